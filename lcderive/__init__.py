@@ -1,0 +1,1 @@
+"""Checked, typeset derivations for stochastic models."""

@@ -1,0 +1,1 @@
+"""Exact algebra and guaranteed numerics. Nothing here knows of probability."""

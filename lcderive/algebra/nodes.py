@@ -1,0 +1,175 @@
+"""SymPy nodes for the exact objects that SymPy lacks or handles too slowly."""
+
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb
+
+
+class _Evaluated(sp.Expr):
+    """Lets `float` and `evalf` work through ball arithmetic."""
+
+    is_commutative = True
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        from lcderive.algebra.digits import to_float
+
+        return None if self.free_symbols else to_float(self, prec)
+
+
+class _OfPolynomial(_Evaluated):
+    """Binds `variable`, which ranges over the roots of `polynomial`."""
+
+    @property
+    def polynomial(self) -> sp.Expr:
+        return self.args[0]
+
+    @property
+    def variable(self) -> sp.Symbol:
+        return self.args[1]
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return set().union(*(arg.free_symbols for arg in self.args)) - {self.variable}
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
+        return self if old == self.variable else None
+
+
+class Root(_OfPolynomial):
+    """Root number `index` (from 1) of a squarefree polynomial, by falling real and then imaginary part."""
+
+    def __new__(cls, polynomial: sp.Expr, variable: sp.Symbol, index: int) -> "Root":
+        return sp.Expr.__new__(cls, polynomial, variable, sp.Integer(index))
+
+    @property
+    def index(self) -> int:
+        return int(self.args[2])
+
+
+class SumOverRoots(_OfPolynomial):
+    """The sum of `term` over the roots of a squarefree polynomial.
+
+    A `side` of -1 or 1 keeps only the roots whose real part has that sign.
+    """
+
+    def __new__(cls, polynomial: sp.Expr, variable: sp.Symbol, term: sp.Expr, side: int = 0) -> sp.Expr:
+        return sp.S.Zero if term == 0 else sp.Expr.__new__(cls, polynomial, variable, term, sp.Integer(side))
+
+    @property
+    def term(self) -> sp.Expr:
+        return self.args[2]
+
+    @property
+    def side(self) -> int:
+        return int(self.args[3])
+
+    def with_term(self, term: sp.Expr) -> sp.Expr:
+        return SumOverRoots(self.polynomial, self.variable, term, self.side)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        return None if self.polynomial.has(symbol) else self.with_term(self.term.diff(symbol))
+
+
+class Computed(_Evaluated, sp.AtomicExpr):
+    """A real number known through a procedure: `enclose(bits)` returns a ball that holds it.
+
+    The procedure runs with FLINT's precision already set to `bits`. When its radius is an error
+    estimate and no proven bound, `guaranteed` is false. A procedure that cannot do better returns
+    the same ball again, and only the digits that the ball fixes are printed.
+    """
+
+    is_extended_real = True
+    enclose: Callable[[int], arb | acb]
+    guaranteed: bool
+    _serial: int
+    _serials = count()
+
+    def __new__(cls, enclose: Callable[[int], arb | acb], guaranteed: bool = True) -> "Computed":
+        self = sp.AtomicExpr.__new__(cls)
+        self.enclose, self.guaranteed, self._serial = enclose, guaranteed, next(cls._serials)
+        return self
+
+    def _hashable_content(self) -> tuple[int]:
+        return (self._serial,)
+
+    def sort_key(self, order: Any = None) -> Any:
+        return self.class_key(), (1, (str(self._serial),)), sp.S.One.sort_key(), sp.S.One
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(self.evalf(15))
+
+
+class Prime(sp.Expr):
+    """A derivative of an unknown function at any point: `Prime(f(0), 2)` is f''(0)."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, applied: sp.Expr, order: int = 1) -> sp.Expr:
+        if isinstance(applied, Prime):
+            applied, order = applied.applied, applied.order + order
+        return applied if order == 0 else sp.Expr.__new__(cls, applied, sp.Integer(order))
+
+    @property
+    def applied(self) -> sp.Expr:
+        return self.args[0]
+
+    @property
+    def order(self) -> int:
+        return int(self.args[1])
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return Prime(self) * self.applied.args[0].diff(symbol)
+
+
+class Layout(sp.Expr):
+    """A node that only fixes how an expression is printed; `plain` removes it."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, *parts: sp.Expr | int) -> sp.Expr:
+        return sp.Expr.__new__(cls, *(sp.Integer(part) if isinstance(part, int) else part for part in parts))
+
+
+class Terms(Layout):
+    """A sum printed in the order given, with like terms left apart."""
+
+    def __new__(cls, *parts: sp.Expr | int) -> sp.Expr:
+        kept = [part for part in parts if part != 0]
+        return super().__new__(cls, *kept) if len(kept) > 1 else sp.Add(*kept)
+
+
+class Factors(Layout):
+    """A product printed in the order given, with nothing multiplied out or cancelled."""
+
+    def __new__(cls, *parts: sp.Expr | int) -> sp.Expr:
+        kept = [part for part in parts if part != 1]
+        return super().__new__(cls, *kept) if len(kept) > 1 and 0 not in kept else sp.Mul(*kept)
+
+
+class Quotient(Layout):
+    """A fraction printed with exactly this numerator and denominator."""
+
+
+def plain(expression: sp.Basic) -> sp.Basic:
+    """The same mathematics without its layout nodes."""
+    if not expression.args:
+        return expression
+    parts = [plain(part) for part in expression.args]
+    if isinstance(expression, Terms):
+        return sp.Add(*parts)
+    if isinstance(expression, Factors):
+        return sp.Mul(*parts)
+    if isinstance(expression, Quotient):
+        return parts[0] / parts[1]
+    if all(new is old for new, old in zip(parts, expression.args, strict=True)):
+        return expression
+    return expression.func(*parts, evaluate=False) if expression.is_Relational else expression.func(*parts)

@@ -1,0 +1,1 @@
+"""The level-crossing rules: from a sample path to its stationary law."""

@@ -1,0 +1,38 @@
+"""The ways a request can fail, each with its exit status."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LcderiveError(Exception):
+    """Base of every error that lcderive raises on purpose."""
+
+    exit_status = 2
+
+
+class InputError(LcderiveError, ValueError):
+    """The model, a value or the request is not valid."""
+
+
+class NoSteadyState(InputError):
+    """The model is well formed but has no stationary law."""
+
+
+class Unsupported(LcderiveError):
+    """The request is valid but beyond the engine, undecided, or out of time."""
+
+    exit_status = 3
+
+
+class Refuted(LcderiveError):
+    """A claim, or one of the product's own checks, is false."""
+
+    exit_status = 1
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    if close := get_close_matches(name.lower(), by_lower_case, n=1):
+        return f"Did you mean '{by_lower_case[close[0]]}'?"
+    return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "There are none."

@@ -1,0 +1,1 @@
+"""What users describe: expressions, laws, models and their files. Nothing here solves."""

@@ -1,0 +1,62 @@
+"""What every kind of model has: a title, parameters, and values for some of them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, ClassVar, Self
+
+import sympy as sp
+
+LEVEL = sp.Symbol("x", real=True)
+COUNT = sp.Symbol("n", integer=True, nonnegative=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """A description in symbols. `values` are kept beside it, so that a derivation can stay symbolic."""
+
+    kind: ClassVar[str]
+    title: str = ""
+    values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        """Every symbol of the description but the level and the count, by name."""
+        found: set[sp.Symbol] = set()
+        for expression in _expressions(list(self._description().values())):
+            found |= expression.free_symbols
+        return tuple(sorted(found - {LEVEL, COUNT}, key=lambda symbol: symbol.name))
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        """Relations that the parameters must meet for the description to make sense, such as s < S."""
+        return ()
+
+    def validate(self) -> None:
+        """Raises InputError for whatever is wrong whichever values the remaining symbols take."""
+
+    def substituted(self) -> Self:
+        """The model with its values written into the description."""
+        changes = {name: _substitute(part, self.values) for name, part in self._description().items()}
+        return replace(self, values={}, **changes)
+
+    def _description(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("title", "values")}
+
+
+def _expressions(part: Any) -> Iterator[sp.Basic]:
+    if isinstance(part, sp.Basic):
+        yield part
+    elif isinstance(part, tuple | list):
+        for item in part:
+            yield from _expressions(item)
+    elif is_dataclass(part):
+        yield from _expressions([getattr(part, item.name) for item in fields(part)])
+
+
+def _substitute(part: Any, values: Mapping[sp.Symbol, sp.Expr]) -> Any:
+    if isinstance(part, sp.Basic):
+        return part.xreplace(values)
+    if isinstance(part, tuple):
+        return tuple(_substitute(item, values) for item in part)
+    if is_dataclass(part) and not isinstance(part, type):
+        return replace(part, **{item.name: _substitute(getattr(part, item.name), values) for item in fields(part)})
+    return part

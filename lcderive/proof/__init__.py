@@ -1,0 +1,1 @@
+"""Steps, the checker that judges them, and the laws that results are read from."""

@@ -1,0 +1,84 @@
+"""One step of a derivation, and what it rests on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum, StrEnum
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.proof.exhibits import Exhibit
+from lcderive.proof.prose import Prose
+
+if TYPE_CHECKING:
+    from lcderive.algebra.domain import Domain
+
+
+class Verdict(StrEnum):
+    """From strongest to weakest; docs/verdicts.md says what each promises."""
+
+    GIVEN = "given"
+    THEOREM = "theorem"
+    EXACT = "exact"
+    NUMERIC = "numeric"
+    UNKNOWN = "unknown"
+    REFUTED = "refuted"
+
+
+class Detail(IntEnum):
+    BRIEF = 0
+    NORMAL = 1
+    FULL = 2
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A verdict, and a phrase on how it was reached: the theorem's name, the points and digits, the residual."""
+
+    verdict: Verdict
+    note: str = ""
+
+
+class Warrant(ABC):
+    """The grounds that a rule offers for a step. Warrants are the checker's parts, and know no solver."""
+
+    @abstractmethod
+    def judge(self, step: "Step", domain: "Domain") -> Finding:
+        """Judges the step's printed statements, for parameters in the domain."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Step:
+    """A sentence, the statements that it leads to, and the checker's verdict on them.
+
+    A step is shown from its level of `detail` upward, and its substeps, which come before it in the
+    argument, at full detail. `gives` names the quantities that it establishes.
+    """
+
+    id: str
+    rule: str
+    section: str
+    text: Prose
+    statements: tuple[sp.Basic, ...]
+    uses: tuple["Step", ...]
+    warrant: Warrant
+    substeps: tuple["Step", ...] = ()
+    exhibits: tuple[Exhibit, ...] = ()
+    detail: Detail = Detail.NORMAL
+    boxed: bool = False
+    gives: tuple[str, ...] = ()
+    finding: Finding = Finding(Verdict.UNKNOWN, "not checked")
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.finding.verdict
+
+    def with_substeps(self) -> Iterator["Step"]:
+        """The substeps in order, and then the step itself."""
+        for substep in self.substeps:
+            yield from substep.with_substeps()
+        yield self
+
+    def __repr__(self) -> str:
+        return f"<Step {self.id}: {self.rule}, {self.verdict}>"

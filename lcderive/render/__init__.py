@@ -1,0 +1,1 @@
+"""Writes a checked document out. Nothing here does mathematics."""
