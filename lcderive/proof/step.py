@@ -80,5 +80,21 @@ class Step:
             yield from substep.with_substeps()
         yield self
 
+    def ancestors(self) -> set["Step"]:
+        """Every step that this one rests on, at any remove."""
+        found: set[Step] = set()
+        waiting = [self]
+        while waiting:
+            step = waiting.pop()
+            fresh = {*step.uses, *step.substeps} - found
+            found |= fresh
+            waiting.extend(fresh)
+        return found
+
+    def position(self) -> tuple[int, bool, int, str]:
+        """A key for reading order, in which 7a and 7b come before 7."""
+        letters = self.id.lstrip("0123456789")
+        return int(self.id.removesuffix(letters)), not letters, len(letters), letters
+
     def __repr__(self) -> str:
         return f"<Step {self.id}: {self.rule}, {self.verdict}>"

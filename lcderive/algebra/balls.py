@@ -1,0 +1,218 @@
+"""SymPy expressions evaluated in ball arithmetic, at FLINT's current precision.
+
+The true value lies in the ball that comes back. Whatever this precision cannot decide comes back indeterminate.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
+
+from lcderive.algebra.nodes import Computed, Layout, Root, SumOverRoots, plain
+from lcderive.algebra.quadrature import estimate_integral
+from lcderive.algebra.roots import ball_roots, rational_roots
+from lcderive.algebra.special import FUNCTIONS, MEROMORPHIC
+from lcderive.errors import Unsupported
+
+MOST_TERMS = 2_000_000
+MOST_SERIES_TERMS = 20_000
+NAN = acb("nan")
+
+
+def enclose(expression: sp.Basic, values: Mapping[sp.Basic, acb] | None = None) -> acb:
+    return Evaluator(values or {})(expression)
+
+
+def rational(number: sp.Rational) -> fmpq:
+    return fmpq(number.p, number.q)
+
+
+class Evaluator:
+    """Evaluates at one point, and shared parts once. `guaranteed` turns false when an error was only estimated."""
+
+    def __init__(self, values: Mapping[sp.Basic, acb], outer: "Evaluator | None" = None, analytic: bool = False):
+        self._known = dict(values)
+        self._bound = frozenset(values)
+        self._outer, self._analytic = outer, analytic
+        self._symbols: dict[sp.Basic, set[sp.Basic]] = outer._symbols if outer else {}
+        self.guaranteed = True
+
+    def __call__(self, expression: sp.Basic) -> acb:
+        if (known := self._known.get(expression)) is None:
+            if self._outer and self._bound.isdisjoint(self._free(expression)):
+                known = self._outer(expression)
+            else:
+                known = acb(self._evaluate(expression))
+            self._known[expression] = known
+        return known
+
+    def define(self, symbol: sp.Basic, value: sp.Expr) -> None:
+        self._known[symbol] = self(value)
+
+    def _free(self, expression: sp.Basic) -> set[sp.Basic]:
+        if expression not in self._symbols:
+            self._symbols[expression] = expression.free_symbols
+        return self._symbols[expression]
+
+    def _at(self, expression: sp.Basic, variable: sp.Basic, value: acb, analytic: bool = False) -> acb:
+        return Evaluator({variable: value}, self, analytic or self._analytic)(expression)
+
+    def _only_estimated(self) -> None:
+        self.guaranteed = False
+        if self._outer:
+            self._outer._only_estimated()
+
+    def _evaluate(self, e: sp.Basic) -> acb | arb | fmpq:
+        if e.is_Rational:
+            return rational(e)
+        if e.is_Add:
+            return sum(map(self, e.args), acb(0))
+        if e.is_Mul:
+            product = acb(1)
+            for factor in e.args:
+                product *= self(factor)
+            return product
+        if e.is_Pow:
+            base, exponent = e.args
+            return _power(self(base), int(exponent)) if exponent.is_Integer else self._power(base, exponent)
+        if isinstance(e, Computed):
+            if not e.guaranteed:
+                self._only_estimated()
+            return e.enclose(ctx.prec)
+        if isinstance(e, Layout):
+            return self(plain(e))
+        if isinstance(e, Root):
+            return self.roots(e.polynomial, e.variable)[e.index - 1]
+        if isinstance(e, SumOverRoots):
+            return self._sum_over_roots(e)
+        if isinstance(e, sp.Sum | sp.Product | sp.Integral):
+            *inner, (variable, low, high) = e.limits
+            body = e.func(e.function, *inner) if inner else e.function
+            if isinstance(e, sp.Integral):
+                return self._integral(body, variable, low, high)
+            return self._series(body, variable, low, high, isinstance(e, sp.Product))
+        return self._function(e)
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> acb:
+        if exponent == sp.S.Half:
+            return self(base).sqrt(analytic=self._analytic)
+        return self(base).pow(self(exponent), analytic=self._analytic)
+
+    def _function(self, e: sp.Basic) -> acb | arb | fmpq:
+        if e.is_Float:
+            return rational(sp.Rational(e))
+        if e.is_Atom and not e.is_Symbol:
+            constants = {sp.pi: arb.pi, sp.E: arb.const_e, sp.EulerGamma: arb.const_euler, sp.I: lambda: acb(0, 1)}
+            return {**constants, sp.oo: arb.pos_inf, -sp.oo: arb.neg_inf}.get(e, arb.nan)()
+        if isinstance(e, sp.log):
+            return self(e.args[0]).log(analytic=self._analytic)
+        if self._analytic and e.func not in MEROMORPHIC:
+            return NAN
+        if isinstance(e, sp.Piecewise):
+            for value, condition in e.args:
+                if (holds := self.holds(condition)) is not False:
+                    return self(value) if holds else NAN
+            return NAN
+        if isinstance(e, sp.hyper):
+            return self(e.argument).hypgeom([self(a) for a in e.ap], [self(b) for b in e.bq])
+        if e.func in FUNCTIONS:
+            return FUNCTIONS[e.func](*map(self, e.args))
+        raise Unsupported(f"No number can be computed for {e}.")
+
+    def holds(self, condition: sp.Basic) -> bool | None:
+        """The truth of a condition, or None where the balls overlap."""
+        if condition in (sp.true, sp.false):
+            return bool(condition)
+        if isinstance(condition, sp.Not):
+            inner = self.holds(condition.args[0])
+            return None if inner is None else not inner
+        if isinstance(condition, sp.And | sp.Or):
+            truths, decisive = [self.holds(part) for part in condition.args], isinstance(condition, sp.Or)
+            return decisive if decisive in truths else None if None in truths else not decisive
+        left, right = self(condition.lhs).real, self(condition.rhs).real
+        possible = {"<": not left >= right, "=": left.overlaps(right), ">": not left <= right}
+        wanted = {"==": "=", "!=": "<>"}.get(condition.rel_op, condition.rel_op)
+        outcomes = {order in wanted for order, can_be in possible.items() if can_be}
+        return outcomes.pop() if len(outcomes) == 1 else None
+
+    def roots(self, polynomial: sp.Expr, variable: sp.Symbol) -> tuple[acb, ...]:
+        polynomial = plain(polynomial)
+        try:
+            return rational_roots(_expand(polynomial, variable, fmpq_poly, rational).coeffs())
+        except AttributeError:  # a coefficient is not a fraction
+            return ball_roots(_expand(polynomial, variable, acb_poly, self).coeffs())
+
+    def _sum_over_roots(self, e: SumOverRoots) -> acb:
+        total = acb(0)
+        for root in self.roots(e.polynomial, e.variable):
+            if not e.side or e.side * root.real > 0:
+                total += self._at(e.term, e.variable, root)
+            elif not e.side * root.real < 0:
+                return NAN
+        return total
+
+    def _series(self, term: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, multiply: bool) -> acb:
+        first, last = self(low).unique_fmpz(), None if high == sp.oo else self(high).unique_fmpz()
+        if first is None or (last is None and (multiply or high != sp.oo)):
+            return NAN
+        if last is None:
+            return self._infinite_sum(term, variable, int(first))
+        if last - first > MOST_TERMS:
+            raise Unsupported(f"A sum of {last - first + 1} terms is too long to add up.")
+        total = acb(int(multiply))
+        for count in range(int(first), int(last) + 1):
+            value = self._at(term, variable, acb(count))
+            total = total * value if multiply else total + value
+        return total
+
+    def _infinite_sum(self, term: sp.Expr, variable: sp.Symbol, first: int) -> acb:
+        """Adds until a whole block as long as all before it is negligible, and takes that block as the error."""
+        self._only_estimated()
+        total, length = acb(0), 16
+        while length < MOST_SERIES_TERMS:
+            block = [self._at(term, variable, acb(count)) for count in range(first, first + length)]
+            total, size = sum(block, total), sum((value.abs_upper() for value in block), arb(0))
+            if size < total.abs_upper() * arb(2) ** -ctx.prec:
+                return total + arb(0, size)
+            first, length = first + length, 2 * length
+        return NAN
+
+    def _integral(self, integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> acb:
+        ends = [None if end.is_infinite else self(end) for end in (low, high)]
+        if None not in ends and not integrand.has(sp.Integral):
+            result = acb.integral(
+                lambda point, analytic: self._at(integrand, variable, point, analytic),
+                *ends,
+                abs_tol=arb(2) ** (-2 * ctx.prec),
+                eval_limit=20 * ctx.prec,
+            )
+            if result.rel_accuracy_bits() > ctx.prec // 2 or result.is_zero():
+                return result
+        if self._analytic:
+            return NAN
+        if low == sp.oo or high == -sp.oo:
+            return acb(0) if low == high else -self._integral(integrand, variable, high, low)
+        self._only_estimated()
+        return estimate_integral(lambda point: self._at(integrand, variable, point), *ends)
+
+
+def _power(base: acb, exponent: int) -> acb:
+    # FLINT's general power is indeterminate on a ball around 0, though a whole power is not.
+    if exponent > 1 and base.contains(0):
+        half = _power(base, exponent // 2)
+        return half * half * (base if exponent % 2 else 1)
+    return base if exponent == 1 else base**exponent
+
+
+def _expand(e: sp.Expr, variable: sp.Symbol, kind: type, number: Callable[[sp.Expr], Any]) -> Any:
+    """A polynomial of the given FLINT kind, whose coefficients are made by `number`."""
+    if e.is_Rational or variable not in e.free_symbols:
+        return kind([number(e)])
+    if e.is_Pow:
+        return _expand(e.base, variable, kind, number) ** int(e.exp)
+    result = kind([0, 1] if e == variable else [int(e.is_Mul)])
+    for part in e.args:
+        factor = _expand(part, variable, kind, number)
+        result = result * factor if e.is_Mul else result + factor
+    return result

@@ -1,0 +1,113 @@
+"""Decimal digits that are all right: the precision rises until the ball fixes them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+from math import ceil, log2
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from lcderive.algebra.balls import Evaluator
+from lcderive.errors import InputError, Unsupported
+
+GUARD_BITS = 8
+MOST_BITS = 2**16
+MOST_ESTIMATED_BITS = 2**10
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """A decimal with `digits` right significant digits; with none, all that is known is |value| ≤ `bound`."""
+
+    text: str
+    digits: int
+    guaranteed: bool = True
+    bound: str | None = None
+
+
+def approximate(expression: sp.Expr, digits: int = 15) -> Approximation:
+    """The real number to so many significant digits, or to as many as can be had."""
+    if expression in (sp.oo, -sp.oo):
+        return Approximation(str(expression), digits)
+    if expression.is_Rational and expression.q.bit_length() + expression.p.bit_length() < 4000:
+        context = Context(prec=digits, Emax=MAX_EMAX, Emin=MIN_EMIN)
+        return Approximation(_written(context.divide(Decimal(expression.p), Decimal(expression.q)), digits), digits)
+    ball, guaranteed = refine(expression, ceil(digits * log2(10)) + GUARD_BITS)
+    if not ball.is_finite():
+        raise Unsupported("The value could not be computed: it is infinite or undefined at these values.")
+    if not ball.imag.contains(0):
+        raise InputError("The value is not a real number at these values.")
+    if ball.real.is_zero() or (ball.real.contains(0) and _is_exactly_zero(expression)):
+        return Approximation("0", digits)
+    right = min(digits, int((ball.real.rel_accuracy_bits() - 1) / log2(10)))
+    if right < 1:
+        return Approximation("0", 0, guaranteed, _written(_rounded(2 * ball.real.abs_upper(), 1), 1))
+    return Approximation(_written(_rounded(ball.real, right), right), right, guaranteed)
+
+
+def refine(expression: sp.Expr, bits: int, values: Mapping[sp.Basic, sp.Expr] | None = None) -> tuple[acb, bool]:
+    """A ball with so many right bits where that can be had, and whether its radius is a proven bound."""
+    # Precisions come from one short list, so that roots and solutions found for one number serve the next.
+    precision = 128
+    while precision < bits + 32:
+        precision *= 2
+    previous, failures = None, 0
+    while True:
+        with ctx.workprec(precision):
+            evaluate = Evaluator({name: Evaluator({})(value) for name, value in (values or {}).items()})
+            ball = evaluate(expression)
+        if ball.is_zero() or (ball.is_finite() and ball.rel_accuracy_bits() >= bits):
+            return ball, evaluate.guaranteed
+        stalled = previous is not None and ball.is_finite() and not 16 * ball.rad() < previous.rad()
+        failures += not ball.is_finite()
+        limit = max(MOST_BITS if evaluate.guaranteed else MOST_ESTIMATED_BITS, 2 * bits)
+        if (stalled and previous is not None and previous.is_finite()) or failures > 5 or precision >= limit:
+            return ball, evaluate.guaranteed
+        if precision == 512 and ball.contains(0) and not values and _is_exactly_zero(expression):
+            return acb(0), True
+        previous, precision = ball, 2 * precision
+
+
+def sign_of_number(expression: sp.Expr, values: Mapping[sp.Basic, sp.Expr] | None = None) -> int | None:
+    """The sign of the real part, or None where no precision shows it."""
+    if expression.is_Rational:
+        return (expression.p > 0) - (expression.p < 0)
+    real = refine(expression, 2, values)[0].real
+    return 1 if real > 0 else -1 if real < 0 else 0 if real.is_zero() else None
+
+
+def to_float(expression: sp.Expr, bits: int = 53) -> sp.Expr:
+    ball = refine(expression, bits + GUARD_BITS)[0]
+    if not ball.is_finite():
+        return sp.nan
+    real, imaginary = (_float(part, bits) for part in (ball.real, ball.imag))
+    return real + sp.I * imaginary
+
+
+def _float(ball: arb, bits: int) -> sp.Expr:
+    if ball.contains(0):
+        return sp.S.Zero
+    mantissa, exponent = ball.mid().man_exp()
+    return sp.Float((int(mantissa < 0), abs(int(mantissa)), int(exponent)), precision=bits)
+
+
+def _is_exactly_zero(expression: sp.Expr) -> bool:
+    from lcderive.algebra.normal_form import Algebra
+
+    return Algebra().is_zero(expression)
+
+
+def _rounded(ball: arb, digits: int) -> Decimal:
+    middle, _, exponent = ball.mid().mid_rad_10exp(digits + 10)
+    if abs(exponent) > MAX_EMAX // 2:
+        raise Unsupported("The value is too far from 1 to write as a decimal.")
+    return Context(prec=digits, Emax=MAX_EMAX, Emin=MIN_EMIN).create_decimal(f"{middle}e{exponent}")
+
+
+def _written(value: Decimal, digits: int) -> str:
+    """Plain notation for ordinary sizes and exponent notation otherwise, with no trailing zeros."""
+    mantissa, mark, exponent = format(value, "f" if -5 <= value.adjusted() < digits else "e").partition("e")
+    if "." in mantissa:
+        mantissa = mantissa.rstrip("0").rstrip(".")
+    return mantissa + mark + exponent.removeprefix("+")

@@ -1,0 +1,148 @@
+"""Powers, logarithms, exponentials and gamma functions in normal form.
+
+A logarithm or a root is split over a product only where the factors are proved positive.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from flint import fmpq, fmpz
+
+from lcderive.algebra.exp_sum import ExpSum
+from lcderive.algebra.ratio import Ratio
+
+if TYPE_CHECKING:
+    from lcderive.algebra.normal_form import Algebra
+
+LONGEST_SHIFT = 2000
+
+
+class Elementary:
+    def __init__(self, algebra: "Algebra") -> None:
+        self.algebra, self.ring, self.signs = algebra, algebra.ring, algebra.signs
+        self._logarithms: dict[int, ExpSum] = {}
+        self._imaginary: int | None = None
+
+    @property
+    def i(self) -> Ratio:
+        if self._imaginary is None:
+            self._imaginary = self.ring.index(sp.I)
+            self.signs.complex.add(self._imaginary)
+            self.algebra.relations.algebraic[self._imaginary] = self.ring.generator(self._imaginary) ** 2 + 1
+        return self.ring.generator(self._imaginary)
+
+    def real_part(self, polynomial: Ratio) -> Ratio:
+        """For a polynomial in i whose other generators are real."""
+        if self._imaginary is None or not polynomial.is_polynomial_in(self._imaginary):
+            return polynomial
+        return self.algebra.relations.reduced_ratio(polynomial).at(self._imaginary, 0)
+
+    def opaque(self, function: Callable[..., sp.Expr], *arguments: ExpSum) -> Ratio:
+        """The generator that stands for a function's value."""
+        reduced = tuple(self.algebra.relations.reduced(argument) for argument in arguments)
+        parts = {index for argument in reduced for index in argument.generators()}
+        index = self.ring.index((function, reduced), lambda: function(*map(self.algebra.write, reduced)), parts)
+        if parts & self.signs.complex:
+            self.signs.complex.add(index)
+        return self.ring.generator(index)
+
+    def _positive(self, generator: Ratio) -> Ratio:
+        self.signs.positive |= generator.generators() - self.signs.complex
+        return generator
+
+    def flattened(self, value: ExpSum) -> Ratio:
+        """The sum as a ratio, in which each exponential is a generator."""
+        return self.ring.total(c * self._positive(self.opaque(sp.exp, ExpSum.of(e))) if e else c for e, c in value)
+
+    def exp(self, argument: ExpSum) -> ExpSum:
+        exponent = self.flattened(self.algebra.relations.reduced(argument))
+        result = ExpSum.of(self.ring.one)
+        for index in exponent.generators() & self._logarithms.keys():
+            if whole := exponent.derivative(index).constant_part():
+                exponent = exponent - self.ring.generator(index) * whole
+                result = result * self.rational_power(self._logarithms[index], whole)
+        if self._imaginary in exponent.generators():
+            pi = self.ring.index(sp.pi)
+            turn = exponent.derivative(self._imaginary).derivative(pi).constant_part()
+            if turn and 12 % turn.q == 0:
+                exponent, angle = exponent - self.i * self.ring.generator(pi) * turn, sp.pi * int(turn.p) / int(turn.q)
+                result = result * self.algebra.read(sp.cos(angle) + sp.I * sp.sin(angle))
+        return result * ExpSum.of(self.ring.one, exponent)
+
+    def _positive_factors(self, value: ExpSum) -> tuple[Ratio, list[tuple[ExpSum, int]]]:
+        """Writes the value as exp(e)·Π factor^power with e real and all but the last factor positive."""
+        value = self.algebra.relations.reduced(value)
+        if len(value) != 1 or value.generators() & self.signs.complex:
+            return self.ring.zero, [(value, 1)]
+        ((exponent, coefficient),) = value
+        number, factors = coefficient.factors()
+        found = [(self.ring.constant(p), int(k)) for p, k in fmpz(abs(number.p)).factor_smooth(20)]
+        found += [(self.ring.constant(p), -int(k)) for p, k in fmpz(number.q).factor_smooth(20)]
+        rest = self.ring.constant(1 if number > 0 else -1)
+        for factor, power in factors:
+            if sign := self.signs.sign(factor, strict=False):
+                found.append((factor * sign, power))
+                rest = rest * sign ** abs(power)
+            else:
+                rest = rest * factor**power
+        return exponent, [(ExpSum.of(factor), power) for factor, power in [*found, (rest, 1)] if factor != 1]
+
+    def log(self, value: ExpSum) -> ExpSum:
+        total, factors = self._positive_factors(value)
+        for factor, power in factors:
+            logarithm = self.opaque(sp.log, factor)
+            self._logarithms[logarithm.generators().pop()] = factor
+            total = total + logarithm * power
+        return ExpSum.of(total)
+
+    def power(self, base: ExpSum, exponent: ExpSum) -> ExpSum:
+        ratio = exponent.as_ratio()
+        if ratio is not None and (number := ratio.as_number()) is not None:
+            return self.rational_power(base, number)
+        if not base:
+            return base if self.algebra.sign_of(exponent) == 1 else ExpSum.of(self.opaque(sp.Pow, base, exponent))
+        return self.exp(exponent * self.log(base))
+
+    def rational_power(self, base: ExpSum, power: fmpq) -> ExpSum:
+        if power.q == 1 or not base:
+            return (base if power >= 0 else self.algebra.relations.inverse(base)) ** abs(int(power.p))
+        exponent, factors = self._positive_factors(base)
+        result = ExpSum.of(self.ring.one, exponent * power)
+        for factor, multiplicity in factors:
+            whole, part = divmod((power * multiplicity).p, (degree := (power * multiplicity).q))
+            result = result * self.rational_power(factor, fmpq(whole))
+            if part:
+                result = result * self._radical(factor, int(degree)) ** int(part)
+        return result
+
+    def _radical(self, radicand: ExpSum, degree: int) -> Ratio:
+        if degree == 2 and radicand.as_ratio() == -1:
+            return self.i
+        root = self.opaque(sp.Pow, radicand, ExpSum.of(self.ring.one / degree))
+        (index,) = root.generators()
+        if (ratio := radicand.as_ratio()) is not None:
+            self.algebra.relations.algebraic.setdefault(index, (root**degree - ratio).numerator)
+        if self.algebra.sign_of(radicand) == 1:
+            self.signs.positive.add(index)
+        elif self.algebra.sign_of(radicand, strict=False) == 1:
+            self.signs.nonnegative.add(index)
+        else:
+            self.signs.complex.add(index)
+        return root
+
+    def gamma(self, argument: ExpSum) -> ExpSum:
+        """Γ(z + k) is written through Γ(z), so that neighbouring factorials share a generator."""
+        z = self.flattened(self.algebra.relations.reduced(argument))
+        shift = int(z.constant_part().ceil()) - 1
+        if abs(shift) > LONGEST_SHIFT:
+            shift = 0
+        z = z - shift
+        result = self.ring.one if z == 1 else self.opaque(sp.gamma, ExpSum.of(z))
+        if self.signs.sign(z) == 1:
+            self._positive(result)
+        if z * 2 == 1:
+            return self.algebra.read(sp.gamma(sp.S.Half + shift))
+        for k in range(min(shift, 0), max(shift, 0)):
+            result = result * (z + k) ** (1 if shift > 0 else -1)
+        return ExpSum.of(result)

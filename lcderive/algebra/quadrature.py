@@ -1,0 +1,51 @@
+"""Double-exponential quadrature, for infinite ranges and singular ends. Its error is an estimate."""
+
+from collections.abc import Callable
+
+from flint import acb, arb, ctx
+
+FINEST_LEVEL = 9
+FURTHEST_NODE = 14
+MOST_BITS = 400
+
+
+def estimate_integral(integrand: Callable[[acb], acb], low: acb | None, high: acb | None) -> acb:
+    """The integral between two ends, None being infinite. The radius is the change on the last halving."""
+    if low is None and high is None:
+        return estimate_integral(lambda y: integrand(y) + integrand(-y), acb(0), None)
+    if low is None and high is not None:
+        return estimate_integral(lambda y: integrand(-y), -high, None)
+    assert low is not None
+    tolerance = arb(2) ** (-min(ctx.prec, MOST_BITS) * 3 // 4)
+
+    def weighted(t: arb) -> acb:
+        distance = (arb.pi() / 2 * t.sinh()).exp()
+        speed = arb.pi() / 2 * t.cosh() * distance
+        if high is None:
+            point, weight = low + distance, speed
+        else:
+            share = (high - low) / (1 + distance)
+            point, weight = (low + share * distance if t < 0 else high - share), share * speed / (1 + distance)
+        return integrand(point) * weight
+
+    total, previous, error = weighted(arb(0)), acb("nan"), arb.pos_inf()
+    reach = [0.0, 0.0]
+    for level in range(1, FINEST_LEVEL + 1):
+        step, cut_off = 2.0**-level, arb(0)
+        for side, direction in enumerate((1, -1)):
+            t, last = step, arb(0)
+            while t < FURTHEST_NODE:
+                if not (term := weighted(arb(direction * t))).is_finite():
+                    break
+                total, last = total + term, term.abs_upper()
+                if t > max(2, reach[side]) and last < tolerance * total.abs_upper():
+                    break
+                t += step if level == 1 else 2 * step
+            reach[side] = reach[side] or t - step
+            cut_off += last
+        current = total * step
+        error = (current.mid() - previous.mid()).abs_upper() + cut_off if level > 1 else error
+        previous = current
+        if level > 3 and error <= 8 * tolerance * current.abs_upper():
+            break
+    return previous + acb(arb(0, error), 0 if previous.imag.is_zero() else arb(0, error))

@@ -1,0 +1,88 @@
+"""Proofs of sign for rational functions.
+
+A polynomial is positive when it is a combination, with positive weights, of positive monomials and of
+monomial multiples of known positive polynomials. The search is greedy: it may fail, but never errs.
+"""
+
+from flint import fmpq_mpoly
+
+from lcderive.algebra.ratio import Ratio, Ring
+
+MOST_FACTS_USED = 60
+
+
+class Signs:
+    """What is known of signs in one ring."""
+
+    def __init__(self, ring: Ring) -> None:
+        self.ring = ring
+        self.positive: set[int] = set()
+        self.nonnegative: set[int] = set()
+        self.complex: set[int] = set()
+        self._facts: list[tuple[Ratio, bool]] = []
+
+    def learn(self, ratio: Ratio, strict: bool = True) -> None:
+        """Takes the ratio to be positive, or with `strict` off, not negative."""
+        number, factors = ratio.factors()
+        fact = self.ring.constant(number)
+        for factor, power in factors:
+            known = self._sign_of_polynomial(factor, strict=True)
+            fact = fact * (known ** abs(power) if known else factor ** abs(power))
+        if fact.as_number() is None:
+            self._facts.append((fact, strict))
+
+    def sign(self, ratio: Ratio, strict: bool = True) -> int | None:
+        """1, -1 or 0 where that is proved. With `strict` off, 1 means ≥ 0 and -1 means ≤ 0."""
+        if (value := ratio.as_number()) is not None:
+            return (value > 0) - (value < 0)
+        top = self._sign_of_polynomial(ratio.numerator, strict)
+        if top and (bottom := self._sign_of_polynomial(ratio.denominator, True)):
+            return top * bottom
+        number, factors = ratio.factors()
+        sign = 1 if number > 0 else -1
+        for factor, power in factors:
+            known = self._sign_of_polynomial(factor, strict and power > 0)
+            if not known and (strict or power % 2 or factor.generators() & self.complex):
+                return None
+            sign *= (known or 1) ** abs(power)
+        return sign
+
+    def _sign_of_polynomial(self, polynomial: Ratio, strict: bool) -> int | None:
+        if polynomial.generators() & self.complex:
+            return None
+        top = polynomial.parts[0]
+        return 1 if self._is_positive(top, strict) else -1 if self._is_positive(-top, strict) else None
+
+    def _is_positive(self, polynomial: fmpq_mpoly, strict: bool) -> bool:
+        facts = [(fact.parts[0], is_strict) for fact, is_strict in self._facts]
+        # Which fact is tried first decides a greedy search, so each gets a turn.
+        return any(self._search(polynomial, facts[k:] + facts[:k], strict) for k in range(len(facts) or 1))
+
+    def _search(self, rest: fmpq_mpoly, facts: list[tuple[fmpq_mpoly, bool]], strict: bool) -> bool:
+        proved_strict = not strict
+        for _ in range(MOST_FACTS_USED):
+            doubtful = next((term for term in rest.terms() if term[1] < 0 or not self._even(term[0])), None)
+            if doubtful is None:
+                return proved_strict or any(self._never_zero(powers) for powers in rest.monoms())
+            for fact, is_strict in facts:
+                if (multiplier := self._multiplier(doubtful, fact)) is not None:
+                    rest = rest - multiplier * fact
+                    proved_strict |= is_strict and self._never_zero(multiplier.monomial(0))
+                    break
+            else:
+                return False
+        return False
+
+    def _multiplier(self, term: tuple, fact: fmpq_mpoly) -> fmpq_mpoly | None:
+        """A nonnegative monomial that takes one of the fact's terms to the given term."""
+        for powers, coefficient in fact.terms():
+            quotient = tuple(wanted - had for wanted, had in zip(term[0], powers, strict=True))
+            if min(quotient) >= 0 and term[1] / coefficient > 0 and self._even(quotient):
+                return fact.context().from_dict({quotient: term[1] / coefficient})
+        return None
+
+    def _even(self, powers: tuple[int, ...]) -> bool:
+        return all(p % 2 == 0 or i in self.positive or i in self.nonnegative for i, p in enumerate(powers) if p)
+
+    def _never_zero(self, powers: tuple[int, ...]) -> bool:
+        return all(index in self.positive for index, power in enumerate(powers) if power)

@@ -1,0 +1,62 @@
+"""SymPy's functions as ball functions; arguments come in SymPy's order."""
+
+from collections.abc import Callable
+
+import sympy as sp
+from flint import acb, arb
+
+ONE_ARGUMENT = (
+    *("exp", "log", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth", "sech"),
+    *("asin", "acos", "atan", "asinh", "acosh", "atanh", "erf", "erfc", "erfi", "gamma", "conjugate", "arg"),
+)
+
+FUNCTIONS: dict[type, Callable[..., acb | arb]] = {
+    **{getattr(sp, name): getattr(acb, name) for name in ONE_ARGUMENT},
+    sp.Abs: abs,
+    sp.re: lambda z: z.real,
+    sp.im: lambda z: z.imag,
+    sp.sign: acb.sgn,
+    sp.floor: lambda z: z.real.floor(),
+    sp.ceiling: lambda z: z.real.ceil(),
+    sp.atan2: lambda y, x: arb.atan2(y.real, x.real),
+    sp.erfinv: lambda z: z.real.erfinv(),
+    sp.erfcinv: lambda z: z.real.erfcinv(),
+    sp.factorial: lambda z: (z + 1).gamma(),
+    sp.loggamma: acb.lgamma,
+    sp.polygamma: lambda order, z: z.polygamma(order),
+    sp.harmonic: lambda z: (z + 1).digamma() + arb.const_euler(),
+    sp.binomial: lambda n, k: (n - k + 1).rising(k) * (k + 1).rgamma(),
+    sp.RisingFactorial: acb.rising,
+    sp.FallingFactorial: lambda z, k: (z - k + 1).rising(k),
+    sp.beta: lambda a, b: a.gamma() * b.gamma() * (a + b).rgamma(),
+    sp.lowergamma: lambda s, z: z.gamma_lower(s),
+    sp.uppergamma: lambda s, z: z.gamma_upper(s),
+    sp.expint: lambda s, z: z.expint(s),
+    sp.Ei: acb.ei,
+    sp.Si: acb.si,
+    sp.Ci: acb.ci,
+    sp.besseli: lambda order, z: z.bessel_i(order),
+    sp.besselj: lambda order, z: z.bessel_j(order),
+    sp.besselk: lambda order, z: z.bessel_k(order),
+    sp.bessely: lambda order, z: z.bessel_y(order),
+    sp.airyai: acb.airy_ai,
+    sp.airybi: acb.airy_bi,
+    sp.LambertW: lambda z, branch=None: z.lambertw(0 if branch is None else branch.unique_fmpz()),
+    sp.polylog: lambda s, z: z.polylog(s),
+    sp.zeta: acb.zeta,
+    sp.Min: lambda *values: _fold(arb.min, values),
+    sp.Max: lambda *values: _fold(arb.max, values),
+}
+
+# Functions with no branch cut, which rigorous quadrature may take as they are.
+MEROMORPHIC = frozenset(
+    {sp.exp, sp.sin, sp.cos, sp.tan, sp.cot, sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.erf, sp.erfc, sp.erfi}
+    | {sp.gamma, sp.factorial}
+)
+
+
+def _fold(choose: Callable[[arb, arb], arb], values: tuple[acb, ...]) -> arb:
+    best = values[0].real
+    for value in values[1:]:
+        best = choose(best, value.real)
+    return best

@@ -1,0 +1,206 @@
+"""The law of a random variable, as exact SymPy expressions.
+
+A subclass gives the formulas that hold inside the support. Points outside it, atoms, bad arguments and
+quantiles are dealt with here. At a symbolic point the answer is the formula for the inside.
+"""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache
+from math import isinf
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from flint import arb
+
+from lcderive.algebra.balls import enclose
+from lcderive.algebra.bracketing import crossing_point
+from lcderive.algebra.digits import sign_of_number, to_float
+from lcderive.algebra.nodes import Computed
+from lcderive.algebra.normal_form import Algebra
+from lcderive.errors import InputError, Unsupported
+
+if TYPE_CHECKING:
+    import numpy as np
+
+MOST_MOMENT = 200
+
+
+def compare(first: sp.Expr, second: sp.Expr) -> int | None:
+    """The sign of first - second, or None where it depends on a symbol."""
+    if first == second:
+        return 0
+    if first.is_infinite or second.is_infinite:
+        return 1 if first == sp.oo or second == -sp.oo else -1
+    difference = first - second
+    return Algebra().sign(difference) if difference.free_symbols else sign_of_number(difference)
+
+
+class Distribution:
+    """A subclass overrides what it can of the methods whose names begin with an underscore."""
+
+    OFFERED = ("pdf", "atom", "pmf", "cdf", "sf", "ppf", "lst", "moment", "mean", "var", "std", "median")
+
+    lower: sp.Expr = sp.S.Zero
+    upper: sp.Expr = sp.oo
+    discrete = False
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        """The points that carry mass, with their masses, of a variable that is not `discrete`."""
+        return ()
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        raise Unsupported("The density of this variable is beyond the engine.")
+
+    def _mass(self, n: sp.Expr) -> sp.Expr:
+        raise Unsupported("The probabilities of this variable are beyond the engine.")
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        """P(X > x); x is whole for a discrete variable."""
+        if self.discrete and x.is_Integer:
+            return 1 - sp.Add(*(self._mass(sp.Integer(n)) for n in range(int(self.lower), int(x) + 1)))
+        raise Unsupported("The distribution function of this variable is beyond the engine.")
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self._tail(x)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        raise Unsupported("The transform of this variable is beyond the engine.")
+
+    def _moment(self, order: int) -> sp.Expr:
+        raise Unsupported("The moments of this variable are beyond the engine.")
+
+    def _tidy(self, expression: sp.Expr) -> sp.Expr:
+        return Algebra().tidy(expression) if expression.is_rational_function() else expression
+
+    def _outside(self, x: sp.Expr) -> bool:
+        return bool(x.is_infinite) or compare(x, self.lower) == -1 or compare(x, self.upper) == 1
+
+    def pdf(self, x: sp.Expr) -> sp.Expr:
+        if self.discrete:
+            raise InputError("A count has no density. Ask for .pmf(n).")
+        return sp.S.Zero if self._outside(x) else self._density(x)
+
+    def pmf(self, n: sp.Expr) -> sp.Expr:
+        if not self.discrete:
+            raise InputError("This variable is not a count. Ask for .pdf(x) or .atom(x).")
+        return sp.S.Zero if self._outside(n) or (n.is_number and not n.is_Integer) else self._mass(n)
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        if self.discrete:
+            return self.pmf(x)
+        orders = [(compare(x, point), point, mass) for point, mass in self.atoms()]
+        if any(order == 0 for order, _, _ in orders):
+            return sp.Add(*(mass for order, _, mass in orders if order == 0))
+        return sp.Piecewise(*((mass, sp.Eq(x, point)) for order, point, mass in orders if order is None), (0, True))
+
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        if compare(x, self.upper) in (0, 1):
+            return sp.S.One
+        return sp.S.Zero if self._outside(x) else self._cumulative(self._whole(x))
+
+    def sf(self, x: sp.Expr) -> sp.Expr:
+        if compare(x, self.upper) in (0, 1):
+            return sp.S.Zero
+        return sp.S.One if self._outside(x) else self._tail(self._whole(x))
+
+    def _whole(self, x: sp.Expr) -> sp.Expr:
+        return sp.floor(x) if self.discrete and x.is_number else x
+
+    def lst(self, s: sp.Expr) -> sp.Expr:
+        """E exp(-sX). Formulas run on past the point where the mean diverges, so s < 0 needs a bounded variable."""
+        if s.is_number and s.is_extended_real and s < 0 and self.upper == sp.oo:
+            return self._transform_below_zero(s)
+        return self._transform(s)
+
+    def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
+        raise Unsupported(f"The transform of this variable is given for s ≥ 0 only, and s = {s}.")
+
+    def moment(self, order: sp.Expr) -> sp.Expr:
+        if not (order.is_Integer and 0 <= order <= MOST_MOMENT):
+            raise InputError(f"The order of a moment must be a whole number from 0 to {MOST_MOMENT}, not {order}.")
+        return self._moment(int(order)) if order else sp.S.One
+
+    @property
+    def mean(self) -> sp.Expr:
+        return self._moment(1)
+
+    @property
+    def var(self) -> sp.Expr:
+        second = self._moment(2)
+        return sp.oo if second == sp.oo else self._tidy(second - self._moment(1) ** 2)
+
+    @property
+    def std(self) -> sp.Expr:
+        return sp.sqrt(self.var)
+
+    @property
+    def median(self) -> sp.Expr:
+        return self.ppf(sp.S.Half)
+
+    def ppf(self, p: sp.Expr) -> sp.Expr:
+        """The least x with P(X ≤ x) ≥ p."""
+        if compare(p, sp.S.Zero) == -1 or compare(p, sp.S.One) == 1:
+            raise InputError(f"A quantile needs a probability from 0 to 1, not {p}.")
+        if p in (0, 1):
+            return self.upper if p == 1 else self.lower
+        return self._quantile(p)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        start = self._inner_point()
+        if symbols := p.free_symbols | start.free_symbols or self.cdf(start).free_symbols:
+            names = ", ".join(sorted(map(str, symbols)))
+            raise Unsupported(f"This quantile has no formula; give values for {names} to get its number.")
+
+        @cache
+        def excess(x: sp.Expr) -> sp.Expr:
+            return self.cdf(x) - p if p < sp.S.Half else 1 - p - self.sf(x)
+
+        if self.discrete:
+            return self._first_whole(lambda n: sign_of_number(excess(sp.Integer(n))) != -1)
+        for point, mass in self.atoms():
+            if sign_of_number(excess(point)) != -1 and sign_of_number(excess(point) - mass) == -1:
+                return point
+
+        def locate(bits: int) -> arb:
+            def at(x: arb) -> arb:
+                exact = x.fmpq()
+                return enclose(excess(sp.Rational(int(exact.p), int(exact.q)))).real
+
+            low, high = (None if end.is_infinite else enclose(end).real for end in (self.lower, self.upper))
+            return crossing_point(at, low, high, enclose(start).real)
+
+        estimated = any(not number.guaranteed for number in excess(start).atoms(Computed))
+        return Computed(cache(locate), guaranteed=not estimated)
+
+    def _inner_point(self) -> sp.Expr:
+        if self.lower.is_infinite:
+            return sp.S.Zero if self.upper.is_infinite else self.upper - 1
+        return self.lower + 1 if self.upper.is_infinite else (self.lower + self.upper) / 2
+
+    def _first_whole(self, reached: Callable[[int], bool]) -> sp.Expr:
+        low, stride = int(self.lower) - 1, 1
+        while not reached(low + stride):
+            low, stride = low + stride, 2 * stride
+        high = low + stride
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if reached(middle) else (middle, high)
+        return sp.Integer(high)
+
+    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+        """One of the methods at many points, in floating point. A subclass may have a faster way."""
+        import numpy as np
+
+        def one(point: float) -> float:
+            if np.isnan(point):
+                return np.nan
+            value = getattr(self, method)(exact_number(point))
+            return float(value if value.is_Number else to_float(value))
+
+        return np.array([one(point) for point in points.ravel().tolist()]).reshape(points.shape)
+
+
+def exact_number(value: float) -> sp.Expr:
+    """The decimal that the float prints as: 0.1 is 1/10."""
+    return (sp.oo if value > 0 else -sp.oo) if isinf(value) else sp.Rational(Fraction(repr(value)))

@@ -1,0 +1,65 @@
+"""The warrant for worked numbers: the printed formulas, evaluated, give the printed values."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+
+import sympy as sp
+
+from lcderive.algebra.calculus import substitute
+from lcderive.algebra.definitions import Definitions
+from lcderive.algebra.domain import Domain
+from lcderive.proof.checker import EXACT, as_claims, as_premises, weakest
+from lcderive.proof.sampling import POINTS, agreement, holds_at
+from lcderive.proof.statements import Unknown
+from lcderive.proof.step import Finding, Step, Verdict, Warrant
+
+
+@dataclass(frozen=True)
+class Evaluates(Warrant):
+    """The statements hold at `values`, with names read by the latest equations for them in the steps used.
+
+    `implicit` gives the values of what the document fixes by an equation that it does not solve, such as a root.
+    Its keys are symbols, or functions applied to a variable.
+    """
+
+    values: Mapping[sp.Symbol, sp.Expr]
+    implicit: Mapping[sp.Basic, sp.Expr] = field(default_factory=dict)
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        definitions = Definitions(domain.variables)
+        quantities: dict[sp.Basic, sp.Expr] = {}
+        for name, value in self.values.items():
+            definitions.add(name, value)
+        for relation in _premises_latest_first(step):
+            left, right = relation.args
+            if left not in self.implicit and not definitions.add(left, right):
+                if isinstance(left, Unknown | sp.Function | sp.Indexed) and not right.has(left):
+                    quantities.setdefault(left, right)
+        for name, value in self.implicit.items():
+            definitions.add(name, value)
+        findings = []
+        for claim in (claim for statement in step.statements for claim in as_claims(statement)):
+            for _ in range(len(quantities) + 1):
+                before, claim = claim, definitions.unfold(substitute(claim, quantities), constants=True)
+                if claim == before:
+                    break
+            findings.append(self._judge(claim, domain))
+        return weakest(findings)
+
+    def _judge(self, claim: sp.Basic, domain: Domain) -> Finding:
+        if loose := claim.free_symbols - domain.parameters - domain.variables:
+            return Finding(Verdict.UNKNOWN, f"no step that it uses gives {', '.join(sorted(map(str, loose)))}")
+        if isinstance(claim, sp.Eq) and claim.lhs == claim.rhs:
+            return EXACT
+        points = islice(domain.points(claim.free_symbols, self.values), POINTS) if claim.free_symbols else [{}]
+        return agreement([claim.lhs, -claim.rhs], points) if isinstance(claim, sp.Eq) else holds_at(claim, points)
+
+
+def _premises_latest_first(step: Step) -> Iterator[sp.Eq]:
+    """Those of the steps that it uses itself, and then those further back."""
+    direct = [*step.uses, *step.substeps]
+    further = sorted(step.ancestors() - set(direct), key=Step.position, reverse=True)
+    for used in direct + further:
+        for statement in used.statements:
+            yield from (relation for relation in as_premises(statement) if isinstance(relation, sp.Eq))
