@@ -1,0 +1,1 @@
+"""Further kinds of check. None of them knows a solver."""

@@ -1,0 +1,67 @@
+"""The warrant for a step that carries out integrals."""
+
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from lcderive.algebra.antiderivatives import closed_integral
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.nodes import plain
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.stretch import Stretch
+from lcderive.proof.checker import as_claims, assuming, judge_relation, weakest
+from lcderive.proof.statements import Where, equation
+from lcderive.proof.step import Finding, Step, Verdict, Warrant
+
+
+@dataclass(frozen=True)
+class Integrates(Warrant):
+    """As `Follows`, after each integral is replaced by the change in an antiderivative between its limits.
+
+    The antiderivative counts only if it is continuous there and differentiates back to the integrand. An integral
+    that has none, and is not Euler's beta integral, is left to quadrature.
+    """
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        known = [known for used in (*step.substeps, *step.uses) for known in used.statements]
+        findings = []
+        for statement in step.statements:
+            local = domain.given(statement.args[1]) if isinstance(statement, Where) else domain
+            algebra = assuming(known, local)
+            for claim in as_claims(statement):
+                sides = [_carried_out(algebra.written_out(side), algebra) for side in claim.args]
+                if any(side.is_infinite for side in sides) and isinstance(claim, sp.Eq):
+                    findings.append(_judge_infinite(*sides))
+                else:
+                    done = equation(*sides) if isinstance(claim, sp.Eq) else claim.func(*sides, evaluate=False)
+                    findings.append(judge_relation(done, algebra))
+        return weakest(findings)
+
+
+def _judge_infinite(left: sp.Expr, right: sp.Expr) -> Finding:
+    if left == right:
+        return Finding(Verdict.EXACT)
+    if left.has(sp.Integral) or right.has(sp.Integral):
+        return Finding(Verdict.UNKNOWN, "it was not shown whether the integral converges")
+    return Finding(Verdict.REFUTED, "one side is infinite and the other is not the same")
+
+
+def _carried_out(expression: sp.Expr, algebra: Algebra) -> sp.Expr:
+    if not expression.has(sp.Integral):
+        return expression
+    if not (isinstance(expression, sp.Integral) and len(expression.limits[-1]) == 3):
+        return expression.func(*(_carried_out(part, algebra) for part in expression.args))
+    *inner, (variable, low, high) = expression.limits
+    integrand = _carried_out(sp.Integral(expression.function, *inner) if inner else plain(expression.function), algebra)
+    backward = low == sp.oo or high == -sp.oo or (not (high - low).is_infinite and algebra.sign(high - low) == -1)
+    y, domain = sp.Dummy(real=True), replace(algebra.sampled_domain(), variables=algebra.domain.variables)
+    integrand = integrand.xreplace({variable: y})
+    if not backward and not (high - low).is_infinite and algebra.sign(high - low, strict=False) is None:
+        # Either limit may be the greater, and the same formula must come of both orders.
+        forward, reverse = (
+            closed_integral(integrand, Stretch(y, *ends, domain)) for ends in ((low, high), (high, low))
+        )
+        agree = forward is not None and reverse is not None and algebra.is_zero(forward + reverse)
+        return forward if agree else expression
+    value = closed_integral(integrand, Stretch(y, *((high, low) if backward else (low, high)), domain))
+    return expression if value is None else -value if backward else value
