@@ -54,7 +54,7 @@ def _bracket(
                 break
             stride = arb(2) ** (1 + doubling**2 // 4)
             if bound is None:
-                point = (point + direction * (abs(guess) or 1) * stride / 2).mid()
+                point = (point + direction * (1 if guess.contains(0) else abs(guess)) * stride / 2).mid()
             else:
                 point = (bound + (point - bound) / stride).mid()
         else:

@@ -9,11 +9,13 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.nodes import Computed
 from lcderive.errors import InputError, Unsupported
 
 GUARD_BITS = 8
 MOST_BITS = 2**16
 MOST_ESTIMATED_BITS = 2**10
+PATIENT_BITS = 2**12
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ def refine(expression: sp.Expr, bits: int, values: Mapping[sp.Basic, sp.Expr] | 
         if ball.is_zero() or (ball.is_finite() and ball.rel_accuracy_bits() >= bits):
             return ball, evaluate.guaranteed
         stalled = previous is not None and ball.is_finite() and not 16 * ball.rad() < previous.rad()
+        # The ball of exp(h) - 1 does not shrink until the precision reaches h, so a closed form is given longer.
+        stalled &= precision >= PATIENT_BITS or not evaluate.guaranteed or expression.has(Computed, sp.Integral)
         failures += not ball.is_finite()
         limit = max(MOST_BITS if evaluate.guaranteed else MOST_ESTIMATED_BITS, 2 * bits)
         if (stalled and previous is not None and previous.is_finite()) or failures > 5 or precision >= limit:
@@ -95,7 +99,8 @@ def _float(ball: arb, bits: int) -> sp.Expr:
 def _is_exactly_zero(expression: sp.Expr) -> bool:
     from lcderive.algebra.normal_form import Algebra
 
-    return Algebra().is_zero(expression)
+    # The normal form asks for the sign of a computed number, which would lead back here.
+    return not expression.has(Computed) and Algebra().is_zero(expression)
 
 
 def _rounded(ball: arb, digits: int) -> Decimal:

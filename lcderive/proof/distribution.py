@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import numpy as np
 
 MOST_MOMENT = 200
+# A distribution function that is lower this far before a point is taken to rise all the way to it.
+NUDGE = sp.Rational(1, 10**100)
 
 
 def compare(first: sp.Expr, second: sp.Expr) -> int | None:
@@ -158,8 +160,11 @@ class Distribution:
 
         if self.discrete:
             return self._first_whole(lambda n: sign_of_number(excess(sp.Integer(n))) != -1)
-        for point, mass in self.atoms():
-            if sign_of_number(excess(point)) != -1 and sign_of_number(excess(point) - mass) == -1:
+        for point, mass in (*self.atoms(), (start, sp.S.Zero)):
+            if (reached := sign_of_number(excess(point))) == -1 or (reached != 0 and mass == 0):
+                continue
+            just_below = sign_of_number(excess(point) - mass)
+            if just_below == -1 or (just_below == 0 and sign_of_number(excess(point - NUDGE)) == -1):
                 return point
 
         def locate(bits: int) -> arb:
