@@ -96,6 +96,15 @@ class _Tail:
         return -1 if term.coefficient == 0 else next(filter(None, map(self.known_sign, self.margins(term))), 0)
 
     def limit(self, expression: sp.Expr) -> sp.Expr:
+        try:
+            return self._limit(expression)
+        except Undecided:
+            # Terms that cancel in a bracket may each have a limit once it is multiplied out.
+            if (opened := sp.expand_mul(expression, deep=False)) == expression or not opened.is_Add:
+                raise
+            return self.limit(opened)
+
+    def _limit(self, expression: sp.Expr) -> sp.Expr:
         if expression.is_Add:
             try:
                 if (total := sp.Add(*map(self.limit, expression.args))) is not sp.nan:
@@ -103,7 +112,8 @@ class _Tail:
             except Undecided:
                 pass
             # Logarithms that diverge one by one may converge together.
-            if all(term.has(sp.log) or self.growth(self.leading(term)) < 1 for term in expression.args):
+            others = [term for term in expression.args if not term.has(sp.log)]
+            if expression.has(sp.log) and all(t.is_polynomial(U) or self.growth(self.leading(t)) < 1 for t in others):
                 whole = self.limit(sp.exp(expression, evaluate=False))
                 return -sp.oo if whole == 0 else sp.log(whole)
         term = self.leading(expression)

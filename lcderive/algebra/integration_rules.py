@@ -18,6 +18,7 @@ HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh)
 class Search:
     def __init__(self, algebra: Algebra) -> None:
         self.algebra, self._attempts = algebra, 0
+        self._changed: set[sp.Symbol] = set()
 
     def integrate(self, f: sp.Expr, x: sp.Symbol, depth: int = 0) -> sp.Expr | None:
         self._attempts += 1
@@ -152,9 +153,17 @@ class Search:
     def _substitution(self, f: sp.Expr, x: sp.Symbol, depth: int) -> sp.Expr | None:
         for inner, u, in_u in _substitutions(f, x):
             changed = sp.powsimp(sp.factor_terms(in_u), combine="exp", deep=False)
-            if not changed.has(x) and (found := self.integrate(changed, u, depth + 1)) is not None:
+            # Changes of variable can undo each other, so all but the first must make the integrand smaller.
+            if changed.has(x) or (x in self._changed and _size(changed) >= _size(f)):
+                continue
+            self._changed.add(u)
+            if (found := self.integrate(changed, u, depth + 1)) is not None:
                 return found.xreplace({u: inner})
         return None
+
+
+def _size(f: sp.Expr) -> int:
+    return sum(not part.is_number for part in sp.preorder_traversal(f))
 
 
 def _multiplied_out(f: sp.Expr, x: sp.Symbol) -> sp.Expr:

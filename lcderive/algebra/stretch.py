@@ -56,6 +56,13 @@ class Stretch:
         if not expression.is_polynomial(self.variable):
             return None
         polynomial = sp.Poly(expression, self.variable)
+        if polynomial.degree() == 1:
+            slope = polynomial.LC()
+            at_ends = (
+                slope * sp.sign(end) if end.is_infinite else polynomial.eval(end) for end in (self.low, self.high)
+            )
+            signs = {self.algebra.sign(value) for value in at_ends} - {0}
+            return signs.pop() if len(signs) == 1 else None
         if polynomial.degree() == 2:
             a, b, c = polynomial.all_coeffs()
             if self.algebra.sign(b**2 - 4 * a * c) == -1:
