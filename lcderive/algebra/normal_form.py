@@ -23,7 +23,7 @@ from lcderive.algebra.relations import Relations, Undecided
 from lcderive.algebra.rewrites import REWRITES
 from lcderive.algebra.root_sums import RootSums
 from lcderive.algebra.signs import Signs
-from lcderive.algebra.sums import read_series
+from lcderive.algebra.sums import Sums
 from lcderive.algebra.writing import write_ratio, write_sum
 from lcderive.errors import Unsupported
 
@@ -40,6 +40,7 @@ class Algebra:
         self.elementary = Elementary(self)
         self.root_sums = RootSums(self)
         self._integrals = Integrals(self)
+        self._sums = Sums(self)
         self._read: dict[sp.Basic, ExpSum] = {}
         self._unlearned = list(self.domain.conditions)
         self._inequalities: list[sp.Basic] = []
@@ -189,7 +190,7 @@ class Algebra:
         if isinstance(e, sp.Integral) and len(e.limits[-1]) == 3:
             return self._integrals.read(e)
         if isinstance(e, sp.Sum | sp.Product):
-            return read_series(self, e)
+            return self._sums.read(e)
         if isinstance(e, SumOverRoots):
             return self.root_sums.open(e)
         if isinstance(e, Root):

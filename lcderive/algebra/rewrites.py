@@ -52,6 +52,15 @@ def _absolute(algebra: "Algebra", z: sp.Expr) -> sp.Expr | None:
     return None if sign is None else sign * z
 
 
+def _hypergeometric(algebra: "Algebra", above: sp.Tuple, below: sp.Tuple, z: sp.Expr) -> sp.Expr | None:
+    """As its series, where that converges everywhere and no parameter can be a pole of the gamma function."""
+    if len(above) > len(below) or any(algebra.sign(part) != 1 for part in (*above, *below, z)):
+        return None
+    k = sp.Dummy(integer=True, nonnegative=True)
+    top, bottom = (sp.Mul(*(_gamma(part + k) / _gamma(part) for part in parts)) for parts in (above, below))
+    return sp.Sum(top / bottom * z**k / sp.factorial(k), (k, 0, sp.oo))
+
+
 REWRITES: dict[type, Callable[..., sp.Expr | None]] = {
     sp.cosh: lambda _, z: _cosh(z),
     sp.sinh: lambda _, z: _sinh(z),
@@ -70,4 +79,5 @@ REWRITES: dict[type, Callable[..., sp.Expr | None]] = {
     sp.Max: lambda algebra, *values: _extreme(1, algebra, *values),
     sp.Min: lambda algebra, *values: _extreme(-1, algebra, *values),
     sp.Piecewise: _piecewise,
+    sp.hyper: _hypergeometric,
 }
