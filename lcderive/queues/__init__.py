@@ -1,0 +1,1 @@
+"""Queues: customers who arrive, wait and are served."""

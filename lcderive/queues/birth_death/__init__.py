@@ -1,0 +1,1 @@
+"""Counts that move one step at a time, solved by balance across cuts."""

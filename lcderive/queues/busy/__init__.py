@@ -1,0 +1,1 @@
+"""Busy periods of birth-death chains, by racing them against a catastrophe."""

@@ -1,0 +1,113 @@
+"""The standard measures of a queue, and Little's law, which ties its mean numbers to its mean times."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+
+import sympy as sp
+
+from lcderive.algebra.normal_form import Algebra
+from lcderive.proof.prose import say
+from lcderive.proof.statements import Chain, equation
+from lcderive.proof.step import Step
+from lcderive.proof.working import Working
+
+Measure = Callable[[], sp.Expr]
+
+# By the name that users type: the symbols that it may be printed as, and what it is.
+MEASURES = {
+    "L": (("L", "Lbar"), "mean number in the system"),
+    "Lq": (("L_q", "Lbar_q"), "mean number waiting"),
+    "W": (("W", "Wbar"), "mean time in the system"),
+    "Wq": (("W_q", "Wbar_q"), "mean wait"),
+    "P0": (("P_0", "pi_0"), "probability that the system is empty"),
+    "P_wait": (("P_wait",), "probability that an admitted customer has to wait"),
+    "P_block": (("P_block",), "probability that an arrival is turned away"),
+    "P_abandon": (("P_abandon",), "probability that an admitted customer gives up"),
+    "throughput": (("gamma", "X"), "rate at which customers are served"),
+    "utilization": (("U", "u"), "fraction of time that a server is busy"),
+}
+MEAN_TIMES = {"L": "W", "Lq": "Wq"}
+
+
+def tidy(expression: sp.Expr) -> sp.Expr:
+    """A rational function in lowest terms; anything else keeps its shape."""
+    is_rational = expression.free_symbols and expression.is_rational_function() and not expression.has(sp.Sum)
+    return Algebra().tidy(expression) if is_rational and expression.is_finite is not False else expression
+
+
+def mean_values(wait: Measure, admitted: Measure, service: Measure) -> dict[str, Measure]:
+    """Wq, W, Lq and L, from the mean wait, the rate of admission and the mean service time. Nobody abandons."""
+    mean_wait = cache(wait)
+    return {
+        "L": lambda: tidy(admitted() * (mean_wait() + service())),
+        "Lq": lambda: tidy(admitted() * mean_wait()),
+        "W": lambda: tidy(mean_wait() + service()),
+        "Wq": mean_wait,
+    }
+
+
+@dataclass(frozen=True)
+class Stated:
+    """A measure as a document has it: `symbol` = `value`, by `step`."""
+
+    symbol: sp.Expr
+    value: sp.Expr
+    step: Step
+
+
+class MeasureSteps:
+    """Gives each measure its one symbol in a document, and remembers the step that states it."""
+
+    def __init__(self, working: Working) -> None:
+        self.working = working
+        self.stated: dict[str, Stated] = {}
+        self._symbols: dict[str, sp.Symbol] = {}
+
+    def symbol(self, name: str) -> sp.Symbol:
+        if name not in self._symbols:
+            self._symbols[name] = self.working.names.symbol(*MEASURES[name][0], nonnegative=True)
+        return self._symbols[name]
+
+    def record(self, name: str, value: sp.Expr, step: Step) -> Stated:
+        """Notes that the step states `symbol(name) = value`, and makes it a headline result."""
+        self.stated[name] = Stated(self.symbol(name), value, step)
+        self.working.result(name, self.symbol(name), step)
+        return self.stated[name]
+
+    def by_little(
+        self, name: str, rate: sp.Expr, value: sp.Expr | None = None, uses: Iterable[Step | None] = ()
+    ) -> Stated:
+        """States one of L, Lq, W and Wq from its partner, which is already recorded.
+
+        `rate` is the rate of admission, and `uses` are the steps that define the names in it and in `value`.
+        """
+        is_number = name in MEAN_TIMES
+        number = name if is_number else next(key for key, time in MEAN_TIMES.items() if time == name)
+        known = self.stated[MEAN_TIMES[name] if is_number else number]
+        place = "the system" if number == "L" else "the waiting line"
+        with self.working.substeps():
+            self.working.theorem(
+                "Little's law",
+                "little",
+                f"Little's law holds for {place}, as it is in a steady state and all who enter it leave it.",
+                equation(self.symbol(number), rate * self.symbol(MEAN_TIMES[number])),
+            )
+        factor = rate if is_number else 1 / rate
+        value = tidy(factor * known.value) if value is None else value
+        sides = dict.fromkeys([self.symbol(name), factor * known.symbol, value])
+        step = self.working.follows(
+            "little",
+            say(
+                "By Little's law, the {} is the {} {} the rate {} at which customers enter.",
+                MEASURES[name][1],
+                MEASURES[MEAN_TIMES[name] if is_number else number][1],
+                "times" if is_number else "divided by",
+                rate,
+            ),
+            Chain(*sides),
+            uses=[known.step, *uses],
+            gives=[name, *{"W": ["sojourn.mean"], "Wq": ["wait.mean"], "L": ["number.mean"]}.get(name, [])],
+            boxed=True,
+        )
+        return self.record(name, value, step)
