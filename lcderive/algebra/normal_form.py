@@ -198,7 +198,7 @@ class Algebra:
         return self._function(e)
 
     def _product(self, factors: list[ExpSum]) -> ExpSum:
-        if sum(map(self.root_sums.is_open, factors)) > 1:
+        if self.root_sums.share_a_sum(factors):
             factors = [self.root_sums.close(factor) for factor in factors]
         product = factors[0]
         for factor in factors[1:]:

@@ -71,8 +71,10 @@ class RootSums:
         term = self.algebra.read(substitute(node.term, {node.variable: family.symbol}))
         return term * self.ring.generator(family.marker)
 
-    def is_open(self, value: ExpSum) -> bool:
-        return bool(self._families) and not value.generators().isdisjoint(f.marker for f in self._families.values())
+    def share_a_sum(self, factors: list[ExpSum]) -> bool:
+        """Whether two factors are open over the same roots. Sums over different polynomials multiply while open."""
+        markers = (family.marker for family in self._families.values())
+        return any(sum(marker in factor.generators() for factor in factors) > 1 for marker in markers)
 
     def close(self, value: ExpSum) -> ExpSum:
         for family in self._families.values():

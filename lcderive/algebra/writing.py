@@ -52,3 +52,9 @@ def write_sum(value: ExpSum, signs: Signs) -> sp.Expr:
     return sp.Add(
         *(write_ratio(c, signs) * sp.exp(write_ratio(e, signs)) if e else write_ratio(c, signs) for e, c in value)
     )
+
+
+def write_polynomial(polynomial: Ratio, index: int, signs: Signs) -> sp.Expr:
+    """Gathered by powers of one generator, each coefficient factored."""
+    variable = polynomial.ring.meaning(index)
+    return sp.Add(*(write_ratio(c, signs) * variable**k for k, c in enumerate(polynomial.coefficients(index))))

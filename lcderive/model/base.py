@@ -1,13 +1,14 @@
 """What every kind of model has: a title, parameters, and values for some of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any, ClassVar, Self
 
 import sympy as sp
 
-LEVEL = sp.Symbol("x", real=True)
-COUNT = sp.Symbol("n", integer=True, nonnegative=True)
+from lcderive.model.symbols import COUNT, LEVEL
+
+Rows = tuple[tuple[sp.Expr, ...], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +23,7 @@ class Model:
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """Every symbol of the description but the level and the count, by name."""
         found: set[sp.Symbol] = set()
-        for expression in _expressions(list(self._description().values())):
+        for expression in expressions_in(list(self._description().values())):
             found |= expression.free_symbols
         return tuple(sorted(found - {LEVEL, COUNT}, key=lambda symbol: symbol.name))
 
@@ -35,28 +36,29 @@ class Model:
 
     def substituted(self) -> Self:
         """The model with its values written into the description."""
-        changes = {name: _substitute(part, self.values) for name, part in self._description().items()}
+        changes = {name: mapped(part, lambda e: e.xreplace(self.values)) for name, part in self._description().items()}
         return replace(self, values={}, **changes)
 
     def _description(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("title", "values")}
 
 
-def _expressions(part: Any) -> Iterator[sp.Basic]:
+def expressions_in(part: Any) -> Iterator[sp.Basic]:
     if isinstance(part, sp.Basic):
         yield part
     elif isinstance(part, tuple | list):
         for item in part:
-            yield from _expressions(item)
+            yield from expressions_in(item)
     elif is_dataclass(part):
-        yield from _expressions([getattr(part, item.name) for item in fields(part)])
+        yield from expressions_in([getattr(part, item.name) for item in fields(part)])
 
 
-def _substitute(part: Any, values: Mapping[sp.Symbol, sp.Expr]) -> Any:
+def mapped(part: Any, change: Callable[[sp.Basic], sp.Basic]) -> Any:
+    """A piece of a description with each of its expressions changed."""
     if isinstance(part, sp.Basic):
-        return part.xreplace(values)
+        return change(part)
     if isinstance(part, tuple):
-        return tuple(_substitute(item, values) for item in part)
+        return tuple(mapped(item, change) for item in part)
     if is_dataclass(part) and not isinstance(part, type):
-        return replace(part, **{item.name: _substitute(getattr(part, item.name), values) for item in fields(part)})
+        return replace(part, **{item.name: mapped(getattr(part, item.name), change) for item in fields(part)})
     return part

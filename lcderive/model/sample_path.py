@@ -1,12 +1,23 @@
-"""A level that drifts between Poisson jumps."""
+"""A level that drifts between Poisson jumps.
 
+- A jump's rate, condition, law and target may use x, the level just before it.
+- A path that reaches `lower`, or jumps to or past it, stays there, enters the `landing` line, or restarts at once:
+  at a level, or at `lower` plus a draw from a law. A draw past `upper` is cut off, or under "reject" drawn again.
+- "page" is every state that is not a line. A path leaves a line only by a move or by a jump that names the line.
+- The path rests at a point, which is then an atom, where the decay on neither side carries it away.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import sympy as sp
 
+from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model
 from lcderive.model.laws import Law
+from lcderive.model.ranges import negative_somewhere
+from lcderive.model.symbols import COUNT, LEVEL
 
 PAGE = "page"
 
@@ -46,3 +57,66 @@ class SamplePath(Model):
     lines: tuple[str, ...] = ()
     jumps: tuple[Jump, ...] = ()
     moves: tuple[Move, ...] = ()
+
+    @property
+    def laws(self) -> list[Law]:
+        return [law for law in (*(jump.size for jump in self.jumps), self.restart) if isinstance(law, Law)]
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        needs = [self.lower < self.upper]
+        if isinstance(self.restart, sp.Expr):
+            needs += [self.lower < self.restart, self.restart <= self.upper]
+        for jump in self.jumps:
+            if jump.to is not None and not jump.to.has(LEVEL):
+                needs.append(jump.to <= self.upper)
+        needs += [part.rate >= 0 for part in (*self.jumps, *self.moves) if not part.rate.has(LEVEL)]
+        needs += [condition for law in self.laws for condition in law.conditions()]
+        return tuple(dict.fromkeys(need for need in needs if need != sp.true))
+
+    def validate(self) -> None:
+        self._validate_level()
+        for number, jump in enumerate(self.jumps, 1):
+            self._validate_jump(jump, f"Jump {number}")
+        for number, move in enumerate(self.moves, 1):
+            self._validate_lines((move.source, move.target), self.lines, f"Move {number}")
+            if move.rate.has(LEVEL) or move.rate.is_extended_negative or move.rate.is_infinite:
+                raise InputError(f"Move {number}: the rate must be a constant, zero or more, and is {move.rate}.")
+        for law in self.laws:
+            law.validate()
+
+    def _validate_level(self) -> None:
+        for key, value in (("lower", self.lower), ("upper", self.upper), ("at_lower", self.restart)):
+            if isinstance(value, sp.Expr) and value.has(LEVEL, COUNT):
+                raise InputError(f"level.{key} cannot depend on x or n.")
+        if (self.lower < self.upper) == sp.false:
+            raise InputError(f"level.lower ({self.lower}) must be below level.upper ({self.upper}).")
+        if self.decay.is_infinite or self.decay.has(COUNT):
+            raise InputError(f"level.decay must be a finite function of x, and is {self.decay}.")
+        if self.lower.is_infinite and (self.restart is not None or self.lines):
+            raise InputError("A restart or a line needs a finite level.lower.")
+        if isinstance(self.restart, sp.Expr):
+            inside = sp.And(self.lower < self.restart, self.restart <= self.upper)
+            if inside == sp.false or self.restart.is_infinite:
+                raise InputError(f"The restart level, {self.restart}, must be above level.lower and at most level.upper.")
+        if len({*self.lines, PAGE, "level"}) < len(self.lines) + 2:
+            raise InputError(f"level.lines must have different names, none of them '{PAGE}' or 'level'.")
+        self._validate_lines([self.landing] if self.landing else [], self.lines, "level.at_lower")
+
+    def _validate_jump(self, jump: Jump, where: str) -> None:
+        if jump.to is not None and (jump.size or jump.direction):
+            raise InputError(f"{where}: 'to' stands instead of 'direction' and 'size', not beside them.")
+        if jump.to is None and not (jump.size and jump.direction):
+            raise InputError(f"{where}: it needs a 'direction' with a 'size' or 'ccdf', or else a level 'to'.")
+        if jump.to is not None and (jump.to.is_infinite or (jump.to <= self.upper) == sp.false):
+            raise InputError(f"{where}: 'to' is {jump.to}, and must be a finite level no higher than level.upper.")
+        if jump.rate.has(COUNT) or jump.rate.is_infinite or jump.rate.is_extended_real is False:
+            raise InputError(f"{where}: the rate must be a finite function of x, and is {jump.rate}.")
+        if (place := negative_somewhere(jump.rate, self.lower, self.upper, jump.when)) is not None:
+            raise InputError(f"{where}: the rate {jump.rate} is negative{place}.")
+        self._validate_lines(jump.sources, (*self.lines, PAGE), where)
+
+    @staticmethod
+    def _validate_lines(names: Iterable[str], known: tuple[str, ...], where: str) -> None:
+        for name in names:
+            if name not in known:
+                raise InputError(f"{where}: '{name}' is not in level.lines. {suggestion(name, known)}")

@@ -10,6 +10,9 @@ class Names:
     def __init__(self, taken: Iterable[sp.Symbol | str] = ()) -> None:
         self._taken = {_as_printed(str(name)) for name in taken}
 
+    def reserve(self, other: "Names") -> None:
+        self._taken |= other._taken
+
     def is_free(self, name: str) -> bool:
         return _as_printed(name) not in self._taken
 

@@ -1,0 +1,45 @@
+"""Square linear systems over rational functions."""
+
+from collections.abc import Sequence
+
+from lcderive.algebra.ratio import Ratio
+
+
+class TooLarge(Exception):
+    """The exact solution has more terms than the caller can use."""
+
+
+def solve_linear(
+    rows: Sequence[Sequence[Ratio]], right: Sequence[Ratio], most_terms: int | None = None
+) -> list[Ratio] | None:
+    """The x with rows·x = right, or None if it is not unique. Small, sparse pivots go first, to limit fill-in."""
+    size = len(rows)
+    waiting = [{j: entry for j, entry in enumerate([*row, b]) if entry} for row, b in zip(rows, right, strict=True)]
+    eliminated: list[tuple[int, dict[int, Ratio]]] = []
+    while waiting:
+        choices = [(len(row), row[j].size, i, j) for i, row in enumerate(waiting) for j in row if j < size]
+        if not choices:
+            return None
+        *_, place, column = min(choices)
+        pivot_row = waiting.pop(place)
+        pivot = pivot_row.pop(column)
+        pivot_row = {j: entry / pivot for j, entry in pivot_row.items()}
+        eliminated.append((column, pivot_row))
+        for row in waiting:
+            if (factor := row.pop(column, None)) is not None:
+                for j, entry in pivot_row.items():
+                    row[j] = _limited(row[j] - factor * entry if j in row else -factor * entry, most_terms)
+                    if not row[j]:
+                        del row[j]
+    solution: dict[int, Ratio] = {}
+    for column, row in reversed(eliminated):
+        ring = right[0].ring
+        known = ring.total(entry * solution[j] for j, entry in row.items() if j < size)
+        solution[column] = _limited(row.get(size, ring.zero) - known, most_terms)
+    return [solution[column] for column in range(size)]
+
+
+def _limited(value: Ratio, most_terms: int | None) -> Ratio:
+    if most_terms is not None and value.size > most_terms:
+        raise TooLarge
+    return value

@@ -1,0 +1,128 @@
+"""Real sums of terms uʲ·exp(αu)·(A cos βu + B sin βu) in u = x - origin, and their calculus."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from lcderive.algebra.digits import sign_of_number
+from lcderive.algebra.nodes import Factors, Root, SumOverRoots, Terms
+
+
+@dataclass(frozen=True)
+class Mode:
+    """With `over`, the term is summed over the roots of that polynomial on one `side`, and `rate` is its variable."""
+
+    rate: sp.Expr
+    power: int
+    weight: sp.Expr
+    frequency: sp.Expr = sp.S.Zero
+    sine_weight: sp.Expr = sp.S.Zero
+    over: sp.Expr | None = None
+    variable: sp.Symbol | None = None
+    side: int = 0
+
+    def summed(self, term: sp.Expr) -> sp.Expr:
+        return term if self.over is None else SumOverRoots(self.over, self.variable, term, self.side)
+
+    def at(self, u: sp.Expr) -> sp.Expr:
+        wave = self.weight
+        if self.frequency != 0:
+            wave = wave * sp.cos(self.frequency * u) + self.sine_weight * sp.sin(self.frequency * u)
+        return self.summed(wave * u**self.power * exponential(self.rate, u))
+
+    def shown(self, u: sp.Expr) -> sp.Expr:
+        """The same, in the order that a reader expects."""
+        growth = u**self.power, exponential(self.rate, u)
+        if self.frequency == 0:
+            return self.summed(Factors(self.weight, *growth))
+        waves = (self.weight, sp.cos(self.frequency * u)), (self.sine_weight, sp.sin(self.frequency * u))
+        return Factors(*growth, Terms(*(Factors(*wave) for wave in waves)))
+
+    def integrated(self) -> Iterator["Mode"]:
+        if self.rate == 0 and self.frequency == 0:
+            yield replace(self, power=self.power + 1, weight=self.weight / (self.power + 1))
+            return
+        cosine, sine, a, b = self.weight, self.sine_weight, self.rate, self.frequency
+        for power in range(self.power, -1, -1):
+            if b == 0:
+                cosine = cosine / a
+            else:
+                cosine, sine = (a * cosine - b * sine) / (a**2 + b**2), (b * cosine + a * sine) / (a**2 + b**2)
+            yield replace(self, power=power, weight=cosine, sine_weight=sine)
+            cosine, sine = -power * cosine, -power * sine
+
+
+def exponential(rate: sp.Expr, u: sp.Expr) -> sp.Expr:
+    """exp(rate·u). SymPy's own would expand a sum of radicals and logarithms in search of a special value."""
+    return sp.exp(rate * u, evaluate=rate == 0 or u == 0 or (rate.is_Rational and not u.is_Add))
+
+
+@dataclass(frozen=True)
+class ModeSum:
+    modes: tuple[Mode, ...]
+    origin: sp.Expr = sp.S.Zero
+
+    def at(self, x: sp.Expr) -> sp.Expr:
+        """The value; at an infinite x, which every mode must decay toward, 0."""
+        return sp.S.Zero if x.is_infinite else sp.Add(*(mode.at(x - self.origin) for mode in self.modes))
+
+    def shown(self, x: sp.Expr) -> sp.Expr:
+        return Terms(*(mode.shown(x - self.origin) for mode in self.modes))
+
+    def rates(self) -> Iterator[sp.Expr]:
+        """The rate of each term, with a sum over roots taken root by root."""
+        for mode in self.modes:
+            if mode.over is None:
+                yield mode.rate
+                continue
+            for index in range(1, sp.degree(mode.over, mode.variable) + 1):
+                root = Root(mode.over, mode.variable, index)
+                if not mode.side or (not root.free_symbols and sign_of_number(root) == mode.side):
+                    yield mode.rate.xreplace({mode.variable: root})
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "ModeSum":
+        """With each weight changed."""
+        modes = (replace(m, weight=change(m.weight), sine_weight=change(m.sine_weight)) for m in self.modes)
+        return ModeSum(tuple(mode for mode in modes if mode.weight != 0 or mode.sine_weight != 0), self.origin)
+
+    def with_values(self, values: Mapping[sp.Basic, sp.Expr]) -> "ModeSum":
+        modes = (replace(m, rate=m.rate.xreplace(values), frequency=m.frequency.xreplace(values)) for m in self.modes)
+        return ModeSum(tuple(modes), self.origin).mapped(lambda weight: weight.xreplace(values))
+
+    def antiderivative(self) -> "ModeSum":
+        """The one that vanishes wherever the modes do at infinity."""
+        return self._gathered([part for mode in self.modes for part in mode.integrated()])
+
+    def times_power(self, order: int) -> "ModeSum":
+        """x^order times the sum."""
+        shares = [(k, sp.binomial(order, k) * self.origin ** (order - k)) for k in range(order + 1)]
+        return self._gathered(
+            [
+                replace(m, power=m.power + k, weight=share * m.weight, sine_weight=share * m.sine_weight)
+                for m in self.modes
+                for k, share in shares
+                if share != 0
+            ]
+        )
+
+    def damped(self, s: sp.Expr) -> "ModeSum":
+        """exp(-sx) times the sum."""
+        moved = ModeSum(tuple(replace(mode, rate=mode.rate - s) for mode in self.modes), self.origin)
+        return moved.mapped(lambda weight: weight * sp.exp(-s * self.origin))
+
+    def integral(self, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        antiderivative = self.antiderivative()
+        return antiderivative.at(high) - antiderivative.at(low)
+
+    def _gathered(self, modes: list[Mode]) -> "ModeSum":
+        alike: dict[Mode, list[Mode]] = {}
+        for mode in modes:
+            alike.setdefault(replace(mode, weight=sp.S.Zero, sine_weight=sp.S.Zero), []).append(mode)
+        gathered = (
+            replace(
+                shape, weight=sp.Add(*(m.weight for m in group)), sine_weight=sp.Add(*(m.sine_weight for m in group))
+            )
+            for shape, group in alike.items()
+        )
+        return ModeSum(tuple(gathered), self.origin)

@@ -1,0 +1,105 @@
+"""The function whose Laplace transform is a given proper rational function, in real form.
+
+It is the sum of the residues of F(r)·exp(rx). The roots of one irreducible factor share one formula c(r) for their
+weights, and the sums of c(r)·rᵏ over them are rational. Those sums fix the weights of the real form.
+"""
+
+from collections.abc import Iterable, Iterator
+from math import factorial
+
+import sympy as sp
+
+from lcderive.algebra.cases import Cases
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.mode_sums import Mode, ModeSum
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.polynomials import irreducible_factors, residue, taylor
+from lcderive.algebra.radicals import Roots, anonymous, name_roots
+from lcderive.algebra.ratio import Ratio
+
+ROOT = sp.Symbol("r")
+
+
+def inverse_transform(
+    transform: sp.Expr, s: sp.Symbol, x: sp.Expr, conditions: Iterable[sp.Basic] = (), radicals_up_to: int = 3
+) -> sp.Expr:
+    """Repeated roots included. Factors of higher degree give sums over their roots."""
+    return modes_of(transform, s, conditions, radicals_up_to).at(x)
+
+
+def modes_of(transform: sp.Expr, s: sp.Symbol, conditions: Iterable[sp.Basic] = (), radicals_up_to: int = 3) -> ModeSum:
+    symbols = frozenset(transform.free_symbols - {s})
+    cases = Cases(Domain(symbols).given(*conditions))
+    variable = ROOT if all(symbol.name != ROOT.name for symbol in symbols) else sp.Dummy("z")
+    ratio = cases.algebra.ratio(transform.xreplace({s: variable}))
+    modes: list[Mode] = []
+    for factor, multiplicity in irreducible_factors(ratio.denominator, cases.algebra.index(variable)):
+        roots = name_roots(factor, variable, cases, anonymous, radicals_up_to)
+        named = ModeSum(tuple(residue_modes(ratio, roots, multiplicity, cases.algebra)))
+        modes.extend(in_radicals(named, roots).modes)
+    return ModeSum(tuple(modes))
+
+
+def in_radicals(modes: ModeSum, roots: Roots) -> ModeSum:
+    """The modes of one factor with the names of its roots written out."""
+    written = modes.with_values(roots.values)
+    return (
+        written.mapped(sp.expand) if roots.form == "quadratic" and len(roots.polynomial.free_symbols) == 1 else written
+    )
+
+
+def residue_modes(transform: Ratio, roots: Roots, multiplicity: int, algebra: Algebra) -> Iterator[Mode]:
+    """The part of the inverse that comes from these roots."""
+    index = algebra.index(roots.variable)
+    for power, weight in enumerate(_weights(transform, roots.factor, multiplicity, index)):
+        if roots.form == "summed":
+            yield Mode(roots.variable, power, algebra.write(weight), over=roots.polynomial, variable=roots.variable)
+        else:
+            sums = [algebra.write(total) for total in _power_sums(weight, roots.factor, index)]
+            yield from _real_modes(roots, power, sums)
+
+
+def _weights(transform: Ratio, factor: Ratio, multiplicity: int, index: int) -> list[Ratio]:
+    """For each j, the weight of xʲ·exp(rx) at a root r of the factor."""
+    regular = transform * factor**multiplicity
+    if multiplicity == 1:
+        return [regular / factor.derivative(index)]
+    ring = transform.ring
+    root, near = ring.generator(index), ring.generator(other := ring.index(sp.Dummy()))
+    others = (factor.at(index, near) - factor) / (near - root)
+    centre = -factor.at(index, 0) if factor.degree(index) == 1 else root
+    series = taylor(regular.at(index, near) / others**multiplicity, other, centre, multiplicity)
+    return [term / factorial(power) for power, term in enumerate(reversed(series))]
+
+
+def _power_sums(weight: Ratio, factor: Ratio, index: int) -> Iterator[Ratio]:
+    """Σ weight(r)·rᵏ over the roots, for each k below the degree, by the formula of Euler and Jacobi."""
+    degree, top = factor.degree(index), weight * factor.derivative(index)
+    for _ in range(degree):
+        top = residue(top, factor, index)
+        yield top.leading(index) if top.degree(index) == degree - 1 else top.ring.zero
+        top = top * top.ring.generator(index)
+
+
+def _real_modes(roots: Roots, power: int, sums: list[sp.Expr]) -> Iterator[Mode]:
+    """Lagrange's solution of Σ weight·rᵏ = sums[k], with a conjugate pair taken together."""
+    t = sp.Dummy()
+    pair_factor = sp.Mul(*((t - alpha) ** 2 + beta**2 for alpha, beta in roots.pairs))
+    left = list(sums)
+    for root in roots.reals:
+        others = pair_factor * sp.Mul(*(t - other for other in roots.reals if other != root))
+        weight = _paired_with(others, t, sums) / others.xreplace({t: root})
+        left = [total - weight * root**k for k, total in enumerate(left)]
+        yield Mode(root, power, weight)
+    for alpha, beta in roots.pairs:
+        yield Mode(alpha, power, left[0], beta, (left[1] - alpha * left[0]) / beta)
+
+
+def _paired_with(polynomial: sp.Expr, t: sp.Symbol, sums: list[sp.Expr]) -> sp.Expr:
+    """The polynomial with sums[k] for tᵏ; it keeps its factors where the sums are in geometric progression."""
+    if len(sums) == 1:
+        return sums[0]
+    if sums[0] != 0 and (len(sums) == 2 or sums[0] * sums[2] == sums[1] ** 2):
+        return sums[0] * polynomial.xreplace({t: sums[1] / sums[0]})
+    coefficients = sp.Poly(polynomial, t).all_coeffs()[::-1]
+    return sp.Add(*(coefficient * total for coefficient, total in zip(coefficients, sums, strict=True)))

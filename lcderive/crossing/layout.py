@@ -1,0 +1,244 @@
+"""A sample path cut into regions, in each of which one formula gives the decay and every rate, and its atoms."""
+
+from dataclasses import dataclass, replace
+from functools import cmp_to_key
+from typing import Any
+
+import sympy as sp
+
+from lcderive.algebra.cases import Cases
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.thresholds import as_cases, thresholds, zeros
+from lcderive.model.base import expressions_in, mapped
+from lcderive.model.laws import Law
+from lcderive.model.sample_path import PAGE, Jump, SamplePath
+from lcderive.model.symbols import LEVEL
+from lcderive.proof.names import Names
+from lcderive.proof.solution import NeedsValues
+
+FALLS, STILL, RISES = 1, 0, -1
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The open interval (low, high). `jumps` are those that can start in it, with their cases settled."""
+
+    low: sp.Expr
+    high: sp.Expr
+    decay: sp.Expr
+    motion: int
+    jumps: tuple[Jump, ...]
+    density: sp.FunctionClass = sp.Function("f")
+
+    @property
+    def inside(self) -> sp.Basic:
+        ends = ((self.low, sp.Gt), (self.high, sp.Lt))
+        return sp.And(*(side(LEVEL, end, evaluate=False) for end, side in ends if not end.is_infinite))
+
+    @property
+    def is_constant(self) -> bool:
+        return not any(part.has(LEVEL) for part in expressions_in([self.decay, self.jumps]))
+
+
+@dataclass(frozen=True, eq=False)
+class Rest:
+    """A state that holds probability: an atom of the page, or a line."""
+
+    place: sp.Expr
+    mass: sp.Expr
+    jumps: tuple[Jump, ...]
+    line: str | None = None
+
+
+class Layout:
+    """`assumed` are the orders of symbolic levels, and the signs, that the cut rests on.
+
+    `restarts` is the name of the rate of restarts. Regions at either end that the path leaves for good are dropped.
+    """
+
+    def __init__(self, path: SamplePath) -> None:
+        self.path = path
+        self.names = Names([*path.parameters, LEVEL, "n", *path.lines])
+        domain = Domain(frozenset(path.parameters), (), frozenset({LEVEL})).given(*path.conditions())
+        self.cases = Cases(domain, path.values)
+        self.assumed: list[sp.Basic] = []
+        self.restart = self._settled(path.restart, path.lower)
+        self.levels = self._ordered(self._breaks())
+        regions = [part for low, high in zip(self.levels, self.levels[1:], strict=False) for part in self._cut(low, high)]
+        self.levels = [regions[0].low, *(region.high for region in regions)]
+        self.regions = self._named(self._recurrent(regions))
+        self.lower, self.upper = self.regions[0].low, self.regions[-1].high
+        self.rests = (*self._lines(), *self._atoms(regions))
+        self.restarts = None if path.restart is None else self.names.symbol("J", "R", "nu", positive=True)
+        self.start = self.names.symbol("y", "z", "w")
+
+    def assume(self, condition: sp.Basic) -> None:
+        if condition != sp.true and self.cases.algebra.holds(condition) is not True:
+            self.assumed.append(condition)
+            self.cases = self.cases.given(condition)
+
+    def position(self, level: sp.Expr) -> int:
+        """The place of a level among `levels`; one beyond a bound counts as that bound."""
+        if level in self.levels:
+            return self.levels.index(level)
+        return next((k for k, other in enumerate(self.levels) if self._compare(level, other) <= 0), len(self.levels) - 1)
+
+    def _compare(self, first: sp.Expr, second: sp.Expr, preferred: int = -1) -> int:
+        """The sign of first - second. Where it is open, the values decide, or else the `preferred` is assumed."""
+        if first == second:
+            return 0
+        if first.is_infinite or second.is_infinite:
+            return 1 if first == sp.oo or second == -sp.oo else -1
+        difference = first - second
+        if (sign := self.cases.algebra.sign(difference)) is not None:
+            return sign
+        if difference.free_symbols <= self.cases.values.keys():
+            if not (sign := self.cases.sign_at_point(difference)):
+                raise NeedsValues(f"At these values, {first} = {second}.", difference.free_symbols)
+        else:
+            possible = next(self.cases.domain.given(preferred * difference > 0).points(fixed=self.cases.values), None)
+            sign = -preferred if possible is None else preferred
+        self.assume(first < second if sign < 0 else second < first)
+        return sign
+
+    def _breaks(self) -> list[sp.Expr]:
+        found = [level for part in expressions_in([self.path.decay, self.path.jumps]) for level in thresholds(part, LEVEL)]
+        return [*found, *self._fixed_targets()]
+
+    def _fixed_targets(self) -> list[sp.Expr]:
+        targets = [target for target in (self.restart, *(j.to for j in self.path.jumps)) if isinstance(target, sp.Expr)]
+        branches = sp.flatten([pair.expr for pair in target.args] if target.is_Piecewise else [target] for target in targets)
+        return [branch for branch in branches if not branch.has(LEVEL)]
+
+    def _ordered(self, breaks: list[sp.Expr], low: sp.Expr | None = None, high: sp.Expr | None = None) -> list[sp.Expr]:
+        low, high = (self.path.lower, self.path.upper) if low is None else (low, high)
+        inner: list[sp.Expr] = []
+        for level in breaks:
+            inside = self._compare(low, level) < 0 and self._compare(level, high) < 0
+            if inside and all(self._compare(other, level) for other in inner):
+                inner.append(level)
+        return [low, *sorted(inner, key=cmp_to_key(self._compare)), high]
+
+    def _cut(self, low: sp.Expr, high: sp.Expr) -> list[Region]:
+        """The path turns where a smooth decay is zero, so those levels part regions too."""
+        decay = self._settled(self.path.decay, middle := _between(low, high))
+        jumps = self._jumps(PAGE, middle)
+        turning = [level for level in zeros(decay, LEVEL) or [] if self._is_real(level)] if decay.has(LEVEL) else []
+        levels = self._ordered(turning, low, high)
+        regions = []
+        for start, end in zip(levels, levels[1:], strict=False):
+            speed = decay.xreplace({LEVEL: _between(start, end)})
+            motion = self.cases.sign(speed) if decay.has(LEVEL) else self._compare(speed, sp.S.Zero, FALLS)
+            regions.append(Region(start, end, decay, motion, jumps))
+        return regions
+
+    def _is_real(self, level: sp.Expr) -> bool:
+        return bool(level.is_real or (level.free_symbols and level.xreplace(self.cases.point).is_real))
+
+    def _settled(self, part: Any, level: sp.Expr) -> Any:
+        """The part with each of its conditions decided as at this level."""
+
+        def truth(relation: sp.Rel) -> sp.Basic:
+            left, right = (side.xreplace({LEVEL: level}) for side in relation.args)
+            order = self.cases.sign(left - right) if relation.has(LEVEL) else self._compare(left, right)
+            return relation.func(order, 0)
+
+        def settled(expression: sp.Basic) -> sp.Basic:
+            if isinstance(expression, sp.Lambda):
+                return expression
+            return as_cases(expression, LEVEL).replace(lambda node: node.is_Relational, truth)
+
+        return mapped(part, settled)
+
+    def _jumps(self, source: str, level: sp.Expr, exactly: bool = False) -> tuple[Jump, ...]:
+        jumps = [self._settled(jump, level) for jump in self.path.jumps if source in jump.sources]
+        if exactly:
+            jumps = [mapped(jump, lambda part: part.xreplace({LEVEL: level})) for jump in jumps]
+        return tuple(replace(jump, sources=()) for jump in jumps if jump.when == sp.true and jump.rate != 0)
+
+    def _recurrent(self, regions: list[Region]) -> list[Region]:
+        kept = list(regions)
+        for end, toward in ((-1, "up"), (0, "down")):
+            while len(kept) > 1 and self._is_left_for_good(kept, end, toward):
+                kept.pop(end)
+        return kept
+
+    def _is_left_for_good(self, regions: list[Region], end: int, toward: str) -> bool:
+        region, outward = regions[end], RISES if toward == "up" else FALLS
+        edge = self.position(region.low if toward == "up" else region.high)
+        jumps = self.path.jumps
+        if region.motion == outward or any(jump.direction == toward for jump in jumps):
+            return False
+        if region.motion == STILL and not region.jumps:
+            return False
+        targets = [target for target in (self.restart, *(jump.to for jump in jumps)) if target is not None]
+        if toward == "down" and (self.path.lines or self.restart is not None):
+            return False
+        if any(isinstance(target, Law) or target.has(LEVEL) for target in targets):
+            return False
+        return all(outward * (self.position(target) - edge) >= 0 for target in targets)
+
+    def _named(self, regions: list[Region]) -> tuple[Region, ...]:
+        letter = self.names.family("f", "g", "h")
+        names = [letter] if len(regions) == 1 else [f"{letter}{k}" for k in range(1, len(regions) + 1)]
+        return tuple(replace(region, density=sp.Function(name)) for region, name in zip(regions, names, strict=True))
+
+    def _lines(self) -> list[Rest]:
+        lower = self.path.lower
+        return [
+            Rest(lower, self._line_symbol(line), self._jumps(line, lower, exactly=True), line) for line in self.path.lines
+        ]
+
+    def _line_symbol(self, line: str) -> sp.Symbol:
+        usable = line[0] in "Pp" and line[1:].lstrip("_").isdigit() and all(p.name != line for p in self.path.parameters)
+        return sp.Symbol(line if usable else self.names.fresh(f"P_{line}"), positive=True)
+
+    def _atoms(self, regions: list[Region]) -> list[Rest]:
+        atoms = []
+        for k, level in enumerate(self.levels):
+            below, above = regions[k - 1] if k else None, regions[k] if k < len(regions) else None
+            handed_on = k == 0 and (self.restart is not None or self.path.landing)
+            recurrent = self.position(self.lower) <= k <= self.position(self.upper)
+            if level.is_infinite or handed_on or not recurrent:
+                continue
+            flows = [self._flow_at(below, level), self._flow_at(above, level)]
+            if flows[0] != FALLS and flows[1] != RISES and (any(flows) or self.is_jumped_to(level)):
+                simple = level.is_Symbol or (level.is_Integer and level >= 0)
+                name = self.names.symbol(f"P_{level}" if simple else f"P_{'abcdefgh'[len(atoms) % 8]}", positive=True)
+                atoms.append(Rest(level, name, self._jumps(PAGE, level, exactly=True)))
+        return atoms
+
+    def _flow_at(self, region: Region | None, level: sp.Expr) -> int:
+        """The region's motion at its end, or STILL if the path would take for ever to get there or away."""
+        if region is None or not region.decay.has(LEVEL):
+            return STILL if region is None else region.motion
+        speed = region.decay.xreplace({LEVEL: level})
+        if speed.has(sp.zoo, sp.nan) or speed.is_infinite or not self.cases.algebra.is_zero(speed):
+            return region.motion
+        from lcderive.algebra.asymptotics import integrable_at_end
+        from lcderive.algebra.stretch import Stretch
+
+        stretch = Stretch(LEVEL, region.low, region.high, self.cases.domain)
+        arrives = integrable_at_end(region.motion / region.decay, stretch, upper=level == region.high)
+        if arrives is not None and arrives.is_Relational:
+            arrives = arrives.func(self._compare(*arrives.args), 0)
+        toward = region.motion == (FALLS if level == region.low else RISES)
+        return region.motion if arrives == sp.true and toward else STILL
+
+    def is_jumped_to(self, level: sp.Expr) -> bool:
+        """Whether jumps or restarts land on this very level with positive probability."""
+        place, path = self.position(level), self.path
+        directions = {jump.direction for jump in path.jumps} | ({"up"} if isinstance(self.restart, Law) else set())
+        if level == path.lower and "down" in directions:
+            return True
+        if level == path.upper and "up" in directions and path.at_upper == "stay":
+            return True
+        return any(self.position(target) == place for target in self._fixed_targets())
+
+
+def _between(low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """A level inside, off the middle so that it is no special point."""
+    share = sp.Rational(17, 37)
+    if low.is_infinite:
+        return share if high.is_infinite else high - share
+    return low + share if high.is_infinite else low + share * (high - low)

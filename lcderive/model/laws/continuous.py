@@ -1,0 +1,154 @@
+"""Laws with a density that are not built of phases."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.model.laws.base import Argument, Law
+from lcderive.model.laws.phases import Erlang, Exp, Phases
+
+
+@dataclass(frozen=True)
+class Uniform(Law):
+    ARGUMENTS = (Argument.NONNEGATIVE, Argument.POSITIVE)
+    a: sp.Expr
+    b: sp.Expr
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return super().conditions() if (self.a < self.b) == sp.true else (*super().conditions(), self.a < self.b)
+
+    def validate(self) -> None:
+        super().validate()
+        if (self.a < self.b) == sp.false:
+            self.refuse("'a' must be less than 'b'")
+
+    def tail(self, x: sp.Expr) -> sp.Expr:
+        flat = [] if self.a == 0 else [(1, x < self.a)]
+        return sp.Piecewise(*flat, ((self.b - x) / (self.b - self.a), x < self.b), (0, True))
+
+    def density(self, x: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((0, x < self.a), (1 / (self.b - self.a), x <= self.b), (0, True))
+
+    def kinks(self) -> tuple[sp.Expr, ...]:
+        return (self.b,) if self.a == 0 else (self.a, self.b)
+
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.S.One if s == 0 else (sp.exp(-s * self.a) - sp.exp(-s * self.b)) / (s * (self.b - self.a))
+
+    def moment(self, order: int) -> sp.Expr:
+        return sp.Add(*(self.a**j * self.b ** (order - j) for j in range(order + 1))) / (order + 1)
+
+
+@dataclass(frozen=True)
+class Gamma(Law):
+    """With a whole shape it is Erlang."""
+
+    ARGUMENTS = (Argument.POSITIVE, Argument.POSITIVE)
+    shape: sp.Expr
+    rate: sp.Expr
+
+    @property
+    def _erlang(self) -> Erlang:
+        return Erlang(self.shape, self.rate)
+
+    def tail(self, x: sp.Expr) -> sp.Expr:
+        if self.shape.is_Integer:
+            return self._erlang.tail(x)
+        return sp.uppergamma(self.shape, self.rate * x, evaluate=x == 0) / sp.gamma(self.shape)
+
+    def density(self, x: sp.Expr) -> sp.Expr:
+        return self.rate**self.shape * x ** (self.shape - 1) * sp.exp(-self.rate * x) / sp.gamma(self.shape)
+
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        return self._erlang.transform(s)
+
+    def rational_transform(self, s: sp.Expr) -> sp.Expr | None:
+        return self._erlang.rational_transform(s)
+
+    def moment(self, order: int) -> sp.Expr:
+        return self._erlang.moment(order)
+
+    def phase_type(self) -> Phases | None:
+        return self._erlang.phase_type()
+
+
+@dataclass(frozen=True)
+class LogNormal(Law):
+    """The logarithm is normal, with mean `m` and standard deviation `sigma`."""
+
+    ARGUMENTS = (Argument.REAL, Argument.POSITIVE)
+    m: sp.Expr
+    sigma: sp.Expr
+
+    def tail(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.One if x == 0 else sp.erfc((sp.log(x) - self.m) / (sp.sqrt(2) * self.sigma)) / 2
+
+    def density(self, x: sp.Expr) -> sp.Expr:
+        if x == 0:
+            return sp.S.Zero
+        return sp.exp(-((sp.log(x) - self.m) ** 2) / (2 * self.sigma**2)) / (x * self.sigma * sp.sqrt(2 * sp.pi))
+
+    def moment(self, order: int) -> sp.Expr:
+        return sp.exp(order * self.m + order**2 * self.sigma**2 / 2)
+
+
+@dataclass(frozen=True)
+class Weibull(Law):
+    ARGUMENTS = (Argument.POSITIVE, Argument.POSITIVE)
+    shape: sp.Expr
+    rate: sp.Expr
+
+    def tail(self, x: sp.Expr) -> sp.Expr:
+        return sp.exp(-((self.rate * x) ** self.shape))
+
+    def rational_transform(self, s: sp.Expr) -> sp.Expr | None:
+        return Exp(self.rate).transform(s) if self.shape == 1 else None
+
+    def moment(self, order: int) -> sp.Expr:
+        return sp.gamma(1 + order / self.shape) / self.rate**order
+
+    def phase_type(self) -> Phases | None:
+        return Exp(self.rate).phase_type() if self.shape == 1 else None
+
+
+@dataclass(frozen=True)
+class Pareto(Law):
+    ARGUMENTS = (Argument.POSITIVE, Argument.POSITIVE)
+    shape: sp.Expr
+    minimum: sp.Expr
+
+    def tail(self, x: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((1, x <= self.minimum), ((self.minimum / x) ** self.shape, True))
+
+    def density(self, x: sp.Expr) -> sp.Expr:
+        return sp.Piecewise(
+            (0, x < self.minimum), (self.shape * self.minimum**self.shape / x ** (self.shape + 1), True)
+        )
+
+    def kinks(self) -> tuple[sp.Expr, ...]:
+        return (self.minimum,)
+
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.S.One if s == 0 else self.shape * sp.expint(self.shape + 1, self.minimum * s, evaluate=False)
+
+    def moment(self, order: int) -> sp.Expr:
+        return sp.Piecewise(
+            (self.shape * self.minimum**order / (self.shape - order), self.shape > order), (sp.oo, True)
+        )
+
+
+@dataclass(frozen=True)
+class General(Law):
+    """A law left unspecified. For the name B, its tail is Bbar(x), its transform Bstar(s), and its moments B1, B2, ..."""
+
+    ARGUMENTS = (Argument.NAME,)
+    name: str
+
+    def tail(self, x: sp.Expr) -> sp.Expr:
+        return sp.Function(f"{self.name}bar")(x)
+
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.S.One if s == 0 else sp.Function(f"{self.name}star")(s)
+
+    def moment(self, order: int) -> sp.Expr:
+        return sp.Symbol(f"{self.name}{order}", positive=True) if order else sp.S.One

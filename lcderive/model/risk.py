@@ -1,0 +1,34 @@
+"""An insurer's surplus: premiums flow in, and claims arrive as a Poisson process."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import sympy as sp
+
+from lcderive.errors import InputError
+from lcderive.model.base import Model
+from lcderive.model.laws import Law
+from lcderive.model.ranges import negative_somewhere
+from lcderive.model.symbols import COUNT, LEVEL
+
+
+@dataclass(frozen=True, kw_only=True)
+class Risk(Model):
+    """`premium` may depend on the surplus x."""
+
+    kind: ClassVar[str] = "risk"
+    premium: sp.Expr
+    rate: sp.Expr
+    claim: Law
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return self.claim.conditions()
+
+    def validate(self) -> None:
+        if self.rate.has(LEVEL, COUNT) or self.rate.is_positive is False:
+            raise InputError(f"The claim 'rate' must be a positive constant, and is {self.rate}.")
+        if self.premium.is_positive is False or negative_somewhere(self.premium, sp.S.Zero, sp.oo) is not None:
+            raise InputError(f"The 'premium' must be positive, and is {self.premium}.")
+        if self.claim.uses_level:
+            raise InputError("The law of a 'claim' cannot depend on the surplus x.")
+        self.claim.validate()

@@ -1,0 +1,43 @@
+"""The sample paths that queues and risk models have inside them."""
+
+import sympy as sp
+
+from lcderive.model import limits
+from lcderive.model.laws import Exp
+from lcderive.model.queue import Queue
+from lcderive.model.risk import Risk
+from lcderive.model.sample_path import PAGE, Jump, Move, SamplePath
+
+
+def has_virtual_wait(queue: Queue) -> bool:
+    """Whether the wait that an arrival would have is a level with Poisson jumps: M/G/1 and M/M/c."""
+    unlimited = queue.capacity == queue.population == sp.oo and queue.servers != sp.oo
+    plain = queue.discipline == "fcfs" and not (queue.classes or queue.patience or queue.batch)
+    memoryless = queue.servers == 1 or isinstance(queue.service, Exp)
+    return unlimited and plain and memoryless and isinstance(queue.arrival, Exp)
+
+
+def virtual_wait_path(queue: Queue) -> SamplePath | None:
+    """With c servers, line Pn holds the times with n < c present, and a jump is a gap between departures."""
+    if not (has_virtual_wait(queue) and queue.servers.is_Integer and isinstance(queue.arrival, Exp)):
+        return None
+    rate, servers = queue.arrival.rate, int(queue.servers)
+    if servers == 1 or not isinstance(queue.service, Exp):
+        work = Jump(rate=rate, direction="up", size=queue.service)
+        return SamplePath(title=queue.title, values=queue.values, jumps=(work,))
+    limits.STATES.enforce(servers)
+    lines = tuple(f"P{n}" for n in range(servers))
+    moves = []
+    for n in range(1, servers):
+        moves.append(Move(source=lines[n - 1], target=lines[n], rate=rate))
+        moves.append(Move(source=lines[n], target=lines[n - 1], rate=n * queue.service.rate))
+    gap = Jump(rate=rate, direction="up", size=Exp(servers * queue.service.rate), sources=(lines[-1], PAGE))
+    return SamplePath(
+        title=queue.title, values=queue.values, lines=lines, landing=lines[-1], jumps=(gap,), moves=tuple(moves)
+    )
+
+
+def dual_path(risk: Risk) -> SamplePath:
+    """The store that claims fill and premiums drain. Its content exceeds u as often as a surplus of u is ruined."""
+    claims = Jump(rate=risk.rate, direction="up", size=risk.claim)
+    return SamplePath(title=risk.title, values=risk.values, decay=risk.premium, jumps=(claims,))
