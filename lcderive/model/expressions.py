@@ -59,6 +59,10 @@ def build(
     return Builder(names or {}, {"real" if real else "positive": True}, resolve).build(node)
 
 
+def is_function(name: str) -> bool:
+    return name.lower() in _SPELLINGS
+
+
 def cannot_read(text: str, error: InputError) -> str:
     shown = shorten(text, 70, placeholder="...") if " " in text[:60] else text[:70]
     return f"Cannot read {shown!r}. {error}"

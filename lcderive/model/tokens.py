@@ -7,7 +7,9 @@ from typing import Literal, NamedTuple
 from lcderive.errors import InputError
 from lcderive.model import limits
 
-_GREEK_NAMES = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon"
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon"
+)
 _LOWER_GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", f"{_GREEK_NAMES} phi chi psi omega".split(), strict=True))
 GREEK = _LOWER_GREEK | {letter.upper(): name.title() for letter, name in _LOWER_GREEK.items()}
 

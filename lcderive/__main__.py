@@ -1,0 +1,3 @@
+from lcderive.cli.main import main
+
+main()

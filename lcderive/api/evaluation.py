@@ -1,0 +1,54 @@
+"""What `eval` works out: each quantity's text, and the notes that go with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from lcderive.api.answers import Answer, answer, conditions
+from lcderive.api.solving import asking_for_values, with_values_put_in
+from lcderive.errors import Unsupported
+from lcderive.model.base import Model
+from lcderive.model.writing import write_expression
+from lcderive.proof.solution import NeedsValues
+
+
+@dataclass
+class Evaluation:
+    """`refusals` are the reasons for the quantities that are beyond the engine."""
+
+    answers: dict[str, Answer] = field(default_factory=dict)
+    refusals: dict[str, Unsupported] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def evaluate(model: Model, quantities: Sequence[str], digits: int = 15, exact: bool = False) -> Evaluation:
+    found = Evaluation()
+    queries = with_values_put_in(model)
+    for quantity in quantities:
+        try:
+            found.answers[quantity] = answer(queries.value(quantity), digits, exact)
+        except Unsupported as refusal:
+            found.refusals[quantity] = refusal
+    found.notes += [f"{quantity}: {given.caveat}." for quantity, given in found.answers.items() if given.caveat]
+    if found.answers and (needed := conditions(queries)):
+        found.notes.append(f"This holds where {' and '.join(needed)}.")
+    return found
+
+
+def evaluate_in_symbols(model: Model, spare: Model, quantities: Sequence[str], digits: int, exact: bool) -> Evaluation:
+    """As `evaluate`, but a symbol that the theory cannot keep takes its value from `spare`, and that is said."""
+    values = {symbol.name: value for symbol, value in spare.values.items()}
+    taken = {}
+    while True:
+        try:
+            found = evaluate(model, quantities, digits, exact)
+            need = next((refusal for refusal in found.refusals.values() if isinstance(refusal, NeedsValues)), None)
+        except NeedsValues as refusal:
+            found, need = Evaluation(refusals=dict.fromkeys(quantities, refusal)), refusal
+        more = {s: values[s.name] for s in need.symbols - model.values.keys() if s.name in values} if need else {}
+        if not more:
+            break
+        model, taken = replace(model, values={**model.values, **more}), taken | more
+    for quantity, reason in found.refusals.items():
+        found.refusals[quantity] = asking_for_values(reason, model) if isinstance(reason, NeedsValues) else reason
+    found.notes += [f"{symbol} could not stay a symbol, and is {write_expression(v)}." for symbol, v in taken.items()]
+    return found

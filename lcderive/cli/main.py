@@ -1,0 +1,95 @@
+"""The `lcderive` command. Each subcommand is the `command` of a module here, imported only when it is run."""
+
+import gc
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import click
+
+from lcderive.api.time_limit import OutOfTime
+from lcderive.cli import options, supervisor
+from lcderive.errors import LcderiveError, suggestion
+
+COMMANDS = {
+    "derive": "Write the checked derivation of a model.",
+    "eval": "Print quantities, as numbers or formulas.",
+    "check": "Judge claimed formulas.",
+    "simulate": "Run a model and compare it with the theory.",
+    "plot": "Draw a model's laws, or any quantity.",
+    "worksheet": "Make a student sheet and its solution.",
+    "list": "List the catalogue of worked examples.",
+    "show": "Print a model as a file to start from.",
+}
+
+
+class _LateGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            ctx.fail(f"'{cmd_name}' is not a command. {suggestion(cmd_name, COMMANDS)}")
+        command = import_module(f"lcderive.cli.{cmd_name}").command
+        return command if any(option.name == "timeout" for option in command.params) else options.timeout(command)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=_LateGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="lcderive")
+def cli() -> None:
+    """Derives stochastic models step by step, and checks every step.
+
+    \b
+        lcderive derive M/E3/1 --set lambda=1 --set mu=4 -o me3.pdf
+        lcderive eval M/M/2 Wq "wait.cdf(x)"
+
+    A model is a TOML file, a Kendall string, or a name from the catalogue.
+
+    Exit status: 0 done, 1 refuted, 2 bad input or no steady state, 3 beyond the engine or out of time.
+    """
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Runs one command line in this process, and returns its exit status."""
+    try:
+        return cli.main(arguments, "lcderive", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except (click.Abort, KeyboardInterrupt):
+        return supervisor.INTERRUPTED
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else 0
+    except LcderiveError as error:
+        return _failed(str(error), error.exit_status)
+    except OutOfTime as late:
+        return _failed(str(late), 3)
+    except OSError as error:
+        return _failed(f"{error.filename or 'Cannot write'}: {error.strerror}.", 2)
+    except Exception as error:
+        if os.environ.get("LCDERIVE_DEBUG"):
+            import traceback
+
+            return _failed(traceback.format_exc(), 3)
+        return _failed(f"This is beyond the engine, which failed with {error!r:.200}. LCDERIVE_DEBUG=1 shows where.", 3)
+
+
+def _failed(message: str, status: int) -> int:
+    click.echo(message, err=True)
+    return status
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+    # Importing SymPy makes many objects and little garbage; collecting seldom saves a tenth of the start-up.
+    gc.set_threshold(200_000, 20, 20)
+    sys.set_int_max_str_digits(0)
+    sys.exit(supervisor.supervised(run))

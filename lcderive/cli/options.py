@@ -1,0 +1,77 @@
+"""The arguments and options that commands share. Each is a decorator."""
+
+import re
+from pathlib import Path
+
+import click
+
+from lcderive.api.time_limit import time_limit
+from lcderive.cli import supervisor
+from lcderive.errors import InputError
+
+DEFAULT_TIMEOUT = 120
+MOST_DIGITS = 10_000
+
+
+def _settings(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for setting in (part for text in given for part in re.split(r",(?=\s*[^\W\d]\w*\s*=(?!=))", text)):
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not name or not value:
+            raise InputError(f"--set {setting}: write NAME=VALUE, such as --set lambda=1/2.")
+        if settings.setdefault(name, value) != value:
+            raise InputError(f"--set gives {name} two values, {settings[name]} and {value}.")
+    return settings
+
+
+def _start_clock(context: click.Context, option: click.Parameter, seconds: float) -> None:
+    if not 0 <= seconds < 1e8:
+        raise click.BadParameter("give a number of seconds, or 0 for no limit.")
+    context.meta["timeout"] = seconds
+    supervisor.set_limit(seconds)
+    context.with_resource(time_limit(seconds))
+
+
+def timeout_for_each() -> float:
+    """Stops the command's own clock, and returns the seconds that each of its many jobs may take."""
+    context = click.get_current_context()
+    supervisor.set_limit(0)
+    context.with_resource(time_limit(0))
+    return context.meta.get("timeout", 0)
+
+
+def _writable(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    if path and not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    return path
+
+
+model = click.argument("model")
+values = click.option(
+    "--set", "values", multiple=True, metavar="NAME=VALUE", callback=_settings, help="Give a parameter a value."
+)
+output = click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    callback=_writable,
+    help="Write to this file, in the format that its ending names.",
+)
+detail = click.option(
+    "--detail",
+    type=click.Choice(["brief", "normal", "full"], case_sensitive=False),
+    default="normal",
+    help="How much of the working to show.",
+)
+seed = click.option("--seed", type=click.IntRange(min=0), default=0, help="The seed of the random numbers.")
+timeout = click.option(
+    "--timeout",
+    type=float,
+    default=DEFAULT_TIMEOUT,
+    envvar="LCDERIVE_TIMEOUT",
+    metavar="SECONDS",
+    show_default=True,
+    expose_value=False,
+    callback=_start_clock,
+    help="Stop with exit status 3 after this long; 0 is no limit.",
+)

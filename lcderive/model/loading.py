@@ -1,0 +1,115 @@
+"""The one way in for a model, whatever form it is given in."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from lcderive.errors import InputError, suggestion
+from lcderive.model import catalogue
+from lcderive.model.base import Model
+from lcderive.model.entries import Entry, Origin
+from lcderive.model.expressions import CONSTANTS
+from lcderive.model.files import parse_toml, plain_key, read_text
+from lcderive.model.kendall import kendall_description, looks_like_kendall
+from lcderive.model.law_reading import law_named
+from lcderive.model.laws import Law
+from lcderive.model.parameters import with_parameters
+from lcderive.model.reading import kind_of, read_record
+from lcderive.model.tokens import canonical_name
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Model | Law
+Values = Mapping[Any, Any]
+
+
+def load_model(source: Source, values: Values | None = None, *, own_values: bool = True) -> Model:
+    """The checked model of a path, a Kendall string, a catalogue name, a law, TOML text, a dict or a Model.
+
+    `values` go by name or by symbol, and replace the source's own. Those are ignored if `own_values` is off.
+    """
+    from_user = _by_name(Entry(values or {}))
+    entry = _description(source, from_user)
+    if isinstance(entry.value, Model):
+        own = entry.holding(entry.value.values, "values")
+    else:
+        key = next((key for key in entry.value if plain_key(str(key)) == "parameters"), "parameters")
+        own = entry.holding(entry.value.get(key, {}), key)
+    from_file = _by_name(own)
+    if "e" in from_file or "e" in from_user:
+        entry.origin.builder.meanings_of_e.add("parameter")
+    model = with_parameters(read_record(kind_of(entry), entry), from_file if own_values else {}, from_user)
+    return model if model.title else replace(model, title=_plain_title(model))
+
+
+def file_of(source: str | os.PathLike[str]) -> Path | None:
+    """The file that a path or a catalogue name stands for."""
+    text = os.path.expanduser(source)
+    if os.path.exists(text) and not os.path.isdir(text):
+        return Path(text)
+    return catalogue.find(text)
+
+
+def _description(source: Source, given: Mapping[str, Entry]) -> Entry:
+    if isinstance(source, Law):
+        return Entry({"kind": "law", "law": source})
+    if isinstance(source, Model | Mapping):
+        return Entry(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"A model is a path, a Kendall string, a name, a dict or a Model, not {type(source).__name__}."
+        )
+    name = os.fspath(source)
+    if "\n" in name.strip():
+        return Entry(parse_toml(name, "the text"), origin=Origin("", name))
+    if path := file_of(name):
+        text = read_text(path)
+        return Entry(parse_toml(text, name), origin=Origin(name, text))
+    if "(" in name and law_named(name.partition("(")[0].strip()):
+        return Entry({"kind": "law", "law": name})
+    if looks_like_kendall(name) and not os.path.isdir(name):
+        return Entry(kendall_description(name, given))
+    if os.path.isdir(name):
+        raise InputError(f"{name} is a folder, not a model file.")
+    near = suggestion(name, [*catalogue.entries(), *map(str, _files_beside(name))])
+    raise InputError(
+        f"'{name[:200]}' is not a file, a Kendall string or a name in the catalogue. "
+        + (near if near.startswith("Did") else "lcderive list shows the catalogue.")
+    )
+
+
+def _files_beside(name: str) -> list[Path]:
+    folder = os.path.dirname(name) or "."
+    return list(Path(folder).glob("*.toml")) if os.path.isdir(folder) else []
+
+
+def _by_name(table: Entry) -> dict[str, Entry]:
+    if not isinstance(table.value, Mapping):
+        raise table.error("The values of parameters go in a table, such as lambda = 1.")
+    found: dict[str, Entry] = {}
+    for key, value in table.value.items():
+        typed = key.name if isinstance(key, sp.Symbol) else str(key)
+        entry, name = table.holding(value, typed), canonical_name(typed)
+        if not name.isidentifier() or name in CONSTANTS:
+            raise entry.error(f"'{typed}' cannot be the name of a parameter.")
+        if found.setdefault(name, entry) is not entry:
+            raise entry.error(f"'{name}' is given twice.")
+    return found
+
+
+def _plain_title(model: Any) -> str:
+    if model.kind == "law":
+        return f"The law {model.law}"
+    nouns = {
+        "risk": "risk process",
+        "birth-death": "birth-death process",
+        "qbd": "quasi-birth-death process",
+        "chain": "semi-Markov process" if getattr(model, "time", "") == "semi-markov" else "Markov chain",
+        "renewal": "renewal process",
+        "network": "network of queues",
+        "poisson": "Poisson process",
+        "sample-path": "level with jumps",
+    }
+    return f"A {nouns.get(model.kind, model.kind)}"

@@ -1,0 +1,203 @@
+"""Gives each name of a description its symbol and its value, and refuses what then makes no sense."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass, replace
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from lcderive.errors import InputError, suggestion
+from lcderive.model import limits
+from lcderive.model.base import Model
+from lcderive.model.entries import Entry
+from lcderive.model.functions import magnitude, with_values
+from lcderive.model.laws import Argument, General
+from lcderive.model.laws.base import Described
+from lcderive.model.symbols import COUNT, LEVEL, VARIABLES, Role, settled
+from lcderive.model.writing import write_expression
+
+_WHOLE_FIELDS = ("servers", "capacity", "population")
+# The variable of each kind, and the fields that may use it.
+_VARIABLE_IN = {
+    "sample-path": (LEVEL, ("decay", "jumps")),
+    "risk": (LEVEL, ("premium",)),
+    "diffusion": (LEVEL, ("drift", "volatility")),
+    "birth-death": (COUNT, ("birth", "death")),
+    "network": (COUNT, ("rate", "rates")),
+}
+MOST_SUSPECTS = 12
+
+
+class Part(NamedTuple):
+    """A piece of a description, the fields that lead to it, and what it is to a law if it is an argument."""
+
+    value: Any
+    place: tuple[str, ...]
+    argument: Argument | None = None
+
+
+def parts_of(value: Any, place: tuple[str, ...] = (), argument: Argument | None = None) -> Iterator[Part]:
+    if isinstance(value, tuple):
+        for item in value:
+            yield from parts_of(item, place, argument)
+        return
+    yield Part(value, place, argument)
+    if is_dataclass(value):
+        kinds = {name: kind for name, kind, _ in value.arguments()} if isinstance(value, Described) else {}
+        for item in fields(value):
+            if not (isinstance(value, Model) and item.name == "values"):
+                yield from parts_of(getattr(value, item.name), (*place, item.name), kinds.get(item.name))
+
+
+def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry]) -> Model:
+    """The model with settled symbols and with `values`, all of which are numbers."""
+    entries = {**from_file, **from_user}
+    given = {name: entry.expression() for name, entry in entries.items()}
+    model = _without_stray_variables(model, given, entries)
+    used = _names_used(model, given, entries, from_user)
+    model, values = _resolved(model, {name: value for name, value in given.items() if name in used}, entries)
+    symbols = settled(model.parameters, _uses(model), values)
+    model = replace(model, values={old: symbols[old.name] for old in model.parameters}).substituted()
+    symbols |= {name: sp.Symbol(name, positive=True) for name in values if is_moment(name, model)}
+    model = replace(model, values={symbols[name]: value for name, value in values.items() if name in symbols})
+    _validate(model)
+    # These change the form of a model, so no formula in their symbols would hold.
+    phases = set().union(*(part.value.free_symbols for part in parts_of(model) if part.argument is Argument.WHOLE))
+    fixed = {symbol: value for symbol, value in model.values.items() if symbol in phases or value.is_infinite}
+    rest = {symbol: value for symbol, value in model.values.items() if symbol not in fixed}
+    return replace(replace(model, values=fixed).substituted(), values=rest) if fixed else model
+
+
+def is_moment(name: str, model: Model) -> bool:
+    """Whether this is B1, B2, ... for a law General(B)."""
+    stem = re.sub("[1-9][0-9]*$", "", name)
+    return stem != name and any(
+        part.value == General(stem) for part in parts_of(model) if isinstance(part.value, General)
+    )
+
+
+def _without_stray_variables(model: Model, given: dict[str, sp.Expr], entries: Mapping[str, Entry]) -> Model:
+    """Where x or n can only be a parameter, as in M/M/n, its value takes its place."""
+    variable, allowed = _VARIABLE_IN.get(model.kind, (None, ()))
+    meaning = {LEVEL: "x is the level", COUNT: "n is the count"}
+    if variable is not None and variable.name in given:
+        raise entries[variable.name].error(f"{meaning[variable]}, and cannot have a value. Use another name.")
+    strays = {symbol: given[name] for name, symbol in VARIABLES.items() if name in given}
+    for part in parts_of(model):
+        if isinstance(part.value, sp.Basic):
+            for symbol in part.value.free_symbols & meaning.keys() - strays.keys():
+                if symbol != variable or set(allowed).isdisjoint(part.place):
+                    raise InputError(f"{meaning[symbol]}, and '{part.place[0]}' cannot depend on it. Use another name.")
+    for symbol in strays:
+        if any(part.value.has(symbol) for part in parts_of(model) if isinstance(part.value, sp.Basic)):
+            del given[symbol.name]
+    return replace(model, values=strays).substituted() if strays else model
+
+
+def _names_used(
+    model: Model, given: Mapping[str, sp.Expr], entries: Mapping[str, Entry], from_user: Mapping[str, Entry]
+) -> list[str]:
+    """The parameters, and the names that their values are written in. A file may hold others, unless misspelt."""
+    used = [symbol.name for symbol in model.parameters] + [name for name in given if is_moment(name, model)]
+    for name in used:
+        mentioned = {symbol.name for symbol in given[name].free_symbols} if name in given else set()
+        if mentioned & VARIABLES.keys():
+            raise entries[name].error("The value of a parameter cannot depend on x or n.")
+        used.extend(sorted(mentioned.difference(used)))
+    for name in (name for name in given if name not in used):
+        hint = suggestion(name, used if name in from_user else [other for other in used if other not in given])
+        if name in from_user or (hint.startswith("Did") and given[name].is_number):
+            raise entries[name].error(f"'{name}' is not a parameter of this model. {hint}")
+    return used
+
+
+def _resolved(
+    model: Model, given: Mapping[str, sp.Expr], entries: Mapping[str, Entry]
+) -> tuple[Model, dict[str, sp.Expr]]:
+    """Works out values that are written in others. One that is left a formula goes into the description."""
+    needs = {name: {symbol.name for symbol in value.free_symbols} for name, value in given.items()}
+    # `mu = "mu"` is a way to keep a symbol.
+    needs = {name: needed for name, needed in needs.items() if str(given[name]) != name}
+    try:
+        order = [name for name in TopologicalSorter(needs).static_order() if name in needs]
+    except CycleError as cycle:
+        circle = cycle.args[1]
+        raise entries[circle[0]].error(f"These values are written in each other: {', '.join(circle)}.") from None
+    numbers: dict[str, sp.Expr] = {}
+    formulas: dict[str, sp.Expr] = {}
+    for name in order:
+        try:
+            formula = _by_name(given[name], formulas)
+            value = _by_name(formula, numbers)
+        except InputError as error:
+            raise entries[name].error(str(error)) from None
+        if value.free_symbols:
+            formulas[name] = formula
+        else:
+            numbers[name] = entries[name].holding(value).expression()
+    defined = {symbol: formulas[symbol.name] for symbol in model.parameters if symbol.name in formulas}
+    return (_guarded(replace(model, values=defined)) if defined else model), numbers
+
+
+def _by_name(expression: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
+    return with_values(expression, {s: values[s.name] for s in expression.free_symbols if s.name in values})
+
+
+def _uses(model: Any) -> Iterator[tuple[sp.Basic, Role]]:
+    """A name is positive unless its use says otherwise: a drift, a start, a lower bound, a mean of a logarithm."""
+    signed: tuple[str, ...] = ()
+    if model.kind == "diffusion":
+        geometric = model.volatility.xreplace({LEVEL: sp.S.Zero}) == 0
+        signed = () if geometric else ("drift", "start", "lower", *(["upper"] * (model.lower != 0)))
+        yield from [(model.drift / LEVEL, Role.REAL)] * geometric
+    elif model.kind == "sample-path" and not any(
+        part.value.has(LEVEL) for part in parts_of(model) if isinstance(part.value, sp.Basic)
+    ):
+        signed = ("lower",)
+    for value, place, argument in parts_of(model):
+        if isinstance(value, sp.Symbol):
+            if argument is Argument.WHOLE or place[-1] in _WHOLE_FIELDS:
+                yield value, Role.WHOLE
+            else:
+                yield value, Role.REAL if argument is Argument.REAL or place[0] in signed else Role.POSITIVE
+
+
+def _guarded(model: Model) -> Model:
+    """`model.substituted()`, under the limits that typed text is under."""
+    for part in parts_of(model):
+        if isinstance(part.value, sp.Basic):
+            with_values(part.value, model.values)
+    return model.substituted()
+
+
+def _fault(model: Model) -> InputError | None:
+    try:
+        described = _guarded(model) if model.values else model
+        for part in parts_of(described):
+            if part.place[-1:] and part.place[-1] in _WHOLE_FIELDS:
+                limits.CUSTOMERS.enforce(magnitude(part.value))
+        described.validate()
+        for part in parts_of(described):
+            if isinstance(part.value, Described):
+                part.value.validate()
+        for condition in model.conditions():
+            if condition.xreplace(model.values) == sp.false:
+                raise InputError(f"The model needs {write_expression(condition)}.")
+    except InputError as error:
+        return error
+    return None
+
+
+def _validate(model: Model) -> None:
+    """A fault that the values cause is reported with those of them that it needs."""
+    if (fault := _fault(model)) is None:
+        return
+    blamed = dict(model.values)
+    for symbol in list(blamed) if len(blamed) <= MOST_SUSPECTS else ():
+        fewer = {other: value for other, value in blamed.items() if other != symbol}
+        if lesser := _fault(replace(model, values=fewer)):
+            blamed, fault = fewer, lesser
+    named = ", ".join(f"{symbol} = {write_expression(value)[:40]}" for symbol, value in blamed.items())
+    raise type(fault)(f"With {named}: {fault}" if named else str(fault))

@@ -1,0 +1,165 @@
+"""Reads a description of any kind. A field's type says how its entry is read; few keys differ from their fields."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+
+import sympy as sp
+
+from lcderive.errors import suggestion
+from lcderive.model.base import Model, Rows
+from lcderive.model.birth_death import BirthDeath
+from lcderive.model.chain import Chain
+from lcderive.model.diffusion import Diffusion
+from lcderive.model.entries import Entry
+from lcderive.model.files import plain_key
+from lcderive.model.law_reading import is_law, read_law
+from lcderive.model.laws import MMPP, Law, TypedTail
+from lcderive.model.network import Network
+from lcderive.model.qbd import Qbd
+from lcderive.model.queue import Queue
+from lcderive.model.renewal import Renewal
+from lcderive.model.risk import Risk
+from lcderive.model.sample_path import PAGE, Jump, SamplePath
+from lcderive.model.single_law import PoissonProcess, SingleLaw
+
+KINDS: Mapping[str, type[Model]] = {
+    kind.kind: kind
+    for kind in (
+        SamplePath,
+        Risk,
+        Queue,
+        BirthDeath,
+        Qbd,
+        Chain,
+        Renewal,
+        Network,
+        Diffusion,
+        SingleLaw,
+        PoissonProcess,
+    )
+}
+# The keys of files, by field, where they differ.
+KEYS = {
+    "jumps": "jump",
+    "moves": "move",
+    "classes": "class",
+    "nodes": "node",
+    "sources": "from",
+    "source": "from",
+    "target": "to",
+}
+LEVEL_KEYS = ("lower", "upper", "decay", "at_lower", "at_upper", "lines")
+_SAME_CHOICE = {"fifo": "fcfs", "processor_sharing": "ps", "preemptive_resume": "preemptive"}
+
+Fields = dict[str, Entry]
+
+
+def kind_of(entry: Entry) -> type[Model]:
+    if isinstance(entry.value, Model):
+        return type(entry.value)
+    keys = {plain_key(str(key)): key for key in entry.value}
+    if "kind" in keys:
+        return KINDS[entry.holding(entry.value[keys["kind"]], keys["kind"]).choice(KINDS)]
+    if keys.keys().isdisjoint(("level", "jump", "jumps")):
+        for name, kind in list(KINDS.items())[1:]:
+            own = {KEYS.get(item.name, item.name) for item in fields(kind)} - {"title", "values"}
+            if own & keys.keys() and keys.keys() <= own | {"title", "parameters"}:
+                raise entry.error(f"These keys are not those of a sample path. Is 'kind = \"{name}\"' missing?")
+        if keys.keys() <= {"title", "parameters"}:
+            raise entry.error("It describes no model: a sample path needs a [level] or a [[jump]], and others a kind.")
+    return SamplePath
+
+
+def read_record(record: type, entry: Entry) -> Any:
+    """An instance with bare symbols, from a table or from an instance whose fields are still raw."""
+    hints = get_type_hints(record)
+    own = [item for item in fields(record) if item.name != "values"]
+    if isinstance(entry.value, record):
+        given = {item.name: entry.holding(getattr(entry.value, item.name), item.name) for item in own}
+    else:
+        given = _RESHAPED.get(record, _by_field)(record, entry)
+    for item in own:
+        if item.name not in given and item.default is MISSING and item.default_factory is MISSING:
+            raise entry.error(f"The key '{KEYS.get(item.name, item.name)}' is missing.")
+    return record(**{name: _read(hints[name], part) for name, part in given.items()})
+
+
+def _read(hint: Any, entry: Entry) -> Any:
+    options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    if entry.value is None and NoneType in options:
+        return None
+    if Law in options and (sp.Expr not in options or is_law(entry)):
+        return read_law(entry, of_arrivals=MMPP in options)
+    if sp.Expr in options:
+        return entry.expression()
+    if Rows in options:
+        return entry.rows()
+    listed = next((get_args(option)[0] for option in options if get_origin(option) is tuple), None)
+    if listed and (str not in options or entry.is_list()):
+        alone = not entry.is_list() and (listed is str or isinstance(entry.value, Mapping))
+        return tuple(_read(listed, item) for item in ([entry] if alone else entry.items()))
+    if get_origin(options[0]) is Literal:
+        return entry.choice(get_args(options[0]), _SAME_CHOICE)
+    if is_dataclass(hint):
+        return read_record(hint, entry)  # type: ignore[arg-type]
+    return entry.condition() if hint is sp.Basic else entry.text()
+
+
+def _by_field(record: type, entry: Entry, extra: tuple[str, ...] = (), without: tuple[str, ...] = ()) -> Fields:
+    names = {KEYS.get(item.name, item.name): item.name for item in fields(record) if item.name != "values"}
+    common = ("kind", "parameters") if issubclass(record, Model) else ()
+    keys = [*(key for key in names if key not in without), *extra, *common]
+    found = entry.table(keys, {name: key for key, name in names.items() if key in keys})
+    return {names.get(key, key): part for key, part in found.items() if key not in common}
+
+
+def _sample_path(record: type, entry: Entry) -> Fields:
+    for key, value in entry.value.items():
+        if plain_key(str(key)) in LEVEL_KEYS:
+            raise entry.holding(value, key).error(f"'{key}' belongs under [level].")
+    found = _by_field(record, entry, ("level",), (*LEVEL_KEYS, "restart", "landing"))
+    found |= found.pop("level").table(LEVEL_KEYS) if "level" in found else {}
+    if at_lower := found.pop("at_lower", None):
+        if not isinstance(at_lower.value, Mapping):
+            if plain_key(at_lower.text()) != "stay":
+                raise at_lower.error('It is "stay", { restart = "S" } or { line = "P1" }.')
+        elif len(landing := at_lower.table(("restart", "line"))) != 1:
+            raise at_lower.error("Give one of 'restart' and 'line'.")
+        else:
+            found |= {"landing" if key == "line" else key: part for key, part in landing.items()}
+    return found
+
+
+def _jump(record: type, entry: Entry) -> Fields:
+    found = _by_field(record, entry, ("ccdf",))
+    if ccdf := found.pop("ccdf", None):
+        if "size" in found:
+            raise ccdf.error("Give the jump a 'size' or a 'ccdf', not both.")
+        found["size"] = ccdf.holding(TypedTail.of(ccdf.expression()))
+    if sources := found.get("sources"):
+        names = [item.text() for item in (sources.items() if sources.is_list() else [sources])]
+        found["sources"] = sources.holding([PAGE if name.lower() == PAGE else name for name in names])
+    return found
+
+
+def _chain(record: type, entry: Entry) -> Fields:
+    found = _by_field(record, entry)
+    if "states" in found:
+        states = [state.text() for state in found["states"].items()]
+        found |= {key: _in_order(found[key], states, 0) for key in ("start", "holding") if key in found}
+        if "start" in found and not found["start"].is_list() and (start := found["start"].text()) not in states:
+            raise found["start"].error(f"'{start}' is not a state. {suggestion(start, states)}")
+    return found
+
+
+def _in_order(entry: Entry, names: list[str], default: Any) -> Entry:
+    """A table such as `{ up = 0.9, down = 0.1 }` as a list."""
+    if not isinstance(entry.value, Mapping):
+        return entry
+    given = entry.table(names)
+    return entry.holding([given[name].value if name in given else default for name in names])
+
+
+_RESHAPED: Mapping[type, Callable[[type, Entry], Fields]] = {SamplePath: _sample_path, Jump: _jump, Chain: _chain}

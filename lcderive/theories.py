@@ -1,0 +1,46 @@
+"""Which theory solves which model. Each is imported only when a model needs it."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from lcderive.model.base import Model
+from lcderive.proof.solution import Solution
+
+Rule = Callable[[Model], Solution | None]
+
+_BY_KIND = {
+    "sample-path": "crossing",
+    "risk": "crossing",
+    "chain": "chains",
+    "renewal": "chains",
+    "network": "networks",
+    "diffusion": "diffusions",
+    "birth-death": "queues.birth_death",
+    "qbd": "queues.matrix_geometric",
+    "law": "queues.general",
+    "poisson": "queues.general",
+}
+_FOR_QUEUES = ("queues.birth_death", "queues.general", "queues.matrix_geometric")
+_registered: list[Rule] = []
+
+
+def register_rule(rule: Rule) -> Rule:
+    """Has `rule(model)` tried before the built-in theories. It returns a Solution, or None to pass the model on."""
+    _registered.insert(0, rule)
+    return rule
+
+
+def solve(model: Model) -> Solution:
+    for rule in _registered:
+        if (solution := rule(model)) is not None:
+            return solution
+    if model.kind != "queue":
+        return import_module(f"lcderive.{_BY_KIND[model.kind]}.solve").solve(model)
+    for theory in _FOR_QUEUES:
+        try:  # TEMPORARY
+            import_module(f"lcderive.{theory}.solve").solve_queue
+        except (ModuleNotFoundError, AttributeError):
+            continue
+        if (solution := import_module(f"lcderive.{theory}.solve").solve_queue(model)) is not None:
+            return solution
+    return import_module("lcderive.queues.general.solve").relations_only(model)
