@@ -172,7 +172,7 @@ def _guarded(model: Model) -> Model:
     return model.substituted()
 
 
-def _fault(model: Model) -> InputError | None:
+def fault_of(model: Model) -> InputError | None:
     try:
         described = _guarded(model) if model.values else model
         for part in parts_of(described):
@@ -192,12 +192,12 @@ def _fault(model: Model) -> InputError | None:
 
 def _validate(model: Model) -> None:
     """A fault that the values cause is reported with those of them that it needs."""
-    if (fault := _fault(model)) is None:
+    if (fault := fault_of(model)) is None:
         return
     blamed = dict(model.values)
     for symbol in list(blamed) if len(blamed) <= MOST_SUSPECTS else ():
         fewer = {other: value for other, value in blamed.items() if other != symbol}
-        if lesser := _fault(replace(model, values=fewer)):
+        if lesser := fault_of(replace(model, values=fewer)):
             blamed, fault = fewer, lesser
     named = ", ".join(f"{symbol} = {write_expression(value)[:40]}" for symbol, value in blamed.items())
     raise type(fault)(f"With {named}: {fault}" if named else str(fault))
