@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from importlib import import_module
 from typing import Any, ClassVar, Self
 
 import sympy as sp
@@ -38,6 +39,10 @@ class Model:
         """The model with its values written into the description."""
         changes = {name: mapped(part, lambda e: e.xreplace(self.values)) for name, part in self._description().items()}
         return replace(self, values={}, **changes)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        """Jupyter shows the model's picture. It takes the layers above to draw, so they are imported by name."""
+        return import_module("lcderive.api.display").model_bundle(self)
 
     def _description(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("title", "values")}
