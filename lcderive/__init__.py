@@ -1,1 +1,42 @@
-"""Checked, typeset derivations for stochastic models."""
+"""Checked, typeset derivations for level crossings, queues, chains, networks and diffusions.
+
+    d = lcderive.derive("M/E3/1", {"lambda": 1, "mu": 4})
+    d.wait.cdf(2), d.Lq, d.steps, d.save("me3.pdf")
+
+Names are imported when they are first used, so that the command line starts without SymPy.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_PUBLIC = {
+    "api.derivation": "derive load Derivation",
+    "api.quantities": "RandomVariable",
+    "errors": "LcderiveError InputError NoSteadyState Unsupported Refuted",
+    "model.reading": "SamplePath Risk Queue BirthDeath Qbd Chain Renewal Network Diffusion PoissonProcess",
+    "model.sample_path": "Jump Move",
+    "model.queue": "CustomerClass",
+    "model.network": "Station NetworkClass",
+    "model.laws": "Law Argument Exp Erlang HyperExp HypoExp Coxian PhaseType Mixture Det Discrete Geometric "
+    "Uniform Gamma LogNormal Weibull Pareto General MMPP TypedTail",
+    "model.law_reading": "register_law",
+    "theories": "register_rule",
+    "proof.solution": "Solution",
+    "proof.distribution": "Distribution",
+    "queues.birth_death.erlang": "erlang_b erlang_c",
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lcderive' has no attribute '{name}'")
+    globals()[name] = getattr(import_module(f"lcderive.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

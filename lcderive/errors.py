@@ -1,5 +1,7 @@
 """The ways a request can fail, each with its exit status."""
 
+import os
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -36,3 +38,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if close := get_close_matches(name.lower(), by_lower_case, n=1):
         return f"Did you mean '{by_lower_case[close[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "There are none."
+
+
+def unexpected(error: Exception) -> Unsupported:
+    """What the user is told of an error that was not raised on purpose."""
+    if os.environ.get("LCDERIVE_DEBUG"):
+        return Unsupported("".join(traceback.format_exception(error)))
+    return Unsupported(f"This is beyond the engine, which failed with {error!r:.200}. LCDERIVE_DEBUG=1 shows where.")

@@ -6,7 +6,6 @@ import sympy as sp
 
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Root, SumOverRoots
-from lcderive.api.queries import Queries
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.writing import write_expression
 
@@ -46,13 +45,6 @@ def answer(value: sp.Expr, digits: int = 15, exact: bool = False) -> Answer:
 def is_number(value: sp.Basic) -> bool:
     """SymPy's own test looks into bound variables, and so fails on sums and roots."""
     return isinstance(value, sp.Expr) and not value.free_symbols and not value.atoms(sp.core.function.AppliedUndef)
-
-
-def conditions(queries: Queries) -> list[str]:
-    """What the remaining symbols must meet for the formulas to hold."""
-    values = queries.model.values
-    needed = (*queries.model.conditions(), *queries.solution.conditions())
-    return list(dict.fromkeys(write_expression(open_) for c in needed if (open_ := c.xreplace(values)).free_symbols))
 
 
 def _with_decimals(formula: sp.Basic, digits: int, kinds: tuple[type, ...]) -> sp.Basic:

@@ -18,7 +18,7 @@ from lcderive.model.parameters import parts_of
 from lcderive.proof.document import Document
 from lcderive.proof.prose import Prose, Reference, as_prose
 from lcderive.proof.solution import NeedsValues, Solution
-from lcderive.proof.step import Step, Warrant
+from lcderive.proof.step import Step, Verdict, Warrant
 from lcderive.proof.working import Options, Working, covers
 
 
@@ -56,6 +56,13 @@ def write_document(model: Model, request: Request) -> Document:
     # Solved first, so that an unstable model is refused before any prose is written.
     numeric = with_values_put_in(model)
     return in_symbols(model, lambda kept: _written(kept, numeric, request))
+
+
+def doubts(document: Document) -> Iterator[tuple[Verdict, str]]:
+    """A sentence for each step that was refuted or could not be decided."""
+    for step in document.all_steps():
+        if step.verdict in (Verdict.UNKNOWN, Verdict.REFUTED):
+            yield step.verdict, f"Step {step.id} ({step.rule}) is {step.verdict}: {step.finding.note}."
 
 
 def _written(model: Model, numeric: Queries | None, request: Request) -> Document:

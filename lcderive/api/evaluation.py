@@ -1,9 +1,11 @@
 """What `eval` works out: each quantity's text, and the notes that go with them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-from lcderive.api.answers import Answer, answer, conditions
+import sympy as sp
+
+from lcderive.api.answers import Answer, answer
 from lcderive.api.solving import asking_for_values, with_values_put_in
 from lcderive.errors import Unsupported
 from lcderive.model.base import Model
@@ -29,21 +31,23 @@ def evaluate(model: Model, quantities: Sequence[str], digits: int = 15, exact: b
         except Unsupported as refusal:
             found.refusals[quantity] = refusal
     found.notes += [f"{quantity}: {given.caveat}." for quantity, given in found.answers.items() if given.caveat]
-    if found.answers and (needed := conditions(queries)):
-        found.notes.append(f"This holds where {' and '.join(needed)}.")
+    if found.answers and (needed := queries.conditions()):
+        found.notes.append(f"This holds where {' and '.join(map(write_expression, needed))}.")
     return found
 
 
-def evaluate_in_symbols(model: Model, spare: Model, quantities: Sequence[str], digits: int, exact: bool) -> Evaluation:
+def evaluate_in_symbols(
+    model: Model, spare: Callable[[], Model], quantities: Sequence[str], digits: int, exact: bool
+) -> Evaluation:
     """As `evaluate`, but a symbol that the theory cannot keep takes its value from `spare`, and that is said."""
-    values = {symbol.name: value for symbol, value in spare.values.items()}
-    taken = {}
+    taken: dict[sp.Symbol, sp.Expr] = {}
     while True:
         try:
             found = evaluate(model, quantities, digits, exact)
             need = next((refusal for refusal in found.refusals.values() if isinstance(refusal, NeedsValues)), None)
         except NeedsValues as refusal:
             found, need = Evaluation(refusals=dict.fromkeys(quantities, refusal)), refusal
+        values = {symbol.name: value for symbol, value in spare().values.items()} if need else {}
         more = {s: values[s.name] for s in need.symbols - model.values.keys() if s.name in values} if need else {}
         if not more:
             break

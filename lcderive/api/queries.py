@@ -40,6 +40,11 @@ class Queries:
     def quantities(self) -> Quantities:
         return self.solution.quantities()
 
+    def conditions(self) -> list[sp.Basic]:
+        """What the remaining symbols must meet for the formulas to hold."""
+        needed = (need.xreplace(self.model.values) for need in (*self.model.conditions(), *self.solution.conditions()))
+        return [need for need in dict.fromkeys(needed) if need.free_symbols]
+
     def value(self, text: str) -> sp.Expr:
         """The exact number or formula that a text asks for."""
         value = Builder(self.names, {"positive": True}, self._resolve_strictly).build(_parsed(text))
@@ -123,7 +128,7 @@ class Queries:
             inspect.signature(function).bind(*arguments)
         except TypeError:
             raise wrong_count(_usage(name.partition("(")[0], self._follow(node.function)), node.arguments) from None
-        return function(*(self._argument(argument, _assumptions(name, function)) for argument in arguments))
+        return function(*(self._argument(argument, assumptions_for(name, function)) for argument in arguments))
 
     def _argument(self, node: Node, assumptions: Mapping[str, bool]) -> sp.Expr:
         def resolve(part: Node) -> sp.Basic | None:
@@ -190,7 +195,7 @@ def _label(node: Node, names: tuple[str, ...]) -> str:
     raise InputError(f"The name of a state is needed; put an unusual one in quotes. {suggestion('', names)}")
 
 
-def _assumptions(name: str, function: Callable[..., Any]) -> dict[str, bool]:
+def assumptions_for(name: str, function: Callable[..., Any]) -> dict[str, bool]:
     """What a new symbol in an argument is taken to be."""
     owner, method = getattr(function, "__self__", None), getattr(function, "__name__", "")
     if isinstance(owner, Distribution) and method in _OF_POINTS:

@@ -1,30 +1,28 @@
 """`lcderive derive`."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from lcderive.api.time_limit import OutOfTime
 from lcderive.cli import options, supervisor
-from lcderive.errors import Refuted
-
-if TYPE_CHECKING:
-    from lcderive.proof.document import Document
+from lcderive.errors import InputError, LcderiveError, Refuted
 
 
 @click.command("derive")
-@options.model
+@click.argument("models", metavar="MODEL...", nargs=-1, required=True)
 @options.values
 @options.output
-@click.option("--format", "form", metavar="FORMAT", help="text, latex, markdown, json, html, ipynb, pdf or fragment.")
+@click.option("--format", "form", metavar="FORMAT", help="text, latex, fragment, markdown, json, html, ipynb or pdf.")
 @options.detail
-@click.option("--for", "wanted", multiple=True, metavar="QUANTITY", help="Only the steps that this needs, or 'all'.")
-@click.option("--method", help="Take another route to the results.")
+@click.option("--for", "wanted", multiple=True, metavar="QUANTITY", help="Only the steps that this needs; or 'all'.")
+@click.option("--method", metavar="NAME", help="Take another route to the results.")
 @click.option("--simulate", is_flag=True, help="End with a comparison against a simulation.")
 @options.seed
+@click.option("--title", help="The title of the document or booklet.")
 def command(
-    model: str,
+    models: tuple[str, ...],
     values: dict[str, str],
     output: Path | None,
     form: str | None,
@@ -33,43 +31,59 @@ def command(
     method: str | None,
     simulate: bool,
     seed: int,
+    title: str | None,
 ) -> None:
     """Derives MODEL in its symbols and, where values are given, ends with the worked numbers.
+
+    Several models make one booklet, and --timeout then holds for each.
 
     \b
         lcderive derive M/E3/1 --set lambda=1 --set mu=4 -o me3.pdf
         lcderive derive M/M/c --for P_wait
+        lcderive derive M/M/1 M/M/2 M/D/1 -o queues.pdf
     """
-    from lcderive.api.documents import Request, write_document
+    from dataclasses import replace
+
+    from lcderive.api.documents import Request, doubts, write_document
     from lcderive.model.loading import load_model
     from lcderive.proof.step import Detail, Step
-    from lcderive.render.output import render, save
+    from lcderive.render.output import format_of, render, save
 
     def note(step: Step) -> None:
         supervisor.note_step(f"{step.id}. {step.rule} [{step.verdict}]")
 
-    level = Detail[detail.upper()]
+    level, request = Detail[detail.upper()], Request(wanted, method, simulate, seed)
+    form = form.lower() if form else format_of(output) if output else "text"
+    if form == "pdf" and not output:
+        raise InputError("A PDF needs a file: add -o NAME.pdf.")
+    options.protect_sources(output, models)
+    if len(models) > 1:
+        from lcderive.api.booklets import write_booklet
+
+        booklet = write_booklet(models, values, request, options.timeout_for_each())
+        if booklet.documents:
+            options.deliver(booklet.rendered(title or "Derivations", form, level), output)
+        return _report(booklet.doubts, booklet.errors)
+    model = load_model(models[0], values)
     try:
-        document = write_document(load_model(model, values), Request(wanted, method, simulate, seed, note))
+        document = write_document(replace(model, title=title or model.title), replace(request, on_step=note))
     except OutOfTime as late:
         if late.reached and late.reached.steps:
-            click.echo(render(late.reached, "json" if form == "json" else "text", level))
+            options.deliver(render(late.reached, "json" if form == "json" else "text", level), None)
         raise
     if output:
         save(document, output, form, level)
     else:
-        click.echo(render(document, form or "text", level))
-    report_verdicts(document)
+        options.deliver(render(document, form, level), None)
+    return _report(list(doubts(document)))
 
 
-def report_verdicts(document: "Document") -> None:
-    """Says which steps were not decided, and fails if any was refuted."""
-    refuted = []
-    for step in document.all_steps():
-        line = f"Step {step.id} ({step.rule}) is {step.verdict}: {step.finding.note}."
-        if step.verdict == "unknown":
-            click.echo(line, err=True)
-        elif step.verdict == "refuted":
-            refuted.append(line)
-    if refuted:
-        raise Refuted("\n".join([*refuted, "The derivation fails its own check; do not rely on it."]))
+def _report(doubts: Sequence[tuple[str, str]], errors: Sequence[LcderiveError] = ()) -> None:
+    """Names each step that did not pass and each model that was left out, and fails as the gravest of them does."""
+    failures = list(errors)
+    for _, line in doubts:
+        click.echo(line, err=True)
+    if any(verdict == "refuted" for verdict, _ in doubts):
+        failures.append(Refuted("The derivation fails its own check; do not rely on it."))
+    if failures:
+        raise type(min(failures, key=lambda error: error.exit_status))("\n".join(map(str, failures)))

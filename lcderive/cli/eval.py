@@ -1,12 +1,15 @@
 """`lcderive eval`."""
 
 import json
+from pathlib import Path
 
 import click
 
 from lcderive.cli import options
 from lcderive.cli.tables import as_csv
-from lcderive.errors import Unsupported
+from lcderive.errors import InputError, Unsupported
+
+PICTURES = (".png", ".svg", ".pdf")
 
 
 @click.command("eval")
@@ -16,30 +19,58 @@ from lcderive.errors import Unsupported
 @click.option("--digits", type=click.IntRange(1, options.MOST_DIGITS), default=15, help="Significant digits.")
 @click.option("--exact", is_flag=True, help="Keep fractions and radicals.")
 @click.option("--symbolic", is_flag=True, help="Ignore the file's values.")
-@click.option("--format", "form", type=click.Choice(["text", "json", "csv"], case_sensitive=False), default="text")
+@click.option("--format", "form", type=click.Choice(["text", "json", "csv", "plot"], case_sensitive=False))
+@options.sweep
+@options.output
 def command(
-    model: str, quantities: tuple[str, ...], values: dict[str, str], digits: int, exact: bool, symbolic: bool, form: str
+    model: str,
+    quantities: tuple[str, ...],
+    values: dict[str, str],
+    digits: int,
+    exact: bool,
+    symbolic: bool,
+    form: str | None,
+    ranges: tuple[str, ...],
+    output: Path | None,
 ) -> None:
     """Prints each QUANTITY of MODEL: a number where all values are known, and otherwise a formula.
 
     \b
         lcderive eval M/E3/1 Wq "wait.cdf(2)" --set lambda=1 --set mu=4
         lcderive eval M/M/2 "wait.pdf(x)"
+        lcderive eval M/M/1 L Wq --set mu=1 --sweep lambda=0.1:0.9:9 -o load.csv
     """
     from lcderive.api.evaluation import evaluate_in_symbols
+    from lcderive.api.solving import with_values_put_in
     from lcderive.model.loading import load_model
 
+    options.protect_sources(output, [model])
+    ending = output.suffix.lower() if output else ""
+    form = form or ("plot" if ending in PICTURES else {".json": "json", ".csv": "csv"}.get(ending, "text"))
+    if not quantities:
+        offered = ", ".join(with_values_put_in(load_model(model, values)).quantities)
+        raise InputError(f"Name at least one quantity. This model has: {offered}.")
+    if ranges:
+        from lcderive.cli.sweeping import run_sweep
+
+        return run_sweep(model, values, ranges, quantities, form, output, digits=digits, exact=exact, symbolic=symbolic)
+    if form == "plot":
+        raise InputError("A plot needs --sweep. To draw a function of x, use lcderive plot.")
     loaded = load_model(model, values, own_values=not symbolic)
-    found = evaluate_in_symbols(loaded, load_model(model, values) if symbolic else loaded, quantities, digits, exact)
+    found = evaluate_in_symbols(loaded, lambda: load_model(model, values), quantities, digits, exact)
     texts = {quantity: given.text for quantity, given in found.answers.items()}
-    if texts:
-        if form == "json":
-            click.echo(json.dumps(texts, indent=2))
-        elif form == "csv":
-            click.echo(as_csv([list(texts), list(texts.values())]), nl=False)
-        else:
-            click.echo("\n".join(f"{name} = {text}" if len(quantities) > 1 else text for name, text in texts.items()))
+    if texts and not (output and found.refusals):
+        options.deliver(_written(texts, form, named=len(quantities) > 1), output)
     for note in found.notes:
         click.echo(note, err=True)
     if found.refusals:
         raise Unsupported("\n".join(f"{quantity}: {reason}" for quantity, reason in found.refusals.items()))
+    return None
+
+
+def _written(texts: dict[str, str], form: str, named: bool) -> str:
+    if form == "json":
+        return json.dumps(texts, indent=2) + "\n"
+    if form == "csv":
+        return as_csv([list(texts), list(texts.values())])
+    return "".join(f"{name} = {text}\n" if named else f"{text}\n" for name, text in texts.items())

@@ -2,7 +2,6 @@
 
 import gc
 import io
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -11,7 +10,7 @@ import click
 
 from lcderive.api.time_limit import OutOfTime
 from lcderive.cli import options, supervisor
-from lcderive.errors import LcderiveError, suggestion
+from lcderive.errors import LcderiveError, suggestion, unexpected
 
 COMMANDS = {
     "derive": "Write the checked derivation of a model.",
@@ -73,11 +72,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _failed(f"{error.filename or 'Cannot write'}: {error.strerror}.", 2)
     except Exception as error:
-        if os.environ.get("LCDERIVE_DEBUG"):
-            import traceback
-
-            return _failed(traceback.format_exc(), 3)
-        return _failed(f"This is beyond the engine, which failed with {error!r:.200}. LCDERIVE_DEBUG=1 shows where.", 3)
+        return _failed(str(unexpected(error)), 3)
 
 
 def _failed(message: str, status: int) -> int:

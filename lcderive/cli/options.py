@@ -1,13 +1,19 @@
 """The arguments and options that commands share. Each is a decorator."""
 
+import os
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from lcderive.api.time_limit import time_limit
 from lcderive.cli import supervisor
 from lcderive.errors import InputError
+
+if TYPE_CHECKING:
+    from lcderive.proof.exhibits import Figure
 
 DEFAULT_TIMEOUT = 120
 MOST_DIGITS = 10_000
@@ -46,6 +52,30 @@ def _writable(context: click.Context, option: click.Parameter, path: Path | None
     return path
 
 
+def protect_sources(output: Path | None, models: Iterable[str]) -> None:
+    if output and output.exists() and any(os.path.exists(model) and output.samefile(model) for model in models):
+        raise InputError(f"{output} is the model itself. Choose another file for -o.")
+
+
+def deliver(content: str | bytes, output: Path | None) -> None:
+    """Writes to the file, whole or not at all, or else to standard output."""
+    if output:
+        from lcderive.render.files import write_atomically
+
+        write_atomically(output, content)
+    else:
+        click.echo(content, nl=not content.endswith("\n") if isinstance(content, str) else False)
+
+
+def deliver_figures(figures: "Sequence[Figure]", output: Path | None) -> None:
+    from lcderive.render.output import render_blocks, save_figures
+
+    if output:
+        save_figures(figures, output)
+    else:
+        deliver(render_blocks(figures, "text"), None)
+
+
 model = click.argument("model")
 values = click.option(
     "--set", "values", multiple=True, metavar="NAME=VALUE", callback=_settings, help="Give a parameter a value."
@@ -62,6 +92,9 @@ detail = click.option(
     type=click.Choice(["brief", "normal", "full"], case_sensitive=False),
     default="normal",
     help="How much of the working to show.",
+)
+sweep = click.option(
+    "--sweep", "ranges", multiple=True, metavar="NAME=FROM:TO:POINTS", help="Vary a parameter; a list 1,2,5 serves too."
 )
 seed = click.option("--seed", type=click.IntRange(min=0), default=0, help="The seed of the random numbers.")
 timeout = click.option(

@@ -30,6 +30,12 @@ _VARIABLE_IN = {
 MOST_SUSPECTS = 12
 
 
+class UnknownParameter(InputError):
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
 class Part(NamedTuple):
     """A piece of a description, the fields that lead to it, and what it is to a law if it is an argument."""
 
@@ -108,7 +114,9 @@ def _names_used(
         used.extend(sorted(mentioned.difference(used)))
     for name in (name for name in given if name not in used):
         hint = suggestion(name, used if name in from_user else [other for other in used if other not in given])
-        if name in from_user or (hint.startswith("Did") and given[name].is_number):
+        if name in from_user:
+            raise UnknownParameter(f"'{name}' is not a parameter of this model. {hint}", name)
+        if hint.startswith("Did") and given[name].is_number:
             raise entries[name].error(f"'{name}' is not a parameter of this model. {hint}")
     return used
 

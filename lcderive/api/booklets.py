@@ -1,0 +1,61 @@
+"""Many derivations in one document. A model that fails is reported, and the others are kept."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from lcderive.api.documents import Request, doubts, write_document
+from lcderive.api.parallel import in_parallel
+from lcderive.errors import InputError, LcderiveError, Unsupported
+from lcderive.model.loading import load_model
+from lcderive.model.parameters import UnknownParameter
+from lcderive.model.tokens import canonical_name
+from lcderive.proof.document import Document
+from lcderive.proof.step import Detail
+from lcderive.render.composition import booklet_blocks
+from lcderive.render.output import render, render_blocks
+
+
+@dataclass
+class Booklet:
+    documents: list[Document] = field(default_factory=list)
+    doubts: list[tuple[str, str]] = field(default_factory=list)
+    errors: list[LcderiveError] = field(default_factory=list)
+
+    def rendered(self, title: str, form: str, detail: Detail) -> str | bytes:
+        if form == "json":
+            return json.dumps([json.loads(render(document, form, detail)) for document in self.documents], indent=2)
+        return render_blocks(booklet_blocks(title, self.documents, detail), form)
+
+
+def write_booklet(sources: Sequence[str], values: Mapping[str, str], request: Request, seconds: float = 0) -> Booklet:
+    """Each value goes to those of the models that have its parameter. Each model may take `seconds`."""
+    own = {source: _own_values(source, values) for source in sources}
+    for name in values:
+        if not any(name in taken for taken in own.values()):
+            raise InputError(f"--set {name}: none of these models has this parameter.")
+    booklet = Booklet()
+    outcomes = in_parallel(
+        lambda source: write_document(load_model(source, own[source]), request), sources, seconds, "Deriving"
+    )
+    for source, outcome in zip(sources, outcomes, strict=True):
+        if isinstance(outcome, LcderiveError):
+            kind = InputError if isinstance(outcome, InputError) else Unsupported
+            booklet.errors.append(kind(f"{source} is left out. {outcome}"))
+        else:
+            booklet.documents.append(outcome)
+            booklet.doubts += [(verdict, f"{source}: {line}") for verdict, line in doubts(outcome)]
+    return booklet
+
+
+def _own_values(source: str, values: Mapping[str, str]) -> Mapping[str, str]:
+    while values:
+        try:
+            load_model(source, values)
+        except UnknownParameter as unknown:
+            values = {name: value for name, value in values.items() if canonical_name(name) != unknown.name}
+            continue
+        except LcderiveError:  # it is met again, and reported, when the model is derived
+            pass
+        break
+    return values

@@ -1,0 +1,200 @@
+"""The Python interface: `derive` gives a Derivation, whose attributes are the model's quantities."""
+
+import operator
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from lcderive.api.answers import answer
+from lcderive.api.quantities import Bridge
+from lcderive.api.solving import with_values_put_in
+from lcderive.errors import InputError, NoSteadyState, suggestion
+from lcderive.model.base import Model
+from lcderive.model.entries import Entry
+from lcderive.model.loading import Source, Values, load_model
+from lcderive.model.parameters import parts_of
+from lcderive.proof.step import Detail
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from lcderive.api.display import ShownStep
+    from lcderive.proof.document import Document
+    from lcderive.proof.exhibits import Figure
+
+
+def load(model: Source, values: Values | None = None, **more_values: Any) -> Model:
+    """Reads and checks a model without solving it. `lambda_=1` stands for `{"lambda": 1}`."""
+    return load_model(model, {**(values or {}), **{name.rstrip("_"): value for name, value in more_values.items()}})
+
+
+def derive(
+    model: Source,
+    values: Values | None = None,
+    *,
+    only: str | Iterable[str] = (),
+    method: str | None = None,
+    **more_values: Any,
+) -> "Derivation":
+    """Solves a model: a path, a Kendall string, a catalogue name, TOML text, a dict, a law or a model object.
+
+    `only` keeps just the steps that these quantities need, and `method` picks another route.
+    """
+    loaded = load(model, values, **more_values)
+    wanted = (only,) if isinstance(only, str) else tuple(only)
+    return Derivation(loaded, wanted, method, tuple(_symbols_in([model, values or {}])))
+
+
+def _symbols_in(part: Any) -> Iterator[sp.Symbol]:
+    if isinstance(part, Mapping):
+        yield from _symbols_in([*part, *part.values()])
+    elif isinstance(part, list):
+        for item in part:
+            yield from _symbols_in(item)
+    else:
+        for value, _, _ in parts_of(part):
+            if isinstance(value, list):
+                yield from _symbols_in(value)
+            elif isinstance(value, sp.Basic | sp.MatrixBase):
+                yield from value.free_symbols
+
+
+class Derivation:
+    """A solved model. Its quantities are attributes, such as `Lq` and `wait`; `d["wait.cdf(2)"]` reads as `eval` does.
+
+    The steps are written and checked when they are first asked for.
+    """
+
+    def __init__(
+        self, model: Model, only: tuple[str, ...] = (), method: str | None = None, symbols: tuple[sp.Symbol, ...] = ()
+    ) -> None:
+        self.model, self._options = model, (only, method, symbols)
+        self._bridge = Bridge(with_values_put_in(model), symbols)
+
+    def __getitem__(self, quantity: str) -> Any:
+        return self._bridge.outward(self._bridge.queries.find(quantity), quantity, (operator.getitem, (self, quantity)))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if hasattr(Derivation, name):  # a property raised AttributeError, and Python would hide that
+            return getattr(Derivation, name).__get__(self)
+        if name not in self.quantities:
+            raise AttributeError(f"'{name}' is not a quantity of this model. {suggestion(name, self.quantities)}")
+        return self[name]
+
+    def __dir__(self) -> list[str]:
+        return [*(name for name in super().__dir__() if not name.startswith("_")), *self.quantities]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Derivation, (self.model, *self._options)
+
+    def __repr__(self) -> str:
+        return f"<Derivation: {self.model.title}; {', '.join(self.quantities)}>"
+
+    def __str__(self) -> str:
+        return str(self.render())
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        from lcderive.api.display import bundle
+
+        return bundle(self.document)
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return tuple(self._bridge.queries.quantities)
+
+    @property
+    def symbols(self) -> dict[str, sp.Symbol]:
+        """The symbols that formulas are written in, by name: `d.Wq.subs(d.symbols["mu"], 2)`."""
+        return {symbol.name: self._bridge.own_symbols.get(symbol.name, symbol) for symbol in self.model.parameters}
+
+    @property
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        """What the symbols must meet for the formulas to hold."""
+        return tuple(map(self._bridge.exact, self._bridge.queries.conditions()))
+
+    @cached_property
+    def symbolic(self) -> "Derivation":
+        """The same model without its values."""
+        return Derivation(replace(self.model, values={}), *self._options)
+
+    def exact(self, quantity: str) -> sp.Expr:
+        """A quantity as an exact SymPy expression, with its fractions, radicals and roots."""
+        return self._bridge.exact(self._bridge.queries.value(quantity))
+
+    def digits(self, quantity: str, count: int = 15) -> str:
+        """A quantity as `eval` prints it."""
+        found = answer(self._bridge.queries.value(quantity), count)
+        if found.caveat:
+            warnings.warn(f"{quantity}: {found.caveat}.", stacklevel=2)
+        return found.text
+
+    def sweep(self, quantity: str, parameter: str, values: Iterable[Any]) -> "np.ndarray":
+        """A quantity at each value of a parameter, with NaN where there is no steady state."""
+        import numpy as np
+
+        from lcderive.api.sweeps import height, sweep
+
+        grid = {parameter: [Entry(value).expression() for value in values]}
+        rows = list(sweep(self.model, {}, grid, [quantity], digits=17))
+        if error := next((row.error for row in rows if row.error and not isinstance(row.error, NoSteadyState)), None):
+            raise error
+        return np.array([height(row, quantity) for row in rows])
+
+    @cached_property
+    def document(self) -> "Document":
+        """The title, assumptions, steps and results, as the renderers read them."""
+        from lcderive.api.documents import Request, doubts, write_document
+
+        document = write_document(self.model, Request(*self._options[:2]))
+        for _, line in doubts(document):
+            warnings.warn(line, stacklevel=3)
+        return document
+
+    @cached_property
+    def steps(self) -> Sequence["ShownStep"]:
+        from lcderive.api.display import ShownStep
+
+        return [ShownStep(step) for step in self.document.steps]
+
+    def render(self, format: str = "text", detail: str = "normal") -> str | bytes:
+        """The document as text, latex, fragment, markdown, json, html, ipynb or pdf."""
+        from lcderive.render.output import render
+
+        return render(self.document, format, _detail(detail))
+
+    def save(self, path: str | os.PathLike[str], format: str | None = None, detail: str = "normal") -> None:
+        """Writes the document, in the format that the file's ending names."""
+        from lcderive.render.output import save
+
+        save(self.document, Path(path), format, _detail(detail))
+
+    def plot(self, *quantities: str, across: str | None = None, path: str | os.PathLike[str] | None = None) -> Any:
+        """The standard plots, or those of the quantities `across="0:5"`: shown in Jupyter, or saved to `path`."""
+        from lcderive.api.display import Figures
+        from lcderive.api.figures import figures_of
+
+        figures: list[Figure] = figures_of(self._bridge.queries, quantities, across)
+        return Figures(figures).save(path) if path else Figures(figures)
+
+    def check(self, *claims: str) -> Any:
+        """Judges claims such as "Wq = lambda/(mu*(mu - lambda))". The report is true if all of them hold."""
+        return import_module("lcderive.teaching.claims").check(self.model, *claims)
+
+    def worksheet(self, hints: bool = False) -> Any:
+        """A student sheet and its solution, to `.save(path)`."""
+        return import_module("lcderive.teaching.worksheets").worksheet(self.model, hints=hints)
+
+
+def _detail(name: str) -> Detail:
+    if name.upper() not in Detail.__members__:
+        raise InputError(f"The detail is brief, normal or full, not '{name}'.")
+    return Detail[name.upper()]

@@ -1,0 +1,121 @@
+"""What `plot` draws: a model's own picture, the plots of its results, or any function among its quantities."""
+
+from collections.abc import Sequence
+from math import nan
+from typing import Any
+
+import sympy as sp
+
+from lcderive.algebra.digits import to_float
+from lcderive.api.answers import is_number
+from lcderive.api.documents import Request, write_document
+from lcderive.api.queries import Queries
+from lcderive.api.sweeps import read_range
+from lcderive.errors import InputError, Unsupported
+from lcderive.model.base import Model
+from lcderive.model.tokens import tokenize
+from lcderive.proof.distribution import Distribution
+from lcderive.proof.exhibits import Figure, Plot, Series
+from lcderive.proof.plots import POINTS, density_figure, mass_figure, visible_range
+from lcderive.proof.step import Step
+
+
+class _Found(BaseException):
+    """Ends a derivation as soon as its first figure is there."""
+
+
+def picture_of(model: Model) -> Figure:
+    """The figure with which the model's derivation opens."""
+
+    def look(step: Step) -> None:
+        for exhibit in step.exhibits:
+            if isinstance(exhibit, Figure):
+                raise _Found(exhibit)
+
+    try:
+        write_document(model, Request(on_step=look))
+    except _Found as found:
+        return found.args[0]
+    raise Unsupported("This model has no picture.")
+
+
+def figures_of(queries: Queries, quantities: Sequence[str] = (), across: str | None = None) -> list[Figure]:
+    """The standard plots, or else one for each random variable named and one for all the functions."""
+    if missing := [symbol.name for symbol in queries.model.parameters if symbol not in queries.model.values]:
+        raise InputError(f"A plot needs a value for {', '.join(missing)}. Use --set, or --sweep to plot against one.")
+    if not quantities:
+        figures = [exhibit for exhibit in queries.solution.exhibits() if isinstance(exhibit, Figure)]
+        return figures or [picture_of(queries.model)]
+    figures, functions = [], []
+    for quantity in quantities:
+        law = _found(queries, quantity)
+        if not isinstance(law, Distribution):
+            functions.append(quantity)
+        elif across:
+            functions.append(f"{quantity}.{'pmf' if law.discrete else 'pdf'}")
+        else:
+            draw, variable, height = (
+                (mass_figure, "n", "probability") if law.discrete else (density_figure, "x", "density")
+            )
+            figures.append(draw(law, f"The law of {quantity}", sp.Symbol(variable), f"{height} of {quantity}"))
+    return figures + [_graphs(queries, functions, across) for _ in functions[:1]]
+
+
+def _found(queries: Queries, text: str) -> Any:
+    """What a text names, or None if it has a variable in it."""
+    return None if _variables(queries, text) else queries.find(text)
+
+
+def _variables(queries: Queries, text: str) -> list[str]:
+    """The letters that stand alone as arguments, and are neither parameters nor the names of states."""
+    words = [token.text for token in tokenize(text)]
+    taken = {*(symbol.name for symbol in queries.model.parameters), *getattr(queries.model, "states", ())}
+    lone = (b for a, b, c in zip(words, words[1:], words[2:], strict=False) if a in "(,*-+/" and c not in ("(", "."))
+    return list(
+        dict.fromkeys(w for w in lone if len(w) == 1 and w.isalpha() and w not in {*taken, *queries.quantities})
+    )
+
+
+def _graphs(queries: Queries, functions: Sequence[str], across: str | None) -> Figure:
+    name, points = read_range(across if "=" in across else f"_={across}", POINTS) if across else ("_", [])
+    series = []
+    for text in functions:
+        variables = _variables(queries, text) if name == "_" else [name]
+        function = _found(queries, text)
+        if len(variables) > 1 or isinstance(function, sp.Basic):
+            raise InputError(f"{text} is not a function of one variable. To plot it against a parameter, use --sweep.")
+        variable = variables[0] if variables else "x"
+        owner = (
+            _found(queries, text.rpartition(".")[0]) if text.rpartition(".")[2][:1].isalpha() and "." in text else None
+        )
+        law = owner if isinstance(owner, Distribution) else None
+        method = text.rpartition(".")[2].removesuffix(f"({variable})").lower()
+        points = points or _usual_points(law, method)
+        x = [float(point) for point in points]
+        if law and method in ("pdf", "pmf", "cdf", "sf", "ppf", "lst"):
+            import numpy as np
+
+            x = sorted({float(round(point)) for point in x}) if law.discrete and method not in ("ppf", "lst") else x
+            y = law.on_array(method, np.array(x)).tolist()
+        else:
+            y = [_height(queries, text if function is None else f"{text}({variable})", variable, p) for p in points]
+        style = "stems" if method == "pmf" else "line"
+        series.append(Series(x, y, style, text if len(functions) > 1 else None))  # type: ignore[arg-type]
+    plot = Plot(series, sp.Symbol(variable), functions[0] if len(functions) == 1 else "")
+    return Figure(", ".join(functions), lambda: plot)
+
+
+def _usual_points(law: Distribution | None, method: str) -> list[sp.Expr]:
+    low, high = (0.005, 0.995) if method == "ppf" else visible_range(law) if law and method != "lst" else (0, 10)
+    return read_range(f"x={low:.6g}:{high:.6g}", POINTS if law else 101)[1]
+
+
+def _height(queries: Queries, text: str, variable: str, point: sp.Expr) -> float:
+    queries.names[variable] = point
+    try:
+        value = queries.value(text)
+    finally:
+        del queries.names[variable]
+    if not is_number(value):
+        raise InputError(f"{text} has more than one variable; give the others numbers.")
+    return float(to_float(value)) if value.is_finite is not False else nan

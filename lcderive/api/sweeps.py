@@ -1,0 +1,108 @@
+"""Quantities over a range of values. A point with no answer, such as an unstable one, does not spoil the rest."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import nan, prod
+
+import sympy as sp
+
+from lcderive.api.answers import answer
+from lcderive.api.evaluation import Evaluation, evaluate
+from lcderive.errors import InputError, LcderiveError
+from lcderive.model import limits
+from lcderive.model.entries import Entry
+from lcderive.model.loading import Source, Values, load_model
+from lcderive.model.tokens import canonical_name
+from lcderive.proof.exhibits import Figure, Plot, Series
+
+_FORM = "write NAME=FROM:TO:POINTS, NAME=FROM:TO for whole numbers, or a list such as NAME=1,2,5"
+MOST_CURVES = 12
+
+Grid = Mapping[str, Sequence[sp.Expr]]
+
+
+@dataclass(frozen=True)
+class Row:
+    point: Mapping[str, sp.Expr]
+    found: Evaluation
+    error: LcderiveError | None = None
+
+    def place(self) -> str:
+        return _described(self.point)
+
+
+def read_range(text: str, points: int | None = None) -> tuple[str, list[sp.Expr]]:
+    """`lambda=0.1:0.9:9` as a name and its values. Without a count, there are `points`, or the steps are 1."""
+    name, _, spread = text.partition("=")
+    parts = spread.split(":" if ":" in spread else ",")
+    if not name.strip() or not spread or (":" in spread and len(parts) > 3):
+        raise InputError(f"{text}: {_FORM}.")
+    numbers = [Entry(part, (text,)).expression() for part in parts]
+    if not all(number.is_number for number in numbers):
+        raise InputError(f"{text}: a range is made of numbers; {_FORM}.")
+    if ":" in spread:
+        low, high, count = [*numbers, sp.Integer(points) if points else abs(numbers[1] - numbers[0]) + 1][:3]
+        if not (low.is_finite and high.is_finite and count.is_Integer and count >= 1):
+            raise InputError(f"{text}: the ends must be finite, and the number of points a whole number; {_FORM}.")
+        limits.POINTS.enforce(int(count))
+        numbers = [low + (high - low) * step / max(count - 1, 1) for step in range(count)]
+    return canonical_name(name), numbers
+
+
+def sweep(
+    source: Source,
+    values: Values,
+    grid: Grid,
+    quantities: Sequence[str],
+    digits: int = 15,
+    exact: bool = False,
+    own_values: bool = True,
+) -> Iterator[Row]:
+    """One row for each combination of the grid's values."""
+    limits.POINTS.enforce(prod(map(len, grid.values())))
+    fixed = {name: value for name, value in values.items() if canonical_name(str(name)) not in grid}
+    for combination in product(*grid.values()):
+        point = dict(zip(grid, combination, strict=True))
+        try:
+            found = evaluate(load_model(source, {**fixed, **point}, own_values=own_values), quantities, digits, exact)
+            yield Row(point, found, next(iter(found.refusals.values()), None))
+        except LcderiveError as error:
+            yield Row(point, Evaluation(), error)
+
+
+def sweep_figure(rows: Sequence[Row], quantities: Sequence[str]) -> Figure:
+    """Each quantity against the first name swept, with a curve for each value of the others."""
+    across, *others = rows[0].point
+    curves: dict[str, list[tuple[float, float]]] = {}
+    for quantity in quantities:
+        for row in rows:
+            label = [quantity] * (len(quantities) > 1 or not others) + [_described({o: row.point[o]}) for o in others]
+            curves.setdefault(", ".join(label), []).append((float(row.point[across]), height(row, quantity)))
+    if len(curves) > MOST_CURVES:
+        raise InputError(f"That would be {len(curves)} curves; one plot holds at most {MOST_CURVES}.")
+    whole = all(row.point[across].is_Integer for row in rows) and len(rows) < 40 and not others
+    series = [
+        Series(
+            [x for x, _ in curve],
+            [y for _, y in curve],
+            "dots" if whole else "line",
+            label if curves.keys() - {label} else None,
+        )
+        for label, curve in curves.items()
+    ]
+    plot = Plot(series, sp.Symbol(across), quantities[0] if len(quantities) == 1 else "")
+    return Figure(f"{', '.join(quantities)} against {across}", lambda: plot)
+
+
+def height(row: Row, quantity: str) -> float:
+    if quantity not in row.found.answers or (text := row.found.answers[quantity].text).endswith("oo"):
+        return nan
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{quantity} is still a formula, {text[:60]}. Give its symbols values with --set.") from None
+
+
+def _described(point: Mapping[str, sp.Expr]) -> str:
+    return ", ".join(f"{name} = {answer(value, 6).text}" for name, value in point.items())
