@@ -23,7 +23,7 @@ _WHOLE_FIELDS = ("servers", "capacity", "population")
 _VARIABLE_IN = {
     "sample-path": (LEVEL, ("decay", "jumps")),
     "risk": (LEVEL, ("premium",)),
-    "diffusion": (LEVEL, ("drift", "volatility")),
+    "diffusion": (LEVEL, ("drift", "volatility", "jumps", "functions")),
     "birth-death": (COUNT, ("birth", "death")),
     "network": (COUNT, ("rate", "rates")),
 }
@@ -64,8 +64,8 @@ def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Map
     model = _without_stray_variables(model, given, entries)
     used = _names_used(model, given, entries, from_user)
     model, values = _resolved(model, {name: value for name, value in given.items() if name in used}, entries)
-    symbols = settled(model.parameters, _uses(model), values)
-    model = replace(model, values={old: symbols[old.name] for old in model.parameters}).substituted()
+    symbols = settled(_symbols(model), _uses(model), values)
+    model = replace(model, values={old: symbols[old.name] for old in _symbols(model)}).substituted()
     symbols |= {name: sp.Symbol(name, positive=True) for name in values if is_moment(name, model)}
     model = replace(model, values={symbols[name]: value for name, value in values.items() if name in symbols})
     _validate(model)
@@ -74,6 +74,12 @@ def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Map
     fixed = {symbol: value for symbol, value in model.values.items() if symbol in phases or value.is_infinite}
     rest = {symbol: value for symbol, value in model.values.items() if symbol not in fixed}
     return replace(replace(model, values=fixed).substituted(), values=rest) if fixed else model
+
+
+def _symbols(model: Model) -> set[sp.Symbol]:
+    """The parameters, and any variable of the model's own, such as the time of a diffusion."""
+    found = (part.value.free_symbols for part in parts_of(model) if isinstance(part.value, sp.Basic))
+    return set().union(*found) - {LEVEL, COUNT}
 
 
 def is_moment(name: str, model: Model) -> bool:
@@ -106,7 +112,7 @@ def _names_used(
     model: Model, given: Mapping[str, sp.Expr], entries: Mapping[str, Entry], from_user: Mapping[str, Entry]
 ) -> list[str]:
     """The parameters, and the names that their values are written in. A file may hold others, unless misspelt."""
-    used = [symbol.name for symbol in model.parameters] + [name for name in given if is_moment(name, model)]
+    used = sorted(symbol.name for symbol in _symbols(model)) + [name for name in given if is_moment(name, model)]
     for name in used:
         mentioned = {symbol.name for symbol in given[name].free_symbols} if name in given else set()
         if mentioned & VARIABLES.keys():
@@ -145,7 +151,7 @@ def _resolved(
             formulas[name] = formula
         else:
             numbers[name] = entries[name].holding(value).expression()
-    defined = {symbol: formulas[symbol.name] for symbol in model.parameters if symbol.name in formulas}
+    defined = {symbol: formulas[symbol.name] for symbol in _symbols(model) if symbol.name in formulas}
     return (_guarded(replace(model, values=defined)) if defined else model), numbers
 
 
@@ -157,19 +163,29 @@ def _uses(model: Any) -> Iterator[tuple[sp.Basic, Role]]:
     """A name is positive unless its use says otherwise: a drift, a start, a lower bound, a mean of a logarithm."""
     signed: tuple[str, ...] = ()
     if model.kind == "diffusion":
-        geometric = model.volatility.xreplace({LEVEL: sp.S.Zero}) == 0
+        geometric = model.volatility is not None and model.volatility.xreplace({LEVEL: sp.S.Zero}) == 0
         signed = () if geometric else ("drift", "start", "lower", *(["upper"] * (model.lower != 0)))
-        yield from [(model.drift / LEVEL, Role.REAL)] * geometric
+        if geometric and model.drift is not None:
+            yield model.drift / LEVEL, Role.REAL
     elif model.kind == "sample-path" and not any(
         part.value.has(LEVEL) for part in parts_of(model) if isinstance(part.value, sp.Basic)
     ):
         signed = ("lower",)
     for value, place, argument in parts_of(model):
-        if isinstance(value, sp.Symbol):
+        if isinstance(value, sp.Expr) and value.has(COUNT):
+            yield from ((symbol, Role.WHOLE) for symbol in _counts_in(value))
+        elif isinstance(value, sp.Symbol):
             if argument is Argument.WHOLE or place[-1] in _WHOLE_FIELDS:
                 yield value, Role.WHOLE
             else:
                 yield value, Role.REAL if argument is Argument.REAL or place[0] in signed else Role.POSITIVE
+
+
+def _counts_in(rate: sp.Expr) -> Iterator[sp.Basic]:
+    """What stands beside n as another count: K in n < K, c in min(n, c), and a capital such as N in N - n."""
+    for node in rate.atoms(sp.Rel, sp.Min, sp.Max):
+        yield from node.args if COUNT in node.args else ()
+    yield from (term + COUNT for term in rate.atoms(sp.Add) if str(term + COUNT).isupper())
 
 
 def _guarded(model: Model) -> Model:
