@@ -1,0 +1,174 @@
+"""From steps to blocks: which steps a level of detail shows, and in what dress."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from lcderive.proof.document import Document
+from lcderive.proof.exhibits import Label
+from lcderive.proof.prose import Prose, Reference
+from lcderive.proof.step import Detail, Step, Verdict
+from lcderive.render.blocks import Block, Bullets, Contents, Details, Display, Heading, Paragraph, Title
+from lcderive.render.labels import pieces
+from lcderive.render.verdicts import ALERTS, closing_section
+
+
+def document_blocks(document: Document, detail: Detail = Detail.NORMAL, unfolding: bool = False) -> list[Block]:
+    """With `unfolding`, for a screen, substeps that the level of detail hides are kept and folded away."""
+    view = _View.of(document.steps, detail, unfolding)
+    sections = [(heading, list(view.blocks(steps))) for heading, steps in groupby(document.steps, lambda s: s.section)]
+    sections = [(heading, body) for heading, body in sections if body] or [("", [])]
+    sections[0][1].extend(_assumptions([view.resolved(text) for text in document.assumptions]))
+    blocks: list[Block] = [Title(document.title), *_warning(document)]
+    previous = ""
+    for heading, body in sections:
+        blocks += [Heading(heading), *body] if heading and heading != previous else body
+        previous = heading
+    return _punctuated([*blocks, *closing_section(list(document.all_steps()), view.numbered)])
+
+
+def step_blocks(steps: Sequence[Step], detail: Detail = Detail.NORMAL, unfolding: bool = False) -> list[Block]:
+    """Only the steps, with no title, headings or closing section. References out of them are left to the writer."""
+    return _punctuated(list(_View.of(steps, detail, unfolding).blocks(steps)))
+
+
+def booklet_blocks(
+    title: str, documents: Iterable[Document | Sequence[Block]], detail: Detail = Detail.NORMAL, unfolding: bool = False
+) -> list[Block]:
+    """Many documents after a table of contents. Each may already be blocks, opening with a Title."""
+    parts = (document_blocks(part, detail, unfolding) if isinstance(part, Document) else part for part in documents)
+    return [Title(title), Contents(), *(block for part in parts for block in part)]
+
+
+def cited(text: Label) -> list[str]:
+    return [piece.step_id for piece in pieces(text) if isinstance(piece, Reference)]
+
+
+@dataclass(frozen=True)
+class _View:
+    """`full` steps are shown as written. `bare` ones are hidden steps that a shown text cites: they keep their
+    formulas, so that the reference has something to point at, and their text too if it cites nothing hidden."""
+
+    by_id: dict[str, Step]
+    full: frozenset[str]
+    bare: frozenset[str]
+    folded: frozenset[str]
+
+    @classmethod
+    def of(cls, steps: Sequence[Step], detail: Detail, unfolding: bool) -> "_View":
+        by_id = {each.id: each for step in steps for each in step.with_substeps()}
+        full = {key for key, step in by_id.items() if step.detail <= detail or step.verdict in ALERTS}
+        full |= {step.id for step in steps[:1] if not step.uses}
+        folded = {sub.id for step in steps if unfolding and step.id in full for sub in step.substeps} - full
+        bare = {key for shown in full | folded for key in cited(by_id[shown].text) if key in by_id} - full - folded
+        if detail < Detail.NORMAL:
+            bare |= _definitions_needed([by_id[key] for key in full | bare], by_id) - full - folded
+        return cls(by_id, frozenset(full | folded), frozenset(bare), frozenset(folded))
+
+    @property
+    def numbered(self) -> set[str]:
+        return {key for key in self.full | self.bare if self.by_id[key].statements}
+
+    def blocks(self, steps: Iterable[Step]) -> Iterator[Block]:
+        for step in steps:
+            if finer := list(self.blocks(step.substeps)):
+                folded = all(substep.id in self.folded for substep in step.substeps)
+                yield Details(f"Working: {_phrase(step.rule)}", finer, folded)
+            if step.id in self.full or step.id in self.bare:
+                yield from self._step(step)
+
+    def _step(self, step: Step) -> Iterator[Block]:
+        if all(key in self.full | self.bare or key not in self.by_id for key in cited(step.text)):
+            if pieces(step.text):
+                yield Paragraph(self.resolved(step.text))
+        elif step.statements:
+            rule = _phrase(step.rule)
+            yield Paragraph(f"{rule[:1].upper()}{rule[1:]}:")
+        if step.statements:
+            yield Display(step.statements, step.id, step.boxed, step.verdict, self._shown_uses(step))
+        if step.verdict in ALERTS:
+            reason = f": {step.finding.note.rstrip('.')}." if step.finding.note else "."
+            lead, sentence = ALERTS[step.verdict]
+            yield Paragraph(sentence + reason, lead, "alert")
+        if step.id in self.full:
+            yield from step.exhibits
+
+    def _shown_uses(self, step: Step) -> list[str]:
+        """The nearest steps with a number that this one rests on."""
+        found, seen, waiting = [], set(), list(step.uses)
+        while waiting:
+            if (used := waiting.pop()) not in seen:
+                seen.add(used)
+                if used.statements and (used.id in self.full or used.id in self.bare):
+                    found.append(used)
+                elif used.id in self.by_id:
+                    waiting.extend(used.uses)
+        return [used.id for used in sorted(found, key=Step.position)]
+
+    def resolved(self, text: Prose) -> Prose:
+        """A step that has no formula has no number, and is cited in words."""
+        wordless = {key for key in cited(text) if key in self.by_id and not self.by_id[key].statements}
+        return Prose(
+            tuple(
+                "the argument above" if isinstance(part, Reference) and part.step_id in wordless else part
+                for part in text.parts
+            )
+        )
+
+
+def _definitions_needed(shown: list[Step], by_id: dict[str, Step]) -> set[str]:
+    """The hidden steps that say what the letters in the shown formulas stand for."""
+    needed: set[str] = set()
+    waiting = list(shown)
+    while waiting:
+        step = waiting.pop()
+        letters = {symbol for statement in step.statements for symbol in statement.free_symbols} - _defined(step)
+        for earlier in sorted(step.ancestors(), key=Step.position, reverse=True):
+            if earlier.id in by_id and (found := letters & _defined(earlier)):
+                letters -= found
+                if earlier.id not in needed and earlier not in shown:
+                    needed.add(earlier.id)
+                    waiting.append(earlier)
+    return needed
+
+
+def _defined(step: Step) -> set[object]:
+    sides = (statement.args[0] for statement in step.statements if statement.args and not _is_inequality(statement))
+    return {side for side in sides if side.is_Symbol}
+
+
+def _is_inequality(statement: object) -> bool:
+    return getattr(statement, "rel_op", "==") != "=="
+
+
+def _phrase(rule: str) -> str:
+    return rule if " " in rule else rule.replace("_", " ").replace("-", " ")
+
+
+def _assumptions(assumptions: list[Prose]) -> list[Block]:
+    if len(assumptions) > 1:
+        return [Paragraph("", "Assumptions."), Bullets(assumptions)]
+    return [Paragraph(text, "Assumption.") for text in assumptions]
+
+
+def _warning(document: Document) -> list[Block]:
+    verdicts = {step.verdict for step in document.all_steps()}
+    if Verdict.REFUTED in verdicts:
+        return [Paragraph("A step below failed its check. Do not rely on these results.", "Refuted.", "alert")]
+    if Verdict.UNKNOWN in verdicts:
+        return [Paragraph("A step below could not be checked, and is marked where it stands.", "Caution.", "alert")]
+    return []
+
+
+def _punctuated(blocks: list[Block]) -> list[Block]:
+    """A display ends its sentence, unless the next paragraph goes on with it."""
+    done: list[Block] = []
+    for block, following in zip(blocks, [*blocks[1:], None], strict=False):
+        if isinstance(block, Details):
+            block = replace(block, blocks=_punctuated(list(block.blocks)))
+        elif isinstance(block, Display):
+            opening = pieces(following.text)[:1] if isinstance(following, Paragraph) and not following.lead else []
+            goes_on = any(isinstance(piece, str) and piece[:1].isascii() and piece[:1].islower() for piece in opening)
+            block = replace(block, end="," if goes_on else ".")
+        done.append(block)
+    return done

@@ -1,0 +1,1 @@
+"""Plots and diagrams, laid out once as strokes and labels."""

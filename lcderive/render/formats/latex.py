@@ -1,0 +1,233 @@
+"""LaTeX for pdflatex, with only the packages of a base installation. Figures are drawn in PDF's own operators."""
+
+import re
+from collections.abc import Mapping
+
+from lcderive.proof.exhibits import Figure
+from lcderive.render import blocks as b
+from lcderive.render.figures.drawing import FONT_SIZE, Drawing, Path, Text
+from lcderive.render.figures.layout import lay_out
+from lcderive.render.formats.writer import Panel, Writer
+from lcderive.render.formulas.boxes import Box
+from lcderive.render.formulas.latex import aligned_lines, escape, latex, stacked
+from lcderive.render.formulas.lines import Group
+from lcderive.render.labels import unbreakable_runs, with_quotes
+
+PACKAGES = "amsmath,array,booktabs,graphicx,longtable,xcolor"
+TALLEST_UNBROKEN = 16.0
+
+_PREAMBLE = rf"""\documentclass[11pt,a4paper]{{article}}
+\usepackage[T1]{{fontenc}}
+\IfFileExists{{lmodern.sty}}{{\usepackage{{lmodern}}}}{{}}
+\usepackage[margin=25mm]{{geometry}}
+\usepackage{{{PACKAGES}}}
+\usepackage[hidelinks,bookmarks=false,hypertexnames=false]{{hyperref}}
+\setlength{{\parindent}}{{0pt}}
+\setlength{{\parskip}}{{0.5\baselineskip plus 2pt}}
+\raggedbottom"""
+
+_COMMANDS = r"""\allowdisplaybreaks
+\sloppy
+\makeatletter
+% \verdict{word} puts the word in the margin beside the next equation number. Empty its body to hide them all.
+\def\verdict#1{\def\lcd@verdict{\rlap{\quad\normalfont\scriptsize\color{black!55}#1}}}
+\def\lcd@verdict{}
+\def\tagform@#1{\maketag@@@{(#1)\lcd@verdict}}
+\makeatother
+\def\drawpdf#1{\special{pdf:\ifdefined\XeTeXversion content \fi q #1 Q}}"""
+
+
+class LatexWriter(Writer):
+    widest_figure = 440
+
+    def whole(self, chunks: list[str]) -> str:
+        return "\n".join([_PREAMBLE, _COMMANDS, r"\begin{document}", "", _joined(chunks), r"\end{document}", ""])
+
+    def text(self, text: str, room: float | None = None) -> str:
+        return r"\allowbreak{}".join(map(escape, unbreakable_runs(with_quotes(text), 0.85 * (room or 22))))
+
+    def strong(self, text: str) -> str:
+        return rf"\textbf{{{text}}}"
+
+    def formula(self, box: Box, large: bool) -> str:
+        if large and box.size.height > 1.5:
+            _, above, below = box.size
+            return rf"$\displaystyle\rule[-{below + 0.3:.1f}em]{{0pt}}{{{above + below + 0.6:.1f}em}}{latex(box)}$"
+        return f"${latex(box) or '{}'}$"
+
+    def key(self, label: str) -> str:
+        return f"eq:{self.anchor(label)}"
+
+    def link(self, label: str) -> str:
+        return rf"(\ref{{{self.key(label)}}})"
+
+    def title(self, text: str, subtitle: str) -> str:
+        opening = "\\clearpage\n" * bool(self.chapter) + rf"\phantomsection\label{{part:{self.chapter}}}" * (
+            len(self.titles) > 1
+        )
+        below = rf"\medskip {subtitle}" if subtitle else ""
+        return opening + rf"\begin{{center}}{{\LARGE\bfseries {text}\par}}{below}\end{{center}}"
+
+    def contents(self, entries: list[tuple[int, str]]) -> str:
+        return "\n\n".join(
+            rf"\hyperref[part:{place}]{{{text}}} \dotfill\ \pageref{{part:{place}}}" for place, text in entries
+        )
+
+    def heading(self, text: str, number: int | None) -> str:
+        return r"\subsection*{" + (rf"{number}\quad " if number else "") + text + "}"
+
+    def paragraph(self, text: str, tone: str, leads_in: bool) -> str:
+        if tone == "alert":
+            return rf"\noindent\fcolorbox{{red!70!black}}{{red!6}}{{\parbox{{\dimexpr\linewidth-8pt}}{{{text}}}}}"
+        return rf"{{\small\leftskip=1.5em\noindent {text}\par}}" if tone == "note" else text
+
+    def bullets(self, items: list[str]) -> str:
+        return "\n".join(
+            [r"\begin{itemize}\setlength{\itemsep}{0pt}", *(rf"\item {item}" for item in items), r"\end{itemize}"]
+        )
+
+    def tag(self, number: str) -> str:
+        return rf"\tag{{{number}}}"
+
+    def display(self, groups: list[Group], block: b.Display, number: str | None) -> str:
+        tag = self.tag(number) if number else r"\notag"
+        if block.label and self.first_sight(block.label):
+            tag += rf"\label{{{self.key(block.label)}}}"
+        verdict = rf"\verdict{{{block.verdict or ''}}}" if number else ""
+        height = sum(max(line.left.size.height, line.right.size.height) + 0.4 for group in groups for line in group)
+        if block.boxed or height <= TALLEST_UNBROKEN:
+            name = "equation" if number else "equation*"
+            return "\n".join(
+                [rf"{verdict}\begin{{{name}}}{tag if number else ''}", stacked(groups, block.boxed), rf"\end{{{name}}}"]
+            )
+        tags = [*[r"\notag"] * (len(groups) - 1), tag]
+        return verdict + "\n".join(map(_breakable, groups, tags))
+
+    def details(self, block: b.Details, chunks: list[str]) -> str:
+        return _joined(chunks)
+
+    def answer_space(self, lines: int) -> str:
+        return rf"\par\nopagebreak\vbox to {1.6 * min(lines, 36):.1f}em{{}}" if lines else ""
+
+    def page_break(self) -> str:
+        return r"\clearpage"
+
+    def figure(self, figure: Figure, caption: str) -> str:
+        picture = self._picture(lay_out(figure.content, self.widest_figure))
+        parts = [r"\begin{center}\begin{minipage}{\linewidth}\centering", picture, r"\par\medskip", _caption(caption)]
+        return "\n".join([*parts, r"\end{minipage}\end{center}"])
+
+    def table(self, panels: list[Panel], caption: str) -> str:
+        short = sum(len(panel.rows) for panel in panels) <= 14 and not any(any(panel.widths) for panel in panels)
+        if not short:
+            return "\n".join(
+                [r"\medskip", _caption(caption), r"\par\nopagebreak", *(_panel(p, "longtable") for p in panels)]
+            )
+        body = "\n\\par\\medskip\n".join(filter(None, [_caption(caption), *(_panel(p, "tabular") for p in panels)]))
+        return "\n".join([r"\begin{center}\begin{minipage}{\linewidth}\centering", body, r"\end{minipage}\end{center}"])
+
+    def _picture(self, drawing: Drawing) -> str:
+        strokes = "\n".join(_path(item, drawing.height) for item in drawing.items if isinstance(item, Path))
+        labels = [self._label(item, drawing.height) for item in drawing.items if isinstance(item, Text)]
+        lines = [
+            rf"\setlength{{\unitlength}}{{1bp}}\fontsize{{{FONT_SIZE}}}{{{FONT_SIZE}}}\selectfont",
+            rf"\begin{{picture}}({drawing.width:.1f},{drawing.height:.1f})",
+            rf"\put(0,0){{\drawpdf{{1 j {strokes}}}}}",
+            *labels,
+            r"\end{picture}",
+        ]
+        return ("{" if drawing.scale == 1 else rf"\scalebox{{{drawing.scale:.3f}}}{{") + "\n".join(lines) + "}"
+
+    def _label(self, label: Text, height: float) -> str:
+        baseline = height - label.y - (1 - label.down) * 0.68 * FONT_SIZE
+        side = {0: "l", 1: "r"}.get(int(label.across) if label.across != 0.5 else 2, "c")
+        return rf"\put({label.x:.1f},{baseline:.1f}){{\makebox[0pt][{side}]{{{self.inline(label.label, 1000)}}}}}"
+
+
+class FragmentWriter(LatexWriter):
+    """For \\input: the host document numbers the equations, and its lines may be as short as the article class's."""
+
+    width = 32.0
+    widest_figure = 335
+
+    def __init__(self, prefix: str, numbers: Mapping[str, str] | None = None) -> None:
+        super().__init__(numbers)
+        self.prefix = re.sub(r"[^A-Za-z0-9]+", "-", prefix).strip("-").lower() or "lcderive"
+
+    def whole(self, chunks: list[str]) -> str:
+        needs = (
+            rf"% Needs \usepackage[T1]{{fontenc}} and \usepackage{{{PACKAGES}}}. Labels begin with '{self.prefix}:'."
+        )
+        return "\n".join([needs, r"\begingroup", _COMMANDS, "", _joined(chunks), r"\par\endgroup", ""])
+
+    def key(self, label: str) -> str:
+        return f"{self.prefix}:{self.anchor(label)}"
+
+    def tag(self, number: str) -> str:
+        return ""
+
+    def title(self, text: str, subtitle: str) -> str:
+        return rf"\section{{{text}}}\label{{{self.prefix}:part{self.chapter}}}" + f"\n{subtitle}" * bool(subtitle)
+
+    def contents(self, entries: list[tuple[int, str]]) -> str:
+        return ""
+
+    def heading(self, text: str, number: int | None) -> str:
+        return rf"\subsection{'' if number else '*'}{{{text}}}"
+
+
+def _joined(chunks: list[str]) -> str:
+    """A display goes on from its paragraph, so no blank line stands before it."""
+    attached = (r"\verdict", r"\begin{equation", r"\begin{align")
+    return "".join(("\n" if chunk.startswith(attached) else "\n\n") + chunk for chunk in chunks).strip()
+
+
+def _breakable(group: Group, tag: str) -> str:
+    body = " \\notag\\\\\n".join(aligned_lines(group))
+    return f"\\begin{{align}}\n{body} {tag}\n\\end{{align}}"
+
+
+def _caption(caption: str) -> str:
+    """Centred if it fits on a line."""
+    if not caption:
+        return ""
+    paragraph = r"\parbox{\dimexpr\linewidth-3em}{" + caption + "}"
+    return rf"{{\centering\small\sbox0{{{caption}}}\ifdim\wd0>\dimexpr\linewidth-3em\relax{paragraph}\else\usebox0\fi\par}}"
+
+
+def _panel(panel: Panel, environment: str) -> str:
+    specification = "".join(
+        rf">{{\{'centering' if centred else 'raggedright'}\arraybackslash}}m{{{width:.2f}em}}"
+        if width
+        else "lc"[centred]
+        for width, centred in zip(panel.widths, panel.centred, strict=True)
+    )
+    header, *rows = (
+        r"\relax " * cells[0].startswith(("*", "(")) + " & ".join(cells) + r" \\" if cells else ""
+        for cells in (panel.header, *panel.rows)
+    )
+    top = [header, r"\midrule" + r"\endhead" * (environment == "longtable")] if header else []
+    return "\n".join(
+        [
+            rf"\begin{{{environment}}}{{{specification}}}",
+            r"\toprule",
+            *top,
+            *rows,
+            r"\bottomrule",
+            rf"\end{{{environment}}}",
+        ]
+    )
+
+
+def _path(path: Path, height: float) -> str:
+    operators = [f"{_colour(path.colour)} RG {path.width} w [{' '.join(map(str, path.dash))}] 0 d"]
+    for place, segment in enumerate(path.segments):
+        points = " ".join(f"{x:.2f} {height - y:.2f}" for x, y in segment)
+        operators.append(
+            "\n" * (place % 6 == 5) + f"{points} {'m' if place == 0 else 'l' if len(segment) == 1 else 'c'}"
+        )
+    return (f"{_colour(path.fill)} rg " if path.fill else "") + " ".join(operators) + (" b" if path.fill else " S")
+
+
+def _colour(code: str) -> str:
+    return " ".join(f"{int(code[place : place + 2], 16) / 255:.2f}" for place in (0, 2, 4))

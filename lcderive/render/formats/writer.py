@@ -1,0 +1,281 @@
+"""What all formats share: the walk over blocks, the numbering, and the fitting of formulas to a line."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from lcderive.proof.exhibits import Figure, Label, Table
+from lcderive.proof.prose import Prose, Reference
+from lcderive.render import blocks as b
+from lcderive.render.formulas.atoms import decimal_box
+from lcderive.render.formulas.boxes import Box, Grid, within
+from lcderive.render.formulas.lines import Group, Ruler, arrange, wrapped
+from lcderive.render.formulas.parts import Parts
+from lcderive.render.formulas.setting import typeset
+from lcderive.render.labels import is_decimal, pieces, width_of
+from lcderive.render.numbering import chapters, display_numbers, letters_used
+from lcderive.render.tables import panels
+
+NUMBER_ROOM = 3.6
+INDENT_ROOM = 3.5
+MOST_LINES_BOXED = 12
+COLUMN_GAP = 1.2
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A table that fits the line, with its cells written. A column has a width only if its cells must wrap."""
+
+    header: list[str]
+    rows: list[list[str]]
+    widths: list[float | None]
+    centred: list[bool]
+
+
+class Writer(ABC):
+    """Subclasses say how each thing is written. Widths are in ems."""
+
+    width = 41.0
+    flat = False
+
+    def __init__(self, numbers: Mapping[str, str] | None = None) -> None:
+        """`numbers` fixes the numbers of displays by label, for blocks that are cut out of a document."""
+        self._fixed = numbers
+        self.numbers: Mapping[str, str] = {}
+        self.titles: list[str] = []
+        self.chapter = 0
+        self._counts: Counter[type] = Counter()
+        self._parts = Parts(())
+        self._anchored: set[str] = set()
+
+    def write(self, blocks: Sequence[b.Block]) -> str:
+        return self.whole(list(self.chunks(blocks)))
+
+    def chunks(self, blocks: Sequence[b.Block]) -> Iterator[str]:
+        parts = chapters(blocks)
+        self.titles = [part[0].text if isinstance(part[0], b.Title) else "" for part in parts]
+        for self.chapter, part in enumerate(parts):
+            self.numbers = self._fixed or display_numbers(part)
+            self._counts, self._parts = Counter(), Parts(letters_used(part))
+            yield from self._written(part)
+
+    def whole(self, chunks: list[str]) -> str:
+        return "\n\n".join(chunks) + "\n"
+
+    def _written(self, blocks: Sequence[b.Block]) -> Iterator[str]:
+        for block, following in zip(blocks, [*blocks[1:], None], strict=False):
+            yield from filter(None, self._block(block, isinstance(following, b.Display | b.Bullets)))
+
+    def _block(self, block: b.Block, leads_in: bool) -> Iterator[str]:
+        match block:
+            case b.Title(text, subtitle):
+                yield self.title(self.text(text), self.inline(subtitle))
+            case b.Contents():
+                yield self.contents(
+                    [(place, self.text(t)) for place, t in enumerate(self.titles) if place > self.chapter]
+                )
+            case b.Heading(text, numbered):
+                yield self.heading(self.inline(text), self._next(block) if numbered else None)
+            case b.Paragraph():
+                yield from self._paragraph(block, leads_in)
+            case b.Bullets(items):
+                yield self.bullets([self.inline(item) for item in items]) if items else ""
+            case b.Display():
+                yield from self._display(block, [typeset(s, self.flat) for s in block.statements])
+            case b.Details():
+                yield self.details(block, list(self._written(block.blocks)))
+            case b.Question():
+                yield from self._question(block)
+            case b.PageBreak():
+                yield self.page_break()
+            case Figure():
+                yield self.figure(block, self._caption("Figure", block))
+            case Table():
+                yield from self._table(block)
+        yield from self._definitions()
+
+    def _next(self, block: b.Block) -> int:
+        self._counts[type(block)] += 1
+        return self._counts[type(block)]
+
+    def _caption(self, word: str, block: Figure | Table) -> str:
+        if not pieces(block.caption):
+            return ""
+        return f"{self.strong(self.text(f'{word} {self._next(block)}.'))} {self.inline(block.caption)}"
+
+    def _paragraph(self, block: b.Paragraph, leads_in: bool) -> Iterator[str]:
+        """A formula too large for running text gets a display of its own."""
+        run: list[str | sp.Basic | Reference] = []
+        lead = self.strong(self.text(block.lead)) + " " if block.lead else ""
+        waiting = pieces(block.text)
+        while waiting:
+            piece = waiting.pop(0)
+            if not (isinstance(piece, sp.Basic) and self._needs_display(piece)):
+                run.append(piece)
+                continue
+            mark = ""
+            if waiting and isinstance(after := waiting[0], str) and after[0] in ".,;:":
+                mark, waiting[0] = after[0], after[1:].lstrip()
+            if text := (lead + self.inline(Prose(tuple(run)))).strip():
+                yield self.paragraph(text, block.tone, True)
+            yield from self._display(b.Display([piece], end=mark), [typeset(piece, self.flat)])
+            run, lead = [], ""
+        if text := (lead + self.inline(Prose(tuple(run)))).strip():
+            yield self.paragraph(text, block.tone, leads_in)
+
+    def _needs_display(self, formula: sp.Basic) -> bool:
+        if formula.is_Atom:
+            return False
+        box = typeset(formula, flat=True)
+        return box.size.width > 26 or any(isinstance(part, Grid) and len(part.rows) > 1 for part in within(box))
+
+    def _display(self, block: b.Display, boxes: list[Box]) -> Iterator[str]:
+        if not boxes:
+            return
+        groups = self.fit(boxes, block)
+        if self._parts.pending:
+            groups = self.fit(boxes, replace(block, end=","))
+        boxed = block.boxed and sum(line.right.size.height for group in groups for line in group) < 3 * MOST_LINES_BOXED
+        boxed &= sum(map(len, groups)) <= MOST_LINES_BOXED
+        yield self.display(groups, replace(block, boxed=boxed), self.numbers.get(block.label or ""))
+        yield from self._definitions(block.end)
+
+    def fit(self, boxes: list[Box], block: b.Display) -> list[Group]:
+        width = self.width - NUMBER_ROOM - 1.2 * block.boxed
+        return arrange([self._parts.breakable(box, width - INDENT_ROOM) for box in boxes], Ruler(width), block.end)
+
+    def _definitions(self, end: str = ".") -> Iterator[str]:
+        definitions: list[Box] = []
+        while self._parts.pending:
+            definitions.append(
+                self._parts.breakable(self._parts.pending.pop(0), self.width - NUMBER_ROOM - INDENT_ROOM)
+            )
+        if definitions:
+            block = b.Display((), end=end)
+            yield self.paragraph(self.text("where"), "plain", True)
+            yield self.display(arrange(definitions, Ruler(self.width - NUMBER_ROOM), end), block, None)
+
+    def _question(self, block: b.Question) -> Iterator[str]:
+        yield from self._paragraph(b.Paragraph(block.text, f"{self._next(block)}."), True)
+        yield from self._block(b.Display(block.statements), False)
+        if block.hint is not None:
+            yield from self._paragraph(b.Paragraph(block.hint, "Hint.", "note"), block.space > 0)
+        yield self.answer_space(block.space)
+
+    def _table(self, table: Table) -> Iterator[str]:
+        count = max([len(table.header), *map(len, table.rows)])
+        lines = [[*cells, *[""] * (count - len(cells))] for cells in (table.header, *table.rows)]
+        natural = [max(map(self.cell_width, column)) for column in zip(*lines, strict=True)]
+        wordy = [any(_is_words(cells[place]) for cells in lines[1:]) for place in range(count)]
+        written = []
+        for columns in panels(natural, self.width, self.column_gap()) if count else []:
+            header, *rows = ([self.cell(cells[place], room) for place, room in columns.items()] for cells in lines)
+            widths = [room if room < natural[place] else None for place, room in columns.items()]
+            written.append(Panel(header if table.header else [], rows, widths, [not wordy[p] for p in columns]))
+        yield self.table(written, self._caption("Table", table))
+
+    def column_gap(self) -> float:
+        return COLUMN_GAP
+
+    def cell_width(self, label: Label) -> float:
+        if is_decimal(label):
+            return decimal_box(str(label)).size.width
+        return typeset(label, self._flat_in_cell(label)).size.width if isinstance(label, sp.Basic) else width_of(label)
+
+    def cell(self, label: Label, room: float) -> str:
+        if is_decimal(label):
+            return self.fitted(decimal_box(str(label)), room)
+        if isinstance(label, sp.Basic):
+            return self.fitted(typeset(label, self._flat_in_cell(label)), room, large=True)
+        return self.inline(label, room)
+
+    def _flat_in_cell(self, formula: sp.Basic) -> bool:
+        return self.flat or typeset(formula, flat=True).size.width < 9
+
+    def inline(self, label: Label, room: float | None = None) -> str:
+        written = []
+        for piece in pieces(label):
+            if isinstance(piece, str):
+                written.append(self.text(piece, room))
+            elif not isinstance(piece, Reference):
+                written.append(self.fitted(typeset(piece, flat=True), room or self.width / 2))
+            elif piece.step_id in self.numbers:
+                written.append(self.link(piece.step_id))
+            else:
+                written.append(self.text("an earlier result"))
+        return "".join(written)
+
+    def fitted(self, box: Box, room: float, large: bool = False) -> str:
+        """In pieces that a line of text may break between."""
+        if box.size.width <= room:
+            return self.formula(box, large)
+        return " ".join(
+            self.formula(line, large)
+            for line in wrapped(self._parts.breakable(box, room - 2), Ruler(room), room, indent=False)
+        )
+
+    def anchor(self, label: str) -> str:
+        """A name for a display that is unique in the file, and safe in any format."""
+        return f"{self.chapter}-{self.numbers[label]}" if len(self.titles) > 1 else self.numbers[label]
+
+    def first_sight(self, label: str) -> bool:
+        """Whether a display is shown for the first time, and so is the one that links lead to."""
+        new = self.anchor(label) not in self._anchored
+        self._anchored.add(self.anchor(label))
+        return new
+
+    def details(self, block: b.Details, chunks: list[str]) -> str:
+        return "\n\n".join(chunks)
+
+    def page_break(self) -> str:
+        return ""
+
+    @abstractmethod
+    def text(self, text: str, room: float | None = None) -> str:
+        """The text escaped, so that it prints as it is. A word wider than `room` must be able to break."""
+
+    @abstractmethod
+    def strong(self, text: str) -> str: ...
+
+    @abstractmethod
+    def formula(self, box: Box, large: bool) -> str:
+        """A formula in a line of text; a `large` one is set as if in a display."""
+
+    @abstractmethod
+    def link(self, label: str) -> str: ...
+
+    @abstractmethod
+    def title(self, text: str, subtitle: str) -> str: ...
+
+    @abstractmethod
+    def contents(self, entries: list[tuple[int, str]]) -> str:
+        """`entries` are chapters by place and title."""
+
+    @abstractmethod
+    def heading(self, text: str, number: int | None) -> str: ...
+
+    @abstractmethod
+    def paragraph(self, text: str, tone: str, leads_in: bool) -> str:
+        """One that `leads_in` belongs on the same page as what follows."""
+
+    @abstractmethod
+    def bullets(self, items: list[str]) -> str: ...
+
+    @abstractmethod
+    def display(self, groups: list[Group], block: b.Display, number: str | None) -> str: ...
+
+    @abstractmethod
+    def answer_space(self, lines: int) -> str: ...
+
+    @abstractmethod
+    def figure(self, figure: Figure, caption: str) -> str: ...
+
+    @abstractmethod
+    def table(self, panels: list[Panel], caption: str) -> str: ...
+
+
+def _is_words(label: Label) -> bool:
+    return not is_decimal(label) and any(isinstance(piece, str) and len(piece) > 2 for piece in pieces(label))

@@ -1,0 +1,1 @@
+"""From SymPy to measured boxes, and from boxes to each notation."""

@@ -1,0 +1,197 @@
+"""Line breaking. A formula breaks before a relation, else before + or −, and only then inside brackets.
+
+Among the ways that fit, the one with the least total penalty is found by dynamic programming.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from math import inf
+
+from lcderive.render.formulas.boxes import (
+    COMMA,
+    EMPTY,
+    QUAD,
+    TIMES,
+    WIDE,
+    Atom,
+    Binding,
+    Box,
+    Fenced,
+    Fraction,
+    Row,
+    Scripts,
+    binding_of,
+    joined,
+)
+
+LINE_PENALTY = 30
+DEPTH_PENALTY = 35
+PENALTIES = {"relation": 0, "space": 12, "binary": 10, "punctuation": 5, "joint": 40}
+
+
+@dataclass(frozen=True)
+class Line:
+    """Lines of one group are aligned between their `left` and `right`."""
+
+    left: Box
+    right: Box
+
+
+Group = tuple[Line, ...]
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """A line's `width`, in the units that `measure` gives."""
+
+    width: float
+    measure: Callable[[Box], float] = lambda box: box.size.width
+
+    def span(self, lines: Sequence[Line]) -> float:
+        return max(self.measure(line.left) for line in lines) + max(self.measure(line.right) for line in lines)
+
+
+def arrange(statements: Sequence[Box], ruler: Ruler, end: str = "") -> list[Group]:
+    """Short statements share lines, and the others are aligned at their first relation where there is room."""
+    marks = [*[","] * (len(statements) - 1), end]
+    punctuated = [_punctuated(box, mark) for box, mark in zip(statements, marks, strict=True)]
+    if len(statements) > 1 and (shared := _shared_lines(punctuated, ruler)):
+        return [(Line(EMPTY, line),) for line in shared]
+    groups = [_broken(box, ruler) for box in punctuated]
+    together = tuple(line for group in groups for line in group)
+    aligned = all(group[0].left != EMPTY for group in groups) and ruler.span(together) <= ruler.width
+    return [together] if aligned else groups
+
+
+def _punctuated(box: Box, mark: str) -> Box:
+    if not mark:
+        return box
+    sign = COMMA if mark == "," else Atom("punctuation", mark)
+    return Row((*box.items, sign), box.binding) if isinstance(box, Row) else Row((box, sign))
+
+
+def _shared_lines(statements: list[Box], ruler: Ruler) -> list[Box] | None:
+    """The statements in even rows, if at least two fit on each."""
+    if any(binding_of(box) == Binding.LIST for box in statements[:-1]):
+        return None
+    for count in range(1, (len(statements) + 1) // 2 + 1):
+        size = -(-len(statements) // count)
+        rows = [statements[start : start + size] for start in range(0, len(statements), size)]
+        lines = [joined(members, WIDE if size < 4 else QUAD) for members in rows]
+        if all(ruler.measure(line) <= (0.95 if count == 1 else 0.9) * ruler.width for line in lines):
+            return lines if count == 1 or len(statements) > 3 else None
+    return None
+
+
+def _links(box: Box) -> list[Row]:
+    """The left side, and then each relation with what follows it."""
+    items = list(box.items) if isinstance(box, Row) and box.binding <= Binding.RELATION else [box]
+    if binding_of(box) == Binding.LIST and binding_of(items[0]) == Binding.RELATION:
+        *first, last = _links(items[0])
+        return [*first, Row((*last.items, *items[1:]))]
+    links: list[list[Box]] = [[]]
+    for item in items:
+        if isinstance(item, Atom) and item.kind == "relation":
+            links.append([])
+        links[-1].append(item)
+    return [Row(tuple(link)) for link in links]
+
+
+def _broken(box: Box, ruler: Ruler) -> Group:
+    left, *links = _links(box)
+    if not links:
+        return tuple(Line(EMPTY, line) for line in wrapped(left, ruler, ruler.width))
+    if ruler.measure(box) <= ruler.width:
+        return (Line(left, Row(tuple(links))),)
+    room = ruler.width - ruler.measure(left)
+    if room > ruler.width / 3:
+        beside = _wrapped_links(links, ruler, room)
+        roomy = room > 0.7 * ruler.width or len(beside) <= len(links)
+        if roomy and all(ruler.measure(line) <= room for line in beside):
+            return tuple(Line(EMPTY if place else left, line) for place, line in enumerate(beside))
+    if len(links) == 1:
+        return tuple(Line(EMPTY, line) for line in wrapped(Row((left, *links)), ruler, ruler.width))
+    below = [Row((QUAD, line)) for line in _wrapped_links(links, ruler, ruler.width - ruler.measure(QUAD))]
+    return tuple(Line(EMPTY, line) for line in (*wrapped(left, ruler, ruler.width), *below))
+
+
+def _wrapped_links(links: list[Row], ruler: Ruler, room: float) -> list[Box]:
+    """Each link starts a line, but for a short last one, such as "= 0", that fits where it is."""
+    *leading, last = links
+    if leading and ruler.measure(last) < room / 5:
+        leading[-1] = Row((*leading[-1].items, *last.items))
+        links = leading
+    return [line for link in links for line in wrapped(link, ruler, room)]
+
+
+def wrapped(box: Box, ruler: Ruler, room: float, indent: bool = True) -> list[Box]:
+    """The box in lines no wider than `room`, as far as it has places to break."""
+    if ruler.measure(box) <= room:
+        return [box]
+    pieces = list(_pieces(box, 0))
+    penalties = _penalties(pieces)
+    edges = [0.0]
+    for piece, _ in pieces:
+        edges.append(edges[-1] + ruler.measure(piece))
+    margin, times = indent * ruler.measure(QUAD), ruler.measure(TIMES)
+    places = [0, *penalties, len(pieces)]
+    best: dict[int, tuple[float, int]] = {0: (0.0, 0)}
+    for index, stop in enumerate(places[1:], 1):
+        best[stop] = (inf, 0)
+        for start in reversed(places[max(index - 200, 0) : index]):
+            used = edges[stop] - edges[start] + (margin + times * _is(pieces[start][0], "joint") if start else 0)
+            if used > room and start != places[index - 1]:
+                break
+            slack = 1e4 * used / room if used > room else 25 * (1 - used / room) ** 2
+            best[stop] = min(best[stop], (best[start][0] + LINE_PENALTY + slack + penalties.get(stop, 0), start))
+    lines: list[Box] = []
+    stop = len(pieces)
+    while stop:
+        start = best[stop][1]
+        items = [piece for piece, _ in pieces[start:stop]]
+        if start and _is(items[0], "joint", "space"):
+            items[:1] = [TIMES] if _is(items[0], "joint") else []
+        lines.insert(0, Row((QUAD, *items) if start and indent else tuple(items)))
+        stop = start
+    return lines
+
+
+def _pieces(box: Box, depth: int) -> Iterator[tuple[Box, int]]:
+    """The unbreakable pieces in order, each with the number of brackets round it."""
+    if isinstance(box, Row):
+        for item in box.items:
+            yield from _pieces(item, depth)
+    elif isinstance(box, Fenced) and not isinstance(box.body, Fraction):
+        opening, body, closing = box.row.items
+        yield opening, depth
+        yield from _pieces(body, depth + (1 if box.size.width > 12 else 3))
+        yield closing, depth
+    elif isinstance(box, Scripts) and isinstance(box.base, Fenced | Row) and box.base.size.width > 12:
+        *inside, (last, _) = _pieces(box.base, depth)
+        yield from inside
+        yield Scripts(last, box.lower, box.upper), depth
+    else:
+        yield box, depth
+
+
+def _penalties(pieces: list[tuple[Box, int]]) -> dict[int, float]:
+    """The cost of a break before each piece that allows one."""
+    found: dict[int, float] = {}
+    for place in range(1, len(pieces)):
+        (before, _), (piece, depth) = pieces[place - 1], pieces[place]
+        if _is(piece, "punctuation") or _is(before, "relation", "binary", "sign", "space"):
+            continue
+        if _is(before, "punctuation"):
+            found[place] = PENALTIES["punctuation"] + DEPTH_PENALTY * depth
+        elif isinstance(piece, Atom) and piece.kind in PENALTIES:
+            within_term = piece.text in ("thin", "·", "×") and piece.kind != "joint"
+            found[place] = PENALTIES[piece.kind] + DEPTH_PENALTY * depth + 60 * within_term
+        elif isinstance(before, Atom) and before.text == "/":
+            found[place] = PENALTIES["joint"] + DEPTH_PENALTY * depth
+        elif not isinstance(before, Atom) and not isinstance(piece, Atom | Scripts):
+            found[place] = 1000  # between brackets or integral signs, when nothing else will do
+    return found
+
+
+def _is(box: Box, *kinds: str) -> bool:
+    return isinstance(box, Atom) and box.kind in kinds

@@ -1,0 +1,168 @@
+"""The order in which a textbook writes terms and factors. Nothing here changes a value.
+
+Polynomials fall in powers of their variable, a sum opens with a positive term where it can, constants stand before
+variables, and exponentials, unknown functions and integrals come last.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction
+from sympy.functions.elementary.trigonometric import TrigonometricFunction
+
+from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, SumOverRoots, Terms
+from lcderive.proof.statements import Unknown
+from lcderive.render.formulas.atoms import GREEK
+
+Variables = frozenset[sp.Basic]
+OPERATORS = (sp.Integral, sp.Sum, sp.Product, SumOverRoots, sp.Limit)
+WAVES = (TrigonometricFunction, HyperbolicFunction)
+
+# Letters that are variables by custom, the likeliest main variable first.
+_VARIABLE_LETTERS = ("D", "r", "z", "s", "x", "y", "w", "u", "v", "t", "n")
+_RISING_LETTERS = ("x", "y", "t")
+
+
+def is_variable(symbol: sp.Basic, variables: Variables) -> bool:
+    return symbol in variables or (symbol.name in _VARIABLE_LETTERS and (symbol.name in "xt" or not symbol.is_positive))
+
+
+def varies(expression: sp.Basic, variables: Variables) -> bool:
+    return any(isinstance(s, sp.Symbol) and is_variable(s, variables) for s in expression.free_symbols)
+
+
+def is_negative(term: sp.Basic) -> bool:
+    """Whether the term is written with a minus sign in front."""
+    if isinstance(term, sp.Mul):
+        return sum(is_negative(factor) for factor in term.args if factor.is_Number) % 2 == 1
+    if isinstance(term, Computed):
+        return bool(term.evalf(3).is_negative)
+    return bool(term.is_Number and term.is_extended_negative)
+
+
+def ordered_terms(terms: Sequence[sp.Expr], variables: Variables) -> list[sp.Expr]:
+    powers = {term: _powers(term) for term in terms}
+    names = sorted({name for found in powers.values() for name in found}, key=_name_key)
+    candidates = [name for name in names if isinstance(name, sp.Symbol) and is_variable(name, variables)]
+    main = min(candidates, key=lambda name: (_place(name), name not in variables), default=None)
+
+    def key(term: sp.Expr) -> tuple[Any, ...]:
+        rank = _term_rank(term)
+        degree = powers[term].get(main, 0)
+        return rank, -degree, [-powers[term].get(name, 0) for name in names], not term.is_Number, _shape(term)
+
+    ordered = sorted(terms, key=key)
+    degree = max(found.get(main, 0) for found in powers.values())
+    if sp.S.One in powers and _opens_with_one(main, names, len(terms)):
+        plain = [term for term in ordered if _term_rank(term) == _term_rank(sp.S.One) and term != 1]
+        rising = sorted(plain, key=lambda term: sum(powers[term].values()))
+        ordered = [sp.S.One, *rising, *(term for term in ordered if term != 1 and term not in plain)]
+    elif len(terms) == 2 and ordered[0].is_Number and ordered[0] != 1 and ordered[1].free_symbols:
+        ordered.reverse()
+    positive = next((term for term in ordered if not is_negative(term) and not term.has(sp.I)), None)
+    if positive is None or not is_negative(ordered[0]):
+        return ordered
+    if degree > 1 and len(terms) > 2:
+        return ordered if is_negative(ordered[-1]) else ordered[::-1]
+    ordered.remove(positive)
+    return [positive, *ordered]
+
+
+def _opens_with_one(main: sp.Basic | None, names: list[sp.Basic], count: int) -> bool:
+    """1 + ρ + ρ² and 1 + μx, but n + 1 and s² + s + 1."""
+    if names and all(name.is_integer for name in names):
+        return False
+    return main is None or main.name in _RISING_LETTERS or (count == 2 and len(names) > 1)
+
+
+def _place(symbol: sp.Basic) -> int:
+    return _VARIABLE_LETTERS.index(symbol.name) if symbol.name in _VARIABLE_LETTERS else len(_VARIABLE_LETTERS)
+
+
+def _factors(term: sp.Basic) -> Iterable[sp.Basic]:
+    if isinstance(term, sp.Mul | Factors):
+        return [factor for part in term.args for factor in _factors(part)]
+    return _factors(term.args[0]) if isinstance(term, Quotient) else [term]
+
+
+def _powers(term: sp.Expr) -> dict[sp.Basic, float]:
+    found: dict[sp.Basic, float] = {}
+    for factor in _factors(term):
+        base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
+        if isinstance(base, sp.Symbol | sp.Indexed) and not is_negative(power):
+            found[base] = found.get(base, 0) + (float(power) if power.is_Number else 1000)
+    return found
+
+
+def _term_rank(term: sp.Basic) -> tuple[bool, int, int]:
+    """Imaginary terms go last; before them integrals, and before those derivatives in falling order."""
+    kind = order = 0
+    for factor in _factors(term):
+        if isinstance(factor, OPERATORS):
+            kind = 5
+        elif isinstance(factor, Prime | sp.Derivative):
+            kind, order = max(kind, 3), factor.order if isinstance(factor, Prime) else int(factor.derivative_count)
+        elif isinstance(factor, AppliedUndef):
+            kind = max(kind, 3)
+        elif not factor.is_Atom and factor.has(sp.Function):
+            kind = max(kind, 2 if factor.has(*WAVES) else 1)
+    return sp.I in _factors(term), kind, -order
+
+
+def _shape(term: sp.Expr) -> tuple[Any, ...]:
+    return term.has(sp.sin, sp.sinh), term.as_coeff_Mul()[1].sort_key()
+
+
+def _name_key(name: sp.Basic) -> tuple[Any, ...]:
+    text = str(name.base) if isinstance(name, sp.Indexed) else name.name
+    stem = text.split("_")[0].rstrip("0123456789")
+    group = 0 if name.is_integer and stem.islower() else 1 if stem in GREEK and stem != "pi" else 2
+    indices = [index.sort_key() for index in name.indices] if isinstance(name, sp.Indexed) else []
+    return group, stem.isupper(), stem, len(text), text, indices
+
+
+def ordered_factors(factors: Iterable[sp.Expr], variables: Variables) -> list[sp.Expr]:
+    def key(factor: sp.Expr) -> tuple[Any, ...]:
+        base = factor.base if factor.is_Pow else factor
+        named = isinstance(base, sp.Symbol | sp.Indexed)
+        return factor_rank(factor, variables), _name_key(base) if named else (3, base.sort_key())
+
+    return sorted(factors, key=key)
+
+
+def factor_rank(factor: sp.Expr, variables: Variables) -> int:
+    base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
+    if not factor.is_commutative:
+        return 14
+    if isinstance(base, OPERATORS):
+        return 13
+    if factor.is_Number or isinstance(factor, Computed):
+        return 0
+    if power.is_Number and (base.is_Number or base in (sp.pi, sp.I)):
+        return 1 if base.is_Number else 2
+    if isinstance(base, sp.exp):
+        return 9
+    if isinstance(base, AppliedUndef | Prime | sp.Derivative):
+        return 12
+    if isinstance(base, sp.factorial | sp.binomial):
+        return 3 if isinstance(base, sp.binomial) else 7
+    if isinstance(base, sp.Function | Unknown):
+        return 11 if varies(base, variables) else 8
+    if isinstance(base, sp.Add | Terms) and base.has(sp.Function, *OPERATORS) and varies(base, variables):
+        return 10 if base.has(*WAVES, sp.exp, AppliedUndef, *OPERATORS) else 7
+    if not power.is_Integer:
+        return 7 if power.is_Number or not base.is_Atom else 6
+    if isinstance(base, sp.Symbol):
+        return 6 if is_variable(base, variables) and not base.is_integer else 4
+    return 7 if varies(base, variables) and not all(s.is_integer for s in base.free_symbols) else 5
+
+
+def is_backward(total: sp.Basic) -> bool:
+    """Whether a difference is the reverse of how queueing texts write it: λ − μ, or ρ − 1."""
+    if not total.is_Add or len(total.args) != 2 or is_negative(total.args[0]) == is_negative(total.args[1]):
+        return False
+    taken, kept = sorted(total.args, key=is_negative, reverse=True)
+    plus, minus = ({str(s).rstrip("_0123456789") for s in side.free_symbols} for side in (kept, taken))
+    return (plus == {"rho"} and taken == -1) or (plus == {"lambda"} and "mu" in minus and "lambda" not in minus)

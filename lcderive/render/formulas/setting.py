@@ -1,0 +1,289 @@
+"""The one walk from SymPy to boxes: sums, products, powers and statements."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Terms
+from lcderive.render.formulas import order
+from lcderive.render.formulas.atoms import decimal_box, float_text, integer_box, name_box
+from lcderive.render.formulas.boxes import (
+    DOT,
+    MINUS,
+    NEGATIVE,
+    ONE,
+    PLUS,
+    SLASH,
+    Atom,
+    Binding,
+    Box,
+    Fenced,
+    Fraction,
+    Operator,
+    Radical,
+    Row,
+    Scripts,
+    binding_of,
+    bracketed,
+    row,
+    scripted,
+)
+from lcderive.render.formulas.constructs import construct
+
+COMPUTED_DIGITS = 6
+WIDEST_SLASHED = 5.0  # inside a fraction, a narrower fraction is written a/b
+WIDEST_EXPONENT = 13.0  # past this, exp(...) reads better
+
+Signed = tuple[bool, Box]  # whether a minus sign stands in front, and what follows it
+
+
+def typeset(expression: sp.Basic, flat: bool = False) -> Box:
+    """With `flat`, for running text and the terminal, every fraction is written with a slash."""
+    return Setter(variables_of(expression), flat).box(expression)
+
+
+def variables_of(expression: sp.Basic) -> order.Variables:
+    """The symbols that a formula binds, or applies an unknown function to."""
+    found: set[sp.Basic] = set()
+    for part in sp.preorder_traversal(expression):
+        if isinstance(part, AppliedUndef):
+            found.update(a for a in part.args if a.is_Symbol and (a.name.islower() or not a.is_positive))
+        elif isinstance(part, sp.Integral | sp.Sum | sp.Product):
+            found.update(part.variables)
+        elif isinstance(variable := getattr(part, "variable", None), sp.Symbol):
+            found.add(variable)
+    return frozenset(found)
+
+
+@dataclass(frozen=True)
+class Setter:
+    variables: order.Variables
+    flat: bool = False
+    nested: bool = False  # inside a fraction or a matrix
+
+    def box(self, expression: sp.Basic) -> Box:
+        return _with_sign(self.signed(expression))
+
+    def script(self, expression: sp.Basic) -> Box:
+        return replace(self, flat=True).box(expression)
+
+    def inner(self, expression: sp.Basic) -> Box:
+        return replace(self, nested=True).box(expression)
+
+    def signed(self, expression: sp.Basic) -> Signed:
+        if isinstance(expression, sp.Symbol):
+            return False, name_box(expression.name)
+        if isinstance(expression, Computed):
+            from lcderive.algebra.digits import approximate
+
+            text = approximate(expression, COMPUTED_DIGITS).text
+            return text.startswith("-"), decimal_box(text.removeprefix("-"))
+        if expression.is_Number and expression is not sp.nan:
+            return order.is_negative(expression), self._number(abs(expression))
+        if isinstance(expression, Terms | sp.MatAdd):
+            return False, self._sum(expression.args)
+        if isinstance(expression, sp.Add):
+            return False, self._sum(order.ordered_terms(expression.args, self.variables))
+        if isinstance(expression, Factors | sp.MatMul):
+            return self._product(expression.args)
+        if isinstance(expression, Quotient):
+            return self._quotient(*expression.args)
+        if isinstance(expression, sp.Mul) or (expression.is_Pow and _is_reciprocal(expression, alone=True)):
+            return self._arranged(expression)
+        if isinstance(expression, sp.exp):
+            return False, self._exponential(expression.args[0])
+        if isinstance(expression, sp.Pow | sp.MatPow):
+            return False, self._power(*expression.args)
+        return False, construct(self, expression)
+
+    def fraction(self, numerator: Box, denominator: Box) -> Box:
+        top, bottom = bracketed(numerator, Binding.PRODUCT), bracketed(denominator, Binding.TIGHT)
+        slashed = Row((top, SLASH, bottom), Binding.RATIO)
+        simple = top is numerator and bottom is denominator and slashed.size.width < WIDEST_SLASHED
+        return slashed if self.flat or (self.nested and simple) else Fraction(numerator, denominator)
+
+    def _number(self, number: sp.Expr) -> Box:
+        if number.is_Float:
+            return decimal_box(float_text(number))
+        if number is sp.oo:
+            return Atom("symbol", "∞")
+        return integer_box(number.p) if number.q == 1 else self.fraction(integer_box(number.p), integer_box(number.q))
+
+    def _sum(self, terms: Sequence[sp.Basic]) -> Box:
+        items: list[Box] = []
+        for term in terms:
+            negative, box = self.signed(term)
+            if negative:
+                items += [MINUS if items else NEGATIVE, bracketed(box, Binding.RATIO)]
+            elif isinstance(box, Row) and box.binding == Binding.SUM and items:
+                items += [MINUS, *box.items[1:]] if box.items[0] == NEGATIVE else [PLUS, *box.items]
+            else:
+                items += [PLUS, box] if items else [box]
+        return Row(tuple(items), Binding.SUM)
+
+    def _quotient(self, numerator: sp.Expr, denominator: sp.Expr) -> Signed:
+        if denominator == 1:
+            return self.signed(numerator)
+        negative, top = replace(self, nested=True).signed(numerator)
+        return negative, self.fraction(bracketed(top, Binding.RATIO) if negative else top, self.inner(denominator))
+
+    def _product(self, factors: Sequence[sp.Basic]) -> Signed:
+        """The factors in the order given; the sign of the first is the sign of all."""
+        if not factors:
+            return False, ONE
+        negative, first = self.signed(factors[0])
+        return negative, juxtaposed([first, *(self.box(factor) for factor in factors[1:])])
+
+    def _arranged(self, product: sp.Expr, in_exponent: bool = False) -> Signed:
+        """A product as a coefficient, which may be a fraction, and then whatever reads better beside it."""
+        negative, factors = _turned(product, in_exponent)
+        above, below = [], []
+        for factor in factors:
+            if factor.is_Rational:
+                above += [sp.Integer(factor.p)] * (factor.p != 1)
+                below += [sp.Integer(factor.q)] * (factor.q != 1)
+            elif factor.is_Pow and _is_reciprocal(factor, alone=False):
+                below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
+            else:
+                above.append(factor)
+        commuting = order.ordered_factors([f for f in above if f.is_commutative], self.variables)
+        above = commuting + [factor for factor in above if not factor.is_commutative]
+        if not below:
+            return negative, _with_sign(self._product(above))
+        beside = self._beside(above, below)
+        inside = replace(self, nested=True)
+        top = _with_sign(inside._product([factor for factor in above if factor not in beside]))
+        bottom = _with_sign(inside._product(order.ordered_factors(below, self.variables)))
+        return negative, juxtaposed([self.fraction(top, bottom), *map(self.box, beside)])
+
+    def _beside(self, above: list[sp.Expr], below: list[sp.Expr]) -> list[sp.Expr]:
+        """The factors that stand after the fraction and not on it."""
+        tall = [f for f in above if f.has(*order.OPERATORS, sp.MatrixBase, sp.Piecewise) or not f.is_commutative]
+        if any(factor.has(*order.OPERATORS) for factor in below):
+            return [factor for factor in tall if not factor.is_commutative]
+        if any(factor.has(sp.exp, AppliedUndef, Prime) and order.varies(factor, self.variables) for factor in below):
+            return tall
+        late = [f for f in above if order.factor_rank(f, self.variables) >= 9 and order.varies(f, self.variables)]
+        if not any(isinstance(f, sp.exp) for f in late) and any(order.varies(f, self.variables) for f in below):
+            late = []
+        if not self.flat:
+            late += [f for f in above if len(above) > 1 and f.is_Pow and self.inner(f).size.height > 2]
+        if not tall and len(late) == len(above) and (self.flat or Row(tuple(map(self.inner, above))).size.width < 5):
+            return []
+        return [factor for factor in above if factor in tall or factor in late]
+
+    def _power(self, base: sp.Basic, exponent: sp.Basic) -> Box:
+        if exponent == 1:
+            return self.box(base)
+        if exponent.is_Rational and exponent.p == 1 and exponent.q <= 3 and not base.is_Matrix:
+            return Radical(self.box(base), integer_box(3) if exponent.q == 3 else None)
+        box, power = self.box(base), self.script(exponent)
+        if isinstance(base, (*order.WAVES, sp.log)) and exponent.is_Integer and exponent > 0 and isinstance(box, Row):
+            return row(Scripts(box.items[0], None, power), *box.items[1:])
+        loose = isinstance(box, Fraction | Radical) or isinstance(base, sp.exp | sp.factorial)
+        return scripted(Fenced(box) if loose else bracketed(box, Binding.TIGHT), upper=power)
+
+    def _exponential(self, exponent: sp.Expr) -> Box:
+        exponent = self._collected(exponent)
+
+        def written(setter: Setter) -> Box:
+            return _with_sign(setter._arranged(exponent, True)) if exponent.is_Mul else setter.box(exponent)
+
+        power = written(replace(self, flat=True))
+        if power.size.width > WIDEST_EXPONENT or exponent.has(sp.exp, *order.OPERATORS):
+            return row(Atom("function", "exp"), Fenced(written(self)))
+        return Scripts(Atom("letter", "e"), None, power)
+
+    def _collected(self, exponent: sp.Expr) -> sp.Expr:
+        """λx − μx as (λ − μ)x."""
+        if exponent.is_Add:
+            shared = set.intersection(*(set(sp.Mul.make_args(term)) for term in exponent.args))
+            if variable := next((f for f in shared if f.is_Symbol and order.varies(f, self.variables)), None):
+                return sp.Mul(sp.Add(*(term / variable for term in exponent.args)), variable, evaluate=False)
+        return exponent
+
+
+def juxtaposed(factors: list[Box]) -> Box:
+    """Factors side by side, with brackets, dots and thin spaces where they could otherwise be misread."""
+    factors = [factor for factor in factors if factor != ONE] or [ONE]
+    if len(factors) == 1:
+        return factors[0]
+    items: list[Box] = []
+    for place, factor in enumerate(factors, 1):
+        box = bracketed(factor, Binding.OPERATOR if place == len(factors) else Binding.PRODUCT)
+        if items:
+            first, last = _edge(box, 0), _edge(items[-1], -1)
+            if _is(first, "number") or (
+                isinstance(first, Fraction) and (_is(last, "number") or isinstance(last, Fraction))
+            ):
+                items.append(DOT)
+            else:
+                apart = _is(first, "word", "text", "function") or _is(last, "word", "text", "symbol")
+                apart |= isinstance(last, Fraction | Radical) or (
+                    isinstance(last, Fenced) and _is(first, "letter") and isinstance(box, Row)
+                )
+                items.append(Atom("joint", "thin" if apart and not isinstance(first, Operator) else ""))
+        items.append(box)
+    return Row(tuple(items), min(Binding.PRODUCT, binding_of(items[-1])))
+
+
+def _edge(box: Box, end: int) -> Box:
+    if isinstance(box, Row) and box.items:
+        return _edge(box.items[end], end)
+    return _edge(box.base, end) if isinstance(box, Scripts) else box
+
+
+def _is(box: Box, *kinds: str) -> bool:
+    return isinstance(box, Atom) and box.kind in kinds
+
+
+def _with_sign(signed: Signed) -> Box:
+    negative, box = signed
+    return Row((NEGATIVE, bracketed(box, Binding.RATIO)), Binding.SUM) if negative else box
+
+
+def _is_reciprocal(power: sp.Expr, alone: bool) -> bool:
+    exponent = power.exp
+    if not power.is_commutative or (alone and not exponent.is_Number):
+        return False
+    return all(order.is_negative(term) for term in sp.Add.make_args(exponent))
+
+
+def _turned(product: sp.Expr, in_exponent: bool) -> tuple[bool, list[sp.Expr]]:
+    """The sign and the factors, with −a − b turned to a + b, and λ − μ to μ − λ where that adds no minus sign."""
+    negative, factors, waiting = False, [], list(sp.Mul.make_args(product))
+    backward: list[int] = []
+    while waiting:
+        factor = waiting.pop(0)
+        if factor.is_Mul:
+            waiting[:0] = factor.args
+            continue
+        base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
+        if factor.is_Number and order.is_negative(factor):
+            negative, factor = not negative, -factor
+        elif base.is_Add and power.is_Integer:
+            if all(map(order.is_negative, base.args)) or (power % 2 == 0 and order.is_backward(base)):
+                negative, factor = negative != bool(power % 2), _reversed(factor)
+            elif order.is_backward(base):
+                backward.append(len(factors))
+        elif isinstance(factor, Factors | Quotient | Computed) and (positive := _without_sign(factor)) is not None:
+            negative, factor = not negative, positive
+        factors.append(factor)
+    if not in_exponent and not negative and len(backward) % 2:
+        backward.pop()
+    for place in backward:
+        negative, factors[place] = not negative, _reversed(factors[place])
+    return negative, factors
+
+
+def _reversed(factor: sp.Expr) -> sp.Expr:
+    return sp.Pow(-factor.base, factor.exp, evaluate=False) if factor.is_Pow else -factor
+
+
+def _without_sign(factor: sp.Expr) -> sp.Expr | None:
+    """The negative of a factor that would print with a minus sign in front."""
+    if isinstance(factor, Computed):
+        return -factor.evalf(COMPUTED_DIGITS) if order.is_negative(factor) else None
+    return factor.func(-factor.args[0], *factor.args[1:]) if order.is_negative(factor.args[0]) else None

@@ -1,0 +1,81 @@
+"""Text that may hold formulas: its pieces, its plain form and its width."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+import sympy as sp
+
+from lcderive.proof.exhibits import Label
+from lcderive.proof.prose import Prose, Reference
+from lcderive.render.formulas.boxes import text_width
+from lcderive.render.formulas.notation import to_text
+from lcderive.render.formulas.setting import typeset
+from lcderive.render.formulas.unicode import printable
+
+Piece = str | sp.Basic | Reference
+
+_DECIMAL = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
+
+
+def pieces(label: Label) -> list[Piece]:
+    """Neighbouring strings are joined, so that escaping sees them whole."""
+    found: list[Piece] = []
+    for part in label.parts if isinstance(label, Prose) else [label]:
+        piece = (
+            part
+            if isinstance(part, Piece)
+            else sp.ImmutableMatrix(part)
+            if isinstance(part, sp.MatrixBase)
+            else str(part)
+        )
+        if isinstance(piece, str) and found and isinstance(found[-1], str):
+            found[-1] += piece
+        elif not isinstance(piece, str) or piece:
+            found.append(piece)
+    return found
+
+
+def is_decimal(label: Label) -> bool:
+    return isinstance(label, str) and bool(_DECIMAL.fullmatch(label))
+
+
+def plain_text(label: Label, number: Callable[[str], str] = "({})".format) -> str:
+    return "".join(
+        printable(piece)
+        if isinstance(piece, str)
+        else number(piece.step_id)
+        if isinstance(piece, Reference)
+        else to_text(piece)
+        for piece in pieces(label)
+    )
+
+
+def width_of(label: Label) -> float:
+    """In ems, on one line."""
+    return sum(
+        text_width(piece)
+        if isinstance(piece, str)
+        else 2.5
+        if isinstance(piece, Reference)
+        else typeset(piece, flat=True).size.width
+        for piece in pieces(label)
+    )
+
+
+def with_quotes(text: str) -> str:
+    """Typographer's apostrophes and quotation marks."""
+    text = re.sub(r"(?<![^\s(\[])'(?=\w)", "‘", text).replace("'", "’")
+    return re.sub(r'(?<![^\s(\[])"(?=\w)', "“", text).replace('"', "”")
+
+
+def unbreakable_runs(text: str, room: float) -> list[str]:
+    """The text, cut inside every word that is wider than `room` ems."""
+    runs, used = [""], 0.0
+    for character in text:
+        used = 0 if character == " " else used + text_width(character)
+        if used > room and not unicodedata.combining(character):
+            runs.append("")
+            used = text_width(character)
+        runs[-1] += character
+    return runs

@@ -1,0 +1,108 @@
+"""The ways out: a document or any blocks, in any format, as a value or as a file."""
+
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+
+from lcderive.errors import InputError, suggestion
+from lcderive.proof.document import Document
+from lcderive.proof.exhibits import Figure
+from lcderive.proof.step import Detail
+from lcderive.render.blocks import Block, Title
+from lcderive.render.composition import booklet_blocks, document_blocks
+from lcderive.render.files import write_atomically
+from lcderive.render.formats.html import HtmlWriter
+from lcderive.render.formats.latex import FragmentWriter, LatexWriter
+from lcderive.render.formats.markdown import MarkdownWriter
+from lcderive.render.formats.notebook import NotebookWriter
+from lcderive.render.formats.records import document_json
+from lcderive.render.formats.text import TextWriter
+from lcderive.render.formats.typst import TypstWriter, compiled, figure_image
+
+FORMATS = ("text", "latex", "fragment", "markdown", "json", "pdf", "html", "ipynb")
+ENDINGS = {".txt": "text", ".tex": "latex", ".md": "markdown", ".json": "json", ".pdf": "pdf", ".html": "html"}
+ENDINGS |= {".ipynb": "ipynb", ".htm": "html", ".markdown": "markdown"}
+PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+
+_WRITERS = {
+    "text": TextWriter,
+    "latex": LatexWriter,
+    "markdown": MarkdownWriter,
+    "html": HtmlWriter,
+    "ipynb": NotebookWriter,
+}
+_UNFOLDING = ("html", "ipynb")
+
+Target = str | PathLike[str]
+
+
+def render(
+    document: Document, format: str = "text", detail: Detail | str = Detail.NORMAL, prefix: str = ""
+) -> str | bytes:
+    """Bytes for "pdf", and otherwise text. `prefix` opens the labels of a "fragment"; by default the title does."""
+    level = _detail(detail)
+    if format == "json":
+        return document_json(document)
+    return render_blocks(document_blocks(document, level, format in _UNFOLDING), format, prefix)
+
+
+def render_blocks(blocks: Sequence[Block], format: str = "text", prefix: str = "") -> str | bytes:
+    if format in _WRITERS:
+        return _WRITERS[format]().write(blocks)
+    if format == "pdf":
+        return compiled(TypstWriter().write(blocks))
+    if format == "fragment":
+        title = next((block.text for block in blocks if isinstance(block, Title)), "")
+        return FragmentWriter(prefix or title[:40]).write(blocks)
+    if format == "json":
+        raise InputError("Only a single derivation can be written as JSON. Choose another format, such as pdf.")
+    raise InputError(f"'{format}' is not a format. {suggestion(format, FORMATS)}")
+
+
+def save(document: Document, path: Target, format: str | None = None, detail: Detail | str = Detail.NORMAL) -> Path:
+    """The format follows from the file's ending unless it is named. A fragment's labels open with the file's name."""
+    return write_atomically(path, render(document, format or format_of(path), detail, Path(path).stem))
+
+
+def save_blocks(blocks: Sequence[Block], path: Target, format: str | None = None) -> Path:
+    return write_atomically(path, render_blocks(blocks, format or format_of(path), Path(path).stem))
+
+
+def save_booklet(
+    title: str,
+    documents: Iterable[Document],
+    path: Target,
+    format: str | None = None,
+    detail: Detail | str = Detail.NORMAL,
+) -> Path:
+    format = format or format_of(path)
+    return save_blocks(booklet_blocks(title, documents, _detail(detail), format in _UNFOLDING), path, format)
+
+
+def save_figures(figures: Iterable[Figure], path: Target) -> Path:
+    """One picture that holds the figures, one under another, each with its caption."""
+    ending = Path(path).suffix.lower()
+    if ending not in PICTURE_ENDINGS:
+        raise InputError(
+            f"Cannot write a picture as '{Path(path).name}'. End the name in {', '.join(PICTURE_ENDINGS)}."
+        )
+    if not (chosen := list(figures)):
+        raise InputError("There is no figure to save.")
+    return write_atomically(path, figure_image(chosen, ending[1:], captions=True))
+
+
+def format_of(path: Target) -> str:
+    if (ending := Path(path).suffix.lower()) in ENDINGS:
+        return ENDINGS[ending]
+    usual = ", ".join(list(ENDINGS)[:7])
+    raise InputError(f"The ending of '{Path(path).name}' names no format. End it in one of {usual}, or name a format.")
+
+
+def _detail(detail: Detail | str) -> Detail:
+    if not isinstance(detail, str):
+        return Detail(detail)
+    if detail.upper() not in Detail.__members__:
+        raise InputError(
+            f"'{detail}' is not a level of detail. {suggestion(detail, map(str.lower, Detail.__members__))}"
+        )
+    return Detail[detail.upper()]

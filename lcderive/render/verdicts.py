@@ -1,0 +1,57 @@
+"""The closing section of a document: what was checked, and how."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from lcderive.proof.prose import Prose, as_prose, listed, say
+from lcderive.proof.prose import Reference as Cite
+from lcderive.proof.step import Step, Verdict
+from lcderive.render.blocks import Block, Bullets, Heading, Paragraph
+
+ALERTS = {
+    Verdict.UNKNOWN: ("Not checked.", "This step could be neither confirmed nor refuted"),
+    Verdict.REFUTED: ("Refuted.", "This step failed its check"),
+}
+MOST_CITED = 6
+
+_MEANINGS = {
+    Verdict.EXACT: ("was reduced to an identity by exact algebra", "were reduced to identities by exact algebra"),
+    Verdict.NUMERIC: ("was confirmed numerically", "were confirmed numerically"),
+    Verdict.THEOREM: ("invokes a result that is not proved here", "invoke results that are not proved here"),
+    Verdict.GIVEN: ("states the model or a definition", "state the model or a definition"),
+    Verdict.UNKNOWN: ("could not be decided, and counts as no pass", "could not be decided, and count as no pass"),
+    Verdict.REFUTED: ("is false", "are false"),
+}
+
+
+def closing_section(steps: Sequence[Step], numbered: Collection[str]) -> list[Block]:
+    """`numbered` holds the ids of the steps whose formulas are shown."""
+    if not steps:
+        return []
+    opening = f"The argument has {_steps(len(steps))}"
+    if hidden := sum(bool(step.statements) and step.id not in numbered for step in steps):
+        opening += f", counting {hidden} that this level of detail leaves out"
+    opening += ". The word beside a formula is the verdict that the checker gave it."
+    items = [
+        _item(verdict, found, numbered)
+        for verdict in _MEANINGS
+        if (found := [s for s in steps if s.verdict == verdict])
+    ]
+    return [Heading("What was checked"), Paragraph(opening), Bullets(items)]
+
+
+def _item(verdict: Verdict, steps: list[Step], numbered: Collection[str]) -> Prose:
+    sentence = as_prose(f"{verdict.title()}: {_steps(len(steps))} {_MEANINGS[verdict][len(steps) > 1]}")
+    by_note: dict[str, list[Prose]] = defaultdict(list)
+    for step in steps:
+        if step.finding.note:
+            by_note[step.finding.note.rstrip(".")] += [Prose((Cite(step.id),))] * (step.id in numbered)
+    for place, (note, places) in enumerate(by_note.items()):
+        where = listed([*places[:MOST_CITED], "others"] if len(places) > MOST_CITED else [*places])
+        sentence += "; " if place else ": "
+        sentence += say("{}, in {}", note, where) if places else note
+    return sentence + "."
+
+
+def _steps(count: int) -> str:
+    return "1 step" if count == 1 else f"{count} steps"

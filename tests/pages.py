@@ -1,0 +1,53 @@
+"""Looks at finished pages: the built-in PDF as pictures, and LaTeX through pdflatex."""
+
+import re
+import shutil
+import subprocess
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from lcderive.proof.document import Document
+from lcderive.proof.step import Detail
+from lcderive.render.composition import document_blocks
+from lcderive.render.formats.typst import MARGIN_MM, TypstWriter, compiled
+
+PIXELS_PER_MM = 2
+SLACK_MM = 2  # for hanging hyphens and descenders
+
+needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+
+
+def pages_past_margins(content, detail=Detail.NORMAL):
+    """The numbers of the pages of the built-in PDF with ink in a margin. `content` is a Document, or blocks."""
+    blocks = document_blocks(content, detail) if isinstance(content, Document) else content
+    return source_past_margins(TypstWriter().write(blocks))
+
+
+def source_past_margins(source):
+    # Verdicts and page numbers belong in the margins, so they are left out.
+    bare = re.sub(r"(#let mark\(.*?\)) = .*", r"\1 = []", source, count=1).replace('numbering: "1"', "numbering: none")
+    pictures = compiled(bare, "png", 25.4 * PIXELS_PER_MM)
+    edge = (MARGIN_MM - SLACK_MM) * PIXELS_PER_MM
+    faulty = []
+    for number, picture in enumerate([pictures] if isinstance(pictures, bytes) else pictures, 1):
+        ink = np.asarray(Image.open(BytesIO(picture)).convert("L")) < 235
+        ink[edge:-edge, edge:-edge] = False
+        if ink.any():
+            faulty.append(number)
+    return faulty
+
+
+def pdflatex_faults(source, **inputs):
+    """The errors and overfull boxes in pdflatex's log. `inputs` are further .tex files, by name."""
+    with TemporaryDirectory() as folder:
+        for name, text in {"main": source, **inputs}.items():
+            Path(folder, f"{name}.tex").write_text(text, encoding="utf-8")
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "-draftmode", "main"]
+        done = subprocess.run(command, cwd=folder, capture_output=True, timeout=120)
+    faults = re.findall(r"^(?:!|Overfull|Missing character).*", done.stdout.decode("latin-1"), re.MULTILINE)
+    return faults or ([f"pdflatex ended with status {done.returncode}"] if done.returncode else [])
