@@ -1,0 +1,114 @@
+"""The quantities of a birth-death chain, and of every queue that is one."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from lcderive.errors import InputError
+from lcderive.model.birth_death import BirthDeath
+from lcderive.model.laws import Erlang, Exp, Gamma, Weibull
+from lcderive.model.queue import Queue
+from lcderive.proof.distribution import Distribution
+from lcderive.proof.exhibits import Exhibit
+from lcderive.proof.solution import Quantities, Solution
+from lcderive.proof.working import Working
+from lcderive.queues.birth_death.number import CountLaw
+from lcderive.queues.birth_death.rates import Rates, of_birth_death, of_queue
+from lcderive.queues.birth_death.stability import require_return, require_steady_state
+from lcderive.queues.birth_death.steady_state import SteadyState
+
+ZERO, ONE = sp.S.Zero, sp.S.One
+
+
+def solve(model: BirthDeath) -> "BirthDeathSolution":
+    return BirthDeathSolution(model, of_birth_death(model))
+
+
+def solve_queue(queue: Queue) -> "BirthDeathSolution | None":
+    """None unless arrivals, service and patience are all exponential, and customers are served singly and in order."""
+    if queue.discipline != "fcfs" or queue.batch is not None or queue.classes:
+        return None
+    arrival, service = _exponential_rate(queue.arrival), _exponential_rate(queue.service)
+    patience = ZERO if queue.patience is None else _exponential_rate(queue.patience)
+    if arrival is None or service is None or patience is None:
+        return None
+    return BirthDeathSolution(queue, of_queue(queue, arrival, service, patience))
+
+
+def _exponential_rate(law: object) -> sp.Expr | None:
+    one_phase = (isinstance(law, Erlang) and law.k == 1) or (isinstance(law, Gamma | Weibull) and law.shape == 1)
+    return law.rate if isinstance(law, Exp | Erlang | Gamma | Weibull) and (one_phase or isinstance(law, Exp)) else None
+
+
+class BirthDeathSolution(Solution):
+    """Where state 0 absorbs, the steady state is that state alone, and `busy` is the time to extinction."""
+
+    def __init__(self, model: Queue | BirthDeath, rates: Rates) -> None:
+        self.model, self.rates = model, rates
+        self.dies_out = rates.bottom == 0 and rates.facts.sign(rates.birth(ZERO)) == 0
+        self.stability = None
+        if not self.dies_out:
+            self.stability = require_steady_state(rates)
+        elif rates.top == sp.oo:
+            require_return(rates.above(ONE))
+        self.state = SteadyState(
+            replace(rates, births=[], deaths=[], top=ZERO, refused=ZERO) if self.dies_out else rates
+        )
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        apart = (sp.Ne(*sp.fraction(ratio), evaluate=False) for ratio in self.state.borders())
+        return (*self.rates.facts.assumed, *apart)
+
+    def quantities(self) -> Quantities:
+        state = self.state
+        found: dict[str, Callable[[], Any]] = {
+            "number": lambda: state.number,
+            "wait": lambda: state.wait,
+            "sojourn": state.sojourn,
+            "busy": lambda: self.busy,
+            "channel_busy": lambda: self.channel_busy,
+            "seen": lambda: CountLaw(state.admissions),
+            "L": lambda: state.number.mean,
+            "Lq": state.mean_waiting,
+            "W": state.mean_sojourn,
+            "Wq": state.mean_wait,
+            "P0": lambda: state.number.pmf(ZERO),
+            "P_wait": state.delay,
+            "P_block": state.blocking,
+            "P_full": state.full,
+            "P_abandon": state.abandonment,
+            "admission_rate": state.admission_rate,
+            "throughput": state.throughput,
+            "utilization": state.utilization,
+        }
+        if self.rates.patience != 0:
+            found |= {"served_wait": state.served_wait, "offered_wait": state.offered_wait}
+        return found
+
+    @cached_property
+    def busy(self) -> Distribution:
+        return self.channel_busy(ONE)
+
+    def channel_busy(self, i: sp.Expr) -> Distribution:
+        """From an arrival that makes the count i until it is next i - 1."""
+        from lcderive.queues.busy.period import BusyPeriod
+
+        rates = self.rates
+        if i.is_integer is False or i.is_positive is False or rates.facts.at_most(i, rates.top) is False:
+            raise InputError(f"channel_busy(i) needs a whole number i from 1 to {rates.top}; it is {i}.")
+        if rates.facts.at_most(i, rates.bottom):
+            raise InputError(f"The count never falls below {rates.bottom}, so this busy period never ends.")
+        return BusyPeriod(rates, rates.facts.take_whole(i))
+
+    def explain(self, working: Working) -> None:
+        from lcderive.queues.birth_death.explain.document import explain
+
+        explain(self, working)
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        from lcderive.queues.birth_death.explain.figures import closing_figures
+
+        return closing_figures(self)

@@ -1,0 +1,78 @@
+"""When an endless birth-death chain has a steady state.
+
+It must come back down from every height, which it does when Σ 1/(λₙCₙ) diverges, and the weights Cₙ must have a
+finite sum.
+"""
+
+import sympy as sp
+
+from lcderive.algebra.digits import approximate
+from lcderive.errors import NoSteadyState
+from lcderive.model.symbols import COUNT
+from lcderive.model.writing import write_expression
+from lcderive.proof.solution import NeedsValues
+from lcderive.queues.birth_death.convergence import Tail, tail_of
+from lcderive.queues.birth_death.rates import Rates
+
+
+def weight_tail(rates: Rates) -> Tail:
+    last = rates.segments[-1]
+    return tail_of(last.up / last.down, rates.facts)
+
+
+def require_steady_state(rates: Rates) -> sp.Basic | None:
+    """The condition on the symbols, if one is needed. It is added to the chain's facts."""
+    if rates.top != sp.oo:
+        return None
+    tail, facts = weight_tail(rates), rates.facts
+    if facts.sign(tail.margin) in (0, -1):
+        raise NoSteadyState(f"There is no steady state: {_why_unstable(rates, tail)}")
+    condition = _require_positive(tail, rates)
+    if tail.power is not None or tail.limit != 0:
+        require_return(rates)
+    return condition
+
+
+def require_return(rates: Rates) -> None:
+    last, facts = rates.segments[-1], rates.facts
+    escape = tail_of(last.down / last.up.xreplace({COUNT: COUNT + 1}), facts)
+    if facts.sign(escape.margin) == 1:
+        raise NoSteadyState("There is no steady state: the births outrun the deaths, and the count may never return.")
+    if facts.sign(escape.margin) is None:
+        if facts.sign_at_values(escape.margin) == 1:
+            raise NeedsValues("At these values the count may never return.", escape.margin.free_symbols)
+        if facts.sign(-escape.margin) != 1:
+            facts.assume(_as_comparison(-escape.margin, strict=False))
+
+
+def _require_positive(tail: Tail, rates: Rates) -> sp.Basic | None:
+    if rates.facts.sign(tail.margin) == 1:
+        return None
+    if rates.facts.sign_at_values(tail.margin) in (0, -1):
+        raise NeedsValues("These values are on or past the border of stability.", tail.margin.free_symbols)
+    condition = _as_comparison(tail.margin, strict=True)
+    rates.facts.assume(condition)
+    return condition
+
+
+def _as_comparison(margin: sp.Expr, strict: bool) -> sp.Basic:
+    """That the margin is positive, with no fraction and no minus sign: λ < cμ."""
+    top, bottom = sp.fraction(sp.together(margin))
+    terms = sp.Add.make_args(sp.expand(top if bottom.is_positive else margin))
+    smaller = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
+    return (sp.Lt if strict else sp.Le)(smaller, sp.Add(*terms) + smaller, evaluate=False)
+
+
+def _why_unstable(rates: Rates, tail: Tail) -> str:
+    last = rates.segments[-1]
+    if not (last.up + last.down).has(COUNT):
+        up, down = (approximate(r, 8).text if r.is_number else write_expression(r) for r in (last.up, last.down))
+        if rates.service is None:
+            return f"for large n the birth rate {up} must be less than the death rate {down}."
+        return (
+            f"the arrival rate {up} must be less than {down}, the rate at which the servers can work. "
+            "Lower it, add servers, or give a finite capacity."
+        )
+    limit = "grows without bound" if tail.limit == sp.oo else f"tends to {write_expression(tail.limit)}"
+    slowly = ", and too fast for the weights to have a finite sum" if tail.power is not None else ", and not below 1"
+    return f"birth(n)/death(n + 1) {limit}{'' if tail.limit == sp.oo else slowly}. Give a 'capacity', or other rates."

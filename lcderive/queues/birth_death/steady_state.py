@@ -1,0 +1,155 @@
+"""Every measure of a birth-death chain in its steady state, from the weights Cₙ = Pₙ/P₀."""
+
+from functools import cached_property
+
+import sympy as sp
+
+from lcderive.errors import InputError
+from lcderive.model.symbols import COUNT
+from lcderive.proof.distribution import Distribution
+from lcderive.queues.birth_death.number import CountLaw
+from lcderive.queues.birth_death.pieces import within
+from lcderive.queues.birth_death.rates import Rates
+from lcderive.queues.birth_death.stages import Stages
+from lcderive.queues.birth_death.waiting import MeanOnly, NoWait, Sojourn, Wait
+from lcderive.queues.birth_death.weights import Weights, gathered
+
+ZERO, ONE = sp.S.Zero, sp.S.One
+
+
+class SteadyState:
+    """Names that end in `weight` are sums over the weights, not yet divided by their total."""
+
+    def __init__(self, rates: Rates) -> None:
+        self.rates, self.facts = rates, rates.facts
+        self.weights = Weights.stationary(rates)
+        self.number = CountLaw(self.weights)
+
+    @property
+    def servers(self) -> sp.Expr:
+        if self.rates.servers is None:
+            raise InputError("These death rates do not show how many are in service. Add 'servers' to the model.")
+        return self.rates.servers
+
+    @property
+    def has_line(self) -> bool:
+        """Whether anyone can ever wait."""
+        return not self.facts.at_most(self.rates.top, self.servers)
+
+    @cached_property
+    def admissions(self) -> Weights:
+        if not self.rates.segments:
+            raise InputError("Nobody is born in the steady state, so there is no customer to describe.")
+        return Weights.admissions(self.rates, self.weights)
+
+    @cached_property
+    def admitted_weight(self) -> sp.Expr:
+        return self.weights.over(self.rates.births)
+
+    @cached_property
+    def waiting_weight(self) -> sp.Expr:
+        return self.weights.total(COUNT - self.servers, low=self.servers) if self.has_line else ZERO
+
+    @cached_property
+    def delayed_weight(self) -> sp.Expr:
+        births = within(self.rates.births, self.servers, self.rates.top, self.facts) if self.has_line else []
+        return self.weights.over(births)
+
+    def per_customer(self, weight: sp.Expr) -> sp.Expr:
+        if self.admitted_weight in (0, sp.oo):
+            raise InputError(f"Customers enter at the rate {self.admitted_weight}, so there is no average over them.")
+        return sp.oo if weight == sp.oo else gathered(weight / self.admitted_weight)
+
+    def full(self) -> sp.Expr:
+        return ZERO if self.rates.top == sp.oo else self.number.pmf(self.rates.top)
+
+    def mean_waiting(self) -> sp.Expr:
+        return self.number.share(self.waiting_weight)
+
+    def mean_wait(self) -> sp.Expr:
+        return self.per_customer(self.waiting_weight)
+
+    def mean_sojourn(self) -> sp.Expr:
+        if self.rates.service is not None and self.rates.patience == 0:
+            return gathered(self.mean_wait() + 1 / self.rates.service)
+        return self.per_customer(self.weights.total(COUNT))
+
+    def delay(self) -> sp.Expr:
+        return self.per_customer(self.delayed_weight)
+
+    def blocking(self) -> sp.Expr:
+        if self.rates.refused == 0:
+            return ZERO
+        lost = self.rates.refused * self.weights.at(self.rates.top)
+        return gathered(lost / (lost + self.admitted_weight))
+
+    def abandonment(self) -> sp.Expr:
+        return ZERO if self.rates.patience == 0 else self.per_customer(self.rates.patience * self.waiting_weight)
+
+    def admission_rate(self) -> sp.Expr:
+        return self.number.share(self.admitted_weight)
+
+    def throughput(self) -> sp.Expr:
+        if self.rates.patience == 0:
+            return self.admission_rate()
+        return self.number.share(self.admitted_weight - self.rates.patience * self.waiting_weight)
+
+    def utilization(self) -> sp.Expr:
+        if (servers := self.servers) == sp.oo:
+            return ZERO
+        if self.rates.service is not None:
+            return gathered(self.throughput() / (servers * self.rates.service))
+        idle = self.weights.total(servers - COUNT, high=servers - 1)
+        return gathered(1 - self.number.share(idle) / servers)
+
+    @cached_property
+    def stages(self) -> Stages | None:
+        """Of the line, unless its speed depends on those who come later."""
+        rates, servers = self.rates, self.servers
+        if rates.service is not None:
+            rate = servers * rates.service
+        elif len(speeds := {piece.rate for piece in within(rates.deaths, servers + 1, rates.top, self.facts)}) == 1:
+            rate = speeds.pop()
+        else:
+            return None
+        if rate.has(COUNT) or rates.bottom > servers:
+            return None
+        return Stages(self.admissions.counted_from(servers, self.admitted_weight), rate, rates.patience)
+
+    def _direct(self) -> sp.Expr:
+        return self.per_customer(self.admissions.total(high=self.servers - 1))
+
+    @cached_property
+    def wait(self) -> Distribution:
+        if not self.has_line:
+            return NoWait()
+        if self.stages is None:
+            return MeanOnly(self.mean_wait)
+        return Wait(self._direct(), self.stages, self.rates.patience, self.mean_wait)
+
+    def sojourn(self) -> Distribution:
+        if self.rates.service is None:
+            return MeanOnly(self.mean_sojourn)
+        return Sojourn(self.wait if isinstance(self.wait, Wait) else None, self.rates.service, self.mean_sojourn)
+
+    def offered_wait(self) -> Distribution:
+        """Of an admitted customer who would never leave, though all others may."""
+        return Wait(self.wait.direct, self.wait.stages) if isinstance(self.wait, Wait) else self.wait
+
+    def served_wait(self) -> Distribution:
+        """Of those who reach a server."""
+        if not isinstance(self.wait, Wait):
+            return self.wait
+        stages, served = self.wait.stages.damped(self.rates.patience), 1 - self.abandonment()
+        weights = stages.weights.counted_from(ZERO, served)
+        return Wait(gathered(self.wait.direct / served), Stages(weights, stages.rate, stages.patience))
+
+    def borders(self) -> list[sp.Expr]:
+        """The ratios of long geometric runs. A formula that sums one divides by 1 - ratio."""
+        finite = (run for run in self.weights.runs if run.last != sp.oo and run.shape == 1)
+        long = (
+            run
+            for run in finite
+            if not (run.last - run.first).is_Integer or run.last - run.first >= self.weights.written_out
+        )
+        return list(dict.fromkeys(run.scale for run in long if self.facts.sign(run.scale - 1) is None))

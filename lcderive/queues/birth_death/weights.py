@@ -1,0 +1,123 @@
+"""Positive weights on a range of whole numbers, held as runs. They need not add up to 1."""
+
+from dataclasses import dataclass, field, replace
+
+import sympy as sp
+
+from lcderive.algebra.normal_form import Algebra
+from lcderive.model.symbols import COUNT
+from lcderive.queues.birth_death.facts import Facts
+from lcderive.queues.birth_death.pieces import Piece
+from lcderive.queues.birth_death.rates import Rates
+from lcderive.queues.birth_death.runs import Run
+from lcderive.queues.birth_death.series import MOST_WRITTEN_OUT, run_sum
+
+ZERO, ONE = sp.S.Zero, sp.S.One
+LONGEST_GATHERED = 600
+
+
+@dataclass(frozen=True)
+class Weights:
+    runs: tuple[Run, ...]
+    facts: Facts
+    written_out: int = MOST_WRITTEN_OUT
+    _sums: dict[tuple[Run, sp.Expr], sp.Expr] = field(default_factory=dict, compare=False)
+
+    @classmethod
+    def stationary(cls, rates: Rates) -> "Weights":
+        """Pₙ up to a constant: across the cut above n, λₙ·Pₙ = μₙ₊₁·Pₙ₊₁."""
+        runs: list[Run] = []
+        for first, last, up, down in rates.segments:
+            lead = runs[-1].at(first) if runs else ONE
+            runs.append(Run.of(first, last, lead, up / down))
+        runs = runs or [Run(rates.top, rates.top, ONE, ONE, ONE)]
+        return cls((*runs[:-1], replace(runs[-1], last=rates.top)), rates.facts)
+
+    @classmethod
+    def admissions(cls, rates: Rates, stationary: "Weights") -> "Weights":
+        """λₙ·Pₙ, the rate of admissions that find n present."""
+        pairs = zip(stationary.runs, rates.segments, strict=False)
+        return cls(tuple(replace(run, last=segment.last).times(segment.up) for run, segment in pairs), rates.facts)
+
+    @property
+    def first(self) -> sp.Expr:
+        return self.runs[0].first
+
+    @property
+    def last(self) -> sp.Expr:
+        return self.runs[-1].last
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(run.is_numeric and not run.lead.free_symbols for run in self.runs)
+
+    def at(self, n: sp.Expr) -> sp.Expr:
+        cases = []
+        for run in self.runs[:-1]:
+            if self.facts.at_most(n, run.last):
+                return sp.Piecewise(*cases, (run.at(n), True))
+            if not self.facts.at_most(run.last + 1, n):
+                cases.append((run.at(n), n <= run.last))
+        return sp.Piecewise(*cases, (self.runs[-1].at(n), True))
+
+    def total(self, factor: sp.Expr = ONE, low: sp.Expr = ZERO, high: sp.Expr = sp.oo) -> sp.Expr:
+        """Σ factor(n)·weight(n) over low ≤ n ≤ high."""
+        return sp.Add(*(self._part(run, factor, low, high) for run in self.runs))
+
+    def over(self, pieces: list[Piece]) -> sp.Expr:
+        return sp.Add(*(self.total(piece.rate, piece.first, piece.last) for piece in pieces))
+
+    def _part(self, run: Run, factor: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        at_most = self.facts.at_most
+        if at_most(run.last + 1, low) or at_most(high + 1, run.first):
+            return ZERO
+        if not at_most(run.last, high):
+            cut = self._part(run.between(run.first, high), factor, low, high)
+            whole = () if at_most(high, run.last) else ((self._part(run, factor, low, sp.oo), high > run.last),)
+            return sp.Piecewise(*whole, (cut, at_most(run.first, high + 1) or high >= run.first), (0, True))
+        if not at_most(low, run.first):
+            cut = self._part(run.between(low, run.last), factor, low, high)
+            whole = () if at_most(run.first, low) else ((self._part(run, factor, ZERO, high), low < run.first),)
+            return sp.Piecewise(*whole, (cut, at_most(low, run.last + 1) or low <= run.last), (0, True))
+        if (run, factor) not in self._sums:
+            self._sums[run, factor] = run_sum(run, factor, self.facts, self.written_out)
+        return self._sums[run, factor]
+
+    def counted_from(self, origin: sp.Expr, divisor: sp.Expr) -> "Weights":
+        """The weights from `origin` on, renumbered from 0 and divided by a constant."""
+        runs = []
+        for run in self.runs:
+            if self.facts.at_most(run.last + 1, origin):
+                continue
+            run = run if self.facts.take_at_most(origin, run.first) else run.between(origin, run.last)
+            shape = run.shape.xreplace({COUNT: COUNT + origin})
+            runs.append(Run(run.first - origin, run.last - origin, run.lead / divisor, run.scale, shape))
+        return Weights(tuple(runs), self.facts, self.written_out)
+
+    def tilted(self, lead: sp.Expr, ratio: sp.Expr) -> "Weights":
+        """Each weight times a term that starts from `lead` at 0 and grows by `ratio`."""
+        tilt = Run.of(ZERO, sp.oo, lead, ratio)
+        runs = tuple(run.along(ratio, run.lead * tilt.at(run.first)) for run in self.runs)
+        return Weights(runs, self.facts, self.written_out)
+
+
+def gathered(expression: sp.Expr) -> sp.Expr:
+    """Over one denominator and factored, with sums, powers and factorials kept whole, if that is shorter."""
+    if expression.is_Rational or expression.has(sp.oo, sp.Piecewise) or sp.count_ops(expression) > LONGEST_GATHERED:
+        return expression
+    names: dict[sp.Expr, sp.Expr] = {}
+
+    def hidden(part: sp.Expr) -> sp.Expr:
+        if part.is_Rational or part.is_Symbol:
+            return part
+        if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
+            return part.func(*map(hidden, part.args))
+        if part.is_Pow and (whole := part.exp.as_coeff_Add()[0]).is_Integer and whole:
+            return hidden(part.base ** (part.exp - whole)) * hidden(part.base) ** whole
+        return names.setdefault(part, sp.Dummy(positive=True))
+
+    rational = hidden(expression)
+    if not expression.free_symbols and len(names) != 1:
+        return expression
+    tidied = Algebra().tidy(rational).xreplace({name: part for part, name in names.items()})
+    return tidied if not names or sp.count_ops(tidied) <= sp.count_ops(expression) else expression
