@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.nodes import Prime, Root, SumOverRoots, plain
+from lcderive.algebra.nodes import Prime, Root, SumOverRoots, plain, rebuilt
 
 BINDERS = (sp.Integral, sp.Sum, sp.Product)
 
@@ -29,7 +29,7 @@ def substitute(expression: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.
     parts = [substitute(part, values) for part in expression.args]
     if all(new is old for new, old in zip(parts, expression.args, strict=True)):
         return expression
-    return expression.func(*parts, evaluate=False) if expression.is_Relational else expression.func(*parts)
+    return rebuilt(expression, parts)
 
 
 def _rebound(variable: sp.Symbol, values: Mapping[sp.Basic, sp.Basic]) -> tuple[sp.Symbol, dict[sp.Basic, sp.Basic]]:

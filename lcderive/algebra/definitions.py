@@ -6,7 +6,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.calculus import carry_out, differentiate, substitute
-from lcderive.algebra.nodes import Prime
+from lcderive.algebra.nodes import Prime, rebuilt
 
 
 def _call(expression: sp.Basic) -> tuple[Hashable, tuple[sp.Basic, ...]] | None:
@@ -66,4 +66,4 @@ class Definitions:
             return substitute(parts[0], dict(zip(expression.variables, parts[2], strict=True)))
         if all(new is old for new, old in zip(parts, expression.args, strict=True)):
             return expression
-        return expression.func(*parts, evaluate=False) if expression.is_Relational else expression.func(*parts)
+        return rebuilt(expression, parts)

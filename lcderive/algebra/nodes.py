@@ -172,4 +172,17 @@ def plain(expression: sp.Basic) -> sp.Basic:
         return parts[0] / parts[1]
     if all(new is old for new, old in zip(parts, expression.args, strict=True)):
         return expression
+    return rebuilt(expression, parts)
+
+
+def rebuilt(expression: sp.Basic, parts: list[sp.Basic]) -> sp.Basic:
+    """The node with new parts. A relation stays undecided, except as the condition of a case, where SymPy needs it."""
+    if isinstance(expression, sp.Piecewise):
+        return sp.Piecewise(*((value, _decided(condition)) for value, condition in parts))
     return expression.func(*parts, evaluate=False) if expression.is_Relational else expression.func(*parts)
+
+
+def _decided(condition: sp.Basic) -> sp.Basic:
+    return condition.xreplace(
+        {test: test.func(*test.args) for test in condition.atoms(sp.Rel) if not test.free_symbols}
+    )
