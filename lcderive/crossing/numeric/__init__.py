@@ -1,0 +1,1 @@
+"""Numbers for any sample path, from its crossing equation alone."""

@@ -1,0 +1,104 @@
+"""A sample path as the solver uses it: the streams of jumps at each level, and the states that lie at `lower`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from math import isfinite, isinf
+
+import numpy as np
+import sympy as sp
+
+from lcderive.algebra.arrays import on_arrays
+from lcderive.crossing.numeric.streams import Stream
+from lcderive.crossing.numeric.tails import Tail
+from lcderive.model.base import expressions_in
+from lcderive.model.laws import Det, Discrete, Law, Mixture
+from lcderive.model.sample_path import Jump, SamplePath
+from lcderive.model.symbols import LEVEL
+from lcderive.model.zones import DOWN, STILL, UP, Border, Zone, Zones, sign_of
+
+
+class Dynamics:
+    """`core` spans the finite levels that the description names, and `scale` is a length on which things change."""
+
+    def __init__(self, path: SamplePath) -> None:
+        self.path, self.zones = path, Zones(path)
+        self.lower, self.upper = self.zones.lower, self.zones.upper
+        self.core = (min(self.zones.borders, default=0.0), max(self.zones.borders, default=0.0))
+        self.ceiling = self.upper if path.at_upper == "reject" and isfinite(self.upper) else None
+        self._tail = cache(lambda law: Tail(law, _inside(self.zones.zones[-1])))
+        self._of_jump = cache(self._streams)
+        self.decay: Callable[[Zone], Callable[..., np.ndarray]] = cache(lambda zone: on_arrays(zone.decay, LEVEL))
+        self.from_lines = {line: self._all(self.zones.jumps_from(line, path.lower)) for line in path.lines}
+        restart = self.zones.restart
+        self.restarts: list[Stream] = []
+        if restart is not None:
+            tail, to = (self._tail(restart), None) if isinstance(restart, Law) else (None, restart)
+            self.restarts = [Stream(sp.S.One, UP, tail, to, self.ceiling)]
+        self.hands_on = restart is not None or path.landing is not None
+        self.scale = self._scale()
+
+    def streams(self, place: Zone | Border) -> list[Stream]:
+        return self._all(place.jumps)
+
+    def zone_beside(self, level: float, side: int) -> Zone:
+        zone = self.zones.at(float(np.nextafter(level, side * np.inf)))
+        assert isinstance(zone, Zone)
+        return zone
+
+    def rests_at(self, level: float) -> bool:
+        return self.zones.at(level).heading == STILL and not (self.hands_on and level == self.lower)
+
+    def drains(self, zone: Zone) -> bool:
+        """Whether the drift carries probability out of the zone. A path that stops jumping is as good as there."""
+        if zone.arrives or zone.heading == STILL or isinf(end := zone.end(zone.heading)):
+            return zone.arrives
+        if not self.rests_at(end) or self.zones.borders[end].jumps:
+            return False
+        return all(zone.is_integrable(jump.rate, zone.heading) for jump in zone.jumps)
+
+    def stiffness(self, level: float, reach: float, outward: int) -> float:
+        """The inward drift over the spread of the jumps shorter than `reach`: the rate at which a density falls."""
+        zone = self.zone_beside(level, outward)
+        drift, spread = -float(self.decay(zone)(level)), 1e-300
+        for stream in self.streams(zone):
+            if stream.tail:
+                first, second = stream.tail.moments_within(reach, level)
+            else:
+                first = float(np.clip(stream.sign * (stream.aimed_from(level)[0] - level), 0, reach))
+                second = first * first / 2
+            rate = float(stream.rate(level))
+            drift, spread = drift + stream.sign * rate * first, spread + rate * second
+        return -outward * drift / spread
+
+    def _all(self, jumps: tuple[Jump, ...]) -> list[Stream]:
+        return [stream for jump in jumps for stream in self._of_jump(jump)]
+
+    def _streams(self, jump: Jump) -> list[Stream]:
+        if jump.size is None:
+            return [Stream(jump.rate, sign, None, jump.to, self.ceiling) for sign in (UP, DOWN)]
+        law = jump.size
+        if any(part.has(LEVEL) for part in expressions_in(law)):
+            # A size that the level fixes is a target, and may be the same one from a whole zone.
+            if isinstance(law, Mixture):
+                return self._all(tuple(replace(jump, rate=jump.rate * w, size=part) for w, part in law.parts))
+            if isinstance(law, Det | Discrete):
+                targets = [(weight, sp.expand(LEVEL + sign_of(jump) * size)) for size, weight in law.atoms()]
+                return self._all(tuple(Jump(rate=jump.rate * weight, to=to) for weight, to in targets))
+        return [Stream(jump.rate, sign_of(jump), self._tail(jump.size), None, self.ceiling)]
+
+    def _scale(self) -> float:
+        places: list[Zone | Border] = [*self.zones.zones, *self.zones.borders.values()]
+        groups = [self.restarts, *self.from_lines.values(), *map(self.streams, places)]
+        lengths = [stream.tail.typical for streams in groups for stream in streams if stream.tail]
+        if not lengths:
+            for zone in self.zones.zones:
+                rate = sum(float(stream.rate(_inside(zone))) for stream in self.streams(zone))
+                lengths += [abs(float(self.decay(zone)(_inside(zone)))) / rate] if rate and zone.heading else []
+        return min(float(np.median(lengths)) if lengths else 1.0, self.upper - self.lower)
+
+
+def _inside(zone: Zone) -> float:
+    if isinf(zone.low):
+        return min(zone.high - 1, 0.0)
+    return zone.low + 1 if isinf(zone.high) else (zone.low + zone.high) / 2

@@ -1,0 +1,195 @@
+"""Values with errors: each is read from the better of two solutions, and judged by the other and by rounding."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf, isinf, log
+
+import numpy as np
+
+from lcderive.crossing.numeric.panels import Panel, gauss
+from lcderive.crossing.numeric.profile import Profile
+from lcderive.crossing.numeric.refinement import Refinement
+from lcderive.crossing.numeric.streams import Cuts
+from lcderive.model.zones import DOWN, STILL, UP
+
+SAFETY = 4
+EPSILON = 2.0**-52
+# The slope of a tail is measured over two stretches, each of this ratio of distances.
+STRETCH = 30.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    error: float
+
+    @property
+    def relative(self) -> float:
+        return 0.0 if isinf(self.value) or not self.error else self.error / max(abs(self.value), 1e-300)
+
+
+@dataclass(frozen=True)
+class PowerTail:
+    """Beyond `start`, the chance of passing a distance from `anchor` falls as its power -`exponent` ± `doubt`."""
+
+    anchor: float
+    start: float
+    exponent: float
+    doubt: float
+
+
+class Estimates:
+    """Those of one mesh, which resolves probabilities down to `floor`."""
+
+    def __init__(self, refinement: Refinement, floor: float) -> None:
+        self.dynamics = dynamics = refinement.dynamics
+        self.rough, self.fine = refinement.resolve(floor)
+        self._open = {side: refinement.anchor(side) for side in refinement.open_sides}
+        self._ends = {side: refinement.end(side) for side in self._open}
+        self.escaped = sum(refinement.outer_mass(self.rough, side) for side in self._open)
+        # The last stretch holds at least this share of what lies beyond it, for any tail that falls as x^-0.01.
+        self.blur = floor + 500 * self.escaped
+        placing = EPSILON * max(map(abs, dynamics.core)) / dynamics.scale
+        self._share = 8 * EPSILON + placing + 500 * self.escaped + refinement.unresolved(self.fine, floor)
+
+    def _judged(self, read: Callable[[Profile], np.ndarray], more: float = 0.0) -> Estimate:
+        value, *shakes = read(self.fine).ravel().tolist()
+        spread = abs(value - read(self.rough).ravel()[0]) + sum(map(abs, shakes))
+        return Estimate(value, float(SAFETY * spread + self._share * abs(value) + more))
+
+    def _panel_at(self, level: float) -> Panel | None:
+        place = int(self.fine.places(np.array([level]))[0])
+        return self.fine.panels[place] if 0 <= place < len(self.fine.panels) else None
+
+    def _roughness(self, panel: Panel) -> float:
+        return float(np.abs(self.fine.of[panel][0, -2:]).sum())
+
+    def mass(self, read: Callable[[Profile], np.ndarray]) -> Estimate:
+        return self._judged(read, self.blur)
+
+    def beyond(self, level: float, side: int) -> Estimate:
+        panel, at = self._panel_at(level), np.array([level])
+        local = 0.0
+        if panel and panel.low < level < panel.high:
+            local = self._roughness(panel) / 4 + EPSILON * abs(level * self.fine.density(at)[0, 0])
+        return self._judged(lambda profile: profile.beyond(at, side), self.blur + local)
+
+    def density(self, level: float) -> Estimate:
+        panel, at = self._panel_at(level), np.array([level])
+        if panel is None:
+            return Estimate(0.0, self.blur / self.dynamics.scale if self.fine.panels else 0.0)
+        stretch = float(np.max(panel.stretch(at - panel.origin)))
+        blur = self.blur * min(stretch, 1 / self.dynamics.scale)
+        direct = self._judged(lambda profile: profile.density(at), self._roughness(panel) * stretch + blur)
+        if direct.relative < 1e-13:
+            return direct
+        side = DOWN if level == self.dynamics.upper else UP
+        zone = self.dynamics.zone_beside(level, side)
+        speed = zone.speed(-side) if level == zone.end(-side) else float(self.dynamics.decay(zone)(level))
+        if speed == 0 or isinf(speed):
+            return self._at_singular_point(level, side, direct) if direct.relative > 1e-3 else direct
+        # The equation itself gives the density as an integral, which is accurate where the polynomial is not.
+        cuts = Cuts(at, np.array([side]))
+        flows = {profile: profile.jump_flows(cuts) for profile in (self.rough, self.fine)}
+        rounding = SAFETY * EPSILON * flows[self.fine][1][0] / abs(speed)
+        integral = self._judged(lambda profile: flows[profile][0] / speed, rounding + blur)
+        return min(direct, integral, key=lambda estimate: estimate.error)
+
+    def _at_singular_point(self, level: float, side: int, direct: Estimate) -> Estimate:
+        """Where the density behaves as a power of the distance, its limit is 0 or infinite."""
+        distances = max(self.dynamics.scale * 1e-5, abs(level) * 1e-6) * np.array([1, 1e-1, 1e-2])
+        values = self.fine.density(level + side * distances)[:, 0]
+        if (values > 0).all():
+            first, second = np.diff(np.log10(values))
+            if abs(first) > 1e-3 and abs(second - first) < 0.05 * abs(first):
+                return Estimate(inf if first > 0 else 0.0, 0.0)
+        return direct
+
+    def expectation(self, function: Callable[[np.ndarray], np.ndarray], cuts: np.ndarray) -> Estimate:
+        """Of a function that grows more slowly than the tails fall; one that does not gets a large error."""
+        return self._between(function, cuts, {})
+
+    def _between(
+        self, function: Callable[[np.ndarray], np.ndarray], cuts: np.ndarray, stops: dict[int, float]
+    ) -> Estimate:
+        ends = self._trusted | stops
+        low, high = ends.get(DOWN, -inf), ends.get(UP, inf)
+        with np.errstate(all="ignore"):
+            size = self.fine.expectation(lambda x: np.abs(function(x)), cuts, low, high)[0]
+            more = 8 * EPSILON * abs(size)
+            for side in ends.keys() - stops.keys():
+                left_out = abs(self.fine.beyond(np.array([ends[side]]), side)[0, 0]) + self.blur
+                more += 100 * left_out * abs(float(function(np.array([ends[side]]))[0]))
+            found = self._judged(lambda profile: profile.expectation(function, cuts, low, high), more)
+        return found if np.isfinite(found.value + found.error) else Estimate(0.0, inf)
+
+    def moment(self, order: int, centre: float = 0.0) -> Estimate:
+        """A power tail is integrated as such, and so can make the moment infinite."""
+        tails = {side: tail for side in self._open if (tail := self._power_tail(side))}
+        infinite = {
+            side**order
+            for side, tail in tails.items()
+            if tail.exponent + 10 * tail.doubt < order or abs(tail.exponent - order) + tail.doubt < 1e-7
+        }
+        if infinite:
+            return Estimate(infinite.pop() * inf, 0.0) if len(infinite) == 1 else Estimate(0.0, inf)
+        stops = {side: tail.start for side, tail in tails.items() if tail.exponent - 10 * tail.doubt > order}
+        found = self._between(lambda x: (x - centre) ** order, np.empty(0), stops)
+        value, error = found.value, found.error
+        for side, start in stops.items():
+            tail, mass = tails[side], self.beyond(start, side)
+            rest = mass.value * (start - centre) ** order * tail.exponent / (tail.exponent - order)
+            doubt = 10 * tail.doubt / (tail.exponent - order) + order * abs((centre - tail.anchor) / (start - centre))
+            value, error = value + rest, error + abs(rest) * (doubt + mass.relative)
+        return Estimate(value, error if len(stops) == len(tails) else inf)
+
+    def _edge_with(self, side: int, mass: float) -> float:
+        """The innermost edge of the mesh with less than this probability beyond it."""
+        border = self.dynamics.core[side == UP]
+        edges = [end for panel in self.rough.panels for end in (panel.low, panel.high)]
+        outward = np.unique([x for x in edges or [p.level for p in self.rough.points] if side * (x - border) >= 0])
+        outward = outward[::side] if len(outward) else np.array([border])
+        small = np.abs(self.fine.beyond(outward, side)[:, 0]) < mass
+        return float(outward[np.argmax(small)] if small.any() else outward[-1])
+
+    @cached_property
+    def _trusted(self) -> dict[int, float]:
+        """Beyond these levels there is only noise, which a growing function would magnify."""
+        return {side: self._edge_with(side, self.blur) for side in self._open}
+
+    def _power_tail(self, side: int) -> PowerTail | None:
+        anchor, start = self._open[side], self._edge_with(side, self.blur * 1e11)
+        levels = anchor + (start - anchor) / STRETCH ** np.array([2, 1, 0])
+        if not self.fine.panels or side * (levels[0] - anchor) < 10 * self.dynamics.scale:
+            return None
+        densities = self.fine.density(levels)[:, 0]
+        if not (densities > 0).all():
+            return None
+        inner, outer = (-np.diff(np.log(densities)) / log(STRETCH) - 1).tolist()
+        return PowerTail(anchor, start, outer, abs(outer - inner) + 1e-11) if abs(outer - inner) < 1e-3 else None
+
+    @cached_property
+    def error(self) -> float:
+        """The largest error in the distribution function."""
+        levels = [
+            panel.levels(gauss(5)[0]) for panel in self.rough.panels if not Refinement.is_thin(panel, self.dynamics)
+        ]
+        at = np.concatenate([*levels, [point.level for point in self.rough.points]])
+        fine, rough = self.fine.beyond(at, DOWN), self.rough.beyond(at, DOWN)
+        spread = np.abs(fine[:, 0] - rough[:, 0]) + np.abs(fine[:, 1:]).sum(axis=1)
+        lines = [abs(self.fine.mass(cell)[0] - self.rough.mass(cell)[0]) for cell in self.rough.points if cell.line]
+        return float(SAFETY * max([spread.max(initial=0), *lines]) + self._share + self.blur)
+
+    def residual(self) -> float:
+        """The largest imbalance of crossings at levels off the grid, as a share of the largest rate of crossings."""
+        mesh = self.fine.mesh
+        panels = [panel for panel in mesh.panels if not Refinement.is_thin(panel, self.dynamics)]
+        by_panel = [panel.levels(np.array([0.0173, 0.3819, 0.7549])) for panel in panels]
+        places = np.unique([point.level for point in self.fine.points])
+        levels = np.concatenate([*by_panel, *([] if mesh.panels else [places[:-1] + 0.3819 * np.diff(places)])] or [[]])
+        net, gross = self.fine.jump_flows(Cuts(levels, np.zeros(len(levels))))
+        moving = [(mesh.zone(panel), at) for panel, at in zip(panels, by_panel, strict=True)]
+        decay = [self.dynamics.decay(zone)(at) * (zone.heading != STILL) for zone, at in moving]
+        drift = np.concatenate(decay) * self.fine.density(levels)[:, 0] if decay else 0
+        return float(np.abs(net[:, 0] - drift).max(initial=0) / max(gross.max(initial=0), 1e-300))

@@ -1,0 +1,134 @@
+"""The levels that hold atoms, and those at which the density may not be smooth.
+
+Both start from the levels that the description names, and spread along the jumps' atoms and kinks. The `order` of
+a kink is that of the first derivative that may jump there; it rises with each integration that it passes through.
+"""
+
+import heapq
+from bisect import bisect_left, insort
+from collections import deque
+from collections.abc import Iterable, Iterator
+from math import isfinite
+
+import numpy as np
+
+from lcderive.crossing.numeric.dynamics import Dynamics
+from lcderive.crossing.numeric.streams import Stream
+from lcderive.errors import Unsupported
+from lcderive.model.zones import DOWN, SAME, STILL, UP, Zone
+
+MOST_ATOMS = 3000
+MOST_KINKS = 1500
+HIGHEST_ORDER = 12
+
+
+class Landmarks:
+    """Those from `low` to `high`, which are the bounds, or else levels at which the solver cuts the path off."""
+
+    def __init__(self, dynamics: Dynamics, low: float, high: float) -> None:
+        self.dynamics, self.low, self.high = dynamics, low, high
+        self._levels = sorted(dynamics.zones.borders)
+        self.orders = dict.fromkeys(self._levels, 0)
+        self.atoms: set[float] = set()
+        zones = dynamics.zones.zones
+        self._sources = [(zone, stream) for zone in zones for stream in dynamics.streams(zone)]
+        self._spread_atoms()
+        everything = [*dynamics.restarts, *(stream for _, stream in self._sources)]
+        everything += [stream for level in self.atoms for stream in dynamics.streams(dynamics.zones.at(level))]
+        everything += [stream for streams in dynamics.from_lines.values() for stream in streams]
+        spreads = any(stream.tail and not stream.tail.is_atomic for stream in everything)
+        self.has_density = spreads or any(zone.heading != STILL for zone in zones)
+        if self.has_density:
+            self._spread_kinks()
+
+    def snap(self, level: float, start: float = 0.0) -> float:
+        """The landmark that a level reached from `start` differs from only by rounding, or else the level."""
+        place, room = bisect_left(self._levels, level), SAME * (abs(level) + abs(start) + 1e-6 * self.dynamics.scale)
+        return next((near for near in self._levels[max(place - 1, 0) : place + 1] if abs(near - level) <= room), level)
+
+    def kink_within(self, low: float, high: float) -> float | None:
+        """Of the roughest kinks between two levels, the nearest to their middle."""
+        inside = [x for x in self._levels[bisect_left(self._levels, low) : bisect_left(self._levels, high)] if x > low]
+        return min(inside, key=lambda x: (self.orders[x], abs(2 * x - low - high)), default=None)
+
+    def _mark(self, level: float, start: float, order: int) -> float | None:
+        """Records a kink, and returns its level if it lies within the ends."""
+        level = self.snap(float(level), start)
+        if not self.low <= level <= self.high:
+            return None
+        if level not in self.orders:
+            insort(self._levels, level)
+        self.orders[level] = min(order, self.orders.get(level, order))
+        return level
+
+    def _fed_borders(self) -> Iterator[float]:
+        dynamics = self.dynamics
+        yield from (zone.end(zone.heading) for zone in dynamics.zones.zones if dynamics.drains(zone))
+        for zone, stream in self._sources:
+            yield from (aim.line[1] for aim in stream.exact_aims if aim.line and aim.line[0] == 0)
+            bound = dynamics.upper if stream.sign == UP else dynamics.lower
+            if isfinite(bound) and stream.ceiling is None and self._can_pass(zone, stream, bound):
+                yield bound
+
+    def _can_pass(self, zone: Zone, stream: Stream, bound: float) -> bool:
+        low, high = max(zone.low, self.low), min(zone.high, self.high)
+        starts = low + (high - low) * np.array([1e-9, 1e-4, 0.01, 0.5, 0.99, 1 - 1e-4, 1 - 1e-9])
+        if stream.tail:
+            return bool((stream.tail.at(np.abs(bound - starts), starts) > 0).any()) or not stream.aims
+        return bool((stream.sign * (stream.aims[0].at(starts) - bound) >= 0).any())
+
+    def _spread_atoms(self) -> None:
+        dynamics = self.dynamics
+        waiting: deque[tuple[float, list[Stream]]] = deque()
+
+        def land(levels: Iterable[float], start: float) -> None:
+            for aimed in levels:
+                level = self._mark(aimed, start, 0)
+                if level is None and (aimed < dynamics.lower or (aimed > dynamics.upper and dynamics.ceiling is None)):
+                    level = dynamics.lower if aimed < dynamics.lower else dynamics.upper
+                if level is not None and level not in self.atoms and dynamics.rests_at(level):
+                    self.atoms.add(level)
+                    waiting.append((level, dynamics.streams(dynamics.zones.at(level))))
+
+        waiting.extend((dynamics.lower, streams) for streams in (dynamics.restarts, *dynamics.from_lines.values()))
+        land(self._fed_borders(), 0.0)
+        if not self.atoms and not dynamics.hands_on and all(zone.heading == STILL for zone in dynamics.zones.zones):
+            # With nothing to draw it there, a path with no drift is taken to start at its lowest named level.
+            land([dynamics.core[0]] * all(not s.tail or s.tail.is_atomic for _, s in self._sources), 0.0)
+        while waiting:
+            start, streams = waiting.popleft()
+            for stream in streams:
+                land(stream.aimed_from(start, exactly=True).tolist(), start)
+                if stream.tail and not stream.tail.is_atomic:
+                    land([stream.sign * np.inf], start)
+                    for kink in stream.aimed_from(start).tolist():
+                        self._mark(kink, start, 1)
+            if len(self.atoms) > MOST_ATOMS:
+                raise Unsupported(f"The level can rest at more than {MOST_ATOMS} points, too many for the solver.")
+
+    def _spread_kinks(self) -> None:
+        dynamics = self.dynamics
+        sources = [(zone, stream) for zone, stream in self._sources if stream.aims]
+        for zone, stream in sources:
+            if stream.ceiling is not None:
+                for aim in stream.aims:
+                    origin = aim.origins(np.array([stream.ceiling]), max(zone.low, self.low), zone.high)[0]
+                    self._mark(origin, stream.ceiling, 0)
+        middle = sum(dynamics.core) / 2
+        waiting = [(order, abs(level - middle), level) for level, order in self.orders.items() if sources]
+        heapq.heapify(waiting)
+        done: set[float] = set()
+        while waiting and len(self.orders) < MOST_KINKS + len(self.atoms):
+            order, _, start = heapq.heappop(waiting)
+            if start in done or order >= HIGHEST_ORDER:
+                continue
+            done.add(start)
+            for zone, stream in sources:
+                if not zone.low <= start <= zone.high:
+                    continue
+                rise = int(len(stream.exact_aims) < len(stream.aims))
+                for aimed in stream.aimed_from(start).tolist():
+                    if dynamics.lower < aimed < dynamics.upper:
+                        moving = dynamics.zone_beside(aimed, DOWN).heading != STILL
+                        if (level := self._mark(aimed, start, order + rise + moving)) is not None:
+                            heapq.heappush(waiting, (self.orders[level], abs(level - middle), level))

@@ -1,0 +1,238 @@
+"""The stationary law of a sample path, known through a numerical solution of its crossing equation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from math import isinf
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from lcderive.algebra.nodes import Computed
+from lcderive.crossing.numeric.equations import Point
+from lcderive.crossing.numeric.estimates import EPSILON, Estimate, Estimates
+from lcderive.crossing.numeric.refinement import Refinement
+from lcderive.errors import Unsupported
+from lcderive.model.zones import DOWN, UP
+from lcderive.proof.distribution import Distribution
+
+# The mesh first resolves probabilities down to the first of these. A far tail or a high moment calls for the others.
+FLOORS = (1e-20, 1e-45, 1e-120, 1e-290)
+WANTED = 1e-11
+
+
+class NumericLaw(Distribution):
+    """Every number is a `Computed` whose radius is an estimate of its own error. The atom at `lower` has the lines."""
+
+    def __init__(self, refinement: Refinement) -> None:
+        self._refinement, self._dynamics = refinement, refinement.dynamics
+        self.lower, self.upper = self._dynamics.path.lower, self._dynamics.path.upper
+        self._depths = [Estimates(refinement, FLOORS[0])]
+        self._first = self._depths[0]
+
+    @property
+    def error(self) -> float:
+        """An estimate of the largest error in the distribution function."""
+        return self._first.error
+
+    @property
+    def escaped(self) -> float:
+        """The probability next to where an unbounded range was cut off."""
+        return self._first.escaped
+
+    @property
+    def unknowns(self) -> int:
+        return sum(readings.shape[1] for readings in self._first.fine.of.values())
+
+    def residual(self) -> float:
+        """The largest imbalance of crossings at levels that the solver did not use, over the largest crossing rate."""
+        return self._first.residual()
+
+    def _best(self, read: Callable[[Estimates], Estimate]) -> Estimate:
+        """Goes on to lower floors for as long as they are what limits the accuracy."""
+        best = read(self._first)
+        for depth, floor in enumerate(FLOORS[1:], 1):
+            if (
+                best.relative < max(WANTED, 100 * self.error)
+                or not self._refinement.can_go_deeper
+                and depth == len(self._depths)
+            ):
+                break
+            if depth == len(self._depths):
+                self._depths.append(Estimates(self._refinement, floor))
+            found = read(self._depths[depth])
+            stalled = found.relative < 1e-3 and found.error > best.error / 4
+            best = min(best, found, key=lambda estimate: estimate.error)
+            if stalled:
+                break
+        return best
+
+    def _number(self, read: Callable[[Estimates], Estimate]) -> sp.Expr:
+        found = self._best(read)
+        if isinf(found.value):
+            return sp.oo if found.value > 0 else -sp.oo
+        if isinf(found.error):
+            raise Unsupported("The numerical solution cannot give this mean: it is infinite, or lies too far out.")
+        return _written(found)
+
+    def _level(self, x: sp.Expr) -> float:
+        if x.free_symbols:
+            raise Unsupported(f"This law has no closed form, only numbers: give a number instead of {x}.")
+        return self._first.fine.mesh.landmarks.snap(float(x))
+
+    @cached_property
+    def lines(self) -> Mapping[str, sp.Expr]:
+        def of(line: str) -> sp.Expr:
+            point = Point(self._dynamics.lower, line)
+            return _written(self._first.mass(lambda profile: profile.mass(point)))
+
+        return {line: of(line) for line in self._dynamics.path.lines}
+
+    @cached_property
+    def _atoms(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        borders, found = self._dynamics.zones.borders, []
+        for level in dict.fromkeys(point.level for point in self._first.rough.points):
+            mass = self._first.mass(lambda profile, level=level: profile.atom(level))  # type: ignore[misc]
+            if mass.relative < 1:
+                found.append(
+                    (borders[level].exact if level in borders else sp.Rational(f"{level:.14g}"), _written(mass))
+                )
+        return found
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        """Those that hold enough probability to be seen; `atom` gives the others too."""
+        return self._atoms
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        if self._outside(x):
+            return sp.S.Zero
+        level, mesh = self._level(x), self._first.rough.mesh
+        within = mesh.landmarks.low <= level <= mesh.landmarks.high
+        if within and not self._first.fine.atom(level).any():
+            return sp.S.Zero
+        if not within and not self._dynamics.rests_at(level):
+            return sp.S.Zero
+
+        def read(estimates: Estimates) -> Estimate:
+            return estimates.mass(lambda profile: profile.atom(profile.mesh.landmarks.snap(level)))
+
+        return self._number(read)
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        level = self._level(x)
+        if self._is_beyond_support(level, UP) or self._is_beyond_support(np.nextafter(level, np.inf), DOWN):
+            return sp.S.Zero
+        return self._number(lambda estimates: estimates.density(level))
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self._beyond(self._level(x), UP)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self._beyond(self._level(x), DOWN)
+
+    def _beyond(self, level: float, side: int) -> sp.Expr:
+        if self._is_beyond_support(level, side):
+            return sp.S.Zero
+        return self._number(lambda estimates: estimates.beyond(level, side))
+
+    def _is_beyond_support(self, level: float, side: int) -> bool:
+        """The solution ends with exact zeros right after a cell with real mass, as it does not when it underflows."""
+        fine = self._first.fine
+        cells = [cell for cell in fine.mesh.cells if fine.of[cell][0].any()]
+        last = cells[-1] if side == UP else cells[0]
+        end = last.level if isinstance(last, Point) else last.high if side == UP else last.low
+        reached = level >= end if side == UP else level < end or (level == end and not isinstance(last, Point))
+        return bool(reached and level != self._dynamics.upper and abs(fine.mass(last)[0]) > 1e-12)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._number(lambda estimates: estimates.moment(order))
+
+    @property
+    def var(self) -> sp.Expr:
+        mean = self._best(lambda estimates: estimates.moment(1))
+        if isinf(mean.value) or isinf(mean.error):
+            return self._moment(2)
+
+        def read(estimates: Estimates) -> Estimate:
+            about_mean = estimates.moment(2, mean.value)
+            return Estimate(about_mean.value, about_mean.error + mean.error**2)
+
+        return self._number(read)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        if s.free_symbols or not s.is_extended_real:
+            raise Unsupported(f"This law has no closed form, only numbers: give a real number instead of {s}.")
+        if s == 0:
+            return sp.S.One
+        rate, steps = float(s), np.append(4.0 * np.arange(1, 12), 48 * 1.5 ** np.arange(8))
+        cuts = np.concatenate([end + side * steps / abs(rate) for end in self._dynamics.core for side in (UP, DOWN)])
+
+        def read(estimates: Estimates) -> Estimate:
+            found = estimates.expectation(lambda x: np.exp(-rate * x), cuts)
+            # This much of the mean can lie in cells that are thin beside the whole law, though not beside 1/s.
+            return (
+                Estimate(found.value, found.error + 1e-13 * found.value)
+                if found.relative < 0.1
+                else Estimate(0, np.inf)
+            )
+
+        return self._number(read)
+
+    _transform_below_zero = _transform
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        if p.free_symbols:
+            raise Unsupported(f"This law has no closed form, only numbers: give a number instead of {p}.")
+        side, chance = (DOWN, float(p)) if p < sp.S.Half else (UP, float(1 - p))
+
+        def read(estimates: Estimates) -> Estimate:
+            level = float(_inverse(estimates, np.array([chance]), side)[0])
+            doubt = estimates.beyond(level, side).error
+            low, high = np.sort(_inverse(estimates, np.array([chance - doubt, chance + doubt]), side))
+            return Estimate(level, float(high - low + (2 * EPSILON * abs(level) if high > low else 0)))
+
+        found = self._best(read)
+        exact = next((point for point, _ in self.atoms() if float(point) == float(f"{found.value:.14g}")), None)
+        if not found.error and (border := self._dynamics.zones.borders.get(found.value)):
+            return border.exact
+        if not found.error and exact is not None:
+            return exact
+        return _written(Estimate(found.value, found.error + 2 * EPSILON * abs(found.value)))
+
+    def on_array(self, method: str, points: np.ndarray) -> np.ndarray:
+        """To an absolute error near `error`."""
+        if method not in ("pdf", "cdf", "sf", "ppf"):
+            return super().on_array(method, points)
+        fine, flat = self._first.fine, np.asarray(points, dtype=float).ravel()
+        if method == "ppf":
+            inside = (flat > 0) & (flat < 1)
+            values = np.full(len(flat), np.nan)
+            values[~inside] = super().on_array(method, flat[~inside])
+            for side, chosen in ((DOWN, inside & (flat < 0.5)), (UP, inside & (flat >= 0.5))):
+                values[chosen] = _inverse(self._first, flat[chosen] if side == DOWN else 1 - flat[chosen], side)
+        elif method == "pdf":
+            values = np.maximum(fine.density(flat)[:, 0], 0)
+        else:
+            snapped = np.array([fine.mesh.landmarks.snap(x) for x in flat.tolist()]) if len(fine.points) > 1 else flat
+            values = np.clip(fine.beyond(snapped, UP if method == "sf" else DOWN)[:, 0], 0, 1)
+        return np.where(np.isnan(flat), np.nan, values).reshape(np.shape(points))
+
+
+def _written(found: Estimate) -> sp.Expr:
+    if not found.value and not found.error:
+        return sp.S.Zero
+    return Computed(lambda bits: arb(found.value, found.error), guaranteed=False)
+
+
+def _inverse(estimates: Estimates, chances: np.ndarray, side: int) -> np.ndarray:
+    """The least levels at which the chance of lying at or below has risen, or that of lying above has fallen, so far."""
+    fine = estimates.fine
+    edges = np.unique([*(p.level for p in fine.points), *(end for p in fine.panels for end in (p.low, p.high))])
+    at_edges = np.maximum.accumulate(-side * fine.beyond(edges, side)[:, 0])
+    places = np.minimum(np.searchsorted(at_edges, -side * chances), len(edges) - 1)
+    below, above = edges[np.maximum(places - 1, 0)], edges[places]
+    for _ in range(70):
+        middle = (below + above) / 2
+        reached = -side * fine.beyond(middle, side)[:, 0] >= -side * chances
+        below, above = np.where(reached, below, middle), np.where(reached, middle, above)
+    return above

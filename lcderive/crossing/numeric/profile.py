@@ -1,0 +1,94 @@
+"""One solution of the discrete equations, and what can be read from it.
+
+Each reading is an array: the value, and then the changes in it that rounding of the equations can bring.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from lcderive.crossing.numeric.equations import Cell, Equations, Point
+from lcderive.crossing.numeric.panels import Panel, gauss
+from lcderive.crossing.numeric.streams import Cuts
+from lcderive.model.zones import UP
+
+
+class Profile:
+    def __init__(self, equations: Equations) -> None:
+        self.mesh, self.degree = equations.mesh, equations.degree
+        unknowns = np.vstack(equations.solve())
+        self.of: dict[Cell, np.ndarray] = {cell: unknowns[:, place] for cell, place in equations.columns.items()}
+        self.panels = self.mesh.panels
+        self.points = [cell for cell in self.mesh.cells if isinstance(cell, Point) and not cell.instant]
+        self._edges = np.array([panel.low for panel in self.panels] + [panel.high for panel in self.panels[-1:]])
+        self._point_levels = np.array([point.level for point in self.points])
+        self._readings = len(unknowns)
+
+    def mass(self, cell: Cell) -> np.ndarray:
+        return self.of[cell][:, 0]
+
+    def atom(self, level: float) -> np.ndarray:
+        return self._point_masses[self._point_levels == level].sum(axis=0)
+
+    @cached_property
+    def _point_masses(self) -> np.ndarray:
+        return np.array([self.mass(point) for point in self.points]).reshape(-1, self._readings)
+
+    @cached_property
+    def _panel_masses(self) -> np.ndarray:
+        return np.array([self.mass(panel) for panel in self.panels]).reshape(-1, self._readings)
+
+    def places(self, levels: np.ndarray) -> np.ndarray:
+        """The index of each level's panel: -1 below them all, and their number above. An edge goes with the upper."""
+        places = np.searchsorted(self._edges, levels, "right") - 1
+        return np.where(levels == self.mesh.dynamics.upper, len(self.panels) - 1, places)
+
+    def _by_panel(self, levels: np.ndarray, read: Callable[[Panel, np.ndarray], np.ndarray]) -> np.ndarray:
+        places, found = self.places(levels), np.zeros((len(levels), self._readings))
+        for place in np.unique(places[(places >= 0) & (places < len(self.panels))]):
+            panel = self.panels[place]
+            found[places == place] = read(panel, levels[places == place] - panel.origin)
+        return found
+
+    def density(self, levels: np.ndarray) -> np.ndarray:
+        return self._by_panel(levels, lambda panel, offsets: panel.basis(offsets, self.degree) @ self.of[panel].T)
+
+    def beyond(self, levels: np.ndarray, side: int) -> np.ndarray:
+        """P(X > x) for the upper side and P(X ≤ x) for the lower, each summed from its own end."""
+
+        def within(panel: Panel, offsets: np.ndarray) -> np.ndarray:
+            share = np.clip(panel.share(offsets), 0, 1)[:, None]
+            start, length = (share, 1 - share) if side == UP else (0, share)
+            nodes, weights = gauss(self.degree // 2 + 1)
+            values = legendre.legval(2 * (start + length * nodes) - 1, self.of[panel].T)
+            return (values @ weights).T * length
+
+        def summed(masses: np.ndarray, counts: np.ndarray) -> np.ndarray:
+            running = np.cumsum(np.vstack([np.zeros(self._readings), masses[::-side]]), axis=0)
+            return running[np.clip(len(masses) - counts if side == UP else counts, 0, len(masses))]
+
+        points = summed(self._point_masses, np.searchsorted(self._point_levels, levels, "right"))
+        return points + summed(self._panel_masses, self.places(levels) + (side == UP)) + self._by_panel(levels, within)
+
+    def expectation(
+        self, function: Callable[[np.ndarray], np.ndarray], cuts: np.ndarray, low: float, high: float
+    ) -> np.ndarray:
+        """Of a function that is smooth between the `cuts`, over the cells from `low` to `high`."""
+        kept = (self._point_levels >= low) & (self._point_levels <= high) & (self._point_masses != 0).any(axis=1)
+        total = function(self._point_levels[kept]) @ self._point_masses[kept]
+        for panel in self.panels:
+            if low <= panel.low and panel.high <= high and self.of[panel].any():
+                offsets, weights = panel.rule(self.degree + 12, cuts - panel.origin)
+                terms = weights * function(panel.origin + offsets)
+                total = total + self.of[panel] @ panel.against_basis(offsets, terms, self.degree).sum(axis=0)
+        return total
+
+    def jump_flows(self, cuts: Cuts) -> tuple[np.ndarray, np.ndarray]:
+        """The net upward rate of jumps across each cut, and the size of the terms in it."""
+        net, gross = np.zeros((len(cuts), self._readings)), np.zeros(len(cuts))
+        for cell, unknowns in self.of.items():
+            rates = self.mesh.jumps_across(cell, cuts, self.degree)
+            net, gross = net + rates @ unknowns.T, gross + np.abs(rates) @ np.abs(unknowns[0])
+        return net, gross

@@ -1,0 +1,147 @@
+"""The tail of a jump's size on arrays, and the knots between which it is close to a polynomial."""
+
+from collections.abc import Callable
+from functools import cached_property
+from math import ceil, log
+
+import numpy as np
+import sympy as sp
+from numpy.polynomial import legendre
+from scipy import linalg, special
+
+from lcderive.algebra.arrays import on_arrays
+from lcderive.crossing.numeric.panels import gauss, to_legendre
+from lcderive.model.base import expressions_in
+from lcderive.model.laws import Coxian, Erlang, Gamma, Geometric, HypoExp, Law, Mixture, PhaseType
+from lcderive.model.laws.base import SIZE
+from lcderive.model.symbols import LEVEL
+from lcderive.model.zones import parts_of
+
+OfSizeAndLevel = Callable[[np.ndarray, np.ndarray | float], np.ndarray]
+
+NOTHING = 1e-305
+LADDER = 4.0 ** np.arange(-80, 270)
+ORDER = 22
+MOST_HALVINGS = 14
+MOST_KNOTS = 1500
+MOST_WHOLE_SIZES = 4000
+
+
+class Tail:
+    """P(size > u) for a jump from the level y. `level` is a typical y, for a law that depends on it."""
+
+    def __init__(self, law: Law, level: float) -> None:
+        self.law, self._level = law, level
+        self.depends_on_level = any(part.has(LEVEL) for part in expressions_in(law))
+        self.at = _function(law)
+        whole = [size for part in parts_of(law) if isinstance(part, Geometric) for size in _whole_sizes(part, level)]
+        self.atoms: list[sp.Expr] = [*(size for size, _ in law.atoms() if size != 0), *map(sp.Integer, whole)]
+        self.kinks: list[sp.Expr] = list(dict.fromkeys([*law.kinks(), *self.atoms]))
+
+    @cached_property
+    def is_atomic(self) -> bool:
+        return all(
+            isinstance(part, Geometric) or sp.Add(*(weight for _, weight in part.atoms())) == 1
+            for part in parts_of(self.law)
+        )
+
+    @cached_property
+    def typical(self) -> float:
+        """Near the median of the sizes that are not 0."""
+        values = self.at(LADDER, self._level)
+        return float(LADDER[np.argmax(values <= values[0] / 2)]) if values[0] > 0 else 1.0
+
+    @cached_property
+    def knots(self) -> np.ndarray:
+        """From 0 to the size beyond which the tail is nothing."""
+        fixed = [float(kink) for kink in self.kinks if not kink.has(LEVEL)]
+        if not self.depends_on_level:
+            return _knots(lambda u: self.at(u, 0.0), fixed)
+        if self.is_atomic:
+            return np.unique([0, *fixed, np.inf])
+        small = self.typical * 4.0 ** np.arange(-24, -3)
+        return np.unique([0, *fixed, *small, *self.typical * 2.0 ** np.arange(-6, 400), np.inf])
+
+    def moments_within(self, size: float, level: float) -> tuple[float, float]:
+        """∫ tail du and ∫ u·tail du, up to a size."""
+        ends = np.append(self.knots[self.knots < size], min(size, self.knots[-1]))
+        nodes, weights = gauss(8)
+        lengths = np.diff(ends)[:, None]
+        sizes = ends[:-1, None] + lengths * nodes
+        terms = lengths * weights * self.at(sizes, level)
+        return float(terms.sum()), float((terms * sizes).sum())
+
+
+def _whole_sizes(law: Geometric, level: float) -> range:
+    stays = 1 - float(law.p.xreplace({LEVEL: level}))
+    return range(1, 2 + (min(MOST_WHOLE_SIZES, ceil(log(1e-45) / log(stays))) if stays > 0 else 0))
+
+
+def _function(law: Law) -> OfSizeAndLevel:
+    if isinstance(law, Mixture):
+        parts = [(on_arrays(weight, LEVEL), _function(part)) for weight, part in law.parts]
+        return lambda u, y: np.sum([weight(y) * tail(u, y) for weight, tail in parts], axis=0)
+    if isinstance(law, Gamma | Erlang):
+        shape, rate = (value for _, _, value in law.arguments())
+        if not (shape.is_Integer and shape <= 6):
+            shape_at, rate_at = on_arrays(shape, LEVEL), on_arrays(rate, LEVEL)
+            return lambda u, y: special.gammaincc(shape_at(y), rate_at(y) * u)
+    if isinstance(law, HypoExp | Coxian | PhaseType) and not any(part.has(LEVEL) for part in expressions_in(law)):
+        return _tabulated(*(np.array(matrix, dtype=float) for matrix in law.phase_type()))
+    formula = on_arrays(law.tail(SIZE), SIZE, LEVEL)
+
+    def tail(u: np.ndarray, y: np.ndarray | float) -> np.ndarray:
+        values = formula(u, y)
+        # Far out, a power overflows before the exponential beside it brings it to nothing.
+        return values if np.isfinite(values).all() else np.where(np.isfinite(values) | (u < 100), values, 0.0)
+
+    return tail
+
+
+def _tabulated(start: np.ndarray, rates: np.ndarray) -> OfSizeAndLevel:
+    """From the matrix exponential, as the sum of exponentials cancels where two rates are close."""
+    gone = 1e4 / -np.linalg.eigvals(rates).real.max()
+
+    def exact(sizes: np.ndarray) -> np.ndarray:
+        unique, places = np.unique(np.minimum(sizes, gone), return_inverse=True)
+        return (linalg.expm(unique[:, None, None] * rates).sum(axis=-1) @ start.ravel())[places].reshape(sizes.shape)
+
+    knots = _knots(exact, [])
+    lengths = np.diff(knots)
+    table = (exact(knots[:-1, None] + lengths[:, None] * gauss(ORDER)[0]) @ to_legendre(ORDER)).T
+
+    def tail(u: np.ndarray, y: np.ndarray | float) -> np.ndarray:
+        place = np.clip(np.searchsorted(knots, u) - 1, 0, len(lengths) - 1)
+        t = np.minimum(2 * (u - knots[place]) / lengths[place] - 1, 1)
+        return np.where(u < knots[-1], legendre.legval(t, table[:, place], tensor=False), 0.0)
+
+    return tail
+
+
+def _knots(tail: Callable[[np.ndarray], np.ndarray], kinks: list[float]) -> np.ndarray:
+    def rough(lows: np.ndarray, highs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = tail(lows[:, None] + (highs - lows)[:, None] * gauss(ORDER)[0])
+        size = np.maximum(np.abs(values).max(axis=1), NOTHING)
+        error = np.abs(values @ to_legendre(ORDER)[:, -2:]).sum(axis=1)
+        return (error > 1e-14 * (2 + np.abs(np.log(size))) * size) & (size > 1e-290), error
+
+    values = tail(LADDER)
+    ladder = LADDER[: np.argmax(values < NOTHING) + 1] if (values < NOTHING).any() else LADDER
+    first = np.argmax(values < 0.99 * values[0])
+    # A tail that is smooth at 0 needs no knots close to it.
+    inner = ladder[: first + 3]
+    smooth = np.argmax(np.append(rough(np.zeros_like(inner), inner)[0], True))
+    knots = np.unique([0, *ladder[max(smooth - 1, 0) :], *kinks])
+    if kinks and not tail(np.array([max(kinks) * (1 + 1e-15)]))[0] > NOTHING:
+        knots = knots[knots <= max(kinks)]
+    lows, highs = knots[:-1], knots[1:]
+    for halving in range(MOST_HALVINGS):
+        split, error = rough(lows, highs)
+        # What is left after several halvings, and is so small, is the rounding of a formula that cancels.
+        split &= (error > 1e-15) | (halving < 6)
+        middles = (lows + highs)[split] / 2
+        if not len(middles) or len(knots) > MOST_KNOTS + len(kinks):
+            break
+        knots = np.union1d(knots, middles)
+        lows, highs = np.append(lows[split], middles), np.append(middles, highs[split])
+    return knots

@@ -1,0 +1,276 @@
+"""A sample path with all values put in, cut into zones in which no formula changes and the path keeps its heading.
+
+This is the description in floating point, as the numerical solver and the simulator both read it.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from math import ceil, floor, isfinite, isinf, log
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.thresholds import as_cases
+from lcderive.errors import InputError, Unsupported
+from lcderive.model.base import expressions_in, mapped
+from lcderive.model.laws import General, Law, Mixture
+from lcderive.model.sample_path import PAGE, Jump, SamplePath
+from lcderive.model.symbols import LEVEL
+
+DOWN, STILL, UP = -1, 0, 1
+# Two levels that differ by less than this share of their size are one level that rounding has split.
+SAME = 1e-13
+MOST_STEPS = 100
+MOST_ZEROS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Zone:
+    """The open interval (low, high), with the jumps that can start in it. `speeds` is the decay next to each end."""
+
+    low: float
+    high: float
+    decay: sp.Expr
+    heading: int
+    jumps: tuple[Jump, ...]
+    speeds: tuple[float, float]
+
+    def end(self, side: int) -> float:
+        return self.high if side == UP else self.low
+
+    def speed(self, side: int) -> float:
+        return self.speeds[side == UP]
+
+    def is_integrable(self, numerator: sp.Expr, side: int) -> bool:
+        """Whether numerator/decay has a finite integral up to an end, judged by its power of the distance."""
+        end = self.end(side)
+        near = end - side * 1e-7 * min(self.high - self.low, max(1.0, abs(end))) * np.array([1, 16])
+        inner, outer = np.abs(on_arrays(numerator / self.decay, LEVEL)(near))
+        return bool(inner == 0 or (outer > 0 and log(inner / outer) < 0.995 * log(16)))
+
+    @cached_property
+    def arrives(self) -> bool:
+        """Whether the drift brings the path to an end of the zone in a finite time."""
+        if self.heading == STILL or isinf(self.end(self.heading)):
+            return False
+        return self.speed(self.heading) != 0 or self.is_integrable(sp.S.One, self.heading)
+
+
+@dataclass(frozen=True, eq=False)
+class Border:
+    """A finite end of a zone, the way that a path goes from exactly there, and the jumps that can start there."""
+
+    level: float
+    exact: sp.Expr
+    heading: int
+    jumps: tuple[Jump, ...]
+
+
+class Zones:
+    def __init__(self, path: SamplePath) -> None:
+        if path.parameters:
+            raise InputError(f"This needs numbers: give values for {', '.join(map(str, path.parameters))}.")
+        if unknown := [law for whole in path.laws for law in parts_of(whole) if isinstance(law, General)]:
+            raise InputError(f"This needs numbers, and the law {unknown[0]} is left unspecified.")
+        self.path = path
+        self.lower, self.upper = float(path.lower), float(path.upper)
+        self.restart = _settled(path.restart, path.lower, exactly=True)
+        self._decay, self._jumps = mapped((path.decay, path.jumps), _with_cases)
+        ends = _ordered(path.lower, path.upper, self._switches(path.lower, path.upper))
+        inner = [level for low, high in pairwise(ends) for level in self._special_levels(low, high)]
+        if isinstance(self.restart, sp.Expr):
+            inner.append(self.restart)
+        ends = _ordered(path.lower, path.upper, [*ends, *inner])
+        self.zones = [self._zone(low, high) for low, high in pairwise(ends)]
+        self.borders = {float(end): self._border(end, k) for k, end in enumerate(ends) if end.is_finite}
+        self._highs = [zone.high for zone in self.zones[:-1]]
+
+    def at(self, level: float) -> Zone | Border:
+        return self.borders.get(level) or self.zones[bisect_left(self._highs, level)]
+
+    def jumps_from(self, source: str, level: sp.Expr, exactly: bool = True) -> tuple[Jump, ...]:
+        """The jumps that can start at a level of the page, or in a line. Unless `exactly`, they keep their x."""
+        possible = [j for j in self._jumps if source in j.sources and _settled(j.when, level) == sp.true]
+        settled = (_settled(jump, level, exactly) for jump in possible if _settled(jump.rate, level, exactly) != 0)
+        return tuple(settled)
+
+    def _switches(self, low: sp.Expr, high: sp.Expr) -> Iterator[sp.Expr]:
+        for part in expressions_in([self._decay, self._jumps]):
+            if not part.has(LEVEL):
+                continue
+            for relation in part.atoms(sp.Rel):
+                yield from _zeros(relation.lhs - relation.rhs, low, high)
+            for step in part.atoms(sp.floor, sp.ceiling):
+                yield from _steps(step.args[0], low, high)
+
+    def _special_levels(self, low: sp.Expr, high: sp.Expr) -> Iterator[sp.Expr]:
+        """Where the drift turns, where jumps aim, and where the level that a jump aims at turns."""
+        middle = _between(low, high)
+        decay = _settled(self._decay, middle)
+        yield from _zeros(decay, low, high)
+        yield from _zeros(sp.denom(decay), low, high)
+        for jump in self.jumps_from(PAGE, middle, exactly=False):
+            for aim in aims(jump):
+                yield from _zeros(aim.diff(LEVEL), low, high) if aim.has(LEVEL) else [aim]
+
+    def _zone(self, low: sp.Expr, high: sp.Expr) -> Zone:
+        middle = _between(low, high)
+        decay = _settled(self._decay, middle)
+        speed = _number(decay, middle)
+        if not isfinite(speed):
+            raise InputError(f"level.decay has no real value at x = {float(middle):.4g}.")
+        speeds = (_limit(decay, low, middle), _limit(decay, high, middle))
+        jumps = self.jumps_from(PAGE, middle, exactly=False)
+        return Zone(float(low), float(high), decay, -int(np.sign(speed)), jumps, speeds)
+
+    def _border(self, level: sp.Expr, place: int) -> Border:
+        falls = place > 0 and self.zones[place - 1].speed(UP) > 0
+        rises = place < len(self.zones) and self.zones[place].speed(DOWN) < 0
+        heading = int(rises) - int(falls)
+        if falls and rises:
+            heading = -int(np.sign(np.nan_to_num(_number(_settled(self._decay, level), level))))
+        return Border(float(level), level, heading, self.jumps_from(PAGE, level) if heading == STILL else ())
+
+
+def parts_of(law: Law) -> Iterator[Law]:
+    """The laws that a law is mixed from, at any depth."""
+    if isinstance(law, Mixture):
+        for _, part in law.parts:
+            yield from parts_of(part)
+    else:
+        yield law
+
+
+def sign_of(jump: Jump) -> int:
+    return UP if jump.direction == "up" else DOWN
+
+
+def aims(jump: Jump) -> list[sp.Expr]:
+    """As functions of the level before, the levels at which the law of the level after is not smooth."""
+    if jump.size is None:
+        return [jump.to]
+    return [sp.expand(LEVEL + sign_of(jump) * kink) for kink in jump.size.kinks()]
+
+
+def _with_cases(expression: sp.Basic) -> sp.Basic:
+    if not expression.has(LEVEL):
+        return expression
+    return as_cases(expression, LEVEL).replace(sp.Mod, lambda top, base: top - base * sp.floor(top / base))
+
+
+def _settled(part: Any, level: sp.Expr, exactly: bool = False) -> Any:
+    """The part with each condition and each whole part decided as at this level."""
+
+    def decided(node: sp.Basic) -> sp.Basic:
+        if not node.is_Relational:
+            value = node.xreplace({LEVEL: level})
+            return value if abs(value) < MOST_STEPS and node.args[0].as_poly(LEVEL) else node
+        left, right = _number(node.lhs, level), _number(node.rhs, level)
+        if np.isnan(left - right):
+            return sp.false
+        same = isfinite(left - right) and abs(left - right) <= SAME * (abs(left) + abs(right)) / 100
+        return node.func(0 if same else 1 if left > right else -1, 0)
+
+    def is_open(node: sp.Basic) -> bool:
+        return isinstance(node, sp.Rel | sp.floor | sp.ceiling) and node.has(LEVEL)
+
+    def settled(expression: sp.Basic) -> sp.Basic:
+        if not expression.has(LEVEL):
+            return expression
+        expression = expression.replace(is_open, decided)
+        return expression.xreplace({LEVEL: level}) if exactly else expression
+
+    return mapped(part, settled)
+
+
+def _number(expression: sp.Expr, level: sp.Expr) -> float:
+    try:
+        return float(expression.xreplace({LEVEL: level}))
+    except TypeError:
+        return np.nan
+
+
+def _limit(decay: sp.Expr, end: sp.Expr, middle: sp.Expr) -> float:
+    """The decay next to an end; 0 and ±∞ where it behaves as a power of the distance."""
+    if end.is_infinite or not decay.has(LEVEL):
+        return _number(decay, middle)
+    value, near = _number(decay, end), _number(decay, end + (middle - end) / 10**7)
+    if isfinite(value):
+        return 0.0 if abs(value) < 1e-6 * abs(near) else value
+    nearer = _number(decay, end + (middle - end) / 10**9)
+    return 0.0 if abs(nearer) <= 0.99 * abs(near) else nearer if abs(nearer) < 1.01 * abs(near) else nearer * np.inf
+
+
+def _between(low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """A level inside that is off the middle, and so no special point."""
+    share = sp.Rational(41, 97)
+    if low.is_infinite:
+        return share if high.is_infinite else high - share
+    return low + share * (1 if high.is_infinite else high - low)
+
+
+def _ordered(low: sp.Expr, high: sp.Expr, levels: Iterator[sp.Expr] | list[sp.Expr]) -> list[sp.Expr]:
+    kept = {float(low): low, float(high): high}
+    for level in levels:
+        value = float(level)
+        if float(low) < value < float(high) and all(abs(value - other) > SAME * abs(value) for other in kept):
+            kept[value] = level
+    return [kept[value] for value in sorted(kept)]
+
+
+def _steps(argument: sp.Expr, low: sp.Expr, high: sp.Expr) -> Iterator[sp.Expr]:
+    """The levels at which the argument is whole, up to MOST_STEPS either way."""
+    if not argument.has(LEVEL) or not argument.as_poly(LEVEL):
+        return
+    reached = [_number(argument, end) for end in (low, high)] if argument.diff(LEVEL).is_number else [-np.inf, np.inf]
+    first, last = np.clip(sorted(reached), -MOST_STEPS, MOST_STEPS)
+    for whole in range(ceil(first), floor(last) + 1):
+        yield from _zeros(argument - whole, low, high)
+
+
+def _zeros(expression: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+    """The zeros between two levels: exact for polynomial factors, and by changes of sign for the others."""
+    if not expression.has(LEVEL) or expression.has(sp.oo, -sp.oo):
+        return []
+    found: list[sp.Expr] = []
+    for factor in sp.Mul.make_args(sp.numer(sp.together(expression))):
+        base = factor.base if factor.is_Pow and factor.exp.is_positive else factor
+        if not base.has(LEVEL):
+            continue
+        polynomial = base.as_poly(LEVEL)
+        if polynomial is not None and polynomial.degree() == 1:
+            found.append(-polynomial.nth(0) / polynomial.nth(1))
+        elif polynomial is not None and (polynomial.domain.is_QQ or polynomial.domain.is_ZZ):
+            found.extend(polynomial.real_roots())
+        else:
+            found.extend(_changes_of_sign(base, float(low), float(high)))
+    return [zero for zero in found if float(low) < float(zero) < float(high)]
+
+
+def _changes_of_sign(expression: sp.Expr, low: float, high: float) -> list[sp.Expr]:
+    function, ladder = on_arrays(expression, LEVEL), np.geomspace(1e-9, 1e9, 4001)
+    grid = np.concatenate([centre + side * ladder for centre in (0, low, high) if isfinite(centre) for side in (1, -1)])
+    if isfinite(high - low):
+        grid = np.append(grid, np.linspace(low, high, 2002))
+    grid = np.unique(grid[(grid > low) & (grid < high)])
+    signs = np.nan_to_num(np.sign(function(grid)))
+    grid, signs = grid[signs != 0], signs[signs != 0]
+    changes = np.flatnonzero(signs[:-1] != signs[1:])
+    if len(changes) > MOST_ZEROS:
+        raise Unsupported(f"{expression} changes its sign too often to follow.")
+    below, above = grid[changes], grid[changes + 1]
+    for _ in range(80 if len(changes) else 0):
+        middle = (below + above) / 2
+        stays = np.sign(function(middle)) == signs[changes]
+        below, above = np.where(stays, middle, below), np.where(stays, above, middle)
+    return [_plainest(zero) for zero in above.tolist()]
+
+
+def _plainest(value: float) -> sp.Expr:
+    plain = sp.Rational(value).limit_denominator(1000)
+    return plain if abs(float(plain) - value) <= 1e-15 * abs(value) + 1e-30 else sp.Rational(value)
