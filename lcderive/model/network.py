@@ -1,11 +1,24 @@
 """Stations between which customers are routed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
 import sympy as sp
 
+from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model, Rows
+from lcderive.model.counts import validate_count
+from lcderive.model.rows import Row, conditions_of, require_distinct, require_shape, row_sum
+from lcderive.model.symbols import COUNT
+
+# The four kinds of station with product form, by the names that they go by.
+DISCIPLINES = {
+    **dict.fromkeys(("fcfs", "fifo"), "fcfs"),
+    "ps": "ps",
+    **dict.fromkeys(("lcfs", "lcfs-pr", "lcfspr", "lifo"), "lcfs"),
+    **dict.fromkeys(("is", "delay", "infinite"), "is"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +30,19 @@ class Station:
     servers: sp.Expr = sp.S.One
     arrivals: sp.Expr = sp.S.Zero
     discipline: str = "fcfs"
+
+    @property
+    def order(self) -> str:
+        """One of fcfs, ps, lcfs (with preemption) and is (a server for everyone)."""
+        return "is" if self.servers == sp.oo else DISCIPLINES[self.discipline.lower().replace("_", "-")]
+
+    def validate(self) -> None:
+        validate_count(f"servers' of node '{self.name}", self.servers)
+        if self.discipline.lower().replace("_", "-") not in DISCIPLINES:
+            raise InputError(
+                f"Node '{self.name}' has the discipline '{self.discipline}', which does not give product form. "
+                + suggestion(self.discipline, ("fcfs", "ps", "lcfs", "is"))
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +56,21 @@ class NetworkClass:
     routing: Rows | None = None
 
 
+@dataclass(frozen=True)
+class Stream:
+    """A class with nothing left out. A network without classes has one, with no name. Without `population` it is open."""
+
+    name: str
+    population: sp.Expr | None
+    arrivals: tuple[sp.Expr, ...]
+    rates: tuple[sp.Expr | None, ...]
+    routing: Rows
+
+    @property
+    def of(self) -> str:
+        return f" of class '{self.name}'" if self.name else ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Network(Model):
     kind: ClassVar[str] = "network"
@@ -37,3 +78,64 @@ class Network(Model):
     routing: Rows | None = None
     population: sp.Expr | None = None
     classes: tuple[NetworkClass, ...] = ()
+
+    def streams(self) -> list[Stream]:
+        size, zero = len(self.nodes), sp.S.Zero
+        found = []
+        for given in self.classes or (NetworkClass(name=""),):
+            inherits = len(self.classes) < 2 and given.population is None and given.arrivals is None
+            arrivals = tuple(node.arrivals for node in self.nodes) if inherits else given.arrivals or (zero,) * size
+            rates = given.rates or tuple(node.rate for node in self.nodes)
+            population = self.population if inherits else given.population
+            # One station needs no routing: customers leave it, or in a closed network come straight back.
+            alone = ((sp.Integer(population is not None),),) if size == 1 else ()
+            found.append(Stream(given.name, population, arrivals, rates, given.routing or self.routing or alone))
+        return found
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return conditions_of(row for stream in self.streams() for row in self._rows(stream))
+
+    def validate(self) -> None:
+        if not self.nodes:
+            raise InputError("A network needs at least one [[node]].")
+        require_distinct([part.name for part in (*self.nodes, *self.classes)], "nodes or classes")
+        for node in self.nodes:
+            node.validate()
+        shared = self.population is not None or any(node.arrivals != 0 for node in self.nodes)
+        own = any(given.population is not None or given.arrivals is not None for given in self.classes)
+        if shared and (own or len(self.classes) > 1):
+            raise InputError("Give 'population' or 'arrivals' in each [[class]], and not for the network or its nodes.")
+        for stream in self.streams():
+            self._validate(stream)
+
+    def _validate(self, stream: Stream) -> None:
+        size = len(self.nodes)
+        if not stream.routing:
+            raise InputError(f"'routing'{stream.of} is missing. Give a row of probabilities for each node.")
+        require_shape(f"'routing'{stream.of}", stream.routing, size, size, "one for each node")
+        for key, values in (("arrivals", stream.arrivals), ("rates", stream.rates)):
+            if len(values) != size:
+                raise InputError(f"'{key}'{stream.of} has {len(values)} entries, and needs {size}: one for each node.")
+            for node, value in zip(self.nodes, values, strict=True):
+                if value is not None and not value.has(COUNT) and (value.is_negative or value.is_infinite):
+                    raise InputError(
+                        f"At node '{node.name}', a rate{stream.of} is {value}: it must be finite and not negative."
+                    )
+        is_fed = any(rate != 0 for rate in stream.arrivals)
+        if is_fed == (stream.population is not None):
+            raise InputError(
+                f"The customers{stream.of} need either 'arrivals' (an open network) or a 'population' (a closed one)"
+                + (", and not both." if is_fed else ".")
+            )
+        if stream.population is not None and stream.population != 0:
+            validate_count("population", stream.population)
+            if stream.population == sp.oo:
+                raise InputError(f"The 'population'{stream.of} must be finite. For an open network give 'arrivals'.")
+        for row in self._rows(stream):
+            row.validate()
+
+    def _rows(self, stream: Stream) -> Iterator[Row]:
+        for i, (node, row) in enumerate(zip(self.nodes, stream.routing, strict=False)):
+            is_unused = bool(stream.name) and row_sum(row) == 0 and all(other[i] == 0 for other in stream.routing)
+            name = f"row {i + 1} of 'routing'{stream.of} (node '{node.name}')"
+            yield Row(name, row, 1, at_most=stream.population is None or is_unused)

@@ -1,0 +1,1 @@
+"""Markov and semi-Markov chains on finitely many states, and renewal processes."""

@@ -1,0 +1,105 @@
+"""The law of a time that a chain takes, such as the time to reach a state or a customer's wait.
+
+Each has P(t < X < ∞) = start·exp(Tt)·end, or start·(I + T)ᵗ·end in discrete time. What this lacks of 1 at t = 0 is
+an atom at 0 and the chance `never` that X is infinite.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import factorial
+
+import sympy as sp
+from sympy.functions.combinatorial.numbers import stirling
+
+from lcderive.algebra.calculation import Calculation
+from lcderive.algebra.fields import Scalar
+from lcderive.chains.curve import Curve, TimeFunction
+from lcderive.proof.distribution import Distribution, compare
+
+
+class Defective(Distribution):
+    """A time that is infinite with probability `never`."""
+
+    never: sp.Expr = sp.S.Zero
+
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        return self._tidy(1 - self.never) if x == sp.oo else super().cdf(x)
+
+    def sf(self, x: sp.Expr) -> sp.Expr:
+        return self.never if x == sp.oo else super().sf(x)
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        return self.never if x == sp.oo else super().atom(x)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        order = -1 if self.never == 0 else compare(p, 1 - self.never)
+        return sp.oo if order == 1 or (order == 0 and not self._ends()) else super()._quantile(p)
+
+    def _ends(self) -> bool:
+        """Whether the finite values are bounded."""
+        return False
+
+
+class Passage(Defective):
+    def __init__(
+        self,
+        tail: Calculation[Curve],
+        size: int,
+        discrete: bool = False,
+        never: sp.Expr = sp.S.Zero,
+        at_zero: sp.Expr = sp.S.Zero,
+    ) -> None:
+        self.finite_tail = TimeFunction(tail, size, discrete)
+        self.discrete, self.never, self.at_zero = discrete, never, at_zero
+        self._curve = tail
+
+    @cached_property
+    def _slope(self) -> TimeFunction:
+        return self.finite_tail.slope()
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return () if self.discrete or self.at_zero == 0 else ((sp.S.Zero, self.at_zero),)
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return -self._slope(x)
+
+    def _mass(self, n: sp.Expr) -> sp.Expr:
+        if n == 0:
+            return self.at_zero
+        return -self._slope(n - 1)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self.never + self.finite_tail(x)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self.at_zero if x == 0 else 1 - self._tail(x)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        shift = sp.exp(s) - 1 if self.discrete else s
+
+        def lost(curve: Curve) -> Scalar:
+            value = curve.field.number(shift)
+            return curve.transform(value) * value
+
+        return self._tidy(1 - self.never - self._curve.value(lost, shift))
+
+    def _ends(self) -> bool:
+        size = self.finite_tail.size
+        return size == 0 or (self.discrete and self.finite_tail(sp.Integer(size)) == 0)
+
+    def _moment(self, order: int) -> sp.Expr:
+        if self.never != 0:
+            return sp.oo
+
+        def moment(curve: Curve) -> Scalar:
+            # In discrete time the binomial moments come first: E C(X, k) = start·Pᵏ⁻¹(I - P)⁻ᵏ·end.
+            column, total = curve.end, curve.field.zero
+            for k in range(1, order + 1):
+                before, column = column, curve.generator.gathered(column)
+                weight = int(stirling(order, k)) if self.discrete else int(k == order)
+                total = total + curve.field.dot(curve.start, column) * (weight * factorial(k))
+                if self.discrete:
+                    column = [new - old for new, old in zip(column, before, strict=True)]
+            return total
+
+        return self._curve.value(moment)

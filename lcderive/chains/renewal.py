@@ -1,0 +1,201 @@
+"""A renewal process that starts with a new item at time 0.
+
+With F* the transform of a lifetime, the renewal equation gives the mean number of renewals the transform
+F*/(s(1 - F*)). In the long run the age and the residual life both have the density F̄(x)/E X, since the rate at which
+either crosses the level x is the rate of lifetimes that are longer than x.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property
+from heapq import heappop, heappush
+
+import sympy as sp
+from flint import arb, ctx, fmpq
+
+from lcderive.algebra.balls import enclose, rational
+from lcderive.algebra.calculation import NoFormula
+from lcderive.algebra.modes import inverse_transform
+from lcderive.algebra.nodes import Computed
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.writing import write_number
+from lcderive.chains.lifetimes import Residual, Spread
+from lcderive.chains.semi_markov import S, inverted
+from lcderive.errors import InputError, NoSteadyState
+from lcderive.model.laws import Det, Erlang, Exp, Gamma, Geometric, Law, Uniform
+from lcderive.model.renewal import Renewal
+from lcderive.proof.distribution import Distribution, compare
+from lcderive.proof.exhibits import Exhibit
+from lcderive.proof.solution import Quantities, Solution
+from lcderive.proof.working import Working
+
+MOST_EPOCHS = 20_000
+MOST_UNIFORM_RENEWALS = 80
+
+
+class RenewalSolution(Solution):
+    def __init__(self, model: Renewal) -> None:
+        self.model, self.law = model, model.lifetime
+
+    def quantities(self) -> Quantities:
+        return {
+            "renewals": lambda: self.renewals,
+            "count": lambda: self.count,
+            "rate": lambda: 1 / self.law.mean,
+            "residual": lambda: Residual(self.with_finite_mean()),
+            "age": lambda: Residual(self.with_finite_mean()),
+            "spread": lambda: Spread(self.with_finite_mean()),
+        }
+
+    def with_finite_mean(self) -> Law:
+        if self.law.mean == sp.oo:
+            raise NoSteadyState(
+                f"The lifetime {self.law} has an infinite mean, so the age and the residual life grow without bound: "
+                "there is no steady state. renewals(t) can still be asked for."
+            )
+        return self.law
+
+    @cached_property
+    def transform(self) -> sp.Expr:
+        lifetime = self.law.transform(S)
+        return lifetime / (S * (1 - lifetime))
+
+    def renewals(self, t: sp.Expr) -> sp.Expr:
+        """The mean number of renewals in [0, t]."""
+        law = self.law
+        _require_time(t)
+        if t == sp.oo:
+            return sp.oo
+        if t == 0:
+            return 1 / law.tail(sp.S.Zero) - 1
+        if isinstance(law, Det):
+            return sp.floor(t / law.value)
+        if isinstance(law, Geometric):
+            return law.p * sp.floor(t)
+        if law.rational_transform(S) is not None:
+            return inverse_transform(self.transform, S, t, law.conditions(), radicals_up_to=2)
+        exact = _on_lattice(law, t) if law.atoms() else _uniform(law, t) if isinstance(law, Uniform) else None
+        if exact is None and isinstance(law, Gamma) and not (t.free_symbols or self.model.parameters):
+            exact = _gamma(law, t)
+        return inverted(self.transform, t) if exact is None else exact
+
+    def count(self, t: sp.Expr) -> Distribution:
+        _require_time(t)
+        return _Count(self, t)
+
+    def explain(self, working: Working) -> None:
+        from lcderive.chains.explaining.renewal import explain_renewal
+
+        explain_renewal(self, working)
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        from lcderive.chains.explaining.figures import renewal_plots
+
+        return renewal_plots(self)
+
+
+def _require_time(t: sp.Expr) -> None:
+    if compare(t, sp.S.Zero) == -1:
+        raise InputError(f"The time cannot be negative, and is {t}.")
+
+
+class _Count(Distribution):
+    """The number of renewals by time t. It passes n exactly when the first n + 1 lifetimes have ended by then."""
+
+    discrete = True
+
+    def __init__(self, process: RenewalSolution, t: sp.Expr) -> None:
+        self.process, self.law, self.t = process, process.law, t
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        law, n, t = self.law, x + 1, self.t
+        if n == 0:
+            return sp.S.One
+        if isinstance(law, Exp | Erlang | Gamma):
+            shape = n * (law.mean * law.rate)
+            return sp.lowergamma(shape, law.rate * t, evaluate=False) / sp.gamma(shape)
+        if not n.is_Integer:
+            raise NoFormula
+        if t == 0:
+            return (1 - law.tail(sp.S.Zero)) ** n
+        if isinstance(law, Det):
+            return sp.Piecewise((1, n * law.value <= t), (0, True))
+        return self._inverse(law.transform(S) ** n / S)
+
+    def _mass(self, n: sp.Expr) -> sp.Expr:
+        if isinstance(self.law, Exp):
+            return (self.law.rate * self.t) ** n * sp.exp(-self.law.rate * self.t) / sp.factorial(n)
+        return self._tail(n - 1) - self._tail(n)
+
+    def _moment(self, order: int) -> sp.Expr:
+        if order == 1:
+            return self.process.renewals(self.t)
+        # The kth binomial moment has the transform (s·m*(s))ᵏ/s.
+        stirling, ratio = sp.functions.combinatorial.numbers.stirling, S * self.process.transform
+        return self._inverse(
+            sp.Add(*(stirling(order, k) * sp.factorial(k) * ratio**k for k in range(1, order + 1))) / S
+        )
+
+    def _inverse(self, transform: sp.Expr) -> sp.Expr:
+        if self.law.rational_transform(S) is None:
+            return inverted(transform, self.t)
+        return inverse_transform(transform, S, self.t, self.law.conditions(), radicals_up_to=2)
+
+
+def _on_lattice(law: Law, t: sp.Expr) -> sp.Expr | None:
+    """For finitely many rational lifetimes: the mean numbers of renewals at each possible epoch, added up."""
+    atoms: Sequence[tuple[sp.Expr, sp.Expr]] = law.atoms()
+    if not all(number.is_Rational for number in (t, *sp.flatten(atoms))) or sum(mass for _, mass in atoms) != 1:
+        return None
+    lasting, end = rational(law.tail(sp.S.Zero)), rational(t)
+    steps = [(rational(value), rational(mass)) for value, mass in atoms if value != 0]
+    arriving, epochs, total = {fmpq(0): fmpq(1)}, [fmpq(0)], fmpq(-1)
+    for _ in range(MOST_EPOCHS):
+        if not epochs:
+            return write_number(total)
+        epoch = heappop(epochs)
+        here = arriving.pop(epoch) / lasting
+        total += here
+        for value, mass in steps:
+            if (later := epoch + value) <= end:
+                if later not in arriving:
+                    heappush(epochs, later)
+                arriving[later] = arriving.get(later, 0) + here * mass
+    return None
+
+
+def _uniform(law: Uniform, t: sp.Expr) -> sp.Expr | None:
+    """The sum over n of the laws of Irwin and Hall, which is finite unless the lifetimes can be as short as 0."""
+    low, high = (value for _, _, value in law.arguments())
+    count = sp.floor(Algebra().tidy(t / (low or high)))
+    if not count.is_Integer:
+        return None
+    if count > MOST_UNIFORM_RENEWALS:
+        return None
+    if low == 0:
+        u = t / high
+        return sp.Add(*((k - u) ** k * sp.exp(u - k) / sp.factorial(k) for k in range(count + 1))) - 1
+    terms = []
+    for n in range(1, count + 1):
+        u = (t - n * low) / (high - low)
+        if not (last := sp.floor(u)).is_Integer:
+            return None
+        terms += [(-1) ** k * sp.binomial(n, k) * (u - k) ** n / sp.factorial(n) for k in range(min(n, last) + 1)]
+    return sp.Add(*terms)
+
+
+def _gamma(law: Gamma, t: sp.Expr) -> sp.Expr | None:
+    """Σ P(n lifetimes end by t). As Fₘ₊ₙ ≤ Fₘ·Fₙ, the terms after the nth add at most Fₙ times the whole sum."""
+    if t / law.mean > MOST_EPOCHS // 10 or 1 / (law.mean * law.rate) > MOST_EPOCHS // 100:
+        return None
+
+    def total(bits: int) -> arb:
+        shape, x = enclose(law.mean * law.rate).real, enclose(law.rate * t).real
+        with ctx.workprec(bits + 2 * int(float(x))):
+            found, n = arb(0), 0
+            while True:
+                n += 1
+                found += (term := x.gamma_lower(n * shape, regularized=1))
+                if not term > arb(2) ** -bits:
+                    return found + arb(0, (found * term / (1 - term)).abs_upper())
+
+    return Computed(cache(total))

@@ -1,0 +1,181 @@
+"""A chain that stays in each state for a time with a law of its own.
+
+Its jumps form a discrete chain, which fixes where it goes; the holding times only set the clock. Shares of time are
+shares of visits weighted by mean holding times. In a transform, a stay with transform h(s) is a step of the jump
+chain that is survived with probability h(s).
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import accumulate
+from math import comb
+
+import sympy as sp
+
+from lcderive.algebra.calculation import Calculation, NoFormula, bounded
+from lcderive.algebra.fields import Field, Formulas, Scalar
+from lcderive.algebra.inversion import inverse_at
+from lcderive.chains.markov import MarkovChain, Worked
+from lcderive.chains.passage import Defective
+from lcderive.chains.subgenerator import Subgenerator
+from lcderive.errors import Unsupported
+from lcderive.proof.distribution import Distribution
+
+S = sp.Dummy("s", positive=True)
+
+
+class SemiMarkov:
+    def __init__(self, jumps: MarkovChain) -> None:
+        self.jumps, self.laws = jumps, jumps.model.holding
+
+    def timed(self, expressions: Sequence[sp.Expr]) -> Calculation[Worked]:
+        """The work on the jump chain, in an arithmetic that can also read these expressions."""
+        inputs = [*sp.flatten(self.jumps.model.matrix), *expressions]
+        inputs += self.jumps.model.start if isinstance(self.jumps.model.start, tuple) else ()
+        arithmetic, conditions = self.jumps.worked.arithmetic, self.jumps.model.conditions()
+        return Calculation(lambda field: Worked(field, self.jumps), inputs, arithmetic, conditions)
+
+    def within_class(self, state: int) -> sp.Expr:
+        members = self.jumps.graph.class_of(state)
+        if members not in self.jumps.graph.closed:
+            return sp.S.Zero
+        means = {i: self.laws[i].mean for i in members}
+        if endless := [i for i in members if means[i] == sp.oo]:
+            if len(endless) > 1 and state in endless:
+                raise Unsupported(
+                    f"The states {self.jumps.named(endless)} all have infinite mean holding times, so their shares of "
+                    "time need not settle."
+                )
+            return sp.Integer(state in endless)
+
+        def share(worked: Worked) -> Scalar:
+            times = {i: visits * worked.field.number(means[i]) for i, visits in worked.stationary(members).items()}
+            return times[state] / worked.field.total(times.values())
+
+        return self.timed(list(means.values())).value(share)
+
+    @cached_property
+    def _in_phases(self) -> tuple[MarkovChain, list[tuple[int, ...]]] | None:
+        """The same process as a chain in continuous time, with the phases of each state, where there is one."""
+        built = [phases for law in self.laws if (phases := law.phase_type()) and not law.atoms()]
+        if len(built) < len(self.laws):
+            return None
+        entering = sp.diag(*(alpha for alpha, _ in built))
+        leaving = sp.diag(*(-rates * sp.ones(rates.rows, 1) for _, rates in built))
+        generator = sp.diag(*(rates for _, rates in built)) + leaving * sp.Matrix(self.jumps.model.matrix) * entering
+        model = replace(
+            self.jumps.model,
+            time="continuous",
+            states=tuple(map(str, range(generator.rows))),
+            matrix=tuple(map(tuple, generator.tolist())),
+            start=tuple(sp.Matrix([self.jumps.start]) * entering),
+            holding=(),
+        )
+        ends = [0, *accumulate(rates.rows for _, rates in built)]
+        return MarkovChain(model), [tuple(range(low, high)) for low, high in zip(ends, ends[1:], strict=False)]
+
+    def hitting(self, target: tuple[int, ...]) -> Distribution:
+        if self._in_phases is None:
+            return _Hitting(self, target)
+        chain, phases = self._in_phases
+        return chain.hitting(tuple(phase for state in target for phase in phases[state]))
+
+    def transient(self, state: int, time: sp.Expr) -> sp.Expr:
+        if self._in_phases:
+            chain, phases = self._in_phases
+            return chain.course(phases[state])(time)
+        if time == 0 and all(law.tail(sp.S.Zero) == 1 for law in self.laws):
+            return self.jumps.start[state]
+        worked, states = self.jumps.worked.record(self.jumps.worked.formulas), range(self.jumps.size)
+        with bounded():
+            ends = self.discounted(worked.generator, states).occupation(worked.start)[state]
+        return inverted(self.with_transforms(ends) * (1 / self.laws[state].transform(S) - 1) / S, time)
+
+    @cached_property
+    def _survivals(self) -> dict[sp.Expr, sp.Symbol]:
+        return {law.transform(S): sp.Dummy(positive=True) for law in self.laws}
+
+    def discounted(self, generator: Subgenerator, states: Sequence[int]) -> Subgenerator:
+        """diag(1/h) - P on these states, with a symbol for each transform h."""
+        field: Field = generator.field
+        lost = (field.number(1 / self._survivals[self.laws[i].transform(S)] - 1) for i in states)
+        return Subgenerator(field, generator.rates, [a + b for a, b in zip(generator.leak, lost, strict=True)])
+
+    def with_transforms(self, value: Scalar) -> sp.Expr:
+        formulas: Formulas = self.jumps.worked.formulas
+        return formulas.write(value).xreplace({symbol: transform for transform, symbol in self._survivals.items()})
+
+
+def inverted(transform: sp.Expr, time: sp.Expr) -> sp.Expr:
+    """The function with this transform in S, at a positive number."""
+    if transform == 0:
+        return sp.S.Zero
+    if time.free_symbols or transform.free_symbols - {S}:
+        raise NoFormula
+    if time == 0:
+        raise Unsupported("This is found by inverting a transform, which needs a positive time.")
+    return inverse_at(transform, S, time)
+
+
+class _Hitting(Defective):
+    def __init__(self, process: SemiMarkov, target: tuple[int, ...]) -> None:
+        self.process, self.target = process, target
+        self.states = process.jumps.way(target).states
+        self.never = process.jumps.hitting(target).never
+        self._at_start = process.jumps.hitting(target).at_zero
+
+    @cached_property
+    def _formula(self) -> sp.Expr:
+        jumps = self.process.jumps
+        with bounded():
+            until = jumps.worked.record(jumps.worked.formulas).until(self.target)
+            into = [-change for change in until.generator.times(until.end)]
+            arrived = self.process.discounted(until.generator, self.states).gathered(into)
+        return self._at_start + self.process.with_transforms(until.field.dot(until.start, arrived))
+
+    def _has_jumps(self) -> bool:
+        return any(law.tail(S).has(sp.floor) or law.atoms() for law in (self.process.laws[i] for i in self.states))
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return () if self._at_start == 0 else ((sp.S.Zero, self._at_start),)
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        if self._has_jumps() and x != sp.oo:
+            raise Unsupported("The atoms of this time are beyond the engine. Ask for its cdf.")
+        return super().atom(x)
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        if self._has_jumps():
+            raise Unsupported("A holding time has atoms, so the density is beyond the engine. Ask for the cdf.")
+        return inverted(self._formula - self._at_start, x)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        if x == 0 and all(self.process.laws[i].tail(sp.S.Zero) == 1 for i in self.states):
+            return 1 - self._at_start
+        return inverted((1 - self._formula) / S, x)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return 1 - self.never if s == 0 else self._formula.xreplace({S: s})
+
+    def _moment(self, order: int) -> sp.Expr:
+        moments = [[self.process.laws[i].moment(k) for i in self.states] for k in range(order + 1)]
+        if self.never != 0 or sp.oo in moments[-1]:
+            return sp.oo
+
+        def moment(worked: Worked) -> Scalar:
+            # X = H + X′ with H and X′ independent, so the binomial theorem ties each moment to the lower ones.
+            until, field = worked.until(self.target), worked.field
+            stay = [[field.number(value) for value in row] for row in moments]
+            column = until.end
+            later = [column]
+            for k in range(1, order + 1):
+                reward = [
+                    field.total(stay[j][i] * later[k - j][i] * comb(k, j) for j in range(1, k + 1))
+                    for i in range(len(self.states))
+                ]
+                column = until.generator.gathered(reward)
+                later.append([value - own for value, own in zip(column, reward, strict=True)])
+            return field.dot(until.start, column)
+
+        return self.process.timed(sp.flatten(moments)).value(moment)

@@ -1,0 +1,1 @@
+"""Networks of stations whose stationary law has product form."""

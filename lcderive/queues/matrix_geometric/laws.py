@@ -1,0 +1,119 @@
+"""The laws of the level and of the time between visits to level 0."""
+
+from collections.abc import Callable
+from functools import cache
+from math import comb
+
+import sympy as sp
+from flint import arb, ctx
+
+from lcderive.algebra.calculation import Calculation, NoFormula
+from lcderive.algebra.fields import Matrix, Scalar, divided
+from lcderive.algebra.nodes import Computed
+from lcderive.chains.curve import Curve, TimeFunction
+from lcderive.chains.subgenerator import Subgenerator
+from lcderive.errors import Unsupported
+from lcderive.proof.distribution import Distribution
+from lcderive.queues.matrix_geometric.levels import Levels
+from lcderive.queues.matrix_geometric.stationary import Blocks, Stationary
+
+MOST_EXACT_LEVEL = 200
+MOST_SYMBOLIC_LEVEL = 6
+
+
+class Number(Distribution):
+    discrete = True
+
+    def __init__(self, levels: Levels, law: Calculation[Stationary]) -> None:
+        self.levels, self.law = levels, law
+        self.upper = sp.Integer(levels.top) if levels.finite else sp.oo
+
+    def _at(
+        self, n: sp.Expr, pick: Callable[[Stationary, int], Scalar], onward: Callable[[Stationary], Matrix]
+    ) -> sp.Expr:
+        """`pick` at a whole number. From the top level on it must be the mass of `onward`·Rⁿ⁻ᵗᵒᵖ."""
+        top = self.levels.top
+        if n.is_Integer and n > top + MOST_EXACT_LEVEL and self.law.arithmetic == "exact" and not self.law.symbolic:
+            return self.law.ball(lambda law: pick(law, int(n)))
+        if n.is_Integer and not (self.law.symbolic and n > top + MOST_SYMBOLIC_LEVEL):
+            return self.law.value(lambda law: pick(law, int(n)))
+        if top > MOST_EXACT_LEVEL:
+            raise NoFormula
+
+        def curve(law: Stationary) -> Curve:
+            steps = Subgenerator.of(law.field, law.rate - law.field.identity(law.rate.nrows()))
+            return Curve(onward(law).entries(), steps, [law.field.one] * len(steps))
+
+        if self.levels.finite:
+            last = self._at(sp.Integer(top), pick, onward)
+        else:
+            last = TimeFunction(self.law.then(curve), self.levels.phases, discrete=True)(n - top)
+        low = [(self._at(sp.Integer(level), pick, onward), sp.Eq(n, level)) for level in range(top)]
+        return sp.Piecewise(*low, (last, True))
+
+    def _mass(self, n: sp.Expr) -> sp.Expr:
+        return self._at(n, lambda law, level: law.mass(law.row(level)), lambda law: law.lowest[-1])
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        if x == self.upper:
+            return sp.S.Zero
+        return self._at(
+            x,
+            lambda law, level: law.field.zero if level == self.upper else law.above(level),
+            lambda law: law.from_top * law.rate,
+        )
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.law.value(lambda law: law.mean_of(lambda n: n**order, order))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        def generating(law: Stationary) -> Scalar:
+            z, last = law.field.number(sp.exp(-s)), law.lowest[-1]
+            if not self.levels.finite:
+                last = divided(last, law.field.identity(last.ncols()) - law.rate * z)
+            return law.field.total(law.mass(row) * z**n for n, row in enumerate([*law.lowest[:-1], last]))
+
+        return self.law.value(generating, sp.exp(-s))
+
+
+class Busy(Distribution):
+    """From a move out of level 0 until the next return. Its mean is the time away divided by the rate of leaving."""
+
+    def __init__(self, levels: Levels, law: Calculation[Stationary]) -> None:
+        self.levels, self.law = levels, law
+
+    def _survival(self, law: Stationary, killing: Scalar) -> Scalar:
+        """The chance of returning before the chain is killed."""
+        killed, row = Blocks(law.field, self.levels, killing=killing), law.lowest[0]
+        return law.mass(row * (killed.censored(0) - killed.block(0, 0))) / law.rising([0])
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        if s == 0:
+            return sp.S.One
+        if self.levels.finite:
+            return self.law.value(lambda law: self._survival(law, law.field.number(s)), s)
+        if self.law.symbolic or s.free_symbols:
+            raise NoFormula
+        return self.law.ball(lambda law: self._survival(law, law.field.number(s)))
+
+    def _moment(self, order: int) -> sp.Expr:
+        if order == 1:
+            return self.law.value(lambda law: law.above(0) / law.rising([0]))
+        if self.law.symbolic:
+            raise NoFormula
+
+        def differenced(bits: int) -> arb:
+            # Differences of the transform at 0 and one step further on fall short by about h and 3h times as much.
+            with ctx.workprec(bits * (order + 2)):
+                law, step = self.law.record(self.law.balls()), arb(2) ** -bits
+                values = [arb(1), *(self._survival(law, step * j) for j in range(1, order + 2))]
+                near, far = (
+                    sum(values[first + j] * (-1) ** j * comb(order, j) for j in range(order + 1)) / step**order
+                    for first in (0, 1)
+                )
+                return near + arb(0, (2 * order * (near - far)).abs_upper())
+
+        return Computed(cache(differenced), guaranteed=False)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        raise Unsupported("Of this busy period only the moments and the transform can be given.")

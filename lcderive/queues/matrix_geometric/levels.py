@@ -1,0 +1,104 @@
+"""A chain on levels 0, 1, 2, ..., each with its phases, that rises by one level at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import sympy as sp
+
+from lcderive.algebra.fields import Field, Matrix
+from lcderive.chains.markov import MarkovChain
+from lcderive.model.base import Model, Rows
+from lcderive.model.chain import Chain
+from lcderive.model.qbd import Qbd
+from lcderive.model.rows import row_sum
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The mean rates of rise and fall, far from level 0, while the phase stays in one closed class."""
+
+    phases: tuple[int, ...]
+    rise: sp.Expr
+    fall: sp.Expr
+
+
+class Levels(ABC):
+    """From level `top` on the blocks repeat, or if the chain is `finite`, that level is its last."""
+
+    model: Model
+    top: int
+    servers: int = 1
+    reach: int = 1
+    finite: bool = False
+    phases: int
+
+    @abstractmethod
+    def inputs(self) -> Iterator[sp.Expr]:
+        """The expressions that the blocks are made of."""
+
+    @abstractmethod
+    def phases_at(self, level: int) -> int: ...
+
+    @abstractmethod
+    def kind_of(self, source: int, target: int) -> object:
+        """A key that is the same for equal blocks."""
+
+    @abstractmethod
+    def block(self, field: Field, source: int, target: int) -> Matrix | None: ...
+
+    @property
+    @abstractmethod
+    def drifts(self) -> Sequence[Drift]: ...
+
+
+class GivenLevels(Levels):
+    model: Qbd
+
+    def __init__(self, model: Qbd) -> None:
+        self.model, self.top, self.reach, self.phases = model, 1, model.reach, len(model.local)
+
+    def inputs(self) -> Iterator[sp.Expr]:
+        levels = range(self.reach + 3)
+        blocks = {id(block): block for i in levels for j in levels if (block := self.model.block(i, j))}
+        return chain.from_iterable(chain.from_iterable(blocks.values()))
+
+    def phases_at(self, level: int) -> int:
+        return len(self.model.block(level, level) or ())
+
+    def kind_of(self, source: int, target: int) -> object:
+        return id(self.model.block(source, target))
+
+    def block(self, field: Field, source: int, target: int) -> Matrix | None:
+        rows = self.model.block(source, target)
+        return rows and field.read(rows)
+
+    @cached_property
+    def drifts(self) -> Sequence[Drift]:
+        blocks = self.model.repeating
+        phase = phase_chain(tuple(tuple(map(row_sum, zip(*rows, strict=True))) for rows in zip(*blocks, strict=True)))
+        speeds = [[row_sum(row) for row in block] for block in (blocks[0], *blocks[2:])]
+        falling = [
+            sp.Add(*(depth * rate for depth, rate in enumerate(rates[1:], 1))) for rates in zip(*speeds, strict=True)
+        ]
+        return [
+            Drift(members, averaged(phase, members, speeds[0]), averaged(phase, members, falling))
+            for members in phase.graph.closed
+        ]
+
+
+def phase_chain(generator: Rows) -> MarkovChain:
+    names = tuple(str(number) for number in range(1, len(generator) + 1))
+    return MarkovChain(Chain(time="continuous", states=names, matrix=generator), exact=True)
+
+
+def averaged(phase: MarkovChain, members: tuple[int, ...], values: Sequence[sp.Expr]) -> sp.Expr:
+    """The mean of the values under the stationary law of one closed class."""
+    return phase.worked.value(
+        lambda worked: worked.field.total(
+            share * worked.field.number(values[i]) for i, share in worked.stationary(members).items()
+        ),
+        *values,
+    )

@@ -1,0 +1,139 @@
+"""The stationary law of a chain on levels, in any arithmetic.
+
+Entry (i, j) of Rₙ is the mean time in phase j of level n + 1 before the chain is next at level n or lower, per unit
+of time in phase i of level n. So πₙ₊₁ = πₙRₙ. Where the blocks repeat Rₙ is R; below that, each follows from those
+above it. Watched only at level 0 the chain has a generator of its own, which fixes π₀ up to a factor.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+from lcderive.algebra.fields import Field, Matrix, Scalar, divided, power
+from lcderive.queues.matrix_geometric.levels import Levels
+from lcderive.queues.matrix_geometric.rate_forms import RateForm
+from lcderive.queues.matrix_geometric.reduction import rate_by_reduction
+
+MOST_SINGLE_STEPS = 64
+
+
+class Blocks:
+    """The blocks in one field. With `killing`, the chain also ends at that rate, as a transform needs."""
+
+    def __init__(self, field: Field, levels: Levels, form: RateForm | None = None, killing: Scalar = None) -> None:
+        self.field, self.levels, self.form, self.killing = field, levels, form, killing
+        self._blocks: dict[object, Matrix | None] = {}
+
+    def block(self, source: int, target: int) -> Matrix:
+        """None where no move leads from the one level to the other."""
+        if (kind := (self.levels.kind_of(source, target), source == target)) not in self._blocks:
+            block = self.levels.block(self.field, source, target)
+            if self.killing is not None and source == target:
+                block = block - self.field.identity(block.nrows()) * self.killing
+            self._blocks[kind] = block
+        return self._blocks[kind]
+
+    @cached_property
+    def repeating(self) -> list[Matrix]:
+        """A₀, A₁, A₂, ..."""
+        level = self.levels.top + self.levels.reach + 1
+        found = (self.block(level, level + 1 - k) for k in range(self.levels.reach + 2))
+        return [block for block in found if block is not None]
+
+    @cached_property
+    def rate(self) -> Matrix:
+        return (
+            self.form.rate(self.field, self.repeating) if self.form else rate_by_reduction(self.field, self.repeating)
+        )
+
+    @cached_property
+    def rates(self) -> dict[int, Matrix]:
+        """Rₙ for the levels below the top."""
+        found: dict[int, Matrix] = {}
+        for level in reversed(range(self.levels.top)):
+            found[level] = divided(self.block(level, level + 1), -self.censored(level + 1, found))
+        return found
+
+    def censored(self, level: int, rates: dict[int, Matrix] | None = None) -> Matrix:
+        """The rates within a level, when time spent above it is skipped."""
+        rates = self.rates if rates is None else rates
+        total, carried = self.block(level, level), None
+        for above in range(level + 1, level + 1 + self.levels.reach):
+            if self.levels.finite and above > self.levels.top:
+                break
+            step = rates[above - 1] if above <= self.levels.top else self.rate
+            carried = step if carried is None else carried * step
+            if (back := self.block(above, level)) is not None:
+                total = total + carried * back
+        return total
+
+
+class Stationary(Blocks):
+    def mass(self, row: Matrix) -> Scalar:
+        return self.field.total(row.entries())
+
+    @cached_property
+    def _complement(self) -> Matrix:
+        return self.field.identity(self.rate.nrows()) - self.rate
+
+    def summed(self, row: Matrix) -> Matrix:
+        """row·(I + R + R² + ...)."""
+        return row if self.levels.finite else divided(row, self._complement)
+
+    @cached_property
+    def _unscaled(self) -> tuple[list[Matrix], Matrix, Scalar]:
+        field, generator = self.field, self.censored(0)
+        size = generator.nrows()
+        first = field.matrix([[int(j == 0) for j in range(size)]])
+        rows = [divided(first, field.with_first_column(generator, field.ones(size)))]
+        for level in range(self.levels.top):
+            rows.append(rows[-1] * self.rates[level])
+        beyond = self.summed(rows[-1])
+        return rows, beyond, 1 / field.total(map(self.mass, (*rows[:-1], beyond)))
+
+    @cached_property
+    def lowest(self) -> list[Matrix]:
+        """π₀ to the row of the top level."""
+        rows, _, scale = self._unscaled
+        return [row * scale for row in rows]
+
+    @cached_property
+    def from_top(self) -> Matrix:
+        """The sum of the rows from the top level on."""
+        _, beyond, scale = self._unscaled
+        return beyond * scale
+
+    def _raised(self, row: Matrix, steps: int) -> Matrix:
+        if steps > MOST_SINGLE_STEPS:
+            return row * power(self.field, self.rate, steps)
+        for _ in range(steps):
+            row = row * self.rate
+        return row
+
+    def row(self, level: int) -> Matrix:
+        return self._raised(self.lowest[min(level, self.levels.top)], level - self.levels.top)
+
+    def above(self, level: int) -> Scalar:
+        """P(N > level), for a level below the last."""
+        beyond = self._raised(self.from_top, level + 1 - self.levels.top)
+        return self.field.total(map(self.mass, (*self.lowest[level + 1 : -1], beyond)))
+
+    def mean_of(self, function: Callable[[int], int], degree: int = 1) -> Scalar:
+        """E f(N), where f is a polynomial of this degree from the top level on. It is summed as Newton's series."""
+        top = self.levels.top
+        total = self.field.total(self.mass(row) * function(level) for level, row in enumerate(self.lowest[:-1]))
+        differences, row = [function(top + j) for j in range(1 if self.levels.finite else degree + 1)], self.from_top
+        while True:
+            total = total + self.mass(row) * differences[0]
+            if not (differences := [b - a for a, b in zip(differences, differences[1:], strict=False)]):
+                return total
+            row = self.summed(row * self.rate)
+
+    def rising(self, levels: Iterable[int]) -> Scalar:
+        """The rate of moves up from these levels, of which the top stands for all beyond it too."""
+        top = self.levels.top
+        rows = ((self.lowest[n] if n < top else self.from_top, n) for n in levels if n < top or not self.levels.finite)
+        return self.field.total(self.mass(row * self.block(level, level + 1)) for row, level in rows)
+
+    @cached_property
+    def throughput(self) -> Scalar:
+        return self.rising(range(self.levels.top + 1))
