@@ -13,7 +13,7 @@ from lcderive.model.tokens import canonical_name
 from lcderive.proof.document import Document
 from lcderive.proof.step import Detail
 from lcderive.render.composition import booklet_blocks
-from lcderive.render.output import render, render_blocks
+from lcderive.render.output import UNFOLDING, render, render_blocks
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Booklet:
     def rendered(self, title: str, form: str, detail: Detail) -> str | bytes:
         if form == "json":
             return json.dumps([json.loads(render(document, form, detail)) for document in self.documents], indent=2)
-        return render_blocks(booklet_blocks(title, self.documents, detail), form)
+        return render_blocks(booklet_blocks(title, self.documents, detail, form in UNFOLDING), form)
 
 
 def write_booklet(sources: Sequence[str], values: Mapping[str, str], request: Request, seconds: float = 0) -> Booklet:

@@ -89,7 +89,7 @@ class _View:
         if step.verdict in ALERTS:
             reason = f": {step.finding.note.rstrip('.')}." if step.finding.note else "."
             lead, sentence = ALERTS[step.verdict]
-            yield Paragraph(sentence + reason, lead, "alert")
+            yield Paragraph(f"Step {step.id} ({_phrase(step.rule)}) {sentence}{reason}", lead, "alert")
         if step.id in self.full:
             yield from step.exhibits
 

@@ -9,7 +9,7 @@ from lcderive.proof.document import Document
 from lcderive.proof.exhibits import Figure
 from lcderive.proof.step import Detail
 from lcderive.render.blocks import Block, Title
-from lcderive.render.composition import booklet_blocks, document_blocks
+from lcderive.render.composition import document_blocks
 from lcderive.render.files import write_atomically
 from lcderive.render.formats.html import HtmlWriter
 from lcderive.render.formats.latex import FragmentWriter, LatexWriter
@@ -31,7 +31,7 @@ _WRITERS = {
     "html": HtmlWriter,
     "ipynb": NotebookWriter,
 }
-_UNFOLDING = ("html", "ipynb")
+UNFOLDING = ("html", "ipynb")  # formats in which substeps are kept, folded away
 
 Target = str | PathLike[str]
 
@@ -43,7 +43,7 @@ def render(
     level = _detail(detail)
     if format == "json":
         return document_json(document)
-    return render_blocks(document_blocks(document, level, format in _UNFOLDING), format, prefix)
+    return render_blocks(document_blocks(document, level, format in UNFOLDING), format, prefix)
 
 
 def render_blocks(blocks: Sequence[Block], format: str = "text", prefix: str = "") -> str | bytes:
@@ -66,17 +66,6 @@ def save(document: Document, path: Target, format: str | None = None, detail: De
 
 def save_blocks(blocks: Sequence[Block], path: Target, format: str | None = None) -> Path:
     return write_atomically(path, render_blocks(blocks, format or format_of(path), Path(path).stem))
-
-
-def save_booklet(
-    title: str,
-    documents: Iterable[Document],
-    path: Target,
-    format: str | None = None,
-    detail: Detail | str = Detail.NORMAL,
-) -> Path:
-    format = format or format_of(path)
-    return save_blocks(booklet_blocks(title, documents, _detail(detail), format in _UNFOLDING), path, format)
 
 
 def save_figures(figures: Iterable[Figure], path: Target) -> Path:

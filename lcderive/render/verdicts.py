@@ -9,8 +9,8 @@ from lcderive.proof.step import Step, Verdict
 from lcderive.render.blocks import Block, Bullets, Heading, Paragraph
 
 ALERTS = {
-    Verdict.UNKNOWN: ("Not checked.", "This step could be neither confirmed nor refuted"),
-    Verdict.REFUTED: ("Refuted.", "This step failed its check"),
+    Verdict.UNKNOWN: ("Not checked.", "could be neither confirmed nor refuted"),
+    Verdict.REFUTED: ("Refuted.", "failed its check"),
 }
 MOST_CITED = 6
 

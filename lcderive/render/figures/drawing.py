@@ -26,7 +26,7 @@ class Path:
 
 @dataclass(frozen=True)
 class Text:
-    """`across` and `down` say which point of the label lies at (x, y): 0 is its left or top, 1 its right or baseline."""
+    """`across` and `down` say which point of it lies at (x, y): 0 is its left or top, 1 its right or baseline."""
 
     x: float
     y: float

@@ -22,7 +22,7 @@ def terminal_picture(content: Plot | Diagram, width: float) -> list[str]:
 def _arrows(diagram: Diagram, width: int) -> Iterator[str]:
     names = [plain_text(node.label) or "outside" for node in diagram.nodes]
     entries = [
-        f"{names[arrow.source]} ──{f' {plain_text(arrow.label)} ' if pieces(arrow.label) else ''}─→ {names[arrow.target]}"
+        f"{names[arrow.source]} → {names[arrow.target]}: {plain_text(arrow.label)}".removesuffix(": ")
         for arrow in diagram.arrows[:MOST_ARROWS]
     ]
     step = max(map(columns, entries), default=0) + 5

@@ -27,13 +27,15 @@ _PREAMBLE = rf"""\documentclass[11pt,a4paper]{{article}}
 \raggedbottom"""
 
 _COMMANDS = r"""\allowdisplaybreaks
-\sloppy
+\tolerance=1000 \emergencystretch=0.5\linewidth
 \makeatletter
 % \verdict{word} puts the word in the margin beside the next equation number. Empty its body to hide them all.
 \def\verdict#1{\def\lcd@verdict{\rlap{\quad\normalfont\scriptsize\color{black!55}#1}}}
 \def\lcd@verdict{}
 \def\tagform@#1{\maketag@@@{(#1)\lcd@verdict}}
 \makeatother
+\def\fitcaption#1{{\centering\small\sbox0{#1}%
+  \ifdim\wd0>0.92\linewidth\parbox{0.92\linewidth}{#1}\else\leavevmode\box0\fi\par}}
 \def\drawpdf#1{\special{pdf:\ifdefined\XeTeXversion content \fi q #1 Q}}"""
 
 
@@ -188,11 +190,9 @@ def _breakable(group: Group, tag: str) -> str:
 
 
 def _caption(caption: str) -> str:
-    """Centred if it fits on a line."""
     if not caption:
         return ""
-    paragraph = r"\parbox{\dimexpr\linewidth-3em}{" + caption + "}"
-    return rf"{{\centering\small\sbox0{{{caption}}}\ifdim\wd0>\dimexpr\linewidth-3em\relax{paragraph}\else\usebox0\fi\par}}"
+    return rf"\fitcaption{{{caption}}}"
 
 
 def _panel(panel: Panel, environment: str) -> str:

@@ -4,14 +4,14 @@ import re
 from itertools import zip_longest
 
 from lcderive.proof.exhibits import Figure, Label
-from lcderive.proof.step import Verdict
 from lcderive.render import blocks as b
 from lcderive.render.figures.terminal import terminal_picture
 from lcderive.render.formats.writer import Panel, Writer
 from lcderive.render.formulas.boxes import Box, Grid, Row
-from lcderive.render.formulas.lines import Group, Ruler, arrange
+from lcderive.render.formulas.lines import Group, Ruler
 from lcderive.render.formulas.unicode import columns, printable, unicode
 from lcderive.render.labels import plain_text
+from lcderive.render.verdicts import ALERTS
 
 INDENT = 4
 TAG_ROOM = 14
@@ -57,8 +57,8 @@ class TextWriter(Writer):
     def _hanging(self, mark: str, text: str) -> str:
         return mark + f"\n{' ' * len(mark)}".join(_wrap(text, self.width - len(mark)))
 
-    def fit(self, boxes: list[Box], block: b.Display) -> list[Group]:
-        return arrange(boxes, Ruler(self.width - INDENT - TAG_ROOM, _columns), block.end)
+    def ruler(self, boxed: bool) -> Ruler:
+        return Ruler(self.width - INDENT - TAG_ROOM - 2 * boxed, _columns)
 
     def display(self, groups: list[Group], block: b.Display, number: str | None) -> str:
         lines = [text.rstrip() for group in groups for text in _aligned(group, self.width - INDENT - TAG_ROOM)]
@@ -70,8 +70,8 @@ class TextWriter(Writer):
                 f"└{'─' * (inner + 2)}┘",
             ]
         lines = [" " * (INDENT - 2 * block.boxed) + line for line in lines]
-        verdict = block.verdict or ""
-        tag = f"{f'({number})' if number else '':>6} {verdict.upper() if verdict in (Verdict.UNKNOWN, Verdict.REFUTED) else verdict}"
+        verdict = str(block.verdict).upper() if block.verdict in ALERTS else block.verdict or ""
+        tag = f"{f'({number})' if number else '':>6} {verdict}"
         middle = len(lines) // 2 if block.boxed else len(lines) - 1
         lines[middle] = (_padded(lines[middle], self.width - TAG_ROOM) + tag).rstrip()
         return "\n".join(lines)

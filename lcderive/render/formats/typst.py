@@ -32,6 +32,7 @@ _STYLE = """
 #let shown(body, number, verdict, boxed) = block(spacing: 1em, grid(
   columns: (1fr, 2.8em), align: (center + horizon, right + horizon),
   if boxed { box(stroke: 0.6pt, inset: 0.55em, body) } else { body }, box(width: 2.8em, number + verdict)))
+#let entry(part, title) = link(part)[#title #box(width: 1fr, repeat(gap: 0.4em)[.]) #context locate(part).page()]
 #let alert(body) = block(width: 100%, inset: 0.7em, stroke: 1.2pt + rgb("b00020"), fill: rgb("fdecee"), body)
 #let at(x, y, h, v, body) = place(dx: x - 200pt, dy: y - 50pt, box(width: 400pt, height: 100pt, context {
   let size = measure(body)
@@ -66,10 +67,7 @@ class TypstWriter(Writer):
         return heading + (f"\n#align(center, block(below: 1.4em)[{subtitle}])" if subtitle else "")
 
     def contents(self, entries: list[tuple[int, str]]) -> str:
-        return "#v(1em)\n" + "\n\n".join(
-            f"#link(<part-{place}>)[{text} #box(width: 1fr, repeat(gap: 0.4em)[.]) #context locate(<part-{place}>).page()]"
-            for place, text in entries
-        )
+        return "#v(1em)\n" + "\n\n".join(f"#entry(<part-{place}>)[{text}]" for place, text in entries)
 
     def heading(self, text: str, number: int | None) -> str:
         return f"#heading(level: 2)[{f'{number} #h(0.5em)' if number else ''}{text}]"
@@ -109,7 +107,8 @@ class TypstWriter(Writer):
 
     def picture(self, drawing: Drawing) -> str:
         items = "\n".join(_path(item) if isinstance(item, Path) else self._label(item) for item in drawing.items)
-        box = f"box(width: {drawing.width:.1f}pt, height: {drawing.height:.1f}pt, align(left + top, text(size: {FONT_SIZE}pt)[{items}]))"
+        body = f"align(left + top, text(size: {FONT_SIZE}pt)[{items}])"
+        box = f"box(width: {drawing.width:.1f}pt, height: {drawing.height:.1f}pt, {body})"
         return f"#{box}" if drawing.scale == 1 else f"#scale({100 * drawing.scale:.1f}%, reflow: true, {box})"
 
     def _label(self, label: Text) -> str:

@@ -72,7 +72,7 @@ class Writer(ABC):
     def _block(self, block: b.Block, leads_in: bool) -> Iterator[str]:
         match block:
             case b.Title(text, subtitle):
-                yield self.title(self.text(text), self.inline(subtitle))
+                yield self.title(self.text(text, self.width / 2.2), self.inline(subtitle))
             case b.Contents():
                 yield self.contents(
                     [(place, self.text(t)) for place, t in enumerate(self.titles) if place > self.chapter]
@@ -135,28 +135,26 @@ class Writer(ABC):
     def _display(self, block: b.Display, boxes: list[Box]) -> Iterator[str]:
         if not boxes:
             return
-        groups = self.fit(boxes, block)
-        if self._parts.pending:
-            groups = self.fit(boxes, replace(block, end=","))
+        boxes = [self._breakable(box, block.boxed) for box in boxes]
+        groups = arrange(boxes, self.ruler(block.boxed), "," if self._parts.pending else block.end)
         boxed = block.boxed and sum(line.right.size.height for group in groups for line in group) < 3 * MOST_LINES_BOXED
         boxed &= sum(map(len, groups)) <= MOST_LINES_BOXED
         yield self.display(groups, replace(block, boxed=boxed), self.numbers.get(block.label or ""))
         yield from self._definitions(block.end)
 
-    def fit(self, boxes: list[Box], block: b.Display) -> list[Group]:
-        width = self.width - NUMBER_ROOM - 1.2 * block.boxed
-        return arrange([self._parts.breakable(box, width - INDENT_ROOM) for box in boxes], Ruler(width), block.end)
+    def ruler(self, boxed: bool) -> Ruler:
+        return Ruler(self.width - NUMBER_ROOM - 1.2 * boxed)
+
+    def _breakable(self, box: Box, boxed: bool = False) -> Box:
+        return self._parts.breakable(box, self.ruler(boxed).width - INDENT_ROOM)
 
     def _definitions(self, end: str = ".") -> Iterator[str]:
         definitions: list[Box] = []
         while self._parts.pending:
-            definitions.append(
-                self._parts.breakable(self._parts.pending.pop(0), self.width - NUMBER_ROOM - INDENT_ROOM)
-            )
+            definitions.append(self._breakable(self._parts.pending.pop(0)))
         if definitions:
-            block = b.Display((), end=end)
             yield self.paragraph(self.text("where"), "plain", True)
-            yield self.display(arrange(definitions, Ruler(self.width - NUMBER_ROOM), end), block, None)
+            yield self.display(arrange(definitions, self.ruler(False), end), b.Display(()), None)
 
     def _question(self, block: b.Question) -> Iterator[str]:
         yield from self._paragraph(b.Paragraph(block.text, f"{self._next(block)}."), True)

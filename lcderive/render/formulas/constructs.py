@@ -193,7 +193,16 @@ def _unevaluated(expression: sp.UnevaluatedExpr, setter: "Setter") -> Box:
 @_notation.register(Probability)
 def _expectation(quantity: sp.Expr, setter: "Setter") -> Box:
     letter, signs = ("E", "[]") if isinstance(quantity, Mean) else ("P", "()")
-    return applied(Atom("function", letter), [joined([setter.inner(part) for part in quantity.args], GIVEN)], signs)
+    parts = [
+        setter.script(_subject_first(part)) if part.is_Relational else setter.inner(part) for part in quantity.args
+    ]
+    return applied(Atom("function", letter), [joined(parts, GIVEN)], signs)
+
+
+def _subject_first(event: Relational) -> Relational:
+    """W > t, and not t < W."""
+    turned = str(event.rhs)[0].isupper() and (event.lhs.is_Number or (event.lhs.is_Symbol and event.lhs.name.islower()))
+    return event.reversed if turned else event
 
 
 @_notation.register(Variance)
@@ -328,9 +337,9 @@ def _derivative(derivative: sp.Derivative, setter: "Setter") -> Box:
 @_notation.register(sp.Subs)
 def _at_point(taken: sp.Subs, setter: "Setter") -> Box:
     function = taken.expr
-    if isinstance(function, sp.Derivative) and isinstance(function.expr, AppliedUndef):
-        if function.expr.args == taken.variables.args and len(taken.point) == 1:
-            return _primed(function.expr.func(*taken.point), function.derivative_count, setter)
+    unknown = isinstance(function, sp.Derivative) and isinstance(function.expr, AppliedUndef)
+    if unknown and function.expr.args == tuple(taken.variables) and len(taken.point) == 1:
+        return _primed(function.expr.func(*taken.point), function.derivative_count, setter)
     points = [
         row(setter.script(a), EQUALS, setter.script(b)) for a, b in zip(taken.variables, taken.point, strict=True)
     ]
@@ -366,7 +375,9 @@ def _series(series: sp.Sum, setter: "Setter") -> Box:
 @_notation.register(SumOverRoots)
 def _root_sum(total: SumOverRoots, setter: "Setter") -> Box:
     variable = setter.script(total.variable)
-    conditions = [row(setter.script(total.polynomial), EQUALS, ZERO, binding=Binding.RELATION)]
+    conditions = [
+        row(setter.script(_by_powers(total.polynomial, total.variable)), EQUALS, ZERO, binding=Binding.RELATION)
+    ]
     if total.side:
         conditions.append(
             row(Atom("function", "Re"), THIN, variable, Atom("relation", "<" if total.side < 0 else ">"), ZERO)
@@ -385,7 +396,9 @@ def _root(root: sp.Expr, setter: "Setter") -> Box:
     if isinstance(root, sp.CRootOf):
         return setter.box(root.evalf(6))
     name = Scripts(Atom("function", "root"), integer_box(root.index))
-    return Row((name, Fenced(setter.box(root.polynomial))), binds=(setter.box(root.variable),))
+    return Row(
+        (name, Fenced(setter.box(_by_powers(root.polynomial, root.variable)))), binds=(setter.box(root.variable),)
+    )
 
 
 @_notation.register(sp.RootSum)
@@ -408,8 +421,13 @@ def _order(order: sp.Order, setter: "Setter") -> Box:
 
 
 def _operated(signs: list[Operator], body: sp.Basic, variables: Sequence[sp.Basic], setter: "Setter") -> Box:
-    items = (*signs, bracketed(setter.box(body), Binding.RATIO))
+    items = (*signs, bracketed(setter.outer(body), Binding.RATIO))
     return Row(items, Binding.OPERATOR, tuple(map(setter.box, variables)))
+
+
+def _by_powers(polynomial: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """An expanded polynomial with one term for each power."""
+    return sp.collect(polynomial, variable) if polynomial.is_Add and len(polynomial.free_symbols) > 1 else polynomial
 
 
 def _enclosed(box: Box) -> Box:

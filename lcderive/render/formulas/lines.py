@@ -4,11 +4,10 @@ Among the ways that fit, the one with the least total penalty is found by dynami
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from lcderive.render.formulas.boxes import (
-    COMMA,
     EMPTY,
     QUAD,
     TIMES,
@@ -18,6 +17,7 @@ from lcderive.render.formulas.boxes import (
     Box,
     Fenced,
     Fraction,
+    Grid,
     Row,
     Scripts,
     binding_of,
@@ -26,7 +26,7 @@ from lcderive.render.formulas.boxes import (
 
 LINE_PENALTY = 30
 DEPTH_PENALTY = 35
-PENALTIES = {"relation": 0, "space": 12, "binary": 10, "punctuation": 5, "joint": 40}
+PENALTIES = {"relation": 0, "space": 12, "binary": 10, "punctuation": 5, "joint": 80}
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,12 @@ def arrange(statements: Sequence[Box], ruler: Ruler, end: str = "") -> list[Grou
 def _punctuated(box: Box, mark: str) -> Box:
     if not mark:
         return box
-    sign = COMMA if mark == "," else Atom("punctuation", mark)
-    return Row((*box.items, sign), box.binding) if isinstance(box, Row) else Row((box, sign))
+    if isinstance(box, Row) and box.items:
+        return replace(box, items=(*box.items[:-1], _punctuated(box.items[-1], mark)))
+    if isinstance(box, Grid) and box.style == "cases":
+        rows = [(value, _punctuated(when, ",")) for value, when in box.rows[:-1]]
+        return Grid((*rows, (box.rows[-1][0], _punctuated(box.rows[-1][1], mark))), "cases")
+    return Row((box, Atom("punctuation", mark)))
 
 
 def _shared_lines(statements: list[Box], ruler: Ruler) -> list[Box] | None:

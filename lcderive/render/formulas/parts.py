@@ -37,7 +37,7 @@ class Parts:
 
     def __init__(self, taken: Iterable[str]) -> None:
         self._taken = taken
-        self._names: dict[Box, Box] = {}
+        self._names: dict[tuple[Box, ...], Box] = {}
         self.pending: list[Box] = []
 
     @cached_property
@@ -152,13 +152,13 @@ class Parts:
         return self._name(limit, bound)
 
     def _name(self, box: Box, bound: tuple[Box, ...]) -> Box:
-        if box not in self._names:
+        """A piece that depends on a variable of a sum or an integral is named as a function of it."""
+        arguments = [variable for variable in dict.fromkeys(bound) if _depends(box, variable)]
+        if (key := (box, *arguments)) not in self._names:
             name: Box = Scripts(self._letter, integer_box(len(self._names) + 1))
-            if arguments := [variable for variable in dict.fromkeys(bound) if _depends(box, variable)]:
-                name = row(name, Fenced(joined(arguments, COMMA)))
-            self._names[box] = name
+            self._names[key] = name = row(name, Fenced(joined(arguments, COMMA))) if arguments else name
             self.pending.append(row(name, EQUALS, box, binding=Binding.RELATION))
-        return self._names[box]
+        return self._names[key]
 
 
 def _fits(box: Box, width: float) -> bool:

@@ -72,6 +72,9 @@ class Setter:
     def inner(self, expression: sp.Basic) -> Box:
         return replace(self, nested=True).box(expression)
 
+    def outer(self, expression: sp.Basic) -> Box:
+        return replace(self, nested=False).box(expression)
+
     def signed(self, expression: sp.Basic) -> Signed:
         if isinstance(expression, sp.Symbol):
             return False, name_box(expression.name)
@@ -82,8 +85,10 @@ class Setter:
             return text.startswith("-"), decimal_box(text.removeprefix("-"))
         if expression.is_Number and expression is not sp.nan:
             return order.is_negative(expression), self._number(abs(expression))
-        if isinstance(expression, Terms | sp.MatAdd):
+        if isinstance(expression, Terms):
             return False, self._sum(expression.args)
+        if isinstance(expression, sp.MatAdd):
+            return False, self._sum(sorted(expression.args, key=lambda term: self.signed(term)[0]))
         if isinstance(expression, sp.Add):
             return False, self._sum(order.ordered_terms(expression.args, self.variables))
         if isinstance(expression, Factors | sp.MatMul):
@@ -117,8 +122,9 @@ class Setter:
             negative, box = self.signed(term)
             if negative:
                 items += [MINUS if items else NEGATIVE, bracketed(box, Binding.RATIO)]
-            elif isinstance(box, Row) and box.binding == Binding.SUM and items:
-                items += [MINUS, *box.items[1:]] if box.items[0] == NEGATIVE else [PLUS, *box.items]
+            elif isinstance(box, Row) and box.binding == Binding.SUM:
+                opens_negative = box.items[0] == NEGATIVE
+                items += [MINUS if opens_negative else PLUS, *box.items[opens_negative:]] if items else box.items
             else:
                 items += [PLUS, box] if items else [box]
         return Row(tuple(items), Binding.SUM)
@@ -148,6 +154,7 @@ class Setter:
                 below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
             else:
                 above.append(factor)
+        above, below = self._under_one_root(above, below)
         commuting = order.ordered_factors([f for f in above if f.is_commutative], self.variables)
         above = commuting + [factor for factor in above if not factor.is_commutative]
         if not below:
@@ -157,6 +164,24 @@ class Setter:
         top = _with_sign(inside._product([factor for factor in above if factor not in beside]))
         bottom = _with_sign(inside._product(order.ordered_factors(below, self.variables)))
         return negative, juxtaposed([self.fraction(top, bottom), *map(self.box, beside)])
+
+    def _under_one_root(self, above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
+        """SymPy splits 1/√(2πt) into √2/(2√π√t); this puts it back together."""
+        whole = next((factor for factor in below if factor.is_Integer), None)
+        for root in [factor for factor in above if _is_square_root(factor) and factor.base.is_Integer]:
+            if whole is not None and whole % root.base == 0 and any(map(_is_square_root, below)):
+                above = [factor for factor in above if factor != root]
+                below = [whole // root.base, root, *(factor for factor in below if factor != whole)]
+                break
+        return self._roots_joined(above), self._roots_joined(below)
+
+    def _roots_joined(self, factors: list[sp.Expr]) -> list[sp.Expr]:
+        roots = [factor for factor in factors if _is_square_root(factor) and factor.base.is_nonnegative]
+        roots += [factor for factor in factors if _is_square_root(factor) and factor not in roots][:1]
+        if len(roots) < 2 or any(root.base.is_Add and len(root.base.args) > 2 for root in roots):
+            return factors
+        inside = Factors(*order.ordered_factors([root.base for root in roots], self.variables))
+        return [*(factor for factor in factors if factor not in roots), sp.Pow(inside, sp.S.Half, evaluate=False)]
 
     def _beside(self, above: list[sp.Expr], below: list[sp.Expr]) -> list[sp.Expr]:
         """The factors that stand after the fraction and not on it."""
@@ -242,6 +267,10 @@ def _is(box: Box, *kinds: str) -> bool:
 def _with_sign(signed: Signed) -> Box:
     negative, box = signed
     return Row((NEGATIVE, bracketed(box, Binding.RATIO)), Binding.SUM) if negative else box
+
+
+def _is_square_root(factor: sp.Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp == sp.S.Half)
 
 
 def _is_reciprocal(power: sp.Expr, alone: bool) -> bool:

@@ -83,6 +83,8 @@ def _atom(atom: Atom, script: bool) -> str:
             return atom.text
         case "punctuation":
             return "\\" + atom.text
+        case "word" | "function" | "text" if atom.text.isascii() and atom.text.isalnum():
+            return f"upright({' '.join(atom.text)})"  # Typst would put spaces round a string
         case "word" | "function" | "text":
             return f'class("normal", upright({string(atom.text)}))'
     return f'class("{_CLASSES[atom.kind]}", \\{atom.text})'

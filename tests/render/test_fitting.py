@@ -1,0 +1,99 @@
+"""Nothing runs off the page, in the built-in PDF or under pdflatex."""
+
+import pytest
+import sympy as sp
+from pages import needs_pdflatex, pages_past_margins, pdflatex_faults, source_past_margins
+from specimens import AWKWARD, A, document, f, lam, lesson, mu, notations, oversized, oversized_tables, r, x, y
+
+from lcderive.proof.exhibits import Arrow, Diagram, Figure, Node
+from lcderive.proof.prose import say
+from lcderive.proof.statements import Chain, equation
+from lcderive.render.blocks import Bullets, Display, Heading, Paragraph, Question, Title
+from lcderive.render.composition import document_blocks
+from lcderive.render.formats.typst import TypstWriter
+from lcderive.render.output import render, render_blocks
+from lcderive.render.tables import panels
+
+LONG = sp.expand((lam + 2 * mu + 3 * r) ** 6)
+
+
+def wordy():
+    row = Diagram([Node(f"state {i}", i) for i in range(25)], [Arrow(i, i + 1, lam * i) for i in range(24)])
+    return [
+        Title("W" * 120, "x" * 200),
+        Heading("m" * 120),
+        Paragraph(say("Both {} and {} are long, and so is " + "y" * 200, LONG, LONG / (LONG + 1))),
+        Bullets([say("With {}.", sp.sqrt(LONG))]),
+        Question(say("Show that {}.", equation(A, 1 / LONG)), [LONG], hint=LONG, space=80),
+        Figure("A long row.", lambda: row),
+    ]
+
+
+PAGES = {
+    "lesson": lambda: document_blocks(lesson()),
+    "notations": lambda: document_blocks(document(*notations(), title=AWKWARD)),
+    "oversized": lambda: document_blocks(document(*oversized(), exhibits=oversized_tables(), boxed=True)),
+    "wordy": wordy,
+}
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_the_built_in_pdf_keeps_within_its_margins(name):
+    assert pages_past_margins(PAGES[name]()) == []
+
+
+@needs_pdflatex
+@pytest.mark.parametrize("name", PAGES)
+def test_pdflatex_finds_no_overfull_line(name):
+    assert pdflatex_faults(render_blocks(PAGES[name](), "latex")) == []
+
+
+@needs_pdflatex
+def test_fragments_fit_a_plain_article_and_keep_their_labels_apart():
+    first, second = (render(lesson(), "fragment", prefix=prefix) for prefix in ("one", "two"))
+    assert r"\label{one:1}" in first and r"\ref{one:1}" in first and "one:" not in second
+    wide = render(document(*oversized()[:5]), "fragment")
+    host = (
+        r"\documentclass[12pt]{article}\usepackage[T1]{fontenc}\usepackage{lmodern}"
+        r"\usepackage{amsmath,array,booktabs,graphicx,longtable,xcolor}"
+        r"\begin{document}\input{first}\input{second}\input{wide}\end{document}"
+    )
+    assert pdflatex_faults(host, first=first, second=second, wide=wide) == []
+
+
+def test_the_margin_check_sees_a_formula_that_is_too_wide():
+    writer = TypstWriter()
+    writer.width = 200
+    assert source_past_margins(writer.write([Display([LONG])])) == [1]
+
+
+@needs_pdflatex
+def test_the_pdflatex_check_sees_an_overfull_line():
+    source = render_blocks([Paragraph("here")], "latex").replace("\nhere", r"\rule{30cm}{1pt}")
+    assert pdflatex_faults(source)[0].startswith("Overfull")
+
+
+def test_text_keeps_within_a_hundred_columns():
+    lines = render(document(*oversized()[:7], exhibits=oversized_tables()[:2])).splitlines()
+    assert max(map(len, lines)) <= 101
+
+
+def test_a_long_chain_breaks_before_each_equals_sign():
+    sides = [sp.expand((lam + k * mu) ** 5) for k in (2, 3)]
+    lines = render_blocks([Display([Chain(A, *sides)])], "latex").splitlines()
+    assert [line.partition("&")[0] for line in lines if "&=" in line] == ["A ", ""]
+
+
+def test_a_part_under_an_integral_is_named_as_a_function_of_its_variable():
+    inner = sp.expand((y + lam + mu) ** 7)
+    source = render_blocks([Display([equation(f(x), sp.Integral(1 / inner, (y, 0, x)))])], "latex")
+    assert r"\frac{1}{T_{1}(y)}" in source and "T_{1}(y) &=" in source
+
+
+def test_a_named_part_takes_no_letter_that_the_document_uses():
+    source = render_blocks([Display([equation(sp.Symbol("T_1"), 1 / LONG)])], "latex")
+    assert r"T_{1} = \frac{1}{U_{1}}" in source
+
+
+def test_a_wide_table_is_cut_into_even_panels_that_repeat_the_first_column():
+    assert [list(panel) for panel in panels([2] + [5] * 6, 30, 1)] == [[0, 1, 2, 3], [0, 4, 5, 6]]
