@@ -10,6 +10,15 @@ ONE_ARGUMENT = (
     *("asin", "acos", "atan", "asinh", "acosh", "atanh", "erf", "erfc", "erfi", "gamma", "conjugate", "arg"),
 )
 
+
+class expint(sp.expint):
+    """SymPy's E_n(z), but never rewritten: for half a whole n SymPy brings in error functions that cancel badly."""
+
+    @classmethod
+    def eval(cls, order: sp.Expr, z: sp.Expr) -> None:
+        return None
+
+
 FUNCTIONS: dict[type, Callable[..., acb | arb]] = {
     **{getattr(sp, name): getattr(acb, name) for name in ONE_ARGUMENT},
     sp.Abs: abs,
@@ -32,6 +41,7 @@ FUNCTIONS: dict[type, Callable[..., acb | arb]] = {
     sp.lowergamma: lambda s, z: z.gamma_lower(s),
     sp.uppergamma: lambda s, z: z.gamma_upper(s),
     sp.expint: lambda s, z: z.expint(s),
+    expint: lambda s, z: z.expint(s),
     sp.Ei: acb.ei,
     sp.Si: acb.si,
     sp.Ci: acb.ci,

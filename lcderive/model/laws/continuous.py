@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from lcderive.model.laws.base import Argument, Law
+from lcderive.algebra.special import expint
+from lcderive.model.laws.base import SIZE, Argument, Law
 from lcderive.model.laws.phases import Erlang, Exp, Phases
 
 
@@ -88,6 +89,9 @@ class LogNormal(Law):
             return sp.S.Zero
         return sp.exp(-((sp.log(x) - self.m) ** 2) / (2 * self.sigma**2)) / (x * self.sigma * sp.sqrt(2 * sp.pi))
 
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        return _by_tail(self, s)
+
     def moment(self, order: int) -> sp.Expr:
         return sp.exp(order * self.m + order**2 * self.sigma**2 / 2)
 
@@ -100,6 +104,9 @@ class Weibull(Law):
 
     def tail(self, x: sp.Expr) -> sp.Expr:
         return sp.exp(-((self.rate * x) ** self.shape))
+
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        return Exp(self.rate).transform(s) if self.shape == 1 else _by_tail(self, s)
 
     def rational_transform(self, s: sp.Expr) -> sp.Expr | None:
         return Exp(self.rate).transform(s) if self.shape == 1 else None
@@ -129,7 +136,7 @@ class Pareto(Law):
         return (self.minimum,)
 
     def transform(self, s: sp.Expr) -> sp.Expr:
-        return sp.S.One if s == 0 else self.shape * sp.expint(self.shape + 1, self.minimum * s, evaluate=False)
+        return sp.S.One if s == 0 else self.shape * expint(self.shape + 1, self.minimum * s)
 
     def moment(self, order: int) -> sp.Expr:
         return sp.Piecewise(
@@ -152,3 +159,8 @@ class General(Law):
 
     def moment(self, order: int) -> sp.Expr:
         return sp.Symbol(f"{self.name}{order}", positive=True) if order else sp.S.One
+
+
+def _by_tail(law: Law, s: sp.Expr) -> sp.Expr:
+    """A transform that is known to have no closed form."""
+    return 1 - s * sp.Integral(sp.exp(-s * SIZE) * law.tail(SIZE), (SIZE, 0, sp.oo))

@@ -68,7 +68,7 @@ class Geometric(Law):
         return sp.S.Zero
 
     def transform(self, s: sp.Expr) -> sp.Expr:
-        return self.p / (sp.exp(s) - 1 + self.p)
+        return self.p * sp.exp(-s) / (1 - (1 - self.p) * sp.exp(-s))
 
     def moment(self, order: int) -> sp.Expr:
         stirling = sp.functions.combinatorial.numbers.stirling

@@ -1,0 +1,136 @@
+"""What the solutions of this package share."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from lcderive.errors import Unsupported
+from lcderive.model.laws import Exp, Law, Mixture
+from lcderive.model.queue import Queue
+from lcderive.proof.distribution import Distribution
+from lcderive.proof.exhibits import Exhibit
+from lcderive.proof.solution import Solution
+from lcderive.queues.measures import mean_values, tidy
+
+Entries = dict[str, Callable[[], Any]]
+
+
+class QueueSolution(Solution):
+    needs: tuple[sp.Basic, ...] = ()
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue = queue
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return self.needs
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        from lcderive.queues.general.explain.figures import standard_figures
+
+        return standard_figures(self.quantities())
+
+
+def lossless(wait: Callable[[], sp.Expr], rate: sp.Expr, service: sp.Expr, servers: sp.Expr) -> Entries:
+    """The measures of a stream that is served in full, from its mean wait and its mean service time."""
+
+    def by_case(name: str) -> sp.Expr:
+        """Where the mean wait is finite only under a condition, so are the other means."""
+
+        def measure(mean_wait: sp.Expr) -> sp.Expr:
+            return (
+                mean_wait
+                if mean_wait == sp.oo
+                else mean_values(lambda: mean_wait, lambda: rate, lambda: service)[name]()
+            )
+
+        mean = wait()
+        return (
+            sp.Piecewise(*((measure(e), c) for e, c in mean.args)) if isinstance(mean, sp.Piecewise) else measure(mean)
+        )
+
+    return {
+        **{name: lambda name=name: by_case(name) for name in ("L", "Lq", "W", "Wq")},  # type: ignore[misc]
+        "P_block": lambda: sp.S.Zero,
+        "P_abandon": lambda: sp.S.Zero,
+        "throughput": lambda: rate,
+        "utilization": lambda: tidy(rate * service / servers),
+    }
+
+
+def pooled(queue: Queue) -> Queue:
+    """The classes as one Poisson stream, whose service law is a mixture."""
+    if not queue.classes:
+        return queue
+    rate = sp.Add(*(each.rate for each in queue.classes))
+    laws = tuple(each.service for each in queue.classes)
+    service = laws[0] if len(set(laws)) == 1 else Mixture(tuple(each.rate / rate for each in queue.classes), laws)
+    return replace(queue, classes=(), arrival=Exp(rate), service=service)
+
+
+def exponential_rate(law: object) -> sp.Expr | None:
+    """The rate of a law that is exponential, however it was written."""
+    if isinstance(law, Exp):
+        return law.rate
+    phases = law.phase_type() if isinstance(law, Law) and _may_have_one_phase(law) else None
+    return -phases[1][0, 0] if phases and phases[0].shape == (1, 1) and phases[0][0] == 1 else None
+
+
+def _may_have_one_phase(law: Law) -> bool:
+    return getattr(law, "k", 1) == getattr(law, "shape", 1) == 1
+
+
+class OnlyMean(Distribution):
+    """A random variable of which only the mean is known."""
+
+    def __init__(self, mean: Callable[[], sp.Expr], name: str, discrete: bool = False) -> None:
+        self._mean, self._name, self.discrete = mean, name, discrete
+
+    def _refuse(self, *_: object) -> Any:
+        raise Unsupported(
+            f"Only the mean of {self._name} is known for this model; its distribution is beyond the engine."
+        )
+
+    atoms = _density = _mass = _tail = _transform = _refuse
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._mean() if order == 1 else self._refuse()
+
+
+class Shifted(Distribution):
+    """A random variable plus a constant."""
+
+    def __init__(self, law: Distribution, shift: sp.Expr) -> None:
+        self.law, self.shift, self.lower = law, shift, law.lower + shift
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [(point + self.shift, mass) for point, mass in self.law.atoms()]
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self.law.pdf(x - self.shift)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self.law.cdf(x - self.shift)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self.law.sf(x - self.shift)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.law.ppf(p) + self.shift
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(-s * self.shift) * self.law.lst(s)
+
+    def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
+        return self._transform(s)
+
+    def _moment(self, order: int) -> sp.Expr:
+        terms = (
+            sp.binomial(order, k) * self.law.moment(sp.Integer(k)) * self.shift ** (order - k) for k in range(order + 1)
+        )
+        return tidy(sp.Add(*terms))
+
+    @property
+    def var(self) -> sp.Expr:
+        return self.law.var

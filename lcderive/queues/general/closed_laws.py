@@ -1,0 +1,88 @@
+"""Random variables with short closed forms."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from lcderive.proof.distribution import Distribution, compare
+
+FEW_STAGES = 8
+
+
+class GammaMixture(Distribution):
+    """An atom at 0, and parts (weight, rate, shape) with whole shapes. A weight may be negative."""
+
+    def __init__(self, parts: Sequence[tuple[sp.Expr, sp.Expr, int]], at_zero: sp.Expr = sp.S.Zero) -> None:
+        self.parts, self._at_zero = parts, at_zero
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [(sp.S.Zero, self._at_zero)] if self._at_zero != 0 else []
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return sp.Add(*(w * rate**k * x ** (k - 1) * sp.exp(-rate * x) / sp.gamma(k) for w, rate, k in self.parts))
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        def unfinished(mean: sp.Expr, stages: int) -> sp.Expr:
+            if stages > FEW_STAGES and mean != 0:
+                return sp.uppergamma(stages, mean, evaluate=False) / sp.gamma(stages)
+            return sp.exp(-mean) * sp.Add(*(mean**j / sp.factorial(j) for j in range(stages)))
+
+        return sp.Add(*(w * unfinished(rate * x, k) for w, rate, k in self.parts))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.Add(self._at_zero, *(w * (rate / (rate + s)) ** k for w, rate, k in self.parts))
+
+    def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
+        return sp.oo if any(compare(rate, -s) in (-1, 0) for _, rate, _ in self.parts) else self._transform(s)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return sp.Add(*(w * sp.rf(k, order) / rate**order for w, rate, k in self.parts))
+
+    def _tidy(self, expression: sp.Expr) -> sp.Expr:
+        return expression
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        if [shape for _, _, shape in self.parts] != [1]:
+            return super()._quantile(p)
+        ((weight, rate, _),) = self.parts
+        order = compare(weight, 1 - p)
+        return (
+            sp.S.Zero if order in (-1, 0) else sp.log(weight / (1 - p) if order else sp.Max(1, weight / (1 - p))) / rate
+        )
+
+
+class GeometricTail(Distribution):
+    """A count with the probabilities `head`, and after them first, first·ratio, first·ratio², ..."""
+
+    discrete = True
+
+    def __init__(self, head: Sequence[sp.Expr], first: sp.Expr, ratio: sp.Expr) -> None:
+        self._head, self._first, self._ratio = head, first, ratio
+
+    def _by_case(self, n: sp.Expr, early: Sequence[sp.Expr], late: sp.Expr) -> sp.Expr:
+        if n.is_Integer:
+            return early[n] if n < len(early) else late
+        return sp.Piecewise(*((value, sp.Eq(n, place)) for place, value in enumerate(early)), (late, True))
+
+    def _mass(self, n: sp.Expr) -> sp.Expr:
+        return self._by_case(n, self._head, self._first * self._ratio ** (n - len(self._head)))
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        beyond, start = self._first / (1 - self._ratio), len(self._head)
+        early = [sp.Add(beyond, *self._head[n + 1 :]) if n == x or not x.is_Integer else x for n in range(start - 1)]
+        return self._by_case(x, early, beyond * self._ratio ** (x + 1 - start))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        late = self._first * sp.exp(-s * len(self._head)) / (1 - self._ratio * sp.exp(-s))
+        return sp.Add(late, *(mass * sp.exp(-s * n) for n, mass in enumerate(self._head)))
+
+    def _moment(self, order: int) -> sp.Expr:
+        """Newton's forward differences of (start + j)^order sum the geometric part."""
+        row, late = [(len(self._head) + j) ** order for j in range(order + 1)], []
+        for k in range(order + 1):
+            late.append(row[0] * self._first * self._ratio**k / (1 - self._ratio) ** (k + 1))
+            row = [after - before for before, after in zip(row, row[1:], strict=False)]
+        return sp.Add(*late, *(n**order * mass for n, mass in enumerate(self._head)))
+
+    def _tidy(self, expression: sp.Expr) -> sp.Expr:
+        return expression

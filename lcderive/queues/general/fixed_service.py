@@ -1,0 +1,223 @@
+"""M/D/c: Poisson arrivals at rate λ, and services that all last D.
+
+Whoever is in service now has left after D, and nobody else has. With a = λD, the number waiting therefore has the
+generating function
+
+    Q(z) = (c - a)(z - 1) Π (z - zₖ)/(1 - zₖ) / (zᶜ - exp(a(z - 1))),
+
+where z₁, ..., z_(c-1) are the other zeros of the denominator in the unit disc, which Lambert's W gives.
+"""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+from itertools import accumulate
+from math import factorial
+
+import sympy as sp
+from flint import acb, acb_poly, arb, ctx
+
+from lcderive.algebra.balls import enclose
+from lcderive.algebra.nodes import Computed
+from lcderive.errors import Unsupported
+from lcderive.model.queue import Queue
+from lcderive.proof.distribution import Distribution
+from lcderive.proof.solution import NeedsValues, Quantities, Solution
+from lcderive.proof.working import Working
+from lcderive.queues.general.base import OnlyMean, QueueSolution, Shifted, lossless
+from lcderive.queues.general.counts import MOST_TERMS, Lift, RecurrentCount, from_binomial_moments
+from lcderive.queues.general.moments import stability
+
+INDEX = sp.Symbol("j", integer=True, positive=True)
+MOST_SERVERS = 5000
+
+
+def root_in_disc(load: sp.Expr, k: sp.Expr, servers: sp.Expr) -> sp.Expr:
+    """The solution of z = ω·exp(load·(z - 1)) with |z| ≤ 1, for ω = exp(2πik/c)."""
+    return -sp.LambertW(-load * sp.exp(-load) * sp.exp(2 * sp.pi * sp.I * k / servers)) / load
+
+
+class FixedService(QueueSolution):
+    def __init__(self, queue: Queue, rate: sp.Expr, length: sp.Expr) -> None:
+        super().__init__(queue)
+        self.rate, self.length, self.servers, self.offered = rate, length, queue.servers, rate * length
+        self.needs = stability(self.offered, self.servers, [])
+        if self.servers.is_Integer and self.servers > MOST_SERVERS:
+            raise Unsupported(f"With fixed service times the limit is {MOST_SERVERS} servers.")
+        self._roots = cache(self._roots_at)
+        self._series: dict[tuple[int, bool], list[arb]] = {}
+
+    def quantities(self) -> Quantities:
+        return {
+            "wait": lambda: FixedServiceWait(self),
+            "sojourn": lambda: Shifted(FixedServiceWait(self), self.length),
+            "number": lambda: self.number,
+            "busy": lambda: OnlyMean(lambda: (1 / self.empty - 1) / self.rate, "the busy period"),
+            "P0": lambda: self.empty,
+            "P_wait": lambda: self.waits,
+            **lossless(lambda: self.waiting / self.rate, self.rate, self.length, self.servers),
+        }
+
+    def _over_roots(self, kind: type, term: sp.Lambda) -> sp.Expr:
+        """A real sum or product over the roots other than 1."""
+        if self.servers == 2:
+            return term(root_in_disc(self.offered / 2, sp.S.One, self.servers))
+        if self.offered.free_symbols | self.servers.free_symbols:
+            return kind(
+                term(root_in_disc(self.offered / self.servers, INDEX, self.servers)), (INDEX, 1, self.servers - 1)
+            )
+
+        def compute(bits: int) -> arb:
+            values = [enclose(term.expr, {term.variables[0]: root}) for root in self._roots(bits)]
+            return (sum(values) if kind is sp.Sum else sp.prod(values)).real
+
+        return Computed(cache(compute))
+
+    @cached_property
+    def waits(self) -> sp.Expr:
+        return 1 - (self.servers - self.offered) / self._over_roots(sp.Product, sp.Lambda(z := sp.Dummy(), 1 - z))
+
+    @cached_property
+    def empty(self) -> sp.Expr:
+        return (self.servers - self.offered) * self._over_roots(sp.Product, sp.Lambda(z := sp.Dummy(), z / (z - 1)))
+
+    @cached_property
+    def waiting(self) -> sp.Expr:
+        c, a = self.servers, self.offered
+        return self._over_roots(sp.Sum, sp.Lambda(z := sp.Dummy(), 1 / (1 - z))) + (a**2 - c * (c - 1)) / (2 * (c - a))
+
+    def require_numbers(self) -> None:
+        if symbols := self.queue.parameters:
+            raise NeedsValues("This comes from the series of a generating function, which needs numbers.", symbols)
+
+    def _roots_at(self, bits: int) -> list[acb]:
+        c, load = int(self.servers), enclose(self.offered / self.servers)
+        return [-(-load * (-load).exp() * (acb(2 * k) / c).exp_pi_i()).lambertw() / load for k in range(1, c)]
+
+    def _numerator(self, origin: int) -> acb_poly:
+        """(c - a) Π (z - zₖ)/(1 - zₖ), in powers of z - origin."""
+        roots = self._roots(ctx.prec)
+        scale = enclose(self.servers - self.offered) / sp.prod([1 - root for root in roots])
+        return acb_poly.from_roots([root - origin for root in roots]) * scale
+
+    def cumulative(self, count: int, waiting: bool) -> list[arb]:
+        """P(N ≤ n) for each n below `count`, for the number waiting or the number present."""
+        if count > MOST_TERMS:
+            raise Unsupported(f"This needs {count} terms of a series, which is too many.")
+        if len(known := self._series.get((ctx.prec, waiting), [])) < count:
+            count, a = max(count, 3 * len(known) // 2), enclose(self.offered)
+            arriving = _exponential(a, count) * (-a).exp()
+            top = self._numerator(0) if waiting else self._numerator(0) * arriving
+            series = _quotient(top, arriving - acb_poly([1]).left_shift(int(self.servers)), count)
+            known = self._series[ctx.prec, waiting] = [term.real for term in series]
+        return known
+
+    def binomial_moment(self, order: int, waiting: bool) -> sp.Expr:
+        """The coefficient of (z - 1)^order in the generating function."""
+        self.require_numbers()
+
+        def compute(_: int) -> arb:
+            arriving = _exponential(enclose(self.offered), order + 2)
+            powers = acb_poly([int(sp.binomial(self.servers, k)) for k in range(order + 2)])
+            top = self._numerator(1) if waiting else self._numerator(1) * arriving
+            return _quotient(top, acb_poly((powers - arriving).coeffs()[1:]), order + 1)[order].real
+
+        return Computed(cache(compute))
+
+    def generating_function(self, z: sp.Expr) -> sp.Expr:
+        """Of the number waiting, for z ≠ 1."""
+        factor = (
+            self._over_roots(sp.Product, sp.Lambda(root := sp.Dummy(), (z - root) / (1 - root)))
+            if z.is_number
+            else None
+        )
+        if factor is None:
+            root = root_in_disc(self.offered / self.servers, INDEX, self.servers)
+            factor = sp.Product((z - root) / (1 - root), (INDEX, 1, self.servers - 1))
+        return (self.servers - self.offered) * (z - 1) * factor / (z**self.servers - sp.exp(self.offered * (z - 1)))
+
+    @cached_property
+    def number(self) -> Distribution:
+        def masses(lift: Lift, count: int) -> list:
+            sums = self.cumulative(count, waiting=False)[:count]
+            return [after - before for before, after in zip([0, *sums], sums, strict=False)]
+
+        def moment(order: int) -> sp.Expr:
+            if order == 1:
+                return self.waiting + self.offered
+            return sp.Add(*from_binomial_moments([self.binomial_moment(k, False) for k in range(order + 1)], order))
+
+        def transform(s: sp.Expr) -> sp.Expr:
+            return self.generating_function(z := sp.exp(-s)) * sp.exp(self.offered * (z - 1)) if s != 0 else sp.S.One
+
+        return RecurrentCount(masses, [self.offered, self.servers], moment, transform, exact=False)
+
+    def explain(self, working: Working) -> None:
+        from lcderive.queues.general.explain.fixed_service import explain
+
+        explain(working, self)
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        from lcderive.queues.general.explain.fixed_service import explain_numbers
+
+        assert isinstance(numeric, FixedService)
+        explain_numbers(working, numeric)
+
+
+class FixedServiceWait(Distribution):
+    """For (k - 1)D ≤ x < kD, a customer waits at most x if fewer than kc are ahead of it, counting those who were
+    waiting kD - x before it came and those who have come since."""
+
+    def __init__(self, queue: FixedService) -> None:
+        self.queue = queue
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [(sp.S.Zero, 1 - self.queue.waits)]
+
+    def _fewer_ahead(self, x: sp.Expr, exactly: bool) -> sp.Expr:
+        queue = self.queue
+        queue.require_numbers()
+        if x.free_symbols:
+            raise Unsupported(f"This distribution has a new formula after each service time. Give a number for {x}.")
+        rounds = sp.floor(x / queue.length) + 1
+        places, arriving = int(rounds * queue.servers), queue.rate * (rounds * queue.length - x)
+
+        def compute(_: int) -> arb:
+            sums, mean = queue.cumulative(places, waiting=True), enclose(arriving)
+            poisson = (_exponential(mean, places) * (-mean).exp()).coeffs()
+            below = [
+                sum(poisson[j].real * sums[last - j] for j in range(last + 1)) for last in (places - 1, places - 2)
+            ]
+            return below[0] - below[1] if exactly else below[0]
+
+        return Computed(cache(compute))
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self.queue.waits if x == 0 else self._fewer_ahead(x, exactly=False)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self._cumulative(x)
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self.queue.rate * self._fewer_ahead(x, exactly=True)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        """Whoever starts service leaves behind those who arrived during its wait."""
+        return self.queue.generating_function(1 - s / self.queue.rate) if s != 0 else sp.S.One
+
+    def _moment(self, order: int) -> sp.Expr:
+        moment = self.queue.waiting if order == 1 else self.queue.binomial_moment(order, waiting=True)
+        return factorial(order) * moment / self.queue.rate**order
+
+
+def _exponential(slope: acb, count: int) -> acb_poly:
+    return acb_poly(list(accumulate(range(1, count), lambda term, k: term * slope / k, initial=acb(1))))
+
+
+def _quotient(top: acb_poly, bottom: acb_poly, count: int) -> list[acb]:
+    """The first terms of top/bottom, by Newton's iteration for the reciprocal."""
+    reciprocal, length = acb_poly([1 / bottom[0]]), 1
+    while length < count:
+        length = min(2 * length, count)
+        reciprocal = (reciprocal * (2 - (bottom.truncate(length) * reciprocal).truncate(length))).truncate(length)
+    product = top.truncate(count) * reciprocal
+    return [product[k] for k in range(count)]

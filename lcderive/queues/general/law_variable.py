@@ -1,0 +1,181 @@
+"""A law as a random variable, and the Poisson process."""
+
+from collections.abc import Iterable, Sequence
+
+import sympy as sp
+
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.normal_form import Algebra
+from lcderive.crossing.law import ExponentialLaw
+from lcderive.errors import InputError, Unsupported
+from lcderive.model.laws import Det, Discrete, Erlang, Exp, Gamma, Geometric, Law, LogNormal, Pareto, Uniform, Weibull
+from lcderive.model.laws.base import branch_on
+from lcderive.model.single_law import PoissonProcess, SingleLaw
+from lcderive.proof.distribution import Distribution, compare
+from lcderive.proof.exhibits import Exhibit
+from lcderive.proof.solution import Quantities, Solution
+from lcderive.proof.working import Working
+from lcderive.queues.general.counts import from_binomial_moments
+from lcderive.queues.general.transforms import S, parts_of, variance
+
+
+def support(law: Law) -> tuple[sp.Expr, sp.Expr]:
+    """Bounds that the variable keeps within."""
+    lows, highs = [], []
+    for part in parts_of(law):
+        ends = [point for point, _ in part.atoms()] if isinstance(part, Det | Discrete) else [sp.S.Zero, sp.oo]
+        if isinstance(part, Uniform | Pareto | Geometric):
+            ends = [part.a, part.b] if isinstance(part, Uniform) else [getattr(part, "minimum", sp.S.One), sp.oo]
+        lows += ends if isinstance(part, Discrete) else ends[:1]
+        highs += ends if isinstance(part, Discrete) else ends[-1:]
+    return sp.Min(*lows), sp.Max(*highs)
+
+
+class LawVariable(Distribution):
+    def __init__(self, law: Law) -> None:
+        self.law = law
+        self.lower, self.upper = support(law)
+        on_points = isinstance(law, Det | Discrete) and all(point.is_Integer for point, _ in law.atoms())
+        self.discrete = isinstance(law, Geometric) or on_points
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        if any(isinstance(part, Geometric) for part in parts_of(self.law)) and not self.discrete:
+            raise Unsupported("This variable has infinitely many atoms. Ask for .cdf(x), .lst(s) or a moment.")
+        return self.law.atoms()
+
+    def _settled(self, expression: sp.Expr) -> sp.Expr:
+        return branch_on(expression, Algebra(Domain().given(*self.law.conditions())))
+
+    def pdf(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if self._outside(x) else self._settled(self.law.density(x))
+
+    def _mass(self, n: sp.Expr) -> sp.Expr:
+        if isinstance(self.law, Geometric):
+            return self.law.p * (1 - self.law.p) ** (n - 1)
+        return sp.Piecewise(*((mass, sp.Eq(n, point)) for point, mass in self.law.atoms()), (0, True))
+
+    def pmf(self, n: sp.Expr) -> sp.Expr:
+        return self.atom(n) if isinstance(self.law, Det | Discrete) and not self.discrete else super().pmf(n)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self._settled(self.law.tail(x))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return self.law.transform(s) if s != 0 else sp.S.One
+
+    def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
+        law = self.law
+        if isinstance(law, Pareto | LogNormal) or (isinstance(law, Weibull) and compare(law.shape, sp.S.One) == -1):
+            return sp.oo
+        if isinstance(law, Exp | Erlang | Gamma | Geometric):
+            edge = -sp.log(1 - law.p) if isinstance(law, Geometric) else law.rate
+            return sp.Piecewise((law.transform(s), edge > -s), (sp.oo, True)) if edge != -s else sp.oo
+        if (rational := law.rational_transform(S)) is not None:
+            return ExponentialLaw.from_transform(rational, S).lst(s)
+        return super()._transform_below_zero(s)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.law.moment(order)
+
+    @property
+    def var(self) -> sp.Expr:
+        return variance(self)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        match self.law:
+            case Exp(rate):
+                return -sp.log(1 - p) / rate
+            case Weibull(shape, rate):
+                return (-sp.log(1 - p)) ** (1 / shape) / rate
+            case Uniform(a, b):
+                return a + p * (b - a)
+            case Pareto(shape, minimum):
+                return minimum / (1 - p) ** (1 / shape)
+            case LogNormal(m, sigma):
+                return sp.exp(m + sigma * sp.sqrt(2) * sp.erfinv(2 * p - 1))
+            case Det(value):
+                return value
+        return super()._quantile(p)
+
+
+class PoissonCount(Distribution):
+    discrete = True
+
+    def __init__(self, expected: sp.Expr) -> None:
+        self._expected = expected
+        self.upper = sp.S.Zero if expected == 0 else sp.oo
+
+    def _mass(self, n: sp.Expr) -> sp.Expr:
+        return sp.exp(-self._expected) * self._expected**n / sp.factorial(n, evaluate=not n.is_Integer or n < 1000)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return sp.uppergamma(x + 1, self._expected, evaluate=self._is_short(x)) / sp.gamma(
+            x + 1, evaluate=self._is_short(x)
+        )
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return sp.lowergamma(x + 1, self._expected, evaluate=self._is_short(x)) / sp.gamma(
+            x + 1, evaluate=self._is_short(x)
+        )
+
+    @staticmethod
+    def _is_short(x: sp.Expr) -> bool:
+        return bool(x.is_Integer and x < 20)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(self._expected * (sp.exp(-s) - 1))
+
+    _transform_below_zero = _transform
+
+    def _moment(self, order: int) -> sp.Expr:
+        return sp.Add(*from_binomial_moments([self._expected**k / sp.factorial(k) for k in range(order + 1)], order))
+
+
+class LawSolution(Solution):
+    def __init__(self, model: SingleLaw) -> None:
+        self.law = model.law
+
+    def quantities(self) -> Quantities:
+        return {"law": lambda: LawVariable(self.law)}
+
+    def explain(self, working: Working) -> None:
+        from lcderive.queues.general.explain.single_law import explain_law
+
+        explain_law(working, self.law)
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        from lcderive.queues.general.explain.figures import law_figure
+
+        return [law_figure(LawVariable(self.law))]
+
+
+class PoissonSolution(Solution):
+    def __init__(self, model: PoissonProcess) -> None:
+        self.rate = model.rate
+
+    def quantities(self) -> Quantities:
+        return {
+            "count": lambda: self.count,
+            "gap": lambda: LawVariable(Exp(self.rate)),
+            "arrival": lambda: self.arrival,
+        }
+
+    def count(self, t: sp.Expr) -> Distribution:
+        if t.is_negative or t.is_infinite:
+            raise InputError(f"count(t) needs a finite time that is zero or more, and it is {t}.")
+        return PoissonCount(self.rate * t)
+
+    def arrival(self, k: sp.Expr) -> Distribution:
+        if k.is_integer is False or k.is_positive is False:
+            raise InputError(f"arrival(k) needs a whole number from 1 up, and it is {k}.")
+        return LawVariable(Exp(self.rate) if k == 1 else Erlang(k, self.rate))
+
+    def explain(self, working: Working) -> None:
+        from lcderive.queues.general.explain.poisson import explain
+
+        explain(working, self.rate)
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        from lcderive.queues.general.explain.figures import poisson_figure
+
+        return [poisson_figure(self.count(5 / self.rate), 5 / self.rate)]

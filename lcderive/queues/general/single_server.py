@@ -1,0 +1,219 @@
+"""M/G/1, with customers arriving singly or in batches.
+
+With batches at rate λ whose total work has the transform C(s), the work in the system has the Pollaczek-Khinchine
+transform V(s) = (1 - ρ)s/(s - λ + λC(s)). A customer waits for that, and for those ahead of it in its own batch.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.errors import Unsupported
+from lcderive.model.laws import Det, Law
+from lcderive.model.queue import Queue
+from lcderive.proof.distribution import Distribution
+from lcderive.proof.solution import Quantities, Solution
+from lcderive.proof.working import Working
+from lcderive.queues.general.arrivals import customers_during, departure_weights
+from lcderive.queues.general.base import QueueSolution, Shifted, lossless
+from lcderive.queues.general.counts import Lift, RationalCount, RecurrentCount
+from lcderive.queues.general.moments import mean_of, stability
+from lcderive.queues.general.transforms import Atoms, S, TransformLaw, Transforms, scaled_atoms
+from lcderive.queues.measures import tidy
+
+if TYPE_CHECKING:
+    from lcderive.queues.virtual_wait import VirtualWait
+
+Z = sp.Dummy("z")
+MOST_ATOMS = 200
+
+
+class SingleServer(QueueSolution):
+    def __init__(self, queue: Queue, rate: sp.Expr, service: Law) -> None:
+        super().__init__(queue)
+        self.rate, self.service, self.batch = rate, service, queue.batch
+        self.batch_size = mean_of(self.batch) if self.batch else sp.S.One
+        self.load = rate * self.batch_size * mean_of(service)
+        self.needs = stability(self.load, sp.S.One, [service])
+        self.empty = tidy(1 - self.load)
+        self.transforms = Transforms(rate)
+        self._one = self.transforms.of(service)
+        self._work = self.transforms.of(self.batch, -sp.log(self._one)) if self.batch else self._one
+
+    def quantities(self) -> Quantities:
+        return {
+            "wait": lambda: self.wait,
+            "sojourn": lambda: self.sojourn,
+            "number": lambda: self.number,
+            "busy": lambda: self.busy,
+            "P0": lambda: self.empty,
+            "P_wait": lambda: tidy(1 - self._served_at_once),
+            **lossless(
+                lambda: self.wait_by_transform.mean, self.rate * self.batch_size, mean_of(self.service), sp.S.One
+            ),
+        }
+
+    @cached_property
+    def virtual_wait(self) -> "VirtualWait | None":
+        """The level-crossing solution, where it has a closed form."""
+        if self.batch or not (isinstance(self.service, Det) or self.service.rational_transform(S) is not None):
+            return None
+        from lcderive.queues.virtual_wait import VirtualWait
+
+        return VirtualWait(self.queue)
+
+    @property
+    def wait(self) -> Distribution:
+        return self.virtual_wait.law if self.virtual_wait else self.wait_by_transform
+
+    @cached_property
+    def wait_by_transform(self) -> TransformLaw:
+        work = self.empty * S / (S - self.rate * (1 - self._work))
+        if not self.batch:
+            start = self.rate * self.empty * self.service.tail(sp.S.Zero)
+            return TransformLaw(
+                self.transforms, work, [(sp.S.Zero, self.empty)], self.needs, density_at_zero=lambda: start
+            )
+        ahead = (1 - self._work) / (self.batch_size * (1 - self._one))
+        return TransformLaw(self.transforms, work * ahead, self._atoms_of_wait(self.batch), self.needs)
+
+    @property
+    def _served_at_once(self) -> sp.Expr:
+        """It takes an empty system, and no service time ahead in the batch."""
+        if not self.batch:
+            return self.empty
+        instant = dict(self.service.atoms()).get(sp.S.Zero, sp.S.Zero)
+        no_work = self.batch.transform(-sp.log(instant)) if instant else 1 - self.batch.tail(sp.S.Zero)
+        return self.empty * (1 - no_work) / (self.batch_size * (1 - instant))
+
+    def _atoms_of_wait(self, batch: Law) -> Atoms:
+        """Fixed service times ahead in a batch that finds the system empty add up to fixed waits."""
+        own = scaled_atoms(self.service, sp.S.One)
+        if own is not None and all(point == 0 for point, _ in own):
+            return [(sp.S.Zero, self._served_at_once)]
+        sizes = scaled_atoms(batch, sp.S.One)
+        if own is None or not sizes or not all(size.is_Integer and size <= MOST_ATOMS for size, _ in sizes):
+            return None
+        found: Sequence[tuple[sp.Expr, sp.Expr]] = []
+        reached: Atoms = [(sp.S.Zero, self.empty / self.batch_size)]
+        for ahead in range(max(size for size, _ in sizes)):
+            if reached is None or len(reached) > MOST_ATOMS:
+                return None
+            found = _gathered([*found, *((point, mass * batch.tail(sp.Integer(ahead))) for point, mass in reached)])
+            reached = atoms_of_sum(reached, self.service)
+        return found
+
+    @cached_property
+    def sojourn(self) -> Distribution:
+        if isinstance(self.service, Det) and not self.batch:
+            return Shifted(self.wait, self.service.value)
+        wait = self.wait_by_transform
+        return TransformLaw(
+            self.transforms, wait.formula * self._one, atoms_of_sum(wait.listed, self.service), self.needs
+        )
+
+    @cached_property
+    def number(self) -> Distribution:
+        transforms = self.transforms
+
+        def generating_function(z: sp.Expr, batch: sp.Expr) -> sp.Expr:
+            during = transforms.of(self.service, self.rate * (1 - batch))
+            return self.empty * (1 - z) * during / (during - z)
+
+        closed = transforms.closed(generating_function(Z, transforms.of(self.batch, -sp.log(Z)) if self.batch else Z))
+        if not closed.atoms(sp.Function) and closed.is_rational_function(Z):
+            return RationalCount(closed, Z)
+
+        def masses(lift: Lift, count: int) -> list:
+            during = customers_during(self.service, self.rate, self.batch, lift, count)
+            return departure_weights(during, [lift(self.empty) * term for term in during])
+
+        formula = generating_function(transforms.of(Det(sp.S.One)), transforms.of(self.batch or Det(sp.S.One)))
+        inputs = [
+            self.load,
+            self.service.transform(self.rate),
+            *([self.batch.transform(sp.S.One)] if self.batch else []),
+        ]
+        return RecurrentCount(
+            masses, inputs, lambda k: transforms.moment(formula, k, 1), lambda s: transforms.value(formula, s)
+        )
+
+    @cached_property
+    def busy(self) -> Distribution:
+        """It starts with a batch that is not empty."""
+        stretch = self.transforms.stretched(self.rate * (1 - self._work), self.load)
+        nobody = 1 - self.batch.tail(sp.S.Zero) if self.batch else sp.S.Zero
+        formula = (self._work.xreplace({S: stretch}) - nobody) / (1 - nobody)
+        if isinstance(self.service, Det) and not self.batch:
+            return FixedServiceBusyPeriod(self.transforms, formula, self.service.value)
+        atoms = scaled_atoms(self.service, sp.S.One)
+        countless = atoms is None or (atoms and (self.batch or any(point != 0 for point, _ in atoms)))
+        return TransformLaw(self.transforms, formula, None if countless else atoms, self.needs, spare=0)
+
+    def explain(self, working: Working) -> None:
+        from lcderive.queues.general.explain import batches, single_server
+
+        (batches.explain_single_server if self.batch else single_server.by_level_crossing)(working, self)
+
+    def methods(self) -> Mapping[str, Callable[[Working], None]]:
+        from lcderive.queues.general.explain.routes import ROUTES
+
+        routes = {} if self.batch else ROUTES
+        return {name: lambda working, route=route: route(working, self) for name, route in routes.items()}  # type: ignore[misc]
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        from lcderive.queues.general.explain.single_server import explain_numbers
+
+        assert isinstance(numeric, SingleServer)
+        explain_numbers(working, self, numeric)
+
+
+class FixedServiceBusyPeriod(TransformLaw):
+    """n services of length d, with Borel's probability exp(-ρn)(ρn)ⁿ⁻¹/n!."""
+
+    def __init__(self, transforms: Transforms, formula: sp.Expr, length: sp.Expr) -> None:
+        super().__init__(transforms, formula, None, spare=0)
+        self.lower, self._load = length, transforms.rate * length
+
+    def _served(self, n: sp.Expr) -> sp.Expr:
+        return sp.exp(-self._load * n) * (self._load * n) ** (n - 1) / sp.factorial(n)
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        n = x / self.lower
+        if not (n.is_number or n.is_integer):
+            raise Unsupported("The busy period is a whole number of services. Ask for its atom at a number.")
+        return self._served(n) if n.is_integer and n.is_positive else sp.S.Zero
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        n = sp.Symbol("j", integer=True, positive=True)
+        return sp.Sum(self._served(n), (n, 1, sp.floor(x / self.lower)))
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self._cumulative(x)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        def masses(lift: Lift, count: int) -> list:
+            return [lift(self._served(sp.Integer(n)) if n else sp.S.Zero) for n in range(count)]
+
+        return self.lower * RecurrentCount(masses, [sp.exp(-self._load)], self._moment, self._transform).ppf(p)
+
+    on_array = Distribution.on_array
+
+
+def atoms_of_sum(atoms: Atoms, law: Law) -> Atoms:
+    """Those of a variable with these atoms plus an independent one with this law."""
+    if atoms is None or (own := scaled_atoms(law, sp.S.One)) is None:
+        return None
+    return _gathered([(a + b, p * q) for a, p in atoms for b, q in own])
+
+
+def _gathered(atoms: Sequence[tuple[sp.Expr, sp.Expr]]) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+    masses: dict[sp.Expr, sp.Expr] = {}
+    for point, mass in atoms:
+        masses[point] = masses.get(point, sp.S.Zero) + mass
+    return list(masses.items())

@@ -1,0 +1,111 @@
+"""Which theory of this package takes a queue, and what is said when none does."""
+
+from collections.abc import Callable, Mapping
+
+import sympy as sp
+
+from lcderive.errors import Unsupported
+from lcderive.model.laws import MMPP, Det, Law
+from lcderive.model.queue import Queue
+from lcderive.model.single_law import PoissonProcess, SingleLaw
+from lcderive.proof.solution import NeedsValues, Solution
+from lcderive.proof.working import Working
+from lcderive.queues.general.base import exponential_rate, pooled
+from lcderive.queues.general.single_server import SingleServer
+
+
+def solve(model: SingleLaw | PoissonProcess) -> Solution:
+    from lcderive.queues.general.law_variable import LawSolution, PoissonSolution
+
+    return LawSolution(model) if isinstance(model, SingleLaw) else PoissonSolution(model)
+
+
+def solve_queue(queue: Queue) -> Solution | None:
+    if (
+        queue.patience
+        or isinstance(queue.arrival, MMPP)
+        or (queue.classes and (queue.batch or queue.population != sp.oo))
+    ):
+        return None
+    together = pooled(queue)
+    gap, service = together.arrival, together.service
+    assert isinstance(gap, Law) and service is not None
+    rate, unlimited = exponential_rate(gap), queue.capacity == queue.population == sp.oo
+    if rate is not None and unlimited and queue.servers == 1 and queue.discipline == "fcfs" and not queue.classes:
+        return SingleServer(queue, rate, service)
+    return _in_batches(queue, rate, queue.batch) if queue.batch else _singly(queue, gap, rate, service)
+
+
+def _in_batches(queue: Queue, rate: sp.Expr | None, batch: Law) -> Solution | None:
+    from lcderive.queues.general.batches import ExponentialBatches
+
+    service_rate = exponential_rate(queue.service)
+    if rate is None or service_rate is None or queue.discipline != "fcfs" or queue.population != sp.oo:
+        return None
+    return None if queue.servers == queue.capacity == sp.oo else ExponentialBatches(queue, rate, batch, service_rate)
+
+
+def _singly(queue: Queue, gap: Law, rate: sp.Expr | None, service: Law) -> Solution | None:
+    from lcderive.queues.general.finite_room import FiniteRoom
+    from lcderive.queues.general.fixed_service import FixedService
+    from lcderive.queues.general.insensitive import Insensitive, has_server_each
+    from lcderive.queues.general.priorities import Priorities
+    from lcderive.queues.general.renewal_arrivals import RenewalArrivals
+
+    ousts = queue.discipline == "preemptive" and queue.servers != sp.oo
+    if (queue.discipline == "ps" or (has_server_each(queue) and not ousts)) and (rate or queue.population != sp.oo):
+        return Insensitive(queue)
+    if queue.discipline == "ps" or queue.population != sp.oo or queue.servers == sp.oo:
+        return None
+    if queue.classes:
+        return Priorities(queue) if queue.servers == 1 and queue.capacity == sp.oo else None
+    if queue.capacity != sp.oo:
+        # With phases, the matrix-geometric theory gives the law of the wait as well.
+        return FiniteRoom(queue, rate, service) if rate and queue.servers == 1 and not service.phase_type() else None
+    if rate and isinstance(service, Det):
+        return FixedService(queue, rate, service.value)
+    service_rate = exponential_rate(service)
+    return RenewalArrivals(queue, gap, service_rate) if service_rate else None
+
+
+def single_server_methods(queue: Queue) -> Mapping[str, Callable[[Working], None]]:
+    """The routes of M/G/1, for another theory to offer on M/M/1; none for any other queue."""
+    plain = not (queue.classes or queue.batch or queue.patience) and queue.discipline == "fcfs"
+    solution = (
+        solve_queue(queue) if plain and queue.servers == 1 and queue.capacity == queue.population == sp.oo else None
+    )
+    return solution.methods() if isinstance(solution, SingleServer) else {}
+
+
+def relations_only(queue: Queue) -> Solution:
+    """The last resort. A queue that loses customers, or whose arrivals are no renewal stream, is refused."""
+    from lcderive.queues.general.relations import Relations
+
+    together = pooled(queue)
+    lossless = not queue.patience and queue.capacity == queue.population == sp.oo
+    if lossless and isinstance(together.arrival, Law) and together.service and not queue.classes:
+        return Relations(queue, together.arrival, together.service, _nearest(queue))
+    message = f"This queue is beyond the engine. {_nearest(queue)}"
+    counts = sp.Tuple(queue.servers, queue.capacity, queue.population).free_symbols
+    raise NeedsValues(message, counts) if counts & queue.values.keys() else Unsupported(message)
+
+
+def _nearest(queue: Queue) -> str:
+    """The fewest changes that make the queue one that is solved exactly."""
+    poisson = bool(queue.classes) or exponential_rate(queue.arrival) is not None
+    limited = queue.capacity != sp.oo or queue.population != sp.oo
+    if queue.patience:
+        nearest = "the same queue with no 'patience', or with one stream in which every law is exponential"
+    elif queue.classes:
+        nearest = "these classes at one server, with no 'batch', 'capacity' or 'population'"
+    elif queue.batch:
+        nearest = "Poisson batches, first come first served: with one server and no limit, or with exponential service"
+    elif queue.discipline == "ps" or queue.servers == sp.oo:
+        nearest = "the same queue with Poisson arrivals"
+    elif limited or isinstance(queue.arrival, MMPP):
+        nearest = "the same queue with laws built of phases, such as Erlang(k, k/mean) in place of Det(mean)"
+    elif poisson:
+        nearest = "M/D/c, M/G/1, or this queue with a service law built of phases, such as Erlang or HyperExp"
+    else:
+        nearest = "G/M/c (exponential service), M/G/1 (Poisson arrivals), or this queue with both laws built of phases"
+    return f"The nearest that is solved exactly is {nearest}; lcderive simulate estimates this one."
