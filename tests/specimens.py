@@ -115,7 +115,7 @@ def notations():
         equation(Prime(f(x), 3) + (3 * mu - lam) * Prime(f(x), 2) + mu**2 * (mu - 3 * lam) * f(x), 0),
         equation(Bbar(x), sp.exp(-mu * x) * (1 + mu * x + (mu * x) ** 2 / 2)),
         equation(f(x), SumOverRoots(cubic, r, (r + mu) ** 3 / cubic.diff(r) * sp.exp(r * x), -1)),
-        Where(less(sp.re(r), 0), equation(cubic, 0)),
+        Where(less(sp.re(r, evaluate=False), 0), equation(cubic, 0)),
         equation(sp.Symbol("r1"), Root(r**5 + r + 1, r, 1)),
         equation(r, alpha + sp.I * sp.sqrt(3) / 2 * (A ** sp.Rational(1, 3) - beta)),
         equation(

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -13,7 +14,7 @@ from lcderive.render.formulas.notation import to_text
 from lcderive.render.formulas.setting import typeset
 from lcderive.render.formulas.unicode import printable
 
-Piece = str | sp.Basic | Reference
+Piece: TypeAlias = str | sp.Basic | Reference
 
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
 

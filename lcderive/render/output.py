@@ -1,6 +1,6 @@
 """The ways out: a document or any blocks, in any format, as a value or as a file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -18,13 +18,14 @@ from lcderive.render.formats.notebook import NotebookWriter
 from lcderive.render.formats.records import document_json
 from lcderive.render.formats.text import TextWriter
 from lcderive.render.formats.typst import TypstWriter, compiled, figure_image
+from lcderive.render.formats.writer import Writer
 
 FORMATS = ("text", "latex", "fragment", "markdown", "json", "pdf", "html", "ipynb")
 ENDINGS = {".txt": "text", ".tex": "latex", ".md": "markdown", ".json": "json", ".pdf": "pdf", ".html": "html"}
 ENDINGS |= {".ipynb": "ipynb", ".htm": "html", ".markdown": "markdown"}
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 
-_WRITERS = {
+_WRITERS: dict[str, Callable[[], Writer]] = {
     "text": TextWriter,
     "latex": LatexWriter,
     "markdown": MarkdownWriter,

@@ -163,7 +163,7 @@ def _arrow(curve: Curve) -> list[Item]:
 def _label(label: Label, curve: Curve, obstacles: list[complex]) -> Text:
     """Beside the middle of the arrow on its left, or else wherever along it the least is covered."""
     half = label_width(label) / 2
-    choices = []
+    choices: list[tuple[float, int, complex]] = []
     for side in (1, -1):
         for t in (0.5, 0.38, 0.62, 0.27, 0.73, 0.15, 0.85):
             tangent = _at(curve, t + 0.01) - _at(curve, t - 0.01)

@@ -24,6 +24,8 @@ WIDTH, HEIGHT = 330.0, 135.0
 TICK = 3.0
 KEY_WIDTH = 22.0
 
+Key = tuple[Series, Label, str]  # an entry of the legend, with its colour
+
 
 def plot_items(plot: Plot, widest: float) -> Iterator[Item]:
     width, height = (240.0, 180.0) if plot.equal_scales else (min(WIDTH, widest - 55), HEIGHT)
@@ -37,7 +39,7 @@ def plot_items(plot: Plot, widest: float) -> Iterator[Item]:
     if plot.equal_scales and across.low < 0 < across.high:
         yield polyline([place(0, up.low), place(0, up.high)], "cccccc", 0.5)
     yield from _axes(across, up, width, height)
-    keys = []
+    keys: list[Key] = []
     for index, series in enumerate(plot.series):
         number = index if series.colour is None else series.colour
         colour = GREY if number < 0 else PALETTE[number % len(PALETTE)]
@@ -128,11 +130,11 @@ def _tint(colour: str) -> str:
     return "".join(f"{255 - (255 - int(colour[place : place + 2], 16)) // 4:02x}" for place in (0, 2, 4))
 
 
-def _legend(keys: list[tuple[Series, Label, str]], width: float, top: float) -> Iterator[Item]:
-    def span(key: tuple[Series, Label, str]) -> float:
+def _legend(keys: list[Key], width: float, top: float) -> Iterator[Item]:
+    def span(key: Key) -> float:
         return KEY_WIDTH + label_width(key[1]) + 10
 
-    rows: list[list[tuple[Series, Label, str]]] = []
+    rows: list[list[Key]] = []
     for key in keys:
         if not rows or sum(map(span, [*rows[-1], key])) > width + 30:
             rows.append([])

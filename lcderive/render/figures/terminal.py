@@ -37,7 +37,8 @@ def _plot(plot: Plot, width: int) -> Iterator[str]:
     count = width - 14
     across, up = axes_of(plot, count / ROWS / 2)
     cells = [[" "] * count for _ in range(ROWS)]
-    curves, keys = 0, []
+    curves = 0
+    keys: list[str] = []
     for series in plot.series:
         mark = _MARKS.get(series.style, "")
         if series.label is not None and pieces(series.label):

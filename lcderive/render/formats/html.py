@@ -36,6 +36,9 @@ figure { margin: 1.4em 0; text-align: center; overflow-x: auto; } img { max-widt
 figcaption { font-size: 0.9em; display: table; margin: 0.4em auto; text-align: left; }
 table { border-collapse: collapse; margin: 0.6em auto; border-block: 1.5px solid; }
 th { font-weight: normal; border-bottom: 1px solid; } td, th { padding: 0.2em 0.6em; } .words { text-align: left; }
+.bar { padding-top: 0.13em; background: linear-gradient(currentColor 0 0) 80% 0 / 75% 0.06em no-repeat;
+  print-color-adjust: exact; }
+.accent { font-size: 1.1em; padding: 0 0 0.08em 0.15em; }
 mtd { padding: 0.2em 0.5em; } .stack mtd { padding: 0; } .cases mtd { text-align: -webkit-left; text-align: left; }
 @media print { hr, h1:not(:first-child) { break-before: page; } .display, figure { break-inside: avoid; } }
 """

@@ -159,8 +159,8 @@ def compiled(source: str, format: str = "pdf", ppi: float = FIGURE_PPI) -> Any:
         character > "\u052f" and character.isalpha() and not _is_mathematical(character) for character in set(source)
     )
     with TemporaryDirectory() as root:
-        options: dict[str, Any] = {"font_paths": _fonts(foreign), "format": format, "ppi": ppi, "pdf_tags": False}
-        return compiler.compile(source.encode("utf-8", "replace"), root=root, **options)
+        options: dict[str, Any] = {"root": root, "font_paths": _fonts(foreign), "format": format, "ppi": ppi}
+        return compiler.compile(source.encode("utf-8", "replace"), pdf_tags=False, **options)
 
 
 def _is_mathematical(character: str) -> bool:

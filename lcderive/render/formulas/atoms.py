@@ -25,6 +25,7 @@ from lcderive.render.formulas.boxes import (
     joined,
     row,
     scripted,
+    within,
 )
 
 _GREEK_NAMES = (
@@ -79,6 +80,12 @@ def marked(base: Box, mark: Box) -> Box:
     if isinstance(base, Scripts) and base.upper:
         return Scripts(base.base, base.lower, row(base.upper, mark))
     return scripted(base, upper=mark)
+
+
+def primes_in(script: Box) -> int:
+    """How many primes a script has, if it has nothing else."""
+    marks = [part for part in within(script) if not isinstance(part, Row)]
+    return len(marks) if all(mark == PRIME for mark in marks) else 0
 
 
 def _index(text: str) -> Box:

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 ABOUT, GIVEN, ZERO = Atom("relation", "≈"), Atom("relation", "∣"), Atom("number", "0")
 _RELATIONS = {"==": "=", "!=": "≠", "<": "<", "<=": "≤", ">": ">", ">=": "≥"}
-_CONSTANTS = {
+_CONSTANTS: dict[sp.Basic, Box] = {
     sp.pi: Atom("letter", "π"),
     sp.E: Atom("letter", "e"),
     sp.I: Atom("word", "i"),

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
-from lcderive.render.formulas.atoms import GREEK, PRIME
+from lcderive.render.formulas.atoms import GREEK, primes_in
 from lcderive.render.formulas.boxes import (
     Accent,
     Atom,
@@ -77,7 +77,7 @@ def _character(character: str) -> str:
         return character if character.isprintable() else ""
     if character in _COMMANDS:
         return rf"\ensuremath{{\{_COMMANDS[character]}}}"
-    base, *marks = unicodedata.normalize("NFKD", character)
+    base, *marks = list(unicodedata.normalize("NFKD", character))
     if (shape := unicodedata.decomposition(character).partition(" ")[0]) in ("<sub>", "<super>"):
         return rf"\text{shape[1:-1]}script{{{_character(base)}}}"
     if marks and base in _COMMANDS:
@@ -135,8 +135,8 @@ def latex(box: Box, text: Callable[[str], str] = text_for_print) -> str:
 
     def scripts(lower: Box | None, upper: Box | None) -> str:
         below = f"_{{{write(lower).strip()}}}" if lower else ""
-        if upper and all(part == PRIME for part in within(upper) if not isinstance(part, Row)):
-            return below + "'" * sum(part == PRIME for part in within(upper))
+        if upper and primes_in(upper):
+            return below + "'" * primes_in(upper)
         return below + (f"^{{{write(upper).strip()}}}" if upper else "")
 
     def grid(box: Grid) -> str:

@@ -2,6 +2,7 @@
 
 from html import escape
 
+from lcderive.render.formulas.atoms import primes_in
 from lcderive.render.formulas.boxes import (
     FENCE_HEIGHTS,
     SPACES,
@@ -18,7 +19,7 @@ from lcderive.render.formulas.boxes import (
     Scripts,
 )
 
-_ACCENTS = {"bar": "¯", "hat": "ˆ", "tilde": "˜", "dot": "˙"}
+_ACCENTS = {"hat": "^", "tilde": "~", "dot": "˙"}
 
 
 def mathml(box: Box, script: bool = False) -> str:
@@ -34,12 +35,16 @@ def mathml(box: Box, script: bool = False) -> str:
             grown = f'stretchy="true" symmetric="true" minsize="{height}" maxsize="{height}"'
             form = "prefix" if opens else "postfix"
             return (
-                f'<mo form="{form}" lspace="0" rspace="0" ' + (grown if step else 'stretchy="false"') + f">{sign}</mo>"
+                f'<mo form="{form}" lspace="0" rspace="0" '
+                + (grown if step > 1 else 'stretchy="false"')
+                + f">{sign}</mo>"
             )
         case Fraction(top, bottom, bar):
             return (
                 "<mfrac>" if bar else '<mfrac linethickness="0">'
             ) + f"{_full_size(top)}{_full_size(bottom)}</mfrac>"
+        case Scripts(base, lower, upper) if upper and (count := primes_in(upper)):  # the glyph is already raised
+            return mathml(Scripts(Row((base, Atom("symbol", "′" * count))), lower), script)
         case Scripts(base, lower, upper):
             return _scripts(mathml(base, script), lower, upper, ("msub", "msup", "msubsup"))
         case Operator(sign, lower, upper, small):
@@ -48,8 +53,10 @@ def mathml(box: Box, script: bool = False) -> str:
         case Radical(body, index):
             inside = mathml(body, script)
             return f"<mroot>{inside}{mathml(index)}</mroot>" if index else f"<msqrt>{inside}</msqrt>"
+        case Accent(base, "bar"):  # some browsers draw the character for a bar inside the letter
+            return f'<mrow class="bar">{mathml(base, script)}</mrow>'
         case Accent(base, mark):
-            return f'<mover accent="true">{mathml(base, script)}<mo>{_ACCENTS[mark]}</mo></mover>'
+            return f'<mover>{mathml(base, script)}<mtext class="accent">{_ACCENTS[mark]}</mtext></mover>'
     assert isinstance(box, Grid)
     cells = ([mathml(cell, True) if box.style == "stack" else _full_size(cell) for cell in row] for row in box.rows)
     rows = "".join(f"<mtr>{''.join(f'<mtd>{cell}</mtd>' for cell in row)}</mtr>" for row in cells)

@@ -282,7 +282,8 @@ def _is_reciprocal(power: sp.Expr, alone: bool) -> bool:
 
 def _turned(product: sp.Expr, in_exponent: bool) -> tuple[bool, list[sp.Expr]]:
     """The sign and the factors, with −a − b turned to a + b, and λ − μ to μ − λ where that adds no minus sign."""
-    negative, factors, waiting = False, [], list(sp.Mul.make_args(product))
+    negative, waiting = False, list(sp.Mul.make_args(product))
+    factors: list[sp.Expr] = []
     backward: list[int] = []
     while waiting:
         factor = waiting.pop(0)

@@ -69,8 +69,8 @@ def unicode(box: Box, tight: bool = False) -> str:
         case Accent(base, mark):
             return unicode(base, tight) + _ACCENTS[mark] if isinstance(base, Atom) else f"conj({unicode(base)})"
     assert isinstance(box, Grid)
-    body = "; ".join((" " if box.style == "cases" else ", ").join(map(unicode, cells)) for cells in box.rows)
-    return {"matrix": f"[{body}]", "cases": f"{{{body}}}", "stack": body}[box.style]
+    entries = "; ".join((" " if box.style == "cases" else ", ").join(map(unicode, cells)) for cells in box.rows)
+    return {"matrix": f"[{entries}]", "cases": f"{{{entries}}}", "stack": entries}[box.style]
 
 
 def _row(row: Row, tight: bool) -> str:
