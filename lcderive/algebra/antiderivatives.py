@@ -14,11 +14,15 @@ from lcderive.algebra.rational_integrals import LOG_OF_SIZE
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.stretch import Stretch
 
+_UNSOUGHT = (sp.besseli, sp.besselk, sp.hyper, sp.uppergamma, sp.lowergamma, sp.expint)
+
 
 def antiderivative(integrand: sp.Expr, stretch: Stretch) -> sp.Expr | None:
     """An antiderivative on the whole stretch, which may hold erf, erfi, Ei or an incomplete gamma function."""
     integrand, x = plain(integrand), stretch.variable
-    if any(part.has(x) for part in integrand.atoms(sp.Piecewise, sp.Integral, sp.Sum, sp.Abs, sp.Min, sp.Max)):
+    if any(
+        part.has(x) for part in integrand.atoms(sp.Piecewise, sp.Integral, sp.Sum, sp.Abs, sp.Min, sp.Max, *_UNSOUGHT)
+    ):
         return None
     try:
         found = Search(stretch.algebra).integrate(integrand, x)

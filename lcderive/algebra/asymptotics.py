@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lcderive.algebra.calculus import substitute
+from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import divide
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.stretch import Stretch
@@ -45,6 +46,8 @@ def integrable_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.
 
     Where the inequality is reversed it diverges; on the border between them nothing is claimed.
     """
+    if any(stretch.variable in part.free_symbols for part in expression.atoms(sp.Integral)):
+        return _integrable_by_slope(expression, stretch, upper)
     tail = _Tail(stretch)
     finite = not (stretch.high if upper else stretch.low).is_infinite
     try:
@@ -57,10 +60,31 @@ def integrable_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.
             if sign != 0 and (margin.has(PHASE) or not tail.never_zero(term.coefficient)):
                 return None
             if sign != 0:
-                return sp.false if sign else sp.Lt(stretch.algebra.tidy(margin), 0, evaluate=False)
+                return sp.false if sign else negative(margin, stretch.algebra)
         return sp.false if tail.never_zero(term.coefficient) else None
     except (Undecided, ZeroDivisionError):
         return None
+
+
+def negative(margin: sp.Expr, algebra: Algebra) -> sp.Basic:
+    """The condition margin < 0 as a reader would put it: no factor of known sign, and no minus signs."""
+    factors = sp.Mul.make_args(algebra.tidy(margin))
+    kept = sp.expand(sp.Mul(*(algebra.sign(factor) or factor for factor in factors)))
+    right = -sp.Add(*(term for term in sp.Add.make_args(kept) if term.could_extract_minus_sign()))
+    left = kept + right
+    return right > left if left.is_number else left < right
+
+
+def _integrable_by_slope(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Basic | None:
+    """For the exponential of a stated integral: the limit of distance·(log f)' is the power that f is near."""
+    x, end = stretch.variable, stretch.high if upper else stretch.low
+    slope = sp.Add(*(differentiate(factor, x) / factor for factor in sp.Mul.make_args(expression)))
+    power = (
+        None if slope.has(sp.Integral) else limit_at_end(slope * (x if end.is_infinite else x - end), stretch, upper)
+    )
+    if power is None or power == -1:
+        return None
+    return power < -1 if end.is_infinite else power > -1
 
 
 def _moved(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Expr:

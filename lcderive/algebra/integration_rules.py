@@ -199,7 +199,10 @@ def _substitutions(f: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Symbo
     quotients = f.replace(sp.tan, lambda z: sp.sin(z) / sp.cos(z)).replace(sp.tanh, lambda z: sp.sinh(z) / sp.cosh(z))
     for inner in sorted(inners, key=sp.default_sort_key):
         if (slope := differentiate(inner, x)).has(x):
-            yield inner, u, sp.powsimp(sp.factor_terms(quotients) / sp.factor_terms(slope), deep=False).subs(inner, u)
+            divided = sp.powsimp(sp.factor_terms(quotients) / sp.factor_terms(slope), deep=False)
+            # `subs` also sees powers of a power, but can loop where the exponents are irrational.
+            simple = not inner.is_Pow or all(p.exp.is_Rational or p.exp.free_symbols for p in divided.atoms(sp.Pow))
+            yield inner, u, divided.subs(inner, u) if simple else divided.xreplace({inner: u})
     u = sp.Dummy(positive=True)
     roots = [power for power in f.atoms(sp.Pow) if power.exp.is_Rational and not power.exp.is_Integer]
     for base in sorted({root.base for root in roots if root.has(x)}, key=sp.default_sort_key):

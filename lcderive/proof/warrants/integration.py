@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from lcderive.algebra.antiderivatives import closed_integral
+from lcderive.algebra.antiderivatives import closed_integral, definite_integral
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
@@ -29,6 +29,9 @@ class Integrates(Warrant):
             local = domain.given(statement.args[1]) if isinstance(statement, Where) else domain
             algebra = assuming(known, local)
             for claim in as_claims(statement):
+                if isinstance(claim, sp.Eq) and algebra.is_zero(claim.lhs - claim.rhs):
+                    findings.append(Finding(Verdict.EXACT))
+                    continue
                 sides = [_carried_out(algebra.written_out(side), algebra) for side in claim.args]
                 if any(side.is_infinite for side in sides) and isinstance(claim, sp.Eq):
                     findings.append(_judge_infinite(*sides))
@@ -63,5 +66,5 @@ def _carried_out(expression: sp.Expr, algebra: Algebra) -> sp.Expr:
         )
         agree = forward is not None and reverse is not None and algebra.is_zero(forward + reverse)
         return forward if agree else expression
-    value = closed_integral(integrand, Stretch(y, *((high, low) if backward else (low, high)), domain))
-    return expression if value is None else -value if backward else value
+    value = definite_integral(integrand, Stretch(y, *((high, low) if backward else (low, high)), domain))
+    return expression if isinstance(value, sp.Integral) else -value if backward else value

@@ -1,0 +1,1 @@
+"""The written arguments for diffusions."""

@@ -1,0 +1,137 @@
+"""The first two moments, from the mean of Itô's formula."""
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.diffusions.explain.sheet import Sheet, dB, dt
+from lcderive.diffusions.moments import generator
+from lcderive.diffusions.process import x
+from lcderive.errors import NoSteadyState, Unsupported
+from lcderive.model.diffusion import TIME as t
+from lcderive.proof.prose import listed, say
+from lcderive.proof.statements import Mean, Variance, equation
+from lcderive.proof.step import Step
+
+
+def _mean_rates(sheet: Sheet, polynomials: list[sp.Expr]) -> Step:
+    """The mean rate of change of each polynomial from level x, as the generator applied to it."""
+    working, process, A = sheet.working, sheet.process, sheet.generator
+    moments, rates = {}, []
+    for polynomial in polynomials:
+        terms = [Factors(process.drift, polynomial.diff(x)), Factors(process.variance, polynomial.diff(x, 2) / 2)]
+        for jump, draw in zip(process.jumps, sheet.draws, strict=True):
+            change = sp.Poly(polynomial.xreplace({x: jump.landing(draw)}) - polynomial, draw).terms()
+            terms.append(Factors(jump.rate, sp.Add(*(c * (Mean(draw**k) if k else 1) for (k,), c in change))))
+            moments |= {Mean(draw**k): jump.law.moment(k) for (k,), _ in change if k and jump.law}
+        rates.append(equation(A(polynomial), Terms(*terms)))
+    formula = sheet.formula
+    facts = [say("{} has mean 0", dB)] * (process.variance != 0)
+    facts += [
+        say("{} has mean {}", n, Factors(jump.rate, dt)) for n, jump in zip(sheet.counters, process.jumps, strict=True)
+    ]
+    text = say("Write {} for the mean rate of change of {} from level {}. ", A(sheet.g(x)), sheet.g(x), x)
+    text += say("In {}, {}. So", formula, listed(facts)) if facts else say("By {},", formula)
+    averaged = working.theorem("Dynkin's formula", "the mean rates of change", text, *rates, uses=[formula])
+    drawn = None
+    if moments:
+        values = (equation(name, moments[name]) for name in sorted(moments, key=sp.default_sort_key))
+        drawn = working.given("the moments of the jumps", "The law of the jumps has", *values)
+    values = (equation(A(each), sp.collect(generator(process, each), x, sp.factor)) for each in polynomials)
+    return working.follows(
+        "the rates as polynomials", "Collecting powers of the level,", *values, uses=[averaged, drawn]
+    )
+
+
+def over_time(sheet: Sheet) -> None:
+    working, moments, start = sheet.working, sheet.solution.moments, sheet.process.start
+    working.section("The moments at a given time")
+    orders = [1, 2] if moments.closes(2) else [1]
+    sheet.rates = rates = _mean_rates(sheet, [x**n for n in orders])
+    letter, u = working.names.family("m", "M"), sheet.variable("u", "w", positive=True)
+    m = [lambda _: sp.S.One, *(sp.Function(f"{letter}_{n}") for n in orders)]
+    rows = {n: moments.row(n) for n in orders}
+    odes = [equation(Prime(m[n](t)), Terms(*(c * m[k](t) for k, c in enumerate(rows[n])))) for n in orders]
+    text = say(
+        "Average over the level at time {}. With {} for {}, the equations close:",
+        t,
+        sp.Function(f"{letter}_n")(t),
+        Mean(sheet.path(t) ** sp.Symbol("n")),
+    )
+    system = working.theorem("the law of total expectation", "the moment equations", text, *odes, uses=[rates])
+    solutions = []
+    for n in orders:
+        forcing = sp.Add(*(c * m[k](u) for k, c in enumerate(rows[n][:n])))
+        gathered = sp.Integral(Factors(sp.exp(rows[n][n] * (t - u)), forcing), (u, 0, t)) if forcing != 0 else 0
+        solutions.append(equation(m[n](t), Terms(start**n * sp.exp(rows[n][n] * t), gathered)))
+    text = "Each is linear in its own moment, given those before it, and an integrating factor solves it:"
+    solved = working.theorem("variation of constants", "their solution", text, *solutions, uses=[system])
+    law, X = sheet.solution.at(t), sheet.path(t)
+    with working.substeps():
+        names = [equation(Mean(X), m[1](t)), *(equation(Variance(X), m[2](t) - m[1](t) ** 2) for _ in orders[1:])]
+        named = working.given("mean and variance", "By definition,", *names)
+    values = [equation(Mean(X), law.mean), *(equation(Variance(X), law.var) for _ in orders[1:])]
+    step = working.follows(
+        "mean and variance", "Carrying out the integrals,", *values, uses=[solved], boxed=True, gives=["at"]
+    )
+    for name, value in zip(("at(t).mean", "at(t).var"), values, strict=False):
+        working.result(name, value.lhs, step)
+    starts = (equation(m[n](0), start**n) for n in orders)
+    working.follows(
+        "the check",
+        say("Put back, the solutions meet {} and start rightly:", system),
+        *odes,
+        *starts,
+        uses=[solved, named],
+        gives=["at"],
+    )
+    if working.wants("covariance") and len(orders) > 1:
+        s = sheet.variable("s", "tau", positive=True)
+        text = say(
+            "For {}, the mean of {} given {} is linear in it, with the slope that {} shows. So",
+            s < t,
+            X,
+            sheet.path(s),
+            solved,
+        )
+        value = equation(Variance(sheet.path(s), X), Factors(sp.exp(rows[1][1] * (t - s)), Variance(sheet.path(s))))
+        working.theorem(
+            "the Markov property", "the covariance", text, value, uses=[step], boxed=True, gives=["covariance"]
+        )
+
+
+def in_the_long_run(sheet: Sheet) -> None:
+    working, process, moments, X = sheet.working, sheet.process, sheet.solution.moments, sheet.X
+    try:
+        orders = [n for n in (1, 2) if moments.steady(n) != sp.oo]
+    except Unsupported:
+        return
+    except NoSteadyState as reason:
+        working.section("The long run")
+        working.theorem("the balance of the mean", "no steady state", str(reason), gives=["level"])
+        return
+    if not orders:
+        return
+    working.section("The long run")
+    polynomials = [(x - process.low) ** (n + 1) if moments.is_workload else x**n for n in orders]
+    rates = _mean_rates(sheet, polynomials) if moments.is_workload else sheet.rates
+    text = (
+        say("Suppose that {}, so that the level is drawn back. ", listed(moments.needs)) if moments.needs else say("")
+    )
+    if moments.is_workload:
+        text += "These powers are flat at the bound, so the push there does not change them. "
+    balances = []
+    for polynomial in polynomials:
+        terms = sp.Poly(generator(process, polynomial), x).terms()
+        balances.append(equation(Terms(*(sp.factor(c) * (Mean(X**k) if k else 1) for (k,), c in reversed(terms))), 0))
+    with working.supposing(*moments.needs):
+        text += say("In the steady state no mean changes, so each rate in {} averages to zero:", rates)
+        balance = working.theorem("stationarity", "the balance of the moments", text, *balances, uses=[rates])
+        with working.substeps():
+            working.given("the variance", "By definition,", equation(Variance(X), Mean(X**2) - Mean(X) ** 2))
+        law = sheet.solution.level()
+        values = [equation(Mean(X), law.mean), *(equation(Variance(X), law.var) for _ in orders[1:])]
+        step = working.follows(
+            "the stationary moments", "Solving these in turn,", *values, uses=[balance], boxed=True, gives=["level"]
+        )
+    for name, value in zip(("level.mean", "level.var"), values, strict=False):
+        working.result(name, value.lhs, step)

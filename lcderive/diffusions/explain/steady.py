@@ -1,0 +1,177 @@
+"""The stationary density, from zero net flow across each level."""
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.pieces import Pieces
+from lcderive.diffusions.explain.sheet import Sheet
+from lcderive.diffusions.process import x
+from lcderive.errors import LcderiveError
+from lcderive.proof.checker import Multiple
+from lcderive.proof.integrated import IntegratedLaw, integrals_over, on_stretch
+from lcderive.proof.prose import listed, say
+from lcderive.proof.statements import Chain, Mean, Variance, equation
+from lcderive.proof.step import Step
+from lcderive.proof.warrants.integration import Integrates
+
+
+def _flow(drift: sp.Expr, variance: sp.Expr, density: sp.Expr) -> sp.Expr:
+    spread = (
+        Factors(sp.S.Half, sp.Derivative(variance * density, x))
+        if variance.has(x)
+        else Factors(variance / 2, Prime(density))
+    )
+    return Terms(Factors(drift, density), -spread)
+
+
+def stationary_law(sheet: Sheet) -> None:
+    working, scale = sheet.working, sheet.solution.scale
+    working.section("The steady state")
+    letter, C = working.names.family("f", "h"), working.names.symbol("A", "C", positive=True)
+    count = len(scale.speed.formulas)
+    f = [sp.Function(f"{letter}_{k + 1}" if count > 1 else letter) for k in range(count)]
+    stretches = [stretch for stretch, _ in scale.speed]
+    flows = [
+        on_stretch(equation(_flow(drift, variance, each(x)), 0), stretch)
+        for (stretch, drift), variance, each in zip(scale.drift, scale.variance.formulas, f, strict=True)
+    ]
+    text = say(
+        "Suppose that the level has a stationary density {}. The path crosses a level {} infinitely often, so the "
+        "crossings cannot be counted, but upward and downward ones still alternate: the net flow across {} is zero. The "
+        "drift carries probability along, and the noise spreads it from where it is dense, so",
+        *(listed([each(x) for each in f], "then"), x, x),
+    )
+    balance = working.theorem("zero net flow", "the balance of flow", text, *flows)
+    constant = []
+    for k, (stretch, speed) in enumerate(scale.shape):
+        factor = -2 * scale.unit * scale.density.formulas[k]
+        text = say("Multiply {} by the integrating factor {}. The left side becomes a derivative:", balance, factor)
+        statement = on_stretch(equation(sp.Derivative(f[k](x) / speed, x), 0), stretch)
+        multiple = Multiple(balance, factor, statement=k)
+        constant.append(working.follows("an integrating factor", text, statement, multiples=[multiple]))
+    joined = " The squared volatility times the density has no jump, so one constant serves throughout:" * (count > 1)
+    shapes = (
+        on_stretch(equation(each(x), Factors(C, speed)), stretch)
+        for each, (stretch, speed) in zip(f, scale.shape, strict=True)
+    )
+    shape = working.given(
+        "the form of the density",
+        say("What is differentiated is then a constant, {}.{}", C, joined or " So"),
+        *shapes,
+        uses=constant,
+    )
+    if (upper := scale.failing_end()) is not None:
+        _none(sheet, upper, shape)
+        return
+    with working.supposing(*scale.conditions):
+        law = scale.stationary
+        Z, whole = working.names.symbol("Z", "N", positive=True), integrals_over(law.weight)
+        text = (
+            say("The integral of this converges provided that {}. ", listed(scale.conditions))
+            if scale.conditions
+            else say("")
+        )
+        mass = working.given(
+            "the total probability",
+            text + say("The total probability is 1, so {}, where", equation(C, 1 / Z)),
+            equation(Z, whole),
+            uses=[shape],
+        )
+        with working.substeps():
+            unit = working.given("the constant", "Thus", equation(C, 1 / Z))
+        if not law.total.has(sp.Integral):
+            mass = working.step(
+                Integrates(),
+                "the normalising constant",
+                "Carrying out the integral,",
+                equation(Z, law.total),
+                uses=[mass],
+            )
+        divisor = Z if law.total.has(sp.Integral) or sp.count_ops(law.total) > 14 else law.total
+        densities = (
+            on_stretch(equation(each(x), speed / divisor), stretch)
+            for each, speed, stretch in zip(f, law.weight.formulas, stretches, strict=True)
+        )
+        density = working.follows(
+            "the stationary density",
+            "The stationary density is",
+            *densities,
+            uses=[shape, unit, mass],
+            boxed=True,
+            gives=["level"],
+        )
+        if count == 1:
+            working.result("level.pdf(x)", f[0](x), density)
+        named = law.weight.with_formulas([each(x) for each in f])
+        text = say("Put back, it makes the flow {} vanish, and has total probability 1:", balance)
+        working.step(
+            Integrates(),
+            "the check",
+            text,
+            *flows,
+            equation(integrals_over(named), 1),
+            uses=[density, mass],
+            gives=["level"],
+        )
+        _moments(sheet, law, named, [density, mass])
+
+
+def _none(sheet: Sheet, upper: bool, shape: Step) -> None:
+    working, scale, end = sheet.working, sheet.solution.scale, sheet.process.end(upper)
+    test = scale.speed.converges(upper)
+    stretch, speed = list(scale.shape)[-upper]
+    if test == sp.false:
+        ends = (stretch.point, end) if upper else (end, stretch.point)
+        text = "No constant makes this a density, so there is no steady state:"
+        working.step(
+            Integrates(),
+            "no steady state",
+            text,
+            equation(sp.Integral(speed, (x, *ends)), sp.oo),
+            uses=[shape],
+            gives=["level"],
+        )
+        return
+    needs = [need for side in (False, True) for need in scale.returns_soon(side)]
+    if sp.false in needs:
+        text = say("But a path near {} need not come back, so there is no steady state.", end)
+    else:
+        reason = "The given values do not meet that" if working.values and _can_hold(needs, sheet) else "That cannot be"
+        text = say(
+            "For this to be the density of a path that keeps coming back, we need {}. {}, so there is no steady state.",
+            listed(needs),
+            reason,
+        )
+    working.theorem("Feller's classification of boundaries", "no steady state", text, uses=[shape], gives=["level"])
+
+
+def _can_hold(needs: list[sp.Basic], sheet: Sheet) -> bool:
+    return Algebra(sheet.process.domain.given(*needs[:-1])).holds(needs[-1]) is not False
+
+
+def _moments(sheet: Sheet, law: IntegratedLaw, named: Pieces, uses: list[Step]) -> None:
+    working, X = sheet.working, sheet.X
+    for name, shown, order in (("mean", Mean(X), 1), ("var", Variance(X), 2)):
+        try:
+            value, needs = getattr(law, name), sp.true
+        except LcderiveError:
+            return
+        if isinstance(value, sp.Piecewise):
+            value, needs = value.args[0]
+        if value.is_infinite or needs.xreplace(working.values) == sp.false:
+            return
+        integral = integrals_over(named.map(lambda each, order=order: Factors(x**order, each)))
+        definition = equation(shown, integral if order == 1 else Terms(integral, -(Mean(X) ** 2)))
+        rule = "the mean" if order == 1 else "the variance"
+        text = say("{} is", rule.capitalize()) if needs == sp.true else say("Provided that {}, {} is", needs, rule)
+        if value.has(sp.Integral):
+            step = working.given(rule, text, definition, uses=uses, gives=[f"level.{name}"])
+        else:
+            with working.supposing(needs):
+                with working.substeps():
+                    working.given(rule, "By definition,", definition)
+                chain = Chain(shown, definition.rhs, value)
+                step = working.step(Integrates(), rule, text, chain, uses=uses, boxed=True, gives=[f"level.{name}"])
+        working.result(f"level.{name}", shown, step)
+        uses = [*uses, step]

@@ -1,0 +1,132 @@
+"""The normal law and its exponential. Each tail is an erfc, so that nothing cancels far out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.algebra.pieces import bound_name, exponential_of
+from lcderive.proof.distribution import Distribution, compare
+
+
+def normal_cdf(z: sp.Expr) -> sp.Expr:
+    return sp.erfc(-z / sp.sqrt(2), evaluate=z.is_zero is True) / 2
+
+
+def normal_density(x: sp.Expr, mean: sp.Expr, variance: sp.Expr) -> sp.Expr:
+    return sp.exp(-((x - mean) ** 2) / (2 * variance)) / sp.sqrt(2 * sp.pi * variance)
+
+
+class PointLaw(Distribution):
+    def __init__(self, point: sp.Expr) -> None:
+        self.lower = self.upper = point
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [(self.lower, sp.S.One)]
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((1, x < self.lower), (0, True))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(-s * self.lower)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.lower**order
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.lower
+
+    def excess(self, level: sp.Expr, side: int) -> sp.Expr:
+        return sp.Max(side * (self.lower - level), 0)
+
+
+@dataclass
+class NormalLaw(Distribution):
+    centre: sp.Expr
+    variance: sp.Expr
+    lower = -sp.oo
+
+    def _score(self, x: sp.Expr) -> sp.Expr:
+        return (x - self.centre) / sp.sqrt(self.variance)
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return normal_density(x, self.centre, self.variance)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return normal_cdf(self._score(x))
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return normal_cdf(-self._score(x))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(-s * self.centre + s**2 * self.variance / 2)
+
+    _transform_below_zero = _transform
+
+    def _moment(self, order: int) -> sp.Expr:
+        central = ((k, sp.factorial2(k - 1) * self.variance ** (k // 2)) for k in range(0, order + 1, 2))
+        return sp.Add(*(sp.binomial(order, k) * self.centre ** (order - k) * moment for k, moment in central))
+
+    @property
+    def var(self) -> sp.Expr:
+        return self.variance
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        side = -1 if compare(p, sp.S.Half) == -1 else 1
+        return self.centre + side * sp.sqrt(2 * self.variance) * sp.erfcinv(2 * (p if side < 0 else 1 - p))
+
+    def excess(self, level: sp.Expr, side: int) -> sp.Expr:
+        """The mean of the amount by which the variable passes a level, upward (side 1) or downward (side -1)."""
+        gap = side * (self.centre - level)
+        return gap * normal_cdf(-side * self._score(level)) + self.variance * self._density(level)
+
+
+@dataclass
+class LogNormalLaw(Distribution):
+    """The law of lower + exp(Y), for a normal Y."""
+
+    logarithm: NormalLaw
+    lower: sp.Expr = sp.S.Zero
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if x == self.lower else self.logarithm.pdf(sp.log(x - self.lower)) / (x - self.lower)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if x == self.lower else self.logarithm.cdf(sp.log(x - self.lower))
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.One if x == self.lower else self.logarithm.sf(sp.log(x - self.lower))
+
+    def _power(self, order: int) -> sp.Expr:
+        """E (X - lower)^order."""
+        return exponential_of(sp.expand_mul(order * self.logarithm.centre + order**2 * self.logarithm.variance / 2))
+
+    def _moment(self, order: int) -> sp.Expr:
+        return sp.Add(*(sp.binomial(order, k) * self.lower ** (order - k) * self._power(k) for k in range(order + 1)))
+
+    @property
+    def var(self) -> sp.Expr:
+        return self._power(1) ** 2 * (sp.exp(self.logarithm.variance) - 1)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.lower + sp.exp(self.logarithm.ppf(p))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        z = bound_name(s, self.lower, self.logarithm.centre, self.logarithm.variance)
+        level = self.lower + sp.exp(self.logarithm.centre + sp.sqrt(self.logarithm.variance) * z)
+        return sp.Integral(sp.exp(-s * level) * normal_density(z, sp.S.Zero, sp.S.One), (z, -sp.oo, sp.oo))
+
+    def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
+        return sp.oo
+
+    def excess(self, level: sp.Expr, side: int) -> sp.Expr:
+        """As for the normal law. Weighting by exp(Y) moves the mean of Y up by its variance."""
+        if compare(level, self.lower) in (0, -1):
+            return self.mean - level if side == 1 else sp.S.Zero
+        spread = sp.sqrt(self.logarithm.variance)
+        score = (self.logarithm.centre - sp.log(level - self.lower)) / spread
+        gain = self._power(1) * normal_cdf(side * (score + spread))
+        return side * (gain - (level - self.lower) * normal_cdf(side * score))

@@ -1,0 +1,160 @@
+"""Laws that the reflection principle gives for a Brownian motion with drift.
+
+A path with drift ν toward a level at distance d, and variance s² per unit time, has reached it by time t with
+chance Φ((νt - d)/(s√t)) + exp(2νd/s²)·Φ(-(νt + d)/(s√t)). The running maximum passes d exactly when it has.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.pieces import Pieces
+from lcderive.diffusions.normal import normal_cdf, normal_density
+from lcderive.errors import Unsupported
+from lcderive.proof.distribution import Distribution, compare
+from lcderive.proof.integrated import IntegratedLaw
+
+
+def by_sign(value: sp.Expr, positive: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+    sign = compare(value, sp.S.Zero)
+    return sp.Piecewise((positive, value > 0), (otherwise, True)) if sign is None else (otherwise, positive)[sign == 1]
+
+
+class PassageLaw(Distribution):
+    """A time that is infinite when the level is never reached. Here only its chance and moments are known."""
+
+    def __init__(self, chance: Callable[[], sp.Expr], moments: Callable[[int], sp.Expr]) -> None:
+        self.chance, self._moments = chance, moments
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self.chance() if x == sp.oo else sp.S.Zero
+
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        """At infinity, the chance that the level is ever reached."""
+        return self.chance() if x == sp.oo else sp.S.Zero if compare(x, self.lower) in (0, -1) else self._cumulative(x)
+
+    def sf(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self.cdf(x) if x == sp.oo or compare(x, self.lower) in (0, -1) else self._tail(x)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        if self.chance() == 0:
+            return sp.S.One
+        raise Unsupported(
+            "The law of this hitting time has no closed form. Ask for its .mean, for .cdf(oo), or for hits_before(a, b)."
+        )
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        t = sp.Dummy(positive=True)
+        return sp.S.Zero if x == 0 else substitute(differentiate(self._cumulative(t), t), {t: x})
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._moments(order)
+
+    @property
+    def var(self) -> sp.Expr:
+        second = self._moment(2)
+        if not isinstance(second, sp.Piecewise):
+            return super().var
+        (value, condition), _ = second.args
+        return sp.Piecewise((self._tidy(value - self.mean.args[0][0] ** 2), condition), (sp.oo, True))
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return sp.oo if compare(p, self.chance()) in (0, 1) else super()._quantile(p)
+
+
+class BrownianPassage(PassageLaw):
+    def __init__(self, distance: sp.Expr, drift: sp.Expr, variance: sp.Expr) -> None:
+        self.distance, self.drift, self.variance = distance, drift, variance
+        self.mirror = sp.exp(2 * drift * distance / variance)
+        super().__init__(lambda: by_sign(-drift, self.mirror, sp.S.One), self._from_transform)
+
+    def scores(self, t: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        spread = sp.sqrt(self.variance * t)
+        return (self.drift * t - self.distance) / spread, -(self.drift * t + self.distance) / spread
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        direct, reflected = self.scores(x)
+        return normal_cdf(direct) + self.mirror * normal_cdf(reflected)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        direct, reflected = self.scores(x)
+        return normal_cdf(-direct) - self.mirror * normal_cdf(reflected)
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return x if x == 0 else self.distance / x * normal_density(self.distance, self.drift * x, self.variance * x)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(self.distance * (self.drift - sp.sqrt(self.drift**2 + 2 * self.variance * s)) / self.variance)
+
+    def _from_transform(self, order: int) -> sp.Expr:
+        """The transform's equation gives m(k+1) = (2k - 1)·(s²/ν²)·m(k) + (d/ν)²·m(k-1)."""
+        if compare(self.drift, sp.S.Zero) in (0, -1):
+            return sp.oo
+        before, moment = sp.S.One, (mean := self.distance / self.drift)
+        for k in range(1, order):
+            before, moment = (
+                moment,
+                Algebra().tidy((2 * k - 1) * self.variance / self.drift**2 * moment + mean**2 * before),
+            )
+        return by_sign(self.drift, moment, sp.oo)
+
+
+class PassageToCentre(PassageLaw):
+    """For a path drawn to a level in proportion to its distance, the law is as symmetric there as a Brownian one."""
+
+    def __init__(self, law_at: Callable[[sp.Expr], tuple[sp.Expr, sp.Expr]], general: PassageLaw) -> None:
+        super().__init__(general.chance, general._moment)
+        self._gap_and_variance = law_at
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        gap, variance = self._gap_and_variance(x)
+        return 2 * normal_cdf(-gap / sp.sqrt(variance))
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        gap, variance = self._gap_and_variance(x)
+        return sp.erf(gap / sp.sqrt(2 * variance))
+
+
+@dataclass
+class EitherLaw(Distribution):
+    """One law where the condition holds and another where it fails, as for a level on either side of the start."""
+
+    condition: sp.Basic
+    laws: Sequence[Distribution]
+
+    def _either(self, value: Callable[[Distribution], sp.Expr]) -> sp.Expr:
+        return sp.Piecewise((value(self.laws[0]), self.condition), (value(self.laws[1]), True))
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        return self._either(lambda law: law.atom(x))
+
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        return self._either(lambda law: law.cdf(x))
+
+    def sf(self, x: sp.Expr) -> sp.Expr:
+        return self._either(lambda law: law.sf(x))
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self._either(lambda law: law.pdf(x))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return self._either(lambda law: law.lst(s))
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._either(lambda law: law.moment(sp.Integer(order)))
+
+    @property
+    def var(self) -> sp.Expr:
+        return self._either(lambda law: law.var)
+
+
+class LawWithTails(IntegratedLaw):
+    """The law with a given distribution function and tail, both in the variable of `support`."""
+
+    def __init__(self, cumulative: sp.Expr, tail: sp.Expr, support: Pieces) -> None:
+        density = sp.expand_mul(differentiate(cumulative, support.variable), deep=False)
+        super().__init__(support.map(lambda _: density), total=sp.S.One)
+        self._below, self._above = support.map(lambda _: cumulative), support.map(lambda _: tail)

@@ -1,0 +1,68 @@
+"""Sample paths over the derived law, and the derived densities."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.algebra.digits import to_float
+from lcderive.diffusions.moments import LawOfMoments
+from lcderive.diffusions.process import x
+from lcderive.errors import LcderiveError
+from lcderive.model.diffusion import TIME
+from lcderive.proof.distribution import Distribution, exact_number
+from lcderive.proof.exhibits import Figure, Plot, Series
+from lcderive.proof.plots import density_figure
+from lcderive.proof.prose import say
+from lcderive.simulate.diffusion import natural_horizon, sample_paths
+
+if TYPE_CHECKING:
+    from lcderive.diffusions.solve import DiffusionSolution
+
+PATHS, TIMES = 5, 40
+
+
+def pictures(solution: "DiffusionSolution") -> Iterator[Figure]:
+    horizon = exact_number(natural_horizon(solution.process))
+    at_end, steady = _if_known(solution, horizon), _if_known(solution, None)
+    spread = "central 90% of the derived law" if solution.gaussian else "derived mean, two standard deviations each way"
+    timed = solution.gaussian is not None or (solution.process.is_free and solution.moments.closes(2))
+    caption = "Simulated paths" + (f", with the {spread}." if timed else ".")
+    yield Figure(caption, lambda: _paths(solution, horizon, timed))
+    if at_end:
+        yield density_figure(
+            at_end, say("The density at time {}.", sp.Float(horizon, 3) if horizon.q > 1 else horizon), x, "density"
+        )
+    if steady:
+        yield density_figure(steady, "The stationary density.", x, "density")
+
+
+def _if_known(solution: "DiffusionSolution", t: sp.Expr | None) -> Distribution | None:
+    with suppress(LcderiveError):
+        law = solution.level() if t is None else solution.at(t)
+        return None if isinstance(law, LawOfMoments) or law.atoms() else law
+    return None
+
+
+def _paths(solution: "DiffusionSolution", horizon: sp.Expr, timed: bool) -> Plot:
+    times, paths = sample_paths(solution.process, float(horizon), PATHS, seed=0)
+    series = [Series(times.tolist(), path.tolist(), colour=-1) for path in paths]
+    if timed:
+        law = solution.at(TIME)
+        if solution.gaussian:
+            bands = [law.ppf(sp.Rational(twentieths, 20)) for twentieths in (1, 19)]
+        else:
+            bands = [sp.Max(law.mean - 2 * law.std, law.lower), sp.Min(law.mean + 2 * law.std, law.upper)]
+        # Closer together near 0, where the spread grows like a square root.
+        grid = [horizon * sp.Rational(k, TIMES) ** 2 for k in range(1, TIMES + 1)]
+        for curve, style, label in (
+            (law.mean, "line", "mean"),
+            (bands[0], "dashed", "spread"),
+            (bands[1], "dashed", None),
+        ):
+            values = [
+                float(to_float(value, 20)) for value in (solution.process.start, *(curve.subs(TIME, t) for t in grid))
+            ]
+            series.append(Series([0.0, *map(float, grid)], values, style, label, colour=int(style == "dashed")))
+    return Plot(series, TIME, sp.Function("X")(TIME))

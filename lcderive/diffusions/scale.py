@@ -1,0 +1,202 @@
+"""The scale and speed densities of a diffusion, and what follows from them.
+
+With φ' = 2b/σ², the speed density m = exp(φ)/σ² has no net flow across any level, so it is the stationary density
+up to a constant. The scale density s = exp(-φ) integrates to a function S that makes S(X) driftless, so the chance
+of leaving an interval at one end is linear in S. A moment u of a passage time solves (u'/s)' = -2m·k·(the moment
+before it), which is two integrations.
+"""
+
+from functools import cached_property
+
+import sympy as sp
+
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers, order
+from lcderive.diffusions.process import Process
+from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.proof.integrated import IntegratedLaw
+from lcderive.proof.solution import NeedsValues
+
+
+class Scale:
+    def __init__(self, process: Process) -> None:
+        if not (process.is_continuous and process.is_homogeneous):
+            raise Unsupported("This needs a diffusion with no jumps, whose coefficients do not depend on time.")
+        self.process = process
+        self.drift, self.variance = process.in_pieces(process.drift), process.in_pieces(process.variance)
+        if 0 in self.variance.formulas:
+            raise Unsupported('The volatility is zero on a whole interval. Describe that with kind = "sample-path".')
+        self.slope = self.drift.map(lambda b, variance: 2 * b / variance, self.variance)
+        self.exponent = self.slope.primitive()
+        self.density = self.exponent.map(lambda phi: exponential_of(-phi))
+        self.speed = self.exponent.map(lambda phi, v: joined_powers(exponential_of(phi) / v), self.variance)
+        self.unit = self.speed.formulas[0].as_independent(self.speed.variable, as_Add=False)[0]
+        self.shape = self.speed.map(lambda speed: speed / self.unit)
+
+    def _converges(self, function: Pieces, upper: bool) -> sp.Basic:
+        if (test := function.converges(upper)) is None:
+            end, formula = self.process.end(upper), function.formulas[-upper]
+            raise NeedsValues(f"It could not be decided whether the integral of {formula} converges at {end}.")
+        return test
+
+    def turns_back(self, upper: bool) -> sp.Basic:
+        """The condition for a path near this end to come back for certain."""
+        process = self.process
+        if process.reflects(upper):
+            return sp.true
+        if not (end := process.end(upper)).is_infinite:
+            if (inward := process.drift_at_end(upper)) == 1:
+                return sp.true
+            if end == (process.model.upper if upper else process.model.lower):
+                return self._converges(self.speed, upper) | ~self._converges(self.density, upper)
+            if inward == -1 and self._converges(self.density, upper) == sp.true:
+                raise Unsupported(
+                    f"The path can pass {end}, where the volatility is zero or the drift infinite. "
+                    "Start it beyond that level, or give a reflecting bound short of it."
+                )
+        return ~self._converges(self.density, upper)
+
+    def returns_soon(self, upper: bool) -> list[sp.Basic]:
+        """The conditions for it to come back in a time with a finite mean."""
+        if self.process.reflects(upper):
+            return []
+        finite = self._converges(self.speed, upper)
+        if finite == sp.false:
+            return [finite]
+        # Where ∫1/σ diverges, m and s cannot both be integrable, as their product is 1/σ².
+        far = self.variance.map(lambda variance: 1 / sp.sqrt(variance)).converges(upper) == sp.false
+        return [need for need in (finite, sp.true if far else self.turns_back(upper)) if need != sp.true]
+
+    def failing_end(self) -> bool | None:
+        """The end, if any, from which the path does not return soon enough for a steady state."""
+        domain, values = self.speed.domain, self.process.model.values
+        for upper in (False, True):
+            for need in self.returns_soon(upper):
+                if Algebra(domain).holds(need) is False or Algebra().holds(need.xreplace(values)) is False:
+                    return upper
+                domain = domain.given(need)
+        return None
+
+    @cached_property
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        needs = dict.fromkeys([*self.returns_soon(False), *self.returns_soon(True)])
+        return tuple(need for need in needs if not self.process.algebra.holds(need))
+
+    @cached_property
+    def stationary(self) -> IntegratedLaw:
+        if (upper := self.failing_end()) is not None:
+            end = self.process.end(upper)
+            fate = "spreads or drifts off toward" if end.is_infinite else "is drawn for good to"
+            raise NoSteadyState(
+                f"There is no steady state: the path {fate} {end}. Add a reflecting bound "
+                f"('{'upper' if upper else 'lower'}') or a drift that pulls it back, or ask for the law at(t)."
+            )
+        return IntegratedLaw(self.shape.given(*self.conditions))
+
+    def distance(self, first: sp.Expr, second: sp.Expr) -> sp.Expr:
+        """S(second) - S(first)."""
+        side = order(first, second, Algebra(self.density.domain))
+        if side is None:
+            primitive = self.density.primitive()
+            return primitive.at(second) - primitive.at(first)
+        return side and -side * self.density.between(*(first, second)[::-side]).integral() or sp.S.Zero
+
+    def _place(self, level: sp.Expr) -> tuple[bool, int] | None:
+        """For a level at an end (0) or beyond one (1), which end and which of those."""
+        for upper in (False, True):
+            side = order(level, self.process.end(upper), self.process.algebra)
+            if side is not None and (outward := side if upper else -side) >= 0:
+                return upper, outward
+        return None
+
+    def reachable(self, level: sp.Expr) -> bool:
+        """At an end that does not reflect, this is Feller's test."""
+        if (place := self._place(level)) is None:
+            return True
+        upper, beyond = place
+        if beyond or level.is_infinite:
+            self.turns_back(upper)
+            return False
+        if self.process.reflects(upper):
+            return True
+        test = self._converges(self.density, upper)
+        if test == sp.true:
+            test = self._converges(self.speed.map(lambda m, s: m * s, self._scale_near(upper)), upper)
+        if test not in (sp.true, sp.false):
+            raise NeedsValues(f"Whether the path can reach {level} depends on whether {test}.")
+        return bool(test)
+
+    def _scale_near(self, upper: bool) -> Pieces:
+        """The integral of s from a finite end, to a constant factor: s times the distance over which it changes."""
+        if self.slope.formulas[-upper].has(sp.log):
+            return self.density.running(upper)
+        gap = self.density.variable - self.process.end(upper)
+        return self.density.map(lambda s, slope: s / sp.sqrt(gap**-2 + slope**2), self.slope)
+
+    def reaches(self, level: sp.Expr, upward: bool) -> sp.Expr:
+        """The chance of ever reaching a level above or below the start."""
+        if not self.reachable(level):
+            return sp.S.Zero
+        if (certain := self.turns_back(not upward)) == sp.true:
+            return sp.S.One
+        escape, inner = self.process.end(not upward), self.density.given(~certain)
+        ways = [(escape, stop) if upward else (stop, escape) for stop in (self.process.start, level)]
+        near, far = (inner.between(*way).integral() for way in ways)
+        return sp.Piecewise((1, certain), (self.process.shortest(near / far), True))
+
+    def hits_before(self, a: sp.Expr, b: sp.Expr) -> sp.Expr:
+        start, algebra = self.process.start, self.process.algebra
+        if order(a, b, algebra) == 0:
+            raise InputError(f"hits_before needs two different levels, and both are {a}.")
+        sides = order(a, start, algebra), order(b, start, algebra)
+        if 0 in sides:
+            return sp.Integer(sides[0] == 0)
+        if sides[0] is not None and sides[0] == sides[1]:
+            return self.reaches(a, sides[0] == 1) if order(b, a, algebra) in (None, sides[0]) else sp.S.Zero
+        if a.is_infinite and not self.process.reflects(a == sp.oo) and self.process.end(a == sp.oo) == a:
+            return 1 - self.hits_before(b, a) if self.turns_back(a == sp.oo) != sp.true else sp.S.Zero
+        if not self.reachable(a):
+            return sp.S.Zero
+        if not self.reachable(b):
+            return self.reaches(a, self._place(b) in ((False, 0), (False, 1)))
+        return self.process.shortest(self.distance(b, start) / self.distance(b, a))
+
+    def passage_moment(self, level: sp.Expr, upward: bool, degree: int) -> sp.Expr:
+        needs = self.returns_soon(not upward)
+        if sp.false in needs or not self.reachable(level):
+            return sp.oo
+        behind, start = self.process.end(not upward), self.process.start
+        span = (behind, level) if upward else (level, behind)
+        speed, density = (part.given(*needs).between(*span) for part in (self.speed, self.density))
+        moment = speed.map(lambda _: sp.S.One)
+        for k in range(1, degree + 1):
+            if any(formula.has(sp.Integral) for formula in moment.formulas):
+                raise Unsupported("Beyond its mean, the moments of this hitting time have no closed form.")
+            weighted = moment.map(lambda u, m, k=k: joined_powers(2 * k * u * m), speed)
+            if k > 1 and not self.process.reflects(not upward):
+                needs.append(self._converges(weighted, not upward))
+                if needs[-1] == sp.false:
+                    return sp.oo
+            slope = weighted.running(from_above=not upward).map(self._product, density)
+            moment = slope.running(from_above=upward) if k < degree else slope
+        value = moment.between(*((start, level) if upward else (level, start))).integral()
+        return sp.Piecewise((self.process.shortest(value), sp.And(*needs)), (sp.oo, True))
+
+    def mean_time_from(self, start: sp.Expr, level: sp.Expr, upward: bool, domain: Domain) -> sp.Expr:
+        """The mean passage time between two symbols, whose order the domain gives."""
+        slope = self.speed.given(*self.returns_soon(not upward)).running(not upward).map(self._product, self.density)
+        ends = (start, level) if upward else (level, start)
+        return self.process.shortest(2 * Pieces(slope.variable, ends, slope.formulas, domain).integral())
+
+    def _product(self, total: sp.Expr, factor: sp.Expr) -> sp.Expr:
+        return sp.Add(*(joined_powers(term * factor) for term in sp.Add.make_args(sp.expand_mul(total, deep=False))))
+
+    def exit_mean(self, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        """The mean time to leave an interval: the speed density against Green's function."""
+        start, total = self.process.start, sp.S.Zero
+        for above, span in ((False, (low, start)), (True, (start, high))):
+            speed, density = self.speed.between(*span), self.density.between(*span)
+            weighted = density.running(from_above=above).map(self._product, speed).integral()
+            total += 2 * weighted * (self.distance(low, start) if above else self.distance(start, high))
+        return self.process.shortest(total / self.distance(low, high))

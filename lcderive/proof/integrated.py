@@ -1,0 +1,133 @@
+"""The law that has a given density: all else comes by integration, in closed form or as a stated integral."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from flint import acb, ctx
+
+from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.nodes import Terms
+from lcderive.algebra.pieces import Pieces, joined_powers
+from lcderive.algebra.stretch import Stretch
+from lcderive.errors import InputError, Unsupported
+from lcderive.proof.distribution import Distribution, compare
+from lcderive.proof.statements import Where
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+def on_stretch(statement: sp.Basic, stretch: Stretch) -> sp.Basic:
+    """The statement, with its range unless that is the whole line."""
+    return Where(statement, sp.And(*stretch.inside)) if stretch.inside else statement
+
+
+def integrals_over(function: Pieces) -> sp.Expr:
+    """The integral of a function, stated for each of its intervals."""
+    return Terms(*(sp.Integral(formula, (part.variable, part.low, part.high)) for part, formula in function))
+
+
+class IntegratedLaw(Distribution):
+    """The density is `weight`/`total`, and each of `masses` is a point with its probability times `total`."""
+
+    def __init__(self, weight: Pieces, masses: Sequence[tuple[sp.Expr, sp.Expr]] = (), total: sp.Expr | None = None):
+        self.weight, self.masses = weight, tuple(masses)
+        self.total = weight.integral() + sp.Add(*(mass for _, mass in masses)) if total is None else total
+        self.lower, self.upper = weight.ends[0], weight.ends[-1]
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [(point, mass / self.total) for point, mass in self.masses]
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self.weight.at(x) / self.total
+
+    @cached_property
+    def _below(self) -> Pieces:
+        return self._with_masses(self.weight.running(), above=False)
+
+    @cached_property
+    def _above(self) -> Pieces:
+        return self._with_masses(self.weight.running(from_above=True), above=True)
+
+    def _with_masses(self, running: Pieces, above: bool) -> Pieces:
+        """Every atom is at one of the ends."""
+        places = [(running.ends.index(point), mass) for point, mass in self.masses]
+        return running.with_formulas(
+            formula + sp.Add(*(mass for place, mass in places if (place > k) == above))
+            for k, formula in enumerate(running.formulas)
+        )
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self.atom(x) if compare(x, self.lower) == 0 else self._below.at(x) / self.total
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self.atom(x) if compare(x, self.lower) == 0 else self._above.at(x) / self.total
+
+    def expectation(self, function: sp.Expr) -> sp.Expr:
+        """The mean of a function of the variable, which is infinite where its integral diverges."""
+        x = self.weight.variable
+        weighted = self.weight.map(lambda formula: joined_powers(function * formula))
+        outward = [upper for upper in (False, True) if weighted.ends[-upper].is_infinite]
+        tests = {upper: weighted.converges(upper) for upper in outward}
+        needs = [test for test in tests.values() if test not in (None, sp.false)]
+        signs = {
+            sp.sign(function.xreplace({x: 2 * upper - sp.S.One})) for upper, test in tests.items() if test != sp.true
+        }
+        if sp.false in tests.values():
+            if len(signs) > 1:
+                raise InputError("This mean does not exist: its integral diverges in both directions.")
+            return signs.pop() * sp.oo
+        at_points = sp.Add(*(function.xreplace({x: point}) * mass for point, mass in self.masses))
+        value = self._tidy_ratio((weighted.given(*needs).integral() + at_points) / self.total)
+        if all(need == sp.true for need in needs) or len(signs) > 1:
+            return value
+        return sp.Piecewise((value, sp.And(*needs)), (sp.oo if function.has(sp.exp) else signs.pop() * sp.oo, True))
+
+    def _tidy_ratio(self, value: sp.Expr) -> sp.Expr:
+        """The normal form, where it is shorter: it cancels gamma functions and exponentials."""
+        if value.has(sp.Integral, sp.oo, sp.erfc) or not (value.free_symbols or value.has(sp.gamma)):
+            return value
+        tidied = next(iter(self.weight))[0].algebra.tidy(value)
+        return min(tidied, value, key=sp.count_ops)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.expectation(self.weight.variable**order)
+
+    @property
+    def var(self) -> sp.Expr:
+        second = self._moment(2)
+        if second == sp.oo:
+            return second
+        if not isinstance(second, sp.Piecewise):
+            return self._tidy_ratio(second - self.mean**2)
+        first = mean.args[0][0] if isinstance(mean := self.mean, sp.Piecewise) else mean
+        return sp.Piecewise((self._tidy_ratio(second.args[0][0] - first**2), second.args[0][1]), (sp.oo, True))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        if s.has(self.weight.variable):
+            raise Unsupported(f"Use another name than {self.weight.variable} for the argument of the transform.")
+        return sp.S.One if s == 0 else self.expectation(sp.exp(-s * self.weight.variable))
+
+    _transform_below_zero = _transform
+
+    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+        """The constants, which may be integrals, are worked out once for all points."""
+        import numpy as np
+
+        if method not in ("pdf", "cdf", "sf"):
+            return super().on_array(method, points)
+        pieces = self.weight if method == "pdf" else self._below if method == "cdf" else self._above
+        values = np.full(points.shape, np.nan)
+        with ctx.workprec(80):
+            constants = Evaluator({})
+            for stretch, formula in pieces:
+                low, high = (float(constants(end).real) for end in (stretch.low, stretch.high))
+                for place in zip(*np.nonzero(np.atleast_1d((low < points) & (points < high))), strict=True):
+                    point = acb(float(np.atleast_1d(points)[place]))
+                    ball = Evaluator({pieces.variable: point}, constants)(formula) / constants(self.total)
+                    np.atleast_1d(values)[place] = float(ball.real) if ball.rel_accuracy_bits() > 45 else np.nan
+        missing = np.isnan(values)
+        values[missing] = super().on_array(method, points[missing])
+        return values
