@@ -4,7 +4,7 @@ It is the sum of the residues of F(r)·exp(rx). The roots of one irreducible fac
 weights, and the sums of c(r)·rᵏ over them are rational. Those sums fix the weights of the real form.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import factorial
 
 import sympy as sp
@@ -18,6 +18,12 @@ from lcderive.algebra.radicals import Roots, anonymous, name_roots
 from lcderive.algebra.ratio import Ratio
 
 ROOT = sp.Symbol("r")
+# Is handed each weight of the real form in turn, and may return a name that later weights are written in.
+Naming = Callable[[sp.Expr], sp.Expr]
+
+
+def unnamed(weight: sp.Expr) -> sp.Expr:
+    return weight
 
 
 def inverse_transform(
@@ -48,7 +54,9 @@ def in_radicals(modes: ModeSum, roots: Roots) -> ModeSum:
     )
 
 
-def residue_modes(transform: Ratio, roots: Roots, multiplicity: int, algebra: Algebra) -> Iterator[Mode]:
+def residue_modes(
+    transform: Ratio, roots: Roots, multiplicity: int, algebra: Algebra, name: Naming = unnamed
+) -> Iterator[Mode]:
     """The part of the inverse that comes from these roots."""
     index = algebra.index(roots.variable)
     for power, weight in enumerate(_weights(transform, roots.factor, multiplicity, index)):
@@ -56,7 +64,7 @@ def residue_modes(transform: Ratio, roots: Roots, multiplicity: int, algebra: Al
             yield Mode(roots.variable, power, algebra.write(weight), over=roots.polynomial, variable=roots.variable)
         else:
             sums = [algebra.write(total) for total in _power_sums(weight, roots.factor, index)]
-            yield from _real_modes(roots, power, sums)
+            yield from _real_modes(roots, power, sums, name)
 
 
 def _weights(transform: Ratio, factor: Ratio, multiplicity: int, index: int) -> list[Ratio]:
@@ -81,18 +89,19 @@ def _power_sums(weight: Ratio, factor: Ratio, index: int) -> Iterator[Ratio]:
         top = top * top.ring.generator(index)
 
 
-def _real_modes(roots: Roots, power: int, sums: list[sp.Expr]) -> Iterator[Mode]:
+def _real_modes(roots: Roots, power: int, sums: list[sp.Expr], name: Naming) -> Iterator[Mode]:
     """Lagrange's solution of Σ weight·rᵏ = sums[k], with a conjugate pair taken together."""
     t = sp.Dummy()
     pair_factor = sp.Mul(*((t - alpha) ** 2 + beta**2 for alpha, beta in roots.pairs))
     left = list(sums)
     for root in roots.reals:
         others = pair_factor * sp.Mul(*(t - other for other in roots.reals if other != root))
-        weight = _paired_with(others, t, sums) / others.xreplace({t: root})
+        weight = name(_paired_with(others, t, sums) / others.xreplace({t: root}))
         left = [total - weight * root**k for k, total in enumerate(left)]
         yield Mode(root, power, weight)
     for alpha, beta in roots.pairs:
-        yield Mode(alpha, power, left[0], beta, (left[1] - alpha * left[0]) / beta)
+        cosine = name(left[0])
+        yield Mode(alpha, power, cosine, beta, name((left[1] - alpha * cosine) / beta))
 
 
 def _paired_with(polynomial: sp.Expr, t: sp.Symbol, sums: list[sp.Expr]) -> sp.Expr:

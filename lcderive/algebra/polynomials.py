@@ -84,3 +84,9 @@ def taylor(ratio: Ratio, index: int, point: Ratio | int, count: int) -> list[Rat
         known = ring.total(bottom[k] * series[order - k] for k in range(1, min(order + 1, len(bottom))))
         series.append(((top[order] if order < len(top) else ring.zero) - known) / bottom[0])
     return series
+
+
+def series_at_infinity(ratio: Ratio, index: int, count: int) -> list[Ratio]:
+    """The coefficients of 1/r, 1/r², ... in a proper ratio: the derivatives at 0 of the function it transforms."""
+    reciprocal = 1 / ratio.ring.generator(index)
+    return taylor(ratio.at(index, reciprocal) * reciprocal, index, 0, count)

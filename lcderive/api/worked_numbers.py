@@ -48,7 +48,9 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries) -
         except Unsupported:
             continue
         printed = printed_formula(shown_as, step)
-        if found := [statement for statement in found if statement.args[1] != printed]:
+        if found := [
+            statement for statement in found if statement.args[1] != printed and statement not in step.statements
+        ]:
             statements += found
             used.append(step)
     if statements:

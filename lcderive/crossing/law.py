@@ -92,7 +92,9 @@ class PiecewiseLaw(Distribution):
         return sp.Add(*at_points, *(piece.integral(piece.low, piece.high, 0, s) for piece in self.pieces))
 
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
-        rational = not expression.atoms(sp.Function, sp.Integral) and all(p.exp.is_Integer for p in expression.atoms(sp.Pow))
+        rational = not expression.atoms(sp.Function, sp.Integral) and all(
+            p.exp.is_Integer for p in expression.atoms(sp.Pow)
+        )
         return super()._tidy(expression) if rational and expression.free_symbols else expression
 
 

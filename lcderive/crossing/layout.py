@@ -62,15 +62,24 @@ class Layout:
         domain = Domain(frozenset(path.parameters), (), frozenset({LEVEL})).given(*path.conditions())
         self.cases = Cases(domain, path.values)
         self.assumed: list[sp.Basic] = []
-        self.restart = self._settled(path.restart, path.lower)
+        self.restart = self.settled(path.restart, path.lower)
         self.levels = self._ordered(self._breaks())
-        regions = [part for low, high in zip(self.levels, self.levels[1:], strict=False) for part in self._cut(low, high)]
+        regions = [
+            part for low, high in zip(self.levels, self.levels[1:], strict=False) for part in self._cut(low, high)
+        ]
         self.levels = [regions[0].low, *(region.high for region in regions)]
         self.regions = self._named(self._recurrent(regions))
         self.lower, self.upper = self.regions[0].low, self.regions[-1].high
         self.rests = (*self._lines(), *self._atoms(regions))
         self.restarts = None if path.restart is None else self.names.symbol("J", "R", "nu", positive=True)
         self.start = self.names.symbol("y", "z", "w")
+
+    @property
+    def has_unlisted_atoms(self) -> bool:
+        """Where the path stands still, each jump of a fixed size, or to a function of x, can make a new atom."""
+        fixed = any(law.atoms() or law.density(LEVEL) == 0 for law in self.path.laws)
+        moving = any(jump.to is not None and jump.to.has(LEVEL) for region in self.regions for jump in region.jumps)
+        return (fixed or moving) and any(region.motion == STILL for region in self.regions)
 
     def assume(self, condition: sp.Basic) -> None:
         if condition != sp.true and self.cases.algebra.holds(condition) is not True:
@@ -81,7 +90,9 @@ class Layout:
         """The place of a level among `levels`; one beyond a bound counts as that bound."""
         if level in self.levels:
             return self.levels.index(level)
-        return next((k for k, other in enumerate(self.levels) if self._compare(level, other) <= 0), len(self.levels) - 1)
+        return next(
+            (k for k, other in enumerate(self.levels) if self._compare(level, other) <= 0), len(self.levels) - 1
+        )
 
     def _compare(self, first: sp.Expr, second: sp.Expr, preferred: int = -1) -> int:
         """The sign of first - second. Where it is open, the values decide, or else the `preferred` is assumed."""
@@ -102,12 +113,16 @@ class Layout:
         return sign
 
     def _breaks(self) -> list[sp.Expr]:
-        found = [level for part in expressions_in([self.path.decay, self.path.jumps]) for level in thresholds(part, LEVEL)]
+        found = [
+            level for part in expressions_in([self.path.decay, self.path.jumps]) for level in thresholds(part, LEVEL)
+        ]
         return [*found, *self._fixed_targets()]
 
     def _fixed_targets(self) -> list[sp.Expr]:
         targets = [target for target in (self.restart, *(j.to for j in self.path.jumps)) if isinstance(target, sp.Expr)]
-        branches = sp.flatten([pair.expr for pair in target.args] if target.is_Piecewise else [target] for target in targets)
+        branches = sp.flatten(
+            [pair.expr for pair in target.args] if target.is_Piecewise else [target] for target in targets
+        )
         return [branch for branch in branches if not branch.has(LEVEL)]
 
     def _ordered(self, breaks: list[sp.Expr], low: sp.Expr | None = None, high: sp.Expr | None = None) -> list[sp.Expr]:
@@ -121,7 +136,7 @@ class Layout:
 
     def _cut(self, low: sp.Expr, high: sp.Expr) -> list[Region]:
         """The path turns where a smooth decay is zero, so those levels part regions too."""
-        decay = self._settled(self.path.decay, middle := _between(low, high))
+        decay = self.settled(self.path.decay, middle := _between(low, high))
         jumps = self._jumps(PAGE, middle)
         turning = [level for level in zeros(decay, LEVEL) or [] if self._is_real(level)] if decay.has(LEVEL) else []
         levels = self._ordered(turning, low, high)
@@ -135,23 +150,24 @@ class Layout:
     def _is_real(self, level: sp.Expr) -> bool:
         return bool(level.is_real or (level.free_symbols and level.xreplace(self.cases.point).is_real))
 
-    def _settled(self, part: Any, level: sp.Expr) -> Any:
+    def settled(self, part: Any, level: sp.Expr) -> Any:
         """The part with each of its conditions decided as at this level."""
 
         def truth(relation: sp.Rel) -> sp.Basic:
             left, right = (side.xreplace({LEVEL: level}) for side in relation.args)
-            order = self.cases.sign(left - right) if relation.has(LEVEL) else self._compare(left, right)
+            favoured = 1 if relation.rel_op[0] == ">" else -1
+            order = self.cases.sign(left - right) if relation.has(LEVEL) else self._compare(left, right, favoured)
             return relation.func(order, 0)
 
-        def settled(expression: sp.Basic) -> sp.Basic:
+        def decided(expression: sp.Basic) -> sp.Basic:
             if isinstance(expression, sp.Lambda):
                 return expression
             return as_cases(expression, LEVEL).replace(lambda node: node.is_Relational, truth)
 
-        return mapped(part, settled)
+        return mapped(part, decided)
 
     def _jumps(self, source: str, level: sp.Expr, exactly: bool = False) -> tuple[Jump, ...]:
-        jumps = [self._settled(jump, level) for jump in self.path.jumps if source in jump.sources]
+        jumps = [self.settled(jump, level) for jump in self.path.jumps if source in jump.sources]
         if exactly:
             jumps = [mapped(jump, lambda part: part.xreplace({LEVEL: level})) for jump in jumps]
         return tuple(replace(jump, sources=()) for jump in jumps if jump.when == sp.true and jump.rate != 0)
@@ -186,11 +202,14 @@ class Layout:
     def _lines(self) -> list[Rest]:
         lower = self.path.lower
         return [
-            Rest(lower, self._line_symbol(line), self._jumps(line, lower, exactly=True), line) for line in self.path.lines
+            Rest(lower, self._line_symbol(line), self._jumps(line, lower, exactly=True), line)
+            for line in self.path.lines
         ]
 
     def _line_symbol(self, line: str) -> sp.Symbol:
-        usable = line[0] in "Pp" and line[1:].lstrip("_").isdigit() and all(p.name != line for p in self.path.parameters)
+        usable = (
+            line[0] in "Pp" and line[1:].lstrip("_").isdigit() and all(p.name != line for p in self.path.parameters)
+        )
         return sp.Symbol(line if usable else self.names.fresh(f"P_{line}"), positive=True)
 
     def _atoms(self, regions: list[Region]) -> list[Rest]:

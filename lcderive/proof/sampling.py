@@ -117,12 +117,21 @@ def holds_at(relation: sp.Basic, points: Iterable[Mapping[sp.Basic, sp.Expr]]) -
 
 
 def _rounds_to(evaluate: Evaluator, statement: Approx) -> bool | None:
-    left, decimal = statement.args
-    shown = str(decimal)
-    mantissa, _, exponent = shown.partition("e")
-    unit = arb(10) ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
-    error = abs(evaluate(left) - arb(shown))
-    return True if error <= unit else False if error > unit else None
+    left, right = statement.args
+    if right.is_Float:
+        error, unit = abs(evaluate(left) - arb(str(right))), _last_place(right)
+        return True if error <= unit else False if error > unit else None
+    names = {decimal: sp.Dummy() for decimal in right.atoms(sp.Float)}
+    loose = Evaluator({name: acb(arb(str(decimal), _last_place(decimal))) for decimal, name in names.items()}, evaluate)
+    value, room = evaluate(left), loose(right.xreplace(names))
+    if not (value.is_finite() and room.is_finite()):
+        return None
+    return False if not value.overlaps(room) else True if value.rad() <= room.rad() else None
+
+
+def _last_place(decimal: sp.Float) -> arb:
+    mantissa, _, exponent = str(decimal).partition("e")
+    return arb(10) ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
 
 
 def described(point: Mapping[sp.Basic, sp.Expr]) -> str:

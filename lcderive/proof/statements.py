@@ -29,7 +29,10 @@ class Where(sp.Basic):
 
 
 class Approx(sp.Basic):
-    """`Approx(left, decimal)`: true when the Float `decimal` is within one unit of its last digit."""
+    """`Approx(left, decimal)`: true when the Float `decimal` is within one unit of its last digit.
+
+    The right side may be a formula with several decimals, each allowed that much.
+    """
 
 
 class Unknown(sp.Expr):

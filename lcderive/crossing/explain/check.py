@@ -1,0 +1,21 @@
+"""The last check of every route: the answer goes back into the equations that the model gave."""
+
+from lcderive.crossing.explain.balance import Balance
+from lcderive.proof.prose import listed, say
+from lcderive.proof.step import Detail, Step
+from lcderive.proof.working import Working
+
+RULE = "the answer put back"
+
+
+def put_back(working: Working, balance: Balance, facts: list[Step]) -> Step:
+    """`facts` must define the densities and the masses, and hold none of the equations themselves."""
+    sources = [step for step in (*balance.equations.values(), balance.lines, balance.total) if step]
+    text = say(
+        "Differentiating can let in false solutions. So, as a check, put this answer back into {} and work out "
+        "every integral. The two sides agree:",
+        listed(sources),
+    )
+    statements = [statement for step in sources for statement in step.statements]
+    uses = [*facts, *balance.tail_steps.values()]
+    return working.follows(RULE, text, *statements, uses=uses, gives=balance.gives("pdf"), detail=Detail.NORMAL)

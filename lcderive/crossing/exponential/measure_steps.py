@@ -1,0 +1,183 @@
+"""The distribution function, moments and transform of a density made of exponentials, and the density in decimals."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from flint import ctx
+
+from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.digits import approximate
+from lcderive.algebra.mode_sums import Mode, ModeSum
+from lcderive.algebra.nodes import Factors, Root, Terms
+from lcderive.crossing.explain.balance import Balance, on
+from lcderive.crossing.layout import Region
+from lcderive.model.symbols import LEVEL
+from lcderive.proof.evaluation import Evaluates
+from lcderive.proof.prose import say
+from lcderive.proof.statements import Approx, Chain, Mean, Variance, equation
+from lcderive.proof.step import Detail, Step
+from lcderive.proof.working import Working
+
+LONGEST_FORMULA = 90
+MOST_TERMS_IN_DECIMALS = 12
+DIGITS = 6
+
+
+@dataclass
+class MeasureSteps:
+    """`modes` are the densities in named constants, and `facts` the steps that say what the names mean."""
+
+    working: Working
+    balance: Balance
+    modes: Mapping[Region, ModeSum]
+    facts: list[Step]
+    tidy: Callable[[sp.Expr], sp.Expr] = lambda expression: expression
+
+    def expectation(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        layout = self.balance.layout
+        atoms = (Factors(function(rest.place), rest.mass) for rest in layout.rests)
+        spread = (
+            sp.Integral(Factors(function(LEVEL), r.density(LEVEL)), (LEVEL, r.low, r.high)) for r in layout.regions
+        )
+        return Terms(*atoms, *spread)
+
+    def _worked_out(
+        self, rule: str, text: str, sides: list[sp.Expr], value: sp.Expr | None, gives: list[str], **where: Region
+    ) -> Step:
+        """`sides` define a quantity, and `value` is what its integrals come to, if that is short enough to show."""
+        working, region = self.working, where.get("region")
+        defined = equation(*sides) if region is None else on(equation(*sides), region)
+        if value is None or sp.count_ops(value) > LONGEST_FORMULA:
+            return working.given(rule, text, defined, uses=self.facts, gives=gives)
+        with working.substeps():
+            working.given(rule, "By definition,", defined)
+        chain = Chain(*sides, value) if region is None else on(Chain(*sides, value), region)
+        return working.follows(rule, text, chain, uses=self.facts, gives=gives, detail=Detail.BRIEF)
+
+    def distribution_function(self) -> None:
+        layout, y = self.balance.layout, self.balance.layout.start
+        name, gives = self.working.names.function("F", "G"), self.balance.gives("cdf", "sf", "ppf", "median")
+        for region, modes in self.modes.items():
+            rising = modes.antiderivative().mapped(self.tidy)
+            if region.high == sp.oo:
+                formula = Terms(1, -sp.Integral(region.density(y), (y, LEVEL, sp.oo)))
+                value = Terms(1, *(mode.shown(LEVEL - rising.origin) for mode in rising.modes))
+            else:
+                place = layout.position(region.low)
+                below = [rest.mass for rest in layout.rests if layout.position(rest.place) <= place]
+                lower = layout.regions[: layout.regions.index(region)]
+                below += [sp.Integral(other.density(y), (y, other.low, other.high)) for other in lower]
+                formula = Terms(*below, sp.Integral(region.density(y), (y, region.low, LEVEL)))
+                start = (-self.tidy(term) for term in sp.Add.make_args(rising.at(region.low)))
+                value = Terms(*below, *(mode.shown(LEVEL - rising.origin) for mode in rising.modes), *start)
+            first = region is layout.regions[0]
+            text = "Integrating term by term gives the distribution function:" if first else "Further up it is"
+            step = self._worked_out("distribution function", text, [name(LEVEL), formula], value, gives, region=region)
+            if len(self.modes) == 1:
+                self.working.result(f"{self.balance.wording.quantity}.cdf(x)", name(LEVEL), step)
+
+    def moments(self, known: Callable[[int], sp.Expr] | None = None) -> tuple[sp.Expr, Step]:
+        """`known` gives each moment in the parameters alone, where the roots drop out."""
+        variable, quantity = self.balance.variable, self.balance.wording.quantity
+        first = known(1) if known else self._moment(1)
+        named = any(
+            m.over is not None or not m.rate.free_symbols <= self.working.domain.parameters
+            for modes in self.modes.values()
+            for m in modes.modes
+        )
+        why = "The roots enter the mean only through symmetric sums, which the polynomial's coefficients give:"
+        text = why if known and named else "The mean is"
+        sides = [Mean(variable), self.expectation(lambda x: x)]
+        mean = self._worked_out("mean", text, sides, first, self.balance.gives("mean", "moment"))
+        self.working.result(f"{quantity}.mean", sides[0], mean)
+        self.facts = [mean, *self.facts]
+        sides = [Variance(variable), Terms(self.expectation(lambda x: x**2), -(Mean(variable) ** 2))]
+        value = self.balance.layout.cases.algebra.tidy(known(2) - first**2) if known else None
+        variance = self._worked_out(
+            "variance", "In the same way the variance is", sides, value, self.balance.gives("var", "std")
+        )
+        self.working.result(f"{quantity}.var", sides[0], variance)
+        self.facts = self.facts[1:]
+        return first, mean
+
+    def _moment(self, order: int) -> sp.Expr:
+        atoms = (rest.place**order * rest.mass for rest in self.balance.layout.rests)
+        return self.tidy(
+            sp.Add(*atoms, *(modes.times_power(order).integral(r.low, r.high) for r, modes in self.modes.items()))
+        )
+
+    def transform(self, known: Callable[[sp.Symbol], sp.Expr] | None = None) -> None:
+        """Written only when it is asked for, unless it is rational."""
+        layout, gives = self.balance.layout, self.balance.gives("lst")
+        if not (known or self.working.wants(*gives)):
+            return
+        sign = -1 if layout.lower.is_infinite else 1
+        s = self.working.variable("s", "z", "theta", positive=True)
+        sides = [Mean(sp.exp(-sign * s * self.balance.variable)), self.expectation(lambda x: sp.exp(-sign * s * x))]
+        name = "Laplace transform" if sign > 0 else "moment generating function"
+        self._worked_out(
+            "transform", f"All the moments are held in the {name}:", sides, known and known(sign * s), gives
+        )
+
+    def in_decimals(self, values: Mapping[sp.Basic, sp.Expr], named: list[sp.Symbol]) -> None:
+        """`values` write every name in the parameters; `named` are the roots and constants to list."""
+        working = self.working
+        warrant = Evaluates(working.values, working.implicit)
+
+        def number(expression: sp.Expr) -> sp.Expr:
+            return expression.xreplace(values).xreplace(working.values)
+
+        if named := [name for name in named if name not in working.values][: 2 * MOST_TERMS_IN_DECIMALS]:
+            statements = [_stated(name, number(name)) for name in named]
+            working.step(
+                warrant, "roots and constants", "The roots and the constants are", *statements, uses=self.facts
+            )
+        for region, modes in self.modes.items():
+            exact = ModeSum(
+                tuple(part for mode in modes.modes for part in _real_modes(mode, number)), number(modes.origin)
+            )
+            if 0 < len(exact.modes) <= MOST_TERMS_IN_DECIMALS and exact.origin.is_Rational:
+                rounded = ModeSum(tuple(map(_rounded, exact.modes)), exact.origin)
+                shown = rounded.shown(LEVEL)
+                statement = (Approx if shown.has(sp.Float) else equation)(region.density(LEVEL), shown)
+                where = replace(region, low=number(region.low), high=number(region.high))
+                text = say("The density is" if region is self.balance.layout.regions[0] else "and further up")
+                working.step(
+                    warrant, "the density in numbers", text, on(statement, where), uses=self.facts, detail=Detail.BRIEF
+                )
+
+
+def _stated(name: sp.Symbol, value: sp.Expr) -> sp.Basic:
+    decimal = _decimal(value)
+    return Approx(name, decimal) if decimal.is_Float else equation(name, decimal)
+
+
+def _decimal(value: sp.Expr) -> sp.Expr:
+    if value.is_Rational and max(abs(value.p), value.q) < 1000:
+        return value
+    found = approximate(value, DIGITS)
+    return sp.Float(found.text, found.digits) if found.text != "0" else sp.S.Zero
+
+
+def _rounded(mode: Mode) -> Mode:
+    rate, weight, frequency, sine = map(_decimal, (mode.rate, mode.weight, mode.frequency, mode.sine_weight))
+    return Mode(rate, mode.power, weight, frequency, sine)
+
+
+def _real_modes(mode: Mode, number: Callable[[sp.Expr], sp.Expr]) -> list[Mode]:
+    """At the values, with a sum over roots taken apart into real roots and conjugate pairs."""
+    if mode.over is None:
+        parts = map(number, (mode.rate, mode.weight, mode.frequency, mode.sine_weight))
+        return [Mode(next(parts), mode.power, *parts)]
+    polynomial, weight, found = number(mode.over), number(mode.weight), []
+    with ctx.workprec(256):
+        balls = Evaluator({}).roots(polynomial, mode.variable)
+    for index, ball in enumerate(balls, 1):
+        if not (ball.imag < 0 or mode.side * ball.real < 0):
+            root = Root(polynomial, mode.variable, index)
+            at_root = weight.xreplace({mode.variable: root})
+            real, imaginary = (lambda z: sp.re(z, evaluate=False)), (lambda z: sp.im(z, evaluate=False))
+            wave = (2 * real(at_root), imaginary(root), -2 * imaginary(at_root)) if ball.imag > 0 else (real(at_root),)
+            found.append(Mode(real(root), mode.power, *wave))
+    return found

@@ -1,0 +1,196 @@
+"""From a region's crossing equation to its differential equation, one differentiation at a time."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.nodes import Factors, Prime, SumOverRoots, Terms, plain
+from lcderive.algebra.real_form import real_part
+from lcderive.algebra.writing import write_polynomial
+from lcderive.crossing.explain.balance import Balance, on
+from lcderive.crossing.exponential.operator import Operator
+from lcderive.crossing.flows import Flow, crossing_equation
+from lcderive.model.laws import Law
+from lcderive.model.symbols import LEVEL
+from lcderive.proof.checker import Multiple
+from lcderive.proof.prose import Prose, listed, say
+from lcderive.proof.statements import equation
+from lcderive.proof.step import Detail, Step
+from lcderive.proof.working import Working
+
+MOST_DERIVATIVES_SHOWN = 4
+MOST_TERMS_WRITTEN_OUT = 3
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """`derivatives[j]` is the crossing equation differentiated j times."""
+
+    derivatives: list[Step]
+    ode: Step
+    tails: list[Step]
+
+
+class OdeSteps:
+    def __init__(self, working: Working, balance: Balance, operator: Operator, symbol: sp.Symbol) -> None:
+        """`symbol` is the letter for d/dx."""
+        self.working, self.balance, self.operator, self.symbol = working, balance, operator, symbol
+        self.algebra, self.region = operator.algebra, operator.region
+        self.flows = sorted(operator.flows, key=lambda flow: flow.kind != "drift")
+        self.laws = list(dict.fromkeys(flow.law for flow in self.flows if flow.law))
+        self.tails = [balance.tail_steps[law] for law in self.laws]
+        self.weights = operator.killer.coefficients(operator.index)
+        with_tails = [flow for flow in self.flows if flow.law]
+        short = all(sp.count_ops(law.tail(LEVEL)) < 16 for law in self.laws)
+        self.written_out = len(with_tails) <= MOST_TERMS_WRITTEN_OUT and len(self.weights) <= 4 and short
+
+    def write(self) -> Reduction:
+        derivatives = [self._tails_put_in() if self.written_out and self.laws else self.balance.equations[self.region]]
+        for order in range(1, len(self.weights)):
+            if len(self.weights) > MOST_DERIVATIVES_SHOWN + 1:
+                with self.working.substeps():
+                    derivatives.append(self._derivative(order, derivatives[-1]))
+            else:
+                derivatives.append(self._derivative(order, derivatives[-1]))
+        return Reduction(derivatives, self._combination(derivatives), self.tails)
+
+    def _tails_put_in(self) -> Step:
+        source = self.balance.equations[self.region]
+        text = say("Put the {} into {}:", "tails" if len(self.laws) > 1 else "tail", source)
+        return self.working.follows(
+            "the tail put in", text, self._differentiated(0), multiples=[Multiple(source)], uses=self.tails
+        )
+
+    def _derivative(self, order: int, previous: Step) -> Step:
+        if order > 1:
+            text = say("Differentiating again gives" if order % 2 == 0 else "One more differentiation gives")
+        elif any(flow.reaches_x for flow in self.flows):
+            text = say(
+                "Differentiate {} in {}. By Leibniz's rule, an integral with {} as a limit gives its integrand at {}, "
+                "and a new integral of the derivative:",
+                previous, LEVEL, LEVEL, sp.Eq(self.balance.layout.start, LEVEL, evaluate=False),
+            )  # fmt: skip
+        else:
+            text = say("Differentiate {} in {}:", previous, LEVEL)
+        if order == 1 and not self.written_out and (values := self._values_at_zero()):
+            text = say("The tails start with {}. ", listed(values)) + text
+        multiples = [Multiple(previous, by=(LEVEL,))]
+        return self.working.follows(
+            "derivative", text, self._differentiated(order), multiples=multiples, uses=self.tails
+        )
+
+    def _values_at_zero(self) -> list[sp.Basic]:
+        laws = dict.fromkeys(flow.law for flow in self.flows if flow.law and flow.reaches_x)
+        orders = range(min(len(self.weights) - 1, MOST_DERIVATIVES_SHOWN))
+        return [
+            equation(Prime(self.balance.tail(law, sp.S.Zero), k), self._at_zero(law, k)) for law in laws for k in orders
+        ]
+
+    def _tail_derivative(self, law: Law, order: int) -> sp.Expr:
+        derivative = differentiate(law.tail(LEVEL), LEVEL, order)
+        return (
+            derivative
+            if not order or derivative.has(SumOverRoots)
+            else real_part(self.algebra.read(derivative), self.algebra)
+        )
+
+    def _at_zero(self, law: Law, order: int) -> sp.Expr:
+        return self.algebra.write(self.operator.tail_derivatives(law, len(self.weights))[order])
+
+    def _differentiated(self, order: int) -> sp.Eq:
+        return crossing_equation(self.flows, lambda flow: Terms(*self._terms(flow, order)))
+
+    def _terms(self, flow: Flow, order: int) -> list[sp.Expr]:
+        density = self.region.density(LEVEL)
+        if flow.kind == "drift":
+            return [Factors(flow.rate, Prime(density, order))]
+        terms = []
+        for k in range(order if flow.reaches_x else 0):
+            at_x = self._at_zero(flow.law, k) if flow.law else sp.Integer(k == 0)
+            terms.append(Factors(flow.sign ** (k + 1) * flow.rate * at_x, Prime(density, order - 1 - k)))
+        chance = flow.chance(self.balance.tail)
+        chance = differentiate(chance, LEVEL, order) if order else chance
+        if self.written_out and flow.law:
+            named = self.balance.tails[flow.law]
+            primes = {
+                Prime(named(flow.distance), order): substitute(
+                    self._tail_derivative(flow.law, order), {LEVEL: flow.distance}
+                )
+            }
+            chance = chance.xreplace(primes)
+        if chance == 0:
+            return terms
+        negative = chance.is_Mul and chance.as_coeff_Mul()[0] < 0
+        return [*terms, _negated(flow.with_chance(-chance)) if negative else flow.with_chance(chance)]
+
+    def _combination(self, derivatives: list[Step]) -> Step:
+        operator, algebra = self.operator, self.algebra
+        rises = any(flow.kind == "drift" and flow.upward for flow in self.flows)
+        lead = (operator.killer * operator.symbol).leading(operator.index) * (-1 if rises else 1)
+        multiples = [
+            Multiple(step, algebra.write(weight / lead))
+            for step, weight in zip(derivatives, self.weights, strict=True)
+            if weight
+        ]
+        terms = Terms(*(Factors(*term) for term in operator.differential_equation()))
+        statement = on(equation(terms, 0), self.region)
+        return self.working.follows(
+            "differential equation",
+            self._why_it_cancels(derivatives),
+            statement,
+            multiples=multiples,
+            uses=self.tails,
+            detail=Detail.BRIEF,
+        )
+
+    def _why_it_cancels(self, derivatives: list[Step]) -> Prose:
+        operator, algebra = self.operator, self.algebra
+        if len(self.weights) == 1:
+            return say("Nothing balances the drift here, so")
+
+        def in_d(polynomial: sp.Expr) -> sp.Expr:
+            return polynomial.xreplace({operator.variable: self.symbol})
+
+        factors = (
+            in_d(write_polynomial(f, operator.index, algebra.signs)) ** times for f, times in operator.killer_factors
+        )
+        killer = Factors(*factors)
+        expanded = in_d(write_polynomial(operator.killer, operator.index, algebra.signs))
+        short = len(self.weights) <= MOST_DERIVATIVES_SHOWN + 1
+        shown = equation(killer, expanded) if short and plain(killer) != expanded else killer
+        killed = list(dict.fromkeys(self.balance.tail(flow.law, flow.distance) for flow in self.flows if flow.law))
+        constants = ["constants"] if any(flow.law is None and flow.kind != "drift" for flow in self.flows) else []
+        pairs = [
+            (step, algebra.write(weight)) for step, weight in zip(derivatives, self.weights, strict=True) if weight
+        ][::-1]
+        if len(pairs) == 1:
+            recipe = say("So {} has no integral left. It is", pairs[0][0])
+        elif short:
+            parts = [say("{}", step) if weight == 1 else say("{} times {}", weight, step) for step, weight in pairs]
+            recipe = say(
+                "So add {}: every integral cancels, and so does every term without {}, leaving", listed(parts), self._f
+            )
+        else:
+            recipe = say(
+                "So differentiate {} up to {} times, and combine the results as this operator says: every integral "
+                "cancels, and so does every term without {}, leaving",
+                derivatives[0], len(self.weights) - 1, self._f,
+            )  # fmt: skip
+        targets = listed([*killed[:4], *["the other tails"] * (len(killed) > 4), *constants])
+        return say(
+            "With {} for the derivative in {}, the operator {} sends {} to zero. {}",
+            self.symbol,
+            LEVEL,
+            shown,
+            targets,
+            recipe,
+        )
+
+    @property
+    def _f(self) -> sp.Symbol:
+        return sp.Symbol(self.region.density.name)
+
+
+def _negated(product: sp.Expr) -> sp.Expr:
+    return Factors(-product.args[0], *product.args[1:]) if isinstance(product, Factors) else -product

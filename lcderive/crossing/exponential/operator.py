@@ -1,0 +1,162 @@
+"""The differential operator of a region.
+
+Each flow's chance of crossing is killed by the denominator of its transform, so their least common multiple Q(D)
+removes every integral. Putting f = exp(rx) in the region's own flows gives Ψ(r), and the ODE is (QΨ)(D) f = 0.
+"""
+
+from collections import Counter
+from functools import cached_property
+from itertools import combinations
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Prime
+from lcderive.algebra.polynomials import discriminant, irreducible_factors, monic, series_at_infinity
+from lcderive.algebra.radicals import Roots, name_roots
+from lcderive.algebra.ratio import Ratio
+from lcderive.crossing.flows import Flow, flows_across
+from lcderive.crossing.layout import Layout, Region
+from lcderive.model.laws import Law
+from lcderive.model.symbols import LEVEL
+from lcderive.proof.solution import NeedsValues
+
+MOST_TERMS_IN_A_CONDITION = 12
+
+
+def has_operator(layout: Layout, region: Region) -> bool:
+    """Whether the region's own rates are constant, and every flow's chance is a sum of terms xʲ·exp(-ax)."""
+    flows, s = flows_across(layout, region), sp.Dummy()
+    plain = all(flow.target is None and (flow.ceiling is None or flow.kind == "restart") for flow in flows)
+    laws = {flow.law for flow in flows if flow.law}
+    fixed = all(not law.uses_level and law.rational_transform(s) is not None for law in laws)
+    varying = any(jump.size and jump.size.uses_level for other in layout.regions for jump in other.jumps)
+    return region.is_constant and plain and fixed and not varying
+
+
+class Alphabet:
+    """Names for roots and constants, numbered through the whole derivation."""
+
+    def __init__(self, layout: Layout) -> None:
+        names = layout.names
+        self._names, self._counts = names, Counter[str]()
+        self._letters = {"r": names.family("r", "z", "u"), "C": names.family("C", "A", "c")}
+        self.variable = sp.Symbol(self._letters["r"])
+
+    def letter(self, role: str) -> str:
+        return self._letters[role]
+
+    def text(self, role: str) -> str:
+        if role not in self._letters:
+            return self._names.fresh(role)
+        self._counts[role] += 1
+        return f"{self._letters[role]}_{self._counts[role]}"
+
+    def __call__(self, role: str) -> sp.Symbol:
+        return sp.Symbol(self.text(role), real=True)
+
+
+class Operator:
+    """`killer` is Q, `symbol` is Ψ, and `polynomial` is their product made monic."""
+
+    def __init__(self, layout: Layout, region: Region, alphabet: Alphabet) -> None:
+        self.layout, self.region, self.alphabet = layout, region, alphabet
+        self.cases, self.algebra = layout.cases, layout.cases.algebra
+        self.variable = alphabet.variable
+        self.index = self.algebra.index(self.variable)
+        self.flows = flows_across(layout, region)
+        self._tail_derivatives: dict[Law, list[Ratio]] = {}
+        self.killer, self.symbol = self.algebra.ring.one, self.algebra.ratio(region.decay)
+        for flow in self.flows:
+            if flow.kind != "drift":
+                transform = self.transform(flow)
+                self.killer *= (self.killer / transform.denominator).denominator
+                if flow.reaches_x:
+                    self.symbol -= transform * self.algebra.ratio(flow.rate)
+        if any(flow.ceiling is not None for flow in self.flows):
+            self.killer *= (self.killer / self.algebra.ratio(self.variable)).denominator
+        self.killer = monic(self.killer, self.index)
+
+    def transform(self, flow: Flow) -> Ratio:
+        """The formal transform of the chance of crossing, as a function of x less where the jump starts."""
+        r = self.algebra.ratio(self.variable)
+        if flow.law is None:
+            return 1 / r
+        return (1 - self.algebra.ratio(flow.law.rational_transform(flow.sign * self.variable))) / r
+
+    def tail_derivatives(self, law: Law, count: int) -> list[Ratio]:
+        """The tail and its derivatives at 0."""
+        if len(self._tail_derivatives.get(law, ())) < count:
+            transform = (1 - self.algebra.ratio(law.rational_transform(self.variable))) / self.algebra.ratio(
+                self.variable
+            )
+            self._tail_derivatives[law] = series_at_infinity(transform, self.index, count)
+        return self._tail_derivatives[law]
+
+    @property
+    def order(self) -> int:
+        return self.polynomial.degree(self.index)
+
+    @cached_property
+    def polynomial(self) -> Ratio:
+        return monic(self.killer * self.symbol, self.index)
+
+    @cached_property
+    def factors(self) -> list[tuple[Ratio, int]]:
+        found = irreducible_factors(self.polynomial, self.index)
+        return sorted(found, key=lambda pair: (pair[0].degree(self.index), pair[0].size))
+
+    @cached_property
+    def killer_factors(self) -> list[tuple[Ratio, int]]:
+        return irreducible_factors(self.killer, self.index)
+
+    @cached_property
+    def roots(self) -> list[tuple[Roots, int]]:
+        return [(name_roots(factor, self.variable, self.cases, self.alphabet), times) for factor, times in self.factors]
+
+    def differential_equation(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        """Coefficients and derivatives, from the highest."""
+        density = self.region.density(LEVEL)
+        coefficients = self.polynomial.coefficients(self.index)
+        return [(self.algebra.write(c), Prime(density, k)) for k, c in enumerate(coefficients) if c][::-1]
+
+    def has_interlacing_roots(self) -> bool:
+        """Whether Ψ is a constant less a sum of w/(r - a) with w ≥ 0, and so has a zero between each two poles."""
+        for factor, times in irreducible_factors(self.symbol.denominator, self.index):
+            if times > 1 or factor.degree(self.index) > 1:
+                return False
+            weight = (self.symbol * factor).at(self.index, -factor.at(self.index, 0))
+            if self.algebra.signs.sign(weight, strict=False) != -1:
+                return False
+        return True
+
+
+def distinct_roots(operator: Operator, groups: list[list[Ratio]]) -> list[sp.Basic]:
+    """The conditions under which the factors within each group share no root, and none has a repeated one.
+
+    Raises NeedsValues where the model's values are such a special case.
+    """
+    algebra, index, values = operator.algebra, operator.index, operator.cases.values
+    conditions: list[sp.Basic] = []
+    for group in groups:
+        factors = sorted(dict.fromkeys(group), key=lambda factor: factor.degree(index))
+        if not any(factor.generators() - {index} for factor in factors):
+            continue
+        tests = [b.at(index, -a.at(index, 0)) for a, b in combinations(factors, 2) if a.degree(index) == 1]
+        for part in (part for test in tests for part, power in test.factors()[1] if power > 0):
+            if algebra.signs.sign(part) is None:
+                written = algebra.write(part)
+                if algebra.is_zero(written.xreplace(values)):
+                    raise NeedsValues(f"At these values {written} is zero.", written.free_symbols)
+                if part.size <= MOST_TERMS_IN_A_CONDITION:
+                    conditions.append(_unequal(sp.expand(written)))
+        if values:
+            product = algebra.ratio(sp.Mul(*(algebra.write(factor).xreplace(values) for factor in factors)))
+            if not product.generators() - {index} and product.degree(index) > 1 and not discriminant(product, index):
+                raise NeedsValues("At these values two roots are equal.")
+    return list(dict.fromkeys(conditions))
+
+
+def _unequal(difference: sp.Expr) -> sp.Basic:
+    terms = sp.Add.make_args(difference)
+    sides = [sp.Add(*(sign * term for term in terms if (term.as_coeff_Mul()[0] > 0) == (sign > 0))) for sign in (1, -1)]
+    return sp.Ne(*sorted(sides, key=lambda side: (side.is_number, str(side))), evaluate=False)

@@ -1,0 +1,169 @@
+"""What can be said of a path with no closed form, and the check of the solver's numbers."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import sympy as sp
+
+from lcderive.algebra.digits import approximate, to_float
+from lcderive.crossing.explain.balance import Balance
+from lcderive.crossing.explain.check import RULE
+from lcderive.crossing.exponential.measure_steps import DIGITS, MeasureSteps
+from lcderive.crossing.exponential.ode_steps import OdeSteps
+from lcderive.crossing.exponential.operator import Alphabet, Operator, has_operator
+from lcderive.crossing.flows import flows_across
+from lcderive.crossing.layout import Region
+from lcderive.crossing.numerical import Numerical
+from lcderive.crossing.route import Answer, Route
+from lcderive.errors import Unsupported
+from lcderive.model.symbols import LEVEL
+from lcderive.proof.distribution import Distribution
+from lcderive.proof.prose import listed, say
+from lcderive.proof.statements import Approx, Mean, equation
+from lcderive.proof.step import Detail
+from lcderive.proof.warrants.quadrature import ByQuadrature
+from lcderive.proof.working import Working
+
+SHARES_TRIED = (0.37, 0.81)
+
+
+class NumericalSteps:
+    def __init__(self, working: Working, balance: Balance) -> None:
+        self.working, self.balance, self.layout = working, balance, balance.layout
+
+    def write(self) -> Answer:
+        working, balance, layout = self.working, self.balance, self.layout
+        operators = [region for region in layout.regions if has_operator(layout, region)]
+        if operators:
+            working.section("Differential equations")
+            alphabet, symbol = Alphabet(layout), working.names.symbol("D", "partial", commutative=True)
+            for operator in (Operator(layout, region, alphabet) for region in operators):
+                if operator.symbol:
+                    OdeSteps(working, balance, operator, symbol).write()
+        working.section("A numerical solution")
+        equations = listed([step for step in (*balance.equations.values(), balance.lines, balance.total) if step])
+        self.closing = working.theorem(
+            "uniqueness of the steady state",
+            "no closed form",
+            say(
+                "The steady state is the one solution of {}. None of the rules gives it in closed form, so it is found "
+                "numerically, once every parameter has a value: the density is written as a polynomial on each of "
+                "many short intervals, and the crossing equation is made to hold at a grid of levels.",
+                equations,
+            ),
+            uses=[*balance.equations.values(), balance.lines, balance.total],
+            gives=[balance.wording.quantity, *layout.path.lines],
+            detail=Detail.BRIEF,
+        )
+        expectation = MeasureSteps(working, balance, {}, []).expectation(lambda x: x)
+        self.mean = working.given(
+            "mean", "The mean is then", equation(Mean(balance.variable), expectation), gives=balance.gives("mean")
+        )
+        return Answer(
+            self.closing, dict.fromkeys((rest.mass for rest in layout.rests), self.closing), (expectation, self.mean)
+        )
+
+    def numbers(self, numeric: Route) -> None:
+        working, balance, layout, law = self.working, self.balance, self.layout, numeric.law()
+        error = (
+            f" Refining the grid puts its error at about {numeric.law().error:.0e}."
+            if isinstance(numeric, Numerical)
+            else ""
+        )
+        masses = self._masses(numeric, law)
+        if layout.has_unlisted_atoms:
+            shown = [(Mean(balance.variable), law.mean), *masses.items()]
+            text = say("These values are numerical.{} The solver gives", error)
+            step = working.given("numerical values", text, *(_stated(*pair) for pair in shown), detail=Detail.BRIEF)
+            working.result(f"{balance.wording.quantity}.mean", shown[0][0], step)
+            return
+        warrant = self._warrant(law, masses)
+        sources = [step for step in (*balance.equations.values(), balance.lines, balance.total) if step]
+        text = say(
+            "The values here are numerical.{} As a check, the solution was put back into {}, and each integral worked out by quadrature:",
+            error,
+            listed(sources),
+        )
+        statements = [statement for step in sources for statement in step.statements]
+        working.step(warrant, RULE, text, *statements, uses=[self.closing, *balance.tail_steps.values()])
+        results = {
+            rest.line or f"{balance.wording.quantity}.atom({rest.place})": (rest.mass, masses[rest.mass])
+            for rest in layout.rests
+        }
+        try:
+            if law.mean.is_finite is not False and not any(
+                jump.size and jump.size.moment(3) == sp.oo for jump in numeric.layout.path.jumps
+            ):
+                results[f"{balance.wording.quantity}.mean"] = (Mean(balance.variable), law.mean)
+        except Unsupported:
+            pass
+        if results:
+            statements = [_stated(*pair) for pair in results.values()]
+            step = working.step(
+                warrant, "numerical values", "It gives", *statements, uses=[self.mean], detail=Detail.BRIEF
+            )
+            for name, (shown_as, _) in results.items():
+                working.result(name, shown_as, step)
+
+    def _masses(self, numeric: Route, law: Distribution) -> dict[sp.Expr, sp.Expr]:
+        found = {rest.mass: numeric.line(rest.line) for rest in self.layout.rests if rest.line}
+        on_lines = sp.Add(*found.values())
+        for rest in self.layout.rests:
+            if not rest.line:
+                found[rest.mass] = law.atom(self._number(rest.place)) - on_lines * int(
+                    rest.place == self.layout.path.lower
+                )
+        return found
+
+    def _number(self, expression: sp.Expr) -> sp.Expr:
+        return expression.xreplace(self.working.values)
+
+    def _warrant(self, law: Distribution, masses: Mapping[sp.Expr, sp.Expr]) -> ByQuadrature:
+        import numpy as np
+
+        layout = self.layout
+        density: Callable[[float], float] = cache(lambda level: float(law.on_array("pdf", np.array([level]))[0]))
+        levels = [float(self._number(level)) for level in layout.levels if not level.is_infinite]
+        kinks = [float(self._number(kink)) for law_ in layout.path.laws for kink in law_.kinks() if not kink.has(LEVEL)]
+        kinks = sorted({a * k for k in kinks for a in range(1, 5)} | {a + b for a in kinks for b in kinks})[:16]
+
+        def breaks(point: Mapping[sp.Basic, float]) -> list[float]:
+            return [
+                start + side * kink for start in (*levels, *point.values()) for kink in (0, *kinks) for side in (1, -1)
+            ]
+
+        values = {**self.working.values, **{name: to_float(mass) for name, mass in masses.items()}}
+        points = [{LEVEL: level} for region in layout.regions for level in self._levels_in(region, law)]
+        warrant = ByQuadrature({region.density: density for region in layout.regions}, values, points, breaks)
+        if layout.restarts is not None:
+            values[layout.restarts] = sp.Float(self._restart_rate(warrant))
+        return warrant
+
+    def _levels_in(self, region: Region, law: Distribution) -> list[float]:
+        from lcderive.proof.plots import visible_range
+
+        low, high = (float(self._number(end)) for end in (region.low, region.high))
+        near, far = visible_range(law)
+        reach = (far - near) / 4 or 1.0
+        low, high = (
+            (min(high, far) - reach if region.low.is_infinite else low),
+            (max(low, near) + reach if region.high.is_infinite else high),
+        )
+        return [float(f"{low + share * (high - low):.6g}") for share in SHARES_TRIED]
+
+    def _restart_rate(self, warrant: ByQuadrature) -> float:
+        """It is no part of the law, so it is read off the crossing equation at a level that is not tried."""
+        layout, region = self.layout, self.layout.regions[0]
+        level = {LEVEL: (float(self._number(region.low)) + warrant.points[0][LEVEL]) / 2}
+        rates = [flow.sign * flow.crossing_rate() for flow in flows_across(layout, region)]
+        net = [warrant.value_of(sp.Add(*rates).xreplace({layout.restarts: sp.Integer(k)}), level) for k in (0, 1)]
+        return net[0] / (net[0] - net[1])
+
+
+def _stated(name: sp.Expr, value: sp.Expr) -> sp.Basic:
+    found = approximate(value, DIGITS)
+    return (
+        equation(name, value)
+        if value.is_infinite or value.is_zero
+        else Approx(name, sp.Float(found.text, max(found.digits, 1)))
+    )

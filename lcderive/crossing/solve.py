@@ -1,0 +1,14 @@
+"""The models that level crossing solves directly."""
+
+from lcderive.crossing.solution import PathSolution
+from lcderive.model.risk import Risk
+from lcderive.model.sample_path import SamplePath
+from lcderive.proof.solution import Solution
+
+
+def solve(model: SamplePath | Risk) -> Solution:
+    if isinstance(model, Risk):
+        from lcderive.crossing.ruin import Ruin
+
+        return Ruin(model)
+    return PathSolution(model)

@@ -1,0 +1,125 @@
+"""Whether the path comes back from far away, by comparing the mean speeds at which it is pushed out and pulled in."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import sympy as sp
+
+from lcderive.algebra.digits import approximate
+from lcderive.crossing.layout import Layout, Region
+from lcderive.errors import NoSteadyState
+from lcderive.model.laws import Law
+from lcderive.model.symbols import LEVEL
+
+
+@dataclass(frozen=True)
+class FarEnd:
+    """An unbounded side of the level. `load` is push over pull, or its limit, and `condition` is what stability needs.
+
+    `reason` says what settled it: leaps back at a steady rate, the load, or where that tends to 1, Lamperti's finer
+    test. An "open" end is left to the route.
+    """
+
+    upward: bool
+    region: Region
+    reason: Literal["leaps", "load", "limit", "fine", "open"]
+    push: sp.Expr = sp.S.Zero
+    pull: sp.Expr = sp.S.Zero
+    load: sp.Expr = sp.S.Zero
+    condition: sp.Basic = sp.true
+
+
+def far_ends(layout: Layout) -> list[FarEnd]:
+    """Raises NoSteadyState, or adds each open condition to the layout's cases."""
+    ends = []
+    for upward, region, bound in ((True, layout.regions[-1], layout.upper), (False, layout.regions[0], layout.lower)):
+        if bound.is_infinite:
+            ends.append(end := _judged(layout, region, upward))
+            layout.cases = layout.cases.given(end.condition)
+    return ends
+
+
+def mean_size(layout: Layout, law: Law, order: int = 1) -> sp.Expr:
+    moment = law.moment(order)
+    return moment if moment.has(LEVEL) else layout.settled(moment, sp.S.Zero)
+
+
+def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:
+    outward = 1 if upward else -1
+    leaps = [jump for jump in region.jumps if jump.to is not None]
+    if any(not jump.rate.has(LEVEL) and not jump.to.has(LEVEL) for jump in leaps):
+        return FarEnd(upward, region, "leaps")
+    speeds = {True: sp.S.Zero, False: sp.S.Zero}
+    speeds[region.motion != outward] += region.motion * region.decay
+    for jump in region.jumps:
+        if jump.size is None:
+            speeds[False] += jump.rate * outward * (LEVEL - jump.to)
+        else:
+            speeds[(jump.direction == "up") == upward] += jump.rate * mean_size(layout, jump.size)
+    push, pull = speeds[True], speeds[False]
+    if pull == 0:
+        raise NoSteadyState(f"The model has no steady state: nothing brings the level back from far {_way(upward)}.")
+    if region.is_constant:
+        if push == pull == sp.oo:
+            return FarEnd(upward, region, "open")
+        load = (
+            push / pull if sp.oo in (push, pull) or (push / pull).is_number else layout.cases.algebra.tidy(push / pull)
+        )
+        return FarEnd(upward, region, "load", push, pull, load, _required(layout, load, 1, upward, push, pull))
+    return _in_the_limit(layout, region, upward, push, pull)
+
+
+def _in_the_limit(layout: Layout, region: Region, upward: bool, push: sp.Expr, pull: sp.Expr) -> FarEnd:
+    from lcderive.algebra.asymptotics import limit_at_end
+    from lcderive.algebra.stretch import Stretch
+
+    def limit(expression: sp.Expr) -> sp.Expr | None:
+        if expression.has(sp.oo, sp.nan):
+            return None
+        return limit_at_end(expression, Stretch(LEVEL, region.low, region.high, layout.cases.domain), upward)
+
+    undecided = FarEnd(upward, region, "open")
+    if (load := limit(push / pull)) is None:
+        return undecided
+    # A mean drift outward proves nothing where single jumps are as long as the level is far.
+    sizes = [None if jump.size is None else limit(mean_size(layout, jump.size)) for jump in region.jumps]
+    short = all(size is not None and size != sp.oo for size in sizes)
+    if load != 1 and (short or (load != sp.oo and layout.cases.sign(load - 1) < 0)):
+        return FarEnd(upward, region, "limit", push, pull, load, _required(layout, load, 1, upward, push, pull))
+    if load != 1 or not short:
+        return undecided
+    spread = sp.Add(*(jump.rate * mean_size(layout, jump.size, 2) for jump in region.jumps if jump.size))
+    excess = layout.cases.algebra.tidy(2 * LEVEL * (1 if upward else -1) * (pull - push)) if spread != sp.oo else None
+    fine = None if excess is None or limit(spread) in (None, 0, sp.oo) else limit(excess / spread)
+    if fine is None or fine == 1:
+        return undecided
+    return FarEnd(upward, region, "fine", push, pull, fine, _required(layout, sp.S.One, fine, upward, push, pull))
+
+
+def _required(
+    layout: Layout, less: sp.Expr, more: sp.Expr | int, upward: bool, push: sp.Expr, pull: sp.Expr
+) -> sp.Basic:
+    margin, cases = more - less, layout.cases
+    sign = int(sp.sign(margin)) if margin.is_infinite else cases.algebra.sign(margin)
+    if sign == 1:
+        return sp.true
+    if sign is None and not margin.free_symbols <= cases.values.keys():
+        return sp.Lt(less, more, evaluate=False)
+    if sign is None and cases.sign_at_point(margin) > 0:
+        return sp.Lt(less, more, evaluate=False)
+    speeds = [_spoken(speed.xreplace(cases.values)) for speed in (push, pull)]
+    need = f" It needs {less} < {more}." if sign is None else ""
+    raise NoSteadyState(
+        f"The model is unstable, and has no steady state: far {_way(upward)}, the level moves {_way(upward)} at mean "
+        f"speed {speeds[0]} and back at only {speeds[1]}, so it does not return fast enough.{need}"
+    )
+
+
+def _way(upward: bool) -> str:
+    return "up" if upward else "down"
+
+
+def _spoken(speed: sp.Expr) -> str:
+    if speed == sp.oo:
+        return "∞ (the mean jump is infinite)"
+    return approximate(speed, 10).text if speed.is_number else str(speed).replace("**", "^")

@@ -1,0 +1,54 @@
+"""Warrants for steps that propose a solution: it is put into the equations that it is said to solve."""
+
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from lcderive.algebra.domain import Domain
+from lcderive.proof.checker import Follows, Multiple, as_premises, assuming, judge_relation
+from lcderive.proof.statements import equation
+from lcderive.proof.step import Finding, Step, Verdict, Warrant
+
+
+@dataclass(frozen=True)
+class Solves(Warrant):
+    """The `equations` hold once the step's statements, and those of the other steps that it uses, are put in."""
+
+    equations: tuple[Step, ...]
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        others = tuple(used for used in step.uses if used not in self.equations)
+        claims = tuple(statement for source in self.equations for statement in source.statements)
+        return Follows().judge(replace(step, statements=claims, uses=(step, *others), substeps=()), domain)
+
+
+@dataclass(frozen=True)
+class Characteristic(Warrant):
+    """The step states p(r), and `function` = exp(rx) turns the linear `ode` into p(r)·exp(rx) = 0."""
+
+    ode: Step
+    function: sp.Expr
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        (stated,), (ode,) = as_premises(step.statements[0]), as_premises(self.ode.statements[0])
+        trial = sp.exp(stated.lhs.args[0] * self.function.args[0])
+        algebra = assuming([equation(self.function, trial)], domain)
+        return judge_relation(equation(ode.lhs - ode.rhs, stated.rhs * trial), algebra)
+
+
+@dataclass(frozen=True)
+class Coefficients(Warrant):
+    """The two sides of `source` differ by the sum of each shape times the difference in one of the step's equations.
+
+    The shapes are independent functions, so the source holds throughout exactly when those equations do.
+    """
+
+    source: Step
+    shapes: tuple[sp.Expr, ...]
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        if len(self.shapes) != len(step.statements):
+            return Finding(Verdict.REFUTED, "there is not one equation for each function")
+        multiples = tuple(Multiple(step, shape, statement=place) for place, shape in enumerate(self.shapes))
+        others = tuple(used for used in step.uses if used is not self.source)
+        return Follows(multiples).judge(replace(step, statements=self.source.statements, uses=others), domain)

@@ -1,0 +1,126 @@
+"""The wait in M/G/1 and M/M/c by level crossing.
+
+The virtual wait is how long a customer who arrived now would wait. Poisson arrivals see it in its steady state.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.crossing.route import Wording
+from lcderive.crossing.solution import PathSolution
+from lcderive.model.laws import Exp, Law
+from lcderive.model.queue import Queue
+from lcderive.model.workload import virtual_wait_path
+from lcderive.proof.distribution import Distribution
+from lcderive.proof.exhibits import Exhibit
+from lcderive.proof.law_words import law_in_words
+from lcderive.proof.prose import Prose, say
+from lcderive.proof.statements import Mean
+from lcderive.proof.step import Step
+from lcderive.proof.working import Working
+
+if TYPE_CHECKING:
+    from lcderive.crossing.equations import Equations
+    from lcderive.crossing.explain.balance import Balance
+
+MOST_LINES_LISTED = 4
+
+
+@dataclass(frozen=True)
+class WaitSteps:
+    """What later sections build on. `empty_step` states the name `empty`, and `mean_step` that `mean` = `mean_value`.
+
+    `facts` are the steps that define the density and every name in these formulas.
+    """
+
+    balance: "Balance"
+    variable: sp.Symbol
+    density: sp.FunctionClass
+    density_step: Step
+    empty: sp.Expr
+    empty_step: Step
+    mean: sp.Expr
+    mean_value: sp.Expr
+    mean_step: Step
+    facts: tuple[Step, ...]
+
+
+class VirtualWait:
+    def __init__(self, queue: Queue) -> None:
+        assert isinstance(queue.arrival, Exp) and queue.service is not None
+        self.queue = queue
+        size = "service time" if queue.servers == 1 else "jump size"
+        wording = Wording(
+            "wait", "virtual wait", ("V", "X", "Y"), size, opening=_opening(queue, queue.arrival, queue.service)
+        )
+        if queue.servers.is_Integer and queue.servers <= MOST_LINES_LISTED:
+            path = virtual_wait_path(queue)
+            assert path is not None
+            self.solution = PathSolution(path, wording)
+        else:
+            from lcderive.queues.ladder import Ladder
+
+            self.solution = Ladder(queue, wording)
+
+    @property
+    def law(self) -> Distribution:
+        return self.solution.law
+
+    @cached_property
+    def empty(self) -> sp.Expr:
+        """The probability that nobody is present."""
+        return self.law.atom(sp.S.Zero) if self.queue.servers == 1 else self.solution.quantities()["P0"]()
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return self.solution.conditions()
+
+    def equations(self) -> "Equations":
+        return self.solution.equations()
+
+    def explain(self, working: Working) -> WaitSteps:
+        balance, answer = self.solution.derive(working)
+        assert answer.mean is not None
+        (empty, empty_step), *_ = answer.masses.items()
+        for name in [name for name in working.results if name == "wait.atom(0)" or name in balance.layout.path.lines]:
+            del working.results[name]
+        working.result("P0", empty, empty_step)
+        return WaitSteps(
+            balance,
+            balance.variable,
+            balance.layout.regions[0].density,
+            answer.density,
+            empty,
+            empty_step,
+            Mean(balance.variable),
+            *answer.mean,
+            answer.facts,
+        )
+
+    def explain_numbers(self, working: Working, numeric: "VirtualWait") -> None:
+        self.solution.explain_numbers(working, numeric.solution)
+
+    def exhibits(self) -> Iterator[Exhibit]:
+        return self.solution.exhibits()
+
+
+def _opening(queue: Queue, arrival: Exp, service: Law) -> Prose:
+    served = "one server" if queue.servers == 1 else say("{} servers", queue.servers)
+    text = say(
+        "Customers arrive as a Poisson process of rate {}, and are served in order by {}. A service time is {}. "
+        "The virtual wait is how long a customer would wait who arrived now. Poisson arrivals see time averages, so "
+        "its steady state is also the law of a customer's wait. ",
+        arrival.rate, served, law_in_words(service),
+    )  # fmt: skip
+    if queue.servers == 1:
+        return text + "It falls at speed 1 until it reaches 0, and jumps up by the service time of each arrival."
+    assert isinstance(service, Exp)
+    return text + say(
+        "While a server is free it is 0, and the path rests on line {}, with probability {}, when {} customers are "
+        "present. Otherwise it falls at speed 1, and on reaching 0 enters line {}. An arrival who leaves no server free "
+        "raises it by the time between two departures, which with all servers busy is exponential with rate {}.",
+        n := sp.Symbol("n"), sp.Symbol("P_n"), n, queue.servers - 1, queue.servers * service.rate,
+    )  # fmt: skip
