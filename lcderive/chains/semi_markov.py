@@ -90,7 +90,8 @@ class SemiMarkov:
         worked, states = self.jumps.worked.record(self.jumps.worked.formulas), range(self.jumps.size)
         with bounded():
             ends = self.discounted(worked.generator, states).occupation(worked.start)[state]
-        return inverted(self.with_transforms(ends) * (1 / self.laws[state].transform(S) - 1) / S, time)
+        staying = ends * worked.field.number(1 / self._survivals[self.laws[state].transform(S)] - 1)
+        return inverted(self.with_transforms(staying) / S, time)
 
     @cached_property
     def _survivals(self) -> dict[sp.Expr, sp.Symbol]:
