@@ -111,7 +111,8 @@ def assuming(statements: Iterable[sp.Basic], domain: Domain) -> Algebra:
         for relation in as_premises(statement):
             if not (isinstance(relation, sp.Eq) and algebra.definitions.add(*relation.args)):
                 others.append(relation)
-    for relation in sorted(others, key=lambda other: not isinstance(other, sp.Eq)):
+    # Signs are learnt modulo the equations, but before any integral is read, since they say which ones converge.
+    for relation in sorted(others, key=lambda other: 2 if other.has(sp.Integral) else not isinstance(other, sp.Eq)):
         if not isinstance(relation, Where):
             algebra.assume(relation)
         elif isinstance(bound := relation.args[0], sp.Lt | sp.Gt) and isinstance(bound.lhs, sp.re) and bound.rhs == 0:
