@@ -1,0 +1,74 @@
+"""Simulations, set beside whatever can be derived."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from lcderive import theories
+from lcderive.errors import Unsupported
+from lcderive.model.loading import Source, Values, load_model
+from lcderive.proof.exhibits import Figure
+from lcderive.render.blocks import Block, Paragraph, Title
+from lcderive.render.files import write_atomically
+from lcderive.render.output import Target, format_of, render_blocks, save_figures
+from lcderive.simulate.batches import DEFAULT_EVENTS, Settings
+from lcderive.simulate.comparison import simulated
+from lcderive.simulate.report import Report, Row
+
+
+class Simulation:
+    """`s["wait.mean"]` is an estimate, with `.simulated`, `.half_width` and `.derived`."""
+
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self.estimates: dict[str, Row] = {row.name: row for row in report.rows}
+        self.agrees = report.agrees
+
+    def __getitem__(self, name: str) -> Row:
+        return self._report[name]
+
+    def _blocks(self) -> list[Block]:
+        report = self._report
+        conclusion = Paragraph(report.conclusion, tone="alert" if self.agrees is False else "plain")
+        return [Title(report.title, "A simulation"), Paragraph(report.method), *report.exhibits, conclusion]
+
+    def render(self, format: str = "text") -> str | bytes:
+        if format == "json":
+            return json.dumps(self._report.as_json(), indent=2, ensure_ascii=False) + "\n"
+        return render_blocks(self._blocks(), format)
+
+    def save(self, path: Target, format: str | None = None) -> Path:
+        """A document, or for .png and .svg the figures alone."""
+        if format is None and Path(path).suffix.lower() in (".png", ".svg"):
+            return save_figures([part for part in self._report.exhibits if isinstance(part, Figure)], path)
+        return write_atomically(path, self.render(format or format_of(path)))
+
+    def __repr__(self) -> str:
+        return str(self.render())
+
+    def _repr_mimebundle_(self, **ignored: Any) -> dict[str, Any]:
+        from lcderive.render.jupyter import mime_bundle
+
+        return mime_bundle(self._blocks())
+
+
+def simulate(
+    model: Source,
+    values: Values | None = None,
+    *,
+    events: int = DEFAULT_EVENTS,
+    seed: int = 0,
+    customers: bool = False,
+    progress: Callable[[int], object] | None = None,
+) -> Simulation:
+    """Runs a model, and compares it with its derived values. A model with no steady state is refused.
+
+    With `customers`, a queue is run customer by customer, and not through its virtual wait.
+    """
+    settings, loaded = Settings(events, seed, progress), load_model(model, values).substituted()
+    try:
+        solution = None if loaded.parameters else theories.solve(loaded)
+    except Unsupported:
+        solution = None
+    return Simulation(simulated(loaded, solution, settings, customers))

@@ -1,0 +1,80 @@
+"""`lcderive simulate`."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import click
+
+from lcderive.cli import options
+
+MOST_EVENTS = 10**12
+QUIET_SECONDS = 1.5
+
+
+def _events(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
+    try:
+        number = None if text is None else float(text.replace(",", ""))
+    except ValueError:
+        number = -1.0
+    if number is not None and not (0 < number <= MOST_EVENTS and number.is_integer()):
+        raise click.BadParameter("give a whole number, such as 500000 or 1e6.")
+    return None if number is None else int(number)
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on the terminal, which appears only once the run has proved to be long."""
+    done, bar, began = 0, None, time.monotonic()
+
+    def advance(events: int) -> None:
+        nonlocal done, bar
+        done += events
+        if bar is not None:
+            bar.update(events)
+        elif sys.stderr.isatty() and time.monotonic() - began > QUIET_SECONDS:
+            from tqdm import tqdm
+
+            bar = stack.enter_context(tqdm(total=total, initial=done, unit=" events", unit_scale=True, leave=False))
+
+    with ExitStack() as stack:
+        yield advance
+
+
+@click.command("simulate")
+@options.model
+@options.values
+@click.option("-n", "--events", metavar="N", callback=_events, help="The length of the run.  [default: 200000]")
+@options.seed
+@click.option("--customers", is_flag=True, help="Run a queue customer by customer, and not through its virtual wait.")
+@click.option("--format", type=click.Choice(["text", "json", "markdown", "latex"], case_sensitive=False))
+@options.output
+def command(
+    model: str,
+    values: dict[str, str],
+    events: int | None,
+    seed: int,
+    customers: bool,
+    format: str | None,
+    output: Path | None,
+) -> None:
+    """Runs MODEL with random numbers, and sets its averages and crossing rates beside the derived ones.
+
+    \b
+        lcderive simulate M/E3/1 --set lambda=1 --set mu=4 --events 1e6
+        lcderive simulate dam.toml --seed 7 -o dam.pdf
+
+    The file of -o may be a document, or .png or .svg for the figures alone.
+    """
+    from lcderive.api.simulation import DEFAULT_EVENTS, simulate
+
+    options.protect_sources(output, [model])
+    events = events or DEFAULT_EVENTS
+    with _progress(events) as progress:
+        simulation = simulate(model, values, events=events, seed=seed, customers=customers, progress=progress)
+    if output:
+        simulation.save(output, format)
+    else:
+        options.deliver(simulation.render(format or "text"), None)

@@ -1,0 +1,220 @@
+"""Any queue, customer by customer. An event is an arrival, a departure or an abandonment.
+
+A wait is all the time present and not in service, and is averaged over those admitted, whether served or not.
+Of a batch that does not fit, as many are admitted as there is room for.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+
+import numpy as np
+
+from lcderive.errors import NoSteadyState, Unsupported
+from lcderive.model.laws import MMPP, Exp
+from lcderive.model.queue import Queue
+from lcderive.simulate.batches import Batches, Settings, Sums
+from lcderive.simulate.counts import CountTally
+from lcderive.simulate.draws import Random, draws_from, endless, pick
+from lcderive.simulate.report import Derived, Report, Row, batch_method, measured
+
+# At one instant, a departure comes before an abandonment, and that before an arrival.
+DEPARTURE, ABANDONMENT, ARRIVAL = range(3)
+MOST_PRESENT = 2_000_000
+# Times that should be equal, as fixed ones can be, are put in the order above in spite of rounding.
+EARLIER = 1 - 2.0**-44
+
+
+@dataclass(slots=True, eq=False)
+class _Customer:
+    rank: int
+    arrived: float
+    work: float
+    left: float
+    started: float | None = None
+    due: float = inf
+    gone: bool = False
+
+
+def _gaps(arrival: MMPP, random: Random) -> Callable[[], float]:
+    rows = [
+        [*(float(rate) * (i != j) for j, rate in enumerate(row)), float(arrival.rates[i])]
+        for i, row in enumerate(arrival.generator)
+    ]
+    hazard, uniform, phase = endless(random.standard_exponential), endless(random.random), 0
+
+    def gap() -> float:
+        nonlocal phase
+        elapsed = 0.0
+        for _ in range(10**7):
+            if not (total := sum(rows[phase])):
+                break
+            elapsed += hazard() / total
+            if (chosen := pick(rows[phase], uniform())) == len(rows):
+                return elapsed
+            phase = chosen
+        raise Unsupported("The arrivals stop for good, so there is nothing to average.")
+
+    return gap
+
+
+class _System:
+    """Under processor sharing, `_attained` is the service that a customer present all along would have had."""
+
+    def __init__(self, queue: Queue, random: Random) -> None:
+        self.queue = queue
+        streams = [(Exp(each.rate), each.service) for each in queue.classes] or [(queue.arrival, queue.service)]
+        self._gaps = [_gaps(law, random) if isinstance(law, MMPP) else draws_from(law, random) for law, _ in streams]
+        self._works = [draws_from(law, random) for _, law in streams]
+        self._batch = draws_from(queue.batch, random) if queue.batch else lambda: 1
+        self._patience = draws_from(queue.patience, random) if queue.patience else None
+        self._servers, self._capacity = float(queue.servers), float(queue.capacity)
+        self._shares, self._sources = queue.discipline == "ps", queue.population.is_finite
+        if self._sources and queue.batch:
+            raise Unsupported("Batches from a finite population cannot be simulated.")
+        self._ranked = queue.discipline in ("priority", "preemptive")
+        self._lines: list[deque[_Customer]] = [deque() for _ in streams]
+        self._serving: dict[_Customer, None] = {}
+        self._sharing: list[tuple[float, int, _Customer]] = []
+        self._agenda: list[tuple[float, int, int, _Customer | int]] = []
+        self._serial, self.now, self._attained, self.present = count(), 0.0, 0.0, 0
+        for rank in range(len(streams)):
+            for _ in range(int(queue.population) if self._sources else 1):
+                self._await_arrival(rank)
+
+    def _plan(self, time: float, kind: int, subject: _Customer | int) -> None:
+        heappush(self._agenda, (time if kind == ARRIVAL else time * EARLIER, kind, next(self._serial), subject))
+
+    def _await_arrival(self, rank: int) -> None:
+        self._plan(self.now + self._gaps[rank](), ARRIVAL, rank)
+
+    def run(self, events: int) -> tuple[np.ndarray, np.ndarray, Sums]:
+        self._finished: list[tuple[int, float, float, bool]] = []
+        self._offered = self._blocked = 0
+        counts, times = [], []
+        for _ in range(events):
+            speed = min(1.0, self._servers / self.present) if self._sharing else 0.0
+            time, kind, subject = self._next(speed)
+            counts.append(self.present)
+            times.append(max(time - self.now, 0.0))
+            self._attained += speed * times[-1]
+            self.now += times[-1]
+            if isinstance(subject, int):
+                self._arrive(subject)
+            else:
+                self._leave(subject, served=kind == DEPARTURE)
+        if self.present > MOST_PRESENT:
+            raise NoSteadyState("There is no steady state: the simulated queue grows without bound.")
+        ranks, sojourns, waits, served = np.array(self._finished, dtype=float).reshape(-1, 4).T
+        by_class = {"left": None, "sojourn": sojourns, "wait": waits, "delayed": waits > 0, "served": served}
+        sums: dict[str, np.ndarray | float] = {
+            name: np.bincount(ranks.astype(int), weights, len(self._lines)) for name, weights in by_class.items()
+        }
+        present, spans = np.array(counts), np.array(times)
+        busy = np.minimum(present, self._servers) @ spans
+        return present, spans, sums | {"offered": self._offered, "blocked": self._blocked, "busy": busy}
+
+    def _next(self, speed: float) -> tuple[float, int, _Customer | int]:
+        while self._agenda or self._sharing:
+            if self._sharing:
+                time = self.now + (self._sharing[0][0] - self._attained) / speed
+                if not self._agenda or time <= self._agenda[0][0]:
+                    return time, DEPARTURE, heappop(self._sharing)[2]
+            time, kind, _, subject = heappop(self._agenda)
+            if isinstance(subject, int):
+                return time, kind, subject
+            if kind == DEPARTURE and subject in self._serving and time == subject.due * EARLIER:
+                return time, kind, subject
+            if kind == ABANDONMENT and subject.started is None:
+                return time, kind, subject
+        raise AssertionError("Somebody is always due to arrive or to leave.")
+
+    def _arrive(self, rank: int) -> None:
+        size = round(self._batch())
+        admitted = int(min(size, self._capacity - self.present))
+        self._offered, self._blocked = self._offered + size, self._blocked + size - admitted
+        if not (self._sources and admitted):
+            self._await_arrival(rank)
+        for _ in range(admitted):
+            work = self._works[rank]()
+            customer = _Customer(rank, self.now, work, work)
+            self.present += 1
+            if self._shares:
+                heappush(self._sharing, (self._attained + work, next(self._serial), customer))
+            elif len(self._serving) < self._servers or self._preempt(rank):
+                self._start(customer)
+            else:
+                self._lines[rank if self._ranked else 0].append(customer)
+                if self._patience:
+                    self._plan(self.now + self._patience(), ABANDONMENT, customer)
+
+    def _preempt(self, rank: int) -> bool:
+        """The latest of the lowest class in service goes back to the head of its line, and resumes later."""
+        if self.queue.discipline != "preemptive":
+            return False
+        lowest = max(self._serving, key=lambda customer: (customer.rank, customer.arrived))
+        if lowest.rank > rank:
+            del self._serving[lowest]
+            lowest.left = lowest.due - self.now
+            self._lines[lowest.rank].appendleft(lowest)
+        return lowest.rank > rank
+
+    def _start(self, customer: _Customer) -> None:
+        customer.started, customer.due = self.now, self.now + customer.left
+        self._serving[customer] = None
+        self._plan(customer.due, DEPARTURE, customer)
+
+    def _leave(self, customer: _Customer, served: bool) -> None:
+        sojourn, customer.gone = self.now - customer.arrived, True
+        wait = sojourn - customer.work * served
+        self._finished.append((customer.rank, sojourn, wait if wait > 1e-12 * self.now else 0.0, served))
+        self.present -= 1
+        if self._sources:
+            self._await_arrival(customer.rank)
+        if served and not self._shares:
+            del self._serving[customer]
+            for line in self._lines:
+                while line and line[0].gone:
+                    line.popleft()
+                if line:
+                    self._start(line.popleft())
+                    break
+
+
+def queue_report(queue: Queue, derived: Derived, settings: Settings) -> Report:
+    system = _System(queue, settings.random())
+    for events in settings.pieces(settings.warm_up):
+        pilot = system.run(events)
+    tally = CountTally(*pilot[:2])
+
+    def advance(events: int) -> Sums:
+        counts, times, sums = system.run(events)
+        return {**tally(counts, times), **sums}
+
+    batches = Batches(advance, settings)
+    left, served = batches["left"].sum(axis=1), batches["served"].sum(axis=1)
+    ratios = {"W": (batches["sojourn"].sum(axis=1), left), "throughput": (served, batches["time"])}
+    if queue.servers.is_finite:
+        ratios["utilization"] = (batches["busy"] / float(queue.servers), batches["time"])
+    if queue.discipline != "ps" and queue.servers.is_finite and queue.servers != queue.capacity:
+        ratios["Lq"] = (batches["area"] - batches["busy"], batches["time"])
+        ratios["Wq"] = (batches["wait"].sum(axis=1), left)
+        if queue.discipline != "preemptive":
+            ratios["P_wait"] = (batches["delayed"].sum(axis=1), left)
+    if queue.capacity.is_finite:
+        ratios["P_block"] = (batches["blocked"], batches["offered"])
+    if queue.patience:
+        ratios["P_abandon"] = (left - served, left)
+    rows = tally.rows(batches, derived)
+    rows[1:1] = [Row.of(name, batches.ratio(*pair), derived.number(name)) for name, pair in ratios.items()]
+    for name, times in (("W", "sojourn"), ("Wq", "wait"))[: 1 + ("Wq" in ratios)]:
+        means = batches.ratio(times, "left")
+        rows += [
+            Row.of(f"{c.name}.{name}", means[k], derived.number(c.name, name)) for k, c in enumerate(queue.classes)
+        ]
+    rows = measured(rows)
+    method = batch_method(settings, "arrivals and departures")
+    return Report(queue.title, method, tuple(rows), tally.exhibits(batches, derived, rows), settings)

@@ -1,0 +1,192 @@
+"""The simulation of a level: its path, its histogram, and its crossings beside r(x)f(x)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import sympy as sp
+
+from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.nodes import Factors
+from lcderive.model.sample_path import SamplePath
+from lcderive.model.symbols import LEVEL
+from lcderive.proof.distribution import Distribution, exact_number
+from lcderive.proof.exhibits import Exhibit, Figure, Plot, Series, Table
+from lcderive.proof.prose import say
+from lcderive.simulate.batches import Batches, Settings
+from lcderive.simulate.report import Report, Row, as_float, attempt, batch_method, comparison_table, with_errors
+from lcderive.simulate.tallies import Tally
+from lcderive.simulate.walks import RESTING, Trace, Walk
+
+SHOWN_STRETCHES = 36
+CURVE_POINTS = 90
+MOST_ROWS = 6
+DECAY, DENSITY = sp.Function("r")(LEVEL), sp.Function("f")(LEVEL)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What the level is called, as a quantity and in words, its derived law, and the derived chance of each line."""
+
+    name: str = "level"
+    words: str = "level"
+    law: Distribution | None = None
+    line: Callable[[str], tuple[str, float | None]] = field(default=lambda name: (name, None))
+    tail_name: str | None = None
+
+
+class LevelRun:
+    def __init__(self, path: SamplePath, subject: Subject, settings: Settings) -> None:
+        self.path, self.subject, self.settings = path, subject, settings
+        self.walk = Walk(path, settings.random())
+        for events in settings.pieces(settings.warm_up):
+            self.pilot = self.walk.run(events)
+        self.tally = Tally(self.walk, self.pilot)
+        self.batches = Batches(lambda events: self.tally(self.walk.run(events)), settings)
+        edges, below = self.tally.edges, self.batches.ratio("below").value
+        marked = np.isclose(edges[:, None], self.tally.marked, rtol=1e-9, atol=0).any(axis=1)
+        self.plain = np.flatnonzero(~marked & (below > 0) & (below < 1 - 1e-9))
+        self.drifts = self.batches["drift down"] + self.batches["drift up"]
+
+    def report(self) -> Report:
+        rows, crossings = self._rows(), self._crossing_rows()
+        exhibits: list[Exhibit] = [self._path_figure(), self._law_figure()]
+        exhibits.append(comparison_table(f"Long-run averages of the {self.subject.words}.", rows))
+        if len(self.plain):
+            exhibits += [self._crossing_figure(), self._crossing_table(crossings)]
+        method = batch_method(self.settings, "each at its exact time")
+        return Report(self.path.title, method, (*rows, *crossings.values()), tuple(exhibits), self.settings)
+
+    def _spaced(self, count: int) -> list[int]:
+        """Some edges, spread over the range that the path is often in."""
+        edges = self.plain if len(self.plain) else np.arange(len(self.tally.edges) - 1)
+        shares = (np.arange(count) + 0.5) / count
+        return np.unique(edges[(len(edges) * shares**1.3).astype(int)]).tolist()
+
+    def _derived(self, method: str, *levels: float) -> float | None:
+        def read() -> sp.Expr:
+            member = getattr(self.subject.law, method)
+            return member(*(self._exact(level) for level in levels)) if levels else member
+
+        return as_float(read) if self.subject.law else None
+
+    def _exact(self, level: float) -> sp.Expr:
+        if border := self.walk.zones.borders.get(level):
+            return border.exact
+        atoms = attempt(self.subject.law.atoms) if self.subject.law else None
+        near = (point for point, _ in atoms or () if abs(float(point) - level) <= 1e-9 * abs(level))
+        return next(near, exact_number(float(f"{level:.13g}")))
+
+    def _rows(self) -> list[Row]:
+        name, batches, rows = self.subject.name, self.batches, []
+        if self.subject.tail_name:
+            tails = batches.ratio(batches["time"][:, None] - batches["below"])
+            for k in sorted({0, *self._spaced(4)}):
+                edge = float(self.tally.edges[k])
+                rows.append(Row.of(f"{self.subject.tail_name}({edge:g})", tails[k], self._derived("sf", edge)))
+            return rows
+        rows.append(Row.of(f"{name}.mean", batches.ratio("area"), self._derived("mean")))
+        atoms, lines, below = batches.ratio("atoms"), batches.ratio("lines"), batches.ratio("below")
+        for k in np.sort(np.argsort(-atoms.value)[:MOST_ROWS]).tolist():
+            level = float(self.tally.atoms[k])
+            rows.append(Row.of(f"{name}.atom({level:g})", atoms[k], self._derived("atom", level)))
+        for k in np.sort(np.argsort(-lines.value)[:MOST_ROWS]).tolist():
+            label, derived = self.subject.line(self.path.lines[k])
+            rows.append(Row.of(label, lines[k], derived))
+        for k in self._spaced(3):
+            edge = float(self.tally.edges[k])
+            rows.append(Row.of(f"{name}.cdf({edge:g})", below[k], self._derived("cdf", edge)))
+        return rows
+
+    def _density(self, levels: np.ndarray) -> np.ndarray | None:
+        law = self.subject.law
+        return attempt(lambda: law.on_array("pdf", levels)) if law else None
+
+    def _flux(self, levels: np.ndarray) -> np.ndarray | None:
+        density = self._density(levels)
+        return None if density is None else np.abs(on_arrays(self.path.decay, LEVEL)(levels)) * density
+
+    def _crossing_rows(self) -> dict[int, Row]:
+        chosen = [k for k in self._spaced(5) if k in self.plain and self.drifts[:, k].any()]
+        counted, flux = self.batches.ratio(self.drifts), self._flux(self.tally.edges[chosen]) if chosen else None
+        return {
+            k: Row.of(f"crossings({self.tally.edges[k]:g})", counted[k], None if flux is None else float(flux[place]))
+            for place, k in enumerate(chosen)
+        }
+
+    def _flux_label(self) -> sp.Expr:
+        rises = any(zone.heading > 0 for zone in self.walk.zones.zones)
+        return Factors(sp.Abs(DECAY, evaluate=False) if rises else DECAY, DENSITY)
+
+    def _crossing_table(self, rows: dict[int, Row]) -> Table:
+        up, down = (self.batches[f"jumps {way}"] + self.batches[f"drift {way}"] for way in ("up", "down"))
+        cells = [
+            [f"{self.tally.edges[k]:g}", f"{up[:, k].sum():,.0f}", f"{down[:, k].sum():,.0f}"] for k in self._spaced(5)
+        ]
+        header: list[str | sp.Basic] = [LEVEL, "Up", "Down"]
+        caption = say("Crossings of a level. Up and down take turns, so their counts differ by at most 1.")
+        if rows:
+            compared = any(row.derived is not None for row in rows.values())
+            header += ["Rate by drift", *([self._flux_label(), "Inside"] if compared else [])]
+            for line, k in zip(cells, self._spaced(5), strict=True):
+                row = rows.get(k, Row("", 0.0, 0.0))
+                line += [row.estimate, *([row.rounded(row.derived), row.inside] if compared else [])]
+            caption += say(" By the crossing theorem, the drift crosses at the rate {}.", self._flux_label())
+        return Table(caption, header, cells)
+
+    def _curve(self, values: Callable[[np.ndarray], np.ndarray | None], label: str | sp.Basic) -> list[Series]:
+        low, high = self.tally.edges[[0, -1]]
+        inner = self.tally.marked[(self.tally.marked > low) & (self.tally.marked < high)][:MOST_ROWS]
+        beside = np.concatenate([inner + side * 1e-4 * (high - low) for side in (-1, 1)])
+        levels = np.union1d(low + (high - low) * (np.arange(CURVE_POINTS) + 0.4142) / CURVE_POINTS, beside)
+        found = values(levels)
+        return [] if found is None else [Series(levels.tolist(), found.tolist(), "line", label, colour=1)]
+
+    def _law_figure(self) -> Figure:
+        edges, words = self.tally.edges, self.subject.words
+        times = self.tally.in_bins(self.batches["below"], self.batches["atoms"])
+        if times.sum() < 1e-6 * self.batches["time"].sum():
+            return Figure(f"The share of time that the {words} spends at each point.", self._atom_plot)
+
+        def draw() -> Plot:
+            bars = with_errors(
+                (edges[:-1] + edges[1:]) / 2, self.batches.ratio(times / np.diff(edges)), "bars", "simulated", 0
+            )
+            return Plot([bars, *self._curve(self._density, "derived")], LEVEL, "density")
+
+        atoms = ", with the time at atoms left out" if len(self.tally.atoms) else ""
+        return Figure(f"The histogram of the {words} over time{atoms}.", draw)
+
+    def _atom_plot(self) -> Plot:
+        atoms = self.tally.atoms
+        series = [with_errors(atoms, self.batches.ratio("atoms"), "stems", "simulated")]
+        if None not in (derived := [self._derived("atom", level) for level in atoms.tolist()]):
+            series.append(Series(atoms.tolist(), [mass or 0.0 for mass in derived], "circles", "derived"))
+        return Plot(series, LEVEL, "probability")
+
+    def _crossing_figure(self) -> Figure:
+        levels, moves = self.tally.edges[self.plain], self.drifts.any()
+
+        def draw() -> Plot:
+            if not moves:
+                counted = {way: self.batches.ratio(f"jumps {way}")[self.plain] for way in ("up", "down")}
+                return Plot([with_errors(levels, rates, way, way) for way, rates in counted.items()], LEVEL, "rate")
+            dots = with_errors(levels, self.batches.ratio(self.drifts)[self.plain], "dots", "counted", 0)
+            return Plot([dots, *self._curve(self._flux, self._flux_label())], LEVEL, "rate")
+
+        return Figure(f"The rate at which {'the drift crosses' if moves else 'jumps cross'} each level.", draw)
+
+    def _path_figure(self) -> Figure:
+        return Figure(f"A piece of the path of the {self.subject.words}.", lambda: self._path_plot(self.pilot))
+
+    def _path_plot(self, trace: Trace) -> Plot:
+        first = max(len(trace.starts) - SHOWN_STRETCHES, 0)
+        clock = np.append(0, np.cumsum(trace.times[first:]))
+        times, levels = [], []
+        for k in range(first, len(trace.starts)):
+            flow = self.walk.flows[trace.places[k]] if trace.places[k] > RESTING else None
+            along = np.linspace(trace.starts[k], trace.ends[k], 12 if flow and flow.zone.decay.has(LEVEL) else 2)
+            elapsed = flow.clock(along[:-1]) - flow.clock(along[:1]) if flow else np.zeros(1)
+            times += (clock[k - first] + np.append(elapsed, trace.times[k])).tolist()
+            levels += along.tolist()
+        return Plot([Series(times, levels)], "time", self.subject.words)

@@ -1,0 +1,164 @@
+"""Processes that hop between states: birth-death processes, quasi-birth-death processes and chains."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Hashable, Iterable
+from itertools import accumulate
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from lcderive.algebra.arrays import on_floats
+from lcderive.errors import InputError, Unsupported
+from lcderive.model.birth_death import BirthDeath
+from lcderive.model.chain import Chain
+from lcderive.model.qbd import Qbd
+from lcderive.model.symbols import COUNT
+from lcderive.proof.exhibits import Figure, Plot
+from lcderive.simulate.batches import Batches, Settings, Sums
+from lcderive.simulate.counts import CountTally, step_plot
+from lcderive.simulate.draws import Random, pick, sample
+from lcderive.simulate.report import Derived, Report, Row, batch_method, comparison_table, measured
+
+State = TypeVar("State", bound=Hashable)
+MOST_ROWS = 20
+
+
+class Hops(Generic[State]):
+    """`exits(state)` gives the next states with their rates or chances. It is asked once for each state."""
+
+    def __init__(self, exits: Callable[[State], Iterable[tuple[State, float]]], start: State, random: Random) -> None:
+        self._exits, self._state, self._random = exits, start, random
+        self._known: dict[State, tuple[list[State], list[float], float]] = {}
+
+    def _learn(self, state: State) -> tuple[list[State], list[float], float]:
+        exits = [(target, rate) for target, rate in self._exits(state) if rate]
+        if not exits:
+            raise Unsupported(f"The simulated process stops for good in state {state}, so there is nothing to average.")
+        if not all(0 < rate < np.inf for _, rate in exits):
+            raise InputError(f"A rate out of state {state} is negative or has no finite value.")
+        *running, total = accumulate(rate for _, rate in exits)
+        return self._known.setdefault(state, ([target for target, _ in exits], running, total))
+
+    def run(self, events: int) -> tuple[list[State], np.ndarray]:
+        """The states passed through, and an exponential stay in each."""
+        state, known, states, totals = self._state, self._known, [], []
+        for uniform in self._random.random(events).tolist():
+            targets, running, total = known.get(state) or self._learn(state)
+            states.append(state)
+            totals.append(total)
+            state = targets[bisect_right(running, uniform * total)]
+        self._state = state
+        return states, self._random.standard_exponential(events) / totals
+
+
+def count_report(model: BirthDeath | Qbd, derived: Derived, settings: Settings) -> Report:
+    hops = Hops(
+        _births_and_deaths(model) if isinstance(model, BirthDeath) else _blocks(model), (0, 0), settings.random()
+    )
+
+    def run(events: int) -> tuple[np.ndarray, np.ndarray]:
+        states, times = hops.run(events)
+        return np.array([level for level, _ in states]), times
+
+    for events in settings.pieces(settings.warm_up):
+        pilot = run(events)
+    tally = CountTally(*pilot)
+    batches = Batches(lambda events: tally(*run(events)), settings)
+    rows = tally.rows(batches, derived)
+    method = batch_method(settings, "changes of state")
+    return Report(model.title, method, tuple(rows), tally.exhibits(batches, derived, rows), settings)
+
+
+Place = tuple[int, int]
+
+
+def _births_and_deaths(model: BirthDeath) -> Callable[[Place], Iterable[tuple[Place, float]]]:
+    birth, death, capacity = on_floats(model.birth, COUNT), on_floats(model.death, COUNT), float(model.capacity)
+
+    def exits(state: Place) -> Iterable[tuple[Place, float]]:
+        n = state[0]
+        return [((n + 1, 0), birth(n) if n < capacity else 0.0), ((n - 1, 0), death(n) if n else 0.0)]
+
+    return exits
+
+
+def _blocks(model: Qbd) -> Callable[[Place], Iterable[tuple[Place, float]]]:
+    def exits(state: Place) -> Iterable[tuple[Place, float]]:
+        level, phase = state
+        for target in range(max(level - model.reach - 1, 0), level + 2):
+            for entered, rate in enumerate(block[phase] if (block := model.block(level, target)) else ()):
+                if (target, entered) != state:
+                    yield (target, entered), float(rate)
+
+    return exits
+
+
+class _ChainRun:
+    """A chain that can be absorbed starts afresh each time that it enters a closed class."""
+
+    def __init__(self, chain: Chain, random: Random) -> None:
+        self._chain, self._random = chain, random
+        self._rows = np.array(chain.matrix, dtype=float)
+        if chain.time == "continuous":
+            np.fill_diagonal(self._rows, 0)
+        size = len(chain.states)
+        reach = (self._rows > 0) | np.eye(size, dtype=bool)
+        for _ in range(size.bit_length()):
+            reach = reach.astype(float) @ reach > 0
+        self.closed = (reach <= reach.T).all(axis=1)
+        self.classes = np.where(self.closed, reach.argmax(axis=1), -1)
+        self.absorbs = len(set(self.classes[self.closed])) > 1 or (self.closed.sum() == 1 and size > 1)
+        if self.absorbs and chain.start is None:
+            raise InputError("Where this chain ends depends on where it begins: give it a 'start'.")
+        start = chain.start or chain.states[0]
+        self._start = (
+            [float(p) for p in start] if isinstance(start, tuple) else [float(s == start) for s in chain.states]
+        )
+        self._hops = Hops(self._exits, pick(self._start, random.random()), random)
+
+    def _exits(self, state: int) -> Iterable[tuple[int, float]]:
+        return enumerate(self._start if self.absorbs and self.closed[state] else self._rows[state].tolist())
+
+    def run(self, events: int) -> tuple[np.ndarray, np.ndarray]:
+        visited, times = self._hops.run(events)
+        states = np.array(visited)
+        if self._chain.time == "discrete":
+            times = np.ones(events)
+        for state in np.unique(states).tolist() if self._chain.holding else ():
+            times[states == state] = sample(self._chain.holding[state], self._random, int((states == state).sum()))
+        return states, np.where(self.closed[states], 0, times) if self.absorbs else times
+
+
+def chain_report(chain: Chain, derived: Derived, settings: Settings) -> Report:
+    run, names = _ChainRun(chain, settings.random()), chain.states
+    for events in settings.pieces(settings.warm_up):
+        pilot = run.run(events)
+
+    def advance(events: int) -> Sums:
+        states, times = run.run(events)
+        entered = run.classes[states]
+        ends = np.bincount(entered[entered >= 0], minlength=len(names))
+        return {"time": times.sum(), "at": np.bincount(states, times, len(names)), "ends": ends, "runs": ends.sum()}
+
+    batches = Batches(advance, settings)
+    quantity, shares = (
+        ("absorption", batches.ratio("ends", "runs")) if run.absorbs else ("stationary", batches.ratio("at"))
+    )
+    shown = [
+        k for k in np.sort(np.argsort(-shares.value)[:MOST_ROWS]).tolist() if not run.absorbs or run.classes[k] == k
+    ]
+    rows = [Row.of(f"{quantity}({names[k]})", shares[k], derived.number(quantity, names[k])) for k in shown]
+    if run.absorbs:
+        rows.append(
+            Row.of("absorption_time.mean", batches.ratio("time", "runs"), derived.number("absorption_time", "mean"))
+        )
+    rows = measured(rows)
+    ticks = list(enumerate(names)) if len(names) <= MOST_ROWS else None
+    states, times = pilot
+    stays = np.where(times > 0, times, times.mean()) if run.absorbs else times
+    caption = "A piece of the path" + (", which starts afresh after each absorption." if run.absorbs else ".")
+    path = Figure(caption, lambda: Plot([step_plot(states, stays, "")], "time", "state", y_ticks=ticks))
+    table = comparison_table(
+        "Where and when the chain ends." if run.absorbs else "The share of time in each state.", rows
+    )
+    return Report(chain.title, batch_method(settings, "steps of the chain"), tuple(rows), (path, table), settings)

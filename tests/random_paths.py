@@ -1,0 +1,79 @@
+"""Random sample paths that combine the features of the format, as descriptions that `load_model` reads."""
+
+from fractions import Fraction
+from random import Random
+
+
+def _number(random, low=1, high=8):
+    return str(Fraction(random.randint(low, high), random.choice([1, 2, 2, 3, 4])))
+
+
+def exponential_type(random):
+    a, b = _number(random, 2, 9), _number(random, 2, 9)
+    return random.choice(
+        [
+            *[f"Exp({a})"] * 4,
+            f"Erlang({random.randint(2, 3)}, 2*{a})",
+            f"HyperExp([1/3, 2/3], [{a}, {b}])",
+            f"HypoExp([2*{a}, 2*{b}])",
+            f"Coxian([{a}, {b}], [1/2])",
+        ]
+    )
+
+
+def any_law(random):
+    a = _number(random, 1, 4)
+    others = [f"Det({a})", f"Uniform(0, {a})", f"Uniform({a}/2, {a})", f"Discrete([{a}/2, {a}], [1/3, 2/3])"]
+    others += [f"Gamma(1/2, {a})", f"Weibull(3/2, {a})", "LogNormal(-1, 1/2)", f"Pareto(9/2, {a}/2)"]
+    others += [f"Mixture([1/2, 1/2], [Det({a}), Exp(2)])", "Exp(1 + abs(x))", "Uniform(0, 1 + abs(x)/4)"]
+    return random.choice(others) if random.random() < 0.7 else exponential_type(random)
+
+
+def random_path(seed, law=exponential_type, smooth=False):
+    """Some have no steady state. With `smooth`, the decay and the rates may vary between the thresholds."""
+    random = Random(seed)
+    lower = random.choice([0, 0, 0, 1, -2, "-oo"])
+    base = 0 if lower == "-oo" else lower
+    upper = random.choice(["oo", "oo", base + 3, base + 4]) if random.random() < 0.9 else "oo"
+    marks = [base + Fraction(k, 2) for k in random.sample(range(1, 6), 2)]
+
+    def speed():
+        if smooth and random.random() < 0.7:
+            gap = f"(x - ({random.choice([base, base, *marks])}))"
+            return random.choice([f"{_number(random)}*{gap}", f"1 + {gap}^2", f"1 + abs({gap})/2"])
+        return random.choice([_number(random)] * 4 + [f"-{_number(random)}", "0"])
+
+    level = {"lower": lower, "upper": upper, "decay": speed()}
+    if random.random() < 0.45:
+        level["decay"] = f"{speed()} if x {random.choice(['<', '<='])} {marks[0]} else {speed()}"
+    if lower == "-oo" and random.random() < 0.8:
+        level["decay"] = f"-{_number(random, 4, 12)} if x < {min(marks)} else ({level['decay']})"
+    if upper != "oo" and random.random() < 0.4:
+        level["at_upper"] = "reject"
+
+    def jump():
+        rate = _number(random, 1, 4)
+        if random.random() < 0.2:
+            rate = f"{rate} if x < {marks[1]} else {_number(random, 1, 4)}"
+        elif smooth and random.random() < 0.3:
+            rate += random.choice(["*exp(-abs(x)/2)", "/(1 + x^2)"])
+        if random.random() < 0.2:
+            found = {"rate": rate, "to": str(random.choice([base, *marks]))}
+        else:
+            found = {"rate": rate, "direction": random.choice(["up", "up", "down"]), "size": law(random)}
+        if random.random() < 0.25:
+            found["when"] = random.choice([f"x {sign} {random.choice(marks)}" for sign in ("<", "<=", ">", ">=")])
+            found["when"] = random.choice([found["when"]] * 3 + [f"x == {base}", f"x > {base}"])
+        return found
+
+    description = {"level": level, "jump": [jump() for _ in range(random.choice([1, 2, 2, 3]))]}
+    ending = random.random() if lower != "-oo" else 1
+    if ending < 0.25:
+        level["at_lower"] = {"restart": random.choice([str(marks[0]), str(base + 3), law(random)])}
+    elif ending < 0.4:
+        level |= {"lines": ["idle", "ready"], "at_lower": {"line": random.choice(["idle", "ready"])}}
+        pairs = (("idle", "ready"), ("ready", "idle"))
+        description["move"] = [{"from": source, "to": target, "rate": _number(random)} for source, target in pairs]
+        sources = random.choice([["ready"], ["ready", "page"], ["idle", "ready"]])
+        description["jump"].append({"rate": _number(random), "direction": "up", "size": law(random), "from": sources})
+    return description
