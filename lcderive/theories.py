@@ -37,10 +37,6 @@ def solve(model: Model) -> Solution:
     if model.kind != "queue":
         return import_module(f"lcderive.{_BY_KIND[model.kind]}.solve").solve(model)
     for theory in _FOR_QUEUES:
-        try:  # TEMPORARY
-            import_module(f"lcderive.{theory}.solve").solve_queue
-        except (ModuleNotFoundError, AttributeError):
-            continue
         if (solution := import_module(f"lcderive.{theory}.solve").solve_queue(model)) is not None:
             return solution
     return import_module("lcderive.queues.general.solve").relations_only(model)

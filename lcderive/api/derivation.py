@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -15,12 +14,11 @@ import sympy as sp
 from lcderive.api.answers import answer
 from lcderive.api.quantities import Bridge
 from lcderive.api.solving import with_values_put_in
-from lcderive.errors import InputError, NoSteadyState, suggestion
+from lcderive.errors import NoSteadyState, suggestion
 from lcderive.model.base import Model
 from lcderive.model.entries import Entry
 from lcderive.model.loading import Source, Values, load_model
 from lcderive.model.parameters import parts_of
-from lcderive.proof.step import Detail
 
 if TYPE_CHECKING:
     import numpy as np
@@ -169,13 +167,13 @@ class Derivation:
         """The document as text, latex, fragment, markdown, json, html, ipynb or pdf."""
         from lcderive.render.output import render
 
-        return render(self.document, format, _detail(detail))
+        return render(self.document, format, detail)
 
     def save(self, path: str | os.PathLike[str], format: str | None = None, detail: str = "normal") -> None:
         """Writes the document, in the format that the file's ending names."""
         from lcderive.render.output import save
 
-        save(self.document, Path(path), format, _detail(detail))
+        save(self.document, path, format, detail)
 
     def plot(self, *quantities: str, across: str | None = None, path: str | os.PathLike[str] | None = None) -> Any:
         """The standard plots, or those of the quantities `across="0:5"`: shown in Jupyter, or saved to `path`."""
@@ -192,9 +190,3 @@ class Derivation:
     def worksheet(self, hints: bool = False) -> Any:
         """A student sheet and its solution, to `.save(path)`."""
         return import_module("lcderive.teaching.worksheets").worksheet(self.model, hints=hints)
-
-
-def _detail(name: str) -> Detail:
-    if name.upper() not in Detail.__members__:
-        raise InputError(f"The detail is brief, normal or full, not '{name}'.")
-    return Detail[name.upper()]

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import sympy as sp
@@ -101,7 +100,7 @@ class Figures:
         """Writes a .png, .svg or .pdf."""
         from lcderive.render.output import save_figures
 
-        save_figures(self.figures, Path(path))
+        save_figures(self.figures, path)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         return bundle(self.figures)

@@ -53,7 +53,7 @@ class Simulation:
         return mime_bundle(self._blocks())
 
 
-def simulate(
+def simulation(
     model: Source,
     values: Values | None = None,
     *,

@@ -7,7 +7,7 @@ import click
 
 from lcderive.api.time_limit import OutOfTime
 from lcderive.cli import options, supervisor
-from lcderive.errors import InputError, LcderiveError, Refuted
+from lcderive.errors import InputError, LcderiveError, Refuted, suggestion
 
 
 @click.command("derive")
@@ -46,14 +46,22 @@ def command(
 
     from lcderive.api.documents import Request, doubts, write_document
     from lcderive.model.loading import load_model
-    from lcderive.proof.step import Detail, Step
-    from lcderive.render.output import format_of, render, save
+    from lcderive.proof.step import Step
+    from lcderive.render.output import FORMATS, format_of, render, save
 
     def note(step: Step) -> None:
         supervisor.note_step(f"{step.id}. {step.rule} [{step.verdict}]")
 
-    level, request = Detail[detail.upper()], Request(wanted, method, simulate, seed)
-    form = form.lower() if form else format_of(output) if output else "text"
+    request = Request(wanted, method, simulate, seed)
+    form = (
+        {"tex": "latex", "md": "markdown"}.get(form.lower(), form.lower())
+        if form
+        else format_of(output)
+        if output
+        else "text"
+    )
+    if form not in FORMATS:
+        raise InputError(f"--format {form}: there is no such format. {suggestion(form, FORMATS)}")
     if form == "pdf" and not output:
         raise InputError("A PDF needs a file: add -o NAME.pdf.")
     options.protect_sources(output, models)
@@ -62,19 +70,19 @@ def command(
 
         booklet = write_booklet(models, values, request, options.timeout_for_each())
         if booklet.documents:
-            options.deliver(booklet.rendered(title or "Derivations", form, level), output)
+            options.deliver(booklet.rendered(title or "Derivations", form, detail), output)
         return _report(booklet.doubts, booklet.errors)
     model = load_model(models[0], values)
     try:
         document = write_document(replace(model, title=title or model.title), replace(request, on_step=note))
     except OutOfTime as late:
         if late.reached and late.reached.steps:
-            options.deliver(render(late.reached, "json" if form == "json" else "text", level), None)
+            options.deliver(render(late.reached, "json" if form == "json" else "text", detail), None)
         raise
     if output:
-        save(document, output, form, level)
+        save(document, output, form, detail)
     else:
-        options.deliver(render(document, form, level), None)
+        options.deliver(render(document, form, detail), None)
     return _report(list(doubts(document)))
 
 

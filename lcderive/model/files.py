@@ -38,24 +38,29 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     limits.FILE_SIZE.enforce(len(raw))
-    text = re.sub("\r+\n|\r", "\n", _decoded(raw)).lstrip("\ufeff").rstrip("\x1a\0")
+    text = re.sub("\r+\n|\r", "\n", _decoded(raw, path)).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text or raw.startswith((b"PK\3\4", b"%PDF", b"{\\rtf")):
         raise InputError(f"{path} is not a text file. Save it as plain text.")
     return text
 
 
-def _decoded(raw: bytes) -> str:
+def _decoded(raw: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) // 4:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError:
+        # Western text has no long runs of such bytes, and no UTF-8 in it.
+        if foreign := re.search(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc3\xce\xcf][\x80-\xbf]", raw):
+            line = raw.count(b"\n", 0, foreign.start()) + 1
+            raise InputError(f"{path}, line {line}: the encoding cannot be told. Save the file as UTF-8.") from None
         return raw.decode("cp1252", errors="replace")
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     """The tables of a text. Decimals stay exact."""
+    text = re.sub(r"\A(\s*)```\w*|```\s*\Z", r"\1", text)  # the fence of a block copied from a page
     text = _PIECE.sub(_straightened, text) if not text.isascii() else text
     try:
         return tomllib.loads(text, parse_float=Decimal)

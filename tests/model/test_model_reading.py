@@ -65,6 +65,7 @@ SAVED = {
     "micro sign": DAM.replace("mu", "µ").encode("cp1252"),
     "curly quotes": DAM.replace('= "', "= “").replace('"', "”"),
     "hard spaces": DAM.replace(" = ", "\u00a0=\u00a0"),
+    "fenced": f"```toml\n{DAM}```\n",
     "one jump table": DAM.replace("[[jump]]", "[jump]"),
     "named arguments": DAM.replace("2, mu", "rate = mu, k = 2"),
 }
@@ -119,11 +120,12 @@ def test_a_fault_is_named_with_its_place(loaded, old, new, words):
         ("", "no model"),
         ('arrival = "Exp(1)"\nservice = "Exp(2)"', 'kind = "queue"'),
         ('[parameters]\ne = 1\n[[jump]]\ndirection = "up"\nrate = "e"\nccdf = "e^(-2x)"', "line 6.*ambiguous"),
+        (DAM.replace("Réservoir", "Плотина").encode("cp1251"), "line 1.*UTF-8"),
         (b"PK\3\4\0\0\0", "not a text file"),
         (b"#" * 5_000_001, "limit"),
         ("a = " + "[" * 5000, "nested|TOML"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_is_no_model_is_refused(loaded, content, words):
     with pytest.raises(InputError, match=words):
