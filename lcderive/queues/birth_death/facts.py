@@ -28,11 +28,6 @@ class Facts:
             self.assumed.append(condition)
             self.__dict__.pop("_algebra", None)
 
-    def suppose(self, *conditions: sp.Basic) -> None:
-        """Gives the range of a symbol that is no parameter, and so is no assumption about the model."""
-        self.known = (*self.known, *conditions)
-        self.__dict__.pop("_algebra", None)
-
     def sign(self, expression: sp.Expr) -> int | None:
         """The sign, where it is the same for all admissible values."""
         if expression.is_infinite:
@@ -59,8 +54,29 @@ class Facts:
         if (shown := self.at_most(first, second)) is not None:
             return shown
         holds = self.sign_at_values(second - first) != -1
-        self.assume(sp.Le(first, second, evaluate=False) if holds else sp.Lt(second, first, evaluate=False))
+        low, high = (first, second) if holds else (second + 1, first)
+        if (low - high).as_coeff_Add()[0] == 1 and low.free_symbols:
+            self.assume(
+                sp.Lt(low - 1, high, evaluate=False) if high.is_Symbol else sp.Lt(low, high + 1, evaluate=False)
+            )
+        else:
+            self.assume(sp.Le(low, high, evaluate=False))
         return holds
+
+    def ordered(self, first: sp.Expr, second: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The smaller and the larger of two counts."""
+        return (
+            (second, first) if self.at_most(second, first) or not self.take_at_most(first, second) else (first, second)
+        )
+
+    def overlap(
+        self, first: tuple[sp.Expr, sp.Expr], second: tuple[sp.Expr, sp.Expr]
+    ) -> tuple[sp.Expr, sp.Expr] | None:
+        """The common part of two ranges, or None if it is shown or taken to be empty."""
+        gaps = ((first[0], second[1] + 1), (second[0], first[1] + 1))
+        if any(self.at_most(end, start) for start, end in gaps) or not all(self.take_at_most(*gap) for gap in gaps):
+            return None
+        return self.ordered(first[0], second[0])[1], self.ordered(first[1], second[1])[0]
 
     def take_whole(self, count: sp.Expr) -> sp.Expr:
         """A symbolic threshold, with its symbols taken to be whole numbers."""

@@ -1,6 +1,5 @@
 """The law of a count whose probabilities are known up to a constant."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import sympy as sp
@@ -31,18 +30,25 @@ class CountLaw(Distribution):
         return self._inside(n, self.share(self.weights.at(n)), sp.S.Zero)
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
-        return self._at_stand_in(x, lambda n: self.weights.total(low=n + 1), sp.S.Zero)
+        return self._inside(x, self._beside(x, above=True), sp.S.Zero)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
-        return self._at_stand_in(x, lambda n: self.weights.total(high=n), sp.S.One)
+        return self._inside(x, self._beside(x, above=False), sp.S.One)
 
-    def _at_stand_in(self, x: sp.Expr, total: Callable[[sp.Expr], sp.Expr], beyond: sp.Expr) -> sp.Expr:
-        """The weights are formulas in n, so a limit of their sum cannot be n itself."""
-        if x.is_number:
-            return self._inside(x, self.share(total(x)), beyond)
-        limit = sp.Dummy(integer=True, nonnegative=True)
-        self.weights.facts.suppose(limit >= self.lower, limit + 1 <= self.upper)
-        return self.share(total(limit)).xreplace({limit: x if x.is_integer else sp.floor(x)})
+    def _beside(self, x: sp.Expr, above: bool) -> sp.Expr:
+        # The weights are formulas in n, so a limit of their sum cannot be n itself.
+        n, runs = x if x.is_number else sp.Dummy(integer=True, nonnegative=True), self.weights.runs
+
+        def formula(place: int) -> sp.Expr:
+            run = runs[place]
+            parts = (
+                (run.between(n + 1, run.last), *runs[place + 1 :])
+                if above
+                else (*runs[:place], run.between(run.first, n))
+            )
+            return sp.Add(*(self.weights.sum_of(part) for part in parts if part.first != part.last + 1))
+
+        return self.share(self.weights.by_run(n, formula)).xreplace({} if n == x else {n: sp.floor(x)})
 
     def _inside(self, n: sp.Expr, value: sp.Expr, beyond: sp.Expr) -> sp.Expr:
         """A given state may lie past a top that is a symbol."""

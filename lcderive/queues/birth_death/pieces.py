@@ -90,9 +90,5 @@ def _agrees(piece: Piece, rate: sp.Expr) -> bool:
 
 def within(pieces: list[Piece], first: sp.Expr, last: sp.Expr, facts: Facts) -> list[Piece]:
     """The pieces cut down to a range."""
-    kept = []
-    for piece in pieces:
-        if facts.take_at_most(first, piece.last + 1) and facts.take_at_most(piece.first, last + 1):
-            start = piece.first if facts.take_at_most(first, piece.first) else first
-            kept.append(Piece(start, piece.last if facts.take_at_most(piece.last, last) else last, piece.rate))
-    return [piece for piece in kept if not (piece.last - piece.first).is_negative]
+    ranges = ((facts.overlap(piece[:2], (first, last)), piece.rate) for piece in pieces)
+    return [Piece(*ends, rate) for ends, rate in ranges if ends and not (ends[1] - ends[0]).is_negative]

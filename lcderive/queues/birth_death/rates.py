@@ -85,8 +85,8 @@ def of_queue(queue: Queue, arrival: sp.Expr, service: sp.Expr, patience: sp.Expr
     facts = Facts(queue.conditions(), queue.values)
     limited = queue.population != sp.oo
     birth = (queue.population - COUNT) * arrival if limited else arrival
-    top = queue.capacity if facts.take_at_most(queue.capacity, queue.population) else queue.population
-    servers = queue.servers if facts.take_at_most(queue.servers, top) else top
+    top = facts.ordered(queue.capacity, queue.population)[0]
+    servers = queue.servers if facts.take_at_most(queue.servers + 1, top) else top
     deaths = [Piece(ONE, servers, COUNT * service)]
     if servers != top:
         deaths.append(Piece(servers + 1, top, servers * service + (COUNT - servers) * patience))
@@ -116,8 +116,8 @@ def of_birth_death(model: BirthDeath) -> Rates:
     servers, service = _servers_and_service(rates, model.servers)
     if servers is not None:
         for piece in (*rates.births, *deaths):
-            facts.take_at_most(piece.first - 1, servers)
-        facts.take_at_most(servers, top)
+            facts.ordered(piece.first - 1, servers)
+        facts.ordered(servers, top)
     return replace(rates.above(bottom), servers=servers, service=service if bottom == 0 else None)
 
 

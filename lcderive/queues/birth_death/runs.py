@@ -97,6 +97,8 @@ class Run:
         """t(n)/t(first)."""
         if not (steps := n - self.first).is_Integer:
             return self.growth.xreplace({COUNT: n})
+        if self.shape == 1 and self.scale.is_Symbol:
+            return self.scale**steps
         if self.ratio.free_symbols - {COUNT} or n.free_symbols:
             if steps > LONGEST_SYMBOLIC:
                 raise NeedsValues(f"A formula over {steps} states is too long; keep that count a symbol instead.")

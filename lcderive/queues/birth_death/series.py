@@ -6,6 +6,7 @@ geometric series outright, and brings the moments of the others down to the one 
 
 import sympy as sp
 
+from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.telescoping import shifted, telescope
 from lcderive.model.symbols import COUNT
@@ -16,6 +17,7 @@ from lcderive.queues.birth_death.runs import LONGEST_EXACT, Run, free_index
 
 ONE = sp.S.One
 MOST_WRITTEN_OUT = 12
+STAND_IN = sp.Dummy("z", positive=True)
 
 
 def run_sum(run: Run, factor: sp.Expr, facts: Facts, written_out: int = MOST_WRITTEN_OUT) -> sp.Expr:
@@ -64,8 +66,8 @@ def _reduced(run: Run, factor: sp.Expr, facts: Facts) -> tuple[sp.Expr, sp.Expr]
     """The m and e with Σ factor·t = m·Σ t + e, relative to the first term."""
     if factor == 1 and run.linear_factors and len(run.linear_factors[0]) != len(run.linear_factors[1]):
         return None
-    algebra, stand_in = Algebra(), sp.Dummy(positive=True)
-    scale = ONE if facts.sign(run.scale - 1) == 0 else run.scale if run.scale.is_Rational else stand_in
+    algebra = Algebra(Domain().given(STAND_IN < 1))  # only so that 1 - ρ is written that way round
+    scale = ONE if facts.sign(run.scale - 1) == 0 else run.scale if run.scale.is_Rational else STAND_IN
     n = algebra.index(COUNT)
     ratio, wanted = algebra.ratio(scale * run.shape), algebra.ratio(factor)
     found = telescope(ratio, n, wanted) or (factor != 1 and telescope(ratio, n, wanted, [algebra.ring.one]))
@@ -73,7 +75,7 @@ def _reduced(run: Run, factor: sp.Expr, facts: Facts) -> tuple[sp.Expr, sp.Expr]
         return None
     multiples, difference = found
     try:
-        ends = -algebra.write(difference.at(n, algebra.ratio(run.first)))
+        ends = algebra.write(-difference.at(n, algebra.ratio(run.first)))
         if run.last != sp.oo:
             beyond = (shifted(difference, n, 1) * ratio).at(n, algebra.ratio(run.last))
             ends += algebra.write(beyond) * run.relative(run.last)
@@ -84,7 +86,7 @@ def _reduced(run: Run, factor: sp.Expr, facts: Facts) -> tuple[sp.Expr, sp.Expr]
         if remainder.power is not None and remainder.power.is_nonnegative:
             return None
     multiple = algebra.write(multiples[0]) if multiples else sp.S.Zero
-    return multiple.xreplace({stand_in: run.scale}), ends.xreplace({stand_in: run.scale})
+    return multiple.xreplace({STAND_IN: run.scale}), ends.xreplace({STAND_IN: run.scale})
 
 
 def _basic_sum(run: Run, facts: Facts, tail: Tail | None) -> sp.Expr:

@@ -15,7 +15,6 @@ from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Exhibit
 from lcderive.proof.solution import Quantities, Solution
 from lcderive.proof.working import Working
-from lcderive.queues.birth_death.number import CountLaw
 from lcderive.queues.birth_death.rates import Rates, of_birth_death, of_queue
 from lcderive.queues.birth_death.stability import require_return, require_steady_state
 from lcderive.queues.birth_death.steady_state import SteadyState
@@ -70,8 +69,8 @@ class BirthDeathSolution(Solution):
             "sojourn": state.sojourn,
             "busy": lambda: self.busy,
             "channel_busy": lambda: self.channel_busy,
-            "seen": lambda: CountLaw(state.admissions),
-            "L": lambda: state.number.mean,
+            "seen": lambda: state.seen,
+            "L": state.mean_number,
             "Lq": state.mean_waiting,
             "W": state.mean_sojourn,
             "Wq": state.mean_wait,

@@ -40,20 +40,27 @@ class SteadyState:
     def admissions(self) -> Weights:
         if not self.rates.segments:
             raise InputError("Nobody is born in the steady state, so there is no customer to describe.")
-        return Weights.admissions(self.rates, self.weights)
+        return self.weights.arrivals(self.rates, self.rates.top - 1)
+
+    @cached_property
+    def seen(self) -> CountLaw:
+        """The number that an admitted customer finds present."""
+        self.per_customer(ONE)
+        return CountLaw(self.admissions)
 
     @cached_property
     def admitted_weight(self) -> sp.Expr:
-        return self.weights.over(self.rates.births)
+        return self.rates.birth(self.rates.bottom) * self.admissions.total() if self.rates.segments else ZERO
 
     @cached_property
     def waiting_weight(self) -> sp.Expr:
         return self.weights.total(COUNT - self.servers, low=self.servers) if self.has_line else ZERO
 
-    @cached_property
-    def delayed_weight(self) -> sp.Expr:
-        births = within(self.rates.births, self.servers, self.rates.top, self.facts) if self.has_line else []
-        return self.weights.over(births)
+    def mean_number(self) -> sp.Expr:
+        direct = self.number.mean
+        if self.rates.service is None or not direct.free_symbols:
+            return direct
+        return min(direct, gathered(self.mean_waiting() + self.throughput() / self.rates.service), key=sp.count_ops)
 
     def per_customer(self, weight: sp.Expr) -> sp.Expr:
         if self.admitted_weight in (0, sp.oo):
@@ -75,12 +82,15 @@ class SteadyState:
         return self.per_customer(self.weights.total(COUNT))
 
     def delay(self) -> sp.Expr:
-        return self.per_customer(self.delayed_weight)
+        return self.seen.share(self.admissions.total(low=self.servers)) if self.has_line else ZERO
 
     def blocking(self) -> sp.Expr:
-        if self.rates.refused == 0:
+        rates = self.rates
+        if rates.refused == 0:
             return ZERO
-        lost = self.rates.refused * self.weights.at(self.rates.top)
+        if rates.segments and rates.refused == rates.births[-1].at(rates.top):
+            return CountLaw(self.weights.arrivals(rates, rates.top)).pmf(rates.top)
+        lost = rates.refused * self.weights.at(rates.top)
         return gathered(lost / (lost + self.admitted_weight))
 
     def abandonment(self) -> sp.Expr:
@@ -114,10 +124,10 @@ class SteadyState:
             return None
         if rate.has(COUNT) or rates.bottom > servers:
             return None
-        return Stages(self.admissions.counted_from(servers, self.admitted_weight), rate, rates.patience)
+        return Stages(self.admissions.counted_from(servers, self.seen.normaliser), rate, rates.patience)
 
     def _direct(self) -> sp.Expr:
-        return self.per_customer(self.admissions.total(high=self.servers - 1))
+        return self.seen.share(self.admissions.total(high=self.servers - 1))
 
     @cached_property
     def wait(self) -> Distribution:

@@ -1,5 +1,6 @@
 """Positive weights on a range of whole numbers, held as runs. They need not add up to 1."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
@@ -7,7 +8,6 @@ import sympy as sp
 from lcderive.algebra.normal_form import Algebra
 from lcderive.model.symbols import COUNT
 from lcderive.queues.birth_death.facts import Facts
-from lcderive.queues.birth_death.pieces import Piece
 from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.runs import Run
 from lcderive.queues.birth_death.series import MOST_WRITTEN_OUT, run_sum
@@ -33,11 +33,11 @@ class Weights:
         runs = runs or [Run(rates.top, rates.top, ONE, ONE, ONE)]
         return cls((*runs[:-1], replace(runs[-1], last=rates.top)), rates.facts)
 
-    @classmethod
-    def admissions(cls, rates: Rates, stationary: "Weights") -> "Weights":
-        """λₙ·Pₙ, the rate of admissions that find n present."""
-        pairs = zip(stationary.runs, rates.segments, strict=False)
-        return cls(tuple(replace(run, last=segment.last).times(segment.up) for run, segment in pairs), rates.facts)
+    def arrivals(self, rates: Rates, last: sp.Expr) -> "Weights":
+        """λₙ·Pₙ up to `last`, relative to the first: the weight of n as arrivals see it."""
+        first = rates.birth(rates.bottom)
+        runs = [run.times(segment.up / first) for run, segment in zip(self.runs, rates.segments, strict=True)]
+        return replace(self, runs=(*runs[:-1], replace(runs[-1], last=last)))
 
     @property
     def first(self) -> sp.Expr:
@@ -52,53 +52,50 @@ class Weights:
         return all(run.is_numeric and not run.lead.free_symbols for run in self.runs)
 
     def at(self, n: sp.Expr) -> sp.Expr:
+        return self.by_run(n, lambda place: self.runs[place].at(n))
+
+    def by_run(self, n: sp.Expr, formula: Callable[[int], sp.Expr]) -> sp.Expr:
+        """The formula for the run that holds n, or each in its case where that depends on a symbol."""
         cases = []
-        for run in self.runs[:-1]:
-            if self.facts.at_most(n, run.last):
-                return sp.Piecewise(*cases, (run.at(n), True))
+        for place, run in enumerate(self.runs):
+            if run is self.runs[-1] or self.facts.at_most(n, run.last):
+                break
             if not self.facts.at_most(run.last + 1, n):
-                cases.append((run.at(n), n <= run.last))
-        return sp.Piecewise(*cases, (self.runs[-1].at(n), True))
+                cases.append((formula(place), n <= run.last))
+        return sp.Piecewise(*cases, (formula(place), True)) if cases else formula(place)
+
+    def between(self, low: sp.Expr, high: sp.Expr = sp.oo) -> list[Run]:
+        ranges = ((run, self.facts.overlap((run.first, run.last), (low, high))) for run in self.runs)
+        return [run.between(*ends) for run, ends in ranges if ends]
 
     def total(self, factor: sp.Expr = ONE, low: sp.Expr = ZERO, high: sp.Expr = sp.oo) -> sp.Expr:
         """Σ factor(n)·weight(n) over low ≤ n ≤ high."""
-        return sp.Add(*(self._part(run, factor, low, high) for run in self.runs))
+        return sp.Add(*(self.sum_of(run, factor) for run in self.between(low, high)))
 
-    def over(self, pieces: list[Piece]) -> sp.Expr:
-        return sp.Add(*(self.total(piece.rate, piece.first, piece.last) for piece in pieces))
-
-    def _part(self, run: Run, factor: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-        at_most = self.facts.at_most
-        if at_most(run.last + 1, low) or at_most(high + 1, run.first):
-            return ZERO
-        if not at_most(run.last, high):
-            cut = self._part(run.between(run.first, high), factor, low, high)
-            whole = () if at_most(high, run.last) else ((self._part(run, factor, low, sp.oo), high > run.last),)
-            return sp.Piecewise(*whole, (cut, at_most(run.first, high + 1) or high >= run.first), (0, True))
-        if not at_most(low, run.first):
-            cut = self._part(run.between(low, run.last), factor, low, high)
-            whole = () if at_most(run.first, low) else ((self._part(run, factor, ZERO, high), low < run.first),)
-            return sp.Piecewise(*whole, (cut, at_most(low, run.last + 1) or low <= run.last), (0, True))
+    def sum_of(self, run: Run, factor: sp.Expr = ONE) -> sp.Expr:
         if (run, factor) not in self._sums:
             self._sums[run, factor] = run_sum(run, factor, self.facts, self.written_out)
         return self._sums[run, factor]
 
     def counted_from(self, origin: sp.Expr, divisor: sp.Expr) -> "Weights":
         """The weights from `origin` on, renumbered from 0 and divided by a constant."""
-        runs = []
-        for run in self.runs:
-            if self.facts.at_most(run.last + 1, origin):
-                continue
-            run = run if self.facts.take_at_most(origin, run.first) else run.between(origin, run.last)
-            shape = run.shape.xreplace({COUNT: COUNT + origin})
-            runs.append(Run(run.first - origin, run.last - origin, run.lead / divisor, run.scale, shape))
-        return Weights(tuple(runs), self.facts, self.written_out)
+        runs = (
+            Run(
+                run.first - origin,
+                run.last - origin,
+                run.lead / divisor,
+                run.scale,
+                run.shape.xreplace({COUNT: COUNT + origin}),
+            )
+            for run in self.between(origin)
+        )
+        return replace(self, runs=tuple(runs))
 
     def tilted(self, lead: sp.Expr, ratio: sp.Expr) -> "Weights":
         """Each weight times a term that starts from `lead` at 0 and grows by `ratio`."""
         tilt = Run.of(ZERO, sp.oo, lead, ratio)
         runs = tuple(run.along(ratio, run.lead * tilt.at(run.first)) for run in self.runs)
-        return Weights(runs, self.facts, self.written_out)
+        return replace(self, runs=runs)
 
 
 def gathered(expression: sp.Expr) -> sp.Expr:

@@ -43,8 +43,9 @@ class BusyPeriod(Distribution):
         if descent.is_numeric and s.is_number and not (descent.has_exact_start and descent.states_below() is not None):
             return 1 - Computed(cache(lambda bits: descent.complement(enclose(s).real)))
         if (formula := descent.formula(s)) is None:
-            raise NeedsValues("This transform is a continued fraction too long to write, and is given at numbers.")
-        is_short = not descent.is_endless and descent.depth.is_Integer and descent.depth < MOST_SYMBOLIC_STATES
+            reason = "This transform is a continued fraction too long to write, and is given at numbers."
+            raise NeedsValues(reason, descent.depth.free_symbols)
+        is_short = descent.depth.is_Integer and descent.depth < MOST_SYMBOLIC_STATES
         return gathered(formula) if is_short else formula
 
     def _moment(self, order: int) -> sp.Expr:
