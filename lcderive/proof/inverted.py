@@ -5,7 +5,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 import sympy as sp
-from flint import acb
+from flint import acb, arb, ctx
 
 from lcderive.algebra.inversion import FormulaInverse
 from lcderive.algebra.transform_values import Transform
@@ -68,13 +68,17 @@ class InvertedLaw(Distribution):
     def _tail(self, x: sp.Expr) -> sp.Expr:
         return 1 - self._cumulative(x)
 
+    def enclosed(self, method: str, x: sp.Expr, bits: int) -> arb:
+        """The pdf, cdf or sf at x > 0, aiming at so many bits."""
+        self._require_numbers(x)
+        ball = self._inverse(method == "pdf").ball(x, bits)
+        with ctx.workprec(2 * bits):
+            return 1 - ball if method == "sf" else ball
+
     def roughly(self, method: str, x: float, bits: int) -> float:
-        """The pdf, cdf or sf at x > 0 to so many bits; NaN where inversion gives fewer than half of them."""
-        self._require_numbers(point := exact_number(x))
-        ball = self._inverse(method == "pdf").ball(point, bits)
-        if not ball.rad() < max(1.0, abs(float(ball))) * 2.0 ** (-bits / 2):
-            return float("nan")
-        return max(0.0, float(1 - ball if method == "sf" else ball))
+        """The same as a float; NaN where inversion gives fewer than half of the bits."""
+        ball = self.enclosed(method, exact_number(x), bits)
+        return max(0.0, float(ball)) if ball.rad() < max(1.0, abs(float(ball))) * 2.0 ** (-bits / 2) else float("nan")
 
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         import numpy as np

@@ -58,6 +58,8 @@ class Gamma(Law):
         return sp.uppergamma(self.shape, self.rate * x, evaluate=x == 0) / sp.gamma(self.shape)
 
     def density(self, x: sp.Expr) -> sp.Expr:
+        if x == 0 and self.shape.is_number and self.shape < 1:
+            return sp.oo
         return self.rate**self.shape * x ** (self.shape - 1) * sp.exp(-self.rate * x) / sp.gamma(self.shape)
 
     def transform(self, s: sp.Expr) -> sp.Expr:
@@ -104,6 +106,11 @@ class Weibull(Law):
 
     def tail(self, x: sp.Expr) -> sp.Expr:
         return sp.exp(-((self.rate * x) ** self.shape))
+
+    def density(self, x: sp.Expr) -> sp.Expr:
+        if x == 0 and self.shape.is_number and self.shape < 1:
+            return sp.oo
+        return self.shape * self.rate**self.shape * x ** (self.shape - 1) * self.tail(x)
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         return Exp(self.rate).transform(s) if self.shape == 1 else _by_tail(self, s)

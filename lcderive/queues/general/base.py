@@ -12,6 +12,7 @@ from lcderive.model.queue import Queue
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Exhibit
 from lcderive.proof.solution import Solution
+from lcderive.proof.working import Working
 from lcderive.queues.measures import mean_values, tidy
 
 Entries = dict[str, Callable[[], Any]]
@@ -57,6 +58,20 @@ def lossless(wait: Callable[[], sp.Expr], rate: sp.Expr, service: sp.Expr, serve
         "throughput": lambda: rate,
         "utilization": lambda: tidy(rate * service / servers),
     }
+
+
+def by_phases(queue: Queue) -> dict[str, Callable[[Working], None]]:
+    """The matrix-geometric route, for a queue whose laws are all built of phases."""
+
+    def explain(working: Working) -> None:
+        from lcderive.queues.matrix_geometric.solve import solve_queue
+
+        if (solution := solve_queue(queue)) is None:
+            raise Unsupported("The matrix-geometric method does not take this queue.")
+        solution.explain(working)
+
+    in_phases = all(isinstance(law, Law) and law.phase_type() for law in queue.laws().values())
+    return {"matrix-geometric": explain} if in_phases else {}
 
 
 def pooled(queue: Queue) -> Queue:

@@ -4,8 +4,8 @@ With batches at rate λ whose total work has the transform C(s), the work in the
 transform V(s) = (1 - ρ)s/(s - λ + λC(s)). A customer waits for that, and for those ahead of it in its own batch.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -14,10 +14,11 @@ from lcderive.errors import Unsupported
 from lcderive.model.laws import Det, Law
 from lcderive.model.queue import Queue
 from lcderive.proof.distribution import Distribution
+from lcderive.proof.exhibits import Exhibit
 from lcderive.proof.solution import Quantities, Solution
 from lcderive.proof.working import Working
 from lcderive.queues.general.arrivals import customers_during, departure_weights
-from lcderive.queues.general.base import QueueSolution, Shifted, lossless
+from lcderive.queues.general.base import QueueSolution, Shifted, by_phases, lossless
 from lcderive.queues.general.counts import Lift, RationalCount, RecurrentCount
 from lcderive.queues.general.moments import mean_of, stability
 from lcderive.queues.general.transforms import Atoms, S, TransformLaw, Transforms, scaled_atoms
@@ -31,6 +32,8 @@ MOST_ATOMS = 200
 
 
 class SingleServer(QueueSolution):
+    _method = ""
+
     def __init__(self, queue: Queue, rate: sp.Expr, service: Law) -> None:
         super().__init__(queue)
         self.rate, self.service, self.batch = rate, service, queue.batch
@@ -153,21 +156,35 @@ class SingleServer(QueueSolution):
         return TransformLaw(self.transforms, formula, None if countless else atoms, self.needs, spare=0)
 
     def explain(self, working: Working) -> None:
-        from lcderive.queues.general.explain import batches, single_server
+        if self.batch:
+            from lcderive.queues.general.explain.batches import explain_single_server
 
-        (batches.explain_single_server if self.batch else single_server.by_level_crossing)(working, self)
+            explain_single_server(working, self)
+        else:
+            self.methods()["level-crossing"](working)
 
     def methods(self) -> Mapping[str, Callable[[Working], None]]:
         from lcderive.queues.general.explain.routes import ROUTES
 
-        routes = {} if self.batch else ROUTES
-        return {name: lambda working, route=route: route(working, self) for name, route in routes.items()}  # type: ignore[misc]
+        def follow(name: str, working: Working) -> None:
+            self._method = name
+            ROUTES[name](working, self)
+
+        return {} if self.batch else {name: partial(follow, name) for name in ROUTES} | by_phases(self.queue)
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
-        from lcderive.queues.general.explain.single_server import explain_numbers
-
         assert isinstance(numeric, SingleServer)
-        explain_numbers(working, self, numeric)
+        if self._method != "level-crossing":
+            return
+        if self.virtual_wait and numeric.virtual_wait:
+            self.virtual_wait.explain_numbers(working, numeric.virtual_wait)
+        elif "wait.cdf" in {name for step in working.steps for name in step.gives}:
+            from lcderive.queues.general.explain.inverted_numbers import explain_inversion
+
+            explain_inversion(working, numeric)
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        return self.virtual_wait.exhibits() if self.virtual_wait else super().exhibits()
 
 
 class FixedServiceBusyPeriod(TransformLaw):

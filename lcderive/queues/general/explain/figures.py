@@ -1,0 +1,132 @@
+"""The pictures and tables of these derivations."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import sympy as sp
+
+from lcderive.algebra.digits import approximate, to_float
+from lcderive.errors import Unsupported
+from lcderive.model.queue import Queue
+from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.model.workload import virtual_wait_path
+from lcderive.proof.distribution import Distribution
+from lcderive.proof.exhibits import Exhibit, Figure, Plot, Series, Table
+from lcderive.proof.inverted import InvertedLaw
+from lcderive.proof.plots import density_figure, mass_figure
+from lcderive.proof.prose import say
+from lcderive.proof.solution import Quantities
+from lcderive.queues.general.base import OnlyMean
+from lcderive.queues.general.transforms import TransformLaw
+
+PLOT_BITS = 14
+POINTS = 60
+LEFT_OUT = 0.02
+DIGITS = 6
+CLASS_COLUMNS = {
+    "throughput": "throughput",
+    "Wq": "mean wait",
+    "W": "mean time in system",
+    "Lq": "mean waiting",
+    "L": "mean present",
+}
+
+
+def standard_figures(quantities: Quantities) -> list[Exhibit]:
+    """The tail of the wait where somebody waits and its law is known, and otherwise the law of the number."""
+    with suppress(Unsupported):
+        wait = quantities["wait"]()
+        if not isinstance(wait, OnlyMean) and quantities["P_wait"]() != 0:
+            return [
+                _tail_figure(
+                    wait,
+                    float(to_float(quantities["P_wait"]())),
+                    float(to_float(quantities["W"]() - quantities["Wq"]() if wait.mean != sp.oo else sp.S.One)),
+                )
+            ]
+    return [number_figure(quantities["number"]())]
+
+
+def _tail_figure(law: Distribution, delayed: float, scale: float) -> Figure:
+    inverse = law.inverse if isinstance(law, TransformLaw) else law
+
+    def tail(x: float) -> float:
+        if isinstance(inverse, InvertedLaw):
+            return inverse.roughly("sf", x, PLOT_BITS)
+        return float(to_float(law.sf(sp.Rational(f"{x:.4g}")), 2 * PLOT_BITS))
+
+    def draw() -> Plot:
+        end = _first_doubling(
+            lambda x: not tail(x) > max(LEFT_OUT * delayed, 1e-3 * isinstance(inverse, InvertedLaw)), scale / 64
+        )
+        x = [end * k / POINTS for k in range(1, POINTS + 1)]
+        return Plot([Series([0.0, *x], [delayed, *map(tail, x)])], LEVEL, say("P(wait > {})", LEVEL))
+
+    return Figure(say("The probability that a customer waits longer than {}.", LEVEL), draw)
+
+
+def _first_doubling(reached: Callable[[float], bool], start: float) -> float:
+    return next((start * 2**k for k in range(18) if reached(start * 2**k)), start * 2**18)
+
+
+def number_figure(law: Distribution) -> Figure:
+    return mass_figure(law, say("The probability that {} customers are present.", COUNT), COUNT, "probability")
+
+
+def law_figure(law: Distribution) -> Figure:
+    if law.discrete:
+        return mass_figure(law, "The probability of each value.", COUNT, "probability")
+    return density_figure(law, "The density.", LEVEL, "density")
+
+
+def poisson_figure(law: Distribution, time: sp.Expr) -> Figure:
+    return mass_figure(law, say("The probability of {} events in a time {}.", COUNT, time), COUNT, "probability")
+
+
+def decimal(value: sp.Expr) -> sp.Expr:
+    if value.is_infinite or value.is_Integer:
+        return value
+    found = approximate(value, DIGITS)
+    return sp.Float(found.text, max(found.digits, 1))
+
+
+def class_table(queue: Queue, quantities: Quantities) -> Table:
+    groups = {each.name: quantities[each.name]() for each in queue.classes} | {"all classes": quantities}
+    rows = [[name, *(decimal(group[key]()) for key in CLASS_COLUMNS)] for name, group in groups.items()]
+    return Table("The means of each class.", ["class", *CLASS_COLUMNS.values()], rows)
+
+
+def work_figures(queue: Queue) -> list[Figure]:
+    """A stretch of the path of the work."""
+    from lcderive.crossing.explain.picture import path_figure
+    from lcderive.crossing.layout import Layout
+
+    path = virtual_wait_path(queue)
+    figure = path_figure(Layout(path), "work") if path else None
+    return [figure] if figure else []
+
+
+def age_figure() -> Figure:
+    """A sketch: each tooth is one customer, and a negative age is the time until the next arrival."""
+    teeth, level = ((1.6, 0.7), (0.9, 1.3), (0.5, 1.9), (2.3, 0.6), (0.8, 1.5), (0.7, 0.0)), 1.2
+
+    def draw() -> Plot:
+        times, ages, up, down = [0.0], [0.0], [], []
+        for rise, fall in teeth:
+            start, top = ages[-1], ages[-1] + rise
+            up += [times[-1] + level - start] * (start < level < top)
+            down += [times[-1] + rise] * (top - fall < level < top)
+            times += [times[-1] + rise] * 2
+            ages += [top, top - fall]
+        series = [
+            Series(times, ages, colour=0),
+            Series([0, times[-1]], [level, level], "dashed", colour=-1),
+            Series(up, [level] * len(up), "up", "upward crossing", colour=1),
+            Series(down, [level] * len(down), "down", "downward crossing", colour=2),
+        ]
+        return Plot(series, "time", "age", x_ticks=[], y_ticks=[(0, "0"), (level, LEVEL)])
+
+    return Figure(
+        say("A sketch of the age and its crossings of a level {}. Below 0 it counts down to the next arrival.", LEVEL),
+        draw,
+    )

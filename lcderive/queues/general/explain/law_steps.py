@@ -1,0 +1,140 @@
+"""A law under a letter, and the steps that work out its moments and its transform, each written when first needed."""
+
+from functools import cached_property
+from typing import Unpack
+
+import sympy as sp
+
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.nodes import Factors, Prime
+from lcderive.algebra.normal_form import Algebra
+from lcderive.model.laws import Erlang, Exp, General, Geometric, HyperExp, Law, Mixture
+from lcderive.model.laws.base import SIZE, branch_on
+from lcderive.model.symbols import LEVEL
+from lcderive.proof.prose import Prose, say
+from lcderive.proof.solution import NeedsValues
+from lcderive.proof.statements import Mean, equation
+from lcderive.proof.step import Detail, Step
+from lcderive.proof.warrants.integration import Integrates
+from lcderive.proof.working import Options
+from lcderive.queues.general.explain.sheet import Sheet, chain
+from lcderive.queues.general.law_variable import support
+from lcderive.queues.general.moments import finite_moment
+from lcderive.queues.general.transforms import parts_of
+
+ORDINALS = {1: "mean", 2: "second moment", 3: "third moment"}
+
+
+class NamedLaw:
+    """For the letter B: the variable B, its tail Bbar(x) and its transform Bstar(s). `noun` is what it measures."""
+
+    def __init__(self, sheet: Sheet, law: Law, noun: str, *letters: str, variable: sp.Symbol | None = None) -> None:
+        self.sheet, self.working, self.law, self.noun = sheet, sheet.working, law, noun
+        self.is_general = isinstance(law, General)
+        if variable is None:
+            wanted = (law.name,) if isinstance(law, General) else letters
+            letter = self.working.names.fresh(*wanted)
+            variable = sp.Symbol(law.name if isinstance(law, General) else letter, nonnegative=True)
+        self.variable = variable
+        self.tail, self.star = (self.decorated(mark) for mark in ("bar", "star"))
+        self.detail = Detail.NORMAL
+        self._moment_steps: dict[int, Step | None] = {}
+
+    def decorated(self, mark: str) -> sp.FunctionClass:
+        letter, joint, subscript = self.variable.name.partition("_")
+        return sp.Function(letter + mark + joint + subscript)
+
+    def moment(self, order: int) -> sp.Expr:
+        return self.law.moment(order) if self.is_general else Mean(self.variable**order)
+
+    def value(self, order: int) -> sp.Expr:
+        return finite_moment(self.law, order)[0]
+
+    def has_moment(self, order: int) -> bool:
+        """Whether the moment is finite. Where that turns on a symbol, the case is assumed for the document."""
+        finite = finite_moment(self.law, order)[1]
+        if finite in (sp.true, sp.false):
+            return bool(finite)
+        if finite.xreplace(self.working.values) == sp.false:
+            raise NeedsValues("A moment is infinite at these values.", finite.free_symbols)
+        if not Algebra(self.working.domain).holds(finite):
+            self.working.assume(say("The {} of the {} is finite: {}.", ORDINALS[order], self.noun, finite), finite)
+        return True
+
+    def moments(self, *orders: int) -> list[Step | None]:
+        for order in orders:
+            if order not in self._moment_steps:
+                self._moment_steps[order] = None if self.is_general else self.work_out_moment(order, detail=self.detail)
+        return [self._moment_steps[order] for order in orders]
+
+    def know_moment(self, order: int, step: Step) -> None:
+        self._moment_steps[order], self.sheet.written[self.moment(order)] = step, self.value(order)
+
+    def work_out_moment(self, order: int, **options: Unpack[Options]) -> Step:
+        left, value = self.moment(order), self.value(order) if self.has_moment(order) else sp.oo
+        self.sheet.written[left] = value
+        what = say("The {} of the {}", ORDINALS[order], self.noun)
+        if self._is_read_from_transform:
+            options["uses"] = [self.transform_step]
+            text = what + say(" is a derivative of its transform at 0:")
+            first = (-1) ** order * Prime(self.star(0), order)
+            return self.sheet.argued("differentiation under the mean", "a moment", text, left, first, value, **options)
+        return self._averaged("a moment", what + " is", left, LEVEL**order, value, options)
+
+    @cached_property
+    def transform_step(self) -> Step | None:
+        return None if self.is_general else self.work_out_transform()
+
+    def work_out_transform(self, **options: Unpack[Options]) -> Step:
+        s = self.sheet.s
+        value, left = self.closed_transform(s), self.star(s)
+        text = say("The transform of the {}, which is the mean of {},", self.noun, sp.exp(-s * self.variable))
+        if self._is_read_from_transform:
+            why = " is built from those of its phases, multiplied along each path and averaged over the paths:"
+            return self.working.theorem(
+                "independence of the phases", "the transform", text + why, equation(left, value), **options
+            )
+        if value.has(sp.Integral):
+            text += " has no closed form. By parts it is"
+            return self.working.theorem("integration by parts", "the transform", text, equation(left, value), **options)
+        return self._averaged("the transform", text + " is", left, sp.exp(-s * LEVEL), value, options)
+
+    def closed_transform(self, s: sp.Expr) -> sp.Expr:
+        return self.law.transform(s).xreplace({SIZE: self.sheet.y})
+
+    @property
+    def _is_read_from_transform(self) -> bool:
+        """Laws of phases whose densities are longer than their transforms."""
+        plain = all(isinstance(part, Exp | Erlang | HyperExp) or not part.phase_type() for part in parts_of(self.law))
+        return not plain and self.law.rational_transform(self.sheet.s) is not None
+
+    def _averaged(
+        self, rule: str, text: Prose, left: sp.Expr, function: sp.Expr, value: sp.Expr, options: Options
+    ) -> Step:
+        first = expectation(self.law, function, self.sheet.k, self.working.domain)
+        if first == value:
+            return self.working.given(rule, text, equation(left, value), **options)
+        with self.working.substeps():
+            self.working.given(rule, "By definition,", equation(left, first))
+        if value == sp.oo:
+            return self.working.step(Integrates(), rule, text, equation(first, value), **options)
+        return self.working.step(Integrates(), rule, text, chain(left, first, value), **options)
+
+
+def expectation(law: Law, function: sp.Expr, index: sp.Symbol, domain: Domain) -> sp.Expr:
+    """The mean of a function of x, written as sums over the atoms and integrals of the density."""
+    x = LEVEL
+    if isinstance(law, Mixture):
+        return sp.Add(*(Factors(weight, expectation(part, function, index, domain)) for weight, part in law.parts))
+    if isinstance(law, Geometric):
+        return sp.Sum(function.xreplace({x: index}) * law.p * (1 - law.p) ** (index - 1), (index, 1, sp.oo))
+    if isinstance(law, General):
+        return Mean(function.xreplace({x: sp.Symbol(law.name, nonnegative=True)}))
+    terms = [mass * function.xreplace({x: point}) for point, mass in law.atoms()]
+    low, high = support(law)
+    ends = list(dict.fromkeys([low, *law.kinks(), high])) if law.density(x) != 0 else []
+    for start, end in zip(ends, ends[1:], strict=False):
+        inside = Algebra(domain.given(x > start, x < end))
+        if (density := branch_on(law.density(x), inside)) != 0:
+            terms.append(sp.Integral(function * density, (x, start, end)))
+    return sp.Add(*terms)
