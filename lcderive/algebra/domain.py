@@ -1,7 +1,7 @@
 """The parameter values that a statement is claimed for."""
 
 import random
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
@@ -13,6 +13,8 @@ from lcderive.errors import Unsupported
 MOST_DRAWS = 1500
 
 Point = dict[sp.Basic, sp.Expr]
+# A value for a symbol; the flag asks for a wider spread, after a value that broke a condition.
+Draw = Callable[[sp.Basic, random.Random, bool], sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -29,15 +31,19 @@ class Domain:
         return replace(self, conditions=self.conditions + added) if added else self
 
     def points(
-        self, symbols: Iterable[sp.Basic] = (), fixed: Mapping[sp.Basic, sp.Expr] | None = None
+        self,
+        symbols: Iterable[sp.Basic] = (),
+        fixed: Mapping[sp.Basic, sp.Expr] | None = None,
+        draw: Draw | None = None,
+        seed: int = 1,
     ) -> Iterator[Point]:
         """Seeded admissible values for the parameters and these symbols; the search ends when it finds no more."""
-        fixed = fixed or {}
+        fixed, draw = fixed or {}, draw or _draw
         named = {symbol for condition in self.conditions for symbol in condition.free_symbols}
         free = sorted({*symbols, *self.parameters, *named} - fixed.keys(), key=str)
-        generator = random.Random(1)
+        generator = random.Random(seed)
         while True:
-            point = {**{symbol: _draw(symbol, generator) for symbol in free}, **fixed}
+            point = {**{symbol: draw(symbol, generator, False) for symbol in free}, **fixed}
             for _ in range(MOST_DRAWS):
                 if (broken := self.first_broken(point)) is None:
                     break
@@ -48,7 +54,7 @@ class Domain:
                     point[broken.lhs] = broken.rhs.xreplace(point)
                 else:
                     symbol = generator.choice(loose)
-                    point[symbol] = _draw(symbol, generator, wide=True)
+                    point[symbol] = draw(symbol, generator, True)
             else:
                 return
             yield point

@@ -1,0 +1,1 @@
+"""Judging claimed formulas, and making worksheets."""

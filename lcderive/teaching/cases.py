@@ -1,0 +1,192 @@
+"""Shows a relation by cases. Each condition in a piecewise formula splits the domain in three: <, > and =."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain, islice
+from random import Random
+
+import sympy as sp
+
+from lcderive.algebra.calculus import substitute
+from lcderive.algebra.domain import Domain, Point
+from lcderive.algebra.nodes import Computed
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.relations import Undecided
+from lcderive.teaching.pleasant import bits_of, pleasant_value
+
+MOST_CASES = 400
+MOST_COUNTED = 200
+_KINKED = (sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.KroneckerDelta, sp.sign)
+
+Bounds = dict[sp.Basic, tuple[sp.Expr | None, sp.Expr | None]]
+
+
+@dataclass(frozen=True)
+class Case:
+    """Part of a domain, in which each `pinned` symbol is a formula in the others."""
+
+    domain: Domain
+    pinned: Point = field(default_factory=dict)
+
+    def points(self, symbols: set[sp.Basic], each: int) -> Iterator[Point]:
+        """Pleasant values, easy to check by hand, and then awkward ones, at which nothing is a coincidence."""
+        free = (symbols | {name for value in self.pinned.values() for name in value.free_symbols}) - self.pinned.keys()
+        drawn = islice(self.domain.points(free, draw=pleasant_value), 3 * each)
+        pleasant = sorted({tuple(point.values()): point for point in drawn}.values(), key=_awkwardness)[:each]
+        named = free.union(self.domain.parameters, *(condition.free_symbols for condition in self.domain.conditions))
+        bounds = {symbol: self.bounds(symbol) for symbol in sorted(named, key=str)}
+        bounded = any(end for ends in bounds.values() for end in ends)
+        awkward = self.domain.points(free, draw=partial(self._near_bounds, bounds) if bounded else None)
+        for point in chain(pleasant, islice(awkward, each)):
+            yield point | {symbol: value.xreplace(point) for symbol, value in self.pinned.items()}
+
+    def bounds(self, symbol: sp.Basic) -> tuple[sp.Expr | None, sp.Expr | None]:
+        """The numbers that the conditions keep a symbol between."""
+        lows, highs = [sp.S.Zero] * bool(symbol.is_nonnegative), []
+        for condition in self.domain.conditions:
+            if condition.is_Relational and condition.free_symbols == {symbol} and condition.rel_op[0] in "<>":
+                gap = condition.gts - condition.lts
+                if (slope := gap.diff(symbol)).is_Rational and slope != 0:
+                    (lows if slope > 0 else highs).append(-gap.xreplace({symbol: 0}) / slope)
+        return (max(lows) if lows else None), (min(highs) if highs else None)
+
+    def _near_bounds(self, bounds: Bounds, symbol: sp.Basic, generator: Random, wide: bool) -> sp.Expr:
+        """Random values would seldom fall in a range that is narrow or far away."""
+        low, high = bounds[symbol]
+        if low is not None and high is not None:
+            value = low + (high - low) * sp.Rational(generator.randint(1, 52), 53)
+        else:
+            scale = generator.choice([1, *(abs(end) for ends in bounds.values() for end in ends if end and wide)])
+            step = scale * pleasant_value(symbol, generator, True) * sp.Rational(41, 43)
+            value = low + abs(step) if low is not None else step if high is None else high - abs(step)
+        return sp.floor(value + sp.S.Half) if symbol.is_integer else value
+
+    def given(self, condition: sp.Basic) -> "Case":
+        return Case(self.domain.given(condition), self.pinned)
+
+    def with_value(self, symbol: sp.Symbol, value: sp.Expr) -> "Case | None":
+        """The case in which the symbol has this value, unless there plainly is none."""
+        own = value > 0 if symbol.is_positive else value >= 0 if symbol.is_nonnegative else sp.true
+        conditions = [own, *(condition.xreplace({symbol: value}) for condition in self.domain.conditions)]
+        if sp.false in conditions or (symbol.is_integer and value.is_integer is False):
+            return None
+        domain = Domain(self.domain.parameters - {symbol}, (), self.domain.variables).given(*conditions)
+        return Case(domain, {old: was.xreplace({symbol: value}) for old, was in self.pinned.items()} | {symbol: value})
+
+
+class Proof:
+    """Tries to show `gap operator 0`. It is shown if no case stays `open`; `undefined` lists where it has no value."""
+
+    def __init__(self, gap: sp.Expr, operator: str, domain: Domain, skip_points: bool) -> None:
+        self.operator, self.skip_points = operator, skip_points
+        self.open: list[Case] = []
+        self.undefined: list[sp.Basic] = []
+        self._budget = MOST_CASES
+        gap = gap.replace(lambda node: isinstance(node, _KINKED), _as_cases)
+        case: Case | None = Case(domain)
+        for condition in domain.conditions:
+            if case and isinstance(condition, sp.Eq):
+                solved = _solved((condition.lhs - condition.rhs).xreplace(case.pinned), domain)
+                case = case.with_value(*solved) if solved else case
+        if case:
+            self._show(substitute(gap, case.pinned), case)
+
+    def _show(self, gap: sp.Expr, case: Case) -> None:
+        self._budget -= 1
+        algebra = Algebra(case.domain)
+        gap = settled(gap, algebra)
+        switches = [test.lhs - test.rhs for test in _tests(gap) if test.free_symbols <= gap.free_symbols]
+        if self._budget > 0 and (switches := [switch for switch in switches if switch.free_symbols]):
+            self._split(gap, case, algebra, min(switches, key=sp.default_sort_key))
+        elif not self._is_shown(gap, algebra) and not self._count_through(gap, case):
+            self.open.append(case)
+
+    def _is_shown(self, gap: sp.Expr, algebra: Algebra) -> bool:
+        if self.operator == "==":
+            return algebra.is_zero(gap)
+        # The sign of a number whose error is only estimated is evidence, and no proof.
+        estimated = gap.has(sp.Integral, sp.Sum) or any(not number.guaranteed for number in gap.atoms(Computed))
+        return not estimated and bool(algebra.holds(sp.Rel(gap, 0, self.operator, evaluate=False)))
+
+    def _split(self, gap: sp.Expr, case: Case, algebra: Algebra, switch: sp.Expr) -> None:
+        for sign in (1, -1):
+            condition = sign * switch >= 1 if switch.is_integer else sign * switch > 0
+            if algebra.holds(condition) is not False:
+                self._show(_decided(gap, switch, sign), case.given(condition))
+        varying = switch.free_symbols & case.domain.variables
+        if algebra.sign(switch) or (self.skip_points and any(not symbol.is_integer for symbol in varying)):
+            return
+        gap = _decided(gap, switch, 0)
+        if not (solved := _solved(switch, case.domain)):
+            self._show(gap, case.given(sp.Eq(switch, 0)))
+        elif at_value := case.with_value(*solved):
+            gap = substitute(gap, dict([solved]))
+            if not varying and _is_undefined(gap, at_value.domain):
+                self.undefined.append(sp.Eq(*solved, evaluate=False))
+            else:
+                self._show(gap, at_value)
+
+    def _count_through(self, gap: sp.Expr, case: Case) -> bool:
+        """Takes the values of a whole number one by one, if it has few."""
+        for symbol in sorted(gap.free_symbols, key=str):
+            low, high = case.bounds(symbol) if symbol.is_integer else (None, None)
+            if low is not None and high is not None and high - low <= min(MOST_COUNTED, self._budget):
+                for value in map(sp.Integer, range(sp.ceiling(low), sp.floor(high) + 1)):
+                    if at_value := case.with_value(symbol, value):
+                        self._show(substitute(gap, {symbol: value}), at_value)
+                return True
+        return False
+
+
+def _awkwardness(point: Point) -> float:
+    """Equal values come last, as they make it hard to see which is which."""
+    return sum(map(bits_of, point.values())) + 4 * (len(point) - len(set(point.values())))
+
+
+def _as_cases(node: sp.Expr) -> sp.Expr:
+    return node.rewrite(sp.Piecewise, deep=False)
+
+
+def _tests(expression: sp.Basic) -> set[sp.Rel]:
+    return {test for cases in expression.atoms(sp.Piecewise) for _, when in cases.args for test in when.atoms(sp.Rel)}
+
+
+def settled(expression: sp.Expr, algebra: Algebra) -> sp.Expr:
+    """With every case that the domain decides taken, inside integrals and sums too."""
+    if not expression.has(sp.Piecewise):
+        return expression
+    if isinstance(expression, sp.Integral | sp.Sum) and len(expression.limits) == 1:
+        variable, low, high = expression.limits[0]
+        if algebra.holds(low <= high):
+            order = sp.Lt if isinstance(expression, sp.Integral) else sp.Le
+            inside = Algebra(algebra.domain.given(order(low, variable), order(variable, high)))
+            return expression.func(settled(expression.function, inside), *expression.limits)
+    if isinstance(expression, sp.Piecewise):
+        tests = {test for _, when in expression.args for test in when.atoms(sp.Rel)}
+        known = {test: sp.true if holds else sp.false for test in tests if (holds := algebra.holds(test)) is not None}
+        return sp.Piecewise(*((settled(value, algebra), when.xreplace(known)) for value, when in expression.args))
+    return expression.func(*(settled(part, algebra) for part in expression.args))
+
+
+def _decided(expression: sp.Expr, switch: sp.Expr, sign: int) -> sp.Expr:
+    signs = {switch: sign, -switch: -sign}
+    tests = (test for test in _tests(expression) if test.lhs - test.rhs in signs)
+    return expression.xreplace({test: test.func(signs[test.lhs - test.rhs], 0) for test in tests})
+
+
+def _solved(zero: sp.Expr, domain: Domain) -> tuple[sp.Symbol, sp.Expr] | None:
+    """A symbol in which the expression is linear, a variable if possible, and its value where that is zero."""
+    top = sp.numer(sp.together(zero))
+    for symbol in sorted(top.free_symbols, key=lambda s: (s not in domain.variables, bool(s.is_integer), s.name)):
+        if not (slope := top.diff(symbol)).has(symbol) and slope.is_nonzero:
+            return symbol, -top.xreplace({symbol: 0}) / slope
+    return None
+
+
+def _is_undefined(gap: sp.Expr, domain: Domain) -> bool:
+    try:
+        Algebra(domain).read(gap)
+    except (ZeroDivisionError, Undecided):
+        return gap.has(sp.nan, sp.zoo) or not gap.has(sp.oo, -sp.oo)
+    return False

@@ -1,0 +1,140 @@
+"""Draws parameter values for the variants of a worksheet: stable, unlike each other, and pleasant to work with.
+
+Many candidates are ranked by what is cheap to know: whether the polynomials of the general solution factor, how
+small the numbers are, and whether the load is moderate. Only the best are solved, and ranked again by their answers.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from random import Random
+
+import sympy as sp
+from flint import fmpq, fmpq_poly
+
+from lcderive.algebra.balls import rational
+from lcderive.algebra.domain import Domain, Point
+from lcderive.algebra.nodes import Root, SumOverRoots, plain
+from lcderive.api.answers import is_number
+from lcderive.errors import InputError, LcderiveError, Unsupported
+from lcderive.model.base import Model
+from lcderive.teaching.pleasant import bits_of, pleasant_value
+from lcderive.teaching.search import Solutions, domain_of
+
+CANDIDATES = 150
+CANDIDATES_FOR_ROOTS = 4000
+MODERATE_LOADS = (0.15, 0.9)
+HIGHEST_DEGREE = 4
+# Costs are in bits: one more is as bad as a number twice as large.
+IRRATIONAL_ROOT, EXTREME_LOAD, REPEATED_VALUE = 12, 8, 6
+
+
+def draw_variants(
+    model: Model, count: int, seed: int, asked: Sequence[str], fixed: Collection[str] = ()
+) -> list[Mapping[sp.Symbol, sp.Expr]]:
+    """So many different sets of values, chosen for the quantities `asked`. Those `fixed` keep the model's value."""
+    kept = _kept(model, fixed)
+    free = frozenset(model.parameters) - kept.keys()
+    if not free:
+        raise InputError("Variants need a parameter to vary. Give a rate a name in the model, and do not --set it.")
+    solutions = Solutions(model)
+    domain, polynomials = Domain(free).given(*(need.xreplace(kept) for need in model.conditions())), []
+    with suppress(Unsupported):
+        general = solutions.at(kept)
+        domain = domain_of(general)
+        polynomials = list(_polynomials([general.value(name) for name in asked], free))
+    draw = partial(_near, model.values, 3 * count if polynomials else count // 4, bool(polynomials))
+    tries = (CANDIDATES_FOR_ROOTS if polynomials else CANDIDATES) + 10 * count
+    drawn = {tuple(point.items()): point for point in islice(domain.points(draw=draw, seed=seed), tries)}
+    generator = Random(seed)
+    ranked = sorted(
+        ((_cost(point, domain, polynomials) + 4 * generator.random(), point) for point in drawn.values()),
+        key=lambda pair: pair[0],
+    )
+    solved = ((cost, _cost_of_answers(solutions, kept | point, asked), point) for cost, point in ranked)
+    usable = list(islice(((cost + more, point) for cost, more, point in solved if more is not None), 2 * count + 6))
+    if len(usable) < count:
+        raise Unsupported(f"Only {len(usable)} sets of pleasant, stable values were found. Ask for fewer variants.")
+    best = [kept | point for _, point in sorted(usable, key=lambda pair: pair[0])[:count]]
+    generator.shuffle(best)
+    return [dict(sorted(values.items(), key=str)) for values in best]
+
+
+def _kept(model: Model, fixed: Collection[str]) -> Point:
+    """A count, such as that of the servers, shapes the questions; it varies only if nothing else can."""
+    kept = {name: value for name, value in model.values.items() if name.name in fixed or name not in model.parameters}
+    counts = {name: value for name, value in model.values.items() if name.is_integer or value == 0}
+    return kept | counts if set(model.parameters) - kept.keys() - counts.keys() else kept
+
+
+def _near(own: Point, reach: int, large: bool, symbol: sp.Basic, generator: Random, wide: bool) -> sp.Expr:
+    """A value on the scale of the model's own, if it has one."""
+    value = own.get(symbol)
+    if symbol.is_integer:
+        return sp.Integer(
+            generator.randint(2, 8 + reach if wide else 4)
+            if value is None
+            else max(value + generator.randint(-2, 2 + reach), 1)
+        )
+    if large and generator.random() < 0.6 and (value is None or 1 <= value <= 40):
+        return sp.Integer(generator.randint(1, generator.choice((10, 30, 30 + reach))))
+    if value is None or not value.is_Rational or value == 0:
+        return pleasant_value(symbol, generator, True)
+    if sp.Rational(1, 5) <= value < 1 and generator.random() < 0.5:
+        return sp.Rational(generator.randint(1, (parts := generator.choice((2, 3, 4, 5, 10))) - 1), parts)
+    unit = sp.Integer(10) ** sp.floor(sp.log(abs(value) / 2, 10) if abs(value) >= 2 else sp.log(abs(value), 10))
+    steps = int(abs(value) / unit)
+    return sp.sign(value) * unit * generator.randint(max(steps // 3, 1), max(2 * steps, 8) + reach)
+
+
+def _polynomials(formulas: Sequence[sp.Basic], free: frozenset[sp.Basic]) -> Iterator[list[sp.Poly]]:
+    """The polynomials whose roots the formulas hold, each as its coefficients in the parameters, rising."""
+    r = sp.Dummy()
+    found = set()
+    for formula in formulas:
+        found |= {plain(node.polynomial).xreplace({node.variable: r}) for node in formula.atoms(Root, SumOverRoots)}
+        found |= {r**2 - power.base for power in formula.atoms(sp.Pow) if power.exp.is_Rational and power.exp.q == 2}
+    for polynomial in sorted(found, key=sp.default_sort_key):
+        top, names = sp.numer(sp.together(polynomial)), sorted(free, key=str)
+        if top.free_symbols - {r} and top.free_symbols <= free | {r} and top.is_polynomial():
+            with suppress(sp.polys.BasePolynomialError):
+                if sp.degree(top, r) <= HIGHEST_DEGREE:
+                    yield [sp.Poly(part, *names, domain="QQ") for part in reversed(sp.Poly(top, r).all_coeffs())]
+
+
+def _cost(point: Point, domain: Domain, polynomials: Sequence[list[sp.Poly]]) -> float:
+    values = [point[name] for name in sorted(domain.parameters, key=str)]
+    cost = sum(map(bits_of, values)) / 2 + REPEATED_VALUE * (len(set(values)) < len(values))
+    if polynomials and all(value.is_Rational for value in values):
+        at = list(map(rational, values))
+        for coefficients in polynomials:
+            factors = fmpq_poly([_evaluated(part, at) for part in coefficients]).factor()[1]
+            cost += IRRATIONAL_ROOT * sum(factor.degree() - 1 + (power > 1) for factor, power in factors)
+    for need in domain.conditions:
+        if isinstance(need, sp.Lt | sp.Gt) and len(need.free_symbols) > 1:
+            low, high = need.lts.xreplace(point), need.gts.xreplace(point)
+            if low.is_Rational and high.is_Rational and low > 0:
+                cost += EXTREME_LOAD * (not MODERATE_LOADS[0] <= low.p * high.q / (low.q * high.p) <= MODERATE_LOADS[1])
+    return cost
+
+
+def _evaluated(polynomial: sp.Poly, values: Sequence[fmpq]) -> fmpq:
+    total = fmpq(0)
+    for powers, coefficient in polynomial.terms():
+        term = rational(coefficient)
+        for value, power in zip(values, powers, strict=True):
+            term *= value**power
+        total += term
+    return total
+
+
+def _cost_of_answers(solutions: Solutions, values: Point, asked: Sequence[str]) -> float | None:
+    """None if the model is unstable at these values, or cannot be solved."""
+    try:
+        solved = solutions.at(values)
+        answers = [solved.value(name) for name in asked]
+    except LcderiveError:
+        return None
+    numbers = [answer for answer in answers if is_number(answer)]
+    return sum(map(bits_of, numbers)) / max(len(numbers), 1)
