@@ -141,6 +141,8 @@ def as_claims(statement: sp.Basic) -> Iterator[sp.Basic]:
         sides = [plain(side) for side in statement.args]
         for left, right in zip(sides, sides[1:], strict=False):
             yield from _entrywise(left, right)
+    elif isinstance(statement, Approx) and isinstance(exact := statement.args[0], sp.Eq):
+        yield from (*as_claims(exact), Approx(plain(exact.rhs), statement.args[1]))
     elif isinstance(statement, Approx) or statement.is_Relational:
         yield plain(statement)
     else:

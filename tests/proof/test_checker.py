@@ -129,3 +129,13 @@ def test_worked_numbers_are_compared_with_the_printed_formula(w, decimal, expect
     formula = w.given("test", "", equation(Mean(a), sp.sqrt(b)), equation(b, mu / lam))
     warrant = Evaluates({lam: sp.S.One, mu: sp.Integer(2)})
     assert w.step(warrant, "test", "", Approx(Mean(a), sp.Float(decimal, 6)), uses=[formula]).verdict == expected
+
+
+def test_an_exact_value_with_its_decimals_is_checked_in_both_links(w):
+    known = w.given("test", "", equation(a, lam / mu))
+
+    def judged(fraction, decimal):
+        statement = Approx(equation(a, sp.Rational(fraction)), sp.Float(decimal, 3))
+        return w.step(Evaluates({lam: sp.S(2), mu: sp.S(7)}), "test", "", statement, uses=[known]).verdict
+
+    assert (judged("2/7", "0.286"), judged("3/7", "0.429"), judged("2/7", "0.289")) == ("numeric", "refuted", "refuted")
