@@ -13,7 +13,8 @@ from lcderive.errors import InputError
 from lcderive.model.symbols import LEVEL
 
 # The variable of integration in transforms and moments that have no closed form.
-SIZE = sp.Symbol("z", positive=True)
+# The further assumption keeps it apart from a parameter that is also named z.
+SIZE = sp.Symbol("z", positive=True, size=True)
 
 
 class Argument(Enum):
