@@ -72,7 +72,7 @@ class Reader:
             return self.group() ** (1 / index)
         if token in FUNCTIONS:
             power = self.group() if self.take("^") else 1
-            return FUNCTIONS[token](self.atom()) ** power
+            return FUNCTIONS[token](self.atom() if self.tokens[0] == "(" else self.product()) ** power
         if token.startswith("T"):
             return Reader(self.parts[token], self.parts).enclosed()
         names = {str(symbol): value for symbol, value in VALUES.items()} | {"e": cmath.e, "pi": cmath.pi}
@@ -93,6 +93,7 @@ def drawn(rng, depth):
             lambda: sp.log(positive) * a,
         ),
         *(lambda: a * sp.exp(x * drawn(rng, 0)), lambda: sp.cos(x * drawn(rng, 0)) ** 2 * a),
+        lambda: sp.expand((r - lam) * (r + rng.choice([mu, -2 * rho])) ** 2 * drawn(rng, 0)),
         *(lambda: Terms(a, b, c), lambda: Factors(a, b, c), lambda: Quotient(a, b), lambda: -Factors(a, b)),
     ]
     return rng.choice(forms)()

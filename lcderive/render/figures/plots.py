@@ -102,7 +102,11 @@ def _series(series: Series, colour: str, place: Callable[[float, float], Point])
 
 
 def _line(points: list[Point], style: str, colour: str) -> Item:
-    return polyline(points, colour, 0.8, (3.5, 2.5)) if style == "dashed" else polyline(points, colour, 1.1)
+    return (
+        polyline(points, colour, 0.8, (3.5, 2.5))
+        if style == "dashed"
+        else polyline(points, colour, 0.5 if colour == GREY else 1.1)
+    )
 
 
 def _thinned(points: list[Point]) -> list[Point]:

@@ -10,11 +10,10 @@ from lcderive.render.figures.layout import lay_out
 from lcderive.render.formats.writer import Panel, Writer
 from lcderive.render.formulas.boxes import Box
 from lcderive.render.formulas.latex import aligned_lines, escape, latex, stacked
-from lcderive.render.formulas.lines import Group
+from lcderive.render.formulas.lines import Group, is_tall
 from lcderive.render.labels import unbreakable_runs, with_quotes
 
 PACKAGES = "amsmath,array,booktabs,graphicx,longtable,xcolor"
-TALLEST_UNBROKEN = 16.0
 
 _PREAMBLE = rf"""\documentclass[11pt,a4paper]{{article}}
 \usepackage[T1]{{fontenc}}
@@ -96,8 +95,7 @@ class LatexWriter(Writer):
         if block.label and self.first_sight(block.label):
             tag += rf"\label{{{self.key(block.label)}}}"
         verdict = rf"\verdict{{{block.verdict or ''}}}" if number else ""
-        height = sum(max(line.left.size.height, line.right.size.height) + 0.4 for group in groups for line in group)
-        if block.boxed or height <= TALLEST_UNBROKEN:
+        if not is_tall(groups):
             name = "equation" if number else "equation*"
             return "\n".join(
                 [rf"{verdict}\begin{{{name}}}{tag if number else ''}", stacked(groups, block.boxed), rf"\end{{{name}}}"]

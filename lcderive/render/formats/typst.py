@@ -11,7 +11,7 @@ from lcderive.render.figures.drawing import FONT_SIZE, Drawing, Path, Text
 from lcderive.render.figures.layout import lay_out
 from lcderive.render.formats.writer import COLUMN_GAP, Panel, Writer
 from lcderive.render.formulas.boxes import Box
-from lcderive.render.formulas.lines import Group
+from lcderive.render.formulas.lines import Group, is_tall
 from lcderive.render.formulas.typst import string, typst
 from lcderive.render.labels import unbreakable_runs, with_quotes
 from lcderive.render.verdicts import ALERTS
@@ -29,7 +29,7 @@ _STYLE = """
 #show math.equation.where(block: true): set block(breakable: true, spacing: 0.8em)
 #show math.equation.where(block: true): set par(leading: 0.75em)
 #let mark(word, colour) = place(left + horizon, dx: 100% + 0.9em, box(width: 5em, text(size: 7pt, fill: colour, word)))
-#let shown(body, number, verdict, boxed) = block(spacing: 1em, grid(
+#let shown(body, number, verdict, boxed, tall) = block(spacing: 1em, breakable: tall, grid(
   columns: (1fr, 2.8em), align: (center + horizon, right + horizon),
   if boxed { box(stroke: 0.6pt, inset: 0.55em, body) } else { body }, box(width: 2.8em, number + verdict)))
 #let entry(part, title) = link(part)[#title #box(width: 1fr, repeat(gap: 0.4em)[.]) #context locate(part).page()]
@@ -87,7 +87,8 @@ class TypstWriter(Writer):
         body = "\n".join(f"$ {source} $" for source in lines)
         colour = 'rgb("b00020")' if block.verdict in ALERTS else "luma(50%)"
         verdict = f'mark(align(left, "{block.verdict}"), {colour})' if block.verdict else "[]"
-        shown = f"#shown([{body}], [{f'({number})' if number else ''}], {verdict}, {str(block.boxed).lower()})"
+        flags = f"{block.boxed}, {is_tall(groups)}".lower()
+        shown = f"#shown([{body}], [{f'({number})' if number else ''}], {verdict}, {flags})"
         return f"{shown} <eq-{self.anchor(block.label)}>" if block.label and self.first_sight(block.label) else shown
 
     def answer_space(self, lines: int) -> str:

@@ -12,7 +12,7 @@ from lcderive.proof.prose import Prose, Reference
 from lcderive.render import blocks as b
 from lcderive.render.formulas.atoms import decimal_box
 from lcderive.render.formulas.boxes import Box, Grid, within
-from lcderive.render.formulas.lines import Group, Ruler, arrange, wrapped
+from lcderive.render.formulas.lines import Group, Ruler, arrange, is_tall, wrapped
 from lcderive.render.formulas.parts import Parts
 from lcderive.render.formulas.setting import typeset
 from lcderive.render.labels import is_decimal, pieces, width_of
@@ -21,7 +21,6 @@ from lcderive.render.tables import panels
 
 NUMBER_ROOM = 3.6
 INDENT_ROOM = 3.5
-MOST_LINES_BOXED = 12
 COLUMN_GAP = 1.2
 
 
@@ -137,8 +136,7 @@ class Writer(ABC):
             return
         boxes = [self._breakable(box, block.boxed) for box in boxes]
         groups = arrange(boxes, self.ruler(block.boxed), "," if self._parts.pending else block.end)
-        boxed = block.boxed and sum(line.right.size.height for group in groups for line in group) < 3 * MOST_LINES_BOXED
-        boxed &= sum(map(len, groups)) <= MOST_LINES_BOXED
+        boxed = block.boxed and not is_tall(groups)
         yield self.display(groups, replace(block, boxed=boxed), self.numbers.get(block.label or ""))
         yield from self._definitions(block.end)
 

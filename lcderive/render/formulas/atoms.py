@@ -51,6 +51,8 @@ def name_box(name: str) -> Box:
     name = _CUSTOMARY.get(name, name)
     if letter := _letter(name):
         return letter
+    if is_differential(name):
+        return row(Atom("letter", "d"), name_box(name[1:]))
     head, caret, upper = name.partition("^")
     if caret and head and upper:
         return scripted(name_box(head), upper=_index(upper))
@@ -58,6 +60,10 @@ def name_box(name: str) -> Box:
     if stem and lower and (letter := _letter(stem) or (name_box(stem) if len(stem) < 3 else None)):
         return scripted(letter, _index(lower))
     return words(name, "word" if name.isalnum() else "text")
+
+
+def is_differential(name: str) -> bool:
+    return bool(re.fullmatch(r"d[xyztsuvA-Z](_\w+|\d*)", name))
 
 
 def _letter(name: str) -> Box | None:

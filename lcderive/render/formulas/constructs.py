@@ -1,6 +1,7 @@
 """The notation for everything that is not arithmetic: statements, calculus, matrices and named functions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import singledispatch
 from typing import TYPE_CHECKING
 
@@ -29,11 +30,13 @@ from lcderive.render.formulas.boxes import (
     Radical,
     Row,
     Scripts,
+    binding_of,
     bracketed,
     joined,
     row,
     scripted,
 )
+from lcderive.render.formulas.order import OPERATORS
 
 if TYPE_CHECKING:
     from lcderive.render.formulas.setting import Setter
@@ -84,6 +87,8 @@ def _notation(call: sp.Basic, setter: "Setter") -> Box:
         return applied(Atom("letter", _LETTERS[name]), arguments)
     if name in ("erfinv", "erfcinv"):
         return applied(Scripts(Atom("function", name.removesuffix("inv")), None, integer_box(-1)), arguments)
+    if name == "log" and (call.args[0].is_Symbol or call.args[0].is_Integer):
+        return row(Atom("function", "ln"), THIN, arguments[0], binding=Binding.OPERATOR)
     if name == "loggamma":
         return row(Atom("function", "ln"), THIN, applied(Atom("letter", "Γ"), arguments), binding=Binding.OPERATOR)
     if name == "polygamma":
@@ -193,9 +198,7 @@ def _unevaluated(expression: sp.UnevaluatedExpr, setter: "Setter") -> Box:
 @_notation.register(Probability)
 def _expectation(quantity: sp.Expr, setter: "Setter") -> Box:
     letter, signs = ("E", "[]") if isinstance(quantity, Mean) else ("P", "()")
-    parts = [
-        setter.script(_subject_first(part)) if part.is_Relational else setter.inner(part) for part in quantity.args
-    ]
+    parts = [setter.inner(_subject_first(part) if part.is_Relational else part) for part in quantity.args]
     return applied(Atom("function", letter), [joined(parts, GIVEN)], signs)
 
 
@@ -329,9 +332,12 @@ def _derivative(derivative: sp.Derivative, setter: "Setter") -> Box:
         return box if count == 1 else scripted(box, upper=setter.script(count))
 
     below = [part for variable, count in counts for part in (d, raised(setter.box(variable), count))]
-    sign = setter.fraction(raised(d, sp.Add(*(count for _, count in counts))), row(*below))
-    body = bracketed(setter.box(function), Binding.OPERATOR)
-    return row(bracketed(sign, Binding.TIGHT), THIN, body, binding=Binding.OPERATOR)
+    above = raised(d, sp.Add(*(count for _, count in counts)))
+    if function.is_Symbol or (isinstance(function, AppliedUndef) and all(a.is_Symbol for a in function.args)):
+        return replace(setter, nested=False).fraction(row(above, name_box(function.name)), row(*below))
+    sign, body = replace(setter, nested=False).fraction(above, row(*below)), setter.box(function)
+    enclosed = Fenced(body, "[]") if binding_of(body) < Binding.TIGHT and not isinstance(function, OPERATORS) else body
+    return row(bracketed(sign, Binding.TIGHT), THIN, enclosed, binding=Binding.OPERATOR)
 
 
 @_notation.register(sp.Subs)
@@ -375,9 +381,7 @@ def _series(series: sp.Sum, setter: "Setter") -> Box:
 @_notation.register(SumOverRoots)
 def _root_sum(total: SumOverRoots, setter: "Setter") -> Box:
     variable = setter.script(total.variable)
-    conditions = [
-        row(setter.script(_by_powers(total.polynomial, total.variable)), EQUALS, ZERO, binding=Binding.RELATION)
-    ]
+    conditions = [row(setter.script(total.polynomial), EQUALS, ZERO, binding=Binding.RELATION)]
     if total.side:
         conditions.append(
             row(Atom("function", "Re"), THIN, variable, Atom("relation", "<" if total.side < 0 else ">"), ZERO)
@@ -396,9 +400,7 @@ def _root(root: sp.Expr, setter: "Setter") -> Box:
     if isinstance(root, sp.CRootOf):
         return setter.box(root.evalf(6))
     name = Scripts(Atom("function", "root"), integer_box(root.index))
-    return Row(
-        (name, Fenced(setter.box(_by_powers(root.polynomial, root.variable)))), binds=(setter.box(root.variable),)
-    )
+    return Row((name, Fenced(setter.box(root.polynomial))), binds=(setter.box(root.variable),))
 
 
 @_notation.register(sp.RootSum)
@@ -423,11 +425,6 @@ def _order(order: sp.Order, setter: "Setter") -> Box:
 def _operated(signs: list[Operator], body: sp.Basic, variables: Sequence[sp.Basic], setter: "Setter") -> Box:
     items = (*signs, bracketed(setter.outer(body), Binding.RATIO))
     return Row(items, Binding.OPERATOR, tuple(map(setter.box, variables)))
-
-
-def _by_powers(polynomial: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """An expanded polynomial with one term for each power."""
-    return sp.collect(polynomial, variable) if polynomial.is_Add and len(polynomial.free_symbols) > 1 else polynomial
 
 
 def _enclosed(box: Box) -> Box:

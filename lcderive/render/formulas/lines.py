@@ -24,6 +24,7 @@ from lcderive.render.formulas.boxes import (
     joined,
 )
 
+TALLEST_UNBROKEN = 20.0
 LINE_PENALTY = 30
 DEPTH_PENALTY = 35
 PENALTIES = {"relation": 0, "space": 12, "binary": 10, "punctuation": 5, "joint": 80}
@@ -59,8 +60,16 @@ def arrange(statements: Sequence[Box], ruler: Ruler, end: str = "") -> list[Grou
         return [(Line(EMPTY, line),) for line in shared]
     groups = [_broken(box, ruler) for box in punctuated]
     together = tuple(line for group in groups for line in group)
-    aligned = all(group[0].left != EMPTY for group in groups) and ruler.span(together) <= ruler.width
-    return [together] if aligned else groups
+    lefts = [ruler.measure(group[0].left) for group in groups]
+    rights = [ruler.measure(group[0].right) for group in groups]
+    lopsided = max(lefts) - min(lefts) > ruler.width / 8 and max(rights) - min(rights) > ruler.width / 4
+    return [together] if min(lefts) > 0 and not lopsided and ruler.span(together) <= ruler.width else groups
+
+
+def is_tall(groups: Sequence[Group]) -> bool:
+    """Whether a display should be free to run over onto the next page."""
+    heights = [Row((line.left, line.right)).size.height + 0.4 for group in groups for line in group]
+    return len(heights) > 1 and sum(heights) > TALLEST_UNBROKEN
 
 
 def _punctuated(box: Box, mark: str) -> Box:

@@ -43,7 +43,7 @@ def mathml(box: Box, script: bool = False) -> str:
             return (
                 "<mfrac>" if bar else '<mfrac linethickness="0">'
             ) + f"{_full_size(top)}{_full_size(bottom)}</mfrac>"
-        case Scripts(base, lower, upper) if upper and (count := primes_in(upper)):  # the glyph is already raised
+        case Scripts(base, lower, upper) if upper and (count := primes_in(upper)):  # already raised
             return mathml(Scripts(Row((base, Atom("symbol", "′" * count))), lower), script)
         case Scripts(base, lower, upper):
             return _scripts(mathml(base, script), lower, upper, ("msub", "msup", "msubsup"))

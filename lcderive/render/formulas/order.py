@@ -14,7 +14,7 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, SumOverRoots, Terms
 from lcderive.proof.statements import Unknown
-from lcderive.render.formulas.atoms import GREEK
+from lcderive.render.formulas.atoms import GREEK, is_differential
 
 Variables = frozenset[sp.Basic]
 OPERATORS = (sp.Integral, sp.Sum, sp.Product, SumOverRoots, sp.Limit)
@@ -42,11 +42,46 @@ def is_negative(term: sp.Basic) -> bool:
     return bool(term.is_Number and term.is_extended_negative)
 
 
+def _main_variable(names: Iterable[sp.Basic], variables: Variables) -> sp.Symbol | None:
+    candidates = [name for name in names if isinstance(name, sp.Symbol) and is_variable(name, variables)]
+    return min(candidates, key=lambda name: (_place(name), name not in variables, name.name), default=None)
+
+
+def gathered(terms: Sequence[sp.Expr], variables: Variables) -> Sequence[sp.Expr]:
+    """The terms of a long expanded polynomial, with one for each power of its variable."""
+    if len(terms) < 5 or not all(
+        factor.as_base_exp()[0].is_Atom and factor.as_base_exp()[1].is_Integer
+        for term in terms
+        for factor in sp.Mul.make_args(term)
+    ):
+        return terms
+    names = set().union(*(term.free_symbols for term in terms))
+    main = _main_variable(names, variables)
+    if main is None or sum(is_variable(name, variables) for name in names) > 1:
+        return terms
+    by_power: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in terms:
+        coefficient, power = term.as_independent(main, as_Add=False)
+        by_power.setdefault(power, []).append(coefficient)
+    if len(by_power) in (1, len(terms)):
+        return terms
+    found = []
+    for power, coefficients in by_power.items():
+        factors = [
+            factor for factor in (*sp.Mul.make_args(sp.factor_terms(sp.Add(*coefficients))), power) if factor != 1
+        ]
+        found += coefficients if power == 1 and len(factors) < 2 else [sp.Mul(*factors, evaluate=False)]
+    return found
+
+
+def opens_negative(total: sp.Expr, variables: Variables) -> bool:
+    return any(map(is_negative, total.args)) and is_negative(ordered_terms(total.args, variables)[0])
+
+
 def ordered_terms(terms: Sequence[sp.Expr], variables: Variables) -> list[sp.Expr]:
     powers = {term: _powers(term) for term in terms}
     names = sorted({name for found in powers.values() for name in found}, key=_name_key)
-    candidates = [name for name in names if isinstance(name, sp.Symbol) and is_variable(name, variables)]
-    main = min(candidates, key=lambda name: (_place(name), name not in variables), default=None)
+    main = _main_variable(names, variables)
 
     def key(term: sp.Expr) -> tuple[Any, ...]:
         rank = _term_rank(term)
@@ -136,7 +171,7 @@ def factor_rank(factor: sp.Expr, variables: Variables) -> int:
     base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
     if not factor.is_commutative:
         return 14
-    if isinstance(base, OPERATORS):
+    if isinstance(base, OPERATORS) or (isinstance(base, sp.Symbol) and is_differential(base.name)):
         return 13
     if factor.is_Number or isinstance(factor, Computed):
         return 0

@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Terms
+from lcderive.proof.statements import Mean, Probability
 from lcderive.render.formulas import order
 from lcderive.render.formulas.atoms import decimal_box, float_text, integer_box, name_box
 from lcderive.render.formulas.boxes import (
@@ -50,6 +51,8 @@ def variables_of(expression: sp.Basic) -> order.Variables:
     for part in sp.preorder_traversal(expression):
         if isinstance(part, AppliedUndef):
             found.update(a for a in part.args if a.is_Symbol and (a.name.islower() or not a.is_positive))
+        elif isinstance(part, Mean | Probability):
+            found.update(symbol for symbol in part.free_symbols if str(symbol) in ("s", "z", "u", "y"))
         elif isinstance(part, sp.Integral | sp.Sum | sp.Product):
             found.update(part.variables)
         elif isinstance(variable := getattr(part, "variable", None), sp.Symbol):
@@ -90,7 +93,9 @@ class Setter:
         if isinstance(expression, sp.MatAdd):
             return False, self._sum(sorted(expression.args, key=lambda term: self.signed(term)[0]))
         if isinstance(expression, sp.Add):
-            return False, self._sum(order.ordered_terms(expression.args, self.variables))
+            return False, self._sum(
+                order.ordered_terms(order.gathered(expression.args, self.variables), self.variables)
+            )
         if isinstance(expression, Factors | sp.MatMul):
             return self._product(expression.args)
         if isinstance(expression, Quotient):
@@ -107,6 +112,12 @@ class Setter:
         top, bottom = bracketed(numerator, Binding.PRODUCT), bracketed(denominator, Binding.TIGHT)
         slashed = Row((top, SLASH, bottom), Binding.RATIO)
         simple = top is numerator and bottom is denominator and slashed.size.width < WIDEST_SLASHED
+        simple |= (
+            _is(denominator, "number")
+            and top is numerator
+            and slashed.size.width < 2 * WIDEST_SLASHED
+            and slashed.size.height < 1.4
+        )
         return slashed if self.flat or (self.nested and simple) else Fraction(numerator, denominator)
 
     def _number(self, number: sp.Expr) -> Box:
@@ -144,7 +155,7 @@ class Setter:
 
     def _arranged(self, product: sp.Expr, in_exponent: bool = False) -> Signed:
         """A product as a coefficient, which may be a fraction, and then whatever reads better beside it."""
-        negative, factors = _turned(product, in_exponent)
+        negative, factors = _turned(product, self.variables, in_exponent)
         above, below = [], []
         for factor in factors:
             if factor.is_Rational:
@@ -169,7 +180,7 @@ class Setter:
         """SymPy splits 1/√(2πt) into √2/(2√π√t); this puts it back together."""
         whole = next((factor for factor in below if factor.is_Integer), None)
         for root in [factor for factor in above if _is_square_root(factor) and factor.base.is_Integer]:
-            if whole is not None and whole % root.base == 0 and any(map(_is_square_root, below)):
+            if whole is not None and whole % root.base == 0:
                 above = [factor for factor in above if factor != root]
                 below = [whole // root.base, root, *(factor for factor in below if factor != whole)]
                 break
@@ -206,7 +217,7 @@ class Setter:
             return Radical(self.box(base), integer_box(3) if exponent.q == 3 else None)
         box, power = self.box(base), self.script(exponent)
         if isinstance(base, (*order.WAVES, sp.log)) and exponent.is_Integer and exponent > 0 and isinstance(box, Row):
-            return row(Scripts(box.items[0], None, power), *box.items[1:])
+            return replace(box, items=(Scripts(box.items[0], None, power), *box.items[1:]))
         loose = isinstance(box, Fraction | Radical) or isinstance(base, sp.exp | sp.factorial)
         return scripted(Fenced(box) if loose else bracketed(box, Binding.TIGHT), upper=power)
 
@@ -238,20 +249,27 @@ def juxtaposed(factors: list[Box]) -> Box:
     items: list[Box] = []
     for place, factor in enumerate(factors, 1):
         box = bracketed(factor, Binding.OPERATOR if place == len(factors) else Binding.PRODUCT)
-        if items:
-            first, last = _edge(box, 0), _edge(items[-1], -1)
-            if _is(first, "number") or (
-                isinstance(first, Fraction) and (_is(last, "number") or isinstance(last, Fraction))
-            ):
-                items.append(DOT)
-            else:
-                apart = _is(first, "word", "text", "function") or _is(last, "word", "text", "symbol")
-                apart |= isinstance(last, Fraction | Radical) or (
-                    isinstance(last, Fenced) and _is(first, "letter") and isinstance(box, Row)
-                )
-                items.append(Atom("joint", "thin" if apart and not isinstance(first, Operator) else ""))
-        items.append(box)
+        items += [_joint(items[-1], box), box] if items else [box]
     return Row(tuple(items), min(Binding.PRODUCT, binding_of(items[-1])))
+
+
+def _joint(before: Box, after: Box) -> Atom:
+    last, first = _edge(before, -1), _edge(after, 0)
+    if _is(first, "number"):
+        return DOT
+    if isinstance(first, Fraction) and (
+        _is(last, "number") or (isinstance(last, Fraction) and _is(_edge(first.numerator, 0), "number"))
+    ):
+        return DOT
+    apart = (
+        _is(first, "word", "text", "function")
+        or _is(last, "word", "text", "symbol")
+        or isinstance(last, Fraction | Radical)
+    )
+    apart |= (
+        isinstance(after, Row) and _is(first, "letter") and (isinstance(last, Fenced) or first == Atom("letter", "d"))
+    )
+    return Atom("joint", "thin" if apart and not isinstance(first, Operator) else "")
 
 
 def _edge(box: Box, end: int) -> Box:
@@ -280,7 +298,7 @@ def _is_reciprocal(power: sp.Expr, alone: bool) -> bool:
     return all(order.is_negative(term) for term in sp.Add.make_args(exponent))
 
 
-def _turned(product: sp.Expr, in_exponent: bool) -> tuple[bool, list[sp.Expr]]:
+def _turned(product: sp.Expr, variables: order.Variables, in_exponent: bool) -> tuple[bool, list[sp.Expr]]:
     """The sign and the factors, with −a − b turned to a + b, and λ − μ to μ − λ where that adds no minus sign."""
     negative, waiting = False, list(sp.Mul.make_args(product))
     factors: list[sp.Expr] = []
@@ -294,7 +312,7 @@ def _turned(product: sp.Expr, in_exponent: bool) -> tuple[bool, list[sp.Expr]]:
         if factor.is_Number and order.is_negative(factor):
             negative, factor = not negative, -factor
         elif base.is_Add and power.is_Integer:
-            if all(map(order.is_negative, base.args)) or (power % 2 == 0 and order.is_backward(base)):
+            if order.opens_negative(base, variables) or (power % 2 == 0 and order.is_backward(base)):
                 negative, factor = negative != bool(power % 2), _reversed(factor)
             elif order.is_backward(base):
                 backward.append(len(factors))

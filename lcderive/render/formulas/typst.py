@@ -47,7 +47,7 @@ def typst(box: Box, script: bool = False) -> str:
         case Scripts(base, lower, upper):
             return _attached(typst(base, script), lower, upper)
         case Operator(sign, lower, upper):
-            return _attached(sign, lower, upper) + " thin" * (sign == "lim")
+            return _attached(sign, lower, upper) + " #h(0.15em)" * (sign in ("lim", "∫") and not script)
         case Radical(body, index):
             return f"root({typst(index)}, {typst(body, script)})" if index else f"sqrt({typst(body, script)})"
         case Accent(base, mark):
