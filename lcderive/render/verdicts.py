@@ -48,8 +48,10 @@ def _item(verdict: Verdict, steps: list[Step], numbered: Collection[str]) -> Pro
             by_note[step.finding.note.rstrip(".")] += [Prose((Cite(step.id),))] * (step.id in numbered)
     for place, (note, places) in enumerate(by_note.items()):
         where = listed([*places[:MOST_CITED], "others"] if len(places) > MOST_CITED else [*places])
-        sentence += "; " if place else ": "
-        sentence += say("{}, in {}", note, where) if places else note
+        if verdict == Verdict.THEOREM:
+            sentence += say("{}{}{}{}", "; " if place else ": ", note, " in " * bool(places), where)
+        else:
+            sentence += say(". In {}, {}", where if places else "a step not shown", note)
     return sentence + "."
 
 

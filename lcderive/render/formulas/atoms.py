@@ -36,6 +36,7 @@ GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφ
 GREEK |= {"lamda": "λ", "varphi": "φ", "varepsilon": "ε"}
 
 STAR, PRIME = Atom("symbol", "∗"), Atom("symbol", "′")
+COMPUTED_DIGITS = 6
 LONGEST_WORD = 24
 LONGEST_UNBROKEN_NUMBER = 30
 MOST_DIGITS = 240

@@ -3,7 +3,7 @@
 Sizes are in ems of Computer Modern, which both page formats use, and err on the large side.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -222,6 +222,7 @@ EMPTY = Row(())
 PLUS, MINUS, NEGATIVE = Atom("binary", "+"), Atom("binary", "−"), Atom("sign", "−")
 TIMES, DOT, SLASH = Atom("binary", "×"), Atom("binary", "·"), Atom("symbol", "/")
 EQUALS, COMMA, ONE = Atom("relation", "="), Atom("punctuation", ","), Atom("number", "1")
+ZERO = Atom("number", "0")
 THIN, SPACE, QUAD, WIDE = (Atom("space", name) for name in ("thin", "word", "quad", "wide"))
 
 
@@ -229,7 +230,7 @@ def row(*items: Box, binding: Binding = Binding.TIGHT) -> Box:
     return items[0] if len(items) == 1 else Row(items, binding)
 
 
-def joined(items: "list[Box]", *separator: Box, binding: Binding = Binding.LIST) -> Box:
+def joined(items: list[Box], *separator: Box, binding: Binding = Binding.LIST) -> Box:
     return row(*[part for item in items for part in (*separator, item)][len(separator) :], binding=binding)
 
 
@@ -240,6 +241,15 @@ def binding_of(box: Box) -> Binding:
 def bracketed(box: Box, least: Binding) -> Box:
     """The box, in brackets if it holds together less tightly than `least`."""
     return Fenced(box) if binding_of(box) < least else box
+
+
+def enclosed(box: Box) -> Box:
+    """The box, ready to carry a power or a mark."""
+    return Fenced(box) if isinstance(box, Fraction | Radical) else bracketed(box, Binding.TIGHT)
+
+
+def applied(name: Box, arguments: Sequence[Box], signs: str = "()") -> Box:
+    return row(name, Fenced(joined(list(arguments), COMMA), signs)) if arguments else name
 
 
 def scripted(base: Box, lower: Box | None = None, upper: Box | None = None) -> Box:

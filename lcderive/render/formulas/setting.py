@@ -8,8 +8,8 @@ from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Terms
 from lcderive.proof.statements import Mean, Probability
-from lcderive.render.formulas import order
-from lcderive.render.formulas.atoms import decimal_box, float_text, integer_box, name_box
+from lcderive.render.formulas import calculus, functions, matrices, order, relations
+from lcderive.render.formulas.atoms import COMPUTED_DIGITS, decimal_box, float_text, integer_box, name_box
 from lcderive.render.formulas.boxes import (
     DOT,
     MINUS,
@@ -28,14 +28,16 @@ from lcderive.render.formulas.boxes import (
     Scripts,
     binding_of,
     bracketed,
+    enclosed,
     row,
     scripted,
 )
-from lcderive.render.formulas.constructs import construct
+from lcderive.render.formulas.shapes import collected, is_reciprocal, turned, under_one_root
 
-COMPUTED_DIGITS = 6
 WIDEST_SLASHED = 5.0  # inside a fraction, a narrower fraction is written a/b
 WIDEST_EXPONENT = 13.0  # past this, exp(...) reads better
+
+_NOTATIONS = relations.NOTATIONS | calculus.NOTATIONS | matrices.NOTATIONS | functions.NOTATIONS
 
 Signed = tuple[bool, Box]  # whether a minus sign stands in front, and what follows it
 
@@ -100,13 +102,14 @@ class Setter:
             return self._product(expression.args)
         if isinstance(expression, Quotient):
             return self._quotient(*expression.args)
-        if isinstance(expression, sp.Mul) or (expression.is_Pow and _is_reciprocal(expression, alone=True)):
+        if isinstance(expression, sp.Mul) or (expression.is_Pow and is_reciprocal(expression, alone=True)):
             return self._arranged(expression)
         if isinstance(expression, sp.exp):
             return False, self._exponential(expression.args[0])
         if isinstance(expression, sp.Pow | sp.MatPow):
             return False, self._power(*expression.args)
-        return False, construct(self, expression)
+        kind = next((kind for kind in type(expression).__mro__ if kind in _NOTATIONS), None)
+        return False, (_NOTATIONS[kind] if kind else functions.function_box)(expression, self)
 
     def fraction(self, numerator: Box, denominator: Box) -> Box:
         top, bottom = bracketed(numerator, Binding.PRODUCT), bracketed(denominator, Binding.TIGHT)
@@ -155,17 +158,17 @@ class Setter:
 
     def _arranged(self, product: sp.Expr, in_exponent: bool = False) -> Signed:
         """A product as a coefficient, which may be a fraction, and then whatever reads better beside it."""
-        negative, factors = _turned(product, self.variables, in_exponent)
+        negative, factors = turned(product, self.variables, in_exponent)
         above, below = [], []
         for factor in factors:
             if factor.is_Rational:
                 above += [sp.Integer(factor.p)] * (factor.p != 1)
                 below += [sp.Integer(factor.q)] * (factor.q != 1)
-            elif factor.is_Pow and _is_reciprocal(factor, alone=False):
+            elif factor.is_Pow and is_reciprocal(factor, alone=False):
                 below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
             else:
                 above.append(factor)
-        above, below = self._under_one_root(above, below)
+        above, below = under_one_root(above, below, self.variables)
         commuting = order.ordered_factors([f for f in above if f.is_commutative], self.variables)
         above = commuting + [factor for factor in above if not factor.is_commutative]
         if not below:
@@ -175,24 +178,6 @@ class Setter:
         top = _with_sign(inside._product([factor for factor in above if factor not in beside]))
         bottom = _with_sign(inside._product(order.ordered_factors(below, self.variables)))
         return negative, juxtaposed([self.fraction(top, bottom), *map(self.box, beside)])
-
-    def _under_one_root(self, above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
-        """SymPy splits 1/√(2πt) into √2/(2√π√t); this puts it back together."""
-        whole = next((factor for factor in below if factor.is_Integer), None)
-        for root in [factor for factor in above if _is_square_root(factor) and factor.base.is_Integer]:
-            if whole is not None and whole % root.base == 0:
-                above = [factor for factor in above if factor != root]
-                below = [whole // root.base, root, *(factor for factor in below if factor != whole)]
-                break
-        return self._roots_joined(above), self._roots_joined(below)
-
-    def _roots_joined(self, factors: list[sp.Expr]) -> list[sp.Expr]:
-        roots = [factor for factor in factors if _is_square_root(factor) and factor.base.is_nonnegative]
-        roots += [factor for factor in factors if _is_square_root(factor) and factor not in roots][:1]
-        if len(roots) < 2 or any(root.base.is_Add and len(root.base.args) > 2 for root in roots):
-            return factors
-        inside = Factors(*order.ordered_factors([root.base for root in roots], self.variables))
-        return [*(factor for factor in factors if factor not in roots), sp.Pow(inside, sp.S.Half, evaluate=False)]
 
     def _beside(self, above: list[sp.Expr], below: list[sp.Expr]) -> list[sp.Expr]:
         """The factors that stand after the fraction and not on it."""
@@ -218,11 +203,10 @@ class Setter:
         box, power = self.box(base), self.script(exponent)
         if isinstance(base, (*order.WAVES, sp.log)) and exponent.is_Integer and exponent > 0 and isinstance(box, Row):
             return replace(box, items=(Scripts(box.items[0], None, power), *box.items[1:]))
-        loose = isinstance(box, Fraction | Radical) or isinstance(base, sp.exp | sp.factorial)
-        return scripted(Fenced(box) if loose else bracketed(box, Binding.TIGHT), upper=power)
+        return scripted(Fenced(box) if isinstance(base, sp.exp | sp.factorial) else enclosed(box), upper=power)
 
     def _exponential(self, exponent: sp.Expr) -> Box:
-        exponent = self._collected(exponent)
+        exponent = collected(exponent, self.variables)
 
         def written(setter: Setter) -> Box:
             return _with_sign(setter._arranged(exponent, True)) if exponent.is_Mul else setter.box(exponent)
@@ -231,14 +215,6 @@ class Setter:
         if power.size.width > WIDEST_EXPONENT or exponent.has(sp.exp, *order.OPERATORS):
             return row(Atom("function", "exp"), Fenced(written(self)))
         return Scripts(Atom("letter", "e"), None, power)
-
-    def _collected(self, exponent: sp.Expr) -> sp.Expr:
-        """λx − μx as (λ − μ)x."""
-        if exponent.is_Add:
-            shared = set.intersection(*(set(sp.Mul.make_args(term)) for term in exponent.args))
-            if variable := next((f for f in shared if f.is_Symbol and order.varies(f, self.variables)), None):
-                return sp.Mul(sp.Add(*(term / variable for term in exponent.args)), variable, evaluate=False)
-        return exponent
 
 
 def juxtaposed(factors: list[Box]) -> Box:
@@ -285,53 +261,3 @@ def _is(box: Box, *kinds: str) -> bool:
 def _with_sign(signed: Signed) -> Box:
     negative, box = signed
     return Row((NEGATIVE, bracketed(box, Binding.RATIO)), Binding.SUM) if negative else box
-
-
-def _is_square_root(factor: sp.Expr) -> bool:
-    return bool(factor.is_Pow and factor.exp == sp.S.Half)
-
-
-def _is_reciprocal(power: sp.Expr, alone: bool) -> bool:
-    exponent = power.exp
-    if not power.is_commutative or (alone and not exponent.is_Number):
-        return False
-    return all(order.is_negative(term) for term in sp.Add.make_args(exponent))
-
-
-def _turned(product: sp.Expr, variables: order.Variables, in_exponent: bool) -> tuple[bool, list[sp.Expr]]:
-    """The sign and the factors, with −a − b turned to a + b, and λ − μ to μ − λ where that adds no minus sign."""
-    negative, waiting = False, list(sp.Mul.make_args(product))
-    factors: list[sp.Expr] = []
-    backward: list[int] = []
-    while waiting:
-        factor = waiting.pop(0)
-        if factor.is_Mul:
-            waiting[:0] = factor.args
-            continue
-        base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
-        if factor.is_Number and order.is_negative(factor):
-            negative, factor = not negative, -factor
-        elif base.is_Add and power.is_Integer:
-            if order.opens_negative(base, variables) or (power % 2 == 0 and order.is_backward(base)):
-                negative, factor = negative != bool(power % 2), _reversed(factor)
-            elif order.is_backward(base):
-                backward.append(len(factors))
-        elif isinstance(factor, Factors | Quotient | Computed) and (positive := _without_sign(factor)) is not None:
-            negative, factor = not negative, positive
-        factors.append(factor)
-    if not in_exponent and not negative and len(backward) % 2:
-        backward.pop()
-    for place in backward:
-        negative, factors[place] = not negative, _reversed(factors[place])
-    return negative, factors
-
-
-def _reversed(factor: sp.Expr) -> sp.Expr:
-    return sp.Pow(-factor.base, factor.exp, evaluate=False) if factor.is_Pow else -factor
-
-
-def _without_sign(factor: sp.Expr) -> sp.Expr | None:
-    """The negative of a factor that would print with a minus sign in front."""
-    if isinstance(factor, Computed):
-        return -factor.evalf(COMPUTED_DIGITS) if order.is_negative(factor) else None
-    return factor.func(-factor.args[0], *factor.args[1:]) if order.is_negative(factor.args[0]) else None

@@ -1,0 +1,66 @@
+"""The notation for matrices and indexed names."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.render.formulas.atoms import name_box
+from lcderive.render.formulas.boxes import (
+    COMMA,
+    SPACE,
+    ZERO,
+    Atom,
+    Box,
+    Fenced,
+    Grid,
+    enclosed,
+    joined,
+    scripted,
+)
+
+if TYPE_CHECKING:
+    from lcderive.render.formulas.setting import Setter
+
+
+def _matrix(matrix: sp.MatrixBase, setter: "Setter") -> Box:
+    if 0 in matrix.shape:
+        return Fenced(SPACE)
+    return Grid(tuple(tuple(map(setter.inner, entries)) for entries in matrix.tolist()))
+
+
+def _block_matrix(matrix: sp.BlockMatrix, setter: "Setter") -> Box:
+    return _matrix(matrix.blocks, setter)
+
+
+def _named(symbol: sp.Basic, setter: "Setter") -> Box:
+    return name_box(symbol.name)
+
+
+def _constant_matrix(matrix: sp.Basic, setter: "Setter") -> Box:
+    return Atom("letter", "I") if matrix.is_Identity else ZERO if matrix.is_ZeroMatrix else Atom("symbol", "𝟏")
+
+
+def _transpose(matrix: sp.Transpose, setter: "Setter") -> Box:
+    return scripted(enclosed(setter.box(matrix.arg)), upper=Atom("word", "T"))
+
+
+def _entry(entry: sp.Expr, setter: "Setter") -> Box:
+    base, *indices = entry.args
+    return scripted(enclosed(setter.box(base)), joined([setter.script(index) for index in indices], COMMA))
+
+
+NOTATIONS: dict[type, Callable[..., Box]] = {
+    sp.MatrixBase: _matrix,
+    sp.ImmutableDenseMatrix: _matrix,
+    sp.BlockMatrix: _block_matrix,
+    sp.MatrixSymbol: _named,
+    sp.IndexedBase: _named,
+    sp.Idx: _named,
+    sp.Identity: _constant_matrix,
+    sp.ZeroMatrix: _constant_matrix,
+    sp.OneMatrix: _constant_matrix,
+    sp.Transpose: _transpose,
+    sp.Indexed: _entry,
+    sp.matrices.expressions.matexpr.MatrixElement: _entry,
+}
