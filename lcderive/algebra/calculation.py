@@ -64,7 +64,7 @@ class Calculation(Generic[Record]):
         return self.formulas if self._irrational or self.names else Fractions()
 
     @cached_property
-    def _floats(self) -> list[Field]:
+    def floats(self) -> list[Field]:
         from lcderive.algebra.floats import Floats
 
         return [Floats(), Floats(1), Floats(2)]
@@ -119,7 +119,7 @@ class Calculation(Generic[Record]):
         return Computed(cache(enclose))
 
     def _estimate(self, pick: Callable[[Record], Scalar]) -> sp.Expr:
-        value, *jittered = (float(pick(self.record(field))) for field in self._floats)
+        value, *jittered = (float(pick(self.record(field))) for field in self.floats)
         error = FLOAT_MARGIN * max(abs(value) * 2.0**-52, *(abs(other - value) for other in jittered))
         return Computed(lambda bits: arb(value, error) if isfinite(error) else arb.nan(), guaranteed=False)
 

@@ -17,7 +17,7 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.elementary import Elementary
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import Integrals
-from lcderive.algebra.nodes import Prime, Root, SumOverRoots, plain
+from lcderive.algebra.nodes import Computed, Prime, Root, SumOverRoots, plain
 from lcderive.algebra.ratio import Ratio, Ring
 from lcderive.algebra.relations import Relations, Undecided
 from lcderive.algebra.rewrites import REWRITES
@@ -108,7 +108,7 @@ class Algebra:
         if meaning.is_Symbol:
             return 2 if meaning in self.domain.parameters or meaning in self.domain.variables else 1
         known = isinstance(meaning, sp.Function | sp.Pow | sp.NumberSymbol) and not isinstance(meaning, AppliedUndef)
-        return 2 if known else 0
+        return 2 if known or isinstance(meaning, Computed) else 0
 
     def sign_of(self, value: ExpSum, strict: bool = True) -> int | None:
         value = self.relations.reduced(value)
@@ -151,6 +151,11 @@ class Algebra:
         expression = self.written_out(expression)
         parts = [self.index(symbol) for symbol in expression.free_symbols if symbol.is_Symbol]
         return ExpSum.of(self.ring.generator(self.ring.index(expression, parts=parts)))
+
+    def name_for(self, value: ExpSum) -> sp.Symbol:
+        """A symbol that reads back as this value, to save writing it out."""
+        self._read[name := sp.Dummy()] = value
+        return name
 
     def read(self, expression: sp.Expr) -> ExpSum:
         while self._unlearned:

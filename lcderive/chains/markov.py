@@ -76,15 +76,19 @@ class MarkovChain:
     def __init__(self, model: Chain, exact: bool = False) -> None:
         self.model, self.size, self.discrete = model, len(model.states), model.time != "continuous"
         self.graph = Graph.of(model.matrix)
-        inputs = [row[j] for row, targets in zip(model.matrix, self.graph.successors, strict=True) for j in targets]
-        inputs += model.start if isinstance(model.start, tuple) else ()
-        rational = all(entry.is_Rational for entry in inputs)
-        is_small = exact or self.size <= (MOST_EXACT_STATES if rational else MOST_STATES_WITH_SURDS)
-        conditions = () if rational else model.conditions()
-        self.worked = Calculation(
-            lambda field: Worked(field, self), inputs, "exact" if is_small else "balls", conditions
-        )
+        self._is_exact = exact
+        self.worked = self.reading(())
         self.way, self.course, self.hitting = cache(self._way), cache(self._course), cache(self._hitting)
+
+    def reading(self, further: Sequence[sp.Expr]) -> Calculation[Worked]:
+        """The work on the chain, in an arithmetic that can read these expressions as well as its own."""
+        model = self.model
+        inputs = [row[j] for row, targets in zip(model.matrix, self.graph.successors, strict=True) for j in targets]
+        inputs += [*further, *(model.start if isinstance(model.start, tuple) else ())]
+        rational = all(entry.is_Rational for entry in inputs)
+        is_small = self._is_exact or self.size <= (MOST_EXACT_STATES if rational else MOST_STATES_WITH_SURDS)
+        conditions = () if rational else model.conditions()
+        return Calculation(lambda field: Worked(field, self), inputs, "exact" if is_small else "balls", conditions)
 
     @cached_property
     def start(self) -> tuple[sp.Expr, ...]:

@@ -13,7 +13,7 @@ from math import comb
 
 import sympy as sp
 
-from lcderive.algebra.calculation import Calculation, NoFormula, bounded
+from lcderive.algebra.calculation import NoFormula, bounded
 from lcderive.algebra.fields import Field, Formulas, Scalar
 from lcderive.algebra.inversion import inverse_at
 from lcderive.chains.markov import MarkovChain, Worked
@@ -28,13 +28,6 @@ S = sp.Dummy("s", positive=True)
 class SemiMarkov:
     def __init__(self, jumps: MarkovChain) -> None:
         self.jumps, self.laws = jumps, jumps.model.holding
-
-    def timed(self, expressions: Sequence[sp.Expr]) -> Calculation[Worked]:
-        """The work on the jump chain, in an arithmetic that can also read these expressions."""
-        inputs = [*sp.flatten(self.jumps.model.matrix), *expressions]
-        inputs += self.jumps.model.start if isinstance(self.jumps.model.start, tuple) else ()
-        arithmetic, conditions = self.jumps.worked.arithmetic, self.jumps.model.conditions()
-        return Calculation(lambda field: Worked(field, self.jumps), inputs, arithmetic, conditions)
 
     def within_class(self, state: int) -> sp.Expr:
         members = self.jumps.graph.class_of(state)
@@ -53,7 +46,7 @@ class SemiMarkov:
             times = {i: visits * worked.field.number(means[i]) for i, visits in worked.stationary(members).items()}
             return times[state] / worked.field.total(times.values())
 
-        return self.timed(list(means.values())).value(share)
+        return self.jumps.reading(list(means.values())).value(share)
 
     @cached_property
     def _in_phases(self) -> tuple[MarkovChain, list[tuple[int, ...]]] | None:
@@ -179,4 +172,4 @@ class _Hitting(Defective):
                 later.append([value - own for value, own in zip(column, reward, strict=True)])
             return field.dot(until.start, column)
 
-        return self.process.timed(sp.flatten(moments)).value(moment)
+        return self.process.jumps.reading(sp.flatten(moments)).value(moment)

@@ -19,7 +19,7 @@ DENSE_ADVANTAGE = 25
 
 
 @dataclass(frozen=True)
-class _Pivot:
+class Pivot:
     """A state as it was eliminated: its total rate out, and its rates to and from the states then left."""
 
     out: Scalar
@@ -68,15 +68,15 @@ class Subgenerator:
 
     def gathered(self, reward: Vector) -> Vector:
         """(-T)⁻¹·reward: from each state, the mean reward that is earned at these rates before leaving."""
-        if self._pivots is None:
+        if self.pivots is None:
             return self.dense().solve(self.field.matrix([[-x] for x in reward])).entries()
-        return self._substitute(reward, [(pivot.out, pivot.inward, pivot.onward) for pivot in self._pivots])
+        return self._substitute(reward, [(pivot.out, pivot.inward, pivot.onward) for pivot in self.pivots])
 
     def occupation(self, start: Vector) -> Vector:
         """start·(-T)⁻¹: the mean time spent in each state before leaving."""
-        if self._pivots is None:
+        if self.pivots is None:
             return self.dense().transpose().solve(self.field.matrix([[-x] for x in start])).entries()
-        return self._substitute(start, [(pivot.out, pivot.onward, pivot.inward) for pivot in self._pivots])
+        return self._substitute(start, [(pivot.out, pivot.onward, pivot.inward) for pivot in self.pivots])
 
     def stationary(self) -> Vector:
         """For an irreducible chain with no leak: the times in the states between visits to the first, scaled."""
@@ -97,7 +97,7 @@ class Subgenerator:
         return values
 
     @cached_property
-    def _pivots(self) -> list[_Pivot] | None:
+    def pivots(self) -> list[Pivot] | None:
         """The states eliminated from the last down, or None where a dense solver is quicker."""
         if not isinstance(self.field, Formulas) and self._band_work() * DENSE_ADVANTAGE > max(len(self), 40) ** 3:
             return None
@@ -109,7 +109,7 @@ class Subgenerator:
         pivots = []
         for k in reversed(range(len(self))):
             out = self.field.watched(sum(rates[k].values(), leak[k]))
-            pivots.append(_Pivot(out, rates[k], {i: rates[i].pop(k) for i in sources[k] if i < k}))
+            pivots.append(Pivot(out, rates[k], {i: rates[i].pop(k) for i in sources[k] if i < k}))
             for i, rate in pivots[-1].inward.items():
                 share, row = rate / out, rates[i]
                 leak[i] = leak[i] + share * leak[k]

@@ -44,6 +44,9 @@ class Convolution:
     def points(self) -> list[tuple[int, ...]]:
         return list(product(*map(range, self.sizes)))
 
+    def place(self, point: Sequence[int]) -> int:
+        return sum(count * stride for count, stride in zip(point, self.strides, strict=True))
+
     def _series(self, node: Node) -> Series:
         field = self.field
         demands = [field.number(node.loads[k]) for k in self.classes]
@@ -104,8 +107,8 @@ class Convolution:
             for i, (node, series) in enumerate(zip(self.nodes, self.series, strict=True))
             if i != left_out
         ]
-        delays = [series for node, series in kept if _is_delay(node) and len(series.head) > 1]
-        factors = [series for node, series in kept if not _is_delay(node)]
+        delays = [series for node, series in kept if is_delay(node) and len(series.head) > 1]
+        factors = [series for node, series in kept if not is_delay(node)]
         if delays:
             demands = [self.field.total(column) for column in zip(*(series.demands for series in delays), strict=True)]
             factors.append(Series(demands, delays[0].head, None))
@@ -145,7 +148,7 @@ class Convolution:
 
     def mean(self, node: int, r: int) -> Scalar:
         series = self.series[node]
-        if _is_delay(self.nodes[node]):
+        if is_delay(self.nodes[node]):
             return series.demands[r] * self.throughput(r)
         if len(series.head) == 1 and series.ratio is not None:
             # Differentiating 1/(1 - qy) squares it, which is to add the node a second time.
@@ -153,7 +156,7 @@ class Convolution:
         return self.field.total(share * count for count, share in enumerate(self.law(node, r)))
 
 
-def _is_delay(node: Node) -> bool:
+def is_delay(node: Node) -> bool:
     return node.servers == sp.oo and not node.varies
 
 

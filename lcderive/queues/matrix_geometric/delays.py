@@ -4,7 +4,7 @@ One who finds k others waiting must see k + 1 services end. Under a matrix-geome
 linear differential equation. With one server a smaller one comes from level crossing of the workload.
 """
 
-from lcderive.algebra.fields import Matrix, Scalar
+from lcderive.algebra.fields import Field, Matrix, Scalar
 from lcderive.chains.curve import Curve
 from lcderive.chains.subgenerator import Subgenerator
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
@@ -18,10 +18,20 @@ def wait_size(queue: QueueLevels) -> int:
     return queue.phases * (1 if queue.servers == 1 else configurations)
 
 
+def arrival_rates(field: Field, queue: QueueLevels) -> Matrix:
+    """A column, by the phase of the arrivals."""
+    return field.read(queue.arrivals.with_arrival) * field.ones(len(queue.arrivals.quiet))
+
+
+def jump_phases(field: Field, queue: QueueLevels) -> Matrix:
+    """Along a jump of the workload the phase of service moves, and that of the arrivals stands still."""
+    return field.kron(field.identity(len(queue.arrivals.quiet)), field.read(queue.pool.rates))
+
+
 def wait(law: Stationary, queue: QueueLevels) -> Curve:
     field, busy = law.field, queue.servers
     serving, handing_over = field.read(queue.pool.serving(busy)), queue.pool.handing_over(field, busy)
-    arriving = field.read(queue.arrivals.with_arrival) * field.ones(len(queue.arrivals.quiet)) * (1 / law.throughput)
+    arriving = arrival_rates(field, queue) * (1 / law.throughput)
     if busy == 1 and not queue.finite:
         return _workload(law, queue, arriving)
     seen = field.kron(arriving, field.identity(serving.nrows()))
@@ -45,10 +55,8 @@ def workload_parts(law: Stationary, queue: QueueLevels) -> tuple[Matrix, Matrix]
 
     K holds the rates at which those phases change as the level rises.
     """
-    field = law.field
     returning = (-law.censored(1)).solve(law.block(1, 0))
-    jumping = field.kron(field.identity(len(queue.arrivals.quiet)), field.read(queue.pool.rates))
-    return returning, jumping + returning * law.block(0, 1)
+    return returning, jump_phases(law.field, queue) + returning * law.block(0, 1)
 
 
 def _workload(law: Stationary, queue: QueueLevels, arriving: Matrix) -> Curve:

@@ -126,8 +126,9 @@ class QueueLevels(Levels):
         return 1 if self.model.population == sp.oo else int(self.model.population) - level
 
     def kind_of(self, source: int, target: int) -> object:
-        is_last = self.finite and source == self.top
-        return min(source, self.servers + 1), target - source, self.sources(source), is_last
+        is_last = self.finite and source == target == self.top
+        is_down = target < source
+        return min(source, self.servers + is_down), target - source, is_down or self.sources(source), is_last
 
     def offered(self, field: Field, level: int) -> Matrix:
         """The rates of arrivals, admitted or not, that leave the servers as they are."""

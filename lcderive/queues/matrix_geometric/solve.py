@@ -78,6 +78,12 @@ class LevelSolution(Solution):
                     f"at the mean rate {rise} and falls at the mean rate {fall}. Lower 'up' or raise 'down'."
                 )
 
+    def at_values(self) -> "LevelSolution":
+        model = self.model.substituted()
+        levels = GivenLevels(model) if isinstance(model, Qbd) else QueueLevels.of(model)
+        assert levels is not None
+        return LevelSolution(levels)
+
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self._stable
 

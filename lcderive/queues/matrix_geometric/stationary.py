@@ -5,7 +5,7 @@ of time in phase i of level n. So πₙ₊₁ = πₙRₙ. Where the blocks repe
 above it. Watched only at level 0 the chain has a generator of its own, which fixes π₀ up to a factor.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 from lcderive.algebra.fields import Field, Matrix, Scalar, divided, power
@@ -52,6 +52,14 @@ class Blocks:
         for level in reversed(range(self.levels.top)):
             found[level] = divided(self.block(level, level + 1), -self.censored(level + 1, found))
         return found
+
+    def phase_law(self, phases: Sequence[int]) -> Matrix:
+        """The stationary row of the phase, far from level 0, on a set of phases with one closed class."""
+        first, *others = self.repeating
+        field, rows, size = self.field, sum(others, first).tolist(), len(phases)
+        inside = field.with_first_column(field.matrix([[rows[i][j] for j in phases] for i in phases]), field.ones(size))
+        law = dict(zip(phases, divided(field.matrix([[1] + [0] * (size - 1)]), inside).entries(), strict=True))
+        return field.matrix([[law.get(i, 0) for i in range(len(rows))]])
 
     def censored(self, level: int, rates: dict[int, Matrix] | None = None) -> Matrix:
         """The rates within a level, when time spent above it is skipped."""

@@ -1,0 +1,1 @@
+"""The documents for chains and renewal processes."""

@@ -1,0 +1,63 @@
+"""What the sections of a chain's document share: the symbols of its states, and the step that describes it."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.algebra.fields import Matrix
+from lcderive.algebra.normal_form import Algebra
+from lcderive.chains.explaining.writing import abridged, as_typed, shown, subscripts
+from lcderive.chains.markov import Worked
+from lcderive.proof.exhibits import Label, Table
+from lcderive.proof.step import Step
+from lcderive.proof.working import Working
+
+if TYPE_CHECKING:
+    from lcderive.chains.solve import ChainSolution
+
+MOST_STATES_WRITTEN_OUT = 8
+
+
+class Sheet:
+    model_step: Step
+    classes_step: Step
+
+    def __init__(self, solution: "ChainSolution", working: Working) -> None:
+        self.solution, self.working = solution, working
+        self.model, self.chain, self.graph = solution.model, solution.chain, solution.chain.graph
+        self.states, self.size, self.discrete = self.model.states, self.chain.size, self.chain.discrete
+        self.is_small = self.size <= MOST_STATES_WRITTEN_OUT
+        self.labels = subscripts(self.states)
+        self.tidy = Algebra(working.domain).tidy
+        self.matrix = self.named_matrix(("P", "M") if self.discrete else ("Q", "M"), self.size, self.size)
+
+    def named_matrix(self, names: Sequence[str], rows: int, columns: int) -> sp.MatrixSymbol:
+        return sp.MatrixSymbol(self.working.names.fresh(*names), rows, columns)
+
+    def symbols(self, letters: Sequence[str], states: Sequence[int]) -> dict[int, sp.Symbol]:
+        letter = self.working.names.family(*letters)
+        return {i: self.working.names.symbol(f"{letter}_{self.labels[i]}") for i in states}
+
+    def quantity(self, name: str, state: int, rest: str = "") -> str:
+        return f"{name}({as_typed(self.states[state])}{rest})"
+
+    def entry(self, source: int, target: int) -> sp.Expr:
+        return self.model.matrix[source][target]
+
+    def leaving(self, state: int) -> sp.Expr:
+        """The rate of leaving a state, or the chance of leaving it at a step."""
+        return self.tidy(int(self.discrete) - self.entry(state, state))
+
+    def in_balls(self, pick: Callable[[Worked], Matrix]) -> Callable[[], Matrix]:
+        work = self.chain.worked
+        return lambda: pick(work.record(work.balls()))
+
+    def table(
+        self, caption: Label, header: Sequence[Label], states: Sequence[int], *columns: Callable[[int], sp.Expr]
+    ) -> Table:
+        rows = [
+            ["⋮"] * len(header) if i is None else [self.states[i], *(shown(column(i)) for column in columns)]
+            for i in abridged(states)
+        ]
+        return Table(caption, header, rows)

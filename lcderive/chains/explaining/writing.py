@@ -1,0 +1,81 @@
+"""Small things that documents with states and matrices share."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import TypeVar
+
+import sympy as sp
+
+from lcderive.algebra.balls import enclose
+from lcderive.algebra.nodes import Computed, Factors, Terms
+from lcderive.proof.solution import NeedsValues
+from lcderive.proof.statements import Chain
+from lcderive.proof.working import Working
+
+Row = TypeVar("Row")
+
+LARGEST_SHOWN = 99_999
+LONGEST_NUMBER = 12
+LONGEST_FORMULA = 160
+MOST_ROWS = 12
+
+
+def shown(value: sp.Expr) -> sp.Expr:
+    """The value itself, or its decimals if it is a number that would be long to print."""
+    if value.free_symbols or value.is_infinite or isinstance(value, Computed):
+        return value
+    is_short = all(max(abs(number.p), number.q) <= LARGEST_SHOWN for number in value.atoms(sp.Rational))
+    if is_short and not value.has(Computed) and sp.count_ops(value) <= LONGEST_NUMBER:
+        return value
+    return decimals(value)
+
+
+def decimals(value: sp.Expr) -> sp.Expr:
+    if value.free_symbols or value.is_Integer or isinstance(value, Computed):
+        return value
+    is_guaranteed = all(part.guaranteed for part in value.atoms(Computed))
+    return Computed(cache(lambda bits: enclose(value).real), is_guaranteed)
+
+
+def all_shown(values: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """All exact, or all in decimals."""
+    values = list(values)
+    return values if all(shown(value) is value for value in values) else [decimals(value) for value in values]
+
+
+def is_long(*formulas: sp.Expr) -> bool:
+    return any(formula.free_symbols and sp.count_ops(formula) > LONGEST_FORMULA for formula in formulas)
+
+
+def require_short(working: Working, *formulas: sp.Expr) -> None:
+    """Has the values put in, if there are any, when a formula is too long to be worth reading."""
+    if working.values and is_long(*formulas):
+        raise NeedsValues("The formulas are too long to read.")
+
+
+def subscripts(names: Sequence[str]) -> list[str]:
+    """The names if they can all stand as subscripts, and else their numbers."""
+    are_plain = all(name.isascii() and name.isalnum() and len(name) <= 10 for name in names)
+    return list(names) if are_plain else [str(number) for number in range(1, len(names) + 1)]
+
+
+def as_typed(name: str) -> str:
+    return name if name.isidentifier() or name.isdigit() else f'"{name}"'
+
+
+def weighted(pairs: Iterable[tuple[sp.Expr, sp.Expr]], constant: sp.Expr = sp.S.Zero) -> sp.Expr:
+    """constant + Σ weight·name, in the order given."""
+    return Terms(constant, *(Factors(weight, name) for weight, name in pairs))
+
+
+def equalities(*sides: sp.Basic) -> sp.Basic:
+    return Chain(*dict.fromkeys(sides[:-1]), sides[-1])
+
+
+def abridged(rows: Sequence[Row]) -> list[Row | None]:
+    """The first and last of many rows, with None where some are left out."""
+    return list(rows) if len(rows) <= MOST_ROWS else [*rows[: MOST_ROWS - 4], None, *rows[-2:]]
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"one {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"

@@ -1,0 +1,76 @@
+"""What the sections of a network's document share."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.algebra.normal_form import Algebra
+from lcderive.chains.explaining.writing import abridged, decimals, subscripts
+from lcderive.proof.exhibits import Label, Table
+from lcderive.proof.step import Step
+from lcderive.proof.working import Working
+
+if TYPE_CHECKING:
+    from lcderive.networks.solve import NetworkSolution
+
+MOST_NODES_WRITTEN_OUT = 6
+MOST_CLASSES_WRITTEN_OUT = 3
+
+
+class Sheet:
+    """`flows` and `loads` are the symbols for each node and class that visits it."""
+
+    model_step: Step
+
+    def __init__(self, solution: "NetworkSolution", working: Working) -> None:
+        self.solution, self.working, self.model = solution, working, solution.model
+        self.nodes, self.traffic = solution.nodes, solution.traffic
+        self.has_classes = len(self.traffic) > 1
+        self.is_small = len(self.nodes) <= MOST_NODES_WRITTEN_OUT and len(self.traffic) <= MOST_CLASSES_WRITTEN_OUT
+        self.routes_alike = len({(flow.stream.routing, flow.stream.arrivals) for flow in self.traffic}) == 1
+        self.visited = sorted({i for flow in self.traffic for i in flow.visited})
+        self.labels = subscripts([node.name for node in self.nodes])
+        self.class_labels = subscripts([flow.stream.name for flow in self.traffic]) if self.has_classes else []
+        self.flows: dict[tuple[int, int], sp.Symbol] = {}
+        self.loads: dict[tuple[int, int], sp.Symbol] = {}
+        self._letters: dict[tuple[str, ...], str] = {}
+        self._symbols: dict[str, sp.Symbol] = {}
+        self._algebra = Algebra(working.domain)
+
+    def tidy(self, value: sp.Expr) -> sp.Expr:
+        return self._algebra.tidy(value) if value.free_symbols and value.is_rational_function() else value
+
+    def letter(self, letters: Sequence[str]) -> str:
+        if (key := tuple(letters)) not in self._letters:
+            self._letters[key] = self.working.names.family(*letters)
+        return self._letters[key]
+
+    def symbol(self, letters: Sequence[str], node: int | str | None = None, k: int | str | None = None) -> sp.Symbol:
+        """A letter with a node and a class as subscripts; text stands for any one of them."""
+        parts = [node if isinstance(node, str) else self.labels[node]] if node is not None else []
+        if k is not None and self.has_classes:
+            parts.append(k if isinstance(k, str) else self.class_labels[k])
+        name = "_".join([self.letter(letters), *parts])
+        return self._symbols.setdefault(name, sp.Symbol(name, positive=True))
+
+    def quantity(self, name: str, node: int | None = None, k: int | None = None) -> str:
+        parts = [self.nodes[node].name] if node is not None else []
+        parts += [self.traffic[k].stream.name] if k is not None and self.has_classes else []
+        return ".".join([*parts, name])
+
+    def pairs(self) -> list[tuple[int, int]]:
+        return [(i, k) for i in self.visited for k, flow in enumerate(self.traffic) if i in flow.visited]
+
+    def table(self, caption: Label, columns: Sequence[tuple[Label, Callable[[int, int], sp.Expr]]]) -> Table:
+        """One row for each node and class that visits it."""
+        header = ["node", *["class"] * self.has_classes, *(label for label, _ in columns)]
+        rows: list[list[Label]] = []
+        for pair in abridged(self.pairs()):
+            names = [self.nodes[pair[0]].name, *[self.traffic[pair[1]].stream.name] * self.has_classes] if pair else []
+            rows.append([*names, *(decimals(value(*pair)) for _, value in columns)] if pair else ["⋮"] * len(header))
+        return Table(caption, header, rows)
+
+
+FLOW, VISITS, LOAD, DEMAND = ("alpha", "Lambda"), ("v", "e"), ("rho", "a"), ("D", "Y")
+NUMBER, TIME, THROUGHPUT = ("L", "Q"), ("W", "T"), ("X", "Theta")

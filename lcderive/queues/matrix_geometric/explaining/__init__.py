@@ -1,0 +1,1 @@
+"""The document for a chain on levels."""

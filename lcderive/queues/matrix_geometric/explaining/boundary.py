@@ -1,0 +1,124 @@
+"""The balance equations of the lowest levels, or of every level of a finite chain."""
+
+import sympy as sp
+
+from lcderive.chains.explaining.writing import abridged, require_short, shown
+from lcderive.model.symbols import COUNT
+from lcderive.proof.exhibits import Table
+from lcderive.proof.prose import say
+from lcderive.proof.statements import equation
+from lcderive.proof.step import Detail, Step
+from lcderive.queues.matrix_geometric.explaining.sheet import Sheet, ones, plus, raised, times, zero_like
+
+MOST_LEVELS_WRITTEN = 4
+
+
+def beyond(rate: sp.MatrixSymbol, order: int = 1) -> sp.MatrixExpr:
+    """(I - R) to a negative power."""
+    return raised(plus(sp.Identity(rate.rows), times(sp.S.NegativeOne, rate)), -order)
+
+
+def _balance(sheet: Sheet, level: int, rate: sp.MatrixSymbol | None) -> sp.Basic:
+    levels, terms = sheet.levels, []
+    for source in range(max(level - 1, 0), min(level + levels.reach, levels.top if levels.finite else sp.oo) + 1):
+        if (block := sheet.block(source, level)) is not None:
+            steps = [raised(rate, source - levels.top)] if source > levels.top else []
+            terms.append(times(sheet.row(min(source, levels.top)), *steps, block))
+    return zero_like(plus(*terms))
+
+
+def _solve(sheet: Sheet, equations: Step, text: str, uses: Step | None) -> Step:
+    levels, statements = sheet.levels, []
+    is_short = levels.top <= MOST_LEVELS_WRITTEN
+    for level in range(levels.top + 1):
+
+        def pick(law, level=level):  # type: ignore[no-untyped-def]
+            return law.lowest[level]
+
+        if is_short:
+            statements += sheet.state(sheet.row(level), pick)
+        else:
+            sheet.hide(sheet.row(level), pick)
+    require_short(sheet.working, *(entry for statement in statements for entry in statement.rhs))
+    exhibits = [] if statements else [_level_table(sheet)]
+    return sheet.checked(
+        "lowest levels" if not levels.finite else "stationary law",
+        say("{} The solution is put back into {}{}", text, equations, ":" if statements else "."),
+        *statements,
+        solves=[equations],
+        uses=[uses],
+        exhibits=exhibits,
+        gives=["number", "state"],
+        boxed=bool(statements),
+    )
+
+
+def _level_table(sheet: Sheet) -> Table:
+    levels, number = sheet.levels, sheet.solved.quantities()["number"]()
+    listed = abridged(range(levels.top + 1 if levels.finite else max(levels.top + 1, 8)))
+    rows = [["⋮", "⋮"] if n is None else [str(n), shown(number.pmf(sp.Integer(n)))] for n in listed]
+    return Table("The probability of each level.", [COUNT, "probability"], rows)
+
+
+def explain_boundary(sheet: Sheet, rate: sp.MatrixSymbol, found: Step) -> Step:
+    working, levels, top = sheet.working, sheet.levels, sheet.levels.top
+    working.section("The lowest levels")
+    masses = [times(sheet.row(n), ones(levels.phases_at(n))) for n in range(top)]
+    equations = working.theorem(
+        "the balance of probability flow",
+        "boundary equations",
+        say(
+            "It remains to balance levels 0 {} {}, with each higher row written through {}. The probabilities must also add up to 1, and the powers of {} add up to {}:",
+            "and" if top == 1 else "to",
+            top,
+            sheet.row(top),
+            rate,
+            beyond(rate),
+        ),
+        *(_balance(sheet, level, rate) for level in range(top + 1)),
+        equation(plus(*masses, times(sheet.row(top), beyond(rate), ones(levels.phases))), 1),
+        uses=[found],
+        gives=["number", "state"],
+    )
+    if not sheet.has_values:
+        return equations
+    text = "From the highest down, each equation gives one row in terms of the row below it. The last fixes the lowest row up to a factor, and the total fixes that."
+    return _solve(sheet, equations, text, found)
+
+
+def explain_finite(sheet: Sheet) -> Step:
+    working, levels, top = sheet.working, sheet.levels, sheet.levels.top
+    working.section("The stationary law")
+    if sheet.solved is not sheet.solution:
+        working.given("values", "The solution has no short formula, so the given values are used from here on.")
+    total = equation(plus(*(times(sheet.row(n), ones(levels.phases_at(n))) for n in range(top + 1))), 1)
+    is_short = top <= MOST_LEVELS_WRITTEN
+    opening = say(
+        "The chain is finite, so it has a steady state. Let the row {} hold the probabilities of the phases of level {}, and let {} be a column of ones. At each level, flow in equals flow out",
+        sheet.any_row("n"),
+        COUNT,
+        ones(2),
+    )
+    balances = [_balance(sheet, level, None) for level in range(top + 1)]
+    if not is_short:
+        working.theorem(
+            "the balance of probability flow",
+            "balance equations",
+            opening + ". The first and last equations are",
+            *balances[:2],
+            *balances[-2:],
+            uses=[sheet.blocks_step],
+        )
+    equations = working.theorem(
+        "the balance of probability flow",
+        "balance equations",
+        opening + ", and the probabilities add up to 1:"
+        if is_short
+        else say("In full, and with the total probability, they are"),
+        *balances,
+        total,
+        uses=[sheet.blocks_step],
+        detail=Detail.NORMAL if is_short else Detail.FULL,
+    )
+    text = "From the top down, each equation gives one row as the row below it times a matrix. The last fixes the lowest row up to a factor, and the total fixes that."
+    return _solve(sheet, equations, text, None)
