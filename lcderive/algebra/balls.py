@@ -212,7 +212,11 @@ def _expand(e: sp.Expr, variable: sp.Symbol, kind: type, number: Callable[[sp.Ex
     if e.is_Pow:
         return _expand(e.base, variable, kind, number) ** int(e.exp)
     result = kind([0, 1] if e == variable else [int(e.is_Mul)])
-    for part in e.args:
+    # A polynomial may be written as an exact quotient.
+    divisors = [part for part in e.args if e.is_Mul and part.is_Pow and part.exp.is_negative and part.has(variable)]
+    for part in (part for part in e.args if part not in divisors):
         factor = _expand(part, variable, kind, number)
         result = result * factor if e.is_Mul else result + factor
+    for divisor in divisors:
+        result //= _expand(1 / divisor, variable, kind, number)
     return result

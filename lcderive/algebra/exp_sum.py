@@ -106,12 +106,12 @@ class ExpSum:
             if rate := exponent.derivative(index):
                 # By parts, the integral of c·exp(a y) is (c/a - c'/a² + c''/a³ - ...)·exp(a y).
                 total = self.ring.zero
-                derivatives = [coefficient]
+                derivatives = [coefficient.numerator]
                 while following := derivatives[-1].derivative(index):
                     derivatives.append(following)
                 for derivative in derivatives:
                     total = total * -rate + derivative
-                terms.append((exponent, -total / (-rate) ** len(derivatives)))
+                terms.append((exponent, -total / (-rate) ** len(derivatives) / coefficient.denominator))
             else:
                 top = self.ring.polynomial(coefficient.parts[0].integral(index))
                 terms.append((exponent, top / coefficient.denominator))

@@ -16,6 +16,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import irreducible_factors, residue, taylor
 from lcderive.algebra.radicals import Roots, anonymous, name_roots
 from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.writing import shortest
 
 ROOT = sp.Symbol("r")
 # Is handed each weight of the real form in turn, and may return a name that later weights are written in.
@@ -64,7 +65,8 @@ def residue_modes(
             yield Mode(roots.variable, power, algebra.write(weight), over=roots.polynomial, variable=roots.variable)
         else:
             sums = [algebra.write(total) for total in _power_sums(weight, roots.factor, index)]
-            yield from _real_modes(roots, power, sums, name)
+            without_slope = algebra.write(weight * roots.factor.derivative(index))
+            yield from _real_modes(roots, power, sums, without_slope, name)
 
 
 def _weights(transform: Ratio, factor: Ratio, multiplicity: int, index: int) -> list[Ratio]:
@@ -89,14 +91,18 @@ def _power_sums(weight: Ratio, factor: Ratio, index: int) -> Iterator[Ratio]:
         top = top * top.ring.generator(index)
 
 
-def _real_modes(roots: Roots, power: int, sums: list[sp.Expr], name: Naming) -> Iterator[Mode]:
-    """Lagrange's solution of Σ weight·rᵏ = sums[k], with a conjugate pair taken together."""
+def _real_modes(roots: Roots, power: int, sums: list[sp.Expr], top: sp.Expr, name: Naming) -> Iterator[Mode]:
+    """Lagrange's solution of Σ weight·rᵏ = sums[k], with a conjugate pair taken together.
+
+    A real root's weight is also `top` over the slope of the factor there, which is used where it is shorter.
+    """
     t = sp.Dummy()
     pair_factor = sp.Mul(*((t - alpha) ** 2 + beta**2 for alpha, beta in roots.pairs))
     left = list(sums)
     for root in roots.reals:
         others = pair_factor * sp.Mul(*(t - other for other in roots.reals if other != root))
-        weight = name(_paired_with(others, t, sums) / others.xreplace({t: root}))
+        forms = [_paired_with(others, t, sums), *([top.xreplace({roots.variable: root})] if len(sums) > 1 else [])]
+        weight = name(shortest(*forms) / others.xreplace({t: root}))
         left = [total - weight * root**k for k, total in enumerate(left)]
         yield Mode(root, power, weight)
     for alpha, beta in roots.pairs:

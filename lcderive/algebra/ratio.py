@@ -193,6 +193,8 @@ class Ratio:
 
     def derivative(self, index: int) -> "Ratio":
         top, bottom = self.parts
+        if self.is_polynomial_in(index):
+            return self._lowest(top.derivative(index), bottom)
         return self._lowest(top.derivative(index) * bottom - top * bottom.derivative(index), bottom**2)
 
     def at(self, index: int, value: Operand) -> "Ratio":

@@ -14,7 +14,7 @@ from lcderive.algebra.calculus import substitute
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import separate
 from lcderive.algebra.nodes import SumOverRoots
-from lcderive.algebra.polynomials import monic, residue
+from lcderive.algebra.polynomials import irreducible_factors, monic, remainder, residue, taylor
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.relations import Undecided
 
@@ -89,7 +89,11 @@ class RootSums:
         parts = []
         for outside, special, inside in separate(term, r):
             ((fixed, coefficient),) = outside
-            for power, weight in enumerate(residue(coefficient * slope, p, r).coefficients(r)):
+            top = coefficient * slope
+            if special == 1 and not inside and not family.side and (total := _by_other_poles(top, p, r)) is not None:
+                parts.append(ExpSum.of(total, fixed))
+                continue
+            for power, weight in enumerate(residue(top, p, r).coefficients(r)):
                 if special == 1 and not inside and not family.side:
                     parts.append(ExpSum.of(weight * int(power == degree - 1), fixed))
                 elif weight:
@@ -107,3 +111,19 @@ class RootSums:
         inner = inner.union(*(self.ring.depends_on[index] for index in inner))
         parts = {index for index in inner if index != r and r not in self.ring.depends_on[index]}
         return self.ring.generator(self.ring.index(("roots", family.marker, monomial), meaning, parts))
+
+
+def _by_other_poles(top: Ratio, p: Ratio, r: int) -> Ratio | None:
+    """Σ top/p' over the roots of p, if top has only rational poles: all the residues of top/p add up to that at ∞."""
+    poles = irreducible_factors(top.denominator, r)
+    if any(factor.degree(r) > 1 for factor, _ in poles):
+        return None
+    bottom = top.denominator * p
+    rest = remainder(top.numerator, bottom, r)
+    total = rest.leading(r) / bottom.leading(r) if rest.degree(r) == bottom.degree(r) - 1 else p.ring.zero
+    for factor, order in poles:
+        regular, pole = top * factor**order / p, -factor.at(r, 0)
+        if not p.at(r, pole):
+            raise ZeroDivisionError("a denominator is zero at a root")
+        total -= regular.at(r, pole) if order == 1 else taylor(regular, r, pole, order)[-1]
+    return total

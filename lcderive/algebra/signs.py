@@ -9,6 +9,7 @@ from flint import fmpq_mpoly
 from lcderive.algebra.ratio import Ratio, Ring
 
 MOST_FACTS_USED = 60
+MOST_TERMS_SEARCHED = 80
 
 
 class Signs:
@@ -28,7 +29,7 @@ class Signs:
         for factor, power in factors:
             known = self._sign_of_polynomial(factor, strict=True)
             fact = fact * (known ** abs(power) if known else factor ** abs(power))
-        if fact.as_number() is None:
+        if fact.as_number() is None and (fact, strict) not in self._facts:
             self._facts.append((fact, strict))
 
     def sign(self, ratio: Ratio, strict: bool = True) -> int | None:
@@ -54,13 +55,17 @@ class Signs:
         return 1 if self._is_positive(top, strict) else -1 if self._is_positive(-top, strict) else None
 
     def _is_positive(self, polynomial: fmpq_mpoly, strict: bool) -> bool:
-        facts = [(fact.parts[0], is_strict) for fact, is_strict in self._facts]
+        facts = [
+            (fact.parts[0], is_strict) for fact, is_strict in self._facts if len(polynomial) <= MOST_TERMS_SEARCHED
+        ]
         # Which fact is tried first decides a greedy search, so each gets a turn.
         return any(self._search(polynomial, facts[k:] + facts[:k], strict) for k in range(len(facts) or 1))
 
     def _search(self, rest: fmpq_mpoly, facts: list[tuple[fmpq_mpoly, bool]], strict: bool) -> bool:
-        proved_strict = not strict
+        proved_strict, longest = not strict, 3 * len(rest) + 12
         for _ in range(MOST_FACTS_USED):
+            if len(rest) > longest:
+                break
             doubtful = next((term for term in rest.terms() if term[1] < 0 or not self._even(term[0])), None)
             if doubtful is None:
                 return proved_strict or any(self._never_zero(powers) for powers in rest.monoms())

@@ -58,3 +58,8 @@ def write_polynomial(polynomial: Ratio, index: int, signs: Signs) -> sp.Expr:
     """Gathered by powers of one generator, each coefficient factored."""
     variable = polynomial.ring.meaning(index)
     return sp.Add(*(write_ratio(c, signs) * variable**k for k, c in enumerate(polynomial.coefficients(index))))
+
+
+def shortest(*forms: sp.Expr) -> sp.Expr:
+    """Of equal expressions, the one that takes least reading; the first on a tie."""
+    return min(forms, key=lambda form: sum(node.is_Atom and node != -1 for node in sp.preorder_traversal(form)))

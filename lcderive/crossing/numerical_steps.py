@@ -39,7 +39,7 @@ class NumericalSteps:
             alphabet, symbol = Alphabet(layout), working.names.symbol("D", "partial", commutative=True)
             for operator in (Operator(layout, region, alphabet) for region in operators):
                 if operator.symbol:
-                    OdeSteps(working, balance, operator, symbol).write()
+                    OdeSteps(working, balance, operator, symbol).write(working.names.fresh("p", "q"))
         working.section("A numerical solution")
         equations = listed([step for step in (*balance.equations.values(), balance.lines, balance.total) if step])
         self.closing = working.theorem(

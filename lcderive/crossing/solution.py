@@ -13,7 +13,7 @@ from lcderive.crossing.stability import far_ends
 from lcderive.model.sample_path import SamplePath
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.distribution import Distribution
-from lcderive.proof.exhibits import Exhibit
+from lcderive.proof.exhibits import Exhibit, Figure
 from lcderive.proof.prose import say
 from lcderive.proof.solution import Quantities, Solution
 from lcderive.proof.working import Working
@@ -60,12 +60,17 @@ class PathSolution(Solution):
         from lcderive.crossing.explain.balance import describe, write_balance
         from lcderive.crossing.explain.stability_steps import write_stability
 
-        balance = describe(working, self.layout, self.wording)
+        balance = describe(working, self.layout, self.wording, self._figure())
         write_stability(working, balance, self.ends)
         for condition in self.route.conditions():
             working.assume(say("The formulas need {}.", condition), condition)
         write_balance(working, balance, with_total)
         return balance
+
+    def _figure(self) -> Figure | None:
+        from lcderive.crossing.explain.picture import path_figure
+
+        return path_figure(self.layout, self.ends, self.wording.noun)
 
     def derive(self, working: Working) -> tuple["Balance", Answer]:
         balance = self.opening(working)

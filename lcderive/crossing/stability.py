@@ -6,6 +6,7 @@ from typing import Literal
 import sympy as sp
 
 from lcderive.algebra.digits import approximate
+from lcderive.algebra.writing import shortest
 from lcderive.crossing.layout import Layout, Region
 from lcderive.errors import NoSteadyState
 from lcderive.model.laws import Law
@@ -63,7 +64,9 @@ def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:
         if push == pull == sp.oo:
             return FarEnd(upward, region, "open")
         load = (
-            push / pull if sp.oo in (push, pull) or (push / pull).is_number else layout.cases.algebra.tidy(push / pull)
+            push / pull
+            if sp.oo in (push, pull) or (push / pull).is_number
+            else shortest(layout.cases.algebra.tidy(push / pull), push / pull)
         )
         return FarEnd(upward, region, "load", push, pull, load, _required(layout, load, 1, upward, push, pull))
     return _in_the_limit(layout, region, upward, push, pull)

@@ -111,6 +111,10 @@ def assuming(statements: Iterable[sp.Basic], domain: Domain) -> Algebra:
         for relation in as_premises(statement):
             if not (isinstance(relation, sp.Eq) and algebra.definitions.add(*relation.args)):
                 others.append(relation)
+    for relation in others:
+        # A root is told to be real when it is first read, so what is said of a defined name comes first.
+        if isinstance(relation, sp.Lt | sp.Gt) and relation.lhs in algebra.definitions.constants:
+            algebra.assume(relation)
     # Signs are learnt modulo the equations, but before any integral is read, since they say which ones converge.
     for relation in sorted(others, key=lambda other: 2 if other.has(sp.Integral) else not isinstance(other, sp.Eq)):
         if not isinstance(relation, Where):

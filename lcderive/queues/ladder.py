@@ -11,10 +11,13 @@ from lcderive.crossing.exponential.one_sided import OneSided
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.route import Answer, Wording
 from lcderive.crossing.solution import PathSolution
+from lcderive.crossing.stability import far_ends
 from lcderive.model.laws import Exp
 from lcderive.model.queue import Queue
 from lcderive.model.sample_path import PAGE, Jump, SamplePath
 from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.model.workload import virtual_wait_path
+from lcderive.proof.exhibits import Figure
 from lcderive.proof.prose import say
 from lcderive.proof.solution import Quantities
 from lcderive.proof.statements import Chain, Where, equation
@@ -23,6 +26,7 @@ from lcderive.proof.warrants.solving import Solves
 from lcderive.proof.working import Working
 
 TOP = "top"
+SERVERS_DRAWN = 3
 
 
 class Ladder(PathSolution):
@@ -44,6 +48,15 @@ class Ladder(PathSolution):
         layout = Layout(self.path)
         layout.rests = (replace(layout.rests[0], mass=self.lines[self.c - 1]),)
         return layout
+
+    def _figure(self) -> Figure | None:
+        from lcderive.crossing.explain.picture import path_figure
+
+        lam, mu = sp.symbols("lambda mu", positive=True)
+        path = virtual_wait_path(Queue(arrival=Exp(lam), service=Exp(mu), servers=sp.Integer(SERVERS_DRAWN)))
+        assert path is not None
+        layout = Layout(path)
+        return path_figure(layout, far_ends(layout), self.wording.noun, f", drawn for {SERVERS_DRAWN} servers")
 
     def _weight(self, n: sp.Expr) -> sp.Expr:
         return (self.arrivals / self.rate) ** n / sp.factorial(n)
@@ -80,7 +93,7 @@ class Ladder(PathSolution):
         working.section("Distribution function and moments")
         steps.measures = measures = MeasureSteps(working, balance, {region: modes}, facts, route.algebra.tidy)
         measures.distribution_function()
-        mean = measures.moments(lambda order: route.algebra.tidy(modes.times_power(order).integral(region.low, sp.oo)))
+        mean = measures.moments()
         return balance, Answer(density, {self.lines[0]: empty}, mean, tuple(facts))
 
     def _lines(self, working: Working, balance: Balance) -> Step:

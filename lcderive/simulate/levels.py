@@ -16,7 +16,7 @@ from lcderive.proof.prose import say
 from lcderive.simulate.batches import Batches, Settings
 from lcderive.simulate.report import Report, Row, as_float, attempt, batch_method, comparison_table, with_errors
 from lcderive.simulate.tallies import Tally
-from lcderive.simulate.walks import RESTING, Trace, Walk
+from lcderive.simulate.walks import Trace, Walk
 
 SHOWN_STRETCHES = 36
 CURVE_POINTS = 90
@@ -180,13 +180,5 @@ class LevelRun:
         return Figure(f"A piece of the path of the {self.subject.words}.", lambda: self._path_plot(self.pilot))
 
     def _path_plot(self, trace: Trace) -> Plot:
-        first = max(len(trace.starts) - SHOWN_STRETCHES, 0)
-        clock = np.append(0, np.cumsum(trace.times[first:]))
-        times, levels = [], []
-        for k in range(first, len(trace.starts)):
-            flow = self.walk.flows[trace.places[k]] if trace.places[k] > RESTING else None
-            along = np.linspace(trace.starts[k], trace.ends[k], 12 if flow and flow.zone.decay.has(LEVEL) else 2)
-            elapsed = flow.clock(along[:-1]) - flow.clock(along[:1]) if flow else np.zeros(1)
-            times += (clock[k - first] + np.append(elapsed, trace.times[k])).tolist()
-            levels += along.tolist()
-        return Plot([Series(times, levels)], "time", self.subject.words)
+        times, levels, _ = self.walk.curve(trace, max(len(trace.starts) - SHOWN_STRETCHES, 0), len(trace.starts))
+        return Plot([Series(times.tolist(), levels.tolist())], "time", self.subject.words)

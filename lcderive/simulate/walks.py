@@ -169,6 +169,19 @@ class Walk:
         starts, ends, times, areas, places = np.array(rows).T
         return Trace(starts, ends, times, areas, places.astype(int), level)
 
+    def curve(self, trace: Trace, first: int, last: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Times, levels and places of points along these stretches, enough to draw them."""
+        clock = np.append(0, np.cumsum(trace.times[first:last]))
+        times, levels, places = [], [], []
+        for k in range(first, last):
+            flow = self.flows[trace.places[k]] if trace.places[k] > RESTING else None
+            along = np.linspace(trace.starts[k], trace.ends[k], 12 if flow and flow.zone.decay.has(LEVEL) else 2)
+            elapsed = flow.clock(along[:-1]) - flow.clock(along[:1]) if flow else np.zeros(1)
+            times += (clock[k - first] + np.append(elapsed, trace.times[k])).tolist()
+            levels += along.tolist()
+            places += [trace.places[k]] * len(along)
+        return np.array(times), np.array(levels), np.array(places)
+
     def _is_workload(self) -> bool:
         """Whether the path is the work in an M/G/1 queue, which can be run without a loop."""
         path, zones = self.path, self.zones

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors
-from lcderive.crossing.explain.picture import path_figure
 from lcderive.crossing.explain.story import paragraph, story
 from lcderive.crossing.flows import Flow, crossing_equation, flows_across, line_balances, total_probability
 from lcderive.crossing.layout import Layout, Region, Rest
@@ -13,6 +12,7 @@ from lcderive.crossing.route import Wording
 from lcderive.model.laws import General, Law
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.checker import Multiple
+from lcderive.proof.exhibits import Figure
 from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.statements import Mean, Where, equation
 from lcderive.proof.step import Detail, Step
@@ -52,7 +52,7 @@ def on(statement: sp.Basic, region: Region) -> sp.Basic:
     return statement if region.inside == sp.true else Where(statement, region.inside)
 
 
-def describe(working: Working, layout: Layout, wording: Wording) -> Balance:
+def describe(working: Working, layout: Layout, wording: Wording, figure: Figure | None) -> Balance:
     """The model in words, its picture, and the tails of its laws."""
     working.names.reserve(layout.names)
     working.declare(layout.start)
@@ -61,7 +61,6 @@ def describe(working: Working, layout: Layout, wording: Wording) -> Balance:
     variable = working.names.symbol(*wording.symbols)
     working.section(wording.heading)
     text = wording.opening or story(layout, variable)
-    figure = path_figure(layout, wording.noun)
     opening = working.given(
         "the model",
         paragraph([text, _unknowns(layout, wording)]),

@@ -1,6 +1,95 @@
+"""A piece of a simulated path, with the crossings of one level marked."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from lcderive.algebra.domain import Point
 from lcderive.crossing.layout import Layout
-from lcderive.proof.exhibits import Figure
+from lcderive.crossing.stability import FarEnd
+from lcderive.errors import LcderiveError
+from lcderive.model.laws import General
+from lcderive.model.symbols import LEVEL
+from lcderive.proof.exhibits import Figure, Label, Plot, Series
+from lcderive.proof.prose import Prose, say
+
+if TYPE_CHECKING:
+    import numpy as np
+
+EVENTS, STRETCHES_SHOWN, CROSSINGS_WANTED = 600, 14, 6
+PLEASANT_LOAD, POINTS_TRIED = 0.7, 12
+LINE_GAP = 0.16
 
 
-def path_figure(layout: Layout, noun: str) -> Figure | None:
-    return None
+def path_figure(layout: Layout, ends: list[FarEnd], noun: str, remark: Prose | str = "") -> Figure | None:
+    if not layout.path.jumps or any(isinstance(law, General) for law in layout.path.laws):
+        return None
+
+    def draw() -> Plot:
+        try:
+            return _plot(layout, _values(layout, ends), noun)
+        except LcderiveError:  # the path is trapped, and has no crossings to show
+            return Plot([], "time", noun)
+
+    caption = say("A sample path{}. Upcrossings and downcrossings of the level {} alternate.", remark, LEVEL)
+    return Figure(caption, draw)
+
+
+def _values(layout: Layout, ends: list[FarEnd]) -> Point:
+    """The model's own, or else admissible ones at which the path is neither idle nor far away."""
+    cases = layout.cases
+    points = islice(cases.domain.points(fixed=cases.values), POINTS_TRIED)
+    loads = [end.load for end in ends if end.reason == "load"]
+    return min(points, key=lambda point: sum(abs(float(load.xreplace(point)) - PLEASANT_LOAD) for load in loads))
+
+
+def _plot(layout: Layout, values: Point, noun: str) -> Plot:
+    import numpy as np
+
+    from lcderive.simulate.walks import RESTING, Walk
+
+    path = replace(layout.path, values=values).substituted()
+    walk = Walk(path, np.random.default_rng(1))
+    trace = walk.run(EVENTS)
+    marks = {float(level.xreplace(values)): level for level in layout.levels if not level.is_infinite}
+    width = STRETCHES_SHOWN + 3 * len(path.lines)
+
+    def appeal(first: int) -> float:
+        shown = slice(first, first + width)
+        levels = np.column_stack([trace.starts[shown], trace.ends[shown]]).ravel()
+        crossings = np.count_nonzero(np.diff(levels > _level_x(levels, list(marks))))
+        reached = sum(levels.min() <= mark <= levels.max() for mark in marks) + len(set(trace.places[shown]))
+        return float(
+            2 * reached - abs(crossings - CROSSINGS_WANTED) - 6 * trace.times[shown].max() / trace.times[shown].sum()
+        )
+
+    first = max(range(max(len(trace.starts) - width, 1)), key=appeal)
+    times, levels, places = walk.curve(trace, first, min(first + width, len(trace.starts)))
+    x, height = _level_x(levels, list(marks)), np.ptp(levels)
+    ticks: list[tuple[float, Label]] = [(x, LEVEL)]
+    ticks += [
+        (mark, level) for mark, level in marks.items() if levels.min() - height / 2 <= mark <= levels.max() + height / 2
+    ]
+    for number, line in enumerate(rest for rest in layout.rests if rest.line):
+        depth = float(path.lower) - LINE_GAP * height * (len(path.lines) - number)
+        levels[places == RESTING - 1 - number] = depth
+        ticks.append((depth, line.mass))
+    guides = [Series([0, times[-1]], [level] * 2, "dashed", colour=-1) for level, _ in ticks]
+    above = levels > x
+    crossed = np.flatnonzero(np.diff(above))
+    moments = times[crossed] + np.diff(times)[crossed] * (x - levels[crossed]) / np.diff(levels)[crossed]
+    up, down = moments[above[crossed + 1]].tolist(), moments[above[crossed]].tolist()
+    series = [
+        *guides,
+        Series(times.tolist(), levels.tolist(), colour=0),
+        Series(up, [x] * len(up), "up", "upcrossing", colour=1),
+        Series(down, [x] * len(down), "down", "downcrossing", colour=2),
+    ]
+    return Plot(series, "time", noun, x_ticks=[], y_ticks=ticks)
+
+
+def _level_x(levels: "np.ndarray", marks: list[float]) -> float:
+    """Somewhat below the middle of the picture, and clear of the levels that have names."""
+    low, high = levels.min(), levels.max()
+    choices = [low + share * (high - low) for share in (0.42, 0.6, 0.27)]
+    return float(next((x for x in choices if all(abs(x - mark) > (high - low) / 9 for mark in marks)), choices[0]))

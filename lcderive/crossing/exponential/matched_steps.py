@@ -12,7 +12,7 @@ from lcderive.crossing.exponential.matched import Matched, watersheds
 from lcderive.crossing.exponential.measure_steps import MeasureSteps
 from lcderive.crossing.exponential.ode_steps import OdeSteps
 from lcderive.crossing.exponential.operator import Operator
-from lcderive.crossing.exponential.root_steps import RootSteps, Solved, why_modes
+from lcderive.crossing.exponential.root_steps import RootSteps, Solved, general_solution, why_modes
 from lcderive.crossing.exponential.system import Row
 from lcderive.crossing.layout import RISES, Region
 from lcderive.crossing.route import Answer
@@ -61,13 +61,13 @@ class MatchedSteps:
 
     def _region(self, operator: Operator, derivative: sp.Symbol, name: str) -> None:
         working, region = self.working, operator.region
-        ode = OdeSteps(working, self.balance, operator, derivative).write().ode
+        reduction = OdeSteps(working, self.balance, operator, derivative).write(name)
         general, density = self.route.general[region], region.density(LEVEL)
         if operator.order == 0:
             self.modes[region] = general
-            self.generals.append(ode)
+            self.generals.append(reduction.polynomial)
             return
-        solved = RootSteps(working, operator).write(ode, name)
+        solved = RootSteps(working, operator).write(reduction.polynomial)
         self.names |= solved.names
         facts = list(solved.facts)
         if region.low.is_infinite or region.high.is_infinite:
@@ -75,8 +75,8 @@ class MatchedSteps:
         modes = (replace(mode, over=solved.names.get(mode.over)) for mode in general.modes)
         self.modes[region] = ModeSum(tuple(modes), general.origin)
         statement = on(equation(density, self.modes[region].shown(LEVEL)), region)
-        text = why_modes(operator) + (", with the roots that are kept," if len(facts) > len(solved.facts) else "")
-        self.generals.append(working.step(Solves((ode,)), "general solution", text, statement, uses=[ode, *facts]))
+        text = why_modes(operator, kept=len(facts) > len(solved.facts))
+        self.generals.append(general_solution(working, text, statement, reduction.ode, facts))
         self.facts += facts
 
     def _sides(self, operator: Operator, solved: Solved) -> list[Step]:

@@ -77,10 +77,10 @@ class MeasureSteps:
             if len(self.modes) == 1:
                 self.working.result(f"{self.balance.wording.quantity}.cdf(x)", name(LEVEL), step)
 
-    def moments(self, known: Callable[[int], sp.Expr] | None = None) -> tuple[sp.Expr, Step]:
-        """`known` gives each moment in the parameters alone, where the roots drop out."""
-        variable, quantity = self.balance.variable, self.balance.wording.quantity
-        first = known(1) if known else self._moment(1)
+    def moments(self, first: sp.Expr | None = None, variance: sp.Expr | None = None) -> tuple[sp.Expr, Step]:
+        """The mean and the variance may be given in the parameters alone, where the roots drop out."""
+        variable, quantity, known = self.balance.variable, self.balance.wording.quantity, first is not None
+        first = self._moment(1) if first is None else first
         named = any(
             m.over is not None or not m.rate.free_symbols <= self.working.domain.parameters
             for modes in self.modes.values()
@@ -93,11 +93,10 @@ class MeasureSteps:
         self.working.result(f"{quantity}.mean", sides[0], mean)
         self.facts = [mean, *self.facts]
         sides = [Variance(variable), Terms(self.expectation(lambda x: x**2), -(Mean(variable) ** 2))]
-        value = self.balance.layout.cases.algebra.tidy(known(2) - first**2) if known else None
-        variance = self._worked_out(
-            "variance", "In the same way the variance is", sides, value, self.balance.gives("var", "std")
+        step = self._worked_out(
+            "variance", "In the same way the variance is", sides, variance, self.balance.gives("var", "std")
         )
-        self.working.result(f"{quantity}.var", sides[0], variance)
+        self.working.result(f"{quantity}.var", sides[0], step)
         self.facts = self.facts[1:]
         return first, mean
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.nodes import Factors, Prime, SumOverRoots, Terms, plain
+from lcderive.algebra.nodes import Factors, Prime, SumOverRoots, Terms
+from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.real_form import real_part
-from lcderive.algebra.writing import write_polynomial
+from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.flows import Flow, crossing_equation
@@ -17,18 +18,24 @@ from lcderive.proof.checker import Multiple
 from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Detail, Step
+from lcderive.proof.warrants.operators import Applies
+from lcderive.proof.warrants.solving import Characteristic
 from lcderive.proof.working import Working
 
-MOST_DERIVATIVES_SHOWN = 4
+MOST_DERIVATIVES_SHOWN, MOST_DERIVATIVES_TAKEN = 4, 6
 MOST_TERMS_WRITTEN_OUT = 3
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """`derivatives[j]` is the crossing equation differentiated j times."""
+    """`derivatives[j]` is the crossing equation differentiated j times. `polynomial` states p(r).
+
+    At a high order no derivative is written out, and there is no `ode` but the polynomial.
+    """
 
     derivatives: list[Step]
-    ode: Step
+    ode: Step | None
+    polynomial: Step
     tails: list[Step]
 
 
@@ -45,15 +52,54 @@ class OdeSteps:
         short = all(sp.count_ops(law.tail(LEVEL)) < 16 for law in self.laws)
         self.written_out = len(with_tails) <= MOST_TERMS_WRITTEN_OUT and len(self.weights) <= 4 and short
 
-    def write(self) -> Reduction:
-        derivatives = [self._tails_put_in() if self.written_out and self.laws else self.balance.equations[self.region]]
+    def write(self, name: str) -> Reduction:
+        """`name` is that of the characteristic polynomial."""
+        function, source = (
+            sp.Function(name)(self.working.declare(self.operator.variable)),
+            self.balance.equations[self.region],
+        )
+        if len(self.weights) > MOST_DERIVATIVES_TAKEN + 1:
+            return Reduction([source], None, self._at_once(function, source), self.tails)
+        derivatives = [self._tails_put_in() if self.written_out and self.laws else source]
         for order in range(1, len(self.weights)):
             if len(self.weights) > MOST_DERIVATIVES_SHOWN + 1:
                 with self.working.substeps():
                     derivatives.append(self._derivative(order, derivatives[-1]))
             else:
                 derivatives.append(self._derivative(order, derivatives[-1]))
-        return Reduction(derivatives, self._combination(derivatives), self.tails)
+        ode, r = self._combination(derivatives), self.operator.variable
+        if self.operator.order == 0:
+            return Reduction(derivatives, ode, ode, self.tails)
+        polynomial = self.working.step(
+            Characteristic(ode, self.region.density(LEVEL)),
+            "characteristic polynomial",
+            say("The function {} solves {} exactly when {} is a root of", sp.exp(r * LEVEL), ode, r),
+            equation(function, self.operator.by_falling_powers(self.operator.polynomial)),
+            uses=[ode],
+            detail=Detail.BRIEF,
+        )
+        return Reduction(derivatives, ode, polynomial, self.tails)
+
+    def _at_once(self, function: sp.Expr, source: Step) -> Step:
+        operator, write = self.operator, self.algebra.write
+        factors = [write(1 / operator.lead), *(write(f) for f, times in operator.killer_factors for _ in range(times))]
+        text = say(
+            "{} Apply it to {}. Each derivative of an integral gives, by Leibniz's rule, its integrand at the limit "
+            "and a new integral of the derivative; the new integrals cancel, and so does every term without {}. What "
+            "is left is a differential equation of order {}, {}, whose characteristic polynomial is",
+            self._what_it_kills(), source, self._f, operator.order,
+            equation(Factors(function.func(self.symbol), self.region.density(LEVEL)), 0),
+        )  # fmt: skip
+        return self.working.step(
+            Applies(source, tuple(factors), self.region.density(LEVEL)),
+            "differential equation",
+            text,
+            equation(
+                function, shortest(operator.by_falling_powers(operator.polynomial), operator.compact_polynomial())
+            ),
+            uses=[source, *self.tails],
+            detail=Detail.BRIEF,
+        )
 
     def _tails_put_in(self) -> Step:
         source = self.balance.equations[self.region]
@@ -89,14 +135,17 @@ class OdeSteps:
 
     def _tail_derivative(self, law: Law, order: int) -> sp.Expr:
         derivative = differentiate(law.tail(LEVEL), LEVEL, order)
-        return (
-            derivative
-            if not order or derivative.has(SumOverRoots)
-            else real_part(self.algebra.read(derivative), self.algebra)
-        )
+        if not order or derivative.has(SumOverRoots):
+            return derivative
+        return shortest(real_part(self.algebra.read(derivative), self.algebra), derivative)
 
     def _at_zero(self, law: Law, order: int) -> sp.Expr:
-        return self.algebra.write(self.operator.tail_derivatives(law, len(self.weights))[order])
+        value = self.algebra.write(self.operator.tail_derivatives(law, len(self.weights))[order])
+        return (
+            value
+            if value.is_number
+            else shortest(value, substitute(self._tail_derivative(law, order), {LEVEL: sp.S.Zero}))
+        )
 
     def _differentiated(self, order: int) -> sp.Eq:
         return crossing_equation(self.flows, lambda flow: Terms(*self._terms(flow, order)))
@@ -126,10 +175,8 @@ class OdeSteps:
 
     def _combination(self, derivatives: list[Step]) -> Step:
         operator, algebra = self.operator, self.algebra
-        rises = any(flow.kind == "drift" and flow.upward for flow in self.flows)
-        lead = (operator.killer * operator.symbol).leading(operator.index) * (-1 if rises else 1)
         multiples = [
-            Multiple(step, algebra.write(weight / lead))
+            Multiple(step, algebra.write(weight / operator.lead))
             for step, weight in zip(derivatives, self.weights, strict=True)
             if weight
         ]
@@ -144,48 +191,44 @@ class OdeSteps:
             detail=Detail.BRIEF,
         )
 
+    def _what_it_kills(self) -> Prose:
+        operator = self.operator
+
+        def in_d(polynomial: Ratio) -> sp.Expr:
+            return operator.by_falling_powers(polynomial).xreplace({operator.variable: self.symbol})
+
+        killer = Factors(*(in_d(factor) ** times for factor, times in operator.killer_factors))
+        multiplied = 2 < len(self.weights) <= MOST_DERIVATIVES_SHOWN + 1 and operator.killer_factors != [
+            (operator.killer, 1)
+        ]
+        shown = equation(killer, in_d(operator.killer)) if multiplied else killer
+        killed = list(dict.fromkeys(self.balance.tail(flow.law, flow.distance) for flow in self.flows if flow.law))
+        constant = any((flow.law is None and flow.kind != "drift") or flow.ceiling is not None for flow in self.flows)
+        targets = listed([*killed[:4], *["the other tails"] * (len(killed) > 4), *["constants"] * constant])
+        return say(
+            "With {} for the derivative in {}, the operator {} sends {} to zero.", self.symbol, LEVEL, shown, targets
+        )
+
     def _why_it_cancels(self, derivatives: list[Step]) -> Prose:
-        operator, algebra = self.operator, self.algebra
         if len(self.weights) == 1:
             return say("Nothing balances the drift here, so")
-
-        def in_d(polynomial: sp.Expr) -> sp.Expr:
-            return polynomial.xreplace({operator.variable: self.symbol})
-
-        factors = (
-            in_d(write_polynomial(f, operator.index, algebra.signs)) ** times for f, times in operator.killer_factors
-        )
-        killer = Factors(*factors)
-        expanded = in_d(write_polynomial(operator.killer, operator.index, algebra.signs))
-        short = len(self.weights) <= MOST_DERIVATIVES_SHOWN + 1
-        shown = equation(killer, expanded) if short and plain(killer) != expanded else killer
-        killed = list(dict.fromkeys(self.balance.tail(flow.law, flow.distance) for flow in self.flows if flow.law))
-        constants = ["constants"] if any(flow.law is None and flow.kind != "drift" for flow in self.flows) else []
-        pairs = [
-            (step, algebra.write(weight)) for step, weight in zip(derivatives, self.weights, strict=True) if weight
-        ][::-1]
+        pairs = [(step, self.algebra.write(w)) for step, w in zip(derivatives, self.weights, strict=True) if w][::-1]
         if len(pairs) == 1:
-            recipe = say("So {} has no integral left. It is", pairs[0][0])
-        elif short:
-            parts = [say("{}", step) if weight == 1 else say("{} times {}", weight, step) for step, weight in pairs]
+            return say("No integral is left in {}, which is", pairs[0][0])
+        if len(self.weights) > MOST_DERIVATIVES_SHOWN + 1 or any(weight.is_Add for _, weight in pairs):
             recipe = say(
-                "So add {}: every integral cancels, and so does every term without {}, leaving", listed(parts), self._f
+                "combine {} and its first {} derivatives as this operator says", derivatives[0], len(self.weights) - 1
             )
         else:
             recipe = say(
-                "So differentiate {} up to {} times, and combine the results as this operator says: every integral "
-                "cancels, and so does every term without {}, leaving",
-                derivatives[0], len(self.weights) - 1, self._f,
-            )  # fmt: skip
-        targets = listed([*killed[:4], *["the other tails"] * (len(killed) > 4), *constants])
-        return say(
-            "With {} for the derivative in {}, the operator {} sends {} to zero. {}",
-            self.symbol,
-            LEVEL,
-            shown,
-            targets,
-            recipe,
+                "add {}", listed([say("{}", step) if w == 1 else say("{} times {}", w, step) for step, w in pairs])
+            )
+        cancelled = (
+            "the integrals cancel, and so does every term"
+            if any(f.ends for f in self.flows)
+            else "every term cancels that is"
         )
+        return say("{} So {}: {} without {}, leaving", self._what_it_kills(), recipe, cancelled, self._f)
 
     @property
     def _f(self) -> sp.Symbol:

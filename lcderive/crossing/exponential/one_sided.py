@@ -74,6 +74,10 @@ class OneSided(Route):
             if flow.kind != "drift" and not flow.ends
         )
         self.transform = forcing / operator.symbol
+        # Where the atom jumps as the page does, adding a constant makes the numerator Q and changes no residue.
+        share = forcing / jumps if (jumps := algebra.ratio(self.region.decay) - operator.symbol) else forcing
+        self.jumps_alike = not share.involves(operator.index)
+        self.with_residues = self.transform + share if self.jumps_alike else self.transform
         self.resting = algebra.ring.total(shares[rest.mass] for rest in layout.rests)
         own = [factor for factor, _ in operator.factors] + [algebra.ratio(operator.variable)] * (not self.unbounded)
         self._conditions = distinct_roots(operator, [own, [factor for factor, _ in operator.killer_factors]])
@@ -92,7 +96,9 @@ class OneSided(Route):
         return [
             (
                 roots,
-                ModeSum(tuple(residue_modes(self.transform * scale, roots, times, self.algebra, name)), self.anchor),
+                ModeSum(
+                    tuple(residue_modes(self.with_residues * scale, roots, times, self.algebra, name)), self.anchor
+                ),
             )
             for roots, times in self.operator.roots
         ]

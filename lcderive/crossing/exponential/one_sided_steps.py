@@ -4,24 +4,28 @@ from dataclasses import replace
 
 import sympy as sp
 
+from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import put_back
 from lcderive.crossing.exponential.measure_steps import MeasureSteps
 from lcderive.crossing.exponential.ode_steps import OdeSteps
 from lcderive.crossing.exponential.one_sided import OneSided
-from lcderive.crossing.exponential.root_steps import RootSteps, on_one_side, why_modes
+from lcderive.crossing.exponential.root_steps import RootSteps, general_solution, on_one_side, why_modes
 from lcderive.crossing.route import Answer
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.checker import Multiple
 from lcderive.proof.prose import say
 from lcderive.proof.statements import Chain, equation
 from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.solving import Solves
+from lcderive.proof.warrants.operators import ByTransform
+from lcderive.proof.warrants.solving import Restates, Solves
 from lcderive.proof.working import Working
 
-MOST_VALUES_LISTED = 4
+MOST_EQUATIONS_LISTED = 3
+LONG = 16
 
 
 class OneSidedSteps:
@@ -41,16 +45,45 @@ class OneSidedSteps:
         masses = self._normalise(shape)
         result = self._result(shape, masses)
         self.facts = [result, *self.facts]
-        put_back(self.working, self.balance, self.facts)
+        put_back(self.working, self.balance, self.facts, None if self.reduction.ode else self.route.anchor)
         self.measures = measures = MeasureSteps(
-            self.working, self.balance, {self.region: self.modes}, self.facts, self._tidy
+            self.working, self.balance, {self.region: self.modes}, [*self.facts, *self.balance.stability], self._tidy
         )
         self.working.section("Distribution function and moments")
         measures.distribution_function()
-        law = self.route.law() if self.route.unbounded else None
-        mean = measures.moments(law and (lambda order: law.moment(sp.Integer(order))))
-        measures.transform(law and law.lst)
-        return Answer(result, dict.fromkeys(self.route.shares, masses), mean, tuple(self.facts))
+        unbounded = self.route.unbounded
+        mean = measures.moments(*self._moments()) if unbounded else measures.moments()
+        measures.transform(self._transform if unbounded else None)
+        return Answer(result, dict.fromkeys(self.route.shares, masses), mean, tuple(measures.facts))
+
+    def _moments(self) -> tuple[sp.Expr, sp.Expr]:
+        """The mean and the variance, through the load and the moments of the jumps where that is shorter."""
+        route, law, region = self.route, self.route.law(), self.region
+        if not (route.jumps_alike and self.balance.load and len(route.shares) == 1 and route.layout.rests):
+            return law.mean, law.var
+        spare = route.outward * region.decay * (1 - self.balance.load[0])
+        second, third = (
+            sp.Add(*(jump.rate * jump.size.moment(k) for jump in region.jumps if jump.size)) for k in (2, 3)
+        )
+        if route.resting != 1 or not self.algebra.is_zero(route.scale_value - 1 + self.balance.load[1]):
+            return law.mean, law.var
+        height = Quotient(sp.factor_terms(second / 2), spare)
+        mean = Terms(route.anchor, height if route.outward > 0 else -height)
+        variance = Terms(height**2, Quotient(sp.factor_terms(third / 3), spare))
+        return tuple(
+            shortest(own, other) if sp.count_ops(own) > LONG else own
+            for own, other in ((law.mean, mean), (law.var, variance))
+        )
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        route, operator = self.route, self.operator
+        top = self.algebra.write((route.resting + route.transform * route.outward) * operator.polynomial)
+        named = Quotient(route.scale * top.xreplace({operator.variable: s}), self.solved.function(s))
+        return (
+            shortest(route.law().lst(s), Factors(sp.exp(-s * route.anchor), named))
+            if operator.order > 1
+            else route.law().lst(s)
+        )
 
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
         return self.algebra.tidy(expression) if self.explicit else expression
@@ -63,15 +96,16 @@ class OneSidedSteps:
         working.section("The differential equation")
         self.reduction = OdeSteps(
             working, self.balance, operator, working.names.symbol("D", "partial", commutative=True)
-        ).write()
-        working.section("The characteristic roots")
-        self.solved = RootSteps(working, operator).write(self.reduction.ode, working.names.fresh("p", "chi"))
+        ).write(working.names.fresh("p", "chi"))
+        if not self.explicit:
+            working.section("The characteristic roots")
+        self.solved = RootSteps(working, operator).write(self.reduction.polynomial)
         self.facts += self.solved.facts
         if self.route.unbounded:
             self.facts.append(self._all_roots_decay())
         working.section("The constants")
-        general = self._general_solution()
-        return self._constants(general, self._initial_values())
+        self.general = self._general_solution()
+        return self._constants(self._initial_values() if self.reduction.ode else None)
 
     def _shares(self) -> Step | None:
         scale, *others = self.route.shares
@@ -117,7 +151,7 @@ class OneSidedSteps:
     def _residue(self, mode: Mode) -> sp.Expr:
         if any(times > 1 for _, times in self.operator.roots):
             return mode.weight
-        top = self.algebra.write(self.route.transform * self.operator.polynomial)
+        top = self.algebra.write(self.route.with_residues * self.operator.polynomial)
         return Quotient(top * self.route.scale / self.outside, Prime(self.solved.function(mode.variable)))
 
     def _general_solution(self) -> Step:
@@ -128,14 +162,9 @@ class OneSidedSteps:
         self.shown = Factors(self.outside, named.shown(LEVEL))
         text = why_modes(self.operator)
         if self.outside != 1:
-            text = say("{} The equation is linear, so we take out the factor {}:", text + ".", self.outside)
-        return self.working.step(
-            Solves((self.reduction.ode,)),
-            "general solution",
-            text if self.outside != 1 else text + ":",
-            on(equation(self.density, self.shown), self.region),
-            uses=[self.reduction.ode, *self.facts],
-        )
+            text += say(", with the factor {} taken out because the equation is linear,", self.outside)
+        statement = on(equation(self.density, self.shown), self.region)
+        return general_solution(self.working, text, statement, self.reduction.ode, self.facts)
 
     def _initial_values(self) -> Step:
         working, anchor, equations = self.working, self.route.anchor, self.reduction.derivatives
@@ -152,42 +181,57 @@ class OneSidedSteps:
                 found.append(working.follows("an initial value", text, statements[-1], multiples=multiples, uses=uses))
         sources = say("{}", equations[0]) if len(found) == 1 else say("{} and its derivatives", equations[0])
         text = say("Let {} tend to {} in {}. The integrals vanish, which leaves", LEVEL, anchor, sources)
-        detail = Detail.NORMAL if len(found) <= MOST_VALUES_LISTED else Detail.FULL
-        return working.follows("initial values", text, *statements, detail=detail)
+        return working.follows("initial values", text, *statements)
 
-    def _constants(self, general: Step, initial: Step) -> Step:
-        count = self.operator.order
-        if any(mode.over is not None for mode in self.bare):
+    def _constants(self, initial: Step | None) -> Step:
+        count, source, general = self.operator.order, self.reduction.derivatives[0], self.general
+        solved, uses = initial or source, [general, self.shares, *self.facts, *self.reduction.tails]
+        if initial is None or any(mode.over is not None for mode in self.bare):
             text = say(
-                "The values of {} and of its first {} derivatives at {}, which {} gives, are {} linear equations for the "
-                "constants. Their solution is the partial fraction expansion of a ratio of polynomials:",
-                sp.Symbol(self.region.density.name), count - 1, self.route.anchor, self.reduction.derivatives[0], count,
+                "Putting {} into {} gives {} linear equations for the constants. They say that the constants are "
+                "the coefficients in the partial fractions of a ratio whose denominator is {}:",
+                general, solved, count, self.solved.function(self.operator.variable),
             )  # fmt: skip
-        elif count == 1:
-            text = say("With {}, this gives", general)
+        elif 1 < count <= MOST_EQUATIONS_LISTED:
+            solved, text = self._linear_equations(initial), say("Their solution is")
+            uses = self.facts
         else:
-            text = say("With {}, these are {} linear equations for the constants. Their solution is", general, count)
+            text = say(
+                "With {}, this gives" if count == 1 else "With {}, these are linear equations. Their solution is",
+                general,
+            )
         statements = [equation(constant, value) for constant, value in self.constants.items()]
-        step = self.working.step(
-            Solves((initial,)),
-            "constants",
+        warrant = Solves((solved,)) if initial else ByTransform((source,), LEVEL, self.route.anchor)
+        step = self.working.step(warrant, "constants", text, *statements, uses=[solved, *uses], detail=Detail.BRIEF)
+        self.facts.append(step)
+        return step
+
+    def _linear_equations(self, initial: Step) -> Step:
+        statements, shape = [], self.modes.mapped(lambda weight: weight / self.outside).at(LEVEL)
+        for order, stated in enumerate(initial.statements):
+            at_anchor = sp.expand(substitute(differentiate(shape, LEVEL, order), {LEVEL: self.route.anchor}))
+            left = Terms(*(Factors(sp.factor(at_anchor.coeff(constant)), constant) for constant in self.constants))
+            statements.append(equation(left, stated.rhs / self.outside))
+        text = say("Put {} into these:", self.general)
+        return self.working.step(
+            Restates(initial, 1 / self.outside),
+            "equations for the constants",
             text,
             *statements,
-            uses=[initial, general, *self.facts],
-            detail=Detail.BRIEF,
+            uses=[self.general, initial],
         )
-        self.facts.append(step)
-        self.general = general
-        return step
 
     def _normalise(self, constants: Step) -> Step:
         route, working, region, scale = self.route, self.working, self.region, self.route.scale
         integral = sp.Integral(self.density, (LEVEL, region.low, region.high))
+        load = self.balance.load
         if self.explicit:
             self.modes = self.modes.with_values(self.constants)
         by_terms = self.modes.mapped(lambda weight: weight / self.outside).integral(region.low, region.high)
         if route.unbounded:
             area = self.algebra.write(route.spread * self.algebra.ratio(scale))
+            if load and self.algebra.is_zero(area - scale * load[1] / (1 - load[1])):
+                area = Quotient(load[0] * scale, 1 - load[0])
             summed = any(mode.over is not None for mode in self.bare)
             sides = [integral, *([] if self.explicit or (summed and len(self.bare) > 1) else [by_terms]), area]
         else:
@@ -197,7 +241,7 @@ class OneSidedSteps:
             "the mass of the density",
             say("It remains to find {}. Integrate {} term by term{}:", scale, self.general, how),
             Chain(*sides),
-            uses=[self.general, *self.facts],
+            uses=[self.general, *self.facts, *self.balance.stability],
         )
         if route.unbounded:
             values = [route.mass(unknown) for unknown in route.shares]
@@ -205,7 +249,6 @@ class OneSidedSteps:
             values = [1 / self._tidy(self.algebra.write(route.resting) + by_terms)]
             values += [self.algebra.write(share) * scale for share in list(route.shares.values())[1:]]
         statements = [equation(unknown, value) for unknown, value in zip(route.shares, values, strict=True)]
-        load = self.balance.load
         if load and self.algebra.is_zero(values[0] - 1 + load[1]):
             statements[0] = Chain(scale, Terms(1, -load[0]), Terms(1, -load[1]) if load[1].free_symbols else values[0])
         self.scale_value = values[0]

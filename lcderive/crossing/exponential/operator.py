@@ -10,12 +10,12 @@ from itertools import combinations
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Prime
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.polynomials import discriminant, irreducible_factors, monic, series_at_infinity
 from lcderive.algebra.radicals import Roots, name_roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.crossing.flows import Flow, flows_across
-from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.layout import RISES, Layout, Region
 from lcderive.model.laws import Law
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.solution import NeedsValues
@@ -118,6 +118,24 @@ class Operator:
         density = self.region.density(LEVEL)
         coefficients = self.polynomial.coefficients(self.index)
         return [(self.algebra.write(c), Prime(density, k)) for k, c in enumerate(coefficients) if c][::-1]
+
+    @property
+    def lead(self) -> Ratio:
+        """What Q(D) turns the left side less the right side of the crossing equation into, over p(D) f."""
+        return (self.killer * self.symbol).leading(self.index) * (-1 if self.region.motion == RISES else 1)
+
+    def by_falling_powers(self, polynomial: Ratio) -> sp.Expr:
+        coefficients = enumerate(polynomial.coefficients(self.index))
+        return Terms(*[Factors(self.algebra.write(c), self.variable**k) for k, c in coefficients if c][::-1])
+
+    def compact_polynomial(self) -> sp.Expr:
+        """p(r) as a few products over r, which at a high order is far shorter than its coefficients."""
+        algebra, r = self.algebra, self.algebra.ratio(self.variable)
+        own = [flow for flow in self.flows if flow.reaches_x]
+        scale = self.killer / (self.killer * self.symbol).leading(self.index)
+        parts = [algebra.ratio(self.region.decay) * r - algebra.ratio(sp.Add(*(flow.rate for flow in own)))]
+        parts += [(1 - self.transform(flow) * r) * algebra.ratio(flow.rate) for flow in own]
+        return Quotient(Terms(*(algebra.write(scale * part) for part in parts)), self.variable)
 
     def has_interlacing_roots(self) -> bool:
         """Whether Ψ is a constant less a sum of w/(r - a) with w ≥ 0, and so has a zero between each two poles."""

@@ -1,4 +1,4 @@
-"""The characteristic polynomial of a differential equation, and its roots with the working shown."""
+"""The roots of a characteristic polynomial, with the working shown."""
 
 from dataclasses import dataclass, field
 
@@ -8,11 +8,11 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.radicals import Roots, cube_root_sign, depressed, third_of_angle
 from lcderive.algebra.ratio import Ratio
 from lcderive.crossing.exponential.operator import Operator
-from lcderive.model.symbols import LEVEL
+from lcderive.proof.checker import Theorem
 from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.statements import Chain, Where, equation, greater, less
 from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.solving import Characteristic, Solves
+from lcderive.proof.warrants.solving import Solves
 from lcderive.proof.working import Working
 
 MOST_TERMS_SHOWN = 14
@@ -32,21 +32,11 @@ class Solved:
 class RootSteps:
     def __init__(self, working: Working, operator: Operator) -> None:
         self.working, self.operator = working, operator
-        self.algebra, self.r = operator.algebra, working.declare(operator.variable)
+        self.algebra, self.r = operator.algebra, operator.variable
 
-    def write(self, ode: Step, name: str) -> Solved:
-        operator, working, r = self.operator, self.working, self.r
-        function = sp.Function(name)
-        coefficients = operator.polynomial.coefficients(operator.index)
-        polynomial = working.step(
-            Characteristic(ode, operator.region.density(LEVEL)),
-            "characteristic polynomial",
-            say("The function {} solves {} exactly when {} is a root of", sp.exp(r * LEVEL), ode, r),
-            equation(function(r), self._falling(coefficients, r)),
-            uses=[ode],
-            detail=Detail.BRIEF,
-        )
-        self.solved = solved = Solved(function, polynomial, [polynomial])
+    def write(self, polynomial: Step) -> Solved:
+        operator = self.operator
+        self.solved = solved = Solved(polynomial.statements[0].lhs.func, polynomial, [polynomial])
         whole = [times for _, times in operator.roots] == [1]
         if not whole:
             self._factorise()
@@ -59,11 +49,8 @@ class RootSteps:
                 _Cubic(self, roots).write()
         return solved
 
-    def _falling(self, coefficients: list[Ratio], variable: sp.Expr) -> sp.Expr:
-        return Terms(*[Factors(self.algebra.write(c), variable**k) for k, c in enumerate(coefficients) if c][::-1])
-
     def shown(self, roots: Roots) -> sp.Expr:
-        return self._falling(roots.factor.coefficients(self.operator.index), self.r)
+        return self.operator.by_falling_powers(roots.factor)
 
     def _factorise(self) -> None:
         found = self.operator.roots
@@ -82,6 +69,14 @@ class RootSteps:
     def _summed(self, roots: Roots, whole: bool) -> None:
         if whole:
             self.solved.names[roots.polynomial] = self.solved.function(self.r)
+            text = (
+                f"It does not factor, and at degree {self.operator.order} its roots are all different and have no "
+                "readable form in radicals. So the answer will be a sum over them; their values can be had to any "
+                "number of digits."
+            )
+            self.working.theorem(
+                "an irreducible polynomial has simple roots", "roots", text, uses=[self.solved.polynomial]
+            )
             return
         name = self.working.names.function("q", "w")(self.r)
         text = "One factor has no roots in readable radicals. Call it"
@@ -98,7 +93,6 @@ class RootSteps:
             return working.follows(
                 "sign of the discriminant", f"It is {word}{reason}, so {meaning}:", relation(name, 0), uses=uses
             )
-        working.domain = working.domain.given(relation(value, 0))
         if self.operator.has_interlacing_roots():
             text = (
                 "Every tail here is a sum of plain exponentials with positive weights. So the polynomial changes sign "
@@ -146,7 +140,7 @@ class RootSteps:
         with working.substeps():
             sought = working.given("roots", "We seek roots for which", equation(self.shown(roots), product))
         step = working.step(Solves((sought,)), "roots", text, *statements, uses=[found, sign], detail=Detail.BRIEF)
-        self.solved.facts += [found, step]
+        self.solved.facts += [found, sign, step]
 
 
 def pair_of(alpha: sp.Expr, beta: sp.Expr) -> Prose:
@@ -313,14 +307,20 @@ def on_one_side(roots: Roots, side: int, solved: Solved) -> list[sp.Basic]:
     return [relation(part, 0) for part in (*roots.reals, *(alpha for alpha, _ in roots.pairs))]
 
 
-def why_modes(operator: Operator) -> Prose:
+def why_modes(operator: Operator, kept: bool = False) -> Prose:
     """Why the general solution has its form; the sentence is left open."""
     found = operator.roots
-    reasons = ["Each root gives an exponential" if operator.order > 1 else "The root gives an exponential"]
+    reasons = [f"{'Each' if operator.order > 1 else 'The'} root{' that is kept' * kept} gives an exponential"]
     if any(roots.pairs for roots, _ in found):
         reasons.append("a conjugate pair gives a damped cosine and sine")
     if any(times > 1 for _, times in found):
         reasons.append("a repeated root gives it again times powers of the distance")
     real = " (conjugate roots have conjugate constants, so a sum over roots is real)"
     summed = any(roots.form == "summed" for roots, _ in found)
-    return say("{}{}, so the general solution is", listed(reasons), real * summed)
+    return say("{}{}. So the general solution is", "; ".join(reasons), real * summed)
+
+
+def general_solution(working: Working, text: Prose, statement: sp.Basic, ode: Step | None, facts: list[Step]) -> Step:
+    """It is put into the differential equation, where that is written out."""
+    warrant = Theorem("the solutions of a linear ODE") if ode is None else Solves((ode,))
+    return working.step(warrant, "general solution", text, statement, uses=[ode, *facts])

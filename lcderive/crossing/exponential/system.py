@@ -31,7 +31,9 @@ class Unknown:
     summed: Mode | None = None
 
     def times(self, coefficient: sp.Expr) -> sp.Expr:
-        product = Factors(coefficient, self.name)
+        product = (
+            coefficient * self.name if sp.count_ops(sp.numer(coefficient)) < 3 else Factors(coefficient, self.name)
+        )
         return product if self.summed is None else self.summed.summed(product)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
-from lcderive.proof.checker import Follows, Multiple, as_premises, assuming, judge_relation
+from lcderive.proof.checker import Follows, Multiple, as_premises, assuming, judge_relation, weakest
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Finding, Step, Verdict, Warrant
 
@@ -52,3 +52,20 @@ class Coefficients(Warrant):
         multiples = tuple(Multiple(step, shape, statement=place) for place, shape in enumerate(self.shapes))
         others = tuple(used for used in step.uses if used is not self.source)
         return Follows(multiples).judge(replace(step, statements=self.source.statements, uses=others), domain)
+
+
+@dataclass(frozen=True)
+class Restates(Warrant):
+    """Each statement is the one in the same place of `source`, times `factor`."""
+
+    source: Step
+    factor: sp.Expr | int = 1
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        others = tuple(used for used in step.uses if used is not self.source)
+        return weakest(
+            Follows((Multiple(self.source, self.factor, statement=place),)).judge(
+                replace(step, statements=(statement,), uses=others), domain
+            )
+            for place, statement in enumerate(step.statements)
+        )
