@@ -68,13 +68,13 @@ def command(
 
     The file of -o may be a document, or .png or .svg for the figures alone.
     """
-    from lcderive.api.simulation import DEFAULT_EVENTS, simulate
+    from lcderive.api.simulation import DEFAULT_EVENTS, simulation
 
     options.protect_sources(output, [model])
     events = events or DEFAULT_EVENTS
     with _progress(events) as progress:
-        simulation = simulate(model, values, events=events, seed=seed, customers=customers, progress=progress)
+        run = simulation(model, values, events=events, seed=seed, customers=customers, progress=progress)
     if output:
-        simulation.save(output, format)
+        run.save(output, format)
     else:
-        options.deliver(simulation.render(format or "text"), None)
+        options.deliver(run.render(format or "text"), None)

@@ -76,7 +76,7 @@ class CountTally:
             Figure("The share of time with each number present.", probabilities),
             comparison_table("Long-run averages.", rows),
             Table(
-                "Crossings of the cut between n and n + 1. Up and down take turns, so their counts differ by at most 1.",
+                "Crossings of the cut from n to n + 1. Up and down take turns, so their counts differ by at most 1.",
                 (COUNT, "Up", "Down", "Rate"),
                 cuts,
             ),

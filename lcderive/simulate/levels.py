@@ -16,7 +16,7 @@ from lcderive.proof.prose import say
 from lcderive.simulate.batches import Batches, Settings
 from lcderive.simulate.report import Report, Row, as_float, attempt, batch_method, comparison_table, with_errors
 from lcderive.simulate.tallies import Tally
-from lcderive.simulate.walks import Trace, Walk
+from lcderive.simulate.walks import Walk
 
 SHOWN_STRETCHES = 36
 CURVE_POINTS = 90
@@ -177,8 +177,8 @@ class LevelRun:
         return Figure(f"The rate at which {'the drift crosses' if moves else 'jumps cross'} each level.", draw)
 
     def _path_figure(self) -> Figure:
-        return Figure(f"A piece of the path of the {self.subject.words}.", lambda: self._path_plot(self.pilot))
+        def draw() -> Plot:
+            times, levels, _ = drawn(self.walk, self.pilot, max(len(self.pilot.starts) - SHOWN_STRETCHES, 0))
+            return Plot([Series(times, levels)], "time", self.subject.words)
 
-    def _path_plot(self, trace: Trace) -> Plot:
-        times, levels, _ = self.walk.curve(trace, max(len(trace.starts) - SHOWN_STRETCHES, 0), len(trace.starts))
-        return Plot([Series(times.tolist(), levels.tolist())], "time", self.subject.words)
+        return Figure(f"A piece of the path of the {self.subject.words}.", draw)

@@ -64,17 +64,14 @@ class Walk:
         restart = self.zones.restart
         self._restart = draws_from(restart, random) if isinstance(restart, Law) else None
         self._landing = path.lines.index(path.landing) if path.landing else None
-        self._level, self._line = min(self.zones.borders, default=0.0), self._landing
-        first = self.zones.zones[0]
-        if (
-            self._level == first.low
-            and first.speed(DOWN) == 0
-            and not (self._at_borders[first.low].rates or path.lines)
-        ):
-            self._level += min(1.0, (first.high - first.low) / 2) * (first.heading != STILL)
-        elif self._level == first.low and first.heading > 0 and first.speed(DOWN) == 0 and not path.lines:
-            # A path that starts exactly where its growth is 0 might never leave.
-            self._level += min(1.0, (first.high - first.low) / 2)
+        self._level, self._line = self._start(), self._landing
+
+    def _start(self) -> float:
+        """Not on a level at which the drift only slows to nothing, as the path might never leave it."""
+        lowest = min(self.zones.borders, default=0.0)
+        zone = next(zone for zone in self.zones.zones if zone.high > lowest or zone is self.zones.zones[-1])
+        slows = zone.low == lowest and zone.heading != STILL and zone.speed(DOWN) == 0 and not zone.arrives
+        return lowest + min(1.0, (zone.high - lowest) / 2) if slows and self._landing is None else lowest
 
     @staticmethod
     def _key(level: float) -> float:
@@ -104,9 +101,8 @@ class Walk:
             reached = land(level)
             if abs(reached) < 1e-9 and abs(level) < 1e-6:
                 return reached
-            if level in self._at_borders or self.zones.at(level).heading == STILL:
-                if len(self._known) < MOST_REMEMBERED:
-                    return self._known.setdefault(self._key(reached), reached)
+            if len(self._known) < MOST_REMEMBERED and self.zones.at(level).heading == STILL:
+                return self._known.setdefault(self._key(reached), reached)
             return self._known.get(self._key(reached), reached)
 
         return snapped

@@ -225,7 +225,7 @@ def _written(found: Estimate) -> sp.Expr:
 
 
 def _inverse(estimates: Estimates, chances: np.ndarray, side: int) -> np.ndarray:
-    """The least levels at which the chance of lying at or below has risen, or that of lying above has fallen, so far."""
+    """The least levels at which P(X ≤ x) has risen to these chances, or for the upper side, P(X > x) has fallen."""
     fine = estimates.fine
     edges = np.unique([*(p.level for p in fine.points), *(end for p in fine.panels for end in (p.low, p.high))])
     at_edges = np.maximum.accumulate(-side * fine.beyond(edges, side)[:, 0])
