@@ -1,15 +1,18 @@
 """Exact values as the text that `eval` prints. Digits that cannot be stood behind are left out, and that is said."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy as sp
 
-from lcderive.algebra.digits import approximate
+from lcderive.algebra.balls import enclose
+from lcderive.algebra.digits import Approximation, approximate, refine
 from lcderive.algebra.nodes import Computed, Root, SumOverRoots
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.writing import write_expression
 
-_UNNAMED = (Computed, Root, SumOverRoots)
+LONGEST_EXACT_FORMULA = 60
+SPARE_DIGITS = 5
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ def answer(value: sp.Expr, digits: int = 15, exact: bool = False) -> Answer:
     if value.has(sp.nan, sp.zoo):
         raise Unsupported("The value is undefined at these values.")
     if not is_number(value):
-        return Answer(write_expression(_with_decimals(value, digits, (Computed,) if exact else _UNNAMED)))
+        return _formula(value, digits, exact)
     if exact and not value.has(Computed):
         return Answer(write_expression(value))
     found = approximate(value, digits)
@@ -47,17 +50,66 @@ def is_number(value: sp.Basic) -> bool:
     return isinstance(value, sp.Expr) and not value.free_symbols and not value.atoms(sp.core.function.AppliedUndef)
 
 
-def _with_decimals(formula: sp.Basic, digits: int, kinds: tuple[type, ...]) -> sp.Basic:
-    """The formula with a decimal for each real constant that holds a node of these kinds."""
-    if not formula.has(*kinds):
-        return formula
+def _formula(value: sp.Expr, digits: int, exact: bool) -> Answer:
+    """A formula in one variable has decimals for its constants, unless it is short as it stands."""
+    text = write_expression(value)
+    if not value.has(Computed) and (exact or len(value.free_symbols) > 1 or len(text) <= LONGEST_EXACT_FORMULA):
+        return Answer(text)
+    found: list[Approximation] = []
+
+    def decimal(constant: sp.Expr) -> sp.Expr:
+        if constant.is_Number or (exact and not constant.has(Computed)):
+            return constant
+        # SymPy multiplies decimals together as it rebuilds the formula, so they are rounded only afterwards.
+        found.append(approximate(constant, digits + SPARE_DIGITS))
+        return sp.Float(found[-1].text, digits + SPARE_DIGITS)
+
+    try:
+        formula = _with_constants(value, decimal)
+    except InputError:  # a constant is complex
+        return Answer(text)
+    if not found:
+        return Answer(text)
+    right = min(digits, *(max(number.digits, 1) for number in found))
+    formula = formula.xreplace({number: sp.Float(str(number), right) for number in formula.atoms(sp.Float)})
+    caveat = f"its constants are rounded to {right} digits"
+    if not all(number.guaranteed for number in found):
+        caveat += ", and their errors are estimated"
+    return Answer(write_expression(formula), caveat + "; --exact keeps them" * (not value.has(Computed)))
+
+
+def _with_constants(formula: sp.Basic, change: Callable[[sp.Expr], sp.Expr]) -> sp.Basic:
+    """Applies a change to each largest part that is a number."""
     if is_number(formula):
-        try:
-            found = approximate(formula, digits)
-        except InputError:  # a complex constant
-            return formula
-        return sp.Float(found.text, max(found.digits, 1))
+        return change(formula)
+    if isinstance(formula, SumOverRoots):
+        return _in_real_form(formula, change)
+    if isinstance(formula, Root) or not formula.args:
+        return formula
     parts = formula.args
     if formula.is_Add or formula.is_Mul:
         parts = (formula.func(*filter(is_number, parts)), *(part for part in parts if not is_number(part)))
-    return formula.func(*(_with_decimals(part, digits, kinds) for part in parts)) if parts else formula
+    return formula.func(*(_with_constants(part, change) for part in parts))
+
+
+def _in_real_form(total: SumOverRoots, decimal: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """A sum of c(r)·g(x)·exp(r·y) over the roots r of a known polynomial, with each conjugate pair made real."""
+    r = total.variable
+    weight, rest = total.term.as_independent(*total.free_symbols, as_Add=False)
+    shape, wave = rest.as_independent(r, as_Add=False)
+    if total.polynomial.free_symbols != {r} or wave.func is not sp.exp or (y := wave.exp / r).has(r):
+        return total
+
+    def part(side: str, of: sp.Expr, root: Root) -> sp.Expr:
+        return decimal(Computed(lambda bits: getattr(enclose(of, {r: enclose(root)}), side)))
+
+    terms = []
+    for index in range(1, sp.degree(total.polynomial, r) + 1):
+        ball = refine(root := Root(total.polynomial, r, index), 64)[0]
+        if not (ball.imag < 0 or total.side * ball.real < 0):
+            size = part("real", weight, root)
+            if ball.imag > 0:
+                angle = part("imag", r, root) * y
+                size = 2 * size * sp.cos(angle) - 2 * part("imag", weight, root) * sp.sin(angle)
+            terms.append(shape * size * sp.exp(part("real", r, root) * y))
+    return sp.Add(*terms)

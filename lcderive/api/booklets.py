@@ -22,10 +22,10 @@ class Booklet:
     doubts: list[tuple[str, str]] = field(default_factory=list)
     errors: list[LcderiveError] = field(default_factory=list)
 
-    def rendered(self, title: str, form: str, detail: Detail) -> str | bytes:
+    def rendered(self, title: str, form: str, detail: str) -> str | bytes:
         if form == "json":
             return json.dumps([json.loads(render(document, form, detail)) for document in self.documents], indent=2)
-        return render_blocks(booklet_blocks(title, self.documents, detail, form in UNFOLDING), form)
+        return render_blocks(booklet_blocks(title, self.documents, Detail[detail.upper()], form in UNFOLDING), form)
 
 
 def write_booklet(sources: Sequence[str], values: Mapping[str, str], request: Request, seconds: float = 0) -> Booklet:

@@ -66,7 +66,7 @@ class ShownStep:
 
 
 def _ordinary(statement: sp.Basic) -> sp.Basic:
-    if isinstance(statement, Where):
+    if isinstance(statement, Where | Approx) and not isinstance(statement.args[0], sp.Expr):
         return _ordinary(statement.args[0])
     if not (isinstance(statement, Chain | Approx) or statement.is_Relational):
         return plain(statement)

@@ -10,7 +10,7 @@ from lcderive import theories
 from lcderive.api.queries import Queries, match_name
 from lcderive.api.solving import in_symbols, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
-from lcderive.api.worked_numbers import add_worked_numbers, results_of
+from lcderive.api.worked_numbers import RULE, add_worked_numbers, results_of
 from lcderive.errors import InputError, Unsupported, suggestion
 from lcderive.model.base import Model
 from lcderive.model.laws import General
@@ -84,9 +84,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
         late.reached = Document(model.title, (*working.assumptions, note), tuple(working.steps))
         raise
     left_out = set(working.steps[:argument]) - kept
-    closing = [
-        step for step in working.steps[argument:] if step.rule == "worked numbers" or not step.ancestors() & left_out
-    ]
+    closing = [step for step in working.steps[argument:] if step.rule == RULE or not step.ancestors() & left_out]
     kept = _with_sources(working, [*kept, *closing])
     steps = tuple(step for step in working.steps if step in kept)
     return Document(model.title, tuple(working.assumptions), steps, tuple(results_of(working, decimals)))

@@ -94,7 +94,7 @@ class Queries:
     def _resolve_strictly(self, node: Node) -> sp.Basic | None:
         root = _root(node)
         if isinstance(root, Name) and not self._is_quantity(node):
-            known = root.name in (*self.names, *CONSTANTS, "e") if node is root else is_function(root.name)
+            known = root.name in (*self.names, *CONSTANTS, *VARIABLES) if node is root else is_function(root.name)
             if not known:
                 self.member(self.quantities, root.name)
         return self.resolve(node)

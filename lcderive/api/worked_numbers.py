@@ -4,8 +4,7 @@ Each number comes from solving the model afresh with the values put in, and the 
 formula that the document prints. The two share no working.
 """
 
-from collections.abc import Iterator, Sequence
-from decimal import Decimal
+from collections.abc import Sequence
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -25,6 +24,7 @@ from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Working
 
 HEADING = "Worked numbers"
+RULE = "worked numbers"
 DIGITS_SHOWN = 6
 LARGEST_SHOWN = 9999
 LONGEST_FORMULA = 16
@@ -38,26 +38,27 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries) -
         working.given("values", say("Now take {}.", listed(settings)), detail=Detail.BRIEF)
     solution.explain_numbers(working, numeric.solution)
     working.section(HEADING)
-    statements, used, decimals = [], [], {}
+    statements, used, decimals = {}, [], {}
     for name, (shown_as, step) in working.results.items():
         try:
             value = numeric.value(name)
-            found = list(_statements(shown_as, value))
             if is_number(value):
                 decimals[name] = approximate(value).text
         except Unsupported:
             continue
-        printed = printed_formula(shown_as, step)
-        if found := [
-            statement for statement in found if statement.args[1] != printed and statement not in step.statements
-        ]:
-            statements += found
+        # With no values to put in, the exact results have been stated already.
+        statement = _at_values(shown_as, value) if working.values else _in_decimals(shown_as, value)
+        if statement is not None and statement not in step.statements:
+            statements[shown_as] = statement
             used.append(step)
     if statements:
-        text = "At these values the results are" if working.values else "In decimals, the results are"
+        opening = "At these values" if working.values else "In decimals,"
+        text = f"{opening} the {'results are' if len(statements) > 1 else 'result is'}"
         warrant = Evaluates(working.values, working.implicit)
-        working.step(warrant, "worked numbers", text, *statements, uses=used, detail=Detail.BRIEF)
-    if exhibits := tuple(numeric.solution.exhibits()):
+        working.step(warrant, RULE, text, *statements.values(), uses=used, detail=Detail.BRIEF)
+    if exhibits := () if numeric.moments else tuple(numeric.solution.exhibits()):
+        if working.steps[-1].section != HEADING:
+            working.section("The results in pictures")
         text = "The results are shown below." if len(exhibits) > 1 else "The result is shown below."
         working.given("plot", text, exhibits=exhibits, detail=Detail.BRIEF)
     return decimals
@@ -76,16 +77,26 @@ def printed_formula(shown_as: sp.Basic, step: Step) -> sp.Basic:
     return shown_as
 
 
-def _statements(shown_as: sp.Basic, value: sp.Expr) -> Iterator[sp.Basic]:
-    """The exact value where it is short, and for a number its decimals."""
+def _at_values(shown_as: sp.Basic, value: sp.Expr) -> sp.Basic | None:
+    """The exact value where it is short, and the decimals of a number."""
     small = all(max(abs(number.p), number.q) <= LARGEST_SHOWN for number in value.atoms(sp.Rational))
-    named = not value.has(Computed, Root, SumOverRoots, sp.Piecewise, sp.Sum, sp.Integral, sp.I)
     if not is_number(value):
+        named = not value.has(Computed, Root, SumOverRoots, sp.Piecewise, sp.Sum, sp.Integral, sp.I)
         closed = value.free_symbols <= shown_as.free_symbols and not value.atoms(AppliedUndef)
-        if small and named and closed and sp.count_ops(value) <= LONGEST_FORMULA:
-            yield equation(shown_as, value)
-    elif value.is_infinite or value.is_zero or (small and value.is_Rational):
-        yield equation(shown_as, value)
-    elif (found := approximate(value, DIGITS_SHOWN)).digits:
-        exact = Decimal(found.text).is_zero()
-        yield equation(shown_as, 0) if exact else Approx(shown_as, sp.Float(found.text, found.digits))
+        short = small and named and closed and sp.count_ops(value) <= LONGEST_FORMULA
+        return equation(shown_as, value) if short else None
+    if value.is_infinite or _is_plain(value):
+        return equation(shown_as, value)
+    return _in_decimals(equation(shown_as, value) if small and value.is_Rational else shown_as, value)
+
+
+def _in_decimals(left: sp.Basic, value: sp.Expr) -> sp.Basic | None:
+    if not is_number(value) or value.is_infinite or _is_plain(value):
+        return None
+    found = approximate(value, DIGITS_SHOWN)
+    return None if found.text == "0" else Approx(left, sp.Float(found.text, found.digits))
+
+
+def _is_plain(value: sp.Expr) -> bool:
+    """Whether a reader sees the size of a number at a glance, as that of 9/4 or 3/10."""
+    return bool(value.is_Rational) and abs(value.p) < 10**DIGITS_SHOWN and (100 % value.q == 0 or value.q == 8)

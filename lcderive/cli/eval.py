@@ -9,7 +9,7 @@ from lcderive.cli import options
 from lcderive.cli.tables import as_csv
 from lcderive.errors import InputError, Unsupported
 
-PICTURES = (".png", ".svg", ".pdf")
+FORMS = {".json": "json", ".csv": "csv", ".png": "plot", ".svg": "plot", ".pdf": "plot"}
 
 
 @click.command("eval")
@@ -45,8 +45,7 @@ def command(
     from lcderive.model.loading import load_model
 
     options.protect_sources(output, [model])
-    ending = output.suffix.lower() if output else ""
-    form = form or ("plot" if ending in PICTURES else {".json": "json", ".csv": "csv"}.get(ending, "text"))
+    form = form or FORMS.get(output.suffix.lower() if output else "", "text")
     if not quantities:
         offered = ", ".join(with_values_put_in(load_model(model, values)).quantities)
         raise InputError(f"Name at least one quantity. This model has: {offered}.")

@@ -185,6 +185,8 @@ class Builder:
         variable = sp.Symbol(arguments[1].name, **kind)
         inside = replace(self, bound={**self.bound, variable.name: variable})
         body = inside._value(arguments[0])
+        # A resolver knows nothing of what is bound, and may have made its own symbol of that name.
+        body = body.xreplace({symbol: variable for symbol in body.free_symbols if symbol.name == variable.name})
         if name == "root":
             return _root(body, variable, self._value(arguments[2]))
         if name == "rootsum":

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from lcderive.algebra.special import KummerM, KummerU
 from lcderive.errors import InputError
 from lcderive.model import limits
 
@@ -46,6 +47,8 @@ FUNCTIONS: Mapping[str, Function] = MappingProxyType(
         "min": Function(sp.Min, 2, 50),
         "max": Function(sp.Max, 2, 50),
         "LambertW": Function(sp.LambertW, 1, 2),
+        "KummerM": Function(KummerM, 3, 3),
+        "KummerU": Function(KummerU, 3, 3),
         "hyper": Function(sp.hyper, 3, 3),
     }
 )

@@ -9,6 +9,7 @@ import sympy as sp
 from flint import arb
 
 from lcderive import theories
+from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed
 from lcderive.cli.main import run
 from lcderive.cli.tables import as_csv
@@ -68,6 +69,25 @@ def test_eval_gives_a_formula_and_its_condition(ask):
     assert sp.cancel(parse_expression(said.out) - lam / (mu * (mu - lam))) == 0
     assert "lambda" in said.err and "mu" in said.err
     assert ask("eval", *MM1, "Lq", "--exact").out == "4/3\n"
+
+
+def test_quantities_can_be_summed(ask):
+    assert ask("eval", *MM1, "sum(number.pmf(n), n, 0, 3) + (2/3)^4").out == "1\n"
+
+
+def at(formula, level):
+    return float(approximate(parse_expression(formula, {"x": sp.Integer(level)})).text)
+
+
+@pytest.mark.parametrize("phases", [3, 6])
+def test_a_long_formula_is_given_in_real_decimals_unless_exact(ask, phases):
+    model = [f"M/E{phases}/1", "--set", "lambda=1,mu=7"]
+    rounded, exact = (ask("eval", *model, "wait.pdf(x)", *more) for more in ([], ["--exact"]))
+    assert "rounded" in rounded.err and "root" not in rounded.out and "." not in exact.out
+    # At 0 the crossing equation says that f(0) = lambda P0.
+    for formula in (rounded.out, exact.out):
+        assert at(formula, 0) == pytest.approx(1 - phases / 7, rel=1e-13)
+    assert at(rounded.out, 1) == pytest.approx(at(exact.out, 1), rel=1e-13)
 
 
 def test_symbolic_ignores_the_file_but_not_the_settings(ask, tmp_path):

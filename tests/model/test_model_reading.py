@@ -132,6 +132,11 @@ def test_what_is_no_model_is_refused(loaded, content, words):
         loaded(content)
 
 
+def test_a_parameter_is_not_taken_for_the_variable_of_a_tail():
+    model = load_model({"jump": {"rate": 1, "direction": "up", "ccdf": "exp(-z*x)"}}, {"z": 3})
+    assert model.substituted().jumps[0].size.tail(x) == sp.exp(-3 * x)
+
+
 def test_values_may_be_written_in_other_names():
     assert load_model("M/M/1", {"lambda": "rho*mu", "rho": 0.8, "mu": 5}).values == {lam: 4, mu: 5}
     open_load = load_model("M/M/1", {"lambda": "p*mu", "mu": 5})
