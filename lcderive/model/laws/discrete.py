@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.normal_form import Algebra
 from lcderive.model.laws.base import Argument, Law
 
 
@@ -75,4 +77,4 @@ class Geometric(Law):
         terms = (
             stirling(order, k) * sp.factorial(k) * (1 - self.p) ** (k - 1) / self.p**k for k in range(1, order + 1)
         )
-        return sp.factor(sp.Add(*terms)) if order else sp.S.One
+        return Algebra(Domain().given(*self.conditions())).tidy(sp.Add(*terms)) if order else sp.S.One

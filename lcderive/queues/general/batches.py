@@ -13,7 +13,7 @@ from lcderive.errors import Unsupported
 from lcderive.model.laws import Exp, General, Law
 from lcderive.model.queue import Queue
 from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import NeedsValues, Quantities
+from lcderive.proof.solution import NeedsValues, Quantities, Solution
 from lcderive.proof.working import Working
 from lcderive.queues.general.arrivals import batch_tails
 from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
@@ -42,18 +42,18 @@ class ExponentialBatches(QueueSolution):
         inputs = [rate, service_rate, batch.tail(sp.S.Zero), batch.tail(sp.S.One), mean_of(batch)]
         self.masses = Tabulated(self._masses, inputs, size=self.last)
 
-    def weights(self, lift: Lift) -> list:
-        """p(n)/p(0) up to the last state that is tabulated."""
-        reaching, offered = batch_tails(self.batch, lift, self.last), lift(self.rate / self.service_rate)
+    def weights(self, lift: Lift, last: int) -> list:
+        """p(n)/p(0) for each n up to `last`."""
+        reaching, offered = batch_tails(self.batch, lift, last), lift(self.rate / self.service_rate)
         longest = max((k + 1 for k, tail in enumerate(reaching) if tail != 0), default=1)
         weights = [lift(sp.S.One)]
-        for n in range(1, self.last + 1):
+        for n in range(1, last + 1):
             upward = (weights[n - 1 - k] * reaching[k] for k in range(1, min(n, longest)))
             weights.append(offered * sum(upward, weights[-1] * reaching[0]) / min(n, self.servers))
         return weights
 
     def _masses(self, lift: Lift, _: int) -> list:
-        weights, c = self.weights(lift), self.servers
+        weights, c = self.weights(lift, self.last), self.servers
         if self.finite:
             total = sum(weights[1:], weights[0])
         else:
@@ -151,3 +151,7 @@ class ExponentialBatches(QueueSolution):
         from lcderive.queues.general.explain.batches import explain_by_cuts
 
         explain_by_cuts(working, self)
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        assert isinstance(numeric, ExponentialBatches)
+        working.implicit |= {name: numeric.masses[name.indices[0]] for name in working.implicit}

@@ -11,7 +11,7 @@ import sympy as sp
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Law
 from lcderive.model.queue import Queue
-from lcderive.proof.solution import NeedsValues, Quantities
+from lcderive.proof.solution import NeedsValues, Quantities, Solution
 from lcderive.proof.working import Working
 from lcderive.queues.general.arrivals import departure_weights, poisson_during
 from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
@@ -64,3 +64,7 @@ class FiniteRoom(QueueSolution):
         from lcderive.queues.general.explain.finite_room import explain
 
         explain(working, self)
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        assert isinstance(numeric, FiniteRoom)
+        working.implicit |= {name: numeric.masses[name.indices[0]] for name in working.implicit}

@@ -11,18 +11,20 @@ from lcderive.model.queue import Queue
 from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.model.workload import virtual_wait_path
 from lcderive.proof.distribution import Distribution
-from lcderive.proof.exhibits import Exhibit, Figure, Plot, Series, Table
+from lcderive.proof.exhibits import Arrow, Diagram, Exhibit, Figure, Node, Plot, Series, Table
 from lcderive.proof.inverted import InvertedLaw
 from lcderive.proof.plots import density_figure, mass_figure
 from lcderive.proof.prose import say
 from lcderive.proof.solution import Quantities
 from lcderive.queues.general.base import OnlyMean
+from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.transforms import TransformLaw
 
 PLOT_BITS = 14
 POINTS = 60
 LEFT_OUT = 0.02
 DIGITS = 6
+STATES_DRAWN = 4
 CLASS_COLUMNS = {
     "throughput": "throughput",
     "Wq": "mean wait",
@@ -130,3 +132,19 @@ def age_figure() -> Figure:
         say("A sketch of the age and its crossings of a level {}. Below 0 it counts down to the next arrival.", LEVEL),
         draw,
     )
+
+
+def batch_diagram(solution: ExponentialBatches, rate: sp.Expr, service_rate: sp.Expr) -> Figure:
+    """The first states, with the batches that leave state 0 and the cut that the larger ones cross."""
+
+    def draw() -> Diagram:
+        last = min(solution.last, STATES_DRAWN) if solution.finite else STATES_DRAWN
+        nodes = [Node(sp.Integer(state), state) for state in range(last + 1)]
+        arrows = [Arrow(state, state - 1, min(state, solution.servers) * service_rate) for state in range(1, last + 1)]
+        for size in range(1, last + 1):
+            beyond = 0 if solution.finite and size == solution.last else solution.batch.tail(sp.Integer(size))
+            if (chance := solution.batch.tail(sp.Integer(size - 1)) - beyond) != 0:
+                arrows.append(Arrow(0, size, rate * chance))
+        return Diagram(nodes, arrows, cuts=[min(last, 2) - 0.5])
+
+    return Figure("Departures, and the batches that leave state 0; the other states send out the same.", draw)

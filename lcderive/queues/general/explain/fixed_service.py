@@ -9,9 +9,10 @@ from lcderive.proof.checker import Multiple
 from lcderive.proof.evaluation import Evaluates
 from lcderive.proof.exhibits import Figure, Plot, Series
 from lcderive.proof.prose import say
-from lcderive.proof.statements import Probability, Where, equation, less
+from lcderive.proof.statements import Approx, Probability, Where, equation, less
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Working
+from lcderive.queues.general.explain.figures import decimal
 from lcderive.queues.general.explain.sheet import Sheet
 from lcderive.queues.general.fixed_service import FixedService, root_in_disc
 
@@ -238,8 +239,8 @@ class _Argument:
                 "For the wait {}, take {} between {} and {}, and look a time {} before a customer arrives. From that moment "
                 "{} of those waiting or still to come start service in each period {}, as long as there are any. So the customer "
                 "starts within {} periods, which is by {} after its arrival, exactly when fewer than {} are ahead of it: the "
-                "{} who arrive in between, and those who were waiting. This is the form that Franx gave to Crommelin's "
-                "result, and has no terms that cancel:",
+                "{} who arrive in between, and those who were waiting. This is Crommelin's result, in a form "
+                "in which no terms cancel:",
                 V, x, Factors(k - 1, D), k * D, before, c, D, k, x, k * c, j,
             ),
             equation(Probability(V <= x), Factors(sp.exp(Factors(-self.rate, before)), sp.Sum(Factors(below[k * c - 1 - j], poisson), (j, 0, k * c - 1)))),
@@ -271,15 +272,15 @@ def explain_numbers(working: Working, numeric: FixedService) -> Step:
         ]
         return Plot(series, "real part", "imaginary part", equal_scales=True)
 
-    empty, few = sp.Symbol("p_0"), Probability(sp.Le(sp.Symbol("N"), c))
+    empty, few = sp.Symbol("p_0"), working.names.symbol("q_0", "b_0")
     return working.step(
-        Evaluates({}, {empty: numeric.empty, sp.Symbol("F"): law.cdf(numeric.servers)}),
+        Evaluates({}, {empty: numeric.empty, few: law.cdf(numeric.servers)}),
         "the first balance equation",
         say(
-            "As a check on the probabilities, the system is empty after one service time only if nobody was waiting, which "
-            "has the probability {}, and nobody came. The series and the product over the roots agree on this:",
-            equation(sp.Symbol("F"), few),
+            "As a check, the system is empty after one service time only if nobody was waiting and nobody came. The "
+            "product over the roots gives {}, the series gives {}, and they agree on this:",
+            Approx(empty, decimal(numeric.empty)), Approx(few, decimal(law.cdf(numeric.servers))),
         ),
-        equation(empty, Factors(sp.exp(-numeric.offered), sp.Symbol("F"))),
+        equation(empty, Factors(sp.exp(-numeric.offered), few)),
         exhibits=[Figure("The roots in the unit disc.", draw)],
-    )
+    )  # fmt: skip

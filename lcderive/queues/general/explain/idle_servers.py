@@ -88,7 +88,7 @@ def explain_delay(ages: "Ages", waits: sp.Symbol) -> Step:
         multiples=[Multiple(counted, -1)],
         uses=[named, ages.defined],
     )
-    C = names.function("C", "D")
+    C = names.function("F", "G")
     weight = working.given(
         "the summing factor",
         "Multiply it by the factor that makes it telescope,",

@@ -1,5 +1,6 @@
 """A law under a letter, and the steps that work out its moments and its transform, each written when first needed."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Unpack
 
@@ -14,7 +15,7 @@ from lcderive.model.symbols import LEVEL
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.solution import NeedsValues
 from lcderive.proof.statements import Mean, equation
-from lcderive.proof.step import Detail, Step
+from lcderive.proof.step import Detail, Finding, Step
 from lcderive.proof.warrants.integration import Integrates
 from lcderive.proof.working import Options
 from lcderive.queues.general.explain.sheet import Sheet, chain
@@ -73,8 +74,8 @@ class NamedLaw:
     def work_out_moment(self, order: int, **options: Unpack[Options]) -> Step:
         left, value = self.moment(order), self.value(order) if self.has_moment(order) else sp.oo
         self.sheet.written[left] = value
-        what = say("The {} of the {}", ORDINALS[order], self.noun)
-        if self._is_read_from_transform:
+        what = say("The mean {}", self.noun) if order == 1 else say("The {} of the {}", ORDINALS[order], self.noun)
+        if self.is_read_from_transform:
             options["uses"] = [self.transform_step]
             text = what + say(" is a derivative of its transform at 0:")
             first = (-1) ** order * Prime(self.star(0), order)
@@ -89,7 +90,7 @@ class NamedLaw:
         s = self.sheet.s
         value, left = self.closed_transform(s), self.star(s)
         text = say("The transform of the {}, which is the mean of {},", self.noun, sp.exp(-s * self.variable))
-        if self._is_read_from_transform:
+        if self.is_read_from_transform:
             why = " is built from those of its phases, multiplied along each path and averaged over the paths:"
             return self.working.theorem(
                 "independence of the phases", "the transform", text + why, equation(left, value), **options
@@ -103,7 +104,7 @@ class NamedLaw:
         return self.law.transform(s).xreplace({SIZE: self.sheet.y})
 
     @property
-    def _is_read_from_transform(self) -> bool:
+    def is_read_from_transform(self) -> bool:
         """Laws of phases whose densities are longer than their transforms."""
         plain = all(isinstance(part, Exp | Erlang | HyperExp) or not part.phase_type() for part in parts_of(self.law))
         return not plain and self.law.rational_transform(self.sheet.s) is not None
@@ -114,11 +115,14 @@ class NamedLaw:
         first = expectation(self.law, function, self.sheet.k, self.working.domain)
         if first == value:
             return self.working.given(rule, text, equation(left, value), **options)
-        with self.working.substeps():
-            self.working.given(rule, "By definition,", equation(left, first))
-        if value == sp.oo:
-            return self.working.step(Integrates(), rule, text, equation(first, value), **options)
-        return self.working.step(Integrates(), rule, text, chain(left, first, value), **options)
+        return self.working.step(_ByDefinition(), rule, text, chain(left, first, value), **options)
+
+
+class _ByDefinition(Integrates):
+    """For a chain whose first link is the definition of a mean, and whose second carries it out."""
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        return super().judge(replace(step, statements=(equation(*step.statements[0].args[1:]),)), domain)
 
 
 def expectation(law: Law, function: sp.Expr, index: sp.Symbol, domain: Domain) -> sp.Expr:
@@ -136,5 +140,5 @@ def expectation(law: Law, function: sp.Expr, index: sp.Symbol, domain: Domain) -
     for start, end in zip(ends, ends[1:], strict=False):
         inside = Algebra(domain.given(x > start, x < end))
         if (density := branch_on(law.density(x), inside)) != 0:
-            terms.append(sp.Integral(function * density, (x, start, end)))
+            terms.append(sp.Integral(sp.powsimp(function * density, combine="exp"), (x, start, end)))
     return sp.Add(*terms)

@@ -9,7 +9,7 @@ from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.proof.checker import Multiple
 from lcderive.proof.law_words import law_in_words
 from lcderive.proof.prose import say
-from lcderive.proof.statements import Approx, Mean, Probability, Where, equation, greater
+from lcderive.proof.statements import Probability, Where, equation, greater
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.warrants.solving import Solves
 from lcderive.proof.working import Working
@@ -40,6 +40,7 @@ class Ages:
         self.decay, self.ratio = names.symbol("gamma", "eta", positive=True), names.symbol("sigma", "xi", positive=True)
         self.facts: list[Step | None] = []
         self._describe()
+        self.basics = list(self.facts)
         self.root_equation = self._balance()
 
     def _describe(self) -> None:
@@ -175,7 +176,7 @@ class Ages:
 
     def _own_root(self, unique: Step) -> Step | None:
         working, decay, solution, known = self.working, self.decay, self.solution, self.gap.transform_step
-        uses, gives = [self.root_equation, known, unique, *self.facts[:-1]], ["sigma"]
+        uses, gives = [self.root_equation, known, unique, *self.basics], ["sigma"]
         if isinstance(solution.gap, Det):
             text = say(
                 "With it, {} has the form {} for {}. Of its two real solutions, the principal branch of Lambert's function gives the positive rate:",
@@ -291,7 +292,7 @@ class Ages:
         sheet.measures.record("Wq", value, mean)
         working.section("Little's law")
         sheet.times_and_numbers(
-            1 / self.gap.moment(1), 1 / self.mu, self.facts[-3:] if self.single else self.facts[-4:-1]
+            1 / self.gap.moment(1), 1 / self.mu, self.basics
         )
 
     def find_number(self) -> None:
@@ -301,6 +302,7 @@ class Ages:
         working.section("The number in the system")
         found, p = sheet.sequence("pi", "a"), sheet.sequence("p", "q")
         waits = ratio if self.single else sheet.measures.symbol("P_wait")
+        seen_law = equation(found[n], Factors(1 - ratio, sp.powsimp(waits * ratio ** (n - c))))
         seen = working.theorem(
             "the lack of memory of the exponential law",
             "the number that an arrival finds",
@@ -309,7 +311,7 @@ class Ages:
                 "probability {} that an arrival finds {} present falls geometrically:",
                 "present" if self.single else "waiting", self.gap.star(self.decay), ratio, found[n], n,
             ),
-            Where(equation(found[n], Factors(1 - ratio, waits * ratio ** (n - c))), n >= c - 1),
+            seen_law if self.single else Where(seen_law, n >= c - 1),
             uses=[self.exponential, self.facts[-1]],
             gives=["found"],
         )  # fmt: skip
@@ -323,12 +325,12 @@ class Ages:
             ),
             Where(equation(Factors(self.full, p[n]), found[n - 1] / self.gap.moment(1)), n >= c),
         )  # fmt: skip
-        formula = Factors(sheet.rho, 1 - ratio, waits * ratio ** (n - c - 1))
+        formula = Factors(sheet.rho, 1 - ratio, sp.powsimp(waits * ratio ** (n - c - 1)))
         step = working.follows(
             "the law of the number",
             "So",
             Where(equation(p[n], formula), n >= c),
-            uses=[cut, seen, *self.facts[-4:-2]],
+            uses=[cut, seen, *self.basics],
             gives=["number"],
             boxed=True,
         )

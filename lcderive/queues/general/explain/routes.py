@@ -283,31 +283,9 @@ def by_embedded_chain(working: Working, solution: SingleServer) -> None:
         formula = Terms(rho, Quotient(rate**2 * service.moment(2), Factors(2, 1 - rho)))
         text = "Putting in the known means and solving gives the Pollaczek-Khinchine formula:"
         _state(work, "L", "the mean number", text, formula, [squares, means, arriving, seen])
-        _times_from_number(work)
+        working.section("Little's law")
+        sheet.times_from_number(rate, service.moment(1), [work.load, *service.moments(1, 2)])
     _busy_period_if_wanted(work, solution)
-
-
-def _times_from_number(work: Work) -> None:
-    measures, service = work.sheet.measures, work.jump
-    work.working.section("Little's law")
-    sojourn = measures.by_little("W", work.rate)
-    with work.working.substeps():
-        less_service = Terms(sojourn.symbol, -service.moment(1))
-        work.working.theorem(
-            "the linearity of means",
-            "the wait",
-            "The wait is the time in the system less the service:",
-            equation(measures.symbol("Wq"), less_service),
-        )
-    _state(
-        work,
-        "Wq",
-        "the mean wait",
-        "Taking away the mean service time leaves the mean wait:",
-        work.mean_formula,
-        [sojourn.step],
-    )
-    measures.by_little("Lq", work.rate)
 
 
 def _busy_period_if_wanted(work: Work, solution: SingleServer) -> None:

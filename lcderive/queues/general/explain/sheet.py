@@ -6,12 +6,13 @@ from typing import Unpack
 
 import sympy as sp
 
-from lcderive.algebra.nodes import plain
+from lcderive.algebra.nodes import Terms, plain
+from lcderive.algebra.normal_form import Algebra
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Chain, equation, less
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Options, Working
-from lcderive.queues.measures import MeasureSteps, tidy
+from lcderive.queues.measures import MeasureSteps
 
 LONGEST_WRITTEN_OUT = 60
 
@@ -79,7 +80,7 @@ class Sheet:
         self, text: Prose | str, *sides: sp.Expr, uses: Iterable[Step | None] = (), stable: bool = True
     ) -> Step:
         """ρ = ..., and for a `stable` queue that it is less than 1, which the document has assumed."""
-        names = [equation(name, value) for name, value in self.written.items()]
+        names = [equation(name, value) for name, value in self.written.items() if name.is_Symbol]
         with self.working.substeps():
             self.working.given("the load", "By definition,", *names, equation(self.rho, sides[0]))
         bound = [less(self.rho, 1)] * stable
@@ -88,11 +89,10 @@ class Sheet:
 
     def written_out(self, expression: sp.Expr) -> list[sp.Expr]:
         """In the model's own symbols, as a last side for a chain; nothing where that is long, or a law is left general."""
-        full = plain(expression).xreplace(self.written)
-        is_general = any(
-            symbol not in self.working.domain.parameters | self.working.domain.variables for symbol in full.free_symbols
-        )
-        return [] if is_general else if_short(tidy(full))
+        full, domain = plain(expression.xreplace(self.written)), self.working.domain
+        if not full.free_symbols <= domain.parameters | domain.variables:
+            return []
+        return if_short(Algebra(domain).tidy(full) if full.free_symbols and full.is_rational_function() else full)
 
     def assume_stable(self, conditions: Iterable[sp.Basic]) -> None:
         for condition in conditions:
@@ -135,6 +135,20 @@ class Sheet:
             self.measures.by_little("Lq", rate, value(rate * wait.symbol), uses)
         number = value(rate * (wait.symbol + mean_service))
         self.measures.by_little("L", rate, rate * total if number.has(wait.symbol) else number, uses)
+
+    def times_from_number(self, rate: sp.Expr, mean_service: sp.Expr, uses: Iterable[Step | None]) -> None:
+        """W, Wq and Lq from L, which is recorded."""
+        number, uses = self.measures.stated["L"], list(uses)
+        stay = self.measures.by_little("W", rate, (self.written_out(number.value / rate) or [number.symbol / rate])[0], uses)
+        wait, difference = self.measures.symbol("Wq"), Terms(stay.symbol, -mean_service)
+        values = self.written_out(stay.value - mean_service)
+        text = "Taking away the mean service time leaves the mean wait:"
+        step = self.argued(
+            "the linearity of means", "the mean wait", text, wait, difference, *values,
+            uses=[stay.step, number.step, *uses], gives=["Wq", "wait.mean"], boxed=True,
+        )  # fmt: skip
+        self.measures.record("Wq", [wait, *values][-1], step)
+        self.measures.by_little("Lq", rate, (self.written_out(rate * [wait, *values][-1]) or [rate * wait])[0], uses)
 
     def infinite_means(self, why: Step | None) -> None:
         symbols = [self.measures.symbol(name) for name in ("Wq", "W", "Lq", "L")]

@@ -1,0 +1,210 @@
+"""Processor sharing, loss systems and unlimited servers, by crossings of each customer's remaining work."""
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.model.symbols import COUNT, LEVEL
+
+from lcderive.proof.exhibits import Table
+from lcderive.proof.law_words import law_in_words
+from lcderive.proof.prose import Prose, say
+from lcderive.proof.statements import Where, equation
+from lcderive.proof.step import Detail, Step
+from lcderive.proof.warrants.solving import Solves
+from lcderive.proof.working import Working
+from lcderive.queues.general.base import exponential_rate
+from lcderive.queues.general.explain.law_steps import NamedLaw
+from lcderive.queues.general.explain.sheet import Sheet, chain, if_short
+from lcderive.queues.general.insensitive import Insensitive
+from lcderive.queues.measures import MEASURES, tidy
+
+x, n = LEVEL, COUNT
+
+
+def explain(working: Working, solution: Insensitive) -> None:
+    argument = _Argument(Sheet(working), solution)
+    argument.find_probabilities(argument.balance())
+    argument.find_measures()
+    if solution.queue.classes:
+        argument.split_by_class()
+
+
+class _Argument:
+    def __init__(self, sheet: Sheet, solution: Insensitive) -> None:
+        self.sheet, self.working, self.solution, self.queue = sheet, sheet.working, solution, solution.queue
+        queue = self.queue
+        self.top = queue.population if queue.capacity == sp.oo else queue.capacity if queue.population == sp.oo else sp.Min(queue.capacity, queue.population)
+        self.service = NamedLaw(sheet, solution.service, "service time", "B", "S")
+        self.rate, self.p = sheet.named(tidy(solution.rate), "lambda", "nu"), sheet.sequence("p", "pi")
+        self.busy = n if not solution.shares else sp.S.One if queue.servers == 1 else sp.Min(n, queue.servers)
+        sheet.assume_stable(solution.needs)
+        rows = [[each.name, each.rate, law_in_words(each.service)] for each in queue.classes]
+        tables = [Table("The classes.", ["class", "arrival rate", "the service time is"], rows)] if rows else []
+        sheet.model(self._story(), exhibits=tables)
+        self.facts = self.service.moments(1)
+        load = self.rate * self.service.moment(1)
+        text = "The work that is offered per unit of time is" if queue.population == sp.oo else "The work that an idle source offers per unit of time is"
+        self.facts.append(sheet.state_load(text, load, tidy(load.xreplace(sheet.written)), uses=self.facts, stable=solution.is_plain_sharing))
+
+    def _story(self) -> Prose:
+        queue, B = self.queue, self.service.variable
+        if queue.population != sp.oo:
+            idle = self.solution.idle
+            law = "" if exponential_rate(idle) else say(" (It is {}; a source is like a customer with a server of its own, so only the mean matters.)", law_in_words(idle))
+            text = say("Each of {} sources sends a customer after an idle time of mean {}, and waits for it to leave.{} ", queue.population, 1 / self.rate, law)
+        elif queue.classes:
+            text = say("The classes arrive in Poisson streams, which together are one of rate {}. ", self.rate)
+        else:
+            text = say("Customers arrive in a Poisson stream of rate {}. ", self.rate)
+        if queue.classes:
+            text += say("The service time {} of a customer has the law of its class. ", B)
+        else:
+            text += say("The work {} that a customer needs is {}. ", B, law_in_words(self.service.law))
+        if not self.solution.shares:
+            text += "Every customer present has a server of its own."
+        elif queue.servers == 1:
+            text += say("One server is shared equally: with {} present, each is served at the speed {}.", n, 1 / n)
+        else:
+            text += say("There are {} servers, shared equally, but nobody can use more than one.", queue.servers)
+        return text + (say(" An arrival that finds {} present is lost.", queue.capacity) if queue.capacity != sp.oo else "")
+
+    def _arriving(self, present: sp.Expr) -> sp.Expr:
+        return self.rate if self.queue.population == sp.oo else Factors(Terms(self.queue.population, -present), self.rate)
+
+    def balance(self) -> Step:
+        working, service, p, y = self.working, self.service, self.p, self.sheet.y
+        working.section("Crossing rates")
+        name = working.names.family("f", "g")
+        f, before, speed = sp.Function(f"{name}_n"), sp.Function(f"{name}_n-1"), self.busy / n
+        crossing = working.theorem(
+            "conservation of crossings",
+            "crossing equation",
+            say(
+                "List the customers present in random order. Let {} be the density of having {} present, with the work {} left "
+                "for the one in a given place and the works {} for the others. That work falls at speed {}, which gives its rate "
+                "of crossing {} downward. It crosses upward when an arrival takes this place, one of {}, and brings more than {}. "
+                "If these rates are equal for every place and level, then at {} arrivals and departures balance too, and the law is "
+                "the steady state. So we ask for",
+                f(x, y), n, x, y, speed, x, n, x, equation(x, 0),
+            ),
+            equation(Factors(speed, f(x, y)), Factors(Quotient(self._arriving(n - 1), n), service.tail(x), before(y))),
+            detail=Detail.BRIEF,
+        )  # fmt: skip
+        growth = self._arriving(n - 1) if self.busy == 1 else Quotient(self._arriving(n - 1), self.busy)
+        text = (
+            "Each further customer thus multiplies the density by one more tail. So the remaining works are independent, "
+            "the density is the same in whatever order they are listed, and the demand can be met in every place"
+        )
+        if self.solution.shares:
+            solved = equation(f(x, y), Factors(growth, service.tail(x), before(y)))
+            product = working.follows("the product form", text + ":", solved, uses=[crossing])
+        else:
+            product = working.theorem("induction", "the product form", text + ".", uses=[crossing])
+        return working.theorem(
+            "the mean as the area under the tail",
+            "insensitivity",
+            say(
+                "Integrate over all the works to get the probability {} that {} are present. The area under the tail is the "
+                "mean, and nothing else of the service law is left. This is insensitivity:",
+                p[n], n,
+            ),
+            Where(equation(Factors(self.busy, p[n]), Factors(self._arriving(n - 1), service.moment(1), p[n - 1])), n >= 1),
+            uses=[product],
+            boxed=True,
+        )  # fmt: skip
+
+    def _weight(self) -> sp.Expr:
+        rho, sources, k = self.sheet.rho, self.queue.population, self.sheet.k
+        served = sp.factorial(n) if self.busy == n else sp.S.One if self.busy == 1 else sp.Product(self.busy.xreplace({n: k}), (k, 1, n))
+        if sources == sp.oo:
+            return rho**n / served
+        return sp.binomial(sources, n) * rho**n if self.busy == n else sp.factorial(sources) / sp.factorial(sources - n) * rho**n / served
+
+    def find_probabilities(self, recurrence: Step) -> None:
+        working, p, weight, rho = self.working, self.p, self._weight(), self.sheet.rho
+        working.section("The number present")
+        empty = self.sheet.measures.symbol("P0")
+        self.law = working.step(
+            Solves((recurrence,)),
+            "the probabilities",
+            say("Starting from the probability {} of an empty system, this gives", empty),
+            equation(p[n], Factors(empty, weight)),
+            uses=[recurrence, *self.facts],
+            gives=["number"],
+            boxed=True,
+        )
+        total = sp.Sum(weight, (n, 0, self.top))
+        closed = [] if self.top != sp.oo else [1 - rho] if self.busy == 1 else [sp.exp(-rho)] if self.busy == n else []
+        text = "The probabilities add up to 1, so"
+        self.empty = self.sheet.argued("total probability", "the probability of an empty system", text, empty, Quotient(1, total), *closed, uses=[self.law, *self.facts], gives=["P0"], boxed=True)
+        working.result("P0", empty, self.empty)
+        self.facts = [self.empty, self.law, *self.facts]
+
+    def _state(self, name: str, fact: str, text: Prose | str, *sides: sp.Expr) -> sp.Symbol:
+        symbol = self.sheet.measures.symbol(name)
+        gives = [name, *{"L": ["number.mean"], "W": ["sojourn.mean"], "Wq": ["wait.mean"]}.get(name, [])]
+        step = self.sheet.argued(fact, f"the {MEASURES[name][1]}", text, symbol, *sides, uses=self.facts, gives=gives, boxed=True)
+        self.working.result(name, symbol, step)
+        self.facts = [step, *self.facts]
+        return symbol
+
+    def find_measures(self) -> None:
+        queue, p, rho, mean = self.queue, self.p, self.sheet.rho, self.service.moment(1)
+        self.working.section("The measures")
+        closed = [] if self.top != sp.oo else [Quotient(rho, 1 - rho)] if self.busy == 1 else [rho] if self.busy == n else []
+        self.L = self._state("L", "the meaning of a time average", "The mean number present is", sp.Sum(Factors(n, p[n]), (n, 1, self.top)), *closed)
+        self.served = self.rate
+        if queue.population != sp.oo:
+            busy = self.L if self.busy == n else sp.Sum(Factors(self.busy, p[n]), (n, 1, self.top))
+            text = "Work is done as fast as there are busy servers, so customers are served at the rate"
+            self.served = self._state("throughput", "conservation of work", text, Quotient(busy, mean))
+            if queue.capacity != sp.oo:
+                offered = Factors(self.rate, Terms(queue.population, -self.L))
+                self._state("P_block", "conservation of work", say("They are offered at the rate {}, so the fraction lost is", offered), Terms(1, Factors(-1, Quotient(self.served, offered))))
+        elif queue.capacity != sp.oo:
+            known = "" if self.solution.shares else " This is Erlang's loss formula:"
+            text = f"Poisson arrivals see time averages, so they are lost as often as the system is full.{known}"
+            lost = self._state("P_block", "Poisson arrivals see time averages", text, p[queue.capacity])
+            self.served = self._state("throughput", "conservation of customers", "So customers are served at the rate", Factors(self.rate, 1 - lost))
+        if not self.solution.shares:
+            text = "Nobody waits, so the time in the system is the service time, and its mean is"
+            self.W = self._state("W", "the course of the queue", text, mean, *self.sheet.written_out(mean))
+        else:
+            simple = [Quotient(mean, 1 - rho)] if self.solution.is_plain_sharing else []
+            sides = [Quotient(self.L, self.served), *simple, *(self.sheet.written_out(simple[0]) if simple else [])]
+            self.W = self._state("W", "Little's law", "By Little's law the mean time in the system is", *sides)
+            stay = self.working.names.function("T", "S")
+            self.working.theorem(
+                "Little's law",
+                "the time for a given size",
+                say(
+                    "The mean number whose remaining work is near {} is in proportion to the tail {}, as is the rate at which "
+                    "customers pass that level. So every unit of work takes the same mean time, and a customer of size {} stays for",
+                    x, self.service.tail(x), x,
+                ),
+                equation(stay(x), Factors(x, Quotient(self.W, mean))),
+                uses=self.facts[:1],
+                gives=["W_given"],
+            )  # fmt: skip
+
+    def split_by_class(self) -> None:
+        sheet, working, mean, quantities = self.sheet, self.working, self.service.moment(1), self.solution.quantities()
+        working.section("The classes")
+        for i, each in enumerate(self.queue.classes, 1):
+            own = NamedLaw(sheet, each.service, f"service time of class {each.name}", f"{self.service.variable}_{i}")
+            W, L = (working.names.symbol(f"{letter}_{i}", nonnegative=True) for letter in "WL")
+            sides = {W: Factors(self.W, Quotient(own.moment(1), mean)), L: Factors(each.rate * self.served / self.rate, W)}
+            known = own.moments(1)
+            with working.substeps():
+                working.theorem("Little's law", "one class", "For this class alone,", *(equation(*pair) for pair in sides.items()))
+            values = {symbol: if_short(quantities[each.name]()[key]()) if self.top == sp.oo and self.busy in (1, n) else [] for key, symbol in (("W", W), ("L", L))}
+            step = working.follows(
+                "the means of a class",
+                f"The mean time is in proportion to the size, so for class {each.name}, with Little's law,",
+                *(chain(symbol, side, *values[symbol]) for symbol, side in sides.items()),
+                uses=[*known, *self.facts],
+                gives=[f"{each.name}.{key}" for key in ("W", "L", "Wq", "Lq", "sojourn.mean", "number.mean")],
+                boxed=True,
+            )
+            working.result(f"{each.name}.W", W, step)
+            working.result(f"{each.name}.L", L, step)
