@@ -7,12 +7,14 @@ import sympy as sp
 from flint import ctx
 
 from lcderive.algebra.balls import Evaluator
-from lcderive.algebra.digits import approximate
+from lcderive.algebra.digits import approximate, sign_of_number
 from lcderive.algebra.mode_sums import Mode, ModeSum
-from lcderive.algebra.nodes import Factors, Root, Terms
+from lcderive.algebra.nodes import Factors, Root, Terms, plain
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.layout import Region
 from lcderive.model.symbols import LEVEL
+from lcderive.proof.checker import as_premises
+from lcderive.proof.distribution import Distribution
 from lcderive.proof.evaluation import Evaluates
 from lcderive.proof.prose import say
 from lcderive.proof.statements import Approx, Chain, Mean, Variance, equation
@@ -22,6 +24,7 @@ from lcderive.proof.working import Working
 LONGEST_FORMULA = 90
 MOST_TERMS_IN_DECIMALS = 12
 DIGITS = 6
+SHARE = sp.Rational(19, 20)
 
 
 @dataclass
@@ -33,6 +36,7 @@ class MeasureSteps:
     modes: Mapping[Region, ModeSum]
     facts: list[Step]
     tidy: Callable[[sp.Expr], sp.Expr] = lambda expression: expression
+    cdf: Step | None = None
 
     def expectation(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         layout = self.balance.layout
@@ -76,26 +80,23 @@ class MeasureSteps:
             step = self._worked_out("distribution function", text, [name(LEVEL), formula], value, gives, region=region)
             if len(self.modes) == 1:
                 self.working.result(f"{self.balance.wording.quantity}.cdf(x)", name(LEVEL), step)
+                self.cdf = step
 
     def moments(self, first: sp.Expr | None = None, variance: sp.Expr | None = None) -> tuple[sp.Expr, Step]:
         """The mean and the variance may be given in the parameters alone, where the roots drop out."""
         variable, quantity, known = self.balance.variable, self.balance.wording.quantity, first is not None
-        first = self._moment(1) if first is None else first
-        named = any(
-            m.over is not None or not m.rate.free_symbols <= self.working.domain.parameters
-            for modes in self.modes.values()
-            for m in modes.modes
-        )
-        why = "The roots enter the mean only through symmetric sums, which the polynomial's coefficients give:"
-        text = why if known and named else "The mean is"
+        if first is None:
+            first = self._moment(1)
+            variance = self.tidy(self._moment(2) - first**2) if sp.count_ops(first) < LONGEST_FORMULA / 5 else None
+        text = "The mean is"
+        if known:
+            text = "Its derivatives at 0 give the moments, with no need of the roots. The mean is"
         sides = [Mean(variable), self.expectation(lambda x: x)]
         mean = self._worked_out("mean", text, sides, first, self.balance.gives("mean", "moment"))
         self.working.result(f"{quantity}.mean", sides[0], mean)
         self.facts = [mean, *self.facts]
         sides = [Variance(variable), Terms(self.expectation(lambda x: x**2), -(Mean(variable) ** 2))]
-        step = self._worked_out(
-            "variance", "In the same way the variance is", sides, variance, self.balance.gives("var", "std")
-        )
+        step = self._worked_out("variance", "The variance is", sides, variance, self.balance.gives("var", "std"))
         self.working.result(f"{quantity}.var", sides[0], step)
         self.facts = self.facts[1:]
         return first, mean
@@ -116,7 +117,47 @@ class MeasureSteps:
         sides = [Mean(sp.exp(-sign * s * self.balance.variable)), self.expectation(lambda x: sp.exp(-sign * s * x))]
         name = "Laplace transform" if sign > 0 else "moment generating function"
         self._worked_out(
-            "transform", f"All the moments are held in the {name}:", sides, known and known(sign * s), gives
+            "transform",
+            f"Each exponential integrates to a simple fraction, and their sum is the {name}:",
+            sides,
+            known and known(sign * s),
+            gives,
+        )
+
+    def polynomials(self, steps: list[Step]) -> None:
+        """The characteristic polynomials at the values, where they are short."""
+        stated = [step.statements[0] for step in steps]
+        numbers = [
+            equation(left, sp.expand(plain(right).xreplace(self.working.values)))
+            for left, right in (s.args for s in stated)
+        ]
+        if self.working.values and numbers and all(len(statement.rhs.args) <= DIGITS for statement in numbers):
+            warrant = Evaluates(self.working.values)
+            self.working.step(
+                warrant, "the polynomial in numbers", "The characteristic polynomial is", *numbers, uses=steps
+            )
+
+    def quantile(self, law: Distribution) -> None:
+        """One quantile, as an example. It has no formula, and is checked by putting it into the distribution function."""
+        if self.cdf is None or any(
+            sign_of_number(mass - SHARE / 2) == 1 for place, mass in law.atoms() if place == law.upper
+        ):
+            return
+        if (value := law.ppf(SHARE)) in (law.lower, law.upper):
+            return
+        working, name = self.working, self.working.names.symbol(f"x_{100 * SHARE}")
+        function = next(as_premises(self.cdf.statements[0])).lhs.func
+        working.step(
+            Evaluates(working.values, {**working.implicit, name: value}),
+            "a quantile",
+            say(
+                "A quantile is found by solving an equation in {}. For {} percent,",
+                sp.Symbol(function.name),
+                100 * SHARE,
+            ),
+            equation(function(name), SHARE),
+            _stated(name, value),
+            uses=[self.cdf],
         )
 
     def in_decimals(self, values: Mapping[sp.Basic, sp.Expr], named: list[sp.Symbol]) -> None:

@@ -137,7 +137,10 @@ class OdeSteps:
         derivative = differentiate(law.tail(LEVEL), LEVEL, order)
         if not order or derivative.has(SumOverRoots):
             return derivative
-        return shortest(real_part(self.algebra.read(derivative), self.algebra), derivative)
+        gathered = real_part(self.algebra.read(derivative), self.algebra)
+        if len(waves := gathered.atoms(sp.Function)) == 1 and gathered.is_Mul:
+            gathered = sp.factor(gathered / (wave := waves.pop())) * wave
+        return shortest(gathered, derivative)
 
     def _at_zero(self, law: Law, order: int) -> sp.Expr:
         value = self.algebra.write(self.operator.tail_derivatives(law, len(self.weights))[order])

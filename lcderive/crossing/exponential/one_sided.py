@@ -157,4 +157,4 @@ class OneSided(Route):
         return self.steps.write()
 
     def explain_numbers(self, working: Working, numeric: Route) -> None:
-        self.steps.numbers()
+        self.steps.numbers(numeric)

@@ -14,7 +14,7 @@ from lcderive.crossing.exponential.measure_steps import MeasureSteps
 from lcderive.crossing.exponential.ode_steps import OdeSteps
 from lcderive.crossing.exponential.one_sided import OneSided
 from lcderive.crossing.exponential.root_steps import RootSteps, general_solution, on_one_side, why_modes
-from lcderive.crossing.route import Answer
+from lcderive.crossing.route import Answer, Route
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.checker import Multiple
 from lcderive.proof.prose import say
@@ -51,9 +51,12 @@ class OneSidedSteps:
         )
         self.working.section("Distribution function and moments")
         measures.distribution_function()
-        unbounded = self.route.unbounded
-        mean = measures.moments(*self._moments()) if unbounded else measures.moments()
-        measures.transform(self._transform if unbounded else None)
+        if self.route.unbounded:
+            measures.transform(self._transform)
+            mean = measures.moments(*self._moments())
+        else:
+            mean = measures.moments()
+            measures.transform()
         return Answer(result, dict.fromkeys(self.route.shares, masses), mean, tuple(measures.facts))
 
     def _moments(self) -> tuple[sp.Expr, sp.Expr]:
@@ -210,7 +213,7 @@ class OneSidedSteps:
         statements, shape = [], self.modes.mapped(lambda weight: weight / self.outside).at(LEVEL)
         for order, stated in enumerate(initial.statements):
             at_anchor = sp.expand(substitute(differentiate(shape, LEVEL, order), {LEVEL: self.route.anchor}))
-            left = Terms(*(Factors(sp.factor(at_anchor.coeff(constant)), constant) for constant in self.constants))
+            left = Terms(*(Factors(at_anchor.coeff(constant), constant) for constant in self.constants))
             statements.append(equation(left, stated.rhs / self.outside))
         text = say("Put {} into these:", self.general)
         return self.working.step(
@@ -294,11 +297,13 @@ class OneSidedSteps:
         self.working.result(f"{self.balance.wording.quantity}.pdf(x)", self.density, step)
         return step
 
-    def numbers(self) -> None:
+    def numbers(self, numeric: Route) -> None:
         values = {name: value for roots, _ in self.operator.roots for name, value in roots.values.items()}
         values[self.route.scale] = self.route.scale_value
         for constant, value in self.constants.items():
             values[constant] = self.residues.get(constant, value).xreplace(values)
         values |= {name: polynomial for polynomial, name in self.solved.names.items()}
         named = [name for name in values if name.is_Symbol and name != self.route.scale]
+        self.measures.polynomials([self.solved.polynomial] * (not self.explicit))
         self.measures.in_decimals(values, [] if self.explicit else named)
+        self.measures.quantile(numeric.law())
