@@ -7,7 +7,7 @@ import click
 
 from lcderive.api.time_limit import OutOfTime
 from lcderive.cli import options, supervisor
-from lcderive.errors import InputError, LcderiveError, Refuted, suggestion
+from lcderive.errors import LcderiveError, Refuted
 
 
 @click.command("derive")
@@ -47,23 +47,13 @@ def command(
     from lcderive.api.documents import Request, doubts, write_document
     from lcderive.model.loading import load_model
     from lcderive.proof.step import Step
-    from lcderive.render.output import FORMATS, format_of, render, save
+    from lcderive.render.output import render, save
 
     def note(step: Step) -> None:
         supervisor.note_step(f"{step.id}. {step.rule} [{step.verdict}]")
 
     request = Request(wanted, method, simulate, seed)
-    form = (
-        {"tex": "latex", "md": "markdown"}.get(form.lower(), form.lower())
-        if form
-        else format_of(output)
-        if output
-        else "text"
-    )
-    if form not in FORMATS:
-        raise InputError(f"--format {form}: there is no such format. {suggestion(form, FORMATS)}")
-    if form == "pdf" and not output:
-        raise InputError("A PDF needs a file: add -o NAME.pdf.")
+    form = options.chosen_format(form, output)
     options.protect_sources(output, models)
     if len(models) > 1:
         from lcderive.api.booklets import write_booklet

@@ -10,7 +10,7 @@ import click
 
 from lcderive.api.time_limit import time_limit
 from lcderive.cli import supervisor
-from lcderive.errors import InputError
+from lcderive.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from lcderive.proof.exhibits import Figure
@@ -55,6 +55,19 @@ def _writable(context: click.Context, option: click.Parameter, path: Path | None
 def protect_sources(output: Path | None, models: Iterable[str]) -> None:
     if output and output.exists() and any(os.path.exists(model) and output.samefile(model) for model in models):
         raise InputError(f"{output} is the model itself. Choose another file for -o.")
+
+
+def chosen_format(form: str | None, output: Path | None) -> str:
+    """The format of a document, from --format or else from the ending of -o."""
+    from lcderive.render.output import FORMATS, format_of
+
+    named = (form or (format_of(output) if output else "text")).lower()
+    named = {"tex": "latex", "md": "markdown"}.get(named, named)
+    if named not in FORMATS:
+        raise InputError(f"--format {form}: there is no such format. {suggestion(named, FORMATS)}")
+    if named == "pdf" and not output:
+        raise InputError("A PDF needs a file: add -o NAME.pdf.")
+    return named
 
 
 def deliver(content: str | bytes, output: Path | None) -> None:
