@@ -45,7 +45,7 @@ _WORDS |= {"Determinant": "det", "Trace": "tr", "atan2": "atan2"}
 _WORDS |= {f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "cot")}
 _WORDS |= {f"a{name}": f"ar{name}" for name in ("sinh", "cosh", "tanh")}
 _LETTERS = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "beta": "B", "zeta": "ζ", "LambertW": "W"}
-_LETTERS |= {"DiracDelta": "δ", "digamma": "ψ"}
+_LETTERS |= {"DiracDelta": "δ", "digamma": "ψ", "KummerM": "M", "KummerU": "U"}
 _WITH_ORDER = {"besseli": "I", "besselj": "J", "besselk": "K", "bessely": "Y", "expint": "E", "polylog": "Li"}
 _WITH_ORDER |= {"laguerre": "L", "hermite": "H", "chebyshevt": "T", "chebyshevu": "U", "legendre": "P"}
 
