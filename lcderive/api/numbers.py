@@ -40,7 +40,7 @@ def also_callable(value: Any) -> Any:
     if isinstance(value, float):
         return _CallableFloat(value)
     # SymPy keeps one instance each of 0, 1 and 1/2, so their own classes must not be subclassed.
-    base = sp.Integer if value.is_Integer else sp.Rational if value.is_Rational else type(value)
+    base: Any = sp.Integer if value.is_Integer else sp.Rational if value.is_Rational else type(value)
     twin: Any = object.__new__(_callable_class(base))
     for name in (name for ancestor in base.__mro__ for name in vars(ancestor).get("__slots__", ())):
         if hasattr(value, name) and not (name == "q" and value.is_Integer):

@@ -42,7 +42,7 @@ class Entry:
     def error(self, message: str) -> InputError:
         line = line_of(self.origin.text, self.path) if self.origin.text else None
         key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.path).lstrip(".")
-        place = ", ".join(filter(None, (self.origin.name, line and f"line {line}", key)))
+        place = ", ".join(filter(None, (self.origin.name, f"line {line}" if line else "", key)))
         return InputError(f"{place}: {message}" if place else message)
 
     @contextmanager
@@ -96,7 +96,7 @@ class Entry:
         return isinstance(self.value, list | tuple | range | syntax.ListOf | sp.Tuple) or hasattr(self.value, "tolist")
 
     def items(self) -> list["Entry"]:
-        tree = self.tree() if self.is_list() else None
+        tree: Any = self.tree() if self.is_list() else None
         found = tree.items if isinstance(tree, syntax.ListOf) else tree.tolist() if hasattr(tree, "tolist") else tree
         if not isinstance(found, list | tuple | range | sp.Tuple):
             raise self.error("A list in square brackets is needed here.")

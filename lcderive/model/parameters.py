@@ -121,6 +121,7 @@ def _names_used(
     for name in (name for name in given if name not in used):
         hint = suggestion(name, used if name in from_user else [other for other in used if other not in given])
         if name in from_user:
+            hint += " To work in the load, also set lambda=rho*mu." * (name == "rho" and {"lambda", "mu"} <= set(used))
             raise UnknownParameter(f"'{name}' is not a parameter of this model. {hint}", name)
         if hint.startswith("Did") and given[name].is_number:
             raise entries[name].error(f"'{name}' is not a parameter of this model. {hint}")
@@ -203,9 +204,6 @@ def fault_of(model: Model) -> InputError | None:
             if part.place[-1:] and part.place[-1] in _WHOLE_FIELDS:
                 limits.CUSTOMERS.enforce(magnitude(part.value))
         described.validate()
-        for part in parts_of(described):
-            if isinstance(part.value, Described):
-                part.value.validate()
         for condition in model.conditions():
             if condition.xreplace(model.values) == sp.false:
                 raise InputError(f"The model needs {write_expression(condition)}.")

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import sympy as sp
 
+from lcderive.errors import InputError
 from lcderive.model.base import Model
 from lcderive.model.laws import Law
 
@@ -14,8 +15,18 @@ class SingleLaw(Model):
     kind: ClassVar[str] = "law"
     law: Law
 
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return self.law.conditions()
+
+    def validate(self) -> None:
+        self.law.validate()
+
 
 @dataclass(frozen=True, kw_only=True)
 class PoissonProcess(Model):
     kind: ClassVar[str] = "poisson"
     rate: sp.Expr
+
+    def validate(self) -> None:
+        if self.rate.is_positive is False:
+            raise InputError(f"'rate' must be positive and finite, and is {self.rate}.")

@@ -102,7 +102,7 @@ def test_a_sweep_has_nan_where_there_is_no_steady_state(d):
 
 
 def test_jupyter_shows_a_derivation_and_a_model(d):
-    assert "M/M/1" in d._repr_mimebundle_()["text/markdown"]
+    assert "M/E2/1" in lcderive.derive("M/E2/1")._repr_mimebundle_()["text/markdown"]
     assert any(kind.startswith("image/") or "<img" in str(shown) for kind, shown in d.model._repr_mimebundle_().items())
 
 

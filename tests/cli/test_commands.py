@@ -177,7 +177,7 @@ def test_a_failure_leaves_the_output_whole(ask, tmp_path):
 
 
 def test_for_keeps_fewer_steps_and_all_that_they_use(ask):
-    whole, part = (json.loads(ask("derive", *MM1, *more, "--format", "json").out) for more in ([], ["--for", "P0"]))
+    whole, part = (json.loads(ask("derive", "M/E2/1", *more, "--format", "json").out) for more in ([], ["--for", "P0"]))
     ids = {step["id"] for step in part["steps"]}
     assert 0 < len(part["steps"]) < len(whole["steps"])
     assert all(used in ids for step in part["steps"] for used in step["uses"])
@@ -210,10 +210,10 @@ def test_values_are_put_in_only_where_a_theory_needs_them(ask, theory):
 
 
 def test_a_booklet_keeps_the_good_models(ask, tmp_path):
-    said = ask("derive", *MM1, "M/X/1", "M/M/1/K", "--set", "K=2", "-o", "all.md", status=2)
+    said = ask("derive", "Exp(mu)", "M/X/1", "Erlang(2, nu)", "--set", "mu=2,nu=3", "-o", "all.md", status=2)
     assert "M/X/1 is left out" in said.err
     written = (tmp_path / "all.md").read_text(encoding="utf-8")
-    assert written.index("M/M/1 queue") < written.index("M/M/1/K queue")
+    assert written.index("The law Exp") < written.index("The law Erlang") and "2/3" in written.replace("}{", "/")
 
 
 def test_plot_writes_a_picture(ask, tmp_path):
