@@ -51,9 +51,11 @@ def command(
     def is_file(claim: str) -> bool:
         return claim == "-" or os.path.isfile(claim) or (claim.endswith(".txt") and "=" not in claim)
 
+    form = options.chosen_format(form, output)
+    options.protect_sources(output, [model, *claims, *files])
     texts = [content(claim) if is_file(claim) else claim for claim in claims] + [content(name) for name in files]
     report = check(load_model(model, values, own_values=not symbolic), *texts, fixed=set(map(canonical_name, values)))
     if output:
         report.save(output, form)
-    click.echo(report.render("text" if output or not form else form))
+    options.deliver(report.render("text" if output else form), None)
     return EXIT_STATUS[report.verdict]

@@ -141,7 +141,11 @@ class Proof:
 
 def _awkwardness(point: Point) -> float:
     """Equal values come last, as they make it hard to see which is which."""
-    return sum(map(bits_of, point.values())) + 4 * (len(point) - len(set(point.values())))
+    return (
+        sum(map(bits_of, point.values()))
+        + 4 * (len(point) - len(set(point.values())))
+        + 2 * sum(not value.is_Integer for value in point.values())
+    )
 
 
 def _as_cases(node: sp.Expr) -> sp.Expr:

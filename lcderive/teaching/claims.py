@@ -5,7 +5,6 @@ the two sides certainly differ. Anything else is undecided, however well the sid
 """
 
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
@@ -19,12 +18,11 @@ from lcderive.model.expressions import build
 from lcderive.model.syntax import Comparison, Name
 from lcderive.model.writing import write_expression
 from lcderive.proof.prose import as_prose, listed, say
-from lcderive.proof.solution import NeedsValues
 from lcderive.teaching.cases import Case
 from lcderive.teaching.judgement import Counterexample, Judgement
 from lcderive.teaching.reasons import Refutation
 from lcderive.teaching.report import Report
-from lcderive.teaching.search import MOST_DRAWN, Search, Solutions, domain_of, prove
+from lcderive.teaching.search import Search, Solutions, domain_of, prove
 from lcderive.teaching.sides import Reading, Sides
 from lcderive.teaching.wording import Claim, ClaimReader, sentences, walk
 
@@ -35,7 +33,7 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
     A parameter that a claim names is left free unless it is `fixed`; any other takes the model's value.
     """
     solutions = Solutions(model)
-    example = _example(solutions)
+    example = solutions.example()
     reader = ClaimReader(example.quantities, (symbol.name for symbol in (*model.parameters, *model.values)))
     texts = sentences(map(_as_text, claims))
     read = [claim for text in texts for claim in reader.read(text)]
@@ -55,20 +53,6 @@ def _as_text(claim: str | sp.Basic) -> str:
     if not isinstance(claim, str):
         raise InputError(f"A claim is text, such as 'L = lambda/(mu - lambda)', not {type(claim).__name__}.")
     return claim
-
-
-def _example(solutions: Solutions) -> Queries:
-    """Any solution of the model, from which the names of its quantities can be read."""
-    model = solutions.model
-    try:
-        return solutions.at(model.values)
-    except NeedsValues:
-        domain = Domain(frozenset(model.parameters) - model.values.keys())
-        domain = domain.given(*(need.xreplace(model.values) for need in model.conditions()))
-        for point in Case(domain).points(set(), MOST_DRAWN):
-            with suppress(LcderiveError):
-                return solutions.at({**model.values, **point})
-        raise
 
 
 class _Trial:

@@ -35,7 +35,7 @@ class DensityClaim:
         self.solved, self.sides, self.domain, self.values = solved, sides, domain, counterexample.values
         self.mentions = [mention for mention in sides.mentions if mention.method == "pdf"]
         self.variable = self.mentions[0].argument if self.mentions else None
-        one = len({(id(mention.law), mention.argument) for mention in self.mentions}) == 1
+        one = len({(mention.owner, mention.argument) for mention in self.mentions}) == 1
         self.applies = one and self.variable in domain.variables
         self.order = max((mention.order for mention in self.mentions), default=0)
 
@@ -59,7 +59,7 @@ class DensityClaim:
         if isinstance(solved.solution, PathSolution):
             return solved.solution.equations()
         queue = solved.model.substituted()
-        if isinstance(queue, Queue) and self.mentions[0].law is solved.find("wait"):
+        if isinstance(queue, Queue) and self.mentions[0].owner == "wait":
             return VirtualWait(queue).equations() if has_virtual_wait(queue) else None
         return None
 

@@ -5,6 +5,7 @@ that the model refuses, or at which it is unstable, are never offered.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -16,6 +17,7 @@ from lcderive.api.solving import with_values_put_in
 from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.parameters import fault_of
+from lcderive.proof.solution import NeedsValues
 from lcderive.teaching.cases import Case, Proof
 from lcderive.teaching.comparing import Comparison, compare_numbers
 from lcderive.teaching.judgement import Agreement, Counterexample
@@ -41,6 +43,29 @@ class Solutions:
                 raise fault
             self._solved[key] = with_values_put_in(model)
         return self._solved[key]
+
+    def example(self) -> Queries:
+        """The solution at the model's values or, if it needs more of them, at any that are admissible."""
+        try:
+            return self.at(self.model.values)
+        except NeedsValues:
+            return self.numerical_example()
+
+    def numerical_example(self) -> Queries:
+        model = self.model
+        domain = Domain(frozenset(model.parameters) - model.values.keys())
+        domain = domain.given(*(need.xreplace(model.values) for need in model.conditions()))
+        with suppress(Unsupported):
+            domain = domain_of(self.at(model.values))
+        failure: LcderiveError = Unsupported("No values were found at which the model has a steady state. Give some.")
+        for point in Case(domain).points(set(), MOST_DRAWN):
+            try:
+                return self.at({**model.values, **point})
+            except Unsupported as error:
+                failure = error
+            except InputError:
+                continue
+        raise failure
 
 
 def domain_of(solved: Queries, reading: Reading | None = None) -> Domain:

@@ -1,15 +1,19 @@
 """The two sides of a claim as SymPy expressions, read against one solved model."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.modes import modes_of
 from lcderive.algebra.nodes import Prime, plain
 from lcderive.api.queries import Queries, match_name
+from lcderive.crossing.law import ExponentialPiece, RationalLaw
 from lcderive.errors import InputError, LcderiveError, suggestion
 from lcderive.model.expressions import Builder
 from lcderive.model.symbols import VARIABLES
@@ -22,6 +26,7 @@ from lcderive.teaching.wording import SHORTHANDS, Claim, walk
 MAIN_VARIABLES = ("level", "wait", "X", "residual")
 _OF_POINTS = ("pdf", "pmf", "cdf", "sf")
 _BOUND = {"integral": {"real": True}, "sum": {"integer": True}, "product": {"integer": True}, "root": {}, "rootsum": {}}
+_CUBIC_SOLVED = re.compile(r"acos|cbrt|\(-?[12]/3\)")
 _POINT = Name("_point")
 
 
@@ -35,6 +40,7 @@ class Mention:
     method: str = ""
     argument: sp.Expr | None = None
     order: int = 0
+    owner: str = ""
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,23 @@ class Sides:
                 if mention.shown == written:
                     return mention, other
         return None
+
+
+@dataclass(frozen=True)
+class _SummedOverRoots:
+    law: RationalLaw
+
+    def __call__(self) -> RationalLaw:
+        rates = sp.Tuple(*(mode.rate for mode in self.law.pieces[0].modes.modes))
+        cubic = rates.has(sp.acos, sp.cos) or any(
+            power.exp.is_Rational and power.exp.q == 3 for power in rates.atoms(sp.Pow)
+        )
+        if not (cubic and self.law.lower == 0):
+            return self.law
+        s, atom = sp.Dummy(positive=True), self.law.atom(sp.S.Zero)
+        transform = self.law.lst(s)
+        piece = ExponentialPiece(sp.S.Zero, sp.oo, modes_of(transform - atom, s, radicals_up_to=2))
+        return RationalLaw(piece, self.law.atoms(), lambda: (transform, s))
 
 
 class Reading(Queries):
@@ -88,6 +111,14 @@ class Reading(Queries):
         self.names = {name: VARIABLES[name] for name in claim.names() & VARIABLES.keys()} | self.names
         self.variables = frozenset(value for name, value in self.names.items() if name not in given)
         self.conditions += map(self._condition, claim.conditions)
+
+    def member(self, owner: Any, typed: str, owner_name: str = "") -> Any:
+        """A claim that does not itself solve a cubic is best judged modulo the cubic, with no root known."""
+        found = super().member(owner, typed, owner_name)
+        if isinstance(found, RationalLaw) and not _CUBIC_SOLVED.search(self.claim.text):
+            key = _SummedOverRoots(found)
+            return self._computed[key] if key in self._computed else self._computed.setdefault(key, key())
+        return found
 
     def sides(self) -> Sides:
         seen: dict[sp.Expr, Mention] = {}
@@ -185,7 +216,8 @@ class Reading(Queries):
         typed = call.function.function if isinstance(call.function, Primed) else call.function
         name = typed.name if isinstance(typed, Name) and typed.name in SHORTHANDS else self._spelt(function)
         value = sp.Piecewise(*outside, (value, True)) if outside else value
-        return Mention(Prime(sp.Function(name)(argument), order), value, law, method, argument, order)
+        shown = Prime(sp.Function(name)(argument), order)
+        return Mention(shown, value, law, method, argument, order, self._spelt(function).rpartition(".")[0])
 
     def _kind_of_argument(self, argument: Node, law: Distribution | None, method: str) -> dict[str, bool]:
         if law is None or method not in (*_OF_POINTS, "atom", "moment"):

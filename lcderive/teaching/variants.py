@@ -4,10 +4,12 @@ Many candidates are ranked by what is cheap to know: whether the polynomials of 
 small the numbers are, and whether the load is moderate. Only the best are solved, and ranked again by their answers.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
+from operator import itemgetter
 from random import Random
 
 import sympy as sp
@@ -27,7 +29,7 @@ CANDIDATES_FOR_ROOTS = 4000
 MODERATE_LOADS = (0.15, 0.9)
 HIGHEST_DEGREE = 4
 # Costs are in bits: one more is as bad as a number twice as large.
-IRRATIONAL_ROOT, EXTREME_LOAD, REPEATED_VALUE = 12, 8, 6
+IRRATIONAL_ROOT, EXTREME_LOAD, REPEATED_VALUE, REPEATED_LOAD = 20, 8, 6, 10
 
 
 def draw_variants(
@@ -48,15 +50,13 @@ def draw_variants(
     tries = (CANDIDATES_FOR_ROOTS if polynomials else CANDIDATES) + 10 * count
     drawn = {tuple(point.items()): point for point in islice(domain.points(draw=draw, seed=seed), tries)}
     generator = Random(seed)
-    ranked = sorted(
-        ((_cost(point, domain, polynomials) + 4 * generator.random(), point) for point in drawn.values()),
-        key=lambda pair: pair[0],
-    )
+    costs = [(_cost(point, domain, polynomials) + 4 * generator.random(), point) for point in drawn.values()]
+    ranked = _with_repeats_last(costs, domain)
     solved = ((cost, _cost_of_answers(solutions, kept | point, asked), point) for cost, point in ranked)
     usable = list(islice(((cost + more, point) for cost, more, point in solved if more is not None), 2 * count + 6))
     if len(usable) < count:
         raise Unsupported(f"Only {len(usable)} sets of pleasant, stable values were found. Ask for fewer variants.")
-    best = [kept | point for _, point in sorted(usable, key=lambda pair: pair[0])[:count]]
+    best = [kept | point for _, point in sorted(usable, key=itemgetter(0))[:count]]
     generator.shuffle(best)
     return [dict(sorted(values.items(), key=str)) for values in best]
 
@@ -111,12 +111,30 @@ def _cost(point: Point, domain: Domain, polynomials: Sequence[list[sp.Poly]]) ->
         for coefficients in polynomials:
             factors = fmpq_poly([_evaluated(part, at) for part in coefficients]).factor()[1]
             cost += IRRATIONAL_ROOT * sum(factor.degree() - 1 + (power > 1) for factor, power in factors)
+    return cost + EXTREME_LOAD * sum(
+        not MODERATE_LOADS[0] <= load <= MODERATE_LOADS[1] for load in _loads(point, domain)
+    )
+
+
+def _loads(point: Point, domain: Domain) -> Iterator[float]:
+    """For each condition a < b that ties parameters together, a/b."""
     for need in domain.conditions:
         if isinstance(need, sp.Lt | sp.Gt) and len(need.free_symbols) > 1:
             low, high = need.lts.xreplace(point), need.gts.xreplace(point)
-            if low.is_Rational and high.is_Rational and low > 0:
-                cost += EXTREME_LOAD * (not MODERATE_LOADS[0] <= low.p * high.q / (low.q * high.p) <= MODERATE_LOADS[1])
-    return cost
+            if low.is_Rational and high.is_Rational and low.p > 0:
+                yield low.p * high.q / (low.q * high.p)
+
+
+def _with_repeats_last(costs: list[tuple[float, Point]], domain: Domain) -> list[tuple[float, Point]]:
+    """Cheapest first. Values with the same loads as others are mostly those in other units, with the same answers."""
+    seen: Counter[tuple[object, ...]] = Counter()
+    ranked = []
+    for cost, point in sorted(costs, key=itemgetter(0)):
+        values = list(point.values())
+        shape = tuple(_loads(point, domain)) or tuple(value / (values[0] or 1) for value in values)
+        ranked.append((cost + REPEATED_LOAD * min(seen[shape], 1) + seen[shape], point))
+        seen[shape] += 1
+    return sorted(ranked, key=itemgetter(0))
 
 
 def _evaluated(polynomial: sp.Poly, values: Sequence[fmpq]) -> fmpq:

@@ -1,0 +1,107 @@
+"""The words of a worksheet's questions. A step is asked for by the method that it applies, or by what it gives."""
+
+from lcderive.queues.measures import MEASURES
+
+_CROSSINGS = "Find the long-run rates at which the path crosses a level x downward and upward."
+_CHECK = "Check your answer by putting it back into the equations that you started from."
+_FIRST_STEP = "Condition on the first step, and write down the equations that this gives."
+_ROOTS = "Find the roots of the characteristic polynomial. Which of them belong in the density?"
+_CONSTANTS = "Write down the general solution, and find the conditions that fix its constants. Solve them."
+
+# By a step's rule, without its article.
+METHODS = {
+    "load": "Find the load. When is there a steady state?",
+    "mean drift": "Find the mean drift of the level. When is there a steady state?",
+    "downward crossing rate": _CROSSINGS,
+    "upward crossing rate": _CROSSINGS,
+    "crossing rates": _CROSSINGS,
+    "crossing equation": "Balance the crossings of a level, to get an equation for the density.",
+    "crossing balance": "Balance the crossings of a level, to get an equation for the density.",
+    "balance of the lines": "Write down the balance equations of the states in which the level rests.",
+    "balance of flow": "No probability flows past a level in a steady state. Write this as an equation.",
+    "differential equation": "Turn the crossing equation into a differential equation for the density.",
+    "delay equation": "Turn the crossing equation into an equation for the distribution function.",
+    "characteristic polynomial": "Find the characteristic polynomial.",
+    "roots": _ROOTS,
+    "factors": _ROOTS,
+    "constants": _CONSTANTS,
+    "equations for the constants": _CONSTANTS,
+    "answer put back": _CHECK,
+    "check": _CHECK,
+    "check of the balance": _CHECK,
+    "balance across a cut": "Balance the rates across a cut between two neighbouring states.",
+    "product form": "Solve the balance equations, up to a constant factor.",
+    "balance equations": "Write down the balance equations.",
+    "balance of a level": "Write down the balance equation of a level away from the boundary.",
+    "equation for the rate matrix": "Try a matrix-geometric solution. What equation must its rate matrix meet?",
+    "boundary equations": "Write down the equations that fix the probabilities of the lowest levels.",
+    "classes of states": "Sort the states into classes, and say which are recurrent.",
+    "first steps": _FIRST_STEP,
+    "first-step equations": _FIRST_STEP,
+    "solution of the first-step equations": "Solve the first-step equations.",
+    "first event": "Let the busy period race an exponential clock, and condition on the first event.",
+    "Kolmogorov's equations": "Write down Kolmogorov's equations.",
+    "renewal equation": "Condition on the first renewal, to get an equation for the mean number of renewals.",
+    "traffic equations": "Write down the traffic equations.",
+    "flows": "Solve the traffic equations.",
+    "Lundberg's equation": "Write down the equation for the adjustment coefficient.",
+    "duality": "Find a store whose steady state gives the probability of ruin.",
+    "equation of the ratio": "Find an equation for the probability that an arrival finds the system busy.",
+    "forward equation": "Check that your density solves the forward equation.",
+    "scale function": "Find a scale function: one that takes the process to a process with no drift.",
+    "a martingale": "Find a martingale that is a simple function of the process and the time.",
+    "no steady state": "Does the process have a steady state? Give your reasons.",
+    "put–call parity": "Find the difference between the prices of the call and the put, and explain it.",
+}
+
+_VARIABLES = {
+    "wait": "the wait",
+    "sojourn": "the time in the system",
+    "number": "the number present",
+    "busy": "the length of a busy period",
+    "level": "the level in the steady state",
+    "at": "the level at a given time",
+    "hitting": "the time taken to reach a target",
+    "bridge": "the level at one time, given the level at a later time",
+    "maximum": "the running maximum",
+    "residual": "the residual life",
+    "age": "the age",
+    "law": "the variable",
+    "count": "the number of events",
+    "gap": "the gap between events",
+}
+_PARTS = {
+    "pdf": "the density of {}",
+    "pmf": "the distribution of {}",
+    "cdf": "the distribution function of {}",
+    "sf": "the tail of the distribution of {}",
+    "atom": "the probability of each atom of {}",
+    "mean": "the mean of {}",
+    "var": "the variance of {}",
+    "moment": "the higher moments of {}",
+    "lst": "the Laplace transform of {}",
+    "": "the law of {}",
+}
+_NUMBERS = {name: f"the {meaning}" for name, (_, meaning) in MEASURES.items()} | {
+    "ruin": "the probability of ruin from a given surplus",
+    "adjustment": "the adjustment coefficient",
+    "stationary": "the long-run probability of each state",
+    "transient": "the probability of each state at a given time",
+    "absorption": "the probability of ending in each absorbing state",
+    "renewals": "the mean number of renewals by a given time",
+    "hits_before": "the probability that one given level is reached before another",
+    "covariance": "the covariance of the level at two times",
+    "call": "the prices of a European call and put",
+}
+
+
+def method_question(rule: str) -> str | None:
+    return METHODS.get(rule) or METHODS.get(rule.removeprefix("the "))
+
+
+def quantity_in_words(quantity: str) -> str | None:
+    """What a name such as `Wq` or `wait.cdf` stands for."""
+    head, _, part = quantity.partition("(")[0].partition(".")
+    if head in _VARIABLES and part in _PARTS:
+        return _PARTS[part].format(_VARIABLES[head])
+    return None if part else _NUMBERS.get(head)

@@ -1,0 +1,224 @@
+"""Turns a derivation into questions: one for each milestone, with the steps that lead to it as its solution.
+
+Nothing on the student's sheet comes from the right side of a step. Hints are the derivation's own reasons, less any
+sentence that states a result.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Prime, plain
+from lcderive.api.worked_numbers import HEADING
+from lcderive.proof.document import Document
+from lcderive.proof.prose import Prose, Reference, as_prose, listed, say
+from lcderive.proof.statements import Approx, Chain, Unknown, Where
+from lcderive.proof.step import Detail, Step, Verdict
+from lcderive.queues.measures import MEASURES
+from lcderive.teaching.phrases import method_question, quantity_in_words
+
+MOST_NAMES = 4
+MOST_HINT_SENTENCES = 2
+_NOT_A_NOUN = re.compile(
+    r"\b(is|are|see|agree|why|which|what|whether|put (in|back)|applied|check|little)\b|,|^(\w+ing|no)\b"
+)
+
+
+@dataclass(frozen=True)
+class Exercise:
+    """`asked` are the steps that answer it, and `route` all those since the exercise before, in its section."""
+
+    section: str
+    text: Prose
+    asked: tuple[Step, ...]
+    route: tuple[Step, ...]
+    hint: Prose | None = None
+
+
+def opening_steps(document: Document) -> list[Step]:
+    """What the student is told: the model and its definitions, up to the first step that is worked out."""
+    told = [document.steps[0]]
+    for step in document.steps[1:]:
+        if step.section != told[0].section or step.verdict != Verdict.GIVEN or step.gives or step.boxed:
+            break
+        told.append(step)
+    return told
+
+
+def exercises_of(document: Document) -> list[Exercise]:
+    found: list[Exercise] = []
+    told = opening_steps(document)
+    for section, group in groupby(document.steps[len(told) :], lambda step: step.section):
+        steps = list(group)
+        asked = _numbers(steps) if section == HEADING else _milestones(document, steps, found, told[0].section)
+        found.extend(_grouped(section, steps, asked))
+    numbers = {step.id: place for place, exercise in enumerate(found, 1) for step in exercise.asked}
+    results = {plain(side) for exercise in found for step in exercise.asked for side in _worked_out(step)}
+    return [
+        Exercise(each.section, each.text, each.asked, each.route, _hint(each, place, numbers, results))
+        for place, each in enumerate(found, 1)
+    ]
+
+
+def _milestones(
+    document: Document, steps: list[Step], earlier: list[Exercise], first_section: str
+) -> dict[Step, Prose]:
+    """The steps of a section that are asked for. What an earlier section has asked for is not asked again."""
+    results = {result.name.partition("(")[0] for result in document.results}
+    done = {quantity for exercise in earlier for step in exercise.asked for quantity in step.gives[:2]}
+    asked = {}
+    for step in (step for step in steps if step.detail <= Detail.NORMAL):
+        prominent = step.boxed or (step.detail == Detail.BRIEF and step.verdict != Verdict.GIVEN)
+        wanted = step.statements and (prominent or not results.isdisjoint(step.gives[:1]))
+        repeated = any(name in done and (name in MEASURES or "." in name) for name in step.gives[:2])
+        if text := method_question(step.rule):
+            asked[step] = as_prose(text)
+        elif wanted and not repeated and (wording := _by_quantity(step) or (_by_rule(step) if step.boxed else None)):
+            asked[step] = wording
+    worked = [step for step in steps if step.statements and step.detail <= Detail.NORMAL and _by_rule(step)]
+    if not asked and worked and steps[0].section != first_section:
+        asked[worked[-1]] = _by_quantity(worked[-1]) or _by_rule(worked[-1]) or Prose(())
+    return asked
+
+
+def _by_quantity(step: Step) -> Prose | None:
+    """A rule such as "mean and variance" says more than a whole variable does, and less than one of its parts."""
+    meanings = [(name, words) for name in step.gives if (words := quantity_in_words(name))]
+    if not meanings:
+        return None
+    name, words = next((pair for pair in meanings[:2] if not pair[0].endswith(".atom")), meanings[0])
+    names = _names(step)
+    if words.startswith("the law of") and (
+        part := re.search(r"mean and variance|density|tail|mean|variance", step.rule)
+    ):
+        words = f"the {part[0]} of{words.removeprefix('the law of')}"
+    elif name.endswith(".mean") and len(names) > 1:
+        words = words.replace("the mean", "the first moments", 1)
+    return say("Find {}, {}.", listed(names), words) if names else say("Find {}.", words)
+
+
+def _by_rule(step: Step) -> Prose | None:
+    names = _names(step)
+    if _NOT_A_NOUN.search(step.rule):
+        return say("Find {}.", listed(names)) if names and step.boxed else None
+    determined = re.match(r"(the|an?|its|one) |\w+'s ", step.rule)
+    phrase = re.sub("^its ", "the ", step.rule) if determined else f"the {step.rule}"
+    return say("Find {}: {}.", phrase, listed(names)) if names else say("Derive {}.", phrase)
+
+
+def _numbers(steps: list[Step]) -> dict[Step, Prose]:
+    """The closing question, which puts the values in."""
+    values = next((step.text for step in steps if step.rule == "values"), None)
+    results = [step for step in steps if step.statements][-1:]
+    if not (values and results):
+        return {}
+    names = _names(results[0], most=12)
+    return {results[0]: values + (say(" Work out {}.", listed(names)) if names else " Work out your results.")}
+
+
+def _relations(step: Step) -> Iterator[sp.Basic]:
+    for statement in step.statements:
+        relation = statement.args[0] if isinstance(statement, Where) else statement
+        if isinstance(relation, sp.Eq | Chain | Approx):
+            yield relation
+
+
+def _names(step: Step, most: int = MOST_NAMES) -> list[sp.Basic]:
+    """The left sides, if each only names what is found."""
+    sides = list(dict.fromkeys(relation.args[0] for relation in _relations(step)))
+    named = sp.Symbol | sp.Indexed | sp.core.function.AppliedUndef | Unknown | Prime | sp.MatrixSymbol
+    return sides if len(sides) <= most and all(isinstance(side, named) for side in sides) else []
+
+
+def _worked_out(step: Step) -> Iterator[sp.Basic]:
+    for relation in _relations(step):
+        yield from (side for side in relation.args[1:] if side.args or (side.is_Number and side not in (0, 1)))
+
+
+def _grouped(section: str, steps: list[Step], asked: dict[Step, Prose]) -> list[Exercise]:
+    """Steps that would be asked for in the same words make one exercise."""
+    found: list[Exercise] = []
+    route: tuple[Step, ...] = ()
+    for step in steps:
+        route += (step,)
+        if step not in asked:
+            continue
+        if found and found[-1].text == asked[step]:
+            last = found.pop()
+            found.append(Exercise(section, last.text, (*last.asked, step), last.route + route))
+        elif all(exercise.text != asked[step] for exercise in found):
+            found.append(Exercise(section, asked[step], (step,), route))
+        else:
+            continue
+        route = ()
+    return [joined for _, run in groupby(found, _is_one_measure) for joined in _joined(list(run))]
+
+
+def _is_one_measure(exercise: Exercise) -> bool:
+    step, *more = exercise.route
+    return not more and len(_names(step)) == 1 and not MEASURES.keys().isdisjoint(step.gives[:1])
+
+
+def _joined(run: list[Exercise]) -> list[Exercise]:
+    """Measures that each take one line are asked for together."""
+    if len(run) == 1 or not _is_one_measure(run[0]):
+        return run
+    steps = tuple(exercise.asked[0] for exercise in run)
+    parts = [say("{} ({})", quantity_in_words(step.gives[0]) or "", _names(step)[0]) for step in steps]
+    return [Exercise(run[0].section, say("Find {}.", listed(parts)), steps, steps)]
+
+
+def _hint(exercise: Exercise, place: int, numbers: dict[str, int], results: set[sp.Basic]) -> Prose | None:
+    if exercise.section == HEADING:
+        return None
+    usable = [
+        sentence
+        for step in exercise.route
+        if step.detail <= Detail.NORMAL
+        for sentence in _sentences(step.text)
+        if _tells_no_result(sentence, results) and all(numbers.get(key, place) < place for key in _cited(sentence))
+    ]
+    parts = [
+        f"your answer to question {numbers[part.step_id]}" if isinstance(part, Reference) else part
+        for sentence in usable[:MOST_HINT_SENTENCES]
+        for part in (" ", *sentence)
+    ]
+    hint = Prose(tuple(parts[1:]))
+    if not any(_cited(sentence) for sentence in usable[:MOST_HINT_SENTENCES]):
+        used = (source for step in exercise.route for part in step.with_substeps() for source in part.uses)
+        earlier = sorted({numbers[source.id] for source in used if numbers.get(source.id, place) < place})[-3:]
+        if earlier:
+            hint += say(f"{' ' * bool(parts)}Use question{'s' * (len(earlier) > 1)} {{}}.", listed(earlier))
+    return hint if hint.parts else None
+
+
+def _sentences(text: Prose) -> Iterator[list[str | sp.Basic | Reference]]:
+    """The whole sentences. One that runs on into a formula is kept only as far as its colon."""
+    sentence: list[str | sp.Basic | Reference] = []
+    for place, part in enumerate(text.parts):
+        if not isinstance(part, str):
+            sentence.append(part)
+            continue
+        part = re.sub(r":\s*$", ".", part) if place == len(text.parts) - 1 else part
+        *ended, rest = re.split(r"(?<=\.)(?:\s+|$)", part)
+        for ending in ended:
+            yield [*sentence, ending]
+            sentence = []
+        sentence += [rest] * bool(rest)
+
+
+def _cited(sentence: Sequence[object]) -> list[str]:
+    return [part.step_id for part in sentence if isinstance(part, Reference)]
+
+
+def _tells_no_result(sentence: Sequence[object], results: set[sp.Basic]) -> bool:
+    """Nor is it a scrap that leans on the sentence or formula beside it."""
+    formulas = [plain(part) for part in sentence if isinstance(part, sp.Basic)]
+    sides = [side for formula in formulas for side in (formula.args if formula.is_Relational else [formula])]
+    words = "".join(part if isinstance(part, str) else "X" for part in sentence)
+    scrap = re.match(r"[a-z]|(It|This|These|That|They|Their|So|Then|Here|Hence|The two)\b", words)
+    dangling = re.search(r"\b(is|are|gives?|leaves?|so|then|become)\.$", words)
+    return results.isdisjoint(sides) and len(words.split()) > 3 and not (scrap or dangling)
