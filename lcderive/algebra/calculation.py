@@ -34,7 +34,7 @@ class Calculation(Generic[Record]):
     """`build` makes a record of the work in a given field; results are then picked from it.
 
     `inputs` are the expressions that it reads. With symbols among them it is exact, whatever `arithmetic` says.
-    `names` are symbols that exact work uses for algebraic numbers, with their values.
+    `names` are symbols that exact work uses for algebraic numbers, with their values; `root` is as in Formulas.
     """
 
     def __init__(
@@ -44,12 +44,14 @@ class Calculation(Generic[Record]):
         arithmetic: Arithmetic,
         conditions: Iterable[sp.Basic] = (),
         names: Mapping[sp.Symbol, sp.Expr] | None = None,
+        root: tuple[sp.Symbol, sp.Expr] | None = None,
     ) -> None:
         self._build = build
         self._irrational = [entry for entry in inputs if not entry.is_Rational]
         self.symbolic = any(entry.free_symbols for entry in self._irrational)
         self.arithmetic = "exact" if self.symbolic else arithmetic
         self.conditions, self.names = tuple(conditions), dict(names or {})
+        self._root = root
         self._records: dict[Field, Record] = {}
         self._balls: dict[int, Balls] = {}
         self._guard = 0
@@ -57,7 +59,7 @@ class Calculation(Generic[Record]):
     @cached_property
     def formulas(self) -> Formulas:
         symbols = frozenset().union(*(entry.free_symbols for entry in self._irrational))
-        return Formulas(Algebra(Domain(symbols).given(*self.conditions)))
+        return Formulas(Algebra(Domain(symbols).given(*self.conditions)), self._root)
 
     @cached_property
     def exact(self) -> Field:

@@ -14,6 +14,7 @@ from flint import arb_mat, arb_poly, fmpq, fmpq_mat
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.linear import TooLarge, solve_linear
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.polynomials import residue
 from lcderive.algebra.ratio import Ratio
 
 Scalar = Any
@@ -116,10 +117,13 @@ class Balls(Field):
 
 
 class Formulas(Field):
-    """Rational functions of the symbols, and of whatever else is not a fraction."""
+    """Rational functions of the symbols, and of whatever else is not a fraction.
 
-    def __init__(self, algebra: Algebra | None = None) -> None:
-        self.algebra = algebra or Algebra()
+    `root` is a symbol and an irreducible polynomial that vanishes at it, which shortens what is written.
+    """
+
+    def __init__(self, algebra: Algebra | None = None, root: tuple[sp.Symbol, sp.Expr] | None = None) -> None:
+        self.algebra, self.root = algebra or Algebra(), root
 
     def number(self, expression: sp.Expr) -> Ratio:
         return self.algebra.ring.constant(expression) if expression.is_Rational else self.algebra.ratio(expression)
@@ -129,6 +133,9 @@ class Formulas(Field):
         return FormulaMatrix([[x if isinstance(x, Ratio) else constant(x) for x in row] for row in rows])
 
     def write(self, value: Ratio) -> sp.Expr:
+        if self.root:
+            reduced = residue(value, self.number(self.root[1]), self.algebra.index(self.root[0]))
+            value = min(reduced, value, key=lambda form: form.size)
         return self.algebra.write(value)
 
     def is_zero(self, value: Ratio) -> bool:

@@ -7,6 +7,7 @@ its power, and a large one is uniformised: exp(Tt) is a Poisson mixture of the p
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import log2, sqrt
+from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import arb, ctx
@@ -17,8 +18,12 @@ from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.modes import modes_of
 from lcderive.chains.subgenerator import DENSE_ADVANTAGE, Subgenerator, Vector
 
+if TYPE_CHECKING:
+    import numpy as np
+
 MOST_STATES_FOR_ROOTS = 8
 MOST_EXACT_STEPS = 2000
+MOST_ARRAY_WORK = 2_000_000
 
 
 @dataclass
@@ -27,6 +32,8 @@ class Curve:
     generator: Subgenerator
     end: Vector
     _columns: dict[bool, tuple[Vector, list[Scalar]]] = field(default_factory=dict, repr=False)
+
+    _products: int = 0
 
     @property
     def field(self) -> Field:
@@ -50,7 +57,9 @@ class Curve:
         growth = float((mean * self._norm).upper())
         count = int(min(growth + sqrt(2 * growth * ctx.prec) + ctx.prec / 2, 1e18))
         count += 2 * int(min(growth - float(mean), 1e18))
-        if not self._is_stepped(count, int(sqrt(ctx.prec) + log2(count))):
+        # The steps serve every later time as well, so each exponential that is taken counts in their favour.
+        self._products += int(sqrt(ctx.prec) + log2(count))
+        if not self._is_stepped(count, self._products):
             return self._between((self.generator.dense() * time).exp())
         weight, total = (-mean).exp(), arb(0)
         for k, value in enumerate(self._sequence(count, discrete=False)[: count + 1], 1):
@@ -58,6 +67,22 @@ class Curve:
         size = self.field.total(abs(x) for x in self.start) * max(x.abs_upper() for x in self.end)
         left_out = size * weight * self._norm ** (count + 1) / (1 - mean * self._norm / (count + 2))
         return total + arb(0, left_out.abs_upper())
+
+    def on_array(self, times: "np.ndarray", discrete: bool) -> "np.ndarray | None":
+        """In floating point, from ball arithmetic. None where the times are too far out for this to be quick."""
+        import numpy as np
+        from scipy.special import gammaln, xlogy
+
+        means = times if discrete else times * float(self._pace)
+        most = float(means.max(initial=0))
+        count = int(most if discrete else most + 12 * sqrt(most) + 40)
+        if count * (len(self.end) + sum(map(len, self.generator.rates))) > MOST_ARRAY_WORK:
+            return None
+        values = np.array([float(value) for value in self._sequence(count, discrete)[: count + 1]])
+        if discrete:
+            return values[times.astype(int)]
+        steps, parts = np.arange(count + 1), np.array_split(means[:, None], 1 + means.size * count // MOST_ARRAY_WORK)
+        return np.concatenate([np.exp(xlogy(steps, part) - part - gammaln(steps + 1)) @ values for part in parts])
 
     def _is_stepped(self, steps: int, products: int) -> bool:
         """Whether so many steps with a vector are cheaper than so many products of matrices."""

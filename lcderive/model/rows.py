@@ -31,7 +31,7 @@ class Row:
     def conditions(self) -> Iterator[sp.Basic]:
         if all(entry.is_Number for entry in self.entries):
             return
-        yield from (entry > 0 for _, entry in self._signed() if entry.free_symbols and not entry.is_nonnegative)
+        yield from (entry >= 0 for _, entry in self._signed() if entry.free_symbols and not entry.is_nonnegative)
         excess = Algebra().tidy(row_sum(self.entries) - self.total)
         if excess.free_symbols and self.at_most:
             yield excess <= 0

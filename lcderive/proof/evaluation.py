@@ -31,11 +31,15 @@ class Evaluates(Warrant):
         quantities: dict[sp.Basic, sp.Expr] = {}
         for name, value in self.values.items():
             definitions.add(name, value)
+        settled = set(self.implicit)
         for relation in _premises_latest_first(step):
             left, right = relation.args
-            if left not in self.implicit and not definitions.add(left, right):
-                if isinstance(left, Unknown | sp.Function | sp.Indexed) and not right.has(left):
-                    quantities.setdefault(left, right)
+            if left in settled:
+                continue
+            if definitions.add(left, right):
+                settled.add(left)
+            elif isinstance(left, Unknown | sp.Function | sp.Indexed) and not right.has(left):
+                quantities.setdefault(left, right)
         for name, value in self.implicit.items():
             definitions.add(name, value)
         findings = []

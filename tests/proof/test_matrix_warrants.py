@@ -8,6 +8,7 @@ from flint import arb, arb_mat
 
 from lcderive.algebra.nodes import Computed
 from lcderive.model.base import Model
+from lcderive.proof.evaluation import Evaluates
 from lcderive.proof.statements import Chain, equation, less
 from lcderive.proof.warrants.matrices import InMatrices
 from lcderive.proof.warrants.second_route import Agrees
@@ -86,3 +87,12 @@ def test_an_equation_is_not_solved_for_a_computed_number(w):
     given = w.given("test", "", equation(total, Computed(lambda bits: arb(3))), equation(total, 2 * time))
     assert w.follows("test", "", equation(time, sp.Rational(3, 2)), uses=[given]).verdict == "numeric"
     assert w.follows("test", "", equation(time, 2), uses=[given]).verdict == "refuted"
+
+
+def test_worked_numbers_use_the_latest_equation_for_a_function(w):
+    t, m = w.variable("t"), sp.Function("m")
+    implicit = w.given("test", "", equation(m(t), sp.Symbol("X") + t))
+    explicit = w.given("test", "", equation(m(t), a * t), uses=[implicit])
+    assert (
+        w.step(Evaluates({a: sp.Integer(2)}), "test", "", equation(m(t), 2 * t), uses=[explicit]).verdict != "unknown"
+    )

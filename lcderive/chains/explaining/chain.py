@@ -11,7 +11,7 @@ from lcderive.chains.explaining.first_steps import explain_absorption, explain_h
 from lcderive.chains.explaining.sheet import Sheet
 from lcderive.chains.explaining.stationary import explain_stationary
 from lcderive.chains.explaining.transient import explain_transient
-from lcderive.chains.explaining.writing import abridged, counted
+from lcderive.chains.explaining.writing import abridged, assume_positive, counted
 from lcderive.chains.graph import Graph
 from lcderive.proof.exhibits import Exhibit, Table
 from lcderive.proof.law_words import law_in_words
@@ -70,15 +70,20 @@ def _describe(sheet: Sheet) -> Step:
     text += "" if sheet.discrete else ", and its diagonal makes each row add up to 0"
     if sheet.labels[0] != model.states[0] and sheet.is_small:
         text += ". Subscripts number the states in this order"
-    if any(entry.free_symbols for row in model.matrix for entry in row):
-        working.assume("Every move that has a formula in the matrix is possible: its entry is positive.")
+    moves = (
+        row[k]
+        for own, row in enumerate(model.matrix)
+        for k in sheet.graph.successors[own]
+        if sheet.discrete or k != own
+    )
+    assume_positive(working, "Every move in the matrix is possible", moves)
     if sheet.is_small:
         return working.given(
             "the chain", text + ":", equation(sheet.matrix, sp.ImmutableMatrix(model.matrix)), exhibits=exhibits
         )
-    moves = sum(len(set(targets) - {k}) for k, targets in enumerate(sheet.graph.successors))
+    count = sum(len(set(targets) - {k}) for k, targets in enumerate(sheet.graph.successors))
     return working.given(
-        "the chain", text + f". It is too large to print, with {counted(moves, 'possible move')}.", exhibits=exhibits
+        "the chain", text + f". It is too large to print, with {counted(count, 'possible move')}.", exhibits=exhibits
     )
 
 
@@ -121,7 +126,7 @@ def _classify(sheet: Sheet) -> Step:
                 f" Every cycle in {chain.named(members)} has a length divisible by {period}, which is the period. The "
                 "probabilities of its states can therefore oscillate for ever, though the shares of time in them settle."
             )
-        else:
+        elif any(len(members) > 1 for members in graph.closed):
             text += f" The lengths of the cycles in {where} have no common factor, so it is aperiodic."
     return sheet.working.theorem(
         "the classification of states",

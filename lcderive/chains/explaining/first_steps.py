@@ -9,7 +9,7 @@ from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.fields import Field, Matrix
 from lcderive.algebra.nodes import Factors
 from lcderive.chains.explaining.sheet import Sheet
-from lcderive.chains.explaining.writing import all_shown, equalities, require_short, shown, weighted
+from lcderive.chains.explaining.writing import all_shown, equalities, is_long, require_short, shown, weighted
 from lcderive.chains.markov import Worked
 from lcderive.model.rows import row_sum
 from lcderive.proof.checker import Follows
@@ -117,6 +117,8 @@ def _answer(sheet: Sheet, question: _Question) -> None:
     )
     values = {i: work.value(lambda pair, k=k: pair[1][k]) for k, i in enumerate(states)}  # type: ignore[misc]
     require_short(working, *values.values())
+    if is_long(*values.values()) and not working.wants(question.quantity):
+        return
     starts = [i for i in states if start[i] != 0]
     total = question.at_start + sp.Add(*(start[i] * values[i] for i in starts))
     total = shown(sheet.tidy(total) if total.free_symbols else total)
@@ -128,7 +130,7 @@ def _answer(sheet: Sheet, question: _Question) -> None:
         warrant, text = Follows(), say("From {}, then,", where)
     else:
         solved, column, check = _in_matrices(sheet, question, work, values)
-        row = sheet.named_matrix(("sigma", "xi"), 1, len(states))
+        row = sheet.part_of_start(tuple(states))
         mixed = sp.MatMul(row, column)
         mixed = sp.MatAdd(sp.ImmutableMatrix([question.at_start]), mixed) if question.at_start else mixed
         warrant = replace(check, solves=(), formulas={row: [[start[i] for i in states]], **check.formulas})
@@ -168,7 +170,7 @@ def _in_matrices(
 ) -> tuple[Step, sp.MatrixSymbol, InMatrices]:
     working, states, size = sheet.working, question.states, len(question.states)
     column, reward = sheet.named_matrix(question.letters, size, 1), sheet.named_matrix(("r", "b", "c"), size, 1)
-    inner = sheet.named_matrix((f"{sheet.matrix.name}tilde", f"{sheet.matrix.name}hat"), size, size)
+    inner = sheet.part_of_matrix(tuple(states))
     first = working.theorem(
         "the Markov property",
         "first-step equations",

@@ -9,7 +9,7 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.chains.explaining.figures import age_path
 from lcderive.chains.explaining.writing import decimals, equalities, is_long
-from lcderive.model.laws import General
+from lcderive.model.laws import Det, General, Geometric
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.exhibits import Table
 from lcderive.proof.law_words import law_in_words
@@ -23,7 +23,7 @@ from lcderive.proof.working import Working
 if TYPE_CHECKING:
     from lcderive.chains.renewal import RenewalSolution
 
-TABULATED = (sp.S.Half, sp.S.One, sp.Integer(2), sp.Integer(4))
+TABULATED = (sp.S.Half, sp.S.One, sp.Integer(3))
 
 
 def explain_renewal(solution: "RenewalSolution", working: Working) -> None:
@@ -104,6 +104,20 @@ class _Document:
         lifetime = working.given(
             "transform of the lifetime", "For this lifetime,", equation(star(s), law.transform(s)), uses=[self.model]
         )
+        if isinstance(law, Det | Geometric):
+            text = "Expanded as a geometric series, the transform is a sum of delayed steps, one for each time at which a renewal can fall:"
+            counted = equation(m(t), self.solution.renewals(t))
+            step = working.theorem(
+                "the transform of a delay",
+                "renewal function",
+                text,
+                counted,
+                uses=[general, lifetime],
+                gives=["renewals"],
+                boxed=True,
+            )
+            working.result(f"renewals({t})", m(t), step)
+            return
         if (rational := law.rational_transform(s)) is None:
             self._tabulate(m, t, [general, lifetime])
             return

@@ -1,6 +1,7 @@
 """What the sections of a chain's document share: the symbols of its states, and the step that describes it."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -29,8 +30,15 @@ class Sheet:
         self.states, self.size, self.discrete = self.model.states, self.chain.size, self.chain.discrete
         self.is_small = self.size <= MOST_STATES_WRITTEN_OUT
         self.labels = subscripts(self.states)
+        self.part_of_matrix, self.part_of_start = cache(self._part_of_matrix), cache(self._part_of_start)
         self.tidy = Algebra(working.domain).tidy
         self.matrix = self.named_matrix(("P", "M") if self.discrete else ("Q", "M"), self.size, self.size)
+
+    def _part_of_matrix(self, states: tuple[int, ...]) -> sp.MatrixSymbol:
+        return self.named_matrix((f"{self.matrix.name}tilde", f"{self.matrix.name}hat"), len(states), len(states))
+
+    def _part_of_start(self, states: tuple[int, ...]) -> sp.MatrixSymbol:
+        return self.named_matrix(("sigma", "xi"), 1, len(states))
 
     def named_matrix(self, names: Sequence[str], rows: int, columns: int) -> sp.MatrixSymbol:
         return sp.MatrixSymbol(self.working.names.fresh(*names), rows, columns)

@@ -207,6 +207,10 @@ def _in_matrices(sheet: Sheet, members: tuple[int, ...]) -> None:
     text += (
         " Each share of time is a share of visits times a mean holding time, scaled to add up to 1." if timed else ""
     )
+    if sheet.chain.worked.symbolic and not timed:
+        first = sheet.chain.within_class(members[0])
+        header[1], columns = "weight", [lambda i: sheet.tidy(sheet.chain.within_class(i) / first)]
+        text += " Each probability is the weight of its state, divided by the sum of all the weights."
     table = sheet.table("The stationary law.", header, members, *columns)
     working.step(
         warrant,

@@ -34,7 +34,11 @@ def explain_transient(sheet: Sheet) -> None:
     time = COUNT if sheet.discrete else working.variable("t", "u", positive=True)
     letter = working.names.family("p", "q", "f")
     in_matrices = _in_matrices(sheet, letter, time)
-    if sheet.model.start is None or size > MOST_STATES_SOLVED or size == 1:
+    if sheet.model.start is None or size == 1 or not sheet.is_small:
+        return
+    if size > MOST_STATES_SOLVED and not working.wants("transient"):
+        return
+    if sheet.chain.worked.symbolic and size == MOST_STATES_SOLVED and not working.wants("transient"):
         return
     functions = [working.names.function(f"{letter}_{label}") for label in sheet.labels]
     solver = _Solver(sheet, functions, time)
@@ -234,13 +238,21 @@ class _Solver:
             values = {} if is_named else found.values
             definitions += [equation(name, value) for name, value in found.values.items() if is_named]
             poles += [sp.expand(root.xreplace(values)) if values else root for root in found.reals]
-            poles += [say("{} ± {}i", *(part.xreplace(values) for part in pair)) for pair in found.pairs]
+            poles += [
+                say(
+                    "the complex pair with real part {} and imaginary parts ±{}",
+                    *(part.xreplace(values) for part in pair),
+                )
+                for pair in found.pairs
+            ]
             if found.form == "summed":
                 poles.append(say("the roots of {}", found.polynomial))
         text = say("The poles are eigenvalues of {}, namely {}", self.sheet.matrix, listed(poles))
+        text += "."
         if any(len(found.polynomial.free_symbols) > 1 for found in roots) and len(poles) > 2:
-            text += " (taken to be distinct)"
-        text += ", where the quadratic formula gives" if definitions else "."
+            text += " They are taken to be distinct."
+        if definitions:
+            text += " Take the case in which the square root below is real. The quadratic formula gives"
         return self.working.given("eigenvalues", text, *definitions, uses=[transformed])
 
     def _modes(self, state: int, roots: list[Roots]) -> ModeSum:

@@ -8,8 +8,9 @@ import sympy as sp
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed, Factors, Terms
+from lcderive.proof.prose import listed, say
 from lcderive.proof.solution import NeedsValues
-from lcderive.proof.statements import Chain
+from lcderive.proof.statements import Chain, greater
 from lcderive.proof.working import Working
 
 Row = TypeVar("Row")
@@ -51,6 +52,13 @@ def require_short(working: Working, *formulas: sp.Expr) -> None:
     """Has the values put in, if there are any, when a formula is too long to be worth reading."""
     if working.values and is_long(*formulas):
         raise NeedsValues("The formulas are too long to read.")
+
+
+def assume_positive(working: Working, reason: str, entries: Iterable[sp.Expr]) -> None:
+    """States that entries which could vanish do not, since the pattern of zeros shapes the argument."""
+    needs = [greater(entry, 0) for entry in dict.fromkeys(entries) if entry.free_symbols and not entry.is_positive]
+    if needs:
+        working.assume(say("{}: {}.", reason, listed(needs)), *needs)
 
 
 def subscripts(names: Sequence[str]) -> list[str]:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.calculation import NoFormula
 from lcderive.algebra.nodes import Quotient
-from lcderive.chains.explaining.writing import abridged, counted, equalities, require_short, weighted
+from lcderive.chains.explaining.writing import abridged, assume_positive, counted, equalities, require_short, weighted
 from lcderive.model.symbols import COUNT
 from lcderive.networks.explaining.closed import explain_closed
 from lcderive.networks.explaining.figures import routing_diagram
@@ -55,6 +55,7 @@ def _explain(solution: "NetworkSolution", parts: tuple[str, ...], working: Worki
         raise NeedsValues("The steps for a node need its number of servers.", counts)
     if solution.closed:
         solution.populations  # noqa: B018 - refuses a population that is a symbol
+    assume_positive(working, "Every route is used", entries)
     sheet.model_step = _describe(sheet)
     try:
         working.section("Traffic")
@@ -159,6 +160,11 @@ def _traffic(sheet: Sheet, k: int) -> Step:
         )
         warrant = InMatrices((equations,), formulas={row: [flow.flows], fed: [flow.stream.arrivals], matrix: routing})
         text = say(
+            "Here {} is the routing matrix{}. ",
+            matrix,
+            say(", and {} the row of arrival rates from outside", fed) if flow.is_open else "",
+        )
+        text += say(
             "Elimination solves {} exactly, and the solution, which the next table has, is put back into it.", equations
         )
         return working.step(warrant, "flows", text, uses=[equations], gives=gives)
@@ -203,8 +209,9 @@ def _loads(sheet: Sheet, traffic: list[Step]) -> Step:
     text = say(
         "Dividing by the service rate{} gives {}",
         " of a lone customer" * any(node.varies for node in sheet.nodes),
-        listed(meanings, "or"),
+        meanings[0],
     )
+    text += say(", or for an open class {}", meanings[1]) if len(meanings) > 1 else ""
     if not sheet.is_small:
         columns = [
             ("flow", lambda i, k: sheet.traffic[k].flows[i]),

@@ -40,6 +40,7 @@ class InMatrices(Warrant):
         sources = [step, *sorted(step.ancestors(), key=Step.position, reverse=True)]
         printed = dict(reversed([pair for source in sources for pair in _definitions(source)]))
         claims = [claim for source in (step, *self.solves) for part in source.statements for claim in _claims(part)]
+        printed |= self.values
         needed = _needed(claims, printed)
         if any(part in self.balls or part.has(Computed) for part in needed):
             return self._in_balls(claims, printed)
@@ -62,7 +63,7 @@ class InMatrices(Warrant):
         for bits in PRECISIONS:
             with ctx.workprec(bits):
                 unprinted = {**self._read(balls := Balls()), **self.balls}
-                evaluate = _Evaluation(balls, {**printed, **self.values}, unprinted, numbers=True)
+                evaluate = _Evaluation(balls, printed, unprinted, numbers=True)
                 try:
                     finding = _of_differences([(claim, evaluate.difference(claim)) for claim in claims])
                 except ZeroDivisionError:

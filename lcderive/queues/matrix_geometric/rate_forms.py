@@ -44,6 +44,16 @@ class RateForm:
     def names(self) -> dict[sp.Symbol, sp.Expr]:
         return {decay.name: decay.value for decay in self.decays if decay.name != decay.value}
 
+    @property
+    def root(self) -> tuple[sp.Symbol, sp.Expr] | None:
+        """A name and its polynomial, if there is just one. Two could be bound by a relation that neither shows."""
+        named = {
+            (decay.name, decay.polynomial.xreplace({UNKNOWN: decay.name}))
+            for decay in self.decays
+            if decay.name != decay.value
+        }
+        return named.pop() if len(named) == 1 else None
+
     def landing(self, arithmetic: Field, down: Matrix) -> Matrix:
         row = down.tolist()[self.row]
         return arithmetic.matrix([row]) * (1 / arithmetic.total(row))

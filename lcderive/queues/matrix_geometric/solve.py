@@ -114,8 +114,8 @@ class LevelSolution(Solution):
         def build(field: Any) -> Stationary:
             return Stationary(field, self.levels, self.form)
 
-        names = self.form.names if self.form else {}
-        return Calculation(build, self._irrational, self.arithmetic, (*self._given, *self._stable), names)
+        names, root = (self.form.names, self.form.root) if self.form else ({}, None)
+        return Calculation(build, self._irrational, self.arithmetic, (*self._given, *self._stable), names, root)
 
     def measures(self) -> dict[str, Callable[[Stationary], Scalar]]:
         levels, servers = self.levels, self.levels.servers

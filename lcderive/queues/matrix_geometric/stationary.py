@@ -56,10 +56,12 @@ class Blocks:
     def phase_law(self, phases: Sequence[int]) -> Matrix:
         """The stationary row of the phase, far from level 0, on a set of phases with one closed class."""
         first, *others = self.repeating
-        field, rows, size = self.field, sum(others, first).tolist(), len(phases)
-        inside = field.with_first_column(field.matrix([[rows[i][j] for j in phases] for i in phases]), field.ones(size))
+        field, generator, size = self.field, sum(others, first), len(phases)
+        if size < first.nrows():
+            generator = field.matrix([[generator[i, j] for j in phases] for i in phases])
+        inside = field.with_first_column(generator, field.ones(size))
         law = dict(zip(phases, divided(field.matrix([[1] + [0] * (size - 1)]), inside).entries(), strict=True))
-        return field.matrix([[law.get(i, 0) for i in range(len(rows))]])
+        return field.matrix([[law.get(i, 0) for i in range(first.nrows())]])
 
     def censored(self, level: int, rates: dict[int, Matrix] | None = None) -> Matrix:
         """The rates within a level, when time spent above it is skipped."""

@@ -1,5 +1,8 @@
 """The balance equations of the lowest levels, or of every level of a finite chain."""
 
+from collections.abc import Iterable
+from functools import partial
+
 import sympy as sp
 
 from lcderive.chains.explaining.writing import abridged, require_short, shown
@@ -7,8 +10,9 @@ from lcderive.model.symbols import COUNT
 from lcderive.proof.exhibits import Table
 from lcderive.proof.prose import say
 from lcderive.proof.statements import equation
-from lcderive.proof.step import Detail, Step
+from lcderive.proof.step import Step
 from lcderive.queues.matrix_geometric.explaining.sheet import Sheet, ones, plus, raised, times, zero_like
+from lcderive.queues.matrix_geometric.stationary import Stationary
 
 MOST_LEVELS_WRITTEN = 4
 
@@ -27,27 +31,21 @@ def _balance(sheet: Sheet, level: int, rate: sp.MatrixSymbol | None) -> sp.Basic
     return zero_like(plus(*terms))
 
 
-def _solve(sheet: Sheet, equations: Step, text: str, uses: Step | None) -> Step:
+def _solve(sheet: Sheet, equations: Step, text: str, uses: Step | None, rows: Iterable[int]) -> Step:
     levels, statements = sheet.levels, []
-    is_short = levels.top <= MOST_LEVELS_WRITTEN
-    for level in range(levels.top + 1):
-
-        def pick(law, level=level):  # type: ignore[no-untyped-def]
-            return law.lowest[level]
-
-        if is_short:
-            statements += sheet.state(sheet.row(level), pick)
+    for level in rows:
+        if levels.top <= MOST_LEVELS_WRITTEN:
+            statements += sheet.state(sheet.row(level), partial(Stationary.row, level=level))
         else:
-            sheet.hide(sheet.row(level), pick)
+            sheet.hide(sheet.row(level), partial(Stationary.row, level=level))
     require_short(sheet.working, *(entry for statement in statements for entry in statement.rhs))
-    exhibits = [] if statements else [_level_table(sheet)]
     return sheet.checked(
-        "lowest levels" if not levels.finite else "stationary law",
+        "stationary law" if levels.finite else "lowest levels",
         say("{} The solution is put back into {}{}", text, equations, ":" if statements else "."),
         *statements,
         solves=[equations],
         uses=[uses],
-        exhibits=exhibits,
+        exhibits=[] if statements else [_level_table(sheet)],
         gives=["number", "state"],
         boxed=bool(statements),
     )
@@ -83,42 +81,41 @@ def explain_boundary(sheet: Sheet, rate: sp.MatrixSymbol, found: Step) -> Step:
     if not sheet.has_values:
         return equations
     text = "From the highest down, each equation gives one row in terms of the row below it. The last fixes the lowest row up to a factor, and the total fixes that."
-    return _solve(sheet, equations, text, found)
+    return _solve(sheet, equations, text, found, range(top + 1))
 
 
 def explain_finite(sheet: Sheet) -> Step:
     working, levels, top = sheet.working, sheet.levels, sheet.levels.top
     working.section("The stationary law")
-    if sheet.solved is not sheet.solution:
-        working.given("values", "The solution has no short formula, so the given values are used from here on.")
-    total = equation(plus(*(times(sheet.row(n), ones(levels.phases_at(n))) for n in range(top + 1))), 1)
-    is_short = top <= MOST_LEVELS_WRITTEN
-    opening = say(
-        "The chain is finite, so it has a steady state. Let the row {} hold the probabilities of the phases of level {}, and let {} be a column of ones. At each level, flow in equals flow out",
+    sheet.take_values()
+    text = say(
+        "The chain is finite, so it has a steady state. Let the row {} hold the probabilities of the phases of level "
+        "{}, and let {} be a column of ones. At each level, flow in equals flow out",
         sheet.any_row("n"),
         COUNT,
         ones(2),
     )
-    balances = [_balance(sheet, level, None) for level in range(top + 1)]
-    if not is_short:
-        working.theorem(
-            "the balance of probability flow",
-            "balance equations",
-            opening + ". The first and last equations are",
-            *balances[:2],
-            *balances[-2:],
-            uses=[sheet.blocks_step],
+    if top <= MOST_LEVELS_WRITTEN:
+        written = rows = list(range(top + 1))
+        total = plus(*(times(sheet.row(n), ones(levels.phases_at(n))) for n in rows))
+        text += ", and the probabilities add up to 1:"
+    else:
+        written, rows = [0, 1, top - 1, top], [0, 1, 2, top - 2, top - 1, top]
+        total = times(sheet.level_law, ones(top + 1))
+        text += say(
+            ". With the row {} for the probabilities of the levels, the first and last equations are", sheet.level_law
         )
+    balances = (_balance(sheet, level, None) for level in written)
     equations = working.theorem(
         "the balance of probability flow",
         "balance equations",
-        opening + ", and the probabilities add up to 1:"
-        if is_short
-        else say("In full, and with the total probability, they are"),
+        text,
         *balances,
-        total,
+        equation(total, 1),
         uses=[sheet.blocks_step],
-        detail=Detail.NORMAL if is_short else Detail.FULL,
     )
-    text = "From the top down, each equation gives one row as the row below it times a matrix. The last fixes the lowest row up to a factor, and the total fixes that."
-    return _solve(sheet, equations, text, None)
+    method = (
+        "From the top down, each equation gives one row as the row below it times a matrix. The last fixes the lowest "
+        "row up to a factor, and the total fixes that."
+    )
+    return _solve(sheet, equations, method, None, rows)

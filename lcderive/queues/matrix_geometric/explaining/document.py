@@ -6,7 +6,7 @@ from lcderive.algebra.calculation import NoFormula
 from lcderive.proof.solution import NeedsValues
 from lcderive.proof.working import Working
 from lcderive.queues.matrix_geometric.explaining.blocks import explain_blocks, explain_drift
-from lcderive.queues.matrix_geometric.explaining.boundary import explain_boundary, explain_finite
+from lcderive.queues.matrix_geometric.explaining.boundary import MOST_LEVELS_WRITTEN, explain_boundary, explain_finite
 from lcderive.queues.matrix_geometric.explaining.measures import explain_measures
 from lcderive.queues.matrix_geometric.explaining.rate import explain_rate
 from lcderive.queues.matrix_geometric.explaining.sheet import Sheet
@@ -40,7 +40,7 @@ def _solved(solution: "LevelSolution") -> "LevelSolution | None":
     if any(entry != 0 and entry.xreplace(model.values) == 0 for entry in levels.inputs()):
         raise NeedsValues("These values rule out some of the moves.")
     states = sum(map(levels.phases_at, range(min(levels.top, MOST_SYMBOLIC_STATES) + 1)))
-    if (levels.finite or solution.form) and states <= MOST_SYMBOLIC_STATES:
+    if (levels.finite or solution.form) and states <= MOST_SYMBOLIC_STATES and levels.top <= MOST_LEVELS_WRITTEN:
         return solution
     if model.values:
         return solution.at_values()

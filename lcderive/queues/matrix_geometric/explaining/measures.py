@@ -4,14 +4,14 @@ import sympy as sp
 
 from lcderive.algebra.calculation import bounded
 from lcderive.algebra.nodes import Factors, Quotient, Terms
-from lcderive.chains.explaining.writing import equalities, is_long, shown
+from lcderive.chains.explaining.writing import equalities, is_long, require_short, shown
 from lcderive.model.laws import Exp
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Probability, equation, greater
 from lcderive.proof.step import Step
 from lcderive.queues.matrix_geometric.delays import arrival_rates, jump_phases, workload_parts
-from lcderive.queues.matrix_geometric.explaining.boundary import beyond
+from lcderive.queues.matrix_geometric.explaining.boundary import MOST_LEVELS_WRITTEN, beyond
 from lcderive.queues.matrix_geometric.explaining.sheet import Sheet, ones, plus, raised, times
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.stationary import Blocks
@@ -27,6 +27,7 @@ class _Measures:
     def __init__(self, sheet: Sheet, rate: sp.MatrixSymbol | None, solved: Step) -> None:
         self.sheet, self.working, self.levels, self.rate, self.solved = sheet, sheet.working, sheet.levels, rate, solved
         self.steps = MeasureSteps(sheet.working)
+        self.is_summarised = self.levels.finite and self.levels.top > MOST_LEVELS_WRITTEN
 
     def _mass(self, level: int, *middle: sp.MatrixExpr, weight: int = 1) -> sp.MatrixExpr:
         last = middle[-1].cols if middle else self.levels.phases_at(level)
@@ -35,6 +36,10 @@ class _Measures:
     def _mean(self, least: int) -> sp.MatrixExpr:
         """Of the part of the level that is above `least`."""
         top, rate = self.levels.top, self.rate
+        if self.is_summarised:
+            counts = self.sheet.matrix(top + 1, 1, *(("w", "v") if least else ("k", "m")))
+            self.sheet.hide(counts, lambda law: law.field.matrix([[max(n - least, 0)] for n in range(top + 1)]))
+            return times(self.sheet.level_law, counts)
         terms = [self._mass(n, weight=n - least) for n in range(least + 1, top + (rate is None))]
         if rate is not None and top - least == 1:
             return plus(*terms, self._mass(top, beyond(rate, 2)))
@@ -45,6 +50,10 @@ class _Measures:
 
     def _rising(self) -> sp.MatrixExpr:
         top, block = self.levels.top, self.sheet.block
+        if self.is_summarised:
+            flows = self.sheet.matrix(1, top, "u", "f")
+            self.sheet.hide(flows, lambda law: law.field.matrix([[law.rising([n]) for n in range(top)]]))
+            return times(flows, ones(top))
         terms = [self._mass(n, block(n, n + 1)) for n in range(top)]
         return plus(*terms, *([] if self.rate is None else [self._mass(top, beyond(self.rate), block(top, top + 1))]))
 
@@ -70,6 +79,15 @@ class _Measures:
             )
             return
         value = self._value(name)
+        require_short(self.working, value)
+        if self.is_summarised and name != "P0":
+            held = "the rate from each level" if name == "throughput" else "that number for each level"
+            text = say(
+                "{} With {} for {},",
+                text.removesuffix(":") + "." if isinstance(text, str) else text,
+                formula.args[name != "throughput"],
+                held,
+            )
         is_long_sum = isinstance(formula, sp.MatAdd) and len(formula.args) > 6
         with self.working.substeps():
             sum_step = self.working.theorem(

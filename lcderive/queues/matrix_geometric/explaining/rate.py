@@ -7,7 +7,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.chains.explaining.writing import equalities, require_short
 from lcderive.model.symbols import COUNT
 from lcderive.proof.exhibits import Table
-from lcderive.proof.prose import listed, say
+from lcderive.proof.prose import say
 from lcderive.proof.statements import Where, equation, less
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.solving import Solves
@@ -62,9 +62,7 @@ def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
     if not sheet.has_values:
         text = "These blocks give no short formula for the solution. Once the rates have values, cyclic reduction finds it."
         return rate, working.given("the rate matrix", text, uses=[quadratic], gives=["R"])
-    if sheet.solved is not sheet.solution:
-        settings = listed([equation(*pair) for pair in sorted(working.values.items(), key=str)])
-        working.given("values", say("The solution has no short formula, so from here on take {}.", settings))
+    sheet.take_values()
     form = sheet.solved.form
     if form is None or (form.decays and sheet.solved is not sheet.solution):
         return rate, _by_reduction(sheet, rate, quadratic)

@@ -1,6 +1,7 @@
 """What the sections of the document share: names for the matrices, and the values of those too large to print."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Unpack
 
 import sympy as sp
@@ -11,7 +12,8 @@ from lcderive.algebra.digits import sign_of_number
 from lcderive.algebra.fields import Formulas, Matrix
 from lcderive.algebra.normal_form import Algebra
 from lcderive.chains.explaining.writing import all_shown
-from lcderive.proof.prose import Prose
+from lcderive.proof.prose import Prose, listed, say
+from lcderive.proof.statements import equation
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.matrices import InMatrices
 from lcderive.proof.working import Options, Working
@@ -44,6 +46,7 @@ class Sheet:
         self.aliases: dict[sp.Basic, sp.Expr] = {}
         self._block_names: dict[object, sp.MatrixSymbol] = {}
         self.row_letter = working.names.family("pi", "p", "varphi")
+        self._values: Mapping[sp.Symbol, sp.Expr] = {}
         self._rows: dict[int, sp.MatrixSymbol] = {}
 
     @property
@@ -56,6 +59,13 @@ class Sheet:
         assert self._solved is not None
         return self._solved
 
+    def take_values(self) -> None:
+        """Turns to the given values, if the rest of the argument needs them."""
+        if self.solved is not self.solution:
+            self._values = self.working.values
+            settings = listed([equation(*pair) for pair in sorted(self._values.items(), key=str)])
+            self.working.given("values", say("The solution has no short formula, so from here on take {}.", settings))
+
     def matrix(self, rows: int, columns: int, *names: str) -> sp.MatrixSymbol:
         return sp.MatrixSymbol(self.working.names.fresh(*names), rows, columns)
 
@@ -63,6 +73,13 @@ class Sheet:
         if level not in self._rows:
             self._rows[level] = self.matrix(1, self.levels.phases_at(level), f"{self.row_letter}_{level}")
         return self._rows[level]
+
+    @cached_property
+    def level_law(self) -> sp.MatrixSymbol:
+        """The row of the probabilities of all the levels of a finite chain."""
+        name = self.matrix(1, self.levels.top + 1, "p", "q")
+        self.hide(name, lambda law: law.field.matrix([list(map(law.mass, law.lowest))]))
+        return name
 
     def any_row(self, index: str) -> sp.MatrixSymbol:
         return sp.MatrixSymbol(f"{self.row_letter}_{index}", 1, self.levels.phases)
@@ -122,7 +139,7 @@ class Sheet:
     ) -> Step:
         solves = tuple(solves)
         options["uses"] = [*solves, *options.get("uses", ()), self.blocks_step]
-        warrant = InMatrices(solves, dict(self.unprinted), values=self.working.values)
+        warrant = InMatrices(solves, dict(self.unprinted), values=self._values)
         return self.working.step(warrant, rule, text, *statements, **options)
 
 
