@@ -15,6 +15,7 @@ from lcderive.proof.exhibits import Exhibit, Figure, Plot, Series, Table
 from lcderive.proof.prose import say
 from lcderive.simulate.batches import Batches, Settings
 from lcderive.simulate.report import Report, Row, as_float, attempt, batch_method, comparison_table, with_errors
+from lcderive.simulate.sketches import drawn
 from lcderive.simulate.tallies import Tally
 from lcderive.simulate.walks import Walk
 

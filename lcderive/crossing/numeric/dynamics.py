@@ -7,8 +7,10 @@ from math import isfinite, isinf
 
 import numpy as np
 import sympy as sp
+from flint import ctx
 
 from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.balls import Evaluator
 from lcderive.crossing.numeric.streams import Stream
 from lcderive.crossing.numeric.tails import Tail
 from lcderive.model.base import expressions_in
@@ -28,7 +30,7 @@ class Dynamics:
         self.ceiling = self.upper if path.at_upper == "reject" and isfinite(self.upper) else None
         self._tail = cache(lambda law: Tail(law, _inside(self.zones.zones[-1])))
         self._of_jump = cache(self._streams)
-        self.decay: Callable[[Zone], Callable[..., np.ndarray]] = cache(lambda zone: on_arrays(zone.decay, LEVEL))
+        self.decay: Callable[[Zone], Callable[..., np.ndarray]] = cache(self._decay)
         self.from_lines = {line: self._all(self.zones.jumps_from(line, path.lower)) for line in path.lines}
         restart = self.zones.restart
         self.restarts: list[Stream] = []
@@ -71,6 +73,31 @@ class Dynamics:
             drift, spread = drift + stream.sign * rate * first, spread + rate * second
         return -outward * drift / spread
 
+    def _decay(self, zone: Zone) -> Callable[..., np.ndarray]:
+        """Next to a zero its formula cancels, so there it is worked out in high precision from the exact zero."""
+        plain = on_arrays(zone.decay, LEVEL)
+        ends = [
+            end for end, speed in zip((zone.low, zone.high), zone.speeds, strict=True) if not speed and isfinite(end)
+        ]
+        if zone.heading == STILL or not ends or not zone.decay.has(sp.Add, sp.Function):
+            return plain
+
+        @cache
+        def precise(level: float, end: float) -> float:
+            with ctx.workprec(320):
+                zero = Evaluator({})(self.zones.borders[end].exact)
+                value, residue = (Evaluator({LEVEL: at})(zone.decay).real for at in (zero + (level - end), zero))
+                return float(value - residue if residue.is_finite() else value)
+
+        def decay(levels: np.ndarray | float) -> np.ndarray:
+            values, flat = np.array(plain(levels)), np.ravel(levels)
+            for end in ends:
+                near = np.flatnonzero(np.abs(flat - end) < 0.01 * max(abs(end), self.scale))
+                values.flat[near] = [precise(level, end) for level in flat[near].tolist()]
+            return values
+
+        return decay
+
     def _all(self, jumps: tuple[Jump, ...]) -> list[Stream]:
         return [stream for jump in jumps for stream in self._of_jump(jump)]
 
@@ -94,7 +121,9 @@ class Dynamics:
         if not lengths:
             for zone in self.zones.zones:
                 rate = sum(float(stream.rate(_inside(zone))) for stream in self.streams(zone))
-                lengths += [abs(float(self.decay(zone)(_inside(zone)))) / rate] if rate and zone.heading else []
+                lengths += (
+                    [abs(float(zone.decay.xreplace({LEVEL: _inside(zone)}))) / rate] if rate and zone.heading else []
+                )
         return min(float(np.median(lengths)) if lengths else 1.0, self.upper - self.lower)
 
 

@@ -122,7 +122,7 @@ class Equations:
                 speed = zone.speed(heading) if end == zone.end(heading) else float(dynamics.decay(zone)(end))
                 if (speed == 0 and dynamics.drains(zone)) or not isfinite(speed):
                     # The flow is finite though its factors are not; the panel is graded until it is too thin to matter.
-                    end = (cell.low + cell.high) / 2
+                    end -= heading * cell.width / 1000
                     speed = float(dynamics.decay(zone)(end))
                 rates = -speed * cell.basis(np.array([end - cell.origin]), self.degree)
                 self._drifts.append((len(self._keys), self.columns[cell], rates))

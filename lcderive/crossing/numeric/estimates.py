@@ -44,6 +44,7 @@ class Estimates:
 
     def __init__(self, refinement: Refinement, floor: float) -> None:
         self.dynamics = dynamics = refinement.dynamics
+        self.floor = floor
         self.rough, self.fine = refinement.resolve(floor)
         self._open = {side: refinement.anchor(side) for side in refinement.open_sides}
         self._ends = {side: refinement.end(side) for side in self._open}
@@ -184,7 +185,8 @@ class Estimates:
     def residual(self) -> float:
         """The largest imbalance of crossings at levels off the grid, as a share of the largest rate of crossings."""
         mesh = self.fine.mesh
-        panels = [panel for panel in mesh.panels if not Refinement.is_thin(panel, self.dynamics)]
+        # The slivers next to a singular point are resolved in their mass alone.
+        panels = [panel for panel in mesh.panels if panel.width > 1e-8 * self.dynamics.scale]
         by_panel = [panel.levels(np.array([0.0173, 0.3819, 0.7549])) for panel in panels]
         places = np.unique([point.level for point in self.fine.points])
         levels = np.concatenate([*by_panel, *([] if mesh.panels else [places[:-1] + 0.3819 * np.diff(places)])] or [[]])

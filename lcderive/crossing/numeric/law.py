@@ -16,8 +16,9 @@ from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, UP
 from lcderive.proof.distribution import Distribution
 
-# The mesh first resolves probabilities down to the first of these. A far tail or a high moment calls for the others.
-FLOORS = (1e-20, 1e-45, 1e-120, 1e-290)
+# The mesh first resolves probabilities down to this floor. A far tail or a high moment calls for a lower one.
+FIRST_FLOOR = 1e-20
+LOWEST_FLOOR = 1e-200
 WANTED = 1e-11
 
 
@@ -27,7 +28,7 @@ class NumericLaw(Distribution):
     def __init__(self, refinement: Refinement) -> None:
         self._refinement, self._dynamics = refinement, refinement.dynamics
         self.lower, self.upper = self._dynamics.path.lower, self._dynamics.path.upper
-        self._depths = [Estimates(refinement, FLOORS[0])]
+        self._depths = [Estimates(refinement, FIRST_FLOOR)]
         self._first = self._depths[0]
 
     @property
@@ -50,18 +51,17 @@ class NumericLaw(Distribution):
 
     def _best(self, read: Callable[[Estimates], Estimate]) -> Estimate:
         """Goes on to lower floors for as long as they are what limits the accuracy."""
-        best = read(self._first)
-        for depth, floor in enumerate(FLOORS[1:], 1):
-            if (
-                best.relative < max(WANTED, 100 * self.error)
-                or not self._refinement.can_go_deeper
-                and depth == len(self._depths)
-            ):
-                break
+        best, depth = read(self._first), 0
+        while best.relative > max(WANTED, 100 * self.error):
+            floor, depth = self._depths[depth].floor, depth + 1
             if depth == len(self._depths):
-                self._depths.append(Estimates(self._refinement, floor))
+                if floor <= LOWEST_FLOOR or not self._refinement.can_go_deeper:
+                    break
+                # The error falls with the floor, or for a moment, as a smaller power of it.
+                lower = floor * (1e-4 * WANTED / best.relative) ** 1.5 if best.relative < 1e-3 else floor**2.25
+                self._depths.append(Estimates(self._refinement, max(lower, LOWEST_FLOOR)))
             found = read(self._depths[depth])
-            stalled = found.relative < 1e-3 and found.error > best.error / 4
+            stalled = found.relative < 1e-3 and found.error > best.error / 4 and depth == len(self._depths) - 1
             best = min(best, found, key=lambda estimate: estimate.error)
             if stalled:
                 break

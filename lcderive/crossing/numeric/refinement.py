@@ -22,6 +22,8 @@ DEGREE = 16
 CHECK_DEGREE = 21
 TOLERANCE = 3e-13
 MOST_UNKNOWNS = 2400
+# Past so many panels, the first mesh no longer spends any on the relative accuracy of small probabilities.
+ENOUGH_PANELS = 64
 MOST_ROUNDS = 45
 # The logarithm of the ratio of distances that a panel may span, and of the farthest distance in units of the scale.
 WIDEST = 7.0
@@ -41,7 +43,7 @@ class Refinement:
         self._reach = dict.fromkeys(self.open_sides, 0.0)
         self._equations: Equations | None = None
         self._is_loose: dict[Panel, bool] = {}
-        self.can_go_deeper = True
+        self.can_go_deeper, self._is_deepened = True, False
         self.panels = [panel for zone in dynamics.zones.zones for panel in self._first_panels(zone.low, zone.high)]
         for side in self.open_sides:
             self._extend(side, 3.5)
@@ -118,6 +120,7 @@ class Refinement:
         self._find_landmarks()
         check = Profile(Equations(self.mesh(), CHECK_DEGREE))
         self.panels, self._landmarks, self._reach = before
+        self._is_deepened = True
         return profile, check
 
     def outer_mass(self, profile: Profile, side: int) -> float:
@@ -142,6 +145,8 @@ class Refinement:
             raise Unsupported(ESCAPES)
         excess = {p: _excess(profile.of[p], floor) for p in profile.panels if not self.is_thin(p, self.dynamics)}
         worst = sorted((panel for panel in excess if excess[panel] > 0), key=lambda panel: -excess[panel])
+        if not self._is_deepened and len(profile.panels) > ENOUGH_PANELS:
+            worst = [panel for panel in worst if excess[panel] > 1e-14]
         parts: dict[Panel, list[Panel]] = {}
         for panel in worst:
             # A large error spreads to other panels, which may be fine once it is mended.

@@ -81,13 +81,16 @@ def _function(law: Law) -> OfSizeAndLevel:
     if isinstance(law, Mixture):
         parts = [(on_arrays(weight, LEVEL), _function(part)) for weight, part in law.parts]
         return lambda u, y: np.sum([weight(y) * tail(u, y) for weight, tail in parts], axis=0)
+    is_fixed = not any(part.has(LEVEL) for part in expressions_in(law))
     if isinstance(law, Gamma | Erlang):
         shape, rate = (value for _, _, value in law.arguments())
         if not (shape.is_Integer and shape <= 6):
+            if is_fixed:
+                return _tabulated(lambda u: special.gammaincc(float(shape), float(rate) * u))
             shape_at, rate_at = on_arrays(shape, LEVEL), on_arrays(rate, LEVEL)
             return lambda u, y: special.gammaincc(shape_at(y), rate_at(y) * u)
-    if isinstance(law, HypoExp | Coxian | PhaseType) and not any(part.has(LEVEL) for part in expressions_in(law)):
-        return _tabulated(*(np.array(matrix, dtype=float) for matrix in law.phase_type()))
+    if isinstance(law, HypoExp | Coxian | PhaseType) and is_fixed:
+        return _tabulated(_of_phases(*(np.array(matrix, dtype=float) for matrix in law.phase_type())))
     formula = on_arrays(law.tail(SIZE), SIZE, LEVEL)
 
     def tail(u: np.ndarray, y: np.ndarray | float) -> np.ndarray:
@@ -98,22 +101,48 @@ def _function(law: Law) -> OfSizeAndLevel:
     return tail
 
 
-def _tabulated(start: np.ndarray, rates: np.ndarray) -> OfSizeAndLevel:
+def _of_phases(start: np.ndarray, rates: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """From the matrix exponential, as the sum of exponentials cancels where two rates are close."""
-    gone = 1e4 / -np.linalg.eigvals(rates).real.max()
+    step = 2.0 ** np.floor(-np.log2(2 * np.abs(rates).max()))
+    powers = [linalg.expm(step * rates)]
+    while powers[-1].max() > NOTHING and len(powers) < 62:
+        powers.append(linalg.expm(2.0 ** len(powers) * step * rates))
 
     def exact(sizes: np.ndarray) -> np.ndarray:
-        unique, places = np.unique(np.minimum(sizes, gone), return_inverse=True)
-        return (linalg.expm(unique[:, None, None] * rates).sum(axis=-1) @ start.ravel())[places].reshape(sizes.shape)
+        """A Taylor series takes the part of a size below one step, and each binary digit of the rest has its power."""
+        steps, rest = np.divmod(np.minimum(sizes.ravel(), 2.0 ** (len(powers) - 1) * step), step)
+        phases = term = np.tile(start, (len(rest), 1))
+        for k in range(1, 20):
+            term = term @ rates * (rest / k)[:, None]
+            phases = phases + term
+        for digit, power in enumerate(powers):
+            chosen = steps.astype(np.int64) >> digit & 1 == 1
+            phases[chosen] = phases[chosen] @ power
+        return phases.sum(axis=1).reshape(sizes.shape)
 
+    return exact
+
+
+def _tabulated(exact: Callable[[np.ndarray], np.ndarray]) -> OfSizeAndLevel:
+    """A costly tail as a polynomial between each two knots. A row of sizes mostly needs only one of them."""
     knots = _knots(exact, [])
     lengths = np.diff(knots)
     table = (exact(knots[:-1, None] + lengths[:, None] * gauss(ORDER)[0]) @ to_legendre(ORDER)).T
 
-    def tail(u: np.ndarray, y: np.ndarray | float) -> np.ndarray:
-        place = np.clip(np.searchsorted(knots, u) - 1, 0, len(lengths) - 1)
-        t = np.minimum(2 * (u - knots[place]) / lengths[place] - 1, 1)
+    def place_of(u: np.ndarray) -> np.ndarray:
+        return np.clip(np.searchsorted(knots, u) - 1, 0, len(lengths) - 1)
+
+    def at(u: np.ndarray, place: np.ndarray) -> np.ndarray:
+        t = np.clip(2 * (u - knots[place]) / lengths[place] - 1, -1, 1)
         return np.where(u < knots[-1], legendre.legval(t, table[:, place], tensor=False), 0.0)
+
+    def tail(u: np.ndarray, y: np.ndarray | float) -> np.ndarray:
+        if np.ndim(u) < 2:
+            return at(u, place_of(u))
+        first = place_of(u[:, :1])
+        values, mixed = at(u, first), first[:, 0] != place_of(u[:, -1])
+        values[mixed] = at(u[mixed], place_of(u[mixed]))
+        return values
 
     return tail
 
