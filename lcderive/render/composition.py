@@ -6,11 +6,11 @@ from itertools import groupby
 
 from lcderive.proof.document import Document
 from lcderive.proof.exhibits import Label
-from lcderive.proof.prose import Prose, Reference
+from lcderive.proof.prose import Piece, Prose, Reference, say
 from lcderive.proof.step import Detail, Step, Verdict
 from lcderive.render.blocks import Block, Bullets, Contents, Details, Display, Heading, Paragraph, Title
 from lcderive.render.labels import pieces
-from lcderive.render.verdicts import ALERTS, closing_section
+from lcderive.render.verdicts import ALERTS, closing_section, few_of
 
 
 def document_blocks(document: Document, detail: Detail = Detail.NORMAL, unfolding: bool = False) -> list[Block]:
@@ -152,11 +152,13 @@ def _assumptions(assumptions: list[Prose]) -> list[Block]:
 
 
 def _warning(document: Document) -> list[Block]:
-    verdicts = {step.verdict for step in document.all_steps()}
-    if Verdict.REFUTED in verdicts:
-        return [Paragraph("A step below failed its check. Do not rely on these results.", "Refuted.", "alert")]
-    if Verdict.UNKNOWN in verdicts:
-        return [Paragraph("A step below could not be checked, and is marked where it stands.", "Caution.", "alert")]
+    for verdict, lead, words in (
+        (Verdict.REFUTED, "Refuted.", "Do not rely on these results: the check failed at {}."),
+        (Verdict.UNKNOWN, "Caution.", "The checker could not decide {}, and what rests on that is not confirmed."),
+    ):
+        if steps := [step for step in document.all_steps() if step.verdict == verdict]:
+            places: list[Piece] = [step if step.statements else f"step {step.id}" for step in steps]
+            return [Paragraph(say(words, few_of(places)), lead, "alert")]
     return []
 
 

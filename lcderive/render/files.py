@@ -4,7 +4,6 @@ import os
 import shutil
 from os import PathLike
 from pathlib import Path
-from secrets import token_hex
 
 from lcderive.errors import InputError
 
@@ -26,7 +25,7 @@ def write_atomically(path: str | PathLike[str], content: str | bytes) -> Path:
 
 
 def _replace(target: Path, data: bytes) -> None:
-    draft = target.with_name(f".lcderive-{token_hex(6)}.tmp")
+    draft = target.with_name(f".lcderive-{os.urandom(6).hex()}.tmp")
     try:
         draft.write_bytes(data)
         if target.exists():

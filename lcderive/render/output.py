@@ -1,36 +1,32 @@
 """The ways out: a document or any blocks, in any format, as a value or as a file."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
+from pkgutil import resolve_name
 
 from lcderive.errors import InputError, suggestion
 from lcderive.proof.document import Document
 from lcderive.proof.exhibits import Figure
 from lcderive.proof.step import Detail
-from lcderive.render.blocks import Block, Title
+from lcderive.render.blocks import Block
 from lcderive.render.composition import document_blocks
 from lcderive.render.files import write_atomically
-from lcderive.render.formats.html import HtmlWriter
-from lcderive.render.formats.latex import FragmentWriter, LatexWriter
-from lcderive.render.formats.markdown import MarkdownWriter
-from lcderive.render.formats.notebook import NotebookWriter
-from lcderive.render.formats.records import document_json
-from lcderive.render.formats.text import TextWriter
-from lcderive.render.formats.typst import TypstWriter, compiled, figure_image
-from lcderive.render.formats.writer import Writer
 
 FORMATS = ("text", "latex", "fragment", "markdown", "json", "pdf", "html", "ipynb")
 ENDINGS = {".txt": "text", ".tex": "latex", ".md": "markdown", ".json": "json", ".pdf": "pdf", ".html": "html"}
 ENDINGS |= {".ipynb": "ipynb", ".htm": "html", ".markdown": "markdown"}
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 
-_WRITERS: dict[str, Callable[[], Writer]] = {
-    "text": TextWriter,
-    "latex": LatexWriter,
-    "markdown": MarkdownWriter,
-    "html": HtmlWriter,
-    "ipynb": NotebookWriter,
+# Each writer is imported when it is asked for, as a short run would feel the cost of them all.
+_WRITERS = {
+    "text": "text:TextWriter",
+    "latex": "latex:LatexWriter",
+    "fragment": "latex:FragmentWriter",
+    "markdown": "markdown:MarkdownWriter",
+    "pdf": "typst:TypstWriter",
+    "html": "html:HtmlWriter",
+    "ipynb": "notebook:NotebookWriter",
 }
 UNFOLDING = ("html", "ipynb")  # formats in which substeps are kept, folded away
 
@@ -43,18 +39,16 @@ def render(
     """Bytes for "pdf", and otherwise text. `prefix` opens the labels of a "fragment"; by default the title does."""
     level = _detail(detail)
     if format == "json":
+        from lcderive.render.formats.records import document_json
+
         return document_json(document)
     return render_blocks(document_blocks(document, level, format in UNFOLDING), format, prefix)
 
 
 def render_blocks(blocks: Sequence[Block], format: str = "text", prefix: str = "") -> str | bytes:
     if format in _WRITERS:
-        return _WRITERS[format]().write(blocks)
-    if format == "pdf":
-        return compiled(TypstWriter().write(blocks))
-    if format == "fragment":
-        title = next((block.text for block in blocks if isinstance(block, Title)), "")
-        return FragmentWriter(prefix or title[:40]).write(blocks)
+        writer = resolve_name(f"lcderive.render.formats.{_WRITERS[format]}")
+        return writer(prefix).content(blocks) if format == "fragment" else writer().content(blocks)
     if format == "json":
         raise InputError("Only a single derivation can be written as JSON. Choose another format, such as pdf.")
     raise InputError(f"'{format}' is not a format. {suggestion(format, FORMATS)}")
@@ -71,6 +65,8 @@ def save_blocks(blocks: Sequence[Block], path: Target, format: str | None = None
 
 def save_figures(figures: Iterable[Figure], path: Target) -> Path:
     """One picture that holds the figures, one under another, each with its caption."""
+    from lcderive.render.formats.typst import figure_image
+
     ending = Path(path).suffix.lower()
     if ending not in PICTURE_ENDINGS:
         raise InputError(

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from lcderive.proof.prose import Prose, as_prose, listed, say
-from lcderive.proof.prose import Reference as Cite
+from lcderive.proof.prose import Piece, Prose, as_prose, listed, say
 from lcderive.proof.step import Step, Verdict
 from lcderive.render.blocks import Block, Bullets, Heading, Paragraph
 
@@ -42,17 +41,21 @@ def closing_section(steps: Sequence[Step], numbered: Collection[str]) -> list[Bl
 
 def _item(verdict: Verdict, steps: list[Step], numbered: Collection[str]) -> Prose:
     sentence = as_prose(f"{verdict.title()}: {_steps(len(steps))} {_MEANINGS[verdict][len(steps) > 1]}")
-    by_note: dict[str, list[Prose]] = defaultdict(list)
+    by_note: dict[str, list[Step]] = defaultdict(list)
     for step in steps:
         if step.finding.note:
-            by_note[step.finding.note.rstrip(".")] += [Prose((Cite(step.id),))] * (step.id in numbered)
+            by_note[step.finding.note.rstrip(".")] += [step] * (step.id in numbered)
     for place, (note, places) in enumerate(by_note.items()):
-        where = listed([*places[:MOST_CITED], "others"] if len(places) > MOST_CITED else [*places])
+        where = few_of(places)
         if verdict == Verdict.THEOREM:
             sentence += say("{}{}{}{}", "; " if place else ": ", note, " in " * bool(places), where)
         else:
             sentence += say(". In {}, {}", where if places else "a step not shown", note)
     return sentence + "."
+
+
+def few_of(places: Sequence[Piece]) -> Prose:
+    return listed([*places[:MOST_CITED], "others"] if len(places) > MOST_CITED else [*places])
 
 
 def _steps(count: int) -> str:

@@ -50,7 +50,7 @@ def test_a_gap_breaks_the_line_and_equal_scales_keep_a_slope():
 
 def test_the_labels_of_a_diagram_do_not_overlap():
     frames = [item.corners() for item in lay_out(ladder(), 440).items if isinstance(item, Text)]
-    assert len(frames) == 15
+    assert len(frames) == 14
     for (a, b), (c, d) in combinations(frames, 2):
         assert b[0] <= c[0] or d[0] <= a[0] or b[1] <= c[1] or d[1] <= a[1]
 

@@ -103,8 +103,15 @@ def _spacing(diagram: Diagram, sizes: list[tuple[float, float]], widest: float) 
             beside = 0 if (arrow.target, arrow.source) in pairs else sizes[arrow.source][0] + sizes[arrow.target][0]
             least = max(least, (label_width(arrow.label) + beside + 8) / dx)
     span = max(node.x for node in nodes) - min(node.x for node in nodes)
-    across = max(least, min(max(78.0, 1.15 * least), (widest - 2 * max(wide for wide, _ in sizes) - 8) / (span or 1)))
-    return across, max(lowest, min(across, 90) * 0.85)
+    slanted = any(nodes[i].x != nodes[j].x and nodes[i].y != nodes[j].y for i, j in pairs if (j, i) in pairs)
+    across = max(
+        least,
+        min(
+            max(112.0 if slanted else 78.0, 1.15 * least),
+            (widest - 2 * max(wide for wide, _ in sizes) - 8) / (span or 1),
+        ),
+    )
+    return across, max(lowest, min(across, 125) * 0.9 if slanted else min(across, 80) * 0.85)
 
 
 def _node(node: Node, shape: _Shape) -> Iterator[Item]:
@@ -114,7 +121,10 @@ def _node(node: Node, shape: _Shape) -> Iterator[Item]:
     elif node.shape == "box":
         corners = [(x + u * shape.wide, y + v * shape.tall) for u, v in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
         yield polyline(corners, INK, 0.7, fill=FILL)
-    yield Text(x, y, node.label)
+    if node.label in ("…", "⋯", "..."):
+        yield from (ellipse(x + offset, y, 0.3, 0.3, INK, INK) for offset in (-4, 0, 4))
+    else:
+        yield Text(x, y, node.label)
 
 
 Curve = tuple[complex, complex, complex, complex]
@@ -128,7 +138,7 @@ def _arc(arrow: Arrow, shapes: list[_Shape], opposed: bool, earlier: int) -> Cur
         chord = 1
     offsets = ((shape.centre - source.centre) / chord for shape in shapes if shape not in (source, target))
     blocked = any(0 < offset.real < 1 and abs(offset.imag * chord) < RADIUS + 5 for offset in offsets)
-    bend = (0.85 if blocked else min(0.45, 40 / abs(chord)) if opposed else 0) + 0.45 * earlier
+    bend = (0.85 if blocked else min(0.45, 34 / abs(chord)) if opposed else 0) + 0.45 * earlier
     leaving, arriving = chord * rect(1, -bend), -chord * rect(1, bend)
     start, end = source.edge(leaving), target.edge(arriving)
     reach = min(abs(end - start) / 3, 26 + abs(chord) / 7) / abs(chord)
@@ -169,7 +179,7 @@ def _label(label: Label, curve: Curve, obstacles: list[complex]) -> Text:
             tangent = _at(curve, t + 0.01) - _at(curve, t - 0.01)
             normal = -1j * side * tangent / (abs(tangent) or 1)
             centre = _at(curve, t) + normal * (2.2 + abs(normal.real) * half + abs(normal.imag) * 5)
-            covered = sum(abs(p.real - centre.real) < half + 1 and abs(p.imag - centre.imag) < 5.5 for p in obstacles)
+            covered = sum(abs(p.real - centre.real) < half + 2 and abs(p.imag - centre.imag) < 5.5 for p in obstacles)
             choices.append((covered + 1.5 * (side < 0), len(choices), centre))
             if choices[-1][0] == 0:
                 return Text(*_point(centre), label)

@@ -1,7 +1,6 @@
 """LaTeX for pdflatex, with only the packages of a base installation. Figures are drawn in PDF's own operators."""
 
 import re
-from collections.abc import Mapping
 
 from lcderive.proof.exhibits import Figure
 from lcderive.render import blocks as b
@@ -150,9 +149,14 @@ class FragmentWriter(LatexWriter):
     width = 32.0
     widest_figure = 335
 
-    def __init__(self, prefix: str, numbers: Mapping[str, str] | None = None) -> None:
-        super().__init__(numbers)
-        self.prefix = re.sub(r"[^A-Za-z0-9]+", "-", prefix).strip("-").lower() or "lcderive"
+    def __init__(self, prefix: str = "") -> None:
+        super().__init__()
+        self._named = prefix
+
+    @property
+    def prefix(self) -> str:
+        name = self._named or "".join(self.titles[:1])[:40]
+        return re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-").lower() or "lcderive"
 
     def whole(self, chunks: list[str]) -> str:
         needs = (

@@ -15,7 +15,7 @@ from lcderive.render.verdicts import ALERTS
 
 INDENT = 4
 TAG_ROOM = 14
-_GLUE = "\0"  # a space inside a short formula, at which no line breaks
+_GLUE = "\0"  # a space inside a formula, at which no line breaks
 
 
 class TextWriter(Writer):
@@ -30,7 +30,7 @@ class TextWriter(Writer):
 
     def formula(self, box: Box, large: bool) -> str:
         written = unicode(box)
-        return written.replace(" ", _GLUE) if len(written) < 30 else written
+        return re.sub(" " if len(written) < 30 else "(?<!,) (?![=+−<>≤≥≈])", _GLUE, written)
 
     def fitted(self, box: Box, room: float, large: bool = False) -> str:
         return self.formula(box, large)

@@ -41,6 +41,9 @@ _STYLE = """
 
 
 class TypstWriter(Writer):
+    def content(self, blocks: Sequence[b.Block]) -> bytes:
+        return compiled(self.write(blocks))
+
     def whole(self, chunks: list[str]) -> str:
         page = f'#set page(paper: "a4", margin: {MARGIN_MM}mm, numbering: "1")'
         title = f"#set document(title: {string(self.titles[0])})" if self.titles else ""
@@ -120,7 +123,7 @@ def _caption(caption: str, sticky: bool = False) -> str:
     if not caption:
         return ""
     body = f"align(left, text(size: 10pt, par[{caption}]))"
-    return f"#align(center, block(sticky: {str(sticky).lower()}, inset: (x: 1.5em), {body}))"
+    return f"#align(center, block(sticky: {str(sticky).lower()}, inset: (x: 0.8em), {body}))"
 
 
 def _panel(panel: Panel) -> str:

@@ -50,6 +50,10 @@ class Writer(ABC):
         self._parts = Parts(())
         self._anchored: set[str] = set()
 
+    def content(self, blocks: Sequence[b.Block]) -> str | bytes:
+        """What goes in the file."""
+        return self.write(blocks)
+
     def write(self, blocks: Sequence[b.Block]) -> str:
         return self.whole(list(self.chunks(blocks)))
 

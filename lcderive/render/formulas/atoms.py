@@ -58,9 +58,14 @@ def name_box(name: str) -> Box:
     if caret and head and upper:
         return scripted(name_box(head), upper=_index(upper))
     stem, _, lower = name.partition("_")
-    if stem and lower and (letter := _letter(stem) or (name_box(stem) if len(stem) < 3 else None)):
+    if stem and lower and (letter := _letter(stem) or (name_box(stem) if len(stem) < 3 or _is_index(lower) else None)):
         return scripted(letter, _index(lower))
     return words(name, "word" if name.isalnum() else "text")
+
+
+def _is_index(text: str) -> bool:
+    """Whether what follows an underscore is a subscript, and not the second word of a name."""
+    return len(text) == 1 or text[0].isdigit()
 
 
 def is_differential(name: str) -> bool:

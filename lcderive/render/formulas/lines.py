@@ -141,7 +141,7 @@ def wrapped(box: Box, ruler: Ruler, room: float, indent: bool = True) -> list[Bo
     """The box in lines no wider than `room`, as far as it has places to break."""
     if ruler.measure(box) <= room:
         return [box]
-    pieces = list(_pieces(box, 0))
+    pieces = list(_pieces(box, 0, lambda part: ruler.measure(part) <= room / 3))
     penalties = _penalties(pieces)
     edges = [0.0]
     for piece, _ in pieces:
@@ -169,18 +169,20 @@ def wrapped(box: Box, ruler: Ruler, room: float, indent: bool = True) -> list[Bo
     return lines
 
 
-def _pieces(box: Box, depth: int) -> Iterator[tuple[Box, int]]:
-    """The unbreakable pieces in order, each with the number of brackets round it."""
-    if isinstance(box, Row):
+def _pieces(box: Box, depth: int, is_short: Callable[[Box], bool]) -> Iterator[tuple[Box, int]]:
+    """The pieces that stay whole, in order, each with the number of brackets round it."""
+    if not (isinstance(box, Row) and box.items and _is(box.items[0], "relation")) and is_short(box):
+        yield box, depth
+    elif isinstance(box, Row):
         for item in box.items:
-            yield from _pieces(item, depth)
+            yield from _pieces(item, depth, is_short)
     elif isinstance(box, Fenced) and not isinstance(box.body, Fraction):
         opening, body, closing = box.row.items
         yield opening, depth
-        yield from _pieces(body, depth + (1 if box.size.width > 12 else 3))
+        yield from _pieces(body, depth + 1, is_short)
         yield closing, depth
-    elif isinstance(box, Scripts) and isinstance(box.base, Fenced | Row) and box.base.size.width > 12:
-        *inside, (last, _) = _pieces(box.base, depth)
+    elif isinstance(box, Scripts) and isinstance(box.base, Fenced | Row) and not is_short(box.base):
+        *inside, (last, _) = _pieces(box.base, depth, is_short)
         yield from inside
         yield Scripts(last, box.lower, box.upper), depth
     else:

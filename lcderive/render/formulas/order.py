@@ -26,6 +26,8 @@ _RISING_LETTERS = ("x", "y", "t")
 
 
 def is_variable(symbol: sp.Basic, variables: Variables) -> bool:
+    if symbol.name.rstrip("_0123456789") == "r" and not symbol.is_positive:
+        return True
     return symbol in variables or (symbol.name in _VARIABLE_LETTERS and (symbol.name in "xt" or not symbol.is_positive))
 
 
@@ -101,6 +103,13 @@ def ordered_terms(terms: Sequence[sp.Expr], variables: Variables) -> list[sp.Exp
         return ordered
     if degree > 1 and len(terms) > 2:
         return ordered if is_negative(ordered[-1]) else ordered[::-1]
+    if (
+        not is_negative(ordered[-1])
+        and len({sum(found.values()) for found in powers.values()}) == 1
+        and all(powers.values())
+        and len(names) == 2
+    ):
+        return ordered[::-1]
     ordered.remove(positive)
     return [positive, *ordered]
 

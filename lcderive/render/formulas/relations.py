@@ -124,7 +124,7 @@ def _variance(quantity: Variance, setter: "Setter") -> Box:
 def _cases(cases: sp.Piecewise, setter: "Setter") -> Box:
     rows = [
         (
-            setter.inner(value),
+            setter.outer(value),
             Atom("text", "otherwise") if when is sp.true else row(Atom("text", "if"), SPACE, setter.script(when)),
         )
         for value, when in cases.args

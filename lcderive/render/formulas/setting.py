@@ -55,6 +55,7 @@ def variables_of(expression: sp.Basic) -> order.Variables:
             found.update(a for a in part.args if a.is_Symbol and (a.name.islower() or not a.is_positive))
         elif isinstance(part, Mean | Probability):
             found.update(symbol for symbol in part.free_symbols if str(symbol) in ("s", "z", "u", "y"))
+            found.update(s for power in part.atoms(sp.exp) for s in power.free_symbols if str(s)[0].isupper())
         elif isinstance(part, sp.Integral | sp.Sum | sp.Product):
             found.update(part.variables)
         elif isinstance(variable := getattr(part, "variable", None), sp.Symbol):
@@ -153,8 +154,12 @@ class Setter:
         """The factors in the order given; the sign of the first is the sign of all."""
         if not factors:
             return False, ONE
-        negative, first = self.signed(factors[0])
-        return negative, juxtaposed([first, *(self.box(factor) for factor in factors[1:])])
+        negative, first = self._among(factors[0], len(factors)).signed(factors[0])
+        return negative, juxtaposed([first, *(self._among(other, 2).box(other) for other in factors[1:])])
+
+    def _among(self, factor: sp.Basic, count: int) -> "Setter":
+        """A fraction beside other factors is stacked, as with a slash it would need brackets."""
+        return replace(self, nested=False) if count > 1 and isinstance(factor, Quotient | sp.Mul) else self
 
     def _arranged(self, product: sp.Expr, in_exponent: bool = False) -> Signed:
         """A product as a coefficient, which may be a fraction, and then whatever reads better beside it."""
@@ -177,7 +182,8 @@ class Setter:
         inside = replace(self, nested=True)
         top = _with_sign(inside._product([factor for factor in above if factor not in beside]))
         bottom = _with_sign(inside._product(order.ordered_factors(below, self.variables)))
-        return negative, juxtaposed([self.fraction(top, bottom), *map(self.box, beside)])
+        fraction = replace(self, nested=self.nested and not beside).fraction(top, bottom)
+        return negative, juxtaposed([fraction, *map(self.box, beside)])
 
     def _beside(self, above: list[sp.Expr], below: list[sp.Expr]) -> list[sp.Expr]:
         """The factors that stand after the fraction and not on it."""
@@ -245,6 +251,7 @@ def _joint(before: Box, after: Box) -> Atom:
     apart |= (
         isinstance(after, Row) and _is(first, "letter") and (isinstance(last, Fenced) or first == Atom("letter", "d"))
     )
+    apart |= isinstance(last, Atom) and "." in last.text and first == Atom("letter", "e")
     return Atom("joint", "thin" if apart and not isinstance(first, Operator) else "")
 
 

@@ -86,6 +86,8 @@ def _row(row: Row, tight: bool) -> str:
 
 
 def _stands_apart(factor: Box) -> bool:
+    if isinstance(factor, Row) and isinstance(end := factor.items[-1], Atom) and end.kind == "punctuation":
+        return _stands_apart(factor.items[0])
     exponential = isinstance(factor, Scripts) and factor.base == Atom("letter", "e")
     return (
         exponential or isinstance(factor, Grid) or (isinstance(factor, Row) and binding_of(factor) != Binding.PRODUCT)
