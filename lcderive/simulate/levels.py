@@ -15,7 +15,6 @@ from lcderive.proof.exhibits import Exhibit, Figure, Plot, Series, Table
 from lcderive.proof.prose import say
 from lcderive.simulate.batches import Batches, Settings
 from lcderive.simulate.report import Report, Row, as_float, attempt, batch_method, comparison_table, with_errors
-from lcderive.simulate.sketches import drawn
 from lcderive.simulate.tallies import Tally
 from lcderive.simulate.walks import Walk
 
@@ -179,7 +178,8 @@ class LevelRun:
 
     def _path_figure(self) -> Figure:
         def draw() -> Plot:
-            times, levels, _ = drawn(self.walk, self.pilot, max(len(self.pilot.starts) - SHOWN_STRETCHES, 0))
-            return Plot([Series(times, levels)], "time", self.subject.words)
+            last = len(self.pilot.starts)
+            times, levels, _ = self.walk.curve(self.pilot, max(last - SHOWN_STRETCHES, 0), last)
+            return Plot([Series(times.tolist(), levels.tolist())], "time", self.subject.words)
 
         return Figure(f"A piece of the path of the {self.subject.words}.", draw)

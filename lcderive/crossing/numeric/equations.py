@@ -187,5 +187,5 @@ class Equations:
         for row, columns, rates in self._drifts:
             drift[row : row + len(rates)] += rates @ unknowns[columns]
         random = np.random.default_rng(0).standard_normal((2, self.size))
-        shakes = np.vstack([random * (ROUNDING * (gross + np.abs(drift)) + residual), ROUNDING * drift])
+        shakes = np.vstack([random * (ROUNDING * (gross + np.abs(drift)) + residual), 3 * ROUNDING * drift])
         return unknowns, lapack.dgetrs(factors, pivots, (shakes * weights).T)[0].T

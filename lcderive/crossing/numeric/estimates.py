@@ -40,7 +40,7 @@ class PowerTail:
 
 
 class Estimates:
-    """Those of one mesh, which resolves probabilities down to `floor`."""
+    """Those of one mesh, which resolves probabilities down to `floor`. `error` is the largest in the cdf."""
 
     def __init__(self, refinement: Refinement, floor: float) -> None:
         self.dynamics = dynamics = refinement.dynamics
@@ -52,7 +52,10 @@ class Estimates:
         # The last stretch holds at least this share of what lies beyond it, for any tail that falls as x^-0.01.
         self.blur = floor + 500 * self.escaped
         placing = EPSILON * max(map(abs, dynamics.core)) / dynamics.scale
-        self._share = 8 * EPSILON + placing + 500 * self.escaped + refinement.unresolved(self.fine, floor)
+        share = 8 * EPSILON + placing + 500 * self.escaped + refinement.unresolved(self.fine, floor)
+        self.error = self._cdf_spread() * SAFETY + share + self.blur
+        # The two solutions can agree on one quantity by luck, so none is trusted further than the whole law.
+        self._share = self.error
 
     def _judged(self, read: Callable[[Profile], np.ndarray], more: float = 0.0) -> Estimate:
         value, *shakes = read(self.fine).ravel().tolist()
@@ -170,9 +173,7 @@ class Estimates:
         inner, outer = (-np.diff(np.log(densities)) / log(STRETCH) - 1).tolist()
         return PowerTail(anchor, start, outer, abs(outer - inner) + 1e-11) if abs(outer - inner) < 1e-3 else None
 
-    @cached_property
-    def error(self) -> float:
-        """The largest error in the distribution function."""
+    def _cdf_spread(self) -> float:
         levels = [
             panel.levels(gauss(5)[0]) for panel in self.rough.panels if not Refinement.is_thin(panel, self.dynamics)
         ]
@@ -180,7 +181,7 @@ class Estimates:
         fine, rough = self.fine.beyond(at, DOWN), self.rough.beyond(at, DOWN)
         spread = np.abs(fine[:, 0] - rough[:, 0]) + np.abs(fine[:, 1:]).sum(axis=1)
         lines = [abs(self.fine.mass(cell)[0] - self.rough.mass(cell)[0]) for cell in self.rough.points if cell.line]
-        return float(SAFETY * max([spread.max(initial=0), *lines]) + self._share + self.blur)
+        return float(max([spread.max(initial=0), *lines]))
 
     def residual(self) -> float:
         """The largest imbalance of crossings at levels off the grid, as a share of the largest rate of crossings."""

@@ -6,7 +6,7 @@ from math import ceil, log
 
 import numpy as np
 import sympy as sp
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev
 from scipy import linalg, special
 
 from lcderive.algebra.arrays import on_arrays
@@ -127,14 +127,18 @@ def _tabulated(exact: Callable[[np.ndarray], np.ndarray]) -> OfSizeAndLevel:
     """A costly tail as a polynomial between each two knots. A row of sizes mostly needs only one of them."""
     knots = _knots(exact, [])
     lengths = np.diff(knots)
-    table = (exact(knots[:-1, None] + lengths[:, None] * gauss(ORDER)[0]) @ to_legendre(ORDER)).T
+    nodes = chebyshev.chebpts1(ORDER)
+    values = exact(knots[:-1] + lengths * (nodes[:, None] + 1) / 2)
+    # The rounding of the fit is in proportion to what is fitted, so the constant is kept out of it.
+    table = chebyshev.chebfit(nodes, values - values[-1], ORDER - 1)
+    table[0] += values[-1]
 
     def place_of(u: np.ndarray) -> np.ndarray:
         return np.clip(np.searchsorted(knots, u) - 1, 0, len(lengths) - 1)
 
     def at(u: np.ndarray, place: np.ndarray) -> np.ndarray:
         t = np.clip(2 * (u - knots[place]) / lengths[place] - 1, -1, 1)
-        return np.where(u < knots[-1], legendre.legval(t, table[:, place], tensor=False), 0.0)
+        return np.where(u < knots[-1], chebyshev.chebval(t, table[:, place], tensor=False), 0.0)
 
     def tail(u: np.ndarray, y: np.ndarray | float) -> np.ndarray:
         if np.ndim(u) < 2:
