@@ -178,9 +178,16 @@ class Evaluator:
             first, length = first + length, 2 * length
         return NAN
 
+    def _suits_rigorous_quadrature(self, integrand: sp.Expr, variable: sp.Symbol, ends: list[Any]) -> bool:
+        """It would spend its whole budget on an integrand that is unbounded at an end, or not known to be analytic."""
+        unknown = (part for part in integrand.atoms(sp.Function) if part.func not in (*MEROMORPHIC, sp.log))
+        if integrand.has(sp.Integral) or any(variable in self._free(part) for part in unknown):
+            return False
+        return all(self._at(integrand, variable, end).is_finite() for end in ends)
+
     def _integral(self, integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> acb:
         ends = [None if end.is_infinite else self(end) for end in (low, high)]
-        if None not in ends and not integrand.has(sp.Integral):
+        if None not in ends and self._suits_rigorous_quadrature(integrand, variable, ends):
             result = acb.integral(
                 lambda point, analytic: self._at(integrand, variable, point, analytic),
                 *ends,

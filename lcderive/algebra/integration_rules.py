@@ -11,6 +11,7 @@ from lcderive.algebra.rational_integrals import LOG_OF_SIZE, integrate_rational
 
 MOST_ATTEMPTS = 400
 MOST_DEPTH = 4
+LARGEST_CHANGED = 40
 MOST_POWER = 250
 HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh)
 
@@ -151,7 +152,7 @@ class Search:
         return None
 
     def _substitution(self, f: sp.Expr, x: sp.Symbol, depth: int) -> sp.Expr | None:
-        for inner, u, in_u in _substitutions(f, x):
+        for inner, u, in_u in _substitutions(f, x) if _size(f) <= LARGEST_CHANGED else ():
             changed = sp.powsimp(sp.factor_terms(in_u), combine="exp", deep=False)
             # Changes of variable can undo each other, so all but the first must make the integrand smaller.
             if changed.has(x) or (x in self._changed and _size(changed) >= _size(f)):
@@ -189,6 +190,20 @@ def _multiplied_out(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return total
 
 
+def _could_be_all_of(inner: sp.Expr, slope: sp.Expr, f: sp.Expr, x: sp.Symbol) -> bool:
+    """A quick test: a function of x that is left once `inner` is named must cancel against the slope."""
+    left = {part for part in f.xreplace({inner: sp.Dummy()}).atoms(sp.Function) if part.has(x)}
+    if inner.is_Pow and inner.base == x:
+        return all(part.args[-1].as_coeff_exponent(x)[1] != 1 and not part.args[-1].is_Add for part in left)
+    return all(slope.has(part.func) for part in left)
+
+
+def _has_two_scales(exponent: sp.Expr, x: sp.Symbol) -> bool:
+    """As x + 1/x or x + x³ has. No change of variable makes such an exponent linear, but naming all of it."""
+    top, bottom = (sp.degree(part, x) for part in sp.fraction(sp.together(exponent)))
+    return top > bottom > 0 or (bottom == 0 and top > 2 and exponent.is_Add)
+
+
 def _substitutions(f: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Symbol, sp.Expr]]:
     """Candidates u = inner(x), each with the integrand in u; one that still holds x has failed."""
     u = sp.Dummy(real=True)
@@ -197,12 +212,16 @@ def _substitutions(f: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Symbo
     inners |= {x**2, *(wave(angle.args[0]) for angle in f.atoms(sp.sin, sp.cos, sp.tan) for wave in (sp.sin, sp.cos))}
     inners |= {sp.cosh(angle.args[0]) for angle in f.atoms(sp.tanh)}
     quotients = f.replace(sp.tan, lambda z: sp.sin(z) / sp.cos(z)).replace(sp.tanh, lambda z: sp.sinh(z) / sp.cosh(z))
+    quotients = sp.factor_terms(quotients)
     for inner in sorted(inners, key=sp.default_sort_key):
-        if (slope := differentiate(inner, x)).has(x):
-            divided = sp.powsimp(sp.factor_terms(quotients) / sp.factor_terms(slope), deep=False)
+        if (slope := differentiate(inner, x)).has(x) and _could_be_all_of(inner, slope, quotients, x):
+            divided = sp.powsimp(quotients / sp.factor_terms(slope), deep=False)
             # `subs` also sees powers of a power, but can loop where the exponents are irrational.
             simple = not inner.is_Pow or all(p.exp.is_Rational or p.exp.free_symbols for p in divided.atoms(sp.Pow))
             yield inner, u, divided.subs(inner, u) if simple else divided.xreplace({inner: u})
+    exponents = (power.args[0].as_independent(x, as_Add=True)[1] for power in f.atoms(sp.exp))
+    if any(exponent.is_rational_function(x) and _has_two_scales(exponent, x) for exponent in exponents):
+        return
     u = sp.Dummy(positive=True)
     roots = [power for power in f.atoms(sp.Pow) if power.exp.is_Rational and not power.exp.is_Integer]
     for base in sorted({root.base for root in roots if root.has(x)}, key=sp.default_sort_key):

@@ -19,7 +19,7 @@ def estimate_integral(integrand: Callable[[acb], acb], low: acb | None, high: ac
     if low is None and high is not None:
         return estimate_integral(lambda y: integrand(-y), -high, None)
     assert low is not None
-    tolerance = arb(2) ** (-min(ctx.prec, MOST_BITS) * 3 // 4)
+    tolerance = arb(2) ** (-min(ctx.prec, MOST_BITS) * 5 // 8)
 
     def node(t: arb) -> tuple[acb, acb]:
         distance = (arb.pi() / 2 * t.sinh()).exp()
@@ -52,7 +52,7 @@ def estimate_integral(integrand: Callable[[acb], acb], low: acb | None, high: ac
         current = total * step
         error = (current.mid() - previous.mid()).abs_upper() + cut_off if level > 1 else error
         previous = current
-        if level > 3 and error <= 8 * tolerance * current.abs_upper():
+        if level > 3 and error <= 8 * tolerance * current.abs_upper() + 2 * current.rad():
             break
         if splits and level == 4 and 4 * heaviest[0] > total.abs_upper() and 100 * error > current.abs_upper():
             peak = node(_summit(lambda t: weighted(t).abs_lower(), heaviest[1], step))[0].mid()

@@ -19,6 +19,22 @@ class expint(sp.expint):
         return None
 
 
+class KummerM(sp.Function):
+    """The confluent hypergeometric function M(a, b, z), which is regular at z = 0."""
+
+    def fdiff(self, argindex: int = 3) -> sp.Expr:
+        a, b, z = self.args
+        return a / b * KummerM(a + 1, b + 1, z) if argindex == 3 else super().fdiff(argindex)
+
+
+class KummerU(sp.Function):
+    """The second solution U(a, b, z) of Kummer's equation, which is near z^-a for large z."""
+
+    def fdiff(self, argindex: int = 3) -> sp.Expr:
+        a, b, z = self.args
+        return -a * KummerU(a + 1, b + 1, z) if argindex == 3 else super().fdiff(argindex)
+
+
 FUNCTIONS: dict[type, Callable[..., acb | arb]] = {
     **{getattr(sp, name): getattr(acb, name) for name in ONE_ARGUMENT},
     sp.Abs: abs,
@@ -49,6 +65,8 @@ FUNCTIONS: dict[type, Callable[..., acb | arb]] = {
     sp.besselj: lambda order, z: z.bessel_j(order),
     sp.besselk: lambda order, z: z.bessel_k(order),
     sp.bessely: lambda order, z: z.bessel_y(order),
+    KummerM: lambda a, b, z: z.hypgeom_1f1(a, b),
+    KummerU: lambda a, b, z: z.hypgeom_u(a, b),
     sp.airyai: acb.airy_ai,
     sp.airybi: acb.airy_bi,
     sp.LambertW: lambda z, branch=None: z.lambertw(0 if branch is None else branch.unique_fmpz()),

@@ -1,6 +1,6 @@
 """The law that has a given density: all else comes by integration, in closed form or as a stated integral."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,15 +8,24 @@ import sympy as sp
 from flint import acb, ctx
 
 from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Terms
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, joined_powers
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import InputError, Unsupported
 from lcderive.proof.distribution import Distribution, compare
-from lcderive.proof.statements import Where
+from lcderive.proof.prose import say
+from lcderive.proof.solution import NeedsValues
+from lcderive.proof.statements import Chain, Mean, Variance, Where, equation
+from lcderive.proof.step import Step
+from lcderive.proof.warrants.integration import Integrates
+from lcderive.proof.working import Options, Working
 
 if TYPE_CHECKING:
     import numpy as np
+
+LONGEST_MOMENT = 50
 
 
 def on_stretch(statement: sp.Basic, stretch: Stretch) -> sp.Basic:
@@ -131,3 +140,58 @@ class IntegratedLaw(Distribution):
         missing = np.isnan(values)
         values[missing] = super().on_array(method, points[missing])
         return values
+
+
+def nonzero_divisors(
+    formulas: Iterable[sp.Basic], domain: Domain, values: Mapping[sp.Symbol, sp.Expr]
+) -> tuple[sp.Basic, ...]:
+    """The conditions under which no formula divides by zero. Values that break one are a case of their own."""
+    powers = (power for formula in formulas for power in formula.atoms(sp.Pow) if power.exp.is_negative)
+    bases = {power.base for power in powers if power.base.free_symbols and power.base.free_symbols <= domain.parameters}
+    algebra, needs = Algebra(domain), set()
+    for base in (base for base in bases if not base.has(sp.Integral) and not algebra.sign(base)):
+        if values and Algebra().is_zero(base.xreplace(values)):
+            raise NeedsValues(f"At these values {base} is zero.", base.free_symbols)
+        if base.is_rational_function():
+            factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(sp.numer(sp.factor(base))))
+            needs |= {sp.Ne(factor, 0) for factor in factors if not algebra.sign(factor)}
+    return tuple(sorted(needs, key=sp.default_sort_key))
+
+
+def write_moments(
+    working: Working,
+    law: IntegratedLaw,
+    variable: sp.Symbol,
+    quantity: str,
+    expectation: Callable[[Callable[[sp.Expr], sp.Expr]], sp.Expr],
+    facts: list[Step],
+) -> tuple[sp.Expr, Step] | None:
+    """The mean and the variance as integrals, and their values where those are short. Returns the mean's step."""
+    definitions = {
+        "mean": equation(Mean(variable), expectation(lambda x: x)),
+        "var": equation(Variance(variable), Terms(expectation(lambda x: x**2), -(Mean(variable) ** 2))),
+    }
+    steps: list[Step] = []
+    for name, definition in definitions.items():
+        try:
+            value, needs = getattr(law, name), sp.true
+        except InputError:
+            break
+        if isinstance(value, sp.Piecewise):
+            value, needs = value.args[0]
+        if value.is_infinite or needs.xreplace(working.values) == sp.false:
+            break
+        rule, gives = ("the mean", ["mean", "moment"]) if name == "mean" else ("the variance", ["var", "std"])
+        text = say("{} is", rule.capitalize()) if needs == sp.true else say("Provided that {}, {} is", needs, rule)
+        options: Options = {"uses": [*facts, *steps], "gives": [f"{quantity}.{each}" for each in gives]}
+        if value.has(sp.Integral) or sp.count_ops(value) > LONGEST_MOMENT:
+            steps.append(working.given(rule, text, definition, **options))
+        else:
+            with working.supposing(needs):
+                with working.substeps():
+                    working.given(rule, "By definition,", definition)
+                steps.append(
+                    working.step(Integrates(), rule, text, Chain(*definition.args, value), boxed=True, **options)
+                )
+        working.result(f"{quantity}.{name}", definition.lhs, steps[-1])
+    return (definitions["mean"].rhs, steps[0]) if steps else None

@@ -22,7 +22,7 @@ def passage(sheet: Sheet) -> None:
     if not (form or not process.is_free or working.wants("hitting", "hits_before", "exit")):
         return
     a, b = sheet.variable("a", "alpha"), sheet.variable("b", "beta")
-    letter = working.names.family("T", "tau")
+    letter = working.names.family("T", "H", "tau")
     first, second = (sp.Symbol(f"{letter}_{level}", positive=True) for level in (a, b))
     working.section("Reaching a level")
     with (
@@ -94,8 +94,11 @@ def _reflection(sheet: Sheet, form: Gaussian, a: sp.Symbol, time: sp.Symbol) -> 
     working.section("The hitting time and the running maximum")
     height, nu, variance, Phi = working.names.symbol("h", "ell", positive=True), form.alpha, form.noise**2, sheet.Phi
     scaled, named, F = form.scaled(sheet.path(t)), sheet.normal, working.names.function("F", "G")
-    text = say("To reach a level {} above the start, {}, whose drift is {}, must rise by", a, scaled, nu)
-    rise = working.given("the distance", text, equation(height, form.scaled(a) - form.scaled(start)))
+    abbreviations = [equation(height, form.scaled(a) - form.scaled(start))]
+    if sp.count_ops(nu) > 1 and not nu.is_number:
+        abbreviations.append(equation(nu := working.names.symbol("nu", "eta"), sp.expand(form.alpha)))
+    text = say("To reach a level {} above the start, {} must rise by {}, with a drift {}, where", a, scaled, height, nu)
+    rise = working.given("the distance", text, *abbreviations)
     law, bell = BrownianPassage(height, nu, variance), normal_density(z, nu * t, variance * t)
     above, mirrored = sp.Integral(bell, (z, height, sp.oo)), sp.Integral(bell, (z, -sp.oo, -height))
     text = say(
@@ -124,7 +127,7 @@ def _reflection(sheet: Sheet, form: Gaussian, a: sp.Symbol, time: sp.Symbol) -> 
         "the law of the hitting time",
         "Both integrals are normal tails:",
         equation(F(a, t), value),
-        uses=[paired, named],
+        uses=[paired, named, rise],
         boxed=True,
         gives=["hitting"],
     )
@@ -155,7 +158,7 @@ def _reflection(sheet: Sheet, form: Gaussian, a: sp.Symbol, time: sp.Symbol) -> 
         uses=known,
         gives=["hitting"],
     )
-    _ever(sheet, law, time, cumulative)
+    _ever(sheet, law, form.alpha, time, cumulative)
     M = working.names.function("M", "R")
     text = say(
         "The highest level {} up to time {} is at least {} exactly when that level has been reached. For the minimum, "
@@ -173,9 +176,9 @@ def _reflection(sheet: Sheet, form: Gaussian, a: sp.Symbol, time: sp.Symbol) -> 
     )
 
 
-def _ever(sheet: Sheet, law: BrownianPassage, time: sp.Symbol, cumulative: Step) -> None:
+def _ever(sheet: Sheet, law: BrownianPassage, drift: sp.Expr, time: sp.Symbol, cumulative: Step) -> None:
     working, nu = sheet.working, law.drift
-    sign = sheet.process.algebra.sign(nu)
+    sign = sheet.process.algebra.sign(drift)
     if sign in (None, 1):
         text = say(
             "{}the level is reached for certain. Apart from its drift the path is a fair game, so ",

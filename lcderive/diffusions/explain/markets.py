@@ -7,6 +7,7 @@ from lcderive.diffusions.explain.sheet import Sheet
 from lcderive.diffusions.normal import normal_density
 from lcderive.diffusions.prices import Estimates
 from lcderive.diffusions.process import x
+from lcderive.model.diffusion import TIME
 from lcderive.model.writing import write_expression
 from lcderive.proof.exhibits import Figure, Plot, Series
 from lcderive.proof.prose import say
@@ -86,7 +87,7 @@ def _one_period(sheet: Sheet, K: sp.Symbol) -> Step:
     working.section("No arbitrage in one period")
     up, down, growth = (names.symbol(*each, positive=True) for each in (("U", "H"), ("D", "L"), ("R", "G")))
     shares, money, price, q = (
-        names.symbol("Delta"),
+        names.symbol("N", "Delta"),
         names.symbol("W", "omega"),
         names.symbol("c_1"),
         names.symbol("q", "pi"),
@@ -133,7 +134,7 @@ def _one_period(sheet: Sheet, K: sp.Symbol) -> Step:
 def _black_scholes(sheet: Sheet, sigma: sp.Expr, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> None:
     working, model, z, Phi = sheet.working, sheet.process.model, sheet.variable("z", "w"), sheet.Phi
     working.section("The Black–Scholes prices")
-    T = sheet.variable("tau", "theta", positive=True)
+    T = TIME
     C, P = working.names.function("C", "Call"), working.names.function("P", "Put")
     d1, d2, named = working.names.symbol("d_1"), working.names.symbol("d_2"), sheet.normal
     spread, discount = Factors(sigma, sp.sqrt(T)), sp.exp(-r * T)

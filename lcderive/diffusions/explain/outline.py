@@ -1,13 +1,10 @@
 """Which arguments a diffusion's derivation holds, and in what order."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms, plain
-from lcderive.algebra.normal_form import Algebra
 from lcderive.diffusions.explain import hitting, markets, moment_equations, steady, transient
 from lcderive.diffusions.explain.sheet import Sheet, d, dt
 from lcderive.diffusions.moments import SquareRootLaw
@@ -15,6 +12,7 @@ from lcderive.diffusions.process import x
 from lcderive.diffusions.solve import DiffusionSolution
 from lcderive.errors import LcderiveError
 from lcderive.model.diffusion import TIME
+from lcderive.proof.integrated import nonzero_divisors
 from lcderive.proof.prose import listed, say
 from lcderive.proof.solution import NeedsValues
 from lcderive.proof.statements import equation
@@ -47,7 +45,9 @@ def explain(solution: DiffusionSolution, working: Working) -> None:
     elif process.is_homogeneous:
         moment_equations.in_the_long_run(sheet)
     markets.options(sheet)
-    _note_divisors(working)
+    stated = (plain(statement) for step in working.steps for statement in step.statements)
+    if needs := nonzero_divisors(stated, working.domain, working.values):
+        working.assume(say("Where it divides a formula, {}.", listed(needs)))
 
 
 def _name(solution: DiffusionSolution) -> str:
@@ -109,27 +109,3 @@ def _own_functions(sheet: Sheet) -> None:
         working.follows(
             "the product rule", text, equation(d(first * second), rule), uses=[*steps[:2], whole], gives=["ito"]
         )
-
-
-def _divisors(working: Working) -> Iterator[sp.Expr]:
-    for statement in (statement for step in working.steps for statement in step.statements):
-        for power in plain(statement).atoms(sp.Pow):
-            if (
-                power.exp.is_negative
-                and power.base.free_symbols
-                and power.base.free_symbols <= working.domain.parameters
-            ):
-                yield power.base
-
-
-def _note_divisors(working: Working) -> None:
-    """A formula with a divisor that can be zero misses that case, which is then derived from its values."""
-    algebra, doubtful = Algebra(working.domain), []
-    for divisor in sorted(set(_divisors(working)), key=sp.default_sort_key):
-        with suppress(LcderiveError):
-            if divisor.is_rational_function() and not algebra.sign(divisor):
-                doubtful.append(divisor)
-        if working.values and Algebra().is_zero(divisor.xreplace(working.values)):
-            raise NeedsValues(f"These values make {divisor} zero.", divisor.free_symbols)
-    if doubtful:
-        working.assume(say("Where they divide a formula, {}.", listed([sp.Ne(each, 0) for each in doubtful])))

@@ -1,17 +1,17 @@
 """The stationary density, from zero net flow across each level."""
 
+from collections.abc import Callable
+
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.algebra.normal_form import Algebra
-from lcderive.algebra.pieces import Pieces
 from lcderive.diffusions.explain.sheet import Sheet
 from lcderive.diffusions.process import x
-from lcderive.errors import LcderiveError
 from lcderive.proof.checker import Multiple
-from lcderive.proof.integrated import IntegratedLaw, integrals_over, on_stretch
+from lcderive.proof.integrated import integrals_over, on_stretch, write_moments
 from lcderive.proof.prose import listed, say
-from lcderive.proof.statements import Chain, Mean, Variance, equation
+from lcderive.proof.statements import equation
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.integration import Integrates
 
@@ -104,6 +104,10 @@ def stationary_law(sheet: Sheet) -> None:
         if count == 1:
             working.result("level.pdf(x)", f[0](x), density)
         named = law.weight.with_formulas([each(x) for each in f])
+
+        def expectation(function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+            return integrals_over(named.map(lambda each: Factors(function(x), each)))
+
         text = say("Put back, it makes the flow {} vanish, and has total probability 1:", balance)
         working.step(
             Integrates(),
@@ -114,7 +118,7 @@ def stationary_law(sheet: Sheet) -> None:
             uses=[density, mass],
             gives=["level"],
         )
-        _moments(sheet, law, named, [density, mass])
+        write_moments(working, law, sheet.X, "level", expectation, [density, mass])
 
 
 def _none(sheet: Sheet, upper: bool, shape: Step) -> None:
@@ -148,30 +152,3 @@ def _none(sheet: Sheet, upper: bool, shape: Step) -> None:
 
 def _can_hold(needs: list[sp.Basic], sheet: Sheet) -> bool:
     return Algebra(sheet.process.domain.given(*needs[:-1])).holds(needs[-1]) is not False
-
-
-def _moments(sheet: Sheet, law: IntegratedLaw, named: Pieces, uses: list[Step]) -> None:
-    working, X = sheet.working, sheet.X
-    for name, shown, order in (("mean", Mean(X), 1), ("var", Variance(X), 2)):
-        try:
-            value, needs = getattr(law, name), sp.true
-        except LcderiveError:
-            return
-        if isinstance(value, sp.Piecewise):
-            value, needs = value.args[0]
-        if value.is_infinite or needs.xreplace(working.values) == sp.false:
-            return
-        integral = integrals_over(named.map(lambda each, order=order: Factors(x**order, each)))
-        definition = equation(shown, integral if order == 1 else Terms(integral, -(Mean(X) ** 2)))
-        rule = "the mean" if order == 1 else "the variance"
-        text = say("{} is", rule.capitalize()) if needs == sp.true else say("Provided that {}, {} is", needs, rule)
-        if value.has(sp.Integral):
-            step = working.given(rule, text, definition, uses=uses, gives=[f"level.{name}"])
-        else:
-            with working.supposing(needs):
-                with working.substeps():
-                    working.given(rule, "By definition,", definition)
-                chain = Chain(shown, definition.rhs, value)
-                step = working.step(Integrates(), rule, text, chain, uses=uses, boxed=True, gives=[f"level.{name}"])
-        working.result(f"level.{name}", shown, step)
-        uses = [*uses, step]

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from lcderive.algebra.antiderivatives import closed_integral, definite_integral
+from lcderive.algebra.antiderivatives import closed_integral, definite_integral, value_at_end
+from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
@@ -38,6 +39,33 @@ class Integrates(Warrant):
                 else:
                     done = equation(*sides) if isinstance(claim, sp.Eq) else claim.func(*sides, evaluate=False)
                     findings.append(judge_relation(done, algebra))
+        return weakest(findings)
+
+
+@dataclass(frozen=True)
+class Differentiates(Warrant):
+    """An integral from one end of the stretch to its variable equals the right side.
+
+    The two have the same derivative, and the right side vanishes at that end.
+    """
+
+    stretch: Stretch
+    upper: bool
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        stretch = replace(self.stretch, domain=domain)
+        known = [known for used in (*step.substeps, *step.uses) for known in used.statements]
+        algebra, x = assuming(known, stretch.algebra.domain), stretch.variable
+        findings = []
+        for claim in (claim for statement in step.statements for claim in as_claims(statement)):
+            left, right = map(algebra.written_out, claim.args)
+            end = stretch.high if self.upper else stretch.low
+            integral = left.as_independent(x, as_Add=False)[1]
+            at_end = [value_at_end(term, stretch, self.upper) for term in sp.Add.make_args(right)]
+            if not isinstance(integral, sp.Integral) or set(integral.limits[-1][1:]) != {x, end} or None in at_end:
+                return Finding(Verdict.UNKNOWN, "the two sides could not be compared at the end of the range")
+            findings.append(judge_relation(equation(sp.Add(*at_end), 0), algebra))
+            findings.append(judge_relation(equation(differentiate(left, x), differentiate(right, x)), algebra))
         return weakest(findings)
 
 

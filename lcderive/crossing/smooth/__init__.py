@@ -1,0 +1,1 @@
+"""Paths whose decay or rates change smoothly with the level."""

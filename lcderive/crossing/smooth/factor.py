@@ -1,0 +1,211 @@
+"""Exponential jumps with any decay and any rates: an integrating factor in each region.
+
+The densities are linear in the masses, the rate of restarts, and the integrals by which one region feeds another.
+What defines those integrals, the balance of the lines, and the ends at which nothing flows fix all of them but one.
+Total probability fixes that.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.algebra.calculus import differentiate
+from lcderive.algebra.nodes import plain
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.pieces import Pieces, joined_powers
+from lcderive.algebra.relations import Undecided
+from lcderive.crossing.flows import line_balances
+from lcderive.crossing.layout import FALLS, RISES, Layout, Region
+from lcderive.crossing.numerical import Numerical
+from lcderive.crossing.route import Answer, Route
+from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, Strip, combined
+from lcderive.crossing.stability import far_ends
+from lcderive.errors import NoSteadyState
+from lcderive.model.symbols import LEVEL as x
+from lcderive.proof.distribution import Distribution
+from lcderive.proof.integrated import IntegratedLaw, nonzero_divisors
+from lcderive.proof.working import Working
+
+if TYPE_CHECKING:
+    from lcderive.crossing.explain.balance import Balance
+
+
+def find(layout: Layout) -> "ByFactor | None":
+    try:
+        return ByFactor(layout)
+    except (Beyond, Undecided):
+        return None
+
+
+@dataclass(frozen=True)
+class Link:
+    """`name` stands for the integral of `weight` against the density of `source`."""
+
+    name: sp.Symbol
+    source: Region
+    weight: sp.Expr
+
+
+class ByFactor(Route):
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        self.links: list[Link] = []
+        self.needs: tuple[sp.Basic, ...] = ()
+        self.strips = {region: Strip.of(layout, region, self._link, self._constant) for region in layout.regions}
+        self.link_values = {link: self._weighed(link) for link in self.links}
+        self.closed_ends = dict(self._closed_ends())
+        self.ratios, self.reference = self._in_proportion()
+        shapes = (
+            sp.Add(*(self.ratios[name] * part for name, part in strip.density.items()))
+            for strip in self.strips.values()
+        )
+        ends = (layout.lower, *(region.high for region in layout.regions))
+        self.weight = Pieces(x, ends, tuple(shapes), layout.cases.domain)
+        self.is_doubtful = False
+        self.needs = tuple(self._convergence())
+        self.weight = self.weight.given(*self.needs)
+        self.needs += nonzero_divisors(
+            [*self.weight.formulas, *self.ratios.values()], self.weight.domain, layout.path.values
+        )
+
+    def _link(self, source: Region, weight: sp.Expr) -> sp.Expr:
+        known = next((link for link in self.links if (link.source, link.weight) == (source, weight)), None)
+        if known is None:
+            name = self.layout.names.symbol(f"A_{len(self.links) + 1}", f"H_{len(self.links) + 1}")
+            self.links.append(known := Link(name, source, weight))
+        return known.name
+
+    def _constant(self) -> sp.Symbol:
+        return self.layout.names.symbol("C", "A", "c", positive=True)
+
+    def over(self, region: Region, integrand: sp.Expr) -> sp.Expr:
+        domain = self.layout.cases.domain.given(*self.needs)
+        value = Pieces(x, (region.low, region.high), (joined_powers(integrand),), domain).integral()
+        if value.is_infinite:
+            raise Beyond
+        return value
+
+    def _weighed(self, link: Link) -> Combination:
+        density = self.strips[link.source].density
+        return {name: self.over(link.source, link.weight * part) for name, part in density.items()}
+
+    def _closed_ends(self) -> Iterator[tuple[tuple[Region, bool], Combination]]:
+        """The ends that the path drifts away from and is never put at, each with what must vanish there."""
+        layout = self.layout
+        ends = []
+        for below, above in zip(layout.regions, layout.regions[1:], strict=False):
+            if (below.motion, above.motion) == (FALLS, RISES):
+                ends += [(below, True), *[(above, False)] * any(rest.place == below.high for rest in layout.rests)]
+        if layout.regions[0].motion == RISES and (layout.restarts is not None or layout.path.landing):
+            ends.append((layout.regions[0], False))
+        for region, upper in ends:
+            strip = self.strips[region]
+            yield (region, upper), {name: strip.at_end(part, upper) for name, part in strip.flux.items()}
+        for region, strip in self.strips.items():
+            if strip.upward is not None and not strip.is_regular and any(strip.start.values()):
+                yield (region, not strip.upward), strip.start
+
+    def _in_proportion(self) -> tuple[Combination, sp.Expr]:
+        """Each unknown as a multiple of one of them, by elimination."""
+        layout, algebra = self.layout, self.layout.cases.algebra
+        masses = [rest.mass for rest in layout.rests]
+        constants = [strip.constant for strip in self.strips.values() if strip.is_free]
+        restarts = [] if layout.restarts is None else [layout.restarts]
+        unknowns = [*(link.name for link in self.links), *constants, *restarts, *reversed(masses)]
+        rows = [{**value, link.name: -ONE} for link, value in self.link_values.items()]
+        lines = (plain(balance.lhs) - plain(balance.rhs) for balance in line_balances(layout))
+        rows += [*({mass: line.diff(mass) for mass in masses} for line in lines), *map(dict, self.closed_ends.values())]
+        solved: dict[sp.Expr, Combination] = {}
+        for row in rows:
+            for name, value in solved.items():
+                _eliminate(row, name, value)
+            if (
+                pivot := next((name for name in unknowns if not algebra.is_zero(row.get(name, ZERO))), None)
+            ) is not None:
+                lead = row.pop(pivot)
+                solved[pivot] = {name: -part / lead for name, part in row.items()}
+                for other in solved.values():
+                    _eliminate(other, pivot, solved[pivot])
+        free = [name for name in unknowns if name not in solved]
+        if len(free) != 1:
+            raise Beyond
+        ratios = {name: solved[name].get(free[0], ZERO) if name in solved else ONE for name in unknowns}
+        return {name: min(ratio, sp.factor_terms(ratio), key=sp.count_ops) for name, ratio in ratios.items()}, free[0]
+
+    def _convergence(self) -> Iterator[sp.Basic]:
+        """The density must have a finite integral at each end where it can blow up or run on."""
+        values = self.layout.path.values
+        for stretch, formula in self.weight:
+            part = self.weight.between(stretch.low, stretch.high)
+            strip = next(strip for strip in self.strips.values() if strip.region.low == stretch.low)
+            for upper, end in enumerate((stretch.low, stretch.high)):
+                if formula == 0 or not (end.is_infinite or strip.speed.subs(x, end) == 0):
+                    continue
+                if (test := part.converges(bool(upper))) is None:
+                    settled = {far.upward for far in far_ends(self.layout) if far.reason != "open"}
+                    self.is_doubtful |= not (end.is_infinite and bool(upper) in settled)
+                    continue
+                if Algebra().holds(test.xreplace(values)) is False or stretch.algebra.holds(test) is False:
+                    need = "" if test == sp.false else f" It needs {test}."
+                    raise NoSteadyState(
+                        "The model has no steady state: the only solution of its crossing equation has an infinite "
+                        f"integral near {end}, so the level {'runs away' if end.is_infinite else 'sinks to it'}.{need}"
+                    )
+                if not stretch.algebra.holds(test):
+                    yield test
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return self.needs
+
+    @cached_property
+    def exact_law(self) -> IntegratedLaw:
+        masses: dict[sp.Expr, sp.Expr] = {}
+        for rest in self.layout.rests:
+            masses[rest.place] = masses.get(rest.place, ZERO) + self.ratios[rest.mass]
+        spread = (self.ratios[name] * area for areas in self.areas.values() for name, area in areas.items())
+        return IntegratedLaw(self.weight, list(masses.items()), sp.Add(*masses.values(), *spread))
+
+    @cached_property
+    def areas(self) -> dict[Region, Combination]:
+        return {
+            region: {name: self.over(region, part) for name, part in strip.density.items() if self.ratios[name] != 0}
+            for region, strip in self.strips.items()
+        }
+
+    @cached_property
+    def _solver(self) -> Numerical | None:
+        """Where the density is itself an integral, the solver gives its numbers far sooner than nested quadrature.
+
+        It also judges whether there is a steady state, where no test here could.
+        """
+        nested = any(x in part.free_symbols for formula in self.weight.formulas for part in formula.atoms(sp.Integral))
+        return Numerical(self.layout) if (nested or self.is_doubtful) and not self.layout.path.parameters else None
+
+    def law(self) -> Distribution:
+        return self._solver.law() if self._solver else self.exact_law
+
+    def line(self, name: str) -> sp.Expr:
+        if self._solver:
+            return self._solver.line(name)
+        return next(self.ratios[rest.mass] for rest in self.layout.rests if rest.line == name) / self.exact_law.total
+
+    def differential_equation(self, region: Region) -> sp.Expr | None:
+        strip = self.strips[region]
+        if strip.upward is None or combined(strip.feed).has(x):
+            return None
+        flux = strip.speed * region.density(x) / strip.outer
+        return sp.expand(strip.outer * (differentiate(flux, x) - strip.growth * flux))
+
+    def explain(self, working: Working, balance: "Balance") -> Answer:
+        from lcderive.crossing.smooth.factor_steps import FactorSteps
+
+        return FactorSteps(self, working, balance).write()
+
+
+def _eliminate(row: Combination, name: sp.Expr, value: Combination) -> None:
+    if (weight := row.pop(name, None)) is not None:
+        for other, part in value.items():
+            row[other] = row.get(other, ZERO) + weight * part

@@ -1,0 +1,197 @@
+"""A region whose crossing equation an integrating factor solves.
+
+Where the chance that the region's own jumps cross x splits as a(x)·b(y), as an exponential tail does, the equation
+divided by a(x) reads u = ±∫ b·f dy + feed(x), with u = |r|·f/a. The feed is all that comes from elsewhere. Then
+u' = (a·b/r)·u + feed', and at the end of the region where the integral is empty, u = feed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lcderive.algebra.antiderivatives import antiderivative, value_at_end
+from lcderive.algebra.asymptotics import integrable_at_end
+from lcderive.algebra.calculus import differentiate
+from lcderive.algebra.nodes import SumOverRoots, plain
+from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers
+from lcderive.algebra.stretch import Stretch
+from lcderive.crossing.flows import Flow, flows_across
+from lcderive.crossing.layout import Layout, Region
+from lcderive.model.laws.base import branch_on
+from lcderive.model.symbols import LEVEL as x
+
+# A function of x for a unit of each unknown constant.
+Combination = dict[sp.Expr, sp.Expr]
+ZERO, ONE = sp.S.Zero, sp.S.One
+_NOT_SMOOTH = (sp.Piecewise, sp.Min, sp.Max, sp.floor, sp.ceiling, SumOverRoots, AppliedUndef)
+
+
+class Beyond(Exception):
+    """The structure that this route needs is missing."""
+
+
+def combined(parts: Combination) -> sp.Expr:
+    return sp.Add(*(name * part for name, part in parts.items()))
+
+
+def multiplied(factor: sp.Expr, total: sp.Expr) -> sp.Expr:
+    return sp.Add(*(joined_powers(factor * term) for term in sp.Add.make_args(total)))
+
+
+@dataclass(frozen=True)
+class Strip:
+    """`outer` is a, and `inner` is b as a function of x. `upward` is None where no jump of its own crosses x."""
+
+    region: Region
+    stretch: Stretch
+    outer: sp.Expr
+    inner: sp.Expr
+    upward: bool | None
+    feed: Combination
+    new_constant: Callable[[], sp.Symbol]
+
+    @classmethod
+    def of(
+        cls, layout: Layout, region: Region, weigh: Callable[[Region, sp.Expr], sp.Expr], name: Callable[[], sp.Symbol]
+    ) -> "Strip":
+        """`weigh` gives the name of the integral of a function against another region's density."""
+        stretch = Stretch(x, region.low, region.high, layout.cases.domain)
+        own: dict[tuple[bool, sp.Expr], sp.Expr] = {}
+        others: dict[tuple[Region, sp.Expr], sp.Expr] = {}
+        feed: Combination = {}
+        for flow in (flow for flow in flows_across(layout, region) if flow.kind != "drift"):
+            chance = _chance(flow, stretch)
+            if flow.ends is None:
+                feed[flow.mass] = feed.get(flow.mass, ZERO) + flow.sign * flow.rate * chance
+                continue
+            assert isinstance(flow.source, Region)
+            for outer, inner in _separated(chance, flow.place).items():
+                weight = (flow.rate * inner).xreplace({flow.place: x})
+                if flow.reaches_x:
+                    own[flow.upward, outer] = own.get((flow.upward, outer), ZERO) + weight
+                else:
+                    others[flow.source, flow.sign * outer] = others.get((flow.source, flow.sign * outer), ZERO) + weight
+        if len(own) > 1:
+            raise Beyond
+        for (source, outer), weight in others.items():
+            known = weigh(source, sp.factor_terms(weight))
+            feed[known] = feed.get(known, ZERO) + outer
+        (upward, outer), inner = next(iter(own.items()), ((None, ONE), ZERO))
+        divided = {known: _quotient(region.motion * part, outer, stretch) for known, part in feed.items()}
+        return cls(region, stretch, outer, sp.factor_terms(inner), upward, divided, name)
+
+    @property
+    def speed(self) -> sp.Expr:
+        return sp.factor(speed) if (speed := self.region.motion * self.region.decay).is_polynomial(x) else speed
+
+    @property
+    def anchor(self) -> sp.Expr:
+        return self.region.low if self.upward else self.region.high
+
+    @cached_property
+    def growth(self) -> sp.Expr:
+        """a·b/r, which for an exponential tail is the rate of jumps over the decay."""
+        return self.region.motion * sp.factor_terms(multiplied(self.inner, self.outer)) / self.speed
+
+    @cached_property
+    def is_regular(self) -> bool:
+        """Whether the integrating factor has a limit at the anchor that is neither 0 nor infinite."""
+        test = integrable_at_end(self.growth, self.stretch, upper=not self.upward)
+        if test not in (sp.true, sp.false):
+            raise Beyond
+        return bool(test)
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the unfed solution vanishes at the anchor, so that any multiple of it may be added."""
+        return self.upward is not None and not self.is_regular and self.region.motion == (1 if self.upward else -1)
+
+    def _from_anchor(self, integrand: sp.Expr) -> sp.Expr:
+        pieces = Pieces(x, (self.region.low, self.region.high), (integrand,), self.stretch.domain)
+        return pieces.running().formulas[0] if self.upward else -pieces.running(from_above=True).formulas[0]
+
+    @cached_property
+    def factor(self) -> sp.Expr:
+        """The exponential of an integral of the growth."""
+        if (found := antiderivative(self.growth, self.stretch)) is not None:
+            return exponential_of(found)
+        if not self.is_regular:
+            raise Beyond
+        return sp.exp(self._from_anchor(self.growth))
+
+    def at_end(self, expression: sp.Expr, upper: bool) -> sp.Expr:
+        if not expression.has(x):
+            return expression
+        if (value := value_at_end(expression, self.stretch, upper)) is None or value.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
+            raise Beyond
+        return value.replace(lambda part: isinstance(part, sp.Integral) and part.is_zero, lambda _: ZERO)
+
+    @cached_property
+    def start(self) -> Combination:
+        """The feed at the anchor."""
+        return {name: self.at_end(part, upper=not self.upward) for name, part in self.feed.items()}
+
+    @cached_property
+    def constant(self) -> sp.Symbol:
+        return self.new_constant()
+
+    @cached_property
+    def flux(self) -> Combination:
+        """The function u."""
+        if self.upward is None:
+            return self.feed
+        slopes = {name: differentiate(part, x) for name, part in self.feed.items()}
+        if self.is_free:
+            if any(slopes.values()):
+                raise Beyond
+            return {self.constant: self.factor}
+        unit = 1 / self.at_end(self.factor, upper=not self.upward) if self.is_regular else ZERO
+        solved = {}
+        for name, slope in slopes.items():
+            gathered = self._from_anchor(multiplied(1 / self.factor, slope)) if slope != 0 else ZERO
+            if (
+                gathered.has(sp.oo, -sp.oo)
+                and not gathered.has(sp.Integral)
+                or (slope and self.factor.has(sp.Integral))
+            ):
+                raise Beyond
+            solved[name] = joined_powers(self.factor * sp.factor_terms(unit * self.start[name] + gathered))
+        return solved
+
+    @cached_property
+    def density(self) -> Combination:
+        return {name: joined_powers(self.outer * part / self.speed) for name, part in self.flux.items() if part != 0}
+
+
+def _chance(flow: Flow, stretch: Stretch) -> sp.Expr:
+    chance = plain(flow.chance())
+    chance = branch_on(chance, stretch.algebra) if flow.ends is None else chance
+    if chance.has(*_NOT_SMOOTH):
+        raise Beyond
+    return chance
+
+
+def _separated(chance: sp.Expr, y: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
+    """The chance as a sum of a(x)·b(y), with each a and its b."""
+    by_inner: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand(chance)):
+        outer, inner = term.as_independent(y, as_Add=False)
+        if inner.has(x):
+            raise Beyond
+        by_inner[inner] = by_inner.get(inner, ZERO) + outer
+    found: dict[sp.Expr, sp.Expr] = {}
+    for inner, total in by_inner.items():
+        constant, outer = (ONE, total) if total.is_Add and total.has(x) else total.as_independent(x, as_Add=False)
+        found[outer] = found.get(outer, ZERO) + constant * inner
+    return found
+
+
+def _quotient(top: sp.Expr, bottom: sp.Expr, stretch: Stretch) -> sp.Expr:
+    quotient = top / bottom
+    if bottom.is_Add and stretch.algebra.is_zero(differentiate(quotient, x)):
+        terms = [stretch.algebra.tidy(term / sp.Add.make_args(bottom)[0]) for term in sp.Add.make_args(sp.expand(top))]
+        return next((term for term in terms if stretch.algebra.is_zero(term - quotient)), quotient)
+    return quotient if bottom.is_Add or quotient.has(sp.sin, sp.cos) else stretch.algebra.tidy(quotient)

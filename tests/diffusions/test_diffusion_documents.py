@@ -1,0 +1,80 @@
+"""Every step of a derivation is checked, and simulated paths agree with the derived laws."""
+
+from dataclasses import replace
+
+import pytest
+import sympy as sp
+
+from lcderive.api.documents import Request, write_document
+from lcderive.diffusions.gaussian import Gaussian
+from lcderive.diffusions.passage import BrownianPassage
+from lcderive.diffusions.solve import solve
+from lcderive.model.loading import load_model
+from lcderive.simulate.batches import Settings
+from lcderive.simulate.diffusion import diffusion_report
+
+
+def model(drift, volatility, **keys):
+    return load_model({"kind": "diffusion", "drift": drift, "volatility": volatility, **keys})
+
+
+def verdicts(described, *wanted):
+    return {str(step.verdict) for step in write_document(described, Request(wanted=wanted)).all_steps()}
+
+
+@pytest.mark.parametrize(
+    "described",
+    [
+        model("mu", "sigma", start="x0"),
+        model("mu*x", "sigma*x", start=1, parameters={"mu": "1/2", "sigma": 1}),
+        model("theta*(m - x)", 1, parameters={"theta": 0, "m": 1}),
+        model("-a*sign(x)", "sigma"),
+        model("mu", 1, lower=0, upper="K"),
+        model("mu", 1, lower=0, parameters={"mu": 1}),
+        model("r*x*(1 - x/K)", "sigma*x", start=1),
+        model("a*(1 - x) - b*x", "sqrt(x*(1 - x))", start="1/2"),
+        model("a*(x - 1)", "s*(x - 1)", start=2),
+        model("sin(t)", "exp(-t)", functions=["x^3", "t*x"]),
+        model(0, "sigma*x", start=1, jump=[{"rate": "lambda", "factor": "LogNormal(m, s)"}]),
+        model(-1, "sigma", lower=0, jump=[{"rate": "lambda", "size": "General(B)"}]),
+    ],
+)
+def test_every_step_is_settled(described):
+    assert verdicts(described, "all") <= {"given", "theorem", "exact", "numeric"}
+
+
+def test_a_wrong_variance_is_refuted(monkeypatch):
+    true = Gaussian.variance
+    monkeypatch.setattr(Gaussian, "variance", lambda self, *times, **named: 2 * true(self, *times, **named))
+    assert "refuted" in verdicts(model("-theta*x", "sigma"))
+
+
+def test_a_wrong_mirror_weight_is_refuted(monkeypatch):
+    true = BrownianPassage.__init__
+
+    def wrong(self, *arguments):
+        true(self, *arguments)
+        self.mirror = sp.sqrt(self.mirror)
+
+    monkeypatch.setattr(BrownianPassage, "__init__", wrong)
+    assert "refuted" in verdicts(model("mu", "sigma"))
+
+
+def test_the_option_of_the_model_is_worked_out():
+    results = {result.name: result.value for result in write_document(load_model("black-scholes"), Request()).results}
+    assert float(results["call(K, T, r)"]) == pytest.approx(4.7594, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["reflected-brownian-motion", "square-root-diffusion", "jump-diffusion"])
+def test_simulation_agrees(name):
+    described = load_model(name).substituted()
+    report = diffusion_report(described, solve(described), Settings(events=40_000))
+    assert report.agrees
+    assert report["level.mean"].derived is not None
+
+
+def test_simulation_notices_another_law():
+    described = load_model("ornstein-uhlenbeck").substituted()
+    solution = solve(described)
+    solution.form = replace(solution.form, noise=2 * solution.form.noise)
+    assert diffusion_report(described, solution, Settings(events=20_000)).agrees is False
