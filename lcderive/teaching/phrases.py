@@ -2,7 +2,7 @@
 
 from lcderive.queues.measures import MEASURES
 
-_CROSSINGS = "Find the long-run rates at which the path crosses a level x downward and upward."
+_CROSSINGS = "Find the long-run rates at which the path crosses a fixed level downward and upward."
 _CHECK = "Check your answer by putting it back into the equations that you started from."
 _FIRST_STEP = "Condition on the first step, and write down the equations that this gives."
 _ROOTS = "Find the roots of the characteristic polynomial. Which of them belong in the density?"
@@ -45,13 +45,32 @@ METHODS = {
     "traffic equations": "Write down the traffic equations.",
     "flows": "Solve the traffic equations.",
     "Lundberg's equation": "Write down the equation for the adjustment coefficient.",
-    "duality": "Find a store whose steady state gives the probability of ruin.",
+    "duality": "How does the probability of ruin follow from the steady state of the dual store?",
     "equation of the ratio": "Find an equation for the probability that an arrival finds the system busy.",
     "forward equation": "Check that your density solves the forward equation.",
     "scale function": "Find a scale function: one that takes the process to a process with no drift.",
     "a martingale": "Find a martingale that is a simple function of the process and the time.",
     "no steady state": "Does the process have a steady state? Give your reasons.",
     "put–call parity": "Find the difference between the prices of the call and the put, and explain it.",
+}
+
+# Where the derivation's own words would say too little or too much.
+_LOOK_FOR_ROOTS = "Look for a root on sight, or use the formula for this degree. A density must have a finite integral."
+_FIT_CONSTANTS = "Differentiating lost information: the crossing equation and its derivatives also hold at an end."
+_HINTS = {
+    "load": "Compare the mean speeds at which the level is carried up and down.",
+    "differential equation": "Differentiate by Leibniz's rule, and combine the equations so that the integrals cancel.",
+    "characteristic polynomial": "Try an exponential function in the differential equation.",
+    "roots": _LOOK_FOR_ROOTS,
+    "factors": _LOOK_FOR_ROOTS,
+    "constants": _FIT_CONSTANTS,
+    "equations for the constants": _FIT_CONSTANTS,
+    "product form": "Each balance gives one probability from the one before it.",
+    "normalisation": "All the probabilities add up to 1.",
+    "first event": "The transform at s is the chance that the period ends before a clock of rate s rings.",
+    "little": "Use Little's law.",
+    "mean": "Use the law that you have found, or differentiate its transform at 0.",
+    "variance": "Find the second moment first.",
 }
 
 _VARIABLES = {
@@ -75,7 +94,6 @@ _PARTS = {
     "pmf": "the distribution of {}",
     "cdf": "the distribution function of {}",
     "sf": "the tail of the distribution of {}",
-    "atom": "the probability of each atom of {}",
     "mean": "the mean of {}",
     "var": "the variance of {}",
     "moment": "the higher moments of {}",
@@ -97,6 +115,10 @@ _NUMBERS = {name: f"the {meaning}" for name, (_, meaning) in MEASURES.items()} |
 
 def method_question(rule: str) -> str | None:
     return METHODS.get(rule) or METHODS.get(rule.removeprefix("the "))
+
+
+def method_hint(rule: str) -> str | None:
+    return _HINTS.get(rule.removeprefix("the "))
 
 
 def quantity_in_words(quantity: str) -> str | None:

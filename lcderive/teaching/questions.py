@@ -18,7 +18,7 @@ from lcderive.proof.prose import Prose, Reference, as_prose, listed, say
 from lcderive.proof.statements import Approx, Chain, Unknown, Where
 from lcderive.proof.step import Detail, Step, Verdict
 from lcderive.queues.measures import MEASURES
-from lcderive.teaching.phrases import method_question, quantity_in_words
+from lcderive.teaching.phrases import method_hint, method_question, quantity_in_words
 
 MOST_NAMES = 4
 MOST_HINT_SENTENCES = 2
@@ -67,13 +67,12 @@ def _milestones(
     document: Document, steps: list[Step], earlier: list[Exercise], first_section: str
 ) -> dict[Step, Prose]:
     """The steps of a section that are asked for. What an earlier section has asked for is not asked again."""
-    results = {result.name.partition("(")[0] for result in document.results}
-    done = {quantity for exercise in earlier for step in exercise.asked for quantity in step.gives[:2]}
+    done = {step.gives[0] for each in earlier for step in each.asked if step.gives and not method_question(step.rule)}
     asked = {}
     for step in (step for step in steps if step.detail <= Detail.NORMAL):
         prominent = step.boxed or (step.detail == Detail.BRIEF and step.verdict != Verdict.GIVEN)
-        wanted = step.statements and (prominent or not results.isdisjoint(step.gives[:1]))
-        repeated = any(name in done and (name in MEASURES or "." in name) for name in step.gives[:2])
+        wanted = step.statements and (prominent or _states_a_result(step, document))
+        repeated = any(name in done and (name in MEASURES or "." in name) for name in step.gives[:1])
         if text := method_question(step.rule):
             asked[step] = as_prose(text)
         elif wanted and not repeated and (wording := _by_quantity(step) or (_by_rule(step) if step.boxed else None)):
@@ -84,12 +83,17 @@ def _milestones(
     return asked
 
 
+def _states_a_result(step: Step, document: Document) -> bool:
+    formulas = {result.formula for result in document.results if result.name.partition("(")[0] in step.gives}
+    return any(plain(relation.args[-1]) in formulas for relation in _relations(step))
+
+
 def _by_quantity(step: Step) -> Prose | None:
     """A rule such as "mean and variance" says more than a whole variable does, and less than one of its parts."""
     meanings = [(name, words) for name in step.gives if (words := quantity_in_words(name))]
     if not meanings:
         return None
-    name, words = next((pair for pair in meanings[:2] if not pair[0].endswith(".atom")), meanings[0])
+    name, words = meanings[0]
     names = _names(step)
     if words.startswith("the law of") and (
         part := re.search(r"mean and variance|density|tail|mean|variance", step.rule)
@@ -102,11 +106,13 @@ def _by_quantity(step: Step) -> Prose | None:
 
 def _by_rule(step: Step) -> Prose | None:
     names = _names(step)
+    if step.rule == "normalisation" and names:
+        return say("Use the total probability to find {}.", listed(names))
     if _NOT_A_NOUN.search(step.rule):
         return say("Find {}.", listed(names)) if names and step.boxed else None
     determined = re.match(r"(the|an?|its|one) |\w+'s ", step.rule)
     phrase = re.sub("^its ", "the ", step.rule) if determined else f"the {step.rule}"
-    return say("Find {}: {}.", phrase, listed(names)) if names else say("Derive {}.", phrase)
+    return say("Find {}, {}.", phrase, listed(names)) if names else say("Derive {}.", phrase)
 
 
 def _numbers(steps: list[Step]) -> dict[Step, Prose]:
@@ -116,7 +122,9 @@ def _numbers(steps: list[Step]) -> dict[Step, Prose]:
     if not (values and results):
         return {}
     names = _names(results[0], most=12)
-    return {results[0]: values + (say(" Work out {}.", listed(names)) if names else " Work out your results.")}
+    return {
+        results[0]: values + (say(" Work out {}.", listed(names)) if names else " Work out what your formulas give.")
+    }
 
 
 def _relations(step: Step) -> Iterator[sp.Basic]:
@@ -174,25 +182,25 @@ def _joined(run: list[Exercise]) -> list[Exercise]:
 def _hint(exercise: Exercise, place: int, numbers: dict[str, int], results: set[sp.Basic]) -> Prose | None:
     if exercise.section == HEADING:
         return None
+    stock = next(filter(None, (method_hint(step.rule) for step in exercise.asked)), None)
+    telling = (step for step in exercise.route if step in exercise.asked or step.verdict == Verdict.THEOREM)
     usable = [
         sentence
-        for step in exercise.route
-        if step.detail <= Detail.NORMAL
+        for step in telling
         for sentence in _sentences(step.text)
         if _tells_no_result(sentence, results) and all(numbers.get(key, place) < place for key in _cited(sentence))
     ]
+    sentences = [[stock]] if stock else usable[:MOST_HINT_SENTENCES]
+    if not any(map(_cited, sentences)):
+        used = (source for step in exercise.route for part in step.with_substeps() for source in part.uses)
+        if earlier := sorted({numbers[source.id] for source in used if numbers.get(source.id, place) < place})[-3:]:
+            sentences.append([f"See question{'s' * (len(earlier) > 1)} ", *listed(earlier).parts, "."])
     parts = [
         f"your answer to question {numbers[part.step_id]}" if isinstance(part, Reference) else part
-        for sentence in usable[:MOST_HINT_SENTENCES]
+        for sentence in sentences
         for part in (" ", *sentence)
     ]
-    hint = Prose(tuple(parts[1:]))
-    if not any(_cited(sentence) for sentence in usable[:MOST_HINT_SENTENCES]):
-        used = (source for step in exercise.route for part in step.with_substeps() for source in part.uses)
-        earlier = sorted({numbers[source.id] for source in used if numbers.get(source.id, place) < place})[-3:]
-        if earlier:
-            hint += say(f"{' ' * bool(parts)}Use question{'s' * (len(earlier) > 1)} {{}}.", listed(earlier))
-    return hint if hint.parts else None
+    return Prose(tuple(parts[1:])) if parts else None
 
 
 def _sentences(text: Prose) -> Iterator[list[str | sp.Basic | Reference]]:
@@ -218,7 +226,10 @@ def _tells_no_result(sentence: Sequence[object], results: set[sp.Basic]) -> bool
     """Nor is it a scrap that leans on the sentence or formula beside it."""
     formulas = [plain(part) for part in sentence if isinstance(part, sp.Basic)]
     sides = [side for formula in formulas for side in (formula.args if formula.is_Relational else [formula])]
-    words = "".join(part if isinstance(part, str) else "X" for part in sentence)
-    scrap = re.match(r"[a-z]|(It|This|These|That|They|Their|So|Then|Here|Hence|The two)\b", words)
+    words = "".join(part if isinstance(part, str) else "#" if isinstance(part, Reference) else "X" for part in sentence)
+    # A number that follows a noun, as in "the flow (5)", cannot be put into words.
+    if re.search(r"\b(the|its|this) (\w+ ){1,2}(?<!into )(?<!in )(?<!of )(?<!by )#", words, re.IGNORECASE):
+        return False
+    scrap = re.match(r"[a-z]|(Its?|From there|This|These|That|They|Their|So|Then|Here|Hence|The two)\b", words)
     dangling = re.search(r"\b(is|are|gives?|leaves?|so|then|become)\.$", words)
     return results.isdisjoint(sides) and len(words.split()) > 3 and not (scrap or dangling)

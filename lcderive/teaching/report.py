@@ -1,5 +1,7 @@
 """The verdicts on some claims, as a value and as a document."""
 
+import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -15,6 +17,10 @@ from lcderive.model.writing import write_expression
 from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.statements import Where, equation
 from lcderive.render.blocks import Block, Bullets, Display, Heading, Paragraph, Title
+from lcderive.render.files import write_atomically
+from lcderive.render.jupyter import mime_bundle
+from lcderive.render.labels import plain_text
+from lcderive.render.output import format_of, render_blocks
 from lcderive.teaching.judgement import EXIT_STATUS, Counterexample, Judgement, Outcome
 
 MOST_AGREEMENTS_SHOWN = 3
@@ -56,7 +62,7 @@ class Report:
                 blocks += [Display([judgement.statement])] if judgement.statement is not None else []
             else:
                 blocks.append(Paragraph(judgement.claim, lead=f"{judgement.verdict}:"))
-            blocks += _findings(judgement)
+            blocks += _findings(judgement, typeset)
         if len(self) > 1:
             verdicts = [judgement.verdict for judgement in self.judgements]
             counts = f"{verdicts.count('holds')} shown, {verdicts.count('refuted')} refuted"
@@ -68,37 +74,28 @@ class Report:
         return {"title": self.title, "verdict": self.verdict, "claims": list(map(_as_data, self.judgements))}
 
     def render(self, format: str = "text") -> str | bytes:
-        from lcderive.render.output import render_blocks
-
         if format == "json":
-            import json
-
             return json.dumps(self.as_data(), indent=2, ensure_ascii=False)
         return render_blocks(self.blocks(typeset=format != "text"), format)
 
     def save(self, path: str | PathLike[str], format: str | None = None) -> None:
-        from lcderive.render.files import write_atomically
-        from lcderive.render.output import format_of
-
         write_atomically(Path(path), self.render(format or format_of(Path(path))))
 
     def __repr__(self) -> str:
         return str(self.render()).rstrip()
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        from lcderive.render.jupyter import mime_bundle
-
         return mime_bundle(self.blocks()[1:])
 
 
 _AS_HEADING = {"holds": "holds", "refuted": "is refuted", "undecided": "is undecided"}
 
 
-def _findings(judgement: Judgement) -> Iterator[Block]:
+def _findings(judgement: Judgement, typeset: bool) -> Iterator[Block]:
     if judgement.verdict == "holds":
         yield Paragraph(say("Shown by algebra{}.", _scope(judgement)))
     elif judgement.counterexample:
-        yield from _refutation(judgement, judgement.counterexample)
+        yield from _refutation(judgement, judgement.counterexample, "−" if typeset else "-")
     elif judgement.agreements:
         yield from _agreements(judgement)
     if judgement.note:
@@ -116,13 +113,13 @@ def _scope(judgement: Judgement) -> Prose:
     return scope
 
 
-def _refutation(judgement: Judgement, found: Counterexample) -> Iterator[Block]:
+def _refutation(judgement: Judgement, found: Counterexample, minus: str) -> Iterator[Block]:
     values = {**judgement.fixed, **found.values}
     yield Paragraph(say("It fails at {}:", _settings(values)) if values else "It fails:")
     sides = {"left side": found.left, "right side": found.right}
     if found.right != 0 and found.left != 0 and found.difference.is_infinite is not True:
         sides["difference"] = found.difference
-    yield Bullets([f"{name}: {_number(value)}" for name, value in sides.items()])
+    yield Bullets([f"{name}: {re.sub('(?<!e)-', minus, _number(value))}" for name, value in sides.items()])
     if not found.guaranteed:
         yield Paragraph("The error of these numbers is estimated, and is far less than their difference.", tone="note")
     for reason in judgement.reasons:
@@ -132,6 +129,8 @@ def _refutation(judgement: Judgement, found: Counterexample) -> Iterator[Block]:
     if judgement.corrections:
         yield Paragraph("What is true is")
         yield Display(judgement.corrections, boxed=True, end=".")
+    elif judgement.statement is not None and judgement.statement.free_symbols and found.values:
+        yield Paragraph("No short formula can be shown in its place; eval gives what is known.", tone="note")
 
 
 def _agreements(judgement: Judgement) -> Iterator[Block]:
@@ -167,11 +166,6 @@ def _written(expression: sp.Basic) -> str:
 
 
 def _as_data(judgement: Judgement) -> dict[str, Any]:
-    from lcderive.render.formulas.notation import to_text
-
-    def words(text: Prose) -> str:
-        return "".join(part if isinstance(part, str) else to_text(part) for part in text.parts)
-
     def values(named: Mapping[str, sp.Expr]) -> dict[str, str]:
         return {name: _written(value) for name, value in {**judgement.fixed, **named}.items()}
 
@@ -181,9 +175,9 @@ def _as_data(judgement: Judgement) -> dict[str, Any]:
         numbers = {name: _number(getattr(found, name)).rpartition("= ")[2] for name in ("left", "right", "difference")}
         data["counterexample"] = {"values": values(found.values), **numbers}
         data["reasons"] = [
-            {"name": reason.name, "text": words(reason.text), "formulas": list(map(_written, reason.statements))}
+            {"name": reason.name, "text": plain_text(reason.text), "formulas": list(map(_written, reason.statements))}
             for reason in judgement.reasons
         ]
         data["corrections"] = list(map(_written, judgement.corrections))
     data["agreements"] = [{"values": values(each.values), "digits": each.digits} for each in judgement.agreements]
-    return data | ({"note": words(judgement.note)} if judgement.note else {})
+    return data | ({"note": plain_text(judgement.note)} if judgement.note else {})

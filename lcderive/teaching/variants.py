@@ -25,11 +25,12 @@ from lcderive.teaching.pleasant import bits_of, pleasant_value
 from lcderive.teaching.search import Solutions, domain_of
 
 CANDIDATES = 150
-CANDIDATES_FOR_ROOTS = 4000
+WHOLE_ROOTS = range(-40, 41)
+LARGEST_SOLVED_FOR = 60
 MODERATE_LOADS = (0.15, 0.9)
 HIGHEST_DEGREE = 4
 # Costs are in bits: one more is as bad as a number twice as large.
-IRRATIONAL_ROOT, EXTREME_LOAD, REPEATED_VALUE, REPEATED_LOAD = 20, 8, 6, 10
+IRRATIONAL_ROOT, EXTREME_LOAD, REPEATED_VALUE, REPEATED_LOAD, ON_THE_BORDER = 20, 8, 6, 10, 30
 
 
 def draw_variants(
@@ -46,9 +47,14 @@ def draw_variants(
         general = solutions.at(kept)
         domain = domain_of(general)
         polynomials = list(_polynomials([general.value(name) for name in asked], free))
-    draw = partial(_near, model.values, 3 * count if polynomials else count // 4, bool(polynomials))
-    tries = (CANDIDATES_FOR_ROOTS if polynomials else CANDIDATES) + 10 * count
-    drawn = {tuple(point.items()): point for point in islice(domain.points(draw=draw, seed=seed), tries)}
+    points = list(
+        islice(domain.points(draw=partial(_near, model.values, count // 4), seed=seed), CANDIDATES + 10 * count)
+    )
+    drawn = {tuple(point.items()): point for point in points}
+    for point in points[:CANDIDATES]:
+        for moved in _with_a_whole_root(point, polynomials):
+            if tuple(moved.items()) not in drawn and domain.first_broken(moved) is None:
+                drawn[tuple(moved.items())] = moved
     generator = Random(seed)
     costs = [(_cost(point, domain, polynomials) + 4 * generator.random(), point) for point in drawn.values()]
     ranked = _with_repeats_last(costs, domain)
@@ -68,7 +74,7 @@ def _kept(model: Model, fixed: Collection[str]) -> Point:
     return kept | counts if set(model.parameters) - kept.keys() - counts.keys() else kept
 
 
-def _near(own: Point, reach: int, large: bool, symbol: sp.Basic, generator: Random, wide: bool) -> sp.Expr:
+def _near(own: Point, reach: int, symbol: sp.Basic, generator: Random, wide: bool) -> sp.Expr:
     """A value on the scale of the model's own, if it has one."""
     value = own.get(symbol)
     if symbol.is_integer:
@@ -77,8 +83,6 @@ def _near(own: Point, reach: int, large: bool, symbol: sp.Basic, generator: Rand
             if value is None
             else max(value + generator.randint(-2, 2 + reach), 1)
         )
-    if large and generator.random() < 0.6 and (value is None or 1 <= value <= 40):
-        return sp.Integer(generator.randint(1, generator.choice((10, 30, 30 + reach))))
     if value is None or not value.is_Rational or value == 0:
         return pleasant_value(symbol, generator, True)
     if sp.Rational(1, 5) <= value < 1 and generator.random() < 0.5:
@@ -103,9 +107,25 @@ def _polynomials(formulas: Sequence[sp.Basic], free: frozenset[sp.Basic]) -> Ite
                     yield [sp.Poly(part, *names, domain="QQ") for part in reversed(sp.Poly(top, r).all_coeffs())]
 
 
+def _with_a_whole_root(point: Point, polynomials: Sequence[list[sp.Poly]]) -> Iterator[Point]:
+    """Such values are rare, so the root is chosen first, and a parameter that enters linearly is solved for."""
+    for coefficients in polynomials if all(value.is_Rational for value in point.values()) else ():
+        names = coefficients[0].gens
+        for name in (name for name in names if max(part.degree(name) for part in coefficients) == 1):
+            at = ([fmpq(value) if other == name else rational(point[other]) for other in names] for value in (0, 1))
+            constant, at_one = (fmpq_poly([_evaluated(part, values) for part in coefficients]) for values in at)
+            for root in WHOLE_ROOTS:
+                value = -constant(root) / slope if (slope := at_one(root) - constant(root)) else fmpq(0)
+                if 0 < value <= LARGEST_SOLVED_FOR and value.q <= (5 if value < 1 and not name.is_integer else 1):
+                    yield point | {name: sp.Rational(int(value.p), int(value.q))}
+
+
 def _cost(point: Point, domain: Domain, polynomials: Sequence[list[sp.Poly]]) -> float:
     values = [point[name] for name in sorted(domain.parameters, key=str)]
     cost = sum(map(bits_of, values)) / 2 + REPEATED_VALUE * (len(set(values)) < len(values))
+    # A probability of 1 is allowed, but makes a poor exercise.
+    bounds = (need for need in domain.conditions if isinstance(need, sp.Le | sp.Ge))
+    cost += ON_THE_BORDER * any(need.lhs.xreplace(point) == need.rhs.xreplace(point) for need in bounds)
     if polynomials and all(value.is_Rational for value in values):
         at = list(map(rational, values))
         for coefficients in polynomials:

@@ -21,6 +21,7 @@ from lcderive.proof.step import Detail
 from lcderive.render.blocks import Block, Bullets, Details, Display, Heading, Paragraph, Question, Title
 from lcderive.render.composition import document_blocks
 from lcderive.render.files import write_atomically
+from lcderive.render.jupyter import mime_bundle
 from lcderive.render.output import format_of, render_blocks
 from lcderive.teaching.questions import Exercise, exercises_of, opening_steps
 from lcderive.teaching.search import Solutions
@@ -78,8 +79,6 @@ class Worksheet:
         return str(self.render())
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        from lcderive.render.jupyter import mime_bundle
-
         return mime_bundle(self.blocks())
 
     def _sheet(self, variant: Variant) -> Iterator[Block]:

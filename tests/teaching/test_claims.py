@@ -42,6 +42,7 @@ TRUE = [
     ("M/E3/1", "2f‴ + 2(3μ − λ) f″ + 6μ(μ − λ) f′ = 2μ²(3λ − μ) f"),
     ("M/E3/1", "f''(0) = lambda^3*P0"),
     ("M/E3/1", "Wq = 6*lambda/(mu*(mu - 3*lambda))"),
+    ("M/H3/1", "f(0) = lambda*P0"),
     ("M/E2/1", "f^(3)(x) + (2*mu - lambda)*f''(x) + (mu^2 - 2*lambda*mu)*f'(x) = 0"),
     ("M/M/1", "f(x) = lambda*P0*exp(-mu*x) + lambda*integral(exp(-mu*(x - y))*f(y), y, 0, x)"),
     ("M/M/1", RHO + "L = rho/(1 - rho)"),
