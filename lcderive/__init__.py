@@ -23,6 +23,8 @@ _PUBLIC = {
     "theories": "register_rule",
     "proof.solution": "Solution",
     "proof.distribution": "Distribution",
+    "queues.matrix_geometric.arrays": "solve_qbd",
+    "networks.arrays": "solve_closed",
     "queues.birth_death.erlang": "erlang_b erlang_c",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}

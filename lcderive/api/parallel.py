@@ -7,16 +7,22 @@ import pickle
 import signal
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
 import sympy as sp
+from flint import arb
 from tqdm import tqdm
 
+from lcderive.algebra.digits import refine
+from lcderive.algebra.nodes import Computed
 from lcderive.api.time_limit import end_with_parent, out_of_time
 from lcderive.errors import LcderiveError, Unsupported, unexpected
 from lcderive.proof.exhibits import Diagram, Figure, Plot
 from lcderive.proof.step import Warrant
+
+KEPT_BITS = 64
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -36,7 +42,7 @@ def in_parallel(
             _in_processes(function, items, seconds, outcomes, progress.update)
         else:
             for index, item in enumerate(items):
-                outcomes[index] = _outcome(lambda: function(item))  # noqa: B023
+                outcomes[index] = _outcome(partial(function, item))
                 progress.update()
     return [outcomes[index] for index in range(len(items))]
 
@@ -82,9 +88,10 @@ def _stop(process: Any, receiver: Connection) -> None:
 
 def _received(receiver: Connection) -> Any:
     try:
-        return pickle.loads(receiver.recv_bytes())
+        packed = receiver.recv_bytes()
     except (EOFError, OSError):
         return Unsupported("The work ended without a result; memory may have run out.")
+    return _outcome(lambda: pickle.loads(packed))
 
 
 def _work(function: Callable[[Any], Any], item: Any, sender: Connection) -> None:
@@ -113,6 +120,8 @@ class _Packer(pickle.Pickler):
     def reducer_override(self, part: Any) -> Any:
         if isinstance(part, Figure):
             return _drawn, (part.caption, part.content)
+        if isinstance(part, Computed):
+            return _enclosed, (refine(part, KEPT_BITS)[0].real.str(KEPT_BITS, more=True), part.guaranteed)
         if isinstance(part, Warrant):
             return type(None), ()
         if isinstance(part, sp.Basic) and part.args and not part.is_Matrix:
@@ -122,6 +131,10 @@ class _Packer(pickle.Pickler):
 
 def _drawn(caption: Any, content: Plot | Diagram) -> Figure:
     return Figure(caption, lambda: content)
+
+
+def _enclosed(ball: str, guaranteed: bool) -> Computed:
+    return Computed(lambda bits: arb(ball), guaranteed)
 
 
 def _as_written(function: Any, arguments: tuple[sp.Basic, ...]) -> sp.Basic:

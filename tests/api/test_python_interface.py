@@ -6,9 +6,11 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
+from flint import arb
 from scipy import stats
 
 import lcderive
+from lcderive.algebra.nodes import Computed
 from lcderive.api.parallel import in_parallel
 from lcderive.errors import InputError, Unsupported
 from lcderive.proof.statements import equation, less
@@ -115,3 +117,4 @@ def test_parallel_jobs_keep_their_order_their_errors_and_their_statements_as_wri
     crashed, refused, *kept = in_parallel(job, range(4))
     assert (type(crashed), str(refused)) == (Unsupported, "bad")
     assert kept == [job(2), job(3)]
+    assert float(*in_parallel(Computed, [lambda bits: arb.pi()])) == math.pi
