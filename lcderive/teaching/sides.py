@@ -4,16 +4,13 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.modes import modes_of
 from lcderive.algebra.nodes import Prime, plain
 from lcderive.api.queries import Queries, match_name
-from lcderive.crossing.law import ExponentialPiece, RationalLaw
 from lcderive.errors import InputError, LcderiveError, suggestion
 from lcderive.model.expressions import Builder
 from lcderive.model.symbols import VARIABLES
@@ -21,6 +18,7 @@ from lcderive.model.syntax import Attribute, Call, Name, Node, Number, Primed, T
 from lcderive.model.writing import write_expression
 from lcderive.proof.distribution import Distribution, compare
 from lcderive.proof.solution import ByName
+from lcderive.teaching.cubics import SummedQueries
 from lcderive.teaching.wording import SHORTHANDS, Claim, walk
 
 MAIN_VARIABLES = ("level", "wait", "X", "residual")
@@ -66,32 +64,14 @@ class Sides:
         return None
 
 
-@dataclass(frozen=True)
-class _SummedOverRoots:
-    law: RationalLaw
-
-    def __call__(self) -> RationalLaw:
-        rates = sp.Tuple(*(mode.rate for mode in self.law.pieces[0].modes.modes))
-        cubic = rates.has(sp.acos, sp.cos) or any(
-            power.exp.is_Rational and power.exp.q == 3 for power in rates.atoms(sp.Pow)
-        )
-        if not (cubic and self.law.lower == 0):
-            return self.law
-        s, atom = sp.Dummy(positive=True), self.law.atom(sp.S.Zero)
-        transform = self.law.lst(s)
-        piece = ExponentialPiece(sp.S.Zero, sp.oo, modes_of(transform - atom, s, radicals_up_to=2))
-        return RationalLaw(piece, self.law.atoms(), lambda: (transform, s))
-
-
-class Reading(Queries):
+class Reading(SummedQueries):
     """Reads one claim. Its `variables` are the arguments left open, which meet the `conditions`.
 
     With a `point`, the variables take its values.
     """
 
     def __init__(self, solved: Queries, claim: Claim, point: Mapping[sp.Basic, sp.Expr] | None = None) -> None:
-        super().__init__(solved.solution, solved.model)
-        self.quantities, self._computed = solved.quantities, solved._computed
+        super().__init__(solved, keep_radicals=bool(_CUBIC_SOLVED.search(claim.text)))
         self.claim, self._point = claim, dict(point or {})
         self._bound = {
             node.arguments[1].name: sp.Symbol(node.arguments[1].name, **_BOUND[node.function.name.lower()])
@@ -111,14 +91,6 @@ class Reading(Queries):
         self.names = {name: VARIABLES[name] for name in claim.names() & VARIABLES.keys()} | self.names
         self.variables = frozenset(value for name, value in self.names.items() if name not in given)
         self.conditions += map(self._condition, claim.conditions)
-
-    def member(self, owner: Any, typed: str, owner_name: str = "") -> Any:
-        """A claim that does not itself solve a cubic is best judged modulo the cubic, with no root known."""
-        found = super().member(owner, typed, owner_name)
-        if isinstance(found, RationalLaw) and not _CUBIC_SOLVED.search(self.claim.text):
-            key = _SummedOverRoots(found)
-            return self._computed[key] if key in self._computed else self._computed.setdefault(key, key())
-        return found
 
     def sides(self) -> Sides:
         seen: dict[sp.Expr, Mention] = {}

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
+from math import log2
 from operator import itemgetter
 from random import Random
 
@@ -21,6 +22,7 @@ from lcderive.algebra.nodes import Root, SumOverRoots, plain
 from lcderive.api.answers import is_number
 from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.model.base import Model
+from lcderive.teaching.cubics import SummedQueries
 from lcderive.teaching.pleasant import bits_of, pleasant_value
 from lcderive.teaching.search import Solutions, domain_of
 
@@ -44,7 +46,7 @@ def draw_variants(
     solutions = Solutions(model)
     domain, polynomials = Domain(free).given(*(need.xreplace(kept) for need in model.conditions())), []
     with suppress(Unsupported):
-        general = solutions.at(kept)
+        general = SummedQueries(solutions.at(kept))
         domain = domain_of(general)
         polynomials = list(_polynomials([general.value(name) for name in asked], free))
     points = list(
@@ -56,7 +58,9 @@ def draw_variants(
             if tuple(moved.items()) not in drawn and domain.first_broken(moved) is None:
                 drawn[tuple(moved.items())] = moved
     generator = Random(seed)
-    costs = [(_cost(point, domain, polynomials) + 4 * generator.random(), point) for point in drawn.values()]
+    costs = [
+        (_cost(point, model.values, domain, polynomials) + 4 * generator.random(), point) for point in drawn.values()
+    ]
     ranked = _with_repeats_last(costs, domain)
     solved = ((cost, _cost_of_answers(solutions, kept | point, asked), point) for cost, point in ranked)
     usable = list(islice(((cost + more, point) for cost, more, point in solved if more is not None), 2 * count + 6))
@@ -120,9 +124,21 @@ def _with_a_whole_root(point: Point, polynomials: Sequence[list[sp.Poly]]) -> It
                     yield point | {name: sp.Rational(int(value.p), int(value.q))}
 
 
-def _cost(point: Point, domain: Domain, polynomials: Sequence[list[sp.Poly]]) -> float:
+def _cost_of_value(value: sp.Expr, own: sp.Expr | None) -> float:
+    """A small value of the model's own, such as a rate of interest, is better kept small than made simple."""
+    if own is None or not (own.is_Rational and own * value > 0):
+        return bits_of(value) / 2
+    stray = abs(log2(value / own))
+    return bits_of(value) / 4 + 4 * max(stray - 1, 0) if abs(own) < 1 else bits_of(value) / 2 + max(stray - 2, 0)
+
+
+def _cost(point: Point, own: Point, domain: Domain, polynomials: Sequence[list[sp.Poly]]) -> float:
     values = [point[name] for name in sorted(domain.parameters, key=str)]
-    cost = sum(map(bits_of, values)) / 2 + REPEATED_VALUE * (len(set(values)) < len(values))
+    cost = sum(_cost_of_value(value, own.get(name)) for name, value in point.items())
+    cost += REPEATED_VALUE * (len(set(values)) < len(values))
+    # Equal values for mu1 and mu2 would make it another, simpler model.
+    kinds = {(str(name).rstrip("0123456789_"), value) for name, value in point.items()}
+    cost += ON_THE_BORDER * (len(kinds) < len(point))
     # A probability of 1 is allowed, but makes a poor exercise.
     bounds = (need for need in domain.conditions if isinstance(need, sp.Le | sp.Ge))
     cost += ON_THE_BORDER * any(need.lhs.xreplace(point) == need.rhs.xreplace(point) for need in bounds)
