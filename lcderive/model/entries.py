@@ -67,6 +67,8 @@ class Entry:
             raise self.error("A number or an expression is needed here.")
         if built.has(sp.I) or (built.is_number and built.is_extended_real is False):
             raise self.error(f"A real number is needed here, not {built}.")
+        if any(not {sp.oo, -sp.oo}.isdisjoint(part.args) for part in built.atoms(sp.Add, sp.Mul, sp.Pow)):
+            raise self.error("oo stands alone; it cannot be part of a sum or a product.")
         return built
 
     def condition(self) -> Boolean:

@@ -37,7 +37,7 @@ def kendall_description(text: str, given: Collection[str] = ()) -> dict[str, Any
     arrival, service = (part[:1].upper() + (part[1:].lower() if part.upper() != "GI" else "I") for part in parts[:2])
     description["arrival"] = _law(arrival, "lambda", "q" if service[:1] == "H" else "p", "A", given)
     description["service"] = _law(service, "mu", "p", "B", given)
-    counts = _counts(parts[2:], given)
+    counts = _counts(parts[2:], {*given} - {"k"} if "Ek" in (arrival, service) else given)
     description |= dict(zip(("servers", "capacity", "population"), counts, strict=False))
     name = "/".join([arrival, service, *("∞" if count == "oo" else count for count in counts)])
     return description | {"title": f"The {name}{'+M' * impatient} queue{ending}"}
@@ -76,11 +76,11 @@ def _counts(parts: list[str], given: Collection[str]) -> list[str]:
         elif re.fullmatch("[a-zA-Z]", part):
             earlier = [count for count in counts if count.lower() == part.lower()]
             usual = part.upper() if counts or part in "NK" else part.lower()
-            counts.append(earlier[0] if earlier else part if part in given and part != "k" else _spelled(usual, given))
+            counts.append(earlier[0] if earlier else part if part in given else _spelled(usual, given))
         else:
             raise InputError(f"'{part}' is not a whole number, a letter or inf. {_FORM}")
     return counts
 
 
 def _spelled(usual: str, given: Collection[str]) -> str:
-    return usual.swapcase() if usual not in given and usual.swapcase() in given and usual != "K" else usual
+    return usual.swapcase() if usual not in given and usual.swapcase() in given else usual
