@@ -5,7 +5,8 @@ factor goes on the right.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, reduce
 from typing import Any
 
 import sympy as sp
@@ -16,11 +17,13 @@ from lcderive.algebra.linear import TooLarge, solve_linear
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import residue
 from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.writing import write_expanded
 
 Scalar = Any
 Matrix = Any
 
 MOST_TERMS = 20_000
+LONG_DENOMINATOR = 8
 
 
 class Field(ABC):
@@ -84,6 +87,10 @@ class Field(ABC):
         places = range(len(left))
         return [self.total(left[n - k] * factor for k, factor in enumerate(right[: n + 1])) for n in places]
 
+    def horner(self, coefficients: Sequence[Scalar]) -> Callable[[Scalar], Scalar]:
+        """The polynomial with these falling coefficients."""
+        return lambda x: reduce(lambda total, coefficient: total * x + coefficient, coefficients, self.zero)
+
     def with_first_column(self, matrix: Matrix, column: Matrix) -> Matrix:
         return self.matrix([[new, *row[1:]] for new, row in zip(column.entries(), matrix.tolist(), strict=True)])
 
@@ -115,6 +122,9 @@ class Balls(Field):
         product = arb_poly(list(left)) * arb_poly(list(right))
         return [product[n] for n in range(len(left))]
 
+    def horner(self, coefficients: Sequence[Scalar]) -> Callable[[Scalar], Scalar]:
+        return arb_poly(list(reversed(coefficients)))
+
 
 class Formulas(Field):
     """Rational functions of the symbols, and of whatever else is not a fraction.
@@ -124,6 +134,8 @@ class Formulas(Field):
 
     def __init__(self, algebra: Algebra | None = None, root: tuple[sp.Symbol, sp.Expr] | None = None) -> None:
         self.algebra, self.root = algebra or Algebra(), root
+        # The entries of a solution mostly share their denominator.
+        self._denominator = cache(self._write_denominator)
 
     def number(self, expression: sp.Expr) -> Ratio:
         return self.algebra.ring.constant(expression) if expression.is_Rational else self.algebra.ratio(expression)
@@ -136,7 +148,18 @@ class Formulas(Field):
         if self.root:
             reduced = residue(value, self.number(self.root[1]), self.algebra.index(self.root[0]))
             value = min(reduced, value, key=lambda form: form.size)
-        return self.algebra.write(value)
+        if value.denominator.size <= LONG_DENOMINATOR:
+            return self.algebra.write(value)
+        return self.algebra.write(value.numerator) / self._denominator(value.denominator)
+
+    def _write_denominator(self, polynomial: Ratio) -> sp.Expr:
+        """A long sum of positive terms stays whole rather than break into factors with minus signs."""
+
+        def is_positive(part: Ratio) -> bool:
+            return all(coefficient > 0 for coefficient in part.parts[0].coeffs())
+
+        stays = is_positive(polynomial) and not all(is_positive(factor) for factor, _ in polynomial.factors()[1])
+        return write_expanded(polynomial) if stays else self.algebra.write(polynomial)
 
     def is_zero(self, value: Ratio) -> bool:
         return not value

@@ -6,6 +6,8 @@ from typing import Any
 
 import sympy as sp
 from flint import acb, arb
+from sympy.core.function import AppliedUndef
+from sympy.core.cache import cacheit
 
 
 class _Evaluated(sp.Expr):
@@ -15,12 +17,12 @@ class _Evaluated(sp.Expr):
 
     @property
     def is_number(self) -> bool:
-        return not self.free_symbols
+        return not (self.free_symbols or self.has(AppliedUndef))
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         from lcderive.algebra.digits import to_float
 
-        return None if self.free_symbols else to_float(self, prec)
+        return to_float(self, prec) if self.is_number else None
 
 
 class _OfPolynomial(_Evaluated):
@@ -159,9 +161,14 @@ class Quotient(Layout):
     """A fraction printed with exactly this numerator and denominator."""
 
 
+@cacheit
+def _has_layout(expression: sp.Basic) -> bool:
+    return isinstance(expression, Layout) or any(_has_layout(part) for part in expression.args if part.args)
+
+
 def plain(expression: sp.Basic) -> sp.Basic:
     """The same mathematics without its layout nodes."""
-    if not expression.args:
+    if not (expression.args and _has_layout(expression)):
         return expression
     parts = [plain(part) for part in expression.args]
     if isinstance(expression, Terms):

@@ -24,7 +24,7 @@ class Model:
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """Every symbol of the description but the level and the count, by name."""
         found: set[sp.Symbol] = set()
-        for expression in expressions_in(list(self._description().values())):
+        for expression in set(expressions_in(list(self._description().values()))):
             found |= expression.free_symbols
         return tuple(sorted(found - {LEVEL, COUNT}, key=lambda symbol: symbol.name))
 
@@ -53,7 +53,10 @@ def expressions_in(part: Any) -> Iterator[sp.Basic]:
         yield part
     elif isinstance(part, tuple | list):
         for item in part:
-            yield from expressions_in(item)
+            if isinstance(item, sp.Basic):  # saves a call for each entry of a large matrix
+                yield item
+            else:
+                yield from expressions_in(item)
     elif is_dataclass(part):
         yield from expressions_in([getattr(part, item.name) for item in fields(part)])
 

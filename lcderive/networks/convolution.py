@@ -5,7 +5,7 @@ for each node, Σₖ w(k)·yᵏ with y = Σᵣ Dᵣzᵣ. Once its servers are al
 series is a short polynomial over 1 - qy. Balls carry their own exponents, so nothing overflows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import accumulate, product
@@ -146,13 +146,21 @@ class Convolution:
     def _doubled_node(self, node: int) -> Vector:
         return self.times(self.constants, self.series[node])
 
+    @cached_property
+    def _with_a_further_server(self) -> Callable[[Scalar], Scalar]:
+        """For one class: G(N - 1) when a single server is added, as a polynomial in its demand."""
+        return self.field.horner(self.constants[:-1])
+
     def mean(self, node: int, r: int) -> Scalar:
         series = self.series[node]
         if is_delay(self.nodes[node]):
             return series.demands[r] * self.throughput(r)
         if len(series.head) == 1 and series.ratio is not None:
             # Differentiating 1/(1 - qy) squares it, which is to add the node a second time.
-            return series.demands[r] * series.ratio * self._without_one(self._doubled(node), r)
+            demand = series.demands[r] * series.ratio
+            if len(self.sizes) == 1:
+                return demand * self._with_a_further_server(demand) / self.constants[-1]
+            return demand * self._without_one(self._doubled(node), r)
         return self.field.total(share * count for count, share in enumerate(self.law(node, r)))
 
 

@@ -11,7 +11,7 @@ from lcderive.chains.explaining.first_steps import explain_absorption, explain_h
 from lcderive.chains.explaining.sheet import Sheet
 from lcderive.chains.explaining.stationary import explain_stationary
 from lcderive.chains.explaining.transient import explain_transient
-from lcderive.chains.explaining.writing import abridged, assume_positive, counted
+from lcderive.chains.explaining.writing import abridged, assume_positive, counted, in_words
 from lcderive.chains.graph import Graph
 from lcderive.proof.exhibits import Exhibit, Table
 from lcderive.proof.law_words import law_in_words
@@ -95,7 +95,7 @@ def _start(sheet: Sheet) -> Prose:
             if sheet.is_small
             else say("Its start is random. ")
         )
-    return say("") if start is None else say("It starts in {}. ", start)
+    return say("") if start is None else say("It starts in {}. ", in_words(start))
 
 
 def _classify(sheet: Sheet) -> Step:

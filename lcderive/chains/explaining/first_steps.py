@@ -9,7 +9,7 @@ from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.fields import Field, Matrix
 from lcderive.algebra.nodes import Factors
 from lcderive.chains.explaining.sheet import Sheet
-from lcderive.chains.explaining.writing import all_shown, equalities, is_long, require_short, shown, weighted
+from lcderive.chains.explaining.writing import all_shown, equalities, in_words, is_long, require_short, shown, weighted
 from lcderive.chains.markov import Worked
 from lcderive.model.rows import row_sum
 from lcderive.proof.checker import Follows
@@ -46,7 +46,7 @@ def explain_absorption(sheet: Sheet) -> None:
     for members in (
         graph.closed[: MOST_TARGETS if working.wants("absorption") else MOST_CLASSES] if len(graph.closed) > 1 else ()
     ):
-        end = sheet.states[members[0]] if len(members) == 1 else chain.named(members)
+        end = in_words(sheet.states[members[0]]) if len(members) == 1 else chain.named(members)
 
         def text(name: sp.Basic, end: str = end) -> Prose:
             return say(
@@ -84,7 +84,7 @@ def explain_hitting(sheet: Sheet) -> None:
         working.section("Hitting times")
         (state,) = way.target
         time = working.names.symbol(f"T_{sheet.labels[state]}", f"tau_{sheet.labels[state]}")
-        subject = say("the time {} until the chain is first in {}", time, sheet.states[state])
+        subject = say("the time {} until the chain is first in {}", time, in_words(sheet.states[state]))
         _mean_time(sheet, way.states, subject, time, sheet.quantity("hitting", state))
 
 
@@ -122,12 +122,12 @@ def _answer(sheet: Sheet, question: _Question) -> None:
     starts = [i for i in states if start[i] != 0]
     total = question.at_start + sp.Add(*(start[i] * values[i] for i in starts))
     total = shown(sheet.tidy(total) if total.free_symbols else total)
-    where = sheet.model.start if isinstance(sheet.model.start, str) else "the starting law"
+    where = in_words(sheet.model.start) if isinstance(sheet.model.start, str) else "the starting law"
     warrant: Warrant
     if sheet.is_small:
         solved, names = _written_out(sheet, question, values)
         mixed = weighted(((start[i], names[i]) for i in starts), question.at_start)
-        warrant, text = Follows(), say("From {}, then,", where)
+        warrant, text = Follows(), say("So from {}, where the chain begins,", where)
     else:
         solved, column, check = _in_matrices(sheet, question, work, values)
         row = sheet.part_of_start(tuple(states))

@@ -67,6 +67,10 @@ def subscripts(names: Sequence[str]) -> list[str]:
     return list(names) if are_plain else [str(number) for number in range(1, len(names) + 1)]
 
 
+def in_words(state: str) -> str:
+    return f"state {state}" if len(state) < 3 or not state.isalpha() else state
+
+
 def as_typed(name: str) -> str:
     return name if name.isidentifier() or name.isdigit() else f'"{name}"'
 

@@ -18,7 +18,7 @@ def routing_diagram(sheet: "Sheet", k: int) -> Figure:
     def draw() -> Diagram:
         visited = flow.visited
         routing = tuple(tuple(flow.stream.routing[i][j] for j in visited) for i in visited)
-        spots = [(1.3 * x, 1.3 * y) for x, y in places(routing)]
+        spots = [(1.2 * x, 0.8 * y) for x, y in places(routing)]
         nodes = [Node(sheet.nodes[i].name, *spot, "box") for i, spot in zip(visited, spots, strict=True)]
         arrows = [Arrow(a, b, share) for a, row in enumerate(routing) for b, share in enumerate(row) if share != 0]
         in_row = not any(y for _, y in spots)
@@ -30,7 +30,7 @@ def routing_diagram(sheet: "Sheet", k: int) -> Figure:
                 way = (
                     complex(-0.45 * side, 0.8 * side)
                     if in_row
-                    else complex(x, y) / hypot(x, y) * complex(0.85, 0.45 * side)
+                    else complex(x, y) / hypot(x, y) * complex(0.65, 0.3 * side)
                 )
                 nodes.append(Node("in" if side == 1 else "out", x + way.real, y + way.imag, "none"))
                 arrows.append(Arrow(*(len(nodes) - 1, place)[::side], label))

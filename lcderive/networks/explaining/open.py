@@ -98,7 +98,7 @@ def _node(sheet: Sheet, i: int, uses: list[Step]) -> Step:
         k = sp.Symbol("k", integer=True, positive=True)
         weight = Quotient(load**n, sp.Product(node.speed.xreplace({n: k}), (k, 1, n)))
         sums = sp.Sum(weight, (n, 0, sp.oo)), sp.Sum(Factors(n, weight), (n, 1, sp.oo))
-        kind = "has a speed of its own"
+        kind = "has a speed of its own, and is stable because its weights have a finite sum"
     elif node.servers == sp.oo:
         sums = (
             sp.Sum(load**n / sp.factorial(n), (n, 0, sp.oo)),

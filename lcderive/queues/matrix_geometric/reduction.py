@@ -15,7 +15,9 @@ from lcderive.algebra.fields import Balls, Field, Matrix
 
 MOST_HALVINGS = 400
 FEWEST_PHASES_FOR_FLOATS = 10
+FEWEST_PHASES_TRIMMED = 100
 FLOAT_BITS = 53
+TINY = 1e-150
 # A correction that gains fewer bits than this has met the limit of its arithmetic.
 FEWEST_BITS_GAINED = 12
 
@@ -62,13 +64,16 @@ class _Doubles(_Rounded):
         return arb_mat(matrix.tolist())
 
     def trim(self, matrix: Matrix) -> Matrix:
+        """Products that underflow are very slow, so in a large matrix the tiny entries are dropped."""
+        if matrix.nrows() > FEWEST_PHASES_TRIMMED:
+            matrix.array[abs(matrix.array) < TINY] = 0
         return matrix
 
     def inverse(self, matrix: Matrix) -> Matrix:
         return matrix.inv()
 
     def weight(self, matrix: Matrix) -> arb:
-        return arb(abs(matrix.array.sum()))
+        return arb(abs(float(matrix.array.sum())))
 
 
 def halvings(up: Matrix, local: Matrix, down: Matrix, work: _Rounded | None = None) -> Iterator[Callable[[], Matrix]]:
@@ -77,7 +82,7 @@ def halvings(up: Matrix, local: Matrix, down: Matrix, work: _Rounded | None = No
     first_up, lowest = up, local
     negligible = work.weight(up) * arb(2) ** -work.bits
     for _ in range(MOST_HALVINGS):
-        staying = -work.inverse(local)
+        staying = work.inverse(-local)
         rising, falling = work.trim(up * staying), work.trim(down * staying)
         returning = rising * down
         local, lowest = work.trim(local + returning + falling * up), work.trim(lowest + returning)

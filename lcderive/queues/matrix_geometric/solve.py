@@ -29,7 +29,7 @@ from lcderive.queues.matrix_geometric.stationary import Blocks, Stationary
 
 MOST_EXACT_PHASES = 12
 MOST_EXACT_STATES = 150
-MOST_PHASES_IN_BALLS = 200
+MOST_PHASES_IN_BALLS = 300
 MOST_PHASES = 3000
 MOST_WORK = 10**11
 MOST_DELAY_PHASES = 700

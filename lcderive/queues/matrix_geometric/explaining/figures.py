@@ -45,7 +45,7 @@ def level_diagram(sheet: "Sheet") -> Figure:
             Node(
                 f"{n},{i + 1}" if levels.phases_at(n) > 1 else str(n),
                 1.5 * n,
-                1.3 * ((levels.phases_at(n) - 1) / 2 - i),
+                1.7 * ((levels.phases_at(n) - 1) / 2 - i),
             )
             for n, i in states
         ]
