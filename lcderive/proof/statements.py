@@ -31,7 +31,8 @@ class Where(sp.Basic):
 class Approx(sp.Basic):
     """`Approx(left, decimal)`: true when the Float `decimal` is within one unit of its last digit.
 
-    The right side may be a formula with several decimals, each allowed that much.
+    The right side may be a formula with several decimals, each allowed that much. With an equation on the left it
+    reads "L = 7/3 ≈ 2.33333", and both links are checked.
     """
 
 
