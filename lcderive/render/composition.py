@@ -10,7 +10,7 @@ from lcderive.proof.prose import Piece, Prose, Reference, say
 from lcderive.proof.step import Detail, Step, Verdict
 from lcderive.render.blocks import Block, Bullets, Contents, Details, Display, Heading, Paragraph, Title
 from lcderive.render.labels import pieces
-from lcderive.render.verdicts import ALERTS, closing_section, few_of
+from lcderive.render.verdicts import ALERTS, closing_section, few_of, with_symbols
 
 
 def document_blocks(document: Document, detail: Detail = Detail.NORMAL, unfolding: bool = False) -> list[Block]:
@@ -47,7 +47,7 @@ def cited(text: Label) -> list[str]:
 @dataclass(frozen=True)
 class _View:
     """`full` steps are shown as written. `bare` ones are hidden steps that a shown text cites: they keep their
-    formulas, so that the reference has something to point at, and their text too if it cites nothing hidden."""
+    formulas, so that the reference has something to point at, and their text too if it leans on nothing hidden."""
 
     by_id: dict[str, Step]
     full: frozenset[str]
@@ -78,7 +78,7 @@ class _View:
                 yield from self._step(step)
 
     def _step(self, step: Step) -> Iterator[Block]:
-        if all(key in self.full | self.bare or key not in self.by_id for key in cited(step.text)):
+        if step.id in self.full or self._stands_alone(step):
             if pieces(step.text):
                 yield Paragraph(self.resolved(step.text))
         elif step.statements:
@@ -89,9 +89,17 @@ class _View:
         if step.verdict in ALERTS:
             reason = f": {step.finding.note.rstrip('.')}." if step.finding.note else "."
             lead, sentence = ALERTS[step.verdict]
-            yield Paragraph(f"Step {step.id} ({_phrase(step.rule)}) {sentence}{reason}", lead, "alert")
+            yield Paragraph(
+                say("Step {} ({}) {}", step.id, _phrase(step.rule), sentence) + with_symbols(reason), lead, "alert"
+            )
         if step.id in self.full:
             yield from step.exhibits
+
+    def _stands_alone(self, step: Step) -> bool:
+        """Whether a step's words make sense here: "Solving these" needs the step before it."""
+        shown, order = self.full | self.bare, list(self.by_id)
+        follows_on = order[order.index(step.id) - 1] in shown or step.verdict in (Verdict.GIVEN, Verdict.THEOREM)
+        return follows_on and all(key in shown or key not in self.by_id for key in cited(step.text))
 
     def _shown_uses(self, step: Step) -> list[str]:
         """The nearest steps with a number that this one rests on."""

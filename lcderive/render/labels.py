@@ -16,6 +16,7 @@ from lcderive.render.formulas.unicode import printable
 
 Piece: TypeAlias = str | sp.Basic | Reference
 
+_TINY = re.compile(r"(?<![^\s(])(-?\d(?:\.\d+)?e-\d{1,4})(?![\w-])")
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
 
 
@@ -35,6 +36,14 @@ def pieces(label: Label) -> list[Piece]:
         elif not isinstance(piece, str) or piece:
             found.append(piece)
     return found
+
+
+def with_powers_of_ten(piece: Piece) -> list[Piece]:
+    """A number such as 5e-15 in a sentence becomes a formula."""
+    if not isinstance(piece, str):
+        return [piece]
+    parts = enumerate(_TINY.split(piece))
+    return [sp.Float(part, max(len(part), 15)) if place % 2 else part for place, part in parts if part]
 
 
 def is_decimal(label: Label) -> bool:

@@ -1,7 +1,10 @@
 """The closing section of a document: what was checked, and how."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+
+import sympy as sp
 
 from lcderive.proof.prose import Piece, Prose, as_prose, listed, say
 from lcderive.proof.step import Step, Verdict
@@ -50,8 +53,14 @@ def _item(verdict: Verdict, steps: list[Step], numbered: Collection[str]) -> Pro
         if verdict == Verdict.THEOREM:
             sentence += say("{}{}{}{}", "; " if place else ": ", note, " in " * bool(places), where)
         else:
-            sentence += say(". In {}, {}", where if places else "a step not shown", note)
+            sentence += say(". In {}, {}", where if places else "a step not shown", with_symbols(note))
     return sentence + "."
+
+
+def with_symbols(note: str) -> Prose:
+    """The checker's note, in which the name in each "lambda = 0.5" is set as the symbol that it is."""
+    parts = re.split(r"\b([A-Za-z]\w*)(?= = -?\d)", note)
+    return Prose(tuple(sp.Symbol(part) if place % 2 else part for place, part in enumerate(parts)))
 
 
 def few_of(places: Sequence[Piece]) -> Prose:

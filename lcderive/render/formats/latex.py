@@ -14,6 +14,7 @@ from lcderive.render.labels import unbreakable_runs, with_quotes
 
 PACKAGES = "amsmath,array,booktabs,graphicx,longtable,xcolor"
 
+_KEEP = r"\par\nopagebreak"
 _PREAMBLE = rf"""\documentclass[11pt,a4paper]{{article}}
 \usepackage[T1]{{fontenc}}
 \IfFileExists{{lmodern.sty}}{{\usepackage{{lmodern}}}}{{}}
@@ -22,9 +23,16 @@ _PREAMBLE = rf"""\documentclass[11pt,a4paper]{{article}}
 \usepackage[hidelinks,bookmarks=false,hypertexnames=false]{{hyperref}}
 \setlength{{\parindent}}{{0pt}}
 \setlength{{\parskip}}{{0.5\baselineskip plus 2pt}}
+\setlength{{\partopsep}}{{0pt}}
+\makeatletter
+\def\subsection{{\@startsection{{subsection}}{{2}}{{0pt}}{{-2ex plus -1ex}}{{0.1ex}}{{\large\bfseries\raggedright}}}}
+\def\@listI{{\leftmargin=2em \topsep=0pt \parsep=0.3em \itemsep=0pt}}
+\makeatother
 \raggedbottom"""
 
 _COMMANDS = r"""\allowdisplaybreaks
+\setlength{\fboxsep}{0.5em}
+\setlength{\jot}{0.5em}
 \tolerance=1000 \emergencystretch=0.5\linewidth
 \makeatletter
 % \verdict{word} puts the word in the margin beside the next equation number. Empty its body to hide them all.
@@ -39,6 +47,7 @@ _COMMANDS = r"""\allowdisplaybreaks
 
 class LatexWriter(Writer):
     widest_figure = 440
+    tie = "\xa0"
 
     def whole(self, chunks: list[str]) -> str:
         return "\n".join([_PREAMBLE, _COMMANDS, r"\begin{document}", "", _joined(chunks), r"\end{document}", ""])
@@ -78,13 +87,13 @@ class LatexWriter(Writer):
 
     def paragraph(self, text: str, tone: str, leads_in: bool) -> str:
         if tone == "alert":
-            return rf"\noindent\fcolorbox{{red!70!black}}{{red!6}}{{\parbox{{\dimexpr\linewidth-8pt}}{{{text}}}}}"
-        return rf"{{\small\leftskip=1.5em\noindent {text}\par}}" if tone == "note" else text
+            return rf"\noindent\fcolorbox{{red!70!black}}{{red!6}}{{\parbox{{\dimexpr\linewidth-1.1em}}{{{text}}}}}"
+        if tone == "note":
+            return rf"{{\small\leftskip=1.5em\noindent {text}\par}}"
+        return text + _KEEP * leads_in
 
     def bullets(self, items: list[str]) -> str:
-        return "\n".join(
-            [r"\begin{itemize}\setlength{\itemsep}{0pt}", *(rf"\item {item}" for item in items), r"\end{itemize}"]
-        )
+        return "\n".join([r"\begin{itemize}", *(rf"\item {item}" for item in items), r"\end{itemize}"])
 
     def tag(self, number: str) -> str:
         return rf"\tag{{{number}}}"
@@ -113,8 +122,7 @@ class LatexWriter(Writer):
 
     def figure(self, figure: Figure, caption: str) -> str:
         picture = self._picture(lay_out(figure.content, self.widest_figure))
-        parts = [r"\begin{center}\begin{minipage}{\linewidth}\centering", picture, r"\par\medskip", _caption(caption)]
-        return "\n".join([*parts, r"\end{minipage}\end{center}"])
+        return _unbroken([picture, _caption(caption)])
 
     def table(self, panels: list[Panel], caption: str) -> str:
         short = sum(len(panel.rows) for panel in panels) <= 14 and not any(any(panel.widths) for panel in panels)
@@ -122,8 +130,7 @@ class LatexWriter(Writer):
             return "\n".join(
                 [r"\medskip", _caption(caption), r"\par\nopagebreak", *(_panel(p, "longtable") for p in panels)]
             )
-        body = "\n\\par\\medskip\n".join(filter(None, [_caption(caption), *(_panel(p, "tabular") for p in panels)]))
-        return "\n".join([r"\begin{center}\begin{minipage}{\linewidth}\centering", body, r"\end{minipage}\end{center}"])
+        return _unbroken([_caption(caption), *(_panel(panel, "tabular") for panel in panels)])
 
     def _picture(self, drawing: Drawing) -> str:
         strokes = "\n".join(_path(item, drawing.height) for item in drawing.items if isinstance(item, Path))
@@ -183,12 +190,23 @@ class FragmentWriter(LatexWriter):
 def _joined(chunks: list[str]) -> str:
     """A display goes on from its paragraph, so no blank line stands before it."""
     attached = (r"\verdict", r"\begin{equation", r"\begin{align")
-    return "".join(("\n" if chunk.startswith(attached) else "\n\n") + chunk for chunk in chunks).strip()
+    source = ""
+    for chunk in chunks:
+        if chunk.startswith(attached):
+            source = source.removesuffix(_KEEP) + "\n" + chunk
+        else:
+            source += "\n\n" + chunk
+    return source.strip()
 
 
 def _breakable(group: Group, tag: str) -> str:
     body = " \\notag\\\\\n".join(aligned_lines(group))
     return f"\\begin{{align}}\n{body} {tag}\n\\end{{align}}"
+
+
+def _unbroken(parts: list[str]) -> str:
+    body = "\n\\par\\medskip\n".join(filter(None, parts))
+    return "\n".join([r"\medskip\noindent\begin{minipage}{\linewidth}\centering", body, r"\end{minipage}\par\medskip"])
 
 
 def _caption(caption: str) -> str:

@@ -62,7 +62,7 @@ class MarkdownWriter(Writer):
 
     def display(self, groups: list[Group], block: b.Display, number: str | None) -> str:
         colour = "red" if block.verdict in ALERTS else "gray"
-        verdict = rf" \quad {{\color{{{colour}}}\scriptsize\text{{{block.verdict}}}}}" if block.verdict else ""
+        verdict = rf" \quad {{\color{{{colour}}}{{\scriptsize\text{{{block.verdict}}}}}}}" if block.verdict else ""
         tag = rf" \tag{{{number}}}" if number else ""
         # A line that opened with a sign would be read as a list item.
         body = re.sub(r"\n(?=[-+] )", "\n{}", "\n" + stacked(groups, block.boxed, text_for_web))

@@ -41,6 +41,8 @@ _STYLE = """
 
 
 class TypstWriter(Writer):
+    tie = "\xa0"
+
     def content(self, blocks: Sequence[b.Block]) -> bytes:
         return compiled(self.write(blocks))
 

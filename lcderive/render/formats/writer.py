@@ -15,7 +15,7 @@ from lcderive.render.formulas.boxes import Box, Grid, within
 from lcderive.render.formulas.lines import Group, Ruler, arrange, is_tall, wrapped
 from lcderive.render.formulas.parts import Parts
 from lcderive.render.formulas.setting import typeset
-from lcderive.render.labels import is_decimal, pieces, width_of
+from lcderive.render.labels import Piece, is_decimal, pieces, width_of, with_powers_of_ten
 from lcderive.render.numbering import chapters, display_numbers, letters_used
 from lcderive.render.tables import panels
 
@@ -39,6 +39,7 @@ class Writer(ABC):
 
     width = 41.0
     flat = False
+    tie = " "  # the space before the last symbol of a text, which should not have a line to itself
 
     def __init__(self, numbers: Mapping[str, str] | None = None) -> None:
         """`numbers` fixes the numbers of displays by label, for blocks that are cut out of a document."""
@@ -70,7 +71,12 @@ class Writer(ABC):
 
     def _written(self, blocks: Sequence[b.Block]) -> Iterator[str]:
         for block, following in zip(blocks, [*blocks[1:], None], strict=False):
-            yield from filter(None, self._block(block, isinstance(following, b.Display | b.Bullets)))
+            introduces = (
+                isinstance(block, b.Paragraph)
+                and isinstance(following, Figure | Table)
+                and width_of(block.text) < self.width
+            )
+            yield from filter(None, self._block(block, introduces or isinstance(following, b.Display | b.Bullets)))
 
     def _block(self, block: b.Block, leads_in: bool) -> Iterator[str]:
         match block:
@@ -111,7 +117,7 @@ class Writer(ABC):
 
     def _paragraph(self, block: b.Paragraph, leads_in: bool) -> Iterator[str]:
         """A formula too large for running text gets a display of its own."""
-        run: list[str | sp.Basic | Reference] = []
+        run: list[Piece] = []
         lead = self.strong(self.text(block.lead)) + " " if block.lead else ""
         waiting = pieces(block.text)
         while waiting:
@@ -197,8 +203,12 @@ class Writer(ABC):
 
     def inline(self, label: Label, room: float | None = None) -> str:
         written = []
-        for piece in pieces(label):
+        parts = [part for piece in pieces(label) for part in with_powers_of_ten(piece)]
+        for place, piece in enumerate(parts):
             if isinstance(piece, str):
+                following = parts[place + 1 : place + 4]
+                if piece.endswith(" ") and following and _is_tied(*following):
+                    piece = piece[:-1] + self.tie
                 written.append(self.text(piece, room))
             elif not isinstance(piece, Reference):
                 written.append(self.fitted(typeset(piece, flat=True), room or self.width / 2))
@@ -275,6 +285,11 @@ class Writer(ABC):
 
     @abstractmethod
     def table(self, panels: list[Panel], caption: str) -> str: ...
+
+
+def _is_tied(first: Piece, *rest: Piece) -> bool:
+    closes = not rest or (len(rest) == 1 and isinstance(rest[0], str) and len(rest[0]) == 1)
+    return closes and isinstance(first, Reference | sp.Symbol)
 
 
 def _is_words(label: Label) -> bool:

@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, SumOverRoots, Terms
+from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Root, SumOverRoots, Terms
 from lcderive.proof.statements import Unknown
 from lcderive.render.formulas.atoms import GREEK, is_differential
 
@@ -25,14 +25,40 @@ _VARIABLE_LETTERS = ("D", "r", "z", "s", "x", "y", "w", "u", "v", "t", "n")
 _RISING_LETTERS = ("x", "y", "t")
 
 
-def is_variable(symbol: sp.Basic, variables: Variables) -> bool:
-    if symbol.name.rstrip("_0123456789") == "r" and not symbol.is_positive:
-        return True
-    return symbol in variables or (symbol.name in _VARIABLE_LETTERS and (symbol.name in "xt" or not symbol.is_positive))
+def variables_of(formula: sp.Basic) -> Variables:
+    """The symbols that a formula binds or applies an unknown function to, and those that are variables by custom."""
+    found: set[sp.Basic] = set()
+    symbols: set[sp.Symbol] = set()
+    for part in sp.preorder_traversal(formula):
+        if isinstance(part, sp.Symbol):
+            symbols.add(part)
+        elif isinstance(part, AppliedUndef):
+            found.update(a for a in part.args if a.is_Symbol and (a.name.islower() or not a.is_positive))
+        elif isinstance(part, Unknown):
+            found.update(symbol for power in part.atoms(sp.exp, sp.Pow) for symbol in _transformed(power))
+        elif isinstance(part, sp.Integral | sp.Sum | sp.Product):
+            found.update(part.variables)
+        elif isinstance(part, Root | SumOverRoots):
+            found.add(part.variable)
+    stock = any(symbol.name == "S" for symbol in symbols)  # beside S, s is a reorder level
+    return frozenset(
+        found | {symbol for symbol in symbols if _is_customary(symbol) and not (stock and symbol.name == "s")}
+    )
+
+
+def _transformed(power: sp.Expr) -> set[sp.Basic]:
+    """The letters of e^(−sX) or z^N inside a mean."""
+    symbols = power.free_symbols if isinstance(power, sp.exp) or not power.exp.is_Number else set()
+    return {symbol for symbol in symbols if str(symbol) in _VARIABLE_LETTERS or str(symbol)[0].isupper()}
+
+
+def _is_customary(symbol: sp.Symbol) -> bool:
+    stem = "r" if symbol.name.rstrip("_0123456789") == "r" else symbol.name
+    return stem in ("x", "t") or (stem in _VARIABLE_LETTERS and not symbol.is_positive)
 
 
 def varies(expression: sp.Basic, variables: Variables) -> bool:
-    return any(isinstance(s, sp.Symbol) and is_variable(s, variables) for s in expression.free_symbols)
+    return not variables.isdisjoint(expression.free_symbols)
 
 
 def is_negative(term: sp.Basic) -> bool:
@@ -45,8 +71,8 @@ def is_negative(term: sp.Basic) -> bool:
 
 
 def _main_variable(names: Iterable[sp.Basic], variables: Variables) -> sp.Symbol | None:
-    candidates = [name for name in names if isinstance(name, sp.Symbol) and is_variable(name, variables)]
-    return min(candidates, key=lambda name: (_place(name), name not in variables, name.name), default=None)
+    candidates = [name for name in names if isinstance(name, sp.Symbol) and name in variables]
+    return min(candidates, key=lambda name: (_place(name), name.name), default=None)
 
 
 def gathered(terms: Sequence[sp.Expr], variables: Variables) -> Sequence[sp.Expr]:
@@ -59,7 +85,7 @@ def gathered(terms: Sequence[sp.Expr], variables: Variables) -> Sequence[sp.Expr
         return terms
     names = set().union(*(term.free_symbols for term in terms))
     main = _main_variable(names, variables)
-    if main is None or sum(is_variable(name, variables) for name in names) > 1:
+    if main is None or sum(name in variables for name in names) > 1:
         return terms
     by_power: dict[sp.Expr, list[sp.Expr]] = {}
     for term in terms:
@@ -199,7 +225,7 @@ def factor_rank(factor: sp.Expr, variables: Variables) -> int:
     if not power.is_Integer:
         return 7 if power.is_Number or not base.is_Atom else 6
     if isinstance(base, sp.Symbol):
-        return 6 if is_variable(base, variables) and not base.is_integer else 4
+        return 6 if base in variables and not base.is_integer else 4
     return 7 if varies(base, variables) and not all(s.is_integer for s in base.free_symbols) else 5
 
 
@@ -209,4 +235,6 @@ def is_backward(total: sp.Basic) -> bool:
         return False
     taken, kept = sorted(total.args, key=is_negative, reverse=True)
     plus, minus = ({str(s).rstrip("_0123456789") for s in side.free_symbols} for side in (kept, taken))
-    return (plus == {"rho"} and taken == -1) or (plus == {"lambda"} and "mu" in minus and "lambda" not in minus)
+    return (taken == -1 and (plus == {"rho"} or ("lambda" in plus and kept.is_Mul and not kept.has(sp.Function)))) or (
+        plus == {"lambda"} and "mu" in minus and "lambda" not in minus
+    )

@@ -7,7 +7,6 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Terms
-from lcderive.proof.statements import Mean, Probability
 from lcderive.render.formulas import calculus, functions, matrices, order, relations
 from lcderive.render.formulas.atoms import COMPUTED_DIGITS, decimal_box, float_text, integer_box, name_box
 from lcderive.render.formulas.boxes import (
@@ -44,23 +43,7 @@ Signed = tuple[bool, Box]  # whether a minus sign stands in front, and what foll
 
 def typeset(expression: sp.Basic, flat: bool = False) -> Box:
     """With `flat`, for running text and the terminal, every fraction is written with a slash."""
-    return Setter(variables_of(expression), flat).box(expression)
-
-
-def variables_of(expression: sp.Basic) -> order.Variables:
-    """The symbols that a formula binds, or applies an unknown function to."""
-    found: set[sp.Basic] = set()
-    for part in sp.preorder_traversal(expression):
-        if isinstance(part, AppliedUndef):
-            found.update(a for a in part.args if a.is_Symbol and (a.name.islower() or not a.is_positive))
-        elif isinstance(part, Mean | Probability):
-            found.update(symbol for symbol in part.free_symbols if str(symbol) in ("s", "z", "u", "y"))
-            found.update(s for power in part.atoms(sp.exp) for s in power.free_symbols if str(s)[0].isupper())
-        elif isinstance(part, sp.Integral | sp.Sum | sp.Product):
-            found.update(part.variables)
-        elif isinstance(variable := getattr(part, "variable", None), sp.Symbol):
-            found.add(variable)
-    return frozenset(found)
+    return Setter(order.variables_of(expression), flat).box(expression)
 
 
 @dataclass(frozen=True)
