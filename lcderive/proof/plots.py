@@ -8,6 +8,7 @@ from lcderive.proof.exhibits import Figure, Label, Plot, Series
 
 POINTS = 120
 MOST_STEMS = 80
+LEAP, MOST_LEAPS = 0.15, 4
 LEFT_OUT = sp.Rational(1, 100)
 
 
@@ -30,7 +31,12 @@ def density_figure(law: Distribution, caption: Label, x_label: Label, y_label: L
         # The ends are left out, as a density may be infinite there.
         x = np.linspace(low, high, points)
         x[[0, -1]] += np.array([1, -1]) * (high - low) / (4 * points)
-        series = [Series(x.tolist(), law.on_array("pdf", x).tolist(), label="density" if law.atoms() else None)]
+        y = law.on_array("pdf", x)
+        # Where the curve leaps, as at a threshold, more points keep the leap upright.
+        for place in np.flatnonzero(abs(np.diff(y)) > LEAP * np.ptp(y))[:MOST_LEAPS][::-1]:
+            between = np.linspace(x[place], x[place + 1], 14)[1:-1]
+            x, y = np.insert(x, place + 1, between), np.insert(y, place + 1, law.on_array("pdf", between))
+        series = [Series(x.tolist(), y.tolist(), label="density" if law.atoms() else None)]
         if atoms := [(float(to_float(point)), float(to_float(mass))) for point, mass in law.atoms()]:
             series.append(Series([a for a, _ in atoms], [m for _, m in atoms], "stems", "probability at a point"))
         return Plot(series, x_label, y_label)
