@@ -69,9 +69,17 @@ class Domain:
                     holds = evaluate.holds(condition)
                 except Unsupported:  # about an unspecified law, so no value can break it
                     continue
-                if not (holds or (holds is None and condition.xreplace(point) == sp.true)):
+                if not (holds or (holds is None and condition_at(condition, point) == sp.true)):
                     return condition
         return None
+
+
+def condition_at(condition: sp.Basic, values: Mapping[sp.Basic, sp.Expr]) -> sp.Basic:
+    """The condition with the values put in. It is false where a side is undefined or not real."""
+    try:
+        return condition.xreplace(values)
+    except TypeError:
+        return sp.false
 
 
 def _draw(symbol: sp.Basic, generator: random.Random, wide: bool = False) -> sp.Rational:

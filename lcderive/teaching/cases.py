@@ -9,7 +9,7 @@ from random import Random
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
-from lcderive.algebra.domain import Domain, Point
+from lcderive.algebra.domain import Domain, Point, condition_at
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
@@ -17,6 +17,7 @@ from lcderive.teaching.pleasant import bits_of, pleasant_value
 
 MOST_CASES = 400
 MOST_COUNTED = 200
+MOST_STEPS = 8
 _KINKED = (sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.KroneckerDelta, sp.sign)
 
 Bounds = dict[sp.Basic, tuple[sp.Expr | None, sp.Expr | None]]
@@ -68,7 +69,7 @@ class Case:
     def with_value(self, symbol: sp.Symbol, value: sp.Expr) -> "Case | None":
         """The case in which the symbol has this value, unless there plainly is none."""
         own = value > 0 if symbol.is_positive else value >= 0 if symbol.is_nonnegative else sp.true
-        conditions = [own, *(condition.xreplace({symbol: value}) for condition in self.domain.conditions)]
+        conditions = [own, *(condition_at(condition, {symbol: value}) for condition in self.domain.conditions)]
         if sp.false in conditions or (symbol.is_integer and value.is_integer is False):
             return None
         domain = Domain(self.domain.parameters - {symbol}, (), self.domain.variables).given(*conditions)
@@ -110,15 +111,18 @@ class Proof:
         return not estimated and bool(algebra.holds(sp.Rel(gap, 0, self.operator, evaluate=False)))
 
     def _split(self, gap: sp.Expr, case: Case, algebra: Algebra, switch: sp.Expr) -> None:
+        factor, rest = switch.as_coeff_Mul()
+        like = factor * (rest.args[0] - 1) if isinstance(rest, sp.log) else switch
+        like = sp.numer(ratio) if algebra.sign(sp.denom(ratio := sp.together(like))) == 1 else like
         for sign in (1, -1):
-            condition = sign * switch >= 1 if switch.is_integer else sign * switch > 0
+            condition = sign * like >= 1 if like.is_integer else sign * like > 0
             if algebra.holds(condition) is not False:
                 self._show(_decided(gap, switch, sign), case.given(condition))
         varying = switch.free_symbols & case.domain.variables
-        if algebra.sign(switch) or (self.skip_points and any(not symbol.is_integer for symbol in varying)):
+        if algebra.sign(like) or (self.skip_points and any(not symbol.is_integer for symbol in varying)):
             return
         gap = _decided(gap, switch, 0)
-        if not (solved := _solved(switch, case.domain)):
+        if not (solved := _solved(like, case.domain)):
             self._show(gap, case.given(sp.Eq(switch, 0)))
         elif at_value := case.with_value(*solved):
             gap = substitute(gap, dict([solved]))
@@ -158,8 +162,12 @@ def _tests(expression: sp.Basic) -> set[sp.Rel]:
 
 def settled(expression: sp.Expr, algebra: Algebra) -> sp.Expr:
     """With every case that the domain decides taken, inside integrals and sums too."""
-    if not expression.has(sp.Piecewise):
+    if not expression.has(sp.Piecewise, sp.floor):
         return expression
+    if isinstance(expression, sp.floor):
+        (inner,) = expression.args
+        steps = (k for k in range(MOST_STEPS) if algebra.holds(inner < k + 1) and algebra.holds(inner >= k))
+        return next(map(sp.Integer, steps), expression)
     if isinstance(expression, sp.Integral | sp.Sum) and len(expression.limits) == 1:
         variable, low, high = expression.limits[0]
         if algebra.holds(low <= high):

@@ -105,7 +105,7 @@ class _Trial:
                 note = say("It is undefined where {}.", listed(proof.undefined, "or")) if proof.undefined else None
                 return replace(found, verdict="holds", note=note)
             symbols |= (sides.left.free_symbols | sides.right.free_symbols) - domain.variables
-            cases = proof.open
+            cases = [*proof.open, Case(domain)]
         else:
             needs = (need.xreplace(self.fixed) for need in self.model.conditions())
             cases = [Case(Domain(frozenset(symbols)).given(*needs))]

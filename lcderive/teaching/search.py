@@ -11,7 +11,7 @@ from itertools import islice
 
 import sympy as sp
 
-from lcderive.algebra.domain import Domain, Point
+from lcderive.algebra.domain import Domain, Point, condition_at
 from lcderive.api.queries import Queries
 from lcderive.api.solving import with_values_put_in
 from lcderive.errors import InputError, LcderiveError, Unsupported
@@ -150,7 +150,9 @@ class Search:
             self.failure = self.failure or error
             return
         domain = domain_of(solved, reading)
-        domain = Domain(frozenset(), (), domain.variables).given(*(need.xreplace(point) for need in domain.conditions))
+        domain = Domain(frozenset(), (), domain.variables).given(
+            *(condition_at(need, point) for need in domain.conditions)
+        )
         if sp.false in domain.conditions:
             return
         try:

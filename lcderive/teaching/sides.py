@@ -11,7 +11,7 @@ from sympy.logic.boolalg import Boolean
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.nodes import Prime, plain
 from lcderive.api.queries import Queries, match_name
-from lcderive.errors import InputError, LcderiveError, suggestion
+from lcderive.errors import InputError, LcderiveError, Unsupported, suggestion
 from lcderive.model.expressions import Builder
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node, Number, Primed, Text
@@ -21,7 +21,7 @@ from lcderive.proof.solution import ByName
 from lcderive.teaching.cubics import SummedQueries
 from lcderive.teaching.wording import SHORTHANDS, Claim, walk
 
-MAIN_VARIABLES = ("level", "wait", "X", "residual")
+MAIN_VARIABLES = ("level", "wait", "law", "residual")
 _OF_POINTS = ("pdf", "pmf", "cdf", "sf")
 _BOUND = {"integral": {"real": True}, "sum": {"integer": True}, "product": {"integer": True}, "root": {}, "rootsum": {}}
 _CUBIC_SOLVED = re.compile(r"acos|cbrt|\(-?[12]/3\)")
@@ -116,7 +116,10 @@ class Reading(SummedQueries):
             if symbol.name not in own:
                 raise self._undefined(symbol.name)
             values[symbol] = own[symbol.name]
-        true_left, true_right = (side.xreplace(values).xreplace(self._point) for side in (left, right))
+        try:
+            true_left, true_right = (side.xreplace(values).xreplace(self._point) for side in (left, right))
+        except (TypeError, ValueError):
+            raise InputError("It compares numbers that are undefined or not real.") from None
         return Sides((left, right), true_left, true_right, tuple(seen.values()))
 
     def _undefined(self, name: str) -> InputError:
@@ -177,10 +180,16 @@ class Reading(SummedQueries):
         method = self._spelt(function).rpartition(".")[2]
         argument = self._argument(call.arguments[0], self._kind_of_argument(call.arguments[0], law, method))
         outside = self._outside(law, method, argument, order) if law and method in _OF_POINTS else []
+        if method == "ppf" and argument.free_symbols:
+            self.conditions += [argument > 0, argument < 1]
         point = sp.Dummy(_POINT.name, **self._kind_of_argument(_POINT, law, method)) if order else argument
         self.names[_POINT.name] = point
         try:
             value = plain(self.resolve(Call(function, (_POINT,))))
+        except Unsupported:
+            if not order:
+                raise
+            raise Unsupported(f"{self._spelt(function)} has no formula here, so it has no known derivative.") from None
         finally:
             del self.names[_POINT.name]
         if order:
