@@ -61,6 +61,14 @@ def _hypergeometric(algebra: "Algebra", above: sp.Tuple, below: sp.Tuple, z: sp.
     return sp.Sum(top / bottom * z**k / sp.factorial(k), (k, 0, sp.oo))
 
 
+def _upper_gamma(algebra: "Algebra", order: sp.Expr, z: sp.Expr) -> sp.Expr | None:
+    """For a whole order, as the head of the exponential series."""
+    if not (order.is_integer and order.is_positive and algebra.sign(z) == 1):
+        return None
+    k = sp.Dummy(integer=True, nonnegative=True)
+    return _gamma(order) * _exp(-z) * sp.Sum(z**k / sp.factorial(k), (k, 0, order - 1))
+
+
 REWRITES: dict[type, Callable[..., sp.Expr | None]] = {
     sp.cosh: lambda _, z: _cosh(z),
     sp.sinh: lambda _, z: _sinh(z),
@@ -80,4 +88,5 @@ REWRITES: dict[type, Callable[..., sp.Expr | None]] = {
     sp.Min: lambda algebra, *values: _extreme(-1, algebra, *values),
     sp.Piecewise: _piecewise,
     sp.hyper: _hypergeometric,
+    sp.uppergamma: _upper_gamma,
 }

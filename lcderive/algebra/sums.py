@@ -12,11 +12,14 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.calculus import substitute
+from lcderive.algebra.calculus import BINDERS, substitute
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import bound_variable, separate
+from lcderive.algebra.nodes import SumOverRoots
 from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.signs import Signs
 from lcderive.algebra.telescoping import combination, growth, shifted, telescope
+from lcderive.algebra.writing import write_sum
 
 if TYPE_CHECKING:
     from lcderive.algebra.normal_form import Algebra
@@ -56,12 +59,12 @@ class Sums:
         body = series.func(series.function, *inner) if inner else series.function
         low, high = algebra.written_out(low), algebra.written_out(high)
         if (length := high - low + 1).is_Integer and 0 <= length <= MOST_TERMS:
-            terms = [substitute(body, {named: low + k}) for k in range(int(length))]
-            return algebra.read_open(sp.Add(*terms) if isinstance(series, sp.Sum) else sp.Mul(*terms))
+            written = [substitute(body, {named: low + k}) for k in range(int(length))]
+            return algebra.read_open(sp.Add(*written) if isinstance(series, sp.Sum) else sp.Mul(*written))
         if isinstance(series, sp.Sum) and not inner and body.has(AppliedUndef, sp.Indexed):
-            terms = sp.Add.make_args(sp.expand_mul(body, deep=False))
-            if len({_natural_offset(term, named) for term in terms}) > 1:
-                return ExpSum.total(self.ring, (self.read(sp.Sum(term, (named, low, high))) for term in terms))
+            parts = sp.Add.make_args(sp.expand_mul(body, deep=False))
+            if len({_natural_offset(term, named) for term in parts}) > 1:
+                return ExpSum.total(self.ring, (self.read(sp.Sum(term, (named, low, high))) for term in parts))
         symbol = bound_variable(body, integer=True)
         offset = _natural_offset(body, named)
         body, low, high = substitute(body, {named: symbol - offset}), low + offset, high + offset
@@ -69,10 +72,19 @@ class Sums:
         if low != -sp.oo:
             reader = self._sum if isinstance(series, sp.Sum) else self._product
             try:
-                value = reader(algebra.relations.reduced(algebra.read_open(body)), symbol, low, high)
+                terms = algebra.relations.reduced(algebra.read_open(body))
+                value = reader(*self._outermost(terms, symbol), low, high)
             except ZeroDivisionError:  # a pole at an end, which only shows that this way of reading does not apply
                 value = None
         return algebra.unknown(series.func(body, (symbol, low, high))) if value is None else value
+
+    def _outermost(self, terms: ExpSum, symbol: sp.Symbol) -> tuple[ExpSum, sp.Symbol]:
+        """Once its inner sums are done, a body takes the variable that a body without any would have."""
+        simplest = bound_variable(sp.S.One, integer=True)
+        meanings = [self.ring.meaning(index) for index in terms.generators()] if symbol != simplest else []
+        if not meanings or any(symbol in part.free_symbols and part.has(*BINDERS, SumOverRoots) for part in meanings):
+            return terms, symbol
+        return self.algebra.read_open(substitute(write_sum(terms, Signs(self.ring)), {symbol: simplest})), simplest
 
     def _sum(self, body: ExpSum, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> ExpSum | None:
         parts: dict[tuple[Ratio, Ratio], ExpSum] = {}
@@ -124,7 +136,7 @@ class Sums:
         return None if weights is None else (weights, self.ring.zero)
 
     def _written(self, family: _Family, rational: Ratio) -> sp.Expr:
-        return self.algebra.write(ExpSum.of(rational * family.special, family.exponent))
+        return write_sum(ExpSum.of(rational * family.special, family.exponent), Signs(self.ring))
 
     def _term(self, family: _Family, rational: Ratio, at: sp.Expr) -> ExpSum:
         return self.algebra.read(substitute(self._written(family, rational), {family.symbol: at}))

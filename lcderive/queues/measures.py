@@ -28,6 +28,7 @@ MEASURES = {
     "utilization": (("U", "u"), "fraction of time that a server is busy"),
 }
 MEAN_TIMES = {"L": "W", "Lq": "Wq"}
+AS_A_MEAN = {"W": ("sojourn.mean",), "Wq": ("wait.mean",), "L": ("number.mean",)}
 
 
 def tidy(expression: sp.Expr) -> sp.Expr:
@@ -86,14 +87,14 @@ class MeasureSteps:
         number = name if is_number else next(key for key, time in MEAN_TIMES.items() if time == name)
         known = self.stated[MEAN_TIMES[name] if is_number else number]
         place = "the system" if number == "L" else "the waiting line"
+        factor = rate if is_number else 1 / rate
         with self.working.substeps():
             self.working.theorem(
                 "Little's law",
                 "little",
                 f"Little's law holds for {place}, as it is in a steady state and all who enter it leave it.",
-                equation(self.symbol(number), rate * self.symbol(MEAN_TIMES[number])),
+                equation(self.symbol(name), factor * known.symbol),
             )
-        factor = rate if is_number else 1 / rate
         value = tidy(factor * known.value) if value is None else value
         sides = dict.fromkeys([self.symbol(name), factor * known.symbol, value])
         step = self.working.follows(
@@ -107,7 +108,7 @@ class MeasureSteps:
             ),
             Chain(*sides),
             uses=[known.step, *uses],
-            gives=[name, *{"W": ["sojourn.mean"], "Wq": ["wait.mean"], "L": ["number.mean"]}.get(name, [])],
+            gives=[name, *(alias for alias in AS_A_MEAN.get(name, ()) if alias not in self.working.results)],
             boxed=True,
         )
         return self.record(name, value, step)

@@ -59,6 +59,8 @@ IDENTITIES = [
     (Sum(f(k + 1) - f(k), (k, 0, K)), f(K + 1) - f(0)),
     (Sum(k * f(k - 1), (k, 1, K)), Sum(j * f(j), (j, 0, K - 1)) + Sum(f(j), (j, 0, K - 1))),
     (Sum(Sum(r**j, (j, k, oo)) * poisson, (k, 0, oo)), sp.exp(a * r) / (1 - r)),
+    (partial, sp.exp(a) * sp.uppergamma(c, a) / factorial(c - 1)),
+    (Sum(Sum(r**j, (j, k, oo)) * poisson, (k, 0, c)), Sum(r**k * poisson, (k, 0, c)) / (1 - r)),
     (Product(a / k, (k, 1, c)), a**c / factorial(c)),
     (Product((N - k + 1) * a / k, (k, 1, c)), binomial(N, c) * a**c),
     (Product(a / (b + k * r), (k, 1, K)), (a / r) ** K / rf(b / r + 1, K)),

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from lcderive.algebra.counting import count_at_most
 from lcderive.algebra.digits import sign_of_number
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
@@ -37,17 +38,16 @@ class Facts:
     def sign_at_values(self, expression: sp.Expr) -> int | None:
         return self.sign(expression.xreplace(self.values))
 
+    @property
+    def wholeness(self) -> tuple[sp.Basic, ...]:
+        return tuple(sp.Eq(symbol, sp.floor(symbol), evaluate=False) for symbol in self.whole)
+
     def at_most(self, first: sp.Expr, second: sp.Expr) -> bool | None:
         """Whether one count is at most another, where that is shown."""
-        if second == sp.oo or first == sp.oo:
-            return second == sp.oo
-        gap = second - first
-        if gap.is_Integer:
-            return gap.p >= 0
-        # Counts are whole, so a gap above -1 is no gap below 0.
-        if gap.is_nonnegative or self.sign(gap + 1) == 1 or self._algebra.sign(gap, strict=False) in (0, 1):
+        conditions = (*self.known, *self.assumed, *self.wholeness)
+        if count_at_most(first, second, conditions):
             return True
-        return False if self.sign(gap) == -1 else None
+        return False if count_at_most(second + 1, first, conditions) else None
 
     def take_at_most(self, first: sp.Expr, second: sp.Expr) -> bool:
         """Settles the order of two counts: as it is shown, else as the values have it, else as it is asked."""

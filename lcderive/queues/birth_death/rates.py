@@ -186,6 +186,8 @@ def _telling_states(piece: Piece, facts: Facts) -> list[sp.Expr]:
         near |= {piece.first + step for step in range(STATES_TRIED)}
     states = [n for n in sorted(near) if facts.at_most(piece.first, n) and facts.at_most(n, piece.last) is not False]
     for root in symbolic:
-        if facts.sign_at_values(root - piece.first) != -1 and not facts.take_at_most(piece.last + 1, root):
-            states.append(facts.take_whole(root))
+        if facts.sign_at_values(root - piece.first) != -1 and not facts.take_at_most(
+            piece.last + 1, facts.take_whole(root)
+        ):
+            states.append(root)
     return states

@@ -1,23 +1,27 @@
 """The quantities of a birth-death chain, and of every queue that is one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from lcderive.errors import InputError
 from lcderive.model.birth_death import BirthDeath
-from lcderive.model.laws import Erlang, Exp, Gamma, Weibull
 from lcderive.model.queue import Queue
-from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Exhibit
 from lcderive.proof.solution import Quantities, Solution
 from lcderive.proof.working import Working
 from lcderive.queues.birth_death.rates import Rates, of_birth_death, of_queue
+from lcderive.queues.birth_death.series import MOST_WRITTEN_OUT
 from lcderive.queues.birth_death.stability import require_return, require_steady_state
 from lcderive.queues.birth_death.steady_state import SteadyState
+from lcderive.queues.general.base import exponential_rate
+
+if TYPE_CHECKING:
+    from lcderive.queues.busy.explain import BusySteps
+    from lcderive.queues.busy.period import BusyPeriod
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 
@@ -30,16 +34,17 @@ def solve_queue(queue: Queue) -> "BirthDeathSolution | None":
     """None unless arrivals, service and patience are all exponential, and customers are served singly and in order."""
     if queue.discipline != "fcfs" or queue.batch is not None or queue.classes:
         return None
-    arrival, service = _exponential_rate(queue.arrival), _exponential_rate(queue.service)
-    patience = ZERO if queue.patience is None else _exponential_rate(queue.patience)
+    arrival, service = exponential_rate(queue.arrival), exponential_rate(queue.service)
+    patience = ZERO if queue.patience is None else exponential_rate(queue.patience)
     if arrival is None or service is None or patience is None:
         return None
     return BirthDeathSolution(queue, of_queue(queue, arrival, service, patience))
 
 
-def _exponential_rate(law: object) -> sp.Expr | None:
-    one_phase = (isinstance(law, Erlang) and law.k == 1) or (isinstance(law, Gamma | Weibull) and law.shape == 1)
-    return law.rate if isinstance(law, Exp | Erlang | Gamma | Weibull) and (one_phase or isinstance(law, Exp)) else None
+def solution_of(model: Queue | BirthDeath) -> "BirthDeathSolution":
+    solution = solve_queue(model) if isinstance(model, Queue) else solve(model)
+    assert solution is not None
+    return solution
 
 
 class BirthDeathSolution(Solution):
@@ -49,6 +54,7 @@ class BirthDeathSolution(Solution):
         self.model, self.rates = model, rates
         self.dies_out = rates.bottom == 0 and rates.facts.sign(rates.birth(ZERO)) == 0
         self.stability = None
+        self._busy_steps: BusySteps | None = None
         if not self.dies_out:
             self.stability = require_steady_state(rates)
         elif rates.top == sp.oo:
@@ -58,7 +64,7 @@ class BirthDeathSolution(Solution):
         )
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        apart = (sp.Ne(*sp.fraction(ratio), evaluate=False) for ratio in self.state.borders())
+        apart = (sp.Ne(*sp.fraction(ratio), evaluate=False) for ratio in self.state.borders(MOST_WRITTEN_OUT))
         return (*self.rates.facts.assumed, *apart)
 
     def quantities(self) -> Quantities:
@@ -88,10 +94,10 @@ class BirthDeathSolution(Solution):
         return found
 
     @cached_property
-    def busy(self) -> Distribution:
+    def busy(self) -> "BusyPeriod":
         return self.channel_busy(ONE)
 
-    def channel_busy(self, i: sp.Expr) -> Distribution:
+    def channel_busy(self, i: sp.Expr) -> "BusyPeriod":
         """From an arrival that makes the count i until it is next i - 1."""
         from lcderive.queues.busy.period import BusyPeriod
 
@@ -102,10 +108,30 @@ class BirthDeathSolution(Solution):
             raise InputError(f"The count never falls below {rates.bottom}, so this busy period never ends.")
         return BusyPeriod(rates, rates.facts.take_whole(i))
 
+    @property
+    def has_virtual_wait(self) -> bool:
+        """Whether this is M/M/c, whose wait also comes from level crossings."""
+        rates = self.rates
+        return isinstance(self.model, Queue) and rates.top == sp.oo != rates.servers and self.model.patience is None
+
     def explain(self, working: Working) -> None:
+        self._explain(working, self.has_virtual_wait)
+
+    def _explain(self, working: Working, with_crossings: bool = False) -> None:
         from lcderive.queues.birth_death.explain.document import explain
 
-        explain(self, working)
+        self._busy_steps = explain(self, working, with_crossings)
+
+    def methods(self) -> Mapping[str, Callable[[Working], None]]:
+        if not (isinstance(self.model, Queue) and self.has_virtual_wait):
+            return {"cuts": self._explain}
+        from lcderive.queues.general.solve import single_server_methods
+
+        return {**single_server_methods(self.model), "level-crossing": self.explain, "cuts": self._explain}
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        if self._busy_steps and isinstance(numeric, BirthDeathSolution):
+            self._busy_steps.write_numbers(numeric.busy)
 
     def exhibits(self) -> Iterable[Exhibit]:
         from lcderive.queues.birth_death.explain.figures import closing_figures

@@ -154,12 +154,8 @@ class SteadyState:
         weights = stages.weights.counted_from(ZERO, served)
         return Wait(gathered(self.wait.direct / served), Stages(weights, stages.rate, stages.patience))
 
-    def borders(self) -> list[sp.Expr]:
-        """The ratios of long geometric runs. A formula that sums one divides by 1 - ratio."""
+    def borders(self, written_out: int) -> list[sp.Expr]:
+        """The ratios of the geometric runs that are not written out. The sum of one divides by 1 - ratio."""
         finite = (run for run in self.weights.runs if run.last != sp.oo and run.shape == 1)
-        long = (
-            run
-            for run in finite
-            if not (run.last - run.first).is_Integer or run.last - run.first >= self.weights.written_out
-        )
+        long = (run for run in finite if not self.facts.at_most(run.last - run.first + 1, sp.Integer(written_out)))
         return list(dict.fromkeys(run.scale for run in long if self.facts.sign(run.scale - 1) is None))

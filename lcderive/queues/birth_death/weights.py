@@ -1,10 +1,11 @@
 """Positive weights on a range of whole numbers, held as runs. They need not add up to 1."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
+from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
 from lcderive.model.symbols import COUNT
 from lcderive.queues.birth_death.facts import Facts
@@ -98,8 +99,11 @@ class Weights:
         return replace(self, runs=runs)
 
 
-def gathered(expression: sp.Expr) -> sp.Expr:
-    """Over one denominator and factored, with sums, powers and factorials kept whole, if that is shorter."""
+def gathered(expression: sp.Expr, leaning: Iterable[sp.Basic] = ()) -> sp.Expr:
+    """Over one denominator and factored, with sums, powers and factorials kept whole, if that is shorter.
+
+    Differences are turned so as to be positive under the `leaning` conditions, which need not hold.
+    """
     if expression.is_Rational or expression.has(sp.oo, sp.Piecewise) or sp.count_ops(expression) > LONGEST_GATHERED:
         return expression
     names: dict[sp.Expr, sp.Expr] = {}
@@ -116,5 +120,19 @@ def gathered(expression: sp.Expr) -> sp.Expr:
     rational = hidden(expression)
     if not expression.free_symbols and len(names) != 1:
         return expression
-    tidied = Algebra().tidy(rational).xreplace({name: part for part, name in names.items()})
+    tidied = Algebra().tidy(rational)
+    if leaning := tuple(leaning):
+        powers = (name < 1 for part, name in names.items() if part.is_Pow)
+        tidied = _turned(tidied, next(Domain().given(*leaning, *powers).points(tidied.free_symbols), {}))
+    tidied = tidied.xreplace({name: part for part, name in names.items()})
     return tidied if not names or sp.count_ops(tidied) <= sp.count_ops(expression) else expression
+
+
+def _turned(product: sp.Expr, point: Point) -> sp.Expr:
+    """The same product, with each factor that is a sum made positive at the point."""
+    factors = []
+    for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
+        factors += (
+            [(-1) ** power, (-base) ** power] if base.is_Add and base.xreplace(point).is_negative else [base**power]
+        )
+    return sp.Mul(*factors)

@@ -1,6 +1,7 @@
 """The law of a busy period: the time from a birth that brings the count to `level` until it is next below."""
 
 from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import acb
@@ -10,7 +11,7 @@ from lcderive.algebra.inversion import Inverse
 from lcderive.algebra.nodes import Computed
 from lcderive.errors import Unsupported
 from lcderive.model.symbols import COUNT
-from lcderive.proof.distribution import Distribution
+from lcderive.proof.distribution import Distribution, exact_number
 from lcderive.proof.solution import NeedsValues
 from lcderive.queues.birth_death.convergence import tail_of
 from lcderive.queues.birth_death.pieces import within
@@ -21,6 +22,10 @@ from lcderive.queues.birth_death.stability import weight_tail
 from lcderive.queues.birth_death.weights import Weights, gathered
 from lcderive.queues.busy.descent import Descent
 
+if TYPE_CHECKING:
+    import numpy as np
+
+ARRAY_BITS = 40
 ZERO, ONE = sp.S.Zero, sp.S.One
 # The most states for which the density is a written sum of exponentials.
 MOST_STATES, MOST_SYMBOLIC_STATES = 30, 4
@@ -108,7 +113,7 @@ class BusyPeriod(Distribution):
             birth, death = self.descent.bands[0][2:]
             bessel = sp.besseli(1, 2 * sp.sqrt(birth * death) * x)
             return sp.sqrt(death / birth) * sp.exp(-(birth + death) * x) * bessel / x
-        return self.exponentials.pdf(x) if self.exponentials else self._inverted(self._density_inverse, x)
+        return self.exponentials.pdf(x) if self.exponentials else self.inverted_density(x)
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         if x == 0:
@@ -117,6 +122,25 @@ class BusyPeriod(Distribution):
             t = sp.Dummy("t", positive=True)
             return 1 - sp.Integral(self._density(t), (t, 0, x))
         return self.exponentials.sf(x) if self.exponentials else self._inverted(self._tail_inverse, x)
+
+    def inverted_density(self, x: sp.Expr) -> sp.Expr:
+        return self._inverted(self._density_inverse, x)
+
+    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+        import numpy as np
+
+        if method not in ("pdf", "cdf", "sf") or (method == "pdf" and self.is_bessel):
+            return super().on_array(method, points)
+        if self.exponentials:
+            return self.exponentials.on_array(method, points)
+        inside, values = (points > 0) & np.isfinite(points), np.empty(points.shape)
+        inverse = self._density_inverse if method == "pdf" else self._tail_inverse
+        found = np.array([max(0.0, float(inverse.ball(exact_number(x), ARRAY_BITS))) for x in points[inside].tolist()])
+        values[inside], values[~inside] = (
+            1 - found if method == "cdf" else found,
+            super().on_array(method, points[~inside]),
+        )
+        return values
 
     def _inverted(self, inverse: Inverse, x: sp.Expr) -> sp.Expr:
         if not (self.descent.is_numeric and x.is_number):

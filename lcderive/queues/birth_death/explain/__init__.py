@@ -1,0 +1,1 @@
+"""The written derivation of a birth-death chain."""

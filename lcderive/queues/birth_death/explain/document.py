@@ -1,0 +1,146 @@
+"""The order of a birth-death document. That of M/M/c opens with the level crossings of the virtual wait."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from flint import arb
+
+from lcderive.algebra.nodes import Computed
+from lcderive.model.laws import Exp
+from lcderive.model.queue import Queue
+from lcderive.model.symbols import LEVEL
+from lcderive.proof.solution import NeedsValues
+from lcderive.proof.statements import Where, equation
+from lcderive.proof.working import Working
+from lcderive.queues.birth_death.explain import cuts
+from lcderive.queues.birth_death.explain.means import Means
+from lcderive.queues.birth_death.explain.opening import state_rates
+from lcderive.queues.birth_death.explain.sheet import Sheet
+from lcderive.queues.birth_death.explain.waits import Waits
+from lcderive.queues.birth_death.solve import BirthDeathSolution, solution_of
+from lcderive.queues.busy.explain import BusySteps
+
+if TYPE_CHECKING:
+    from lcderive.queues.virtual_wait import WaitSteps
+
+LARGEST_WRITTEN = 12
+LETTERS = {"servers": ("c", "m"), "capacity": ("K", "M"), "population": ("N", "M")}
+
+
+def explain(solution: BirthDeathSolution, working: Working, with_crossings: bool) -> BusySteps | None:
+    solution, counts = _in_general_size(solution, working)
+    _require_general_values(solution)
+    crossings = _by_level_crossing(solution, working) if with_crossings else None
+    sheet = Sheet(solution, working, "pi" if crossings else None)
+    if crossings:
+        sheet.steps["wait"] = crossings.density_step
+        working.section("The number in the system, by cuts")
+        if any(count > cuts.LONGEST_HEAD for count in counts.values()):
+            working.results.clear()  # their sums would be added term by term
+    state_rates(sheet, crossings is None, counts)
+    if solution.dies_out or not solution.rates.segments:
+        _single_state(sheet)
+    else:
+        _steady_state(sheet, crossings)
+    if solution.rates.bottom != 0:
+        return None
+    busy = BusySteps(sheet)
+    busy.write()
+    return busy
+
+
+def _steady_state(sheet: Sheet, crossings: "WaitSteps | None") -> None:
+    working = sheet.working
+    if not crossings:
+        working.section("Balance across cuts")
+    cuts.balance(sheet)
+    cuts.weights(sheet)
+    if not crossings:
+        working.section("The probabilities")
+    cuts.normalise(sheet)
+    working.section("Mean numbers and times")
+    means = Means(sheet)
+    means.flows()
+    means.numbers()
+    means.times()
+    cuts.unit_load(sheet)
+    waits = Waits(means, crossings is not None) if sheet.rates.servers is not None else None
+    if waits:
+        waits.write()
+    if waits and crossings:
+        _compare(waits, crossings)
+
+
+def _single_state(sheet: Sheet) -> None:
+    state = sheet.rates.bottom
+    step = sheet.working.theorem(
+        "the ergodic theorem for birth-death processes",
+        "absorption",
+        f"The count comes down from every height, and never leaves {state}. So the steady state is that state alone:",
+        equation(sheet.least, 1),
+        uses=[sheet.steps["rates"]],
+        gives=["number", "P0", "L"],
+        boxed=True,
+    )
+    sheet.working.result(f"number.pmf({state})" if state else "P0", sheet.least, step)
+
+
+def _by_level_crossing(solution: BirthDeathSolution, working: Working) -> "WaitSteps":
+    from lcderive.queues.virtual_wait import VirtualWait
+
+    queue, rates = solution.model, solution.rates
+    assert isinstance(queue, Queue)
+    return VirtualWait(replace(queue, arrival=Exp(rates.births[0].rate), service=Exp(rates.service))).explain(working)
+
+
+def _compare(waits: Waits, crossings: "WaitSteps") -> None:
+    sheet, y = waits.sheet, waits.working.variable("u", "v", positive=True)
+    sheet.working.section("The two routes compared")
+    sheet.working.follows(
+        "the two routes agree",
+        "The crossings of the virtual wait and the cuts between the states are separate arguments. They give the same "
+        "probability of an empty system, the same mean wait, and the same tail of the wait:",
+        equation(crossings.empty, sheet.least),
+        equation(crossings.mean, sheet.measures.symbol("Wq")),
+        Where(equation(sp.Integral(crossings.density(y), (y, LEVEL, sp.oo)), waits.tail(LEVEL)), LEVEL > 0),
+        uses=[
+            crossings.mean_step,
+            *crossings.facts,
+            *waits.tail_steps,
+            *sheet.behind(sheet.least, sheet.measures.symbol("Wq")),
+        ],
+    )
+
+
+def _in_general_size(
+    solution: BirthDeathSolution, working: Working
+) -> tuple[BirthDeathSolution, dict[sp.Symbol, sp.Expr]]:
+    """Large counts become symbols, so that no formula holds 100!, and take their values in the worked numbers."""
+    model = solution.model
+    sizes = {key: getattr(model, key, None) for key in (LETTERS if isinstance(model, Queue) else ["capacity"])}
+    large = {
+        key: size for key, size in sizes.items() if size is not None and size.is_Integer and size > LARGEST_WRITTEN
+    }
+    names: dict[sp.Expr, sp.Symbol] = {}
+    for key, size in large.items():
+        if size not in names:
+            names[size] = working.names.symbol(*LETTERS[key], integer=True, positive=True)
+    counts = {name: size for size, name in names.items()}
+    if counts:
+        model = replace(model, values={**model.values, **counts}, **{key: names[size] for key, size in large.items()})
+        solution = solution_of(model)
+        domain = working.domain
+        working.domain = replace(domain, parameters=domain.parameters.union(counts)).given(*model.conditions())
+        working.values |= counts
+    for name, size in list(working.values.items()):
+        if name.is_integer and size > cuts.LONGEST_HEAD:  # as a ball, so that no power to it is taken exactly
+            working.implicit[name] = Computed(lambda bits, size=int(size): arb(size))
+            counts[name] = working.values.pop(name)
+    return solution, counts
+
+
+def _require_general_values(solution: BirthDeathSolution) -> None:
+    for ratio in solution.state.borders(cuts.WRITTEN_OUT):
+        if solution.rates.facts.sign_at_values(ratio - 1) == 0:
+            raise NeedsValues("At these values the load is exactly 1, which is a case of its own.", ratio.free_symbols)

@@ -1,0 +1,171 @@
+"""The symbols of a birth-death document, and the steps that later ones build on."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Unpack
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Computed, plain
+from lcderive.model.queue import Queue
+from lcderive.model.symbols import COUNT
+from lcderive.proof.checker import as_premises
+from lcderive.proof.prose import Prose
+from lcderive.proof.statements import Chain, equation
+from lcderive.proof.step import Step
+from lcderive.proof.warrants.ranges import OnRanges
+from lcderive.proof.working import Options, Working
+from lcderive.queues.birth_death.runs import Run
+from lcderive.queues.birth_death.series import as_series
+from lcderive.queues.birth_death.weights import Weights, gathered
+from lcderive.queues.measures import MeasureSteps
+
+if TYPE_CHECKING:
+    from lcderive.queues.birth_death.solve import BirthDeathSolution
+
+WRITTEN_OUT = 3
+LONGEST_FORM = 18
+LARGEST_NUMBER = 99_999
+# A closed form is worth this many more operations than the series that it sums.
+WORTH_OF_CLOSING = 24
+
+
+class Sheet:
+    """`loads` name the constant ratios, and `sums` the series that stay open. `known` has each later name in those."""
+
+    def __init__(self, solution: "BirthDeathSolution", working: Working, letter: str | None = None) -> None:
+        self.working, self.solution, self.rates, self.state = working, solution, solution.rates, solution.state
+        self.queue = solution.model if isinstance(solution.model, Queue) else None
+        names = working.names
+        taken = {symbol.name for symbol in solution.model.parameters}
+        clash = any(name.startswith(("lambda", "mu")) and name not in ("lambda", "mu") for name in taken)
+        self.birth, self.death = (
+            sp.IndexedBase(names.family(*others) if clash else own, positive=True)
+            for own, others in (("lambda", ("b", "beta")), ("mu", ("d", "delta")))
+        )
+        self.letter = names.family(*([letter] if letter else []), "P", "p", "pi")
+        self.p = sp.IndexedBase(self.letter, positive=True)
+        self.c = sp.IndexedBase(names.family("C", "w", "h"), positive=True)
+        self.least = self.probability(self.rates.bottom)
+        self.measures = MeasureSteps(working)
+        self.loads: dict[sp.Symbol, sp.Expr] = {}
+        self.sums: dict[sp.Expr, sp.Expr] = {}
+        self.known: dict[sp.Symbol, sp.Expr] = {}
+        self.sources: dict[sp.Symbol, Step] = {}
+        self.steps: dict[str, Step] = {}
+        self.weight_steps: list[Step] = []
+        self.weights = Weights((), self.rates.facts)
+
+    def probability(self, state: sp.Expr) -> sp.Symbol:
+        """The probability of one state as a plain name, which later formulas may hold."""
+        return sp.Symbol(f"{self.letter}_{state if state.is_Atom else 'full'}", positive=True)
+
+    def name_loads(self) -> list[sp.Symbol]:
+        """Rewrites the weights in named ratios, and returns the names that are new to the document."""
+        plain_runs, runs, new = self.state.weights.runs, [], []
+        for run in plain_runs:
+            scale = run.scale
+            if scale != 1 and not scale.is_Symbol and run.first != run.last:
+                name = next((name for name, value in self.loads.items() if value == scale), None)
+                if name is None and (name := self._earlier_name(scale)) is None:
+                    is_load = run.shape == 1 and (run is plain_runs[-1] or plain_runs[-1].shape != 1)
+                    letters = ("rho", "r") if is_load else ("a", "b", "r", "q")
+                    new.append(name := self.working.names.symbol(*letters, positive=True))
+                self.loads[name], scale = scale, name
+            runs.append(replace(run, scale=scale, lead=runs[-1].at(run.first) if runs else run.lead))
+        self.weights = Weights(tuple(runs), self.rates.facts, WRITTEN_OUT)
+        return new
+
+    def _earlier_name(self, value: sp.Expr) -> sp.Symbol | None:
+        for step in self.working.steps:
+            for relation in (relation for statement in step.statements for relation in as_premises(statement)):
+                if isinstance(relation, sp.Eq) and relation.lhs.is_Symbol and relation.rhs == value:
+                    self.sources[relation.lhs] = step
+                    return relation.lhs
+        return None
+
+    def run_sum(self, run: Run, factor: sp.Expr = sp.S.One) -> sp.Expr:
+        """Σ factor·Cₙ over a run: closed, or in the named sums, unless the series itself reads better."""
+        series = as_series(factor * run.at(COUNT), run.first, run.last)
+        closed = self.weights.sum_of(run, factor).xreplace(self.sums)
+        if closed.has(Computed, sp.Piecewise, sp.hyper, sp.Sum):
+            return series
+        closed = self.tidy(closed)
+        return closed if sp.count_ops(closed) <= sp.count_ops(series) + WORTH_OF_CLOSING else series
+
+    def total(self, factor: sp.Expr, low: sp.Expr = sp.S.Zero, high: sp.Expr = sp.oo) -> sp.Expr:
+        return sp.Add(*(self.run_sum(run, factor) for run in self.weights.between(low, high)))
+
+    def tidy(self, expression: sp.Expr) -> sp.Expr:
+        loads = (name < 1 for name in self.loads)
+        return sp.powsimp(gathered(plain(expression), (*loads, *self.rates.facts.assumed)), combine="exp", deep=True)
+
+    def forms(self, value: sp.Expr) -> list[sp.Expr]:
+        """The value, then the same in the loads alone and in the model's own symbols, where those are short."""
+        in_loads = plain(value).xreplace(self.known)
+        if in_loads.has(sp.Sum, *self.sources.keys() - self.loads.keys()):
+            return [value]
+        in_loads = self.tidy(in_loads)
+        is_long = any(power.exp.is_Integer and abs(power.exp) > LONGEST_FORM for power in in_loads.atoms(sp.Pow))
+        own = in_loads if is_long else self.tidy(in_loads.xreplace(self.loads))
+        forms = [in_loads] if len(in_loads.free_symbols & self.loads.keys()) < 2 else []
+        if not is_long and (own.is_number or (own.is_rational_function() and not own.atoms(sp.Function))):
+            forms.append(own)
+        short = (
+            form
+            for form in forms
+            if sp.count_ops(form) <= LONGEST_FORM
+            and all(max(abs(number.p), number.q) <= LARGEST_NUMBER for number in form.atoms(sp.Rational))
+        )
+        return [value, *(form for form in dict.fromkeys(short) if form != plain(value))]
+
+    def behind(self, *expressions: sp.Basic) -> list[Step]:
+        """The steps that define the names in the expressions, at any remove, and the sequences if they have any."""
+        found: dict[Step, None] = {}
+        waiting = [symbol for expression in expressions for symbol in sorted(expression.free_symbols, key=str)]
+        if any(expression.has(self.p, self.c) for expression in expressions):
+            found = dict.fromkeys(self.weight_steps)
+            waiting += [self.least, *self.loads]
+        if any(expression.has(self.birth, self.death) for expression in expressions):
+            found[self.steps["rates"]] = None
+        while waiting:
+            if (step := self.sources.get(waiting.pop())) is not None and step not in found:
+                found[step] = None
+                relations = (relation for statement in step.statements for relation in as_premises(statement))
+                waiting += [symbol for relation in relations for symbol in sorted(relation.free_symbols, key=str)]
+        return list(found)
+
+    def check(
+        self,
+        rule: str,
+        text: Prose | str,
+        *statements: sp.Basic,
+        at: Iterable[sp.Expr] = (),
+        **options: Unpack[Options],
+    ) -> Step:
+        """A step that follows from the definitions of all that it names."""
+        options["uses"] = [*options.get("uses", ()), *self.behind(*statements)]
+        return self.working.step(OnRanges(tuple(at)), rule, text, *statements, **options)
+
+    def compute(
+        self,
+        symbol: sp.Symbol,
+        rule: str,
+        text: Prose | str,
+        *sides: sp.Expr,
+        law: str = "",
+        **options: Unpack[Options],
+    ) -> Step:
+        """States symbol = sides. The first is its definition, or follows from the named `law`."""
+        with self.working.substeps():
+            meaning = equation(symbol, sides[0])
+            if law:
+                self.working.theorem(law, rule, f"By {law},", meaning)
+            else:
+                self.working.given(rule, "By definition,", meaning)
+        shown = list(dict.fromkeys([*sides[:-1], *self.forms(sides[-1])]))
+        return self.note(symbol, shown[-1], self.check(rule, text, Chain(symbol, *shown), **options))
+
+    def note(self, symbol: sp.Symbol, value: sp.Expr, step: Step) -> Step:
+        self.known[symbol], self.sources[symbol] = plain(value).xreplace(self.known), step
+        return step

@@ -1,0 +1,36 @@
+"""Plots of a busy period: its transform, and its density."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from lcderive.algebra.digits import to_float
+from lcderive.proof.exhibits import Figure, Plot, Series
+from lcderive.queues.busy.period import BusyPeriod
+
+POINTS = 50
+DEEPEST_DRAWN = 200
+
+
+def busy_figures(busy: BusyPeriod) -> Iterator[Figure]:
+    """None for a long chain, whose busy period is too long to be of interest."""
+    if busy.descent.depth > DEEPEST_DRAWN or to_float(busy.mean * busy.rates.death(busy.level)) > DEEPEST_DRAWN:
+        return
+    mean, pace = float(to_float(busy.mean)), float(to_float(busy.rates.death(busy.level)))
+
+    def transform() -> Plot:
+        import numpy as np
+
+        s = 2 * pace * np.linspace(0, 1, POINTS) ** 2
+        reach = min(0.8 / mean, s[-1])
+        curve = Series(s.tolist(), busy.on_array("lst", s).tolist(), label="transform")
+        return Plot([curve, Series([0, reach], [1, 1 - reach * mean], "dashed", "tangent at 0")], sp.Symbol("s"), "")
+
+    def density() -> Plot:
+        import numpy as np
+
+        t = min(4 * mean, 8 / pace) * np.linspace(0, 1, POINTS) ** 2
+        return Plot([Series(t.tolist(), busy.on_array("pdf", t).tolist())], sp.Symbol("t"), "density")
+
+    yield Figure("The transform of the busy period. Its slope at 0 is minus the mean.", transform)
+    yield Figure("The density of the busy period.", density)
