@@ -108,7 +108,7 @@ class RandomVariable(_Quantity):
         if _is_array(argument):
             import numpy as np
 
-            return self._found.on_array(method, np.asarray(argument, dtype=float))
+            return self._in_numbers().on_array(method, np.asarray(argument, dtype=float))
         return self._bridge.call(getattr(self._found, method), method, (argument,), self._recipe)
 
     def _property(self, name: str) -> Any:
