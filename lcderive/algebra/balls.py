@@ -218,6 +218,8 @@ def _expand(e: sp.Expr, variable: sp.Symbol, kind: type, number: Callable[[sp.Ex
         return kind([number(e)])
     if e.is_Pow:
         return _expand(e.base, variable, kind, number) ** int(e.exp)
+    if not (e.is_Add or e.is_Mul or e == variable):
+        raise Unsupported(f"No roots can be computed for {e}.")
     result = kind([0, 1] if e == variable else [int(e.is_Mul)])
     # A polynomial may be written as an exact quotient.
     divisors = [part for part in e.args if e.is_Mul and part.is_Pow and part.exp.is_negative and part.has(variable)]

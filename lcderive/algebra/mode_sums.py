@@ -33,10 +33,11 @@ class Mode:
 
     def shown(self, u: sp.Expr) -> sp.Expr:
         """The same, in the order that a reader expects."""
-        growth = u**self.power, exponential(self.rate, u)
+        growth = u**self.power, sp.S.One if self.rate == 0 else sp.exp(_kept_apart(self.rate, u), evaluate=False)
         if self.frequency == 0:
             return self.summed(Factors(self.weight, *growth))
-        waves = (self.weight, sp.cos(self.frequency * u)), (self.sine_weight, sp.sin(self.frequency * u))
+        angle = _kept_apart(self.frequency, u)
+        waves = (self.weight, sp.cos(angle, evaluate=False)), (self.sine_weight, sp.sin(angle, evaluate=False))
         return Factors(*growth, Terms(*(Factors(*wave) for wave in waves)))
 
     def integrated(self) -> Iterator["Mode"]:
@@ -51,6 +52,11 @@ class Mode:
                 cosine, sine = (a * cosine - b * sine) / (a**2 + b**2), (b * cosine + a * sine) / (a**2 + b**2)
             yield replace(self, power=power, weight=cosine, sine_weight=sine)
             cosine, sine = -power * cosine, -power * sine
+
+
+def _kept_apart(rate: sp.Expr, u: sp.Expr) -> sp.Expr:
+    """SymPy would multiply a number into x - b."""
+    return Factors(rate, u) if rate.is_Number and u.is_Add else rate * u
 
 
 def exponential(rate: sp.Expr, u: sp.Expr) -> sp.Expr:

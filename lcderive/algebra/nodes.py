@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy as sp
 from flint import acb, arb
-from sympy.core.function import AppliedUndef
 from sympy.core.cache import cacheit
+from sympy.core.function import AppliedUndef
 
 
 class _Evaluated(sp.Expr):

@@ -214,7 +214,7 @@ class Matched(Route):
         if parameters:
             raise NeedsValues(
                 f"The constants solve {len(self.system.regular)} linear equations, and are too long to write out in "
-                f"symbols. `derive` shows the equations; for numbers, give values for {', '.join(map(str, parameters))}."
+                f"symbols. `derive` shows the equations; for numbers, give every parameter a value."
             )
         return self.system.in_numbers
 

@@ -36,6 +36,7 @@ class MatchedSteps:
         self.names: dict[sp.Basic, sp.Expr] = {}
         self.modes: dict[Region, ModeSum] = {}
         self.generals: list[Step] = []
+        self.solved: list[Solved] = []
 
     def write(self) -> Answer:
         working = self.working
@@ -67,7 +68,8 @@ class MatchedSteps:
             self.modes[region] = general
             self.generals.append(reduction.polynomial)
             return
-        solved = RootSteps(working, operator).write(reduction.polynomial)
+        solved = RootSteps(working, operator, self.solved).write(reduction.polynomial)
+        self.solved = [*self.solved, solved]
         self.names |= solved.names
         facts = list(solved.facts)
         if region.low.is_infinite or region.high.is_infinite:
@@ -76,6 +78,8 @@ class MatchedSteps:
         self.modes[region] = ModeSum(tuple(modes), general.origin)
         statement = on(equation(density, self.modes[region].shown(LEVEL)), region)
         text = why_modes(operator, kept=len(facts) > len(solved.facts))
+        if solved.repeated:
+            text = say("Its roots were found after {}. ", solved.repeated) + text
         self.generals.append(general_solution(working, text, statement, reduction.ode, facts))
         self.facts += facts
 

@@ -7,6 +7,7 @@ import sympy as sp
 from flint import ctx
 
 from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.digits import approximate, sign_of_number
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import Factors, Root, Terms, plain
@@ -216,7 +217,7 @@ def _real_modes(mode: Mode, number: Callable[[sp.Expr], sp.Expr]) -> list[Mode]:
     for index, ball in enumerate(balls, 1):
         if not (ball.imag < 0 or mode.side * ball.real < 0):
             root = Root(polynomial, mode.variable, index)
-            at_root = weight.xreplace({mode.variable: root})
+            at_root = substitute(weight, {mode.variable: root})
             real, imaginary = (lambda z: sp.re(z, evaluate=False)), (lambda z: sp.im(z, evaluate=False))
             wave = (2 * real(at_root), imaginary(root), -2 * imaginary(at_root)) if ball.imag > 0 else (real(at_root),)
             found.append(Mode(real(root), mode.power, *wave))

@@ -34,13 +34,14 @@ def has_operator(layout: Layout, region: Region) -> bool:
 
 
 class Alphabet:
-    """Names for roots and constants, numbered through the whole derivation."""
+    """Names for roots and constants, numbered through the whole derivation. Regions that share a factor share its roots."""
 
     def __init__(self, layout: Layout) -> None:
         names = layout.names
         self._names, self._counts = names, Counter[str]()
         self._letters = {"r": names.family("r", "z", "u"), "C": names.family("C", "A", "c")}
         self.variable = sp.Symbol(self._letters["r"])
+        self.roots: dict[Ratio, Roots] = {}
 
     def letter(self, role: str) -> str:
         return self._letters[role]
@@ -111,7 +112,11 @@ class Operator:
 
     @cached_property
     def roots(self) -> list[tuple[Roots, int]]:
-        return [(name_roots(factor, self.variable, self.cases, self.alphabet), times) for factor, times in self.factors]
+        known = self.alphabet.roots
+        for factor, _ in self.factors:
+            if factor not in known:
+                known[factor] = name_roots(factor, self.variable, self.cases, self.alphabet)
+        return [(known[factor], times) for factor, times in self.factors]
 
     def differential_equation(self) -> list[tuple[sp.Expr, sp.Expr]]:
         """Coefficients and derivatives, from the highest."""

@@ -1,5 +1,6 @@
 """The roots of a characteristic polynomial, with the working shown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -27,10 +28,13 @@ class Solved:
     polynomial: Step
     facts: list[Step] = field(default_factory=list)
     names: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
+    factors: list[Ratio] = field(default_factory=list)
+    repeated: Step | None = None
 
 
 class RootSteps:
-    def __init__(self, working: Working, operator: Operator) -> None:
+    def __init__(self, working: Working, operator: Operator, earlier: Sequence[Solved] = ()) -> None:
+        self.earlier = earlier
         self.working, self.operator = working, operator
         self.algebra, self.r = operator.algebra, operator.variable
 
@@ -41,7 +45,14 @@ class RootSteps:
         if not whole:
             self._factorise()
         for roots, _ in operator.roots:
-            if roots.form == "quadratic":
+            solved.factors.append(roots.factor)
+            if roots.form != "rational" and (
+                before := next((s for s in self.earlier if roots.factor in s.factors), None)
+            ):
+                solved.facts += before.facts
+                solved.names |= before.names
+                solved.repeated = before.polynomial
+            elif roots.form == "quadratic":
                 self._quadratic(roots)
             elif roots.form == "summed":
                 self._summed(roots, whole)
