@@ -1,0 +1,81 @@
+"""Every entry of the catalogue is fit to hand out. Each is derived once, for all of these tests."""
+
+import re
+from functools import cache
+from pathlib import Path
+from runpy import run_path
+
+import pytest
+import sympy as sp
+from pages import needs_pdflatex, pages_past_margins, pdflatex_faults
+
+from lcderive.algebra.nodes import plain
+from lcderive.model import catalogue
+from lcderive.proof.step import Detail
+from lcderive.render.blocks import Question
+from lcderive.render.composition import document_blocks
+from lcderive.render.labels import pieces
+from lcderive.render.output import render_blocks
+from lcderive.teaching.questions import exercises_of
+from lcderive.teaching.worksheets import Variant, Worksheet
+
+gallery = run_path(str(Path(__file__).parents[2] / "docs" / "make_gallery.py"))
+derived = cache(gallery["derived"])
+# A group stays in one worker process, which then derives its entry only once.
+each_entry = pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in catalogue.entries()]
+)
+
+
+def at_every_detail(name):
+    return [block for detail in Detail for block in document_blocks(derived(name), detail)]
+
+
+@each_entry
+def test_every_step_is_settled(name):
+    steps = list(derived(name).all_steps())
+    assert [(step, step.finding.note) for step in steps if step.verdict in ("unknown", "refuted")] == []
+    assert any(step.verdict in ("exact", "numeric") for step in steps)
+
+
+@each_entry
+def test_it_fits_the_built_in_page(name):
+    assert pages_past_margins(at_every_detail(name)) == []
+
+
+@needs_pdflatex
+@each_entry
+def test_it_compiles_with_no_overfull_line(name):
+    assert pdflatex_faults(render_blocks(at_every_detail(name), "latex")) == []
+
+
+@each_entry
+def test_it_makes_a_worksheet_that_keeps_its_answers_back(name):
+    document = derived(name)
+    exercises = exercises_of(document)
+    made = Worksheet([Variant("", document, exercises)], hints=True)
+    asked = [block for block in made.blocks() if isinstance(block, Question)]
+    shown = {
+        plain(part)
+        for block in asked
+        for part in pieces(block.text) + pieces(block.hint or "")
+        if isinstance(part, sp.Basic)
+    }
+    answers = {result.formula for result in document.results if sp.count_ops(result.formula) > 2}
+    assert asked and shown.isdisjoint(answers)
+    assert [block.text for block in made.blocks("solution") if isinstance(block, Question)] == [q.text for q in asked]
+
+
+@each_entry
+def test_the_gallery_is_current(name):
+    assert gallery["entry"](name, derived(name)) in gallery["GALLERY"].read_text("utf-8"), "run docs/make_gallery.py"
+
+
+def test_the_gallery_lists_nothing_else():
+    listed = re.findall(r"^### .*\n\n`([\w-]+)`", gallery["GALLERY"].read_text("utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(catalogue.entries())
+
+
+def test_each_file_opens_with_a_comment_and_has_a_title():
+    texts = {name: path.read_text("utf-8") for name, path in catalogue.entries().items()}
+    assert [name for name, text in texts.items() if not (text.startswith("# ") and "\ntitle = " in text)] == []
