@@ -187,6 +187,12 @@ class Derivation:
         """Judges claims such as "Wq = lambda/(mu*(mu - lambda))". The report is true if all of them hold."""
         return import_module("lcderive.teaching.claims").check(self.model, *claims)
 
+    def simulate(self, **options: Any) -> Any:
+        """A simulation beside the derived values. The options are those of `lcderive.simulation`."""
+        from lcderive.api.simulation import simulation
+
+        return simulation(self.model, **options)
+
     def worksheet(self, hints: bool = False) -> Any:
         """A student sheet and its solution, to `.save(path)`."""
         return import_module("lcderive.teaching.worksheets").worksheet(self.model, hints=hints)

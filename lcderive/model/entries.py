@@ -3,7 +3,7 @@
 A value may be TOML data, text in the expression syntax, a piece of that text's tree, or a Python or SymPy object.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -97,18 +97,31 @@ class Entry:
             return self.value.lstrip().startswith("[")
         return isinstance(self.value, list | tuple | range | syntax.ListOf | sp.Tuple) or hasattr(self.value, "tolist")
 
-    def items(self) -> list["Entry"]:
+    def _listed(self) -> Sequence[Any]:
         tree: Any = self.tree() if self.is_list() else None
         found = tree.items if isinstance(tree, syntax.ListOf) else tree.tolist() if hasattr(tree, "tolist") else tree
         if not isinstance(found, list | tuple | range | sp.Tuple):
             raise self.error("A list in square brackets is needed here.")
         with self._reading():
             limits.ENTRIES.enforce(len(found))
-        inline = isinstance(tree, syntax.Node)
-        return [self.holding(item, *([] if inline else [index])) for index, item in enumerate(found)]
+        return found
+
+    def _item(self, value: Any, index: int) -> "Entry":
+        return self.holding(value) if isinstance(value, syntax.Node) else self.holding(value, index)
+
+    def items(self) -> list["Entry"]:
+        return [self._item(value, index) for index, value in enumerate(self._listed())]
 
     def vector(self) -> tuple[sp.Expr, ...]:
-        return tuple(item.expression() for item in self.items())
+        """The rows of a large matrix repeat a few values, and each is read once."""
+        read: dict[tuple[type, Any], sp.Expr] = {}
+        found = []
+        for index, value in enumerate(self._listed()):
+            key = type(value), value if isinstance(value, int | float | Decimal | str | sp.Basic) else index
+            if key not in read:
+                read[key] = self._item(value, index).expression()
+            found.append(read[key])
+        return tuple(found)
 
     def rows(self) -> tuple[tuple[sp.Expr, ...], ...]:
         rows = self.items()

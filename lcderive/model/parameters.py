@@ -47,7 +47,8 @@ class Part(NamedTuple):
 def parts_of(value: Any, place: tuple[str, ...] = (), argument: Argument | None = None) -> Iterator[Part]:
     if isinstance(value, tuple):
         for item in value:
-            yield from parts_of(item, place, argument)
+            if not isinstance(item, sp.Rational):  # nothing is asked of these, and a matrix may hold a million
+                yield from parts_of(item, place, argument)
         return
     yield Part(value, place, argument)
     if is_dataclass(value):

@@ -103,6 +103,10 @@ def test_a_sweep_has_nan_where_there_is_no_steady_state(d):
     assert d.sweep("L", "lambda", np.array([1, 2, 3])) == pytest.approx([0.5, 2, math.nan], nan_ok=True)
 
 
+def test_a_derivation_can_be_simulated(d):
+    assert d.simulate(events=20_000, seed=1)["L"].simulated == pytest.approx(0.5, rel=0.1)
+
+
 def test_jupyter_shows_a_derivation_and_a_model(d):
     assert "M/E2/1" in lcderive.derive("M/E2/1")._repr_mimebundle_()["text/markdown"]
     assert any(kind.startswith("image/") or "<img" in str(shown) for kind, shown in d.model._repr_mimebundle_().items())
