@@ -104,7 +104,7 @@ def test_a_sweep_has_nan_where_there_is_no_steady_state(d):
 
 
 def test_a_derivation_can_be_simulated(d):
-    assert d.simulate(events=20_000, seed=1)["number.mean"].simulated == pytest.approx(0.5, rel=0.1)
+    assert d.simulate(events=20_000, seed=1)["wait.atom(0)"].simulated == pytest.approx(2 / 3, rel=0.05)
 
 
 def test_jupyter_shows_a_derivation_and_a_model(d):
