@@ -5,14 +5,25 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from lcderive.algebra.digits import approximate
+from lcderive.api.documents import Request, write_document
 from lcderive.api.solving import with_values_put_in
 from lcderive.model.loading import load_model
+from lcderive.proof.step import Detail
+from lcderive.render.output import render
 
 
 def asker(description, values=None):
     """A function from a quantity, as typed, to its float."""
     queries = with_values_put_in(load_model(description, values))
     return lambda text: float(approximate(queries.value(text)).text.replace("oo", "inf"))
+
+
+def written(description, **request):
+    """The document as one line of text, once every step of it is seen to have passed."""
+    document = write_document(load_model(description), Request(**request))
+    failed = [(step, step.finding.note) for step in document.all_steps() if step.verdict in ("unknown", "refuted")]
+    assert not failed
+    return " ".join(render(document, "text", Detail.FULL).split())
 
 
 def explored(starts, moves):

@@ -27,7 +27,7 @@ FLOAT_MARGIN = 100
 
 class NoFormula(Unsupported):
     def __init__(self) -> None:
-        super().__init__("This has no formula of a usable size. Give a value for every symbol to get its number.")
+        super().__init__("This has no formula of a usable size. Give a number for every symbol in it.")
 
 
 class Calculation(Generic[Record]):
@@ -97,8 +97,11 @@ class Calculation(Generic[Record]):
         if self.arithmetic != "exact":
             return self.ball(pick) if self.arithmetic == "balls" else self._estimate(pick)
         field = self.exact if all(argument.is_Rational for argument in arguments) else self.formulas
-        with bounded():
-            return self.unnamed(field.write(pick(self.record(field))))
+        try:
+            with bounded():
+                return self.unnamed(field.write(pick(self.record(field))))
+        except ZeroDivisionError:
+            raise Unsupported("This is not defined for the model: working it out divides by zero.") from None
 
     def unnamed(self, expression: sp.Expr) -> sp.Expr:
         return expression.xreplace(self.names) if self.names else expression

@@ -4,7 +4,7 @@ Its formula is the inverse of the transform start·(sI - T)⁻¹·end. For numbe
 its power, and a large one is uniformised: exp(Tt) is a Poisson mixture of the powers of I + T/θ.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import log2, sqrt
 from typing import TYPE_CHECKING
@@ -137,7 +137,15 @@ class TimeFunction:
         formulas, s = self.curve.formulas, sp.Dummy("s")
         with bounded():
             transform = self.curve.record(formulas).transform(formulas.number(s - int(self.discrete)))
-        return modes_of(formulas.write(transform), s, self.curve.conditions, radicals_up_to=2)
+        # Shortening the transform by the equation of a root would add the poles of the other roots.
+        found = modes_of(formulas.algebra.write(transform), s, self.curve.conditions, radicals_up_to=2)
+        if not formulas.root:
+            return found
+
+        def shortened(value: sp.Expr) -> sp.Expr:
+            return formulas.write(formulas.number(value))
+
+        return ModeSum(tuple(replace(mode, rate=shortened(mode.rate)) for mode in found.modes)).mapped(shortened)
 
     def __call__(self, time: sp.Expr) -> sp.Expr:
         if self.size == 0:

@@ -74,7 +74,8 @@ class Passage(Defective):
     def _mass(self, n: sp.Expr) -> sp.Expr:
         if n == 0:
             return self.at_zero
-        return -self._slope(n - 1)
+        later = -self._slope(n - 1)
+        return later if n.is_positive else sp.Piecewise((self.at_zero, sp.Eq(n, 0)), (later, True))
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         return self.never + self.finite_tail(x)

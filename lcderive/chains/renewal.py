@@ -76,7 +76,7 @@ class RenewalSolution(Solution):
         exact = _on_lattice(law, t) if law.atoms() else _uniform(law, t) if isinstance(law, Uniform) else None
         if exact is None and isinstance(law, Gamma) and not (t.free_symbols or self.model.parameters):
             exact = _gamma(law, t)
-        return inverted(self.transform, t) if exact is None else exact
+        return inverted(self.transform, t, [law]) if exact is None else exact
 
     def count(self, t: sp.Expr) -> Distribution:
         _require_time(t)
@@ -137,7 +137,7 @@ class _Count(Distribution):
 
     def _inverse(self, transform: sp.Expr) -> sp.Expr:
         if self.law.rational_transform(S) is None:
-            return inverted(transform, self.t)
+            return inverted(transform, self.t, [self.law])
         return inverse_transform(transform, S, self.t, self.law.conditions(), radicals_up_to=2)
 
 
@@ -167,9 +167,7 @@ def _uniform(law: Uniform, t: sp.Expr) -> sp.Expr | None:
     """The sum over n of the laws of Irwin and Hall, which is finite unless the lifetimes can be as short as 0."""
     low, high = (value for _, _, value in law.arguments())
     count = sp.floor(Algebra().tidy(t / (low or high)))
-    if not count.is_Integer:
-        return None
-    if count > MOST_UNIFORM_RENEWALS:
+    if not count.is_Integer or count > MOST_UNIFORM_RENEWALS * (1 if low else 4):
         return None
     if low == 0:
         u = t / high

@@ -5,13 +5,14 @@ shares of visits weighted by mean holding times. In a transform, a stay with tra
 chain that is survived with probability h(s).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 from math import comb
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.calculation import NoFormula, bounded
 from lcderive.algebra.fields import Field, Formulas, Scalar
@@ -20,6 +21,7 @@ from lcderive.chains.markov import MarkovChain, Worked
 from lcderive.chains.passage import Defective
 from lcderive.chains.subgenerator import Subgenerator
 from lcderive.errors import Unsupported
+from lcderive.model.laws import Law, Mixture, TypedTail, Uniform
 from lcderive.proof.distribution import Distribution
 
 S = sp.Dummy("s", positive=True)
@@ -84,7 +86,7 @@ class SemiMarkov:
         with bounded():
             ends = self.discounted(worked.generator, states).occupation(worked.start)[state]
         staying = ends * worked.field.number(1 / self._survivals[self.laws[state].transform(S)] - 1)
-        return inverted(self.with_transforms(staying) / S, time)
+        return inverted(self.with_transforms(staying) / S, time, self.laws)
 
     @cached_property
     def _survivals(self) -> dict[sp.Expr, sp.Symbol]:
@@ -101,15 +103,24 @@ class SemiMarkov:
         return formulas.write(value).xreplace({symbol: transform for transform, symbol in self._survivals.items()})
 
 
-def inverted(transform: sp.Expr, time: sp.Expr) -> sp.Expr:
-    """The function with this transform in S, at a positive number."""
+def inverted(transform: sp.Expr, time: sp.Expr, laws: Iterable[Law]) -> sp.Expr:
+    """The function with this transform in S, at a positive number. The transform is made of those of the laws."""
     if transform == 0:
         return sp.S.Zero
-    if time.free_symbols or transform.free_symbols - {S}:
+    if time.free_symbols or transform.free_symbols - {S} or transform.atoms(AppliedUndef):
         raise NoFormula
     if time == 0:
         raise Unsupported("This is found by inverting a transform, which needs a positive time.")
-    return inverse_at(transform, S, time)
+    return inverse_at(transform, S, time, sp.Max(*map(_growth, laws)))
+
+
+def _growth(law: Law) -> sp.Expr:
+    """Right of this real part, the undelayed part of the law's transform is less than 1 in size."""
+    if isinstance(law, Mixture):
+        return sp.Max(*(_growth(part) for _, part in law.parts))
+    if isinstance(law, TypedTail) and law.kinks():
+        raise Unsupported("This needs a transform to be inverted, which is not done for a typed tail with corners.")
+    return 1 / law.b if isinstance(law, Uniform) and law.a == 0 else sp.S.Zero
 
 
 class _Hitting(Defective):
@@ -142,12 +153,12 @@ class _Hitting(Defective):
     def _density(self, x: sp.Expr) -> sp.Expr:
         if self._has_jumps():
             raise Unsupported("A holding time has atoms, so the density is beyond the engine. Ask for the cdf.")
-        return inverted(self._formula - self._at_start, x)
+        return inverted(self._formula - self._at_start, x, self.process.laws)
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         if x == 0 and all(self.process.laws[i].tail(sp.S.Zero) == 1 for i in self.states):
             return 1 - self._at_start
-        return inverted((1 - self._formula) / S, x)
+        return inverted((1 - self._formula) / S, x, self.process.laws)
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return 1 - self.never if s == 0 else self._formula.xreplace({S: s})

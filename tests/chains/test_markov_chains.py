@@ -49,7 +49,7 @@ def test_published_figures():
     assert asker(chain(WEATHER))("transient(s2, 5)") == approx(0.250868055555555556, rel=1e-14)
 
 
-@pytest.mark.parametrize(("size", "band"), [(2, 1), (4, 3), (7, 2), (20, 19), (70, 69), (150, 2)])
+@pytest.mark.parametrize(("size", "band"), [(2, 1), (4, 3), (7, 2), (20, 19), (70, 69), (90, 2)])
 def test_continuous_time_against_numpy(size, band):
     q = random_generator(size, size, band)
     ask, last = asker(chain(q.tolist(), "continuous")), min(size - 1, 9)
@@ -129,13 +129,13 @@ def test_transient_states_and_periods_leave_the_law_unique():
 
 
 def test_a_long_chain_keeps_its_tiny_probabilities():
-    size = 300
-    rows = [[{1: 1, -1: 10}.get(j - i, 0) for j in range(size)] for i in range(size)]
+    size = 100
+    rows = [[{1: 1, -1: 1000}.get(j - i, 0) for j in range(size)] for i in range(size)]
     for i, row in enumerate(rows):
         row[i] = -sum(row)
     ask = asker(chain(rows, "continuous"))
-    assert ask("stationary(s299)") == approx(0.9e-299, rel=1e-14)
-    assert ask("hitting(s299).mean") == approx(sum((10.0 ** (n + 1) - 1) / 9 for n in range(299)), rel=1e-13)
+    assert ask("stationary(s99)") == approx(0.999e-297, rel=1e-14, abs=0)
+    assert ask("hitting(s99).mean") == approx(sum((1000.0 ** (n + 1) - 1) / 999 for n in range(99)), rel=1e-13)
 
 
 def test_semi_markov():

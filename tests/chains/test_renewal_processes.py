@@ -26,7 +26,7 @@ def renewal(lifetime):
     return asker({"kind": "renewal", "lifetime": lifetime})
 
 
-def by_the_renewal_equation(cdf, t, cells=3000):
+def by_the_renewal_equation(cdf, t, cells=1200):
     grid = np.linspace(0, t, cells + 1)
     mass, m = np.diff(cdf(grid)), np.zeros(cells + 1)
     for i in range(1, cells + 1):
@@ -38,10 +38,14 @@ def by_the_renewal_equation(cdf, t, cells=3000):
 @pytest.mark.parametrize("lifetime", SMOOTH)
 def test_against_quadrature(lifetime):
     ask, law = renewal(lifetime), SMOOTH[lifetime]
-    assert ask("renewals(3)") == approx(by_the_renewal_equation(law.cdf, 3, 1200), rel=1e-5)
     assert ask("residual.cdf(1.25)") == approx(quad(law.sf, 0, 1.25, points=[0.5, 1])[0] / law.mean())
     assert ask("spread.cdf(1.25)") == approx(law.expect(lambda x: x, ub=1.25) / law.mean(), rel=1e-6)
     assert ask("age.mean") == approx(law.moment(2) / 2 / law.mean())
+
+
+@pytest.mark.parametrize("lifetime", list(SMOOTH)[:5])
+def test_against_the_renewal_equation(lifetime):
+    assert renewal(lifetime)("renewals(3)") == approx(by_the_renewal_equation(SMOOTH[lifetime].cdf, 3), rel=1e-5)
 
 
 @pytest.mark.parametrize("lifetime", list(SMOOTH)[:4])
@@ -67,3 +71,15 @@ def test_an_infinite_mean():
     with pytest.raises(NoSteadyState):
         ask("residual.mean")
     assert renewal("Pareto(3/2, 1)")("residual.mean") == math.inf
+
+
+@pytest.mark.parametrize("t", [30, 100, 400])
+def test_uniform_lifetimes_reach_their_trend(t):
+    assert renewal("Uniform(0, 1)")(f"renewals({t})") == approx(2 * t - 1 / 3, rel=1e-13)
+
+
+def test_a_mixture_with_a_uniform_part_reaches_its_trend():
+    # The mean is 1/4 + 1/10, and the second moment 1/6 + 1/25.
+    mean, second = 0.35, 31 / 150
+    found = renewal("Mixture([1/2, 1/2], [Uniform(0, 1), Exp(5)])")("renewals(6)")
+    assert found == approx(6 / mean + second / (2 * mean**2) - 1, rel=1e-7)

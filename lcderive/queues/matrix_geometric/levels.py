@@ -9,7 +9,9 @@ from itertools import chain
 import sympy as sp
 
 from lcderive.algebra.fields import Field, Matrix
+from lcderive.chains.graph import Graph
 from lcderive.chains.markov import MarkovChain
+from lcderive.errors import NoSteadyState
 from lcderive.model.base import Model, Rows
 from lcderive.model.chain import Chain
 from lcderive.model.qbd import Qbd
@@ -75,8 +77,26 @@ class GivenLevels(Levels):
         rows = self.model.block(source, target)
         return rows and field.read(rows)
 
+    def _require_one_class(self) -> None:
+        """Each phase of level 0 is a node, and so is each phase of all the other levels together."""
+        lowest, levels = self.phases_at(0), range(self.reach + 3)
+        successors: list[set[int]] = [set() for _ in range(lowest + self.phases)]
+        blocks = {
+            (bool(i), bool(j), id(rows)): rows for i in levels for j in levels if (rows := self.model.block(i, j))
+        }
+        for (from_above, to_above, _), rows in blocks.items():
+            for i, targets in enumerate(Graph.of(rows).successors):
+                successors[i + lowest * from_above].update(j + lowest * to_above for j in targets)
+        if len(closed := Graph(successors).closed) > 1:
+            first, second = ((node - lowest * (node >= lowest)) + 1 for node in (closed[0][-1], closed[1][-1]))
+            raise NoSteadyState(
+                f"There is no steady state that is unique: the process is reducible, and no sequence of moves joins "
+                f"phase {first} to phase {second}. Describe each part by itself."
+            )
+
     @cached_property
     def drifts(self) -> Sequence[Drift]:
+        self._require_one_class()
         blocks = self.model.repeating
         phase = phase_chain(tuple(tuple(map(row_sum, zip(*rows, strict=True))) for rows in zip(*blocks, strict=True)))
         speeds = [[row_sum(row) for row in block] for block in (blocks[0], *blocks[2:])]

@@ -100,7 +100,7 @@ def explain_finite(sheet: Sheet) -> Step:
         total = plus(*(times(sheet.row(n), ones(levels.phases_at(n))) for n in rows))
         text += ", and the probabilities add up to 1:"
     else:
-        written, rows = [0, 1, top - 1, top], [0, 1, 2, top - 2, top - 1, top]
+        written, rows = [0, 1, top - 1, top], [*range(max(3, levels.servers)), top - 2, top - 1, top]
         total = times(sheet.level_law, ones(top + 1))
         text += say(
             ". With the row {} for the probabilities of the levels, the first and last equations are", sheet.level_law

@@ -15,7 +15,7 @@ from lcderive.queues.matrix_geometric.explaining.boundary import MOST_LEVELS_WRI
 from lcderive.queues.matrix_geometric.explaining.sheet import Sheet, ones, plus, raised, times
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.stationary import Blocks
-from lcderive.queues.measures import MEAN_TIMES, MEASURES, MeasureSteps
+from lcderive.queues.measures import MEAN_TIMES, MEASURES, MeasureSteps, Stated
 
 
 def explain_measures(sheet: Sheet, rate: sp.MatrixSymbol | None, solved: Step) -> None:
@@ -48,13 +48,15 @@ class _Measures:
             terms.append(self._mass(top, rate, beyond(rate, 2)))
         return plus(*terms) if terms else sp.S.Zero
 
-    def _rising(self) -> sp.MatrixExpr:
+    def _rising(self, lowest: int = 0) -> sp.MatrixExpr:
         top, block = self.levels.top, self.sheet.block
         if self.is_summarised:
             flows = self.sheet.matrix(1, top, "u", "f")
-            self.sheet.hide(flows, lambda law: law.field.matrix([[law.rising([n]) for n in range(top)]]))
+            self.sheet.hide(
+                flows, lambda law: law.field.matrix([[law.rising([n] * (n >= lowest)) for n in range(top)]])
+            )
             return times(flows, ones(top))
-        terms = [self._mass(n, block(n, n + 1)) for n in range(top)]
+        terms = [self._mass(n, block(n, n + 1)) for n in range(lowest, top)]
         return plus(*terms, *([] if self.rate is None else [self._mass(top, beyond(self.rate), block(top, top + 1))]))
 
     def _value(self, name: str) -> sp.Expr:
@@ -65,7 +67,7 @@ class _Measures:
             field = solution.law.exact
             return field.write(solution.measures()[name](solution.law.record(field))).xreplace(self.sheet.aliases)
 
-    def _state(self, name: str, text: Prose | str, formula: sp.Expr, *also: str) -> None:
+    def _state(self, name: str, text: Prose | str, formula: sp.Expr, *also: str, after: Step | None = None) -> None:
         symbol, gives = self.steps.symbol(name), [name, *also]
         if not self.sheet.has_values:
             self.working.theorem(
@@ -80,7 +82,7 @@ class _Measures:
             return
         value = self._value(name)
         require_short(self.working, value)
-        if self.is_summarised and name != "P0":
+        if self.is_summarised and name in ("L", "Lq", "throughput"):
             held = "the rate from each level" if name == "throughput" else "that number for each level"
             text = say(
                 "{} With {} for {},",
@@ -98,7 +100,7 @@ class _Measures:
             )
         statement = equation(symbol, value) if is_long_sum else equalities(symbol, formula, value)
         step = self.sheet.checked(
-            MEASURES[name][1], text, statement, solves=[sum_step], uses=[self.solved], gives=gives, boxed=True
+            MEASURES[name][1], text, statement, solves=[sum_step], uses=[self.solved, after], gives=gives, boxed=True
         )
         self.steps.record(name, value, step)
 
@@ -130,8 +132,23 @@ class _Measures:
         flow = self.steps.stated["throughput"]
         for time in MEAN_TIMES.values():
             self.steps.by_little(time, flow.symbol, self._value(time), uses=[flow.step])
+        self._on_request(flow)
         if isinstance(levels, QueueLevels):
             self._blocking(levels) if levels.finite else self._wait(levels)
+
+    def _on_request(self, flow: Stated) -> None:
+        levels, servers = self.levels, self.levels.servers
+        if self.working.wants("P_wait") and (self.rate is not None or servers < levels.top):
+            delayed = self._rising(servers)
+            text = "A customer waits on entering when every server is busy. As a share of all who enter, that is"
+            self._state("P_wait", text, times(1 / flow.symbol, delayed), after=flow.step)
+        if self.working.wants("utilization"):
+            idle = (times(sp.Rational(n - servers, servers), self._mass(n)) for n in range(servers))
+            self._state(
+                "utilization",
+                "Take the share of the servers that is idle from 1:",
+                plus(sp.ImmutableMatrix([1]), *idle),
+            )
 
     def _blocking(self, levels: QueueLevels) -> None:
         if levels.model.population != sp.oo:

@@ -1,0 +1,55 @@
+"""Documents for networks pass their own checks, and the array form agrees with the model."""
+
+import numpy as np
+import pytest
+from brute_force import asker, written
+from pytest import approx
+
+from lcderive import solve_closed
+from lcderive.errors import InputError
+
+
+def network(nodes, **more):
+    return {"kind": "network", "node": [{"name": f"n{i}", **node} for i, node in enumerate(nodes)], **more}
+
+
+def ring(size, share=1):
+    return (share * np.roll(np.eye(size, dtype=int), 1, axis=1)).tolist()
+
+
+SHARED = [{"discipline": "ps"}, {"rate": 3, "servers": 2}]
+OPEN = {"name": "jobs", "arrivals": [0.5, 0], "rates": [4, 3], "routing": ring(2, 0.5)}
+MODELS = {
+    "feedback": (network([{"rate": "mu", "arrivals": "lambda"}], routing=[["p"]]), "reversed network"),
+    "large and open": (network([{"rate": 9, "arrivals": 1}] * 8, routing=ring(8, 0.5)), "Jackson's theorem"),
+    "closed in symbols": (network([{"rate": "a"}, {"rate": "b"}], routing=ring(2), population=2), "Buzen's table"),
+    "varying speeds": (
+        network([{"rate": 1, "servers": 4}, {"rate": "sqrt(n)"}], routing=ring(2), population=60),
+        "varying speed",
+    ),
+    "open classes": (network(SHARED, **{"class": [OPEN, OPEN | {"name": "more", "rates": [2, 3]}]}), "Baskett"),
+    "mixed": (
+        network(SHARED, **{"class": [OPEN, {"name": "users", "population": 3, "rates": [2, 3], "routing": ring(2)}]}),
+        "open classes",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_step_is_confirmed(name):
+    description, words = MODELS[name]
+    assert words in written(description)
+
+
+def test_mean_values_alone_need_no_constant():
+    assert "Buzen" not in written("central-server", method="mva")
+
+
+def test_arrays_agree_with_the_model():
+    ask = asker(
+        network([{"rate": 1}, {"rate": "1/3"}, {"rate": "1/5", "servers": "oo"}], routing=ring(3), population=7)
+    )
+    found = solve_closed([1, 3], 7, think=5)
+    assert (found.throughput, *found.L) == approx((ask("throughput"), ask("n0.L"), ask("n1.L")), rel=1e-14)
+    with pytest.raises(InputError, match="population"):
+        solve_closed([1, 3], 2.5)
