@@ -90,9 +90,11 @@ def _vanishing_at_an_end(found: sp.Expr, stretch: Stretch) -> sp.Expr:
             side = sp.sign(far.pop())
             found = found.xreplace({function: side - side * sp.erfc(side * z, evaluate=False)})
         elif isinstance(function, sp.uppergamma) and 0 in ends and sp.oo not in ends:
-            if stretch.algebra.sign(order := function.args[0]) == 1:
+            order = function.args[0]
+            if stretch.algebra.sign(order) == 1:
                 found = found.xreplace({function: sp.gamma(order) - sp.lowergamma(order, z)})
-    return sp.Add(*(sp.expand_mul(term, deep=False) if term.has(sp.erfc) else term for term in sp.Add.make_args(found)))
+    terms = sp.Add.make_args(found)
+    return sp.Add(*(sp.expand_mul(term, deep=False) if term.has(sp.erfc, sp.lowergamma) else term for term in terms))
 
 
 def _beta_integral(integrand: sp.Expr, stretch: Stretch) -> sp.Expr | None:

@@ -213,6 +213,8 @@ def _substitutions(f: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Symbo
     inners |= {sp.cosh(angle.args[0]) for angle in f.atoms(sp.tanh)}
     quotients = f.replace(sp.tan, lambda z: sp.sin(z) / sp.cos(z)).replace(sp.tanh, lambda z: sp.sinh(z) / sp.cosh(z))
     quotients = sp.factor_terms(quotients)
+    # A root of a linear function has its own rule below.
+    inners = {inner for inner in inners if not (inner.is_Pow and inner.base.is_Add and inner.base.diff(x).is_number)}
     for inner in sorted(inners, key=sp.default_sort_key):
         if (slope := differentiate(inner, x)).has(x) and _could_be_all_of(inner, slope, quotients, x):
             divided = sp.powsimp(quotients / sp.factor_terms(slope), deep=False)
@@ -224,7 +226,8 @@ def _substitutions(f: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Symbo
         return
     u = sp.Dummy(positive=True)
     roots = [power for power in f.atoms(sp.Pow) if power.exp.is_Rational and not power.exp.is_Integer]
-    for base in sorted({root.base for root in roots if root.has(x)}, key=sp.default_sort_key):
+    bases = {root.base for root in roots if root.has(x)}
+    for base in bases if len(bases) == 1 else ():
         if not (slope := differentiate(base, x)).has(x):
             degree = lcm(*(root.exp.q for root in roots if root.base == base))
             rooted = f.xreplace({root: u ** (root.exp * degree) for root in roots if root.base == base})
@@ -232,7 +235,8 @@ def _substitutions(f: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Symbo
             yield base ** sp.Rational(1, degree), u, rooted.xreplace({x: point}) * point.diff(u)
     exponential = f.rewrite(HYPERBOLIC, sp.exp)
     rates = {differentiate(power.args[0], x) for power in exponential.atoms(sp.exp)} - {0}
-    if rates and not any(rate.has(x) for rate in rates):
+    outside = exponential.replace(sp.exp, lambda _: sp.Dummy())
+    if rates and not any(rate.has(x) for rate in rates) and not outside.has(x):
         rate = sp.gcd_list(list(rates))
         yield sp.exp(rate * x), u, sp.expand_power_exp(exponential.xreplace({x: sp.log(u) / rate})) / (rate * u)
     if f.has(sp.log(x)):

@@ -72,14 +72,19 @@ class Pieces:
     def given(self, *conditions: sp.Basic) -> "Pieces":
         return replace(self, domain=self.domain.given(*conditions))
 
-    def at(self, point: sp.Expr) -> sp.Expr:
-        """The value at a point, from the right at a join; by cases, where its interval is not known."""
+    def at(self, point: sp.Expr, from_left: bool = False) -> sp.Expr:
+        """The value at a point, from one side at a join; by cases, where its interval is not known."""
         algebra, cases = Algebra(self.domain), []
         for stretch, formula in self:
             side = -1 if stretch.high == self.ends[-1] else order(point, stretch.high, algebra)
             if side is None:
-                cases.append((substitute(formula, {self.variable: point}), point < stretch.high))
-            elif side == -1:
+                cases.append(
+                    (
+                        substitute(formula, {self.variable: point}),
+                        point <= stretch.high if from_left else point < stretch.high,
+                    )
+                )
+            elif side == -1 or (side == 0 and from_left):
                 at_end = value_at_end(formula, stretch, point == stretch.high) if point in self.ends else None
                 value = substitute(formula, {self.variable: point}) if at_end is None else at_end
                 return sp.Piecewise(*cases, (value, True))

@@ -44,7 +44,7 @@ def estimate_integral(integrand: Callable[[acb], acb], low: acb | None, high: ac
                     break
                 total, last = total + term, term.abs_upper()
                 heaviest = max(heaviest, (term.abs_lower(), direction * t))
-                if t > max(2, reach[side]) and last < tolerance * total.abs_upper():
+                if t > max(2, reach[side]) and last < tolerance * step * total.abs_upper():
                     break
                 t += step if level == 1 else 2 * step
             reach[side] = reach[side] or t - step

@@ -50,7 +50,7 @@ class IntegratedLaw(Distribution):
         return [(point, mass / self.total) for point, mass in self.masses]
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        return self.weight.at(x) / self.total
+        return self.weight.at(x, from_left=True) / self.total
 
     @cached_property
     def _below(self) -> Pieces:

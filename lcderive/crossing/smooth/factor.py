@@ -35,7 +35,8 @@ if TYPE_CHECKING:
 
 def find(layout: Layout) -> "ByFactor | None":
     try:
-        return ByFactor(layout)
+        route = ByFactor(layout)
+        return route if route.exact_law.total != 0 else None
     except (Beyond, Undecided):
         return None
 
@@ -53,6 +54,7 @@ class ByFactor(Route):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
         self.links: list[Link] = []
+        self._areas: dict[tuple[Region, sp.Expr], sp.Expr] = {}
         self.needs: tuple[sp.Basic, ...] = ()
         self.strips = {region: Strip.of(layout, region, self._link, self._constant) for region in layout.regions}
         self.link_values = {link: self._weighed(link) for link in self.links}
@@ -82,11 +84,13 @@ class ByFactor(Route):
         return self.layout.names.symbol("C", "A", "c", positive=True)
 
     def over(self, region: Region, integrand: sp.Expr) -> sp.Expr:
-        domain = self.layout.cases.domain.given(*self.needs)
-        value = Pieces(x, (region.low, region.high), (joined_powers(integrand),), domain).integral()
-        if value.is_infinite:
+        constant, shape = joined_powers(integrand).as_independent(x, as_Add=False)
+        if (region, shape) not in self._areas:
+            domain = self.layout.cases.domain.given(*self.needs)
+            self._areas[region, shape] = Pieces(x, (region.low, region.high), (shape,), domain).integral()
+        if self._areas[region, shape].is_infinite:
             raise Beyond
-        return value
+        return constant * self._areas[region, shape]
 
     def _weighed(self, link: Link) -> Combination:
         density = self.strips[link.source].density
@@ -165,15 +169,9 @@ class ByFactor(Route):
         masses: dict[sp.Expr, sp.Expr] = {}
         for rest in self.layout.rests:
             masses[rest.place] = masses.get(rest.place, ZERO) + self.ratios[rest.mass]
-        spread = (self.ratios[name] * area for areas in self.areas.values() for name, area in areas.items())
+        parts = ((region, *part) for region, strip in self.strips.items() for part in strip.density.items())
+        spread = (self.ratios[name] * self.over(region, part) for region, name, part in parts if self.ratios[name] != 0)
         return IntegratedLaw(self.weight, list(masses.items()), sp.Add(*masses.values(), *spread))
-
-    @cached_property
-    def areas(self) -> dict[Region, Combination]:
-        return {
-            region: {name: self.over(region, part) for name, part in strip.density.items() if self.ratios[name] != 0}
-            for region, strip in self.strips.items()
-        }
 
     @cached_property
     def _solver(self) -> Numerical | None:
@@ -181,8 +179,12 @@ class ByFactor(Route):
 
         It also judges whether there is a steady state, where no test here could.
         """
-        nested = any(x in part.free_symbols for formula in self.weight.formulas for part in formula.atoms(sp.Integral))
-        return Numerical(self.layout) if (nested or self.is_doubtful) and not self.layout.path.parameters else None
+        return Numerical(self.layout) if self._is_nested and not self.layout.path.parameters else None
+
+    @property
+    def _is_nested(self) -> bool:
+        integrals = (part for formula in self.weight.formulas for part in formula.atoms(sp.Integral))
+        return self.is_doubtful or any(x in part.free_symbols for part in integrals)
 
     def law(self) -> Distribution:
         return self._solver.law() if self._solver else self.exact_law
@@ -202,7 +204,17 @@ class ByFactor(Route):
     def explain(self, working: Working, balance: "Balance") -> Answer:
         from lcderive.crossing.smooth.factor_steps import FactorSteps
 
-        return FactorSteps(self, working, balance).write()
+        self.answer, self.balance = FactorSteps(self, working, balance).write(), balance
+        return self.answer
+
+    def explain_numbers(self, working: Working, numeric: Route) -> None:
+        if self._is_nested:
+            from lcderive.crossing.numerical_steps import NumericalSteps
+
+            steps = NumericalSteps(working, self.balance, None)
+            steps.closing, steps.mean = self.answer.density, (self.answer.mean or (0, self.answer.density))[1]
+            working.results = {name: found for name, found in working.results.items() if name.endswith("(x)")}
+            steps.numbers(numeric)
 
 
 def _eliminate(row: Combination, name: sp.Expr, value: Combination) -> None:

@@ -1,9 +1,11 @@
 """The derivation by an integrating factor."""
 
+from contextlib import nullcontext
+
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate
-from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import RULE
 from lcderive.crossing.exponential.measure_steps import MeasureSteps
@@ -25,8 +27,18 @@ LONGEST_UNNAMED = 8
 LONGEST_FORMULA = 40
 
 
-def shown(parts: Combination) -> sp.Expr:
-    return Terms(*(name * part for name, part in parts.items()))
+def by_shape(parts: Combination) -> Combination:
+    """Each function of x in the parts, with the sum of the constants that multiply it."""
+    weights: Combination = {}
+    for name, part in parts.items():
+        constant, shape = (part + sp.S.Zero).as_independent(x, as_Add=False)
+        weights[shape] = weights.get(shape, 0) + name * constant
+    return weights
+
+
+def shown(parts: Combination, values: Combination | None = None) -> sp.Expr:
+    weights = by_shape(parts).items()
+    return Terms(*(Factors(sp.factor_terms(weight.xreplace(values or {})), shape) for shape, weight in weights))
 
 
 class FactorSteps:
@@ -206,63 +218,57 @@ class FactorSteps:
             )
         ]
 
-    def _normalised(self, proportions: list[Step]) -> tuple[Step, list[Step]]:
-        working, route, total = self.working, self.route, self.balance.total
+    def _total_over_reference(self) -> tuple[list[sp.Expr], list[sp.Expr]]:
+        """The terms of the total probability over the last constant: as integrals, and with those worked out."""
+        stated = [self.ratios[rest.mass] for rest in self.layout.rests]
+        closed = list(stated)
+        for region, strip in self.route.strips.items():
+            for shape, weight in by_shape(strip.density).items():
+                if (share := sp.factor_terms(weight.xreplace(self.ratios))) != 0:
+                    area = self.route.over(region, shape)
+                    stated.append(Factors(share, sp.Integral(shape, (x, region.low, region.high))))
+                    closed.append(stated[-1] if area.has(sp.Integral) else Factors(share, area))
+        return stated, closed
+
+    def _last_constant(self, proportions: list[Step], gives: list[str]) -> Step:
+        working, total, reference = self.working, self.balance.total, self.route.reference
         assert total is not None
-        masses = [self.ratios[rest.mass] for rest in self.layout.rests]
-        stated, closed = [], []
-        for region, areas in route.areas.items():
-            for name, area in areas.items():
-                constant, varying = route.strips[region].density[name].as_independent(x, as_Add=False)
-                stated.append(Factors(self.ratios[name] * constant, sp.Integral(varying, (x, region.low, region.high))))
-                closed.append(stated[-1] if area.has(sp.Integral) else self.ratios[name] * area)
-        densities, reference = list(self.densities.values()), route.reference
-        summed = working.follows(
-            "normalisation",
-            say("The total probability {} then requires", total),
-            equation(Terms(*masses, *stated), 1 / reference),
-            multiples=[Multiple(total, 1 / reference)],
-            uses=[*densities, *proportions],
-        )
-        value = Quotient(1, Terms(*masses, *closed)) if len(masses + closed) > 1 else 1 / sp.Mul(*closed)
-        with working.substeps():
-            working.follows(
-                "the constant", "That is,", equation(reference, Quotient(1, summed.statements[0].lhs)), uses=[summed]
+        stated, closed = self._total_over_reference()
+        text = say("The total probability {} then requires", total)
+        with working.substeps() if closed == stated else nullcontext():
+            summed = working.follows(
+                "normalisation",
+                text,
+                equation(Terms(*stated), 1 / reference),
+                multiples=[Multiple(total, 1 / reference)],
+                uses=[*self.densities.values(), *proportions],
             )
-        text = (
-            "Carrying out the integration,"
-            if closed != stated
-            else "The integral has no closed form, and so stands as it is:"
+        with working.substeps():
+            working.follows("the constant", "That is,", equation(reference, Quotient(1, Terms(*stated))), uses=[summed])
+        value = Quotient(1, Terms(*closed)) if len(closed) > 1 else 1 / plain(closed[0])
+        text = text + ", with an integral that has no closed form," if closed == stated else say("Integrating,")
+        statement = equation(reference, value)
+        return working.step(
+            Integrates(), "the last constant", text, statement, uses=proportions, boxed=True, gives=gives
         )
-        quantity, lines = self.balance.wording.quantity, self.layout.path.lines
-        gives = [*self.balance.gives("pdf", "atom"), *lines]
-        constant = working.step(
-            Integrates(),
-            "the last constant",
-            text,
-            equation(reference, value),
-            uses=proportions,
-            boxed=True,
-            gives=gives,
-        )
-        facts = [constant, *proportions]
-        inline = (
-            {reference: value}
-            if reference not in (rest.mass for rest in self.layout.rests)
-            and sp.count_ops(value) < LONGEST_UNNAMED * 2
-            and not value.has(sp.Integral)
-            else {}
-        )
+
+    def _normalised(self, proportions: list[Step]) -> tuple[Step, list[Step]]:
+        working, route, quantity = self.working, self.route, self.balance.wording.quantity
+        gives = [*self.balance.gives("pdf", "atom"), *self.layout.path.lines]
+        constant = self._last_constant(proportions, gives)
+        facts, value = [constant, *proportions], constant.statements[0].rhs
+        is_short = sp.count_ops(value) < 2 * LONGEST_UNNAMED and not value.has(sp.Integral)
+        inline = {route.reference: value} if is_short and not self.layout.rests and not self.several else {}
         statements = [
-            on(equation(region.density(x), shown(strip.density).xreplace(inline)), region)
+            on(equation(region.density(x), shown(strip.density, inline)), region)
             for region, strip in route.strips.items()
         ]
         text = say("With {}, the density of the {} is", listed(facts[::-1]), self.balance.wording.noun)
-        result = working.follows("the density", text, *statements, uses=[*densities, *facts], boxed=True, gives=gives)
+        uses = [*self.densities.values(), *facts]
+        result = working.follows("the density", text, *statements, uses=uses, boxed=True, gives=gives)
         for rest in self.layout.rests:
-            working.result(
-                rest.line or f"{quantity}.atom({rest.place})", rest.mass, constant if rest.mass == reference else result
-            )
+            source = constant if rest.mass == route.reference else result
+            working.result(rest.line or f"{quantity}.atom({rest.place})", rest.mass, source)
         if not self.several:
             working.result(f"{quantity}.pdf(x)", self.layout.regions[0].density(x), result)
         return result, [result, *facts]
