@@ -4,6 +4,7 @@ The true value lies in the ball that comes back. Whatever this precision cannot 
 """
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -22,6 +23,11 @@ NAN = acb("nan")
 
 def enclose(expression: sp.Basic, values: Mapping[sp.Basic, acb] | None = None) -> acb:
     return Evaluator(values or {})(expression)
+
+
+def as_one_number(value: sp.Expr) -> sp.Expr:
+    """A real number as a single node, so that formulas which hold it stay small. A fraction stays as it is."""
+    return value if value.is_Atom or value.free_symbols else Computed(cache(lambda bits: enclose(value).real))
 
 
 def rational(number: sp.Rational) -> fmpq:

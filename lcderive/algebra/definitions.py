@@ -23,6 +23,7 @@ class Definitions:
         self.constants: dict[sp.Basic, sp.Expr] = {}
         self._varying: dict[sp.Basic, sp.Expr] = {}
         self._functions: dict[Hashable, tuple[tuple[sp.Basic, ...], sp.Expr]] = {}
+        self._unfolded: dict[tuple[sp.Basic, bool, frozenset], sp.Basic] = {}
 
     def add(self, left: sp.Basic, right: sp.Expr) -> bool:
         """Takes the equation as a definition if it is a new one and not circular."""
@@ -31,6 +32,7 @@ class Definitions:
                 return False
             varies = not self.variables.isdisjoint(self.unfold(right).free_symbols)
             (self._varying if varies else self.constants)[left] = right
+            self._unfolded.clear()
             return True
         if (call := _call(left)) is None:
             return False
@@ -43,10 +45,18 @@ class Definitions:
             if inner_name == name and any(argument.free_symbols for argument in arguments):
                 return False
         self._functions[name] = (formal, right)
+        self._unfolded.clear()
         return True
 
     def unfold(self, expression: sp.Basic, constants: bool = False, inside: frozenset = frozenset()) -> sp.Basic:
         """Writes out what depends on a variable and carries out derivatives; named constants stay unless asked."""
+        if expression.is_Number:
+            return expression
+        if (key := (expression, constants, inside)) not in self._unfolded:
+            self._unfolded[key] = self._unfold(expression, constants, inside)
+        return self._unfolded[key]
+
+    def _unfold(self, expression: sp.Basic, constants: bool, inside: frozenset) -> sp.Basic:
         if not expression.args:
             value = self._varying.get(expression, self.constants.get(expression) if constants else None)
             return expression if value is None else self.unfold(value, constants, inside)

@@ -123,7 +123,8 @@ class Integrals:
         def antiderivative(end: sp.Expr) -> Ratio:
             if (place := key(end)) == key(base):
                 return self.ring.zero
-            parts = (free | place.generators() if isinstance(place, ExpSum) else free) - {variable}
+            ends = (part.generators() for part in (place, key(base)) if isinstance(part, ExpSum))
+            parts = free.union(*ends) - {variable}
             index = self.ring.index(
                 ("integral", monomial, place),
                 lambda: sp.Integral(algebra.write(monomial), (symbol, *map(algebra.written_out, (base, end)))),

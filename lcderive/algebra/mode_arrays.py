@@ -1,4 +1,4 @@
-"""Sums of exponentials on NumPy arrays. Rates and weights come from balls, so only the last sum is in floating point."""
+"""Sums of exponentials on NumPy arrays. Rates and weights come from balls; only the last sum is in floating point."""
 
 from functools import lru_cache
 from math import ceil, factorial
@@ -53,7 +53,9 @@ def _summed(values: np.ndarray, constant: float) -> np.ndarray:
     return np.where(size <= MOST_CANCELLATION * np.abs(total), total, np.nan)
 
 
-def _from_table(terms: tuple[_Term, ...], constant: float, u: np.ndarray, low: float, step: float, cells: int) -> np.ndarray:
+def _from_table(
+    terms: tuple[_Term, ...], constant: float, u: np.ndarray, low: float, step: float, cells: int
+) -> np.ndarray:
     """Taylor polynomials on a grid cost a few look-ups a point, however many terms there are."""
     values = _values(terms, low + step * np.arange(cells))
     scaled = np.array([term.rate * step for term in terms])[:, None]

@@ -9,7 +9,7 @@ from lcderive.crossing.fixed_jumps import STEP, FixedJumps, step_term
 from lcderive.crossing.route import Answer
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.prose import say
-from lcderive.proof.statements import Mean, Variance, Where, equation, greater
+from lcderive.proof.statements import Mean, Where, equation, greater
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.warrants.solving import Solves
 from lcderive.proof.working import Working
@@ -28,7 +28,7 @@ class _Steps:
         self.j = working.variable(STEP.name, "k", "i", integer=True, nonnegative=True)
 
     def write(self) -> Answer:
-        working, quantity, mass = self.working, self.balance.wording.quantity, self.rest.mass
+        working, mass = self.working, self.rest.mass
         working.section("The method of steps")
         delayed = self._delay_equation()
         self._first_stretches(delayed)
@@ -48,7 +48,8 @@ class _Steps:
             boxed=True,
         )  # fmt: skip
         working.section("The constant and the moments")
-        empty = self._empty(delayed, shape, total)
+        integrated = self.route.integrated
+        empty, mean = integrated.write(working, self.balance) if integrated else self._bounded(term, shape, total)
         density = working.given(
             "the density",
             say(
@@ -59,14 +60,13 @@ class _Steps:
             uses=[delayed, shape, empty],
             gives=self.balance.gives("pdf"),
         )
-        working.result(f"{quantity}.atom({self.rest.place})", mass, empty)
-        return Answer(density, {mass: empty}, self._moments(delayed, shape, empty), (empty,))
+        return Answer(density, {mass: empty}, mean, (empty,))
 
     def _delay_equation(self) -> Step:
         cdf, source = self.cdf, self.balance.equations[self.region]
         text = say(
-            "Let {} be the distribution function, which is 0 below {}. Every jump has the size {}, so the tail in {} is "
-            "1 for the jumps that start less than {} below {}, and 0 for the rest. They have the probability {}, so",
+            "Let {} be the distribution function, which is 0 below {}. Every jump has the size {}, so the tail in {} "
+            "is 1 for the jumps that start less than {} below {}, and 0 for the rest. They have the probability {}, so",
             cdf(LEVEL), self.region.low, self.d, source, self.d, LEVEL, Terms(cdf(LEVEL), -cdf(LEVEL - self.d)),
         )  # fmt: skip
         statement = equation(Prime(cdf(LEVEL)), Factors(self.a, Terms(cdf(LEVEL), -cdf(LEVEL - self.d))))
@@ -131,69 +131,33 @@ class _Steps:
             )
         return term, [defined, checked]
 
-    def _empty(self, delayed: Step, shape: Step, total: sp.Expr) -> Step:
-        working, mass, high = self.working, self.rest.mass, self.region.high
-        options = {"gives": self.balance.gives("atom"), "boxed": True}
-        if high != sp.oo:
-            text = say("The level is never above {}, so {}, and", high, equation(self.cdf(high), 1))
-            statement = equation(mass, 1 / total.xreplace({LEVEL: high}))
-            return working.theorem("total probability", "normalisation", text, statement, uses=[shape], **options)
-        integrated = working.theorem(
-            "Fubini's theorem",
-            "the equation integrated",
-            say(
-                "Integrate {} over all levels. On the left this gives the mass of the density. On the right, wherever "
-                "the path is, it lies in the window for a stretch of {} of length {}:",
-                delayed, LEVEL, self.d,
-            ),
-            equation(1 - mass, self.a * self.d),
-            uses=[delayed],
-        )  # fmt: skip
-        return working.follows(
-            "normalisation", "So", equation(mass, Terms(1, -self.a * self.d)), uses=[integrated], **options
+    def _bounded(self, term: sp.FunctionClass, shape: Step, total: sp.Expr) -> tuple[Step, tuple[sp.Expr, Step]]:
+        working, balance, mass, (low, high) = (
+            self.working,
+            self.balance,
+            self.rest.mass,
+            (self.region.low, self.region.high),
         )
-
-    def _moments(self, delayed: Step, shape: Step, empty: Step) -> tuple[sp.Expr, Step]:
-        working, variable, law = self.working, self.balance.variable, self.route.law()
-        quantity, low, high, a, d = self.balance.wording.quantity, self.region.low, self.region.high, self.a, self.d
-        if high != sp.oo:
-            y = self.route.layout.start
-            term = shape.uses[1].statements[0].lhs.func
-            parts = sp.Sum(
-                sp.Integral(term(self.j, y), (y, low + self.j * d, high)), (self.j, 0, sp.floor((high - low) / d))
-            )
-            value = Terms(high, Factors(-self.rest.mass, parts))
-            text = say("The mean is {} less the area under {}:", high, sp.Symbol(self.cdf.name))
-            mean = working.theorem(
-                "integration by parts",
-                "mean",
-                text,
-                equation(Mean(variable), value),
-                uses=[shape, empty],
-                gives=self.balance.gives("mean"),
-            )
-            working.result(f"{quantity}.mean", Mean(variable), mean)
-            return value, mean
-        first, second = Mean(variable - low), Mean((variable - low) ** 2)
-        weighted = working.theorem(
-            "Fubini's theorem",
-            "equations for the moments",
-            say("Multiply {} by {}, or by its square, before integrating. In the same way,", delayed, self.u),
-            equation(first, Factors(a, Terms(d * first, d**2 / 2))),
-            equation(second, Factors(a, Terms(d * second, d**2 * first, d**3 / 3))),
-            *([equation(Mean(variable), low + first)] if low != 0 else []),
-            equation(Variance(variable), Terms(second, -(first**2))),
-            uses=[delayed],
+        empty = working.theorem(
+            "total probability",
+            "normalisation",
+            say("The level is never above {}, so {}, and", high, equation(self.cdf(high), 1)),
+            equation(mass, 1 / total.xreplace({LEVEL: high})),
+            uses=[shape],
+            gives=balance.gives("atom"),
+            boxed=True,
         )
-        statements = [equation(Mean(variable), law.mean), equation(Variance(variable), law.var)]
-        mean = working.follows(
+        y, last = self.route.layout.start, sp.floor((high - low) / self.d)
+        area = sp.Sum(sp.Integral(term(self.j, y), (y, low + self.j * self.d, high)), (self.j, 0, last))
+        value = Terms(high, Factors(-mass, area))
+        mean = working.theorem(
+            "integration by parts",
             "mean",
-            "Solving these gives",
-            *statements,
-            uses=[weighted],
-            gives=self.balance.gives("mean", "var", "std", "moment"),
-            detail=Detail.BRIEF,
+            say("The mean is {} less the area under {}:", high, sp.Symbol(self.cdf.name)),
+            equation(Mean(balance.variable), value),
+            uses=[shape, empty],
+            gives=balance.gives("mean"),
         )
-        working.result(f"{quantity}.mean", Mean(variable), mean)
-        working.result(f"{quantity}.var", Variance(variable), mean)
-        return law.mean, mean
+        working.result(f"{balance.wording.quantity}.atom({low})", mass, empty)
+        working.result(f"{balance.wording.quantity}.mean", Mean(balance.variable), mean)
+        return empty, (value, mean)

@@ -11,6 +11,7 @@ import sympy as sp
 
 from lcderive.algebra.digits import sign_of_number
 from lcderive.algebra.normal_form import Algebra
+from lcderive.crossing.integrated import integrated_equation
 from lcderive.crossing.layout import FALLS, Layout
 from lcderive.crossing.route import Answer, Route
 from lcderive.model.laws import Det, Discrete
@@ -46,9 +47,10 @@ def step_term(rate: sp.Expr, size: sp.Expr, u: sp.Expr, j: sp.Expr = STEP) -> sp
 class SteppedLaw(Distribution):
     """`rate` is that of the jumps over the decay. A jump past `upper` is cut off there."""
 
-    def __init__(self, rate: sp.Expr, size: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> None:
-        self.rate, self.size, self.lower, self.upper = rate, size, lower, upper
-        self.empty = 1 - rate * size if upper == sp.oo else 1 / self._unscaled(upper)
+    def __init__(self, route: "FixedJumps") -> None:
+        self.rate, self.size, self.integrated = route.rate, route.size, route.integrated
+        self.lower, self.upper = route.layout.lower, route.layout.upper
+        self.empty = self.integrated.value if self.integrated else 1 / self._unscaled(self.upper)
 
     def _over_steps(self, term: sp.Expr, u: sp.Expr) -> sp.Expr:
         last = sp.floor(u / self.size)
@@ -72,21 +74,10 @@ class SteppedLaw(Distribution):
         return self.rate * self.empty * (self._unscaled(x) - self._unscaled(x - self.size))
 
     def _moment(self, order: int) -> sp.Expr:
-        if self.upper != sp.oo:
-            return self._expectation(lambda y: y**order)
-        heights = [sp.S.One]
-        for k in range(1, order + 1):
-            earlier = (sp.binomial(k, j) * self.size ** (j + 1) / (j + 1) * heights[k - j] for j in range(1, k + 1))
-            heights.append(self._tidy(self.rate / self.empty * sp.Add(*earlier)))
-        return self._tidy(
-            sp.Add(*(sp.binomial(order, k) * self.lower ** (order - k) * h for k, h in enumerate(heights)))
-        )
+        return self.integrated.moment(order) if self.integrated else self._expectation(lambda y: y**order)
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
-        if self.upper != sp.oo:
-            return self._expectation(lambda y: sp.exp(-s * y))
-        bottom = s - self.rate * (1 - sp.exp(-s * self.size))
-        return sp.S.One if s == 0 else sp.exp(-s * self.lower) * self.empty * s / bottom
+        return self.integrated.transform(s) if self.integrated else self._expectation(lambda y: sp.exp(-s * y))
 
     def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
         if (value := self._transform(s)).free_symbols:
@@ -104,10 +95,10 @@ class SteppedLaw(Distribution):
 class FixedJumps(Route):
     def __init__(self, layout: Layout, rate: sp.Expr, size: sp.Expr) -> None:
         super().__init__(layout)
-        self.rate, self.size = rate, size
+        self.rate, self.size, self.integrated = rate, size, integrated_equation(layout)
 
     def law(self) -> SteppedLaw:
-        return SteppedLaw(self.rate, self.size, self.layout.lower, self.layout.upper)
+        return SteppedLaw(self)
 
     def explain(self, working: Working, balance: "Balance") -> Answer:
         from lcderive.crossing.fixed_jump_steps import write_steps

@@ -12,6 +12,7 @@ from lcderive.crossing.exponential.measure_steps import DIGITS, MeasureSteps
 from lcderive.crossing.exponential.ode_steps import OdeSteps
 from lcderive.crossing.exponential.operator import Alphabet, Operator, has_operator
 from lcderive.crossing.flows import flows_across
+from lcderive.crossing.integrated import IntegratedEquation
 from lcderive.crossing.layout import Region
 from lcderive.crossing.numerical import Numerical
 from lcderive.crossing.route import Answer, Route
@@ -28,7 +29,8 @@ SHARES_TRIED = (0.37, 0.81)
 
 
 class NumericalSteps:
-    def __init__(self, working: Working, balance: Balance) -> None:
+    def __init__(self, working: Working, balance: Balance, integrated: IntegratedEquation | None) -> None:
+        self.integrated = integrated
         self.working, self.balance, self.layout = working, balance, balance.layout
 
     def write(self) -> Answer:
@@ -40,21 +42,26 @@ class NumericalSteps:
             for operator in (Operator(layout, region, alphabet) for region in operators):
                 if operator.symbol:
                     OdeSteps(working, balance, operator, symbol).write(working.names.fresh("p", "q"))
+        if self.integrated:
+            working.section("The moments and the transform")
+            scale, mean = self.integrated.write(working, balance)
         working.section("A numerical solution")
         equations = listed([step for step in (*balance.equations.values(), balance.lines, balance.total) if step])
         self.closing = working.theorem(
             "uniqueness of the steady state",
             "no closed form",
             say(
-                "The steady state is the one solution of {}. None of the rules gives it in closed form, so it is found "
-                "numerically, once every parameter has a value: the density is written as a polynomial on each of "
-                "many short intervals, and the crossing equation is made to hold at a grid of levels.",
+                "The steady state is the one solution of {}. None of the rules gives its density in closed form, so "
+                "that is found numerically, once every parameter has a value: it is written as a polynomial on each "
+                "of many short intervals, and the crossing equation is made to hold at a grid of levels.",
                 equations,
             ),
             uses=[*balance.equations.values(), balance.lines, balance.total],
             gives=[balance.wording.quantity, *layout.path.lines],
             detail=Detail.BRIEF,
         )
+        if self.integrated:
+            return Answer(self.closing, {self.integrated.unknown: scale}, mean, (scale,))
         expectation = MeasureSteps(working, balance, {}, []).expectation(lambda x: x)
         self.mean = working.given(
             "mean", "The mean is then", equation(Mean(balance.variable), expectation), gives=balance.gives("mean")
@@ -66,7 +73,7 @@ class NumericalSteps:
     def numbers(self, numeric: Route) -> None:
         working, balance, layout, law = self.working, self.balance, self.layout, numeric.law()
         error = (
-            f" Refining the grid puts its error at about {numeric.law().error:.0e}."
+            f" Refining the grid puts its error at about {numeric.solved.error:.0e}."
             if isinstance(numeric, Numerical)
             else ""
         )
@@ -80,12 +87,15 @@ class NumericalSteps:
         warrant = self._warrant(law, masses)
         sources = [step for step in (*balance.equations.values(), balance.lines, balance.total) if step]
         text = say(
-            "The values here are numerical.{} As a check, the solution was put back into {}, and each integral worked out by quadrature:",
+            "The density is found numerically.{} As a check, it was put back into {}, and each integral worked out "
+            "by quadrature:",
             error,
             listed(sources),
         )
         statements = [statement for step in sources for statement in step.statements]
         working.step(warrant, RULE, text, *statements, uses=[self.closing, *balance.tail_steps.values()])
+        if self.integrated:
+            return
         results = {
             rest.line or f"{balance.wording.quantity}.atom({rest.place})": (rest.mass, masses[rest.mass])
             for rest in layout.rests

@@ -13,6 +13,7 @@ from lcderive.proof.evaluation import Evaluates
 from lcderive.proof.prose import say
 from lcderive.proof.statements import Chain, Mean, Probability, equation, greater
 from lcderive.proof.step import Detail, Step
+from lcderive.proof.warrants.solving import Solves
 from lcderive.proof.working import Working
 
 
@@ -86,9 +87,7 @@ def _adjustment(ruin: Ruin, working: Working, balance: Balance, answer: Answer, 
         detail=Detail.BRIEF,
     )
     if isinstance(route, OneSided) and (named := _named_root(route, value)) is not None:
-        from lcderive.proof.warrants.solving import Solves
-
-        text = "This is the characteristic equation with the sign of its variable turned, so the root nearest to zero gives"
+        text = "This is the characteristic equation with a sign turned, so the root nearest to zero gives"
         uses = [lundberg, *route.steps.solved.facts]
         step = working.step(
             Solves((lundberg,)),

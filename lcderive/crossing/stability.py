@@ -61,6 +61,13 @@ def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:
     if pull == 0:
         raise NoSteadyState(f"The model has no steady state: nothing brings the level back from far {_way(upward)}.")
     if region.is_constant:
+        laws = [jump.size for jump in layout.path.jumps if jump.size and (jump.direction == "up") == upward]
+        laws += [layout.restart] if upward and isinstance(layout.restart, Law) else []
+        if pull != sp.oo and push != sp.oo and any(mean_size(layout, law) == sp.oo for law in laws):
+            raise NoSteadyState(
+                f"The model has no steady state: a jump {_way(upward)} has an infinite mean, and so has the time that "
+                "the path takes to come back from it."
+            )
         if push == pull == sp.oo:
             return FarEnd(upward, region, "open")
         load = (

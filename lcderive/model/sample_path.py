@@ -97,7 +97,7 @@ class SamplePath(Model):
         if isinstance(self.restart, sp.Expr):
             inside = sp.And(self.lower < self.restart, self.restart <= self.upper)
             if inside == sp.false or self.restart.is_infinite:
-                raise InputError(f"The restart level, {self.restart}, must be above level.lower and at most level.upper.")
+                raise InputError(f"The restart level, {self.restart}, must be above lower and at most upper.")
         if len({*self.lines, PAGE, "level"}) < len(self.lines) + 2:
             raise InputError(f"level.lines must have different names, none of them '{PAGE}' or 'level'.")
         self._validate_lines([self.landing] if self.landing else [], self.lines, "level.at_lower")

@@ -120,7 +120,7 @@ def _opening(queue: Queue, arrival: Exp, service: Law) -> Prose:
     assert isinstance(service, Exp)
     return text + say(
         "While a server is free it is 0, and the path rests on line {}, with probability {}, when {} customers are "
-        "present. Otherwise it falls at speed 1, and on reaching 0 enters line {}. An arrival who leaves no server free "
-        "raises it by the time between two departures, which with all servers busy is exponential with rate {}.",
+        "present. Otherwise it falls at speed 1, and on reaching 0 enters line {}. An arrival who leaves no server "
+        "free raises it by the time between two departures, which with all servers busy is exponential with rate {}.",
         n := sp.Symbol("n"), sp.Symbol("P_n"), n, queue.servers - 1, queue.servers * service.rate,
     )  # fmt: skip

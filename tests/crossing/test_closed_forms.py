@@ -7,6 +7,7 @@ import sympy as sp
 
 import lcderive
 from lcderive import InputError, NoSteadyState
+from lcderive.crossing.numeric.solver import solve_numerically
 
 x = sp.Symbol("x", real=True)
 
@@ -106,6 +107,21 @@ def test_arrays_agree_with_single_points(model, method):
     assert function(points)[::10000] == pytest.approx([float(function(int(p))) for p in range(-1, 7)], abs=1e-12)
 
 
+def test_the_moments_with_any_jump_law_are_those_of_pollaczek_and_khinchine():
+    """With vacations, the mean is that without them plus the mean residual vacation."""
+    assert lcderive.derive(path(up("Uniform(1, 3)", "1/4"))).level.mean == sp.Rational(13, 12)
+    resting = path(up("Uniform(1, 3)", "1/4"), at_lower={"restart": "Det(3)"})
+    assert lcderive.derive(resting).level.mean == sp.Rational(13, 12) + sp.Rational(3, 2)
+    assert lcderive.derive(path(up("Pareto(3/2, 1/4)"))).level.mean == sp.oo
+
+
+def test_a_rising_path_that_restarts_has_no_density_at_the_bound():
+    model = path(down("Exp(1)"), upper=3, decay=-1, at_lower={"restart": 2})
+    level = lcderive.derive(model).level
+    assert level.pdf(0) == 0
+    assert float(level.mean) == pytest.approx(float(solve_numerically(lcderive.load(model)).mean), rel=1e-10)
+
+
 def test_a_very_wide_dam_does_not_overflow():
     """At load 2, the room left below the top is exponential, to within exp(-2000)."""
     level = lcderive.derive(path(up("Exp(1)", 2), upper=2000)).level
@@ -124,6 +140,7 @@ def test_the_transform_is_infinite_past_the_rate_of_decay():
         path(up("Exp(1)")),
         path(up("Exp(1)", 2), decay="3 if x <= 2 else 1"),
         path(up("Pareto(1, 1)"), decay=100),
+        path(up("Exp(2)"), at_lower={"restart": "Pareto(1/2, 1)"}),
         path(up("Exp(1)"), decay="1/2 + exp(-x)"),
         path(up("Exp(1)"), decay="1 + 1/(2 + 2*x)"),
         path(down("Exp(1)"), lower="-oo", upper=0, decay=-1),

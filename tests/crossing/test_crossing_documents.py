@@ -31,6 +31,12 @@ MODELS = {
     "summed and bounded": single("Erlang(4, 3)", upper="K"),
     "threshold": single("Exp(mu)", decay="a if x < b else c"),
     "threshold and summed": single("Erlang(4, mu)", decay="1 if x < b else 2"),
+    "both ways by operators": {
+        "jump": [
+            {"direction": "up", "rate": 1, "size": "Erlang(4, 8)"},
+            {"direction": "down", "rate": 1, "size": "Erlang(3, 2)"},
+        ]
+    },
     "fixed": single("Det(d)"),
 }
 

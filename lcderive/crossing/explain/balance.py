@@ -98,8 +98,14 @@ def _name_tail(working: Working, balance: Balance, law: Law) -> None:
     balance.tails[law], balance.sizes[law] = tail, size
     role = "height of a restart" if law == balance.layout.restart else balance.wording.size
     if isinstance(law, General):
-        text = say("Let {} be the {}, and {} the probability that it exceeds {}.", size, role, tail(LEVEL), LEVEL)
-        balance.tail_steps[law] = working.given("the tail", text)
+        text = say(
+            "Let {} be the {}, and {} the probability that it exceeds {}. Write its mean as",
+            size,
+            role,
+            tail(LEVEL),
+            LEVEL,
+        )
+        balance.tail_steps[law] = working.given("the tail", text, equation(Mean(size), law.mean))
         return
     several = len(balance.layout.path.laws) > 1 and role == balance.wording.size
     which = say("a {} with the law {}", role, str(law)) if several else say("the {}", role)

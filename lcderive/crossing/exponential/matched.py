@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.algebra.balls import as_one_number
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.mode_sums import Mode, ModeSum
-from lcderive.algebra.nodes import plain
+from lcderive.algebra.nodes import Computed, plain
 from lcderive.algebra.radicals import Roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.real_form import real_and_imaginary, real_part
@@ -38,7 +39,7 @@ MOST_TERMS_WITH_SYMBOLS, MOST_TERMS_WITH_NUMBERS = 1500, 60
 def find(layout: Layout) -> "Matched | None":
     if not all(has_operator(layout, region) for region in layout.regions):
         return None
-    if any(layout.is_jumped_to(below.high) for below, _ in watersheds(layout)):
+    if any(level != layout.lower and layout.is_jumped_to(level) for _, level in watersheds(layout)):
         return None
     alphabet = Alphabet(layout)
     operators = [Operator(layout, region, alphabet) for region in layout.regions]
@@ -49,10 +50,12 @@ def find(layout: Layout) -> "Matched | None":
     return Matched(layout, operators)
 
 
-def watersheds(layout: Layout) -> list[tuple[Region, Region]]:
-    """Neighbours that the path drifts away from each other in."""
+def watersheds(layout: Layout) -> list[tuple[Region, sp.Expr]]:
+    """Ends of regions that the path drifts away from and never drifts in through, so that the density there is 0."""
     pairs = zip(layout.regions, layout.regions[1:], strict=False)
-    return [(below, above) for below, above in pairs if (below.motion, above.motion) == (FALLS, RISES)]
+    found = [(below, below.high) for below, above in pairs if (below.motion, above.motion) == (FALLS, RISES)]
+    first, handed_on = layout.regions[0], layout.restarts is not None or layout.path.landing
+    return [(first, first.low), *found] if handed_on and first.motion == RISES else found
 
 
 @dataclass(frozen=True)
@@ -77,9 +80,9 @@ class Matched(Route):
         self.unknowns = [*self.masses, *rates, *(unknown for basis in self.basis.values() for unknown in basis)]
         self.matchings = {operator.region: list(self._matchings(operator)) for operator in operators}
         self.total = self._total_probability()
-        self.gaps = [self._vanishing(below, below.high) for below, _ in watersheds(layout)]
+        self.gaps = {level: self._vanishing(region, level) for region, level in watersheds(layout)}
         rows = [matching.row for found in self.matchings.values() for matching in found]
-        rows = [self.total, *map(self._row, line_balances(layout)), *self.gaps, *rows]
+        rows = [self.total, *map(self._row, line_balances(layout)), *self.gaps.values(), *rows]
         self.system = System(self.unknowns, rows, self.root_values, self.cases)
 
     def conditions(self) -> tuple[sp.Basic, ...]:
@@ -223,6 +226,8 @@ class Matched(Route):
 
     def law(self) -> ExponentialLaw:
         values = {**self.root_values, **self.constants}
+        if any(value.has(Computed) for value in self.constants.values()):
+            values = {name: as_one_number(value) for name, value in values.items()}
         pieces = [ExponentialPiece(r.low, r.high, modes.with_values(values)) for r, modes in self.general.items()]
         atoms: dict[sp.Expr, sp.Expr] = {}
         for rest in self.layout.rests:

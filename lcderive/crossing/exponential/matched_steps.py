@@ -8,7 +8,7 @@ from lcderive.algebra.mode_sums import ModeSum
 from lcderive.algebra.radicals import Roots
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import RULE
-from lcderive.crossing.exponential.matched import Matched, watersheds
+from lcderive.crossing.exponential.matched import Matched
 from lcderive.crossing.exponential.measure_steps import MeasureSteps
 from lcderive.crossing.exponential.ode_steps import OdeSteps
 from lcderive.crossing.exponential.operator import Operator
@@ -48,7 +48,7 @@ class MatchedSteps:
         working.section("Joining the regions" if self.several else "The constants")
         self.facts = [*self.generals, *self.facts]
         joins = {region: self._join(region) for region in self.layout.regions}
-        gaps = [self._gap(below, row) for (below, _), row in zip(watersheds(self.layout), self.route.gaps, strict=True)]
+        gaps = [self._gap(level, row) for level, row in self.route.gaps.items()]
         total = self._total()
         self.equations = [step for step in (*joins.values(), *gaps, self.balance.lines, total) if step]
         result = self._solution()
@@ -142,10 +142,10 @@ class MatchedSteps:
         shapes = [side * matching.row.stated()[1] * matching.shape for matching in self.route.matchings[region]]
         return Coefficients(source, tuple(shapes))
 
-    def _gap(self, below: Region, row: Row) -> Step:
+    def _gap(self, level: sp.Expr, row: Row) -> Step:
         text = say(
-            "The path drifts away from {} on both sides and no jump ends just there, so the density there is zero:",
-            below.high,
+            "The path only drifts away from {}, and never sets out from just there. So the density there is zero:",
+            level,
         )
         return self.working.theorem(
             "the crossing theorem", "a watershed", text, self._stated(row)[0], uses=self.generals

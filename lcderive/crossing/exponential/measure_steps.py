@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from flint import ctx
 
-from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.balls import Evaluator, as_one_number
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.digits import approximate, sign_of_number
 from lcderive.algebra.mode_sums import Mode, ModeSum
@@ -139,7 +139,7 @@ class MeasureSteps:
             )
 
     def quantile(self, law: Distribution) -> None:
-        """One quantile, as an example. It has no formula, and is checked by putting it into the distribution function."""
+        """One quantile, as an example. It is checked by putting it into the distribution function."""
         if self.cdf is None or any(
             sign_of_number(mass - SHARE / 2) == 1 for place, mass in law.atoms() if place == law.upper
         ):
@@ -166,8 +166,10 @@ class MeasureSteps:
         working = self.working
         warrant = Evaluates(working.values, working.implicit)
 
+        numbers = {name: as_one_number(value.xreplace(working.values)) for name, value in values.items()}
+
         def number(expression: sp.Expr) -> sp.Expr:
-            return expression.xreplace(values).xreplace(working.values)
+            return expression.xreplace({**working.values, **numbers})
 
         if named := [name for name in named if name not in working.values][: 2 * MOST_TERMS_IN_DECIMALS]:
             statements = [_stated(name, number(name)) for name in named]

@@ -127,9 +127,9 @@ class OneSidedSteps:
             text = "As the load is below 1, the root gives a function that decays, as a density must:"
             return self.working.follows("sign of the root", text, *statements, uses=self.balance.stability)
         text = say(
-            "No root is dropped. At a root {}, the speed of the drift equals the jump rates times the integrals of their "
-            "tails against {}. If the real part of {} were {} or {}, each integral would be at most the mean jump in "
-            "size, and the load would be at least 1. So every root gives a function that decays:",
+            "No root is dropped. At a root {}, the speed of the drift equals the jump rates times the integrals of "
+            "their tails against {}. If the real part of {} were {} or {}, each integral would be at most the mean "
+            "jump in size, and the load would be at least 1. So every root gives a function that decays:",
             r, sp.exp(side * r * LEVEL), r, "zero", "positive" if side < 0 else "negative",
         )  # fmt: skip
         uses = [*self.balance.stability, *self.solved.facts]

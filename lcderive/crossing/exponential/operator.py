@@ -34,7 +34,7 @@ def has_operator(layout: Layout, region: Region) -> bool:
 
 
 class Alphabet:
-    """Names for roots and constants, numbered through the whole derivation. Regions that share a factor share its roots."""
+    """Names for roots and constants, numbered throughout. Regions that share a factor share its roots."""
 
     def __init__(self, layout: Layout) -> None:
         names = layout.names
