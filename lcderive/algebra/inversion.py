@@ -9,9 +9,10 @@ Only the right half-plane is used, so branch cuts and heavy tails do no harm. Ki
 transform that holds delays exp(-ds) is therefore expanded in them, and each smooth piece is inverted at t - d.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from math import ceil, log
+from typing import NamedTuple
 
 import sympy as sp
 from flint import acb, arb, ctx, fmpz
@@ -20,12 +21,20 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.transform_values import Transform
 
-MOST_TERMS, MOST_COSTLY_TERMS = 2400, 400
+MOST_TERMS, MOST_COSTLY_TERMS, MOST_ROUGH_TERMS = 2400, 400, 120
 ROUGH_BITS = 16
-FEW_PIECES, MOST_PIECES = 12, 120
+FEW_PIECES, MOST_PIECES = 6, 120
 PERIODS_PER_DOUBLING = 3
 # Two slowly converging sums can be much closer to each other than to their limit.
 SAFETY = 8
+MOST_RIPPLES = 1500
+
+
+class Ripple(NamedTuple):
+    """An oscillation with this period, which shrinks by the factor exp(-damping) in each."""
+
+    period: float
+    damping: float
 
 
 def inverse_at(transform: sp.Expr, s: sp.Symbol, time: sp.Expr, growth: sp.Expr = sp.S.Zero) -> Computed:
@@ -33,52 +42,84 @@ def inverse_at(transform: sp.Expr, s: sp.Symbol, time: sp.Expr, growth: sp.Expr 
     return FormulaInverse(Transform(transform, s), growth).at(time)
 
 
+def estimated(procedure: Callable[[int], arb]) -> Computed:
+    """The number that an inversion gives when it is told how many bits to aim for."""
+    return Computed(cache(lambda precision: procedure(precision * 9 // 16)), guaranteed=False)
+
+
 class Inverse:
     """The function whose transform a procedure gives, with no singularity right of `growth`.
 
-    Times that are close share their values of the transform.
+    Times that are close share their values of the transform. The series can seem to have settled before it reaches
+    the frequency of a fast oscillation, so those that the function may have must be named in `ripples`.
     """
 
-    def __init__(self, transform: Callable[[acb], acb], growth: sp.Expr = sp.S.Zero, most_terms: int = MOST_TERMS):
-        self.transform, self.growth, self.most_terms = transform, growth, most_terms
+    is_probability = False
+
+    def __init__(
+        self,
+        transform: Callable[[acb], acb],
+        growth: sp.Expr = sp.S.Zero,
+        most_terms: int = MOST_TERMS,
+        ripples: Sequence[Ripple] = (),
+    ) -> None:
+        self.transform, self.growth, self.most_terms, self.ripples = transform, growth, most_terms, ripples
         self._values: dict[tuple[int, int], list[acb]] = {}
+        self._best_possible: dict[sp.Expr, arb] = {}
 
     def at(self, time: sp.Expr) -> Computed:
-        return Computed(cache(lambda precision: self.ball(time, precision * 9 // 16)), guaranteed=False)
+        return estimated(lambda bits: self.ball(time, bits))
 
     def ball(self, time: sp.Expr, bits: int) -> arb:
         """The value to about so many bits of the function's size."""
+        if time in self._best_possible:
+            return self._best_possible[time]
         with ctx.workprec(2 * bits + 32):
             t = enclose(time).real
             period = _period(_period_number(t))
-            later = self._summed(t + 2 * period, ROUGH_BITS, 0).abs_upper()
+            later = 1 if self.is_probability else self._summed(t + 2 * period, ROUGH_BITS, 0)[0].abs_upper()
             folded_in = later * (-2 * enclose(self.growth).real * period).exp() * arb(2) ** (1 - bits)
-            return self._summed(t, bits, self.most_terms) + arb(0, folded_in.abs_upper())
+            value, exhausted = self._summed(t, bits, self.most_terms if bits > ROUGH_BITS else MOST_ROUGH_TERMS)
+            value += arb(0, folded_in.abs_upper())
+        if exhausted and bits > 4 * ROUGH_BITS:
+            self._best_possible[time] = value
+        return value
 
-    def _summed(self, t: arb, bits: int, most_terms: int) -> arb:
+    def _cycles(self, time: float, bits: int) -> float:
+        """How often the fastest ripple that still matters has oscillated by this time."""
+        alive = (each for each in self.ripples if bits > ROUGH_BITS and time / each.period * each.damping < bits)
+        return max((time / each.period for each in alive), default=0)
+
+    def _summed(self, t: arb, bits: int, most_terms: int) -> tuple[arb, bool]:
+        """The sum, and whether it ran out of terms."""
         with ctx.workprec(13 * bits // 8 + 28):
             period = _period(number := _period_number(t))
             line = (enclose(self.growth).real + bits * log(2) / 2 / period).mid()
             scale, values = (line * t).exp() / period, self._values.setdefault((number, bits), [])
             sums: list[acb] = []
-            count = 2 * (bits * 2 // 3 + 4)
+            cycles = self._cycles(float(period), bits)
+            if cycles > MOST_RIPPLES:
+                return arb.nan(), True
+            # Sums this many terms apart have a whole harmonic between them.
+            apart = ceil(8 * cycles / 3)
+            count = 2 * (bits * 2 // 3 + 4) + apart
             while True:
                 values += [self.transform(acb(line, k * arb.pi() / period)) for k in range(len(values), count + 1)]
                 for k in range(len(sums), count + 1):
                     sums.append(sums[-1] + values[k] * acb(k * t / period).exp_pi_i() if k else values[0] / 2)
                 best = _averaged(sums, count)
                 if not best.is_finite():
-                    return arb.nan()
+                    return arb.nan(), False
                 # The imaginary parts are compared too: at a jump the real parts settle, but on the wrong value.
-                change = (best.mid() - _averaged(sums, count * 7 // 8).mid()).abs_upper()
+                change = (best.mid() - _averaged(sums, count - max(count // 8, apart)).mid()).abs_upper()
                 size = (values[0].abs_upper() / t).max(best.real.abs_lower() * scale)
-                if change * scale < size * arb(2) ** -bits or change < best.rad():
+                if settled := change * scale < size * arb(2) ** -bits or change < best.rad():
                     break
-                if count >= most_terms:
+                if count >= most_terms + apart:
                     change = change.max((best.mid() - _averaged(sums, count // 2).mid()).abs_upper())
                     break
                 count = count * 3 // 2
-            return scale * (best.real + arb(0, SAFETY * change))
+            return scale * (best.real + arb(0, SAFETY * change)), not settled
 
 
 class FormulaInverse(Inverse):
@@ -88,17 +129,23 @@ class FormulaInverse(Inverse):
     in the right half-plane.
     """
 
-    def __init__(self, formula: Transform, growth: sp.Expr = sp.S.Zero) -> None:
+    def __init__(
+        self,
+        formula: Transform,
+        growth: sp.Expr = sp.S.Zero,
+        is_probability: bool = False,
+        ripples: Sequence[Ripple] = (),
+    ) -> None:
         most_terms = MOST_COSTLY_TERMS if formula.is_costly else MOST_TERMS // (4 if formula.has_delays else 1)
-        super().__init__(formula, sp.S.Zero, most_terms)
-        self.formula, self._growth_of_pieces = formula, growth
-        self._piece = cache(lambda delay: Inverse(formula.piece(delay), growth, most_terms))
+        super().__init__(formula, sp.S.Zero, most_terms, ripples)
+        self.formula, self._growth_of_pieces, self.is_probability = formula, growth, is_probability
+        self._piece = cache(lambda delay: Inverse(formula.piece(delay), growth, most_terms, ripples))
 
     def ball(self, time: sp.Expr, bits: int) -> arb:
         delays = self.formula.delays_up_to(time, MOST_PIECES) if self.formula.has_delays else None
-        if delays is None or len(delays) > FEW_PIECES:
+        if delays is None or len(delays) > FEW_PIECES or bits <= ROUGH_BITS:
             whole = super().ball(time, bits)
-            if delays is None or whole.rad() < arb(2) ** (8 - bits):
+            if delays is None or whole.rad() < arb(2) ** (min(8, bits // 3) - bits):
                 return whole
         # The pieces are far larger than their sum. Bits go up in strides, so that values can be shared.
         bits += 16 * ceil((2 * float(enclose(self._growth_of_pieces * time).real) + 2 * len(delays)) / 16)

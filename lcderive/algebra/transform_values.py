@@ -23,7 +23,7 @@ Series = dict[int, acb]
 
 
 class Transform:
-    """`procedures` give the values of parts that have no formula, such as G(s) for the root of an equation."""
+    """`procedures` give the values of parts that have no formula, such as a bounded root G(s) of an equation."""
 
     def __init__(
         self, expression: sp.Expr, s: sp.Symbol, procedures: Mapping[sp.Expr, Callable[[acb], acb]] | None = None
@@ -36,6 +36,7 @@ class Transform:
         self._exponential_integrals = [node for node in expression.atoms(sp.expint) if node.has(s)]
         self.is_costly = bool(self._integrals or self.procedures)
         self._delayed: set[sp.Expr] = set()
+        self._undelayed: dict[sp.Expr, sp.Expr] = {}
         delays = self._find_delays(expression)
         self.has_delays = bool(delays)
         self._per_unit = lcm(*(delay.q for delay in delays.values()))
@@ -45,8 +46,10 @@ class Transform:
         """The factors that delay, as far as they are reached through sums, products and whole powers."""
         found = {}
         if isinstance(e, sp.exp | sp.expint):
-            slope = e.args[-1].diff(self.s) * (-1 if isinstance(e, sp.exp) else 1)
-            if slope.is_number and slope.is_positive:
+            frozen = {node: sp.Dummy() for node in self.procedures}
+            exponent = e.args[-1].xreplace(frozen) * (-1 if isinstance(e, sp.exp) else 1)
+            if (slope := exponent.diff(self.s)).is_number and slope.is_positive:
+                self._undelayed[e] = -exponent.xreplace({self.s: sp.S.Zero}).xreplace({v: k for k, v in frozen.items()})
                 found[e] = slope if slope.is_Rational else sp.Rational(to_float(slope, DELAY_BITS))
         elif e.is_Add or e.is_Mul or (e.is_Pow and e.exp.is_Integer):
             for part in e.args:
@@ -87,9 +90,8 @@ class Transform:
         if e in self._ticks:
             if self._ticks[e] > last:
                 return {}
-            if isinstance(e, sp.expint):
-                return {self._ticks[e]: _scaled_expint(*map(evaluate, e.args))}
-            return {self._ticks[e]: evaluate(e.args[0].xreplace({self.s: sp.S.Zero})).exp()}
+            scale = _scaled_expint(*map(evaluate, e.args)) if isinstance(e, sp.expint) else 1
+            return {self._ticks[e]: scale * evaluate(self._undelayed[e]).exp()}
         if e.is_Pow:
             base = self._series(e.base, evaluate, last)
             factors = [base if e.exp > 0 else _reciprocal(base, last)] * abs(int(e.exp))
@@ -125,8 +127,11 @@ def _scaled_expint(order: acb, z: acb) -> acb:
     """exp(z)·E_order(z). FLINT's series cancels by up to exp|z|, so it is summed at the midpoint with spare bits."""
     if not z.is_finite():
         return z
-    spare = int(min(2 * float(z.abs_upper()), 3 * ctx.prec)) + 16
-    with ctx.workprec(ctx.prec + spare):
-        value = z.mid().hypgeom_u(1, 2 - order.mid())
+    wanted, most = ctx.prec, int(min(2 * float(z.abs_upper()), 3 * ctx.prec))
+    for spare in (16, 16 + most // 2, 16 + most):
+        with ctx.workprec(wanted + spare):
+            value = z.mid().hypgeom_u(1, 2 - order.mid())
+        if value.rel_accuracy_bits() >= wanted:
+            break
     slack = (z.rad() / z.abs_lower() + order.rad()) * 4 * value.abs_upper()
     return value + acb(arb(0, slack), arb(0, slack))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from flint import acb, arb, ctx
 
-from lcderive.algebra.inversion import FormulaInverse
+from lcderive.algebra.inversion import FormulaInverse, Ripple, estimated
 from lcderive.algebra.transform_values import Transform
 from lcderive.errors import Unsupported
 from lcderive.proof.distribution import Distribution, exact_number
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import numpy as np
 
 ARRAY_BITS = 40
+USELESS_ERROR = 1e-4
 
 
 class InvertedLaw(Distribution):
@@ -29,18 +30,19 @@ class InvertedLaw(Distribution):
         atoms: Sequence[tuple[sp.Expr, sp.Expr]] | None = (),
         growth: sp.Expr = sp.S.Zero,
         procedures: Mapping[sp.Expr, Callable[[acb], acb]] | None = None,
+        ripples: Sequence[Ripple] = (),
     ) -> None:
         self._formula, self._s, self._atoms = transform, s, atoms
 
         @cache
         def inverse(of_density: bool) -> FormulaInverse:
-            at_points = sp.Add(*(mass * sp.exp(-point * s) for point, mass in self.atoms())) if of_density else 0
-            return FormulaInverse(
-                Transform(transform - at_points if of_density else transform / s, s, procedures), growth
-            )
+            if not of_density:
+                return FormulaInverse(Transform(transform / s, s, procedures), growth, True, ripples)
+            at_points = sp.Add(*(mass * sp.exp(-point * s) for point, mass in self.atoms()))
+            return FormulaInverse(Transform(transform - at_points, s, procedures), growth, False, ripples)
 
         self._inverse = inverse
-        self._cumulative_at = cache(lambda x: inverse(False).at(x))
+        self._cumulative_at = cache(lambda x: self._number("cdf", x))
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         if self._atoms is None:
@@ -53,11 +55,23 @@ class InvertedLaw(Distribution):
         if x.free_symbols:
             raise Unsupported(f"This distribution has no formula. Ask for it at a number in place of {x}.")
 
+    def _number(self, method: str, x: sp.Expr) -> sp.Expr:
+        def ball(bits: int) -> arb:
+            found = self.enclosed(method, x, bits)
+            if not found.rad() < USELESS_ERROR and found.rel_accuracy_bits() < 5:
+                raise Unsupported(
+                    f"The {method} is too rough near {x} for inversion to resolve. Ask for .lst(s) or a "
+                    "moment, or estimate it with lcderive simulate."
+                )
+            return found
+
+        return estimated(ball)
+
     def _density(self, x: sp.Expr) -> sp.Expr:
         self._require_numbers(x)
         if x == 0:
             raise Unsupported("This density comes by inversion, which needs x > 0.")
-        return self._inverse(True).at(x)
+        return self._number("pdf", x)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         if x == 0:

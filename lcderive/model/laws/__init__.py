@@ -8,9 +8,9 @@ from lcderive.model.laws.phases import MMPP, Coxian, Erlang, Exp, HyperExp, Hypo
 from lcderive.model.laws.typed import TypedTail
 
 __all__ = [
-    *("LAWS", "MMPP", "Argument", "Coxian", "Det", "Discrete", "Erlang", "Exp", "Gamma", "General", "Geometric"),
-    *("HyperExp", "HypoExp", "Law", "LogNormal", "Mixture", "Pareto", "PhaseType", "TypedTail", "Uniform", "Weibull"),
-]
+    "LAWS", "MMPP", "Argument", "Coxian", "Det", "Discrete", "Erlang", "Exp", "Gamma", "General", "Geometric",
+    "HyperExp", "HypoExp", "Law", "LogNormal", "Mixture", "Pareto", "PhaseType", "TypedTail", "Uniform", "Weibull",
+]  # fmt: skip
 
 LAWS: dict[str, type[Law]] = {
     law.__name__: law

@@ -153,7 +153,7 @@ class Pareto(Law):
 
 @dataclass(frozen=True)
 class General(Law):
-    """A law left unspecified. For the name B, its tail is Bbar(x), its transform Bstar(s), and its moments B1, B2, ..."""
+    """A law left unspecified. For the name B: the tail Bbar(x), the transform Bstar(s), and the moments B1, B2, ..."""
 
     ARGUMENTS = (Argument.NAME,)
     name: str

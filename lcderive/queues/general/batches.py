@@ -8,6 +8,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Exp, General, Law
@@ -19,7 +20,7 @@ from lcderive.queues.general.arrivals import batch_tails
 from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
 from lcderive.queues.general.closed_laws import GammaMixture
 from lcderive.queues.general.counts import FiniteCount, Lift, RationalCount, Tabulated
-from lcderive.queues.general.moments import mean_of, stability
+from lcderive.queues.general.moments import finite_moment, mean_of, stability
 from lcderive.queues.general.transforms import S, TransformLaw, Transforms
 from lcderive.queues.measures import tidy
 
@@ -77,9 +78,7 @@ class ExponentialBatches(QueueSolution):
     def admitted(self) -> sp.Expr:
         if not self.finite:
             return self.offered_rate
-        return tidy(
-            self.service_rate * sp.Add(*(min(n, self.servers) * self.masses[n] for n in range(1, self.last + 1)))
-        )
+        return tidy(self.service_rate * self.masses.total(lambda n: min(n, self.servers), range(self.last + 1)))
 
     def place(self, n: int) -> sp.Expr:
         """The probability that an admitted customer is the nth in the system."""
@@ -87,27 +86,27 @@ class ExponentialBatches(QueueSolution):
 
     @property
     def _served_at_once(self) -> sp.Expr:
-        return (
-            sp.S.One
-            if self.finite and self.last == self.servers
-            else sp.Add(*map(self.place, range(1, self.servers + 1)))
-        )
+        if self.finite and self.last == self.servers:
+            return sp.S.One
+        return self.service_rate * self.masses.total(lambda n: n, range(self.servers + 1)) / self.admitted
 
     def _mean_busy(self) -> sp.Expr:
         return tidy((1 / self.masses[0] - 1) / (self.rate * self.batch.tail(sp.S.Zero)))
 
     def _mean_wait(self) -> sp.Expr:
         if not self.finite:
-            return tidy(self.number.mean / self.admitted - 1 / self.service_rate)
-        return tidy(
-            sp.Add(*((n - self.servers) * self.masses[n] for n in range(self.servers + 1, self.last + 1)))
-            / self.admitted
-        )
+            c, offered = self.servers, self.rate / self.service_rate
+            reach = offered * (finite_moment(self.batch, 2)[0] + mean_of(self.batch)) / 2
+            present = (self.masses.total(lambda n: n * (c - n), range(c)) + reach) / (c - offered * mean_of(self.batch))
+            return tidy(present / self.admitted - 1 / self.service_rate)
+        return tidy(self.masses.total(lambda n: n - self.servers, range(self.servers, self.last + 1)) / self.admitted)
 
     def generating_function(self, z: sp.Expr) -> sp.Expr:
         batch = self.batch.transform(-sp.log(Z))
         if isinstance(self.batch, General) or not batch.is_rational_function(Z):
             raise Unsupported("With several servers and no limit on room, the law of the batch size must be given.")
+        if self.masses[0].has(Computed):
+            raise Unsupported("With so many servers and no limit on room, only the means and P_wait are given.")
         idle = sp.Add(*((self.servers - n) * self.masses[n] * Z**n for n in range(self.servers)))
         return (
             Algebra()
@@ -143,6 +142,8 @@ class ExponentialBatches(QueueSolution):
             return GammaMixture(
                 [(tidy(self.place(n)), self.service_rate, n) for n in stages] or [(sp.S.One, self.service_rate, 1)]
             )
+        if self.masses[0].has(Computed):
+            return OnlyMean(self.quantities()["W"], "the sojourn")
         return TransformLaw(
             Transforms(self.rate), self._wait_transform() * Exp(self.service_rate).transform(S), (), self.needs
         )
@@ -153,5 +154,7 @@ class ExponentialBatches(QueueSolution):
         explain_by_cuts(working, self)
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        from lcderive.queues.general.explain.weights import give_probabilities
+
         assert isinstance(numeric, ExponentialBatches)
-        working.implicit |= {name: numeric.masses[name.indices[0]] for name in working.implicit}
+        give_probabilities(working, numeric.masses, numeric.last)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache, cached_property
-from itertools import accumulate
+from operator import itemgetter
 from typing import Any
 
 import sympy as sp
-from flint import ctx
+from flint import arb
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.balls import Evaluator
@@ -44,36 +44,45 @@ class Tabulated:
         self._algebra = Algebra()
         self._exact: list[Ratio] = []
         self._balls: dict[int, list] = {}
-        self._entry = cache(self._new_entry)
+        self._entry = cache(lambda place: self._read(place, itemgetter(place)))
 
     def __getitem__(self, place: int | sp.Expr) -> sp.Expr:
-        if not sp.S(place).is_Integer:
-            raise Unsupported(f"These probabilities come by a recurrence. Ask for a whole number in place of {place}.")
-        return self._entry(int(place))
+        return self._entry(_whole(place))
 
-    def _new_entry(self, place: int) -> sp.Expr:
-        length = place if self._size is None else self._size
-        symbolic = self._inputs.free_symbols or self._inputs.atoms(AppliedUndef)
-        if length > (MOST_FORMULAS if symbolic else MOST_TERMS):
-            raise Unsupported(
-                f"This needs {length} steps of a recurrence, too many" + " in symbols" * bool(symbolic) + "."
-            )
+    def total(self, weight: Callable[[int], int], places: range) -> sp.Expr:
+        """The sum of these entries, each times its weight."""
+        return self._read(
+            places.stop - 1, lambda entries: sum((entries[n] * weight(n) for n in places), entries[0] * 0)
+        )
+
+    def _read(self, last: int, combine: Callable[[list], Any]) -> sp.Expr:
+        length = last if self._size is None else self._size
+        symbols = self._inputs.free_symbols
+        symbolic = symbols or self._inputs.atoms(AppliedUndef)
+        if symbolic and (length > MOST_FORMULAS or not self._may_be_exact):
+            raise NeedsValues("These probabilities have no formula that could be read, only numbers.", symbols)
+        if length > MOST_TERMS:
+            raise Unsupported(f"This needs {length:,} steps of a recurrence, and the limit is {MOST_TERMS:,}.")
         rational = all(number.is_Rational for number in self._inputs)
         short = length <= (MOST_FRACTIONS if rational else MOST_NESTED) and not self._inputs.has(sp.Integral, Computed)
         if self._may_be_exact and (symbolic or short):
-            if place >= len(self._exact):
-                self._exact = self._compute(self._algebra.ratio, place + 1)
-            return self._algebra.write(self._exact[place])
-        if symbolic:
-            raise NeedsValues("These probabilities have no formula, only numbers.", self._inputs.free_symbols)
-        estimated = self._inputs.has(sp.Integral) or not all(n.guaranteed for n in self._inputs.atoms(Computed))
-        return Computed(lambda _: self._ball(place), guaranteed=not estimated)
+            if last >= len(self._exact):
+                self._exact = self._compute(self._algebra.ratio, last + 1)
+            return self._algebra.write(combine(self._exact))
 
-    def _ball(self, place: int) -> Any:
-        known = self._balls.get(ctx.prec, [])
-        if place >= len(known):
-            known = self._balls[ctx.prec] = self._compute(Evaluator({}), max(place + 1, 3 * len(known) // 2))
-        return known[place].real
+        def ball(bits: int) -> arb:
+            if last >= len(known := self._balls.get(bits, [])):
+                known = self._balls[bits] = self._compute(Evaluator({}), max(last + 1, 3 * len(known) // 2))
+            return combine(known).real
+
+        estimated = self._inputs.has(sp.Integral) or not all(n.guaranteed for n in self._inputs.atoms(Computed))
+        return Computed(cache(ball), guaranteed=not estimated)
+
+
+def _whole(place: int | sp.Expr) -> int:
+    if not sp.S(place).is_Integer:
+        raise Unsupported(f"These probabilities come by a recurrence. Ask for a whole number in place of {place}.")
+    return int(place)
 
 
 class RecurrentCount(Distribution):
@@ -89,18 +98,17 @@ class RecurrentCount(Distribution):
         transform: Callable[[sp.Expr], sp.Expr],
         exact: bool = True,
     ) -> None:
-        self._moment_of, self._transform_at, inputs = moment, transform, tuple(inputs)
+        self._moment_of, self._transform_at = moment, transform
         self._masses = Tabulated(masses, inputs, exact=exact)
-        self._sums = Tabulated(lambda lift, count: list(accumulate(masses(lift, count))), inputs, exact=exact)
 
     def _mass(self, n: sp.Expr) -> sp.Expr:
         return self._masses[n]
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
-        return self._sums[x]
+        return self._masses.total(lambda _: 1, range(_whole(x) + 1))
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
-        return 1 - self._sums[x]
+        return 1 - self._cumulative(x)
 
     def _moment(self, order: int) -> sp.Expr:
         return self._moment_of(order)
@@ -121,8 +129,14 @@ class FiniteCount(Distribution):
     def __init__(self, masses: Tabulated, upper: int) -> None:
         self._masses, self.upper = masses, sp.Integer(upper)
 
-    def expected(self, function: Callable[[int], sp.Expr | int]) -> sp.Expr:
-        return self._tidy(sp.Add(*(function(n) * self._masses[n] for n in range(int(self.upper) + 1))))
+    def expected(self, function: Callable[[int], int]) -> sp.Expr:
+        return self._masses.total(function, range(int(self.upper) + 1))
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self._masses.total(lambda _: 1, range(_whole(x) + 1))
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self._masses.total(lambda _: 1, range(_whole(x) + 1, int(self.upper) + 1))
 
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
         return Algebra().tidy(expression) if expression.free_symbols and not expression.has(Computed) else expression

@@ -66,5 +66,7 @@ class FiniteRoom(QueueSolution):
         explain(working, self)
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        from lcderive.queues.general.explain.weights import give_probabilities
+
         assert isinstance(numeric, FiniteRoom)
-        working.implicit |= {name: numeric.masses[name.indices[0]] for name in working.implicit}
+        give_probabilities(working, numeric.masses, numeric.room)

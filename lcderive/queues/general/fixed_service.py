@@ -44,7 +44,7 @@ class FixedService(QueueSolution):
         if self.servers.is_Integer and self.servers > MOST_SERVERS:
             raise Unsupported(f"With fixed service times the limit is {MOST_SERVERS} servers.")
         self._roots = cache(self._roots_at)
-        self._series: dict[tuple[int, bool], list[arb]] = {}
+        self._series: dict[bool, list[arb]] = {}
 
     def quantities(self) -> Quantities:
         return {
@@ -103,12 +103,17 @@ class FixedService(QueueSolution):
         """P(N ≤ n) for each n below `count`, for the number waiting or the number present."""
         if count > MOST_TERMS:
             raise Unsupported(f"This needs {count} terms of a series, which is too many.")
-        if len(known := self._series.get((ctx.prec, waiting), [])) < count:
-            count, a = max(count, 3 * len(known) // 2), enclose(self.offered)
-            arriving = _exponential(a, count) * (-a).exp()
-            top = self._numerator(0) if waiting else self._numerator(0) * arriving
-            series = _quotient(top, arriving - acb_poly([1]).left_shift(int(self.servers)), count)
-            known = self._series[ctx.prec, waiting] = [term.real for term in series]
+        known = self._series.get(waiting, [])
+        wanted, bits = ctx.prec, ctx.prec + 3 * int(self.servers) + 2 * count
+        length = len(known) if len(known) >= count else max(count, 3 * len(known) // 2)
+        # The zeros of the denominator cancel those of the numerator, and take many bits with them.
+        while len(known) < count or not known[count - 1].rad() < arb(2) ** -wanted:
+            with ctx.workprec(bits := 1 << bits.bit_length()):
+                a = enclose(self.offered)
+                arriving = _exponential(a, length) * (-a).exp()
+                top = self._numerator(0) if waiting else self._numerator(0) * arriving
+                series = _quotient(top, arriving - acb_poly([1]).left_shift(int(self.servers)), length)
+                known = self._series[waiting] = [term.real for term in series]
         return known
 
     def binomial_moment(self, order: int, waiting: bool) -> sp.Expr:
@@ -172,6 +177,9 @@ class FixedServiceWait(Distribution):
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return [(sp.S.Zero, 1 - self.queue.waits)]
+
+    def _inner_point(self) -> sp.Expr:
+        return self.queue.length / 2
 
     def _fewer_ahead(self, x: sp.Expr, exactly: bool) -> sp.Expr:
         queue = self.queue

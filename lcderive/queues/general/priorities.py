@@ -144,7 +144,7 @@ class Member:
     def wait(self) -> TransformLaw:
         transforms, formula = self.whole.transforms, self._until_first_served
         if self.preempted and self.above:
-            formula *= transforms.of(self.own.service, self._work(self.above, self._stretch))
+            formula *= transforms.of(self.own.service, self._stretch - S)
         atoms = None if self._interruptions_have_atoms else [(sp.S.Zero, self.never_waits)]
         return TransformLaw(transforms, formula, atoms, self.whole.needs)
 

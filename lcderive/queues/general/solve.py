@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 import sympy as sp
 
-from lcderive.errors import Unsupported
-from lcderive.model.laws import MMPP, Det, Law
+from lcderive.errors import InputError, Unsupported
+from lcderive.model.laws import MMPP, Det, Discrete, Law
 from lcderive.model.queue import Queue
 from lcderive.model.single_law import PoissonProcess, SingleLaw
 from lcderive.proof.solution import NeedsValues, Solution
@@ -21,6 +21,9 @@ def solve(model: SingleLaw | PoissonProcess) -> Solution:
 
 
 def solve_queue(queue: Queue) -> Solution | None:
+    for key, law in queue.laws().items():
+        if isinstance(law, Discrete) and law.mean == 0:
+            raise InputError(f"The {key} of a queue cannot always be 0; give it a law with a positive mean.")
     if (
         queue.patience
         or isinstance(queue.arrival, MMPP)

@@ -16,6 +16,8 @@ from flint import acb, arb, ctx
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.balls import enclose
+from lcderive.algebra.digits import to_float
+from lcderive.algebra.inversion import Ripple
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.transform_values import Transform
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
 
 S = sp.Dummy("s")
 MOST_SECANT_STEPS = 200
+# A normal time damps its own frequency by 2π² times its squared coefficient of variation; skewed ones by less.
+DAMPING_PER_VARIANCE = 8
 
 Atoms = Sequence[tuple[sp.Expr, sp.Expr]] | None
 
@@ -64,16 +68,17 @@ class Transforms:
         """η with η = S + work(η). A job with transform B(s) has B(η) once arriving work must be cleared as well."""
         if work == 0:
             return S
-        root = sp.Function(f"_eta{len(self._stretches)}")(S)
+        # The unknown is η - S, which is bounded, so that a delay exp(-dη) is still seen to be one.
+        root = sp.Function(f"_excess{len(self._stretches)}")(S)
         self._stretches[root] = _Interruptions(work, load)
-        return root
+        return S + root
 
     def laws_in(self, formula: sp.Expr) -> list[Law]:
         within = [formula, *(self._stretches[root].work for root in self._stretches if formula.has(root))]
         return [law for function, law in self._laws.items() if any(part.has(function) for part in within)]
 
     def closed(self, formula: sp.Expr) -> sp.Expr:
-        """With the laws' own transforms. A root η stays."""
+        """With the laws' own transforms. The unknown of a stretch stays."""
 
         def written(call: sp.Expr) -> sp.Expr:
             return self._laws[call.func].transform(S).xreplace({S: call.args[0]})
@@ -102,9 +107,9 @@ class Transforms:
         work = self._stretches[root].work
         laws, rate = self.laws_in(work), work.replace(lambda part: part.func in self._laws, lambda _: sp.S.Zero)
         if len(laws) == 1 and isinstance(law := laws[0], Exp):
-            return (S + rate - law.rate + sp.sqrt((S + rate + law.rate) ** 2 - 4 * rate * law.rate)) / 2
+            return (rate - law.rate - S + sp.sqrt((S + rate + law.rate) ** 2 - 4 * rate * law.rate)) / 2
         if len(laws) == 1 and isinstance(law := laws[0], Det):
-            return S + rate + sp.LambertW(-rate * law.value * sp.exp(-law.value * (S + rate))) / law.value
+            return rate + sp.LambertW(-rate * law.value * sp.exp(-law.value * (S + rate))) / law.value
         return root
 
     def procedures(self) -> dict[sp.Expr, Callable[[acb], acb]]:
@@ -114,6 +119,22 @@ class Transforms:
         """A bound on the poles that appear when a formula is expanded in its delays."""
         parts = [part for law in self.laws_in(formula) for part in parts_of(law)]
         return 2 * self.rate + sp.Add(*(1 / part.b for part in parts if isinstance(part, Uniform) and part.a == 0))
+
+    def ripples(self, formula: sp.Expr) -> list[Ripple]:
+        """Nearly fixed times that follow one another, in a busy period or a batch, keep in step for long."""
+        if not self.has_numbers(formula):
+            return []
+        runs = [*(each.work for root, each in self._stretches.items() if formula.has(root)), *formula.atoms(sp.log)]
+        found = []
+        for part in (part for run in runs for law in self.laws_in(run) for part in parts_of(law)):
+            if points := [point for point, _ in scaled_atoms(part, sp.S.One) or () if point != 0]:
+                found.append(Ripple(float(sp.gcd(points) if all(p.is_Rational for p in points) else min(points)), 0))
+            elif isinstance(part, Geometric):
+                found.append(Ripple(1, 0))
+            elif (second := finite_moment(part, 2)[0]) != sp.oo:
+                mean = float(to_float(part.mean))
+                found.append(Ripple(mean, DAMPING_PER_VARIANCE * (float(to_float(second)) / mean**2 - 1)))
+        return found
 
     def moment(self, formula: sp.Expr, order: int, spare: int) -> sp.Expr:
         """It rests on the laws' moments up to `order + spare`, and is infinite if one of those is."""
@@ -130,7 +151,7 @@ class Transforms:
             if e == S or not e.has(S):
                 return Series.monomial(algebra.ring.one if e == S else algebra.ratio(e), int(e == S), length)
             if e in self._stretches:
-                return expanded(S - self._stretches[e].work).reverted()
+                return expanded(S - self._stretches[e].work).reverted() + expanded(-S)
             if e.func in self._laws:
                 return expanded(e.args[0]).put_into(taylor(self._laws[e.func]))
             if isinstance(e, sp.log):
@@ -145,20 +166,19 @@ class Transforms:
 
 
 def _root_finder(work: sp.Expr, load: sp.Expr) -> Callable[[acb], acb]:
-    """η ↦ s + work(η) shrinks distances by the factor `load` in the right half-plane, which bounds the error."""
+    """δ ↦ work(s + δ) shrinks distances by the factor `load` in the right half-plane, which bounds the error."""
     work_at = cache(lambda: Transform(work, S))
 
     def root(s: acb) -> acb:
-        before = s.mid()
-        missed = work_at()(before)
-        point = (s + missed).mid()
+        before, missed = acb(0), work_at()(s).mid()
+        point = missed
         for _ in range(MOST_SECANT_STEPS):
-            miss = s + work_at()(point) - point
-            if not miss.is_finite() or abs(miss.mid()) < 4 * miss.rad() + abs(point) * arb(2) ** (4 - ctx.prec):
+            miss = work_at()(s + point) - point
+            if not miss.is_finite() or abs(miss.mid()) <= 4 * miss.rad() + abs(point) * arb(2) ** (4 - ctx.prec):
                 break
-            guess = (point - miss.mid() * (point - before) / (miss.mid() - missed.mid())).mid()
-            before, missed = point, miss
-            point = guess if guess.is_finite() and guess.real > s.real else (point + miss).mid()
+            guess = (point - miss.mid() * (point - before) / (miss.mid() - missed)).mid()
+            before, missed = point, miss.mid()
+            point = guess if guess.is_finite() and guess.real > 0 else (point + miss).mid()
         else:
             return acb("nan")
         error = arb(0, miss.abs_upper() / (1 - enclose(load).real))
@@ -202,7 +222,9 @@ class TransformLaw(Distribution):
         laws = sp.Tuple(*(law.transform(S) for law in self.transforms.laws_in(self.formula)))
         if laws.atoms(AppliedUndef):
             raise Unsupported("While a law is left general, this variable has only .lst(s) and moments.")
-        return InvertedLaw(closed, S, self.listed, growth, self.transforms.procedures())
+        return InvertedLaw(
+            closed, S, self.listed, growth, self.transforms.procedures(), self.transforms.ripples(self.formula)
+        )
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return self.inverse.atoms() if self.listed is None else self.listed

@@ -38,17 +38,26 @@ class _BatchWork(NamedLaw):
 def explain_single_server(working: Working, solution: SingleServer) -> None:
     assert solution.batch is not None
     sheet = Sheet(working)
-    service, size = NamedLaw(sheet, solution.service, "service time", "B", "S"), NamedLaw(sheet, solution.batch, "batch size", "X", "K")
+    service, size = (
+        NamedLaw(sheet, solution.service, "service time", "B", "S"),
+        NamedLaw(sheet, solution.batch, "batch size", "X", "K"),
+    )
     whole = sheet.random("C", "Y")
     total = _BatchWork(sheet, General(whole.name), "work of a batch", variable=whole)
     rate, V = sheet.named(solution.rate, "lambda", "nu"), sheet.random("V", "U")
     sheet.assume_stable(solution.needs)
     text = say(
-        "Batches arrive in a Poisson stream of rate {}, and their size {} is {}. One server takes the customers in order "
-        "of arrival, and those of one batch in any order. {} The work {} in the system falls at speed 1 down to 0, and "
-        "at each arrival jumps by the work {} of the whole batch, whose tail is {}.",
-        rate, size.variable, law_in_words(size.law), service_in_words(service), V, total.variable, total.tail(sp.Symbol("x")),
-    )  # fmt: skip
+        "Batches arrive in a Poisson stream of rate {}, and their size {} is {}. One server takes the customers in "
+        "order of arrival, and those of one batch in any order. {} The work {} in the system falls at speed 1 down to "
+        "0, and at each arrival jumps by the work {} of the whole batch, whose tail is {}.",
+        rate,
+        size.variable,
+        law_in_words(size.law),
+        service_in_words(service),
+        V,
+        total.variable,
+        total.tail(sp.Symbol("x")),
+    )
     sheet.model(text)
     orders = (1, 2) if service.has_moment(2) else (1,)
     known = [*service.moments(1, 2), *size.moments(1, 2)]
@@ -65,7 +74,12 @@ def explain_single_server(working: Working, solution: SingleServer) -> None:
         *(equation(total.moment(k), sums[k - 1]) for k in orders),
     )  # fmt: skip
     known = [*known[:: 1 if len(orders) == 2 else 2], moments]
-    load = sheet.state_load("The load is the work that arrives per unit of time:", rate * total.moment(1), (rate * m(1) * b(1)).xreplace(sheet.written), uses=known)
+    load = sheet.state_load(
+        "The load is the work that arrives per unit of time:",
+        rate * total.moment(1),
+        (rate * m(1) * b(1)).xreplace(sheet.written),
+        uses=known,
+    )
     sheet.written |= {total.moment(k): sums[k - 1].xreplace(sheet.written) for k in orders}
     work = Work(sheet, rate, total, load, is_wait=False)
     work.variable, total.known = V, known
@@ -92,8 +106,13 @@ def explain_single_server(working: Working, solution: SingleServer) -> None:
     step = sheet.argued(
         "Poisson arrivals see time averages",
         "the mean wait",
-        "A customer waits for the work that its batch finds, which has the time average, and then for those ahead of it:",
-        *(sheet.measures.symbol("Wq"), Terms(Mean(V), Factors(ahead, b(1))), *(values := sheet.written_out(formula) or [formula])),
+        "A customer waits for the work that its batch finds, which has the time average, and then for those ahead of "
+        "it:",
+        *(
+            sheet.measures.symbol("Wq"),
+            Terms(Mean(V), Factors(ahead, b(1))),
+            *(values := sheet.written_out(formula) or [formula]),
+        ),
         uses=[mean, within, load, *known],
         gives=["Wq", "wait.mean"],
         boxed=True,
@@ -101,6 +120,8 @@ def explain_single_server(working: Working, solution: SingleServer) -> None:
     sheet.measures.record("Wq", sp.S(values[0]), step)
     working.section("Little's law")
     sheet.times_and_numbers(rate * m(1), b(1), [load, *known])
+    sheet.other_measures(rate * m(1), b(1), ONE, [load, *known], poisson=False)
+    sheet.mean_busy_period(rate * work.empty * size.law.tail(sp.S.Zero), [load])
 
 
 def explain_by_cuts(working: Working, solution: ExponentialBatches) -> None:
@@ -109,15 +130,22 @@ def explain_by_cuts(working: Working, solution: ExponentialBatches) -> None:
     size = NamedLaw(sheet, solution.batch, "batch size", "X", "K")
     rate, mu = sheet.named(solution.rate, "lambda", "nu"), sheet.named(solution.service_rate, "mu", "eta")
     sheet.assume_stable(solution.needs)
-    room = say(" There is room for {} in all; of a batch that does not fit, as many are admitted as do.", solution.last) if solution.finite else ""
+    room = (
+        say(" There is room for {} in all; of a batch that does not fit, as many are admitted as do.", solution.last)
+        if solution.finite
+        else ""
+    )
     text = say(
-        "Batches arrive in a Poisson stream of rate {}, and their size {} is {}. There {}, and each service is exponential with rate {}.{}",
+        "Batches arrive in a Poisson stream of rate {}, and their size {} is {}. There {}, and each service is "
+        "exponential with rate {}.{}",
         rate, size.variable, law_in_words(size.law), "is one server" if c == 1 else f"are {c} servers", mu, room,
     )  # fmt: skip
     sheet.model(text, exhibits=[batch_diagram(solution, rate, mu)])
     facts, offered = size.moments(1), rate * size.moment(1) / (c * mu)
     text = "The load offered to each server is"
-    facts.append(sheet.state_load(text, offered, offered.xreplace(sheet.written), uses=facts, stable=not solution.finite))
+    facts.append(
+        sheet.state_load(text, offered, offered.xreplace(sheet.written), uses=facts, stable=not solution.finite)
+    )
     working.section("Cuts")
     p, j, k, X = sheet.sequence("p", "pi"), sheet.j, sheet.k, size.variable
     reach = sheet.sequence("phi", "psi")
@@ -125,14 +153,28 @@ def explain_by_cuts(working: Working, solution: ExponentialBatches) -> None:
         "conservation of crossings",
         "the cut equation",
         say(
-            "Let {} be the probability that {} are present, and {} the probability {}. Cut between {} and {}. The cut is "
-            "crossed downward only by a departure from {}, and upward from any lower state {} by a batch of at least {}. "
-            "The two rates are equal:",
-            p[n], n, reach[k], Probability(X >= k), n - 1, n, n, j, n - j,
+            "Let {} be the probability that {} are present, and {} the probability {}. Cut between {} and {}. The cut "
+            "is crossed downward only by a departure from {}, and upward from any lower state {} by a batch of at "
+            "least {}. The two rates are equal:",
+            p[n],
+            n,
+            reach[k],
+            Probability(sp.Ge(X, k)),
+            n - 1,
+            n,
+            n,
+            j,
+            n - j,
         ),
-        Where(equation(Factors(sp.Min(n, c) if solution.last > c or not solution.finite else n, mu, p[n]), rate * sp.Sum(Factors(p[j], reach[n - j]), (j, 0, n - 1))), sp.And(n >= 1, n <= solution.last) if solution.finite else n >= 1),
+        Where(
+            equation(
+                Factors(sp.Min(n, c) if solution.last > c or not solution.finite else n, mu, p[n]),
+                rate * sp.Sum(Factors(p[j], reach[n - j]), (j, 0, n - 1)),
+            ),
+            sp.And(n >= 1, n <= solution.last) if solution.finite else n >= 1,
+        ),
         detail=Detail.BRIEF,
-    )  # fmt: skip
+    )
     tails = [equation(reach[i + 1], solution.batch.tail(sp.Integer(i))) for i in range(solution.last)]
     last = solution.last if solution.finite else c - 1
     stated = explain_weights(sheet, p, cut, tails[:last], solution, last, facts)
@@ -142,15 +184,36 @@ def explain_by_cuts(working: Working, solution: ExponentialBatches) -> None:
         _unlimited_measures(sheet, solution, size, p, (rate, mu), cut, [*stated, *facts])
 
 
-def _finite_measures(sheet: Sheet, solution: ExponentialBatches, p: sp.IndexedBase, offered: sp.Expr, mu: sp.Expr, uses: list[Step | None]) -> None:
+def _finite_measures(
+    sheet: Sheet,
+    solution: ExponentialBatches,
+    p: sp.IndexedBase,
+    offered: sp.Expr,
+    mu: sp.Expr,
+    uses: list[Step | None],
+) -> None:
     measures = FiniteMeasures(sheet, solution, p, solution.last, uses, solution.last <= MOST_SHOWN)
-    served = measures.state("throughput", "Each busy server finishes at its own rate, so the rate at which customers are served is", mu * measures.busy(solution.servers))
-    measures.state("P_block", say("Customers are offered at the rate {}, so the fraction that is turned away is", offered), Terms(1, -served / offered))
+    served = measures.state(
+        "throughput",
+        "Each busy server finishes at its own rate, so the rate at which customers are served is",
+        mu * measures.busy(solution.servers),
+    )
+    measures.state(
+        "P_block",
+        say("Customers are offered at the rate {}, so the fraction that is turned away is", offered),
+        Terms(1, -served / offered),
+    )
     measures.means(served, solution.servers)
 
 
 def _unlimited_measures(
-    sheet: Sheet, solution: ExponentialBatches, size: NamedLaw, p: sp.IndexedBase, rates: tuple[sp.Expr, sp.Expr], cut: Step, uses: list[Step | None]
+    sheet: Sheet,
+    solution: ExponentialBatches,
+    size: NamedLaw,
+    p: sp.IndexedBase,
+    rates: tuple[sp.Expr, sp.Expr],
+    cut: Step,
+    uses: list[Step | None],
 ) -> None:
     working, z, c, (rate, mu), quantities = sheet.working, sheet.z, solution.servers, rates, solution.quantities()
     working.section("The generating function")
@@ -160,8 +223,8 @@ def _unlimited_measures(
         "the convolution theorem",
         "the cut equations summed",
         say(
-            "Multiply {} by {} and add over {}. Let {} be the generating function of the number present, and {} that of the "
-            "probabilities that a batch reaches each size. The right side is a convolution, so",
+            "Multiply {} by {} and add over {}. Let {} be the generating function of the number present, and {} that "
+            "of the probabilities that a batch reaches each size. The right side is a convolution, so",
             cut, z**n, n, P(z), Phi(z),
         ),
         equation(Factors(mu, Terms(c * P(z), -idle)), Factors(rate, Phi(z), P(z))),
@@ -172,10 +235,17 @@ def _unlimited_measures(
     at_one = working.theorem(
         "differentiation under the mean",
         "the generating functions at 1",
-        say("At {} they give means, since {} is the mean of the sum of the powers from 1 to {}:", equation(z, 1), Phi(z), size.variable),
-        equation(P(1), 1), equation(Prime(P(1)), L), equation(Phi(1), size.moment(1)),
+        say(
+            "At {} they give means, since {} is the mean of the sum of the powers from 1 to {}:",
+            equation(z, 1),
+            Phi(z),
+            size.variable,
+        ),
+        equation(P(1), 1),
+        equation(Prime(P(1)), L),
+        equation(Phi(1), size.moment(1)),
         equation(Prime(Phi(1)), Quotient(Terms(size.moment(2), size.moment(1)), 2)),
-    )  # fmt: skip
+    )
     spare = working.follows(
         "the idle servers",
         say("So {} at {} gives the mean number of idle servers:", summed, equation(z, 1)),
@@ -184,18 +254,39 @@ def _unlimited_measures(
         uses=[at_one, *uses[-2:]],
     )
     empty = sheet.measures.symbol("P0")
-    step = sheet.argued("the meaning of the symbols", "the probability of an empty system", say("This fixes {}:", p[0]), empty, p[0], quantities["P0"](), uses=[spare, *uses], gives=["P0"], boxed=True)
+    step = sheet.argued(
+        "the meaning of the symbols",
+        "the probability of an empty system",
+        say("This fixes {}:", p[0]),
+        empty,
+        p[0],
+        quantities["P0"](),
+        uses=[spare, *uses],
+        gives=["P0"],
+        boxed=True,
+    )
     sheet.measures.record("P0", quantities["P0"](), step)
     with working.substeps():
         slope = working.follows(
             "the first derivative",
             "Differentiating,",
-            equation(Factors(c * mu, 1 - sheet.rho, L), Terms(Factors(mu, sp.Sum(Factors(n, c - n, p[n]), (n, 0, c - 1))), rate * at_one.statements[-1].rhs)),
+            equation(
+                Factors(c * mu, 1 - sheet.rho, L),
+                Terms(Factors(mu, sp.Sum(Factors(n, c - n, p[n]), (n, 0, c - 1))), rate * at_one.statements[-1].rhs),
+            ),
             multiples=[Multiple(summed, by=(z,), at=((z, ONE),))],
             uses=[at_one, *uses[-2:]],
         )
     text = say("Differentiating {} at {} gives the mean number present:", summed, equation(z, 1))
-    step = working.follows("the mean number", text, equation(L, quantities["L"]()), uses=[slope, spare, *uses, *second], gives=["L", "number.mean"], boxed=True)
+    step = working.follows(
+        "the mean number",
+        text,
+        equation(L, quantities["L"]()),
+        uses=[slope, spare, *uses, *second],
+        gives=["L", "number.mean"],
+        boxed=True,
+    )
     sheet.measures.record("L", quantities["L"](), step)
     working.section("Little's law")
     sheet.times_from_number(rate * size.moment(1), 1 / mu, uses[-2:])
+    sheet.other_measures(rate * size.moment(1), 1 / mu, sp.Integer(c), uses[-2:], poisson=False)

@@ -27,6 +27,7 @@ def explain_wanted(work: Work, solution: SingleServer) -> None:
         sojourn, step = _sojourn(work)
         if wants("number"):
             _number(work, solution, sojourn, step)
+    work.sheet.other_measures(work.rate, work.jump.moment(1), sp.S.One, [work.load, *work.jump.moments(1)])
     if work.working.wants("busy"):
         explain_busy_period(work, solution)
 
@@ -162,12 +163,18 @@ def explain_busy_period(work: Work, solution: SingleServer) -> None:
             "during the first service start a busy period of its own, once those before it are over. Given a first "
             "service {}, they are a Poisson number of independent copies of {}, and the mean of {} is {}. Averaging "
             "over {} gives Takács's equation, of which {} is the root between 0 and 1:",
-            Y, jump.variable, Y, sp.exp(-s * Y), sp.exp(-jump.variable * Terms(s, rate, -rate * star(s))), jump.variable, star(s),
+            Y,
+            jump.variable,
+            Y,
+            sp.exp(-s * Y),
+            sp.exp(-jump.variable * Terms(s, rate, -rate * star(s))),
+            jump.variable,
+            star(s),
         ),
         equation(star(s), jump.star(Terms(s, rate, -rate * star(s)))),
         gives=[f"busy.{part}" for part in ("lst", "pdf", "cdf", "sf", "ppf", "atom", "median")],
         boxed=True,
-    )  # fmt: skip
+    )
     orders = (1, 2) if jump.has_moment(2) else (1,)
     pairs = ((star, [Mean(Y), Mean(Y**2)]), (jump.star, [jump.moment(1), jump.moment(2)]))
     with working.substeps():

@@ -6,6 +6,9 @@ from contextlib import suppress
 import sympy as sp
 
 from lcderive.algebra.digits import approximate, to_float
+from lcderive.crossing.explain.picture import path_figure
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.stability import far_ends
 from lcderive.errors import Unsupported
 from lcderive.model.queue import Queue
 from lcderive.model.symbols import COUNT, LEVEL
@@ -100,11 +103,10 @@ def class_table(queue: Queue, quantities: Quantities) -> Table:
 
 def work_figures(queue: Queue) -> list[Figure]:
     """A stretch of the path of the work."""
-    from lcderive.crossing.explain.picture import path_figure
-    from lcderive.crossing.layout import Layout
-
     path = virtual_wait_path(queue)
-    figure = path_figure(Layout(path), "work") if path else None
+    assert path is not None
+    layout = Layout(path)
+    figure = path_figure(layout, far_ends(layout), "work")
     return [figure] if figure else []
 
 

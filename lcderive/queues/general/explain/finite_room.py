@@ -20,17 +20,24 @@ n = COUNT
 
 def explain(working: Working, solution: FiniteRoom) -> None:
     sheet, room = Sheet(working), solution.room
-    service, rate = NamedLaw(sheet, solution.service, "service time", "B", "S"), sheet.named(solution.rate, "lambda", "nu")
+    service, rate = (
+        NamedLaw(sheet, solution.service, "service time", "B", "S"),
+        sheet.named(solution.rate, "lambda", "nu"),
+    )
     sheet.assume_stable(solution.needs)
     text = say(
-        "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. There is room for "
-        "{}, counting the one in service, and an arrival that finds no room is lost. {} We watch the number of "
-        "customers that each departure leaves behind.",
+        "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. There is "
+        "room for {}, counting the one in service, and an arrival that finds no room is lost. {} We watch the number "
+        "of customers that each departure leaves behind.",
         rate, room, service_in_words(service),
     )  # fmt: skip
     sheet.model(text)
     facts, load = service.moments(1), rate * service.moment(1)
-    facts.append(sheet.state_load("The load that is offered may exceed 1. It is", load, load.xreplace(sheet.written), uses=facts, stable=False))
+    facts.append(
+        sheet.state_load(
+            "The load that is offered may exceed 1. It is", load, load.xreplace(sheet.written), uses=facts, stable=False
+        )
+    )
     working.section("Arrivals during a service")
     A, B, j, k, rho = sheet.random("A", "K"), service.variable, sheet.j, sheet.k, sheet.rho
     generating = arrivals_in_a_service(sheet, rate, service, A)
@@ -38,7 +45,13 @@ def explain(working: Working, solution: FiniteRoom) -> None:
     chances = working.theorem(
         "Taylor's theorem",
         "the probabilities of arrivals",
-        say("Its coefficients are the probabilities {} of exactly {} arrivals. Let {} be that of more than {}:", a[k], k, more[k], k),
+        say(
+            "Its coefficients are the probabilities {} of exactly {} arrivals. Let {} be that of more than {}:",
+            a[k],
+            k,
+            more[k],
+            k,
+        ),
         equation(a[k], Mean(Factors(sp.exp(-rate * B), Quotient(Factors(rate, B) ** k, sp.factorial(k))))),
         equation(more[k], Terms(1, -sp.Sum(a[j], (j, 0, k)))),
         uses=[generating, service.transform_step],
@@ -48,25 +61,40 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         "conservation of crossings",
         "the cut equation",
         say(
-            "Let {} be the probability that a departure leaves {}, and cut between {} and {}. The chain steps down only from "
-            "{}, when nobody arrives. It steps across upward from {} with more than {} arrivals, and from 0 as it does from "
-            "1. The two are equally frequent, and the equations give each probability from those before it:",
-            pi[n], n, n - 1, n, n, j, n - j,
+            "Let {} be the probability that a departure leaves {}, and cut between {} and {}. The chain steps down "
+            "only from {}, when nobody arrives. It steps across upward from {} with more than {} arrivals, and from 0 "
+            "as it does from 1. The two are equally frequent, and the equations give each probability from those "
+            "before it:",
+            pi[n],
+            n,
+            n - 1,
+            n,
+            n,
+            j,
+            n - j,
         ),
-        Where(equation(Factors(pi[n], a[0]), Terms(Factors(pi[0], more[n - 1]), sp.Sum(Factors(pi[j], more[n - j]), (j, 1, n - 1)))), n < room),
+        Where(
+            equation(
+                Factors(pi[n], a[0]),
+                Terms(Factors(pi[0], more[n - 1]), sp.Sum(Factors(pi[j], more[n - j]), (j, 1, n - 1))),
+            ),
+            n < room,
+        ),
         equation(sp.Sum(pi[n], (n, 0, room - 1)), 1),
         uses=[chances],
         detail=Detail.BRIEF,
-    )  # fmt: skip
+    )
     working.section("Time averages")
-    admitted = Terms(1, -p[room])
+    lost = sheet.measures.symbol("P_block")
+    admitted = Terms(1, -lost)
     seen = working.theorem(
         "Poisson arrivals see time averages",
         "what admitted arrivals find",
         say(
-            "Admitted arrivals find what departures leave, and Poisson arrivals see the fractions {} of time with {} present. "
-            "The server is busy for as long as the admitted work takes. So",
-            p[n], n,
+            "Let {} be the fraction of time with {} present, and {} that of arrivals that are lost. Poisson arrivals "
+            "see time averages, and those admitted find what departures leave. The server is busy for as long as the "
+            "admitted work takes. So",
+            p[n], n, lost,
         ),
         Where(equation(p[n], Factors(admitted, pi[n])), n < room),
         equation(Terms(1, -p[0]), Factors(rho, admitted)),
@@ -74,14 +102,16 @@ def explain(working: Working, solution: FiniteRoom) -> None:
     )  # fmt: skip
     solved = working.follows(
         "the time averages",
-        say("With {} these are two equations for {} and {}, and they give", equation(n, 0), p[0], p[room]),
+        say("With {} these are two equations for {} and {}, and they give", equation(n, 0), p[0], lost),
         Where(equation(p[n], Quotient(pi[n], Terms(pi[0], rho))), n < room),
-        equation(p[room], Terms(1, -1 / (pi[0] + rho))),
+        equation(lost, Terms(1, -1 / (pi[0] + rho))),
         uses=[seen],
         gives=["number", "P0"],
         boxed=True,
     )
     measures = FiniteMeasures(sheet, solution, p, room, [solved, *facts], worked=False)
     measures.state("P0", "The system is empty with the probability", p[0])
-    blocked = measures.state("P_block", "and an arrival is lost with the probability", p[room], "Poisson arrivals see time averages")
+    blocked = measures.state(
+        "P_block", "and it is full as often as an arrival is lost:", p[room], "Poisson arrivals see time averages"
+    )
     measures.means(measures.state("throughput", "So customers are served at the rate", Factors(rate, 1 - blocked)), 1)

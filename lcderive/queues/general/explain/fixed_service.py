@@ -25,6 +25,9 @@ def explain(working: Working, solution: FixedService) -> None:
     argument.find_roots()
     argument.find_means()
     argument.find_distributions()
+    sheet, uses = argument.sheet, [argument.load]
+    sheet.other_measures(argument.rate, argument.length, solution.servers, uses)
+    sheet.mean_busy_period(argument.rate * sheet.measures.symbol("P0"), uses)
 
 
 class _Argument:
@@ -34,8 +37,8 @@ class _Argument:
         sheet.assume_stable(solution.needs)
         self.rate, self.length = sheet.named(solution.rate, "lambda", "nu"), sheet.named(solution.length, "D", "d")
         text = say(
-            "Customers arrive in a Poisson stream of rate {}. There are {} servers, which take them in order of arrival, "
-            "and every service lasts exactly {}.",
+            "Customers arrive in a Poisson stream of rate {}. There are {} servers, which take them in order of "
+            "arrival, and every service lasts exactly {}.",
             self.rate, c, self.length,
         )  # fmt: skip
         sheet.model(text)
@@ -50,10 +53,10 @@ class _Argument:
             "the independent increments of the Poisson process",
             "one service time later",
             say(
-                "Let {} be the probability that {} are present, and let {} and {} be the means of {} to the power of the "
-                "number present and of the number waiting. After a time {}, all who are now in service have left, and "
-                "nobody else has. So those present then are those waiting now, and the new arrivals, who are Poisson with "
-                "mean {} and independent of them. In the steady state,",
+                "Let {} be the probability that {} are present, and let {} and {} be the means of {} to the power of "
+                "the number present and of the number waiting. After a time {}, all who are now in service have left, "
+                "and nobody else has. So those present then are those waiting now, and the new arrivals, who are "
+                "Poisson with mean {} and independent of them. In the steady state,",
                 p[n], n, P(z), Q(z), z, self.length, c * sheet.rho,
             ),
             equation(P(z), Factors(Q(z), self.arriving)),
@@ -64,7 +67,8 @@ class _Argument:
             working.given(
                 "the states with an idle server",
                 say(
-                    "With {} present and no server idle, {} are waiting. The other states need a correction, the polynomial",
+                    "With {} present and no server idle, {} are waiting. The other states need a correction, the "
+                    "polynomial",
                     n,
                     n - c,
                 ),
@@ -90,19 +94,23 @@ class _Argument:
         )
 
     def find_roots(self) -> None:
-        working, sheet, c, z, k, rho = self.working, self.sheet, self.c, self.sheet.z, self.sheet.k, self.sheet.rho
+        working, c, z, k, rho = self.working, self.c, self.sheet.z, self.sheet.k, self.sheet.rho
         working.section("The roots in the unit disc")
         counted = working.theorem(
             "Rouché's theorem",
             "the number of roots",
             say(
-                "On a circle a little larger than the unit circle, the power in {} is greater in size than the exponential, "
-                "because {}. So, like the power, it has exactly {} zeros inside, and one of them is 1. Each solves "
-                "{} for its own root of unity {}.",
-                self.denominator, less(rho, 1), c, equation(z, Factors(omega := sp.Symbol("omega"), sp.exp(Factors(rho, z - 1)))), omega,
+                "On a circle a little larger than the unit circle, the power in {} is greater in size than the "
+                "exponential, because {}. So, like the power, it has exactly {} zeros inside, and one of them is 1. "
+                "Each solves {} for its own root of unity {}.",
+                self.denominator,
+                less(rho, 1),
+                c,
+                equation(z, Factors(omega := sp.Symbol("omega"), sp.exp(Factors(rho, z - 1)))),
+                omega,
             ),
             uses=[self.load, self.product],
-        )  # fmt: skip
+        )
         self.root = sp.IndexedBase(z.name)
         formula = root_in_disc(rho, k, c)
         self.roots = working.given(
@@ -136,8 +144,9 @@ class _Argument:
             "the factor theorem",
             "the polynomial in factors",
             say(
-                "A generating function is finite in the disc, so {} vanishes at all {} roots, and as its degree is {} that fixes "
-                "it. Its leading coefficient {} is the sum of {} over {}, the probability that a server is idle:",
+                "A generating function is finite in the disc, so {} vanishes at all {} roots, and as its degree is {} "
+                "that fixes it. Its leading coefficient {} is the sum of {} over {}, the probability that a server is "
+                "idle:",
                 self.R(z), c, c, self.scale, self.p[n], n < c,
             ),
             equation(self.R(z), Factors(self.scale, z - 1, self.H(z))),
@@ -167,8 +176,8 @@ class _Argument:
             uses=[known, self.factored],
         )
         step = working.follows(
-            "the probability of waiting", "So", equation(waits, Terms(1, Factors(-1, Quotient(spare, self._over(sp.Product, 1 - root))))),
-            uses=[once, known, self.named], gives=["P_wait", "wait.atom"], boxed=True,
+            "the probability of waiting", "So", equation(waits, Terms(1, Factors(-1, Quotient(spare, H(1))))),
+            uses=[once, known], gives=["P_wait", "wait.atom"], boxed=True,
         )  # fmt: skip
         measures.record("P_wait", waits, step)
         self.solved = working.follows(
@@ -180,9 +189,15 @@ class _Argument:
             boxed=True,
         )
         step = sheet.argued(
-            "Taylor's theorem", "the probability of an empty system", say("At {}, with {}, it gives the probability of an empty system:", equation(z, 0), self.later),
-            empty, self.P(0), Quotient(Factors(spare, H(0)), H(1)), uses=[self.later, self.solved], gives=["P0"],
-        )  # fmt: skip
+            "Taylor's theorem",
+            "the probability of an empty system",
+            say("At {}, with {}, it gives the probability of an empty system:", equation(z, 0), self.later),
+            empty,
+            self.P(0),
+            Quotient(Factors(spare, H(0)), H(1)),
+            uses=[self.later, self.solved],
+            gives=["P0"],
+        )
         measures.record("P0", empty, step)
         twice = working.follows(
             "the second derivative",
@@ -193,14 +208,17 @@ class _Argument:
             multiples=[Multiple(self.product, by=(z, z), at=at_one)],
             uses=[known, self.factored],
         )
-        reciprocals = self._over(sp.Sum, 1 / (1 - root))
+        reciprocals = working.names.symbol("h", "eta")
+        named = working.given(
+            "the sum over the roots",
+            "Write",
+            equation(reciprocals, self._over(sp.Sum, 1 / (1 - root))),
+            uses=[self.roots],
+        )
         text = "The logarithmic derivative of a product is the sum of those of its factors:"
+        statement = equation(Prime(H(1)), Factors(reciprocals, H(1)))
         slope = working.theorem(
-            "the product rule",
-            "the slope of the product",
-            text,
-            equation(Prime(H(1)), Factors(H(1), reciprocals)),
-            uses=[self.named],
+            "the product rule", "the slope of the product", text, statement, uses=[self.named, named]
         )
         formula = Terms(reciprocals, Quotient(Terms(c * rho**2, 1 - c), Factors(2, 1 - rho)))
         step = working.follows(
@@ -223,31 +241,54 @@ class _Argument:
             "Taylor's theorem",
             "the probabilities",
             say(
-                "Each {} is the coefficient of {} in {}, which {} and {} give. In the same way the probability {} that at "
-                "most {} are waiting is a coefficient of {}.",
-                self.p[n], sheet.z**n, self.P(sheet.z), self.later, self.solved, below[n], n, self.Q(sheet.z) / (1 - sheet.z),
+                "Each {} is the coefficient of {} in {}, which {} and {} give. In the same way the probability {} "
+                "that at most {} are waiting is a coefficient of {}.",
+                self.p[n],
+                sheet.z**n,
+                self.P(sheet.z),
+                self.later,
+                self.solved,
+                below[n],
+                n,
+                self.Q(sheet.z) / (1 - sheet.z),
             ),
             uses=[self.later, self.solved],
             gives=["number"],
-        )  # fmt: skip
+        )
         before = Terms(k * D, -x)
         poisson = Quotient(Factors(self.rate, before) ** j, sp.factorial(j))
         working.theorem(
             "the independent increments of the Poisson process",
             "the distribution of the wait",
             say(
-                "For the wait {}, take {} between {} and {}, and look a time {} before a customer arrives. From that moment "
-                "{} of those waiting or still to come start service in each period {}, as long as there are any. So the customer "
-                "starts within {} periods, which is by {} after its arrival, exactly when fewer than {} are ahead of it: the "
-                "{} who arrive in between, and those who were waiting. This is Crommelin's result, in a form "
-                "in which no terms cancel:",
-                V, x, Factors(k - 1, D), k * D, before, c, D, k, x, k * c, j,
+                "For the wait {}, take {} between {} and {}, and look a time {} before a customer arrives. From that "
+                "moment {} of those waiting or still to come start service in each period {}, as long as there are "
+                "any. So the customer starts within {} periods, which is by {} after its arrival, exactly when fewer "
+                "than {} are ahead of it: the {} who arrive in between, and those who were waiting. This is "
+                "Crommelin's result, in a form in which no terms cancel:",
+                V,
+                x,
+                Factors(k - 1, D),
+                k * D,
+                before,
+                c,
+                D,
+                k,
+                x,
+                k * c,
+                j,
             ),
-            equation(Probability(V <= x), Factors(sp.exp(Factors(-self.rate, before)), sp.Sum(Factors(below[k * c - 1 - j], poisson), (j, 0, k * c - 1)))),
+            equation(
+                Probability(sp.Le(V, x)),
+                Factors(
+                    sp.exp(Factors(-self.rate, before)),
+                    sp.Sum(Factors(below[k * c - 1 - j], poisson), (j, 0, k * c - 1)),
+                ),
+            ),
             uses=[series],
             gives=[f"{name}.{part}" for name in ("wait", "sojourn") for part in ("cdf", "sf", "pdf", "ppf", "median")],
             boxed=True,
-        )  # fmt: skip
+        )
 
 
 def explain_numbers(working: Working, numeric: FixedService) -> Step:

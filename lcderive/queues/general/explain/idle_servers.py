@@ -47,9 +47,9 @@ def explain_delay(ages: "Ages", waits: sp.Symbol) -> Step:
     late = working.follows(
         "a set after a wait",
         say(
-            "If an arrival has to wait, it starts service after a time {} that is exponential with rate {}, and then {} "
-            "are in service. That happens within a gap of length {}, and a given set of them outlasts the gap, with the "
-            "probability",
+            "If an arrival has to wait, it starts service after a time {} that is exponential with rate {}, and then "
+            "{} are in service. That happens within a gap of length {}, and a given set of them outlasts the gap, "
+            "with the probability",
             y, decay, c, T,
         ),
         equation(
@@ -62,20 +62,26 @@ def explain_delay(ages: "Ages", waits: sp.Symbol) -> Step:
         "stationarity",
         "the sets that the next arrival finds",
         say(
-            "Now count the sets that the next arrival finds, if it finds nobody waiting. On the left it finds an idle server, "
-            "or else exactly {} present, which has the probability {}. On the right, an arrival that did not wait leaves the "
-            "sets that it found, and new ones with itself in them; one that waited adds the mean of {} over the gap:",
-            c, Factors(waits, 1 - ratio), late,
+            "Now count the sets that the next arrival finds, if it finds nobody waiting. On the left it finds an idle "
+            "server, or else exactly {} present, which has the probability {}. On the right, an arrival that did not "
+            "wait leaves the sets that it found, and new ones with itself in them; one that waited adds the mean of "
+            "{} over the gap:",
+            c,
+            Factors(waits, 1 - ratio),
+            late,
         ),
         Where(
             equation(
                 Terms(U(k), Factors(all_busy, 1 - ratio)),
-                Terms(Factors(phi(k), Terms(U(k), U(k - 1))), Factors(all_busy, Quotient(Factors(decay, phi(k) - ratio), decay - k * mu))),
+                Terms(
+                    Factors(phi(k), Terms(U(k), U(k - 1))),
+                    Factors(all_busy, Quotient(Factors(decay, phi(k) - ratio), decay - k * mu)),
+                ),
             ),
             k <= c,
         ),
         uses=[sets, outlasting, late, ages.exponential],
-    )  # fmt: skip
+    )
     gain = Quotient(Terms(Factors(c, 1 - phi(k)), -k), Terms(Factors(c, 1 - ratio), -k))
     named = working.given("a short name", "To shorten it, write", equation(d(k), gain))
     recurrence = working.follows(
@@ -109,7 +115,8 @@ def explain_delay(ages: "Ages", waits: sp.Symbol) -> Step:
         "a telescoping sum",
         "the sum of the recurrence",
         say(
-            "and add over {} from 1 to {}. At one end {} is 0. At the other, {} is the probability of finding an idle server:",
+            "and add over {} from 1 to {}. At one end {} is 0. At the other, {} is the probability of finding an idle "
+            "server:",
             k,
             c,
             U(c),

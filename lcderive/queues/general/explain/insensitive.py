@@ -4,7 +4,6 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.model.symbols import COUNT, LEVEL
-
 from lcderive.proof.exhibits import Table
 from lcderive.proof.law_words import law_in_words
 from lcderive.proof.prose import Prose, say
@@ -33,7 +32,13 @@ class _Argument:
     def __init__(self, sheet: Sheet, solution: Insensitive) -> None:
         self.sheet, self.working, self.solution, self.queue = sheet, sheet.working, solution, solution.queue
         queue = self.queue
-        self.top = queue.population if queue.capacity == sp.oo else queue.capacity if queue.population == sp.oo else sp.Min(queue.capacity, queue.population)
+        self.top = (
+            queue.population
+            if queue.capacity == sp.oo
+            else queue.capacity
+            if queue.population == sp.oo
+            else sp.Min(queue.capacity, queue.population)
+        )
         self.service = NamedLaw(sheet, solution.service, "service time", "B", "S")
         self.rate, self.p = sheet.named(tidy(solution.rate), "lambda", "nu"), sheet.sequence("p", "pi")
         self.busy = n if not solution.shares else sp.S.One if queue.servers == 1 else sp.Min(n, queue.servers)
@@ -43,15 +48,35 @@ class _Argument:
         sheet.model(self._story(), exhibits=tables)
         self.facts = self.service.moments(1)
         load = self.rate * self.service.moment(1)
-        text = "The work that is offered per unit of time is" if queue.population == sp.oo else "The work that an idle source offers per unit of time is"
-        self.facts.append(sheet.state_load(text, load, tidy(load.xreplace(sheet.written)), uses=self.facts, stable=solution.is_plain_sharing))
+        text = (
+            "The work that is offered per unit of time is"
+            if queue.population == sp.oo
+            else "The work that an idle source offers per unit of time is"
+        )
+        self.facts.append(
+            sheet.state_load(
+                text, load, tidy(load.xreplace(sheet.written)), uses=self.facts, stable=solution.is_plain_sharing
+            )
+        )
 
     def _story(self) -> Prose:
         queue, B = self.queue, self.service.variable
         if queue.population != sp.oo:
             idle = self.solution.idle
-            law = "" if exponential_rate(idle) else say(" (It is {}; a source is like a customer with a server of its own, so only the mean matters.)", law_in_words(idle))
-            text = say("Each of {} sources sends a customer after an idle time of mean {}, and waits for it to leave.{} ", queue.population, 1 / self.rate, law)
+            law = (
+                ""
+                if exponential_rate(idle)
+                else say(
+                    " (It is {}; a source is like a customer with a server of its own, so only the mean matters.)",
+                    law_in_words(idle),
+                )
+            )
+            text = say(
+                "Each of {} sources sends a customer after an idle time of mean {}, and waits for it to leave.{} ",
+                queue.population,
+                1 / self.rate,
+                law,
+            )
         elif queue.classes:
             text = say("The classes arrive in Poisson streams, which together are one of rate {}. ", self.rate)
         else:
@@ -66,10 +91,14 @@ class _Argument:
             text += say("One server is shared equally: with {} present, each is served at the speed {}.", n, 1 / n)
         else:
             text += say("There are {} servers, shared equally, but nobody can use more than one.", queue.servers)
-        return text + (say(" An arrival that finds {} present is lost.", queue.capacity) if queue.capacity != sp.oo else "")
+        return text + (
+            say(" An arrival that finds {} present is lost.", queue.capacity) if queue.capacity != sp.oo else ""
+        )
 
     def _arriving(self, present: sp.Expr) -> sp.Expr:
-        return self.rate if self.queue.population == sp.oo else Factors(Terms(self.queue.population, -present), self.rate)
+        return (
+            self.rate if self.queue.population == sp.oo else Factors(Terms(self.queue.population, -present), self.rate)
+        )
 
     def balance(self) -> Step:
         working, service, p, y = self.working, self.service, self.p, self.sheet.y
@@ -80,11 +109,11 @@ class _Argument:
             "conservation of crossings",
             "crossing equation",
             say(
-                "List the customers present in random order. Let {} be the density of having {} present, with the work {} left "
-                "for the one in a given place and the works {} for the others. That work falls at speed {}, which gives its rate "
-                "of crossing {} downward. It crosses upward when an arrival takes this place, one of {}, and brings more than {}. "
-                "If these rates are equal for every place and level, then at {} arrivals and departures balance too, and the law is "
-                "the steady state. So we ask for",
+                "List the customers present in random order. Let {} be the density of having {} present, with the "
+                "work {} left for the one in a given place and the works {} for the others. That work falls at speed "
+                "{}, which gives its rate of crossing {} downward. It crosses upward when an arrival takes this "
+                "place, one of {}, and brings more than {}. If these rates are equal for every place and level, then "
+                "at {} arrivals and departures balance too, and the law is the steady state. So we ask for",
                 f(x, y), n, x, y, speed, x, n, x, equation(x, 0),
             ),
             equation(Factors(speed, f(x, y)), Factors(Quotient(self._arriving(n - 1), n), service.tail(x), before(y))),
@@ -92,8 +121,9 @@ class _Argument:
         )  # fmt: skip
         growth = self._arriving(n - 1) if self.busy == 1 else Quotient(self._arriving(n - 1), self.busy)
         text = (
-            "Each further customer thus multiplies the density by one more tail. So the remaining works are independent, "
-            "the density is the same in whatever order they are listed, and the demand can be met in every place"
+            "Each further customer thus multiplies the density by one more tail. So the remaining works are "
+            "independent, the density is the same in whatever order they are listed, and the demand can be met in "
+            "every place"
         )
         if self.solution.shares:
             solved = equation(f(x, y), Factors(growth, service.tail(x), before(y)))
@@ -104,24 +134,45 @@ class _Argument:
             "the mean as the area under the tail",
             "insensitivity",
             say(
-                "Integrate over all the works to get the probability {} that {} are present. The area under the tail is the "
-                "mean, and nothing else of the service law is left. This is insensitivity:",
-                p[n], n,
+                "Integrate over all the works to get the probability {} that {} are present. The area under the tail "
+                "is the mean, and nothing else of the service law is left. This is insensitivity:",
+                p[n],
+                n,
             ),
-            Where(equation(Factors(self.busy, p[n]), Factors(self._arriving(n - 1), service.moment(1), p[n - 1])), n >= 1),
+            Where(
+                equation(Factors(self.busy, p[n]), Factors(self._arriving(n - 1), service.moment(1), p[n - 1])), n >= 1
+            ),
             uses=[product],
             boxed=True,
-        )  # fmt: skip
+        )
 
     def _weight(self) -> sp.Expr:
-        rho, sources, k = self.sheet.rho, self.queue.population, self.sheet.k
-        served = sp.factorial(n) if self.busy == n else sp.S.One if self.busy == 1 else sp.Product(self.busy.xreplace({n: k}), (k, 1, n))
-        if sources == sp.oo:
-            return rho**n / served
-        return sp.binomial(sources, n) * rho**n if self.busy == n else sp.factorial(sources) / sp.factorial(sources - n) * rho**n / served
+        sources, c = self.queue.population, self.queue.servers
+        ways = sp.S.One if sources == sp.oo else sp.factorial(sources) / sp.factorial(sources - n)
+        if self.busy == n:
+            return self.sheet.rho**n * (1 / sp.factorial(n) if sources == sp.oo else sp.binomial(sources, n))
+        return ways * self.sheet.rho**n / (1 if c == 1 else sp.factorial(sp.Min(n, c)) * c ** sp.Max(n - c, 0))
+
+    def _sums(self, empty: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Expr]]:
+        """The sides that the probability of an empty system and the mean number present are equal to."""
+        rho, c, total = self.sheet.rho, self.queue.servers, sp.Sum(self._weight(), (n, 0, self.top))
+        mean = sp.Sum(Factors(n, self.p[n]), (n, 1, self.top))
+        if self.top != sp.oo:
+            return [Quotient(1, total)], [mean]
+        if self.busy == n:
+            return [Quotient(1, total), sp.exp(-rho)], [mean, rho]
+        if c == 1:
+            return [Quotient(1, total), 1 - rho], [mean, Quotient(rho, 1 - rho)]
+        few, full = sp.Sum(rho**n / sp.factorial(n), (n, 0, c - 1)), Quotient(rho**c, sp.factorial(c))
+        many = sp.Sum((rho / c) ** (n - c), (n, c, sp.oo))
+        beyond = sp.Sum(Factors(Terms(n, -c), many.function), *many.limits)
+        return (
+            [Quotient(1, Terms(few, Factors(full, rest))) for rest in (many, Quotient(c, c - rho))],
+            [Terms(rho, Factors(empty, full, rest)) for rest in (beyond, Quotient(c * rho, (c - rho) ** 2))],
+        )
 
     def find_probabilities(self, recurrence: Step) -> None:
-        working, p, weight, rho = self.working, self.p, self._weight(), self.sheet.rho
+        working, p, weight = self.working, self.p, self._weight()
         working.section("The number present")
         empty = self.sheet.measures.symbol("P0")
         self.law = working.step(
@@ -133,17 +184,27 @@ class _Argument:
             gives=["number"],
             boxed=True,
         )
-        total = sp.Sum(weight, (n, 0, self.top))
-        closed = [] if self.top != sp.oo else [1 - rho] if self.busy == 1 else [sp.exp(-rho)] if self.busy == n else []
+        sides, self._mean_number = self._sums(empty)
         text = "The probabilities add up to 1, so"
-        self.empty = self.sheet.argued("total probability", "the probability of an empty system", text, empty, Quotient(1, total), *closed, uses=[self.law, *self.facts], gives=["P0"], boxed=True)
+        self.empty = self.sheet.argued(
+            "total probability",
+            "the probability of an empty system",
+            text,
+            empty,
+            *sides,
+            uses=[self.law, *self.facts],
+            gives=["P0"],
+            boxed=True,
+        )
         working.result("P0", empty, self.empty)
         self.facts = [self.empty, self.law, *self.facts]
 
     def _state(self, name: str, fact: str, text: Prose | str, *sides: sp.Expr) -> sp.Symbol:
         symbol = self.sheet.measures.symbol(name)
         gives = [name, *{"L": ["number.mean"], "W": ["sojourn.mean"], "Wq": ["wait.mean"]}.get(name, [])]
-        step = self.sheet.argued(fact, f"the {MEASURES[name][1]}", text, symbol, *sides, uses=self.facts, gives=gives, boxed=True)
+        step = self.sheet.argued(
+            fact, f"the {MEASURES[name][1]}", text, symbol, *sides, uses=self.facts, gives=gives, boxed=True
+        )
         self.working.result(name, symbol, step)
         self.facts = [step, *self.facts]
         return symbol
@@ -151,8 +212,11 @@ class _Argument:
     def find_measures(self) -> None:
         queue, p, rho, mean = self.queue, self.p, self.sheet.rho, self.service.moment(1)
         self.working.section("The measures")
-        closed = [] if self.top != sp.oo else [Quotient(rho, 1 - rho)] if self.busy == 1 else [rho] if self.busy == n else []
-        self.L = self._state("L", "the meaning of a time average", "The mean number present is", sp.Sum(Factors(n, p[n]), (n, 1, self.top)), *closed)
+        split = len(self._mean_number) > 1 and self.busy not in (1, n)
+        text = (
+            "The mean number present is" + " that of the busy servers, plus the mean excess over the servers:" * split
+        )
+        self.L = self._state("L", "the meaning of a time average", text, *self._mean_number)
         self.served = self.rate
         if queue.population != sp.oo:
             busy = self.L if self.busy == n else sp.Sum(Factors(self.busy, p[n]), (n, 1, self.top))
@@ -160,12 +224,22 @@ class _Argument:
             self.served = self._state("throughput", "conservation of work", text, Quotient(busy, mean))
             if queue.capacity != sp.oo:
                 offered = Factors(self.rate, Terms(queue.population, -self.L))
-                self._state("P_block", "conservation of work", say("They are offered at the rate {}, so the fraction lost is", offered), Terms(1, Factors(-1, Quotient(self.served, offered))))
+                self._state(
+                    "P_block",
+                    "conservation of work",
+                    say("They are offered at the rate {}, so the fraction lost is", offered),
+                    Terms(1, Factors(-1, Quotient(self.served, offered))),
+                )
         elif queue.capacity != sp.oo:
             known = "" if self.solution.shares else " This is Erlang's loss formula:"
             text = f"Poisson arrivals see time averages, so they are lost as often as the system is full.{known}"
             lost = self._state("P_block", "Poisson arrivals see time averages", text, p[queue.capacity])
-            self.served = self._state("throughput", "conservation of customers", "So customers are served at the rate", Factors(self.rate, 1 - lost))
+            self.served = self._state(
+                "throughput",
+                "conservation of customers",
+                "So customers are served at the rate",
+                Factors(self.rate, 1 - lost),
+            )
         if not self.solution.shares:
             text = "Nobody waits, so the time in the system is the service time, and its mean is"
             self.W = self._state("W", "the course of the queue", text, mean, *self.sheet.written_out(mean))
@@ -178,8 +252,9 @@ class _Argument:
                 "Little's law",
                 "the time for a given size",
                 say(
-                    "The mean number whose remaining work is near {} is in proportion to the tail {}, as is the rate at which "
-                    "customers pass that level. So every unit of work takes the same mean time, and a customer of size {} stays for",
+                    "The mean number whose remaining work is near {} is in proportion to the tail {}, as is the rate "
+                    "at which customers pass that level. So every unit of work takes the same mean time, and a "
+                    "customer of size {} stays for",
                     x, self.service.tail(x), x,
                 ),
                 equation(stay(x), Factors(x, Quotient(self.W, mean))),
@@ -193,11 +268,19 @@ class _Argument:
         for i, each in enumerate(self.queue.classes, 1):
             own = NamedLaw(sheet, each.service, f"service time of class {each.name}", f"{self.service.variable}_{i}")
             W, L = (working.names.symbol(f"{letter}_{i}", nonnegative=True) for letter in "WL")
-            sides = {W: Factors(self.W, Quotient(own.moment(1), mean)), L: Factors(each.rate * self.served / self.rate, W)}
+            sides = {
+                W: Factors(self.W, Quotient(own.moment(1), mean)),
+                L: Factors(each.rate * self.served / self.rate, W),
+            }
             known = own.moments(1)
             with working.substeps():
-                working.theorem("Little's law", "one class", "For this class alone,", *(equation(*pair) for pair in sides.items()))
-            values = {symbol: if_short(quantities[each.name]()[key]()) if self.top == sp.oo and self.busy in (1, n) else [] for key, symbol in (("W", W), ("L", L))}
+                working.theorem(
+                    "Little's law", "one class", "For this class alone,", *(equation(*pair) for pair in sides.items())
+                )
+            values = {
+                symbol: if_short(quantities[each.name]()[key]()) if self.top == sp.oo and self.busy in (1, n) else []
+                for key, symbol in (("W", W), ("L", L))
+            }
             step = working.follows(
                 "the means of a class",
                 f"The mean time is in proportion to the size, so for class {each.name}, with Little's law,",

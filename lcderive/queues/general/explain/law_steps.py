@@ -126,14 +126,18 @@ class _ByDefinition(Integrates):
 
 
 def expectation(law: Law, function: sp.Expr, index: sp.Symbol, domain: Domain) -> sp.Expr:
-    """The mean of a function of x, written as sums over the atoms and integrals of the density."""
+    """The mean of a power or an exponential of x, written as sums over the atoms and integrals of the density."""
     x = LEVEL
     if isinstance(law, Mixture):
         return sp.Add(*(Factors(weight, expectation(part, function, index, domain)) for weight, part in law.parts))
     if isinstance(law, Geometric):
         return sp.Sum(function.xreplace({x: index}) * law.p * (1 - law.p) ** (index - 1), (index, 1, sp.oo))
     if isinstance(law, General):
-        return Mean(function.xreplace({x: sp.Symbol(law.name, nonnegative=True)}))
+        return (
+            law.transform(-function.exp / x)
+            if isinstance(function, sp.exp)
+            else law.moment(int(sp.degree(function, x)))
+        )
     terms = [mass * function.xreplace({x: point}) for point, mass in law.atoms()]
     low, high = support(law)
     ends = list(dict.fromkeys([low, *law.kinks(), high])) if law.density(x) != 0 else []

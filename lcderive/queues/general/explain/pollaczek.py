@@ -70,8 +70,9 @@ class Work:
             "Poisson arrivals see time averages",
             "upward crossing rate",
             say(
-                "Arrivals come at rate {} whatever the work is. One that finds the work at {} carries it across {} if it "
-                "brings more than {}, which has the probability {}. Adding over the empty system and the levels below {},",
+                "Arrivals come at rate {} whatever the work is. One that finds the work at {} carries it across {} if "
+                "it brings more than {}, which has the probability {}. Adding over the empty system and the levels "
+                "below {},",
                 rate, y, x, x - y, tail(x - y), x,
             ),
             equation(up(x), rising),
@@ -82,7 +83,8 @@ class Work:
             )
         return working.follows(
             "crossing equation",
-            "Crossings of a level alternate between up and down, so their rates are equal. This is the crossing equation:",
+            "Crossings of a level alternate between up and down, so their rates are equal. This is the crossing "
+            "equation:",
             Where(equation(f(x), rising), x > 0),
             multiples=[Multiple(same)],
             uses=[downward, upward],
@@ -132,7 +134,8 @@ class Work:
             "the mean as the area under the tail",
             "the transforms at 0",
             say(
-                "At {} the first transform is the total probability, and the second is the area under the tail, which is the mean:",
+                "At {} the first transform is the total probability, and the second is the area under the tail, which "
+                "is the mean:",
                 equation(self.sheet.s, 0),
             ),
             equation(self.star(0), 1),
@@ -148,7 +151,7 @@ class Work:
             chain(self.empty, 1 - rho, *(values := self.sheet.written_out(1 - rho))),
             multiples=[Multiple(transformed, -1, at=((s, ZERO),))],
             uses=[self._at_zero, self.load, *self.jump.moments(1)],
-            gives=["P0", *self._gives("wait.atom", "P_wait", "utilization")],
+            gives=["P0", *self._gives("wait.atom")],
             boxed=True,
         )
         self.sheet.measures.record("P0", [1 - rho, *values][-1], step)
@@ -262,8 +265,8 @@ class Work:
             "Leibniz's rule",
             "the recurrence for the moments",
             say(
-                "Differentiating {} {} times by Leibniz's rule gives each moment from those before it, which is Takács's "
-                "recurrence. Moment {} of the wait is finite exactly when moment {} of the service time is:",
+                "Differentiating {} {} times by Leibniz's rule gives each moment from those before it, which is "
+                "Takács's recurrence. Moment {} of the wait is finite exactly when moment {} of the service time is:",
                 self.transformed, k, k, k + 1,
             ),
             equation(Mean(V**k), Factors(Quotient(self.rate, 1 - rho), sp.Sum(terms, (j, 1, k)))),

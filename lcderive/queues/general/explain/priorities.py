@@ -133,7 +133,7 @@ class _Argument:
             "with the probability",
             *(empty, 1 - sheet.rho, *sheet.written_out(1 - sheet.rho)),
             uses=self.facts,
-            gives=["P0", "utilization"],
+            gives=["P0"],
         )
         self.working.result("P0", empty, step)
 
@@ -155,8 +155,8 @@ class _Argument:
             self.remaining = [sp.Symbol(letter, positive=True)] * count
             sums = {self.remaining[0]: Terms(*(each.area for each in classes))}
             text = say(
-                "Let {} be the time average of the service that remains, counted as 0 while the server is idle. Services "
-                "start at the rate of their class, and each adds such an area, so",
+                "Let {} be the time average of the service that remains, counted as 0 while the server is idle. "
+                "Services start at the rate of their class, and each adds such an area, so",
                 self.remaining[0],
             )
         with self.working.substeps():
@@ -180,17 +180,23 @@ class _Argument:
             first = self.classes[0].means["Wq"]
             text = "Every class finds the same work ahead of it, so it waits as long as the first:"
             step = self.sheet.argued(
-                "Poisson arrivals see time averages", "the mean wait", text, wait, first, *self.sheet.written_out(first),
-                uses=[self.waits[0], *self.facts], gives=[f"{own.name}.Wq", f"{own.name}.wait.mean"],
-            )  # fmt: skip
+                "Poisson arrivals see time averages",
+                "the mean wait",
+                text,
+                wait,
+                first,
+                *self.sheet.written_out(first),
+                uses=[self.waits[0], *self.facts],
+                gives=[f"{own.name}.Wq", f"{own.name}.wait.mean"],
+            )
             self._finish(own, "Wq", step, first)
             return
         overtaking = [Factors(each.load, wait) for each in ahead[: i - 1]]
         found = [Factors(each.load, each.means["Wq"] if ranked else wait) for each in ahead]
         text = say(
-            "An arrival of class {} waits for the remaining service, and for all {}who are already waiting. By Little's "
-            "law a class has its rate times its mean wait waiting, so their work is its load times its mean wait. {}"
-            "Poisson arrivals see time averages, so the mean wait {} obeys",
+            "An arrival of class {} waits for the remaining service, and for all {}who are already waiting. By "
+            "Little's law a class has its rate times its mean wait waiting, so their work is its load times its mean "
+            "wait. {}Poisson arrivals see time averages, so the mean wait {} obeys",
             i, ("of its own class " if i == 1 else "of its own and higher classes ") * ranked,
             "Higher classes also overtake it, bringing their load in each unit of its wait. " * bool(overtaking), wait,
         )  # fmt: skip
@@ -291,8 +297,8 @@ class _Argument:
         step = self.working.theorem(
             "monotone convergence",
             "the infinite means",
-            f"The service time of class {cause.number} has an infinite second moment, so the part of it that remains has "
-            f"an infinite mean. That delays {who}:",
+            f"The service time of class {cause.number} has an infinite second moment, so the part of it that remains "
+            f"has an infinite mean. That delays {who}:",
             *(equation(each.means["W"], sp.oo) for each in classes),
             uses=cause.service.moments(2),
             gives=["W", "Wq", "L", "Lq", *(each.name for each in classes)],
@@ -320,6 +326,11 @@ class _Argument:
         sheet.measures.record("L", [L, *values][-1], step)
         rate = sp.Add(*(each.rate for each in classes))
         sheet.measures.by_little("W", rate, (sheet.written_out(total / rate) or [L / rate])[0], uses)
+        service = sheet.rho / rate
+        if working.wants("Wq", "Lq", "wait.mean"):
+            sheet.wait_from_sojourn(rate, service, uses)
+        sheet.other_measures(rate, service, sp.S.One, self.facts, poisson=self.discipline != "preemptive")
+        sheet.mean_busy_period(rate * sheet.measures.symbol("P0"), self.facts)
         if self.discipline == "priority":
             weighted = Terms(*(Factors(each.load, each.means["Wq"]) for each in classes))
             working.follows(

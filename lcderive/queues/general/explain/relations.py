@@ -17,7 +17,10 @@ from lcderive.queues.measures import tidy
 
 def explain(working: Working, solution: Relations) -> None:
     sheet, queue, c = Sheet(working), solution.queue, solution.queue.servers
-    gap, service = NamedLaw(sheet, solution.gap, "gap", "A", "G"), NamedLaw(sheet, solution.service, "service time", "B", "S")
+    gap, service = (
+        NamedLaw(sheet, solution.gap, "gap", "A", "G"),
+        NamedLaw(sheet, solution.service, "service time", "B", "S"),
+    )
     size = NamedLaw(sheet, queue.batch, "batch size", "X", "K") if queue.batch else None
     sheet.assume_stable(solution.needs)
     servers = "is one server" if c == 1 else "are servers for all" if c == sp.oo else say("are {} servers", c)
@@ -35,17 +38,28 @@ def explain(working: Working, solution: Relations) -> None:
 
     def state(name: str, symbol: sp.Expr, fact: str, rule: str, text: str, formula: sp.Expr) -> None:
         values = sheet.written_out(formula)
-        facts.append(sheet.argued(fact, rule, text, symbol, formula, *values, uses=list(facts), gives=[name], boxed=True))
+        facts.append(
+            sheet.argued(fact, rule, text, symbol, formula, *values, uses=list(facts), gives=[name], boxed=True)
+        )
         sheet.written[symbol] = tidy(formula.xreplace(sheet.written))
         working.result(name, symbol, facts[-1])
 
     text = "In the long run customers arrive, and so are served, at the rate"
-    state("throughput", rate, "the elementary renewal theorem", "the throughput", text, (size.moment(1) if size else 1) / gap.moment(1))
+    state(
+        "throughput",
+        rate,
+        "the elementary renewal theorem",
+        "the throughput",
+        text,
+        (size.moment(1) if size else 1) / gap.moment(1),
+    )
     text = "Little's law for the servers alone gives the mean number that are busy:"
     state("busy_servers", busy, "Little's law", "the busy servers", text, rate * service.moment(1))
     if c == 1:
         text = "With one server that is the probability of being busy, so the system is empty with the probability"
-        state("P0", sheet.measures.symbol("P0"), "total probability", "the probability of an empty system", text, 1 - busy)
+        state(
+            "P0", sheet.measures.symbol("P0"), "total probability", "the probability of an empty system", text, 1 - busy
+        )
     elif c != sp.oo:
         text = "So each is busy for the fraction of time"
         state("utilization", sheet.measures.symbol("utilization"), "symmetry", "the utilization", text, busy / c)
@@ -53,7 +67,14 @@ def explain(working: Working, solution: Relations) -> None:
     Wq, W, Lq, L = map(sheet.measures.symbol, ("Wq", "W", "Lq", "L"))
     if solution.nobody_waits:
         why = "There is a server for everyone" if c == sp.oo else "Every service ends before its server is needed again"
-        step = working.theorem("the course of the queue", "the wait", f"{why}, so nobody waits:", equation(Wq, 0), gives=["Wq", "wait", "P_wait"], boxed=True)
+        step = working.theorem(
+            "the course of the queue",
+            "the wait",
+            f"{why}, so nobody waits:",
+            equation(Wq, 0),
+            gives=["Wq", "wait", "P_wait"],
+            boxed=True,
+        )
         sheet.measures.record("Wq", sp.S.Zero, step)
         sheet.times_and_numbers(rate, service.moment(1), facts)
         return
@@ -63,7 +84,12 @@ def explain(working: Working, solution: Relations) -> None:
         say("Little's law ties the mean numbers to the mean times, so the mean wait {} would give them all:", Wq),
         equation(W, Terms(Wq, service.moment(1))), equation(Lq, rate * Wq), equation(L, rate * W),
     )  # fmt: skip
-    working.follows("the number in service", "As it must, the difference counts those in service:", equation(L, Terms(Lq, busy)), uses=[little, *facts])
+    working.follows(
+        "the number in service",
+        "As it must, the difference counts those in service:",
+        equation(L, Terms(Lq, busy)),
+        uses=[little, *facts],
+    )
     if queue.discipline == "fcfs" and service.has_moment(2):
         working.section("The mean work")
         area, V = remaining_service(sheet, service), sheet.random("V", "U")
@@ -71,8 +97,8 @@ def explain(working: Working, solution: Relations) -> None:
             "Brumelle's formula",
             "the mean work",
             say(
-                "While a customer waits, all its service counts toward the work {} in the system, and its wait is independent "
-                "of its own service. Adding both areas at the rate of arrivals gives the time average:",
+                "While a customer waits, all its service counts toward the work {} in the system, and its wait is "
+                "independent of its own service. Adding both areas at the rate of arrivals gives the time average:",
                 V,
             ),
             equation(Mean(V), Terms(Factors(rate, service.moment(1), Wq), rate * service.moment(2) / 2)),

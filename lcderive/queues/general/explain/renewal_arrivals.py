@@ -28,6 +28,9 @@ def explain(working: Working, solution: RenewalArrivals) -> None:
     argument.find_root()
     argument.find_wait()
     argument.find_number()
+    sheet, rate = argument.sheet, 1 / argument.gap.moment(1)
+    sheet.other_measures(rate, 1 / argument.mu, solution.servers, argument.basics, poisson=False)
+    sheet.mean_busy_period(rate * (1 - argument.ratio), argument.facts)
 
 
 class Ages:
@@ -53,13 +56,18 @@ class Ages:
         )
         who = "in service" if self.single else "at the head of the line"
         text = say(
-            "The gaps {} between arrivals are independent, and {}. {} customers in order of arrival, and each service is "
-            "exponential with rate {}. We follow the age of the customer {}: the time since it arrived. The age rises "
-            "at speed 1. When that customer {}, which happens at rate {}, the next takes its place, and the age falls by "
-            "the gap between them. If the gap is longer than the age, there is no such customer for a while.",
-            gap.variable, law, "One server takes" if self.single else say("There are {} servers, which take", self.servers),
-            self.mu, who, "leaves" if self.single else "starts service", self.full,
-        )  # fmt: skip
+            "The gaps {} between arrivals are independent, and {}. {} customers in order of arrival, and each service "
+            "is exponential with rate {}. We follow the age of the customer {}: the time since it arrived. The age "
+            "rises at speed 1. When that customer {}, which happens at rate {}, the next takes its place, and the age "
+            "falls by the gap between them. If the gap is longer than the age, there is no such customer for a while.",
+            gap.variable,
+            law,
+            "One server takes" if self.single else say("There are {} servers, which take", self.servers),
+            self.mu,
+            who,
+            "leaves" if self.single else "starts service",
+            self.full,
+        )
         sheet.model(text, exhibits=[age_figure()])
         self.facts += gap.moments(1)
         load = 1 / (self.full * gap.moment(1))
@@ -78,9 +86,9 @@ class Ages:
             "conservation of crossings",
             "crossing equation",
             say(
-                "Let {} be the steady-state density of the age. It rises at speed 1, so it crosses a level {} upward at the "
-                "rate {}. From {} it falls at rate {}, and then crosses {} if the gap exceeds {}, which has the "
-                "probability {}. Crossings alternate between up and down, so their rates are equal:",
+                "Let {} be the steady-state density of the age. It rises at speed 1, so it crosses a level {} upward "
+                "at the rate {}. From {} it falls at rate {}, and then crosses {} if the gap exceeds {}, which has "
+                "the probability {}. Crossings alternate between up and down, so their rates are equal:",
                 f(x), x, f(x), x + y, full, x, y, gap.tail(y),
             ),
             Where(equation(f(x), full * sp.Integral(gap.tail(y) * f(x + y), (y, 0, sp.oo))), x > 0),
@@ -90,8 +98,9 @@ class Ages:
             "the lack of memory of the exponential law",
             "the form of the density",
             say(
-                "The age reaches a level only by rising through it, and services have no memory, so what it does above a "
-                "level is the same for every level. Only an exponential density has that property. So for some {},",
+                "The age reaches a level only by rising through it, and services have no memory, so what it does "
+                "above a level is the same for every level. Only an exponential density has that property. So for "
+                "some {},",
                 greater(decay, 0),
             ),
             equation(f(x), scale * sp.exp(-decay * x)),
@@ -151,7 +160,8 @@ class Ages:
         slope = working.follows(
             "the slope at 1",
             say(
-                "The function {} is a mean of exponentials, so it rises and is convex. It is positive at 0, and is 1 at 1, where its slope is",
+                "The function {} is a mean of exponentials, so it rises and is convex. It is positive at 0, and is 1 "
+                "at 1, where its slope is",
                 equation(h(z), gap.star(Factors(full, 1 - z))),
             ),
             chain(Prime(h(1)), full * gap.moment(1), 1 / self.sheet.rho),
@@ -161,9 +171,9 @@ class Ages:
             "convexity",
             "why there is one root",
             say(
-                "That slope exceeds 1, so just below 1 the function lies under the diagonal, while at 0 it lies above. Being "
-                "convex, it meets the diagonal exactly once between 0 and 1. The root 1 would give {}, which is no density, "
-                "so {} is the root between 0 and 1.",
+                "That slope exceeds 1, so just below 1 the function lies under the diagonal, while at 0 it lies "
+                "above. Being convex, it meets the diagonal exactly once between 0 and 1. The root 1 would give {}, "
+                "which is no density, so {} is the root between 0 and 1.",
                 equation(decay, 0), ratio,
             ),
             uses=[slope, self.defined],
@@ -179,10 +189,12 @@ class Ages:
         uses, gives = [self.root_equation, known, unique, *self.basics], ["sigma"]
         if isinstance(solution.gap, Det):
             text = say(
-                "With it, {} has the form {} for {}. Of its two real solutions, the principal branch of Lambert's function gives the positive rate:",
-                self.root_equation, equation((w := sp.Symbol("w")) * sp.exp(w), -sp.exp(-1 / self.sheet.rho) / self.sheet.rho),
+                "With it, {} has the form {} for {}. Of its two real solutions, the principal branch of Lambert's "
+                "function gives the positive rate:",
+                self.root_equation,
+                equation((w := sp.Symbol("w")) * sp.exp(w), -sp.exp(-1 / self.sheet.rho) / self.sheet.rho),
                 equation(w, Factors(solution.gap.value, decay - self.full)),
-            )  # fmt: skip
+            )
             return working.step(
                 Solves((self.root_equation,)),
                 "the rate",
@@ -240,19 +252,23 @@ class Ages:
             "Poisson events see time averages",
             "the age at a departure",
             say(
-                "A customer {} at the rate {} whatever its age, so its age at that moment has a density in proportion to "
-                "that of the age. So {} is exponential with rate {}.",
-                leaves, self.full, "the time in the system" if self.single else "the wait of a customer who has to wait", decay,
+                "A customer {} at the rate {} whatever its age, so its age at that moment has a density in proportion "
+                "to that of the age. So {} is exponential with rate {}.",
+                leaves,
+                self.full,
+                "the time in the system" if self.single else "the wait of a customer who has to wait",
+                decay,
             ),
             uses=[self.root_equation],
             gives=["sojourn"] if self.single else [],
-        )  # fmt: skip
+        )
         if self.single:
             delayed = sheet.argued(
                 "the lack of memory of the exponential law",
                 "the probability of waiting",
                 say(
-                    "A customer waits if the one before it stays longer than the gap {} between them, which has the probability",
+                    "A customer waits if the one before it stays longer than the gap {} between them, which has the "
+                    "probability",
                     self.gap.variable,
                 ),
                 *(waits, self.gap.star(decay), ratio),
@@ -274,12 +290,12 @@ class Ages:
                 else "So the wait {} has the tail",
                 V,
             ),
-            Where(equation(Probability(V > x), tail), x >= 0),
+            Where(equation(Probability(sp.Gt(V, x)), tail), x >= 0),
             uses=[delayed, self.exponential, *self.facts],
             gives=["wait"],
             boxed=True,
         )
-        working.result("wait.sf(x)", Probability(V > x), law)
+        working.result("wait.sf(x)", Probability(sp.Gt(V, x)), law)
         mean = sheet.argued(
             "the mean as the area under the tail",
             "the mean wait",
@@ -291,9 +307,7 @@ class Ages:
         )
         sheet.measures.record("Wq", value, mean)
         working.section("Little's law")
-        sheet.times_and_numbers(
-            1 / self.gap.moment(1), 1 / self.mu, self.basics
-        )
+        sheet.times_and_numbers(1 / self.gap.moment(1), 1 / self.mu, self.basics)
 
     def find_number(self) -> None:
         working, sheet, ratio, c = self.working, self.sheet, self.ratio, self.servers
@@ -307,8 +321,8 @@ class Ages:
             "the lack of memory of the exponential law",
             "the number that an arrival finds",
             say(
-                "A customer who is {} at one arrival is still so at the next with the probability {}, which is {}. So the "
-                "probability {} that an arrival finds {} present falls geometrically:",
+                "A customer who is {} at one arrival is still so at the next with the probability {}, which is {}. So "
+                "the probability {} that an arrival finds {} present falls geometrically:",
                 "present" if self.single else "waiting", self.gap.star(self.decay), ratio, found[n], n,
             ),
             seen_law if self.single else Where(seen_law, n >= c - 1),
@@ -319,8 +333,8 @@ class Ages:
             "conservation of crossings",
             "the cut",
             say(
-                "These are not time averages, as the arrivals are not Poisson. But the number rises from {} to {} as often "
-                "as it falls back, so the fraction {} of time with {} present obeys",
+                "These are not time averages, as the arrivals are not Poisson. But the number rises from {} to {} as "
+                "often as it falls back, so the fraction {} of time with {} present obeys",
                 n - 1, n, p[n], n,
             ),
             Where(equation(Factors(self.full, p[n]), found[n - 1] / self.gap.moment(1)), n >= c),

@@ -7,7 +7,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
 from lcderive.proof.checker import Multiple
 from lcderive.proof.prose import say
-from lcderive.proof.statements import Mean, Probability, equation
+from lcderive.proof.statements import Mean, equation
 from lcderive.proof.step import Step
 from lcderive.proof.working import Working
 from lcderive.queues.general.explain import consequences
@@ -25,7 +25,7 @@ def _state(work: Work, name: str, rule: str, text: str, formula: sp.Expr, uses: 
         text,
         chain(work.sheet.measures.symbol(name), *sides),
         uses=[*uses, work.load, *work.jump.moments(*((1,) if name == "P0" else (1, 2)))],
-        gives={"Wq": ["Wq", "wait.mean"], "L": ["L", "number.mean"], "P0": ["P0", "P_wait", "utilization"]}[name],
+        gives={"Wq": ["Wq", "wait.mean"], "L": ["L", "number.mean"], "P0": ["P0"]}[name],
         boxed=True,
     )
     work.sheet.measures.record(name, plain(sides[-1]), step)
@@ -59,8 +59,8 @@ def by_residual_work(working: Working, solution: SingleServer) -> None:
             "the renewal-reward theorem",
             "the mean remaining service",
             say(
-                "Let {} be the time average of the service that remains, counted as 0 while the server is idle. Services "
-                "start at rate {}, and each adds one such area, so",
+                "Let {} be the time average of the service that remains, counted as 0 while the server is idle. "
+                "Services start at rate {}, and each adds one such area, so",
                 R, rate,
             ),
             equation(R, rate * service.moment(2) / 2),
@@ -71,8 +71,8 @@ def by_residual_work(working: Working, solution: SingleServer) -> None:
             "Wald's identity",
             "what an arrival waits for",
             say(
-                "An arrival waits for the service in progress to end, and then for a whole service for each customer in "
-                "the line. Poisson arrivals see time averages, so with {} waiting on average its mean wait is",
+                "An arrival waits for the service in progress to end, and then for a whole service for each customer "
+                "in the line. Poisson arrivals see time averages, so with {} waiting on average its mean wait is",
                 Lq,
             ),
             equation(Wq, Terms(R, Factors(Lq, service.moment(1)))),
@@ -90,7 +90,7 @@ def by_residual_work(working: Working, solution: SingleServer) -> None:
         text = "Solving it gives the Pollaczek-Khinchine formula:"
         _state(work, "Wq", "the mean wait", text, work.mean_formula, [closed, remaining])
         finish_with_little(work)
-    _busy_period_if_wanted(work, solution)
+    _side_arguments(work, solution)
 
 
 def by_differential_equation(working: Working, solution: SingleServer) -> None:
@@ -106,9 +106,9 @@ def by_differential_equation(working: Working, solution: SingleServer) -> None:
     motion = working.given(
         "the equation of the work",
         say(
-            "Let {} be the work in the system, and {} the number of arrivals so far, so that {} is 1 at an arrival and "
-            "otherwise 0. Let {} be 1 while {}, and otherwise 0. The work falls at speed 1 while there is any, and jumps "
-            "by a service time at each arrival:",
+            "Let {} be the work in the system, and {} the number of arrivals so far, so that {} is 1 at an arrival "
+            "and otherwise 0. Let {} be 1 while {}, and otherwise 0. The work falls at speed 1 while there is any, "
+            "and jumps by a service time at each arrival:",
             V, N, dN, busy, V > 0,
         ),
         equation(dV, Terms(Factors(-1, busy, dt), Factors(B, dN))),
@@ -172,7 +172,7 @@ def by_differential_equation(working: Working, solution: SingleServer) -> None:
             work, "Wq", "the mean wait", "Solving gives the Pollaczek-Khinchine formula:", work.mean_formula, [second]
         )
         finish_with_little(work)
-    _busy_period_if_wanted(work, solution)
+    _side_arguments(work, solution)
 
 
 def arrivals_in_a_service(sheet: Sheet, rate: sp.Expr, service: NamedLaw, count: sp.Symbol) -> Step:
@@ -216,8 +216,8 @@ def by_embedded_chain(working: Working, solution: SingleServer) -> None:
         "the chain of departures",
         say(
             "Let a departure leave {} customers, and let {} be 1 if {} and otherwise 0. During the next service {} "
-            "customers arrive, independently of {}. The customer served is one of the {} unless there were none, so the "
-            "next departure leaves",
+            "customers arrive, independently of {}. The customer served is one of the {} unless there were none, so "
+            "the next departure leaves",
             N, U, N > 0, A, N, N,
         ),
         equation(following, Terms(N, -U, A)),
@@ -227,8 +227,8 @@ def by_embedded_chain(working: Working, solution: SingleServer) -> None:
         "departures see time averages",
         say(
             "The number present moves in single steps, so it crosses each level up as often as down: departures leave "
-            "what arrivals find. Poisson arrivals find time averages. So the mean number present and the probability of "
-            "an empty system are"
+            "what arrivals find. Poisson arrivals find time averages. So the mean number present and the probability "
+            "of an empty system are"
         ),
         equation(L, Mean(N)),
         equation(work.empty, 1 - Mean(U)),
@@ -273,22 +273,31 @@ def by_embedded_chain(working: Working, solution: SingleServer) -> None:
             "stationarity",
             "squares in the steady state",
             say(
-                "The mean of {} has dropped out, so square {} first. Here {} and {}, the squares of {} and {} have equal "
-                "means, and {} is independent of the rest:",
-                N, chain_step, equation(U**2, U), equation(N * U, N), following, N, A,
+                "The mean of {} has dropped out, so square {} first. Here {} and {}, the squares of {} and {} have "
+                "equal means, and {} is independent of the rest:",
+                N,
+                chain_step,
+                equation(U**2, U),
+                equation(N * U, N),
+                following,
+                N,
+                A,
             ),
-            equation(0, Terms(Mean(U), Mean(A**2), -2 * Mean(N), Factors(2, Mean(N), Mean(A)), Factors(-2, Mean(U), Mean(A)))),
+            equation(
+                0, Terms(Mean(U), Mean(A**2), -2 * Mean(N), Factors(2, Mean(N), Mean(A)), Factors(-2, Mean(U), Mean(A)))
+            ),
             uses=[chain_step],
-        )  # fmt: skip
+        )
         formula = Terms(rho, Quotient(rate**2 * service.moment(2), Factors(2, 1 - rho)))
         text = "Putting in the known means and solving gives the Pollaczek-Khinchine formula:"
         _state(work, "L", "the mean number", text, formula, [squares, means, arriving, seen])
         working.section("Little's law")
         sheet.times_from_number(rate, service.moment(1), [work.load, *service.moments(1, 2)])
-    _busy_period_if_wanted(work, solution)
+    _side_arguments(work, solution)
 
 
-def _busy_period_if_wanted(work: Work, solution: SingleServer) -> None:
+def _side_arguments(work: Work, solution: SingleServer) -> None:
+    work.sheet.other_measures(work.rate, work.jump.moment(1), sp.S.One, [work.load, *work.jump.moments(1)])
     if work.working.wants("busy"):
         consequences.explain_busy_period(work, solution)
 

@@ -6,13 +6,13 @@ from typing import Unpack
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Terms, plain
+from lcderive.algebra.nodes import Quotient, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Chain, equation, less
+from lcderive.proof.statements import Chain, Mean, equation, less
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Options, Working
-from lcderive.queues.measures import MeasureSteps
+from lcderive.queues.measures import MEASURES, MeasureSteps
 
 LONGEST_WRITTEN_OUT = 60
 
@@ -88,7 +88,7 @@ class Sheet:
         return self.working.follows("the load", text, *names, chain(self.rho, *sides), *bound, uses=uses)
 
     def written_out(self, expression: sp.Expr) -> list[sp.Expr]:
-        """In the model's own symbols, as a last side for a chain; nothing where that is long, or a law is left general."""
+        """In the model's own symbols, as a last side for a chain; nothing if that is long or a law is general."""
         full, domain = plain(expression.xreplace(self.written)), self.working.domain
         if not full.free_symbols <= domain.parameters | domain.variables:
             return []
@@ -139,16 +139,68 @@ class Sheet:
     def times_from_number(self, rate: sp.Expr, mean_service: sp.Expr, uses: Iterable[Step | None]) -> None:
         """W, Wq and Lq from L, which is recorded."""
         number, uses = self.measures.stated["L"], list(uses)
-        stay = self.measures.by_little("W", rate, (self.written_out(number.value / rate) or [number.symbol / rate])[0], uses)
+        value = (self.written_out(number.value / rate) or [number.symbol / rate])[0]
+        self.measures.by_little("W", rate, value, uses)
+        self.wait_from_sojourn(rate, mean_service, [number.step, *uses])
+
+    def wait_from_sojourn(self, rate: sp.Expr, mean_service: sp.Expr, uses: list[Step | None]) -> None:
+        """Wq and Lq from W, which is recorded."""
+        stay = self.measures.stated["W"]
         wait, difference = self.measures.symbol("Wq"), Terms(stay.symbol, -mean_service)
         values = self.written_out(stay.value - mean_service)
         text = "Taking away the mean service time leaves the mean wait:"
         step = self.argued(
             "the linearity of means", "the mean wait", text, wait, difference, *values,
-            uses=[stay.step, number.step, *uses], gives=["Wq", "wait.mean"], boxed=True,
+            uses=[stay.step, *uses], gives=["Wq", "wait.mean"], boxed=True,
         )  # fmt: skip
         self.measures.record("Wq", [wait, *values][-1], step)
         self.measures.by_little("Lq", rate, (self.written_out(rate * [wait, *values][-1]) or [rate * wait])[0], uses)
+
+    def other_measures(
+        self, rate: sp.Expr, mean_service: sp.Expr, servers: sp.Expr, uses: Iterable[Step | None], poisson: bool = True
+    ) -> None:
+        """Those measures of a queue that loses nobody which `--for` asks for and no step has given."""
+        working, uses = self.working, list(uses)
+        given = {name for step in working.steps for name in step.gives}
+        busy, kept = rate * mean_service / servers, "conservation of customers"
+        reasons = {
+            "throughput": (kept, "Everyone who arrives is served, so customers are served at the rate", rate),
+            "utilization": ("Little's law", "By Little's law for the servers, each is busy for the fraction", busy),
+        }
+        if servers == 1 and poisson:
+            text = "Poisson arrivals see time averages, so they wait as often as the server is busy:"
+            reasons["P_wait"] = ("Poisson arrivals see time averages", text, busy)
+        if working.wanted != ("all",):
+            reasons["P_block"] = (kept, "There is room for all, so nobody is turned away:", sp.S.Zero)
+            reasons["P_abandon"] = (kept, "Nobody gives up waiting:", sp.S.Zero)
+        for name, (fact, text, value) in reasons.items():
+            if working.wants(name) and name not in given:
+                working.section("Other measures")
+                symbol, rule = self.measures.symbol(name), f"the {MEASURES[name][1]}"
+                step = self.argued(
+                    fact, rule, text, symbol, value, *self.written_out(value), uses=uses, gives=[name], boxed=True
+                )
+                working.result(name, symbol, step)
+
+    def mean_busy_period(self, starts: sp.Expr, uses: Iterable[Step | None]) -> None:
+        """From the rate at which busy periods start, if it is asked for and P0 is a result."""
+        if self.working.wants("busy") and "P0" in self.working.results:
+            (empty, known), length = self.working.results["P0"], Mean(self.random("Y", "Theta"))
+            self.working.section("The busy period")
+            step = self.working.theorem(
+                "the renewal-reward theorem",
+                "the mean busy period",
+                say(
+                    "Busy periods start at the rate {}, and fill the time that the system is not empty. So their mean "
+                    "length is",
+                    starts,
+                ),
+                equation(length, Quotient(1 - empty, starts)),
+                uses=[known, *uses],
+                gives=["busy.mean"],
+                boxed=True,
+            )
+            self.working.result("busy.mean", length, step)
 
     def infinite_means(self, why: Step | None) -> None:
         symbols = [self.measures.symbol(name) for name in ("Wq", "W", "Lq", "L")]

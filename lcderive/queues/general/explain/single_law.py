@@ -26,11 +26,27 @@ def explain_law(working: Working, law: Law) -> None:
     X = named.variable
     text = say("The random variable {} is {}.", X, law_in_words(law))
     if named.is_general:
-        sheet.model(text + say(" Its tail is written {}, its transform {}, and its moments {}, {}, and so on.", named.tail(x), named.star(sheet.s), named.moment(1), named.moment(2)), gives=["law"])
+        sheet.model(
+            text
+            + say(
+                " Its tail is written {}, its transform {}, and its moments {}, {}, and so on.",
+                named.tail(x),
+                named.star(sheet.s),
+                named.moment(1),
+                named.moment(2),
+            ),
+            gives=["law"],
+        )
         return
     statement = Where(equation(named.tail(x), law.tail(x)), x >= 0)
     sheet.model(text)
-    tail = working.given("the tail", say("Its tail, the probability that it exceeds {}, is", x), statement, gives=["law.sf", "law.cdf", "law.ppf", "law.median"], boxed=True)
+    tail = working.given(
+        "the tail",
+        say("Its tail, the probability that it exceeds {}, is", x),
+        statement,
+        gives=["law.sf", "law.cdf", "law.ppf", "law.median"],
+        boxed=True,
+    )
     _density(sheet, named, tail)
     working.section("Moments")
     steps = [named.work_out_moment(1, gives=["law.mean"], boxed=True)]
@@ -40,7 +56,17 @@ def explain_law(working: Working, law: Law) -> None:
     if named.has_moment(1) and named.has_moment(2):
         spread = Terms(named.moment(2), -(named.moment(1) ** 2))
         value = Algebra().tidy(named.value(2) - named.value(1) ** 2)
-        step = sheet.argued("the linearity of means", "the variance", "So the variance is", Variance(X), spread, value, uses=steps, gives=["law.var", "law.std"], boxed=True)
+        step = sheet.argued(
+            "the linearity of means",
+            "the variance",
+            "So the variance is",
+            Variance(X),
+            spread,
+            value,
+            uses=steps,
+            gives=["law.var", "law.std"],
+            boxed=True,
+        )
         working.result("law.var", Variance(X), step)
     if "transform_step" not in vars(named):
         working.section("The transform")
@@ -52,7 +78,13 @@ def _density(sheet: Sheet, named: NamedLaw, tail: Step) -> None:
     working, law = sheet.working, named.law
     if atoms := law.atoms():
         masses = [equation(Probability(equation(named.variable, point)), mass) for point, mass in atoms]
-        working.given("the atoms", "Where the tail drops, the variable has an atom:", *masses, uses=[tail], gives=["law.atom", "law.pmf"])
+        working.given(
+            "the atoms",
+            "Where the tail drops, the variable has an atom:",
+            *masses,
+            uses=[tail],
+            gives=["law.atom", "law.pmf"],
+        )
     if law.density(x) != 0:
         f, (low, high) = working.names.function("f", "g"), support(law)
         ends = list(dict.fromkeys([low, *law.kinks(), high]))
@@ -61,8 +93,17 @@ def _density(sheet: Sheet, named: NamedLaw, tail: Step) -> None:
         pieces = []
         for start, end in zip(ends, ends[1:], strict=False):
             inside = x > start if end == sp.oo else sp.And(x > start, x < end)
-            pieces.append(Where(equation(f(x), branch_on(law.density(x), Algebra(working.domain.given(inside)))), inside))
-        working.follows("the density", "The density is the rate at which the tail falls:", *pieces, uses=[tail], gives=["law.pdf"], boxed=True)
+            pieces.append(
+                Where(equation(f(x), branch_on(law.density(x), Algebra(working.domain.given(inside)))), inside)
+            )
+        working.follows(
+            "the density",
+            "The density is the rate at which the tail falls:",
+            *pieces,
+            uses=[tail],
+            gives=["law.pdf"],
+            boxed=True,
+        )
     total = expectation(law, sp.S.One, sheet.k, working.domain)
     if total.has(sp.Integral, sp.Sum) and not named.is_read_from_transform:
         working.step(Integrates(), "total probability", "As a check, the total probability is", equation(total, 1))

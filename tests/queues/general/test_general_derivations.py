@@ -1,0 +1,63 @@
+"""Every kind of derivation is written to the end, and the checker passes each step."""
+
+from dataclasses import replace
+
+import pytest
+import sympy as sp
+from general_queues import classes, queue
+
+from lcderive.api.documents import Request, write_document
+from lcderive.model.loading import load_model
+from lcderive.proof.checker import check
+from lcderive.proof.working import Working
+
+ALL = Request(wanted=("all",))
+STREAMS = (("lambda1", "Exp(mu)"), ("1/10", "Det(2)"), ("1/10", "General(S)"))
+BATCH = "Discrete([1, 3], [1/2, 1/2])"
+CASES = [
+    ("M/G/1", ALL),
+    ("M/D/1", Request(wanted=("busy",))),
+    (queue("Exp(1)", "Erlang(2, 3)"), ALL),
+    (queue("Exp(lambda)", "Uniform(a, b)"), ALL),
+    (queue("Exp(lambda)", "Pareto(a, 1)", parameters={"lambda": 0.1, "a": 1.5}), Request(method="residual-work")),
+    *(("M/H2/1", Request(method=name)) for name in ("embedded-chain", "residual-work", "poisson-sde")),
+    *((model, Request()) for model in ("G/M/1", "H2/M/1", "M/D/c", "M/G/1/3", "M/G/c/c", "M/G/inf", "G/G/c")),
+    *((classes(discipline, *STREAMS), Request()) for discipline in ("fcfs", "priority", "preemptive", "ps")),
+    (queue("Det(1/lambda)", "Exp(1)", servers="c", parameters={"lambda": 2, "c": 3}), ALL),
+    (queue("HyperExp([1/2, 1/2], [a, 1])", "Exp(1)", servers=2, parameters={"a": 1}), Request()),
+    (queue("Exp(6)", "Det(1)", servers=7), Request()),
+    (queue("Exp(2)", "Det(1)", capacity=3), Request()),
+    (queue("Exp(1)", "Det(1)", servers=2, discipline="ps"), Request()),
+    (queue("Det(3)", "Det(1)", population=5, discipline="ps"), Request()),
+    (queue("Exp(lambda)", "General(B)", batch="Geometric(p)"), Request()),
+    (queue("Exp(1)", "Exp(1)", batch=BATCH, servers=3), Request()),
+    (queue("Exp(lambda)", "Exp(mu)", batch=BATCH, servers=2, capacity=3), Request()),
+    (queue("Exp(5)", "Exp(1)", batch=BATCH, servers=10, capacity=12), Request()),
+    *(
+        ({"kind": "law", "law": law}, Request())
+        for law in ("Gamma(k, r)", "Uniform(a, b)", "Geometric(p)", "Coxian([1, 2], [1/2])")
+    ),
+    ({"kind": "poisson", "rate": "lambda"}, Request()),
+]
+
+
+@pytest.mark.parametrize(("model", "asked"), CASES)
+def test_every_step_passes(model, asked):
+    document = write_document(load_model(model), asked)
+    assert [step for step in document.all_steps() if step.verdict in ("unknown", "refuted")] == []
+    assert any(step.verdict == "exact" for step in document.steps)
+    assert document.results
+
+
+@pytest.mark.parametrize("method", ["level-crossing", "embedded-chain", "residual-work", "poisson-sde"])
+def test_all_routes_reach_one_mean_wait(method):
+    document = write_document(load_model(queue("Exp(1/4)", "Uniform(1, 3)")), Request(method=method))
+    assert {result.name: result.formula for result in document.results}["Wq"] == sp.Rational(13, 12)
+
+
+def test_a_wrong_moment_is_refuted():
+    model = load_model({"kind": "law", "law": "Gamma(k, r)"})
+    step = next(step for step in write_document(model, Request()).steps if step.rule == "a moment")
+    *sides, value = step.statements[0].args
+    corrupted = replace(step, statements=(step.statements[0].func(*sides, value * sp.Rational(1001, 1000)),))
+    assert check(corrupted, Working(model).domain).verdict == "refuted"
