@@ -43,6 +43,7 @@ FUNCTIONS: dict[type, Callable[..., acb | arb]] = {
     sp.sign: acb.sgn,
     sp.floor: lambda z: z.real.floor(),
     sp.ceiling: lambda z: z.real.ceil(),
+    sp.Mod: lambda z, modulus: z.real - modulus.real * (z.real / modulus.real).floor(),
     sp.atan2: lambda y, x: arb.atan2(y.real, x.real),
     sp.erfinv: lambda z: z.real.erfinv(),
     sp.erfcinv: lambda z: z.real.erfcinv(),

@@ -23,6 +23,7 @@ MEASURES = {
     "P0": (("P_0", "pi_0"), "probability that the system is empty"),
     "P_wait": (("P_wait",), "probability that an admitted customer has to wait"),
     "P_block": (("P_block",), "probability that an arrival is turned away"),
+    "P_full": (("P_full",), "probability that the system is full"),
     "P_abandon": (("P_abandon",), "probability that an admitted customer gives up"),
     "throughput": (("gamma", "X"), "rate at which customers are served"),
     "utilization": (("U", "u"), "fraction of time that a server is busy"),

@@ -78,6 +78,16 @@ class Facts:
             return None
         return self.ordered(first[0], second[0])[1], self.ordered(first[1], second[1])[0]
 
+    def essential(self) -> list[sp.Basic]:
+        """What has been assumed, without the orders that later assumptions imply."""
+        kept = list(self.assumed)
+        for condition in self.assumed:
+            others = (*self.known, *self.wholeness, *(other for other in kept if other != condition))
+            is_count = all(symbol.is_integer or symbol in self.whole for symbol in condition.free_symbols)
+            if is_count and count_at_most(condition.lts + int(condition.rel_op in "<>"), condition.gts, others):
+                kept.remove(condition)
+        return kept
+
     def take_whole(self, count: sp.Expr) -> sp.Expr:
         """A symbolic threshold, with its symbols taken to be whole numbers."""
         loose = sorted((symbol for symbol in count.free_symbols if not symbol.is_integer), key=str)

@@ -113,6 +113,11 @@ def of_birth_death(model: BirthDeath) -> Rates:
     for piece in deaths:
         bottom = piece.last if piece.rate == 0 else [bottom, *_zeros("death", piece, facts)][-1]
     rates = Rates(within(births, ZERO, top - 1, facts), deaths, ZERO, top, facts, refused)
+    for piece in (*rates.births, *deaths):
+        if not facts.take_at_most(piece.first, piece.last):
+            raise NeedsValues(
+                "At these values one of the cases of a rate never occurs.", (piece.last - piece.first).free_symbols
+            )
     servers, service = _servers_and_service(rates, model.servers)
     if servers is not None:
         for piece in (*rates.births, *deaths):

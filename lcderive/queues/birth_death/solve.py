@@ -65,7 +65,7 @@ class BirthDeathSolution(Solution):
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         apart = (sp.Ne(*sp.fraction(ratio), evaluate=False) for ratio in self.state.borders(MOST_WRITTEN_OUT))
-        return (*self.rates.facts.assumed, *apart)
+        return (*self.rates.facts.essential(), *apart)
 
     def quantities(self) -> Quantities:
         state = self.state

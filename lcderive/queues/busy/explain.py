@@ -31,7 +31,7 @@ class BusySteps:
         self.period = BusyPeriod(self.rates, ONE)
         self.descent, names = self.period.descent, self.working.names
         self.length = names.symbol("B", "T", "Z", positive=True)
-        self.s = self.working.variable("s", "z", "omega", positive=True)
+        self.s = sheet.variable("s", "z", "omega")
         self.phi = sp.IndexedBase(names.family("phi", "psi"), positive=True)
         self.transform = names.function(f"{self.length}star")
         self.density: tuple[sp.FunctionClass, Step] | None = None
@@ -45,6 +45,8 @@ class BusySteps:
         if closed is None and len(self.descent.bands) == 2 and all(band.is_constant for band in self.descent.bands):
             self._by_fixed_points(meaning, steps)
         self._moments(meaning, closed)
+        if not (closed and self.descent.has_exact_start):
+            self._higher_moments(rule)
         self._density(closed or steps[-1])
         self._channels(meaning, start)
 
@@ -251,8 +253,27 @@ class BusySteps:
             share = equation(sheet.least, Quotient(idle, Terms(idle, mean)))
             working.theorem("the renewal-reward theorem", "mean busy period", "In one cycle,", share, uses=[meaning])
         chain = Chain(mean, *sheet.forms(value))
-        step = sheet.check("mean busy period", text + "So", chain, gives=["busy.mean", "busy.moment"], boxed=True)
+        step = sheet.check("mean busy period", text + "So", chain, gives=["busy.mean"], boxed=True)
         working.result("busy.mean", mean, step)
+
+    def _higher_moments(self, rule: Step) -> None:
+        sheet, step = self.sheet, sp.IndexedBase(self.length.name)
+        up, down = sheet.birth[n], sheet.death[n]
+        first = Terms(1, Factors(up, Mean(step[n + 1])))
+        second = Terms(Factors(2, down, Mean(step[n]) ** 2), Factors(up, Mean(step[n + 1] ** 2)))
+        self.working.theorem(
+            "moments from a transform",
+            "moments of the busy period",
+            say(
+                "Let {} be the length of the step down from {}, so that {}. Differentiating {} once and twice at {} "
+                "gives its moments from those of the step above, and further derivatives give the higher ones:",
+                step[n], n, equation(self.length, step[1]), rule, equation(self.s, 0),
+            ),
+            equation(Factors(down, Mean(step[n])), first),
+            equation(Factors(down, Mean(step[n] ** 2)), second),
+            uses=[rule, sheet.steps["rates"]],
+            gives=["busy.moment", "busy.var", "busy.std", *["busy.mean"] * sheet.solution.dies_out],
+        )  # fmt: skip
 
     def _by_derivatives(self, closed: Step) -> Step:
         working, at_zero = self.working, self.transform(ZERO)
@@ -277,7 +298,7 @@ class BusySteps:
 
     def _density(self, source: Step) -> None:
         working, gives = self.working, [f"busy.{name}" for name in ("pdf", "cdf", "sf", "ppf", "median")]
-        density, t = working.names.function("b", "g", "beta"), working.variable("t", "tau", positive=True)
+        density, t = working.names.function("b", "g", "beta"), self.sheet.variable("t", "tau")
         rule = "density of the busy period"
         if self.period.is_bessel:
             text = "This transform is in the tables. Its inverse holds the modified Bessel function of order 1:"

@@ -142,7 +142,7 @@ def normalise(sheet: Sheet) -> None:
             "total probability", "The probabilities add up to 1:", equation(sp.Sum(sheet.p[n], whole.limits[0]), 1)
         )
     forms = sheet.forms(parts[0] ** -1 if len(parts) == 1 else Quotient(1, Terms(*parts)))
-    if len(parts) == 1 and len(forms) > 1:
+    if len(parts) == 1 and len(forms) > 1 and not isinstance(parts[0], Terms):
         forms = forms[1:]
     step = sheet.check(
         "normalisation",
@@ -168,7 +168,13 @@ def _sum_of(sheet: Sheet, run: Run, stable: Step | None) -> tuple[sp.Expr, Step 
     if not total.has(sp.Sum, sp.hyper, Computed, sp.Piecewise):
         name = "geometric series" if run.shape == 1 else (named_sum(run) or ["telescoping series"])[0]
         value = sheet.tidy(total / run.lead)
-        value = value if run.lead == 1 else sheet.tidy(total) if run.lead.is_Atom else Factors(run.lead, value)
+        value = (
+            value
+            if run.lead == 1
+            else sheet.tidy(total)
+            if run.lead.is_Atom or run.last == sp.oo
+            else Factors(run.lead, value)
+        )
         apart = say(", so for {}", sp.Ne(run.scale, 1, evaluate=False)) if _has_border(sheet, run) else ", so"
         text = say("{} form {} {}{}", _which(sheet, run), "an" if name[0] == "e" else "a", name, apart)
         if run.ratio == 1:
@@ -179,7 +185,7 @@ def _sum_of(sheet: Sheet, run: Run, stable: Step | None) -> tuple[sp.Expr, Step 
     open_parts = total.atoms(sp.Sum, sp.hyper)
     if len(open_parts) == 1 and not (multiple := total / run.lead / (part := open_parts.pop())).has(part):
         sheet.sums[part] = symbol / multiple
-    text = say("{} have no elementary sum. Write", _which(sheet, run))
+    text = say("{} have no shorter sum than the series itself. Give it a name:", _which(sheet, run))
     special = _special_function(sheet, run, total / run.lead)
     if special is None:
         step = working.given("sum of the weights", text, equation(symbol, written), uses=[stable])
@@ -216,18 +222,23 @@ def _has_border(sheet: Sheet, run: Run) -> bool:
 def _probabilities(sheet: Sheet) -> None:
     working, rates, runs = sheet.working, sheet.rates, sheet.weights.runs
     least = sheet.known[sheet.least]
-    least = (
-        least
-        if len(runs) == 1 and sp.count_ops(least) <= 8 and not least.has(*sheet.sources.keys() - sheet.loads.keys())
-        else sheet.least
-    )
+    least = least if len(runs) == 1 and sp.count_ops(least) <= 8 and not least.has(*sheet.open_names) else sheet.least
     cases = [(Factors(_term(run), least), n <= run.last) for run in runs]
     formula = sp.Piecewise(*cases[:-1], (cases[-1][0], True), evaluate=False) if len(runs) > 1 else cases[0][0]
     step = sheet.steps["pmf"] = sheet.check(
         "the probabilities",
         "So the number in the system has the law",
         on_range(equation(sheet.p[n], formula), rates.bottom, rates.top),
-        gives=["number.pmf", "number.cdf", "number.sf", "number.ppf", "number.median", "number.lst", "number.pgf"],
+        gives=[
+            "number.pmf",
+            "number.atom",
+            "number.cdf",
+            "number.sf",
+            "number.ppf",
+            "number.median",
+            "number.lst",
+            "number.pgf",
+        ],
         boxed=True,
     )
     working.result("number.pmf(n)", sheet.p[n], step)

@@ -95,7 +95,7 @@ def _by_level_crossing(solution: BirthDeathSolution, working: Working) -> "WaitS
 
 
 def _compare(waits: Waits, crossings: "WaitSteps") -> None:
-    sheet, y = waits.sheet, waits.working.variable("u", "v", positive=True)
+    sheet, y = waits.sheet, waits.sheet.variable("y", "u")
     sheet.working.section("The two routes compared")
     sheet.working.follows(
         "the two routes agree",

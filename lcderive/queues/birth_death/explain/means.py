@@ -7,15 +7,16 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.model.symbols import COUNT
 from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Chain, Variance
+from lcderive.proof.statements import Chain, Variance, equation
 from lcderive.proof.working import Options
 from lcderive.queues.birth_death.explain.sheet import Sheet
 from lcderive.queues.birth_death.pieces import Piece
 from lcderive.queues.birth_death.series import as_series
+from lcderive.queues.measures import MEASURES
 
 n = COUNT
 ONE = sp.S.One
-LONGEST_VARIANCE = 24
+LONGEST_VARIANCE = 14
 
 
 class Means:
@@ -62,6 +63,14 @@ class Means:
         self._admission(full)
         if rates.refused != 0:
             self._blocking(full)
+        for name, is_zero, reason in (
+            ("P_block", rates.refused == 0, "No arrival is turned away"),
+            ("P_full", top == sp.oo, "There is no limit to the number present"),
+            ("P_abandon", rates.patience == 0 or not self.has_line, "Nobody gives up"),
+            ("utilization", rates.servers == sp.oo, "Only finitely many of the servers are ever busy"),
+        ):
+            if is_zero and name in self.working.wanted:
+                self.working.given(MEASURES[name][1], f"{reason}, so", equation(self.symbol(name), 0), gives=[name])
 
     def _admission(self, full: sp.Symbol) -> None:
         sheet, rates = self.sheet, self.rates
@@ -70,7 +79,7 @@ class Means:
         else:
             value = self.over(rates.births)
         symbol = self.working.names.symbol("lambdabar", "Lambda", positive=True)
-        gives = ["admission_rate", *(["throughput"] if rates.patience == 0 else [])]
+        gives = ["admission_rate", *(["throughput"] if rates.patience == 0 or not self.has_line else [])]
         text = "Customers enter at the mean birth rate"
         text += (
             ", which is also the throughput, as all who enter are served:" if sheet.queue and len(gives) > 1 else ":"
@@ -79,7 +88,8 @@ class Means:
             symbol, "rate of admission", text, self.average(sheet.birth[n], high=rates.top - 1), value, gives=gives
         )
         self.working.result(gives[-1], symbol, step)
-        self.admitted = symbol
+        if value != self.admitted:
+            self.admitted = symbol
 
     def _blocking(self, full: sp.Symbol) -> None:
         sheet, rates = self.sheet, self.rates

@@ -46,7 +46,7 @@ def _state_assumptions(sheet: Sheet) -> None:
     if facts.whole:
         verb = "are whole numbers" if len(facts.whole) > 1 else "is a whole number"
         working.assume(say("{} {}.", listed(facts.whole), verb), *facts.wholeness)
-    if conditions := [condition for condition in facts.assumed if condition != sheet.solution.stability]:
+    if conditions := [condition for condition in facts.essential() if condition != sheet.solution.stability]:
         working.assume(say("We take {}.", listed(conditions)), *conditions)
 
 

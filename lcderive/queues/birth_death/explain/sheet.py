@@ -23,11 +23,11 @@ from lcderive.queues.measures import MeasureSteps
 if TYPE_CHECKING:
     from lcderive.queues.birth_death.solve import BirthDeathSolution
 
-WRITTEN_OUT = 3
+WRITTEN_OUT = 5
 LONGEST_FORM = 18
 LARGEST_NUMBER = 99_999
-# A closed form is worth this many more operations than the series that it sums.
-WORTH_OF_CLOSING = 24
+# A closed form is worth this many more operations than the series that it sums, and one in named sums fewer.
+WORTH_OF_CLOSING, WORTH_OF_REDUCING = 24, 6
 
 
 class Sheet:
@@ -60,6 +60,17 @@ class Sheet:
         """The probability of one state as a plain name, which later formulas may hold."""
         return sp.Symbol(f"{self.letter}_{state if state.is_Atom else 'full'}", positive=True)
 
+    @property
+    def open_names(self) -> set[sp.Symbol]:
+        """The names of the sums that have no closed form."""
+        return self.sources.keys() - self.loads.keys() - self.known.keys()
+
+    def variable(self, name: str, *others: str) -> sp.Symbol:
+        """A positive variable. Its letter may have served in the same way in an earlier section."""
+        if any(variable.name == name for variable in self.working.domain.variables):
+            return self.working.declare(sp.Symbol(name, positive=True))
+        return self.working.variable(name, *others, positive=True)
+
     def name_loads(self) -> list[sp.Symbol]:
         """Rewrites the weights in named ratios, and returns the names that are new to the document."""
         plain_runs, runs, new = self.state.weights.runs, [], []
@@ -87,11 +98,14 @@ class Sheet:
     def run_sum(self, run: Run, factor: sp.Expr = sp.S.One) -> sp.Expr:
         """Σ factor·Cₙ over a run: closed, or in the named sums, unless the series itself reads better."""
         series = as_series(factor * run.at(COUNT), run.first, run.last)
+        if factor.has(COUNT) and factor.xreplace({COUNT: run.first}) != 0 and run.last != sp.oo:
+            series = min(series, as_series(run.times(factor).at(COUNT), run.first, run.last), key=sp.count_ops)
         closed = self.weights.sum_of(run, factor).xreplace(self.sums)
         if closed.has(Computed, sp.Piecewise, sp.hyper, sp.Sum):
             return series
         closed = self.tidy(closed)
-        return closed if sp.count_ops(closed) <= sp.count_ops(series) + WORTH_OF_CLOSING else series
+        worth = WORTH_OF_REDUCING if run.last != sp.oo and closed.has(*self.open_names) else WORTH_OF_CLOSING
+        return closed if sp.count_ops(closed) <= sp.count_ops(series) + worth else series
 
     def total(self, factor: sp.Expr, low: sp.Expr = sp.S.Zero, high: sp.Expr = sp.oo) -> sp.Expr:
         return sp.Add(*(self.run_sum(run, factor) for run in self.weights.between(low, high)))
@@ -103,7 +117,7 @@ class Sheet:
     def forms(self, value: sp.Expr) -> list[sp.Expr]:
         """The value, then the same in the loads alone and in the model's own symbols, where those are short."""
         in_loads = plain(value).xreplace(self.known)
-        if in_loads.has(sp.Sum, *self.sources.keys() - self.loads.keys()):
+        if in_loads.has(sp.Sum, *self.open_names):
             return [value]
         in_loads = self.tidy(in_loads)
         is_long = any(power.exp.is_Integer and abs(power.exp) > LONGEST_FORM for power in in_loads.atoms(sp.Pow))

@@ -4,6 +4,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.proof.distribution import Distribution
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Where, equation
 from lcderive.proof.step import Step
@@ -27,25 +28,32 @@ class Waits:
         self.is_second = is_second
         self.servers = self.sheet.state.servers
         self.tail = self.working.names.function("G", "H", "Gbar")
+        given = {quantity for step in self.working.steps for quantity in step.gives}
+        self.gives = [f"wait.{name}" for name in Distribution.OFFERED if name != "mean" and f"wait.{name}" not in given]
         self.tail_steps: list[Step] = []
 
     def write(self) -> None:
         sheet, working = self.sheet, self.working
         if not self.means.has_line:
             self._no_wait()
+            if working.wants("seen"):
+                self._seen()
             return
         working.section("The wait, from the number found" if self.is_second else "The wait")
-        seen, found = self._found()
+        seen, found = self._seen()
+        self._delay(seen, found)
         if (stages := sheet.state.stages) is None:
             return
         is_closed = self._wait(stages, seen, found)
+        if stages.patience != 0:
+            self._other_waits(stages)
         if self.rates.service is not None:
             self._sojourn(self.rates.service, is_closed)
 
     def _no_wait(self) -> None:
         text, gives = (
             say("Every admitted customer finds a server free, so nobody waits"),
-            ["wait", "Wq", "Lq", "P_wait"],
+            ["wait", "Wq", "Lq", "P_wait", "served_wait", "offered_wait"],
         )
         if self.rates.service is not None:
             text += say(
@@ -54,7 +62,7 @@ class Waits:
             gives.append("sojourn")
         self.working.given("no wait", text + ".", gives=gives)
 
-    def _found(self) -> tuple[sp.IndexedBase, Step]:
+    def _seen(self) -> tuple[sp.IndexedBase, Step]:
         sheet, means, rates = self.sheet, self.means, self.rates
         seen = sp.IndexedBase(self.working.names.family("q", "Q", "alpha"), positive=True)
         text = say(
@@ -72,6 +80,10 @@ class Waits:
             uses=sheet.behind(share),
             gives=["seen"],
         )
+        return seen, found
+
+    def _delay(self, seen: sp.IndexedBase, found: Step) -> None:
+        sheet, means, rates = self.sheet, self.means, self.rates
         delayed = means.over(within(rates.births, self.servers, rates.top - 1, rates.facts))
         is_erlang = rates.top == sp.oo and means.is_poisson and rates.service is not None and rates.patience == 0
         value = (
@@ -87,10 +99,9 @@ class Waits:
             sp.Sum(seen[n], (n, self.servers, rates.top - 1)),
             value,
             uses=[found, *found.uses],
-            gives=[] if self.is_second else ["wait.atom"],
+            gives=["wait.atom"] * (not self.is_second),
             boxed=True,
         )
-        return seen, found
 
     def _wait(self, stages: Stages, seen: sp.IndexedBase, found: Step) -> bool:
         """Returns whether the tail came out as a sum of exponentials times powers."""
@@ -106,7 +117,7 @@ class Waits:
             self._stages_in_words(stages, j, count),
             Where(equation(self.tail(x), total), x > 0),
             uses=[found],
-            gives=[] if self.is_second else ["wait"],
+            gives=self.gives,
         )
         self.tail_steps = [mixture]
         value, is_closed = self._tail_formula(stages, j, count, decay)
@@ -119,7 +130,7 @@ class Waits:
             else say("With {} put in, this is", found),
             Where(equation(self.tail(x), value), x > 0),
             uses=[mixture, found, *found.uses],
-            gives=[] if self.is_second else ["wait"],
+            gives=self.gives,
             boxed=not self.is_second,
         )
         self.tail_steps = [step, *sheet.behind(value)]
@@ -151,9 +162,9 @@ class Waits:
             )  # fmt: skip
             return text
         return text + say(
-            "With {j} others ahead it moves at the rate {}, since they may give up. Her stages have the same sum "
-            "in any order. Taken slowest first they are a pure birth process, which has made {j} moves by time {x} "
-            "with the negative binomial probability {}. She is herself still patient with probability {}. Let {} be the "
+            "With {j} others ahead it moves at the rate {}, since they may give up. Her stages have the same sum in "
+            "any order. Taken slowest first they are a pure birth process, which has made {j} moves by time {x} with "
+            "the negative binomial probability {}. She is herself still patient with probability {}. Let {} be the "
             "probability that an admitted customer spends longer than {x} in the line, whether in the end she is "
             "served or gives up. Then",
             rate + j * stages.patience, Factors(sp.exp(-rate * x), count), sp.exp(-stages.patience * x),
@@ -182,9 +193,31 @@ class Waits:
             outside, inside = run.lead, size - j if run.ratio == 1 else as_series(run.growth, c + j, rates.top - 1)
         return Factors(scale, outside, decay, sp.Sum(Factors(count, inside), (j, 0, size - 1))), False
 
+    def _other_waits(self, stages: Stages) -> None:
+        y, patience = self.sheet.variable("y", "u"), stages.patience
+        offered, served = (
+            self.working.names.function(f"{self.tail.__name__}_{name}") for name in ("offered", "served")
+        )
+        reaching = sp.Integral(Terms(-Prime(self.tail(y)), -patience * self.tail(y)), (y, x, sp.oo))
+        abandons = self.means.symbol("P_abandon")
+        self.working.theorem(
+            "conditional probability",
+            "two other waits",
+            say(
+                "That counts everyone who is admitted. A customer with no limit to her own patience would face the "
+                "offered wait, which lacks the factor {}. And waits end in service with the density {}, which gives "
+                "the wait of those who are served. Their tails are",
+                sp.exp(-patience * x), reaching.function,
+            ),
+            equation(offered(x), Factors(sp.exp(patience * x), self.tail(x))),
+            equation(served(x), Factors(Quotient(1, 1 - abandons), reaching)),
+            uses=[*self.tail_steps, *self.sheet.behind(abandons)],
+            gives=["offered_wait", "served_wait"],
+        )  # fmt: skip
+
     def _sojourn(self, service: sp.Expr, is_closed: bool) -> None:
         sheet, working, patience = self.sheet, self.working, self.rates.patience
-        tail, y = working.names.function("H", "Hbar"), working.variable("y", "u", positive=True)
+        tail, y = working.names.function("H", "Hbar"), sheet.variable("y", "u")
         reaching = -Prime(self.tail(y)) - patience * self.tail(y)
         started = sp.Integral(Factors(reaching, sp.exp(-service * (x - y))), (y, 0, x))
         at_once = Factors(1 - self.means.symbol("P_wait"), sp.exp(-service * x))
