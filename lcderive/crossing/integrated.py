@@ -116,13 +116,14 @@ class IntegratedEquation:
             own = (Factors(sp.binomial(k, j) * self._weight(self.own, j), m[k - j]) for j in range(k + 1))
             return equation(self.speed * m[k], Terms(Factors(self._weight(self.starts, k), self.unknown), *own))
 
+        power = u ** sp.Symbol("k")
         equations = working.theorem(
             "Fubini's theorem",
             "equations for the moments",
             say(
                 "Let {} be the integral of {}. Multiply {} by {} and integrate over all levels. A tail integrates "
                 "against a power to a moment of its law, and each convolution splits by the binomial theorem:",
-                sp.Symbol(f"{letter}_k"), Factors(u ** sp.Symbol("k"), region.density(LEVEL)), source, u ** sp.Symbol("k"),
+                sp.Symbol(f"{letter}_k"), Factors(power, region.density(LEVEL)), source, power,
             ),
             *map(integrated, finite),
             uses=[source, *balance.tail_steps.values()],

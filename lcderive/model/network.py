@@ -58,7 +58,7 @@ class NetworkClass:
 
 @dataclass(frozen=True)
 class Stream:
-    """A class with nothing left out. A network without classes has one, with no name. Without `population` it is open."""
+    """A class with nothing left out; it is open if it has no `population`. A network has at least one."""
 
     name: str
     population: sp.Expr | None

@@ -86,7 +86,8 @@ class Qbd(Model):
         lowest = len(self.boundary_local or self.boundary_up or self.local)
         if lowest != size and not (self.boundary_up and self.boundary_down):
             raise InputError(
-                f"Level 0 has {lowest} phases and the others have {size}, so give both 'boundary_up' and 'boundary_down'."
+                f"Level 0 has {lowest} phases and the others have {size}, so give both 'boundary_up' and "
+                "'boundary_down'."
             )
         if lowest != size and len(self.boundary_further_down) < len(self.further_down):
             raise InputError(

@@ -14,10 +14,9 @@ from lcderive.networks.convolution import Convolution, Series, is_delay
 
 @dataclass(frozen=True)
 class Means:
-    """At one population: the throughput of each class, and by node and class the time for a cycle and the mean number."""
+    """At one population: the throughput of each class, and the mean number by node and class."""
 
     throughputs: Vector
-    times: list[Vector]
     numbers: list[Vector]
 
 
@@ -57,7 +56,7 @@ class MeanValues:
             count / field.total(row[r] for row in times) if count else field.zero for r, count in enumerate(point)
         ]
         numbers = [[field.watched(time * flow) for time, flow in zip(row, throughputs, strict=True)] for row in times]
-        self.table.append(Means(throughputs, times, numbers))
+        self.table.append(Means(throughputs, numbers))
         for i, laws in self._laws.items():
             flows = [
                 (series[i].demands[r] * throughputs[r], laws[seen]) for r, seen in enumerate(fewer) if seen is not None

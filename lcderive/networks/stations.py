@@ -99,8 +99,8 @@ def _require_product_form(station: Station, classes: dict[str, tuple[sp.Expr, sp
             algebra.is_zero(gap.xreplace({COUNT: sp.Integer(n)})) for n in range(1, COUNTS_COMPARED)
         ):
             raise InputError(
-                f"The network has no product form: at node '{station.name}' the rates of classes '{first}' and '{name}' "
-                "depend on n in different ways. Make each a constant times one function of n."
+                f"The network has no product form: at node '{station.name}' the rates of classes '{first}' and "
+                f"'{name}' depend on n in different ways. Make each a constant times one function of n."
             )
         if station.order == "fcfs" and speed != COUNT and not algebra.is_zero(rate - other_rate):
             raise InputError(

@@ -58,14 +58,14 @@ def _fed(network: Network, stream: Stream, graph: Graph, exits: tuple[sp.Expr, .
     escaping = graph.reversed().distances(i for i, share in enumerate(exits) if share != 0).keys()
     if trapped := sorted(reached - escaping):
         raise NoSteadyState(
-            f"The network is unstable and has no steady state: customers{stream.of} who reach {named(network, trapped)} "
-            "can never leave. Let a row of 'routing' add up to less than 1."
+            f"The network is unstable and has no steady state: customers{stream.of} who reach "
+            f"{named(network, trapped)} can never leave. Let a row of 'routing' add up to less than 1."
         )
     return tuple(sorted(reached))
 
 
 def _circuit(network: Network, stream: Stream, graph: Graph) -> tuple[int, ...]:
-    """The nodes that customers keep visiting. A class avoids one by giving it no way in, and no way to any other."""
+    """The nodes that customers keep visiting. A class avoids one by giving it no way in and no way on."""
     entered = {j for i, targets in enumerate(graph.successors) for j in targets if j != i}
     circuits = [members for members in graph.closed if graph.successors[members[0]]]
     if stream.name and len(circuits) > 1:

@@ -97,7 +97,7 @@ class Ladder(PathSolution):
         return balance, Answer(density, {self.lines[0]: empty}, mean, tuple(facts))
 
     def _lines(self, working: Working, balance: Balance) -> Step:
-        p, n = self.lines, COUNT
+        p, n, between = self.lines, COUNT, sp.And(COUNT >= 1, self.c - 1 >= COUNT)
         cuts = working.theorem(
             "conservation of crossings",
             "balance of the lines",
@@ -106,7 +106,7 @@ class Ladder(PathSolution):
                 "from line {} when one of its {} customers is served, and these rates are equal:",
                 n - 1, n, n,
             ),
-            Where(equation(Factors(self.arrivals, p[n - 1]), Factors(n, self.rate, p[n])), sp.And(n >= 1, n <= self.c - 1)),
+            Where(equation(Factors(self.arrivals, p[n - 1]), Factors(n, self.rate, p[n])), between),
         )  # fmt: skip
         balance.lines = cuts
         formula = Factors(Quotient((self.arrivals / self.rate) ** n, sp.factorial(n)), p[0])

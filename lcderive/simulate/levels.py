@@ -19,7 +19,7 @@ from lcderive.simulate.tallies import Tally
 from lcderive.simulate.walks import Walk
 
 SHOWN_STRETCHES = 36
-CURVE_POINTS = 90
+CURVE_POINTS = 72
 MOST_ROWS = 6
 DECAY, DENSITY = sp.Function("r")(LEVEL), sp.Function("f")(LEVEL)
 
@@ -38,6 +38,7 @@ class Subject:
 class LevelRun:
     def __init__(self, path: SamplePath, subject: Subject, settings: Settings) -> None:
         self.path, self.subject, self.settings = path, subject, settings
+        self._densities: dict[bytes, np.ndarray | None] = {}
         self.walk = Walk(path, settings.random())
         for events in settings.pieces(settings.warm_up):
             self.pilot = self.walk.run(events)
@@ -99,8 +100,11 @@ class LevelRun:
         return rows
 
     def _density(self, levels: np.ndarray) -> np.ndarray | None:
-        law = self.subject.law
-        return attempt(lambda: law.on_array("pdf", levels)) if law else None
+        """Two figures draw it at the same levels, and a derived density can be costly."""
+        law, key = self.subject.law, levels.tobytes()
+        if law and key not in self._densities:
+            self._densities[key] = attempt(lambda: law.on_array("pdf", levels))
+        return self._densities.get(key)
 
     def _flux(self, levels: np.ndarray) -> np.ndarray | None:
         density = self._density(levels)

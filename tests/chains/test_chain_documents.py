@@ -57,6 +57,20 @@ def test_every_step_is_confirmed(name):
     assert words in written(description)
 
 
+@pytest.mark.parametrize(
+    ("model", "quantity", "words"),
+    [
+        ("wear-and-repair", "return_time", "time of return"),
+        ("semi-markov", "return_time", "time of return"),
+        ("gamblers-ruin", "occupation", "before absorption"),
+        ("gamblers-ruin", "transient", "partial fractions"),
+        ("renewal", "count", "lifetimes have ended"),
+    ],
+)
+def test_a_side_argument_is_written_on_request(model, quantity, words):
+    assert words in written(model, wanted=(quantity,))
+
+
 def test_a_hitting_time_on_an_array():
     time = lcderive.derive(IN_SERIES, {"a": 1, "b": 2}).hitting("s2")
     x = np.array([-1, 0, 1e-6, 0.5, 3, 40])

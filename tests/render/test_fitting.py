@@ -8,7 +8,7 @@ from specimens import AWKWARD, A, document, f, lam, lesson, mu, notations, overs
 from lcderive.proof.exhibits import Arrow, Diagram, Figure, Node
 from lcderive.proof.prose import say
 from lcderive.proof.statements import Chain, equation
-from lcderive.render.blocks import Bullets, Display, Heading, Paragraph, Question, Title
+from lcderive.render.blocks import Bullets, Details, Display, Heading, Paragraph, Question, Title
 from lcderive.render.composition import document_blocks
 from lcderive.render.formats.typst import TypstWriter
 from lcderive.render.output import render, render_blocks
@@ -88,6 +88,12 @@ def test_a_part_under_an_integral_is_named_as_a_function_of_its_variable():
     inner = sp.expand((y + lam + mu) ** 7)
     source = render_blocks([Display([equation(f(x), sp.Integral(1 / inner, (y, 0, x)))])], "latex")
     assert r"\frac{1}{T_{1}(y)}" in source and "T_{1}(y) &=" in source
+
+
+def test_a_part_named_in_folded_working_is_defined_again_outside_it():
+    display = Display([equation(A, 1 / LONG)])
+    assert render_blocks([display, display], "latex").count("where") == 1
+    assert render_blocks([Details("Working", [display]), display], "latex").count("where") == 2
 
 
 def test_a_named_part_takes_no_letter_that_the_document_uses():

@@ -34,6 +34,8 @@ TEXT = [
     (f(x) * mu + Prime(f(x), 2) - Prime(f(x)), "f″(x) − f′(x) + μ f(x)"),
     (alpha - sp.I * beta, "α − i β"),
     (sp.Float(1) * x + sp.Float(2), "x + 2"),
+    (sp.Symbol("e") * sp.exp(-x), "e exp(−x)"),
+    ((rho - 1) ** 2, "(1 − ρ)²"),
     (2 * 3**n, "2·3ⁿ"),
     (Terms(-lam, mu, -mu), "−λ + μ − μ"),
     (Terms(A, -Terms(B, C)), "A − (B + C)"),

@@ -104,12 +104,15 @@ def _classify(sheet: Sheet) -> Step:
     has_periods = sheet.model.time == "discrete"
     exhibits = []
     if len(graph.classes) == 1:
-        text = "Every state leads to every other, so the chain is irreducible; as it is finite, it keeps returning to each."
+        text = (
+            "Every state leads to every other, so the chain is irreducible; as it is finite, it keeps returning to "
+            "each."
+        )
     else:
         text = (
-            "States that lead to each other form a class. A class with no way out is closed, and its states are recurrent; "
-            "any other class is left for good sooner or later, and its states are transient. "
-            f"This chain is reducible, with {counted(len(graph.closed), 'closed class', 'closed classes')}."
+            "States that lead to each other form a class. A class with no way out is closed, and its states are "
+            "recurrent; any other class is left for good sooner or later, and its states are transient. This chain "
+            f"is reducible, with {counted(len(graph.closed), 'closed class', 'closed classes')}."
         )
         rows = []
         for members in abridged(graph.classes):
@@ -124,7 +127,8 @@ def _classify(sheet: Sheet) -> Step:
             members, period = periodic[0]
             text += (
                 f" Every cycle in {chain.named(members)} has a length divisible by {period}, which is the period. The "
-                "probabilities of its states can therefore oscillate for ever, though the shares of time in them settle."
+                "probabilities of its states can therefore oscillate for ever, though the shares of time in them "
+                "settle."
             )
         elif any(len(members) > 1 for members in graph.closed):
             text += f" The lengths of the cycles in {where} have no common factor, so it is aperiodic."

@@ -71,6 +71,28 @@ def explain_absorption(sheet: Sheet) -> None:
         )
     time = working.names.symbol("T", "tau")
     _mean_time(sheet, transient, say("the time {} until a closed class is entered", time), time, "absorption_time")
+    for state in transient[:MOST_TARGETS] if working.wants("occupation") else ():
+        _occupation(sheet, transient, state)
+
+
+def _occupation(sheet: Sheet, transient: Sequence[int], state: int) -> None:
+    stay = sheet.model.holding[state].mean if sheet.model.holding else sp.S.One
+    where = in_words(sheet.states[state])
+    question = _Question(
+        transient,
+        lambda i: stay * int(i == state),
+        ("o", "e", "v", "l"),
+        lambda name: say(
+            "Let {} be the mean time spent in {} before absorption, from each state. Only a stay in that state counts, "
+            "and after each move the question starts afresh:",
+            name,
+            where,
+        ),
+        "mean occupation time",
+        Mean(sp.Symbol(f"time in {where}")),
+        sheet.quantity("occupation", state),
+    )
+    _answer(sheet, question)
 
 
 def explain_hitting(sheet: Sheet) -> None:
@@ -94,8 +116,13 @@ def _mean_time(sheet: Sheet, states: Sequence[int], subject: Prose, time: sp.Sym
         return
     cost = {
         "discrete": "The first step takes one unit of time, and the count then starts afresh from where it leads:",
-        "continuous": "The first stay has the mean 1 over the rate of leaving, and the wait then starts afresh from where the jump leads. Multiplied by that rate, this reads",
-        "semi-markov": "The first stay takes its mean holding time, and the wait then starts afresh from where the jump leads:",
+        "continuous": (
+            "The first stay has the mean 1 over the rate of leaving, and the wait then starts afresh from where the "
+            "jump leads. Multiplied by that rate, this reads"
+        ),
+        "semi-markov": (
+            "The first stay takes its mean holding time, and the wait then starts afresh from where the jump leads:"
+        ),
     }[sheet.model.time]
     question = _Question(
         states,

@@ -10,12 +10,12 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.chains.explaining.figures import age_path
 from lcderive.chains.explaining.writing import decimals, equalities, is_long
 from lcderive.model.laws import Det, General, Geometric
-from lcderive.model.symbols import LEVEL
+from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.proof.exhibits import Table
 from lcderive.proof.law_words import law_in_words
 from lcderive.proof.prose import say
 from lcderive.proof.solution import NeedsValues
-from lcderive.proof.statements import Mean, Where, equation
+from lcderive.proof.statements import Mean, Probability, Where, equation
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.solving import Solves
 from lcderive.proof.working import Working
@@ -99,13 +99,18 @@ class _Document:
             uses=[transformed],
             gives=["renewals"],
         )
+        if working.wants("count"):
+            self._count(t, s, star)
         if isinstance(law, General):
             return
         lifetime = working.given(
             "transform of the lifetime", "For this lifetime,", equation(star(s), law.transform(s)), uses=[self.model]
         )
         if isinstance(law, Det | Geometric):
-            text = "Expanded as a geometric series, the transform is a sum of delayed steps, one for each time at which a renewal can fall:"
+            text = (
+                "Expanded as a geometric series, the transform is a sum of delayed steps, one for each time at which "
+                "a renewal can fall:"
+            )
             counted = equation(m(t), self.solution.renewals(t))
             step = working.theorem(
                 "the transform of a delay",
@@ -136,8 +141,8 @@ class _Document:
             Solves((renewal,)),
             "renewal function",
             say(
-                "Split {} into partial fractions and invert each. The double pole at 0 gives a straight line, and any other "
-                "pole a term that dies away. The result meets the renewal equation {}:",
+                "Split {} into partial fractions and invert each. The double pole at 0 gives a straight line, and "
+                "any other pole a term that dies away. The result meets the renewal equation {}:",
                 explicit,
                 renewal,
             ),
@@ -147,6 +152,21 @@ class _Document:
             boxed=True,
         )
         working.result(f"renewals({t})", m(t), step)
+
+    def _count(self, t: sp.Symbol, s: sp.Symbol, star: sp.FunctionClass) -> None:
+        count = self.working.names.function("N", "K")(t)
+        transform = sp.Integral(Factors(sp.exp(-s * t), Probability(count >= COUNT)), (t, 0, sp.oo))
+        text = say(
+            "The number {} of renewals reaches {n} exactly when the first {n} lifetimes have ended by time {}. Their "
+            "transforms multiply, so",
+            count,
+            t,
+            n=COUNT,
+        )
+        statement = equation(transform, Quotient(star(s) ** COUNT, s))
+        self.working.theorem(
+            "the convolution theorem", "law of the count", text, statement, uses=[self.model], gives=["count"]
+        )
 
     def _convolution(self, m: sp.FunctionClass, t: sp.Symbol, y: sp.Symbol) -> sp.Expr:
         if self.law.rational_transform(y) is None:
@@ -171,7 +191,8 @@ class _Document:
         self.working.theorem(
             "the uniqueness of Laplace transforms",
             "renewal function",
-            "This transform is not rational, so partial fractions do not invert it. It still fixes the renewal function, of which the table has some values.",
+            "This transform is not rational, so partial fractions do not invert it. It still fixes the renewal "
+            "function, of which the table has some values.",
             uses=uses,
             exhibits=[
                 Table(
@@ -189,9 +210,10 @@ class _Document:
             "the level-crossing theorem",
             "crossing balance",
             say(
-                "Let {f} be the long-run density of the age of the item in use, and {nu} the rate of renewals. The age rises "
-                "at unit speed, so it crosses the level {x} upward at the rate {f}. It crosses downward once for each "
-                "lifetime that is longer than {x}. The two kinds of crossing alternate, so their rates are equal:",
+                "Let {f} be the long-run density of the age of the item in use, and {nu} the rate of renewals. The "
+                "age rises at unit speed, so it crosses the level {x} upward at the rate {f}. It crosses downward "
+                "once for each lifetime that is longer than {x}. The two kinds of crossing alternate, so their rates "
+                "are equal:",
                 f=self.density(x),
                 nu=rate,
                 x=x,
@@ -239,9 +261,9 @@ class _Document:
             "the level-crossing theorem",
             "residual life",
             say(
-                "The residual life {}, the time to the next renewal, is the same path run backward. It falls at unit speed, "
-                "and jumps past {x} when a new lifetime is longer than {x}. The balance is the same, so it too has the "
-                "density {}. Its mean follows on integrating by parts:",
+                "The residual life {}, the time to the next renewal, is the same path run backward. It falls at unit "
+                "speed, and jumps past {x} when a new lifetime is longer than {x}. The balance is the same, so it "
+                "too has the density {}. Its mean follows on integrating by parts:",
                 residual,
                 age,
                 x=x,
@@ -263,7 +285,8 @@ class _Document:
         )
         step = working.follows(
             "mean residual life",
-            "The age has this mean too. It is at least half a mean lifetime, and more if lifetimes vary, because an observer is more likely to fall in a long one:",
+            "The age has this mean too. It is at least half a mean lifetime, and more if lifetimes vary, because an "
+            "observer is more likely to fall in a long one:",
             equation(Mean(residual), self._over_mean(law.moment(2) / 2)),
             uses=[same, moment, self.model],
             gives=["residual.mean", "age.mean", "spread.mean"],

@@ -10,7 +10,7 @@ from lcderive.chains.explaining.sheet import Sheet
 from lcderive.chains.explaining.writing import all_shown, equalities, is_long, require_short, weighted
 from lcderive.errors import Unsupported
 from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import equation
+from lcderive.proof.statements import Mean, equation
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.warrants.matrices import InMatrices
 from lcderive.proof.warrants.solving import Solves
@@ -25,9 +25,9 @@ def explain_stationary(sheet: Sheet) -> None:
         working.theorem(
             "the stationary laws of a reducible chain",
             "no unique stationary law",
-            "No stationary law is unique here. Each closed class has one of its own, which for an absorbing state is that "
-            "state alone, and every mixture of these is stationary too. Which one the chain settles into depends on the "
-            "class that it enters.",
+            "No stationary law is unique here. Each closed class has one of its own, which for an absorbing state is "
+            "that state alone, and every mixture of these is stationary too. Which one the chain settles into "
+            "depends on the class that it enters.",
             uses=[sheet.classes_step],
             gives=["stationary"],
         )
@@ -43,6 +43,33 @@ def explain_stationary(sheet: Sheet) -> None:
         step = _weighted_by_time(sheet, members, visits, shares, step) if timed else step
         for i in members if len(closed) == 1 else ():
             working.result(sheet.quantity("stationary", i), shares[i], step)
+        if working.wants("return_time") and len(members) > 1:
+            _return_times(sheet, members, shares, step)
+
+
+def _return_times(sheet: Sheet, members: tuple[int, ...], shares: dict[int, sp.Symbol], law: Step) -> None:
+    working, holding = sheet.working, sheet.model.holding
+    times = {i: Mean(name) for i, name in sheet.symbols(("C", "U"), members).items()}
+    stays = {i: holding[i].mean if holding else sp.S.One if sheet.discrete else 1 / sheet.leaving(i) for i in members}
+    cycles = working.theorem(
+        "the renewal-reward theorem",
+        "cycles of return",
+        "The time from one visit to a state until the next holds just one stay there. So the state's share of time is "
+        "its mean stay divided by the mean time of return:",
+        *(equation(shares[i], Quotient(stays[i], times[i])) for i in members),
+        uses=[law],
+    )
+    values = all_shown(sheet.tidy(stays[i] / sheet.solution.within_class(i)) for i in members)
+    step = working.follows(
+        "mean times of return",
+        "Therefore",
+        *map(equation, times.values(), values),
+        uses=[law, cycles],
+        gives=["return_time"],
+        boxed=True,
+    )
+    for i in members:
+        working.result(sheet.quantity("return_time", i) + ".mean", times[i], step)
 
 
 def _why_balance(sheet: Sheet, members: Sequence[int]) -> Prose:
@@ -51,16 +78,19 @@ def _why_balance(sheet: Sheet, members: Sequence[int]) -> Prose:
         where = f"Transient states have probability 0 in the long run, which leaves {sheet.chain.named(members)}. "
     if sheet.solution.timed:
         return say(
-            "{}First count only the jumps, which form a Markov chain. The share of visits that a state receives is what the states pass on to it, and the shares add up to 1:",
+            "{}First count only the jumps, which form a Markov chain. The share of visits that a state receives is "
+            "what the states pass on to it, and the shares add up to 1:",
             where,
         )
     if sheet.discrete:
         return say(
-            "{}A stationary law is unchanged by a step, so each state's probability is what the states pass on to it. The probabilities also add up to 1:",
+            "{}A stationary law is unchanged by a step, so each state's probability is what the states pass on to "
+            "it. The probabilities also add up to 1:",
             where,
         )
     return say(
-        "{}In a steady state the rate of leaving a state equals the rate of entering it. The probabilities also add up to 1:",
+        "{}In a steady state the rate of leaving a state equals the rate of entering it. The probabilities also add "
+        "up to 1:",
         where,
     )
 
@@ -156,8 +186,8 @@ def _weighted_by_time(
         "the renewal-reward theorem",
         "shares of time",
         say(
-            "Over many jumps, the time spent in a state is its number of visits times its mean holding time. So with {} "
-            "the mean time between jumps, the shares of time are",
+            "Over many jumps, the time spent in a state is its number of visits times its mean holding time. So with "
+            "{} the mean time between jumps, the shares of time are",
             cycle,
         ),
         equation(cycle, times),

@@ -68,9 +68,9 @@ def _in_matrices(sheet: Sheet, letter: str, time: sp.Symbol) -> Step:
             exhibits = [Table("The probabilities of the states after the first steps.", [time, *sheet.states], rows)]
     else:
         text = say(
-            "Let the row {} hold the probabilities of the states at time {}. Conditioning on the last instant before it "
-            "gives Kolmogorov's forward equation, which the matrix exponential solves. (Conditioning on the first instant "
-            "gives the backward equation, with {} on the left, for the same exponential.)",
+            "Let the row {} hold the probabilities of the states at time {}. Conditioning on the last instant before "
+            "it gives Kolmogorov's forward equation, which the matrix exponential solves. (Conditioning on the first "
+            "instant gives the backward equation, with {} on the left, for the same exponential.)",
             law(time),
             time,
             matrix,
@@ -175,7 +175,8 @@ class _Solver:
             Solves((equations, begun)),
             "transient law",
             say(
-                "Split each transform into partial fractions. A term {} comes from {}{}. The result meets {} and has the right starting values:",
+                "Split each transform into partial fractions. A term {} comes from {}{}. The result meets {} and has "
+                "the right starting values:",
                 1 / (self.s - self.root),
                 self.root**time if sheet.discrete else sp.exp(self.root * time),
                 ", and two complex conjugate poles give a cosine and a sine"

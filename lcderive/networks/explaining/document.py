@@ -10,8 +10,10 @@ from lcderive.algebra.calculation import NoFormula
 from lcderive.algebra.nodes import Quotient
 from lcderive.chains.explaining.writing import abridged, assume_positive, counted, equalities, require_short, weighted
 from lcderive.model.symbols import COUNT
-from lcderive.networks.explaining.closed import explain_closed
+from lcderive.networks.explaining.buzen import explain_convolution
+from lcderive.networks.explaining.closed import ClosedSheet
 from lcderive.networks.explaining.figures import routing_diagram
+from lcderive.networks.explaining.mean_values import explain_mean_values
 from lcderive.networks.explaining.open import explain_open, explain_reversal
 from lcderive.networks.explaining.product_form import explain_product_form
 from lcderive.networks.explaining.sheet import DEMAND, FLOW, LOAD, VISITS, Sheet
@@ -38,23 +40,21 @@ _ORDERS = {
 
 def routes(solution: "NetworkSolution") -> dict[str, Callable[[Working], None]]:
     if not solution.closed:
-        return {"product-form": partial(_explain, solution, ())}
+        return {"product-form": partial(_explain, solution, False)}
     return {
-        "convolution": partial(_explain, solution, ("convolution", "means")),
-        "mean-value": partial(_explain, solution, ("means",)),
-        "mva": partial(_explain, solution, ("means",)),
+        "convolution": partial(_explain, solution, True),
+        "mean-value": partial(_explain, solution, False),
+        "mva": partial(_explain, solution, False),
     }
 
 
-def _explain(solution: "NetworkSolution", parts: tuple[str, ...], working: Working) -> None:
+def _explain(solution: "NetworkSolution", by_convolution: bool, working: Working) -> None:
     sheet, values = Sheet(solution, working), solution.model.values
     entries = sp.flatten([(flow.stream.routing, flow.stream.arrivals, flow.exits) for flow in sheet.traffic])
     if values and (not sheet.is_small or any(entry != 0 and entry.xreplace(values) == 0 for entry in entries)):
         raise NeedsValues("The network is large, or its values rule out some of its routes.")
     if counts := sp.Tuple(*(node.servers for node in sheet.nodes)).free_symbols:
         raise NeedsValues("The steps for a node need its number of servers.", counts)
-    if solution.closed:
-        solution.populations  # noqa: B018 - refuses a population that is a symbol
     assume_positive(working, "Every route is used", entries)
     sheet.model_step = _describe(sheet)
     try:
@@ -63,13 +63,21 @@ def _explain(solution: "NetworkSolution", parts: tuple[str, ...], working: Worki
         loads = _loads(sheet, traffic)
         product = explain_product_form(sheet, traffic, loads)
         if solution.closed:
-            explain_closed(sheet, product, loads, with_convolution="convolution" in parts)
+            _explain_closed(ClosedSheet(sheet, product, loads), by_convolution)
         else:
             explain_open(sheet, product, loads)
             if not sheet.has_classes and sheet.is_small:
                 explain_reversal(sheet, traffic[0], product)
     except NoFormula:
         raise NeedsValues("The formulas for this network are too large.") from None
+
+
+def _explain_closed(closed: ClosedSheet, by_convolution: bool) -> None:
+    if by_convolution:
+        explain_convolution(closed)
+    explain_mean_values(closed, is_check=by_convolution)
+    if any(flow.is_open for flow in closed.sheet.traffic):
+        closed.open_classes()
 
 
 def _describe(sheet: Sheet) -> Step:
@@ -127,13 +135,15 @@ def _why_traffic(sheet: Sheet, k: int, name: sp.Basic) -> Prose:
     who = f" of class {flow.stream.name}" if sheet.has_classes else ""
     if flow.is_open:
         return say(
-            "Let {} be the rate at which customers{} pass through each node. It is what arrives from outside and from the nodes:",
+            "Let {} be the rate at which customers{} pass through each node. It is what arrives from outside and "
+            "from the nodes:",
             name,
             who,
         )
     first = sheet.nodes[flow.visited[0]].name
     return say(
-        "Let {} be the mean number of visits that a customer{} pays each node for one visit to {}. Each visit follows one to some node:",
+        "Let {} be the mean number of visits that a customer{} pays each node for one visit to {}. Each visit "
+        "follows one to some node:",
         name,
         who,
         first,

@@ -22,8 +22,8 @@ def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
         "the factorisation of a product law",
         "independent nodes",
         say(
-            "The law is a product, so at any one time the nodes are independent. The number {} at a node has the law of a birth-death queue with the "
-            "load {}{}, although its arrivals need not be a Poisson process.",
+            "The law is a product, so at any one time the nodes are independent. The number {} at a node has the law "
+            "of a birth-death queue with the load {}{}, although its arrivals need not be a Poisson process.",
             count,
             load,
             ", the sum over its classes" if sheet.has_classes else "",
@@ -68,7 +68,8 @@ def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
     step = working.follows(
         "mean number and time",
         say(
-            "Add up the nodes. Customers enter at the rate {} in all, so Little's law gives the mean time from entering to leaving:",
+            "Add up the nodes. Customers enter at the rate {} in all, so Little's law gives the mean time from "
+            "entering to leaving:",
             total,
         ),
         equalities(number, *[parts] * sheet.is_small, values[0]),
@@ -133,7 +134,8 @@ def _node(sheet: Sheet, i: int, uses: list[Step]) -> Step:
     step = working.follows(
         "measures of a node",
         say(
-            "Node {} {}. Its chance {} of being empty, its mean number, and by Little's law the mean time of a visit are",
+            "Node {} {}. Its chance {} of being empty, its mean number, and by Little's law the mean time of a visit "
+            "are",
             node.name,
             kind,
             empty,
@@ -158,7 +160,8 @@ def explain_reversal(sheet: Sheet, traffic: Step, product: Step) -> None:
     general = working.theorem(
         "Kelly's lemma",
         "reversed routing",
-        "Run backward in time, the network is again one of this kind, with the same service rates. Every flow keeps its rate and changes direction, and what left the network now enters it:",
+        "Run backward in time, the network is again one of this kind, with the same service rates. Every flow keeps "
+        "its rate and changes direction, and what left the network now enters it:",
         equation(
             Factors(alpha["i"], sp.Symbol(f"{backward.name}_ij")), Factors(alpha["j"], sp.Symbol(f"{forward}_ji"))
         ),
@@ -171,7 +174,8 @@ def explain_reversal(sheet: Sheet, traffic: Step, product: Step) -> None:
     working.step(
         InMatrices(),
         "reversed network",
-        "So its routing and its arrivals from outside are as follows, and the same throughputs solve its traffic equations:",
+        "So its routing and its arrivals from outside are as follows, and the same throughputs solve its traffic "
+        "equations:",
         equation(backward, reversed_routing),
         equation(fed, sp.ImmutableMatrix([[sheet.tidy(flow.flows[i] * flow.exits[i]) for i in nodes]])),
         equation(row, sp.MatAdd(fed, sp.MatMul(row, backward))),
@@ -181,7 +185,8 @@ def explain_reversal(sheet: Sheet, traffic: Step, product: Step) -> None:
         "quasi-reversibility",
         "departures",
         say(
-            "Its arrivals are the departures of the given network. So the streams that leave the nodes for the outside are independent Poisson processes, with the rates in {}.",
+            "Its arrivals are the departures of the given network. So the streams that leave the nodes for the "
+            "outside are independent Poisson processes, with the rates in {}.",
             fed,
         ),
         uses=[general],

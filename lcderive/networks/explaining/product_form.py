@@ -43,7 +43,10 @@ def _stability(sheet: Sheet, loads: Step) -> Step | None:
             )
         ]
         node = sheet.nodes[limited[0]]
-        text = f"A node is stable when its load is less than its number of servers. That holds at every node, such as {node.name}:"
+        text = (
+            "A node is stable when its load is less than its number of servers. That holds at every node, such as "
+            f"{node.name}:"
+        )
         return working.follows("stability", text, less(shown(node.open_load), node.servers), uses=[loads])
     totals = (
         Terms(*(sheet.loads[i, k] for k, flow in enumerate(sheet.traffic) if flow.is_open and i in flow.visited))
@@ -70,7 +73,8 @@ def _speeds(sheet: Sheet) -> Step:
     k = sp.Symbol("k", integer=True, positive=True)
     own = [i for i in sheet.visited if sheet.nodes[i].varies and sheet.is_small]
     text = say(
-        "With {n} present, a node works {} times as fast as for a lone customer; with {} identical servers that is {}. ",
+        "With {n} present, a node works {} times as fast as for a lone customer; with {} identical servers that is "
+        "{}. ",
         speed(sheet, "i")(COUNT),
         sp.Symbol("c"),
         sp.Min(COUNT, sp.Symbol("c")),
@@ -92,9 +96,10 @@ def _by_theorem(sheet: Sheet, uses: list[Step | None]) -> Step:
         factor = Factors(Quotient(sp.factorial(count), speeds(sheet, "i")(count)), mixed)
         name = "the BCMP theorem"
         text = say(
-            "Each node shares its speed equally, or serves the latest arrival first, or has a server for everyone, or serves in order of "
-            "arrival with one rate for all classes. These are the four kinds for which Baskett, Chandy, Muntz and Palacios proved "
-            "product form. With {} customers of class {} among the {} at node {}, ",
+            "Each node shares its speed equally, or serves the latest arrival first, or has a server for everyone, "
+            "or serves in order of arrival with one rate for all classes. These are the four kinds for which "
+            "Baskett, Chandy, Muntz and Palacios proved product form. With {} customers of class {} among the {} at "
+            "node {}, ",
             own,
             r,
             count,
@@ -109,7 +114,8 @@ def _by_theorem(sheet: Sheet, uses: list[Step | None]) -> Step:
             "the theorem of Gordon and Newell" if sheet.solution.closed else "Jackson's theorem",
         )
         text = say(
-            "The balance equations reduce to the traffic equations when the law is a product over the nodes. With {} present at node {},",
+            "The balance equations reduce to the traffic equations when the law is a product over the nodes. With {} "
+            "present at node {},",
             count,
             i,
         )
@@ -163,7 +169,8 @@ def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) 
         leaving = Terms(*(Factors(served(i, 1, flow.exits[i]), moved(i)) for i in nodes if flow.exits[i] != 0))
         balances.append(equation(Factors(sp.Add(*flow.stream.arrivals), moved()), leaving))
     text = (
-        "It meets a balance for each node that is not empty: a state is left by a departure from the node as often as it is entered by an arrival there. "
+        "It meets a balance for each node that is not empty: a state is left by a departure from the node as often "
+        "as it is entered by an arrival there. "
         + ("It meets one for the outside too. " if flow.is_open else "")
         + "Once the common factors cancel, these are the traffic equations:"
     )
@@ -172,7 +179,8 @@ def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) 
         "the uniqueness of the stationary law",
         "global balance",
         say(
-            "Added up, the equations {} say that each state is left as often as it is entered. So {} is the stationary law.",
+            "Added up, the equations {} say that each state is left as often as it is entered. So {} is the "
+            "stationary law.",
             partial,
             guess,
         ),

@@ -8,7 +8,8 @@ from lcderive.render.figures.drawing import FONT_SIZE, Drawing, Path, Text
 from lcderive.render.figures.layout import lay_out
 from lcderive.render.formats.writer import Panel, Writer
 from lcderive.render.formulas.boxes import Box
-from lcderive.render.formulas.latex import aligned_lines, escape, latex, stacked
+from lcderive.render.formulas.latex import aligned_lines, latex, stacked
+from lcderive.render.formulas.latex_text import escape
 from lcderive.render.formulas.lines import Group, is_tall
 from lcderive.render.labels import unbreakable_runs, with_quotes
 

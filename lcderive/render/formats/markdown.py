@@ -9,7 +9,8 @@ from lcderive.render import blocks as b
 from lcderive.render.formats.typst import figure_image
 from lcderive.render.formats.writer import Panel, Writer
 from lcderive.render.formulas.boxes import Box
-from lcderive.render.formulas.latex import latex, stacked, text_for_web
+from lcderive.render.formulas.latex import latex, stacked
+from lcderive.render.formulas.latex_text import text_for_web
 from lcderive.render.formulas.lines import Group
 from lcderive.render.formulas.unicode import printable
 from lcderive.render.verdicts import ALERTS

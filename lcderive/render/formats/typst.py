@@ -28,6 +28,7 @@ _STYLE = """
 #show heading.where(level: 2): it => block(above: 1.7em, below: 0.9em, sticky: true, text(size: 13pt, it.body))
 #show math.equation.where(block: true): set block(breakable: true, spacing: 0.8em)
 #show math.equation.where(block: true): set par(leading: 0.75em)
+#show "…": box(".\u2009.\u2009.")
 #let mark(word, colour) = place(left + horizon, dx: 100% + 0.9em, box(width: 5em, text(size: 7pt, fill: colour, word)))
 #let shown(body, number, verdict, boxed, tall) = block(spacing: 1em, breakable: tall, grid(
   columns: (1fr, 2.8em), align: (center + horizon, right + horizon),

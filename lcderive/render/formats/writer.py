@@ -95,7 +95,9 @@ class Writer(ABC):
             case b.Display():
                 yield from self._display(block, [typeset(s, self.flat) for s in block.statements])
             case b.Details():
-                yield self.details(block, list(self._written(block.blocks)))
+                with self._parts.aside():
+                    chunks = list(self._written(block.blocks))
+                yield self.details(block, chunks)
             case b.Question():
                 yield from self._question(block)
             case b.PageBreak():

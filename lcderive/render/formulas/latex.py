@@ -1,10 +1,9 @@
-"""Boxes as LaTeX that pdflatex, KaTeX and MathJax all read, and any text as LaTeX that only prints it."""
+"""Boxes as LaTeX that pdflatex, KaTeX and MathJax all read."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 
-from lcderive.render.formulas.atoms import GREEK, primes_in
+from lcderive.render.formulas.atoms import primes_in
 from lcderive.render.formulas.boxes import (
     Accent,
     Atom,
@@ -19,88 +18,12 @@ from lcderive.render.formulas.boxes import (
     Scripts,
     within,
 )
+from lcderive.render.formulas.latex_text import COMMANDS, text_for_print
 from lcderive.render.formulas.lines import Group
 
-_COMMANDS = {letter: name for name, letter in reversed(GREEK.items())} | {"ε": "varepsilon", "φ": "varphi"}
-_COMMANDS |= {"∞": "infty", "×": "times", "·": "cdot", "≈": "approx", "≠": "ne", "≤": "le", "≥": "ge", "∈": "in"}
-_COMMANDS |= {"→": "to", "↓": "downarrow", "↑": "uparrow", "⇒": "Rightarrow", "∣": "mid", "∂": "partial", "±": "pm"}
-_COMMANDS |= {"⋯": "cdots", "⋮": "vdots", "⋱": "ddots", "…": "ldots", "∗": "ast", "′": "prime", "𝟏": "mathbf{1}"}
-_COMMANDS |= {"∑": "sum", "∏": "prod", "∫": "int", "lim": "lim", "⌊": "lfloor", "⌋": "rfloor", "⌈": "lceil"}
-_COMMANDS |= {"⌉": "rceil", "{": "lbrace", "}": "rbrace", "|": "vert", "√": "surd", "←": "leftarrow", "∼": "sim"}
-_COMMANDS |= {"ς": "varsigma", "ϕ": "phi", "ϵ": "epsilon", "ϑ": "vartheta", "µ": "mu", "↔": "leftrightarrow"}
 _SPACES = {"": "", "thin": r"\,", "word": r"\ ", "quad": r"\quad ", "wide": r"\qquad "}
 _FENCE_SIZES = ("", r"\big", r"\Big", r"\bigg", r"\Bigg")
 _OPERATOR_NAMES = {"exp", "ln", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth", "min", "max", "det", "arg"}
-
-_IN_TEXT = {character: "\\" + character for character in "#$%&_{}"}
-_IN_TEXT |= {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "`": r"\textasciigrave{}",
-}
-_IN_TEXT |= {
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\textquotedbl{}",
-    "[": "{[}",
-    "]": "{]}",
-}
-_IN_TEXT |= {"–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''", "\xa0": "~", "−": "$-$", "…": r"\ldots{}"}
-_IN_TEXT |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
-_AS_TYPED = set("ßæÆœŒøØłŁđĐðÐþÞıŋŊ¡¿£€¥¢§¶©®°«»„‚†‡•™½¼¾÷")
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0326\u0327\u0328",
-        "`'^~=u.\"rHvdcck",
-        strict=True,
-    )
-)
-_MATH_ACCENTS = {"\u0301": "acute", "\u0308": "ddot", "\u0304": "bar", "\u0302": "hat", "\u0303": "tilde"}
-
-
-def escape(text: str) -> str:
-    """For pdflatex. A character that its fonts lack is shown by its code."""
-    text = re.sub(r"\s", lambda space: space[0] if space[0] == "\xa0" else " ", unicodedata.normalize("NFC", text))
-    return (
-        re.sub(r"(?<=[-,])(?=[-,])", "{}", "".join(map(_character, text)))
-        if "--" in text or ",," in text
-        else "".join(map(_character, text))
-    )
-
-
-def _character(character: str) -> str:
-    if character in _IN_TEXT:
-        return _IN_TEXT[character]
-    if character.isascii() or character in _AS_TYPED:
-        return character if character.isprintable() else ""
-    if character in _COMMANDS:
-        return rf"\ensuremath{{\{_COMMANDS[character]}}}"
-    base, *marks = list(unicodedata.normalize("NFKD", character))
-    if (shape := unicodedata.decomposition(character).partition(" ")[0]) in ("<sub>", "<super>"):
-        return rf"\text{shape[1:-1]}script{{{_character(base)}}}"
-    if marks and base in _COMMANDS:
-        accent = _MATH_ACCENTS.get(marks[0], "relax")
-        return rf"\ensuremath{{\{accent}{{\{_COMMANDS[base]}}}}}"
-    if base != character:
-        written = _character(base)
-        for mark in marks:
-            written = rf"\{_ACCENTS[mark]}{{{written}}}" if mark in _ACCENTS else written + _character(mark)
-        return written
-    return "" if unicodedata.category(character) in ("Mn", "Cf", "Cc") else rf"{{\tiny U+{ord(character):04X}}}"
-
-
-def text_for_print(text: str) -> str:
-    return rf"\text{{{escape(text)}}}"
-
-
-def text_for_web(text: str) -> str:
-    """KaTeX and MathJax read commands inside \\text differently, so special characters are set outside it."""
-    special = {"\\": r"\backslash ", "~": r"\sim ", "^": r"\wedge ", "<": r"\lt ", ">": r"\gt ", "|": r"\vert "}
-    special |= {character: "\\" + character for character in "#%&_{}"} | {"$": r"\text{＄}", "`": "'"}
-    pieces = re.findall(r"[\\~^<>|#$%&_{}`]|[^\\~^<>|#$%&_{}`]+", " ".join(text.splitlines()))
-    return "".join(f"{{{special[piece]}}}" if piece in special else rf"\text{{{piece}}}" for piece in pieces)
 
 
 def latex(box: Box, text: Callable[[str], str] = text_for_print) -> str:
@@ -180,7 +103,7 @@ def guarded(source: str) -> str:
 
 
 def _sign(sign: str) -> str:
-    return rf"\{_COMMANDS[sign]} " if sign in _COMMANDS else sign.replace("−", "-")
+    return rf"\{COMMANDS[sign]} " if sign in COMMANDS else sign.replace("−", "-")
 
 
 def _atom(atom: Atom, text: Callable[[str], str]) -> str:

@@ -26,7 +26,7 @@ from lcderive.render.formulas.boxes import (
 
 TALLEST_UNBROKEN = 20.0
 LINE_PENALTY = 30
-DEPTH_PENALTY = 35
+DEPTH_PENALTY = 50
 PENALTIES = {"relation": 0, "space": 12, "binary": 10, "punctuation": 5, "joint": 80}
 
 

@@ -2,7 +2,8 @@
 
 import sympy as sp
 
-from lcderive.render.formulas.latex import latex, text_for_web
+from lcderive.render.formulas.latex import latex
+from lcderive.render.formulas.latex_text import text_for_web
 from lcderive.render.formulas.setting import typeset
 from lcderive.render.formulas.unicode import unicode
 

@@ -40,10 +40,9 @@ def variables_of(formula: sp.Basic) -> Variables:
             found.update(part.variables)
         elif isinstance(part, Root | SumOverRoots):
             found.add(part.variable)
-    stock = any(symbol.name == "S" for symbol in symbols)  # beside S, s is a reorder level
-    return frozenset(
-        found | {symbol for symbol in symbols if _is_customary(symbol) and not (stock and symbol.name == "s")}
-    )
+    if any(symbol.name == "S" for symbol in symbols):  # beside S, s is a reorder level
+        symbols = {symbol for symbol in symbols if symbol.name != "s"}
+    return frozenset(found.union(filter(_is_customary, symbols)))
 
 
 def _transformed(power: sp.Expr) -> set[sp.Basic]:
@@ -77,11 +76,8 @@ def _main_variable(names: Iterable[sp.Basic], variables: Variables) -> sp.Symbol
 
 def gathered(terms: Sequence[sp.Expr], variables: Variables) -> Sequence[sp.Expr]:
     """The terms of a long expanded polynomial, with one for each power of its variable."""
-    if len(terms) < 5 or not all(
-        factor.as_base_exp()[0].is_Atom and factor.as_base_exp()[1].is_Integer
-        for term in terms
-        for factor in sp.Mul.make_args(term)
-    ):
+    powers = (factor.as_base_exp() for term in terms for factor in sp.Mul.make_args(term))
+    if len(terms) < 5 or not all(base.is_Atom and exponent.is_Integer for base, exponent in powers):
         return terms
     names = set().union(*(term.free_symbols for term in terms))
     main = _main_variable(names, variables)
@@ -230,11 +226,12 @@ def factor_rank(factor: sp.Expr, variables: Variables) -> int:
 
 
 def is_backward(total: sp.Basic) -> bool:
-    """Whether a difference is the reverse of how queueing texts write it: λ − μ, or ρ − 1."""
+    """Whether a difference is the reverse of how queueing texts write it: λ − μ, ρ − 1 or s − S."""
     if not total.is_Add or len(total.args) != 2 or is_negative(total.args[0]) == is_negative(total.args[1]):
         return False
     taken, kept = sorted(total.args, key=is_negative, reverse=True)
     plus, minus = ({str(s).rstrip("_0123456789") for s in side.free_symbols} for side in (kept, taken))
-    return (taken == -1 and (plus == {"rho"} or ("lambda" in plus and kept.is_Mul and not kept.has(sp.Function)))) or (
-        plus == {"lambda"} and "mu" in minus and "lambda" not in minus
-    )
+    if taken == -1:
+        load = "lambda" in plus and kept.is_Mul and not kept.has(sp.Function)
+        return load or (kept.is_Symbol and plus <= {"rho", "p", "q", "sigma"})
+    return (plus, minus) == ({"s"}, {"S"}) or (plus == {"lambda"} and "mu" in minus and "lambda" not in minus)

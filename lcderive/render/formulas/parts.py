@@ -1,8 +1,10 @@
 """Names for the pieces of a formula that no line could hold: the "where T₁ = ..." of a textbook."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from itertools import count
 
 from lcderive.render.formulas.atoms import integer_box
 from lcderive.render.formulas.boxes import (
@@ -38,6 +40,7 @@ class Parts:
     def __init__(self, taken: Iterable[str]) -> None:
         self._taken = taken
         self._names: dict[tuple[Box, ...], Box] = {}
+        self._numbers = count(1)
         self.pending: list[Box] = []
 
     @cached_property
@@ -45,6 +48,13 @@ class Parts:
         used = set(self._taken)
         free = next((letter for letter in LETTERS if letter not in used), None)
         return Atom("letter", free) if free else Atom("word", "part")
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Names given inside are not relied on afterwards, as the reader may have skipped them."""
+        before = dict(self._names)
+        yield
+        self._names = before
 
     def breakable(self, box: Box, width: float, bound: tuple[Box, ...] = ()) -> Box:
         """The box with nothing in it that is wider than `width` and cannot be broken."""
@@ -114,16 +124,16 @@ class Parts:
 
     def _narrowed_grid(self, grid: Grid, width: float, bound: tuple[Box, ...]) -> Box:
         """Names the widest entries; a matrix with too many rows or columns is cut into named blocks."""
-        rows, count = grid.rows, len(grid.rows[0])
+        rows, across = grid.rows, len(grid.rows[0])
         if grid.style == "matrix" and grid.size.height > TALLEST and len(rows) > 1:
             half = (len(rows) + 1) // 2
             return Grid(tuple((self._name(Grid(part), bound),) for part in (rows[:half], rows[half:])))
-        room = width - 1.9 - COLUMN_GAP * (count - 1)
+        room = width - 1.9 - COLUMN_GAP * (across - 1)
         cap = max(grid.column_widths)
         while cap > 1 and sum(min(cap, column) for column in grid.column_widths) > room:
             cap *= 0.95
         wide = sum(cell.size.width > cap for cell in children(grid))
-        if grid.style != "matrix" or count == 1 or (cap >= NAME_WIDTH and (wide <= 6 or len(rows) == 1)):
+        if grid.style != "matrix" or across == 1 or (cap >= NAME_WIDTH and (wide <= 6 or len(rows) == 1)):
             return replace(grid, rows=tuple(tuple(self.narrow(c, cap, bound) for c in cells) for cells in rows))
         starts, used = [0], 0.0
         for place, column in enumerate(grid.column_widths):
@@ -132,9 +142,9 @@ class Parts:
                 used = 0
             used += column + COLUMN_GAP
         spans = (
-            zip(starts, [*starts[1:], count], strict=True)
+            zip(starts, [*starts[1:], across], strict=True)
             if len(starts) > 1
-            else [(0, count // 2), (count // 2, count)]
+            else [(0, across // 2), (across // 2, across)]
         )
         return Grid((tuple(self._name(Grid(tuple(cells[a:b] for cells in rows)), bound) for a, b in spans),))
 
@@ -155,7 +165,7 @@ class Parts:
         """A piece that depends on a variable of a sum or an integral is named as a function of it."""
         arguments = [variable for variable in dict.fromkeys(bound) if _depends(box, variable)]
         if (key := (box, *arguments)) not in self._names:
-            name: Box = Scripts(self._letter, integer_box(len(self._names) + 1))
+            name: Box = Scripts(self._letter, integer_box(next(self._numbers)))
             self._names[key] = name = row(name, Fenced(joined(arguments, COMMA))) if arguments else name
             self.pending.append(row(name, EQUALS, box, binding=Binding.RELATION))
         return self._names[key]

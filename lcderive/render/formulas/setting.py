@@ -43,13 +43,15 @@ Signed = tuple[bool, Box]  # whether a minus sign stands in front, and what foll
 
 def typeset(expression: sp.Basic, flat: bool = False) -> Box:
     """With `flat`, for running text and the terminal, every fraction is written with a slash."""
-    return Setter(order.variables_of(expression), flat).box(expression)
+    spelt = any(symbol.name == "e" for symbol in expression.atoms(sp.Symbol))
+    return Setter(order.variables_of(expression), flat, spelt).box(expression)
 
 
 @dataclass(frozen=True)
 class Setter:
     variables: order.Variables
     flat: bool = False
+    spelt: bool = False  # exp(x) is spelt out, as e is a parameter
     nested: bool = False  # inside a fraction or a matrix
 
     def box(self, expression: sp.Basic) -> Box:
@@ -88,8 +90,8 @@ class Setter:
             return self._quotient(*expression.args)
         if isinstance(expression, sp.Mul) or (expression.is_Pow and is_reciprocal(expression, alone=True)):
             return self._arranged(expression)
-        if isinstance(expression, sp.exp):
-            return False, self._exponential(expression.args[0])
+        if isinstance(expression, sp.exp) or (self.spelt and expression is sp.E):
+            return False, self._exponential(expression.as_base_exp()[1])
         if isinstance(expression, sp.Pow | sp.MatPow):
             return False, self._power(*expression.args)
         kind = next((kind for kind in type(expression).__mro__ if kind in _NOTATIONS), None)
@@ -201,7 +203,7 @@ class Setter:
             return _with_sign(setter._arranged(exponent, True)) if exponent.is_Mul else setter.box(exponent)
 
         power = written(replace(self, flat=True))
-        if power.size.width > WIDEST_EXPONENT or exponent.has(sp.exp, *order.OPERATORS):
+        if self.spelt or power.size.width > WIDEST_EXPONENT or exponent.has(sp.exp, *order.OPERATORS):
             return row(Atom("function", "exp"), Fenced(written(self)))
         return Scripts(Atom("letter", "e"), None, power)
 

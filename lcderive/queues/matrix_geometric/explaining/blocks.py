@@ -22,9 +22,10 @@ def explain_blocks(sheet: Sheet) -> Step:
         opening = _describe_queue(sheet, levels)
     else:
         text = (
-            f"A Markov chain in continuous time moves on levels 0, 1, 2, … Level 0 has {counted(levels.phases_at(0), 'phase')}"
-            f" and every other level has {levels.phases:,}. A move goes at most one level up and "
-            f"{counted(levels.reach, 'level')} down, and away from the lowest levels its rate depends only on the phases."
+            "A Markov chain in continuous time moves on levels 0, 1, 2, … Level 0 has "
+            f"{counted(levels.phases_at(0), 'phase')} and every other level has {levels.phases:,}. A move goes at "
+            f"most one level up and {counted(levels.reach, 'level')} down, and away from the lowest levels its rate "
+            "depends only on the phases."
         )
         opening = working.given("the model", text, exhibits=[level_diagram(sheet)])
     statements, far = [], levels.servers + levels.reach + 1
@@ -35,7 +36,8 @@ def explain_blocks(sheet: Sheet) -> Step:
         for k in range(levels.reach + 2):
             statements += sheet.name_block(far, far + 1 - k, f"{up}_{k}")
         text = say(
-            "Gather the rates into blocks. Where they repeat, {} leads one level up, {} stays within a level, and {} leads one level down{}. ",
+            "Gather the rates into blocks. Where they repeat, {} leads one level up, {} stays within a level, and {} "
+            "leads one level down{}. ",
             *(sheet.block(far, far + step) for step in (1, 0, -1)),
             ", with each further block leading one level lower still" if levels.reach > 1 else "",
         )
@@ -124,7 +126,8 @@ def explain_drift(sheet: Sheet) -> Step:
             "the balance of probability flow",
             "balance of the phases",
             say(
-                "Far from level 0 the phase is a Markov chain of its own, whose generator is the sum of the blocks. With {} a column of ones, its stationary row {}{} has",
+                "Far from level 0 the phase is a Markov chain of its own, whose generator is the sum of the blocks. "
+                "With {} a column of ones, its stationary row {}{} has",
                 ones(2),
                 law,
                 where,

@@ -66,7 +66,8 @@ def explain_boundary(sheet: Sheet, rate: sp.MatrixSymbol, found: Step) -> Step:
         "the balance of probability flow",
         "boundary equations",
         say(
-            "It remains to balance levels 0 {} {}, with each higher row written through {}. The probabilities must also add up to 1, and the powers of {} add up to {}:",
+            "It remains to balance levels 0 {} {}, with each higher row written through {}. The probabilities must "
+            "also add up to 1, and the powers of {} add up to {}:",
             "and" if top == 1 else "to",
             top,
             sheet.row(top),
@@ -80,7 +81,10 @@ def explain_boundary(sheet: Sheet, rate: sp.MatrixSymbol, found: Step) -> Step:
     )
     if not sheet.has_values:
         return equations
-    text = "From the highest down, each equation gives one row in terms of the row below it. The last fixes the lowest row up to a factor, and the total fixes that."
+    text = (
+        "From the highest down, each equation gives one row in terms of the row below it. The last fixes the lowest "
+        "row up to a factor, and the total fixes that."
+    )
     return _solve(sheet, equations, text, found, range(top + 1))
 
 

@@ -186,8 +186,9 @@ class _Measures:
         names = working.given(
             "phases of a jump",
             say(
-                "The work in the system falls at unit speed, and jumps by a service time at each arrival. Let {} hold the rates at which the "
-                "phase of service changes along a jump, while that of the arrivals stands still, and let {} hold the arrival rate in each phase",
+                "The work in the system falls at unit speed, and jumps by a service time at each arrival. Let {} "
+                "hold the rates at which the phase of service changes along a jump, while that of the arrivals "
+                "stands still, and let {} hold the arrival rate in each phase",
                 service,
                 rates,
             )
@@ -200,7 +201,8 @@ class _Measures:
             defined = working.theorem(
                 "the level-crossing theorem",
                 "returns to a level",
-                "Coming back to a level of work takes as long as a busy period, and every new jump on the way may pass the level again.",
+                "Coming back to a level of work takes as long as a busy period, and every new jump on the way may "
+                "pass the level again.",
                 equation(back, times(sp.S.NegativeOne, raised(inside, -1), sheet.block(1, 0))),
                 equation(growth, plus(service, times(back, entering))),
             )
@@ -214,8 +216,9 @@ class _Measures:
         parts = sheet.checked(
             "crossing rates",
             say(
-                "A jump that passes a level is followed by one downcrossing, in a phase of the arrivals given by {}. As the level is raised, "
-                "the rates of upcrossings in each phase change by {}: a jump goes on, or a new one starts from a downcrossing just below.",
+                "A jump that passes a level is followed by one downcrossing, in a phase of the arrivals given by {}. "
+                "As the level is raised, the rates of upcrossings in each phase change by {}: a jump goes on, or a "
+                "new one starts from a downcrossing just below.",
                 back,
                 growth,
             ),
@@ -230,8 +233,8 @@ class _Measures:
             "the level-crossing theorem",
             "law of the wait",
             say(
-                "The density of the work at {} is the rate of downcrossings there. An arrival waits for the work that it finds, so weight "
-                "each phase by its arrival rate and integrate. The wait {} has the tail",
+                "The density of the work at {} is the rate of downcrossings there. An arrival waits for the work "
+                "that it finds, so weight each phase by its arrival rate and integrate. The wait {} has the tail",
                 x,
                 wait,
             ),
@@ -262,7 +265,8 @@ class _Measures:
             arrival, second = levels.model.arrival.rate, levels.service.moment(2)
             working.follows(
                 "check against Pollaczek and Khinchin",
-                "With Poisson arrivals it must also be the mean of Pollaczek and Khinchin, from the first two moments of a service:",
+                "With Poisson arrivals it must also be the mean of Pollaczek and Khinchin, from the first two "
+                "moments of a service:",
                 equation(
                     mean.symbol,
                     Quotient(Factors(arrival, second), Factors(2, Terms(1, -Factors(arrival, levels.service.mean)))),

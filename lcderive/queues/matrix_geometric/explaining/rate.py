@@ -29,7 +29,8 @@ def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
         "the balance of probability flow",
         "balance of a level",
         say(
-            "Let the row {} hold the stationary probabilities of the phases of level {}. Flow into each state equals flow out, so",
+            "Let the row {} hold the stationary probabilities of the phases of level {}. Flow into each state equals "
+            "flow out, so",
             rows[1],
             n,
         ),
@@ -40,8 +41,9 @@ def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
         "the matrix-geometric theorem of Neuts",
         "matrix-geometric form",
         say(
-            "An excursion above one level looks just like an excursion above the next. So there is one matrix {R} that takes "
-            "each level to the next: its entries are the mean times spent in the phases of the level above, per unit of time in a phase of this one.",
+            "An excursion above one level looks just like an excursion above the next. So there is one matrix {R} "
+            "that takes each level to the next: its entries are the mean times spent in the phases of the level "
+            "above, per unit of time in a phase of this one.",
             R=rate,
         ),
         Where(equation(rows[1], times(sheet.row(top), raised(rate, n - top))), n >= top),
@@ -51,7 +53,8 @@ def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
         "the matrix-geometric theorem of Neuts",
         "equation for the rate matrix",
         say(
-            "Put {} into {}. It holds at every level if the following does, and {} is the least solution with no negative entry:",
+            "Put {} into {}. It holds at every level if the following does, and {} is the least solution with no "
+            "negative entry:",
             geometric,
             balance,
             rate,
@@ -60,7 +63,10 @@ def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
         uses=[balance, geometric],
     )
     if not sheet.has_values:
-        text = "These blocks give no short formula for the solution. Once the rates have values, cyclic reduction finds it."
+        text = (
+            "These blocks give no short formula for the solution. Once the rates have values, cyclic reduction finds "
+            "it."
+        )
         return rate, working.given("the rate matrix", text, uses=[quadratic], gives=["R"])
     sheet.take_values()
     form = sheet.solved.form
@@ -94,7 +100,8 @@ def _one_way_down(
         "the balance of flow across a cut",
         "balance across a cut",
         say(
-            "Every excursion above a level ends with one move down, so the flows up and down between two levels are equal, phase by phase of the start. With {} this turns the square in {} into a linear term:",
+            "Every excursion above a level ends with one move down, so the flows up and down between two levels are "
+            "equal, phase by phase of the start. With {} this turns the square in {} into a linear term:",
             rank,
             quadratic,
         ),
@@ -114,15 +121,17 @@ def _by_roots(sheet: Sheet, form: RateForm, rate: sp.MatrixSymbol, quadratic: St
     sheet.aliases = {decay.name: name for decay, name in zip(decays, names, strict=True) if decay.name in form.names}
     if form.kind == "triangular":
         text = say(
-            "The blocks are triangular, and so is {}. Each diagonal entry of {} is then an equation in one unknown, and each other "
-            "entry is linear once those nearer the diagonal are known. With any factor that has no root in [0, 1) left out, the diagonal needs",
+            "The blocks are triangular, and so is {}. Each diagonal entry of {} is then an equation in one unknown, "
+            "and each other entry is linear once those nearer the diagonal are known. With any factor that has no "
+            "root in [0, 1) left out, the diagonal needs",
             rate,
             quadratic,
         )
     else:
         text = say(
-            "Every move up lands in a phase drawn from one row, so {R} has rank one, and {} for a number {eta}. That makes {} linear in {R}. "
-            "Asking that the trace of its solution be {eta}, and leaving out any factor with no root in [0, 1), gives",
+            "Every move up lands in a phase drawn from one row, so {R} has rank one, and {} for a number {eta}. That "
+            "makes {} linear in {R}. Asking that the trace of its solution be {eta}, and leaving out any factor with "
+            "no root in [0, 1), gives",
             equation(raised(rate, 2), times(names[0], rate)),
             quadratic,
             R=rate,
@@ -153,8 +162,9 @@ def _by_roots(sheet: Sheet, form: RateForm, rate: sp.MatrixSymbol, quadratic: St
 def _by_reduction(sheet: Sheet, rate: sp.MatrixSymbol, quadratic: Step) -> Step:
     levels, exhibits = sheet.levels, []
     text = say(
-        "Cyclic reduction solves it. Watched only on every second level the chain has the same form, with blocks that cost one "
-        "inverse to find. Each such halving squares the chance of rising a level, and so doubles the number of right digits. "
+        "Cyclic reduction solves it. Watched only on every second level the chain has the same form, with blocks "
+        "that cost one inverse to find. Each such halving squares the chance of rising a level, and so doubles the "
+        "number of right digits. "
     )
     text += (
         f"(Levels are first taken {levels.reach} at a time, so that no move falls by more than one.) "

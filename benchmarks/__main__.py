@@ -1,0 +1,18 @@
+"""Prints the tables of docs/speed.md. Name groups to run only those."""
+
+import os
+import sys
+from importlib import import_module
+
+GROUPS = ("commands", "crossing", "markov", "growth")
+
+# One thread each, so that a ratio does not depend on the number of cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+if unknown := set(sys.argv[1:]) - set(GROUPS):
+    sys.exit(f"No such group: {', '.join(sorted(unknown))}. Choose from: {', '.join(GROUPS)}.")
+for name in sys.argv[1:] or GROUPS:
+    group = import_module(f"benchmarks.{name}")
+    print(f"\n| {' | '.join(group.HEADER)} |\n|{' --- |' * len(group.HEADER)}")
+    for row in group.rows():
+        print(f"| {' | '.join(row)} |", flush=True)
