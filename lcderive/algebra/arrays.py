@@ -59,7 +59,8 @@ def _compiled(node: sp.Basic, variables: tuple[sp.Symbol, ...]) -> Evaluate:
         return lambda points: constant
     if isinstance(node, sp.Piecewise):
         cases = [[_compiled(part, variables) for part in pair] for pair in reversed(node.args)]
-        return lambda points: reduce(lambda rest, case: np.where(case[1](points), case[0](points), rest), cases, np.nan)
+        nowhere: Any = np.nan
+        return lambda at: reduce(lambda rest, case: np.where(case[1](at), case[0](at), rest), cases, nowhere)
     if node.func in _FOLDED or node.func in _IN_NUMPY:
         parts = [_compiled(part, variables) for part in node.args]
         if node.func in _FOLDED:

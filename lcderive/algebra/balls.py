@@ -207,7 +207,7 @@ class Evaluator:
         if low == sp.oo or high == -sp.oo:
             return acb(0) if low == high else -self._integral(integrand, variable, high, low)
         self._only_estimated()
-        return estimate_integral(lambda point: self._at(integrand, variable, point), *ends)
+        return estimate_integral(lambda point: self._at(integrand, variable, point), ends[0], ends[1])
 
 
 def _power(base: acb, exponent: int) -> acb:

@@ -1,6 +1,7 @@
 """Arithmetic modulo equations: each equation eliminates a generator, or bounds the degree of one."""
 
 from collections.abc import Callable
+from typing import Any
 
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.polynomials import remainder
@@ -14,7 +15,7 @@ class Undecided(Exception):
 
 
 class Relations:
-    def __init__(self, ring: Ring, describe: Callable[[ExpSum], object]) -> None:
+    def __init__(self, ring: Ring, describe: Callable[[ExpSum], Any]) -> None:
         self.ring, self._describe = ring, describe
         self.algebraic: dict[int, Ratio] = {}
         self.solved: dict[int, ExpSum] = {}

@@ -120,8 +120,10 @@ class Sums:
             assert family.ratio is not None
             if high != sp.oo:  # one term back, since h itself may have no value just past the end
                 last = self._term(family, shifted(telescoped, k, 1) * family.ratio, high)
-            elif (last := self._far_out(family, telescoped)) is None:
+            elif (limit := self._far_out(family, telescoped)) is None:
                 return None
+            else:
+                last = limit
             total = total + last - self._term(family, telescoped, low)
         return total
 

@@ -97,5 +97,5 @@ def _degree_bound(top: Ratio, bottom: Ratio, degree: int, k: int) -> int:
     if (top - bottom).degree(k) == order:
         return max(degree - order, -1)
     special = (_second(bottom, k) - _second(top, k)).as_number()
-    cancels = special is not None and special.q == 1 and special <= LONGEST_SHIFT
-    return max(degree - order + 1, int(special.p) if cancels else -1, -1)
+    cancelling = int(special.p) if special is not None and special.q == 1 and special <= LONGEST_SHIFT else -1
+    return max(degree - order + 1, cancelling, -1)

@@ -31,7 +31,8 @@ def write_ratio(ratio: Ratio, signs: Signs) -> sp.Expr:
     if ratio.size > MOST_TERMS_TO_FACTOR:
         return write_expanded(ratio.numerator) / write_expanded(ratio.denominator)
     number, factors = ratio.factors()
-    turned, free = [], []
+    turned: list[tuple[Ratio, int]] = []
+    free: list[int] = []
     for factor, power in factors:
         sign = 1 if factor.size == 2 else signs.sign(factor)
         mixed = len({coefficient > 0 for coefficient in factor.parts[0].coeffs()}) == 2

@@ -213,7 +213,7 @@ class Layout:
         return sp.Symbol(line if usable else self.names.fresh(f"P_{line}"), positive=True)
 
     def _atoms(self, regions: list[Region]) -> list[Rest]:
-        atoms = []
+        atoms: list[Rest] = []
         for k, level in enumerate(self.levels):
             below, above = regions[k - 1] if k else None, regions[k] if k < len(regions) else None
             handed_on = k == 0 and (self.restart is not None or self.path.landing)

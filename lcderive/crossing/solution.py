@@ -90,8 +90,4 @@ class PathSolution(Solution):
 
 
 def _found(name: str, layout: Layout) -> Route | None:
-    try:
-        module = import_module(f"lcderive.crossing.{name}")
-    except ModuleNotFoundError:  # TEMPORARY
-        return None
-    return module.find(layout)
+    return import_module(f"lcderive.crossing.{name}").find(layout)

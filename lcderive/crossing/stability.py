@@ -47,8 +47,8 @@ def mean_size(layout: Layout, law: Law, order: int = 1) -> sp.Expr:
 
 def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:
     outward = 1 if upward else -1
-    leaps = [jump for jump in region.jumps if jump.to is not None]
-    if any(not jump.rate.has(LEVEL) and not jump.to.has(LEVEL) for jump in leaps):
+    leaps = [(jump.rate, jump.to) for jump in region.jumps if jump.to is not None]
+    if any(not rate.has(LEVEL) and not to.has(LEVEL) for rate, to in leaps):
         return FarEnd(upward, region, "leaps")
     speeds = {True: sp.S.Zero, False: sp.S.Zero}
     speeds[region.motion != outward] += region.motion * region.decay

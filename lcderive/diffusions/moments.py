@@ -6,6 +6,7 @@ m_n' = Σ c(n, k)·m_k over k ≤ n, one after another. In the steady state the 
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any, NoReturn
 
 import sympy as sp
 
@@ -132,13 +133,10 @@ class LawOfMoments(Distribution):
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
         return self._shortest(expression)
 
-    def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise Unsupported("Only the moments of this law are derived: ask for .mean, .var or .moment(k).")
 
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return self.atom(x)
-
-    _tail = _transform = _quantile = _density
+    atoms = _density = _tail = _transform = _quantile = _refuse
 
 
 class SquareRootLaw(IntegratedLaw):

@@ -43,7 +43,8 @@ class PassageLaw(Distribution):
         if self.chance() == 0:
             return sp.S.One
         raise Unsupported(
-            "The law of this hitting time has no closed form. Ask for its .mean, for .cdf(oo), or for hits_before(a, b)."
+            "The law of this hitting time has no closed form. Ask for its .mean, for .cdf(oo), or for hits_before(a, "
+            "b)."
         )
 
     def _density(self, x: sp.Expr) -> sp.Expr:

@@ -12,7 +12,7 @@ from lcderive.diffusions.process import x
 from lcderive.errors import LcderiveError
 from lcderive.model.diffusion import TIME
 from lcderive.proof.distribution import Distribution, exact_number
-from lcderive.proof.exhibits import Figure, Plot, Series
+from lcderive.proof.exhibits import Figure, Plot, Series, SeriesStyle
 from lcderive.proof.plots import density_figure
 from lcderive.proof.prose import say
 from lcderive.simulate.diffusion import natural_horizon, sample_paths
@@ -56,11 +56,8 @@ def _paths(solution: "DiffusionSolution", horizon: sp.Expr, timed: bool) -> Plot
             bands = [sp.Max(law.mean - 2 * law.std, law.lower), sp.Min(law.mean + 2 * law.std, law.upper)]
         # Closer together near 0, where the spread grows like a square root.
         grid = [horizon * sp.Rational(k, TIMES) ** 2 for k in range(1, TIMES + 1)]
-        for curve, style, label in (
-            (law.mean, "line", "mean"),
-            (bands[0], "dashed", "spread"),
-            (bands[1], "dashed", None),
-        ):
+        for curve, label in ((law.mean, "mean"), (bands[0], "spread"), (bands[1], None)):
+            style: SeriesStyle = "line" if label == "mean" else "dashed"
             values = [
                 float(to_float(value, 20)) for value in (solution.process.start, *(curve.subs(TIME, t) for t in grid))
             ]

@@ -36,7 +36,8 @@ class Process:
         self._suppose_rising(self.low, self.start, self.high)
         for upper in (False, True):
             if self._is_pushed_past(upper) and not self._is_bound(upper):
-                beyond = Stretch(x, *(self.end(upper), sp.oo if upper else -sp.oo)[:: 1 if upper else -1], self.domain)
+                low, high = (self.high, sp.oo) if upper else (-sp.oo, self.low)
+                beyond = Stretch(x, low, high, self.domain)
                 if not self._is_real_on(beyond):
                     raise InputError(
                         f"The drift carries the path past {self.end(upper)}, where the equation is not real. "
@@ -186,7 +187,7 @@ class Process:
         model = self.model
         ends = [model.lower, *self._sorted_inside(self._singular_points, model.lower, model.upper), model.upper]
         self._suppose_rising(*ends)
-        candidates = [Stretch(x, *pair, self.domain) for pair in reversed(list(pairwise(ends)))]
+        candidates = [Stretch(x, low, high, self.domain) for low, high in reversed(list(pairwise(ends)))]
         real = [stretch for stretch in candidates if self._is_real_on(stretch)]
         if model.start is None and real:
             return real[0].low, real[0].high

@@ -131,7 +131,8 @@ class DiffusionSolution(Solution):
             normal_cdf((gap - travelled) / spread) - mirror,
             normal_cdf((travelled - gap) / spread) + mirror,
         )
-        return LawWithTails(*(nearer, further)[::side], process.in_pieces(x))
+        below, above = (nearer, further)[::side]
+        return LawWithTails(below, above, process.in_pieces(x))
 
     def covariance(self, s: sp.Expr, t: sp.Expr) -> sp.Expr:
         ordered = (self.gaussian or self.moments).covariance
@@ -202,7 +203,8 @@ class DiffusionSolution(Solution):
         passage = BrownianPassage(
             side * (form.scaled(x) - form.scaled(process.start)), side * form.alpha, form.noise**2
         )
-        return LawWithTails(*(passage.sf(t), passage.cdf(t))[::side], self._beyond_start(side))
+        below, above = (passage.sf(t), passage.cdf(t))[::side]
+        return LawWithTails(below, above, self._beyond_start(side))
 
     def _all_time_extreme(self, form: Gaussian, side: int) -> Distribution:
         if compare(side * form.alpha, sp.S.Zero) in (0, 1):
@@ -210,7 +212,8 @@ class DiffusionSolution(Solution):
         support = self._beyond_start(side).given(side * form.alpha < 0)
         self._steady_needs = support.domain.conditions
         reached = sp.exp(2 * form.alpha * (form.scaled(x) - form.scaled(self.process.start)) / form.noise**2)
-        return LawWithTails(*(1 - reached, reached)[::side], support)
+        below, above = (1 - reached, reached)[::side]
+        return LawWithTails(below, above, support)
 
     def _beyond_start(self, side: int) -> Pieces:
         return self.process.in_pieces(x).between(*(self.process.start, self.process.end(side > 0))[::side])

@@ -41,8 +41,10 @@ class Chain(Model):
         if self.time != "semi-markov" and self.holding:
             raise InputError("'holding' belongs to a semi-Markov chain. Set time = \"semi-markov\", or remove it.")
         self._validate_time()
-        for part in (*self._rows(), *self.holding):
-            part.validate()
+        for row in self._rows():
+            row.validate()
+        for law in self.holding:
+            law.validate()
 
     def _validate_time(self) -> None:
         other = 1 if self.time == "continuous" else 0

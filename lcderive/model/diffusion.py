@@ -90,7 +90,7 @@ class Diffusion(Model):
         require(self.interval > 0, f"The 'interval' between prices must be positive, and is {self.interval}.")
         if [self.strike, self.maturity, self.interest].count(None) in (1, 2):
             raise InputError("An option needs all three of 'strike', 'maturity' and 'interest'.")
-        if self.strike is not None:
+        if self.strike is not None and self.maturity is not None:
             require((self.strike > 0) & (self.maturity > 0), "The 'strike' and the 'maturity' must be positive.")
         if 0 < len(self.prices) < 3:
             raise InputError("At least three 'prices' are needed to estimate a volatility.")

@@ -98,7 +98,7 @@ class Network(Model):
     def validate(self) -> None:
         if not self.nodes:
             raise InputError("A network needs at least one [[node]].")
-        require_distinct([part.name for part in (*self.nodes, *self.classes)], "nodes or classes")
+        require_distinct([node.name for node in self.nodes] + [each.name for each in self.classes], "nodes or classes")
         for node in self.nodes:
             node.validate()
         shared = self.population is not None or any(node.arrivals != 0 for node in self.nodes)

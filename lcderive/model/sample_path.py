@@ -69,7 +69,8 @@ class SamplePath(Model):
         for jump in self.jumps:
             if jump.to is not None and not jump.to.has(LEVEL):
                 needs.append(jump.to <= self.upper)
-        needs += [part.rate >= 0 for part in (*self.jumps, *self.moves) if not part.rate.has(LEVEL)]
+        rates = [jump.rate for jump in self.jumps] + [move.rate for move in self.moves]
+        needs += [rate >= 0 for rate in rates if not rate.has(LEVEL)]
         needs += [condition for law in self.laws for condition in law.conditions()]
         return tuple(dict.fromkeys(need for need in needs if need != sp.true))
 

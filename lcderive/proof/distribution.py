@@ -41,7 +41,20 @@ def compare(first: sp.Expr, second: sp.Expr) -> int | None:
 class Distribution:
     """A subclass overrides what it can of the methods whose names begin with an underscore."""
 
-    OFFERED = ("pdf", "atom", "pmf", "cdf", "sf", "ppf", "lst", "moment", "mean", "var", "std", "median")
+    OFFERED: tuple[str, ...] = (
+        "pdf",
+        "atom",
+        "pmf",
+        "cdf",
+        "sf",
+        "ppf",
+        "lst",
+        "moment",
+        "mean",
+        "var",
+        "std",
+        "median",
+    )
 
     lower: sp.Expr = sp.S.Zero
     upper: sp.Expr = sp.oo

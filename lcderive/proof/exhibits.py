@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import sympy as sp
 
 from lcderive.proof.prose import Prose
 
-Label = str | sp.Basic | Prose
+Label: TypeAlias = str | sp.Basic | Prose
 SeriesStyle = Literal["line", "dashed", "dots", "circles", "up", "down", "bars", "stems"]
 
 

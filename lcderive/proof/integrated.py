@@ -190,8 +190,7 @@ def write_moments(
             with working.supposing(needs):
                 with working.substeps():
                     working.given(rule, "By definition,", definition)
-                steps.append(
-                    working.step(Integrates(), rule, text, Chain(*definition.args, value), boxed=True, **options)
-                )
+                options["boxed"] = True
+                steps.append(working.step(Integrates(), rule, text, Chain(*definition.args, value), **options))
         working.result(f"{quantity}.{name}", definition.lhs, steps[-1])
     return (definitions["mean"].rhs, steps[0]) if steps else None

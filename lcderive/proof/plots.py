@@ -4,7 +4,7 @@ import sympy as sp
 
 from lcderive.algebra.digits import to_float
 from lcderive.proof.distribution import Distribution
-from lcderive.proof.exhibits import Figure, Label, Plot, Series
+from lcderive.proof.exhibits import Figure, Label, Plot, Series, SeriesStyle
 
 POINTS = 120
 MOST_STEMS = 80
@@ -55,7 +55,7 @@ def mass_figure(law: Distribution, caption: Label, x_label: Label, y_label: Labe
             low, high = law.ppf(LEFT_OUT / 10), law.ppf(1 - LEFT_OUT / 10)
             low = law.lower if low - law.lower < (high - low) / 2 else low
         n = np.unique(np.linspace(int(low), int(high), MOST_STEMS).round())
-        style = "stems" if high - low < MOST_STEMS else "line"
+        style: SeriesStyle = "stems" if high - low < MOST_STEMS else "line"
         return Plot([Series(n.tolist(), law.on_array("pmf", n).tolist(), style)], x_label, y_label)
 
     return Figure(caption, draw)

@@ -1,5 +1,6 @@
 """Sentences with mathematics in them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from string import Formatter
 from typing import TYPE_CHECKING, Union
@@ -26,6 +27,9 @@ class Prose:
     def __add__(self, other: "Prose | str") -> "Prose":
         return Prose(self.parts + as_prose(other).parts)
 
+    def __radd__(self, other: str) -> "Prose":
+        return as_prose(other) + self
+
 
 Piece = Union[str, int, sp.Basic, Prose, "Step"]
 
@@ -50,7 +54,7 @@ def say(template: str, *positional: Piece, **named: Piece) -> Prose:
     return Prose(tuple(parts))
 
 
-def listed(pieces: "list[Piece] | tuple[Piece, ...]", last: str = "and") -> Prose:
+def listed(pieces: Sequence[Piece], last: str = "and") -> Prose:
     """The pieces as a list in a sentence: "a, b and c"."""
     joined = Prose(())
     for index, piece in enumerate(pieces):

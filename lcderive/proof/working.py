@@ -65,7 +65,7 @@ class Working:
             self.domain = replace(self.domain, conditions=before)
 
     def variable(self, *candidates: str, **assumptions: bool) -> sp.Symbol:
-        """A new symbol that functions are defined in: an equation for f(y) then defines f, while one for f(S) does not."""
+        """A new symbol that functions are defined in: an equation for f(y) then defines f, but not one for f(S)."""
         return self.declare(self.names.symbol(*candidates, **assumptions))
 
     def declare(self, variable: sp.Symbol) -> sp.Symbol:

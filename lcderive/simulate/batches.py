@@ -66,7 +66,8 @@ class Batches:
     def __init__(self, advance: Callable[[int], Sums], settings: Settings) -> None:
         rows: list[dict[str, np.ndarray | float]] = []
         for batch in range(BATCHES):
-            rows.append(total := {})
+            total: dict[str, np.ndarray | float] = {}
+            rows.append(total)
             for events in settings.pieces(settings.events // BATCHES + (batch < settings.events % BATCHES)):
                 for name, amount in advance(events).items():
                     total[name] = total.get(name, 0) + amount

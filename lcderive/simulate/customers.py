@@ -66,7 +66,9 @@ class _System:
 
     def __init__(self, queue: Queue, random: Random) -> None:
         self.queue = queue
-        streams = [(Exp(each.rate), each.service) for each in queue.classes] or [(queue.arrival, queue.service)]
+        streams: list[tuple] = [(Exp(each.rate), each.service) for each in queue.classes] or [
+            (queue.arrival, queue.service)
+        ]
         self._gaps = [_gaps(law, random) if isinstance(law, MMPP) else draws_from(law, random) for law, _ in streams]
         self._works = [draws_from(law, random) for _, law in streams]
         self._batch = draws_from(queue.batch, random) if queue.batch else lambda: 1

@@ -70,7 +70,7 @@ def _walk(equation: Equation, horizon: float, steps: int, count: int, random: Ra
     drift, noise = (on_arrays(part, LEVEL, TIME) for part in (equation.drift, equation.volatility))
     draw = sp.Dummy()
     jumps = [
-        (jump.law, *(on_arrays(equation.timed(part), LEVEL, TIME, draw) for part in (jump.rate, jump.landing(draw))))
+        (jump.law, [on_arrays(equation.timed(part), LEVEL, TIME, draw) for part in (jump.rate, jump.landing(draw))])
         for jump in equation.jumps
     ]
     low, high, step = float(equation.low), float(equation.high), horizon / steps
@@ -89,9 +89,9 @@ def _walk(equation: Equation, horizon: float, steps: int, count: int, random: Ra
                 reach = (np.sqrt(moved**2 + 2 * spread**2 * random.standard_exponential(count)) - side * moved) / 2
                 moved = moved + side * np.maximum(reach - side * (level - end), 0)
             level = level + moved
-        for law, rate, landing in jumps:
+        for law, (rate, landing) in jumps:
             events = random.poisson(step * np.clip(rate(inside, t, 0), 0, 100 / step))
-            for turn in range(events.max()):
+            for turn in range(np.max(events)):
                 hit = np.flatnonzero(events > turn)
                 level[hit] = np.clip(landing(level[hit], t, sample(law, random, len(hit)) if law else 0), low, high)
         yield np.clip(level, low, high)

@@ -45,7 +45,8 @@ def sample(law: Law, random: Random, count: int) -> np.ndarray:
     if isinstance(law, laws.Discrete):
         return np.array(law.values, dtype=float)[_choices(list(law.weights), random, count)]
     if phases := law.phase_type():
-        return _through_phases(*(np.array(matrix, dtype=float) for matrix in phases), random, count)
+        start, rates = (np.array(matrix, dtype=float) for matrix in phases)
+        return _through_phases(start, rates, random, count)
     return _by_inversion(on_arrays(law.tail(SIZE), SIZE), 1 - random.random(count))
 
 

@@ -43,6 +43,7 @@ class _Run:
     def _full_rate(self, i: int, k: int, present: int) -> float:
         """Of the whole station, were all those present of one class."""
         rate = self._streams[k].rates[i]
+        assert rate is not None
         servers = present if self._nodes[i].order == "is" else min(present, float(self._nodes[i].servers))
         return on_floats(rate, COUNT)(present) if rate.has(COUNT) else servers * float(rate)
 

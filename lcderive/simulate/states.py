@@ -105,7 +105,7 @@ class _ChainRun:
         reach = (self._rows > 0) | np.eye(size, dtype=bool)
         for _ in range(size.bit_length()):
             reach = reach.astype(float) @ reach > 0
-        self.closed = (reach <= reach.T).all(axis=1)
+        self.closed = np.asarray((reach <= reach.T).all(axis=1))
         self.classes = np.where(self.closed, reach.argmax(axis=1), -1)
         self.absorbs = len(set(self.classes[self.closed])) > 1 or (self.closed.sum() == 1 and size > 1)
         if self.absorbs and chain.start is None:

@@ -79,12 +79,13 @@ class Walk:
 
     def _exits(self, jumps: tuple[Jump, ...], line: str | None = None) -> _Exits:
         moves = [move for move in self.path.moves if move.source == line]
-        rates = [on_floats(part.rate, LEVEL) for part in (*jumps, *moves)]
+        rates = [on_floats(jump.rate, LEVEL) for jump in jumps] + [on_floats(move.rate, LEVEL) for move in moves]
         targets = [on_line(self.path.lines.index(move.target)) for move in moves]
         return _Exits(rates, [*map(self._landing_of, jumps), *targets])
 
     def _landing_of(self, jump: Jump) -> Callable[[float], float]:
         if jump.size is None:
+            assert jump.to is not None
             land, is_lattice = on_floats(jump.to, LEVEL), jump.to.has(LEVEL)
         else:
             size, sign = sizes_by_level(jump.size, self._random), sign_of(jump)
@@ -194,7 +195,8 @@ class Walk:
         rates = np.array([float(jump.rate) for jump in jumps])
         gaps = random.standard_exponential(events) / rates.sum()
         counts = random.multinomial(events, rates / rates.sum()).tolist()
-        sizes = np.concatenate([sample(jump.size, random, count) for jump, count in zip(jumps, counts, strict=True)])
+        laws = [jump.size for jump in jumps if jump.size is not None]
+        sizes = np.concatenate([sample(law, random, count) for law, count in zip(laws, counts, strict=True)])
         if len(jumps) > 1:
             random.shuffle(sizes)
         first = self._level - lower

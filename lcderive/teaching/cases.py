@@ -44,7 +44,8 @@ class Case:
 
     def bounds(self, symbol: sp.Basic) -> tuple[sp.Expr | None, sp.Expr | None]:
         """The numbers that the conditions keep a symbol between."""
-        lows, highs = [sp.S.Zero] * bool(symbol.is_nonnegative), []
+        lows = [sp.S.Zero] * bool(symbol.is_nonnegative)
+        highs: list[sp.Expr] = []
         for condition in self.domain.conditions:
             if condition.is_Relational and condition.free_symbols == {symbol} and condition.rel_op[0] in "<>":
                 gap = condition.gts - condition.lts

@@ -154,5 +154,5 @@ class _Trial:
             if at_values.verdict == "holds":
                 note = as_prose("The engine has no formula for other values, though those tried bear the claim out.")
                 return replace(at_values, note=note)
-        note = as_prose(str(self.obstacle)) if self.obstacle else None
-        return replace(found, agreements=tuple(search.agreements), note=note)
+        why = as_prose(str(self.obstacle)) if self.obstacle else None
+        return replace(found, agreements=tuple(search.agreements), note=why)

@@ -190,7 +190,7 @@ def _hint(exercise: Exercise, place: int, numbers: dict[str, int], results: set[
         for sentence in _sentences(step.text)
         if _tells_no_result(sentence, results) and all(numbers.get(key, place) < place for key in _cited(sentence))
     ]
-    sentences = [[stock]] if stock else usable[:MOST_HINT_SENTENCES]
+    sentences: list[list] = [[stock]] if stock else usable[:MOST_HINT_SENTENCES]
     if not any(map(_cited, sentences)):
         used = (source for step in exercise.route for part in step.with_substeps() for source in part.uses)
         if earlier := sorted({numbers[source.id] for source in used if numbers.get(source.id, place) < place})[-3:]:

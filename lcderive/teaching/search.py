@@ -71,7 +71,7 @@ class Solutions:
 def domain_of(solved: Queries, reading: Reading | None = None) -> Domain:
     """Where the model makes sense and has a steady state, and the variables of a claim are in their range."""
     values = solved.model.values
-    needed = (*solved.model.conditions(), *solved.solution.conditions(), *(reading.conditions if reading else ()))
+    needed = (*solved.model.conditions(), *solved.solution.conditions(), *(reading.needs if reading else ()))
     free = frozenset(solved.model.parameters) - values.keys()
     kept = (need.xreplace(values) if need.free_symbols & values.keys() else need for need in map(sp.S, needed))
     return Domain(free, (), reading.variables if reading else frozenset()).given(*kept)

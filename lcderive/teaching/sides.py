@@ -79,9 +79,9 @@ class Reading(SummedQueries):
             if isinstance(node, Call) and isinstance(node.function, Name) and node.function.name.lower() in _BOUND
             if len(node.arguments) > 1 and isinstance(node.arguments[1], Name)
         }
-        self.names |= self._bound | {str(name): value for name, value in (self.model.values | self._point).items()}
+        self.names |= self._bound | {str(name): value for name, value in {**self.model.values, **self._point}.items()}
         self._mentions: dict[Node, Mention] = {}
-        self.conditions: list[sp.Basic] = []
+        self.needs: list[sp.Basic] = []
         given = set(self.names)
         # Quantities come first, as their arguments say what the variables are. One that fails does so again later.
         for node in claim.nodes():
@@ -90,7 +90,7 @@ class Reading(SummedQueries):
                     self._mention(node)
         self.names = {name: VARIABLES[name] for name in claim.names() & VARIABLES.keys()} | self.names
         self.variables = frozenset(value for name, value in self.names.items() if name not in given)
-        self.conditions += map(self._condition, claim.conditions)
+        self.needs += map(self._condition, claim.conditions)
 
     def sides(self) -> Sides:
         seen: dict[sp.Expr, Mention] = {}
@@ -181,7 +181,7 @@ class Reading(SummedQueries):
         argument = self._argument(call.arguments[0], self._kind_of_argument(call.arguments[0], law, method))
         outside = self._outside(law, method, argument, order) if law and method in _OF_POINTS else []
         if method == "ppf" and argument.free_symbols:
-            self.conditions += [argument > 0, argument < 1]
+            self.needs += [argument > 0, argument < 1]
         point = sp.Dummy(_POINT.name, **self._kind_of_argument(_POINT, law, method)) if order else argument
         self.names[_POINT.name] = point
         try:
@@ -219,9 +219,9 @@ class Reading(SummedQueries):
         cases = [(0 if order else value, side) for value, side, end in ends if compare(point, end) is None]
         if point.has(*self._bound.values()):
             return cases
-        self.conditions += [~side for _, side in cases]
+        self.needs += [~side for _, side in cases]
         if point.is_Symbol and point.is_positive and law.lower == 0 and point not in self.model.parameters:
-            self.conditions.append(sp.Gt(point, 0, evaluate=False))
+            self.needs.append(sp.Gt(point, 0, evaluate=False))
         return []
 
     def _spelt(self, node: Node) -> str:

@@ -50,7 +50,7 @@ def draw_variants(
         domain = domain_of(general)
         polynomials = list(_polynomials([general.value(name) for name in asked], free))
     points = list(
-        islice(domain.points(draw=partial(_near, model.values, count // 4), seed=seed), CANDIDATES + 10 * count)
+        islice(domain.points(draw=partial(_near, dict(model.values), count // 4), seed=seed), CANDIDATES + 10 * count)
     )
     drawn = {tuple(point.items()): point for point in points}
     for point in points[:CANDIDATES]:
@@ -59,7 +59,8 @@ def draw_variants(
                 drawn[tuple(moved.items())] = moved
     generator = Random(seed)
     costs = [
-        (_cost(point, model.values, domain, polynomials) + 4 * generator.random(), point) for point in drawn.values()
+        (_cost(point, dict(model.values), domain, polynomials) + 4 * generator.random(), point)
+        for point in drawn.values()
     ]
     ranked = _with_repeats_last(costs, domain)
     solved = ((cost, _cost_of_answers(solutions, kept | point, asked), point) for cost, point in ranked)

@@ -218,7 +218,11 @@ def _tables(variants: Sequence[Variant]) -> Iterator[Table]:
     """The values and the numerical results of all the variants, side by side."""
     rows: list[dict[Label, Label]] = [
         dict(variant.values)
-        | {result.name: f"{float(result.value):.5g}" for result in variant.document.results if _is_finite(result.value)}
+        | {
+            result.name: f"{float(v):.5g}"
+            for result in variant.document.results
+            if (v := result.value) and _is_finite(v)
+        }
         for variant in variants
     ]
     names = list(dict.fromkeys(name for row in rows for name in row))

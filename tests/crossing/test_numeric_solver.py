@@ -123,7 +123,9 @@ def test_jumps_that_depend_on_the_level():
 
 
 def test_rejection_and_overflow_differ():
-    assert float(solved(up(2, "Exp(1)"), upper=3, at_upper="reject").atom(R(0))) == pytest.approx(0.0866234963682, 1e-11)
+    assert float(solved(up(2, "Exp(1)"), upper=3, at_upper="reject").atom(R(0))) == pytest.approx(
+        0.0866234963682, 1e-11
+    )
     holds(solved(up(2, "Exp(1)"), upper=3).atom(R(0)), 1 / (2 * sp.exp(3) - 1))
 
 

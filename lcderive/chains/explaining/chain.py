@@ -47,7 +47,7 @@ def explain_chain(solution: "ChainSolution", working: Working) -> None:
 
 
 def _describe(sheet: Sheet) -> Step:
-    model, working, i, j = sheet.model, sheet.working, *sp.symbols("i j")
+    model, working, (i, j) = sheet.model, sheet.working, sp.symbols("i j")
     working.section("The chain")
     states = listed(model.states) if sheet.is_small else say("from {} to {}", model.states[0], model.states[-1])
     opening, meaning = {

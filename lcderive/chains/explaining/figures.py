@@ -96,7 +96,10 @@ def _course(solution: "ChainSolution") -> Plot:
 def age_path() -> Figure:
     def draw() -> Plot:
         level, now = 1.0, 0.0
-        times, ages, ups, downs = [], [], [], []
+        times: list[float] = []
+        ages: list[float] = []
+        ups: list[float] = []
+        downs: list[float] = []
         for lifetime in SKETCHED:
             times, ages = [*times, now, now + lifetime], [*ages, 0, lifetime]
             if lifetime > level:

@@ -239,7 +239,7 @@ def _in_matrices(sheet: Sheet, members: tuple[int, ...]) -> None:
     )
     if sheet.chain.worked.symbolic and not timed:
         first = sheet.chain.within_class(members[0])
-        header[1], columns = "weight", [lambda i: sheet.tidy(sheet.chain.within_class(i) / first)]
+        header[1], columns = "weight", [lambda state: sheet.tidy(sheet.chain.within_class(state) / first)]
         text += " Each probability is the weight of its state, divided by the sum of all the weights."
     table = sheet.table("The stationary law.", header, members, *columns)
     working.step(

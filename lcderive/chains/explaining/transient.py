@@ -6,7 +6,7 @@ from lcderive.algebra.calculation import bounded
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.fields import Formulas
 from lcderive.algebra.mode_sums import ModeSum
-from lcderive.algebra.modes import in_radicals, residue_modes
+from lcderive.algebra.modes import Mode, in_radicals, residue_modes
 from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.radicals import Roots, name_roots
@@ -257,7 +257,7 @@ class _Solver:
         return self.working.given("eigenvalues", text, *definitions, uses=[transformed])
 
     def _modes(self, state: int, roots: list[Roots]) -> ModeSum:
-        modes = []
+        modes: list[Mode] = []
         for found in roots:
             if multiplicity := self.poles[state].get(found.factor):
                 part = ModeSum(tuple(residue_modes(self.transforms[state], found, multiplicity, self.cases.algebra)))

@@ -140,7 +140,8 @@ CONSERVATION = "Crossings of a level alternate between up and down, so in the lo
 def _single_region(working: Working, balance: Balance) -> None:
     (region,) = balance.layout.regions
     flows = sorted(flows_across(balance.layout, region), key=lambda flow: flow.kind != "drift")
-    named, steps = {}, []
+    named = {}
+    steps: list[Step] = []
     for flow in flows:
         alike = [other for other in flows if other.upward == flow.upward]
         word = "up" if flow.upward else "down"

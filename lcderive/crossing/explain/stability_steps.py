@@ -6,7 +6,7 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.crossing.explain.balance import Balance
 from lcderive.crossing.stability import FarEnd
 from lcderive.model.symbols import LEVEL
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Chain, Mean, equation, greater, less
 from lcderive.proof.step import Detail
 from lcderive.proof.working import Working
@@ -46,7 +46,7 @@ def _by_load(working: Working, balance: Balance, end: FarEnd) -> None:
     out, back = ("up", "down") if end.upward else ("down", "up")
     if end.push == 0 or end.pull == sp.oo:
         reason = f"nothing carries it further {out}" if end.push == 0 else f"its jumps {back} have an infinite mean"
-        text = f"When the level is {_far(end)}, {reason}. So it cannot run away."
+        text: Prose | str = f"When the level is {_far(end)}, {reason}. So it cannot run away."
         balance.stability.append(working.theorem("Foster's criterion", "stability", text, detail=Detail.BRIEF))
         return
     region, load = end.region, working.names.symbol("rho", "varrho", "eta", nonnegative=True)

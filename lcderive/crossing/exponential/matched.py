@@ -110,7 +110,7 @@ class Matched(Route):
     def _general_solution(self, operator: Operator) -> ModeSum:
         region, name = operator.region, operator.alphabet
         origin = region.high if region.low.is_infinite else region.low
-        modes = []
+        modes: list[Mode] = []
         for roots, times in operator.roots:
             own = []
             for power in range(times):

@@ -17,7 +17,7 @@ from lcderive.crossing.exponential.root_steps import RootSteps, general_solution
 from lcderive.crossing.route import Answer, Route
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.checker import Multiple
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Chain, equation
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.warrants.operators import ByTransform
@@ -124,7 +124,7 @@ class OneSidedSteps:
             statement for roots, _ in self.operator.roots for statement in on_one_side(roots, side, self.solved)
         ]
         if self.operator.order == 1:
-            text = "As the load is below 1, the root gives a function that decays, as a density must:"
+            text: Prose | str = "As the load is below 1, the root gives a function that decays, as a density must:"
             return self.working.follows("sign of the root", text, *statements, uses=self.balance.stability)
         text = say(
             "No root is dropped. At a root {}, the speed of the drift equals the jump rates times the integrals of "
@@ -197,7 +197,7 @@ class OneSidedSteps:
             )  # fmt: skip
         elif 1 < count <= MOST_EQUATIONS_LISTED:
             solved, text = self._linear_equations(initial), say("Their solution is")
-            uses = self.facts
+            uses = [*self.facts]
         else:
             text = say(
                 "With {}, this gives" if count == 1 else "With {}, these are linear equations. Their solution is",

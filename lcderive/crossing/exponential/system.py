@@ -84,7 +84,8 @@ class System:
         for bits in PRECISIONS:
             with ctx.workprec(bits):
                 matrix, columns = self._in_balls(self.rows)
-                chosen, pivots = [], {}
+                chosen: list[Row] = []
+                pivots: dict[int, list[acb]] = {}
                 for row, entries in zip(self.rows, matrix, strict=True):
                     for column, pivot_row in pivots.items():
                         factor = entries[column]
@@ -105,7 +106,8 @@ class System:
         """Each unknown in terms of the named roots, unless that is longer than `most_terms`."""
         if len(self.unknowns) > MOST_EXACT_UNKNOWNS or any(unknown.summed for unknown in self.unknowns):
             return None
-        algebra, stand_ins = self.cases.algebra, {}
+        algebra = self.cases.algebra
+        stand_ins: dict[sp.Expr, sp.Expr] = {}
 
         def stood_in(function: sp.Expr) -> sp.Expr:
             turned = isinstance(function, sp.exp) and self.cases.sign(function.args[0].xreplace(self.roots)) > 0
@@ -155,7 +157,10 @@ class System:
             columns = [unknown for unknown, _ in self._in_balls([])[1]]
         return {
             u.name: sp.Add(
-                *(coefficient(u, k) * (u.summed.variable if u.summed else 1) ** k for k in range(columns.count(u)))
+                *(
+                    coefficient(u, k) * (u.summed and u.summed.variable or sp.S.One) ** k
+                    for k in range(columns.count(u))
+                )
             )
             for u in self.unknowns
         }

@@ -91,7 +91,7 @@ class Equations:
     def _place_cuts(self) -> None:
         mesh, dynamics = self.mesh, self.mesh.dynamics
         page = [cell for cell in mesh.cells if isinstance(cell, Panel) or cell.line in (None, dynamics.path.landing)]
-        for below, above in pairwise([None, *page]):
+        for below, above in zip([None, *page], page, strict=False):
             if below is not None and not self._is_dropped(below, above):
                 self._cut_between(below, above)
             if isinstance(above, Panel):

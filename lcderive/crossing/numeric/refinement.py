@@ -69,7 +69,8 @@ class Refinement:
         while (reach := self._reach[side]) < goal:
             inner = self.end(side) if reach else self.dynamics.core[side == UP]
             self._reach[side] = min(goal, reach + min(WIDEST, max(0.875, reach / 4)))
-            self.panels.append(Panel(*sorted((inner, self.end(side))), self.anchor(side)))
+            low, high = sorted((inner, self.end(side)))
+            self.panels.append(Panel(low, high, self.anchor(side)))
         self.panels.sort(key=lambda panel: panel.low)
 
     def _find_landmarks(self) -> None:
@@ -189,7 +190,7 @@ class Refinement:
         steps = [3.0, 4.0] if panel.width > 1e-4 * self._unit else [WIDEST] * 2
         distances = np.unique(np.maximum(panel.width * np.exp(-np.cumsum(steps)), thinnest))
         edges = [end, *(end + side * distances).tolist(), panel.high if side == UP else panel.low]
-        return [Panel(*sorted(pair), end if k else None) for k, pair in enumerate(pairwise(edges))][::side]
+        return [Panel(min(pair), max(pair), end if k else None) for k, pair in enumerate(pairwise(edges))][::side]
 
 
 def _thinnest(level: float, dynamics: Dynamics) -> float:

@@ -48,8 +48,8 @@ class AffineSteps:
         working, route, s = self.working, self.route, self.working.declare(self.route.s)
         phi, a, b = working.names.function("phi", "psi"), route.offset, route.slope
         text = say(
-            "Let {} be {}. Multiply {} by {} and integrate over {}. A factor {} becomes minus a derivative in {}, and a "
-            "convolution becomes a product, here with the transform of the rate of jumps longer than {}:",
+            "Let {} be {}. Multiply {} by {} and integrate over {}. A factor {} becomes minus a derivative in {}, and "
+            "a convolution becomes a product, here with the transform of the rate of jumps longer than {}:",
             *(phi(s), Mean(sp.exp(-s * self.balance.variable)), self.source, sp.exp(-s * x), x > 0, x, s, x),
         )
         left = Terms(Factors(a, Terms(phi(s), -self.empty)), -Factors(b, Prime(phi(s))))

@@ -100,7 +100,8 @@ class FactorSteps:
             )
             return
         text = say(
-            "Each jump that starts in this region crosses {} for sure. Write the rate at which the path drifts across as",
+            "Each jump that starts in this region crosses {} for sure. Write the rate at which the path drifts across "
+            "as",
             x,
         )
         if strip.outer != 1:
@@ -141,7 +142,8 @@ class FactorSteps:
         exact = working.follows(
             "the integrating factor",
             say(
-                "Divide by the exponential of an integral of {}, which is {}. The terms in {} then form one derivative:",
+                "Divide by the exponential of an integral of {}, which is {}. The terms in {} then form one "
+                "derivative:",
                 strip.growth,
                 strip.factor,
                 u(x),
@@ -202,7 +204,8 @@ class FactorSteps:
                     "the crossing theorem", "an end with no flow", text, statement, uses=[self.densities[region]]
                 )
             )
-        self.ratios, names, statements = dict(route.ratios), [], []
+        self.ratios, statements = dict(route.ratios), []
+        names: list[sp.Basic] = []
         for unknown, ratio in route.ratios.items():
             if sp.count_ops(ratio) > LONGEST_UNNAMED:
                 self.ratios[unknown] = working.names.symbol(f"alpha_{len(names) + 1}", f"beta_{len(names) + 1}")

@@ -19,7 +19,7 @@ from lcderive.crossing.numerical import Numerical
 from lcderive.crossing.route import Answer
 from lcderive.model.symbols import LEVEL as x
 from lcderive.proof.checker import Multiple
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Working
@@ -88,8 +88,9 @@ class Reduction:
         operator, region, symbol = self.operator, self.operator.region, sp.Symbol("D")
         source = balance.equations[region]
         factors = (write_polynomial(f, operator.index, operator.algebra.signs) ** k for f, k in operator.killer_factors)
-        text = say(
-            "With {} for the derivative in {}, the operator {} sends every tail in {} to zero. Apply it to both sides. By "
+        text: Prose | str = say(
+            "With {} for the derivative in {}, the operator {} sends every tail in {} to zero. Apply it to both "
+            "sides. By "
             "Leibniz's rule, each differentiation of an integral leaves its integrand at {}, and the integrals cancel:",
             *(
                 symbol,

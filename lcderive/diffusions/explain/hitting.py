@@ -11,7 +11,7 @@ from lcderive.diffusions.process import x
 from lcderive.errors import LcderiveError
 from lcderive.model.diffusion import TIME as t
 from lcderive.proof.integrated import on_stretch
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Chain, Mean, Probability, equation, less
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.integration import Integrates
@@ -97,7 +97,9 @@ def _reflection(sheet: Sheet, form: Gaussian, a: sp.Symbol, time: sp.Symbol) -> 
     abbreviations = [equation(height, form.scaled(a) - form.scaled(start))]
     if sp.count_ops(nu) > 1 and not nu.is_number:
         abbreviations.append(equation(nu := working.names.symbol("nu", "eta"), sp.expand(form.alpha)))
-    text = say("To reach a level {} above the start, {} must rise by {}, with a drift {}, where", a, scaled, height, nu)
+    text: Prose | str = say(
+        "To reach a level {} above the start, {} must rise by {}, with a drift {}, where", a, scaled, height, nu
+    )
     rise = working.given("the distance", text, *abbreviations)
     law, bell = BrownianPassage(height, nu, variance), normal_density(z, nu * t, variance * t)
     above, mirrored = sp.Integral(bell, (z, height, sp.oo)), sp.Integral(bell, (z, -sp.oo, -height))
@@ -236,7 +238,8 @@ def _mean_time(sheet: Sheet, a: sp.Symbol, time: sp.Symbol, driftless: Step) -> 
     with working.supposing(*needs, *order):
         wanted = working.theorem("Dynkin's formula", "the equation of the mean time", text, ode, uses=[driftless])
         text = say(
-            "Divide by the slope of the scale function and integrate twice. No time is spent at {}, where the slope starts from zero, and none is needed from {}:",
+            "Divide by the slope of the scale function and integrate twice. No time is spent at {}, where the slope "
+            "starts from zero, and none is needed from {}:",
             behind,
             a,
         )

@@ -10,7 +10,7 @@ from lcderive.diffusions.process import x
 from lcderive.model.diffusion import TIME
 from lcderive.model.writing import write_expression
 from lcderive.proof.exhibits import Figure, Plot, Series
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.integration import Integrates
@@ -45,7 +45,8 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
     working.implicit |= {mean: total / count, variance: (squares - total**2 / count) / (count - 1)}
     mu, sigma, error = sp.Symbol("mu"), sp.Symbol("sigma"), names.symbol("epsilon", "eta")
     text = say(
-        "Under a geometric Brownian motion with drift {} and volatility {}, the returns are independent normals with mean "
+        "Under a geometric Brownian motion with drift {} and volatility {}, the returns are independent normals with "
+        "mean "
         "{} and variance {}. Their sample variance is unbiased, and is a multiple of a chi-square variable with {} "
         "degrees of freedom. That gives the estimates, and to first order the standard error {} of the volatility:",
         *(mu * x, sigma * x, Factors(Terms(mu, -(sigma**2) / 2), h), Factors(sigma**2, h), count - 1, error),
@@ -79,7 +80,7 @@ def options(sheet: Sheet) -> None:
         )
         if given is not None and not given.is_Symbol:
             working.implicit[terms[-1]] = given
-    _black_scholes(sheet, sp.sqrt(square), *terms, _one_period(sheet, terms[0]))
+    _black_scholes(sheet, sp.sqrt(square), terms[0], terms[1], _one_period(sheet, terms[0]))
 
 
 def _one_period(sheet: Sheet, K: sp.Symbol) -> Step:
@@ -92,10 +93,11 @@ def _one_period(sheet: Sheet, K: sp.Symbol) -> Step:
         names.symbol("c_1"),
         names.symbol("q", "pi"),
     )
-    text = say(
-        "A call is the right to buy a share later at the strike {}. First let there be one period, in which money grows "
-        "by a factor {} and the share goes from {} to either {} or {}, with the strike between them. Hold {} shares and "
-        "an amount {} of money, chosen to pay just what the call does in both cases:",
+    text: Prose | str = say(
+        "A call is the right to buy a share later at the strike {}. First let there be one period, in which money "
+        "grows "
+        "by a factor {} and the share goes from {} to either {} or {}, with the strike between them. Hold {} shares "
+        "and an amount {} of money, chosen to pay just what the call does in both cases:",
         *(K, growth, start, up, down, shares, money),
     )
     copied = (
@@ -107,7 +109,10 @@ def _one_period(sheet: Sheet, K: sp.Symbol) -> Step:
         equation(money, -Quotient(Factors(down, up - K), Factors(growth, up - down))),
     )
     held = working.follows("the holding", "Solving,", *holding, uses=[copy])
-    text = "If the call and its copy had different prices, selling the dearer and buying the cheaper would be a sure gain. So"
+    text = (
+        "If the call and its copy had different prices, selling the dearer and buying the cheaper would be a "
+        "sure gain. So"
+    )
     cost = working.theorem(
         "no arbitrage",
         "one price for one payoff",
@@ -119,8 +124,8 @@ def _one_period(sheet: Sheet, K: sp.Symbol) -> Step:
         "the risk-neutral chance", "Define", equation(q, Quotient(Terms(Factors(growth, start), -down), up - down))
     )
     text = say(
-        "This lies between 0 and 1, unless the share itself offers a sure gain. Taken as the chance of a rise, it makes "
-        "both prices discounted means, and the true chance plays no part:"
+        "This lies between 0 and 1, unless the share itself offers a sure gain. Taken as the chance of a rise, it "
+        "makes both prices discounted means, and the true chance plays no part:"
     )
     means = (
         equation(price, Quotient(Factors(q, up - K), growth)),
@@ -140,10 +145,11 @@ def _black_scholes(sheet: Sheet, sigma: sp.Expr, K: sp.Symbol, r: sp.Symbol, one
     spread, discount = Factors(sigma, sp.sqrt(T)), sp.exp(-r * T)
     later = Factors(x, sp.exp(Terms(Factors(Terms(r, -(sigma**2) / 2), T), Factors(spread, z))))
     with working.supposing(x > 0):
-        text = say(
+        text: Prose | str = say(
             "Over many short periods, {} still holds: a price is a discounted mean, under the law that makes the "
             "discounted share a martingale. That law keeps the volatility and has drift {}, for an interest rate {}. "
-            "A share at {} is then worth {} after a time {}, for a standard normal {}. That is above the strike when {}, where",
+            "A share at {} is then worth {} after a time {}, for a standard normal {}. That is above the strike when "
+            "{}, where",
             *(one_period, r * x, r, x, later, T, z, z > -d2),
         )
         ratio = sp.log(x / K)

@@ -8,7 +8,7 @@ from lcderive.diffusions.moments import generator
 from lcderive.diffusions.process import x
 from lcderive.errors import NoSteadyState, Unsupported
 from lcderive.model.diffusion import TIME as t
-from lcderive.proof.prose import listed, say
+from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.statements import Mean, Variance, equation
 from lcderive.proof.step import Step
 
@@ -16,7 +16,8 @@ from lcderive.proof.step import Step
 def _mean_rates(sheet: Sheet, polynomials: list[sp.Expr]) -> Step:
     """The mean rate of change of each polynomial from level x, as the generator applied to it."""
     working, process, A = sheet.working, sheet.process, sheet.generator
-    moments, rates = {}, []
+    moments: dict[sp.Expr, sp.Expr] = {}
+    rates = []
     for polynomial in polynomials:
         terms = [Factors(process.drift, polynomial.diff(x)), Factors(process.variance, polynomial.diff(x, 2) / 2)]
         for jump, draw in zip(process.jumps, sheet.draws, strict=True):
@@ -49,9 +50,9 @@ def over_time(sheet: Sheet) -> None:
     sheet.rates = rates = _mean_rates(sheet, [x**n for n in orders])
     letter, u = working.names.family("m", "M"), sheet.variable("u", "w", positive=True)
     m = [lambda _: sp.S.One, *(sp.Function(f"{letter}_{n}") for n in orders)]
-    rows = {n: moments.row(n) for n in orders}
+    rows = {n: moments.row(n) or [] for n in orders}
     odes = [equation(Prime(m[n](t)), Terms(*(c * m[k](t) for k, c in enumerate(rows[n])))) for n in orders]
-    text = say(
+    text: Prose | str = say(
         "Average over the level at time {}. With {} for {}, the equations close:",
         t,
         sp.Function(f"{letter}_n")(t),

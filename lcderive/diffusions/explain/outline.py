@@ -13,7 +13,7 @@ from lcderive.diffusions.solve import DiffusionSolution
 from lcderive.errors import LcderiveError
 from lcderive.model.diffusion import TIME
 from lcderive.proof.integrated import nonzero_divisors
-from lcderive.proof.prose import listed, say
+from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.solution import NeedsValues
 from lcderive.proof.statements import equation
 from lcderive.proof.working import Working
@@ -76,7 +76,9 @@ def _martingale(sheet: Sheet) -> None:
     working.section("The martingale condition")
     lead = "A martingale is a fair game: given the path so far, its mean at any later time is its present value. "
     applied = sheet.ito(fair, lead) if fair != x else None
-    why = "The mean of this change is zero, since each stream fires at its rate and " * bool(sheet.process.jumps)
+    why: Prose | str = "The mean of this change is zero, since each stream fires at its rate and " * bool(
+        sheet.process.jumps
+    )
     why = why or say("There is no {} term, and ", dt)
     text = say(
         "{}{}the Brownian increment has mean zero whatever the past. So {} is a martingale",

@@ -10,7 +10,7 @@ from lcderive.diffusions.explain.sheet import Sheet
 from lcderive.diffusions.process import x
 from lcderive.proof.checker import Multiple
 from lcderive.proof.integrated import integrals_over, on_stretch, write_moments
-from lcderive.proof.prose import listed, say
+from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.integration import Integrates
@@ -38,8 +38,8 @@ def stationary_law(sheet: Sheet) -> None:
     ]
     text = say(
         "Suppose that the level has a stationary density {}. The path crosses a level {} infinitely often, so the "
-        "crossings cannot be counted, but upward and downward ones still alternate: the net flow across {} is zero. The "
-        "drift carries probability along, and the noise spreads it from where it is dense, so",
+        "crossings cannot be counted, but upward and downward ones still alternate: the net flow across {} is zero. "
+        "The drift carries probability along, and the noise spreads it from where it is dense, so",
         *(listed([each(x) for each in f], "then"), x, x),
     )
     balance = working.theorem("zero net flow", "the balance of flow", text, *flows)
@@ -127,7 +127,7 @@ def _none(sheet: Sheet, upper: bool, shape: Step) -> None:
     stretch, speed = list(scale.shape)[-upper]
     if test == sp.false:
         ends = (stretch.point, end) if upper else (end, stretch.point)
-        text = "No constant makes this a density, so there is no steady state:"
+        text: Prose | str = "No constant makes this a density, so there is no steady state:"
         working.step(
             Integrates(),
             "no steady state",

@@ -251,8 +251,8 @@ def other_law(sheet: Sheet) -> None:
     if isinstance(law, SquareRootLaw):
         rate, count = working.names.function("c", "k"), working.names.function("nu", "eta")
         text = say(
-            "The level is a multiple of a noncentral chi-square variable: a gamma variable of rate {} whose shape is {} "
-            "plus a Poisson count of mean {}. Summing over the count gives its density:",
+            "The level is a multiple of a noncentral chi-square variable: a gamma variable of rate {} whose shape is "
+            "{} plus a Poisson count of mean {}. Summing over the count gives its density:",
             *(rate(t), law.shape, count(t)),
         )
         parts = [equation(rate(t), law.rate), equation(count(t), law.count)]

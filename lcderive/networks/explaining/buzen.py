@@ -59,12 +59,16 @@ def explain_convolution(closed: ClosedSheet) -> None:
         )
     whole = tuple(closed.populations)
     points = [whole, *(tuple(count - (r == closed.place(k)) for r, count in enumerate(whole)) for k in closed.classes)]
-    values = all_shown(closed.work.value(lambda work, at=at: work.constants[work.place(at)]) for at in points)  # type: ignore[misc]
+
+    def constant(at: tuple[int, ...]) -> sp.Expr:
+        return closed.work.value(lambda work: work.constants[work.place(at)])
+
+    values = all_shown(map(constant, points))
     require_short(working, *values)
     other = {
         closed.constant(*at): closed.by_means(lambda means, at=at: means.constant(means.network.place(at)))
         for at in points
-    }  # type: ignore[misc]
+    }
     constants = working.step(
         Agrees(other, "mean-value analysis"),
         "normalising constants",
@@ -92,10 +96,11 @@ def _buzen_table(closed: ClosedSheet, entry: sp.Expr) -> Table:
         return found
 
     table, points = closed.work.then(columns), closed.points()
-    cells = {
-        i: iter(all_shown(table.value(lambda found, i=i, p=point: found[i][p[0]]) for point in points if point))
-        for i in chosen
-    }  # type: ignore[misc]
+
+    def cell(i: int, place: int) -> sp.Expr:
+        return table.value(lambda found: found[i][place])
+
+    cells = {i: iter(all_shown(cell(i, point[0]) for point in points if point)) for i in chosen}
     rows = [
         [population_label(point[1]), *(next(cells[i]) for i in chosen)] if point else ["⋮"] * (len(chosen) + 1)
         for point in points
@@ -158,7 +163,7 @@ def _measures(closed: ClosedSheet, constants: Step, points: list[tuple[int, ...]
     other = {
         sheet.symbol(NUMBER, i, k): closed.by_means(lambda means, i=i, k=k: means.table[-1].numbers[i][closed.place(k)])
         for i, k in closed.pairs[:MOST_RESULTS]
-    }  # type: ignore[misc]
+    }
     closed.state_numbers(
         Agrees(other, "mean-value analysis"), "The means of these laws are", closed.solution.mean, [marginal, cycles]
     )

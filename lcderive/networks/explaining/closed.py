@@ -9,7 +9,7 @@ from lcderive.algebra.fields import Scalar
 from lcderive.chains.explaining.writing import abridged, all_shown, require_short
 from lcderive.model.symbols import COUNT
 from lcderive.networks.explaining.product_form import CONSTANT
-from lcderive.networks.explaining.sheet import NUMBER, Sheet
+from lcderive.networks.explaining.sheet import NUMBER, Column, Sheet
 from lcderive.networks.mean_values import MeanValues
 from lcderive.proof.solution import NeedsValues
 from lcderive.proof.statements import equation
@@ -52,7 +52,7 @@ class ClosedSheet:
     def place(self, k: int) -> int:
         return self.solution.closed.index(k)
 
-    def by_means(self, pick: Callable[[MeanValues], Scalar]) -> sp.Expr:
+    def by_means(self, pick: Callable[..., Scalar]) -> sp.Expr:
         return self.means.value(pick)
 
     def points(self) -> list[tuple[int, tuple[int, ...]] | None]:
@@ -62,7 +62,7 @@ class ClosedSheet:
         sheet, solution, pairs = self.sheet, self.solution, self.pairs[:MOST_RESULTS]
         values = all_shown(mean(i, k) for i, k in pairs)
         require_short(self.working, *values)
-        columns = [
+        columns: list[Column] = [
             ("throughput", solution.throughput),
             ("busy servers", solution.in_service),
             ("mean number", solution.mean),

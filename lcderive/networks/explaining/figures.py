@@ -33,7 +33,8 @@ def routing_diagram(sheet: "Sheet", k: int) -> Figure:
                     else complex(x, y) / hypot(x, y) * complex(0.65, 0.3 * side)
                 )
                 nodes.append(Node("in" if side == 1 else "out", x + way.real, y + way.imag, "none"))
-                arrows.append(Arrow(*(len(nodes) - 1, place)[::side], label))
+                source, target = (len(nodes) - 1, place)[::side]
+                arrows.append(Arrow(source, target, label))
         return Diagram(nodes, arrows)
 
     whose = f" of class {flow.stream.name}" if not sheet.routes_alike else ""

@@ -74,7 +74,7 @@ def explain_mean_values(closed: ClosedSheet, is_check: bool) -> None:
     other = {sheet.symbol(THROUGHPUT, None, k): closed.solution.cycles(k) for k in closed.classes}
     values = all_shown(
         closed.by_means(lambda means, k=k: means.table[-1].throughputs[closed.place(k)]) for k in closed.classes
-    )  # type: ignore[misc]
+    )
     require_short(working, *values)
     step = working.step(
         Agrees(other, "convolution"),
@@ -108,8 +108,8 @@ def _means_table(closed: ClosedSheet) -> Table:
     nodes = sheet.visited[: (1 if closed.work.symbolic else MOST_COLUMNS) - len(classes)]
 
     def row(place: int) -> list[sp.Expr]:
-        flows = (closed.by_means(lambda means, k=k: means.table[place].throughputs[closed.place(k)]) for k in classes)  # type: ignore[misc]
-        numbers = (closed.by_means(lambda means, i=i: means.field.total(means.table[place].numbers[i])) for i in nodes)  # type: ignore[misc]
+        flows = (closed.by_means(lambda means, k=k: means.table[place].throughputs[closed.place(k)]) for k in classes)
+        numbers = (closed.by_means(lambda means, i=i: means.field.total(means.table[place].numbers[i])) for i in nodes)
         return [decimals(value) for value in (*flows, *numbers)]
 
     header = [

@@ -5,7 +5,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.chains.explaining.writing import equalities, require_short, shown
 from lcderive.model.symbols import COUNT
-from lcderive.networks.explaining.sheet import LOAD, NUMBER, TIME, Sheet
+from lcderive.networks.explaining.sheet import LOAD, NUMBER, TIME, Column, Sheet
 from lcderive.proof.prose import say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Step
@@ -31,7 +31,7 @@ def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
         uses=[product],
     )
     means = [_node(sheet, i, [independent, loads]) for i in sheet.visited] if sheet.is_small else []
-    columns = [
+    columns: list[Column] = [
         ("throughput", solution.throughput),
         ("mean number", solution.mean),
         ("time of a visit", lambda i, k: sheet.tidy(solution.mean(i, k) / solution.throughput(i, k))),

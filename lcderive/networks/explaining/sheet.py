@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 MOST_NODES_WRITTEN_OUT = 6
 MOST_CLASSES_WRITTEN_OUT = 3
+# A heading, and its entry for a node and a class.
+Column = tuple[str, Callable[[int, int], sp.Expr]]
 
 
 class Sheet:
@@ -62,7 +64,7 @@ class Sheet:
     def pairs(self) -> list[tuple[int, int]]:
         return [(i, k) for i in self.visited for k, flow in enumerate(self.traffic) if i in flow.visited]
 
-    def table(self, caption: Label, columns: Sequence[tuple[Label, Callable[[int, int], sp.Expr]]]) -> Table:
+    def table(self, caption: Label, columns: Sequence[Column]) -> Table:
         """One row for each node and class that visits it."""
         header = ["node", *["class"] * self.has_classes, *(label for label, _ in columns)]
         rows: list[list[Label]] = []

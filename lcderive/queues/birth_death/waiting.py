@@ -85,7 +85,7 @@ class Wait(Distribution):
 
         def ball(bits: int) -> arb:
             balls = [enclose(sp.S.One * part).real for part in (*rates, *after)]
-            given = _moments_by_place(*balls[:3], balls[3:], lambda value: value)
+            given = _moments_by_place(balls[0], balls[1], balls[2], balls[3:], lambda value: value)
             total, small = arb(0), enclose(stages.mass).real * arb(2) ** (SPARE_BITS - ctx.prec)
             for k, ((weight, rest), moment) in enumerate(islice(zip(stages.balls(), given, strict=True), MOST_TERMS)):
                 if rest.abs_lower() < small:
@@ -251,7 +251,7 @@ class MeanOnly(Distribution):
     def __init__(self, by_little: Measure) -> None:
         self.by_little = by_little
 
-    def _refuse(self, *_: object) -> Any:
+    def _refuse(self, *_: Any, **__: Any) -> Any:
         raise Unsupported(
             "These death rates do not say which customer leaves, so only the mean of this time is known. "
             'Its law is given when the death rate is mu*min(n, servers), and for kind = "queue".'

@@ -54,7 +54,8 @@ class Descent:
     @cached_property
     def bands(self) -> list[Band]:
         """From the level up. A finite chain ends with its top state, where nobody is born."""
-        rates, found = self.rates, []
+        rates = self.rates
+        found: list[Band] = []
         for birth in within(rates.births, self.level, rates.top - 1, rates.facts):
             for death in within(rates.deaths, birth.first, birth.last, rates.facts):
                 band = Band(death.first, death.last, birth.rate, death.rate)

@@ -8,7 +8,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
 from lcderive.model.symbols import COUNT
 from lcderive.proof.evaluation import Evaluates
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Approx, Chain, Mean, Where, equation, greater, less
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.warrants.ranges import for_each, on_range
@@ -99,7 +99,9 @@ class BusySteps:
         working, phi, s, band = self.working, self.phi, self.s, self.descent.bands[-1]
         uses, gives = [rule, self.sheet.steps["rates"]], ["busy.lst", "channel_busy"]
         if band.birth == 0:
-            text = say("Nobody is born in state {}, so there the death races the catastrophe alone:", band.first)
+            text: Prose | str = say(
+                "Nobody is born in state {}, so there the death races the catastrophe alone:", band.first
+            )
             statement = equation(phi[band.first], Quotient(band.death, Terms(band.death, s)))
             return working.theorem("competing exponentials", "the top state", text, statement, uses=uses, gives=gives)
         if band.is_constant:
@@ -133,7 +135,7 @@ class BusySteps:
         def quadratic(z: sp.Expr) -> sp.Expr:
             return Terms(Factors(up, z**2), -Factors(Terms(up, down, s), z), down)
 
-        text = say("So {} is a quadratic equation for {}:", rule, phi[m])
+        text: Prose | str = say("So {} is a quadratic equation for {}:", rule, phi[m])
         zero = sheet.check(
             "the quadratic", text, equation(quadratic(phi[m]), 0), at=[m], uses=[rule, same, sheet.steps["rates"]]
         )
@@ -210,7 +212,7 @@ class BusySteps:
             return Quotient(Terms(value, -small), Terms(value, -large))
 
         statement = for_each(equation(odds(phi[n]), Factors(small / large, odds(phi[n + 1]))), band.first, band.last)
-        text = "Measured from these two, each step down is a multiplication:"
+        text: Prose | str = "Measured from these two, each step down is a multiplication:"
         each = sheet.check("a geometric sequence", text, statement, at=[n], uses=[steps[-1], roots])
         power, count = working.names.symbol("u", "v"), band.last - band.first + 1
         with working.substeps():
@@ -301,7 +303,9 @@ class BusySteps:
         density, t = working.names.function("b", "g", "beta"), self.sheet.variable("t", "tau")
         rule = "density of the busy period"
         if self.period.is_bessel:
-            text = "This transform is in the tables. Its inverse holds the modified Bessel function of order 1:"
+            text: Prose | str = (
+                "This transform is in the tables. Its inverse holds the modified Bessel function of order 1:"
+            )
             statement = Where(equation(density(t), self.period.pdf(t)), greater(t, 0))
             step = working.theorem(
                 "the transform of a Bessel function", rule, text, statement, uses=[source], gives=gives, boxed=True

@@ -102,7 +102,7 @@ class OnlyMean(Distribution):
     def __init__(self, mean: Callable[[], sp.Expr], name: str, discrete: bool = False) -> None:
         self._mean, self._name, self.discrete = mean, name, discrete
 
-    def _refuse(self, *_: object) -> Any:
+    def _refuse(self, *_: Any, **__: Any) -> Any:
         raise Unsupported(
             f"Only the mean of {self._name} is known for this model; its distribution is beyond the engine."
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from lcderive.algebra.ratio import Ratio
 
@@ -14,7 +15,8 @@ class Series:
     terms: tuple[Ratio, ...]
 
     @classmethod
-    def of(cls, lowest: int, terms: Sequence[Ratio]) -> "Series":
+    def of(cls, lowest: int, terms: Sequence[Any]) -> "Series":
+        """The terms are Ratios, after any number of leading zeros."""
         zeros = next((place for place, term in enumerate(terms) if term), len(terms))
         return cls(lowest + zeros, tuple(terms[zeros:]))
 

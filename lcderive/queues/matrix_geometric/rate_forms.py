@@ -88,7 +88,7 @@ def by_roots(cases: Cases, blocks: Sequence[Matrix]) -> RateForm | None:
         return None
     rate = _with_decay(blocks, z)
     decay = _decay(cases, formulas.total(rate[i, i] for i in range(size)) - z)
-    return decay and RateForm("one way up", row, [decay])
+    return RateForm("one way up", row, [decay]) if decay else None
 
 
 def _with_decay(blocks: Sequence[Matrix], decay: Scalar) -> Matrix:

@@ -98,7 +98,7 @@ def rate_by_reduction(field: Field, blocks: Sequence[Matrix]) -> Matrix:
         size, rows = blocks[0].nrows(), rate_by_reduction(field, regrouped(field, blocks)).tolist()
         return field.matrix([row[:size] for row in rows[-size:]])
     if not isinstance(field, Balls):
-        *_, last = halvings(*blocks, work=_Doubles())
+        *_, last = halvings(blocks[0], blocks[1], blocks[2], _Doubles())
         return last()
     if blocks[0].nrows() >= FEWEST_PHASES_FOR_FLOATS:
         try:
@@ -138,7 +138,7 @@ def _enclosed(blocks: Sequence[arb_mat], work: _Rounded) -> arb_mat:
     up, local, down = blocks
     size, balls = up.nrows(), Balls()
     lowered = [work.lower(block) for block in blocks]
-    *_, last = halvings(*lowered, work=work)
+    *_, last = halvings(lowered[0], lowered[1], lowered[2], work)
     rough = last()
     solve = _linearised(rough, lowered[1], lowered[2], work)
     rate, rounding = work.lift(rough), largest(local) * size * arb(2) ** (4 - ctx.prec)
@@ -166,7 +166,8 @@ def _enclosed(blocks: Sequence[arb_mat], work: _Rounded) -> arb_mat:
 def _linearised(rate: Matrix, local: Matrix, down: Matrix, work: _Rounded) -> Callable[[Matrix], Matrix]:
     """Solves W(A₁ + X·A₂) + X·W·A₂ = -C for W, as a series whose length doubles with each product."""
     staying = -work.inverse(work.trim(local + rate * down))
-    left, right, squares = rate, work.trim(down * staying), []
+    left, right = rate, work.trim(down * staying)
+    squares: list[tuple[Matrix, Matrix]] = []
     while work.weight(left) > arb(2) ** -FLOAT_BITS and len(squares) < MOST_HALVINGS:
         squares.append((left, right))
         left, right = work.trim(left * left), work.trim(right * right)

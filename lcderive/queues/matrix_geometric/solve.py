@@ -48,7 +48,7 @@ def solve_queue(queue: Queue) -> Solution | None:
             return None
         raise NeedsValues("The blocks of this queue can be written down only when its sizes are numbers.", counts)
     levels = QueueLevels.of(queue)
-    return levels and LevelSolution(levels)
+    return LevelSolution(levels) if levels else None
 
 
 class LevelSolution(Solution):
@@ -80,6 +80,7 @@ class LevelSolution(Solution):
 
     def at_values(self) -> "LevelSolution":
         model = self.model.substituted()
+        assert isinstance(model, Qbd | Queue)
         levels = GivenLevels(model) if isinstance(model, Qbd) else QueueLevels.of(model)
         assert levels is not None
         return LevelSolution(levels)

@@ -27,7 +27,7 @@ class Blocks:
         """None where no move leads from the one level to the other."""
         if (kind := (self.levels.kind_of(source, target), source == target)) not in self._blocks:
             block = self.levels.block(self.field, source, target)
-            if self.killing is not None and source == target:
+            if block is not None and self.killing is not None and source == target:
                 block = block - self.field.identity(block.nrows()) * self.killing
             self._blocks[kind] = block
         return self._blocks[kind]
@@ -56,7 +56,8 @@ class Blocks:
     def phase_law(self, phases: Sequence[int]) -> Matrix:
         """The stationary row of the phase, far from level 0, on a set of phases with one closed class."""
         first, *others = self.repeating
-        field, generator, size = self.field, sum(others, first), len(phases)
+        field, size = self.field, len(phases)
+        generator: Matrix = sum(others, first)
         if size < first.nrows():
             generator = field.matrix([[generator[i, j] for j in phases] for i in phases])
         inside = field.with_first_column(generator, field.ones(size))

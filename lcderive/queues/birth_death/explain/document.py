@@ -1,6 +1,7 @@
 """The order of a birth-death document. That of M/M/c opens with the level crossings of the virtual wait."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -135,7 +136,7 @@ def _in_general_size(
         working.values |= counts
     for name, size in list(working.values.items()):
         if name.is_integer and size > cuts.LONGEST_HEAD:  # as a ball, so that no power to it is taken exactly
-            working.implicit[name] = Computed(lambda bits, size=int(size): arb(size))
+            working.implicit[name] = Computed(partial(_as_ball, int(size)))
             counts[name] = working.values.pop(name)
     return solution, counts
 
@@ -144,3 +145,7 @@ def _require_general_values(solution: BirthDeathSolution) -> None:
     for ratio in solution.state.borders(cuts.WRITTEN_OUT):
         if solution.rates.facts.sign_at_values(ratio - 1) == 0:
             raise NeedsValues("At these values the load is exactly 1, which is a case of its own.", ratio.free_symbols)
+
+
+def _as_ball(size: int, bits: int) -> arb:
+    return arb(size)

@@ -73,7 +73,8 @@ class Sheet:
 
     def name_loads(self) -> list[sp.Symbol]:
         """Rewrites the weights in named ratios, and returns the names that are new to the document."""
-        plain_runs, runs, new = self.state.weights.runs, [], []
+        plain_runs, new = self.state.weights.runs, []
+        runs: list[Run] = []
         for run in plain_runs:
             scale = run.scale
             if scale != 1 and not scale.is_Symbol and run.first != run.last:

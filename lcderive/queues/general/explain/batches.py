@@ -7,7 +7,7 @@ from lcderive.model.laws import General
 from lcderive.model.symbols import COUNT
 from lcderive.proof.checker import Multiple
 from lcderive.proof.law_words import law_in_words
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Mean, Probability, Where, equation
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Working
@@ -135,7 +135,7 @@ def explain_by_cuts(working: Working, solution: ExponentialBatches) -> None:
         if solution.finite
         else ""
     )
-    text = say(
+    text: Prose | str = say(
         "Batches arrive in a Poisson stream of rate {}, and their size {} is {}. There {}, and each service is "
         "exponential with rate {}.{}",
         rate, size.variable, law_in_words(size.law), "is one server" if c == 1 else f"are {c} servers", mu, room,

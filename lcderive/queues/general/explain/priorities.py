@@ -7,7 +7,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.proof.exhibits import Table
 from lcderive.proof.law_words import law_in_words
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Working
@@ -178,7 +178,7 @@ class _Argument:
         remaining, ahead = self.remaining[0], self.classes[:i] if ranked else self.classes
         if not ranked and i > 1:
             first = self.classes[0].means["Wq"]
-            text = "Every class finds the same work ahead of it, so it waits as long as the first:"
+            text: Prose | str = "Every class finds the same work ahead of it, so it waits as long as the first:"
             step = self.sheet.argued(
                 "Poisson arrivals see time averages",
                 "the mean wait",
@@ -215,7 +215,7 @@ class _Argument:
         remaining, work = self.remaining[i - 1], working.names.symbol(f"V_{i}", f"U_{i}", positive=True)
         with working.substeps():
             ahead = Terms(remaining, *(Factors(each.load, work) for each in self.classes[:i]))
-            text = "Served in order of arrival, they would each wait for this work, and by Little's law"
+            text: Prose | str = "Served in order of arrival, they would each wait for this work, and by Little's law"
             working.theorem("Little's law", "the work of these classes", text, equation(work, ahead))
         text = say(
             "The mean work {} of {} does not depend on the order of service. In order of arrival it is the remaining "

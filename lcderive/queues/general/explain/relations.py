@@ -4,7 +4,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.proof.law_words import law_in_words
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Mean, equation
 from lcderive.proof.working import Working
 from lcderive.queues.general.explain.law_steps import NamedLaw
@@ -24,7 +24,7 @@ def explain(working: Working, solution: Relations) -> None:
     size = NamedLaw(sheet, queue.batch, "batch size", "X", "K") if queue.batch else None
     sheet.assume_stable(solution.needs)
     servers = "is one server" if c == 1 else "are servers for all" if c == sp.oo else say("are {} servers", c)
-    text = say(
+    text: Prose | str = say(
         "The gaps {} between arrivals are independent, and each is {}. {}{} There {}.",
         gap.variable, law_in_words(gap.law),
         say("An arrival is a batch whose size {} is {}. ", size.variable, law_in_words(size.law)) if size else "",
@@ -36,13 +36,12 @@ def explain(working: Working, solution: Relations) -> None:
     rate, busy = working.names.symbol("lambda", "nu", positive=True), working.names.symbol("a", "m", positive=True)
     working.section("The busy servers")
 
-    def state(name: str, symbol: sp.Expr, fact: str, rule: str, text: str, formula: sp.Expr) -> None:
+    def state(name: str, symbol: sp.Expr, fact: str, rule: str, text: Prose | str, formula: sp.Expr) -> None:
         values = sheet.written_out(formula)
-        facts.append(
-            sheet.argued(fact, rule, text, symbol, formula, *values, uses=list(facts), gives=[name], boxed=True)
-        )
+        step = sheet.argued(fact, rule, text, symbol, formula, *values, uses=list(facts), gives=[name], boxed=True)
+        facts.append(step)
         sheet.written[symbol] = tidy(formula.xreplace(sheet.written))
-        working.result(name, symbol, facts[-1])
+        working.result(name, symbol, step)
 
     text = "In the long run customers arrive, and so are served, at the rate"
     state(

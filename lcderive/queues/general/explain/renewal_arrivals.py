@@ -8,7 +8,7 @@ from lcderive.model.laws import Det
 from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.proof.checker import Multiple
 from lcderive.proof.law_words import law_in_words
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Probability, Where, equation, greater
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.warrants.solving import Solves
@@ -188,7 +188,7 @@ class Ages:
         working, decay, solution, known = self.working, self.decay, self.solution, self.gap.transform_step
         uses, gives = [self.root_equation, known, unique, *self.basics], ["sigma"]
         if isinstance(solution.gap, Det):
-            text = say(
+            text: Prose | str = say(
                 "With it, {} has the form {} for {}. Of its two real solutions, the principal branch of Lambert's "
                 "function gives the positive rate:",
                 self.root_equation,

@@ -64,7 +64,7 @@ class Sheet:
     def sequence(self, *letters: str) -> sp.IndexedBase:
         return sp.IndexedBase(self.working.names.family(*letters))
 
-    def model(self, text: Prose, **options: Unpack[Options]) -> Step:
+    def model(self, text: Prose | str, **options: Unpack[Options]) -> Step:
         self.working.section("The model")
         options["detail"] = Detail.BRIEF
         return self.working.given("the model", text, **options)

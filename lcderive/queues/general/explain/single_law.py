@@ -70,8 +70,8 @@ def explain_law(working: Working, law: Law) -> None:
         working.result("law.var", Variance(X), step)
     if "transform_step" not in vars(named):
         working.section("The transform")
-    if step := named.transform_step:
-        working.result(f"law.lst({sheet.s})", named.star(sheet.s), step)
+    if transform := named.transform_step:
+        working.result(f"law.lst({sheet.s})", named.star(sheet.s), transform)
 
 
 def _density(sheet: Sheet, named: NamedLaw, tail: Step) -> None:

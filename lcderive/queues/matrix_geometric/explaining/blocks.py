@@ -21,7 +21,7 @@ def explain_blocks(sheet: Sheet) -> Step:
     if isinstance(levels, QueueLevels):
         opening = _describe_queue(sheet, levels)
     else:
-        text = (
+        text: Prose | str = (
             "A Markov chain in continuous time moves on levels 0, 1, 2, … Level 0 has "
             f"{counted(levels.phases_at(0), 'phase')} and every other level has {levels.phases:,}. A move goes at "
             f"most one level up and {counted(levels.reach, 'level')} down, and away from the lowest levels its rate "
@@ -60,7 +60,8 @@ def explain_blocks(sheet: Sheet) -> Step:
 
 def _repeats(sheet: Sheet) -> bool:
     levels = sheet.levels
-    return not levels.finite or (levels.top > levels.servers + 1 and levels.model.population == sp.oo)
+    endless_source = not isinstance(levels, QueueLevels) or levels.model.population == sp.oo
+    return not levels.finite or (levels.top > levels.servers + 1 and endless_source)
 
 
 def _describe_queue(sheet: Sheet, levels: QueueLevels) -> Step:

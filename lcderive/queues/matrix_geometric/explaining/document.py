@@ -33,7 +33,7 @@ def explain_levels(solution: "LevelSolution", working: Working) -> None:
 
 
 def _solved(solution: "LevelSolution") -> "LevelSolution | None":
-    """Symbols are kept to the end where R has a formula. Otherwise the values take over from there, if there are any."""
+    """Symbols are kept to the end where R has a formula. Otherwise the values, if any, take over from there."""
     levels, model = solution.levels, solution.model
     if not solution.symbols:
         return solution

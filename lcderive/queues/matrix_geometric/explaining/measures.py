@@ -154,7 +154,9 @@ class _Measures:
         if levels.model.population != sp.oo:
             return
         flow, symbol, value = self.steps.stated["throughput"], self.steps.symbol("P_block"), self._value("P_block")
-        offered = self.sheet.solved.levels.arrival_rate
+        solved = self.sheet.solved.levels
+        assert isinstance(solved, QueueLevels)
+        offered = solved.arrival_rate
         lost = Terms(1, -Quotient(flow.symbol, shown(offered)))
         with self.working.substeps():
             self.working.theorem(

@@ -7,7 +7,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.chains.explaining.writing import equalities, require_short
 from lcderive.model.symbols import COUNT
 from lcderive.proof.exhibits import Table
-from lcderive.proof.prose import say
+from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Where, equation, less
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.solving import Solves
@@ -63,7 +63,7 @@ def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
         uses=[balance, geometric],
     )
     if not sheet.has_values:
-        text = (
+        text: Prose | str = (
             "These blocks give no short formula for the solution. Once the rates have values, cyclic reduction finds "
             "it."
         )
@@ -188,7 +188,8 @@ def _by_reduction(sheet: Sheet, rate: sp.MatrixSymbol, quadratic: Step) -> Step:
 
 
 def _residuals(sheet: Sheet) -> list[list]:
-    work, rows = sheet.solved.law, []
+    work = sheet.solved.law
+    rows: list[list] = []
     with ctx.workprec(192):
         law = work.record(work.balls())
         blocks = regrouped(law.field, law.repeating)
