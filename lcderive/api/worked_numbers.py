@@ -4,6 +4,9 @@ Each number comes from solving the model afresh with the values put in, and the 
 formula that the document prints. The two share no working.
 """
 
+from lcderive.algebra.nodes import plain
+from lcderive.proof.solution import NeedsValues
+from lcderive.proof.step import Verdict
 from collections.abc import Sequence
 
 import sympy as sp
@@ -55,13 +58,23 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries) -
         opening = "At these values" if working.values else "In decimals,"
         text = f"{opening} the {'results are' if len(statements) > 1 else 'result is'}"
         warrant = Evaluates(working.values, working.implicit)
-        working.step(warrant, RULE, text, *statements.values(), uses=used, detail=Detail.BRIEF)
+        step = working.step(warrant, RULE, text, *statements.values(), uses=used, detail=Detail.BRIEF)
+        if step.verdict == Verdict.UNKNOWN:
+            _refuse_zero_divisors(step, working)
     if exhibits := () if numeric.moments else tuple(numeric.solution.exhibits()):
         if working.steps[-1].section != HEADING:
             working.section("The results in pictures")
         text = "The results are shown below." if len(exhibits) > 1 else "The result is shown below."
         working.given("plot", text, exhibits=exhibits, detail=Detail.BRIEF)
     return decimals
+
+
+def _refuse_zero_divisors(step: Step, working: Working) -> None:
+    """Values at which a general formula reads 0/0 are a case of their own, to be derived with them put in."""
+    formulas = (statement for used in step.ancestors() for statement in used.statements)
+    for power in {power for formula in formulas for power in plain(formula).atoms(sp.Pow) if power.exp.is_negative}:
+        if power.base.free_symbols and power.base.xreplace(working.values) == 0:
+            raise NeedsValues(f"At these values {power.base} is zero.", power.base.free_symbols)
 
 
 def results_of(working: Working, decimals: dict[str, str]) -> Sequence[Result]:

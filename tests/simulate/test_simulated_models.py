@@ -98,7 +98,7 @@ def test_a_wrong_solution_is_noticed():
 
 def test_a_path_that_stops_or_runs_away_is_refused():
     with pytest.raises(Unsupported, match="rest for good"):
-        simulated(load_model(path(down(1, "Exp(1)"))), None, Settings())
+        simulated(load_model(path({**down(1, "Exp(1)"), "when": "x > 0"})), None, Settings())
     with pytest.raises(NoSteadyState):
         simulated(load_model(path(down("exp(-x)", "Exp(1)"), decay=-1)), None, Settings())
 

@@ -86,7 +86,7 @@ class Estimates:
         stretch = float(np.max(panel.stretch(at - panel.origin)))
         blur = self.blur * min(stretch, 1 / self.dynamics.scale)
         direct = self._judged(lambda profile: profile.density(at), self._roughness(panel) * stretch + blur)
-        if direct.relative < 1e-13:
+        if direct.relative < 1e-13 and panel.low < level < panel.high:
             return direct
         side = DOWN if level == self.dynamics.upper else UP
         zone = self.dynamics.zone_beside(level, side)
@@ -98,6 +98,9 @@ class Estimates:
         flows = {profile: profile.jump_flows(cuts) for profile in (self.rough, self.fine)}
         rounding = SAFETY * EPSILON * flows[self.fine][1][0] / abs(speed)
         integral = self._judged(lambda profile: flows[profile][0] / speed, rounding + blur)
+        # Both meshes can miss a root singularity at the end of a panel alike, which only the integral then shows.
+        missed = abs(direct.value - integral.value) - integral.error
+        direct = Estimate(direct.value, max(direct.error, SAFETY * missed))
         return min(direct, integral, key=lambda estimate: estimate.error)
 
     def _at_singular_point(self, level: float, side: int, direct: Estimate) -> Estimate:

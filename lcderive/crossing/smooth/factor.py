@@ -69,9 +69,8 @@ class ByFactor(Route):
         self.is_doubtful = False
         self.needs = tuple(self._convergence())
         self.weight = self.weight.given(*self.needs)
-        self.needs += nonzero_divisors(
-            [*self.weight.formulas, *self.ratios.values()], self.weight.domain, layout.path.values
-        )
+        formulas = [*self.weight.formulas, *self.ratios.values(), self.exact_law.total]
+        self.needs += nonzero_divisors(formulas, self.weight.domain, layout.path.values)
 
     def _link(self, source: Region, weight: sp.Expr) -> sp.Expr:
         known = next((link for link in self.links if (link.source, link.weight) == (source, weight)), None)

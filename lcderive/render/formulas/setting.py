@@ -191,6 +191,8 @@ class Setter:
             return self.box(base)
         if exponent.is_Rational and exponent.p == 1 and exponent.q <= 3 and not base.is_Matrix:
             return Radical(self.box(base), integer_box(3) if exponent.q == 3 else None)
+        if exponent.is_Integer and exponent.is_even and order.is_backward(base):
+            base = -base
         box, power = self.box(base), self.script(exponent)
         if isinstance(base, (*order.WAVES, sp.log)) and exponent.is_Integer and exponent > 0 and isinstance(box, Row):
             return replace(box, items=(Scripts(box.items[0], None, power), *box.items[1:]))
