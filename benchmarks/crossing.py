@@ -56,10 +56,11 @@ def closed_form() -> Iterator[Row]:
 
 
 def twenty_phases() -> Iterator[Row]:
-    points, start, rates = [0.5, 2, 3], np.eye(20)[0], 25 * (np.eye(20, k=1) - np.eye(20))
+    """line-solver overflows at some rates, such as 24, 25 and 40."""
+    points, start, rates = [0.5, 2, 3], np.eye(20)[0], 30 * (np.eye(20, k=1) - np.eye(20))
 
     def ours() -> list[float]:
-        wait = lcderive.derive("M/E20/1", {"lambda": 1, "mu": 25}).wait
+        wait = lcderive.derive("M/E20/1", {"lambda": 1, "mu": 30}).wait
         return [wait.cdf(point) for point in points]
 
     def line_solver() -> np.ndarray:
@@ -77,7 +78,7 @@ def twenty_phases() -> Iterator[Row]:
 
 def million_points() -> Row:
     points = np.random.default_rng(1).uniform(0, 10, 10**6)
-    wait, rates = lcderive.derive("M/E20/1", {"lambda": 1, "mu": 25}).wait, np.linspace(-1, -20, 20)
+    wait, rates = lcderive.derive("M/E20/1", {"lambda": 1, "mu": 30}).wait, np.linspace(-1, -20, 20)
     assert np.allclose(wait.cdf(points)[:20], [wait.cdf(float(point)) for point in points[:20]], rtol=0, atol=1e-12)
     scaled = [rate * points for rate in rates]
     theirs = seconds(lambda: [np.exp(array).shape for array in scaled], 10)

@@ -7,8 +7,6 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-import sympy as sp
-
 COMPARISON = ("Work", "Ours", "Against", "Theirs", "Ratio", "Target", "Met")
 IMPORT_SYMPY = (sys.executable, "-c", "import sympy")
 Row = tuple[str, ...]
@@ -16,7 +14,10 @@ Row = tuple[str, ...]
 
 def forget() -> None:
     """Empties SymPy's cache and every one of ours."""
-    sp.core.cache.clear_cache()
+    # Imported late, since a child process starts with the peak memory of its parent.
+    from sympy.core.cache import clear_cache
+
+    clear_cache()
     for name, module in list(sys.modules.items()):
         if name.startswith("lcderive."):
             for member in vars(module).values():

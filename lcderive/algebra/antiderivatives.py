@@ -100,6 +100,8 @@ def _vanishing_at_an_end(found: sp.Expr, stretch: Stretch) -> sp.Expr:
 def _beta_integral(integrand: sp.Expr, stretch: Stretch) -> sp.Expr | None:
     """A substitution takes the stretch to 0 < u < 1, and the integrand to c·u^(a-1)·(1 - u)^(b-1) if it can."""
     x, low, high = stretch.variable, stretch.low, stretch.high
+    if any(function.has(x) for function in integrand.atoms(sp.Function)):
+        return None
     unit = Stretch(u := sp.Dummy(positive=True), sp.S.Zero, sp.S.One, stretch.domain)
     algebra = unit.algebra
     if low.is_infinite:

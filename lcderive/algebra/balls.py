@@ -4,7 +4,7 @@ The true value lies in the ball that comes back. Whatever this precision cannot 
 """
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -16,6 +16,7 @@ from lcderive.algebra.roots import ball_roots, rational_roots
 from lcderive.algebra.special import FUNCTIONS, MEROMORPHIC
 from lcderive.errors import Unsupported
 
+FEW_TERMS = 4
 MOST_TERMS = 2_000_000
 MOST_SERIES_TERMS = 20_000
 NAN = acb("nan")
@@ -73,6 +74,8 @@ class Evaluator:
         if e.is_Rational:
             return rational(e)
         if e.is_Add:
+            if len(e.args) > FEW_TERMS and (found := _as_polynomial(e)):
+                return acb_poly(found[1])(self(found[0]))
             return sum(map(self, e.args), acb(0))
         if e.is_Mul:
             product = acb(1)
@@ -143,11 +146,9 @@ class Evaluator:
         return outcomes.pop() if len(outcomes) == 1 else None
 
     def roots(self, polynomial: sp.Expr, variable: sp.Symbol) -> tuple[acb, ...]:
-        polynomial = plain(polynomial)
-        try:
-            return rational_roots(_expand(polynomial, variable, fmpq_poly, rational).coeffs())
-        except AttributeError:  # a coefficient is not a fraction
-            return ball_roots(_expand(polynomial, variable, acb_poly, self).coeffs())
+        if (coefficients := _rational_coefficients(polynomial, variable)) is not None:
+            return rational_roots(coefficients)
+        return ball_roots(_expand(plain(polynomial), variable, acb_poly, self).coeffs())
 
     def _sum_over_roots(self, e: SumOverRoots) -> acb:
         total = acb(0)
@@ -216,6 +217,33 @@ def _power(base: acb, exponent: int) -> acb:
         half = _power(base, exponent // 2)
         return half * half * (base if exponent % 2 else 1)
     return base if exponent == 1 else base**exponent
+
+
+@lru_cache(maxsize=256)
+def _as_polynomial(total: sp.Add) -> tuple[sp.Symbol, fmpq_poly] | None:
+    """A sum of fractions times powers of one symbol, which FLINT evaluates in one call."""
+    symbols, coefficients = set(), {}
+    for term in total.args:
+        coefficient, power = term.as_coeff_Mul(rational=True)
+        base, exponent = (power.args if power.is_Pow else (power, sp.S.One)) if power != 1 else (None, sp.S.Zero)
+        if not (exponent.is_Integer and 0 <= exponent < 2 * len(total.args)) or exponent.p in coefficients:
+            return None
+        symbols.add(base)
+        coefficients[exponent.p] = rational(coefficient)
+    symbols.discard(None)
+    if len(symbols) != 1 or not (symbol := symbols.pop()).is_Symbol:
+        return None
+    return symbol, fmpq_poly([coefficients.get(k, 0) for k in range(max(coefficients) + 1)])
+
+
+@lru_cache(maxsize=64)
+def _rational_coefficients(polynomial: sp.Expr, variable: sp.Symbol) -> list[fmpq] | None:
+    if polynomial.is_Add and (found := _as_polynomial(polynomial)) and found[0] == variable:
+        return found[1].coeffs()
+    try:
+        return _expand(plain(polynomial), variable, fmpq_poly, rational).coeffs()
+    except AttributeError:  # a coefficient is not a fraction
+        return None
 
 
 def _expand(e: sp.Expr, variable: sp.Symbol, kind: type, number: Callable[[sp.Expr], Any]) -> Any:

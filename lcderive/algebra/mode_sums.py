@@ -51,7 +51,8 @@ class Mode:
             else:
                 cosine, sine = (a * cosine - b * sine) / (a**2 + b**2), (b * cosine + a * sine) / (a**2 + b**2)
             yield replace(self, power=power, weight=cosine, sine_weight=sine)
-            cosine, sine = -power * cosine, -power * sine
+            if power:
+                cosine, sine = -power * cosine, -power * sine
 
 
 def _kept_apart(rate: sp.Expr, u: sp.Expr) -> sp.Expr:

@@ -38,7 +38,11 @@ class _OfPolynomial(_Evaluated):
 
     @property
     def free_symbols(self) -> set[sp.Basic]:
-        return set().union(*(arg.free_symbols for arg in self.args)) - {self.variable}
+        return set(self._unbound())
+
+    @cacheit
+    def _unbound(self) -> frozenset[sp.Basic]:
+        return frozenset().union(*(arg.free_symbols for arg in self.args)) - {self.variable}
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
         return self if old == self.variable else None

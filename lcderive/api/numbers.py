@@ -20,7 +20,7 @@ def for_python(value: sp.Basic) -> Any:
     """A formula or a short fraction as it is; any other number as a float, or as a SymPy Float if none holds it."""
     if not is_number(value) or (value.is_Rational and max(abs(value.p), value.q).bit_length() <= MOST_BITS_OF_FRACTION):
         return value
-    if value.is_infinite:
+    if value in (sp.oo, -sp.oo):
         return float(value)
     if (found := approximate(value, 17)).bound and float(found.bound) > sys.float_info.epsilon:
         raise Unsupported(f"No digit of this value could be had; its size is under {found.bound}.")

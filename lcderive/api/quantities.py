@@ -1,5 +1,6 @@
 """The objects that stand for quantities in Python: groups, functions and random variables."""
 
+from functools import partial
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -109,6 +110,8 @@ class RandomVariable(_Quantity):
             import numpy as np
 
             return self._in_numbers().on_array(method, np.asarray(argument, dtype=float))
+        if isinstance(argument, int | float):
+            return self._bridge.call(partial(self._found.number, method), method, (argument,), self._recipe)
         return self._bridge.call(getattr(self._found, method), method, (argument,), self._recipe)
 
     def _property(self, name: str) -> Any:

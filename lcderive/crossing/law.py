@@ -1,5 +1,6 @@
 """Laws made of atoms and of a density that has one formula on each of a few intervals."""
 
+from lcderive.algebra.residues import SimplePoles
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -144,9 +145,13 @@ class ExponentialLaw(PiecewiseLaw):
         ratio, index = algebra.ratio(transform), algebra.index(s)
         top, bottom = ratio.numerator, ratio.denominator
         atom = top.leading(index) / bottom.leading(index) if top.degree(index) == bottom.degree(index) else top * 0
-        modes = modes_of(algebra.write(ratio - atom), s, conditions)
-        piece = ExponentialPiece(sp.S.Zero, sp.oo, modes)
-        return RationalLaw(piece, [(sp.S.Zero, algebra.write(atom))], lambda: (transform, s), conditions)
+        return RationalLaw(
+            (sp.S.Zero, sp.oo),
+            lambda: modes_of(algebra.write(ratio - atom), s, conditions),
+            [(sp.S.Zero, algebra.write(atom))],
+            lambda: (transform, s),
+            conditions,
+        )
 
     def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
         return self._transform(s)
@@ -195,14 +200,29 @@ class RationalLaw(ExponentialLaw):
 
     def __init__(
         self,
-        piece: ExponentialPiece,
+        ends: tuple[sp.Expr, sp.Expr],
+        modes: Callable[[], ModeSum],
         atoms: Atoms,
         transform: Callable[[], tuple[sp.Expr, sp.Symbol]],
         conditions: Sequence[sp.Basic] = (),
+        poles: SimplePoles | None = None,
     ) -> None:
-        """`transform` gives E exp(-s(X - origin)) and its variable."""
-        super().__init__([piece], atoms)
-        self._centred_transform, self._conditions, self._origin = transform, conditions, piece.modes.origin
+        """`transform` gives E exp(-s(X - origin)) and its variable. `poles` are those of the density, if known."""
+        self.lower, self.upper = ends
+        self._atoms = tuple((place, mass) for place, mass in atoms if mass != 0)
+        self._origin = self.lower if self.upper == sp.oo else self.upper
+        self._modes, self._centred_transform, self._conditions, self._poles = modes, transform, conditions, poles
+
+    @cached_property
+    def pieces(self) -> tuple[ExponentialPiece, ...]:  # type: ignore[override]
+        return (ExponentialPiece(self.lower, self.upper, self._modes()),)
+
+    def number(self, method: str, x: sp.Expr) -> sp.Expr:
+        inside = x.is_Rational and self._origin.is_Rational and self.upper == sp.oo and x > self._origin
+        if not (self._poles and inside and method in ("pdf", "cdf", "sf")):
+            return super().number(method, x)
+        value = self._poles.at(x - self._origin, integrated=method != "pdf")
+        return value if method == "pdf" else -value if method == "sf" else 1 + value
 
     def _algebra(self) -> Algebra:
         return Algebra(Domain().given(*self._conditions))

@@ -13,4 +13,5 @@ def entries() -> dict[str, Path]:
 
 
 def find(name: str) -> Path | None:
-    return entries().get(name.strip().lower().removesuffix(".toml").replace("_", "-").replace(" ", "-"))
+    stem = name.strip().lower().removesuffix(".toml").replace("_", "-").replace(" ", "-")
+    return entries().get(stem) if stem.replace("-", "").isalnum() else None

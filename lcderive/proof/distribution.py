@@ -42,19 +42,8 @@ class Distribution:
     """A subclass overrides what it can of the methods whose names begin with an underscore."""
 
     OFFERED: tuple[str, ...] = (
-        "pdf",
-        "atom",
-        "pmf",
-        "cdf",
-        "sf",
-        "ppf",
-        "lst",
-        "moment",
-        "mean",
-        "var",
-        "std",
-        "median",
-    )
+        "pdf", "atom", "pmf", "cdf", "sf", "ppf", "lst", "moment", "mean", "var", "std", "median",
+    )  # fmt: skip
 
     lower: sp.Expr = sp.S.Zero
     upper: sp.Expr = sp.oo
@@ -161,6 +150,10 @@ class Distribution:
             return self.upper if p == 1 else self.lower
         return self._quantile(p)
 
+    def far_up(self, chance: sp.Expr) -> sp.Expr:
+        """A level that is passed with about this chance, for a picture to end at."""
+        return self.ppf(1 - chance)
+
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         start = self._inner_point()
         if symbols := p.free_symbols | start.free_symbols or self.cdf(start).free_symbols:
@@ -206,6 +199,10 @@ class Distribution:
             low, high = (low, middle) if reached(middle) else (middle, high)
         return sp.Integer(high)
 
+    def number(self, method: str, x: sp.Expr) -> sp.Expr:
+        """One of the methods at a point, for a caller that wants digits and no formula."""
+        return getattr(self, method)(x)
+
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         """One of the methods at many points, in floating point. A subclass may have a faster way."""
         import numpy as np
@@ -213,7 +210,7 @@ class Distribution:
         def one(point: float) -> float:
             if np.isnan(point):
                 return np.nan
-            value = getattr(self, method)(exact_number(point))
+            value = self.number(method, exact_number(point))
             return float(value if value.is_Number else to_float(value))
 
         return np.array([one(point) for point in points.ravel().tolist()]).reshape(points.shape)

@@ -1,11 +1,14 @@
 """The standard pictures of a law."""
 
+from flint import ctx
+from lcderive.algebra.balls import enclose
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Figure, Label, Plot, Series, SeriesStyle
 
+ROUGH_BITS = 32
 POINTS = 120
 MOST_STEMS = 80
 LEAP, MOST_LEAPS = 0.15, 4
@@ -17,8 +20,15 @@ def visible_range(law: Distribution) -> tuple[float, float]:
     spread = 1 - sum(float(to_float(mass)) for _, mass in law.atoms())
     left_out = LEFT_OUT * sp.Rational(max(spread, 1e-12)).limit_denominator(10**15)
     low = law.ppf(left_out) if law.lower.is_infinite else law.lower
-    high = law.ppf(1 - left_out) if law.upper.is_infinite else law.upper
-    return float(to_float(low, 12)), float(to_float(high, 12))
+    high = law.far_up(left_out) if law.upper.is_infinite else law.upper
+    return _roughly(low), _roughly(high)
+
+
+def _roughly(level: sp.Expr) -> float:
+    """A quantile of a law that is known through integrals costs far less at a low precision."""
+    with ctx.workprec(ROUGH_BITS):
+        ball = enclose(level).real
+    return float(ball) if ball.rel_accuracy_bits() > 8 else float(to_float(level, 12))
 
 
 def density_figure(law: Distribution, caption: Label, x_label: Label, y_label: Label, points: int = POINTS) -> Figure:

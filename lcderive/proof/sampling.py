@@ -23,6 +23,7 @@ from lcderive.proof.statements import Approx, Unknown
 from lcderive.proof.step import Finding, Verdict
 
 POINTS = 3
+QUADRATURE_BITS = 80
 POINTS_FOR_INEQUALITY = 24
 PRECISIONS = (128, 512, 2048)
 FEWEST_DIGITS, MOST_DIGITS = 8, 25
@@ -57,7 +58,7 @@ def agreement(terms: list[sp.Expr], points: Iterable[Mapping[sp.Basic, sp.Expr]]
 
 def _digits_of_agreement(terms: list[sp.Expr], point: Mapping[sp.Basic, sp.Expr]) -> int | None:
     digits = 0
-    for bits in PRECISIONS:
+    for bits in (QUADRATURE_BITS, *PRECISIONS) if any(term.has(sp.Integral) for term in terms) else PRECISIONS:
         with ctx.workprec(bits):
             evaluate = evaluator_at(point)
             values = [evaluate(term) for term in terms]

@@ -66,8 +66,8 @@ class LevelRun:
 
     def _derived(self, method: str, *levels: float) -> float | None:
         def read() -> sp.Expr:
-            member = getattr(self.subject.law, method)
-            return member(*(self._exact(level) for level in levels)) if levels else member
+            law = self.subject.law
+            return law.number(method, self._exact(levels[0])) if law and levels else getattr(law, method)
 
         return as_float(read) if self.subject.law else None
 

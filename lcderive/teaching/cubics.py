@@ -42,5 +42,5 @@ class _SummedOverRoots:
             return self.law
         s, atom = sp.Dummy(positive=True), self.law.atom(sp.S.Zero)
         transform = self.law.lst(s)
-        piece = ExponentialPiece(sp.S.Zero, sp.oo, modes_of(transform - atom, s, radicals_up_to=2))
-        return RationalLaw(piece, self.law.atoms(), lambda: (transform, s))
+        modes = modes_of(transform - atom, s, radicals_up_to=2)
+        return RationalLaw((sp.S.Zero, sp.oo), lambda: modes, self.law.atoms(), lambda: (transform, s))

@@ -4,6 +4,7 @@ The values of f and its derivatives at the anchor are then known, up to one scal
 N(r)/p(r) at infinity, and so f is the sum of the residues of N(r)/p(r)·exp(r(x - anchor)).
 """
 
+from lcderive.algebra.residues import SimplePoles
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -144,10 +145,12 @@ class OneSided(Route):
             return ExponentialLaw([ExponentialPiece(low, high, modes)], atoms)
         total = self.resting + self.spread
         return RationalLaw(
-            ExponentialPiece(low, high, self._modes(1 / total)),
+            (low, high),
+            lambda: self._modes(1 / total),
             [(place, algebra.write(self.resting / total)) for place in places],
             lambda: (algebra.write(self.centred_transform()), self.operator.variable),
             self.layout.cases.domain.conditions,
+            SimplePoles.of(self.transform / total, self.operator.index),
         )
 
     def explain(self, working: Working, balance: "Balance") -> Answer:

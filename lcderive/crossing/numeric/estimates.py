@@ -98,7 +98,7 @@ class Estimates:
         flows = {profile: profile.jump_flows(cuts) for profile in (self.rough, self.fine)}
         rounding = SAFETY * EPSILON * flows[self.fine][1][0] / abs(speed)
         integral = self._judged(lambda profile: flows[profile][0] / speed, rounding + blur)
-        # Both meshes can miss a root singularity at the end of a panel alike, which only the integral then shows.
+        # Both meshes can miss a root singularity at the end of a panel alike, which only the integral shows.
         missed = abs(direct.value - integral.value) - integral.error
         direct = Estimate(direct.value, max(direct.error, SAFETY * missed))
         return min(direct, integral, key=lambda estimate: estimate.error)

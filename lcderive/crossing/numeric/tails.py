@@ -142,7 +142,11 @@ def _tabulated(exact: Callable[[np.ndarray], np.ndarray]) -> OfSizeAndLevel:
 
     def tail(u: np.ndarray, y: np.ndarray | float) -> np.ndarray:
         if np.ndim(u) < 2:
-            return at(u, place_of(u))
+            # No polynomial follows a root singularity at 0, which shows in a single value though not in an integral.
+            values, first = np.array(at(u, place_of(u))), np.asarray((u >= 0) & (u < knots[1]))
+            if first.any():
+                values[first] = exact(np.asarray(u)[first])
+            return values
         first = place_of(u[:, :1])
         values, mixed = at(u, first), first[:, 0] != place_of(u[:, -1])
         values[mixed] = at(u[mixed], place_of(u[mixed]))

@@ -223,6 +223,10 @@ class AffineLaw(Distribution):
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self.route.spread.ppf(p)
 
+    def far_up(self, chance: sp.Expr) -> sp.Expr:
+        # A quantile would integrate special functions again and again, while the moments come at once.
+        return self.mean + self.std * (1 - sp.log(chance) / 2) if self.route.phases else super().far_up(chance)
+
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return substitute(self.route.transform(self.route.empty), {self.route.s: s}) if s != 0 else sp.S.One
 
