@@ -69,7 +69,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     solution = numeric.solution if numeric and not model.parameters else theories.solve(model)
     wanted = tuple(_spelling(name, numeric or Queries(solution, model)) for name in request.wanted)
     working = _Watched(model, wanted)
-    working.on_step = request.on_step
+    working.on_step, working.typed = request.on_step, request.wanted
     try:
         _route(solution, request.method)(working)
         argument = len(working.steps)

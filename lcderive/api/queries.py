@@ -19,7 +19,7 @@ from lcderive.proof.distribution import Distribution
 from lcderive.proof.solution import ByName, Quantities, Solution
 
 # The arguments of these are levels, which may have either sign.
-_OF_LEVELS = ("hitting", "hits_before")
+_OF_LEVELS = ("exit", "hitting", "hits_before")
 _OF_POINTS = ("pdf", "atom", "pmf", "cdf", "sf")
 
 

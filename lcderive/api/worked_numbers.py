@@ -4,16 +4,13 @@ Each number comes from solving the model afresh with the values put in, and the 
 formula that the document prints. The two share no working.
 """
 
-from lcderive.algebra.nodes import plain
-from lcderive.proof.solution import NeedsValues
-from lcderive.proof.step import Verdict
 from collections.abc import Sequence
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.digits import approximate
-from lcderive.algebra.nodes import Computed, Root, SumOverRoots
+from lcderive.algebra.nodes import Computed, Root, SumOverRoots, plain
 from lcderive.api.answers import is_number
 from lcderive.api.queries import Queries
 from lcderive.errors import Unsupported
@@ -21,9 +18,9 @@ from lcderive.proof.checker import as_premises
 from lcderive.proof.document import Result
 from lcderive.proof.evaluation import Evaluates
 from lcderive.proof.prose import listed, say
-from lcderive.proof.solution import Solution
-from lcderive.proof.statements import Approx, equation
-from lcderive.proof.step import Detail, Step
+from lcderive.proof.solution import NeedsValues, Solution
+from lcderive.proof.statements import Approx, Where, equation
+from lcderive.proof.step import Detail, Step, Verdict
 from lcderive.proof.working import Working
 
 HEADING = "Worked numbers"
@@ -42,6 +39,8 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries) -
     solution.explain_numbers(working, numeric.solution)
     working.section(HEADING)
     statements, used, decimals = {}, [], {}
+    closing = (statement for step in working.steps if step.section == HEADING for statement in step.statements)
+    stated = {statement.args[0].args[0] for statement in closing if isinstance(statement, Where)}
     for name, (shown_as, step) in working.results.items():
         try:
             value = numeric.value(name)
@@ -51,7 +50,7 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries) -
             continue
         # With no values to put in, the exact results have been stated already.
         statement = _at_values(shown_as, value) if working.values else _in_decimals(shown_as, value)
-        if statement is not None and statement not in step.statements:
+        if statement is not None and statement not in step.statements and shown_as not in stated:
             statements[shown_as] = statement
             used.append(step)
     if statements:
@@ -96,7 +95,8 @@ def _at_values(shown_as: sp.Basic, value: sp.Expr) -> sp.Basic | None:
     if not is_number(value):
         named = not value.has(Computed, Root, SumOverRoots, sp.Piecewise, sp.Sum, sp.Integral, sp.I)
         closed = value.free_symbols <= shown_as.free_symbols and not value.atoms(AppliedUndef)
-        short = small and named and closed and sp.count_ops(value) <= LONGEST_FORMULA
+        irrational = any(not part.free_symbols for part in value.atoms(sp.Pow, sp.Function, sp.NumberSymbol))
+        short = small and named and closed and not irrational and sp.count_ops(value) <= LONGEST_FORMULA
         return equation(shown_as, value) if short else None
     if value.is_infinite or _is_plain(value):
         return equation(shown_as, value)

@@ -1,6 +1,5 @@
 """Laws made of atoms and of a density that has one formula on each of a few intervals."""
 
-from lcderive.algebra.residues import SimplePoles
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from lcderive.algebra.mode_sums import ModeSum
 from lcderive.algebra.modes import modes_of
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import taylor
+from lcderive.algebra.residues import SimplePoles
 from lcderive.proof.distribution import Distribution, compare
 
 if TYPE_CHECKING:

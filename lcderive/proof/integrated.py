@@ -25,7 +25,7 @@ from lcderive.proof.working import Options, Working
 if TYPE_CHECKING:
     import numpy as np
 
-LONGEST_MOMENT = 50
+LONGEST_MOMENT = 45
 
 
 def on_stretch(statement: sp.Basic, stretch: Stretch) -> sp.Basic:
@@ -96,7 +96,10 @@ class IntegratedLaw(Distribution):
 
     def _tidy_ratio(self, value: sp.Expr) -> sp.Expr:
         """The normal form, where it is shorter: it cancels gamma functions and exponentials."""
-        if value.has(sp.Integral, sp.oo, sp.erfc) or not (value.free_symbols or value.has(sp.gamma)):
+        return self.shortened(value) if value.free_symbols or value.has(sp.gamma) else value
+
+    def shortened(self, value: sp.Expr) -> sp.Expr:
+        if value.has(sp.Integral, sp.oo, sp.erfc):
             return value
         tidied = next(iter(self.weight))[0].algebra.tidy(value)
         return min(tidied, value, key=sp.count_ops)
@@ -181,6 +184,7 @@ def write_moments(
             value, needs = value.args[0]
         if value.is_infinite or needs.xreplace(working.values) == sp.false:
             break
+        value = law.shortened(value)
         rule, gives = ("the mean", ["mean", "moment"]) if name == "mean" else ("the variance", ["var", "std"])
         text = say("{} is", rule.capitalize()) if needs == sp.true else say("Provided that {}, {} is", needs, rule)
         options: Options = {"uses": [*facts, *steps], "gives": [f"{quantity}.{each}" for each in gives]}

@@ -31,6 +31,7 @@ class Options(TypedDict, total=False):
 class Working:
     def __init__(self, model: Model, wanted: Iterable[str] = ()) -> None:
         self.wanted = tuple(wanted)
+        self.typed: tuple[str, ...] = ()  # the same with their arguments, as the user wrote them
         self.values = dict(model.values)
         self.domain = Domain(frozenset(model.parameters), (), frozenset({LEVEL, COUNT})).given(*model.conditions())
         self.names = Names([*model.parameters, LEVEL, COUNT])

@@ -91,7 +91,7 @@ class Ladder(PathSolution):
         facts = [density, lines, empty]
         put_back(working, balance, facts)
         working.section("Distribution function and moments")
-        steps.measures = measures = MeasureSteps(working, balance, {region: modes}, facts, route.algebra.tidy)
+        steps.measures = measures = MeasureSteps(working, balance, {region: modes}, facts)
         measures.distribution_function()
         mean = measures.moments()
         return balance, Answer(density, {self.lines[0]: empty}, mean, tuple(facts))

@@ -13,6 +13,7 @@ from lcderive.model.laws import General, Law
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.checker import Multiple
 from lcderive.proof.exhibits import Figure
+from lcderive.proof.law_words import law_in_words
 from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.statements import Mean, Where, equation
 from lcderive.proof.step import Detail, Step
@@ -108,7 +109,7 @@ def _name_tail(working: Working, balance: Balance, law: Law) -> None:
         balance.tail_steps[law] = working.given("the tail", text, equation(Mean(size), law.mean))
         return
     several = len(balance.layout.path.laws) > 1 and role == balance.wording.size
-    which = say("a {} with the law {}", role, str(law)) if several else say("the {}", role)
+    which = say("a {} that is {}", role, law_in_words(law)) if several else say("the {}", role)
     mean = law.mean
     text = say("Let {} be {}. Its tail, the probability that it exceeds {}, and its mean are", size, which, LEVEL)
     statements = [equation(tail(LEVEL), law.tail(LEVEL)), equation(Mean(size), balance.layout.settled(mean, LEVEL))]

@@ -100,9 +100,9 @@ def _in_the_limit(working: Working, balance: Balance, end: FarEnd) -> None:
             "unit of time, tends to {}",
             out, end.load,
         )  # fmt: skip
-    assumed = "" if end.condition == sp.true else ", which we assume"
-    link = "as" if end.condition == sp.true else "if"
-    text = say(
-        "{} {}. So the path keeps coming back, and has a steady state, {} {}{}.", speeds, test, link, verdict, assumed
-    )
+    if end.condition == sp.true:
+        side = "below" if end.reason == "limit" else "above"
+        text = say("{} {}. That is {} 1, so the path keeps coming back, and has a steady state.", speeds, test, side)
+    else:
+        text = say("{} {}. So the path has a steady state if {}, which we assume.", speeds, test, verdict)
     balance.stability.append(working.theorem(name, "stability", text, detail=Detail.BRIEF))

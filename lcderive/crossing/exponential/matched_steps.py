@@ -1,11 +1,15 @@
 """The derivation for several regions, or jumps both ways: an ODE in each region, and the equations that join them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import sympy as sp
 
+from lcderive.algebra.collecting import collected, one_fraction
 from lcderive.algebra.mode_sums import ModeSum
+from lcderive.algebra.nodes import Factors
 from lcderive.algebra.radicals import Roots
+from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import RULE
 from lcderive.crossing.exponential.matched import Matched
@@ -26,6 +30,7 @@ from lcderive.proof.warrants.solving import Coefficients, Solves
 from lcderive.proof.working import Working
 
 MOST_TERMS_IN_A_CONSTANT = 30
+MOST_CHECKS_SHOWN = 3
 
 
 class MatchedSteps:
@@ -111,7 +116,9 @@ class MatchedSteps:
         return [part.xreplace(values) for part in (*roots.reals, *(alpha for alpha, _ in roots.pairs))]
 
     def _stated(self, row: Row) -> tuple[sp.Eq, int]:
-        statement, sign = row.stated()
+        algebra = self.route.algebra
+        coefficients = {unknown: collected(value, algebra) for unknown, value in row.coefficients.items()}
+        statement, sign = replace(row, coefficients=coefficients).stated()
         return equation(*(side.xreplace(self.names) for side in statement.args)), sign
 
     def _join(self, region: Region) -> Step | None:
@@ -139,7 +146,7 @@ class MatchedSteps:
 
     def _leaves(self, region: Region, source: Step) -> Coefficients:
         side = -1 if region.motion == RISES else 1
-        shapes = [side * matching.row.stated()[1] * matching.shape for matching in self.route.matchings[region]]
+        shapes = [side * self._stated(matching.row)[1] * matching.shape for matching in self.route.matchings[region]]
         return Coefficients(source, tuple(shapes))
 
     def _gap(self, level: sp.Expr, row: Row) -> Step:
@@ -163,7 +170,7 @@ class MatchedSteps:
         exact = route.system.exactly(MOST_TERMS_IN_A_CONSTANT)
         gives = [*self.balance.gives("pdf", "atom"), *(rest.line for rest in self.layout.rests if rest.line)]
         if exact is not None:
-            statements = [equation(name, value) for name, value in exact.items()]
+            statements = list(self._constants(exact))
             text = say("These linear equations have the solution")
             facts = [fact for fact in self.facts if fact not in self.generals]
             found = working.step(
@@ -191,6 +198,16 @@ class MatchedSteps:
             working.result(f"{quantity}.pdf(x)", self.layout.regions[0].density(LEVEL), result)
         return result
 
+    def _constants(self, exact: dict[sp.Basic, sp.Expr]) -> Iterator[sp.Eq]:
+        """The first as one fraction, and each other as a multiple of it where that is shorter."""
+        algebra = self.route.algebra
+        (first, share), *_ = exact.items()
+        for name, value in exact.items():
+            forms = [one_fraction(*sp.fraction(value), algebra)]
+            if name != first and share != 0:
+                forms.insert(0, Factors(one_fraction(*sp.fraction(value / share), algebra), first))
+            yield equation(name, shortest(*forms))
+
     def _put_back(self, joins: dict[Region, Step | None]) -> None:
         for region, join in joins.items():
             source = self.balance.equations[region]
@@ -212,7 +229,7 @@ class MatchedSteps:
                 multiples=multiples,
                 uses=uses,
                 gives=self.balance.gives("pdf"),
-                detail=Detail.FULL if not first else Detail.NORMAL,
+                detail=Detail.NORMAL if first or len(joins) <= MOST_CHECKS_SHOWN else Detail.FULL,
             )
 
     def numbers(self) -> None:

@@ -8,9 +8,12 @@ from flint import ctx
 
 from lcderive.algebra.balls import Evaluator, as_one_number
 from lcderive.algebra.calculus import substitute
+from lcderive.algebra.collecting import collected
 from lcderive.algebra.digits import approximate, sign_of_number
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import Factors, Root, Terms, plain
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.layout import Region
 from lcderive.model.symbols import LEVEL
@@ -36,8 +39,11 @@ class MeasureSteps:
     balance: Balance
     modes: Mapping[Region, ModeSum]
     facts: list[Step]
-    tidy: Callable[[sp.Expr], sp.Expr] = lambda expression: expression
     cdf: Step | None = None
+
+    @property
+    def algebra(self) -> Algebra:
+        return self.balance.layout.cases.algebra
 
     def expectation(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         layout = self.balance.layout
@@ -64,8 +70,8 @@ class MeasureSteps:
         layout, y = self.balance.layout, self.balance.layout.start
         name, gives = self.working.names.function("F", "G"), self.balance.gives("cdf", "sf", "ppf", "median")
         for region, modes in self.modes.items():
-            rising = modes.antiderivative().mapped(self.tidy)
             if region.high == sp.oo:
+                rising = modes.antiderivative().mapped(lambda weight: collected(weight, self.algebra))
                 formula = Terms(1, -sp.Integral(region.density(y), (y, LEVEL, sp.oo)))
                 value = Terms(1, *(mode.shown(LEVEL - rising.origin) for mode in rising.modes))
             else:
@@ -74,8 +80,7 @@ class MeasureSteps:
                 lower = layout.regions[: layout.regions.index(region)]
                 below += [sp.Integral(other.density(y), (y, other.low, other.high)) for other in lower]
                 formula = Terms(*below, sp.Integral(region.density(y), (y, region.low, LEVEL)))
-                start = (-self.tidy(term) for term in sp.Add.make_args(rising.at(region.low)))
-                value = Terms(*below, *(mode.shown(LEVEL - rising.origin) for mode in rising.modes), *start)
+                value = Terms(*below, *term_by_term(modes, region.low, LEVEL, self.algebra))
             first = region is layout.regions[0]
             text = "Integrating term by term gives the distribution function:" if first else "Further up it is"
             step = self._worked_out("distribution function", text, [name(LEVEL), formula], value, gives, region=region)
@@ -88,7 +93,9 @@ class MeasureSteps:
         variable, quantity, known = self.balance.variable, self.balance.wording.quantity, first is not None
         if first is None:
             first = self._moment(1)
-            variance = self.tidy(self._moment(2) - first**2) if sp.count_ops(first) < LONGEST_FORMULA / 5 else None
+            if sp.count_ops(first) < LONGEST_FORMULA / 5:
+                second = self._moment(2)
+                variance = shortest(collected(second - first**2, self.algebra), Terms(second, -(Mean(variable) ** 2)))
         text = "The mean is"
         if known:
             text = "Its derivatives at 0 give the moments, with no need of the roots. The mean is"
@@ -104,9 +111,10 @@ class MeasureSteps:
 
     def _moment(self, order: int) -> sp.Expr:
         atoms = (rest.place**order * rest.mass for rest in self.balance.layout.rests)
-        return self.tidy(
-            sp.Add(*atoms, *(modes.times_power(order).integral(r.low, r.high) for r, modes in self.modes.items()))
+        spread = (
+            term_by_term(modes.times_power(order), r.low, r.high, self.algebra) for r, modes in self.modes.items()
         )
+        return Terms(*atoms, *(term for terms in spread for term in terms))
 
     def transform(self, known: Callable[[sp.Symbol], sp.Expr] | None = None) -> None:
         """Written only when it is asked for, unless it is rational."""
@@ -173,9 +181,10 @@ class MeasureSteps:
 
         if named := [name for name in named if name not in working.values][: 2 * MOST_TERMS_IN_DECIMALS]:
             statements = [_stated(name, number(name)) for name in named]
-            working.step(
-                warrant, "roots and constants", "The roots and the constants are", *statements, uses=self.facts
-            )
+            rates = set().union(*(mode.rate.free_symbols for modes in self.modes.values() for mode in modes.modes))
+            text = "The roots and the constants are" if rates.intersection(named) else "The constants are"
+            text = text if named[1:] else "Then"
+            working.step(warrant, "roots and constants", text, *statements, uses=self.facts)
         for region, modes in self.modes.items():
             exact = ModeSum(
                 tuple(part for mode in modes.modes for part in _real_modes(mode, number)), number(modes.origin)
@@ -189,6 +198,21 @@ class MeasureSteps:
                 working.step(
                     warrant, "the density in numbers", text, on(statement, where), uses=self.facts, detail=Detail.BRIEF
                 )
+
+
+def term_by_term(modes: ModeSum, low: sp.Expr, high: sp.Expr, algebra: Algebra) -> list[sp.Expr]:
+    """The integral of the terms of each root, or of each conjugate pair."""
+    groups: dict[tuple, list[Mode]] = {}
+    for mode in modes.modes:
+        groups.setdefault((mode.rate, mode.frequency, mode.over), []).append(mode)
+    found = []
+    for (rate, _, _), group in groups.items():
+        # A rate of several terms goes by a name meanwhile, so that it is not multiplied out.
+        name, sign = sp.Dummy(), 1 if modes.origin != low or algebra.sign(rate) == 1 else -1
+        kept = {name: algebra.tidy(sign * rate)} if rate.has(sp.Add) and rate.is_rational_function() else {}
+        named = tuple(replace(mode, rate=sign * name) for mode in group) if kept else tuple(group)
+        found.append(collected(ModeSum(named, modes.origin).integral(low, high), algebra).xreplace(kept))
+    return found
 
 
 def _stated(name: sp.Symbol, value: sp.Expr) -> sp.Basic:

@@ -4,7 +4,6 @@ The values of f and its derivatives at the anchor are then known, up to one scal
 N(r)/p(r) at infinity, and so f is the sum of the residues of N(r)/p(r)·exp(r(x - anchor)).
 """
 
-from lcderive.algebra.residues import SimplePoles
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -17,6 +16,7 @@ from lcderive.algebra.nodes import plain
 from lcderive.algebra.polynomials import series_at_infinity
 from lcderive.algebra.radicals import Roots
 from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.residues import SimplePoles
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
 from lcderive.crossing.flows import flows_across, line_balances
 from lcderive.crossing.law import ExponentialLaw, ExponentialPiece, RationalLaw

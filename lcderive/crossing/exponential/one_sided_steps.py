@@ -5,12 +5,13 @@ from dataclasses import replace
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.collecting import reciprocal
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import put_back
-from lcderive.crossing.exponential.measure_steps import MeasureSteps
+from lcderive.crossing.exponential.measure_steps import MeasureSteps, term_by_term
 from lcderive.crossing.exponential.ode_steps import OdeSteps
 from lcderive.crossing.exponential.one_sided import OneSided
 from lcderive.crossing.exponential.root_steps import RootSteps, general_solution, on_one_side, why_modes
@@ -47,7 +48,7 @@ class OneSidedSteps:
         self.facts = [result, *self.facts]
         put_back(self.working, self.balance, self.facts, None if self.reduction.ode else self.route.anchor)
         self.measures = measures = MeasureSteps(
-            self.working, self.balance, {self.region: self.modes}, [*self.facts, *self.balance.stability], self._tidy
+            self.working, self.balance, {self.region: self.modes}, [*self.facts, *self.balance.stability]
         )
         self.working.section("Distribution function and moments")
         measures.distribution_function()
@@ -87,9 +88,6 @@ class OneSidedSteps:
             if operator.order > 1
             else route.law().lst(s)
         )
-
-    def _tidy(self, expression: sp.Expr) -> sp.Expr:
-        return self.algebra.tidy(expression) if self.explicit else expression
 
     def write_shape(self) -> Step:
         """Up to the density as a multiple of the scale."""
@@ -230,7 +228,10 @@ class OneSidedSteps:
         load = self.balance.load
         if self.explicit:
             self.modes = self.modes.with_values(self.constants)
-        by_terms = self.modes.mapped(lambda weight: weight / self.outside).integral(region.low, region.high)
+        terms = term_by_term(
+            self.modes.mapped(lambda weight: weight / self.outside), region.low, region.high, self.algebra
+        )
+        by_terms = Terms(*terms)
         if route.unbounded:
             area = self.algebra.write(route.spread * self.algebra.ratio(scale))
             if load and self.algebra.is_zero(area - scale * load[1] / (1 - load[1])):
@@ -238,7 +239,7 @@ class OneSidedSteps:
             summed = any(mode.over is not None for mode in self.bare)
             sides = [integral, *([] if self.explicit or (summed and len(self.bare) > 1) else [by_terms]), area]
         else:
-            sides = [integral, Factors(scale, self._tidy(by_terms))]
+            sides = [integral, Factors(scale, by_terms)]
         how = "" if self.explicit or not route.unbounded else ", and use the relations between the roots to simplify"
         integrated = working.follows(
             "the mass of the density",
@@ -249,7 +250,7 @@ class OneSidedSteps:
         if route.unbounded:
             values = [route.mass(unknown) for unknown in route.shares]
         else:
-            values = [1 / self._tidy(self.algebra.write(route.resting) + by_terms)]
+            values = [reciprocal(Terms(self.algebra.write(route.resting), *terms), self.algebra)]
             values += [self.algebra.write(share) * scale for share in list(route.shares.values())[1:]]
         statements = [equation(unknown, value) for unknown, value in zip(route.shares, values, strict=True)]
         if load and self.algebra.is_zero(values[0] - 1 + load[1]):
@@ -305,5 +306,6 @@ class OneSidedSteps:
         values |= {name: polynomial for polynomial, name in self.solved.names.items()}
         named = [name for name in values if name.is_Symbol and name != self.route.scale]
         self.measures.polynomials([self.solved.polynomial] * (not self.explicit))
-        self.measures.in_decimals(values, [] if self.explicit else named)
+        restarts = [self.route.scale] * (self.route.scale == self.route.layout.restarts)
+        self.measures.in_decimals(values, restarts if self.explicit else [*named, *restarts])
         self.measures.quantile(numeric.law())

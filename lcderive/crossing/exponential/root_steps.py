@@ -8,6 +8,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.radicals import Roots, cube_root_sign, depressed, third_of_angle
 from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.writing import shortest
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.proof.checker import Theorem
 from lcderive.proof.prose import Prose, listed, say
@@ -125,7 +126,7 @@ class RootSteps:
         c, b, _ = roots.factor.coefficients(self.operator.index)
         delta, value = working.names.symbol("Delta"), write(b * b - c * 4)
         formula = Terms(
-            sp.Pow(write(b), 2, evaluate=False),
+            sp.Pow(-write(b) if write(b).as_coeff_Mul()[0] < 0 else write(b), 2, evaluate=False),
             Factors(-4 if write(c).is_Add else -4 * write(c), write(c) if write(c).is_Add else 1),
         )
         with working.substeps():
@@ -133,7 +134,8 @@ class RootSteps:
         which = (
             "Its discriminant" if len(self.operator.roots) == 1 else say("The discriminant of {}", self.shown(roots))
         )
-        found = working.follows("discriminant", say("{} is", which), Chain(*dict.fromkeys([delta, formula, value])))
+        sides = [delta, formula, value if self.algebra.sign(value) is not None else shortest(value, formula)]
+        found = working.follows("discriminant", say("{} is", which), Chain(*dict.fromkeys(sides)))
         sign = self.sign_step(
             delta, value, "both roots are real" if roots.reals else "the roots are a conjugate pair", [found]
         )

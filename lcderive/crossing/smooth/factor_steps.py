@@ -5,7 +5,9 @@ from contextlib import nullcontext
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate
+from lcderive.algebra.collecting import collected, reciprocal
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
+from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import RULE
 from lcderive.crossing.exponential.measure_steps import MeasureSteps
@@ -112,9 +114,9 @@ class FactorSteps:
                 strip.outer,
                 self.y,
             )
-        named = working.given(
-            "a new unknown", text, equation(u(x), Factors(strip.speed / strip.outer, region.density(x)))
-        )
+        top, bottom = sp.fraction(strip.speed / strip.outer) if strip.outer.is_Add else (strip.speed / strip.outer, 1)
+        flux = Factors(top, region.density(x))
+        named = working.given("a new unknown", text, equation(u(x), flux if bottom == 1 else Quotient(flux, bottom)))
         along = strip.region.motion == (1 if strip.upward else -1)
         right = Terms(shown(strip.feed), self._own(strip) if along else -self._own(strip))
         divided = working.follows(
@@ -212,8 +214,8 @@ class FactorSteps:
                 names.append(equation(self.ratios[unknown], ratio))
             if unknown != route.reference:
                 statements.append(equation(unknown, Factors(self.ratios[unknown], route.reference)))
-        if not statements:
-            return []
+        if not statements or (len(route.link_values) == len(equations) == len(statements) == 1 and not names):
+            return equations if statements else []
         text = say("By {}, each constant is a multiple of {}:", listed(equations), route.reference)
         return [
             working.step(
@@ -230,7 +232,8 @@ class FactorSteps:
                 if (share := sp.factor_terms(weight.xreplace(self.ratios))) != 0:
                     area = self.route.over(region, shape)
                     stated.append(Factors(share, sp.Integral(shape, (x, region.low, region.high))))
-                    closed.append(stated[-1] if area.has(sp.Integral) else Factors(share, area))
+                    worked = shortest(Factors(share, area), collected(share * area, self.layout.cases.algebra))
+                    closed.append(stated[-1] if area.has(sp.Integral) else worked)
         return stated, closed
 
     def _last_constant(self, proportions: list[Step], gives: list[str]) -> Step:
@@ -249,7 +252,11 @@ class FactorSteps:
         with working.substeps():
             working.follows("the constant", "That is,", equation(reference, Quotient(1, Terms(*stated))), uses=[summed])
         value = Quotient(1, Terms(*closed)) if len(closed) > 1 else 1 / plain(closed[0])
-        text = text + ", with an integral that has no closed form," if closed == stated else say("Integrating,")
+        if not value.has(sp.Integral):
+            value = shortest(value, reciprocal(Terms(*closed), self.layout.cases.algebra))
+        text = (
+            text + ", with an integral for which no closed form was found," if closed == stated else say("Integrating,")
+        )
         statement = equation(reference, value)
         return working.step(
             Integrates(), "the last constant", text, statement, uses=proportions, boxed=True, gives=gives
