@@ -29,7 +29,8 @@ class Search:
         constant, f = f.as_independent(x, as_Add=False)
         if not f.has(x):
             return constant * f * x
-        for rule in (self._rational, self._standard, self._termwise, self._by_parts, self._substitution):
+        rules = (self._rational, self._standard, self._gompertz, self._termwise, self._by_parts, self._substitution)
+        for rule in rules:
             if (found := rule(f, x, depth)) is not None:
                 return sp.Add(*(constant * term for term in sp.Add.make_args(found)))
         return None
@@ -137,6 +138,23 @@ class Search:
         if (order.is_number and abs(order) > MOST_POWER) or not (order.is_Integer or self.algebra.sign(rate) == -1):
             return None
         return -sp.uppergamma(order, -rate * u) / (-rate) ** order
+
+    def _gompertz(self, f: sp.Expr, x: sp.Symbol, depth: int) -> sp.Expr | None:
+        """exp(b·x + a·exp(c·x)) is a gamma integrand in u = exp(c·x), where b/c is positive."""
+        factors = sp.Mul.make_args(f)
+        if not all(isinstance(factor, sp.exp) for factor in factors):
+            return None
+        exponent = sp.expand_mul(sp.Add(*(factor.args[0] for factor in factors)))
+        inners = [power for power in exponent.atoms(sp.exp) if power.has(x)]
+        if len(inners) != 1 or (c := differentiate(inners[0].args[0], x)).has(x):
+            return None
+        offset, u = inners[0].args[0].xreplace({x: 0}), sp.Dummy(positive=True)
+        exponent = exponent.xreplace({inners[0]: sp.exp(offset) * u})
+        a, b = differentiate(exponent, u), differentiate(exponent, x)
+        if a.has(u, x) or b.has(u, x) or self.algebra.sign(b / c) != 1:
+            return None
+        found = self._gamma(self.algebra.tidy(b / c), self.algebra.tidy(a), sp.exp(c * x))
+        return None if found is None else sp.exp(exponent.xreplace({x: 0, u: 0})) * found / c
 
     def _by_parts(self, f: sp.Expr, x: sp.Symbol, depth: int) -> sp.Expr | None:
         """Differentiates a factor that gets simpler by it."""
