@@ -5,32 +5,52 @@ With the integrating factor g(t) = exp ∫β, Y(t) = g(t)·[Y(0) + ∫α/g du + 
 """
 
 from dataclasses import dataclass
+from functools import cmp_to_key
 
 import sympy as sp
 
-from lcderive.algebra.antiderivatives import definite_integral
+from lcderive.algebra.antiderivatives import definite_integral, value_at_end
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
-from lcderive.algebra.pieces import bound_name, exponential_of, joined_powers
+from lcderive.algebra.pieces import Pieces, bound_name, exponential_of, joined_powers, order
 from lcderive.algebra.stretch import Stretch
-from lcderive.algebra.thresholds import as_cases
+from lcderive.algebra.thresholds import as_cases, beside, thresholds, zeros
 from lcderive.diffusions.normal import LogNormalLaw, NormalLaw, PointLaw
 from lcderive.diffusions.process import Process, x
-from lcderive.errors import InputError
+from lcderive.errors import InputError, Unsupported
 from lcderive.model.diffusion import TIME
 
 
+class Diverges(InputError):
+    """A coefficient has a pole by the time asked for."""
+
+
+def in_time_pieces(function: sp.Expr, first: sp.Expr, last: sp.Expr, domain: Domain) -> Pieces:
+    """A function of time, split wherever it changes its formula or has a pole."""
+    u, domain = bound_name(function, first, last, *domain.parameters), domain.given(first < last)
+    cases, algebra = as_cases(substitute(function, {TIME: u}), u), Algebra(domain)
+    bases = (power.base for power in cases.atoms(sp.Pow) if power.exp.is_negative and power.base.is_polynomial(u))
+    poles = [point for base in bases for point in zeros(base, u) or () if point.is_real]
+    joins, starts = thresholds(cases, u), [first]
+    for point in sorted(dict.fromkeys([*joins, *poles]), key=cmp_to_key(lambda p, q: order(p, q, algebra) or 0)):
+        sides = {order(starts[-1], point, algebra), order(point, last, algebra)}
+        if sides == {-1}:
+            starts.append(point)
+        elif point in joins and sides <= {None, -1}:
+            raise Unsupported(f"The formula depends on whether the time {point} has come. Give the times as numbers.")
+    return Pieces(u, (*starts, last), tuple(beside(cases, u, start, 1) for start in starts), domain)
+
+
 def over_time(integrand: sp.Expr, first: sp.Expr, last: sp.Expr, domain: Domain) -> sp.Expr:
-    """The integral of a function of time, which may change its formula at given times."""
-    if first == last or not integrand.has(TIME):
-        return integrand * (last - first)
-    u = bound_name(integrand, first, last, *domain.parameters)
-    stretch = Stretch(u, first, last, domain.given(first < last))
-    value = definite_integral(substitute(integrand, {TIME: u}), stretch)
-    if value.is_infinite:
-        raise InputError(f"The integral of {integrand} from {first} to {last} diverges. Ask for an earlier time.")
-    return value
+    if first == last or integrand == 0:
+        return sp.S.Zero
+    parts = [integrand * (last - first)]
+    if integrand.has(TIME):
+        parts = [definite_integral(formula, on) for on, formula in in_time_pieces(integrand, first, last, domain)]
+    if any(part.is_infinite for part in parts):
+        raise Diverges(f"The integral of {integrand} from {first} to {last} diverges. Ask for an earlier time.")
+    return sp.Add(*parts)
 
 
 @dataclass(frozen=True)
@@ -74,7 +94,8 @@ class Gaussian:
 
     def growth(self, first: sp.Expr, last: sp.Expr) -> sp.Expr:
         """g(last)/g(first)."""
-        return exponential_of(over_time(self.beta, first, last, self._domain(last)))
+        exponent = over_time(self.beta, first, last, self._domain(last))
+        return exponential_of(exponent) if self.beta.has(TIME) else sp.exp(exponent)
 
     def _discounted(self, rate: sp.Expr, power: int, first: sp.Expr, last: sp.Expr) -> sp.Expr:
         """g(last)^power times the integral of rate/g^power."""
@@ -97,7 +118,19 @@ class Gaussian:
         return normal if self.shift is None else LogNormalLaw(normal, self.shift)
 
     def at(self, t: sp.Expr) -> NormalLaw | LogNormalLaw | PointLaw:
-        return self.law(self.mean(t), self.variance(t))
+        try:
+            return self.law(self.mean(t), self.variance(t))
+        except Diverges:
+            # A bridge has an infinite pull at its end, and yet a law there: the limit of those before.
+            before = Stretch(TIME, sp.S.Zero, t, self.process.domain)
+            limits = [
+                value_at_end(part(TIME), before, True)
+                for part in (self.mean, self.variance)
+                if t == self.process.model.horizon
+            ]
+            if not limits or any(limit is None or limit.is_infinite for limit in limits):
+                raise
+            return self.law(*limits)
 
     def scaled_covariance(self, s: sp.Expr, t: sp.Expr) -> sp.Expr:
         """Of Y, for s ≤ t: what comes after s is independent of Y(s)."""

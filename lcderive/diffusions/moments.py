@@ -34,7 +34,7 @@ def generator(process: Process, polynomial: sp.Expr) -> sp.Expr:
 
 class Moments:
     def __init__(self, process: Process) -> None:
-        self.process, self.needs = process, list[sp.Basic]()
+        self.process, self.needs = process, dict[sp.Basic, None]()
         self.row, self.at, self.steady = cache(self._row), cache(self._at), cache(self._steady)
 
     def closes(self, degree: int) -> bool:
@@ -50,8 +50,13 @@ class Moments:
             return None
         if not (self.process.is_homogeneous and rate.is_polynomial(x) and sp.degree(rate, x) <= n):
             raise Unsupported(
-                "The law at a given time has no closed form, and the equations for its moments do not close. "
-                "Use `lcderive simulate`, or ask for the steady state, `level`."
+                "No closed form is derived for this law, and its moments do not meet linear equations with constant "
+                "coefficients. Use `lcderive simulate`."
+            )
+        if not all(self.process.at_most_linear(self.process.variance / x, upper) for upper in (False, True)):
+            raise Unsupported(
+                "The volatility grows faster than the level, so the Brownian term need not have mean zero, and the "
+                "equations for the moments may fail. Use `lcderive simulate`."
             )
         return [self.process.algebra.tidy(rate.coeff(x, k)) for k in range(n + 1)]
 
@@ -89,7 +94,7 @@ class Moments:
     def _require_negative(self, rate: sp.Expr) -> bool:
         sign = order(rate.xreplace(self.process.model.values), sp.S.Zero, self.process.algebra)
         if sign not in (0, 1) and self.process.algebra.sign(rate) != -1:
-            self.needs.append(negative(rate, self.process.algebra))
+            self.needs[negative(rate, self.process.algebra)] = None
         return sign not in (0, 1)
 
     def _steady(self, n: int) -> sp.Expr:

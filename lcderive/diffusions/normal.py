@@ -2,11 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.algebra.digits import to_float
 from lcderive.algebra.pieces import bound_name, exponential_of
 from lcderive.proof.distribution import Distribution, compare
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 def normal_cdf(z: sp.Expr) -> sp.Expr:
@@ -77,6 +82,14 @@ class NormalLaw(Distribution):
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         side = -1 if compare(p, sp.S.Half) == -1 else 1
         return self.centre + side * sp.sqrt(2 * self.variance) * sp.erfcinv(2 * (p if side < 0 else 1 - p))
+
+    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+        if method not in ("pdf", "cdf", "sf") or (self.centre + self.variance).free_symbols:
+            return super().on_array(method, points)
+        from scipy.stats import norm
+
+        centre, spread = (float(to_float(part)) for part in (self.centre, sp.sqrt(self.variance)))
+        return getattr(norm(centre, spread), method)(points)
 
     def excess(self, level: sp.Expr, side: int) -> sp.Expr:
         """The mean of the amount by which the variable passes a level, upward (side 1) or downward (side -1)."""

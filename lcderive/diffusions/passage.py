@@ -42,10 +42,7 @@ class PassageLaw(Distribution):
     def _tail(self, x: sp.Expr) -> sp.Expr:
         if self.chance() == 0:
             return sp.S.One
-        raise Unsupported(
-            "The law of this hitting time has no closed form. Ask for its .mean, for .cdf(oo), or for hits_before(a, "
-            "b)."
-        )
+        raise Unsupported("No closed form is derived for the law of this time. Ask for its .mean, .var or .cdf(oo).")
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         t = sp.Dummy(positive=True)

@@ -26,10 +26,16 @@ PATHS, TIMES = 5, 40
 def pictures(solution: "DiffusionSolution") -> Iterator[Figure]:
     horizon = exact_number(natural_horizon(solution.process))
     at_end, steady = _if_known(solution, horizon), _if_known(solution, None)
-    spread = "central 90% of the derived law" if solution.gaussian else "derived mean, two standard deviations each way"
     timed = solution.gaussian is not None or (solution.process.is_free and solution.moments.closes(2))
-    caption = "Simulated paths" + (f", with the {spread}." if timed else ".")
-    yield Figure(caption, lambda: _paths(solution, horizon, timed))
+    settled = None if timed else _long_run_mean(solution)
+    caption = "Simulated paths."
+    if solution.gaussian:
+        caption = "Simulated paths, with the mean and the central 90% of the derived law."
+    elif timed:
+        caption = "Simulated paths, with the derived mean and a band of two standard deviations each way."
+    elif settled is not None:
+        caption = "Simulated paths, with the derived mean of the steady state."
+    yield Figure(caption, lambda: _paths(solution, horizon, timed, settled))
     if at_end:
         yield density_figure(
             at_end, say("The density at time {}.", sp.Float(horizon, 3) if horizon.q > 1 else horizon), x, "density"
@@ -45,9 +51,18 @@ def _if_known(solution: "DiffusionSolution", t: sp.Expr | None) -> Distribution 
     return None
 
 
-def _paths(solution: "DiffusionSolution", horizon: sp.Expr, timed: bool) -> Plot:
-    times, paths = sample_paths(solution.process, float(horizon), PATHS, seed=0)
+def _long_run_mean(solution: "DiffusionSolution") -> float | None:
+    with suppress(LcderiveError):
+        mean = solution.level().mean
+        return None if mean.is_infinite else float(to_float(mean, 6))
+    return None
+
+
+def _paths(solution: "DiffusionSolution", horizon: sp.Expr, timed: bool, settled: float | None) -> Plot:
+    times, paths = sample_paths(solution.process, float(horizon), PATHS, seed=1)
     series = [Series(times.tolist(), path.tolist(), colour=-1) for path in paths]
+    if settled is not None:
+        series.append(Series([0.0, float(horizon)], [settled] * 2, "line", "steady-state mean", colour=0))
     if timed:
         law = solution.at(TIME)
         if solution.gaussian:

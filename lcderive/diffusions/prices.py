@@ -21,10 +21,19 @@ from lcderive.model.diffusion import Diffusion
 from lcderive.proof.distribution import compare
 
 
+def risk_neutral(process: Process, interest: sp.Expr) -> Gaussian | None:
+    """The share under the law that prices it, where that has a Gaussian form."""
+    if not process.is_continuous or process.variance.xreplace({x: process.start}) == 0:
+        return None
+    neutral = Process(replace(process.model, drift=interest * x, start=process.start))
+    return Gaussian.of(neutral) if neutral.is_free else None
+
+
 def option(process: Process, side: int, strike: sp.Expr, maturity: sp.Expr, interest: sp.Expr) -> sp.Expr:
     """A European call (side 1) or put (side -1)."""
-    form = Gaussian.of(neutral := Process(replace(process.model, drift=interest * x, start=process.start)))
-    if form is None or not neutral.is_free:
+    if strike.is_infinite or interest.is_infinite:
+        raise InputError("The strike and the interest rate of an option must be finite.")
+    if (form := risk_neutral(process, interest)) is None:
         raise Unsupported(
             "Options are priced for a share with no jumps or bounds, whose volatility is a multiple of x, or free of x."
         )

@@ -23,6 +23,10 @@ from lcderive.model.symbols import LEVEL
 x = LEVEL
 
 
+def _vanishes(coefficient: sp.Expr, level: sp.Expr) -> bool:
+    return coefficient.xreplace({x: level}) == 0
+
+
 class Process:
     def __init__(self, model: Diffusion) -> None:
         self.model, self.jumps = model, tuple(jump for jump in model.jumps if jump.rate != 0)
@@ -34,6 +38,13 @@ class Process:
         self.low, self.high = self._interval() if self.is_continuous else (model.lower, model.upper)
         self.start = self._usual_start() if model.start is None else model.start
         self._suppose_rising(self.low, self.start, self.high)
+        if self.jumps:
+            self._require_defined()
+        elif self.is_continuous and all(_vanishes(part, self.start) for part in (self.drift, self.variance)):
+            raise InputError(
+                f"The path never leaves its 'start', {self.start}, where both the drift and the volatility are zero. "
+                "Start it elsewhere."
+            )
         for upper in (False, True):
             if self._is_pushed_past(upper) and not self._is_bound(upper):
                 low, high = (self.high, sp.oo) if upper else (-sp.oo, self.low)
@@ -43,6 +54,32 @@ class Process:
                         f"The drift carries the path past {self.end(upper)}, where the equation is not real. "
                         f"Change the drift, or give a reflecting '{'upper' if upper else 'lower'}' bound."
                     )
+
+    def _require_defined(self) -> None:
+        """With jumps, the path must stay where their rates and the variance are not negative."""
+        for part in (self.variance, *(jump.rate for jump in self.jumps)):
+            if not part.has(x) or part.has(sp.Piecewise) or self.stretch.sign(part) == 1 or part.is_nonnegative:
+                continue
+            for edge in self._sorted_inside(zeros(part, x) or [], self.low, self.high):
+                side = self.algebra.sign(differentiate(part, x).xreplace({x: edge}))
+                if side and not self._keeps_to(edge, side):
+                    raise InputError(
+                        f"The path can be {'below' if side > 0 else 'above'} {edge}, where the rate of a jump or the "
+                        "squared volatility is negative. Change them, or give a reflecting bound."
+                    )
+
+    def _keeps_to(self, edge: sp.Expr, side: int) -> bool:
+        """Whether nothing is shown to carry the path from one side of a level to the other."""
+        draw, gap = sp.Dummy(positive=True), sp.Dummy(positive=True)
+        inward = [self.start - edge, self.drift.xreplace({x: edge})]
+        steps = [jump.landing(draw) - x for jump in self.jumps]
+        on_lattice = self.drift == self.variance == 0 and not sp.Tuple(*steps).has(x, draw)
+        for jump, step in zip(self.jumps, steps, strict=True):
+            # A count that falls one at a time stops at the level where its rate is zero.
+            counted = on_lattice and all((each / step).is_integer is not False for each in (*steps, self.start - edge))
+            if not (counted and _vanishes(jump.rate, edge)):
+                inward += [jump.landing(draw).xreplace({x: near}) - edge for near in (edge, edge + side * gap)]
+        return _vanishes(self.variance, edge) and all(self.algebra.sign(side * each) != -1 for each in inward)
 
     def timed(self, expression: sp.Expr) -> sp.Expr:
         """The expression with its name t, whatever was assumed of it, as time."""
@@ -87,6 +124,14 @@ class Process:
         return not any(
             self.reflects(end) or (self._is_bound(end) and self._is_pushed_past(end)) for end in (False, True)
         )
+
+    def at_most_linear(self, coefficient: sp.Expr, upper: bool) -> bool:
+        """Whether coefficient/x is shown to be bounded above toward an end."""
+        if not self.end(upper).is_infinite:
+            return True
+        stretch, ratio = list(self.in_pieces(coefficient / x))[-upper]
+        limit = value_at_end(ratio, stretch, upper)
+        return stretch.sign(ratio) == -1 if limit is None else limit != sp.oo
 
     def _is_bound(self, upper: bool) -> bool:
         return self.end(upper) == (self.model.upper if upper else self.model.lower)

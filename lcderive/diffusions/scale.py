@@ -10,13 +10,20 @@ from functools import cached_property
 
 import sympy as sp
 
-from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers, order
-from lcderive.diffusions.process import Process
+from lcderive.diffusions.process import Process, x
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.proof.integrated import IntegratedLaw
 from lcderive.proof.solution import NeedsValues
+
+
+def _square_completed(exponent: sp.Expr) -> sp.Expr:
+    """A quadratic as a multiple of a square, less its constant: a normal density is then seen to be one."""
+    if not exponent.is_polynomial(x) or sp.degree(exponent, x) != 2:
+        return exponent
+    a, b, _ = sp.Poly(exponent, x).all_coeffs()
+    return sp.factor(a) * (x + sp.factor(b / (2 * a))) ** 2
 
 
 class Scale:
@@ -29,9 +36,12 @@ class Scale:
             raise Unsupported('The volatility is zero on a whole interval. Describe that with kind = "sample-path".')
         self.slope = self.drift.map(lambda b, variance: 2 * b / variance, self.variance)
         self.exponent = self.slope.primitive()
+        if len(self.exponent.formulas) == 1:
+            self.exponent = self.exponent.map(_square_completed)
         self.density = self.exponent.map(lambda phi: exponential_of(-phi))
         self.speed = self.exponent.map(lambda phi, v: joined_powers(exponential_of(phi) / v), self.variance)
-        self.unit = self.speed.formulas[0].as_independent(self.speed.variable, as_Add=False)[0]
+        unit = self.speed.formulas[0].as_independent(self.speed.variable, as_Add=False)[0]
+        self.unit = -unit if process.algebra.sign(unit) == -1 else unit
         self.shape = self.speed.map(lambda speed: speed / self.unit)
 
     def _converges(self, function: Pieces, upper: bool) -> sp.Basic:
@@ -116,7 +126,9 @@ class Scale:
             return True
         upper, beyond = place
         if beyond or level.is_infinite:
-            self.turns_back(upper)
+            escapes = self.turns_back(upper) != sp.true
+            if escapes and not self.process.at_most_linear(self.process.drift, upper):
+                raise Unsupported("The drift grows faster than the level, and may take it to infinity in finite time.")
             return False
         if self.process.reflects(upper):
             return True
@@ -154,13 +166,29 @@ class Scale:
             return sp.Integer(sides[0] == 0)
         if sides[0] is not None and sides[0] == sides[1]:
             return self.reaches(a, sides[0] == 1) if order(b, a, algebra) in (None, sides[0]) else sp.S.Zero
-        if a.is_infinite and not self.process.reflects(a == sp.oo) and self.process.end(a == sp.oo) == a:
-            return 1 - self.hits_before(b, a) if self.turns_back(a == sp.oo) != sp.true else sp.S.Zero
+        if a.is_infinite and a in (self.process.low, self.process.high):
+            return self._escapes(a == sp.oo, b)
+        if b.is_infinite:
+            return self.reaches(a, b == -sp.oo)
         if not self.reachable(a):
             return sp.S.Zero
         if not self.reachable(b):
             return self.reaches(a, self._place(b) in ((False, 0), (False, 1)))
         return self.process.shortest(self.distance(b, start) / self.distance(b, a))
+
+    def _escapes(self, upper: bool, other: sp.Expr) -> sp.Expr:
+        """The chance of drifting off to an infinite end without reaching a level on the other side."""
+        if (stays := self.turns_back(upper)) == sp.true:
+            return sp.S.Zero
+        if self._place(other) is None or (other.is_finite and self.reachable(other)):
+            return 1 - self.reaches(other, not upper)
+        behind, whole = self.process.end(not upper), self.density
+        if (returns := self.turns_back(not upper)) == sp.true:
+            return sp.Piecewise((0, stays), (1, True))
+        if (stays, returns) != (sp.false, sp.false):
+            raise NeedsValues("To which end the path drifts depends on the parameters.")
+        part = whole.between(*(behind, self.process.start)[:: 1 if upper else -1])
+        return self.process.shortest(part.integral() / whole.integral())
 
     def passage_moment(self, level: sp.Expr, upward: bool, degree: int) -> sp.Expr:
         needs = self.returns_soon(not upward)
@@ -183,20 +211,31 @@ class Scale:
         value = moment.between(*((start, level) if upward else (level, start))).integral()
         return sp.Piecewise((self.process.shortest(value), sp.And(*needs)), (sp.oo, True))
 
-    def mean_time_from(self, start: sp.Expr, level: sp.Expr, upward: bool, domain: Domain) -> sp.Expr:
-        """The mean passage time between two symbols, whose order the domain gives."""
-        slope = self.speed.given(*self.returns_soon(not upward)).running(not upward).map(self._product, self.density)
-        ends = (start, level) if upward else (level, start)
-        return self.process.shortest(2 * Pieces(slope.variable, ends, slope.formulas, domain).integral())
-
     def _product(self, total: sp.Expr, factor: sp.Expr) -> sp.Expr:
         return sp.Add(*(joined_powers(term * factor) for term in sp.Add.make_args(sp.expand_mul(total, deep=False))))
 
-    def exit_mean(self, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-        """The mean time to leave an interval: the speed density against Green's function."""
+    def twice_integrated(self, source: Pieces, side: int | None) -> Pieces:
+        """A function that the generator takes to -source. With a side, it is flat at the end on the other side."""
+        weighted = source.map(lambda u, m: self._product(-2 * u, m), self.speed)
+        inner = weighted.running(side < 0).map(lambda total: side * total) if side else weighted.primitive()
+        return inner.map(self._product, self.density).primitive()
+
+    def exit_moment(self, low: sp.Expr, high: sp.Expr, degree: int) -> sp.Expr:
+        """A moment of the time to leave an interval: the one before it, against the speed and Green's function."""
         start, total = self.process.start, sp.S.Zero
+        source = self.speed.map(lambda _: sp.S.One)
+        for k in range(1, degree):
+            source = self._leaving(source.map(lambda u, k=k: k * u), low, high)
         for above, span in ((False, (low, start)), (True, (start, high))):
-            speed, density = self.speed.between(*span), self.density.between(*span)
-            weighted = density.running(from_above=above).map(self._product, speed).integral()
+            speed = source.map(self._product, self.speed).between(*span)
+            weighted = self.density.between(*span).running(from_above=above).map(self._product, speed).integral()
             total += 2 * weighted * (self.distance(low, start) if above else self.distance(start, high))
-        return self.process.shortest(total / self.distance(low, high))
+        return self.process.shortest(degree * total / self.distance(low, high))
+
+    def _leaving(self, source: Pieces, low: sp.Expr, high: sp.Expr) -> Pieces:
+        """The mean integral of the source until either level is reached, as a function of the start."""
+        v, S = self.twice_integrated(source, None), self.density.primitive()
+        slope = (v.at(high) - v.at(low)) / (S.at(high) - S.at(low))
+        if slope.has(sp.Integral, sp.oo, sp.zoo, sp.nan):
+            raise Unsupported("Beyond its mean, the moments of this exit time have no closed form.")
+        return v.map(lambda own, scale: own - v.at(low) - slope * (scale - S.at(low)), S)

@@ -29,6 +29,14 @@ def _group(values: Mapping[str, sp.Expr]) -> Quantities:
     return {name: lambda value=value: value for name, value in values.items()}  # type: ignore[misc]
 
 
+def _is_real_until(function: sp.Expr, until: sp.Expr) -> bool:
+    """False where something under a root or a logarithm is shown to be negative near either end."""
+    radicands = [power.base for power in function.atoms(sp.Pow) if not power.exp.is_integer]
+    radicands += [logarithm.args[0] for logarithm in function.atoms(sp.log)]
+    at_ends = (each.xreplace({TIME: end}) for each in radicands for end in (sp.S.Zero, until))
+    return function.has(sp.Piecewise) or not (function.has(sp.I) or any(each.is_extended_negative for each in at_ends))
+
+
 class DiffusionSolution(Solution):
     def __init__(self, model: Diffusion) -> None:
         self.model, self.estimates = model, Estimates(model) if model.prices else None
@@ -36,7 +44,7 @@ class DiffusionSolution(Solution):
             self.estimates.fitted(self.estimates.drift, self.estimates.volatility) if self.estimates else model
         )
         self.moments = Moments(self.process)
-        self._steady_needs: tuple[sp.Basic, ...] = ()
+        self._needs: list[sp.Basic] = []
 
     @cached_property
     def form(self) -> Gaussian | None:
@@ -75,14 +83,17 @@ class DiffusionSolution(Solution):
         return found
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        """Those of a steady state count only once it has been asked for."""
+        """Those of a steady state, or on the order of levels, count only once the quantity has been asked for."""
         own = (need for need in self.process.domain.conditions if need not in self.model.conditions())
-        return tuple(dict.fromkeys([*own, *self._steady_needs, *self.moments.needs]))
+        return tuple(dict.fromkeys([*own, *self._needs, *self.moments.needs]))
 
     def explain(self, working: Working) -> None:
         from lcderive.diffusions.explain.outline import explain
 
-        explain(self, working)
+        self._sheet = explain(self, working)
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        self._sheet.work_out(numeric)
 
     def exhibits(self) -> Iterable[Exhibit]:
         from lcderive.diffusions.pictures import pictures
@@ -98,7 +109,7 @@ class DiffusionSolution(Solution):
             self.moments.steady(1)
             return LawOfMoments(self.process, self.moments.steady)
         law = self.scale.stationary
-        self._steady_needs = self.scale.conditions
+        self._needs += self.scale.conditions
         return law
 
     def _time(self, t: sp.Expr) -> sp.Expr:
@@ -173,26 +184,30 @@ class DiffusionSolution(Solution):
         )
 
     def hits_before(self, a: sp.Expr, b: sp.Expr) -> sp.Expr:
+        sides = [order(level, self.process.start, self.process.algebra) for level in (a, b)]
+        if None in sides and 0 not in sides:
+            self._suppose_between(*((a, b) if sides[0] == -1 or sides[1] == 1 else (b, a)))
         return self.scale.hits_before(a, b)
+
+    def _suppose_between(self, low: sp.Expr, high: sp.Expr) -> None:
+        """Levels that are symbols are taken to lie on either side of the start."""
+        pairs = ((low, self.process.start), (self.process.start, high))
+        self._needs += [first < second for first, second in pairs if order(first, second, self.process.algebra) is None]
 
     def exit(self, a: sp.Expr, b: sp.Expr) -> Distribution:
         """The time until either level is reached."""
         start, algebra = self.process.start, self.process.algebra
-        low, high = (b, a) if order(a, b, algebra) == 1 else (a, b)
+        falling = 1 in (order(a, b, algebra), order(a, start, algebra), order(start, b, algebra))
+        low, high = (b, a) if falling else (a, b)
         sides = order(low, start, algebra), order(start, high, algebra)
         if 1 in sides:
             raise InputError(f"The path starts at {start}, which is not between {low} and {high}.")
         if 0 in sides:
             return PointLaw(sp.S.Zero)
+        self._suppose_between(low, high)
         if not (self.scale.reachable(low) and self.scale.reachable(high)):
             return self.hitting(high if self.scale.reachable(high) else low)
-
-        def moment(degree: int) -> sp.Expr:
-            if degree > 1:
-                raise Unsupported("Of the time to leave an interval, only the mean is derived.")
-            return self.scale.exit_mean(low, high)
-
-        return PassageLaw(lambda: sp.S.One, moment)
+        return PassageLaw(lambda: sp.S.One, partial(self.scale.exit_moment, low, high))
 
     def extreme(self, side: int, t: sp.Expr) -> Distribution:
         process, form = self.process, self.gaussian
@@ -210,7 +225,7 @@ class DiffusionSolution(Solution):
         if compare(side * form.alpha, sp.S.Zero) in (0, 1):
             return PointLaw(self.process.end(side > 0))
         support = self._beyond_start(side).given(side * form.alpha < 0)
-        self._steady_needs = support.domain.conditions
+        self._needs += support.domain.conditions
         reached = sp.exp(2 * form.alpha * (form.scaled(x) - form.scaled(self.process.start)) / form.noise**2)
         below, above = (1 - reached, reached)[::side]
         return LawWithTails(below, above, support)
@@ -228,14 +243,17 @@ class DiffusionSolution(Solution):
             raise Unsupported("The integrand must be a function of the time t alone. For one of x, apply ito(...).")
         if compare(until, sp.S.Zero) == -1:
             raise InputError(f"The integral runs from 0 to a later time, not to {until}.")
-        variance = over_time(self.process.timed(function) ** 2, sp.S.Zero, until, self.process.domain)
+        timed = self.process.timed(function)
+        if not _is_real_until(timed, until):
+            raise InputError(f"The integrand {function} is not a real number at all times from 0 to {until}.")
+        variance = over_time(timed**2, sp.S.Zero, until, self.process.domain)
         return NormalLaw(sp.S.Zero, variance) if variance != 0 else PointLaw(sp.S.Zero)
 
     def martingale_rate(self) -> sp.Expr:
         """The rate r for which exp(-rt)·X(t) is a martingale."""
         process = self.process
-        rate = process.algebra.tidy(generator(process, x) / x)
-        if rate.has(x, TIME) or not process.is_free:
+        rate = generator(process, x) / x
+        if rate.has(sp.oo, -sp.oo, sp.nan) or (rate := process.algebra.tidy(rate)).has(x, TIME) or not process.is_free:
             raise InputError(
                 "No rate of discount makes this a martingale: its mean drift is not a fixed multiple of x."
             )

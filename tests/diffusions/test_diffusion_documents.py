@@ -1,11 +1,12 @@
 """Every step of a derivation is checked, and simulated paths agree with the derived laws."""
 
+import math
 from dataclasses import replace
 
 import pytest
 import sympy as sp
 
-from lcderive.api.documents import Request, write_document
+from lcderive.api.documents import Request, doubts, write_document
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.passage import BrownianPassage
 from lcderive.diffusions.solve import solve
@@ -29,6 +30,8 @@ def verdicts(described, *wanted):
         model("mu*x", "sigma*x", start=1, parameters={"mu": "1/2", "sigma": 1}),
         model("theta*(m - x)", 1, parameters={"theta": 0, "m": 1}),
         model("-a*sign(x)", "sigma"),
+        model("-x", "sqrt(x)", start=1),
+        model("x/10", "x/5", start=-1),
         model("mu", 1, lower=0, upper="K"),
         model("mu", 1, lower=0, parameters={"mu": 1}),
         model("r*x*(1 - x/K)", "sigma*x", start=1),
@@ -41,6 +44,26 @@ def verdicts(described, *wanted):
 )
 def test_every_step_is_settled(described):
     assert verdicts(described, "all") <= {"given", "theorem", "exact", "numeric"}
+
+
+@pytest.mark.parametrize(
+    ("described", "quantity", "expected"),
+    [
+        (model(0, 1, start=0), "exit(-1, 2).mean", 2),
+        (model(0, 1, start=0), "exit(1, -1).var", 2 / 3),
+        (model(0, 1, start=0, lower=0), "hitting(2).var", 32 / 3),
+        (model(-1, 2, start=0), "hitting(-3).var", 12),
+        (model(0, 1, start=0), "minimum(1).cdf(-1)", math.erfc(0.5**0.5)),
+        (model("-sign(x)", 1, start=0), "hitting(1).mean", math.e**2 - 2),
+        (model(0, "t*x", start=1), "call(1, 3, 0)", math.erf(1.5 / 2**0.5)),
+        (model(0, 1, start=0), "integral(1 if t < 1 else 2, 3).var", 9),
+    ],
+)
+def test_steps_end_with_the_number_asked_for(described, quantity, expected):
+    document = write_document(described, Request(wanted=(quantity,)))
+    assert not list(doubts(document))
+    last = [step for step in document.steps if step.statements][-1]
+    assert float(last.statements[0].args[1]) == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_wrong_variance_is_refuted(monkeypatch):

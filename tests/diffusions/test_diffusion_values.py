@@ -8,7 +8,10 @@ import pytest
 import sympy as sp
 from scipy import integrate, stats
 
+from lcderive.algebra.antiderivatives import definite_integral
 from lcderive.algebra.digits import approximate
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.stretch import Stretch
 from lcderive.api.solving import with_values_put_in
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.model.loading import load_model
@@ -70,6 +73,12 @@ KNOWN = [
     (STANDARD, "hitting(0).mean", 0),
     (STANDARD, "hits_before(1, -3)", 0.75),
     (STANDARD, "exit(-3, 2).mean", 6),
+    (STANDARD, "exit(-1, 1).moment(3)", 61 / 15),
+    (model(1, 1, 0), "exit(1, -1).var", math.tanh(1) - math.cosh(1) ** -2),
+    (model("x", 1, 1), "hits_before(oo, -oo)", stats.norm.cdf(math.sqrt(2))),
+    (STANDARD, "integral(1 if t < 1 else 2, 3).var", 9),
+    (model("(1 - x)/(2 - t)", 1, 0, horizon=2), "at(2).mean", 1),
+    (model(0, 0, 3, jump=[{"rate": "x", "size": 1, "direction": "down"}, {"rate": 2, "size": 1}]), "level.var", 2),
     (STANDARD, "bridge(1, 4, 2).var", 0.75),
     (STANDARD, "bridge(5, 4, 2).mean", 2),
     (STANDARD, "covariance(3, 1)", 1),
@@ -202,6 +211,14 @@ def test_formulas_hold_on_both_sides_of_the_start():
         assert float(value) == pytest.approx(0.889701606251471534)
 
 
+def test_the_exponential_of_an_exponential_is_integrated():
+    y, (a, b) = sp.Symbol("y", real=True), sp.symbols("a b", positive=True)
+    value = definite_integral(sp.exp(-b * y - a * sp.exp(-y)), Stretch(y, sp.S.Zero, sp.oo, Domain(frozenset({a, b}))))
+    expected = quad(lambda y: mpmath.exp(-y / 2 - 3 * mpmath.exp(-y)), 0, 5, mpmath.inf)
+    assert not value.has(sp.Integral)
+    assert float(value.xreplace({a: 3, b: sp.S.Half})) == pytest.approx(expected)
+
+
 def test_itos_formula_on_a_function_of_the_user():
     assert exact(STANDARD, "ito(exp(x - t/2)).drift") == 0
     assert exact(SHARE, "ito(log(x)).drift") == sp.Rational(3, 50)
@@ -229,6 +246,13 @@ def test_no_steady_state(described):
         (lambda: STANDARD, "ito(abs(x)).drift", Unsupported, "corner"),
         (lambda: SHARE, "one_period(40, 44, 43, 0).call", InputError, "arbitrage"),
         (lambda: WELLS, "at(1).mean", Unsupported, "simulate"),
+        # The mean is 2Φ(1) - 1, and not the 1 that the moment equation gives.
+        (lambda: model(0, "x^2", 1), "at(1).mean", Unsupported, "faster than the level"),
+        (lambda: model("x^2", 1, 0), "exit(-1, oo).mean", Unsupported, "finite time"),
+        (lambda: model("x", "x", 0), "hitting(1).cdf(oo)", InputError, "never leaves"),
+        (lambda: model("-x", 1, 0, jump=[{"rate": "x", "size": 1}]), "level.mean", InputError, "negative"),
+        (lambda: model("(1 - x)/(2 - t)", 1, 0), "at(3).mean", InputError, "diverges"),
+        (lambda: STANDARD, "integral(sqrt(1 - t), 2).var", InputError, "not a real number"),
         (lambda: SHOTS, "level.pdf(1)", Unsupported, "moments"),
         (lambda: model(0, 1, 5, upper=3), "level.mean", InputError, "start"),
         (lambda: model(0, "sqrt(x)", -1), "at(1).mean", InputError, "start"),

@@ -1,267 +1,315 @@
-"""The chance of reaching one level before another, hitting times and the running maximum."""
+"""The chance of reaching one level before another, and the moments of hitting and exit times."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.pieces import Pieces, order
+from lcderive.diffusions.explain import reflection
 from lcderive.diffusions.explain.sheet import Sheet, dt
-from lcderive.diffusions.gaussian import Gaussian
-from lcderive.diffusions.normal import normal_density
-from lcderive.diffusions.passage import BrownianPassage
 from lcderive.diffusions.process import x
-from lcderive.errors import LcderiveError
+from lcderive.errors import Unsupported
 from lcderive.model.diffusion import TIME as t
 from lcderive.proof.integrated import on_stretch
-from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Chain, Mean, Probability, equation, less
+from lcderive.proof.prose import listed, say
+from lcderive.proof.statements import Chain, Mean, Probability, Variance, equation, less
 from lcderive.proof.step import Step
-from lcderive.proof.warrants.integration import Integrates
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """The scale function S, the step that checks it, and the step that gives the chance of a before b."""
+
+    S: sp.FunctionClass
+    step: Step
+    chance: sp.Expr
+    chance_step: Step
 
 
 def passage(sheet: Sheet) -> None:
-    working, process, form = sheet.working, sheet.process, sheet.solution.gaussian
-    if not (form or not process.is_free or working.wants("hitting", "hits_before", "exit")):
+    working, process, form = sheet.working, sheet.process, sheet.solution.form
+    by_default = (form or not process.is_free) and sheet.is_general
+    if not (by_default or working.wants("hitting", "hits_before", "exit", "maximum", "minimum")):
         return
-    a, b = sheet.variable("a", "alpha"), sheet.variable("b", "beta")
-    letter = working.names.family("T", "H", "tau")
-    first, second = (sp.Symbol(f"{letter}_{level}", positive=True) for level in (a, b))
     working.section("Reaching a level")
-    with (
-        working.supposing(process.low < b, b < process.start, process.start < a, a < process.high)
-        if process.start not in (process.low, process.high)
-        else working.supposing()
+    scaled = _scale_function(sheet)
+    if working.wants("exit"):
+        working.section("Leaving an interval")
+        _exit_time(sheet, scaled)
+    for side in _sides(sheet):
+        if form and form.is_brownian and not process.reflects(side < 0):
+            reflection.first_passage(sheet, form, side)
+        elif working.wants("hitting") or not process.is_free:
+            working.section(f"The time to reach a {'higher' if side > 0 else 'lower'} level")
+            _hitting_time(sheet, scaled, side)
+    if (
+        form
+        and form.beta != 0
+        and working.wants(*(f"hitting.{each}" for each in ("cdf", "sf", "pdf", "ppf", "median")))
     ):
-        scale = _scale_function(sheet, a, b, first, second)
-    if form and form.is_brownian:
-        with working.supposing(process.start < a):
-            _reflection(sheet, form, a, first)
-    elif not process.is_free or working.wants("hitting", "exit"):
-        _mean_time(sheet, a, first, scale)
+        reflection.to_the_centre(sheet, form)
 
 
-def _scale_function(sheet: Sheet, a: sp.Symbol, b: sp.Symbol, first: sp.Symbol, second: sp.Symbol) -> Step:
-    working, scale, start = sheet.working, sheet.solution.scale, sheet.process.start
+def _sides(sheet: Sheet) -> list[int]:
+    """The directions in which a level is sought: those asked for, or else one in which there is room."""
+    process, values = sheet.process, sheet.working.values
+    levels = (level.xreplace(values) for (level,) in sheet.calls("hitting", 1))
+    sides = [order(level, process.start.xreplace(values), process.algebra) for level in levels]
+    sides += [
+        side for side, name in ((1, "maximum"), (-1, "minimum")) if any(a.path.startswith(name) for a in sheet.asked)
+    ]
+    return list(dict.fromkeys(filter(None, sides))) or [-1 if process.start == process.high else 1]
+
+
+def _within(sheet: Sheet, *levels: sp.Expr) -> list[sp.Basic]:
+    """That the levels rise, and lie where the formulas hold: inside, or at a bound that reflects."""
+    process = sheet.process
+    first = process.low <= levels[0] if process.reflects(False) else process.low < levels[0]
+    last = levels[-1] <= process.high if process.reflects(True) else levels[-1] < process.high
+    return [first, *(low < high for low, high in zip(levels, levels[1:], strict=False)), last]
+
+
+def _origin(sheet: Sheet) -> sp.Expr:
+    """The start, or x if there is no room on both sides of the start."""
+    process = sheet.process
+    return x if process.start in (process.low, process.high) else process.start
+
+
+def _in_pieces(sheet: Sheet, letter: str, function: Pieces) -> tuple[list[sp.FunctionClass], list[sp.Basic]]:
+    """A name and a definition for each piece of a function."""
+    several = len(function.formulas) > 1
+    names = [sp.Function(f"{letter}_{k + 1}" if several else letter) for k in range(len(function.formulas))]
+    if several:
+        sheet.working.implicit[sp.Function(letter)(x)] = function.at(x)
+    return names, [on_stretch(equation(name(x), value), on) for name, (on, value) in zip(names, function, strict=True)]
+
+
+def _generator_gives(sheet: Sheet, names: list[sp.FunctionClass], value: sp.Expr) -> list[sp.Basic]:
+    """The dt term of Itô's formula equals the value on each piece, and the pieces meet with one slope."""
+    scale = sheet.solution.scale
+    statements = [
+        on_stretch(equation(Terms(Factors(drift, Prime(f(x))), Factors(variance / 2, Prime(f(x), 2))), value), on)
+        for f, (on, drift), variance in zip(names, scale.drift, scale.variance.formulas, strict=True)
+    ]
+    for below, above, join in zip(names, names[1:], scale.drift.ends[1:], strict=False):
+        statements += [equation(below(join), above(join)), equation(Prime(below(join)), Prime(above(join)))]
+    return statements
+
+
+def _scale_function(sheet: Sheet) -> Scaled:
+    working, scale, start = sheet.working, sheet.solution.scale, _origin(sheet)
+    (a, first), (b, second) = sheet.target(1), sheet.target(-1)
     primitive, letter = scale.density.primitive(), working.names.family("S", "U")
-    count = len(primitive.formulas)
-    S = [sp.Function(f"{letter}_{k + 1}" if count > 1 else letter) for k in range(count)]
+    S, (names, formulas) = sp.Function(letter), _in_pieces(sheet, letter, primitive)
     text = say(
-        "Let {} be the first time at level {}. Look for a change of scale that takes the drift away. Its slope must be "
-        "the exponential of minus the integral of twice the drift over the squared volatility, which gives",
-        *(first, a),
+        "Look for a change of scale {} that takes the drift away. The {} term of {} vanishes when {} is ",
+        *(S(x), dt, sheet.formula, Quotient(Prime(S(x), 2), Prime(S(x)))),
     )
-    formulas = (
-        on_stretch(equation(each(x), value), stretch) for each, (stretch, value) in zip(S, primitive, strict=True)
+    text += say(
+        "{}. Integrate that, take the exponential, and integrate again",
+        listed([-each for each in scale.slope.formulas], "and then"),
     )
+    text += ", in pieces that join smoothly" * (len(names) > 1) + _special_functions(primitive) + ":"
     chosen = working.given("the scale function", text, *formulas)
-    formula = sheet.formula
-    driftless = (
-        on_stretch(
-            equation(Terms(Factors(drift, Prime(each(x))), Factors(variance / 2, Prime(each(x), 2))), 0), stretch
-        )
-        for each, (stretch, drift), variance in zip(S, scale.drift, scale.variance.formulas, strict=True)
-    )
-    checked = working.follows(
-        "no drift is left",
-        say("For this function, the {} term of {} is indeed zero:", dt, formula),
-        *driftless,
-        uses=[chosen],
-    )
-    if start in (sheet.process.low, sheet.process.high):
-        start = x
-    whole, chance = sp.Function(letter), Probability(less(first, second))
+    checked = working.follows("no drift is left", "Indeed,", *_generator_gives(sheet, names, sp.S.Zero), uses=[chosen])
+    chance = Probability(less(first, second))
     text = say(
-        "So {} is a fair game. Start at {}, with {} below and {} above, and stop at whichever is reached first. The "
-        "mean at stopping is the value at the start, so",
-        *(whole(sheet.path(t)), start, b, a),
+        "So {} is a fair game. Start at {}, with a level {} below and a level {} above, and let {} and {} be the first "
+        "times at them. Stop at the earlier. The mean at stopping is the value at the start, so",
+        *(S(sheet.path(t)), start, b, a, second, first),
     )
-    fair = equation(Terms(Factors(chance, whole(a)), Factors(Terms(1, -chance), whole(b))), whole(start))
-    stopped = working.theorem("optional stopping", "a fair game, stopped", text, fair, uses=[checked])
-    sides = [chance, Quotient(Terms(whole(start), -whole(b)), Terms(whole(a), -whole(b)))]
-    if count == 1 and not primitive.formulas[0].has(sp.Integral):
+    fair = equation(Terms(Factors(chance, S(a)), Factors(Terms(1, -chance), S(b))), S(start))
+    sides = [chance, Quotient(Terms(S(start), -S(b)), Terms(S(a), -S(b)))]
+    if len(names) == 1 and not primitive.formulas[0].has(sp.Integral):
         varying = sp.factor_terms(primitive.formulas[0]).as_independent(x, as_Add=False)[1]
         here, high, low = (varying.xreplace({x: level}) for level in (start, a, b))
         sides.append(Quotient(here - low, high - low))
-    step = working.follows(
-        "which level comes first", "Hence", Chain(*sides), uses=[stopped, chosen], boxed=True, gives=["hits_before"]
-    )
-    working.result("hits_before(a, b)", chance, step) if (a.name, b.name, start.has(x)) == ("a", "b", False) and len(
-        sides
-    ) > 2 else None
-    return checked
-
-
-def _reflection(sheet: Sheet, form: Gaussian, a: sp.Symbol, time: sp.Symbol) -> None:
-    working, start, z = sheet.working, sheet.process.start, sheet.variable("z", "w")
-    working.section("The hitting time and the running maximum")
-    height, nu, variance, Phi = working.names.symbol("h", "ell", positive=True), form.alpha, form.noise**2, sheet.Phi
-    scaled, named, F = form.scaled(sheet.path(t)), sheet.normal, working.names.function("F", "G")
-    abbreviations = [equation(height, form.scaled(a) - form.scaled(start))]
-    if sp.count_ops(nu) > 1 and not nu.is_number:
-        abbreviations.append(equation(nu := working.names.symbol("nu", "eta"), sp.expand(form.alpha)))
-    text: Prose | str = say(
-        "To reach a level {} above the start, {} must rise by {}, with a drift {}, where", a, scaled, height, nu
-    )
-    rise = working.given("the distance", text, *abbreviations)
-    law, bell = BrownianPassage(height, nu, variance), normal_density(z, nu * t, variance * t)
-    above, mirrored = sp.Integral(bell, (z, height, sp.oo)), sp.Integral(bell, (z, -sp.oo, -height))
-    text = say(
-        "Let {} be {}. A path that ends above the level has reached it. One that has reached it and ends below can be "
-        "paired with a free path by reflecting its first part in the level, which moves the start to a distance {} "
-        "above. ",
-        *(F(a, t), Probability(time <= t), height),
-    )
-    text += (
-        say("The drift makes it {} times as likely as its partner. So", law.mirror)
-        if nu != 0
-        else "The two are equally likely. So"
-    )
-    paired = working.theorem(
-        "the reflection principle",
-        "reflection",
-        text,
-        equation(F(a, t), Terms(above, Factors(law.mirror, mirrored))),
-        uses=[rise],
-    )
-    spread = form.noise * sp.sqrt(t) if form.noise.is_positive else sp.sqrt(variance * t)
-    direct, reflected = Phi(Quotient(Terms(nu * t, -height), spread)), Phi(-Quotient(Terms(nu * t, height), spread))
-    value = Terms(direct, Factors(law.mirror, reflected)) if nu != 0 else 2 * direct
-    cumulative = working.step(
-        Integrates(),
-        "the law of the hitting time",
-        "Both integrals are normal tails:",
-        equation(F(a, t), value),
-        uses=[paired, named, rise],
-        boxed=True,
-        gives=["hitting"],
-    )
-    known = [cumulative, named, rise]
-    density = Factors(
-        Quotient(height, Factors(sp.sqrt(2 * sp.pi * t**3) * spread / sp.sqrt(t))),
-        sp.exp(-Quotient(Terms(height, -nu * t) ** 2, 2 * variance * t)),
-    )
-    working.follows(
-        "its density",
-        "Differentiating, the density of the hitting time is",
-        equation(sp.Derivative(F(a, t), t), density),
-        uses=known,
-        boxed=True,
-        gives=["hitting"],
-    )
-    unit = 1 / form.scaled(a).diff(a)
-    backward = Terms(
-        Factors(sp.factor((variance * unit.diff(a) / 2 - nu) * unit), sp.Derivative(F(a, t), a)),
-        Factors(variance * unit**2 / 2, sp.Derivative(F(a, t), a, 2)),
-    )
-    text = "As a check, it meets Kolmogorov's backward equation, and the starting level is reached at once:"
-    working.follows(
-        "the backward equation",
-        text,
-        equation(sp.Derivative(F(a, t), t), backward),
-        equation(F(start, t), 1),
-        uses=known,
-        gives=["hitting"],
-    )
-    _ever(sheet, law, form.alpha, time, cumulative)
-    M = working.names.function("M", "R")
-    text = say(
-        "The highest level {} up to time {} is at least {} exactly when that level has been reached. For the minimum, "
-        "or a level below the start, change the signs of the distance and of the drift.",
-        *(M(t), t, a),
-    )
-    working.theorem(
-        "the maximum and the hitting time",
-        "the running maximum",
-        text,
-        equation(Probability(M(t) >= a), F(a, t)),
-        uses=[cumulative],
-        boxed=True,
-        gives=["maximum", "minimum"],
-    )
-
-
-def _ever(sheet: Sheet, law: BrownianPassage, drift: sp.Expr, time: sp.Symbol, cumulative: Step) -> None:
-    working, nu = sheet.working, law.drift
-    sign = sheet.process.algebra.sign(drift)
-    if sign in (None, 1):
-        text = say(
-            "{}the level is reached for certain. Apart from its drift the path is a fair game, so ",
-            say("If {}, ", nu > 0) if sign is None else "As the drift is upward, ",
+    with working.supposing(*_strictly(sheet, b, start, a)):
+        stopped = working.theorem("optional stopping", "a fair game, stopped", text, fair, uses=[checked])
+        step = working.follows(
+            "which level comes first", "Hence", Chain(*sides), uses=[stopped, chosen], boxed=True, gives=["hits_before"]
         )
-        text += "the drift times the mean time is the distance:"
-        working.theorem(
+    sheet.offer("hits_before", (a, b), chance, step, *_within(sheet, b, start, a))
+    sheet.offer("hits_before", (b, a), Terms(1, -chance), step, *_within(sheet, b, start, a))
+    if (a.name, b.name) == ("a", "b") and start != x and len(sides) > 2:
+        working.result("hits_before(a, b)", chance, step)
+    return Scaled(S, checked, chance, step)
+
+
+def _strictly(sheet: Sheet, *levels: sp.Expr) -> list[sp.Basic]:
+    ends = (sheet.process.low, *levels, sheet.process.high)
+    return [low < high for low, high in zip(ends, ends[1:], strict=False) if low != high]
+
+
+def _special_functions(function: Pieces) -> str:
+    kinds = {sp.erfi: "the imaginary error function", sp.Ei: "the exponential integral"}
+    kinds |= dict.fromkeys((sp.uppergamma, sp.lowergamma), "an incomplete gamma function")
+    used = dict.fromkeys(name for kind, name in kinds.items() if sp.Tuple(*function.formulas).has(kind))
+    return f", which brings in {' and '.join(used)}" if used else ""
+
+
+def _difference(function: Pieces, first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    """Of the values at two levels, with the constant of each term kept outside its bracket."""
+    terms = (term.as_independent(x, as_Add=False) for term in sp.Add.make_args(function.formulas[0]))
+    return sp.Add(*(c * (part.xreplace({x: first}) - part.xreplace({x: second})) for c, part in terms))
+
+
+class Stop:
+    """The moments of the time to reach a level on one side of the start, or, with no side, on either."""
+
+    def __init__(self, sheet: Sheet, scaled: Scaled, time: sp.Symbol, side: int | None, needs: list[sp.Basic]) -> None:
+        self.sheet, self.scaled, self.time, self.side, self.needs = sheet, scaled, time, side, needs
+        self.name, process = "hitting" if side else "exit", sheet.process
+        a, b = self.a, self.b = sheet.target(1)[0], sheet.target(-1)[0]
+        at_mirror = side and process.start == process.end(side < 0) and process.reflects(side < 0)
+        self.start = process.start if at_mirror else _origin(sheet)
+        self.levels = (sheet.target(side)[0],) if side else (b, a)
+        self.span = [level for level in (b, self.start, a) if level in (self.start, *self.levels)]
+
+    def write(self) -> None:
+        sheet, scale = self.sheet, self.sheet.solution.scale
+        with sheet.working.supposing(*self.needs, *_strictly(sheet, *self.span)):
+            w, pieces, checked = self._twice_integrated(sp.S.One, scale.speed.map(lambda _: sp.S.One))
+            is_closed = len(pieces.formulas) == 1 and not pieces.formulas[0].has(sp.Integral)
+            mean = self._mean(w, pieces if is_closed else None, checked)
+            if is_closed and sheet.names_any(self.name, "var", "std", "moment"):
+                self._variance(w, pieces, [mean, *checked.uses])
+
+    def _twice_integrated(self, shown: sp.Expr, source: Pieces, *known: Step) -> tuple[sp.FunctionClass, Pieces, Step]:
+        """Names the function whose dt term is minus the source, and checks it."""
+        sheet, working, side = self.sheet, self.sheet.working, self.side
+        pieces = sheet.solution.scale.twice_integrated(source.given(*self.needs), side)
+        letter = working.names.family("w", "u", "q")
+        w, (names, formulas) = sp.Function(letter), _in_pieces(sheet, letter, pieces)
+        text = say("Look for a function {} whose {} term in {} is {}. ", w(x), dt, sheet.formula, -shown)
+        text += say(
+            "The ratio of its slope to {} then has a known derivative. Integrate twice", Prime(self.scaled.S(x))
+        )
+        if side:
+            why = "the path is turned back" if sheet.process.reflects(side < 0) else "the path does not linger"
+            text += say(", with that ratio zero at {}, where {}", sheet.process.end(side < 0), why)
+        chosen = working.given("two integrations", text + ":", *formulas, uses=[self.scaled.step])
+        statements = _generator_gives(sheet, names, -shown)
+        return w, pieces, working.follows("the equation that it meets", "Indeed,", *statements, uses=[chosen, *known])
+
+    def _fall(self, at: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """The mean fall of a function between the start and the stop."""
+        further = [] if self.side else [-Factors(Terms(at(self.a), -at(self.b)), self.scaled.chance)]
+        return Terms(at(self.start), -at(self.levels[0]), *further)
+
+    def _offer(self, method: str, shown: sp.Expr, step: Step) -> None:
+        for variables in dict.fromkeys([self.levels, self.levels[::-1]]):
+            self.sheet.offer(
+                f"{self.name}.{method}", variables, shown, step, *self.needs, *_within(self.sheet, *self.span)
+            )
+
+    def _mean(self, w: sp.FunctionClass, closed: Pieces | None, checked: Step) -> Step:
+        sheet, working, mean = self.sheet, self.sheet.working, Mean(self.time)
+        game, chance = Terms(w(sheet.path(t)), t), None if self.side else self.scaled.chance_step
+        step = working.theorem(
             "optional stopping",
-            "the mean hitting time",
-            text,
-            equation(Mean(time), Quotient(law.distance, nu)),
-            uses=[cumulative],
-            gives=["hitting"],
+            "the mean time",
+            say("So {} is a fair game. Stopped at {}, it keeps its mean, which gives", game, self.time),
+            equation(mean, self._fall(w)),
+            uses=[checked, chance],
+            boxed=not closed,
+            gives=[self.name],
         )
-    if sign != 1:
-        text = say(
-            "{}let {} grow in {}. The mean time is infinite, and",
-            say("If {}, ", nu <= 0) if sign is None else "Now ",
-            t,
-            cumulative,
+        if closed:
+            value = _difference(closed, self.start, self.levels[0])
+            if chance:
+                value = Terms(value, Factors(_difference(closed, self.b, self.a), self.scaled.chance))
+            uses = [step, *checked.uses]
+            step = working.follows(
+                "its value", "That is,", equation(mean, value), uses=uses, boxed=True, gives=[self.name]
+            )
+        self._offer("mean", mean, step)
+        return step
+
+    def _variance(self, w: sp.FunctionClass, pieces: Pieces, known: list[Step]) -> None:
+        working, S, a, last = self.sheet.working, self.scaled.S, self.a, self.levels[0]
+        u, level, slope = working.names.function("m", "M"), working.names.symbol("c_0"), sp.S.Zero
+        constants = []
+        if not self.side:
+            slope = working.names.symbol("c_1")
+            constants.append(equation(slope, Quotient(Terms(w(a), -w(last)), Terms(S(a), -S(last)))))
+        constants.append(equation(level, Terms(w(last), -slope * S(last))))
+        first = working.given(
+            "the mean from any start",
+            say("For the second moment, write the mean time from any start {} as", x),
+            equation(u(x), Terms(w(x), -slope * S(x), -level)),
+            *constants,
+            uses=known,
         )
-        working.theorem(
-            "continuity of probability",
-            "the chance of ever arriving",
-            text,
-            equation(Probability(sp.Lt(time, sp.oo, evaluate=False)), law.mirror),
-            uses=[cumulative],
-            gives=["hitting"],
+        scale = self.sheet.solution.scale.density.primitive()
+        source = pieces.map(lambda own, each: 2 * (own - slope * each - level), scale)
+        square, _, checked = self._twice_integrated(2 * u(x), source, first, known[-1], *self.scaled.step.uses)
+        step = working.theorem(
+            "Kac's moment formula",
+            "the variance",
+            say("The square of the time left falls at twice the time left, whose mean is {}. So, as before,", u(x)),
+            equation(Variance(self.time), Terms(self._fall(square), -(Mean(self.time) ** 2))),
+            uses=[checked, known[0]],
+            boxed=True,
+            gives=[f"{self.name}.{method}" for method in ("var", "std", "moment")],
         )
+        self._offer("var", Variance(self.time), step)
 
 
-def _mean_time(sheet: Sheet, a: sp.Symbol, time: sp.Symbol, driftless: Step) -> None:
+def _exit_time(sheet: Sheet, scaled: Scaled) -> None:
+    (_, first), (_, second) = sheet.target(1), sheet.target(-1)
+    time = sheet.working.names.symbol("tau", "E", positive=True)
+    sheet.working.given(
+        "the exit time", say("Let {} be the earlier of {} and {}.", time, second, first), gives=["exit"]
+    )
+    Stop(sheet, scaled, time, None, []).write()
+
+
+def _hitting_time(sheet: Sheet, scaled: Scaled, side: int) -> None:
     working, process, scale = sheet.working, sheet.process, sheet.solution.scale
-    try:
-        upward = not scale.returns_soon(False) or bool(scale.returns_soon(True))
-        needs = scale.returns_soon(not upward)
-    except LcderiveError:
-        return
-    if sp.false in needs or len(scale.speed.formulas) > 1:
-        return
-    behind, u, y, z = (
-        process.end(not upward),
-        working.names.function("u", "U"),
-        sheet.variable("y", "v"),
-        sheet.variable("z", "w"),
-    )
-    gathered = sp.Integral(2 * scale.speed.formulas[0].xreplace({x: z}), (z, behind, y) if upward else (z, y, behind))
-    outer = sp.Integral(
-        Factors(scale.density.formulas[0].xreplace({x: y}), gathered), (y, x, a) if upward else (y, a, x)
-    )
-    ode = equation(Terms(Factors(process.drift, Prime(u(x))), Factors(process.variance / 2, Prime(u(x), 2))), -1)
-    text = say("Let {} be the mean of {} from a start {} {} it. ", u(x), time, x, "below" if upward else "above")
-    text += say("Along the path it must fall by {} in a time {} on average, so by {},", dt, dt, sheet.formula)
-    order = (behind < x, x < a, a < process.high) if upward else (process.low < a, a < x, x < behind)
-    with working.supposing(*needs, *order):
-        wanted = working.theorem("Dynkin's formula", "the equation of the mean time", text, ode, uses=[driftless])
-        text = say(
-            "Divide by the slope of the scale function and integrate twice. No time is spent at {}, where the slope "
-            "starts from zero, and none is needed from {}:",
-            behind,
-            a,
-        )
-        solved = working.theorem(
-            "variation of constants",
-            "two integrations",
-            text,
-            equation(u(x), outer),
-            uses=[wanted],
-            gives=["hitting", "exit"],
-        )
-        value = scale.mean_time_from(x, a, upward, working.domain)
-        if not value.has(sp.Integral):
-            solved = working.step(
-                Integrates(),
-                "the mean hitting time",
-                "That is,",
-                equation(u(x), value),
-                uses=[solved],
+    (level, time), (other, _), behind = sheet.target(side), sheet.target(-side), process.end(side < 0)
+    with suppress(Unsupported):
+        certain, needs = scale.turns_back(side < 0), scale.returns_soon(side < 0)
+        ever, y = Probability(less(time, sp.oo)), sheet.variable("y", "v")
+        if certain != sp.true:
+            text = say("Let {} go to {} in {}. ", other, behind, scaled.chance_step)
+            text += (
+                say("If {}, the path is sure to come back. Otherwise the", certain) if certain != sp.false else "The"
+            )
+            text += " scale function has a finite limit there, and the path may never come back:"
+            near, far = (sp.Integral(Prime(scaled.S(y)), (y, *(behind, end)[::side])) for end in (process.start, level))
+            step = working.theorem(
+                "continuity of probability",
+                "the chance of ever arriving",
+                text,
+                equation(ever, Quotient(near, far)),
+                uses=[scaled.chance_step],
                 boxed=True,
                 gives=["hitting"],
             )
-        working.follows(
-            "the check", say("Put back, it meets {}:", wanted), ode, equation(u(a), 0), uses=[solved], gives=["hitting"]
-        )
+            if certain == sp.false:
+                working.theorem(
+                    "an infinite value",
+                    "the mean time",
+                    "So the mean time is infinite.",
+                    uses=[step],
+                    gives=["hitting"],
+                )
+                return
+        if sp.false in needs:
+            text = say(
+                "The path is sure to come back from near {}, so it reaches {}. But the weight that the balance of flow "
+                "gives to those levels has an infinite integral, so the mean time is infinite.",
+                *(behind, level),
+            )
+            working.theorem(
+                "Feller's classification of boundaries", "the mean time", text, uses=[scaled.step], gives=["hitting"]
+            )
+            return
+        if needs:
+            text = say("The mean of {} is finite when {}, as we now suppose.", time, listed(needs))
+            working.theorem("Feller's classification of boundaries", "a finite mean", text, gives=["hitting"])
+        Stop(sheet, scaled, time, side, needs).write()

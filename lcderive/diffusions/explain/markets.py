@@ -1,11 +1,14 @@
 """No arbitrage in one period, the Black–Scholes prices, and the volatility of a list of prices."""
 
+from dataclasses import dataclass
+
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.diffusions.explain.sheet import Sheet
+from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.normal import normal_density
-from lcderive.diffusions.prices import Estimates
+from lcderive.diffusions.prices import Estimates, risk_neutral
 from lcderive.diffusions.process import x
 from lcderive.model.diffusion import TIME
 from lcderive.model.writing import write_expression
@@ -46,9 +49,8 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
     mu, sigma, error = sp.Symbol("mu"), sp.Symbol("sigma"), names.symbol("epsilon", "eta")
     text = say(
         "Under a geometric Brownian motion with drift {} and volatility {}, the returns are independent normals with "
-        "mean "
-        "{} and variance {}. Their sample variance is unbiased, and is a multiple of a chi-square variable with {} "
-        "degrees of freedom. That gives the estimates, and to first order the standard error {} of the volatility:",
+        "mean {} and variance {}. Their sample variance is unbiased, and is a multiple of a chi-square variable with "
+        "{} degrees of freedom. That gives the estimates, and to first order the standard error {} of the volatility:",
         *(mu * x, sigma * x, Factors(Terms(mu, -(sigma**2) / 2), h), Factors(sigma**2, h), count - 1, error),
     )
     formulas = {
@@ -66,38 +68,43 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
 
 
 def options(sheet: Sheet) -> None:
-    working, model, form = sheet.working, sheet.process.model, sheet.solution.gaussian
-    square = sheet.process.algebra.tidy(sheet.process.variance / x**2)
-    is_share = bool(form and form.shift == 0 and sheet.process.is_homogeneous)
-    if not (is_share and form and (form.is_brownian or model.strike is not None or working.wants("call", "put"))):
-        if working.wanted and any(name.startswith("one_period") for name in working.wanted):
-            _one_period(sheet, working.names.symbol("K", positive=True))
+    working, process, form = sheet.working, sheet.process, sheet.solution.gaussian
+    model, is_share = process.model, bool(form and form.shift == 0 and form.is_brownian and sheet.is_general)
+    is_priced = is_share or model.strike is not None or working.wants("call", "put")
+    if not (is_priced or working.wants("one_period")):
         return
-    terms = []
-    for given, name, kind in ((model.strike, "K", "positive"), (model.interest, "r", "real")):
-        terms.append(
-            given if given is not None and given.is_Symbol else working.names.symbol(name, f"{name}_0", **{kind: True})
-        )
-        if given is not None and not given.is_Symbol:
-            working.implicit[terms[-1]] = given
-    _black_scholes(sheet, sp.sqrt(square), terms[0], terms[1], _one_period(sheet, terms[0]))
+    K, r = _term(sheet, model.strike, "K", positive=True), _term(sheet, model.interest, "r", real=True)
+    one_period = _one_period(sheet, K)
+    neutral = risk_neutral(process, r) if is_priced else None
+    if neutral:
+        _prices(sheet, neutral, K, r, one_period)
+
+
+def _term(sheet: Sheet, given: sp.Expr | None, name: str, **assumptions: bool) -> sp.Symbol:
+    """The symbol for the strike or the interest rate."""
+    if given is not None and given.is_Symbol and not sp.Tuple(sheet.process.volatility, sheet.process.start).has(given):
+        return given
+    symbol = sheet.working.names.symbol(name, f"{name}_0", **assumptions)
+    if given is not None:
+        sheet.working.implicit[symbol] = given
+    return symbol
 
 
 def _one_period(sheet: Sheet, K: sp.Symbol) -> Step:
     working, names, start = sheet.working, sheet.working.names, sheet.process.start
     working.section("No arbitrage in one period")
+    start = names.symbol("x_0", positive=True) if start.is_nonpositive else start
     up, down, growth = (names.symbol(*each, positive=True) for each in (("U", "H"), ("D", "L"), ("R", "G")))
     shares, money, price, q = (
         names.symbol("N", "Delta"),
         names.symbol("W", "omega"),
-        names.symbol("c_1"),
+        names.symbol("C_1"),
         names.symbol("q", "pi"),
     )
     text: Prose | str = say(
         "A call is the right to buy a share later at the strike {}. First let there be one period, in which money "
-        "grows "
-        "by a factor {} and the share goes from {} to either {} or {}, with the strike between them. Hold {} shares "
-        "and an amount {} of money, chosen to pay just what the call does in both cases:",
+        "grows by a factor {} and the share goes from {} to either {} or {}, with the strike between them. Hold {} "
+        "shares and an amount {} of money, chosen to pay just what the call does in both cases:",
         *(K, growth, start, up, down, shares, money),
     )
     copied = (
@@ -136,74 +143,107 @@ def _one_period(sheet: Sheet, K: sp.Symbol) -> Step:
     )
 
 
-def _black_scholes(sheet: Sheet, sigma: sp.Expr, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> None:
-    working, model, z, Phi = sheet.working, sheet.process.model, sheet.variable("z", "w"), sheet.Phi
-    working.section("The Black–Scholes prices")
-    T = TIME
-    C, P = working.names.function("C", "Call"), working.names.function("P", "Put")
-    d1, d2, named = working.names.symbol("d_1"), working.names.symbol("d_2"), sheet.normal
-    spread, discount = Factors(sigma, sp.sqrt(T)), sp.exp(-r * T)
-    later = Factors(x, sp.exp(Terms(Factors(Terms(r, -(sigma**2) / 2), T), Factors(spread, z))))
-    with working.supposing(x > 0):
-        text: Prose | str = say(
-            "Over many short periods, {} still holds: a price is a discounted mean, under the law that makes the "
-            "discounted share a martingale. That law keeps the volatility and has drift {}, for an interest rate {}. "
-            "A share at {} is then worth {} after a time {}, for a standard normal {}. That is above the strike when "
-            "{}, where",
-            *(one_period, r * x, r, x, later, T, z, z > -d2),
+@dataclass(frozen=True)
+class Payoff:
+    """The share at maturity in terms of a standard normal z, which ends above the strike when z > -score."""
+
+    share: sp.Expr
+    score: sp.Symbol
+    steps: list[Step]
+    prices: tuple[sp.Expr, sp.Expr]
+    how: Prose
+    hedge: sp.Expr
+
+
+def _payoff(sheet: Sheet, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> Payoff:
+    working, z, Phi, t = sheet.working, sheet.variable("z", "w"), sheet.Phi, TIME
+    text = say(
+        "Over many short periods, {} still holds: a price is a discounted mean, under the law that makes the "
+        "discounted share a martingale. That law keeps the volatility and has drift {}, for an interest rate {}. ",
+        *(one_period, r * x, r),
+    )
+    discount, steps = sp.exp(-r * t), []
+    if neutral.is_brownian:
+        spread, growth = Factors(sp.sqrt(neutral.noise**2), sp.sqrt(t)), Factors(Terms(r, -(neutral.noise**2) / 2), t)
+    else:
+        u, V = sheet.variable("u", "w", positive=True), working.names.function("V", "w")
+        gathered = sp.Integral((neutral.growth(u, t) * neutral.noise.xreplace({t: u})) ** 2, (u, 0, t))
+        text += say("Under it {} is normal, with variance", neutral.scaled(sheet.path(t)))
+        total = working.theorem(
+            "Itô's isometry", "the risk-neutral law", text, equation(V(t), gathered), uses=[one_period]
         )
-        ratio = sp.log(x / K)
-        scores = [Quotient(Terms(ratio, Factors(Terms(r, side * sigma**2 / 2), T)), spread) for side in (-1, 1)]
-        limit = working.given("the limit of exercise", text, equation(d2, scores[0]), uses=[one_period])
-        shifted = working.given(
-            "a second score", "It will help to write", equation(d1, Terms(d2, spread)), uses=[limit]
+        value = equation(V(t), neutral.variance(t))
+        steps = [working.step(Integrates(), "the risk-neutral variance", "That is,", value, uses=[total])]
+        text, spread, growth = say(""), sp.sqrt(V(t)), Terms(r * t, -V(t) / 2)
+    if neutral.shift is None:
+        d, forward = working.names.symbol("d", "delta"), x * sp.exp(r * t)
+        share, score = Terms(forward, Factors(spread, z)), Quotient(Terms(forward, -K), spread)
+    else:
+        d1, d = working.names.symbol("d_1"), working.names.symbol("d_2")
+        share, score = (
+            Factors(x, sp.exp(Terms(growth, Factors(spread, z)))),
+            Quotient(Terms(sp.log(x / K), growth), spread),
         )
-        bell = normal_density(z, sp.S.Zero, sp.S.One)
+    text += say("A share at {} is then worth {} after a time {}, for a standard normal {}. ", x, share, t, z)
+    text += say("That is above the strike when {}, where", z > -d)
+    steps.append(working.given("the limit of exercise", text, equation(d, score), uses=[one_period, *steps]))
+    if neutral.shift is None:
+        bell = Factors(spread, discount, normal_density(d, sp.S.Zero, sp.S.One))
+        call, put = (Terms(Factors(side * (x - K * discount), Phi(side * d)), bell) for side in (1, -1))
+        how = say("The term in {} is the derivative of the normal density, and the other is a normal tail:", z)
+        return Payoff(share, d, steps, (call, put), how, Phi(d))
+    steps.append(working.given("a second score", "It will help to write", equation(d1, Terms(d, spread)), uses=steps))
+    call = Terms(Factors(x, Phi(d1)), -Factors(K, discount, Phi(d)))
+    put = Terms(Factors(K, discount, Phi(-d)), -Factors(x, Phi(-d1)))
+    how = say(
+        "In the term with the share, completing the square shifts {} by {}. Each term is then a normal tail:", z, spread
+    )
+    return Payoff(share, d, steps, (call, put), how, Phi(d1))
+
+
+def _prices(sheet: Sheet, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> None:
+    working, process, z, t = sheet.working, sheet.process, sheet.variable("z", "w"), TIME
+    working.section("The prices of the options" if neutral.shift is None else "The Black–Scholes prices")
+    C, P, named = working.names.function("C", "Call"), working.names.function("P", "Put"), sheet.normal
+    discount, bell, gives = sp.exp(-r * t), normal_density(z, sp.S.Zero, sp.S.One), ["call", "put"]
+    with working.supposing(x > neutral.process.low):
+        payoff = _payoff(sheet, neutral, K, r, one_period)
+        share, d, known = payoff.share, payoff.score, [*payoff.steps, named]
         means = working.theorem(
             "risk-neutral valuation",
             "the prices as means",
-            say(
-                "The call pays the excess over the strike. A put, the right to sell at the strike, pays the shortfall:"
-            ),
-            equation(C(x, T), Factors(discount, sp.Integral(Factors(Terms(later, -K), bell), (z, -d2, sp.oo)))),
-            equation(P(x, T), Factors(discount, sp.Integral(Factors(Terms(K, -later), bell), (z, -sp.oo, -d2)))),
-            uses=[limit],
+            "The call pays the excess over the strike. A put, the right to sell at the strike, pays the shortfall:",
+            equation(C(x, t), Factors(discount, sp.Integral(Factors(Terms(share, -K), bell), (z, -d, sp.oo)))),
+            equation(P(x, t), Factors(discount, sp.Integral(Factors(Terms(K, -share), bell), (z, -sp.oo, -d)))),
+            uses=payoff.steps,
         )
-        known = [limit, shifted, named]
+        formulas = map(equation, (C(x, t), P(x, t)), payoff.prices)
         prices = working.step(
-            Integrates(),
-            "the Black–Scholes formulas",
-            say(
-                "In the term with the share, completing the square shifts {} by {}. Each term is then a normal tail:",
-                z,
-                spread,
-            ),
-            equation(C(x, T), Terms(Factors(x, Phi(d1)), -Factors(K, discount, Phi(d2)))),
-            equation(P(x, T), Terms(Factors(K, discount, Phi(-d2)), -Factors(x, Phi(-d1)))),
-            uses=[means, *known],
-            boxed=True,
-            gives=["call", "put"],
+            Integrates(), "the prices", payoff.how, *formulas, uses=[means, *known], boxed=True, gives=gives
         )
         known.append(prices)
         text = "As a check, a call less a put pays the share less the strike whatever happens, and is priced so:"
-        parity = equation(Terms(C(x, T), -P(x, T)), Terms(x, -Factors(K, discount)))
-        working.follows("put–call parity", text, parity, uses=known, gives=["call", "put"])
-        equations = (
-            equation(
-                sp.Derivative(V, T),
-                Terms(
-                    Factors(sigma**2 * x**2 / 2, sp.Derivative(V, x, 2)), Factors(r * x, sp.Derivative(V, x)), -r * V
-                ),
+        parity = equation(Terms(C(x, t), -P(x, t)), Terms(x, -Factors(K, discount)))
+        working.follows("put–call parity", text, parity, uses=known, gives=gives)
+        if not process.variance.has(t):
+            equations = (
+                equation(
+                    sp.Derivative(V, t),
+                    Terms(
+                        Factors(process.variance / 2, sp.Derivative(V, x, 2)),
+                        Factors(r * x, sp.Derivative(V, x)),
+                        -r * V,
+                    ),
+                )
+                for V in (C(x, t), P(x, t))
             )
-            for V in (C(x, T), P(x, T))
-        )
-        text = (
-            "Both prices also meet the Black–Scholes equation, which says that a hedged option earns just the interest:"
-        )
-        working.follows("the Black–Scholes equation", text, *equations, uses=known, gives=["call", "put"])
+            text = "Both also meet the Black–Scholes equation, which says that a hedged option earns just the interest:"
+            working.follows("the Black–Scholes equation", text, *equations, uses=known, gives=gives)
         text = "The copy of the call holds this many shares:"
-        working.follows("the hedge", text, equation(sp.Derivative(C(x, T), x), Phi(d1)), uses=known)
-    if model.strike is not None:
-        arguments = ", ".join(map(write_expression, (model.strike, model.maturity, model.interest)))
-        for name, price in (("call", C), ("put", P)):
-            working.result(f"{name}({arguments})", price(sheet.process.start, model.maturity), prices)
+        working.follows("the hedge", text, equation(sp.Derivative(C(x, t), x), payoff.hedge), uses=known)
+    model, defined = process.model, sp.true if neutral.shift == 0 else sp.Ne(r, 0)
+    for name, price in (("call", C), ("put", P)):
+        sheet.offer(name, (K, t, r), price(process.start, t), prices, K > 0, t > 0, defined)
+        if model.strike is not None and defined.xreplace({r: model.interest}) != sp.false:
+            arguments = ", ".join(map(write_expression, (model.strike, model.maturity, model.interest)))
+            working.result(f"{name}({arguments})", price(process.start, model.maturity), prices)

@@ -8,9 +8,13 @@ from lcderive.diffusions.moments import generator
 from lcderive.diffusions.process import x
 from lcderive.errors import NoSteadyState, Unsupported
 from lcderive.model.diffusion import TIME as t
+from lcderive.proof.checker import Multiple
+from lcderive.proof.distribution import Distribution
 from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.statements import Mean, Variance, equation
 from lcderive.proof.step import Step
+
+MOST_ORDER = 6
 
 
 def _mean_rates(sheet: Sheet, polynomials: list[sp.Expr]) -> Step:
@@ -43,10 +47,20 @@ def _mean_rates(sheet: Sheet, polynomials: list[sp.Expr]) -> Step:
     )
 
 
+def _highest_order(sheet: Sheet, *quantities: str) -> int:
+    asked = (each.calls[1] for each in sheet.asked if each.path in [f"{name}.moment" for name in quantities])
+    return max([2, *(min(int(call[0]), MOST_ORDER) for call in asked if call and call[0].is_Integer)])
+
+
+def _named_moments(law: Distribution, X: sp.Expr, orders: list[int]) -> list[sp.Eq]:
+    values = [equation(Mean(X), law.mean), *(equation(Variance(X), law.var) for _ in orders[1:2])]
+    return values + [equation(Mean(X**n), law.moment(sp.Integer(n))) for n in orders[2:]]
+
+
 def over_time(sheet: Sheet) -> None:
     working, moments, start = sheet.working, sheet.solution.moments, sheet.process.start
     working.section("The moments at a given time")
-    orders = [1, 2] if moments.closes(2) else [1]
+    orders = [n for n in range(1, _highest_order(sheet, "at", "level") + 1) if moments.closes(n)]
     sheet.rates = rates = _mean_rates(sheet, [x**n for n in orders])
     letter, u = working.names.family("m", "M"), sheet.variable("u", "w", positive=True)
     m = [lambda _: sp.S.One, *(sp.Function(f"{letter}_{n}") for n in orders)]
@@ -61,25 +75,32 @@ def over_time(sheet: Sheet) -> None:
     system = working.theorem("the law of total expectation", "the moment equations", text, *odes, uses=[rates])
     solutions = []
     for n in orders:
-        forcing = sp.Add(*(c * m[k](u) for k, c in enumerate(rows[n][:n])))
+        forcing, factor = sp.Add(*(c * m[k](u) for k, c in enumerate(rows[n][:n]))), sp.exp(-rows[n][n] * t)
+        if factor != 1:
+            with working.substeps():
+                whole = equation(sp.Derivative(factor * m[n](t), t), Factors(factor, forcing.xreplace({u: t})))
+                multiple = Multiple(system, factor, statement=n - 1)
+                working.follows("an integrating factor", say("Multiply by {}:", factor), whole, multiples=[multiple])
         gathered = sp.Integral(Factors(sp.exp(rows[n][n] * (t - u)), forcing), (u, 0, t)) if forcing != 0 else 0
         solutions.append(equation(m[n](t), Terms(start**n * sp.exp(rows[n][n] * t), gathered)))
-    text = "Each is linear in its own moment, given those before it, and an integrating factor solves it:"
-    solved = working.theorem("variation of constants", "their solution", text, *solutions, uses=[system])
+    text = "Each is linear in its own moment, given those before it. An integrating factor leads to"
+    solved = working.given("their solution", text, *solutions, uses=[system])
     law, X = sheet.solution.at(t), sheet.path(t)
     with working.substeps():
-        names = [equation(Mean(X), m[1](t)), *(equation(Variance(X), m[2](t) - m[1](t) ** 2) for _ in orders[1:])]
+        names = [equation(Mean(X), m[1](t)), *(equation(Variance(X), m[2](t) - m[1](t) ** 2) for _ in orders[1:2])]
+        names += [equation(Mean(X**n), m[n](t)) for n in orders[2:]]
         named = working.given("mean and variance", "By definition,", *names)
-    values = [equation(Mean(X), law.mean), *(equation(Variance(X), law.var) for _ in orders[1:])]
+    values = _named_moments(law, X, orders)
     step = working.follows(
         "mean and variance", "Carrying out the integrals,", *values, uses=[solved], boxed=True, gives=["at"]
     )
     for name, value in zip(("at(t).mean", "at(t).var"), values, strict=False):
         working.result(name, value.lhs, step)
+        sheet.offer(name.replace("(t)", ""), (t,), value.lhs, step)
     starts = (equation(m[n](0), start**n) for n in orders)
     working.follows(
         "the check",
-        say("Put back, the solutions meet {} and start rightly:", system),
+        say("Put back, the solutions meet {} and start at the powers of the starting level:", system),
         *odes,
         *starts,
         uses=[solved, named],
@@ -103,20 +124,24 @@ def over_time(sheet: Sheet) -> None:
 def in_the_long_run(sheet: Sheet) -> None:
     working, process, moments, X = sheet.working, sheet.process, sheet.solution.moments, sheet.X
     try:
-        orders = [n for n in (1, 2) if moments.steady(n) != sp.oo]
+        orders = [n for n in range(1, _highest_order(sheet, "level") + 1) if moments.steady(n) != sp.oo]
     except Unsupported:
         return
     except NoSteadyState as reason:
         working.section("The long run")
         working.theorem("the balance of the mean", "no steady state", str(reason), gives=["level"])
         return
-    if not orders:
-        return
     working.section("The long run")
+    if not orders:
+        text: Prose | str = "The jumps are so heavy that the mean of the level is infinite."
+        working.theorem("the balance of the mean", "an infinite mean", text, gives=["level"])
+        return
     polynomials = [(x - process.low) ** (n + 1) if moments.is_workload else x**n for n in orders]
     rates = _mean_rates(sheet, polynomials) if moments.is_workload else sheet.rates
     text = (
-        say("Suppose that {}, so that the level is drawn back. ", listed(moments.needs)) if moments.needs else say("")
+        say("Suppose that {}, so that the level is drawn back. ", listed([*moments.needs]))
+        if moments.needs
+        else say("")
     )
     if moments.is_workload:
         text += "These powers are flat at the bound, so the push there does not change them. "
@@ -130,7 +155,7 @@ def in_the_long_run(sheet: Sheet) -> None:
         with working.substeps():
             working.given("the variance", "By definition,", equation(Variance(X), Mean(X**2) - Mean(X) ** 2))
         law = sheet.solution.level()
-        values = [equation(Mean(X), law.mean), *(equation(Variance(X), law.var) for _ in orders[1:])]
+        values = _named_moments(law, X, orders)
         step = working.follows(
             "the stationary moments", "Solving these in turn,", *values, uses=[balance], boxed=True, gives=["level"]
         )

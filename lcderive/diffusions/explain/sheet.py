@@ -5,18 +5,26 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms
+from lcderive.diffusions.explain.asked import Formula, read, work_out
 from lcderive.diffusions.normal import normal_cdf
 from lcderive.diffusions.process import x
 from lcderive.diffusions.solve import DiffusionSolution
 from lcderive.model.diffusion import TIME
 from lcderive.model.laws import Law
+from lcderive.proof.law_words import law_in_words
+from lcderive.proof.names import Names
 from lcderive.proof.prose import Prose, listed, say
+from lcderive.proof.solution import Solution
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Working
 
 d = sp.Function("d")
 dt, dB = sp.symbols("dt dB", real=True)
+
+
+def noise_integral(integrand: sp.Expr, u: sp.Symbol, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    return sp.Integral(integrand, (sp.Function("B")(u), first, last))
 
 
 class Sheet:
@@ -34,6 +42,42 @@ class Sheet:
         self.generator = working.names.function("L", "A")
         self.rates: Step | None = None
         self._variables: dict[str, sp.Symbol] = {}
+        self._formulas: list[Formula] = []
+        names = {symbol.name: symbol for symbol in (x, TIME, *self.process.model.parameters)}
+        self.asked = list(read(working, names))
+        for function in (call[0] for call in (*self.calls("ito", 1), *self.calls("integral", 2))):
+            working.names.reserve(Names(function.free_symbols))
+
+    @property
+    def is_general(self) -> bool:
+        """Whether the model names no aim of its own, such as an option, and so gets the standard results."""
+        return not self.process.model.functions and self.process.model.strike is None
+
+    def calls(self, name: str, count: int) -> list[tuple[sp.Expr, ...]]:
+        """The arguments with which a quantity was asked for."""
+        found = (each.calls[0] for each in self.asked if each.path.partition(".")[0] == name)
+        return list(dict.fromkeys(call for call in found if len(call) == count))
+
+    def names_any(self, quantity: str, *methods: str) -> bool:
+        """Whether one of these methods was asked for by name, and not just the random variable."""
+        return any(f"{quantity}.{method}" in self.working.wanted for method in methods)
+
+    def offer(self, path: str, variables: tuple[sp.Symbol, ...], shown: sp.Expr, step: Step, *when: sp.Basic) -> None:
+        """Notes a formula, so that a number asked for can be worked out from it."""
+        self._formulas.append(Formula(path, variables, shown, step, when))
+
+    def work_out(self, numeric: Solution) -> None:
+        for each in self.asked:
+            work_out(self.working, each, self._formulas, numeric)
+
+    def target(self, side: int) -> tuple[sp.Symbol, sp.Symbol]:
+        """A level above (1) or below (-1) the start, and the first time at it."""
+        level = self.variable("a", "alpha") if side > 0 else self.variable("b", "beta")
+        return level, sp.Symbol(f"{self._time_letter}_{level}", positive=True)
+
+    @cached_property
+    def _time_letter(self) -> str:
+        return self.working.names.family("T", "H", "tau")
 
     def variable(self, *candidates: str, **assumptions: bool) -> sp.Symbol:
         """One symbol for each use, however many sections need it."""
@@ -64,7 +108,7 @@ class Sheet:
             text += say("At the events of a Poisson stream of rate {}, ", self.of_path(jump.rate))
             text += say("{} is 1; otherwise it is 0. ", counter)
             if isinstance(jump.law, Law):
-                text += say("Each event draws {} afresh from the law {}. ", draw, str(jump.law))
+                text += say("Each event draws a fresh {}, which is {}. ", draw, law_in_words(jump.law))
         if bounds := [process.end(upper) for upper in (False, True) if process.reflects(upper)]:
             text += say("The path is reflected at {}. Elsewhere,", listed(bounds))
         else:
@@ -76,11 +120,15 @@ class Sheet:
         X, g, process = self.X, self.g(self.X, TIME), self.process
         b, sigma, slope = self.of_path(process.drift), self.of_path(process.volatility), sp.Derivative(g, X)
         drift = Terms(sp.Derivative(g, TIME), Factors(b, slope), Factors(sigma**2 / 2, sp.Derivative(g, X, 2)))
-        text = say(
-            "Expand a smooth function {} by Taylor's theorem. The squared increments of Brownian motion add up to the "
-            "time elapsed, so {} counts as {}, and all other products of increments vanish. ",
-            *(g, dB**2, dt),
-        )
+        text = say("Between jumps, a smooth function {} changes by the chain rule. ", g)
+        if process.variance != 0:
+            text = say(
+                "Expand a smooth function {} by Taylor's theorem. The squared increments of Brownian motion add up to "
+                "the time elapsed, so {} counts as {}, and all other products of increments vanish. ",
+                *(g, dB**2, dt),
+            )
+        elif not process.jumps:
+            text = say("With no noise, a smooth function {} changes by the chain rule. ", g)
         text += "At a jump, the function changes by the difference of its values. " * bool(process.jumps)
         statement = equation(d(g), self.differential(g, drift, Factors(sigma, slope)))
         self.formula = self.working.theorem(
@@ -99,7 +147,9 @@ class Sheet:
                 working.follows("its derivatives", "Its derivatives are", *values, uses=[chosen])
             text = say("{}For {}, {} gives", lead, equation(sp.Symbol(self.g.name), shown), formula)
             statement = equation(d(shown), self.differential(shown, drift, noise))
-            return working.follows("Itô's formula applied", text, statement, uses=[formula], gives=["ito"], boxed=boxed)
+            return working.follows(
+                "Itô's formula applied", text, statement, uses=[formula], gives=["ito"] * boxed, boxed=boxed
+            )
 
     @cached_property
     def Phi(self) -> sp.FunctionClass:

@@ -118,7 +118,26 @@ def stationary_law(sheet: Sheet) -> None:
             uses=[density, mass],
             gives=["level"],
         )
+        if count == 1 and sheet.names_any("level", "cdf", "sf", "ppf", "median"):
+            _distribution_function(sheet, f[0], [density, mass])
         write_moments(working, law, sheet.X, "level", expectation, [density, mass])
+
+
+def _distribution_function(sheet: Sheet, f: sp.FunctionClass, known: list[Step]) -> None:
+    working, stretch, y = sheet.working, sheet.process.stretch, sheet.variable("y", "v")
+    gives = [f"level.{method}" for method in ("cdf", "sf", "ppf", "median")]
+    F, value = working.names.function("F", "G"), sheet.solution.level().cdf(x)
+    definition = on_stretch(equation(F(x), sp.Integral(f(y), (y, stretch.low, x))), stretch)
+    step = working.given(
+        "the distribution function", "The distribution function is", definition, uses=known, gives=gives
+    )
+    if not value.has(sp.Integral):
+        statement = on_stretch(equation(F(x), min(value, sp.expand_mul(value), key=sp.count_ops)), stretch)
+        step = working.step(
+            Integrates(), "its value", "That is,", statement, uses=[step, *known], boxed=True, gives=gives
+        )
+    for method, shown in (("cdf", F(x)), ("sf", Terms(1, -F(x)))):
+        sheet.offer(f"level.{method}", (x,), shown, step, x > stretch.low, x < stretch.high)
 
 
 def _none(sheet: Sheet, upper: bool, shape: Step) -> None:

@@ -6,7 +6,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.pieces import joined_powers
-from lcderive.diffusions.explain.sheet import Sheet
+from lcderive.diffusions.explain.sheet import Sheet, noise_integral
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.moments import SquareRootLaw
 from lcderive.diffusions.normal import normal_density
@@ -39,10 +39,25 @@ def gaussian_law(sheet: Sheet, form: Gaussian) -> None:
         normal = _mean_and_variance(sheet, form)
         _density(sheet, normal)
         means = _lognormal_moments(sheet, normal) if form.shift is not None else None
+        if not (sheet.is_general or working.wants("covariance", "bridge")):
+            return
         working.section("Two times at once")
         covariance = _covariance(sheet, normal, means)
         if (form.is_brownian and form.shift is None) or working.wants("bridge"):
             _bridge(sheet, normal, covariance)
+
+
+def _in_time(sheet: Sheet) -> sp.Basic:
+    return (t > 0) & (sheet.process.is_homogeneous or t < sheet.process.model.horizon)
+
+
+def _offer_law(sheet: Sheet, step: Step, density: sp.Expr | None, cumulative: sp.Expr | None) -> None:
+    inside = [_in_time(sheet), x > sheet.process.low, x < sheet.process.high]
+    if density is not None:
+        sheet.offer("at.pdf", (t, x), density, step, *inside)
+    if cumulative is not None:
+        sheet.offer("at.cdf", (t, x), cumulative, step, *inside)
+        sheet.offer("at.sf", (t, x), Terms(1, -cumulative), step, *inside)
 
 
 def _mean_and_variance(sheet: Sheet, form: Gaussian) -> Normal:
@@ -57,7 +72,7 @@ def _mean_and_variance(sheet: Sheet, form: Gaussian) -> Normal:
         )
     push, noise = (joined_powers(rate / growth).xreplace({t: u}) for rate in (form.alpha, form.noise))
     pushed = sp.Integral(push, (u, 0, t)) if push != 0 else ZERO
-    shaken = sp.Integral(noise, (sp.Function("B")(u), 0, t))
+    shaken = noise_integral(noise, u, ZERO, t)
     solved = working.theorem(
         "the definition of the stochastic integral",
         "the solution",
@@ -82,7 +97,6 @@ def _mean_and_variance(sheet: Sheet, form: Gaussian) -> Normal:
         equation(m(t), Factors(growth, Terms(begun, pushed))),
         equation(v(t), Factors(growth**2, sp.Integral(noise**2, (u, 0, t)))),
         uses=[solved],
-        gives=["integral"],
     )
     values = equation(m(t), form.mean(t)), equation(v(t), form.variance(t))
     step = working.step(
@@ -97,6 +111,8 @@ def _mean_and_variance(sheet: Sheet, form: Gaussian) -> Normal:
     if form.shift is None:
         working.result("at(t).mean", m(t), step)
         working.result("at(t).var", v(t), step)
+        sheet.offer("at.mean", (t,), m(t), step, _in_time(sheet))
+        sheet.offer("at.var", (t,), v(t), step, _in_time(sheet))
     return Normal(form, m, v, step)
 
 
@@ -118,6 +134,7 @@ def _density(sheet: Sheet, normal: Normal) -> None:
         gives=["at"],
     )
     working.result("at(t).pdf(x)", p(x, t), law)
+    _offer_law(sheet, law, p(x, t), Probability(sheet.path(t) <= x))
     rates = working.follows(
         "the equations of the mean and variance",
         say("As a check, {} starts from the right point with no spread, and satisfies", normal.step),
@@ -137,7 +154,7 @@ def _forward_equation(sheet: Sheet, p: sp.FunctionClass, uses: list[Step], *boun
     text = "The density then meets Kolmogorov's forward equation, which says that probability is conserved"
     with sheet.working.supposing(*process.stretch.inside):
         statement = equation(sp.Derivative(p(x, t), t), Terms(carried, spread))
-        text += ", and none flows through the bound:" if boundary else ":"
+        text += ", and none of it lies past the bound:" if boundary else ":"
         sheet.working.follows("the forward equation", text, statement, *boundary, uses=uses, gives=["at"])
 
 
@@ -174,6 +191,8 @@ def _lognormal_moments(sheet: Sheet, normal: Normal) -> Step:
     )
     working.result("at(t).mean", Mean(X), step)
     working.result("at(t).var", Variance(X), step)
+    sheet.offer("at.mean", (t,), Mean(X), step, _in_time(sheet))
+    sheet.offer("at.var", (t,), Variance(X), step, _in_time(sheet))
     return step
 
 
@@ -208,7 +227,9 @@ def _covariance(sheet: Sheet, normal: Normal, means: Step | None) -> Step:
                 )
             )
         value = equation(whole, form.covariance(s, t))
-        working.follows("the covariance", "That is,", value, uses=uses, boxed=True, gives=["covariance"])
+        step = working.follows("the covariance", "That is,", value, uses=uses, boxed=True, gives=["covariance"])
+    for times in ((s, t), (t, s)):
+        sheet.offer("covariance", times, whole, step, s > 0, s <= t, _in_time(sheet))
     return shared
 
 
@@ -217,7 +238,7 @@ def _bridge(sheet: Sheet, normal: Normal, covariance: Step) -> None:
     b, m, v = sheet.variable("b", "beta"), normal.m, normal.v
     early, tied = form.scaled(sheet.path(s)), equation(sheet.path(t), b)
     shared = Variance(early, form.scaled(sheet.path(t)))
-    centre, spread = Mean(early, tied), working.names.symbol("w", "omega", positive=True)
+    centre, spread = Mean(early, tied), working.names.symbol("omega", "V", positive=True)
     with working.supposing(s < t, b > sheet.process.low):
         regression = working.theorem(
             "conditioning in a Gaussian vector",
@@ -236,9 +257,11 @@ def _bridge(sheet: Sheet, normal: Normal, covariance: Step) -> None:
         text = "This is the bridge" + (
             ", in which the drift has cancelled:" if form.is_brownian and form.alpha != 0 else ":"
         )
-        working.follows(
+        step = working.follows(
             "the bridge", text, *values, uses=[regression, covariance, normal.step], boxed=True, gives=["bridge"]
         )
+    for method, shown in (("mean", centre), ("var", spread)) if form.shift is None else ():
+        sheet.offer(f"bridge.{method}", (s, t, b), shown, step, s > 0, s < t, _in_time(sheet))
 
 
 def other_law(sheet: Sheet) -> None:
@@ -252,12 +275,14 @@ def other_law(sheet: Sheet) -> None:
         rate, count = working.names.function("c", "k"), working.names.function("nu", "eta")
         text = say(
             "The level is a multiple of a noncentral chi-square variable: a gamma variable of rate {} whose shape is "
-            "{} plus a Poisson count of mean {}. Summing over the count gives its density:",
+            "{} plus a Poisson count of mean {}. Summing over the count gives its density",
             *(rate(t), law.shape, count(t)),
         )
+        text += say(", in which {} is the modified Bessel function:", sp.Symbol("I")) if law.count != 0 else ":"
         parts = [equation(rate(t), law.rate), equation(count(t), law.count)]
         density = equation(p(x, t), law.density(rate(t), count(t) if law.count != 0 else ZERO))
         step = working.theorem("Feller's law", "the density", text, density, *parts, boxed=True, gives=["at"])
+        _offer_law(sheet, step, p(x, t), None)
         _forward_equation(sheet, p, [step])
         return
     F, named, bound = working.names.function("F", "G"), sheet.normal, process.end(process.reflects(True))
@@ -276,6 +301,6 @@ def other_law(sheet: Sheet) -> None:
         boxed=True,
         gives=["at"],
     )
-    with working.substeps():
-        working.given("the density", "The density is", equation(p(x, t), sp.Derivative(F(x, t), x)))
-    _forward_equation(sheet, p, [step, named], equation(F(bound, t), int(process.reflects(True))))
+    _offer_law(sheet, step, None, F(x, t))
+    slope = working.given("the density", "Its density is", equation(p(x, t), sp.Derivative(F(x, t), x)), uses=[step])
+    _forward_equation(sheet, p, [step, slope, named], equation(F(bound, t), int(process.reflects(True))))
