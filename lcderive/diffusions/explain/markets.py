@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.diffusions.explain.sheet import Sheet
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.normal import normal_density
@@ -59,6 +59,7 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
         error: volatility / sp.sqrt(2 * (count - 1)),
     }
     statements = map(equation, formulas, formulas.values())
+    working.implicit |= {name: plain(formula) for name, formula in formulas.items()}
     step = working.theorem(
         "the law of a normal sample", "the estimates", text, *statements, uses=[sample], boxed=True, gives=["estimate"]
     )

@@ -114,7 +114,10 @@ class Sheet:
         else:
             text += "The level moves by"
         change = self.differential(X, self.of_path(process.drift), self.of_path(process.volatility))
-        return working.given("the model", text, equation(sp.Symbol(f"d{X}"), change), detail=Detail.BRIEF)
+        # Where estimates come first, every result rests on them and on this description.
+        earlier, statement = list(working.steps), equation(sp.Symbol(f"d{X}"), change)
+        gives = self.solution.quantities() if earlier else ()
+        return working.given("the model", text, statement, uses=earlier, gives=gives, detail=Detail.BRIEF)
 
     def state_formula(self) -> None:
         X, g, process = self.X, self.g(self.X, TIME), self.process
