@@ -60,7 +60,7 @@ class InvertedLaw(Distribution):
             found = self.enclosed(method, x, bits)
             if not found.rad() < USELESS_ERROR and found.rel_accuracy_bits() < 5:
                 raise Unsupported(
-                    f"The {method} is too rough near {x} for inversion to resolve. Ask for .lst(s) or a "
+                    f"The {method} is too rough near {float(x):.6g} for inversion to resolve. Ask for .lst(s) or a "
                     "moment, or estimate it with lcderive simulate."
                 )
             return found

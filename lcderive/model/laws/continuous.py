@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from lcderive.algebra.nodes import Prime
 from lcderive.algebra.special import expint
 from lcderive.model.laws.base import SIZE, Argument, Law
 from lcderive.model.laws.phases import Erlang, Exp, Phases
@@ -160,6 +161,9 @@ class General(Law):
 
     def tail(self, x: sp.Expr) -> sp.Expr:
         return sp.Function(f"{self.name}bar")(x)
+
+    def density(self, x: sp.Expr) -> sp.Expr:
+        return super().density(x) if x.is_Symbol else -Prime(self.tail(x))
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         return sp.S.One if s == 0 else sp.Function(f"{self.name}star")(s)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import sympy as sp
 
@@ -11,7 +11,7 @@ from lcderive.model.laws import Exp, Law, Mixture
 from lcderive.model.queue import Queue
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import Solution
+from lcderive.proof.solution import NeedsValues, Solution
 from lcderive.proof.working import Working
 from lcderive.queues.measures import mean_values, tidy
 
@@ -26,6 +26,19 @@ class QueueSolution(Solution):
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.needs
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        if not isinstance(numeric, type(self)):
+            counts = sp.Tuple(self.queue.servers, self.queue.capacity, self.queue.population).free_symbols
+            raise NeedsValues("At these values the queue is a special case, with an argument of its own.", counts)
+        self._explain_numbers(working, numeric)
+        if working.wanted:
+            from lcderive.queues.general.explain.tables import tabulate_wanted
+
+            tabulate_wanted(working, numeric.quantities())
+
+    def _explain_numbers(self, working: Working, numeric: Self) -> None:
+        return
 
     def exhibits(self) -> Iterable[Exhibit]:
         from lcderive.queues.general.explain.figures import standard_figures

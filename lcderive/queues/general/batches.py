@@ -14,7 +14,7 @@ from lcderive.errors import Unsupported
 from lcderive.model.laws import Exp, General, Law
 from lcderive.model.queue import Queue
 from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import NeedsValues, Quantities, Solution
+from lcderive.proof.solution import NeedsValues, Quantities
 from lcderive.proof.working import Working
 from lcderive.queues.general.arrivals import batch_tails
 from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
@@ -153,8 +153,7 @@ class ExponentialBatches(QueueSolution):
 
         explain_by_cuts(working, self)
 
-    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+    def _explain_numbers(self, working: Working, numeric: "ExponentialBatches") -> None:
         from lcderive.queues.general.explain.weights import give_probabilities
 
-        assert isinstance(numeric, ExponentialBatches)
         give_probabilities(working, numeric.masses, numeric.last)

@@ -11,7 +11,7 @@ import sympy as sp
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Law
 from lcderive.model.queue import Queue
-from lcderive.proof.solution import NeedsValues, Quantities, Solution
+from lcderive.proof.solution import NeedsValues, Quantities
 from lcderive.proof.working import Working
 from lcderive.queues.general.arrivals import departure_weights, poisson_during
 from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
@@ -65,8 +65,7 @@ class FiniteRoom(QueueSolution):
 
         explain(working, self)
 
-    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+    def _explain_numbers(self, working: Working, numeric: "FiniteRoom") -> None:
         from lcderive.queues.general.explain.weights import give_probabilities
 
-        assert isinstance(numeric, FiniteRoom)
         give_probabilities(working, numeric.masses, numeric.room)

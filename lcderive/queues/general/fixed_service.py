@@ -21,7 +21,7 @@ from lcderive.algebra.nodes import Computed
 from lcderive.errors import Unsupported
 from lcderive.model.queue import Queue
 from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import NeedsValues, Quantities, Solution
+from lcderive.proof.solution import NeedsValues, Quantities
 from lcderive.proof.working import Working
 from lcderive.queues.general.base import OnlyMean, QueueSolution, Shifted, lossless
 from lcderive.queues.general.counts import MOST_TERMS, Lift, RecurrentCount, from_binomial_moments
@@ -161,10 +161,9 @@ class FixedService(QueueSolution):
 
         explain(working, self)
 
-    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+    def _explain_numbers(self, working: Working, numeric: "FixedService") -> None:
         from lcderive.queues.general.explain.fixed_service import explain_numbers
 
-        assert isinstance(numeric, FixedService)
         explain_numbers(working, numeric)
 
 

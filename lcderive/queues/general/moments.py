@@ -8,6 +8,9 @@ from lcderive.algebra.digits import approximate
 from lcderive.errors import NoSteadyState
 from lcderive.model.laws import Law
 from lcderive.proof.distribution import compare
+from lcderive.queues.measures import tidy
+
+SHORT = 4
 
 
 def finite_moment(law: Law, order: int) -> tuple[sp.Expr, sp.Basic]:
@@ -43,5 +46,7 @@ def stability(offered: sp.Expr, servers: sp.Expr, laws: Iterable[Law]) -> tuple[
             f"There is no steady state: the load is {shown}, and a stable queue needs it to be less than 1. "
             "Lower the arrival rate, or serve faster."
         )
+    if order is None and sp.count_ops(offered) > SHORT:
+        offered = min(offered, tidy(offered), key=sp.count_ops)
     needs = (*sp.And.make_args(finite), sp.true if order == -1 else sp.Lt(offered, servers, evaluate=False))
     return tuple(need for need in needs if need != sp.true)

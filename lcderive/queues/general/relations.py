@@ -10,7 +10,7 @@ from lcderive.model.laws import Law
 from lcderive.model.queue import Queue
 from lcderive.proof.distribution import compare
 from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import Quantities
+from lcderive.proof.solution import NeedsValues, Quantities
 from lcderive.proof.working import Working
 from lcderive.queues.birth_death.waiting import NoWait
 from lcderive.queues.general.base import Entries, OnlyMean, QueueSolution, lossless
@@ -61,6 +61,10 @@ class Relations(QueueSolution):
         from lcderive.queues.general.explain.relations import explain
 
         explain(working, self)
+
+    def _explain_numbers(self, working: Working, numeric: "Relations") -> None:
+        if numeric.nobody_waits and not self.nobody_waits:
+            raise NeedsValues("At these values nobody waits, which settles every measure.")
 
     def exhibits(self) -> Iterable[Exhibit]:
         return ()

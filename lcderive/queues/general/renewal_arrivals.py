@@ -23,7 +23,7 @@ from lcderive.errors import Unsupported
 from lcderive.model.laws import Det, Law
 from lcderive.model.queue import Queue
 from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import NeedsValues, Quantities, Solution
+from lcderive.proof.solution import NeedsValues, Quantities
 from lcderive.proof.working import Working
 from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
 from lcderive.queues.general.closed_laws import GammaMixture, GeometricTail
@@ -114,7 +114,11 @@ class RenewalArrivals(QueueSolution):
 
     @cached_property
     def ratio(self) -> sp.Expr:
-        return sp.expand_mul(1 - self.decay / self.full_rate, deep=False)
+        if isinstance(decay := self.decay, Computed):
+            # Under a light load 1 - γ/cμ cancels beyond any precision.
+            transform = Transform(self.gap.transform(S), S)
+            return Computed(cache(lambda _: transform(enclose(decay)).real), guaranteed=decay.guaranteed)
+        return sp.expand_mul(1 - decay / self.full_rate, deep=False)
 
     def survival(self, r: int) -> sp.Expr:
         """The chance that r given services all outlast a gap."""
@@ -139,7 +143,7 @@ class RenewalArrivals(QueueSolution):
                 if resonant[r]:
                     gain = 1 + lift(self.full_rate * self.gap.transform(S).diff(S).xreplace({S: r * self.service_rate}))
                 else:
-                    gain = ((1 - survival) * c - r) / ((1 - ratio) * c - r)
+                    gain = (c - r - survival * c) / (c - r - ratio * c)
                 moments.append(((1 - survival) * moments[-1] + (1 - ratio) * gain * comb(c, r)) / survival)
             waits = 1 / (moments[-1] + 1)
             found = _shifted_by_minus_one([moment * waits for moment in moments[:0:-1]])
@@ -185,10 +189,12 @@ class RenewalArrivals(QueueSolution):
 
         explain(working, self)
 
-    def explain_numbers(self, working: Working, numeric: Solution) -> None:
-        assert isinstance(numeric, RenewalArrivals)
+    def _explain_numbers(self, working: Working, numeric: "RenewalArrivals") -> None:
+        from lcderive.queues.general.explain.weights import by_index
+
         for name in working.implicit:
-            working.implicit[name] = numeric.decay
+            is_root = name.is_Symbol and not isinstance(name, sp.Indexed)
+            working.implicit[name] = numeric.decay if is_root else by_index(numeric.found, 0, int(numeric.servers) - 1)
 
 
 def greater_root(coefficients: Sequence[sp.Expr]) -> sp.Expr:

@@ -15,7 +15,7 @@ from lcderive.model.laws import Det, Law
 from lcderive.model.queue import Queue
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import Quantities, Solution
+from lcderive.proof.solution import Quantities
 from lcderive.proof.working import Working
 from lcderive.queues.general.arrivals import customers_during, departure_weights
 from lcderive.queues.general.base import QueueSolution, Shifted, by_phases, lossless
@@ -157,7 +157,7 @@ class SingleServer(QueueSolution):
 
     def explain(self, working: Working) -> None:
         if self.batch:
-            from lcderive.queues.general.explain.batches import explain_single_server
+            from lcderive.queues.general.explain.batch_work import explain_single_server
 
             explain_single_server(working, self)
         else:
@@ -172,16 +172,15 @@ class SingleServer(QueueSolution):
 
         return {} if self.batch else {name: partial(follow, name) for name in ROUTES} | by_phases(self.queue)
 
-    def explain_numbers(self, working: Working, numeric: Solution) -> None:
-        assert isinstance(numeric, SingleServer)
+    def _explain_numbers(self, working: Working, numeric: "SingleServer") -> None:
         if self._method != "level-crossing":
             return
         if self.virtual_wait and numeric.virtual_wait:
             self.virtual_wait.explain_numbers(working, numeric.virtual_wait)
-        elif "wait.cdf" in {name for step in working.steps for name in step.gives}:
-            from lcderive.queues.general.explain.inverted_numbers import explain_inversion
+        elif not working.wanted or working.wanted == ("all",):
+            from lcderive.queues.general.explain.tables import tabulate
 
-            explain_inversion(working, numeric)
+            tabulate(working, numeric.quantities(), "wait")
 
     def exhibits(self) -> Iterable[Exhibit]:
         return self.virtual_wait.exhibits() if self.virtual_wait else super().exhibits()

@@ -1,11 +1,12 @@
 """Which theory of this package takes a queue, and what is said when none does."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import sympy as sp
 
 from lcderive.errors import InputError, Unsupported
-from lcderive.model.laws import MMPP, Det, Discrete, Law
+from lcderive.model.laws import MMPP, Det, Discrete, Exp, Law
 from lcderive.model.queue import Queue
 from lcderive.model.single_law import PoissonProcess, SingleLaw
 from lcderive.proof.solution import NeedsValues, Solution
@@ -35,7 +36,7 @@ def solve_queue(queue: Queue) -> Solution | None:
     assert isinstance(gap, Law) and service is not None
     rate, unlimited = exponential_rate(gap), queue.capacity == queue.population == sp.oo
     if rate is not None and unlimited and queue.servers == 1 and queue.discipline == "fcfs" and not queue.classes:
-        return SingleServer(queue, rate, service)
+        return SingleServer(replace(queue, arrival=Exp(rate)), rate, service)
     return _in_batches(queue, rate, queue.batch) if queue.batch else _singly(queue, gap, rate, service)
 
 

@@ -1,127 +1,26 @@
-"""Batch arrivals: at one server by the work that a batch brings, and at exponential servers by cuts."""
+"""Batch arrivals at exponential servers, by cuts."""
 
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
-from lcderive.model.laws import General
+from lcderive.model.laws import Exp
 from lcderive.model.symbols import COUNT
 from lcderive.proof.checker import Multiple
 from lcderive.proof.law_words import law_in_words
 from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Mean, Probability, Where, equation
+from lcderive.proof.statements import Probability, Where, equation
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Working
 from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.explain.figures import batch_diagram
 from lcderive.queues.general.explain.law_steps import NamedLaw
-from lcderive.queues.general.explain.pollaczek import Work
+from lcderive.queues.general.explain.other_measures import CONSERVATION, TIME_AVERAGE, Measures
 from lcderive.queues.general.explain.sheet import Sheet
-from lcderive.queues.general.explain.single_server import service_in_words
+from lcderive.queues.general.explain.single_law import explain_unhindered
+from lcderive.queues.general.explain.variables import OF_MOMENTS, Variable, sojourn_after, wants_law
 from lcderive.queues.general.explain.weights import MOST_SHOWN, FiniteMeasures, explain_weights, require_values_beyond
-from lcderive.queues.general.single_server import SingleServer
 
 n, ONE = COUNT, sp.S.One
-
-
-class _BatchWork(NamedLaw):
-    """The work of a whole batch, whose moments are stated from those of its parts."""
-
-    known: list[Step | None]
-
-    def moment(self, order: int) -> sp.Expr:
-        return Mean(self.variable**order)
-
-    def moments(self, *orders: int) -> list[Step | None]:
-        return self.known
-
-
-def explain_single_server(working: Working, solution: SingleServer) -> None:
-    assert solution.batch is not None
-    sheet = Sheet(working)
-    service, size = (
-        NamedLaw(sheet, solution.service, "service time", "B", "S"),
-        NamedLaw(sheet, solution.batch, "batch size", "X", "K"),
-    )
-    whole = sheet.random("C", "Y")
-    total = _BatchWork(sheet, General(whole.name), "work of a batch", variable=whole)
-    rate, V = sheet.named(solution.rate, "lambda", "nu"), sheet.random("V", "U")
-    sheet.assume_stable(solution.needs)
-    text = say(
-        "Batches arrive in a Poisson stream of rate {}, and their size {} is {}. One server takes the customers in "
-        "order of arrival, and those of one batch in any order. {} The work {} in the system falls at speed 1 down to "
-        "0, and at each arrival jumps by the work {} of the whole batch, whose tail is {}.",
-        rate,
-        size.variable,
-        law_in_words(size.law),
-        service_in_words(service),
-        V,
-        total.variable,
-        total.tail(sp.Symbol("x")),
-    )
-    sheet.model(text)
-    orders = (1, 2) if service.has_moment(2) else (1,)
-    known = [*service.moments(1, 2), *size.moments(1, 2)]
-    b, m = service.moment, size.moment
-    sums = [Factors(m(1), b(1)), Terms(Factors(m(1), b(2)), Factors(Terms(m(2), -m(1)), b(1) ** 2))]
-    moments = working.theorem(
-        "Wald's identity",
-        "the work of a batch",
-        say(
-            "The work of a batch is a sum of {} service times. Its square has {} squares and {} products of two "
-            "independent ones, so",
-            size.variable, size.variable, Factors(size.variable, size.variable - 1),
-        ),
-        *(equation(total.moment(k), sums[k - 1]) for k in orders),
-    )  # fmt: skip
-    known = [*known[:: 1 if len(orders) == 2 else 2], moments]
-    load = sheet.state_load(
-        "The load is the work that arrives per unit of time:",
-        rate * total.moment(1),
-        (rate * m(1) * b(1)).xreplace(sheet.written),
-        uses=known,
-    )
-    sheet.written |= {total.moment(k): sums[k - 1].xreplace(sheet.written) for k in orders}
-    work = Work(sheet, rate, total, load, is_wait=False)
-    work.variable, total.known = V, known
-    if work.idle and len(orders) == 1:
-        sheet.infinite_means(service.moments(2)[0])
-        return
-    mean = work.mean
-    working.section("The mean wait")
-    j, ahead, X = sheet.j, working.names.symbol("J", "M", nonnegative=True), size.variable
-    count = sp.Symbol(X.name, integer=True, positive=True)
-    pairs = working.follows(
-        "places in a batch",
-        say("In a batch of {} the customers have 0, 1, 2, ... of their own batch ahead of them, which adds up to", X),
-        equation(sp.Sum(j, (j, 0, count - 1)), Quotient(Factors(count, count - 1), 2)),
-    )
-    within = working.theorem(
-        "the renewal-reward theorem",
-        "those ahead in the batch",
-        say("Dividing its mean by the mean size gives the mean number {} ahead of a customer in its own batch:", ahead),
-        equation(ahead, Quotient(Terms(m(2), -m(1)), 2 * m(1))),
-        uses=[pairs],
-    )
-    formula = Terms(work.mean_formula, Factors(within.statements[0].rhs, b(1)))
-    step = sheet.argued(
-        "Poisson arrivals see time averages",
-        "the mean wait",
-        "A customer waits for the work that its batch finds, which has the time average, and then for those ahead of "
-        "it:",
-        *(
-            sheet.measures.symbol("Wq"),
-            Terms(Mean(V), Factors(ahead, b(1))),
-            *(values := sheet.written_out(formula) or [formula]),
-        ),
-        uses=[mean, within, load, *known],
-        gives=["Wq", "wait.mean"],
-        boxed=True,
-    )
-    sheet.measures.record("Wq", sp.S(values[0]), step)
-    working.section("Little's law")
-    sheet.times_and_numbers(rate * m(1), b(1), [load, *known])
-    sheet.other_measures(rate * m(1), b(1), ONE, [load, *known], poisson=False)
-    sheet.mean_busy_period(rate * work.empty * size.law.tail(sp.S.Zero), [load])
 
 
 def explain_by_cuts(working: Working, solution: ExponentialBatches) -> None:
@@ -176,12 +75,18 @@ def explain_by_cuts(working: Working, solution: ExponentialBatches) -> None:
         detail=Detail.BRIEF,
     )
     tails = [equation(reach[i + 1], solution.batch.tail(sp.Integer(i))) for i in range(solution.last)]
-    last = solution.last if solution.finite else c - 1
+    last = solution.last if solution.finite or working.wanted else c - 1
     stated = explain_weights(sheet, p, cut, tails[:last], solution, last, facts)
     if solution.finite:
-        _finite_measures(sheet, solution, p, rate * size.moment(1), mu, [*stated, *facts])
+        measures: Measures = _finite_measures(sheet, solution, p, rate * size.moment(1), mu, [*stated, *facts])
+        number = None
     else:
-        _unlimited_measures(sheet, solution, size, p, (rate, mu), cut, [*stated, *facts])
+        number = _unlimited_measures(sheet, solution, size, p, (rate, mu), cut, [*stated, *facts])
+        measures = Measures(sheet, facts)
+        measures.served_in_full(rate * size.moment(1), 1 / mu, sp.Integer(c))
+    measures.mean_busy_period(Factors(rate * solution.batch.tail(sp.S.Zero), measures.symbol("P0")))
+    if working.wanted:
+        _times(measures, solution, p, mu, [cut, *stated], number)
 
 
 def _finite_measures(
@@ -191,19 +96,76 @@ def _finite_measures(
     offered: sp.Expr,
     mu: sp.Expr,
     uses: list[Step | None],
-) -> None:
+) -> FiniteMeasures:
     measures = FiniteMeasures(sheet, solution, p, solution.last, uses, solution.last <= MOST_SHOWN)
-    served = measures.state(
-        "throughput",
-        "Each busy server finishes at its own rate, so the rate at which customers are served is",
-        mu * measures.busy(solution.servers),
-    )
-    measures.state(
-        "P_block",
-        say("Customers are offered at the rate {}, so the fraction that is turned away is", offered),
-        Terms(1, -served / offered),
-    )
-    measures.means(served, solution.servers)
+    text: Prose | str = "Each busy server finishes at its own rate, so the rate at which customers are served is"
+    served = measures.state("throughput", TIME_AVERAGE, text, mu * measures.busy(solution.servers))
+    text = say("Customers are offered at the rate {}, so the fraction that is turned away is", offered)
+    measures.state("P_block", CONSERVATION, text, Terms(1, -served / offered))
+    measures.means(served, 1 / mu, solution.servers)
+    return measures
+
+
+def _times(
+    measures: Measures,
+    solution: ExponentialBatches,
+    p: sp.IndexedBase,
+    mu: sp.Expr,
+    uses: list[Step | None],
+    number: Variable | None,
+) -> None:
+    """The wait and the time in the system. `number` is known by its generating function if there is no limit."""
+    sheet, working, c, served = measures.sheet, measures.working, solution.servers, measures.symbol("throughput")
+    service = NamedLaw(sheet, Exp(solution.service_rate), "service time", "B", "S")
+    if solution.finite and solution.last == c:
+        explain_unhindered(service)
+        return
+    working.section("The wait")
+    if not solution.finite:
+        working.implicit[p[n]] = p[n]
+    text = say(
+        "Each side of {} is the rate at which customers are admitted as number {} in the system. The first {} are "
+        "served at once, so the probability of waiting is",
+        uses[0], n, c,
+    )  # fmt: skip
+    at_once = Factors(Quotient(mu, served), sp.Sum(Factors(n, p[n]), (n, 1, c)))
+    waits = measures.state("P_wait", "conservation of crossings", text, Terms(1, Factors(-1, at_once)), uses=uses[1:])
+    if not wants_law(sheet, "wait", "sojourn"):
+        return
+    full, top, s = c * mu, solution.last if solution.finite else sp.oo, sheet.s
+    known = [working.results[name][1] for name in ("P_wait", "throughput")]
+    wait = Variable(sheet, sheet.random("V", "U"), "the wait", "wait")
+    wait.is_explicit = False
+    text = say(
+        "Number {} waits for {} departures, which come at the rate {} while all servers are busy. So the wait {} has "
+        "the transform",
+        n, n - c, full, wait.symbol,
+    )  # fmt: skip
+    stages = sp.Sum(Factors(p[n], Quotient(full, Terms(full, s)) ** (n - c)), (n, c + 1, top))
+    formula = Terms(1, -waits, Factors(Quotient(full, served), stages))
+    wait.define("the lack of memory of the exponential law", text, formula, [], [*known, *measures.facts])
+    if working.wants(*(f"{name}.{part}" for name in ("wait", "sojourn") for part in OF_MOMENTS)):
+        wait.mean_is("Wq")
+        pairs, earlier = Factors(n - c, n - c + 1, p[n]), []
+        text = say(
+            "The wait of number {} has the second moment {}, so", n, Quotient(Factors(n - c, n - c + 1), full**2)
+        )
+        total = sp.Sum(pairs, (n, c + 1, top))
+        if number:
+            earlier = number.moments(1, 2)
+            text += say(", with the sum over all {} written as moments of {},", n, number.symbol)
+            everyone = Terms(number.moment(2), (1 - 2 * c) * number.moment(1), c * (c - 1))
+            total = Terms(everyone, -sp.Sum(pairs, (n, 0, c - 1)))
+        second = Quotient(total, full * served)
+        step = working.theorem(
+            "total probability", "the second moment of the wait", text, equation(wait.moment(2), second),
+            uses=[wait.step, *earlier],
+        )  # fmt: skip
+        wait.know(2, wait.moment(2), [step])
+    wait.explain()
+    if wants_law(sheet, "sojourn"):
+        working.section("The time in the system")
+        sojourn_after(wait, service, sheet.random("T", "Y")).explain()
 
 
 def _unlimited_measures(
@@ -214,7 +176,7 @@ def _unlimited_measures(
     rates: tuple[sp.Expr, sp.Expr],
     cut: Step,
     uses: list[Step | None],
-) -> None:
+) -> Variable:
     working, z, c, (rate, mu), quantities = sheet.working, sheet.z, solution.servers, rates, solution.quantities()
     working.section("The generating function")
     P, Phi, L = working.names.function("P", "G"), working.names.function("Phi", "Psi"), sheet.measures.symbol("L")
@@ -229,7 +191,7 @@ def _unlimited_measures(
         ),
         equation(Factors(mu, Terms(c * P(z), -idle)), Factors(rate, Phi(z), P(z))),
         uses=[cut],
-        gives=["number"],
+        gives=["number.lst"],
     )  # fmt: skip
     second = size.moments(2)
     at_one = working.theorem(
@@ -289,4 +251,36 @@ def _unlimited_measures(
     sheet.measures.record("L", quantities["L"](), step)
     working.section("Little's law")
     sheet.times_from_number(rate * size.moment(1), 1 / mu, uses[-2:])
-    sheet.other_measures(rate * size.moment(1), 1 / mu, sp.Integer(c), uses[-2:], poisson=False)
+    number = Variable(sheet, sheet.random("N", "M"), "the number present", "number", is_count=True)
+    number.function, number.transform = P, P(z)
+    number.known_by(summed, [], uses[-2:])
+    if working.wants(*(f"{name}.{part}" for name in ("wait", "sojourn", "number") for part in OF_MOMENTS)):
+        working.section("The number present")
+        working.implicit[p[n]] = p[n]
+        number.mean_is("L")
+        known = [*number.moments(1), *size.moments(2, 3)]
+        with working.substeps():
+            working.theorem(
+                "differentiation under the mean",
+                "the second derivatives at 1",
+                "The second derivatives at 1 are",
+                equation(Prime(P(1), 2), Terms(number.moment(2), -L)),
+                equation(Prime(Phi(1), 2), third := Quotient(Terms(size.moment(3), -size.moment(1)), 3)),
+            )
+        rising = Factors(rate, Terms(third, Factors(2, L, at_one.statements[-1].rhs)))
+        few = Factors(mu, sp.Sum(Factors(n, n - 1, c - n, p[n]), (n, 0, c - 1)))
+        step = working.follows(
+            "the second moment of the number present",
+            say(
+                "Differentiating {} twice at {} gives the second moment of the number {}:",
+                summed,
+                equation(z, 1),
+                number.symbol,
+            ),
+            equation(number.moment(2), Terms(L, Quotient(Terms(few, rising), Factors(c * mu, 1 - sheet.rho)))),
+            multiples=[Multiple(summed, 1 / (c * mu * (1 - sheet.rho)), (z, z), ((z, ONE),))],
+            uses=[at_one, *known],
+        )
+        number.know(2, number.moment(2), [step])
+    number.explain()
+    return number

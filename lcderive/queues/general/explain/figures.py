@@ -30,10 +30,10 @@ DIGITS = 6
 STATES_DRAWN = 4
 CLASS_COLUMNS = {
     "throughput": "throughput",
-    "Wq": "mean wait",
-    "W": "mean time in system",
-    "Lq": "mean waiting",
-    "L": "mean present",
+    "Wq": "wait",
+    "W": "time in system",
+    "Lq": "waiting",
+    "L": "present",
 }
 
 
@@ -98,7 +98,7 @@ def decimal(value: sp.Expr) -> sp.Expr:
 def class_table(queue: Queue, quantities: Quantities) -> Table:
     groups = {each.name: quantities[each.name]() for each in queue.classes} | {"all classes": quantities}
     rows = [[name, *(decimal(group[key]()) for key in CLASS_COLUMNS)] for name, group in groups.items()]
-    return Table("The means of each class.", ["class", *CLASS_COLUMNS.values()], rows)
+    return Table("The mean times and the mean numbers of each class.", ["class", *CLASS_COLUMNS.values()], rows)
 
 
 def work_figures(queue: Queue) -> list[Figure]:

@@ -9,9 +9,11 @@ from lcderive.proof.statements import Mean, Where, equation
 from lcderive.proof.step import Detail
 from lcderive.proof.working import Working
 from lcderive.queues.general.explain.law_steps import NamedLaw
+from lcderive.queues.general.explain.other_measures import ARRIVALS_SEE, CONSERVATION, TIME_AVERAGE
 from lcderive.queues.general.explain.routes import arrivals_in_a_service
 from lcderive.queues.general.explain.sheet import Sheet
 from lcderive.queues.general.explain.single_server import service_in_words
+from lcderive.queues.general.explain.variables import OF_VALUES
 from lcderive.queues.general.explain.weights import FiniteMeasures
 from lcderive.queues.general.finite_room import FiniteRoom
 
@@ -106,12 +108,14 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         Where(equation(p[n], Quotient(pi[n], Terms(pi[0], rho))), n < room),
         equation(lost, Terms(1, -1 / (pi[0] + rho))),
         uses=[seen],
-        gives=["number", "P0"],
+        gives=[f"number.{part}" for part in OF_VALUES],
         boxed=True,
     )
     measures = FiniteMeasures(sheet, solution, p, room, [solved, *facts], worked=False)
-    measures.state("P0", "The system is empty with the probability", p[0])
-    blocked = measures.state(
-        "P_block", "and it is full as often as an arrival is lost:", p[room], "Poisson arrivals see time averages"
-    )
-    measures.means(measures.state("throughput", "So customers are served at the rate", Factors(rate, 1 - blocked)), 1)
+    measures.state("P0", TIME_AVERAGE, "The system is empty with the probability", p[0])
+    measures.state("P_block", ARRIVALS_SEE, "Arrivals are lost as often as it is full:", p[room])
+    served = measures.state("throughput", CONSERVATION, "So customers are served at the rate", Factors(rate, admitted))
+    measures.means(served, service.moment(1), 1)
+    text = "An admitted customer waits unless it finds the system empty:"
+    measures.offer("P_wait", ARRIVALS_SEE, text, Terms(1, Factors(-1, Quotient(p[0], admitted))))
+    measures.mean_busy_period(Factors(rate, measures.symbol("P0")))

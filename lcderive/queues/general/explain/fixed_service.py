@@ -4,16 +4,20 @@ import sympy as sp
 
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.model.laws import Det
 from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.proof.checker import Multiple
 from lcderive.proof.evaluation import Evaluates
 from lcderive.proof.exhibits import Figure, Plot, Series
 from lcderive.proof.prose import say
-from lcderive.proof.statements import Approx, Probability, Where, equation, less
+from lcderive.proof.statements import Approx, Probability, Variance, Where, equation, less
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Working
 from lcderive.queues.general.explain.figures import decimal
+from lcderive.queues.general.explain.law_steps import NamedLaw
+from lcderive.queues.general.explain.other_measures import Measures
 from lcderive.queues.general.explain.sheet import Sheet
+from lcderive.queues.general.explain.variables import OF_MOMENTS, OF_VALUES, Variable, sojourn_after, wants_law
 from lcderive.queues.general.fixed_service import FixedService, root_in_disc
 
 x, n, ONE = LEVEL, COUNT, sp.S.One
@@ -25,9 +29,11 @@ def explain(working: Working, solution: FixedService) -> None:
     argument.find_roots()
     argument.find_means()
     argument.find_distributions()
-    sheet, uses = argument.sheet, [argument.load]
-    sheet.other_measures(argument.rate, argument.length, solution.servers, uses)
-    sheet.mean_busy_period(argument.rate * sheet.measures.symbol("P0"), uses)
+    measures = Measures(argument.sheet, [argument.load])
+    measures.served_in_full(argument.rate, argument.length, solution.servers)
+    measures.mean_busy_period(Factors(argument.rate, measures.symbol("P0")))
+    if wants_law(argument.sheet, "wait", "sojourn", "number"):
+        argument.find_moments(NamedLaw(argument.sheet, Det(solution.length), "service time", "B", "S"))
 
 
 class _Argument:
@@ -42,6 +48,7 @@ class _Argument:
             self.rate, c, self.length,
         )  # fmt: skip
         sheet.model(text)
+        self.wait = sheet.random("V", "U")
         self.load = sheet.state_load("The load on each server is", self.rate * self.length / c, solution.offered / c)
         self.p, self.P, self.Q, self.R = (
             sheet.sequence("p", "pi"),
@@ -136,7 +143,7 @@ class _Argument:
         self.H, self.scale = working.names.function("H", "J"), working.names.symbol("kappa", "xi", positive=True)
         self.named = working.given(
             "the product over the roots",
-            "Name their product:",
+            "Name the polynomial that has these roots:",
             equation(self.H(z), self._over(sp.Product, z - self.root[k])),
             uses=[self.roots],
         )
@@ -185,7 +192,7 @@ class _Argument:
             "and the generating function of the number waiting is",
             equation(Q(z), Quotient(Factors(spare, z - 1, H(z)), Factors(H(1), self.denominator))),
             uses=[self.product, self.factored, once],
-            gives=["number.lst", "wait.lst"],
+            gives=["number.lst"],
             boxed=True,
         )
         step = sheet.argued(
@@ -211,7 +218,7 @@ class _Argument:
         reciprocals = working.names.symbol("h", "eta")
         named = working.given(
             "the sum over the roots",
-            "Write",
+            "The slope of the polynomial needs one sum over the roots:",
             equation(reciprocals, self._over(sp.Sum, 1 / (1 - root))),
             uses=[self.roots],
         )
@@ -230,13 +237,14 @@ class _Argument:
             boxed=True,
         )
         measures.record("Lq", Lq, step)
+        self.derivatives, self.reciprocals = [known, self.factored, once], reciprocals
         measures.by_little("Wq", self.rate, uses=[self.load])
         sheet.times_and_numbers(self.rate, self.length, [self.load])
 
     def find_distributions(self) -> None:
         working, sheet, c, k, j, D = self.working, self.sheet, self.c, self.sheet.k, self.sheet.j, self.length
         working.section("The distributions")
-        below, V = sheet.sequence("q", "b"), sheet.random("V", "U")
+        below, V = sheet.sequence("q", "b"), self.wait
         series = working.theorem(
             "Taylor's theorem",
             "the probabilities",
@@ -253,7 +261,7 @@ class _Argument:
                 self.Q(sheet.z) / (1 - sheet.z),
             ),
             uses=[self.later, self.solved],
-            gives=["number"],
+            gives=[f"number.{part}" for part in OF_VALUES],
         )
         before = Terms(k * D, -x)
         poisson = Quotient(Factors(self.rate, before) ** j, sp.factorial(j))
@@ -265,7 +273,7 @@ class _Argument:
                 "moment {} of those waiting or still to come start service in each period {}, as long as there are "
                 "any. So the customer starts within {} periods, which is by {} after its arrival, exactly when fewer "
                 "than {} are ahead of it: the {} who arrive in between, and those who were waiting. This is "
-                "Crommelin's result, in a form in which no terms cancel:",
+                "Crommelin's result in a form in which no terms cancel, and a shift by one service gives the sojourn:",
                 V,
                 x,
                 Factors(k - 1, D),
@@ -286,9 +294,68 @@ class _Argument:
                 ),
             ),
             uses=[series],
-            gives=[f"{name}.{part}" for name in ("wait", "sojourn") for part in ("cdf", "sf", "pdf", "ppf", "median")],
+            gives=[f"{name}.{part}" for name in ("wait", "sojourn") for part in OF_VALUES],
             boxed=True,
         )
+
+    def _second_derivative(self) -> tuple[sp.Symbol, Step]:
+        """Q''(1), the mean number of ordered pairs waiting."""
+        working, sheet, c, z, H, h = self.working, self.sheet, self.c, self.sheet.z, self.H, self.reciprocals
+        squares, pairs = working.names.symbol("h_2", "eta_2"), working.names.symbol("m", "r")
+        named = working.given(
+            "the sum of squares over the roots",
+            say("Let {} be the second derivative of {} at 1. It needs a second sum over the roots:", pairs, self.Q(z)),
+            equation(pairs, Prime(self.Q(1), 2)),
+            equation(squares, self._over(sp.Sum, 1 / (1 - self.root[sheet.k]) ** 2)),
+            uses=[self.roots],
+        )
+        statement = equation(Prime(H(1), 2), Factors(Terms(h**2, -squares), H(1)))
+        curve = working.theorem("the product rule", "the curvature", "By the product rule,", statement, uses=[named])
+        a, Lq = c * sheet.rho, sheet.measures.symbol("Lq")
+        rest = Terms(Factors(c, c - 1, c - 2), -(a**3), Factors(3, Terms(Factors(c, c - 1), -(a**2)), Lq))
+        return pairs, working.follows(
+            "the third derivative",
+            say("Differentiate {} three times, put {}, and solve for {}:", self.product, equation(z, 1), pairs),
+            equation(pairs, Terms(h**2, -squares, Factors(-1, Quotient(rest, Factors(3 * c, 1 - sheet.rho))))),
+            multiples=[Multiple(self.product, 1 / (3 * c * (1 - sheet.rho)), (z, z, z), ((z, ONE),))],
+            uses=[named, curve, *self.derivatives],
+        )
+
+    def find_moments(self, service: NamedLaw) -> None:
+        working, sheet = self.working, self.sheet
+        working.section("Transforms and moments")
+        wait = Variable(sheet, self.wait, "the wait", "wait")
+        text = say(
+            "A customer who starts service leaves waiting those who came during its wait {}. They are Poisson given "
+            "{}, and their number has the time average, so the transform of the wait is",
+            self.wait, self.wait,
+        )  # fmt: skip
+        formula = self.Q(Terms(1, -sheet.s / self.rate))
+        wait.define("the distributional form of Little's law", text, formula, [], [self.load, self.solved])
+        wait.is_explicit, wait.uses = False, [self.load]
+        if working.wants(*(f"{name}.{part}" for name in ("wait", "sojourn", "number") for part in OF_MOMENTS)):
+            pairs, found = self._second_derivative()
+            wait.mean_is("Wq")
+            text = say("Differentiating {} twice at 0 gives", wait.step)
+            statement = equation(wait.moment(2), pairs / self.rate**2)
+            step = working.theorem("differentiation under the mean", "the second moment", text, statement, uses=[found])
+            wait.know(2, wait.moment(2), [step])
+            Lq, spread = sheet.measures.symbol("Lq"), Variance(sheet.random("N", "M"))
+            step = working.theorem(
+                "independence",
+                "the variance of the number present",
+                say(
+                    "By {} the number present is the number waiting plus an independent Poisson number, so", self.later
+                ),
+                equation(spread, Terms(pairs, Lq, -(Lq**2), self.c * sheet.rho)),
+                uses=[found, working.results["Lq"][1]],
+                gives=[f"number.{part}" for part in OF_MOMENTS],
+                boxed=True,
+            )
+            working.result("number.var", spread, step)
+        wait.explain()
+        if wants_law(sheet, "sojourn"):
+            sojourn_after(wait, service, sheet.random("T", "Y")).explain()
 
 
 def explain_numbers(working: Working, numeric: FixedService) -> Step:

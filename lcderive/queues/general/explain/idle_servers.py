@@ -1,6 +1,6 @@
 """The probability of waiting in G/M/c, from the binomial moments of the number that an arrival finds."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -20,13 +20,23 @@ if TYPE_CHECKING:
 n = COUNT
 
 
-def explain_delay(ages: "Ages", waits: sp.Symbol) -> Step:
+@dataclass(frozen=True)
+class Sets:
+    """`partial` gives U(k) by part of the sum in the first of the `steps`. `resonance` is any k with γ = kμ."""
+
+    found: sp.IndexedBase
+    partial: sp.Eq
+    steps: list[Step | None]
+    resonance: int | None
+
+
+def explain_delay(ages: "Ages", waits: sp.Symbol) -> tuple[Step, "Sets"]:
     sheet, working, c, mu, decay, ratio = ages.sheet, ages.working, ages.servers, ages.mu, ages.decay, ages.ratio
     resonance = _resonance(ages)
     working.section("The probability of waiting")
     k, j, y, names = sheet.k, sheet.j, sheet.y, working.names
     found, U, phi, d = (
-        sp.IndexedBase("pi"),
+        sheet.sequence("pi", "a"),
         names.function("U", "M"),
         names.function("phi", "psi"),
         names.function("d", "e"),
@@ -36,13 +46,16 @@ def explain_delay(ages: "Ages", waits: sp.Symbol) -> Step:
         say(
             "Let {} be the probability that an arrival finds {} present. While some server is idle, customers leave "
             "independently, so it pays to count sets of {} customers: let {} be the mean number of such sets that an "
-            "arrival finds, counting none unless it finds an idle server. A set in service outlasts a gap with the "
-            "probability {}:",
-            found[n], n, k, U(k), phi(k),
+            "arrival finds, counting none unless it finds an idle server:",
+            found[n], n, k, U(k),
         ),
         equation(U(k), sp.Sum(Factors(sp.binomial(n, k), found[n]), (n, k, c - 1))),
     )  # fmt: skip
-    outlasting = working.given("a set that outlasts a gap", "and", equation(phi(k), ages.gap.star(k * mu)))
+    outlasting = working.given(
+        "a set that outlasts a gap",
+        "A set in service outlasts a gap with the probability",
+        equation(phi(k), ages.gap.star(k * mu)),
+    )
     T = ages.gap.variable
     late = working.follows(
         "a set after a wait",
@@ -140,7 +153,7 @@ def explain_delay(ages: "Ages", waits: sp.Symbol) -> Step:
         solved = working.follows(
             "solving", "Solve for it:", equation(waits, Quotient(1, Terms(1, Factors(1 - ratio, total)))), uses=[summed]
         )
-    return working.follows(
+    delayed = working.follows(
         "the probability of waiting",
         "This gives Takács's formula for the probability of waiting:",
         *solved.statements,
@@ -148,6 +161,9 @@ def explain_delay(ages: "Ages", waits: sp.Symbol) -> Step:
         gives=["P_wait", "wait.atom"],
         boxed=True,
     )
+    later = sp.Sum(term.xreplace({k: j}), (j, k + 1, c))
+    partial = equation(U(k), Quotient(Factors(waits, 1 - ratio, later), Factors(phi(k + 1), C(k + 1))))
+    return delayed, Sets(found, partial, [summed, sets, limit, delayed], resonance)
 
 
 def _resonance(ages: "Ages") -> int | None:

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.proof.exhibits import Table
 from lcderive.proof.law_words import law_in_words
@@ -12,10 +12,15 @@ from lcderive.proof.step import Detail, Step
 from lcderive.proof.warrants.solving import Solves
 from lcderive.proof.working import Working
 from lcderive.queues.general.base import exponential_rate
-from lcderive.queues.general.explain.law_steps import NamedLaw
-from lcderive.queues.general.explain.sheet import Sheet, chain, if_short
+from lcderive.queues.general.explain.busy_period import explain_busy_period
+from lcderive.queues.general.explain.law_steps import NamedLaw, PooledLaw
+from lcderive.queues.general.explain.other_measures import ARRIVALS_SEE, CONSERVATION, TIME_AVERAGE, Measures
+from lcderive.queues.general.explain.pollaczek import Work
+from lcderive.queues.general.explain.sheet import Sheet
+from lcderive.queues.general.explain.single_law import explain_unhindered
+from lcderive.queues.general.explain.variables import OF_VALUES, Variable, wants_law
 from lcderive.queues.general.insensitive import Insensitive
-from lcderive.queues.measures import MEASURES, tidy
+from lcderive.queues.measures import tidy
 
 x, n = LEVEL, COUNT
 
@@ -24,8 +29,9 @@ def explain(working: Working, solution: Insensitive) -> None:
     argument = _Argument(Sheet(working), solution)
     argument.find_probabilities(argument.balance())
     argument.find_measures()
-    if solution.queue.classes:
-        argument.split_by_class()
+    argument.split_by_class()
+    if working.wanted:
+        argument.find_other_measures()
 
 
 class _Argument:
@@ -39,8 +45,15 @@ class _Argument:
             if queue.population == sp.oo
             else sp.Min(queue.capacity, queue.population)
         )
-        self.service = NamedLaw(sheet, solution.service, "service time", "B", "S")
         self.rate, self.p = sheet.named(tidy(solution.rate), "lambda", "nu"), sheet.sequence("p", "pi")
+        self.service, self.own = NamedLaw(sheet, solution.service, "service time", "B", "S"), list[NamedLaw]()
+        for i, each in enumerate(queue.classes, 1):
+            self.own.append(
+                NamedLaw(sheet, each.service, f"service time of class {each.name}", f"{self.service.variable}_{i}")
+            )
+        if queue.classes:
+            shares = [(each.rate / self.rate, law) for each, law in zip(queue.classes, self.own, strict=True)]
+            self.service = PooledLaw(sheet, self.service.variable, shares)
         self.busy = n if not solution.shares else sp.S.One if queue.servers == 1 else sp.Min(n, queue.servers)
         sheet.assume_stable(solution.needs)
         rows = [[each.name, each.rate, law_in_words(each.service)] for each in queue.classes]
@@ -53,11 +66,10 @@ class _Argument:
             if queue.population == sp.oo
             else "The work that an idle source offers per unit of time is"
         )
-        self.facts.append(
-            sheet.state_load(
-                text, load, tidy(load.xreplace(sheet.written)), uses=self.facts, stable=solution.is_plain_sharing
-            )
-        )
+        value = load.xreplace(sheet.written).xreplace(sheet.written)
+        self.load = sheet.state_load(text, load, tidy(value), uses=self.facts, stable=solution.is_plain_sharing)
+        self.facts.append(self.load)
+        self.basics = list(self.facts)
 
     def _story(self) -> Prose:
         queue, B = self.queue, self.service.variable
@@ -112,9 +124,10 @@ class _Argument:
                 "List the customers present in random order. Let {} be the density of having {} present, with the "
                 "work {} left for the one in a given place and the works {} for the others. That work falls at speed "
                 "{}, which gives its rate of crossing {} downward. It crosses upward when an arrival takes this "
-                "place, one of {}, and brings more than {}. If these rates are equal for every place and level, then "
+                "place, one of {}, and brings more than {}, which has the probability {}. "
+                "If these rates are equal for every place and level, then "
                 "at {} arrivals and departures balance too, and the law is the steady state. So we ask for",
-                f(x, y), n, x, y, speed, x, n, x, equation(x, 0),
+                f(x, y), n, x, y, speed, x, n, x, service.tail(x), equation(x, 0),
             ),
             equation(Factors(speed, f(x, y)), Factors(Quotient(self._arriving(n - 1), n), service.tail(x), before(y))),
             detail=Detail.BRIEF,
@@ -140,7 +153,8 @@ class _Argument:
                 n,
             ),
             Where(
-                equation(Factors(self.busy, p[n]), Factors(self._arriving(n - 1), service.moment(1), p[n - 1])), n >= 1
+                equation(Factors(self.busy, p[n]), Factors(self._arriving(n - 1), service.moment(1), p[n - 1])),
+                n >= 1 if self.top == sp.oo else sp.And(n >= 1, n <= self.top),
             ),
             uses=[product],
             boxed=True,
@@ -181,7 +195,7 @@ class _Argument:
             say("Starting from the probability {} of an empty system, this gives", empty),
             equation(p[n], Factors(empty, weight)),
             uses=[recurrence, *self.facts],
-            gives=["number"],
+            gives=[f"number.{part}" for part in OF_VALUES],
             boxed=True,
         )
         sides, self._mean_number = self._sums(empty)
@@ -193,38 +207,29 @@ class _Argument:
             empty,
             *sides,
             uses=[self.law, *self.facts],
-            gives=["P0"],
+            gives=["P0", *(f"number.{part}" for part in OF_VALUES)],
             boxed=True,
         )
         working.result("P0", empty, self.empty)
         self.facts = [self.empty, self.law, *self.facts]
 
-    def _state(self, name: str, fact: str, text: Prose | str, *sides: sp.Expr) -> sp.Symbol:
-        symbol = self.sheet.measures.symbol(name)
-        gives = [name, *{"L": ["number.mean"], "W": ["sojourn.mean"], "Wq": ["wait.mean"]}.get(name, [])]
-        step = self.sheet.argued(
-            fact, f"the {MEASURES[name][1]}", text, symbol, *sides, uses=self.facts, gives=gives, boxed=True
-        )
-        self.working.result(name, symbol, step)
-        self.facts = [step, *self.facts]
-        return symbol
-
     def find_measures(self) -> None:
         queue, p, rho, mean = self.queue, self.p, self.sheet.rho, self.service.moment(1)
         self.working.section("The measures")
+        self.measures = Measures(self.sheet, self.facts)
         split = len(self._mean_number) > 1 and self.busy not in (1, n)
         text = (
             "The mean number present is" + " that of the busy servers, plus the mean excess over the servers:" * split
         )
-        self.L = self._state("L", "the meaning of a time average", text, *self._mean_number)
+        self.L = self.measures.state("L", TIME_AVERAGE, text, *self._mean_number)
         self.served = self.rate
         if queue.population != sp.oo:
             busy = self.L if self.busy == n else sp.Sum(Factors(self.busy, p[n]), (n, 1, self.top))
             text = "Work is done as fast as there are busy servers, so customers are served at the rate"
-            self.served = self._state("throughput", "conservation of work", text, Quotient(busy, mean))
+            self.served = self.measures.state("throughput", "conservation of work", text, Quotient(busy, mean))
             if queue.capacity != sp.oo:
                 offered = Factors(self.rate, Terms(queue.population, -self.L))
-                self._state(
+                self.measures.state(
                     "P_block",
                     "conservation of work",
                     say("They are offered at the rate {}, so the fraction lost is", offered),
@@ -233,20 +238,20 @@ class _Argument:
         elif queue.capacity != sp.oo:
             known = "" if self.solution.shares else " This is Erlang's loss formula:"
             text = f"Poisson arrivals see time averages, so they are lost as often as the system is full.{known}"
-            lost = self._state("P_block", "Poisson arrivals see time averages", text, p[queue.capacity])
-            self.served = self._state(
+            lost = self.measures.state("P_block", ARRIVALS_SEE, text, p[queue.capacity])
+            self.served = self.measures.state(
                 "throughput",
-                "conservation of customers",
+                CONSERVATION,
                 "So customers are served at the rate",
                 Factors(self.rate, 1 - lost),
             )
         if not self.solution.shares:
             text = "Nobody waits, so the time in the system is the service time, and its mean is"
-            self.W = self._state("W", "the course of the queue", text, mean, *self.sheet.written_out(mean))
+            self.W = self.measures.state("W", "the course of the queue", text, mean)
         else:
             simple = [Quotient(mean, 1 - rho)] if self.solution.is_plain_sharing else []
-            sides = [Quotient(self.L, self.served), *simple, *(self.sheet.written_out(simple[0]) if simple else [])]
-            self.W = self._state("W", "Little's law", "By Little's law the mean time in the system is", *sides)
+            sides = [Quotient(self.L, self.served), *simple]
+            self.W = self.measures.state("W", "Little's law", "By Little's law the mean time in the system is", *sides)
             stay = self.working.names.function("T", "S")
             self.working.theorem(
                 "Little's law",
@@ -258,36 +263,62 @@ class _Argument:
                     x, self.service.tail(x), x,
                 ),
                 equation(stay(x), Factors(x, Quotient(self.W, mean))),
-                uses=self.facts[:1],
-                gives=["W_given"],
+                uses=[self.working.results["W"][1]],
+                gives=["W_given", *(f"{each.name}.W_given" for each in queue.classes)],
             )  # fmt: skip
 
     def split_by_class(self) -> None:
-        sheet, working, mean, quantities = self.sheet, self.working, self.service.moment(1), self.solution.quantities()
-        working.section("The classes")
-        for i, each in enumerate(self.queue.classes, 1):
-            own = NamedLaw(sheet, each.service, f"service time of class {each.name}", f"{self.service.variable}_{i}")
-            W, L = (working.names.symbol(f"{letter}_{i}", nonnegative=True) for letter in "WL")
-            sides = {
-                W: Factors(self.W, Quotient(own.moment(1), mean)),
-                L: Factors(each.rate * self.served / self.rate, W),
-            }
-            known = own.moments(1)
-            with working.substeps():
-                working.theorem(
-                    "Little's law", "one class", "For this class alone,", *(equation(*pair) for pair in sides.items())
-                )
-            values = {
-                symbol: if_short(quantities[each.name]()[key]()) if self.top == sp.oo and self.busy in (1, n) else []
-                for key, symbol in (("W", W), ("L", L))
-            }
-            step = working.follows(
-                "the means of a class",
-                f"The mean time is in proportion to the size, so for class {each.name}, with Little's law,",
-                *(chain(symbol, side, *values[symbol]) for symbol, side in sides.items()),
-                uses=[*known, *self.facts],
-                gives=[f"{each.name}.{key}" for key in ("W", "L", "Wq", "Lq", "sojourn.mean", "number.mean")],
-                boxed=True,
-            )
-            working.result(f"{each.name}.W", W, step)
-            working.result(f"{each.name}.L", L, step)
+        mean = self.service.moment(1)
+        for i, (each, own) in enumerate(zip(self.queue.classes, self.own, strict=True), 1):
+            self.working.section("The classes")
+            measures = Measures(self.sheet, self.basics, each.name, i)
+            text: Prose | str = f"The mean time is in proportion to the size, so for class {each.name} it is"
+            W = measures.state("W", "the linearity of means", text, Factors(self.W, Quotient(own.moment(1), mean)))
+            served = each.rate * self.served / self.rate
+            text = say("That class is served at the rate {}, so by Little's law its mean number present is", served)
+            measures.state("L", "Little's law", text, Factors(served, W))
+            if not self.working.wants(each.name):
+                continue
+            if self.queue.capacity != sp.oo:
+                text = "Every class sees time averages, so it is lost as often as any other:"
+                measures.offer("P_block", ARRIVALS_SEE, text, self.measures.symbol("P_block"))
+            self._plain_measures(measures, served, own)
+            if self.top == sp.oo and self.busy in (1, n) and wants_law(self.sheet, f"{each.name}.number"):
+                self._number_of_class(each.name, i, each.rate * own.moment(1))
+
+    def _number_of_class(self, name: str, i: int, load: sp.Expr) -> None:
+        sheet, z, rho = self.sheet, self.sheet.z, self.sheet.rho
+        number = Variable(
+            sheet, sheet.random(f"N_{i}", f"M_{i}"), "the number present", f"{name}.number", is_count=True
+        )
+        thinned = sp.Sum(Factors(self.p[n], Terms(1, Factors(-1, Quotient(load, rho), 1 - z)) ** n), (n, 0, sp.oo))
+        closed = sp.exp(-load * (1 - z)) if self.busy == n else (1 - rho) / (1 - rho + load * (1 - z))
+        text = say(
+            "By the product form each customer present is of class {}, independently of the others, with the "
+            "probability {}, its share of the load. So their number {} has the generating function",
+            name, Quotient(load, rho), number.symbol,
+        )  # fmt: skip
+        with self.working.supposing(z < 1, *[load < rho] * (len(self.own) > 1)):
+            step = sheet.argued(
+                "independence", "the generating function of the number present", text, number.transform, thinned, closed,
+                uses=self.facts, gives=number.gives("lst"), boxed=True,
+            )  # fmt: skip
+        number.known_by(step, [], self.basics).explain()
+
+    def _plain_measures(self, measures: Measures, served: sp.Expr, service: NamedLaw) -> None:
+        measures.offer("throughput", CONSERVATION, "All who are admitted are served, at the rate", served)
+        measures.utilization(served, service.moment(1), self.queue.servers)
+        measures.nobody_is_lost(blocked=self.queue.capacity != sp.oo)
+        if self.solution.shares:
+            measures.waits_from_sojourn(served, service.moment(1))
+        else:
+            measures.nobody_waits("Whoever is admitted has a server at once")
+            explain_unhindered(service, f"{measures.prefix}sojourn")
+
+    def find_other_measures(self) -> None:
+        measures = self.measures
+        self._plain_measures(measures, self.served, self.service)
+        measures.read_count("number", lambda term: sp.Sum(Factors(term, self.p[n]), (n, 0, self.top)), [])
+        if self.solution.is_plain_sharing:
+            explain_busy_period(Work(self.sheet, self.rate, self.service, self.load))
+        measures.mean_busy_period(Factors(plain(self._arriving(sp.S.Zero)), measures.symbol("P0")))

@@ -1,5 +1,6 @@
 """A law under a letter, and the steps that work out its moments and its transform, each written when first needed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Unpack
@@ -7,7 +8,7 @@ from typing import Unpack
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.nodes import Factors, Prime
+from lcderive.algebra.nodes import Factors, Prime, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.model.laws import Erlang, Exp, General, Geometric, HyperExp, Law, Mixture
 from lcderive.model.laws.base import SIZE, branch_on
@@ -100,6 +101,17 @@ class NamedLaw:
             return self.working.theorem("integration by parts", "the transform", text, equation(left, value), **options)
         return self._averaged("the transform", text + " is", left, sp.exp(-s * LEVEL), value, options)
 
+    @cached_property
+    def generating_step(self) -> Step | None:
+        """For a law of whole numbers."""
+        if self.is_general:
+            return None
+        z = self.sheet.z
+        text = say("The generating function of the {}, which is the mean of {}, is", self.noun, z**self.variable)
+        with self.working.supposing(z < 1):
+            value = self.law.transform(-sp.log(z))
+            return self._averaged("the generating function", text, self.decorated("hat")(z), z**LEVEL, value, {})
+
     def closed_transform(self, s: sp.Expr) -> sp.Expr:
         return self.law.transform(s).xreplace({SIZE: self.sheet.y})
 
@@ -116,6 +128,62 @@ class NamedLaw:
         if first == value:
             return self.working.given(rule, text, equation(left, value), **options)
         return self.working.step(_ByDefinition(), rule, text, chain(left, first, value), **options)
+
+
+class ComposedLaw(NamedLaw):
+    """A law whose moments and transform are stated from those of its `parts`. `facts` define the names in them."""
+
+    fact: str
+
+    def __init__(self, sheet: Sheet, noun: str, variable: sp.Symbol, parts: Sequence[NamedLaw]) -> None:
+        super().__init__(sheet, General(variable.name), noun, variable=variable)
+        self.parts, self.facts = parts, list[Step | None]()
+
+    def composed_moment(self, order: int) -> tuple[Prose | str, sp.Expr]:
+        raise NotImplementedError
+
+    def moment(self, order: int) -> sp.Expr:
+        return Mean(self.variable**order)
+
+    def value(self, order: int) -> sp.Expr:
+        return plain(self.composed_moment(order)[1]).xreplace(self.sheet.written)
+
+    def has_moment(self, order: int) -> bool:
+        return all(part.has_moment(order) for part in self.parts)
+
+    def moments(self, *orders: int) -> list[Step | None]:
+        if infinite := [(part, k) for k in orders for part in self.parts if not part.has_moment(k)]:
+            return infinite[0][0].moments(infinite[0][1])
+        known = [step for part in self.parts for step in part.moments(*range(1, max(orders, default=0) + 1))]
+        for order in orders:
+            if order not in self._moment_steps:
+                text, formula = self.composed_moment(order)
+                statement = equation(self.moment(order), formula)
+                step = self.working.theorem(self.fact, f"the {ORDINALS[order]} of the {self.noun}", text, statement)
+                self.know_moment(order, step)
+        return [*(self._moment_steps[order] for order in orders), *known, *self.facts]
+
+
+class PooledLaw(ComposedLaw):
+    """The service time of a customer whose class is not known."""
+
+    fact = "total probability"
+
+    def __init__(self, sheet: Sheet, variable: sp.Symbol, classes: Sequence[tuple[sp.Expr, NamedLaw]]) -> None:
+        """Each class is its share of the arrivals, and its service time."""
+        super().__init__(sheet, "service time", variable, [law for _, law in classes])
+        self._classes = classes
+
+    def composed_moment(self, order: int) -> tuple[Prose | str, sp.Expr]:
+        text = say("Averaged over the classes, the {} of a service time {} is", ORDINALS[order], self.variable)
+        return text, Terms(*(Factors(share, law.moment(order)) for share, law in self._classes))
+
+    @cached_property
+    def transform_step(self) -> Step:
+        s, known = self.sheet.s, [law.transform_step for law in self.parts]
+        mixed = Terms(*(Factors(share, law.star(s)) for share, law in self._classes))
+        text = "Averaged over the classes, the transform of a service time is"
+        return self.working.theorem(self.fact, "the transform", text, equation(self.star(s), mixed), uses=known)
 
 
 class _ByDefinition(Integrates):

@@ -12,6 +12,7 @@ from lcderive.proof.statements import Mean, Variance, Where, equation
 from lcderive.proof.step import Detail, Step
 from lcderive.queues.general.explain.law_steps import NamedLaw
 from lcderive.queues.general.explain.sheet import Sheet, chain, if_short
+from lcderive.queues.general.explain.variables import Variable, transform_of
 
 x, ZERO = LEVEL, sp.S.Zero
 
@@ -25,6 +26,7 @@ class Work:
     def __init__(self, sheet: Sheet, rate: sp.Expr, jump: NamedLaw, load: Step, is_wait: bool = True) -> None:
         self.sheet, self.working, self.rate, self.jump, self.load = sheet, sheet.working, rate, jump, load
         self._is_wait = is_wait
+        self.known_mean: tuple[sp.Expr, list[Step | None]] | None = None
 
     @cached_property
     def variable(self) -> sp.Symbol:
@@ -191,6 +193,15 @@ class Work:
             working.result(f"wait.lst({s})", self.star(s), step)
         return step
 
+    @cached_property
+    def as_variable(self) -> Variable:
+        """For other variables to be built on."""
+        variable = Variable(self.sheet, self.variable, "the wait" if self._is_wait else "the work")
+        variable.known_by(self.transform, [transform_of(self.jump)], [self.load, *self.jump.moments(1)])
+        if self.known_mean:
+            variable.know(1, *self.known_mean)
+        return variable
+
     def state_own_transform(self) -> None:
         """The same with the transform of this law written in."""
         s, general, jump = self.sheet.s, self.transform, self.jump
@@ -243,7 +254,7 @@ class Work:
             multiples=[Multiple(transformed, -1, by=(s,), at=((s, ZERO),))],
             uses=[self._first_derivatives, self._at_zero, self.load, *self.jump.moments(1)],
         )
-        return working.follows(
+        step = working.follows(
             "the Pollaczek-Khinchine mean",
             say("Solving for {} gives the Pollaczek-Khinchine formula for the mean:", first),
             equation(first, self.mean_formula),
@@ -251,6 +262,8 @@ class Work:
             gives=self._gives("wait.mean"),
             detail=Detail.BRIEF,
         )
+        self.known_mean = self.mean_formula, [step, self.load, *self.jump.moments(1, 2)]
+        return step
 
     @property
     def mean_formula(self) -> sp.Expr:
@@ -261,7 +274,7 @@ class Work:
         working, s, rho, jump, k, j = self.working, self.sheet.s, self.sheet.rho, self.jump, self.sheet.k, self.sheet.j
         V, mean = self.variable, self.mean
         terms = Factors(sp.binomial(k, j), Quotient(Mean(jump.variable ** (j + 1)), j + 1), Mean(V ** (k - j)))
-        working.theorem(
+        recurrence = working.theorem(
             "Leibniz's rule",
             "the recurrence for the moments",
             say(
@@ -281,7 +294,7 @@ class Work:
                 text,
                 equation(Variance(V), sp.oo),
                 uses=jump.moments(3),
-                gives=["wait.var"],
+                gives=["wait.var", "wait.std"],
                 boxed=True,
             )
             working.result("wait.var", Variance(V), step)
@@ -302,7 +315,12 @@ class Work:
         formula = Terms(first**2, Quotient(self.rate * third, Factors(3, 1 - rho)))
         step = working.follows(
             "the variance of the wait",
-            say("For {} it gives the second moment, and taking away {} leaves the variance:", equation(k, 2), first**2),
+            say(
+                "For {}, {} gives the second moment, and taking away {} leaves the variance:",
+                equation(k, 2),
+                recurrence,
+                first**2,
+            ),
             chain(Variance(V), formula, *self.sheet.written_out(formula.xreplace({first: self.mean_formula}))),
             uses=[twice, spread, mean, self.load, *known],
             gives=["wait.var", "wait.std"],

@@ -1,7 +1,5 @@
 """The mean times of each class at one server, from what an arrival has to wait for."""
 
-from dataclasses import dataclass
-
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
@@ -9,14 +7,15 @@ from lcderive.proof.exhibits import Table
 from lcderive.proof.law_words import law_in_words
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import equation
-from lcderive.proof.step import Detail, Step
+from lcderive.proof.step import Step
 from lcderive.proof.working import Working
+from lcderive.queues.general.explain.class_laws import ClassLaws, Rank, spare
 from lcderive.queues.general.explain.law_steps import NamedLaw
+from lcderive.queues.general.explain.other_measures import Measures
 from lcderive.queues.general.explain.routes import remaining_service
-from lcderive.queues.general.explain.sheet import Sheet, chain
+from lcderive.queues.general.explain.sheet import INFINITE, Sheet, chain
 from lcderive.queues.general.priorities import Priorities
 
-CLASSES_IN_FULL = 3
 DISCIPLINES = {
     "fcfs": "It takes customers in order of arrival, whatever their class.",
     "priority": "When it is free it takes the earliest customer of the highest class present, class 1 being the "
@@ -24,24 +23,6 @@ DISCIPLINES = {
     "preemptive": "It always works on the earliest customer of the highest class present, class 1 being the highest. "
     "An interrupted service is later resumed where it stopped.",
 }
-
-
-@dataclass
-class _Class:
-    number: int
-    name: str
-    rate: sp.Expr
-    service: NamedLaw
-    load: sp.Symbol
-    means: dict[str, sp.Symbol]
-
-    @property
-    def detail(self) -> Detail:
-        return Detail.NORMAL if self.number <= CLASSES_IN_FULL else Detail.FULL
-
-    @property
-    def area(self) -> sp.Expr:
-        return self.rate * self.service.moment(2) / 2
 
 
 def explain(working: Working, solution: Priorities) -> None:
@@ -54,7 +35,7 @@ class _Argument:
         self.discipline, names = solution.queue.discipline, sheet.working.names
         letter = names.family("B", "S")
         self.classes = [
-            _Class(
+            Rank(
                 i,
                 each.name,
                 sheet.named(each.rate, f"lambda_{i}", f"nu_{i}"),
@@ -84,6 +65,9 @@ class _Argument:
             self._infinite(self.classes[reached:], self.classes[finite.index(False)])
         else:
             self._overall()
+        if self.working.wanted:
+            facts = [*self.facts, *self.numbers]
+            ClassLaws(self.sheet, self.classes, self.discipline, self.basics, facts).explain()
 
     def _describe(self) -> None:
         sheet, classes = self.sheet, self.classes
@@ -124,7 +108,9 @@ class _Argument:
             "The total load is", sp.Add(*products), sp.Add(*values.values()), uses=[loads, *self.facts]
         )
         sheet.written |= moments | values
+        sheet.loads = {product: load for load, product in products.items()}
         self.facts += [loads, total]
+        self.basics = [total, loads, *(step for each in classes for step in each.service.moments(1))]
         empty = sheet.measures.symbol("P0")
         step = sheet.argued(
             "conservation of work",
@@ -171,9 +157,9 @@ class _Argument:
         sheet.written |= {name: plain(total).xreplace(sheet.written) for name, total in sums.items()}
 
     def _spare(self, count: int) -> sp.Expr:
-        return Terms(1, *(-each.load for each in self.classes[:count]))
+        return spare(self.classes[:count])
 
-    def _uninterrupted(self, own: _Class) -> None:
+    def _uninterrupted(self, own: Rank) -> None:
         working, wait, i, ranked = self.working, own.means["Wq"], own.number, self.discipline == "priority"
         remaining, ahead = self.remaining[0], self.classes[:i] if ranked else self.classes
         if not ranked and i > 1:
@@ -210,9 +196,9 @@ class _Argument:
         formula = Quotient(remaining, Factors(self._spare(i - 1), self._spare(i)) if ranked else 1 - self.sheet.rho)
         self._solve(own, "Wq", formula, [balance, *self.waits])
 
-    def _preempted(self, own: _Class) -> None:
+    def _preempted(self, own: Rank) -> None:
         working, i, stay = self.working, own.number, own.means["W"]
-        remaining, work = self.remaining[i - 1], working.names.symbol(f"V_{i}", f"U_{i}", positive=True)
+        remaining, work = self.remaining[i - 1], working.names.symbol(f"v_{i}", f"u_{i}", positive=True)
         with working.substeps():
             ahead = Terms(remaining, *(Factors(each.load, work) for each in self.classes[:i]))
             text: Prose | str = "Served in order of arrival, they would each wait for this work, and by Little's law"
@@ -247,7 +233,7 @@ class _Argument:
             own, "W", Terms(first, Quotient(remaining, Factors(self._spare(i - 1), self._spare(i)))), [balance, found]
         )
 
-    def _solve(self, own: _Class, key: str, formula: sp.Expr, uses: list[Step]) -> None:
+    def _solve(self, own: Rank, key: str, formula: sp.Expr, uses: list[Step]) -> None:
         step = self.working.follows(
             "the mean wait" if key == "Wq" else "the mean time in the system",
             say("Solving for {} gives", own.means[key]),
@@ -258,7 +244,7 @@ class _Argument:
         )
         self._finish(own, key, step, formula)
 
-    def _finish(self, own: _Class, key: str, step: Step, formula: sp.Expr) -> None:
+    def _finish(self, own: Rank, key: str, step: Step, formula: sp.Expr) -> None:
         """The other time, and the mean number."""
         sheet, working, means, service = self.sheet, self.working, own.means, own.service.moment(1)
         self.waits.append(step)
@@ -284,24 +270,24 @@ class _Argument:
             text,
             *(chain(means[name], side, *sheet.written_out(side)) for name, side in sides.items()),
             uses=[step, *self.waits[:1], *self.facts],
-            gives=[f"{own.name}.{name}" for name in (other, "L", "Lq", "number.mean", "wait.mean", "sojourn.mean")],
+            gives=[f"{own.name}.{name}" for name in (other, "L", "number.mean", "wait.mean", "sojourn.mean")],
             detail=own.detail,
         )
         self.numbers += [step, rest]
         for name, source in ((key, step), (other, rest), ("L", rest)):
             working.result(f"{own.name}.{name}", means[name], source)
 
-    def _infinite(self, classes: list[_Class], cause: _Class) -> None:
+    def _infinite(self, classes: list[Rank], cause: Rank) -> None:
         self.working.section("Infinite means")
         who = "it and every class below it" if self.discipline == "preemptive" else "every class"
         step = self.working.theorem(
             "monotone convergence",
             "the infinite means",
             f"The service time of class {cause.number} has an infinite second moment, so the part of it that remains "
-            f"has an infinite mean. That delays {who}:",
+            f"has an infinite mean. That delays {who}, whose mean times and numbers are all infinite:",
             *(equation(each.means["W"], sp.oo) for each in classes),
             uses=cause.service.moments(2),
-            gives=["W", "Wq", "L", "Lq", *(each.name for each in classes)],
+            gives=[owner + name for owner in ("", *(f"{each.name}." for each in classes)) for name in INFINITE],
             boxed=True,
         )
         for each in classes:
@@ -326,12 +312,9 @@ class _Argument:
         sheet.measures.record("L", [L, *values][-1], step)
         rate = sp.Add(*(each.rate for each in classes))
         sheet.measures.by_little("W", rate, (sheet.written_out(total / rate) or [L / rate])[0], uses)
-        service = sheet.rho / rate
-        if working.wants("Wq", "Lq", "wait.mean"):
-            sheet.wait_from_sojourn(rate, service, uses)
-        sheet.other_measures(rate, service, sp.S.One, self.facts, poisson=self.discipline != "preemptive")
-        sheet.mean_busy_period(rate * sheet.measures.symbol("P0"), self.facts)
+        Measures(sheet, uses).waits_from_sojourn(rate, sheet.rho / rate)
         if self.discipline == "priority":
+            working.section("All classes together")
             weighted = Terms(*(Factors(each.load, each.means["Wq"]) for each in classes))
             working.follows(
                 "the conservation law",

@@ -8,11 +8,12 @@ from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Mean, equation
 from lcderive.proof.working import Working
 from lcderive.queues.general.explain.law_steps import NamedLaw
+from lcderive.queues.general.explain.other_measures import Measures
 from lcderive.queues.general.explain.routes import remaining_service
 from lcderive.queues.general.explain.sheet import Sheet
+from lcderive.queues.general.explain.single_law import explain_unhindered
 from lcderive.queues.general.explain.single_server import service_in_words
 from lcderive.queues.general.relations import Relations
-from lcderive.queues.measures import tidy
 
 
 def explain(working: Working, solution: Relations) -> None:
@@ -36,32 +37,22 @@ def explain(working: Working, solution: Relations) -> None:
     rate, busy = working.names.symbol("lambda", "nu", positive=True), working.names.symbol("a", "m", positive=True)
     working.section("The busy servers")
 
-    def state(name: str, symbol: sp.Expr, fact: str, rule: str, text: Prose | str, formula: sp.Expr) -> None:
-        values = sheet.written_out(formula)
-        step = sheet.argued(fact, rule, text, symbol, formula, *values, uses=list(facts), gives=[name], boxed=True)
-        facts.append(step)
-        sheet.written[symbol] = tidy(formula.xreplace(sheet.written))
-        working.result(name, symbol, step)
-
+    measures = Measures(sheet, facts)
+    measures.symbols = {"throughput": rate, "busy_servers": busy}
     text = "In the long run customers arrive, and so are served, at the rate"
-    state(
-        "throughput",
-        rate,
-        "the elementary renewal theorem",
-        "the throughput",
-        text,
-        (size.moment(1) if size else 1) / gap.moment(1),
-    )
+    arrivals = (size.moment(1) if size else 1) / gap.moment(1)
+    measures.state("throughput", "the elementary renewal theorem", text, arrivals)
     text = "Little's law for the servers alone gives the mean number that are busy:"
-    state("busy_servers", busy, "Little's law", "the busy servers", text, rate * service.moment(1))
+    measures.state("busy_servers", "Little's law", text, rate * service.moment(1))
+    facts += [working.results[name][1] for name in ("throughput", "busy_servers")]
+    sheet.written |= {rate: (arrivals := arrivals.xreplace(sheet.written)), busy: arrivals * service.value(1)}
+    measures.facts = facts
     if c == 1:
         text = "With one server that is the probability of being busy, so the system is empty with the probability"
-        state(
-            "P0", sheet.measures.symbol("P0"), "total probability", "the probability of an empty system", text, 1 - busy
-        )
+        measures.state("P0", "total probability", text, 1 - busy)
     elif c != sp.oo:
-        text = "So each is busy for the fraction of time"
-        state("utilization", sheet.measures.symbol("utilization"), "symmetry", "the utilization", text, busy / c)
+        measures.state("utilization", "symmetry", "So each is busy for the fraction of time", busy / c)
+    measures.served_in_full(rate, service.moment(1), c)
     working.section("Little's law")
     Wq, W, Lq, L = map(sheet.measures.symbol, ("Wq", "W", "Lq", "L"))
     if solution.nobody_waits:
@@ -71,11 +62,13 @@ def explain(working: Working, solution: Relations) -> None:
             "the wait",
             f"{why}, so nobody waits:",
             equation(Wq, 0),
-            gives=["Wq", "wait", "P_wait"],
+            gives=["Wq", "wait"],
             boxed=True,
         )
         sheet.measures.record("Wq", sp.S.Zero, step)
         sheet.times_and_numbers(rate, service.moment(1), facts)
+        measures.nobody_waits(why)
+        explain_unhindered(service)
         return
     little = working.theorem(
         "Little's law",

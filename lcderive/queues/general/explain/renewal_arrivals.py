@@ -13,10 +13,12 @@ from lcderive.proof.statements import Probability, Where, equation, greater
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.warrants.solving import Solves
 from lcderive.proof.working import Working
+from lcderive.queues.general.explain.age_laws import explain_counts, explain_times
 from lcderive.queues.general.explain.figures import age_figure
 from lcderive.queues.general.explain.idle_servers import explain_delay
 from lcderive.queues.general.explain.law_steps import NamedLaw
 from lcderive.queues.general.explain.sheet import Sheet, chain
+from lcderive.queues.general.explain.variables import OF_VALUES
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals, greater_root
 
 x, n = LEVEL, COUNT
@@ -27,10 +29,9 @@ def explain(working: Working, solution: RenewalArrivals) -> None:
     argument = Ages(Sheet(working), solution)
     argument.find_root()
     argument.find_wait()
-    argument.find_number()
-    sheet, rate = argument.sheet, 1 / argument.gap.moment(1)
-    sheet.other_measures(rate, 1 / argument.mu, solution.servers, argument.basics, poisson=False)
-    sheet.mean_busy_period(rate * (1 - argument.ratio), argument.facts)
+    explain_counts(argument)
+    if working.wanted:
+        explain_times(argument)
 
 
 class Ages:
@@ -224,7 +225,7 @@ class Ages:
                 if len(coefficients) == 3
                 else say("With it, the positive root of {} is", source)
             )
-            root = equation(decay, greater_root(coefficients))
+            root = equation(decay, _laid_out(coefficients))
             step = working.step(
                 Solves((source,)), "the rate", text, root, uses=[source, *uses[1:]], gives=gives, boxed=True
             )
@@ -247,7 +248,8 @@ class Ages:
             sheet.random("V", "U"),
             "leaves" if self.single else "starts service",
         )
-        working.section("The wait")
+        self.wait = V
+        working.section("The wait" if self.single else "Those who wait")
         self.exponential = working.theorem(
             "Poisson events see time averages",
             "the age at a departure",
@@ -260,7 +262,6 @@ class Ages:
                 decay,
             ),
             uses=[self.root_equation],
-            gives=["sojourn"] if self.single else [],
         )
         if self.single:
             delayed = sheet.argued(
@@ -277,7 +278,8 @@ class Ages:
                 boxed=True,
             )
         else:
-            delayed = explain_delay(self, waits)
+            delayed, self.sets = explain_delay(self, waits)
+            working.section("The distribution of the wait")
         self.facts.append(delayed)
         working.result("P_wait", waits, delayed)
         tail = (ratio if self.single else waits) * sp.exp(-decay * x)
@@ -292,7 +294,7 @@ class Ages:
             ),
             Where(equation(Probability(sp.Gt(V, x)), tail), x >= 0),
             uses=[delayed, self.exponential, *self.facts],
-            gives=["wait"],
+            gives=[f"wait.{part}" for part in OF_VALUES if part != "pdf"],
             boxed=True,
         )
         working.result("wait.sf(x)", Probability(sp.Gt(V, x)), law)
@@ -309,57 +311,11 @@ class Ages:
         working.section("Little's law")
         sheet.times_and_numbers(1 / self.gap.moment(1), 1 / self.mu, self.basics)
 
-    def find_number(self) -> None:
-        working, sheet, ratio, c = self.working, self.sheet, self.ratio, self.servers
-        if not (self.single or working.wants("number.pmf", "number.cdf", "number.sf", "found")):
-            return
-        working.section("The number in the system")
-        found, p = sheet.sequence("pi", "a"), sheet.sequence("p", "q")
-        waits = ratio if self.single else sheet.measures.symbol("P_wait")
-        seen_law = equation(found[n], Factors(1 - ratio, sp.powsimp(waits * ratio ** (n - c))))
-        seen = working.theorem(
-            "the lack of memory of the exponential law",
-            "the number that an arrival finds",
-            say(
-                "A customer who is {} at one arrival is still so at the next with the probability {}, which is {}. So "
-                "the probability {} that an arrival finds {} present falls geometrically:",
-                "present" if self.single else "waiting", self.gap.star(self.decay), ratio, found[n], n,
-            ),
-            seen_law if self.single else Where(seen_law, n >= c - 1),
-            uses=[self.exponential, self.facts[-1]],
-            gives=["found"],
-        )  # fmt: skip
-        cut = working.theorem(
-            "conservation of crossings",
-            "the cut",
-            say(
-                "These are not time averages, as the arrivals are not Poisson. But the number rises from {} to {} as "
-                "often as it falls back, so the fraction {} of time with {} present obeys",
-                n - 1, n, p[n], n,
-            ),
-            Where(equation(Factors(self.full, p[n]), found[n - 1] / self.gap.moment(1)), n >= c),
-        )  # fmt: skip
-        formula = Factors(sheet.rho, 1 - ratio, sp.powsimp(waits * ratio ** (n - c - 1)))
-        step = working.follows(
-            "the law of the number",
-            "So",
-            Where(equation(p[n], formula), n >= c),
-            uses=[cut, seen, *self.basics],
-            gives=["number"],
-            boxed=True,
-        )
-        if self.single:
-            empty = sheet.measures.symbol("P0")
-            rest = Terms(1, -sp.Sum(p[n], (n, 1, sp.oo)))
-            with working.supposing(ratio < 1):
-                step = sheet.argued(
-                    "total probability",
-                    "the probability of an empty system",
-                    say("As {}, the rest of the time is", ratio < 1),
-                    empty,
-                    rest,
-                    1 - sheet.rho,
-                    uses=[step],
-                    gives=["P0"],
-                )
-            working.result("P0", empty, step)
+
+def _laid_out(coefficients: list[sp.Expr]) -> sp.Expr:
+    """The greater root as one fraction, with the discriminant in the shorter of its two forms."""
+    if len(coefficients) == 2 or not sp.Tuple(*coefficients).free_symbols:
+        return greater_root(coefficients)
+    _, b, c = coefficients
+    discriminant = min(sp.factor(b**2 - 4 * c), Terms(sp.factor(b) ** 2, sp.factor(-4 * c)), key=sp.count_ops)
+    return Quotient(Terms(*sp.Add.make_args(sp.expand(-b)), sp.sqrt(discriminant)), 2)

@@ -11,6 +11,7 @@ from lcderive.proof.statements import Mean, equation
 from lcderive.proof.step import Step
 from lcderive.proof.working import Working
 from lcderive.queues.general.explain import consequences
+from lcderive.queues.general.explain.busy_period import explain_busy_period
 from lcderive.queues.general.explain.law_steps import NamedLaw
 from lcderive.queues.general.explain.pollaczek import Work
 from lcderive.queues.general.explain.sheet import Sheet, chain
@@ -90,7 +91,7 @@ def by_residual_work(working: Working, solution: SingleServer) -> None:
         text = "Solving it gives the Pollaczek-Khinchine formula:"
         _state(work, "Wq", "the mean wait", text, work.mean_formula, [closed, remaining])
         finish_with_little(work)
-    _side_arguments(work, solution)
+    _side_arguments(work)
 
 
 def by_differential_equation(working: Working, solution: SingleServer) -> None:
@@ -172,7 +173,7 @@ def by_differential_equation(working: Working, solution: SingleServer) -> None:
             work, "Wq", "the mean wait", "Solving gives the Pollaczek-Khinchine formula:", work.mean_formula, [second]
         )
         finish_with_little(work)
-    _side_arguments(work, solution)
+    _side_arguments(work)
 
 
 def arrivals_in_a_service(sheet: Sheet, rate: sp.Expr, service: NamedLaw, count: sp.Symbol) -> Step:
@@ -293,13 +294,13 @@ def by_embedded_chain(working: Working, solution: SingleServer) -> None:
         _state(work, "L", "the mean number", text, formula, [squares, means, arriving, seen])
         working.section("Little's law")
         sheet.times_from_number(rate, service.moment(1), [work.load, *service.moments(1, 2)])
-    _side_arguments(work, solution)
+    _side_arguments(work)
 
 
-def _side_arguments(work: Work, solution: SingleServer) -> None:
-    work.sheet.other_measures(work.rate, work.jump.moment(1), sp.S.One, [work.load, *work.jump.moments(1)])
-    if work.working.wants("busy"):
-        consequences.explain_busy_period(work, solution)
+def _side_arguments(work: Work) -> None:
+    text = "The server does all the work that arrives, so it is idle for the fraction of time"
+    consequences.plain_measures(work).offer("P0", "conservation of work", text, 1 - work.sheet.rho)
+    explain_busy_period(work)
 
 
 ROUTES: dict[str, Callable[[Working, SingleServer], None]] = {

@@ -6,15 +6,20 @@ from typing import Unpack
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Quotient, Terms, plain
+from lcderive.algebra.nodes import Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Chain, Mean, equation, less
+from lcderive.proof.statements import Chain, equation, less
 from lcderive.proof.step import Detail, Step
-from lcderive.proof.working import Options, Working
-from lcderive.queues.measures import MEASURES, MeasureSteps
+from lcderive.proof.working import Options, Working, covers
+from lcderive.queues.measures import MeasureSteps
 
-LONGEST_WRITTEN_OUT = 60
+LONGEST_WRITTEN_OUT = 36
+# What is infinite once the mean wait is.
+INFINITE = (
+    "Wq", "W", "Lq", "L",
+    *(f"{name}.{part}" for name in ("wait", "sojourn", "number") for part in ("mean", "var", "std", "moment")),
+)  # fmt: skip
 
 
 def chain(*sides: sp.Basic | int) -> sp.Basic:
@@ -33,6 +38,14 @@ class Sheet:
         self.working = working
         self.measures = MeasureSteps(working)
         self.written: dict[sp.Basic, sp.Expr] = {}
+        self.loads: dict[sp.Expr, sp.Symbol] = {}
+
+    def has_given(self, quantity: str) -> bool:
+        return any(covers(given, quantity) for step in self.working.steps for given in step.gives)
+
+    def is_open(self, *quantities: str) -> bool:
+        """Whether `--for` asks for one of these that no step has given."""
+        return any(self.working.wants(name) and not self.has_given(name) for name in quantities)
 
     @cached_property
     def s(self) -> sp.Symbol:
@@ -84,7 +97,7 @@ class Sheet:
         with self.working.substeps():
             self.working.given("the load", "By definition,", *names, equation(self.rho, sides[0]))
         bound = [less(self.rho, 1)] * stable
-        self.written[self.rho] = sides[-1]
+        self.written[self.rho], self.loads[sides[0]] = sides[-1], self.rho
         return self.working.follows("the load", text, *names, chain(self.rho, *sides), *bound, uses=uses)
 
     def written_out(self, expression: sp.Expr) -> list[sp.Expr]:
@@ -110,7 +123,7 @@ class Sheet:
         if len(statement.args) == 2:
             return self.working.theorem(fact, rule, text, statement, **options)
         with self.working.substeps():
-            self.working.theorem(fact, rule, "The reason is given with the next step:", equation(*sides[:2]))
+            self.working.theorem(fact, rule, f"{'As' if ' see ' in fact else 'By'} {fact},", equation(*sides[:2]))
         return self.working.follows(rule, text, statement, **options)
 
     def times_and_numbers(self, rate: sp.Expr, mean_service: sp.Expr, uses: Iterable[Step | None]) -> None:
@@ -141,11 +154,7 @@ class Sheet:
         number, uses = self.measures.stated["L"], list(uses)
         value = (self.written_out(number.value / rate) or [number.symbol / rate])[0]
         self.measures.by_little("W", rate, value, uses)
-        self.wait_from_sojourn(rate, mean_service, [number.step, *uses])
-
-    def wait_from_sojourn(self, rate: sp.Expr, mean_service: sp.Expr, uses: list[Step | None]) -> None:
-        """Wq and Lq from W, which is recorded."""
-        stay = self.measures.stated["W"]
+        stay, uses = self.measures.stated["W"], [number.step, *uses]
         wait, difference = self.measures.symbol("Wq"), Terms(stay.symbol, -mean_service)
         values = self.written_out(stay.value - mean_service)
         text = "Taking away the mean service time leaves the mean wait:"
@@ -155,52 +164,6 @@ class Sheet:
         )  # fmt: skip
         self.measures.record("Wq", [wait, *values][-1], step)
         self.measures.by_little("Lq", rate, (self.written_out(rate * [wait, *values][-1]) or [rate * wait])[0], uses)
-
-    def other_measures(
-        self, rate: sp.Expr, mean_service: sp.Expr, servers: sp.Expr, uses: Iterable[Step | None], poisson: bool = True
-    ) -> None:
-        """Those measures of a queue that loses nobody which `--for` asks for and no step has given."""
-        working, uses = self.working, list(uses)
-        given = {name for step in working.steps for name in step.gives}
-        busy, kept = rate * mean_service / servers, "conservation of customers"
-        reasons = {
-            "throughput": (kept, "Everyone who arrives is served, so customers are served at the rate", rate),
-            "utilization": ("Little's law", "By Little's law for the servers, each is busy for the fraction", busy),
-        }
-        if servers == 1 and poisson:
-            text = "Poisson arrivals see time averages, so they wait as often as the server is busy:"
-            reasons["P_wait"] = ("Poisson arrivals see time averages", text, busy)
-        if working.wanted != ("all",):
-            reasons["P_block"] = (kept, "There is room for all, so nobody is turned away:", sp.S.Zero)
-            reasons["P_abandon"] = (kept, "Nobody gives up waiting:", sp.S.Zero)
-        for name, (fact, text, value) in reasons.items():
-            if working.wants(name) and name not in given:
-                working.section("Other measures")
-                symbol, rule = self.measures.symbol(name), f"the {MEASURES[name][1]}"
-                step = self.argued(
-                    fact, rule, text, symbol, value, *self.written_out(value), uses=uses, gives=[name], boxed=True
-                )
-                working.result(name, symbol, step)
-
-    def mean_busy_period(self, starts: sp.Expr, uses: Iterable[Step | None]) -> None:
-        """From the rate at which busy periods start, if it is asked for and P0 is a result."""
-        if self.working.wants("busy") and "P0" in self.working.results:
-            (empty, known), length = self.working.results["P0"], Mean(self.random("Y", "Theta"))
-            self.working.section("The busy period")
-            step = self.working.theorem(
-                "the renewal-reward theorem",
-                "the mean busy period",
-                say(
-                    "Busy periods start at the rate {}, and fill the time that the system is not empty. So their mean "
-                    "length is",
-                    starts,
-                ),
-                equation(length, Quotient(1 - empty, starts)),
-                uses=[known, *uses],
-                gives=["busy.mean"],
-                boxed=True,
-            )
-            self.working.result("busy.mean", length, step)
 
     def infinite_means(self, why: Step | None) -> None:
         symbols = [self.measures.symbol(name) for name in ("Wq", "W", "Lq", "L")]
@@ -212,7 +175,7 @@ class Sheet:
             "mean numbers:",
             *(equation(symbol, sp.oo) for symbol in symbols),
             uses=[why],
-            gives=["Wq", "W", "Lq", "L", "wait.mean", "wait.var", "wait.moment", "sojourn.mean", "number.mean"],
+            gives=INFINITE,
             boxed=True,
         )
         for name in ("Wq", "W", "Lq", "L"):

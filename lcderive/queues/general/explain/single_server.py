@@ -78,7 +78,8 @@ def by_level_crossing(working: Working, solution: SingleServer) -> None:
         raise NeedsValues("With a known number of phases the density has a closed form.", [phases])
     closed = solution.virtual_wait
     work = _in_closed_form(working, solution, closed) if closed else _by_transform(working, solution)
-    consequences.explain_wanted(work, solution)
+    if working.wanted:
+        consequences.explain_wanted(work, solution)
 
 
 def _in_closed_form(working: Working, solution: SingleServer, virtual_wait: VirtualWait) -> Work:
@@ -92,6 +93,9 @@ def _in_closed_form(working: Working, solution: SingleServer, virtual_wait: Virt
     work.variable, work.density, work.empty, work.idle = steps.variable, steps.density, steps.empty, steps.empty_step
     (work.crossing,) = balance.equations.values()
     sheet.y = balance.layout.start
+    work.known_mean = steps.mean_value, [steps.mean_step]
+    if solution.rate.is_Symbol:
+        sheet.loads[solution.rate * service.moment(1)] = sheet.rho
     working.section("Little's law")
     _state_mean_wait(work, steps.mean_value, [steps.mean_step])
     finish_with_little(work)

@@ -1,20 +1,23 @@
 """Steps for a finite list of probabilities that a recurrence gives one by one, and for the means that follow."""
 
+from collections.abc import Callable
+
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.model.symbols import COUNT
 from lcderive.proof.checker import Follows, Multiple
-from lcderive.proof.prose import Prose, say
+from lcderive.proof.prose import say
 from lcderive.proof.solution import NeedsValues, Solution
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Working
 from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.counts import Tabulated
+from lcderive.queues.general.explain.other_measures import TIME_AVERAGE, Measures
 from lcderive.queues.general.explain.sheet import Sheet, if_short
-from lcderive.queues.measures import MEASURES
+from lcderive.queues.general.explain.variables import OF_MOMENTS, OF_VALUES
 
 n = COUNT
 MOST_IN_SYMBOLS, MOST_SHOWN = 4, 8
@@ -37,6 +40,7 @@ def explain_weights(
     """Each p[n] as a multiple of p[0], from the equation `cut` in n. Of a long finite list, only the first."""
     working = sheet.working
     steps: list[Step] = []
+    gives = [f"number.{part}" for part in OF_VALUES]
     shown = min(last, MOST_SHOWN) if solution.finite else last
     detail = Detail.NORMAL if shown <= MOST_SHOWN else Detail.FULL
     if shown:
@@ -62,7 +66,12 @@ def explain_weights(
         ratios = [equation(p[i], Factors(algebra.write(weights[i]), p[0])) for i in range(1, shown + 1)]
         steps.append(
             working.follows(
-                "the probabilities in turn", text, *ratios, uses=[*steps, *uses], gives=["number"], detail=detail
+                "the probabilities in turn",
+                text,
+                *ratios,
+                uses=[*steps, *uses],
+                gives=gives * solution.finite,
+                detail=detail,
             )
         )
     if not solution.finite:
@@ -74,6 +83,8 @@ def explain_weights(
         "They add up to 1:",
         equation(sp.Sum(p[n], (n, 0, last)), 1),
         equation(empty, p[0]),
+        uses=steps[-1:],
+        gives=["P0", *gives],
     )
     if shown < last:
         working.result("P0", empty, total)
@@ -91,55 +102,59 @@ def explain_weights(
     return [steps[-1], step]
 
 
-class FiniteMeasures:
+class FiniteMeasures(Measures):
     """Measures as sums over p[0], ..., p[last]. They are `worked` out if `uses` state every probability."""
 
     def __init__(
         self, sheet: Sheet, solution: Solution, p: sp.IndexedBase, last: int, uses: list[Step | None], worked: bool
     ) -> None:
-        self.sheet, self.p, self.last, self.uses, self._quantities = sheet, p, last, uses, solution.quantities()
-        self._worked = worked
+        super().__init__(sheet, uses)
+        self.p, self.last, self._quantities, self._worked = p, last, solution.quantities(), worked
         if not worked:
             sheet.working.implicit[p[n]] = p[n]
         sheet.working.section("The measures")
 
+    def _written_out(self, name: str, formula: sp.Expr) -> list[sp.Expr]:
+        if not self._worked or formula == 0:
+            return []
+        self.facts = [
+            *(step for _, step in self.working.results.values() if step.section == "The measures"),
+            *self.facts,
+        ]
+        return if_short(self._quantities[name]() if name in self._quantities else self._quantities["busy"]().mean)
+
+    def total(self, function: sp.Expr, low: int = 0) -> sp.Expr:
+        return sp.Sum(Factors(function, self.p[n]), (n, low, self.last))
+
     def busy(self, servers: int) -> sp.Expr:
-        return sp.Sum(Factors(n if servers >= self.last else sp.Min(n, servers), self.p[n]), (n, 1, self.last))
+        return self.total(n if servers >= self.last else sp.Min(n, servers), 1)
 
-    def state(
-        self, name: str, text: Prose | str, formula: sp.Expr, fact: str = "the meaning of a time average"
-    ) -> sp.Symbol:
-        symbol = self.sheet.measures.symbol(name)
-        values = if_short(self._quantities[name]()) if self._worked else []
-        gives = [name, *{"L": ["number.mean"], "W": ["sojourn.mean"], "Wq": ["wait.mean"]}.get(name, [])]
-        step = self.sheet.argued(
-            fact, f"the {MEASURES[name][1]}", text, symbol, formula, *values, uses=self.uses, gives=gives, boxed=True
-        )
-        self.sheet.working.result(name, symbol, step)
-        self.uses = [step, *self.uses]
-        return symbol
-
-    def means(self, served: sp.Expr, servers: int) -> None:
-        L = self.state("L", "The mean number present is", sp.Sum(Factors(n, self.p[n]), (n, 1, self.last)))
-        self.state(
-            "W",
-            "By Little's law the mean time in the system of an admitted customer is",
-            Quotient(L, served),
-            "Little's law",
-        )
+    def means(self, served: sp.Expr, mean_service: sp.Expr, servers: int) -> None:
+        L = self.state("L", TIME_AVERAGE, "The mean number present is", self.total(n, 1))
+        text = "By Little's law the mean time in the system of an admitted customer is"
+        self.state("W", "Little's law", text, Quotient(L, served))
         if servers < self.last:
-            waiting = sp.Sum(Factors(Terms(n, -servers), self.p[n]), (n, servers + 1, self.last))
-            Lq = self.state("Lq", "In the same way the mean number waiting is", waiting)
-            self.state("Wq", "and the mean wait is", Quotient(Lq, served), "Little's law")
+            waiting = self.total(Terms(n, -servers), servers + 1)
+            Lq = self.state("Lq", TIME_AVERAGE, "The mean number waiting is", waiting)
+            self.state("Wq", "Little's law", "By Little's law the mean wait is", Quotient(Lq, served))
+        else:
+            self.nobody_waits("Whoever is admitted has a server at once")
+        self.utilization(served, mean_service, sp.Integer(servers))
+        self.nobody_is_lost(blocked=True)
+        if self.sheet.is_open(*(f"number.{part}" for part in OF_MOMENTS)):
+            self.working.implicit[self.p[n]] = self.p[n]
+        self.read_count("number", self.total, [])
+
+
+def by_index(entry: Callable[[int], sp.Expr], low: int, high: int) -> sp.Expr:
+    """The entries as one formula in n, which is searched by halves."""
+    if low == high:
+        return entry(low)
+    middle = (low + high) // 2
+    halves = (by_index(entry, low, middle), n <= middle), (by_index(entry, middle + 1, high), True)
+    return sp.Piecewise(*halves, evaluate=False)
 
 
 def give_probabilities(working: Working, masses: Tabulated, last: int) -> None:
     """Lets the worked numbers read probabilities that the document fixes by a recurrence."""
-
-    def between(low: int, high: int) -> sp.Expr:
-        middle = (low + high) // 2
-        if low == high:
-            return masses[low]
-        return sp.Piecewise((between(low, middle), n <= middle), (between(middle + 1, high), True), evaluate=False)
-
-    working.implicit |= {name: between(0, last) for name in working.implicit}
+    working.implicit |= {name: by_index(masses.__getitem__, 0, last) for name in working.implicit}

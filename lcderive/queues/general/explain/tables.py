@@ -1,0 +1,97 @@
+"""Worked numbers for the distributions that a document gives by their transforms."""
+
+import re
+from contextlib import suppress
+from fractions import Fraction
+from math import floor, log10
+
+import sympy as sp
+
+from lcderive.algebra.digits import to_float
+from lcderive.errors import Unsupported
+from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.proof.distribution import Distribution
+from lcderive.proof.exhibits import Table
+from lcderive.proof.inverted import InvertedLaw
+from lcderive.proof.prose import say
+from lcderive.proof.solution import Quantities
+from lcderive.proof.working import Working, covers
+from lcderive.queues.general.explain.figures import decimal
+from lcderive.queues.general.explain.variables import OF_VALUES
+from lcderive.queues.general.transforms import TransformLaw
+
+BITS, DECIMALS = 32, 6
+MULTIPLES = (1, 2, 5, 10, 20)
+COUNTS = range(6)
+
+
+def tabulate_wanted(working: Working, quantities: Quantities) -> None:
+    """A table for each such variable that `--for` names."""
+    giving = (given for step in working.steps for given in step.gives if given.endswith(".cdf"))
+    for name in dict.fromkeys(given.removesuffix(".cdf") for given in giving):
+        wanted = any(covers(f"{name}.{part}", asked) for part in OF_VALUES for asked in working.wanted)
+        has_formula = f"{name}.cdf(x)" in working.results or f"{name}.sf(x)" in working.results
+        if wanted and (_points(working, name) or not has_formula):
+            with suppress(Unsupported):
+                tabulate(working, quantities, name)
+
+
+def tabulate(working: Working, quantities: Quantities, name: str) -> None:
+    source = [step for step in working.steps if f"{name}.cdf" in step.gives][-1]
+    *owner, variable = name.rsplit(".", 1)
+    group = quantities[owner[0]]() if owner else quantities
+    law, asked = group[variable](), _points(working, name)
+    if law.discrete:
+        counts = asked or [sp.Integer(n) for n in COUNTS if n <= law.upper]
+        rows = [[str(n), decimal(law.pmf(n)), decimal(law.cdf(n))] for n in counts]
+        header = [COUNT, say("P({} = {})", variable, COUNT), say("P({} ≤ {})", variable, COUNT)]
+        table = Table(f"The distribution of {name}.", header, rows)
+        working.given(
+            "the probabilities", "The table has some of these probabilities.", exhibits=[table], uses=[source]
+        )
+        return
+    inverse = law.inverse if type(law) is TransformLaw else law
+    points = [point for point in asked if point > 0] or _round_points(law, group)
+    header = [LEVEL, say("P({} ≤ {})", variable, LEVEL)]
+    caption = f"The distribution function of {name if owner else 'the ' + name.replace('busy', 'busy period')}."
+    if not isinstance(inverse, InvertedLaw):
+        table = Table(caption, header, [[f"{float(x):g}", decimal(law.cdf(x))] for x in points])
+        text = "Here the distribution function has a closed form, which gives the values in the table."
+        working.given("the distribution function", text, exhibits=[table], uses=[source])
+        return
+    working.theorem(
+        "Bromwich's inversion integral",
+        "the distribution by inversion",
+        "The distribution function has no closed form here. Its values are found from the transform, by Bromwich's "
+        "integral with the trapezoidal rule and Euler's summation.",
+        exhibits=[
+            Table(caption, [*header, "estimated error"], [[f"{float(x):g}", *_estimate(inverse, x)] for x in points])
+        ],
+        uses=[source],
+    )
+
+
+def _points(working: Working, name: str) -> list[sp.Expr]:
+    """The plain numbers at which `--for` asks for the variable."""
+    pattern = re.compile(rf"{re.escape(name)}\.(?:cdf|sf|pmf)\((\d{{1,9}}(?:\.\d{{1,15}}|/[1-9]\d{{0,8}})?)\)", re.I)
+    return sorted({sp.Rational(Fraction(found[1])) for text in working.typed if (found := pattern.fullmatch(text))})
+
+
+def _round_points(law: Distribution, group: Quantities) -> list[sp.Expr]:
+    """Around the mean of the values that are not 0, or where that is infinite the mean service time."""
+    scale = law.mean
+    if scale == sp.oo:
+        scale = group["utilization"]() / group["throughput"]()
+    else:
+        with suppress(Unsupported):
+            scale /= 1 - law.cdf(sp.S.Zero)
+    unit = sp.Integer(10) ** floor(log10(float(to_float(scale)) / 2))
+    return [multiple * unit for multiple in MULTIPLES]
+
+
+def _estimate(law: InvertedLaw, x: sp.Expr) -> list[str]:
+    ball = law.enclosed("cdf", x, BITS)
+    if not ball.rad() < 0.05:
+        return ["not resolved", ""]
+    decimals = min(DECIMALS, floor(-log10(2 * float(ball.rad()) + 1e-300)))
+    return [f"{abs(float(ball)):.{decimals}f}", f"{float(ball.rad()):.0e}"]
