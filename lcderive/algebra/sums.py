@@ -252,7 +252,8 @@ class Sums:
             for other, value in known.items():
                 if (gap := place - other).is_Integer and abs(gap) <= MOST_TERMS:
                     between = [substitute(term, {symbol: other + j}) for j in range(min(gap, 0), max(gap, 0))]
-                    return value * algebra.read(sp.Mul(*between) ** (1 if gap > 0 else -1))
+                    change = algebra.read(sp.Mul(*between))
+                    return value * (change if gap > 0 else algebra.relations.inverse(change))
             known[place] = algebra.unknown(sp.Product(term, (symbol, next(iter(known)), place - 1)))
             return known[place]
 

@@ -78,11 +78,17 @@ class MeasureSteps:
         return self.stated[name]
 
     def by_little(
-        self, name: str, rate: sp.Expr, value: sp.Expr | None = None, uses: Iterable[Step | None] = ()
+        self,
+        name: str,
+        rate: sp.Expr,
+        value: sp.Expr | None = None,
+        uses: Iterable[Step | None] = (),
+        by_way_of: Iterable[sp.Expr] = (),
     ) -> Stated:
         """States one of L, Lq, W and Wq from its partner, which is already recorded.
 
         `rate` is the rate of admission, and `uses` are the steps that define the names in it and in `value`.
+        The forms `by_way_of` are shown before the value.
         """
         is_number = name in MEAN_TIMES
         number = name if is_number else next(key for key, time in MEAN_TIMES.items() if time == name)
@@ -97,11 +103,11 @@ class MeasureSteps:
                 equation(self.symbol(name), factor * known.symbol),
             )
         value = tidy(factor * known.value) if value is None else value
-        sides = dict.fromkeys([self.symbol(name), factor * known.symbol, value])
+        sides = dict.fromkeys([self.symbol(name), factor * known.symbol, *by_way_of, value])
         step = self.working.follows(
             "little",
             say(
-                "By Little's law, the {} is the {} {} the rate {} at which customers enter.",
+                "By Little's law, the {} is the {} {} the rate {} at which customers enter:",
                 MEASURES[name][1],
                 MEASURES[MEAN_TIMES[name] if is_number else number][1],
                 "times" if is_number else "divided by",

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lcderive.algebra.calculus import substitute
+from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.counting import count_at_most
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain, rebuilt
@@ -110,7 +110,9 @@ class _Premises:
         body = substitute(sp.Sum(series.function, *inner) if inner else series.function, {named: k})
         body = self.resolved(body, domain.given(*_bounds(k, low, high)))
         if (cut := self._cut(body, k, low, high, domain)) is None:
-            return sp.Sum(body, (k, low, high))
+            # SymPy moves all the factors of a term into its cases, where they could not be told to be constant.
+            outside, inside = body.as_independent(k, as_Add=False) if body.has(sp.Piecewise) else (1, body)
+            return outside * sp.Sum(inside, (k, low, high))
         return sp.Add(*(self.resolved(sp.Sum(body, (k, *ends)), domain) for ends in ((low, cut), (cut + 1, high))))
 
     def _cut(self, body: sp.Basic, k: sp.Symbol, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr | None:
@@ -166,19 +168,26 @@ class OnRanges(Warrant):
 
 def _by_cases(claim: sp.Basic, ends: Ends | None) -> Iterator[tuple[sp.Basic, Ends | None]]:
     """A right side in cases, each up to some n, is one claim for each."""
-    cases = claim.rhs.args if isinstance(claim.rhs, sp.Piecewise) else ()
-    if not (ends and cases and all(_is_upper_bound(test) for _, test in cases[:-1]) and cases[-1][1] == sp.true):
-        yield claim, ends
-        return
-    first = ends[0]
-    for value, test in cases:
-        last = ends[1] if test == sp.true else test.gts
-        yield equation(claim.lhs, value), (first, last)
-        first = last + 1
+    if ends and isinstance(claim.rhs, sp.Piecewise) and claim.rhs.args[-1][1] == sp.true:
+        parts, first = [], ends[0]
+        for value, test in claim.rhs.args:
+            if (last := ends[1] if test == sp.true else _last_state(test, first)) is None:
+                break
+            parts.append((equation(claim.lhs, value), (first, last)))
+            first = last + 1
+        else:
+            yield from parts
+            return
+    yield claim, ends
 
 
-def _is_upper_bound(test: sp.Basic) -> bool:
-    return isinstance(test, sp.Le | sp.Ge) and test.lts == COUNT
+def _last_state(test: sp.Basic, first: sp.Expr) -> sp.Expr | None:
+    """The state at which the test stops holding, if it holds from `first` up to there and nowhere above."""
+    if isinstance(test, sp.Eq):
+        return first if set(test.args) == {COUNT, first} else None
+    if isinstance(test, sp.Le | sp.Ge | sp.Lt | sp.Gt) and test.lts == COUNT:
+        return test.gts - int(isinstance(test, sp.Lt | sp.Gt))
+    return None
 
 
 @dataclass(frozen=True)
@@ -199,4 +208,34 @@ class ByInduction(Warrant):
                 raise Undecided("no recurrence that it uses covers its range")
             following = substitute(formula, {COUNT: COUNT + 1})
             findings.append(premises.judge(equation(following, rule.rhs.xreplace({base[COUNT]: formula})), inside))
+        return weakest(findings)
+
+
+@dataclass(frozen=True)
+class ByPowers(Warrant):
+    """Statement j is what `source` says of the power j of `variable`, from the first power on.
+
+    Each equation of the step solves for one name. `series` gives the expansion of each term of a sequence in `source`.
+    """
+
+    source: Step
+    variable: sp.Symbol
+    series: Step
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        (source,), (series,) = as_premises(self.source.statements[0]), as_premises(self.series.statements[0])
+        terms = (term for term in source.atoms(sp.Indexed) if term.base == series.lhs.base)
+        difference = (source.lhs - source.rhs).xreplace(
+            {term: substitute(series.rhs, {COUNT: term.indices[0]}) for term in terms}
+        )
+        findings, solved = [], []
+        for statement in step.statements:
+            if _range_of(statement) != _range_of(self.source.statements[0]):
+                raise Undecided("it is not stated on the range of the equation that it comes from")
+            solved += as_premises(statement)
+            difference = differentiate(difference, self.variable)
+            coefficient = substitute(difference, {self.variable: sp.S.Zero})
+            for relation in reversed(solved):
+                coefficient = coefficient.xreplace({relation.lhs: relation.rhs})
+            findings.append(judge_relation(equation(coefficient, 0), assuming([], domain)))
         return weakest(findings)

@@ -5,6 +5,7 @@ Where the ratio is a constant times linear factors, the product is a power times
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import permutations
 
 import sympy as sp
 from flint import acb, arb
@@ -19,6 +20,7 @@ from lcderive.queues.birth_death.pieces import linear_parts
 LONGEST_EXACT = 300
 LONGEST_SYMBOLIC = 1000
 LARGEST_FACTORIAL = 20
+LONGEST_CANCELLED = 3
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class Run:
         if rest != 1:
             index = free_index(self.ratio + self.first)
             product *= sp.Product(rest.xreplace({COUNT: index}), (index, self.first, COUNT - 1))
-        return product
+        return _factorials_cancelled(product)
 
     def at(self, n: sp.Expr) -> sp.Expr:
         return self.lead * self.relative(n)
@@ -159,6 +161,17 @@ def _factors(ratio: sp.Expr) -> list[sp.Expr]:
         else:
             found.append(factor)
     return found
+
+
+def _factorials_cancelled(product: sp.Expr) -> sp.Expr:
+    """With n!/(n + 2)! written as 1/((n + 1)(n + 2))."""
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(product) if factor.has(COUNT)]
+    factorials = [(base, power) for base, power in powers if isinstance(base, sp.factorial) and power.is_Integer]
+    for (low, one), (high, other) in permutations(factorials, 2):
+        if one * other < 0 and (gap := high.args[0] - low.args[0]).is_Integer and 0 < gap <= LONGEST_CANCELLED:
+            between = sp.Mul(*(low.args[0] + j + 1 for j in range(int(gap))))
+            return _factorials_cancelled(product * (between * low / high) ** sp.sign(other))
+    return product
 
 
 def _linear_product(factor: sp.Expr, first: sp.Expr) -> sp.Expr:

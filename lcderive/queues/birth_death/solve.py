@@ -20,7 +20,7 @@ from lcderive.queues.birth_death.steady_state import SteadyState
 from lcderive.queues.general.base import exponential_rate
 
 if TYPE_CHECKING:
-    from lcderive.queues.busy.explain import BusySteps
+    from lcderive.queues.busy.explain_law import BusyLaw
     from lcderive.queues.busy.period import BusyPeriod
 
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -54,7 +54,7 @@ class BirthDeathSolution(Solution):
         self.model, self.rates = model, rates
         self.dies_out = rates.bottom == 0 and rates.facts.sign(rates.birth(ZERO)) == 0
         self.stability = None
-        self._busy_steps: BusySteps | None = None
+        self._busy_steps: BusyLaw | None = None
         if not self.dies_out:
             self.stability = require_steady_state(rates)
         elif rates.top == sp.oo:
@@ -130,7 +130,12 @@ class BirthDeathSolution(Solution):
         return {**single_server_methods(self.model), "level-crossing": self.explain, "cuts": self._explain}
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
-        if self._busy_steps and isinstance(numeric, BirthDeathSolution):
+        assert isinstance(numeric, BirthDeathSolution)
+        for name, (shown_as, _) in list(working.results.items()):
+            state = shown_as.indices[0] if isinstance(shown_as, sp.Indexed) else None
+            if state is not None and state.is_number and numeric.state.number.pmf(state) == 0:
+                del working.results[name]  # asked for at a point outside the range of the formula
+        if self._busy_steps and numeric.rates.bottom == 0:
             self._busy_steps.write_numbers(numeric.busy)
 
     def exhibits(self) -> Iterable[Exhibit]:

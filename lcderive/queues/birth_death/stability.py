@@ -33,6 +33,17 @@ def require_steady_state(rates: Rates) -> sp.Basic | None:
     return condition
 
 
+def assume_finite_means(rates: Rates) -> list[sp.Basic]:
+    """What the symbols must meet for the mean count and birth rate to be finite, where the weights fall as a power."""
+    if rates.top != sp.oo or weight_tail(rates).power is None:
+        return []
+    last = rates.segments[-1]
+    ratios = (factor.xreplace({COUNT: COUNT + 1}) / factor for factor in (last.up, COUNT))
+    tails = (tail_of(last.up / last.down * ratio, rates.facts) for ratio in ratios)
+    conditions = (_require_positive(tail, rates) for tail in tails if tail.margin.free_symbols)
+    return [condition for condition in conditions if condition is not None]
+
+
 def require_return(rates: Rates) -> None:
     last, facts = rates.segments[-1], rates.facts
     escape = tail_of(last.down / last.up.xreplace({COUNT: COUNT + 1}), facts)
@@ -42,7 +53,7 @@ def require_return(rates: Rates) -> None:
         if facts.sign_at_values(escape.margin) == 1:
             raise NeedsValues("At these values the count may never return.", escape.margin.free_symbols)
         if facts.sign(-escape.margin) != 1:
-            facts.assume(_as_comparison(-escape.margin, strict=False))
+            facts.assume(as_comparison(-escape.margin, strict=False))
 
 
 def _require_positive(tail: Tail, rates: Rates) -> sp.Basic | None:
@@ -50,12 +61,12 @@ def _require_positive(tail: Tail, rates: Rates) -> sp.Basic | None:
         return None
     if rates.facts.sign_at_values(tail.margin) in (0, -1):
         raise NeedsValues("These values are on or past the border of stability.", tail.margin.free_symbols)
-    condition = _as_comparison(tail.margin, strict=True)
+    condition = as_comparison(tail.margin, strict=True)
     rates.facts.assume(condition)
     return condition
 
 
-def _as_comparison(margin: sp.Expr, strict: bool) -> sp.Basic:
+def as_comparison(margin: sp.Expr, strict: bool) -> sp.Basic:
     """That the margin is positive, with no fraction and no minus sign: λ < cμ."""
     top, bottom = sp.fraction(sp.together(margin))
     terms = sp.Add.make_args(sp.expand(top if bottom.is_positive else margin))

@@ -36,10 +36,16 @@ class SteadyState:
         """Whether anyone can ever wait."""
         return not self.facts.at_most(self.rates.top, self.servers)
 
+    def _require_customers(self) -> None:
+        if not self.rates.segments:
+            raise InputError(
+                "Nobody is born in the steady state, so there is no customer to describe. "
+                "The time until the count reaches 0 is 'busy'."
+            )
+
     @cached_property
     def admissions(self) -> Weights:
-        if not self.rates.segments:
-            raise InputError("Nobody is born in the steady state, so there is no customer to describe.")
+        self._require_customers()
         return self.weights.arrivals(self.rates, self.rates.top - 1)
 
     @cached_property
@@ -63,8 +69,9 @@ class SteadyState:
         return min(direct, gathered(self.mean_waiting() + self.throughput() / self.rates.service), key=sp.count_ops)
 
     def per_customer(self, weight: sp.Expr) -> sp.Expr:
-        if self.admitted_weight in (0, sp.oo):
-            raise InputError(f"Customers enter at the rate {self.admitted_weight}, so there is no average over them.")
+        self._require_customers()
+        if self.admitted_weight == sp.oo:
+            raise InputError("Customers enter at an infinite mean rate, so there is no average over them.")
         return sp.oo if weight == sp.oo else gathered(weight / self.admitted_weight)
 
     def full(self) -> sp.Expr:
@@ -82,6 +89,7 @@ class SteadyState:
         return self.per_customer(self.weights.total(COUNT))
 
     def delay(self) -> sp.Expr:
+        self._require_customers()
         return self.seen.share(self.admissions.total(low=self.servers)) if self.has_line else ZERO
 
     def blocking(self) -> sp.Expr:
@@ -131,6 +139,7 @@ class SteadyState:
 
     @cached_property
     def wait(self) -> Distribution:
+        self._require_customers()
         if not self.has_line:
             return NoWait()
         if self.stages is None:
@@ -138,6 +147,7 @@ class SteadyState:
         return Wait(self._direct(), self.stages, self.rates.patience, self.mean_wait)
 
     def sojourn(self) -> Distribution:
+        self._require_customers()
         if self.rates.service is None:
             return MeanOnly(self.mean_sojourn)
         return Sojourn(self.wait if isinstance(self.wait, Wait) else None, self.rates.service, self.mean_sojourn)

@@ -120,19 +120,26 @@ def gathered(expression: sp.Expr, leaning: Iterable[sp.Basic] = ()) -> sp.Expr:
     rational = hidden(expression)
     if not expression.free_symbols and len(names) != 1:
         return expression
-    tidied = Algebra().tidy(rational)
+    tidied = Algebra().tidy(rational).xreplace({name: part for part, name in names.items()})
     if leaning := tuple(leaning):
-        powers = (name < 1 for part, name in names.items() if part.is_Pow)
-        tidied = _turned(tidied, next(Domain().given(*leaning, *powers).points(tidied.free_symbols), {}))
-    tidied = tidied.xreplace({name: part for part, name in names.items()})
+        tidied = _turned(tidied, next(Domain().given(*leaning).points(tidied.free_symbols), {}))
     return tidied if not names or sp.count_ops(tidied) <= sp.count_ops(expression) else expression
 
 
 def _turned(product: sp.Expr, point: Point) -> sp.Expr:
-    """The same product, with each factor that is a sum made positive at the point."""
-    factors = []
-    for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
-        factors += (
-            [(-1) ** power, (-base) ** power] if base.is_Add and base.xreplace(point).is_negative else [base**power]
-        )
-    return sp.Mul(*factors)
+    """The same product, with each factor that is a sum made positive at the point, and no minus sign in front."""
+    sign, product = product.as_coeff_Mul()
+    factors = [factor.as_base_exp() for factor in sp.Mul.make_args(product)]
+    sums = [place for place, (base, power) in enumerate(factors) if base.is_Add and power.is_Integer]
+
+    def turn(place: int) -> sp.Expr:
+        base, power = factors[place]
+        factors[place] = (-base, power)
+        return (-1) ** power
+
+    for place in sums:
+        if not factors[place][0].has(sp.Sum, sp.Product) and factors[place][0].xreplace(point).is_negative:
+            sign *= turn(place)
+    if sign < 0 and (odd := [place for place in sums if factors[place][1].is_odd]):
+        sign *= turn(max(odd, key=lambda place: sp.count_ops(factors[place][0])))
+    return sp.Mul(sign, *(base**power for base, power in factors))

@@ -4,12 +4,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.algebra.digits import approximate
-from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.model.symbols import COUNT
-from lcderive.proof.evaluation import Evaluates
 from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Approx, Chain, Mean, Where, equation, greater, less
+from lcderive.proof.statements import Mean, equation, greater, less
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.warrants.ranges import for_each, on_range
 from lcderive.queues.busy.descent import Band, start_of
@@ -21,39 +19,42 @@ if TYPE_CHECKING:
 n = COUNT
 ZERO, ONE = sp.S.Zero, sp.S.One
 MOST_STEPS_LISTED = 5
-LONGEST_MOMENT = 40
-DIGITS_COMPARED = 10
 
 
 class BusySteps:
+    """`meaning` defines the transform and `rule` is the continued fraction. `steps` solve it, from its start down.
+
+    `closed` states the transform in one formula, and `stated` does so with or without named parts.
+    """
+
     def __init__(self, sheet: "Sheet") -> None:
         self.sheet, self.working, self.rates = sheet, sheet.working, sheet.rates
-        self.period = BusyPeriod(self.rates, ONE)
+        self.level = self.rates.bottom + 1
+        self.period = BusyPeriod(self.rates, self.level)
         self.descent, names = self.period.descent, self.working.names
         self.length = names.symbol("B", "T", "Z", positive=True)
         self.s = sheet.variable("s", "z", "omega")
         self.phi = sp.IndexedBase(names.family("phi", "psi"), positive=True)
         self.transform = names.function(f"{self.length}star")
-        self.density: tuple[sp.FunctionClass, Step] | None = None
 
     def write(self) -> None:
         self.working.section("The time to extinction" if self.sheet.solution.dies_out else "The busy period")
-        meaning, rule = self._race()
-        start = self._start(rule)
-        steps = self._descend(rule, start)
-        closed = self._transform(meaning, steps)
-        if closed is None and len(self.descent.bands) == 2 and all(band.is_constant for band in self.descent.bands):
-            self._by_fixed_points(meaning, steps)
-        self._moments(meaning, closed)
-        if not (closed and self.descent.has_exact_start):
-            self._higher_moments(rule)
-        self._density(closed or steps[-1])
-        self._channels(meaning, start)
+        self.meaning, self.rule = self._race()
+        self.steps = self._descend(self.rule, self._start(self.rule))
+        self.stated = self.closed = self._transform(self.meaning, self.steps)
+        if not self.closed and len(self.descent.bands) == 2 and all(band.is_constant for band in self.descent.bands):
+            self.stated = self._by_fixed_points(self.meaning, self.steps)
+
+    def result(self, method: str, shown_as: sp.Expr, step: Step) -> None:
+        if self.level == 1:
+            self.working.result(f"busy.{method}", shown_as, step)
 
     def _race(self) -> tuple[Step, Step]:
         sheet, working, phi, s = self.sheet, self.working, self.phi, self.s
         survival = sp.exp(-s * self.length)
-        what = "the time from an arrival to an empty system until it is empty again"
+        what: Prose | str = "the time from an arrival to an empty system until it is empty again"
+        if self.level != 1 or sheet.solution.dies_out:
+            what = say("the time until a count of {} reaches {}", self.level, self.level - 1)
         meaning = working.theorem(
             "the method of catastrophes",
             "racing a catastrophe",
@@ -62,13 +63,12 @@ class BusySteps:
                 "has not come by time {} with probability {}, so the Laplace transform {} is the probability that {B} "
                 "ends before the catastrophe. In the same way, let {} be the probability that the count steps down "
                 "from {} to {} before the catastrophe. Then",
-                "the time until a count of 1 reaches 0" if sheet.solution.dies_out else what,
-                self.length, survival, Mean(survival), phi[n], n, n - 1, B=self.length, s=s,
+                what, self.length, survival, Mean(survival), phi[n], n, n - 1, B=self.length, s=s,
             ),
-            equation(self.transform(s), phi[1]),
+            equation(self.transform(s), phi[self.level]),
             detail=Detail.BRIEF,
         )  # fmt: skip
-        if self.rates.top == 1:
+        if self.rates.top == self.level:
             return meaning, meaning
         up, down, top = sheet.birth[n], sheet.death[n], self.rates.top
         total = Terms(up, down, s)
@@ -82,17 +82,17 @@ class BusySteps:
                 "from {} and then from {}; the catastrophe has no memory, so the two chances multiply:",
                 n, n + 1, n,
             ),
-            for_each(equation(phi[n], Terms(Quotient(down, total), twice)), ONE, top - 1),
+            for_each(equation(phi[n], Terms(Quotient(down, total), twice)), self.level, top - 1),
             uses=[meaning],
         )  # fmt: skip
-        statement = for_each(equation(phi[n], self._step_down(up, down, phi[n + 1])), ONE, top - 1)
+        statement = for_each(equation(phi[n], self._step_down(up, down, phi[n + 1])), self.level, top - 1)
         text = say("Solving for {} gives a continued fraction:", phi[n])
         return meaning, sheet.check(
             "continued fraction", text, statement, at=[n], uses=[race], gives=["busy.lst", "channel_busy"]
         )
 
     def _step_down(self, up: sp.Expr, down: sp.Expr, above: sp.Expr) -> sp.Expr:
-        return Quotient(down, Terms(up, down, self.s, -Factors(up, above)))
+        return Quotient(down, Terms(up, down, self.s, -_times(up, above)))
 
     def _start(self, rule: Step) -> Step:
         """The step that gives the transform at the first state of the last band."""
@@ -168,7 +168,7 @@ class BusySteps:
         statements = [on_range(equation(phi[n], self._step_down(*band[2:], phi[n + 1])), *band[:2]) for band in bands]
         step = self.sheet.check(
             "the steps down",
-            say("From there {} leads down to {}, one state at a time:", rule, phi[1]),
+            say("From there {} leads down to {}, one state at a time:", rule, phi[self.level]),
             *statements,
             at=dict.fromkeys(band.first if band.first == band.last else n for band in bands),
             uses=[rule, self.sheet.steps["rates"]],
@@ -193,12 +193,12 @@ class BusySteps:
             gives=["busy.lst"],
             boxed=True,
         )
-        self.working.result(f"busy.lst({self.s})", self.transform(self.s), step)
+        self.result(f"lst({self.s})", self.transform(self.s), step)
         return step
 
-    def _by_fixed_points(self, meaning: Step, steps: list[Step]) -> None:
+    def _by_fixed_points(self, meaning: Step, steps: list[Step]) -> Step:
         """A long stretch of constant rates repeats one Möbius map, which its fixed points make a multiplication."""
-        sheet, working, phi, (band, last) = self.sheet, self.working, self.phi, self.descent.bands
+        sheet, working, phi, band = self.sheet, self.working, self.phi, self.descent.bands[0]
         letter = working.names.family("z", "zeta")
         small, large = (sp.Symbol(f"{letter}_{j}", positive=True) for j in (1, 2))
         roots = working.given(
@@ -216,152 +216,35 @@ class BusySteps:
         each = sheet.check("a geometric sequence", text, statement, at=[n], uses=[steps[-1], roots])
         power, count = working.names.symbol("u", "v"), band.last - band.first + 1
         with working.substeps():
-            product = Factors((small / large) ** count, odds(phi[last.first]))
+            product = Factors((small / large) ** count, odds(steps[0].statements[0].rhs))
             text = say("After {} steps,", count)
-            working.theorem("induction", "a geometric sequence", text, equation(odds(phi[1]), product), uses=[each])
+            working.theorem(
+                "induction",
+                "a geometric sequence",
+                text,
+                equation(odds(phi[self.level]), product),
+                uses=[each, steps[0]],
+            )
             working.given("a geometric sequence", "Write", equation(power, product))
-        sheet.check(
+        step = sheet.check(
             "transform of the busy period",
-            say("Taking {} steps and solving for {} gives the transform:", count, phi[1]),
+            say("Taking {} steps and solving for {} gives the transform:", count, phi[self.level]),
             equation(self.transform(self.s), Quotient(Terms(small, -power * large), 1 - power)),
             equation(power, product),
             uses=[meaning],
             gives=["busy.lst"],
             boxed=True,
         )
+        if self.working.wants("busy.lst"):
+            self.result(f"lst({self.s})", self.transform(self.s), step)
+        return step
 
     def _root(self, band: Band, sign: int) -> sp.Expr:
         up, down, s = band.birth, band.death, self.s
-        return Quotient(Terms(up, down, s, sign * sp.sqrt((up + down + s) ** 2 - 4 * up * down)), 2 * up)
+        total = up + down + s if (up + down).is_number else Terms(up, down, s)
+        return Quotient(Terms(up, down, s, sign * sp.sqrt(Terms(total**2, -4 * up * down))), 2 * up)
 
-    def _moments(self, meaning: Step, closed: Step | None) -> None:
-        sheet, working, mean = self.sheet, self.working, Mean(self.length)
-        by_slope = None
-        if closed and self.descent.has_exact_start:
-            by_slope = self._by_derivatives(closed)
-        if sheet.solution.dies_out:
-            return
-        idle = 1 / self.rates.birth(ZERO)
-        value = Quotient(1 - sheet.least, Factors(1 / idle, sheet.least))
-        text = say(
-            "Busy periods alternate with idle periods of mean {}, and the idle ones fill the fraction {} of time. ",
-            idle, sheet.least,
-        )  # fmt: skip
-        if by_slope:
-            text += "That gives the mean in a second way, and the two agree:"
-            sheet.check("check of the mean", text, equation(mean, value), uses=[by_slope])
-            return
-        with working.substeps():
-            share = equation(sheet.least, Quotient(idle, Terms(idle, mean)))
-            working.theorem("the renewal-reward theorem", "mean busy period", "In one cycle,", share, uses=[meaning])
-        chain = Chain(mean, *sheet.forms(value))
-        step = sheet.check("mean busy period", text + "So", chain, gives=["busy.mean"], boxed=True)
-        working.result("busy.mean", mean, step)
 
-    def _higher_moments(self, rule: Step) -> None:
-        sheet, step = self.sheet, sp.IndexedBase(self.length.name)
-        up, down = sheet.birth[n], sheet.death[n]
-        first = Terms(1, Factors(up, Mean(step[n + 1])))
-        second = Terms(Factors(2, down, Mean(step[n]) ** 2), Factors(up, Mean(step[n + 1] ** 2)))
-        self.working.theorem(
-            "moments from a transform",
-            "moments of the busy period",
-            say(
-                "Let {} be the length of the step down from {}, so that {}. Differentiating {} once and twice at {} "
-                "gives its moments from those of the step above, and further derivatives give the higher ones:",
-                step[n], n, equation(self.length, step[1]), rule, equation(self.s, 0),
-            ),
-            equation(Factors(down, Mean(step[n])), first),
-            equation(Factors(down, Mean(step[n] ** 2)), second),
-            uses=[rule, sheet.steps["rates"]],
-            gives=["busy.moment", "busy.var", "busy.std", *["busy.mean"] * sheet.solution.dies_out],
-        )  # fmt: skip
-
-    def _by_derivatives(self, closed: Step) -> Step:
-        working, at_zero = self.working, self.transform(ZERO)
-        moments = [
-            (Mean(self.length), -Prime(at_zero), self.period.mean),
-            (Mean(self.length**2), Prime(at_zero, 2), self.period.moment(sp.Integer(2))),
-        ]
-        with working.substeps():
-            text = "Differentiating a transform brings down powers of its variable, so"
-            working.theorem("moments from a transform", "moments", text, *(equation(*moment[:2]) for moment in moments))
-        step = self.sheet.check(
-            "moments of the busy period",
-            "Its slope and its curvature at 0 give the first two moments:",
-            *(Chain(*sides[:2], self.sheet.tidy(sides[2])) for sides in moments),
-            uses=[closed],
-            gives=["busy.mean", "busy.moment", "busy.var", "busy.std"],
-            boxed=True,
-        )
-        working.result("busy.mean", moments[0][0], step)
-        working.result("busy.moment(2)", moments[1][0], step)
-        return step
-
-    def _density(self, source: Step) -> None:
-        working, gives = self.working, [f"busy.{name}" for name in ("pdf", "cdf", "sf", "ppf", "median")]
-        density, t = working.names.function("b", "g", "beta"), self.sheet.variable("t", "tau")
-        rule = "density of the busy period"
-        if self.period.is_bessel:
-            text: Prose | str = (
-                "This transform is in the tables. Its inverse holds the modified Bessel function of order 1:"
-            )
-            statement = Where(equation(density(t), self.period.pdf(t)), greater(t, 0))
-            step = working.theorem(
-                "the transform of a Bessel function", rule, text, statement, uses=[source], gives=gives, boxed=True
-            )
-            self.density = density, step
-        elif self.descent.is_endless:
-            text = "The transform has no elementary inverse. The density comes from inverting it numerically."
-            working.theorem("Bromwich's inversion formula", rule, text, uses=[source], gives=gives)
-        else:
-            top, bottom = (working.names.function(*letters) for letters in (("U", "Y"), ("D", "E")))
-            r = sp.IndexedBase(working.names.family("r", "xi"))
-            k = sp.Symbol("k" if working.names.is_free("k") else "kappa", integer=True)
-            term = Factors(Quotient(top(r[k]), Prime(bottom(r[k]))), sp.exp(r[k] * t))
-            text = say(
-                "Cleared of fractions, the transform is a ratio {} of polynomials, and {} has degree {}. Its roots {} "
-                "are real, negative and simple, as for any birth-death chain. So the density is a sum of exponentials:",
-                top(self.s) / bottom(self.s), bottom(self.s), self.rates.top, r[k],
-            )  # fmt: skip
-            statement = Where(equation(density(t), sp.Sum(term, (k, 1, self.rates.top))), greater(t, 0))
-            working.theorem("partial fractions", rule, text, statement, uses=[source], gives=gives)
-
-    def _channels(self, meaning: Step, start: Step) -> None:
-        servers, sheet = self.rates.servers, self.sheet
-        if servers in (None, 1) and not self.working.wants("channel_busy") or self.rates.top == 1:
-            return
-        i = self.working.names.symbol("i", "m", integer=True, positive=True)
-        text = say(
-            "The {i}-channel busy period runs from an arrival that brings the count to {i} until it is next {}. It is "
-            "one step down, so its transform is {}.",
-            i - 1, self.phi[i], i=i,
-        )  # fmt: skip
-        statements = []
-        if not sheet.solution.dies_out:
-            text += say(
-                " Such periods end at the rate {}, and fill the time with {} or more present. So the mean is",
-                Factors(sheet.death[i], sheet.p[i]),
-                i,
-            )
-            length = sp.IndexedBase(self.length.name)[i]
-            above = sp.Sum(sheet.p[n], (n, i, self.rates.top))
-            statements = [equation(Mean(length), Quotient(above, Factors(sheet.death[i], sheet.p[i])))]
-        self.working.theorem(
-            "the renewal-reward theorem", "busy periods of several channels", text, *statements,
-            uses=[meaning, start, sheet.steps.get("pmf")], gives=["channel_busy"],
-        )  # fmt: skip
-
-    def write_numbers(self, numeric: BusyPeriod) -> None:
-        """Compares the Bessel formula with a numerical inversion of the transform, which shares nothing with it."""
-        if self.density is None or (self.working.wanted and not self.working.wants("busy.pdf")):
-            return
-        (density, step), time = self.density, 1 / numeric.rates.death(ONE)
-        inverted = approximate(numeric.inverted_density(time), DIGITS_COMPARED)
-        self.working.step(
-            Evaluates(self.working.values, self.working.implicit),
-            "check of the density",
-            say("Inverting the transform of the busy period numerically gives a value that agrees with {}:", step),
-            Approx(density(time), sp.Float(inverted.text, inverted.digits)),
-            uses=[step],
-        )
+def _times(rate: sp.Expr, chance: sp.Expr) -> sp.Expr:
+    """The product, with the rate above the line if the chance is a fraction."""
+    return Quotient(rate * chance.args[0], chance.args[1]) if isinstance(chance, Quotient) else Factors(rate, chance)

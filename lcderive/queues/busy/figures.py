@@ -13,8 +13,10 @@ DEEPEST_DRAWN = 200
 
 
 def busy_figures(busy: BusyPeriod) -> Iterator[Figure]:
-    """None for a long chain, whose busy period is too long to be of interest."""
-    if busy.descent.depth > DEEPEST_DRAWN or to_float(busy.mean * busy.rates.death(busy.level)) > DEEPEST_DRAWN:
+    """None where the busy period is too long for a picture to show anything."""
+    if busy.descent.depth > DEEPEST_DRAWN or busy.mean == sp.oo:
+        return
+    if to_float(busy.mean * busy.rates.death(busy.level)) > DEEPEST_DRAWN:
         return
     mean, pace = float(to_float(busy.mean)), float(to_float(busy.rates.death(busy.level)))
 

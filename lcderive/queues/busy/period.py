@@ -1,5 +1,7 @@
 """The law of a busy period: the time from a birth that brings the count to `level` until it is next below."""
 
+from copy import copy
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
@@ -7,6 +9,7 @@ import sympy as sp
 from flint import acb
 
 from lcderive.algebra.balls import enclose
+from lcderive.algebra.digits import to_float
 from lcderive.algebra.inversion import Inverse
 from lcderive.algebra.nodes import Computed
 from lcderive.errors import Unsupported
@@ -35,6 +38,7 @@ class BusyPeriod(Distribution):
     def __init__(self, rates: Rates, level: sp.Expr) -> None:
         self.rates, self.level = rates, level
         self.descent = Descent(rates, level)
+        self._search_from = ONE
 
     @cached_property
     def weights(self) -> Weights:
@@ -74,9 +78,14 @@ class BusyPeriod(Distribution):
         n = free_index(*(run.at(COUNT) for run in runs), sp.Symbol("j"))
         for place, run in enumerate(runs):
             later = sp.Add(*(run_sum(other, ONE, facts) for other in runs[place + 1 :]))
-            above = run_sum(run.between(n, run.last), ONE, facts) + later
+            onward = run_sum(replace(run, first=n, lead=ONE), ONE, facts)
             for piece in within(self.rates.deaths, run.first, run.last, facts):
-                total += sp.Sum(gathered(above**2 / (piece.at(n) * run.at(n))), (n, piece.first, piece.last))
+                if run.last == sp.oo and onward.is_rational_function(n):
+                    factor = gathered(onward.xreplace({n: COUNT}) ** 2 / piece.rate)
+                    total += run_sum(run.between(piece.first, piece.last), factor, facts)
+                else:
+                    term = gathered((onward * run.at(n) + later) ** 2 / (piece.at(n) * run.at(n)))
+                    total += sp.Sum(term, (n, piece.first, piece.last))
         return 2 * total / self.rates.death(self.level)
 
     def _heavy_moment(self, order: int, power: sp.Expr) -> sp.Expr:
@@ -85,10 +94,26 @@ class BusyPeriod(Distribution):
         degree = tail_of(death.xreplace({COUNT: COUNT + 1}) / death, self.rates.facts).power
         if degree is not None and power + (order - 1) * max(2 - degree, 0) >= -1:
             return sp.oo
+        if order == 2:
+            second = self._second_moment()
+            if not any(series.has(sp.oo) for series in second.atoms(sp.Sum)):
+                return second
         raise Unsupported("The busy period has a tail that falls as a power, and its higher moments are not found.")
 
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
         return gathered(expression)
+
+    def _inner_point(self) -> sp.Expr:
+        return self._search_from
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        """A busy period ends at once or lasts about its mean, and the two may be many powers of ten apart."""
+        search = copy(self)
+        if self.descent.is_numeric and p.is_number and self.mean != sp.oo:
+            short, long = (sp.Rational(to_float(time, 8)) for time in (1 / self.rates.death(self.level), self.mean))
+            between = sp.Rational(to_float(sp.sqrt(short * long), 8))
+            search._search_from = long if to_float(self.cdf(between), 16) < p else short
+        return Distribution._quantile(search, p)
 
     @cached_property
     def exponentials(self) -> Distribution | None:

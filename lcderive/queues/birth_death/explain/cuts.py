@@ -7,7 +7,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms, plain
 from lcderive.model.symbols import COUNT
 from lcderive.proof.prose import Prose, as_prose, say
-from lcderive.proof.statements import Chain, Where, equation
+from lcderive.proof.statements import Chain, Where, equation, less
 from lcderive.proof.step import Detail, Step
 from lcderive.proof.warrants.ranges import ByInduction, OnRanges, for_each, on_range
 from lcderive.queues.birth_death.explain.sheet import WRITTEN_OUT, Sheet
@@ -114,6 +114,8 @@ def stability(sheet: Sheet) -> Step | None:
     text = as_prose("There is a steady state exactly when the weights have a finite sum. ")
     if run.shape == 1:
         text += say("They end in a geometric series, which converges when {}", sp.Lt(run.scale, 1, evaluate=False))
+    elif tail.limit == 0:
+        text += "The ratio of neighbours tends to 0, so by the ratio test the sum is finite"
     elif tail.power is None:
         over = "The ratio of neighbours" if tail.period == 1 else f"The ratio of weights {tail.period} apart"
         text += say(
@@ -123,7 +125,10 @@ def stability(sheet: Sheet) -> Step | None:
         text += say(
             "They behave as {}, and by Gauss's test the sum is finite when the power is below −1", n**tail.power
         )
-    text += ". That is so here." if condition is None else say(", that is, when {}.", condition)
+    if condition is not None:
+        text += say(", that is, when {}.", condition)
+    else:
+        text += " at any load." if tail.limit == 0 else ". That is so here."
     step = working.theorem(
         "the ergodic theorem for birth-death processes", "stability", text, uses=sheet.weight_steps, detail=Detail.BRIEF
     )
@@ -138,12 +143,14 @@ def normalise(sheet: Sheet) -> None:
     parts, steps = zip(*(_sum_of(sheet, run, stable) for run in sheet.weights.runs), strict=True)
     whole = sp.Sum(sheet.c[n], (n, rates.bottom, rates.top))
     with working.substeps():
-        one = working.given(
-            "total probability", "The probabilities add up to 1:", equation(sp.Sum(sheet.p[n], whole.limits[0]), 1)
-        )
-    forms = sheet.forms(parts[0] ** -1 if len(parts) == 1 else Quotient(1, Terms(*parts)))
-    if len(parts) == 1 and len(forms) > 1 and not isinstance(parts[0], Terms):
-        forms = forms[1:]
+        total = sp.Sum(sheet.p[n], whole.limits[0])
+        one = working.given("total probability", "The probabilities add up to 1:", equation(total, 1))
+        scaled = equation(least, Quotient(1, whole))
+        working.step(OnRanges(), "normalisation", "In the weights, this is", scaled, uses=[one, sheet.weight_steps[0]])
+    if len(parts) > 1 or isinstance(parts[0], Terms):
+        forms = sheet.forms(Quotient(1, Terms(*parts)))
+    else:
+        forms = sheet.forms(sheet.tidy(1 / parts[0]))
     step = sheet.check(
         "normalisation",
         say("The probabilities add up to 1, so {} is the reciprocal of the sum of the weights:", least),
@@ -152,7 +159,7 @@ def normalise(sheet: Sheet) -> None:
         gives=["P0"],
         boxed=True,
     )
-    sheet.note(least, forms[-1], step)
+    sheet.note(least, forms[0], step)
     if rates.bottom == 0:
         working.result("P0", least, step)
     sheet.steps["total"] = one
@@ -185,7 +192,8 @@ def _sum_of(sheet: Sheet, run: Run, stable: Step | None) -> tuple[sp.Expr, Step 
     open_parts = total.atoms(sp.Sum, sp.hyper)
     if len(open_parts) == 1 and not (multiple := total / run.lead / (part := open_parts.pop())).has(part):
         sheet.sums[part] = symbol / multiple
-    text = say("{} have no shorter sum than the series itself. Give it a name:", _which(sheet, run))
+    text = say("{} are left as a series. ", _which(sheet, run))
+    text += "Their sum is" if run.lead == 1 else say("Their sum is {}, where", Factors(sheet.c[run.first], symbol))
     special = _special_function(sheet, run, total / run.lead)
     if special is None:
         step = working.given("sum of the weights", text, equation(symbol, written), uses=[stable])
@@ -222,23 +230,20 @@ def _has_border(sheet: Sheet, run: Run) -> bool:
 def _probabilities(sheet: Sheet) -> None:
     working, rates, runs = sheet.working, sheet.rates, sheet.weights.runs
     least = sheet.known[sheet.least]
-    least = least if len(runs) == 1 and sp.count_ops(least) <= 8 and not least.has(*sheet.open_names) else sheet.least
-    cases = [(Factors(_term(run), least), n <= run.last) for run in runs]
+    is_short = sp.count_ops(least) <= 8 and not least.has(*sheet.open_names) and (len(runs) == 1 or least.is_number)
+    least = least if is_short else sheet.least
+    cases = []
+    for run in runs:
+        term = run.lead if run.first == run.last else _term(run)
+        value = Factors(least, term) if term.is_Pow or least.is_number else Factors(term, least)
+        value = least * plain(term) if term.is_Pow and sp.denom(least).is_Add else value
+        cases.append((value, equation(n, run.first) if run.first == run.last else less(n, run.last + 1)))
     formula = sp.Piecewise(*cases[:-1], (cases[-1][0], True), evaluate=False) if len(runs) > 1 else cases[0][0]
     step = sheet.steps["pmf"] = sheet.check(
         "the probabilities",
         "So the number in the system has the law",
         on_range(equation(sheet.p[n], formula), rates.bottom, rates.top),
-        gives=[
-            "number.pmf",
-            "number.atom",
-            "number.cdf",
-            "number.sf",
-            "number.ppf",
-            "number.median",
-            "number.lst",
-            "number.pgf",
-        ],
+        gives=["number.pmf", "number.atom"],
         boxed=True,
     )
     working.result("number.pmf(n)", sheet.p[n], step)
@@ -261,8 +266,7 @@ def _probabilities(sheet: Sheet) -> None:
 def unit_load(sheet: Sheet) -> None:
     """Where the formulas divide by 1 - ρ, the case ρ = 1."""
     for run in sheet.weights.runs:
-        count = run.last - run.first + 1
-        if _has_border(sheet, run) and not (count.is_Integer and count <= WRITTEN_OUT) and run.scale in sheet.loads:
+        if _has_border(sheet, run) and sheet.is_cut_geometric(run) and run.scale in sheet.loads:
             _at_unit_load(sheet, run.scale)
 
 

@@ -11,16 +11,20 @@ from lcderive.algebra.nodes import Computed
 from lcderive.model.laws import Exp
 from lcderive.model.queue import Queue
 from lcderive.model.symbols import LEVEL
+from lcderive.proof.prose import listed, say
 from lcderive.proof.solution import NeedsValues
 from lcderive.proof.statements import Where, equation
 from lcderive.proof.working import Working
 from lcderive.queues.birth_death.explain import cuts
+from lcderive.queues.birth_death.explain.laws import number_law
 from lcderive.queues.birth_death.explain.means import Means
 from lcderive.queues.birth_death.explain.opening import state_rates
-from lcderive.queues.birth_death.explain.sheet import Sheet
+from lcderive.queues.birth_death.explain.sheet import WRITTEN_OUT, Sheet
 from lcderive.queues.birth_death.explain.waits import Waits
 from lcderive.queues.birth_death.solve import BirthDeathSolution, solution_of
+from lcderive.queues.birth_death.stability import assume_finite_means
 from lcderive.queues.busy.explain import BusySteps
+from lcderive.queues.busy.explain_law import BusyLaw
 
 if TYPE_CHECKING:
     from lcderive.queues.virtual_wait import WaitSteps
@@ -29,7 +33,7 @@ LARGEST_WRITTEN = 12
 LETTERS = {"servers": ("c", "m"), "capacity": ("K", "M"), "population": ("N", "M")}
 
 
-def explain(solution: BirthDeathSolution, working: Working, with_crossings: bool) -> BusySteps | None:
+def explain(solution: BirthDeathSolution, working: Working, with_crossings: bool) -> BusyLaw | None:
     solution, counts = _in_general_size(solution, working)
     _require_general_values(solution)
     crossings = _by_level_crossing(solution, working) if with_crossings else None
@@ -44,11 +48,14 @@ def explain(solution: BirthDeathSolution, working: Working, with_crossings: bool
         _single_state(sheet)
     else:
         _steady_state(sheet, crossings)
-    if solution.rates.bottom != 0:
+    rates = solution.rates
+    if rates.bottom != 0 and not (working.wants("channel_busy") and rates.segments):
         return None
-    busy = BusySteps(sheet)
-    busy.write()
-    return busy
+    transform = BusySteps(sheet)
+    transform.write()
+    law = BusyLaw(transform)
+    law.write()
+    return law
 
 
 def _steady_state(sheet: Sheet, crossings: "WaitSteps | None") -> None:
@@ -60,16 +67,16 @@ def _steady_state(sheet: Sheet, crossings: "WaitSteps | None") -> None:
     if not crossings:
         working.section("The probabilities")
     cuts.normalise(sheet)
+    number_law(sheet)
     working.section("Mean numbers and times")
+    if conditions := assume_finite_means(sheet.rates):
+        working.assume(say("The means are finite when {}, which we take to hold.", listed(conditions)), *conditions)
     means = Means(sheet)
-    means.flows()
-    means.numbers()
-    means.times()
+    means.write()
     cuts.unit_load(sheet)
-    waits = Waits(means, crossings is not None) if sheet.rates.servers is not None else None
-    if waits:
-        waits.write()
-    if waits and crossings:
+    waits = Waits(means, crossings is not None)
+    waits.write()
+    if crossings:
         _compare(waits, crossings)
 
 
@@ -81,7 +88,18 @@ def _single_state(sheet: Sheet) -> None:
         f"The count comes down from every height, and never leaves {state}. So the steady state is that state alone:",
         equation(sheet.least, 1),
         uses=[sheet.steps["rates"]],
-        gives=["number", "P0", "L"],
+        gives=[
+            "number",
+            "P0",
+            "L",
+            "Lq",
+            "P_full",
+            "P_block",
+            "P_abandon",
+            "admission_rate",
+            "throughput",
+            "utilization",
+        ],
         boxed=True,
     )
     sheet.working.result(f"number.pmf({state})" if state else "P0", sheet.least, step)
@@ -120,9 +138,9 @@ def _in_general_size(
     """Large counts become symbols, so that no formula holds 100!, and take their values in the worked numbers."""
     model = solution.model
     sizes = {key: getattr(model, key, None) for key in (LETTERS if isinstance(model, Queue) else ["capacity"])}
-    large = {
-        key: size for key, size in sizes.items() if size is not None and size.is_Integer and size > LARGEST_WRITTEN
-    }
+    whole = {key: size for key, size in sizes.items() if size is not None and size.is_Integer}
+    most = LARGEST_WRITTEN if all(size <= LARGEST_WRITTEN for size in whole.values()) else WRITTEN_OUT
+    large = {key: size for key, size in whole.items() if size > most}
     names: dict[sp.Expr, sp.Symbol] = {}
     for key, size in large.items():
         if size not in names:
@@ -142,7 +160,10 @@ def _in_general_size(
 
 
 def _require_general_values(solution: BirthDeathSolution) -> None:
-    for ratio in solution.state.borders(cuts.WRITTEN_OUT):
+    rates = solution.rates
+    if rates.top.free_symbols and rates.facts.sign_at_values(rates.top - rates.bottom - 2) == -1:
+        raise NeedsValues("With only two states, the general formulas have empty ranges.", rates.top.free_symbols)
+    for ratio in solution.state.borders(WRITTEN_OUT):
         if solution.rates.facts.sign_at_values(ratio - 1) == 0:
             raise NeedsValues("At these values the load is exactly 1, which is a case of its own.", ratio.free_symbols)
 

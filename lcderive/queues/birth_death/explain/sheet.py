@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Unpack
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Computed, plain
+from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms, plain
 from lcderive.model.queue import Queue
 from lcderive.model.symbols import COUNT
 from lcderive.proof.checker import as_premises
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 WRITTEN_OUT = 5
 LONGEST_FORM = 18
+LONGEST_SECOND_FORM = 10
 LARGEST_NUMBER = 99_999
 # A closed form is worth this many more operations than the series that it sums, and one in named sums fewer.
 WORTH_OF_CLOSING, WORTH_OF_REDUCING = 24, 6
@@ -55,6 +57,11 @@ class Sheet:
         self.steps: dict[str, Step] = {}
         self.weight_steps: list[Step] = []
         self.weights = Weights((), self.rates.facts)
+
+    @cached_property
+    def count(self) -> sp.Symbol:
+        """The number in the system, as a random variable."""
+        return self.working.names.symbol("N", "X", "Q")
 
     def probability(self, state: sp.Expr) -> sp.Symbol:
         """The probability of one state as a plain name, which later formulas may hold."""
@@ -96,8 +103,18 @@ class Sheet:
                     return relation.lhs
         return None
 
+    @staticmethod
+    def is_cut_geometric(run: Run) -> bool:
+        """Whether this is a finite geometric series that is too long to write out."""
+        count = run.last - run.first + 1
+        return run.shape == 1 != run.scale and count != sp.oo and not (count.is_Integer and count <= WRITTEN_OUT)
+
     def run_sum(self, run: Run, factor: sp.Expr = sp.S.One) -> sp.Expr:
         """Σ factor·Cₙ over a run: closed, or in the named sums, unless the series itself reads better."""
+        if self.is_cut_geometric(run) and factor == COUNT - run.first:
+            ratio, most = run.scale, run.last - run.first
+            above = Terms(1, -Factors(most + 1, ratio**most), Factors(most, ratio ** (most + 1)))
+            return Factors(self.tidy(run.lead * ratio), Quotient(above, (1 - ratio) ** 2))
         series = as_series(factor * run.at(COUNT), run.first, run.last)
         if factor.has(COUNT) and factor.xreplace({COUNT: run.first}) != 0 and run.last != sp.oo:
             series = min(series, as_series(run.times(factor).at(COUNT), run.first, run.last), key=sp.count_ops)
@@ -109,30 +126,54 @@ class Sheet:
         return closed if sp.count_ops(closed) <= sp.count_ops(series) + worth else series
 
     def total(self, factor: sp.Expr, low: sp.Expr = sp.S.Zero, high: sp.Expr = sp.oo) -> sp.Expr:
-        return sp.Add(*(self.run_sum(run, factor) for run in self.weights.between(low, high)))
+        parts = []
+        for run in self.weights.runs:
+            if not (ends := self.rates.facts.overlap((run.first, run.last), (low, high))):
+                continue
+            is_open = run.growth.has(sp.Product) and factor != 1 and not (ends[1] - ends[0]).is_Integer
+            parts.append(
+                as_series(factor * run.at(COUNT), *ends) if is_open else self.run_sum(run.between(*ends), factor)
+            )
+        return sp.Add(*parts)
 
     def tidy(self, expression: sp.Expr) -> sp.Expr:
-        loads = (name < 1 for name in self.loads)
-        return sp.powsimp(gathered(plain(expression), (*loads, *self.rates.facts.assumed)), combine="exp", deep=True)
+        leaning = (*(name < 1 for name in self.loads), *self.rates.facts.known, *self.rates.facts.assumed)
+        joined = sp.powsimp(gathered(plain(expression), leaning), combine="exp", deep=True)
+        if joined.has(sp.exp) and not joined.has(sp.Sum):
+            spread = sp.factor_terms(sp.powsimp(sp.expand_mul(joined, deep=False), combine="exp"))
+            return min(joined, spread, key=sp.count_ops)
+        return joined
+
+    def in_loads(self, value: sp.Expr) -> sp.Expr:
+        """With earlier results put in. The last load replaces the rate that it is made from, if that is no longer."""
+        value = plain(value).xreplace(self.known)
+        if value.has(sp.Sum, *self.open_names):
+            return value
+        rule = {}
+        if self.loads:
+            *_, (name, ratio) = self.loads.items()
+            rates = [part for part in sp.Mul.make_args(ratio) if part.is_Symbol and not part.is_integer]
+            if rates and not (rest := ratio / rates[0]).has(rates[0]):
+                rule = {rates[0]: name / rest}
+                rule |= {other: meaning.xreplace(rule) for other, meaning in self.loads.items()}
+        return min(map(self.tidy, dict.fromkeys((value.xreplace(rule), value))), key=sp.count_ops)
 
     def forms(self, value: sp.Expr) -> list[sp.Expr]:
-        """The value, then the same in the loads alone and in the model's own symbols, where those are short."""
-        in_loads = plain(value).xreplace(self.known)
+        """The value, then the same in the load alone and in the model's own symbols, where those are short."""
+        in_loads = self.in_loads(value)
         if in_loads.has(sp.Sum, *self.open_names):
             return [value]
-        in_loads = self.tidy(in_loads)
-        is_long = any(power.exp.is_Integer and abs(power.exp) > LONGEST_FORM for power in in_loads.atoms(sp.Pow))
-        own = in_loads if is_long else self.tidy(in_loads.xreplace(self.loads))
-        forms = [in_loads] if len(in_loads.free_symbols & self.loads.keys()) < 2 else []
-        if not is_long and (own.is_number or (own.is_rational_function() and not own.atoms(sp.Function))):
-            forms.append(own)
-        short = (
-            form
-            for form in forms
-            if sp.count_ops(form) <= LONGEST_FORM
-            and all(max(abs(number.p), number.q) <= LARGEST_NUMBER for number in form.atoms(sp.Rational))
-        )
-        return [value, *(form for form in dict.fromkeys(short) if form != plain(value))]
+        loads = in_loads.free_symbols & self.loads.keys()
+        forms = [in_loads] if len(loads) < 2 and _is_short(in_loads) else []
+        if not any(power.exp.is_Integer and abs(power.exp) > LONGEST_FORM for power in in_loads.atoms(sp.Pow)):
+            own = self.tidy(in_loads.xreplace(self.loads))
+            if _is_short(own) and (own.is_number or (own.is_rational_function() and not own.atoms(sp.Function))):
+                rates = {symbol for load in loads for symbol in self.loads[load].free_symbols}
+                if own.is_number or any(part.free_symbols & rates for part in in_loads.atoms(sp.Add)):
+                    forms = [own]
+                elif not forms or sp.count_ops(own) <= LONGEST_SECOND_FORM:
+                    forms.append(own)
+        return [value, *(form for form in dict.fromkeys(forms) if form != plain(value))]
 
     def behind(self, *expressions: sp.Basic) -> list[Step]:
         """The steps that define the names in the expressions, at any remove, and the sequences if they have any."""
@@ -159,12 +200,14 @@ class Sheet:
         **options: Unpack[Options],
     ) -> Step:
         """A step that follows from the definitions of all that it names."""
-        options["uses"] = [*options.get("uses", ()), *self.behind(*statements)]
+        uses = [step for step in options.get("uses", ()) if step]
+        loads = (load for load in self.loads if any(known.has(load) for step in uses for known in step.statements))
+        options["uses"] = [*uses, *self.behind(*statements, *loads)]
         return self.working.step(OnRanges(tuple(at)), rule, text, *statements, **options)
 
     def compute(
         self,
-        symbol: sp.Symbol,
+        symbol: sp.Expr,
         rule: str,
         text: Prose | str,
         *sides: sp.Expr,
@@ -179,8 +222,13 @@ class Sheet:
             else:
                 self.working.given(rule, "By definition,", meaning)
         shown = list(dict.fromkeys([*sides[:-1], *self.forms(sides[-1])]))
-        return self.note(symbol, shown[-1], self.check(rule, text, Chain(symbol, *shown), **options))
+        return self.note(symbol, sides[-1], self.check(rule, text, Chain(symbol, *shown), **options))
 
     def note(self, symbol: sp.Symbol, value: sp.Expr, step: Step) -> Step:
-        self.known[symbol], self.sources[symbol] = plain(value).xreplace(self.known), step
+        self.known[symbol], self.sources[symbol] = self.in_loads(value), step
         return step
+
+
+def _is_short(form: sp.Expr) -> bool:
+    small = all(max(abs(number.p), number.q) <= LARGEST_NUMBER for number in form.atoms(sp.Rational))
+    return small and sp.count_ops(form) <= LONGEST_FORM
