@@ -24,11 +24,14 @@ from lcderive.proof.distribution import Distribution
 from lcderive.proof.solution import NeedsValues, Quantities
 from lcderive.proof.working import Working
 from lcderive.queues.general.base import OnlyMean, QueueSolution, Shifted, lossless
-from lcderive.queues.general.counts import MOST_TERMS, Lift, RecurrentCount, from_binomial_moments
+from lcderive.queues.general.counts import MOST_TERMS, from_binomial_moments
+from lcderive.queues.general.far_tail import FarTail
 from lcderive.queues.general.moments import stability
 
 INDEX = sp.Symbol("j", integer=True, positive=True)
 MOST_SERVERS = 5000
+# Fewer terms of the series cost less than a bound on the far tail.
+NEAR = 200
 
 
 def root_in_disc(load: sp.Expr, k: sp.Expr, servers: sp.Expr) -> sp.Expr:
@@ -44,13 +47,14 @@ class FixedService(QueueSolution):
         if self.servers.is_Integer and self.servers > MOST_SERVERS:
             raise Unsupported(f"With fixed service times the limit is {MOST_SERVERS} servers.")
         self._roots = cache(self._roots_at)
-        self._series: dict[bool, list[arb]] = {}
+        self._series: list[arb] = []
+        self._far = cache(lambda bits: FarTail(int(self.servers), enclose(self.offered).real, self._roots(bits)))
 
     def quantities(self) -> Quantities:
         return {
             "wait": lambda: FixedServiceWait(self),
             "sojourn": lambda: Shifted(FixedServiceWait(self), self.length),
-            "number": lambda: self.number,
+            "number": lambda: FixedServiceNumber(self),
             "busy": lambda: OnlyMean(lambda: (1 / self.empty - 1) / self.rate, "the busy period"),
             "P0": lambda: self.empty,
             "P_wait": lambda: self.waits,
@@ -99,11 +103,29 @@ class FixedService(QueueSolution):
         scale = enclose(self.servers - self.offered) / sp.prod([1 - root for root in roots])
         return acb_poly.from_roots([root - origin for root in roots]) * scale
 
-    def cumulative(self, count: int, waiting: bool) -> list[arb]:
-        """P(N ≤ n) for each n below `count`, for the number waiting or the number present."""
+    def ahead(self, last: sp.Expr, mean: sp.Expr, more: bool) -> sp.Expr:
+        """The probability that those waiting and a Poisson number with this mean are `more` than `last`, or not."""
+        self.require_numbers()
+        if not last.is_Integer:
+            raise Unsupported(f"These probabilities come by a series. Ask for a whole number in place of {last}.")
+
+        def compute(bits: int) -> arb:
+            count, arriving = int(last) + 1, enclose(mean)
+            if count > NEAR:
+                far = self._far(bits).exceeds(count - 1, arriving.real)
+                if far.is_finite() and (far.rel_accuracy_bits() > bits // 2 or count > MOST_TERMS):
+                    return far if more else 1 - far
+            sums, poisson = self._cumulative(count), _exponential(arriving, count) * (-arriving).exp()
+            below = sum(poisson[j].real * sums[count - 1 - j] for j in range(count))
+            return 1 - below if more else below
+
+        return Computed(cache(compute)) if last >= 0 else sp.Integer(more)
+
+    def _cumulative(self, count: int) -> list[arb]:
+        """The probability that at most n are waiting, for each n below `count`."""
         if count > MOST_TERMS:
             raise Unsupported(f"This needs {count} terms of a series, which is too many.")
-        known = self._series.get(waiting, [])
+        known = self._series
         wanted, bits = ctx.prec, ctx.prec + 3 * int(self.servers) + 2 * count
         length = len(known) if len(known) >= count else max(count, 3 * len(known) // 2)
         # The zeros of the denominator cancel those of the numerator, and take many bits with them.
@@ -111,9 +133,8 @@ class FixedService(QueueSolution):
             with ctx.workprec(bits := 1 << bits.bit_length()):
                 a = enclose(self.offered)
                 arriving = _exponential(a, length) * (-a).exp()
-                top = self._numerator(0) if waiting else self._numerator(0) * arriving
-                series = _quotient(top, arriving - acb_poly([1]).left_shift(int(self.servers)), length)
-                known = self._series[waiting] = [term.real for term in series]
+                series = _quotient(self._numerator(0), arriving - acb_poly([1]).left_shift(int(self.servers)), length)
+                known = self._series = [term.real for term in series]
         return known
 
     def binomial_moment(self, order: int, waiting: bool) -> sp.Expr:
@@ -140,22 +161,6 @@ class FixedService(QueueSolution):
             factor = sp.Product((z - root) / (1 - root), (INDEX, 1, self.servers - 1))
         return (self.servers - self.offered) * (z - 1) * factor / (z**self.servers - sp.exp(self.offered * (z - 1)))
 
-    @cached_property
-    def number(self) -> Distribution:
-        def masses(lift: Lift, count: int) -> list:
-            sums = self.cumulative(count, waiting=False)[:count]
-            return [after - before for before, after in zip([0, *sums], sums, strict=False)]
-
-        def moment(order: int) -> sp.Expr:
-            if order == 1:
-                return self.waiting + self.offered
-            return sp.Add(*from_binomial_moments([self.binomial_moment(k, False) for k in range(order + 1)], order))
-
-        def transform(s: sp.Expr) -> sp.Expr:
-            return self.generating_function(z := sp.exp(-s)) * sp.exp(self.offered * (z - 1)) if s != 0 else sp.S.One
-
-        return RecurrentCount(masses, [self.offered, self.servers], moment, transform, exact=False)
-
     def explain(self, working: Working) -> None:
         from lcderive.queues.general.explain.fixed_service import explain
 
@@ -165,6 +170,35 @@ class FixedService(QueueSolution):
         from lcderive.queues.general.explain.fixed_service import explain_numbers
 
         explain_numbers(working, numeric)
+
+
+class FixedServiceNumber(Distribution):
+    """Those who were waiting one service time ago, and those who have come since."""
+
+    discrete = True
+
+    def __init__(self, queue: FixedService) -> None:
+        self.queue = queue
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self.queue.ahead(x, self.queue.offered, more=False)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self.queue.ahead(x, self.queue.offered, more=True)
+
+    def _mass(self, n: sp.Expr) -> sp.Expr:
+        if (n > self.queue.servers) == sp.true:
+            return self._tail(n - 1) - self._tail(n)
+        return self._cumulative(n) - self._cumulative(n - 1) if n != 0 else self.queue.empty
+
+    def _moment(self, order: int) -> sp.Expr:
+        if order == 1:
+            return self.queue.waiting + self.queue.offered
+        return sp.Add(*from_binomial_moments([self.queue.binomial_moment(k, False) for k in range(order + 1)], order))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        z = sp.exp(-s)
+        return self.queue.generating_function(z) * sp.exp(self.queue.offered * (z - 1)) if s != 0 else sp.S.One
 
 
 class FixedServiceWait(Distribution):
@@ -180,32 +214,22 @@ class FixedServiceWait(Distribution):
     def _inner_point(self) -> sp.Expr:
         return self.queue.length / 2
 
-    def _fewer_ahead(self, x: sp.Expr, exactly: bool) -> sp.Expr:
+    def _ahead(self, x: sp.Expr, more: bool, spare: int = 1) -> sp.Expr:
         queue = self.queue
         queue.require_numbers()
         if x.free_symbols:
             raise Unsupported(f"This distribution has a new formula after each service time. Give a number for {x}.")
         rounds = sp.floor(x / queue.length) + 1
-        places, arriving = int(rounds * queue.servers), queue.rate * (rounds * queue.length - x)
-
-        def compute(_: int) -> arb:
-            sums, mean = queue.cumulative(places, waiting=True), enclose(arriving)
-            poisson = (_exponential(mean, places) * (-mean).exp()).coeffs()
-            below = [
-                sum(poisson[j].real * sums[last - j] for j in range(last + 1)) for last in (places - 1, places - 2)
-            ]
-            return below[0] - below[1] if exactly else below[0]
-
-        return Computed(cache(compute))
+        return queue.ahead(rounds * queue.servers - spare, queue.rate * (rounds * queue.length - x), more)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
-        return 1 - self.queue.waits if x == 0 else self._fewer_ahead(x, exactly=False)
+        return 1 - self.queue.waits if x == 0 else self._ahead(x, more=False)
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
-        return 1 - self._cumulative(x)
+        return self.queue.waits if x == 0 else self._ahead(x, more=True)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        return self.queue.rate * self._fewer_ahead(x, exactly=True)
+        return self.queue.rate * (self._ahead(x, more=True, spare=2) - self._ahead(x, more=True))
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         """Whoever starts service leaves behind those who arrived during its wait."""
@@ -214,6 +238,28 @@ class FixedServiceWait(Distribution):
     def _moment(self, order: int) -> sp.Expr:
         moment = self.queue.waiting if order == 1 else self.queue.binomial_moment(order, waiting=True)
         return factorial(order) * moment / self.queue.rate**order
+
+
+class LongWaits(Shifted):
+    """The wait of M/D/1. Its exact formula gains a term with each service time, so far out the tail is used."""
+
+    def __init__(self, law: Distribution, queue: FixedService) -> None:
+        super().__init__(law, sp.S.Zero)
+        self._far, self._from = FixedServiceWait(queue), NEAR * queue.length
+
+    def _at(self, x: sp.Expr) -> Distribution:
+        return self._far if x.is_number and x > self._from else self.law
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self._at(x).pdf(x)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self._at(x).cdf(x)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self._at(x).sf(x)
+
+    _quantile = Distribution._quantile
 
 
 def _exponential(slope: acb, count: int) -> acb_poly:

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.errors import Unsupported
 from lcderive.model.laws import Det, Law
 from lcderive.model.queue import Queue
 from lcderive.proof.distribution import Distribution
@@ -20,6 +19,7 @@ from lcderive.proof.working import Working
 from lcderive.queues.general.arrivals import customers_during, departure_weights
 from lcderive.queues.general.base import QueueSolution, Shifted, by_phases, lossless
 from lcderive.queues.general.counts import Lift, RationalCount, RecurrentCount
+from lcderive.queues.general.lattice_busy import FixedServiceBusyPeriod, on_lattice
 from lcderive.queues.general.moments import mean_of, stability
 from lcderive.queues.general.transforms import Atoms, S, TransformLaw, Transforms, scaled_atoms
 from lcderive.queues.measures import tidy
@@ -67,8 +67,12 @@ class SingleServer(QueueSolution):
 
         return VirtualWait(self.queue)
 
-    @property
+    @cached_property
     def wait(self) -> Distribution:
+        if self.virtual_wait and isinstance(self.service, Det) and not self.queue.parameters:
+            from lcderive.queues.general.fixed_service import FixedService, LongWaits
+
+            return LongWaits(self.virtual_wait.law, FixedService(self.queue, self.rate, self.service.value))
         return self.virtual_wait.law if self.virtual_wait else self.wait_by_transform
 
     @cached_property
@@ -151,6 +155,8 @@ class SingleServer(QueueSolution):
         formula = (self._work.xreplace({S: stretch}) - nobody) / (1 - nobody)
         if isinstance(self.service, Det) and not self.batch:
             return FixedServiceBusyPeriod(self.transforms, formula, self.service.value)
+        if lattice := on_lattice(self.transforms, formula, self.service, self._work, nobody):
+            return lattice
         atoms = scaled_atoms(self.service, sp.S.One)
         countless = atoms is None or (atoms and (self.batch or any(point != 0 for point, _ in atoms)))
         return TransformLaw(self.transforms, formula, None if countless else atoms, self.needs, spare=0)
@@ -184,41 +190,6 @@ class SingleServer(QueueSolution):
 
     def exhibits(self) -> Iterable[Exhibit]:
         return self.virtual_wait.exhibits() if self.virtual_wait else super().exhibits()
-
-
-class FixedServiceBusyPeriod(TransformLaw):
-    """n services of length d, with Borel's probability exp(-ρn)(ρn)ⁿ⁻¹/n!."""
-
-    def __init__(self, transforms: Transforms, formula: sp.Expr, length: sp.Expr) -> None:
-        super().__init__(transforms, formula, None, spare=0)
-        self.lower, self._load = length, transforms.rate * length
-
-    def _served(self, n: sp.Expr) -> sp.Expr:
-        return sp.exp(-self._load * n) * (self._load * n) ** (n - 1) / sp.factorial(n)
-
-    def atom(self, x: sp.Expr) -> sp.Expr:
-        n = x / self.lower
-        if not (n.is_number or n.is_integer):
-            raise Unsupported("The busy period is a whole number of services. Ask for its atom at a number.")
-        return self._served(n) if n.is_integer and n.is_positive else sp.S.Zero
-
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return sp.S.Zero
-
-    def _cumulative(self, x: sp.Expr) -> sp.Expr:
-        n = sp.Symbol("j", integer=True, positive=True)
-        return sp.Sum(self._served(n), (n, 1, sp.floor(x / self.lower)))
-
-    def _tail(self, x: sp.Expr) -> sp.Expr:
-        return 1 - self._cumulative(x)
-
-    def _quantile(self, p: sp.Expr) -> sp.Expr:
-        def masses(lift: Lift, count: int) -> list:
-            return [lift(self._served(sp.Integer(n)) if n else sp.S.Zero) for n in range(count)]
-
-        return self.lower * RecurrentCount(masses, [sp.exp(-self._load)], self._moment, self._transform).ppf(p)
-
-    on_array = Distribution.on_array
 
 
 def atoms_of_sum(atoms: Atoms, law: Law) -> Atoms:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Probability, Variance, Where, equation
 from lcderive.proof.step import Step
-from lcderive.queues.general.closed_laws import GammaMixture
+from lcderive.queues.general.closed_laws import GammaMixture, GeometricTail
 from lcderive.queues.general.explain.other_measures import Measures
 from lcderive.queues.general.explain.sheet import Sheet
 from lcderive.queues.general.explain.variables import OF_MOMENTS, OF_VALUES, wants_law
@@ -76,7 +76,8 @@ def explain_counts(ages: "Ages") -> None:
             def of(term: sp.Expr) -> sp.Expr:
                 none = [empty] * (low == 1 and term.xreplace({n: 0}) != 0)
                 head = [] if ages.single else [sp.Sum(Factors(term, masses[n]), (n, low, c - 1))]
-                return Terms(*none, *head, sp.Sum(Factors(term, tail), (n, start, sp.oo)))
+                first = sp.powsimp(plain(tail).xreplace({n: start}))
+                return Terms(*none, *head, Factors(first, _geometric_sum(ages, start, term)))
 
             return of
 
@@ -84,6 +85,25 @@ def explain_counts(ages: "Ages") -> None:
         measures.read_count("found", total(found, 0, late, sp.S.Zero if ages.single else c), [*few, seen])
         measures.mean_busy_period((1 - ratio if ages.single else found[0]) / gap, [*few, *ages.facts])
     measures.served_in_full(1 / gap, 1 / ages.mu, c)
+
+
+def _geometric_sum(ages: "Ages", start: sp.Expr, term: sp.Expr) -> sp.Expr:
+    """Σ term·σ^(n - start) from `start` on, for a power or an exponential of n. Its step is written here."""
+    law, ratio = GeometricTail([], sp.S.One, ages.ratio), ages.ratio
+    if isinstance(term, sp.exp):
+        value = term.xreplace({n: start}) * law.lst(ages.sheet.s)
+    else:
+        powers = reversed(sp.Poly(term.xreplace({n: n + start}), n).all_coeffs())
+        value = sp.Add(
+            *(
+                c * sp.factor(law.moment(sp.Integer(order)) if order else law.lst(sp.S.Zero))
+                for order, c in enumerate(powers)
+            )
+        )
+    statement = equation(sp.Sum(Factors(term, ratio ** (n - start)), (n, start, sp.oo)), value)
+    with ages.working.supposing(ratio < 1), ages.working.substeps():
+        ages.working.follows("a geometric series", say("As {},", ratio < 1), statement)
+    return value
 
 
 def _values_of(name: str) -> list[str]:
@@ -108,7 +128,7 @@ def _idle_states(ages: "Ages", found: sp.IndexedBase, p: sp.IndexedBase) -> list
         uses=[counted],
         gives=_values_of("found"),
     )
-    if (servers := c.xreplace(working.values)).is_Integer and servers > MOST_SUMMED:
+    if (servers := c.xreplace(working.values)).is_Integer and (servers > MOST_SUMMED or sets.resonance):
         working.implicit[found[n]] = found[n]
     present = working.theorem(
         "conservation of crossings",

@@ -88,6 +88,7 @@ def explain_single_server(working: Working, solution: SingleServer) -> None:
         *(rate * total.moment(1), (rate * service.value(1) * size.value(1)).xreplace(sheet.written)),
         uses=total.moments(1),
     )
+    sheet.loads[rate * service.moment(1) * size.moment(1)] = sheet.rho
     if finite := total.has_moment(2):
         total.moments(2)
     work = Work(sheet, rate, total, load, is_wait=False)
@@ -149,7 +150,8 @@ def _side_arguments(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Sym
         first = (1 - size.law.transform(-sp.log(instant))) / (1 - instant)
         text += " or follows only services of length 0. The mean number of such customers in a batch is {}, so"
     else:
-        first, text = some, text + ". A batch has a first customer with the probability {}, so"
+        first = some
+        text += ". So" if some == 1 else ". A batch has a first customer with the probability {}, so"
     at_once = Quotient(work.empty * first, size.moment(1))
     measures.offer("P_wait", ARRIVALS_SEE, say(text, first), Terms(1, Factors(-1, at_once)))
     if wants_law(sheet, "wait", "sojourn", "number"):
@@ -165,8 +167,9 @@ def _side_arguments(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Sym
 
 
 def _distributions(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) -> None:
-    sheet, working, s, z, found = work.sheet, work.working, work.sheet.s, work.sheet.z, work.as_variable
+    sheet, working, s, z = work.sheet, work.working, work.sheet.s, work.sheet.z
     working.section("The distribution of the wait")
+    found = work.as_variable
     batch, facts = generating_function_of(size), found.uses
     place = Variable(sheet, ahead, "the number ahead in the batch", is_count=True)
     text = say(

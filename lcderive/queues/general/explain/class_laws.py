@@ -69,9 +69,9 @@ class _Stretch(Variable):
         text = say(
             "Higher classes keep arriving, and their work is done first. So a job of length {} takes a time with a "
             "transform of the form {}, as separate parts of it are stretched independently. It meets a Poisson number "
-            "of higher services, and each of those is a job that is stretched in the same way. So {} is the root, "
-            "positive with {}, of",
-            x, sp.exp(-x * eta), eta, s,
+            "of higher services, and each of those is a job that is stretched in the same way. So {} is the positive "
+            "root of",
+            x, sp.exp(-x * eta), eta,
         )  # fmt: skip
         formula = Terms(s, *(each.work(eta) for each in above))
         self.define("the branching of busy periods", text, formula, [transform_of(c.service) for c in above], facts)
@@ -113,8 +113,6 @@ class ClassLaws:
         sheet, working = self.sheet, self.working
         for own in self.classes:
             working.section(f"More on class {own.number}: {own.name}")
-            if working.wants(own.name) or (self.preempted and working.wants("P_wait")):
-                self._measures(own)
             if wants_law(sheet, f"{own.name}.wait"):
                 self._wait(own).explain()
             if wants_law(sheet, f"{own.name}.sojourn"):
@@ -122,6 +120,8 @@ class ClassLaws:
             if wants_law(sheet, f"{own.name}.number"):
                 stay, symbol = self._stay(own), sheet.random(f"N_{own.number}", f"M_{own.number}")
                 left_behind(stay, own.rate, symbol, f"{own.name}.number", "of this class ").explain()
+            if working.wants(own.name) or (self.preempted and working.wants("P_wait")):
+                self._measures(own)
         self._together()
 
     def _measures(self, own: Rank) -> None:
@@ -160,8 +160,8 @@ class ClassLaws:
         )
         text = say(
             "Let {} be the work ahead of an arrival: that of {}{}. It is 0 for the fraction {} of the time, and "
-            "otherwise has a density {}. It falls at speed 1, and arrivals make it jump by more than {} at the rate {}. "
-            "{}The rates of crossing a level down and up are equal:",
+            "otherwise has a density {}. It falls at speed 1, and arrivals make it jump by more than {} at the rate "
+            "{}. {}The rates of crossing a level down and up are equal:",
             found.symbol, whose, ", and what remains of a lower service in progress" * bool(below), idle, f(x), x, g(x),
             "It also jumps from 0 when a lower service starts, which happens at the rate of that class. " * bool(below),
         )  # fmt: skip
@@ -179,16 +179,20 @@ class ClassLaws:
             "conservation of crossings", "crossing equation", text, Where(equation(f(x), rising), x > 0),
             uses=[tails, *self.basics],
         )  # fmt: skip
-        own, lower = Terms(*(each.work(s) for each in level)), [each.work(s) for each in below]
+        own, lower = (
+            Factors(Terms(*(each.work(s) for each in level)), found.transform),
+            [each.work(s) for each in below],
+        )
         transformed = working.theorem(
             "the convolution theorem",
             "the crossing equation transformed",
             say(
                 "A star marks a transform, so that {} is the mean of {}. Multiply {} by {} and integrate. A tail "
                 "such as {} becomes {}, and the convolution becomes a product:",
-                found.transform, sp.exp(-s * found.symbol), crossing, sp.exp(-s * x), level[-1].service.tail(x), Quotient(1 - level[-1].service.star(s), s),
+                found.transform, sp.exp(-s * found.symbol), crossing, sp.exp(-s * x),
+                level[-1].service.tail(x), Quotient(1 - level[-1].service.star(s), s),
             ),
-            equation(Terms(found.transform, Factors(-1, idle)), Quotient(Terms(Factors(own, found.transform), *lower), s)),
+            equation(Terms(found.transform, Factors(-1, idle)), Quotient(Terms(own, *lower), s)),
             uses=[crossing],
         )  # fmt: skip
         formula = Quotient(Terms(Factors(idle, s), *lower), Terms(s, *(Factors(-1, each.work(s)) for each in level)))

@@ -360,7 +360,7 @@ class _Argument:
 
 def explain_numbers(working: Working, numeric: FixedService) -> Step:
     """The roots in a picture, and the first balance equation as a check on the probabilities."""
-    c, law = int(numeric.servers), numeric.number
+    c, law = int(numeric.servers), numeric.quantities()["number"]()
 
     def draw() -> Plot:
         import numpy as np

@@ -284,24 +284,29 @@ class _Argument:
                 measures.offer("P_block", ARRIVALS_SEE, text, self.measures.symbol("P_block"))
             self._plain_measures(measures, served, own)
             if self.top == sp.oo and self.busy in (1, n) and wants_law(self.sheet, f"{each.name}.number"):
-                self._number_of_class(each.name, i, each.rate * own.moment(1))
+                load, N = each.rate * own.moment(1), self.sheet.random(f"N_{i}", f"M_{i}")
+                text = say(
+                    "By the product form each customer present is of class {}, independently of the others, with the "
+                    "probability {}, its share of the load. So their number {} has the generating function",
+                    each.name, Quotient(load, self.sheet.rho), N,
+                )  # fmt: skip
+                self._generating_function(f"{each.name}.number", N, load, text)
 
-    def _number_of_class(self, name: str, i: int, load: sp.Expr) -> None:
+    def _generating_function(self, name: str, symbol: sp.Symbol, load: sp.Expr, text: Prose) -> None:
+        """Of those who bring this part of the load, where there is no limit and one server or one each."""
         sheet, z, rho = self.sheet, self.sheet.z, self.sheet.rho
-        number = Variable(
-            sheet, sheet.random(f"N_{i}", f"M_{i}"), "the number present", f"{name}.number", is_count=True
+        number = Variable(sheet, symbol, "the number present", name, is_count=True)
+        each = z if load == rho else Terms(1, Factors(-1, Quotient(load, rho), 1 - z))
+        thinned = sp.Sum(Factors(self.p[n], each**n), (n, 0, sp.oo))
+        closed = (
+            sp.exp(-load * (1 - z))
+            if self.busy == n
+            else (1 - rho) / (1 - rho * z if load == rho else 1 - rho + load * (1 - z))
         )
-        thinned = sp.Sum(Factors(self.p[n], Terms(1, Factors(-1, Quotient(load, rho), 1 - z)) ** n), (n, 0, sp.oo))
-        closed = sp.exp(-load * (1 - z)) if self.busy == n else (1 - rho) / (1 - rho + load * (1 - z))
-        text = say(
-            "By the product form each customer present is of class {}, independently of the others, with the "
-            "probability {}, its share of the load. So their number {} has the generating function",
-            name, Quotient(load, rho), number.symbol,
-        )  # fmt: skip
-        with self.working.supposing(z < 1, *[load < rho] * (len(self.own) > 1)):
+        with self.working.supposing(z < 1, *[load < rho] * (len(self.own) > 1 and load != rho)):
             step = sheet.argued(
-                "independence", "the generating function of the number present", text, number.transform, thinned, closed,
-                uses=self.facts, gives=number.gives("lst"), boxed=True,
+                "independence", "the generating function of the number present", text,
+                number.transform, thinned, closed, uses=self.facts, gives=number.gives("lst"), boxed=True,
             )  # fmt: skip
         number.known_by(step, [], self.basics).explain()
 
@@ -318,6 +323,10 @@ class _Argument:
     def find_other_measures(self) -> None:
         measures = self.measures
         self._plain_measures(measures, self.served, self.service)
+        if self.top == sp.oo and self.busy in (1, n) and wants_law(self.sheet, "number"):
+            N = self.sheet.random("N", "M")
+            text = say("The number {} present has the generating function", N)
+            self._generating_function("number", N, self.sheet.rho, text)
         measures.read_count("number", lambda term: sp.Sum(Factors(term, self.p[n]), (n, 0, self.top)), [])
         if self.solution.is_plain_sharing:
             explain_busy_period(Work(self.sheet, self.rate, self.service, self.load))

@@ -147,15 +147,17 @@ class Measures:
             sheet.random("N", "M"),
             "the number present" if name == "number" else "the number that an arrival finds",
         )
-        means = {
-            "mean": ("mean", Mean(N), total(n)),
-            "var": ("variance", Variance(N), Terms(total(n**2), -(total(n) ** 2))),
-            "lst": ("transform", Mean(sp.exp(-sheet.s * N)), total(sp.exp(-sheet.s * n))),
+        means: dict[str, tuple[str, sp.Expr, Callable[[], sp.Expr]]] = {
+            "mean": ("mean", Mean(N), lambda: total(n)),
+            "var": ("variance", Variance(N), lambda: Terms(total(n**2), -(total(n) ** 2))),
+            "lst": ("transform", Mean(sp.exp(-sheet.s * N)), lambda: total(sp.exp(-sheet.s * n))),
         }
         for part, (noun, left, right) in means.items():
             gives = [f"{name}.{each}" for each in (OF_MOMENTS if part == "var" else [part])]
             if sheet.is_open(*gives):
                 text = say("Means of {}, {}, are sums over these probabilities. Its {} is", what, N, noun)
-                step = working.given(f"the {noun}", text, equation(left, right), uses=uses, gives=gives, boxed=True)
-                if part != "lst":
+                statement = equation(left, right())
+                step = working.given(f"the {noun}", text, statement, uses=uses, gives=gives, boxed=True)
+                # Under a heavy load an endless sum converges too slowly to be compared with a number.
+                if part != "lst" and not statement.has(sp.oo):
                     working.result(f"{name}.{part}", left, step)

@@ -261,7 +261,7 @@ class Ages:
                 "the time in the system" if self.single else "the wait of a customer who has to wait",
                 decay,
             ),
-            uses=[self.root_equation],
+            uses=[self.root_equation, *self.facts],
         )
         if self.single:
             delayed = sheet.argued(

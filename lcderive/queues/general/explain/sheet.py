@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import islice
 from typing import Unpack
 
 import sympy as sp
@@ -14,7 +15,8 @@ from lcderive.proof.step import Detail, Step
 from lcderive.proof.working import Options, Working, covers
 from lcderive.queues.measures import MeasureSteps
 
-LONGEST_WRITTEN_OUT = 36
+LONGEST_WRITTEN_OUT = 30
+MOST_TIDIED = 700
 # What is infinite once the mean wait is.
 INFINITE = (
     "Wq", "W", "Lq", "L",
@@ -31,6 +33,12 @@ def chain(*sides: sp.Basic | int) -> sp.Basic:
 def if_short(value: sp.Expr) -> list[sp.Expr]:
     """A last side for a chain, where writing the names out still gives a formula that can be read."""
     return [value] if sp.count_ops(value) <= LONGEST_WRITTEN_OUT and not value.has(sp.Integral) else []
+
+
+def is_unwieldy(formula: sp.Expr) -> bool:
+    """Whether a formula in symbols is too large to come out short, and costly to try."""
+    parts = islice(sp.preorder_traversal(formula), MOST_TIDIED, None)
+    return bool(formula.free_symbols) and next(parts, None) is not None
 
 
 class Sheet:
@@ -103,7 +111,7 @@ class Sheet:
     def written_out(self, expression: sp.Expr) -> list[sp.Expr]:
         """In the model's own symbols, as a last side for a chain; nothing if that is long or a law is general."""
         full, domain = plain(expression.xreplace(self.written)), self.working.domain
-        if not full.free_symbols <= domain.parameters | domain.variables:
+        if not full.free_symbols <= domain.parameters | domain.variables or is_unwieldy(full):
             return []
         return if_short(Algebra(domain).tidy(full) if full.free_symbols and full.is_rational_function() else full)
 

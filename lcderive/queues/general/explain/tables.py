@@ -2,12 +2,16 @@
 
 import re
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import floor, log10
 
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.nodes import Root, SumOverRoots
+from lcderive.crossing.law import ExponentialLaw
 from lcderive.errors import Unsupported
 from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.proof.distribution import Distribution
@@ -15,6 +19,9 @@ from lcderive.proof.exhibits import Table
 from lcderive.proof.inverted import InvertedLaw
 from lcderive.proof.prose import say
 from lcderive.proof.solution import Quantities
+from lcderive.proof.statements import Probability, equation
+from lcderive.proof.step import Finding, Step, Warrant
+from lcderive.proof.warrants.integration import Integrates
 from lcderive.proof.working import Working, covers
 from lcderive.queues.general.explain.figures import decimal
 from lcderive.queues.general.explain.variables import OF_VALUES
@@ -22,7 +29,15 @@ from lcderive.queues.general.transforms import TransformLaw
 
 BITS, DECIMALS = 32, 6
 MULTIPLES = (1, 2, 5, 10, 20)
+NOUNS = {
+    "wait": "the wait",
+    "sojourn": "the time in the system",
+    "busy": "the busy period",
+    "number": "the number present",
+    "found": "the number that an arrival finds",
+}
 COUNTS = range(6)
+LONGEST_CLOSED_FORM = 45
 
 
 def tabulate_wanted(working: Working, quantities: Quantities) -> None:
@@ -41,11 +56,12 @@ def tabulate(working: Working, quantities: Quantities, name: str) -> None:
     *owner, variable = name.rsplit(".", 1)
     group = quantities[owner[0]]() if owner else quantities
     law, asked = group[variable](), _points(working, name)
+    noun = NOUNS[variable] + "".join(f" for class {each}" for each in owner)
     if law.discrete:
         counts = asked or [sp.Integer(n) for n in COUNTS if n <= law.upper]
         rows = [[str(n), decimal(law.pmf(n)), decimal(law.cdf(n))] for n in counts]
         header = [COUNT, say("P({} = {})", variable, COUNT), say("P({} ≤ {})", variable, COUNT)]
-        table = Table(f"The distribution of {name}.", header, rows)
+        table = Table(f"The distribution of {noun}.", header, rows)
         working.given(
             "the probabilities", "The table has some of these probabilities.", exhibits=[table], uses=[source]
         )
@@ -53,11 +69,12 @@ def tabulate(working: Working, quantities: Quantities, name: str) -> None:
     inverse = law.inverse if type(law) is TransformLaw else law
     points = [point for point in asked if point > 0] or _round_points(law, group)
     header = [LEVEL, say("P({} ≤ {})", variable, LEVEL)]
-    caption = f"The distribution function of {name if owner else 'the ' + name.replace('busy', 'busy period')}."
+    caption = f"The distribution function of {noun}."
     if not isinstance(inverse, InvertedLaw):
         table = Table(caption, header, [[f"{float(x):g}", decimal(law.cdf(x))] for x in points])
-        text = "Here the distribution function has a closed form, which gives the values in the table."
-        working.given("the distribution function", text, exhibits=[table], uses=[source])
+        if not (isinstance(inverse, ExponentialLaw) and _state_closed_form(working, inverse, source, table)):
+            text = "Here the distribution function has a closed form, which gives the values in the table."
+            working.given("the distribution function", text, exhibits=[table], uses=[source])
         return
     working.theorem(
         "Bromwich's inversion integral",
@@ -69,6 +86,36 @@ def tabulate(working: Working, quantities: Quantities, name: str) -> None:
         ],
         uses=[source],
     )
+
+
+@dataclass(frozen=True)
+class _Inverts(Warrant):
+    """The step states a distribution function, and with it the integral equation `source` holds."""
+
+    source: Step
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        name, formula = step.statements[0].args
+        claim = equation(*(side.xreplace({name: formula}) for side in self.source.statements[0].args))
+        return Integrates().judge(replace(step, statements=(claim,), uses=self.source.uses), domain)
+
+
+def _state_closed_form(working: Working, law: ExponentialLaw, source: Step, table: Table) -> bool:
+    """Where the poles of the transform are real and the formula is short."""
+    formula, integrals = law.cdf(LEVEL), [part for each in source.statements for part in each.atoms(sp.Integral)]
+    elementary = all(isinstance(part, sp.exp) for part in formula.atoms(sp.Function)) and not formula.has(
+        Root, SumOverRoots
+    )
+    if not (integrals and elementary and sp.count_ops(formula) <= LONGEST_CLOSED_FORM):
+        return False
+    if working.values:
+        with working.substeps():
+            working.given("values", "The values are", *(equation(*pair) for pair in working.values.items()))
+    (below,) = integrals[0].atoms(Probability)
+    text = say("The transform is now rational. Its partial fractions give the function that solves {}:", source)
+    statement = equation(below, formula)
+    working.step(_Inverts(source), "partial fractions", text, statement, uses=[source], exhibits=[table], boxed=True)
+    return True
 
 
 def _points(working: Working, name: str) -> list[sp.Expr]:

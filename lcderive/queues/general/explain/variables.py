@@ -10,13 +10,15 @@ from typing import Protocol
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.polynomials import taylor
 from lcderive.model.symbols import COUNT, LEVEL
-from lcderive.proof.checker import Multiple
+from lcderive.proof.checker import Multiple, assuming
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Mean, Probability, Variance, equation
 from lcderive.proof.step import Step
 from lcderive.queues.general.explain.law_steps import ORDINALS, NamedLaw
-from lcderive.queues.general.explain.sheet import Sheet, chain
+from lcderive.queues.general.explain.sheet import Sheet, chain, if_short, is_unwieldy
 
 x, n = LEVEL, COUNT
 OF_MOMENTS = ("var", "std", "moment")
@@ -58,7 +60,8 @@ class Part:
     def definitions(self) -> list[Step | None]:
         """The steps that give the function in the model's own terms."""
         assert isinstance(self.source, NamedLaw)
-        return [self.source.generating_step if self.is_count else self.source.transform_step]
+        step = self.source.generating_step if self.is_count else self.source.transform_step
+        return [step, *step.uses] if step else []
 
 
 def transform_of(law: NamedLaw) -> Part:
@@ -126,13 +129,25 @@ class Variable(Part):
         """The mean is this result."""
         symbol, source = self.working.results[quantity]
         statement = equation(self.moment(1), symbol)
-        step = self.working.given("the mean", say("By {} the mean is known:", source), statement, uses=[source])
-        self.know(1, source.statements[0].args[-1], [step, source, *self.uses])
+        step = self.working.given(
+            "the mean", say("The mean of {} was found in {}:", self.symbol, source), statement, uses=[source]
+        )
+        value = next(stated.args[-1] for stated in source.statements if stated.args[0] == symbol)
+        is_written_out = value.free_symbols <= self.working.domain.parameters
+        self.know(1, value if is_written_out else self.moment(1), [step, source, *self.uses])
 
     def moments(self, *orders: int) -> list[Step | None]:
         """The steps that give these moments, and all that those need."""
         for order in orders:
-            if order not in self._steps:
+            if order in self._steps:
+                continue
+            if (
+                order == 1
+                and self.name.endswith("number")
+                and (mean := self.name.removesuffix("number") + "L") in self.working.results
+            ):
+                self.mean_is(mean)
+            else:
                 self._work_out(order)
         return list(dict.fromkeys(step for order in orders for step in self._steps[order]))
 
@@ -157,11 +172,12 @@ class Variable(Part):
 
     def _work_out(self, order: int) -> None:
         times, moment = order + self._spare, self.moment(order)
-        known = [step for part in self.parts for step in part.source.moments(*range(1, times + 1))]
-        known = [*self.moments(*range(1, order)), *known, *self.uses]
+        sources = [self.moments(k) for k in range(1, order)]
+        sources += [part.source.moments(k) for part in self.parts for k in range(1, times + 1)]
         source = self._equation
         factor, slope, rest = self._differentiated(source, order, times)
         formula = rest if slope == 1 else Quotient(rest, slope)
+        values = self.sheet.written_out(formula)
         self._state_facts(order, times)
         step = self.working.follows(
             f"the {ORDINALS[order]} of {self.noun}",
@@ -169,18 +185,20 @@ class Variable(Part):
                 "Differentiate {} {} at {}, where derivatives are moments, and solve for {}:",
                 source, ("once", "twice", "three times")[times - 1], equation(self.argument, self.point), moment,
             ),
-            chain(moment, formula, *self.sheet.written_out(formula)),
+            chain(moment, formula, *values),
             multiples=[Multiple(source, factor, (self.argument,) * times, ((self.argument, self.point),))],
-            uses=known,
+            uses=[*(step for steps in sources for step in (steps if values else steps[:2])), *self.uses],
         )  # fmt: skip
-        self.know(order, formula, [step, *known])
+        # Once it is written out, the steps behind it are not needed again.
+        behind = [] if values else [*(step for steps in sources for step in steps), *self.uses]
+        self.know(order, [formula, *values][-1], [step, *behind])
 
     def _differentiated(self, source: Step, order: int, times: int) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
         """The multiple of the equation's derivative that says moment = rest/slope, then the slope and the rest."""
         parts, unknown = {part.function: part for part in (self, *self.parts)}, sp.Dummy()
         kept: dict[sp.Expr, sp.Expr] = {}
 
-        def taylor(call: sp.Expr) -> sp.Expr:
+        def polynomial(call: sp.Expr) -> sp.Expr:
             part, total = parts[call.func], sp.S.Zero
             for k in range((order if part is self else times) + 1):
                 value = part.derivative(k).xreplace({self.moment(order): unknown})
@@ -189,16 +207,22 @@ class Variable(Part):
             return total
 
         sides = source.statements[0].args
-        residual = plain(sides[0] - sides[-1]).replace(lambda e: e.func in parts, taylor)
-        derivative = sp.expand(residual.diff(self.argument, times).xreplace({self.argument: self.point}))
+        residual, algebra = plain(sides[0] - sides[-1]).replace(lambda e: e.func in parts, polynomial), Algebra()
+        names = {mean: sp.Dummy() for mean in residual.atoms(Mean)}
+        series = taylor(
+            algebra.ratio(residual.xreplace(names)), algebra.index(self.argument), int(self.point), times + 1
+        )
+        derivative = sp.expand(algebra.write(series[times]) * sp.factorial(times))
+        derivative = derivative.xreplace({dummy: mean for mean, dummy in names.items()})
         derivative = sp.expand(derivative.subs(self.sheet.loads))
         slope, rest = derivative.coeff(unknown), -derivative.xreplace({unknown: 0})
         factor = 1 / slope
         scale = slope.as_coeff_Add()[0] or slope.as_content_primitive()[0] * (
             -1 if slope.could_extract_minus_sign() else 1
         )
-        slope, rest = slope / scale, sp.factor_terms(rest / scale) if slope != scale else rest / scale
-        top, bottom = sp.fraction(rest) if slope != 1 else (rest, sp.S.One)
+        slope, rest = slope / scale, sp.expand(rest / scale)
+        top, bottom = (rest, 1) if slope == 1 else sp.fraction(sp.factor(rest))
+        top = sp.collect(top, list(kept.values()), sp.factor) if kept else top
         named = {dummy: value for value, dummy in kept.items()}
         return factor, slope if bottom == 1 else Factors(bottom, slope), top.xreplace(named)
 
@@ -216,7 +240,7 @@ class Variable(Part):
         return self.is_explicit and all(part._is_explicit() for part in self.parts if isinstance(part, Variable))
 
     def _put_in_laws(self) -> None:
-        steps = [step for step in self.definitions() if step]
+        steps = [step for step in dict.fromkeys(self.definitions()) if step]
         name = f"{self.name}.lst({self.sheet.s})"
         if name in self.working.results:
             return
@@ -225,17 +249,26 @@ class Variable(Part):
             statement = equation(left, self.function(sp.exp(-self.sheet.s)))
             text = "The transform is the generating function at another point:"
             self.working.given("the transform", text, statement, uses=steps, gives=self.gives("lst"))
-        elif self._is_explicit():
-            text = say("With the transforms of the laws put in, {} is a formula in {} alone.", self.step, self.argument)
-            if any(step.rule in ("the transform", "the generating function") for step in steps):
+        elif self._is_explicit() and any(step.rule == "the transform" for step in steps):
+            algebra = assuming((statement for step in steps for statement in step.statements), self.working.domain)
+            closed = algebra.definitions.unfold(self.transform, constants=True)
+            is_rational = (
+                not (is_unwieldy(closed) or closed.atoms(sp.Function, sp.Integral)) and closed.is_rational_function()
+            )
+            if short := is_rational and if_short(Algebra().tidy(closed)):
+                text = say("With the transforms of the laws put in, {} is", self.step)
+                statement = equation(self.transform, *short)
+                step = self.working.follows("the laws put in", text, statement, uses=steps, gives=self.gives("lst"))
+            else:
+                text = say("So every function in {} is known.", self.step)
                 step = self.working.given("the laws put in", text, uses=steps, gives=self.gives("lst"))
-                self.working.result(name, self.transform, step)
+            self.working.result(name, self.transform, step)
 
     def state_variance(self) -> None:
         spread, gives = Variance(self.symbol), self.gives(*OF_MOMENTS)
         if self.has_moment(2):
-            known, formula = self.moments(1, 2), Terms(self.moment(2), -(self.moment(1) ** 2))
-            text = f"Higher moments come in the same way. The variance of {self.noun} is"
+            known, formula = [*self.moments(1, 2), *self.uses], Terms(self.moment(2), -(self.moment(1) ** 2))
+            text = f"Higher moments come in the same way, and the variance of {self.noun} is"
             step = self.sheet.argued(
                 "the linearity of means", f"the variance of {self.noun}", text,
                 spread, formula, *self.sheet.written_out(formula), uses=known, gives=gives, boxed=True,
