@@ -17,6 +17,7 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.calculation import NoFormula, bounded
 from lcderive.algebra.fields import Field, Formulas, Scalar
 from lcderive.algebra.inversion import inverse_at
+from lcderive.algebra.normal_form import Algebra
 from lcderive.chains.markov import MarkovChain, Worked
 from lcderive.chains.passage import Defective
 from lcderive.chains.subgenerator import Subgenerator
@@ -51,7 +52,7 @@ class SemiMarkov:
         return self.jumps.reading(list(means.values())).value(share)
 
     @cached_property
-    def _in_phases(self) -> tuple[MarkovChain, list[tuple[int, ...]]] | None:
+    def in_phases(self) -> tuple[MarkovChain, list[tuple[int, ...]]] | None:
         """The same process as a chain in continuous time, with the phases of each state, where there is one."""
         built = [phases for law in self.laws if (phases := law.phase_type()) and not law.atoms()]
         if len(built) < len(self.laws):
@@ -71,14 +72,14 @@ class SemiMarkov:
         return MarkovChain(model), [tuple(range(low, high)) for low, high in zip(ends, ends[1:], strict=False)]
 
     def hitting(self, target: tuple[int, ...]) -> Distribution:
-        if self._in_phases is None:
+        if self.in_phases is None:
             return _Hitting(self, target)
-        chain, phases = self._in_phases
+        chain, phases = self.in_phases
         return chain.hitting(tuple(phase for state in target for phase in phases[state]))
 
     def transient(self, state: int, time: sp.Expr) -> sp.Expr:
-        if self._in_phases:
-            chain, phases = self._in_phases
+        if self.in_phases:
+            chain, phases = self.in_phases
             return chain.course(phases[state])(time)
         if time == 0 and all(law.tail(sp.S.Zero) == 1 for law in self.laws):
             return self.jumps.start[state]
@@ -100,7 +101,13 @@ class SemiMarkov:
 
     def with_transforms(self, value: Scalar) -> sp.Expr:
         formulas: Formulas = self.jumps.worked.formulas
-        return formulas.write(value).xreplace({symbol: transform for transform, symbol in self._survivals.items()})
+        return formulas.write(value).xreplace(
+            {symbol: in_lowest_terms(transform) for transform, symbol in self._survivals.items()}
+        )
+
+
+def in_lowest_terms(transform: sp.Expr) -> sp.Expr:
+    return Algebra().tidy(transform) if transform.is_rational_function() else transform
 
 
 def inverted(transform: sp.Expr, time: sp.Expr, laws: Iterable[Law]) -> sp.Expr:

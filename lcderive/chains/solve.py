@@ -53,7 +53,7 @@ class ChainSolution(Solution):
             "hitting": of_state(lambda state: self.hitting((state,))),
             "absorption": of_state(chain.absorption),
             "absorption_time": lambda: self.hitting(self.recurrent),
-            "return_time": of_state(lambda state: ChainSolution(with_return(self.model, state)).hitting((state,))),
+            "return_time": of_state(lambda state: self.returning(state).hitting((state,))),
             "reaches": of_state(lambda state: chain.reaches((state,))),
             "occupation": of_state(self.occupation),
             "long_run": of_state(self.long_run),
@@ -77,6 +77,9 @@ class ChainSolution(Solution):
 
     def hitting(self, target: tuple[int, ...]) -> Distribution:
         return (self.timed or self.chain).hitting(target)
+
+    def returning(self, state: int) -> "ChainSolution":
+        return ChainSolution(with_return(self.model, state))
 
     def occupation(self, state: int) -> sp.Expr:
         visits = self.chain.visits(state)

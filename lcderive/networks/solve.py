@@ -168,7 +168,7 @@ class NetworkSolution(Solution):
             raise Unsupported(f"The rate of node '{node.name}' depends on n, so this is given only for the whole node.")
         return sp.Add(*(self.number(i, None).sf(sp.Integer(n)) for n in range(node.servers)))
 
-    def _at_node(self, i: int, k: int | None) -> Quantities:
+    def at_node(self, i: int, k: int | None) -> Quantities:
         node = self.nodes[i]
 
         def waiting() -> sp.Expr:
@@ -179,6 +179,11 @@ class NetworkSolution(Solution):
                 raise InputError(f"No such customer ever visits node '{node.name}', so there is no time of a visit.")
             return tidy(number / flow)
 
+        def visits() -> sp.Expr:
+            flow = self.traffic[k or 0]
+            is_fixed = not flow.is_open and (k is not None or len(self.traffic) == 1)
+            return flow.flows[i] if is_fixed else tidy(self.throughput(i, k) / self.cycles(k))
+
         found: dict[str, Callable[[], Any]] = {
             "number": lambda: self.number(i, k),
             "L": lambda: self.mean(i, k),
@@ -188,12 +193,12 @@ class NetworkSolution(Solution):
             "P0": lambda: self.number(i, k).pmf(sp.S.Zero),
             "throughput": lambda: self.throughput(i, k),
             "utilization": lambda: tidy(self.in_service(i, k) / node.servers),
-            "visits": lambda: tidy(self.throughput(i, k) / self.cycles(k)),
+            "visits": visits,
         }
         if node.station.order == "fcfs" and not (self.closed or node.varies or node.open_load == 0):
             found |= {name: partial(self._of_queue, i, name) for name in ("wait", "sojourn", "P_wait")}
         if k is None:
-            found |= {given.name: partial(self._at_node, i, r) for r, given in enumerate(self.model.classes)}
+            found |= {given.name: partial(self.at_node, i, r) for r, given in enumerate(self.model.classes)}
         return found
 
     def _of_queue(self, i: int, name: str) -> Any:
@@ -206,19 +211,19 @@ class NetworkSolution(Solution):
         population = self.traffic[k].stream.population
         return tidy(sp.Add(*(self.mean(i, k) for i in self.traffic[k].visited))) if population is None else population
 
-    def _overall(self, k: int | None) -> dict[str, Callable[[], Any]]:
+    def overall(self, k: int | None) -> dict[str, Callable[[], Any]]:
         def time() -> sp.Expr:
             if (rate := self.cycles(k)) == 0:
                 raise InputError("With no customers there is no time in the network.")
             return tidy(self.present(k) / rate)
 
-        nodes = {node.name: partial(self._at_node, i, k) for i, node in enumerate(self.nodes)}
+        nodes = {node.name: partial(self.at_node, i, k) for i, node in enumerate(self.nodes)}
         return {"L": lambda: self.present(k), "W": time, "throughput": lambda: self.cycles(k), **nodes}
 
     def quantities(self) -> Quantities:
-        classes = {given.name: partial(self._overall, k) for k, given in enumerate(self.model.classes)}
+        classes = {given.name: partial(self.overall, k) for k, given in enumerate(self.model.classes)}
         constant = {"G": lambda: self.work.value(lambda work: work.constants[-1])} if self.closed else {}
-        return {"joint": lambda: self.joint, **constant, **self._overall(None), **classes}
+        return {"joint": lambda: self.joint, **constant, **self.overall(None), **classes}
 
     def joint(self, *counts: sp.Expr) -> sp.Expr:
         """The probability of these numbers at the nodes, in order."""

@@ -7,7 +7,7 @@ import sympy as sp
 
 from lcderive.algebra.calculation import NoFormula
 from lcderive.chains.explaining.figures import state_diagram
-from lcderive.chains.explaining.first_steps import explain_absorption, explain_hitting
+from lcderive.chains.explaining.first_steps import explain_absorption, explain_hitting, explain_returns
 from lcderive.chains.explaining.sheet import Sheet
 from lcderive.chains.explaining.stationary import explain_stationary
 from lcderive.chains.explaining.transient import explain_transient
@@ -24,6 +24,8 @@ from lcderive.proof.working import Working
 if TYPE_CHECKING:
     from lcderive.chains.solve import ChainSolution
 
+FROM_THE_START = ("hitting", "absorption", "absorption_time", "reaches", "occupation")
+
 
 def explain_chain(solution: "ChainSolution", working: Working) -> None:
     sheet, model = Sheet(solution, working), solution.model
@@ -37,11 +39,11 @@ def explain_chain(solution: "ChainSolution", working: Working) -> None:
     sheet.classes_step = _classify(sheet)
     try:
         explain_stationary(sheet)
-        if model.start is not None:
+        if model.start is not None or (working.wants(*FROM_THE_START) and "all" not in working.wanted):
             explain_absorption(sheet)
             explain_hitting(sheet)
-        if model.time != "semi-markov":
-            explain_transient(sheet)
+        explain_returns(sheet)
+        explain_transient(sheet)
     except NoFormula:
         raise NeedsValues("The formulas for this chain are too large.") from None
 
@@ -51,11 +53,11 @@ def _describe(sheet: Sheet) -> Step:
     working.section("The chain")
     states = listed(model.states) if sheet.is_small else say("from {} to {}", model.states[0], model.states[-1])
     opening, meaning = {
-        "discrete": ("A Markov chain takes a step at each of the times 1, 2, 3, … among", "the chance of a step"),
+        "discrete": ("A Markov chain moves in discrete time among", "the chance of a step"),
         "continuous": ("A Markov chain moves in continuous time among", "the rate of a jump"),
         "semi-markov": ("A semi-Markov process moves among", "the chance of a jump"),
     }[model.time]
-    text = say("{} {}, {}. ", opening, counted(sheet.size, "state"), states) + _start(sheet)
+    text = say("{} {}: {}. ", opening, counted(sheet.size, "state"), states) + _start(sheet)
     exhibits: list[Exhibit] = [state_diagram(model)] if sheet.is_small else []
     if model.time == "semi-markov":
         text += (
@@ -101,7 +103,7 @@ def _start(sheet: Sheet) -> Prose:
 def _classify(sheet: Sheet) -> Step:
     graph, chain = sheet.graph, sheet.chain
     sheet.working.section("Classes of states")
-    has_periods = sheet.model.time == "discrete"
+    has_periods = sheet.model.time == "discrete" or (sheet.discrete and "period" in sheet.working.wanted)
     exhibits = []
     if len(graph.classes) == 1:
         text = (

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.algebra.digits import to_float
+from lcderive.algebra.digits import refine, to_float
 from lcderive.model.base import Rows
 from lcderive.model.chain import Chain
 from lcderive.model.symbols import COUNT, LEVEL
@@ -144,7 +144,8 @@ def _renewal_curve(solution: "RenewalSolution", times: list[float]) -> list[floa
     finer = 5
     width = times[1] / finer
     edges = (sp.Rational((k + 0.5) * width).limit_denominator(10**9) for k in range(finer * POINTS + 1))
-    masses = -np.diff([1, *(float(to_float(solution.law.tail(edge))) for edge in edges)])
+    tail = solution.law.tail(LEVEL)
+    masses = -np.diff([1, *(float(refine(tail, 30, {LEVEL: edge})[0].real) for edge in edges)])
     renewals = np.zeros(len(masses))
     for k in range(len(masses)):
         renewals[k] = ((k == 0) + renewals[:k] @ masses[k:0:-1]) / (1 - masses[0])

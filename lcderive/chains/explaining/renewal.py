@@ -1,5 +1,6 @@
 """The document for a renewal process."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -7,15 +8,17 @@ import sympy as sp
 from lcderive.algebra.modes import modes_of
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.normal_form import Algebra
+from lcderive.chains.explaining.asked import asked
 from lcderive.chains.explaining.figures import age_path
+from lcderive.chains.explaining.renewal_laws import MOST_POLES, Lifetimes, Sampled, explain_count, explain_spread
 from lcderive.chains.explaining.writing import decimals, equalities, is_long
 from lcderive.model.laws import Det, General, Geometric
-from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.model.symbols import LEVEL
 from lcderive.proof.exhibits import Table
 from lcderive.proof.law_words import law_in_words
 from lcderive.proof.prose import say
 from lcderive.proof.solution import NeedsValues
-from lcderive.proof.statements import Mean, Probability, Where, equation
+from lcderive.proof.statements import Mean, Where, equation
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.solving import Solves
 from lcderive.proof.working import Working
@@ -32,11 +35,17 @@ def explain_renewal(solution: "RenewalSolution", working: Working) -> None:
         raise NeedsValues("Whether the lifetime has a mean and a variance depends on the values.")
     document = _Document(solution, working)
     document.renewal_function()
-    if law.mean != sp.oo:
+    explain_count(document.known)
+    if law.mean == sp.oo:
+        document.no_steady_state()
+    else:
         document.residual_life(document.age())
 
 
 class _Document:
+    known: Lifetimes
+    rate_step: Step
+
     def __init__(self, solution: "RenewalSolution", working: Working) -> None:
         self.solution, self.working, self.law = solution, working, solution.law
         names, law = working.names, solution.law
@@ -99,13 +108,16 @@ class _Document:
             uses=[transformed],
             gives=["renewals"],
         )
-        if working.wants("count"):
-            self._count(t, s, star)
+        self.known = Lifetimes(self.solution, working, self.life, self.tail, star, t, s, self.model, None)
         if isinstance(law, General):
             return
         lifetime = working.given(
-            "transform of the lifetime", "For this lifetime,", equation(star(s), law.transform(s)), uses=[self.model]
+            "transform of the lifetime",
+            say("This lifetime has the transform {}, which is", Mean(sp.exp(-s * self.life))),
+            equation(star(s), law.transform(s)),
+            uses=[self.model],
         )
+        self.known = replace(self.known, transform=lifetime)
         if isinstance(law, Det | Geometric):
             text = (
                 "Expanded as a geometric series, the transform is a sum of delayed steps, one for each time at which "
@@ -124,9 +136,12 @@ class _Document:
             working.result(f"renewals({t})", m(t), step)
             return
         if (rational := law.rational_transform(s)) is None:
-            self._tabulate(m, t, [general, lifetime])
+            self._tabulate(m, t, "is not rational, so partial fractions do not invert it", [general, lifetime])
             return
         transform = self.tidy(rational / (s * (1 - rational)))
+        if (poles := sp.degree(sp.denom(transform), s)) > MOST_POLES:
+            self._tabulate(m, t, f"has {poles} poles, too many to write out its partial fractions", [general, lifetime])
+            return
         explicit = working.follows(
             "transform of the renewal function",
             "So the transform is rational:",
@@ -153,28 +168,13 @@ class _Document:
         )
         working.result(f"renewals({t})", m(t), step)
 
-    def _count(self, t: sp.Symbol, s: sp.Symbol, star: sp.FunctionClass) -> None:
-        count = self.working.names.function("N", "K")(t)
-        transform = sp.Integral(Factors(sp.exp(-s * t), Probability(count >= COUNT)), (t, 0, sp.oo))
-        text = say(
-            "The number {} of renewals reaches {n} exactly when the first {n} lifetimes have ended by time {}. Their "
-            "transforms multiply, so",
-            count,
-            t,
-            n=COUNT,
-        )
-        statement = equation(transform, Quotient(star(s) ** COUNT, s))
-        self.working.theorem(
-            "the convolution theorem", "law of the count", text, statement, uses=[self.model], gives=["count"]
-        )
-
     def _convolution(self, m: sp.FunctionClass, t: sp.Symbol, y: sp.Symbol) -> sp.Expr:
         if self.law.rational_transform(y) is None:
             return Mean(m(t - self.life))
         at_once = (Factors(mass, m(t)) for _, mass in self.law.atoms())
         return Terms(*at_once, sp.Integral(Factors(m(t - y), self.tidy(self.law.density(y))), (y, 0, t)))
 
-    def _tabulate(self, m: sp.FunctionClass, t: sp.Symbol, uses: list[Step]) -> None:
+    def _tabulate(self, m: sp.FunctionClass, t: sp.Symbol, reason: str, uses: list[Step]) -> None:
         from lcderive.chains.renewal import RenewalSolution
 
         numeric = RenewalSolution(self.solution.model.substituted())
@@ -187,12 +187,16 @@ class _Document:
             if numeric.law.mean.is_finite
             else 1
         )
-        rows = [[share * unit, decimals(numeric.renewals(share * unit))] for share in TABULATED]
+        points = (ask.point() for ask in asked(self.working, "renewals"))
+        times = [at for at in points if at is not None and at.is_number and at.is_positive and at.is_finite]
+        times = times or [
+            share * unit for share in TABULATED if self.working.wants("renewals") or not self.working.wanted
+        ]
+        rows = [[time, decimals(numeric.renewals(time))] for time in times]
         self.working.theorem(
             "the uniqueness of Laplace transforms",
             "renewal function",
-            "This transform is not rational, so partial fractions do not invert it. It still fixes the renewal "
-            "function, of which the table has some values.",
+            f"The transform {reason}. It still fixes the renewal function, of which the table has some values.",
             uses=uses,
             exhibits=[
                 Table(
@@ -243,18 +247,41 @@ class _Document:
             say("Put this into {}:", balance),
             Where(equalities(self.density(x), Quotient(self.tail(x), mean), self._over_mean(self.law.tail(x))), x > 0),
             uses=[balance, found, self.model],
-            gives=["age.pdf", "age.cdf", "age.sf"],
+            gives=["age.pdf"],
             boxed=True,
         )
         working.result("age.pdf(x)", self.density(x), step)
+        self._on_request("age", ("A", "Y"), step)
+        self.rate_step = found
         return step
+
+    def _on_request(self, name: str, letters: tuple[str, ...], step: Step, variable: sp.Symbol | None = None) -> None:
+        """The features that the usual steps leave out."""
+        if not (asks := [ask for ask in asked(self.working, name) if ask.names[1:] not in (("pdf",), ("mean",))]):
+            return
+        if variable is None:
+            variable = self.working.names.symbol(*letters)
+            step = self.working.given(
+                "the age", say("Write {} for the age, with the density {}.", variable, step), uses=[step]
+            )
+        Sampled(self.known, name, variable, step).explain(asks, ("sf",))
+
+    def no_steady_state(self) -> None:
+        self.working.section("The long run")
+        self.working.theorem(
+            "the elementary renewal theorem",
+            "renewal rate",
+            "The mean lifetime is infinite. So the rate of renewals falls to 0, and the age has no long-run law.",
+            uses=[self.model],
+            gives=["rate"],
+        )
 
     def _over_mean(self, value: sp.Expr) -> sp.Expr:
         quotient = value / self.law.mean
         return self.tidy(quotient) if quotient.is_rational_function() and quotient.free_symbols else quotient
 
     def residual_life(self, age: Step) -> None:
-        working, law, x = self.working, self.law, LEVEL
+        working, x = self.working, LEVEL
         working.section("The residual life")
         residual, second = working.names.symbol("R", "Z"), Mean(self.life**2)
         same = working.theorem(
@@ -274,22 +301,26 @@ class _Document:
                 Quotient(second, Factors(2, Mean(self.life))),
             ),
             uses=[age],
-            gives=["residual.pdf", "residual.cdf", "residual.sf"],
+            gives=["residual.pdf"],
         )
+        self._mean_residual(residual, same)
+        self._on_request("residual", (), same, residual)
+        explain_spread(self.known, self.rate_step)
+
+    def _mean_residual(self, residual: sp.Symbol, same: Step) -> None:
+        working, law = self.working, self.law
         if law.moment(2) == sp.oo:
             text = "The lifetime has an infinite second moment, so the mean residual life is infinite."
             working.given("mean residual life", text, uses=[same], gives=["residual.mean", "age.mean"])
             return
-        moment = working.given(
-            "second moment", "For this lifetime,", equation(second, law.moment(2)), uses=[self.model]
-        )
+        moment = self.known.moment(sp.Integer(2))
         step = working.follows(
             "mean residual life",
-            "The age has this mean too. It is at least half a mean lifetime, and more if lifetimes vary, because an "
-            "observer is more likely to fall in a long one:",
+            "That gives the mean residual life, which is also the mean age. It is at least half a mean lifetime, and "
+            "more if lifetimes vary, because an observer is more likely to fall in a long one:",
             equation(Mean(residual), self._over_mean(law.moment(2) / 2)),
             uses=[same, moment, self.model],
-            gives=["residual.mean", "age.mean", "spread.mean"],
+            gives=["residual.mean", "age.mean"],
             boxed=True,
         )
         working.result("residual.mean", Mean(residual), step)

@@ -8,6 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.fields import Matrix
 from lcderive.algebra.normal_form import Algebra
+from lcderive.chains.explaining.asked import asked_states
 from lcderive.chains.explaining.writing import abridged, as_typed, shown, subscripts
 from lcderive.chains.markov import Worked
 from lcderive.proof.exhibits import Label, Table
@@ -31,6 +32,8 @@ class Sheet:
         self.is_small = self.size <= MOST_STATES_WRITTEN_OUT
         self.labels = subscripts(self.states)
         self.part_of_matrix, self.part_of_start = cache(self._part_of_matrix), cache(self._part_of_start)
+        self.stationary_steps: dict[tuple[int, ...], Step] = {}
+        self.return_time = cache(lambda i: working.names.symbol(f"C_{self.labels[i]}", f"U_{self.labels[i]}"))
         self.tidy = Algebra(working.domain).tidy
         self.matrix = self.named_matrix(("P", "M") if self.discrete else ("Q", "M"), self.size, self.size)
 
@@ -46,6 +49,11 @@ class Sheet:
     def symbols(self, letters: Sequence[str], states: Sequence[int]) -> dict[int, sp.Symbol]:
         letter = self.working.names.family(*letters)
         return {i: self.working.names.symbol(f"{letter}_{self.labels[i]}") for i in states}
+
+    def asked(self, name: str, otherwise: Sequence[int] | None = None) -> list[int]:
+        """The states that a quantity is asked for, or if none is named, the first few of `otherwise` or of all."""
+        usual = range(self.size) if otherwise is None else otherwise
+        return asked_states(self.working, name, self.states, usual[:MOST_STATES_WRITTEN_OUT])
 
     def quantity(self, name: str, state: int, rest: str = "") -> str:
         return f"{name}({as_typed(self.states[state])}{rest})"

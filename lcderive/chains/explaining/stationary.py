@@ -6,9 +6,9 @@ import sympy as sp
 
 from lcderive.algebra.calculation import bounded
 from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.chains.explaining.asked import asked
 from lcderive.chains.explaining.sheet import Sheet
 from lcderive.chains.explaining.writing import all_shown, equalities, is_long, require_short, weighted
-from lcderive.errors import Unsupported
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Mean, equation
 from lcderive.proof.step import Detail, Step
@@ -31,32 +31,45 @@ def explain_stationary(sheet: Sheet) -> None:
             uses=[sheet.classes_step],
             gives=["stationary"],
         )
-    classes = [members for members in closed if len(members) > 1 or len(closed) == 1][:MOST_CLASSES]
+    chosen = [sheet.graph.class_of(state) for state in sheet.asked("long_run", [])]
+    larger = [members for members in closed if len(members) > 1 or len(closed) == 1]
+    classes = [members for k, members in enumerate(larger) if k < MOST_CLASSES or members in chosen]
     states = [i for members in classes for i in members]
     shares = sheet.symbols(("pi", "varphi", "psi"), states) if sheet.is_small else {}
     visits = sheet.symbols(("nu", "xi", "zeta"), states) if sheet.is_small and timed else shares
     for members in classes:
         if not sheet.is_small:
-            _in_matrices(sheet, members)
+            sheet.stationary_steps[members] = _in_matrices(sheet, members)
             continue
         step = _written_out(sheet, members, visits)
         step = _weighted_by_time(sheet, members, visits, shares, step) if timed else step
+        sheet.stationary_steps[members] = step
+        if timed and any(sheet.model.holding[i].mean == sp.oo for i in members):
+            continue
         for i in members if len(closed) == 1 else ():
             working.result(sheet.quantity("stationary", i), shares[i], step)
-        if working.wants("return_time") and len(members) > 1:
+        if len(members) > 1 and _asks_mean_return(sheet, members):
             _return_times(sheet, members, shares, step)
+
+
+def _asks_mean_return(sheet: Sheet, members: tuple[int, ...]) -> bool:
+    asks = asked(sheet.working, "return_time")
+    return any(ask.names[1:] in ((), ("mean",)) and ask.state(sheet.states) in (*members, None) for ask in asks)
 
 
 def _return_times(sheet: Sheet, members: tuple[int, ...], shares: dict[int, sp.Symbol], law: Step) -> None:
     working, holding = sheet.working, sheet.model.holding
-    times = {i: Mean(name) for i, name in sheet.symbols(("C", "U"), members).items()}
+    times = {i: Mean(sheet.return_time(i)) for i in members}
     stays = {i: holding[i].mean if holding else sp.S.One if sheet.discrete else 1 / sheet.leaving(i) for i in members}
     cycles = working.theorem(
         "the renewal-reward theorem",
         "cycles of return",
-        "The time from one visit to a state until the next holds just one stay there. So the state's share of time is "
-        "its mean stay divided by the mean time of return:",
-        *(equation(shares[i], Quotient(stays[i], times[i])) for i in members),
+        say(
+            "The time {} from one visit to a state until the next holds just one stay there. So the state's share of "
+            "time is its mean stay divided by the mean time of return:",
+            _general(times[members[0]].args[0]),
+        ),
+        *(equation(shares[i], _over(stays[i], sp.S.One, times[i])) for i in members),
         uses=[law],
     )
     values = all_shown(sheet.tidy(stays[i] / sheet.solution.within_class(i)) for i in members)
@@ -72,31 +85,40 @@ def _return_times(sheet: Sheet, members: tuple[int, ...], shares: dict[int, sp.S
         working.result(sheet.quantity("return_time", i) + ".mean", times[i], step)
 
 
-def _why_balance(sheet: Sheet, members: Sequence[int]) -> Prose:
+def _general(name: sp.Symbol) -> sp.Symbol:
+    return sp.Symbol(name.name.partition("_")[0] + "_i")
+
+
+def _why_balance(sheet: Sheet, members: Sequence[int], name: sp.Basic) -> Prose:
     where = f"Take the class {sheet.chain.named(members)} by itself. " if len(sheet.graph.closed) > 1 else ""
     if sheet.graph.transient and not where:
         where = f"Transient states have probability 0 in the long run, which leaves {sheet.chain.named(members)}. "
     if sheet.solution.timed:
         return say(
-            "{}First count only the jumps, which form a Markov chain. The share of visits that a state receives is "
-            "what the states pass on to it, and the shares add up to 1:",
+            "{}First count only the jumps, which form a Markov chain. The share {} of visits that each state "
+            "receives is what the states pass on to it, and the shares add up to 1:",
             where,
+            name,
         )
-    if sheet.discrete:
-        return say(
-            "{}A stationary law is unchanged by a step, so each state's probability is what the states pass on to "
-            "it. The probabilities also add up to 1:",
-            where,
-        )
+    reason = (
+        "A step leaves it unchanged, so it is what the states pass on to that one"
+        if sheet.discrete
+        else "In a steady state the rate of leaving a state equals the rate of entering it"
+    )
     return say(
-        "{}In a steady state the rate of leaving a state equals the rate of entering it. The probabilities also add "
-        "up to 1:",
+        "{}Write {} for the stationary probability of each state. {}. The probabilities also add up to 1:",
         where,
+        name,
+        reason,
     )
 
 
 def _gives(sheet: Sheet) -> list[str]:
-    return ["embedded"] if sheet.solution.timed else ["stationary", "long_run"]
+    return ["embedded"] if sheet.solution.timed else ["stationary", *_long_run(sheet)]
+
+
+def _long_run(sheet: Sheet) -> list[str]:
+    return ["long_run"] * (len(sheet.graph.closed) == 1)
 
 
 def _written_out(sheet: Sheet, members: tuple[int, ...], p: dict[int, sp.Symbol]) -> Step:
@@ -122,7 +144,7 @@ def _written_out(sheet: Sheet, members: tuple[int, ...], p: dict[int, sp.Symbol]
     balance = working.theorem(
         "the balance of probability flow",
         "balance equations",
-        _why_balance(sheet, members),
+        _why_balance(sheet, members, _general(p[first])),
         *equations,
         total,
         uses=[sheet.classes_step],
@@ -135,7 +157,7 @@ def _written_out(sheet: Sheet, members: tuple[int, ...], p: dict[int, sp.Symbol]
             "normalisation",
             "These multiples must add up to 1, which fixes the one probability left:",
             equalities(p[first], Quotient(1, Terms(1, *multiples)), values[0]),
-            uses=[balance],
+            uses=[balance, ratios],
         )
     return working.step(
         Solves((balance,)),
@@ -179,7 +201,13 @@ def _weighted_by_time(
 ) -> Step:
     working, means = sheet.working, {i: sheet.model.holding[i].mean for i in members}
     if sp.oo in means.values():
-        raise Unsupported("A mean holding time is infinite, and no steps are written for that. eval gives the shares.")
+        endless = sheet.chain.named([i for i in members if means[i] == sp.oo])
+        text = (
+            f"The time spent in a state is its number of visits times its mean holding time, which is infinite in "
+            f"{endless}. So in the long run all of the time is spent there, and every other state has the share 0."
+        )
+        gives = ["stationary", *_long_run(sheet)]
+        return working.theorem("the renewal-reward theorem", "shares of time", text, uses=[jumps], gives=gives)
     cycle = working.names.symbol("tau", "taubar")
     times = weighted((means[i], visits[i]) for i in members)
     reward = working.theorem(
@@ -187,11 +215,12 @@ def _weighted_by_time(
         "shares of time",
         say(
             "Over many jumps, the time spent in a state is its number of visits times its mean holding time. So with "
-            "{} the mean time between jumps, the shares of time are",
+            "{} the mean time between jumps, the shares {} of time are",
             cycle,
+            _general(shares[members[0]]),
         ),
         equation(cycle, times),
-        *(equation(shares[i], Quotient(Factors(means[i], visits[i]), cycle)) for i in members),
+        *(equation(shares[i], _over(means[i], visits[i], cycle)) for i in members),
         uses=[sheet.model_step],
     )
     length = sheet.tidy(sp.Add(*(means[i] * sheet.chain.within_class(i) for i in members)))
@@ -202,19 +231,24 @@ def _weighted_by_time(
         say("Put in the shares of visits from {}. Only the means of the holding times matter.", jumps),
         *map(equation, (cycle, *(shares[i] for i in members)), values),
         uses=[jumps, reward],
-        gives=["stationary", "long_run"],
+        gives=["stationary", *_long_run(sheet)],
         boxed=True,
     )
 
 
-def _in_matrices(sheet: Sheet, members: tuple[int, ...]) -> None:
+def _over(mean: sp.Expr, visits: sp.Expr, cycle: sp.Expr) -> sp.Expr:
+    above, below = sp.fraction(mean)
+    return Quotient(Factors(above, visits), Factors(below, cycle))
+
+
+def _in_matrices(sheet: Sheet, members: tuple[int, ...]) -> Step:
     working, size, timed = sheet.working, sheet.size, sheet.solution.timed
     law = sheet.named_matrix(("nu", "xi") if timed else ("pi", "varphi"), 1, size)
     flow = equation(sp.MatMul(law, sheet.matrix), law if sheet.discrete else sp.ZeroMatrix(1, size))
     balance = working.theorem(
         "the balance of probability flow",
         "balance equations",
-        _why_balance(sheet, members),
+        _why_balance(sheet, members, law),
         flow,
         equation(sp.MatMul(law, sp.OneMatrix(size, 1)), 1),
         uses=[sheet.classes_step],
@@ -241,13 +275,14 @@ def _in_matrices(sheet: Sheet, members: tuple[int, ...]) -> None:
         first = sheet.chain.within_class(members[0])
         header[1], columns = "weight", [lambda state: sheet.tidy(sheet.chain.within_class(state) / first)]
         text += " Each probability is the weight of its state, divided by the sum of all the weights."
-    table = sheet.table("The stationary law.", header, members, *columns)
-    working.step(
+    chosen = {i for name in ("stationary", "long_run", "embedded") for i in sheet.asked(name, [])} & set(members)
+    table = sheet.table("The stationary law.", header, sorted(chosen) or members, *columns)
+    return working.step(
         warrant,
         "stationary law",
         text,
         uses=[balance],
         exhibits=[table],
-        gives=["stationary", "long_run", "embedded"],
+        gives=["stationary", "embedded", *_long_run(sheet)],
         detail=Detail.BRIEF,
     )

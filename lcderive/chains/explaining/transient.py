@@ -12,6 +12,8 @@ from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.radicals import Roots, name_roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.chains.curve import term_of_sequence
+from lcderive.chains.explaining.asked import asked
+from lcderive.chains.explaining.passages import explain_at_time, explain_semi_markov_course
 from lcderive.chains.explaining.sheet import Sheet
 from lcderive.chains.explaining.writing import is_long, shown, weighted
 from lcderive.chains.markov import Worked
@@ -29,21 +31,36 @@ FIRST_STEPS = 5
 
 
 def explain_transient(sheet: Sheet) -> None:
-    working, size = sheet.working, sheet.size
-    working.section("The law after n steps" if sheet.discrete else "The law at time t")
-    time = COUNT if sheet.discrete else working.variable("t", "u", positive=True)
+    working, is_timed = sheet.working, sheet.solution.timed is not None
+    if working.wanted and not working.wants("transient") or is_timed and not working.wanted:
+        return
+    in_steps = sheet.discrete and not is_timed
+    working.section("The law after a number of steps" if in_steps else "The law at a given time")
+    time = COUNT if in_steps else working.variable("t", "u", positive=True)
     letter = working.names.family("p", "q", "f")
-    in_matrices = _in_matrices(sheet, letter, time)
-    if sheet.model.start is None or size == 1 or not sheet.is_small:
+    equations = explain_semi_markov_course(sheet, time) if is_timed else _in_matrices(sheet, letter, time)
+    if sheet.model.start is None:
         return
-    if size > MOST_STATES_SOLVED and not working.wants("transient"):
-        return
-    if sheet.chain.worked.symbolic and size == MOST_STATES_SOLVED and not working.wants("transient"):
-        return
-    functions = [working.names.function(f"{letter}_{label}") for label in sheet.labels]
-    solver = _Solver(sheet, functions, time)
-    if solver.is_readable():
-        solver.explain(in_matrices)
+    solver = None if is_timed else _solver(sheet, letter, time)
+    solved = solver.explain(equations) if solver else None
+    for ask in asked(working, "transient"):
+        state, at = ask.state(sheet.states), ask.point(1)
+        if state is None or at is None or not (at.is_nonnegative and at.is_finite and at.is_number):
+            continue
+        if in_steps and not at.is_Integer:
+            continue
+        if solver and solved:
+            working.result(ask.text, solver.functions[state](at), solved)
+        else:
+            explain_at_time(sheet, ask, state, at, equations)
+
+
+def _solver(sheet: Sheet, letter: str, time: sp.Symbol) -> "_Solver | None":
+    most = MOST_STATES_SOLVED - sheet.chain.worked.symbolic
+    if sheet.size == 1 or not sheet.is_small or (sheet.size > most and not sheet.working.wants("transient")):
+        return None
+    solver = _Solver(sheet, [sheet.working.names.function(f"{letter}_{label}") for label in sheet.labels], time)
+    return solver if solver.is_readable() else None
 
 
 def _in_matrices(sheet: Sheet, letter: str, time: sp.Symbol) -> Step:
@@ -124,14 +141,15 @@ class _Solver:
         at_values = self.formulas.number(product.xreplace(self.working.values))
         return any(power > 1 for _, power in irreducible_factors(at_values, self.index))
 
-    def explain(self, in_matrices: Step) -> None:
+    def explain(self, in_matrices: Step) -> Step | None:
+        """Returns the last step, if its formulas hold from the start on."""
         sheet, working, time, states = self.sheet, self.working, self.time, range(self.sheet.size)
         p, start = self.functions, sheet.chain.start
         later = [f(time + 1) if sheet.discrete else Prime(f(time)) for f in p]
         equations = working.theorem(
             "the Chapman-Kolmogorov equations",
             "Kolmogorov's equations for each state",
-            "State by state, this is",
+            say("State by state, the first of {} reads", in_matrices),
             *(equation(later[j], weighted((sheet.entry(i, j), p[i](time)) for i in states)) for j in states),
             uses=[in_matrices],
         )
@@ -191,6 +209,7 @@ class _Solver:
         )
         for state, f in enumerate(p) if not first else ():
             working.result(sheet.quantity("transient", state, f", {time}"), f(time), step)
+        return None if first else step
 
     def _name(self, role: str) -> sp.Symbol:
         return self.working.names.symbol(

@@ -1,10 +1,11 @@
 """Small things that documents with states and matrices share."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import TypeVar
 
 import sympy as sp
+from flint import arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed, Factors, Terms
@@ -32,10 +33,16 @@ def shown(value: sp.Expr) -> sp.Expr:
 
 
 def decimals(value: sp.Expr) -> sp.Expr:
-    if value.free_symbols or value.is_Integer or isinstance(value, Computed):
+    if value.free_symbols or value.is_Integer or (isinstance(value, Computed) and value.guaranteed):
         return value
     is_guaranteed = all(part.guaranteed for part in value.atoms(Computed))
-    return Computed(cache(lambda bits: enclose(value).real), is_guaranteed)
+
+    def ball(bits: int) -> arb:
+        # An estimate is costly, and only a few of its digits are printed.
+        with ctx.workprec(bits if is_guaranteed else bits // 2):
+            return enclose(value).real
+
+    return Computed(cache(ball), is_guaranteed)
 
 
 def all_shown(values: Iterable[sp.Expr]) -> list[sp.Expr]:
@@ -91,3 +98,39 @@ def abridged(rows: Sequence[Row]) -> list[Row | None]:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"one {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
+
+
+def ones(size: int) -> sp.MatrixExpr:
+    return sp.OneMatrix(size, 1)
+
+
+def times(*factors: sp.Expr) -> sp.MatrixExpr:
+    identities = [factor for factor in factors if getattr(factor, "is_Identity", False)]
+    kept = [factor for factor in factors if factor != 1 and factor not in identities]
+    kept += [] if any(factor.is_Matrix for factor in kept) else identities[:1]
+    return kept[0] if len(kept) == 1 else sp.MatMul(*kept)
+
+
+def plus(*terms: sp.MatrixExpr) -> sp.MatrixExpr:
+    return terms[0] if len(terms) == 1 else sp.MatAdd(*terms)
+
+
+def minus(first: sp.MatrixExpr, second: sp.MatrixExpr) -> sp.MatrixExpr:
+    if isinstance(second, sp.MatAdd):
+        return reduce(minus, second.args, first)
+    factors = second.args if isinstance(second, sp.MatMul) else (second,)
+    scale = sp.Mul(*(factor for factor in factors if not factor.is_Matrix))
+    terms = first.args if isinstance(first, sp.MatAdd) else (first,)
+    return plus(*terms, times(-scale, *(factor for factor in factors if factor.is_Matrix)))
+
+
+def one_minus(number: sp.MatrixExpr) -> sp.MatrixExpr:
+    return minus(sp.ImmutableMatrix([1]), number)
+
+
+def raised(matrix: sp.MatrixExpr, exponent: sp.Expr | int) -> sp.MatrixExpr:
+    return sp.Identity(matrix.rows) if exponent == 0 else matrix if exponent == 1 else sp.MatPow(matrix, exponent)
+
+
+def zero_like(matrix: sp.MatrixExpr) -> sp.Eq:
+    return sp.Eq(matrix, sp.ZeroMatrix(*matrix.shape), evaluate=False)

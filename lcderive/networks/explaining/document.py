@@ -16,6 +16,7 @@ from lcderive.networks.explaining.figures import routing_diagram
 from lcderive.networks.explaining.mean_values import explain_mean_values
 from lcderive.networks.explaining.open import explain_open, explain_reversal
 from lcderive.networks.explaining.product_form import explain_product_form
+from lcderive.networks.explaining.requests import explain_requests
 from lcderive.networks.explaining.sheet import DEMAND, FLOW, LOAD, VISITS, Sheet
 from lcderive.networks.stations import Node
 from lcderive.proof.exhibits import Exhibit, Label, Table
@@ -53,7 +54,7 @@ def _explain(solution: "NetworkSolution", by_convolution: bool, working: Working
     entries = sp.flatten([(flow.stream.routing, flow.stream.arrivals, flow.exits) for flow in sheet.traffic])
     if values and (not sheet.is_small or any(entry != 0 and entry.xreplace(values) == 0 for entry in entries)):
         raise NeedsValues("The network is large, or its values rule out some of its routes.")
-    if counts := sp.Tuple(*(node.servers for node in sheet.nodes)).free_symbols:
+    if (counts := sp.Tuple(*(node.servers for node in sheet.nodes)).free_symbols) and values:
         raise NeedsValues("The steps for a node need its number of servers.", counts)
     assume_positive(working, "Every route is used", entries)
     sheet.model_step = _describe(sheet)
@@ -68,6 +69,7 @@ def _explain(solution: "NetworkSolution", by_convolution: bool, working: Working
             explain_open(sheet, product, loads)
             if not sheet.has_classes and sheet.is_small:
                 explain_reversal(sheet, traffic[0], product)
+        explain_requests(sheet)
     except NoFormula:
         raise NeedsValues("The formulas for this network are too large.") from None
 
@@ -87,9 +89,7 @@ def _describe(sheet: Sheet) -> Step:
     for stream in streams:
         who = f"class {stream.name}" if sheet.has_classes else "the network"
         if stream.population is not None:
-            text += say(
-                "{} is closed, with {} customers who never leave. ", who.capitalize()[0] + who[1:], stream.population
-            )
+            text += say("{} is closed, with a population of {}. ", who.capitalize()[0] + who[1:], stream.population)
             continue
         fed = [
             say("{} at the rate {}", node.name, rate)
@@ -99,7 +99,7 @@ def _describe(sheet: Sheet) -> Step:
         where = listed(fed) if len(fed) <= 4 else say("{} of the nodes", len(fed))
         text += say("{} is open: Poisson arrivals from outside reach {}. ", who.capitalize()[0] + who[1:], where)
     text += "Services are exponential and independent. After one, a customer picks the next node by the routing matrix"
-    text += ", or leaves with the chance that its row lacks of 1" if any(flow.is_open for flow in sheet.traffic) else ""
+    text += ", or leaves with whatever chance its row has left" if any(flow.is_open for flow in sheet.traffic) else ""
     exhibits: list[Exhibit] = [
         routing_diagram(sheet, k) for k in range(len(streams)) if sheet.is_small and not (k and sheet.routes_alike)
     ]
@@ -132,6 +132,8 @@ def _node_row(sheet: Sheet, i: int) -> list[Label]:
 
 def _why_traffic(sheet: Sheet, k: int, name: sp.Basic) -> Prose:
     flow = sheet.traffic[k]
+    if k and sheet.traffic[k - 1].is_open == flow.is_open and sheet.traffic[k - 1].visited[0] == flow.visited[0]:
+        return say("In the same way, for class {},", flow.stream.name)
     who = f" of class {flow.stream.name}" if sheet.has_classes else ""
     if flow.is_open:
         return say(
@@ -142,11 +144,11 @@ def _why_traffic(sheet: Sheet, k: int, name: sp.Basic) -> Prose:
         )
     first = sheet.nodes[flow.visited[0]].name
     return say(
-        "Let {} be the mean number of visits that a customer{} pays each node for one visit to {}. Each visit "
-        "follows one to some node:",
+        "A cycle runs from one visit to {first} until the next. Let {} be the mean number of visits that a "
+        "customer{} pays each node in a cycle. They are what the routing passes on from all the nodes:",
         name,
         who,
-        first,
+        first=first,
     )
 
 

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.chains.explaining.asked import asked, place_of
 from lcderive.chains.explaining.writing import equalities, require_short, shown
 from lcderive.model.symbols import COUNT
 from lcderive.networks.explaining.sheet import LOAD, NUMBER, TIME, Column, Sheet
@@ -30,7 +31,9 @@ def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
         ),
         uses=[product],
     )
-    means = [_node(sheet, i, [independent, loads]) for i in sheet.visited] if sheet.is_small else []
+    written = (i for i in sheet.visited if sheet.is_small or _is_named(sheet, i))
+    sheet.node_steps = {i: _node(sheet, i, [independent, loads]) for i in written}
+    means = list(sheet.node_steps.values()) if sheet.is_small else []
     columns: list[Column] = [
         ("throughput", solution.throughput),
         ("mean number", solution.mean),
@@ -82,45 +85,57 @@ def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
     working.result("W", time, step)
 
 
+def _is_named(sheet: Sheet, i: int) -> bool:
+    return any(place_of(part, [sheet.nodes[i].name]) == 0 for ask in asked(sheet.working) for part in ask.names)
+
+
+def over_law(sheet: Sheet, i: int, weight: sp.Expr) -> sp.Expr:
+    """The sum over n of `weight` times the factor of an open node."""
+    node, load, n = sheet.nodes[i], sheet.symbol(LOAD, i), COUNT
+    c, above = node.servers, Factors(weight, load**n)
+    early = Quotient(above, sp.factorial(n))
+    if node.varies:
+        k = sp.Symbol("k", integer=True, positive=True)
+        term = Quotient(above, sp.Product(node.speed.xreplace({n: k}), (k, 1, n)))
+    elif c in (1, sp.oo):
+        term = above if c == 1 else early
+    else:
+        late = Quotient(above, Factors(sp.factorial(c, evaluate=False), c ** (n - c)))
+        return Terms(sp.Sum(early, (n, 0, c - 1)), sp.Sum(late, (n, c, sp.oo)))
+    return sp.Sum(term, (n, int(weight.xreplace({n: 0}) == 0), sp.oo))
+
+
+def _summed(sheet: Sheet, i: int) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
+    """The kind of node, and for identical servers its chance of being empty and its mean, in terms of the load."""
+    node, load, c = sheet.nodes[i], sheet.symbol(LOAD, i), sheet.nodes[i].servers
+    if node.varies:
+        return "has a speed of its own, and is stable because its weights have a finite sum", [], []
+    if c == sp.oo:
+        return "has a server for everyone, so its law is Poisson", [sp.exp(-load)], [load]
+    if c == 1:
+        return "has one server, so its law is geometric", [Terms(1, -load)], [Quotient(load, Terms(1, -load))]
+    ways, spare = sp.factorial(c - 1, evaluate=bool(c.is_Integer and c < 5)), Terms(c, -load)
+    waiting = Quotient(Factors(sheet.symbol(EMPTY, i), load ** (c + 1)), Factors(ways, spare**2))
+    return f"has {c} servers, and its weights are geometric once all are busy", [], [Terms(load, waiting)]
+
+
 def _node(sheet: Sheet, i: int, uses: list[Step]) -> Step:
-    working, node, n = sheet.working, sheet.nodes[i], COUNT
+    working, node = sheet.working, sheet.nodes[i]
     load, number, time, empty = (sheet.symbol(letters, i) for letters in (LOAD, NUMBER, TIME, EMPTY))
     flows = Terms(*(flow for (at, _), flow in sheet.flows.items() if at == i))
     mean, flow = sheet.solution.mean(i, None), sheet.solution.throughput(i, None)
     values = [shown(sheet.tidy(value)) for value in (sheet.solution.number(i, None).pmf(sp.S.Zero), mean, mean / flow)]
     require_short(working, *values)
-    if sheet.has_classes:
-        total = Terms(*(name for (at, _), name in sheet.loads.items() if at == i))
-        uses = [
-            *uses,
-            working.given("total load", f"The whole load at {node.name} is", equation(load, total), uses=uses[1:]),
-        ]
-    if node.varies:
-        k = sp.Symbol("k", integer=True, positive=True)
-        weight = Quotient(load**n, sp.Product(node.speed.xreplace({n: k}), (k, 1, n)))
-        sums = sp.Sum(weight, (n, 0, sp.oo)), sp.Sum(Factors(n, weight), (n, 1, sp.oo))
-        kind = "has a speed of its own, and is stable because its weights have a finite sum"
-    elif node.servers == sp.oo:
-        sums = (
-            sp.Sum(load**n / sp.factorial(n), (n, 0, sp.oo)),
-            sp.Sum(Factors(n, load**n / sp.factorial(n)), (n, 1, sp.oo)),
-        )
-        kind = "has a server for everyone, so its law is Poisson"
-    elif (c := node.servers) == 1:
-        sums = sp.Sum(load**n, (n, 0, sp.oo)), sp.Sum(n * load**n, (n, 1, sp.oo))
-        kind = "has one server, so its law is geometric"
-    else:
-        early, late = (
-            load**n / sp.factorial(n),
-            Quotient(load**n, Factors(sp.factorial(c, evaluate=False), c ** (n - c))),
-        )
-        sums = tuple(
-            Terms(sp.Sum(Factors(f, early), (n, 0, c - 1)), sp.Sum(Factors(f, late), (n, c, sp.oo))) for f in (1, n)
-        )  # type: ignore[assignment]
-        kind = f"has {c} servers, and its weights are geometric once all are busy"
+    if not sheet.is_small:
+        flows, known = flow, equation(load, node.open_load)
+        uses = [*uses, working.given("total load", f"The load at {node.name} is", known, uses=uses[1:])]
+    elif sheet.has_classes:
+        known = equation(load, Terms(*(name for (at, _), name in sheet.loads.items() if at == i)))
+        uses = [*uses, working.given("total load", f"The whole load at {node.name} is", known, uses=uses[1:])]
+    kind, *closed = _summed(sheet, i)
     definitions = (
-        equation(empty, Quotient(1, sums[0])),
-        equation(number, Factors(empty, sums[1])),
+        equation(empty, sp.Pow(over_law(sheet, i, sp.S.One), -1, evaluate=False)),
+        equation(number, Factors(empty, over_law(sheet, i, COUNT))),
         equation(time, Quotient(number, flows)),
     )
     with working.substeps():
@@ -131,16 +146,21 @@ def _node(sheet: Sheet, i: int, uses: list[Step]) -> Step:
             *definitions,
             uses=uses,
         )
+    legend = say(
+        ". Its chance {} of being empty, its mean number, and by Little's law the mean time of a visit are", empty
+    )
     step = working.follows(
         "measures of a node",
         say(
-            "Node {} {}. Its chance {} of being empty, its mean number, and by Little's law the mean time of a visit "
-            "are",
+            "Node {} {}{}",
             node.name,
             kind,
-            empty,
+            ":" if i != sheet.visited[0] and not working.wanted else legend,
         ),
-        *(equalities(*definition.args, value) for definition, value in zip(definitions, values, strict=True)),
+        *(
+            equalities(*known.args, *forms, value)
+            for known, forms, value in zip(definitions, [*closed, []], values, strict=True)
+        ),
         uses=[*uses, *uses[1].uses],
         gives=[node.name],
         boxed=True,

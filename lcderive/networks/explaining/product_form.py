@@ -129,8 +129,8 @@ def _by_theorem(sheet: Sheet, uses: list[Step | None]) -> Step:
 def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) -> Step:
     working, flow, nodes = sheet.working, sheet.traffic[0], sheet.visited
     counts = {
-        i: working.variable(f"n_{sheet.labels[i]}", f"m_{sheet.labels[i]}", integer=True, nonnegative=True)
-        for i in nodes
+        i: working.variable(f"n_{place}", f"m_{place}", integer=True, nonnegative=True)
+        for place, i in enumerate(nodes, 1)
     }
     law, k = sp.Function(sheet.letter(("p", "pi"))), sp.Symbol("k", integer=True, positive=True)
 
@@ -150,7 +150,10 @@ def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) 
     guess = working.given(
         "product form",
         say(
-            "Try a law that is a product of one factor for each node, with a constant {} that makes the total 1:",
+            "A state is the {} at {}. Try a law that is a product of one factor for each node, with a constant {} that "
+            "makes the total 1:",
+            say("{} {}", "numbers" if len(nodes) > 1 else "number", listed(list(counts.values()))),
+            listed([sheet.nodes[i].name for i in nodes]),
             sheet.symbol(CONSTANT),
         ),
         equation(moved(), Factors(Quotient(1, sheet.symbol(CONSTANT)), *factors)),
@@ -169,10 +172,10 @@ def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) 
         leaving = Terms(*(Factors(served(i, 1, flow.exits[i]), moved(i)) for i in nodes if flow.exits[i] != 0))
         balances.append(equation(Factors(sp.Add(*flow.stream.arrivals), moved()), leaving))
     text = (
-        "It meets a balance for each node that is not empty: a state is left by a departure from the node as often "
-        "as it is entered by an arrival there. "
-        + ("It meets one for the outside too. " if flow.is_open else "")
-        + "Once the common factors cancel, these are the traffic equations:"
+        "This law balances each node that is not empty by itself: a state is left by a departure from the node as "
+        "often as it is entered by an arrival there. "
+        + ("The last equation says the same of the outside. " if flow.is_open else "")
+        + "Each holds because, once the common factors cancel, it follows from the traffic equations:"
     )
     partial = working.follows("partial balance", text, *balances, uses=[guess, products, traffic, loads])
     return working.theorem(

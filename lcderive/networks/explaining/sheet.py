@@ -36,6 +36,7 @@ class Sheet:
         self.class_labels = subscripts([flow.stream.name for flow in self.traffic]) if self.has_classes else []
         self.flows: dict[tuple[int, int], sp.Symbol] = {}
         self.loads: dict[tuple[int, int], sp.Symbol] = {}
+        self.node_steps: dict[int, Step] = {}
         self._letters: dict[tuple[str, ...], str] = {}
         self._symbols: dict[str, sp.Symbol] = {}
         self._algebra = Algebra(working.domain)
@@ -60,6 +61,9 @@ class Sheet:
         parts = [self.nodes[node].name] if node is not None else []
         parts += [self.traffic[k].stream.name] if k is not None and self.has_classes else []
         return ".".join([*parts, name])
+
+    def giving(self, quantity: str) -> list[Step]:
+        return [step for step in self.working.steps if quantity in step.gives]
 
     def pairs(self) -> list[tuple[int, int]]:
         return [(i, k) for i in self.visited for k, flow in enumerate(self.traffic) if i in flow.visited]

@@ -8,11 +8,12 @@ from operator import add, mul
 
 import sympy as sp
 from flint import arb, ctx
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.fields import Balls, Field, Formulas, Matrix, power
 from lcderive.algebra.linear import TooLarge
-from lcderive.algebra.nodes import Computed, plain
+from lcderive.algebra.nodes import Computed, Factors, plain
 from lcderive.algebra.relations import Undecided
 from lcderive.proof.checker import assuming, judge_relation, weakest
 from lcderive.proof.statements import Chain, Unknown, Where, equation
@@ -21,6 +22,17 @@ from lcderive.proof.step import Finding, Step, Verdict, Warrant
 PRECISIONS = (128, 512, 2048, 8192)
 LARGEST_RESIDUAL = 1e-6
 SMALLEST_QUOTED = 1e-30
+
+
+def exponential(rates: sp.MatrixSymbol, time: sp.Expr) -> sp.MatrixExpr:
+    """exp(rates·time), as a matrix that products can hold."""
+    if time == 0:
+        return sp.Identity(rates.rows)
+    return sp.MatPow(sp.MatrixSymbol("e", *rates.shape), Factors(*((time, rates) if time.is_number else (rates, time))))
+
+
+def _is_exponential(e: sp.Basic) -> bool:
+    return isinstance(e, sp.MatPow) and e.exp.has(sp.MatrixSymbol)
 
 
 @dataclass(frozen=True)
@@ -42,7 +54,7 @@ class InMatrices(Warrant):
         claims = [claim for source in (step, *self.solves) for part in source.statements for claim in _claims(part)]
         printed |= self.values
         needed = _needed(claims, printed)
-        if any(part in self.balls or part.has(Computed) for part in needed):
+        if any(part in self.balls or part.has(Computed) or part.find(_is_exponential) for part in needed):
             return self._in_balls(claims, printed)
         scalars = [equation(name, value) for name, value in printed.items() if name in needed and name.is_Symbol]
         formulas = Formulas(assuming(scalars, domain))
@@ -98,7 +110,7 @@ def _definitions(step: Step) -> Iterator[tuple[sp.Basic, sp.Basic]]:
     for statement in step.statements:
         if isinstance(statement, sp.Eq | Chain):
             name, value = statement.args[0], plain(statement.args[-1])
-            if isinstance(name, sp.Symbol | sp.MatrixSymbol | Unknown) and not value.has(name):
+            if isinstance(name, sp.Symbol | sp.MatrixSymbol | Unknown | AppliedUndef) and not value.has(name):
                 yield name, value
 
 
@@ -118,7 +130,7 @@ def _needed(claims: list[sp.Basic], printed: Mapping[sp.Basic, sp.Basic]) -> set
     while waiting:
         if (part := waiting.pop()) not in found:
             found.add(part)
-            waiting += [printed[part]] if part in printed else [*part.free_symbols, *part.atoms(Unknown)]
+            waiting += [printed[part]] if part in printed else [*part.free_symbols, *part.atoms(Unknown, AppliedUndef)]
     return found
 
 
@@ -158,7 +170,7 @@ class _Evaluation:
 
     def _evaluate(self, e: sp.Basic) -> Matrix:
         arithmetic = self.field
-        if isinstance(e, sp.MatrixSymbol | Unknown):
+        if isinstance(e, sp.MatrixSymbol | Unknown) or (isinstance(e, AppliedUndef) and e in self.printed):
             if e not in self.printed and e not in self.unprinted:
                 raise Undecided(f"no step that it uses gives {e}")
             return self.unprinted[e]() if e in self.unprinted else self(self.printed[e])
@@ -173,6 +185,8 @@ class _Evaluation:
         if isinstance(e, sp.MatMul):
             product = reduce(mul, (self(factor) for factor in e.args if factor.is_Matrix))
             return reduce(mul, (self(factor)[0, 0] for factor in e.args if not factor.is_Matrix), product)
+        if _is_exponential(e):
+            return self(plain(e.exp)).exp()
         if isinstance(e, sp.MatPow) and e.exp.is_Integer:
             base = self(e.base)
             base = base if e.exp > 0 else base.solve(arithmetic.identity(base.nrows()))

@@ -1,13 +1,14 @@
-"""The warrant for the outcome of a long recursion: another method, sharing none of its steps, must reach it too."""
+"""Warrants for values: that another method reaches the same, or that a formula works out to it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
-from lcderive.proof.checker import as_claims, judge_relation, weakest
+from lcderive.proof.checker import Follows, as_claims, judge_relation, weakest
+from lcderive.proof.statements import Chain, equation
 from lcderive.proof.step import Finding, Step, Verdict, Warrant
 
 
@@ -25,3 +26,17 @@ class Agrees(Warrant):
         finding = weakest(judge_relation(claim, algebra) for claim in filled)
         agrees = finding.verdict in (Verdict.EXACT, Verdict.NUMERIC)
         return Finding(finding.verdict, f"{'it agrees' if agrees else finding.note + ', compared'} with {self.route}")
+
+
+@dataclass(frozen=True)
+class WorksOut(Warrant):
+    """As Follows, for `name = formula = value` where a substep states the first link, which then needs no algebra."""
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        (chain,) = step.statements
+        name, formula, *rest = chain.args
+        stating = [part for part in step.substeps if equation(name, formula) in part.statements]
+        if not (stating and rest):
+            return Follows().judge(step, domain)
+        others = tuple(part for part in step.substeps if part not in stating)
+        return Follows().judge(replace(step, statements=(Chain(formula, *rest),), substeps=others), domain)

@@ -11,11 +11,13 @@ import sympy as sp
 from lcderive.algebra.fields import Field, Matrix
 from lcderive.chains.graph import Graph
 from lcderive.chains.markov import MarkovChain
-from lcderive.errors import NoSteadyState
+from lcderive.errors import InputError, NoSteadyState
 from lcderive.model.base import Model, Rows
 from lcderive.model.chain import Chain
 from lcderive.model.qbd import Qbd
 from lcderive.model.rows import row_sum
+
+MOST_NODES = 150
 
 
 @dataclass(frozen=True)
@@ -77,22 +79,41 @@ class GivenLevels(Levels):
         rows = self.model.block(source, target)
         return rows and field.read(rows)
 
-    def _require_one_class(self) -> None:
-        """Each phase of level 0 is a node, and so is each phase of all the other levels together."""
-        lowest, levels = self.phases_at(0), range(self.reach + 3)
-        successors: list[set[int]] = [set() for _ in range(lowest + self.phases)]
+    def _closed_classes(self, modulus: int) -> list[tuple[int, ...]]:
+        """Each phase of level 0 is a node, and so is each phase of all the other levels with one remainder."""
+        lowest, levels = self.phases_at(0), range(self.reach + 2 + modulus)
+        successors: list[set[int]] = [set() for _ in range(lowest + self.phases * modulus)]
+        first = [lowest + self.phases * (level % modulus) if level else 0 for level in range(len(levels) + 1)]
         blocks = {
-            (bool(i), bool(j), id(rows)): rows for i in levels for j in levels if (rows := self.model.block(i, j))
+            (first[i], first[j], id(rows)): rows
+            for i in levels
+            for j in range(i + 2)
+            if (rows := self.model.block(i, j))
         }
-        for (from_above, to_above, _), rows in blocks.items():
+        for (source, target, _), rows in blocks.items():
             for i, targets in enumerate(Graph.of(rows).successors):
-                successors[i + lowest * from_above].update(j + lowest * to_above for j in targets)
-        if len(closed := Graph(successors).closed) > 1:
+                successors[source + i].update(target + j for j in targets)
+        return Graph(successors).closed
+
+    def _require_one_class(self) -> None:
+        lowest, closed = self.phases_at(0), self._closed_classes(1)
+        if len(closed) > 1:
             first, second = ((node - lowest * (node >= lowest)) + 1 for node in (closed[0][-1], closed[1][-1]))
             raise NoSteadyState(
                 f"There is no steady state that is unique: the process is reducible, and no sequence of moves joins "
                 f"phase {first} to phase {second}. Describe each part by itself."
             )
+        if closed[0][-1] < lowest:
+            raise InputError(
+                f"The process comes to rest at level 0: no sequence of moves leads up from its phase {closed[0][0] + 1}"
+                ". Give that phase a rate in 'boundary_up', or a way to a phase that has one."
+            )
+        for modulus in range(2, min(self.phases, MOST_NODES // self.phases) + 1):
+            if len(self._closed_classes(modulus)) > 1:
+                raise NoSteadyState(
+                    f"There is no steady state that is unique: the process is reducible, as the phase and the start "
+                    f"fix the remainder of the level on division by {modulus}. Describe each part by itself."
+                )
 
     @cached_property
     def drifts(self) -> Sequence[Drift]:

@@ -160,7 +160,9 @@ def _enclosed(blocks: Sequence[arb_mat], work: _Rounded) -> arb_mat:
     decays = all(x > 0 for x in (*witness.entries(), *(witness - (rate + margin) * witness).entries()))
     if not (stays_inside and decays):
         raise ZeroDivisionError("the solution was not enclosed")
-    return rate + margin * arb(0, 1)
+    # A phase with no move up has a row that is exactly 0, which no enclosure would show.
+    rows = zip((rate + margin * arb(0, 1)).tolist(), up.tolist(), strict=True)
+    return arb_mat([[0] * size if all(x.is_zero() for x in rising) else row for row, rising in rows])
 
 
 def _linearised(rate: Matrix, local: Matrix, down: Matrix, work: _Rounded) -> Callable[[Matrix], Matrix]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -13,6 +13,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.fields import Formulas, Fractions, Scalar
 from lcderive.algebra.normal_form import Algebra
+from lcderive.chains.curve import Curve
 from lcderive.chains.passage import Passage
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.model.qbd import Qbd
@@ -197,13 +198,15 @@ class LevelSolution(Solution):
         if size > MOST_DELAY_PHASES and not levels.finite:
             raise Unsupported(f"This law would have {size:,} phases, which is too many. Its mean is W or Wq.")
 
-        def tail(law: Stationary) -> Any:
-            if not isinstance(levels, QueueLevels):
-                return delays.until_departure(law, with_service)
-            return delays.with_service(delays.wait(law, levels), levels) if with_service else delays.wait(law, levels)
-
+        tail = partial(self.delay_curve, with_service=with_service)
         curve = self.law.then(tail, None if self.arithmetic == "exact" and size <= MOST_EXACT_STATES // 4 else "balls")
         return Passage(curve, size, at_zero=sp.S.Zero if with_service else self._no_wait())
+
+    def delay_curve(self, law: Stationary, with_service: bool) -> Curve:
+        levels = self.levels
+        if not isinstance(levels, QueueLevels):
+            return delays.until_departure(law, with_service)
+        return delays.with_service(delays.wait(law, levels), levels) if with_service else delays.wait(law, levels)
 
     def _no_wait(self) -> sp.Expr:
         return self.law.value(lambda law: law.rising(range(self.levels.servers)) / law.throughput)

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from lcderive.chains.explaining.writing import all_shown, counted, equalities
+from lcderive.chains.explaining.writing import all_shown, counted, equalities, ones, plus, times, zero_like
 from lcderive.model.laws import MMPP, Exp
 from lcderive.proof.exhibits import Exhibit, Table
 from lcderive.proof.law_words import law_in_words
@@ -10,7 +10,7 @@ from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.statements import equation, less
 from lcderive.proof.step import Step
 from lcderive.queues.matrix_geometric.explaining.figures import level_diagram, phase_names
-from lcderive.queues.matrix_geometric.explaining.sheet import Sheet, ones, plus, times, zero_like
+from lcderive.queues.matrix_geometric.explaining.sheet import Sheet
 from lcderive.queues.matrix_geometric.levels import phase_chain
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels, rows_of
 
@@ -83,7 +83,7 @@ def _describe_queue(sheet: Sheet, levels: QueueLevels) -> Step:
         assert arrival is not None
         text = say("The times between arrivals are independent, and each is {}. ", law_in_words(arrival))
     text += say(
-        "They are served in order of arrival by {}, and each service is {}. ",
+        "Service is in order of arrival, by {}, and each service time is {}. ",
         counted(levels.servers, "server"),
         law_in_words(levels.service),
     )

@@ -5,13 +5,13 @@ from functools import partial
 
 import sympy as sp
 
-from lcderive.chains.explaining.writing import abridged, require_short, shown
+from lcderive.chains.explaining.writing import abridged, ones, plus, raised, require_short, shown, times, zero_like
 from lcderive.model.symbols import COUNT
 from lcderive.proof.exhibits import Table
 from lcderive.proof.prose import say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Step
-from lcderive.queues.matrix_geometric.explaining.sheet import Sheet, ones, plus, raised, times, zero_like
+from lcderive.queues.matrix_geometric.explaining.sheet import Sheet
 from lcderive.queues.matrix_geometric.stationary import Stationary
 
 MOST_LEVELS_WRITTEN = 4

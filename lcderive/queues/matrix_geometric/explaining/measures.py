@@ -1,21 +1,19 @@
-"""The measures of a chain on levels, and the law of the wait at a single server."""
+"""The measures of a chain on levels."""
 
 import sympy as sp
 
 from lcderive.algebra.calculation import bounded
 from lcderive.algebra.nodes import Factors, Quotient, Terms
-from lcderive.chains.explaining.writing import equalities, is_long, require_short, shown
-from lcderive.model.laws import Exp
-from lcderive.model.symbols import LEVEL
+from lcderive.chains.explaining.writing import equalities, ones, plus, require_short, shown, times
 from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Probability, equation, greater
+from lcderive.proof.statements import equation
 from lcderive.proof.step import Step
-from lcderive.queues.matrix_geometric.delays import arrival_rates, jump_phases, workload_parts
 from lcderive.queues.matrix_geometric.explaining.boundary import MOST_LEVELS_WRITTEN, beyond
-from lcderive.queues.matrix_geometric.explaining.sheet import Sheet, ones, plus, raised, times
+from lcderive.queues.matrix_geometric.explaining.laws import explain_laws
+from lcderive.queues.matrix_geometric.explaining.sheet import Sheet
+from lcderive.queues.matrix_geometric.explaining.waits import explain_waits
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
-from lcderive.queues.matrix_geometric.stationary import Blocks
-from lcderive.queues.measures import MEAN_TIMES, MEASURES, MeasureSteps, Stated
+from lcderive.queues.measures import MEAN_TIMES, MEASURES, MeasureSteps
 
 
 def explain_measures(sheet: Sheet, rate: sp.MatrixSymbol | None, solved: Step) -> None:
@@ -123,25 +121,36 @@ class _Measures:
             say("For the mean {}, weight each level by its number.", "number present" if is_queue else "level") + series
         )
         self._state("L", text, self._mean(0), "number.mean")
-        serving = "one customer is" if levels.servers == 1 else f"{levels.servers} customers are"
-        in_service = f"Up to {serving} in service" if is_queue else "Read as a queue, one customer is in service"
-        self._state("Lq", f"{in_service}, and the rest wait:", self._mean(levels.servers))
+        serving = "one" if levels.servers == 1 else f"up to {levels.servers}"
+        text = say("{} {} in service, the rest wait:", "With" if is_queue else "Read as a queue with", serving)
+        self._state("Lq", text, self._mean(levels.servers))
         self._state("throughput", "Customers enter at the rate of the moves up:", self._rising())
-        if not self.sheet.has_values:
+        flow = self.steps.stated.get("throughput")
+        self._on_request(flow.step if flow else None)
+        if flow is None:
             return
-        flow = self.steps.stated["throughput"]
         for time in MEAN_TIMES.values():
             self.steps.by_little(time, flow.symbol, self._value(time), uses=[flow.step])
-        self._on_request(flow)
-        if isinstance(levels, QueueLevels):
-            self._blocking(levels) if levels.finite else self._wait(levels)
+        if isinstance(levels, QueueLevels) and levels.finite:
+            self._blocking(levels)
+        explain_waits(self.sheet, rate, self.solved, self.steps.stated)
+        explain_laws(self.sheet, rate, self.solved)
 
-    def _on_request(self, flow: Stated) -> None:
+    def _never(self, name: str, reason: str) -> None:
+        if name in self.working.wanted:
+            statement = equation(self.steps.symbol(name), 0)
+            self.working.given(MEASURES[name][1], reason, statement, uses=[self.sheet.blocks_step], gives=[name])
+
+    def _on_request(self, flow: Step | None) -> None:
         levels, servers = self.levels, self.levels.servers
-        if self.working.wants("P_wait") and (self.rate is not None or servers < levels.top):
-            delayed = self._rising(servers)
+        self._never("P_abandon", "Nobody gives up in this model:")
+        if not levels.finite:
+            self._never("P_block", "There is room for everyone:")
+        if levels.finite and servers == levels.top:
+            self._never("P_wait", "There is no room to wait:")
+        elif self.working.wants("P_wait"):
             text = "A customer waits on entering when every server is busy. As a share of all who enter, that is"
-            self._state("P_wait", text, times(1 / flow.symbol, delayed), after=flow.step)
+            self._state("P_wait", text, times(1 / self.steps.symbol("throughput"), self._rising(servers)), after=flow)
         if self.working.wants("utilization"):
             idle = (times(sp.Rational(n - servers, servers), self._mass(n)) for n in range(servers))
             self._state(
@@ -151,13 +160,15 @@ class _Measures:
             )
 
     def _blocking(self, levels: QueueLevels) -> None:
-        if levels.model.population != sp.oo:
+        population = levels.model.population
+        if population != sp.oo and not self.working.wants("P_block"):
             return
         flow, symbol, value = self.steps.stated["throughput"], self.steps.symbol("P_block"), self._value("P_block")
         solved = self.sheet.solved.levels
         assert isinstance(solved, QueueLevels)
-        offered = solved.arrival_rate
-        lost = Terms(1, -Quotient(flow.symbol, shown(offered)))
+        offered, present = shown(solved.arrival_rate), self.steps.stated["L"]
+        offered = offered if population == sp.oo else Factors(offered, Terms(population, -present.symbol))
+        lost = Terms(1, -Quotient(flow.symbol, offered))
         with self.working.substeps():
             self.working.theorem(
                 "the conservation of flow",
@@ -165,113 +176,13 @@ class _Measures:
                 "What is offered and does not enter is lost.",
                 equation(symbol, lost),
             )
-        text = say("Customers are offered at the mean rate {}, so the share that is turned away is", shown(offered))
+        text = say("Customers are offered at the mean rate {}, so the share that is turned away is", offered)
         step = self.working.follows(
-            "blocking", text, equalities(symbol, lost, value), uses=[flow.step], gives=["P_block"], boxed=True
-        )
-        self.steps.record("P_block", value, step)
-
-    def _wait(self, levels: QueueLevels) -> None:
-        if levels.servers > 1 or self.rate is None:
-            return
-        sheet, working, size, arrivals = self.sheet, self.working, levels.phases, len(levels.arrivals.quiet)
-        working.section("The wait, by level crossing")
-        back, growth = sheet.matrix(size, arrivals, "Psi", "Phi"), sheet.matrix(size, size, "K", "H")
-        service, rates = sheet.matrix(size, size, "S", "T"), sheet.matrix(arrivals, 1, "d", "a")
-        entering, flow = sheet.block(0, 1), self.steps.stated["throughput"]
-        inside = plus(sheet.block(1, 1), times(self.rate, sheet.block(2, 1)))
-
-        def queue(law: Blocks) -> QueueLevels:
-            assert isinstance(law.levels, QueueLevels)
-            return law.levels
-
-        names = working.given(
-            "phases of a jump",
-            say(
-                "The work in the system falls at unit speed, and jumps by a service time at each arrival. Let {} "
-                "hold the rates at which the phase of service changes along a jump, while that of the arrivals "
-                "stands still, and let {} hold the arrival rate in each phase",
-                service,
-                rates,
-            )
-            + (":" if sheet.is_small else "."),
-            *sheet.state_given(service, lambda law: jump_phases(law.field, queue(law))),
-            *sheet.state_given(rates, lambda law: arrival_rates(law.field, queue(law))),
-            uses=[sheet.blocks_step],
-        )
-        with working.substeps():
-            defined = working.theorem(
-                "the level-crossing theorem",
-                "returns to a level",
-                "Coming back to a level of work takes as long as a busy period, and every new jump on the way may "
-                "pass the level again.",
-                equation(back, times(sp.S.NegativeOne, raised(inside, -1), sheet.block(1, 0))),
-                equation(growth, plus(service, times(back, entering))),
-            )
-        values = [
-            *sheet.state(back, lambda law: workload_parts(law, queue(law))[0]),
-            *sheet.state(growth, lambda law: workload_parts(law, queue(law))[1]),
-        ]
-        statements = [
-            equalities(*own.args, value.rhs) for own, value in zip(defined.statements, values, strict=False)
-        ] or defined.statements
-        parts = sheet.checked(
-            "crossing rates",
-            say(
-                "A jump that passes a level is followed by one downcrossing, in a phase of the arrivals given by {}. "
-                "As the level is raised, the rates of upcrossings in each phase change by {}: a jump goes on, or a "
-                "new one starts from a downcrossing just below.",
-                back,
-                growth,
-            ),
-            *statements,
-            uses=[names, self.solved],
-        )
-        x = LEVEL
-        exponential = sp.MatPow(sp.MatrixSymbol("e", size, size), Factors(sp.Symbol(growth.name), x))
-        wait = working.names.symbol("V", "Y")
-        start, end = times(sheet.row(0), entering), times(back, rates)
-        law = working.theorem(
-            "the level-crossing theorem",
-            "law of the wait",
-            say(
-                "The density of the work at {} is the rate of downcrossings there. An arrival waits for the work "
-                "that it finds, so weight each phase by its arrival rate and integrate. The wait {} has the tail",
-                x,
-                wait,
-            ),
-            equation(
-                Probability(greater(wait, x)),
-                times(
-                    1 / flow.symbol,
-                    sheet.row(0),
-                    entering,
-                    exponential,
-                    raised(times(sp.S.NegativeOne, growth), -1),
-                    back,
-                    rates,
-                ),
-            ),
-            uses=[parts, flow.step],
-            gives=["wait"],
+            "blocking",
+            text,
+            equalities(symbol, lost, value),
+            uses=[flow.step, present.step if population != sp.oo else None],
+            gives=["P_block"],
             boxed=True,
         )
-        mean = self.steps.stated["Wq"]
-        sheet.checked(
-            "check of the mean wait",
-            say("Its integral is the mean wait, and agrees with {}, which came from counting customers:", mean.step),
-            equalities(times(1 / flow.symbol, *start.args, raised(growth, -2), *end.args), mean.symbol),
-            uses=[law, mean.step],
-        )
-        if isinstance(levels.model.arrival, Exp) and sheet.solved is sheet.solution and not is_long(mean.value):
-            arrival, second = levels.model.arrival.rate, levels.service.moment(2)
-            working.follows(
-                "check against Pollaczek and Khinchin",
-                "With Poisson arrivals it must also be the mean of Pollaczek and Khinchin, from the first two "
-                "moments of a service:",
-                equation(
-                    mean.symbol,
-                    Quotient(Factors(arrival, second), Factors(2, Terms(1, -Factors(arrival, levels.service.mean)))),
-                ),
-                uses=[mean.step],
-            )
+        self.steps.record("P_block", value, step)

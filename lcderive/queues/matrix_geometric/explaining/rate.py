@@ -4,7 +4,7 @@ import sympy as sp
 from flint import ctx
 
 from lcderive.algebra.digits import approximate
-from lcderive.chains.explaining.writing import equalities, require_short
+from lcderive.chains.explaining.writing import equalities, ones, plus, raised, require_short, times, zero_like
 from lcderive.model.symbols import COUNT
 from lcderive.proof.exhibits import Table
 from lcderive.proof.prose import Prose, say
@@ -12,7 +12,7 @@ from lcderive.proof.statements import Where, equation, less
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.solving import Solves
 from lcderive.queues.matrix_geometric.explaining.blocks import repeating_names
-from lcderive.queues.matrix_geometric.explaining.sheet import Sheet, ones, plus, raised, times, zero_like
+from lcderive.queues.matrix_geometric.explaining.sheet import Sheet
 from lcderive.queues.matrix_geometric.rate_forms import UNKNOWN, RateForm
 from lcderive.queues.matrix_geometric.reduction import halvings, largest, regrouped, residual
 
@@ -24,6 +24,7 @@ def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
     working, size, top = sheet.working, sheet.levels.phases, sheet.levels.top
     working.section("The rate matrix")
     blocks, rate, n = repeating_names(sheet), sheet.matrix(size, size, "R", "M"), COUNT
+    sheet.rate_name = rate.name
     rows = [sheet.any_row("n" + ("" if k == 1 else f"{k - 1:+d}")) for k in range(len(blocks))]
     balance = working.theorem(
         "the balance of probability flow",

@@ -34,6 +34,7 @@ class Sheet:
     """`solution` is the model as given. `solved` is the same, or has the values put in where R needs them."""
 
     blocks_step: Step
+    rate_name: str
 
     def __init__(self, solution: "LevelSolution", solved: "LevelSolution | None", working: Working) -> None:
         self.solution, self._solved, self.working, self.levels = solution, solved, working, solution.levels
@@ -45,6 +46,7 @@ class Sheet:
         self.unprinted: dict[sp.MatrixSymbol, Callable[[], Matrix]] = {}
         self.aliases: dict[sp.Basic, sp.Expr] = {}
         self._block_names: dict[object, sp.MatrixSymbol] = {}
+        self._printed_blocks: dict[tuple[int, sp.ImmutableMatrix], object] = {}
         self.row_letter = working.names.family("pi", "p", "varphi")
         self._values: Mapping[sp.Symbol, sp.Expr] = {}
         self._rows: dict[int, sp.MatrixSymbol] = {}
@@ -89,6 +91,12 @@ class Sheet:
         kind = self.levels.kind_of(source, target), source == target
         if kind in self._block_names or (self.levels.reach > 1 and self.given.block(source, target) is None):
             return []
+        if self.is_small and source != target and not self.levels.finite and self.levels.reach == 1:
+            written = target - source, self.formulas.written(self.given.block(source, target))
+            if written in self._printed_blocks:
+                self._block_names[kind] = self._block_names[self._printed_blocks[written]]
+                return []
+            self._printed_blocks[written] = kind
         symbol = self.matrix(self.levels.phases_at(source), self.levels.phases_at(target), name)
         self._block_names[kind] = symbol
         return self.state_given(symbol, lambda law: law.block(source, target))
@@ -116,9 +124,9 @@ class Sheet:
         entries = [matrix.value(lambda found, place=place: found[place]) for place in places]  # type: ignore[misc]
         return sp.ImmutableMatrix(rows, columns, all_shown(map(_plain_zero, entries)))
 
-    def state(self, name: sp.MatrixSymbol, pick: Pick) -> list[sp.Basic]:
+    def state(self, name: sp.MatrixSymbol, pick: Pick, is_printed: bool | None = None) -> list[sp.Basic]:
         """The statement of a matrix's value, or nothing if it is too large to print."""
-        if not self.is_small:
+        if not (self.is_small if is_printed is None else is_printed):
             self.hide(name, pick)
             return []
         return [sp.Eq(name, self.value(pick, *name.shape), evaluate=False)]
@@ -128,6 +136,9 @@ class Sheet:
         if not self.is_small:
             return self.state(name, pick)
         return [sp.Eq(name, self.formulas.written(pick(self.given)), evaluate=False)]
+
+    def warrant(self, solves: tuple[Step, ...] = ()) -> InMatrices:
+        return InMatrices(solves, dict(self.unprinted), values=self._values)
 
     def checked(
         self,
@@ -139,30 +150,8 @@ class Sheet:
     ) -> Step:
         solves = tuple(solves)
         options["uses"] = [*solves, *options.get("uses", ()), self.blocks_step]
-        warrant = InMatrices(solves, dict(self.unprinted), values=self._values)
-        return self.working.step(warrant, rule, text, *statements, **options)
+        return self.working.step(self.warrant(solves), rule, text, *statements, **options)
 
 
 def _plain_zero(value: sp.Expr) -> sp.Expr:
     return value if value.is_Rational or sign_of_number(value) else sp.S.Zero
-
-
-def ones(size: int) -> sp.MatrixExpr:
-    return sp.OneMatrix(size, 1)
-
-
-def times(*factors: sp.Expr) -> sp.MatrixExpr:
-    kept = [factor for factor in factors if factor != 1 and not getattr(factor, "is_Identity", False)]
-    return kept[0] if len(kept) == 1 else sp.MatMul(*kept)
-
-
-def plus(*terms: sp.MatrixExpr) -> sp.MatrixExpr:
-    return terms[0] if len(terms) == 1 else sp.MatAdd(*terms)
-
-
-def raised(matrix: sp.MatrixExpr, exponent: sp.Expr | int) -> sp.MatrixExpr:
-    return sp.Identity(matrix.rows) if exponent == 0 else matrix if exponent == 1 else sp.MatPow(matrix, exponent)
-
-
-def zero_like(matrix: sp.MatrixExpr) -> sp.Eq:
-    return sp.Eq(matrix, sp.ZeroMatrix(*matrix.shape), evaluate=False)

@@ -1,0 +1,80 @@
+"""What `--for` asks, with its arguments, so that a document can answer for that state and at that point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.errors import InputError
+from lcderive.model import syntax
+from lcderive.model.expressions import build
+from lcderive.model.tokens import canonical_name
+from lcderive.proof.working import Working
+
+
+@dataclass(frozen=True)
+class Asked:
+    """`hitting(up).cdf(2)` has the `names` hitting and cdf, each with its `arguments`."""
+
+    text: str
+    names: tuple[str, ...]
+    arguments: tuple[tuple[syntax.Node, ...], ...]
+    parameters: frozenset[sp.Symbol]
+
+    def state(self, states: Sequence[str]) -> int | None:
+        """The state that is its first argument, if that is given."""
+        return place_of(_label(self.arguments[0][0]), states) if self.arguments[0] else None
+
+    def point(self, index: int = 0, of: int = -1) -> sp.Expr | None:
+        """An argument of one of its names, unless that is left out or is a variable."""
+        try:
+            value = build(self.arguments[of][index], {symbol.name: symbol for symbol in self.parameters})
+        except (IndexError, InputError):
+            return None
+        return value if isinstance(value, sp.Expr) and value.free_symbols <= self.parameters else None
+
+
+def asked(working: Working, name: str | None = None) -> list[Asked]:
+    """The quantities asked for, or those that begin with this name. "all" asks for the bare name."""
+    found = []
+    for text, spelling in zip(working.typed, working.wanted, strict=False):
+        names = tuple(spelling.split("."))
+        if spelling == "all":
+            found += [Asked(text, (name,), ((),), frozenset())] if name else []
+        elif name in (None, names[0]):
+            found.append(Asked(text, names, _arguments(syntax.parse(text)), working.domain.parameters))
+    return found
+
+
+def asked_states(working: Working, name: str, states: Sequence[str], otherwise: Sequence[int]) -> list[int]:
+    """The states that a quantity is asked for; `otherwise` stands in where it is asked for with none."""
+    chosen = [ask.state(states) for ask in asked(working, name)]
+    return list(dict.fromkeys(i for state in chosen for i in (otherwise if state is None else [state])))
+
+
+def place_of(typed: str, names: Sequence[str]) -> int | None:
+    if typed in names:
+        return names.index(typed)
+    return next((i for i, name in enumerate(names) if _loose(name) == _loose(typed)), None)
+
+
+def _loose(name: str) -> str:
+    return "".join(filter(str.isalnum, canonical_name(name).lower()))
+
+
+def _arguments(node: syntax.Node) -> tuple[tuple[syntax.Node, ...], ...]:
+    if isinstance(node, syntax.Call):
+        return (*_arguments(node.function)[:-1], node.arguments)
+    return (*(_arguments(node.owner) if isinstance(node, syntax.Attribute) else ()), ())
+
+
+def _label(node: syntax.Node) -> str:
+    """The grammar may have read a state's name as a number or a formula."""
+    match node:
+        case syntax.Name(text) | syntax.Text(text):
+            return text
+        case syntax.Number(value):
+            return str(value if value.denominator == 1 else float(value))
+        case syntax.Operation(operator, operands):
+            return "-" * (operator == "negative") + "".join(map(_label, operands))
+    return ""
