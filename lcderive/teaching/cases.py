@@ -1,7 +1,7 @@
 """Shows a relation by cases. Each condition in a piecewise formula splits the domain in three: <, > and =."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
 from random import Random
@@ -18,6 +18,9 @@ from lcderive.teaching.pleasant import bits_of, pleasant_value
 MOST_CASES = 400
 MOST_COUNTED = 200
 MOST_STEPS = 8
+FAR_COUNTS = (10, 40)
+FAR_FACTORS = tuple(sp.Integer(10) ** power for power in (1, -1, 3, -3, 12, -12))
+NEAR = sp.Rational(1, 10**12)
 _KINKED = (sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.KroneckerDelta, sp.sign)
 
 Bounds = dict[sp.Basic, tuple[sp.Expr | None, sp.Expr | None]]
@@ -41,6 +44,23 @@ class Case:
         awkward = self.domain.points(free, draw=partial(self._near_bounds, bounds) if bounded else None)
         for point in chain(pleasant, islice(awkward, each)):
             yield point | {symbol: value.xreplace(point) for symbol, value in self.pinned.items()}
+
+    def extremes(self, symbols: set[sp.Basic]) -> Iterator[Point]:
+        """Points with one value very large, very small, or just inside a condition."""
+        for point in islice(self.points(symbols, 2), 3):
+            for symbol in sorted(point.keys() - self.pinned.keys(), key=str):
+                factors = FAR_COUNTS if symbol.is_integer else FAR_FACTORS
+                values = [point[symbol] * factor for factor in factors]
+                others = {name: value for name, value in point.items() if name != symbol}
+                for condition in (each for each in self.domain.conditions if each.is_Relational):
+                    if edge := _solved((condition.lhs - condition.rhs).xreplace(others), self.domain):
+                        steps = (-1, 0, 1) if symbol.is_integer else (-NEAR, NEAR)
+                        values += [edge[1] + step for step in steps if edge[0] == symbol]
+                for value in values:
+                    moved = point | {symbol: value}
+                    moved |= {name: formula.xreplace(moved) for name, formula in self.pinned.items()}
+                    if self.with_value(symbol, value) and self.domain.first_broken(moved) is None:
+                        yield moved
 
     def bounds(self, symbol: sp.Basic) -> tuple[sp.Expr | None, sp.Expr | None]:
         """The numbers that the conditions keep a symbol between."""
@@ -142,6 +162,20 @@ class Proof:
                         self._show(substitute(gap, {symbol: value}), at_value)
                 return True
         return False
+
+
+def special_cases(domain: Domain, generic: Iterable[sp.Basic]) -> Iterator[Case]:
+    """The admissible cases that a general formula leaves out, such as equal rates or a single place."""
+    for condition in generic:
+        names = condition.free_symbols
+        if not (condition.is_Relational and names and names <= domain.parameters):
+            continue
+        rest = Case(replace(domain, conditions=tuple(other for other in domain.conditions if other != condition)))
+        if isinstance(condition, sp.Ne):
+            solved = _solved(condition.lhs - condition.rhs, domain)
+            yield from filter(None, [solved and rest.with_value(*solved)])
+        elif all(name.is_integer for name in names):
+            yield rest.given(~condition)
 
 
 def _awkwardness(point: Point) -> float:

@@ -15,10 +15,11 @@ from lcderive.api.queries import Queries
 from lcderive.errors import InputError, LcderiveError, NoSteadyState, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.expressions import build
-from lcderive.model.syntax import Comparison, Name
+from lcderive.model.syntax import Comparison, Name, Node, Operation
 from lcderive.model.writing import write_expression
 from lcderive.proof.prose import as_prose, listed, say
-from lcderive.teaching.cases import Case
+from lcderive.proof.statements import Where, equation
+from lcderive.teaching.cases import Case, special_cases
 from lcderive.teaching.judgement import Counterexample, Judgement
 from lcderive.teaching.reasons import Refutation
 from lcderive.teaching.report import Report
@@ -55,6 +56,10 @@ def _as_text(claim: str | sp.Basic) -> str:
     return claim
 
 
+def _conjuncts(condition: Node) -> Iterable[Node]:
+    return condition.operands if isinstance(condition, Operation) and condition.operator == "and" else (condition,)
+
+
 class _Trial:
     def __init__(self, solutions: Solutions, example: Queries, claim: Claim, fixed: Collection[str]) -> None:
         self.solutions, self.example, self.model = solutions, example, solutions.model
@@ -68,13 +73,15 @@ class _Trial:
         self._read_in_general()
 
     def _settings(self, claim: Claim) -> Iterable[tuple[sp.Basic, sp.Expr]]:
-        """The values in `... for c = 2`."""
+        """The values in `... for c = 2` or `... for lambda = mu`."""
         by_name = {symbol.name: symbol for symbol in self.model.parameters}
-        for condition in claim.conditions:
+        taken: set[str] = set()
+        for condition in (part for condition in claim.conditions for part in _conjuncts(condition)):
             match condition:
                 case Comparison((Name(name), value), ("==",)) if name in by_name:
-                    if not any(isinstance(node, Name) for node in walk(value)):
-                        yield by_name[name], build(value)
+                    if {node.name for node in walk(value) if isinstance(node, Name)} <= by_name.keys() - taken - {name}:
+                        taken.add(name)
+                        yield by_name[name], build(value, by_name)
 
     def _read_in_general(self) -> None:
         reading = None
@@ -96,23 +103,33 @@ class _Trial:
         shown = {str(name): value for name, value in self.fixed.items()}
         found = Judgement(self.claim.text, "undecided", fixed=shown)
         symbols: set[sp.Basic] = set(self.model.parameters) - self.fixed.keys()
+        search, proof = Search(self.solutions, self.claim, self.fixed), None
         if self.general:
-            _, sides, domain = self.general
+            solved, sides, domain = self.general
             self._refuse_if_empty(sides, domain)
             proof = prove(self.claim, sides, domain)
             found = replace(found, statement=self._statement(sides), conditions=domain.conditions)
-            if not proof.open:
-                note = say("It is undefined where {}.", listed(proof.undefined, "or")) if proof.undefined else None
-                return replace(found, verdict="holds", note=note)
             symbols |= (sides.left.free_symbols | sides.right.free_symbols) - domain.variables
-            cases = [*proof.open, Case(domain)]
+            cases = [*proof.open, Case(domain)] if proof.open else []
         else:
             needs = (need.xreplace(self.fixed) for need in self.model.conditions())
             cases = [Case(Domain(frozenset(symbols)).given(*needs))]
-        search = Search(self.solutions, self.claim, self.fixed)
         own = {name: value for name, value in self.model.values.items() if name in symbols}
-        if refuted := search.run(cases, symbols, own):
+        refuted = search.run(cases, symbols, own) if cases else None
+        if proof and not refuted:
+            refuted = search.run_to_extremes(sides, cases, symbols)
+        if refuted:
             return self._refuted(found, search, *refuted)
+        if proof:
+            generic = [*solved.solution.conditions(), *(~equal for equal in proof.undefined)]
+            if refuted := search.run(list(special_cases(domain, generic)), symbols, None):
+                # The general formulas say nothing about this case, so they are no part of the explanation.
+                self.general = None
+                special = as_prose("These values are a special case, which the general formulas leave out.")
+                return replace(self._refuted(found, search, *refuted), note=special)
+        if proof and not proof.open:
+            note = say("It is undefined where {}.", listed(proof.undefined, "or")) if proof.undefined else None
+            return replace(found, verdict="holds", note=note)
         return self._unsettled(found, search, own if own.keys() >= symbols else None)
 
     def _refuse_if_empty(self, sides: Sides, domain: Domain) -> None:
@@ -138,6 +155,9 @@ class _Trial:
         if met and not own.items() <= counterexample.values.items():
             note = as_prose("It is met at the model's own values, but a formula is judged for all values.")
         reasons, corrections = refutation.explained()
+        if self.general is None and point:
+            there = sp.And(*(equation(name, value) for name, value in point.items()))
+            corrections = tuple(each if isinstance(each, Where) else Where(each, there) for each in corrections)
         return replace(
             found, verdict="refuted", counterexample=counterexample, reasons=reasons, corrections=corrections, note=note
         )

@@ -10,7 +10,7 @@ import sympy as sp
 
 from lcderive.algebra.modes import modes_of
 from lcderive.api.queries import Queries
-from lcderive.crossing.law import ExponentialPiece, RationalLaw
+from lcderive.crossing.law import RationalLaw
 
 
 class SummedQueries(Queries):

@@ -51,6 +51,16 @@ METHODS = {
     "scale function": "Find a scale function: one that takes the process to a process with no drift.",
     "a martingale": "Find a martingale that is a simple function of the process and the time.",
     "no steady state": "Does the process have a steady state? Give your reasons.",
+    "prices are discounted means": (
+        "In one period a share either rises or falls, and money earns interest. Copy a call with shares and money, "
+        "and show that its price is a discounted mean."
+    ),
+    "insensitivity": "Does the law of the number present depend on more than the mean of the service time? Find it.",
+    "moment equations": "Find differential equations for the moments of the level.",
+    "bridge": "Find the law of the level at a time s, given that it is b at a later time t.",
+    "running maximum": "Find the chance that the highest level up to a given time is at least a given level.",
+    "running minimum": "Find the chance that the lowest level up to a given time is at most a given level.",
+    "product rule": "Compare your last three answers. What becomes of the product rule?",
     "put–call parity": "Find the difference between the prices of the call and the put, and explain it.",
 }
 
@@ -68,6 +78,9 @@ _HINTS = {
     "product form": "Each balance gives one probability from the one before it.",
     "normalisation": "All the probabilities add up to 1.",
     "first event": "The transform at s is the chance that the period ends before a clock of rate s rings.",
+    "a martingale": "Use Itô's formula to find a function that has no drift.",
+    "no steady state": "Solve the balance of flow, and try to make the total probability 1.",
+    "forward equation": "Differentiate once in time, and twice in the level.",
     "little": "Use Little's law.",
     "mean": "Use the law that you have found, or differentiate its transform at 0.",
     "variance": "Find the second moment first.",
@@ -83,6 +96,9 @@ _VARIABLES = {
     "hitting": "the time taken to reach a target",
     "bridge": "the level at one time, given the level at a later time",
     "maximum": "the running maximum",
+    "minimum": "the running minimum",
+    "exit": "the time taken to leave an interval",
+    "integral": "the integral",
     "residual": "the residual life",
     "age": "the age",
     "law": "the variable",
@@ -119,6 +135,10 @@ def method_question(rule: str) -> str | None:
 
 def method_hint(rule: str) -> str | None:
     return _HINTS.get(rule.removeprefix("the "))
+
+
+def variable_in_words(name: str) -> str | None:
+    return _VARIABLES.get(name)
 
 
 def quantity_in_words(quantity: str) -> str | None:

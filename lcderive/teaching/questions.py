@@ -6,19 +6,22 @@ sentence that states a result.
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Prime, plain
 from lcderive.api.worked_numbers import HEADING
 from lcderive.proof.document import Document
 from lcderive.proof.prose import Prose, Reference, as_prose, listed, say
-from lcderive.proof.statements import Approx, Chain, Unknown, Where
+from lcderive.proof.statements import Approx, Chain, Mean, Probability, Unknown, Variance, Where
 from lcderive.proof.step import Detail, Step, Verdict
 from lcderive.queues.measures import MEASURES
-from lcderive.teaching.phrases import method_hint, method_question, quantity_in_words
+from lcderive.teaching.phrases import method_hint, method_question, quantity_in_words, variable_in_words
+
+Sentence = list[str | sp.Basic | Reference]
 
 MOST_NAMES = 4
 MOST_HINT_SENTENCES = 2
@@ -57,10 +60,40 @@ def exercises_of(document: Document) -> list[Exercise]:
         found.extend(_grouped(section, steps, asked))
     numbers = {step.id: place for place, exercise in enumerate(found, 1) for step in exercise.asked}
     results = {plain(side) for exercise in found for step in exercise.asked for side in _worked_out(step)}
-    return [
-        Exercise(each.section, each.text, each.asked, each.route, _hint(each, place, numbers, results))
-        for place, each in enumerate(found, 1)
-    ]
+    known = {mark for step in told for part in (*step.text.parts, *step.statements) for mark in _marks(part)}
+    exercises = []
+    for place, each in enumerate(found, 1):
+        before = document.steps[: document.steps.index(each.route[-1]) + 1]
+        setting = _setting(each, before, known, results)
+        text = Prose(tuple(part for sentence in setting for part in (*sentence, " "))) + each.text
+        known |= {mark for part in text.parts for mark in _marks(part)}
+        exercises.append(replace(each, text=text, hint=_hint(each, place, numbers, results, setting)))
+    return exercises
+
+
+def _marks(part: object) -> set[str]:
+    """The letters and function names in a formula."""
+    if not isinstance(part, sp.Basic):
+        return set()
+    return {str(symbol) for symbol in part.free_symbols} | {call.name for call in part.atoms(AppliedUndef)}
+
+
+def _setting(exercise: Exercise, before: Sequence[Step], known: set[str], results: set[sp.Basic]) -> list[Sentence]:
+    """The derivation's own definitions of the letters that stand inside a mean or a probability that is asked for."""
+    inside = (part for part in exercise.text.parts if isinstance(part, Unknown))
+    new = {mark for part in inside for mark in _marks(part)} - known
+    chosen = []
+    for sentence in (sentence for step in before for sentence in _sentences(step.text)):
+        words = "".join(part if isinstance(part, str) else "§" for part in sentence)
+        formulas = [part for part in sentence if isinstance(part, sp.Basic)]
+        defined = re.search(r"\b([Ll]et|[Ww]rite) (§ and )?§ (be|for)\b", words)
+        if not defined or _cited(sentence) or not _tells_no_result(sentence, results):
+            continue
+        subjects = formulas[words[: defined.start()].count("§") : words[: defined.end()].count("§")]
+        if any(new & _marks(subject) - {"x", "t", "n", "s"} for subject in subjects):
+            chosen.append(sentence)
+            new -= {mark for subject in subjects for mark in _marks(subject)}
+    return chosen
 
 
 def _milestones(
@@ -74,11 +107,14 @@ def _milestones(
         wanted = step.statements and (prominent or _states_a_result(step, document))
         repeated = any(name in done and (name in MEASURES or "." in name) for name in step.gives[:1])
         if text := method_question(step.rule):
+            # With numbers for its parameters, a model either has a steady state or has none.
+            if any(relation.args[-1].is_number for relation in _relations(step)):
+                text = text.replace("When is there", "Is there")
             asked[step] = as_prose(text)
         elif wanted and not repeated and (wording := _by_quantity(step) or (_by_rule(step) if step.boxed else None)):
             asked[step] = wording
     worked = [step for step in steps if step.statements and step.detail <= Detail.NORMAL and _by_rule(step)]
-    if not asked and worked and steps[0].section != first_section:
+    if not asked and worked and steps[0].section not in (first_section, "The model"):
         asked[worked[-1]] = _by_quantity(worked[-1]) or _by_rule(worked[-1]) or Prose(())
     return asked
 
@@ -89,19 +125,38 @@ def _states_a_result(step: Step, document: Document) -> bool:
 
 
 def _by_quantity(step: Step) -> Prose | None:
-    """A rule such as "mean and variance" says more than a whole variable does, and less than one of its parts."""
-    meanings = [(name, words) for name in step.gives if (words := quantity_in_words(name))]
-    if not meanings:
+    """What the step's left sides are says more than its rule does, and that says more than the quantity it gives."""
+    name = next((name for name in step.gives if quantity_in_words(name)), None)
+    if name is None:
         return None
-    name, words = meanings[0]
-    names = _names(step)
-    if words.startswith("the law of") and (
-        part := re.search(r"mean and variance|density|tail|mean|variance", step.rule)
-    ):
-        words = f"the {part[0]} of{words.removeprefix('the law of')}"
-    elif name.endswith(".mean") and len(names) > 1:
-        words = words.replace("the mean", "the first moments", 1)
-    return say("Find {}, {}.", listed(names), words) if names else say("Find {}.", words)
+    names, head = _names(step), name.partition("(")[0].partition(".")[0]
+    kinds = list(dict.fromkeys(map(_kind_of, names)))
+    ruled = re.search(r"mean and variance|density|tail|mean|variance", step.rule)
+    if (variable := variable_in_words(head)) and kinds and all(kinds):
+        return say("Find {}, the {} of {}.", listed(names), " and ".join(map(str, kinds)), variable)
+    words = f"the {ruled[0]} of {variable}" if variable and ruled and "." not in name else quantity_in_words(name) or ""
+    if not names:
+        return say("Find {}.", words)
+    if re.search(r"density|function|transform|tail", words):
+        if names[0].is_Symbol:
+            return None
+        words = words.replace("distribution function", "tail") if "bar" in str(names[0]) else words
+        is_count = head in ("number", "count")
+        return say("Find {}, {}.", names[0], words.replace("Laplace transform", "transform") if is_count else words)
+    if len(names) > 1 and len(measures := [each for each in step.gives if each in MEASURES]) == len(names):
+        return say("Find {}.", listed([quantity_in_words(each) or each for each in measures]))
+    fits = re.search(r" each | and |prices|law of", words) if len(names) > 1 else " each " not in words
+    return say("Find {}, {}.", listed(names), words) if fits else say("Find {}.", listed(names))
+
+
+def _kind_of(name: sp.Basic) -> str | None:
+    if isinstance(name, Mean):
+        return "Laplace transform" if name.has(sp.exp) else "higher moments" if name.args[0].is_Pow else "mean"
+    if isinstance(name, Probability) and name.args[0].is_Relational and not name.has(sp.oo):
+        return {">": "tail", ">=": "tail", "<=": "distribution function"}.get(name.args[0].rel_op)
+    if isinstance(name, Variance) and len(name.args) == 1:
+        return "variance"
+    return "distribution" if isinstance(name, sp.Indexed) and name.indices[0].is_Symbol else None
 
 
 def _by_rule(step: Step) -> Prose | None:
@@ -136,8 +191,9 @@ def _relations(step: Step) -> Iterator[sp.Basic]:
 
 def _names(step: Step, most: int = MOST_NAMES) -> list[sp.Basic]:
     """The left sides, if each only names what is found."""
-    sides = list(dict.fromkeys(relation.args[0] for relation in _relations(step)))
-    named = sp.Symbol | sp.Indexed | sp.core.function.AppliedUndef | Unknown | Prime | sp.MatrixSymbol
+    lefts = (relation.args[0] for relation in _relations(step))
+    sides = list(dict.fromkeys(left.lhs if isinstance(left, sp.Eq) else left for left in lefts))
+    named = sp.Symbol | sp.Indexed | AppliedUndef | Unknown | Prime | sp.MatrixSymbol
     return sides if len(sides) <= most and all(isinstance(side, named) for side in sides) else []
 
 
@@ -179,7 +235,9 @@ def _joined(run: list[Exercise]) -> list[Exercise]:
     return [Exercise(run[0].section, say("Find {}.", listed(parts)), steps, steps)]
 
 
-def _hint(exercise: Exercise, place: int, numbers: dict[str, int], results: set[sp.Basic]) -> Prose | None:
+def _hint(
+    exercise: Exercise, place: int, numbers: dict[str, int], results: set[sp.Basic], setting: list[Sentence]
+) -> Prose | None:
     if exercise.section == HEADING:
         return None
     stock = next(filter(None, (method_hint(step.rule) for step in exercise.asked)), None)
@@ -188,6 +246,7 @@ def _hint(exercise: Exercise, place: int, numbers: dict[str, int], results: set[
         sentence
         for step in telling
         for sentence in _sentences(step.text)
+        if sentence not in setting
         if _tells_no_result(sentence, results) and all(numbers.get(key, place) < place for key in _cited(sentence))
     ]
     sentences: list[list] = [[stock]] if stock else usable[:MOST_HINT_SENTENCES]
@@ -203,9 +262,9 @@ def _hint(exercise: Exercise, place: int, numbers: dict[str, int], results: set[
     return Prose(tuple(parts[1:])) if parts else None
 
 
-def _sentences(text: Prose) -> Iterator[list[str | sp.Basic | Reference]]:
+def _sentences(text: Prose) -> Iterator[Sentence]:
     """The whole sentences. One that runs on into a formula is kept only as far as its colon."""
-    sentence: list[str | sp.Basic | Reference] = []
+    sentence: Sentence = []
     for place, part in enumerate(text.parts):
         if not isinstance(part, str):
             sentence.append(part)

@@ -11,7 +11,9 @@ from itertools import islice
 
 import sympy as sp
 
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain, Point, condition_at
+from lcderive.algebra.nodes import Computed
 from lcderive.api.queries import Queries
 from lcderive.api.solving import with_values_put_in
 from lcderive.errors import InputError, LcderiveError, Unsupported
@@ -37,6 +39,8 @@ class Solutions:
         self._solved: dict[frozenset, Queries] = {}
 
     def at(self, values: Mapping[sp.Basic, sp.Expr]) -> Queries:
+        """A value may be a formula in the other parameters."""
+        values = {name: value.xreplace(dict(values)) for name, value in values.items()}
         if (key := frozenset(values.items())) not in self._solved:
             model = replace(self.model, values=dict(values))
             if fault := fault_of(model):
@@ -99,9 +103,11 @@ class Search:
     agreements: list[Agreement] = field(default_factory=list)
     failure: LcderiveError | None = None
 
-    def run(self, cases: Sequence[Case], symbols: set[sp.Basic], first: Point) -> tuple[Point, Counterexample] | None:
+    def run(
+        self, cases: Sequence[Case], symbols: set[sp.Basic], first: Point | None
+    ) -> tuple[Point, Counterexample] | None:
         """Tries the `first` values, if they are complete, and then some from each case."""
-        if first.keys() >= symbols and (found := self.try_parameters(first)):
+        if first is not None and first.keys() >= symbols and (found := self.try_parameters(first)):
             return first, found
         wanted = 4 if self.claim.operator == "==" else 12
         tried = [first]
@@ -119,14 +125,31 @@ class Search:
                         useful += len(self.agreements) > before
         return None
 
-    def try_parameters(self, point: Point) -> Counterexample | None:
+    def run_to_extremes(
+        self, sides: Sides, cases: Sequence[Case], symbols: set[sp.Basic]
+    ) -> tuple[Point, Counterexample] | None:
+        """The general formula is cheap to try far out. Where it fails, the model is solved afresh to make sure."""
+        left, operator, right = tested(self.claim, sides)
+        if sp.Tuple(left, right).has(sp.Integral, sp.Sum, Computed):
+            return None
+        for case in cases[:MOST_OPEN_CASES]:
+            for point in case.extremes(symbols | case.domain.variables):
+                with suppress(LcderiveError, TypeError):
+                    if compare_numbers(substitute(left, point), operator, substitute(right, point)).holds is False:
+                        parameters = {name: point[name] for name in symbols}
+                        variables = {name: value for name, value in point.items() if name not in symbols}
+                        if found := self.try_parameters(parameters, variables):
+                            return parameters, found
+        return None
+
+    def try_parameters(self, point: Point, chosen: Point | None = None) -> Counterexample | None:
         model = self.solutions.model
         try:
             solved = self.solutions.at(self.fixed | {name: point[name] for name in point if name in model.parameters})
         except LcderiveError as error:
             self.failure = self.failure or (error if isinstance(error, Unsupported) else None)
             return None
-        for variables in self._variables(solved, point):
+        for variables in self._variables(solved, point) if chosen is None else [chosen]:
             try:
                 sides, comparison = self._compare(solved, point | variables)
                 if comparison.holds is False and not self._only_at_a_jump(solved, sides, point, variables):

@@ -1,9 +1,10 @@
 """The two sides of a claim as SymPy expressions, read against one solved model."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -14,7 +15,7 @@ from lcderive.api.queries import Queries, match_name
 from lcderive.errors import InputError, LcderiveError, Unsupported, suggestion
 from lcderive.model.expressions import Builder
 from lcderive.model.symbols import VARIABLES
-from lcderive.model.syntax import Attribute, Call, Name, Node, Number, Primed, Text
+from lcderive.model.syntax import Attribute, Call, Comparison, Conditional, Name, Node, Number, Primed, Text
 from lcderive.model.writing import write_expression
 from lcderive.proof.distribution import Distribution, compare
 from lcderive.proof.solution import ByName
@@ -64,6 +65,28 @@ class Sides:
         return None
 
 
+class _CaseByCase(Builder):
+    """Leaves out the cases that do not apply, whose formulas may divide by zero."""
+
+    def build(self, node: Node) -> sp.Basic:
+        if isinstance(node, Conditional):
+            live = tuple(branch for branch in node.branches if self.build(branch[1]) != sp.false)
+            if not live or self.build(live[0][1]) == sp.true:
+                return self.build(live[0][0] if live else node.otherwise)
+            node = Conditional(live, node.otherwise)
+        return super().build(node)
+
+
+def _stated_bounds(claim: Claim, variable: Node) -> Iterator[tuple[Node, int]]:
+    """Each bound that the claim's range puts on a variable, with 1 if the range lies above it and -1 if below."""
+    for node in walk(claim.conditions):
+        if isinstance(node, Comparison) and isinstance(variable, Name):
+            for (left, right), operator in zip(pairwise(node.operands), node.operators, strict=True):
+                direction = {">": 1, "<": -1}.get(operator[0], 0)
+                if variable in (left, right) and operator != "!=":
+                    yield (right, direction) if left == variable else (left, -direction)
+
+
 class Reading(SummedQueries):
     """Reads one claim. Its `variables` are the arguments left open, which meet the `conditions`.
 
@@ -105,7 +128,7 @@ class Reading(SummedQueries):
         for node in walk(trees):
             if isinstance(node, Attribute) and isinstance(node.owner, Name) and not self._is_quantity(node):
                 self.member(self.quantities, node.owner.name)
-        left, right = (Builder(self.names, {"positive": True}, named).build(tree) for tree in trees)
+        left, right = (_CaseByCase(self.names, {"positive": True}, named).build(tree) for tree in trees)
         if not (isinstance(left, sp.Expr) and isinstance(right, sp.Expr)):
             raise InputError("Each side of a claim is a number or a formula.")
         values = {shown: mention.value for shown, mention in seen.items()}
@@ -178,8 +201,10 @@ class Reading(SummedQueries):
             argument = self._argument(call.arguments[0], {"positive": True})
             return Mention(sp.Function(self._spelt(function))(argument), found.value, argument=argument)
         method = self._spelt(function).rpartition(".")[2]
-        argument = self._argument(call.arguments[0], self._kind_of_argument(call.arguments[0], law, method))
-        outside = self._outside(law, method, argument, order) if law and method in _OF_POINTS else []
+        passed = self._ends_passed(call.arguments[0], law) if law and method in _OF_POINTS else set()
+        kind = self._kind_of_argument(call.arguments[0], law, method, signed=-1 in passed)
+        argument = self._argument(call.arguments[0], kind)
+        outside = self._outside(law, method, argument, order, passed) if law and method in _OF_POINTS else []
         if method == "ppf" and argument.free_symbols:
             self.needs += [argument > 0, argument < 1]
         point = sp.Dummy(_POINT.name, **self._kind_of_argument(_POINT, law, method)) if order else argument
@@ -200,29 +225,47 @@ class Reading(SummedQueries):
         shown = Prime(sp.Function(name)(argument), order)
         return Mention(shown, value, law, method, argument, order, self._spelt(function).rpartition(".")[0])
 
-    def _kind_of_argument(self, argument: Node, law: Distribution | None, method: str) -> dict[str, bool]:
+    def _ends_passed(self, argument: Node, law: Distribution) -> set[int]:
+        """The ends of the support, -1 and 1, that the claim's own range for the argument is stated to go past."""
+        passed = set()
+        for bound, direction in _stated_bounds(self.claim, argument):
+            with suppress(LcderiveError):
+                value = Builder(self.names, {"real": True}, self.resolve).build(bound)
+                for side, end in ((-1, law.lower), (1, law.upper)):
+                    if (beyond := compare(value, end)) == side or (beyond == 0 and direction != -side):
+                        passed.add(side)
+        return passed
+
+    def _kind_of_argument(
+        self, argument: Node, law: Distribution | None, method: str, signed: bool = False
+    ) -> dict[str, bool]:
         if law is None or method not in (*_OF_POINTS, "atom", "moment"):
             return {"positive": True}
         if not (law.discrete or method == "moment"):
-            return {"positive" if law.lower.is_nonnegative else "real": True}
-        whole = {"integer": True, "nonnegative": True}
-        if argument == Name("x"):
-            self.names.setdefault("x", sp.Symbol("x", **whole))
+            return {"positive" if law.lower.is_nonnegative and not signed else "real": True}
+        whole = {"integer": True} if signed else {"integer": True, "nonnegative": True}
+        if isinstance(argument, Name) and (argument.name == "x" or signed):
+            self.names.setdefault(argument.name, sp.Symbol(argument.name, **whole))
         return whole
 
-    def _outside(self, law: Distribution, method: str, point: sp.Expr, order: int) -> list[tuple[int, sp.Basic]]:
-        """A formula is for the inside of the support. A variable is kept there; under an integral, cases are needed."""
+    def _outside(
+        self, law: Distribution, method: str, point: sp.Expr, order: int, passed: set[int]
+    ) -> list[tuple[int, sp.Basic]]:
+        """A formula is for the inside of the support, so a variable is kept there.
+
+        Cases are needed under an integral, and at the ends that the claim's range has `passed`.
+        """
         counts = law.discrete
-        below = point < law.lower if counts else point <= law.lower
+        below = point < law.lower if counts or -1 in passed else point <= law.lower
         above = point > law.upper if counts and method == "pmf" else point >= law.upper
-        ends = [(int(method == "sf"), below, law.lower), (int(method == "cdf"), above, law.upper)]
-        cases = [(0 if order else value, side) for value, side, end in ends if compare(point, end) is None]
+        ends = [(-1, int(method == "sf"), below, law.lower), (1, int(method == "cdf"), above, law.upper)]
+        cases = {side: (0 if order else value, test) for side, value, test, end in ends if compare(point, end) is None}
         if point.has(*self._bound.values()):
-            return cases
-        self.needs += [~side for _, side in cases]
+            return list(cases.values())
+        self.needs += [~test for side, (_, test) in cases.items() if side not in passed]
         if point.is_Symbol and point.is_positive and law.lower == 0 and point not in self.model.parameters:
             self.needs.append(sp.Gt(point, 0, evaluate=False))
-        return []
+        return [case for side, case in cases.items() if side in passed]
 
     def _spelt(self, node: Node) -> str:
         match node:

@@ -29,10 +29,11 @@ from lcderive.teaching.search import Solutions, domain_of
 CANDIDATES = 150
 WHOLE_ROOTS = range(-40, 41)
 LARGEST_SOLVED_FOR = 60
+LARGE = 20
 MODERATE_LOADS = (0.15, 0.9)
 HIGHEST_DEGREE = 4
 # Costs are in bits: one more is as bad as a number twice as large.
-IRRATIONAL_ROOT, EXTREME_LOAD, REPEATED_VALUE, REPEATED_LOAD, ON_THE_BORDER = 20, 8, 6, 16, 30
+IRRATIONAL_ROOT, EXTREME_LOAD, REPEATED_VALUE, REPEATED_LOAD, ON_THE_BORDER, TWIN = 20, 8, 6, 16, 30, 40
 
 
 def draw_variants(
@@ -62,12 +63,12 @@ def draw_variants(
         (_cost(point, dict(model.values), domain, polynomials) + 4 * generator.random(), point)
         for point in drawn.values()
     ]
-    ranked = _with_repeats_last(costs, domain)
+    ranked = _with_repeats_last(costs, domain, REPEATED_LOAD)
     solved = ((cost, _cost_of_answers(solutions, kept | point, asked), point) for cost, point in ranked)
     usable = list(islice(((cost + more, point) for cost, more, point in solved if more is not None), 2 * count + 6))
     if len(usable) < count:
         raise Unsupported(f"Only {len(usable)} sets of pleasant, stable values were found. Ask for fewer variants.")
-    best = [kept | point for _, point in sorted(usable, key=itemgetter(0))[:count]]
+    best = [kept | point for _, point in _with_repeats_last(usable, domain, TWIN)[:count]]
     generator.shuffle(best)
     return [dict(sorted(values.items(), key=str)) for values in best]
 
@@ -126,10 +127,12 @@ def _with_a_whole_root(point: Point, polynomials: Sequence[list[sp.Poly]]) -> It
 
 
 def _cost_of_value(value: sp.Expr, own: sp.Expr | None) -> float:
-    """A small value of the model's own, such as a rate of interest, is better kept small than made simple."""
+    """A small or large value of the model's, such as a rate or a price, is better kept near than simple."""
     if own is None or not (own.is_Rational and own * value > 0):
         return bits_of(value) / 2
     stray = abs(log2(value / own))
+    if abs(own) > LARGE:
+        return bits_of(value) / 4 + 16 * max(stray - 0.5, 0)
     return bits_of(value) / 4 + 4 * max(stray - 1, 0) if abs(own) < 1 else bits_of(value) / 2 + max(stray - 2, 0)
 
 
@@ -162,14 +165,15 @@ def _loads(point: Point, domain: Domain) -> Iterator[float]:
                 yield low.p * high.q / (low.q * high.p)
 
 
-def _with_repeats_last(costs: list[tuple[float, Point]], domain: Domain) -> list[tuple[float, Point]]:
+def _with_repeats_last(costs: list[tuple[float, Point]], domain: Domain, penalty: float) -> list[tuple[float, Point]]:
     """Cheapest first. Values with the same loads as others are mostly those in other units, with the same answers."""
     seen: Counter[tuple[object, ...]] = Counter()
     ranked = []
     for cost, point in sorted(costs, key=itemgetter(0)):
-        values = list(point.values())
-        shape = tuple(_loads(point, domain)) or tuple(value / (values[0] or 1) for value in values)
-        ranked.append((cost + REPEATED_LOAD * min(seen[shape], 1) + seen[shape], point))
+        rates = [value for name, value in point.items() if not name.is_integer]
+        ratios = [value / (rates[0] or 1) for value in rates]
+        shape = tuple(_loads(point, domain)) or tuple(ratios if len(rates) > 1 else point.values())
+        ranked.append((cost + penalty * min(seen[shape], 1) + seen[shape], point))
         seen[shape] += 1
     return sorted(ranked, key=itemgetter(0))
 

@@ -38,6 +38,9 @@ BROWNIAN = {"kind": "diffusion", "drift": "m", "volatility": "sigma", "start": 0
 SPRING = {"kind": "diffusion", "drift": "-k*x", "volatility": "sigma"}
 
 TRUE = [
+    ("M/M/1/K", "P0 = 1/(K + 1) for lambda = mu"),
+    ("M/M/1/K", "number.pmf(n) = 0 for n > K"),
+    ("M/M/1", "wait.cdf(x) = 0 for x < 0"),
     ("M/E3/1", ME3),
     ("M/E3/1", "2f‴ + 2(3μ − λ) f″ + 6μ(μ − λ) f′ = 2μ²(3λ − μ) f"),
     ("M/E3/1", "f''(0) = lambda^3*P0"),
@@ -89,6 +92,9 @@ TRUE = [
 ]
 
 FALSE = [
+    ("M/M/1/K", "P0 = (1 - lambda/mu)/(1 - (lambda/mu)^(K + 1)) if lambda != mu else 1/K", None),
+    ("M/M/1", "wait.cdf(x) = 1 - lambda/mu*exp(-(mu - lambda)*x) for x > -1", None),
+    ("M/M/1", "L < 1000000", None),
     ("M/E3/1", ME3_MISPRINTED, "coefficient"),
     ("M/E3/1", ME3.replace("f''(x)", "f''(x)*(1 + 10^-300)"), "coefficient"),
     ("M/E2/1", "f'(x) + (mu - 2*lambda)*f(x) = 0", "order"),

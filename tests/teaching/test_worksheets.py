@@ -55,6 +55,21 @@ def test_each_question_stands_before_its_own_answer():
         assert {under[step.id] for step in exercise.asked} == {number}
 
 
+def test_a_question_says_what_its_letters_mean():
+    asked = questions(worksheet(load_model("weather-chain"), only=["hitting"]).blocks())
+    assert any("the time until" in text and "Find E[T" in text for text in asked)
+
+
+def test_a_constant_is_not_called_a_density():
+    asked = questions(worksheet(load_model("shot-noise")).blocks())
+    assert all("f(x)" in text for text in asked if ", the density of" in text)
+
+
+@pytest.mark.parametrize("source", ["erlang-arrivals", "M/M/1/4"])
+def test_variants_are_not_one_model_in_other_units(source):
+    assert len({each["lambda"] / each["mu"] for each in drawn(source, 3, ["L"], seed=1)}) == 3
+
+
 def test_hints_are_optional():
     assert "Hint" in me2().render() and "Hint" not in worksheet(load_model("M/M/1")).render()
 
