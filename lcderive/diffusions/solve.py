@@ -156,13 +156,15 @@ class DiffusionSolution(Solution):
             raise Unsupported("A bridge is derived for a free process that is Gaussian, or whose logarithm is.")
         if self._time(t) == 0 or level.is_infinite or compare(level, self.process.low) in (0, -1):
             raise InputError(f"The path cannot be tied to the level {level} at time {t}.")
-        if compare(self._time(s), t) != 1:
+        if (side := compare(self._time(s), t)) != 1:
+            self._needs += [s <= t] * (side is None)
             return form.law(*form.bridge(s, t, level))
         return form.law(form.mean(s) + form.growth(t, s) * (form.scaled(level) - form.mean(t)), form.variance(s, t))
 
     def hitting(self, level: sp.Expr) -> Distribution:
         side = order(level, self.process.start, self.process.algebra)
         if side is None:
+            self._needs.append(sp.Ne(level, self.process.start))
             return EitherLaw(level > self.process.start, [self._passage(level, 1), self._passage(level, -1)])
         return self._passage(level, side) if side else PointLaw(sp.S.Zero)
 

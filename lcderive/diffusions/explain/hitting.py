@@ -117,9 +117,9 @@ def _scale_function(sheet: Sheet) -> Scaled:
     checked = working.follows("no drift is left", "Indeed,", *_generator_gives(sheet, names, sp.S.Zero), uses=[chosen])
     chance = Probability(less(first, second))
     text = say(
-        "So {} is a fair game. Start at {}, with a level {} below and a level {} above, and let {} and {} be the first "
-        "times at them. Stop at the earlier. The mean at stopping is the value at the start, so",
-        *(S(sheet.path(t)), start, b, a, second, first),
+        "So {} is a fair game. Let {} and {} be the first times at a level {} below and a level {} above the start, "
+        "{}. Stop at the earlier. The mean at stopping is the value at the start, so",
+        *(S(sheet.path(t)), second, first, b, a, start),
     )
     fair = equation(Terms(Factors(chance, S(a)), Factors(Terms(1, -chance), S(b))), S(start))
     sides = [chance, Quotient(Terms(S(start), -S(b)), Terms(S(a), -S(b)))]

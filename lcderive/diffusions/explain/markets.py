@@ -1,5 +1,6 @@
 """No arbitrage in one period, the Black–Scholes prices, and the volatility of a list of prices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -12,12 +13,21 @@ from lcderive.diffusions.prices import Estimates, risk_neutral
 from lcderive.diffusions.process import x
 from lcderive.model.diffusion import TIME
 from lcderive.model.writing import write_expression
-from lcderive.proof.exhibits import Figure, Plot, Series
+from lcderive.proof.exhibits import Figure, Plot, Series, Table
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Step
 from lcderive.proof.warrants.integration import Integrates
 from lcderive.proof.working import Working
+
+MOST_LISTED, IN_A_ROW = 60, 10
+
+
+def _table_of(prices: Sequence[sp.Expr]) -> list[Table]:
+    cells = [f"{float(price):.10g}" for price in prices] + [""] * (-len(prices) % IN_A_ROW)
+    rows = [[str(first), *cells[first : first + IN_A_ROW]] for first in range(0, len(cells), IN_A_ROW)]
+    header = ["number", *(f"+{k}" for k in range(IN_A_ROW))]
+    return [Table("The prices, in order.", header, rows)] if len(prices) <= MOST_LISTED else []
 
 
 def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symbol]:
@@ -33,7 +43,7 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
         "the returns",
         say("The {} prices were observed a time {} apart. Take the logarithm of each ratio:", count + 1, h),
         equation(w[k], sp.log(price[k] / price[k - 1])),
-        exhibits=[Figure("The observed prices.", lambda: Plot([observed], "time", "price"))],
+        exhibits=[*_table_of(prices), Figure("The observed prices.", lambda: Plot([observed], "time", "price"))],
     )
     sample = working.given(
         "their mean and variance",
