@@ -63,7 +63,8 @@ def closed_integral(integrand: sp.Expr, stretch: Stretch) -> sp.Expr | None:
         found = _vanishing_at_an_end(found, stretch)
         low, high = (value_at_end(found, stretch, upper) for upper in (False, True))
         if low is not None and high is not None and high - low is not sp.nan:
-            return high - low
+            infinite = [end for end in (high, -low) if end.is_infinite]
+            return infinite[0] if infinite else high - low
     return _beta_integral(plain(integrand), stretch)
 
 

@@ -5,6 +5,7 @@ The true value lies in the ball that comes back. Whatever this precision cannot 
 
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache
+from itertools import islice
 from typing import Any
 
 import sympy as sp
@@ -17,6 +18,7 @@ from lcderive.algebra.special import FUNCTIONS, MEROMORPHIC
 from lcderive.errors import Unsupported
 
 FEW_TERMS = 4
+LONG_NUMBER = 20
 MOST_TERMS = 2_000_000
 MOST_SERIES_TERMS = 20_000
 NAN = acb("nan")
@@ -29,6 +31,15 @@ def enclose(expression: sp.Basic, values: Mapping[sp.Basic, acb] | None = None) 
 def as_one_number(value: sp.Expr) -> sp.Expr:
     """A real number as a single node, so that formulas which hold it stay small. A fraction stays as it is."""
     return value if value.is_Atom or value.free_symbols else Computed(cache(lambda bits: enclose(value).real))
+
+
+def held_if_long(value: sp.Expr) -> sp.Expr:
+    """SymPy works out the signs in a long number again for each product that it enters, unless it is one node."""
+    if value.free_symbols or sum(1 for _ in islice(sp.preorder_traversal(value), LONG_NUMBER)) < LONG_NUMBER:
+        return value
+    number = as_one_number(value)
+    number.exact = value
+    return number
 
 
 def rational(number: sp.Rational) -> fmpq:

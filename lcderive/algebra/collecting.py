@@ -97,7 +97,7 @@ def _one_exponential(function: sp.Expr, algebra: Algebra) -> sp.Expr:
 
 
 def _common(parts: Parts, algebra: Algebra) -> Ratio:
-    """The greatest factor of all the coefficients, with the sign that spares the first of them a minus, or else itself."""
+    """The greatest factor of all the coefficients, signed to spare the first of them a minus, or else itself."""
     first = next(iter(parts.values()))
     shared = reduce(lambda a, b: a / (a / b).numerator, parts.values())
     numbers = [sp.Rational(str(c)) for part in parts.values() for c in (part / shared).parts[0].coeffs()]

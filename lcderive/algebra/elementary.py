@@ -10,6 +10,7 @@ import sympy as sp
 from flint import fmpq, fmpz
 
 from lcderive.algebra.exp_sum import ExpSum
+from lcderive.algebra.powers import HIGHEST_ROOT
 from lcderive.algebra.ratio import Ratio
 
 if TYPE_CHECKING:
@@ -111,6 +112,12 @@ class Elementary:
         result = ExpSum.of(self.ring.one, exponent * power)
         for factor, multiplicity in factors:
             whole, part = divmod((power * multiplicity).p, (degree := (power * multiplicity).q))
+            if degree > HIGHEST_ROOT:  # its defining polynomial would be too long to use
+                side = 1 if 2 * part < degree else -1
+                share = ExpSum.of(self.ring.one * fmpq(min(part, degree - part), degree))
+                root = self.opaque(sp.Pow, factor, share)
+                root = self._positive(root) if self.algebra.sign_of(factor) == 1 else root
+                result, whole, part = result * root**side, whole + (side < 0), 0
             result = result * self.rational_power(factor, fmpq(whole))
             if part:
                 result = result * self._radical(factor, int(degree)) ** int(part)

@@ -93,9 +93,13 @@ class ModeSum:
         modes = (replace(m, weight=change(m.weight), sine_weight=change(m.sine_weight)) for m in self.modes)
         return ModeSum(tuple(mode for mode in modes if mode.weight != 0 or mode.sine_weight != 0), self.origin)
 
+    def with_each(self, change: Callable[[sp.Expr], sp.Expr]) -> "ModeSum":
+        """With each weight, rate and frequency changed."""
+        modes = (replace(m, rate=change(m.rate), frequency=change(m.frequency)) for m in self.modes)
+        return ModeSum(tuple(modes), self.origin).mapped(change)
+
     def with_values(self, values: Mapping[sp.Basic, sp.Expr]) -> "ModeSum":
-        modes = (replace(m, rate=m.rate.xreplace(values), frequency=m.frequency.xreplace(values)) for m in self.modes)
-        return ModeSum(tuple(modes), self.origin).mapped(lambda weight: weight.xreplace(values))
+        return self.with_each(lambda part: part.xreplace(values))
 
     def antiderivative(self) -> "ModeSum":
         """The one that vanishes wherever the modes do at infinity."""

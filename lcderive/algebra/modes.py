@@ -5,10 +5,12 @@ weights, and the sums of c(r)·rᵏ over them are rational. Those sums fix the w
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from math import factorial
 
 import sympy as sp
 
+from lcderive.algebra.balls import held_if_long
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.mode_sums import Mode, ModeSum
@@ -53,6 +55,11 @@ def in_radicals(modes: ModeSum, roots: Roots) -> ModeSum:
     return (
         written.mapped(sp.expand) if roots.form == "quadratic" and len(roots.polynomial.free_symbols) == 1 else written
     )
+
+
+def held(roots: Roots) -> Roots:
+    """With each long value as one node."""
+    return replace(roots, values={name: held_if_long(value) for name, value in roots.values.items()})
 
 
 def residue_modes(

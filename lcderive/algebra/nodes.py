@@ -9,6 +9,10 @@ from flint import acb, arb
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
+from lcderive.algebra.powers import leave_high_roots_alone
+
+leave_high_roots_alone()
+
 
 class _Evaluated(sp.Expr):
     """Lets `float` and `evalf` work through ball arithmetic."""
@@ -88,12 +92,14 @@ class Computed(_Evaluated, sp.AtomicExpr):
 
     The procedure runs with FLINT's precision already set to `bits`. When its radius is an error
     estimate and no proven bound, `guaranteed` is false. A procedure that cannot do better returns
-    the same ball again, and only the digits that the ball fixes are printed.
+    the same ball again, and only the digits that the ball fixes are printed. `exact` is a formula for
+    the number, where one is kept out of SymPy's sight because it is long.
     """
 
     is_extended_real = True
     enclose: Callable[[int], arb | acb]
     guaranteed: bool
+    exact: sp.Expr | None = None
     _serial: int
     _serials = count()
 
@@ -110,6 +116,24 @@ class Computed(_Evaluated, sp.AtomicExpr):
 
     def _sympystr(self, printer: Any) -> str:
         return str(self.evalf(15))
+
+
+@cacheit
+def with_formulas(expression: sp.Basic) -> sp.Basic:
+    """Each computed number that has a formula is written as that, and SymPy is not asked to simplify the result."""
+    if isinstance(expression, Computed) and expression.exact is not None:
+        return with_formulas(expression.exact)
+    parts = [with_formulas(part) for part in expression.args]
+    if tuple(parts) == expression.args:
+        return expression
+    if expression.is_Add or expression.is_Mul:
+        parts = [inner for part in parts for inner in (part.args if part.func is expression.func else (part,))]
+        numbers = expression.func(*(part for part in parts if part.is_Number))
+        rest = [part for part in parts if not part.is_Number]
+        return expression.func(*[numbers] * (numbers != expression.identity), *rest, evaluate=False)
+    if expression.is_Pow or isinstance(expression, sp.Function):
+        return expression.func(*parts, evaluate=False)
+    return rebuilt(expression, parts)
 
 
 class Prime(sp.Expr):

@@ -6,7 +6,8 @@ that an identity between special functions went unseen.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, partial, reduce
+from operator import add, mul
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -144,7 +145,14 @@ class Algebra:
 
     def ratio(self, expression: sp.Expr) -> Ratio:
         """The expression as a rational function, any exponential in it being a generator."""
-        return self.elementary.flattened(self.read(expression))
+        value = self.read(expression)
+        if self.relations.hides_a_divisor(value) and (e := plain(expression)).args:
+            # In 1/(s + exp(a)) the variable must stay in sight, or it would be taken for a constant.
+            if e.is_Add or e.is_Mul:
+                return reduce(add if e.is_Add else mul, map(self.ratio, e.args))
+            if e.is_Pow and e.exp.is_Integer:
+                return self.ratio(e.base) ** int(e.exp)
+        return self.elementary.flattened(value)
 
     def unknown(self, expression: sp.Expr) -> ExpSum:
         """One generator for an expression that is not looked into."""
@@ -190,6 +198,8 @@ class Algebra:
             return ExpSum.of(self.ring.one, self.ring.one)
         if e in (sp.oo, -sp.oo, sp.zoo, sp.nan):
             raise Undecided("it holds an infinite or undefined value")
+        if isinstance(e, Computed) and e.exact is not None:
+            return self.read_open(e.exact)
         if not e.args:
             return ExpSum.of(self.ring.generator(self.index(e)))
         if isinstance(e, sp.Integral) and len(e.limits[-1]) == 3:

@@ -33,6 +33,9 @@ class Relations:
         self._inverted[index] = scaled
         return scale * self.ring.generator(index)
 
+    def hides_a_divisor(self, value: ExpSum) -> bool:
+        return bool(self._inverted) and not self._inverted.keys().isdisjoint(value.generators())
+
     def add(self, zero: ExpSum, reluctance: Callable[[int], int]) -> None:
         """Takes the sum to be zero. It is solved for a generator of least `reluctance`, and then of least degree."""
         zero = self.cleared(zero)

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.core.cache import cacheit
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import Approximation, approximate, refine
-from lcderive.algebra.nodes import Computed, Root, SumOverRoots
+from lcderive.algebra.nodes import Computed, Root, SumOverRoots, with_formulas
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.writing import write_expression
 
 LONGEST_EXACT_FORMULA = 60
+LARGEST_EXACT_FORMULA = 20_000
 SPARE_DIGITS = 5
 
 
@@ -28,6 +30,10 @@ def answer(value: sp.Expr, digits: int = 15, exact: bool = False) -> Answer:
         rows = [[answer(entry, digits, exact) for entry in row] for row in value.tolist()]
         text = ", ".join(f"[{', '.join(entry.text for entry in row)}]" for row in rows)
         return Answer(f"[{text}]", max(entry.caveat for row in rows for entry in row))
+    if exact and value.has(Computed) and _size_written_out(value) > LARGEST_EXACT_FORMULA:
+        found = answer(value, digits)
+        return Answer(found.text, "; ".join(filter(None, ["its exact form is too long to print", found.caveat])))
+    value = with_formulas(value) if exact or len(value.free_symbols) > 1 else value
     if value.has(sp.nan, sp.zoo):
         raise Unsupported("The value is undefined at these values.")
     if not is_number(value):
@@ -43,6 +49,12 @@ def answer(value: sp.Expr, digits: int = 15, exact: bool = False) -> Answer:
     if not found.guaranteed:
         caveats.append("the error is estimated, not bounded")
     return Answer(found.text, "; ".join(caveats))
+
+
+@cacheit
+def _size_written_out(value: sp.Basic) -> int:
+    held = value.exact if isinstance(value, Computed) else None
+    return 1 + sum(map(_size_written_out, value.args if held is None else [held]))
 
 
 def is_number(value: sp.Basic) -> bool:
@@ -75,7 +87,9 @@ def _formula(value: sp.Expr, digits: int, exact: bool) -> Answer:
     caveat = f"its constants are rounded to {right} digits"
     if not all(number.guaranteed for number in found):
         caveat += ", and their errors are estimated"
-    return Answer(write_expression(formula), caveat + "; --exact keeps them" * (not value.has(Computed)))
+    has_formula = all(number.exact is not None for number in value.atoms(Computed))
+    has_formula &= _size_written_out(value) <= LARGEST_EXACT_FORMULA
+    return Answer(write_expression(formula), caveat + "; --exact keeps them" * has_formula)
 
 
 def _with_constants(formula: sp.Basic, change: Callable[[sp.Expr], sp.Expr]) -> sp.Basic:

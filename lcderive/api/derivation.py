@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from lcderive.algebra.nodes import with_formulas
 from lcderive.api.answers import answer
 from lcderive.api.quantities import Bridge
 from lcderive.api.solving import with_values_put_in
@@ -126,7 +127,7 @@ class Derivation:
 
     def exact(self, quantity: str) -> sp.Expr:
         """A quantity as an exact SymPy expression, with its fractions, radicals and roots."""
-        return self._bridge.exact(self._bridge.queries.value(quantity))
+        return with_formulas(self._bridge.exact(self._bridge.queries.value(quantity)))
 
     def digits(self, quantity: str, count: int = 15) -> str:
         """A quantity as `eval` prints it."""

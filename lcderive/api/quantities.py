@@ -1,13 +1,13 @@
 """The objects that stand for quantities in Python: groups, functions and random variables."""
 
-from functools import partial
 import operator
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from lcderive.algebra.nodes import plain
+from lcderive.algebra.nodes import plain, with_formulas
 from lcderive.api.numbers import also_callable, for_python
 from lcderive.api.queries import Queries, assumptions_for, choose
 from lcderive.errors import InputError, Unsupported
@@ -48,7 +48,8 @@ class Bridge:
         given = (symbol for part in arguments if isinstance(part, sp.Basic) for symbol in part.free_symbols)
         own = {**VARIABLES, **self.own_symbols, **{canonical_name(symbol.name): symbol for symbol in given}}
         value = plain(value).xreplace(self.queries.moments)
-        return value.xreplace({s: own[s.name] for s in value.free_symbols if own.get(s.name, s) != s})
+        value = value.xreplace({s: own[s.name] for s in value.free_symbols if own.get(s.name, s) != s})
+        return with_formulas(value) if value.free_symbols else value
 
     def outward(self, found: Any, name: str, recipe: Recipe, arguments: Iterable[Any] = ()) -> Any:
         if isinstance(found, sp.Basic):

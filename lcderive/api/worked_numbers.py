@@ -98,13 +98,13 @@ def _at_values(shown_as: sp.Basic, value: sp.Expr) -> sp.Basic | None:
         irrational = any(not part.free_symbols for part in value.atoms(sp.Pow, sp.Function, sp.NumberSymbol))
         short = small and named and closed and not irrational and sp.count_ops(value) <= LONGEST_FORMULA
         return equation(shown_as, value) if short else None
-    if value.is_infinite or _is_plain(value):
+    if value in (sp.oo, -sp.oo) or _is_plain(value):
         return equation(shown_as, value)
     return _in_decimals(equation(shown_as, value) if small and value.is_Rational else shown_as, value)
 
 
 def _in_decimals(left: sp.Basic, value: sp.Expr) -> sp.Basic | None:
-    if not is_number(value) or value.is_infinite or _is_plain(value):
+    if not is_number(value) or value in (sp.oo, -sp.oo) or _is_plain(value):
         return None
     found = approximate(value, DIGITS_SHOWN)
     return None if found.text == "0" else Approx(left, sp.Float(found.text, found.digits))

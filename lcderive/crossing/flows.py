@@ -59,7 +59,9 @@ class Flow:
 
     def chance(self, tail: Tail = written_out) -> sp.Expr:
         if self.target is not None:
-            return sp.Piecewise((1, self.target > LEVEL if self.upward else self.target <= LEVEL), (0, True))
+            crosses = self.target > LEVEL if self.upward else self.target <= LEVEL
+            happens = sp.true if self.ceiling is None else self.target <= self.ceiling
+            return sp.Piecewise((1, crosses & happens), (0, True))
         if self.law is None:
             return sp.S.One
         if self.ceiling is None:
@@ -108,6 +110,22 @@ def _ceiling(layout: Layout) -> sp.Expr | None:
     return path.upper if path.at_upper == "reject" and not path.upper.is_infinite else None
 
 
+def _is_a_level(layout: Layout, target: sp.Expr) -> bool:
+    """Whether the target ends a region or lies beyond them all. That of a formula in x at an atom may not."""
+    place = layout.position(target)
+    nearest = layout.levels[place]
+    return place == 0 or nearest == target or (nearest.is_finite and layout.cases.sign(target - nearest) >= 0)
+
+
+def _share_that_happens(layout: Layout, jump: Jump, place: sp.Expr) -> sp.Expr:
+    """Of the jumps from one place, those that are not rejected at the top."""
+    if (ceiling := _ceiling(layout)) is None or jump.direction == "down":
+        return sp.S.One
+    if jump.size is None:
+        return sp.Integer(layout.cases.sign(jump.to - ceiling) <= 0)
+    return 1 - jump.size.tail(ceiling - place)
+
+
 def _jumps_from(
     layout: Layout,
     source: Rest | Region,
@@ -119,13 +137,13 @@ def _jumps_from(
 ) -> Iterator[Flow]:
     for described in source.jumps:
         jump: Jump = mapped(described, lambda part: part.xreplace({LEVEL: place}))
+        ceiling = _ceiling(layout) if below else None
         if jump.to is None:
             if (jump.direction == "up") == below:
-                ceiling = _ceiling(layout) if below else None
                 yield Flow("jump", below, jump.rate, place, mass, ends, jump.size, None, ceiling, source)
-        elif jump.to.has(layout.start):
-            yield Flow("leap", below, jump.rate, place, mass, ends, target=jump.to, source=source)
-        elif (layout.position(jump.to) > own) == below:
+        elif jump.to.has(layout.start) or not _is_a_level(layout, jump.to):
+            yield Flow("leap", below, jump.rate, place, mass, ends, None, jump.to, ceiling, source)
+        elif (layout.position(jump.to) > own) == below and _share_that_happens(layout, jump, place) != 0:
             yield Flow("leap", below, jump.rate, place, mass, ends, source=source)
 
 
@@ -144,7 +162,8 @@ def line_balance(layout: Layout, line: Rest) -> sp.Eq:
     """Rate out = rate in, for a line on which the page does not land."""
     masses = {rest.line: rest.mass for rest in layout.rests}
     moves = [move for move in layout.path.moves if move.source != move.target]
-    leaving = sp.Add(*(move.rate for move in moves if move.source == line.line), *(jump.rate for jump in line.jumps))
+    jumping = (jump.rate * _share_that_happens(layout, jump, line.place) for jump in line.jumps)
+    leaving = sp.Add(*(move.rate for move in moves if move.source == line.line), *jumping)
     entering = (Factors(move.rate, masses[move.source]) for move in moves if move.target == line.line)
     return equation(Factors(leaving, line.mass), Terms(*entering))
 

@@ -221,7 +221,11 @@ class Layout:
             if level.is_infinite or handed_on or not recurrent:
                 continue
             flows = [self._flow_at(below, level), self._flow_at(above, level)]
-            if flows[0] != FALLS and flows[1] != RISES and (any(flows) or self.is_jumped_to(level)):
+            # A path that no jump disturbs settles at a zero of its decay, though it never quite gets there.
+            settles = any(
+                side and side.motion == way and not side.jumps for side, way in ((below, RISES), (above, FALLS))
+            )
+            if flows[0] != FALLS and flows[1] != RISES and (any(flows) or settles or self.is_jumped_to(level)):
                 simple = level.is_Symbol or (level.is_Integer and level >= 0)
                 name = self.names.symbol(f"P_{level}" if simple else f"P_{'abcdefgh'[len(atoms) % 8]}", positive=True)
                 atoms.append(Rest(level, name, self._jumps(PAGE, level, exactly=True)))

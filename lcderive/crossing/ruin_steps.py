@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from lcderive.algebra.collecting import collected
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.crossing.explain.balance import Balance
 from lcderive.crossing.exponential.one_sided import OneSided
@@ -45,7 +46,9 @@ def _closed_form(route: OneSided, working: Working, balance: Balance, duality: S
     tail = sp.Integral(route.region.density(LEVEL), (LEVEL, u, sp.oo))
     with working.substeps():
         working.given("the tail", "The store has no atom above 0, so", equation(duality.statements[0].rhs, tail))
-    value = measures.modes[route.region].antiderivative().mapped(lambda weight: measures.tidy(-weight)).shown(u)
+    value = (
+        measures.modes[route.region].antiderivative().mapped(lambda weight: collected(-weight, route.algebra)).shown(u)
+    )
     step = working.follows(
         "probability of ruin",
         "Integrating the density gives",

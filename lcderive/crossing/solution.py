@@ -15,7 +15,7 @@ from lcderive.model.symbols import LEVEL
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Exhibit, Figure
 from lcderive.proof.prose import say
-from lcderive.proof.solution import Quantities, Solution
+from lcderive.proof.solution import NeedsValues, Quantities, Solution
 from lcderive.proof.working import Working
 
 if TYPE_CHECKING:
@@ -90,4 +90,10 @@ class PathSolution(Solution):
 
 
 def _found(name: str, layout: Layout) -> Route | None:
-    return import_module(f"lcderive.crossing.{name}").find(layout)
+    try:
+        return import_module(f"lcderive.crossing.{name}").find(layout)
+    except NeedsValues:
+        # With every value in, this is a tie between irrational numbers that the route cannot use.
+        if layout.path.parameters:
+            raise
+        return None

@@ -147,7 +147,9 @@ def as_claims(statement: sp.Basic) -> Iterator[sp.Basic]:
             yield from _entrywise(left, right)
     elif isinstance(statement, Approx) and isinstance(exact := statement.args[0], sp.Eq):
         yield from (*as_claims(exact), Approx(plain(exact.rhs), statement.args[1]))
-    elif isinstance(statement, Approx) or statement.is_Relational:
+    elif isinstance(statement, Approx):  # SymPy would multiply its decimals together, and round them again
+        yield Approx(plain(statement.args[0]), statement.args[1])
+    elif statement.is_Relational:
         yield plain(statement)
     else:
         raise Undecided(f"a {type(statement).__name__} is not a statement that can be checked")

@@ -11,7 +11,7 @@ from lcderive.algebra.definitions import Definitions
 from lcderive.algebra.domain import Domain
 from lcderive.proof.checker import EXACT, as_claims, as_premises, weakest
 from lcderive.proof.sampling import POINTS, agreement, holds_at
-from lcderive.proof.statements import Unknown
+from lcderive.proof.statements import Approx, Unknown
 from lcderive.proof.step import Finding, Step, Verdict, Warrant
 
 
@@ -44,10 +44,13 @@ class Evaluates(Warrant):
             definitions.add(name, value)
         findings = []
         for claim in (claim for statement in step.statements for claim in as_claims(statement)):
+            printed = claim
             for _ in range(len(quantities) + 1):
                 before, claim = claim, definitions.unfold(substitute(claim, quantities), constants=True)
                 if claim == before:
                     break
+            if isinstance(printed, Approx) and printed.args[1].free_symbols <= domain.variables:
+                claim = Approx(claim.args[0], printed.args[1])
             findings.append(self._judge(claim, domain))
         return weakest(findings)
 

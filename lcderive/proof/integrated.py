@@ -182,7 +182,7 @@ def write_moments(
             break
         if isinstance(value, sp.Piecewise):
             value, needs = value.args[0]
-        if value.is_infinite or needs.xreplace(working.values) == sp.false:
+        if value in (sp.oo, -sp.oo) or needs.xreplace(working.values) == sp.false:
             break
         value = law.shortened(value)
         rule, gives = ("the mean", ["mean", "moment"]) if name == "mean" else ("the variance", ["var", "std"])

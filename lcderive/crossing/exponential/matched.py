@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.algebra.balls import as_one_number
+from lcderive.algebra.balls import as_one_number, held_if_long
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.mode_sums import Mode, ModeSum
-from lcderive.algebra.nodes import Computed, plain
+from lcderive.algebra.nodes import Computed, plain, with_formulas
 from lcderive.algebra.radicals import Roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.real_form import real_and_imaginary, real_part
@@ -213,7 +213,7 @@ class Matched(Route):
         parameters = self.layout.path.parameters
         exact = self.system.exactly(MOST_TERMS_WITH_SYMBOLS if parameters else MOST_TERMS_WITH_NUMBERS)
         if exact is not None:
-            return {name: value.xreplace(self.root_values) for name, value in exact.items()}
+            return {name: held_if_long(value.xreplace(self._held_roots)) for name, value in exact.items()}
         if parameters:
             raise NeedsValues(
                 f"The constants solve {len(self.system.regular)} linear equations, and are too long to write out in "
@@ -221,12 +221,16 @@ class Matched(Route):
             )
         return self.system.in_numbers
 
+    @cached_property
+    def _held_roots(self) -> dict[sp.Basic, sp.Expr]:
+        return {name: held_if_long(value) for name, value in self.root_values.items()}
+
     def line(self, name: str) -> sp.Expr:
         return next(self.constants[rest.mass] for rest in self.layout.rests if rest.line == name)
 
     def law(self) -> ExponentialLaw:
-        values = {**self.root_values, **self.constants}
-        if any(value.has(Computed) for value in self.constants.values()):
+        values = {**self._held_roots, **self.constants}
+        if any(with_formulas(value).has(Computed) for value in self.constants.values()):
             values = {name: as_one_number(value) for name, value in values.items()}
         pieces = [ExponentialPiece(r.low, r.high, modes.with_values(values)) for r, modes in self.general.items()]
         atoms: dict[sp.Expr, sp.Expr] = {}

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.algebra.balls import held_if_long
 from lcderive.algebra.linear import solve_linear
 from lcderive.algebra.mode_sums import ModeSum
-from lcderive.algebra.modes import Naming, in_radicals, residue_modes, unnamed
+from lcderive.algebra.modes import Naming, held, in_radicals, residue_modes, unnamed
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.polynomials import series_at_infinity
 from lcderive.algebra.radicals import Roots
@@ -105,8 +106,8 @@ class OneSided(Route):
         ]
 
     def _modes(self, scale: Ratio) -> ModeSum:
-        parts = (in_radicals(modes, roots) for roots, modes in self.modes_by_factor(scale))
-        return ModeSum(tuple(mode for part in parts for mode in part.modes), self.anchor)
+        parts = (in_radicals(modes, held(roots)) for roots, modes in self.modes_by_factor(scale))
+        return ModeSum(tuple(mode for part in parts for mode in part.modes), self.anchor).with_each(held_if_long)
 
     @cached_property
     def spread(self) -> Ratio:
@@ -118,7 +119,7 @@ class OneSided(Route):
         if self.unbounded:
             return self.algebra.write(1 / (self.resting + self.spread))
         spread = self._modes(self.algebra.ring.one).integral(self.region.low, self.region.high)
-        return 1 / self.gathered(self.algebra.write(self.resting) + spread)
+        return held_if_long(1 / self.gathered(self.algebra.write(self.resting) + spread))
 
     def gathered(self, total: sp.Expr) -> sp.Expr:
         """With like exponentials taken together, where the roots are rational and so nothing swells."""

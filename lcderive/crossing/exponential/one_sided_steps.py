@@ -47,8 +47,10 @@ class OneSidedSteps:
         result = self._result(shape, masses)
         self.facts = [result, *self.facts]
         put_back(self.working, self.balance, self.facts, None if self.reduction.ode else self.route.anchor)
+        # On a bounded stretch the measures keep the names of the constants, whose values would only slow the checks.
+        facts = [fact for fact in self.facts if self.route.unbounded or fact not in (shape, masses)]
         self.measures = measures = MeasureSteps(
-            self.working, self.balance, {self.region: self.modes}, [*self.facts, *self.balance.stability]
+            self.working, self.balance, {self.region: self.modes}, [*facts, *self.balance.stability]
         )
         self.working.section("Distribution function and moments")
         measures.distribution_function()

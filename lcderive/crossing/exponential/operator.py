@@ -79,18 +79,17 @@ class Operator:
 
     def transform(self, flow: Flow) -> Ratio:
         """The formal transform of the chance of crossing, as a function of x less where the jump starts."""
-        r = self.algebra.ratio(self.variable)
-        if flow.law is None:
-            return 1 / r
-        return (1 - self.algebra.ratio(flow.law.rational_transform(flow.sign * self.variable))) / r
+        return 1 / self.algebra.ratio(self.variable) if flow.law is None else self._of_tail(flow.law, flow.sign)
+
+    def _of_tail(self, law: Law, sign: int) -> Ratio:
+        transform = self.algebra.ratio(law.rational_transform(sign * self.variable))
+        # It is 1 at 0, but not on sight where a rate is irrational: 2 and √2·√2 are different polynomials.
+        return (1 - transform / transform.at(self.index, 0)) / self.algebra.ratio(self.variable)
 
     def tail_derivatives(self, law: Law, count: int) -> list[Ratio]:
         """The tail and its derivatives at 0."""
         if len(self._tail_derivatives.get(law, ())) < count:
-            transform = (1 - self.algebra.ratio(law.rational_transform(self.variable))) / self.algebra.ratio(
-                self.variable
-            )
-            self._tail_derivatives[law] = series_at_infinity(transform, self.index, count)
+            self._tail_derivatives[law] = series_at_infinity(self._of_tail(law, 1), self.index, count)
         return self._tail_derivatives[law]
 
     @property

@@ -44,7 +44,7 @@ _WORDS = {"log": "ln", "sign": "sgn", "Min": "min", "Max": "max", "airyai": "Ai"
 _WORDS |= {"Determinant": "det", "Trace": "tr", "atan2": "atan2"}
 _WORDS |= {f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "cot")}
 _WORDS |= {f"a{name}": f"ar{name}" for name in ("sinh", "cosh", "tanh")}
-_LETTERS = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "beta": "B", "zeta": "ζ", "LambertW": "W"}
+_LETTERS = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "beta": "B", "zeta": "ζ"}
 _LETTERS |= {"DiracDelta": "δ", "digamma": "ψ", "KummerM": "M", "KummerU": "U"}
 _WITH_ORDER = {"besseli": "I", "besselj": "J", "besselk": "K", "bessely": "Y", "expint": "E", "polylog": "Li"}
 _WITH_ORDER |= {"laguerre": "L", "hermite": "H", "chebyshevt": "T", "chebyshevu": "U", "legendre": "P"}
@@ -62,6 +62,8 @@ def function_box(call: sp.Basic, setter: "Setter") -> Box:
         return Fenced(arguments[0], _FENCES[name])
     if name in _WITH_ORDER:
         return applied(Scripts(name_box(_WITH_ORDER[name]), setter.script(call.args[0])), arguments[1:])
+    if name == "LambertW":
+        return applied(Scripts(name_box("W"), setter.script([*call.args, sp.S.Zero][1])), arguments[:1])
     if name in _LETTERS:
         return applied(Atom("letter", _LETTERS[name]), arguments)
     if name in ("erfinv", "erfcinv"):

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 def _matrix(matrix: sp.MatrixBase, setter: "Setter") -> Box:
     if 0 in matrix.shape:
         return Fenced(SPACE)
+    if matrix.shape == (1, 1):
+        return setter.box(matrix[0, 0])
     return Grid(tuple(tuple(map(setter.inner, entries)) for entries in matrix.tolist()))
 
 
