@@ -54,6 +54,7 @@ class Evaluator:
         self._bound = frozenset(values)
         self._outer, self._analytic = outer, analytic
         self._symbols: dict[sp.Basic, set[sp.Basic]] = outer._symbols if outer else {}
+        self._partials: dict[tuple[sp.Expr, sp.Symbol, int, bool], tuple[int, acb]] = {}
         self.guaranteed = True
 
     def __call__(self, expression: sp.Basic) -> acb:
@@ -178,10 +179,18 @@ class Evaluator:
             return self._infinite_sum(term, variable, int(first))
         if last - first > MOST_TERMS:
             raise Unsupported(f"A sum of {last - first + 1} terms is too long to add up.")
-        total = acb(int(multiply))
-        for count in range(int(first), int(last) + 1):
-            value = self._at(term, variable, acb(count))
+        # The outermost evaluator that knows the term keeps its last partial result, so that a series inside
+        # another goes on from there for each outer term.
+        owner, start, empty = self, int(first), acb(int(multiply))
+        while owner._outer and owner._bound.isdisjoint(self._free(term) - {variable}):
+            owner = owner._outer
+        reached, total = owner._partials.get(key := (term, variable, start, multiply), (start, empty))
+        if reached > last + 1:
+            reached, total = start, empty
+        for count in range(reached, int(last) + 1):
+            value = owner._at(term, variable, acb(count), self._analytic)
             total = total * value if multiply else total + value
+        owner._partials[key] = (max(int(last) + 1, start), total)
         return total
 
     def _infinite_sum(self, term: sp.Expr, variable: sp.Symbol, first: int) -> acb:
