@@ -41,7 +41,9 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
     observed = Series([float(n * estimates.interval) for n in range(count + 1)], list(map(float, prices)))
     returns = working.given(
         "the returns",
-        say("The {} prices were observed a time {} apart. Take the logarithm of each ratio:", count + 1, h),
+        say(
+            "The {} prices {} were observed a time {} apart. Take the logarithm of each ratio:", count + 1, price[k], h
+        ),
         equation(w[k], sp.log(price[k] / price[k - 1])),
         exhibits=[*_table_of(prices), Figure("The observed prices.", lambda: Plot([observed], "time", "price"))],
     )
