@@ -76,7 +76,7 @@ class _Trial:
         """The values in `... for c = 2` or `... for lambda = mu`."""
         by_name = {symbol.name: symbol for symbol in self.model.parameters}
         taken: set[str] = set()
-        for condition in (part for condition in claim.conditions for part in _conjuncts(condition)):
+        for condition in (part for whole in claim.conditions for part in _conjuncts(whole)):
             match condition:
                 case Comparison((Name(name), value), ("==",)) if name in by_name:
                     if {node.name for node in walk(value) if isinstance(node, Name)} <= by_name.keys() - taken - {name}:
