@@ -66,6 +66,6 @@ class FiniteRoom(QueueSolution):
         explain(working, self)
 
     def _explain_numbers(self, working: Working, numeric: "FiniteRoom") -> None:
-        from lcderive.queues.general.explain.weights import give_probabilities
+        from lcderive.queues.general.explain.finite_room import explain_numbers
 
-        give_probabilities(working, numeric.masses, numeric.room)
+        explain_numbers(working, numeric)

@@ -1,20 +1,27 @@
 """M/G/1/K by cuts in the chain of departures."""
 
+from functools import partial
+
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.model.symbols import COUNT
+from lcderive.proof.evaluation import Evaluates
+from lcderive.proof.exhibits import Table
 from lcderive.proof.prose import say
 from lcderive.proof.statements import Mean, Where, equation
 from lcderive.proof.step import Detail
 from lcderive.proof.working import Working
+from lcderive.queues.general.arrivals import poisson_during
+from lcderive.queues.general.counts import Tabulated
+from lcderive.queues.general.explain.figures import decimal
 from lcderive.queues.general.explain.law_steps import NamedLaw
 from lcderive.queues.general.explain.other_measures import ARRIVALS_SEE, CONSERVATION, TIME_AVERAGE
 from lcderive.queues.general.explain.routes import arrivals_in_a_service
 from lcderive.queues.general.explain.sheet import Sheet
 from lcderive.queues.general.explain.single_server import service_in_words
 from lcderive.queues.general.explain.variables import OF_VALUES
-from lcderive.queues.general.explain.weights import FiniteMeasures
+from lcderive.queues.general.explain.weights import MOST_SHOWN, FiniteMeasures, by_index, give_probabilities
 from lcderive.queues.general.finite_room import FiniteRoom
 
 n = COUNT
@@ -48,7 +55,8 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         "Taylor's theorem",
         "the probabilities of arrivals",
         say(
-            "Its coefficients are the probabilities {} of exactly {} arrivals. Let {} be that of more than {}:",
+            "The coefficients of {} are the probabilities {} of exactly {} arrivals. Let {} be that of more than {}:",
+            generating,
             a[k],
             k,
             more[k],
@@ -116,6 +124,32 @@ def explain(working: Working, solution: FiniteRoom) -> None:
     measures.state("P_block", ARRIVALS_SEE, "Arrivals are lost as often as it is full:", p[room])
     served = measures.state("throughput", CONSERVATION, "So customers are served at the rate", Factors(rate, admitted))
     measures.means(served, service.moment(1), 1)
-    text = "An admitted customer waits unless it finds the system empty:"
-    measures.offer("P_wait", ARRIVALS_SEE, text, Terms(1, Factors(-1, Quotient(p[0], admitted))))
+    reason = "An admitted customer waits unless it finds the system empty:"
+    measures.offer("P_wait", ARRIVALS_SEE, reason, Terms(1, Factors(-1, Quotient(p[0], admitted))))
     measures.mean_busy_period(Factors(rate, measures.symbol("P0")))
+
+
+def explain_numbers(working: Working, numeric: FiniteRoom) -> None:
+    """The probabilities in a table, put back into the last cut that the table reaches."""
+    give_probabilities(working, numeric.masses, numeric.room)
+    cut = next(step for step in working.steps if step.rule == "the cut equation")
+    relation, (chances, *_) = cut.statements[0].args[0], cut.uses[0].statements
+    (a, k), (pi, _) = chances.lhs.args, cut.statements[1].lhs.function.args
+    last = min(numeric.room - 1, MOST_SHOWN)
+    during = Tabulated(partial(poisson_during, numeric.service, numeric.rate), [numeric.rate], exact=False)
+
+    def left(state: int) -> sp.Expr:
+        return numeric.masses[state] / (1 - numeric.masses[numeric.room])
+
+    rows = [[str(i), *map(decimal, (during[i], left(i), numeric.masses[i]))] for i in range(last + 1)]
+    table = Table("The first probabilities.", [n, a[n], pi[n], "fraction of time"], rows)
+    if last:
+        lists = {a[k]: by_index(during.__getitem__, 0, last).xreplace({n: k}), pi[n]: by_index(left, 0, last)}
+        working.step(
+            Evaluates(working.values, lists),
+            "the probabilities put back",
+            say("The recurrence gives the table. Put back into {}, its last row satisfies", cut),
+            equation(*(plain(side).xreplace({n: sp.Integer(last)}).doit() for side in relation.args)),
+            uses=[cut],
+            exhibits=[table],
+        )

@@ -135,8 +135,8 @@ class _Argument:
         growth = self._arriving(n - 1) if self.busy == 1 else Quotient(self._arriving(n - 1), self.busy)
         text = (
             "Each further customer thus multiplies the density by one more tail. So the remaining works are "
-            "independent, the density is the same in whatever order they are listed, and the demand can be met in "
-            "every place"
+            "independent, the density is the same in whatever order they are listed, and the rates are equal in every "
+            "place"
         )
         if self.solution.shares:
             solved = equation(f(x, y), Factors(growth, service.tail(x), before(y)))
@@ -165,6 +165,8 @@ class _Argument:
         ways = sp.S.One if sources == sp.oo else sp.factorial(sources) / sp.factorial(sources - n)
         if self.busy == n:
             return self.sheet.rho**n * (1 / sp.factorial(n) if sources == sp.oo else sp.binomial(sources, n))
+        if c != 1 and sources != sp.oo:
+            return ways * self.sheet.rho**n / sp.Product(sp.Min(self.sheet.k, c), (self.sheet.k, 1, n))
         return ways * self.sheet.rho**n / (1 if c == 1 else sp.factorial(sp.Min(n, c)) * c ** sp.Max(n - c, 0))
 
     def _sums(self, empty: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Expr]]:
@@ -236,9 +238,14 @@ class _Argument:
                     Terms(1, Factors(-1, Quotient(self.served, offered))),
                 )
         elif queue.capacity != sp.oo:
+            top, total = (
+                Quotient(rho**self.top, sp.factorial(self.top, evaluate=False)),
+                sp.Sum(self._weight(), (n, 0, self.top)),
+            )
+            erlang = [] if self.solution.shares else [Quotient(top, total)]
             known = "" if self.solution.shares else " This is Erlang's loss formula:"
             text = f"Poisson arrivals see time averages, so they are lost as often as the system is full.{known}"
-            lost = self.measures.state("P_block", ARRIVALS_SEE, text, p[queue.capacity])
+            lost = self.measures.state("P_block", ARRIVALS_SEE, text, p[queue.capacity], *erlang)
             self.served = self.measures.state(
                 "throughput",
                 CONSERVATION,

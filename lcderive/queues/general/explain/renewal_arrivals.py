@@ -138,7 +138,7 @@ class Ages:
         working, gap, ratio, decay, full, z = self.working, self.gap, self.ratio, self.decay, self.full, self.sheet.z
         working.section("The root")
         with working.substeps():
-            working.given("the ratio", "Define", equation(ratio, 1 - decay / full))
+            self.named_ratio = working.given("the ratio", "Define", equation(ratio, 1 - decay / full))
         self.defined = working.follows(
             "the equation of the ratio",
             say("It is usual to write {} for {}. Then", ratio, 1 - decay / full),
@@ -183,7 +183,11 @@ class Ages:
         self.facts.append(self.defined)
         if not gap.is_general:
             self.facts.insert(0, self._own_root(unique))
-            working.result("sigma", ratio, self.defined)
+            stated = self.defined
+            if working.wants("sigma"):
+                text = say("With the rate known, so is {}:", ratio)
+                stated = working.given("the ratio", text, self.defined.statements[0], uses=self.facts, gives=["sigma"])
+            working.result("sigma", ratio, stated)
 
     def _own_root(self, unique: Step) -> Step | None:
         working, decay, solution, known = self.working, self.decay, self.solution, self.gap.transform_step
@@ -309,7 +313,18 @@ class Ages:
         )
         sheet.measures.record("Wq", value, mean)
         working.section("Little's law")
-        sheet.times_and_numbers(1 / self.gap.moment(1), 1 / self.mu, self.basics)
+        rate = 1 / self.gap.moment(1)
+        if not self.single:
+            sheet.times_and_numbers(rate, 1 / self.mu, self.basics)
+            return
+        stay = sheet.argued(
+            "the linearity of means", "the time in the system", "Adding the service gives the mean time in the system:",
+            sheet.measures.symbol("W"), Terms(sheet.measures.symbol("Wq"), 1 / self.mu), 1 / decay,
+            uses=[mean, self.named_ratio], gives=["W", "sojourn.mean"], boxed=True,
+        )  # fmt: skip
+        sheet.measures.record("W", 1 / decay, stay)
+        for name, top in (("Lq", Factors(sheet.rho, ratio)), ("L", sheet.rho)):
+            sheet.measures.by_little(name, rate, Quotient(top, 1 - ratio), [self.named_ratio, *self.basics])
 
 
 def _laid_out(coefficients: list[sp.Expr]) -> sp.Expr:

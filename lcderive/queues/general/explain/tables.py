@@ -24,7 +24,7 @@ from lcderive.proof.step import Finding, Step, Warrant
 from lcderive.proof.warrants.integration import Integrates
 from lcderive.proof.working import Working, covers
 from lcderive.queues.general.explain.figures import decimal
-from lcderive.queues.general.explain.variables import OF_VALUES
+from lcderive.queues.general.explain.variables import BY_TRANSFORM, OF_VALUES
 from lcderive.queues.general.transforms import TransformLaw
 
 BITS, DECIMALS = 32, 6
@@ -45,8 +45,10 @@ def tabulate_wanted(working: Working, quantities: Quantities) -> None:
     giving = (given for step in working.steps for given in step.gives if given.endswith(".cdf"))
     for name in dict.fromkeys(given.removesuffix(".cdf") for given in giving):
         wanted = any(covers(f"{name}.{part}", asked) for part in OF_VALUES for asked in working.wanted)
-        has_formula = f"{name}.cdf(x)" in working.results or f"{name}.sf(x)" in working.results
-        if wanted and (_points(working, name) or not has_formula):
+        has_formula = f"{name}.cdf(x)" in working.results or (
+            f"{name}.sf(x)" in working.results and not _points(working, name)
+        )
+        if wanted and not has_formula:
             with suppress(Unsupported):
                 tabulate(working, quantities, name)
 
@@ -102,16 +104,16 @@ class _Inverts(Warrant):
 
 def _state_closed_form(working: Working, law: ExponentialLaw, source: Step, table: Table) -> bool:
     """Where the poles of the transform are real and the formula is short."""
-    formula, integrals = law.cdf(LEVEL), [part for each in source.statements for part in each.atoms(sp.Integral)]
-    elementary = all(isinstance(part, sp.exp) for part in formula.atoms(sp.Function)) and not formula.has(
-        Root, SumOverRoots
-    )
-    if not (integrals and elementary and sp.count_ops(formula) <= LONGEST_CLOSED_FORM):
+    if source.rule != BY_TRANSFORM or any(stated.has(sp.Indexed) for step in source.uses for stated in step.statements):
+        return False
+    formula = law.cdf(LEVEL)
+    elementary = all(isinstance(part, sp.exp) for part in formula.atoms(sp.Function))
+    if not elementary or formula.has(Root, SumOverRoots) or sp.count_ops(formula) > LONGEST_CLOSED_FORM:
         return False
     if working.values:
         with working.substeps():
             working.given("values", "The values are", *(equation(*pair) for pair in working.values.items()))
-    (below,) = integrals[0].atoms(Probability)
+    (below,) = source.statements[0].atoms(Probability)
     text = say("The transform is now rational. Its partial fractions give the function that solves {}:", source)
     statement = equation(below, formula)
     working.step(_Inverts(source), "partial fractions", text, statement, uses=[source], exhibits=[table], boxed=True)

@@ -21,6 +21,7 @@ from lcderive.queues.general.explain.law_steps import ORDINALS, NamedLaw
 from lcderive.queues.general.explain.sheet import Sheet, chain, if_short, is_unwieldy
 
 x, n = LEVEL, COUNT
+BY_TRANSFORM = "the distribution from its transform"
 OF_MOMENTS = ("var", "std", "moment")
 OF_VALUES = ("cdf", "sf", "pdf", "pmf", "atom", "ppf", "median")
 
@@ -247,7 +248,7 @@ class Variable(Part):
         if self.is_count:
             left = Mean(sp.exp(-self.sheet.s * self.symbol))
             statement = equation(left, self.function(sp.exp(-self.sheet.s)))
-            text = "The transform is the generating function at another point:"
+            text: Prose | str = "The transform is the generating function at another point:"
             self.working.given("the transform", text, statement, uses=steps, gives=self.gives("lst"))
         elif self._is_explicit() and any(step.rule == "the transform" for step in steps):
             algebra = assuming((statement for step in steps for statement in step.statements), self.working.domain)
@@ -310,7 +311,7 @@ class Variable(Part):
         s, below = self.argument, Probability(sp.Le(self.symbol, x))
         self.working.theorem(
             "the uniqueness of transforms",
-            "the distribution from its transform",
+            BY_TRANSFORM,
             say(
                 "The distribution function of {}, whose slope is the density and whose jumps are the atoms, is the one "
                 "function with the Laplace transform",

@@ -17,7 +17,7 @@ from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.counts import Tabulated
 from lcderive.queues.general.explain.other_measures import TIME_AVERAGE, Measures
 from lcderive.queues.general.explain.sheet import Sheet, if_short
-from lcderive.queues.general.explain.variables import OF_MOMENTS, OF_VALUES
+from lcderive.queues.general.explain.variables import OF_VALUES
 
 n = COUNT
 MOST_IN_SYMBOLS, MOST_SHOWN = 4, 8
@@ -44,7 +44,9 @@ def explain_weights(
     shown = min(last, MOST_SHOWN) if solution.finite else last
     detail = Detail.NORMAL if shown <= MOST_SHOWN else Detail.FULL
     if shown:
-        steps.append(working.given("the coefficients", "Here", *inputs[:shown], detail=detail))
+        steps.append(
+            working.given("the coefficients", "For this law of the batch size,", *inputs[:shown], detail=detail)
+        )
         with working.substeps():
             relation = cut.statements[0].args[0]
             for state in map(sp.Integer, range(1, shown + 1)):
@@ -82,13 +84,15 @@ def explain_weights(
         "total probability",
         "They add up to 1:",
         equation(sp.Sum(p[n], (n, 0, last)), 1),
-        equation(empty, p[0]),
+        *[equation(empty, p[0])] * (shown < last),
         uses=steps[-1:],
-        gives=["P0", *gives],
+        gives=[*["P0"] * (shown < last), *gives],
     )
     if shown < last:
         working.result("P0", empty, total)
         return [total]
+    with working.substeps():
+        working.given("the empty system", "By definition,", equation(empty, p[0]))
     step = working.follows(
         "the probability of an empty system",
         "So",
@@ -110,8 +114,7 @@ class FiniteMeasures(Measures):
     ) -> None:
         super().__init__(sheet, uses)
         self.p, self.last, self._quantities, self._worked = p, last, solution.quantities(), worked
-        if not worked:
-            sheet.working.implicit[p[n]] = p[n]
+        sheet.working.implicit[p[n]] = p[n]
         sheet.working.section("The measures")
 
     def _written_out(self, name: str, formula: sp.Expr) -> list[sp.Expr]:
@@ -141,8 +144,6 @@ class FiniteMeasures(Measures):
             self.nobody_waits("Whoever is admitted has a server at once")
         self.utilization(served, mean_service, sp.Integer(servers))
         self.nobody_is_lost(blocked=True)
-        if self.sheet.is_open(*(f"number.{part}" for part in OF_MOMENTS)):
-            self.working.implicit[self.p[n]] = self.p[n]
         self.read_count("number", self.total, [])
 
 
