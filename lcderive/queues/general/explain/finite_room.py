@@ -48,7 +48,7 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         )
     )
     working.section("Arrivals during a service")
-    A, B, j, k, rho = sheet.random("A", "K"), service.variable, sheet.j, sheet.k, sheet.rho
+    A, B, j, rho = sheet.random("A", "K"), service.variable, sheet.j, sheet.rho
     generating = arrivals_in_a_service(sheet, rate, service, A)
     a, more, pi, p = (sheet.sequence(*letters) for letters in (("a", "b"), ("h", "g"), ("pi", "q"), ("p", "r")))
     chances = working.theorem(
@@ -57,13 +57,13 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         say(
             "The coefficients of {} are the probabilities {} of exactly {} arrivals. Let {} be that of more than {}:",
             generating,
-            a[k],
-            k,
-            more[k],
-            k,
+            a[n],
+            n,
+            more[n],
+            n,
         ),
-        equation(a[k], Mean(Factors(sp.exp(-rate * B), Quotient(Factors(rate, B) ** k, sp.factorial(k))))),
-        equation(more[k], Terms(1, -sp.Sum(a[j], (j, 0, k)))),
+        equation(a[n], Mean(Factors(sp.exp(-rate * B), Quotient(Factors(rate, B) ** n, sp.factorial(n))))),
+        equation(more[n], Terms(1, -sp.Sum(a[j], (j, 0, n)))),
         uses=[generating, service.transform_step],
     )
     working.section("The chain of departures")
@@ -134,7 +134,7 @@ def explain_numbers(working: Working, numeric: FiniteRoom) -> None:
     give_probabilities(working, numeric.masses, numeric.room)
     cut = next(step for step in working.steps if step.rule == "the cut equation")
     relation, (chances, *_) = cut.statements[0].args[0], cut.uses[0].statements
-    (a, k), (pi, _) = chances.lhs.args, cut.statements[1].lhs.function.args
+    a, pi = chances.lhs.base, cut.statements[1].lhs.function.base
     last = min(numeric.room - 1, MOST_SHOWN)
     during = Tabulated(partial(poisson_during, numeric.service, numeric.rate), [numeric.rate], exact=False)
 
@@ -144,7 +144,7 @@ def explain_numbers(working: Working, numeric: FiniteRoom) -> None:
     rows = [[str(i), *map(decimal, (during[i], left(i), numeric.masses[i]))] for i in range(last + 1)]
     table = Table("The first probabilities.", [n, a[n], pi[n], "fraction of time"], rows)
     if last:
-        lists = {a[k]: by_index(during.__getitem__, 0, last).xreplace({n: k}), pi[n]: by_index(left, 0, last)}
+        lists = {a[n]: by_index(during.__getitem__, 0, last), pi[n]: by_index(left, 0, last)}
         working.step(
             Evaluates(working.values, lists),
             "the probabilities put back",

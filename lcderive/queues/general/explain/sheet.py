@@ -57,7 +57,8 @@ class Sheet:
 
     @cached_property
     def s(self) -> sp.Symbol:
-        return self.working.variable("s", "theta", "omega", positive=True)
+        declared = next((each for each in self.working.domain.variables if each.name == "s" and each.is_positive), None)
+        return declared or self.working.variable("s", "theta", "omega", positive=True)
 
     @cached_property
     def z(self) -> sp.Symbol:

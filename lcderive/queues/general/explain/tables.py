@@ -106,10 +106,10 @@ def _state_closed_form(working: Working, law: ExponentialLaw, source: Step, tabl
     """Where the poles of the transform are real and the formula is short."""
     if source.rule != BY_TRANSFORM or any(stated.has(sp.Indexed) for step in source.uses for stated in step.statements):
         return False
-    formula = law.cdf(LEVEL)
-    elementary = all(isinstance(part, sp.exp) for part in formula.atoms(sp.Function))
-    if not elementary or formula.has(Root, SumOverRoots) or sp.count_ops(formula) > LONGEST_CLOSED_FORM:
+    if law.cdf(LEVEL).has(Root, SumOverRoots, sp.cos) or sp.count_ops(law.cdf(LEVEL)) > LONGEST_CLOSED_FORM:
         return False
+    terms = (term.as_independent(LEVEL, as_Add=False) for term in sp.Add.make_args(law.cdf(LEVEL)))
+    formula = sp.Add(*(sp.together(sp.radsimp(weight)) * shape for weight, shape in terms))
     if working.values:
         with working.substeps():
             working.given("values", "The values are", *(equation(*pair) for pair in working.values.items()))

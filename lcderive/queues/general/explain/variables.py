@@ -209,6 +209,8 @@ class Variable(Part):
 
         sides = source.statements[0].args
         residual, algebra = plain(sides[0] - sides[-1]).replace(lambda e: e.func in parts, polynomial), Algebra()
+        # An exponential here is that of a Poisson number, and its exponent vanishes at the point.
+        residual = residual.replace(sp.exp, lambda u: sp.Add(*(u**k / sp.factorial(k) for k in range(times + 1))))
         names = {mean: sp.Dummy() for mean in residual.atoms(Mean)}
         series = taylor(
             algebra.ratio(residual.xreplace(names)), algebra.index(self.argument), int(self.point), times + 1
