@@ -29,6 +29,9 @@ CASES = [
     (queue("Exp(2)", "Det(1)", capacity=3), Request()),
     (queue("Exp(1)", "Det(1)", servers=2, discipline="ps"), Request()),
     (queue("Det(3)", "Det(1)", population=5, discipline="ps"), Request()),
+    (queue("Det(3)", "Det(1)", population=5, capacity=3, servers=2, discipline="ps"), Request()),
+    (queue("Exp(1/2)", "Det(1)", servers="c", parameters={"c": 1}), Request()),
+    (queue("Weibull(a, 1)", "Exp(2)", parameters={"a": 1}), Request()),
     (queue("Exp(lambda)", "General(B)", batch="Geometric(p)"), Request()),
     (queue("Exp(1)", "Exp(1)", batch=BATCH, servers=3), Request()),
     (queue("Exp(lambda)", "Exp(mu)", batch=BATCH, servers=2, capacity=3), Request()),
@@ -47,6 +50,31 @@ def test_every_step_passes(model, asked):
     assert [step for step in document.all_steps() if step.verdict in ("unknown", "refuted")] == []
     assert any(step.verdict == "exact" for step in document.steps)
     assert document.results
+
+
+TWO = (("1/4", "Exp(1)"), ("1/10", "Det(2)"))
+SIDE_ARGUMENTS = [
+    (queue("Exp(1)", "Erlang(2, 4)"), "sojourn.cdf(2) number.var busy.var P_wait utilization"),
+    (queue("Exp(1/10)", "Pareto(5/2, 1)"), "sojourn.var busy.var"),
+    (queue("Erlang(2, 4)", "Exp(1)", servers=3), "P0 sigma found.mean number.var sojourn.var wait.lst busy.mean"),
+    (queue("Exp(1)", "Det(1)", servers=2), "wait.var sojourn.var number.var"),
+    (queue("Exp(1)", "Det(1)", capacity=3), "P_wait utilization number.var busy.mean"),
+    (classes("priority", *TWO), "b.wait.var b.Lq Wq busy.var"),
+    (classes("preemptive", *TWO), "b.wait.var b.number.var P_wait"),
+    (classes("ps", *TWO), "b.number.var a.Lq busy.mean"),
+    (classes("fcfs", *TWO, servers="oo"), "number.var a.sojourn.var"),
+    (queue("Exp(1/4)", "Det(1)", batch="Discrete([0, 3], [1/2, 1/2])"), "wait.var P_wait busy.var"),
+    (queue("Exp(1)", "Exp(1)", batch=BATCH, servers=3), "sojourn.var number.var P_wait"),
+    (queue("Exp(1)", "Exp(1)", batch=BATCH, servers=2, capacity=4), "wait.var utilization"),
+]
+
+
+@pytest.mark.parametrize(("model", "names"), SIDE_ARGUMENTS)
+def test_side_arguments_reach_the_numbers_that_eval_gives(model, names):
+    """The worked numbers compare each printed formula with a solution that shares none of its working."""
+    document = write_document(load_model(model), Request(wanted=tuple(names.split())))
+    assert [step for step in document.all_steps() if step.verdict in ("unknown", "refuted")] == []
+    assert {name for name in names.split() if not name.endswith((")", "lst"))} <= {r.name for r in document.results}
 
 
 @pytest.mark.parametrize("method", ["level-crossing", "embedded-chain", "residual-work", "poisson-sde"])

@@ -7,6 +7,8 @@ from general_queues import exact, numbers, queue
 from pytest import approx
 from scipy import integrate, linalg, stats
 
+from lcderive.algebra.digits import approximate
+
 
 def steady(moves):
     size = len(moves)
@@ -109,3 +111,22 @@ def test_fixed_service_reference_values_and_a_far_tail():
     # Far out the tail falls by z⁻² in a service time, for the real root z > 1 of z² = exp(3(z - 1)/2).
     z = (value("wait.sf(60)") / value("wait.sf(61)")) ** 0.5
     assert z**2 == approx(np.exp(1.5 * (z - 1)), rel=1e-10)
+
+
+@pytest.mark.parametrize("servers", [1, 3])
+def test_under_a_heavy_load_the_wait_is_nearly_exponential(servers):
+    """Kingman's limit, whose mean is 1/2c(1 - ρ) service times."""
+    value = numbers(queue(f"Exp({servers} * 0.999999)", "Det(1)", servers=servers))
+    assert value("wait.ppf(0.9)") == approx(np.log(10) * 1e6 / (2 * servers), rel=1e-5)
+
+
+def test_the_far_tail_of_fixed_service_against_the_chain():
+    states, value = np.arange(1400), numbers(queue("Exp(2.97)", "Det(1)", servers=3))
+    masses = steady(stats.poisson.pmf(states - np.maximum(states - 3, 0)[:, None], 2.97))
+    assert value("number.pmf(400)") == approx(masses[400], rel=1e-6)
+    assert value("wait.sf(100)") == approx(masses[303:].sum(), rel=1e-6)
+
+
+def test_a_light_load_keeps_its_digits():
+    """An arrival then waits only if the two before it are still in service, which takes three gaps in all."""
+    assert approximate(exact(queue("Det(1000)", "Exp(1)", servers=2))("P_wait") / sp.exp(-3000)).text == "1"

@@ -149,3 +149,15 @@ def test_ripples_far_out_are_not_mistaken_for_convergence():
     n = np.arange(1, 200)
     terms = stats.poisson.pmf(n - 1, 72) / n * stats.gamma.pdf(80, 200.5 * n, scale=1 / 200.5)
     assert value("busy.pdf(80)") == approx(terms.sum(), rel=1e-9)
+
+
+def test_a_busy_period_on_a_lattice():
+    """A pair of unit services is one of length 2, and an empty batch only thins the arrivals: Borel's law again."""
+    value = numbers(queue("Exp(1/2)", "Det(1)", batch="Discrete([0, 2], [1/2, 1/2])"))
+    borel = [stats.poisson.pmf(n - 1, n / 2) / n for n in range(1, 4)]
+    assert [value("busy.atom(4)"), value("busy.cdf(7.9)")] == approx([borel[1], sum(borel)], rel=1e-12)
+    assert value("busy.ppf(0.8)") == 6
+
+
+def test_a_law_that_is_exponential_in_disguise_is_a_poisson_stream():
+    assert numbers(queue("Gamma(1, 1)", "Det(1/2)"))("wait.sf(1/4)") == approx(1 - np.exp(1 / 4) / 2)

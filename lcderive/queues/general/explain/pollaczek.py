@@ -165,7 +165,7 @@ class Work:
 
     @cached_property
     def transform(self) -> Step:
-        working, s, idle, jump = self.working, self.sheet.s, self.idle, self.jump
+        working, s, transformed, idle, jump = self.working, self.sheet.s, self.transformed, self.idle, self.jump
         by_parts = working.theorem(
             "integration by parts",
             "the transform of the tail",
@@ -181,11 +181,11 @@ class Work:
             "the Pollaczek-Khinchine transform",
             say(
                 "Put this into {} and solve for {}. This is the Pollaczek-Khinchine transform:",
-                self.transformed,
+                transformed,
                 self.star(s),
             ),
             equation(self.star(s), self.formula(s)),
-            uses=[self.transformed, by_parts, idle, self.load, *jump.moments(1)],
+            uses=[transformed, by_parts, idle, self.load, *jump.moments(1)],
             gives=self._gives("wait.lst"),
             boxed=True,
         )

@@ -185,8 +185,8 @@ class Ages:
             self.facts.insert(0, self._own_root(unique))
             stated = self.defined
             if working.wants("sigma"):
-                text = say("With the rate known, so is {}:", ratio)
-                stated = working.given("the ratio", text, self.defined.statements[0], uses=self.facts, gives=["sigma"])
+                known = say("With the rate known, so is {}:", ratio)
+                stated = working.given("the ratio", known, self.defined.statements[0], uses=self.facts, gives=["sigma"])
             working.result("sigma", ratio, stated)
 
     def _own_root(self, unique: Step) -> Step | None:

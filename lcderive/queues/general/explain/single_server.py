@@ -99,7 +99,7 @@ def _in_closed_form(working: Working, solution: SingleServer, virtual_wait: Virt
     working.section("Little's law")
     _state_mean_wait(work, steps.mean_value, [steps.mean_step])
     finish_with_little(work)
-    if working.wants("wait.lst"):
+    if sheet.is_open("wait.lst"):
         work.state_own_transform()
     if "all" in working.wanted:
         consequences.explain_benes_series(work)
