@@ -2,6 +2,7 @@
 
 from math import factorial, inf
 
+import mpmath
 import numpy as np
 from scipy.linalg import expm
 
@@ -16,6 +17,14 @@ def asker(source, values=None):
 
 def number(value):
     return float(approximate(value).text.replace("oo", "inf"))
+
+
+def agree_in_all_digits(ask, expected):
+    for quantity, value in expected.items():
+        found = approximate(ask(quantity))
+        with mpmath.workdps(30):
+            assert found.digits >= 15, quantity
+            assert abs(mpmath.mpf(found.text) / mpmath.mpf(value) - 1) < 1e-14, quantity
 
 
 def queue(servers=1, capacity="oo", population="oo", patience=None, arrival="lambda", service="mu"):

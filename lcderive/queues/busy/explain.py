@@ -157,11 +157,16 @@ class BusySteps:
             gives=["busy.lst", "channel_busy"],
         )  # fmt: skip
 
+    def _states_listed(self) -> list[sp.Expr] | None:
+        """The states below the last band, if they are few and the rates in each are known."""
+        states, is_placed = self.descent.states_below(), all(band.first.is_Integer for band in self.descent.bands)
+        return states if states is not None and len(states) <= MOST_STEPS_LISTED and is_placed else None
+
     def _descend(self, rule: Step, start: Step) -> list[Step]:
-        phi, states = self.phi, self.descent.states_below()
+        phi, states = self.phi, self._states_listed()
         if states == []:
             return [start]
-        if states is not None and len(states) <= MOST_STEPS_LISTED:
+        if states is not None:
             bands = [Band(state, state, self.rates.birth(state), self.rates.death(state)) for state in states]
         else:
             bands = self.descent.bands[-2::-1]
@@ -177,8 +182,8 @@ class BusySteps:
         return [start, step]
 
     def _transform(self, meaning: Step, steps: list[Step]) -> Step | None:
-        states = self.descent.states_below()
-        if states is None or len(states) > MOST_STEPS_LISTED or not steps[0].statements:
+        states = self._states_listed()
+        if states is None or not steps[0].statements:
             return None
         value = steps[0].statements[0].rhs
         for state in states:

@@ -141,6 +141,9 @@ def _in_general_size(
     whole = {key: size for key, size in sizes.items() if size is not None and size.is_Integer}
     most = LARGEST_WRITTEN if all(size <= LARGEST_WRITTEN for size in whole.values()) else WRITTEN_OUT
     large = {key: size for key, size in whole.items() if size > most}
+    if any(segment.last.free_symbols for segment in solution.rates.segments):
+        # A sum up to a number would be written out, and its terms could not be placed against a symbolic threshold.
+        large |= {key: size for key, size in whole.items() if key != "servers"}
     names: dict[sp.Expr, sp.Symbol] = {}
     for key, size in large.items():
         if size not in names:

@@ -1,0 +1,81 @@
+"""Derivations are written to the end, pass the checker, and read as a textbook does."""
+
+from dataclasses import replace
+
+import pytest
+import sympy as sp
+from birth_death_oracle import chain, of_queue, queue
+
+from lcderive.algebra.nodes import plain
+from lcderive.api.documents import Request, doubts, write_document
+from lcderive.model.loading import load_model
+from lcderive.proof.checker import check
+from lcderive.proof.statements import Chain, Where, equation
+from lcderive.proof.step import Verdict
+from lcderive.proof.working import Working
+from lcderive.theories import solve
+
+CASES = [
+    ("M/M/1/K", {"lambda": 2, "mu": 1, "K": 1}),
+    ("M/M/1/K", {"lambda": 1, "mu": 1, "K": 5}),
+    ("M/M/1/2", {}),
+    ("M/M/c/3/5", {"lambda": 1, "mu": 2, "c": 2}),
+    ("M/M/10/50/200", {"lambda": "1/20", "mu": 1}),
+    ("M/M/c/c", {"lambda": 100_000, "mu": 1, "c": 100_000}),
+    (queue(100, patience="1/3", arrival=110, service=1), {}),
+    (queue(1, "L", arrival="W", service="P"), {}),
+    (chain("n + a", "n + b"), {"a": 1, "b": 6}),
+    (chain("lambda*n", "mu*n"), {"lambda": 1, "mu": 2}),
+    (chain("n", "n"), {}),
+    (chain("2", "mu*(n - 2) if n > 2 else 0"), {}),
+    (chain("lambda*p^n", "mu"), {"lambda": 2, "mu": 1, "p": "1/2"}),
+]
+
+
+def written(model, values=None, wanted=()):
+    document = write_document(load_model(model, values), Request(wanted=wanted))
+    assert not list(doubts(document))
+    return document
+
+
+@pytest.mark.parametrize(("model", "values"), CASES, ids=str)
+def test_every_step_passes(model, values):
+    written(model, values)
+
+
+@pytest.mark.parametrize("system", [(2, 3, 1, 4), (2, 1, 3, 5)], ids=str)
+def test_asked_quantities_are_worked_out(system):
+    expected = of_queue(*system)
+    asked = [f"{name}.{method}" for name in ("wait", "sojourn") for method in ("cdf(0.7)", "pdf(0.7)", "lst(0.4)")]
+    asked += ["wait.moment(2)", "busy.moment(2)", "number.var"]
+    values = {"lambda": system[0], "mu": system[1]}
+    others = ("number.pmf(9)", "number.pgf(z)", "number.median", "wait.ppf(0.9)", "seen", "P_abandon")
+    found = {result.name: result.value for result in written(queue(*system[2:]), values, (*asked, *others)).results}
+    assert {name: float(found[name]) for name in asked} == pytest.approx({name: expected[name] for name in asked})
+
+
+def test_one_server_is_written_in_its_load():
+    document = written("M/M/1")
+    chains = [statement for step in document.steps for statement in step.statements if isinstance(statement, Chain)]
+    sides = {(str(statement.args[0]), str(plain(side))) for statement in chains for side in statement.args}
+    assert {("pi_0", "1 - rho"), ("L_q", "rho**2/(1 - rho)"), ("L", "rho/(1 - rho)")} <= sides
+
+
+def doubled(statement):
+    if isinstance(statement, Where):
+        return Where(doubled(statement.args[0]), statement.args[1])
+    *others, last = statement.args
+    return (Chain if isinstance(statement, Chain) else equation)(*others, 2 * last + sp.Rational(1, 7))
+
+
+def test_corrupted_steps_are_refuted():
+    model = load_model("M/M/1/K")
+    working = Working(model)
+    solve(model).explain(working)
+    checked = [step for step in working.steps if step.verdict == Verdict.EXACT]
+    assert {"the weights", "moments of the busy period"} <= {step.rule for step in checked}
+    for step in checked:
+        wrong = replace(step, statements=(*step.statements[:-1], doubled(step.statements[-1])))
+        # No sample can be drawn at a load of exactly 1, so there a wrong step is only left undecided.
+        expected = Verdict.UNKNOWN if step.rule == "load one" else Verdict.REFUTED
+        assert check(wrong, working.domain).verdict == expected, step.rule
