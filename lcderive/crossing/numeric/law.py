@@ -49,10 +49,10 @@ class NumericLaw(Distribution):
         """The largest imbalance of crossings at levels that the solver did not use, over the largest crossing rate."""
         return self._first.residual()
 
-    def _best(self, read: Callable[[Estimates], Estimate]) -> Estimate:
-        """Goes on to lower floors for as long as they are what limits the accuracy."""
+    def _best(self, read: Callable[[Estimates], Estimate], enough: float = 0.0) -> Estimate:
+        """Goes on to lower floors for as long as they are what limits the accuracy, and the error is over `enough`."""
         best, depth = read(self._first), 0
-        while best.relative > max(WANTED, 100 * self.error):
+        while best.relative > max(WANTED, 100 * self.error) and best.error > enough:
             floor, depth = self._depths[depth].floor, depth + 1
             if depth == len(self._depths):
                 if floor <= LOWEST_FLOOR or not self._refinement.can_go_deeper:
@@ -67,8 +67,8 @@ class NumericLaw(Distribution):
                 break
         return best
 
-    def _number(self, read: Callable[[Estimates], Estimate]) -> sp.Expr:
-        found = self._best(read)
+    def _number(self, read: Callable[[Estimates], Estimate], enough: float = 0.0) -> sp.Expr:
+        found = self._best(read, enough)
         if isinf(found.value):
             return sp.oo if found.value > 0 else -sp.oo
         if isinf(found.error):
@@ -145,11 +145,15 @@ class NumericLaw(Distribution):
         return bool(reached and level != self._dynamics.upper and abs(fine.mass(last)[0]) > 1e-12)
 
     def _moment(self, order: int) -> sp.Expr:
-        return self._number(lambda estimates: estimates.moment(order))
+        return self._number(lambda estimates: estimates.moment(order), self._negligible(order))
+
+    def _negligible(self, order: int) -> float:
+        """An odd moment of a law on both sides of 0 can be 0, of which no floor gives a digit."""
+        return WANTED * self._dynamics.scale**order if order % 2 and self.lower < 0 < self.upper else 0.0
 
     @property
     def var(self) -> sp.Expr:
-        mean = self._best(lambda estimates: estimates.moment(1))
+        mean = self._best(lambda estimates: estimates.moment(1), self._negligible(1))
         if isinf(mean.value) or isinf(mean.error):
             return self._moment(2)
 
