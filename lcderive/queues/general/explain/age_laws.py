@@ -41,7 +41,7 @@ def explain_counts(ages: "Ages") -> None:
                 "the probability {} that an arrival finds {} present falls geometrically:",
                 "present" if ages.single else "waiting", ages.gap.star(ages.decay), ratio, found[n], n,
             ),
-            equation(found[n], late) if ages.single else Where(equation(found[n], late), n >= c),
+            equation(found[n], late) if ages.single else Where(equation(found[n], late), n >= c - 1),
             uses=[ages.exponential, ages.facts[-1]],
             gives=_values_of("found"),
         )  # fmt: skip

@@ -32,6 +32,7 @@ class NamedLaw:
 
     def __init__(self, sheet: Sheet, law: Law, noun: str, *letters: str, variable: sp.Symbol | None = None) -> None:
         self.sheet, self.working, self.law, self.noun = sheet, sheet.working, law, noun
+        self._of = f" of the {noun}" if noun else ""
         self.is_general = isinstance(law, General)
         if variable is None:
             wanted = (law.name,) if isinstance(law, General) else letters
@@ -60,7 +61,7 @@ class NamedLaw:
         if finite.xreplace(self.working.values) == sp.false:
             raise NeedsValues("A moment is infinite at these values.", finite.free_symbols)
         if not Algebra(self.working.domain).holds(finite):
-            self.working.assume(say("The {} of the {} is finite: {}.", ORDINALS[order], self.noun, finite), finite)
+            self.working.assume(say("The {}{} is finite: {}.", ORDINALS[order], self._of, finite), finite)
         return True
 
     def moments(self, *orders: int) -> list[Step | None]:
@@ -75,7 +76,7 @@ class NamedLaw:
     def work_out_moment(self, order: int, **options: Unpack[Options]) -> Step:
         left, value = self.moment(order), self.value(order) if self.has_moment(order) else sp.oo
         self.sheet.written[left] = value
-        what = say("The mean {}", self.noun) if order == 1 else say("The {} of the {}", ORDINALS[order], self.noun)
+        what = say("The mean {}", self.noun or "value") if order == 1 else say("The {}{}", ORDINALS[order], self._of)
         if self.is_read_from_transform:
             options["uses"] = [self.transform_step]
             text = what + say(" is a derivative of its transform at 0:")
@@ -90,7 +91,7 @@ class NamedLaw:
     def work_out_transform(self, **options: Unpack[Options]) -> Step:
         s = self.sheet.s
         value, left = self.closed_transform(s), self.star(s)
-        text = say("The transform of the {}, which is the mean of {},", self.noun, sp.exp(-s * self.variable))
+        text = say("The transform{}, which is the mean of {},", self._of, sp.exp(-s * self.variable))
         if self.is_read_from_transform:
             why = " is built from those of its phases, multiplied along each path and averaged over the paths:"
             return self.working.theorem(
@@ -199,7 +200,7 @@ def expectation(law: Law, function: sp.Expr, index: sp.Symbol, domain: Domain) -
     if isinstance(law, Mixture):
         return sp.Add(*(Factors(weight, expectation(part, function, index, domain)) for weight, part in law.parts))
     if isinstance(law, Geometric):
-        return sp.Sum(function.xreplace({x: index}) * law.p * (1 - law.p) ** (index - 1), (index, 1, sp.oo))
+        return sp.Sum(Factors(function.xreplace({x: index}), law.p, Terms(1, -law.p) ** (index - 1)), (index, 1, sp.oo))
     if isinstance(law, General):
         return (
             law.transform(-function.exp / x)

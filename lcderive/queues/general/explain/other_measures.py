@@ -1,10 +1,10 @@
 """Measures that follow in one step from those before, such as the throughput or the mean busy period."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.model.symbols import COUNT
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Mean, Variance, equation
@@ -86,7 +86,7 @@ class Measures:
         self.nobody_is_lost()
 
     def utilization(self, served: sp.Expr, mean_service: sp.Expr, servers: sp.Expr) -> None:
-        busy = Factors(served, mean_service)
+        busy = served * mean_service
         if servers == sp.oo:
             text: Prose | str = say(
                 "On average {} servers are busy, and there is no end of them, so the utilization is", busy
@@ -95,7 +95,7 @@ class Measures:
             return
         who = "the server, it" if servers == 1 else "the servers, each"
         text = f"By Little's law for {who} is busy{' with this class' * bool(self.prefix)} for the fraction of time"
-        self.offer("utilization", "Little's law", text, busy if servers == 1 else Quotient(busy, servers))
+        self.offer("utilization", "Little's law", text, busy / servers)
 
     def waits_while_busy(self) -> None:
         text = "Poisson arrivals see time averages, so they wait as often as the server is busy:"
@@ -134,7 +134,7 @@ class Measures:
                 "length is",
                 starts,
             )
-            formula = Quotient(1 - self.symbol("P0"), starts)
+            formula = (1 - self.symbol("P0")) / plain(starts)
             self.state("busy.mean", "the renewal-reward theorem", text, formula, uses=uses)
 
     def read_count(self, name: str, total: Callable[[sp.Expr], sp.Expr], uses: Iterable[Step | None]) -> None:
@@ -142,22 +142,25 @@ class Measures:
         working, sheet, uses = self.working, self.sheet, [*uses, *self.facts]
         if not sheet.is_open(*(f"{name}.{part}" for part in ("mean", "lst", *OF_MOMENTS))):
             return
-        working.section("Other measures")
-        N, what = (
-            sheet.random("N", "M"),
-            "the number present" if name == "number" else "the number that an arrival finds",
-        )
-        means: dict[str, tuple[str, sp.Expr, Callable[[], sp.Expr]]] = {
-            "mean": ("mean", Mean(N), lambda: total(n)),
-            "var": ("variance", Variance(N), lambda: Terms(total(n**2), -(total(n) ** 2))),
-            "lst": ("transform", Mean(sp.exp(-sheet.s * N)), lambda: total(sp.exp(-sheet.s * n))),
-        }
-        for part, (noun, left, right) in means.items():
-            gives = [f"{name}.{each}" for each in (OF_MOMENTS if part == "var" else [part])]
-            if sheet.is_open(*gives):
-                text = say("Means of {}, {}, are sums over these probabilities. Its {} is", what, N, noun)
-                statement = equation(left, right())
-                step = working.given(f"the {noun}", text, statement, uses=uses, gives=gives, boxed=True)
-                # Under a heavy load an endless sum converges too slowly to be compared with a number.
-                if part != "lst" and not statement.has(sp.oo):
-                    working.result(f"{name}.{part}", left, step)
+        noun = "the number present" if name == "number" else "the number that an arrival finds"
+        N = sheet.random("N", "M")
+        working.section(f"Moments of {noun}")
+
+        def state(parts: Sequence[str], what: str, left: sp.Expr, right: sp.Expr) -> Step:
+            text = say("Summing over the probabilities, the {} of {}, {}, is", what, noun, N)
+            gives = [f"{name}.{part}" for part in parts]
+            step = working.given(f"the {what}", text, equation(left, right), uses=uses, gives=gives, boxed=True)
+            # Under a heavy load an endless sum converges too slowly to be compared with a number.
+            if what != "transform" and not right.has(sp.oo):
+                working.result(gives[0], left, step)
+            return step
+
+        if name == "number":
+            mean, known = working.results["L"]
+        else:
+            mean, known = Mean(N), state(["mean"], "mean", Mean(N), total(n))
+        if sheet.is_open(f"{name}.lst"):
+            state(["lst"], "transform", Mean(sp.exp(-sheet.s * N)), total(sp.exp(-sheet.s * n)))
+        if sheet.is_open(*(f"{name}.{part}" for part in OF_MOMENTS)):
+            uses.insert(0, known)
+            state(OF_MOMENTS, "variance", Variance(N), Terms(total(n**2), -(mean**2)))

@@ -333,4 +333,10 @@ def _laid_out(coefficients: list[sp.Expr]) -> sp.Expr:
         return greater_root(coefficients)
     _, b, c = coefficients
     discriminant = min(sp.factor(b**2 - 4 * c), Terms(sp.factor(b) ** 2, sp.factor(-4 * c)), key=sp.count_ops)
-    return Quotient(Terms(*sp.Add.make_args(sp.expand(-b)), sp.sqrt(discriminant)), 2)
+    return Quotient(
+        Terms(
+            *sorted(sp.Add.make_args(sp.expand(-b)), key=lambda term: term.could_extract_minus_sign()),
+            sp.sqrt(discriminant),
+        ),
+        2,
+    )

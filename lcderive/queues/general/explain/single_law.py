@@ -24,7 +24,7 @@ x = LEVEL
 
 def explain_law(working: Working, law: Law) -> None:
     sheet = Sheet(working)
-    named = NamedLaw(sheet, law, "value", "X", "Y")
+    named = NamedLaw(sheet, law, "", "X", "Y")
     text = say("The random variable {} is {}.", named.variable, law_in_words(law))
     if named.is_general:
         notation = (named.tail(x), named.star(sheet.s), named.moment(1), named.moment(2))

@@ -131,7 +131,10 @@ class Variable(Part):
         symbol, source = self.working.results[quantity]
         statement = equation(self.moment(1), symbol)
         step = self.working.given(
-            "the mean", say("The mean of {} was found in {}:", self.symbol, source), statement, uses=[source]
+            "the mean",
+            say("The mean of {}, {}, was found in {}:", self.noun, self.symbol, source),
+            statement,
+            uses=[source],
         )
         value = next(stated.args[-1] for stated in source.statements if stated.args[0] == symbol)
         is_written_out = value.free_symbols <= self.working.domain.parameters
