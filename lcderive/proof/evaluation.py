@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, product
 
 import sympy as sp
 
@@ -45,6 +45,7 @@ class Evaluates(Warrant):
         findings = []
         for claim in (claim for statement in step.statements for claim in as_claims(statement)):
             printed = claim
+            quantities |= dict(_at_points(claim, quantities, domain))
             for _ in range(len(quantities) + 1):
                 before, claim = claim, definitions.unfold(substitute(claim, quantities), constants=True)
                 if claim == before:
@@ -61,6 +62,19 @@ class Evaluates(Warrant):
             return EXACT
         points = islice(domain.points(claim.free_symbols, self.values), POINTS) if claim.free_symbols else [{}]
         return agreement([claim.lhs, -claim.rhs], points) if isinstance(claim, sp.Eq) else holds_at(claim, points)
+
+
+def _at_points(
+    claim: sp.Basic, quantities: Mapping[sp.Basic, sp.Expr], domain: Domain
+) -> Iterator[tuple[sp.Basic, sp.Expr]]:
+    """The formula for E[exp(-sX)] gives that for E[exp(-2X)]."""
+    number = sp.Wild("number", properties=[lambda part: part.is_number])
+    for asked, (name, formula) in product(claim.atoms(Unknown) - quantities.keys(), quantities.items()):
+        for variable in name.free_symbols & domain.variables:
+            if (found := asked.match(name.xreplace({variable: number}))) and name.subs(
+                variable, found[number]
+            ) == asked:
+                yield asked, substitute(formula, {variable: found[number]})
 
 
 def _premises_latest_first(step: Step) -> Iterator[sp.Eq]:

@@ -32,6 +32,10 @@ MODELS = {
         jump("up", "Exp(1)", **{"from": ["A", "B", "page"]}), upper=2, at_upper="reject", **LINES
     ),
     "a rejected leap": path({"rate": 1, "to": "2*x + 1"}, upper=2, at_upper="reject"),
+    "a restart on a watershed": path(
+        jump("up", "Exp(1)"), jump("down", "Exp(2)"), upper=4, decay="1 if x < 2 else -3", at_lower={"restart": 2}
+    ),
+    "a leap to a watershed": path(jump("up", "Exp(1)"), {"rate": 1, "to": 2}, upper=4, decay="1 if x <= 2 else -3"),
     "two cubics": path(
         jump("down", "HyperExp([1/3, 2/3], [2, 1])", "1 if x < 2 else 2/3"), {"rate": 2, "to": 0}, upper=3, decay=-3
     ),

@@ -7,7 +7,9 @@ import pytest
 import sympy as sp
 
 from lcderive.algebra.nodes import Prime, SumOverRoots, plain
+from lcderive.api.documents import Request, doubts, write_document
 from lcderive.crossing.explain.check import RULE
+from lcderive.crossing.numeric.solver import solve_numerically
 from lcderive.crossing.solution import PathSolution
 from lcderive.model.loading import load_model
 from lcderive.model.symbols import LEVEL as x
@@ -119,3 +121,13 @@ def test_values_that_the_general_formula_misses_are_put_in():
     with pytest.raises(NeedsValues) as raised:
         PathSolution(load_model(single("Exp(mu)", upper="K"), {"lambda": 2, "mu": 2, "K": 3}))
     assert {symbol.name for symbol in raised.value.symbols} == {"lambda", "mu"}
+
+
+@pytest.mark.parametrize("name", ["finite-dam", "two-speed-dam", "affine-release", "backlog"])
+def test_a_moment_and_a_transform_that_are_asked_for_are_derived(name):
+    document = write_document(load_model(name), Request(wanted=("level.moment(3)", "level.lst(1/2)", "level.lst(1)")))
+    numeric = solve_numerically(load_model(name).substituted())
+    values = {result.name: result.value for result in document.results}
+    assert float(values["level.moment(3)"]) == pytest.approx(float(numeric.moment(sp.Integer(3))), rel=1e-9)
+    assert name == "backlog" or float(values["level.lst(1)"]) == pytest.approx(float(numeric.lst(sp.S.One)), rel=1e-9)
+    assert list(doubts(document)) == []

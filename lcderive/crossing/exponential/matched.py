@@ -23,7 +23,7 @@ from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_
 from lcderive.crossing.exponential.system import Row, System, Unknown
 from lcderive.crossing.flows import Flow, line_balances
 from lcderive.crossing.law import ExponentialLaw, ExponentialPiece
-from lcderive.crossing.layout import FALLS, RISES, Layout, Region
+from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
 from lcderive.crossing.route import Answer, Route
 from lcderive.errors import NoSteadyState
 from lcderive.model.symbols import LEVEL
@@ -39,7 +39,10 @@ MOST_TERMS_WITH_SYMBOLS, MOST_TERMS_WITH_NUMBERS = 1500, 60
 def find(layout: Layout) -> "Matched | None":
     if not all(has_operator(layout, region) for region in layout.regions):
         return None
-    if any(level != layout.lower and layout.is_jumped_to(level) for _, level in watersheds(layout)):
+    if any(
+        level != layout.lower and layout.is_jumped_to(level) and _motion_at(layout, level) == STILL
+        for _, level in watersheds(layout)
+    ):
         return None
     alphabet = Alphabet(layout)
     operators = [Operator(layout, region, alphabet) for region in layout.regions]
@@ -51,11 +54,21 @@ def find(layout: Layout) -> "Matched | None":
 
 
 def watersheds(layout: Layout) -> list[tuple[Region, sp.Expr]]:
-    """Ends of regions that the path drifts away from and never drifts in through, so that the density there is 0."""
-    pairs = zip(layout.regions, layout.regions[1:], strict=False)
-    found = [(below, below.high) for below, above in pairs if (below.motion, above.motion) == (FALLS, RISES)]
+    """Ends of regions that the path drifts away from and never comes in through, so that the density there is 0.
+
+    A jump that lands on such a level goes on to the side that the decay at that very level gives.
+    """
+    found = [
+        (above if _motion_at(layout, below.high) == FALLS else below, below.high)
+        for below, above in zip(layout.regions, layout.regions[1:], strict=False)
+        if (below.motion, above.motion) == (FALLS, RISES)
+    ]
     first, handed_on = layout.regions[0], layout.restarts is not None or layout.path.landing
     return [(first, first.low), *found] if handed_on and first.motion == RISES else found
+
+
+def _motion_at(layout: Layout, level: sp.Expr) -> int:
+    return layout.cases.sign(layout.settled(layout.path.decay, level).xreplace({LEVEL: level}))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from lcderive.algebra.radicals import Roots
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import RULE
-from lcderive.crossing.exponential.matched import Matched
+from lcderive.crossing.exponential.matched import Matched, watersheds
 from lcderive.crossing.exponential.measure_steps import MeasureSteps
 from lcderive.crossing.exponential.ode_steps import OdeSteps
 from lcderive.crossing.exponential.operator import Operator
@@ -62,6 +62,7 @@ class MatchedSteps:
         working.section("Distribution function and moments")
         self.measures.distribution_function()
         mean = self.measures.moments()
+        self.measures.asked_moments()
         self.measures.transform()
         return Answer(result, dict.fromkeys((rest.mass for rest in self.layout.rests), result), mean)
 
@@ -151,8 +152,12 @@ class MatchedSteps:
 
     def _gap(self, level: sp.Expr, row: Row) -> Step:
         text = say(
-            "The path only drifts away from {}, and never sets out from just there. So the density there is zero:",
+            "The path only drifts away from {}, and never sets out {} from just there. So the density on that side "
+            "starts from zero:",
             level,
+            "upward"
+            if any(region.low == level for region, end in watersheds(self.layout) if end == level)
+            else "downward",
         )
         return self.working.theorem(
             "the crossing theorem", "a watershed", text, self._stated(row)[0], uses=self.generals

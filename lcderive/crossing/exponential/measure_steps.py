@@ -1,7 +1,9 @@
 """The distribution function, moments and transform of a density made of exponentials, and the density in decimals."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy as sp
 from flint import ctx
@@ -18,7 +20,7 @@ from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.layout import Region
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.checker import as_premises
-from lcderive.proof.distribution import Distribution
+from lcderive.proof.distribution import MOST_MOMENT, Distribution
 from lcderive.proof.evaluation import Evaluates
 from lcderive.proof.prose import say
 from lcderive.proof.statements import Approx, Chain, Mean, Variance, equation
@@ -97,8 +99,10 @@ class MeasureSteps:
                 second = self._moment(2)
                 variance = shortest(collected(second - first**2, self.algebra), Terms(second, -(Mean(variable) ** 2)))
         text = "The mean is"
-        if known:
-            text = "Its derivatives at 0 give the moments, with no need of the roots. The mean is"
+        if known and any(
+            len(modes.modes) > 1 or modes.modes[0].over is not None for modes in self.modes.values() if modes.modes
+        ):
+            text = "The moments are derivatives of the transform at 0, and so need no root. The mean is"
         sides = [Mean(variable), self.expectation(lambda x: x)]
         mean = self._worked_out("mean", text, sides, first, self.balance.gives("mean", "moment"))
         self.working.result(f"{quantity}.mean", sides[0], mean)
@@ -108,6 +112,20 @@ class MeasureSteps:
         self.working.result(f"{quantity}.var", sides[0], step)
         self.facts = self.facts[1:]
         return first, mean
+
+    def asked_moments(self, known: Callable[[sp.Expr], sp.Expr] | None = None) -> None:
+        """Those that `--for` names by their order."""
+        quantity = self.balance.wording.quantity
+        orders = (
+            re.fullmatch(rf"{quantity}\.moment\((\d+)\)", "".join(name.lower().split())) for name in self.working.typed
+        )
+        for order in sorted({int(found[1]) for found in orders if found and 1 < int(found[1]) <= MOST_MOMENT}):
+            sides = [Mean(self.balance.variable**order), self.expectation(partial(pow, exp=order))]
+            value = known(sp.Integer(order)) if known else self._moment(order) if self.modes else None
+            step = self._worked_out(
+                "a moment", f"The moment of order {order} is", sides, value, self.balance.gives("moment")
+            )
+            self.working.result(f"{quantity}.moment({order})", sides[0], step)
 
     def _moment(self, order: int) -> sp.Expr:
         atoms = (rest.place**order * rest.mass for rest in self.balance.layout.rests)
@@ -125,13 +143,16 @@ class MeasureSteps:
         s = self.working.variable("s", "z", "theta", positive=True)
         sides = [Mean(sp.exp(-sign * s * self.balance.variable)), self.expectation(lambda x: sp.exp(-sign * s * x))]
         name = "Laplace transform" if sign > 0 else "moment generating function"
-        self._worked_out(
-            "transform",
-            f"Each exponential integrates to a simple fraction, and their sum is the {name}:",
-            sides,
-            known and known(sign * s),
-            gives,
-        )
+        value, text = known(sign * s) if known else None, f"The {name} is"
+        if self.modes:
+            text = f"Each exponential integrates to a simple fraction, and their sum is the {name}:"
+        if self.modes and not known and sign > 0:
+            atoms = (Factors(sp.exp(-s * rest.place), rest.mass) for rest in layout.rests)
+            spread = (term_by_term(modes.damped(s), r.low, r.high, self.algebra) for r, modes in self.modes.items())
+            value = Terms(*atoms, *(term for terms in spread for term in terms))
+        step = self._worked_out("transform", text, sides, value, gives)
+        if self.working.wants(*gives) and sign > 0:
+            self.working.result(f"{self.balance.wording.quantity}.lst({s})", sides[0], step)
 
     def polynomials(self, steps: list[Step]) -> None:
         """The characteristic polynomials at the values, where they are short."""

@@ -57,8 +57,10 @@ class OneSidedSteps:
         if self.route.unbounded:
             measures.transform(self._transform)
             mean = measures.moments(*self._moments())
+            measures.asked_moments(lambda order: self.route.law().moment(order))
         else:
             mean = measures.moments()
+            measures.asked_moments()
             measures.transform()
         return Answer(result, dict.fromkeys(self.route.shares, masses), mean, tuple(measures.facts))
 

@@ -66,10 +66,10 @@ class FactorSteps:
             self._put_back(strip)
         working.section("Distribution function and moments")
         self._distribution_function(facts)
-        expectation = MeasureSteps(working, self.balance, {}, facts).expectation
-        mean = write_moments(
-            working, route.exact_law, self.balance.variable, self.balance.wording.quantity, expectation, facts
-        )
+        measures, quantity = MeasureSteps(working, self.balance, {}, facts), self.balance.wording.quantity
+        mean = write_moments(working, route.exact_law, self.balance.variable, quantity, measures.expectation, facts)
+        measures.asked_moments()
+        measures.transform()
         return Answer(result, dict.fromkeys((rest.mass for rest in self.layout.rests), result), mean, tuple(facts))
 
     def _against(self, weight: sp.Expr, region: Region, low: sp.Expr, high: sp.Expr) -> sp.Expr:
