@@ -113,8 +113,8 @@ def _bracket(parts: Parts, common: Ratio, algebra: Algebra) -> sp.Expr:
     """Waves that share an exponential stand together."""
     groups: dict[sp.Expr, list[sp.Expr]] = {}
     for function, part in parts.items():
-        growth = sp.Mul(*(factor for factor in sp.Mul.make_args(function) if isinstance(factor, sp.exp)))
-        groups.setdefault(growth, []).append(algebra.write(part / common) * function / growth)
+        growths, waves = sp.sift(sp.Mul.make_args(function), lambda factor: isinstance(factor, sp.exp), binary=True)
+        groups.setdefault(sp.Mul(*growths), []).append(sp.Mul(algebra.write(part / common), *waves))
     terms = [
         term
         for growth, group in groups.items()

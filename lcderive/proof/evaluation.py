@@ -14,6 +14,9 @@ from lcderive.proof.sampling import POINTS, agreement, holds_at
 from lcderive.proof.statements import Approx, Unknown
 from lcderive.proof.step import Finding, Step, Verdict, Warrant
 
+# A transform can read 0/0 at the very point asked for, where its limit is meant.
+NEAR = sp.Rational(1, 10**40)
+
 
 @dataclass(frozen=True)
 class Evaluates(Warrant):
@@ -74,7 +77,7 @@ def _at_points(
             if (found := asked.match(name.xreplace({variable: number}))) and name.subs(
                 variable, found[number]
             ) == asked:
-                yield asked, substitute(formula, {variable: found[number]})
+                yield asked, substitute(formula, {variable: found[number] + NEAR})
 
 
 def _premises_latest_first(step: Step) -> Iterator[sp.Eq]:
