@@ -20,6 +20,8 @@ def collected(total: sp.Expr, algebra: Algebra) -> sp.Expr:
         return total if parts is None else sp.S.Zero
     if len(parts) == 1:
         return sp.Add(*(algebra.write(part) * function for function, part in parts.items()))
+    if sp.S.One not in parts:
+        parts = dict(sorted(parts.items(), key=lambda pair: _has_minus(algebra.write(pair[1]))))
     common = _common(parts, algebra)
     front, bracket = algebra.write(common), _bracket(parts, common, algebra)
     sign = -1 if front.as_coeff_Mul()[0] < 0 else 1

@@ -9,6 +9,7 @@ from lcderive.proof.exhibits import Label
 from lcderive.proof.prose import Piece, Prose, Reference, say
 from lcderive.proof.step import Detail, Step, Verdict
 from lcderive.render.blocks import Block, Bullets, Contents, Details, Display, Heading, Paragraph, Title
+from lcderive.render.glossary import with_functions_named
 from lcderive.render.labels import pieces
 from lcderive.render.verdicts import ALERTS, closing_section, few_of, with_symbols
 
@@ -24,7 +25,7 @@ def document_blocks(document: Document, detail: Detail = Detail.NORMAL, unfoldin
     for heading, body in sections:
         blocks += [Heading(heading), *body] if heading and heading != previous else body
         previous = heading
-    return _punctuated([*blocks, *closing_section(list(document.all_steps()), view.numbered)])
+    return _punctuated([*with_functions_named(blocks), *closing_section(list(document.all_steps()), view.numbered)])
 
 
 def step_blocks(steps: Sequence[Step], detail: Detail = Detail.NORMAL, unfolding: bool = False) -> list[Block]:

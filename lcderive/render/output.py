@@ -59,10 +59,6 @@ def save(document: Document, path: Target, format: str | None = None, detail: De
     return write_atomically(path, render(document, format or format_of(path), detail, Path(path).stem))
 
 
-def save_blocks(blocks: Sequence[Block], path: Target, format: str | None = None) -> Path:
-    return write_atomically(path, render_blocks(blocks, format or format_of(path), Path(path).stem))
-
-
 def save_figures(figures: Iterable[Figure], path: Target) -> Path:
     """One picture that holds the figures, one under another, each with its caption."""
     from lcderive.render.formats.typst import figure_image

@@ -6,6 +6,7 @@ import pytest
 import sympy as sp
 from specimens import A, B, lam, lesson, mu, step
 
+import lcderive
 from lcderive.proof.document import Document
 from lcderive.proof.prose import say
 from lcderive.proof.statements import equation
@@ -74,3 +75,9 @@ def test_questions_are_numbered_and_keep_their_hints():
     blocks = [Question("Find it.", hint="Look."), Paragraph("Then:"), Question("Show", [equation(A, 1)], space=3)]
     text = render_blocks([*blocks, Display([])])
     assert text.startswith("1. Find it.\n\n    Hint. Look.\n\nThen:\n\n2. Show\n\n    A = 1\n\n\n")
+
+
+def test_a_special_function_is_named_once_where_it_first_appears():
+    text = lcderive.derive("impatience").render("text")
+    assert text.count("is the lower incomplete gamma function") == 1
+    assert text.index("γ(") < text.index("is the lower incomplete gamma function") < text.index("The check")

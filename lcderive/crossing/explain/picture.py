@@ -16,7 +16,8 @@ from lcderive.proof.prose import Prose, say
 if TYPE_CHECKING:
     import numpy as np
 
-EVENTS, STRETCHES_SHOWN, CROSSINGS_WANTED = 600, 14, 6
+EVENTS, STRETCHES_SHOWN, CLOSEST_MARKS = 0.03
+CROSSINGS_WANTED = 600, 14, 6
 PLEASANT_LOAD, POINTS_TRIED = 0.7, 12
 LINE_GAP = 0.16
 
@@ -57,11 +58,12 @@ def _plot(layout: Layout, values: Point, noun: str) -> Plot:
     def appeal(first: int) -> float:
         shown = slice(first, first + width)
         levels = np.column_stack([trace.starts[shown], trace.ends[shown]]).ravel()
-        crossings = np.count_nonzero(np.diff(levels > _level_x(levels, list(marks))))
+        clock = np.repeat(np.append(0, np.cumsum(trace.times[shown])), 2)[1:-1]
+        moments, _ = _crossings(clock, levels, _level_x(levels, list(marks)))
+        crowded = np.count_nonzero(np.diff(moments) < CLOSEST_MARKS * clock[-1])
         reached = sum(levels.min() <= mark <= levels.max() for mark in marks) + len(set(trace.places[shown]))
-        return float(
-            2 * reached - abs(crossings - CROSSINGS_WANTED) - 6 * trace.times[shown].max() / trace.times[shown].sum()
-        )
+        longest = trace.times[shown].max() / clock[-1]
+        return float(2 * reached - abs(len(moments) - CROSSINGS_WANTED) - 6 * longest - crowded)
 
     first = max(range(max(len(trace.starts) - width, 1)), key=appeal)
     times, levels, places = walk.curve(trace, first, min(first + width, len(trace.starts)))
@@ -75,10 +77,8 @@ def _plot(layout: Layout, values: Point, noun: str) -> Plot:
         levels[places == RESTING - 1 - number] = depth
         ticks.append((depth, line.mass))
     guides = [Series([0, times[-1]], [level] * 2, "dashed", colour=-1) for level, _ in ticks]
-    above = levels > x
-    crossed = np.flatnonzero(np.diff(above))
-    moments = times[crossed] + np.diff(times)[crossed] * (x - levels[crossed]) / np.diff(levels)[crossed]
-    up, down = moments[above[crossed + 1]].tolist(), moments[above[crossed]].tolist()
+    moments, upward = _crossings(times, levels, x)
+    up, down = moments[upward].tolist(), moments[~upward].tolist()
     series = [
         *guides,
         Series(times.tolist(), levels.tolist(), colour=0),
@@ -86,6 +86,14 @@ def _plot(layout: Layout, values: Point, noun: str) -> Plot:
         Series(down, [x] * len(down), "down", "downcrossing", colour=2),
     ]
     return Plot(series, "time", noun, x_ticks=[], y_ticks=ticks)
+
+
+def _crossings(times: "np.ndarray", levels: "np.ndarray", x: float) -> tuple["np.ndarray", "np.ndarray"]:
+    """When the path crosses x, and whether upward."""
+    above = levels > x
+    (before,) = (above[1:] != above[:-1]).nonzero()
+    share = (x - levels[before]) / (levels[before + 1] - levels[before])
+    return times[before] + share * (times[before + 1] - times[before]), above[before + 1]
 
 
 def _level_x(levels: "np.ndarray", marks: list[float]) -> float:

@@ -69,6 +69,8 @@ def _bounds(layout: Layout) -> list[Prose]:
     elif path.landing:
         landing = next(rest.mass for rest in layout.rests if rest.line == path.landing)
         sentences.append(say("On coming down to {} it enters line {}.", path.lower, landing))
+    elif layout.lower == path.lower != -sp.oo and layout.regions[0].motion == FALLS and not _rests_at_lower(layout):
+        sentences.append(say("It slows down so much near {} that it never gets there.", path.lower))
     elif not path.lower.is_infinite and falls_there:
         sentences.append(say("It never goes below {}.", path.lower))
     if not path.upper.is_infinite and any(jump.direction == "up" for jump in path.jumps):
@@ -77,3 +79,7 @@ def _bounds(layout: Layout) -> list[Prose]:
     elif not path.upper.is_infinite and layout.regions[-1].motion == RISES:
         sentences.append(say("It stops rising at {}.", path.upper))
     return sentences
+
+
+def _rests_at_lower(layout: Layout) -> bool:
+    return any(rest.place == layout.lower for rest in layout.rests)

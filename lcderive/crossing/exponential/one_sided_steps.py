@@ -117,7 +117,7 @@ class OneSidedSteps:
         if not others:
             return None
         statements = [equation(mass, self.algebra.write(self.route.shares[mass]) * scale) for mass in others]
-        text = say("These balances give every line in terms of {}:", scale)
+        text = say("By {}, every line is a multiple of {}:", self.balance.lines or "their balance", scale)
         return self.working.follows("the lines", text, *statements, uses=[self.balance.lines])
 
     def _all_roots_decay(self) -> Step:
@@ -287,6 +287,7 @@ class OneSidedSteps:
             )
         if self.explicit:
             shown = Factors(self.outside, self.modes.mapped(lambda weight: weight / self.outside).shown(LEVEL))
+            shown = self.modes.shown(LEVEL) if len(self.modes.modes) == 1 else shown
             text = say("So the density of the {} is", self.balance.wording.noun)
         else:
             shown = self.shown
