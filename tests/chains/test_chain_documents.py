@@ -2,10 +2,17 @@
 
 import numpy as np
 import pytest
+import sympy as sp
 from brute_force import written
+from chains.on_request import derived
 from pytest import approx
 
 import lcderive
+from lcderive.algebra.nodes import Terms
+from lcderive.proof.statements import Chain, equation
+from lcderive.proof.warrants.matrices import InMatrices, exponential
+from lcderive.proof.warrants.second_route import WorksOut
+from lcderive.proof.working import Working
 
 
 def chain(matrix, time="discrete", **more):
@@ -78,3 +85,58 @@ def test_a_hitting_time_on_an_array():
     assert time.pdf(x[3:]) == approx(2 * (np.exp(-x[3:]) - np.exp(-2 * x[3:])), rel=1e-11, abs=0)
     steps = lcderive.derive(chain([["2/3", "1/3"], [0, 1]])).hitting("s1")
     assert steps.pmf(np.array([0, 1, 2.5, 4])) == approx([0, 1 / 3, 0, 8 / 81])
+
+
+REDUCIBLE = chain([[0.2, 0.3, 0.5, 0], [0, 0, 0, 1], [0, 0, 1, 0], [0, 1, 0, 0]])
+TIMED = chain([[0.5, 0.5], [1, 0]], "semi-markov", holding=["Det(1)", "Uniform(0, 2)"])
+ERLANG = {"kind": "renewal", "lifetime": "Erlang(2, 1)"}
+
+
+@pytest.mark.parametrize(
+    ("model", "quantity", "value"),
+    [
+        (IN_SERIES | {"parameters": {"a": 1, "b": 2}}, "hitting(s2).cdf(1)", (1 - np.exp(-1)) ** 2),
+        (IN_SERIES | {"parameters": {"a": 1, "b": 1}}, "absorption_time.pdf(2)", 2 * np.exp(-2)),
+        (chain([["2/3", "1/3"], [0, 1]]), "hitting(s1).var", 6),
+        (chain([["-2", "2"], [3, -3]], "continuous"), "return_time(s0).var", 1 / 4 + 1 / 9),
+        (chain(ring(12)), "transient(s5, 17)", 1),
+        (REDUCIBLE, "reaches(s3)", 3 / 8),
+        (REDUCIBLE, "long_run(s1)", 3 / 16),
+        (TIMED, "hitting(s1).var", 2),
+        (ERLANG, "count(1).pmf(1)", np.exp(-1) * (1 / 2 + 1 / 6)),
+        (ERLANG, "age.sf(1)", 1.5 * np.exp(-1)),
+        (ERLANG, "spread.var", 3),
+    ],
+)
+def test_the_steps_reach_what_is_asked(model, quantity, value):
+    assert derived(model, quantity) == approx(value, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("model", "quantity", "words"),
+    [
+        (REDUCIBLE, "hitting(s2).mean", "can be infinite"),
+        (REDUCIBLE, "occupation(s1)", "is infinite"),
+        (REDUCIBLE, "hitting(s0).cdf(1)", "this time is 0"),
+        (chain(ring(2), "semi-markov", holding=["Pareto(1, 1)", "Exp(1)"]), "stationary(s1)", "share 0"),
+        ({"kind": "renewal", "lifetime": "Erlang(30, 30)"}, "renewals(2)", "too many to write"),
+    ],
+)
+def test_an_answer_that_needs_no_formula(model, quantity, words):
+    assert words in written(model, wanted=(quantity,))
+
+
+def test_a_wrong_value_of_a_matrix_exponential_is_refuted():
+    working, rates = Working(lcderive.load("M/M/1")), sp.MatrixSymbol("T", 1, 1)
+    check = InMatrices(formulas={rates: [[sp.Integer(-2)]]})
+    steps = (working.step(check, "", "", equation(exponential(rates, sp.Integer(3)), sp.exp(k))) for k in (-6, -5))
+    assert [step.verdict for step in steps] == ["numeric", "refuted"]
+
+
+def test_a_formula_must_work_out_to_its_value():
+    working, name, verdicts = Working(lcderive.load("M/M/1")), sp.Symbol("y"), []
+    for formula, value in ((Terms(1, 2), 3), (Terms(1, 2), 4), (Terms(2, 2), 4)):
+        with working.substeps():
+            working.given("", "", equation(name, Terms(1, 2)))
+        verdicts.append(working.step(WorksOut(), "", "", Chain(name, formula, sp.Integer(value))).verdict)
+    assert verdicts == ["exact", "refuted", "refuted"]

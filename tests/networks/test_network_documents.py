@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from brute_force import asker, written
+from chains.on_request import derived
 from pytest import approx
 
 from lcderive import solve_closed
@@ -53,3 +54,34 @@ def test_arrays_agree_with_the_model():
     assert (found.throughput, *found.L) == approx((ask("throughput"), ask("n0.L"), ask("n1.L")), rel=1e-14)
     with pytest.raises(InputError, match="population"):
         solve_closed([1, 3], 2.5)
+
+
+TANDEM = network([{"rate": 2, "arrivals": 1}, {"rate": 1, "servers": 2}], routing=[[0, 1], [0, 0]])
+# The first node holds 0, 1 or 2 customers with the chances 1/7, 2/7 and 4/7.
+CYCLE = network([{"rate": 1}, {"rate": 2}], routing=ring(2), population=2)
+
+
+@pytest.mark.parametrize(
+    ("model", "quantity", "value"),
+    [
+        (TANDEM, "n1.Wq", 1 / 3),
+        (TANDEM, "n1.P_wait", 1 / 3),
+        (TANDEM, "n0.sojourn.sf(2)", np.exp(-2)),
+        (TANDEM, "n0.number.var", 2),
+        (TANDEM, "joint(1, 0)", 1 / 12),
+        (CYCLE, "n0.utilization", 6 / 7),
+        (CYCLE, "n0.Lq", 4 / 7),
+        (CYCLE, "n0.number.var", 26 / 49),
+        (CYCLE, "W", 7 / 3),
+    ],
+)
+def test_the_steps_reach_what_is_asked(model, quantity, value):
+    assert derived(model, quantity) == approx(value, rel=1e-12)
+
+
+def test_an_open_node_with_any_number_of_servers():
+    assert "c servers" in written(network([{"rate": "mu", "arrivals": "lambda", "servers": "c"}]))
+
+
+def test_visits_need_no_customers():
+    assert asker(CYCLE | {"population": 0})("n1.visits") == 1

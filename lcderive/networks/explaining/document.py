@@ -64,7 +64,7 @@ def _explain(solution: "NetworkSolution", by_convolution: bool, working: Working
         loads = _loads(sheet, traffic)
         product = explain_product_form(sheet, traffic, loads)
         if solution.closed:
-            _explain_closed(ClosedSheet(sheet, product, loads), by_convolution)
+            _explain_closed(ClosedSheet(sheet, product, loads), by_convolution or "G" in working.wanted)
         else:
             explain_open(sheet, product, loads)
             if not sheet.has_classes and sheet.is_small:

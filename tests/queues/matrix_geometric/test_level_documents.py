@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from brute_force import asker, written
+from chains.on_request import derived
 from pytest import approx
 
 from lcderive import solve_qbd
@@ -66,3 +67,33 @@ def test_refusals():
         solve_qbd(np.eye(2), [[-3, 0], [1, -3]], 2 * np.eye(2))
     with pytest.raises(NoSteadyState, match="unique"):
         asker({"kind": "qbd", "up": [[1, 0], [0, 1]], "local": [[-3, 0], [0, -4]], "down": [[2, 0], [0, 3]]})
+
+
+# With equal rates the phase does not matter, so these are M/M/1, M/M/2 and M/M/1/2.
+POISSON = "MMPP([[-1, 1], [2, -2]], [1, 1])"
+
+
+@pytest.mark.parametrize(
+    ("model", "quantity", "value"),
+    [
+        (queue(POISSON, "Exp(2)"), "sojourn.sf(1)", np.exp(-1)),
+        (queue(POISSON, "Exp(2)"), "number.var", 2),
+        (queue(POISSON, "Exp(2)"), "busy.mean", 1),
+        (queue(POISSON, "Exp(1)", servers=2), "wait.sf(1)", np.exp(-1) / 3),
+        (queue(POISSON, "Exp(1)", capacity=2), "wait.pdf(1)", np.exp(-1) / 2),
+        ({"kind": "qbd", "up": [[1]], "local": [[-3]], "down": [[2]]}, "state(3, 1)", 1 / 16),
+    ],
+)
+def test_the_steps_reach_what_is_asked(model, quantity, value):
+    assert derived(model, quantity) == approx(value, rel=1e-12)
+
+
+def test_blocks_that_keep_a_parity_or_come_to_rest_are_refused():
+    with pytest.raises(NoSteadyState, match="division by 2"):
+        asker({"kind": "qbd", "up": [[0, 1], [1, 0]], "local": [[-3, 0], [0, -4]], "down": [[0, 2], [3, 0]]})
+    with pytest.raises(InputError, match="comes to rest"):
+        asker({"kind": "qbd", "up": [[1]], "local": [[-3]], "down": [[2]], "boundary_up": [[0]]})
+
+
+def test_a_phase_with_no_move_up_has_an_empty_row_in_the_rate_matrix():
+    assert asker(queue("Erlang(3, 2)", "Erlang(4, 4)"))("R(1, 1)") == 0
