@@ -7,16 +7,20 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from flint import acb, arb, ctx
 
+from lcderive.algebra.balls import enclose
+from lcderive.algebra.bracketing import crossing_point
 from lcderive.algebra.inversion import FormulaInverse, Ripple, estimated
+from lcderive.algebra.nodes import Computed
 from lcderive.algebra.transform_values import Transform
 from lcderive.errors import Unsupported
-from lcderive.proof.distribution import Distribution, exact_number
+from lcderive.proof.distribution import Distribution, compare, exact_number
 from lcderive.proof.solution import NeedsValues
 
 if TYPE_CHECKING:
     import numpy as np
 
-ARRAY_BITS = 40
+ARRAY_BITS, ROUGH_BITS, BITS_LOST = 40, 14, 20
+MOST_HALVINGS = 60
 USELESS_ERROR = 1e-4
 
 
@@ -81,6 +85,43 @@ class InvertedLaw(Distribution):
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         return 1 - self._cumulative(x)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        """Near times share their values of the transform, so the search starts from a cheap estimate."""
+        if not (p.is_Rational and self._formula.free_symbols <= {self._s}):
+            return super()._quantile(p)
+        for point, mass in sorted(self._atoms or ()):
+            if compare(self.cdf(point), p) != -1:
+                if compare(self.cdf(point) - mass, p) != 1:
+                    return point
+                break
+        start = arb(self._rough_quantile(float(p)))
+        found: list[arb] = []
+
+        def locate(precision: int) -> arb:
+            bits = precision * 9 // 16
+            if found and found[-1].rel_accuracy_bits() < bits // 2 - BITS_LOST // 2:
+                return found[-1]
+
+            def excess(x: arb) -> arb:
+                exact = x.fmpq()
+                return self.enclosed("cdf", sp.Rational(int(exact.p), int(exact.q)), bits) - enclose(p).real
+
+            found.append(crossing_point(excess, start * 0.9, start * 1.1, start))
+            if not found[-1].is_finite():
+                found[-1] = enclose(Distribution._quantile(self, p)).real
+            return found[-1]
+
+        return Computed(cache(locate), guaranteed=False)
+
+    def _rough_quantile(self, p: float) -> float:
+        low, high, x = 0.0, float("inf"), 1.0
+        for _ in range(MOST_HALVINGS):
+            low, high = (x, high) if float(self.enclosed("cdf", exact_number(x), ROUGH_BITS)) < p else (low, x)
+            if high < 1.02 * low:
+                break
+            x = 4 * x if high == float("inf") else (low * high) ** 0.5 if low else x / 4
+        return x
 
     def enclosed(self, method: str, x: sp.Expr, bits: int) -> arb:
         """The pdf, cdf or sf at x > 0, aiming at so many bits."""

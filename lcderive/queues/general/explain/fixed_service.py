@@ -304,13 +304,23 @@ class _Argument:
         squares, pairs = working.names.symbol("h_2", "eta_2"), working.names.symbol("m", "r")
         named = working.given(
             "the sum of squares over the roots",
-            say("Let {} be the second derivative of {} at 1. It needs a second sum over the roots:", pairs, self.Q(z)),
-            equation(pairs, Prime(self.Q(1), 2)),
+            "The second moments need one more sum over the roots:",
             equation(squares, self._over(sp.Sum, 1 / (1 - self.root[sheet.k]) ** 2)),
             uses=[self.roots],
         )
-        statement = equation(Prime(H(1), 2), Factors(Terms(h**2, -squares), H(1)))
-        curve = working.theorem("the product rule", "the curvature", "By the product rule,", statement, uses=[named])
+        curve = working.theorem(
+            "the product rule",
+            "the curvature",
+            say(
+                "The product rule gives the second derivative of {} at 1. Call that of {} there {}:",
+                H(z),
+                self.Q(z),
+                pairs,
+            ),
+            equation(Prime(H(1), 2), Factors(Terms(h**2, -squares), H(1))),
+            equation(pairs, Prime(self.Q(1), 2)),
+            uses=[named],
+        )
         a, Lq = c * sheet.rho, sheet.measures.symbol("Lq")
         rest = Terms(Factors(c, c - 1, c - 2), -(a**3), Factors(3, Terms(Factors(c, c - 1), -(a**2)), Lq))
         return pairs, working.follows(
@@ -318,7 +328,7 @@ class _Argument:
             say("Differentiate {} three times, put {}, and solve for {}:", self.product, equation(z, 1), pairs),
             equation(pairs, Terms(h**2, -squares, Factors(-1, Quotient(rest, Factors(3 * c, 1 - sheet.rho))))),
             multiples=[Multiple(self.product, 1 / (3 * c * (1 - sheet.rho)), (z, z, z), ((z, ONE),))],
-            uses=[named, curve, *self.derivatives],
+            uses=[curve, *self.derivatives],
         )
 
     def find_moments(self, service: NamedLaw) -> None:
