@@ -228,7 +228,8 @@ class ByPowers(Warrant):
         difference = (source.lhs - source.rhs).xreplace(
             {term: substitute(series.rhs, {COUNT: term.indices[0]}) for term in terms}
         )
-        findings, solved = [], []
+        findings: list[Finding] = []
+        solved: list[sp.Basic] = []
         for statement in step.statements:
             if _range_of(statement) != _range_of(self.source.statements[0]):
                 raise Undecided("it is not stated on the range of the equation that it comes from")

@@ -104,7 +104,7 @@ def of_birth_death(model: BirthDeath) -> Rates:
     top = next((n for piece in counted for n in _zeros("birth", piece, facts)), model.capacity)
     refused = ZERO
     if top == model.capacity != sp.oo:
-        refused = births[-1].at(top)
+        refused = next(piece for piece in reversed(births) if facts.take_at_most(piece.first, top)).at(top)
         refused = ZERO if facts.sign_at_values(refused) == -1 or refused.has(sp.zoo, sp.nan) else refused
     deaths = _later_starts(split(model.death, ONE, top, facts))
     if deaths[-1].last == sp.oo and deaths[-1].rate == 0:
@@ -189,7 +189,8 @@ def _telling_states(piece: Piece, facts: Facts) -> list[sp.Expr]:
     near = {sp.floor(root) + step for root in roots for step in (0, 1, 2)}
     if piece.first.is_Integer and not symbolic:
         near |= {piece.first + step for step in range(STATES_TRIED)}
-    states = [n for n in sorted(near) if facts.at_most(piece.first, n) and facts.at_most(n, piece.last) is not False]
+    inside = (n for n in near if facts.at_most(piece.first, n) and facts.at_most(n, piece.last) is not False)
+    states = sorted(n for n in inside if facts.sign_at_values(piece.last - n) != -1)
     for root in symbolic:
         if facts.sign_at_values(root - piece.first) != -1 and not facts.take_at_most(
             piece.last + 1, facts.take_whole(root)

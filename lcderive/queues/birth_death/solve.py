@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from lcderive.queues.busy.period import BusyPeriod
 
 ZERO, ONE = sp.S.Zero, sp.S.One
+PICTURED: tuple[str, ...] = ("number", "wait", "busy")
 
 
 def solve(model: BirthDeath) -> "BirthDeathSolution":
@@ -55,6 +56,7 @@ class BirthDeathSolution(Solution):
         self.dies_out = rates.bottom == 0 and rates.facts.sign(rates.birth(ZERO)) == 0
         self.stability = None
         self._busy_steps: BusyLaw | None = None
+        self._pictured = PICTURED
         if not self.dies_out:
             self.stability = require_steady_state(rates)
         elif rates.top == sp.oo:
@@ -131,6 +133,8 @@ class BirthDeathSolution(Solution):
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
         assert isinstance(numeric, BirthDeathSolution)
+        if working.wanted:
+            numeric._pictured = tuple(name for name in PICTURED if working.wants(name))
         for name, (shown_as, _) in list(working.results.items()):
             state = shown_as.indices[0] if isinstance(shown_as, sp.Indexed) else None
             if state is not None and state.is_number and numeric.state.number.pmf(state) == 0:
@@ -141,4 +145,4 @@ class BirthDeathSolution(Solution):
     def exhibits(self) -> Iterable[Exhibit]:
         from lcderive.queues.birth_death.explain.figures import closing_figures
 
-        return closing_figures(self)
+        return closing_figures(self, self._pictured)

@@ -165,7 +165,13 @@ class SteadyState:
         return Wait(gathered(self.wait.direct / served), Stages(weights, stages.rate, stages.patience))
 
     def borders(self, written_out: int) -> list[sp.Expr]:
-        """The ratios of the geometric runs that are not written out. The sum of one divides by 1 - ratio."""
-        finite = (run for run in self.weights.runs if run.last != sp.oo and run.shape == 1)
-        long = (run for run in finite if not self.facts.at_most(run.last - run.first + 1, sp.Integer(written_out)))
-        return list(dict.fromkeys(run.scale for run in long if self.facts.sign(run.scale - 1) is None))
+        """The ratios of the finite runs that are not written out, and whose sums may divide by 1 - ratio."""
+        ratios = []
+        for run in self.weights.runs:
+            count, factors = run.last - run.first + 1, run.linear_factors
+            if count == sp.oo or (count.is_Integer and count <= written_out) or factors is None:
+                continue
+            above, below = ([factor.coeff(COUNT) for factor in side] for side in factors)
+            if sorted(above) == sorted(below) and self.facts.sign(run.scale - 1) is None:
+                ratios.append(run.scale)
+        return list(dict.fromkeys(ratios))

@@ -114,7 +114,8 @@ class BusySteps:
         if (kummer := start_of(band, s)) is None:
             return working.theorem("Pincherle's theorem", "an endless fraction", text, uses=uses, gives=gives)
         text += " With constant births and linear deaths, the limit is a ratio of Kummer functions:"
-        statement = equation(phi[band.first], kummer)
+        factor, functions = kummer.as_independent(sp.hyper)
+        statement = equation(phi[band.first], Factors(self.sheet.tidy(factor), functions))
         step = working.theorem("Pincherle's theorem", "an endless fraction", text, statement, uses=uses, gives=gives)
         following = start_of(band._replace(first=band.first + 1), s)
         check = equation(phi[band.first], self._step_down(*band.at(band.first), following))

@@ -93,6 +93,13 @@ def weights(sheet: Sheet) -> None:
                 "{} the factor that leads from {} to {} is {}, which gives",
                 "With the rates put in," if place == 0 else say("From {} on,", run.first), c[n], c[n + 1], run.ratio,
             )  # fmt: skip
+            if rising := sorted(run.growth.atoms(sp.RisingFactorial, sp.FallingFactorial), key=str):
+                start, count = rising[0].args
+                way = "rise" if isinstance(rising[0], sp.RisingFactorial) else "fall"
+                text += say(
+                    " the following. In it, {} is a product of {} factors that start at {} and {} by 1:",
+                    rising[0], count, start, way,
+                )  # fmt: skip
             statement = on_range(equation(c[n], _term(run)), run.first, last)
             step = working.step(ByInduction(), "the weights", text, statement, uses=uses)
         sheet.weight_steps.append(step)
@@ -272,10 +279,13 @@ def unit_load(sheet: Sheet) -> None:
 
 def _at_unit_load(sheet: Sheet, load: sp.Symbol) -> None:
     facts, limits = sheet.rates.facts, (n, sheet.rates.bottom, sheet.rates.top)
+    *others, last = sheet.weights.runs
+    is_line = bool(others) and last.scale == load and last.first == sheet.rates.servers
+    name, weight, counted = ("Lq", n - last.first, [last]) if is_line else ("L", n, [*others, last])
     totals = []
-    for factor in (ONE, n):
+    for factor, runs in ((ONE, [*others, last]), (weight, counted)):
         parts = []
-        for run in sheet.weights.runs:
+        for run in runs:
             if run.scale == load and run.shape == 1:
                 flat = replace(run, scale=ONE, lead=run.lead.xreplace({load: ONE}))
                 parts.append(sheet.tidy(run_sum(flat, factor, facts, WRITTEN_OUT)))
@@ -286,8 +296,9 @@ def _at_unit_load(sheet: Sheet, load: sp.Symbol) -> None:
         return
     whole, case = sp.Sum(sheet.c[n], limits), equation(load, 1)
     mean = sheet.tidy(totals[1] / totals[0]) if len(sheet.weights.runs) == 1 else Quotient(totals[1], totals[0])
+    weighted = sp.Sum(weight * sheet.c[n], (n, counted[0].first, sheet.rates.top))
     statements = [Chain(sheet.least, Quotient(1, whole), Quotient(1, totals[0]))]
-    statements.append(Chain(sheet.measures.symbol("L"), Quotient(sp.Sum(n * sheet.c[n], limits), whole), mean))
+    statements.append(Chain(sheet.measures.symbol(name), Quotient(weighted, whole), mean))
     with sheet.working.substeps():
         sheet.working.given("load one", "As before,", *(equation(*chain.args[:2]) for chain in statements))
     sheet.working.step(
@@ -300,5 +311,5 @@ def _at_unit_load(sheet: Sheet, load: sp.Symbol) -> None:
         ),
         *(Where(statement, case) for statement in statements),
         uses=[*sheet.weight_steps, *sheet.behind(*sheet.loads, *totals)],
-        gives=["P0", "L"],
+        gives=["P0", "L", name],
     )  # fmt: skip

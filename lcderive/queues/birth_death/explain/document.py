@@ -166,6 +166,8 @@ def _require_general_values(solution: BirthDeathSolution) -> None:
     rates = solution.rates
     if rates.top.free_symbols and rates.facts.sign_at_values(rates.top - rates.bottom - 2) == -1:
         raise NeedsValues("With only two states, the general formulas have empty ranges.", rates.top.free_symbols)
+    if rates.top.is_Integer and (loose := set().union(*(segment.last.free_symbols for segment in rates.segments))):
+        raise NeedsValues(f"Each of the states up to {rates.top} must be placed against the thresholds.", loose)
     for ratio in solution.state.borders(WRITTEN_OUT):
         if solution.rates.facts.sign_at_values(ratio - 1) == 0:
             raise NeedsValues("At these values the load is exactly 1, which is a case of its own.", ratio.free_symbols)

@@ -65,11 +65,11 @@ def _cuts_drawn(rates: Rates) -> list[tuple[sp.Expr, Segment]]:
     return drawn
 
 
-def closing_figures(solution: "BirthDeathSolution") -> Iterator[Exhibit]:
-    state, x = solution.state, sp.Symbol("x")
-    if not solution.dies_out:
+def closing_figures(solution: "BirthDeathSolution", variables: tuple[str, ...]) -> Iterator[Exhibit]:
+    state, rates, x = solution.state, solution.rates, sp.Symbol("x")
+    if "number" in variables and not solution.dies_out:
         yield mass_figure(state.number, "The law of the number in the system.", COUNT, "probability")
-        if solution.rates.servers is not None and isinstance(state.wait, Wait):
-            yield density_figure(state.wait, "The law of the wait of an admitted customer.", x, "density", WAIT_POINTS)
-    if solution.rates.bottom == 0:
+    if "wait" in variables and state.rates.segments and rates.servers is not None and isinstance(state.wait, Wait):
+        yield density_figure(state.wait, "The law of the wait of an admitted customer.", x, "density", WAIT_POINTS)
+    if "busy" in variables and rates.bottom == 0:
         yield from busy_figures(solution.busy)

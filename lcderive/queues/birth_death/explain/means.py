@@ -85,7 +85,7 @@ class Means:
 
     def _admission(self, full: sp.Symbol) -> None:
         sheet, rates = self.sheet, self.rates
-        symbol = self.working.names.symbol("lambdabar", "Lambda", positive=True)
+        symbol = self.working.names.symbol("lambda_eff", "Lambda", positive=True)
         gives = ["admission_rate", *(["throughput"] if rates.patience == 0 or not self.has_line else [])]
         text = as_prose("Customers enter at the mean birth rate")
         text += ", which is also the throughput, as all who enter are served" * bool(sheet.queue and len(gives) > 1)
@@ -100,7 +100,7 @@ class Means:
             self.admitted = symbol
 
     def _by_flow(self, admitted: sp.Symbol, full: sp.Symbol) -> tuple[Prose, sp.Expr] | None:
-        """Births that are linear in n need no further sum, since the mean number in service is λ̄/μ."""
+        """Births that are linear in n need no further sum, since the mean number in service is their rate over μ."""
         rates, service = self.rates, self.service
         if service is None or rates.patience != 0 or len(rates.births) > 1 or rates.top == sp.oo:
             return None
@@ -126,7 +126,10 @@ class Means:
         if self.is_poisson and rates.refused == rates.births[0].rate:
             name = ", Erlang's loss formula" if rates.service is not None and not self.has_line else ""
             text += f"the time congestion again{name}, since Poisson arrivals see time averages:"
-            self.state("P_block", "blocking", text, share, full, boxed=True)
+            sides = [share, full]
+            if name and sheet.open_names:
+                sides.append(Quotient(sheet.weights.at(rates.top), 1 / sheet.known[sheet.least]))
+            self.state("P_block", "blocking", text, *sides, boxed=True)
             return
         text += "the call congestion. It differs from the time congestion, since the arrival rate depends on the state"
         if len(rates.segments) > 1 or rates.refused != rates.births[0].at(rates.top):
@@ -144,6 +147,8 @@ class Means:
         last = sheet.weights.between(servers)[-1]
         if last.shape == 1 != last.scale and (last.last == sp.oo or sheet.is_cut_geometric(last)):
             text += "By the derivative of a geometric series, their mean number is"
+        elif value.has(*sheet.open_names):
+            text += say("Adding up {} over these states ties their mean number to the named sum:", sheet.steps["cut"])
         else:
             text += "Their mean number is"
         self.state("Lq", "mean number waiting", text, self.average(n - servers, low=servers), value, boxed=True)
@@ -222,7 +227,7 @@ class Means:
         if self.has_line:
             waiting = sheet.measures.stated["Lq"].value
             forms = sheet.forms(self.symbol("Lq") / self.admitted)[1:]
-            if not forms and not self.admitted.has(*sheet.known) and not waiting.has(sp.Sum):
+            if not forms and not self.admitted.has(*sheet.known) and not waiting.has(sp.Sum, *sheet.open_names):
                 forms = [self.times_least(self._per_customer(plain(waiting) / sheet.least))]
             self._by_little("Wq", "Lq", forms)
         forms = sheet.forms(self.symbol("L") / self.admitted)[1:]

@@ -123,7 +123,20 @@ class Sheet:
             return series
         closed = self.tidy(closed)
         worth = WORTH_OF_REDUCING if run.last != sp.oo and closed.has(*self.open_names) else WORTH_OF_CLOSING
-        return closed if sp.count_ops(closed) <= sp.count_ops(series) + worth else series
+        return self._collected(closed, run) if sp.count_ops(closed) <= sp.count_ops(series) + worth else series
+
+    def _collected(self, total: sp.Expr, run: Run) -> sp.Expr:
+        """The first weight times a + b·A, if the total holds one named sum A in that way."""
+        if len(names := total.free_symbols & self.open_names) != 1 or run.lead == 1 or not total.is_polynomial(*names):
+            return total
+        (name,), relative = names, self.tidy(total / run.lead)
+        if relative.has(sp.factorial, sp.binomial) or relative.xreplace({name: 0}) == 0:
+            return total
+        constant, slope = (
+            min(self.tidy(part), self.tidy(part.xreplace(self.loads)), key=sp.count_ops)
+            for part in (relative.xreplace({name: 0}), relative.diff(name))
+        )
+        return Factors(run.lead, Terms(constant, Factors(slope, name)))
 
     def total(self, factor: sp.Expr, low: sp.Expr = sp.S.Zero, high: sp.Expr = sp.oo) -> sp.Expr:
         parts = []
