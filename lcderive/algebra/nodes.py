@@ -108,6 +108,9 @@ class Computed(_Evaluated, sp.AtomicExpr):
         self.enclose, self.guaranteed, self._serial = enclose, guaranteed, next(cls._serials)
         return self
 
+    def _eval_is_finite(self) -> bool | None:
+        return True if self.exact is not None else None
+
     def _hashable_content(self) -> tuple[int]:
         return (self._serial,)
 

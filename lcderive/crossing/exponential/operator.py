@@ -10,6 +10,7 @@ from itertools import combinations
 
 import sympy as sp
 
+from lcderive.algebra.modes import ROOT
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.polynomials import discriminant, irreducible_factors, monic, series_at_infinity
 from lcderive.algebra.radicals import Roots, name_roots
@@ -25,7 +26,7 @@ MOST_TERMS_IN_A_CONDITION = 12
 
 def has_operator(layout: Layout, region: Region) -> bool:
     """Whether the region's own rates are constant, and every flow's chance is a sum of terms xʲ·exp(-ax)."""
-    flows, s = flows_across(layout, region), sp.Dummy()
+    flows, s = flows_across(layout, region), ROOT
     plain = all(flow.target is None and (flow.ceiling is None or flow.kind == "restart") for flow in flows)
     laws = {flow.law for flow in flows if flow.law}
     fixed = all(not law.uses_level and law.rational_transform(s) is not None for law in laws)
