@@ -73,6 +73,20 @@ class NetworkSolution(Solution):
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self._stable
 
+    @cached_property
+    def _algebra(self) -> Algebra:
+        exits = [share > 0 for flow in self.traffic for share in flow.exits if share.free_symbols]
+        domain = Domain(frozenset(self.model.parameters)).given(*self.model.conditions(), *exits)
+        # The algebra learns the sign of a polynomial more readily than that of a quotient.
+        margins = (Algebra(domain).tidy(need.gts - need.lts) for need in self._stable if isinstance(need, sp.Lt))
+        cleared = [top > 0 for top, below in map(sp.fraction, margins) if Algebra(domain).sign(below) == 1]
+        return Algebra(domain.given(*cleared))
+
+    def tidy(self, value: sp.Expr) -> sp.Expr:
+        """In lowest terms, with each factor turned so that it is positive in a stable network."""
+        lowest = tidy(value)
+        return self._algebra.tidy(lowest) if lowest.free_symbols and lowest.is_rational_function() else lowest
+
     def _open_flow(self, i: int) -> sp.Expr:
         return tidy(sp.Add(*(flow.flows[i] for flow in self.traffic if flow.is_open)))
 
@@ -115,7 +129,7 @@ class NetworkSolution(Solution):
         return Calculation(build, inputs, "exact" if is_small else "balls", conditions)
 
     def _over_classes(self, of: Callable[[int], sp.Expr]) -> sp.Expr:
-        return tidy(sp.Add(*map(of, range(len(self.traffic)))))
+        return self.tidy(sp.Add(*map(of, range(len(self.traffic)))))
 
     def cycles(self, k: int | None) -> sp.Expr:
         """The rate of arrivals from outside, or for a closed class, of visits to its first node."""
@@ -129,18 +143,20 @@ class NetworkSolution(Solution):
         if k is None:
             return self._over_classes(partial(self.throughput, i))
         flow = self.traffic[k]
-        return flow.flows[i] if flow.is_open else tidy(flow.flows[i] * self.cycles(k))
+        return flow.flows[i] if flow.is_open else self.tidy(flow.flows[i] * self.cycles(k))
 
     def _mean(self, i: int, k: int | None) -> sp.Expr:
         node = self.nodes[i]
         if k is None:
             is_alone = not self.closed and node.open_load != 0
-            return self.alone(i).quantities()["L"]() if is_alone else self._over_classes(partial(self.mean, i))
+            return (
+                self.tidy(self.alone(i).quantities()["L"]()) if is_alone else self._over_classes(partial(self.mean, i))
+            )
         if node.loads[k] == 0:
             return sp.S.Zero
         if k in self.closed:
             return self.work.value(lambda work: work.mean(i, self.closed.index(k)))
-        return self.number(i, k).mean if self.closed else tidy(self.mean(i, None) * node.loads[k] / node.open_load)
+        return self.number(i, k).mean if self.closed else self.tidy(self.mean(i, None) * node.loads[k] / node.open_load)
 
     def _number(self, i: int, k: int | None) -> Distribution:
         node = self.nodes[i]
@@ -172,17 +188,17 @@ class NetworkSolution(Solution):
         node = self.nodes[i]
 
         def waiting() -> sp.Expr:
-            return sp.S.Zero if node.servers == sp.oo else tidy(self.mean(i, k) - self.in_service(i, k))
+            return sp.S.Zero if node.servers == sp.oo else self.tidy(self.mean(i, k) - self.in_service(i, k))
 
         def per_visit(number: sp.Expr) -> sp.Expr:
             if (flow := self.throughput(i, k)) == 0:
                 raise InputError(f"No such customer ever visits node '{node.name}', so there is no time of a visit.")
-            return tidy(number / flow)
+            return self.tidy(number / flow)
 
         def visits() -> sp.Expr:
             flow = self.traffic[k or 0]
             is_fixed = not flow.is_open and (k is not None or len(self.traffic) == 1)
-            return flow.flows[i] if is_fixed else tidy(self.throughput(i, k) / self.cycles(k))
+            return flow.flows[i] if is_fixed else self.tidy(self.throughput(i, k) / self.cycles(k))
 
         found: dict[str, Callable[[], Any]] = {
             "number": lambda: self.number(i, k),
@@ -190,9 +206,9 @@ class NetworkSolution(Solution):
             "Lq": waiting,
             "W": lambda: per_visit(self.mean(i, k)),
             "Wq": lambda: per_visit(waiting()),
-            "P0": lambda: self.number(i, k).pmf(sp.S.Zero),
+            "P0": lambda: self.tidy(self.number(i, k).pmf(sp.S.Zero)),
             "throughput": lambda: self.throughput(i, k),
-            "utilization": lambda: tidy(self.in_service(i, k) / node.servers),
+            "utilization": lambda: self.tidy(self.in_service(i, k) / node.servers),
             "visits": visits,
         }
         if node.station.order == "fcfs" and not (self.closed or node.varies or node.open_load == 0):
@@ -209,13 +225,15 @@ class NetworkSolution(Solution):
         if k is None:
             return self._over_classes(self.present)
         population = self.traffic[k].stream.population
-        return tidy(sp.Add(*(self.mean(i, k) for i in self.traffic[k].visited))) if population is None else population
+        return (
+            self.tidy(sp.Add(*(self.mean(i, k) for i in self.traffic[k].visited))) if population is None else population
+        )
 
     def overall(self, k: int | None) -> dict[str, Callable[[], Any]]:
         def time() -> sp.Expr:
             if (rate := self.cycles(k)) == 0:
                 raise InputError("With no customers there is no time in the network.")
-            return tidy(self.present(k) / rate)
+            return self.tidy(self.present(k) / rate)
 
         nodes = {node.name: partial(self.at_node, i, k) for i, node in enumerate(self.nodes)}
         return {"L": lambda: self.present(k), "W": time, "throughput": lambda: self.cycles(k), **nodes}

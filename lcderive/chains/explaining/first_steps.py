@@ -306,7 +306,9 @@ def _written_out(sheet: Sheet, question: _Question, values: dict[int, sp.Expr]) 
     solved = working.step(
         Solves((first,)),
         "solution of the first-step equations",
-        "Elimination gives"
+        "That is,"
+        if len(states) == 1
+        else "Elimination gives"
         if any(step.rule == first.rule for step in working.steps[:-1]) and not working.wanted
         else "The chain is sure to leave these states, so there is just one solution. Elimination gives",
         *map(equation, names.values(), all_shown(values.values())),

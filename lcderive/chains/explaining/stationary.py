@@ -101,7 +101,7 @@ def _why_balance(sheet: Sheet, members: Sequence[int], name: sp.Basic) -> Prose:
             name,
         )
     reason = (
-        "A step leaves it unchanged, so it is what the states pass on to that one"
+        "A step must not change these, so each is the sum of what flows into its state"
         if sheet.discrete
         else "In a steady state the rate of leaving a state equals the rate of entering it"
     )

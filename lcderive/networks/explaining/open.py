@@ -116,7 +116,10 @@ def _summed(sheet: Sheet, i: int) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
         return "has one server, so its law is geometric", [Terms(1, -load)], [Quotient(load, Terms(1, -load))]
     ways, spare = sp.factorial(c - 1, evaluate=bool(c.is_Integer and c < 5)), Terms(c, -load)
     waiting = Quotient(Factors(sheet.symbol(EMPTY, i), load ** (c + 1)), Factors(ways, spare**2))
-    return f"has {c} servers, and its weights are geometric once all are busy", [], [Terms(load, waiting)]
+    early = sp.Sum(Quotient(load**COUNT, sp.factorial(COUNT)), (COUNT, 0, c - 1))
+    early = Terms(*(load**n / sp.factorial(n) for n in range(c))) if c.is_Integer and c < 5 else early
+    empty = Quotient(1, Terms(early, Quotient(load**c, Factors(ways, spare))))
+    return f"has {c} servers, and its weights are geometric once all are busy", [empty], [Terms(load, waiting)]
 
 
 def _node(sheet: Sheet, i: int, uses: list[Step]) -> Step:
@@ -134,7 +137,7 @@ def _node(sheet: Sheet, i: int, uses: list[Step]) -> Step:
         uses = [*uses, working.given("total load", f"The whole load at {node.name} is", known, uses=uses[1:])]
     kind, *closed = _summed(sheet, i)
     definitions = (
-        equation(empty, sp.Pow(over_law(sheet, i, sp.S.One), -1, evaluate=False)),
+        equation(empty, Quotient(1, over_law(sheet, i, sp.S.One))),
         equation(number, Factors(empty, over_law(sheet, i, COUNT))),
         equation(time, Quotient(number, flows)),
     )

@@ -172,7 +172,7 @@ def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) 
         leaving = Terms(*(Factors(served(i, 1, flow.exits[i]), moved(i)) for i in nodes if flow.exits[i] != 0))
         balances.append(equation(Factors(sp.Add(*flow.stream.arrivals), moved()), leaving))
     text = (
-        "This law balances each node that is not empty by itself: a state is left by a departure from the node as "
+        "This law balances each busy node separately: a state is left by a departure from the node as "
         "often as it is entered by an arrival there. "
         + ("The last equation says the same of the outside. " if flow.is_open else "")
         + "Each holds because, once the common factors cancel, it follows from the traffic equations:"

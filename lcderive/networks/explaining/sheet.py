@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.algebra.normal_form import Algebra
 from lcderive.chains.explaining.writing import abridged, decimals, subscripts
 from lcderive.proof.exhibits import Label, Table
 from lcderive.proof.step import Step
@@ -39,10 +38,9 @@ class Sheet:
         self.node_steps: dict[int, Step] = {}
         self._letters: dict[tuple[str, ...], str] = {}
         self._symbols: dict[str, sp.Symbol] = {}
-        self._algebra = Algebra(working.domain)
 
     def tidy(self, value: sp.Expr) -> sp.Expr:
-        return self._algebra.tidy(value) if value.free_symbols and value.is_rational_function() else value
+        return self.solution.tidy(value)
 
     def letter(self, letters: Sequence[str]) -> str:
         if (key := tuple(letters)) not in self._letters:

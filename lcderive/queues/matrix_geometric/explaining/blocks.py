@@ -21,9 +21,10 @@ def explain_blocks(sheet: Sheet) -> Step:
     if isinstance(levels, QueueLevels):
         opening = _describe_queue(sheet, levels)
     else:
+        lowest_phases, phases = counted(levels.phases_at(0), "phase"), counted(levels.phases, "phase")
+        sizes = f"Level 0 has {lowest_phases} and every other" if lowest_phases != phases else "Each"
         text: Prose | str = (
-            "A Markov chain in continuous time moves on levels 0, 1, 2, … Level 0 has "
-            f"{counted(levels.phases_at(0), 'phase')} and every other level has {levels.phases:,}. A move goes at "
+            f"A Markov chain in continuous time moves on levels 0, 1, 2, … {sizes} level has {phases}. A move goes at "
             f"most one level up and {counted(levels.reach, 'level')} down, and away from the lowest levels its rate "
             "depends only on the phases."
         )
@@ -120,7 +121,14 @@ def explain_drift(sheet: Sheet) -> Step:
     working.section("The drift condition")
     up, _, *downs = blocks = repeating_names(sheet)
     steps, conditions = [], []
+    falling = plus(*(times(sp.Integer(depth), block) for depth, block in enumerate(downs, 1)))
     for drift in levels.drifts:
+        rise, fall = all_shown(
+            sheet.formulas.algebra.tidy(x) if x.free_symbols else x for x in (drift.rise, drift.fall)
+        )
+        if size == 1:
+            conditions.append(less(up, falling))
+            continue
         law = sheet.matrix(1, size, "nu", "xi", "zeta")
         where = "" if len(levels.drifts) == 1 else f" on the closed set that holds phase {drift.phases[0] + 1}"
         balance = working.theorem(
@@ -137,10 +145,6 @@ def explain_drift(sheet: Sheet) -> Step:
             equation(times(law, ones(size)), 1),
             uses=[sheet.blocks_step],
         )
-        falling = plus(*(times(sp.Integer(depth), block) for depth, block in enumerate(downs, 1)))
-        rise, fall = all_shown(
-            sheet.formulas.algebra.tidy(x) if x.free_symbols else x for x in (drift.rise, drift.fall)
-        )
         rates = equalities(times(law, up, ones(size)), rise), equalities(times(law, falling, ones(size)), fall)
         text = "The mean rates at which the level rises and falls follow from it:"
         found = sheet.checked("mean drift", text, *_phase_law(sheet, law, drift.phases), *rates, solves=[balance])
@@ -154,7 +158,7 @@ def explain_drift(sheet: Sheet) -> Step:
         "There is a steady state exactly when the level falls faster than it rises, "
         + ("which is assumed:" if needs else "as it does here:"),
         *conditions,
-        uses=steps,
+        uses=steps or [sheet.blocks_step],
     )
 
 

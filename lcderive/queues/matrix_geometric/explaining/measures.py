@@ -122,7 +122,7 @@ class _Measures:
         )
         self._state("L", text, self._mean(0), "number.mean")
         serving = "one" if levels.servers == 1 else f"up to {levels.servers}"
-        text = say("{} {} in service, the rest wait:", "With" if is_queue else "Read as a queue with", serving)
+        text = say(f"With {serving} in service, the rest wait:" if is_queue else "Count all but the first as waiting:")
         self._state("Lq", text, self._mean(levels.servers))
         self._state("throughput", "Customers enter at the rate of the moves up:", self._rising())
         flow = self.steps.stated.get("throughput")

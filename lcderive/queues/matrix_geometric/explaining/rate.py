@@ -18,6 +18,7 @@ from lcderive.queues.matrix_geometric.reduction import halvings, largest, regrou
 
 MOST_PHASES_TABULATED = 60
 SMALLEST_TABULATED = 1e-30
+_CUT = "the balance of flow across a cut"
 
 
 def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
@@ -90,6 +91,11 @@ def _one_way_down(
     sheet: Sheet, form: RateForm, rate: sp.MatrixSymbol, quadratic: Step
 ) -> tuple[list[sp.MatrixExpr], Step]:
     size, (up, local, down) = sheet.levels.phases, repeating_names(sheet)
+    if size == 1:
+        text = "The flows up and down between two neighbouring levels are equal, which picks out the root:"
+        flows = equation(times(rate, down), up)
+        cut = sheet.working.theorem(_CUT, "balance across a cut", text, flows, uses=[quadratic])
+        return [times(up, raised(down, -1))], cut
     landing = sheet.matrix(1, size, "beta", "b")
     rank = sheet.checked(
         "rank of the downward block",
@@ -98,7 +104,7 @@ def _one_way_down(
         *sheet.state(landing, lambda law: form.landing(law.field, law.repeating[2])),
     )
     cut = sheet.working.theorem(
-        "the balance of flow across a cut",
+        _CUT,
         "balance across a cut",
         say(
             "Every excursion above a level ends with one move down, so the flows up and down between two levels are "
@@ -120,7 +126,14 @@ def _by_roots(sheet: Sheet, form: RateForm, rate: sp.MatrixSymbol, quadratic: St
     names = [working.names.symbol(letter + "_" + str(k + 1), positive=True) for k in range(len(decays))]
     names = names if len(names) > 1 else [sp.Symbol(letter, positive=True)]
     sheet.aliases = {decay.name: name for decay, name in zip(decays, names, strict=True) if decay.name in form.names}
-    if form.kind == "triangular":
+    if sheet.levels.phases == 1:
+        text = say(
+            "With one phase, {} is a number {}. Leave out of {} any factor with no root in [0, 1). What remains is",
+            rate,
+            names[0],
+            quadratic,
+        )
+    elif form.kind == "triangular":
         text = say(
             "The blocks are triangular, and so is {}. Each diagonal entry of {} is then an equation in one unknown, "
             "and each other entry is linear once those nearer the diagonal are known. With any factor that has no "
