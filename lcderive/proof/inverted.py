@@ -10,7 +10,6 @@ from flint import acb, arb, ctx
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
 from lcderive.algebra.inversion import FormulaInverse, Ripple, estimated
-from lcderive.algebra.nodes import Computed
 from lcderive.algebra.transform_values import Transform
 from lcderive.errors import Unsupported
 from lcderive.proof.distribution import Distribution, compare, exact_number
@@ -21,7 +20,8 @@ if TYPE_CHECKING:
 
 ARRAY_BITS, ROUGH_BITS, BITS_LOST = 40, 14, 20
 MOST_HALVINGS = 60
-USELESS_ERROR = 1e-4
+USELESS_ERROR, USEFUL_BITS = 1e-4, 5
+TOO_ROUGH = " for inversion to resolve. Ask for .lst(s) or a moment, or estimate it with lcderive simulate."
 
 
 class InvertedLaw(Distribution):
@@ -62,11 +62,8 @@ class InvertedLaw(Distribution):
     def _number(self, method: str, x: sp.Expr) -> sp.Expr:
         def ball(bits: int) -> arb:
             found = self.enclosed(method, x, bits)
-            if not found.rad() < USELESS_ERROR and found.rel_accuracy_bits() < 5:
-                raise Unsupported(
-                    f"The {method} is too rough near {float(x):.6g} for inversion to resolve. Ask for .lst(s) or a "
-                    "moment, or estimate it with lcderive simulate."
-                )
+            if not found.rad() < USELESS_ERROR and found.rel_accuracy_bits() < USEFUL_BITS:
+                raise Unsupported(f"The {method} is too rough near {float(x):.6g}{TOO_ROUGH}")
             return found
 
         return estimated(ball)
@@ -96,23 +93,24 @@ class InvertedLaw(Distribution):
                     return point
                 break
         start = arb(self._rough_quantile(float(p)))
-        found: list[arb] = []
+        best_possible: list[arb] = []
 
-        def locate(precision: int) -> arb:
-            bits = precision * 9 // 16
-            if found and found[-1].rel_accuracy_bits() < bits // 2 - BITS_LOST // 2:
-                return found[-1]
-
+        def locate(bits: int) -> arb:
             def excess(x: arb) -> arb:
                 exact = x.fmpq()
                 return self.enclosed("cdf", sp.Rational(int(exact.p), int(exact.q)), bits) - enclose(p).real
 
-            found.append(crossing_point(excess, start * 0.9, start * 1.1, start))
-            if not found[-1].is_finite():
-                found[-1] = enclose(Distribution._quantile(self, p)).real
-            return found[-1]
+            if best_possible:
+                return best_possible[0]
+            is_near = excess((start * 0.8).mid()) < 0 < excess((start * 1.2).mid())
+            found = crossing_point(excess, *((start * 0.7, start * 1.3) if is_near else (arb(0), None)), start)
+            if not found.is_finite() or not excess(found.mid()).rad() < arb(2) ** (BITS_LOST - bits):
+                if not found.rel_accuracy_bits() >= USEFUL_BITS:
+                    raise Unsupported(f"The distribution is too rough near {float(start):.3g}{TOO_ROUGH}")
+                best_possible.append(found)
+            return found
 
-        return Computed(cache(locate), guaranteed=False)
+        return estimated(locate)
 
     def _rough_quantile(self, p: float) -> float:
         low, high, x = 0.0, float("inf"), 1.0

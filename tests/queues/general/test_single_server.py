@@ -161,3 +161,11 @@ def test_a_busy_period_on_a_lattice():
 
 def test_a_law_that_is_exponential_in_disguise_is_a_poisson_stream():
     assert numbers(queue("Gamma(1, 1)", "Det(1/2)"))("wait.sf(1/4)") == approx(1 - np.exp(1 / 4) / 2)
+
+
+def test_quantiles_by_inversion_at_an_atom_beside_it_and_far_out():
+    value = numbers(queue("Exp(1)", "Gamma(5/2, 4)"))
+    assert exact(queue("Exp(1)", "Gamma(5/2, 4)"))("wait.ppf(3/8)") == 0
+    # Just past the atom the density is λ(1 - ρ).
+    assert value("wait.ppf(3/8 + 1e-8)") == approx(1e-8 * 8 / 3, rel=1e-6)
+    assert value(f"wait.sf({value('wait.ppf(1 - 1e-12)')})") == approx(1e-12, rel=1e-9, abs=0)
