@@ -170,7 +170,9 @@ def with_return(model: Chain, state: int) -> Chain:
         copy = (*(zero if j == state else rate for j, rate in enumerate(row)), row[state])
     else:
         copy = (*row, zero)
-    name = max(model.states, key=len) + "′"
+    name = model.states[state]
+    while name in model.states:
+        name += "′"
     return Chain(
         time=model.time,
         states=(*model.states, name),
