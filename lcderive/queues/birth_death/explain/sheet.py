@@ -166,7 +166,8 @@ class Sheet:
         if self.loads:
             *_, (name, ratio) = self.loads.items()
             rates = [part for part in sp.Mul.make_args(ratio) if part.is_Symbol and not part.is_integer]
-            if rates and not (rest := ratio / rates[0]).has(rates[0]):
+            in_power = rates and any(power.exp.has(rates[0]) for power in value.atoms(sp.Pow))
+            if rates and not in_power and not (rest := ratio / rates[0]).has(rates[0]):
                 rule = {rates[0]: name / rest}
                 rule |= {other: meaning.xreplace(rule) for other, meaning in self.loads.items()}
         return min(map(self.tidy, dict.fromkeys((value.xreplace(rule), value))), key=sp.count_ops)
