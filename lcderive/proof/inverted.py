@@ -103,7 +103,8 @@ class InvertedLaw(Distribution):
             if best_possible:
                 return best_possible[0]
             is_near = excess((start * 0.8).mid()) < 0 < excess((start * 1.2).mid())
-            found = crossing_point(excess, *((start * 0.7, start * 1.3) if is_near else (arb(0), None)), start)
+            low, high = (start * 0.7, start * 1.3) if is_near else (arb(0), None)
+            found = crossing_point(excess, low, high, start)
             if not found.is_finite() or not excess(found.mid()).rad() < arb(2) ** (BITS_LOST - bits):
                 if not found.rel_accuracy_bits() >= USEFUL_BITS:
                     raise Unsupported(f"The distribution is too rough near {float(start):.3g}{TOO_ROUGH}")
