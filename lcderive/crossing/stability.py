@@ -7,7 +7,7 @@ import sympy as sp
 
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.writing import shortest
-from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.layout import STILL, Layout, Region
 from lcderive.errors import NoSteadyState
 from lcderive.model.laws import Law
 from lcderive.model.symbols import LEVEL
@@ -32,6 +32,7 @@ class FarEnd:
 
 def far_ends(layout: Layout) -> list[FarEnd]:
     """Raises NoSteadyState, or adds each open condition to the layout's cases."""
+    _refuse_creeping(layout)
     ends = []
     for upward, region, bound in ((True, layout.regions[-1], layout.upper), (False, layout.regions[0], layout.lower)):
         if bound.is_infinite:
@@ -43,6 +44,17 @@ def far_ends(layout: Layout) -> list[FarEnd]:
 def mean_size(layout: Layout, law: Law, order: int = 1) -> sp.Expr:
     moment = law.moment(order)
     return moment if moment.has(LEVEL) else layout.settled(moment, sp.S.Zero)
+
+
+def _refuse_creeping(layout: Layout) -> None:
+    """With no way down and rejection at the top, the level nears the top for ever, by ever rarer jumps."""
+    top, path = layout.regions[-1], layout.path
+    stands = path.at_upper == "reject" and top.high == path.upper != sp.oo and top.motion == STILL and top.jumps
+    if stands and all(jump.direction == "up" and jump.size and jump.size.density(LEVEL) != 0 for jump in top.jumps):
+        raise NoSteadyState(
+            f"The model has no steady state: above {top.low} nothing brings the level down, so it stays under "
+            f"{top.high} and is moved by ever rarer jumps."
+        )
 
 
 def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:

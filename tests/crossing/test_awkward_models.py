@@ -71,3 +71,8 @@ def test_an_exact_form_too_long_to_print_is_given_in_decimals():
     variance = with_values_put_in(lcderive.load(CUBIC_STOCK)).value("level.var")
     found = answer(variance, exact=True)
     assert found.text == answer(variance).text and "too long" in found.caveat
+
+
+def test_a_level_that_only_creeps_toward_its_capacity_has_no_steady_state():
+    with pytest.raises(lcderive.NoSteadyState, match="ever rarer"):
+        lcderive.derive(path(jump("up", "Exp(1)"), decay=0, upper=4, at_upper="reject"))

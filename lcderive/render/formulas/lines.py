@@ -25,6 +25,7 @@ from lcderive.render.formulas.boxes import (
 )
 
 TALLEST_UNBROKEN = 20.0
+MOST_IN_A_COLUMN = 7
 LINE_PENALTY = 30
 DEPTH_PENALTY = 50
 PENALTIES = {"relation": 0, "space": 12, "binary": 10, "punctuation": 5, "joint": 80}
@@ -93,7 +94,19 @@ def _shared_lines(statements: list[Box], ruler: Ruler) -> list[Box] | None:
         lines = [joined(members, WIDE if size < 4 else QUAD) for members in rows]
         if all(ruler.measure(line) <= (0.95 if count == 1 else 0.9) * ruler.width for line in lines):
             return lines if count == 1 or len(statements) > 3 else None
-    return None
+    return _packed(statements, ruler) if len(statements) > MOST_IN_A_COLUMN else None
+
+
+def _packed(statements: list[Box], ruler: Ruler) -> list[Box] | None:
+    """As many on each line as fit, so that one wide statement does not put a long list into a column."""
+    rows: list[list[Box]] = []
+    for box in statements:
+        if rows and ruler.measure(joined([*rows[-1], box], WIDE)) <= 0.9 * ruler.width:
+            rows[-1].append(box)
+        else:
+            rows.append([box])
+    fits = all(ruler.measure(box) <= ruler.width for box in statements)
+    return [joined(members, WIDE) for members in rows] if fits and 3 * len(rows) < 2 * len(statements) else None
 
 
 def _links(box: Box) -> list[Row]:
