@@ -27,6 +27,7 @@ CASES = [
     (queue("HyperExp([1/2, 1/2], [a, 1])", "Exp(1)", servers=2, parameters={"a": 1}), Request()),
     (queue("Exp(6)", "Det(1)", servers=7), Request()),
     (queue("Exp(2)", "Det(1)", capacity=3), Request()),
+    (queue("Exp(2)", "Det(1)", capacity=40), Request()),
     (queue("Exp(1)", "Det(1)", servers=2, discipline="ps"), Request()),
     (queue("Det(3)", "Det(1)", population=5, discipline="ps"), Request()),
     (queue("Det(3)", "Det(1)", population=5, capacity=3, servers=2, discipline="ps"), Request()),

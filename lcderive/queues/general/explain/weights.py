@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.model.symbols import COUNT
 from lcderive.proof.checker import Follows, Multiple
@@ -20,7 +20,7 @@ from lcderive.queues.general.explain.sheet import Sheet, if_short
 from lcderive.queues.general.explain.variables import OF_VALUES
 
 n = COUNT
-MOST_IN_SYMBOLS, MOST_SHOWN = 4, 8
+MOST_IN_SYMBOLS, MOST_SHOWN, MOST_SEARCHED = 4, 8, 30
 
 
 def require_values_beyond(working: Working, last: int) -> None:
@@ -158,4 +158,22 @@ def by_index(entry: Callable[[int], sp.Expr], low: int, high: int) -> sp.Expr:
 
 def give_probabilities(working: Working, masses: Tabulated, last: int) -> None:
     """Lets the worked numbers read probabilities that the document fixes by a recurrence."""
+    lists = [name.base for name in working.implicit]
     working.implicit |= {name: by_index(masses.__getitem__, 0, last) for name in working.implicit}
+    if last > MOST_SEARCHED:
+        measures = (stated for step in working.steps for stated in step.statements if stated.is_Equality)
+        for name, formula in (stated.args for stated in measures if isinstance(stated.lhs, sp.Symbol)):
+            if formula.has(*lists):
+                working.implicit[name] = _added_up(plain(formula), masses)
+
+
+def _added_up(formula: sp.Expr, masses: Tabulated) -> sp.Expr:
+    """With each sum over the list carried out, which is far quicker than searching it term by term."""
+
+    def total(printed: sp.Sum) -> sp.Expr:
+        (entry,), ((_, low, high),) = printed.atoms(sp.Indexed), printed.limits
+        weight = printed.function.xreplace({entry: sp.S.One})
+        return masses.total(lambda place: int(weight.xreplace({n: sp.Integer(place)})), range(low, high + 1))
+
+    formula = formula.xreplace({printed: total(printed) for printed in formula.atoms(sp.Sum)})
+    return formula.xreplace({entry: masses[entry.indices[0]] for entry in formula.atoms(sp.Indexed)})
