@@ -245,12 +245,12 @@ def _as_polynomial(total: sp.Add) -> tuple[sp.Symbol, fmpq_poly] | None:
     symbols, coefficients = set(), {}
     for term in total.args:
         coefficient, power = term.as_coeff_Mul(rational=True)
-        base, exponent = (power.args if power.is_Pow else (power, sp.S.One)) if power != 1 else (None, sp.S.Zero)
+        base, exponent = (power.args if power.is_Pow else (power, sp.S.One)) if power != 1 else (power, sp.S.Zero)
         if not (exponent.is_Integer and 0 <= exponent < 2 * len(total.args)) or exponent.p in coefficients:
             return None
         symbols.add(base)
         coefficients[exponent.p] = rational(coefficient)
-    symbols.discard(None)
+    symbols.discard(sp.S.One)
     if len(symbols) != 1 or not (symbol := symbols.pop()).is_Symbol:
         return None
     return symbol, fmpq_poly([coefficients.get(k, 0) for k in range(max(coefficients) + 1)])

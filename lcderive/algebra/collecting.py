@@ -34,7 +34,7 @@ def one_fraction(top: sp.Expr, bottom: sp.Expr, algebra: Algebra) -> sp.Expr:
     above, below = _by_function(top, algebra), _by_function(bottom, algebra)
     if not above or not below:
         return top / bottom
-    if lone := next((part for part in (below, above) if len(part) == 1 and isinstance(*part, sp.exp)), None):
+    if lone := next((part for part in (below, above) if len(part) == 1 and isinstance(next(iter(part)), sp.exp)), None):
         above, below = (
             _constant_first({_one_exponential(f / next(iter(lone)), algebra): c for f, c in parts.items()})
             for parts in (above, below)

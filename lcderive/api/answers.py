@@ -31,8 +31,8 @@ def answer(value: sp.Expr, digits: int = 15, exact: bool = False) -> Answer:
         text = ", ".join(f"[{', '.join(entry.text for entry in row)}]" for row in rows)
         return Answer(f"[{text}]", max(entry.caveat for row in rows for entry in row))
     if exact and value.has(Computed) and _size_written_out(value) > LARGEST_EXACT_FORMULA:
-        found = answer(value, digits)
-        return Answer(found.text, "; ".join(filter(None, ["its exact form is too long to print", found.caveat])))
+        rounded = answer(value, digits)
+        return Answer(rounded.text, "; ".join(filter(None, ["its exact form is too long to print", rounded.caveat])))
     value = with_formulas(value) if exact or len(value.free_symbols) > 1 else value
     if value.has(sp.nan, sp.zoo):
         raise Unsupported("The value is undefined at these values.")

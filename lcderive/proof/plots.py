@@ -1,9 +1,9 @@
 """The standard pictures of a law."""
 
-from flint import ctx
-from lcderive.algebra.balls import enclose
 import sympy as sp
+from flint import ctx
 
+from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import to_float
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Figure, Label, Plot, Series, SeriesStyle

@@ -205,12 +205,15 @@ class MatchedSteps:
 
     def _constants(self, exact: dict[sp.Basic, sp.Expr]) -> Iterator[sp.Eq]:
         """The first as one fraction, and each other as a multiple of it where that is shorter."""
-        algebra = self.route.algebra
+
+        def fraction(value: sp.Expr) -> sp.Expr:
+            return one_fraction(sp.numer(value), sp.denom(value), self.route.algebra)
+
         (first, share), *_ = exact.items()
         for name, value in exact.items():
-            forms = [one_fraction(*sp.fraction(value), algebra)]
+            forms = [fraction(value)]
             if name != first and share != 0:
-                forms.insert(0, Factors(one_fraction(*sp.fraction(value / share), algebra), first))
+                forms.insert(0, Factors(fraction(value / share), first))
             yield equation(name, shortest(*forms))
 
     def _put_back(self, joins: dict[Region, Step | None]) -> None:

@@ -203,9 +203,8 @@ class MeasureSteps:
         if named := [name for name in named if name not in working.values][: 2 * MOST_TERMS_IN_DECIMALS]:
             statements = [_stated(name, number(name)) for name in named]
             rates = set().union(*(mode.rate.free_symbols for modes in self.modes.values() for mode in modes.modes))
-            text = "The roots and the constants are" if rates.intersection(named) else "The constants are"
-            text = text if named[1:] else "Then"
-            working.step(warrant, "roots and constants", text, *statements, uses=self.facts)
+            lead = "The roots and the constants are" if rates.intersection(named) else "The constants are"
+            working.step(warrant, "roots and constants", lead if named[1:] else "Then", *statements, uses=self.facts)
         for region, modes in self.modes.items():
             exact = ModeSum(
                 tuple(part for mode in modes.modes for part in _real_modes(mode, number)), number(modes.origin)

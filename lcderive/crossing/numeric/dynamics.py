@@ -44,9 +44,9 @@ class Dynamics:
         return self._all(place.jumps)
 
     def zone_beside(self, level: float, side: int) -> Zone:
-        zone = self.zones.at(float(np.nextafter(level, side * np.inf)))
-        assert isinstance(zone, Zone)
-        return zone
+        beside = float(np.nextafter(level, side * np.inf))
+        zone = self.zones.at(beside)
+        return zone if isinstance(zone, Zone) else self.zone_beside(beside, side)
 
     def rests_at(self, level: float) -> bool:
         return self.zones.at(level).heading == STILL and not (self.hands_on and level == self.lower)
