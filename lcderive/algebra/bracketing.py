@@ -5,6 +5,7 @@ from collections.abc import Callable
 from flint import arb, ctx
 
 MOST_DOUBLINGS = 64
+MOST_UNDECIDED = 1
 
 
 def crossing_point(function: Callable[[arb], arb], low: arb | None, high: arb | None, guess: arb) -> arb:
@@ -47,11 +48,14 @@ def _bracket(
 ) -> tuple[tuple[arb, arb], tuple[arb, arb]] | None:
     ends = []
     for bound, direction in ((low, -1), (high, 1)):
-        point = guess.mid()
+        point, undecided = guess.mid(), 0
         for doubling in range(MOST_DOUBLINGS):
             if direction * (value := function(point)) > 0:
                 ends.append((point, value.mid()))
                 break
+            # One point may be the root itself. After that the precision is too low, and going on only costs more.
+            if (undecided := undecided + (value.contains(0) and not value.is_exact())) > MOST_UNDECIDED:
+                return None
             stride = arb(2) ** (1 + doubling**2 // 4)
             if bound is None:
                 point = (point + direction * (1 if guess.contains(0) else abs(guess)) * stride / 2).mid()

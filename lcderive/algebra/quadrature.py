@@ -42,6 +42,9 @@ def estimate_integral(integrand: Callable[[acb], acb], low: acb | None, high: ac
             while t < FURTHEST_NODE:
                 if not (term := weighted(arb(direction * t))).is_finite():
                     break
+                # Terms that cancel at an end leave only rounding there, which grows as the nodes close in.
+                if t > 2 and term.contains(0) and term.rad() > last:
+                    break
                 total, last = total + term, term.abs_upper()
                 heaviest = max(heaviest, (term.abs_lower(), direction * t))
                 if t > max(2, reach[side]) and last < tolerance * step * total.abs_upper():

@@ -14,6 +14,7 @@ from lcderive.model.writing import write_expression
 
 LONGEST_EXACT_FORMULA = 60
 LARGEST_EXACT_FORMULA = 20_000
+LARGEST_CALLED_ZERO = 1e-12
 SPARE_DIGITS = 5
 
 
@@ -41,6 +42,8 @@ def answer(value: sp.Expr, digits: int = 15, exact: bool = False) -> Answer:
     if exact and not value.has(Computed):
         return Answer(write_expression(value))
     found = approximate(value, digits)
+    if found.bound and float(found.bound) > LARGEST_CALLED_ZERO:
+        raise Unsupported(f"No digit of this value could be had; its size is under {found.bound}.")
     caveats = ["no exact form is known"] * exact
     if found.bound:
         caveats.append(f"all that is known is that its size is under {found.bound}")

@@ -1,6 +1,6 @@
 """What `eval` works out: each quantity's text, and the notes that go with them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
@@ -22,9 +22,17 @@ class Evaluation:
     notes: list[str] = field(default_factory=list)
 
 
-def evaluate(model: Model, quantities: Sequence[str], digits: int = 15, exact: bool = False) -> Evaluation:
+def evaluate(
+    model: Model,
+    quantities: Sequence[str],
+    digits: int = 15,
+    exact: bool = False,
+    arguments: Mapping[str, sp.Expr] | None = None,
+) -> Evaluation:
+    """`arguments` are values for names that only the quantities use."""
     found = Evaluation()
     queries = with_values_put_in(model)
+    queries.names |= arguments or {}
     for quantity in quantities:
         try:
             found.answers[quantity] = answer(queries.value(quantity), digits, exact)

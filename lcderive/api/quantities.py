@@ -190,7 +190,8 @@ class RandomVariable(_Quantity):
 
     def support(self) -> tuple[Any, Any]:
         """The least and the greatest value."""
-        return for_python(self._bridge.exact(self._found.lower)), for_python(self._bridge.exact(self._found.upper))
+        low, high = (for_python(self._bridge.exact(self._found.ppf(end))) for end in (sp.S.Zero, sp.S.One))
+        return low, high
 
     def interval(self, confidence: Any) -> tuple[Any, Any]:
         """The ends of the range that holds this much, and leaves out the same on each side."""

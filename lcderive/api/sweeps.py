@@ -1,5 +1,6 @@
 """Quantities over a range of values. A point with no answer, such as an unstable one, does not spoil the rest."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -62,13 +63,24 @@ def sweep(
     """One row for each combination of the grid's values."""
     limits.POINTS.enforce(prod(map(len, grid.values())))
     fixed = {name: value for name, value in values.items() if canonical_name(str(name)) not in grid}
+    arguments = _only_in_arguments(source, fixed, grid, quantities)
     for combination in product(*grid.values()):
         point = dict(zip(grid, combination, strict=True))
         try:
-            found = evaluate(load_model(source, {**fixed, **point}, own_values=own_values), quantities, digits, exact)
+            parameters = {name: value for name, value in point.items() if name not in arguments}
+            model = load_model(source, {**fixed, **parameters}, own_values=own_values)
+            found = evaluate(model, quantities, digits, exact, {name: point[name] for name in arguments})
             yield Row(point, found, next(iter(found.refusals.values()), None))
         except LcderiveError as error:
             yield Row(point, Evaluation(), error)
+
+
+def _only_in_arguments(source: Source, fixed: Values, grid: Grid, quantities: Sequence[str]) -> set[str]:
+    """The names swept that are no parameters, and that the quantities use, as u is in ruin(u)."""
+    words = {canonical_name(word) for text in quantities for word in re.findall(r"\w+", text.partition("(")[2])}
+    if not (used := words & grid.keys()):
+        return used
+    return used - {symbol.name for symbol in load_model(source, fixed, own_values=False).parameters}
 
 
 def sweep_figure(rows: Sequence[Row], quantities: Sequence[str]) -> Figure:

@@ -22,7 +22,9 @@ class OutOfTime(BaseException):
 
 
 def out_of_time(seconds: float) -> str:
-    return f"Out of time after {seconds:g} s. Allow more with --timeout, or give the parameters values with --set."
+    return (
+        f"Out of time after {seconds:g} s. Allow more with --timeout, or ask for less; symbols cost more than values."
+    )
 
 
 @contextmanager

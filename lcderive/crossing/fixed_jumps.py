@@ -8,14 +8,17 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import sympy as sp
+from flint import arb
 
+from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import sign_of_number
+from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.crossing.integrated import integrated_equation
 from lcderive.crossing.layout import FALLS, Layout
 from lcderive.crossing.route import Answer, Route
 from lcderive.model.laws import Det, Discrete
-from lcderive.proof.distribution import Distribution
+from lcderive.proof.distribution import Distribution, compare
 from lcderive.proof.working import Working
 
 if TYPE_CHECKING:
@@ -72,6 +75,30 @@ class SteppedLaw(Distribution):
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self.rate * self.empty * (self._unscaled(x) - self._unscaled(x - self.size))
+
+    def far_up(self, chance: sp.Expr) -> sp.Expr:
+        """The tail is nearly exponential, and a quantile would add up the long sum again and again."""
+        busy = 1 - self.empty
+        return self.lower + self.size + (self.mean - self.lower) / busy * sp.log(busy / chance)
+
+    def number(self, method: str, x: sp.Expr) -> sp.Expr:
+        """The same sums straight in FLINT, as a picture needs them at many points."""
+        if method not in ("pdf", "cdf", "sf") or compare(x, self.lower) != 1 or compare(x, self.upper) != -1:
+            return super().number(method, x)
+
+        def unscaled(u: sp.Expr) -> arb:
+            rate, size, height = (enclose(part).real for part in (self.rate, self.size, u))
+            exponents = (rate * (height - j * size) for j in range(int(sp.floor(u / self.size)) + 1))
+            return sum(((-e) ** j / arb.fac_ui(j) * e.exp() for j, e in enumerate(exponents)), arb(0))
+
+        def ball(bits: int) -> arb:
+            empty, here = enclose(self.empty).real, unscaled(x - self.lower)
+            if method == "pdf":
+                return enclose(self.rate).real * empty * (here - unscaled(x - self.lower - self.size))
+            return empty * here if method == "cdf" else 1 - empty * here
+
+        # At a multiple of the size a term is a power of zero, which a ball around zero does not give.
+        return super().number(method, x) if ((x - self.lower) / self.size).is_Integer else Computed(ball)
 
     def _moment(self, order: int) -> sp.Expr:
         return self.integrated.moment(order) if self.integrated else self._expectation(lambda y: y**order)

@@ -110,6 +110,16 @@ def _ceiling(layout: Layout) -> sp.Expr | None:
     return path.upper if path.at_upper == "reject" and not path.upper.is_infinite else None
 
 
+def _leads_away(layout: Layout, target: sp.Expr, source: Rest | Region, below: bool) -> bool:
+    """Whether a leap from below x is shown to go down, as one to y/2 does, or one from above to go up."""
+    if isinstance(source, Rest):
+        return False
+    from lcderive.algebra.stretch import Stretch
+
+    gain = target.xreplace({layout.start: LEVEL}) - LEVEL
+    return Stretch(LEVEL, source.low, source.high, layout.cases.domain).sign(gain) == (-1 if below else 1)
+
+
 def _is_a_level(layout: Layout, target: sp.Expr) -> bool:
     """Whether the target ends a region or lies beyond them all. That of a formula in x at an atom may not."""
     place = layout.position(target)
@@ -142,7 +152,8 @@ def _jumps_from(
             if (jump.direction == "up") == below:
                 yield Flow("jump", below, jump.rate, place, mass, ends, jump.size, None, ceiling, source)
         elif jump.to.has(layout.start) or not _is_a_level(layout, jump.to):
-            yield Flow("leap", below, jump.rate, place, mass, ends, None, jump.to, ceiling, source)
+            if not _leads_away(layout, jump.to, source, below):
+                yield Flow("leap", below, jump.rate, place, mass, ends, None, jump.to, ceiling, source)
         elif (layout.position(jump.to) > own) == below and _share_that_happens(layout, jump, place) != 0:
             yield Flow("leap", below, jump.rate, place, mass, ends, source=source)
 

@@ -53,8 +53,9 @@ class NumericalSteps:
             say(
                 "The steady state is the one solution of {}. None of the rules gives its density in closed form, so "
                 "that is found numerically, once every parameter has a value: it is written as a polynomial on each "
-                "of many short intervals, and the crossing equation is made to hold at a grid of levels.",
+                "of many short intervals{}, and the crossing equation is made to hold at a grid of levels.",
                 equations,
+                ", with a mass at each point where the path can rest" * layout.has_unlisted_atoms,
             ),
             uses=[*balance.equations.values(), balance.lines, balance.total],
             gives=[balance.wording.quantity, *layout.path.lines],
@@ -81,7 +82,10 @@ class NumericalSteps:
         if layout.has_unlisted_atoms:
             shown = [(Mean(balance.variable), law.mean), *masses.items()]
             text = say("These values are numerical.{} The solver gives", error)
-            step = working.given("numerical values", text, *(_stated(*pair) for pair in shown), detail=Detail.BRIEF)
+            stated = (_stated(*pair) for pair in shown)
+            step = working.theorem(
+                "the solver, not checked here", "numerical values", text, *stated, detail=Detail.BRIEF
+            )
             working.result(f"{balance.wording.quantity}.mean", shown[0][0], step)
             return
         warrant = self._warrant(law, masses)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from lcderive.crossing.layout import Layout, Region
+from lcderive.errors import Unsupported
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.prose import Prose
 from lcderive.proof.step import Step
@@ -55,6 +56,9 @@ class Route(ABC):
     def line(self, name: str) -> sp.Expr:
         """The probability of a line. A route that takes no path with lines is never asked."""
         raise NotImplementedError
+
+    def restart_rate(self) -> sp.Expr:
+        raise Unsupported("The rate of restarts is given only where the density has a closed form.")
 
     @abstractmethod
     def explain(self, working: Working, balance: "Balance") -> Answer:

@@ -23,6 +23,7 @@ from lcderive.model.laws.base import SIZE
 from lcderive.model.risk import Risk
 from lcderive.model.symbols import LEVEL
 from lcderive.model.workload import dual_path
+from lcderive.model.writing import write_expression
 from lcderive.proof.exhibits import Exhibit, Figure, Plot, Series
 from lcderive.proof.law_words import law_in_words
 from lcderive.proof.prose import say
@@ -47,9 +48,11 @@ class Ruin(Solution):
             self.dual = PathSolution(dual_path(risk), wording)
         except NoSteadyState:
             claims = (risk.rate * risk.claim.mean).xreplace(risk.values)
+            premium = risk.premium.xreplace(risk.values)
             raise NoSteadyState(
-                f"There is no net profit: the premium, {risk.premium.xreplace(risk.values)}, does not exceed the mean "
-                f"claims per unit of time, {claims}. Ruin is certain, and the dual store has no steady state."
+                f"There is no net profit: {'at a high surplus ' * premium.has(LEVEL)}the premium, "
+                f"{write_expression(premium)}, does not exceed the mean claims per unit of time, "
+                f"{write_expression(claims)}. Ruin is certain, and the dual store has no steady state."
             ) from None
 
     def quantities(self) -> Quantities:

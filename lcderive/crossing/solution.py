@@ -43,6 +43,7 @@ class PathSolution(Solution):
     def quantities(self) -> Quantities:
         return {
             self.wording.quantity: lambda: self.law,
+            **({} if self.layout.restarts is None else {"restarts": self.route.restart_rate}),
             **{line: partial(self.route.line, line) for line in self.path.lines},
         }
 

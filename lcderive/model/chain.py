@@ -10,6 +10,7 @@ from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model, Rows
 from lcderive.model.laws import Law
 from lcderive.model.rows import Row, conditions_of, require_distinct, require_shape, row_sum
+from lcderive.model.symbols import refuse_time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,8 @@ class Chain(Model):
         if self.time != "semi-markov" and self.holding:
             raise InputError("'holding' belongs to a semi-Markov chain. Set time = \"semi-markov\", or remove it.")
         self._validate_time()
+        if self.time == "continuous":
+            refuse_time((rate for row in self.matrix for rate in row if not rate.is_Number), "matrix")
         for row in self._rows():
             row.validate()
         for law in self.holding:

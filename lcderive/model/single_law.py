@@ -8,6 +8,7 @@ import sympy as sp
 from lcderive.errors import InputError
 from lcderive.model.base import Model
 from lcderive.model.laws import Law
+from lcderive.model.symbols import refuse_time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,5 +29,6 @@ class PoissonProcess(Model):
     rate: sp.Expr
 
     def validate(self) -> None:
+        refuse_time([self.rate], "rate")
         if self.rate.is_positive is False:
             raise InputError(f"'rate' must be positive and finite, and is {self.rate}.")

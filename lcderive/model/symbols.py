@@ -9,6 +9,8 @@ from enum import IntEnum
 
 import sympy as sp
 
+from lcderive.errors import InputError
+
 LEVEL = sp.Symbol("x", real=True)
 COUNT = sp.Symbol("n", integer=True, nonnegative=True)
 VARIABLES = {"x": LEVEL, "n": COUNT}
@@ -20,6 +22,12 @@ class Role(IntEnum):
     REAL = 1
     POSITIVE = 2
     WHOLE = 3
+
+
+def refuse_time(rates: Iterable[sp.Expr], place: str) -> None:
+    """Results are functions of t, so a rate that holds it would be taken for a constant."""
+    if any(symbol.name == "t" for rate in rates for symbol in rate.free_symbols):
+        raise InputError(f"t is the time, and '{place}' cannot depend on it. For a constant, use another name.")
 
 
 def is_bare(symbol: sp.Symbol) -> bool:

@@ -136,7 +136,7 @@ def _refutation(judgement: Judgement, found: Counterexample, minus: str) -> Iter
 def _agreements(judgement: Judgement) -> Iterator[Block]:
     digits = [agreement.digits for agreement in judgement.agreements if agreement.digits is not None]
     count = len(judgement.agreements)
-    how = f"The two sides agree to {min(digits)} digits or more" if digits else "It is met exactly"
+    how = f"The two sides agree to {min(digits)} digits or more" if digits else "It is true"
     where = f" at {count} sample point{'s' * (count > 1)}" if judgement.agreements[0].values else ""
     yield Paragraph(f"{how}{where}, but algebra did not show it. That is evidence, and no proof.")
     shown = [{**judgement.fixed, **agreement.values} for agreement in judgement.agreements[:MOST_AGREEMENTS_SHOWN]]

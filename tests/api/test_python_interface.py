@@ -11,7 +11,9 @@ from scipy import stats
 
 import lcderive
 from lcderive.algebra.nodes import Computed
+from lcderive.api.answers import answer
 from lcderive.api.parallel import in_parallel
+from lcderive.api.sweeps import sweep
 from lcderive.errors import InputError, Unsupported
 from lcderive.proof.statements import equation, less
 
@@ -122,3 +124,25 @@ def test_parallel_jobs_keep_their_order_their_errors_and_their_statements_as_wri
     assert (type(crashed), str(refused)) == (Unsupported, "bad")
     assert kept == [job(2), job(3)]
     assert float(*in_parallel(Computed, [lambda bits: arb.pi()])) == math.pi
+
+
+def test_a_value_with_no_known_digit_is_refused_and_not_printed_as_zero():
+    with pytest.raises(lcderive.Unsupported, match="No digit"):
+        answer(Computed(lambda bits: arb(0.7, 100), guaranteed=False))
+
+
+def test_an_argument_can_be_swept():
+    rows = sweep("M/M/1", {"lambda": 1, "mu": 2}, {"y": [sp.S.Zero, sp.S.One]}, ["wait.sf(y)"])
+    assert [float(row.found.answers["wait.sf(y)"].text) for row in rows] == pytest.approx([0.5, 0.5 / np.e])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"kind": "poisson", "rate": "2 + sin(t)"},
+        {"kind": "chain", "time": "continuous", "states": ["a", "b"], "matrix": [["-t", "t"], [1, -1]]},
+    ],
+)
+def test_a_rate_that_varies_in_time_is_not_taken_for_a_constant(model):
+    with pytest.raises(lcderive.InputError, match="t is the time"):
+        lcderive.load(model)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 import sympy as sp
 
@@ -76,3 +77,25 @@ def test_an_exact_form_too_long_to_print_is_given_in_decimals():
 def test_a_level_that_only_creeps_toward_its_capacity_has_no_steady_state():
     with pytest.raises(lcderive.NoSteadyState, match="ever rarer"):
         lcderive.derive(path(jump("up", "Exp(1)"), decay=0, upper=4, at_upper="reject"))
+
+
+@pytest.mark.parametrize(("size", "edge", "top"), [("Det(0.8)", 2.5, 3.3), ("Uniform(0, 2)", 1, 3)])
+def test_bounded_jumps_from_below_a_threshold_bound_the_level(size, edge, top):
+    level = lcderive.derive(path(jump("up", size, 1.2, when=f"x <= {edge}"))).level
+    assert [float(end) for end in level.support()] == [0, top]
+
+
+def test_fixed_jumps_near_full_load_have_quantiles_and_a_picture():
+    derived = lcderive.derive(path(jump("up", "Det(1)", 0.9)))
+    numeric = solve_numerically(lcderive.load(path(jump("up", "Det(1)", 0.9))))
+    assert derived.level.ppf(0.99) == pytest.approx(float(numeric.ppf(sp.Rational(99, 100))), rel=1e-9)
+    assert derived.level.pdf([0.5, 7.3]) == pytest.approx(numeric.on_array("pdf", np.array([0.5, 7.3])), rel=1e-9)
+    assert "Figure 2" in derived.render("text")
+
+
+@pytest.mark.parametrize("decay", [1, "1 if x < 3 else 2", "x"])
+def test_a_stock_is_ordered_as_often_as_it_runs_down(decay):
+    """Each order is one downcrossing of the level just under the top, where only the drift crosses."""
+    stock = lcderive.derive(path(jump("down", "Exp(1)"), lower=1, upper=5, decay=decay, at_lower={"restart": 5}))
+    speed = {1: 1, "x": 5}.get(decay, 2)
+    assert stock.restarts == pytest.approx(speed * stock.level.pdf(5))

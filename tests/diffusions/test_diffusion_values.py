@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 from scipy import integrate, stats
 
+import lcderive
 from lcderive.algebra.antiderivatives import definite_integral
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.domain import Domain
@@ -263,3 +264,15 @@ def test_no_steady_state(described):
 def test_refusals_name_their_cause(build, quantity, error, words):
     with pytest.raises(error, match=words):
         exact(build(), quantity)
+
+
+def test_the_mean_time_to_fixation_under_selection():
+    """The integrand cancels at both ends. The value is a quadrature of Green's function."""
+    model = {"kind": "diffusion", "drift": "3*x*(1 - x)/2", "volatility": "sqrt(x*(1 - x))", "start": "1/10"}
+    assert float(lcderive.derive(model)["exit(0, 1).mean"]) == pytest.approx(0.780866779494, rel=1e-11)
+
+
+def test_jumps_with_numbers_leave_no_step_undecided():
+    jumps = [{"rate": 0.5, "factor": "LogNormal(-0.1, 0.15)"}]
+    model = {"kind": "diffusion", "drift": "0.05*x", "volatility": "0.2*x", "start": 100, "jump": jumps}
+    assert {step.verdict for step in lcderive.derive(model).steps}.isdisjoint({"unknown", "refuted"})

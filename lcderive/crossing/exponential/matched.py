@@ -241,6 +241,9 @@ class Matched(Route):
     def line(self, name: str) -> sp.Expr:
         return next(self.constants[rest.mass] for rest in self.layout.rests if rest.line == name)
 
+    def restart_rate(self) -> sp.Expr:
+        return self.constants[self.layout.restarts]
+
     def law(self) -> ExponentialLaw:
         values = {**self._held_roots, **self.constants}
         if any(with_formulas(value).has(Computed) for value in self.constants.values()):

@@ -199,6 +199,8 @@ class MatchedSteps:
         result = working.follows("the density", text, *statements, uses=self.facts, boxed=True, gives=gives)
         for rest in self.layout.rests:
             working.result(rest.line or f"{quantity}.atom({rest.place})", rest.mass, result if exact is None else found)
+        if self.layout.restarts is not None:
+            working.result("restarts", self.layout.restarts, result if exact is None else found)
         if not self.several:
             working.result(f"{quantity}.pdf(x)", self.layout.regions[0].density(LEVEL), result)
         return result

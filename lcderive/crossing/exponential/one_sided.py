@@ -133,6 +133,9 @@ class OneSided(Route):
     def line(self, name: str) -> sp.Expr:
         return next(self.mass(rest.mass) for rest in self.layout.rests if rest.line == name)
 
+    def restart_rate(self) -> sp.Expr:
+        return self.mass(self.layout.restarts)
+
     def centred_transform(self) -> Ratio:
         """E exp(-r(X - anchor)) on a half-line."""
         return (self.resting + self.transform * self.outward) / (self.resting + self.spread)

@@ -276,6 +276,8 @@ class OneSidedSteps:
             boxed=True,
         )
         self.facts.append(step)
+        if route.layout.restarts is not None:
+            working.result("restarts", route.layout.restarts, step)
         for rest in route.layout.rests:
             working.result(rest.line or f"{self.balance.wording.quantity}.atom({rest.place})", rest.mass, step)
         return step
@@ -311,6 +313,5 @@ class OneSidedSteps:
         values |= {name: polynomial for polynomial, name in self.solved.names.items()}
         named = [name for name in values if name.is_Symbol and name != self.route.scale]
         self.measures.polynomials([self.solved.polynomial] * (not self.explicit))
-        restarts = [self.route.scale] * (self.route.scale == self.route.layout.restarts)
-        self.measures.in_decimals(values, restarts if self.explicit else [*named, *restarts])
+        self.measures.in_decimals(values, [] if self.explicit else named)
         self.measures.quantile(numeric.law())

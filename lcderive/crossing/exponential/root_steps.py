@@ -61,6 +61,10 @@ class RootSteps:
                 _Cubic(self, roots).write()
         return solved
 
+    def discriminant_name(self) -> sp.Symbol:
+        regions = self.operator.layout.regions
+        return self.working.names.symbol(f"Delta_{regions.index(self.operator.region) + 1}" if regions[1:] else "Delta")
+
     def shown(self, roots: Roots) -> sp.Expr:
         return self.operator.by_falling_powers(roots.factor)
 
@@ -124,7 +128,7 @@ class RootSteps:
     def _quadratic(self, roots: Roots) -> None:
         working, write = self.working, self.algebra.write
         c, b, _ = roots.factor.coefficients(self.operator.index)
-        delta, value = working.names.symbol("Delta"), write(b * b - c * 4)
+        delta, value = self.discriminant_name(), write(b * b - c * 4)
         formula = Terms(
             sp.Pow(-write(b) if write(b).as_coeff_Mul()[0] < 0 else write(b), 2, evaluate=False),
             Factors(-4 if write(c).is_Add else -4 * write(c), write(c) if write(c).is_Add else 1),
@@ -141,6 +145,8 @@ class RootSteps:
         )
         if roots.reals:
             halves = [Quotient(Terms(write(-b), side * sp.sqrt(delta)), 2) for side in (1, -1)]
+            if sp.denom(write(b)) != 1:  # no fraction inside a fraction
+                halves = [Terms(write(-b / 2), side * sp.sqrt(delta) / 2) for side in (1, -1)]
             statements = [equation(root, half) for root, half in zip(roots.reals, halves, strict=True)]
             product, text = sp.Mul(*(self.r - root for root in roots.reals)), say("By the quadratic formula they are")
         else:
@@ -173,7 +179,7 @@ class _Cubic:
             letter = names.family("a", "b", "c", "k", "d", "w")
             self.a, self.b, self.c = (sp.Symbol(f"{letter}_{k}", real=True) for k in (2, 1, 0))
         self.p, self.q = (names.symbol(*choices) for choices in (("m", "g", "kappa"), ("q", "h", "xi")))
-        self.delta = names.symbol("Delta")
+        self.delta = steps.discriminant_name()
 
     def write(self) -> None:
         working, write, r = self.working, self.steps.algebra.write, self.steps.r

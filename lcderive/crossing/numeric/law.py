@@ -9,7 +9,7 @@ import sympy as sp
 from flint import arb
 
 from lcderive.algebra.nodes import Computed
-from lcderive.crossing.numeric.equations import Point
+from lcderive.crossing.numeric.equations import Cell, Point
 from lcderive.crossing.numeric.estimates import EPSILON, Estimate, Estimates
 from lcderive.crossing.numeric.refinement import Refinement
 from lcderive.errors import Unsupported
@@ -135,12 +135,15 @@ class NumericLaw(Distribution):
             return sp.S.Zero
         return self._number(lambda estimates: estimates.beyond(level, side))
 
+    def _end_of_mass(self, side: int, least: float = 0.0) -> tuple[float, Cell]:
+        fine = self._first.fine
+        cells = [cell for cell in fine.mesh.cells if np.abs(fine.of[cell][0]).max() > least]
+        last = cells[-1] if side == UP else cells[0]
+        return last.level if isinstance(last, Point) else last.high if side == UP else last.low, last
+
     def _is_beyond_support(self, level: float, side: int) -> bool:
         """The solution ends with exact zeros right after a cell with real mass, as it does not when it underflows."""
-        fine = self._first.fine
-        cells = [cell for cell in fine.mesh.cells if fine.of[cell][0].any()]
-        last = cells[-1] if side == UP else cells[0]
-        end = last.level if isinstance(last, Point) else last.high if side == UP else last.low
+        fine, (end, last) = self._first.fine, self._end_of_mass(side)
         reached = level >= end if side == UP else level < end or (level == end and not isinstance(last, Point))
         return bool(reached and level != self._dynamics.upper and abs(fine.mass(last)[0]) > 1e-12)
 
@@ -183,6 +186,15 @@ class NumericLaw(Distribution):
         return self._number(read)
 
     _transform_below_zero = _transform
+
+    def ppf(self, p: sp.Expr) -> sp.Expr:
+        """Jumps of a bounded size may never take the level near its bound."""
+        fine = self._first.fine
+        if p == 1 and fine.panels and not fine.mass(fine.mesh.cells[-1])[0]:
+            top = self._end_of_mass(UP, FIRST_FLOOR)[0]
+            if top in fine.mesh.landmarks.orders:
+                return sp.Rational(f"{top:.13g}")
+        return super().ppf(p)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         if p.free_symbols:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers
 from lcderive.algebra.polynomials import irreducible_factors
@@ -225,7 +226,10 @@ class AffineLaw(Distribution):
 
     def far_up(self, chance: sp.Expr) -> sp.Expr:
         # A quantile would integrate special functions again and again, while the moments come at once.
-        return self.mean + self.std * (1 - sp.log(chance) / 2) if self.route.phases else super().far_up(chance)
+        if not self.route.phases:
+            return super().far_up(chance)
+        mean, second = (to_float(self._moment(order)) for order in (1, 2))
+        return sp.Rational(float(mean + sp.sqrt(second - mean**2) * (1 - sp.log(chance) / 2)))
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return substitute(self.route.transform(self.route.empty), {self.route.s: s}) if s != 0 else sp.S.One
@@ -235,8 +239,6 @@ class AffineLaw(Distribution):
         return self.route.moment(order, empty).xreplace({empty: self.route.empty})
 
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
-        return (
-            self.route.spread.on_array(method, points)
-            if method in ("pdf", "cdf", "sf", "ppf")
-            else super().on_array(method, points)
-        )
+        if method in ("cdf", "sf", "ppf"):  # each point would be an integral of special functions
+            return self.route.solver.law().on_array(method, points)
+        return self.route.spread.on_array(method, points) if method == "pdf" else super().on_array(method, points)

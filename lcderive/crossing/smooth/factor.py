@@ -193,6 +193,9 @@ class ByFactor(Route):
             return self._solver.line(name)
         return next(self.ratios[rest.mass] for rest in self.layout.rests if rest.line == name) / self.exact_law.total
 
+    def restart_rate(self) -> sp.Expr:
+        return self.ratios[self.layout.restarts] / self.exact_law.total
+
     def differential_equation(self, region: Region) -> sp.Expr | None:
         strip = self.strips[region]
         if strip.upward is None or combined(strip.feed).has(x):

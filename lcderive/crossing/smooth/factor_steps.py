@@ -279,6 +279,10 @@ class FactorSteps:
         for rest in self.layout.rests:
             source = constant if rest.mass == route.reference else result
             working.result(rest.line or f"{quantity}.atom({rest.place})", rest.mass, source)
+        if self.layout.restarts is not None:
+            working.result(
+                "restarts", self.layout.restarts, constant if self.layout.restarts == route.reference else result
+            )
         if not self.several:
             working.result(f"{quantity}.pdf(x)", self.layout.regions[0].density(x), result)
         return result, [result, *facts]

@@ -22,13 +22,21 @@ def _mean_rates(sheet: Sheet, polynomials: list[sp.Expr]) -> Step:
     working, process, A = sheet.working, sheet.process, sheet.generator
     moments: dict[sp.Expr, sp.Expr] = {}
     rates = []
+
+    def rate_of(polynomial: sp.Expr) -> sp.Expr:
+        """An equation for L(x) would define L at x² too, so that one is another function of the same name."""
+        return (sp.Function(A.name, real=True) if polynomial == x else A)(polynomial)
+
+    def gathered(coefficient: sp.Expr) -> sp.Expr:
+        return coefficient if coefficient.has(sp.exp) else sp.factor(coefficient)
+
     for polynomial in polynomials:
         terms = [Factors(process.drift, polynomial.diff(x)), Factors(process.variance, polynomial.diff(x, 2) / 2)]
         for jump, draw in zip(process.jumps, sheet.draws, strict=True):
             change = sp.Poly(polynomial.xreplace({x: jump.landing(draw)}) - polynomial, draw).terms()
             terms.append(Factors(jump.rate, sp.Add(*(c * (Mean(draw**k) if k else 1) for (k,), c in change))))
             moments |= {Mean(draw**k): jump.law.moment(k) for (k,), _ in change if k and jump.law}
-        rates.append(equation(A(polynomial), Terms(*terms)))
+        rates.append(equation(rate_of(polynomial), Terms(*terms)))
     formula = sheet.formula
     facts = [say("{} has mean 0", dB)] * (process.variance != 0)
     facts += [
@@ -41,7 +49,7 @@ def _mean_rates(sheet: Sheet, polynomials: list[sp.Expr]) -> Step:
     if moments:
         values = (equation(name, moments[name]) for name in sorted(moments, key=sp.default_sort_key))
         drawn = working.given("the moments of the jumps", "The law of the jumps has", *values)
-    values = (equation(A(each), sp.collect(generator(process, each), x, sp.factor)) for each in polynomials)
+    values = (equation(rate_of(each), sp.collect(generator(process, each), x, gathered)) for each in polynomials)
     return working.follows(
         "the rates as polynomials", "Collecting powers of the level,", *values, uses=[averaged, drawn]
     )
