@@ -4,7 +4,8 @@ import os
 import sys
 from importlib import import_module
 
-GROUPS = ("commands", "crossing", "markov", "growth")
+# Commands come first: a child process reports at least the memory that its parent had, and the peers take much.
+GROUPS = ("commands", "growth", "crossing", "markov")
 
 # One thread each, so that a ratio does not depend on the number of cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

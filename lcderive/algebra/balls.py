@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 
-from lcderive.algebra.nodes import Computed, Layout, Root, SumOverRoots, plain
+from lcderive.algebra.nodes import Computed, Held, Layout, Root, SumOverRoots, plain
 from lcderive.algebra.quadrature import estimate_integral
 from lcderive.algebra.roots import ball_roots, rational_roots
 from lcderive.algebra.special import FUNCTIONS, MEROMORPHIC
@@ -37,7 +37,7 @@ def held_if_long(value: sp.Expr) -> sp.Expr:
     """SymPy works out the signs in a long number again for each product that it enters, unless it is one node."""
     if value.free_symbols or sum(1 for _ in islice(sp.preorder_traversal(value), LONG_NUMBER)) < LONG_NUMBER:
         return value
-    number = as_one_number(value)
+    number = Held(cache(lambda bits: enclose(value).real))
     number.exact = value
     return number
 

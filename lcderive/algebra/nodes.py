@@ -108,9 +108,6 @@ class Computed(_Evaluated, sp.AtomicExpr):
         self.enclose, self.guaranteed, self._serial = enclose, guaranteed, next(cls._serials)
         return self
 
-    def _eval_is_finite(self) -> bool | None:
-        return True if self.exact is not None else None
-
     def _hashable_content(self) -> tuple[int]:
         return (self._serial,)
 
@@ -119,6 +116,12 @@ class Computed(_Evaluated, sp.AtomicExpr):
 
     def _sympystr(self, printer: Any) -> str:
         return str(self.evalf(15))
+
+
+class Held(Computed):
+    """One with a formula. It is known to be finite, which spares SymPy from asking."""
+
+    is_real = True
 
 
 @cacheit

@@ -12,7 +12,9 @@ from lcderive.errors import InputError, NoSteadyState, suggestion
 from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.expressions import CONSTANTS, Builder, cannot_read, is_function, wrong_count
-from lcderive.model.symbols import VARIABLES
+from lcderive.model.laws import General
+from lcderive.model.parameters import parts_of
+from lcderive.model.symbols import LEVEL, VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node
 from lcderive.model.tokens import canonical_name
 from lcderive.proof.distribution import Distribution
@@ -20,6 +22,7 @@ from lcderive.proof.solution import ByName, Quantities, Solution
 
 # The arguments of these are levels, which may have either sign.
 _OF_LEVELS = ("exit", "hitting", "hits_before")
+_OF_MATRICES = ("chain", "qbd", "network")
 _OF_POINTS = ("pdf", "atom", "pmf", "cdf", "sf")
 
 
@@ -29,6 +32,9 @@ class Queries:
     def __init__(self, solution: Solution, model: Model) -> None:
         self.solution, self.model = solution, model
         self.names = {symbol.name: model.values.get(symbol, symbol) for symbol in (*model.parameters, *model.values)}
+        parts = () if model.kind in _OF_MATRICES else parts_of(model)
+        for law in (part.value for part in parts if isinstance(part.value, General)):
+            self.names |= {call.name: call.func for call in (law.tail(LEVEL), law.transform(LEVEL))}
         # The moments of a general law are no part of the description, so a solution cannot put their values in.
         self.moments = {symbol: model.values[symbol] for symbol in model.values.keys() - set(model.parameters)}
         for condition in solution.conditions() if self.moments else ():
@@ -95,6 +101,7 @@ class Queries:
         root = _root(node)
         if isinstance(root, Name) and not self._is_quantity(node):
             known = root.name in (*self.names, *CONSTANTS, *VARIABLES) if node is root else is_function(root.name)
+            known |= isinstance(self.names.get(root.name), sp.FunctionClass)
             if not known:
                 self.member(self.quantities, root.name)
         return self.resolve(node)

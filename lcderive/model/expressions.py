@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from textwrap import shorten
 
 import sympy as sp
+from sympy.core.function import UndefinedFunction
 from sympy.logic.boolalg import Boolean
 
 from lcderive.algebra.nodes import Root, SumOverRoots
@@ -161,6 +162,13 @@ class Builder:
 
     def _call(self, typed: str, arguments: tuple[Node, ...]) -> sp.Basic:
         name = _SPELLINGS.get(typed.lower())
+        if (
+            name is None
+            and typed in self.names
+            and len(arguments) == 1
+            and isinstance(self.names[typed], UndefinedFunction)
+        ):
+            return self.names[typed](self._value(arguments[0]))
         if name is None:
             product = f" For a product, write {typed}*(...)." if len(arguments) == 1 else ""
             hint = suggestion(typed, _SPELLINGS.values())

@@ -146,3 +146,9 @@ def test_an_argument_can_be_swept():
 def test_a_rate_that_varies_in_time_is_not_taken_for_a_constant(model):
     with pytest.raises(lcderive.InputError, match="t is the time"):
         lcderive.load(model)
+
+
+def test_the_transform_of_a_general_law_reads_back():
+    derived = lcderive.derive("M/G/1")
+    assert derived.check("wait.lst(s) = (1 - lambda*B1)*s/(s - lambda + lambda*Bstar(s))").verdict == "holds"
+    assert derived.check("wait.lst(s) = (1 - lambda*B1)*s/(s + lambda + lambda*Bstar(s))").verdict != "holds"

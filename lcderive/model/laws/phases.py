@@ -53,6 +53,9 @@ class Erlang(Law):
         return self.rate**self.k * x ** (self.k - 1) * sp.exp(-self.rate * x) / sp.factorial(self.k - 1)
 
     def transform(self, s: sp.Expr) -> sp.Expr:
+        if self.k.is_Integer and self.rate.is_Rational and self.rate != 1 and s.is_Symbol:
+            # The form that SymPy would reach, without its slow questions about s.
+            return sp.Mul(self.rate**self.k, sp.Pow(self.rate + s, -self.k, evaluate=False), evaluate=False)
         return (self.rate / (self.rate + s)) ** self.k
 
     def rational_transform(self, s: sp.Expr) -> sp.Expr | None:
