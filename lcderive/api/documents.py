@@ -1,7 +1,7 @@
 """From a model to its checked document."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import sympy as sp
@@ -12,10 +12,11 @@ from lcderive.api.solving import in_symbols, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
 from lcderive.api.worked_numbers import RULE, add_worked_numbers, results_of
 from lcderive.errors import InputError, Unsupported, suggestion
-from lcderive.model.base import Model
-from lcderive.model.laws import General
+from lcderive.model.base import Model, expressions_in
+from lcderive.model.laws import Coxian, Erlang, General, HyperExp, HypoExp
 from lcderive.model.parameters import parts_of
 from lcderive.proof.document import Document
+from lcderive.proof.names import Names
 from lcderive.proof.prose import Prose, Reference, as_prose
 from lcderive.proof.solution import NeedsValues, Solution
 from lcderive.proof.step import Step, Verdict, Warrant
@@ -50,12 +51,27 @@ def write_document(model: Model, request: Request) -> Document:
 
     Values for only some parameters are written into the description from the start.
     """
+    model = _with_exponentials_named(model)
     unspecified = any(isinstance(part.value, General) for part in parts_of(model))
     if not model.values.keys() >= set(model.parameters) or (unspecified and len(model.values) == len(model.parameters)):
         return in_symbols(model.substituted(), lambda kept: _written(kept, None, request))
     # Solved first, so that an unstable model is refused before any prose is written.
     numeric = with_values_put_in(model)
     return in_symbols(model, lambda kept: _written(kept, numeric, request))
+
+
+def _with_exponentials_named(model: Model) -> Model:
+    """A rate such as exp(2) becomes a parameter, as the checker cannot divide by s + exp(2) in a sum over roots."""
+    if model.kind not in ("sample-path", "risk", "queue"):
+        return model
+    laws = (part.value for part in parts_of(model) if isinstance(part.value, Erlang | HypoExp | HyperExp | Coxian))
+    atoms = {atom for part in expressions_in(list(laws)) for atom in part.atoms(sp.exp, sp.E) if atom.is_number}
+    names = Names([*model.parameters, *model.values])
+    named = {atom: names.symbol("kappa", positive=True) for atom in sorted(atoms, key=str)}
+    if not named or not model.values.keys() >= set(model.parameters):
+        return model
+    lifted = replace(model, values=named).substituted()
+    return replace(lifted, values={**model.values, **{name: atom for atom, name in named.items()}})
 
 
 def doubts(document: Document) -> Iterator[tuple[Verdict, str]]:

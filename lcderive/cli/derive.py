@@ -63,16 +63,19 @@ def command(
             options.deliver(booklet.rendered(title or "Derivations", form, detail), output)
         return _report(booklet.doubts, booklet.errors)
     model = load_model(models[0], values)
+    document = None
     try:
         document = write_document(replace(model, title=title or model.title), replace(request, on_step=note))
+        if output:
+            save(document, output, form, detail)
+        else:
+            options.deliver(render(document, form, detail), None)
     except OutOfTime as late:
+        if document:  # it was a figure that took so long
+            late.reached = replace(document, steps=tuple(replace(step, exhibits=()) for step in document.steps))
         if late.reached and late.reached.steps:
             options.deliver(render(late.reached, "json" if form == "json" else "text", detail), None)
         raise
-    if output:
-        save(document, output, form, detail)
-    else:
-        options.deliver(render(document, form, detail), None)
     return _report(list(doubts(document)))
 
 

@@ -23,7 +23,7 @@ def path(*jumps, move=(), **level):
 CUBIC_STOCK = path(jump("down", "Erlang(3, 3.1)", 2.3), lower=1, upper=5, decay=0.7, at_lower={"restart": 5})
 LINES = {"lines": ["A", "B"], "at_lower": {"line": "B"}, "move": [{"from": "B", "to": "A", "rate": 2}]}
 MODELS = {
-    "a transcendental rate": {**path(jump("up", "Erlang(7, mu)", "pi/4")), "parameters": {"mu": "exp(2)"}},
+    "a transcendental rate": path(jump("up", "Erlang(7, exp(2))", "pi/4")),
     "a radical rate": path(jump("up", "Erlang(2, sqrt(17))")),
     "both ways": path(jump("up", "Exp(sqrt(2))", 2), jump("down", "Exp(exp(-1))")),
     "a hidden tie": path(jump("up", "Exp(sqrt(2) + 1)", "1/(sqrt(2) - 1)"), upper=3),
