@@ -92,14 +92,12 @@ class Computed(_Evaluated, sp.AtomicExpr):
 
     The procedure runs with FLINT's precision already set to `bits`. When its radius is an error
     estimate and no proven bound, `guaranteed` is false. A procedure that cannot do better returns
-    the same ball again, and only the digits that the ball fixes are printed. `exact` is a formula for
-    the number, where one is kept out of SymPy's sight because it is long.
+    the same ball again, and only the digits that the ball fixes are printed.
     """
 
     is_extended_real = True
     enclose: Callable[[int], arb | acb]
     guaranteed: bool
-    exact: sp.Expr | None = None
     _serial: int
     _serials = count()
 
@@ -119,15 +117,16 @@ class Computed(_Evaluated, sp.AtomicExpr):
 
 
 class Held(Computed):
-    """One with a formula. It is known to be finite, which spares SymPy from asking."""
+    """A finite number whose formula, `exact`, is kept out of SymPy's sight because it is long."""
 
     is_real = True
+    exact: sp.Expr
 
 
 @cacheit
 def with_formulas(expression: sp.Basic) -> sp.Basic:
-    """Each computed number that has a formula is written as that, and SymPy is not asked to simplify the result."""
-    if isinstance(expression, Computed) and expression.exact is not None:
+    """Each held number is written as its formula, and SymPy is not asked to simplify the result."""
+    if isinstance(expression, Held):
         return with_formulas(expression.exact)
     parts = [with_formulas(part) for part in expression.args]
     if tuple(parts) == expression.args:

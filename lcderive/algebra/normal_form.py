@@ -18,7 +18,7 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.elementary import Elementary
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import Integrals
-from lcderive.algebra.nodes import Computed, Prime, Root, SumOverRoots, plain
+from lcderive.algebra.nodes import Computed, Held, Prime, Root, SumOverRoots, plain
 from lcderive.algebra.ratio import Ratio, Ring
 from lcderive.algebra.relations import Relations, Undecided
 from lcderive.algebra.rewrites import REWRITES
@@ -198,7 +198,7 @@ class Algebra:
             return ExpSum.of(self.ring.one, self.ring.one)
         if e in (sp.oo, -sp.oo, sp.zoo, sp.nan):
             raise Undecided("it holds an infinite or undefined value")
-        if isinstance(e, Computed) and e.exact is not None:
+        if isinstance(e, Held):
             return self.read_open(e.exact)
         if not e.args:
             return ExpSum.of(self.ring.generator(self.index(e)))

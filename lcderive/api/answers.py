@@ -8,7 +8,7 @@ from sympy.core.cache import cacheit
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import Approximation, approximate, refine
-from lcderive.algebra.nodes import Computed, Root, SumOverRoots, with_formulas
+from lcderive.algebra.nodes import Computed, Held, Root, SumOverRoots, with_formulas
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.writing import write_expression
 
@@ -56,8 +56,7 @@ def answer(value: sp.Expr, digits: int = 15, exact: bool = False) -> Answer:
 
 @cacheit
 def _size_written_out(value: sp.Basic) -> int:
-    held = value.exact if isinstance(value, Computed) else None
-    return 1 + sum(map(_size_written_out, value.args if held is None else [held]))
+    return 1 + sum(map(_size_written_out, [value.exact] if isinstance(value, Held) else value.args))
 
 
 def is_number(value: sp.Basic) -> bool:
@@ -90,7 +89,7 @@ def _formula(value: sp.Expr, digits: int, exact: bool) -> Answer:
     caveat = f"its constants are rounded to {right} digits"
     if not all(number.guaranteed for number in found):
         caveat += ", and their errors are estimated"
-    has_formula = all(number.exact is not None for number in value.atoms(Computed))
+    has_formula = all(isinstance(number, Held) for number in value.atoms(Computed))
     has_formula &= _size_written_out(value) <= LARGEST_EXACT_FORMULA
     return Answer(write_expression(formula), caveat + "; --exact keeps them" * has_formula)
 

@@ -8,10 +8,10 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Computed, Terms
-from lcderive.chains.explaining.asked import Asked
 from lcderive.chains.explaining.writing import decimals, equalities, is_long, shown
 from lcderive.errors import Unsupported
 from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.proof.asked import Asked
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.prose import Prose, as_prose, say
 from lcderive.proof.solution import NeedsValues

@@ -9,13 +9,13 @@ import sympy as sp
 from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.fields import Field, Matrix
 from lcderive.algebra.nodes import Factors
-from lcderive.chains.explaining.asked import Asked, asked
 from lcderive.chains.explaining.features import Formula, state_value
 from lcderive.chains.explaining.passages import Time, explain_time
 from lcderive.chains.explaining.sheet import Sheet
 from lcderive.chains.explaining.writing import all_shown, equalities, in_words, is_long, require_short, shown, weighted
 from lcderive.chains.markov import Worked
 from lcderive.model.rows import row_sum
+from lcderive.proof.asked import Asked, asked
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Mean, Probability, equation
 from lcderive.proof.step import Step, Warrant

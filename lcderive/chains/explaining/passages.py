@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.chains.explaining.asked import Asked
 from lcderive.chains.explaining.features import Formula, LawSteps, state_value, transform_variable
 from lcderive.chains.explaining.sheet import MOST_STATES_WRITTEN_OUT, Sheet
 from lcderive.chains.explaining.tails import MOST_PHASES_CHECKED, MatrixLaw, MatrixTail
@@ -16,6 +15,7 @@ from lcderive.chains.markov import MarkovChain
 from lcderive.chains.semi_markov import in_lowest_terms
 from lcderive.model.base import Rows
 from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.proof.asked import Asked
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Probability, equation, greater
 from lcderive.proof.step import Step

@@ -8,12 +8,12 @@ import sympy as sp
 from lcderive.algebra.modes import modes_of
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.normal_form import Algebra
-from lcderive.chains.explaining.asked import asked
 from lcderive.chains.explaining.figures import age_path
 from lcderive.chains.explaining.renewal_laws import MOST_POLES, Lifetimes, Sampled, explain_count, explain_spread
 from lcderive.chains.explaining.writing import decimals, equalities, is_long
 from lcderive.model.laws import Det, General, Geometric
 from lcderive.model.symbols import LEVEL
+from lcderive.proof.asked import asked
 from lcderive.proof.exhibits import Table
 from lcderive.proof.law_words import law_in_words
 from lcderive.proof.prose import say

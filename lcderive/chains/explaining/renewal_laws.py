@@ -10,11 +10,11 @@ from sympy.functions.combinatorial.numbers import stirling
 from lcderive.algebra.modes import modes_of
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.normal_form import Algebra
-from lcderive.chains.explaining.asked import asked
 from lcderive.chains.explaining.features import Formula, LawSteps
 from lcderive.chains.explaining.writing import is_long
 from lcderive.model.laws import General
 from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.proof.asked import asked
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Mean, Probability, equation
 from lcderive.proof.step import Step

@@ -8,9 +8,9 @@ import sympy as sp
 
 from lcderive.algebra.fields import Matrix
 from lcderive.algebra.normal_form import Algebra
-from lcderive.chains.explaining.asked import asked_states
 from lcderive.chains.explaining.writing import abridged, as_typed, shown, subscripts
 from lcderive.chains.markov import Worked
+from lcderive.proof.asked import asked_states
 from lcderive.proof.exhibits import Label, Table
 from lcderive.proof.step import Step
 from lcderive.proof.working import Working

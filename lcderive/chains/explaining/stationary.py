@@ -6,9 +6,9 @@ import sympy as sp
 
 from lcderive.algebra.calculation import bounded
 from lcderive.algebra.nodes import Factors, Quotient, Terms
-from lcderive.chains.explaining.asked import asked
 from lcderive.chains.explaining.sheet import Sheet
 from lcderive.chains.explaining.writing import all_shown, equalities, is_long, require_short, weighted
+from lcderive.proof.asked import asked
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Mean, equation
 from lcderive.proof.step import Detail, Step

@@ -12,12 +12,12 @@ from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.radicals import Roots, name_roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.chains.curve import term_of_sequence
-from lcderive.chains.explaining.asked import asked
 from lcderive.chains.explaining.passages import explain_at_time, explain_semi_markov_course
 from lcderive.chains.explaining.sheet import Sheet
 from lcderive.chains.explaining.writing import is_long, shown, weighted
 from lcderive.chains.markov import Worked
 from lcderive.model.symbols import COUNT
+from lcderive.proof.asked import asked
 from lcderive.proof.exhibits import Table
 from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.solution import NeedsValues

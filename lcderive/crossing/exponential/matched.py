@@ -15,7 +15,7 @@ import sympy as sp
 from lcderive.algebra.balls import as_one_number, held_if_long
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.mode_sums import Mode, ModeSum
-from lcderive.algebra.nodes import Computed, plain, with_formulas
+from lcderive.algebra.nodes import Computed, Held, plain
 from lcderive.algebra.radicals import Roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.real_form import real_and_imaginary, real_part
@@ -246,7 +246,7 @@ class Matched(Route):
 
     def law(self) -> ExponentialLaw:
         values = {**self._held_roots, **self.constants}
-        if any(with_formulas(value).has(Computed) for value in self.constants.values()):
+        if any(not isinstance(number, Held) for value in self.constants.values() for number in value.atoms(Computed)):
             values = {name: as_one_number(value) for name, value in values.items()}
         pieces = [ExponentialPiece(r.low, r.high, modes.with_values(values)) for r, modes in self.general.items()]
         atoms: dict[sp.Expr, sp.Expr] = {}

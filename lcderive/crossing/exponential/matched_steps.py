@@ -42,6 +42,7 @@ class MatchedSteps:
         self.modes: dict[Region, ModeSum] = {}
         self.generals: list[Step] = []
         self.solved: list[Solved] = []
+        self.leftovers: dict[Region, Coefficients] = {}
 
     def write(self) -> Answer:
         working = self.working
@@ -126,7 +127,10 @@ class MatchedSteps:
         if not (matchings := self.route.matchings[region]):
             return None
         source, shapes = self.balance.equations[region], [matching.shape.as_coeff_Mul()[1] for matching in matchings]
-        statements = [self._stated(matching.row)[0] for matching in matchings]
+        statements, signs = zip(*(self._stated(matching.row) for matching in matchings), strict=True)
+        side = -1 if region.motion == RISES else 1
+        signed = (side * sign * matching.shape for sign, matching in zip(signs, matchings, strict=True))
+        self.leftovers[region] = Coefficients(source, tuple(signed))
         if len(shapes) == 1:
             left = say("a multiple of {} is left, so its coefficient must be zero:", shapes[0])
             left = say("a constant is left, which must be zero:") if shapes[0] == 1 else left
@@ -141,14 +145,7 @@ class MatchedSteps:
             left,
         )
         uses = [source, *self.facts, *self.balance.tail_steps.values()]
-        return self.working.step(
-            self._leaves(region, source), "conditions on the constants", text, *statements, uses=uses
-        )
-
-    def _leaves(self, region: Region, source: Step) -> Coefficients:
-        side = -1 if region.motion == RISES else 1
-        shapes = [side * self._stated(matching.row)[1] * matching.shape for matching in self.route.matchings[region]]
-        return Coefficients(source, tuple(shapes))
+        return self.working.step(self.leftovers[region], "conditions on the constants", text, *statements, uses=uses)
 
     def _gap(self, level: sp.Expr, row: Row) -> Step:
         text = say(
@@ -221,7 +218,7 @@ class MatchedSteps:
     def _put_back(self, joins: dict[Region, Step | None]) -> None:
         for region, join in joins.items():
             source = self.balance.equations[region]
-            shapes = self._leaves(region, source).shapes
+            shapes = self.leftovers[region].shapes if join else ()
             multiples = [Multiple(join, shape, statement=k) for k, shape in enumerate(shapes)] if join else []
             first = region is self.layout.regions[0]
             text = say(

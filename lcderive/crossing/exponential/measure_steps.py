@@ -1,7 +1,6 @@
 """The distribution function, moments and transform of a density made of exponentials, and the density in decimals."""
 
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -19,6 +18,7 @@ from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.layout import Region
 from lcderive.model.symbols import LEVEL
+from lcderive.proof.asked import asked
 from lcderive.proof.checker import as_premises
 from lcderive.proof.distribution import MOST_MOMENT, Distribution
 from lcderive.proof.evaluation import Evaluates
@@ -116,10 +116,8 @@ class MeasureSteps:
     def asked_moments(self, known: Callable[[sp.Expr], sp.Expr] | None = None) -> None:
         """Those that `--for` names by their order."""
         quantity = self.balance.wording.quantity
-        orders = (
-            re.fullmatch(rf"{quantity}\.moment\((\d+)\)", "".join(name.lower().split())) for name in self.working.typed
-        )
-        for order in sorted({int(found[1]) for found in orders if found and 1 < int(found[1]) <= MOST_MOMENT}):
+        orders = {ask.point() for ask in asked(self.working, quantity) if ask.names[1:] == ("moment",)}
+        for order in sorted(int(k) for k in orders if k is not None and k.is_Integer and 1 < k <= MOST_MOMENT):
             sides = [Mean(self.balance.variable**order), self.expectation(partial(pow, exp=order))]
             value = known(sp.Integer(order)) if known else self._moment(order) if self.modes else None
             step = self._worked_out(
@@ -129,10 +127,11 @@ class MeasureSteps:
 
     def _moment(self, order: int) -> sp.Expr:
         atoms = (rest.place**order * rest.mass for rest in self.balance.layout.rests)
-        spread = (
-            term_by_term(modes.times_power(order), r.low, r.high, self.algebra) for r, modes in self.modes.items()
-        )
-        return Terms(*atoms, *(term for terms in spread for term in terms))
+        return Terms(*atoms, *self._over_regions(lambda modes: modes.times_power(order)))
+
+    def _over_regions(self, weighted: Callable[[ModeSum], ModeSum]) -> Iterator[sp.Expr]:
+        for region, modes in self.modes.items():
+            yield from term_by_term(weighted(modes), region.low, region.high, self.algebra)
 
     def transform(self, known: Callable[[sp.Symbol], sp.Expr] | None = None) -> None:
         """Written only when it is asked for, unless it is rational."""
@@ -148,8 +147,7 @@ class MeasureSteps:
             text = f"Each exponential integrates to a simple fraction, and their sum is the {name}:"
         if self.modes and not known and sign > 0:
             atoms = (Factors(sp.exp(-s * rest.place), rest.mass) for rest in layout.rests)
-            spread = (term_by_term(modes.damped(s), r.low, r.high, self.algebra) for r, modes in self.modes.items())
-            value = Terms(*atoms, *(term for terms in spread for term in terms))
+            value = Terms(*atoms, *self._over_regions(lambda modes: modes.damped(s)))
         step = self._worked_out("transform", text, sides, value, gives)
         if self.working.wants(*gives) and sign > 0:
             self.working.result(f"{self.balance.wording.quantity}.lst({s})", sides[0], step)

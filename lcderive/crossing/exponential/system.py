@@ -155,15 +155,12 @@ class System:
 
         with ctx.workprec(PRECISIONS[1]):
             columns = [unknown for unknown, _ in self._in_balls([])[1]]
-        return {
-            u.name: sp.Add(
-                *(
-                    coefficient(u, k) * (u.summed and u.summed.variable or sp.S.One) ** k
-                    for k in range(columns.count(u))
-                )
-            )
-            for u in self.unknowns
-        }
+
+        def polynomial(unknown: Unknown) -> sp.Expr:
+            root: sp.Expr = unknown.summed.variable if unknown.summed else sp.S.One
+            return sp.Add(*(coefficient(unknown, k) * root**k for k in range(columns.count(unknown))))
+
+        return {unknown.name: polynomial(unknown) for unknown in self.unknowns}
 
 
 def _through(points: list[tuple[acb, acb]]) -> list[acb]:

@@ -10,6 +10,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.errors import InputError, Unsupported
 from lcderive.model import syntax
 from lcderive.model.expressions import build
+from lcderive.proof.asked import arguments_of
 from lcderive.proof.evaluation import Evaluates
 from lcderive.proof.prose import listed, say
 from lcderive.proof.solution import Solution
@@ -52,13 +53,9 @@ class Formula:
 
 def read(working: Working, names: Mapping[str, sp.Basic]) -> Iterator[Asked]:
     for path, text in zip(working.wanted, working.typed, strict=False):
-        node, calls = syntax.parse(text), list[tuple[sp.Expr, ...]]()
+        written = arguments_of(syntax.parse(text))
         try:
-            while len(calls) <= path.count("."):
-                called = node.arguments if isinstance(node, syntax.Call) else ()
-                calls.insert(0, tuple(build(argument, names, real=True) for argument in called))
-                node = node.function if isinstance(node, syntax.Call) else node
-                node = node.owner if isinstance(node, syntax.Attribute) else node
+            calls = [tuple(build(argument, names, real=True) for argument in called) for called in written]
         except InputError:
             # An argument that is itself a quantity leaves the derivation in general terms.
             continue

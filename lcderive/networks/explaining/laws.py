@@ -8,7 +8,6 @@ import sympy as sp
 
 from lcderive.algebra.fields import Matrix
 from lcderive.algebra.nodes import Factors, Quotient, Terms
-from lcderive.chains.explaining.asked import Asked
 from lcderive.chains.explaining.features import Formula, LawSteps, state_value
 from lcderive.chains.explaining.tails import RowLaw, from_tail
 from lcderive.chains.explaining.writing import abridged, all_shown, ones, shown, times
@@ -18,6 +17,7 @@ from lcderive.networks.explaining.open import EMPTY, over_law
 from lcderive.networks.explaining.product_form import speeds
 from lcderive.networks.explaining.sheet import LOAD, Sheet
 from lcderive.networks.mean_values import MeanValues
+from lcderive.proof.asked import Asked
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Table
 from lcderive.proof.prose import Prose, say

@@ -3,10 +3,10 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
-from lcderive.chains.explaining.asked import asked, place_of
 from lcderive.chains.explaining.writing import equalities, require_short, shown
 from lcderive.model.symbols import COUNT
 from lcderive.networks.explaining.sheet import LOAD, NUMBER, TIME, Column, Sheet
+from lcderive.proof.asked import asked, place_of
 from lcderive.proof.prose import say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Step

@@ -7,12 +7,12 @@ from functools import cache
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
-from lcderive.chains.explaining.asked import Asked, asked, place_of
 from lcderive.chains.explaining.features import Formula, state_value
 from lcderive.chains.explaining.writing import shown
 from lcderive.networks.explaining.laws import NodeLaws
 from lcderive.networks.explaining.product_form import CONSTANT
 from lcderive.networks.explaining.sheet import FLOW, NUMBER, THROUGHPUT, TIME, VISITS, Sheet
+from lcderive.proof.asked import Asked, asked, place_of
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Probability, equation
 from lcderive.proof.step import Step

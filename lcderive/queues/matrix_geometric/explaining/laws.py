@@ -5,11 +5,11 @@ from functools import partial
 
 import sympy as sp
 
-from lcderive.chains.explaining.asked import asked
 from lcderive.chains.explaining.features import Formula, LawSteps, state_value, transform_variable
 from lcderive.chains.explaining.tails import RowLaw
 from lcderive.chains.explaining.writing import minus, one_minus, ones, plus, raised, times, zero_like
 from lcderive.model.symbols import COUNT
+from lcderive.proof.asked import asked
 from lcderive.proof.prose import say
 from lcderive.proof.statements import Probability
 from lcderive.proof.step import Step

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
-from lcderive.chains.explaining.asked import asked
 from lcderive.chains.explaining.tails import MOST_PHASES_CHECKED, MatrixLaw, MatrixTail
 from lcderive.chains.explaining.writing import counted, equalities, is_long, plus, raised, times
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Exp
 from lcderive.model.symbols import LEVEL
+from lcderive.proof.asked import asked
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.solution import NeedsValues
 from lcderive.proof.statements import Probability, equation, greater

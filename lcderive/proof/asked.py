@@ -42,7 +42,7 @@ def asked(working: Working, name: str | None = None) -> list[Asked]:
         if spelling == "all":
             found += [Asked(text, (name,), ((),), frozenset())] if name else []
         elif name in (None, names[0]):
-            found.append(Asked(text, names, _arguments(syntax.parse(text)), working.domain.parameters))
+            found.append(Asked(text, names, arguments_of(syntax.parse(text)), working.domain.parameters))
     return found
 
 
@@ -62,10 +62,11 @@ def _loose(name: str) -> str:
     return "".join(filter(str.isalnum, canonical_name(name).lower()))
 
 
-def _arguments(node: syntax.Node) -> tuple[tuple[syntax.Node, ...], ...]:
+def arguments_of(node: syntax.Node) -> tuple[tuple[syntax.Node, ...], ...]:
+    """The arguments of each name in a quantity."""
     if isinstance(node, syntax.Call):
-        return (*_arguments(node.function)[:-1], node.arguments)
-    return (*(_arguments(node.owner) if isinstance(node, syntax.Attribute) else ()), ())
+        return (*arguments_of(node.function)[:-1], node.arguments)
+    return (*(arguments_of(node.owner) if isinstance(node, syntax.Attribute) else ()), ())
 
 
 def _label(node: syntax.Node) -> str:
