@@ -7,6 +7,7 @@ from lcderive import theories
 from lcderive.api.queries import Queries
 from lcderive.errors import Unsupported
 from lcderive.model.base import Model
+from lcderive.model.general_laws import with_moments
 from lcderive.proof.solution import NeedsValues, with_values_of
 
 Outcome = TypeVar("Outcome")
@@ -14,6 +15,7 @@ Outcome = TypeVar("Outcome")
 
 def with_values_put_in(model: Model) -> Queries:
     """The quantities of the model at its values."""
+    model = with_moments(model, model.values)
     return Queries(theories.solve(model.substituted()), model)
 
 

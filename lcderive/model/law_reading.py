@@ -66,7 +66,7 @@ def _from_tree(entry: Entry, tree: Any) -> Described:
     if (law := law_named(tree.function.name)) is None:
         poisson = " Poisson arrivals have gaps Exp(rate)." * (tree.function.name.lower() == "poisson")
         raise entry.error(f"'{tree.function.name}' is not a law.{poisson} {suggestion(tree.function.name, LAWS)}")
-    names = [item.name for item in fields(law)]
+    names = [item.name for item in fields(law)][: len(law.ARGUMENTS)]
     if len(tree.arguments) != len(names):
         raise entry.error(str(wrong_count(f"{law.__name__}({', '.join(names)})", tree.arguments)))
     given = _in_order(entry, tree.arguments, names)

@@ -23,6 +23,7 @@ FUNCTION_ARGUMENT = Limit(10**15, "for a number inside exp, a trigonometric or a
 FACTORIAL = Limit(5_000, "for a number inside factorial, gamma or binomial, or the order of a special function")
 TERMS = Limit(1_000_000, "terms in a sum or product")
 DEGREE = Limit(2_000, "for the degree of a polynomial")
+MOMENT = Limit(40, "for the order of a given moment")
 PHASES = Limit(2_000, "phases in a law")
 STATES = Limit(1_000, "rows or columns in a matrix")
 ENTRIES = Limit(2_000, "entries in a list")

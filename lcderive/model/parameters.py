@@ -1,6 +1,5 @@
 """Gives each name of a description its symbol and its value, and refuses what then makes no sense."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
 from graphlib import CycleError, TopologicalSorter
@@ -13,7 +12,8 @@ from lcderive.model import limits
 from lcderive.model.base import Model
 from lcderive.model.entries import Entry
 from lcderive.model.functions import magnitude, with_values
-from lcderive.model.laws import Argument, General
+from lcderive.model.general_laws import with_moments
+from lcderive.model.laws import Argument
 from lcderive.model.laws.base import Described
 from lcderive.model.symbols import COUNT, LEVEL, VARIABLES, Role, settled
 from lcderive.model.writing import write_expression
@@ -63,11 +63,12 @@ def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Map
     entries = {**from_file, **from_user}
     given = {name: entry.expression() for name, entry in entries.items()}
     model = _without_stray_variables(model, given, entries)
+    mentioned = (symbol for value in given.values() for symbol in value.free_symbols)
+    model = with_moments(model, [*given, *mentioned, *_symbols(model)])
     used = _names_used(model, given, entries, from_user)
     model, values = _resolved(model, {name: value for name, value in given.items() if name in used}, entries)
     symbols = settled(_symbols(model), _uses(model), values)
     model = replace(model, values={old: symbols[old.name] for old in _symbols(model)}).substituted()
-    symbols |= {name: sp.Symbol(name, positive=True) for name in values if is_moment(name, model)}
     model = replace(model, values={symbols[name]: value for name, value in values.items() if name in symbols})
     _validate(model)
     # These change the form of a model, so no formula in their symbols would hold.
@@ -81,14 +82,6 @@ def _symbols(model: Model) -> set[sp.Symbol]:
     """The parameters, and any variable of the model's own, such as the time of a diffusion."""
     found = (part.value.free_symbols for part in parts_of(model) if isinstance(part.value, sp.Basic))
     return set().union(*found) - {LEVEL, COUNT}
-
-
-def is_moment(name: str, model: Model) -> bool:
-    """Whether this is B1, B2, ... for a law General(B)."""
-    stem = re.sub("[1-9][0-9]*$", "", name)
-    return stem != name and any(
-        part.value == General(stem) for part in parts_of(model) if isinstance(part.value, General)
-    )
 
 
 def _without_stray_variables(model: Model, given: dict[str, sp.Expr], entries: Mapping[str, Entry]) -> Model:
@@ -113,7 +106,7 @@ def _names_used(
     model: Model, given: Mapping[str, sp.Expr], entries: Mapping[str, Entry], from_user: Mapping[str, Entry]
 ) -> list[str]:
     """The parameters, and the names that their values are written in. A file may hold others, unless misspelt."""
-    used = sorted(symbol.name for symbol in _symbols(model)) + [name for name in given if is_moment(name, model)]
+    used = sorted(symbol.name for symbol in _symbols(model))
     for name in used:
         mentioned = {symbol.name for symbol in given[name].free_symbols} if name in given else set()
         if mentioned & VARIABLES.keys():
@@ -200,6 +193,7 @@ def _guarded(model: Model) -> Model:
 
 def fault_of(model: Model) -> InputError | None:
     try:
+        model = with_moments(model, model.values)
         described = _guarded(model) if model.values else model
         for part in parts_of(described):
             if part.place[-1:] and part.place[-1] in _WHOLE_FIELDS:

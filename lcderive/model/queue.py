@@ -9,6 +9,7 @@ from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model
 from lcderive.model.counts import in_order, validate_count, validate_room
 from lcderive.model.laws import MMPP, General, Law
+from lcderive.model.laws.moments import moment_conditions, moment_fault
 from lcderive.model.symbols import COUNT, LEVEL
 
 DISCIPLINES = ("fcfs", "ps", "priority", "preemptive")
@@ -49,7 +50,8 @@ class Queue(Model):
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         of_laws = (need for law in self.laws().values() for need in law.conditions())
-        return tuple(dict.fromkeys([*in_order(self.servers, self.capacity), *of_laws]))
+        of_batch = moment_conditions(dict(self.batch.moments), whole=True) if isinstance(self.batch, General) else ()
+        return tuple(dict.fromkeys([*in_order(self.servers, self.capacity), *of_laws, *of_batch]))
 
     def validate(self) -> None:
         for key in ("servers", "capacity", "population"):
@@ -101,6 +103,8 @@ def _validate_law(key: str, law: Law | MMPP) -> None:
 
 
 def _validate_batch(batch: Law) -> None:
+    if isinstance(batch, General) and (fault := moment_fault(batch.name, dict(batch.moments), whole=True)):
+        raise InputError(f"batch: In {batch}, {fault}.")
     sizes = [size for size, _ in batch.atoms()]
     spread = not isinstance(batch, General) and batch.density(LEVEL) != 0
     if spread or any(size.is_integer is False for size in sizes):

@@ -7,6 +7,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Prime
 from lcderive.algebra.special import expint
 from lcderive.model.laws.base import SIZE, Argument, Law
+from lcderive.model.laws.moments import moment_conditions, moment_fault
 from lcderive.model.laws.phases import Erlang, Exp, Phases
 
 
@@ -154,10 +155,21 @@ class Pareto(Law):
 
 @dataclass(frozen=True)
 class General(Law):
-    """A law left unspecified. For the name B: the tail Bbar(x), the transform Bstar(s), and the moments B1, B2, ..."""
+    """A law left unspecified. For the name B: the tail Bbar(x), the transform Bstar(s), and the moments B1, B2, ...
+
+    `moments` are those that the model says something of, each after its order.
+    """
 
     ARGUMENTS = (Argument.NAME,)
     name: str
+    moments: tuple[tuple[int, sp.Expr], ...] = ()
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return moment_conditions(dict(self.moments))
+
+    def validate(self) -> None:
+        if fault := moment_fault(self.name, dict(self.moments)):
+            self.refuse(fault)
 
     def tail(self, x: sp.Expr) -> sp.Expr:
         return sp.Function(f"{self.name}bar")(x)
@@ -169,6 +181,9 @@ class General(Law):
         return sp.S.One if s == 0 else sp.Function(f"{self.name}star")(s)
 
     def moment(self, order: int) -> sp.Expr:
+        for known, value in self.moments:
+            if known == order or (known < order and value == sp.oo):
+                return value
         return sp.Symbol(f"{self.name}{order}", positive=True) if order else sp.S.One
 
 
