@@ -40,7 +40,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "There are none."
 
 
-def unexpected(error: Exception) -> Unsupported:
+def unexpected(error: BaseException) -> Unsupported:
     """What the user is told of an error that was not raised on purpose."""
     if os.environ.get("LCDERIVE_DEBUG"):
         return Unsupported("".join(traceback.format_exception(error)))

@@ -31,13 +31,13 @@ Result = TypeVar("Result")
 def in_parallel(
     function: Callable[[Item], Result], items: Sequence[Item], seconds: float = 0, label: str | None = None
 ) -> list[Result | LcderiveError]:
-    """The result for each item, or its error. Each may take `seconds`; with a `label`, progress is shown.
+    """The result for each item, or its error. Each may take `seconds`; with a `label`, a terminal shows progress.
 
     A result may hold documents. They come back with their figures drawn, and with verdicts but no warrants.
     """
     outcomes: dict[int, Any] = {}
     tqdm.monitor_interval = 0  # its thread would not survive a fork
-    with tqdm(total=len(items), desc=label, disable=label is None, leave=False, unit="") as progress:
+    with tqdm(total=len(items), desc=label, disable=None if label else True, leave=False, unit="") as progress:
         if "fork" in multiprocessing.get_all_start_methods():
             _in_processes(function, items, seconds, outcomes, progress.update)
         else:

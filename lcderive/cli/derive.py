@@ -86,5 +86,4 @@ def _report(doubts: Sequence[tuple[str, str]], errors: Sequence[LcderiveError] =
         click.echo(line, err=True)
     if any(verdict == "refuted" for verdict, _ in doubts):
         failures.append(Refuted("The derivation fails its own check; do not rely on it."))
-    if failures:
-        raise type(min(failures, key=lambda error: error.exit_status))("\n".join(map(str, failures)))
+    options.fail_as_the_gravest(failures)

@@ -1,7 +1,6 @@
 """The `lcderive` command. Each subcommand is the `command` of a module here, imported only when it is run."""
 
 import gc
-import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -9,7 +8,7 @@ from importlib import import_module
 import click
 
 from lcderive.api.time_limit import OutOfTime
-from lcderive.cli import options, supervisor
+from lcderive.cli import options, streams, supervisor
 from lcderive.errors import LcderiveError, suggestion, unexpected
 
 COMMANDS = {
@@ -63,15 +62,15 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return 2
     except (click.Abort, KeyboardInterrupt):
         return supervisor.INTERRUPTED
-    except SystemExit as stop:
-        return stop.code if isinstance(stop.code, int) else 0
+    except SystemExit as stop:  # a library's own status would be taken for one of ours
+        return _failed(str(unexpected(stop)), 3) if stop.code else 0
     except LcderiveError as error:
         return _failed(str(error), error.exit_status)
     except OutOfTime as late:
         return _failed(str(late), 3)
     except OSError as error:
-        return _failed(f"{error.filename or 'Cannot write'}: {error.strerror}.", 2)
-    except Exception as error:
+        return _failed(f"{error.filename or 'Cannot read or write'}: {error.strerror}.", 2)
+    except BaseException as error:  # a panic in compiled code is no Exception
         return _failed(str(unexpected(error)), 3)
 
 
@@ -81,10 +80,12 @@ def _failed(message: str, status: int) -> int:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     # Importing SymPy makes many objects and little garbage; collecting seldom saves a tenth of the start-up.
     gc.set_threshold(200_000, 20, 20)
     sys.set_int_max_str_digits(0)
-    sys.exit(supervisor.supervised(run))
+    try:
+        streams.guard()
+        status = supervisor.supervised(lambda: streams.flushed(run()))
+    except Exception as error:
+        status = _failed(str(unexpected(error)), 3)
+    sys.exit(status)

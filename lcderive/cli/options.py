@@ -10,7 +10,7 @@ import click
 
 from lcderive.api.time_limit import time_limit
 from lcderive.cli import supervisor
-from lcderive.errors import InputError, suggestion
+from lcderive.errors import InputError, LcderiveError, suggestion
 
 if TYPE_CHECKING:
     from lcderive.proof.exhibits import Figure
@@ -78,6 +78,11 @@ def deliver(content: str | bytes, output: Path | None) -> None:
         write_atomically(output, content)
     else:
         click.echo(content, nl=not content.endswith("\n") if isinstance(content, str) else False)
+
+
+def fail_as_the_gravest(failures: Sequence[LcderiveError]) -> None:
+    if failures:
+        raise type(min(failures, key=lambda error: error.exit_status))("\n".join(map(str, failures)))
 
 
 def deliver_figures(figures: "Sequence[Figure]", output: Path | None) -> None:

@@ -1,6 +1,7 @@
 """Runs a command in a child process, so that neither a time limit nor Ctrl-C has to wait for a long call into C.
 
 The child stops itself when it can, and then says more. This process only steps in when it does not.
+The exit status is the one that the child reports, since a library that gives up may end it with any status.
 """
 
 import os
@@ -30,7 +31,7 @@ def note_step(line: str) -> None:
 
 def _tell(message: str) -> None:
     if _pipe is not None:
-        os.write(_pipe, " ".join(message.split()).encode() + b"\n")
+        os.write(_pipe, " ".join(message.split()).encode(errors="replace") + b"\n")
 
 
 def supervised(work: Callable[[], int]) -> int:
@@ -39,7 +40,12 @@ def supervised(work: Callable[[], int]) -> int:
         return work()
     reading, writing = os.pipe()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if (child := os.fork()) == 0:
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it were inherited as ignored, no child could be waited for
+    try:
+        child = os.fork()
+    except OSError:  # there is no room for another process
+        return work()
+    if child == 0:
         os.close(reading)
         _be_child(work, writing)
     os.close(writing)
@@ -71,19 +77,22 @@ def _be_child(work: Callable[[], int], pipe: int) -> NoReturn:
         end_with_parent()
         status = work()
     finally:
-        with suppress(OSError):
-            sys.stdout.flush()
-            sys.stderr.flush()
-        os._exit(status)
+        try:
+            _tell(f"status {status}")
+        finally:
+            os._exit(status)
 
 
 def _watch(child: int, pipe: int) -> int:
     seconds, end, heard, steps = 0.0, None, b"", []
+    status = None
     while chunk := _read(pipe, end):
         *lines, heard = (heard + chunk).split(b"\n")
         for kind, _, content in (line.decode().partition(" ") for line in lines):
             if kind == "step":
                 steps.append(content)
+            elif kind == "status":
+                status = int(content)
             else:
                 seconds = float(content)
                 end = time.monotonic() + seconds + GRACE if seconds else None
@@ -93,10 +102,11 @@ def _watch(child: int, pipe: int) -> int:
             *(["The steps reached so far:", *steps] if steps else []), out_of_time(seconds), sep="\n", file=sys.stderr
         )
         return 3
-    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    if status < 0:
-        print(f"The work was ended by {signal.Signals(-status).name}; memory may have run out.", file=sys.stderr)
-    return status if status >= 0 else 3
+    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    if status is None:
+        cause = {-each: each.name for each in signal.Signals}.get(code, f"a fault (code {code})")
+        print(f"The work was ended by {cause}; memory may have run out.", file=sys.stderr)
+    return 3 if status is None else status
 
 
 def _read(pipe: int, end: float | None) -> bytes | None:

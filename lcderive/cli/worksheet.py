@@ -78,5 +78,4 @@ def command(
         click.echo(f"Wrote {', '.join(map(str, made.save(output, form, solution)))}.", err=True)
     else:
         options.deliver(made.render(form, part or "sheet"), output)
-    if made.failures:
-        raise type(made.failures[0])("\n".join(map(str, made.failures)))
+    options.fail_as_the_gravest(made.failures)
