@@ -12,7 +12,8 @@ import sympy as sp
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 
 from lcderive.algebra.nodes import Computed, Held, Layout, Root, SumOverRoots, plain
-from lcderive.algebra.quadrature import estimate_integral
+from lcderive.algebra.peaks import Landmarks
+from lcderive.algebra.quadrature import Quadrature
 from lcderive.algebra.roots import ball_roots, rational_roots
 from lcderive.algebra.special import FUNCTIONS, MEROMORPHIC
 from lcderive.errors import Unsupported
@@ -55,6 +56,7 @@ class Evaluator:
         self._outer, self._analytic = outer, analytic
         self._symbols: dict[sp.Basic, set[sp.Basic]] = outer._symbols if outer else {}
         self._partials: dict[tuple[sp.Expr, sp.Symbol, int, bool], tuple[int, acb]] = {}
+        self._quadratures: dict[tuple[sp.Expr, sp.Symbol], Quadrature] = {}
         self.guaranteed = True
 
     def __call__(self, expression: sp.Basic) -> acb:
@@ -76,6 +78,13 @@ class Evaluator:
 
     def _at(self, expression: sp.Basic, variable: sp.Basic, value: acb, analytic: bool = False) -> acb:
         return Evaluator({variable: value}, self, analytic or self._analytic)(expression)
+
+    def _owner(self, body: sp.Expr, variable: sp.Symbol) -> "Evaluator":
+        """The outermost evaluator that knows all that the body of a sum or an integral depends on."""
+        owner = self
+        while owner._outer and owner._bound.isdisjoint(self._free(body) - {variable}):
+            owner = owner._outer
+        return owner
 
     def _only_estimated(self) -> None:
         self.guaranteed = False
@@ -179,11 +188,8 @@ class Evaluator:
             return self._infinite_sum(term, variable, int(first))
         if last - first > MOST_TERMS:
             raise Unsupported(f"A sum of {last - first + 1} terms is too long to add up.")
-        # The outermost evaluator that knows the term keeps its last partial result, so that a series inside
-        # another goes on from there for each outer term.
-        owner, start, empty = self, int(first), acb(int(multiply))
-        while owner._outer and owner._bound.isdisjoint(self._free(term) - {variable}):
-            owner = owner._outer
+        # The last partial result is kept, so that a series inside another goes on from there for each outer term.
+        owner, start, empty = self._owner(term, variable), int(first), acb(int(multiply))
         reached, total = owner._partials.get(key := (term, variable, start, multiply), (start, empty))
         if reached > last + 1:
             reached, total = start, empty
@@ -213,22 +219,55 @@ class Evaluator:
         return all(self._at(integrand, variable, end).is_finite() for end in ends)
 
     def _integral(self, integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> acb:
-        ends = [None if end.is_infinite else self(end) for end in (low, high)]
-        if None not in ends and self._suits_rigorous_quadrature(integrand, variable, ends):
-            result = acb.integral(
+        ends, owner = [self(low), self(high)], self._owner(integrand, variable)
+        proven = NAN
+        # Inside an estimate, a proof for each of many running integrals would gain nothing.
+        worth_proving = self._analytic or owner is self or owner.guaranteed
+        if (
+            worth_proving
+            and all(map(acb.is_finite, ends))
+            and self._suits_rigorous_quadrature(integrand, variable, ends)
+        ):
+            proven = acb.integral(
                 lambda point, analytic: self._at(integrand, variable, point, analytic),
                 *ends,
                 abs_tol=arb(2) ** (-2 * ctx.prec),
                 eval_limit=20 * ctx.prec,
             )
-            if result.rel_accuracy_bits() > ctx.prec // 2 or result.is_zero():
-                return result
-        if self._analytic:
-            return NAN
-        if low == sp.oo or high == -sp.oo:
-            return acb(0) if low == high else -self._integral(integrand, variable, high, low)
+            if proven.rel_accuracy_bits() > ctx.prec // 2 or proven.is_zero():
+                return proven
+        if self._analytic or not all(end.imag.contains(0) for end in ends):
+            return proven
+        if low == high:
+            return acb(0)
         self._only_estimated()
-        return estimate_integral(lambda point: self._at(integrand, variable, point), ends[0], ends[1])
+        if self._free(integrand) <= {variable} and not any(map(integrand.has, self._bound - {variable})):
+            quadrature = _lasting_quadrature(integrand, variable, ctx.prec)
+        elif (quadrature := owner._quadratures.get((integrand, variable))) is None:
+            quadrature = owner._quadratures[integrand, variable] = owner.quadrature(integrand, variable)
+        names = tuple(None if self._free(end) else end for end in (low, high))
+        estimate = quadrature(ends[0].real, ends[1].real, names)
+        return estimate if not proven.is_finite() or proven.overlaps(estimate) else proven
+
+    def landmarks(self, formula: sp.Expr, variable: sp.Symbol) -> Landmarks:
+        return Landmarks(
+            formula,
+            variable,
+            lambda expression, point: self._at(expression, variable, point),
+            lambda polynomial: _expand(polynomial, variable, acb_poly, self),
+        )
+
+    def quadrature(self, integrand: sp.Expr, variable: sp.Symbol) -> Quadrature:
+        self._only_estimated()
+        return Quadrature(
+            lambda point: self._at(integrand, variable, point), self.landmarks(integrand, variable).between
+        )
+
+
+@lru_cache(maxsize=32)
+def _lasting_quadrature(integrand: sp.Expr, variable: sp.Symbol, bits: int) -> Quadrature:
+    """A law's total is wanted for each of its numbers, and a quantile asks for many integrals from one end."""
+    return Evaluator({}).quadrature(integrand, variable)
 
 
 def _power(base: acb, exponent: int) -> acb:

@@ -10,7 +10,7 @@ from flint import acb, arb, ctx, fmpq, fmpq_poly
 from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.bracketing import crossing_point
 from lcderive.algebra.nodes import Root, SumOverRoots
-from lcderive.algebra.quadrature import estimate_integral
+from lcderive.algebra.quadrature import Quadrature
 from lcderive.algebra.roots import ball_roots, rational_roots
 from lcderive.algebra.special import ONE_ARGUMENT
 from lcderive.errors import Unsupported
@@ -103,6 +103,10 @@ def test_integrals(integrand, low, high, truth, guaranteed):
     assert evaluate.guaranteed == guaranteed
 
 
+def without_landmarks(integrand, high):
+    return Quadrature(integrand, lambda *_: [])(arb(0), arb.pos_inf() if high is None else high.real)
+
+
 @pytest.mark.parametrize(
     ("integrand", "high", "truth"),
     [
@@ -115,13 +119,13 @@ def test_integrals(integrand, low, high, truth, guaranteed):
     ],
 )
 def test_an_estimated_error_covers_the_truth(integrand, high, truth):
-    found = estimate_integral(lambda z: acb(integrand(z)), acb(0), high)
+    found = without_landmarks(lambda z: acb(integrand(z)), high)
     assert found.real.contains(arb(truth)) and found.rad() < 0.01
 
 
 @pytest.mark.parametrize("integrand", [lambda z: 1 / (1 + z), lambda z: 1 / z])
 def test_a_divergent_integral_has_no_digits(integrand):
-    assert estimate_integral(integrand, acb(0), None).rel_accuracy_bits() < 4
+    assert without_landmarks(integrand, None).rel_accuracy_bits() < 4
 
 
 def test_conditions_are_undecided_where_balls_overlap():
