@@ -13,7 +13,7 @@ _PUBLIC = {
     "api.derivation": "derive load Derivation",
     "api.quantities": "RandomVariable",
     "api.simulation": "simulation Simulation",
-    "errors": "LcderiveError InputError NoSteadyState Unsupported Refuted",
+    "errors": "LcderiveError InputError NoSteadyState Unsupported Refuted InputNote",
     "model.reading": "SamplePath Risk Queue BirthDeath Qbd Chain Renewal Network Diffusion PoissonProcess",
     "model.sample_path": "Jump Move",
     "model.queue": "CustomerClass",

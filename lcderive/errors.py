@@ -1,9 +1,14 @@
-"""The ways a request can fail, each with its exit status."""
+"""The ways a request can fail, each with its exit status, and the notes on one that does not fail."""
 
 import os
+import sys
 import traceback
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from typing import TypeVar
+
+Outcome = TypeVar("Outcome")
 
 
 class LcderiveError(Exception):
@@ -30,6 +35,29 @@ class Refuted(LcderiveError):
     """A claim, or one of the product's own checks, is false."""
 
     exit_status = 1
+
+
+class InputNote(UserWarning):
+    """The input probably means something else, or an answer rests on something that the model does not say."""
+
+
+def note(text: str) -> None:
+    """Warns at the line that called the package. The command prints each note once."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("lcderive.", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, InputNote, stacklevel=level)
+
+
+def assuming(assumption: str | None, quantity: Callable[[], Outcome]) -> Callable[[], Outcome]:
+    """A quantity that notes the assumption, if there is one, when it is worked out."""
+
+    def noted() -> Outcome:
+        found = quantity()
+        note(assumption or "")
+        return found
+
+    return noted if assumption else quantity
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

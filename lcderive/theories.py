@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from importlib import import_module
 
+from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.model.base import Model
+from lcderive.model.notes import with_whole_rates
 from lcderive.proof.solution import Solution
 
 Rule = Callable[[Model], Solution | None]
@@ -31,6 +33,22 @@ def register_rule(rule: Rule) -> Rule:
 
 
 def solve(model: Model) -> Solution:
+    try:
+        return _solved(model)
+    except NoSteadyState as error:
+        if (meant := with_whole_rates(model)) and _is_stable(meant[0]):
+            raise NoSteadyState(f"{error} {meant[1]}") from None
+        raise
+
+
+def _is_stable(model: Model) -> bool:
+    try:
+        return not any(need.free_symbols for need in _solved(model).conditions())
+    except LcderiveError:
+        return False
+
+
+def _solved(model: Model) -> Solution:
     for rule in _registered:
         if (solution := rule(model)) is not None:
             return solution

@@ -2,14 +2,17 @@
 
 import gc
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
+from typing import Any
 
 import click
 
 from lcderive.api.time_limit import OutOfTime
 from lcderive.cli import options, streams, supervisor
-from lcderive.errors import LcderiveError, suggestion, unexpected
+from lcderive.errors import InputNote, LcderiveError, suggestion, unexpected
 
 COMMANDS = {
     "derive": "Write the checked derivation of a model.",
@@ -56,7 +59,8 @@ def cli() -> None:
 def run(arguments: Sequence[str] | None = None) -> int:
     """Runs one command line in this process, and returns its exit status."""
     try:
-        return cli.main(arguments, "lcderive", standalone_mode=False) or 0
+        with _notes_printed():
+            return cli.main(arguments, "lcderive", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return 2
@@ -72,6 +76,23 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return _failed(f"{error.filename or 'Cannot read or write'}: {error.strerror}.", 2)
     except BaseException as error:  # a panic in compiled code is no Exception
         return _failed(str(unexpected(error)), 3)
+
+
+@contextmanager
+def _notes_printed() -> Iterator[None]:
+    """Each note once, as a plain line on standard error, whatever the user's filters for warnings."""
+    usual, seen = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is not InputNote:
+            usual(message, category, *place)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            click.echo(f"Note: {message}", err=True)
+
+    with warnings.catch_warnings(action="always", category=InputNote):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def _failed(message: str, status: int) -> int:

@@ -70,3 +70,14 @@ def mapped(part: Any, change: Callable[[sp.Basic], sp.Basic]) -> Any:
     if is_dataclass(part) and not isinstance(part, type):
         return replace(part, **{item.name: mapped(getattr(part, item.name), change) for item in fields(part)})
     return part
+
+
+def with_parts(part: Any, kind: type, change: Callable[[Any], Any]) -> Any:
+    """A piece of a description with each record of one kind changed, such as each law of one family."""
+    if isinstance(part, kind):
+        return change(part)
+    if isinstance(part, tuple) and part and is_dataclass(part[0]):
+        return tuple(with_parts(item, kind, change) for item in part)
+    if is_dataclass(part) and not isinstance(part, type):
+        return replace(part, **{item.name: with_parts(getattr(part, item.name), kind, change) for item in fields(part)})
+    return part

@@ -13,13 +13,17 @@ from lcderive.model.symbols import COUNT, LEVEL
 
 @dataclass(frozen=True, kw_only=True)
 class BirthDeath(Model):
-    """The rates are expressions in n. Nobody dies at 0, and nobody is born at `capacity`."""
+    """The rates are expressions in n. Nobody dies at 0, and nobody is born at `capacity`.
+
+    `abandonment` is the part of `death` that is customers who give up; the rest is service.
+    """
 
     kind: ClassVar[str] = "birth-death"
     birth: sp.Expr
     death: sp.Expr
     capacity: sp.Expr = sp.oo
     servers: sp.Expr | None = None
+    abandonment: sp.Expr | None = None
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return () if self.servers is None else in_order(self.servers, self.capacity)
@@ -29,7 +33,7 @@ class BirthDeath(Model):
         if self.servers is not None:
             validate_count("servers", self.servers)
             validate_room(self.servers, self.capacity)
-        for key, rate in (("birth", self.birth), ("death", self.death)):
+        for key, rate in (("birth", self.birth), ("death", self.death), ("abandonment", self.abandonment or sp.S.Zero)):
             if rate.has(LEVEL):
                 raise InputError(f"'{key}' is a rate in the count n, and cannot use the level x; it is {rate}.")
             if not rate.has(COUNT) and (rate.is_extended_nonnegative is False or rate.is_infinite):

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import fields, is_dataclass, replace
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import TypeVar
 
 import sympy as sp
 
 from lcderive.model import limits
-from lcderive.model.base import Model
+from lcderive.model.base import Model, with_parts
 from lcderive.model.laws import General
 
 AnyModel = TypeVar("AnyModel", bound=Model)
@@ -19,16 +19,10 @@ def with_moments(model: AnyModel, names: Iterable[str | sp.Basic]) -> AnyModel:
     """The model with those of the names that are moments among its `parameters`, bound by its `conditions()`."""
     named = [found.groups() for name in names if (found := _MOMENT.fullmatch(str(name)))]
 
-    def extended(part: Any) -> Any:
-        if isinstance(part, General):
-            orders = [int(order) for stem, order in named if stem == part.name]
-            limits.MOMENT.enforce(max(orders, default=0))
-            moments = {order: part.moment(order) for order in orders} | dict(part.moments)
-            return replace(part, moments=tuple(sorted(moments.items())))
-        if isinstance(part, tuple) and part and is_dataclass(part[0]):
-            return tuple(map(extended, part))
-        if is_dataclass(part) and not isinstance(part, type):
-            return replace(part, **{item.name: extended(getattr(part, item.name)) for item in fields(part)})
-        return part
+    def extended(law: General) -> General:
+        orders = [int(order) for stem, order in named if stem == law.name]
+        limits.MOMENT.enforce(max(orders, default=0))
+        moments = {order: law.moment(order) for order in orders} | dict(law.moments)
+        return replace(law, moments=tuple(sorted(moments.items())))
 
-    return extended(model) if named else model
+    return with_parts(model, General, extended) if named else model

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from lcderive.errors import InputError, suggestion
+from lcderive.errors import InputError, note, suggestion
 from lcderive.model import catalogue
 from lcderive.model.base import Model
 from lcderive.model.entries import Entry, Origin
@@ -17,6 +17,7 @@ from lcderive.model.files import parse_toml, plain_key, read_text
 from lcderive.model.kendall import kendall_description, looks_like_kendall
 from lcderive.model.law_reading import law_named
 from lcderive.model.laws import Law
+from lcderive.model.notes import notes_on
 from lcderive.model.parameters import with_parameters
 from lcderive.model.reading import kind_of, read_record
 from lcderive.model.tokens import canonical_name
@@ -41,6 +42,8 @@ def load_model(source: Source, values: Values | None = None, *, own_values: bool
     if "e" in from_file or "e" in from_user:
         entry.origin.builder.meanings_of_e.add("parameter")
     model = with_parameters(read_record(kind_of(entry), entry), from_file if own_values else {}, from_user)
+    for text in notes_on(model, from_file, from_user):
+        note(text)
     return model if model.title else replace(model, title=_plain_title(model))
 
 

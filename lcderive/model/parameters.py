@@ -20,11 +20,11 @@ from lcderive.model.writing import write_expression
 
 _WHOLE_FIELDS = ("servers", "capacity", "population")
 # The variable of each kind, and the fields that may use it.
-_VARIABLE_IN = {
+VARIABLE_IN = {
     "sample-path": (LEVEL, ("decay", "jumps")),
     "risk": (LEVEL, ("premium",)),
     "diffusion": (LEVEL, ("drift", "volatility", "jumps", "functions")),
-    "birth-death": (COUNT, ("birth", "death")),
+    "birth-death": (COUNT, ("birth", "death", "abandonment")),
     "network": (COUNT, ("rate", "rates")),
 }
 MOST_SUSPECTS = 12
@@ -86,7 +86,7 @@ def _symbols(model: Model) -> set[sp.Symbol]:
 
 def _without_stray_variables(model: Model, given: dict[str, sp.Expr], entries: Mapping[str, Entry]) -> Model:
     """Where x or n can only be a parameter, as in M/M/n, its value takes its place."""
-    variable, allowed = _VARIABLE_IN.get(model.kind, (None, ()))
+    variable, allowed = VARIABLE_IN.get(model.kind, (None, ()))
     meaning = {LEVEL: "x is the level", COUNT: "n is the count"}
     if variable is not None and variable.name in given:
         raise entries[variable.name].error(f"{meaning[variable]}, and cannot have a value. Use another name.")

@@ -8,6 +8,7 @@ from typing import ClassVar
 import sympy as sp
 
 from lcderive.errors import InputError
+from lcderive.model import limits
 from lcderive.model.base import Model, Rows
 from lcderive.model.rows import Row, conditions_of, require_shape, row_sum
 
@@ -19,6 +20,9 @@ class Qbd(Model):
     `further_down` are the blocks that go down 2, 3, ... levels, and `boundary_further_down` those from levels 2, 3, ...
     into level 0; by default a move that would pass level 0 ends there. `into_level_one` are the blocks from levels
     1, 2, ... into level 1, where these differ from the repeating ones.
+
+    `in_service` is the number in service in each phase, where so many are present: one row, or a row for each of the
+    levels 1, 2, ..., of which the last repeats. `servers` is by default the most that are ever in service.
     """
 
     kind: ClassVar[str] = "qbd"
@@ -31,6 +35,20 @@ class Qbd(Model):
     further_down: tuple[Rows, ...] = ()
     boundary_further_down: tuple[Rows, ...] = ()
     into_level_one: tuple[Rows, ...] = ()
+    in_service: Rows = ()
+    servers: sp.Expr | None = None
+
+    def serving(self, level: int) -> list[int]:
+        """The number in service in each phase of a level. Unless the model says otherwise, it is one."""
+        if not level:
+            return [0] * len(self._within_level_zero)
+        row = self.in_service[:level][-1] if self.in_service else (sp.S.One,)
+        return [min(int(count), level) for count in row] * (len(self.local) if len(row) == 1 else 1)
+
+    @property
+    def steady_level(self) -> int:
+        """The level from which `serving` no longer changes."""
+        return max(1, len(self.in_service), *(int(count) for row in self.in_service[-1:] for count in row))
 
     @property
     def repeating(self) -> tuple[Rows, ...]:
@@ -106,6 +124,17 @@ class Qbd(Model):
                 require_shape(f"'{key}'", block, *shape, reason)
         for row in self._rows():
             row.validate()
+        self._validate_service()
+
+    def _validate_service(self) -> None:
+        counts = [count for row in self.in_service for count in row]
+        if any(len(row) not in (1, len(self.local)) for row in self.in_service):
+            raise InputError(f"'in_service' needs one number for each of the {len(self.local)} phases, or one for all.")
+        if counts and not (all(count.is_Integer and count >= 0 for count in counts) and any(self.in_service[-1])):
+            raise InputError("'in_service' is made of whole numbers from 0 up, and in some phase someone is served.")
+        limits.STATES.enforce(self.steady_level)
+        if self.servers is not None and not (counts and self.servers.is_Integer and self.servers > 0):
+            raise InputError("'servers' is a whole number from 1 up, and goes with 'in_service'.")
 
     def _rows(self) -> Iterator[Row]:
         """The rows of the generator, once for each level that is unlike the others."""

@@ -83,6 +83,8 @@ def read_record(record: type, entry: Entry) -> Any:
     for item in own:
         if item.name not in given and item.default is MISSING and item.default_factory is MISSING:
             raise entry.error(f"The key '{KEYS.get(item.name, item.name)}' is missing.")
+    if record is Qbd and "in_service" in given:
+        given["in_service"] = _as_rows(given["in_service"])
     return record(**{name: _read(hints[name], part) for name, part in given.items()})
 
 
@@ -152,6 +154,13 @@ def _chain(record: type, entry: Entry) -> Fields:
         if "start" in found and not found["start"].is_list() and (start := found["start"].text()) not in states:
             raise found["start"].error(f"'{start}' is not a state. {suggestion(start, states)}")
     return found
+
+
+def _as_rows(entry: Entry) -> Entry:
+    """A number stands for a row of one entry, and a row for a matrix of one row."""
+    if not entry.is_list():
+        return entry.holding([[entry.value]])
+    return entry if all(item.is_list() for item in entry.items()) else entry.holding([entry.value])
 
 
 def _in_order(entry: Entry, names: list[str], default: Any) -> Entry:

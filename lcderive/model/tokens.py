@@ -46,6 +46,7 @@ def ascii_spelling(text: str) -> str:
     """Pasted operators, superscripts, subscripts and fractions in ASCII. Greek letters stay."""
     if not text.isascii():
         text = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹ⁿˣ]+", r"^(\g<0>)", text)
+        text = re.sub("(?<=[^\\W_])[ₐ-ₜᵢ-ᵥⱼ]+", r"_\g<0>", text)  # λₙ is one name, and not λ times n
         text = re.sub("([0-9]*)([¼-¾⅐-⅞])", lambda found: f"({found[1] or 0}+{found[2]})", text)
         text = unicodedata.normalize("NFKC", text)
     return re.sub(rf"\\(?=({'|'.join(GREEK.values())})(?![a-z]))", " ", text).translate(_PASTED)

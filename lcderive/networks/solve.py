@@ -15,7 +15,7 @@ from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
-from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.errors import InputError, NoSteadyState, Unsupported, assuming
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.laws import Exp
 from lcderive.model.network import Network
@@ -211,6 +211,9 @@ class NetworkSolution(Solution):
             "utilization": lambda: self.tidy(self.in_service(i, k) / node.servers),
             "visits": visits,
         }
+        if node.varies and node.servers == 1 and node.speed_at(2) == 2:
+            one = f"The rate of node '{node.name}' doubles at n = 2, but with no 'servers' it has one server."
+            found |= {name: assuming(one, found[name]) for name in ("Lq", "Wq", "utilization")}
         if node.station.order == "fcfs" and not (self.closed or node.varies or node.open_load == 0):
             found |= {name: partial(self._of_queue, i, name) for name in ("wait", "sojourn", "P_wait")}
         if k is None:

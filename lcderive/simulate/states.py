@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterable
+from functools import cache
 from itertools import accumulate
 from typing import Generic, TypeVar
 
@@ -56,20 +57,34 @@ def count_report(model: BirthDeath | Qbd, derived: Derived, settings: Settings) 
         _births_and_deaths(model) if isinstance(model, BirthDeath) else _blocks(model), (0, 0), settings.random()
     )
 
-    def run(events: int) -> tuple[np.ndarray, np.ndarray]:
+    rewards = _rewards(model)
+
+    def advance(events: int) -> Sums:
         states, times = hops.run(events)
-        return np.array([level for level, _ in states]), times
+        levels = np.array([level for level, _ in states])
+        sums = {name: np.array(list(map(rate, states))) @ times for name, (rate, _) in rewards.items()}
+        return {**tally(levels, times), **sums, "entries": np.sum(np.diff(levels) > 0)}
 
     for events in settings.pieces(settings.warm_up):
-        pilot = run(events)
-    tally = CountTally(*pilot)
-    batches = Batches(lambda events: tally(*run(events)), settings)
+        states, times = hops.run(events)
+    tally = CountTally(np.array([level for level, _ in states]), times)
+    batches = Batches(advance, settings)
     rows = tally.rows(batches, derived)
+    rows += [Row.of(name, batches.ratio(name, per), derived.number(name)) for name, (_, per) in rewards.items()]
     method = batch_method(settings, "changes of state")
     return Report(model.title, method, tuple(rows), tally.exhibits(batches, derived, rows), settings)
 
 
 Place = tuple[int, int]
+
+
+def _rewards(model: BirthDeath | Qbd) -> dict[str, tuple[Callable[[Place], float], str]]:
+    """For what the model says of its service: the rate at which each state adds to a measure, and its divisor."""
+    if isinstance(model, Qbd):
+        waiting = cache(lambda state: state[0] - model.serving(state[0])[state[1]])
+        return {"Lq": (waiting, "time")} if model.in_service else {}
+    leaving = on_floats(model.abandonment, COUNT) if model.abandonment else None
+    return {"P_abandon": (cache(lambda state: state[0] and leaving(state[0])), "entries")} if leaving else {}
 
 
 def _births_and_deaths(model: BirthDeath) -> Callable[[Place], Iterable[tuple[Place, float]]]:

@@ -37,7 +37,8 @@ class Rates:
     """`births` run from `bottom` to `top` - 1, and `deaths` from `bottom` + 1 to `top`.
 
     `refused` is the rate of arrivals that are turned away at the top. `service` is the rate of one server and
-    `patience` that of one waiting customer, where the deaths are made up in that way.
+    `patience` that of one waiting customer, where the deaths are made up in that way. Where they are not,
+    `giving_up` is the part of them that is abandonment.
     """
 
     births: list[Piece]
@@ -49,6 +50,11 @@ class Rates:
     servers: sp.Expr | None = None
     service: sp.Expr | None = None
     patience: sp.Expr = ZERO
+    giving_up: tuple[Piece, ...] = ()
+
+    @property
+    def has_abandonment(self) -> bool:
+        return self.patience != 0 or bool(self.giving_up)
 
     @cached_property
     def segments(self) -> list[Segment]:
@@ -118,12 +124,46 @@ def of_birth_death(model: BirthDeath) -> Rates:
             raise NeedsValues(
                 "At these values one of the cases of a rate never occurs.", (piece.last - piece.first).free_symbols
             )
-    servers, service = _servers_and_service(rates, model.servers)
+    served, leaving = _served_and_leaving(model, rates)
+    servers, service = _servers_and_service(replace(rates, deaths=served), model.servers)
     if servers is not None:
         for piece in (*rates.births, *deaths):
             facts.ordered(piece.first - 1, servers)
         facts.ordered(servers, top)
-    return replace(rates.above(bottom), servers=servers, service=service if bottom == 0 else None)
+    rates = replace(rates.above(bottom), servers=servers)
+    if bottom == 0 and service is not None and (patience := _patience(leaving, servers, facts)) is not None:
+        return replace(rates, service=service, patience=patience)
+    leaving = within(leaving, bottom + 1, top, facts)
+    return replace(rates, giving_up=tuple(piece for piece in leaving if piece.rate != 0))
+
+
+def _served_and_leaving(model: BirthDeath, rates: Rates) -> tuple[list[Piece], list[Piece]]:
+    if not model.abandonment:
+        return rates.deaths, []
+    parts = {"death - abandonment": model.death - model.abandonment, "abandonment": model.abandonment}
+    found = []
+    for key, rate in parts.items():
+        pieces = joined([each._replace(rate=sp.expand(each.rate)) for each in split(rate, ONE, rates.top, rates.facts)])
+        for piece in pieces:
+            list(_zeros(key, piece, rates.facts))  # refuses a negative rate
+        found.append(_later_starts(pieces))
+    return found[0], found[1]
+
+
+def _patience(leaving: list[Piece], servers: sp.Expr, facts: Facts) -> sp.Expr | None:
+    """The θ for which the rate of abandonment is θ·max(n - c, 0), if there is one."""
+    waiting = [piece for piece in leaving if piece.rate != 0]
+    if not waiting:
+        return ZERO
+    if servers == sp.oo:
+        return None
+    patience = sp.cancel(waiting[0].at(servers + 1))
+    for piece in leaving:
+        gap = piece.rate - patience * ((piece.first if piece.first == piece.last else COUNT) - servers)
+        is_idle = piece.rate == 0 and facts.at_most(piece.last, servers)
+        if not (is_idle or (facts.at_most(servers, piece.first) and sp.expand(gap) == 0)):
+            return None
+    return patience
 
 
 def _later_starts(deaths: list[Piece]) -> list[Piece]:

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from lcderive.errors import InputError
+from lcderive.errors import InputError, assuming
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.queue import Queue
 from lcderive.proof.exhibits import Exhibit
 from lcderive.proof.solution import Quantities, Solution
 from lcderive.proof.working import Working
+from lcderive.queues.birth_death.abandonment import assumptions
 from lcderive.queues.birth_death.rates import Rates, of_birth_death, of_queue
 from lcderive.queues.birth_death.series import MOST_WRITTEN_OUT
 from lcderive.queues.birth_death.stability import require_return, require_steady_state
@@ -62,7 +63,7 @@ class BirthDeathSolution(Solution):
         elif rates.top == sp.oo:
             require_return(rates.above(ONE))
         self.state = SteadyState(
-            replace(rates, births=[], deaths=[], top=ZERO, refused=ZERO) if self.dies_out else rates
+            replace(rates, births=[], deaths=[], top=ZERO, refused=ZERO, giving_up=()) if self.dies_out else rates
         )
 
     def conditions(self) -> tuple[sp.Basic, ...]:
@@ -93,7 +94,12 @@ class BirthDeathSolution(Solution):
         }
         if self.rates.patience != 0:
             found |= {"served_wait": state.served_wait, "offered_wait": state.offered_wait}
-        return found
+        return {name: assuming(self.assumptions.get(name), quantity) for name, quantity in found.items()}
+
+    @cached_property
+    def assumptions(self) -> Mapping[str, str]:
+        """What each quantity rests on that the model does not say."""
+        return assumptions(self.model, self.rates) if isinstance(self.model, BirthDeath) else {}
 
     @cached_property
     def busy(self) -> "BusyPeriod":

@@ -101,16 +101,20 @@ class SteadyState:
         lost = rates.refused * self.weights.at(rates.top)
         return gathered(lost / (lost + self.admitted_weight))
 
+    @cached_property
+    def leaving_weight(self) -> sp.Expr:
+        if self.rates.patience != 0:
+            return self.rates.patience * self.waiting_weight
+        return sp.Add(*(self.weights.total(rate, low=first, high=last) for first, last, rate in self.rates.giving_up))
+
     def abandonment(self) -> sp.Expr:
-        return ZERO if self.rates.patience == 0 else self.per_customer(self.rates.patience * self.waiting_weight)
+        return self.per_customer(self.leaving_weight) if self.rates.has_abandonment else ZERO
 
     def admission_rate(self) -> sp.Expr:
         return self.number.share(self.admitted_weight)
 
     def throughput(self) -> sp.Expr:
-        if self.rates.patience == 0:
-            return self.admission_rate()
-        return self.number.share(self.admitted_weight - self.rates.patience * self.waiting_weight)
+        return self.number.share(self.admitted_weight - self.leaving_weight)
 
     def utilization(self) -> sp.Expr:
         if (servers := self.servers) == sp.oo:
@@ -130,7 +134,7 @@ class SteadyState:
             rate = speeds.pop()
         else:
             return None
-        if rate.has(COUNT) or rates.bottom > servers:
+        if rate.has(COUNT) or rates.bottom > servers or rates.giving_up:
             return None
         return Stages(self.admissions.counted_from(servers, self.seen.normaliser), rate, rates.patience)
 

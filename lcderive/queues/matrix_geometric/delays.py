@@ -4,6 +4,8 @@ One who finds k others waiting must see k + 1 services end. Under a matrix-geome
 linear differential equation. With one server a smaller one comes from level crossing of the workload.
 """
 
+from collections.abc import Sequence
+
 from lcderive.algebra.fields import Field, Matrix, Scalar
 from lcderive.chains.curve import Curve
 from lcderive.chains.subgenerator import Subgenerator
@@ -66,22 +68,23 @@ def _workload(law: Stationary, queue: QueueLevels, arriving: Matrix) -> Curve:
     return Curve((law.lowest[0] * law.block(0, 1)).entries(), Subgenerator.of(law.field, rates), end.entries())
 
 
-def _counting(law: Stationary, seen: Matrix, quiet: Matrix, counted: Matrix, skipped: int = 0) -> Curve:
-    """Σₖ u·Rᵏ·seen·P(k counted moves by t)·1, where u sums the levels from the top on, less those `skipped`.
+def _counting(law: Stationary, seen: Matrix, quiet: Matrix, counted: Matrix, skipped: Sequence[int] = ()) -> Curve:
+    """Σₖ u·Rᵏ·seen·P(k counted moves by t)·1, where u sums the levels from the top on, less those `skipped`
+    in each phase that the count may be in at t.
 
     The matrix Y = Σₖ Rᵏ·seen·P(k, t) has Y′ = Y·quiet + R·Y·counted.
     """
     field = law.field
     rates = field.kron(field.identity(law.rate.nrows()), quiet.transpose()) + field.kron(law.rate, counted.transpose())
-    row = law.from_top * law.rate if skipped else law.from_top
-    start = field.kron(row, field.ones(quiet.nrows()).transpose())
-    return Curve(start.entries(), Subgenerator.of(field, rates), seen.entries())
+    rows = [law.raised(law.from_top, steps).entries() for steps in skipped] or [law.from_top.entries()] * quiet.nrows()
+    start = [entry for entries in zip(*rows, strict=True) for entry in entries]
+    return Curve(start, Subgenerator.of(field, rates), seen.entries())
 
 
-def until_departure(law: Stationary, own: bool) -> Curve:
-    """For given blocks: from a move up until as many moves down as the level was before it, or with `own`, after it."""
+def until_among(law: Stationary, first: Sequence[int]) -> Curve:
+    """For given blocks: from a move up until the newcomer is among the `first` so many of the phase, or has left."""
     up, local, down = law.repeating
-    return _counting(law, -law.censored(1) * (1 / law.throughput), up + local, down, skipped=int(not own))
+    return _counting(law, -law.censored(1) * (1 / law.throughput), up + local, down, skipped=first)
 
 
 def with_service(waiting: Curve, queue: QueueLevels) -> Curve:

@@ -15,7 +15,7 @@ from lcderive.algebra.fields import Formulas, Fractions, Scalar
 from lcderive.algebra.normal_form import Algebra
 from lcderive.chains.curve import Curve
 from lcderive.chains.passage import Passage
-from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.errors import InputError, NoSteadyState, Unsupported, assuming
 from lcderive.model.qbd import Qbd
 from lcderive.model.queue import Queue
 from lcderive.proof.exhibits import Exhibit
@@ -26,6 +26,7 @@ from lcderive.queues.matrix_geometric.laws import Busy, Number
 from lcderive.queues.matrix_geometric.levels import GivenLevels, Levels
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.rate_forms import MOST_PHASES_FOR_ROOTS, RateForm, by_roots, one_way_down
+from lcderive.queues.matrix_geometric.service import Service
 from lcderive.queues.matrix_geometric.stationary import Blocks, Stationary
 
 MOST_EXACT_PHASES = 12
@@ -61,6 +62,7 @@ class LevelSolution(Solution):
         self.symbols = frozenset().union(*(entry.free_symbols for entry in self._irrational))
         self._given = self.model.conditions() if self.symbols else ()
         self._stable = tuple(self._stability())
+        self.service = Service(self.model) if isinstance(self.model, Qbd) else None
 
     def _stability(self) -> Iterable[sp.Basic]:
         algebra = Algebra(Domain(self.symbols).given(*self._given))
@@ -133,15 +135,23 @@ class LevelSolution(Solution):
             lost = law.mass(law.from_top * levels.offered(law.field, levels.top))
             return lost / (lost + law.throughput)
 
+        def delayed(law: Stationary) -> Scalar:
+            return law.rising(range(servers, levels.top + 1)) / law.throughput
+
+        def busy(law: Stationary) -> Scalar:
+            return law.mean_of(lambda n: min(n, servers), 0) / servers
+
+        service = self.service
+        line = service.waiting if service else waiting
         return {
             "L": present,
-            "Lq": waiting,
+            "Lq": line,
             "W": lambda law: present(law) / law.throughput,
-            "Wq": lambda law: waiting(law) / law.throughput,
+            "Wq": lambda law: line(law) / law.throughput,
             "P0": lambda law: law.mass(law.lowest[0]),
-            "P_wait": lambda law: law.rising(range(servers, levels.top + 1)) / law.throughput,
+            "P_wait": service.delay if service else delayed,
             "throughput": lambda law: law.throughput,
-            "utilization": lambda law: law.mean_of(lambda n: min(n, servers), 0) / servers,
+            "utilization": service.utilization if service else busy,
             **({"P_block": blocked} if levels.finite else {}),
         }
 
@@ -166,7 +176,7 @@ class LevelSolution(Solution):
         def measure(name: str) -> Callable[[], sp.Expr]:
             return lambda: self.measure(name)
 
-        return {
+        found: dict[str, Callable[[], Any]] = {
             **{name: measure(name) for name in (*self.measures(), "P_block", "P_abandon")},
             "number": lambda: Number(self.levels, self.law),
             "wait": lambda: self.delay(with_service=False),
@@ -175,6 +185,7 @@ class LevelSolution(Solution):
             "state": lambda: self.state,
             **({} if self.levels.finite else {"R": lambda: self.rate_entry}),
         }
+        return {name: assuming(self.service and self.service.assumption(name), found[name]) for name in found}
 
     def state(self, level: sp.Expr, phase: sp.Expr) -> sp.Expr:
         """The probability of one phase, counted from 1, of one level."""
@@ -191,10 +202,9 @@ class LevelSolution(Solution):
         levels = self.levels
         if isinstance(levels, QueueLevels):
             size = delays.wait_size(levels) + with_service * len(levels.pool.start)
-        elif levels.reach == 1 and isinstance(self.model, Qbd) and not self.model.into_level_one:
-            size = levels.phases**2
         else:
-            raise Unsupported("With these further blocks the order of departures is not given, so only W and Wq are.")
+            self._require_order(with_service)
+            size = levels.phases**2
         if size > MOST_DELAY_PHASES and not levels.finite:
             raise Unsupported(f"This law would have {size:,} phases, which is too many. Its mean is W or Wq.")
 
@@ -202,13 +212,26 @@ class LevelSolution(Solution):
         curve = self.law.then(tail, None if self.arithmetic == "exact" and size <= MOST_EXACT_STATES // 4 else "balls")
         return Passage(curve, size, at_zero=sp.S.Zero if with_service else self._no_wait())
 
+    def _require_order(self, with_service: bool) -> None:
+        assert self.service
+        if self.levels.reach > 1 or self.service.model.into_level_one:
+            raise Unsupported("With these further blocks the order of departures is not given, so only W and Wq are.")
+        if with_service and self.service.most > 1:
+            raise Unsupported("With several in service the order of departures is not given, so only the mean W is.")
+        if not (with_service or self.service.is_uninterrupted):
+            raise Unsupported("A service can be broken off here, so only the mean Wq of all the waiting is given.")
+
     def delay_curve(self, law: Stationary, with_service: bool) -> Curve:
         levels = self.levels
         if not isinstance(levels, QueueLevels):
-            return delays.until_departure(law, with_service)
+            assert self.service
+            counts = self.service.model.serving(self.service.steady)
+            return delays.until_among(law, [0] * len(counts) if with_service else counts)
         return delays.with_service(delays.wait(law, levels), levels) if with_service else delays.wait(law, levels)
 
     def _no_wait(self) -> sp.Expr:
+        if service := self.service:
+            return self.law.value(lambda law: 1 - service.delay(law))
         return self.law.value(lambda law: law.rising(range(self.levels.servers)) / law.throughput)
 
     def explain(self, working: Working) -> None:

@@ -113,7 +113,7 @@ class Stationary(Blocks):
         _, beyond, scale = self._unscaled
         return beyond * scale
 
-    def _raised(self, row: Matrix, steps: int) -> Matrix:
+    def raised(self, row: Matrix, steps: int) -> Matrix:
         if steps > MOST_SINGLE_STEPS:
             return row * power(self.field, self.rate, steps)
         for _ in range(steps):
@@ -121,11 +121,11 @@ class Stationary(Blocks):
         return row
 
     def row(self, level: int) -> Matrix:
-        return self._raised(self.lowest[min(level, self.levels.top)], level - self.levels.top)
+        return self.raised(self.lowest[min(level, self.levels.top)], level - self.levels.top)
 
     def above(self, level: int) -> Scalar:
         """P(N > level), for a level below the last."""
-        beyond = self._raised(self.from_top, level + 1 - self.levels.top)
+        beyond = self.raised(self.from_top, level + 1 - self.levels.top)
         return self.field.total(map(self.mass, (*self.lowest[level + 1 : -1], beyond)))
 
     def mean_of(self, function: Callable[[int], int], degree: int = 1) -> Scalar:

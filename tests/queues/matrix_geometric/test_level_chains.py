@@ -19,6 +19,8 @@ from lcderive.model.loading import load_model
 from lcderive.queues.matrix_geometric import solve as theory
 from lcderive.queues.matrix_geometric.reduction import rate_by_reduction
 
+pytestmark = pytest.mark.filterwarnings("ignore:The blocks do not say")
+
 H2_BLOCKS = {
     "kind": "qbd",
     "up": [[1, 0], [0, 1]],

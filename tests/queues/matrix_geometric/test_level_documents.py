@@ -9,6 +9,8 @@ from pytest import approx
 from lcderive import solve_qbd
 from lcderive.errors import InputError, NoSteadyState
 
+pytestmark = pytest.mark.filterwarnings("ignore:The blocks do not say")
+
 MMPP = "MMPP([[-1, 1], [2, -2]], [1, 4])"
 TRIANGULAR = {
     "up": [[1, 0], [0, 1]],

@@ -29,6 +29,7 @@ class Means:
         births = self.rates.births
         self.is_poisson = len(births) == 1 and not births[0].rate.has(n)
         self.has_line = self.rates.servers is not None and sheet.state.has_line
+        self.gives_up = bool(self.rates.giving_up) or (self.has_line and self.rates.patience != 0)
         self.admitted = births[0].rate
         # The checker can match sums by parts only where their terms have a rational ratio.
         is_regular = all(run.shape.is_rational_function(n) for run in sheet.weights.runs)
@@ -77,7 +78,7 @@ class Means:
         for name, is_zero, reason in (
             ("P_block", rates.refused == 0, "No arrival is turned away"),
             ("P_full", top == sp.oo, "There is no limit to the number present"),
-            ("P_abandon", rates.patience == 0 or not self.has_line, "Nobody gives up"),
+            ("P_abandon", not self.gives_up, "Nobody gives up"),
             ("utilization", rates.servers == sp.oo, "Only finitely many of the servers are ever busy"),
         ):
             if is_zero and name in self.working.wanted:
@@ -86,7 +87,7 @@ class Means:
     def _admission(self, full: sp.Symbol) -> None:
         sheet, rates = self.sheet, self.rates
         symbol = self.working.names.symbol("lambda_eff", "Lambda", positive=True)
-        gives = ["admission_rate", *(["throughput"] if rates.patience == 0 or not self.has_line else [])]
+        gives = ["admission_rate", *([] if self.gives_up else ["throughput"])]
         text = as_prose("Customers enter at the mean birth rate")
         text += ", which is also the throughput, as all who enter are served" * bool(sheet.queue and len(gives) > 1)
         if self.is_poisson:
@@ -155,7 +156,7 @@ class Means:
 
     def _numbers(self) -> None:
         sheet, rates, service = self.sheet, self.rates, self.service
-        served = self._abandonment() if self.has_line and rates.patience != 0 else self.admitted
+        served = self._abandonment() if self.gives_up else self.admitted
         definition, gives = self.average(n), ["number.mean"]
         if service is None or (len(sheet.weights.runs) == 1 and sheet.weights.runs[0].shape == 1):
             text, sides = say("The mean number in the system is"), self._directly()
@@ -187,6 +188,12 @@ class Means:
             "those admitted, this is",
             self.rates.patience, leaving,
         )  # fmt: skip
+        if pieces := self.rates.giving_up:
+            leaving = self.working.names.symbol("alpha", "a", "lambda_lost", nonnegative=True)
+            definition = Terms(*(self.average(rate, first, last) for first, last, rate in pieces))
+            text = say("Part of the death rate is customers who give up. On average they do so at the rate")
+            self.sheet.compute(leaving, "rate of abandonment", text, definition, self.over(list(pieces)))
+            text = say("As a fraction of those admitted, this is")
         self.state("P_abandon", "abandonment", text, leaving / self.admitted, boxed=True)
         self.state("throughput", "throughput", "The others are served, at the rate", Terms(self.admitted, -leaving))
         return self.symbol("throughput")

@@ -43,6 +43,9 @@ def state_rates(sheet: Sheet, is_first: bool, counts: dict[sp.Symbol, sp.Expr]) 
 
 def _state_assumptions(sheet: Sheet) -> None:
     facts, working = sheet.rates.facts, sheet.working
+    shown = (name for name in sheet.solution.assumptions if name == "throughput" or name in working.wanted)
+    for assumption in dict.fromkeys(sheet.solution.assumptions[name] for name in shown):
+        working.assume(assumption)
     if facts.whole:
         verb = "are whole numbers" if len(facts.whole) > 1 else "is a whole number"
         working.assume(say("{} {}.", listed(facts.whole), verb), *facts.wholeness)
@@ -108,4 +111,6 @@ def _chain_in_words(sheet: Sheet) -> Prose:
             "one" if rates.servers == 1 else rates.servers,
             "s" * (rates.servers != 1),
         )
+    if rates.patience != 0:
+        text += say("Some deaths are customers who give up: each who waits does so at the rate {}. ", rates.patience)
     return text + "We seek the steady state."

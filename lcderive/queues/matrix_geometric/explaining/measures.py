@@ -1,10 +1,13 @@
 """The measures of a chain on levels."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+
 import sympy as sp
 
 from lcderive.algebra.calculation import bounded
 from lcderive.algebra.nodes import Factors, Quotient, Terms
-from lcderive.chains.explaining.writing import equalities, ones, plus, require_short, shown, times
+from lcderive.chains.explaining.writing import equalities, ones, plus, raised, require_short, shown, times
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Step
@@ -13,6 +16,7 @@ from lcderive.queues.matrix_geometric.explaining.laws import explain_laws
 from lcderive.queues.matrix_geometric.explaining.sheet import Sheet
 from lcderive.queues.matrix_geometric.explaining.waits import explain_waits
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
+from lcderive.queues.matrix_geometric.service import column
 from lcderive.queues.measures import MEAN_TIMES, MEASURES, MeasureSteps
 
 
@@ -26,6 +30,28 @@ class _Measures:
         self.sheet, self.working, self.levels, self.rate, self.solved = sheet, sheet.working, sheet.levels, rate, solved
         self.steps = MeasureSteps(sheet.working)
         self.is_summarised = self.levels.finite and self.levels.top > MOST_LEVELS_WRITTEN
+        service = sheet.solution.service
+        self.by_phase = service if service and not service.is_single else None
+
+    def _by_phase(
+        self, what: str, letters: tuple[str, ...], counts: Callable[[int], list[int]], landing: bool = False
+    ) -> tuple[list[sp.MatrixExpr], Step]:
+        """The terms of a sum over the levels, with a column for each: by its phase, or by where a move up lands."""
+        assert self.by_phase
+        sheet, steady, letter = self.sheet, self.by_phase.steady, self.working.names.family(*letters)
+        terms, statements = [], []
+        for level in (level for level in range(steady + 1) if any(counts(level))):
+            name = sheet.matrix(len(counts(level)), 1, f"{letter}_{level}")
+            statements += sheet.state_given(name, partial(column, entries=counts(level)))
+            middle = [raised(self.rate, level - 1)] * (level > 1) + [beyond(self.rate)] * (level == steady)
+            middle += [sheet.block(min(level, 1), min(level, 1) + 1)] * landing
+            terms.append(times(sheet.row(min(level, 1)), *middle, name))
+        text = say(
+            "Let the column {} hold, for each phase {}, the number {}. From level {} on it does not change{}",
+            sp.Symbol(f"{letter}_n"), "entered from level n" if landing else "of level n", what, str(steady),
+            ":" if statements else ".",
+        )  # fmt: skip
+        return terms, self.working.given(f"the number {what}", text, *statements, uses=[sheet.blocks_step])
 
     def _mass(self, level: int, *middle: sp.MatrixExpr, weight: int = 1) -> sp.MatrixExpr:
         last = middle[-1].cols if middle else self.levels.phases_at(level)
@@ -65,7 +91,9 @@ class _Measures:
             field = solution.law.exact
             return field.write(solution.measures()[name](solution.law.record(field))).xreplace(self.sheet.aliases)
 
-    def _state(self, name: str, text: Prose | str, formula: sp.Expr, *also: str, after: Step | None = None) -> None:
+    def _state(
+        self, name: str, text: Prose | str, formula: sp.Expr, *also: str, after: Sequence[Step | None] = ()
+    ) -> None:
         symbol, gives = self.steps.symbol(name), [name, *also]
         if not self.sheet.has_values:
             self.working.theorem(
@@ -73,7 +101,7 @@ class _Measures:
                 MEASURES[name][1],
                 text,
                 equation(symbol, formula),
-                uses=[self.solved],
+                uses=[self.solved, *after],
                 gives=gives,
                 boxed=True,
             )
@@ -98,12 +126,13 @@ class _Measures:
             )
         statement = equation(symbol, value) if is_long_sum else equalities(symbol, formula, value)
         step = self.sheet.checked(
-            MEASURES[name][1], text, statement, solves=[sum_step], uses=[self.solved, after], gives=gives, boxed=True
+            MEASURES[name][1], text, statement, solves=[sum_step], uses=[self.solved, *after], gives=gives, boxed=True
         )
         self.steps.record(name, value, step)
 
     def explain(self) -> None:
         levels, rate, is_queue = self.levels, self.rate, isinstance(self.levels, QueueLevels)
+        self._state_assumptions()
         self._state(
             "P0", "The system is empty at level 0:" if is_queue else "The probability of level 0 is", self._mass(0)
         )
@@ -123,7 +152,12 @@ class _Measures:
         self._state("L", text, self._mean(0), "number.mean")
         serving = "one" if levels.servers == 1 else f"up to {levels.servers}"
         text = say(f"With {serving} in service, the rest wait:" if is_queue else "Count all but the first as waiting:")
-        self._state("Lq", text, self._mean(levels.servers))
+        if self.by_phase:
+            served, step = self._by_phase("in service", ("s", "m"), self.by_phase.model.serving)
+            formula = plus(self._mean(0), *(times(sp.S.NegativeOne, term) for term in served))
+            self._state("Lq", "All who are not in service wait:", formula, after=[step])
+        else:
+            self._state("Lq", text, self._mean(levels.servers))
         self._state("throughput", "Customers enter at the rate of the moves up:", self._rising())
         flow = self.steps.stated.get("throughput")
         self._on_request(flow.step if flow else None)
@@ -135,6 +169,12 @@ class _Measures:
             self._blocking(levels)
         explain_waits(self.sheet, rate, self.solved, self.steps.stated)
         explain_laws(self.sheet, rate, self.solved)
+
+    def _state_assumptions(self) -> None:
+        if service := self.sheet.solution.service:
+            names = ["Lq", "throughput", *["P_abandon"] * ("P_abandon" in self.working.wanted)]
+            for assumption in dict.fromkeys(filter(None, map(service.assumption, names))):
+                self.working.assume(assumption)
 
     def _never(self, name: str, reason: str) -> None:
         if name in self.working.wanted:
@@ -148,10 +188,18 @@ class _Measures:
             self._never("P_block", "There is room for everyone:")
         if levels.finite and servers == levels.top:
             self._never("P_wait", "There is no room to wait:")
+        elif self.working.wants("P_wait") and self.by_phase:
+            terms, step = self._by_phase("of newcomers who wait", ("w", "v"), self.by_phase.delayed, landing=True)
+            share = times(1 / self.steps.symbol("throughput"), plus(*terms))
+            self._state("P_wait", "As a share of all who enter, those who wait are", share, after=[flow, step])
         elif self.working.wants("P_wait"):
             text = "A customer waits on entering when every server is busy. As a share of all who enter, that is"
-            self._state("P_wait", text, times(1 / self.steps.symbol("throughput"), self._rising(servers)), after=flow)
-        if self.working.wants("utilization"):
+            self._state("P_wait", text, times(1 / self.steps.symbol("throughput"), self._rising(servers)), after=[flow])
+        if self.working.wants("utilization") and self.by_phase:
+            terms, step = self._by_phase("of busy servers", ("b", "u"), self.by_phase.busy)
+            share = times(sp.Rational(1, self.by_phase.servers), plus(*terms))
+            self._state("utilization", "The mean share of the servers that is busy is", share, after=[step])
+        elif self.working.wants("utilization"):
             idle = (times(sp.Rational(n - servers, servers), self._mass(n)) for n in range(servers))
             self._state(
                 "utilization",

@@ -56,8 +56,9 @@ def _wants_law(sheet: Sheet, name: str) -> bool:
 
 
 def _why_wait(sheet: Sheet) -> Prose:
-    if not isinstance(sheet.levels, QueueLevels):
-        return _why_counting(sheet, "the level before it")
+    if service := sheet.solution.service:
+        others = "the level after it, less the number in service in the present phase"
+        return _why_counting(sheet, "the level before it" if service.is_single else others)
     text = say(
         "An arrival sees each state in proportion to its probability times its rate of arrivals. One who finds every "
         "server busy and {k} waiting must see {} services end. ",

@@ -1,0 +1,177 @@
+"""Notes on input that is valid, and probably means something else. The model is solved as it is written.
+
+A note that cries wolf is a fault. So most look only at names that have no value anywhere: whoever gives a name a value
+knows that it is a constant.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import sympy as sp
+
+from lcderive.model.base import Model, with_parts
+from lcderive.model.entries import Entry
+from lcderive.model.files import plain_key
+from lcderive.model.laws import Erlang, Exp
+from lcderive.model.parameters import VARIABLE_IN, parts_of
+from lcderive.model.reading import KEYS, LEVEL_KEYS
+from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.model.writing import write_expression
+
+_UNIT = re.compile(
+    r"(?:(?:milli)?sec(?:ond)?|min(?:ute)?|hour|hr|day|week|wk|month|year|yr|customer|job|call|item|unit|percent)s?|ms"
+    r"|per",
+    re.IGNORECASE,
+)
+_SHORT_UNIT = re.compile(r"[0-9.]+(?:\s*/\s*|\s+)([hsdm])")
+_A_MEAN = re.compile(r"(?!.*rate)(?:.*(?:mean|avg|average|duration|scale).*|.*time|mt[bt][fr])", re.IGNORECASE)
+_RATES = ("rate", "rates", "arrivals", "birth", "death", "decay", "premium")
+
+# Each expression of a description, after the fields that lead to it.
+Written = list[tuple[tuple[str, ...], sp.Basic]]
+
+
+def notes_on(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry]) -> list[str]:
+    """`from_file` and `from_user` are the values that were given, whether or not they are used."""
+    given = {**from_file, **from_user}
+    loose = {symbol.name: symbol for symbol in model.parameters if symbol.name not in given}
+    # A large matrix holds nothing that is looked for.
+    parts = () if model.kind in ("chain", "qbd") else parts_of(model)
+    written = [(part.place, part.value) for part in parts if isinstance(part.value, sp.Basic)]
+    return [
+        *_units(loose, given),
+        *_indexed(model, loose, written),
+        *_own_variable(model, loose, written),
+        *_as_in_a_book(model, loose),
+        *_means_as_rates(model, written),
+        *_unused(model, from_file, from_user),
+    ]
+
+
+def _units(loose: Mapping[str, sp.Symbol], given: Mapping[str, Entry]) -> Iterator[str]:
+    short = {found[1] for entry in given.values() if (found := _SHORT_UNIT.fullmatch(str(entry.value).strip()))}
+    paired = {"min"} if "max" in {*loose, *given} else set()
+    if units := [name for name in loose if (_UNIT.fullmatch(name) or name in short) and name not in paired]:
+        yield (
+            f"'{units[0]}' is read as a symbol, and not as a unit. Give plain numbers, with all rates and times in "
+            "one unit of time."
+        )
+
+
+def _indexed(model: Model, loose: Mapping[str, sp.Symbol], written: Written) -> Iterator[str]:
+    """λₙ, rₓ and σₜ, and a rate in t where time is not a variable."""
+    variable, places = VARIABLE_IN.get(model.kind, (COUNT, _RATES))
+    rates = [value for place, value in written if not set(place).isdisjoint(places)]
+    indices = {variable.name: variable.name, "t": "t"}
+    if model.kind == "birth-death" and not any(rate.has(COUNT) for rate in rates):
+        indices |= dict.fromkeys("ijk", "n")
+    for name, symbol in loose.items():
+        stem, _, index = name.rpartition("_")
+        if stem and index in indices and not _is_level(model, stem) and any(rate.has(symbol) for rate in rates):
+            mend = f" For one that does, write a formula in {indices[index]}." * (model.kind in VARIABLE_IN)
+            mend = "" if index == "t" and model.kind != "diffusion" else mend
+            yield f"'{name}' is read as one constant, which does not depend on {index}.{mend}"
+    if time := loose.get("t"):
+        timed = (value for place, value in written if place[-1] in _RATES and value.has(time))
+        if any(rate != time and (rate * time).has(time) for rate in timed):
+            yield "'t' is read as a constant, and not as the time: the rates of this model cannot change with time."
+
+
+def _is_level(model: Model, stem: str) -> bool:
+    return model.kind == "diffusion" and stem in tuple("SXYZVPrx")
+
+
+def _own_variable(model: Model, loose: Mapping[str, sp.Symbol], written: Written) -> Iterator[str]:
+    """Another letter where x or n is meant. One that also stands in a bound, or counts servers, is a constant."""
+    if (is_meant := _STANDS_FOR_VARIABLE.get(model.kind)) is None:
+        return
+    variable, places = VARIABLE_IN[model.kind]
+    moving = [(place, value) for place, value in written if place[0] in places]
+    fixed = sp.Tuple(*(value for place, value in written if place[0] not in (*places, "start")))
+    for symbol in sorted(loose.values(), key=lambda symbol: symbol.name == "N"):
+        if not fixed.has(symbol) and is_meant(symbol, model, moving):
+            noun = "level" if variable == LEVEL else "count"
+            yield f"'{symbol}' is read as a constant. If it stands for the {noun}, write {variable} in its place."
+            return
+
+
+def _is_inside(symbol: sp.Symbol, formulas: Iterable[sp.Basic]) -> bool:
+    return any(formula != symbol and formula.has(symbol) for formula in formulas)
+
+
+def _for_count(symbol: sp.Symbol, model: Model, moving: Written) -> bool:
+    rates = sp.Tuple(*(value for _, value in moving))
+    return symbol.name in tuple("kijNX") and not rates.has(COUNT) and _is_inside(symbol, rates)
+
+
+def _for_path(symbol: sp.Symbol, model: Model, moving: Written) -> bool:
+    tests = (value for place, value in moving if place[-1] == "when" and not value.has(LEVEL))
+    if any(relation.lhs == symbol for test in tests for relation in test.atoms(sp.Rel)):
+        return True
+    rates = [value for place, value in moving if place[-1] in _RATES and "size" not in place]
+    is_still = not any(value.has(LEVEL) for _, value in moving)
+    return symbol.name in (*"XWVUIYZwyz", "level", "stock") and is_still and _is_inside(symbol, rates)
+
+
+def _for_diffusion(symbol: sp.Symbol, model: Any, moving: Written) -> bool:
+    name = symbol.name
+    still = [part for part in (model.drift, model.volatility) if part is not None and not part.has(LEVEL)]
+    if name == "X" or (name.endswith("_t") and _is_level(model, name[:-2])):
+        return any(part.has(symbol) for part in still)
+    if name == "S":
+        return _is_inside(symbol, still)
+    if len(still) < 2 or name not in (*"YZVPNRryvpzw", "price"):
+        return False
+    # As in a*(b - r), whereas r - sigma^2/2 and mu - r are constants.
+    factors = model.drift.args if model.drift.is_Mul and name in tuple("rvyYVZ") else ()
+    return all(part.has(symbol) for part in still) or any(part.is_Add and part.coeff(symbol) == -1 for part in factors)
+
+
+_STANDS_FOR_VARIABLE = {
+    "birth-death": _for_count,
+    "sample-path": _for_path,
+    "risk": _for_path,
+    "diffusion": _for_diffusion,
+}
+
+
+def _as_in_a_book(model: Any, loose: Mapping[str, sp.Symbol]) -> Iterator[str]:
+    if model.kind != "diffusion":
+        return
+    if differentials := [name for name in loose if re.fullmatch("d(?:t|[WBZ](?:_?t)?)", name)]:
+        yield f"'{differentials[0]}' is read as a constant. Give 'drift' and 'volatility' without dt and dB."
+    for factor in sp.Mul.make_args(model.volatility or sp.S.One):
+        if factor.is_Pow and factor.exp == 2 and str(factor.base) == "sigma":
+            yield "'volatility' multiplies dB, so it is a standard deviation. For the variance sigma^2, write sigma."
+
+
+def _means_as_rates(model: Any, written: Written) -> Iterator[str]:
+    for place, value in written:
+        if place[-1] in ("rate", "rates", "arrivals") and value.is_Symbol and _A_MEAN.fullmatch(value.name):
+            yield f"'{value}' stands where a rate is needed. If it is a mean, write 1/{value}."
+    if isinstance(arrival := getattr(model, "arrival", None), Exp) and str(1 / arrival.rate) == "lambda":
+        yield "Exp takes a rate, so Exp(1/lambda) has the mean lambda. For the rate lambda, write Exp(lambda)."
+
+
+def _unused(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry]) -> Iterator[str]:
+    """TOML puts every key that follows [parameters] into that table. An unused value from the user is an error."""
+    used = {symbol.name for symbol in (*model.parameters, *model.values)}
+    keys = {KEYS.get(item.name, item.name) for item in fields(model)} | {*LEVEL_KEYS * (model.kind == "sample-path")}
+    for name in from_file.keys() - used - from_user.keys():
+        if plain_key(name) in keys and not re.search(rf"[\"'].*\b{name}\b", from_file[name].origin.text):
+            yield f"'{name}' stands under [parameters], where nothing uses it. As a key, it goes above that table."
+
+
+def with_whole_rates(model: Model) -> tuple[Model, str] | None:
+    """The model as it would be if each Erlang rate were that of the whole time, and a sentence on the difference."""
+    laws = [part.value for part in parts_of(model) if isinstance(part.value, Erlang) and part.value.k != 1]
+    if not laws:
+        return None
+    law, rate = laws[-1], write_expression(laws[-1].rate)
+    sentence = (
+        f"In {law}, {rate} is the rate of each phase, so the mean is {write_expression(law.mean)}. If {rate} is meant "
+        f"for the whole, give each phase the rate {write_expression(law.k * law.rate)}: there is then a steady state."
+    )
+    return with_parts(model, Erlang, lambda each: replace(each, rate=each.k * each.rate)), sentence
