@@ -141,7 +141,7 @@ class Evaluator:
             return NAN
         if isinstance(e, sp.Piecewise):
             for value, condition in e.args:
-                if (holds := self.holds(condition)) is not False:
+                if (holds := self.holds(condition, by_real_parts=True)) is not False:
                     return self(value) if holds else NAN
             return NAN
         if isinstance(e, sp.hyper):
@@ -150,17 +150,29 @@ class Evaluator:
             return FUNCTIONS[e.func](*map(self, e.args))
         raise Unsupported(f"No number can be computed for {e}.")
 
-    def holds(self, condition: sp.Basic) -> bool | None:
-        """The truth of a condition, or None where the balls overlap."""
+    def holds(self, condition: sp.Basic, by_real_parts: bool = False) -> bool | None:
+        """The truth of a condition, or None where the balls overlap.
+
+        A number that is not real is neither above nor below another. But the cases of a transform are half-planes.
+        """
         if condition in (sp.true, sp.false):
             return bool(condition)
         if isinstance(condition, sp.Not):
-            inner = self.holds(condition.args[0])
+            inner = self.holds(condition.args[0], by_real_parts)
             return None if inner is None else not inner
         if isinstance(condition, sp.And | sp.Or):
-            truths, decisive = [self.holds(part) for part in condition.args], isinstance(condition, sp.Or)
+            truths = [self.holds(part, by_real_parts) for part in condition.args]
+            decisive = isinstance(condition, sp.Or)
             return decisive if decisive in truths else None if None in truths else not decisive
-        left, right = self(condition.lhs).real, self(condition.rhs).real
+        first, second = self(condition.lhs), self(condition.rhs)
+        left, right = first.real, second.real
+        if condition.rel_op in ("==", "!="):
+            if not first.imag.overlaps(second.imag):
+                return condition.rel_op == "!="
+            if left == right and not (first - second).is_zero():
+                return None
+        elif not (by_real_parts or (first.imag.contains(0) and second.imag.contains(0))):
+            return False
         possible = {"<": not left >= right, "=": left.overlaps(right), ">": not left <= right}
         wanted = {"==": "=", "!=": "<>"}.get(condition.rel_op, condition.rel_op)
         outcomes = {order in wanted for order, can_be in possible.items() if can_be}

@@ -1,28 +1,56 @@
 """Powers, logarithms, exponentials and gamma functions in normal form.
 
-A logarithm or a root is split over a product only where the factors are proved positive.
+A logarithm or a root is split over a product only where the factors are proved positive. Both take their principal
+values, and count as real only where that is shown.
 """
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import sympy as sp
-from flint import fmpq, fmpz
+from flint import ctx, fmpq, fmpz
+from sympy.core.function import AppliedUndef
 
+from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.exp_sum import ExpSum
+from lcderive.algebra.nodes import Root
 from lcderive.algebra.powers import HIGHEST_ROOT
 from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.special import KummerM, KummerU
 
 if TYPE_CHECKING:
     from lcderive.algebra.normal_form import Algebra
 
 LONGEST_SHIFT = 2000
+ALWAYS_REAL = (sp.Abs, sp.re, sp.im, sp.arg)
+REAL_ON_THE_LINE = (
+    *(sp.exp, sp.gamma, sp.erf, sp.erfc, sp.erfi, sp.Ei, sp.Si, sp.airyai, sp.airybi, sp.beta, sp.polygamma, sp.zeta),
+    *(sp.sin, sp.cos, sp.tan, sp.cot, sp.atan, sp.atan2, sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.asinh),
+    *(sp.factorial, sp.binomial, sp.RisingFactorial, sp.FallingFactorial, sp.harmonic, KummerM),
+    *(sp.floor, sp.ceiling, sp.sign, sp.Mod, sp.Min, sp.Max, sp.Piecewise, AppliedUndef, *ALWAYS_REAL),
+)
+# These have a branch cut where their last argument is negative.
+REAL_ON_THE_RIGHT = (
+    *(sp.log, sp.loggamma, sp.uppergamma, sp.lowergamma, sp.expint, sp.Ci, KummerU),
+    *(sp.besseli, sp.besselj, sp.besselk, sp.bessely),
+)
+
+
+def is_real_root(root: Root) -> bool:
+    """A root of a real polynomial is real when no other root lies in the mirror image of its ball."""
+    if root.free_symbols or root.has(sp.I, AppliedUndef):
+        return False
+    with ctx.workprec(256):
+        roots = Evaluator({}).roots(root.polynomial, root.variable)
+        mirrored = roots[root.index - 1].conjugate()
+        return [place for place, other in enumerate(roots, 1) if other.overlaps(mirrored)] == [root.index]
 
 
 class Elementary:
     def __init__(self, algebra: "Algebra") -> None:
         self.algebra, self.ring, self.signs = algebra, algebra.ring, algebra.signs
         self._logarithms: dict[int, ExpSum] = {}
+        self._of_zero: set[int] = set()  # logarithms of what may be zero, as in 0^a = exp(a·log 0)
         self._imaginary: int | None = None
 
     @property
@@ -44,12 +72,33 @@ class Elementary:
         reduced = tuple(self.algebra.relations.reduced(argument) for argument in arguments)
         parts = {index for argument in reduced for index in argument.generators()}
         index = self.ring.index((function, reduced), lambda: function(*map(self.algebra.write, reduced)), parts)
-        if parts & self.signs.complex:
-            self.signs.complex.add(index)
+        if function in ALWAYS_REAL:
+            self.signs.real.add(index)
+        elif function is sp.Pow or (isinstance(function, type) and not issubclass(function, REAL_ON_THE_LINE)):
+            cut = function is sp.Pow or issubclass(function, REAL_ON_THE_RIGHT)
+            if not (cut and self.algebra.sign_of(reduced[0 if function is sp.Pow else -1], strict=False) in (0, 1)):
+                self.signs.complex.add(index)
         return self.ring.generator(index)
 
+    def is_real(self, expression: sp.Basic) -> bool:
+        """Whether an expression that is not looked into is real where its symbols are."""
+        for part in expression.atoms(sp.Pow, sp.Function):
+            if isinstance(part, REAL_ON_THE_LINE) or (part.is_Pow and part.exp.is_integer):
+                continue
+            if isinstance(part, sp.hyper):
+                inner = sp.S.One if len(part.ap) <= len(part.bq) else 1 - part.argument
+            elif isinstance(part, (sp.Pow, *REAL_ON_THE_RIGHT)):
+                inner = part.args[0 if part.is_Pow else -1]
+            else:
+                return False
+            if not (inner.is_nonnegative or self.algebra.sign(inner, strict=False) in (0, 1)):
+                return False
+        return not expression.has(sp.I) and all(map(is_real_root, expression.atoms(Root)))
+
     def _positive(self, generator: Ratio) -> Ratio:
-        self.signs.positive |= generator.generators() - self.signs.complex
+        for index in generator.generators() - self.signs.unreal(generator.generators()):
+            never_zero = self._of_zero.isdisjoint(self.ring.depends_on[index])
+            (self.signs.positive if never_zero else self.signs.nonnegative).add(index)
         return generator
 
     def flattened(self, value: ExpSum) -> Ratio:
@@ -74,7 +123,7 @@ class Elementary:
     def _positive_factors(self, value: ExpSum) -> tuple[Ratio, list[tuple[ExpSum, int]]]:
         """Writes the value as exp(e)·Π factor^power with e real and all but the last factor positive."""
         value = self.algebra.relations.reduced(value)
-        if len(value) != 1 or value.generators() & self.signs.complex:
+        if len(value) != 1 or self.signs.unreal(value.generators()):
             return self.ring.zero, [(value, 1)]
         ((exponent, coefficient),) = value
         number, factors = coefficient.factors()
@@ -93,7 +142,9 @@ class Elementary:
         total, factors = self._positive_factors(value)
         for factor, power in factors:
             logarithm = self.opaque(sp.log, factor)
-            self._logarithms[logarithm.generators().pop()] = factor
+            self._logarithms[index := logarithm.generators().pop()] = factor
+            if self.algebra.sign_of(factor) != 1:
+                self._of_zero.add(index)
             total = total + logarithm * power
         return ExpSum.of(total)
 
@@ -134,8 +185,6 @@ class Elementary:
             self.signs.positive.add(index)
         elif self.algebra.sign_of(radicand, strict=False) == 1:
             self.signs.nonnegative.add(index)
-        else:
-            self.signs.complex.add(index)
         return root
 
     def gamma(self, argument: ExpSum) -> ExpSum:

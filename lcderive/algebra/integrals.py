@@ -11,6 +11,7 @@ import sympy as sp
 
 from lcderive.algebra.calculus import BINDERS, substitute
 from lcderive.algebra.exp_sum import ExpSum
+from lcderive.algebra.obligations import Bound
 from lcderive.algebra.ratio import Ratio
 
 if TYPE_CHECKING:
@@ -78,7 +79,8 @@ class Integrals:
         )
         symbol = bound_variable(body, positive=True) if positive else bound_variable(body, real=True)
         variable = self.algebra.index(symbol)
-        integrand = self.algebra.read_open(substitute(body, {named: symbol}))
+        with self.algebra.obligations.inside(Bound(symbol, low, high, whole=False)):
+            integrand = self.algebra.read_open(substitute(body, {named: symbol}))
         parts = []
         for outside, special, exponent in separate(integrand, variable):
             ((fixed, coefficient),) = outside
@@ -130,6 +132,8 @@ class Integrals:
                 lambda: sp.Integral(algebra.write(monomial), (symbol, *map(algebra.written_out, (base, end)))),
                 parts,
             )
+            if algebra.signs.unreal(monomial.generators()):
+                algebra.signs.complex.add(index)
             return self.ring.generator(index)
 
         return antiderivative(high) - antiderivative(low)

@@ -13,12 +13,13 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.definitions import Definitions
-from lcderive.algebra.digits import sign_of_number
+from lcderive.algebra.digits import refine, sign_of_number
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.elementary import Elementary
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import Integrals
 from lcderive.algebra.nodes import Computed, Held, Prime, Root, SumOverRoots, plain
+from lcderive.algebra.obligations import Obligations
 from lcderive.algebra.ratio import Ratio, Ring
 from lcderive.algebra.relations import Relations, Undecided
 from lcderive.algebra.rewrites import REWRITES
@@ -44,7 +45,8 @@ class Algebra:
         self._sums = Sums(self)
         self._read: dict[sp.Basic, ExpSum] = {}
         self._unlearned = list(self.domain.conditions)
-        self._inequalities: list[sp.Basic] = []
+        self.inequalities: list[sp.Basic] = []
+        self.obligations = Obligations(self)
 
     def tidy(self, expression: sp.Expr) -> sp.Expr:
         """The expression with its integrals done, like exponentials gathered and coefficients factored."""
@@ -92,15 +94,29 @@ class Algebra:
             difference = self.read(relation.lhs) - self.read(relation.rhs)
             if relation.rel_op == "==":
                 self.relations.add(difference, self._reluctance)
+                roots = ((index, self.ring.meaning(index)) for index in self.relations.algebraic)
+                self.signs.complex.update(index for index, root in roots if root.is_Symbol and not root.is_real)
                 return
-            self._inequalities.append(relation)
+            self.inequalities.append(relation)
             if relation.rel_op != "!=":
                 fact = self.elementary.flattened(self.relations.reduced(difference))
+                self._learn_reality(fact)
                 self.signs.learn(fact if relation.rel_op[0] == ">" else -fact, strict=len(relation.rel_op) == 1)
+
+    def _learn_reality(self, compared: Ratio) -> None:
+        """Only real numbers are compared, so r < 0 says that the root r is real."""
+        if len(unreal := self.signs.unreal(compared.generators())) == 1:
+            (index,) = unreal
+            linear = compared.degree(index) == 1 and compared.is_polynomial_in(index)
+            if linear and self.ring.meaning(index) != sp.I and self.signs.sign(compared.leading(index)):
+                self.signs.real.add(index)
 
     def sampled_domain(self) -> Domain:
         """The domain with the assumed inequalities, and without the parameters that have been defined."""
-        conditions = (self.written_out(condition) for condition in (*self.domain.conditions, *self._inequalities))
+        conditions = (
+            self.written_out(condition)
+            for condition in (*self.domain.conditions, *self.inequalities, *self.obligations.taken)
+        )
         return Domain(self.domain.parameters.difference(self.definitions.constants)).given(*conditions)
 
     def _reluctance(self, index: int) -> int:
@@ -117,17 +133,24 @@ class Algebra:
             return 0
         if (sign := self.signs.sign(self.elementary.flattened(value), strict)) is not None:
             return sign
-        if not any(self.ring.meaning(index).free_symbols for index in value.generators()):
-            try:
-                return sign_of_number(self.write(value))
-            except Unsupported:
-                return None
-        return None
+        return self._sign_of_number(value, real=bool(self.signs.unreal(value.generators())))
+
+    def _sign_of_number(self, value: ExpSum, real: bool) -> int | None:
+        """That of the real part; with `real`, only if the imaginary part is lost in the rounding."""
+        if any(self.ring.meaning(index).free_symbols for index in value.generators()):
+            return None
+        try:
+            number = self.write(value)
+            return None if real and not refine(number, 256)[0].imag.contains(0) else sign_of_number(number)
+        except Unsupported:
+            return None
 
     def decays(self, rate: Ratio) -> bool:
         """Whether exp(rate·y) is shown to vanish as y grows."""
         real = ExpSum.of(self.elementary.real_part(rate))
-        return self.root_sums.real_sign(rate) == -1 or self.sign_of(real) == -1
+        if self.root_sums.real_sign(rate) == -1 or self.sign_of(real) == -1:
+            return True
+        return self._sign_of_number(real, real=False) == -1
 
     def write(self, value: ExpSum | Ratio) -> sp.Expr:
         return write_ratio(value, self.signs) if isinstance(value, Ratio) else write_sum(value, self.signs)
@@ -141,6 +164,8 @@ class Algebra:
             self.signs.positive.add(index)
         elif symbol.is_nonnegative:
             self.signs.nonnegative.add(index)
+        elif symbol.is_Symbol and symbol.is_complex and not symbol.is_real:  # a bare name stands for a real number
+            self.signs.complex.add(index)
         return index
 
     def ratio(self, expression: sp.Expr) -> Ratio:
@@ -158,7 +183,10 @@ class Algebra:
         """One generator for an expression that is not looked into."""
         expression = self.written_out(expression)
         parts = [self.index(symbol) for symbol in expression.free_symbols if symbol.is_Symbol]
-        return ExpSum.of(self.ring.generator(self.ring.index(expression, parts=parts)))
+        index = self.ring.index(expression, parts=parts)
+        if not self.elementary.is_real(expression):
+            self.signs.complex.add(index)
+        return ExpSum.of(self.ring.generator(index))
 
     def name_for(self, value: ExpSum) -> sp.Symbol:
         """A symbol that reads back as this value, to save writing it out."""
@@ -177,9 +205,12 @@ class Algebra:
 
     def read_open(self, expression: sp.Expr) -> ExpSum:
         """Reads an unfolded expression, and leaves its sums over roots open."""
-        if expression not in self._read:
-            self._read[expression] = self._convert(expression)
-        return self._read[expression]
+        if (value := self._read.get(expression)) is None:
+            before = self.obligations.uses_of_bounds
+            value = self._convert(expression)
+            if self.obligations.uses_of_bounds == before:  # otherwise it may read differently between other limits
+                self._read[expression] = value
+        return value
 
     def _convert(self, e: sp.Expr) -> ExpSum:
         if e.is_Rational or e.is_Float:

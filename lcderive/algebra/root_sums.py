@@ -110,7 +110,11 @@ class RootSums:
         inner = monomial.generators() | family.polynomial.generators()
         inner = inner.union(*(self.ring.depends_on[index] for index in inner))
         parts = {index for index in inner if index != r and r not in self.ring.depends_on[index]}
-        return self.ring.generator(self.ring.index(("roots", family.marker, monomial), meaning, parts))
+        index = self.ring.index(("roots", family.marker, monomial), meaning, parts)
+        # Conjugate roots give conjugate terms, except on a branch cut.
+        if not self.algebra.signs.complex.isdisjoint(inner - {r}):
+            self.algebra.signs.complex.add(index)
+        return self.ring.generator(index)
 
 
 def _by_other_poles(top: Ratio, p: Ratio, r: int) -> Ratio | None:

@@ -4,6 +4,8 @@ A polynomial is positive when it is a combination, with positive weights, of pos
 monomial multiples of known positive polynomials. The search is greedy: it may fail, but never errs.
 """
 
+from collections.abc import Iterable
+
 from flint import fmpq_mpoly
 
 from lcderive.algebra.ratio import Ratio, Ring
@@ -19,8 +21,16 @@ class Signs:
         self.ring = ring
         self.positive: set[int] = set()
         self.nonnegative: set[int] = set()
-        self.complex: set[int] = set()
+        self.complex: set[int] = set()  # not shown to be real, and nor is a function of them unless it is in `real`
+        self.real: set[int] = set()
         self._facts: list[tuple[Ratio, bool]] = []
+
+    def unreal(self, generators: Iterable[int]) -> set[int]:
+        """Those that are not shown to be real."""
+        if not self.complex:
+            return set()
+        doubted, inside = self.complex - self.real, self.ring.depends_on
+        return {i for i in generators if i not in self.real and (i in doubted or not doubted.isdisjoint(inside[i]))}
 
     def learn(self, ratio: Ratio, strict: bool = True) -> None:
         """Takes the ratio to be positive, or with `strict` off, not negative."""
@@ -43,13 +53,13 @@ class Signs:
         sign = 1 if number > 0 else -1
         for factor, power in factors:
             known = self._sign_of_polynomial(factor, strict and power > 0)
-            if not known and (strict or power % 2 or factor.generators() & self.complex):
+            if not known and (strict or power % 2 or self.unreal(factor.generators())):
                 return None
             sign *= (known or 1) ** abs(power)
         return sign
 
     def _sign_of_polynomial(self, polynomial: Ratio, strict: bool) -> int | None:
-        if polynomial.generators() & self.complex:
+        if self.unreal(polynomial.generators()):
             return None
         top = polynomial.parts[0]
         return 1 if self._is_positive(top, strict) else -1 if self._is_positive(-top, strict) else None

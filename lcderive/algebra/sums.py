@@ -4,6 +4,8 @@ A short one is written out. Any other sum is split by linearity into parts r(k)Â
 telescopes is summed; the rest is a combination of a few basic terms for each h, whose running sums are
 generators. So sums that are equal cancel, however they were split, shifted or indexed. The exponential, binomial,
 logarithmic and Gauss series have their values.
+
+All this needs whole limits, an upper limit at most 1 below the lower, and no pole between them.
 """
 
 from dataclasses import dataclass, field
@@ -16,6 +18,7 @@ from lcderive.algebra.calculus import BINDERS, substitute
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import bound_variable, separate
 from lcderive.algebra.nodes import SumOverRoots
+from lcderive.algebra.obligations import Bound, wholeness
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.signs import Signs
 from lcderive.algebra.telescoping import combination, growth, shifted, telescope
@@ -69,14 +72,33 @@ class Sums:
         offset = _natural_offset(body, named)
         body, low, high = substitute(body, {named: symbol - offset}), low + offset, high + offset
         value = None
-        if low != -sp.oo:
+        in_order = [] if high == sp.oo else [wholeness(high), sp.Ge(high, low - 1, evaluate=False)]
+        if low != -sp.oo and algebra.obligations.granted(wholeness(low), *in_order):
             reader = self._sum if isinstance(series, sp.Sum) else self._product
             try:
-                terms = algebra.relations.reduced(algebra.read_open(body))
-                value = reader(*self._outermost(terms, symbol), low, high)
+                with algebra.obligations.inside(Bound(symbol, low, high, whole=True)):
+                    terms, variable = self._outermost(algebra.relations.reduced(algebra.read_open(body)), symbol)
+                if self._has_no_pole(terms, variable, low, high):
+                    value = reader(terms, variable, low, high)
             except ZeroDivisionError:  # a pole at an end, which only shows that this way of reading does not apply
                 value = None
         return algebra.unknown(series.func(body, (symbol, low, high))) if value is None else value
+
+    def _has_no_pole(self, terms: ExpSum, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> bool:
+        algebra, k = self.algebra, self.algebra.index(symbol)
+        divisors = (coefficient.denominator for _, coefficient in terms if not coefficient.is_polynomial_in(k))
+        for factor in {factor for divisor in divisors for factor, _ in divisor.factors()[1] if factor.degree(k) > 0}:
+            if factor.degree(k) == 1 and not any(k in self.ring.depends_on[i] for i in factor.generators()):
+                pole = algebra.write(-factor.at(k, 0) / factor.leading(k))
+                sides = [sp.Lt(pole, low, evaluate=False), sp.Gt(pole, high, evaluate=False)]
+                clear = pole.is_integer is False or any(map(algebra.obligations.shown, sides))
+                if not (clear or any(map(algebra.obligations.granted, sides))):
+                    return False
+            elif factor.generators() != {k}:  # irreducible over the rationals, so with no whole root
+                onward = substitute(algebra.write(factor), {symbol: low + sp.Dummy(nonnegative=True)})
+                if not algebra.sign(onward):
+                    return False
+        return True
 
     def _outermost(self, terms: ExpSum, symbol: sp.Symbol) -> tuple[ExpSum, sp.Symbol]:
         """Once its inner sums are done, a body takes the variable that a body without any would have."""

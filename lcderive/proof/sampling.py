@@ -1,26 +1,27 @@
 """What the checker does when algebra does not settle a statement: it tries numbers.
 
 A ball that excludes the claim refutes it. Agreement is reported as agreement, with its points and digits.
+Ordinary points come first. Probes then reach the other signs, zero, whole numbers, and large and small values.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from math import log10
-from zlib import crc32
 
 import sympy as sp
 from flint import acb, arb, ctx
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.balls import Evaluator
-from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.domain import Point
+from lcderive.algebra.divergence import diverges
 from lcderive.algebra.exp_sum import ExpSum
-from lcderive.algebra.nodes import Prime, Root
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.special import MEROMORPHIC
 from lcderive.algebra.writing import write_expanded
+from lcderive.errors import Unsupported
 from lcderive.proof.statements import Approx, Unknown
 from lcderive.proof.step import Finding, Verdict
+from lcderive.proof.trials import Trials, concrete
 
 POINTS = 3
 QUADRATURE_BITS = 80
@@ -29,36 +30,92 @@ PRECISIONS = (128, 512, 2048)
 FEWEST_DIGITS, MOST_DIGITS = 8, 25
 # An estimated error is no bound, so a refutation that rests on one must clear it by far.
 ESTIMATE_MARGIN = 1000
+KINKS = (sp.Abs, sp.Min, sp.Max, sp.sign, sp.floor, sp.ceiling, sp.Piecewise)
+MODERATE = 20
+
+Values = Mapping[sp.Basic, sp.Expr]
 
 
 def sample_residual(residual: ExpSum, algebra: Algebra) -> Finding:
     """Judges the claim that a normal form, which is not zero on sight, is zero."""
     terms = [
-        _concrete(term / write_expanded(coefficient.denominator) * sp.exp(algebra.write(exponent)))
+        concrete(term / write_expanded(coefficient.denominator) * sp.exp(algebra.write(exponent)))
         for exponent, coefficient in residual
         for term in sp.Add.make_args(write_expanded(coefficient.numerator))
     ]
-    return agreement(terms, _points(terms, algebra, POINTS))
+    trials = Trials(terms, algebra)
+    return agreement(terms, trials.ordinary(POINTS), trials.probes())
 
 
-def agreement(terms: list[sp.Expr], points: Iterable[Mapping[sp.Basic, sp.Expr]]) -> Finding:
-    """Judges the claim that the terms add up to zero, at each point."""
-    agreed = []
+def agreement(terms: list[sp.Expr], points: Iterable[Values], probes: Iterable[Values] = ()) -> Finding:
+    """Judges the claim that the terms add up to zero, at each point. A probe can only tell against it."""
+    agreed, whole = [], sp.Tuple(*terms)
     for point in points:
+        if _diverges_at(whole, point):
+            return _without_value(point)
         digits = _digits_of_agreement(terms, point)
         if digits is None:
             return Finding(Verdict.REFUTED, f"the two sides differ{described(point)}")
         if digits >= FEWEST_DIGITS:
             agreed.append((digits, point))
+        elif not digits and whole.has(sp.Integral):
+            return _without_value(point)
     if not agreed:
         return Finding(Verdict.UNKNOWN, "neither algebra nor numbers settled it")
+
+    def differs_at(probe: Values) -> bool:
+        return _digits_of_agreement(terms, probe, PRECISIONS[:1]) is None
+
+    if against := _probed(whole, [point for _, point in agreed], probes, differs_at, "the two sides differ"):
+        return against
     places = ";".join(described(point) for _, point in agreed)
     return Finding(Verdict.NUMERIC, f"the two sides agree to {min(digits for digits, _ in agreed)} digits{places}")
 
 
-def _digits_of_agreement(terms: list[sp.Expr], point: Mapping[sp.Basic, sp.Expr]) -> int | None:
+def _probed(
+    claim: sp.Basic, tried: list[Values], probes: Iterable[Values], fails_at: Callable[[Values], bool], failure: str
+) -> Finding | None:
+    """What the probes have against a claim, if anything.
+
+    Integrals and series are slow, and their estimates poor far out. So unless the formula has a kink, which could
+    hide there, they are worked out once for each pattern of signs.
+    """
+    kinked = any(kink.free_symbols <= tried[0].keys() for kink in claim.atoms(*KINKS))
+    estimated = claim.has(sp.Integral) or any(series.has(sp.oo) for series in claim.atoms(sp.Sum))
+    elementary = all(isinstance(part, (*KINKS, *MEROMORPHIC, sp.log)) for part in claim.atoms(sp.Function))
+    seen = set(map(_signs, tried))
+    for probe in probes:
+        moderate = all(1 / MODERATE < abs(value) < MODERATE for value in probe.values() if value.is_Rational and value)
+        with suppress(Unsupported):  # as a sum that is too long
+            if (moderate or elementary) and _diverges_at(claim, probe):
+                return _without_value(probe)
+            if kinked or not estimated or (moderate and _signs(probe) not in seen):
+                seen.add(_signs(probe))
+                if fails_at(probe):
+                    return Finding(Verdict.REFUTED, failure + described(probe))
+    return None
+
+
+def _signs(point: Values) -> tuple[sp.Expr, ...]:
+    return tuple(sp.sign(value) for value in point.values() if value.is_Rational)
+
+
+def _diverges_at(claim: sp.Basic, point: Values) -> bool:
+    if not claim.has(sp.Integral, sp.Sum):
+        return False
+    with ctx.workprec(PRECISIONS[0]):
+        return diverges(claim, evaluator_at(point))
+
+
+def _without_value(point: Values) -> Finding:
+    return Finding(Verdict.UNKNOWN, f"a sum or an integral in it was not found to have a value{described(point)}")
+
+
+def _digits_of_agreement(terms: list[sp.Expr], point: Values, precisions: tuple[int, ...] = PRECISIONS) -> int | None:
     digits = 0
-    for bits in (QUADRATURE_BITS, *PRECISIONS) if any(term.has(sp.Integral) for term in terms) else PRECISIONS:
+    if any(term.has(sp.Integral) for term in terms):
+        precisions = (QUADRATURE_BITS, *precisions)
+    for bits in precisions:
         with ctx.workprec(bits):
             evaluate = evaluator_at(point)
             values = [evaluate(term) for term in terms]
@@ -74,7 +131,7 @@ def _digits_of_agreement(terms: list[sp.Expr], point: Mapping[sp.Basic, sp.Expr]
     return digits
 
 
-def evaluator_at(point: Mapping[sp.Basic, sp.Expr]) -> Evaluator:
+def evaluator_at(point: Values) -> Evaluator:
     """Evaluates with the point's values, each of which may refer to those before it."""
     evaluate = Evaluator({})
     for symbol, value in point.items():
@@ -85,23 +142,26 @@ def evaluator_at(point: Mapping[sp.Basic, sp.Expr]) -> Evaluator:
 def sample_relation(relation: sp.Basic, algebra: Algebra) -> Finding:
     """Judges an inequality or a decimal value that algebra did not prove."""
     relation = algebra.written_out(relation)
-    pinned = {algebra.ring.meaning(index) for index in algebra.relations.algebraic}
-    if relation.has(AppliedUndef, Unknown, sp.Indexed) or relation.free_symbols & pinned:
+    if relation.has(AppliedUndef, Unknown, sp.Indexed):
         return Finding(Verdict.UNKNOWN, "the statements that it uses do not fix the values in it")
-    return holds_at(relation, _points(relation.args, algebra, POINTS_FOR_INEQUALITY))
+    trials = Trials(relation.args, algebra)
+    return holds_at(relation, trials.ordinary(POINTS_FOR_INEQUALITY), trials.probes())
 
 
-def holds_at(relation: sp.Basic, points: Iterable[Mapping[sp.Basic, sp.Expr]]) -> Finding:
+def _truth_at(relation: sp.Basic, point: Values) -> bool | None:
+    for bits in PRECISIONS:
+        with ctx.workprec(bits):
+            evaluate = evaluator_at(point)
+            truth = _rounds_to(evaluate, relation) if isinstance(relation, Approx) else evaluate.holds(relation)
+        if truth is not None:
+            return truth
+    return None
+
+
+def holds_at(relation: sp.Basic, points: Iterable[Values], probes: Iterable[Values] = ()) -> Finding:
     tried = []
     for point in points:
-        truth = None
-        for bits in PRECISIONS:
-            with ctx.workprec(bits):
-                evaluate = evaluator_at(point)
-                truth = _rounds_to(evaluate, relation) if isinstance(relation, Approx) else evaluate.holds(relation)
-            if truth is not None:
-                break
-        if not truth:
+        if not (truth := _truth_at(relation, point)):
             verdict, outcome = (
                 (Verdict.UNKNOWN, "could not be decided") if truth is None else (Verdict.REFUTED, "fails")
             )
@@ -109,6 +169,8 @@ def holds_at(relation: sp.Basic, points: Iterable[Mapping[sp.Basic, sp.Expr]]) -
         tried.append(point)
     if not tried:
         return Finding(Verdict.UNKNOWN, "no admissible values were found to try it at")
+    if against := _probed(relation, tried, probes, lambda probe: _truth_at(relation, probe) is False, "it fails"):
+        return against
     if isinstance(relation, Approx):
         return Finding(Verdict.NUMERIC, "the digits shown were confirmed")
     if not relation.free_symbols:
@@ -135,55 +197,7 @@ def _last_place(decimal: sp.Float) -> arb:
     return arb(10) ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
 
 
-def described(point: Mapping[sp.Basic, sp.Expr]) -> str:
-    shown = [f"{symbol} = {value}" for symbol, value in point.items() if value.is_Rational and not symbol.is_Dummy]
+def described(point: Values) -> str:
+    named = {symbol: value for symbol, value in point.items() if not str(symbol).startswith("_")}
+    shown = [f"{symbol} = {value}" for symbol, value in named.items() if value.is_Rational]
     return f" at {', '.join(shown[:8])}{', ...' * (len(shown) > 8)}" if shown else ""
-
-
-def _points(expressions: Iterable[sp.Basic], algebra: Algebra, count: int) -> Iterator[Point]:
-    """Admissible values. A symbol that an assumed equation fixes takes a value that meets the equation."""
-    ring, relations = algebra.ring, algebra.relations
-    fixed = {ring.meaning(index): algebra.write(value) for index, value in relations.solved.items()}
-    for index, polynomial in relations.algebraic.items():
-        if (symbol := ring.meaning(index)).is_Symbol:
-            fixed[symbol] = Root(write_expanded(polynomial), symbol, 1)
-    free: set[sp.Basic] = set()
-    dependent: Point = {}
-
-    def visit(expression: sp.Basic, seen: frozenset[sp.Basic]) -> None:
-        for symbol in expression.free_symbols - dependent.keys():
-            if symbol in fixed and symbol not in seen:
-                value = _concrete(fixed[symbol])
-                visit(value, seen | {symbol})
-                dependent[symbol] = value
-            else:
-                free.add(symbol)
-
-    for expression in expressions:
-        visit(expression, frozenset())
-    if not free:
-        yield dependent
-        return
-    domain = algebra.sampled_domain()
-    for point in islice(domain.points(free), count):
-        yield {**{symbol: value for symbol, value in point.items() if symbol in free}, **dependent}
-
-
-def _concrete(expression: sp.Basic) -> sp.Basic:
-    """Puts a smooth, fast-vanishing function for each unknown one, and a symbol for each unknown quantity."""
-    if isinstance(expression, Prime):
-        variable = sp.Dummy(real=True)
-        derivative = differentiate(_concrete(expression.applied.func(variable)), variable, expression.order)
-        return substitute(derivative, {variable: _concrete(expression.applied.args[0])})
-    if isinstance(expression, Unknown):
-        return sp.Symbol(str(expression), positive=True)
-    if isinstance(expression, AppliedUndef | sp.Indexed):
-        indexed = isinstance(expression, sp.Indexed)
-        name, arguments = (expression.base, expression.indices) if indexed else (expression.func, expression.args)
-        centres = (sp.Rational(crc32(f"{name}{place}".encode()) % 97, 53) for place in range(len(arguments)))
-        squares = ((_concrete(argument) - centre) ** 2 for argument, centre in zip(arguments, centres, strict=True))
-        return sp.exp(-sp.Add(*squares) / 7)
-    if not expression.has(AppliedUndef, sp.Indexed, Unknown):
-        return expression
-    rebuilt = expression.func(*map(_concrete, expression.args))
-    return rebuilt.doit(deep=False) if isinstance(rebuilt, sp.Derivative | sp.Subs) else rebuilt

@@ -7,7 +7,7 @@ from lcderive.chains.explaining.writing import shown
 from lcderive.model.symbols import COUNT
 from lcderive.networks.explaining.sheet import DEMAND, LOAD, Sheet
 from lcderive.proof.prose import listed, say
-from lcderive.proof.statements import equation, less
+from lcderive.proof.statements import Where, equation, less
 from lcderive.proof.step import Step
 
 MOST_NODES_BALANCED = 4
@@ -167,7 +167,7 @@ def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) 
             Factors(flow.stream.arrivals[j], moved(away=j)),
             *(Factors(served(i, int(i != j), flow.stream.routing[i][j]), moved(i, j)) for i in sources),
         )
-        balances.append(equation(Factors(served(j, 0), moved()), inflow))
+        balances.append(Where(equation(Factors(served(j, 0), moved()), inflow), counts[j] >= 1))
     if flow.is_open:
         leaving = Terms(*(Factors(served(i, 1, flow.exits[i]), moved(i)) for i in nodes if flow.exits[i] != 0))
         balances.append(equation(Factors(sp.Add(*flow.stream.arrivals), moved()), leaving))
