@@ -11,6 +11,7 @@ import sympy as sp
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import divide
+from lcderive.algebra.powers import built, folded
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.stretch import Stretch
 
@@ -30,7 +31,7 @@ class Leading(NamedTuple):
         return Leading(self[0] * other[0], *(a + b for a, b in zip(self[1:], other[1:], strict=True)))
 
     def to_the(self, power: sp.Expr) -> "Leading":
-        return Leading(self[0] ** power, *(part * power for part in self[1:]))
+        return Leading(built(sp.Pow, self[0], power), *(folded(part * power) for part in self[1:]))
 
 
 def limit_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Expr | None:
@@ -254,9 +255,9 @@ class _Tail:
             return sp.log(side * z)
         order = 1 - e.args[0] if isinstance(e, sp.expint) else e.args[0]
         if isinstance(e, sp.lowergamma):
-            return z**order / order
-        upper = (-sp.log(z), sp.gamma(order), -(z**order) / order)[self.known_sign(order)]
-        return upper / z**order if isinstance(e, sp.expint) else upper
+            return built(sp.Pow, z, order) / order
+        upper = (-sp.log(z), sp.gamma(order), -built(sp.Pow, z, order) / order)[self.known_sign(order)]
+        return upper / built(sp.Pow, z, order) if isinstance(e, sp.expint) else upper
 
 
 _CONTINUOUS = (

@@ -6,6 +6,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Prime, Root, SumOverRoots, plain, rebuilt
+from lcderive.algebra.powers import power
 
 BINDERS = (sp.Integral, sp.Sum, sp.Product)
 
@@ -66,7 +67,7 @@ def _once(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if expression.is_Mul:
         return sp.Add(*(sp.Mul(*parts[:k], _once(part, x), *parts[k + 1 :]) for k, part in enumerate(parts)))
     if expression.is_Pow and x not in parts[1].free_symbols:
-        return parts[1] * parts[0] ** (parts[1] - 1) * _once(parts[0], x)
+        return parts[1] * power(parts[0], parts[1] - 1) * _once(parts[0], x)
     if isinstance(expression, sp.exp):
         return expression * _once(parts[0], x)
     if isinstance(expression, Prime) or (isinstance(expression, AppliedUndef) and len(parts) == 1):

@@ -5,6 +5,7 @@ from math import lcm
 
 import sympy as sp
 
+from lcderive.algebra import powers
 from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.rational_integrals import LOG_OF_SIZE, integrate_rational
@@ -26,7 +27,7 @@ class Search:
         too_high = any(power.exp.is_Integer and abs(power.exp) > MOST_POWER for power in f.atoms(sp.Pow))
         if self._attempts > MOST_ATTEMPTS or depth > MOST_DEPTH or too_high:
             return None
-        constant, f = f.as_independent(x, as_Add=False)
+        constant, f = powers.folded(f).as_independent(x, as_Add=False)
         if not f.has(x):
             return constant * f * x
         rules = (self._rational, self._standard, self._gompertz, self._termwise, self._by_parts, self._substitution)
@@ -121,7 +122,7 @@ class Search:
         total = sp.S.Zero
         for power, coefficient in enumerate(self._coefficients(polynomial.xreplace(in_u), u)):
             if coefficient != 0:
-                if (part := self._gamma(factor.exp + power + 1, rate, base)) is None:
+                if (part := self._gamma(powers.folded(factor.exp + power + 1), rate, base)) is None:
                     return None
                 total += tidy(coefficient / slope) * sp.exp(fixed) * part
         return total
@@ -129,7 +130,7 @@ class Search:
     def _gamma(self, order: sp.Expr, rate: sp.Expr, u: sp.Expr) -> sp.Expr | None:
         """An antiderivative, with respect to u, of u^(order - 1)·exp(rate·u)."""
         if rate == 0:
-            return LOG_OF_SIZE(u) if order == 0 else u**order / order
+            return LOG_OF_SIZE(u) if order == 0 else powers.power(u, order) / order
         if order.is_Integer and order <= 0:
             total = sp.Ei(rate * u)
             for lower in range(-1, int(order) - 1, -1):
@@ -137,7 +138,7 @@ class Search:
             return total
         if (order.is_number and abs(order) > MOST_POWER) or not (order.is_Integer or self.algebra.sign(rate) == -1):
             return None
-        return -sp.uppergamma(order, -rate * u) / (-rate) ** order
+        return -sp.uppergamma(order, -rate * u) / powers.power(-rate, order)
 
     def _gompertz(self, f: sp.Expr, x: sp.Symbol, depth: int) -> sp.Expr | None:
         """exp(b·x + a·exp(c·x)) is a gamma integrand in u = exp(c·x), where b/c is positive."""

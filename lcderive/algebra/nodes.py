@@ -9,9 +9,7 @@ from flint import acb, arb
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.powers import leave_high_roots_alone
-
-leave_high_roots_alone()
+from lcderive.algebra.powers import built
 
 
 class _Evaluated(sp.Expr):
@@ -219,7 +217,7 @@ def rebuilt(expression: sp.Basic, parts: list[sp.Basic]) -> sp.Basic:
     """The node with new parts. A relation stays undecided, except as the condition of a case, where SymPy needs it."""
     if isinstance(expression, sp.Piecewise):
         return sp.Piecewise(*((value, _decided(condition)) for value, condition in parts))
-    return expression.func(*parts, evaluate=False) if expression.is_Relational else expression.func(*parts)
+    return expression.func(*parts, evaluate=False) if expression.is_Relational else built(expression.func, *parts)
 
 
 def _decided(condition: sp.Basic) -> sp.Basic:

@@ -11,6 +11,7 @@ from lcderive.algebra.asymptotics import integrable_at_end
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.powers import folded, power
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import Unsupported
 
@@ -41,12 +42,12 @@ def exponential_of(exponent: sp.Expr) -> sp.Expr:
             powers[logarithms[0].args[0]] = powers.get(logarithms[0].args[0], 0) + term / logarithms[0]
         else:
             rest += term
-    return sp.Mul(*(base ** sp.factor(power) for base, power in powers.items())) * sp.exp(rest)
+    return sp.Mul(*(power(base, sp.factor(weight)) for base, weight in powers.items())) * sp.exp(rest)
 
 
 def joined_powers(product: sp.Expr) -> sp.Expr:
     """The product with one exponent for each base."""
-    return sp.powsimp(product, combine="exp", deep=False)
+    return sp.powsimp(folded(product), combine="exp", deep=False)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.algebra.powers import Exponent
+
 if TYPE_CHECKING:
     from lcderive.algebra.normal_form import Algebra
 
@@ -70,6 +72,7 @@ def _upper_gamma(algebra: "Algebra", order: sp.Expr, z: sp.Expr) -> sp.Expr | No
 
 
 REWRITES: dict[type, Callable[..., sp.Expr | None]] = {
+    Exponent: lambda _, fraction: fraction,
     sp.cosh: lambda _, z: _cosh(z),
     sp.sinh: lambda _, z: _sinh(z),
     sp.tanh: lambda _, z: _sinh(z) / _cosh(z),

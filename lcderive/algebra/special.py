@@ -5,6 +5,8 @@ from collections.abc import Callable
 import sympy as sp
 from flint import acb, arb
 
+from lcderive.algebra.powers import Exponent
+
 ONE_ARGUMENT = (
     *("exp", "log", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth", "sech"),
     *("asin", "acos", "atan", "asinh", "acosh", "atanh", "erf", "erfc", "erfi", "gamma", "conjugate", "arg"),
@@ -37,6 +39,7 @@ class KummerU(sp.Function):
 
 FUNCTIONS: dict[type, Callable[..., acb | arb]] = {
     **{getattr(sp, name): getattr(acb, name) for name in ONE_ARGUMENT},
+    Exponent: lambda z: z,
     sp.Abs: abs,
     sp.re: lambda z: z.real,
     sp.im: lambda z: z.imag,

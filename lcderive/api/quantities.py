@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from lcderive.algebra.nodes import plain, with_formulas
+from lcderive.algebra.powers import folded
 from lcderive.api.numbers import also_callable, for_python
 from lcderive.api.queries import Queries, assumptions_for, choose
 from lcderive.errors import InputError, Unsupported
@@ -47,7 +48,7 @@ class Bridge:
     def exact(self, value: sp.Basic, arguments: Iterable[Any] = ()) -> sp.Basic:
         given = (symbol for part in arguments if isinstance(part, sp.Basic) for symbol in part.free_symbols)
         own = {**VARIABLES, **self.own_symbols, **{canonical_name(symbol.name): symbol for symbol in given}}
-        value = plain(value).xreplace(self.queries.moments)
+        value = folded(plain(value))
         value = value.xreplace({s: own[s.name] for s in value.free_symbols if own.get(s.name, s) != s})
         return with_formulas(value) if value.free_symbols else value
 

@@ -6,6 +6,7 @@ from functools import singledispatch
 import sympy as sp
 
 from lcderive.algebra.modes import inverse_transform
+from lcderive.algebra.powers import power
 from lcderive.model.laws import (
     Det,
     Discrete,
@@ -126,7 +127,7 @@ def _(law: LogNormal, x: sp.Expr) -> sp.Expr:
 
 @excess.register
 def _(law: Weibull, x: sp.Expr) -> sp.Expr:
-    return sp.uppergamma(1 / law.shape, (law.rate * x) ** law.shape) / (law.shape * law.rate)
+    return sp.uppergamma(1 / law.shape, power(law.rate * x, law.shape)) / (law.shape * law.rate)
 
 
 @excess.register

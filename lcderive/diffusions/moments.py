@@ -12,6 +12,7 @@ import sympy as sp
 
 from lcderive.algebra.asymptotics import negative
 from lcderive.algebra.pieces import Pieces, order
+from lcderive.algebra.powers import power
 from lcderive.diffusions.process import Process, x
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.model.diffusion import TIME
@@ -161,9 +162,9 @@ class SquareRootLaw(IntegratedLaw):
     def density(self, rate: sp.Expr, count: sp.Expr) -> sp.Expr:
         v, index = rate * x, self.shape - 1
         if count == 0:
-            return rate * v**index * sp.exp(-v) / sp.gamma(self.shape)
+            return rate * power(v, index) * sp.exp(-v) / sp.gamma(self.shape)
         bessel = sp.besseli(index, 2 * sp.sqrt(count * v), evaluate=False)
-        return rate * sp.exp(-count - v) * (v / count) ** (index / 2) * bessel
+        return rate * sp.exp(-count - v) * power(v / count, index / 2) * bessel
 
     @classmethod
     def of(cls, moments: Moments, t: sp.Expr) -> "SquareRootLaw | None":

@@ -12,6 +12,7 @@ import sympy as sp
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces
+from lcderive.algebra.powers import exponential
 from lcderive.diffusions.normal import normal_cdf, normal_density
 from lcderive.errors import Unsupported
 from lcderive.proof.distribution import Distribution, compare
@@ -66,7 +67,7 @@ class PassageLaw(Distribution):
 class BrownianPassage(PassageLaw):
     def __init__(self, distance: sp.Expr, drift: sp.Expr, variance: sp.Expr) -> None:
         self.distance, self.drift, self.variance = distance, drift, variance
-        self.mirror = sp.exp(2 * drift * distance / variance)
+        self.mirror = exponential(2 * drift * distance / variance)
         super().__init__(lambda: by_sign(-drift, self.mirror, sp.S.One), self._from_transform)
 
     def scores(self, t: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import partial
 from importlib import import_module
 from typing import Any, ClassVar, Self
 
 import sympy as sp
 
+from lcderive.model.functions import with_values
 from lcderive.model.symbols import COUNT, LEVEL
 
 Rows = tuple[tuple[sp.Expr, ...], ...]
@@ -37,8 +39,8 @@ class Model:
 
     def substituted(self) -> Self:
         """The model with its values written into the description."""
-        changes = {name: mapped(part, lambda e: e.xreplace(self.values)) for name, part in self._description().items()}
-        return replace(self, values={}, **changes)
+        fill = partial(with_values, values=self.values)
+        return replace(self, values={}, **{name: mapped(part, fill) for name, part in self._description().items()})
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         """Jupyter shows the model's picture. It takes the layers above to draw, so they are imported by name."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from lcderive.algebra.powers import built
 from lcderive.algebra.special import KummerM, KummerU
 from lcderive.errors import InputError
 from lcderive.model import limits
@@ -69,7 +70,7 @@ def applied(function: Callable[..., sp.Basic], arguments: Sequence[sp.Basic]) ->
     elif isinstance(function, sp.FunctionClass) and function not in _OF_ANY_SIZE:
         _guard_call(function, arguments)
     try:
-        result = function(*arguments)
+        result = built(function, *arguments)
     except (TypeError, ValueError, ArithmeticError, AttributeError, NotImplementedError) as error:
         raise InputError("This has no value: an argument is outside the range of its function.") from error
     if result is sp.nan or result is sp.zoo:

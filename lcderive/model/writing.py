@@ -7,6 +7,7 @@ from itertools import count
 import sympy as sp
 
 from lcderive.algebra.nodes import Computed, Prime, Root, SumOverRoots, plain
+from lcderive.algebra.powers import Exponent, folded
 from lcderive.errors import Unsupported
 from lcderive.model.functions import FUNCTIONS
 from lcderive.model.symbols import COUNT, LEVEL
@@ -32,7 +33,7 @@ _BINDERS = {sp.Integral: "integral", sp.Sum: "sum", sp.Product: "product"}
 
 def write_expression(expression: sp.Basic) -> str:
     """Text that reads back as the same mathematics. Raises Unsupported for what the syntax cannot say."""
-    return _write(_with_distinct_names(plain(expression)))[0]
+    return _write(_with_distinct_names(folded(plain(expression))))[0]
 
 
 def _with_distinct_names(expression: sp.Basic) -> sp.Basic:
@@ -66,6 +67,8 @@ def _call(name: str, *arguments: sp.Basic) -> _Written:
 def _write(node: sp.Basic) -> _Written:
     if isinstance(node, sp.MatrixBase):
         return _write(sp.Tuple(*(sp.Tuple(*row) for row in node.tolist())))
+    if isinstance(node, Exponent):
+        return _write(node.args[0])
     if isinstance(node, sp.Tuple):
         return f"[{_listed(node)}]", _ATOM
     if isinstance(node, sp.Integer | sp.Float | Computed):

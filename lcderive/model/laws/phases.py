@@ -7,6 +7,7 @@ import sympy as sp
 from lcderive.algebra.linear import solve_linear
 from lcderive.algebra.modes import inverse_transform
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.powers import power
 from lcderive.model import limits
 from lcderive.model.base import Rows
 from lcderive.model.laws.base import Argument, Described, Law
@@ -56,7 +57,7 @@ class Erlang(Law):
         if self.k.is_Integer and self.rate.is_Rational and self.rate != 1 and s.is_Symbol:
             # The form that SymPy would reach, without its slow questions about s.
             return sp.Mul(self.rate**self.k, sp.Pow(self.rate + s, -self.k, evaluate=False), evaluate=False)
-        return (self.rate / (self.rate + s)) ** self.k
+        return power(self.rate / (self.rate + s), self.k)
 
     def rational_transform(self, s: sp.Expr) -> sp.Expr | None:
         return self.transform(s) if self.k.is_Integer else None

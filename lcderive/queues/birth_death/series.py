@@ -8,6 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.powers import built
 from lcderive.algebra.telescoping import shifted, telescope
 from lcderive.model.symbols import COUNT
 from lcderive.queues.birth_death.ball_sums import ball_sum, power_law_sum
@@ -125,7 +126,7 @@ def named_sum(run: Run) -> tuple[str, sp.Expr] | None:
         return "exponential series", sp.factorial(missing) * (sp.exp(z) - head) / z**missing
     is_binomial = len(above) == 1 and below == [1] and z != 1 and (endless or run.last - run.first == -above[0])
     if is_binomial and not (run.is_numeric and abs(above[0]) > LONGEST_EXACT):
-        return "binomial series", (1 - z) ** -above[0]
+        return "binomial series", built(sp.Pow, 1 - z, -above[0])
     if endless and (above, below) == ([1], [2]) and z != 1:
         return "logarithmic series", -sp.log(1 - z) / z
     if endless and len(above) == len(below) == 2 and 1 in below and z == 1:

@@ -6,6 +6,7 @@ import sympy as sp
 
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.powers import power
 from lcderive.crossing.law import ExponentialLaw
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.laws import Det, Discrete, Erlang, Exp, Gamma, Geometric, Law, LogNormal, Pareto, Uniform, Weibull
@@ -86,11 +87,11 @@ class LawVariable(Distribution):
             case Exp(rate):
                 return -sp.log(1 - p) / rate
             case Weibull(shape, rate):
-                return (-sp.log(1 - p)) ** (1 / shape) / rate
+                return power(-sp.log(1 - p), 1 / shape) / rate
             case Uniform(a, b):
                 return a + p * (b - a)
             case Pareto(shape, minimum):
-                return minimum / (1 - p) ** (1 / shape)
+                return minimum / power(1 - p, 1 / shape)
             case LogNormal(m, sigma):
                 return sp.exp(m + sigma * sp.sqrt(2) * sp.erfinv(2 * p - 1))
             case Det(value):

@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Terms
+from lcderive.algebra.powers import Exponent, folded
 from lcderive.render.formulas import calculus, functions, matrices, order, relations
 from lcderive.render.formulas.atoms import COMPUTED_DIGITS, decimal_box, float_text, integer_box, name_box
 from lcderive.render.formulas.boxes import (
@@ -44,7 +45,7 @@ Signed = tuple[bool, Box]  # whether a minus sign stands in front, and what foll
 def typeset(expression: sp.Basic, flat: bool = False) -> Box:
     """With `flat`, for running text and the terminal, every fraction is written with a slash."""
     spelt = any(symbol.name == "e" for symbol in expression.atoms(sp.Symbol))
-    return Setter(order.variables_of(expression), flat, spelt).box(expression)
+    return Setter(order.variables_of(expression), flat, spelt).box(folded(expression))
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ class Setter:
     def signed(self, expression: sp.Basic) -> Signed:
         if isinstance(expression, sp.Symbol):
             return False, name_box(expression.name)
+        if isinstance(expression, Exponent):
+            return self.signed(expression.args[0])
         if isinstance(expression, Computed):
             from lcderive.algebra.digits import approximate
 
