@@ -78,6 +78,4 @@ def test_corrupted_steps_are_refuted():
     assert {"the weights", "moments of the busy period"} <= {step.rule for step in checked}
     for step in checked:
         wrong = replace(step, statements=(*step.statements[:-1], doubled(step.statements[-1])))
-        # No sample can be drawn at a load of exactly 1, so there a wrong step is only left undecided.
-        expected = Verdict.UNKNOWN if step.rule == "load one" else Verdict.REFUTED
-        assert check(wrong, working.domain).verdict == expected, step.rule
+        assert check(wrong, working.domain).verdict == Verdict.REFUTED, step.rule
