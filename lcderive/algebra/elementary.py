@@ -14,7 +14,7 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.nodes import Root
-from lcderive.algebra.powers import HIGHEST_ROOT
+from lcderive.algebra.powers import HIGHEST_ROOT, built
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.special import KummerM, KummerU
 
@@ -71,7 +71,8 @@ class Elementary:
         """The generator that stands for a function's value."""
         reduced = tuple(self.algebra.relations.reduced(argument) for argument in arguments)
         parts = {index for argument in reduced for index in argument.generators()}
-        index = self.ring.index((function, reduced), lambda: function(*map(self.algebra.write, reduced)), parts)
+        write = self.algebra.write
+        index = self.ring.index((function, reduced), lambda: built(function, *map(write, reduced)), parts)
         if function in ALWAYS_REAL:
             self.signs.real.add(index)
         elif function is sp.Pow or (isinstance(function, type) and not issubclass(function, REAL_ON_THE_LINE)):

@@ -19,6 +19,7 @@ from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import bound_variable, separate
 from lcderive.algebra.nodes import SumOverRoots
 from lcderive.algebra.obligations import Bound, wholeness
+from lcderive.algebra.powers import built
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.signs import Signs
 from lcderive.algebra.telescoping import combination, growth, shifted, telescope
@@ -208,7 +209,7 @@ class Sums:
         elif below == [1] and not above:
             value = sp.exp(z)
         elif below == [1] and degree == 0 and z != 1:
-            value = (1 - z) ** -above[0]
+            value = built(sp.Pow, 1 - z, -above[0])
             end = 1 - above[0] if above[0].is_integer and above[0].is_nonpositive else end
         elif len(below) == 2 and 1 in below and degree == 0 and z == 1:
             (a, b), c = above, sum(below) - 1
