@@ -62,10 +62,11 @@ def assuming(assumption: str | None, quantity: Callable[[], Outcome]) -> Callabl
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else all of them."""
-    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    names = list(dict.fromkeys(known))
+    by_lower_case = {candidate.lower(): candidate for candidate in names}
     if close := get_close_matches(name.lower(), by_lower_case, n=1):
         return f"Did you mean '{by_lower_case[close[0]]}'?"
-    return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "There are none."
+    return f"Choose from: {', '.join(names)}." if names else "There are none."
 
 
 def unexpected(error: BaseException) -> Unsupported:

@@ -7,14 +7,16 @@ from typing import Unpack
 import sympy as sp
 
 from lcderive import theories
-from lcderive.api.queries import Queries, match_name
+from lcderive.api.queries import Queries
 from lcderive.api.solving import in_symbols, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
 from lcderive.api.worked_numbers import RULE, add_worked_numbers, results_of
 from lcderive.errors import InputError, Unsupported, suggestion
 from lcderive.model.base import Model, expressions_in
-from lcderive.model.laws import Coxian, Erlang, General, HyperExp, HypoExp
-from lcderive.model.parameters import parts_of
+from lcderive.model.general_laws import with_moments
+from lcderive.model.laws import Coxian, Erlang, HyperExp, HypoExp
+from lcderive.model.parameters import general_laws, parts_of
+from lcderive.model.quantity_names import match_name, names_in
 from lcderive.proof.document import Document
 from lcderive.proof.names import Names
 from lcderive.proof.prose import Prose, Reference, as_prose
@@ -51,9 +53,9 @@ def write_document(model: Model, request: Request) -> Document:
 
     Values for only some parameters are written into the description from the start.
     """
-    model = _with_exponentials_named(model)
-    unspecified = any(isinstance(part.value, General) for part in parts_of(model))
-    if not model.values.keys() >= set(model.parameters) or (unspecified and len(model.values) == len(model.parameters)):
+    model = _with_exponentials_named(with_moments(model, model.values))
+    laws = general_laws(model)
+    if not model.values.keys() >= set(model.parameters) or (laws and not any(law.moments for law in laws)):
         return in_symbols(model.substituted(), lambda kept: _written(kept, None, request))
     # Solved first, so that an unstable model is refused before any prose is written.
     numeric = with_values_put_in(model)
@@ -83,15 +85,17 @@ def doubts(document: Document) -> Iterator[tuple[Verdict, str]]:
 
 def _written(model: Model, numeric: Queries | None, request: Request) -> Document:
     solution = numeric.solution if numeric and not model.parameters else theories.solve(model)
-    wanted = tuple(_spelling(name, numeric or Queries(solution, model)) for name in request.wanted)
+    queries = numeric or Queries(solution, model)
+    typed = tuple(map(queries.with_quotes, request.wanted))
+    wanted = tuple(_spelling(name, queries) for name in typed)
     working = _Watched(model, wanted)
-    working.on_step, working.typed = request.on_step, request.wanted
+    working.on_step, working.typed = request.on_step, typed
     try:
         _route(solution, request.method)(working)
         argument = len(working.steps)
         kept = _needed(working, wanted) if wanted and "all" not in wanted else set(working.steps)
         if numeric:
-            _ask_at_points(working, request.wanted, numeric)
+            _ask_at_points(working, typed, numeric)
         decimals = add_worked_numbers(working, solution, numeric) if numeric else {}
         if request.simulate:
             _add_simulation(working, numeric, request.seed)
@@ -110,7 +114,7 @@ def _spelling(name: str, queries: Queries) -> str:
     if name.lower() == "all":
         return "all"
     spelling = queries.spelling(name)
-    first = spelling.partition(".")[0]
+    first = names_in(spelling)[0]
     if first not in queries.quantities:
         raise InputError(f"--for {name}: it is not a quantity of this model. {suggestion(first, queries.quantities)}")
     return spelling
@@ -167,7 +171,7 @@ def _ask_at_points(working: Working, wanted: Iterable[str], numeric: Queries) ->
             (function, _, variable), point = result.rpartition("("), name.rpartition("(")[2].removesuffix(")")
             symbols = [symbol for symbol in shown_as.free_symbols if f"{symbol})" == variable]
             if symbols and name.endswith(")") and function == numeric.spelling(name) and point[:1].isdigit():
-                working.results[name] = (shown_as.xreplace({symbols[0]: numeric.value(point)}), step)
+                working.results[name] = (shown_as.xreplace({symbols[0]: numeric.value(f"({point})")}), step)
 
 
 def _add_simulation(working: Working, numeric: Queries | None, seed: int) -> None:

@@ -1,28 +1,26 @@
 """Reads what users ask for, such as `wait.cdf(2)`, `cpu.short.L`, `stationary(up)` or `L - lambda*W`."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
 
 from lcderive.algebra.nodes import plain
-from lcderive.errors import InputError, NoSteadyState, suggestion
+from lcderive.errors import InputError, suggestion
 from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.expressions import CONSTANTS, Builder, cannot_read, is_function, wrong_count
-from lcderive.model.laws import General
-from lcderive.model.parameters import parts_of
+from lcderive.model.parameters import general_laws
+from lcderive.model.quantity_names import match_name, place_of, state_label, with_quotes
 from lcderive.model.symbols import LEVEL, VARIABLES
-from lcderive.model.syntax import Attribute, Call, Name, Node
-from lcderive.model.tokens import canonical_name
+from lcderive.model.syntax import Attribute, Call, Name, Node, Text
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.solution import ByName, Quantities, Solution
 
 # The arguments of these are levels, which may have either sign.
 _OF_LEVELS = ("exit", "hitting", "hits_before")
-_OF_MATRICES = ("chain", "qbd", "network")
 _OF_POINTS = ("pdf", "atom", "pmf", "cdf", "sf")
 
 
@@ -32,14 +30,9 @@ class Queries:
     def __init__(self, solution: Solution, model: Model) -> None:
         self.solution, self.model = solution, model
         self.names = {symbol.name: model.values.get(symbol, symbol) for symbol in (*model.parameters, *model.values)}
-        parts = () if model.kind in _OF_MATRICES else parts_of(model)
-        for law in (part.value for part in parts if isinstance(part.value, General)):
+        for law in general_laws(model):
             self.names |= {call.name: call.func for call in (law.tail(LEVEL), law.transform(LEVEL))}
-        # The moments of a general law are no part of the description, so a solution cannot put their values in.
-        self.moments = {symbol: model.values[symbol] for symbol in model.values.keys() - set(model.parameters)}
-        for condition in solution.conditions() if self.moments else ():
-            if condition.xreplace(self.moments) == sp.false:
-                raise NoSteadyState(f"There is no steady state at these values: it needs {condition}.")
+        self.own_keys = frozenset(model.own_keys)
         self._computed: dict[Callable[[], Any], Any] = {}
 
     @cached_property
@@ -53,34 +46,51 @@ class Queries:
 
     def value(self, text: str) -> sp.Expr:
         """The exact number or formula that a text asks for."""
-        value = Builder(self.names, {"positive": True}, self._resolve_strictly).build(_parsed(text))
+        value = Builder(self.names, {"positive": True}, self._resolve_strictly).build(self._parsed(text))
         if not isinstance(value, sp.Expr | sp.MatrixBase):
             raise InputError(f"'{text}' is not a number or a formula. To test a claim, use lcderive check.")
         return value
 
     def find(self, text: str) -> Any:
         """Whatever a text names: a formula, a random variable, a function or a group of quantities."""
-        node = _parsed(text)
-        if isinstance(node, Name):
+        node = self._parsed(text)
+        if isinstance(node, Name | Text):
             return self.member(self.quantities, node.name)
         return self._follow(node) if self._is_quantity(node) else self.value(text)
 
     def spelling(self, text: str) -> str:
         """A quantity's names as the solution spells them, with no arguments: `Wait.CDF(2)` is `wait.cdf`."""
-        node, names = _parsed(text), []
+        node, names = self._parsed(text), []
         while isinstance(node, Call | Attribute):
             names += [node.name] if isinstance(node, Attribute) else []
             node = node.owner if isinstance(node, Attribute) else node.function
-        if not isinstance(node, Name):
+        if not isinstance(node, Name | Text):
             raise InputError(f"'{text}' is not a single quantity, such as Wq or wait.cdf(x).")
-        first = match_name(node.name, self.quantities) or node.name
-        return ".".join([first, *(match_name(name, Distribution.OFFERED) or name for name in reversed(names))])
+        spelt: list[str] = []
+        group: Any = self.quantities
+        for typed in (node.name, *reversed(names)):
+            key = match_name(typed, group if isinstance(group, Mapping) else Distribution.OFFERED) or typed
+            spelt.append(key)
+            group = self.member(group, key) if key in self.own_keys and isinstance(group, Mapping) else None
+        return ".".join(spelt)
+
+    def with_quotes(self, text: str) -> str:
+        """The text with quotes around the model's own names, where they are needed and were left out."""
+        return with_quotes(text, self.own_keys, getattr(self.model, "states", ()), Distribution.OFFERED)
+
+    def _parsed(self, text: str) -> Node:
+        try:
+            node = syntax.parse(self.with_quotes(text))
+        except InputError as error:
+            raise InputError(cannot_read(text, error)) from None
+        # A line that is asked for alone is meant, though a parameter or the level has its name.
+        return Text(node.name) if isinstance(node, Name) and node.name in self.own_keys else node
 
     def resolve(self, node: Node) -> sp.Basic | None:
         """For `expressions.build`: the value of a node that is a quantity, and None for any other."""
         if not self._is_quantity(node):
             return None
-        return _as_value(self._follow(node), _written(node)).xreplace(self.moments)
+        return _as_value(self._follow(node), _written(node))
 
     def member(self, owner: Any, typed: str, owner_name: str = "") -> Any:
         """A quantity of a group, or a method or property of a random variable."""
@@ -99,7 +109,7 @@ class Queries:
 
     def _resolve_strictly(self, node: Node) -> sp.Basic | None:
         root = _root(node)
-        if isinstance(root, Name) and not self._is_quantity(node):
+        if isinstance(root, Name | Text) and not self._is_quantity(node):
             known = root.name in (*self.names, *CONSTANTS, *VARIABLES) if node is root else is_function(root.name)
             known |= isinstance(self.names.get(root.name), sp.FunctionClass)
             if not known:
@@ -108,12 +118,15 @@ class Queries:
 
     def _is_quantity(self, node: Node) -> bool:
         root = _root(node)
-        if not isinstance(root, Name):
+        if not isinstance(root, Name | Text):
             return False
+        key = match_name(root.name, self.quantities)
+        if key in self.own_keys and isinstance(root, Name) and not _has_attribute(node):
+            return node is root and root.name not in (*self.names, *VARIABLES, *CONSTANTS)
         if root.name in self.quantities:
             return True
         taken = root.name in self.names if node is root else is_function(root.name)
-        return not taken and match_name(root.name, self.quantities) is not None
+        return not taken and key is not None
 
     def _follow(self, node: Node) -> Any:
         if isinstance(node, Attribute):
@@ -123,7 +136,10 @@ class Queries:
         function, name = self._follow(node.function), _written(node.function)
         arguments = node.arguments
         if isinstance(function, ByName) and arguments:
-            chosen = choose(_label(arguments[0], function.names), function.names)
+            if (label := state_label(arguments[0], function.names)) is None:
+                states = suggestion("", function.names)
+                raise InputError(f"The name of a state is needed; put an unusual one in quotes. {states}")
+            chosen = choose(label, function.names)
             function, arguments = partial(function.function, chosen), arguments[1:]
             name += f"({chosen}, ...)"
         if isinstance(function, sp.Basic) and not arguments:
@@ -141,7 +157,8 @@ class Queries:
         def resolve(part: Node) -> sp.Basic | None:
             if isinstance(part, Name) and (part.name not in self.quantities or part.name in self.names):
                 return None
-            return self.resolve(part)
+            is_variable = isinstance(part, Name) and part.name in self.own_keys and len(part.name) == 1
+            return None if is_variable else self.resolve(part)
 
         value = Builder(self.names, assumptions, resolve).build(node)
         if not isinstance(value, sp.Expr) or (value.is_number and value.is_extended_real is False):
@@ -151,29 +168,15 @@ class Queries:
         return value
 
 
-def match_name(typed: str, known: Iterable[str]) -> str | None:
-    """The known name that is meant, if only one is, whatever its case and underscores."""
-    names = list(known)
-    if typed in names:
-        return typed
-    for simplified in (canonical_name, lambda name: "".join(filter(str.isalnum, canonical_name(name).lower()))):
-        if len(close := [name for name in names if simplified(name) == simplified(typed)]) == 1:
-            return close[0]
-    return None
-
-
 def choose(typed: str, names: tuple[str, ...]) -> str:
     """One of the states, or an error that lists them."""
-    if (name := match_name(typed, names) if typed[:1] != "-" or typed in names else None) is None:
+    if (place := place_of(typed, names)) is None:
         raise InputError(f"'{typed}' is not a state. {suggestion(typed, names)}")
-    return name
+    return names[place]
 
 
-def _parsed(text: str) -> Node:
-    try:
-        return syntax.parse(text)
-    except InputError as error:
-        raise InputError(cannot_read(text, error)) from None
+def _has_attribute(node: Node) -> bool:
+    return isinstance(node, Attribute) or (isinstance(node, Call) and _has_attribute(node.function))
 
 
 def _root(node: Node) -> Node:
@@ -186,20 +189,6 @@ def _written(node: Node) -> str:
     if isinstance(node, Attribute):
         return f"{_written(node.owner)}.{node.name}"
     return f"{_written(node.function)}(...)" if isinstance(node, Call) else getattr(node, "name", "")
-
-
-def _label(node: Node, names: tuple[str, ...]) -> str:
-    """The text of a state's name, which the grammar may have read as a number, a product or a difference."""
-    match node:
-        case Name(text) | syntax.Text(text):
-            return text
-        case syntax.Number(value):
-            return str(value) if value.denominator == 1 or str(value) in names else str(float(value))
-        case syntax.Operation("negative", (operand,)):
-            return "-" + _label(operand, names)
-        case syntax.Operation("*" | "+" as operator, operands):
-            return (" " if operator == "*" else "").join(_label(operand, names) for operand in operands)
-    raise InputError(f"The name of a state is needed; put an unusual one in quotes. {suggestion('', names)}")
 
 
 def assumptions_for(name: str, function: Callable[..., Any]) -> dict[str, bool]:

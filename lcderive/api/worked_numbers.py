@@ -14,6 +14,7 @@ from lcderive.algebra.nodes import Computed, Root, SumOverRoots, plain
 from lcderive.api.answers import is_number
 from lcderive.api.queries import Queries
 from lcderive.errors import Unsupported
+from lcderive.model.parameters import general_laws
 from lcderive.proof.checker import as_premises
 from lcderive.proof.document import Result
 from lcderive.proof.evaluation import Evaluates
@@ -60,7 +61,7 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries) -
         step = working.step(warrant, RULE, text, *statements.values(), uses=used, detail=Detail.BRIEF)
         if step.verdict == Verdict.UNKNOWN:
             _refuse_zero_divisors(step, working)
-    if exhibits := () if numeric.moments else tuple(numeric.solution.exhibits()):
+    if exhibits := () if general_laws(numeric.model) else tuple(numeric.solution.exhibits()):
         if working.steps[-1].section != HEADING:
             working.section("The results in pictures")
         text = "The results are shown below." if len(exhibits) > 1 else "The result is shown below."

@@ -11,8 +11,9 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.thresholds import as_cases, thresholds, zeros
 from lcderive.model.base import expressions_in, mapped
 from lcderive.model.laws import Law
-from lcderive.model.sample_path import PAGE, Jump, SamplePath
+from lcderive.model.sample_path import PAGE, Jump, SamplePath, line_key
 from lcderive.model.symbols import LEVEL
+from lcderive.model.tokens import quoted
 from lcderive.proof.names import Names
 from lcderive.proof.solution import NeedsValues
 
@@ -48,6 +49,11 @@ class Rest:
     mass: sp.Expr
     jumps: tuple[Jump, ...]
     line: str | None = None
+
+    @property
+    def key(self) -> str | None:
+        """The quantity that is the probability of a line."""
+        return self.line and line_key(self.line)
 
 
 class Layout:
@@ -210,7 +216,8 @@ class Layout:
         usable = (
             line[0] in "Pp" and line[1:].lstrip("_").isdigit() and all(p.name != line for p in self.path.parameters)
         )
-        return sp.Symbol(line if usable else self.names.fresh(f"P_{line}"), positive=True)
+        index = line if line.isalnum() else quoted(line)
+        return sp.Symbol(line if usable else self.names.fresh(f"P_{index}"), positive=True)
 
     def _atoms(self, regions: list[Region]) -> list[Rest]:
         atoms: list[Rest] = []

@@ -58,7 +58,7 @@ class NumericalSteps:
                 ", with a mass at each point where the path can rest" * layout.has_unlisted_atoms,
             ),
             uses=[*balance.equations.values(), balance.lines, balance.total],
-            gives=[balance.wording.quantity, *layout.path.lines],
+            gives=[balance.wording.quantity, *layout.path.own_keys],
             detail=Detail.BRIEF,
         )
         if self.integrated:
@@ -101,7 +101,7 @@ class NumericalSteps:
         if self.integrated:
             return
         results = {
-            rest.line or f"{balance.wording.quantity}.atom({rest.place})": (rest.mass, masses[rest.mass])
+            rest.key or f"{balance.wording.quantity}.atom({rest.place})": (rest.mass, masses[rest.mass])
             for rest in layout.rests
         }
         try:

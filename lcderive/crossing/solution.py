@@ -10,7 +10,7 @@ import sympy as sp
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.route import Answer, Route, Wording
 from lcderive.crossing.stability import far_ends
-from lcderive.model.sample_path import SamplePath
+from lcderive.model.sample_path import SamplePath, line_key
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Exhibit, Figure
@@ -44,7 +44,7 @@ class PathSolution(Solution):
         return {
             self.wording.quantity: lambda: self.law,
             **({} if self.layout.restarts is None else {"restarts": self.route.restart_rate}),
-            **{line: partial(self.route.line, line) for line in self.path.lines},
+            **{line_key(line): partial(self.route.line, line) for line in self.path.lines},
         }
 
     def conditions(self) -> tuple[sp.Basic, ...]:

@@ -30,6 +30,11 @@ class Model:
             found |= expression.free_symbols
         return tuple(sorted(found - {LEVEL, COUNT}, key=lambda symbol: symbol.name))
 
+    @property
+    def own_keys(self) -> tuple[str, ...]:
+        """The names of its classes, nodes or lines, as quantities write them."""
+        return ()
+
     def conditions(self) -> tuple[sp.Basic, ...]:
         """Relations that the parameters must meet for the description to make sense, such as s < S."""
         return ()

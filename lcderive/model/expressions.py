@@ -54,7 +54,7 @@ def build(
 ) -> sp.Basic:
     """The SymPy object of a syntax tree.
 
-    `resolve` is asked first about each Name, Call, Attribute and Primed node, outermost first, and returns None
+    `resolve` is asked first about each Name, Text, Call, Attribute and Primed node, outermost first, and returns None
     to leave it to the usual rules.
     """
     return Builder(names or {}, {"real" if real else "positive": True}, resolve).build(node)
@@ -89,7 +89,7 @@ class Builder:
     def build(self, node: Node) -> sp.Basic:
         if isinstance(node, Name) and node.name in self.bound:
             return self.bound[node.name]
-        named = isinstance(node, Name | Call | Attribute | Primed)
+        named = isinstance(node, Name | syntax.Text | Call | Attribute | Primed)
         if named and self.resolve and (resolved := self.resolve(node)) is not None:
             return resolved
         match node:

@@ -9,6 +9,7 @@ import sympy as sp
 from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model, Rows
 from lcderive.model.counts import validate_count
+from lcderive.model.quantity_names import write_name
 from lcderive.model.rows import Row, conditions_of, require_distinct, require_shape, row_sum
 from lcderive.model.symbols import COUNT
 
@@ -19,6 +20,9 @@ DISCIPLINES = {
     **dict.fromkeys(("lcfs", "lcfs-pr", "lcfspr", "lifo"), "lcfs"),
     **dict.fromkeys(("is", "delay", "infinite"), "is"),
 }
+# The quantities of the whole, and those of a node. A node or a class that would hide one is written in quotes.
+OF_NETWORK = ("L", "W", "throughput", "G", "joint")
+OF_NODE = ("number", "Lq", "Wq", "P0", "utilization", "visits", "wait", "sojourn", "P_wait")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +34,10 @@ class Station:
     servers: sp.Expr = sp.S.One
     arrivals: sp.Expr = sp.S.Zero
     discipline: str = "fcfs"
+
+    @property
+    def key(self) -> str:
+        return write_name(self.name, OF_NETWORK)
 
     @property
     def order(self) -> str:
@@ -67,6 +75,10 @@ class Stream:
     routing: Rows
 
     @property
+    def key(self) -> str:
+        return write_name(self.name, OF_NETWORK + OF_NODE)
+
+    @property
     def of(self) -> str:
         return f" of class '{self.name}'" if self.name else ""
 
@@ -78,6 +90,10 @@ class Network(Model):
     routing: Rows | None = None
     population: sp.Expr | None = None
     classes: tuple[NetworkClass, ...] = ()
+
+    @property
+    def own_keys(self) -> tuple[str, ...]:
+        return (*(node.key for node in self.nodes), *(stream.key for stream in self.streams() if stream.name))
 
     def streams(self) -> list[Stream]:
         size, zero = len(self.nodes), sp.S.Zero

@@ -13,7 +13,7 @@ from lcderive.model.base import Model
 from lcderive.model.entries import Entry
 from lcderive.model.functions import magnitude, with_values
 from lcderive.model.general_laws import with_moments
-from lcderive.model.laws import Argument
+from lcderive.model.laws import Argument, General
 from lcderive.model.laws.base import Described
 from lcderive.model.symbols import COUNT, LEVEL, VARIABLES, Role, settled
 from lcderive.model.writing import write_expression
@@ -56,6 +56,12 @@ def parts_of(value: Any, place: tuple[str, ...] = (), argument: Argument | None 
         for item in fields(value):
             if not (isinstance(value, Model) and item.name == "values"):
                 yield from parts_of(getattr(value, item.name), (*place, item.name), kinds.get(item.name))
+
+
+def general_laws(model: Model) -> list[General]:
+    """The laws that the model leaves unspecified."""
+    parts = () if model.kind in ("qbd", "network") else parts_of(model)
+    return [part.value for part in parts if isinstance(part.value, General)]
 
 
 def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry]) -> Model:

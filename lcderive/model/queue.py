@@ -10,9 +10,16 @@ from lcderive.model.base import Model
 from lcderive.model.counts import in_order, validate_count, validate_room
 from lcderive.model.laws import MMPP, General, Law
 from lcderive.model.laws.moments import moment_conditions, moment_fault
+from lcderive.model.quantity_names import write_name
+from lcderive.model.rows import require_distinct
 from lcderive.model.symbols import COUNT, LEVEL
 
 DISCIPLINES = ("fcfs", "ps", "priority", "preemptive")
+# Those of a queue with classes. A class of such a name is written in quotes.
+QUANTITIES = (
+    *("L", "Lq", "W", "Wq", "W_given", "P0", "P_wait", "P_block", "P_abandon", "throughput", "utilization"),
+    *("number", "wait", "sojourn", "busy"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +29,10 @@ class CustomerClass:
     name: str
     rate: sp.Expr
     service: Law
+
+    @property
+    def key(self) -> str:
+        return write_name(self.name, QUANTITIES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +52,10 @@ class Queue(Model):
     batch: Law | None = None
     discipline: Literal["fcfs", "ps", "priority", "preemptive"] = "fcfs"
     classes: tuple[CustomerClass, ...] = ()
+
+    @property
+    def own_keys(self) -> tuple[str, ...]:
+        return tuple(each.key for each in self.classes)
 
     def laws(self) -> dict[str, Law | MMPP]:
         """Every law of the description, by the key that it is given under."""
@@ -82,10 +97,8 @@ class Queue(Model):
             raise InputError(
                 "Each [[class]] has its own 'rate' and 'service'; remove the 'arrival' and 'service' keys."
             )
-        names = [each.name for each in self.classes]
+        require_distinct([each.name for each in self.classes], "classes")
         for each in self.classes:
-            if names.count(each.name) > 1:
-                raise InputError(f"Two classes are named '{each.name}'; give each a 'name' of its own.")
             if each.rate.is_positive is False or each.rate.is_infinite or each.rate.has(COUNT, LEVEL):
                 raise InputError(f"The 'rate' of class {each.name} must be a positive constant; it is {each.rate}.")
 

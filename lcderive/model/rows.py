@@ -86,6 +86,8 @@ def require_shape(name: str, rows: Rows, height: int, width: int, reason: str) -
 
 
 def require_distinct(names: Sequence[str], what: str) -> None:
+    if "" in names:
+        raise InputError(f"One of the {what} has an empty name.")
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"Two {what} are named '{twice}'. Give each a name of its own.")

@@ -16,10 +16,17 @@ import sympy as sp
 from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model
 from lcderive.model.laws import Law
+from lcderive.model.quantity_names import write_name
 from lcderive.model.ranges import negative_somewhere
+from lcderive.model.rows import require_distinct
 from lcderive.model.symbols import COUNT, LEVEL
 
 PAGE = "page"
+
+
+def line_key(line: str) -> str:
+    """The quantity that is the probability of a line."""
+    return write_name(line, ("level", "restarts"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +64,10 @@ class SamplePath(Model):
     lines: tuple[str, ...] = ()
     jumps: tuple[Jump, ...] = ()
     moves: tuple[Move, ...] = ()
+
+    @property
+    def own_keys(self) -> tuple[str, ...]:
+        return tuple(map(line_key, self.lines))
 
     @property
     def laws(self) -> list[Law]:
@@ -99,8 +110,9 @@ class SamplePath(Model):
             inside = sp.And(self.lower < self.restart, self.restart <= self.upper)
             if inside == sp.false or self.restart.is_infinite:
                 raise InputError(f"The restart level, {self.restart}, must be above lower and at most upper.")
-        if len({*self.lines, PAGE, "level"}) < len(self.lines) + 2:
-            raise InputError(f"level.lines must have different names, none of them '{PAGE}' or 'level'.")
+        require_distinct(self.lines, "lines")
+        if PAGE in map(str.lower, self.lines):
+            raise InputError(f"No line can be named '{PAGE}', which stands for the continuous part.")
         self._validate_lines([self.landing] if self.landing else [], self.lines, "level.at_lower")
 
     def _validate_jump(self, jump: Jump, where: str) -> None:

@@ -13,7 +13,7 @@ from fractions import Fraction
 
 from lcderive.errors import InputError
 from lcderive.model import limits
-from lcderive.model.tokens import GREEK, Token, tokenize
+from lcderive.model.tokens import GREEK, Token, quoted, tokenize, unquoted
 
 
 class Node:
@@ -32,9 +32,14 @@ class Name(Node):
 
 @dataclass(frozen=True)
 class Text(Node):
-    """Words in quotes, such as the state in `hitting("in repair")`."""
+    """Words in quotes, such as the state in `hitting("in repair")` or the class in `"walk-in".Wq`."""
 
     text: str
+
+    @property
+    def name(self) -> str:
+        """As a quantity is known by it. The name of an Attribute keeps its quotes in the same way."""
+        return quoted(self.text)
 
 
 @dataclass(frozen=True)
@@ -227,9 +232,10 @@ class _Parser:
                 self.position += 1
                 node = Call(node, self.items(")"))
             elif self.take("."):
-                if not self.next.text[:1].isalpha():
+                if not (self.next.text[:1].isalpha() or self.next.kind == "text"):
                     raise self.unexpected("a name")
-                node = Attribute(node, self.next.text)
+                kind, text = self.next
+                node = Attribute(node, quoted(unquoted(text)) if kind == "text" else text)
                 self.position += 1
             elif self.take("'"):
                 node = Primed(node.function, node.order + 1) if isinstance(node, Primed) else Primed(node, 1)
@@ -264,7 +270,7 @@ class _Parser:
         self.position += 1
         if kind == "number":
             return Number(exact_decimal(text))
-        return Name(text) if kind == "name" else Text(text[1:-1])
+        return Name(text) if kind == "name" else Text(unquoted(text))
 
     def items(self, closing: str) -> tuple[Node, ...]:
         items = []

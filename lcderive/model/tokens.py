@@ -25,10 +25,12 @@ _PASTED = str.maketrans(
     | {"≠": "!=", "∞": " oo ", "{": "(", "}": ")", "∧": " and ", "∨": " or "}
 )
 _LETTER = rf"[^\W\d{''.join(GREEK)}]"
+# Inside double quotes, a backslash goes before a double quote or a backslash.
+QUOTED = r"""(?<![\w')])'[^']*'|"(?:[^"\\]|\\.)*\""""
 _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+(?:\.(?!{_LETTER}{{2}})[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<name>[{"".join(GREEK)}](?:_\w+|[0-9]*)|(?!_){_LETTER}(?:{_LETTER}|[0-9])*)
-      | (?P<text>(?<![\w')])'[^']*'|"[^"]*")
+      | (?P<text>{QUOTED})
       | (?P<operator>\*\*|<=|>=|==|!=|[-+*/^()\[\],.<>='!√])
       | (?P<space>\s+)
       | (?P<other>.)""",
@@ -42,8 +44,28 @@ class Token(NamedTuple):
     text: str
 
 
+def quoted(name: str) -> str:
+    return '"' + re.sub(r'["\\]', r"\\\g<0>", name) + '"'
+
+
+def unquoted(text: str) -> str:
+    if not re.fullmatch(QUOTED, text):
+        return text
+    return re.sub(r'\\(["\\])', r"\1", text[1:-1]) if text[0] == '"' else text[1:-1]
+
+
+def masked(text: str) -> str:
+    """With an underscore for each character in quotes, so that a search for a sign or a word does not look inside."""
+    return re.sub(QUOTED, lambda found: "_" * len(found[0]), text)
+
+
 def ascii_spelling(text: str) -> str:
-    """Pasted operators, superscripts, subscripts and fractions in ASCII. Greek letters stay."""
+    """Pasted operators, superscripts, subscripts and fractions in ASCII. Greek letters stay, and all in quotes."""
+    parts = re.split(f"({QUOTED})", text)
+    return "".join(part if place % 2 else _in_ascii(part) for place, part in enumerate(parts))
+
+
+def _in_ascii(text: str) -> str:
     if not text.isascii():
         text = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹ⁿˣ]+", r"^(\g<0>)", text)
         text = re.sub("(?<=[^\\W_])[ₐ-ₜᵢ-ᵥⱼ]+", r"_\g<0>", text)  # λₙ is one name, and not λ times n
@@ -54,7 +76,7 @@ def ascii_spelling(text: str) -> str:
 
 def canonical_name(name: str) -> str:
     """The one spelling of a name: `μ₁` is `mu1`."""
-    return "".join(GREEK.get(letter, letter) for letter in ascii_spelling(name).strip())
+    return "".join(GREEK.get(letter, letter) for letter in _in_ascii(name).strip())
 
 
 def tokenize(text: str) -> list[Token]:
@@ -64,6 +86,7 @@ def tokenize(text: str) -> list[Token]:
         kind, word = found.lastgroup or "", found[0]
         if kind == "other":
             mend = " Write a percentage as a fraction, such as 0.05." if word == "%" else ""
+            mend += " An unusual name goes in double quotes." * (word not in '%"')
             raise InputError(f"The character {word!r} has no meaning in an expression.{mend}")
         if word.lower() in _KEYWORDS:
             tokens.append(Token("operator", word.lower()))

@@ -46,6 +46,7 @@ class NetworkSolution(Solution):
         self.traffic = [traffic_of(model, stream) for stream in model.streams()]
         self.nodes = [node_of(station, i, self.traffic) for i, station in enumerate(model.nodes)]
         self.closed = [k for k, flow in enumerate(self.traffic) if not flow.is_open]
+        self._classes = {flow.stream.key: k for k, flow in enumerate(self.traffic) if flow.stream.name}
         self.alone, self.mean, self.number = cache(self._alone), cache(self._mean), cache(self._number)
         self._stable = tuple(need for i in range(len(self.nodes)) for need in self._stability(i))
 
@@ -217,7 +218,7 @@ class NetworkSolution(Solution):
         if node.station.order == "fcfs" and not (self.closed or node.varies or node.open_load == 0):
             found |= {name: partial(self._of_queue, i, name) for name in ("wait", "sojourn", "P_wait")}
         if k is None:
-            found |= {given.name: partial(self.at_node, i, r) for r, given in enumerate(self.model.classes)}
+            found |= {key: partial(self.at_node, i, r) for key, r in self._classes.items()}
         return found
 
     def _of_queue(self, i: int, name: str) -> Any:
@@ -238,11 +239,11 @@ class NetworkSolution(Solution):
                 raise InputError("With no customers there is no time in the network.")
             return self.tidy(self.present(k) / rate)
 
-        nodes = {node.name: partial(self.at_node, i, k) for i, node in enumerate(self.nodes)}
+        nodes = {node.key: partial(self.at_node, i, k) for i, node in enumerate(self.nodes)}
         return {"L": lambda: self.present(k), "W": time, "throughput": lambda: self.cycles(k), **nodes}
 
     def quantities(self) -> Quantities:
-        classes = {given.name: partial(self.overall, k) for k, given in enumerate(self.model.classes)}
+        classes = {key: partial(self.overall, k) for key, k in self._classes.items()}
         constant = {"G": lambda: self.work.value(lambda work: work.constants[-1])} if self.closed else {}
         return {"joint": lambda: self.joint, **constant, **self.overall(None), **classes}
 

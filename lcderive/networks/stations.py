@@ -35,6 +35,10 @@ class Node:
         return self.station.name
 
     @property
+    def key(self) -> str:
+        return self.station.key
+
+    @property
     def servers(self) -> sp.Expr:
         return sp.oo if self.station.order == "is" else self.station.servers
 

@@ -8,7 +8,7 @@ import sympy as sp
 from lcderive.errors import InputError
 from lcderive.model import syntax
 from lcderive.model.expressions import build
-from lcderive.model.tokens import canonical_name
+from lcderive.model.quantity_names import names_in, place_of, state_label
 from lcderive.proof.working import Working
 
 
@@ -23,7 +23,8 @@ class Asked:
 
     def state(self, states: Sequence[str]) -> int | None:
         """The state that is its first argument, if that is given."""
-        return place_of(_label(self.arguments[0][0]), states) if self.arguments[0] else None
+        label = state_label(self.arguments[0][0], states) if self.arguments[0] else None
+        return None if label is None else place_of(label, states)
 
     def point(self, index: int = 0, of: int = -1) -> sp.Expr | None:
         """An argument of one of its names, unless that is left out or is a variable."""
@@ -38,7 +39,7 @@ def asked(working: Working, name: str | None = None) -> list[Asked]:
     """The quantities asked for, or those that begin with this name. "all" asks for the bare name."""
     found = []
     for text, spelling in zip(working.typed, working.wanted, strict=False):
-        names = tuple(spelling.split("."))
+        names = names_in(spelling)
         if spelling == "all":
             found += [Asked(text, (name,), ((),), frozenset())] if name else []
         elif name in (None, names[0]):
@@ -52,30 +53,8 @@ def asked_states(working: Working, name: str, states: Sequence[str], otherwise: 
     return list(dict.fromkeys(i for state in chosen for i in (otherwise if state is None else [state])))
 
 
-def place_of(typed: str, names: Sequence[str]) -> int | None:
-    if typed in names:
-        return names.index(typed)
-    return next((i for i, name in enumerate(names) if _loose(name) == _loose(typed)), None)
-
-
-def _loose(name: str) -> str:
-    return "".join(filter(str.isalnum, canonical_name(name).lower()))
-
-
 def arguments_of(node: syntax.Node) -> tuple[tuple[syntax.Node, ...], ...]:
     """The arguments of each name in a quantity."""
     if isinstance(node, syntax.Call):
         return (*arguments_of(node.function)[:-1], node.arguments)
     return (*(arguments_of(node.owner) if isinstance(node, syntax.Attribute) else ()), ())
-
-
-def _label(node: syntax.Node) -> str:
-    """The grammar may have read a state's name as a number or a formula."""
-    match node:
-        case syntax.Name(text) | syntax.Text(text):
-            return text
-        case syntax.Number(value):
-            return str(value if value.denominator == 1 else float(value))
-        case syntax.Operation(operator, operands):
-            return "-" * (operator == "negative") + "".join(map(_label, operands))
-    return ""

@@ -1,6 +1,5 @@
 """The sheet on which rules propose their steps. Each is judged as it is written."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,6 +10,7 @@ import sympy as sp
 
 from lcderive.algebra.domain import Domain
 from lcderive.model.base import COUNT, LEVEL, Model
+from lcderive.model.quantity_names import names_in
 from lcderive.proof.checker import Follows, Given, Multiple, Theorem, check
 from lcderive.proof.exhibits import Exhibit
 from lcderive.proof.names import Names
@@ -137,8 +137,7 @@ class Working:
 
 def covers(given: str, asked: str) -> bool:
     """Whether two quantities overlap: "wait" covers "wait.cdf(2)", and "wait.cdf" covers "wait"."""
-    first, second = (re.sub(r"\(.*?\)(?=\.|$)", "", name).split(".") for name in (given, asked))
-    return all(a == b for a, b in zip(first, second, strict=False))
+    return all(a == b for a, b in zip(names_in(given), names_in(asked), strict=False))
 
 
 def _letters(index: int) -> str:

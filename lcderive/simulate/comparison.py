@@ -15,7 +15,7 @@ from lcderive.model.qbd import Qbd
 from lcderive.model.queue import Queue
 from lcderive.model.renewal import Renewal
 from lcderive.model.risk import Risk
-from lcderive.model.sample_path import SamplePath
+from lcderive.model.sample_path import SamplePath, line_key
 from lcderive.model.workload import dual_path, virtual_wait_path
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.solution import Solution
@@ -49,7 +49,7 @@ def add_comparison(working: Working, model: Model, solution: Solution, seed: int
 
 def _level_of(model: Model, derived: Derived, customers: bool) -> tuple[SamplePath, Subject] | None:
     if isinstance(model, SamplePath):
-        return model, Subject(law=derived.find("level"), line=lambda name: (name, derived.number(name)))
+        return model, Subject(law=derived.find("level"), line=lambda name: (key := line_key(name), derived.number(key)))
     if isinstance(model, Risk):
         law = _RuinLaw(derived) if derived.find("ruin") else None
         return dual_path(model), Subject(words="dual store", law=law, tail_name="ruin")

@@ -214,9 +214,7 @@ def queue_report(queue: Queue, derived: Derived, settings: Settings) -> Report:
     rows[1:1] = [Row.of(name, batches.ratio(*pair), derived.number(name)) for name, pair in ratios.items()]
     for name, times in (("W", "sojourn"), ("Wq", "wait"))[: 1 + ("Wq" in ratios)]:
         means = batches.ratio(times, "left")
-        rows += [
-            Row.of(f"{c.name}.{name}", means[k], derived.number(c.name, name)) for k, c in enumerate(queue.classes)
-        ]
+        rows += [Row.of(f"{c.key}.{name}", means[k], derived.number(c.key, name)) for k, c in enumerate(queue.classes)]
     rows = measured(rows)
     method = batch_method(settings, "arrivals and departures")
     return Report(queue.title, method, tuple(rows), tally.exhibits(batches, derived, rows), settings)

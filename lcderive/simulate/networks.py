@@ -90,14 +90,14 @@ def network_report(network: Network, derived: Derived, settings: Settings) -> Re
     run.run(100, recorded=True)
     batches, rows = Batches(run.run, settings), []
     for i in np.sort(np.argsort(-batches["area"].sum(axis=(0, 2)))[:MOST_SHOWN]).tolist():
-        node, area, done = network.nodes[i].name, batches["area"][:, i], batches["done"][:, i]
+        node, area, done = network.nodes[i].key, batches["area"][:, i], batches["done"][:, i]
         present, served = area.sum(axis=1), done.sum(axis=1)
         ratios = {"L": batches.ratio(present), "W": batches.ratio(present, served), "throughput": batches.ratio(served)}
         rows += [Row.of(f"{node}.{name}", found, derived.number(node, name)) for name, found in ratios.items()]
-        for k, each in enumerate(network.classes if len(network.classes) > 1 else ()):
+        for k, each in enumerate(network.streams() if len(network.classes) > 1 else ()):
             if area[:, k].any():
                 rows.append(
-                    Row.of(f"{node}.{each.name}.L", batches.ratio(area[:, k]), derived.number(node, each.name, "L"))
+                    Row.of(f"{node}.{each.key}.L", batches.ratio(area[:, k]), derived.number(node, each.key, "L"))
                 )
     rows = measured(rows)
     stays, counts = (np.array(part) for part in zip(*run.history, strict=True))

@@ -13,6 +13,7 @@ from lcderive.errors import InputError, Unsupported
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.chain import Chain
 from lcderive.model.qbd import Qbd
+from lcderive.model.quantity_names import write_state
 from lcderive.model.symbols import COUNT
 from lcderive.proof.exhibits import Figure, Plot
 from lcderive.simulate.batches import Batches, Settings, Sums
@@ -162,7 +163,9 @@ def chain_report(chain: Chain, derived: Derived, settings: Settings) -> Report:
     shown = [
         k for k in np.sort(np.argsort(-shares.value)[:MOST_ROWS]).tolist() if not run.absorbs or run.classes[k] == k
     ]
-    rows = [Row.of(f"{quantity}({names[k]})", shares[k], derived.number(quantity, names[k])) for k in shown]
+    rows = [
+        Row.of(f"{quantity}({write_state(names[k])})", shares[k], derived.number(quantity, names[k])) for k in shown
+    ]
     if run.absorbs:
         rows.append(
             Row.of("absorption_time.mean", batches.ratio("time", "runs"), derived.number("absorption_time", "mean"))

@@ -14,6 +14,7 @@ from lcderive.chains.explaining.writing import counted, in_words, minus, ones, p
 from lcderive.chains.markov import MarkovChain
 from lcderive.chains.semi_markov import in_lowest_terms
 from lcderive.model.base import Rows
+from lcderive.model.quantity_names import write_state
 from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.proof.asked import Asked
 from lcderive.proof.prose import Prose, say
@@ -194,7 +195,8 @@ class _SemiMarkovTime(LawSteps):
 def explain_at_time(sheet: Sheet, ask: Asked, state: int, time: sp.Expr, equations: Step) -> None:
     """The chance of one state at one time, straight from the matrix."""
     chain: MarkovChain = sheet.chain
-    timed, left = sheet.solution.timed, Probability(sp.Symbol(f"in {in_words(sheet.states[state])} at {time}"))
+    timed, where = sheet.solution.timed, in_words(write_state(sheet.states[state]))
+    left = Probability(sp.Symbol(f"in {where} at {time}"))
     if timed and not timed.in_phases:
         text = say("The transform fixes this probability. It is not rational, so it is inverted numerically.")
         found = Formula("the uniqueness of Laplace transforms", text, None, [equations])

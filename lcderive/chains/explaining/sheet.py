@@ -8,8 +8,9 @@ import sympy as sp
 
 from lcderive.algebra.fields import Matrix
 from lcderive.algebra.normal_form import Algebra
-from lcderive.chains.explaining.writing import abridged, as_typed, shown, subscripts
+from lcderive.chains.explaining.writing import abridged, shown, subscripts
 from lcderive.chains.markov import Worked
+from lcderive.model.quantity_names import write_state
 from lcderive.proof.asked import asked_states
 from lcderive.proof.exhibits import Label, Table
 from lcderive.proof.step import Step
@@ -56,7 +57,7 @@ class Sheet:
         return asked_states(self.working, name, self.states, usual[:MOST_STATES_WRITTEN_OUT])
 
     def quantity(self, name: str, state: int, rest: str = "") -> str:
-        return f"{name}({as_typed(self.states[state])}{rest})"
+        return f"{name}({write_state(self.states[state])}{rest})"
 
     def entry(self, source: int, target: int) -> sp.Expr:
         return self.model.matrix[source][target]

@@ -71,15 +71,12 @@ def assume_positive(working: Working, reason: str, entries: Iterable[sp.Expr]) -
 def subscripts(names: Sequence[str]) -> list[str]:
     """The names if they can all stand as subscripts, and else their numbers."""
     are_plain = all(name.isascii() and name.isalnum() and len(name) <= 10 for name in names)
+    are_plain &= {"i", "j"}.isdisjoint(names)  # these stand for any one of them
     return list(names) if are_plain else [str(number) for number in range(1, len(names) + 1)]
 
 
 def in_words(state: str) -> str:
     return f"state {state}" if len(state) < 3 or not state.isalpha() else state
-
-
-def as_typed(name: str) -> str:
-    return name if name.isidentifier() or name.isdigit() else f'"{name}"'
 
 
 def weighted(pairs: Iterable[tuple[sp.Expr, sp.Expr]], constant: sp.Expr = sp.S.Zero) -> sp.Expr:

@@ -170,7 +170,7 @@ class MatchedSteps:
     def _solution(self) -> Step:
         route, working, quantity = self.route, self.working, self.balance.wording.quantity
         exact = route.system.exactly(MOST_TERMS_IN_A_CONSTANT)
-        gives = [*self.balance.gives("pdf", "atom"), *(rest.line for rest in self.layout.rests if rest.line)]
+        gives = [*self.balance.gives("pdf", "atom"), *self.layout.path.own_keys]
         if exact is not None:
             statements = list(self._constants(exact))
             text = say("These linear equations have the solution")
@@ -195,7 +195,7 @@ class MatchedSteps:
         text = say("So, with {}, the density of the {} is", constants, self.balance.wording.noun)
         result = working.follows("the density", text, *statements, uses=self.facts, boxed=True, gives=gives)
         for rest in self.layout.rests:
-            working.result(rest.line or f"{quantity}.atom({rest.place})", rest.mass, result if exact is None else found)
+            working.result(rest.key or f"{quantity}.atom({rest.place})", rest.mass, result if exact is None else found)
         if self.layout.restarts is not None:
             working.result("restarts", self.layout.restarts, result if exact is None else found)
         if not self.several:

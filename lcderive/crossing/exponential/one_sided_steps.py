@@ -268,7 +268,7 @@ class OneSidedSteps:
             gives=[
                 *self.balance.gives("atom"),
                 *(
-                    rest.line or "P0"
+                    rest.key or "P0"
                     for rest in route.layout.rests
                     if rest.line or self.balance.wording.quantity == "wait"
                 ),
@@ -279,7 +279,7 @@ class OneSidedSteps:
         if route.layout.restarts is not None:
             working.result("restarts", route.layout.restarts, step)
         for rest in route.layout.rests:
-            working.result(rest.line or f"{self.balance.wording.quantity}.atom({rest.place})", rest.mass, step)
+            working.result(rest.key or f"{self.balance.wording.quantity}.atom({rest.place})", rest.mass, step)
         return step
 
     def _result(self, constants: Step, masses: Step) -> Step:

@@ -264,7 +264,7 @@ class FactorSteps:
 
     def _normalised(self, proportions: list[Step]) -> tuple[Step, list[Step]]:
         working, route, quantity = self.working, self.route, self.balance.wording.quantity
-        gives = [*self.balance.gives("pdf", "atom"), *self.layout.path.lines]
+        gives = [*self.balance.gives("pdf", "atom"), *self.layout.path.own_keys]
         constant = self._last_constant(proportions, gives)
         facts, value = [constant, *proportions], constant.statements[0].rhs
         is_short = sp.count_ops(value) < 2 * LONGEST_UNNAMED and not value.has(sp.Integral)
@@ -278,7 +278,7 @@ class FactorSteps:
         result = working.follows("the density", text, *statements, uses=uses, boxed=True, gives=gives)
         for rest in self.layout.rests:
             source = constant if rest.mass == route.reference else result
-            working.result(rest.line or f"{quantity}.atom({rest.place})", rest.mass, source)
+            working.result(rest.key or f"{quantity}.atom({rest.place})", rest.mass, source)
         if self.layout.restarts is not None:
             working.result(
                 "restarts", self.layout.restarts, constant if self.layout.restarts == route.reference else result

@@ -82,8 +82,8 @@ class ClosedSheet:
             else [],
             gives=[
                 "L",
-                *(node.name for node in sheet.nodes),
-                *(flow.stream.name for flow in sheet.traffic if sheet.has_classes),
+                *(node.key for node in sheet.nodes),
+                *(flow.stream.key for flow in sheet.traffic if sheet.has_classes),
             ],
             boxed=True,
         )
@@ -98,7 +98,7 @@ class ClosedSheet:
             "customers there."
         )
         table = self.sheet.table("The mean numbers, open and closed.", [("mean number", self.solution.mean)])
-        names = [flow.stream.name for flow in self.sheet.traffic if flow.is_open]
+        names = [flow.stream.key for flow in self.sheet.traffic if flow.is_open]
         self.working.theorem(
             "the BCMP theorem",
             "open classes",

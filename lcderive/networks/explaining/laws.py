@@ -77,7 +77,7 @@ class NodeLaws:
         text = say("Write {} for the number of customers{} at {}. ", count, who, self.node.name)
         if isinstance(law, ClosedCount):
             return self._closed(law, count, text)
-        named = self.working.given("the number", text, uses=sheet.giving(self.node.name))
+        named = self.working.given("the number", text, uses=sheet.giving(self.node.key))
         is_whole = not sheet.solution.closed and (self.k is None or self.node.loads[self.k] == self.node.open_load)
         rule = self._open if is_whole else self._part
         return _ByRule(self.working, "number", count, law, lambda method, at: rule(method, at, named))
@@ -117,7 +117,7 @@ class NodeLaws:
             *[equation(row, sp.ImmutableMatrix([all_shown(chances)]))] if is_printed else [],
             equation(times(row, ones(size)), 1),
             equation(times(row, counts), shown(mean)),
-            uses=sheet.giving(self.node.name),
+            uses=sheet.giving(self.node.key),
             exhibits=[] if is_printed else [Table("The law at the node.", [count, "probability"], rows)],
         )
         return RowLaw(working, "number", count, lambda: law, row, step, check)

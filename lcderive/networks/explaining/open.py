@@ -6,7 +6,7 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.chains.explaining.writing import equalities, require_short, shown
 from lcderive.model.symbols import COUNT
 from lcderive.networks.explaining.sheet import LOAD, NUMBER, TIME, Column, Sheet
-from lcderive.proof.asked import asked, place_of
+from lcderive.proof.asked import asked
 from lcderive.proof.prose import say
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Step
@@ -49,8 +49,8 @@ def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
             uses=[independent, *means],
             exhibits=[sheet.table("The measures of the nodes.", columns)],
             gives=[
-                *(node.name for node in sheet.nodes),
-                *(flow.stream.name for flow in sheet.traffic if sheet.has_classes),
+                *(node.key for node in sheet.nodes),
+                *(flow.stream.key for flow in sheet.traffic if sheet.has_classes),
             ],
         )
     working.section("The whole network")
@@ -86,7 +86,7 @@ def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
 
 
 def _is_named(sheet: Sheet, i: int) -> bool:
-    return any(place_of(part, [sheet.nodes[i].name]) == 0 for ask in asked(sheet.working) for part in ask.names)
+    return any(sheet.nodes[i].key in ask.names for ask in asked(sheet.working))
 
 
 def over_law(sheet: Sheet, i: int, weight: sp.Expr) -> sp.Expr:

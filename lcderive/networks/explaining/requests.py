@@ -12,7 +12,7 @@ from lcderive.chains.explaining.writing import shown
 from lcderive.networks.explaining.laws import NodeLaws
 from lcderive.networks.explaining.product_form import CONSTANT
 from lcderive.networks.explaining.sheet import FLOW, NUMBER, THROUGHPUT, TIME, VISITS, Sheet
-from lcderive.proof.asked import Asked, asked, place_of
+from lcderive.proof.asked import Asked, asked
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Probability, equation
 from lcderive.proof.step import Step
@@ -44,7 +44,7 @@ def explain_requests(sheet: Sheet) -> None:
             _joint(sheet, ask)
         elif i is not None and i not in sheet.visited:
             text = f"In the long run nobody visits {sheet.nodes[i].name}, so it stays empty."
-            sheet.working.given("unused node", text, uses=[sheet.model_step], gives=[sheet.nodes[i].name])
+            sheet.working.given("unused node", text, uses=[sheet.model_step], gives=[sheet.nodes[i].key])
         elif i is not None and name in _OF_LAWS:
             laws(i, k).explain(name, ask)
         elif name in _LETTERS and sheet.quantity(name, i, k) not in sheet.working.results:
@@ -53,14 +53,14 @@ def explain_requests(sheet: Sheet) -> None:
 
 def _read(sheet: Sheet, ask: Asked) -> Measure:
     node, k = None, None if sheet.has_classes else 0
+    nodes, classes = [each.key for each in sheet.nodes], [flow.stream.key for flow in sheet.traffic]
     for part in ask.names:
-        if node is None and (found := place_of(part, [each.name for each in sheet.nodes])) is not None:
-            node = found
-        elif (found := place_of(part, [flow.stream.name for flow in sheet.traffic])) is not None:
-            k = found
+        if node is None and part in nodes:
+            node = nodes.index(part)
+        elif part in classes:
+            k = classes.index(part)
         else:
-            names = (*_LETTERS, *_OF_LAWS, "joint")
-            return "" if (place := place_of(part, names)) is None else names[place], node, k
+            return part if part in (*_LETTERS, *_OF_LAWS, "joint") else "", node, k
     return "", node, k
 
 
@@ -85,7 +85,7 @@ def _joint(sheet: Sheet, ask: Asked) -> None:
         empty = (shown(solution.number(i, None).pmf(sp.S.Zero)) for i in sheet.visited)
         right = Factors(*(part for pair in zip(factors, empty, strict=True) for part in pair))
     left = Probability(sp.Symbol(f"numbers {', '.join(map(str, whole))}"))
-    sources = sheet.giving("G") or [step for node in sheet.nodes for step in sheet.giving(node.name)]
+    sources = sheet.giving("G") or [step for node in sheet.nodes for step in sheet.giving(node.key)]
     found = Formula("the product form", text, right, sources, WorksOut())
     state_value(sheet.working, "one state", left, found, lambda: value, ask.text)
 
@@ -112,7 +112,7 @@ class _Measures:
             return self._steps[measure]
         name, i, k = measure
         where = (
-            self.sheet.nodes[i].name if i is not None else "L" if name == "L" and not self.sheet.has_classes else name
+            self.sheet.nodes[i].key if i is not None else "L" if name == "L" and not self.sheet.has_classes else name
         )
         rule, left = self._rule(measure), self.symbol(measure)
         if rule is None:

@@ -56,8 +56,8 @@ class Sheet:
         return self._symbols.setdefault(name, sp.Symbol(name, positive=True))
 
     def quantity(self, name: str, node: int | None = None, k: int | None = None) -> str:
-        parts = [self.nodes[node].name] if node is not None else []
-        parts += [self.traffic[k].stream.name] if k is not None and self.has_classes else []
+        parts = [self.nodes[node].key] if node is not None else []
+        parts += [self.traffic[k].stream.key] if k is not None and self.has_classes else []
         return ".".join([*parts, name])
 
     def giving(self, quantity: str) -> list[Step]:

@@ -60,7 +60,7 @@ class Insensitive(QueueSolution):
 
         overall: Entries = {name: lambda name=name: same(name) for name in SAME}  # type: ignore[misc]
         overall |= self._times(self.service, overall) | {"busy": self._busy}
-        return with_classes(overall, {each.name: self._of_class(each, overall) for each in self.queue.classes})
+        return with_classes(overall, {each.key: self._of_class(each, overall) for each in self.queue.classes})
 
     def _times(self, service: Law, means: Entries) -> Entries:
         if not self.shares:

@@ -13,7 +13,6 @@ from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.transform_values import Transform
-from lcderive.errors import InputError
 from lcderive.model.queue import CustomerClass, Queue
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Exhibit
@@ -49,7 +48,7 @@ class Priorities(QueueSolution):
                 "number": lambda: OnlyMean(overall["L"], "the number of all classes together", discrete=True),
                 "P_wait": lambda: tidy(1 - self._averaged(member.never_waits for member in self.members)),
             }
-        return with_classes(overall, {member.own.name: member.quantities() for member in self.members})
+        return with_classes(overall, {member.own.key: member.quantities() for member in self.members})
 
     def _averaged(self, values: Iterable[sp.Expr]) -> sp.Expr:
         return sp.Add(*(m.own.rate / self.whole.rate * value for m, value in zip(self.members, values, strict=True)))
@@ -78,8 +77,6 @@ class Priorities(QueueSolution):
 
 
 def with_classes(overall: Entries, classes: dict[str, Entries]) -> Quantities:
-    for name in classes.keys() & overall.keys():
-        raise InputError(f"A class is named '{name}', which is also a quantity of the queue. Give it another 'name'.")
     return overall | {name: lambda entries=entries: entries for name, entries in classes.items()}  # type: ignore[misc]
 
 

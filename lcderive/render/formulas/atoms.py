@@ -7,6 +7,7 @@ from functools import lru_cache
 import sympy as sp
 from mpmath.libmp import prec_to_dps, to_str
 
+from lcderive.model.tokens import unquoted
 from lcderive.render.formulas.boxes import (
     COMMA,
     MINUS,
@@ -52,6 +53,11 @@ def name_box(name: str) -> Box:
     name = _CUSTOMARY.get(name, name)
     if letter := _letter(name):
         return letter
+    if '"' in name:  # a user's own name, which is not to be read as markup
+        stem, _, lower = name.partition("_")
+        if (letter := _letter(stem)) and unquoted(lower) != lower:
+            return scripted(letter, Atom("text", unquoted(lower)))
+        return words(name)
     if is_differential(name):
         return row(Atom("letter", "d"), name_box(name[1:]))
     head, caret, upper = name.partition("^")

@@ -35,6 +35,7 @@ class Rank:
 
     number: int
     name: str
+    key: str
     rate: sp.Expr
     service: NamedLaw
     load: sp.Symbol
@@ -113,19 +114,19 @@ class ClassLaws:
         sheet, working = self.sheet, self.working
         for own in self.classes:
             working.section(f"More on class {own.number}: {own.name}")
-            if wants_law(sheet, f"{own.name}.wait"):
+            if wants_law(sheet, f"{own.key}.wait"):
                 self._wait(own).explain()
-            if wants_law(sheet, f"{own.name}.sojourn"):
+            if wants_law(sheet, f"{own.key}.sojourn"):
                 self._stay(own).explain()
-            if wants_law(sheet, f"{own.name}.number"):
+            if wants_law(sheet, f"{own.key}.number"):
                 stay, symbol = self._stay(own), sheet.random(f"N_{own.number}", f"M_{own.number}")
-                left_behind(stay, own.rate, symbol, f"{own.name}.number", "of this class ").explain()
-            if working.wants(own.name) or (self.preempted and working.wants("P_wait")):
+                left_behind(stay, own.rate, symbol, f"{own.key}.number", "of this class ").explain()
+            if working.wants(own.key) or (self.preempted and working.wants("P_wait")):
                 self._measures(own)
         self._together()
 
     def _measures(self, own: Rank) -> None:
-        measures, above = Measures(self.sheet, self.facts, own.name, own.number), self.classes[: own.number - 1]
+        measures, above = Measures(self.sheet, self.facts, own.key, own.number), self.classes[: own.number - 1]
         measures.served_in_full(own.rate, own.service.moment(1), sp.S.One)
         text: Prose | str = "By Little's law the mean number of this class waiting is"
         measures.offer("Lq", "Little's law", text, Factors(own.rate, own.means["Wq"]))
@@ -212,7 +213,7 @@ class ClassLaws:
     def _wait_of(self, own: Rank) -> Variable:
         (found, eta, parts), s = self._stretched(own), self.sheet.s
         wait = Variable(
-            self.sheet, self.sheet.random(f"V_{own.number}", f"Q_{own.number}"), "the wait", f"{own.name}.wait"
+            self.sheet, self.sheet.random(f"V_{own.number}", f"Q_{own.number}"), "the wait", f"{own.key}.wait"
         )
         formula, how = found.function(eta), "stretched in this way" if eta != s else "which nobody can overtake"
         text = say("Poisson arrivals see time averages. So the wait {} is the work ahead, {}", wait.symbol, how)
@@ -222,7 +223,7 @@ class ClassLaws:
         return wait.define(ARRIVALS_SEE, text + ":", formula, parts, self.basics)
 
     def _stay_of(self, own: Rank) -> Variable:
-        symbol, name = self.sheet.random(f"T_{own.number}", f"Y_{own.number}"), f"{own.name}.sojourn"
+        symbol, name = self.sheet.random(f"T_{own.number}", f"Y_{own.number}"), f"{own.key}.sojourn"
         if not self.preempted or own.number == 1:
             return sojourn_after(self._wait(own), own.service, symbol, name)
         found, eta, parts = self._stretched(own)
@@ -257,7 +258,7 @@ class ClassLaws:
         if not self.preempted:
             measures.waits_while_busy()
         elif self.working.wants("P_wait"):
-            shares = (Factors(own.rate / self.rate, self.working.results[f"{own.name}.P_wait"][0]) for own in classes)
+            shares = (Factors(own.rate / self.rate, self.working.results[f"{own.key}.P_wait"][0]) for own in classes)
             text = "Averaged over the classes, the probability of waiting is"
             measures.offer("P_wait", "total probability", text, Terms(*shares))
         if self.working.wants("busy"):

@@ -96,7 +96,7 @@ def decimal(value: sp.Expr) -> sp.Expr:
 
 
 def class_table(queue: Queue, quantities: Quantities) -> Table:
-    groups = {each.name: quantities[each.name]() for each in queue.classes} | {"all classes": quantities}
+    groups = {each.name: quantities[each.key]() for each in queue.classes} | {"all classes": quantities}
     rows = [[name, *(decimal(group[key]()) for key in CLASS_COLUMNS)] for name, group in groups.items()]
     return Table("The mean times and the mean numbers of each class.", ["class", *CLASS_COLUMNS.values()], rows)
 

@@ -271,33 +271,33 @@ class _Argument:
                 ),
                 equation(stay(x), Factors(x, Quotient(self.W, mean))),
                 uses=[self.working.results["W"][1]],
-                gives=["W_given", *(f"{each.name}.W_given" for each in queue.classes)],
+                gives=["W_given", *(f"{each.key}.W_given" for each in queue.classes)],
             )  # fmt: skip
 
     def split_by_class(self) -> None:
         mean = self.service.moment(1)
         for i, (each, own) in enumerate(zip(self.queue.classes, self.own, strict=True), 1):
             self.working.section("The classes")
-            measures = Measures(self.sheet, self.basics, each.name, i)
+            measures = Measures(self.sheet, self.basics, each.key, i)
             text: Prose | str = f"The mean time is in proportion to the size, so for class {each.name} it is"
             W = measures.state("W", "the linearity of means", text, Factors(self.W, Quotient(own.moment(1), mean)))
             served = each.rate * self.served / self.rate
             text = say("That class is served at the rate {}, so by Little's law its mean number present is", served)
             measures.state("L", "Little's law", text, Factors(served, W))
-            if not self.working.wants(each.name):
+            if not self.working.wants(each.key):
                 continue
             if self.queue.capacity != sp.oo:
                 text = "Every class sees time averages, so it is lost as often as any other:"
                 measures.offer("P_block", ARRIVALS_SEE, text, self.measures.symbol("P_block"))
             self._plain_measures(measures, served, own)
-            if self.top == sp.oo and self.busy in (1, n) and wants_law(self.sheet, f"{each.name}.number"):
+            if self.top == sp.oo and self.busy in (1, n) and wants_law(self.sheet, f"{each.key}.number"):
                 load, N = each.rate * own.moment(1), self.sheet.random(f"N_{i}", f"M_{i}")
                 text = say(
                     "By the product form each customer present is of class {}, independently of the others, with the "
                     "probability {}, its share of the load. So their number {} has the generating function",
                     each.name, Quotient(load, self.sheet.rho), N,
                 )  # fmt: skip
-                self._generating_function(f"{each.name}.number", N, load, text)
+                self._generating_function(f"{each.key}.number", N, load, text)
 
     def _generating_function(self, name: str, symbol: sp.Symbol, load: sp.Expr, text: Prose) -> None:
         """Of those who bring this part of the load, where there is no limit and one server or one each."""

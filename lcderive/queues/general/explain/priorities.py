@@ -38,6 +38,7 @@ class _Argument:
             Rank(
                 i,
                 each.name,
+                each.key,
                 sheet.named(each.rate, f"lambda_{i}", f"nu_{i}"),
                 NamedLaw(sheet, each.service, f"service time of class {i}", f"{letter}_{i}"),
                 names.symbol(f"rho_{i}", f"varrho_{i}", positive=True),
@@ -173,7 +174,7 @@ class _Argument:
                 first,
                 *self.sheet.written_out(first),
                 uses=[self.waits[0], *self.facts],
-                gives=[f"{own.name}.Wq", f"{own.name}.wait.mean"],
+                gives=[f"{own.key}.Wq", f"{own.key}.wait.mean"],
             )
             self._finish(own, "Wq", step, first)
             return
@@ -239,7 +240,7 @@ class _Argument:
             say("Solving for {} gives", own.means[key]),
             chain(own.means[key], formula, *self.sheet.written_out(formula)),
             uses=[*uses, *self.facts],
-            gives=[f"{own.name}.{key}", f"{own.name}.{'wait' if key == 'Wq' else 'sojourn'}.mean"],
+            gives=[f"{own.key}.{key}", f"{own.key}.{'wait' if key == 'Wq' else 'sojourn'}.mean"],
             boxed=True,
         )
         self._finish(own, key, step, formula)
@@ -270,12 +271,12 @@ class _Argument:
             text,
             *(chain(means[name], side, *sheet.written_out(side)) for name, side in sides.items()),
             uses=[step, *self.waits[:1], *self.facts],
-            gives=[f"{own.name}.{name}" for name in (other, "L", "number.mean", "wait.mean", "sojourn.mean")],
+            gives=[f"{own.key}.{name}" for name in (other, "L", "number.mean", "wait.mean", "sojourn.mean")],
             detail=own.detail,
         )
         self.numbers += [step, rest]
         for name, source in ((key, step), (other, rest), ("L", rest)):
-            working.result(f"{own.name}.{name}", means[name], source)
+            working.result(f"{own.key}.{name}", means[name], source)
 
     def _infinite(self, classes: list[Rank], cause: Rank) -> None:
         self.working.section("Infinite means")
@@ -287,11 +288,11 @@ class _Argument:
             f"has an infinite mean. That delays {who}, whose mean times and numbers are all infinite:",
             *(equation(each.means["W"], sp.oo) for each in classes),
             uses=cause.service.moments(2),
-            gives=[owner + name for owner in ("", *(f"{each.name}." for each in classes)) for name in INFINITE],
+            gives=[owner + name for owner in ("", *(f"{each.key}." for each in classes)) for name in INFINITE],
             boxed=True,
         )
         for each in classes:
-            self.working.result(f"{each.name}.W", each.means["W"], step)
+            self.working.result(f"{each.key}.W", each.means["W"], step)
 
     def _overall(self) -> None:
         sheet, working, classes = self.sheet, self.working, self.classes

@@ -14,6 +14,7 @@ from lcderive.algebra.nodes import Root, SumOverRoots
 from lcderive.crossing.law import ExponentialLaw
 from lcderive.errors import Unsupported
 from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.model.tokens import unquoted
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Table
 from lcderive.proof.inverted import InvertedLaw
@@ -58,7 +59,7 @@ def tabulate(working: Working, quantities: Quantities, name: str) -> None:
     *owner, variable = name.rsplit(".", 1)
     group = quantities[owner[0]]() if owner else quantities
     law, asked = group[variable](), _points(working, name)
-    noun = NOUNS[variable] + "".join(f" for class {each}" for each in owner)
+    noun = NOUNS[variable] + "".join(f" for class {unquoted(each)}" for each in owner)
     if law.discrete:
         counts = asked or [sp.Integer(n) for n in COUNTS if n <= law.upper]
         rows = [[str(n), decimal(law.pmf(n)), decimal(law.cdf(n))] for n in counts]
