@@ -37,7 +37,13 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries) -
     if working.values:
         settings = [equation(symbol, value) for symbol, value in sorted(working.values.items(), key=str)]
         working.given("values", say("Now take {}.", listed(settings)), detail=Detail.BRIEF)
-    solution.explain_numbers(working, numeric.solution)
+    # Moments fix some results, but no root, table or plot.
+    has_laws = not general_laws(numeric.model)
+    try:
+        solution.explain_numbers(working, numeric.solution)
+    except Unsupported as refusal:
+        if has_laws or isinstance(refusal, NeedsValues):
+            raise
     working.section(HEADING)
     statements, used, decimals = {}, [], {}
     closing = (statement for step in working.steps if step.section == HEADING for statement in step.statements)
@@ -61,7 +67,7 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries) -
         step = working.step(warrant, RULE, text, *statements.values(), uses=used, detail=Detail.BRIEF)
         if step.verdict == Verdict.UNKNOWN:
             _refuse_zero_divisors(step, working)
-    if exhibits := () if general_laws(numeric.model) else tuple(numeric.solution.exhibits()):
+    if exhibits := tuple(numeric.solution.exhibits()) if has_laws else ():
         if working.steps[-1].section != HEADING:
             working.section("The results in pictures")
         text = "The results are shown below." if len(exhibits) > 1 else "The result is shown below."
