@@ -38,6 +38,9 @@ def evaluate(
             found.answers[quantity] = answer(queries.value(quantity), digits, exact)
         except Unsupported as refusal:
             found.refusals[quantity] = refusal
+        if quantity in found.answers and queries.needs:
+            ranges = " and ".join(map(write_expression, dict.fromkeys(queries.needs)))
+            found.notes.append(f"{quantity}: this formula is for {ranges}.")
     found.notes += [f"{quantity}: {given.caveat}." for quantity, given in found.answers.items() if given.caveat]
     if found.answers and (needed := queries.conditions()):
         found.notes.append(f"This holds where {' and '.join(map(write_expression, needed))}.")

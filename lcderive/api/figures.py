@@ -1,6 +1,7 @@
 """What `plot` draws: a model's own picture, the plots of its results, or any function among its quantities."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from math import nan
 from typing import Any
 
@@ -10,8 +11,8 @@ from lcderive.algebra.digits import to_float
 from lcderive.api.answers import is_number
 from lcderive.api.documents import Request, write_document
 from lcderive.api.queries import Queries
-from lcderive.api.sweeps import read_range
-from lcderive.errors import InputError, Unsupported
+from lcderive.api.sweeps import MOST_DOTS, read_range
+from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.tokens import tokenize
 from lcderive.proof.distribution import Distribution
@@ -85,29 +86,64 @@ def _graphs(queries: Queries, functions: Sequence[str], across: str | None) -> F
         if len(variables) > 1 or isinstance(function, sp.Basic):
             raise InputError(f"{text} is not a function of one variable. To plot it against a parameter, use --sweep.")
         variable = variables[0] if variables else "x"
-        owner = (
-            _found(queries, text.rpartition(".")[0]) if text.rpartition(".")[2][:1].isalpha() and "." in text else None
-        )
-        law = owner if isinstance(owner, Distribution) else None
-        method = text.rpartition(".")[2].removesuffix(f"({variable})").lower()
+        law, method = _method_of(queries, text.removesuffix(f"({variable})"))
         points = points or _usual_points(law, method)
-        x = [float(point) for point in points]
+        x, style = [float(point) for point in points], "stems" if method == "pmf" else "line"
         if law and method in ("pdf", "pmf", "cdf", "sf", "ppf", "lst"):
             import numpy as np
 
             x = sorted({float(round(point)) for point in x}) if law.discrete and method not in ("ppf", "lst") else x
             y = law.on_array(method, np.array(x)).tolist()
         else:
-            y = [_height(queries, text if function is None else f"{text}({variable})", variable, p) for p in points]
-        style = "stems" if method == "pmf" else "line"
+            called = text if function is None else f"{text}({variable})"
+            own = _whole(points) if _is_counted(queries, called, variable) else points
+            x, y = [float(point) for point in own], _heights(queries, called, variable, own)
+            style = "dots" if own is not points and style == "line" and len(own) < MOST_DOTS else style
         series.append(Series(x, y, style, text if len(functions) > 1 else None))  # type: ignore[arg-type]
     plot = Plot(series, sp.Symbol(variable), functions[0] if len(functions) == 1 else "")
     return Figure(", ".join(functions), lambda: plot)
 
 
+def _method_of(queries: Queries, text: str) -> tuple[Distribution | None, str]:
+    """The random variable and the name of its method, if the text is no more than that."""
+    with suppress(InputError):
+        if isinstance(law := getattr(function := _found(queries, text), "__self__", None), Distribution):
+            return law, function.__name__
+    return None, ""
+
+
 def _usual_points(law: Distribution | None, method: str) -> list[sp.Expr]:
     low, high = (0.005, 0.995) if method == "ppf" else visible_range(law) if law and method != "lst" else (0, 10)
     return read_range(f"x={low:.6g}:{high:.6g}", POINTS if law else 101)[1]
+
+
+def _whole(points: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The whole numbers of the same range, no closer together than the points."""
+    low, high = sp.ceiling(min(points)), sp.floor(max(points))
+    if low > high:
+        raise InputError("This is a function of whole numbers, and the range holds none.")
+    return sorted({min(max(sp.floor(point + sp.S.Half), low), high) for point in points})
+
+
+def _is_counted(queries: Queries, text: str, variable: str) -> bool:
+    """Whether the variable is in an argument that must be whole, as the time of a chain in discrete time must."""
+    with suppress(LcderiveError):
+        _height(queries, text, variable, sp.S.One)
+    return variable in queries.counted
+
+
+def _heights(queries: Queries, text: str, variable: str, points: Sequence[sp.Expr]) -> list[float]:
+    """There is a gap where the function is not defined, unless it is nowhere defined."""
+    heights, refusals = [], []
+    for point in points:
+        try:
+            heights.append(_height(queries, text, variable, point))
+        except InputError as refusal:
+            heights.append(nan)
+            refusals.append(refusal)
+    if len(refusals) == len(points):
+        raise refusals[0]
+    return heights
 
 
 def _height(queries: Queries, text: str, variable: str, point: sp.Expr) -> float:

@@ -1,14 +1,18 @@
 """Reads what users ask for, such as `wait.cdf(2)`, `cpu.short.L`, `stationary(up)` or `L - lambda*W`."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
 
+from lcderive.algebra.cases import settled
+from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain
-from lcderive.errors import InputError, suggestion
+from lcderive.algebra.normal_form import Algebra
+from lcderive.api.arguments import Limit, Span, bound_symbols, span_of
+from lcderive.errors import InputError, Unsupported, suggestion
 from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.expressions import CONSTANTS, Builder, cannot_read, is_function, wrong_count
@@ -16,16 +20,16 @@ from lcderive.model.parameters import general_laws
 from lcderive.model.quantity_names import match_name, place_of, state_label, with_quotes
 from lcderive.model.symbols import LEVEL, VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node, Text
+from lcderive.model.writing import write_expression
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.solution import ByName, Quantities, Solution
 
-# The arguments of these are levels, which may have either sign.
-_OF_LEVELS = ("exit", "hitting", "hits_before")
-_OF_POINTS = ("pdf", "atom", "pmf", "cdf", "sf")
-
 
 class Queries:
-    """The quantities of a solution. A parameter of `model` stands for its value, where it has one."""
+    """The quantities of a solution. A parameter of `model` stands for its value, where it has one.
+
+    `needs` are what the symbolic arguments of the last text must meet, and `counted` the names in its whole arguments.
+    """
 
     def __init__(self, solution: Solution, model: Model) -> None:
         self.solution, self.model = solution, model
@@ -34,6 +38,10 @@ class Queries:
             self.names |= {call.name: call.func for call in (law.tail(LEVEL), law.transform(LEVEL))}
         self.own_keys = frozenset(model.own_keys)
         self._computed: dict[Callable[[], Any], Any] = {}
+        self.needs: list[sp.Basic] = []
+        self.counted: set[str] = set()
+        self._bound: dict[str, sp.Symbol] = {}
+        self._cases: list[tuple[sp.Expr, sp.Basic]] = []
 
     @cached_property
     def quantities(self) -> Quantities:
@@ -46,10 +54,12 @@ class Queries:
 
     def value(self, text: str) -> sp.Expr:
         """The exact number or formula that a text asks for."""
-        value = Builder(self.names, {"positive": True}, self._resolve_strictly).build(self._parsed(text))
+        tree = self._parsed(text)
+        self.needs, self.counted, self._bound = [], set(), bound_symbols(syntax.walk(tree))
+        value = Builder(self.names, {"positive": True}, self._resolve_strictly).build(tree)
         if not isinstance(value, sp.Expr | sp.MatrixBase):
             raise InputError(f"'{text}' is not a number or a formula. To test a claim, use lcderive check.")
-        return value
+        return settled(value, self._algebra()) if self._bound and isinstance(value, sp.Expr) else value
 
     def find(self, text: str) -> Any:
         """Whatever a text names: a formula, a random variable, a function or a group of quantities."""
@@ -90,7 +100,16 @@ class Queries:
         """For `expressions.build`: the value of a node that is a quantity, and None for any other."""
         if not self._is_quantity(node):
             return None
-        return _as_value(self._follow(node), _written(node))
+        return self._by_cases(lambda: _as_value(self._follow(node), _written(node)))
+
+    def _by_cases(self, inside: Callable[[], sp.Basic]) -> sp.Basic:
+        """A formula, with a case for each limit that its arguments are allowed to pass."""
+        outer, self._cases = self._cases, []
+        try:
+            value = inside()
+            return sp.Piecewise(*self._cases, (value, True)) if self._cases else value
+        finally:
+            self._cases = outer
 
     def member(self, owner: Any, typed: str, owner_name: str = "") -> Any:
         """A quantity of a group, or a method or property of a random variable."""
@@ -151,7 +170,41 @@ class Queries:
             inspect.signature(function).bind(*arguments)
         except TypeError:
             raise wrong_count(_usage(name.partition("(")[0], self._follow(node.function)), node.arguments) from None
-        return function(*(self._argument(argument, assumptions_for(name, function)) for argument in arguments))
+        known = match_name(name.partition("(")[0], self.quantities) or name
+        spans = [span_of(known, function, place, self.model) for place in range(len(arguments))]
+        return self._applied(function, node, spans)
+
+    def _applied(self, function: Callable[..., Any], call: Call, spans: Sequence[Span]) -> Any:
+        """The function at the last arguments of the call, of which there is one for each span."""
+        nodes = call.arguments[len(call.arguments) - len(spans) :]
+        arguments = [self._argument(node, span.assumptions) for node, span in zip(nodes, spans, strict=True)]
+        algebra = self._algebra()
+        for node, span, argument in zip(nodes, spans, arguments, strict=True):
+            self.counted |= {part.name for part in syntax.walk(node) if isinstance(part, Name) and span.whole}
+            for limit in span.limits(argument, algebra):
+                if (holds := algebra.holds(limit.condition)) is None:
+                    self._respect(limit, call)
+                elif not holds and limit.outside is not sp.nan:
+                    return limit.outside
+                elif not holds:
+                    refusal = Unsupported if limit.kind == "convergence" else InputError
+                    needed = write_expression(limit.condition)
+                    raise refusal(f"The formula for {_written(call)} needs {needed}, and that is never so.")
+        return spans[0].value(function, arguments[0], algebra) if len(spans) == 1 else function(*arguments)
+
+    def _respect(self, limit: Limit, call: Call) -> None:
+        """The variable of a sum or an integral goes where it will, and any other is kept within the limit."""
+        if limit.condition.has(*self._bound.values()):
+            self._cases.append((limit.outside, ~limit.condition))
+        else:
+            self.needs.append(limit.condition)
+
+    def _algebra(self) -> Algebra:
+        return Algebra(Domain(self._free).given(*self.conditions()))
+
+    @cached_property
+    def _free(self) -> frozenset[sp.Symbol]:
+        return frozenset(self.model.parameters) - self.model.values.keys()
 
     def _argument(self, node: Node, assumptions: Mapping[str, bool]) -> sp.Expr:
         def resolve(part: Node) -> sp.Basic | None:
@@ -160,10 +213,10 @@ class Queries:
             is_variable = isinstance(part, Name) and part.name in self.own_keys and len(part.name) == 1
             return None if is_variable else self.resolve(part)
 
-        value = Builder(self.names, assumptions, resolve).build(node)
+        value = Builder(self.names | self._bound, assumptions, resolve).build(node)
         if not isinstance(value, sp.Expr) or (value.is_number and value.is_extended_real is False):
             raise InputError("The argument of a quantity is a real number or a formula.")
-        for symbol in value.free_symbols - set(VARIABLES.values()):
+        for symbol in value.free_symbols - {*VARIABLES.values(), *self._bound.values()}:
             self.names.setdefault(symbol.name, symbol)
         return value
 
@@ -193,12 +246,7 @@ def _written(node: Node) -> str:
 
 def assumptions_for(name: str, function: Callable[..., Any]) -> dict[str, bool]:
     """What a new symbol in an argument is taken to be."""
-    owner, method = getattr(function, "__self__", None), getattr(function, "__name__", "")
-    if isinstance(owner, Distribution) and method in _OF_POINTS:
-        if owner.discrete:
-            return {"integer": True, "nonnegative": True}
-        return {"positive" if owner.lower.is_nonnegative else "real": True}
-    return {"real" if name in _OF_LEVELS else "positive": True}
+    return span_of(name, function).assumptions
 
 
 def _usage(name: str, function: Any) -> str:

@@ -19,6 +19,7 @@ from lcderive.proof.exhibits import Figure, Plot, Series
 
 _FORM = "write NAME=FROM:TO:POINTS, NAME=FROM:TO for whole numbers, or a list such as NAME=1,2,5"
 MOST_CURVES = 12
+MOST_DOTS = 40
 
 Grid = Mapping[str, Sequence[sp.Expr]]
 
@@ -86,6 +87,10 @@ def _only_in_arguments(source: Source, fixed: Values, grid: Grid, quantities: Se
 def sweep_figure(rows: Sequence[Row], quantities: Sequence[str]) -> Figure:
     """Each quantity against the first name swept, with a curve for each value of the others."""
     across, *others = rows[0].point
+    answered = [row for row in rows if row.found.answers]
+    whole = all(row.point[across].is_Integer for row in answered)
+    # A function of whole numbers is refused between them, and that is no gap in its curve.
+    rows = [row for row in rows if row.point[across].is_Integer or not whole]
     curves: dict[str, list[tuple[float, float]]] = {}
     for quantity in quantities:
         for row in rows:
@@ -93,12 +98,11 @@ def sweep_figure(rows: Sequence[Row], quantities: Sequence[str]) -> Figure:
             curves.setdefault(", ".join(label), []).append((float(row.point[across]), height(row, quantity)))
     if len(curves) > MOST_CURVES:
         raise InputError(f"That would be {len(curves)} curves; one plot holds at most {MOST_CURVES}.")
-    whole = all(row.point[across].is_Integer for row in rows) and len(rows) < 40 and not others
     series = [
         Series(
             [x for x, _ in curve],
             [y for _, y in curve],
-            "dots" if whole else "line",
+            "dots" if whole and len(rows) < MOST_DOTS and not others else "line",
             label if curves.keys() - {label} else None,
         )
         for label, curve in curves.items()

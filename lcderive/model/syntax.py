@@ -6,10 +6,11 @@ From the loosest binding to the tightest:
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 from lcderive.errors import InputError
 from lcderive.model import limits
@@ -108,6 +109,16 @@ def parse(text: str) -> Node:
     if parser.next.kind != "end":
         raise parser.unexpected("an operator")
     return tree
+
+
+def walk(part: Any) -> Iterator[Node]:
+    """The nodes of a tree, outermost first."""
+    if isinstance(part, Node):
+        yield part
+        part = tuple(vars(part).values())
+    if isinstance(part, tuple):
+        for item in part:
+            yield from walk(item)
 
 
 def dotted(node: Node) -> tuple[str, ...] | None:

@@ -9,7 +9,8 @@ from random import Random
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
-from lcderive.algebra.domain import Domain, Point, condition_at
+from lcderive.algebra.cases import settled, tests_in
+from lcderive.algebra.domain import Domain, Point, admits, condition_at, conditions_on
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
@@ -17,11 +18,12 @@ from lcderive.teaching.pleasant import bits_of, pleasant_value
 
 MOST_CASES = 400
 MOST_COUNTED = 200
-MOST_STEPS = 8
-FAR_COUNTS = (10, 40)
-FAR_FACTORS = tuple(sp.Integer(10) ** power for power in (1, -1, 3, -3, 12, -12))
+SMALL_COUNTS = range(-2, 13)
+FAR_COUNTS = (10, 40, -10)
+FARTHEST_COUNT = 1000
+FAR_FACTORS = tuple(sp.Integer(10) ** power for power in (1, -1, 3, -3, 12, -12, 40, -40))
 NEAR = sp.Rational(1, 10**12)
-_KINKED = (sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.KroneckerDelta, sp.sign)
+KINKED = (sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.KroneckerDelta, sp.sign)
 
 Bounds = dict[sp.Basic, tuple[sp.Expr | None, sp.Expr | None]]
 
@@ -46,21 +48,36 @@ class Case:
             yield point | {symbol: value.xreplace(point) for symbol, value in self.pinned.items()}
 
     def extremes(self, symbols: set[sp.Basic]) -> Iterator[Point]:
-        """Points with one value very large, very small, or just inside a condition."""
-        for point in islice(self.points(symbols, 2), 3):
-            for symbol in sorted(point.keys() - self.pinned.keys(), key=str):
-                factors = FAR_COUNTS if symbol.is_integer else FAR_FACTORS
-                values = [point[symbol] * factor for factor in factors]
+        """Points with one value, or all rates, very large or small, of either sign, or just inside a condition."""
+        for turn, point in enumerate(islice(self.points(symbols, 2), 3)):
+            free = sorted(point.keys() - self.pinned.keys(), key=str)
+            rates = [symbol for symbol in free if symbol in self.domain.parameters and not symbol.is_integer]
+            moves = [{symbol: point[symbol] * factor for symbol in rates} for factor in FAR_FACTORS]
+            for symbol in free:
+                if symbol.is_integer:
+                    values = [*map(sp.Integer, SMALL_COUNTS[turn::3]), *(point[symbol] * far for far in FAR_COUNTS)]
+                    values += [sp.Integer(FARTHEST_COUNT + turn)] * (symbol in self.domain.variables)
+                else:
+                    values = [sign * point[symbol] * factor for sign in (1, -1) for factor in (1, *FAR_FACTORS)]
+                    values += [sp.S.Zero, *(point[other] for other in rates)]
                 others = {name: value for name, value in point.items() if name != symbol}
                 for condition in (each for each in self.domain.conditions if each.is_Relational):
-                    if edge := _solved((condition.lhs - condition.rhs).xreplace(others), self.domain):
+                    if edge := solved_for_one((condition.lhs - condition.rhs).xreplace(others), self.domain):
                         steps = (-1, 0, 1) if symbol.is_integer else (-NEAR, NEAR)
                         values += [edge[1] + step for step in steps if edge[0] == symbol]
-                for value in values:
-                    moved = point | {symbol: value}
-                    moved |= {name: formula.xreplace(moved) for name, formula in self.pinned.items()}
-                    if self.with_value(symbol, value) and self.domain.first_broken(moved) is None:
-                        yield moved
+                moves += [{symbol: value} for value in values if value != point[symbol] and admits(symbol, value)]
+            for move in moves:
+                moved = point | move
+                moved |= {name: formula.xreplace(moved) for name, formula in self.pinned.items()}
+                if self.domain.first_broken(moved) is None:
+                    yield moved
+
+    def edges(self) -> Iterator["Case"]:
+        """The cases in which a variable that is not whole is at an end that belongs to its range."""
+        for condition in (each for each in self.domain.conditions if isinstance(each, sp.Le | sp.Ge)):
+            if edge := solved_for_one(condition.lhs - condition.rhs, self.domain):
+                is_variable = edge[0] in self.domain.variables and not edge[0].is_integer
+                yield from filter(None, [is_variable and self.with_value(*edge)])
 
     def bounds(self, symbol: sp.Basic) -> tuple[sp.Expr | None, sp.Expr | None]:
         """The numbers that the conditions keep a symbol between."""
@@ -89,9 +106,9 @@ class Case:
 
     def with_value(self, symbol: sp.Symbol, value: sp.Expr) -> "Case | None":
         """The case in which the symbol has this value, unless there plainly is none."""
-        own = value > 0 if symbol.is_positive else value >= 0 if symbol.is_nonnegative else sp.true
-        conditions = [own, *(condition_at(condition, {symbol: value}) for condition in self.domain.conditions)]
-        if sp.false in conditions or (symbol.is_integer and value.is_integer is False):
+        needs = (*(need for need in conditions_on(symbol) if not isinstance(need, sp.Eq)), *self.domain.conditions)
+        conditions = [condition_at(condition, {symbol: value}) for condition in needs]
+        if sp.false in conditions or not admits(symbol, value):
             return None
         domain = Domain(self.domain.parameters - {symbol}, (), self.domain.variables).given(*conditions)
         return Case(domain, {old: was.xreplace({symbol: value}) for old, was in self.pinned.items()} | {symbol: value})
@@ -105,11 +122,11 @@ class Proof:
         self.open: list[Case] = []
         self.undefined: list[sp.Basic] = []
         self._budget = MOST_CASES
-        gap = gap.replace(lambda node: isinstance(node, _KINKED), _as_cases)
+        gap = gap.replace(lambda node: isinstance(node, KINKED), _as_cases)
         case: Case | None = Case(domain)
         for condition in domain.conditions:
             if case and isinstance(condition, sp.Eq):
-                solved = _solved((condition.lhs - condition.rhs).xreplace(case.pinned), domain)
+                solved = solved_for_one((condition.lhs - condition.rhs).xreplace(case.pinned), domain)
                 case = case.with_value(*solved) if solved else case
         if case:
             self._show(substitute(gap, case.pinned), case)
@@ -117,8 +134,11 @@ class Proof:
     def _show(self, gap: sp.Expr, case: Case) -> None:
         self._budget -= 1
         algebra = Algebra(case.domain)
+        if is_estimated(sp.Tuple(*tests_in(gap))):
+            self.open.append(case)
+            return
         gap = settled(gap, algebra)
-        switches = [test.lhs - test.rhs for test in _tests(gap) if test.free_symbols <= gap.free_symbols]
+        switches = [test.lhs - test.rhs for test in tests_in(gap) if test.free_symbols <= gap.free_symbols]
         if self._budget > 0 and (switches := [switch for switch in switches if switch.free_symbols]):
             self._split(gap, case, algebra, min(switches, key=sp.default_sort_key))
         elif not self._is_shown(gap, algebra) and not self._count_through(gap, case):
@@ -127,8 +147,11 @@ class Proof:
     def _is_shown(self, gap: sp.Expr, algebra: Algebra) -> bool:
         if self.operator == "==":
             return algebra.is_zero(gap)
+        apart = (each.lhs - each.rhs for each in algebra.domain.conditions if isinstance(each, sp.Ne))
+        if self.operator == "!=" and any(algebra.sign(gap / difference) for difference in apart):
+            return True
         # The sign of a number whose error is only estimated is evidence, and no proof.
-        estimated = gap.has(sp.Integral, sp.Sum) or any(not number.guaranteed for number in gap.atoms(Computed))
+        estimated = gap.has(sp.Integral, sp.Sum) or is_estimated(gap)
         return not estimated and bool(algebra.holds(sp.Rel(gap, 0, self.operator, evaluate=False)))
 
     def _split(self, gap: sp.Expr, case: Case, algebra: Algebra, switch: sp.Expr) -> None:
@@ -143,7 +166,7 @@ class Proof:
         if algebra.sign(like) or (self.skip_points and any(not symbol.is_integer for symbol in varying)):
             return
         gap = _decided(gap, switch, 0)
-        if not (solved := _solved(like, case.domain)):
+        if not (solved := solved_for_one(like, case.domain)):
             self._show(gap, case.given(sp.Eq(switch, 0)))
         elif at_value := case.with_value(*solved):
             gap = substitute(gap, dict([solved]))
@@ -172,10 +195,14 @@ def special_cases(domain: Domain, generic: Iterable[sp.Basic]) -> Iterator[Case]
             continue
         rest = Case(replace(domain, conditions=tuple(other for other in domain.conditions if other != condition)))
         if isinstance(condition, sp.Ne):
-            solved = _solved(condition.lhs - condition.rhs, domain)
+            solved = solved_for_one(condition.lhs - condition.rhs, domain)
             yield from filter(None, [solved and rest.with_value(*solved)])
         elif all(name.is_integer for name in names):
             yield rest.given(~condition)
+
+
+def is_estimated(expression: sp.Expr) -> bool:
+    return any(not number.guaranteed for number in expression.atoms(Computed))
 
 
 def _awkwardness(point: Point) -> float:
@@ -191,38 +218,13 @@ def _as_cases(node: sp.Expr) -> sp.Expr:
     return node.rewrite(sp.Piecewise, deep=False)
 
 
-def _tests(expression: sp.Basic) -> set[sp.Rel]:
-    return {test for cases in expression.atoms(sp.Piecewise) for _, when in cases.args for test in when.atoms(sp.Rel)}
-
-
-def settled(expression: sp.Expr, algebra: Algebra) -> sp.Expr:
-    """With every case that the domain decides taken, inside integrals and sums too."""
-    if not expression.has(sp.Piecewise, sp.floor):
-        return expression
-    if isinstance(expression, sp.floor):
-        (inner,) = expression.args
-        steps = (k for k in range(MOST_STEPS) if algebra.holds(inner < k + 1) and algebra.holds(inner >= k))
-        return next(map(sp.Integer, steps), expression)
-    if isinstance(expression, sp.Integral | sp.Sum) and len(expression.limits) == 1:
-        variable, low, high = expression.limits[0]
-        if algebra.holds(low <= high):
-            order = sp.Lt if isinstance(expression, sp.Integral) else sp.Le
-            inside = Algebra(algebra.domain.given(order(low, variable), order(variable, high)))
-            return expression.func(settled(expression.function, inside), *expression.limits)
-    if isinstance(expression, sp.Piecewise):
-        tests = {test for _, when in expression.args for test in when.atoms(sp.Rel)}
-        known = {test: sp.true if holds else sp.false for test in tests if (holds := algebra.holds(test)) is not None}
-        return sp.Piecewise(*((settled(value, algebra), when.xreplace(known)) for value, when in expression.args))
-    return expression.func(*(settled(part, algebra) for part in expression.args))
-
-
 def _decided(expression: sp.Expr, switch: sp.Expr, sign: int) -> sp.Expr:
     signs = {switch: sign, -switch: -sign}
-    tests = (test for test in _tests(expression) if test.lhs - test.rhs in signs)
+    tests = (test for test in tests_in(expression) if test.lhs - test.rhs in signs)
     return expression.xreplace({test: test.func(signs[test.lhs - test.rhs], 0) for test in tests})
 
 
-def _solved(zero: sp.Expr, domain: Domain) -> tuple[sp.Symbol, sp.Expr] | None:
+def solved_for_one(zero: sp.Expr, domain: Domain) -> tuple[sp.Symbol, sp.Expr] | None:
     """A symbol in which the expression is linear, a variable if possible, and its value where that is zero."""
     top = sp.numer(sp.together(zero))
     for symbol in sorted(top.free_symbols, key=lambda s: (s not in domain.variables, bool(s.is_integer), s.name)):

@@ -4,8 +4,10 @@ A claim holds only when algebra shows it for all admissible values. It is refute
 the two sides certainly differ. Anything else is undecided, however well the sides agree.
 """
 
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from itertools import islice, pairwise
 
 import sympy as sp
 
@@ -15,17 +17,21 @@ from lcderive.api.queries import Queries
 from lcderive.errors import InputError, LcderiveError, NoSteadyState, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.expressions import build
-from lcderive.model.syntax import Comparison, Name, Node, Operation
+from lcderive.model.general_laws import with_moments
+from lcderive.model.syntax import Comparison, Name, Node, Operation, walk
+from lcderive.model.tokens import ascii_spelling
 from lcderive.model.writing import write_expression
-from lcderive.proof.prose import as_prose, listed, say
+from lcderive.proof.prose import as_prose
 from lcderive.proof.statements import Where, equation
-from lcderive.teaching.cases import Case, special_cases
-from lcderive.teaching.judgement import Counterexample, Judgement
+from lcderive.teaching.cases import Case, Proof, solved_for_one, special_cases
+from lcderive.teaching.judgement import Counterexample, Judgement, Reason
+from lcderive.teaching.phase_rates import other_conventions
+from lcderive.teaching.provisos import Provisos
 from lcderive.teaching.reasons import Refutation
 from lcderive.teaching.report import Report
 from lcderive.teaching.search import Search, Solutions, domain_of, prove
-from lcderive.teaching.sides import Reading, Sides
-from lcderive.teaching.wording import Claim, ClaimReader, sentences, walk
+from lcderive.teaching.sides import Reaches, Reading, Sides
+from lcderive.teaching.wording import Claim, ClaimReader, sentences
 
 
 def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) -> Report:
@@ -33,15 +39,17 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
 
     A parameter that a claim names is left free unless it is `fixed`; any other takes the model's value.
     """
+    texts = sentences(map(_as_text, claims))
+    model = with_moments(model, re.findall(r"\w+", ascii_spelling(" ".join(texts))))
     solutions = Solutions(model)
     example = solutions.example()
     reader = ClaimReader(example.quantities, (symbol.name for symbol in (*model.parameters, *model.values)))
-    texts = sentences(map(_as_text, claims))
     read = [claim for text in texts for claim in reader.read(text)]
     reader.finish(len(read))
     judgements = []
     for claim in read:
         try:
+            solutions.forget_assumptions()
             judgements.append(_Trial(solutions, example, claim, fixed).judgement())
         except InputError as error:
             raise type(error)(f"In '{claim.text[:200]}': {error}") from None
@@ -56,6 +64,13 @@ def _as_text(claim: str | sp.Basic) -> str:
     return claim
 
 
+def _stated(domain: Domain) -> tuple[sp.Basic, ...]:
+    """The conditions, with the signs that the variables were given."""
+    signed = (variable for variable in sorted(domain.variables, key=str) if variable.is_nonnegative)
+    signs = (sp.Rel(variable, 0, ">" if variable.is_positive else ">=", evaluate=False) for variable in signed)
+    return domain.given(*signs).conditions
+
+
 def _conjuncts(condition: Node) -> Iterable[Node]:
     return condition.operands if isinstance(condition, Operation) and condition.operator == "and" else (condition,)
 
@@ -63,25 +78,37 @@ def _conjuncts(condition: Node) -> Iterable[Node]:
 class _Trial:
     def __init__(self, solutions: Solutions, example: Queries, claim: Claim, fixed: Collection[str]) -> None:
         self.solutions, self.example, self.model = solutions, example, solutions.model
-        settings = dict(self._settings(claim))
         self.claim = claim
         named = claim.names().difference(fixed)
         self.fixed: Point = {name: value for name, value in self.model.values.items() if str(name) not in named}
-        self.fixed |= settings
+        self.fixed |= self._settings(claim, self.fixed)
         self.general: tuple[Queries, Sides, Domain] | None = None
         self.obstacle: LcderiveError | None = None
+        self.reaches: Reaches = {}
         self._read_in_general()
+        if self.general:
+            # The moments of a general law that come up in the formulas are bound by conditions of their own.
+            formulas = sp.Tuple(self.general[1].left, self.general[1].right, *self.general[2].conditions)
+            if (model := with_moments(self.model, formulas.free_symbols)) != self.model:
+                self.model, self.solutions = model, Solutions(model)
+                self._read_in_general()
 
-    def _settings(self, claim: Claim) -> Iterable[tuple[sp.Basic, sp.Expr]]:
-        """The values in `... for c = 2` or `... for lambda = mu`."""
+    def _settings(self, claim: Claim, given: Point) -> Point:
+        """The values in `... for c = 2`, `... for lambda = mu` or `... for lambda/mu = 1`."""
         by_name = {symbol.name: symbol for symbol in self.model.parameters}
-        taken: set[str] = set()
+        found: Point = {}
         for condition in (part for whole in claim.conditions for part in _conjuncts(whole)):
-            match condition:
-                case Comparison((Name(name), value), ("==",)) if name in by_name:
-                    if {node.name for node in walk(value) if isinstance(node, Name)} <= by_name.keys() - taken - {name}:
-                        taken.add(name)
-                        yield by_name[name], build(value, by_name)
+            names = {node.name for node in walk(condition) if isinstance(node, Name)}
+            if not (isinstance(condition, Comparison) and names <= by_name.keys()):
+                continue
+            sides = [build(side, by_name) for side in condition.operands]
+            for (left, right), operator in zip(pairwise(sides), condition.operators, strict=True):
+                if operator == "==" and isinstance(left, sp.Expr) and isinstance(right, sp.Expr):
+                    others = {name: value for name, value in given.items() if name != left}
+                    first = Domain(variables=frozenset({left} if left.is_Symbol else ()))
+                    if new := solved_for_one((left - right).xreplace(found).xreplace(others), first):
+                        found = {name: value.xreplace(dict([new])) for name, value in found.items()} | dict([new])
+        return found
 
     def _read_in_general(self) -> None:
         reading = None
@@ -89,6 +116,7 @@ class _Trial:
             solved = self.solutions.at(self.fixed)
             reading = Reading(solved, self.claim)
             self.general = solved, reading.sides(), domain_of(solved, reading)
+            self.reaches = reading.reaches
         except NoSteadyState:
             raise
         except InputError as error:
@@ -100,37 +128,77 @@ class _Trial:
             self.obstacle = error
 
     def judgement(self) -> Judgement:
-        shown = {str(name): value for name, value in self.fixed.items()}
-        found = Judgement(self.claim.text, "undecided", fixed=shown)
-        symbols: set[sp.Basic] = set(self.model.parameters) - self.fixed.keys()
-        search, proof = Search(self.solutions, self.claim, self.fixed), None
+        found = Judgement(self.claim.text, "undecided", fixed={str(name): value for name, value in self.fixed.items()})
+        search, symbols = self._search(), self._symbols()
+        own = {name: value for name, value in self.model.values.items() if name in symbols}
+        proof, cases = None, [self._anywhere()]
         if self.general:
-            solved, sides, domain = self.general
+            _, sides, domain = self.general
             self._refuse_if_empty(sides, domain)
             proof = prove(self.claim, sides, domain)
-            found = replace(found, statement=self._statement(sides), conditions=domain.conditions)
-            symbols |= (sides.left.free_symbols | sides.right.free_symbols) - domain.variables
-            cases = [*proof.open, Case(domain)] if proof.open else []
-        else:
-            needs = (need.xreplace(self.fixed) for need in self.model.conditions())
-            cases = [Case(Domain(frozenset(symbols)).given(*needs))]
-        own = {name: value for name, value in self.model.values.items() if name in symbols}
+            whole = tuple(variable for variable in sorted(domain.variables, key=str) if variable.is_integer)
+            found = replace(found, statement=self._statement(sides), conditions=_stated(domain), whole=whole)
+            cases = [*proof.open, *cases] if proof.open else []
         refuted = search.run(cases, symbols, own) if cases else None
         if proof and not refuted:
             refuted = search.run_to_extremes(sides, cases, symbols)
         if refuted:
             return self._refuted(found, search, *refuted)
-        if proof:
-            generic = [*solved.solution.conditions(), *(~equal for equal in proof.undefined)]
-            if refuted := search.run(list(special_cases(domain, generic)), symbols, None):
-                # The general formulas say nothing about this case, so they are no part of the explanation.
-                self.general = None
-                special = as_prose("These values are a special case, which the general formulas leave out.")
-                return replace(self._refuted(found, search, *refuted), note=special)
-        if proof and not proof.open:
-            note = say("It is undefined where {}.", listed(proof.undefined, "or")) if proof.undefined else None
-            return replace(found, verdict="holds", note=note)
-        return self._unsettled(found, search, own if own.keys() >= symbols else None)
+        if proof and (refuted := self._special_case(search, proof)):
+            # The general formulas say nothing about this case, so they are no part of the explanation.
+            self.general = None
+            special = as_prose("These values are a special case, which the general formulas leave out.")
+            return replace(self._refuted(found, search, *refuted), note=special)
+        complete = own if own.keys() >= symbols else None
+        if not proof:
+            return self._unsettled(found, search, complete)
+        provisos = Provisos(sides, domain, self.claim.operator == "==")
+        if refuted := search.run(provisos.suspects, symbols, None):
+            return self._refuted(found, search, *refuted)
+        if provisos.doubt:
+            return replace(found, agreements=tuple(search.agreements) if proof.open else (), note=provisos.doubt)
+        if proof.open:
+            return self._unsettled(found, search, complete)
+        conditions = (*found.conditions, *(~equal for equal in proof.undefined), *provisos.conditions)
+        return replace(found, verdict="holds", conditions=tuple(dict.fromkeys(conditions)))
+
+    def _search(self) -> Search:
+        return Search(self.solutions, self.claim, self.fixed, self.reaches)
+
+    def _symbols(self) -> set[sp.Basic]:
+        """Those that a counterexample gives values to, apart from the claim's variables."""
+        symbols: set[sp.Basic] = set(self.model.parameters) - self.fixed.keys()
+        if self.general:
+            _, sides, domain = self.general
+            symbols |= (sides.left.free_symbols | sides.right.free_symbols) - domain.variables
+        return symbols
+
+    def _anywhere(self) -> Case:
+        if self.general:
+            return Case(self.general[2])
+        needs = (need.xreplace(self.fixed) for need in self.model.conditions())
+        return Case(Domain(frozenset(self._symbols())).given(*needs))
+
+    def _special_case(self, search: Search, proof: Proof) -> tuple[Point, Counterexample] | None:
+        """Tries what the general formulas leave out: equal rates, say, or a time of 0."""
+        assert self.general
+        (solved, _, domain), symbols = self.general, self._symbols()
+        for edge in Case(replace(domain, conditions=_stated(domain))).edges():
+            for point in islice(edge.points(symbols | domain.variables, 1), 2):
+                if refuted := search.try_point(point, symbols):
+                    return refuted
+        generic = [*solved.solution.conditions(), *(~equal for equal in proof.undefined)]
+        return search.run(list(special_cases(domain, generic)), symbols, None)
+
+    def _other_convention(self) -> Iterator[Reason]:
+        """Whether the claim is met wherever it is tried, once an Erlang law's rate is that of its whole time."""
+        for model, text in other_conventions(self.model) if self.claim.operator == "==" else ():
+            search, symbols = replace(self._search(), solutions=Solutions(model), agreements=[]), self._symbols()
+            needs = (need.xreplace(self.fixed) for need in model.conditions())
+            fails = search.run([Case(Domain(frozenset(symbols)).given(*needs))], symbols, None)
+            if not fails and len(search.agreements) > bool(symbols):
+                yield Reason("phase rate", text)
+                return
 
     def _refuse_if_empty(self, sides: Sides, domain: Domain) -> None:
         if not sides.mentions:
@@ -138,7 +206,7 @@ class _Trial:
             raise InputError(f"It names no quantity of the model ({quantities}). To give a value, use --set.")
         if Algebra().is_zero(sides.written[0] - sides.written[1]):
             raise InputError("Its two sides are the same whatever the model, so it claims nothing.")
-        narrowed = self.claim.conditions or sp.false in domain.conditions
+        narrowed = self.claim.conditions or sp.false in domain.conditions or len(domain.conditions) > 1
         if narrowed and next(Case(domain).points(set(), 1), None) is None:
             needs = ", ".join(write_expression(need) for need in domain.conditions if need.free_symbols)
             raise InputError(f"No admissible values were found that meet its conditions{f' ({needs})' * bool(needs)}.")
@@ -155,6 +223,8 @@ class _Trial:
         if met and not own.items() <= counterexample.values.items():
             note = as_prose("It is met at the model's own values, but a formula is judged for all values.")
         reasons, corrections = refutation.explained()
+        if convention := tuple(self._other_convention()):
+            reasons = (*convention, *(reason for reason in reasons if reason.name not in ("term", "factor")))
         if self.general is None and point:
             there = sp.And(*(equation(name, value) for name, value in point.items()))
             corrections = tuple(each if isinstance(each, Where) else Where(each, there) for each in corrections)

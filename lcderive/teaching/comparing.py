@@ -8,6 +8,7 @@ from flint import ctx
 
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.digits import approximate
+from lcderive.algebra.divergence import diverges
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
@@ -44,6 +45,8 @@ def compare_numbers(left: sp.Expr, operator: str, right: sp.Expr) -> Comparison:
             return Comparison(bool(sp.Rel(gap, 0, operator)), gap)
         with ctx.workprec(bits):
             evaluate = Evaluator({})
+            if slow and not turn and diverges(gap, evaluate):
+                break
             ball = evaluate(gap)
             if not ball.is_finite():
                 continue

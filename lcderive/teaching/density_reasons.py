@@ -6,6 +6,7 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.cases import settled
 from lcderive.algebra.definitions import Definitions
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Computed, Factors, Prime, Terms, plain
@@ -20,7 +21,6 @@ from lcderive.model.workload import has_virtual_wait
 from lcderive.proof.prose import say
 from lcderive.proof.statements import Where, equation
 from lcderive.queues.virtual_wait import VirtualWait
-from lcderive.teaching.cases import settled
 from lcderive.teaching.comparing import compare_numbers, shown_number
 from lcderive.teaching.judgement import Counterexample, Reason
 from lcderive.teaching.sides import Sides

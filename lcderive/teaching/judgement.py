@@ -44,7 +44,8 @@ class Reason:
 class Judgement:
     """The verdict on one claim, made for the `fixed` values and wherever the `conditions` hold.
 
-    `corrections` are true equations for what a refuted claim is about.
+    The variables named in `whole` are whole numbers. `corrections` are true equations for what a refuted claim is
+    about.
     """
 
     claim: str
@@ -57,3 +58,4 @@ class Judgement:
     corrections: tuple[sp.Basic, ...] = ()
     agreements: tuple[Agreement, ...] = ()
     note: Prose | None = None
+    whole: tuple[sp.Symbol, ...] = ()

@@ -5,7 +5,7 @@ The verdict is settled before this runs. Each reason is itself checked, and one 
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import combinations
+from itertools import combinations, takewhile
 
 import sympy as sp
 
@@ -23,7 +23,7 @@ from lcderive.errors import LcderiveError
 from lcderive.model.syntax import Number
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.prose import say
-from lcderive.proof.statements import equation
+from lcderive.proof.statements import Where, equation
 from lcderive.teaching.comparing import compare_numbers, shown_number
 from lcderive.teaching.density_reasons import DensityClaim
 from lcderive.teaching.judgement import Counterexample, Reason
@@ -70,6 +70,9 @@ class Refutation:
             reasons += _attempted(self._rounding)
         if self.general is None:
             return tuple(reasons), ()
+        sides = (self.counterexample.left, self.counterexample.right)
+        if sp.oo in sides and any(mention.method in ("lst", "pgf") for mention in self.general[1].mentions):
+            reasons.append(Reason("divergence", say("The transform is infinite there, though its formula runs on.")))
         if self.claim.operator == "==":
             reasons += _attempted(self._laws_of_probability)
             reasons += _attempted(self._lookalike) or _attempted(self._slip)
@@ -78,14 +81,19 @@ class Refutation:
                 reasons += [reason for reason in more if reason.name != "residual" or not self.claim.conditions]
         return tuple(reasons), tuple(corrections or self._true_formulas(*self.general[1:]))
 
-    def _true_formulas(self, sides: Sides, domain: Domain) -> Iterator[sp.Eq]:
+    def _true_formulas(self, sides: Sides, domain: Domain) -> Iterator[sp.Basic]:
         subject = sides.subject()
         for mention in [subject[0]] if subject else sides.mentions[:4]:
             value = mention.value
             if is_number(value) and (value.has(Computed) or sp.count_ops(value) > 3 * LONGEST_SLIP):
                 continue
             if not value.has(Computed) and sp.count_ops(value) <= LONGEST_CORRECTION:
-                yield equation(mention.shown, value)
+                # The first cases may only mark where the formula is not known to hold.
+                cases = list(value.args) if isinstance(value, sp.Piecewise) else []
+                known = [~cases.pop(0).cond for _ in list(takewhile(lambda case: case.expr is sp.nan, cases))]
+                true = equation(mention.shown, sp.Piecewise(*cases) if known else value)
+                if not true.has(sp.nan):
+                    yield Where(true, sp.And(*known)) if known else true
 
     def _rounding(self) -> Iterator[Reason]:
         found = self.counterexample

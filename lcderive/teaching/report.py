@@ -108,8 +108,10 @@ def _settings(values: Mapping[str, sp.Expr]) -> Prose:
 
 def _scope(judgement: Judgement) -> Prose:
     scope = say(" for {}", _settings(judgement.fixed)) if judgement.fixed else say("")
+    if judgement.whole:
+        scope += say("{} for whole {}", ", and" * bool(judgement.fixed), listed(judgement.whole))
     if judgement.conditions:
-        scope += say("{} wherever {}", "," * bool(judgement.fixed), listed(judgement.conditions))
+        scope += say("{} wherever {}", "," * bool(judgement.fixed or judgement.whole), listed(judgement.conditions))
     return scope
 
 
@@ -171,6 +173,7 @@ def _as_data(judgement: Judgement) -> dict[str, Any]:
 
     data: dict[str, Any] = {"claim": judgement.claim, "verdict": judgement.verdict, "fixed": values({})}
     data["conditions"] = list(map(_written, judgement.conditions))
+    data["whole"] = list(map(str, judgement.whole))
     if found := judgement.counterexample:
         numbers = {name: _number(getattr(found, name)).rpartition("= ")[2] for name in ("left", "right", "difference")}
         data["counterexample"] = {"values": values(found.values), **numbers}

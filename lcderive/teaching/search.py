@@ -7,11 +7,11 @@ that the model refuses, or at which it is unstable, are never offered.
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 
 import sympy as sp
+from flint import ctx
 
-from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain, Point, condition_at
 from lcderive.algebra.nodes import Computed
 from lcderive.api.queries import Queries
@@ -19,15 +19,21 @@ from lcderive.api.solving import with_values_put_in
 from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.parameters import fault_of
+from lcderive.proof.sampling import evaluator_at
 from lcderive.proof.solution import NeedsValues
-from lcderive.teaching.cases import Case, Proof
+from lcderive.teaching.cases import KINKED, Case, Proof, is_estimated, solved_for_one
 from lcderive.teaching.comparing import Comparison, compare_numbers
 from lcderive.teaching.judgement import Agreement, Counterexample
-from lcderive.teaching.sides import Reading, Sides
+from lcderive.teaching.obligations import factors_of
+from lcderive.teaching.pleasant import bits_of
+from lcderive.teaching.sides import Reaches, Reading, Sides
 from lcderive.teaching.wording import Claim
 
 MOST_OPEN_CASES = 12
 MOST_DRAWN = 12
+MOST_BLANKS = 2
+FAR_BITS = 1024
+MODERATE_BITS = 12
 BESIDE = sp.Rational(1, 1009**2)
 
 
@@ -37,6 +43,7 @@ class Solutions:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._solved: dict[frozenset, Queries] = {}
+        self._conditions: dict[frozenset, tuple[sp.Basic, ...]] = {}
 
     def at(self, values: Mapping[sp.Basic, sp.Expr]) -> Queries:
         """A value may be a formula in the other parameters."""
@@ -46,7 +53,13 @@ class Solutions:
             if fault := fault_of(model):
                 raise fault
             self._solved[key] = with_values_put_in(model)
+            self._conditions[key] = self._solved[key].solution.conditions()
         return self._solved[key]
+
+    def forget_assumptions(self) -> None:
+        """A solution assumes what it needs as it is asked, and what one claim needed must not narrow the next."""
+        kept = (key for key, solved in self._solved.items() if solved.solution.conditions() == self._conditions[key])
+        self._solved = {key: self._solved[key] for key in kept}
 
     def example(self) -> Queries:
         """The solution at the model's values or, if it needs more of them, at any that are admissible."""
@@ -90,18 +103,27 @@ def tested(claim: Claim, sides: Sides) -> tuple[sp.Expr, str, sp.Expr]:
 
 def prove(claim: Claim, sides: Sides, domain: Domain) -> Proof:
     left, operator, right = tested(claim, sides)
-    return Proof(sp.S.Zero if left == right else left - right, operator, domain, sides.has_density)
+    gap = sp.S.Zero if left == right and not left.has(sp.nan, sp.zoo) else left - right
+    # SymPy chooses a case from a float as soon as it is given a number, and the number may be a mere estimate.
+    estimated = any(is_estimated(mention.value) for mention in sides.mentions)
+    trusted = not (estimated and sp.Tuple(*sides.written).has(*KINKED, sp.Piecewise, sp.floor, sp.ceiling, sp.Mod))
+    return Proof(gap if trusted else sp.nan, operator, domain, sides.has_density)
 
 
 @dataclass
 class Search:
-    """`failure` is the first reason why some values could not be tried."""
+    """`failure` is the first reason why some values could not be tried.
+
+    `blanks` counts the series and integrals that came to no number. They are slow to fail, so few are allowed.
+    """
 
     solutions: Solutions
     claim: Claim
     fixed: Point
+    reaches: Reaches = field(default_factory=dict)
     agreements: list[Agreement] = field(default_factory=list)
     failure: LcderiveError | None = None
+    blanks: int = 0
 
     def run(
         self, cases: Sequence[Case], symbols: set[sp.Basic], first: Point | None
@@ -130,26 +152,42 @@ class Search:
     ) -> tuple[Point, Counterexample] | None:
         """The general formula is cheap to try far out. Where it fails, the model is solved afresh to make sure."""
         left, operator, right = tested(self.claim, sides)
-        if sp.Tuple(left, right).has(sp.Integral, sp.Sum, Computed):
+        both = sp.Tuple(left, right)
+        if (
+            not cases
+            or both.has(sp.Integral, Computed)
+            or any(total.has(sp.oo) for total in both.atoms(sp.Sum, sp.Product))
+        ):
             return None
+        relation, named = sp.Rel(left, right, operator, evaluate=False), symbols | cases[0].domain.variables
         for case in cases[:MOST_OPEN_CASES]:
-            for point in case.extremes(symbols | case.domain.variables):
-                with suppress(LcderiveError, TypeError):
-                    if compare_numbers(substitute(left, point), operator, substitute(right, point)).holds is False:
-                        parameters = {name: point[name] for name in symbols}
-                        variables = {name: value for name, value in point.items() if name not in symbols}
-                        if found := self.try_parameters(parameters, variables):
-                            return parameters, found
+            # A strict inequality fails where a factor vanishes, which no sample would hit.
+            zeros = (solved_for_one(factor, case.domain) for factor in factors_of(left - right) if "=" not in operator)
+            ties = (tie for zero in zeros if zero and (tie := case.with_value(*zero)))
+            suspects = (point for point in case.extremes(named) if _seems_to_fail(relation, point))
+            for point in chain((point for tie in ties for point in islice(tie.points(named, 1), 1)), suspects):
+                if found := self.try_point(point, symbols):
+                    return found
         return None
+
+    def try_point(self, point: Point, symbols: set[sp.Basic]) -> tuple[Point, Counterexample] | None:
+        """Values for the `symbols`, and for the claim's variables too."""
+        parameters = {name: point[name] for name in symbols}
+        found = self.try_parameters(parameters, {name: value for name, value in point.items() if name not in symbols})
+        return (parameters, found) if found else None
 
     def try_parameters(self, point: Point, chosen: Point | None = None) -> Counterexample | None:
         model = self.solutions.model
+        if self.blanks >= MOST_BLANKS:
+            return None
         try:
             solved = self.solutions.at(self.fixed | {name: point[name] for name in point if name in model.parameters})
         except LcderiveError as error:
             self.failure = self.failure or (error if isinstance(error, Unsupported) else None)
             return None
         for variables in self._variables(solved, point) if chosen is None else [chosen]:
+            if self.blanks >= MOST_BLANKS:
+                return None
             try:
                 sides, comparison = self._compare(solved, point | variables)
                 if comparison.holds is False and not self._only_at_a_jump(solved, sides, point, variables):
@@ -160,6 +198,9 @@ class Search:
             except LcderiveError as error:
                 self.failure = self.failure or error
                 continue
+            self.blanks += (
+                comparison.holds is None and not comparison.digits and comparison.gap.has(sp.Sum, sp.Integral)
+            )
             if comparison.holds is not False and comparison.agrees:
                 digits = None if comparison.holds else comparison.digits
                 self.agreements.append(Agreement(_named(point | variables), digits))
@@ -168,7 +209,7 @@ class Search:
     def _variables(self, solved: Queries, point: Point) -> Iterator[Point]:
         """Values for the claim's variables, from each range on which algebra does not settle it."""
         try:
-            reading = Reading(solved, self.claim, point)
+            reading = Reading(solved, self.claim, point, self.reaches)
         except LcderiveError as error:
             self.failure = self.failure or error
             return
@@ -200,6 +241,17 @@ class Search:
         moved = {name: value + BESIDE for name, value in variables.items() if not name.is_integer}
         jumps = sides.has_density and moved
         return bool(jumps) and self._compare(solved, point | variables | moved)[1].holds is not False
+
+
+def _seems_to_fail(relation: sp.Basic, point: Point) -> bool:
+    """In balls, since exact numbers this far out can be enormous. A tie at moderate values is worth a closer look."""
+    with suppress(LcderiveError), ctx.workprec(FAR_BITS):
+        evaluate = evaluator_at(point)
+        if (holds := evaluate.holds(relation)) is not None:
+            return not holds
+        unsure = "=" not in relation.rel_op or not all(evaluate(side).is_finite() for side in relation.args)
+        return unsure and max(map(bits_of, point.values()), default=0) < MODERATE_BITS
+    return False
 
 
 def _named(point: Point) -> dict[str, sp.Expr]:

@@ -1,32 +1,34 @@
 """The two sides of a claim as SymPy expressions, read against one solved model."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from typing import Any
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.nodes import Prime, plain
+from lcderive.api.arguments import Limit, Span, bound_symbols, span_of
 from lcderive.api.queries import Queries, match_name
 from lcderive.errors import InputError, LcderiveError, Unsupported, suggestion
-from lcderive.model.expressions import Builder
-from lcderive.model.symbols import VARIABLES
-from lcderive.model.syntax import Attribute, Call, Comparison, Conditional, Name, Node, Number, Primed, Text
+from lcderive.model.expressions import CONSTANTS, Builder
+from lcderive.model.symbols import COUNT, LEVEL, VARIABLES
+from lcderive.model.syntax import EULER, Attribute, Call, Name, Node, Number, Primed, Text, walk
 from lcderive.model.writing import write_expression
 from lcderive.proof.distribution import Distribution, compare
 from lcderive.proof.solution import ByName
 from lcderive.teaching.cubics import SummedQueries
-from lcderive.teaching.wording import SHORTHANDS, Claim, walk
+from lcderive.teaching.obligations import CarefulBuilder, Obligation
+from lcderive.teaching.ranges import Ray, Reach, rays_of
+from lcderive.teaching.wording import SHORTHANDS, Claim
 
 MAIN_VARIABLES = ("level", "wait", "law", "residual")
-_OF_POINTS = ("pdf", "pmf", "cdf", "sf")
-_BOUND = {"integral": {"real": True}, "sum": {"integer": True}, "product": {"integer": True}, "root": {}, "rootsum": {}}
 _CUBIC_SOLVED = re.compile(r"acos|cbrt|\(-?[12]/3\)")
-_POINT = Name("_point")
+
+Reaches = Mapping[tuple, Reach]
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,14 @@ class Mention:
 
 @dataclass(frozen=True)
 class Sides:
-    """`written` has a name for each quantity, where `left` and `right` have its value."""
+    """`written` has a name for each quantity, where `left` and `right` have its value. So it is with the keys and
+    the values of the `obligations`."""
 
     written: tuple[sp.Expr, sp.Expr]
     left: sp.Expr
     right: sp.Expr
     mentions: tuple[Mention, ...]
+    obligations: Mapping[Obligation, Obligation]
 
     @property
     def has_density(self) -> bool:
@@ -65,46 +69,27 @@ class Sides:
         return None
 
 
-class _CaseByCase(Builder):
-    """Leaves out the cases that do not apply, whose formulas may divide by zero."""
-
-    def build(self, node: Node) -> sp.Basic:
-        if isinstance(node, Conditional):
-            live = tuple(branch for branch in node.branches if self.build(branch[1]) != sp.false)
-            if not live or self.build(live[0][1]) == sp.true:
-                return self.build(live[0][0] if live else node.otherwise)
-            node = Conditional(live, node.otherwise)
-        return super().build(node)
-
-
-def _stated_bounds(claim: Claim, variable: Node) -> Iterator[tuple[Node, int]]:
-    """Each bound that the claim's range puts on a variable, with 1 if the range lies above it and -1 if below."""
-    for node in walk(claim.conditions):
-        if isinstance(node, Comparison) and isinstance(variable, Name):
-            for (left, right), operator in zip(pairwise(node.operands), node.operators, strict=True):
-                direction = {">": 1, "<": -1}.get(operator[0], 0)
-                if variable in (left, right) and operator != "!=":
-                    yield (right, direction) if left == variable else (left, -direction)
-
-
 class Reading(SummedQueries):
-    """Reads one claim. Its `variables` are the arguments left open, which meet the `conditions`.
+    """Reads one claim. Its `variables` are the arguments left open, which meet the `needs`.
 
-    With a `point`, the variables take its values.
+    With a `point`, the variables take its values. `reaches` say how far the claim goes past each limit; those of its
+    most general reading are handed on, so that it is the same claim at all values of the parameters.
     """
 
-    def __init__(self, solved: Queries, claim: Claim, point: Mapping[sp.Basic, sp.Expr] | None = None) -> None:
+    def __init__(
+        self,
+        solved: Queries,
+        claim: Claim,
+        point: Mapping[sp.Basic, sp.Expr] | None = None,
+        reaches: Reaches | None = None,
+    ) -> None:
         super().__init__(solved, keep_radicals=bool(_CUBIC_SOLVED.search(claim.text)))
-        self.claim, self._point = claim, dict(point or {})
-        self._bound = {
-            node.arguments[1].name: sp.Symbol(node.arguments[1].name, **_BOUND[node.function.name.lower()])
-            for node in claim.nodes()
-            if isinstance(node, Call) and isinstance(node.function, Name) and node.function.name.lower() in _BOUND
-            if len(node.arguments) > 1 and isinstance(node.arguments[1], Name)
-        }
+        self.claim, self._point, self.reaches = claim, dict(point or {}), dict(reaches or {})
+        self._bound = bound_symbols(claim.nodes())
         self.names |= self._bound | {str(name): value for name, value in {**self.model.values, **self._point}.items()}
         self._mentions: dict[Node, Mention] = {}
-        self.needs: list[sp.Basic] = []
+        self._rays: list[Ray] = []
+        self._rays += list(rays_of(claim, self._in_bounds))
         given = set(self.names)
         # Quantities come first, as their arguments say what the variables are. One that fails does so again later.
         for node in claim.nodes():
@@ -128,7 +113,8 @@ class Reading(SummedQueries):
         for node in walk(trees):
             if isinstance(node, Attribute) and isinstance(node.owner, Name) and not self._is_quantity(node):
                 self.member(self.quantities, node.owner.name)
-        left, right = (_CaseByCase(self.names, {"positive": True}, named).build(tree) for tree in trees)
+        builder = CarefulBuilder(self.names, {"positive": True}, named)
+        left, right = map(builder.build, trees)
         if not (isinstance(left, sp.Expr) and isinstance(right, sp.Expr)):
             raise InputError("Each side of a claim is a number or a formula.")
         values = {shown: mention.value for shown, mention in seen.items()}
@@ -139,11 +125,19 @@ class Reading(SummedQueries):
             if symbol.name not in own:
                 raise self._undefined(symbol.name)
             values[symbol] = own[symbol.name]
+
+        def valued(part: sp.Basic) -> sp.Basic:
+            return part.xreplace(values).xreplace(self._point)
+
         try:
-            true_left, true_right = (side.xreplace(values).xreplace(self._point) for side in (left, right))
+            true_left, true_right = valued(left), valued(right)
+            obligations = {
+                each: replace(each, subject=valued(each.subject), guards=tuple(map(valued, each.guards)))
+                for each in ([] if self._point else builder.obligations)
+            }
         except (TypeError, ValueError):
             raise InputError("It compares numbers that are undefined or not real.") from None
-        return Sides((left, right), true_left, true_right, tuple(seen.values()))
+        return Sides((left, right), true_left, true_right, tuple(seen.values()), obligations)
 
     def _undefined(self, name: str) -> InputError:
         hint = suggestion(name, [*self.quantities, *(symbol.name for symbol in self.model.parameters)])
@@ -194,78 +188,97 @@ class Reading(SummedQueries):
         law = owner if isinstance(owner, Distribution) else None
         if order and len(call.arguments) != 1:
             raise InputError("A prime goes on a function of one variable, as in f'(x).")
-        if not order and (law is None or len(call.arguments) != 1):
-            found = self._plain(Call(function, call.arguments))
-            if len(call.arguments) != 1 or isinstance(self._follow(function), ByName):
-                return found
-            argument = self._argument(call.arguments[0], {"positive": True})
-            return Mention(sp.Function(self._spelt(function))(argument), found.value, argument=argument)
-        method = self._spelt(function).rpartition(".")[2]
-        passed = self._ends_passed(call.arguments[0], law) if law and method in _OF_POINTS else set()
-        kind = self._kind_of_argument(call.arguments[0], law, method, signed=-1 in passed)
-        argument = self._argument(call.arguments[0], kind)
-        outside = self._outside(law, method, argument, order, passed) if law and method in _OF_POINTS else []
-        if method == "ppf" and argument.free_symbols:
-            self.needs += [argument > 0, argument < 1]
-        point = sp.Dummy(_POINT.name, **self._kind_of_argument(_POINT, law, method)) if order else argument
-        self.names[_POINT.name] = point
-        try:
-            value = plain(self.resolve(Call(function, (_POINT,))))
-        except Unsupported:
-            if not order:
-                raise
-            raise Unsupported(f"{self._spelt(function)} has no formula here, so it has no known derivative.") from None
-        finally:
-            del self.names[_POINT.name]
-        if order:
-            value = substitute(differentiate(value, point, order), {point: argument})
+        found = None if order else self._plain(Call(function, call.arguments))
+        if found and (len(call.arguments) != 1 or isinstance(self._follow(function), ByName)):
+            return found
+        value = found.value if found else self._derivative(call, function, order)
+        argument = self._argument(call.arguments[0], {"positive": True})
         typed = call.function.function if isinstance(call.function, Primed) else call.function
         name = typed.name if isinstance(typed, Name) and typed.name in SHORTHANDS else self._spelt(function)
-        value = sp.Piecewise(*outside, (value, True)) if outside else value
+        whose, _, method = self._spelt(function).rpartition(".")
         shown = Prime(sp.Function(name)(argument), order)
-        return Mention(shown, value, law, method, argument, order, self._spelt(function).rpartition(".")[0])
+        return Mention(shown, value, law, method if law or order else "", argument, order, whose)
 
-    def _ends_passed(self, argument: Node, law: Distribution) -> set[int]:
-        """The ends of the support, -1 and 1, that the claim's own range for the argument is stated to go past."""
-        passed = set()
-        for bound, direction in _stated_bounds(self.claim, argument):
-            with suppress(LcderiveError):
-                value = Builder(self.names, {"real": True}, self.resolve).build(bound)
-                for side, end in ((-1, law.lower), (1, law.upper)):
-                    if (beyond := compare(value, end)) == side or (beyond == 0 and direction != -side):
-                        passed.add(side)
-        return passed
+    def _derivative(self, call: Call, node: Node, order: int) -> sp.Expr:
+        """At an end of the support it is the derivative from inside."""
+        function, name = self._follow(node), self._spelt(node)
+        if not callable(function) or isinstance(function, sp.Basic):
+            raise InputError("A prime goes on a function of one variable, as in f'(x).")
+        span = span_of(name, function, 0, self.model)
+        if span.whole:
+            raise InputError(f"{name} is a function of whole numbers, so it has no derivative.")
+        span = replace(span, below=0 * span.below, above=0 * span.above, ends=span.ends.replace("[)", "[]"))
 
-    def _kind_of_argument(
-        self, argument: Node, law: Distribution | None, method: str, signed: bool = False
-    ) -> dict[str, bool]:
-        if law is None or method not in (*_OF_POINTS, "atom", "moment"):
-            return {"positive": True}
-        if not (law.discrete or method == "moment"):
-            return {"positive" if law.lower.is_nonnegative and not signed else "real": True}
-        whole = {"integer": True} if signed else {"integer": True, "nonnegative": True}
-        if isinstance(argument, Name) and (argument.name == "x" or signed):
-            self.names.setdefault(argument.name, sp.Symbol(argument.name, **whole))
-        return whole
+        def derivative(at: sp.Expr) -> sp.Expr:
+            point = sp.Dummy("_point", **span.assumptions)
+            try:
+                formula = plain(function(point))
+            except Unsupported:
+                raise Unsupported(f"{name} has no formula here, so it has no known derivative.") from None
+            if not isinstance(formula, sp.Expr):
+                raise InputError("A prime goes on a function of one variable, as in f'(x).")
+            if at.is_number and (compare(at, span.low) == -1 or compare(at, span.high) == 1):
+                return 0 * function(at)
+            if at.is_number and not formula.free_symbols - {point} and function(at).is_infinite:
+                return sp.nan
+            return substitute(differentiate(formula, point, order), {point: at})
 
-    def _outside(
-        self, law: Distribution, method: str, point: sp.Expr, order: int, passed: set[int]
-    ) -> list[tuple[int, sp.Basic]]:
-        """A formula is for the inside of the support, so a variable is kept there.
+        return self._by_cases(lambda: self._applied(derivative, call, [span]))
 
-        Cases are needed under an integral, and at the ends that the claim's range has `passed`.
-        """
-        counts = law.discrete
-        below = point < law.lower if counts or -1 in passed else point <= law.lower
-        above = point > law.upper if counts and method == "pmf" else point >= law.upper
-        ends = [(-1, int(method == "sf"), below, law.lower), (1, int(method == "cdf"), above, law.upper)]
-        cases = {side: (0 if order else value, test) for side, value, test, end in ends if compare(point, end) is None}
-        if point.has(*self._bound.values()):
-            return list(cases.values())
-        self.needs += [~test for side, (_, test) in cases.items() if side not in passed]
-        if point.is_Symbol and point.is_positive and law.lower == 0 and point not in self.model.parameters:
-            self.needs.append(sp.Gt(point, 0, evaluate=False))
-        return [case for side, case in cases.items() if side in passed]
+    def _in_bounds(self, node: Node) -> sp.Basic:
+        """A side of a comparison, read before anything is known of the variables."""
+        if any(isinstance(part, Call) and self._is_quantity(part) for part in walk(node)):
+            raise Unsupported("It is no bound on a variable.")
+        unknown = {name: sp.Symbol(name, real=True) for name in VARIABLES}
+        return Builder(unknown | self.names, {"real": True}, self.resolve).build(node)
+
+    def _applied(self, function: Callable[..., Any], call: Call, spans: Sequence[Span]) -> Any:
+        for node, span in zip(reversed(call.arguments), reversed(spans), strict=False):
+            for name in self._names_outside_quantities(node) - self.names.keys() - CONSTANTS.keys():
+                self._introduce(name, span)
+        return super()._applied(function, call, spans)
+
+    def _names_outside_quantities(self, node: Node) -> set[str]:
+        inner = {part for whole in walk(node) if self._is_quantity(whole) for part in walk(whole) if part != node}
+        called = {part.function for part in walk(node) if isinstance(part, Call)}
+        names = {part for part in walk(node) if isinstance(part, Name)} - called - {EULER}
+        return {part.name for part in names - inner if part.name not in self.quantities}
+
+    def _introduce(self, name: str, span: Span) -> None:
+        """A new variable has the sign that the function suggests, unless the claim goes further."""
+        whole = span.whole or name == COUNT.name
+        # In ito(x^2) and the like, x is the model's own level.
+        if whole or span.low.is_nonnegative or (span.positive and name != LEVEL.name):
+            usual = sp.Rel(sp.Symbol(name, real=True), 0, ">=" if whole else ">", evaluate=False)
+            sign = ("nonnegative" if whole else "positive", "nonnegative", "real")[self._reach((name,), usual)]
+            self.names[name] = sp.Symbol(name, **{sign: True}, **{"integer": True} if whole else {})
+
+    def _reach(self, key: tuple, limit: sp.Basic) -> Reach:
+        if key not in self.reaches:
+            algebra = self._algebra()
+            self.reaches[key] = max((ray.reach(limit, algebra) for ray in self._rays), default=Reach.INSIDE)
+        return self.reaches[key]
+
+    def _respect(self, limit: Limit, call: Call) -> None:
+        """The argument is kept inside the limit, as far as the claim allows. There is a case for what is left."""
+        condition = limit.condition
+        if limit.inside is None or condition.has(*self._bound.values()):
+            reach = Reach.BEYOND
+        elif limit.kind == "convergence":
+            # A transform has no natural range, so one that is stated is taken as it stands.
+            is_stated = any(Name(ray.name) in call.arguments for ray in self._rays)
+            reach = Reach.BEYOND if is_stated else Reach.INSIDE
+        elif self._algebra().holds(condition.gts <= condition.lts):
+            reach = Reach.BEYOND  # as in pmf(-n), of which no more than a point would be left
+        else:
+            reach = self._reach((call, limit.kind), condition)
+        if reach == Reach.INSIDE:
+            self.needs.append(limit.inside)
+            return
+        if reach == Reach.EDGE:
+            self.needs.append(condition.weak if isinstance(condition, sp.Lt | sp.Gt) else condition)
+        if reach == Reach.BEYOND or "=" not in condition.rel_op:
+            self._cases.append((limit.outside, ~condition))
 
     def _spelt(self, node: Node) -> str:
         match node:

@@ -8,6 +8,7 @@
 Definitions are written out in the syntax tree, so that a Claim stands alone.
 """
 
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
@@ -15,12 +16,15 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from sympy import flatten
+
+from lcderive.api.arguments import bound_symbols
 from lcderive.api.queries import match_name
 from lcderive.errors import InputError, suggestion
 from lcderive.model import syntax
 from lcderive.model.expressions import CONSTANTS, cannot_read
 from lcderive.model.symbols import VARIABLES
-from lcderive.model.syntax import Call, Comparison, Conditional, Name, Node, Operation, Primed
+from lcderive.model.syntax import Call, Comparison, Conditional, Name, Node, Operation, Primed, walk
 from lcderive.model.tokens import ascii_spelling
 
 MOST_NODES = 20_000
@@ -55,16 +59,6 @@ def sentences(texts: Iterable[str]) -> list[str]:
     return [part.strip() for line in lines for part in line.split(";") if part.strip()]
 
 
-def walk(part: Any) -> Iterator[Node]:
-    """The nodes of a tree, outermost first."""
-    if isinstance(part, Node):
-        yield part
-        part = tuple(vars(part).values())
-    if isinstance(part, tuple):
-        for item in part:
-            yield from walk(item)
-
-
 class ClaimReader:
     """Tells definitions from claims, for a model with these quantities and parameters."""
 
@@ -96,7 +90,14 @@ class ClaimReader:
         main, *rest = _clauses(spelt.rstrip(". "))
         relation, tolerance = _relation(main)
         clauses = [part for clause in rest for part in _conjuncts(syntax.parse(clause))]
-        local = dict(filter(None, map(self._definition, clauses)))
+        # In `for rho = 1`, a name that has a definition already is given a value.
+        defined_names = {*self._definitions, *(d[0] for d in map(self._definition, clauses) if d and _has_names(d[1]))}
+        stated = [
+            clause
+            for clause in clauses
+            if not (found := self._definition(clause)) or (found[0] in defined_names and not _has_names(found[1]))
+        ]
+        local = dict(filter(None, (self._definition(clause) for clause in clauses if clause not in stated)))
         if tolerance is None and (defined := self._definition(relation)):
             name, body = defined
             self._definitions[name] = self._written_out(body, self._definitions | local)
@@ -104,8 +105,10 @@ class ClaimReader:
             self.defined.append(text)
             return []
         known = self._definitions | local
-        conditions = tuple(self._written_out(clause, known) for clause in clauses if not self._definition(clause))
+        conditions = tuple(self._written_out(clause, known) for clause in stated)
         sides = [self._written_out(side, known) for side in relation.operands]
+        taken = self.parameters.union(*map(_free_names, (*sides, *conditions)))
+        sides = [_apart(side, taken) for side in sides]
         links = zip(sides, relation.operators, sides[1:], strict=False)
         claims = [Claim(text, left, operator, right, conditions, tolerance) for left, operator, right in links]
         if len(claims) > 1 and set(relation.operators) == {"=="}:
@@ -169,6 +172,32 @@ def _rebuilt(part: Any, change: Callable[[Node], Node]) -> Any:
         return change(item) if isinstance(item, Node) else item
 
     return replace(part, **{item.name: changed(getattr(part, item.name)) for item in fields(part)})
+
+
+def _has_names(tree: Node) -> bool:
+    return any(isinstance(node, Name) for node in walk(tree))
+
+
+def _free_names(node: Node) -> set[str]:
+    if isinstance(node, Call) and (bound := bound_symbols([node])):
+        body, _, *ends = map(_free_names, node.arguments)
+        return (body - bound.keys()).union(*ends)
+    if isinstance(node, Name):
+        return {node.name}
+    children = (child for child in flatten(vars(node).values()) if isinstance(child, Node))
+    return set().union(*map(_free_names, children))
+
+
+def _apart(node: Node, taken: frozenset[str], renamed: Mapping[Node, Node] | None = None) -> Node:
+    """With a new name for each variable of a sum or an integral that has another use, as in integral(f(x), x, 0, x)."""
+    renamed = renamed or {}
+    if isinstance(node, Call) and len(node.arguments) == 4 and (bound := bound_symbols([node])):
+        ((name, symbol),) = bound.items()
+        if name in taken and symbol.is_real:
+            fresh = Name(next(name * count for count in itertools.count(2) if name * count not in taken))
+            body = _apart(node.arguments[0], taken | {fresh.name}, {**renamed, Name(name): fresh})
+            return Call(node.function, (body, fresh, *(_apart(end, taken, renamed) for end in node.arguments[2:])))
+    return renamed.get(node) or _rebuilt(node, lambda child: _apart(child, taken, renamed))
 
 
 def _clauses(text: str) -> list[str]:
