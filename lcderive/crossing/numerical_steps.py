@@ -17,6 +17,7 @@ from lcderive.crossing.layout import Region
 from lcderive.crossing.numerical import Numerical
 from lcderive.crossing.route import Answer, Route
 from lcderive.errors import Unsupported
+from lcderive.model.parameters import general_laws
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.prose import listed, say
@@ -52,9 +53,10 @@ class NumericalSteps:
             "no closed form",
             say(
                 "The steady state is the one solution of {}. None of the rules gives its density in closed form, so "
-                "that is found numerically, once every parameter has a value: it is written as a polynomial on each "
+                "that is found numerically, once {}: it is written as a polynomial on each "
                 "of many short intervals{}, and the crossing equation is made to hold at a grid of levels.",
                 equations,
+                "every law is specified" if general_laws(layout.path) else "every parameter has a value",
                 ", with a mass at each point where the path can rest" * layout.has_unlisted_atoms,
             ),
             uses=[*balance.equations.values(), balance.lines, balance.total],

@@ -9,6 +9,7 @@ from lcderive.crossing.exponential.one_sided import OneSided
 from lcderive.crossing.route import Answer
 from lcderive.crossing.ruin import Ruin
 from lcderive.errors import InputError, Unsupported
+from lcderive.model.parameters import general_laws
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.evaluation import Evaluates
 from lcderive.proof.prose import say
@@ -38,7 +39,22 @@ def write_ruin(ruin: Ruin, working: Working) -> None:
     )  # fmt: skip
     if isinstance(ruin.dual.route, OneSided):
         _closed_form(ruin.dual.route, working, balance, duality, psi(u))
+    elif general_laws(ruin.risk) and not ruin.risk.premium.has(LEVEL):
+        _from_no_surplus(working, balance, answer, duality, psi(0))
     _adjustment(ruin, working, balance, answer, psi(u))
+
+
+def _from_no_surplus(working: Working, balance: Balance, answer: Answer, duality: Step, psi: sp.Expr) -> None:
+    """The one value that the mean claim fixes."""
+    ((empty, source),) = answer.masses.items()
+    with working.substeps():
+        working.given("the atom", "The store is empty or it is not, so", equation(psi, 1 - empty), uses=[duality])
+    value = 1 - source.statements[0].args[-1]
+    text = "With no surplus to start from, only the mean claim matters:"
+    step = working.follows(
+        "ruin from no surplus", text, Chain(psi, 1 - empty, value), uses=[source], gives=["ruin"], boxed=True
+    )
+    working.result("ruin(0)", psi, step)
 
 
 def _closed_form(route: OneSided, working: Working, balance: Balance, duality: Step, psi: sp.Expr) -> None:
