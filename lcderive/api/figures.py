@@ -14,6 +14,7 @@ from lcderive.api.queries import Queries
 from lcderive.api.sweeps import MOST_DOTS, read_range
 from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.model.base import Model
+from lcderive.model.parameters import general_laws
 from lcderive.model.tokens import tokenize
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.exhibits import Figure, Plot, Series
@@ -44,11 +45,13 @@ def figures_of(queries: Queries, quantities: Sequence[str] = (), across: str | N
     """The standard plots, or else one for each random variable named and one for all the functions."""
     if missing := [symbol.name for symbol in queries.model.parameters if symbol not in queries.model.values]:
         raise InputError(f"A plot needs a value for {', '.join(missing)}. Use --set, or --sweep to plot against one.")
+    if not quantities and general_laws(queries.model):
+        return [_picture_in_general(queries.model)]
     if not quantities:
         figures = [exhibit for exhibit in queries.solution.exhibits() if isinstance(exhibit, Figure)]
         return figures or [picture_of(queries.model)]
     figures, functions = [], []
-    for quantity in quantities:
+    for quantity in map(queries.with_quotes, quantities):
         law = _found(queries, quantity)
         if not isinstance(law, Distribution):
             functions.append(quantity)
@@ -62,6 +65,16 @@ def figures_of(queries: Queries, quantities: Sequence[str] = (), across: str | N
     return figures + [_graphs(queries, functions, across) for _ in functions[:1]]
 
 
+def _picture_in_general(model: Model) -> Figure:
+    try:
+        return picture_of(model)
+    except Unsupported:
+        raise Unsupported(
+            f"{general_laws(model)[0]} is left unspecified, and moments do not fix a law, so there is none to draw. "
+            "Give a law such as Gamma(shape, rate), or plot a mean against a parameter with --sweep."
+        ) from None
+
+
 def _found(queries: Queries, text: str) -> Any:
     """What a text names, or None if it has a variable in it."""
     return None if _variables(queries, text) else queries.find(text)
@@ -72,9 +85,8 @@ def _variables(queries: Queries, text: str) -> list[str]:
     words = [token.text for token in tokenize(text)]
     taken = {*(symbol.name for symbol in queries.model.parameters), *getattr(queries.model, "states", ())}
     lone = (b for a, b, c in zip(words, words[1:], words[2:], strict=False) if a in "(,*-+/" and c not in ("(", "."))
-    return list(
-        dict.fromkeys(w for w in lone if len(w) == 1 and w.isalpha() and w not in {*taken, *queries.quantities})
-    )
+    taken |= queries.quantities.keys() - queries.own_keys
+    return list(dict.fromkeys(w for w in lone if len(w) == 1 and w.isalpha() and w not in taken))
 
 
 def _graphs(queries: Queries, functions: Sequence[str], across: str | None) -> Figure:

@@ -86,7 +86,7 @@ class Queries:
 
     def with_quotes(self, text: str) -> str:
         """The text with quotes around the model's own names, where they are needed and were left out."""
-        return with_quotes(text, self.own_keys, getattr(self.model, "states", ()), Distribution.OFFERED)
+        return with_quotes(text, self.model, Distribution.OFFERED)
 
     def _parsed(self, text: str) -> Node:
         try:

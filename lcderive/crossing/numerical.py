@@ -10,7 +10,7 @@ from lcderive.crossing.integrated import IntegratedEquation, integrated_equation
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.route import Answer, Route
 from lcderive.errors import Unsupported
-from lcderive.model.laws import General
+from lcderive.model.parameters import general_laws
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.solution import NeedsValues
 from lcderive.proof.working import Working
@@ -36,7 +36,7 @@ class Numerical(Route):
         from lcderive.crossing.numeric.solver import solve_numerically
 
         path = self.layout.path
-        if any(isinstance(law, General) for law in path.laws):
+        if general_laws(path):
             raise Unsupported(
                 "With a law left unspecified, `derive` shows the crossing equation, and no more is known."
             )

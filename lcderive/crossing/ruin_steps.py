@@ -4,6 +4,7 @@ import sympy as sp
 
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.normal_form import Algebra
 from lcderive.crossing.explain.balance import Balance
 from lcderive.crossing.exponential.one_sided import OneSided
 from lcderive.crossing.route import Answer
@@ -49,7 +50,7 @@ def _from_no_surplus(working: Working, balance: Balance, answer: Answer, duality
     ((empty, source),) = answer.masses.items()
     with working.substeps():
         working.given("the atom", "The store is empty or it is not, so", equation(psi, 1 - empty), uses=[duality])
-    value = 1 - source.statements[0].args[-1]
+    value = Algebra().tidy(1 - source.statements[0].args[-1])
     text = "With no surplus to start from, only the mean claim matters:"
     step = working.follows(
         "ruin from no surplus", text, Chain(psi, 1 - empty, value), uses=[source], gives=["ruin"], boxed=True

@@ -10,6 +10,7 @@ from functools import lru_cache
 
 from lcderive.errors import InputError
 from lcderive.model import syntax
+from lcderive.model.base import Model
 from lcderive.model.tokens import QUOTED, canonical_name, quoted, tokenize, unquoted
 
 _PIECE = re.compile(rf"{QUOTED}|.", re.DOTALL)
@@ -88,11 +89,12 @@ def state_label(node: syntax.Node, states: Sequence[str]) -> str | None:
     return None
 
 
-def with_quotes(text: str, keys: Collection[str], states: Iterable[str], methods: Iterable[str]) -> str:
+def with_quotes(text: str, model: Model, methods: Collection[str]) -> str:
     """The text with the quotes that it left out, so that 2.L is not the product of 2. and L.
 
     A name that is also a quantity keeps that meaning before one of the `methods` of a random variable.
     """
+    keys, states = model.own_keys, getattr(model, "states", ())
     odd = [unquoted(key) for key in keys if key != unquoted(key)]
     # With a node a and a class b, a.b.L is theirs.
     odd = [name for name in odd if "." not in name or name.partition(".")[0] not in {*odd, *keys}]

@@ -126,6 +126,11 @@ class SamplePath(Model):
             raise InputError(f"{where}: the rate must be a finite function of x, and is {jump.rate}.")
         if (place := negative_somewhere(jump.rate, self.lower, self.upper, jump.when)) is not None:
             raise InputError(f"{where}: the rate {jump.rate} is negative{place}.")
+        # Some jump can carry the path to any level, so a law that changes with the level must be one at all of them.
+        if jump.size and any(each.direction == "up" and each.size and not each.size.kinks() for each in self.jumps):
+            for need in jump.size.needs_of_level():
+                if (place := negative_somewhere(need, self.lower, self.upper, jump.when & (jump.rate > 0))) is not None:
+                    raise InputError(f"{where}: {jump.size} is not a law{place}, where {need} is negative.")
         self._validate_lines(jump.sources, (*self.lines, PAGE), where)
 
     @staticmethod

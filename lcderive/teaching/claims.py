@@ -18,9 +18,11 @@ from lcderive.errors import InputError, LcderiveError, NoSteadyState, Unsupporte
 from lcderive.model.base import Model
 from lcderive.model.expressions import build
 from lcderive.model.general_laws import with_moments
+from lcderive.model.quantity_names import with_quotes
 from lcderive.model.syntax import Comparison, Name, Node, Operation, walk
 from lcderive.model.tokens import ascii_spelling
 from lcderive.model.writing import write_expression
+from lcderive.proof.distribution import Distribution
 from lcderive.proof.prose import as_prose
 from lcderive.proof.statements import Where, equation
 from lcderive.teaching.cases import Case, Proof, solved_for_one, special_cases
@@ -39,7 +41,7 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
 
     A parameter that a claim names is left free unless it is `fixed`; any other takes the model's value.
     """
-    texts = sentences(map(_as_text, claims))
+    texts = sentences(with_quotes(_as_text(claim), model, Distribution.OFFERED) for claim in claims)
     model = with_moments(model, re.findall(r"\w+", ascii_spelling(" ".join(texts))))
     solutions = Solutions(model)
     example = solutions.example()

@@ -12,9 +12,10 @@ from sympy.logic.boolalg import Boolean
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.nodes import Prime, plain
 from lcderive.api.arguments import Limit, Span, bound_symbols, span_of
-from lcderive.api.queries import Queries, match_name
+from lcderive.api.queries import Queries
 from lcderive.errors import InputError, LcderiveError, Unsupported, suggestion
 from lcderive.model.expressions import CONSTANTS, Builder
+from lcderive.model.quantity_names import match_name, write_state
 from lcderive.model.symbols import COUNT, LEVEL, VARIABLES
 from lcderive.model.syntax import EULER, Attribute, Call, Name, Node, Number, Primed, Text, walk
 from lcderive.model.writing import write_expression
@@ -111,7 +112,7 @@ class Reading(SummedQueries):
 
         trees = (self.claim.left, self.claim.right)
         for node in walk(trees):
-            if isinstance(node, Attribute) and isinstance(node.owner, Name) and not self._is_quantity(node):
+            if isinstance(node, Attribute) and isinstance(node.owner, Name | Text) and not self._is_quantity(node):
                 self.member(self.quantities, node.owner.name)
         builder = CarefulBuilder(self.names, {"positive": True}, named)
         left, right = map(builder.build, trees)
@@ -288,14 +289,16 @@ class Reading(SummedQueries):
                 return f"{self._spelt(owner)}.{match_name(name, names)}"
             case Call(function, arguments):
                 return f"{self._spelt(function)}({', '.join(map(self._spelt_argument, arguments))})"
-            case Name(name):
-                return match_name(name, self.quantities) or name
+            case Name() | Text():
+                return match_name(node.name, self.quantities) or node.name
         raise InputError("A prime goes on a function of one variable, as in f'(x).")
 
     def _spelt_argument(self, node: Node) -> str:
         match node:
-            case Name(text) | Text(text):
+            case Name(text):
                 return text
+            case Text(text):
+                return write_state(text)
             case Number(value):
                 return str(value)
         return write_expression(Builder(self.names, {"positive": True}, self.resolve).build(node))

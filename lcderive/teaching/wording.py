@@ -14,18 +14,19 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from decimal import Decimal
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 from sympy import flatten
 
 from lcderive.api.arguments import bound_symbols
-from lcderive.api.queries import match_name
 from lcderive.errors import InputError, suggestion
 from lcderive.model import syntax
 from lcderive.model.expressions import CONSTANTS, cannot_read
+from lcderive.model.quantity_names import match_name
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Call, Comparison, Conditional, Name, Node, Operation, Primed, walk
-from lcderive.model.tokens import ascii_spelling
+from lcderive.model.tokens import ascii_spelling, masked
 
 MOST_NODES = 20_000
 # The density and the distribution function of the model's main variable.
@@ -55,8 +56,14 @@ class Claim:
 
 def sentences(texts: Iterable[str]) -> list[str]:
     """The separate claims and definitions: one to a line or between semicolons, with `#` opening a comment."""
-    lines = (line.partition("#")[0] for text in texts for line in text.splitlines())
-    return [part.strip() for line in lines for part in line.split(";") if part.strip()]
+    lines = (_cut(line, "#")[0] for text in texts for line in text.splitlines())
+    return [part.strip() for line in lines for part in _cut(line, ";") if part.strip()]
+
+
+def _cut(text: str, sign: str) -> list[str]:
+    """The parts between the signs that are not in quotes."""
+    cuts = [-1, *(found.start() for found in re.finditer(sign, masked(text))), len(text)]
+    return [text[start + 1 : end] for start, end in pairwise(cuts)]
 
 
 class ClaimReader:
@@ -201,10 +208,11 @@ def _apart(node: Node, taken: frozenset[str], renamed: Mapping[Node, Node] | Non
 
 
 def _clauses(text: str) -> list[str]:
-    if len(re.findall(r"\bif\b", text)) > len(re.findall(r"\belse\b", text)):
-        text = re.sub(r"\bif\b(?!.*\bif\b)", "for", text)
+    ifs = list(re.finditer(r"\bif\b", masked(text)))
+    if len(ifs) > len(re.findall(r"\belse\b", masked(text))):
+        text = f"{text[: ifs[-1].start()]}for{text[ifs[-1].end() :]}"
     parts, depth, start = [], 0, 0
-    for found in _CLAUSE.finditer(text):
+    for found in _CLAUSE.finditer(masked(text)):
         if not found["cut"]:
             depth += 1 if found[0] in "([{" else -1
         elif depth == 0:
@@ -218,12 +226,12 @@ def _conjuncts(node: Node) -> tuple[Node, ...]:
 
 
 def _relation(text: str) -> tuple[Comparison, Fraction | None]:
-    if rounded := _ROUNDED.fullmatch(text):
+    if rounded := _ROUNDED.fullmatch(masked(text)):
         decimal = rounded[2].strip()
         if not re.fullmatch(r"-?\d+\.?\d*([eE][-+]?\d{1,4})?", decimal):
             raise InputError("A decimal number must follow '~', as in Wq ~ 0.333.")
         unit = Fraction(10) ** int(Decimal(decimal).as_tuple().exponent)
-        return Comparison((syntax.parse(rounded[1]), syntax.parse(decimal)), ("==",)), unit
+        return Comparison((syntax.parse(text[: rounded.end(1)]), syntax.parse(decimal)), ("==",)), unit
     match syntax.parse(text):
         case Comparison(_, operators) as relation if "!=" not in operators:
             return relation, None

@@ -13,6 +13,7 @@ from lcderive.errors import InputError
 from lcderive.model.general_laws import with_moments
 from lcderive.model.laws.moments import moment_fault
 
+RISK = {"kind": "risk", "premium": 4, "rate": 1, "claim": "General(B)"}
 PLACES = [
     "M/G/1",
     "M/G/inf",
@@ -93,3 +94,35 @@ def test_named_moments_are_bound_by_the_conditions_of_the_model():
     model = with_moments(lcderive.load("M/G/1"), [first, second, "C1"])
     assert [symbol.name for symbol in model.parameters] == ["B1", "B2", "lambda"]
     assert model.conditions() == (second >= first**2,)
+
+
+@pytest.mark.parametrize(
+    ("model", "result", "value"),
+    [
+        ({"kind": "queue", "arrival": "Exp(1/2)", "service": "General(B)"}, "Wq", "1.5"),
+        ({"kind": "queue", "arrival": "Exp(1/2)", "service": "General(B)", "discipline": "ps"}, "W", "2"),
+        ({"kind": "queue", "arrival": "Exp(1)", "service": "General(B)", "capacity": 1}, "P_block", "0.5"),
+        ({"kind": "renewal", "lifetime": "General(B)"}, "residual.mean", "1.5"),
+        (RISK, "ruin(0)", "0.25"),
+        (RISK | {"claim": "Mixture([1/2, 1/2], [Exp(1), General(B)])"}, "ruin(0)", "0.25"),
+    ],
+)
+def test_a_derivation_ends_with_the_numbers_that_the_moments_fix(model, result, value):
+    document = lcderive.derive(model, B1=1, B2=3).document
+    assert {found.name: found.value for found in document.results}[result] == value
+    assert {step.verdict for step in document.all_steps()}.isdisjoint({"unknown", "refuted"})
+
+
+def test_a_plot_says_that_moments_do_not_fix_a_law():
+    with pytest.raises(lcderive.Unsupported, match="moments do not fix a law"):
+        lcderive.derive("General(B)", B1=1, B2=3).plot()
+
+
+def test_a_law_that_changes_with_the_level_must_be_one_at_every_level():
+    jump = {"rate": 1, "direction": "up", "size": "Exp(3 - x)"}
+    lcderive.load({"level": {"upper": 3}, "jump": [jump]})
+    lcderive.load({"jump": [jump | {"when": "x < 3"}]})
+    lcderive.load({"jump": [jump | {"size": "Det(1 - x)"}]})
+    for size in ("Exp(3 - x)", "HyperExp([x, 1 - x], [2, 3])"):
+        with pytest.raises(InputError, match="is not a law near x"):
+            lcderive.load({"level": {"upper": 5}, "jump": [jump | {"size": size}]})

@@ -8,7 +8,7 @@ from lcderive.algebra.domain import Point
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.stability import FarEnd
 from lcderive.errors import LcderiveError
-from lcderive.model.laws import General
+from lcderive.model.parameters import general_laws
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.exhibits import Figure, Label, Plot, Series
 from lcderive.proof.prose import Prose, say
@@ -23,7 +23,7 @@ LINE_GAP = 0.16
 
 
 def path_figure(layout: Layout, ends: list[FarEnd], noun: str, remark: Prose | str = "") -> Figure | None:
-    if not layout.path.jumps or any(isinstance(law, General) for law in layout.path.laws):
+    if not layout.path.jumps or general_laws(layout.path):
         return None
 
     def draw() -> Plot:

@@ -22,7 +22,7 @@ from lcderive.crossing.layout import FALLS, Layout, Region
 from lcderive.crossing.numerical import Numerical
 from lcderive.crossing.route import Answer, Route
 from lcderive.crossing.smooth.reduction import Reduction
-from lcderive.model.laws import General
+from lcderive.model.parameters import general_laws
 from lcderive.model.symbols import LEVEL as x
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.integrated import IntegratedLaw, nonzero_divisors
@@ -46,7 +46,7 @@ def find(layout: Layout) -> "Affine | None":
     for jump in region.jumps:
         if jump.direction != "up" or jump.size is None or jump.size.uses_level or jump.rate.has(x):
             return None
-        if isinstance(jump.size, General) or jump.size.mean.has(sp.oo):
+        if general_laws(layout.path) or jump.size.mean.has(sp.oo):
             return None
     route = Affine(layout)
     return None if route.offset != 0 and route.exponent.has(sp.Integral) else route

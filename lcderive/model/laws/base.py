@@ -49,6 +49,11 @@ class Described:
         found = (need for _, kind, value in self.arguments() for need in _needs(kind, value))
         return tuple(need for need in found if need != sp.true and not need.has(LEVEL))
 
+    def needs_of_level(self) -> list[sp.Expr]:
+        """The formulas in x that its arguments cannot let be negative."""
+        found = (need for _, kind, value in self.arguments() for need in _needs(kind, value))
+        return [need.gts - need.lts for need in found if need.has(LEVEL) and not isinstance(need, sp.Eq)]
+
     def validate(self) -> None:
         for name, kind, value in self.arguments():
             if any(Algebra().holds(need) is False for need in _needs(kind, value)):

@@ -161,7 +161,7 @@ class PhaseType(_FromTransform):
     T: Rows
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        needs = (sp.Add(*self.alpha) <= 1, *(sp.Add(*row) <= 0 for row in self.T))
+        needs = (sp.Add(*self.alpha) <= 1, *(sp.Add(*row) <= 0 for row in self.T), *_moving(self.T))
         return (*super().conditions(), *(need for need in needs if need != sp.true))
 
     def validate(self) -> None:
@@ -200,12 +200,20 @@ class MMPP(Described):
     generator: Rows
     rates: tuple[sp.Expr, ...]
 
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return (*super().conditions(), *(need for need in _moving(self.generator) if need != sp.true))
+
     def validate(self) -> None:
         _validate_rates(self, self.generator, len(self.rates), "generator", "rates")
         super().validate()
         for number, row in enumerate(self.generator, 1):
             if not Algebra().is_zero(sp.Add(*row)):
                 self.refuse(f"row {number} of 'generator' adds up to {sp.Add(*row)}, and must add up to 0")
+
+
+def _moving(rows: Rows) -> list[sp.Basic]:
+    """That the rates between phases are not negative."""
+    return [rate >= 0 for i, row in enumerate(rows) for j, rate in enumerate(row) if j != i and rate.free_symbols]
 
 
 def _validate_rates(owner: Described, rows: Rows, size: int, name: str, beside: str) -> None:
