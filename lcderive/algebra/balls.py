@@ -5,23 +5,29 @@ The true value lies in the ball that comes back. Whatever this precision cannot 
 
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache
-from itertools import islice
+from itertools import islice, product
+from math import prod
 from typing import Any
 
 import sympy as sp
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Computed, Held, Layout, Root, SumOverRoots, plain
 from lcderive.algebra.peaks import Landmarks
 from lcderive.algebra.quadrature import Quadrature
 from lcderive.algebra.roots import ball_roots, rational_roots
-from lcderive.algebra.special import FUNCTIONS, MEROMORPHIC
+from lcderive.algebra.special import FUNCTIONS, MEROMORPHIC, STEADY, WITH_COMPLEMENT, by_complement
 from lcderive.errors import Unsupported
 
 FEW_TERMS = 4
 LONG_NUMBER = 20
 MOST_TERMS = 2_000_000
 MOST_SERIES_TERMS = 20_000
+# Terms that oscillate may rise by this factor, and yet be on their way down.
+SWING = 2**10
+# A function that loses this many bits of its argument is too steep for SymPy.
+STEEP_BITS = 12
 NAN = acb("nan")
 
 
@@ -31,16 +37,43 @@ def enclose(expression: sp.Basic, values: Mapping[sp.Basic, acb] | None = None) 
 
 def as_one_number(value: sp.Expr) -> sp.Expr:
     """A real number as a single node, so that formulas which hold it stay small. A fraction stays as it is."""
-    return value if value.is_Atom or value.free_symbols else Computed(cache(lambda bits: enclose(value).real))
+    return value if value.is_Atom or value.free_symbols else _one_node(Computed, value)
 
 
 def held_if_long(value: sp.Expr) -> sp.Expr:
     """SymPy works out the signs in a long number again for each product that it enters, unless it is one node."""
     if value.free_symbols or sum(1 for _ in islice(sp.preorder_traversal(value), LONG_NUMBER)) < LONG_NUMBER:
         return value
-    number = Held(cache(lambda bits: enclose(value).real))
-    number.exact = value
+    return _one_node(Held, value)
+
+
+def _one_node(kind: type[Computed], value: sp.Expr) -> sp.Expr:
+    def ball(bits: int) -> arb:
+        found = (evaluate := Evaluator({}))(value).real
+        number.guaranteed &= evaluate.guaranteed
+        return found
+
+    number = kind(cache(ball), all(part.guaranteed for part in value.atoms(Computed)))
+    if isinstance(number, Held):
+        number.exact = value
     return number
+
+
+def steadied(expression: sp.Basic) -> sp.Basic:
+    """The same, but with each number in it that SymPy would misjudge in a form whose digits come from balls."""
+    if not (isinstance(expression, sp.Expr) and expression.has(sp.Integral, *STEADY)):
+        return expression
+    changes = {}
+    for part in expression.atoms(sp.Integral, *STEADY):
+        if part.free_symbols or part.has(AppliedUndef):
+            continue
+        if isinstance(part, sp.Integral):
+            changes[part] = _one_node(Held, part)
+        elif part.func in STEADY:
+            with ctx.workprec(2 * STEEP_BITS):
+                if enclose(part).rel_accuracy_bits() < STEEP_BITS:
+                    changes[part] = STEADY[part.func](*part.args)
+    return expression.xreplace(changes)
 
 
 def rational(number: sp.Rational) -> fmpq:
@@ -97,19 +130,18 @@ class Evaluator:
         if e.is_Add:
             if len(e.args) > FEW_TERMS and (found := _as_polynomial(e)):
                 return acb_poly(found[1])(self(found[0]))
-            return sum(map(self, e.args), acb(0))
+            total = sum(map(self, e.args), acb(0))
+            return self._uncancelled(e, total) if 2 * total.rel_accuracy_bits() < ctx.prec else total
         if e.is_Mul:
-            product = acb(1)
-            for factor in e.args:
-                product *= self(factor)
-            return product
+            return prod(map(self, e.args), start=acb(1))
         if e.is_Pow:
             base, exponent = e.args
             return _power(self(base), int(exponent)) if exponent.is_Integer else self._power(base, exponent)
         if isinstance(e, Computed):
+            ball = e.enclose(ctx.prec)
             if not e.guaranteed:
                 self._only_estimated()
-            return e.enclose(ctx.prec)
+            return ball
         if isinstance(e, Layout):
             return self(plain(e))
         if isinstance(e, Root):
@@ -123,6 +155,15 @@ class Evaluator:
                 return self._integral(body, variable, low, high)
             return self._series(body, variable, low, high, isinstance(e, sp.Product))
         return self._function(e)
+
+    def _uncancelled(self, e: sp.Add, total: acb) -> acb:
+        """In 2 - erfc(z) or Γ(a) - Γ(a, z) no precision may be enough, so the limits are cancelled in symbols."""
+        calls = {factor for term in e.args for factor in sp.Mul.make_args(term) if isinstance(factor, WITH_COMPLEMENT)}
+        found = ((call, by_complement(call, [self(part) for part in call.args])) for call in calls)
+        if not (changes := frozenset((call, other) for call, other in found if other is not None)):
+            return total
+        other = sum(map(self, _multiplied_out(e, changes)), acb(0))
+        return other if other.is_finite() and not other.rad() > total.rad() else total
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> acb:
         if exponent == sp.S.Half:
@@ -218,10 +259,32 @@ class Evaluator:
         while length < MOST_SERIES_TERMS:
             block = [self._at(term, variable, acb(count)) for count in range(first, first + length)]
             total, size = sum(block, total), sum((value.abs_upper() for value in block), arb(0))
-            if size < total.abs_upper() * arb(2) ** -ctx.prec:
-                return total + arb(0, size)
             first, length = first + length, 2 * length
+            if size < (small := total.abs_upper() * arb(2) ** -ctx.prec) and self._dies_out(
+                term, variable, first, small
+            ):
+                return total + arb(0, size)
         return NAN
+
+    def _dies_out(self, term: sp.Expr, variable: sp.Symbol, start: int, small: arb) -> bool:
+        """Whether the terms, tried ever further out and at each peak, stay small and fall faster than 1/n.
+
+        Balls do not underflow, so the rise toward a second hump shows however far below it the terms still are.
+        """
+        is_costly = term.has(sp.Sum, sp.Product, sp.Integral)
+        places = {abs(start) * 3**k // 2**k + 1 for k in range(7 if is_costly else 110)}
+        if not is_costly:
+            peaks = self.landmarks(term, variable).between(arb(start), arb.pos_inf())
+            places |= {int(peak.mid().floor().fmpq()) for peak in peaks}
+        lowest, shares = small, []
+        for place in sorted(places):
+            # Three terms at a time, as every second or third may be zero.
+            values = [self._at(term, variable, acb(place + k)) for k in range(3)]
+            share = place * max((value.abs_lower() for value in values if value.is_finite()), default=arb(0))
+            if share > lowest * SWING:
+                return False
+            lowest, shares = (lowest.min(share) if share > 0 else lowest), [*shares, share]
+        return is_costly or not 2 * shares[-1] > shares[len(shares) // 2]
 
     def _suits_rigorous_quadrature(self, integrand: sp.Expr, variable: sp.Symbol, ends: list[Any]) -> bool:
         """It would spend its whole budget on an integrand that is unbounded at an end, or not known to be analytic."""
@@ -288,6 +351,14 @@ def _power(base: acb, exponent: int) -> acb:
         half = _power(base, exponent // 2)
         return half * half * (base if exponent % 2 else 1)
     return base if exponent == 1 else base**exponent
+
+
+@lru_cache(maxsize=64)
+def _multiplied_out(total: sp.Add, changes: frozenset[tuple[sp.Expr, sp.Expr]]) -> tuple[sp.Expr, ...]:
+    """The terms of a sum after some of their factors have been replaced by sums."""
+    sums = {call: other.args for call, other in changes}
+    terms = (product(*(sums.get(factor, [factor]) for factor in sp.Mul.make_args(term))) for term in total.args)
+    return sp.Add.make_args(sp.Add(*(sp.Mul(*factors) for term in terms for factors in term)))
 
 
 @lru_cache(maxsize=256)

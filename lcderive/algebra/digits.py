@@ -13,6 +13,8 @@ from lcderive.algebra.nodes import Computed
 from lcderive.errors import InputError, Unsupported
 
 GUARD_BITS = 8
+# A ball that still holds a halfway point with this many bits to spare is a tie, and may be rounded either way.
+TIE_BITS = 16
 MOST_BITS = 2**16
 MOST_ESTIMATED_BITS = 2**10
 PATIENT_BITS = 2**12
@@ -35,7 +37,10 @@ def approximate(expression: sp.Expr, digits: int = 15) -> Approximation:
     if expression.is_Rational and expression.q.bit_length() + expression.p.bit_length() < 4000:
         context = Context(prec=digits, Emax=MAX_EMAX, Emin=MIN_EMIN)
         return Approximation(_written(context.divide(Decimal(expression.p), Decimal(expression.q)), digits), digits)
-    ball, guaranteed = refine(expression, ceil(digits * log2(10)) + GUARD_BITS)
+    bits = ceil(digits * log2(10)) + GUARD_BITS
+    ball, guaranteed = refine(expression, bits)
+    if bits <= ball.rel_accuracy_bits() < bits + TIE_BITS and not _fixes(ball.real, digits):
+        ball, guaranteed = refine(expression, bits + TIE_BITS)
     if not ball.is_finite():
         raise Unsupported("The value could not be computed: it is infinite or undefined at these values.")
     if not ball.imag.contains(0):
@@ -43,6 +48,8 @@ def approximate(expression: sp.Expr, digits: int = 15) -> Approximation:
     if ball.real.is_zero() or (ball.real.contains(0) and _is_exactly_zero(expression)):
         return Approximation("0", digits)
     right = min(digits, int((ball.real.rel_accuracy_bits() - 1) / log2(10)))
+    while right > 0 and ball.real.rel_accuracy_bits() < bits + TIE_BITS and not _fixes(ball.real, right):
+        right -= 1
     if right < 1:
         return Approximation("0", 0, guaranteed, _written(_rounded(2 * ball.real.abs_upper(), 1), 1))
     return Approximation(_written(_rounded(ball.real, right), right), right, guaranteed)
@@ -81,10 +88,25 @@ def sign_of_number(expression: sp.Expr, values: Mapping[sp.Basic, sp.Expr] | Non
     return 1 if real > 0 else -1 if real < 0 else 0 if real.is_zero() else None
 
 
+def decided_sign(expression: sp.Expr) -> int:
+    """The sign of a number that may well be zero. It is taken to be if thousands of bits do not tell it from zero."""
+    if expression.is_Rational:
+        return (expression.p > 0) - (expression.p < 0)
+    ball, guaranteed = refine(expression, 2)
+    if ball.is_finite() and not ball.real.contains(0):
+        return 1 if ball.real > 0 else -1
+    if ball.real.is_zero() or (guaranteed and ball.rad() < arb(2) ** -PATIENT_BITS) or _is_exactly_zero(expression):
+        return 0
+    raise Unsupported("The answer turns on which of two numbers is greater, and they are too close to tell apart.")
+
+
 def to_float(expression: sp.Expr, bits: int = 53) -> sp.Expr:
+    """A number whose sign is not known becomes a bound on its size, marked as SymPy marks a float with no digits."""
     ball = refine(expression, bits + GUARD_BITS)[0]
     if not ball.is_finite():
         return sp.nan
+    if ball.contains(0) and not ball.is_zero():
+        return _float(ball.abs_upper(), 1)
     real, imaginary = (_float(part, bits) for part in (ball.real, ball.imag))
     return real + sp.I * imaginary
 
@@ -101,6 +123,12 @@ def _is_exactly_zero(expression: sp.Expr) -> bool:
 
     # The normal form asks for the sign of a computed number, which would lead back here.
     return not expression.has(Computed) and Algebra().is_zero(expression)
+
+
+def _fixes(ball: arb, digits: int) -> bool:
+    """Whether all of the ball is rounded to one decimal."""
+    with ctx.workprec(4 * digits + 64):
+        return _rounded(ball.lower(), digits) == _rounded(ball.upper(), digits)
 
 
 def _rounded(ball: arb, digits: int) -> Decimal:

@@ -67,7 +67,8 @@ class Landmarks:
                 done += live[MOST_CELLS:]
                 cells = [half for a, b in live[:MOST_CELLS] for half in pairwise((a, ((a + b) / 2).mid(), b))]
                 halved += len(cells) // 2
-            signs = ((a, b, value(a), value(b)) for a, b in done + cells)
+            cells = sorted(done + cells, key=lambda cell: abs(cell[0]).mid())
+            signs = ((a, b, value(a), value(b)) for a, b in cells)
             return [((a + b) / 2).mid() for a, b, left, right in signs if left * right < 0 or _turns_at(left, right)]
         except Unsupported:  # a derivative that has no numbers
             return []
@@ -138,6 +139,7 @@ def _vanishing(e: sp.Basic, x: sp.Symbol) -> Iterator[tuple[sp.Expr, bool]]:
             yield sp.Add(*(_log_slope(factor, x) for factor in smooth)), True
         yield from ((power.base, False) for power in powers if power.is_Pow)
         parts = [part for factor in factors for part in (factor.args if factor in powers else (factor,))]
+        parts = [part for part in parts if part in factors or not part.has(sp.Integral)]
     elif isinstance(e, sp.Min | sp.Max | sp.Rel | sp.uppergamma | sp.lowergamma):
         yield from ((first - second, False) for first, second in pairwise(e.args))
     elif isinstance(e, sp.Function) and not isinstance(e, sp.Piecewise):

@@ -7,6 +7,7 @@ import sympy as sp
 
 from lcderive.algebra.modes import inverse_transform
 from lcderive.algebra.powers import power
+from lcderive.algebra.special import is_long, uppergamma
 from lcderive.model.laws import (
     Det,
     Discrete,
@@ -56,7 +57,7 @@ class Spread(_Sampled):
 
     def atom(self, x: sp.Expr) -> sp.Expr:
         if isinstance(self.law, Geometric) and x.is_Integer and x > 0:
-            return x * self.law.p**2 * (1 - self.law.p) ** (x - 1)
+            return x * self.law.p**2 * power(1 - self.law.p, x - 1)
         return super().atom(x)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
@@ -114,7 +115,7 @@ def _(law: Uniform, x: sp.Expr) -> sp.Expr:
 @excess.register
 def _(law: Gamma | Erlang, x: sp.Expr) -> sp.Expr:
     shape, rate = law.mean * law.rate, law.rate
-    if shape.is_Integer:
+    if shape.is_Integer and not is_long(shape):
         terms = ((shape - j) * rate ** (j - 1) * x**j / sp.factorial(j) for j in range(shape))
         return sp.exp(-rate * x) * sp.Add(*terms)
     return law.mean * Gamma(shape + 1, rate).tail(x) - x * law.tail(x)
@@ -127,7 +128,8 @@ def _(law: LogNormal, x: sp.Expr) -> sp.Expr:
 
 @excess.register
 def _(law: Weibull, x: sp.Expr) -> sp.Expr:
-    return sp.uppergamma(1 / law.shape, power(law.rate * x, law.shape)) / (law.shape * law.rate)
+    upper = uppergamma if is_long(1 / law.shape) else sp.uppergamma
+    return upper(1 / law.shape, power(law.rate * x, law.shape)) / (law.shape * law.rate)
 
 
 @excess.register

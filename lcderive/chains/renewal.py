@@ -10,13 +10,14 @@ from functools import cache, cached_property
 from heapq import heappop, heappush
 
 import sympy as sp
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 
 from lcderive.algebra.balls import enclose, rational
 from lcderive.algebra.calculation import NoFormula
 from lcderive.algebra.modes import inverse_transform
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.special import incomplete_gamma, lower_gamma
 from lcderive.algebra.writing import write_number
 from lcderive.chains.lifetimes import Residual, Spread
 from lcderive.chains.semi_markov import S, inverted
@@ -30,6 +31,7 @@ from lcderive.proof.working import Working
 
 MOST_EPOCHS = 20_000
 MOST_UNIFORM_RENEWALS = 80
+FEW_PHASES = 60
 
 
 class RenewalSolution(Solution):
@@ -71,11 +73,12 @@ class RenewalSolution(Solution):
             return sp.floor(t / law.value)
         if isinstance(law, Geometric):
             return law.p * sp.floor(t)
+        is_gamma = isinstance(law, Gamma | Erlang) and not (t.free_symbols or self.model.parameters)
+        if is_gamma and not _has_few_phases(law) and (summed := _gamma(law, t)) is not None:
+            return summed
         if law.rational_transform(S) is not None:
             return inverse_transform(self.transform, S, t, law.conditions(), radicals_up_to=2)
         exact = _on_lattice(law, t) if law.atoms() else _uniform(law, t) if isinstance(law, Uniform) else None
-        if exact is None and isinstance(law, Gamma) and not (t.free_symbols or self.model.parameters):
-            exact = _gamma(law, t)
         return inverted(self.transform, t, [law]) if exact is None else exact
 
     def count(self, t: sp.Expr) -> Distribution:
@@ -112,7 +115,7 @@ class _Count(Distribution):
             return sp.S.One
         if isinstance(law, Exp | Erlang | Gamma):
             shape = n * (law.mean * law.rate)
-            return sp.lowergamma(shape, law.rate * t, evaluate=False) / sp.gamma(shape)
+            return incomplete_gamma(shape, law.rate * t, upper=False)
         if not n.is_Integer:
             raise NoFormula
         if t == 0:
@@ -123,7 +126,7 @@ class _Count(Distribution):
 
     def _mass(self, n: sp.Expr) -> sp.Expr:
         if isinstance(self.law, Exp):
-            return (self.law.rate * self.t) ** n * sp.exp(-self.law.rate * self.t) / sp.factorial(n)
+            return Erlang(n + 1, sp.S.One).density(self.law.rate * self.t)
         return self._tail(n - 1) - self._tail(n)
 
     def _moment(self, order: int) -> sp.Expr:
@@ -181,19 +184,23 @@ def _uniform(law: Uniform, t: sp.Expr) -> sp.Expr | None:
     return sp.Add(*terms)
 
 
-def _gamma(law: Gamma, t: sp.Expr) -> sp.Expr | None:
+def _has_few_phases(law: Gamma | Erlang) -> bool:
+    shape = law.mean * law.rate
+    return shape.is_Integer and shape <= FEW_PHASES
+
+
+def _gamma(law: Gamma | Erlang, t: sp.Expr) -> sp.Expr | None:
     """Σ P(n lifetimes end by t). As Fₘ₊ₙ ≤ Fₘ·Fₙ, the terms after the nth add at most Fₙ times the whole sum."""
     if t / law.mean > MOST_EPOCHS // 10 or 1 / (law.mean * law.rate) > MOST_EPOCHS // 100:
         return None
 
     def total(bits: int) -> arb:
-        shape, x = enclose(law.mean * law.rate).real, enclose(law.rate * t).real
-        with ctx.workprec(bits + 2 * int(float(x))):
-            found, n = arb(0), 0
-            while True:
-                n += 1
-                found += (term := x.gamma_lower(n * shape, regularized=1))
-                if not term > arb(2) ** -bits:
-                    return found + arb(0, (found * term / (1 - term)).abs_upper())
+        shape, x = enclose(law.mean * law.rate), enclose(law.rate * t)
+        found, n = arb(0), 0
+        while True:
+            n += 1
+            found += (term := (lower_gamma(n * shape, x) * (n * shape).rgamma()).real)
+            if not term > arb(2) ** -bits:
+                return found + arb(0, (found * term / (1 - term)).abs_upper())
 
     return Computed(cache(total))

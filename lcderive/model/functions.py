@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from lcderive.algebra.balls import steadied
 from lcderive.algebra.powers import built
 from lcderive.algebra.special import KummerM, KummerU
 from lcderive.errors import InputError
@@ -65,6 +66,8 @@ _OF_ANY_SIZE = (sp.log, sp.sqrt, sp.cbrt, sp.Abs, sp.sign, sp.Min, sp.Max, sp.at
 
 def applied(function: Callable[..., sp.Basic], arguments: Sequence[sp.Basic]) -> sp.Basic:
     """`function(*arguments)`, unless that would take without end or has no value."""
+    if function not in (sp.Add, sp.Mul) and not (function is sp.Pow and arguments[1].is_Integer):
+        arguments = [steadied(argument) for argument in arguments]
     if function is sp.Pow:
         _guard_power(*arguments)
     elif isinstance(function, sp.FunctionClass) and function not in _OF_ANY_SIZE:

@@ -8,6 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Computed, Prime, Root, SumOverRoots, plain
 from lcderive.algebra.powers import Exponent, folded
+from lcderive.algebra.special import STEADY
 from lcderive.errors import Unsupported
 from lcderive.model.functions import FUNCTIONS
 from lcderive.model.symbols import COUNT, LEVEL
@@ -18,6 +19,7 @@ _CASES, _OR, _AND, _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
 _Written = tuple[str, int]
 
 _NAMES = {function.build: name for name, function in reversed(list(FUNCTIONS.items()))}
+_NAMES |= {steady: _NAMES[usual] for usual, steady in STEADY.items()}
 _CONSTANTS = {
     sp.pi: ("pi", _ATOM),
     sp.E: ("exp(1)", _ATOM),

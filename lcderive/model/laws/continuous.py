@@ -6,7 +6,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Prime
 from lcderive.algebra.powers import power
-from lcderive.algebra.special import expint
+from lcderive.algebra.special import expint, gamma_of, incomplete_gamma, is_long
 from lcderive.model.laws.base import SIZE, Argument, Law
 from lcderive.model.laws.moments import moment_conditions, moment_fault
 from lcderive.model.laws.phases import Erlang, Exp, Phases
@@ -56,14 +56,14 @@ class Gamma(Law):
         return Erlang(self.shape, self.rate)
 
     def tail(self, x: sp.Expr) -> sp.Expr:
-        if self.shape.is_Integer:
+        if self.shape.is_Integer and not is_long(self.shape):
             return self._erlang.tail(x)
-        return sp.uppergamma(self.shape, self.rate * x, evaluate=x == 0) / sp.gamma(self.shape)
+        return incomplete_gamma(self.shape, self.rate * x, upper=True)
 
     def density(self, x: sp.Expr) -> sp.Expr:
         if x == 0 and self.shape.is_number and self.shape < 1:
             return sp.oo
-        return power(self.rate, self.shape) * power(x, self.shape - 1) * sp.exp(-self.rate * x) / sp.gamma(self.shape)
+        return power(self.rate, self.shape) * power(x, self.shape - 1) * sp.exp(-self.rate * x) / gamma_of(self.shape)
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         return self._erlang.transform(s)
@@ -122,7 +122,7 @@ class Weibull(Law):
         return Exp(self.rate).transform(s) if self.shape == 1 else None
 
     def moment(self, order: int) -> sp.Expr:
-        return sp.gamma(1 + order / self.shape) / self.rate**order
+        return gamma_of(1 + order / self.shape) / self.rate**order
 
     def phase_type(self) -> Phases | None:
         return Exp(self.rate).phase_type() if self.shape == 1 else None

@@ -8,6 +8,7 @@ from lcderive.algebra.linear import solve_linear
 from lcderive.algebra.modes import inverse_transform
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.powers import power
+from lcderive.algebra.special import gamma_of, incomplete_gamma, is_long
 from lcderive.model import limits
 from lcderive.model.base import Rows
 from lcderive.model.laws.base import Argument, Described, Law
@@ -48,15 +49,18 @@ class Erlang(Law):
     def tail(self, x: sp.Expr) -> sp.Expr:
         if not self.k.is_Integer:
             return sp.uppergamma(self.k, self.rate * x) / sp.gamma(self.k)
+        if is_long(self.k) and x.is_number:
+            return incomplete_gamma(self.k, self.rate * x, upper=True)
         return sp.exp(-self.rate * x) * sp.Add(*(self.rate**j * x**j / sp.factorial(j) for j in range(int(self.k))))
 
     def density(self, x: sp.Expr) -> sp.Expr:
-        return self.rate**self.k * x ** (self.k - 1) * sp.exp(-self.rate * x) / sp.factorial(self.k - 1)
+        whole = gamma_of(self.k) if is_long(self.k) else sp.factorial(self.k - 1)
+        return power(self.rate, self.k) * power(x, self.k - 1) * sp.exp(-self.rate * x) / whole
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         if self.k.is_Integer and self.rate.is_Rational and self.rate != 1 and s.is_Symbol:
             # The form that SymPy would reach, without its slow questions about s.
-            return sp.Mul(self.rate**self.k, sp.Pow(self.rate + s, -self.k, evaluate=False), evaluate=False)
+            return sp.Mul(power(self.rate, self.k), sp.Pow(self.rate + s, -self.k, evaluate=False), evaluate=False)
         return power(self.rate / (self.rate + s), self.k)
 
     def rational_transform(self, s: sp.Expr) -> sp.Expr | None:

@@ -9,10 +9,11 @@ import sympy as sp
 from flint import arb, arb_series, ctx
 
 from lcderive.algebra.balls import enclose
+from lcderive.algebra.digits import decided_sign
 from lcderive.algebra.nodes import Computed
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Det, Discrete, Geometric, Law
-from lcderive.proof.distribution import Distribution, compare
+from lcderive.proof.distribution import Distribution
 from lcderive.queues.general.counts import Lift, RecurrentCount
 from lcderive.queues.general.transforms import S, TransformLaw, Transforms, parts_of
 
@@ -115,6 +116,6 @@ class LatticeBusyPeriod(TransformLaw):
         return 1 - self._cumulative(x)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return self._unit * self._first_whole(lambda n: compare(self._cumulative(n * self._unit), p) != -1)
+        return self._unit * self._first_whole(lambda n: decided_sign(self._cumulative(n * self._unit) - p) >= 0)
 
     on_array = Distribution.on_array

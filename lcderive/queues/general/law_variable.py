@@ -7,6 +7,7 @@ import sympy as sp
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.powers import power
+from lcderive.algebra.special import gamma_of, incomplete_gamma, is_long
 from lcderive.crossing.law import ExponentialLaw
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.laws import Det, Discrete, Erlang, Exp, Gamma, Geometric, Law, LogNormal, Pareto, Uniform, Weibull
@@ -18,6 +19,8 @@ from lcderive.proof.solution import Quantities, Solution
 from lcderive.proof.working import Working
 from lcderive.queues.general.counts import from_binomial_moments
 from lcderive.queues.general.transforms import S, parts_of, variance
+
+FEW_EVENTS = 20
 
 
 def support(law: Law) -> tuple[sp.Expr, sp.Expr]:
@@ -52,7 +55,7 @@ class LawVariable(Distribution):
 
     def _mass(self, n: sp.Expr) -> sp.Expr:
         if isinstance(self.law, Geometric):
-            return self.law.p * (1 - self.law.p) ** (n - 1)
+            return self.law.p * power(1 - self.law.p, n - 1)
         return sp.Piecewise(*((mass, sp.Eq(n, point)) for point, mass in self.law.atoms()), (0, True))
 
     def pmf(self, n: sp.Expr) -> sp.Expr:
@@ -107,21 +110,18 @@ class PoissonCount(Distribution):
         self.upper = sp.S.Zero if expected == 0 else sp.oo
 
     def _mass(self, n: sp.Expr) -> sp.Expr:
-        return sp.exp(-self._expected) * self._expected**n / sp.factorial(n, evaluate=not n.is_Integer or n < 1000)
+        whole = gamma_of(n + 1) if is_long(n) else sp.factorial(n)
+        return sp.exp(-self._expected) * power(self._expected, n) / whole
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
-        return sp.uppergamma(x + 1, self._expected, evaluate=self._is_short(x)) / sp.gamma(
-            x + 1, evaluate=self._is_short(x)
-        )
+        return self._share(x, upper=True)
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
-        return sp.lowergamma(x + 1, self._expected, evaluate=self._is_short(x)) / sp.gamma(
-            x + 1, evaluate=self._is_short(x)
-        )
+        return self._share(x, upper=False)
 
-    @staticmethod
-    def _is_short(x: sp.Expr) -> bool:
-        return bool(x.is_Integer and x < 20)
+    def _share(self, x: sp.Expr, upper: bool) -> sp.Expr:
+        share = incomplete_gamma(x + 1, self._expected, upper)
+        return share.doit() if x.is_Integer and x < FEW_EVENTS else share
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return sp.exp(self._expected * (sp.exp(-s) - 1))

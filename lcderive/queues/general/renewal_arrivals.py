@@ -13,7 +13,7 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.balls import enclose
+from lcderive.algebra.balls import enclose, steadied
 from lcderive.algebra.bracketing import crossing_point
 from lcderive.algebra.nodes import Computed, Root
 from lcderive.algebra.normal_form import Algebra
@@ -90,7 +90,7 @@ class RenewalArrivals(QueueSolution):
     def decay(self) -> sp.Expr:
         if isinstance(self.gap, Det):
             span = self.full_rate * self.gap.value
-            return self.full_rate + sp.LambertW(-span * sp.exp(-span)) / self.gap.value
+            return self.full_rate + steadied(sp.LambertW(-span * sp.exp(-span))) / self.gap.value
         transform = self.gap.transform(S)
         symbols = (transform.free_symbols | self.full_rate.free_symbols) - {S}
         variable = sp.Dummy("r") if any(symbol.name == DECAY.name for symbol in symbols) else DECAY

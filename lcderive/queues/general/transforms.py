@@ -15,7 +15,7 @@ import sympy as sp
 from flint import acb, arb, ctx
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.balls import enclose
+from lcderive.algebra.balls import enclose, steadied
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.inversion import Ripple
 from lcderive.algebra.nodes import Computed
@@ -91,7 +91,7 @@ class Transforms:
         closed = self.closed(formula)
         solved = closed.xreplace({root: self._solved(root) for root in self._stretches})
         if not solved.has(*self._stretches):
-            return solved.xreplace({S: s})
+            return steadied(solved.xreplace({S: s}))
         if s.free_symbols or not self.has_numbers(formula):
             raise NeedsValues("This transform is the root of an equation, and has numbers but no formula.")
         transform = Transform(closed, S, self.procedures())
