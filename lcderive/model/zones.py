@@ -104,7 +104,7 @@ class Zones:
             if not part.has(LEVEL):
                 continue
             for relation in part.atoms(sp.Rel):
-                yield from _zeros(relation.lhs - relation.rhs, low, high)
+                yield from zeros_between(relation.lhs - relation.rhs, low, high)
             for step in part.atoms(sp.floor, sp.ceiling):
                 yield from _steps(step.args[0], low, high)
 
@@ -112,11 +112,11 @@ class Zones:
         """Where the drift turns, where jumps aim, and where the level that a jump aims at turns."""
         middle = _between(low, high)
         decay = _settled(self._decay, middle)
-        yield from _zeros(decay, low, high)
-        yield from _zeros(sp.denom(decay), low, high)
+        yield from zeros_between(decay, low, high)
+        yield from zeros_between(sp.denom(decay), low, high)
         for jump in self.jumps_from(PAGE, middle, exactly=False):
             for aim in aims(jump):
-                yield from _zeros(aim.diff(LEVEL), low, high) if aim.has(LEVEL) else [aim]
+                yield from zeros_between(aim.diff(LEVEL), low, high) if aim.has(LEVEL) else [aim]
 
     def _zone(self, low: sp.Expr, high: sp.Expr) -> Zone:
         middle = _between(low, high)
@@ -230,10 +230,10 @@ def _steps(argument: sp.Expr, low: sp.Expr, high: sp.Expr) -> Iterator[sp.Expr]:
     reached = [_number(argument, end) for end in (low, high)] if argument.diff(LEVEL).is_number else [-np.inf, np.inf]
     first, last = np.clip(sorted(reached), -MOST_STEPS, MOST_STEPS)
     for whole in range(ceil(first), floor(last) + 1):
-        yield from _zeros(argument - whole, low, high)
+        yield from zeros_between(argument - whole, low, high)
 
 
-def _zeros(expression: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+def zeros_between(expression: sp.Expr, low: sp.Expr | float, high: sp.Expr | float) -> list[sp.Expr]:
     """The zeros between two levels: exact for polynomial factors, and by changes of sign for the others."""
     if not expression.has(LEVEL) or expression.has(sp.oo, -sp.oo):
         return []

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from math import isfinite, isinf
+from statistics import median_low
 
 import numpy as np
 import sympy as sp
-from flint import ctx
+from flint import acb, ctx
 
 from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.balls import Evaluator
@@ -17,28 +18,32 @@ from lcderive.model.base import expressions_in
 from lcderive.model.laws import Det, Discrete, Law, Mixture
 from lcderive.model.sample_path import Jump, SamplePath
 from lcderive.model.symbols import LEVEL
-from lcderive.model.zones import DOWN, STILL, UP, Border, Zone, Zones, sign_of
+from lcderive.model.zones import DOWN, STILL, UP, Border, Zone, Zones, parts_of, sign_of
 
 
 class Dynamics:
-    """`core` spans the finite levels that the description names, and `scale` is a length on which things change."""
+    """`core` spans the finite levels that the description names, and `scale` is a length on which things change.
+
+    `lengths` are the typical sizes of all kinds of jump, however rare, and `finest` is the least of them.
+    """
 
     def __init__(self, path: SamplePath) -> None:
         self.path, self.zones = path, Zones(path)
         self.lower, self.upper = self.zones.lower, self.zones.upper
         self.core = (min(self.zones.borders, default=0.0), max(self.zones.borders, default=0.0))
         self.ceiling = self.upper if path.at_upper == "reject" and isfinite(self.upper) else None
-        self._tail = cache(lambda law: Tail(law, _inside(self.zones.zones[-1])))
+        self.tail = cache(lambda law: Tail(law, _inside(self.zones.zones[-1])))
         self._of_jump = cache(self._streams)
         self.decay: Callable[[Zone], Callable[..., np.ndarray]] = cache(self._decay)
         self.from_lines = {line: self._all(self.zones.jumps_from(line, path.lower)) for line in path.lines}
         restart = self.zones.restart
         self.restarts: list[Stream] = []
         if restart is not None:
-            tail, to = (self._tail(restart), None) if isinstance(restart, Law) else (None, restart)
+            tail, to = (self.tail(restart), None) if isinstance(restart, Law) else (None, restart)
             self.restarts = [Stream(sp.S.One, UP, tail, to, self.ceiling)]
         self.hands_on = restart is not None or path.landing is not None
-        self.scale = self._scale()
+        self.scale, self.lengths = self._lengths()
+        self.finest = min(self.lengths)
 
     def streams(self, place: Zone | Border) -> list[Stream]:
         return self._all(place.jumps)
@@ -74,26 +79,33 @@ class Dynamics:
         return -outward * drift / spread
 
     def _decay(self, zone: Zone) -> Callable[..., np.ndarray]:
-        """Next to a zero its formula cancels, so there it is worked out in high precision from the exact zero."""
+        """Where its formula cancels it is worked out in high precision, and next to a zero, from the exact zero."""
         plain = on_arrays(zone.decay, LEVEL)
+        size = on_arrays(
+            sp.Add(*(sp.Abs(term, evaluate=False) for term in sp.Add.make_args(zone.decay)), evaluate=False), LEVEL
+        )
         ends = [
             end for end, speed in zip((zone.low, zone.high), zone.speeds, strict=True) if not speed and isfinite(end)
         ]
-        if zone.heading == STILL or not ends or not zone.decay.has(sp.Add, sp.Function):
+        if zone.heading == STILL or not zone.decay.has(sp.Add, sp.Function):
             return plain
 
         @cache
-        def precise(level: float, end: float) -> float:
+        def precise(level: float, end: float | None) -> float:
             with ctx.workprec(320):
+                if end is None:
+                    return float(Evaluator({LEVEL: acb(level)})(zone.decay).real)
                 zero = Evaluator({})(self.zones.borders[end].exact)
                 value, residue = (Evaluator({LEVEL: at})(zone.decay).real for at in (zero + (level - end), zero))
                 return float(value - residue if residue.is_finite() else value)
 
         def decay(levels: np.ndarray | float) -> np.ndarray:
             values, flat = np.array(plain(levels)), np.ravel(levels)
-            for end in ends:
-                near = np.flatnonzero(np.abs(flat - end) < 0.01 * max(abs(end), self.scale))
-                values.flat[near] = [precise(level, end) for level in flat[near].tolist()]
+            rough = np.ravel(np.abs(values) < 1e-4 * size(levels))
+            for end in (*ends, None):
+                near = rough if end is None else np.abs(flat - end) < 0.01 * max(abs(end), self.scale)
+                values.flat[np.flatnonzero(near)] = [precise(level, end) for level in flat[near].tolist()]
+                rough = rough & ~near
             return values
 
         return decay
@@ -112,19 +124,26 @@ class Dynamics:
             if isinstance(law, Det | Discrete):
                 targets = [(weight, sp.expand(LEVEL + sign_of(jump) * size)) for size, weight in law.atoms()]
                 return self._all(tuple(Jump(rate=jump.rate * weight, to=to) for weight, to in targets))
-        return [Stream(jump.rate, sign_of(jump), self._tail(jump.size), None, self.ceiling)]
+        return [Stream(jump.rate, sign_of(jump), self.tail(jump.size), None, self.ceiling)]
 
-    def _scale(self) -> float:
-        places: list[Zone | Border] = [*self.zones.zones, *self.zones.borders.values()]
-        groups = [self.restarts, *self.from_lines.values(), *map(self.streams, places)]
-        lengths = [stream.tail.typical for streams in groups for stream in streams if stream.tail]
+    def _lengths(self) -> tuple[float, list[float]]:
+        groups = [(self.lower, streams) for streams in (self.restarts, *self.from_lines.values())]
+        groups += [(_inside(zone), self.streams(zone)) for zone in self.zones.zones]
+        groups += [(level, self.streams(border)) for level, border in self.zones.borders.items()]
+        tails, lengths = [], []
+        for level, streams in groups:
+            sized = [(float(stream.rate(level)), stream.tail) for stream in streams if stream.tail]
+            fastest = max((rate * tail.typical for rate, tail in sized), default=0)
+            tails += [tail for _, tail in sized]
+            lengths += [tail.typical for rate, tail in sized if not rate * tail.typical < 1e-3 * fastest]
         if not lengths:
             for zone in self.zones.zones:
                 rate = sum(float(stream.rate(_inside(zone))) for stream in self.streams(zone))
                 lengths += (
                     [abs(float(zone.decay.xreplace({LEVEL: _inside(zone)}))) / rate] if rate and zone.heading else []
                 )
-        return min(float(np.median(lengths)) if lengths else 1.0, self.upper - self.lower)
+        scale = min(median_low(lengths) if lengths else 1.0, self.upper - self.lower)
+        return scale, [scale, *(self.tail(part).typical for tail in tails for part in parts_of(tail.law))]
 
 
 def _inside(zone: Zone) -> float:

@@ -11,6 +11,7 @@ from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.crossing.numeric.refinement import Refinement
 from lcderive.crossing.numeric.streams import Cuts
+from lcderive.crossing.numeric.whole import Report, tested
 from lcderive.model.zones import DOWN, STILL, UP
 
 SAFETY = 4
@@ -44,18 +45,30 @@ class Estimates:
 
     def __init__(self, refinement: Refinement, floor: float) -> None:
         self.dynamics = dynamics = refinement.dynamics
-        self.floor = floor
+        self.floor, self.landscape = floor, refinement.landscape
         self.rough, self.fine = refinement.resolve(floor)
         self._open = {side: refinement.anchor(side) for side in refinement.open_sides}
         self._ends = {side: refinement.end(side) for side in self._open}
         self.escaped = sum(refinement.outer_mass(self.rough, side) for side in self._open)
         # The last stretch holds at least this share of what lies beyond it, for any tail that falls as x^-0.01.
-        self.blur = floor + 500 * self.escaped
-        placing = EPSILON * max(map(abs, dynamics.core)) / dynamics.scale
-        share = 8 * EPSILON + placing + 500 * self.escaped + refinement.unresolved(self.fine, floor)
+        self.missing = sum(refinement.missing(self.rough, side) for side in self._open)
+        self.blur = floor + 500 * self.escaped + 10 * self.missing
+        # Levels far from 0 are placed roughly, which matters as far as there is probability, or a valley.
+        levels, masses = self.fine.lumps
+        farthest = max(map(abs, dynamics.core))
+        farthest = farthest if self.landscape.has_valley else float(np.minimum(np.abs(levels), farthest) @ masses)
+        placing = EPSILON * farthest / dynamics.scale
+        unresolved = refinement.unresolved(self.fine, floor)
+        share = 8 * EPSILON + placing + 500 * self.escaped + unresolved
         self.error = self._cdf_spread() * SAFETY + share + self.blur
         # The two solutions can agree on one quantity by luck, so none is trusted further than the whole law.
         self._share = self.error
+        self._unseen = 1e3 * (self.blur + unresolved)
+
+    @cached_property
+    def report(self) -> Report:
+        """Of the test of the whole law, which raises Unsupported if it fails."""
+        return tested(self.fine, self.landscape, self._unseen, self.error)
 
     def _judged(self, read: Callable[[Profile], np.ndarray], more: float = 0.0) -> Estimate:
         value, *shakes = read(self.fine).ravel().tolist()
@@ -69,6 +82,9 @@ class Estimates:
     def _roughness(self, panel: Panel) -> float:
         return float(np.abs(self.fine.of[panel][0, -2:]).sum())
 
+    def _weight(self, panel: Panel, level: float) -> float:
+        return float(np.max(panel.weight(np.array([level - panel.origin]))))
+
     def mass(self, read: Callable[[Profile], np.ndarray]) -> Estimate:
         return self._judged(read, self.blur)
 
@@ -76,16 +92,21 @@ class Estimates:
         panel, at = self._panel_at(level), np.array([level])
         local = 0.0
         if panel and panel.low < level < panel.high:
-            local = self._roughness(panel) / 4 + EPSILON * abs(level * self.fine.density(at)[0, 0])
+            # A tilt makes the error on the lighter side of the level as much smaller as the density is.
+            end = panel.high if side == UP else panel.low
+            heaviest = (
+                max(self._weight(panel, x) for x in np.linspace(level, end, 5)) * panel.width if panel.tilt else 1
+            )
+            local = self._roughness(panel) * heaviest / 4 + EPSILON * abs(level * self.fine.density(at)[0, 0])
         return self._judged(lambda profile: profile.beyond(at, side), self.blur + local)
 
     def density(self, level: float) -> Estimate:
         panel, at = self._panel_at(level), np.array([level])
         if panel is None:
             return Estimate(0.0, self.blur / self.dynamics.scale if self.fine.panels else 0.0)
-        stretch = float(np.max(panel.stretch(at - panel.origin)))
-        blur = self.blur * min(stretch, 1 / self.dynamics.scale)
-        direct = self._judged(lambda profile: profile.density(at), self._roughness(panel) * stretch + blur)
+        blur = self.blur * min(float(np.max(panel.stretch(at - panel.origin))), 1 / self.dynamics.scale)
+        local = self._roughness(panel) * self._weight(panel, level)
+        direct = self._judged(lambda profile: profile.density(at), local + blur)
         if direct.relative < 1e-13 and panel.low < level < panel.high:
             return direct
         side = DOWN if level == self.dynamics.upper else UP
@@ -128,8 +149,17 @@ class Estimates:
             for side in ends.keys() - stops.keys():
                 left_out = abs(self.fine.beyond(np.array([ends[side]]), side)[0, 0]) + self.blur
                 more += 100 * left_out * abs(float(function(np.array([ends[side]]))[0]))
+                levels, masses = self._far_out(ends[side], side, left_out)
+                more += 10 * float(np.abs(function(levels)) @ masses)
             found = self._judged(lambda profile: profile.expectation(function, cuts, low, high), more)
         return found if np.isfinite(found.value + found.error) else Estimate(0.0, inf)
+
+    def _far_out(self, edge: float, side: int, mass: float) -> tuple[np.ndarray, np.ndarray]:
+        """Probability too small for the mesh can still carry a mean, if rare jumps or a well put it far out."""
+        starts, weights = self.fine.lumps
+        inside = side * (starts - edge) <= 0
+        levels, masses = self.landscape.beyond(edge, side, mass, starts[inside], weights[inside])
+        return levels[masses > 0], masses[masses > 0]
 
     def moment(self, order: int, centre: float = 0.0) -> Estimate:
         """A power tail is integrated as such, and so can make the moment infinite."""
@@ -149,6 +179,11 @@ class Estimates:
             rest = mass.value * (start - centre) ** order * tail.exponent / (tail.exponent - order)
             doubt = 10 * tail.doubt / (tail.exponent - order) + order * abs((centre - tail.anchor) / (start - centre))
             value, error = value + rest, error + abs(rest) * (doubt + mass.relative)
+            # A heavier tail of less weight may take over farther out.
+            levels, masses = self._far_out(start, side, 0.0)
+            with np.errstate(all="ignore"):
+                foreseen = 1e3 * mass.value * ((levels - tail.anchor) / (start - tail.anchor)) ** -tail.exponent
+                error += 10 * float((masses * np.abs(levels - centre) ** order)[masses > foreseen].sum())
         return Estimate(value, error if len(stops) == len(tails) else inf)
 
     def _edge_with(self, side: int, mass: float) -> float:
@@ -169,6 +204,8 @@ class Estimates:
         anchor, start = self._open[side], self._edge_with(side, self.blur * 1e11)
         levels = anchor + (start - anchor) / STRETCH ** np.array([2, 1, 0])
         if not self.fine.panels or side * (levels[0] - anchor) < 10 * self.dynamics.scale:
+            return None
+        if self.landscape.gain(start, start) > 1:
             return None
         densities = self.fine.density(levels)[:, 0]
         if not (densities > 0).all():

@@ -43,7 +43,7 @@ class Landmarks:
 
     def snap(self, level: float, start: float = 0.0) -> float:
         """The landmark that a level reached from `start` differs from only by rounding, or else the level."""
-        place, room = bisect_left(self._levels, level), SAME * (abs(level) + abs(start) + 1e-6 * self.dynamics.scale)
+        place, room = bisect_left(self._levels, level), SAME * (abs(level) + abs(start) + 1e-6 * self.dynamics.finest)
         return next((near for near in self._levels[max(place - 1, 0) : place + 1] if abs(near - level) <= room), level)
 
     def kink_within(self, low: float, high: float) -> float | None:

@@ -11,7 +11,7 @@ from flint import arb
 from lcderive.algebra.nodes import Computed
 from lcderive.crossing.numeric.equations import Cell, Point
 from lcderive.crossing.numeric.estimates import EPSILON, Estimate, Estimates
-from lcderive.crossing.numeric.refinement import Refinement
+from lcderive.crossing.numeric.refinement import ESCAPES, Refinement
 from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, UP
 from lcderive.proof.distribution import Distribution
@@ -20,6 +20,7 @@ from lcderive.proof.distribution import Distribution
 FIRST_FLOOR = 1e-20
 LOWEST_FLOOR = 1e-200
 WANTED = 1e-11
+LARGEST_ERROR = 1e-4
 
 
 class NumericLaw(Distribution):
@@ -28,8 +29,16 @@ class NumericLaw(Distribution):
     def __init__(self, refinement: Refinement) -> None:
         self._refinement, self._dynamics = refinement, refinement.dynamics
         self.lower, self.upper = self._dynamics.path.lower, self._dynamics.path.upper
-        self._depths = [Estimates(refinement, FIRST_FLOOR)]
-        self._first = self._depths[0]
+        self._first = Estimates(refinement, FIRST_FLOOR)
+        self._depths = [self._first]
+        if not self.escaped < LARGEST_ERROR / 500:
+            raise Unsupported(ESCAPES)
+        if not self.error < LARGEST_ERROR:
+            raise Unsupported(
+                "The numerical solution of the crossing equation does not converge as its mesh is refined. The density "
+                "may be too rough, or the level may settle in more than one way."
+            )
+        self.report = self._first.report
 
     @property
     def error(self) -> float:
@@ -59,13 +68,24 @@ class NumericLaw(Distribution):
                     break
                 # The error falls with the floor, or for a moment, as a smaller power of it.
                 lower = floor * (1e-4 * WANTED / best.relative) ** 1.5 if best.relative < 1e-3 else floor**2.25
-                self._depths.append(Estimates(self._refinement, max(lower, LOWEST_FLOOR)))
+                if not self._deepened(max(lower, LOWEST_FLOOR)):
+                    break
             found = read(self._depths[depth])
             stalled = found.relative < 1e-3 and found.error > best.error / 4 and depth == len(self._depths) - 1
             best = min(best, found, key=lambda estimate: estimate.error)
             if stalled:
                 break
         return best
+
+    def _deepened(self, floor: float) -> bool:
+        """Whether a mesh with this floor was found, and passed the test of the whole."""
+        try:
+            deeper = Estimates(self._refinement, floor)
+            self._depths += [deeper] * bool(deeper.report)
+        except Unsupported:
+            self._refinement.can_go_deeper = False
+            return False
+        return True
 
     def _number(self, read: Callable[[Estimates], Estimate], enough: float = 0.0) -> sp.Expr:
         found = self._best(read, enough)
@@ -108,7 +128,7 @@ class NumericLaw(Distribution):
             return sp.S.Zero
         level, mesh = self._level(x), self._first.rough.mesh
         within = mesh.landmarks.low <= level <= mesh.landmarks.high
-        if within and not self._first.fine.atom(level).any():
+        if within and not self._first.fine.may_rest_at(level):
             return sp.S.Zero
         if not within and not self._dynamics.rests_at(level):
             return sp.S.Zero

@@ -3,6 +3,9 @@
 On a panel with coordinate t in (-1, 1), the probability of dt is Σ cₖ Pₖ(t) dt/2, so c₀ is the panel's mass. The
 coordinate is linear in the level, or in the logarithm of its distance from an anchor. Powers of that distance,
 which is what heavy tails and singular densities are, then become exponentials, and need few panels.
+
+On the side of a deep valley the density changes by hundreds of e-folds. There the polynomial is multiplied by
+exp(g(t)), where the `tilt` g is a guess at its logarithm, and only the error of that guess has to be resolved.
 """
 
 from dataclasses import dataclass
@@ -14,6 +17,7 @@ from numpy.polynomial import legendre
 
 # The distances from its anchor that one Gauss rule spans differ by at most this factor.
 WIDEST_RATIO = 4
+FOLDS_IN_A_STRIP = 5
 
 
 @cache
@@ -36,6 +40,7 @@ class Panel:
     low: float
     high: float
     anchor: float | None = None
+    tilt: tuple[float, ...] = ()
 
     @property
     def origin(self) -> float:
@@ -72,15 +77,34 @@ class Panel:
         """The derivative of the share."""
         return 1 / self._span if self.anchor is None else 1 / (self._span * offsets)
 
+    def weight(self, offsets: np.ndarray) -> np.ndarray | float:
+        """The density that the first coefficient stands for."""
+        if not self.tilt:
+            return self.stretch(offsets)
+        return self.stretch(offsets) * np.exp(legendre.legval(2 * self.share(offsets) - 1, self.tilt))
+
+    @cached_property
+    def folds(self) -> float:
+        """The e-folds that the tilt would make over the whole panel at its steepest."""
+        slopes = legendre.legval(np.linspace(-1, 1, 9), legendre.legder(self.tilt)) if self.tilt else np.zeros(1)
+        return 2 * float(np.abs(slopes).max())
+
+    def masses(self, degree: int) -> np.ndarray:
+        """The probability that each coefficient stands for."""
+        return self.strip_masses(degree).sum(axis=0) if self.tilt else np.eye(degree)[0]
+
+    def strip_masses(self, degree: int) -> np.ndarray:
+        return self.against_basis(*self.rule(degree + 4), degree)
+
     def basis(self, offsets: np.ndarray, degree: int) -> np.ndarray:
         """The density that each of `degree` coefficients stands for, along a new last axis."""
         polynomials = legendre.legvander(2 * self.share(offsets) - 1, degree - 1)
-        return polynomials * np.expand_dims(self.stretch(offsets), -1)
+        return polynomials * np.expand_dims(self.weight(offsets), -1)
 
     def against_basis(self, offsets: np.ndarray, weights: np.ndarray, degree: int) -> np.ndarray:
         """Σ weights·basis along each row, without holding the whole basis in memory."""
         t = 2 * self.share(offsets) - 1
-        previous, current = np.zeros_like(t), weights * self.stretch(offsets)
+        previous, current = np.zeros_like(t), weights * self.weight(offsets)
         sums, ones = np.empty((degree, len(t))), np.ones(t.shape[1])
         for k in range(degree):
             sums[k] = current @ ones
@@ -93,6 +117,7 @@ class Panel:
     def strips(self) -> np.ndarray:
         """Offsets that cut the panel into strips on which a Gauss rule in the level is accurate."""
         count = 1 if self.anchor is None else ceil(abs(self._span) / log(WIDEST_RATIO))
+        count = max(count, ceil(self.folds / FOLDS_IN_A_STRIP))
         return np.array([self.ends[0], *self.offsets(np.arange(1, count) / count), self.ends[1]])
 
     def rule(self, order: int, cuts: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:

@@ -16,10 +16,16 @@ from lcderive.model.zones import UP
 
 
 class Profile:
+    """The unknowns `of` a cell are its `scaled` ones times 2 to its power, which in a deep valley can underflow."""
+
     def __init__(self, equations: Equations) -> None:
         self.mesh, self.degree = equations.mesh, equations.degree
-        unknowns = np.vstack(equations.solve())
-        self.of: dict[Cell, np.ndarray] = {cell: unknowns[:, place] for cell, place in equations.columns.items()}
+        solved = equations.solve()
+        unknowns = solved.readings
+        self.scaled = {cell: unknowns[:, place] for cell, place in equations.columns.items()}
+        self.powers = {cell: int(solved.powers[place.start]) for cell, place in equations.columns.items()}
+        self.of: dict[Cell, np.ndarray] = {cell: np.ldexp(self.scaled[cell], self.powers[cell]) for cell in self.scaled}
+        self.layers = solved.layers
         self.panels = self.mesh.panels
         self.points = [cell for cell in self.mesh.cells if isinstance(cell, Point) and not cell.instant]
         self._edges = np.array([panel.low for panel in self.panels] + [panel.high for panel in self.panels[-1:]])
@@ -27,10 +33,16 @@ class Profile:
         self._readings = len(unknowns)
 
     def mass(self, cell: Cell) -> np.ndarray:
-        return self.of[cell][:, 0]
+        return self.of[cell] @ cell.masses(self.degree) if isinstance(cell, Panel) else self.of[cell][:, 0]
 
     def atom(self, level: float) -> np.ndarray:
         return self._point_masses[self._point_levels == level].sum(axis=0)
+
+    def may_rest_at(self, level: float) -> bool:
+        """An atom of exactly 0 is none, unless the law is so small elsewhere that it may have underflowed."""
+        sizes = np.array([np.abs(readings[0]).max() for readings in self.scaled.values()])
+        doubtful = bool(((sizes > 0) & (sizes < 1e-250)).any())
+        return any(doubtful or self.scaled[point].any() for point in self.points if point.level == level)
 
     @cached_property
     def _point_masses(self) -> np.ndarray:
@@ -59,6 +71,8 @@ class Profile:
         """P(X > x) for the upper side and P(X ≤ x) for the lower, each summed from its own end."""
 
         def within(panel: Panel, offsets: np.ndarray) -> np.ndarray:
+            if panel.tilt:
+                return self._within_strips(panel, np.clip(offsets, *panel.ends), side)
             share = np.clip(panel.share(offsets), 0, 1)[:, None]
             start, length = (share, 1 - share) if side == UP else (0, share)
             nodes, weights = gauss(self.degree // 2 + 1)
@@ -71,6 +85,26 @@ class Profile:
 
         points = summed(self._point_masses, np.searchsorted(self._point_levels, levels, "right"))
         return points + summed(self._panel_masses, self.places(levels) + (side == UP)) + self._by_panel(levels, within)
+
+    def _within_strips(self, panel: Panel, offsets: np.ndarray, side: int) -> np.ndarray:
+        strips, whole = panel.strips[::-side], panel.strip_masses(self.degree)[::-side]
+        place = np.clip(np.searchsorted(-side * strips, -side * offsets) - 1, 0, len(whole) - 1)
+        nodes, weights = gauss(self.degree + 4)
+        lengths = (offsets - strips[place])[:, None]
+        part = panel.against_basis(strips[place, None] + lengths * nodes, np.abs(lengths) * weights, self.degree)
+        return (np.cumsum(np.vstack([0 * whole[:1], whole]), axis=0)[place] + part) @ self.of[panel].T
+
+    @cached_property
+    def lumps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The law roughly: levels, and the probability near each."""
+        levels, masses = [self._point_levels], [self._point_masses[:, 0]]
+        for panel in self.panels:
+            offsets, weights = panel.rule(3)
+            step = len(offsets) // 4 + 1
+            levels.append(panel.origin + offsets[::step, 1])
+            parts = panel.against_basis(offsets, weights, self.degree) @ self.of[panel][0]
+            masses.append(np.add.reduceat(parts, np.arange(0, len(parts), step)))
+        return np.concatenate(levels), np.abs(np.concatenate(masses))
 
     def expectation(
         self, function: Callable[[np.ndarray], np.ndarray], cuts: np.ndarray, low: float, high: float

@@ -1,7 +1,8 @@
 """Finds a mesh on which the solution is resolved: panels are split, and open ends are moved out, until it is.
 
 A panel is resolved when its last coefficients are a small share of its mass, or less than the `floor`, which is
-the probability that counts as nothing. An open end is far enough out when less than the floor lies near it.
+the probability that counts as nothing. An open end is far enough out when less than the floor lies near it, and
+single jumps carry less than that past it. In a valley, a probability counts as magnified by the landscape's gain.
 """
 
 from dataclasses import replace
@@ -9,11 +10,13 @@ from itertools import pairwise
 from math import ceil, exp, isinf, log
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.equations import Cell, Equations, Mesh, Point
 from lcderive.crossing.numeric.landmarks import Landmarks
-from lcderive.crossing.numeric.panels import Panel
+from lcderive.crossing.numeric.landscape import Landscape
+from lcderive.crossing.numeric.panels import Panel, gauss, to_legendre
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, STILL, UP
@@ -29,6 +32,8 @@ MOST_ROUNDS = 45
 WIDEST = 7.0
 FARTHEST = 330.0
 STIFF = 300
+# The e-folds of a tilt: fewer are not worth one, and more could overflow.
+FEWEST_FOLDS, MOST_FOLDS = 4, 200
 ESCAPES = (
     "The numerical solver finds that probability escapes, however far out the range is cut off. The model has no "
     "steady state, or one with a tail too heavy to compute."
@@ -37,7 +42,7 @@ ESCAPES = (
 
 class Refinement:
     def __init__(self, dynamics: Dynamics) -> None:
-        self.dynamics = dynamics
+        self.dynamics, self.landscape = dynamics, Landscape(dynamics)
         self.open_sides = [side for side, end in ((DOWN, dynamics.lower), (UP, dynamics.upper)) if isinf(end)]
         self._unit = dynamics.scale
         self._reach = dict.fromkeys(self.open_sides, 0.0)
@@ -46,7 +51,8 @@ class Refinement:
         self.can_go_deeper, self._is_deepened = True, False
         self.panels = [panel for zone in dynamics.zones.zones for panel in self._first_panels(zone.low, zone.high)]
         for side in self.open_sides:
-            self._extend(side, 3.5)
+            far = [side * (centre - self.anchor(side)) + 20 * width for centre, width in self.landscape.sharp_peaks[:1]]
+            self._extend(side, max(3.5, log(max([*far, self._unit]) / self._unit)))
         self._find_landmarks()
 
     def anchor(self, side: int) -> float:
@@ -80,8 +86,21 @@ class Refinement:
         self.panels = [
             part
             for panel in self.panels
-            for part in _parted(panel, needed[(needed > panel.low) & (needed < panel.high)].tolist())
+            for part in self._parted(panel, needed[(needed > panel.low) & (needed < panel.high)].tolist())
         ]
+        borders = [(level, 8 * self._unit) for level in self.dynamics.zones.borders]
+        for centre, width in (*self.landscape.details, *self.landscape.sharp_peaks, *borders):
+            self.panels = [part for panel in self.panels for part in self._around(panel, centre, width)]
+
+    def _around(self, panel: Panel, centre: float, width: float) -> list[Panel]:
+        """Parts that are not much wider than a detail, or than their distance from it."""
+        distance = max(width, panel.low - centre, centre - panel.high)
+        in_logarithms = panel.anchor is not None and 2 * distance > min(map(abs, panel.ends))
+        if panel.width <= 32 * distance or in_logarithms or self.is_thin(panel, self.dynamics):
+            return [panel]
+        distances = width * 8.0 ** np.arange(1, log(panel.width / width / 2) / log(8))
+        levels = np.concatenate([centre - distances[::-1], centre + distances])
+        return self._parted(panel, levels[(levels > panel.low) & (levels < panel.high)].tolist())
 
     def mesh(self) -> Mesh:
         dynamics, marks = self.dynamics, self._landmarks
@@ -95,16 +114,23 @@ class Refinement:
         page.sort(key=lambda cell: (cell.low, 1) if isinstance(cell, Panel) else (cell.level, 0))
         ground = [Point(dynamics.lower, line) for line in dynamics.path.lines]
         ground += [Point(dynamics.lower, instant=True)] * bool(dynamics.restarts)
-        return Mesh(marks, (*ground, *page), frozenset(filter(self._loose, panels)))
+        return Mesh(marks, (*ground, *page), frozenset(filter(self._loose, panels)), self.landscape.has_valley)
 
     def _loose(self, panel: Panel) -> bool:
         if panel not in self._is_loose:
             side = UP if panel.low >= self.dynamics.core[1] else DOWN
             border = self.dynamics.core[side == UP]
             inner, outer = (side * (end - border) for end in (panel.low, panel.high)[::side])
-            self._is_loose[panel] = inner > 4 * self._unit and all(
-                self.dynamics.stiffness(border + side * distance, distance / 2, side) * min(inner, panel.width) > STIFF
-                for distance in (inner / 2, inner, outer)
+            low, high = sorted((border + side * inner / 2, border + side * outer))
+            least = (STIFF + 2 * self.landscape.gain(low, high)) / min(inner, panel.width) if inner > 0 else 0
+            self._is_loose[panel] = (
+                inner > 4 * self._unit
+                and not panel.tilt
+                and self.landscape.leads_back(low, high, side)
+                and all(
+                    self.dynamics.stiffness(border + side * distance, distance / 2, side) > least
+                    for distance in (inner / 2, inner, outer)
+                )
             )
         return self._is_loose[panel]
 
@@ -129,10 +155,37 @@ class Refinement:
         start = self.anchor(side) + 0.8 * (self.end(side) - self.anchor(side))
         return float(abs(profile.beyond(np.array([start]), side)[0, 0]))
 
+    def missing(self, profile: Profile, side: int) -> float:
+        """Roughly what lies past an open end: in a stable region there, or where single jumps land."""
+        end, landscape = self.end(side), self.landscape
+        carried = float(landscape.beyond(end, side, 0.0, *profile.lumps)[1].sum())
+        if not landscape.gain(end, end):
+            return carried
+        cells = (profile.panels or profile.points)[::side][-1:] + [p for p in profile.points if p.level == end]
+        return carried + sum(self._last_share(profile, cell, side) for cell in cells)
+
+    def _last_share(self, profile: Profile, cell: Cell, side: int) -> float:
+        """The magnified probability at the outer end of the last cell."""
+        end, values = self.end(side), np.abs(profile.scaled[cell][0])
+        if isinstance(cell, Panel):
+            at_end = cell.basis(np.array([end - cell.origin]), profile.degree)[0] @ profile.scaled[cell][0]
+            values = np.abs([at_end * cell.width])
+        return float(values[0]) * _magnifier(profile, cell, self.landscape.gain(end, end), float(values[0]))
+
+    def _shortfalls(self, profile: Profile, floor: float) -> dict[Panel, tuple[float, int]]:
+        """By how much each panel's error exceeds what is allowed, with the end at which it lies, or 0 if at neither."""
+        found = {}
+        for panel in (panel for panel in profile.panels if not self.is_thin(panel, self.dynamics)):
+            sizes = np.abs(profile.scaled[panel])
+            factor = _magnifier(profile, panel, self.landscape.gain(panel.low, panel.high), float(sizes[0].max()))
+            last, rounding = sizes[0, -2:].sum(), 5 * sizes[1:, -4:].sum(axis=1).max()
+            error, side = max((last, 0), *((profile.layers.get((panel, s), 0.0) / 4, s) for s in (DOWN, UP)))
+            found[panel] = float(factor * (error - TOLERANCE * sizes[0].max() - rounding) - floor), side
+        return found
+
     def unresolved(self, profile: Profile, floor: float) -> float:
         """The probability that may be misplaced because the limits stopped the refinement."""
-        panels = (panel for panel in profile.panels if not self.is_thin(panel, self.dynamics))
-        return sum(max(_excess(profile.of[panel], floor), 0) for panel in panels) / 4
+        return sum(max(excess, 0) for excess, _ in self._shortfalls(profile, floor).values()) / 4
 
     @staticmethod
     def is_thin(panel: Panel, dynamics: Dynamics) -> bool:
@@ -142,9 +195,11 @@ class Refinement:
     def _improve(self, profile: Profile, floor: float) -> bool:
         room = (MOST_UNKNOWNS - len(profile.points)) // DEGREE - len(profile.panels)
         self.can_go_deeper = room > 0
-        if any(self._reach[side] > 45 and self.outer_mass(profile, side) > 0.01 for side in self.open_sides):
+        far = [side for side in self.open_sides if self._reach[side] > 45 + log(self.landscape.longest / self._unit)]
+        if any(self.outer_mass(profile, side) > 0.01 for side in far):
             raise Unsupported(ESCAPES)
-        excess = {p: _excess(profile.of[p], floor) for p in profile.panels if not self.is_thin(p, self.dynamics)}
+        shortfalls = self._shortfalls(profile, floor)
+        excess = {panel: amount for panel, (amount, _) in shortfalls.items()}
         worst = sorted((panel for panel in excess if excess[panel] > 0), key=lambda panel: -excess[panel])
         if not self._is_deepened and len(profile.panels) > ENOUGH_PANELS:
             worst = [panel for panel in worst if excess[panel] > 1e-14]
@@ -153,12 +208,14 @@ class Refinement:
             # A large error spreads to other panels, which may be fine once it is mended.
             if room <= 0 or (parts and excess[panel] < 1e-9 * excess[worst[0]] and excess[worst[0]] > 1e-5):
                 break
-            parts[panel] = self._split(panel, profile.of[panel][0])
+            parts[panel] = self._split(panel, profile.scaled[panel][0], shortfalls[panel][1])
             room -= len(parts[panel]) - 1
         short = [
             side
             for side in self.open_sides
-            if room > 0 and self._reach[side] < FARTHEST and self.outer_mass(profile, side) > floor / 100
+            if room > 0
+            and self._reach[side] < FARTHEST
+            and (self.outer_mass(profile, side) > floor / 100 or self.missing(profile, side) > floor / 10)
         ]
         self.panels = [part for panel in self.panels for part in parts.get(panel, [panel])]
         for side in short:
@@ -173,16 +230,45 @@ class Refinement:
             return 0.4
         return max(1.75, self._reach[side] / 2)
 
-    def _split(self, panel: Panel, coefficients: np.ndarray) -> list[Panel]:
+    def _split(self, panel: Panel, coefficients: np.ndarray, layer: int) -> list[Panel]:
         if (kink := self._landmarks.kink_within(panel.low, panel.high)) is not None:
-            return _parted(panel, [kink])
+            return self._parted(panel, [kink])
+        if not panel.tilt and (tilted := self._tilted(panel)).folds > FEWEST_FOLDS:
+            count = min(ceil(tilted.folds / MOST_FOLDS), 8)
+            return self._parted(tilted, panel.levels(np.arange(1, count) / count).tolist())
+        if layer and not panel.tilt:
+            return self._graded(panel, panel.high if layer == UP else panel.low, -layer)
         sizes = np.abs(coefficients)
         marked = [(end, side) for end, side in ((panel.low, UP), (panel.high, DOWN)) if end in self._landmarks.orders]
         # Coefficients that fall slowly on a short panel show a singularity, and only a landmark can hold one.
         if len(marked) == 1 and panel.width < 0.6 * self._unit and sizes[-2:].sum() > 1e-4 * sizes[6:8].sum():
             return self._graded(panel, *marked[0])
         count = 3 if sizes[-2:].sum() > 1e-6 * sizes.max() else 2
-        return _parted(panel, panel.levels(np.arange(1, count) / count).tolist())
+        return self._parted(panel, panel.levels(np.arange(1, count) / count).tolist())
+
+    def _parted(self, panel: Panel, levels: list[float]) -> list[Panel]:
+        if not levels:
+            return [panel]
+        parts = [Panel(low, high, panel.anchor) for low, high in pairwise([panel.low, *levels, panel.high])]
+        # Where distances hardly differ, the logarithm only adds rounding.
+        parts = [
+            p if p.anchor is None or abs(log(p.ends[1] / p.ends[0])) > 0.5 else Panel(p.low, p.high) for p in parts
+        ]
+        tilted = map(self._tilted, parts) if panel.tilt else parts
+        return [
+            new if FEWEST_FOLDS < new.folds < 1.5 * MOST_FOLDS else old for new, old in zip(tilted, parts, strict=True)
+        ]
+
+    def _tilted(self, panel: Panel) -> Panel:
+        """With the landscape's guess at the logarithm of its density, where there is a valley and a guess."""
+        shares = gauss(DEGREE)[0]
+        zone = self.dynamics.zone_beside(panel.low, UP)
+        slopes = self.landscape.slopes(zone, panel.levels(shares)) if self.landscape.has_valley else None
+        if slopes is None:
+            return panel
+        tilt = legendre.legint((slopes / panel.stretch(panel.offsets(shares)) / 2) @ to_legendre(DEGREE))[:9]
+        tilt[0] -= legendre.legval(np.linspace(-1, 1, 33), tilt).max()
+        return replace(panel, tilt=tuple(tilt.tolist()))
 
     def _graded(self, panel: Panel, end: float, side: int) -> list[Panel]:
         """Panels in the logarithm of the distance from an end at which the density is singular."""
@@ -197,15 +283,7 @@ def _thinnest(level: float, dynamics: Dynamics) -> float:
     return max(1e-11 * abs(level), 1e-34 * dynamics.scale)
 
 
-def _parted(panel: Panel, levels: list[float]) -> list[Panel]:
-    if not levels:
-        return [panel]
-    parts = [replace(panel, low=low, high=high) for low, high in pairwise([panel.low, *levels, panel.high])]
-    # Where distances hardly differ, the logarithm only adds rounding.
-    return [p if p.anchor is None or abs(log(p.ends[1] / p.ends[0])) > 0.5 else Panel(p.low, p.high) for p in parts]
-
-
-def _excess(readings: np.ndarray, floor: float) -> float:
-    """By how much a panel's last coefficients exceed what is allowed, and what rounding explains."""
-    sizes = np.abs(readings)
-    return float(sizes[0, -2:].sum() - TOLERANCE * sizes[0].max() - floor - 5 * sizes[1:, -4:].sum(axis=1).max())
+def _magnifier(profile: Profile, cell: Cell, gain: float, size: float) -> float:
+    """What turns a cell's scaled unknowns into the probability that they stand for or decide, which is at most 1."""
+    power = profile.powers[cell] * log(2)
+    return exp(min(max(power, min(power + gain, -log(max(size, 1e-300)))), 700))

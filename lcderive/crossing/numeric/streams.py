@@ -76,11 +76,12 @@ class Stream:
         kinks = tail.kinks if tail else []
         self.aims = [Aim(sp.expand(LEVEL + sign * kink)) for kink in kinks] if tail else [Aim(to)]
         self.exact_aims = [aim for k, aim in enumerate(self.aims) if not tail or kinks[k] in tail.atoms]
+        self._move = on_arrays(sp.S.Zero if to is None else to - LEVEL, LEVEL)
         self._moving = [aim for k, aim in enumerate(self.aims) if not tail or kinks[k].has(LEVEL)]
 
-    def rate(self, levels: np.ndarray | float) -> np.ndarray:
+    def rate(self, levels: np.ndarray | float, checked: bool = True) -> np.ndarray:
         rates = self._rate(levels)
-        if (rates < -1e-12).any():
+        if checked and (rates < -1e-12).any():
             place = np.broadcast_to(levels, rates.shape)[rates < -1e-12][0]
             raise InputError(f"The rate {self.rate_formula} is negative at x = {place:.4g}.")
         return rates
@@ -94,6 +95,14 @@ class Stream:
         if self._lines is not None and (not exactly or len(self.exact_aims) == len(self.aims)):
             return self._lines[:, 0] * level + self._lines[:, 1]
         return np.array([float(aim.at(level)) for aim in (self.exact_aims if exactly else self.aims)])
+
+    def reach_from(self, starts: np.ndarray) -> np.ndarray:
+        """The length of a jump `to` a level, which is negative where it goes the other way."""
+        return self.sign * self._move(starts)
+
+    def chance_past(self, start: np.ndarray | float, levels: np.ndarray) -> np.ndarray:
+        """That a jump passes levels which lie in its direction, whatever the bounds."""
+        return self._kernel(self.sign * (levels - start), np.asarray(start), levels)
 
     def from_point(self, level: float, cuts: Cuts, snap: Callable[[float, float], float]) -> np.ndarray:
         """The rate of crossing each cut in this stream's direction, for all probability at the level."""

@@ -62,6 +62,41 @@ class Tail:
         small = self.typical * 4.0 ** np.arange(-24, -3)
         return np.unique([0, *fixed, *small, *self.typical * 2.0 ** np.arange(-6, 400), np.inf])
 
+    def log_at(self, sizes: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """Where the tail underflows, its logarithm goes on in a straight line."""
+        logs = np.log(np.maximum(self.at(sizes, levels if self.depends_on_level else 0.0), 0))
+        if self.depends_on_level or not (logs < -650).any():
+            return logs
+        known = np.log(np.maximum(self.at(self.knots, 0.0), 0))
+        last = np.flatnonzero(known > -650)[-1]
+        if known[last] > -200:
+            return logs
+        slope = (known[last] - known[last - 1]) / (self.knots[last] - self.knots[last - 1])
+        return np.where(logs < -650, known[last] + slope * (sizes - self.knots[last]), logs)
+
+    def rule(self, starts: np.ndarray, thorough: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Sizes, and weights that hold the tail, for integrals against it from a column of levels.
+
+        Unless `thorough`, they leave out the sizes that add nothing to the mean.
+        """
+        if self.depends_on_level:
+            values = self.at(LADDER[::2], starts)
+            typical = LADDER[::2][np.argmax(values <= values[:, :1] / 2, axis=1)][:, None]
+            kinks = [on_arrays(kink, LEVEL)(starts) for kink in self.kinks[:32]]
+            ends = np.sort(np.hstack([0 * starts, typical * 2.0 ** np.arange(-12, 14), *kinks]), axis=1)
+        else:
+            knots = self.knots
+            first = knots[1] * 8.0 ** np.arange(-8, 0)
+            if not thorough:
+                parts = np.diff(knots) * self.at(knots[:-1], 0.0)
+                knots = knots[: np.flatnonzero(parts >= 1e-16 * parts.max())[-1] + 2]
+            ends = np.union1d(knots, first)[None, :]
+        nodes, weights = gauss(10)
+        lengths = np.diff(ends)[..., None]
+        sizes = (ends[:, :-1, None] + lengths * nodes).reshape(len(ends), -1)
+        tails = self.at(sizes, starts) if self.depends_on_level else self.at(sizes[0], 0.0)
+        return sizes, (lengths * weights).reshape(len(ends), -1) * tails
+
     def moments_within(self, size: float, level: float) -> tuple[float, float]:
         """∫ tail du and ∫ u·tail du, up to a size."""
         ends = np.append(self.knots[self.knots < size], min(size, self.knots[-1]))
