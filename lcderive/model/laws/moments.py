@@ -50,9 +50,9 @@ def moment_fault(name: str, moments: Moments, whole: bool = False) -> str | None
                     f"moment, so for a variance of {m[2]} it is {m[2] + m[1] ** 2}"
                 ).replace("**", "^")
             return f"{NO_LAW}: Lyapunov's inequality needs {_lyapunov(symbols, *orders)}".replace("**", "^")
-    for orders, need in _of_whole_values(m) if whole else ():
+    for order, need in _of_whole_values(m) if whole else ():
         if algebra.holds(need) is False:
-            return f"{NO_LAW} and only whole values: {name}{orders[-1]} is at least {need.rhs}"
+            return f"{NO_LAW} and only whole values: {name}{order} is at least {need.rhs}"
     numbers = {k: value for k, value in m.items() if value.is_number}
     return _hankel_fault(name, numbers, algebra) or _edge_fault(name, m, algebra) or _gap_fault(name, numbers)
 
@@ -80,13 +80,13 @@ def _hankel(m: Moments, first: int, size: int) -> sp.Matrix:
     return sp.Matrix(size, size, lambda row, column: m[first + row + column])
 
 
-def _of_whole_values(m: Moments) -> Iterator[tuple[tuple[int, ...], sp.Basic]]:
+def _of_whole_values(m: Moments) -> Iterator[tuple[int, sp.Basic]]:
     """At whole x, no power is less than a lower one, and xʲ(x - k)(x - k - 1) is not negative for whole k."""
     for j, k in combinations(list(m)[1:], 2):
-        yield (j, k), sp.Ge(m[k], m[j], evaluate=False)
+        yield k, sp.Ge(m[k], m[j], evaluate=False)
     for j in (j for j in m if _has_run(m, j, 3)):
         k = sp.floor(m[j + 1] / m[j])
-        yield (j, j + 2), sp.Ge(m[j + 2], (2 * k + 1) * m[j + 1] - k * (k + 1) * m[j], evaluate=False)
+        yield j + 2, sp.Ge(m[j + 2], (2 * k + 1) * m[j + 1] - k * (k + 1) * m[j], evaluate=False)
 
 
 def _hankel_fault(name: str, m: Moments, algebra: Algebra) -> str | None:

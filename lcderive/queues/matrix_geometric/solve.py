@@ -185,7 +185,9 @@ class LevelSolution(Solution):
             "state": lambda: self.state,
             **({} if self.levels.finite else {"R": lambda: self.rate_entry}),
         }
-        return {name: assuming(self.service and self.service.assumption(name), found[name]) for name in found}
+        if self.service is None:
+            return found
+        return {name: assuming(self.service.assumption(name), found[name]) for name in found}
 
     def state(self, level: sp.Expr, phase: sp.Expr) -> sp.Expr:
         """The probability of one phase, counted from 1, of one level."""
