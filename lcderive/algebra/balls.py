@@ -332,11 +332,12 @@ class Evaluator:
             lambda polynomial: _expand(polynomial, variable, acb_poly, self),
         )
 
-    def quadrature(self, integrand: sp.Expr, variable: sp.Symbol) -> Quadrature:
+    def function(self, expression: sp.Expr, variable: sp.Symbol) -> Callable[[acb], acb]:
+        return lambda point: self._at(expression, variable, point)
+
+    def quadrature(self, integrand: sp.Expr, variable: sp.Symbol, bits: int | None = None) -> Quadrature:
         self._only_estimated()
-        return Quadrature(
-            lambda point: self._at(integrand, variable, point), self.landmarks(integrand, variable).between
-        )
+        return Quadrature(self.function(integrand, variable), self.landmarks(integrand, variable).between, bits)
 
 
 @lru_cache(maxsize=32)

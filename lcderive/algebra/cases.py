@@ -5,7 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from lcderive.algebra.digits import sign_of_number
+from lcderive.algebra.digits import decided_sign
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import InputError
@@ -36,9 +36,7 @@ class Cases:
         return self.sign_at_point(expression) if proved is None else proved
 
     def sign_at_point(self, expression: sp.Expr) -> int:
-        if not expression.free_symbols:
-            return sign_of_number(expression) or 0
-        return sign_of_number(expression.xreplace(self.point)) or 0
+        return decided_sign(expression.xreplace(self.point) if expression.free_symbols else expression)
 
 
 def settled(expression: sp.Expr, algebra: Algebra) -> sp.Expr:

@@ -136,7 +136,7 @@ def _vanishing(e: sp.Basic, x: sp.Symbol) -> Iterator[tuple[sp.Expr, bool]]:
         powers = [factor for factor in factors if factor.is_Pow or isinstance(factor, sp.exp)]
         if any(not _is_rational(power, x) or power.exp < 0 or power.exp > 2 for power in powers):
             smooth = [factor for factor in factors if factor in powers or _is_rational(factor, x)]
-            yield sp.Add(*(_log_slope(factor, x) for factor in smooth)), True
+            yield sp.Add(*(log_slope(factor, x) for factor in smooth)), True
         yield from ((power.base, False) for power in powers if power.is_Pow)
         parts = [part for factor in factors for part in (factor.args if factor in powers else (factor,))]
         parts = [part for part in parts if part in factors or not part.has(sp.Integral)]
@@ -148,7 +148,7 @@ def _vanishing(e: sp.Basic, x: sp.Symbol) -> Iterator[tuple[sp.Expr, bool]]:
         yield from _vanishing(part, x)
 
 
-def _log_slope(factor: sp.Expr, x: sp.Symbol) -> sp.Expr:
+def log_slope(factor: sp.Expr, x: sp.Symbol) -> sp.Expr:
     base, exponent = factor.as_base_exp()
     if x in exponent.free_symbols:
         return differentiate(exponent * sp.log(base), x)

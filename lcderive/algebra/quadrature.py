@@ -43,11 +43,16 @@ class _Cut(NamedTuple):
 
 
 class Quadrature:
-    """Integrals of one function at one precision. `landmarks` gives the points between two ends at which to cut."""
+    """Integrals of one function at one precision. `landmarks` gives the points between two ends at which to cut.
 
-    def __init__(self, integrand: Integrand, landmarks: Callable[[arb, arb], list[arb]]) -> None:
+    They aim at `bits` right bits, or else at five eighths of the precision.
+    """
+
+    def __init__(
+        self, integrand: Integrand, landmarks: Callable[[arb, arb], list[arb]], bits: int | None = None
+    ) -> None:
         self._integrand, self._landmarks = integrand, landmarks
-        self._tolerance = arb(2) ** (-min(ctx.prec, MOST_BITS) * 5 // 8)
+        self._tolerance = arb(2) ** -(bits or min(ctx.prec, MOST_BITS) * 5 // 8)
         self._known: dict[Hashable, list[tuple[arb, arb, acb]]] = {}
 
     def __call__(self, low: arb, high: arb, names: tuple[Hashable, Hashable] = (None, None)) -> acb:

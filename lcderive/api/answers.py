@@ -9,6 +9,7 @@ from sympy.core.cache import cacheit
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import Approximation, approximate, refine
 from lcderive.algebra.nodes import Computed, Held, Root, SumOverRoots, with_formulas
+from lcderive.api.queries import Queries
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.writing import write_expression
 
@@ -16,6 +17,7 @@ LONGEST_EXACT_FORMULA = 60
 LARGEST_EXACT_FORMULA = 20_000
 LARGEST_CALLED_ZERO = 1e-12
 SPARE_DIGITS = 5
+_OF_EITHER_SIGN = ("mean", "moment", "median", "ppf", "covariance", "drift", "abs")
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,23 @@ class Answer:
     caveat: str = ""
 
 
-def answer(value: sp.Expr, digits: int = 15, exact: bool = False) -> Answer:
+def answer_to(queries: Queries, quantity: str, digits: int = 15, exact: bool = False) -> Answer:
+    """A difference or a mean that no precision tells from 0 is likely to be 0. A chance is only likely to be small."""
+    value = queries.value(quantity)
+    try:
+        may_cancel = queries.spelling(quantity).rpartition(".")[2] in _OF_EITHER_SIGN
+    except InputError:
+        may_cancel = True
+    return answer(value, digits, exact, may_cancel)
+
+
+def answer(value: sp.Expr, digits: int = 15, exact: bool = False, may_cancel: bool = True) -> Answer:
     if isinstance(value, sp.MatrixBase):
         rows = [[answer(entry, digits, exact) for entry in row] for row in value.tolist()]
         text = ", ".join(f"[{', '.join(entry.text for entry in row)}]" for row in rows)
         return Answer(f"[{text}]", max(entry.caveat for row in rows for entry in row))
     if exact and value.has(Computed) and _size_written_out(value) > LARGEST_EXACT_FORMULA:
-        rounded = answer(value, digits)
+        rounded = answer(value, digits, may_cancel=may_cancel)
         return Answer(rounded.text, "; ".join(filter(None, ["its exact form is too long to print", rounded.caveat])))
     value = with_formulas(value) if exact or len(value.free_symbols) > 1 else value
     if value.has(sp.nan, sp.zoo):
@@ -42,7 +54,7 @@ def answer(value: sp.Expr, digits: int = 15, exact: bool = False) -> Answer:
     if exact and not value.has(Computed):
         return Answer(write_expression(value))
     found = approximate(value, digits)
-    if found.bound and float(found.bound) > LARGEST_CALLED_ZERO:
+    if found.bound and not (may_cancel and float(found.bound) <= LARGEST_CALLED_ZERO):
         raise Unsupported(f"No digit of this value could be had; its size is under {found.bound}.")
     caveats = ["no exact form is known"] * exact
     if found.bound:

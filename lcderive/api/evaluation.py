@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from lcderive.api.answers import Answer, answer
+from lcderive.api.answers import Answer, answer_to
 from lcderive.api.solving import asking_for_values, with_values_put_in
 from lcderive.errors import Unsupported
 from lcderive.model.base import Model
@@ -35,7 +35,7 @@ def evaluate(
     queries.names |= arguments or {}
     for quantity in quantities:
         try:
-            found.answers[quantity] = answer(queries.value(quantity), digits, exact)
+            found.answers[quantity] = answer_to(queries, quantity, digits, exact)
         except Unsupported as refusal:
             found.refusals[quantity] = refusal
         if quantity in found.answers and queries.needs:

@@ -13,6 +13,7 @@ import sympy as sp
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers, order
 from lcderive.diffusions.process import Process, x
+from lcderive.diffusions.whole import confirm
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.proof.integrated import IntegratedLaw
 from lcderive.proof.solution import NeedsValues
@@ -102,7 +103,9 @@ class Scale:
                 f"There is no steady state: the path {fate} {end}. Add a reflecting bound "
                 f"('{'upper' if upper else 'lower'}') or a drift that pulls it back, or ask for the law at(t)."
             )
-        return IntegratedLaw(self.shape.given(*self.conditions))
+        law = IntegratedLaw(self.shape.given(*self.conditions))
+        confirm(law, self.drift, self.variance)
+        return law
 
     def distance(self, first: sp.Expr, second: sp.Expr) -> sp.Expr:
         """S(second) - S(first)."""

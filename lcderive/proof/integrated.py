@@ -8,9 +8,11 @@ import sympy as sp
 from flint import acb, ctx
 
 from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Terms
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.peaks import log_slope
 from lcderive.algebra.pieces import Pieces, joined_powers
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import InputError, Unsupported
@@ -105,7 +107,35 @@ class IntegratedLaw(Distribution):
         return min(tidied, value, key=sp.count_ops)
 
     def _moment(self, order: int) -> sp.Expr:
-        return self.expectation(self.weight.variable**order)
+        value = self.expectation(self.weight.variable**order)
+        # No quadrature can show that an integral is exactly 0.
+        return (
+            sp.S.Zero
+            if order % 2 and self.total.has(sp.Integral) and value.has(sp.Integral) and self._centre == 0
+            else value
+        )
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        """Across a deep valley no digits of the distribution function tell where it passes 1/2, but symmetry may."""
+        return self._centre if p == sp.S.Half and self._centre is not None else super()._quantile(p)
+
+    @cached_property
+    def _centre(self) -> sp.Expr | None:
+        """The level about which a density that is nowhere zero is shown to be symmetric."""
+        x, ends, formulas = self.weight.variable, self.weight.ends, self.weight.formulas
+        if self.masses or self.total.free_symbols or self.lower.is_infinite != self.upper.is_infinite or 0 in formulas:
+            return None
+        twice = next((a + b for a, b in zip(ends, ends[::-1], strict=True) if a.is_finite), sp.S.Zero)
+        if len(ends) == 2 and self.lower.is_infinite:
+            slope = sp.Add(*(log_slope(part, x) for part in sp.Mul.make_args(formulas[0])))
+            if slope.is_rational_function(x) and len(top := sp.Poly(slope.as_numer_denom()[0], x).all_coeffs()) > 1:
+                twice = -2 * top[1] / top[0] / (len(top) - 1)
+        for (stretch, formula), mirror, end in zip(self.weight, formulas[::-1], ends[::-1], strict=False):
+            if compare(twice - stretch.low, end) != 0:
+                return None
+            if not stretch.algebra.is_zero(substitute(mirror, {x: twice - x}) - formula):
+                return None
+        return twice / 2
 
     @property
     def var(self) -> sp.Expr:
@@ -188,7 +218,7 @@ def write_moments(
         rule, gives = ("the mean", ["mean", "moment"]) if name == "mean" else ("the variance", ["var", "std"])
         text = say("{} is", rule.capitalize()) if needs == sp.true else say("Provided that {}, {} is", needs, rule)
         options: Options = {"uses": [*facts, *steps], "gives": [f"{quantity}.{each}" for each in gives]}
-        if value.has(sp.Integral) or sp.count_ops(value) > LONGEST_MOMENT:
+        if sp.Tuple(value, law.total).has(sp.Integral) or sp.count_ops(value) > LONGEST_MOMENT:
             steps.append(working.given(rule, text, definition, **options))
         else:
             with working.supposing(needs):

@@ -9,10 +9,11 @@ from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
+from lcderive.algebra.digits import decided_sign
 from lcderive.algebra.inversion import FormulaInverse, Ripple, estimated
 from lcderive.algebra.transform_values import Transform
 from lcderive.errors import Unsupported
-from lcderive.proof.distribution import Distribution, compare, exact_number
+from lcderive.proof.distribution import Distribution, exact_number
 from lcderive.proof.solution import NeedsValues
 
 if TYPE_CHECKING:
@@ -88,8 +89,8 @@ class InvertedLaw(Distribution):
         if not (p.is_Rational and self._formula.free_symbols <= {self._s}):
             return super()._quantile(p)
         for point, mass in sorted(self._atoms or ()):
-            if compare(self.cdf(point), p) != -1:
-                if compare(self.cdf(point) - mass, p) != 1:
+            if decided_sign(self.cdf(point) - p) >= 0:
+                if decided_sign(self.cdf(point) - mass - p) <= 0:
                     return point
                 break
         start = arb(self._rough_quantile(float(p)))
