@@ -6,7 +6,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Prime, Root, SumOverRoots, plain, rebuilt
-from lcderive.algebra.powers import power
+from lcderive.algebra.powers import folded, power
 
 BINDERS = (sp.Integral, sp.Sum, sp.Product)
 
@@ -78,7 +78,7 @@ def _once(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
         return _leibniz(expression, x)
     if isinstance(expression, sp.Derivative) and (done := carry_out(expression)) is not None:
         return _once(done, x)
-    return expression.diff(x)
+    return folded(expression).diff(x)
 
 
 def _leibniz(integral: sp.Integral, x: sp.Symbol) -> sp.Expr:

@@ -68,6 +68,8 @@ def folded(expression: sp.Basic) -> sp.Basic:
     parts = [folded(part) if part.args else part for part in expression.args]
     if expression.is_Mul and any(part.is_Pow and part.exp.has(Exponent) for part in parts):
         return _joined(parts)
+    if isinstance(expression, sp.uppergamma | sp.lowergamma) and (order := Exponent(parts[0])) != parts[0]:
+        return expression.func(order, parts[1], evaluate=False)  # its derivative is a power of that order
     if tuple(parts) == expression.args:
         return expression
     return expression.func(*parts, evaluate=False) if expression.is_Relational else built(expression.func, *parts)

@@ -54,7 +54,9 @@ def test_values_and_documents(no_high_roots, model, values, name, tail):
     assert float(tail(derived[name].ppf(0.9))) == pytest.approx(0.1, rel=1e-10)
     assert not {"unknown", "refuted"} & {step.verdict for step in derived.steps} and derived.render("latex")
     y = sp.Symbol("y", positive=True)
-    assert float((2 * derived[name].sf(y)).subs(y, sp.Rational(6, 5))) == pytest.approx(2 * float(tail(1.2)), rel=1e-10)
+    formula, at = derived[name].sf(y), {y: sp.Rational(6, 5)}
+    assert float((2 * formula).subs(at)) == pytest.approx(2 * float(tail(1.2)), rel=1e-10)
+    assert float(formula.diff(y).subs(at)) == pytest.approx(float(tail(1.2 + 1e-5) - tail(1.2 - 1e-5)) / 2e-5, rel=1e-6)
 
 
 def test_exponents_add_up_exactly(no_high_roots):
