@@ -287,7 +287,7 @@ def _far_out(e: sp.Function, side: int) -> sp.Expr:
         sp.erfi: lambda: sp.exp(z**2) / (z * sp.sqrt(sp.pi)),
         sp.Ei: lambda: sp.exp(z) / z,
         sp.expint: lambda: sp.exp(-z) / z,
-        sp.uppergamma: lambda: z ** (order - 1) * sp.exp(-z),
+        sp.uppergamma: lambda: built(sp.Pow, z, order - 1) * sp.exp(-z),
         sp.lowergamma: lambda: sp.gamma(order),
     }
     if e.func not in forms:

@@ -1,5 +1,6 @@
 """SymPy nodes for the exact objects that SymPy lacks or handles too slowly."""
 
+import pickle
 from collections.abc import Callable
 from itertools import count
 from typing import Any
@@ -9,22 +10,42 @@ from flint import acb, arb
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
+from lcderive.algebra.exclusive import exclusive
 from lcderive.algebra.powers import built
 
+PICKLED_BITS = 64
 
-class _Evaluated(sp.Expr):
-    """Lets `float` and `evalf` work through ball arithmetic."""
 
+class ByBalls:
+    """Lets `float`, `evalf` and `lambdify` work through ball arithmetic."""
+
+    __slots__ = ()
+
+    def _for_balls(self: Any) -> sp.Expr:
+        return self
+
+    @exclusive
+    def _eval_evalf(self: Any, prec: int) -> sp.Expr | None:
+        from lcderive.algebra.digits import to_float
+
+        return None if self.free_symbols or self.has(AppliedUndef) else to_float(self._for_balls(), prec)
+
+    def _pythoncode(self: Any, printer: Any) -> str:
+        in_mpmath = printer.printmethod == "_mpmathcode"
+        if not (symbols := sorted(self.free_symbols, key=sp.default_sort_key)):
+            return f"({printer._print(self.evalf(50 if in_mpmath else 17))})"
+        arguments = [repr(pickle.dumps((self._for_balls(), symbols))), str(in_mpmath), *map(printer._print, symbols)]
+        return f"{printer._module_format('lcderive.algebra.portable.evaluated')}({', '.join(arguments)})"
+
+    _numpycode = _mpmathcode = _lambdacode = _pythoncode
+
+
+class _Evaluated(ByBalls, sp.Expr):
     is_commutative = True
 
     @property
     def is_number(self) -> bool:
         return not (self.free_symbols or self.has(AppliedUndef))
-
-    def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        from lcderive.algebra.digits import to_float
-
-        return to_float(self, prec) if self.is_number else None
 
 
 class _OfPolynomial(_Evaluated):
@@ -49,6 +70,11 @@ class _OfPolynomial(_Evaluated):
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
         return self if old == self.variable else None
 
+    def _drift(self, symbol: sp.Symbol) -> sp.Expr:
+        """How fast a root moves with a symbol of the polynomial, in terms of that root."""
+        polynomial = plain(self.polynomial)
+        return -polynomial.diff(symbol) / polynomial.diff(self.variable)
+
 
 class Root(_OfPolynomial):
     """Root number `index` (from 1) of a squarefree polynomial, by falling real and then imaginary part."""
@@ -59,6 +85,12 @@ class Root(_OfPolynomial):
     @property
     def index(self) -> int:
         return int(self.args[2])
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return self._drift(symbol).xreplace({self.variable: self})
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\operatorname{{root}}_{{{self.index}}}\left({printer._print(self.polynomial)}\right)"
 
 
 class SumOverRoots(_OfPolynomial):
@@ -81,8 +113,14 @@ class SumOverRoots(_OfPolynomial):
     def with_term(self, term: sp.Expr) -> sp.Expr:
         return SumOverRoots(self.polynomial, self.variable, term, self.side)
 
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
-        return None if self.polynomial.has(symbol) else self.with_term(self.term.diff(symbol))
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        moved = self.term.diff(self.variable) * self._drift(symbol) if self.polynomial.has(symbol) else 0
+        return self.with_term(self.term.diff(symbol) + moved)
+
+    def _latex(self, printer: Any) -> str:
+        polynomial, root, term = map(printer._print, self.args[:3])
+        side = rf" \\ \operatorname{{Re}} {root} {'<' if self.side < 0 else '>'} 0" if self.side else ""
+        return rf"\left(\sum_{{\substack{{{polynomial} = 0{side}}}}} \left({term}\right)\right)"
 
 
 class Computed(_Evaluated, sp.AtomicExpr):
@@ -110,8 +148,35 @@ class Computed(_Evaluated, sp.AtomicExpr):
     def sort_key(self, order: Any = None) -> Any:
         return self.class_key(), (1, (str(self._serial),)), sp.S.One.sort_key(), sp.S.One
 
+    @exclusive
+    def _decimal(self) -> sp.Expr:
+        from lcderive.algebra.digits import approximate
+
+        found = approximate(self)
+        return sp.Float(found.text, max(found.digits, 1))
+
     def _sympystr(self, printer: Any) -> str:
-        return str(self.evalf(15))
+        text = printer._print(decimal := self._decimal())
+        return f"({text})" if decimal < 0 and printer._print_level > 1 else text
+
+    _latex = _sympystr
+
+    def __copy__(self) -> "Computed":
+        return self
+
+    def __deepcopy__(self, memo: Any) -> "Computed":
+        return self
+
+    @exclusive
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """The procedure cannot be stored, so the number comes back as a fixed ball."""
+        from lcderive.algebra.digits import refine
+
+        return _enclosed, (refine(self, PICKLED_BITS)[0].real.str(PICKLED_BITS, more=True), self.guaranteed)
+
+
+def _enclosed(ball: str, guaranteed: bool) -> Computed:
+    return Computed(lambda bits: arb(ball), guaranteed)
 
 
 class Held(Computed):

@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from lcderive.algebra.exclusive import all_exclusive, exclusive
 from lcderive.algebra.nodes import with_formulas
+from lcderive.algebra.portable import portable
 from lcderive.api.answers import answer
+from lcderive.api.numbers import handy
 from lcderive.api.quantities import Bridge
 from lcderive.api.solving import with_values_put_in
 from lcderive.errors import NoSteadyState, suggestion
@@ -20,6 +23,7 @@ from lcderive.model.base import Model
 from lcderive.model.entries import Entry
 from lcderive.model.loading import Source, Values, load_model
 from lcderive.model.parameters import parts_of
+from lcderive.model.tokens import quoted
 
 if TYPE_CHECKING:
     import numpy as np
@@ -29,11 +33,13 @@ if TYPE_CHECKING:
     from lcderive.proof.exhibits import Figure
 
 
+@exclusive
 def load(model: Source, values: Values | None = None, **more_values: Any) -> Model:
     """Reads and checks a model without solving it. `lambda_=1` stands for `{"lambda": 1}`."""
     return load_model(model, {**(values or {}), **{name.rstrip("_"): value for name, value in more_values.items()}})
 
 
+@exclusive
 def derive(
     model: Source,
     values: Values | None = None,
@@ -65,6 +71,7 @@ def _symbols_in(part: Any) -> Iterator[sp.Symbol]:
                 yield from value.free_symbols
 
 
+@all_exclusive
 class Derivation:
     """A solved model. Its quantities are attributes, such as `Lq` and `wait`; `d["wait.cdf(2)"]` reads as `eval` does.
 
@@ -85,9 +92,9 @@ class Derivation:
             raise AttributeError(name)
         if hasattr(Derivation, name):  # a property raised AttributeError, and Python would hide that
             return getattr(Derivation, name).__get__(self)
-        if name not in self.quantities:
+        if not {name, quoted(name)} & set(self.quantities):
             raise AttributeError(f"'{name}' is not a quantity of this model. {suggestion(name, self.quantities)}")
-        return self[name]
+        return self[name if name in self.quantities else quoted(name)]
 
     def __dir__(self) -> list[str]:
         return [*(name for name in super().__dir__() if not name.startswith("_")), *self.quantities]
@@ -127,7 +134,7 @@ class Derivation:
 
     def exact(self, quantity: str) -> sp.Expr:
         """A quantity as an exact SymPy expression, with its fractions, radicals and roots."""
-        return with_formulas(self._bridge.exact(self._bridge.queries.value(quantity)))
+        return handy(portable(with_formulas(self._bridge.exact(self._bridge.queries.value(quantity)))))
 
     def digits(self, quantity: str, count: int = 15) -> str:
         """A quantity as `eval` prints it."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from lcderive.algebra.exclusive import all_exclusive, exclusive
 from lcderive.algebra.nodes import Prime, plain
 from lcderive.api.figures import picture_of
 from lcderive.errors import LcderiveError
@@ -17,6 +18,7 @@ from lcderive.proof.statements import Approx, Chain, Where, equation
 from lcderive.proof.step import Step, Verdict
 
 
+@all_exclusive
 @dataclass(frozen=True, repr=False)
 class ShownStep:
     """One step of a derivation. `uses` holds the ids of the steps that it rests on."""
@@ -85,6 +87,7 @@ def bundle(shown: Any) -> dict[str, Any]:
     return mime_bundle(shown)
 
 
+@exclusive
 def model_bundle(model: Model) -> dict[str, Any]:
     try:
         return bundle(picture_of(load_model(model)))

@@ -1,33 +1,53 @@
 """Exact values as Python users get them."""
 
+import operator
 import sys
 import warnings
+from collections.abc import Callable
 from functools import cache
-from typing import Any, Self
+from typing import Any
 
 import sympy as sp
 
 from lcderive.algebra.digits import approximate
-from lcderive.api.answers import is_number
+from lcderive.algebra.exclusive import exclusive
 from lcderive.errors import Unsupported
 
 # A longer fraction is no use to read.
 MOST_BITS_OF_FRACTION = 200
 FEWEST_DIGITS = 10
+_ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow")
 
 
 def for_python(value: sp.Basic) -> Any:
-    """A formula or a short fraction as it is; any other number as a float, or as a SymPy Float if none holds it."""
-    if not is_number(value) or (value.is_Rational and max(abs(value.p), value.q).bit_length() <= MOST_BITS_OF_FRACTION):
-        return value
+    """A short fraction as it is; any other number as a float, or as a SymPy Float if none holds it."""
+    if value.is_Rational and max(abs(value.p), value.q).bit_length() <= MOST_BITS_OF_FRACTION:
+        return handy(value)
     if value in (sp.oo, -sp.oo):
         return float(value)
-    if (found := approximate(value, 17)).bound and float(found.bound) > sys.float_info.epsilon:
-        raise Unsupported(f"No digit of this value could be had; its size is under {found.bound}.")
-    if 0 < found.digits < FEWEST_DIGITS:
+    if (found := approximate(value, 17)).bound:
+        if float(found.bound) > sys.float_info.epsilon:
+            raise Unsupported(f"No digit of this value could be had; its size is under {found.bound}.")
+        warnings.warn(f"0 stands for a value of which only its size is known: under {found.bound}.", stacklevel=2)
+    elif found.digits < FEWEST_DIGITS:
         warnings.warn(f"Only {found.digits} digits of {found.text} could be had.", stacklevel=2)
     number = float(found.text)
-    return number if found.text == "0" or sys.float_info.min < abs(number) < float("inf") else sp.Float(found.text, 15)
+    is_held = found.text == "0" or sys.float_info.min < abs(number) < float("inf")
+    return number if is_held else handy(sp.Float(found.text, 15))
+
+
+def handy(value: Any) -> Any:
+    """A SymPy number that also works in format strings and in NumPy. Anything else is left as it is."""
+    return _dressed(value, _Handy) if isinstance(value, sp.Rational | sp.Float) else value
+
+
+def also_callable(value: Any) -> Any:
+    """The same value, which a call gives back: `wait.mean` is our spelling, and `wait.mean()` that of scipy.stats."""
+    if isinstance(value, float):
+        return _CallableFloat(value)
+    return (
+        _dressed(value, _Callable, _Handy) if isinstance(value, sp.Rational | sp.Float) else _dressed(value, _Callable)
+    )
 
 
 class _CallableFloat(float):
@@ -35,39 +55,104 @@ class _CallableFloat(float):
         return float(self)
 
 
-def also_callable(value: Any) -> Any:
-    """The same value, which a call gives back: `wait.mean` is our spelling, and `wait.mean()` that of scipy.stats."""
-    if isinstance(value, float):
-        return _CallableFloat(value)
-    # SymPy keeps one instance each of 0, 1 and 1/2, so their own classes must not be subclassed.
-    base: Any = sp.Integer if value.is_Integer else sp.Rational if value.is_Rational else type(value)
-    twin: Any = object.__new__(_callable_class(base))
-    for name in (name for ancestor in base.__mro__ for name in vars(ancestor).get("__slots__", ())):
-        if hasattr(value, name) and not (name == "q" and value.is_Integer):
-            setattr(twin, name, getattr(value, name))
-    vars(twin).update(getattr(value, "__dict__", {}), _plain=value)
+class _Dress:
+    """Stands in for a SymPy value. All that is asked of it goes to that value, which is also what SymPy takes from it.
+
+    So it never gets inside an expression, where SymPy tells 0, 1 and 1/2 by their identity.
+    """
+
+    __sympy__ = None
+    _plain: Any
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        return cls.__bases__[-1](*arguments, **options)
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in _OWN:
+            return object.__getattribute__(self, name)
+        return getattr(object.__getattribute__(self, "_plain"), name)
+
+    def _sympy_(self) -> sp.Basic:
+        return self._plain
+
+    def __eq__(self, other: object) -> bool:
+        return self._plain == _undressed(other)
+
+    def __ne__(self, other: object) -> bool:
+        return self._plain != _undressed(other)
+
+    def __hash__(self) -> int:
+        return hash(self._plain)
+
+    # Python writes out a long whole number only under the engine's settings.
+    @exclusive
+    def __repr__(self) -> str:
+        return repr(self._plain)
+
+    __str__ = __repr__
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return also_callable if callable(self) else handy, (self._plain,)
+
+
+class _Callable(_Dress):
+    def __call__(self) -> Any:
+        return handy(self._plain)
+
+
+class _Handy(_Dress):
+    @exclusive
+    def __format__(self, spec: str) -> str:
+        """As SymPy formats it where it can, which is with no spec or to so many decimals."""
+        try:
+            return format(self._plain, spec)
+        except (TypeError, ValueError):
+            as_text = not (spec[-1].isalpha() or spec[-1] == "%" or "." in spec)
+            if self.is_Integer and (as_text or spec[-1] in "bdnoxX"):
+                return format(self.p, spec)
+            return format(str(self) if as_text else float(self), spec)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        import numpy as np
+
+        return np.array(int(self) if self.is_Integer and abs(self.p) < 2**53 else float(self), dtype=dtype)
+
+    def __array_ufunc__(self, function: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        return getattr(function, method)(*(float(x) if isinstance(x, _Handy) else x for x in inputs), **options)
+
+
+def _kept_handy(operation: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
+    """Arithmetic among Python's numbers and ours gives one of ours. Where SymPy's take part it is SymPy's business."""
+
+    def method(*operands: Any) -> Any:
+        if any(hasattr(operand, "__len__") and hasattr(operand, "__array_ufunc__") for operand in operands):
+            return NotImplemented
+        result = operation(*map(_undressed, operands[::-1] if reflected else operands))
+        return handy(result) if all(isinstance(operand, _Dress | int | float) for operand in operands) else result
+
+    return method
+
+
+for _name in (*_ARITHMETIC, "neg", "pos", "abs"):
+    setattr(_Handy, f"__{_name}__", _kept_handy(getattr(operator, _name)))
+for _name in _ARITHMETIC:
+    setattr(_Handy, f"__r{_name}__", _kept_handy(getattr(operator, _name), reflected=True))
+_OWN = frozenset({"_plain", "_sympy_", "__sympy__", "__reduce_ex__", "__call__", "__array__", "__array_ufunc__"})
+
+
+def _undressed(value: Any) -> Any:
+    return value._plain if isinstance(value, _Dress) else value
+
+
+def _dressed(value: sp.Basic, *dresses: type) -> Any:
+    plain = _undressed(value)
+    # SymPy keeps one instance each of 0, 1, 1/2 and π, so their own classes cannot be subclassed.
+    base = next(kind for kind in type(plain).__mro__ if not isinstance(kind, sp.core.singleton.Singleton))
+    twin: Any = object.__new__(_class_of(*dresses, base))
+    twin._plain = plain
     return twin
 
 
 @cache
-def _callable_class(base: type) -> type:
-    class Twin(base):  # type: ignore[misc, valid-type]
-        func = property(lambda self: self._plain.func)
-
-        def __new__(cls, *arguments: Any, **options: Any) -> Self:
-            return base(*arguments, **options)
-
-        def __call__(self) -> sp.Basic:
-            return self._plain
-
-        def __eq__(self, other: object) -> bool:
-            return self._plain == getattr(other, "_plain", other)
-
-        def __hash__(self) -> int:
-            return hash(self._plain)
-
-        def __reduce_ex__(self, protocol: Any) -> Any:
-            return also_callable, (self._plain,)
-
-    Twin.__name__ = base.__name__
-    return Twin
+def _class_of(*bases: type) -> type:
+    return type(bases[-1].__name__, bases, {})

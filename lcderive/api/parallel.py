@@ -12,17 +12,12 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
 import sympy as sp
-from flint import arb
 from tqdm import tqdm
 
-from lcderive.algebra.digits import refine
-from lcderive.algebra.nodes import Computed
 from lcderive.api.time_limit import end_with_parent, out_of_time
 from lcderive.errors import LcderiveError, Unsupported, unexpected
 from lcderive.proof.exhibits import Diagram, Figure, Plot
 from lcderive.proof.step import Warrant
-
-KEPT_BITS = 64
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -120,8 +115,6 @@ class _Packer(pickle.Pickler):
     def reducer_override(self, part: Any) -> Any:
         if isinstance(part, Figure):
             return _drawn, (part.caption, part.content)
-        if isinstance(part, Computed):
-            return _enclosed, (refine(part, KEPT_BITS)[0].real.str(KEPT_BITS, more=True), part.guaranteed)
         if isinstance(part, Warrant):
             return type(None), ()
         if isinstance(part, sp.Basic) and part.args and not part.is_Matrix:
@@ -131,10 +124,6 @@ class _Packer(pickle.Pickler):
 
 def _drawn(caption: Any, content: Plot | Diagram) -> Figure:
     return Figure(caption, lambda: content)
-
-
-def _enclosed(ball: str, guaranteed: bool) -> Computed:
-    return Computed(lambda bits: arb(ball), guaranteed)
 
 
 def _as_written(function: Any, arguments: tuple[sp.Basic, ...]) -> sp.Basic:

@@ -2,25 +2,31 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from functools import partial, wraps
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from lcderive.algebra.exclusive import all_exclusive
 from lcderive.algebra.nodes import plain, with_formulas
+from lcderive.algebra.portable import native, portable
 from lcderive.algebra.powers import folded
+from lcderive.api.answers import is_number
 from lcderive.api.numbers import also_callable, for_python
 from lcderive.api.queries import Queries, assumptions_for, choose
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.entries import Entry
 from lcderive.model.symbols import VARIABLES
-from lcderive.model.tokens import canonical_name
+from lcderive.model.tokens import canonical_name, quoted
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.solution import ByName
 
 if TYPE_CHECKING:
     import numpy as np
 
+    from lcderive.api.draws import Quantiles
+
+_SCIPY_OPTIONS = {"points", "epsabs", "epsrel", "limit", "maxcount", "tolerance", "chunksize"}
 # How to make an object again, which is also how it is pickled.
 Recipe = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -31,9 +37,10 @@ class Bridge:
     def __init__(self, queries: Queries, own_symbols: Iterable[sp.Symbol] = ()) -> None:
         self.queries = queries
         self.own_symbols = {canonical_name(symbol.name): symbol for symbol in own_symbols}
+        self.tables: dict[str, Quantiles] = {}
 
     def inward(self, argument: Any, assumptions: Mapping[str, bool]) -> sp.Expr:
-        value = Entry(argument).expression()
+        value = Entry(native(sp.S(argument)) if isinstance(argument, sp.Basic) else argument).expression()
         parameters = {symbol.name for symbol in self.queries.model.parameters}
 
         def meant(symbol: sp.Symbol) -> sp.Expr:
@@ -52,9 +59,13 @@ class Bridge:
         value = value.xreplace({s: own[s.name] for s in value.free_symbols if own.get(s.name, s) != s})
         return with_formulas(value) if value.free_symbols else value
 
+    def value(self, found: sp.Basic, arguments: Iterable[Any] = ()) -> Any:
+        exact = self.exact(found, arguments)
+        return for_python(exact) if is_number(exact) else portable(exact)
+
     def outward(self, found: Any, name: str, recipe: Recipe, arguments: Iterable[Any] = ()) -> Any:
         if isinstance(found, sp.Basic):
-            return for_python(self.exact(found, arguments))
+            return self.value(found, arguments)
         kind = RandomVariable if isinstance(found, Distribution) else Group if isinstance(found, Mapping) else Function
         return kind(found, name, self, recipe)
 
@@ -81,6 +92,7 @@ class _Quantity:
         return f"<{type(self).__name__} {self._name}>"
 
 
+@all_exclusive
 class Group(_Quantity):
     """Quantities that belong together, such as those of one station or class."""
 
@@ -89,14 +101,15 @@ class Group(_Quantity):
         return self._bridge.outward(found, f"{self._name}.{name}", (operator.getitem, (self, name)))
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in self._found:
+        if name.startswith("_") or not {name, quoted(name)} & self._found.keys():
             raise AttributeError(f"{self._name} has no quantity '{name}'. It has: {', '.join(self._found)}.")
-        return self[name]
+        return self[name if name in self._found else quoted(name)]
 
     def __dir__(self) -> list[str]:
         return list(self._found)
 
 
+@all_exclusive
 class Function(_Quantity):
     """A quantity with arguments, such as `ruin(u)` or `stationary("up")`. Arrays give arrays."""
 
@@ -104,25 +117,36 @@ class Function(_Quantity):
         return self._bridge.call(self._found, self._name, arguments, (operator.call, (self, *arguments)))
 
 
+def _also_named(**ours: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Takes an argument under SciPy's name too."""
+
+    def decorate(method: Callable[..., Any]) -> Callable[..., Any]:
+        return wraps(method)(lambda *given, **named: method(*given, **{ours.get(k, k): v for k, v in named.items()}))
+
+    return decorate
+
+
+@all_exclusive
 class RandomVariable(_Quantity):
     """A law, with the method names of scipy.stats. A number gives a number, a symbol a formula, an array an array."""
 
     def _at(self, method: str, argument: Any) -> Any:
         if _is_array(argument):
-            import numpy as np
-
-            return self._in_numbers().on_array(method, np.asarray(argument, dtype=float))
+            return self._in_floats().table.values(method, _floats(argument))
+        if isinstance(argument, float) and argument != argument:
+            return argument
         if isinstance(argument, int | float):
             return self._bridge.call(partial(self._found.number, method), method, (argument,), self._recipe)
         return self._bridge.call(getattr(self._found, method), method, (argument,), self._recipe)
 
     def _property(self, name: str) -> Any:
-        return also_callable(for_python(self._bridge.exact(getattr(self._found, name))))
+        return also_callable(self._bridge.value(getattr(self._found, name)))
 
     def pdf(self, x: Any) -> Any:
         """The density of the continuous part. A formula holds inside the support."""
         return self._at("pdf", x)
 
+    @_also_named(k="n")
     def pmf(self, n: Any) -> Any:
         """P(X = n), for a count."""
         return self._at("pmf", n)
@@ -131,21 +155,27 @@ class RandomVariable(_Quantity):
         """P(X = x)."""
         return self._at("atom", x)
 
+    @_also_named(k="x")
     def cdf(self, x: Any) -> Any:
         """P(X ≤ x)."""
         return self._at("cdf", x)
 
+    @_also_named(k="x")
     def sf(self, x: Any) -> Any:
         """P(X > x), with all its digits far out in the tail."""
         return self._at("sf", x)
 
+    @_also_named(q="p")
     def ppf(self, p: Any) -> Any:
         """The least x with P(X ≤ x) ≥ p."""
-        return self._at("ppf", p)
+        return self._in_floats().precise(_floats(p)) if _is_array(p) else self._at("ppf", p)
 
+    @_also_named(q="p")
     def isf(self, p: Any) -> Any:
         """The least x with P(X > x) ≤ p."""
-        return _each(self.isf, p) if _is_array(p) else self.ppf(1 - Entry(p).expression())
+        if _is_array(p):
+            return self._in_floats().precise(_floats(p), from_above=True)
+        return self.ppf(1 - Entry(p).expression())
 
     def lst(self, s: Any) -> Any:
         """E exp(-sX)."""
@@ -157,19 +187,22 @@ class RandomVariable(_Quantity):
 
     def _logarithm(self, method: str, x: Any) -> Any:
         if _is_array(x):
-            return _each(lambda point: self._logarithm(method, point), x)
+            return self._in_floats().table.values(method, _floats(x), logarithm=True)
         value = getattr(self._found, method)(self._bridge.inward(x, assumptions_for("", self._found.cdf)))
-        return -float("inf") if value == 0 else for_python(self._bridge.exact(sp.log(value), [x]))
+        return -float("inf") if value == 0 else self._bridge.value(sp.log(value), [x])
 
     def logpdf(self, x: Any) -> Any:
         return self._logarithm("pdf", x)
 
+    @_also_named(k="n")
     def logpmf(self, n: Any) -> Any:
         return self._logarithm("pmf", n)
 
+    @_also_named(k="x")
     def logcdf(self, x: Any) -> Any:
         return self._logarithm("cdf", x)
 
+    @_also_named(k="x")
     def logsf(self, x: Any) -> Any:
         return self._logarithm("sf", x)
 
@@ -191,37 +224,69 @@ class RandomVariable(_Quantity):
 
     def support(self) -> tuple[Any, Any]:
         """The least and the greatest value."""
-        low, high = (for_python(self._bridge.exact(self._found.ppf(end))) for end in (sp.S.Zero, sp.S.One))
+        low, high = (self._bridge.value(self._found.ppf(end)) for end in (sp.S.Zero, sp.S.One))
         return low, high
 
     def interval(self, confidence: Any) -> tuple[Any, Any]:
         """The ends of the range that holds this much, and leaves out the same on each side."""
+        if _is_array(confidence):
+            tails = (1 - _floats(confidence)) / 2
+            if ((tails < 0) | (tails > 0.5)).any():
+                raise InputError("A confidence is from 0 to 1.")
+            return self.ppf(tails), self.isf(tails)
         left_out = (1 - Entry(confidence).expression()) / 2
         if left_out.is_negative or (left_out - sp.S.Half).is_positive:
             raise InputError(f"A confidence is from 0 to 1, not {confidence}.")
         return self.ppf(left_out), self.isf(left_out)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Random draws, by inverting the distribution function. `random_state` is a seed or a NumPy generator."""
+        """Random draws. `random_state` is a seed or a NumPy generator; with none, they follow `numpy.random.seed`."""
         import numpy as np
 
-        from lcderive.api.draws import quantiles
-
-        source = random_state if hasattr(random_state, "random") else np.random.default_rng(random_state)
-        draws = quantiles(self._in_numbers(), np.atleast_1d(source.random(size)))
+        source: Any = np.random if random_state is None else random_state
+        levels = np.atleast_1d((source if hasattr(source, "random") else np.random.default_rng(source)).random(size))
+        draws = self._in_floats().draws(levels.ravel()).reshape(levels.shape)
+        if self._found.discrete and (np.abs(draws) < 2**63).all():
+            draws = draws.astype(np.int64)
         return draws.item() if size is None else draws
 
-    def expect(self, function: Callable[[float], float] = lambda x: x) -> float:
-        """E function(X), in floating point, by quadrature or summation."""
-        from lcderive.api.draws import expectation
+    @_also_named(func="function")
+    def expect(
+        self,
+        function: Callable[[float], float] | None = None,
+        lb: Any = None,
+        ub: Any = None,
+        conditional: bool = False,
+        **options: Any,
+    ) -> float:
+        """E[function(X); lb ≤ X ≤ ub] in floating point, or with `conditional` the mean given that event.
 
-        return expectation(self._in_numbers(), function)
+        Of SciPy's further options, `points` names levels where the function jumps, and those that tune its
+        quadrature or its sums have no effect.
+        """
+        from lcderive.api.expectations import Expectation
 
-    def _in_numbers(self) -> Distribution:
-        model = self._bridge.queries.model
+        if unknown := options.keys() - _SCIPY_OPTIONS:
+            raise InputError(f"expect takes no argument '{min(unknown)}'.")
+        low, high = (
+            end if given is None else self._bridge.inward(given, {}) for given, end in ((lb, -sp.oo), (ub, sp.oo))
+        )
+        if not (is_number(low) and is_number(high)):
+            raise InputError(f"lb and ub must be numbers, and they are {low} and {high}.")
+        breaks = [] if options.get("points") is None else [float(point) for point in options["points"]]
+        return Expectation(self._in_floats(), function or (lambda x: x), low, high, breaks).value(conditional)
+
+    def _in_floats(self) -> "Quantiles":
+        """The law's tables, which are kept for as long as the Derivation is."""
+        from lcderive.api.arrays import LawInFloats
+        from lcderive.api.draws import Quantiles
+
+        model, tables = self._bridge.queries.model, self._bridge.tables
         if missing := [symbol.name for symbol in model.parameters if symbol not in model.values]:
             raise Unsupported(f"This needs values for {', '.join(missing)}.")
-        return self._found
+        if self._name not in tables:
+            tables[self._name] = Quantiles(LawInFloats(self._found))
+        return tables[self._name]
 
 
 def _is_array(argument: Any) -> bool:
@@ -230,7 +295,10 @@ def _is_array(argument: Any) -> bool:
     )
 
 
-def _each(function: Callable[[Any], Any], points: Any) -> "np.ndarray":
+def _floats(points: Any) -> "np.ndarray":
     import numpy as np
 
-    return np.vectorize(lambda point: float(function(point)), [float])(points)
+    try:
+        return np.asarray(points, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"An array must hold real numbers only: {error}.") from None

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lcderive import theories
+from lcderive.algebra.exclusive import exclusive
 from lcderive.errors import Unsupported
 from lcderive.model.loading import Source, Values, load_model
 from lcderive.proof.exhibits import Figure
@@ -53,6 +54,7 @@ class Simulation:
         return mime_bundle(self._blocks())
 
 
+@exclusive
 def simulation(
     model: Source,
     values: Values | None = None,

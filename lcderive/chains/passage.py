@@ -92,25 +92,23 @@ class Passage(Defective):
 
         return self._tidy(1 - self.never - self._curve.value(lost, shift))
 
-    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+    def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
         import numpy as np
 
         is_usual = method in ("sf", "cdf", "pmf" if self.discrete else "pdf") and not self._curve.symbolic
         inside = np.isfinite(points) & (points >= 1 if self.discrete else points > 0) & is_usual
         inside &= (points == np.floor(points)) | (not self.discrete)
         if not inside.any() or not self.finite_tail.size:
-            return super().on_array(method, points)
+            return super().at_once(method, points)
         curve = self._curve if method in ("sf", "cdf") else self._slope.curve
         with ctx.workprec(128):
             found = curve.record(curve.balls()).on_array(points[inside] - (method == "pmf"), self.discrete)
         if found is None:
-            return super().on_array(method, points)
+            return super().at_once(method, points)
         never, values = float(to_float(self.never)), np.full(points.shape, np.nan)
         values[inside] = never + found if method == "sf" else 1 - never - found if method == "cdf" else -found
         # A small value of the cdf has lost its digits in the subtraction.
-        left = ~(values > (SMALLEST_DIFFERENCE if method == "cdf" else -np.inf))
-        values[left] = super().on_array(method, points[left])
-        return values
+        return np.where(values > (SMALLEST_DIFFERENCE if method == "cdf" else 0), values, np.nan)
 
     def _ends(self) -> bool:
         size = self.finite_tail.size

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 from math import comb
+from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -24,6 +25,9 @@ from lcderive.chains.subgenerator import Subgenerator
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Law, Mixture, TypedTail, Uniform
 from lcderive.proof.distribution import Distribution
+
+if TYPE_CHECKING:
+    import numpy as np
 
 S = sp.Dummy("s", positive=True)
 
@@ -136,6 +140,17 @@ class _Hitting(Defective):
         self.states = process.jumps.way(target).states
         self.never = process.jumps.hitting(target).never
         self._at_start = process.jumps.hitting(target).at_zero
+        self.sampler = self._draw
+
+    def _draw(self, random: "np.random.Generator", count: int) -> "np.ndarray | None":
+        import numpy as np
+
+        from lcderive.simulate.durations import passage_times
+
+        start, matrix = (
+            np.array(part, dtype=float) for part in (self.process.jumps.start, self.process.jumps.model.matrix)
+        )
+        return passage_times(start, matrix, self.process.laws, self.states, self.target, random, count)
 
     @cached_property
     def _formula(self) -> sp.Expr:

@@ -164,13 +164,13 @@ class ExponentialLaw(PiecewiseLaw):
         beyond = self._tail(self.lower) / (1 - p)
         return self.lower + sp.log(beyond if self._atoms == () else sp.Max(beyond, 1)) / -modes[0].rate
 
-    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+    def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
         import numpy as np
 
         from lcderive.algebra.mode_arrays import on_interval
 
         if method not in ("pdf", "cdf", "sf"):
-            return super().on_array(method, points)
+            return super().at_once(method, points)
         x = np.asarray(points, dtype=float).ravel()
         values = np.full(x.shape, np.nan)
         for piece in self.pieces:
@@ -178,12 +178,6 @@ class ExponentialLaw(PiecewiseLaw):
             inside = slice(None) if x.size and low < x.min() and x.max() < high else (low < x) & (x < high)
             modes, constant = self._formula(method, piece)
             values[inside] = on_interval(modes, float(to_float(constant)), x[inside])
-        # What is left lies on an edge or outside, or has lost its digits to cancellation.
-        if (left := np.isnan(values)).any():
-            low, high = (float(end if end.is_infinite else to_float(end)) for end in (self.lower, self.upper))
-            clipped = np.where(x[left] < low, -np.inf, np.where(x[left] > high, np.inf, x[left]))
-            distinct, places = np.unique(clipped, return_inverse=True)
-            values[left] = super().on_array(method, distinct)[places]
         return values.reshape(points.shape)
 
     def _formula(self, method: str, piece: ExponentialPiece) -> tuple[ModeSum, sp.Expr]:

@@ -83,9 +83,9 @@ class NormalLaw(Distribution):
         side = -1 if compare(p, sp.S.Half) == -1 else 1
         return self.centre + side * sp.sqrt(2 * self.variance) * sp.erfcinv(2 * (p if side < 0 else 1 - p))
 
-    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+    def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
         if method not in ("pdf", "cdf", "sf") or (self.centre + self.variance).free_symbols:
-            return super().on_array(method, points)
+            return super().at_once(method, points)
         from scipy.stats import norm
 
         centre, spread = (float(to_float(part)) for part in (self.centre, sp.sqrt(self.variance)))

@@ -6,6 +6,7 @@ chance Φ((νt - d)/(s√t)) + exp(2νd/s²)·Φ(-(νt + d)/(s√t)). The runnin
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import sympy as sp
 
@@ -17,6 +18,8 @@ from lcderive.diffusions.normal import normal_cdf, normal_density
 from lcderive.errors import Unsupported
 from lcderive.proof.distribution import Distribution, compare
 from lcderive.proof.integrated import IntegratedLaw
+
+_TIME = sp.Dummy(positive=True)
 
 
 def by_sign(value: sp.Expr, positive: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
@@ -46,8 +49,11 @@ class PassageLaw(Distribution):
         raise Unsupported("No closed form is derived for the law of this time. Ask for its .mean, .var or .cdf(oo).")
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        t = sp.Dummy(positive=True)
-        return sp.S.Zero if x == 0 else substitute(differentiate(self._cumulative(t), t), {t: x})
+        return sp.S.Zero if x == 0 else substitute(self._slope, {_TIME: x})
+
+    @cached_property
+    def _slope(self) -> sp.Expr:
+        return differentiate(self._cumulative(_TIME), _TIME)
 
     def _moment(self, order: int) -> sp.Expr:
         return self._moments(order)
@@ -106,7 +112,11 @@ class PassageToCentre(PassageLaw):
 
     def __init__(self, law_at: Callable[[sp.Expr], tuple[sp.Expr, sp.Expr]], general: PassageLaw) -> None:
         super().__init__(general.chance, general._moment)
-        self._gap_and_variance = law_at
+        self._law_at = cache(law_at)
+
+    def _gap_and_variance(self, x: sp.Expr) -> tuple[sp.Expr, ...]:
+        """The formulas are tidied once, and not for each number."""
+        return self._law_at(x) if x.free_symbols else tuple(substitute(e, {_TIME: x}) for e in self._law_at(_TIME))
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         gap, variance = self._gap_and_variance(x)

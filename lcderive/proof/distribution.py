@@ -15,7 +15,7 @@ from flint import arb
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
-from lcderive.algebra.digits import sign_of_number, to_float
+from lcderive.algebra.digits import decided_sign, sign_of_number, to_float
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import InputError, Unsupported
@@ -48,6 +48,8 @@ class Distribution:
     lower: sp.Expr = sp.S.Zero
     upper: sp.Expr = sp.oo
     discrete = False
+    # Draws so many values from the process itself, or gives None if that is no quicker than inverting the cdf.
+    sampler: "Callable[[np.random.Generator, int], np.ndarray | None] | None" = None
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         """The points that carry mass, with their masses, of a variable that is not `discrete`."""
@@ -88,7 +90,8 @@ class Distribution:
     def pmf(self, n: sp.Expr) -> sp.Expr:
         if not self.discrete:
             raise InputError("This variable is not a count. Ask for .pdf(x) or .atom(x).")
-        return sp.S.Zero if self._outside(n) or (n.is_number and not n.is_Integer) else self._mass(n)
+        whole = self._whole(n)
+        return sp.S.Zero if self._outside(n) or compare(n, whole) else self._mass(whole)
 
     def atom(self, x: sp.Expr) -> sp.Expr:
         if self.discrete:
@@ -109,7 +112,13 @@ class Distribution:
         return sp.S.One if self._outside(x) else self._tail(self._whole(x))
 
     def _whole(self, x: sp.Expr) -> sp.Expr:
-        return sp.floor(x) if self.discrete and x.is_number else x
+        """The floor, for a count. A whole number need not look like one, as log(8)/log(2) does not."""
+        if not (self.discrete and x.is_number) or x.is_infinite:
+            return x
+        if x.is_Rational:
+            return sp.floor(x)
+        nearest = to_float(x, 64 + int(abs(to_float(x))).bit_length()).round()
+        return nearest - int(decided_sign(x - nearest) < 0)
 
     def lst(self, s: sp.Expr) -> sp.Expr:
         """E exp(-sX). Formulas run on past the point where the mean diverges, so s < 0 needs a bounded variable."""
@@ -203,17 +212,27 @@ class Distribution:
         """One of the methods at a point, for a caller that wants digits and no formula."""
         return getattr(self, method)(x)
 
-    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
-        """One of the methods at many points, in floating point. A subclass may have a faster way."""
+    @property
+    def spacing(self) -> sp.Expr | None:
+        """The number, if there is one, on whose whole multiples all the mass lies."""
+        return sp.S.One if self.discrete else None
+
+    def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
+        """One of the methods straight in floating point, and NaN wherever that would cost relative accuracy."""
         import numpy as np
 
-        def one(point: float) -> float:
-            if np.isnan(point):
-                return np.nan
-            value = self.number(method, exact_number(point))
-            return float(value if value.is_Number else to_float(value))
+        return np.full(points.shape, np.nan)
 
-        return np.array([one(point) for point in points.ravel().tolist()]).reshape(points.shape)
+    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+        """One of the methods at many points, for a picture. A subclass may allow itself a small absolute error."""
+        import numpy as np
+
+        values = self.at_once(method, points)
+        left = np.isnan(values) & ~np.isnan(points)
+        distinct, places = np.unique(points[left], return_inverse=True)
+        found = (self.number(method, exact_number(point)) for point in distinct.tolist())
+        values[left] = np.array([float(value if value.is_Number else to_float(value)) for value in found])[places]
+        return values
 
 
 def exact_number(value: float) -> sp.Expr:

@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections.abc import Sequence
 
+from lcderive.algebra.exclusive import exclusive
 from lcderive.proof.document import Document
 from lcderive.proof.exhibits import Figure, Table
 from lcderive.proof.step import Detail, Step
@@ -24,6 +25,7 @@ class _CellWriter(MarkdownWriter):
         return f"![Figure](data:image/png;base64,{self.images[name]})"
 
 
+@exclusive
 def mime_bundle(shown: Document | Step | Figure | Table | Sequence[Block]) -> dict[str, str]:
     if isinstance(shown, Figure):
         picture = b64encode(figure_image([shown], "png", captions=True, ppi=120)).decode()

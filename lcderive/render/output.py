@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
 
+from lcderive.algebra.exclusive import exclusive
 from lcderive.errors import InputError, suggestion
 from lcderive.proof.document import Document
 from lcderive.proof.exhibits import Figure
@@ -33,6 +34,7 @@ UNFOLDING = ("html", "ipynb")  # formats in which substeps are kept, folded away
 Target = str | PathLike[str]
 
 
+@exclusive
 def render(
     document: Document, format: str = "text", detail: Detail | str = Detail.NORMAL, prefix: str = ""
 ) -> str | bytes:
@@ -45,6 +47,7 @@ def render(
     return render_blocks(document_blocks(document, level, format in UNFOLDING), format, prefix)
 
 
+@exclusive
 def render_blocks(blocks: Sequence[Block], format: str = "text", prefix: str = "") -> str | bytes:
     if format in _WRITERS:
         writer = resolve_name(f"lcderive.render.formats.{_WRITERS[format]}")
@@ -59,6 +62,7 @@ def save(document: Document, path: Target, format: str | None = None, detail: De
     return write_atomically(path, render(document, format or format_of(path), detail, Path(path).stem))
 
 
+@exclusive
 def save_figures(figures: Iterable[Figure], path: Target) -> Path:
     """One picture that holds the figures, one under another, each with its caption."""
     from lcderive.render.formats.typst import figure_image

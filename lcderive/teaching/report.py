@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
+from lcderive.algebra.exclusive import all_exclusive
 from lcderive.api.answers import answer
 from lcderive.errors import InputError, LcderiveError
 from lcderive.model.writing import write_expression
@@ -26,6 +27,7 @@ from lcderive.teaching.judgement import EXIT_STATUS, Counterexample, Judgement, 
 MOST_AGREEMENTS_SHOWN = 3
 
 
+@all_exclusive
 @dataclass(frozen=True, repr=False)
 class Report:
     """True when every claim holds. `report[0]` is the judgement on the first."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from lcderive.algebra.exclusive import all_exclusive
 from lcderive.api.documents import Request, doubts, write_document
 from lcderive.api.parallel import in_parallel
 from lcderive.errors import InputError, LcderiveError, Refuted, Unsupported, suggestion
@@ -42,6 +43,7 @@ class Variant:
     values: Sequence[tuple[sp.Symbol, sp.Expr]] = ()
 
 
+@all_exclusive
 @dataclass(frozen=True, repr=False)
 class Worksheet:
     """`failures` are the variants that could not be made."""

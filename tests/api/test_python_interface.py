@@ -65,7 +65,7 @@ def test_a_mean_that_can_be_called_is_still_plain_sympy(d):
     assert mean == mean() == 1 / (mu - lam) and mean - 1 / (mu - lam) == 0 and {mean: 1}[mean()]
     assert mean.subs(mu, 2) == 1 / (2 - lam) and sp.latex(mean) == sp.latex(mean())
     assert sp.lambdify((lam, mu), mean)(1, 3) == 0.5
-    assert d.sojourn.mean == sp.S.Half and 2 * d.sojourn.mean is sp.S.One and str(d.wait.median) == "0"
+    assert d.sojourn.mean == sp.S.Half and sp.S(2 * d.sojourn.mean) is sp.S.One and str(d.wait.median) == "0"
 
 
 def test_formulas_come_back_in_the_users_own_symbols():

@@ -10,6 +10,7 @@ from numbers import Integral
 
 from flint import arb, ctx, fmpq
 
+from lcderive.algebra.exclusive import exclusive
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 
 PRECISIONS = (96, 192, 512, 2048)
@@ -28,6 +29,7 @@ def erlang_c(servers: int, load: float | Fraction) -> float:
     return _share(servers, load, lambda a: 1 - a / int(servers))
 
 
+@exclusive
 def _share(servers: int, load: float | Fraction, weight: Callable[[fmpq], fmpq]) -> float:
     if not isinstance(servers, Integral) or servers < 1:
         raise InputError(f"'servers' must be a whole number from 1 up; it is {servers}.")

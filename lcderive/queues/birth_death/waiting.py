@@ -107,11 +107,11 @@ class Wait(Distribution):
             return sp.Max(sp.log(odds), 0, evaluate=False) / decay
         return sp.log(odds) / decay if sign == 1 else ZERO
 
-    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+    def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
         import numpy as np
 
         if (decay := self.stages.decay) is None or method not in ("pdf", "cdf", "sf"):
-            return super().on_array(method, points)
+            return super().at_once(method, points)
         direct, mass, rate = (float(to_float(part)) for part in (self.direct, self.stages.mass, decay))
         exponent = -rate * np.maximum(points, 0)
         if method == "cdf":

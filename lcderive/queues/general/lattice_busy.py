@@ -28,6 +28,10 @@ class FixedServiceBusyPeriod(TransformLaw):
         super().__init__(transforms, formula, None, spare=0)
         self.lower, self._load = length, transforms.rate * length
 
+    @property
+    def spacing(self) -> sp.Expr:
+        return self.lower
+
     def _served(self, n: sp.Expr) -> sp.Expr:
         return sp.exp(-self._load * n) * (self._load * n) ** (n - 1) / sp.factorial(n)
 
@@ -77,6 +81,10 @@ class LatticeBusyPeriod(TransformLaw):
         super().__init__(transforms, formula, None, spare=0)
         self._unit, self._work, self._nobody = unit, work, nobody
         self._ball = cache(self._mass_ball)
+
+    @property
+    def spacing(self) -> sp.Expr:
+        return self._unit
 
     def _mass_ball(self, units: int, _: int) -> arb:
         if units == 0:

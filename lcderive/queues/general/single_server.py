@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 Z = sp.Dummy("z")
 MOST_ATOMS = 200
 
+if TYPE_CHECKING:
+    import numpy as np
+
 
 class SingleServer(QueueSolution):
     _method = ""
@@ -149,6 +152,16 @@ class SingleServer(QueueSolution):
 
     @cached_property
     def busy(self) -> Distribution:
+        law = self._busy_law()
+        law.sampler = self._draw_busy
+        return law
+
+    def _draw_busy(self, random: "np.random.Generator", count: int) -> "np.ndarray | None":
+        from lcderive.simulate.durations import busy_periods
+
+        return busy_periods(float(self.rate), self.service, self.batch, random, count)
+
+    def _busy_law(self) -> Distribution:
         """It starts with a batch that is not empty."""
         stretch = self.transforms.stretched(self.rate * (1 - self._work), self.load)
         nobody = 1 - self.batch.tail(sp.S.Zero) if self.batch else sp.S.Zero

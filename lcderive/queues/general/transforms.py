@@ -257,6 +257,10 @@ class TransformLaw(Distribution):
     def var(self) -> sp.Expr:
         return variance(self)
 
+    def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
+        is_own = method == "lst" or self.spacing is not None
+        return super().at_once(method, points) if is_own else self.inverse.at_once(method, points)
+
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         return self.inverse.on_array(method, points) if method != "lst" else super().on_array(method, points)
 

@@ -1,10 +1,15 @@
 """Typst source, and the PDF and pictures that its compiler makes in process with its own fonts."""
 
+import os
+import pickle
+import subprocess
+import sys
 from collections.abc import Sequence
 from functools import cache
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from lcderive.errors import Unsupported
 from lcderive.proof.exhibits import Figure
 from lcderive.render import blocks as b
 from lcderive.render.figures.drawing import FONT_SIZE, Drawing, Path, Text
@@ -159,6 +164,8 @@ def _fonts(system: bool) -> Any:
 
 def compiled(source: str, format: str = "pdf", ppi: float = FIGURE_PPI) -> Any:
     """Bytes, or a list of them for pictures of several pages. The source has an empty folder as its root."""
+    if _first_to_compile() != os.getpid():
+        return _compiled_apart(source, format, ppi)
     import typst as compiler
 
     # The built-in fonts hold Latin, Greek and Cyrillic; the system's are searched only for other scripts.
@@ -168,6 +175,25 @@ def compiled(source: str, format: str = "pdf", ppi: float = FIGURE_PPI) -> Any:
     with TemporaryDirectory() as root:
         options: dict[str, Any] = {"root": root, "font_paths": _fonts(foreign), "format": format, "ppi": ppi}
         return compiler.compile(source.encode("utf-8", "replace"), pdf_tags=False, **options)
+
+
+@cache
+def _first_to_compile() -> int:
+    """The process that has Typst's threads. A fork of it has none, and would wait for them for ever."""
+    return os.getpid()
+
+
+def _compiled_apart(*arguments: Any) -> Any:
+    program = (
+        "import pickle, sys; sys.path, arguments = pickle.load(sys.stdin.buffer);"
+        f"from {__name__} import compiled; pickle.dump(compiled(*arguments), sys.stdout.buffer)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], input=pickle.dumps((sys.path, arguments)), capture_output=True
+    )
+    if done.returncode:
+        raise Unsupported(f"Typst could not set this document: {done.stderr.decode(errors='replace')[-300:]}")
+    return pickle.loads(done.stdout)
 
 
 def _is_mathematical(character: str) -> bool:
