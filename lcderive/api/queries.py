@@ -92,7 +92,8 @@ class Queries:
         try:
             node = syntax.parse(self.with_quotes(text))
         except InputError as error:
-            raise InputError(cannot_read(text, error)) from None
+            has_names = bool(self.own_keys or getattr(self.model, "states", ()))
+            raise InputError(cannot_read(text, error) + " An unusual name goes in double quotes." * has_names) from None
         # A line that is asked for alone is meant, though a parameter or the level has its name.
         return Text(node.name) if isinstance(node, Name) and node.name in self.own_keys else node
 

@@ -17,7 +17,7 @@ from lcderive.model.files import parse_toml, plain_key, read_text
 from lcderive.model.kendall import kendall_description, looks_like_kendall
 from lcderive.model.law_reading import law_named
 from lcderive.model.laws import Law
-from lcderive.model.notes import notes_on
+from lcderive.model.notes import misplaced_keys, notes_on
 from lcderive.model.parameters import with_parameters
 from lcderive.model.reading import kind_of, read_record
 from lcderive.model.tokens import canonical_name
@@ -41,8 +41,11 @@ def load_model(source: Source, values: Values | None = None, *, own_values: bool
     from_file = _by_name(own)
     if "e" in from_file or "e" in from_user:
         entry.origin.builder.meanings_of_e.add("parameter")
-    model = with_parameters(read_record(kind_of(entry), entry), from_file if own_values else {}, from_user)
-    for text in notes_on(model, from_file, from_user):
+    kind = kind_of(entry)
+    for text in misplaced_keys(kind, entry.value, from_file):
+        note(text)
+    model = with_parameters(read_record(kind, entry), from_file if own_values else {}, from_user)
+    for text in notes_on(model, from_file | from_user):
         note(text)
     return model if model.title else replace(model, title=_plain_title(model))
 

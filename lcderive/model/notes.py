@@ -18,6 +18,7 @@ from lcderive.model.laws import Erlang, Exp
 from lcderive.model.parameters import VARIABLE_IN, parts_of
 from lcderive.model.reading import KEYS, LEVEL_KEYS
 from lcderive.model.symbols import COUNT, LEVEL
+from lcderive.model.tokens import GREEK
 from lcderive.model.writing import write_expression
 
 _UNIT = re.compile(
@@ -25,7 +26,7 @@ _UNIT = re.compile(
     r"|per",
     re.IGNORECASE,
 )
-_SHORT_UNIT = re.compile(r"[0-9.]+(?:\s*/\s*|\s+)([hsdm])")
+_SHORT_UNIT = re.compile(r"[0-9.]+(?:\s*/\s*|\s+|(?=h))([hsdm])")
 _A_MEAN = re.compile(r"(?!.*rate)(?:.*(?:mean|avg|average|duration|scale).*|.*time|mt[bt][fr])", re.IGNORECASE)
 _RATES = ("rate", "rates", "arrivals", "birth", "death", "decay", "premium")
 
@@ -33,9 +34,8 @@ _RATES = ("rate", "rates", "arrivals", "birth", "death", "decay", "premium")
 Written = list[tuple[tuple[str, ...], sp.Basic]]
 
 
-def notes_on(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry]) -> list[str]:
-    """`from_file` and `from_user` are the values that were given, whether or not they are used."""
-    given = {**from_file, **from_user}
+def notes_on(model: Model, given: Mapping[str, Entry]) -> list[str]:
+    """`given` are the values of the file and of the user, whether or not they are used."""
     loose = {symbol.name: symbol for symbol in model.parameters if symbol.name not in given}
     # A large matrix holds nothing that is looked for.
     parts = () if model.kind in ("chain", "qbd") else parts_of(model)
@@ -46,7 +46,6 @@ def notes_on(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[st
         *_own_variable(model, loose, written),
         *_as_in_a_book(model, loose),
         *_means_as_rates(model, written),
-        *_unused(model, from_file, from_user),
     ]
 
 
@@ -73,10 +72,19 @@ def _indexed(model: Model, loose: Mapping[str, sp.Symbol], written: Written) -> 
             mend = f" For one that does, write a formula in {indices[index]}." * (model.kind in VARIABLE_IN)
             mend = "" if index == "t" and model.kind != "diffusion" else mend
             yield f"'{name}' is read as one constant, which does not depend on {index}.{mend}"
+        elif _is_run_together(name, variable) and model.kind in VARIABLE_IN and any(r.has(symbol) for r in rates):
+            yield f"'{name}' is read as one constant, which does not depend on {variable}. A product needs its *."
     if time := loose.get("t"):
         timed = (value for place, value in written if place[-1] in _RATES and value.has(time))
         if any(rate != time and (rate * time).has(time) for rate in timed):
             yield "'t' is read as a constant, and not as the time: the rates of this model cannot change with time."
+
+
+def _is_run_together(name: str, variable: sp.Symbol) -> bool:
+    """As kx and nmu are."""
+    before, after = name.removesuffix(variable.name), name.removeprefix(variable.name)
+    is_product = before in GREEK.values() or after in GREEK.values() or (len(before) == 1 and before not in "dio")
+    return is_product and name not in GREEK.values() and len(name) > 1
 
 
 def _is_level(model: Model, stem: str) -> bool:
@@ -90,7 +98,10 @@ def _own_variable(model: Model, loose: Mapping[str, sp.Symbol], written: Written
     variable, places = VARIABLE_IN[model.kind]
     moving = [(place, value) for place, value in written if place[0] in places]
     fixed = sp.Tuple(*(value for place, value in written if place[0] not in (*places, "start")))
-    for symbol in sorted(loose.values(), key=lambda symbol: symbol.name == "N"):
+    # A price is often given its first value under its own letter.
+    start = getattr(model, "start", None)
+    prices = [start] if str(start) in ("S", "X") else []
+    for symbol in sorted([*loose.values(), *prices], key=lambda symbol: symbol.name == "N"):
         if not fixed.has(symbol) and is_meant(symbol, model, moving):
             noun = "level" if variable == LEVEL else "count"
             yield f"'{symbol}' is read as a constant. If it stands for the {noun}, write {variable} in its place."
@@ -122,7 +133,7 @@ def _for_diffusion(symbol: sp.Symbol, model: Any, moving: Written) -> bool:
         return any(part.has(symbol) for part in still)
     if name == "S":
         return _is_inside(symbol, still)
-    if len(still) < 2 or name not in (*"YZVPNRryvpzw", "price"):
+    if len(still) < 2 or name not in (*"YZVPNRrsyvpzw", "price"):
         return False
     # As in a*(b - r), whereas r - sigma^2/2 and mu - r are constants.
     factors = model.drift.args if model.drift.is_Mul and name in tuple("rvyYVZ") else ()
@@ -155,13 +166,20 @@ def _means_as_rates(model: Any, written: Written) -> Iterator[str]:
         yield "Exp takes a rate, so Exp(1/lambda) has the mean lambda. For the rate lambda, write Exp(lambda)."
 
 
-def _unused(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry]) -> Iterator[str]:
-    """TOML puts every key that follows [parameters] into that table. An unused value from the user is an error."""
-    used = {symbol.name for symbol in (*model.parameters, *model.values)}
-    keys = {KEYS.get(item.name, item.name) for item in fields(model)} | {*LEVEL_KEYS * (model.kind == "sample-path")}
-    for name in from_file.keys() - used - from_user.keys():
-        if plain_key(name) in keys and not re.search(rf"[\"'].*\b{name}\b", from_file[name].origin.text):
+def misplaced_keys(kind: type[Model], description: Any, parameters: Mapping[str, Entry]) -> Iterator[str]:
+    """TOML puts every key that follows [parameters] into that table, where a name may go unused."""
+    keys = {KEYS.get(item.name, item.name) for item in fields(kind)} | {*LEVEL_KEYS * (kind.kind == "sample-path")}
+    for name in (name for name in parameters if plain_key(name) in keys and isinstance(description, Mapping)):
+        if not any(re.search(rf"\b{name}\b", str(value)) for value in _values_in(description)):
             yield f"'{name}' stands under [parameters], where nothing uses it. As a key, it goes above that table."
+
+
+def _values_in(part: Any) -> Iterator[Any]:
+    if not isinstance(part, Mapping | list):
+        yield part
+        return
+    for item in part.values() if isinstance(part, Mapping) else part:
+        yield from _values_in(item)
 
 
 def with_whole_rates(model: Model) -> tuple[Model, str] | None:

@@ -71,6 +71,7 @@ def _in_ascii(text: str) -> str:
         text = re.sub("(?<=[^\\W_])[ₐ-ₜᵢ-ᵥⱼ]+", r"_\g<0>", text)  # λₙ is one name, and not λ times n
         text = re.sub("([0-9]*)([¼-¾⅐-⅞])", lambda found: f"({found[1] or 0}+{found[2]})", text)
         text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r"_\{(\w+)\}", r"_\1", text)
     return re.sub(rf"\\(?=({'|'.join(GREEK.values())})(?![a-z]))", " ", text).translate(_PASTED)
 
 
@@ -86,7 +87,6 @@ def tokenize(text: str) -> list[Token]:
         kind, word = found.lastgroup or "", found[0]
         if kind == "other":
             mend = " Write a percentage as a fraction, such as 0.05." if word == "%" else ""
-            mend += " An unusual name goes in double quotes." * (word not in '%"')
             raise InputError(f"The character {word!r} has no meaning in an expression.{mend}")
         if word.lower() in _KEYWORDS:
             tokens.append(Token("operator", word.lower()))

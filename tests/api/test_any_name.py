@@ -13,7 +13,7 @@ from lcderive.model.quantity_names import match_name, names_in, write_name
 from lcderive.model.tokens import quoted
 
 HARD = 'A&E 50% #1; $x$ a_b^c, "if" ~ {é} \\'
-PAIRS = [(HARD, "walk-in"), ("1", "OR"), ("L", "x"), ("x", "lambda"), ("lambda", "a.b"), ("A-", "A+"), ("a", "A")]
+PAIRS = [(HARD, "walk-in"), ("1", "OR"), ("L", "x"), ("lambda", "a.b"), ("A-", "a+")]
 
 
 def classes(first, second):

@@ -239,6 +239,7 @@ def test_random_kendall_strings_are_read_or_refused():
     assert read > 10
 
 
+@pytest.mark.filterwarnings("ignore::lcderive.InputNote")
 def test_damaged_catalogue_files_are_read_or_refused():
     generator, refused = random.Random(3), 0
     texts = [DAM, *(path.read_text(encoding="utf-8") for path in catalogue.entries().values())]

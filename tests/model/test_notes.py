@@ -36,6 +36,10 @@ def queue(arrival="Exp(1)", service="Exp(2)", **keys):
         (queue(service="Det(5 min)"), {}, "'min'.*unit"),
         (count("lambda_n", 2), {}, "does not depend on n"),
         (count("λₙ", 2), {}, "'lambda_n'"),
+        (count("\\lambda_{n}", 2), {}, "'lambda_n'"),
+        (count(1, "nmu"), {}, "product needs"),
+        (path("kx"), {}, "product needs"),
+        (diffusion("mu*S", "sigma*S", start="S"), {"S": 100}, "'S'.*the level"),
         (count(1, "mu_k"), {}, "formula in n"),
         (count("(N - k)*lambda", "k*mu"), {}, "'k'.*the count, write n"),
         (path("r_x"), {}, "does not depend on x"),
@@ -72,6 +76,8 @@ ORDINARY = [
     count("lambda_n", 2, parameters={"lambda_n": 1}),
     path("r", when="x < S"),
     path("k*x + W"),
+    path("xi", when="x < xm"),
+    count("nu", "mu"),
     diffusion("r*x", "sigma*x"),
     diffusion("r - sigma^2/2", "sigma"),
     diffusion("mu - r", "sqrt(V)"),
@@ -100,3 +106,8 @@ def test_the_rate_of_each_phase_is_explained_where_it_is_the_cause():
     with pytest.raises(NoSteadyState) as refusal:
         lcderive.derive("M/E3/1", lambda_=35, mu=30)
     assert "phase" not in str(refusal.value)
+
+
+def test_a_misplaced_key_is_noted_beside_the_error_that_it_causes():
+    with pytest.warns(InputNote, match="'arrival' stands under"), pytest.raises(lcderive.InputError):
+        lcderive.load({"kind": "queue", "service": "Exp(2)", "parameters": {"arrival": "Exp(1)"}})

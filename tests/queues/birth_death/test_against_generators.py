@@ -70,6 +70,7 @@ def test_queues(system):
 
 
 @pytest.mark.parametrize(("model", "rates"), CHAINS, ids=[f"{m['birth']}; {m['death']}" for m, _ in CHAINS])
+@pytest.mark.filterwarnings("ignore::lcderive.InputNote")
 def test_chains(model, rates):
     agree(asker(model), of_rates(*rates))
 

@@ -41,6 +41,7 @@ def written(model, values=None, wanted=()):
 
 
 @pytest.mark.parametrize(("model", "values"), CASES, ids=str)
+@pytest.mark.filterwarnings("ignore::lcderive.InputNote")
 def test_every_step_passes(model, values):
     written(model, values)
 
