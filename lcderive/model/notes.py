@@ -99,7 +99,7 @@ def _own_variable(model: Model, loose: Mapping[str, sp.Symbol], written: Written
     moving = [(place, value) for place, value in written if place[0] in places]
     fixed = sp.Tuple(*(value for place, value in written if place[0] not in (*places, "start")))
     # A price is often given its first value under its own letter.
-    start = getattr(model, "start", None)
+    start: Any = getattr(model, "start", None)
     prices = [start] if str(start) in ("S", "X") else []
     for symbol in sorted([*loose.values(), *prices], key=lambda symbol: symbol.name == "N"):
         if not fixed.has(symbol) and is_meant(symbol, model, moving):
