@@ -16,6 +16,7 @@ from lcderive.errors import Unsupported
 # A longer fraction is no use to read.
 MOST_BITS_OF_FRACTION = 200
 FEWEST_DIGITS = 10
+LONG_BITS = 2000  # Python may be set to write no more than 640 digits
 _ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow")
 
 
@@ -37,8 +38,11 @@ def for_python(value: sp.Basic) -> Any:
 
 
 def handy(value: Any) -> Any:
-    """A SymPy number that also works in format strings and in NumPy. Anything else is left as it is."""
-    return _dressed(value, _Handy) if isinstance(value, sp.Rational | sp.Float) else value
+    """A SymPy number that also works in format strings and in NumPy, or a formula that prints however long it is."""
+    if isinstance(value, sp.Rational | sp.Float):
+        return _dressed(value, _Handy)
+    numbers = value.atoms(sp.Rational) if isinstance(value, sp.Expr) and not value.is_Matrix else ()
+    return _dressed(value, _Dress) if any(max(abs(n.p), n.q).bit_length() > LONG_BITS for n in numbers) else value
 
 
 def also_callable(value: Any) -> Any:
@@ -81,6 +85,9 @@ class _Dress:
     def __ne__(self, other: object) -> bool:
         return self._plain != _undressed(other)
 
+    def __bool__(self) -> bool:
+        return bool(self._plain)
+
     def __hash__(self) -> int:
         return hash(self._plain)
 
@@ -90,6 +97,12 @@ class _Dress:
         return repr(self._plain)
 
     __str__ = __repr__
+
+    @exclusive
+    def _sympystr(self, printer: Any, **options: Any) -> Any:
+        return printer._print(self._plain, **options)
+
+    _latex = _pretty = _sympyrepr = _sympystr
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         return also_callable if callable(self) else handy, (self._plain,)
@@ -138,6 +151,7 @@ for _name in (*_ARITHMETIC, "neg", "pos", "abs"):
 for _name in _ARITHMETIC:
     setattr(_Handy, f"__r{_name}__", _kept_handy(getattr(operator, _name), reflected=True))
 _OWN = frozenset({"_plain", "_sympy_", "__sympy__", "__reduce_ex__", "__call__", "__array__", "__array_ufunc__"})
+_OWN |= {"_sympystr", "_latex", "_pretty", "_sympyrepr"}
 
 
 def _undressed(value: Any) -> Any:

@@ -12,7 +12,7 @@ from lcderive.algebra.nodes import plain, with_formulas
 from lcderive.algebra.portable import native, portable
 from lcderive.algebra.powers import folded
 from lcderive.api.answers import is_number
-from lcderive.api.numbers import also_callable, for_python
+from lcderive.api.numbers import also_callable, for_python, handy
 from lcderive.api.queries import Queries, assumptions_for, choose
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.entries import Entry
@@ -61,7 +61,7 @@ class Bridge:
 
     def value(self, found: sp.Basic, arguments: Iterable[Any] = ()) -> Any:
         exact = self.exact(found, arguments)
-        return for_python(exact) if is_number(exact) else portable(exact)
+        return for_python(exact) if is_number(exact) else handy(portable(exact))
 
     def outward(self, found: Any, name: str, recipe: Recipe, arguments: Iterable[Any] = ()) -> Any:
         if isinstance(found, sp.Basic):

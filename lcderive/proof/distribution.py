@@ -122,6 +122,8 @@ class Distribution:
 
     def lst(self, s: sp.Expr) -> sp.Expr:
         """E exp(-sX). Formulas run on past the point where the mean diverges, so s < 0 needs a bounded variable."""
+        if s == sp.oo and compare(self.lower, sp.S.Zero) in (0, 1):
+            return self.atom(sp.S.Zero)
         if s.is_number and s.is_extended_real and s < 0 and self.upper == sp.oo:
             return self._transform_below_zero(s)
         return self._transform(s)

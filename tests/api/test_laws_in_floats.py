@@ -52,6 +52,7 @@ def test_arrays_follow_scipy_at_the_edges():
     assert ours.ppf(q=[-1, 0, 1, 2, np.nan]) == pytest.approx([np.nan, 0, np.inf, np.nan, np.nan], nan_ok=True)
     assert ours.logsf([-1, 1e-20, 2000, np.inf]) == pytest.approx([0, -1e-20, -2000, -np.inf], rel=1e-12, abs=0)
     assert np.array(ours.interval([0.5, 0.9])) == pytest.approx(np.array(stats.expon.interval([0.5, 0.9])))
+    assert lcderive.derive("M/D/1", lambda_=1, mu=4).wait.lst(math.inf) == sp.Rational(3, 4)
     assert ours.cdf([]).shape == ours.rvs(0).shape == (0,) and math.isnan(ours.cdf(math.nan))
 
 

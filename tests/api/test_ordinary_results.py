@@ -43,6 +43,7 @@ def test_fractions_work_in_format_strings_and_numpy():
     assert np.sqrt(mean) == math.sqrt(9 / 14) and np.isclose(mean + 1, 23 / 14) and np.log(14 * mean / 9) == 0
     assert np.array([chance, mean]).dtype == (mean * np.ones(2)).dtype == (np.ones(2) / mean).dtype == float
     one = wait.cdf(math.inf)
+    assert one and not wait.sf(math.inf) and not one - 1
     assert y**one is y and y * one is y and sp.Rational(1, 3) * (3 * one) is sp.S.One
 
 
@@ -84,6 +85,8 @@ def test_long_whole_numbers():
     longest = sys.get_int_max_str_digits()
     derived = lcderive.derive("M/M/1", lambda_=10**5000, mu=10**5000 + 1)
     assert str(derived.exact("L")) == "1" + "0" * 5000 and derived.digits("L") == "1e5000"
+    tail = derived.exact("wait.sf(y)")
+    assert all("1" + "0" * 5000 in shown for shown in (str(tail), sp.latex(tail), str([tail]), sp.srepr(tail)))
     assert sys.get_int_max_str_digits() == longest
 
 
