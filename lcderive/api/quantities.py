@@ -117,6 +117,10 @@ class Function(_Quantity):
         return self._bridge.call(self._found, self._name, arguments, (operator.call, (self, *arguments)))
 
 
+def _itself(x: float) -> float:
+    return x
+
+
 def _also_named(**ours: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Takes an argument under SciPy's name too."""
 
@@ -253,7 +257,7 @@ class RandomVariable(_Quantity):
     @_also_named(func="function")
     def expect(
         self,
-        function: Callable[[float], float] | None = None,
+        function: Callable[[float], float] | None = _itself,
         lb: Any = None,
         ub: Any = None,
         conditional: bool = False,
@@ -274,7 +278,7 @@ class RandomVariable(_Quantity):
         if not (is_number(low) and is_number(high)):
             raise InputError(f"lb and ub must be numbers, and they are {low} and {high}.")
         breaks = [] if options.get("points") is None else [float(point) for point in options["points"]]
-        return Expectation(self._in_floats(), function or (lambda x: x), low, high, breaks).value(conditional)
+        return Expectation(self._in_floats(), function or _itself, low, high, breaks).value(conditional)
 
     def _in_floats(self) -> "Quantiles":
         """The law's tables, which are kept for as long as the Derivation is."""
