@@ -24,6 +24,7 @@ CUTS = np.concatenate([[1e-4], np.linspace(0, 1, 17)[1:-1], [1 - 1e-4]])
 # The first cells are this narrow, in positions, so that g is seen at about every thousandth of the level.
 CELL = 1 / 64
 TOLERANCE, NEGLIGIBLE, ACCEPTED = 1e-13, 1e-16, 1e-9
+MOST_LEFT = 100  # times the mass of the last step
 MOST_CELLS = 20_000
 MOST_TERMS = 2**22
 # Positions, in powers of e. A power that holds as far as FAR, a factor of 10³⁰, is taken to hold for good.
@@ -143,7 +144,8 @@ class Expectation:
             else:
                 logs = self.table.logs("atom", [int(n) * spacing for n in counts])
             self._add(part := self._at_points(counts * as_float(spacing), logs))
-            if self._is_spent(part) and self._is_last(part, (int(counts[-1]) - (side < 0)) * spacing, beyond, side):
+            reached = (int(counts[-1]) - (side < 0)) * spacing
+            if self._is_spent(part) and self._mass_between(reached, beyond, side) <= MOST_LEFT * part.mass:
                 return
             start, length = start + side * length, 2 * length
             yield
@@ -170,22 +172,25 @@ class Expectation:
 
     def _tail(self, chart: Chart, edge: float, side: int) -> Iterator[None]:
         """Adds steps, which widen only while the mass falls slowly: a density far beyond need can be very dear."""
-        width, before, share = PANEL / 16, 0.0, 1.0
+        width, before, share, owed = PANEL / 16, 0.0, 1.0, 0.0
         steady: list[Part] = []
         while side * edge < FARTHEST:
             end = side * (np.floor(side * edge / width) + 1) * width
             self.table.estimated_bits = ESTIMATED_BITS if share > 1e-6 else ESTIMATED_BITS // 2
             self._add(part := self._integral(chart, np.sort([edge, end])))
-            if self._is_spent(part) and self._is_last(
-                part, chart.exact_level(end), [chart.low, chart.high][side > 0], side
-            ):
-                return
+            owed -= 2 * part.mass
             share = max(part.mass / (self._mass or 1), part.size / (self._size or 1))
             steady = [*steady[-2:], part] if abs(end - edge) == PANEL else []
             may_stop = side * end > FAR or (self._size and share < (1e-5 if self._is_estimated else ACCEPTED))
-            if len(steady) == 3 and may_stop and (rest := self._as_a_power(np.array(steady), side * end > FAR)):
-                self._add(rest)
-                return
+            rest = self._as_a_power(np.array(steady), side * end > FAR) if len(steady) == 3 and may_stop else None
+            if rest or self._is_spent(part):
+                left = self._mass_between(chart.exact_level(end), chart.high if side > 0 else chart.low, side)
+                if left <= MOST_LEFT * max(part.mass, rest.mass if rest else 0):
+                    if owed > 2 * left:
+                        raise Unsupported("This law has a peak that is too narrow to find. Name it in `points`.")
+                    self._add(rest or Part(0, 0, 0))
+                    return
+                owed = max(owed, left)
             width = min(2 * width, PANEL) if part.mass >= before * np.exp(-2) or not part.mass else width
             edge, before = end, part.mass
             yield
@@ -209,13 +214,13 @@ class Expectation:
         is_small = part.mass < negligible * self._mass and part.size <= negligible * self._size
         return is_small and bool(self._size or not part.mass)
 
-    def _is_last(self, part: Part, reached: sp.Expr, end: sp.Expr, side: int) -> bool:
-        """Whether the law itself has no further mode between the level reached and the end."""
+    def _mass_between(self, reached: sp.Expr, end: sp.Expr, side: int) -> float:
+        """As the law itself states it, which shows a further mode that the terms so far give no sign of."""
         law = self.law
         left = law.sf(reached) - law.sf(end) if side > 0 else law.cdf(reached) - law.cdf(end)
         left -= dict(law.atoms()).get(end, 0) if side > 0 and law.spacing is None else 0
         ball = refine(left, 2)[0].real
-        return not (ball > 0 and np.exp(float(ball.log()) - self._log_chance) > 100 * part.mass)
+        return np.exp(float(ball.log()) - self._log_chance) if ball > 0 else 0.0
 
     def _integral(self, chart: Chart, edges: np.ndarray) -> Part:
         """Of g, of |g| and of 1 against the density, by Clenshaw and Curtis's rule on cells that are halved."""

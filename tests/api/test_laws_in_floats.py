@@ -136,3 +136,5 @@ def test_expect_under_heavy_tails_and_singular_densities():
 def test_expect_finds_a_rare_far_mode():
     mixed = law("Mixture([1 - 1e-9, 1e-9], [Exp(1), Uniform(1e12, 2e12)])")
     assert mixed.expect() == pytest.approx(1501, rel=1e-9)
+    with pytest.raises(lcderive.Unsupported, match="narrow"):
+        law("Mixture([1 - 1e-12, 1e-12], [Exp(1), Uniform(1234, 1234.000001)])").expect()
