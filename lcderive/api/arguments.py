@@ -67,6 +67,7 @@ class Span:
                 # An argument such as max(0, x - 1) rests at the end for many values, and they all count.
                 is_open = not self.whole and value.is_rational_function()
                 inside = sp.Rel(value, end, order, evaluate=False) if is_open else condition
+                inside = None if self.low == self.high else inside
                 yield Limit("low" if order == ">" else "high", condition, outside.xreplace({_AT: value}), inside)
         if self.whole and not self.steps and value.free_symbols and not value.is_integer:
             yield Limit("whole", sp.Eq(sp.floor(value), value, evaluate=False), self.between)

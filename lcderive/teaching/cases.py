@@ -1,6 +1,6 @@
 """Shows a relation by cases. Each condition in a piecewise formula splits the domain in three: <, > and =."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
@@ -42,13 +42,15 @@ class Case:
         pleasant = sorted({tuple(point.values()): point for point in drawn}.values(), key=_awkwardness)[:each]
         named = free.union(self.domain.parameters, *(condition.free_symbols for condition in self.domain.conditions))
         bounds = {symbol: self.bounds(symbol) for symbol in sorted(named, key=str)}
-        bounded = any(end for ends in bounds.values() for end in ends)
+        bounded = any(low or high is not None for low, high in bounds.values())
         awkward = self.domain.points(free, draw=partial(self._near_bounds, bounds) if bounded else None)
         for point in chain(pleasant, islice(awkward, each)):
             yield point | {symbol: value.xreplace(point) for symbol, value in self.pinned.items()}
 
-    def extremes(self, symbols: set[sp.Basic]) -> Iterator[Point]:
-        """Points with one value, or all rates, very large or small, of either sign, or just inside a condition."""
+    def extremes(self, symbols: set[sp.Basic], zeros: Sequence[sp.Expr]) -> Iterator[Point]:
+        """Points with one value, or all rates, very large or small, of either sign, at the edge of a condition, or
+        where one of the `zeros` vanishes."""
+        gaps = [*(each.lhs - each.rhs for each in self.domain.conditions if each.is_Relational), *zeros]
         for turn, point in enumerate(islice(self.points(symbols, 2), 3)):
             free = sorted(point.keys() - self.pinned.keys(), key=str)
             rates = [symbol for symbol in free if symbol in self.domain.parameters and not symbol.is_integer]
@@ -61,9 +63,9 @@ class Case:
                     values = [sign * point[symbol] * factor for sign in (1, -1) for factor in (1, *FAR_FACTORS)]
                     values += [sp.S.Zero, *(point[other] for other in rates)]
                 others = {name: value for name, value in point.items() if name != symbol}
-                for condition in (each for each in self.domain.conditions if each.is_Relational):
-                    if edge := solved_for_one((condition.lhs - condition.rhs).xreplace(others), self.domain):
-                        steps = (-1, 0, 1) if symbol.is_integer else (-NEAR, NEAR)
+                for gap in (gap for gap in gaps if symbol in gap.free_symbols):
+                    if edge := solved_for_one(_at(gap, others), self.domain):
+                        steps = (-1, 0, 1) if symbol.is_integer else (-NEAR, 0, NEAR)
                         values += [edge[1] + step for step in steps if edge[0] == symbol]
                 moves += [{symbol: value} for value in values if value != point[symbol] and admits(symbol, value)]
             for move in moves:
@@ -129,7 +131,7 @@ class Proof:
                 solved = solved_for_one((condition.lhs - condition.rhs).xreplace(case.pinned), domain)
                 case = case.with_value(*solved) if solved else case
         if case:
-            self._show(substitute(gap, case.pinned), case)
+            self._show(_at(gap, case.pinned), case)
 
     def _show(self, gap: sp.Expr, case: Case) -> None:
         self._budget -= 1
@@ -152,7 +154,7 @@ class Proof:
             return True
         # The sign of a number whose error is only estimated is evidence, and no proof.
         estimated = gap.has(sp.Integral, sp.Sum) or is_estimated(gap)
-        return not estimated and bool(algebra.holds(sp.Rel(gap, 0, self.operator, evaluate=False)))
+        return not estimated and bool(_holds(sp.Rel(gap, 0, self.operator, evaluate=False), algebra))
 
     def _split(self, gap: sp.Expr, case: Case, algebra: Algebra, switch: sp.Expr) -> None:
         factor, rest = switch.as_coeff_Mul()
@@ -160,16 +162,18 @@ class Proof:
         like = sp.numer(ratio) if algebra.sign(sp.denom(ratio := sp.together(like))) == 1 else like
         for sign in (1, -1):
             condition = sign * like >= 1 if like.is_integer else sign * like > 0
-            if algebra.holds(condition) is not False:
+            if _holds(condition, algebra) is not False:
                 self._show(_decided(gap, switch, sign), case.given(condition))
         varying = switch.free_symbols & case.domain.variables
-        if algebra.sign(like) or (self.skip_points and any(not symbol.is_integer for symbol in varying)):
+        if _holds(sp.Ne(like, 0, evaluate=False), algebra) or (
+            self.skip_points and any(not symbol.is_integer for symbol in varying)
+        ):
             return
         gap = _decided(gap, switch, 0)
         if not (solved := solved_for_one(like, case.domain)):
             self._show(gap, case.given(sp.Eq(switch, 0)))
         elif at_value := case.with_value(*solved):
-            gap = substitute(gap, dict([solved]))
+            gap = _at(gap, dict([solved]))
             if not varying and _is_undefined(gap, at_value.domain):
                 self.undefined.append(sp.Eq(*solved, evaluate=False))
             else:
@@ -182,7 +186,7 @@ class Proof:
             if low is not None and high is not None and high - low <= min(MOST_COUNTED, self._budget):
                 for value in map(sp.Integer, range(sp.ceiling(low), sp.floor(high) + 1)):
                     if at_value := case.with_value(symbol, value):
-                        self._show(substitute(gap, {symbol: value}), at_value)
+                        self._show(_at(gap, {symbol: value}), at_value)
                 return True
         return False
 
@@ -199,6 +203,33 @@ def special_cases(domain: Domain, generic: Iterable[sp.Basic]) -> Iterator[Case]
             yield from filter(None, [solved and rest.with_value(*solved)])
         elif all(name.is_integer for name in names):
             yield rest.given(~condition)
+
+
+def _at(expression: sp.Expr, values: Point) -> sp.Expr:
+    """It is nan where a case would be chosen by a number that is undefined or not real."""
+    try:
+        return substitute(expression, values)
+    except (TypeError, ValueError):
+        return sp.nan
+
+
+def _holds(relation: sp.Basic, algebra: Algebra) -> bool | None:
+    if (truth := algebra.holds(relation)) is not None:
+        return truth
+    bounds = [bound for part in relation.atoms(sp.exp, sp.Pow, sp.log) for bound in _bound_on(part, algebra)]
+    return Algebra(algebra.domain.given(*bounds)).holds(relation) if bounds else None
+
+
+def _bound_on(part: sp.Expr, algebra: Algebra) -> Iterator[sp.Basic]:
+    """On which side of 1 an exponential or a power lies, or on which side of 0 a logarithm."""
+    base, exponent = (part.args[0], sp.S.One) if isinstance(part, sp.log) else part.as_base_exp()
+    if (exponent.is_Integer and not isinstance(part, sp.log)) or algebra.sign(base) != 1:
+        return
+    for strict, orders in ((True, (sp.Gt, sp.Lt)), (False, (sp.Ge, sp.Le))):
+        signs = 1 if base == sp.E else algebra.sign(base - 1, strict), algebra.sign(exponent, strict)
+        if signs[0] and signs[1]:
+            yield orders[signs[0] != signs[1]](part, int(not isinstance(part, sp.log)), evaluate=False)
+            return
 
 
 def is_estimated(expression: sp.Expr) -> bool:

@@ -20,7 +20,7 @@ from lcderive.errors import InputError, Unsupported
 from lcderive.proof.prose import Prose, listed, say
 from lcderive.proof.sampling import evaluator_at
 from lcderive.proof.statements import equation
-from lcderive.teaching.cases import Case, Proof
+from lcderive.teaching.cases import Case, Proof, solved_for_one
 from lcderive.teaching.obligations import Obligation
 from lcderive.teaching.sides import Sides
 
@@ -41,7 +41,7 @@ class Provisos:
     def __post_init__(self) -> None:
         for written, obligation in self.sides.obligations.items():
             inside = self.domain.given(*obligation.guards)
-            if sp.false in inside.conditions:
+            if sp.false in inside.conditions or self.doubt:
                 continue
             if obligation.kind == "finite":
                 self._converges(written.subject, obligation, inside)
@@ -49,21 +49,26 @@ class Provisos:
                 self._unshown(written.condition, obligation, inside)
 
     def _unshown(self, written: sp.Basic, obligation: Obligation, inside: Domain) -> None:
-        if obligation.subject.free_symbols & obligation.bound:
-            self.doubt = say("It needs {} throughout a sum or an integral, and that was not shown.", written)
-        elif obligation.kind == "defined":
-            if obligation.operator == "!=" and Algebra(inside).is_zero(obligation.subject):
-                raise InputError("One side of the claim divides by zero.")
+        if obligation.operator == "!=" and Algebra(inside).is_zero(obligation.subject):
+            raise InputError("One side of the claim divides by zero.")
+        if obligation.kind == "defined" and obligation.subject.free_symbols.isdisjoint(obligation.bound):
             self.conditions.append(written)
-        elif points := list(islice((broken := Case(inside.given(~obligation.condition))).points(self._symbols, 2), 4)):
-            # An equation may pass through complex numbers, as Cardano's formula does.
-            for point in [point for point in points if not (self.is_equation and self._is_real(point))][:1]:
-                values = [equation(name, value) for name, value in point.items() if name not in obligation.bound]
-                there = say(" at {}", listed(values)) if values else say("")
-                self.doubt = say("It is real only where {}, and that fails{}. Give it a range.", written, there)
-                self.suspects.append(broken)
-        else:
+            return
+        broken: Case | None = Case(inside.given(~obligation.condition))
+        if obligation.operator == "!=" and (
+            zero := solved_for_one(obligation.subject, Domain(variables=obligation.bound))
+        ):
+            broken = Case(inside).with_value(*zero)
+        if not (broken and (points := list(islice(broken.points(self._symbols, 2), 4)))):
             self.conditions.append(written)
+            return
+        # An equation may pass through complex numbers, as Cardano's formula does.
+        may_pass = self.is_equation and obligation.kind == "real"
+        for point in [point for point in points if not (may_pass and self._is_real(point))][:1]:
+            there = say(" at {}", listed([equation(*pair) for pair in point.items()])) if point else say("")
+            advice = "" if obligation.bound else " Give it a range."
+            self.doubt = say(f"It is {obligation.kind} only where {{}}, and that fails{{}}.{advice}", written, there)
+            self.suspects.append(broken)
 
     @property
     def _symbols(self) -> set[sp.Basic]:

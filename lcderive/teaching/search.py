@@ -7,11 +7,13 @@ that the model refuses, or at which it is unstable, are never offered.
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import islice
 
 import sympy as sp
-from flint import ctx
+from flint import acb, arb, ctx
 
+from lcderive.algebra.balls import Evaluator, enclose
+from lcderive.algebra.cases import tests_in
 from lcderive.algebra.domain import Domain, Point, condition_at
 from lcderive.algebra.nodes import Computed
 from lcderive.api.queries import Queries
@@ -19,10 +21,10 @@ from lcderive.api.solving import with_values_put_in
 from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.parameters import fault_of
-from lcderive.proof.sampling import evaluator_at
+from lcderive.proof.sampling import ESTIMATE_MARGIN, evaluator_at
 from lcderive.proof.solution import NeedsValues
-from lcderive.teaching.cases import KINKED, Case, Proof, is_estimated, solved_for_one
-from lcderive.teaching.comparing import Comparison, compare_numbers
+from lcderive.teaching.cases import KINKED, Case, Proof, is_estimated
+from lcderive.teaching.comparing import PRECISIONS, Comparison, compare_numbers
 from lcderive.teaching.judgement import Agreement, Counterexample
 from lcderive.teaching.obligations import factors_of
 from lcderive.teaching.pleasant import bits_of
@@ -31,7 +33,8 @@ from lcderive.teaching.wording import Claim
 
 MOST_OPEN_CASES = 12
 MOST_DRAWN = 12
-MOST_BLANKS = 2
+MOST_WASTED = 36
+MOST_BARREN = 3
 FAR_BITS = 1024
 MODERATE_BITS = 12
 BESIDE = sp.Rational(1, 1009**2)
@@ -104,17 +107,32 @@ def tested(claim: Claim, sides: Sides) -> tuple[sp.Expr, str, sp.Expr]:
 def prove(claim: Claim, sides: Sides, domain: Domain) -> Proof:
     left, operator, right = tested(claim, sides)
     gap = sp.S.Zero if left == right and not left.has(sp.nan, sp.zoo) else left - right
-    # SymPy chooses a case from a float as soon as it is given a number, and the number may be a mere estimate.
-    estimated = any(is_estimated(mention.value) for mention in sides.mentions)
-    trusted = not (estimated and sp.Tuple(*sides.written).has(*KINKED, sp.Piecewise, sp.floor, sp.ceiling, sp.Mod))
-    return Proof(gap if trusted else sp.nan, operator, domain, sides.has_density)
+    return Proof(sp.nan if _turns_on_an_estimate(sides) else gap, operator, domain, sides.has_density)
+
+
+def _turns_on_an_estimate(sides: Sides) -> bool:
+    """SymPy chooses a case from a float as soon as it is given a number, however near that is to the next case."""
+    estimated = [mention.shown for mention in sides.mentions if is_estimated(mention.value)]
+    choices = sp.Tuple(*sides.written).atoms(*KINKED, sp.floor, sp.ceiling, sp.Mod) | tests_in(sp.Tuple(*sides.written))
+    return any(choice.has(*estimated) for choice in choices)
+
+
+def _fails_whatever_the_errors(claim: Claim, sides: Sides) -> bool:
+    """With the cases chosen by balls far wider than the estimated errors."""
+    with suppress(Unsupported), ctx.workprec(PRECISIONS[0]):
+        balls = {mention.shown: enclose(mention.value).real for mention in sides.mentions}
+        wide = {shown: acb(arb(ball.mid(), ball.rad() * ESTIMATE_MARGIN)) for shown, ball in balls.items()}
+        left, operator, right = tested(claim, replace(sides, left=sides.written[0], right=sides.written[1]))
+        return Evaluator(wide).holds(sp.Rel(left, right, operator, evaluate=False)) is False
+    return False
 
 
 @dataclass
 class Search:
     """`failure` is the first reason why some values could not be tried.
 
-    `blanks` counts the series and integrals that came to no number. They are slow to fail, so few are allowed.
+    `wasted` counts the tries that came to no number. A series or an integral is slow to fail, and counts for many.
+    `barren` counts the cases in which no values were found for the variables, which is slow as well.
     """
 
     solutions: Solutions
@@ -123,7 +141,8 @@ class Search:
     reaches: Reaches = field(default_factory=dict)
     agreements: list[Agreement] = field(default_factory=list)
     failure: LcderiveError | None = None
-    blanks: int = 0
+    wasted: int = 0
+    barren: int = 0
 
     def run(
         self, cases: Sequence[Case], symbols: set[sp.Basic], first: Point | None
@@ -153,20 +172,14 @@ class Search:
         """The general formula is cheap to try far out. Where it fails, the model is solved afresh to make sure."""
         left, operator, right = tested(self.claim, sides)
         both = sp.Tuple(left, right)
-        if (
-            not cases
-            or both.has(sp.Integral, Computed)
-            or any(total.has(sp.oo) for total in both.atoms(sp.Sum, sp.Product))
-        ):
+        if both.has(sp.Integral, Computed) or any(total.has(sp.oo) for total in both.atoms(sp.Sum, sp.Product)):
             return None
-        relation, named = sp.Rel(left, right, operator, evaluate=False), symbols | cases[0].domain.variables
+        relation = sp.Rel(left, right, operator, evaluate=False)
+        # A strict inequality fails where a factor vanishes, which no sample would hit.
+        zeros = [] if "=" in operator else list(factors_of(left - right))
         for case in cases[:MOST_OPEN_CASES]:
-            # A strict inequality fails where a factor vanishes, which no sample would hit.
-            zeros = (solved_for_one(factor, case.domain) for factor in factors_of(left - right) if "=" not in operator)
-            ties = (tie for zero in zeros if zero and (tie := case.with_value(*zero)))
-            suspects = (point for point in case.extremes(named) if _seems_to_fail(relation, point))
-            for point in chain((point for tie in ties for point in islice(tie.points(named, 1), 1)), suspects):
-                if found := self.try_point(point, symbols):
+            for point in case.extremes(symbols | case.domain.variables, zeros):
+                if _seems_to_fail(relation, point) and (found := self.try_point(point, symbols)):
                     return found
         return None
 
@@ -178,7 +191,7 @@ class Search:
 
     def try_parameters(self, point: Point, chosen: Point | None = None) -> Counterexample | None:
         model = self.solutions.model
-        if self.blanks >= MOST_BLANKS:
+        if self.wasted >= MOST_WASTED:
             return None
         try:
             solved = self.solutions.at(self.fixed | {name: point[name] for name in point if name in model.parameters})
@@ -186,7 +199,7 @@ class Search:
             self.failure = self.failure or (error if isinstance(error, Unsupported) else None)
             return None
         for variables in self._variables(solved, point) if chosen is None else [chosen]:
-            if self.blanks >= MOST_BLANKS:
+            if self.wasted >= MOST_WASTED:
                 return None
             try:
                 sides, comparison = self._compare(solved, point | variables)
@@ -196,11 +209,10 @@ class Search:
                         _named(point | variables), sides.left, sides.right, gap, comparison.guaranteed
                     )
             except LcderiveError as error:
-                self.failure = self.failure or error
+                self.failure, self.wasted = self.failure or error, self.wasted + 1
                 continue
-            self.blanks += (
-                comparison.holds is None and not comparison.digits and comparison.gap.has(sp.Sum, sp.Integral)
-            )
+            if comparison.holds is None and not comparison.digits and comparison.gap.has(sp.Sum, sp.Integral):
+                self.wasted += MOST_WASTED // 3
             if comparison.holds is not False and comparison.agrees:
                 digits = None if comparison.holds else comparison.digits
                 self.agreements.append(Agreement(_named(point | variables), digits))
@@ -219,22 +231,31 @@ class Search:
         )
         if sp.false in domain.conditions:
             return
-        try:
-            cases = prove(self.claim, reading.sides(), domain).open if reading.variables else []
-        except LcderiveError:
-            cases = []
-        seen = []
+        cases, seen = [], []
+        with suppress(LcderiveError):
+            if reading.variables and self.barren < MOST_BARREN:
+                cases = prove(self.claim, reading.sides(), domain).open
         for case in cases[:MOST_OPEN_CASES] or [Case(domain)]:
-            for variables in islice(case.points(set(reading.variables), 2), 4 if cases or not self.agreements else 2):
-                if variables not in seen:
-                    seen.append(variables)
-                    yield variables
+            drawn = list(islice(case.points(set(reading.variables), 2), 4 if cases or not self.agreements else 2))
+            self.barren += not drawn
+            for variables in (variables for variables in drawn if variables not in seen):
+                seen.append(variables)
+                yield variables
+        # Formulas for counts often fail at the start alone.
+        for variables in seen[:1]:
+            least = variables | {name: sp.S.Zero for name in variables if name.is_integer and name.is_nonnegative}
+            if least not in seen and domain.first_broken(least) is None:
+                yield least
 
     def _compare(self, solved: Queries, point: Point) -> tuple[Sides, Comparison]:
         sides = Reading(solved, self.claim, point).sides()
         if sides.left.has(sp.nan, sp.zoo) or sides.right.has(sp.nan, sp.zoo):
             raise InputError("One side of the claim divides by zero at every set of values tried.")
-        return sides, compare_numbers(*tested(self.claim, sides))
+        comparison = compare_numbers(*tested(self.claim, sides))
+        if comparison.holds is False and _turns_on_an_estimate(sides):
+            holds = False if _fails_whatever_the_errors(self.claim, sides) else None
+            comparison = replace(comparison, holds=holds, guaranteed=False)
+        return sides, comparison
 
     def _only_at_a_jump(self, solved: Queries, sides: Sides, point: Point, variables: Point) -> bool:
         """A density may take any value at a single point."""
