@@ -260,7 +260,9 @@ class Reading(SummedQueries):
     def _reach(self, key: tuple, limit: sp.Basic) -> Reach:
         if key not in self.reaches:
             algebra = self._algebra()
-            self.reaches[key] = max((ray.reach(limit, algebra) for ray in self._rays), default=Reach.INSIDE)
+            # Of pmf(-n) no more than a point would be left inside.
+            least = Reach.BEYOND if algebra.holds(limit.gts <= limit.lts) else Reach.INSIDE
+            self.reaches[key] = max([least, *(ray.reach(limit, algebra) for ray in self._rays)])
         return self.reaches[key]
 
     def _respect(self, limit: Limit, call: Call) -> None:
@@ -272,8 +274,6 @@ class Reading(SummedQueries):
             # A transform has no natural range, so one that is stated is taken as it stands.
             is_stated = any(Name(ray.name) in call.arguments for ray in self._rays)
             reach = Reach.BEYOND if is_stated else Reach.INSIDE
-        elif self._algebra().holds(condition.gts <= condition.lts):
-            reach = Reach.BEYOND  # as in pmf(-n), of which no more than a point would be left
         else:
             reach = self._reach((call, limit.kind), condition)
         if reach == Reach.INSIDE:
