@@ -115,12 +115,12 @@ _SPANS: dict[str, tuple[Span, ...]] = {
 
 
 def bound_symbols(nodes: Iterable[Node]) -> dict[str, sp.Symbol]:
-    """The variables of the sums and integrals among the nodes."""
+    """The variables of the sums and integrals among the nodes. A diffusion's integral(f, T) has none."""
     return {
         node.arguments[1].name: sp.Symbol(node.arguments[1].name, **_BOUND[node.function.name.lower()])
         for node in nodes
         if isinstance(node, Call) and isinstance(node.function, Name) and node.function.name.lower() in _BOUND
-        if len(node.arguments) > 1 and isinstance(node.arguments[1], Name)
+        if len(node.arguments) > 2 and isinstance(node.arguments[1], Name)
     }
 
 
