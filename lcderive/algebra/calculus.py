@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import sympy as sp
+from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Prime, Root, SumOverRoots, plain, rebuilt
@@ -58,7 +59,10 @@ def differentiate(expression: sp.Expr, variable: sp.Symbol, order: int = 1) -> s
     return expression
 
 
+@cacheit
 def _once(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    if expression == x:
+        return sp.S.One
     if x not in expression.free_symbols:
         return sp.S.Zero
     parts = expression.args

@@ -1,12 +1,19 @@
-"""Equations read as definitions: of a name, as in a = λ/μ, or of a function, as in f(x) = a·exp(-x)."""
+"""Equations read as definitions: of a name, as in a = λ/μ, or of a function, as in f(x) = a·exp(-x).
+
+A definition is used only inside its range. That includes what is assumed of its variables: P[n] says nothing of P[-1].
+"""
 
 from collections.abc import Hashable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.calculus import carry_out, differentiate, substitute
+from lcderive.algebra.calculus import BINDERS, carry_out, differentiate, substitute
+from lcderive.algebra.domain import conditions_on
 from lcderive.algebra.nodes import Prime, rebuilt
+from lcderive.algebra.obligations import At, Bound, Obligations
 
 
 def _call(expression: sp.Basic) -> tuple[Hashable, tuple[sp.Basic, ...]] | None:
@@ -17,57 +24,86 @@ def _call(expression: sp.Basic) -> tuple[Hashable, tuple[sp.Basic, ...]] | None:
     return None
 
 
-class Definitions:
-    def __init__(self, variables: frozenset[sp.Symbol]) -> None:
-        self.variables = variables
-        self.constants: dict[sp.Basic, sp.Expr] = {}
-        self._varying: dict[sp.Basic, sp.Expr] = {}
-        self._functions: dict[Hashable, tuple[tuple[sp.Basic, ...], sp.Expr]] = {}
-        self._unfolded: dict[tuple[sp.Basic, bool, frozenset], sp.Basic] = {}
+class _Piece(NamedTuple):
+    formal: tuple[sp.Basic, ...]
+    body: sp.Expr
+    conditions: tuple[sp.Basic, ...]
 
-    def add(self, left: sp.Basic, right: sp.Expr) -> bool:
-        """Takes the equation as a definition if it is a new one and not circular."""
-        if left.is_Symbol:
-            if left in self.constants or left in self._varying or left in self.unfold(right, True).free_symbols:
-                return False
-            varies = not self.variables.isdisjoint(self.unfold(right).free_symbols)
-            (self._varying if varies else self.constants)[left] = right
+
+class Definitions:
+    """Without `obligations` to show that an argument is in range, the first formula for a function is always used."""
+
+    def __init__(self, variables: frozenset[sp.Symbol], obligations: Obligations | None = None) -> None:
+        self.variables, self._obligations = variables, obligations
+        self.constants: dict[sp.Basic, sp.Expr] = {}
+        self._pieces: dict[Hashable, list[_Piece]] = {}  # of functions, and of names that depend on a variable
+        self._has_ranges = False
+        self._unfolded: dict[tuple, sp.Basic] = {}
+
+    def add(self, left: sp.Basic, right: sp.Expr, *conditions: sp.Basic) -> bool:
+        """Takes the equation as a definition if it is not circular. True if it is the first for its name."""
+        obligations, self._obligations = self._obligations, None
+        try:
+            return self._add(left, right, conditions)
+        finally:
+            self._obligations = obligations
             self._unfolded.clear()
-            return True
+
+    def _add(self, left: sp.Basic, right: sp.Expr, conditions: tuple[sp.Basic, ...]) -> bool:
+        if left.is_Symbol:
+            if left in self.constants or left in self.unfold(right, True).free_symbols:
+                return False
+            if not (conditions or left in self._pieces) and self.variables.isdisjoint(self.unfold(right).free_symbols):
+                self.constants[left] = right
+                return True
+            return self._add_piece(left, _Piece((), right, conditions))
         if (call := _call(left)) is None:
             return False
         name, formal = call
-        if name in self._functions or len(set(formal)) < len(formal) or not self.variables.issuperset(formal):
+        if len(set(formal)) < len(formal) or not self.variables.issuperset(formal):
             return False
-        for inner in self.unfold(right).atoms(AppliedUndef, sp.Indexed):
+        for inner in self.unfold(right, inside=frozenset({name})).atoms(AppliedUndef, sp.Indexed):
             # P[n] = c·P[0] defines P, but an integral equation or a recurrence does not.
             inner_name, arguments = _call(inner) or (None, ())
             if inner_name == name and any(argument.free_symbols for argument in arguments):
                 return False
-        self._functions[name] = (formal, right)
-        self._unfolded.clear()
-        return True
+        assumed = tuple(test for variable in formal for test in conditions_on(variable, real=False))
+        return self._add_piece(name, _Piece(formal, right, conditions + assumed))
+
+    def _add_piece(self, name: Hashable, piece: _Piece) -> bool:
+        self._pieces.setdefault(name, []).append(piece)
+        self._has_ranges |= bool(piece.conditions)
+        return len(self._pieces[name]) == 1
 
     def unfold(self, expression: sp.Basic, constants: bool = False, inside: frozenset = frozenset()) -> sp.Basic:
         """Writes out what depends on a variable and carries out derivatives; named constants stay unless asked."""
         if expression.is_Number:
             return expression
-        if (key := (expression, constants, inside)) not in self._unfolded:
+        scope = self._obligations.scope if self._obligations and self._has_ranges else ()
+        if (key := (expression, constants, inside, scope)) not in self._unfolded:
             self._unfolded[key] = self._unfold(expression, constants, inside)
         return self._unfolded[key]
 
     def _unfold(self, expression: sp.Basic, constants: bool, inside: frozenset) -> sp.Basic:
         if not expression.args:
-            value = self._varying.get(expression, self.constants.get(expression) if constants else None)
+            if expression in self._pieces and expression not in inside and (piece := self._piece(expression, ())):
+                return self.unfold(piece.body, constants, inside | {expression})
+            value = self.constants.get(expression) if constants else None
             return expression if value is None else self.unfold(value, constants, inside)
         order = expression.order if isinstance(expression, Prime) else 0
         call = _call(expression.args[0] if order else expression)
-        if call and call[0] in self._functions and call[0] not in inside:
-            formal, body = self._functions[call[0]]
-            body = differentiate(self.unfold(body, constants, inside | {call[0]}), formal[0], order)
-            arguments = (self.unfold(argument, constants, inside) for argument in call[1])
-            return substitute(body, dict(zip(formal, arguments, strict=True)))
-        parts = [self.unfold(part, constants, inside) for part in expression.args]
+        if call and call[0] in self._pieces and call[0] not in inside:
+            arguments = tuple(self.unfold(argument, constants, inside) for argument in call[1])
+            if piece := self._piece(call[0], arguments):
+                values = tuple(zip(piece.formal, arguments, strict=True))
+                with self._inside(At(values)):
+                    body = self.unfold(piece.body, constants, inside | {call[0]})
+                return substitute(differentiate(body, piece.formal[0], order), dict(values))
+        with ExitStack() as frames:
+            for frame in _frames(expression):
+                frames.enter_context(self._inside(frame))
+            first = self.unfold(expression.args[0], constants, inside)
+        parts = [first, *(self.unfold(part, constants, inside) for part in expression.args[1:])]
         if isinstance(expression, sp.Derivative):
             derivative = sp.Derivative(*parts)
             done = carry_out(derivative) if isinstance(derivative, sp.Derivative) else None
@@ -77,3 +113,29 @@ class Definitions:
         if all(new is old for new, old in zip(parts, expression.args, strict=True)):
             return expression
         return rebuilt(expression, parts)
+
+    def _inside(self, frame: Bound | At) -> AbstractContextManager[None]:
+        return self._obligations.inside(frame) if self._obligations and self._has_ranges else nullcontext()
+
+    def _piece(self, name: Hashable, arguments: tuple[sp.Basic, ...]) -> _Piece | None:
+        """The first formula whose range holds the arguments."""
+        pieces = self._pieces[name]
+        if not (self._obligations and pieces[0].conditions):
+            return pieces[0]
+        withheld = len(self._obligations.withheld)
+        for piece in pieces:
+            with self._inside(At(tuple(zip(piece.formal, arguments, strict=True)))):
+                if self._obligations.reached(*piece.conditions):
+                    del self._obligations.withheld[withheld:]  # the formulas before it were not needed
+                    return piece
+        return None
+
+
+def _frames(expression: sp.Basic) -> list[Bound | At]:
+    """Those that the first part of the expression lies in, from the outside inward."""
+    if isinstance(expression, BINDERS):
+        whole = not isinstance(expression, sp.Integral)
+        return [Bound(*(*limit, -sp.oo, sp.oo)[:3], whole) for limit in reversed(expression.limits)]
+    if isinstance(expression, sp.Subs):
+        return [At(tuple(zip(expression.variables, expression.point, strict=True)))]
+    return []

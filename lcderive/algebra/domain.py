@@ -3,7 +3,7 @@
 import random
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import sympy as sp
 from flint import ctx
@@ -121,13 +121,21 @@ def admits(symbol: sp.Basic, value: sp.Expr) -> bool:
     return not any(getattr(symbol, fact) and getattr(value, fact) is False for fact in facts)
 
 
-def conditions_on(symbol: sp.Basic) -> list[sp.Basic]:
+@lru_cache(maxsize=1024)
+def conditions_on(symbol: sp.Basic, real: bool = True) -> tuple[sp.Basic, ...]:
     """What is assumed of a symbol, as conditions that keep their force when a formula is put for it."""
     orders = {"positive": sp.Gt, "negative": sp.Lt, "nonnegative": sp.Ge, "nonpositive": sp.Le, "nonzero": sp.Ne}
     signs = [order(symbol, 0, evaluate=False) for fact, order in orders.items() if getattr(symbol, f"is_{fact}")]
-    real = [sp.Gt(symbol, -sp.oo, evaluate=False)] if symbol.is_real else []
-    whole = [sp.Eq(symbol, sp.floor(symbol, evaluate=False), evaluate=False)] if symbol.is_integer else []
-    return (signs[:1] or real) + whole
+    on_the_line = [sp.Gt(symbol, -sp.oo, evaluate=False)] if real and symbol.is_real else []
+    return (*(signs[:1] or on_the_line), *([wholeness(symbol)] if symbol.is_integer else []))
+
+
+def wholeness(number: sp.Expr) -> sp.Basic:
+    return sp.Eq(number, sp.floor(number, evaluate=False), evaluate=False)
+
+
+def is_wholeness(condition: sp.Basic) -> bool:
+    return isinstance(condition, sp.Eq) and condition.rhs.func is sp.floor and condition.rhs.args == (condition.lhs,)
 
 
 def _edges(symbol: sp.Basic, value: sp.Expr) -> list[sp.Expr]:

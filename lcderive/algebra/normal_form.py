@@ -21,7 +21,7 @@ from lcderive.algebra.integrals import Integrals
 from lcderive.algebra.nodes import Computed, Held, Prime, Root, SumOverRoots, plain
 from lcderive.algebra.obligations import Obligations
 from lcderive.algebra.ratio import Ratio, Ring
-from lcderive.algebra.relations import Relations, Undecided
+from lcderive.algebra.relations import Contradiction, Relations, Undecided
 from lcderive.algebra.rewrites import REWRITES
 from lcderive.algebra.root_sums import RootSums
 from lcderive.algebra.signs import Signs
@@ -37,7 +37,8 @@ class Algebra:
         self.domain = domain or Domain()
         self.ring = Ring()
         self.signs = Signs(self.ring)
-        self.definitions = Definitions(self.domain.variables)
+        self.obligations = Obligations(self)
+        self.definitions = Definitions(self.domain.variables, self.obligations)
         self.relations = Relations(self.ring, self.write)
         self.elementary = Elementary(self)
         self.root_sums = RootSums(self)
@@ -46,7 +47,6 @@ class Algebra:
         self._read: dict[sp.Basic, ExpSum] = {}
         self._unlearned = list(self.domain.conditions)
         self.inequalities: list[sp.Basic] = []
-        self.obligations = Obligations(self)
 
     def tidy(self, expression: sp.Expr) -> sp.Expr:
         """The expression with its integrals done, like exponentials gathered and coefficients factored."""
@@ -93,11 +93,14 @@ class Algebra:
         if relation.is_Relational and not any(side in (sp.oo, -sp.oo) for side in relation.args):
             difference = self.read(relation.lhs) - self.read(relation.rhs)
             if relation.rel_op == "==":
-                self.relations.add(difference, self._reluctance)
+                if self._sign_of_number(self.relations.reduced(difference), real=False):
+                    raise Contradiction
+                self.relations.add(difference, self._reluctance, self.sign_of)
                 roots = ((index, self.ring.meaning(index)) for index in self.relations.algebraic)
                 self.signs.complex.update(index for index, root in roots if root.is_Symbol and not root.is_real)
                 return
             self.inequalities.append(relation)
+            self.signs.contradicted |= relation.rel_op == "!=" and not self.relations.reduced(difference)
             if relation.rel_op != "!=":
                 fact = self.elementary.flattened(self.relations.reduced(difference))
                 self._learn_reality(fact)
@@ -196,8 +199,9 @@ class Algebra:
     def read(self, expression: sp.Expr) -> ExpSum:
         while self._unlearned:
             conditions, self._unlearned = self._unlearned, []
-            for condition in conditions:
-                self.assume(condition)
+            with self.obligations.inside(None):
+                for condition in conditions:
+                    self.assume(condition)
         return self._closed(self.definitions.unfold(plain(expression)))
 
     def _closed(self, expression: sp.Expr) -> ExpSum:
@@ -206,9 +210,9 @@ class Algebra:
     def read_open(self, expression: sp.Expr) -> ExpSum:
         """Reads an unfolded expression, and leaves its sums over roots open."""
         if (value := self._read.get(expression)) is None:
-            before = self.obligations.uses_of_bounds
+            before = self.obligations.uses_of_scope
             value = self._convert(expression)
-            if self.obligations.uses_of_bounds == before:  # otherwise it may read differently between other limits
+            if self.obligations.uses_of_scope == before:  # otherwise it may read differently between other limits
                 self._read[expression] = value
         return value
 

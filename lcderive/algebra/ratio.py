@@ -58,11 +58,12 @@ class Ring:
 class Ratio:
     """A quotient of coprime polynomials with a monic denominator, so that equal values look alike."""
 
-    __slots__ = ("_hash", "_parts", "ring")
+    __slots__ = ("_generators", "_hash", "_parts", "ring")
 
     def __init__(self, ring: Ring, top: fmpq_mpoly, bottom: fmpq_mpoly) -> None:
         self.ring, self._parts = ring, (top, bottom)
         self._hash: int | None = None
+        self._generators: list[int] | None = None
 
     @property
     def parts(self) -> tuple[fmpq_mpoly, fmpq_mpoly]:
@@ -169,7 +170,10 @@ class Ratio:
         return quotient.coefficient(last) if last >= 0 and not any(quotient.monomial(last)) else fmpq(0)
 
     def generators(self) -> set[int]:
-        return {index for part in self._parts for index, degree in enumerate(part.degrees()) if degree > 0}
+        if self._generators is None:
+            varying = (part for part in self._parts if not part.is_constant())
+            self._generators = [index for part in varying for index, power in enumerate(part.degrees()) if power > 0]
+        return set(self._generators)
 
     def involves(self, index: int) -> bool:
         """Whether the generator occurs, by itself or inside another."""

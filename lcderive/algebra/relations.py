@@ -14,12 +14,30 @@ class Undecided(Exception):
     """The normal form cannot represent this expression."""
 
 
+class Contradiction(Undecided):
+    def __str__(self) -> str:
+        return "the statements that it uses contradict each other"
+
+
 class Relations:
+    """An equation is divided by the coefficient that it is solved with. That is kept in `leads`, since whatever has
+    `relied_on` the generator is shown only where it does not vanish. When `cautious`, an equation whose coefficient
+    may vanish is `held` unsolved.
+    """
+
     def __init__(self, ring: Ring, describe: Callable[[ExpSum], Any]) -> None:
         self.ring, self._describe = ring, describe
         self.algebraic: dict[int, Ratio] = {}
         self.solved: dict[int, ExpSum] = {}
+        self.leads: dict[int, ExpSum] = {}
+        self.relied_on: set[int] = set()
+        self.cautious = False
+        self.held: list[ExpSum] = []
+        self.unused = False  # whether some equation could be solved for nothing
         self._inverted: dict[int, ExpSum] = {}
+
+    def eliminated(self) -> set[int]:
+        return set(self.leads)
 
     def inverse(self, divisor: ExpSum) -> ExpSum:
         """1/divisor. For several terms this is a new generator, which `cleared` takes out again."""
@@ -36,10 +54,10 @@ class Relations:
     def hides_a_divisor(self, value: ExpSum) -> bool:
         return bool(self._inverted) and not self._inverted.keys().isdisjoint(value.generators())
 
-    def add(self, zero: ExpSum, reluctance: Callable[[int], int]) -> None:
+    def add(self, zero: ExpSum, reluctance: Callable[[int], int], sign: Callable[[ExpSum], int | None]) -> None:
         """Takes the sum to be zero. It is solved for a generator of least `reluctance`, and then of least degree."""
-        zero = self.cleared(zero)
-        if not zero:
+        stated = self.reduced(zero)
+        if not (zero := self.cleared(stated)):
             return
         zero = self._without_denominators(zero, lambda denominator: True)
         present = zero.generators()
@@ -50,17 +68,32 @@ class Relations:
             *rest, lead = zero.coefficients(index)
             if len(rest) == 1 or (rest and zero.as_ratio() is not None):
                 plain_lead = all(reluctance(other) > 1 for other in lead.generators())
-                choices.append((reluctance(index) > 1, len(rest), not plain_lead, reluctance(index), -index))
+                doubtful = not sign(self._lead(stated, index, len(rest)) or lead)
+                choices.append((reluctance(index) > 1, len(rest), doubtful, not plain_lead, reluctance(index), -index))
         if not choices:
             if not present:
-                raise Undecided("the statements that it uses contradict each other")
+                raise Contradiction
+            self.unused = True
             return
-        index = -min(choices)[-1]
+        _, _, doubtful, *_, latest = min(choices)
+        if doubtful and self.cautious:
+            self.held.append(zero)
+            return
+        index = -latest
         *rest, lead = zero.coefficients(index)
+        self.leads[index] = self._lead(stated, index, len(rest)) or lead
         if len(rest) == 1:
             self.solved[index] = -rest[0] * self.inverse(lead)
         else:
             self.algebraic[index] = zero.terms[self.ring.zero]
+
+    def _lead(self, zero: ExpSum, index: int, degree: int) -> ExpSum | None:
+        """The leading coefficient before the divisors were cleared, where it can be read off."""
+        inside = any(index in self.ring.depends_on[other] for other in zero.generators())
+        if inside or not all(coefficient.is_polynomial_in(index) for _, coefficient in zero):
+            return None
+        *rest, lead = zero.coefficients(index)
+        return lead if len(rest) == degree else None
 
     def reduced(self, value: ExpSum) -> ExpSum:
         """An equal sum, with solved generators gone and algebraic ones of low degree."""
@@ -69,6 +102,7 @@ class Relations:
             present = value.generators()
             for index, solution in self.solved.items():
                 if index in present:
+                    self.relied_on.add(index)
                     value = self._replaced(value, index, solution)
                     present = value.generators()
             if present & self.algebraic.keys():
@@ -80,6 +114,8 @@ class Relations:
     def reduced_ratio(self, ratio: Ratio) -> Ratio:
         top, bottom = ratio.numerator, ratio.denominator
         for index, modulus in reversed(self.algebraic.items()):
+            if index in self.leads and max(top.degree(index), bottom.degree(index)) >= modulus.degree(index):
+                self.relied_on.add(index)
             top, bottom = remainder(top, modulus, index), remainder(bottom, modulus, index)
         return top / bottom
 

@@ -6,12 +6,20 @@ monomial multiples of known positive polynomials. The search is greedy: it may f
 
 from collections.abc import Iterable
 
+import sympy as sp
 from flint import fmpq_mpoly
 
 from lcderive.algebra.ratio import Ratio, Ring
 
 MOST_FACTS_USED = 60
 MOST_TERMS_SEARCHED = 80
+
+
+def is_plainly_positive(e: sp.Basic) -> bool:
+    """Whether it is built of positive parts alone. SymPy's own test of a sum can take long."""
+    if e.is_Add or e.is_Mul:
+        return all(map(is_plainly_positive, e.args))
+    return bool(e.is_positive if e.is_Atom else e.is_Pow and e.exp.is_Rational and is_plainly_positive(e.base))
 
 
 class Signs:
@@ -23,6 +31,7 @@ class Signs:
         self.nonnegative: set[int] = set()
         self.complex: set[int] = set()  # not shown to be real, and nor is a function of them unless it is in `real`
         self.real: set[int] = set()
+        self.contradicted = False
         self._facts: list[tuple[Ratio, bool]] = []
 
     def unreal(self, generators: Iterable[int]) -> set[int]:
@@ -39,7 +48,9 @@ class Signs:
         for factor, power in factors:
             known = self._sign_of_polynomial(factor, strict=True)
             fact = fact * (known ** abs(power) if known else factor ** abs(power))
-        if fact.as_number() is None and (fact, strict) not in self._facts:
+        if (value := fact.as_number()) is not None:
+            self.contradicted |= value < 0 or (strict and value == 0)
+        elif (fact, strict) not in self._facts:
             self._facts.append((fact, strict))
 
     def sign(self, ratio: Ratio, strict: bool = True) -> int | None:

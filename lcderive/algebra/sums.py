@@ -15,10 +15,11 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.calculus import BINDERS, substitute
+from lcderive.algebra.domain import wholeness
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import bound_variable, separate
 from lcderive.algebra.nodes import SumOverRoots
-from lcderive.algebra.obligations import Bound, wholeness
+from lcderive.algebra.obligations import Bound
 from lcderive.algebra.powers import built
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.signs import Signs

@@ -88,7 +88,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     queries = numeric or Queries(solution, model)
     typed = tuple(map(queries.with_quotes, request.wanted))
     wanted = tuple(_spelling(name, queries) for name in typed)
-    working = _Watched(model, wanted)
+    working = _Watched(model, wanted, provisional=True)
     working.on_step, working.typed = request.on_step, typed
     try:
         _route(solution, request.method)(working)

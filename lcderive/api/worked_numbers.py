@@ -15,9 +15,9 @@ from lcderive.api.answers import is_number
 from lcderive.api.queries import Queries
 from lcderive.errors import Unsupported
 from lcderive.model.parameters import general_laws
-from lcderive.proof.checker import as_premises
 from lcderive.proof.document import Result
 from lcderive.proof.evaluation import Evaluates
+from lcderive.proof.premises import as_premises
 from lcderive.proof.prose import listed, say
 from lcderive.proof.solution import NeedsValues, Solution
 from lcderive.proof.statements import Approx, Where, equation

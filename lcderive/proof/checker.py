@@ -4,35 +4,65 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.domain import Domain
-from lcderive.algebra.nodes import plain
-from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.domain import Domain, conditions_on
+from lcderive.algebra.obligations import ORDERS, At
 from lcderive.algebra.relations import Undecided
 from lcderive.errors import Unsupported
+from lcderive.proof.divisors import divided_by, divisors_in, may_vanish, written_divisors
+from lcderive.proof.premises import Premises, as_claims, as_premises, premises_of, range_of, stated_by
 from lcderive.proof.sampling import sample_relation, sample_residual
-from lcderive.proof.statements import Approx, Chain, Where, equation
+from lcderive.proof.statements import Unknown, equation
 from lcderive.proof.step import Finding, Step, Verdict, Warrant
 
 EXACT = Finding(Verdict.EXACT)
+PASSES = (Verdict.EXACT, Verdict.NUMERIC)
+LIMIT_AT_END = "a function's value at an end of its range is read as its limit there"
 
 
 def check(step: Step, domain: Domain) -> Step:
     """The step with the verdict on its statements, given those of the steps that it uses."""
     try:
         finding = step.warrant.judge(step, domain)
+        if finding.verdict in PASSES:
+            finding = _without_idle_ranges(finding, step, domain).providing(written_divisors(step, domain))
     except ZeroDivisionError:
         finding = Finding(Verdict.REFUTED, "it divides by zero")
     except (Undecided, Unsupported) as reason:
         finding = Finding(Verdict.UNKNOWN, str(reason))
-    return replace(step, finding=finding)
+    if finding.verdict in PASSES and finding.provided and not domain.provisional:
+        finding = Finding(Verdict.UNKNOWN, f"it was not shown that {finding.provided[0]}")
+    return replace(step, finding=_no_better_than_its_sources(finding, step))
+
+
+def _without_idle_ranges(finding: Finding, step: Step, domain: Domain) -> Finding:
+    """A premise for x > 0 puts no condition on a statement that has no x in it."""
+    absent = domain.variables.difference(*(statement.free_symbols for statement in step.statements))
+    idle = [test for test in finding.provided if isinstance(test, ORDERS) and test.free_symbols & absent]
+    return replace(finding, provided=tuple(proviso for proviso in finding.provided if proviso not in idle))
+
+
+def _no_better_than_its_sources(finding: Finding, step: Step) -> Finding:
+    if finding.verdict not in PASSES:
+        return finding
+    direct = {*step.uses, *step.substeps, *step.warrant.sources()}
+    sources = direct | replace(step, uses=tuple(direct)).ancestors()
+    if failed := [used for used in sources if used.verdict in (Verdict.UNKNOWN, Verdict.REFUTED)]:
+        worst = min(failed, key=lambda used: (used.verdict != Verdict.REFUTED, used.position()))
+        return Finding(Verdict.UNKNOWN, f"it rests on step {worst.id}, which is {worst.verdict}")
+    if finding.verdict == Verdict.EXACT and any(used.verdict == Verdict.NUMERIC for used in direct):
+        return replace(finding, verdict=Verdict.NUMERIC, note="the algebra is exact, but rests on a numerical check")
+    return finding
 
 
 def weakest(findings: Iterable[Finding]) -> Finding:
-    order = list(Verdict)
+    """With the provisos of them all."""
+    order, found = list(Verdict), list(findings)
     nothing = Finding(Verdict.UNKNOWN, "it states nothing that could be checked")
-    return max(findings, key=lambda finding: order.index(finding.verdict), default=nothing)
+    worst = max(found, key=lambda finding: order.index(finding.verdict), default=nothing)
+    return worst.providing(proviso for finding in found for proviso in finding.provided)
 
 
 @dataclass(frozen=True)
@@ -61,12 +91,27 @@ class Multiple:
     at: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     statement: int = 0
 
-    def source(self) -> sp.Basic:
-        return self.step.statements[self.statement]
+    def source(self, domain: Domain) -> sp.Basic:
+        return stated_by(self.step, domain)[self.statement]
 
-    def zero(self, algebra: Algebra) -> sp.Expr:
-        (relation,) = as_premises(self.source())
-        difference = algebra.definitions.unfold(relation.lhs - relation.rhs)
+    def zero(self, algebra: Premises) -> sp.Expr:
+        source, moved = self.source(algebra.domain), [*self.by, *dict(self.at)]
+        (relation,) = as_premises(source)
+        if not isinstance(relation, sp.Eq):
+            raise Undecided(f"step {self.step.id} states no equation to take a multiple of")
+        for variable in moved:
+            at_points = any(isinstance(test, sp.Eq) and test.has(variable) for test in range_of(source))
+            if variable not in algebra.domain.variables or (variable in self.by and (variable.is_integer or at_points)):
+                raise Undecided(f"step {self.step.id} is not stated for a range of {variable}")
+        assumed = (test for variable in dict(self.at) for test in conditions_on(variable, real=False))
+        with algebra.obligations.inside(At(self.at)):
+            if not algebra.obligations.reached(*range_of(source), *assumed):
+                raise Undecided(f"step {self.step.id} is used outside the range that it is stated on")
+            difference = algebra.definitions.unfold(relation.lhs - relation.rhs)
+        functions = (*relation.atoms(AppliedUndef, sp.Indexed, Unknown, sp.Integral, sp.Sum), *range_of(source))
+        if difference.has(*moved) and not (any(part.has(*moved) for part in functions) or algebra.is_zero(difference)):
+            # Such as x = 2, or L = x, which fixes the variable or hides a function of it in a name.
+            raise Undecided(f"step {self.step.id} is not an equation between functions of {moved[0]}")
         for variable in self.by:
             difference = differentiate(difference, variable)
         return self.factor * substitute(difference, dict(self.at))
@@ -82,93 +127,58 @@ class Follows(Warrant):
 
     multiples: tuple[Multiple, ...] = ()
 
+    def sources(self) -> Iterator[Step]:
+        return (multiple.step for multiple in self.multiples)
+
     def judge(self, step: Step, domain: Domain) -> Finding:
-        spent = {multiple.source() for multiple in self.multiples}
-        known = [known for used in (*step.substeps, *step.uses) for known in used.statements if known not in spent]
-        algebras: dict[Domain, Algebra] = {}
+        spent = {multiple.source(domain) for multiple in self.multiples}
+        known = [premise for premise in premises_of(step, domain) if premise not in spent]
+        algebras: dict[Domain, Premises] = {}
         findings = []
         for place, statement in enumerate(step.statements):
-            local = domain.given(statement.args[1]) if isinstance(statement, Where) else domain
-            if local not in algebras:
-                algebras[local] = assuming(known, local)
+            if (local := domain.given(*range_of(statement))) not in algebras:
+                algebras[local] = Premises(known, local)
             algebra = algebras[local]
             for link, claim in enumerate(as_claims(statement)):
                 if place == link == 0 and self.multiples:
-                    total = sp.Add(*(multiple.zero(algebra) for multiple in self.multiples))
-                    claim = equation(claim.lhs, claim.rhs + total)
-                findings.append(judge_relation(claim, algebra))
+                    findings.append(self._combined(claim, algebra))
+                else:
+                    findings.append(judge_relation(claim, algebra))
         return weakest(findings)
 
-
-def assuming(statements: Iterable[sp.Basic], domain: Domain) -> Algebra:
-    """An algebra in which the statements hold. The first equation for a name or a function defines it."""
-    algebra = Algebra(domain)
-    others = []
-    for statement in statements:
-        if isinstance(statement, Where) and isinstance(statement.args[1], sp.Eq):
-            others.append(statement)
-            continue
-        for relation in as_premises(statement):
-            if not (isinstance(relation, sp.Eq) and algebra.definitions.add(*relation.args)):
-                others.append(relation)
-    for relation in others:
-        # A root is told to be real when it is first read, so what is said of a defined name comes first.
-        if isinstance(relation, sp.Lt | sp.Gt) and relation.lhs in algebra.definitions.constants:
-            algebra.assume(relation)
-    # Signs are learnt modulo the equations, but before any integral is read, since they say which ones converge.
-    for relation in sorted(others, key=lambda other: 2 if other.has(sp.Integral) else not isinstance(other, sp.Eq)):
-        if not isinstance(relation, Where):
-            algebra.assume(relation)
-        elif isinstance(bound := relation.args[0], sp.Lt | sp.Gt) and isinstance(bound.lhs, sp.re) and bound.rhs == 0:
-            polynomial = plain(relation.args[1].lhs - relation.args[1].rhs)
-            algebra.root_sums.learn_side(polynomial, bound.lhs.args[0], -1 if isinstance(bound, sp.Lt) else 1)
-    return algebra
+    def _combined(self, claim: sp.Basic, algebra: Premises) -> Finding:
+        if not isinstance(claim, sp.Eq):
+            raise Undecided("only an equation can be a sum of multiples")
+        total = sp.Add(*(multiple.zero(algebra) for multiple in self.multiples))
+        finding = judge_relation(equation(claim.lhs, claim.rhs + total), algebra)
+        factors = sp.Tuple(*(multiple.factor for multiple in self.multiples))
+        sources = [multiple.source(algebra.domain) for multiple in self.multiples]
+        return finding.providing(may_vanish(divisors_in(factors), algebra, *sources))
 
 
-def judge_relation(relation: sp.Basic, algebra: Algebra) -> Finding:
-    if isinstance(relation, sp.Eq):
-        if relation.lhs == relation.rhs:
-            return EXACT
-        residual = algebra.residual(relation.lhs - relation.rhs)
-        return sample_residual(residual, algebra) if residual else EXACT
-    return EXACT if algebra.holds(relation) else sample_relation(relation, algebra)
-
-
-def as_claims(statement: sp.Basic) -> Iterator[sp.Basic]:
-    """The plain relations between numbers that a statement asserts."""
-    if isinstance(statement, Where):
-        yield from as_claims(statement.args[0])
-    elif isinstance(statement, sp.And):
-        for part in statement.args:
-            yield from as_claims(part)
-    elif isinstance(statement, Chain | sp.Eq):
-        sides = [plain(side) for side in statement.args]
-        for left, right in zip(sides, sides[1:], strict=False):
-            yield from _entrywise(left, right)
-    elif isinstance(statement, Approx) and isinstance(exact := statement.args[0], sp.Eq):
-        yield from (*as_claims(exact), Approx(plain(exact.rhs), statement.args[1]))
-    elif isinstance(statement, Approx):  # SymPy would multiply its decimals together, and round them again
-        yield Approx(plain(statement.args[0]), statement.args[1])
-    elif statement.is_Relational:
-        yield plain(statement)
+def judge_relation(relation: sp.Basic, algebra: Premises) -> Finding:
+    if not isinstance(relation, sp.Eq):
+        finding = EXACT if algebra.holds(relation) else sample_relation(relation, algebra)
+    elif relation.lhs != relation.rhs and (residual := algebra.residual(relation.lhs - relation.rhs)):
+        finding = sample_residual(residual, algebra)
     else:
-        raise Undecided(f"a {type(statement).__name__} is not a statement that can be checked")
+        finding = EXACT
+    return concluded(finding, algebra, relation)
 
 
-def as_premises(statement: sp.Basic) -> Iterator[sp.Basic]:
-    """The same for a statement that is relied on, of which a chain gives only its ends."""
-    if isinstance(statement, Where):
-        yield from as_premises(statement.args[0])
-    elif isinstance(statement, Chain):
-        yield from as_claims(Chain(statement.args[0], statement.args[-1]))
-    elif isinstance(statement, sp.And) or statement.is_Relational:
-        yield from as_claims(statement)
-
-
-def _entrywise(left: sp.Basic, right: sp.Basic) -> Iterator[sp.Basic]:
-    if not (left.is_Matrix and right.is_Matrix) or left.has(sp.MatrixSymbol) or right.has(sp.MatrixSymbol):
-        yield equation(left, right)
-    elif left.shape != right.shape:
-        yield equation(0, 1)
-    else:
-        yield from (equation(a, b) for a, b in zip(left.as_explicit(), right.as_explicit(), strict=True))
+def concluded(finding: Finding, algebra: Premises, claim: sp.Basic | None = None) -> Finding:
+    """The finding, with what the algebra had to take for granted on the way to it."""
+    obligations = algebra.obligations
+    if finding.verdict == Verdict.REFUTED and obligations.withheld:
+        return Finding(Verdict.UNKNOWN, f"a statement that it uses needs {obligations.withheld[0]}")
+    if finding.verdict == Verdict.REFUTED and algebra.relations.unused:
+        return Finding(Verdict.UNKNOWN, "an equation that it uses could not be solved for anything")
+    if finding.verdict not in PASSES:
+        return finding
+    if not algebra.is_met():
+        return Finding(
+            Verdict.UNKNOWN, "no values were found that meet the assumptions and the statements that it uses"
+        )
+    narrowing = [test for index, test in algebra.narrowing.items() if index in algebra.relations.relied_on]
+    limits = [LIMIT_AT_END] * obligations.took_a_limit
+    return finding.providing([*obligations.taken, *limits, *narrowing, *divided_by(algebra, claim)])

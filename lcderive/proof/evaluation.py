@@ -1,15 +1,16 @@
 """The warrant for worked numbers: the printed formulas, evaluated, give the printed values."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice, product
 
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
-from lcderive.algebra.definitions import Definitions
-from lcderive.algebra.domain import Domain
-from lcderive.proof.checker import EXACT, as_claims, as_premises, weakest
+from lcderive.algebra.domain import Domain, condition_at
+from lcderive.proof.checker import EXACT, LIMIT_AT_END, weakest
+from lcderive.proof.premises import Premises, as_claims, as_premises, range_of, stated_by
 from lcderive.proof.sampling import POINTS, agreement, holds_at
 from lcderive.proof.statements import Approx, Unknown
 from lcderive.proof.step import Finding, Step, Verdict, Warrant
@@ -30,17 +31,27 @@ class Evaluates(Warrant):
     implicit: Mapping[sp.Basic, sp.Expr] = field(default_factory=dict)
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        definitions = Definitions(domain.variables)
+        by_range: dict[Domain, list[sp.Basic]] = defaultdict(list)
+        for statement in step.statements:
+            by_range[domain.given(*range_of(statement))].append(statement)
+        return weakest(self._on_range(replace(step, statements=tuple(part)), local) for local, part in by_range.items())
+
+    def _on_range(self, step: Step, domain: Domain) -> Finding:
+        algebra = Premises([], domain)
+        definitions = algebra.definitions
         quantities: dict[sp.Basic, sp.Expr] = {}
         for name, value in self.values.items():
             definitions.add(name, value)
-        settled = set(self.implicit)
-        for relation in _premises_latest_first(step):
+        settled, defined = set(self.implicit), set()
+        for relation, conditions in _premises_latest_first(step, domain):
             left, right = relation.args
             if left in settled:
                 continue
-            if definitions.add(left, right):
-                settled.add(left)
+            ranges = [test for test in conditions if test.free_symbols & domain.variables]
+            if any(condition_at(test, self.values) == sp.false for test in conditions):
+                continue
+            if definitions.add(left, right, *ranges) or left in defined:
+                (defined if ranges else settled).add(left)
             elif isinstance(left, Unknown | sp.Function | sp.Indexed) and not right.has(left):
                 quantities.setdefault(left, right)
         for name, value in self.implicit.items():
@@ -56,7 +67,8 @@ class Evaluates(Warrant):
             if isinstance(printed, Approx) and printed.args[1].free_symbols <= domain.variables:
                 claim = Approx(claim.args[0], printed.args[1])
             findings.append(self._judge(claim, domain))
-        return weakest(findings)
+        limits = [LIMIT_AT_END] * algebra.obligations.took_a_limit
+        return weakest(findings).providing([*algebra.obligations.taken, *limits])
 
     def _judge(self, claim: sp.Basic, domain: Domain) -> Finding:
         if loose := claim.free_symbols - domain.parameters - domain.variables:
@@ -80,10 +92,11 @@ def _at_points(
                 yield asked, substitute(formula, {variable: found[number] + NEAR})
 
 
-def _premises_latest_first(step: Step) -> Iterator[sp.Eq]:
+def _premises_latest_first(step: Step, domain: Domain) -> Iterator[tuple[sp.Eq, tuple[sp.Basic, ...]]]:
     """Those of the steps that it uses itself, and then those further back."""
     direct = [*step.uses, *step.substeps]
     further = sorted(step.ancestors() - set(direct), key=Step.position, reverse=True)
     for used in direct + further:
-        for statement in used.statements:
-            yield from (relation for relation in as_premises(statement) if isinstance(relation, sp.Eq))
+        for statement in stated_by(used, domain):
+            equations = (relation for relation in as_premises(statement) if isinstance(relation, sp.Eq))
+            yield from ((relation, range_of(statement)) for relation in equations)

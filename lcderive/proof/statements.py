@@ -20,6 +20,10 @@ def greater(left: sp.Expr | int, right: sp.Expr | int) -> sp.Rel:
     return sp.Gt(left, right, evaluate=False)
 
 
+def unequal(left: sp.Expr | int, right: sp.Expr | int) -> sp.Rel:
+    return sp.Ne(left, right, evaluate=False)
+
+
 class Chain(sp.Basic):
     """`a = b = c`. Every link is checked; used by a later step, it says that the first equals the last."""
 

@@ -1,8 +1,8 @@
 """One step of a derivation, and what it rests on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from enum import IntEnum, StrEnum
 from typing import TYPE_CHECKING
 
@@ -32,12 +32,20 @@ class Detail(IntEnum):
     FULL = 2
 
 
+# A condition that a step needs and that was not shown: a relation, or a clause that can follow "provided that".
+Proviso = sp.Basic | str
+
+
 @dataclass(frozen=True)
 class Finding:
     """A verdict, and a phrase on how it was reached: the theorem's name, the points and digits, the residual."""
 
     verdict: Verdict
     note: str = ""
+    provided: tuple[Proviso, ...] = ()
+
+    def providing(self, provisos: Iterable[Proviso]) -> "Finding":
+        return replace(self, provided=tuple(dict.fromkeys((*self.provided, *provisos))))
 
 
 class Warrant(ABC):
@@ -47,13 +55,19 @@ class Warrant(ABC):
     def judge(self, step: "Step", domain: "Domain") -> Finding:
         """Judges the step's printed statements, for parameters in the domain."""
 
+    def sources(self) -> Iterator["Step"]:
+        """The steps that the warrant itself names. The step rests on them, whether or not it lists them."""
+        for part in getattr(self, "__dict__", {}).values():
+            yield from (each for each in (part if isinstance(part, tuple) else (part,)) if isinstance(each, Step))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Step:
     """A sentence, the statements that it leads to, and the checker's verdict on them.
 
     A step is shown from its level of `detail` upward, and its substeps, which come before it in the
-    argument, at full detail. `gives` names the quantities that it establishes.
+    argument, at full detail. `gives` names the quantities that it establishes, and `supposed` the case that
+    it was written for.
     """
 
     id: str
@@ -69,6 +83,7 @@ class Step:
     boxed: bool = False
     gives: tuple[str, ...] = ()
     finding: Finding = Finding(Verdict.UNKNOWN, "not checked")
+    supposed: tuple[sp.Basic, ...] = ()
 
     @property
     def verdict(self) -> Verdict:

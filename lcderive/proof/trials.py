@@ -22,14 +22,9 @@ MOST_CHOICES_OF_ROOT = 12
 class Trials:
     """A symbol that an assumed equation fixes takes a value that meets the equation: each root of it in turn."""
 
-    def __init__(self, expressions: Iterable[sp.Basic], algebra: Algebra) -> None:
-        ring, relations = algebra.ring, algebra.relations
-        self._choices = {ring.meaning(index): [algebra.write(value)] for index, value in relations.solved.items()}
-        for index, polynomial in relations.algebraic.items():
-            if (symbol := ring.meaning(index)).is_Symbol:
-                written = write_expanded(polynomial)
-                self._choices[symbol] = [Root(written, symbol, k + 1) for k in range(polynomial.degree(index))]
-        self._domain = algebra.sampled_domain()
+    def __init__(self, expressions: Iterable[sp.Basic], algebra: Algebra, conditions: Iterable[sp.Basic] = ()) -> None:
+        self._algebra, self._domain = algebra, algebra.sampled_domain().given(*conditions)
+        self._pinned = {algebra.ring.meaning(index): index for index in algebra.relations.eliminated()}
         self._free: set[sp.Basic] = set()
         self._dependent: dict[sp.Basic, list[sp.Expr]] = {}
         for expression in expressions:
@@ -40,15 +35,23 @@ class Trials:
 
     def _visit(self, expression: sp.Basic, seen: frozenset[sp.Basic]) -> None:
         for symbol in sorted(expression.free_symbols - self._dependent.keys(), key=str):
-            if symbol in self._choices and symbol not in seen:
-                values = [concrete(value) for value in self._choices[symbol]]
+            if symbol in self._pinned and symbol not in seen:
+                values = [concrete(value) for value in self._solutions(symbol)]
                 self._visit(values[0], seen | {symbol})
                 self._dependent[symbol] = values
             else:
                 self._free.add(symbol)
 
+    def _solutions(self, symbol: sp.Basic) -> list[sp.Expr]:
+        index, relations = self._pinned[symbol], self._algebra.relations
+        if index in relations.solved:
+            return [self._algebra.write(relations.solved[index])]
+        polynomial = relations.algebraic[index]
+        return [Root(write_expanded(polynomial), symbol, k + 1) for k in range(polynomial.degree(index))]
+
     @cached_property
-    def _cases(self) -> list[tuple[Domain, Point]]:
+    def cases(self) -> list[tuple[Domain, Point]]:
+        """For each choice of roots, the conditions on the free symbols, and the formulas for the others."""
         cases = []
         for values in islice(product(*self._dependent.values()), MOST_CHOICES_OF_ROOT):
             fixed: Point = {}
@@ -60,12 +63,12 @@ class Trials:
         return cases
 
     def ordinary(self, count: int) -> Iterator[Point]:
-        for domain, fixed in self._cases:
+        for domain, fixed in self.cases:
             for point in islice(domain.points(self._free), count if self._shown else 1):
                 yield self._whole(point, fixed)
 
     def probes(self) -> Iterator[Point]:
-        for domain, fixed in self._cases if self._shown else ():
+        for domain, fixed in self.cases if self._shown else ():
             for near in islice(domain.points(self._free), 1):
                 yield from (self._whole(point, fixed) for point in domain.probes(self._shown, near))
 

@@ -29,11 +29,16 @@ class Options(TypedDict, total=False):
 
 
 class Working:
-    def __init__(self, model: Model, wanted: Iterable[str] = ()) -> None:
+    """A step that needs a condition which is not shown is `unknown`, unless the sheet is `provisional`: it is then
+    judged under that condition, which its finding lists and the document prints.
+    """
+
+    def __init__(self, model: Model, wanted: Iterable[str] = (), provisional: bool = False) -> None:
         self.wanted = tuple(wanted)
         self.typed: tuple[str, ...] = ()  # the same with their arguments, as the user wrote them
         self.values = dict(model.values)
-        self.domain = Domain(frozenset(model.parameters), (), frozenset({LEVEL, COUNT})).given(*model.conditions())
+        self.domain = Domain(frozenset(model.parameters), (), frozenset({LEVEL, COUNT}), provisional)
+        self.domain = self.domain.given(*model.conditions())
         self.names = Names([*model.parameters, LEVEL, COUNT])
         self.steps: list[Step] = []
         self.assumptions: list[Prose] = []
@@ -42,6 +47,7 @@ class Working:
         self.heading = ""
         self._substeps: list[Step] = []
         self._depth = 0
+        self._supposed: tuple[sp.Basic, ...] = ()
 
     def wants(self, *quantities: str) -> bool:
         """Whether `--for` asks for one of these, or for "all". A side argument is written only then."""
@@ -58,12 +64,13 @@ class Working:
     @contextmanager
     def supposing(self, *conditions: sp.Basic) -> Iterator[None]:
         """Steps for one case, whose text must name the case."""
-        before = self.domain.conditions
+        before, supposed = self.domain.conditions, self._supposed
         self.domain = self.domain.given(*conditions)
+        self._supposed += self.domain.conditions[len(before) :]
         try:
             yield
         finally:
-            self.domain = replace(self.domain, conditions=before)
+            self.domain, self._supposed = replace(self.domain, conditions=before), supposed
 
     def variable(self, *candidates: str, **assumptions: bool) -> sp.Symbol:
         """A new symbol that functions are defined in: an equation for f(y) then defines f, but not one for f(S)."""
@@ -118,6 +125,7 @@ class Working:
             detail=Detail.FULL if nested else options.get("detail", Detail.BRIEF if boxed else Detail.NORMAL),
             boxed=boxed,
             gives=tuple(options.get("gives", ())),
+            supposed=self._supposed,
         )
         step = check(proposed, self.domain)
         if nested:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import sympy as sp
 
 from lcderive.proof.prose import Piece, Prose, as_prose, listed, say
-from lcderive.proof.step import Step, Verdict
+from lcderive.proof.step import Proviso, Step, Verdict
 from lcderive.render.blocks import Block, Bullets, Heading, Paragraph
 
 ALERTS = {
@@ -15,6 +15,7 @@ ALERTS = {
     Verdict.REFUTED: ("Refuted.", "failed its check"),
 }
 MOST_CITED = 6
+LONGEST_CONDITION = 22
 
 _MEANINGS = {
     Verdict.EXACT: ("was reduced to an identity by exact algebra", "were reduced to identities by exact algebra"),
@@ -39,7 +40,31 @@ def closing_section(steps: Sequence[Step], numbered: Collection[str]) -> list[Bl
         for verdict in _MEANINGS
         if (found := [s for s in steps if s.verdict == verdict])
     ]
-    return [Heading("What was checked"), Paragraph(opening), Bullets(items)]
+    return [Heading("What was checked"), Paragraph(opening), Bullets(items), *_conditions(steps, numbered)]
+
+
+def _conditions(steps: Sequence[Step], numbered: Collection[str]) -> list[Block]:
+    """Each that some steps need and the checker did not show. Those with the same steps share a line."""
+    places: dict[Proviso, list[Step]] = defaultdict(list)
+    for step in steps:
+        for proviso in dict.fromkeys(map(_brief, step.finding.provided)):
+            places[proviso].append(step)
+    by_places: dict[tuple[Step, ...], list[Proviso]] = defaultdict(list)
+    for proviso, needing in places.items():
+        by_places[tuple(step for step in needing if step.id in numbered)].append(proviso)
+    items = [
+        say("In {}: {}.", few_of(shown) if shown else "a step not shown", listed(provisos))
+        for shown, provisos in by_places.items()
+    ]
+    opening = "The checker took these conditions as given. They also bind whatever rests on the steps named."
+    return [Paragraph(opening), Bullets(items)] if items else []
+
+
+def _brief(proviso: Proviso) -> Proviso:
+    """A long formula would not fit in a line of text."""
+    if isinstance(proviso, str) or sum(1 for _ in sp.preorder_traversal(proviso)) <= LONGEST_CONDITION:
+        return proviso
+    return "no divisor is zero" if isinstance(proviso, sp.Ne) else "each formula is used within its range"
 
 
 def _item(verdict: Verdict, steps: list[Step], numbered: Collection[str]) -> Prose:

@@ -27,7 +27,7 @@ class Symbols(Model):
 
 def verdict(left, right):
     working = Working(Symbols(symbols=(a, b, r, c, K, N)))
-    working.assume("", r < 1, c < K, K < N)
+    working.assume("", r < 1, c < K, K < N, sp.Ne(a, b))
     return working.follows("test", "", equation(left, right)).verdict
 
 

@@ -46,7 +46,7 @@ MODELS = {
 @cache
 def written(name):
     model = load_model(MODELS[name])
-    working = Working(model)
+    working = Working(model, provisional=True)
     PathSolution(model).explain(working)
     return working
 

@@ -44,7 +44,7 @@ IDENTITIES = [
     (Integral(exp(x - y) * f(y), (y, 0, x)), exp(x) * Integral(exp(-y) * f(y), (y, 0, x))),
     (sp.sin(a + sp.pi / 3), sp.sin(a) / 2 + sp.sqrt(3) * sp.cos(a) / 2),
     (sp.sqrt(4 * lam * mu**2 + 4 * mu**3), 2 * mu * sp.sqrt(lam + mu)),
-    (1 / (1 - exp(a)) + 1 / (1 - exp(-a)), 1),
+    (1 / (1 - exp(mu)) + 1 / (1 - exp(-mu)), 1),
     (mu ** (lam / mu - 1) * mu, exp(lam * sp.log(mu) / mu)),
     ((lam / mu) ** (a + 1), lam ** (a + 1) * mu ** (-a) / mu),
     (sp.gamma(lam + 2), lam * (lam + 1) * sp.gamma(lam)),

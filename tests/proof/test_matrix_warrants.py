@@ -45,7 +45,8 @@ def test_a_solution_is_put_into_its_equations(w, row, expected):
 
 
 @pytest.mark.parametrize(("error", "expected"), [(0, "numeric"), (1e-20, "refuted")])
-def test_unprinted_matrices_are_multiplied_in_balls(w, error, expected):
+def test_unprinted_matrices_are_multiplied_in_balls(error, expected):
+    w = Working(TwoRates(), provisional=True)  # that there is no other solution is left as a condition
     equations, formulas = balance(w), {Q: sp.Matrix([[-1, 1], [2, -2]]).tolist()}
     warrant = InMatrices((equations,), {ROW: lambda: arb_mat([[arb(2) / 3 + error, arb(1) / 3]])}, formulas)
     assert w.step(warrant, "test", "", uses=[equations]).verdict == expected

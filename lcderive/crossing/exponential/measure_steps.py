@@ -19,9 +19,9 @@ from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.layout import Region
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.asked import asked
-from lcderive.proof.checker import as_premises
 from lcderive.proof.distribution import MOST_MOMENT, Distribution
 from lcderive.proof.evaluation import Evaluates
+from lcderive.proof.premises import as_premises
 from lcderive.proof.prose import say
 from lcderive.proof.statements import Approx, Chain, Mean, Variance, equation
 from lcderive.proof.step import Detail, Step

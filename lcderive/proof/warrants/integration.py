@@ -10,8 +10,9 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.stretch import Stretch
-from lcderive.proof.checker import as_claims, assuming, judge_relation, weakest
-from lcderive.proof.statements import Where, equation
+from lcderive.proof.checker import concluded, judge_relation, weakest
+from lcderive.proof.premises import Premises, as_claims, premises_of, range_of
+from lcderive.proof.statements import equation
 from lcderive.proof.step import Finding, Step, Verdict, Warrant
 
 
@@ -24,18 +25,16 @@ class Integrates(Warrant):
     """
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        known = [known for used in (*step.substeps, *step.uses) for known in used.statements]
         findings = []
         for statement in step.statements:
-            local = domain.given(statement.args[1]) if isinstance(statement, Where) else domain
-            algebra = assuming(known, local)
+            algebra = Premises(premises_of(step, domain), domain.given(*range_of(statement)))
             for claim in as_claims(statement):
                 if isinstance(claim, sp.Eq) and algebra.is_zero(claim.lhs - claim.rhs):
-                    findings.append(Finding(Verdict.EXACT))
+                    findings.append(judge_relation(claim, algebra))
                     continue
                 sides = [_carried_out(algebra.written_out(side), algebra) for side in claim.args]
                 if any(side.is_infinite for side in sides) and isinstance(claim, sp.Eq):
-                    findings.append(_judge_infinite(*sides))
+                    findings.append(concluded(_judge_infinite(*sides), algebra))
                 else:
                     done = equation(*sides) if isinstance(claim, sp.Eq) else claim.func(*sides, evaluate=False)
                     findings.append(judge_relation(done, algebra))
@@ -54,8 +53,7 @@ class Differentiates(Warrant):
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         stretch = replace(self.stretch, domain=domain)
-        known = [known for used in (*step.substeps, *step.uses) for known in used.statements]
-        algebra, x = assuming(known, stretch.algebra.domain), stretch.variable
+        algebra, x = Premises(premises_of(step, domain), stretch.algebra.domain), stretch.variable
         findings = []
         for claim in (claim for statement in step.statements for claim in as_claims(statement)):
             left, right = map(algebra.written_out, claim.args)

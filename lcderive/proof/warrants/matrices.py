@@ -15,9 +15,11 @@ from lcderive.algebra.fields import Balls, Field, Formulas, Matrix, power
 from lcderive.algebra.linear import TooLarge
 from lcderive.algebra.nodes import Computed, Factors, plain
 from lcderive.algebra.relations import Undecided
-from lcderive.proof.checker import assuming, judge_relation, weakest
+from lcderive.proof.checker import PASSES, judge_relation, weakest
+from lcderive.proof.premises import Premises
 from lcderive.proof.statements import Chain, Unknown, Where, equation
 from lcderive.proof.step import Finding, Step, Verdict, Warrant
+from lcderive.proof.warrants.uniqueness import MOST_UNKNOWNS, THE_ONE_SOUGHT, Provisos, of_full_rank
 
 PRECISIONS = (128, 512, 2048, 8192)
 LARGEST_RESIDUAL = 1e-6
@@ -50,23 +52,67 @@ class InMatrices(Warrant):
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         sources = [step, *sorted(step.ancestors(), key=Step.position, reverse=True)]
-        printed = dict(reversed([pair for source in sources for pair in _definitions(source)]))
+        own, earlier = (
+            dict(reversed([p for s in part for p in _definitions(s)])) for part in (sources[:1], sources[1:])
+        )
+        # Only a solution may replace what was said of a name before; any other value is compared with it.
+        printed = earlier | own if self.solves else own | earlier
         claims = [claim for source in (step, *self.solves) for part in source.statements for claim in _claims(part)]
         printed |= self.values
-        needed = _needed(claims, printed)
+        needed, solved = (
+            _needed(claims, printed),
+            [c for s in self.solves for part in s.statements for c in _claims(part)],
+        )
+        checked = {
+            part
+            for claim in claims
+            if (claim.lhs, plain(claim.rhs)) not in own.items() or claim in solved
+            for part in _needed([claim], printed)
+        }
+        for statement in step.statements:
+            name = statement.args[0]
+            if (
+                isinstance(statement, sp.Eq)
+                and name in own
+                and name not in {*checked, *earlier, *self.formulas, *self.balls}
+            ):
+                raise Undecided(f"nothing that it uses bears on {name}")
+        is_explicit = all(claim.lhs in own and claim.lhs not in _needed([claim.rhs], printed) for claim in solved)
         if any(part in self.balls or part.has(Computed) or part.find(_is_exponential) for part in needed):
-            return self._in_balls(claims, printed)
+            return self._in_balls(claims, printed).providing([] if is_explicit else [THE_ONE_SOUGHT])
         scalars = [equation(name, value) for name, value in printed.items() if name in needed and name.is_Symbol]
-        formulas = Formulas(assuming(scalars, domain))
+        formulas = Formulas(algebra := Premises(scalars, domain))
         evaluate = _Evaluation(formulas, printed, self._read(formulas))
         try:
-            return weakest(
-                judge_relation(claim.func(formulas.write(entry), 0, evaluate=False), formulas.algebra)
+            finding = weakest(
+                judge_relation(claim.func(formulas.write(entry), 0, evaluate=False), algebra)
                 for claim in claims
                 for entry in evaluate.difference(claim)
             )
+            if is_explicit or finding.verdict not in PASSES:
+                return finding
+            unknowns = [name for name in own if name.is_Matrix and any(claim.has(name) for claim in solved)]
+            provisos = self._as_linear(solved, unknowns, printed, algebra)
+            return finding.providing([THE_ONE_SOUGHT] if provisos is None else provisos)
         except TooLarge:
             raise Undecided("the matrices grew too large to multiply out") from None
+
+    def _as_linear(
+        self, solved: list[sp.Basic], unknowns: list[sp.Basic], printed: dict[sp.Basic, sp.Basic], algebra: Premises
+    ) -> Provisos:
+        """The conditions under which the equations fix the entries of the unknown matrices, if they are linear."""
+        if not 0 < sum(name.rows * name.cols for name in unknowns) <= MOST_UNKNOWNS:
+            return None
+        blank = {name: sp.ImmutableMatrix(*name.shape, lambda i, j: sp.Dummy()) for name in unknowns}
+        formulas = Formulas(algebra)
+        evaluate = _Evaluation(formulas, printed | blank, self._read(formulas))
+        entries = [algebra.index(entry) for matrix in blank.values() for entry in matrix]
+        if any(power.base.has(*unknowns) for claim in solved for power in claim.atoms(sp.MatPow)):
+            return None
+        zeros = [zero for claim in solved if isinstance(claim, sp.Eq) for zero in evaluate.difference(claim)]
+        rows = [[zero.derivative(entry) for entry in entries] for zero in zeros]
+        is_linear = not any(slope.generators() & set(entries) for row in rows for slope in row)
+        return of_full_rank(rows, algebra) if rows and is_linear else None
 
     def _read(self, arithmetic: Field) -> dict[sp.MatrixSymbol, Callable[[], Matrix]]:
         return {name: partial(arithmetic.read, rows) for name, rows in self.formulas.items()}

@@ -10,11 +10,14 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.nodes import Prime
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.obligations import Bound
 from lcderive.algebra.relations import Undecided
-from lcderive.proof.checker import EXACT, as_claims, as_premises, assuming, judge_relation, weakest
+from lcderive.proof.checker import EXACT, PASSES, concluded, judge_relation, weakest
+from lcderive.proof.premises import Premises, as_claims, as_premises, premises_of, range_of
 from lcderive.proof.sampling import sample_residual
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Finding, Step, Warrant
+from lcderive.proof.warrants.uniqueness import Uniqueness
 
 
 @dataclass(frozen=True)
@@ -27,9 +30,7 @@ class Applies(Warrant):
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         (stated,), (source,) = as_premises(step.statements[0]), as_premises(self.source.statements[0])
-        algebra = assuming(
-            [known for used in step.uses if used is not self.source for known in used.statements], domain
-        )
+        algebra = Premises(premises_of(step, domain, [self.source]), domain.given(*range_of(self.source.statements[0])))
         (x,), r = self.function.args, algebra.index(stated.lhs.args[0])
         value, derivative = algebra.read(source.lhs - source.rhs), _Derivative(algebra, x)
         for factor in self.factors:
@@ -41,7 +42,7 @@ class Applies(Warrant):
         for order, coefficient in enumerate(algebra.ratio(stated.rhs).coefficients(r)):
             value = value - algebra.read(Prime(self.function, order)) * coefficient
         residual = algebra.relations.cleared(value)
-        return sample_residual(residual, algebra) if residual else EXACT
+        return concluded(sample_residual(residual, algebra) if residual else EXACT, algebra)
 
 
 class _Derivative:
@@ -73,10 +74,10 @@ class ByTransform(Warrant):
     origin: sp.Expr
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        others = [used for used in step.uses if used not in self.equations]
         claims = [statement for source in self.equations for statement in source.statements]
         own = [statement for statement in step.statements if statement not in claims]
-        algebra = assuming([*own, *(known for used in others for known in used.statements)], domain)
+        ranges = (test for statement in claims if self.x in statement.free_symbols for test in range_of(statement))
+        algebra = Premises([*own, *premises_of(step, domain, self.equations)], domain.given(*ranges))
         findings = []
         for claim in (claim for statement in claims for claim in as_claims(statement)):
             if self.x in claim.free_symbols:
@@ -84,14 +85,19 @@ class ByTransform(Warrant):
                     *(sp.Add(*(self._term(t, algebra) for t in sp.Add.make_args(side))) for side in claim.args)
                 )
             findings.append(judge_relation(claim, algebra))
-        return weakest(findings)
+        finding = weakest(findings)
+        if not own or finding.verdict not in PASSES:
+            return finding
+        return finding.providing(Uniqueness(own, claims, premises_of(step, domain, self.equations), domain).provisos())
 
     def _term(self, term: sp.Expr, algebra: Algebra) -> sp.Expr:
         constant, varying = term.as_independent(self.x, as_Add=False)
+        unfold = algebra.definitions.unfold
         if not isinstance(varying, sp.Integral):
-            return constant * _transform(substitute(varying, {self.x: self.origin + _U}), algebra)
+            return constant * _transform(substitute(unfold(varying), {self.x: self.origin + _U}), algebra)
         ((y, *ends),) = varying.limits
-        function, kernel = varying.function.as_independent(self.x, as_Add=False)
+        with algebra.obligations.inside(Bound(y, *ends, whole=False)):
+            function, kernel = map(unfold, varying.function.as_independent(self.x, as_Add=False))
         kernel = substitute(kernel, {self.x: y + _U})
         if y in kernel.free_symbols or set(ends) != {self.origin, self.x}:
             raise Undecided("an integral is not a convolution")
@@ -105,7 +111,7 @@ _U, _S = sp.Dummy("u", real=True), sp.Dummy("s", real=True)
 def _transform(function: sp.Expr, algebra: Algebra) -> sp.Expr:
     """A name for the formal Laplace transform in _U."""
     ring, u, parts = algebra.ring, algebra.index(_U), []
-    for exponent, coefficient in algebra.read_open(algebra.definitions.unfold(function)):
+    for exponent, coefficient in algebra.read_open(function):
         rate, inner = exponent.derivative(u), coefficient.generators() | exponent.generators()
         if rate.involves(u) or not coefficient.is_polynomial_in(u) or any(u in ring.depends_on[i] for i in inner):
             raise Undecided("a function is not a sum of exponentials")

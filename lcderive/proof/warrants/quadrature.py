@@ -12,7 +12,8 @@ from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.definitions import Definitions
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain
-from lcderive.proof.checker import as_claims, as_premises, weakest
+from lcderive.proof.checker import weakest
+from lcderive.proof.premises import as_claims, as_premises
 from lcderive.proof.statements import Approx, Unknown, Where
 from lcderive.proof.step import Finding, Step, Verdict, Warrant
 
@@ -60,7 +61,7 @@ class ByQuadrature(Warrant):
         for point in points:
             left, right = ([self._value(term, point) for term in sp.Add.make_args(side)] for side in sides)
             scale = sum(map(abs, left + right)) / 2
-            worst = max(worst, abs(sum(left) - sum(right)) / scale if scale > 1e-14 else 0.0)
+            worst = max(worst, abs(sum(left) - sum(right)) / scale if scale > 0 else 0.0)
         digits = min(MOST_DIGITS, int(-log10(worst + 1e-300))) if isfinite(worst) else 0
         if points and digits >= FEWEST_DIGITS:
             levels = ", ".join(f"{symbol} = {value:.4g}" for point in points for symbol, value in point.items())
@@ -100,4 +101,4 @@ class ByQuadrature(Warrant):
             return value if isfinite(value) else 0.0
 
         pieces = zip(ends, ends[1:], strict=False)
-        return sum(quad(integrand, a, b, epsabs=1e-13, epsrel=1e-10, limit=40, full_output=1)[0] for a, b in pieces)
+        return sum(quad(integrand, a, b, epsabs=0, epsrel=1e-10, limit=40, full_output=1)[0] for a, b in pieces)

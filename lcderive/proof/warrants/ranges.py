@@ -16,7 +16,9 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain, rebuilt
 from lcderive.algebra.relations import Undecided
 from lcderive.model.symbols import COUNT
-from lcderive.proof.checker import as_claims, as_premises, assuming, judge_relation, weakest
+from lcderive.proof.checker import judge_relation, weakest
+from lcderive.proof.divisors import may_vanish
+from lcderive.proof.premises import Premises, as_claims, as_premises, premises_of, range_of
 from lcderive.proof.statements import Where, equation
 from lcderive.proof.step import Finding, Step, Warrant
 
@@ -42,7 +44,7 @@ def _range_of(statement: sp.Basic) -> Ends | None:
     if not isinstance(statement, Where):
         return None
     first, last = sp.S.Zero, sp.oo
-    for bound in sp.And.make_args(statement.args[1]):
+    for bound in range_of(statement):
         if not isinstance(bound, sp.Ge | sp.Le) or COUNT not in bound.args:
             return None
         first, last = (bound.lts, last) if bound.gts == COUNT else (first, bound.gts)
@@ -61,7 +63,7 @@ class _Equation(NamedTuple):
     last: sp.Expr
 
 
-class _Premises:
+class _Sequences:
     """Formulas for terms of sequences, recurrences between them, and all other statements."""
 
     def __init__(self, statements: Iterable[sp.Basic]) -> None:
@@ -143,11 +145,7 @@ class _Premises:
         if ends and ends[0] == ends[1]:
             claim, *instances = (substitute(relation, {COUNT: ends[0]}) for relation in (claim, *instances))
         premises = [self.resolved(premise, local) for premise in self.others]
-        return judge_relation(claim, assuming([*premises, *instances], local))
-
-
-def _premises_of(step: Step) -> _Premises:
-    return _Premises(statement for used in (*step.substeps, *step.uses) for statement in used.statements)
+        return judge_relation(claim, Premises([*premises, *instances], local))
 
 
 @dataclass(frozen=True)
@@ -157,10 +155,10 @@ class OnRanges(Warrant):
     at: tuple[sp.Expr, ...] = ()
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        premises, findings = _premises_of(step), []
+        premises, findings = _Sequences(premises_of(step, domain)), []
         for statement in step.statements:
             ends = _range_of(statement)
-            local = domain.given(statement.args[1]) if isinstance(statement, Where) and not ends else domain
+            local = domain if ends else domain.given(*range_of(statement))
             for claim in as_claims(statement):
                 findings += [premises.judge(case, local, self.at, part) for case, part in _by_cases(claim, ends)]
         return weakest(findings)
@@ -195,7 +193,7 @@ class ByInduction(Warrant):
     """Each statement, a formula for X[n] on a range, is right at its start and is kept by a recurrence for X[n + 1]."""
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        premises, findings = _premises_of(step), []
+        premises, findings = _Sequences(premises_of(step, domain)), []
         for statement in step.statements:
             (relation,), ends = as_premises(statement), _range_of(statement)
             if ends is None:
@@ -236,7 +234,14 @@ class ByPowers(Warrant):
             solved += as_premises(statement)
             difference = differentiate(difference, self.variable)
             coefficient = substitute(difference, {self.variable: sp.S.Zero})
+            unknown = sp.Dummy()
+            slope = differentiate(coefficient.xreplace({solved[-1].lhs: unknown}), unknown)
             for relation in reversed(solved):
+                slope = slope.xreplace({relation.lhs: relation.rhs})
                 coefficient = coefficient.xreplace({relation.lhs: relation.rhs})
-            findings.append(judge_relation(equation(coefficient, 0), assuming([], domain)))
+            algebra = Premises([], domain)
+            if slope.has(unknown) or algebra.is_zero(slope):
+                raise Undecided(f"the coefficient does not fix {solved[-1].lhs}")
+            finding = judge_relation(equation(coefficient, 0), algebra)
+            findings.append(finding.providing(may_vanish([slope], algebra, *step.statements)))
         return weakest(findings)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.normal_form import Algebra
-from lcderive.proof.checker import Follows, as_claims, judge_relation, weakest
+from lcderive.proof.checker import PASSES, Follows, judge_relation, weakest
+from lcderive.proof.premises import Premises, as_claims
 from lcderive.proof.statements import Chain, equation
-from lcderive.proof.step import Finding, Step, Verdict, Warrant
+from lcderive.proof.step import Finding, Step, Warrant
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,12 @@ class Agrees(Warrant):
     route: str
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        algebra = Algebra(domain)
+        algebra = Premises([], domain)
         claims = (claim for statement in step.statements for claim in as_claims(statement))
         filled = (claim.func(*(side.xreplace(self.values) for side in claim.args), evaluate=False) for claim in claims)
         finding = weakest(judge_relation(claim, algebra) for claim in filled)
-        agrees = finding.verdict in (Verdict.EXACT, Verdict.NUMERIC)
-        return Finding(finding.verdict, f"{'it agrees' if agrees else finding.note + ', compared'} with {self.route}")
+        agrees = finding.verdict in PASSES
+        return replace(finding, note=f"{'it agrees' if agrees else finding.note + ', compared'} with {self.route}")
 
 
 @dataclass(frozen=True)

@@ -5,21 +5,31 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
-from lcderive.proof.checker import Follows, Multiple, as_premises, assuming, judge_relation, weakest
+from lcderive.model.symbols import LEVEL
+from lcderive.proof.checker import PASSES, Follows, Multiple, judge_relation, weakest
+from lcderive.proof.premises import Premises, as_premises, premises_of, stated_by
 from lcderive.proof.statements import equation
 from lcderive.proof.step import Finding, Step, Verdict, Warrant
+from lcderive.proof.warrants.uniqueness import Uniqueness, independent
 
 
 @dataclass(frozen=True)
 class Solves(Warrant):
-    """The `equations` hold once the step's statements, and those of the other steps that it uses, are put in."""
+    """The `equations` hold once the step's statements, and those of the other steps that it uses, are put in.
+
+    And they have no other solution, so that the statements follow from them.
+    """
 
     equations: tuple[Step, ...]
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         others = tuple(used for used in step.uses if used not in self.equations)
-        claims = tuple(statement for source in self.equations for statement in source.statements)
-        return Follows().judge(replace(step, statements=claims, uses=(step, *others), substeps=()), domain)
+        claims = tuple(statement for source in self.equations for statement in stated_by(source, domain))
+        finding = Follows().judge(replace(step, statements=claims, uses=(step, *others), substeps=()), domain)
+        if finding.verdict not in PASSES:
+            return finding
+        known = premises_of(step, domain, self.equations)
+        return finding.providing(Uniqueness(step.statements, claims, known, domain).provisos())
 
 
 @dataclass(frozen=True)
@@ -32,7 +42,7 @@ class Characteristic(Warrant):
     def judge(self, step: Step, domain: Domain) -> Finding:
         (stated,), (ode,) = as_premises(step.statements[0]), as_premises(self.ode.statements[0])
         trial = sp.exp(stated.lhs.args[0] * self.function.args[0])
-        algebra = assuming([equation(self.function, trial)], domain)
+        algebra = Premises([equation(self.function, trial)], domain)
         return judge_relation(equation(ode.lhs - ode.rhs, stated.rhs * trial), algebra)
 
 
@@ -51,7 +61,14 @@ class Coefficients(Warrant):
             return Finding(Verdict.REFUTED, "there is not one equation for each function")
         multiples = tuple(Multiple(step, shape, statement=place) for place, shape in enumerate(self.shapes))
         others = tuple(used for used in step.uses if used is not self.source)
-        return Follows(multiples).judge(replace(step, statements=self.source.statements, uses=others), domain)
+        finding = Follows(multiples).judge(replace(step, statements=self.source.statements, uses=others), domain)
+        if finding.verdict not in PASSES:
+            return finding
+        variables = sorted(sp.Tuple(*self.shapes).free_symbols & domain.variables, key=str) or [LEVEL]
+        if sp.Tuple(*step.statements).free_symbols & set(variables):
+            return Finding(Verdict.UNKNOWN, "the coefficients are not constants")
+        algebra = Premises(premises_of(step, domain, [self.source]), domain)
+        return finding.providing(independent(self.shapes, variables[0], algebra))
 
 
 @dataclass(frozen=True)

@@ -41,5 +41,6 @@ def _step(step: Step) -> dict[str, Any]:
         "uses": [used.id for used in dict.fromkeys((*step.uses, *step.substeps))],
         "verdict": str(step.verdict),
         "note": step.finding.note,
+        "provided": [test if isinstance(test, str) else to_text(test) for test in step.finding.provided],
         "detail": step.detail.name.lower(),
     }

@@ -73,7 +73,7 @@ def doubled(statement):
 
 def test_corrupted_steps_are_refuted():
     model = load_model("M/M/1/K")
-    working = Working(model)
+    working = Working(model, provisional=True)
     solve(model).explain(working)
     checked = [step for step in working.steps if step.verdict == Verdict.EXACT]
     assert {"the weights", "moments of the busy period"} <= {step.rule for step in checked}

@@ -10,7 +10,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms, plain
 from lcderive.model.queue import Queue
 from lcderive.model.symbols import COUNT
-from lcderive.proof.checker import as_premises
+from lcderive.proof.premises import as_premises
 from lcderive.proof.prose import Prose
 from lcderive.proof.statements import Chain, equation
 from lcderive.proof.step import Step

@@ -13,7 +13,8 @@ from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import taylor
 from lcderive.model.symbols import COUNT, LEVEL
-from lcderive.proof.checker import Multiple, assuming
+from lcderive.proof.checker import Multiple
+from lcderive.proof.premises import Premises
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.statements import Mean, Probability, Variance, equation
 from lcderive.proof.step import Step
@@ -256,7 +257,7 @@ class Variable(Part):
             text: Prose | str = "The transform is the generating function at another point:"
             self.working.given("the transform", text, statement, uses=steps, gives=self.gives("lst"))
         elif self._is_explicit() and any(step.rule == "the transform" for step in steps):
-            algebra = assuming((statement for step in steps for statement in step.statements), self.working.domain)
+            algebra = Premises((statement for step in steps for statement in step.statements), self.working.domain)
             closed = algebra.definitions.unfold(self.transform, constants=True)
             is_rational = (
                 not (is_unwieldy(closed) or closed.atoms(sp.Function, sp.Integral)) and closed.is_rational_function()
