@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Computed, Held, Layout, Root, SumOverRoots, plain
 from lcderive.algebra.peaks import Landmarks
+from lcderive.algebra.powers import power
 from lcderive.algebra.quadrature import Quadrature
 from lcderive.algebra.roots import ball_roots, rational_roots
 from lcderive.algebra.special import FUNCTIONS, MEROMORPHIC, STEADY, WITH_COMPLEMENT, by_complement
@@ -22,6 +23,7 @@ from lcderive.errors import Unsupported
 
 FEW_TERMS = 4
 LONG_NUMBER = 20
+LONGEST_POWER = 2**16
 MOST_TERMS = 2_000_000
 MOST_SERIES_TERMS = 20_000
 # Terms that oscillate may rise by this factor, and yet be on their way down.
@@ -45,6 +47,15 @@ def held_if_long(value: sp.Expr) -> sp.Expr:
     if value.free_symbols or sum(1 for _ in islice(sp.preorder_traversal(value), LONG_NUMBER)) < LONG_NUMBER:
         return value
     return _one_node(Held, value)
+
+
+def long_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """base^exponent, as one number where it would take too many digits to write out."""
+    fraction = base.as_coeff_Mul()[0]
+    is_written_out = fraction.is_Rational and exponent.is_Rational and not base.free_symbols
+    if is_written_out and abs(exponent) * (max(abs(fraction.p), fraction.q).bit_length() - 1) > LONGEST_POWER:
+        return as_one_number(sp.Pow(base, exponent, evaluate=False))
+    return power(base, exponent)
 
 
 def _one_node(kind: type[Computed], value: sp.Expr) -> sp.Expr:
@@ -272,19 +283,22 @@ class Evaluator:
         Balls do not underflow, so the rise toward a second hump shows however far below it the terms still are.
         """
         is_costly = term.has(sp.Sum, sp.Product, sp.Integral)
-        places = {abs(start) * 3**k // 2**k + 1 for k in range(7 if is_costly else 110)}
-        if not is_costly:
-            peaks = self.landmarks(term, variable).between(arb(start), arb.pos_inf())
-            places |= {int(peak.mid().floor().fmpq()) for peak in peaks}
-        lowest, shares = small, []
-        for place in sorted(places):
+
+        def share(place: int) -> arb:
             # Three terms at a time, as every second or third may be zero.
             values = [self._at(term, variable, acb(place + k)) for k in range(3)]
-            share = place * max((value.abs_lower() for value in values if value.is_finite()), default=arb(0))
-            if share > lowest * SWING:
+            return place * max((value.abs_lower() for value in values if value.is_finite()), default=arb(0))
+
+        lowest, shares = small, []
+        for k in range(7 if is_costly else 110):
+            shares.append(share(abs(start) * 3**k // 2**k + 1))
+            if shares[-1] > lowest * SWING:
                 return False
-            lowest, shares = (lowest.min(share) if share > 0 else lowest), [*shares, share]
-        return is_costly or not 2 * shares[-1] > shares[len(shares) // 2]
+            lowest = lowest.min(shares[-1]) if shares[-1] > 0 else lowest
+        if is_costly or 2 * shares[-1] > shares[len(shares) // 2]:
+            return is_costly
+        peaks = self.landmarks(term, variable).between(arb(start), arb.pos_inf())
+        return not any(share(int(peak.mid().floor().fmpq())) > small * SWING for peak in peaks)
 
     def _suits_rigorous_quadrature(self, integrand: sp.Expr, variable: sp.Symbol, ends: list[Any]) -> bool:
         """It would spend its whole budget on an integrand that is unbounded at an end, or not known to be analytic."""

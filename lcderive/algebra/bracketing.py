@@ -6,6 +6,8 @@ from flint import arb, ctx
 
 MOST_DOUBLINGS = 64
 MOST_UNDECIDED = 1
+# Between ends that differ by more than this factor, the size of the root is found first.
+WIDE = 2**10
 
 
 def crossing_point(function: Callable[[arb], arb], low: arb | None, high: arb | None, guess: arb) -> arb:
@@ -20,7 +22,9 @@ def crossing_point(function: Callable[[arb], arb], low: arb | None, high: arb | 
             break
         # False position with the Illinois correction, and a halving now and then so that it cannot crawl.
         point = ((a * at_b - b * at_a) / (at_b - at_a)).mid()
-        if turn % 8 == 7 or not a < point < b:
+        if a * b > 0 and not 1 / WIDE < a / b < WIDE:
+            point = (a * (b / a).sqrt()).mid()
+        elif turn % 8 == 7 or not a < point < b:
             point = ((a + b) / 2).mid()
         value = function(point)
         if value < 0:
@@ -56,7 +60,7 @@ def _bracket(
             # One point may be the root itself. After that the precision is too low, and going on only costs more.
             if (undecided := undecided + (value.contains(0) and not value.is_exact())) > MOST_UNDECIDED:
                 return None
-            stride = arb(2) ** (1 + doubling**2 // 4)
+            stride = arb(2) ** (1 + doubling**2 // 4 + 2 ** min(max(0, doubling - 16), 12) // 2)
             if bound is None:
                 point = (point + direction * (1 if guess.contains(0) else abs(guess)) * stride / 2).mid()
             else:

@@ -37,9 +37,11 @@ class Ripple(NamedTuple):
     damping: float
 
 
-def inverse_at(transform: sp.Expr, s: sp.Symbol, time: sp.Expr, growth: sp.Expr = sp.S.Zero) -> Computed:
+def inverse_at(
+    transform: sp.Expr, s: sp.Symbol, time: sp.Expr, growth: sp.Expr = sp.S.Zero, ripples: Sequence[Ripple] = ()
+) -> Computed:
     """f(time) for a positive number `time`, from a formula for ∫ exp(-st) f(t) dt."""
-    return FormulaInverse(Transform(transform, s), growth).at(time)
+    return FormulaInverse(Transform(transform, s), growth, ripples=ripples).at(time)
 
 
 def estimated(procedure: Callable[[int], arb]) -> Computed:

@@ -265,32 +265,40 @@ class _EndPanel(_Estimate):
             for a, b in pairwise((low, middle, high))
         ]
 
-    def _weighted(self, t: float) -> acb:
-        low, high, angle = self._low.place, self._high.place, arb(t)
+    def _node(self, t: float) -> tuple[arb, arb]:
+        """A place and its weight. The place goes to the lower end as t falls, and to the higher as it rises."""
+        low, high = self._low.place, self._high.place
+        angle = arb(t if low.is_finite() else -t)
         distance = (arb.pi() / 2 * angle.sinh()).exp()
         speed = arb.pi() / 2 * angle.cosh() * distance
         if not (low.is_finite() and high.is_finite()):
-            place = low + self._scale * distance if low.is_finite() else high - self._scale * distance
-            return self._integrand(acb(place)) * speed * self._scale
+            return (
+                low + self._scale * distance if low.is_finite() else high - self._scale * distance,
+                speed * self._scale,
+            )
         share = (high - low) / (1 + distance)
-        return self._integrand(acb(low + share * distance if t < 0 else high - share)) * share * speed / (1 + distance)
+        return low + share * distance if t < 0 else high - share, share * speed / (1 + distance)
 
     def _summed(self, allowed: arb, tolerance: arb) -> tuple[acb, arb, arb]:
         """The double-exponential rule: its value, its change on the last halving, and the size of its terms."""
-        total = previous = self._weighted(0)
+        place, weight = self._node(0)
+        total = previous = self._integrand(acb(place)) * weight
         size, reach = total.abs_lower(), [0.0, 0.0]
         for level in range(1, FINEST_LEVEL + 1 + (ctx.prec > 256)):
             step, cut_off = 2.0**-level, arb(0)
-            for side, direction in enumerate((1, -1)):
+            for side, (direction, end) in enumerate(((1, self._high), (-1, self._low))):
                 t, last = step, arb(0)
                 while t < FURTHEST_NODE:
-                    if not (term := self._weighted(direction * t)).is_finite():
+                    place, weight = self._node(direction * t)
+                    if not (term := self._integrand(acb(place)) * weight).is_finite():
                         break
                     # Terms that cancel at an end leave only rounding there, which grows as the nodes close in.
                     if t > 2 and term.contains(0) and term.rad() > last:
                         break
-                    is_falling = not term.abs_upper() > last
-                    total, size, last = total + term, size + term.abs_lower(), term.abs_upper()
+                    # The integrand may yet climb to its value at the end, however small it is here.
+                    bound = max(term.abs_upper(), (end.value * weight).abs_upper() if end.is_regular else arb(0))
+                    is_falling = not bound > last
+                    total, size, last = total + term, size + term.abs_lower(), bound
                     if is_falling and t > max(1, reach[side]) and not last > (tolerance * step * size + allowed) / 16:
                         break
                     t += step if level == 1 else 2 * step

@@ -11,7 +11,7 @@ ONE_ARGUMENT = (
     *("exp", "log", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth", "sech"),
     *("asin", "acos", "atan", "asinh", "acosh", "atanh", "erf", "erfi", "gamma", "conjugate", "arg"),
 )
-WITH_COMPLEMENT = (sp.erf, sp.erfc, sp.lowergamma, sp.uppergamma)
+WITH_COMPLEMENT = (sp.exp, sp.erf, sp.erfc, sp.lowergamma, sp.uppergamma)
 LONGEST_WRITTEN = 200
 LARGE_ORDER = 50
 MOST_CANCELLED_BITS = 2000
@@ -40,7 +40,13 @@ class expint(Steady, sp.expint):
 
 
 class LambertW(Steady, sp.LambertW):
-    """Steep near -1/e, where a load is near 1."""
+    """Steep near -1/e, where a load is near 1. Formulas hold this one throughout, as any values may be put in."""
+
+    @classmethod
+    def eval(cls, *arguments: sp.Expr) -> sp.Expr | None:
+        if arguments[1:] == (0,):
+            return cls(arguments[0])
+        return sp.LambertW.eval(*arguments)
 
 
 class erfc(Steady, sp.erfc):
@@ -82,6 +88,10 @@ class KummerU(sp.Function):
         return -a * KummerU(a + 1, b + 1, z) if argindex == 3 else super().fdiff(argindex)
 
 
+class _ExpLessOne(sp.Function):
+    """exp(z) - 1."""
+
+
 def gamma_of(order: sp.Expr) -> sp.Expr:
     return gamma(order) if is_long(order) else sp.gamma(order)
 
@@ -102,6 +112,8 @@ def is_long(order: sp.Expr) -> bool:
 def by_complement(call: sp.Expr, arguments: list[acb]) -> sp.Expr | None:
     """A function that is near its limit at these values, as that limit less the small part that is lacking."""
     z, size = call.args[-1], arguments[-1].real
+    if isinstance(call, sp.exp):
+        return 1 + _ExpLessOne(z) if abs(arguments[0]) < arb(2) ** (-ctx.prec // 2) else None
     if isinstance(call, sp.erfc):
         return 2 - erfc(-z) if size < 0 else None
     if isinstance(call, sp.erf):
@@ -139,6 +151,7 @@ FUNCTIONS: dict[type, Callable[..., acb | arb]] = {
     **{getattr(sp, name): getattr(acb, name) for name in ONE_ARGUMENT},
     Exponent: lambda z: z,
     sp.erfc: _erfc,
+    _ExpLessOne: acb.expm1,
     sp.Abs: abs,
     sp.re: lambda z: z.real,
     sp.im: lambda z: z.imag,

@@ -5,8 +5,8 @@ from functools import singledispatch
 
 import sympy as sp
 
+from lcderive.algebra.balls import long_power
 from lcderive.algebra.modes import inverse_transform
-from lcderive.algebra.powers import power
 from lcderive.algebra.special import is_long, uppergamma
 from lcderive.model.laws import (
     Det,
@@ -57,7 +57,7 @@ class Spread(_Sampled):
 
     def atom(self, x: sp.Expr) -> sp.Expr:
         if isinstance(self.law, Geometric) and x.is_Integer and x > 0:
-            return x * self.law.p**2 * power(1 - self.law.p, x - 1)
+            return x * self.law.p**2 * long_power(1 - self.law.p, x - 1)
         return super().atom(x)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
@@ -129,9 +129,11 @@ def _(law: LogNormal, x: sp.Expr) -> sp.Expr:
 @excess.register
 def _(law: Weibull, x: sp.Expr) -> sp.Expr:
     upper = uppergamma if is_long(1 / law.shape) else sp.uppergamma
-    return upper(1 / law.shape, power(law.rate * x, law.shape)) / (law.shape * law.rate)
+    return upper(1 / law.shape, long_power(law.rate * x, law.shape)) / (law.shape * law.rate)
 
 
 @excess.register
 def _(law: Pareto, x: sp.Expr) -> sp.Expr:
-    return sp.Piecewise((law.mean - x, x <= law.minimum), (x * (law.minimum / x) ** law.shape / (law.shape - 1), True))
+    return sp.Piecewise(
+        (law.mean - x, x <= law.minimum), (x * long_power(law.minimum / x, law.shape) / (law.shape - 1), True)
+    )

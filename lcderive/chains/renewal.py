@@ -170,13 +170,15 @@ def _uniform(law: Uniform, t: sp.Expr) -> sp.Expr | None:
     """The sum over n of the laws of Irwin and Hall, which is finite unless the lifetimes can be as short as 0."""
     low, high = (value for _, _, value in law.arguments())
     count = sp.floor(Algebra().tidy(t / (low or high)))
-    if not count.is_Integer or count > MOST_UNIFORM_RENEWALS * (1 if low else 4):
+    certain = sp.floor(Algebra().tidy(t / high)) if low else sp.S.Zero
+    certain = certain if certain.is_Integer else sp.S.Zero
+    if not count.is_Integer or (count - certain) * count > (MOST_UNIFORM_RENEWALS * (1 if low else 4)) ** 2:
         return None
     if low == 0:
         u = t / high
         return sp.Add(*((k - u) ** k * sp.exp(u - k) / sp.factorial(k) for k in range(count + 1))) - 1
-    terms = []
-    for n in range(1, count + 1):
+    terms = [certain]
+    for n in range(certain + 1, count + 1):
         u = (t - n * low) / (high - low)
         if not (last := sp.floor(u)).is_Integer:
             return None

@@ -5,9 +5,10 @@ shares of visits weighted by mean holding times. In a transform, a stay with tra
 chain that is survived with probability h(s).
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from heapq import heappop, heappush
 from itertools import accumulate
 from math import comb
 from typing import TYPE_CHECKING
@@ -25,6 +26,7 @@ from lcderive.chains.subgenerator import Subgenerator
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Law, Mixture, TypedTail, Uniform
 from lcderive.proof.distribution import Distribution
+from lcderive.proof.ripples import least_variance, ripples_of
 
 if TYPE_CHECKING:
     import numpy as np
@@ -91,7 +93,10 @@ class SemiMarkov:
         with bounded():
             ends = self.discounted(worked.generator, states).occupation(worked.start)[state]
         staying = ends * worked.field.number(1 / self._survivals[self.laws[state].transform(S)] - 1)
-        return inverted(self.with_transforms(staying) / S, time, self.laws)
+        return inverted(self.with_transforms(staying) / S, time, self.laws, self.moves(states))
+
+    def moves(self, states: Sequence[int]) -> list[tuple[int, int]]:
+        return [(i, j) for i in states for j in states if self.jumps.model.matrix[i][j] != 0]
 
     @cached_property
     def _survivals(self) -> dict[sp.Expr, sp.Symbol]:
@@ -114,15 +119,37 @@ def in_lowest_terms(transform: sp.Expr) -> sp.Expr:
     return Algebra().tidy(transform) if transform.is_rational_function() else transform
 
 
-def inverted(transform: sp.Expr, time: sp.Expr, laws: Iterable[Law]) -> sp.Expr:
-    """The function with this transform in S, at a positive number. The transform is made of those of the laws."""
+def inverted(
+    transform: sp.Expr, time: sp.Expr, laws: Sequence[Law], moves: Iterable[tuple[int, int]] = ((0, 0),)
+) -> sp.Expr:
+    """The function with this transform in S, at a positive number.
+
+    The transform is made of those of the laws, and `moves` says by their places which of them can follow which.
+    """
     if transform == 0:
         return sp.S.Zero
     if time.free_symbols or transform.free_symbols - {S} or transform.atoms(AppliedUndef):
         raise NoFormula
     if time == 0:
         raise Unsupported("This is found by inverting a transform, which needs a positive time.")
-    return inverse_at(transform, S, time, sp.Max(*map(_growth, laws)))
+    ripples = [ripple for cycle in _steadiest_cycles(laws, list(moves)) for ripple in ripples_of(cycle)]
+    return inverse_at(transform, S, time, sp.Max(*map(_growth, laws)), ripples)
+
+
+def _steadiest_cycles(laws: Sequence[Law], moves: list[tuple[int, int]]) -> Iterator[list[Law]]:
+    """For each state, the way back to it whose time has the least variance, by Dijkstra's search."""
+    moves = [move for move in moves if not any(laws[state].tail(S).free_symbols - {S} for state in move)]
+    variance = {state: least_variance(laws[state]) for move in moves for state in move}
+    for start in variance:
+        ways, seen = [(0.0, start, (start,))], set()
+        while ways:
+            total, state, way = heappop(ways)
+            if (state, start) in moves:
+                yield [laws[each] for each in way]
+                break
+            for later in (b for a, b in moves if a == state and state not in seen):
+                heappush(ways, (total + variance[later], later, (*way, later)))
+            seen.add(state)
 
 
 def _growth(law: Law) -> sp.Expr:
@@ -175,12 +202,12 @@ class _Hitting(Defective):
     def _density(self, x: sp.Expr) -> sp.Expr:
         if self._has_jumps():
             raise Unsupported("A holding time has atoms, so the density is beyond the engine. Ask for the cdf.")
-        return inverted(self._formula - self._at_start, x, self.process.laws)
+        return inverted(self._formula - self._at_start, x, self.process.laws, self.process.moves(self.states))
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         if x == 0 and all(self.process.laws[i].tail(sp.S.Zero) == 1 for i in self.states):
             return 1 - self._at_start
-        return inverted((1 - self._formula) / S, x, self.process.laws)
+        return inverted((1 - self._formula) / S, x, self.process.laws, self.process.moves(self.states))
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return 1 - self.never if s == 0 else self._formula.xreplace({S: s})

@@ -9,7 +9,7 @@ import sympy as sp
 
 from lcderive.algebra.balls import steadied
 from lcderive.algebra.powers import built
-from lcderive.algebra.special import KummerM, KummerU
+from lcderive.algebra.special import KummerM, KummerU, LambertW
 from lcderive.errors import InputError
 from lcderive.model import limits
 
@@ -48,7 +48,7 @@ FUNCTIONS: Mapping[str, Function] = MappingProxyType(
         "zeta": Function(sp.zeta, 1, 2),
         "min": Function(sp.Min, 2, 50),
         "max": Function(sp.Max, 2, 50),
-        "LambertW": Function(sp.LambertW, 1, 2),
+        "LambertW": Function(LambertW, 1, 2),
         "KummerM": Function(KummerM, 3, 3),
         "KummerU": Function(KummerU, 3, 3),
         "hyper": Function(sp.hyper, 3, 3),

@@ -19,7 +19,7 @@ _CASES, _OR, _AND, _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
 _Written = tuple[str, int]
 
 _NAMES = {function.build: name for name, function in reversed(list(FUNCTIONS.items()))}
-_NAMES |= {steady: _NAMES[usual] for usual, steady in STEADY.items()}
+_NAMES |= {function: function.__name__ for pair in STEADY.items() for function in pair}
 _CONSTANTS = {
     sp.pi: ("pi", _ATOM),
     sp.E: ("exp(1)", _ATOM),

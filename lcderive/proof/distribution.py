@@ -15,7 +15,7 @@ from flint import arb
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
-from lcderive.algebra.digits import decided_sign, sign_of_number, to_float
+from lcderive.algebra.digits import decided_sign, refine, sign_of_number, to_float
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import InputError, Unsupported
@@ -176,11 +176,11 @@ class Distribution:
             return self.cdf(x) - p if p < sp.S.Half else 1 - p - self.sf(x)
 
         if self.discrete:
-            return self._first_whole(lambda n: sign_of_number(excess(sp.Integer(n))) != -1)
+            return self._first_whole(lambda n: decided_sign(excess(sp.Integer(n))) >= 0)
         for point, mass in (*self.atoms(), (start, sp.S.Zero)):
-            if (reached := sign_of_number(excess(point))) == -1 or (reached != 0 and mass == 0):
+            if sign_of_number(excess(point)) != 0 if mass == 0 else decided_sign(excess(point)) == -1:
                 continue
-            just_below = sign_of_number(excess(point) - mass)
+            just_below = decided_sign(excess(point) - mass)
             if just_below == -1 or (just_below == 0 and sign_of_number(excess(point - NUDGE)) == -1):
                 return point
 
@@ -192,8 +192,7 @@ class Distribution:
             low, high = (None if end.is_infinite else enclose(end).real for end in (self.lower, self.upper))
             return crossing_point(at, low, high, enclose(start).real)
 
-        estimated = any(not number.guaranteed for number in excess(start).atoms(Computed))
-        return Computed(cache(locate), guaranteed=not estimated)
+        return Computed(cache(locate), guaranteed=refine(excess(start), 2)[1])
 
     def _inner_point(self) -> sp.Expr:
         if self.lower.is_infinite:

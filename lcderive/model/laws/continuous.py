@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from lcderive.algebra.balls import long_power
 from lcderive.algebra.nodes import Prime
-from lcderive.algebra.powers import power
 from lcderive.algebra.special import expint, gamma_of, incomplete_gamma, is_long
 from lcderive.model.laws.base import SIZE, Argument, Law
 from lcderive.model.laws.moments import moment_conditions, moment_fault
@@ -63,7 +63,12 @@ class Gamma(Law):
     def density(self, x: sp.Expr) -> sp.Expr:
         if x == 0 and self.shape.is_number and self.shape < 1:
             return sp.oo
-        return power(self.rate, self.shape) * power(x, self.shape - 1) * sp.exp(-self.rate * x) / gamma_of(self.shape)
+        return (
+            long_power(self.rate, self.shape)
+            * long_power(x, self.shape - 1)
+            * sp.exp(-self.rate * x)
+            / gamma_of(self.shape)
+        )
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         return self._erlang.transform(s)
@@ -108,12 +113,12 @@ class Weibull(Law):
     rate: sp.Expr
 
     def tail(self, x: sp.Expr) -> sp.Expr:
-        return sp.exp(-power(self.rate * x, self.shape))
+        return sp.exp(-long_power(self.rate * x, self.shape))
 
     def density(self, x: sp.Expr) -> sp.Expr:
         if x == 0 and self.shape.is_number and self.shape < 1:
             return sp.oo
-        return self.shape * power(self.rate, self.shape) * power(x, self.shape - 1) * self.tail(x)
+        return self.shape * long_power(self.rate, self.shape) * long_power(x, self.shape - 1) * self.tail(x)
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         return Exp(self.rate).transform(s) if self.shape == 1 else _by_tail(self, s)
@@ -135,11 +140,12 @@ class Pareto(Law):
     minimum: sp.Expr
 
     def tail(self, x: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((1, x <= self.minimum), (power(self.minimum / x, self.shape), True))
+        return sp.Piecewise((1, x <= self.minimum), (long_power(self.minimum / x, self.shape), True))
 
     def density(self, x: sp.Expr) -> sp.Expr:
         return sp.Piecewise(
-            (0, x < self.minimum), (self.shape * power(self.minimum, self.shape) / power(x, self.shape + 1), True)
+            (0, x < self.minimum),
+            (self.shape * long_power(self.minimum, self.shape) / long_power(x, self.shape + 1), True),
         )
 
     def kinks(self) -> tuple[sp.Expr, ...]:

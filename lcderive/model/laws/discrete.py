@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from lcderive.algebra.balls import long_power
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
-from lcderive.algebra.powers import power
 from lcderive.model.laws.base import Argument, Law
 
 
@@ -65,7 +65,7 @@ class Geometric(Law):
             self.refuse("'p' must be more than 0")
 
     def tail(self, x: sp.Expr) -> sp.Expr:
-        return power(1 - self.p, sp.floor(x))
+        return long_power(1 - self.p, sp.floor(x))
 
     def density(self, x: sp.Expr) -> sp.Expr:
         return sp.S.Zero

@@ -63,3 +63,7 @@ class Mixture(Law):
             return None
         start = sp.Matrix.hstack(*(weight * alpha for weight, (alpha, _) in built))
         return sp.ImmutableMatrix(start), sp.ImmutableMatrix(sp.diag(*(rates for _, (_, rates) in built)))
+
+
+def parts_of(law: Law) -> list[Law]:
+    return [part for _, inner in law.parts for part in parts_of(inner)] if isinstance(law, Mixture) else [law]

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from lcderive.algebra.balls import long_power
 from lcderive.algebra.linear import solve_linear
 from lcderive.algebra.modes import inverse_transform
 from lcderive.algebra.normal_form import Algebra
-from lcderive.algebra.powers import power
 from lcderive.algebra.special import gamma_of, incomplete_gamma, is_long
 from lcderive.model import limits
 from lcderive.model.base import Rows
@@ -55,13 +55,16 @@ class Erlang(Law):
 
     def density(self, x: sp.Expr) -> sp.Expr:
         whole = gamma_of(self.k) if is_long(self.k) else sp.factorial(self.k - 1)
-        return power(self.rate, self.k) * power(x, self.k - 1) * sp.exp(-self.rate * x) / whole
+        return long_power(self.rate, self.k) * long_power(x, self.k - 1) * sp.exp(-self.rate * x) / whole
 
     def transform(self, s: sp.Expr) -> sp.Expr:
+        if self.k.is_Rational and self.k > limits.PHASES.most and s.free_symbols:
+            # Otherwise SymPy would multiply out the power of the rate.
+            return long_power(1 + s / self.rate, -self.k)
         if self.k.is_Integer and self.rate.is_Rational and self.rate != 1 and s.is_Symbol:
             # The form that SymPy would reach, without its slow questions about s.
-            return sp.Mul(power(self.rate, self.k), sp.Pow(self.rate + s, -self.k, evaluate=False), evaluate=False)
-        return power(self.rate / (self.rate + s), self.k)
+            return sp.Mul(self.rate**self.k, sp.Pow(self.rate + s, -self.k, evaluate=False), evaluate=False)
+        return long_power(self.rate / (self.rate + s), self.k)
 
     def rational_transform(self, s: sp.Expr) -> sp.Expr | None:
         return self.transform(s) if self.k.is_Integer else None

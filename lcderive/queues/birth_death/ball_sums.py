@@ -4,8 +4,11 @@ Only the terms near the largest are added. Where the ratio is rational, the rest
 if p(x) and q(x) have coefficients with pᵢ ≤ r·qᵢ and qᵢ ≥ 0, then p/q ≤ r for all x ≥ 0.
 """
 
+from collections import deque
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
+from math import prod
 
 import sympy as sp
 from flint import acb, arb, arb_mat, arb_poly, ctx
@@ -20,6 +23,9 @@ MOST_TERMS = 4_000_000
 MOST_IRREGULAR_TERMS = 200_000
 SUMMED_IN_FULL = 5000
 CHECK_EVERY = 16
+BLOCK = 12
+MOST_RANGES = 400
+FURTHEST_STATE = 2**24
 
 
 def ball_sum(run: Run) -> sp.Expr:
@@ -130,28 +136,41 @@ def _irregular_sum(run: Run) -> arb:
     """A long sum is cut off where its terms are negligible and the ratio, tried further out, stays below 1."""
     ratio, first = as_function(run.ratio), int(run.first)
     term, total, small = arb(1), arb(1), arb(2) ** -ctx.prec
-    may_stop = run.last - first >= SUMMED_IN_FULL
+    may_stop, rising = run.last - first >= SUMMED_IN_FULL, first
     for n in range(first, int(min(run.last, first + MOST_IRREGULAR_TERMS))):
         step = ratio(n)
         if step < 0 or not step.is_finite():
             raise InputError(f"A rate is negative, or has no value, between n = {n} and n = {n + 1}.")
         term *= step
         total += term
-        if may_stop and n % CHECK_EVERY == 0 and term < small * total and _stays_falling(ratio, n, run.last):
+        is_spent = may_stop and n % CHECK_EVERY == 0 and term < small * total and n >= rising
+        if is_spent and (rising := _next_rise(run, ratio, n)) == n:
             return total + arb(0, (n * term).abs_upper())
     if run.last > first + MOST_IRREGULAR_TERMS:
         raise Unsupported("The probabilities fall off too slowly to be added up. Give a lower 'capacity'.")
     return total
 
 
-def _stays_falling(ratio: Callable[[int], arb], start: int, last: sp.Expr) -> bool:
-    for n in (start + 12 * (4**power - 1) for power in range(10)):
-        block, product = range(n, int(min(n + 12, last))), arb(1)
-        for state in block:
-            product *= ratio(state)
-        if product > 1:
-            return False
-    return True
+def _next_rise(run: Run, ratio: Callable[[int], arb], start: int) -> int:
+    """A later state at which the terms rise over a whole block, or `start` if none is found.
+
+    Ranges of states are halved until a ball shows the ratio to be below 1 on each. Where it swings about 1 that never
+    happens, and the search only tries a block in each of many ranges.
+    """
+    last, constants = int(min(run.last, FURTHEST_STATE)), Evaluator({})
+    edges = sorted({min(start + BLOCK * (2**k - 1), last) for k in range(FURTHEST_STATE.bit_length())})
+    ranges = deque(pairwise(edges))
+    for _ in range(MOST_RANGES):
+        if not ranges:
+            break
+        low, high = ranges.popleft()
+        if abs(Evaluator({COUNT: acb(arb(low).union(high - 1))}, constants)(run.ratio)) < 1:
+            continue
+        if prod(map(ratio, range(low, min(low + BLOCK, high))), start=arb(1)) > 1:
+            return low + 1
+        if high - low > BLOCK:
+            ranges += [(low, (low + high) // 2), ((low + high) // 2, high)]
+    return start
 
 
 def power_law_sum(run: Run, power: sp.Expr) -> sp.Expr:

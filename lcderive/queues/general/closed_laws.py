@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from lcderive.algebra.powers import power
+from lcderive.algebra.balls import long_power
 from lcderive.algebra.special import incomplete_gamma
 from lcderive.proof.distribution import Distribution, compare
 
@@ -67,12 +67,12 @@ class GeometricTail(Distribution):
         return sp.Piecewise(*((value, sp.Eq(n, place)) for place, value in enumerate(early)), (late, True))
 
     def _mass(self, n: sp.Expr) -> sp.Expr:
-        return self._by_case(n, self._head, self._first * power(self._ratio, n - len(self._head)))
+        return self._by_case(n, self._head, self._first * long_power(self._ratio, n - len(self._head)))
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         beyond, start = self._first / (1 - self._ratio), len(self._head)
         early = [sp.Add(beyond, *self._head[n + 1 :]) if n == x or not x.is_Integer else x for n in range(start - 1)]
-        return self._by_case(x, early, beyond * power(self._ratio, x + 1 - start))
+        return self._by_case(x, early, beyond * long_power(self._ratio, x + 1 - start))
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         late = self._first * sp.exp(-s * len(self._head)) / (1 - self._ratio * sp.exp(-s))

@@ -18,6 +18,7 @@ from flint import acb, acb_poly, arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.special import LambertW
 from lcderive.errors import Unsupported
 from lcderive.model.queue import Queue
 from lcderive.proof.distribution import Distribution
@@ -36,7 +37,7 @@ NEAR = 200
 
 def root_in_disc(load: sp.Expr, k: sp.Expr, servers: sp.Expr) -> sp.Expr:
     """The solution of z = ω·exp(load·(z - 1)) with |z| ≤ 1, for ω = exp(2πik/c)."""
-    return -sp.LambertW(-load * sp.exp(-load) * sp.exp(2 * sp.pi * sp.I * k / servers)) / load
+    return -LambertW(-load * sp.exp(-load) * sp.exp(2 * sp.pi * sp.I * k / servers)) / load
 
 
 class FixedService(QueueSolution):

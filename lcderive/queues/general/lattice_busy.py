@@ -13,9 +13,10 @@ from lcderive.algebra.digits import decided_sign
 from lcderive.algebra.nodes import Computed
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Det, Discrete, Geometric, Law
+from lcderive.model.laws.mixture import parts_of
 from lcderive.proof.distribution import Distribution
 from lcderive.queues.general.counts import Lift, RecurrentCount
-from lcderive.queues.general.transforms import S, TransformLaw, Transforms, parts_of
+from lcderive.queues.general.transforms import S, TransformLaw, Transforms
 
 Z = sp.Dummy("z", positive=True)
 MOST_UNITS = 600

@@ -4,21 +4,22 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
+from lcderive.algebra.balls import long_power
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
-from lcderive.algebra.powers import power
 from lcderive.algebra.special import gamma_of, incomplete_gamma, is_long
 from lcderive.crossing.law import ExponentialLaw
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.laws import Det, Discrete, Erlang, Exp, Gamma, Geometric, Law, LogNormal, Pareto, Uniform, Weibull
 from lcderive.model.laws.base import branch_on
+from lcderive.model.laws.mixture import parts_of
 from lcderive.model.single_law import PoissonProcess, SingleLaw
 from lcderive.proof.distribution import Distribution, compare
 from lcderive.proof.exhibits import Exhibit
 from lcderive.proof.solution import Quantities, Solution
 from lcderive.proof.working import Working
 from lcderive.queues.general.counts import from_binomial_moments
-from lcderive.queues.general.transforms import S, parts_of, variance
+from lcderive.queues.general.transforms import S, variance
 
 FEW_EVENTS = 20
 
@@ -55,7 +56,7 @@ class LawVariable(Distribution):
 
     def _mass(self, n: sp.Expr) -> sp.Expr:
         if isinstance(self.law, Geometric):
-            return self.law.p * power(1 - self.law.p, n - 1)
+            return self.law.p * long_power(1 - self.law.p, n - 1)
         return sp.Piecewise(*((mass, sp.Eq(n, point)) for point, mass in self.law.atoms()), (0, True))
 
     def pmf(self, n: sp.Expr) -> sp.Expr:
@@ -90,16 +91,18 @@ class LawVariable(Distribution):
             case Exp(rate):
                 return -sp.log(1 - p) / rate
             case Weibull(shape, rate):
-                return power(-sp.log(1 - p), 1 / shape) / rate
+                return long_power(-sp.log(1 - p), 1 / shape) / rate
             case Uniform(a, b):
                 return a + p * (b - a)
             case Pareto(shape, minimum):
-                return minimum / power(1 - p, 1 / shape)
+                return minimum / long_power(1 - p, 1 / shape)
             case LogNormal(m, sigma):
                 return sp.exp(m + sigma * sp.sqrt(2) * sp.erfinv(2 * p - 1))
             case Det(value):
                 return value
-        return super()._quantile(p)
+        # Where the law has a gap, the distribution function stays at p from the corner at which the gap begins.
+        corners = (kink for kink in self.law.kinks() if kink.is_number and p.is_number and kink != self.lower)
+        return next((kink for kink in sorted(corners) if self.cdf(kink) == p), None) or super()._quantile(p)
 
 
 class PoissonCount(Distribution):
@@ -111,7 +114,7 @@ class PoissonCount(Distribution):
 
     def _mass(self, n: sp.Expr) -> sp.Expr:
         whole = gamma_of(n + 1) if is_long(n) else sp.factorial(n)
-        return sp.exp(-self._expected) * power(self._expected, n) / whole
+        return sp.exp(-self._expected) * long_power(self._expected, n) / whole
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return self._share(x, upper=True)

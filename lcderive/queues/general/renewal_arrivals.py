@@ -13,11 +13,12 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.balls import enclose, steadied
+from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
 from lcderive.algebra.nodes import Computed, Root
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import irreducible_factors
+from lcderive.algebra.special import LambertW
 from lcderive.algebra.transform_values import Transform
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Det, Law
@@ -29,7 +30,7 @@ from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
 from lcderive.queues.general.closed_laws import GammaMixture, GeometricTail
 from lcderive.queues.general.counts import Lift, Tabulated
 from lcderive.queues.general.moments import finite_moment, stability
-from lcderive.queues.general.transforms import S
+from lcderive.queues.general.transforms import S, has_many_phases
 
 DECAY = sp.Symbol("r")
 MOST_EXACT_DEGREE = 12
@@ -90,11 +91,11 @@ class RenewalArrivals(QueueSolution):
     def decay(self) -> sp.Expr:
         if isinstance(self.gap, Det):
             span = self.full_rate * self.gap.value
-            return self.full_rate + steadied(sp.LambertW(-span * sp.exp(-span))) / self.gap.value
+            return self.full_rate + LambertW(-span * sp.exp(-span)) / self.gap.value
         transform = self.gap.transform(S)
         symbols = (transform.free_symbols | self.full_rate.free_symbols) - {S}
         variable = sp.Dummy("r") if any(symbol.name == DECAY.name for symbol in symbols) else DECAY
-        if (polynomial := self.polynomial(variable)) is not None:
+        if (symbols or not has_many_phases(self.gap)) and (polynomial := self.polynomial(variable)) is not None:
             coefficients = sp.Poly(polynomial, variable).all_coeffs()
             if len(coefficients) <= 3:
                 return greater_root(coefficients)

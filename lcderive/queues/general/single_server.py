@@ -21,7 +21,7 @@ from lcderive.queues.general.base import QueueSolution, Shifted, by_phases, loss
 from lcderive.queues.general.counts import Lift, RationalCount, RecurrentCount
 from lcderive.queues.general.lattice_busy import FixedServiceBusyPeriod, on_lattice
 from lcderive.queues.general.moments import mean_of, stability
-from lcderive.queues.general.transforms import Atoms, S, TransformLaw, Transforms, scaled_atoms
+from lcderive.queues.general.transforms import Atoms, S, TransformLaw, Transforms, has_many_phases, scaled_atoms
 from lcderive.queues.measures import tidy
 
 if TYPE_CHECKING:
@@ -64,7 +64,9 @@ class SingleServer(QueueSolution):
     @cached_property
     def virtual_wait(self) -> "VirtualWait | None":
         """The level-crossing solution, where it has a closed form."""
-        if self.batch or not (isinstance(self.service, Det) or self.service.rational_transform(S) is not None):
+        if self.batch or has_many_phases(self.service):
+            return None
+        if not isinstance(self.service, Det) and self.service.rational_transform(S) is None:
             return None
         from lcderive.queues.virtual_wait import VirtualWait
 
@@ -132,8 +134,8 @@ class SingleServer(QueueSolution):
             during = transforms.of(self.service, self.rate * (1 - batch))
             return self.empty * (1 - z) * during / (during - z)
 
-        closed = transforms.closed(generating_function(Z, transforms.of(self.batch, -sp.log(Z)) if self.batch else Z))
-        if not closed.atoms(sp.Function) and closed.is_rational_function(Z):
+        in_z = generating_function(Z, transforms.of(self.batch, -sp.log(Z)) if self.batch else Z)
+        if transforms.is_rational(in_z, Z) and not (closed := transforms.closed(in_z)).atoms(sp.Function):
             return RationalCount(closed, Z)
 
         def masses(lift: Lift, count: int) -> list:

@@ -15,17 +15,19 @@ import sympy as sp
 from flint import acb, arb, ctx
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.balls import enclose, steadied
-from lcderive.algebra.digits import to_float
+from lcderive.algebra.balls import enclose
 from lcderive.algebra.inversion import Ripple
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.special import LambertW
 from lcderive.algebra.transform_values import Transform
 from lcderive.crossing.law import ExponentialLaw
 from lcderive.errors import Unsupported
-from lcderive.model.laws import Det, Exp, Geometric, Law, Mixture, Uniform
+from lcderive.model.laws import Det, Erlang, Exp, Gamma, Geometric, Law, Uniform
+from lcderive.model.laws.mixture import parts_of
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.inverted import InvertedLaw
+from lcderive.proof.ripples import ripples_of
 from lcderive.proof.solution import NeedsValues
 from lcderive.queues.general.expansion import Series
 from lcderive.queues.general.moments import finite_moment, or_infinite, where_finite
@@ -35,8 +37,7 @@ if TYPE_CHECKING:
 
 S = sp.Dummy("s")
 MOST_SECANT_STEPS = 200
-# A normal time damps its own frequency by 2π² times its squared coefficient of variation; skewed ones by less.
-DAMPING_PER_VARIANCE = 8
+MOST_PHASES = 500
 
 Atoms = Sequence[tuple[sp.Expr, sp.Expr]] | None
 
@@ -85,13 +86,20 @@ class Transforms:
 
         return formula.replace(lambda part: part.func in self._laws, written)
 
+    def is_rational(self, formula: sp.Expr, variable: sp.Symbol) -> bool:
+        """Whether the formula is a rational function that is worth treating as one."""
+        if any(map(has_many_phases, self.laws_in(formula))):
+            return False
+        closed = self.closed(formula)
+        return not closed.atoms(AppliedUndef) and closed.is_rational_function(variable)
+
     def value(self, formula: sp.Expr, s: sp.Expr) -> sp.Expr:
         if s == 0:
             return sp.S.One
         closed = self.closed(formula)
         solved = closed.xreplace({root: self._solved(root) for root in self._stretches})
         if not solved.has(*self._stretches):
-            return steadied(solved.xreplace({S: s}))
+            return solved.xreplace({S: s})
         if s.free_symbols or not self.has_numbers(formula):
             raise NeedsValues("This transform is the root of an equation, and has numbers but no formula.")
         transform = Transform(closed, S, self.procedures())
@@ -109,7 +117,7 @@ class Transforms:
         if len(laws) == 1 and isinstance(law := laws[0], Exp):
             return (rate - law.rate - S + sp.sqrt((S + rate + law.rate) ** 2 - 4 * rate * law.rate)) / 2
         if len(laws) == 1 and isinstance(law := laws[0], Det):
-            return rate + sp.LambertW(-rate * law.value * sp.exp(-law.value * (S + rate))) / law.value
+            return rate + LambertW(-rate * law.value * sp.exp(-law.value * (S + rate))) / law.value
         return root
 
     def procedures(self) -> dict[sp.Expr, Callable[[acb], acb]]:
@@ -125,16 +133,7 @@ class Transforms:
         if not self.has_numbers(formula):
             return []
         runs = [*(each.work for root, each in self._stretches.items() if formula.has(root)), *formula.atoms(sp.log)]
-        found = []
-        for part in (part for run in runs for law in self.laws_in(run) for part in parts_of(law)):
-            if points := [point for point, _ in scaled_atoms(part, sp.S.One) or () if point != 0]:
-                found.append(Ripple(float(sp.gcd(points) if all(p.is_Rational for p in points) else min(points)), 0))
-            elif isinstance(part, Geometric):
-                found.append(Ripple(1, 0))
-            elif (second := finite_moment(part, 2)[0]) != sp.oo:
-                mean = float(to_float(part.mean))
-                found.append(Ripple(mean, DAMPING_PER_VARIANCE * (float(to_float(second)) / mean**2 - 1)))
-        return found
+        return [ripple for run in runs for law in self.laws_in(run) for ripple in ripples_of([law])]
 
     def moment(self, formula: sp.Expr, order: int, spare: int) -> sp.Expr:
         """It rests on the laws' moments up to `order + spare`, and is infinite if one of those is."""
@@ -187,8 +186,10 @@ def _root_finder(work: sp.Expr, load: sp.Expr) -> Callable[[acb], acb]:
     return root
 
 
-def parts_of(law: Law) -> list[Law]:
-    return [part for _, inner in law.parts for part in parts_of(inner)] if isinstance(law, Mixture) else [law]
+def has_many_phases(law: Law) -> bool:
+    """Whether numbers come sooner from the transform as it stands than from the roots of its polynomials."""
+    shapes = (part.mean * part.rate for part in parts_of(law) if isinstance(part, Erlang | Gamma))
+    return any(shape.is_number and shape > MOST_PHASES for shape in shapes)
 
 
 def scaled_atoms(law: Law, factor: sp.Expr) -> Atoms:
@@ -216,7 +217,7 @@ class TransformLaw(Distribution):
     @cached_property
     def inverse(self) -> Distribution:
         closed = self.transforms.closed(self.formula)
-        if not closed.atoms(AppliedUndef) and closed.is_rational_function(S):
+        if self.transforms.is_rational(self.formula, S):
             return ExponentialLaw.from_transform(closed, S, self._conditions)
         growth = self.transforms.growth(self.formula)
         laws = sp.Tuple(*(law.transform(S) for law in self.transforms.laws_in(self.formula)))
@@ -242,10 +243,9 @@ class TransformLaw(Distribution):
         return self.inverse.ppf(p)
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
-        closed = self.transforms.closed(self.formula)
-        if closed.atoms(AppliedUndef) or not closed.is_rational_function(S):
+        if not self.transforms.is_rational(self.formula, S):
             return self.transforms.value(self.formula, s)
-        return Algebra().tidy(closed).xreplace({S: s})
+        return Algebra().tidy(self.transforms.closed(self.formula)).xreplace({S: s})
 
     def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
         return self.inverse.lst(s)

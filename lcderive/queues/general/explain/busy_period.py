@@ -3,6 +3,7 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.special import LambertW
 from lcderive.model.laws import Det, Exp
 from lcderive.model.symbols import COUNT
 from lcderive.proof.checker import Multiple
@@ -113,7 +114,7 @@ def _solve(work: Work, period: Variable) -> None:
         root = Quotient(Terms(total, -sp.sqrt(Terms(total**2, -4 * rate * law.rate))), 2 * rate)
     else:
         load = rate * law.mean
-        root = -sp.LambertW(-load * sp.exp(-load - s * law.mean)) / load
+        root = -LambertW(-load * sp.exp(-load - s * law.mean)) / load
     step = working.step(
         Solves((period.step,)),
         "the transform of the busy period",

@@ -12,6 +12,7 @@ from lcderive.algebra.nodes import Factors, Prime, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.model.laws import Erlang, Exp, General, Geometric, HyperExp, Law, Mixture
 from lcderive.model.laws.base import SIZE, branch_on
+from lcderive.model.laws.mixture import parts_of
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.prose import Prose, say
 from lcderive.proof.solution import NeedsValues
@@ -22,7 +23,6 @@ from lcderive.proof.working import Options
 from lcderive.queues.general.explain.sheet import Sheet, chain
 from lcderive.queues.general.law_variable import support
 from lcderive.queues.general.moments import finite_moment
-from lcderive.queues.general.transforms import parts_of
 
 ORDINALS = {1: "mean", 2: "second moment", 3: "third moment"}
 

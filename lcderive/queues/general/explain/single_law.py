@@ -6,6 +6,7 @@ from lcderive.algebra.nodes import Prime, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.model.laws import Geometric, Law, Mixture
 from lcderive.model.laws.base import branch_on
+from lcderive.model.laws.mixture import parts_of
 from lcderive.model.symbols import LEVEL
 from lcderive.proof.law_words import law_in_words
 from lcderive.proof.prose import say
@@ -17,7 +18,6 @@ from lcderive.queues.general.explain.law_steps import NamedLaw, expectation
 from lcderive.queues.general.explain.sheet import Sheet
 from lcderive.queues.general.explain.variables import OF_MOMENTS, OF_VALUES, wants_law
 from lcderive.queues.general.law_variable import support
-from lcderive.queues.general.transforms import parts_of
 
 x = LEVEL
 
