@@ -9,6 +9,7 @@ import sympy as sp
 from flint import acb
 
 from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.calculus import BINDERS
 
 FAR_OUT = (2**30 + 1, 2**40 + 3, 2**50 + 7)
 FIRST_TERMS = 12
@@ -19,7 +20,7 @@ def diverges(expression: sp.Basic, evaluate: Evaluator) -> bool:
     if not isinstance(expression, sp.Sum | sp.Integral):
         parts = () if isinstance(expression, sp.Piecewise) else expression.args
         return any(diverges(part, evaluate) for part in parts if part.has(sp.Sum, sp.Integral))
-    if len(expression.limits) > 1 or len(expression.limits[0]) < 3 or expression.function.has(sp.Sum, sp.Integral):
+    if len(expression.limits) > 1 or len(expression.limits[0]) < 3 or expression.function.has(*BINDERS):
         return False
     ((variable, low, high),) = expression.limits
 

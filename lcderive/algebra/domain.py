@@ -45,6 +45,7 @@ class Domain:
         fixed: Mapping[sp.Basic, sp.Expr] | None = None,
         draw: Draw | None = None,
         seed: int = 1,
+        tries: int = MOST_DRAWS,
     ) -> Iterator[Point]:
         """Seeded admissible values for the parameters and these symbols; the search ends when it finds no more."""
         fixed, draw = fixed or {}, draw or _draw
@@ -53,7 +54,7 @@ class Domain:
         generator = random.Random(seed)
         while True:
             point = {**{symbol: draw(symbol, generator, False) for symbol in free}, **fixed}
-            if not self._mend(point, free, draw, generator, MOST_DRAWS):
+            if not self._mend(point, free, draw, generator, tries):
                 return
             yield point
             if not free:
@@ -67,7 +68,8 @@ class Domain:
         generator, moved = random.Random(1), sorted(near.keys() & set(symbols), key=str)
         changes = [{symbol: value} for symbol in moved for value in _edges(symbol, near[symbol])]
         if len(moved) > 1:
-            changes.append({symbol: -abs(near[symbol]) for symbol in moved if not symbol.is_nonnegative})
+            signed = [symbol for symbol in moved if not symbol.is_nonnegative]
+            changes += [{symbol: -size * abs(near[symbol]) for symbol in signed} for size in (1, 5)]
             changes += [{symbol: _scatter(symbol, generator) for symbol in moved} for _ in range(SCATTERED_PROBES)]
         for change in changes:
             point = near | {symbol: value for symbol, value in change.items() if admits(symbol, value)}

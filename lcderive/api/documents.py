@@ -80,7 +80,7 @@ def doubts(document: Document) -> Iterator[tuple[Verdict, str]]:
     """A sentence for each step that was refuted or could not be decided."""
     for step in document.all_steps():
         if step.verdict in (Verdict.UNKNOWN, Verdict.REFUTED):
-            yield step.verdict, f"Step {step.id} ({step.rule}) is {step.verdict}: {step.finding.note}."
+            yield step.verdict, f"Step {step.id} ({step.rule}) is {step.verdict}: {step.finding.note.rstrip('.')}."
 
 
 def _written(model: Model, numeric: Queries | None, request: Request) -> Document:

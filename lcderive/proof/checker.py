@@ -171,8 +171,8 @@ def concluded(finding: Finding, algebra: Premises, claim: sp.Basic | None = None
     obligations = algebra.obligations
     if finding.verdict == Verdict.REFUTED and obligations.withheld:
         return Finding(Verdict.UNKNOWN, f"a statement that it uses needs {obligations.withheld[0]}")
-    if finding.verdict == Verdict.REFUTED and algebra.relations.unused:
-        return Finding(Verdict.UNKNOWN, "an equation that it uses could not be solved for anything")
+    if finding.verdict == Verdict.REFUTED and algebra.has_unsolved_equation():
+        return Finding(Verdict.UNKNOWN, "an equation that it uses could not be solved for a symbol")
     if finding.verdict not in PASSES:
         return finding
     if not algebra.is_met():

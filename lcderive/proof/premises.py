@@ -144,6 +144,12 @@ class Premises(Algebra):
                 if pinned in self.domain.parameters or (pinned in self.domain.variables and relation.rhs != 0):
                     self.narrowing[index] = equation(*map(self.written_out, relation.args))
 
+    def has_unsolved_equation(self) -> bool:
+        """As exp(a) = 2 or log(a) = 1, which the values that are tried would not meet."""
+        solved = (self.ring.meaning(index) for index in self.relations.eliminated())
+        known = (part for part in solved if isinstance(part, sp.Function) and not part.has(AppliedUndef, sp.Indexed))
+        return self.relations.unused or any(part.free_symbols for part in known)
+
     def is_contradictory(self) -> bool:
         """Whether signs alone show that nothing meets the conditions and the statements."""
         self.read(sp.S.Zero)

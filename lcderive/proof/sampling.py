@@ -103,8 +103,9 @@ def _signs(point: Values) -> tuple[sp.Expr, ...]:
 def _diverges_at(claim: sp.Basic, point: Values) -> bool:
     if not claim.has(sp.Integral, sp.Sum):
         return False
-    with ctx.workprec(PRECISIONS[0]):
+    with ctx.workprec(PRECISIONS[0]), suppress(Unsupported):
         return diverges(claim, evaluator_at(point))
+    return False
 
 
 def _without_value(point: Values) -> Finding:

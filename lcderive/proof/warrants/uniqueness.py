@@ -7,11 +7,12 @@ equation of the second kind has one, and a continuous function is fixed by its L
 
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cache, cached_property
+from itertools import product
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.calculus import BINDERS, differentiate
+from lcderive.algebra.calculus import BINDERS, differentiate, substitute
 from lcderive.algebra.definitions import Definitions
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.exp_sum import ExpSum
@@ -65,7 +66,9 @@ class Uniqueness:
         self, stated: Sequence[sp.Basic], equations: Sequence[sp.Basic], others: Sequence[sp.Basic], domain: Domain
     ) -> None:
         self.solution = [relation for statement in stated for relation in as_premises(statement)]
-        self.domain = domain.given(*(test for statement in equations for test in range_of(statement)))
+        self._ranges = list(dict.fromkeys(test for statement in equations for test in range_of(statement)))
+        self._stated_on = [domain.given(*range_of(statement)) for statement in stated]
+        self.domain = domain.given(*self._ranges)
         self.equations = [relation for statement in equations for relation in as_premises(statement)]
         self.unknowns = [relation.lhs for relation in self.solution]
         # A premise that gives the value of an unknown already is left out, or that would be no unknown.
@@ -80,7 +83,8 @@ class Uniqueness:
             for other in self._others
             if all(not isinstance(r, sp.Eq) or plain.add(*r.args) for r in as_premises(other))
         ]
-        return Premises(kept, self.domain)
+        bounds = (relation for relation in self.equations if not isinstance(relation, sp.Eq))
+        return Premises([*kept, *bounds], self.domain)
 
     @cached_property
     def zeros(self) -> list[sp.Expr]:
@@ -92,10 +96,20 @@ class Uniqueness:
             for rule in (self._as_roots, self._by_integral, self._by_order, self._by_elimination, self._by_cofactor):
                 try:
                     if (found := rule()) is not None:
-                        return found
+                        return [*found, *self._beyond_the_equations()]
                 except (Undecided, ZeroDivisionError):
                     continue
         return [THE_ONE_SOUGHT]
+
+    def _beyond_the_equations(self) -> list[Proviso]:
+        """They say nothing outside their range, but that a recurrence reaches one count further."""
+        unshown: list[Proviso] = []
+        for test, local in product(self._ranges, set(self._stated_on)):
+            counts = [symbol for symbol in test.free_symbols & local.variables if symbol.is_integer]
+            near = [test, *(substitute(test, {count: count + shift}) for count in counts for shift in (1, -1))]
+            if not any(map(Algebra(local).obligations.shown, near)):
+                unshown.append(test)
+        return unshown
 
     def _nonzero(self, *divisors: sp.Expr) -> list[Proviso]:
         return list(may_vanish(divisors, self.algebra, *self.equations))
@@ -105,8 +119,8 @@ class Uniqueness:
         if len(self.equations) == 1:
             (relation,) = self.equations
             for variable in relation.free_symbols - self.domain.parameters - set(self.unknowns):
-                product = sp.Mul(*(variable - root for root in self.unknowns))
-                if len(self.unknowns) > 1 and relation.rhs == product and not relation.lhs.has(*self.unknowns):
+                factored = sp.Mul(*(variable - root for root in self.unknowns))
+                if len(self.unknowns) > 1 and relation.rhs == factored and not relation.lhs.has(*self.unknowns):
                     return []
         return None
 
@@ -256,19 +270,19 @@ def of_full_rank(rows: list[list[Ratio]], algebra: Premises) -> Provisos:
 
 def _full_minor(rows: list[list[Ratio]], algebra: Premises) -> Ratio | None:
     """A determinant of full rank, up to its sign, by Gauss's elimination; None if the rank falls short."""
-    product = rows[0][0].ring.one
+    minor = rows[0][0].ring.one
     while rows and rows[0]:
         if not (candidates := [row for row in rows if algebra.relations.reduced_ratio(row[0])]):
             return None
         pivot = min(candidates, key=lambda row: sum(entry.size for entry in row))
-        product, last = product * pivot[0], len(pivot) == 1
+        minor, last = minor * pivot[0], len(pivot) == 1
         rows = [
             [a - row[0] / pivot[0] * b for a, b in zip(row[1:], pivot[1:], strict=True)] if row[0] else row[1:]
             for row in rows
             if row is not pivot
         ]
         if last:
-            return product
+            return minor
     return None
 
 
