@@ -201,7 +201,7 @@ class Queries:
             self.needs.append(limit.condition)
 
     def _algebra(self) -> Algebra:
-        return Algebra(Domain(self._free).given(*self.conditions()))
+        return Algebra(Domain(self._free).given(*self.conditions() if self._free else ()))
 
     @cached_property
     def _free(self) -> frozenset[sp.Symbol]:

@@ -18,6 +18,7 @@ from lcderive.teaching.pleasant import bits_of, pleasant_value
 
 MOST_CASES = 400
 MOST_COUNTED = 200
+MOST_EDGES = 8
 SMALL_COUNTS = range(-2, 13)
 FAR_COUNTS = (10, 40, -10)
 FARTHEST_COUNT = 1000
@@ -75,11 +76,18 @@ class Case:
                     yield moved
 
     def edges(self) -> Iterator["Case"]:
-        """The cases in which a variable that is not whole is at an end that belongs to its range."""
-        for condition in (each for each in self.domain.conditions if isinstance(each, sp.Le | sp.Ge)):
-            if edge := solved_for_one(condition.lhs - condition.rhs, self.domain):
-                is_variable = edge[0] in self.domain.variables and not edge[0].is_integer
-                yield from filter(None, [is_variable and self.with_value(*edge)])
+        """The cases at an end that belongs to a range, such as a time of 0 or a chance of 1, and at all of them."""
+        ends = [each.lhs - each.rhs for each in self.domain.conditions if isinstance(each, sp.Le | sp.Ge)]
+        ends = [end for end in ends if not end.is_integer][:MOST_EDGES]
+        corner = self
+        for end in ends:
+            yield from filter(None, [self._at_zero_of(end)])
+            corner = corner._at_zero_of(end) or corner
+        yield from [corner] * (len(corner.pinned) > len(self.pinned) + 1)
+
+    def _at_zero_of(self, expression: sp.Expr) -> "Case | None":
+        solved = solved_for_one(_at(expression, self.pinned), self.domain)
+        return self.with_value(*solved) if solved else None
 
     def bounds(self, symbol: sp.Basic) -> tuple[sp.Expr | None, sp.Expr | None]:
         """The numbers that the conditions keep a symbol between."""
@@ -128,7 +136,7 @@ class Proof:
         case: Case | None = Case(domain)
         for condition in domain.conditions:
             if case and isinstance(condition, sp.Eq):
-                solved = solved_for_one((condition.lhs - condition.rhs).xreplace(case.pinned), domain)
+                solved = solved_for_one(_at(condition.lhs - condition.rhs, case.pinned), domain)
                 case = case.with_value(*solved) if solved else case
         if case:
             self._show(_at(gap, case.pinned), case)

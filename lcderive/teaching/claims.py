@@ -182,7 +182,7 @@ class _Trial:
         return Case(Domain(frozenset(self._symbols())).given(*needs))
 
     def _special_case(self, search: Search, proof: Proof) -> tuple[Point, Counterexample] | None:
-        """Tries what the general formulas leave out: equal rates, say, or a time of 0."""
+        """Tries what the general formulas leave out: equal rates, a time of 0, or a move that is certain."""
         assert self.general
         (solved, _, domain), symbols = self.general, self._symbols()
         for edge in Case(replace(domain, conditions=_stated(domain))).edges():

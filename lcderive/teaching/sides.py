@@ -250,7 +250,11 @@ class Reading(SummedQueries):
 
     def _introduce(self, name: str, span: Span) -> None:
         """A new variable has the sign that the function suggests, unless the claim goes further."""
-        whole = span.whole or name == COUNT.name
+        # Whoever writes floor(x), or a range that ends at 5/2, does not take x for a whole number.
+        rounded = {Call(Name(function), (Name(name),)) for function in ("floor", "ceil", "ceiling")}
+        ends = (ray.start for ray in self._rays if ray.name == name)
+        is_real = not rounded.isdisjoint(self.claim.nodes()) or any(end.is_integer is False for end in ends)
+        whole = (span.whole and not (span.steps and is_real)) or name == COUNT.name
         # In ito(x^2) and the like, x is the model's own level.
         if whole or span.low.is_nonnegative or (span.positive and name != LEVEL.name):
             usual = sp.Rel(sp.Symbol(name, real=True), 0, ">=" if whole else ">", evaluate=False)
