@@ -13,6 +13,8 @@ import sympy as sp
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 from sympy.core.function import AppliedUndef
 
+from lcderive.algebra.calculus import BINDERS, substitute
+from lcderive.algebra.infinite_sums import infinite_sum
 from lcderive.algebra.nodes import Computed, Held, Layout, Root, SumOverRoots, plain
 from lcderive.algebra.peaks import Landmarks
 from lcderive.algebra.powers import power
@@ -25,9 +27,6 @@ FEW_TERMS = 4
 LONG_NUMBER = 20
 LONGEST_POWER = 2**16
 MOST_TERMS = 2_000_000
-MOST_SERIES_TERMS = 20_000
-# Terms that oscillate may rise by this factor, and yet be on their way down.
-SWING = 2**10
 # A function that loses this many bits of its argument is too steep for SymPy.
 STEEP_BITS = 12
 NAN = acb("nan")
@@ -249,7 +248,9 @@ class Evaluator:
         if first is None or (last is None and (multiply or high != sp.oo)):
             return NAN
         if last is None:
-            return self._infinite_sum(term, variable, int(first))
+            self._only_estimated()
+            peaks = None if term.has(*BINDERS) else self.landmarks(term, variable).exact
+            return infinite_sum(self.function(term, variable), int(first), peaks)
         if last - first > MOST_TERMS:
             raise Unsupported(f"A sum of {last - first + 1} terms is too long to add up.")
         # The last partial result is kept, so that a series inside another goes on from there for each outer term.
@@ -262,43 +263,6 @@ class Evaluator:
             total = total * value if multiply else total + value
         owner._partials[key] = (max(int(last) + 1, start), total)
         return total
-
-    def _infinite_sum(self, term: sp.Expr, variable: sp.Symbol, first: int) -> acb:
-        """Adds until a whole block as long as all before it is negligible, and takes that block as the error."""
-        self._only_estimated()
-        total, length = acb(0), 16
-        while length < MOST_SERIES_TERMS:
-            block = [self._at(term, variable, acb(count)) for count in range(first, first + length)]
-            total, size = sum(block, total), sum((value.abs_upper() for value in block), arb(0))
-            first, length = first + length, 2 * length
-            if size < (small := total.abs_upper() * arb(2) ** -ctx.prec) and self._dies_out(
-                term, variable, first, small
-            ):
-                return total + arb(0, size)
-        return NAN
-
-    def _dies_out(self, term: sp.Expr, variable: sp.Symbol, start: int, small: arb) -> bool:
-        """Whether the terms, tried ever further out and at each peak, stay small and fall faster than 1/n.
-
-        Balls do not underflow, so the rise toward a second hump shows however far below it the terms still are.
-        """
-        is_costly = term.has(sp.Sum, sp.Product, sp.Integral)
-
-        def share(place: int) -> arb:
-            # Three terms at a time, as every second or third may be zero.
-            values = [self._at(term, variable, acb(place + k)) for k in range(3)]
-            return place * max((value.abs_lower() for value in values if value.is_finite()), default=arb(0))
-
-        lowest, shares = small, []
-        for k in range(7 if is_costly else 110):
-            shares.append(share(abs(start) * 3**k // 2**k + 1))
-            if shares[-1] > lowest * SWING:
-                return False
-            lowest = lowest.min(shares[-1]) if shares[-1] > 0 else lowest
-        if is_costly or 2 * shares[-1] > shares[len(shares) // 2]:
-            return is_costly
-        peaks = self.landmarks(term, variable).between(arb(start), arb.pos_inf())
-        return not any(share(int(peak.mid().floor().fmpq())) > small * SWING for peak in peaks)
 
     def _suits_rigorous_quadrature(self, integrand: sp.Expr, variable: sp.Symbol, ends: list[Any]) -> bool:
         """It would spend its whole budget on an integrand that is unbounded at an end, or not known to be analytic."""
@@ -329,6 +293,8 @@ class Evaluator:
             return proven
         if low == high:
             return acb(0)
+        if (parts := self._from_singular_end(integrand, variable, low, high)) is not None:
+            return parts
         self._only_estimated()
         if self._free(integrand) <= {variable} and not any(map(integrand.has, self._bound - {variable})):
             quadrature = _lasting_quadrature(integrand, variable, ctx.prec)
@@ -337,6 +303,19 @@ class Evaluator:
         names = tuple(None if self._free(end) else end for end in (low, high))
         estimate = quadrature(ends[0].real, ends[1].real, names)
         return estimate if not proven.is_finite() or proven.overlaps(estimate) else proven
+
+    def _from_singular_end(self, integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> acb | None:
+        """Nodes can come as close as they like only to 0, so another singular end is made the origin."""
+        for end, other, side in ((low, high, 1), (high, low, -1)):
+            if end == 0 or end.is_infinite or integrand.has(*BINDERS) or end.has(variable):
+                continue
+            middle = end + sp.sign(other) if other.is_infinite else (low + high) / 2
+            at_end, inside = (self._at(integrand, variable, self(place)) for place in (end, middle))
+            if inside.is_finite() and not at_end.is_finite():
+                moved = _measured_from(end, side, integrand, variable)
+                near = self._integral(moved, variable, sp.S.Zero, side * (middle - end))
+                return near + self._integral(integrand, variable, *(middle, other)[::side])
+        return None
 
     def landmarks(self, formula: sp.Expr, variable: sp.Symbol) -> Landmarks:
         return Landmarks(
@@ -352,6 +331,14 @@ class Evaluator:
     def quadrature(self, integrand: sp.Expr, variable: sp.Symbol, bits: int | None = None) -> Quadrature:
         self._only_estimated()
         return Quadrature(self.function(integrand, variable), self.landmarks(integrand, variable).between, bits)
+
+
+@lru_cache(maxsize=32)
+def _measured_from(end: sp.Expr, side: int, integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """In terms of the distance from an end, with the bases of its powers multiplied out so that they vanish exactly."""
+    moved = substitute(plain(integrand), {variable: end + side * variable})
+    bases = {part.args[0] for part in moved.atoms(sp.Pow, sp.log) if part.args[0].is_polynomial(variable)}
+    return substitute(moved, {base: sp.expand(base) for base in bases if base.has(variable)})
 
 
 @lru_cache(maxsize=32)

@@ -38,11 +38,11 @@ class Landmarks:
     ) -> None:
         self._formula, self._at = formula, at
         polynomials, self._slopes = _features(plain(formula), variable)
-        self._roots = [root for polynomial in polynomials for root in _nearly_real_roots(expanded(polynomial))]
+        self.exact = [root for polynomial in polynomials for root in _nearly_real_roots(expanded(polynomial))]
 
     def between(self, low: arb, high: arb) -> list[arb]:
         """In rising order. Either end may be infinite."""
-        found = [*self._roots, *(point for slope in self._slopes for point in self._turning_points(slope, low, high))]
+        found = [*self.exact, *(point for slope in self._slopes for point in self._turning_points(slope, low, high))]
         kept: list[arb] = []
         for point in sorted(found, key=arb.mid):
             if (kept[-1] if kept else low) < point < high:

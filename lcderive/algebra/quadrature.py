@@ -19,7 +19,7 @@ MOST_BITS = 400
 MOST_CUTS = MOST_IMPROVEMENTS = 3000
 MOST_IDLE = 200
 FINEST_LEVEL = 6
-FURTHEST_NODE = 14
+FURTHEST_NODE = 40
 # Neighbouring cuts differ in height by less than this factor near a summit.
 STEEP = 2**48
 STRIDE = 16
@@ -287,7 +287,8 @@ class _EndPanel(_Estimate):
         for level in range(1, FINEST_LEVEL + 1 + (ctx.prec > 256)):
             step, cut_off = 2.0**-level, arb(0)
             for side, (direction, end) in enumerate(((1, self._high), (-1, self._low))):
-                t, last = step, arb(0)
+                t, last, fall = step, arb(0), arb(0)
+                stride, negligible = step if level == 1 else 2 * step, arb(0)
                 while t < FURTHEST_NODE:
                     place, weight = self._node(direction * t)
                     if not (term := self._integrand(acb(place)) * weight).is_finite():
@@ -297,13 +298,16 @@ class _EndPanel(_Estimate):
                         break
                     # The integrand may yet climb to its value at the end, however small it is here.
                     bound = max(term.abs_upper(), (end.value * weight).abs_upper() if end.is_regular else arb(0))
-                    is_falling = not bound > last
+                    is_falling, fall = not bound > last, (last / bound).log() / stride
                     total, size, last = total + term, size + term.abs_lower(), bound
-                    if is_falling and t > max(1, reach[side]) and not last > (tolerance * step * size + allowed) / 16:
+                    negligible = (tolerance * step * size + allowed) / 16
+                    if is_falling and t > max(1, reach[side]) and not last > negligible:
                         break
-                    t += step if level == 1 else 2 * step
+                    t += stride
                 reach[side] = reach[side] or t - step
-                cut_off += last
+                if t == step or (last > negligible and not fall > 0):
+                    return acb("nan"), arb(0), arb(0)
+                cut_off += last / fall.min(1) if last > negligible else last
             change, previous = (total.mid() * step - previous.mid()).abs_upper(), total * step
             if level > 1 and size + cut_off < allowed:
                 return previous, change + cut_off + size * step, size * step

@@ -12,7 +12,7 @@ from heapq import heappop, heappush
 import sympy as sp
 from flint import arb, fmpq
 
-from lcderive.algebra.balls import enclose, rational
+from lcderive.algebra.balls import enclose, long_power, rational
 from lcderive.algebra.calculation import NoFormula
 from lcderive.algebra.modes import inverse_transform
 from lcderive.algebra.nodes import Computed
@@ -127,6 +127,12 @@ class _Count(Distribution):
     def _mass(self, n: sp.Expr) -> sp.Expr:
         if isinstance(self.law, Exp):
             return Erlang(n + 1, sp.S.One).density(self.law.rate * self.t)
+        if isinstance(self.law, Geometric) and n.is_Integer and (trials := sp.floor(self.t)).is_Integer:
+            return (
+                sp.binomial(trials, n) * self.law.p**n * long_power(1 - self.law.p, trials - n)
+                if n <= trials
+                else sp.S.Zero
+            )
         return self._tail(n - 1) - self._tail(n)
 
     def _moment(self, order: int) -> sp.Expr:

@@ -47,22 +47,22 @@ def _gaps(law: IntegratedLaw, drift: Pieces, variance: Pieces) -> list[arb]:
         x, cuts = stretch.variable, _around_turning_points(stretch, b, v, evaluate)
         masses = Quadrature(evaluate.function(weight, x), lambda *_: [], AGREED_BITS + 8)
         mass += sum(masses(*ends) for ends in pairwise(cuts))
-        a, c = (sp.Rational(*map(int, (end.p, end.q))) for end in (cuts[1].fmpq(), cuts[-2].fmpq()))
-        moved, spread = (
-            evaluate.quadrature(term * weight, x, AGREED_BITS + 8)(cuts[1], cuts[-2])
-            for term in (b * (x - a) * (c - x) + v * (a + c - 2 * x) / 2, (v + (b * (c - a)) ** 2 / v) * (c - a))
-        )
+        a, c = (sp.Rational(*map(int, (end.p, end.q))) for end in (cuts[0].fmpq(), cuts[-1].fmpq()))
+        mass += evaluate(sp.Integral(weight, (x, stretch.low, a)) + sp.Integral(weight, (x, c, stretch.high)))
+        slope, inner = (x - a) * (c - x), (cuts[0], cuts[-1])
+        moved = evaluate.quadrature((b * slope + v * (a + c - 2 * x) / 2) * weight, x, AGREED_BITS + 8)(*inner)
+        spread = evaluate.quadrature((sp.Abs(b, evaluate=False) * slope + v * (c - a)) * weight, x, 8)(*inner)
         gaps.append((moved / spread).real)
     return [*gaps, (mass / evaluate(law.total)).real - 1]
 
 
 def _around_turning_points(stretch: Stretch, b: sp.Expr, v: sp.Expr, evaluate: Evaluator) -> list[arb]:
-    """The ends, and a level on either side of each peak and valley that is near enough to be about as likely."""
+    """A level on either side of each peak and valley that is near enough to be about as likely."""
     x, y = stretch.variable, sp.Dummy(real=True)
     low, high = evaluate(stretch.low).real, evaluate(stretch.high).real
     density = sp.exp(sp.Integral(substitute(2 * b / v, {x: y}), (y, stretch.point, x))) / v
     points = evaluate.landmarks(density, x).between(low, high) or [evaluate(stretch.point).real]
-    slope, cuts, around = evaluate.function(2 * b / v, x), [low], [low, *points, high]
+    slope, cuts, around = evaluate.function(2 * b / v, x), [], [low, *points, high]
     for before, point, after in zip(around, points, around[2:], strict=False):
         for other, side in ((before, -1), (after, 1)):
             reach = abs(other - point) / 3 if other.is_finite() else 1 + abs(point)
@@ -71,4 +71,4 @@ def _around_turning_points(stretch: Stretch, b: sp.Expr, v: sp.Expr, evaluate: E
                     break
                 reach /= 3
             cuts.append((point + side * reach).mid())
-    return [*cuts, high]
+    return cuts

@@ -154,8 +154,11 @@ class Descent:
                 return carried((0 * s, 0 * s + 1), cut).union(carried((0 * s + 1, 0 * s + 1), cut))
             birth, death = (enclose(rate).real for rate in last[2:])
             gap = 2 * (birth * death).sqrt()
-            root = (birth + death + s - gap).sqrt() * (birth + death + s + gap).sqrt()
-            return carried((birth - death + s + root, birth + death + s + root), int(last.first))
+            # Nothing may cancel here, as the steps down keep only the midpoint of a complex ball.
+            spare = enclose(last.death - last.birth).real
+            root = (spare * spare / (birth + death + gap) + s).sqrt() * (birth + death + s + gap).sqrt()
+            lost = 4 * death * s / (root + spare - s) if abs(s) < spare else s - spare + root
+            return carried((lost, birth + death + s + root), int(last.first))
 
         return self._deepened(cut_at)
 
