@@ -9,6 +9,7 @@ import sympy as sp
 from flint import ctx
 
 from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.calculus import BINDERS
 from lcderive.errors import Unsupported
 
 MOST_DRAWS = 1500
@@ -63,10 +64,12 @@ class Domain:
     def probes(self, symbols: Iterable[sp.Basic], near: Point) -> Iterator[Point]:
         """Admissible points at which a statement that holds at the ordinary point `near` is most likely to fail.
 
-        Each symbol in turn changes sign, is zero or whole, and is very large and very small. Then all move at once.
+        Each symbol in turn changes sign, is zero or whole, is very large and very small, and comes to its bounds.
+        Then all move at once.
         """
         generator, moved = random.Random(1), sorted(near.keys() & set(symbols), key=str)
         changes = [{symbol: value} for symbol in moved for value in _edges(symbol, near[symbol])]
+        changes += [{symbol: value} for symbol in moved for value in self._at_bounds(symbol, near)]
         if len(moved) > 1:
             signed = [symbol for symbol in moved if not symbol.is_nonnegative]
             changes += [{symbol: -size * abs(near[symbol]) for symbol in signed} for size in (1, 5)]
@@ -79,6 +82,16 @@ class Domain:
             scale = abs(point[symbol] / near[symbol]) if near[symbol := next(iter(change))] else sp.S.One
             if self._mend(point, loose, partial(_scaled, scale or sp.S.One), generator, MOST_DRAWS_FOR_PROBE):
                 yield point
+
+    def _at_bounds(self, symbol: sp.Basic, point: Point) -> Iterator[sp.Expr]:
+        """Values on and beside the ends that the linear conditions set, with the other symbols held."""
+        for condition in self.conditions:
+            if condition.is_Relational and condition.has(symbol) and not condition.has(sp.Function, *BINDERS):
+                gap = condition.lhs - condition.rhs
+                at = [gap.xreplace({**point, symbol: point[symbol] + step}) for step in (0, 1, 2)]
+                if all(value.is_Rational for value in at) and at[2] - at[1] == at[1] - at[0] != 0:
+                    end, step = point[symbol] - at[0] / (at[1] - at[0]), 1 if symbol.is_integer else sp.Rational(1, 64)
+                    yield from (end - step, end, end + step)
 
     def _mend(self, point: Point, free: list[sp.Basic], draw: Draw, generator: random.Random, tries: int) -> bool:
         """Changes the values of the free symbols until the point meets every condition."""

@@ -4,6 +4,7 @@ A ball that excludes the claim refutes it. Agreement is reported as agreement, w
 Ordinary points come first. Probes then reach the other signs, zero, whole numbers, and large and small values.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from math import log10
@@ -44,7 +45,22 @@ def sample_residual(residual: ExpSum, algebra: Algebra) -> Finding:
         for term in sp.Add.make_args(write_expanded(coefficient.numerator))
     ]
     trials = Trials(terms, algebra)
-    return agreement(terms, trials.ordinary(POINTS), trials.probes())
+    finding = agreement(terms, trials.ordinary(POINTS), trials.probes())
+    if finding.verdict == Verdict.UNKNOWN and len(joined := _with_integrals_joined(terms)) < len(terms):
+        return agreement(joined, trials.ordinary(POINTS), trials.probes())
+    return finding
+
+
+def _with_integrals_joined(terms: list[sp.Expr]) -> list[sp.Expr]:
+    """The normal form splits integrals, and one that converges can fall into two that do not."""
+    integrands, others = defaultdict(list), []
+    for term in terms:
+        weight, integral = term.as_independent(sp.Integral, as_Add=False)
+        if isinstance(integral, sp.Integral):
+            integrands[integral.limits].append(weight * integral.function)
+        else:
+            others.append(term)
+    return [*others, *(sp.Integral(sp.Add(*parts), *limits) for limits, parts in integrands.items())]
 
 
 def agreement(terms: list[sp.Expr], points: Iterable[Values], probes: Iterable[Values] = ()) -> Finding:
