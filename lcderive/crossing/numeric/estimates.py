@@ -200,6 +200,9 @@ class Estimates:
         """Beyond these levels there is only noise, which a growing function would magnify."""
         return {side: self._edge_with(side, self.blur) for side in self._open}
 
+    def has_power_tail(self, side: int) -> bool:
+        return side in self._open and self._power_tail(side) is not None
+
     def _power_tail(self, side: int) -> PowerTail | None:
         anchor, start = self._open[side], self._edge_with(side, self.blur * 1e11)
         levels = anchor + (start - anchor) / STRETCH ** np.array([2, 1, 0])

@@ -135,7 +135,8 @@ class Landscape:
             # Where the density is steep, only the short jumps count.
             sizes = np.abs(weights) * np.exp(np.minimum(-found[:, None] * lengths, 0))
             jump = (sizes * np.abs(lengths)).sum(axis=1) / sizes.sum(axis=1)
-        return found if np.isfinite(found).all() and 2 * jump.max() < levels[-1] - levels[0] else None
+        short = 2 * jump.max() < levels[-1] - levels[0] and 10 * np.median(jump) < np.median(abs(levels - self._centre))
+        return found if short and np.isfinite(found).all() else None
 
     @cached_property
     def _is_fed_from_afar(self) -> np.ndarray:

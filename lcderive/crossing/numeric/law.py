@@ -21,6 +21,7 @@ FIRST_FLOOR = 1e-20
 LOWEST_FLOOR = 1e-200
 WANTED = 1e-11
 LARGEST_ERROR = 1e-4
+TOO_FAR = "The numerical solution cannot give this mean: it is infinite, or lies too far out."
 
 
 class NumericLaw(Distribution):
@@ -92,7 +93,7 @@ class NumericLaw(Distribution):
         if isinf(found.value):
             return sp.oo if found.value > 0 else -sp.oo
         if isinf(found.error):
-            raise Unsupported("The numerical solution cannot give this mean: it is infinite, or lies too far out.")
+            raise Unsupported(TOO_FAR)
         return _written(found)
 
     def _level(self, x: sp.Expr) -> float:
@@ -191,6 +192,8 @@ class NumericLaw(Distribution):
             raise Unsupported(f"This law has no closed form, only numbers: give a real number instead of {s}.")
         if s == 0:
             return sp.S.One
+        if self._first.has_power_tail(UP if s < 0 else DOWN):
+            raise Unsupported(TOO_FAR)
         rate, steps = float(s), np.append(4.0 * np.arange(1, 12), 48 * 1.5 ** np.arange(8))
         cuts = np.concatenate([end + side * steps / abs(rate) for end in self._dynamics.core for side in (UP, DOWN)])
 
