@@ -58,7 +58,7 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries) -
         # With no values to put in, the exact results have been stated already.
         statement = _at_values(shown_as, value) if working.values else _in_decimals(shown_as, value)
         if statement is not None and statement not in step.statements and shown_as not in stated:
-            statements[shown_as] = statement
+            statements[shown_as] = _on_its_range(statement, shown_as, step, working)
             used.append(step)
     if statements:
         opening = "At these values" if working.values else "In decimals,"
@@ -94,6 +94,16 @@ def printed_formula(shown_as: sp.Basic, step: Step) -> sp.Basic:
             if isinstance(relation, sp.Eq) and relation.lhs == shown_as:
                 return relation.rhs
     return shown_as
+
+
+def _on_its_range(statement: sp.Basic, shown_as: sp.Basic, step: Step, working: Working) -> sp.Basic:
+    """A formula at the values holds only where the general one does."""
+    for source in step.statements:
+        if isinstance(source, Where) and source.args[0].args[0] == shown_as:
+            span = source.args[1].xreplace(working.values)
+            if span.free_symbols and span.free_symbols <= statement.free_symbols:
+                return Where(statement, span)
+    return statement
 
 
 def _at_values(shown_as: sp.Basic, value: sp.Expr) -> sp.Basic | None:

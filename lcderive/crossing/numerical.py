@@ -50,6 +50,9 @@ class Numerical(Route):
     def law(self) -> Distribution:
         return self.solved if self.integrated is None else PartlyExactLaw(self.integrated, lambda: self.solved)
 
+    def numerical_law(self) -> "NumericLaw":
+        return self.solved
+
     def line(self, name: str) -> sp.Expr:
         return self.solved.lines[name]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -14,7 +15,6 @@ from lcderive.crossing.exponential.operator import Alphabet, Operator, has_opera
 from lcderive.crossing.flows import flows_across
 from lcderive.crossing.integrated import IntegratedEquation
 from lcderive.crossing.layout import Region
-from lcderive.crossing.numerical import Numerical
 from lcderive.crossing.route import Answer, Route
 from lcderive.errors import Unsupported
 from lcderive.model.parameters import general_laws
@@ -26,7 +26,12 @@ from lcderive.proof.step import Detail
 from lcderive.proof.warrants.quadrature import ByQuadrature
 from lcderive.proof.working import Working
 
+if TYPE_CHECKING:
+    from lcderive.crossing.numeric.law import NumericLaw
+
 SHARES_TRIED = (0.37, 0.81)
+CHANCES = (1e-10, 1e-6, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1 - 1e-6, 1 - 1e-8, 1 - 1e-10)
+MOST_STEPS, MOST_KINKS = 400, 24
 
 
 class NumericalSteps:
@@ -75,11 +80,7 @@ class NumericalSteps:
 
     def numbers(self, numeric: Route) -> None:
         working, balance, layout, law = self.working, self.balance, self.layout, numeric.law()
-        error = (
-            f" Refining the grid puts its error at about {numeric.solved.error:.0e}."
-            if isinstance(numeric, Numerical)
-            else ""
-        )
+        error = _accuracy(solved) if (solved := numeric.numerical_law()) else ""
         masses = self._masses(numeric, law)
         if layout.has_unlisted_atoms:
             shown = [(Mean(balance.variable), law.mean), *masses.items()]
@@ -90,10 +91,10 @@ class NumericalSteps:
             )
             working.result(f"{balance.wording.quantity}.mean", shown[0][0], step)
             return
-        warrant = self._warrant(law, masses)
+        warrant = self._warrant(numeric, law, masses)
         sources = [step for step in (*balance.equations.values(), balance.lines, balance.total) if step]
         text = say(
-            "The density is found numerically.{} As a check, it was put back into {}, and each integral worked out "
+            "The density is found numerically.{} As a further check, it was put back into {}, and each integral worked out "
             "by quadrature:",
             error,
             listed(sources),
@@ -134,20 +135,12 @@ class NumericalSteps:
     def _number(self, expression: sp.Expr) -> sp.Expr:
         return expression.xreplace(self.working.values)
 
-    def _warrant(self, law: Distribution, masses: Mapping[sp.Expr, sp.Expr]) -> ByQuadrature:
+    def _warrant(self, numeric: Route, law: Distribution, masses: Mapping[sp.Expr, sp.Expr]) -> ByQuadrature:
         import numpy as np
 
         layout = self.layout
         density: Callable[[float], float] = cache(lambda level: float(law.on_array("pdf", np.array([level]))[0]))
-        levels = [float(self._number(level)) for level in layout.levels if not level.is_infinite]
-        kinks = [float(self._number(kink)) for law_ in layout.path.laws for kink in law_.kinks() if not kink.has(LEVEL)]
-        kinks = sorted({a * k for k in kinks for a in range(1, 5)} | {a + b for a in kinks for b in kinks})[:16]
-
-        def breaks(point: Mapping[sp.Basic, float]) -> list[float]:
-            return [
-                start + side * kink for start in (*levels, *point.values()) for kink in (0, *kinks) for side in (1, -1)
-            ]
-
+        breaks = _breaks(numeric, law)
         values = {**self.working.values, **{name: to_float(mass) for name, mass in masses.items()}}
         points = [{LEVEL: level} for region in layout.regions for level in self._levels_in(region, law)]
         warrant = ByQuadrature({region.density: density for region in layout.regions}, values, points, breaks)
@@ -156,16 +149,20 @@ class NumericalSteps:
         return warrant
 
     def _levels_in(self, region: Region, law: Distribution) -> list[float]:
-        from lcderive.proof.plots import visible_range
+        """Where the region's probability lies, as far from it both sides of an equation are next to nothing."""
+        import numpy as np
 
-        low, high = (float(self._number(end)) for end in (region.low, region.high))
-        near, far = visible_range(law)
-        reach = (far - near) / 4 or 1.0
-        low, high = (
-            (min(high, far) - reach if region.low.is_infinite else low),
-            (max(low, near) + reach if region.high.is_infinite else high),
-        )
-        return [float(f"{low + share * (high - low):.6g}") for share in SHARES_TRIED]
+        ends, shares = np.array([float(self._number(end)) for end in (region.low, region.high)]), np.array(SHARES_TRIED)
+        inside = np.clip(ends, -1e300, 1e300)
+        first, last = law.on_array("cdf", inside - [0, 1e-11 * abs(inside[1]) + 1e-300])
+        levels = law.on_array("ppf", first + shares * (last - first)) if last - first > 1e-9 else ends
+        if not ((levels > ends[0]) & (levels < ends[1])).all():
+            reach = float(np.ptp(law.on_array("ppf", np.array(CHANCES)))) / 16 or 1.0
+            low, high = np.where(
+                np.isinf(ends), np.nan_to_num(ends[::-1], posinf=0, neginf=0) + np.sign(ends) * reach, ends
+            )
+            levels = low + shares * (high - low)
+        return [short if ends[0] < (short := float(f"{level:.6g}")) < ends[1] else level for level in levels.tolist()]
 
     def _restart_rate(self, warrant: ByQuadrature) -> float:
         """It is no part of the law, so it is read off the crossing equation at a level that is not tried."""
@@ -174,6 +171,50 @@ class NumericalSteps:
         rates = [flow.sign * flow.crossing_rate() for flow in flows_across(layout, region)]
         net = [warrant.value_of(sp.Add(*rates).xreplace({layout.restarts: sp.Integer(k)}), level) for k in (0, 1)]
         return net[0] / (net[0] - net[1])
+
+
+def _accuracy(law: "NumericLaw") -> str:
+    report, levels = (
+        law.report,
+        [f"{level:.2g}" if abs(level) < 100 else f"{float(f'{level:.2g}'):g}" for level in law.report.stable_levels],
+    )
+    regions = (
+        f"{len(levels)} stable regions, near {', '.join(levels[:-1])} and {levels[-1]}" if 1 < len(levels) < 7 else ""
+    )
+    regions = regions or (f"{len(levels)} stable regions" if len(levels) > 1 else "one stable region")
+    return (
+        f" Refining the grid puts its error at about {law.error:.0e}. The solution was then tested as a whole, away from "
+        f"that grid. The mean drift gives the path {regions}, and no part of the law is cut off. In a steady state no "
+        f"function of the level has a trend: for {report.balances} functions, the mean rise and the mean fall differ "
+        f"by at most {max(report.worst, 1e-15):.0e} of their size."
+    )
+
+
+def _breaks(numeric: Route, law: Distribution) -> Callable[[Mapping[sp.Basic, float]], list[float]]:
+    """For a point, where the density is rough or changes its scale, and from where a jump just reaches the point."""
+    import numpy as np
+
+    from lcderive.crossing.numeric.details import details_in
+    from lcderive.crossing.numeric.dynamics import Dynamics
+    from lcderive.crossing.numeric.landmarks import Landmarks
+
+    dynamics, quantiles = Dynamics(numeric.layout.path.substituted()), law.on_array("ppf", np.array(CHANCES)).tolist()
+    zones, ladder = dynamics.zones.zones, np.array([-40, -5, 0, 5, 40])
+    orders = Landmarks(dynamics, min(quantiles[0], dynamics.core[0]), max(quantiles[-1], dynamics.core[1])).orders
+    kinks = sorted(orders, key=lambda level: (orders[level], abs(level - quantiles[4])))
+    fixed = [*quantiles, *kinks[:MOST_KINKS], *(level for level in kinks[:MOST_STEPS] if orders[level] < 2)]
+    fixed += [level for zone in zones for centre, width in details_in(zone) for level in centre + width * ladder[1:-1]]
+
+    def breaks(point: Mapping[sp.Basic, float]) -> list[float]:
+        targets = np.array([*point.values(), *[dynamics.upper] * (dynamics.ceiling is not None)])
+        found = [level for length in set(dynamics.lengths) for target in targets for level in target + length * ladder]
+        for zone in zones:
+            low, high = max(zone.low, min(*fixed, *targets)), min(zone.high, max(*fixed, *targets))
+            aims = (aim for stream in dynamics.streams(zone) for aim in stream.aims[:MOST_STEPS])
+            found += [level for aim in aims for level in aim.origins(targets, low, high)]
+        return [*fixed, *(float(level) for level in found if np.isfinite(level))]
+
+    return breaks
 
 
 def _stated(name: sp.Expr, value: sp.Expr) -> sp.Basic:

@@ -16,6 +16,7 @@ from lcderive.proof.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.explain.balance import Balance
+    from lcderive.crossing.numeric.law import NumericLaw
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,10 @@ class Route(ABC):
     def line(self, name: str) -> sp.Expr:
         """The probability of a line. A route that takes no path with lines is never asked."""
         raise NotImplementedError
+
+    def numerical_law(self) -> "NumericLaw | None":
+        """The solver's law, if the density comes from it."""
+        return None
 
     def restart_rate(self) -> sp.Expr:
         raise Unsupported("The rate of restarts is given only where the density has a closed form.")

@@ -9,25 +9,31 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.layout import STILL, Layout, Region
 from lcderive.errors import NoSteadyState
+from lcderive.model.base import expressions_in
 from lcderive.model.laws import Law
 from lcderive.model.symbols import LEVEL
 
 
 @dataclass(frozen=True)
 class FarEnd:
-    """An unbounded side of the level. `load` is push over pull, or its limit, and `condition` is what stability needs.
+    """An end that the level never reaches but may tend to: an unbounded side, or a bound at which all motion dies away.
 
-    `reason` says what settled it: leaps back at a steady rate, the load, or where that tends to 1, Lamperti's finer
-    test. An "open" end is left to the route.
+    `load` is push over pull, or its limit, and `condition` is what stability needs. `reason` says what settled it:
+    leaps back at a steady rate, the load, where that tends to 1 Lamperti's finer test, or the speeds of the logarithm
+    of the distance. An "open" end is left to the route.
     """
 
     upward: bool
     region: Region
-    reason: Literal["leaps", "load", "limit", "fine", "open"]
+    reason: Literal["leaps", "load", "limit", "fine", "logarithm", "open"]
     push: sp.Expr = sp.S.Zero
     pull: sp.Expr = sp.S.Zero
     load: sp.Expr = sp.S.Zero
     condition: sp.Basic = sp.true
+
+    @property
+    def level(self) -> sp.Expr:
+        return self.region.high if self.upward else self.region.low
 
 
 def far_ends(layout: Layout) -> list[FarEnd]:
@@ -35,8 +41,11 @@ def far_ends(layout: Layout) -> list[FarEnd]:
     _refuse_creeping(layout)
     ends = []
     for upward, region, bound in ((True, layout.regions[-1], layout.upper), (False, layout.regions[0], layout.lower)):
-        if bound.is_infinite:
-            ends.append(end := _judged(layout, region, upward))
+        end = _judged(layout, region, upward) if bound.is_infinite else None
+        if (end.reason == "open") if end else _dies_away(layout, region, bound):
+            end = _in_logarithms(layout, region, upward) or end
+        if end:
+            ends.append(end)
             layout.cases = layout.cases.given(end.condition)
     return ends
 
@@ -118,9 +127,44 @@ def _in_the_limit(layout: Layout, region: Region, upward: bool, push: sp.Expr, p
     return FarEnd(upward, region, "fine", push, pull, fine, _required(layout, sp.S.One, fine, upward, push, pull))
 
 
-def _required(
-    layout: Layout, less: sp.Expr, more: sp.Expr | int, upward: bool, push: sp.Expr, pull: sp.Expr
-) -> sp.Basic:
+def _dies_away(layout: Layout, region: Region, bound: sp.Expr) -> bool:
+    """Whether the decay vanishes at a bound, and some jump depends on the level as one that shrinks there would."""
+    varies = any(part.has(LEVEL) for jump in region.jumps for part in expressions_in([jump.to, jump.size]))
+    speed = region.decay.xreplace({LEVEL: bound})
+    return varies and (
+        speed.has(sp.nan) or (not speed.has(sp.zoo, sp.oo, -sp.oo) and layout.cases.algebra.is_zero(speed))
+    )
+
+
+def _in_logarithms(layout: Layout, region: Region, upward: bool) -> FarEnd | None:
+    """None where the path does not scale with its distance from the end, or where the drift carries it there."""
+    from lcderive.crossing.log_drift import LogDrift, NotShown
+
+    drift = LogDrift(layout, region, upward)
+    try:
+        if not drift.scales():
+            return None
+        by_decay, by_jumps = drift.speeds()
+    except NotShown:
+        return FarEnd(upward, region, "open")
+    outward = 1 if drift.end.is_infinite else -1
+    if by_decay.is_infinite and outward < 0:
+        return None
+    push, pull = outward * by_jumps, -outward * by_decay
+    if layout.cases.algebra.sign(pull) == -1 if pull.is_finite is not False else pull == -sp.oo:
+        push, pull = -pull, -push
+    if (condition := _condition(layout, push, pull)) is None:
+        at_values = (outward * (push - pull)).xreplace(layout.cases.values)
+        raise NoSteadyState(
+            f"The model has no steady state: the level tends to {str(drift.end).replace('oo', '∞')}. The logarithm of "
+            f"its {'size' if outward > 0 else 'distance from there'} changes at the mean speed {_spoken(at_values)}, "
+            f"so it does not come back.{f' It needs {push} < {pull}.' if (push - pull).free_symbols else ''}"
+        )
+    return FarEnd(upward, region, "logarithm", push, pull, condition=condition)
+
+
+def _condition(layout: Layout, less: sp.Expr, more: sp.Expr | int) -> sp.Basic | None:
+    """That one is less than the other: true, a condition that the values meet, or None where it fails."""
     margin, cases = more - less, layout.cases
     sign = int(sp.sign(margin)) if margin.is_infinite else cases.algebra.sign(margin)
     if sign == 1:
@@ -129,8 +173,20 @@ def _required(
         return sp.Lt(less, more, evaluate=False)
     if sign is None and cases.sign_at_point(margin) > 0:
         return sp.Lt(less, more, evaluate=False)
-    speeds = [_spoken(speed.xreplace(cases.values)) for speed in (push, pull)]
-    need = f" It needs {less} < {more}." if sign is None else ""
+    return None
+
+
+def _required(
+    layout: Layout, less: sp.Expr, more: sp.Expr | int, upward: bool, push: sp.Expr, pull: sp.Expr
+) -> sp.Basic:
+    if (condition := _condition(layout, less, more)) is not None:
+        return condition
+    speeds = [_spoken(speed.xreplace(layout.cases.values)) for speed in (push, pull)]
+    need = (
+        f" It needs {less} < {more}."
+        if not (more - less).is_infinite and layout.cases.algebra.sign(more - less) is None
+        else ""
+    )
     raise NoSteadyState(
         f"The model is unstable, and has no steady state: far {_way(upward)}, the level moves {_way(upward)} at mean "
         f"speed {speeds[0]} and back at only {speeds[1]}, so it does not return fast enough.{need}"

@@ -19,7 +19,8 @@ def write_stability(working: Working, balance: Balance, ends: list[FarEnd]) -> N
     for end in ends:
         if end.condition != sp.true:
             working.assume(say("Stability: {}.", end.condition), end.condition)
-        {"leaps": _by_leaps, "load": _by_load, "open": _left_open}.get(end.reason, _in_the_limit)(working, balance, end)
+        writers = {"leaps": _by_leaps, "load": _by_load, "logarithm": _by_logarithm, "open": _left_open}
+        writers.get(end.reason, _in_the_limit)(working, balance, end)
 
 
 def _far(end: FarEnd) -> str:
@@ -35,11 +36,30 @@ def _by_leaps(working: Working, balance: Balance, end: FarEnd) -> None:
 
 
 def _left_open(working: Working, balance: Balance, end: FarEnd) -> None:
-    text = (
-        f"Mean speeds do not settle whether the path returns when it is very {_far(end)}. It has a steady state "
-        "exactly when the equations below have a solution of total probability one."
+    text = say(
+        "Mean speeds do not settle whether the path returns when it is very {}. It has a steady state "
+        "exactly when the equations below have a solution of total probability one.",
+        _far(end) if end.level.is_infinite else say("near {}", end.level),
     )
     balance.stability.append(working.theorem("the balance equations", "stability", text, detail=Detail.BRIEF))
+
+
+def _by_logarithm(working: Working, balance: Balance, end: FarEnd) -> None:
+    if end.level.is_infinite:
+        opening = say("At a {} level the jumps are in proportion to the level. The logarithm of its size", _far(end))
+    else:
+        opening = say(
+            "Near {} the level moves in proportion to its distance from there, so it never arrives, but it may tend "
+            "to it. The logarithm of that distance",
+            end.level,
+        )
+    verdict = "That is so here." if end.condition == sp.true else "We assume this from now on."
+    text = say(
+        "{} then moves as a random walk, {} at the mean speed {} and back at {}. The path keeps coming back, and so "
+        "has a steady state, exactly when {}. {}",
+        opening, "up" if end.level.is_infinite else "down", end.push, end.pull, less(end.push, end.pull), verdict,
+    )  # fmt: skip
+    balance.stability.append(working.theorem("Foster's criterion", "stability", text, detail=Detail.BRIEF))
 
 
 def _by_load(working: Working, balance: Balance, end: FarEnd) -> None:

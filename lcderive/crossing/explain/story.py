@@ -77,7 +77,9 @@ def _bounds(layout: Layout) -> list[Prose]:
         fate = "does not happen" if path.at_upper == "reject" else "is cut off there"
         sentences.append(say("A jump that would pass {} {}.", path.upper, fate))
     elif not path.upper.is_infinite and layout.regions[-1].motion == RISES:
-        sentences.append(say("It stops rising at {}.", path.upper))
+        arrives = any(rest.place == path.upper for rest in layout.rests)
+        text = "It stops rising at {}." if arrives else "It slows down so much near {} that it never gets there."
+        sentences.append(say(text, path.upper))
     return sentences
 
 

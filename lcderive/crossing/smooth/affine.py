@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from lcderive.crossing.explain.balance import Balance
+    from lcderive.crossing.numeric.law import NumericLaw
 
 ZERO = sp.S.Zero
 
@@ -194,6 +195,9 @@ class Affine(Route):
     def differential_equation(self, region: Region) -> sp.Expr | None:
         reduction = Reduction.of(self.layout, region)
         return plain(reduction.collected()) if reduction else None
+
+    def numerical_law(self) -> "NumericLaw | None":
+        return None if self.phases else self.solver.solved
 
     def explain(self, working: Working, balance: "Balance") -> Answer:
         from lcderive.crossing.smooth.affine_steps import AffineSteps

@@ -31,6 +31,7 @@ from lcderive.proof.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.explain.balance import Balance
+    from lcderive.crossing.numeric.law import NumericLaw
 
 
 def find(layout: Layout) -> "ByFactor | None":
@@ -187,6 +188,9 @@ class ByFactor(Route):
 
     def law(self) -> Distribution:
         return self._solver.law() if self._solver else self.exact_law
+
+    def numerical_law(self) -> "NumericLaw | None":
+        return self._solver.solved if self._solver else None
 
     def line(self, name: str) -> sp.Expr:
         if self._solver:
