@@ -42,7 +42,7 @@ class LogDrift:
         return self._limit(_move(jump) / self._gap)
 
     def scales(self) -> bool:
-        """Whether the jumps that go on happening are all no longer than a multiple of the distance, and some as long."""
+        """Whether no jump that goes on happening is longer than a multiple of the distance, and one is as long."""
         steady = [jump for jump in self.region.jumps if self._limit(jump.rate) != 0]
         if not self.end.is_infinite and not all(self._stretch.algebra.is_zero(self._limit(_move(j))) for j in steady):
             return False

@@ -94,8 +94,8 @@ class NumericalSteps:
         warrant = self._warrant(numeric, law, masses)
         sources = [step for step in (*balance.equations.values(), balance.lines, balance.total) if step]
         text = say(
-            "The density is found numerically.{} As a further check, it was put back into {}, and each integral worked out "
-            "by quadrature:",
+            "The density is found numerically.{} As a further check, it was put back into {}, and each integral "
+            "worked out by quadrature:",
             error,
             listed(sources),
         )
@@ -174,19 +174,14 @@ class NumericalSteps:
 
 
 def _accuracy(law: "NumericLaw") -> str:
-    report, levels = (
-        law.report,
-        [f"{level:.2g}" if abs(level) < 100 else f"{float(f'{level:.2g}'):g}" for level in law.report.stable_levels],
-    )
-    regions = (
-        f"{len(levels)} stable regions, near {', '.join(levels[:-1])} and {levels[-1]}" if 1 < len(levels) < 7 else ""
-    )
-    regions = regions or (f"{len(levels)} stable regions" if len(levels) > 1 else "one stable region")
+    *others, last = [f"{float(f'{level:.2g}'):g}" for level in law.report.stable_levels] or ["0"]
+    regions = f"{len(others) + 1} stable regions" if others else "one stable region"
+    regions += f", near {', '.join(others)} and {last}" * (0 < len(others) < 6)
     return (
-        f" Refining the grid puts its error at about {law.error:.0e}. The solution was then tested as a whole, away from "
-        f"that grid. The mean drift gives the path {regions}, and no part of the law is cut off. In a steady state no "
-        f"function of the level has a trend: for {report.balances} functions, the mean rise and the mean fall differ "
-        f"by at most {max(report.worst, 1e-15):.0e} of their size."
+        f" Refining the grid puts its error at about {law.error:.0e}. The solution was then tested as a whole, away "
+        f"from that grid. The mean drift gives the path {regions}, and no part of the law is cut off. In a steady "
+        f"state no function of the level has a trend: for {law.report.balances} functions, the mean rise and the mean "
+        f"fall differ by at most {max(law.report.worst, 1e-15):.0e} of their size."
     )
 
 

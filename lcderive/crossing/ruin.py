@@ -4,15 +4,15 @@ Read backward in time and upside down, the surplus is a level that claims fill a
 ever ruined exactly as often as that level exceeds u in its steady state.
 """
 
-from collections.abc import Iterator
-from functools import cache, cached_property
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache, cached_property, reduce
 
 import sympy as sp
 from flint import arb
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
-from lcderive.algebra.digits import to_float
+from lcderive.algebra.digits import sign_of_number, to_float
 from lcderive.algebra.nodes import Computed
 from lcderive.crossing.exponential.one_sided import OneSided
 from lcderive.crossing.route import Wording
@@ -70,7 +70,7 @@ class Ruin(Solution):
         if isinstance(route, OneSided):
             rates = list(route.law().pieces[0].modes.rates())
             cases = route.layout.cases
-            return -max(rates, key=lambda rate: to_float(rate.xreplace(cases.point), 120).as_real_imag()[0])
+            return -_rightmost(rates, cases.point)
         if (bound := light_tail_bound(risk.claim)) == 0:
             raise InputError(
                 f"{NO_COEFFICIENT}: {risk.claim} has a heavy tail, so E exp(R·claim) is infinite for every R > 0."
@@ -130,6 +130,11 @@ class Ruin(Solution):
             return None
 
 
+def _rightmost(rates: Iterable[sp.Expr], point: Mapping[sp.Basic, sp.Expr]) -> sp.Expr:
+    """The rate with the greatest real part at the point, however close the next one is."""
+    return reduce(lambda best, rate: rate if sign_of_number((rate - best).xreplace(point)) == 1 else best, rates)
+
+
 def light_tail_bound(law: Law) -> sp.Expr:
     """The least upper bound of the R for which E exp(RX) is finite."""
     if isinstance(law, Mixture):
@@ -145,7 +150,7 @@ def light_tail_bound(law: Law) -> sp.Expr:
     if (transform := law.rational_transform(SIZE)) is not None and transform.free_symbols == {SIZE}:
         from lcderive.algebra.modes import modes_of
 
-        return -max(modes_of((1 - transform) / SIZE, SIZE).rates(), key=lambda rate: to_float(rate).as_real_imag()[0])
+        return -_rightmost(modes_of((1 - transform) / SIZE, SIZE).rates(), {})
     if isinstance(law, TypedTail):
         from lcderive.algebra.asymptotics import limit_at_end
         from lcderive.algebra.stretch import Stretch

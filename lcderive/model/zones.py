@@ -8,13 +8,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from math import ceil, floor, isfinite, isinf, log
+from math import ceil, floor, inf, isfinite, isinf, log
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from flint import acb, arb
 
 from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.digits import refine, sign_of_number
 from lcderive.algebra.thresholds import as_cases
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.base import expressions_in, mapped
@@ -27,11 +29,16 @@ DOWN, STILL, UP = -1, 0, 1
 SAME = 1e-13
 MOST_STEPS = 100
 MOST_ZEROS = 200
+# So small a share of a zone lies next to its end, whatever the units.
+NEAR = sp.Rational(1, 2**800)
 
 
 @dataclass(frozen=True, eq=False)
 class Zone:
-    """The open interval (low, high), with the jumps that can start in it. `speeds` is the decay next to each end."""
+    """The open interval (low, high), with the jumps that can start in it. `speeds` is the decay next to each end.
+
+    `exact` holds the two ends as the description gives them.
+    """
 
     low: float
     high: float
@@ -39,6 +46,7 @@ class Zone:
     heading: int
     jumps: tuple[Jump, ...]
     speeds: tuple[float, float]
+    exact: tuple[sp.Expr, sp.Expr]
 
     def end(self, side: int) -> float:
         return self.high if side == UP else self.low
@@ -47,11 +55,17 @@ class Zone:
         return self.speeds[side == UP]
 
     def is_integrable(self, numerator: sp.Expr, side: int) -> bool:
-        """Whether numerator/decay has a finite integral up to an end, judged by its power of the distance."""
-        end = self.end(side)
-        near = end - side * 1e-7 * min(self.high - self.low, max(1.0, abs(end))) * np.array([1, 16])
-        inner, outer = np.abs(on_arrays(numerator / self.decay, LEVEL)(near))
-        return bool(inner == 0 or (outer > 0 and log(inner / outer) < 0.995 * log(16)))
+        """Whether numerator/decay has a finite integral up to an end."""
+        from lcderive.algebra.asymptotics import integrable_at_end
+        from lcderive.algebra.stretch import Stretch
+
+        end, ratio = self.exact[side == UP], numerator / self.decay
+        is_rounded = _is_rounded_zero(self.decay, end)
+        if end.is_Rational and not is_rounded:
+            shown = integrable_at_end(ratio, Stretch(LEVEL, *self.exact), side == UP)
+            if shown in (sp.true, sp.false):
+                return bool(shown)
+        return _power(ratio, end, _between(*self.exact), is_rounded) > -0.995
 
     @cached_property
     def arrives(self) -> bool:
@@ -121,12 +135,14 @@ class Zones:
     def _zone(self, low: sp.Expr, high: sp.Expr) -> Zone:
         middle = _between(low, high)
         decay = _settled(self._decay, middle)
-        speed = _number(decay, middle)
-        if not isfinite(speed):
+        speed = _ball(decay, middle)
+        if not (speed.is_finite() and speed.imag.contains(0)):
             raise InputError(f"level.decay has no real value at x = {float(middle):.4g}.")
         speeds = (_limit(decay, low, middle), _limit(decay, high, middle))
         jumps = self.jumps_from(PAGE, middle, exactly=False)
-        return Zone(float(low), float(high), decay, -int(np.sign(speed)), jumps, speeds)
+        return Zone(
+            float(low), float(high), decay, int(speed.real < 0) - int(speed.real > 0), jumps, speeds, (low, high)
+        )
 
     def _border(self, level: sp.Expr, place: int) -> Border:
         falls = place > 0 and self.zones[place - 1].speed(UP) > 0
@@ -171,6 +187,9 @@ def _settled(part: Any, level: sp.Expr, exactly: bool = False) -> Any:
             value = node.xreplace({LEVEL: level})
             return value if abs(value) < MOST_STEPS and node.args[0].as_poly(LEVEL) else node
         left, right = _number(node.lhs, level), _number(node.rhs, level)
+        if left == right and not 0 < abs(left) < inf:
+            # Both sides underflow or overflow, unless both are 0.
+            return node.func(sign_of_number(node.lhs - node.rhs, {LEVEL: level}) or 0, 0)
         if np.isnan(left - right):
             return sp.false
         same = isfinite(left - right) and abs(left - right) <= SAME * (abs(left) + abs(right)) / 100
@@ -199,19 +218,39 @@ def _limit(decay: sp.Expr, end: sp.Expr, middle: sp.Expr) -> float:
     """The decay next to an end; 0 and ±∞ where it behaves as a power of the distance."""
     if end.is_infinite or not decay.has(LEVEL):
         return _number(decay, middle)
-    value, near = _number(decay, end), _number(decay, end + (middle - end) / 10**7)
-    if isfinite(value):
-        return 0.0 if abs(value) < 1e-6 * abs(near) else value
-    nearer = _number(decay, end + (middle - end) / 10**9)
-    return 0.0 if abs(nearer) <= 0.99 * abs(near) else nearer if abs(nearer) < 1.01 * abs(near) else nearer * np.inf
+    if _is_rounded_zero(decay, end):
+        return 0.0
+    if (value := _ball(decay, end)).is_finite():
+        return 0.0 if value.contains(0) else float(value.real)
+    power, near = _power(decay, end, middle, False), _ball(decay, end + (middle - end) * NEAR).real
+    return 0.0 if power > 1e-4 else float(near) if power > -1e-4 else inf if near > 0 else -inf
+
+
+def _ball(expression: sp.Expr, level: sp.Expr) -> acb:
+    return refine(expression, 53, {LEVEL: level})[0]
+
+
+def _is_rounded_zero(expression: sp.Expr, level: sp.Expr) -> bool:
+    """Whether the level stands for a zero that was found in floating point, and lies just beside it."""
+    below, at, above = (_ball(expression, level * (1 + side * sp.Rational(SAME))).real for side in (-1, 0, 1))
+    return bool(below * above < 0 and at.is_finite() and not at.contains(0))
+
+
+def _power(expression: sp.Expr, end: sp.Expr, middle: sp.Expr, is_rounded: bool) -> float:
+    """The power of the distance from an end that the expression behaves as there."""
+    length, shares = middle - end, (NEAR, NEAR**2)
+    if is_rounded:
+        length, shares = sp.sign(length) * min(abs(length), abs(end)), (sp.Rational(1, 10**5), sp.Rational(1, 10**8))
+    outer, inner = (abs(_ball(expression, end + length * share)) for share in shares)
+    return inf if inner.contains(0) else float((inner / outer).log() / (arb(shares[0].q) / shares[1].q).log())
 
 
 def _between(low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """A level inside that is off the middle, and so no special point."""
     share = sp.Rational(41, 97)
     if low.is_infinite:
-        return share if high.is_infinite else high - share
-    return low + share * (1 if high.is_infinite else high - low)
+        return share if high.is_infinite else high - share * (abs(high) or 1)
+    return low + share * ((abs(low) or 1) if high.is_infinite else high - low)
 
 
 def _ordered(low: sp.Expr, high: sp.Expr, levels: Iterator[sp.Expr] | list[sp.Expr]) -> list[sp.Expr]:
@@ -253,12 +292,20 @@ def zeros_between(expression: sp.Expr, low: sp.Expr | float, high: sp.Expr | flo
 
 
 def _changes_of_sign(expression: sp.Expr, low: float, high: float) -> list[sp.Expr]:
-    function, ladder = on_arrays(expression, LEVEL), np.geomspace(1e-9, 1e9, 4001)
-    grid = np.concatenate([centre + side * ladder for centre in (0, low, high) if isfinite(centre) for side in (1, -1)])
+    """A function of g(x) can change in a narrow stretch where g is 0 or turns, so the grid is dense there too."""
+    inner = {part for node in expression.atoms(sp.Function) for part in node.args if part.is_polynomial(LEVEL)}
+    turns = {zero for part in inner for shape in (part, part.diff(LEVEL)) for zero in zeros_between(shape, low, high)}
+    reach = 1e9 if expression.has(sp.sin, sp.cos, sp.tan) else 1e30
+    function, ladder = on_arrays(expression, LEVEL), np.exp(np.arange(-log(reach), log(reach), 0.01))
+    centres = {centre for centre in (0, low, high, *map(float, turns)) if isfinite(centre)}
+    grid = np.concatenate([centre + side * ladder for centre in centres for side in (1, -1)])
     if isfinite(high - low):
         grid = np.append(grid, np.linspace(low, high, 2002))
     grid = np.unique(grid[(grid > low) & (grid < high)])
-    signs = np.nan_to_num(np.sign(function(grid)))
+    values = function(grid)
+    # A sum that cancels to within its rounding has no sign.
+    sizes = sum(np.abs(on_arrays(term, LEVEL)(grid)) for term in sp.Add.make_args(expression))
+    signs = np.nan_to_num(np.sign(values)) * ~(np.abs(values) < 1e-14 * sizes)
     grid, signs = grid[signs != 0], signs[signs != 0]
     changes = np.flatnonzero(signs[:-1] != signs[1:])
     if len(changes) > MOST_ZEROS:
@@ -268,9 +315,10 @@ def _changes_of_sign(expression: sp.Expr, low: float, high: float) -> list[sp.Ex
         middle = (below + above) / 2
         stays = np.sign(function(middle)) == signs[changes]
         below, above = np.where(stays, middle, below), np.where(stays, above, middle)
-    return [_plainest(zero) for zero in above.tolist()]
+    touching = [turn for turn in turns if expression.xreplace({LEVEL: turn}) == 0]
+    return [*touching, *map(_plainest, above.tolist())]
 
 
 def _plainest(value: float) -> sp.Expr:
     plain = sp.Rational(value).limit_denominator(1000)
-    return plain if abs(float(plain) - value) <= 1e-15 * abs(value) + 1e-30 else sp.Rational(value)
+    return plain if abs(float(plain) - value) <= 1e-15 * abs(value) + 1e-40 else sp.Rational(value)

@@ -4,9 +4,10 @@ An unknown is a symbol, or a function C(r) with one value for each root r of a p
 than the unknowns; a square, regular part is chosen at one admissible point.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from math import ceil
 
 import sympy as sp
 from flint import acb, acb_mat, acb_poly, arb, ctx
@@ -16,10 +17,11 @@ from lcderive.algebra.cases import Cases
 from lcderive.algebra.linear import TooLarge, solve_linear
 from lcderive.algebra.mode_sums import Mode
 from lcderive.algebra.nodes import Computed, Factors, Terms
-from lcderive.errors import NoSteadyState
+from lcderive.errors import NoSteadyState, Unsupported
 from lcderive.proof.statements import equation
 
 PRECISIONS = (192, 1024, 8192)
+MOST_BITS = 2**19
 MOST_EXACT_UNKNOWNS = 10
 
 
@@ -61,7 +63,7 @@ class System:
     ) -> None:
         """`roots` write out the named roots in the coefficients."""
         self.unknowns, self.rows, self.roots, self.cases = unknowns, rows, roots, cases
-        self.regular = self._regular_rows()
+        self.regular, self._columns = self._regular_rows()
 
     def _in_balls(self, rows: Sequence[Row]) -> tuple[list[list[acb]], list[tuple[Unknown, acb]]]:
         """The matrix at the cases' point, and for each column its unknown and root."""
@@ -79,9 +81,22 @@ class System:
         pairs = list(zip(columns, at_roots, strict=True))
         return [[at(row.coefficients.get(unknown, sp.S.Zero)) for (unknown, _), at in pairs] for row in rows], columns
 
-    def _regular_rows(self) -> list[Row]:
+    def _precisions(self) -> Iterator[int]:
+        """Rows can differ only by terms as small as the least entry is beside the greatest, so that sets the last."""
+        yield from PRECISIONS
+        with ctx.workprec(PRECISIONS[-1]):
+            entries = [abs(entry) for row in self._in_balls(self.rows)[0] for entry in row]
+            span = 4 * max((abs(float(entry.log())) for entry in entries if entry > 0), default=0)
+        if span > MOST_BITS:
+            raise Unsupported(
+                "The terms of the crossing equations differ too much in size to tell if they fix the law."
+            )
+        if span > PRECISIONS[1]:
+            yield PRECISIONS[-1] + ceil(span)
+
+    def _regular_rows(self) -> tuple[list[Row], list[Unknown]]:
         """Rows are taken in order, each only if it is certainly independent of those before."""
-        for bits in PRECISIONS:
+        for bits in self._precisions():
             with ctx.workprec(bits):
                 matrix, columns = self._in_balls(self.rows)
                 chosen: list[Row] = []
@@ -96,7 +111,7 @@ class System:
                         pivots[best] = [entry / entries[best] for entry in entries]
                         chosen.append(row)
             if len(chosen) == len(columns) and any(row.right != 0 for row in chosen):
-                return chosen
+                return chosen, [unknown for unknown, _ in columns]
         raise NoSteadyState(
             "The model has no unique steady state: the crossing equations leave part of the law free, as they do "
             "when the path can be trapped in more than one place."
@@ -139,6 +154,9 @@ class System:
         @cache
         def solved(bits: int) -> dict[Unknown, list[acb]]:
             matrix, columns = self._in_balls(self.regular)
+            if len(columns) != len(matrix):
+                # The side of the axis that a root lies on is not yet known at this precision.
+                return {unknown: [acb("nan")] * len(columns) for unknown in self.unknowns}
             right = acb_mat([[acb(int(row.right))] for row in self.regular])
             values = acb_mat(matrix).solve(right, nonstop=True).entries()
             found: dict[Unknown, list[tuple[acb, acb]]] = {unknown: [] for unknown in self.unknowns}
@@ -153,12 +171,9 @@ class System:
 
             return Computed(enclose)
 
-        with ctx.workprec(PRECISIONS[1]):
-            columns = [unknown for unknown, _ in self._in_balls([])[1]]
-
         def polynomial(unknown: Unknown) -> sp.Expr:
             root: sp.Expr = unknown.summed.variable if unknown.summed else sp.S.One
-            return sp.Add(*(coefficient(unknown, k) * root**k for k in range(columns.count(unknown))))
+            return sp.Add(*(coefficient(unknown, k) * root**k for k in range(self._columns.count(unknown))))
 
         return {unknown.name: polynomial(unknown) for unknown in self.unknowns}
 

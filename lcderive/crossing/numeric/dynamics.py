@@ -32,7 +32,7 @@ class Dynamics:
         self.lower, self.upper = self.zones.lower, self.zones.upper
         self.core = (min(self.zones.borders, default=0.0), max(self.zones.borders, default=0.0))
         self.ceiling = self.upper if path.at_upper == "reject" and isfinite(self.upper) else None
-        self.tail = cache(lambda law: Tail(law, _inside(self.zones.zones[-1])))
+        self.tail = cache(lambda law: Tail(law, self._inside(self.zones.zones[-1])))
         self._of_jump = cache(self._streams)
         self.decay: Callable[[Zone], Callable[..., np.ndarray]] = cache(self._decay)
         self.from_lines = {line: self._all(self.zones.jumps_from(line, path.lower)) for line in path.lines}
@@ -128,7 +128,7 @@ class Dynamics:
 
     def _lengths(self) -> tuple[float, list[float]]:
         groups = [(self.lower, streams) for streams in (self.restarts, *self.from_lines.values())]
-        groups += [(_inside(zone), self.streams(zone)) for zone in self.zones.zones]
+        groups += [(self._inside(zone), self.streams(zone)) for zone in self.zones.zones]
         groups += [(level, self.streams(border)) for level, border in self.zones.borders.items()]
         tails, lengths = [], []
         for level, streams in groups:
@@ -138,15 +138,18 @@ class Dynamics:
             lengths += [tail.typical for rate, tail in sized if not rate * tail.typical < 1e-3 * fastest]
         if not lengths:
             for zone in self.zones.zones:
-                rate = sum(float(stream.rate(_inside(zone))) for stream in self.streams(zone))
+                rate = sum(float(stream.rate(self._inside(zone))) for stream in self.streams(zone))
                 lengths += (
-                    [abs(float(zone.decay.xreplace({LEVEL: _inside(zone)}))) / rate] if rate and zone.heading else []
+                    [abs(float(zone.decay.xreplace({LEVEL: self._inside(zone)}))) / rate]
+                    if rate and zone.heading
+                    else []
                 )
         scale = min(median_low(lengths) if lengths else 1.0, self.upper - self.lower)
         return scale, [scale, *(self.tail(part).typical for tail in tails for part in parts_of(tail.law))]
 
-
-def _inside(zone: Zone) -> float:
-    if isinf(zone.low):
-        return min(zone.high - 1, 0.0)
-    return zone.low + 1 if isinf(zone.high) else (zone.low + zone.high) / 2
+    def _inside(self, zone: Zone) -> float:
+        """A level of the zone, as far from a lone end as the description's own levels are from 0."""
+        unit = max(map(abs, self.core)) or 1.0
+        if isinf(zone.low):
+            return min(zone.high - unit, 0.0)
+        return zone.low + unit if isinf(zone.high) else (zone.low + zone.high) / 2

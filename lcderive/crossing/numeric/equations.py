@@ -234,12 +234,16 @@ class Equations:
         if not self.mesh.has_valley:
             return powers.astype(np.int32)
         starts = np.array([columns.start for columns in self.columns.values()])
+        above = {cell: self._cut_below[after] for cell, after in pairwise(self.columns) if after in self._cut_below}
         for k, (cell, columns) in enumerate(self.columns.items()):
             powers[columns] = powers[columns.start - 1] if k else 0
             if cell in self._cut_below:
                 with np.errstate(divide="ignore", invalid="ignore"):
                     flows = np.log2(np.abs(matrix[self._cut_below[cell], starts[: k + 1]]))
-                    guess = (flows[:k] + powers[starts[:k]]).max() - flows[k]
+                    # What enters a plain panel may also leave it upward, to come back from farther on.
+                    passes = isinstance(cell, Panel) and not cell.tilt and cell in above
+                    onward = np.log2(abs(matrix[above[cell], columns.start])) if passes else -np.inf
+                    guess = (flows[:k] + powers[starts[:k]]).max() - max(flows[k], onward)
                 powers[columns] = guess if isfinite(guess) else powers[columns]
         return np.round(powers).astype(np.int32)
 

@@ -6,12 +6,14 @@ from functools import cached_property
 from math import inf, isinf, log
 
 import numpy as np
+import sympy as sp
 
 from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.crossing.numeric.refinement import Refinement
 from lcderive.crossing.numeric.streams import Cuts
 from lcderive.crossing.numeric.whole import Report, tested
+from lcderive.model.base import expressions_in
 from lcderive.model.zones import DOWN, STILL, UP
 
 SAFETY = 4
@@ -126,7 +128,7 @@ class Estimates:
 
     def _at_singular_point(self, level: float, side: int, direct: Estimate) -> Estimate:
         """Where the density behaves as a power of the distance, its limit is 0 or infinite."""
-        distances = max(self.dynamics.scale * 1e-5, abs(level) * 1e-6) * np.array([1, 1e-1, 1e-2])
+        distances = max(self.dynamics.finest * 1e-5, abs(level) * 1e-6) * np.array([1, 1e-1, 1e-2])
         values = self.fine.density(level + side * distances)[:, 0]
         if (values > 0).all():
             first, second = np.diff(np.log10(values))
@@ -167,7 +169,7 @@ class Estimates:
         infinite = {
             side**order
             for side, tail in tails.items()
-            if tail.exponent + 10 * tail.doubt < order or abs(tail.exponent - order) + tail.doubt < 1e-7
+            if tail.exponent + 10 * tail.doubt < order or self._is_on_the_border(tail, order)
         }
         if infinite:
             return Estimate(infinite.pop() * inf, 0.0) if len(infinite) == 1 else Estimate(0.0, inf)
@@ -185,6 +187,15 @@ class Estimates:
                 foreseen = 1e3 * mass.value * ((levels - tail.anchor) / (start - tail.anchor)) ** -tail.exponent
                 error += 10 * float((masses * np.abs(levels - centre) ** order)[masses > foreseen].sum())
         return Estimate(value, error if len(stops) == len(tails) else inf)
+
+    def _is_on_the_border(self, tail: PowerTail, order: int) -> bool:
+        """An exponent that agrees with the order to many digits is taken to be it, unless the data have as many."""
+        path = self.dynamics.path
+        numbers = (
+            n for part in expressions_in([path.decay, path.jumps, path.restart]) for n in part.atoms(sp.Rational)
+        )
+        short = all(len(str(abs(n.p) * n.q).strip("0")) < 7 for n in numbers if (abs(n.p) * n.q).bit_length() < 4000)
+        return short and abs(tail.exponent - order) < 10 * tail.doubt < 1e-6
 
     def _edge_with(self, side: int, mass: float) -> float:
         """The innermost edge of the mesh with less than this probability beyond it."""

@@ -35,7 +35,7 @@ class Landscape:
         self.dynamics, self._centre = dynamics, float(np.clip(0, *dynamics.core))
         self.details = [detail for zone in dynamics.zones.zones for detail in details_in(zone)]
         lengths = [*dynamics.lengths, *(abs(centre) + width for centre, width in self.details)]
-        self.longest = max(*lengths, *map(abs, dynamics.core))
+        self._longest = max(*lengths, *map(abs, dynamics.core))
         with np.errstate(all="ignore"):
             columns = np.hstack([self._scan(zone) for zone in dynamics.zones.zones])
         self.levels, self._exponents, self._spreads, self._speeds = columns
@@ -72,6 +72,12 @@ class Landscape:
                 peaks += [best] * rising
                 best, height, rising = place, 0.0, not rising
         return self.levels[peaks + [best] * (rising and len(self.levels) > 0)].tolist()
+
+    @cached_property
+    def extent(self) -> float:
+        """How far out the description and the stable regions reach. A rise to the end of the scan is none."""
+        inner = (level for level in self.stable_levels if self.levels[0] < level < self.levels[-1])
+        return max([self._longest, *map(abs, inner)])
 
     @cached_property
     def sharp_peaks(self) -> list[tuple[float, float]]:
@@ -166,7 +172,7 @@ class Landscape:
 
     def _grid(self, zone: Zone) -> np.ndarray:
         dynamics = self.dynamics
-        dense = DENSE * self.longest
+        dense = DENSE * self._longest
         far = np.exp(np.arange(log(dense), log(FARTHEST) + log(dynamics.scale), 1.5))
         anchors = [(end, dynamics.finest) for end in (zone.low, zone.high, self._centre) if isfinite(end)]
         anchors += [(centre, width) for centre, width in self.details if zone.low <= centre <= zone.high]

@@ -156,9 +156,10 @@ class NumericLaw(Distribution):
             return sp.S.Zero
         return self._number(lambda estimates: estimates.beyond(level, side))
 
-    def _end_of_mass(self, side: int, least: float = 0.0) -> tuple[float, Cell]:
+    def _end_of_mass(self, side: int, times_rounding: float = 0.0) -> tuple[float, Cell]:
         fine = self._first.fine
-        cells = [cell for cell in fine.mesh.cells if np.abs(fine.of[cell][0]).max() > least]
+        sizes = {cell: np.abs(readings).max(axis=1) for cell, readings in fine.scaled.items()}
+        cells = [cell for cell, size in sizes.items() if size[0] > times_rounding * size[1:].max()]
         last = cells[-1] if side == UP else cells[0]
         return last.level if isinstance(last, Point) else last.high if side == UP else last.low, last
 
@@ -214,7 +215,7 @@ class NumericLaw(Distribution):
         """Jumps of a bounded size may never take the level near its bound."""
         fine = self._first.fine
         if p == 1 and fine.panels and not fine.mass(fine.mesh.cells[-1])[0]:
-            top = self._end_of_mass(UP, FIRST_FLOOR)[0]
+            top = self._end_of_mass(UP, 10)[0]
             if top in fine.mesh.landmarks.orders:
                 return sp.Rational(f"{top:.13g}")
         return super().ppf(p)

@@ -19,7 +19,7 @@ from lcderive.crossing.numeric.landscape import Landscape
 from lcderive.crossing.numeric.panels import Panel, gauss, to_legendre
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.errors import Unsupported
-from lcderive.model.zones import DOWN, STILL, UP
+from lcderive.model.zones import DOWN, SAME, STILL, UP
 
 DEGREE = 16
 CHECK_DEGREE = 21
@@ -81,6 +81,7 @@ class Refinement:
 
     def _find_landmarks(self) -> None:
         self._landmarks = marks = Landmarks(self.dynamics, self.end(DOWN), self.end(UP))
+        self.panels = [replace(p, low=self._edge(p.low), high=self._edge(p.high)) for p in self.panels]
         rough = sorted(marks.orders, key=lambda level: marks.orders[level])[:40]
         needed = np.array(sorted(marks.atoms | {level for level in rough if marks.orders[level] <= 1}))
         self.panels = [
@@ -91,6 +92,11 @@ class Refinement:
         borders = [(level, 8 * self._unit) for level in self.dynamics.zones.borders]
         for centre, width in (*self.landscape.details, *self.landscape.sharp_peaks, *borders):
             self.panels = [part for panel in self.panels for part in self._around(panel, centre, width)]
+
+    def _edge(self, level: float) -> float:
+        """An edge that only rounding parts from a landmark is moved onto it, or a sliver would be cut off later."""
+        landmark = self._landmarks.snap(level)
+        return landmark if abs(landmark - level) <= SAME * abs(level) else level
 
     def _around(self, panel: Panel, centre: float, width: float) -> list[Panel]:
         """Parts that are not much wider than a detail, or than their distance from it."""
@@ -195,7 +201,7 @@ class Refinement:
     def _improve(self, profile: Profile, floor: float) -> bool:
         room = (MOST_UNKNOWNS - len(profile.points)) // DEGREE - len(profile.panels)
         self.can_go_deeper = room > 0
-        far = [side for side in self.open_sides if self._reach[side] > 45 + log(self.landscape.longest / self._unit)]
+        far = [side for side in self.open_sides if self._reach[side] > 45 + log(self.landscape.extent / self._unit)]
         if any(self.outer_mass(profile, side) > 0.01 for side in far):
             raise Unsupported(ESCAPES)
         shortfalls = self._shortfalls(profile, floor)
@@ -249,7 +255,10 @@ class Refinement:
     def _parted(self, panel: Panel, levels: list[float]) -> list[Panel]:
         if not levels:
             return [panel]
-        parts = [Panel(low, high, panel.anchor) for low, high in pairwise([panel.low, *levels, panel.high])]
+        parts = [
+            Panel(low, high, panel.anchor)
+            for low, high in pairwise(dict.fromkeys([panel.low, *map(self._edge, levels), panel.high]))
+        ]
         # Where distances hardly differ, the logarithm only adds rounding.
         parts = [
             p if p.anchor is None or abs(log(p.ends[1] / p.ends[0])) > 0.5 else Panel(p.low, p.high) for p in parts

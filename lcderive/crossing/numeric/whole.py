@@ -64,7 +64,7 @@ def tested(profile: Profile, landscape: Landscape, unseen: float, error: float) 
             found = {window: test.imbalance(window, sources) for window in waiting}
             worst = max([worst, *(share for share in found.values() if share <= tolerance)])
             if not (waiting := [window for window in waiting if not found[window] <= tolerance]):
-                return Report(landscape.stable_levels, len(windows), worst)
+                return Report(list(map(test.named, landscape.stable_levels)), len(windows), worst)
     window = waiting[0]
     raise Unsupported(
         f"{FAILS} between the levels {window.low:.6g} and {window.high:.6g} the path does not rise as much as it "
@@ -118,6 +118,12 @@ class _Test:
             else Jump(rate=sp.S.One, to=restart)
         )
 
+    def named(self, level: float) -> float:
+        """The scan stops short of a border, so a peak next to one is at it."""
+        return next(
+            (border for border in self.dynamics.zones.borders if abs(border - level) < self.dynamics.finest), level
+        )
+
     def check_ends(self) -> None:
         """What is left at an open end must be nothing, even after the rise to the stable regions beyond it."""
         for side, bound in ((DOWN, self.dynamics.lower), (UP, self.dynamics.upper)):
@@ -132,7 +138,11 @@ class _Test:
         dynamics, levels, masses = self.dynamics, self.levels, np.exp(self.logs)
         chances = CHANCES[self.unseen < CHANCES]
         body = [levels[::s][np.searchsorted(np.cumsum(masses[::s]), chances * masses.sum())] for s in (UP, DOWN)]
-        marks = np.unique(np.concatenate([*body, levels[[0, -1]]]))
+        marks = np.concatenate([*body, levels[[0, -1]]])
+        # Next to a border the density may be singular, and then only its mass is known.
+        for border in dynamics.zones.borders:
+            marks[np.abs(marks - border) < 1e-7 * abs(border) + 1e-20 * dynamics.finest] = border
+        marks = np.unique(marks)
         pairs = [*zip(marks[:-2:2], marks[2::2], strict=True), *zip(marks[1:-2:2], marks[3::2], strict=True)]
         # A step that is far wider than its distance from the body would hardly rise where the probability is.
         first, last = body[0][-1], body[1][-1]
