@@ -1,6 +1,7 @@
 """Whether the path comes back from far away, by comparing the mean speeds at which it is pushed out and pulled in."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import sympy as sp
@@ -42,8 +43,11 @@ def far_ends(layout: Layout) -> list[FarEnd]:
     ends = []
     for upward, region, bound in ((True, layout.regions[-1], layout.upper), (False, layout.regions[0], layout.lower)):
         end = _judged(layout, region, upward) if bound.is_infinite else None
-        if (end.reason == "open") if end else _dies_away(layout, region, bound):
-            end = _in_logarithms(layout, region, upward) or end
+        # Where the jumps are long, mean speeds give a condition that is enough, and the logarithm the exact one.
+        unsettled = end and (end.reason == "open" or (end.reason == "limit" and end.condition != sp.true))
+        if unsettled or (not end and _dies_away(layout, region, bound)):
+            exact = _in_logarithms(layout, region, upward)
+            end = exact if exact and (exact.reason != "open" or not end) else end
         if end:
             ends.append(end)
             layout.cases = layout.cases.given(end.condition)
@@ -75,7 +79,12 @@ def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:
     speeds[region.motion != outward] += region.motion * region.decay
     for jump in region.jumps:
         if jump.size is None:
-            speeds[False] += jump.rate * outward * (LEVEL - jump.to)
+            move = outward * (jump.to - LEVEL)
+            far = _limit(layout, region, upward, move)
+            way = None if far is None else sp.sign(far) if far.is_infinite else layout.cases.algebra.sign(far)
+            if not way:
+                return FarEnd(upward, region, "open")
+            speeds[way == 1] += jump.rate * way * move
         else:
             speeds[(jump.direction == "up") == upward] += jump.rate * mean_size(layout, jump.size)
     push, pull = speeds[True], speeds[False]
@@ -100,15 +109,17 @@ def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:
     return _in_the_limit(layout, region, upward, push, pull)
 
 
-def _in_the_limit(layout: Layout, region: Region, upward: bool, push: sp.Expr, pull: sp.Expr) -> FarEnd:
+def _limit(layout: Layout, region: Region, upward: bool, expression: sp.Expr) -> sp.Expr | None:
     from lcderive.algebra.asymptotics import limit_at_end
     from lcderive.algebra.stretch import Stretch
 
-    def limit(expression: sp.Expr) -> sp.Expr | None:
-        if expression.has(sp.oo, sp.nan):
-            return None
-        return limit_at_end(expression, Stretch(LEVEL, region.low, region.high, layout.cases.domain), upward)
+    if expression.has(sp.oo, sp.nan):
+        return None
+    return limit_at_end(expression, Stretch(LEVEL, region.low, region.high, layout.cases.domain), upward)
 
+
+def _in_the_limit(layout: Layout, region: Region, upward: bool, push: sp.Expr, pull: sp.Expr) -> FarEnd:
+    limit = partial(_limit, layout, region, upward)
     undecided = FarEnd(upward, region, "open")
     if (load := limit(push / pull)) is None:
         return undecided

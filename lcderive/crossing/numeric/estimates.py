@@ -12,7 +12,7 @@ from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.crossing.numeric.refinement import Refinement
 from lcderive.crossing.numeric.streams import Cuts
-from lcderive.crossing.numeric.whole import Report, tested
+from lcderive.crossing.numeric.whole import Report, judged_whole
 from lcderive.model.base import expressions_in
 from lcderive.model.zones import DOWN, STILL, UP
 
@@ -70,7 +70,7 @@ class Estimates:
     @cached_property
     def report(self) -> Report:
         """Of the test of the whole law, which raises Unsupported if it fails."""
-        return tested(self.fine, self.landscape, self._unseen, self.error)
+        return judged_whole(self.fine, self.landscape, self._unseen, self.error)
 
     def _judged(self, read: Callable[[Profile], np.ndarray], more: float = 0.0) -> Estimate:
         value, *shakes = read(self.fine).ravel().tolist()

@@ -51,7 +51,7 @@ class Source:
     zone: Zone | None = None
 
 
-def tested(profile: Profile, landscape: Landscape, unseen: float, error: float) -> Report:
+def judged_whole(profile: Profile, landscape: Landscape, unseen: float, error: float) -> Report:
     """The law claims an `error` in its cdf, and no knowledge of probabilities below `unseen`."""
     with np.errstate(all="ignore"):
         test = _Test(profile, landscape, unseen)
@@ -80,6 +80,8 @@ class _Test:
         levels, logs = np.concatenate([s.levels for s in sources]), np.concatenate([s.logs for s in sources])
         order = np.argsort(levels, kind="stable")
         self.levels, self.logs = levels[order], logs[order]
+        edges = [end for panel in profile.panels for end in (panel.low, panel.high)]
+        self.ends = (min([self.levels[0], *edges]), max([self.levels[-1], *edges]))
 
     def sources(self, breaks: np.ndarray, halvings: int) -> list[Source]:
         """The law as weights at levels: first the restart, if there is one, whose weight is its rate."""
@@ -138,7 +140,7 @@ class _Test:
         dynamics, levels, masses = self.dynamics, self.levels, np.exp(self.logs)
         chances = CHANCES[self.unseen < CHANCES]
         body = [levels[::s][np.searchsorted(np.cumsum(masses[::s]), chances * masses.sum())] for s in (UP, DOWN)]
-        marks = np.concatenate([*body, levels[[0, -1]]])
+        marks = np.concatenate([*body, self.ends])
         # Next to a border the density may be singular, and then only its mass is known.
         for border in dynamics.zones.borders:
             marks[np.abs(marks - border) < 1e-7 * abs(border) + 1e-20 * dynamics.finest] = border
@@ -159,7 +161,7 @@ class _Test:
             :6
         ]:
             pairs += [(centre - share * width, centre + share * width) for share in (1e-4, 1)]
-        pairs = [(max(low, dynamics.lower, marks[0]), min(high, dynamics.upper, marks[-1])) for low, high in pairs]
+        pairs = [(max(low, self.ends[0]), min(high, self.ends[1])) for low, high in pairs]
         wide = (pair for pair in pairs if pair[1] - pair[0] > max(1e-7 * max(map(abs, pair)), 1e-9 * dynamics.finest))
         return [Window(float(low), float(high)) for low, high in dict.fromkeys(wide)]
 
@@ -194,7 +196,7 @@ class _Test:
             centre + width * np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8]) for centre, width in self.landscape.details
         ]
         for zone in dynamics.zones.zones:
-            low, high = max(zone.low, self.levels[0]), min(zone.high, self.levels[-1])
+            low, high = max(zone.low, self.ends[0]), min(zone.high, self.ends[1])
             for stream in dynamics.streams(zone):
                 found += [aim.origins(targets, low, high) for aim in stream.aims[:12]]
         levels = np.concatenate(found)
