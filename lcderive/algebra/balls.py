@@ -298,8 +298,9 @@ class Evaluator:
         self._only_estimated()
         if self._free(integrand) <= {variable} and not any(map(integrand.has, self._bound - {variable})):
             quadrature = _lasting_quadrature(integrand, variable, ctx.prec)
-        elif (quadrature := owner._quadratures.get((integrand, variable))) is None:
-            quadrature = owner._quadratures[integrand, variable] = owner.quadrature(integrand, variable)
+        else:
+            quadrature = owner._quadratures.get((integrand, variable)) or owner.quadrature(integrand, variable)
+            owner._quadratures[integrand, variable] = quadrature
         names = tuple(None if self._free(end) else end for end in (low, high))
         estimate = quadrature(ends[0].real, ends[1].real, names)
         return estimate if not proven.is_finite() or proven.overlaps(estimate) else proven

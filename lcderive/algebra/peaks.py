@@ -56,9 +56,10 @@ class Landmarks:
         try:
             if low.is_finite() and high.is_finite() and not value(low.union(high)).contains(0):
                 return []
-            cells, done, halved = _octaves(low, high), [], 0
+            cells, halved = _octaves(low, high), 0
+            done: list[Cell] = []
             while cells and halved < MOST_HALVED:
-                live = []
+                live: list[Cell] = []
                 for a, b in cells:
                     if (bound := value(a.union(b))).contains(0):
                         is_flat = bound.abs_upper() * (b - a) < 1 or not a < (a + b) / 2 < b
@@ -110,7 +111,8 @@ def _nearly_real_roots(polynomial: acb_poly) -> list[arb]:
 @lru_cache(maxsize=256)
 def _features(formula: sp.Expr, x: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """The polynomials whose roots are landmarks, and the slopes that are not rational."""
-    polynomials, slopes = {}, {}
+    polynomials: dict[sp.Expr, None] = {}
+    slopes: dict[sp.Expr, None] = {}
     for feature, is_slope in _vanishing(formula, x):
         if x not in feature.free_symbols or feature.has(*_NOT_ON_CELLS):
             continue

@@ -55,7 +55,7 @@ class Quadrature:
         self._tolerance = arb(2) ** -(bits or min(ctx.prec, MOST_BITS) * 5 // 8)
         self._known: dict[Hashable, list[tuple[arb, arb, acb]]] = {}
 
-    def __call__(self, low: arb, high: arb, names: tuple[Hashable, Hashable] = (None, None)) -> acb:
+    def __call__(self, low: arb, high: arb, names: tuple[Hashable, ...] = (None, None)) -> acb:
         """An integral from an end that has a name is kept, and later ones from that end go on from where it stopped."""
         if low > high:
             return -self(high, low, names[::-1])
@@ -71,7 +71,8 @@ class Quadrature:
                 return known[place][2]
             if place and side * (far - known[place - 1][1]) > 0:
                 _, reached, before = known[place - 1]
-                total = before + self._afresh(*(reached, far)[::side], before.abs_lower())
+                start, stop = (reached, far) if side == 1 else (far, reached)
+                total = before + self._afresh(start, stop, before.abs_lower())
                 break
         else:
             total = self._afresh(low, high, arb(0))
@@ -83,7 +84,7 @@ class Quadrature:
         """The integral, which need be no more accurate than the sum of it and a number of the size `beside`."""
         cuts = self._crowded([self._cut(place) for place in (low, *self._landmarks(low, high), high)])
         spacing = [b.place - a.place for a, b in pairwise(cuts)]
-        panels = [
+        panels: list[_Estimate] = [
             _Panel(self._integrand, a, b) if a.is_regular and b.is_regular else
             _EndPanel(self._integrand, a, b, spacing[k + 1 if k == 0 and len(spacing) > 1 else k - 1])
             for k, (a, b) in enumerate(pairwise(cuts))

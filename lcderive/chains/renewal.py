@@ -32,6 +32,7 @@ from lcderive.proof.working import Working
 MOST_EPOCHS = 20_000
 MOST_UNIFORM_RENEWALS = 80
 FEW_PHASES = 60
+MOST_WRITTEN = 1000
 
 
 class RenewalSolution(Solution):
@@ -73,8 +74,8 @@ class RenewalSolution(Solution):
             return sp.floor(t / law.value)
         if isinstance(law, Geometric):
             return law.p * sp.floor(t)
-        is_gamma = isinstance(law, Gamma | Erlang) and not (t.free_symbols or self.model.parameters)
-        if is_gamma and not _has_few_phases(law) and (summed := _gamma(law, t)) is not None:
+        has_numbers = not (t.free_symbols or self.model.parameters)
+        if has_numbers and isinstance(law, Gamma | Erlang) and (summed := _gamma(law, t)) is not None:
             return summed
         if law.rational_transform(S) is not None:
             return inverse_transform(self.transform, S, t, law.conditions(), radicals_up_to=2)
@@ -83,6 +84,8 @@ class RenewalSolution(Solution):
 
     def count(self, t: sp.Expr) -> Distribution:
         _require_time(t)
+        if t == sp.oo:
+            raise InputError("The count grows without bound. Ask for it at a finite time.")
         return _Count(self, t)
 
     def explain(self, working: Working) -> None:
@@ -122,17 +125,22 @@ class _Count(Distribution):
             return (1 - law.tail(sp.S.Zero)) ** n
         if isinstance(law, Det):
             return sp.Piecewise((1, n * law.value <= t), (0, True))
-        return self._inverse(law.transform(S) ** n / S)
+        if self._trials is not None and n <= MOST_WRITTEN:
+            return 1 - sp.Add(*(self._mass(sp.Integer(k)) for k in range(n)))
+        exact = _uniform_sum(law, int(n), t) if isinstance(law, Uniform) and n <= MOST_WRITTEN else None
+        return self._inverse(law.transform(S) ** n / S) if exact is None else exact
+
+    @property
+    def _trials(self) -> sp.Expr | None:
+        """With geometric lifetimes the count is binomial, with one trial at each whole time."""
+        return trials if isinstance(self.law, Geometric) and (trials := sp.floor(self.t)).is_Integer else None
 
     def _mass(self, n: sp.Expr) -> sp.Expr:
         if isinstance(self.law, Exp):
             return Erlang(n + 1, sp.S.One).density(self.law.rate * self.t)
-        if isinstance(self.law, Geometric) and n.is_Integer and (trials := sp.floor(self.t)).is_Integer:
-            return (
-                sp.binomial(trials, n) * self.law.p**n * long_power(1 - self.law.p, trials - n)
-                if n <= trials
-                else sp.S.Zero
-            )
+        if (trials := self._trials) is not None and n.is_Integer:
+            p = 1 / self.law.mean
+            return sp.binomial(trials, n) * p**n * long_power(1 - p, trials - n) if n <= trials else sp.S.Zero
         return self._tail(n - 1) - self._tail(n)
 
     def _moment(self, order: int) -> sp.Expr:
@@ -140,6 +148,8 @@ class _Count(Distribution):
             return self.process.renewals(self.t)
         # The kth binomial moment has the transform (s·m*(s))ᵏ/s.
         stirling, ratio = sp.functions.combinatorial.numbers.stirling, S * self.process.transform
+        if (trials := self._trials) is not None:
+            return sp.Add(*(stirling(order, k) * sp.ff(trials, k) / self.law.mean**k for k in range(1, order + 1)))
         return self._inverse(
             sp.Add(*(stirling(order, k) * sp.factorial(k) * ratio**k for k in range(1, order + 1))) / S
         )
@@ -183,27 +193,29 @@ def _uniform(law: Uniform, t: sp.Expr) -> sp.Expr | None:
     if low == 0:
         u = t / high
         return sp.Add(*((k - u) ** k * sp.exp(u - k) / sp.factorial(k) for k in range(count + 1))) - 1
-    terms = [certain]
-    for n in range(certain + 1, count + 1):
-        u = (t - n * low) / (high - low)
-        if not (last := sp.floor(u)).is_Integer:
-            return None
-        terms += [(-1) ** k * sp.binomial(n, k) * (u - k) ** n / sp.factorial(n) for k in range(min(n, last) + 1)]
-    return sp.Add(*terms)
+    terms = [_uniform_sum(law, n, t) for n in range(certain + 1, count + 1)]
+    return None if None in terms else sp.Add(certain, *terms)
 
 
-def _has_few_phases(law: Gamma | Erlang) -> bool:
-    shape = law.mean * law.rate
-    return shape.is_Integer and shape <= FEW_PHASES
+def _uniform_sum(law: Uniform, n: int, t: sp.Expr) -> sp.Expr | None:
+    """The chance that n lifetimes end by t."""
+    u = (t - n * law.a) / (law.b - law.a)
+    if not (last := sp.floor(u)).is_Integer:
+        return None
+    if last >= n:
+        return sp.S.One
+    return sp.Add(*((-1) ** k * sp.binomial(n, k) * (u - k) ** n for k in range(last + 1))) / sp.factorial(n)
 
 
 def _gamma(law: Gamma | Erlang, t: sp.Expr) -> sp.Expr | None:
     """Σ P(n lifetimes end by t). As Fₘ₊ₙ ≤ Fₘ·Fₙ, the terms after the nth add at most Fₙ times the whole sum."""
-    if t / law.mean > MOST_EPOCHS // 10 or 1 / (law.mean * law.rate) > MOST_EPOCHS // 100:
+    if (stages := law.mean * law.rate).is_Integer and stages <= FEW_PHASES:  # there is a short formula
+        return None
+    if t / law.mean > MOST_EPOCHS // 10 or 1 / stages > MOST_EPOCHS // 100:
         return None
 
     def total(bits: int) -> arb:
-        shape, x = enclose(law.mean * law.rate), enclose(law.rate * t)
+        shape, x = enclose(stages), enclose(law.rate * t)
         found, n = arb(0), 0
         while True:
             n += 1

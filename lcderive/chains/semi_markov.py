@@ -5,10 +5,9 @@ shares of visits weighted by mean holding times. In a transform, a stay with tra
 chain that is survived with probability h(s).
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from heapq import heappop, heappush
 from itertools import accumulate
 from math import comb
 from typing import TYPE_CHECKING
@@ -26,7 +25,7 @@ from lcderive.chains.subgenerator import Subgenerator
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Law, Mixture, TypedTail, Uniform
 from lcderive.proof.distribution import Distribution
-from lcderive.proof.ripples import least_variance, ripples_of
+from lcderive.proof.ripples import Moves, ripples_of_chain
 
 if TYPE_CHECKING:
     import numpy as np
@@ -95,8 +94,9 @@ class SemiMarkov:
         staying = ends * worked.field.number(1 / self._survivals[self.laws[state].transform(S)] - 1)
         return inverted(self.with_transforms(staying) / S, time, self.laws, self.moves(states))
 
-    def moves(self, states: Sequence[int]) -> list[tuple[int, int]]:
-        return [(i, j) for i in states for j in states if self.jumps.model.matrix[i][j] != 0]
+    def moves(self, states: Sequence[int]) -> Moves:
+        matrix = self.jumps.model.matrix
+        return {(i, j): matrix[i][j] for i in states for j in states if matrix[i][j] != 0}
 
     @cached_property
     def _survivals(self) -> dict[sp.Expr, sp.Symbol]:
@@ -119,12 +119,10 @@ def in_lowest_terms(transform: sp.Expr) -> sp.Expr:
     return Algebra().tidy(transform) if transform.is_rational_function() else transform
 
 
-def inverted(
-    transform: sp.Expr, time: sp.Expr, laws: Sequence[Law], moves: Iterable[tuple[int, int]] = ((0, 0),)
-) -> sp.Expr:
+def inverted(transform: sp.Expr, time: sp.Expr, laws: Sequence[Law], moves: Moves | None = None) -> sp.Expr:
     """The function with this transform in S, at a positive number.
 
-    The transform is made of those of the laws, and `moves` says by their places which of them can follow which.
+    The transform is made of those of the laws, and `moves` says how they follow one another, if there are several.
     """
     if transform == 0:
         return sp.S.Zero
@@ -132,24 +130,8 @@ def inverted(
         raise NoFormula
     if time == 0:
         raise Unsupported("This is found by inverting a transform, which needs a positive time.")
-    ripples = [ripple for cycle in _steadiest_cycles(laws, list(moves)) for ripple in ripples_of(cycle)]
+    ripples = ripples_of_chain(laws, {(0, 0): sp.S.One} if moves is None else moves)
     return inverse_at(transform, S, time, sp.Max(*map(_growth, laws)), ripples)
-
-
-def _steadiest_cycles(laws: Sequence[Law], moves: list[tuple[int, int]]) -> Iterator[list[Law]]:
-    """For each state, the way back to it whose time has the least variance, by Dijkstra's search."""
-    moves = [move for move in moves if not any(laws[state].tail(S).free_symbols - {S} for state in move)]
-    variance = {state: least_variance(laws[state]) for move in moves for state in move}
-    for start in variance:
-        ways, seen = [(0.0, start, (start,))], set()
-        while ways:
-            total, state, way = heappop(ways)
-            if (state, start) in moves:
-                yield [laws[each] for each in way]
-                break
-            for later in (b for a, b in moves if a == state and state not in seen):
-                heappush(ways, (total + variance[later], later, (*way, later)))
-            seen.add(state)
 
 
 def _growth(law: Law) -> sp.Expr:

@@ -8,6 +8,14 @@ from lcderive.api.evaluation import evaluate
 from lcderive.model.loading import load_model
 
 NEARLY_FULL = {"lambda": "0.999999999999", "mu": 1}
+BROKEN_RHYTHM = {
+    "kind": "chain",
+    "time": "semi-markov",
+    "states": ["a", "b", "c"],
+    "matrix": [[0, 1, 0], [0.5, 0, 0.5], [1, 0, 0]],
+    "holding": ["Det(1)", "Det(1)", "Exp(1)"],
+    "start": "a",
+}
 
 
 def queue(service):
@@ -60,6 +68,8 @@ CASES = [
     (queue("Gamma(10000, 10000)"), {}, "wait.sf(1/2)", lambda: 1 - exp(mpf(1) / 4) / 2),
     (queue("Erlang(2000, 2000)"), {}, "number.pmf(1)", lambda: ((1 + mpf(1) / 4000) ** 2000 - 1) / 2),
     ({"kind": "birth-death", "birth": "1/2 + 1e6*exp(-((n - 1000)/50)^2)", "death": 1}, {}, "L", mean_with_a_far_mode),
+    ({"kind": "renewal", "lifetime": "Geometric(1/2)"}, {}, "count(1000).var", lambda: 250),
+    (BROKEN_RHYTHM, {}, "transient(a, 1e5)", lambda: mpf(2) / 5),
     ({"kind": "renewal", "lifetime": "Uniform(0.999, 1.001)"}, {}, "renewals(100.5)", lambda: 100),
 ]
 
