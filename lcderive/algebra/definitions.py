@@ -135,7 +135,8 @@ def _frames(expression: sp.Basic) -> list[Bound | At]:
     """Those that the first part of the expression lies in, from the outside inward."""
     if isinstance(expression, BINDERS):
         whole = not isinstance(expression, sp.Integral)
-        return [Bound(*(*limit, -sp.oo, sp.oo)[:3], whole) for limit in reversed(expression.limits)]
+        limits = ((*limit, -sp.oo, sp.oo) for limit in reversed(expression.limits))
+        return [Bound(variable, low, high, whole) for variable, low, high, *_ in limits]
     if isinstance(expression, sp.Subs):
         return [At(tuple(zip(expression.variables, expression.point, strict=True)))]
     return []

@@ -14,6 +14,7 @@ from lcderive.errors import Unsupported
 
 MOST_DRAWS = 1500
 MOST_DRAWS_FOR_PROBE = 30
+PATIENCE = 200
 SCATTERED_PROBES = 8
 FAR = 10**4
 FAR_COUNT = 150
@@ -69,7 +70,7 @@ class Domain:
         """
         generator, moved = random.Random(1), sorted(near.keys() & set(symbols), key=str)
         changes = [{symbol: value} for symbol in moved for value in _edges(symbol, near[symbol])]
-        changes += [{symbol: value} for symbol in moved for value in self._at_bounds(symbol, near)]
+        changes += [{symbol: value} for symbol in moved for value in _at_bounds(self.conditions, symbol, near)]
         if len(moved) > 1:
             signed = [symbol for symbol in moved if not symbol.is_nonnegative]
             changes += [{symbol: -size * abs(near[symbol]) for symbol in signed} for size in (1, 5)]
@@ -83,19 +84,9 @@ class Domain:
             if self._mend(point, loose, partial(_scaled, scale or sp.S.One), generator, MOST_DRAWS_FOR_PROBE):
                 yield point
 
-    def _at_bounds(self, symbol: sp.Basic, point: Point) -> Iterator[sp.Expr]:
-        """Values on and beside the ends that the linear conditions set, with the other symbols held."""
-        for condition in self.conditions:
-            if condition.is_Relational and condition.has(symbol) and not condition.has(sp.Function, *BINDERS):
-                gap = condition.lhs - condition.rhs
-                at = [gap.xreplace({**point, symbol: point[symbol] + step}) for step in (0, 1, 2)]
-                if all(value.is_Rational for value in at) and at[2] - at[1] == at[1] - at[0] != 0:
-                    end, step = point[symbol] - at[0] / (at[1] - at[0]), 1 if symbol.is_integer else sp.Rational(1, 64)
-                    yield from (end - step, end, end + step)
-
     def _mend(self, point: Point, free: list[sp.Basic], draw: Draw, generator: random.Random, tries: int) -> bool:
         """Changes the values of the free symbols until the point meets every condition."""
-        for _ in range(tries):
+        for attempt in range(tries):
             if (broken := self.first_broken(point)) is None:
                 return True
             # Only a symbol of the broken condition is drawn again, so many conditions are met quickly.
@@ -106,6 +97,12 @@ class Domain:
             else:
                 symbol = generator.choice(loose)
                 point[symbol] = draw(symbol, generator, True)
+                if attempt >= PATIENCE:  # draws do not reach a far or a narrow range, but its own numbers do
+                    scales = sorted(abs(number) for number in broken.atoms(sp.Rational))
+                    near = [*_at_bounds([broken], symbol, point), *(point[symbol] * scale for scale in scales)]
+                    value = generator.choice([point[symbol], *near])
+                    value = sp.floor(value) if symbol.is_integer else value
+                    point[symbol] = value if admits(symbol, value) else point[symbol]
         return False
 
     def first_broken(self, point: Mapping[sp.Basic, sp.Expr]) -> sp.Basic | None:
@@ -159,6 +156,17 @@ def _edges(symbol: sp.Basic, value: sp.Expr) -> list[sp.Expr]:
     sizes = [value, sp.S.One, sp.Integer(2), value * FAR, value / FAR, value * 16, value / 16]
     edges = [sp.S.Zero, *(sign * size for size in sizes for sign in (1, -1))]
     return edges + [value * (1 + 5 * sp.I), value * (5 * sp.I - 1)] * bool(symbol.is_complex and not symbol.is_real)
+
+
+def _at_bounds(conditions: Iterable[sp.Basic], symbol: sp.Basic, point: Point) -> Iterator[sp.Expr]:
+    """Values on and beside the ends that the linear conditions set, with the other symbols held."""
+    for condition in conditions:
+        if condition.is_Relational and condition.has(symbol) and not condition.has(sp.Function, *BINDERS):
+            gap = condition.lhs - condition.rhs
+            at = [gap.xreplace({**point, symbol: point[symbol] + step}) for step in (0, 1, 2)]
+            if all(value.is_Rational for value in at) and at[2] - at[1] == at[1] - at[0] != 0:
+                end, step = point[symbol] - at[0] / (at[1] - at[0]), 1 if symbol.is_integer else sp.Rational(1, 64)
+                yield from (end - step, end, end + step)
 
 
 def _scatter(symbol: sp.Basic, generator: random.Random) -> sp.Expr:

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.domain import Domain, conditions_on
 from lcderive.algebra.obligations import ORDERS, At
-from lcderive.algebra.relations import Undecided
+from lcderive.algebra.relations import Contradiction, Undecided
 from lcderive.errors import Unsupported
 from lcderive.proof.divisors import divided_by, divisors_in, may_vanish, written_divisors
 from lcderive.proof.premises import Premises, as_claims, as_premises, premises_of, range_of, stated_by
@@ -19,6 +19,7 @@ from lcderive.proof.step import Finding, Step, Verdict, Warrant
 
 EXACT = Finding(Verdict.EXACT)
 PASSES = (Verdict.EXACT, Verdict.NUMERIC)
+SATISFIABLE = "some values meet the assumptions and the statements used"
 LIMIT_AT_END = "a function's value at an end of its range is read as its limit there"
 
 
@@ -176,9 +177,9 @@ def concluded(finding: Finding, algebra: Premises, claim: sp.Basic | None = None
     if finding.verdict not in PASSES:
         return finding
     if not algebra.is_met():
-        return Finding(
-            Verdict.UNKNOWN, "no values were found that meet the assumptions and the statements that it uses"
-        )
+        if algebra.is_contradictory():
+            return Finding(Verdict.UNKNOWN, str(Contradiction()))
+        finding = finding.providing([SATISFIABLE])
     narrowing = [test for index, test in algebra.narrowing.items() if index in algebra.relations.relied_on]
     limits = [LIMIT_AT_END] * obligations.took_a_limit
     return finding.providing([*obligations.taken, *limits, *narrowing, *divided_by(algebra, claim)])

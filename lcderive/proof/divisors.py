@@ -179,8 +179,8 @@ def written_divisors(step: Step, domain: Domain) -> Iterator[sp.Basic]:
         for left, right in _sides(statement):
             for own, other in ((left, right), (right, left)):
                 new = divisors_in(own) - divisors_in(other) - safe
-                if new := {divisor for divisor in new if not is_plainly_positive(divisor)}:
-                    yield from may_vanish(new, algebra(domain.given(*range_of(statement))), other, *earlier)
+                if doubtful := [divisor for divisor in new if not is_plainly_positive(divisor)]:
+                    yield from may_vanish(doubtful, algebra(domain.given(*range_of(statement))), other, *earlier)
 
 
 def _bearing_on_signs(step: Step, domain: Domain) -> list[sp.Basic]:

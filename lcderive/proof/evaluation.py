@@ -42,7 +42,8 @@ class Evaluates(Warrant):
         quantities: dict[sp.Basic, sp.Expr] = {}
         for name, value in self.values.items():
             definitions.add(name, value)
-        settled, defined = set(self.implicit), set()
+        settled = set(self.implicit)
+        defined: set[sp.Basic] = set()  # on a range, so that older formulas may serve elsewhere
         for relation, conditions in _premises_latest_first(step, domain):
             left, right = relation.args
             if left in settled:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum, StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import sympy as sp
 
@@ -33,7 +33,7 @@ class Detail(IntEnum):
 
 
 # A condition that a step needs and that was not shown: a relation, or a clause that can follow "provided that".
-Proviso = sp.Basic | str
+Proviso: TypeAlias = sp.Basic | str
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,7 @@ class ByTransform(Warrant):
         if not isinstance(varying, sp.Integral):
             return constant * _transform(substitute(unfold(varying), {self.x: self.origin + _U}), algebra)
         ((y, *ends),) = varying.limits
-        with algebra.obligations.inside(Bound(y, *ends, whole=False)):
+        with algebra.obligations.inside(Bound(y, ends[0], ends[1], whole=False)):
             function, kernel = map(unfold, varying.function.as_independent(self.x, as_Add=False))
         kernel = substitute(kernel, {self.x: y + _U})
         if y in kernel.free_symbols or set(ends) != {self.origin, self.x}:
