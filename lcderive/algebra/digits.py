@@ -41,6 +41,8 @@ def approximate(expression: sp.Expr, digits: int = 15) -> Approximation:
     ball, guaranteed = refine(expression, bits)
     if bits <= ball.rel_accuracy_bits() < bits + TIE_BITS and not _fixes(ball.real, digits):
         ball, guaranteed = refine(expression, bits + TIE_BITS)
+    if not ball.is_finite() and expression.has(Computed, sp.Integral, sp.Sum):
+        raise Unsupported("The value could not be computed: the numerical method does not settle at these values.")
     if not ball.is_finite():
         raise Unsupported("The value could not be computed: it is infinite or undefined at these values.")
     if not ball.imag.contains(0):

@@ -11,16 +11,18 @@ import sympy as sp
 from sympy.core.cache import cacheit
 
 HIGHEST_ROOT = 64
+# SymPy's search for perfect powers overflows on a number that is too long for a float.
+MOST_BITS_UNDER_A_ROOT = 1000
 
 
 class Exponent(sp.UnevaluatedExpr):
-    """A positive fraction whose denominator is above HIGHEST_ROOT. It prints and evaluates as the fraction."""
+    """A positive fraction that is not whole. It prints and evaluates as the fraction."""
 
     is_commutative = is_positive = is_rational = True
     is_integer = False
 
     def __new__(cls, value: sp.Expr) -> sp.Expr:
-        if not (value.is_Rational and value.q > HIGHEST_ROOT):
+        if not (value.is_Rational and value.q > 1):
             return value
         return sp.Expr.__new__(cls, value) if value > 0 else -cls(-value)
 
@@ -34,13 +36,19 @@ class Exponent(sp.UnevaluatedExpr):
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """base^exponent, for an exponent that may hold a long fraction."""
     exponent = folded(exponent)
-    if base.is_Rational and base > 0 and exponent.is_Rational and exponent.q > HIGHEST_ROOT:
+    fraction = base.as_coeff_Mul(rational=True)[0]
+    highest = min(HIGHEST_ROOT, MOST_BITS_UNDER_A_ROOT // max(abs(fraction.p), fraction.q).bit_length() + 1)
+    if base.is_Rational and base > 0 and exponent.is_Rational and exponent.q > highest:
         (top, is_whole), (bottom, is_whole_too) = (sp.integer_nthroot(part, exponent.q) for part in (base.p, base.q))
         if is_whole and is_whole_too:
             return sp.Rational(top, bottom) ** exponent.p
     terms = (term.as_coeff_Mul() for term in sp.Add.make_args(exponent))
-    is_long = any(number.q > HIGHEST_ROOT for number in exponent.atoms(sp.Rational))
-    return base ** (sp.Add(*(Exponent(number) * rest for number, rest in terms)) if is_long else exponent)
+    is_long = any(number.q > highest for number in exponent.atoms(sp.Rational))
+    return base ** (sp.Add(*(_hidden(number, highest) * rest for number, rest in terms)) if is_long else exponent)
+
+
+def _hidden(number: sp.Expr, highest: int = HIGHEST_ROOT) -> sp.Expr:
+    return Exponent(number) if number.is_Rational and number.q > highest else number
 
 
 def exponential(exponent: sp.Expr) -> sp.Expr:
@@ -68,7 +76,7 @@ def folded(expression: sp.Basic) -> sp.Basic:
     parts = [folded(part) if part.args else part for part in expression.args]
     if expression.is_Mul and any(part.is_Pow and part.exp.has(Exponent) for part in parts):
         return _joined(parts)
-    if isinstance(expression, sp.uppergamma | sp.lowergamma) and (order := Exponent(parts[0])) != parts[0]:
+    if isinstance(expression, sp.uppergamma | sp.lowergamma) and (order := _hidden(parts[0])) != parts[0]:
         return expression.func(order, parts[1], evaluate=False)  # its derivative is a power of that order
     if tuple(parts) == expression.args:
         return expression

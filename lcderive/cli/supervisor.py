@@ -16,6 +16,7 @@ from typing import NoReturn
 from lcderive.api.time_limit import GRACE, end_with_parent, out_of_time
 
 INTERRUPTED = 130
+_STOPS = (signal.SIGINT, signal.SIGTERM)
 _pipe: int | None = None
 
 
@@ -39,7 +40,8 @@ def supervised(work: Callable[[], int]) -> int:
     if not hasattr(os, "fork"):
         return work()
     reading, writing = os.pipe()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for each in _STOPS:
+        signal.signal(each, _interrupt)
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it were inherited as ignored, no child could be waited for
     try:
         child = os.fork()
@@ -52,7 +54,6 @@ def supervised(work: Callable[[], int]) -> int:
     try:
         return _watch(child, reading)
     except KeyboardInterrupt:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
         with suppress(ProcessLookupError, ChildProcessError):
             os.kill(child, signal.SIGINT)
             end = time.monotonic() + GRACE / 2
@@ -63,17 +64,17 @@ def supervised(work: Callable[[], int]) -> int:
         return INTERRUPTED
 
 
+def _interrupt(*_: object) -> None:
+    # A stop is often sent both to one process and to its group, and the second must not cut tidying short.
+    for each in _STOPS:
+        signal.signal(each, lambda *_: None)
+    raise KeyboardInterrupt
+
+
 def _be_child(work: Callable[[], int], pipe: int) -> NoReturn:
     global _pipe
-
-    def interrupt(*_: object) -> None:
-        # Ctrl-C arrives twice, from the terminal and from the parent, and the second must not cut tidying short.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
     _pipe, status = pipe, INTERRUPTED
     try:
-        signal.signal(signal.SIGINT, interrupt)
         end_with_parent()
         status = work()
     finally:

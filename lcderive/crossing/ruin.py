@@ -86,13 +86,16 @@ class Ruin(Solution):
     def _root_below(self, bound: sp.Expr) -> arb:
         risk = self.risk
 
-        def excess(point: arb) -> arb:
-            r = sp.Rational(int(point.fmpq().p), int(point.fmpq().q))
+        def excess_at(r: sp.Expr) -> arb:
             return enclose(risk.rate * (risk.claim.transform(-r) - 1) / r - risk.premium).real
+
+        def excess(point: arb) -> arb:
+            return excess_at(sp.Rational(int(point.fmpq().p), int(point.fmpq().q)))
 
         guess = enclose(sp.Min(bound, 1 / risk.claim.mean) / 2).real
         found = crossing_point(excess, arb(0), None if bound == sp.oo else enclose(bound).real, guess)
-        if not found.is_finite():
+        # A search that fails shows nothing: the root may lie closer to the bound than this precision reaches.
+        if not found.is_finite() and bound != sp.oo and excess_at(bound) < 0:
             raise InputError(
                 f"{NO_COEFFICIENT}: Lundberg's equation has no positive root where E exp(R·claim) is finite."
             )

@@ -85,7 +85,7 @@ def applied(function: Callable[..., sp.Basic], arguments: Sequence[sp.Basic]) ->
 
 def with_values(expression: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     """`xreplace` under the same guards as typed text: a^b^c is no safer than 9^9^9."""
-    if not expression.args:
+    if not expression.args or expression in values:
         return values.get(expression, expression)
     if isinstance(expression, sp.Piecewise):
         conditions = [with_values(condition, values) for _, condition in expression.args]

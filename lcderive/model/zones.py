@@ -7,7 +7,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import combinations, pairwise
 from math import ceil, floor, inf, isfinite, isinf, log
 from typing import Any
 
@@ -60,12 +60,12 @@ class Zone:
         from lcderive.algebra.stretch import Stretch
 
         end, ratio = self.exact[side == UP], numerator / self.decay
-        is_rounded = _is_rounded_zero(self.decay, end)
-        if end.is_Rational and not is_rounded:
+        is_inexact = _is_rounded_zero(self.decay, end)
+        if end.is_Rational and not is_inexact:
             shown = integrable_at_end(ratio, Stretch(LEVEL, *self.exact), side == UP)
             if shown in (sp.true, sp.false):
                 return bool(shown)
-        return _power(ratio, end, _between(*self.exact), is_rounded) > -0.995
+        return _power(ratio, end, _between(*self.exact), is_inexact) > -0.995
 
     @cached_property
     def arrives(self) -> bool:
@@ -95,7 +95,9 @@ class Zones:
         self.lower, self.upper = float(path.lower), float(path.upper)
         self.restart = _settled(path.restart, path.lower, exactly=True)
         self._decay, self._jumps = mapped((path.decay, path.jumps), _with_cases)
-        ends = _ordered(path.lower, path.upper, self._switches(path.lower, path.upper))
+        switches = list(self._switches(path.lower, path.upper))
+        self._refuse_slivers(switches)
+        ends = _ordered(path.lower, path.upper, switches)
         inner = [level for low, high in pairwise(ends) for level in self._special_levels(low, high)]
         if isinstance(self.restart, sp.Expr):
             inner.append(self.restart)
@@ -121,6 +123,22 @@ class Zones:
                 yield from zeros_between(relation.lhs - relation.rhs, low, high)
             for step in part.atoms(sp.floor, sp.ceiling):
                 yield from _steps(step.args[0], low, high)
+
+    def _refuse_slivers(self, switches: list[sp.Expr]) -> None:
+        """Levels that a float cannot tell apart become one, which must not lose a formula that holds between them."""
+        levels = {self.path.lower, self.path.upper, *switches}
+        for low, high in combinations(sorted((level for level in levels if level.is_finite), key=float), 2):
+            if float(high) - float(low) > SAME * abs(float(high)) or not sign_of_number(high - low):
+                continue
+            for part in expressions_in([self._decay, self._jumps]):
+                inside, *outside = (
+                    _exactly_settled(part, at) for at in ((low + high) / 2, 2 * low - high, 2 * high - low)
+                )
+                if inside not in outside:
+                    raise Unsupported(
+                        f"Near x = {float(low):.6g} a formula holds on a stretch of only {abs(float(high - low)):.1g}, "
+                        "too narrow to follow in floating point."
+                    )
 
     def _special_levels(self, low: sp.Expr, high: sp.Expr) -> Iterator[sp.Expr]:
         """Where the drift turns, where jumps aim, and where the level that a jump aims at turns."""
@@ -207,6 +225,18 @@ def _settled(part: Any, level: sp.Expr, exactly: bool = False) -> Any:
     return mapped(part, settled)
 
 
+def _exactly_settled(expression: sp.Basic, level: sp.Expr) -> sp.Basic:
+    return expression.replace(
+        lambda node: node.is_Relational and node.has(LEVEL),
+        lambda node: node.func(sign_of_number(node.lhs - node.rhs, {LEVEL: level}) or 0, 0),
+    )
+
+
+def is_rounded(level: sp.Expr) -> bool:
+    """Whether it is a float, as a zero that has no exact form is."""
+    return level.is_Rational and level.q > 1000 and sp.Rational(float(level)) == level
+
+
 def _number(expression: sp.Expr, level: sp.Expr) -> float:
     try:
         return float(expression.xreplace({LEVEL: level}))
@@ -236,10 +266,10 @@ def _is_rounded_zero(expression: sp.Expr, level: sp.Expr) -> bool:
     return bool(below * above < 0 and at.is_finite() and not at.contains(0))
 
 
-def _power(expression: sp.Expr, end: sp.Expr, middle: sp.Expr, is_rounded: bool) -> float:
+def _power(expression: sp.Expr, end: sp.Expr, middle: sp.Expr, is_inexact: bool) -> float:
     """The power of the distance from an end that the expression behaves as there."""
     length, shares = middle - end, (NEAR, NEAR**2)
-    if is_rounded:
+    if is_inexact:
         length, shares = sp.sign(length) * min(abs(length), abs(end)), (sp.Rational(1, 10**5), sp.Rational(1, 10**8))
     outer, inner = (abs(_ball(expression, end + length * share)) for share in shares)
     return inf if inner.contains(0) else float((inner / outer).log() / (arb(shares[0].q) / shares[1].q).log())

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.domain import Domain, conditions_on
-from lcderive.algebra.nodes import plain
+from lcderive.algebra.nodes import SumOverRoots, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.obligations import ORDERS
 from lcderive.algebra.relations import Undecided
@@ -147,8 +147,10 @@ class Premises(Algebra):
     def has_unsolved_equation(self) -> bool:
         """As exp(a) = 2 or log(a) = 1, which the values that are tried would not meet."""
         solved = (self.ring.meaning(index) for index in self.relations.eliminated())
-        known = (part for part in solved if isinstance(part, sp.Function) and not part.has(AppliedUndef, sp.Indexed))
-        return self.relations.unused or any(part.free_symbols for part in known)
+        known = (part for part in solved if not part.has(AppliedUndef, sp.Indexed))
+        return self.relations.unused or any(
+            isinstance(part, SumOverRoots) or (isinstance(part, sp.Function) and part.free_symbols) for part in known
+        )
 
     def is_contradictory(self) -> bool:
         """Whether signs alone show that nothing meets the conditions and the statements."""

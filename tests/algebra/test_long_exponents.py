@@ -66,6 +66,11 @@ def test_exponents_add_up_exactly(no_high_roots):
     assert float(power(sp.Integer(12), -a)) == pytest.approx(12**-0.502493, rel=1e-15)
 
 
+def test_a_modest_root_of_a_long_number():
+    base = 1 - sp.Rational(1, 10**47)
+    assert float((1 - power(base, sp.Rational(1000, 27))).evalf(20, maxn=400)) == pytest.approx(1e-44 / 27, rel=1e-15)
+
+
 def test_sympy_is_not_changed():
     program = (
         "import sympy as sp\n"

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -63,6 +64,15 @@ def test_an_interrupt_leaves_no_file_and_no_process(tmp_path, models):
     assert (process.returncode, list(tmp_path.iterdir())) == (130, [])
     with pytest.raises(ProcessLookupError):
         os.kill(worker, 0)
+
+
+def test_a_stop_that_is_sent_again_and_again_is_one_interrupt(tmp_path):
+    process = started(tmp_path, "M/M/2")
+    process.stdout.readline()
+    for stop in (signal.SIGTERM, signal.SIGINT, signal.SIGTERM):
+        process.send_signal(stop)
+        time.sleep(0.05)
+    assert (process.communicate()[1].strip(), process.returncode) == ("Interrupted.", 130)
 
 
 def test_help_does_not_import_sympy():

@@ -158,3 +158,55 @@ def test_a_numerical_document_is_confirmed_and_reports_its_test(model):
     derived = lcderive.derive(model)
     assert {step.verdict for step in derived.steps}.isdisjoint({"unknown", "refuted"})
     assert "tested as a whole" in " ".join(derived.render("text").split())
+
+
+def within_its_ball(found, expected):
+    ball = refine(found, 60)[0].real
+    assert abs(float(ball.mid()) - float(expected)) <= float(ball.rad()) + 1e-15 * abs(float(expected))
+
+
+def test_a_level_next_to_a_singular_point_is_not_taken_for_it():
+    """The law is Gamma(1/50, 1), whose cdf starts as x^(1/50)/Γ(1 + 1/50)."""
+    law = solved(up("1/50", "Exp(1)"), decay="x")
+    for digits in (25, 100, 400):
+        within_its_ball(law.cdf(R(1, 10**digits)), 10 ** (-digits / 50) / math.gamma(1.02))
+    with pytest.raises(Unsupported, match="So close to x = 0"):
+        law.pdf(R(1, 10**200))
+
+
+def test_a_level_next_to_an_atom_stays_on_its_side():
+    """With no drift, the level is 1 after each leap until the next small jump."""
+    law, tiny = solved({"rate": 1, "to": 1}, up(3, "Exp(1)"), decay=0), R(1, 10**20)
+    holds(law.cdf(1 + tiny), 0.25)
+    assert (law.cdf(1 - tiny), law.atom(1 - tiny)) == (0, 0)
+
+
+def test_a_first_zone_far_thinner_than_a_jump():
+    holds(solved(up(1, "Exp(1)"), decay="1e-21 if x <= 1e-20 else 2").cdf(R(5, 10**21)), math.exp(-5) / 2)
+
+
+@pytest.mark.parametrize(("level", "speed", "folds"), [(100, "1e-5", 50), (271, "1e-6", 139.5), (84, "1e-6", 46)])
+def test_the_rounding_of_a_narrow_band_counts_in_the_error(level, speed, folds):
+    law = solved(up(1, "Exp(1)"), decay=f"{speed} if {level} < x <= {level} + {folds}*{speed} else 2")
+    before, width = sp.exp(-R(level, 2)), R(str(folds)) * R(speed)
+    after = before * sp.exp(R(str(folds)) - width)
+    within_its_ball(law.atom(R(0)), 1 / (2 - before + (after - before) / (1 - R(speed)) + after))
+
+
+@pytest.mark.parametrize(
+    ("decay", "reason"),
+    [("1e-15 if 10 < x <= 10 + 1e-14 else 2", "too narrow"), ("1e-10 if 416 < x <= 416 + 215e-10 else 2", "abruptly")],
+)
+def test_a_band_too_narrow_for_a_float_is_refused(decay, reason):
+    with pytest.raises(Unsupported, match=reason):
+        solved(up(1, "Exp(1)"), decay=decay)
+
+
+def test_thresholds_that_only_rounding_parts_are_one():
+    jump = {**up(1, "Exp(1)"), "when": f"x < {0.1 + 0.2}"}
+    holds(solved(jump, decay="1 if x < 0.3 else 2").atom(R(0)), 1 / (1 + 0.3 + 0.5))
+
+
+def test_a_kink_that_is_moved_onto_another_counts_in_the_error():
+    law = solved({"rate": "1e6", "to": "1 + 1e-14*x"}, decay=-1)
+    within_its_ball(law.cdf(1 + R(1, 10**9)), -math.expm1(-1e6 * (1e-9 - 1e-14)))

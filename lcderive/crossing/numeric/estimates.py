@@ -13,8 +13,9 @@ from lcderive.crossing.numeric.profile import Profile
 from lcderive.crossing.numeric.refinement import Refinement
 from lcderive.crossing.numeric.streams import Cuts
 from lcderive.crossing.numeric.whole import Report, judged_whole
+from lcderive.errors import Unsupported
 from lcderive.model.base import expressions_in
-from lcderive.model.zones import DOWN, STILL, UP
+from lcderive.model.zones import DOWN, STILL, UP, Zone
 
 SAFETY = 4
 EPSILON = 2.0**-52
@@ -59,13 +60,25 @@ class Estimates:
         levels, masses = self.fine.lumps
         farthest = max(map(abs, dynamics.core))
         farthest = farthest if self.landscape.has_valley else float(np.minimum(np.abs(levels), farthest) @ masses)
-        placing = EPSILON * farthest / dynamics.scale
+        self._slack = max(EPSILON, 2 * self.fine.mesh.landmarks.slack)
+        placing = self._slack * farthest / dynamics.scale + sum(map(self._misplaced, dynamics.zones.zones))
         unresolved = refinement.unresolved(self.fine, floor)
         share = 8 * EPSILON + placing + 500 * self.escaped + unresolved
         self.error = self._cdf_spread() * SAFETY + share + self.blur
         # The two solutions can agree on one quantity by luck, so none is trusted further than the whole law.
         self._share = self.error
         self._unseen = 1e3 * (self.blur + unresolved)
+
+    def _misplaced(self, zone: Zone) -> float:
+        """Rounding changes the width of a zone by some share, and so the e-folds that the law makes across it."""
+        if isinf(width := zone.high - zone.low):
+            return 0.0
+        middle = zone.low + width / 2
+        jumps = width * sum(float(stream.rate(middle)) for stream in self.dynamics.streams(zone))
+        speed, most = abs(float(self.dynamics.decay(zone)(middle))), 1e4 if self.landscape.has_valley else 40
+        folds = 1 + jumps / speed if jumps < most * speed else most
+        rounding = sum(abs(float(end - sp.Rational(float(end)))) for end in zone.exact)
+        return 2 * rounding / width * folds
 
     @cached_property
     def report(self) -> Report:
@@ -80,6 +93,11 @@ class Estimates:
     def _panel_at(self, level: float) -> Panel | None:
         place = int(self.fine.places(np.array([level]))[0])
         return self.fine.panels[place] if 0 <= place < len(self.fine.panels) else None
+
+    def _is_unresolved(self, panel: Panel) -> bool:
+        """Of the thinnest panel, at a singular point or in a steep layer, only the mass is known."""
+        is_rough = self._roughness(panel) > 1e-6 * abs(self.fine.mass(panel)[0])
+        return is_rough and Refinement.is_thin(panel, self.dynamics)
 
     def _roughness(self, panel: Panel) -> float:
         return float(np.abs(self.fine.of[panel][0, -2:]).sum())
@@ -99,13 +117,16 @@ class Estimates:
             heaviest = (
                 max(self._weight(panel, x) for x in np.linspace(level, end, 5)) * panel.width if panel.tilt else 1
             )
-            local = self._roughness(panel) * heaviest / 4 + EPSILON * abs(level * self.fine.density(at)[0, 0])
+            local = self._roughness(panel) * heaviest / 4 + self._slack * abs(level * self.fine.density(at)[0, 0])
+            local += abs(self.fine.mass(panel)[0]) * self._is_unresolved(panel)
         return self._judged(lambda profile: profile.beyond(at, side), self.blur + local)
 
     def density(self, level: float) -> Estimate:
         panel, at = self._panel_at(level), np.array([level])
         if panel is None:
             return Estimate(0.0, self.blur / self.dynamics.scale if self.fine.panels else 0.0)
+        if panel.low < level < panel.high and self._is_unresolved(panel):
+            raise Unsupported(f"So close to x = {panel.origin:.6g} the density changes too fast for the solver.")
         blur = self.blur * min(float(np.max(panel.stretch(at - panel.origin))), 1 / self.dynamics.scale)
         local = self._roughness(panel) * self._weight(panel, level)
         direct = self._judged(lambda profile: profile.density(at), local + blur)

@@ -8,14 +8,16 @@ import heapq
 from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Iterable, Iterator
-from math import isfinite
+from math import inf, isfinite, nextafter
 
 import numpy as np
+import sympy as sp
 
+from lcderive.algebra.digits import sign_of_number
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.streams import Stream
 from lcderive.errors import Unsupported
-from lcderive.model.zones import DOWN, SAME, STILL, UP, Zone
+from lcderive.model.zones import DOWN, SAME, STILL, UP, Zone, is_rounded
 
 MOST_ATOMS = 3000
 MOST_KINKS = 1500
@@ -30,6 +32,7 @@ class Landmarks:
         self._levels = sorted(dynamics.zones.borders)
         self.orders = dict.fromkeys(self._levels, 0)
         self.atoms: set[float] = set()
+        self.slack = 0.0  # the largest share by which a kink was moved onto another
         zones = dynamics.zones.zones
         self._sources = [(zone, stream) for zone in zones for stream in dynamics.streams(zone)]
         self._spread_atoms()
@@ -43,8 +46,23 @@ class Landmarks:
 
     def snap(self, level: float, start: float = 0.0) -> float:
         """The landmark that a level reached from `start` differs from only by rounding, or else the level."""
-        place, room = bisect_left(self._levels, level), SAME * (abs(level) + abs(start) + 1e-6 * self.dynamics.finest)
-        return next((near for near in self._levels[max(place - 1, 0) : place + 1] if abs(near - level) <= room), level)
+        return self.same_as(level, abs(start) + 1e-6 * self.dynamics.finest)
+
+    def same_as(self, level: float, beside: float = 0.0) -> float:
+        """The same for a level that was worked out from numbers no larger than itself and `beside`."""
+        place, room = bisect_left(self._levels, level), SAME * (abs(level) + beside)
+        return next((near for near in self._levels[max(place - 1, 0) : place + 1] if abs(near - level) < room), level)
+
+    def float_for(self, exact: sp.Expr) -> float:
+        """For a level that is asked about. One such as 1 - 1e-20 stays on its own side of a landmark at 1."""
+        level = self.same_as(min(max(float(exact), -1e300), 1e300))
+        if level not in self.orders:
+            return level
+        border, short = self.dynamics.zones.borders.get(level), sp.Rational(f"{level:.10g}")
+        meant = border.exact if border else short if abs(float(short) - level) <= SAME * abs(level) / 10 else exact
+        if is_rounded(meant) or not (side := sign_of_number(exact - meant)):
+            return level
+        return side * max(side * float(exact), side * nextafter(level, side * inf))
 
     def kink_within(self, low: float, high: float) -> float | None:
         """Of the roughest kinks between two levels, the nearest to their middle."""
@@ -53,9 +71,10 @@ class Landmarks:
 
     def _mark(self, level: float, start: float, order: int) -> float | None:
         """Records a kink, and returns its level if it lies within the ends."""
-        level = self.snap(float(level), start)
+        aimed, level = float(level), self.snap(float(level), start)
         if not self.low <= level <= self.high:
             return None
+        self.slack = max(self.slack, abs(aimed - level) / (abs(level) + self.dynamics.scale))
         if level not in self.orders:
             insort(self._levels, level)
         self.orders[level] = min(order, self.orders.get(level, order))

@@ -13,7 +13,7 @@ from lcderive.crossing.numeric.equations import Cell, Point
 from lcderive.crossing.numeric.estimates import EPSILON, Estimate, Estimates
 from lcderive.crossing.numeric.refinement import ESCAPES, Refinement
 from lcderive.errors import Unsupported
-from lcderive.model.zones import DOWN, UP
+from lcderive.model.zones import DOWN, SAME, UP
 from lcderive.proof.distribution import Distribution
 
 # The mesh first resolves probabilities down to this floor. A far tail or a high moment calls for a lower one.
@@ -99,7 +99,7 @@ class NumericLaw(Distribution):
     def _level(self, x: sp.Expr) -> float:
         if x.free_symbols:
             raise Unsupported(f"This law has no closed form, only numbers: give a number instead of {x}.")
-        return self._first.fine.mesh.landmarks.snap(float(x))
+        return self._first.fine.mesh.landmarks.float_for(x)
 
     @cached_property
     def lines(self) -> Mapping[str, sp.Expr]:
@@ -135,7 +135,7 @@ class NumericLaw(Distribution):
             return sp.S.Zero
 
         def read(estimates: Estimates) -> Estimate:
-            return estimates.mass(lambda profile: profile.atom(profile.mesh.landmarks.snap(level)))
+            return estimates.mass(lambda profile: profile.atom(profile.mesh.landmarks.float_for(x)))
 
         return self._number(read)
 
@@ -159,9 +159,15 @@ class NumericLaw(Distribution):
     def _end_of_mass(self, side: int, times_rounding: float = 0.0) -> tuple[float, Cell]:
         fine = self._first.fine
         sizes = {cell: np.abs(readings).max(axis=1) for cell, readings in fine.scaled.items()}
-        cells = [cell for cell, size in sizes.items() if size[0] > times_rounding * size[1:].max()]
-        last = cells[-1] if side == UP else cells[0]
-        return last.level if isinstance(last, Point) else last.high if side == UP else last.low, last
+        *inner, last = [cell for cell, size in sizes.items() if size[0] > times_rounding * size[1:].max()][::side]
+
+        def end(cell: Cell) -> float:
+            return cell.level if isinstance(cell, Point) else cell.high if side == UP else cell.low
+
+        # Rounding can carry the longest jump a little past the landmark at which it ends.
+        spilt = inner and abs(fine.mass(last)[0]) < SAME**2 * abs(fine.mass(inner[-1])[0])
+        last = inner[-1] if spilt and end(last) not in fine.mesh.landmarks.orders else last
+        return end(last), last
 
     def _is_beyond_support(self, level: float, side: int) -> bool:
         """The solution ends with exact zeros right after a cell with real mass, as it does not when it underflows."""
@@ -253,7 +259,7 @@ class NumericLaw(Distribution):
         elif method == "pdf":
             values = np.maximum(fine.density(flat)[:, 0], 0)
         else:
-            snapped = np.array([fine.mesh.landmarks.snap(x) for x in flat.tolist()]) if len(fine.points) > 1 else flat
+            snapped = np.array(list(map(fine.mesh.landmarks.same_as, flat.tolist()))) if len(fine.points) > 1 else flat
             values = np.clip(fine.beyond(snapped, UP if method == "sf" else DOWN)[:, 0], 0, 1)
         return np.where(np.isnan(flat), np.nan, values).reshape(np.shape(points))
 

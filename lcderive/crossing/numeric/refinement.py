@@ -44,7 +44,7 @@ class Refinement:
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics, self.landscape = dynamics, Landscape(dynamics)
         self.open_sides = [side for side, end in ((DOWN, dynamics.lower), (UP, dynamics.upper)) if isinf(end)]
-        self._unit = dynamics.scale
+        self._unit = max(dynamics.scale, *(_thinnest(end, dynamics) for end in dynamics.core))
         self._reach = dict.fromkeys(self.open_sides, 0.0)
         self._equations: Equations | None = None
         self._is_loose: dict[Panel, bool] = {}

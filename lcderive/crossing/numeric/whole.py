@@ -20,7 +20,7 @@ from lcderive.crossing.numeric.profile import Profile
 from lcderive.errors import Unsupported
 from lcderive.model.laws import Law
 from lcderive.model.sample_path import Jump
-from lcderive.model.zones import DOWN, UP, Border, Zone
+from lcderive.model.zones import DOWN, STILL, UP, Border, Zone
 
 TOLERANCE = 1e-7
 NODES = 9
@@ -28,6 +28,8 @@ MOST_HALVINGS = 4
 CHANCES = np.array([1e-16, 1e-9, 1e-4, 0.03, 0.2, 0.4])
 FOLDS_APART = 5
 MOST_IN_VALLEYS = 60
+# A share of a level, and a number of e-folds over a length as great as the level.
+NARROWEST, STEEPEST = 1e-7, 1e11
 FAILS = "The numerical solution fails its test as a whole, so no number is given:"
 
 
@@ -56,6 +58,7 @@ def judged_whole(profile: Profile, landscape: Landscape, unseen: float, error: f
     with np.errstate(all="ignore"):
         test = _Test(profile, landscape, unseen)
         test.check_ends()
+        test.check_narrows()
         waiting, worst = (windows := test.windows()), 0.0
         tolerance = max(TOLERANCE, 1000 * error)
         # A balance that fails may only have been summed too roughly.
@@ -99,7 +102,7 @@ class _Test:
                 offsets, weights = (part.ravel() for part in cell.rule(NODES, cuts))
                 levels, masses = cell.origin + offsets, weights * (cell.basis(offsets, profile.degree) @ readings[0])
             parts.setdefault(place, []).append((levels, masses, profile.powers[cell]))
-        found = []
+        found: list[Source] = []
         for place, pieces in parts.items():
             levels = np.concatenate([levels for levels, _, _ in pieces])
             logs = np.concatenate([np.log(np.abs(masses)) + power * log(2) for _, masses, power in pieces])
@@ -136,6 +139,20 @@ class _Test:
             if not max(last + self.landscape.gain(end, end) / 2, np.log(carried)) < log(self.unseen):
                 raise Unsupported(f"{FAILS} it stops at the level {end:.6g}, and the path spends time beyond that.")
 
+    def check_narrows(self) -> None:
+        """No window fits into a stretch so narrow, and no panel follows a density that is too steep there."""
+        dynamics = self.dynamics
+        stretches = [(zone.low, zone.high) for zone in dynamics.zones.zones if not isinf(zone.high - zone.low)]
+        stretches += [(centre - width, centre + width) for centre, width in self.landscape.details]
+        for low, high in stretches:
+            zone, levels = dynamics.zone_beside((low + high) / 2, UP), np.linspace(low, high, 35)[1:-1]
+            if high - low > NARROWEST * abs(low) or zone.heading == STILL:
+                continue
+            rates = sum((stream.rate(levels) for stream in dynamics.streams(zone)), np.zeros(len(levels)))
+            steepness = np.median(rates / np.abs(dynamics.decay(zone)(levels)))
+            if steepness * (high - low) > FOLDS_APART and steepness * abs(low) > STEEPEST:
+                raise Unsupported(f"{FAILS} near the level {low:.6g} the path changes too abruptly to be followed.")
+
     def windows(self) -> list[Window]:
         dynamics, levels, masses = self.dynamics, self.levels, np.exp(self.logs)
         chances = CHANCES[self.unseen < CHANCES]
@@ -162,7 +179,7 @@ class _Test:
         ]:
             pairs += [(centre - share * width, centre + share * width) for share in (1e-4, 1)]
         pairs = [(max(low, self.ends[0]), min(high, self.ends[1])) for low, high in pairs]
-        wide = (pair for pair in pairs if pair[1] - pair[0] > max(1e-7 * max(map(abs, pair)), 1e-9 * dynamics.finest))
+        wide = (pair for pair in pairs if pair[1] - pair[0] > max(NARROWEST * max(map(abs, pair)), 1e-9 * dynamics.finest))
         return [Window(float(low), float(high)) for low, high in dict.fromkeys(wide)]
 
     def _in_valleys(self) -> Iterator[tuple[float, float]]:

@@ -80,11 +80,10 @@ def test_a_heavy_tail_below_spares_only_a_class_that_preempts():
     assert (preempting("a.W"), preempting("b.W"), preempting("L")) == (sp.Rational(4, 3), sp.oo, sp.oo)
 
 
-def test_a_class_may_not_hide_a_quantity():
-    model = classes("priority", *TWO)
+def test_a_class_named_like_a_quantity_is_reached_in_quotes():
+    plain, model = exact(classes("priority", *TWO)), classes("priority", *TWO)
     model["class"][0]["name"] = "wait"
-    with pytest.raises(InputError, match="named 'wait'"):
-        exact(model)("L")
+    assert (exact(model)('"wait".W'), exact(model)("L")) == (plain("a.W"), plain("L"))
 
 
 @pytest.mark.parametrize(("servers", "room"), [(4, 4), (2, 7), (1, 5), (3, None), (1, None)])
