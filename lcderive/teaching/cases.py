@@ -10,7 +10,7 @@ import sympy as sp
 
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.cases import settled, tests_in
-from lcderive.algebra.domain import Domain, Point, admits, condition_at, conditions_on
+from lcderive.algebra.domain import MOST_DRAWS, Domain, Point, admits, condition_at, conditions_on
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
@@ -18,6 +18,8 @@ from lcderive.teaching.pleasant import bits_of, pleasant_value
 
 MOST_CASES = 400
 MOST_COUNTED = 200
+# For the cases that a proof leaves open, many of which are empty.
+FEW_DRAWS = 200
 MOST_EDGES = 8
 SMALL_COUNTS = range(-2, 13)
 FAR_COUNTS = (10, 40, -10)
@@ -36,15 +38,16 @@ class Case:
     domain: Domain
     pinned: Point = field(default_factory=dict)
 
-    def points(self, symbols: set[sp.Basic], each: int) -> Iterator[Point]:
+    def points(self, symbols: set[sp.Basic], each: int, tries: int = MOST_DRAWS) -> Iterator[Point]:
         """Pleasant values, easy to check by hand, and then awkward ones, at which nothing is a coincidence."""
         free = (symbols | {name for value in self.pinned.values() for name in value.free_symbols}) - self.pinned.keys()
-        drawn = islice(self.domain.points(free, draw=pleasant_value), 3 * each)
+        drawn = islice(self.domain.points(free, draw=pleasant_value, tries=tries), 3 * each)
         pleasant = sorted({tuple(point.values()): point for point in drawn}.values(), key=_awkwardness)[:each]
         named = free.union(self.domain.parameters, *(condition.free_symbols for condition in self.domain.conditions))
         bounds = {symbol: self.bounds(symbol) for symbol in sorted(named, key=str)}
         bounded = any(low or high is not None for low, high in bounds.values())
-        awkward = self.domain.points(free, draw=partial(self._near_bounds, bounds) if bounded else None)
+        draw = partial(self._near_bounds, bounds) if bounded else None
+        awkward = self.domain.points(free, draw=draw, tries=tries)
         for point in chain(pleasant, islice(awkward, each)):
             yield point | {symbol: value.xreplace(point) for symbol, value in self.pinned.items()}
 
@@ -52,7 +55,7 @@ class Case:
         """Points with one value, or all rates, very large or small, of either sign, at the edge of a condition, or
         where one of the `zeros` vanishes."""
         gaps = [*(each.lhs - each.rhs for each in self.domain.conditions if each.is_Relational), *zeros]
-        for turn, point in enumerate(islice(self.points(symbols, 2), 3)):
+        for turn, point in enumerate(islice(self.points(symbols, 2, FEW_DRAWS), 3)):
             free = sorted(point.keys() - self.pinned.keys(), key=str)
             rates = [symbol for symbol in free if symbol in self.domain.parameters and not symbol.is_integer]
             moves = [{symbol: point[symbol] * factor for symbol in rates} for factor in FAR_FACTORS]

@@ -25,7 +25,7 @@ from lcderive.model.writing import write_expression
 from lcderive.proof.distribution import Distribution
 from lcderive.proof.prose import as_prose
 from lcderive.proof.statements import Where, equation
-from lcderive.teaching.cases import Case, Proof, solved_for_one, special_cases
+from lcderive.teaching.cases import FEW_DRAWS, Case, Proof, solved_for_one, special_cases
 from lcderive.teaching.judgement import Counterexample, Judgement, Reason
 from lcderive.teaching.phase_rates import other_conventions
 from lcderive.teaching.provisos import Provisos
@@ -87,6 +87,7 @@ class _Trial:
         self.general: tuple[Queries, Sides, Domain] | None = None
         self.obstacle: LcderiveError | None = None
         self.reaches: Reaches = {}
+        self.is_narrowed = False
         self._read_in_general()
         if self.general:
             # The moments of a general law that come up in the formulas are bound by conditions of their own.
@@ -118,7 +119,7 @@ class _Trial:
             solved = self.solutions.at(self.fixed)
             reading = Reading(solved, self.claim)
             self.general = solved, reading.sides(), domain_of(solved, reading)
-            self.reaches = reading.reaches
+            self.reaches, self.is_narrowed = reading.reaches, bool(reading.needs or reading.variables)
         except NoSteadyState:
             raise
         except InputError as error:
@@ -186,7 +187,7 @@ class _Trial:
         assert self.general
         (solved, _, domain), symbols = self.general, self._symbols()
         for edge in Case(replace(domain, conditions=_stated(domain))).edges():
-            for point in islice(edge.points(symbols | domain.variables, 1), 2):
+            for point in islice(edge.points(symbols | domain.variables, 1, FEW_DRAWS), 2):
                 if refuted := search.try_point(point, symbols):
                     return refuted
         generic = [*solved.solution.conditions(), *(~equal for equal in proof.undefined)]
@@ -208,8 +209,7 @@ class _Trial:
             raise InputError(f"It names no quantity of the model ({quantities}). To give a value, use --set.")
         if Algebra().is_zero(sides.written[0] - sides.written[1]):
             raise InputError("Its two sides are the same whatever the model, so it claims nothing.")
-        narrowed = self.claim.conditions or sp.false in domain.conditions or len(domain.conditions) > 1
-        if narrowed and next(Case(domain).points(set(), 1), None) is None:
+        if (self.is_narrowed or sp.false in domain.conditions) and next(Case(domain).points(set(), 1), None) is None:
             needs = ", ".join(write_expression(need) for need in domain.conditions if need.free_symbols)
             raise InputError(f"No admissible values were found that meet its conditions{f' ({needs})' * bool(needs)}.")
 

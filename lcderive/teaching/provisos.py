@@ -55,9 +55,8 @@ class Provisos:
             self.conditions.append(written)
             return
         broken: Case | None = Case(inside.given(~obligation.condition))
-        if obligation.operator == "!=" and (
-            zero := solved_for_one(obligation.subject, Domain(variables=obligation.bound))
-        ):
+        zero = solved_for_one(obligation.subject, Domain(variables=obligation.bound))
+        if zero and obligation.operator == "!=":
             broken = Case(inside).with_value(*zero)
         if not (broken and (points := list(islice(broken.points(self._symbols, 2), 4)))):
             self.conditions.append(written)

@@ -14,7 +14,7 @@ from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.cases import tests_in
-from lcderive.algebra.domain import Domain, Point, condition_at
+from lcderive.algebra.domain import MOST_DRAWS, Domain, Point, condition_at
 from lcderive.algebra.nodes import Computed
 from lcderive.api.queries import Queries
 from lcderive.api.solving import with_values_put_in
@@ -23,7 +23,7 @@ from lcderive.model.base import Model
 from lcderive.model.parameters import fault_of
 from lcderive.proof.sampling import ESTIMATE_MARGIN, evaluator_at
 from lcderive.proof.solution import NeedsValues
-from lcderive.teaching.cases import KINKED, Case, Proof, is_estimated
+from lcderive.teaching.cases import FEW_DRAWS, KINKED, Case, Proof, is_estimated
 from lcderive.teaching.comparing import PRECISIONS, Comparison, compare_numbers
 from lcderive.teaching.judgement import Agreement, Counterexample
 from lcderive.teaching.obligations import factors_of
@@ -34,7 +34,7 @@ from lcderive.teaching.wording import Claim
 MOST_OPEN_CASES = 12
 MOST_DRAWN = 12
 MOST_WASTED = 36
-MOST_BARREN = 3
+MOST_BARREN = 6
 FAR_BITS = 1024
 MODERATE_BITS = 12
 BESIDE = sp.Rational(1, 1009**2)
@@ -154,7 +154,7 @@ class Search:
         tried = [first]
         for case in cases[:MOST_OPEN_CASES]:
             # Drawn values may prove unstable, where no general condition is known; half of those used are awkward.
-            drawn = list(case.points(symbols, MOST_DRAWN))
+            drawn = list(case.points(symbols, MOST_DRAWN, MOST_DRAWS if case is cases[-1] else FEW_DRAWS))
             for half in (drawn[:-MOST_DRAWN], drawn[-MOST_DRAWN:]):
                 useful = 0
                 for point in ({name: point[name] for name in symbols} for point in half):
@@ -236,7 +236,8 @@ class Search:
             if reading.variables and self.barren < MOST_BARREN:
                 cases = prove(self.claim, reading.sides(), domain).open
         for case in cases[:MOST_OPEN_CASES] or [Case(domain)]:
-            drawn = list(islice(case.points(set(reading.variables), 2), 4 if cases or not self.agreements else 2))
+            points = case.points(set(reading.variables), 2, FEW_DRAWS)
+            drawn = list(islice(points, 4 if cases or not self.agreements else 2))
             self.barren += not drawn
             for variables in (variables for variables in drawn if variables not in seen):
                 seen.append(variables)

@@ -198,3 +198,11 @@ def test_ruin_is_refused_without_profit_and_the_coefficient_with_a_heavy_tail():
         risk("Exp(1/2)")
     with pytest.raises(InputError, match="heavy tail"):
         _ = risk("LogNormal(0, 1/2)").adjustment
+
+
+def test_a_coefficient_is_denied_only_when_lundbergs_equation_is_seen_to_have_no_root():
+    """The root of ((1 - R)^(-1/100) - 1)/R = 10^6 is about 1 - 10^-600."""
+    assert risk("Gamma(1/100, 1)", premium=10**6).adjustment == pytest.approx(1, rel=1e-15)
+    light = lcderive.TypedTail.of(sp.exp(-x) / (1 + x) ** 3)
+    with pytest.raises(InputError, match="no positive root"):
+        _ = lcderive.derive(lcderive.Risk(premium=5, rate=1, claim=light)).adjustment

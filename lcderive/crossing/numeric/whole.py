@@ -179,7 +179,9 @@ class _Test:
         ]:
             pairs += [(centre - share * width, centre + share * width) for share in (1e-4, 1)]
         pairs = [(max(low, self.ends[0]), min(high, self.ends[1])) for low, high in pairs]
-        wide = (pair for pair in pairs if pair[1] - pair[0] > max(NARROWEST * max(map(abs, pair)), 1e-9 * dynamics.finest))
+        wide = (
+            pair for pair in pairs if pair[1] - pair[0] > max(NARROWEST * max(map(abs, pair)), 1e-9 * dynamics.finest)
+        )
         return [Window(float(low), float(high)) for low, high in dict.fromkeys(wide)]
 
     def _in_valleys(self) -> Iterator[tuple[float, float]]:

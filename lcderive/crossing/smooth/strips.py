@@ -117,7 +117,9 @@ class Strip:
     def factor(self) -> sp.Expr:
         """The exponential of an integral of the growth."""
         if (found := antiderivative(self.growth, self.stretch)) is not None:
-            return exponential_of(found)
+            if any(map(_is_too_high, (factor := exponential_of(found)).atoms(sp.Pow))):
+                raise Beyond
+            return factor
         if not self.is_regular:
             raise Beyond
         return sp.exp(self._from_anchor(self.growth))
@@ -164,6 +166,13 @@ class Strip:
     @cached_property
     def density(self) -> Combination:
         return {name: joined_powers(self.outer * part / self.speed) for name, part in self.flux.items() if part != 0}
+
+
+def _is_too_high(power: sp.Pow) -> bool:
+    """Exact algebra would write it out: at an end as a number, and unless its base is linear, as a polynomial."""
+    if not (power.base.is_Add and power.exp.is_Rational):
+        return False
+    return bool(abs(power.exp) > (60 if power.exp.is_Integer and power.base.diff(x).has(x) else 10**5))
 
 
 def _chance(flow: Flow, stretch: Stretch) -> sp.Expr:

@@ -6,7 +6,7 @@ from general_queues import classes, exact, mean, numbers, queue, stationary
 from pytest import approx
 from scipy import stats
 
-from lcderive.errors import InputError, Unsupported
+from lcderive.errors import Unsupported
 
 MOST = 34
 RATES, SPEEDS = (0.2, 0.3), (2, 1)
