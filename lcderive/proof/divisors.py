@@ -6,7 +6,7 @@ meaning where it vanishes.
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache, cached_property, lru_cache, reduce
+from functools import cache, cached_property, cmp_to_key, lru_cache, reduce
 from operator import mod
 
 import sympy as sp
@@ -125,7 +125,8 @@ class Divisors:
 def may_vanish(divisors: Iterable[sp.Expr], algebra: Premises, *meaningful: sp.Basic) -> Iterator[sp.Basic]:
     """A condition for each that is not shown to differ from zero, as those in the `meaningful` expressions do."""
     known = Divisors(algebra, (*algebra.statements, *meaningful))
-    for divisor in sorted(divisors, key=sp.default_sort_key):
+    # SymPy's usual sort key works out each number, nested integrals too.
+    for divisor in sorted(divisors, key=cmp_to_key(sp.Basic.compare)):
         if known.may_vanish(divisor) and not _is_ruled_out(divisor, algebra):
             yield unequal(divisor, 0)
 

@@ -63,6 +63,13 @@ def test_a_second_mode_behind_a_valley_and_the_atom_before_it():
     assert atom < 1e-67 and law.report.stable_levels == pytest.approx([0, 377], abs=20)
 
 
+def test_the_document_of_a_bistable_path_has_its_mean_and_no_doubt():
+    text, decay = with_dips((60, 20))
+    derived = lcderive.derive(path(up(1, "Exp(1)"), decay=text))
+    assert {step.verdict for step in derived.steps}.isdisjoint({"unknown", "refuted"})
+    assert f"E[X] ≈ {by_integrating_factor(decay, np.linspace(0, 300, 601))[0]:.6g}" in derived.render("text")
+
+
 @pytest.mark.parametrize(
     "dips", [[(3000, 1000)], [(200, 30), (420, 31)], [(3, 0.001)]], ids=["under 1e-308", "three modes", "narrow"]
 )

@@ -150,8 +150,8 @@ class OdeSteps:
             else shortest(value, substitute(self._tail_derivative(law, order), {LEVEL: sp.S.Zero}))
         )
 
-    def _differentiated(self, order: int) -> sp.Eq:
-        return crossing_equation(self.flows, lambda flow: Terms(*self._terms(flow, order)))
+    def _differentiated(self, order: int) -> sp.Basic:
+        return on(crossing_equation(self.flows, lambda flow: Terms(*self._terms(flow, order))), self.region)
 
     def _terms(self, flow: Flow, order: int) -> list[sp.Expr]:
         density = self.region.density(LEVEL)
