@@ -9,6 +9,7 @@ from typing import TypedDict, Unpack
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
+from lcderive.algebra.exclusive import exclusive
 from lcderive.model.base import COUNT, LEVEL, Model
 from lcderive.model.quantity_names import names_in
 from lcderive.proof.checker import Follows, Given, Multiple, Theorem, check
@@ -108,6 +109,7 @@ class Working:
         options["uses"] = [*(multiple.step for multiple in multiples), *options.get("uses", ())]
         return self.step(Follows(tuple(multiples)), rule, text, *statements, **options)
 
+    @exclusive
     def step(
         self, warrant: Warrant, rule: str, text: Prose | str, *statements: sp.Basic, **options: Unpack[Options]
     ) -> Step:
