@@ -31,10 +31,15 @@ MOST_RIPPLES = 1500
 
 
 class Ripple(NamedTuple):
-    """An oscillation with this period, which shrinks by the factor exp(-damping) in each."""
+    """An oscillation with this period, which shrinks by the factor exp(-damping) in each.
+
+    It may be a train of pulses, of which `pulses` would fill a period. So many harmonics are then about as strong as
+    the first, however weak that is, and single ones may be missing.
+    """
 
     period: float
     damping: float
+    pulses: float = 1.0
 
 
 def inverse_at(
@@ -87,10 +92,11 @@ class Inverse:
             self._best_possible[time] = value
         return value
 
-    def _cycles(self, time: float, bits: int) -> float:
-        """How often the fastest ripple that still matters has oscillated by this time."""
-        alive = (each for each in self.ripples if bits > ROUGH_BITS and time / each.period * each.damping < bits)
-        return max((time / each.period for each in alive), default=0)
+    def _cycles(self, time: float, bits: int) -> tuple[float, float]:
+        """Of the ripples that still matter, the most cycles by this time: between harmonics, and of a strong one."""
+        alive = [each for each in self.ripples if bits > ROUGH_BITS and time / each.period * each.damping < bits]
+        between = max((time / each.period * min(each.pulses, 2) for each in alive), default=0)
+        return between, max((time / each.period * each.pulses for each in alive), default=0)
 
     def _summed(self, t: arb, bits: int, most_terms: int) -> tuple[arb, bool]:
         """The sum, and whether it ran out of terms."""
@@ -99,12 +105,12 @@ class Inverse:
             line = (enclose(self.growth).real + bits * log(2) / 2 / period).mid()
             scale, values = (line * t).exp() / period, self._values.setdefault((number, bits), [])
             sums: list[acb] = []
-            cycles = self._cycles(float(period), bits)
+            cycles, strong = self._cycles(float(period), bits)
             if cycles > MOST_RIPPLES:
                 return arb.nan(), True
             # Sums this many terms apart have a whole harmonic between them.
             apart = ceil(8 * cycles / 3)
-            count = 2 * (bits * 2 // 3 + 4) + apart
+            count, unseen = 2 * (bits * 2 // 3 + 4) + apart, strong / cycles if cycles else 1.0
             while True:
                 values += [self.transform(acb(line, k * arb.pi() / period)) for k in range(len(values), count + 1)]
                 for k in range(len(sums), count + 1):
@@ -114,6 +120,7 @@ class Inverse:
                     return arb.nan(), False
                 # The imaginary parts are compared too: at a jump the real parts settle, but on the wrong value.
                 change = (best.mid() - _averaged(sums, count - max(count // 8, apart)).mid()).abs_upper()
+                change *= unseen if count < 4 * strong and change > best.rad() else 1
                 size = (values[0].abs_upper() / t).max(best.real.abs_lower() * scale)
                 if settled := change * scale < size * arb(2) ** -bits or change < best.rad():
                     break

@@ -44,7 +44,10 @@ def ripples_of(cycle: Sequence[Law]) -> list[Ripple]:
             periods = [mean] if variance else []
             if points := [point for each in chosen for point in each.points]:
                 periods.append(float(sp.gcd(points) if all(p.is_Rational for p in points) else min(points)))
-            found |= {Ripple(p, DAMPING_PER_VARIANCE * variance / p / mean) for p in periods if p > 0}
+            shortest = min(each.mean for each in chosen)
+            found |= {
+                Ripple(p, DAMPING_PER_VARIANCE * variance / p / mean, max(p / shortest, 1)) for p in periods if p > 0
+            }
     return sorted(found)
 
 

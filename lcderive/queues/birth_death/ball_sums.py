@@ -117,7 +117,7 @@ def _outward(top: arb_poly, bottom: arb_poly, count: int | None) -> arb:
                 return total + arb(0).union(term * bound / (1 - bound))
         term = term * top(step) / bottom(step)
         total += term
-    raise Unsupported(f"More than {MOST_TERMS:,} states carry weight, which is too many to add up.")
+    raise Unsupported(f"More than {MOST_TERMS:,} states may carry weight, which is too many to add up.")
 
 
 def _largest_ratio(top: arb_poly, bottom: arb_poly) -> arb:

@@ -125,7 +125,7 @@ class Stages:
                 if (error := left * bound).abs_lower() < small:
                     return total + arb(0, error.abs_upper())
                 total, left, chance = total + chance * value, left - chance, chance * ratio(j)
-            raise Unsupported(f"More than {MOST_TERMS:,} stages carry weight, which is too many to add up.")
+            raise Unsupported(f"More than {MOST_TERMS:,} stages may carry weight, which is too many to add up.")
 
         return Computed(cache(ball), guaranteed=self.is_guaranteed)
 

@@ -92,7 +92,7 @@ class Wait(Distribution):
                     bound = stages.weights.total(sp.rf(COUNT + 2, order), low=sp.Integer(k)) / slowest**order
                     return total + arb(0, enclose(bound).abs_upper())
                 total += weight * moment
-            raise Unsupported(f"More than {MOST_TERMS:,} places in the line carry weight, which is too many.")
+            raise Unsupported(f"More than {MOST_TERMS:,} places in the line may carry weight, which is too many.")
 
         return Computed(cache(ball), guaranteed=stages.is_guaranteed)
 
