@@ -13,6 +13,7 @@ from lcderive.algebra.nodes import Computed
 from lcderive.errors import InputError, Unsupported
 
 GUARD_BITS = 8
+ROUGH_BITS = 48
 # A ball that still holds a halfway point with this many bits to spare is a tie, and may be rounded either way.
 TIE_BITS = 16
 MOST_BITS = 2**16
@@ -88,6 +89,14 @@ def sign_of_number(expression: sp.Expr, values: Mapping[sp.Basic, sp.Expr] | Non
         return (expression.p > 0) - (expression.p < 0)
     real = refine(expression, 2, values)[0].real
     return 1 if real > 0 else -1 if real < 0 else 0 if real.is_zero() else None
+
+
+def rough_sign(expression: sp.Expr) -> int | None:
+    """For a real number that is costly to work out: its sign if a few digits leave no doubt of it."""
+    with ctx.workprec(ROUGH_BITS):
+        ball = Evaluator({})(expression)
+    is_clear = ball.imag.contains(0) and ball.real.rel_accuracy_bits() > GUARD_BITS
+    return (ball.real > 0) - (ball.real < 0) if is_clear else None
 
 
 def decided_sign(expression: sp.Expr) -> int:

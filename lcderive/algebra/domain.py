@@ -10,6 +10,7 @@ from flint import ctx
 
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.calculus import BINDERS
+from lcderive.algebra.nodes import Root
 from lcderive.errors import Unsupported
 
 MOST_DRAWS = 1500
@@ -161,7 +162,7 @@ def _edges(symbol: sp.Basic, value: sp.Expr) -> list[sp.Expr]:
 def _at_bounds(conditions: Iterable[sp.Basic], symbol: sp.Basic, point: Point) -> Iterator[sp.Expr]:
     """Values on and beside the ends that the linear conditions set, with the other symbols held."""
     for condition in conditions:
-        if condition.is_Relational and condition.has(symbol) and not condition.has(sp.Function, *BINDERS):
+        if condition.is_Relational and condition.has(symbol) and not condition.has(sp.Function, Root, *BINDERS):
             gap = condition.lhs - condition.rhs
             at = [gap.xreplace({**point, symbol: point[symbol] + step}) for step in (0, 1, 2)]
             if all(value.is_Rational for value in at) and at[2] - at[1] == at[1] - at[0] != 0:

@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.definitions import Definitions
-from lcderive.algebra.digits import refine, sign_of_number
+from lcderive.algebra.digits import refine, rough_sign, sign_of_number
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.elementary import Elementary
 from lcderive.algebra.exp_sum import ExpSum
@@ -93,7 +93,7 @@ class Algebra:
         if relation.is_Relational and not any(side in (sp.oo, -sp.oo) for side in relation.args):
             difference = self.read(relation.lhs) - self.read(relation.rhs)
             if relation.rel_op == "==":
-                if self._sign_of_number(self.relations.reduced(difference), real=False):
+                if self._sign_of_number(self.relations.cleared(difference), real=False):
                     raise Contradiction
                 self.relations.add(difference, self._reluctance, self.sign_of)
                 roots = ((index, self.ring.meaning(index)) for index in self.relations.algebraic)
@@ -144,6 +144,8 @@ class Algebra:
             return None
         try:
             number = self.write(value)
+            if any(integral.function.has(sp.Integral) for integral in number.atoms(sp.Integral)):
+                return rough_sign(number)
             return None if real and not refine(number, 256)[0].imag.contains(0) else sign_of_number(number)
         except Unsupported:
             return None

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
-from itertools import islice, product
+from functools import cached_property, lru_cache
+from itertools import islice
 from zlib import crc32
 
 import sympy as sp
@@ -17,6 +17,7 @@ from lcderive.algebra.writing import write_expanded
 from lcderive.proof.statements import Probability, Unknown, Variance
 
 MOST_CHOICES_OF_ROOT = 12
+FEW_DRAWS = 8
 
 
 class Trials:
@@ -52,15 +53,25 @@ class Trials:
     @cached_property
     def cases(self) -> list[tuple[Domain, Point]]:
         """For each choice of roots, the conditions on the free symbols, and the formulas for the others."""
-        cases = []
-        for values in islice(product(*self._dependent.values()), MOST_CHOICES_OF_ROOT):
-            fixed: Point = {}
-            for symbol, value in zip(self._dependent, values, strict=True):
-                fixed[symbol] = substitute(value, fixed)
-            conditions = [*self._domain.conditions, *(test for symbol in fixed for test in conditions_on(symbol))]
-            domain = replace(self._domain, parameters=self._domain.parameters.difference(fixed), conditions=())
-            cases.append((domain.given(*(substitute(condition, fixed) for condition in conditions)), fixed))
-        return cases
+        choices = self._choices(list(self._dependent), {})
+        return [(self._domain_for(fixed), fixed) for fixed in islice(choices, MOST_CHOICES_OF_ROOT)]
+
+    def _choices(self, left: list[sp.Basic], fixed: Point) -> Iterator[Point]:
+        """Many roots are never real, so those that are soon seen to suit their symbol come first."""
+        if not left:
+            yield fixed
+            return
+        symbol, *later = left
+        values = [substitute(value, fixed) for value in self._dependent[symbol]]
+        if len(values) > 1:
+            values.sort(key=lambda value: not _is_soon_met(symbol, value))
+        for value in values:
+            yield from self._choices(later, fixed | {symbol: value})
+
+    def _domain_for(self, fixed: Point) -> Domain:
+        conditions = [*self._domain.conditions, *(test for symbol in fixed for test in conditions_on(symbol))]
+        domain = replace(self._domain, parameters=self._domain.parameters.difference(fixed), conditions=())
+        return domain.given(*(substitute(condition, fixed) for condition in conditions))
 
     def ordinary(self, count: int) -> Iterator[Point]:
         for domain, fixed in self.cases:
@@ -75,6 +86,12 @@ class Trials:
     def _whole(self, point: Point, fixed: Point) -> Point:
         needed = {symbol: value for symbol, value in fixed.items() if value.free_symbols <= self._shown}
         return {symbol: value for symbol, value in point.items() if symbol in self._shown} | needed
+
+
+@lru_cache(maxsize=512)
+def _is_soon_met(symbol: sp.Basic, value: sp.Expr) -> bool:
+    needs = Domain().given(*(substitute(test, {symbol: value}) for test in conditions_on(symbol)))
+    return next(needs.points(tries=FEW_DRAWS), None) is not None
 
 
 def concrete(expression: sp.Basic) -> sp.Basic:

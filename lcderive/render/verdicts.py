@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 import sympy as sp
 
 from lcderive.proof.prose import Piece, Prose, as_prose, listed, say
+from lcderive.proof.statements import unequal
 from lcderive.proof.step import Proviso, Step, Verdict
 from lcderive.render.blocks import Block, Bullets, Heading, Paragraph
 
@@ -47,8 +48,10 @@ def _conditions(steps: Sequence[Step], numbered: Collection[str]) -> list[Block]
     """Each that some steps need and the checker did not show. Those with the same steps share a line."""
     places: dict[Proviso, list[Step]] = defaultdict(list)
     for step in steps:
-        for proviso in dict.fromkeys(map(_brief, step.finding.provided)):
-            places[proviso].append(step)
+        for proviso in map(_brief, step.finding.provided):
+            negated = unequal(-proviso.lhs, -proviso.rhs) if isinstance(proviso, sp.Ne) else proviso
+            needing = places[negated if negated in places else proviso]
+            needing += [step] * (step not in needing)
     by_places: dict[tuple[Step, ...], list[Proviso]] = defaultdict(list)
     for proviso, needing in places.items():
         by_places[tuple(step for step in needing if step.id in numbered)].append(proviso)

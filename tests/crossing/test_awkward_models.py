@@ -99,3 +99,10 @@ def test_a_stock_is_ordered_as_often_as_it_runs_down(decay):
     stock = lcderive.derive(path(jump("down", "Exp(1)"), lower=1, upper=5, decay=decay, at_lower={"restart": 5}))
     speed = {1: 1, "x": 5}.get(decay, 2)
     assert stock.restarts == pytest.approx(speed * stock.level.pdf(5))
+
+
+def test_two_cubics_in_symbols_are_tried_at_their_real_roots():
+    model = path(jump("down", "Erlang(3, b)", "a if x <= 2 else 7/10"), upper=4, decay="-3/2")
+    derived = lcderive.derive(model)
+    assert {step.verdict for step in derived.steps}.isdisjoint({"unknown", "refuted"})
+    assert "some values meet" not in derived.render("text")
