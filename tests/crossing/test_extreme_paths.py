@@ -217,3 +217,12 @@ def test_thresholds_that_only_rounding_parts_are_one():
 def test_a_kink_that_is_moved_onto_another_counts_in_the_error():
     law = solved({"rate": "1e6", "to": "1 + 1e-14*x"}, decay=-1)
     within_its_ball(law.cdf(1 + R(1, 10**9)), -math.expm1(-1e6 * (1e-9 - 1e-14)))
+
+
+def test_a_small_tail_inherits_the_rounding_of_the_rates():
+    """With decay a + bx, the density is a shifted Gamma(rate/b, mu) one."""
+    mu, shift, shape = R(23 * 10**5), R(21, 10**5), R(53, 10**7)
+    law = solved(up(shape * R(67, 10), f"Exp({mu})"), decay=f"6.7*({shift / mu} + x)")
+    atom = shift**shape * sp.exp(-shift) / shape
+    expected = sp.uppergamma(shape.evalf(30), shift + R(77, 10)) / (atom + sp.uppergamma(shape.evalf(30), shift))
+    within_its_ball(law.sf(R(77, 10) / mu), expected.evalf(30))

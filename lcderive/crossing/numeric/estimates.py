@@ -88,7 +88,9 @@ class Estimates:
     def _judged(self, read: Callable[[Profile], np.ndarray], more: float = 0.0) -> Estimate:
         value, *shakes = read(self.fine).ravel().tolist()
         spread = abs(value - read(self.rough).ravel()[0]) + sum(map(abs, shakes))
-        return Estimate(value, float(SAFETY * spread + self._share * abs(value) + more))
+        # Both meshes read the same rounded rates, whose error a value of exp(-k) has k times over.
+        share = self._share + SAFETY * EPSILON * abs(log(abs(value))) if 0 < abs(value) < 1 else self._share
+        return Estimate(value, float(SAFETY * spread + share * abs(value) + more))
 
     def _panel_at(self, level: float) -> Panel | None:
         place = int(self.fine.places(np.array([level]))[0])
