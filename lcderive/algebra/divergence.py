@@ -3,6 +3,7 @@
 Terms with a sum fall faster than 1/k, and an integrand with an integral grows more slowly than 1/(y - end).
 """
 
+from functools import lru_cache
 from itertools import pairwise
 
 import sympy as sp
@@ -17,9 +18,21 @@ FIRST_TERMS = 12
 
 def diverges(expression: sp.Basic, evaluate: Evaluator) -> bool:
     """Whether an outermost sum or integral in the expression is seen to have no value."""
-    if not isinstance(expression, sp.Sum | sp.Integral):
-        parts = () if isinstance(expression, sp.Piecewise) else expression.args
-        return any(diverges(part, evaluate) for part in parts if part.has(sp.Sum, sp.Integral))
+    return any(_has_no_value(part, evaluate) for part in _outermost(expression))
+
+
+@lru_cache(maxsize=16)
+def _outermost(expression: sp.Basic) -> tuple[sp.Expr, ...]:
+    """Each once, though a long formula may hold it in hundreds of terms."""
+    found, walk = {}, sp.preorder_traversal(expression)
+    for part in walk:
+        if isinstance(part, sp.Sum | sp.Integral | sp.Piecewise):
+            walk.skip()
+            found[part] = None
+    return tuple(part for part in found if not isinstance(part, sp.Piecewise))
+
+
+def _has_no_value(expression: sp.Expr, evaluate: Evaluator) -> bool:
     if len(expression.limits) > 1 or len(expression.limits[0]) < 3 or expression.function.has(*BINDERS):
         return False
     ((variable, low, high),) = expression.limits

@@ -47,9 +47,13 @@ class Queries:
     def quantities(self) -> Quantities:
         return self.solution.quantities()
 
+    @cached_property
+    def _described(self) -> tuple[sp.Basic, ...]:
+        return self.model.conditions()
+
     def conditions(self) -> list[sp.Basic]:
         """What the remaining symbols must meet for the formulas to hold."""
-        needed = (need.xreplace(self.model.values) for need in (*self.model.conditions(), *self.solution.conditions()))
+        needed = (need.xreplace(self.model.values) for need in (*self._described, *self.solution.conditions()))
         return [need for need in dict.fromkeys(needed) if need.free_symbols]
 
     def value(self, text: str) -> sp.Expr:
