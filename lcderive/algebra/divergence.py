@@ -24,12 +24,12 @@ def diverges(expression: sp.Basic, evaluate: Evaluator) -> bool:
 @lru_cache(maxsize=16)
 def _outermost(expression: sp.Basic) -> tuple[sp.Expr, ...]:
     """Each once, though a long formula may hold it in hundreds of terms."""
-    found, walk = {}, sp.preorder_traversal(expression)
+    found, walk = [], sp.preorder_traversal(expression)
     for part in walk:
         if isinstance(part, sp.Sum | sp.Integral | sp.Piecewise):
             walk.skip()
-            found[part] = None
-    return tuple(part for part in found if not isinstance(part, sp.Piecewise))
+            found.append(part)
+    return tuple(part for part in dict.fromkeys(found) if not isinstance(part, sp.Piecewise))
 
 
 def _has_no_value(expression: sp.Expr, evaluate: Evaluator) -> bool:
