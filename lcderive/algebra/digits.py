@@ -122,6 +122,10 @@ def to_float(expression: sp.Expr, bits: int = 53) -> sp.Expr:
     return real + sp.I * imaginary
 
 
+def as_float(value: sp.Expr) -> float:
+    return float(value if value.is_Number else to_float(value))
+
+
 def _float(ball: arb, bits: int) -> sp.Expr:
     if ball.contains(0):
         return sp.S.Zero

@@ -13,17 +13,13 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import Chebyshev, chebyshev
 
-from lcderive.algebra.digits import to_float
+from lcderive.algebra.digits import as_float
 
 PANEL = 2.0
 DEGREE = 16
 NARROWEST = 2.0**-40
 
 Fit = Callable[[float, float], Callable[[np.ndarray], np.ndarray] | None]
-
-
-def as_float(value: sp.Expr) -> float:
-    return float(value if value.is_Number else to_float(value))
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import sympy as sp
 from flint import arb, ctx
 
 from lcderive.algebra.balls import Evaluator
-from lcderive.algebra.digits import refine
-from lcderive.algebra.interpolation import DEGREE, Chart, as_float, interpolated, nodes, through
+from lcderive.algebra.digits import as_float, refine
+from lcderive.algebra.interpolation import DEGREE, Chart, interpolated, nodes, through
 from lcderive.api.numbers import FEWEST_DIGITS
 from lcderive.errors import Unsupported
 from lcderive.proof.distribution import Distribution, exact_number

@@ -9,7 +9,8 @@ from functools import cache, cached_property, partial
 import numpy as np
 import sympy as sp
 
-from lcderive.algebra.interpolation import NARROWEST, PANEL, Chart, as_float, nodes, through
+from lcderive.algebra.digits import as_float
+from lcderive.algebra.interpolation import NARROWEST, PANEL, Chart, nodes, through
 from lcderive.api.arrays import LawInFloats
 from lcderive.proof.distribution import exact_number
 

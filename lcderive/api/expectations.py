@@ -13,8 +13,8 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import chebyshev
 
-from lcderive.algebra.digits import refine
-from lcderive.algebra.interpolation import NARROWEST, PANEL, Chart, as_float, nodes
+from lcderive.algebra.digits import as_float, refine
+from lcderive.algebra.interpolation import NARROWEST, PANEL, Chart, nodes
 from lcderive.api.arrays import ESTIMATED_BITS
 from lcderive.api.draws import Quantiles
 from lcderive.errors import InputError, Unsupported

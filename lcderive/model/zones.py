@@ -20,7 +20,8 @@ from lcderive.algebra.digits import refine, sign_of_number
 from lcderive.algebra.thresholds import as_cases
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.base import expressions_in, mapped
-from lcderive.model.laws import General, Law, Mixture
+from lcderive.model.laws import General
+from lcderive.model.laws.mixture import parts_of
 from lcderive.model.sample_path import PAGE, Jump, SamplePath
 from lcderive.model.symbols import LEVEL
 
@@ -169,15 +170,6 @@ class Zones:
         if falls and rises:
             heading = -int(np.sign(np.nan_to_num(_number(_settled(self._decay, level), level))))
         return Border(float(level), level, heading, self.jumps_from(PAGE, level) if heading == STILL else ())
-
-
-def parts_of(law: Law) -> Iterator[Law]:
-    """The laws that a law is mixed from, at any depth."""
-    if isinstance(law, Mixture):
-        for _, part in law.parts:
-            yield from parts_of(part)
-    else:
-        yield law
 
 
 def sign_of(jump: Jump) -> int:

@@ -15,7 +15,7 @@ from flint import arb
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
-from lcderive.algebra.digits import decided_sign, refine, sign_of_number, to_float
+from lcderive.algebra.digits import as_float, decided_sign, refine, sign_of_number, to_float
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import InputError, Unsupported
@@ -232,7 +232,7 @@ class Distribution:
         left = np.isnan(values) & ~np.isnan(points)
         distinct, places = np.unique(points[left], return_inverse=True)
         found = (self.number(method, exact_number(point)) for point in distinct.tolist())
-        values[left] = np.array([float(value if value.is_Number else to_float(value)) for value in found])[places]
+        values[left] = np.array([as_float(value) for value in found])[places]
         return values
 
 

@@ -16,9 +16,10 @@ from lcderive.crossing.numeric.streams import Stream
 from lcderive.crossing.numeric.tails import Tail
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Det, Discrete, Law, Mixture
+from lcderive.model.laws.mixture import parts_of
 from lcderive.model.sample_path import Jump, SamplePath
 from lcderive.model.symbols import LEVEL
-from lcderive.model.zones import DOWN, STILL, UP, Border, Zone, Zones, parts_of, sign_of
+from lcderive.model.zones import DOWN, STILL, UP, Border, Zone, Zones, sign_of
 
 
 class Dynamics:

@@ -14,8 +14,8 @@ from lcderive.crossing.numeric.panels import gauss, to_legendre
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Coxian, Erlang, Gamma, Geometric, HypoExp, Law, Mixture, PhaseType
 from lcderive.model.laws.base import SIZE
+from lcderive.model.laws.mixture import parts_of
 from lcderive.model.symbols import LEVEL
-from lcderive.model.zones import parts_of
 
 OfSizeAndLevel = Callable[[np.ndarray, np.ndarray | float], np.ndarray]
 
