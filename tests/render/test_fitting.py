@@ -54,7 +54,7 @@ def test_fragments_fit_a_plain_article_and_keep_their_labels_apart():
     assert r"\label{one:1}" in first and r"\ref{one:1}" in first and "one:" not in second
     wide = render(document(*oversized()[:5]), "fragment")
     host = (
-        r"\documentclass[12pt]{article}\usepackage[T1]{fontenc}\usepackage{lmodern}"
+        r"\documentclass[12pt]{article}\usepackage[T1]{fontenc}"
         r"\usepackage{amsmath,array,booktabs,graphicx,longtable,xcolor}"
         r"\begin{document}\input{first}\input{second}\input{wide}\end{document}"
     )
