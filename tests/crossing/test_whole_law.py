@@ -2,8 +2,10 @@
 
 from copy import copy
 
+import mpmath
 import numpy as np
 import pytest
+from sympy import Integer
 
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.equations import Equations, Solved
@@ -78,3 +80,15 @@ def test_a_solver_that_misses_a_thin_layer_gives_no_number(monkeypatch):
 def test_one_stable_region_has_no_gain():
     landscape = Landscape(Dynamics(load_model({"level": {"decay": 2}, "jump": [UP]}).substituted()))
     assert len(landscape.stable_levels) == 1 and not landscape.gains(np.geomspace(1, 1e9)).any()
+
+
+@pytest.mark.parametrize("shape", [1.1, 1.3])
+def test_a_right_law_with_a_very_heavy_tail_passes(shape):
+    """Its crossings far out are made by jumps whose chance is next to nothing."""
+    rate = round(0.7 * (shape - 1), 6)
+
+    def transform(s):
+        return (1 - 0.3 / (1 - rate * mpmath.exp(s) * mpmath.expint(shape, s))) / s
+
+    law = solve_numerically(load_model({"jump": [{"direction": "up", "rate": rate, "ccdf": f"(1 + x)^(-{shape})"}]}))
+    assert float(law.sf(Integer(30))) == pytest.approx(float(mpmath.invertlaplace(transform, 30)), rel=1e-9)

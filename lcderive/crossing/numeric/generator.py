@@ -81,10 +81,11 @@ class Generator:
         """∫ φ'(start + sign·u) P(size > u) du from `near` to `far`, in pieces on which the tail is smooth."""
         knots = tail.knots
         if not tail.depends_on_level:
-            # The integral can stop where the tail has fallen to nothing beside its first value.
-            values = np.minimum.accumulate(tail.at(knots, 0.0))
-            last = np.searchsorted(-values, -1e-17 * tail.at(near, 0.0))
-            far = np.minimum(far, knots[np.minimum(last, len(knots) - 1)])
+            # The integral can stop where no area is left. A power tail is low long before that.
+            areas = np.diff(knots) * np.abs(tail.at(knots[:-1], 0.0))
+            left = np.cumsum(areas[::-1])[::-1]
+            negligible = 1e-17 * tail.at(near, 0.0) * min(tail.typical, window.high - window.low)
+            far = np.minimum(far, knots[np.searchsorted(-left, -negligible)])
         first = np.searchsorted(knots, np.maximum(near, 1e-12 * np.minimum(far, tail.typical)), "right")
         counts = np.maximum(np.searchsorted(knots, far) - first, 0)
         rows = np.repeat(np.arange(len(starts)), counts)

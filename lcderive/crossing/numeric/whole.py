@@ -226,9 +226,11 @@ class _Test:
         generator, width = self.generator, window.high - window.low
         reaches = [(s, jump, generator.log_reach(jump, window, s.levels)) for s in sources for jump in s.jumps]
         largest = max((np.nanmax(s.logs + reach, initial=-np.inf) for s, _, reach in reaches), default=-np.inf)
+        # A rare jump over the whole window changes φ by more than many ordinary ones inside it.
+        least = largest - 60 - log(max(width / self.dynamics.finest, 1))
         terms = []
         for source, jump, reach in reaches:
-            kept = source.logs + reach > largest - 60
+            kept = source.logs + reach > least
             levels = source.levels[kept]
             for change in generator.changes(jump, window, levels) if kept.any() else ():
                 rates = generator.formula(jump.rate, levels) * change
