@@ -247,8 +247,9 @@ def _substitutions(f: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Symbo
     roots = [power for power in f.atoms(sp.Pow) if power.exp.is_Rational and not power.exp.is_Integer]
     bases = {root.base for root in roots if root.has(x)}
     for base in bases if len(bases) == 1 else ():
-        if not (slope := differentiate(base, x)).has(x):
-            degree = lcm(*(root.exp.q for root in roots if root.base == base))
+        # SymPy can stall on merely building a sum that holds a very high power, so that is not tried.
+        degree = lcm(*(root.exp.q for root in roots if root.base == base))
+        if degree <= MOST_POWER and not (slope := differentiate(base, x)).has(x):
             rooted = f.xreplace({root: u ** (root.exp * degree) for root in roots if root.base == base})
             point = (u**degree - base.xreplace({x: 0})) / slope
             yield base ** sp.Rational(1, degree), u, rooted.xreplace({x: point}) * point.diff(u)
@@ -257,7 +258,8 @@ def _substitutions(f: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Symbo
     outside = exponential.replace(sp.exp, lambda _: sp.Dummy())
     if rates and not any(rate.has(x) for rate in rates) and not outside.has(x):
         rate = sp.gcd_list(list(rates))
-        yield sp.exp(rate * x), u, sp.expand_power_exp(exponential.xreplace({x: sp.log(u) / rate})) / (rate * u)
+        if not any((other / rate).is_Integer and abs(other / rate) > MOST_POWER for other in rates):
+            yield sp.exp(rate * x), u, sp.expand_power_exp(exponential.xreplace({x: sp.log(u) / rate})) / (rate * u)
     if f.has(sp.log(x)):
         u = sp.Dummy(real=True)
         yield sp.log(x), u, f.xreplace({sp.log(x): u}).xreplace({x: sp.exp(u)}) * sp.exp(u)

@@ -9,7 +9,10 @@ import sympy as sp
 from scipy import stats
 
 import lcderive
+from lcderive.algebra.antiderivatives import definite_integral
+from lcderive.algebra.digits import approximate
 from lcderive.algebra.powers import folded, power
+from lcderive.algebra.stretch import Stretch
 
 UP = {"direction": "up", "size": "Exp(1.96)", "rate": 1.00531}
 SHAPE = 1.00531 / 0.502493
@@ -57,6 +60,18 @@ def test_values_and_documents(no_high_roots, model, values, name, tail):
     formula, at = derived[name].sf(y), {y: sp.Rational(6, 5)}
     assert float((2 * formula).subs(at)) == pytest.approx(2 * float(tail(1.2)), rel=1e-10)
     assert float(formula.diff(y).subs(at)) == pytest.approx(float(tail(1.2 + 1e-5) - tail(1.2 - 1e-5)) / 2e-5, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "integrand",
+    [lambda x, a, exp: (1 + x) ** a * exp(x) / (2 + x), lambda x, a, exp: 1 / (1 + exp(x) + exp(a * x))],
+    ids=["root", "exponential"],
+)
+def test_a_change_of_variable_that_needs_a_very_high_power_is_left_out(integrand):
+    x, a = sp.Symbol("x", real=True), sp.Rational(999999991, 10**9)
+    found = definite_integral(integrand(x, a, sp.exp), Stretch(x, sp.S.Zero, sp.S.One))
+    expected = mpmath.quad(lambda y: integrand(y, float(a), mpmath.exp), [0, 1])
+    assert float(approximate(found).text) == pytest.approx(float(expected), rel=1e-13)
 
 
 def test_exponents_add_up_exactly(no_high_roots):
