@@ -92,3 +92,9 @@ def test_a_right_law_with_a_very_heavy_tail_passes(shape):
 
     law = solve_numerically(load_model({"jump": [{"direction": "up", "rate": rate, "ccdf": f"(1 + x)^(-{shape})"}]}))
     assert float(law.sf(Integer(30))) == pytest.approx(float(mpmath.invertlaplace(transform, 30)), rel=1e-9)
+
+
+def test_the_scan_of_a_bounded_shot_noise_gives_no_warning():
+    jumps = [{**UP, "rate": "1 + 0.5/(1 + x^2)", "size": "Gamma(0.01, 0.01)"}, {"rate": 0.001, "to": "x/2"}]
+    path = load_model({"level": {"decay": "x", "upper": 50, "at_upper": "reject"}, "jump": jumps}).substituted()
+    assert np.isfinite(Landscape(Dynamics(path)).steps).all()

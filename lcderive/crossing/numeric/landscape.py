@@ -38,9 +38,9 @@ class Landscape:
         self._longest = max(*lengths, *map(abs, dynamics.core))
         with np.errstate(all="ignore"):
             columns = np.hstack([self._scan(zone) for zone in dynamics.zones.zones])
-        self.levels, self._exponents, self._spreads, self._speeds = columns
-        self._widths = np.diff(self._z(self.levels))
-        self.steps = self._steps(self._exponents, self._widths) - np.diff(np.log(self._spreads))
+            self.levels, self._exponents, self._spreads, self._speeds = columns
+            self._widths = np.diff(self._z(self.levels))
+            self.steps = self._steps(self._exponents, self._widths) - np.diff(np.log(self._spreads))
         rise = np.minimum(_rises(self.steps), _rises(-self.steps[::-1])[::-1])
         self._gains = np.where(rise > 0.01, 2 * rise + np.minimum(5 * rise, 20), 0.0)
         self.has_valley = bool(self._gains.max(initial=0) > 30)
