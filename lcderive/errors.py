@@ -6,7 +6,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Outcome = TypeVar("Outcome")
 
@@ -29,6 +29,17 @@ class Unsupported(LcderiveError):
     """The request is valid but beyond the engine, undecided, or out of time."""
 
     exit_status = 3
+
+
+class NeedsValues(Unsupported):
+    """The model cannot be done in these symbols, or its values are a special case that the general formula misses.
+
+    If the model has values for them, it is tried again with those put in. No symbols means all.
+    """
+
+    def __init__(self, reason: str, symbols: Iterable[Any] = ()) -> None:
+        super().__init__(reason)
+        self.symbols = frozenset(symbols)
 
 
 class Refuted(LcderiveError):

@@ -6,7 +6,7 @@ from importlib import import_module
 from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.model.base import Model
 from lcderive.model.notes import with_whole_rates
-from lcderive.proof.solution import Solution
+from lcderive.rules.solution import Solution
 
 Rule = Callable[[Model], Solution | None]
 

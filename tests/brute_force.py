@@ -7,8 +7,8 @@ import scipy.sparse.linalg
 from lcderive.algebra.digits import approximate
 from lcderive.api.documents import Request, write_document
 from lcderive.api.solving import with_values_put_in
+from lcderive.kernel.step import Detail
 from lcderive.model.loading import load_model
-from lcderive.proof.step import Detail
 from lcderive.render.output import render
 
 

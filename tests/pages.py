@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from lcderive.proof.document import Document
-from lcderive.proof.step import Detail
+from lcderive.kernel.document import Document
+from lcderive.kernel.step import Detail
 from lcderive.render.composition import document_blocks
 from lcderive.render.formats.typst import MARGIN_MM, TypstWriter, compiled
 

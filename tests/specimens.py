@@ -5,12 +5,12 @@ import math
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Root, SumOverRoots, Terms
-from lcderive.proof.checker import Given
-from lcderive.proof.document import Document, Result
-from lcderive.proof.exhibits import Arrow, Diagram, Figure, Node, Plot, Series, Table
-from lcderive.proof.prose import as_prose, say
-from lcderive.proof.statements import Approx, Chain, Mean, Probability, Variance, Where, equation, less
-from lcderive.proof.step import Detail, Finding, Step, Verdict
+from lcderive.kernel.checker import Given
+from lcderive.kernel.document import Document, Result
+from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node, Plot, Series, Table
+from lcderive.kernel.prose import as_prose, say
+from lcderive.kernel.statements import Approx, Chain, Mean, Probability, Variance, Where, equation, less
+from lcderive.kernel.step import Detail, Finding, Step, Verdict
 
 lam, mu, rho, P0, A, B, C, alpha, beta = sp.symbols("lambda mu rho P0 A B C alpha beta", positive=True)
 x, y, r, s, t, W = sp.symbols("x y r s t W", real=True)

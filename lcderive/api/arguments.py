@@ -11,10 +11,10 @@ from typing import Any, Literal
 import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
+from lcderive.laws.abscissa import S, convergence
+from lcderive.laws.distribution import Distribution
 from lcderive.model.base import Model
 from lcderive.model.syntax import Call, Name, Node
-from lcderive.proof.abscissa import S, convergence
-from lcderive.proof.distribution import Distribution
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 _AT = sp.Dummy(real=True)

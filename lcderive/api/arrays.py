@@ -15,7 +15,7 @@ from lcderive.algebra.digits import as_float, refine
 from lcderive.algebra.interpolation import DEGREE, Chart, interpolated, nodes, through
 from lcderive.api.numbers import FEWEST_DIGITS
 from lcderive.errors import Unsupported
-from lcderive.proof.distribution import Distribution, exact_number
+from lcderive.laws.distribution import Distribution, exact_number
 
 FIRST_BITS = 80
 # The bits asked of a value whose error is bounded, and of one whose error is estimated and dear to lower.

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from lcderive.api.documents import Request, doubts, write_document
 from lcderive.api.parallel import in_parallel
 from lcderive.errors import InputError, LcderiveError, Unsupported
+from lcderive.kernel.document import Document
+from lcderive.kernel.step import Detail
 from lcderive.model.loading import load_model
 from lcderive.model.parameters import UnknownParameter
 from lcderive.model.tokens import canonical_name
-from lcderive.proof.document import Document
-from lcderive.proof.step import Detail
 from lcderive.render.composition import booklet_blocks
 from lcderive.render.output import UNFOLDING, render, render_blocks
 

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     import numpy as np
 
     from lcderive.api.display import ShownStep
-    from lcderive.proof.document import Document
-    from lcderive.proof.exhibits import Figure
+    from lcderive.kernel.document import Document
+    from lcderive.kernel.exhibits import Figure
 
 
 @exclusive

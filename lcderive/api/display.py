@@ -10,12 +10,12 @@ from lcderive.algebra.exclusive import all_exclusive, exclusive
 from lcderive.algebra.nodes import Prime, plain
 from lcderive.api.figures import picture_of
 from lcderive.errors import LcderiveError
+from lcderive.kernel.exhibits import Figure
+from lcderive.kernel.prose import Reference
+from lcderive.kernel.statements import Approx, Chain, Where, equation
+from lcderive.kernel.step import Step, Verdict
 from lcderive.model.base import Model
 from lcderive.model.loading import load_model
-from lcderive.proof.exhibits import Figure
-from lcderive.proof.prose import Reference
-from lcderive.proof.statements import Approx, Chain, Where, equation
-from lcderive.proof.step import Step, Verdict
 
 
 @all_exclusive

@@ -11,18 +11,18 @@ from lcderive.api.queries import Queries
 from lcderive.api.solving import in_symbols, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
 from lcderive.api.worked_numbers import RULE, add_worked_numbers, results_of
-from lcderive.errors import InputError, Unsupported, suggestion
+from lcderive.errors import InputError, NeedsValues, Unsupported, suggestion
+from lcderive.kernel.document import Document
+from lcderive.kernel.prose import Prose, Reference, as_prose
+from lcderive.kernel.step import Step, Verdict, Warrant
 from lcderive.model.base import Model, expressions_in
 from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Coxian, Erlang, HyperExp, HypoExp
 from lcderive.model.parameters import general_laws, parts_of
 from lcderive.model.quantity_names import match_name, names_in
-from lcderive.proof.document import Document
-from lcderive.proof.names import Names
-from lcderive.proof.prose import Prose, Reference, as_prose
-from lcderive.proof.solution import NeedsValues, Solution
-from lcderive.proof.step import Step, Verdict, Warrant
-from lcderive.proof.working import Options, Working, covers
+from lcderive.rules.names import Names
+from lcderive.rules.solution import Solution
+from lcderive.rules.working import Options, Working, covers
 
 
 @dataclass(frozen=True)

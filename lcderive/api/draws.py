@@ -12,7 +12,7 @@ import sympy as sp
 from lcderive.algebra.digits import as_float
 from lcderive.algebra.interpolation import NARROWEST, PANEL, Chart, nodes, through
 from lcderive.api.arrays import LawInFloats
-from lcderive.proof.distribution import exact_number
+from lcderive.laws.distribution import exact_number
 
 DEGREE = 12
 GRID = 512

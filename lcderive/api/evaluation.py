@@ -7,10 +7,9 @@ import sympy as sp
 
 from lcderive.api.answers import Answer, answer_to
 from lcderive.api.solving import asking_for_values, with_values_put_in
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.writing import write_expression
-from lcderive.proof.solution import NeedsValues
 
 
 @dataclass

@@ -18,7 +18,7 @@ from lcderive.algebra.interpolation import NARROWEST, PANEL, Chart, nodes
 from lcderive.api.arrays import ESTIMATED_BITS
 from lcderive.api.draws import Quantiles
 from lcderive.errors import InputError, Unsupported
-from lcderive.proof.distribution import compare
+from lcderive.laws.distribution import compare
 
 CUTS = np.concatenate([[1e-4], np.linspace(0, 1, 17)[1:-1], [1 - 1e-4]])
 # The first cells are this narrow, in positions, so that g is seen at about every thousandth of the level.

@@ -13,13 +13,13 @@ from lcderive.api.documents import Request, write_document
 from lcderive.api.queries import Queries
 from lcderive.api.sweeps import MOST_DOTS, read_range
 from lcderive.errors import InputError, LcderiveError, Unsupported
+from lcderive.kernel.exhibits import Figure, Plot, Series
+from lcderive.kernel.step import Step
+from lcderive.laws.distribution import Distribution
 from lcderive.model.base import Model
 from lcderive.model.parameters import general_laws
 from lcderive.model.tokens import tokenize
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.exhibits import Figure, Plot, Series
-from lcderive.proof.plots import POINTS, density_figure, mass_figure, visible_range
-from lcderive.proof.step import Step
+from lcderive.rules.plots import POINTS, density_figure, mass_figure, visible_range
 
 
 class _Found(BaseException):

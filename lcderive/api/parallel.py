@@ -16,8 +16,8 @@ from tqdm import tqdm
 
 from lcderive.api.time_limit import end_with_parent, out_of_time
 from lcderive.errors import LcderiveError, Unsupported, unexpected
-from lcderive.proof.exhibits import Diagram, Figure, Plot
-from lcderive.proof.step import Warrant
+from lcderive.kernel.exhibits import Diagram, Figure, Plot
+from lcderive.kernel.step import Warrant
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

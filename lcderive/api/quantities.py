@@ -15,11 +15,11 @@ from lcderive.api.answers import is_number
 from lcderive.api.numbers import also_callable, for_python, handy
 from lcderive.api.queries import Queries, assumptions_for, choose
 from lcderive.errors import InputError, Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.model.entries import Entry
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.tokens import canonical_name, quoted
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import ByName
+from lcderive.rules.solution import ByName
 
 if TYPE_CHECKING:
     import numpy as np

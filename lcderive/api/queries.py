@@ -11,18 +11,19 @@ from lcderive.algebra.cases import settled
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.variables import LEVEL
 from lcderive.api.arguments import Limit, Span, bound_symbols, span_of
 from lcderive.errors import InputError, Unsupported, suggestion
+from lcderive.laws.distribution import Distribution
 from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.expressions import CONSTANTS, Builder, cannot_read, is_function, wrong_count
 from lcderive.model.parameters import general_laws
 from lcderive.model.quantity_names import match_name, place_of, state_label, with_quotes
-from lcderive.model.symbols import LEVEL, VARIABLES
+from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node, Text
 from lcderive.model.writing import write_expression
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import ByName, Quantities, Solution
+from lcderive.rules.solution import ByName, Quantities, Solution
 
 
 class Queries:

@@ -8,8 +8,8 @@ from typing import Any
 from lcderive import theories
 from lcderive.algebra.exclusive import exclusive
 from lcderive.errors import Unsupported
+from lcderive.kernel.exhibits import Figure
 from lcderive.model.loading import Source, Values, load_model
-from lcderive.proof.exhibits import Figure
 from lcderive.render.blocks import Block, Paragraph, Title
 from lcderive.render.files import write_atomically
 from lcderive.render.output import Target, format_of, render_blocks, save_figures

@@ -5,10 +5,10 @@ from typing import TypeVar
 
 from lcderive import theories
 from lcderive.api.queries import Queries
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.general_laws import with_moments
-from lcderive.proof.solution import NeedsValues, with_values_of
+from lcderive.rules.solution import with_values_of
 
 Outcome = TypeVar("Outcome")
 

@@ -11,11 +11,11 @@ import sympy as sp
 from lcderive.api.answers import answer
 from lcderive.api.evaluation import Evaluation, evaluate
 from lcderive.errors import InputError, LcderiveError
+from lcderive.kernel.exhibits import Figure, Plot, Series
 from lcderive.model import limits
 from lcderive.model.entries import Entry
 from lcderive.model.loading import Source, Values, load_model
 from lcderive.model.tokens import canonical_name
-from lcderive.proof.exhibits import Figure, Plot, Series
 
 _FORM = "write NAME=FROM:TO:POINTS, NAME=FROM:TO for whole numbers, or a list such as NAME=1,2,5"
 MOST_CURVES = 12

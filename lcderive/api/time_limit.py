@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lcderive.proof.document import Document
+    from lcderive.kernel.document import Document
 
 # How long work that is out of time has to wind up before its process is ended.
 GRACE = 2.0

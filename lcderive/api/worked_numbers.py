@@ -13,16 +13,16 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Root, SumOverRoots, plain
 from lcderive.api.answers import is_number
 from lcderive.api.queries import Queries
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.document import Result
+from lcderive.kernel.premises import as_premises
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import Approx, Where, equation
+from lcderive.kernel.step import Detail, Step, Verdict
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.model.parameters import general_laws
-from lcderive.proof.document import Result
-from lcderive.proof.evaluation import Evaluates
-from lcderive.proof.premises import as_premises
-from lcderive.proof.prose import listed, say
-from lcderive.proof.solution import NeedsValues, Solution
-from lcderive.proof.statements import Approx, Where, equation
-from lcderive.proof.step import Detail, Step, Verdict
-from lcderive.proof.working import Working
+from lcderive.rules.solution import Solution
+from lcderive.rules.working import Working
 
 HEADING = "Worked numbers"
 RULE = "worked numbers"

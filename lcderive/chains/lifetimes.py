@@ -8,6 +8,7 @@ import sympy as sp
 from lcderive.algebra.balls import long_power
 from lcderive.algebra.modes import inverse_transform
 from lcderive.algebra.special import is_long, uppergamma
+from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import (
     Det,
     Discrete,
@@ -22,7 +23,6 @@ from lcderive.model.laws import (
     Weibull,
 )
 from lcderive.model.laws.base import SIZE
-from lcderive.proof.distribution import Distribution
 
 
 class _Sampled(Distribution):

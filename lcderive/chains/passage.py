@@ -17,7 +17,7 @@ from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.fields import Scalar
 from lcderive.chains.curve import Curve, TimeFunction
-from lcderive.proof.distribution import Distribution, compare
+from lcderive.laws.distribution import Distribution, compare
 
 if TYPE_CHECKING:
     import numpy as np

@@ -22,12 +22,12 @@ from lcderive.algebra.writing import write_number
 from lcderive.chains.lifetimes import Residual, Spread
 from lcderive.chains.semi_markov import S, inverted
 from lcderive.errors import InputError, NoSteadyState
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.laws import Det, Erlang, Exp, Gamma, Geometric, Law, Uniform
 from lcderive.model.renewal import Renewal
-from lcderive.proof.distribution import Distribution, compare
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import Quantities, Solution
-from lcderive.proof.working import Working
+from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.working import Working
 
 MOST_EPOCHS = 20_000
 MOST_UNIFORM_RENEWALS = 80
@@ -89,12 +89,12 @@ class RenewalSolution(Solution):
         return _Count(self, t)
 
     def explain(self, working: Working) -> None:
-        from lcderive.chains.explaining.renewal import explain_renewal
+        from lcderive.chains.steps.renewal import explain_renewal
 
         explain_renewal(self, working)
 
     def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.chains.explaining.figures import renewal_plots
+        from lcderive.chains.steps.figures import renewal_plots
 
         return renewal_plots(self)
 

@@ -23,9 +23,9 @@ from lcderive.chains.markov import MarkovChain, Worked
 from lcderive.chains.passage import Defective
 from lcderive.chains.subgenerator import Subgenerator
 from lcderive.errors import Unsupported
+from lcderive.laws.distribution import Distribution
+from lcderive.laws.ripples import Moves, ripples_of_chain
 from lcderive.model.laws import Law, Mixture, TypedTail, Uniform
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.ripples import Moves, ripples_of_chain
 
 if TYPE_CHECKING:
     import numpy as np

@@ -8,12 +8,12 @@ import sympy as sp
 
 from lcderive.chains.markov import MarkovChain, with_return
 from lcderive.errors import InputError
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.chain import Chain
 from lcderive.model.renewal import Renewal
-from lcderive.proof.distribution import Distribution, compare
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import ByName, Quantities, Solution
-from lcderive.proof.working import Working
+from lcderive.rules.solution import ByName, Quantities, Solution
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.chains.semi_markov import SemiMarkov
@@ -113,11 +113,11 @@ class ChainSolution(Solution):
         return self.long_run(state)
 
     def explain(self, working: Working) -> None:
-        from lcderive.chains.explaining.chain import explain_chain
+        from lcderive.chains.steps.chain import explain_chain
 
         explain_chain(self, working)
 
     def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.chains.explaining.figures import chain_plots
+        from lcderive.chains.steps.figures import chain_plots
 
         return chain_plots(self)

@@ -45,8 +45,8 @@ def command(
     from dataclasses import replace
 
     from lcderive.api.documents import Request, doubts, write_document
+    from lcderive.kernel.step import Step
     from lcderive.model.loading import load_model
-    from lcderive.proof.step import Step
     from lcderive.render.output import render, save
 
     def note(step: Step) -> None:

@@ -13,7 +13,7 @@ from lcderive.cli import supervisor
 from lcderive.errors import InputError, LcderiveError, suggestion
 
 if TYPE_CHECKING:
-    from lcderive.proof.exhibits import Figure
+    from lcderive.kernel.exhibits import Figure
 
 DEFAULT_TIMEOUT = 120
 MOST_DIGITS = 10_000

@@ -50,9 +50,9 @@ def command(
     """
     from dataclasses import replace
 
+    from lcderive.kernel.step import Detail
     from lcderive.model.loading import load_model
     from lcderive.model.tokens import canonical_name
-    from lcderive.proof.step import Detail
     from lcderive.teaching.worksheets import worksheet
 
     form = options.chosen_format(form, output)

@@ -3,16 +3,16 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import RULE
 from lcderive.crossing.fixed_jumps import STEP, FixedJumps, step_term
 from lcderive.crossing.route import Answer
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.prose import say
-from lcderive.proof.statements import Mean, Where, equation, greater
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.solving import Solves
-from lcderive.proof.working import Working
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Mean, Where, equation, greater
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.working import Working
 
 
 def write_steps(route: FixedJumps, working: Working, balance: Balance) -> Answer:

@@ -17,9 +17,9 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.crossing.integrated import integrated_equation
 from lcderive.crossing.layout import FALLS, Layout
 from lcderive.crossing.route import Answer, Route
+from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.laws import Det, Discrete
-from lcderive.proof.distribution import Distribution, compare
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.explain.balance import Balance

@@ -11,12 +11,12 @@ from typing import Literal
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import RISES, STILL, Layout, Region, Rest
+from lcderive.kernel.statements import equation
 from lcderive.model.base import mapped
 from lcderive.model.laws import Law
 from lcderive.model.sample_path import Jump
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.statements import equation
 
 Tail = Callable[[Law, sp.Expr], sp.Expr]
 

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.flows import flows_across
 from lcderive.crossing.layout import FALLS, Layout
 from lcderive.crossing.stability import mean_size
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Chain, Mean, Variance, equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Law
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.checker import Multiple
-from lcderive.proof.prose import say
-from lcderive.proof.statements import Chain, Mean, Variance, equation
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.solving import Solves
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.explain.balance import Balance

@@ -9,13 +9,13 @@ import sympy as sp
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.thresholds import as_cases, thresholds, zeros
+from lcderive.algebra.variables import LEVEL
+from lcderive.errors import NeedsValues
 from lcderive.model.base import expressions_in, mapped
 from lcderive.model.laws import Law
 from lcderive.model.sample_path import PAGE, Jump, SamplePath, line_key
-from lcderive.model.symbols import LEVEL
 from lcderive.model.tokens import quoted
-from lcderive.proof.names import Names
-from lcderive.proof.solution import NeedsValues
+from lcderive.rules.names import Names
 
 FALLS, STILL, RISES = 1, 0, -1
 

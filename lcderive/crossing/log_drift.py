@@ -9,10 +9,10 @@ import sympy as sp
 
 from lcderive.algebra.asymptotics import limit_at_end
 from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Layout, Region
 from lcderive.model.laws import Law, Mixture, Uniform
 from lcderive.model.sample_path import Jump
-from lcderive.model.symbols import LEVEL
 
 
 class NotShown(Exception):

@@ -9,11 +9,10 @@ import sympy as sp
 from lcderive.crossing.integrated import IntegratedEquation, integrated_equation
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.route import Answer, Route
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.model.parameters import general_laws
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import NeedsValues
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     import numpy as np

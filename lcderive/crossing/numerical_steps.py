@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from lcderive.algebra.digits import approximate, to_float
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.explain.balance import Balance
 from lcderive.crossing.explain.check import RULE
 from lcderive.crossing.exponential.measure_steps import DIGITS, MeasureSteps
@@ -17,14 +18,13 @@ from lcderive.crossing.integrated import IntegratedEquation
 from lcderive.crossing.layout import Region
 from lcderive.crossing.route import Answer, Route
 from lcderive.errors import Unsupported
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import Approx, Mean, equation
+from lcderive.kernel.step import Detail
+from lcderive.kernel.warrants.quadrature import ByQuadrature
+from lcderive.laws.distribution import Distribution
 from lcderive.model.parameters import general_laws
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.prose import listed, say
-from lcderive.proof.statements import Approx, Mean, equation
-from lcderive.proof.step import Detail
-from lcderive.proof.warrants.quadrature import ByQuadrature
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.numeric.law import NumericLaw

@@ -9,10 +9,10 @@ import sympy as sp
 
 from lcderive.crossing.layout import Layout, Region
 from lcderive.errors import Unsupported
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.prose import Prose
-from lcderive.proof.step import Step
-from lcderive.proof.working import Working
+from lcderive.kernel.prose import Prose
+from lcderive.kernel.step import Step
+from lcderive.laws.distribution import Distribution
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.explain.balance import Balance

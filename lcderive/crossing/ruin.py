@@ -14,21 +14,21 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
 from lcderive.algebra.digits import sign_of_number, to_float
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.one_sided import OneSided
 from lcderive.crossing.route import Wording
 from lcderive.crossing.solution import PathSolution
-from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported
+from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series
+from lcderive.kernel.prose import say
 from lcderive.model.laws import Gamma, Geometric, Law, LogNormal, Mixture, Pareto, TypedTail, Weibull
 from lcderive.model.laws.base import SIZE
 from lcderive.model.risk import Risk
-from lcderive.model.symbols import LEVEL
 from lcderive.model.workload import dual_path
 from lcderive.model.writing import write_expression
-from lcderive.proof.exhibits import Exhibit, Figure, Plot, Series
-from lcderive.proof.law_words import law_in_words
-from lcderive.proof.prose import say
-from lcderive.proof.solution import NeedsValues, Quantities, Solution
-from lcderive.proof.working import Working
+from lcderive.rules.law_words import law_in_words
+from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.working import Working
 
 NO_COEFFICIENT = "There is no adjustment coefficient"
 
@@ -114,7 +114,7 @@ class Ruin(Solution):
         def draw() -> Plot:
             import numpy as np
 
-            from lcderive.proof.plots import POINTS, visible_range
+            from lcderive.rules.plots import POINTS, visible_range
 
             u = np.linspace(0, visible_range(self.dual.law)[1], POINTS)
             series = [Series(u.tolist(), self.dual.law.on_array("sf", u).tolist(), label="probability of ruin")]

@@ -5,19 +5,19 @@ import sympy as sp
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.explain.balance import Balance
 from lcderive.crossing.exponential.one_sided import OneSided
 from lcderive.crossing.route import Answer
 from lcderive.crossing.ruin import Ruin
 from lcderive.errors import InputError, Unsupported
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Chain, Mean, Probability, equation, greater
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.parameters import general_laws
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.evaluation import Evaluates
-from lcderive.proof.prose import say
-from lcderive.proof.statements import Chain, Mean, Probability, equation, greater
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.solving import Solves
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 
 def write_ruin(ruin: Ruin, working: Working) -> None:

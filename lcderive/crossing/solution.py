@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.route import Answer, Route, Wording
 from lcderive.crossing.stability import far_ends
+from lcderive.errors import NeedsValues
+from lcderive.kernel.exhibits import Exhibit, Figure
+from lcderive.kernel.prose import say
+from lcderive.laws.distribution import Distribution
 from lcderive.model.sample_path import SamplePath, line_key
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.exhibits import Exhibit, Figure
-from lcderive.proof.prose import say
-from lcderive.proof.solution import NeedsValues, Quantities, Solution
-from lcderive.proof.working import Working
+from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.equations import Equations
@@ -85,7 +86,7 @@ class PathSolution(Solution):
         self.route.explain_numbers(working, numeric.route)
 
     def exhibits(self) -> Iterator[Exhibit]:
-        from lcderive.proof.plots import density_figure
+        from lcderive.rules.plots import density_figure
 
         yield density_figure(self.law, f"The steady-state law of the {self.wording.noun}.", LEVEL, "density")
 

@@ -3,7 +3,7 @@
 from lcderive.crossing.solution import PathSolution
 from lcderive.model.risk import Risk
 from lcderive.model.sample_path import SamplePath
-from lcderive.proof.solution import Solution
+from lcderive.rules.solution import Solution
 
 
 def solve(model: SamplePath | Risk) -> Solution:

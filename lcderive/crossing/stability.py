@@ -7,12 +7,12 @@ from typing import Literal
 import sympy as sp
 
 from lcderive.algebra.digits import approximate
+from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.layout import STILL, Layout, Region
 from lcderive.errors import NoSteadyState
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Law
-from lcderive.model.symbols import LEVEL
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from lcderive.algebra.pieces import Pieces, order
 from lcderive.algebra.powers import power
 from lcderive.diffusions.process import Process, x
 from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.laws.distribution import Distribution
+from lcderive.laws.integrated import IntegratedLaw
 from lcderive.model.diffusion import TIME
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.integrated import IntegratedLaw
 
 DRAW = sp.Dummy("draw", positive=True)
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.pieces import bound_name, exponential_of
-from lcderive.proof.distribution import Distribution, compare
+from lcderive.laws.distribution import Distribution, compare
 
 if TYPE_CHECKING:
     import numpy as np

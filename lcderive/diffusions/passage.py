@@ -16,8 +16,8 @@ from lcderive.algebra.pieces import Pieces
 from lcderive.algebra.powers import exponential
 from lcderive.diffusions.normal import normal_cdf, normal_density
 from lcderive.errors import Unsupported
-from lcderive.proof.distribution import Distribution, compare
-from lcderive.proof.integrated import IntegratedLaw
+from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.integrated import IntegratedLaw
 
 _TIME = sp.Dummy(positive=True)
 

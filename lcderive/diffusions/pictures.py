@@ -10,11 +10,11 @@ from lcderive.algebra.digits import to_float
 from lcderive.diffusions.moments import LawOfMoments
 from lcderive.diffusions.process import x
 from lcderive.errors import LcderiveError
+from lcderive.kernel.exhibits import Figure, Plot, Series, SeriesStyle
+from lcderive.kernel.prose import say
+from lcderive.laws.distribution import Distribution, exact_number
 from lcderive.model.diffusion import TIME
-from lcderive.proof.distribution import Distribution, exact_number
-from lcderive.proof.exhibits import Figure, Plot, Series, SeriesStyle
-from lcderive.proof.plots import density_figure
-from lcderive.proof.prose import say
+from lcderive.rules.plots import density_figure
 from lcderive.simulate.diffusion import natural_horizon, sample_paths
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ from lcderive.algebra.nodes import Computed
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.process import Process, x
 from lcderive.errors import InputError, Unsupported
+from lcderive.laws.distribution import compare
 from lcderive.model.diffusion import Diffusion
-from lcderive.proof.distribution import compare
 
 
 def risk_neutral(process: Process, interest: sp.Expr) -> Gaussian | None:

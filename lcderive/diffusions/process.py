@@ -16,9 +16,9 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, order
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import as_cases, thresholds, zeros
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.diffusion import TIME, Diffusion
-from lcderive.model.symbols import LEVEL
 
 x = LEVEL
 

@@ -14,9 +14,8 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers, order
 from lcderive.diffusions.process import Process, x
 from lcderive.diffusions.whole import confirm
-from lcderive.errors import InputError, NoSteadyState, Unsupported
-from lcderive.proof.integrated import IntegratedLaw
-from lcderive.proof.solution import NeedsValues
+from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported
+from lcderive.laws.integrated import IntegratedLaw
 
 
 def _square_completed(exponent: sp.Expr) -> sp.Expr:

@@ -14,11 +14,11 @@ from lcderive.diffusions.prices import Estimates, one_period, option
 from lcderive.diffusions.process import Process, x
 from lcderive.diffusions.scale import Scale
 from lcderive.errors import InputError, Unsupported
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.diffusion import TIME, Diffusion
-from lcderive.proof.distribution import Distribution, compare
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import Quantities, Solution
-from lcderive.proof.working import Working
+from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.working import Working
 
 
 def solve(model: Diffusion) -> "DiffusionSolution":
@@ -88,7 +88,7 @@ class DiffusionSolution(Solution):
         return tuple(dict.fromkeys([*own, *self._needs, *self.moments.needs]))
 
     def explain(self, working: Working) -> None:
-        from lcderive.diffusions.explain.outline import explain
+        from lcderive.diffusions.steps.outline import explain
 
         self._sheet = explain(self, working)
 

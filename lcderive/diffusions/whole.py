@@ -16,7 +16,7 @@ from lcderive.algebra.pieces import Pieces
 from lcderive.algebra.quadrature import Quadrature
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import Unsupported
-from lcderive.proof.integrated import IntegratedLaw
+from lcderive.laws.integrated import IntegratedLaw
 
 PRECISIONS = (128, 256, 512, 1024)
 AGREED_BITS = 30

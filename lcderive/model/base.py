@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Self
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.model.functions import with_values
-from lcderive.model.symbols import COUNT, LEVEL
 
 Rows = tuple[tuple[sp.Expr, ...], ...]
 

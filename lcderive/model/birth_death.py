@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError
 from lcderive.model.base import Model
 from lcderive.model.counts import in_order, validate_count, validate_room
-from lcderive.model.symbols import COUNT, LEVEL
 
 
 @dataclass(frozen=True, kw_only=True)

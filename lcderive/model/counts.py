@@ -2,9 +2,9 @@
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError
 from lcderive.model import limits
-from lcderive.model.symbols import COUNT, LEVEL
 
 
 def validate_count(key: str, value: sp.Expr) -> None:

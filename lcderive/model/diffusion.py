@@ -6,10 +6,10 @@ from typing import ClassVar, Literal
 import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError
 from lcderive.model.base import Model
 from lcderive.model.laws import Law
-from lcderive.model.symbols import LEVEL
 
 TIME = sp.Symbol("t", positive=True)
 

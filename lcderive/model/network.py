@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT
 from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model, Rows
 from lcderive.model.counts import validate_count
 from lcderive.model.quantity_names import write_name
 from lcderive.model.rows import Row, conditions_of, require_distinct, require_shape, row_sum
-from lcderive.model.symbols import COUNT
 
 # The four kinds of station with product form, by the names that they go by.
 DISCIPLINES = {

@@ -11,13 +11,13 @@ from typing import Any
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.model.base import Model, with_parts
 from lcderive.model.entries import Entry
 from lcderive.model.files import plain_key
 from lcderive.model.laws import Erlang, Exp
 from lcderive.model.parameters import VARIABLE_IN, parts_of
 from lcderive.model.reading import KEYS, LEVEL_KEYS
-from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.model.tokens import GREEK
 from lcderive.model.writing import write_expression
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError, suggestion
 from lcderive.model import limits
 from lcderive.model.base import Model
@@ -15,7 +16,7 @@ from lcderive.model.functions import magnitude, with_values
 from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Argument, General
 from lcderive.model.laws.base import Described
-from lcderive.model.symbols import COUNT, LEVEL, VARIABLES, Role, settled
+from lcderive.model.symbols import VARIABLES, Role, settled
 from lcderive.model.writing import write_expression
 
 _WHOLE_FIELDS = ("servers", "capacity", "population")

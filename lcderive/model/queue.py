@@ -5,6 +5,7 @@ from typing import ClassVar, Literal
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model
 from lcderive.model.counts import in_order, validate_count, validate_room
@@ -12,7 +13,6 @@ from lcderive.model.laws import MMPP, General, Law
 from lcderive.model.laws.moments import moment_conditions, moment_fault
 from lcderive.model.quantity_names import write_name
 from lcderive.model.rows import require_distinct
-from lcderive.model.symbols import COUNT, LEVEL
 
 DISCIPLINES = ("fcfs", "ps", "priority", "preemptive")
 # Those of a queue with classes. A class of such a name is written in quotes.

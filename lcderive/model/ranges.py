@@ -4,8 +4,8 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import Unsupported
-from lcderive.model.symbols import LEVEL
 
 POINTS_PER_DOUBLING = 8
 DOUBLINGS = 24

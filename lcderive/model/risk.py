@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError
 from lcderive.model.base import Model
 from lcderive.model.laws import Law
 from lcderive.model.ranges import negative_somewhere
-from lcderive.model.symbols import COUNT, LEVEL
 
 
 @dataclass(frozen=True, kw_only=True)

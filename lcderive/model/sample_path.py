@@ -13,13 +13,13 @@ from typing import ClassVar, Literal
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model
 from lcderive.model.laws import Law
 from lcderive.model.quantity_names import write_name
 from lcderive.model.ranges import negative_somewhere
 from lcderive.model.rows import require_distinct
-from lcderive.model.symbols import COUNT, LEVEL
 
 PAGE = "page"
 

@@ -9,10 +9,9 @@ from enum import IntEnum
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError
 
-LEVEL = sp.Symbol("x", real=True)
-COUNT = sp.Symbol("n", integer=True, nonnegative=True)
 VARIABLES = {"x": LEVEL, "n": COUNT}
 
 

@@ -9,9 +9,9 @@ import sympy as sp
 from lcderive.algebra.nodes import Computed, Prime, Root, SumOverRoots, plain
 from lcderive.algebra.powers import Exponent, folded
 from lcderive.algebra.special import STEADY
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import Unsupported
 from lcderive.model.functions import FUNCTIONS
-from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.model.tokens import canonical_name
 
 # How tightly a piece of text binds.

@@ -18,12 +18,12 @@ from flint import acb, arb
 from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.digits import refine, sign_of_number
 from lcderive.algebra.thresholds import as_cases
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.base import expressions_in, mapped
 from lcderive.model.laws import General
 from lcderive.model.laws.mixture import parts_of
 from lcderive.model.sample_path import PAGE, Jump, SamplePath
-from lcderive.model.symbols import LEVEL
 
 DOWN, STILL, UP = -1, 0, 1
 # Two levels that differ by less than this share of their size are one level that rounding has split.

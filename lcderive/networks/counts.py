@@ -9,9 +9,9 @@ from lcderive.algebra.calculation import Calculation, NoFormula
 from lcderive.algebra.fields import Field, Scalar
 from lcderive.chains.subgenerator import Vector
 from lcderive.errors import Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.networks.convolution import Convolution
 from lcderive.networks.stations import Node
-from lcderive.proof.distribution import Distribution
 
 MOST_CASES = 40
 

@@ -15,7 +15,9 @@ from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
-from lcderive.errors import InputError, NoSteadyState, Unsupported, assuming
+from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported, assuming
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.distribution import Distribution
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.laws import Exp
 from lcderive.model.network import Network
@@ -24,11 +26,9 @@ from lcderive.networks.convolution import Convolution
 from lcderive.networks.counts import ClosedCount, OpenCount
 from lcderive.networks.stations import Node, node_of
 from lcderive.networks.traffic import traffic_of
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import NeedsValues, Quantities, Solution
-from lcderive.proof.working import Working
 from lcderive.queues.measures import tidy
+from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.working import Working
 
 MOST_EXACT_ENTRIES = 1500
 MOST_ENTRIES = 20_000_000
@@ -264,12 +264,12 @@ class NetworkSolution(Solution):
         self.methods()["convolution" if self.closed else "product-form"](working)
 
     def methods(self) -> Mapping[str, Callable[[Working], None]]:
-        from lcderive.networks.explaining.document import routes
+        from lcderive.networks.steps.document import routes
 
         return routes(self)
 
     def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.networks.explaining.figures import plots
+        from lcderive.networks.steps.figures import plots
 
         return plots(self)
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.variables import COUNT
 from lcderive.errors import InputError
 from lcderive.model.network import Station
-from lcderive.model.symbols import COUNT
 from lcderive.networks.traffic import Traffic
 
 COUNTS_COMPARED = 200

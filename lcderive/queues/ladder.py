@@ -5,6 +5,7 @@ from dataclasses import replace
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import put_back
 from lcderive.crossing.exponential.one_sided import OneSided
@@ -12,18 +13,17 @@ from lcderive.crossing.layout import Layout
 from lcderive.crossing.route import Answer, Wording
 from lcderive.crossing.solution import PathSolution
 from lcderive.crossing.stability import far_ends
+from lcderive.kernel.exhibits import Figure
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Chain, Where, equation
+from lcderive.kernel.step import Step
+from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Exp
 from lcderive.model.queue import Queue
 from lcderive.model.sample_path import PAGE, Jump, SamplePath
-from lcderive.model.symbols import COUNT, LEVEL
 from lcderive.model.workload import virtual_wait_path
-from lcderive.proof.exhibits import Figure
-from lcderive.proof.prose import say
-from lcderive.proof.solution import Quantities
-from lcderive.proof.statements import Chain, Where, equation
-from lcderive.proof.step import Step
-from lcderive.proof.warrants.solving import Solves
-from lcderive.proof.working import Working
+from lcderive.rules.solution import Quantities
+from lcderive.rules.working import Working
 
 TOP = "top"
 SERVERS_DRAWN = 3

@@ -7,10 +7,10 @@ from functools import cache
 import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
-from lcderive.proof.prose import say
-from lcderive.proof.statements import Chain, equation
-from lcderive.proof.step import Step
-from lcderive.proof.working import Working
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.step import Step
+from lcderive.rules.working import Working
 
 Measure = Callable[[], sp.Expr]
 

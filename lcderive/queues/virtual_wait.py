@@ -12,16 +12,16 @@ import sympy as sp
 
 from lcderive.crossing.route import Wording
 from lcderive.crossing.solution import PathSolution
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import Mean
+from lcderive.kernel.step import Step
+from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Exp, Law
 from lcderive.model.queue import Queue
 from lcderive.model.workload import virtual_wait_path
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.law_words import law_in_words
-from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Mean
-from lcderive.proof.step import Step
-from lcderive.proof.working import Working
+from lcderive.rules.law_words import law_in_words
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.equations import Equations

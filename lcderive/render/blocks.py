@@ -10,8 +10,8 @@ from typing import Literal
 
 import sympy as sp
 
-from lcderive.proof.exhibits import Figure, Label, Table
-from lcderive.proof.step import Verdict
+from lcderive.kernel.exhibits import Figure, Label, Table
+from lcderive.kernel.step import Verdict
 
 
 @dataclass(frozen=True)

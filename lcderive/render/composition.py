@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from lcderive.proof.document import Document
-from lcderive.proof.exhibits import Label
-from lcderive.proof.prose import Piece, Prose, Reference, say
-from lcderive.proof.step import Detail, Step, Verdict
+from lcderive.kernel.document import Document
+from lcderive.kernel.exhibits import Label
+from lcderive.kernel.prose import Piece, Prose, Reference, say
+from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.render.blocks import Block, Bullets, Contents, Details, Display, Heading, Paragraph, Title
 from lcderive.render.glossary import with_functions_named
 from lcderive.render.labels import pieces

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from lcderive.proof.prose import Prose, listed, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.render.blocks import Block, Display, Paragraph
 from lcderive.render.labels import plain_text
 

@@ -4,9 +4,9 @@ from base64 import b64encode
 from collections.abc import Sequence
 
 from lcderive.algebra.exclusive import exclusive
-from lcderive.proof.document import Document
-from lcderive.proof.exhibits import Figure, Table
-from lcderive.proof.step import Detail, Step
+from lcderive.kernel.document import Document
+from lcderive.kernel.exhibits import Figure, Table
+from lcderive.kernel.step import Detail, Step
 from lcderive.render.blocks import Block
 from lcderive.render.composition import cited, document_blocks, step_blocks
 from lcderive.render.formats.markdown import MarkdownWriter

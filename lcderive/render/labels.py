@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from lcderive.proof.exhibits import Label
-from lcderive.proof.prose import Prose, Reference
+from lcderive.kernel.exhibits import Label
+from lcderive.kernel.prose import Prose, Reference
 from lcderive.render.formulas.boxes import text_width
 from lcderive.render.formulas.notation import to_text
 from lcderive.render.formulas.setting import typeset

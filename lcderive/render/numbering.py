@@ -7,7 +7,7 @@ from string import ascii_lowercase
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lcderive.proof.exhibits import Label, Table
+from lcderive.kernel.exhibits import Label, Table
 from lcderive.render.blocks import Block, Bullets, Details, Display, Paragraph, Question, Title, unfolded
 from lcderive.render.formulas.atoms import name_box
 from lcderive.render.formulas.boxes import Atom, within

@@ -7,9 +7,9 @@ from pkgutil import resolve_name
 
 from lcderive.algebra.exclusive import exclusive
 from lcderive.errors import InputError, suggestion
-from lcderive.proof.document import Document
-from lcderive.proof.exhibits import Figure
-from lcderive.proof.step import Detail
+from lcderive.kernel.document import Document
+from lcderive.kernel.exhibits import Figure
+from lcderive.kernel.step import Detail
 from lcderive.render.blocks import Block
 from lcderive.render.composition import document_blocks
 from lcderive.render.files import write_atomically

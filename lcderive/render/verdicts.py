@@ -6,9 +6,9 @@ from collections.abc import Collection, Sequence
 
 import sympy as sp
 
-from lcderive.proof.prose import Piece, Prose, as_prose, listed, say
-from lcderive.proof.statements import unequal
-from lcderive.proof.step import Proviso, Step, Verdict
+from lcderive.kernel.prose import Piece, Prose, as_prose, listed, say
+from lcderive.kernel.statements import unequal
+from lcderive.kernel.step import Proviso, Step, Verdict
 from lcderive.render.blocks import Block, Bullets, Heading, Paragraph
 
 ALERTS = {

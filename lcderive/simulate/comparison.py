@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from lcderive.errors import InputError, Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.model.base import Model
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.chain import Chain
@@ -17,9 +18,8 @@ from lcderive.model.renewal import Renewal
 from lcderive.model.risk import Risk
 from lcderive.model.sample_path import SamplePath, line_key
 from lcderive.model.workload import dual_path, virtual_wait_path
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import Solution
-from lcderive.proof.working import Working
+from lcderive.rules.solution import Solution
+from lcderive.rules.working import Working
 from lcderive.simulate.batches import Settings
 from lcderive.simulate.levels import LevelRun, Subject
 from lcderive.simulate.report import Derived, Report

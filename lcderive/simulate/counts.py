@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lcderive.model.symbols import COUNT
-from lcderive.proof.exhibits import Exhibit, Figure, Plot, Series, Table
+from lcderive.algebra.variables import COUNT
+from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series, Table
 from lcderive.simulate.batches import Batches, Sums
 from lcderive.simulate.report import Derived, Row, attempt, comparison_table, with_errors
 

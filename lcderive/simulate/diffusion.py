@@ -12,11 +12,11 @@ import numpy as np
 import sympy as sp
 
 from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import Unsupported
+from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series
 from lcderive.model.diffusion import TIME, Diffusion, Shock
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.exhibits import Exhibit, Figure, Plot, Series
-from lcderive.proof.solution import Solution
+from lcderive.rules.solution import Solution
 from lcderive.simulate.batches import BATCHES, Batches, Settings
 from lcderive.simulate.draws import Random, sample
 from lcderive.simulate.report import Derived, Report, Row, attempt, comparison_table, measured

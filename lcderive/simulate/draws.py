@@ -7,12 +7,12 @@ import numpy as np
 import sympy as sp
 
 from lcderive.algebra.arrays import on_arrays, on_floats
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError
 from lcderive.model import laws
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Law
 from lcderive.model.laws.base import SIZE
-from lcderive.model.symbols import LEVEL
 
 Random = np.random.Generator
 BLOCK = 4096

@@ -12,8 +12,8 @@ import numpy as np
 import sympy as sp
 
 from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError
-from lcderive.model.symbols import LEVEL
 from lcderive.model.zones import Zone
 
 MOST_CELLS = 60_000

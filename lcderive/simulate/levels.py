@@ -8,11 +8,11 @@ import sympy as sp
 
 from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.nodes import Factors
+from lcderive.algebra.variables import LEVEL
+from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series, Table
+from lcderive.kernel.prose import say
+from lcderive.laws.distribution import Distribution, exact_number
 from lcderive.model.sample_path import SamplePath
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.distribution import Distribution, exact_number
-from lcderive.proof.exhibits import Exhibit, Figure, Plot, Series, Table
-from lcderive.proof.prose import say
 from lcderive.simulate.batches import Batches, Settings
 from lcderive.simulate.report import Report, Row, as_float, attempt, batch_method, comparison_table, with_errors
 from lcderive.simulate.tallies import Tally

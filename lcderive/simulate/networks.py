@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 
 from lcderive.algebra.arrays import on_floats
+from lcderive.algebra.variables import COUNT
 from lcderive.errors import Unsupported
+from lcderive.kernel.exhibits import Figure, Plot
 from lcderive.model.network import Network
-from lcderive.model.symbols import COUNT
-from lcderive.proof.exhibits import Figure, Plot
 from lcderive.simulate.batches import Batches, Settings, Sums
 from lcderive.simulate.counts import step_plot
 from lcderive.simulate.draws import Random, endless, pick

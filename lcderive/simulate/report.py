@@ -10,9 +10,9 @@ import sympy as sp
 
 from lcderive.algebra.digits import to_float
 from lcderive.errors import LcderiveError
-from lcderive.proof.distribution import exact_number
-from lcderive.proof.exhibits import Exhibit, Label, Series, Table
-from lcderive.proof.solution import ByName, Solution
+from lcderive.kernel.exhibits import Exhibit, Label, Series, Table
+from lcderive.laws.distribution import exact_number
+from lcderive.rules.solution import ByName, Solution
 from lcderive.simulate.batches import BATCHES, STUDENT, Interval, Settings
 
 # With 31 degrees of freedom, chance gives a larger deviation about twice in 100,000 comparisons.

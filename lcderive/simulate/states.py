@@ -9,13 +9,13 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from lcderive.algebra.arrays import on_floats
+from lcderive.algebra.variables import COUNT
 from lcderive.errors import InputError, Unsupported
+from lcderive.kernel.exhibits import Figure, Plot
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.chain import Chain
 from lcderive.model.qbd import Qbd
 from lcderive.model.quantity_names import write_state
-from lcderive.model.symbols import COUNT
-from lcderive.proof.exhibits import Figure, Plot
 from lcderive.simulate.batches import Batches, Settings, Sums
 from lcderive.simulate.counts import CountTally, step_plot
 from lcderive.simulate.draws import Random, pick, sample

@@ -9,12 +9,12 @@ import numpy as np
 import sympy as sp
 
 from lcderive.algebra.arrays import on_floats
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import NoSteadyState, Unsupported
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Geometric, Law
 from lcderive.model.laws.mixture import parts_of
 from lcderive.model.sample_path import Jump, SamplePath
-from lcderive.model.symbols import LEVEL
 from lcderive.model.zones import DOWN, STILL, Zones, sign_of
 from lcderive.simulate.draws import Random, draws_from, endless, pick, sample, sizes_by_level
 from lcderive.simulate.flows import flow_in

@@ -15,6 +15,9 @@ from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
 from lcderive.api.queries import Queries
 from lcderive.errors import InputError, LcderiveError, NoSteadyState, Unsupported
+from lcderive.kernel.prose import as_prose
+from lcderive.kernel.statements import Where, equation
+from lcderive.laws.distribution import Distribution
 from lcderive.model.base import Model
 from lcderive.model.expressions import build
 from lcderive.model.general_laws import with_moments
@@ -22,9 +25,6 @@ from lcderive.model.quantity_names import with_quotes
 from lcderive.model.syntax import Comparison, Name, Node, Operation, walk
 from lcderive.model.tokens import ascii_spelling
 from lcderive.model.writing import write_expression
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.prose import as_prose
-from lcderive.proof.statements import Where, equation
 from lcderive.teaching.cases import FEW_DRAWS, Case, Proof, solved_for_one, special_cases
 from lcderive.teaching.judgement import Counterexample, Judgement, Reason
 from lcderive.teaching.phase_rates import other_conventions

@@ -12,7 +12,7 @@ from lcderive.algebra.divergence import diverges
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
-from lcderive.proof.sampling import ESTIMATE_MARGIN, FEWEST_DIGITS
+from lcderive.kernel.sampling import ESTIMATE_MARGIN, FEWEST_DIGITS
 
 PRECISIONS = (128, 512, 4096)
 PRECISIONS_FOR_PROCEDURES = (128, 256)

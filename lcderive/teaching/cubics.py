@@ -10,7 +10,7 @@ import sympy as sp
 
 from lcderive.algebra.modes import modes_of
 from lcderive.api.queries import Queries
-from lcderive.crossing.law import RationalLaw
+from lcderive.laws.piecewise import RationalLaw
 
 
 class SummedQueries(Queries):

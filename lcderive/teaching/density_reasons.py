@@ -11,15 +11,15 @@ from lcderive.algebra.definitions import Definitions
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Computed, Factors, Prime, Terms, plain
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.variables import LEVEL
 from lcderive.api.queries import Queries
 from lcderive.crossing.equations import Equations
 from lcderive.crossing.layout import Region
 from lcderive.crossing.solution import PathSolution
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Where, equation
 from lcderive.model.queue import Queue
-from lcderive.model.symbols import LEVEL
 from lcderive.model.workload import has_virtual_wait
-from lcderive.proof.prose import say
-from lcderive.proof.statements import Where, equation
 from lcderive.queues.virtual_wait import VirtualWait
 from lcderive.teaching.comparing import compare_numbers, shown_number
 from lcderive.teaching.judgement import Counterexample, Reason

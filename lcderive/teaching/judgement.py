@@ -6,7 +6,7 @@ from typing import Literal
 
 import sympy as sp
 
-from lcderive.proof.prose import Prose
+from lcderive.kernel.prose import Prose
 
 Outcome = Literal["holds", "undecided", "refuted"]
 EXIT_STATUS: dict[Outcome, int] = {"holds": 0, "undecided": 3, "refuted": 1}

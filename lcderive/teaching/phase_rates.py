@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 
+from lcderive.kernel.prose import Prose, say
 from lcderive.model.base import Model, with_parts
 from lcderive.model.laws import Erlang
 from lcderive.model.parameters import parts_of
-from lcderive.proof.prose import Prose, say
 
 MOST_LAWS = 3
 _WHOLES = {

@@ -17,9 +17,9 @@ from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
 from lcderive.errors import InputError, Unsupported
-from lcderive.proof.prose import Prose, listed, say
-from lcderive.proof.sampling import evaluator_at
-from lcderive.proof.statements import equation
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.sampling import evaluator_at
+from lcderive.kernel.statements import equation
 from lcderive.teaching.cases import Case, Proof, solved_for_one
 from lcderive.teaching.obligations import Obligation
 from lcderive.teaching.sides import Sides

@@ -20,10 +20,10 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.api.answers import is_number
 from lcderive.api.queries import Queries
 from lcderive.errors import LcderiveError
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Where, equation
+from lcderive.laws.distribution import Distribution
 from lcderive.model.syntax import Number
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.prose import say
-from lcderive.proof.statements import Where, equation
 from lcderive.teaching.comparing import compare_numbers, shown_number
 from lcderive.teaching.density_reasons import DensityClaim
 from lcderive.teaching.judgement import Counterexample, Reason

@@ -14,9 +14,9 @@ from lcderive.algebra.digits import to_float
 from lcderive.algebra.exclusive import all_exclusive
 from lcderive.api.answers import answer
 from lcderive.errors import InputError, LcderiveError
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import Where, equation
 from lcderive.model.writing import write_expression
-from lcderive.proof.prose import Prose, listed, say
-from lcderive.proof.statements import Where, equation
 from lcderive.render.blocks import Block, Bullets, Display, Heading, Paragraph, Title
 from lcderive.render.files import write_atomically
 from lcderive.render.jupyter import mime_bundle

@@ -11,16 +11,17 @@ from sympy.logic.boolalg import Boolean
 
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.nodes import Prime, plain
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.api.arguments import Limit, Span, bound_symbols, span_of
 from lcderive.api.queries import Queries
 from lcderive.errors import InputError, LcderiveError, Unsupported, suggestion
+from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.expressions import CONSTANTS, Builder
 from lcderive.model.quantity_names import match_name, write_state
-from lcderive.model.symbols import COUNT, LEVEL, VARIABLES
+from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import EULER, Attribute, Call, Name, Node, Number, Primed, Text, walk
 from lcderive.model.writing import write_expression
-from lcderive.proof.distribution import Distribution, compare
-from lcderive.proof.solution import ByName
+from lcderive.rules.solution import ByName
 from lcderive.teaching.cubics import SummedQueries
 from lcderive.teaching.obligations import CarefulBuilder, Obligation
 from lcderive.teaching.ranges import Ray, Reach, rays_of

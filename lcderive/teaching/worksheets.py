@@ -13,12 +13,12 @@ from lcderive.algebra.exclusive import all_exclusive
 from lcderive.api.documents import Request, doubts, write_document
 from lcderive.api.parallel import in_parallel
 from lcderive.errors import InputError, LcderiveError, Refuted, Unsupported, suggestion
+from lcderive.kernel.document import Document
+from lcderive.kernel.exhibits import Label, Table
+from lcderive.kernel.prose import Prose, Reference, listed, say
+from lcderive.kernel.statements import Chain, Where, equation
+from lcderive.kernel.step import Detail
 from lcderive.model.base import Model
-from lcderive.proof.document import Document
-from lcderive.proof.exhibits import Label, Table
-from lcderive.proof.prose import Prose, Reference, listed, say
-from lcderive.proof.statements import Chain, Where, equation
-from lcderive.proof.step import Detail
 from lcderive.render.blocks import Block, Bullets, Details, Display, Heading, Paragraph, Question, Title
 from lcderive.render.composition import document_blocks
 from lcderive.render.files import write_atomically

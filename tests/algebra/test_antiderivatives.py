@@ -9,10 +9,10 @@ from lcderive.algebra.antiderivatives import antiderivative, definite_integral
 from lcderive.algebra.asymptotics import integrable_at_end, limit_at_end
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.stretch import Stretch
+from lcderive.kernel.statements import Where, equation
+from lcderive.kernel.warrants.integration import Integrates
 from lcderive.model.base import Model
-from lcderive.proof.statements import Where, equation
-from lcderive.proof.warrants.integration import Integrates
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 x, m = sp.symbols("x m", real=True)
 a, b = sp.symbols("a b", positive=True)

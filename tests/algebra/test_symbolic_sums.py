@@ -8,9 +8,9 @@ from sympy import Product, Sum, binomial, factorial, oo, rf
 
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
+from lcderive.kernel.statements import equation
 from lcderive.model.base import Model
-from lcderive.proof.statements import equation
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 a, b, r = sp.symbols("a b r", positive=True)
 c, K, N = sp.symbols("c K N", integer=True, positive=True)

@@ -15,7 +15,7 @@ from lcderive.api.answers import answer
 from lcderive.api.parallel import in_parallel
 from lcderive.api.sweeps import sweep
 from lcderive.errors import InputError, Unsupported
-from lcderive.proof.statements import equation, less
+from lcderive.kernel.statements import equation, less
 
 lam, mu = sp.symbols("lambda mu", positive=True)
 

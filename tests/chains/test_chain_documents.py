@@ -9,10 +9,10 @@ from pytest import approx
 
 import lcderive
 from lcderive.algebra.nodes import Terms
-from lcderive.proof.statements import Chain, equation
-from lcderive.proof.warrants.matrices import InMatrices, exponential
-from lcderive.proof.warrants.second_route import WorksOut
-from lcderive.proof.working import Working
+from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.warrants.matrices import InMatrices, exponential
+from lcderive.kernel.warrants.second_route import WorksOut
+from lcderive.rules.working import Working
 
 
 def chain(matrix, time="discrete", **more):

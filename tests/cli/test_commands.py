@@ -13,12 +13,12 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed
 from lcderive.cli.main import run
 from lcderive.cli.tables import as_csv
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.statements import equation
 from lcderive.model import catalogue
 from lcderive.model.expressions import parse_expression
 from lcderive.model.loading import load_model
-from lcderive.proof.solution import NeedsValues, Solution
-from lcderive.proof.statements import equation
+from lcderive.rules.solution import Solution
 
 lam, mu = sp.symbols("lambda mu", positive=True)
 MM1 = ["M/M/1", "--set", "lambda=2", "--set", "mu=3"]

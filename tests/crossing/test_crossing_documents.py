@@ -7,16 +7,16 @@ import pytest
 import sympy as sp
 
 from lcderive.algebra.nodes import Prime, SumOverRoots, plain
+from lcderive.algebra.variables import LEVEL as x
 from lcderive.api.documents import Request, doubts, write_document
 from lcderive.crossing.explain.check import RULE
 from lcderive.crossing.numeric.solver import solve_numerically
 from lcderive.crossing.solution import PathSolution
+from lcderive.errors import NeedsValues
+from lcderive.kernel.checker import as_premises, check
+from lcderive.kernel.statements import Where, equation
 from lcderive.model.loading import load_model
-from lcderive.model.symbols import LEVEL as x
-from lcderive.proof.checker import as_premises, check
-from lcderive.proof.solution import NeedsValues
-from lcderive.proof.statements import Where, equation
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 
 def single(size, **level):

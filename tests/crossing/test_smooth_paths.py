@@ -8,6 +8,7 @@ from scipy import stats
 
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.variables import LEVEL as x
 from lcderive.api.documents import Request, write_document
 from lcderive.api.solving import with_values_put_in
 from lcderive.crossing.numeric.solver import solve_numerically
@@ -16,12 +17,11 @@ from lcderive.crossing.smooth.factor import ByFactor
 from lcderive.crossing.smooth.strips import Strip
 from lcderive.crossing.solve import solve
 from lcderive.errors import NoSteadyState
+from lcderive.kernel.statements import Where, equation
+from lcderive.kernel.warrants.integration import Differentiates
 from lcderive.model.base import Model
 from lcderive.model.loading import load_model
-from lcderive.model.symbols import LEVEL as x
-from lcderive.proof.statements import Where, equation
-from lcderive.proof.warrants.integration import Differentiates
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 
 def jump(rate, size="Exp(1)", direction="up", **keys):

@@ -8,8 +8,8 @@ from lcderive.api.evaluation import evaluate
 from lcderive.api.solving import with_values_put_in
 from lcderive.diffusions.whole import confirm
 from lcderive.errors import Unsupported
+from lcderive.laws.integrated import IntegratedLaw
 from lcderive.model.loading import load_model
-from lcderive.proof.integrated import IntegratedLaw
 
 
 def model(drift, volatility=1, start=0):

@@ -7,9 +7,9 @@ import pytest
 import sympy as sp
 
 from lcderive.algebra.nodes import Root, SumOverRoots
+from lcderive.algebra.variables import LEVEL as x
 from lcderive.errors import InputError
 from lcderive.model.expressions import parse_expression
-from lcderive.model.symbols import LEVEL as x
 from lcderive.model.writing import write_expression
 
 lam, mu, mu1, S, E, beta = sp.symbols("lambda mu mu1 S E beta", positive=True)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from lcderive.algebra.variables import LEVEL as x
 from lcderive.errors import InputError
 from lcderive.model import catalogue
 from lcderive.model.chain import Chain
@@ -16,7 +17,6 @@ from lcderive.model.laws import Det, Erlang, Exp, Gamma, General, HyperExp, Mixt
 from lcderive.model.loading import load_model
 from lcderive.model.queue import Queue
 from lcderive.model.sample_path import Jump, SamplePath
-from lcderive.model.symbols import LEVEL as x
 
 lam, mu, p, mu1, mu2 = sp.symbols("lambda mu p mu1 mu2", positive=True)
 c, K, N = sp.symbols("c K N", positive=True, integer=True)

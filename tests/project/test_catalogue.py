@@ -10,8 +10,8 @@ import sympy as sp
 from pages import needs_pdflatex, pages_past_margins, pdflatex_faults
 
 from lcderive.algebra.nodes import plain
+from lcderive.kernel.step import Detail
 from lcderive.model import catalogue
-from lcderive.proof.step import Detail
 from lcderive.render.blocks import Question
 from lcderive.render.composition import document_blocks
 from lcderive.render.labels import pieces

@@ -7,10 +7,10 @@ import sympy as sp
 from specimens import A, B, lam, lesson, mu, step
 
 import lcderive
-from lcderive.proof.document import Document
-from lcderive.proof.prose import say
-from lcderive.proof.statements import equation
-from lcderive.proof.step import Detail, Verdict
+from lcderive.kernel.document import Document
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Verdict
 from lcderive.render.blocks import Display, Paragraph, Question
 from lcderive.render.composition import booklet_blocks
 from lcderive.render.output import render, render_blocks

@@ -6,7 +6,7 @@ from math import inf, nan
 import pytest
 from specimens import ladder, lam
 
-from lcderive.proof.exhibits import Arrow, Diagram, Figure, Node, Plot, Series
+from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node, Plot, Series
 from lcderive.render.figures.axes import axes_of
 from lcderive.render.figures.drawing import PALETTE, Path, Text
 from lcderive.render.figures.layout import lay_out

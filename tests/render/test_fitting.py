@@ -5,9 +5,9 @@ import sympy as sp
 from pages import needs_pdflatex, pages_past_margins, pdflatex_faults, source_past_margins
 from specimens import AWKWARD, A, document, f, lam, lesson, mu, notations, oversized, oversized_tables, r, x, y
 
-from lcderive.proof.exhibits import Arrow, Diagram, Figure, Node
-from lcderive.proof.prose import say
-from lcderive.proof.statements import Chain, equation
+from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Chain, equation
 from lcderive.render.blocks import Bullets, Details, Display, Heading, Paragraph, Question, Title
 from lcderive.render.composition import document_blocks
 from lcderive.render.formats.typst import TypstWriter

@@ -13,8 +13,8 @@ from pypdf import PdfReader
 from specimens import AWKWARD, A, curves, document, lesson, notations
 
 from lcderive.errors import InputError
-from lcderive.proof.exhibits import Diagram, Figure, Node, Table
-from lcderive.proof.statements import equation
+from lcderive.kernel.exhibits import Diagram, Figure, Node, Table
+from lcderive.kernel.statements import equation
 from lcderive.render.jupyter import mime_bundle
 from lcderive.render.output import render
 

@@ -6,7 +6,7 @@ from flint import arb
 from specimens import P0, A, B, C, W, alpha, beta, c, f, k, lam, mu, n, r, rho, s, t, x, y
 
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, SumOverRoots, Terms
-from lcderive.proof.statements import Approx, Chain, Mean, Probability, Where, equation, less
+from lcderive.kernel.statements import Approx, Chain, Mean, Probability, Where, equation, less
 from lcderive.render.formulas.notation import to_latex, to_text
 
 z = sp.Symbol("z")

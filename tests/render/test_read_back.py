@@ -11,7 +11,7 @@ import pytest
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
-from lcderive.proof.statements import equation
+from lcderive.kernel.statements import equation
 from lcderive.render.blocks import Display
 from lcderive.render.formulas.latex import latex
 from lcderive.render.formulas.setting import typeset

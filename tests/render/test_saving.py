@@ -6,7 +6,7 @@ import pytest
 from specimens import curves, document, ladder, lesson
 
 from lcderive.errors import InputError, Unsupported
-from lcderive.proof.exhibits import Figure
+from lcderive.kernel.exhibits import Figure
 from lcderive.render.files import write_atomically
 from lcderive.render.output import save, save_figures
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from lcderive.algebra.variables import LEVEL
 from lcderive.model.loading import load_model
-from lcderive.model.symbols import LEVEL
 from lcderive.simulate.draws import sample, sizes_by_level
 
 

@@ -5,19 +5,19 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.explain.story import paragraph, story
 from lcderive.crossing.flows import Flow, crossing_equation, flows_across, line_balances, total_probability
 from lcderive.crossing.layout import Layout, Region, Rest
 from lcderive.crossing.route import Wording
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.exhibits import Figure
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import Mean, Where, equation
+from lcderive.kernel.step import Detail, Step
 from lcderive.model.laws import General, Law
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.checker import Multiple
-from lcderive.proof.exhibits import Figure
-from lcderive.proof.law_words import law_in_words
-from lcderive.proof.prose import Prose, listed, say
-from lcderive.proof.statements import Mean, Where, equation
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.working import Working
+from lcderive.rules.law_words import law_in_words
+from lcderive.rules.working import Working
 
 TAIL_LETTERS = ("B", "G", "H", "V", "M", "T")
 

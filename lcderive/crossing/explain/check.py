@@ -2,13 +2,13 @@
 
 import sympy as sp
 
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.explain.balance import Balance
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.checker import Follows
-from lcderive.proof.prose import listed, say
-from lcderive.proof.step import Step
-from lcderive.proof.warrants.operators import ByTransform
-from lcderive.proof.working import Working
+from lcderive.kernel.checker import Follows
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.step import Step
+from lcderive.kernel.warrants.operators import ByTransform
+from lcderive.rules.working import Working
 
 RULE = "the answer put back"
 

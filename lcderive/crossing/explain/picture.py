@@ -5,13 +5,13 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from lcderive.algebra.domain import Point
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.stability import FarEnd
 from lcderive.errors import LcderiveError
+from lcderive.kernel.exhibits import Figure, Label, Plot, Series
+from lcderive.kernel.prose import Prose, say
 from lcderive.model.parameters import general_laws
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.exhibits import Figure, Label, Plot, Series
-from lcderive.proof.prose import Prose, say
 
 if TYPE_CHECKING:
     import numpy as np

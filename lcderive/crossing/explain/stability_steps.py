@@ -3,13 +3,13 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.explain.balance import Balance
 from lcderive.crossing.stability import FarEnd
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Chain, Mean, equation, greater, less
-from lcderive.proof.step import Detail
-from lcderive.proof.working import Working
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import Chain, Mean, equation, greater, less
+from lcderive.kernel.step import Detail
+from lcderive.rules.working import Working
 
 
 def write_stability(working: Working, balance: Balance, ends: list[FarEnd]) -> None:

@@ -2,12 +2,12 @@
 
 import sympy as sp
 
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.model.laws import Law
 from lcderive.model.sample_path import PAGE, Jump
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.law_words import law_in_words
-from lcderive.proof.prose import Prose, listed, say
+from lcderive.rules.law_words import law_in_words
 
 
 def story(layout: Layout, variable: sp.Symbol) -> Prose:

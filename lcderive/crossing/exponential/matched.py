@@ -19,16 +19,15 @@ from lcderive.algebra.nodes import Computed, Held, plain
 from lcderive.algebra.radicals import Roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.real_form import real_and_imaginary, real_part
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
 from lcderive.crossing.exponential.system import Row, System, Unknown
 from lcderive.crossing.flows import Flow, line_balances
-from lcderive.crossing.law import ExponentialLaw, ExponentialPiece
 from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
 from lcderive.crossing.route import Answer, Route
-from lcderive.errors import NoSteadyState
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.solution import NeedsValues
-from lcderive.proof.working import Working
+from lcderive.errors import NeedsValues, NoSteadyState
+from lcderive.laws.piecewise import ExponentialLaw, ExponentialPiece
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.explain.balance import Balance

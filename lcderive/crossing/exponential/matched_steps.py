@@ -9,6 +9,7 @@ from lcderive.algebra.collecting import collected, one_fraction
 from lcderive.algebra.mode_sums import ModeSum
 from lcderive.algebra.nodes import Factors
 from lcderive.algebra.radicals import Roots
+from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import RULE
@@ -20,14 +21,13 @@ from lcderive.crossing.exponential.root_steps import RootSteps, Solved, general_
 from lcderive.crossing.exponential.system import Row
 from lcderive.crossing.layout import RISES, Region
 from lcderive.crossing.route import Answer
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.checker import Multiple
-from lcderive.proof.evaluation import Evaluates
-from lcderive.proof.prose import listed, say
-from lcderive.proof.statements import equation, greater, less
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.solving import Coefficients, Solves
-from lcderive.proof.working import Working
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import equation, greater, less
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.solving import Coefficients, Solves
+from lcderive.rules.working import Working
 
 MOST_TERMS_IN_A_CONSTANT = 30
 MOST_CHECKS_SHOWN = 3

@@ -14,18 +14,18 @@ from lcderive.algebra.digits import approximate, sign_of_number
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import Factors, Root, Terms, plain
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.layout import Region
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.asked import asked
-from lcderive.proof.distribution import MOST_MOMENT, Distribution
-from lcderive.proof.evaluation import Evaluates
-from lcderive.proof.premises import as_premises
-from lcderive.proof.prose import say
-from lcderive.proof.statements import Approx, Chain, Mean, Variance, equation
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.working import Working
+from lcderive.kernel.premises import as_premises
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Approx, Chain, Mean, Variance, equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.laws.distribution import MOST_MOMENT, Distribution
+from lcderive.rules.asked import asked
+from lcderive.rules.working import Working
 
 LONGEST_FORMULA = 90
 MOST_TERMS_IN_DECIMALS = 12

@@ -8,19 +8,19 @@ from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.nodes import Factors, Prime, SumOverRoots, Terms
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.real_form import real_part
+from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.flows import Flow, crossing_equation
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.operators import Applies
+from lcderive.kernel.warrants.solving import Characteristic
 from lcderive.model.laws import Law
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.checker import Multiple
-from lcderive.proof.prose import Prose, listed, say
-from lcderive.proof.statements import equation
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.operators import Applies
-from lcderive.proof.warrants.solving import Characteristic
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 MOST_DERIVATIVES_SHOWN, MOST_DERIVATIVES_TAKEN = 4, 6
 MOST_TERMS_WRITTEN_OUT = 3

@@ -20,10 +20,10 @@ from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.residues import SimplePoles
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
 from lcderive.crossing.flows import flows_across, line_balances
-from lcderive.crossing.law import ExponentialLaw, ExponentialPiece, RationalLaw
 from lcderive.crossing.layout import FALLS, STILL, Layout, Region
 from lcderive.crossing.route import Answer, Route
-from lcderive.proof.working import Working
+from lcderive.laws.piecewise import ExponentialLaw, ExponentialPiece, RationalLaw
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.explain.balance import Balance

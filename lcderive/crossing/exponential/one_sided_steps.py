@@ -8,6 +8,7 @@ from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.collecting import reciprocal
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import put_back
@@ -16,14 +17,13 @@ from lcderive.crossing.exponential.ode_steps import OdeSteps
 from lcderive.crossing.exponential.one_sided import OneSided
 from lcderive.crossing.exponential.root_steps import RootSteps, general_solution, on_one_side, why_modes
 from lcderive.crossing.route import Answer, Route
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.checker import Multiple
-from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Chain, equation
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.operators import ByTransform
-from lcderive.proof.warrants.solving import Restates, Solves
-from lcderive.proof.working import Working
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.operators import ByTransform
+from lcderive.kernel.warrants.solving import Restates, Solves
+from lcderive.rules.working import Working
 
 MOST_EQUATIONS_LISTED = 3
 LONG = 16

@@ -15,11 +15,11 @@ from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.polynomials import discriminant, irreducible_factors, monic, series_at_infinity
 from lcderive.algebra.radicals import Roots, name_roots
 from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.flows import Flow, flows_across
 from lcderive.crossing.layout import RISES, Layout, Region
+from lcderive.errors import NeedsValues
 from lcderive.model.laws import Law
-from lcderive.model.symbols import LEVEL
-from lcderive.proof.solution import NeedsValues
 
 MOST_TERMS_IN_A_CONDITION = 12
 

@@ -10,12 +10,12 @@ from lcderive.algebra.radicals import Roots, cube_root_sign, depressed, third_of
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.exponential.operator import Operator
-from lcderive.proof.checker import Theorem
-from lcderive.proof.prose import Prose, listed, say
-from lcderive.proof.statements import Chain, Where, equation, greater, less
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.solving import Solves
-from lcderive.proof.working import Working
+from lcderive.kernel.checker import Theorem
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import Chain, Where, equation, greater, less
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.working import Working
 
 MOST_TERMS_SHOWN = 14
 TIMES = {2: "twice", 3: "three times"}

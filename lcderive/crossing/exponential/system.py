@@ -18,7 +18,7 @@ from lcderive.algebra.linear import TooLarge, solve_linear
 from lcderive.algebra.mode_sums import Mode
 from lcderive.algebra.nodes import Computed, Factors, Terms
 from lcderive.errors import NoSteadyState, Unsupported
-from lcderive.proof.statements import equation
+from lcderive.kernel.statements import equation
 
 PRECISIONS = (192, 1024, 8192)
 MOST_BITS = 2**19

@@ -11,8 +11,8 @@ import numpy as np
 import sympy as sp
 
 from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.variables import LEVEL
 from lcderive.model.base import expressions_in
-from lcderive.model.symbols import LEVEL
 from lcderive.model.zones import Zone, zeros_between
 
 WAVES = (sp.sin, sp.cos, sp.tan, sp.floor, sp.ceiling)

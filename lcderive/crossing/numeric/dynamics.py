@@ -12,13 +12,13 @@ from flint import acb, ctx
 
 from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.numeric.streams import Stream
 from lcderive.crossing.numeric.tails import Tail
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Det, Discrete, Law, Mixture
 from lcderive.model.laws.mixture import parts_of
 from lcderive.model.sample_path import Jump, SamplePath
-from lcderive.model.symbols import LEVEL
 from lcderive.model.zones import DOWN, STILL, UP, Border, Zone, Zones, sign_of
 
 

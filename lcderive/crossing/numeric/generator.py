@@ -13,11 +13,11 @@ import numpy as np
 import sympy as sp
 
 from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.panels import gauss
 from lcderive.crossing.numeric.tails import Tail
 from lcderive.model.sample_path import Jump
-from lcderive.model.symbols import LEVEL
 from lcderive.model.zones import SAME, UP, sign_of
 
 NODES = 11

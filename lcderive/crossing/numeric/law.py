@@ -13,8 +13,8 @@ from lcderive.crossing.numeric.equations import Cell, Point
 from lcderive.crossing.numeric.estimates import EPSILON, Estimate, Estimates
 from lcderive.crossing.numeric.refinement import ESCAPES, Refinement
 from lcderive.errors import Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.model.zones import DOWN, SAME, UP
-from lcderive.proof.distribution import Distribution
 
 # The mesh first resolves probabilities down to this floor. A far tail or a high moment calls for a lower one.
 FIRST_FLOOR = 1e-20

@@ -12,10 +12,10 @@ import numpy as np
 import sympy as sp
 
 from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.crossing.numeric.tails import Tail
 from lcderive.errors import InputError
-from lcderive.model.symbols import LEVEL
 from lcderive.model.zones import SAME, UP
 
 EXTRA_NODES = 4

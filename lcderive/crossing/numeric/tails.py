@@ -10,12 +10,12 @@ from numpy.polynomial import chebyshev
 from scipy import linalg, special
 
 from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.numeric.panels import gauss, to_legendre
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Coxian, Erlang, Gamma, Geometric, HypoExp, Law, Mixture, PhaseType
 from lcderive.model.laws.base import SIZE
 from lcderive.model.laws.mixture import parts_of
-from lcderive.model.symbols import LEVEL
 
 OfSizeAndLevel = Callable[[np.ndarray, np.ndarray | float], np.ndarray]
 

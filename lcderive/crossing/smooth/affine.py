@@ -18,15 +18,15 @@ from lcderive.algebra.nodes import plain
 from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers
 from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.special import KummerM, KummerU
+from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.layout import FALLS, Layout, Region
 from lcderive.crossing.numerical import Numerical
 from lcderive.crossing.route import Answer, Route
 from lcderive.crossing.smooth.reduction import Reduction
+from lcderive.laws.distribution import Distribution
+from lcderive.laws.integrated import IntegratedLaw, nonzero_divisors
 from lcderive.model.parameters import general_laws
-from lcderive.model.symbols import LEVEL as x
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.integrated import IntegratedLaw, nonzero_divisors
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     import numpy as np

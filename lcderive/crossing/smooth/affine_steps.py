@@ -4,19 +4,19 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.pieces import bound_name
+from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import put_back
 from lcderive.crossing.route import Answer
 from lcderive.crossing.smooth.affine import Affine, TwoPhases
 from lcderive.crossing.smooth.reduction import Reduction
-from lcderive.model.symbols import LEVEL as x
-from lcderive.proof.checker import Multiple
-from lcderive.proof.prose import listed, say
-from lcderive.proof.statements import Mean, Variance, equation
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.integration import Integrates
-from lcderive.proof.warrants.solving import Solves
-from lcderive.proof.working import Working
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import Mean, Variance, equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.integration import Integrates
+from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.working import Working
 
 ZERO = sp.S.Zero
 

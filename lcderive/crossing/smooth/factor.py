@@ -17,6 +17,7 @@ from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, joined_powers
 from lcderive.algebra.relations import Undecided
+from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.flows import line_balances
 from lcderive.crossing.layout import FALLS, RISES, Layout, Region
 from lcderive.crossing.numerical import Numerical
@@ -24,10 +25,9 @@ from lcderive.crossing.route import Answer, Route
 from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, Strip, combined
 from lcderive.crossing.stability import far_ends
 from lcderive.errors import NoSteadyState
-from lcderive.model.symbols import LEVEL as x
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.integrated import IntegratedLaw, nonzero_divisors
-from lcderive.proof.working import Working
+from lcderive.laws.distribution import Distribution
+from lcderive.laws.integrated import IntegratedLaw, nonzero_divisors
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.explain.balance import Balance

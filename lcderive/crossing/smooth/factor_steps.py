@@ -7,6 +7,7 @@ import sympy as sp
 from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.collecting import collected, reciprocal
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
+from lcderive.algebra.variables import LEVEL as x
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.explain.balance import Balance, on
 from lcderive.crossing.explain.check import RULE
@@ -15,15 +16,14 @@ from lcderive.crossing.layout import Region
 from lcderive.crossing.route import Answer
 from lcderive.crossing.smooth.factor import ByFactor
 from lcderive.crossing.smooth.strips import Combination, Strip, combined
-from lcderive.model.symbols import LEVEL as x
-from lcderive.proof.checker import Multiple
-from lcderive.proof.integrated import write_moments
-from lcderive.proof.prose import listed, say
-from lcderive.proof.statements import equation
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.integration import Differentiates, Integrates
-from lcderive.proof.warrants.solving import Solves
-from lcderive.proof.working import Working
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.integration import Differentiates, Integrates
+from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.densities import write_moments
+from lcderive.rules.working import Working
 
 LONGEST_UNNAMED = 8
 LONGEST_FORMULA = 40

@@ -11,18 +11,18 @@ import sympy as sp
 
 from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import Factors, Prime, SumOverRoots, Terms, plain
+from lcderive.algebra.variables import LEVEL as x
 from lcderive.algebra.writing import write_polynomial
 from lcderive.crossing.exponential.operator import Alphabet, Operator
 from lcderive.crossing.flows import flows_across
 from lcderive.crossing.layout import Layout, Region
 from lcderive.crossing.numerical import Numerical
 from lcderive.crossing.route import Answer
-from lcderive.model.symbols import LEVEL as x
-from lcderive.proof.checker import Multiple
-from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import equation
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.working import Working
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.crossing.explain.balance import Balance

@@ -18,10 +18,10 @@ from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import SumOverRoots, plain
 from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers
 from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.flows import Flow, flows_across
 from lcderive.crossing.layout import Layout, Region
 from lcderive.model.laws.base import branch_on
-from lcderive.model.symbols import LEVEL as x
 
 # A function of x for a unit of each unknown constant.
 Combination = dict[sp.Expr, sp.Expr]

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError
-from lcderive.model.symbols import LEVEL
 
 # The variable of integration in transforms and moments that have no closed form.
 # The further assumption keeps it apart from a parameter that is also named z.

@@ -11,9 +11,9 @@ from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError
 from lcderive.model.laws.base import SIZE, Law
-from lcderive.model.symbols import LEVEL
 
 POINTS_TRIED = 6
 STEPS_PER_DOUBLING = 12

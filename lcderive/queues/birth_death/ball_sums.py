@@ -15,8 +15,8 @@ from flint import acb, arb, arb_mat, arb_poly, ctx
 
 from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.variables import COUNT
 from lcderive.errors import InputError, Unsupported
-from lcderive.model.symbols import COUNT
 from lcderive.queues.birth_death.runs import Run
 
 MOST_TERMS = 4_000_000

@@ -9,9 +9,8 @@ from lcderive.algebra.asymptotics import limit_at_end
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.telescoping import growth
-from lcderive.errors import Unsupported
-from lcderive.model.symbols import COUNT
-from lcderive.proof.solution import NeedsValues
+from lcderive.algebra.variables import COUNT
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.queues.birth_death.facts import Facts
 
 FAR = sp.Dummy("n", positive=True)

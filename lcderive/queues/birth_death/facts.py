@@ -9,7 +9,7 @@ from lcderive.algebra.counting import count_at_most
 from lcderive.algebra.digits import sign_of_number
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
-from lcderive.proof.solution import NeedsValues
+from lcderive.errors import NeedsValues
 
 
 class Facts:

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT
 from lcderive.errors import Unsupported
-from lcderive.model.symbols import COUNT
-from lcderive.proof.distribution import Distribution
+from lcderive.laws.distribution import Distribution
 from lcderive.queues.birth_death.weights import Weights, gathered
 
 

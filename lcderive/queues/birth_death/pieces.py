@@ -5,8 +5,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from lcderive.algebra.thresholds import as_cases
-from lcderive.model.symbols import COUNT
-from lcderive.proof.solution import NeedsValues
+from lcderive.algebra.variables import COUNT
+from lcderive.errors import NeedsValues
 from lcderive.queues.birth_death.facts import Facts
 
 

@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lcderive.errors import InputError, NoSteadyState
+from lcderive.algebra.variables import COUNT
+from lcderive.errors import InputError, NeedsValues, NoSteadyState
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.queue import Queue
-from lcderive.model.symbols import COUNT
-from lcderive.proof.solution import NeedsValues
 from lcderive.queues.birth_death.facts import Facts
 from lcderive.queues.birth_death.pieces import Piece, joined, linear_parts, split, within
 

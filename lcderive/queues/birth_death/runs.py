@@ -12,8 +12,8 @@ from flint import acb, arb
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed
-from lcderive.model.symbols import COUNT
-from lcderive.proof.solution import NeedsValues
+from lcderive.algebra.variables import COUNT
+from lcderive.errors import NeedsValues
 from lcderive.queues.birth_death.pieces import linear_parts
 
 # Beyond this many steps a number is held as a ball, since its fraction would have thousands of digits.

@@ -10,7 +10,7 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.powers import built
 from lcderive.algebra.telescoping import shifted, telescope
-from lcderive.model.symbols import COUNT
+from lcderive.algebra.variables import COUNT
 from lcderive.queues.birth_death.ball_sums import ball_sum, power_law_sum
 from lcderive.queues.birth_death.convergence import Tail, tail_of
 from lcderive.queues.birth_death.facts import Facts

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from lcderive.errors import InputError, assuming
+from lcderive.kernel.exhibits import Exhibit
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.queue import Queue
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import Quantities, Solution
-from lcderive.proof.working import Working
 from lcderive.queues.birth_death.abandonment import assumptions
 from lcderive.queues.birth_death.rates import Rates, of_birth_death, of_queue
 from lcderive.queues.birth_death.series import MOST_WRITTEN_OUT
 from lcderive.queues.birth_death.stability import require_return, require_steady_state
 from lcderive.queues.birth_death.steady_state import SteadyState
 from lcderive.queues.general.base import exponential_rate
+from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.queues.busy.explain_law import BusyLaw
@@ -126,7 +126,7 @@ class BirthDeathSolution(Solution):
         self._explain(working, self.has_virtual_wait)
 
     def _explain(self, working: Working, with_crossings: bool = False) -> None:
-        from lcderive.queues.birth_death.explain.document import explain
+        from lcderive.queues.birth_death.steps.document import explain
 
         self._busy_steps = explain(self, working, with_crossings)
 
@@ -149,6 +149,6 @@ class BirthDeathSolution(Solution):
             self._busy_steps.write_numbers(numeric.busy)
 
     def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.queues.birth_death.explain.figures import closing_figures
+        from lcderive.queues.birth_death.steps.figures import closing_figures
 
         return closing_figures(self, self._pictured)

@@ -7,10 +7,9 @@ finite sum.
 import sympy as sp
 
 from lcderive.algebra.digits import approximate
-from lcderive.errors import NoSteadyState
-from lcderive.model.symbols import COUNT
+from lcderive.algebra.variables import COUNT
+from lcderive.errors import NeedsValues, NoSteadyState
 from lcderive.model.writing import write_expression
-from lcderive.proof.solution import NeedsValues
 from lcderive.queues.birth_death.convergence import Tail, tail_of
 from lcderive.queues.birth_death.rates import Rates
 

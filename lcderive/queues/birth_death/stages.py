@@ -15,8 +15,8 @@ from flint import arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.variables import COUNT
 from lcderive.errors import Unsupported
-from lcderive.model.symbols import COUNT
 from lcderive.queues.birth_death.ball_sums import MOST_TERMS, as_function
 from lcderive.queues.birth_death.runs import LONGEST_EXACT, Run, free_index
 from lcderive.queues.birth_death.series import as_series, run_sum

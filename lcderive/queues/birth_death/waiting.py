@@ -17,10 +17,9 @@ from flint import arb, ctx
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import Computed
-from lcderive.errors import Unsupported
-from lcderive.model.symbols import COUNT
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import NeedsValues
+from lcderive.algebra.variables import COUNT
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.queues.birth_death.ball_sums import MOST_TERMS
 from lcderive.queues.birth_death.stages import SPARE_BITS, Stages
 from lcderive.queues.birth_death.weights import gathered

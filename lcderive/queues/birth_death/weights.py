@@ -7,7 +7,7 @@ import sympy as sp
 
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
-from lcderive.model.symbols import COUNT
+from lcderive.algebra.variables import COUNT
 from lcderive.queues.birth_death.facts import Facts
 from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.runs import Run

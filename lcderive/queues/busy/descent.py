@@ -16,8 +16,8 @@ from flint import acb, arb, arb_poly, ctx
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import from_coefficients, taylor
+from lcderive.algebra.variables import COUNT
 from lcderive.errors import Unsupported
-from lcderive.model.symbols import COUNT
 from lcderive.queues.birth_death.ball_sums import as_function
 from lcderive.queues.birth_death.pieces import linear_parts, within
 from lcderive.queues.birth_death.rates import Rates

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
-from lcderive.model.symbols import COUNT
-from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Mean, equation, greater, less
-from lcderive.proof.step import Detail, Step
-from lcderive.proof.warrants.ranges import for_each, on_range
+from lcderive.algebra.variables import COUNT
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import Mean, equation, greater, less
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.ranges import for_each, on_range
 from lcderive.queues.busy.descent import Band, start_of
 from lcderive.queues.busy.period import BusyPeriod
 
 if TYPE_CHECKING:
-    from lcderive.queues.birth_death.explain.sheet import Sheet
+    from lcderive.queues.birth_death.steps.sheet import Sheet
 
 n = COUNT
 ZERO, ONE = sp.S.Zero, sp.S.One

@@ -5,17 +5,17 @@ import sympy as sp
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Root, SumOverRoots, Terms
 from lcderive.algebra.normal_form import Algebra
-from lcderive.model.symbols import COUNT
-from lcderive.proof.evaluation import Evaluates
-from lcderive.proof.prose import Prose, say
-from lcderive.proof.statements import Approx, Chain, Mean, Variance, Where, equation, greater
-from lcderive.proof.step import Step
-from lcderive.proof.warrants.ranges import ByPowers, for_each
-from lcderive.proof.working import Options
+from lcderive.algebra.variables import COUNT
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import Approx, Chain, Mean, Variance, Where, equation, greater
+from lcderive.kernel.step import Step
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.ranges import ByPowers, for_each
 from lcderive.queues.birth_death.series import as_series
 from lcderive.queues.birth_death.stability import as_comparison, weight_tail
 from lcderive.queues.busy.explain import BusySteps
 from lcderive.queues.busy.period import BusyPeriod
+from lcderive.rules.working import Options
 
 n = COUNT
 ZERO, ONE = sp.S.Zero, sp.S.One

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
-from lcderive.proof.exhibits import Figure, Plot, Series
+from lcderive.kernel.exhibits import Figure, Plot, Series
 from lcderive.queues.busy.period import BusyPeriod
 
 POINTS = 50

@@ -12,10 +12,9 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.inversion import Inverse
 from lcderive.algebra.nodes import Computed
-from lcderive.errors import Unsupported
-from lcderive.model.symbols import COUNT
-from lcderive.proof.distribution import Distribution, exact_number
-from lcderive.proof.solution import NeedsValues
+from lcderive.algebra.variables import COUNT
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.distribution import Distribution, exact_number
 from lcderive.queues.birth_death.convergence import tail_of
 from lcderive.queues.birth_death.pieces import within
 from lcderive.queues.birth_death.rates import Rates
@@ -118,7 +117,7 @@ class BusyPeriod(Distribution):
     @cached_property
     def exponentials(self) -> Distribution | None:
         """The law as a sum of exponentials, for a chain with few states."""
-        from lcderive.crossing.law import ExponentialLaw
+        from lcderive.laws.piecewise import ExponentialLaw
 
         descent, s = self.descent, sp.Dummy("s", positive=True)
         most = MOST_STATES if descent.is_numeric else MOST_SYMBOLIC_STATES

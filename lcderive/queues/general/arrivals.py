@@ -10,10 +10,9 @@ from lcderive.algebra.nodes import Prime
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import taylor
 from lcderive.algebra.special import expint
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.laws import Det, Discrete, Erlang, Gamma, General, Law, Mixture, Pareto, Uniform
 from lcderive.model.laws.base import SIZE
-from lcderive.proof.solution import NeedsValues
 from lcderive.queues.general.counts import Lift, convolved
 from lcderive.queues.general.transforms import S
 

@@ -6,14 +6,14 @@ from typing import Any, Self
 
 import sympy as sp
 
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Exp, Law, Mixture
 from lcderive.model.queue import Queue
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import NeedsValues, Solution
-from lcderive.proof.working import Working
 from lcderive.queues.measures import mean_values, tidy
+from lcderive.rules.solution import Solution
+from lcderive.rules.working import Working
 
 Entries = dict[str, Callable[[], Any]]
 
@@ -33,7 +33,7 @@ class QueueSolution(Solution):
             raise NeedsValues("At these values the queue is a special case, with an argument of its own.", counts)
         self._explain_numbers(working, numeric)
         if working.wanted:
-            from lcderive.queues.general.explain.tables import tabulate_wanted
+            from lcderive.queues.general.steps.tables import tabulate_wanted
 
             tabulate_wanted(working, numeric.quantities())
 
@@ -41,7 +41,7 @@ class QueueSolution(Solution):
         return
 
     def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.queues.general.explain.figures import standard_figures
+        from lcderive.queues.general.steps.figures import standard_figures
 
         return standard_figures(self.quantities())
 

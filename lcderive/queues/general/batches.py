@@ -10,12 +10,10 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Exp, General, Law
 from lcderive.model.queue import Queue
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import NeedsValues, Quantities
-from lcderive.proof.working import Working
 from lcderive.queues.general.arrivals import batch_tails
 from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
 from lcderive.queues.general.closed_laws import GammaMixture
@@ -23,6 +21,8 @@ from lcderive.queues.general.counts import FiniteCount, Lift, RationalCount, Tab
 from lcderive.queues.general.moments import finite_moment, mean_of, stability
 from lcderive.queues.general.transforms import S, TransformLaw, Transforms
 from lcderive.queues.measures import tidy
+from lcderive.rules.solution import Quantities
+from lcderive.rules.working import Working
 
 Z = sp.Dummy("z")
 
@@ -149,11 +149,11 @@ class ExponentialBatches(QueueSolution):
         )
 
     def explain(self, working: Working) -> None:
-        from lcderive.queues.general.explain.batches import explain_by_cuts
+        from lcderive.queues.general.steps.batches import explain_by_cuts
 
         explain_by_cuts(working, self)
 
     def _explain_numbers(self, working: Working, numeric: "ExponentialBatches") -> None:
-        from lcderive.queues.general.explain.weights import give_probabilities
+        from lcderive.queues.general.steps.weights import give_probabilities
 
         give_probabilities(working, numeric.masses, numeric.last)

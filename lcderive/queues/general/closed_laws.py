@@ -6,7 +6,7 @@ import sympy as sp
 
 from lcderive.algebra.balls import long_power
 from lcderive.algebra.special import incomplete_gamma
-from lcderive.proof.distribution import Distribution, compare
+from lcderive.laws.distribution import Distribution, compare
 
 FEW_STAGES = 8
 

@@ -14,9 +14,8 @@ from lcderive.algebra.nodes import Computed, SumOverRoots
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import divide, irreducible_factors, residue, taylor
 from lcderive.algebra.ratio import Ratio
-from lcderive.errors import Unsupported
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import NeedsValues
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.queues.general.transforms import variance
 
 MOST_TERMS = 20_000

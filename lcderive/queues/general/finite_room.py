@@ -8,16 +8,16 @@ from functools import cached_property
 
 import sympy as sp
 
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.laws import Law
 from lcderive.model.queue import Queue
-from lcderive.proof.solution import NeedsValues, Quantities
-from lcderive.proof.working import Working
 from lcderive.queues.general.arrivals import departure_weights, poisson_during
 from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
 from lcderive.queues.general.counts import FiniteCount, Lift, Tabulated
 from lcderive.queues.general.moments import finite_moment
 from lcderive.queues.measures import tidy
+from lcderive.rules.solution import Quantities
+from lcderive.rules.working import Working
 
 
 class FiniteRoom(QueueSolution):
@@ -61,11 +61,11 @@ class FiniteRoom(QueueSolution):
         }
 
     def explain(self, working: Working) -> None:
-        from lcderive.queues.general.explain.finite_room import explain
+        from lcderive.queues.general.steps.finite_room import explain
 
         explain(working, self)
 
     def _explain_numbers(self, working: Working, numeric: "FiniteRoom") -> None:
-        from lcderive.queues.general.explain.finite_room import explain_numbers
+        from lcderive.queues.general.steps.finite_room import explain_numbers
 
         explain_numbers(working, numeric)

@@ -19,15 +19,15 @@ from flint import acb, acb_poly, arb, ctx
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.special import LambertW
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.model.queue import Queue
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import NeedsValues, Quantities
-from lcderive.proof.working import Working
 from lcderive.queues.general.base import OnlyMean, QueueSolution, Shifted, lossless
 from lcderive.queues.general.counts import MOST_TERMS, from_binomial_moments
 from lcderive.queues.general.far_tail import FarTail
 from lcderive.queues.general.moments import stability
+from lcderive.rules.solution import Quantities
+from lcderive.rules.working import Working
 
 INDEX = sp.Symbol("j", integer=True, positive=True)
 MOST_SERVERS = 5000
@@ -163,12 +163,12 @@ class FixedService(QueueSolution):
         return (self.servers - self.offered) * (z - 1) * factor / (z**self.servers - sp.exp(self.offered * (z - 1)))
 
     def explain(self, working: Working) -> None:
-        from lcderive.queues.general.explain.fixed_service import explain
+        from lcderive.queues.general.steps.fixed_service import explain
 
         explain(working, self)
 
     def _explain_numbers(self, working: Working, numeric: "FixedService") -> None:
-        from lcderive.queues.general.explain.fixed_service import explain_numbers
+        from lcderive.queues.general.steps.fixed_service import explain_numbers
 
         explain_numbers(working, numeric)
 

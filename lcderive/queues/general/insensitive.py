@@ -10,12 +10,10 @@ from functools import cache
 import sympy as sp
 
 from lcderive.errors import InputError, Unsupported
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.laws import Exp, Law
 from lcderive.model.queue import CustomerClass, Queue
-from lcderive.proof.distribution import Distribution, compare
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import Quantities
-from lcderive.proof.working import Working
 from lcderive.queues.birth_death.solve import solve_queue
 from lcderive.queues.general.base import Entries, OnlyMean, QueueSolution, pooled
 from lcderive.queues.general.counts import RationalCount
@@ -24,6 +22,8 @@ from lcderive.queues.general.moments import mean_of, stability, where_finite
 from lcderive.queues.general.priorities import with_classes
 from lcderive.queues.general.single_server import SingleServer
 from lcderive.queues.measures import tidy
+from lcderive.rules.solution import Quantities
+from lcderive.rules.working import Working
 
 SAME = ("number", "L", "Lq", "W", "Wq", "P0", "P_block", "P_abandon", "throughput", "utilization")
 Z = sp.Dummy("z")
@@ -104,12 +104,12 @@ class Insensitive(QueueSolution):
         return entries | self._times(own.service, entries) | {"number": number}
 
     def explain(self, working: Working) -> None:
-        from lcderive.queues.general.explain.insensitive import explain
+        from lcderive.queues.general.steps.insensitive import explain
 
         explain(working, self)
 
     def exhibits(self) -> list[Exhibit]:
-        from lcderive.queues.general.explain.figures import class_table, number_figure
+        from lcderive.queues.general.steps.figures import class_table, number_figure
 
         quantities = self.quantities()
         return [

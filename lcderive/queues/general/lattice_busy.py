@@ -12,9 +12,9 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import decided_sign
 from lcderive.algebra.nodes import Computed
 from lcderive.errors import Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Det, Discrete, Geometric, Law
 from lcderive.model.laws.mixture import parts_of
-from lcderive.proof.distribution import Distribution
 from lcderive.queues.general.counts import Lift, RecurrentCount
 from lcderive.queues.general.transforms import S, TransformLaw, Transforms
 

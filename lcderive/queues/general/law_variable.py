@@ -8,18 +8,18 @@ from lcderive.algebra.balls import long_power
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.special import gamma_of, incomplete_gamma, is_long
-from lcderive.crossing.law import ExponentialLaw
 from lcderive.errors import InputError, Unsupported
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.piecewise import ExponentialLaw
 from lcderive.model.laws import Det, Discrete, Erlang, Exp, Gamma, Geometric, Law, LogNormal, Pareto, Uniform, Weibull
 from lcderive.model.laws.base import branch_on
 from lcderive.model.laws.mixture import parts_of
 from lcderive.model.single_law import PoissonProcess, SingleLaw
-from lcderive.proof.distribution import Distribution, compare
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import Quantities, Solution
-from lcderive.proof.working import Working
 from lcderive.queues.general.counts import from_binomial_moments
 from lcderive.queues.general.transforms import S, variance
+from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.working import Working
 
 FEW_EVENTS = 20
 
@@ -143,12 +143,12 @@ class LawSolution(Solution):
         return {"law": lambda: LawVariable(self.law)}
 
     def explain(self, working: Working) -> None:
-        from lcderive.queues.general.explain.single_law import explain_law
+        from lcderive.queues.general.steps.single_law import explain_law
 
         explain_law(working, self.law)
 
     def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.queues.general.explain.figures import law_figure
+        from lcderive.queues.general.steps.figures import law_figure
 
         return [law_figure(LawVariable(self.law))]
 
@@ -175,11 +175,11 @@ class PoissonSolution(Solution):
         return LawVariable(Exp(self.rate) if k == 1 else Erlang(k, self.rate))
 
     def explain(self, working: Working) -> None:
-        from lcderive.queues.general.explain.poisson import explain
+        from lcderive.queues.general.steps.poisson import explain
 
         explain(working, self.rate)
 
     def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.queues.general.explain.figures import poisson_figure
+        from lcderive.queues.general.steps.figures import poisson_figure
 
         return [poisson_figure(self.count(5 / self.rate), 5 / self.rate)]

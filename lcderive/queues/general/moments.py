@@ -6,8 +6,8 @@ import sympy as sp
 
 from lcderive.algebra.digits import approximate
 from lcderive.errors import NoSteadyState
+from lcderive.laws.distribution import compare
 from lcderive.model.laws import Law
-from lcderive.proof.distribution import compare
 from lcderive.queues.measures import tidy
 
 SHORT = 4

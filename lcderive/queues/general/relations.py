@@ -5,18 +5,18 @@ from typing import NoReturn
 
 import sympy as sp
 
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.distribution import compare
 from lcderive.model.laws import Law
 from lcderive.model.queue import Queue
-from lcderive.proof.distribution import compare
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import NeedsValues, Quantities
-from lcderive.proof.working import Working
 from lcderive.queues.birth_death.waiting import NoWait
 from lcderive.queues.general.base import Entries, OnlyMean, QueueSolution, lossless
 from lcderive.queues.general.law_variable import LawVariable, support
 from lcderive.queues.general.moments import finite_moment, mean_of, stability
 from lcderive.queues.measures import tidy
+from lcderive.rules.solution import Quantities
+from lcderive.rules.working import Working
 
 OF_WAITING = ("wait", "sojourn", "number", "busy", "L", "Lq", "W", "Wq", "P0", "P_wait")
 
@@ -58,7 +58,7 @@ class Relations(QueueSolution):
         return entries | {"busy_servers": lambda: self.offered}
 
     def explain(self, working: Working) -> None:
-        from lcderive.queues.general.explain.relations import explain
+        from lcderive.queues.general.steps.relations import explain
 
         explain(working, self)
 

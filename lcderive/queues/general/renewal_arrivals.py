@@ -20,17 +20,17 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.special import LambertW
 from lcderive.algebra.transform_values import Transform
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Det, Law
 from lcderive.model.queue import Queue
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.solution import NeedsValues, Quantities
-from lcderive.proof.working import Working
 from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
 from lcderive.queues.general.closed_laws import GammaMixture, GeometricTail
 from lcderive.queues.general.counts import Lift, Tabulated
 from lcderive.queues.general.moments import finite_moment, stability
 from lcderive.queues.general.transforms import S, has_many_phases
+from lcderive.rules.solution import Quantities
+from lcderive.rules.working import Working
 
 DECAY = sp.Symbol("r")
 MOST_EXACT_DEGREE = 12
@@ -186,12 +186,12 @@ class RenewalArrivals(QueueSolution):
         return GammaMixture([(1 - share, mu, 1), (share, decay, 1)])
 
     def explain(self, working: Working) -> None:
-        from lcderive.queues.general.explain.renewal_arrivals import explain
+        from lcderive.queues.general.steps.renewal_arrivals import explain
 
         explain(working, self)
 
     def _explain_numbers(self, working: Working, numeric: "RenewalArrivals") -> None:
-        from lcderive.queues.general.explain.weights import by_index
+        from lcderive.queues.general.steps.weights import by_index
 
         for name in working.implicit:
             is_root = name.is_Symbol and not isinstance(name, sp.Indexed)

@@ -10,12 +10,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Det, Law
 from lcderive.model.queue import Queue
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import Quantities
-from lcderive.proof.working import Working
 from lcderive.queues.general.arrivals import customers_during, departure_weights
 from lcderive.queues.general.base import QueueSolution, Shifted, by_phases, lossless
 from lcderive.queues.general.counts import Lift, RationalCount, RecurrentCount
@@ -23,6 +21,8 @@ from lcderive.queues.general.lattice_busy import FixedServiceBusyPeriod, on_latt
 from lcderive.queues.general.moments import mean_of, stability
 from lcderive.queues.general.transforms import Atoms, S, TransformLaw, Transforms, has_many_phases, scaled_atoms
 from lcderive.queues.measures import tidy
+from lcderive.rules.solution import Quantities
+from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     from lcderive.queues.virtual_wait import VirtualWait
@@ -178,14 +178,14 @@ class SingleServer(QueueSolution):
 
     def explain(self, working: Working) -> None:
         if self.batch:
-            from lcderive.queues.general.explain.batch_work import explain_single_server
+            from lcderive.queues.general.steps.batch_work import explain_single_server
 
             explain_single_server(working, self)
         else:
             self.methods()["level-crossing"](working)
 
     def methods(self) -> Mapping[str, Callable[[Working], None]]:
-        from lcderive.queues.general.explain.routes import ROUTES
+        from lcderive.queues.general.steps.routes import ROUTES
 
         def follow(name: str, working: Working) -> None:
             self._method = name
@@ -199,7 +199,7 @@ class SingleServer(QueueSolution):
         if self.virtual_wait and numeric.virtual_wait:
             self.virtual_wait.explain_numbers(working, numeric.virtual_wait)
         elif not working.wanted or working.wanted == ("all",):
-            from lcderive.queues.general.explain.tables import tabulate
+            from lcderive.queues.general.steps.tables import tabulate
 
             tabulate(working, numeric.quantities(), "wait")
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import sympy as sp
 
-from lcderive.errors import InputError, Unsupported
+from lcderive.errors import InputError, NeedsValues, Unsupported
 from lcderive.model.laws import MMPP, Det, Discrete, Exp, Law
 from lcderive.model.queue import Queue
 from lcderive.model.single_law import PoissonProcess, SingleLaw
-from lcderive.proof.solution import NeedsValues, Solution
-from lcderive.proof.working import Working
 from lcderive.queues.general.base import exponential_rate, pooled
 from lcderive.queues.general.single_server import SingleServer
+from lcderive.rules.solution import Solution
+from lcderive.rules.working import Working
 
 
 def solve(model: SingleLaw | PoissonProcess) -> Solution:

@@ -21,14 +21,13 @@ from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.special import LambertW
 from lcderive.algebra.transform_values import Transform
-from lcderive.crossing.law import ExponentialLaw
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.distribution import Distribution
+from lcderive.laws.inverted import InvertedLaw
+from lcderive.laws.piecewise import ExponentialLaw
+from lcderive.laws.ripples import ripples_of
 from lcderive.model.laws import Det, Erlang, Exp, Gamma, Geometric, Law, Uniform
 from lcderive.model.laws.mixture import parts_of
-from lcderive.proof.distribution import Distribution
-from lcderive.proof.inverted import InvertedLaw
-from lcderive.proof.ripples import ripples_of
-from lcderive.proof.solution import NeedsValues
 from lcderive.queues.general.expansion import Series
 from lcderive.queues.general.moments import finite_moment, or_infinite, where_finite
 

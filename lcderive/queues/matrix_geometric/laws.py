@@ -13,7 +13,7 @@ from lcderive.algebra.nodes import Computed
 from lcderive.chains.curve import Curve, TimeFunction
 from lcderive.chains.subgenerator import Subgenerator
 from lcderive.errors import Unsupported
-from lcderive.proof.distribution import Distribution
+from lcderive.laws.distribution import Distribution
 from lcderive.queues.matrix_geometric.levels import Levels
 from lcderive.queues.matrix_geometric.stationary import Blocks, Stationary
 

@@ -15,12 +15,10 @@ from lcderive.algebra.fields import Formulas, Fractions, Scalar
 from lcderive.algebra.normal_form import Algebra
 from lcderive.chains.curve import Curve
 from lcderive.chains.passage import Passage
-from lcderive.errors import InputError, NoSteadyState, Unsupported, assuming
+from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported, assuming
+from lcderive.kernel.exhibits import Exhibit
 from lcderive.model.qbd import Qbd
 from lcderive.model.queue import Queue
-from lcderive.proof.exhibits import Exhibit
-from lcderive.proof.solution import NeedsValues, Quantities, Solution
-from lcderive.proof.working import Working
 from lcderive.queues.matrix_geometric import delays
 from lcderive.queues.matrix_geometric.laws import Busy, Number
 from lcderive.queues.matrix_geometric.levels import GivenLevels, Levels
@@ -28,6 +26,8 @@ from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.rate_forms import MOST_PHASES_FOR_ROOTS, RateForm, by_roots, one_way_down
 from lcderive.queues.matrix_geometric.service import Service
 from lcderive.queues.matrix_geometric.stationary import Blocks, Stationary
+from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.working import Working
 
 MOST_EXACT_PHASES = 12
 MOST_EXACT_STATES = 150
@@ -237,7 +237,7 @@ class LevelSolution(Solution):
         return self.law.value(lambda law: law.rising(range(self.levels.servers)) / law.throughput)
 
     def explain(self, working: Working) -> None:
-        from lcderive.queues.matrix_geometric.explaining.document import explain_levels
+        from lcderive.queues.matrix_geometric.steps.document import explain_levels
 
         explain_levels(self, working)
 
@@ -245,7 +245,7 @@ class LevelSolution(Solution):
         return {"matrix-geometric": self.explain}
 
     def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.queues.matrix_geometric.explaining.figures import plots
+        from lcderive.queues.matrix_geometric.steps.figures import plots
 
         return plots(self)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from math import ceil, floor, isfinite, log10
 
-from lcderive.proof.exhibits import Label, Plot, Series
+from lcderive.kernel.exhibits import Label, Plot, Series
 from lcderive.render.figures.drawing import Point
 
 LARGEST = 1e300

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from math import hypot, pi
 
-from lcderive.proof.exhibits import Arrow, Diagram, Label, Node
+from lcderive.kernel.exhibits import Arrow, Diagram, Label, Node
 from lcderive.render.figures.drawing import (
     FONT_SIZE,
     INK,

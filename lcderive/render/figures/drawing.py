@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from lcderive.proof.exhibits import Label
+from lcderive.kernel.exhibits import Label
 from lcderive.render.labels import width_of
 
 FONT_SIZE = 9

@@ -1,6 +1,6 @@
 """The drawing for whatever a figure holds."""
 
-from lcderive.proof.exhibits import Diagram, Plot
+from lcderive.kernel.exhibits import Diagram, Plot
 from lcderive.render.figures.diagrams import diagram_items
 from lcderive.render.figures.drawing import Drawing, framed
 from lcderive.render.figures.plots import plot_items

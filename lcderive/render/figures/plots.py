@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import sympy as sp
 
-from lcderive.proof.exhibits import Label, Plot, Series
+from lcderive.kernel.exhibits import Label, Plot, Series
 from lcderive.render.figures.axes import Axis, axes_of, bar_width, is_drawn, runs
 from lcderive.render.figures.drawing import (
     FONT_SIZE,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lcderive.proof.exhibits import Diagram, Plot, Series
+from lcderive.kernel.exhibits import Diagram, Plot, Series
 from lcderive.render.figures.axes import Axis, axes_of, runs
 from lcderive.render.formulas.unicode import columns
 from lcderive.render.labels import pieces, plain_text

@@ -3,7 +3,7 @@
 from base64 import b64encode
 from html import escape
 
-from lcderive.proof.exhibits import Figure
+from lcderive.kernel.exhibits import Figure
 from lcderive.render import blocks as b
 from lcderive.render.formats.typst import figure_image
 from lcderive.render.formats.writer import Panel, Writer

@@ -4,7 +4,7 @@ import re
 from base64 import b64encode
 from collections.abc import Mapping
 
-from lcderive.proof.exhibits import Figure
+from lcderive.kernel.exhibits import Figure
 from lcderive.render import blocks as b
 from lcderive.render.formats.typst import figure_image
 from lcderive.render.formats.writer import Panel, Writer

@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from lcderive.proof.document import Document, Result
-from lcderive.proof.step import Step
+from lcderive.kernel.document import Document, Result
+from lcderive.kernel.step import Step
 from lcderive.render.formulas.notation import to_latex, to_text
 from lcderive.render.labels import plain_text
 

@@ -3,7 +3,7 @@
 import re
 from itertools import zip_longest
 
-from lcderive.proof.exhibits import Figure, Label
+from lcderive.kernel.exhibits import Figure, Label
 from lcderive.render import blocks as b
 from lcderive.render.figures.terminal import terminal_picture
 from lcderive.render.formats.writer import Panel, Writer

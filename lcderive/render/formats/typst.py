@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from lcderive.errors import Unsupported
-from lcderive.proof.exhibits import Figure
+from lcderive.kernel.exhibits import Figure
 from lcderive.render import blocks as b
 from lcderive.render.figures.drawing import FONT_SIZE, Drawing, Path, Text
 from lcderive.render.figures.layout import lay_out

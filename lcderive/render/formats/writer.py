@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from lcderive.proof.exhibits import Figure, Label, Table
-from lcderive.proof.prose import Prose, Reference
+from lcderive.kernel.exhibits import Figure, Label, Table
+from lcderive.kernel.prose import Prose, Reference
 from lcderive.render import blocks as b
 from lcderive.render.formulas.atoms import decimal_box
 from lcderive.render.formulas.boxes import Box, Grid, within

@@ -13,7 +13,7 @@ from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Root, SumOverRoots, Terms
-from lcderive.proof.statements import Unknown
+from lcderive.kernel.statements import Unknown
 from lcderive.render.formulas.atoms import GREEK, is_differential
 
 Variables = frozenset[sp.Basic]

@@ -8,7 +8,7 @@ from sympy.core.relational import Relational
 from sympy.core.symbol import Str
 
 from lcderive.algebra.nodes import Computed
-from lcderive.proof.statements import Approx, Chain, Mean, Probability, Variance, Where
+from lcderive.kernel.statements import Approx, Chain, Mean, Probability, Variance, Where
 from lcderive.render.formulas.atoms import words
 from lcderive.render.formulas.boxes import (
     COMMA,

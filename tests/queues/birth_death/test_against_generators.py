@@ -8,7 +8,7 @@ import sympy as sp
 from birth_death_oracle import asker, chain, number, of_queue, of_rates, queue
 
 from lcderive.algebra.calculus import substitute
-from lcderive.proof.solution import NeedsValues
+from lcderive.errors import NeedsValues
 
 # Arrival and service rates, servers, capacity, population and the rate of abandonment.
 QUEUES = [

@@ -8,11 +8,11 @@ from birth_death_oracle import chain, of_queue, queue
 
 from lcderive.algebra.nodes import plain
 from lcderive.api.documents import Request, doubts, write_document
+from lcderive.kernel.checker import check
+from lcderive.kernel.statements import Chain, Where, equation
+from lcderive.kernel.step import Verdict
 from lcderive.model.loading import load_model
-from lcderive.proof.checker import check
-from lcderive.proof.statements import Chain, Where, equation
-from lcderive.proof.step import Verdict
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 from lcderive.theories import solve
 
 CASES = [

@@ -7,9 +7,9 @@ import sympy as sp
 from general_queues import classes, queue
 
 from lcderive.api.documents import Request, write_document
+from lcderive.kernel.checker import check
 from lcderive.model.loading import load_model
-from lcderive.proof.checker import check
-from lcderive.proof.working import Working
+from lcderive.rules.working import Working
 
 ALL = Request(wanted=("all",))
 STREAMS = (("lambda1", "Exp(mu)"), ("1/10", "Det(2)"), ("1/10", "General(S)"))

@@ -1,0 +1,152 @@
+"""Pictures of chains and renewal processes."""
+
+from collections.abc import Iterator, Sequence
+from math import cos, nan, pi, sin
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.algebra.digits import refine, to_float
+from lcderive.algebra.variables import COUNT, LEVEL
+from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node, Plot, Series
+from lcderive.model.base import Rows
+from lcderive.model.chain import Chain
+from lcderive.rules.plots import density_figure
+
+if TYPE_CHECKING:
+    from lcderive.chains.renewal import RenewalSolution
+    from lcderive.chains.solve import ChainSolution
+
+MOST_CURVES = 6
+MOST_BARS = 12
+MOST_STATES_IN_TIME = 300
+POINTS = 120
+# The lifetimes of the sketch, which stands for any law.
+SKETCHED = (1.5, 0.6, 2.2, 1.3, 0.5, 1.9)
+
+
+def places(matrix: Rows) -> list[tuple[float, float]]:
+    """In a row if moves are only between neighbours, and otherwise clockwise on a ring."""
+    size = len(matrix)
+    if all(entry == 0 for i, row in enumerate(matrix) for j, entry in enumerate(row) if abs(i - j) > 1):
+        return [(i, 0) for i in range(size)]
+    radius = 0.7 / sin(pi / size) if size < 6 else 0.55 / sin(pi / size)
+    angles = (pi - pi / size * (size % 2 == 0) + pi / 6 * (size == 3) - 2 * pi * i / size for i in range(size))
+    return [(radius * cos(angle), radius * sin(angle)) for angle in angles]
+
+
+def state_diagram(model: Chain) -> Figure:
+    def draw() -> Diagram:
+        nodes = [Node(name, *place) for name, place in zip(model.states, places(model.matrix), strict=True)]
+        moves = ((i, j, entry) for i, row in enumerate(model.matrix) for j, entry in enumerate(row) if entry != 0)
+        return Diagram(nodes, [Arrow(i, j, entry) for i, j, entry in moves if i != j or model.time != "continuous"])
+
+    return Figure(f"The states, and the {'rate' if model.time == 'continuous' else 'chance'} of each move.", draw)
+
+
+def chain_plots(solution: "ChainSolution") -> Iterator[Figure]:
+    model, is_unique = solution.model, len(solution.chain.graph.closed) == 1
+    if is_unique and not solution.chain.graph.transient:
+        yield Figure(
+            "The stationary law.",
+            lambda: bars(
+                model.states, [solution.stationary(i) for i in range(len(model.states))], "state", "probability"
+            ),
+        )
+    if model.start is not None and model.time != "semi-markov" and 1 < len(model.states) <= MOST_STATES_IN_TIME:
+        some = " of the likeliest states" if len(model.states) > MOST_CURVES else " of the states"
+        yield Figure(f"The probabilities{some}, from the start on.", lambda: _course(solution))
+
+
+def bars(names: Sequence[str], values: Sequence[sp.Expr], x_label: str, y_label: str) -> Plot:
+    step = -(-len(names) // MOST_BARS)
+    heights = [float(to_float(value)) for value in values]
+    series = Series(list(range(len(names))), heights, "bars" if len(names) <= 5 * MOST_BARS else "line")
+    return Plot([series], x_label, y_label, list(enumerate(names))[::step])
+
+
+def _course(solution: "ChainSolution") -> Plot:
+    """Over five time constants of the slowest mode that dies away."""
+    import numpy as np
+    from scipy.linalg import expm
+
+    model, discrete = solution.model, solution.chain.discrete
+    matrix, row = np.array(model.matrix, dtype=float), np.array(solution.chain.start, dtype=float)
+    eigenvalues = np.linalg.eigvals(matrix)
+    decays = -np.log(np.maximum(abs(eigenvalues), 1e-3)) if discrete else -eigenvalues.real
+    horizon = 5 / min(decays[decays > 1e-9 * abs(matrix).max()], default=1)
+    if discrete:
+        stride = int(horizon) // POINTS + 1
+        times, step = np.arange(0, max(horizon, 10) + 1, stride), np.linalg.matrix_power(matrix, stride)
+    else:
+        times, step = np.linspace(0, horizon, POINTS + 1), expm(matrix * horizon / POINTS)
+    laws = [row]
+    for _ in times[1:]:
+        laws.append(laws[-1] @ step)
+    courses = np.array(laws).T
+    chosen = sorted(np.argsort(-courses.mean(axis=1))[:MOST_CURVES].tolist())
+    series = [
+        Series(times.tolist(), courses[i].tolist(), label=model.states[i], colour=k) for k, i in enumerate(chosen)
+    ]
+    if discrete and len(times) <= 30:
+        series += [Series(times.tolist(), courses[i].tolist(), "dots", colour=k) for k, i in enumerate(chosen)]
+    return Plot(series, COUNT if discrete else sp.Symbol("t"), "probability")
+
+
+def age_path() -> Figure:
+    def draw() -> Plot:
+        level, now = 1.0, 0.0
+        times: list[float] = []
+        ages: list[float] = []
+        ups: list[float] = []
+        downs: list[float] = []
+        for lifetime in SKETCHED:
+            times, ages = [*times, now, now + lifetime], [*ages, 0, lifetime]
+            if lifetime > level:
+                ups, downs = [*ups, now + level], [*downs, now + lifetime]
+            now += lifetime
+        series = [
+            Series([*times, now], [*ages, 0.0], colour=0),
+            Series([0, now], [level] * 2, "dashed", colour=-1),
+            Series(ups, [level] * len(ups), "up", "upcrossing", colour=1),
+            Series(downs, [level] * len(downs), "down", "downcrossing", colour=2),
+        ]
+        return Plot(series, "time", "age", [], [(0, "0"), (level, LEVEL)])
+
+    return Figure("A sketch of the age. It rises at unit speed, and drops to 0 at each renewal.", draw)
+
+
+def renewal_plots(solution: "RenewalSolution") -> Iterator[Figure]:
+    law = solution.law
+    if law.mean == sp.oo:
+        return
+
+    def draw() -> Plot:
+        mean = float(to_float(law.mean))
+        times = [4 * mean * k / POINTS for k in range(POINTS + 1)]
+        series = [Series(times, _renewal_curve(solution, times), label="mean number of renewals")]
+        if law.moment(2) != sp.oo:
+            offset = float(to_float(law.moment(2))) / (2 * mean**2) - 1
+            line = [t / mean + offset if t / mean + offset >= 0 else nan for t in times]
+            series.append(Series(times, line, "dashed", "its long-run trend"))
+        return Plot(series, sp.Symbol("t"), "renewals")
+
+    yield Figure("The renewal function.", draw)
+    yield density_figure(
+        solution.quantities()["residual"](), "The density of the age, and of the residual life.", LEVEL, "density"
+    )
+
+
+def _renewal_curve(solution: "RenewalSolution", times: list[float]) -> list[float]:
+    """The renewal equation on a fine grid, with each lifetime rounded to the nearest point: enough for a picture."""
+    import numpy as np
+
+    finer = 5
+    width = times[1] / finer
+    edges = (sp.Rational((k + 0.5) * width).limit_denominator(10**9) for k in range(finer * POINTS + 1))
+    tail = solution.law.tail(LEVEL)
+    masses = -np.diff([1, *(float(refine(tail, 30, {LEVEL: edge})[0].real) for edge in edges)])
+    renewals = np.zeros(len(masses))
+    for k in range(len(masses)):
+        renewals[k] = ((k == 0) + renewals[:k] @ masses[k:0:-1]) / (1 - masses[0])
+    return (np.cumsum(renewals) - 1)[::finer].tolist()

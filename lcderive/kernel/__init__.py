@@ -1,0 +1,1 @@
+"""The only source of verdicts: statements, warrants and theorems. It imports nothing but algebra."""

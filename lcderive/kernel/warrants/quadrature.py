@@ -1,0 +1,104 @@
+"""The warrant for a numerical solution: the printed equations are integrated afresh with it, in floating point."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from math import inf, isfinite, log10
+
+import sympy as sp
+from flint import acb, ctx
+from sympy.core.function import AppliedUndef
+
+from lcderive.algebra.balls import Evaluator
+from lcderive.algebra.definitions import Definitions
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.nodes import plain
+from lcderive.kernel.checker import weakest
+from lcderive.kernel.premises import as_claims, as_premises
+from lcderive.kernel.statements import Approx, Unknown, Where
+from lcderive.kernel.step import Finding, Step, Verdict, Warrant
+
+FEWEST_DIGITS, MOST_DIGITS = 5, 12
+# Both the solver's error and the quadrature's are estimates, so only a gross difference refutes.
+REFUTING_GAP = 1e-3
+Point = Mapping[sp.Basic, float]
+
+
+@dataclass(frozen=True)
+class ByQuadrature(Warrant):
+    """`functions` and `values` are the solution. A statement on a range is tried at the `points` that lie in it.
+
+    `breaks` gives, for a point, where an integrand may not be smooth.
+    """
+
+    functions: Mapping[sp.FunctionClass, Callable[[float], float]]
+    values: Mapping[sp.Basic, sp.Expr]
+    points: Sequence[Point] = ()
+    breaks: Callable[[Point], Sequence[float]] = lambda point: ()
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        definitions, quantities = Definitions(domain.variables), {}
+        for used in step.uses:
+            for relation in (relation for statement in used.statements for relation in as_premises(statement)):
+                if isinstance(relation.lhs, Unknown):
+                    quantities[relation.lhs] = relation.rhs
+                elif relation.lhs.func not in self.functions and relation.lhs not in self.values:
+                    definitions.add(*relation.args)
+        findings = []
+        for statement in step.statements:
+            for claim in as_claims(statement):
+                sides = [
+                    definitions.unfold(side.xreplace(quantities).xreplace(quantities), True) for side in claim.args
+                ]
+                sides = [plain(side).xreplace(self.values) for side in sides]
+                inside = statement.args[1].xreplace(self.values) if isinstance(statement, Where) else sp.true
+                varies = any(side.free_symbols for side in sides)
+                points = [point for point in self.points if inside.xreplace(point)] if varies else [{}]
+                findings.append(self._compared(sides, points, isinstance(claim, Approx)))
+        return weakest(findings)
+
+    def _compared(self, sides: list[sp.Expr], points: Sequence[Point], rounded: bool) -> Finding:
+        worst = 0.0
+        for point in points:
+            left, right = ([self._value(term, point) for term in sp.Add.make_args(side)] for side in sides)
+            scale = sum(map(abs, left + right)) / 2
+            worst = max(worst, abs(sum(left) - sum(right)) / scale if scale > 0 else 0.0)
+        digits = min(MOST_DIGITS, int(-log10(worst + 1e-300))) if isfinite(worst) else 0
+        if points and digits >= FEWEST_DIGITS:
+            levels = ", ".join(f"{symbol} = {value:.4g}" for point in points for symbol, value in point.items())
+            agreed = "the digits shown" if rounded else f"{digits} digits"
+            return Finding(Verdict.NUMERIC, f"quadrature agrees to {agreed}{f' at {levels}' * bool(levels)}")
+        if points and inf > worst > REFUTING_GAP:
+            return Finding(Verdict.REFUTED, f"by quadrature the two sides differ by {worst:.1e} of their size")
+        return Finding(Verdict.UNKNOWN, "quadrature could not confirm it")
+
+    def value_of(self, expression: sp.Expr, point: Point) -> float:
+        return self._value(plain(expression).xreplace(self.values), point)
+
+    def _value(self, expression: sp.Expr, point: Point) -> float:
+        if isinstance(expression, sp.Integral):
+            return self._integral(expression, point)
+        if isinstance(expression, AppliedUndef):
+            return self.functions[expression.func](self._value(expression.args[0], point))
+        if expression.is_infinite:
+            return float(expression)
+        if expression.has(sp.Integral):
+            return float(expression.func(*(self._value(part, point) for part in expression.args)))
+        known = {part: acb(self._value(part, point)) for part in expression.atoms(AppliedUndef)}
+        with ctx.workprec(64):
+            return float(
+                Evaluator({**known, **{symbol: acb(value) for symbol, value in point.items()}})(expression).real
+            )
+
+    def _integral(self, integral: sp.Integral, point: Point) -> float:
+        from scipy.integrate import quad
+
+        ((variable, *limits),) = integral.limits
+        low, high = (self._value(end, point) for end in limits)
+        ends = [low, *sorted({level for level in self.breaks(point) if low < level < high}), high]
+
+        def integrand(level: float) -> float:
+            value = self._value(integral.function, {**point, variable: level})
+            return value if isfinite(value) else 0.0
+
+        pieces = zip(ends, ends[1:], strict=False)
+        return sum(quad(integrand, a, b, epsabs=0, epsrel=1e-10, limit=40, full_output=1)[0] for a, b in pieces)

@@ -1,0 +1,75 @@
+"""The rate diagram, and the plots that close a birth-death document."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.algebra.variables import COUNT
+from lcderive.kernel.exhibits import Arrow, Diagram, Exhibit, Figure, Node
+from lcderive.queues.birth_death.rates import Rates, Segment
+from lcderive.queues.birth_death.waiting import Wait
+from lcderive.queues.busy.figures import busy_figures
+from lcderive.rules.plots import density_figure, mass_figure
+
+if TYPE_CHECKING:
+    from lcderive.queues.birth_death.solve import BirthDeathSolution
+
+MOST_DRAWN_IN_FULL = 8
+WAIT_POINTS = 60
+
+
+def rate_diagram(rates: Rates) -> Figure:
+    def draw() -> Diagram:
+        nodes: list[Node] = []
+        arrows: list[Arrow] = []
+        cuts = {}
+
+        def add(label: sp.Expr | None) -> None:
+            x = nodes[-1].x + (0.7 if label is None or nodes[-1].shape == "none" else 1) if nodes else 0
+            nodes.append(Node("⋯", x, shape="none") if label is None else Node(label, x))
+
+        for n, segment in _cuts_drawn(rates):
+            if nodes and nodes[-1].label != n:
+                add(None)
+            if not nodes or nodes[-1].label != n:
+                add(n)
+            add(n + 1)
+            up, down = (sp.factor_terms(rate.xreplace({COUNT: n})) for rate in (segment.up, segment.down))
+            arrows += [Arrow(len(nodes) - 2, len(nodes) - 1, up), Arrow(len(nodes) - 1, len(nodes) - 2, down)]
+            cuts[n] = nodes[-1].x - 0.5
+        if rates.top == sp.oo:
+            add(None)
+        return Diagram(nodes, arrows, [cuts.get(COUNT, cuts[rates.bottom])])
+
+    return Figure("The rate diagram. Births lead to the right and deaths to the left; the dashed line is a cut.", draw)
+
+
+def _cuts_drawn(rates: Rates) -> list[tuple[sp.Expr, Segment]]:
+    """Each with the state below it: all if they are few, and else those at the ends of each segment."""
+    segments, size = rates.segments, rates.top - rates.bottom
+    drawn: list[tuple[sp.Expr, Segment]] = []
+    for segment in segments:
+        length = segment.last - segment.first + 1
+        if length.is_Integer and (length <= 3 or (size.is_Integer and size < MOST_DRAWN_IN_FULL)):
+            states = [segment.first + j for j in range(int(length))]
+        elif segment.last == sp.oo:
+            states = (
+                [segment.first, segment.first + 1, COUNT]
+                if len(drawn) < 3 and segment.first.is_Integer
+                else [segment.first]
+            )
+        else:
+            states = [segment.first, *[segment.first + 1] * (len(segments) == 1), segment.last]
+        drawn += [(n, segment) for n in states]
+    return drawn
+
+
+def closing_figures(solution: "BirthDeathSolution", variables: tuple[str, ...]) -> Iterator[Exhibit]:
+    state, rates, x = solution.state, solution.rates, sp.Symbol("x")
+    if "number" in variables and not solution.dies_out:
+        yield mass_figure(state.number, "The law of the number in the system.", COUNT, "probability")
+    if "wait" in variables and state.rates.segments and rates.servers is not None and isinstance(state.wait, Wait):
+        yield density_figure(state.wait, "The law of the wait of an admitted customer.", x, "density", WAIT_POINTS)
+    if "busy" in variables and rates.bottom == 0:
+        yield from busy_figures(solution.busy)

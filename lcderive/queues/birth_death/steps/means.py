@@ -1,0 +1,257 @@
+"""The rates of flow, the mean numbers and the mean times of a birth-death queue."""
+
+from typing import Unpack
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
+from lcderive.algebra.variables import COUNT
+from lcderive.kernel.prose import Prose, as_prose, say
+from lcderive.kernel.statements import Chain, Variance, equation
+from lcderive.queues.birth_death.pieces import Piece, linear_parts
+from lcderive.queues.birth_death.series import as_series
+from lcderive.queues.birth_death.stability import weight_tail
+from lcderive.queues.birth_death.steps.sheet import Sheet
+from lcderive.queues.measures import MEASURES
+from lcderive.rules.working import Options
+
+n = COUNT
+ONE = sp.S.One
+LONGEST_VARIANCE = 14
+
+
+class Means:
+    """`admitted` is the rate of admission, as later formulas write it."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet, self.rates, self.working = sheet, sheet.rates, sheet.working
+        self.symbol = sheet.measures.symbol
+        births = self.rates.births
+        self.is_poisson = len(births) == 1 and not births[0].rate.has(n)
+        self.has_line = self.rates.servers is not None and sheet.state.has_line
+        self.gives_up = bool(self.rates.giving_up) or (self.has_line and self.rates.patience != 0)
+        self.admitted = births[0].rate
+        # The checker can match sums by parts only where their terms have a rational ratio.
+        is_regular = all(run.shape.is_rational_function(n) for run in sheet.weights.runs)
+        self.service = self.rates.service if is_regular else None
+
+    def write(self) -> None:
+        if self.has_line:
+            self._waiting()
+        self._flows()
+        self._numbers()
+        self._times()
+
+    def state(
+        self, name: str, rule: str, text: Prose | str, *sides: sp.Expr, law: str = "", **options: Unpack[Options]
+    ) -> None:
+        symbol = self.symbol(name)
+        options["gives"] = [name, *options.get("gives", ())]
+        step = self.sheet.compute(symbol, rule, text, *sides, law=law, **options)
+        self.sheet.measures.record(name, step.statements[0].args[-1], step)
+
+    def average(self, factor: sp.Expr, low: sp.Expr | None = None, high: sp.Expr | None = None) -> sp.Expr:
+        """Σ factor·Pₙ, left standing."""
+        limits = (self.rates.bottom if low is None else low, self.rates.top if high is None else high)
+        return sp.Sum(Factors(factor, self.sheet.p[n]), (n, *limits))
+
+    def over(self, pieces: list[Piece]) -> sp.Expr:
+        """Σ rate·Pₙ over the pieces, worked out."""
+        return self.times_least(sp.Add(*(self.sheet.total(piece.rate, piece.first, piece.last) for piece in pieces)))
+
+    def times_least(self, weight: sp.Expr) -> sp.Expr:
+        return Factors(weight, self.sheet.least) if not weight.has(sp.Sum) else Factors(self.sheet.least, weight)
+
+    def _flows(self) -> None:
+        sheet, rates, top = self.sheet, self.rates, self.rates.top
+        full = sheet.probability(top)
+        if top != sp.oo:
+            value = self.times_least(sheet.weights.runs[-1].at(top))
+            text = "The fraction of time that the system is full, its time congestion, is"
+            step = sheet.compute(
+                full, "time congestion", text, Factors(sheet.c[top], sheet.least), value, gives=["P_full"]
+            )
+            self.working.result("P_full", full, step)
+        self._admission(full)
+        if rates.refused != 0:
+            self._blocking(full)
+        for name, is_zero, reason in (
+            ("P_block", rates.refused == 0, "No arrival is turned away"),
+            ("P_full", top == sp.oo, "There is no limit to the number present"),
+            ("P_abandon", not self.gives_up, "Nobody gives up"),
+            ("utilization", rates.servers == sp.oo, "Only finitely many of the servers are ever busy"),
+        ):
+            if is_zero and name in self.working.wanted:
+                self.working.given(MEASURES[name][1], f"{reason}, so", equation(self.symbol(name), 0), gives=[name])
+
+    def _admission(self, full: sp.Symbol) -> None:
+        sheet, rates = self.sheet, self.rates
+        symbol = self.working.names.symbol("lambda_eff", "Lambda", positive=True)
+        gives = ["admission_rate", *([] if self.gives_up else ["throughput"])]
+        text = as_prose("Customers enter at the mean birth rate")
+        text += ", which is also the throughput, as all who enter are served" * bool(sheet.queue and len(gives) > 1)
+        if self.is_poisson:
+            value = self.admitted if rates.top == sp.oo else Factors(self.admitted, 1 - full)
+        elif (value := self.over(rates.births)).has(sp.Sum) and (found := self._by_flow(symbol, full)):
+            text, value = text + found[0], found[1]
+        definition = self.average(sheet.birth[n], high=rates.top - 1)
+        step = sheet.compute(symbol, "rate of admission", text + ":", definition, value, gives=gives)
+        self.working.result(gives[-1], symbol, step)
+        if value != self.admitted:
+            self.admitted = symbol
+
+    def _by_flow(self, admitted: sp.Symbol, full: sp.Symbol) -> tuple[Prose, sp.Expr] | None:
+        """Births that are linear in n need no further sum, since the mean number in service is their rate over μ."""
+        rates, service = self.rates, self.service
+        if service is None or rates.patience != 0 or len(rates.births) > 1 or rates.top == sp.oo:
+            return None
+        if (parts := linear_parts(rates.births[0].rate)) is None or rates.facts.sign(parts[0]) != -1:
+            return None
+        each, sources = -parts[0], sp.cancel(-parts[1] / parts[0])
+        if rates.refused != 0 and sp.expand(rates.refused - each * (sources - rates.top)) != 0:
+            return None
+        waiting = self.symbol("Lq") if self.has_line else sp.S.Zero
+        lost = -Factors(sources - rates.top, full)
+        text = say(
+            ". The birth rate is linear in {}, and on average {} are in service. So {}. Solve this",
+            n, admitted / service,
+            equation(admitted, Factors(each, Terms(sources, -waiting, -admitted / service, lost))),
+        )  # fmt: skip
+        return text, Factors(self.sheet.tidy(each * service / (each + service)), Terms(sources, -waiting, lost))
+
+    def _blocking(self, full: sp.Symbol) -> None:
+        sheet, rates = self.sheet, self.rates
+        lost = Factors(rates.refused, full)
+        share = Quotient(lost, Terms(self.admitted, lost))
+        text = say("Arrivals are turned away at the rate {}. As a fraction of all arrivals, this is ", lost)
+        if self.is_poisson and rates.refused == rates.births[0].rate:
+            name = ", Erlang's loss formula" if rates.service is not None and not self.has_line else ""
+            text += f"the time congestion again{name}, since Poisson arrivals see time averages:"
+            sides = [share, full]
+            if name and sheet.open_names:
+                sides.append(Quotient(sheet.weights.at(rates.top), 1 / sheet.known[sheet.least]))
+            self.state("P_block", "blocking", text, *sides, boxed=True)
+            return
+        text += "the call congestion. It differs from the time congestion, since the arrival rate depends on the state"
+        if len(rates.segments) > 1 or rates.refused != rates.births[0].at(rates.top):
+            self.state("P_block", "blocking", text + ":", share, boxed=True)
+            return
+        (run,) = sheet.weights.arrivals(rates, rates.top).runs
+        value = Quotient(run.growth.xreplace({n: rates.top}), as_series(run.growth, run.first, run.last))
+        text += ". An arrival sees the system as it would be with one source fewer:" if sheet.queue else ":"
+        self.state("P_block", "blocking", text, share, value, boxed=True)
+
+    def _waiting(self) -> None:
+        sheet, servers = self.sheet, self.sheet.state.servers
+        value = self.times_least(sheet.total(n - servers, low=servers))
+        text = say("In state {} there are {} waiting, if that is positive. ", n, n - servers)
+        last = sheet.weights.between(servers)[-1]
+        if last.shape == 1 != last.scale and (last.last == sp.oo or sheet.is_cut_geometric(last)):
+            text += "By the derivative of a geometric series, their mean number is"
+        elif value.has(*sheet.open_names):
+            text += say("Adding up {} over these states ties their mean number to the named sum:", sheet.steps["cut"])
+        else:
+            text += "Their mean number is"
+        self.state("Lq", "mean number waiting", text, self.average(n - servers, low=servers), value, boxed=True)
+
+    def _numbers(self) -> None:
+        sheet, rates, service = self.sheet, self.rates, self.service
+        served = self._abandonment() if self.gives_up else self.admitted
+        definition, gives = self.average(n), ["number.mean"]
+        if service is None or (len(sheet.weights.runs) == 1 and sheet.weights.runs[0].shape == 1):
+            text, sides = say("The mean number in the system is"), self._directly()
+        else:
+            text = say(
+                "Each busy server completes services at the rate {}, and together they do so at the rate {}. So the "
+                "mean number in service is {}, and that in the system is",
+                service, served, served / service,
+            )  # fmt: skip
+            sides = [Terms(self.symbol("Lq") if self.has_line else 0, served / service)]
+        self.state("L", "mean number in the system", text, definition, *sides, gives=gives, boxed=True)
+        self._variance()
+        if rates.servers not in (None, sp.oo):
+            self._utilization(served)
+
+    def _directly(self) -> list[sp.Expr]:
+        sheet = self.sheet
+        run, *others = sheet.weights.runs
+        if others or run.first != 0 or not sheet.is_cut_geometric(run):
+            return [self.times_least(sheet.total(n))]
+        ratio, size = run.scale, run.last + 1
+        cut_off = Quotient(Factors(size, ratio**size), 1 - ratio**size)
+        return [self.times_least(sheet.total(n)), Terms(ratio / (1 - ratio), -cut_off)]
+
+    def _abandonment(self) -> sp.Expr:
+        leaving = self.rates.patience * self.symbol("Lq")
+        text = say(
+            "Each waiting customer gives up at the rate {}, so in all they do so at the rate {}. As a fraction of "
+            "those admitted, this is",
+            self.rates.patience, leaving,
+        )  # fmt: skip
+        if pieces := self.rates.giving_up:
+            leaving = self.working.names.symbol("alpha", "a", "lambda_lost", nonnegative=True)
+            definition = Terms(*(self.average(rate, first, last) for first, last, rate in pieces))
+            text = say("Part of the death rate is customers who give up. On average they do so at the rate")
+            self.sheet.compute(leaving, "rate of abandonment", text, definition, self.over(list(pieces)))
+            text = say("As a fraction of those admitted, this is")
+        self.state("P_abandon", "abandonment", text, leaving / self.admitted, boxed=True)
+        self.state("throughput", "throughput", "The others are served, at the rate", Terms(self.admitted, -leaving))
+        return self.symbol("throughput")
+
+    def _variance(self) -> None:
+        sheet, gives = self.sheet, ["number.var", "number.std", "number.moment"]
+        is_wanted, mean = self.working.wants(*gives), self.symbol("L")
+        if (second := sheet.state.number.moment(sp.Integer(2))) == sp.oo or isinstance(second, sp.Piecewise):
+            if is_wanted:
+                self._heavy_variance(second, gives)
+            return
+        value = Terms(self.times_least(sheet.total(n**2)), -(mean**2))
+        forms = sheet.forms(value)
+        if len(forms) > 1 or sp.count_ops(value) <= LONGEST_VARIANCE or is_wanted:
+            square, definition = Variance(sheet.count), Terms(self.average(n**2), -(mean**2))
+            text = say("In the same way, the variance of that number {} is", sheet.count)
+            with self.working.substeps():
+                self.working.given("variance", "By definition,", equation(square, definition))
+            step = sheet.check("variance", text, Chain(square, definition, *(forms[1:] or forms)), gives=gives)
+            self.working.result("number.var", square, step)
+
+    def _heavy_variance(self, second: sp.Expr, gives: list[str]) -> None:
+        power = weight_tail(self.rates).power
+        assert power is not None
+        text = say("The terms {} behave as {}. So the variance ", Factors(n**2, self.sheet.p[n]), n ** (power + 2))
+        text += "is infinite." if second == sp.oo else "is finite only when that power is below −1."
+        self.working.theorem("Gauss's test", "variance", text, uses=[self.sheet.steps["pmf"]], gives=gives)
+
+    def _utilization(self, served: sp.Expr) -> None:
+        servers, service = self.sheet.state.servers, self.service
+        busy = Terms(self.symbol("L"), -self.symbol("Lq") if self.has_line else 0)
+        sides = [busy if servers == 1 else Quotient(busy, servers)]
+        sides += [] if service is None else [served / (servers * service)]
+        self.state("utilization", "utilization", "The fraction of time that a server is busy is", *sides)
+
+    def _times(self) -> None:
+        sheet, service = self.sheet, self.service
+        if self.has_line:
+            waiting = sheet.measures.stated["Lq"].value
+            forms = sheet.forms(self.symbol("Lq") / self.admitted)[1:]
+            if not forms and not self.admitted.has(*sheet.known) and not waiting.has(sp.Sum, *sheet.open_names):
+                forms = [self.times_least(self._per_customer(plain(waiting) / sheet.least))]
+            self._by_little("Wq", "Lq", forms)
+        forms = sheet.forms(self.symbol("L") / self.admitted)[1:]
+        if service is not None and not self.has_line:
+            forms = [1 / service]
+        elif service is not None:
+            served = 1 - self.symbol("P_abandon") if self.rates.patience != 0 else ONE
+            forms.insert(0, Terms(self.symbol("Wq"), served / service))
+        self._by_little("W", "L", forms)
+
+    def _per_customer(self, weight: sp.Expr) -> sp.Expr:
+        """Divided by a constant rate of admission, which a load in the weight may hold."""
+        options = (weight * meaning / name for name, meaning in [(ONE, ONE), *reversed(self.sheet.loads.items())])
+        return min((self.sheet.tidy(option / self.admitted) for option in options), key=sp.count_ops)
+
+    def _by_little(self, time: str, number: str, forms: list[sp.Expr]) -> None:
+        sheet, quotient = self.sheet, self.symbol(number) / self.admitted
+        *first, last = forms or [quotient]
+        stated = sheet.measures.by_little(time, self.admitted, last, sheet.behind(quotient, *forms), first)
+        sheet.note(stated.symbol, quotient, stated.step)

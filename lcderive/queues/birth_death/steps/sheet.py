@@ -1,0 +1,248 @@
+"""The symbols of a birth-death document, and the steps that later ones build on."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Unpack
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms, plain
+from lcderive.algebra.variables import COUNT
+from lcderive.kernel.premises import as_premises
+from lcderive.kernel.prose import Prose
+from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.step import Step
+from lcderive.kernel.warrants.ranges import OnRanges
+from lcderive.model.queue import Queue
+from lcderive.queues.birth_death.runs import Run
+from lcderive.queues.birth_death.series import as_series
+from lcderive.queues.birth_death.weights import Weights, gathered
+from lcderive.queues.measures import MeasureSteps
+from lcderive.rules.working import Options, Working
+
+if TYPE_CHECKING:
+    from lcderive.queues.birth_death.solve import BirthDeathSolution
+
+WRITTEN_OUT = 5
+LONGEST_FORM = 18
+LONGEST_SECOND_FORM = 10
+LARGEST_NUMBER = 99_999
+# A closed form is worth this many more operations than the series that it sums, and one in named sums fewer.
+WORTH_OF_CLOSING, WORTH_OF_REDUCING = 24, 6
+
+
+class Sheet:
+    """`loads` name the constant ratios, and `sums` the series that stay open. `known` has each later name in those."""
+
+    def __init__(self, solution: "BirthDeathSolution", working: Working, letter: str | None = None) -> None:
+        self.working, self.solution, self.rates, self.state = working, solution, solution.rates, solution.state
+        self.queue = solution.model if isinstance(solution.model, Queue) else None
+        names = working.names
+        taken = {symbol.name for symbol in solution.model.parameters}
+        clash = any(name.startswith(("lambda", "mu")) and name not in ("lambda", "mu") for name in taken)
+        self.birth, self.death = (
+            sp.IndexedBase(names.family(*others) if clash else own, positive=True)
+            for own, others in (("lambda", ("b", "beta")), ("mu", ("d", "delta")))
+        )
+        self.letter = names.family(*([letter] if letter else []), "P", "p", "pi")
+        self.p = sp.IndexedBase(self.letter, positive=True)
+        self.c = sp.IndexedBase(names.family("C", "w", "h"), positive=True)
+        self.least = self.probability(self.rates.bottom)
+        self.measures = MeasureSteps(working)
+        self.loads: dict[sp.Symbol, sp.Expr] = {}
+        self.sums: dict[sp.Expr, sp.Expr] = {}
+        self.known: dict[sp.Symbol, sp.Expr] = {}
+        self.sources: dict[sp.Symbol, Step] = {}
+        self.steps: dict[str, Step] = {}
+        self.weight_steps: list[Step] = []
+        self.weights = Weights((), self.rates.facts)
+
+    @cached_property
+    def count(self) -> sp.Symbol:
+        """The number in the system, as a random variable."""
+        return self.working.names.symbol("N", "X", "Q")
+
+    def probability(self, state: sp.Expr) -> sp.Symbol:
+        """The probability of one state as a plain name, which later formulas may hold."""
+        return sp.Symbol(f"{self.letter}_{state if state.is_Atom else 'full'}", positive=True)
+
+    @property
+    def open_names(self) -> set[sp.Symbol]:
+        """The names of the sums that have no closed form."""
+        return self.sources.keys() - self.loads.keys() - self.known.keys()
+
+    def variable(self, name: str, *others: str) -> sp.Symbol:
+        """A positive variable. Its letter may have served in the same way in an earlier section."""
+        if any(variable.name == name for variable in self.working.domain.variables):
+            return self.working.declare(sp.Symbol(name, positive=True))
+        return self.working.variable(name, *others, positive=True)
+
+    def name_loads(self) -> list[sp.Symbol]:
+        """Rewrites the weights in named ratios, and returns the names that are new to the document."""
+        plain_runs, new = self.state.weights.runs, []
+        runs: list[Run] = []
+        for run in plain_runs:
+            scale = run.scale
+            if scale != 1 and not scale.is_Symbol and run.first != run.last:
+                name = next((name for name, value in self.loads.items() if value == scale), None)
+                if name is None and (name := self._earlier_name(scale)) is None:
+                    is_load = run.shape == 1 and (run is plain_runs[-1] or plain_runs[-1].shape != 1)
+                    letters = ("rho", "r") if is_load else ("a", "b", "r", "q")
+                    new.append(name := self.working.names.symbol(*letters, positive=True))
+                self.loads[name], scale = scale, name
+            runs.append(replace(run, scale=scale, lead=runs[-1].at(run.first) if runs else run.lead))
+        self.weights = Weights(tuple(runs), self.rates.facts, WRITTEN_OUT)
+        return new
+
+    def _earlier_name(self, value: sp.Expr) -> sp.Symbol | None:
+        for step in self.working.steps:
+            for relation in (relation for statement in step.statements for relation in as_premises(statement)):
+                if isinstance(relation, sp.Eq) and relation.lhs.is_Symbol and relation.rhs == value:
+                    self.sources[relation.lhs] = step
+                    return relation.lhs
+        return None
+
+    @staticmethod
+    def is_cut_geometric(run: Run) -> bool:
+        """Whether this is a finite geometric series that is too long to write out."""
+        count = run.last - run.first + 1
+        return run.shape == 1 != run.scale and count != sp.oo and not (count.is_Integer and count <= WRITTEN_OUT)
+
+    def run_sum(self, run: Run, factor: sp.Expr = sp.S.One) -> sp.Expr:
+        """Σ factor·Cₙ over a run: closed, or in the named sums, unless the series itself reads better."""
+        if self.is_cut_geometric(run) and factor == COUNT - run.first:
+            ratio, most = run.scale, run.last - run.first
+            above = Terms(1, -Factors(most + 1, ratio**most), Factors(most, ratio ** (most + 1)))
+            return Factors(self.tidy(run.lead * ratio), Quotient(above, (1 - ratio) ** 2))
+        series = as_series(factor * run.at(COUNT), run.first, run.last)
+        if factor.has(COUNT) and factor.xreplace({COUNT: run.first}) != 0 and run.last != sp.oo:
+            series = min(series, as_series(run.times(factor).at(COUNT), run.first, run.last), key=sp.count_ops)
+        closed = self.weights.sum_of(run, factor).xreplace(self.sums)
+        if closed.has(Computed, sp.Piecewise, sp.hyper, sp.Sum):
+            return series
+        closed = self.tidy(closed)
+        worth = WORTH_OF_REDUCING if run.last != sp.oo and closed.has(*self.open_names) else WORTH_OF_CLOSING
+        return self._collected(closed, run) if sp.count_ops(closed) <= sp.count_ops(series) + worth else series
+
+    def _collected(self, total: sp.Expr, run: Run) -> sp.Expr:
+        """The first weight times a + b·A, if the total holds one named sum A in that way."""
+        if len(names := total.free_symbols & self.open_names) != 1 or run.lead == 1 or not total.is_polynomial(*names):
+            return total
+        (name,), relative = names, self.tidy(total / run.lead)
+        if relative.has(sp.factorial, sp.binomial) or relative.xreplace({name: 0}) == 0:
+            return total
+        constant, slope = (
+            min(self.tidy(part), self.tidy(part.xreplace(self.loads)), key=sp.count_ops)
+            for part in (relative.xreplace({name: 0}), relative.diff(name))
+        )
+        return Factors(run.lead, Terms(constant, Factors(slope, name)))
+
+    def total(self, factor: sp.Expr, low: sp.Expr = sp.S.Zero, high: sp.Expr = sp.oo) -> sp.Expr:
+        parts = []
+        for run in self.weights.runs:
+            if not (ends := self.rates.facts.overlap((run.first, run.last), (low, high))):
+                continue
+            is_open = run.growth.has(sp.Product) and factor != 1 and not (ends[1] - ends[0]).is_Integer
+            parts.append(
+                as_series(factor * run.at(COUNT), *ends) if is_open else self.run_sum(run.between(*ends), factor)
+            )
+        return sp.Add(*parts)
+
+    def tidy(self, expression: sp.Expr) -> sp.Expr:
+        leaning = (*(name < 1 for name in self.loads), *self.rates.facts.known, *self.rates.facts.assumed)
+        joined = sp.powsimp(gathered(plain(expression), leaning), combine="exp", deep=True)
+        if joined.has(sp.exp) and not joined.has(sp.Sum):
+            spread = sp.factor_terms(sp.powsimp(sp.expand_mul(joined, deep=False), combine="exp"))
+            return min(joined, spread, key=sp.count_ops)
+        return joined
+
+    def in_loads(self, value: sp.Expr) -> sp.Expr:
+        """With earlier results put in. The last load replaces the rate that it is made from, if that is no longer."""
+        value = plain(value).xreplace(self.known)
+        if value.has(sp.Sum, *self.open_names):
+            return value
+        rule = {}
+        if self.loads:
+            *_, (name, ratio) = self.loads.items()
+            rates = [part for part in sp.Mul.make_args(ratio) if part.is_Symbol and not part.is_integer]
+            in_power = rates and any(power.exp.has(rates[0]) for power in value.atoms(sp.Pow))
+            if rates and not in_power and not (rest := ratio / rates[0]).has(rates[0]):
+                rule = {rates[0]: name / rest}
+                rule |= {other: meaning.xreplace(rule) for other, meaning in self.loads.items()}
+        return min(map(self.tidy, dict.fromkeys((value.xreplace(rule), value))), key=sp.count_ops)
+
+    def forms(self, value: sp.Expr) -> list[sp.Expr]:
+        """The value, then the same in the load alone and in the model's own symbols, where those are short."""
+        in_loads = self.in_loads(value)
+        if in_loads.has(sp.Sum, *self.open_names):
+            return [value]
+        loads = in_loads.free_symbols & self.loads.keys()
+        forms = [in_loads] if len(loads) < 2 and _is_short(in_loads) else []
+        if not any(power.exp.is_Integer and abs(power.exp) > LONGEST_FORM for power in in_loads.atoms(sp.Pow)):
+            own = self.tidy(in_loads.xreplace(self.loads))
+            if _is_short(own) and (own.is_number or (own.is_rational_function() and not own.atoms(sp.Function))):
+                rates = {symbol for load in loads for symbol in self.loads[load].free_symbols}
+                if own.is_number or any(part.free_symbols & rates for part in in_loads.atoms(sp.Add)):
+                    forms = [own]
+                elif not forms or sp.count_ops(own) <= LONGEST_SECOND_FORM:
+                    forms.append(own)
+        return [value, *(form for form in dict.fromkeys(forms) if form != plain(value))]
+
+    def behind(self, *expressions: sp.Basic) -> list[Step]:
+        """The steps that define the names in the expressions, at any remove, and the sequences if they have any."""
+        found: dict[Step, None] = {}
+        waiting = [symbol for expression in expressions for symbol in sorted(expression.free_symbols, key=str)]
+        if any(expression.has(self.p, self.c) for expression in expressions):
+            found = dict.fromkeys(self.weight_steps)
+            waiting += [self.least, *self.loads]
+        if any(expression.has(self.birth, self.death) for expression in expressions):
+            found[self.steps["rates"]] = None
+        while waiting:
+            if (step := self.sources.get(waiting.pop())) is not None and step not in found:
+                found[step] = None
+                relations = (relation for statement in step.statements for relation in as_premises(statement))
+                waiting += [symbol for relation in relations for symbol in sorted(relation.free_symbols, key=str)]
+        return list(found)
+
+    def check(
+        self,
+        rule: str,
+        text: Prose | str,
+        *statements: sp.Basic,
+        at: Iterable[sp.Expr] = (),
+        **options: Unpack[Options],
+    ) -> Step:
+        """A step that follows from the definitions of all that it names."""
+        uses = [step for step in options.get("uses", ()) if step]
+        loads = (load for load in self.loads if any(known.has(load) for step in uses for known in step.statements))
+        options["uses"] = [*uses, *self.behind(*statements, *loads)]
+        return self.working.step(OnRanges(tuple(at)), rule, text, *statements, **options)
+
+    def compute(
+        self,
+        symbol: sp.Expr,
+        rule: str,
+        text: Prose | str,
+        *sides: sp.Expr,
+        law: str = "",
+        **options: Unpack[Options],
+    ) -> Step:
+        """States symbol = sides. The first is its definition, or follows from the named `law`."""
+        with self.working.substeps():
+            meaning = equation(symbol, sides[0])
+            if law:
+                self.working.theorem(law, rule, f"By {law},", meaning)
+            else:
+                self.working.given(rule, "By definition,", meaning)
+        shown = list(dict.fromkeys([*sides[:-1], *self.forms(sides[-1])]))
+        return self.note(symbol, sides[-1], self.check(rule, text, Chain(symbol, *shown), **options))
+
+    def note(self, symbol: sp.Symbol, value: sp.Expr, step: Step) -> Step:
+        self.known[symbol], self.sources[symbol] = self.in_loads(value), step
+        return step
+
+
+def _is_short(form: sp.Expr) -> bool:
+    small = all(max(abs(number.p), number.q) <= LARGEST_NUMBER for number in form.atoms(sp.Rational))
+    return small and sp.count_ops(form) <= LONGEST_FORM

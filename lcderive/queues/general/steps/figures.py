@@ -1,0 +1,152 @@
+"""The pictures and tables of these derivations."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import sympy as sp
+
+from lcderive.algebra.digits import approximate, to_float
+from lcderive.algebra.variables import COUNT, LEVEL
+from lcderive.crossing.explain.picture import path_figure
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.stability import far_ends
+from lcderive.errors import Unsupported
+from lcderive.kernel.exhibits import Arrow, Diagram, Exhibit, Figure, Node, Plot, Series, Table
+from lcderive.kernel.prose import say
+from lcderive.laws.distribution import Distribution
+from lcderive.laws.inverted import InvertedLaw
+from lcderive.model.queue import Queue
+from lcderive.model.workload import virtual_wait_path
+from lcderive.queues.general.base import OnlyMean
+from lcderive.queues.general.batches import ExponentialBatches
+from lcderive.queues.general.transforms import TransformLaw
+from lcderive.rules.plots import density_figure, mass_figure
+from lcderive.rules.solution import Quantities
+
+PLOT_BITS = 14
+POINTS = 60
+LEFT_OUT = 0.02
+DIGITS = 6
+STATES_DRAWN = 4
+CLASS_COLUMNS = {
+    "throughput": "throughput",
+    "Wq": "wait",
+    "W": "time in system",
+    "Lq": "waiting",
+    "L": "present",
+}
+
+
+def standard_figures(quantities: Quantities) -> list[Exhibit]:
+    """The tail of the wait where somebody waits and its law is known, and otherwise the law of the number."""
+    with suppress(Unsupported):
+        wait = quantities["wait"]()
+        if not isinstance(wait, OnlyMean) and quantities["P_wait"]() != 0:
+            return [
+                _tail_figure(
+                    wait,
+                    float(to_float(quantities["P_wait"]())),
+                    float(to_float(quantities["W"]() - quantities["Wq"]() if wait.mean != sp.oo else sp.S.One)),
+                )
+            ]
+    return [number_figure(quantities["number"]())]
+
+
+def _tail_figure(law: Distribution, delayed: float, scale: float) -> Figure:
+    inverse = law.inverse if isinstance(law, TransformLaw) else law
+
+    def tail(x: float) -> float:
+        if isinstance(inverse, InvertedLaw):
+            return inverse.roughly("sf", x, PLOT_BITS)
+        return float(to_float(law.sf(sp.Rational(f"{x:.4g}")), 2 * PLOT_BITS))
+
+    def draw() -> Plot:
+        end = _first_doubling(
+            lambda x: not tail(x) > max(LEFT_OUT * delayed, 1e-3 * isinstance(inverse, InvertedLaw)), scale / 64
+        )
+        x = [end * k / POINTS for k in range(1, POINTS + 1)]
+        return Plot([Series([0.0, *x], [delayed, *map(tail, x)])], LEVEL, say("P(wait > {})", LEVEL))
+
+    return Figure(say("The probability that a customer waits longer than {}.", LEVEL), draw)
+
+
+def _first_doubling(reached: Callable[[float], bool], start: float) -> float:
+    return next((start * 2**k for k in range(18) if reached(start * 2**k)), start * 2**18)
+
+
+def number_figure(law: Distribution) -> Figure:
+    return mass_figure(law, say("The probability that {} customers are present.", COUNT), COUNT, "probability")
+
+
+def law_figure(law: Distribution) -> Figure:
+    if law.discrete:
+        return mass_figure(law, "The probability of each value.", COUNT, "probability")
+    return density_figure(law, "The density.", LEVEL, "density")
+
+
+def poisson_figure(law: Distribution, time: sp.Expr) -> Figure:
+    return mass_figure(law, say("The probability of {} events in a time {}.", COUNT, time), COUNT, "probability")
+
+
+def decimal(value: sp.Expr) -> sp.Expr:
+    if value.is_infinite or value.is_Integer:
+        return value
+    found = approximate(value, DIGITS)
+    return sp.Float(found.text, max(found.digits, 1))
+
+
+def class_table(queue: Queue, quantities: Quantities) -> Table:
+    groups = {each.name: quantities[each.key]() for each in queue.classes} | {"all classes": quantities}
+    rows = [[name, *(decimal(group[key]()) for key in CLASS_COLUMNS)] for name, group in groups.items()]
+    return Table("The mean times and the mean numbers of each class.", ["class", *CLASS_COLUMNS.values()], rows)
+
+
+def work_figures(queue: Queue) -> list[Figure]:
+    """A stretch of the path of the work."""
+    path = virtual_wait_path(queue)
+    assert path is not None
+    layout = Layout(path)
+    figure = path_figure(layout, far_ends(layout), "work")
+    return [figure] if figure else []
+
+
+def age_figure() -> Figure:
+    """A sketch: each tooth is one customer, and a negative age is the time until the next arrival."""
+    teeth, level = ((1.6, 0.7), (0.9, 1.3), (0.5, 1.9), (2.3, 0.6), (0.8, 1.5), (0.7, 0.0)), 1.2
+
+    def draw() -> Plot:
+        times, ages, up, down = [0.0], [0.0], [], []
+        for rise, fall in teeth:
+            start, top = ages[-1], ages[-1] + rise
+            up += [times[-1] + level - start] * (start < level < top)
+            down += [times[-1] + rise] * (top - fall < level < top)
+            times += [times[-1] + rise] * 2
+            ages += [top, top - fall]
+        series = [
+            Series(times, ages, colour=0),
+            Series([0, times[-1]], [level, level], "dashed", colour=-1),
+            Series(up, [level] * len(up), "up", "upward crossing", colour=1),
+            Series(down, [level] * len(down), "down", "downward crossing", colour=2),
+        ]
+        return Plot(series, "time", "age", x_ticks=[], y_ticks=[(0, "0"), (level, LEVEL)])
+
+    return Figure(
+        say("A sketch of the age and its crossings of a level {}. Below 0 it counts down to the next arrival.", LEVEL),
+        draw,
+    )
+
+
+def batch_diagram(solution: ExponentialBatches, rate: sp.Expr, service_rate: sp.Expr) -> Figure:
+    """The first states, with the batches that leave state 0 and the cut that the larger ones cross."""
+
+    def draw() -> Diagram:
+        last = min(solution.last, STATES_DRAWN) if solution.finite else STATES_DRAWN
+        nodes = [Node(sp.Integer(state), state) for state in range(last + 1)]
+        arrows = [Arrow(state, state - 1, min(state, solution.servers) * service_rate) for state in range(1, last + 1)]
+        for size in range(1, last + 1):
+            beyond = 0 if solution.finite and size == solution.last else solution.batch.tail(sp.Integer(size))
+            if (chance := solution.batch.tail(sp.Integer(size - 1)) - beyond) != 0:
+                arrows.append(Arrow(0, size, rate * chance))
+        return Diagram(nodes, arrows, cuts=[min(last, 2) - 0.5])
+
+    return Figure("Departures, and the batches that leave state 0; the other states send out the same.", draw)

@@ -1,0 +1,179 @@
+"""The probability of waiting in G/M/c, from the binomial moments of the number that an arrival finds."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.variables import COUNT
+from lcderive.errors import NeedsValues
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Where, equation
+from lcderive.kernel.step import Step
+from lcderive.queues.general.renewal_arrivals import RenewalArrivals
+
+if TYPE_CHECKING:
+    from lcderive.queues.general.steps.renewal_arrivals import Ages
+
+n = COUNT
+
+
+@dataclass(frozen=True)
+class Sets:
+    """`partial` gives U(k) by part of the sum in the first of the `steps`. `resonance` is any k with γ = kμ."""
+
+    found: sp.IndexedBase
+    partial: sp.Eq
+    steps: list[Step | None]
+    resonance: int | None
+
+
+def explain_delay(ages: "Ages", waits: sp.Symbol) -> tuple[Step, "Sets"]:
+    sheet, working, c, mu, decay, ratio = ages.sheet, ages.working, ages.servers, ages.mu, ages.decay, ages.ratio
+    resonance = _resonance(ages)
+    working.section("The probability of waiting")
+    k, j, y, names = sheet.k, sheet.j, sheet.y, working.names
+    found, U, phi, d = (
+        sheet.sequence("pi", "a"),
+        names.function("U", "M"),
+        names.function("phi", "psi"),
+        names.function("d", "e"),
+    )
+    sets = working.given(
+        "the binomial moments",
+        say(
+            "Let {} be the probability that an arrival finds {} present. While some server is idle, customers leave "
+            "independently, so it pays to count sets of {} customers: let {} be the mean number of such sets that an "
+            "arrival finds, counting none unless it finds an idle server:",
+            found[n], n, k, U(k),
+        ),
+        equation(U(k), sp.Sum(Factors(sp.binomial(n, k), found[n]), (n, k, c - 1))),
+    )  # fmt: skip
+    outlasting = working.given(
+        "a set that outlasts a gap",
+        "A set in service outlasts a gap with the probability",
+        equation(phi(k), ages.gap.star(k * mu)),
+    )
+    T = ages.gap.variable
+    late = working.follows(
+        "a set after a wait",
+        say(
+            "If an arrival has to wait, it starts service after a time {} that is exponential with rate {}, and then "
+            "{} are in service. That happens within a gap of length {}, and a given set of them outlasts the gap, "
+            "with the probability",
+            y, decay, c, T,
+        ),
+        equation(
+            sp.Integral(Factors(decay * sp.exp(-decay * y), sp.exp(-k * mu * (T - y))), (y, 0, T)),
+            Quotient(Factors(decay, Terms(sp.exp(-k * mu * T), -sp.exp(-decay * T))), decay - k * mu),
+        ),
+    )  # fmt: skip
+    all_busy = Factors(sp.binomial(c, k), waits)
+    counted = working.theorem(
+        "stationarity",
+        "the sets that the next arrival finds",
+        say(
+            "Now count the sets that the next arrival finds, if it finds nobody waiting. On the left it finds an idle "
+            "server, or else exactly {} present, which has the probability {}. On the right, an arrival that did not "
+            "wait leaves the sets that it found, and new ones with itself in them; one that waited adds the mean of "
+            "{} over the gap:",
+            c,
+            Factors(waits, 1 - ratio),
+            late,
+        ),
+        Where(
+            equation(
+                Terms(U(k), Factors(all_busy, 1 - ratio)),
+                Terms(
+                    Factors(phi(k), Terms(U(k), U(k - 1))),
+                    Factors(all_busy, Quotient(Factors(decay, phi(k) - ratio), decay - k * mu)),
+                ),
+            ),
+            k <= c,
+        ),
+        uses=[sets, outlasting, late, ages.exponential],
+    )
+    gain = Quotient(Terms(Factors(c, 1 - phi(k)), -k), Terms(Factors(c, 1 - ratio), -k))
+    named = working.given("a short name", "To shorten it, write", equation(d(k), gain))
+    recurrence = working.follows(
+        "the recurrence",
+        say("Since {}, this is a recurrence of first order:", equation(decay, Factors(ages.full, 1 - ratio))),
+        Where(
+            equation(Factors(phi(k), U(k - 1)), Terms(Factors(1 - phi(k), U(k)), Factors(all_busy, 1 - ratio, d(k)))),
+            k <= c,
+        ),
+        multiples=[Multiple(counted, -1)],
+        uses=[named, ages.defined],
+    )
+    C = names.function("F", "G")
+    weight = working.given(
+        "the summing factor",
+        "Multiply it by the factor that makes it telescope,",
+        equation(C(k), Factors(Quotient(1, 1 - phi(k)), sp.Product(Quotient(1 - phi(j), phi(j)), (j, 1, k)))),
+    )
+    term = Factors(sp.binomial(c, k), d(k), C(k))
+    with working.substeps():
+        scaled = Terms(Factors(phi(k), C(k), U(k - 1)), Factors(-1, phi(k + 1), C(k + 1), U(k)))
+        one = working.follows(
+            "one term",
+            "Each term is then a difference:",
+            equation(scaled, Factors(waits, 1 - ratio, term)),
+            multiples=[Multiple(recurrence, C(k))],
+            uses=[weight],
+        )
+    total = sp.Sum(term, (k, 1, c))
+    summed = working.theorem(
+        "a telescoping sum",
+        "the sum of the recurrence",
+        say(
+            "and add over {} from 1 to {}. At one end {} is 0. At the other, {} is the probability of finding an idle "
+            "server:",
+            k,
+            c,
+            U(c),
+            U(0),
+        ),
+        equation(1 - waits, Factors(waits, 1 - ratio, total)),
+        uses=[one],
+    )
+    limit = None
+    if resonance:
+        slope = Terms(1, Factors(ages.full, Prime(ages.gap.star(resonance * mu))))
+        text = say(
+            "Here {} is {}, so that {} is 0/0. By continuity it is the limit, which l'Hôpital's rule gives:",
+            decay,
+            resonance * mu,
+            d(resonance),
+        )
+        cases = sp.Piecewise((slope, sp.Eq(k, resonance)), (gain, True), evaluate=False)
+        limit = working.theorem("l'Hôpital's rule", "the limit", text, equation(d(k), cases))
+    with working.substeps():
+        solved = working.follows(
+            "solving", "Solve for it:", equation(waits, Quotient(1, Terms(1, Factors(1 - ratio, total)))), uses=[summed]
+        )
+    delayed = working.follows(
+        "the probability of waiting",
+        "This gives Takács's formula for the probability of waiting:",
+        *solved.statements,
+        uses=[limit],
+        gives=["P_wait", "wait.atom"],
+        boxed=True,
+    )
+    later = sp.Sum(term.xreplace({k: j}), (j, k + 1, c))
+    partial = equation(U(k), Quotient(Factors(waits, 1 - ratio, later), Factors(phi(k + 1), C(k + 1))))
+    return delayed, Sets(found, partial, [summed, sets, limit, delayed], resonance)
+
+
+def _resonance(ages: "Ages") -> int | None:
+    """The k, if any, for which γ = kμ. The values are written in if they make it so."""
+    solution, values = ages.solution, ages.working.values
+    if not solution.servers.xreplace(values).is_Integer:
+        return None
+    queue = replace(solution.queue, values=values).substituted()
+    numeric = RenewalArrivals(queue, queue.arrival, solution.service_rate.xreplace(values))  # type: ignore[arg-type]
+    found = next((k for k in range(1, int(queue.servers)) if numeric.is_resonant(k)), None)
+    if found and values:
+        raise NeedsValues("At these values the general formula is 0/0.")
+    return found

@@ -1,0 +1,180 @@
+"""Steps for a finite list of probabilities that a recurrence gives one by one, and for the means that follow."""
+
+from collections.abc import Callable
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.variables import COUNT
+from lcderive.errors import NeedsValues
+from lcderive.kernel.checker import Follows, Multiple
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.queues.general.batches import ExponentialBatches
+from lcderive.queues.general.counts import Tabulated
+from lcderive.queues.general.steps.other_measures import TIME_AVERAGE, Measures
+from lcderive.queues.general.steps.sheet import Sheet, if_short
+from lcderive.queues.general.steps.variables import OF_VALUES
+from lcderive.rules.solution import Solution
+from lcderive.rules.working import Working
+
+n = COUNT
+MOST_IN_SYMBOLS, MOST_SHOWN, MOST_SEARCHED = 4, 8, 30
+
+
+def require_values_beyond(working: Working, last: int) -> None:
+    if last > MOST_IN_SYMBOLS and working.values:
+        raise NeedsValues("With so many states the formulas are too long to read.")
+
+
+def explain_weights(
+    sheet: Sheet,
+    p: sp.IndexedBase,
+    cut: Step,
+    inputs: list[sp.Basic],
+    solution: ExponentialBatches,
+    last: int,
+    uses: list[Step | None],
+) -> list[Step]:
+    """Each p[n] as a multiple of p[0], from the equation `cut` in n. Of a long finite list, only the first."""
+    working = sheet.working
+    steps: list[Step] = []
+    gives = [f"number.{part}" for part in OF_VALUES]
+    shown = min(last, MOST_SHOWN) if solution.finite else last
+    detail = Detail.NORMAL if shown <= MOST_SHOWN else Detail.FULL
+    if shown:
+        steps.append(
+            working.given("the coefficients", "For this law of the batch size,", *inputs[:shown], detail=detail)
+        )
+        with working.substeps():
+            relation = cut.statements[0].args[0]
+            for state in map(sp.Integer, range(1, shown + 1)):
+                written = equation(*(side.xreplace({n: state}) for side in relation.args))
+                working.step(
+                    Follows((Multiple(cut, at=((n, state),)),)),
+                    "one cut",
+                    say("At {},", equation(n, state)),
+                    written,
+                    uses=[cut],
+                )
+        text = say(
+            "Taken in turn, the equations give each probability as a multiple of {}{}:",
+            p[0],
+            "" if shown == last else ". The first few are",
+        )
+        algebra = Algebra()
+        weights = solution.weights(algebra.ratio, shown)
+        ratios = [equation(p[i], Factors(algebra.write(weights[i]), p[0])) for i in range(1, shown + 1)]
+        steps.append(
+            working.follows(
+                "the probabilities in turn",
+                text,
+                *ratios,
+                uses=[*steps, *uses],
+                gives=gives * solution.finite,
+                detail=detail,
+            )
+        )
+    if not solution.finite:
+        return steps[1:]
+    empty = sheet.measures.symbol("P0")
+    total = working.theorem(
+        "total probability",
+        "total probability",
+        "They add up to 1:",
+        equation(sp.Sum(p[n], (n, 0, last)), 1),
+        *[equation(empty, p[0])] * (shown < last),
+        uses=steps[-1:],
+        gives=[*["P0"] * (shown < last), *gives],
+    )
+    if shown < last:
+        working.result("P0", empty, total)
+        return [total]
+    with working.substeps():
+        working.given("the empty system", "By definition,", equation(empty, p[0]))
+    step = working.follows(
+        "the probability of an empty system",
+        "So",
+        equation(p[0], solution.masses[0]),
+        equation(empty, p[0]),
+        uses=[steps[-1], total],
+        gives=["P0"],
+        boxed=True,
+    )
+    working.result("P0", empty, step)
+    return [steps[-1], step]
+
+
+class FiniteMeasures(Measures):
+    """Measures as sums over p[0], ..., p[last]. They are `worked` out if `uses` state every probability."""
+
+    def __init__(
+        self, sheet: Sheet, solution: Solution, p: sp.IndexedBase, last: int, uses: list[Step | None], worked: bool
+    ) -> None:
+        super().__init__(sheet, uses)
+        self.p, self.last, self._quantities, self._worked = p, last, solution.quantities(), worked
+        sheet.working.implicit[p[n]] = p[n]
+        sheet.working.section("The measures")
+
+    def _written_out(self, name: str, formula: sp.Expr) -> list[sp.Expr]:
+        if not self._worked or formula == 0:
+            return []
+        self.facts = [
+            *(step for _, step in self.working.results.values() if step.section == "The measures"),
+            *self.facts,
+        ]
+        return if_short(self._quantities[name]() if name in self._quantities else self._quantities["busy"]().mean)
+
+    def total(self, function: sp.Expr, low: int = 0) -> sp.Expr:
+        return sp.Sum(Factors(function, self.p[n]), (n, low, self.last))
+
+    def busy(self, servers: int) -> sp.Expr:
+        return self.total(n if servers >= self.last else sp.Min(n, servers), 1)
+
+    def means(self, served: sp.Expr, mean_service: sp.Expr, servers: int) -> None:
+        L = self.state("L", TIME_AVERAGE, "The mean number present is", self.total(n, 1))
+        text = "By Little's law the mean time in the system of an admitted customer is"
+        self.state("W", "Little's law", text, Quotient(L, served))
+        if servers < self.last:
+            waiting = self.total(Terms(n, -servers), servers + 1)
+            Lq = self.state("Lq", TIME_AVERAGE, "The mean number waiting is", waiting)
+            self.state("Wq", "Little's law", "By Little's law the mean wait is", Quotient(Lq, served))
+        else:
+            self.nobody_waits("Whoever is admitted has a server at once")
+        self.utilization(served, mean_service, sp.Integer(servers))
+        self.nobody_is_lost(blocked=True)
+        self.read_count("number", self.total, [])
+
+
+def by_index(entry: Callable[[int], sp.Expr], low: int, high: int) -> sp.Expr:
+    """The entries as one formula in n, which is searched by halves."""
+    if low == high:
+        return entry(low)
+    middle = (low + high) // 2
+    halves = (by_index(entry, low, middle), n <= middle), (by_index(entry, middle + 1, high), True)
+    return sp.Piecewise(*halves, evaluate=False)
+
+
+def give_probabilities(working: Working, masses: Tabulated, last: int) -> None:
+    """Lets the worked numbers read probabilities that the document fixes by a recurrence."""
+    lists = [name.base for name in working.implicit]
+    working.implicit |= {name: by_index(masses.__getitem__, 0, last) for name in working.implicit}
+    if last > MOST_SEARCHED:
+        measures = (stated for step in working.steps for stated in step.statements if stated.is_Equality)
+        for name, formula in (stated.args for stated in measures if isinstance(stated.lhs, sp.Symbol)):
+            if formula.has(*lists):
+                working.implicit[name] = _added_up(plain(formula), masses)
+
+
+def _added_up(formula: sp.Expr, masses: Tabulated) -> sp.Expr:
+    """With each sum over the list carried out, which is far quicker than searching it term by term."""
+
+    def total(printed: sp.Sum) -> sp.Expr:
+        (entry,), ((_, low, high),) = printed.atoms(sp.Indexed), printed.limits
+        weight = printed.function.xreplace({entry: sp.S.One})
+        return masses.total(lambda place: int(weight.xreplace({n: sp.Integer(place)})), range(low, high + 1))
+
+    formula = formula.xreplace({printed: total(printed) for printed in formula.atoms(sp.Sum)})
+    return formula.xreplace({entry: masses[entry.indices[0]] for entry in formula.atoms(sp.Indexed)})

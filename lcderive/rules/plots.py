@@ -1,0 +1,71 @@
+"""The standard pictures of a law."""
+
+import sympy as sp
+from flint import ctx
+
+from lcderive.algebra.balls import enclose
+from lcderive.algebra.digits import to_float
+from lcderive.kernel.exhibits import Figure, Label, Plot, Series, SeriesStyle
+from lcderive.laws.distribution import Distribution
+
+ROUGH_BITS = 32
+POINTS = 120
+MOST_STEMS = 80
+LEAP, MOST_LEAPS = 0.15, 4
+LEFT_OUT = sp.Rational(1, 100)
+
+
+def visible_range(law: Distribution) -> tuple[float, float]:
+    """The support, cut where it is unbounded so that nearly all of the mass outside the atoms is shown."""
+    spread = 1 - sum(float(to_float(mass)) for _, mass in law.atoms())
+    left_out = LEFT_OUT * sp.Rational(max(spread, 1e-12)).limit_denominator(10**15)
+    low = law.ppf(left_out) if law.lower.is_infinite else law.lower
+    high = law.far_up(left_out) if law.upper.is_infinite else law.upper
+    return _roughly(low), _roughly(high)
+
+
+def _roughly(level: sp.Expr) -> float:
+    """A quantile of a law that is known through integrals costs far less at a low precision."""
+    with ctx.workprec(ROUGH_BITS):
+        ball = enclose(level).real
+    return float(ball) if ball.rel_accuracy_bits() > 8 else float(to_float(level, 12))
+
+
+def density_figure(law: Distribution, caption: Label, x_label: Label, y_label: Label, points: int = POINTS) -> Figure:
+    """The density as a curve, and each atom as a stem as tall as its mass."""
+
+    def draw() -> Plot:
+        import numpy as np
+
+        low, high = visible_range(law)
+        # The ends are left out, as a density may be infinite there.
+        x = np.linspace(low, high, points)
+        x[[0, -1]] += np.array([1, -1]) * (high - low) / (4 * points)
+        y = law.on_array("pdf", x)
+        # Where the curve leaps, as at a threshold, more points keep the leap upright.
+        for place in np.flatnonzero(abs(np.diff(y)) > LEAP * np.ptp(y))[:MOST_LEAPS][::-1]:
+            between = np.linspace(x[place], x[place + 1], 14)[1:-1]
+            x, y = np.insert(x, place + 1, between), np.insert(y, place + 1, law.on_array("pdf", between))
+        series = [Series(x.tolist(), y.tolist(), label="density" if law.atoms() else None)]
+        if atoms := [(float(to_float(point)), float(to_float(mass))) for point, mass in law.atoms()]:
+            series.append(Series([a for a, _ in atoms], [m for _, m in atoms], "stems", "probability at a point"))
+        return Plot(series, x_label, y_label)
+
+    return Figure(caption, draw)
+
+
+def mass_figure(law: Distribution, caption: Label, x_label: Label, y_label: Label) -> Figure:
+    """The probabilities of a count, over the range that holds nearly all of them."""
+
+    def draw() -> Plot:
+        import numpy as np
+
+        low, high = law.lower, law.upper
+        if high - low > MOST_STEMS // 2:
+            low, high = law.ppf(LEFT_OUT / 10), law.ppf(1 - LEFT_OUT / 10)
+            low = law.lower if low - law.lower < (high - low) / 2 else low
+        n = np.unique(np.linspace(int(low), int(high), MOST_STEMS).round())
+        style: SeriesStyle = "stems" if high - low < MOST_STEMS else "line"
+        return Plot([Series(n.tolist(), law.on_array("pmf", n).tolist(), style)], x_label, y_label)
+
+    return Figure(caption, draw)

@@ -1,0 +1,155 @@
+"""Each warrant passes a true step, and refutes it once a coefficient is changed."""
+
+import pkgutil
+from dataclasses import dataclass
+from importlib import import_module
+from math import exp as float_exp
+
+import pytest
+import sympy as sp
+from sympy import Integral, exp, oo
+
+import lcderive
+from lcderive.algebra.nodes import Prime
+from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.variables import COUNT as n
+from lcderive.algebra.variables import LEVEL as x
+from lcderive.kernel.checker import Follows, Given, Theorem
+from lcderive.kernel.statements import Chain, Mean, Probability, Where
+from lcderive.kernel.statements import equation as eq
+from lcderive.kernel.step import Warrant
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.integration import Differentiates, Integrates
+from lcderive.kernel.warrants.matrices import InMatrices
+from lcderive.kernel.warrants.operators import Applies, ByTransform
+from lcderive.kernel.warrants.quadrature import ByQuadrature
+from lcderive.kernel.warrants.ranges import ByInduction, ByPowers, OnRanges, for_each
+from lcderive.kernel.warrants.second_route import Agrees, WorksOut
+from lcderive.kernel.warrants.solving import Characteristic, Coefficients, Restates, Solves
+from lcderive.model.base import Model
+from lcderive.queues.general.steps.law_steps import _ByDefinition
+from lcderive.queues.general.steps.tables import _Inverts
+from lcderive.rules.working import Working
+
+lam, mu = sp.symbols("lambda mu", positive=True)
+y, r = sp.symbols("y r", real=True)
+s = sp.Symbol("s", positive=True)
+A, B, X = sp.symbols("A B X")
+f, p = sp.Function("f"), sp.Function("p")
+P, m = sp.IndexedBase("P"), sp.IndexedBase("m")
+Q = sp.MatrixSymbol("Q", 2, 2)
+VOLTERRA = eq(f(x), exp(-mu * x) + lam * Integral(exp(-mu * (x - y)) * f(y), (y, 0, x)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoRates(Model):
+    rates: tuple = (lam, mu)
+
+
+def works_out(w, c):
+    with w.substeps():
+        w.given("test", "", eq(A, (lam + mu) ** 2 - mu**2))
+    return WorksOut(), [Chain(A, (lam + mu) ** 2 - mu**2, lam * (lam + 2 * c * mu))], []
+
+
+def by_powers(w, c):
+    source, series = w.given("test", "", eq((mu + s) * P[n], mu)), w.given("test", "", eq(P[n], 1 - m[n] * s))
+    return ByPowers(source, s, series), [eq(m[n], c / mu)], [source, series]
+
+
+def coefficients(w, c):
+    source = w.given("test", "", eq(A * exp(x) + B, lam * exp(x) + mu))
+    return Coefficients(source, (exp(x), sp.S.One)), [eq(A, c * lam), eq(B, mu)], [source]
+
+
+def inverts(w, c):
+    below = Probability(x >= X)
+    source = w.given("test", "", eq(Integral(exp(-s * x) * below, (x, 0, oo)), mu / (s * (s + mu))))
+    return _Inverts(source), [eq(below, 1 - exp(-c * mu * x))], [source]
+
+
+def using(premises, warrant, statement):
+    """For a step with one source, of which the warrant is a function."""
+
+    def case(w, c):
+        source = w.given("test", "", *premises)
+        return warrant(source), [statement(c)], [source]
+
+    return case
+
+
+# With c = 1 the step is true.
+CASES = {
+    Follows: using([eq(A, lam / mu)], lambda _: Follows(), lambda c: eq(A * mu, c * lam)),
+    Evaluates: using([eq(A, lam / mu)], lambda _: Evaluates({lam: sp.S(2), mu: sp.S(4)}), lambda c: eq(A, c / 2)),
+    Integrates: using(
+        [], lambda _: Integrates(), lambda c: eq(Integral(1 / (1 + y), (y, 0, lam)), c * sp.log(1 + lam))
+    ),
+    Differentiates: using(
+        [],
+        lambda _: Differentiates(Stretch(x, sp.S.Zero), upper=False),
+        lambda c: eq(Integral(1 / (1 + y**2), (y, 0, x)), c * sp.atan(x)),
+    ),
+    ByQuadrature: using(
+        [],
+        lambda _: ByQuadrature({f: lambda level: float_exp(-level)}, {}, [{x: 0.5}, {x: 2.0}]),
+        lambda c: Where(eq(Integral(f(y), (y, x, oo)), c * f(x)), x > 0),
+    ),
+    Agrees: using([], lambda _: Agrees({A: lam * (1 + mu)}, "another route"), lambda c: eq(A, lam + c * lam * mu)),
+    WorksOut: works_out,
+    Solves: using([eq(lam * A, mu * (1 - A))], lambda source: Solves((source,)), lambda c: eq(A, mu / (c * lam + mu))),
+    Characteristic: using(
+        [eq(Prime(f(x), 2) - mu * f(x), 0)], lambda ode: Characteristic(ode, f(x)), lambda c: eq(p(r), r**2 - c * mu)
+    ),
+    Coefficients: coefficients,
+    Restates: using(
+        [eq(lam * A, lam * B + mu)], lambda source: Restates(source, 1 / lam), lambda c: eq(A, B + c * mu / lam)
+    ),
+    InMatrices: using(
+        [eq(Q, sp.ImmutableMatrix([[1, lam], [0, 1]]))],
+        lambda _: InMatrices(),
+        lambda c: eq(sp.MatPow(Q, 2), sp.ImmutableMatrix([[1, 2 * c * lam], [0, 1]])),
+    ),
+    OnRanges: using(
+        [for_each(eq(P[n], 1), sp.S(0), sp.S(2)), for_each(eq(P[n], sp.S(2) ** -n), sp.S(3))],
+        lambda _: OnRanges(),
+        lambda c: eq(sp.Sum(P[n], (n, 0, oo)), 3 + c / 4),
+    ),
+    ByInduction: using(
+        [eq(P[0], 1), for_each(eq(P[n + 1], lam * P[n]), sp.S(0))],
+        lambda _: ByInduction(),
+        lambda c: for_each(eq(P[n], (c * lam) ** n), sp.S(0)),
+    ),
+    ByPowers: by_powers,
+    Applies: using([VOLTERRA], lambda source: Applies(source, (r + mu,), f(x)), lambda c: eq(p(r), r + mu - c * lam)),
+    ByTransform: using(
+        [VOLTERRA], lambda source: ByTransform((source,), x, sp.S.Zero), lambda c: eq(f(x), exp((c * lam - mu) * x))
+    ),
+    _ByDefinition: using(
+        [], lambda _: _ByDefinition(), lambda c: Chain(Mean(X), Integral(mu * x * exp(-mu * x), (x, 0, oo)), c / mu)
+    ),
+    _Inverts: inverts,
+}
+
+
+@pytest.mark.parametrize("kind", CASES, ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize(("c", "expected"), [(sp.S.One, ("exact", "numeric")), (sp.Rational(11, 10), ("refuted",))])
+def test_it_passes_the_true_step_and_refutes_the_false(kind, c, expected):
+    w = Working(TwoRates())
+    w.declare(r), w.declare(s)
+    warrant, statements, uses = CASES[kind](w, c)
+    step = w.step(warrant, "test", "", *statements, uses=uses)
+    assert type(warrant) is kind
+    assert step.verdict in expected, step.finding.note
+
+
+def test_no_warrant_is_without_a_case():
+    for module in pkgutil.walk_packages(lcderive.__path__, "lcderive."):
+        if not module.name.endswith("__main__"):
+            import_module(module.name)
+
+    def kinds(base):
+        return {each for kind in base.__subclasses__() for each in (kind, *kinds(kind))}
+
+    judging_nothing = {Given, Theorem}
+    assert {kind for kind in kinds(Warrant) if kind.__module__.startswith("lcderive.")} == {*CASES, *judging_nothing}
