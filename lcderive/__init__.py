@@ -6,11 +6,14 @@
 Names are imported when they are first used, so that the command line starts without SymPy.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
+from lcderive import model
+
 _PUBLIC = {
-    "api.derivation": "derive load Derivation",
+    "derivation": "derive load Derivation",
     "api.quantities": "RandomVariable",
     "api.simulation": "simulation Simulation",
     "errors": "LcderiveError InputError NoSteadyState Unsupported Refuted InputNote",
@@ -30,6 +33,10 @@ _PUBLIC = {
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = list(_HOMES)
+
+# Pickles of release 69f8803 look for Derivation under this name.
+sys.modules[f"{__name__}.api.derivation"] = sys.modules[__name__]
+model.draw = lambda shown: import_module("lcderive.api.display").model_bundle(shown)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,5 @@
 """Decimal digits that are all right: the precision rises until the ball fixes them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
 from math import ceil, log2
@@ -8,17 +7,13 @@ from math import ceil, log2
 import sympy as sp
 from flint import acb, arb, ctx
 
-from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.normal_form import is_exactly_zero
+from lcderive.algebra.precision import GUARD_BITS, PATIENT_BITS, Values, refined, refined_sign
 from lcderive.errors import InputError, Unsupported
 
-GUARD_BITS = 8
-ROUGH_BITS = 48
 # A ball that still holds a halfway point with this many bits to spare is a tie, and may be rounded either way.
 TIE_BITS = 16
-MOST_BITS = 2**16
-MOST_ESTIMATED_BITS = 2**10
-PATIENT_BITS = 2**12
 
 
 @dataclass(frozen=True)
@@ -48,7 +43,7 @@ def approximate(expression: sp.Expr, digits: int = 15) -> Approximation:
         raise Unsupported("The value could not be computed: it is infinite or undefined at these values.")
     if not ball.imag.contains(0):
         raise InputError("The value is not a real number at these values.")
-    if ball.real.is_zero() or (ball.real.contains(0) and _is_exactly_zero(expression)):
+    if ball.real.is_zero() or (ball.real.contains(0) and is_exactly_zero(expression)):
         return Approximation("0", digits)
     right = min(digits, int((ball.real.rel_accuracy_bits() - 1) / log2(10)))
     while right > 0 and ball.real.rel_accuracy_bits() < bits + TIE_BITS and not _fixes(ball.real, right):
@@ -58,45 +53,14 @@ def approximate(expression: sp.Expr, digits: int = 15) -> Approximation:
     return Approximation(_written(_rounded(ball.real, right), right), right, guaranteed)
 
 
-def refine(expression: sp.Expr, bits: int, values: Mapping[sp.Basic, sp.Expr] | None = None) -> tuple[acb, bool]:
+def refine(expression: sp.Expr, bits: int, values: Values | None = None) -> tuple[acb, bool]:
     """A ball with so many right bits where that can be had, and whether its radius is a proven bound."""
-    # Precisions come from one short list, so that roots and solutions found for one number serve the next.
-    precision = 128
-    while precision < bits + 32:
-        precision *= 2
-    previous, failures = None, 0
-    while True:
-        with ctx.workprec(precision):
-            evaluate = Evaluator({name: Evaluator({})(value) for name, value in (values or {}).items()})
-            ball = evaluate(expression)
-        if ball.is_zero() or (ball.is_finite() and ball.rel_accuracy_bits() >= bits):
-            return ball, evaluate.guaranteed
-        stalled = previous is not None and ball.is_finite() and not 16 * ball.rad() < previous.rad()
-        # The ball of exp(h) - 1 does not shrink until the precision reaches h, so a closed form is given longer.
-        stalled &= precision >= PATIENT_BITS or not evaluate.guaranteed or expression.has(Computed, sp.Integral)
-        failures += not ball.is_finite()
-        limit = max(MOST_BITS if evaluate.guaranteed else MOST_ESTIMATED_BITS, 2 * bits)
-        if (stalled and previous is not None and previous.is_finite()) or failures > 5 or precision >= limit:
-            return ball, evaluate.guaranteed
-        if precision == 512 and ball.contains(0) and not values and _is_exactly_zero(expression):
-            return acb(0), True
-        previous, precision = ball, 2 * precision
+    return refined(expression, bits, is_exactly_zero, values)
 
 
-def sign_of_number(expression: sp.Expr, values: Mapping[sp.Basic, sp.Expr] | None = None) -> int | None:
+def sign_of_number(expression: sp.Expr, values: Values | None = None) -> int | None:
     """The sign of the real part, or None where no precision shows it."""
-    if expression.is_Rational:
-        return (expression.p > 0) - (expression.p < 0)
-    real = refine(expression, 2, values)[0].real
-    return 1 if real > 0 else -1 if real < 0 else 0 if real.is_zero() else None
-
-
-def rough_sign(expression: sp.Expr) -> int | None:
-    """For a real number that is costly to work out: its sign if a few digits leave no doubt of it."""
-    with ctx.workprec(ROUGH_BITS):
-        ball = Evaluator({})(expression)
-    is_clear = ball.imag.contains(0) and ball.real.rel_accuracy_bits() > GUARD_BITS
-    return (ball.real > 0) - (ball.real < 0) if is_clear else None
+    return refined_sign(expression, is_exactly_zero, values)
 
 
 def decided_sign(expression: sp.Expr) -> int:
@@ -106,7 +70,7 @@ def decided_sign(expression: sp.Expr) -> int:
     ball, guaranteed = refine(expression, 2)
     if ball.is_finite() and not ball.real.contains(0):
         return 1 if ball.real > 0 else -1
-    if ball.real.is_zero() or (guaranteed and ball.rad() < arb(2) ** -PATIENT_BITS) or _is_exactly_zero(expression):
+    if ball.real.is_zero() or (guaranteed and ball.rad() < arb(2) ** -PATIENT_BITS) or is_exactly_zero(expression):
         return 0
     raise Unsupported("The answer turns on which of two numbers is greater, and they are too close to tell apart.")
 
@@ -131,13 +95,6 @@ def _float(ball: arb, bits: int) -> sp.Expr:
         return sp.S.Zero
     mantissa, exponent = ball.mid().man_exp()
     return sp.Float((int(mantissa < 0), abs(int(mantissa)), int(exponent)), precision=bits)
-
-
-def _is_exactly_zero(expression: sp.Expr) -> bool:
-    from lcderive.algebra.normal_form import Algebra
-
-    # The normal form asks for the sign of a computed number, which would lead back here.
-    return not expression.has(Computed) and Algebra().is_zero(expression)
 
 
 def _fixes(ball: arb, digits: int) -> bool:

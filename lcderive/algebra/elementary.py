@@ -5,7 +5,6 @@ values, and count as real only where that is shown.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import ctx, fmpq, fmpz
@@ -16,10 +15,8 @@ from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.nodes import Root
 from lcderive.algebra.powers import HIGHEST_ROOT, built
 from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.reader import Reader
 from lcderive.algebra.special import KummerM, KummerU
-
-if TYPE_CHECKING:
-    from lcderive.algebra.normal_form import Algebra
 
 LONGEST_SHIFT = 2000
 ALWAYS_REAL = (sp.Abs, sp.re, sp.im, sp.arg)
@@ -47,7 +44,7 @@ def is_real_root(root: Root) -> bool:
 
 
 class Elementary:
-    def __init__(self, algebra: "Algebra") -> None:
+    def __init__(self, algebra: Reader) -> None:
         self.algebra, self.ring, self.signs = algebra, algebra.ring, algebra.signs
         self._logarithms: dict[int, ExpSum] = {}
         self._of_zero: set[int] = set()  # logarithms of what may be zero, as in 0^a = exp(a·log 0)

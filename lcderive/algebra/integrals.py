@@ -5,17 +5,15 @@ with an antiderivative of its own as a generator, so that equal integrals cancel
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.calculus import BINDERS, substitute
+from lcderive.algebra.elementary import Elementary
 from lcderive.algebra.exp_sum import ExpSum
-from lcderive.algebra.obligations import Bound
+from lcderive.algebra.obligations import Bound, Obligations
 from lcderive.algebra.ratio import Ratio
-
-if TYPE_CHECKING:
-    from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.reader import Reader
 
 
 def separate(value: ExpSum, variable: int) -> Iterator[tuple[ExpSum, Ratio, Ratio]]:
@@ -67,8 +65,9 @@ def bound_variable(body: sp.Expr, **assumptions: bool) -> sp.Symbol:
 
 
 class Integrals:
-    def __init__(self, algebra: "Algebra") -> None:
+    def __init__(self, algebra: Reader, elementary: Elementary, obligations: Obligations) -> None:
         self.algebra, self.ring = algebra, algebra.ring
+        self.elementary, self.obligations = elementary, obligations
         self._base_points: dict[ExpSum, sp.Expr] = {}
 
     def read(self, integral: sp.Integral) -> ExpSum:
@@ -79,7 +78,7 @@ class Integrals:
         )
         symbol = bound_variable(body, positive=True) if positive else bound_variable(body, real=True)
         variable = self.algebra.index(symbol)
-        with self.algebra.obligations.inside(Bound(symbol, low, high, whole=False)):
+        with self.obligations.inside(Bound(symbol, low, high, whole=False)):
             integrand = self.algebra.read_open(substitute(body, {named: symbol}))
         parts = []
         for outside, special, exponent in separate(integrand, variable):
@@ -108,9 +107,9 @@ class Integrals:
                 if not self.algebra.decays(rate if end == sp.oo else -rate):
                     return None
                 continue
-            point = self.algebra.elementary.flattened(self.algebra.read(end))
+            point = self.elementary.flattened(self.algebra.read(end))
             for exponent, coefficient in antiderivative.at(variable, point):
-                total = total + self.algebra.elementary.exp(ExpSum.of(exponent)) * (coefficient * sign)
+                total = total + self.elementary.exp(ExpSum.of(exponent)) * (coefficient * sign)
         return total
 
     def _opaque(self, monomial: ExpSum, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Ratio:

@@ -9,8 +9,9 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import Evaluator
-from lcderive.algebra.digits import MOST_BITS, to_float
+from lcderive.algebra.digits import to_float
 from lcderive.algebra.mode_sums import Mode, ModeSum
+from lcderive.algebra.precision import MOST_BITS
 
 # A sum is given up where its terms are this many times larger than it, and than any probability.
 MOST_CANCELLATION = 2000

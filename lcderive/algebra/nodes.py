@@ -3,32 +3,39 @@
 import pickle
 from collections.abc import Callable
 from itertools import count
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import sympy as sp
 from flint import acb, arb
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.exclusive import exclusive
 from lcderive.algebra.powers import built
+from lcderive.exclusive import exclusive
 
 PICKLED_BITS = 64
+
+
+class Numerics(Protocol):
+    """SymPy asks a node for its digits, and whatever works them out must know every node. The package joins the two."""
+
+    def to_float(self, expression: sp.Expr, bits: int) -> sp.Expr: ...
+    def approximate(self, expression: sp.Expr) -> Any: ...
+    def refine(self, expression: sp.Expr, bits: int) -> tuple[acb, bool]: ...
 
 
 class ByBalls:
     """Lets `float`, `evalf` and `lambdify` work through ball arithmetic."""
 
     __slots__ = ()
+    numerics: ClassVar[Numerics]
 
     def _for_balls(self: Any) -> sp.Expr:
         return self
 
     @exclusive
     def _eval_evalf(self: Any, prec: int) -> sp.Expr | None:
-        from lcderive.algebra.digits import to_float
-
-        return None if self.free_symbols or self.has(AppliedUndef) else to_float(self._for_balls(), prec)
+        return None if self.free_symbols or self.has(AppliedUndef) else self.numerics.to_float(self._for_balls(), prec)
 
     def _pythoncode(self: Any, printer: Any) -> str:
         in_mpmath = printer.printmethod == "_mpmathcode"
@@ -150,9 +157,7 @@ class Computed(_Evaluated, sp.AtomicExpr):
 
     @exclusive
     def _decimal(self) -> sp.Expr:
-        from lcderive.algebra.digits import approximate
-
-        found = approximate(self)
+        found = self.numerics.approximate(self)
         return sp.Float(found.text, max(found.digits, 1))
 
     def _sympystr(self, printer: Any) -> str:
@@ -170,9 +175,8 @@ class Computed(_Evaluated, sp.AtomicExpr):
     @exclusive
     def __reduce_ex__(self, protocol: Any) -> Any:
         """The procedure cannot be stored, so the number comes back as a fixed ball."""
-        from lcderive.algebra.digits import refine
-
-        return _enclosed, (refine(self, PICKLED_BITS)[0].real.str(PICKLED_BITS, more=True), self.guaranteed)
+        ball = self.numerics.refine(self, PICKLED_BITS)[0]
+        return _enclosed, (ball.real.str(PICKLED_BITS, more=True), self.guaranteed)
 
 
 def _enclosed(ball: str, guaranteed: bool) -> Computed:

@@ -13,13 +13,13 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.definitions import Definitions
-from lcderive.algebra.digits import refine, rough_sign, sign_of_number
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.elementary import Elementary
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import Integrals
 from lcderive.algebra.nodes import Computed, Held, Prime, Root, SumOverRoots, plain
 from lcderive.algebra.obligations import Obligations
+from lcderive.algebra.precision import refined, refined_sign, rough_sign
 from lcderive.algebra.ratio import Ratio, Ring
 from lcderive.algebra.relations import Contradiction, Relations, Undecided
 from lcderive.algebra.rewrites import REWRITES
@@ -41,9 +41,9 @@ class Algebra:
         self.definitions = Definitions(self.domain.variables, self.obligations)
         self.relations = Relations(self.ring, self.write)
         self.elementary = Elementary(self)
-        self.root_sums = RootSums(self)
-        self._integrals = Integrals(self)
-        self._sums = Sums(self)
+        self.root_sums = RootSums(self, self.elementary)
+        self._integrals = Integrals(self, self.elementary, self.obligations)
+        self._sums = Sums(self, self.elementary, self.obligations)
         self._read: dict[sp.Basic, ExpSum] = {}
         self._unlearned = list(self.domain.conditions)
         self.inequalities: list[sp.Basic] = []
@@ -146,7 +146,9 @@ class Algebra:
             number = self.write(value)
             if any(integral.function.has(sp.Integral) for integral in number.atoms(sp.Integral)):
                 return rough_sign(number)
-            return None if real and not refine(number, 256)[0].imag.contains(0) else sign_of_number(number)
+            if real and not refined(number, 256, is_exactly_zero)[0].imag.contains(0):
+                return None
+            return refined_sign(number, is_exactly_zero)
         except Unsupported:
             return None
 
@@ -279,6 +281,11 @@ class Algebra:
         else:
             return self.unknown(e)
         return ExpSum.of(self.elementary.opaque(function, *map(self._closed, arguments)))
+
+
+def is_exactly_zero(number: sp.Expr) -> bool:
+    # The normal form asks for the sign of a computed number, which would lead back here.
+    return not number.has(Computed) and Algebra().is_zero(number)
 
 
 @cache

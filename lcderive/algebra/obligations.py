@@ -5,16 +5,14 @@ A condition that is linear in the variable of a sum or an integral holds through
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.counting import count_at_most
 from lcderive.algebra.domain import is_wholeness, wholeness
-
-if TYPE_CHECKING:
-    from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.reader import Reader
 
 ORDERS = (sp.Gt, sp.Ge, sp.Lt, sp.Le)
 STRICT = (sp.Gt, sp.Lt)
@@ -66,7 +64,7 @@ class At(NamedTuple):
 class Obligations:
     """Those that an algebra has met. `taken` were not shown, but were granted because its domain is provisional."""
 
-    def __init__(self, algebra: "Algebra") -> None:
+    def __init__(self, algebra: Reader) -> None:
         self.algebra = algebra
         self.taken: list[sp.Basic] = []
         self.refused: list[sp.Basic] = []

@@ -15,9 +15,9 @@ import sympy as sp
 
 from lcderive.algebra.calculus import BINDERS, substitute
 from lcderive.algebra.digits import to_float
-from lcderive.algebra.exclusive import exclusive
 from lcderive.algebra.nodes import ByBalls, rebuilt
 from lcderive.algebra.special import KummerM, KummerU
+from lcderive.exclusive import exclusive
 
 BEYOND_LAMBDIFY = (*BINDERS, sp.hyper, sp.expint, sp.LambertW, sp.polylog, KummerM, KummerU)
 _NOTATION: dict[Any, str] = {KummerM: "M", KummerU: "U"}

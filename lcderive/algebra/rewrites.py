@@ -1,14 +1,11 @@
 """Functions that the normal form reads through others. A rewrite gives None where it does not apply."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.powers import Exponent
-
-if TYPE_CHECKING:
-    from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.reader import Reader
 
 
 def _exp(argument: sp.Expr) -> sp.Expr:
@@ -27,21 +24,21 @@ def _gamma(z: sp.Expr) -> sp.Expr:
     return sp.gamma(z, evaluate=False)
 
 
-def _piecewise(algebra: "Algebra", *cases: sp.Tuple) -> sp.Expr | None:
+def _piecewise(algebra: Reader, *cases: sp.Tuple) -> sp.Expr | None:
     for value, condition in cases:
         if (holds := algebra.holds(condition)) is not False:
             return value if holds else None
     return None
 
 
-def _extreme(direction: int, algebra: "Algebra", *values: sp.Expr) -> sp.Expr | None:
+def _extreme(direction: int, algebra: Reader, *values: sp.Expr) -> sp.Expr | None:
     for value in values:
         if all(algebra.sign(value - other, strict=False) in (0, direction) for other in values):
             return value
     return None
 
 
-def _odd(function: type[sp.Function], algebra: "Algebra", z: sp.Expr) -> sp.Expr | None:
+def _odd(function: type[sp.Function], algebra: Reader, z: sp.Expr) -> sp.Expr | None:
     """Of f(z) and f(-z), the one whose argument has a positive leading coefficient is the generator."""
     ratio = algebra.ratio(z)
     if not ratio:
@@ -49,12 +46,12 @@ def _odd(function: type[sp.Function], algebra: "Algebra", z: sp.Expr) -> sp.Expr
     return -function(-z, evaluate=False) if ratio.parts[0].leading_coefficient() < 0 else None
 
 
-def _absolute(algebra: "Algebra", z: sp.Expr) -> sp.Expr | None:
+def _absolute(algebra: Reader, z: sp.Expr) -> sp.Expr | None:
     sign = algebra.sign(z, strict=False)
     return None if sign is None else sign * z
 
 
-def _hypergeometric(algebra: "Algebra", above: sp.Tuple, below: sp.Tuple, z: sp.Expr) -> sp.Expr | None:
+def _hypergeometric(algebra: Reader, above: sp.Tuple, below: sp.Tuple, z: sp.Expr) -> sp.Expr | None:
     """As its series, where that converges everywhere and no parameter can be a pole of the gamma function."""
     if len(above) > len(below) or any(algebra.sign(part) != 1 for part in (*above, *below, z)):
         return None
@@ -63,7 +60,7 @@ def _hypergeometric(algebra: "Algebra", above: sp.Tuple, below: sp.Tuple, z: sp.
     return sp.Sum(top / bottom * z**k / sp.factorial(k), (k, 0, sp.oo))
 
 
-def _upper_gamma(algebra: "Algebra", order: sp.Expr, z: sp.Expr) -> sp.Expr | None:
+def _upper_gamma(algebra: Reader, order: sp.Expr, z: sp.Expr) -> sp.Expr | None:
     """For a whole order, as the head of the exponential series."""
     if not (order.is_integer and order.is_positive and algebra.sign(z) == 1):
         return None

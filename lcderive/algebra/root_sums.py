@@ -6,20 +6,18 @@ when p is monic (Euler and Jacobi). Sums that hold exp(r·x) or an unknown funct
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
+from lcderive.algebra.elementary import Elementary
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import separate
 from lcderive.algebra.nodes import SumOverRoots
 from lcderive.algebra.polynomials import irreducible_factors, monic, remainder, residue, taylor
 from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.reader import Reader
 from lcderive.algebra.relations import Undecided
-
-if TYPE_CHECKING:
-    from lcderive.algebra.normal_form import Algebra
 
 ANY_ROOT = sp.Symbol("_root")
 
@@ -34,8 +32,8 @@ class _Family:
 
 
 class RootSums:
-    def __init__(self, algebra: "Algebra") -> None:
-        self.algebra, self.ring = algebra, algebra.ring
+    def __init__(self, algebra: Reader, elementary: Elementary) -> None:
+        self.algebra, self.ring, self.elementary = algebra, algebra.ring, elementary
         self._families: dict[tuple[Ratio, int], _Family] = {}
         self._sides: dict[Ratio, int] = {}
 
@@ -53,7 +51,7 @@ class RootSums:
             if side and rate.degree(family.variable) == 1 and rate.is_polynomial_in(family.variable):
                 constant, slope = rate.coefficients(family.variable)
                 sign = side * (self.algebra.signs.sign(slope) or 0)
-                if sign and self.algebra.signs.sign(self.algebra.elementary.real_part(constant), False) in (0, sign):
+                if sign and self.algebra.signs.sign(self.elementary.real_part(constant), False) in (0, sign):
                     return sign
         return None
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import sympy as sp
 from flint import acb, arb, ctx
 
+from lcderive.algebra.nodes import ByBalls
 from lcderive.algebra.powers import Exponent
 
 ONE_ARGUMENT = (
@@ -30,9 +31,7 @@ class Steady(sp.Function):
         return None
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        from lcderive.algebra.digits import to_float
-
-        return to_float(self, prec) if self.is_number else None
+        return ByBalls.numerics.to_float(self, prec) if self.is_number else None
 
 
 class expint(Steady, sp.expint):

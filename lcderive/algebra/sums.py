@@ -9,25 +9,23 @@ All this needs whole limits, an upper limit at most 1 below the lower, and no po
 """
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.calculus import BINDERS, substitute
 from lcderive.algebra.domain import wholeness
+from lcderive.algebra.elementary import Elementary
 from lcderive.algebra.exp_sum import ExpSum
 from lcderive.algebra.integrals import bound_variable, separate
 from lcderive.algebra.nodes import SumOverRoots
-from lcderive.algebra.obligations import Bound
+from lcderive.algebra.obligations import Bound, Obligations
 from lcderive.algebra.powers import built
 from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.reader import Reader
 from lcderive.algebra.signs import Signs
 from lcderive.algebra.telescoping import combination, growth, shifted, telescope
 from lcderive.algebra.writing import write_sum
-
-if TYPE_CHECKING:
-    from lcderive.algebra.normal_form import Algebra
 
 MOST_TERMS = 2000
 FACTORIALS = (sp.factorial, sp.gamma, sp.binomial, sp.RisingFactorial, sp.FallingFactorial)
@@ -53,8 +51,9 @@ class _Family:
 
 
 class Sums:
-    def __init__(self, algebra: "Algebra") -> None:
+    def __init__(self, algebra: Reader, elementary: Elementary, obligations: Obligations) -> None:
         self.algebra, self.ring = algebra, algebra.ring
+        self.elementary, self.obligations = elementary, obligations
         self._families: dict[tuple[sp.Symbol, Ratio, Ratio], _Family] = {}
         self._products: dict[ExpSum, dict[sp.Expr, ExpSum]] = {}
 
@@ -75,10 +74,10 @@ class Sums:
         body, low, high = substitute(body, {named: symbol - offset}), low + offset, high + offset
         value = None
         in_order = [] if high == sp.oo else [wholeness(high), sp.Ge(high, low - 1, evaluate=False)]
-        if low != -sp.oo and algebra.obligations.granted(wholeness(low), *in_order):
+        if low != -sp.oo and self.obligations.granted(wholeness(low), *in_order):
             reader = self._sum if isinstance(series, sp.Sum) else self._product
             try:
-                with algebra.obligations.inside(Bound(symbol, low, high, whole=True)):
+                with self.obligations.inside(Bound(symbol, low, high, whole=True)):
                     terms, variable = self._outermost(algebra.relations.reduced(algebra.read_open(body)), symbol)
                 if self._has_no_pole(terms, variable, low, high):
                     value = reader(terms, variable, low, high)
@@ -93,8 +92,8 @@ class Sums:
             if factor.degree(k) == 1 and not any(k in self.ring.depends_on[i] for i in factor.generators()):
                 pole = algebra.write(-factor.at(k, 0) / factor.leading(k))
                 sides = [sp.Lt(pole, low, evaluate=False), sp.Gt(pole, high, evaluate=False)]
-                clear = pole.is_integer is False or any(map(algebra.obligations.shown, sides))
-                if not (clear or any(map(algebra.obligations.granted, sides))):
+                clear = pole.is_integer is False or any(map(self.obligations.shown, sides))
+                if not (clear or any(map(self.obligations.granted, sides))):
                     return False
             elif factor.generators() != {k}:  # irreducible over the rationals, so with no whole root
                 onward = substitute(algebra.write(factor), {symbol: low + sp.Dummy(nonnegative=True)})
@@ -182,14 +181,14 @@ class Sums:
 
     def _family(self, symbol: sp.Symbol, special: Ratio, exponent: Ratio) -> _Family:
         if (key := (symbol, special, exponent)) not in self._families:
-            algebra, k = self.algebra, self.algebra.index(symbol)
+            k = self.algebra.index(symbol)
             family = self._families[key] = _Family(symbol, special, exponent, None)
             meanings = [self.ring.meaning(index) for index in special.generators()]
             if all(isinstance(meaning, sp.gamma) or not meaning.has(symbol) for meaning in meanings):
                 following = self._term(family, self.ring.one, symbol + 1)
                 if len(following) == 1:
                     ((moved, coefficient),) = following
-                    ratio = algebra.elementary.flattened(ExpSum.of(coefficient / special, moved - exponent))
+                    ratio = self.elementary.flattened(ExpSum.of(coefficient / special, moved - exponent))
                     if not any(k in self.ring.depends_on[index] for index in ratio.generators()):
                         family.ratio = ratio
                         self._add_named_series(family, ratio)
@@ -252,7 +251,7 @@ class Sums:
         ((exponent, coefficient),) = body
         if (in_exponent := self._sum(ExpSum.of(exponent), symbol, low, high)) is None:
             return None
-        total, constant = algebra.elementary.exp(in_exponent), coefficient
+        total, constant = self.elementary.exp(in_exponent), coefficient
         for factor, power in coefficient.factors()[1]:
             if not factor.involves(k):
                 continue
@@ -266,7 +265,7 @@ class Sums:
             else:
                 value = self._running_product(factor, symbol, low, high)
             total, constant = total * value**power, constant / factor**power
-        return total * algebra.elementary.power(ExpSum.of(constant), algebra.read(high - low + 1))
+        return total * self.elementary.power(ExpSum.of(constant), algebra.read(high - low + 1))
 
     def _running_product(self, factor: Ratio, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> ExpSum:
         algebra, term = self.algebra, self.algebra.write(factor)

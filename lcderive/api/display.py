@@ -6,10 +6,10 @@ from typing import Any
 
 import sympy as sp
 
-from lcderive.algebra.exclusive import all_exclusive, exclusive
 from lcderive.algebra.nodes import Prime, plain
 from lcderive.api.figures import picture_of
 from lcderive.errors import LcderiveError
+from lcderive.exclusive import all_exclusive, exclusive
 from lcderive.kernel.exhibits import Figure
 from lcderive.kernel.prose import Reference
 from lcderive.kernel.statements import Approx, Chain, Where, equation

@@ -10,8 +10,8 @@ from typing import Any
 import sympy as sp
 
 from lcderive.algebra.digits import approximate
-from lcderive.algebra.exclusive import exclusive
 from lcderive.errors import Unsupported
+from lcderive.exclusive import exclusive
 
 # A longer fraction is no use to read.
 MOST_BITS_OF_FRACTION = 200

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from lcderive.algebra.exclusive import all_exclusive
 from lcderive.algebra.nodes import plain, with_formulas
 from lcderive.algebra.portable import native, portable
 from lcderive.algebra.powers import folded
@@ -15,6 +14,7 @@ from lcderive.api.answers import is_number
 from lcderive.api.numbers import also_callable, for_python, handy
 from lcderive.api.queries import Queries, assumptions_for, choose
 from lcderive.errors import InputError, Unsupported
+from lcderive.exclusive import all_exclusive
 from lcderive.laws.distribution import Distribution
 from lcderive.model.entries import Entry
 from lcderive.model.symbols import VARIABLES

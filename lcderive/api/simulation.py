@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from lcderive import theories
-from lcderive.algebra.exclusive import exclusive
 from lcderive.errors import Unsupported
+from lcderive.exclusive import exclusive
 from lcderive.kernel.exhibits import Figure
 from lcderive.model.loading import Source, Values, load_model
 from lcderive.render.blocks import Block, Paragraph, Title

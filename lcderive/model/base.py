@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import partial
-from importlib import import_module
 from typing import Any, ClassVar, Self
 
 import sympy as sp
 
+from lcderive import model
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.model.functions import with_values
 
@@ -48,8 +48,7 @@ class Model:
         return replace(self, values={}, **{name: mapped(part, fill) for name, part in self._description().items()})
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        """Jupyter shows the model's picture. It takes the layers above to draw, so they are imported by name."""
-        return import_module("lcderive.api.display").model_bundle(self)
+        return model.draw(self)
 
     def _description(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("title", "values")}

@@ -3,7 +3,7 @@
 from base64 import b64encode
 from collections.abc import Sequence
 
-from lcderive.algebra.exclusive import exclusive
+from lcderive.exclusive import exclusive
 from lcderive.kernel.document import Document
 from lcderive.kernel.exhibits import Figure, Table
 from lcderive.kernel.step import Detail, Step

@@ -5,8 +5,8 @@ from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
 
-from lcderive.algebra.exclusive import exclusive
 from lcderive.errors import InputError, suggestion
+from lcderive.exclusive import exclusive
 from lcderive.kernel.document import Document
 from lcderive.kernel.exhibits import Figure
 from lcderive.kernel.step import Detail

@@ -9,8 +9,8 @@ from typing import TypedDict, Unpack
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.exclusive import exclusive
 from lcderive.algebra.variables import COUNT, LEVEL
+from lcderive.exclusive import exclusive
 from lcderive.kernel.checker import Follows, Given, Multiple, Theorem, check
 from lcderive.kernel.exhibits import Exhibit
 from lcderive.kernel.prose import Prose, as_prose

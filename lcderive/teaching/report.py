@@ -11,9 +11,9 @@ from typing import Any
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
-from lcderive.algebra.exclusive import all_exclusive
 from lcderive.api.answers import answer
 from lcderive.errors import InputError, LcderiveError
+from lcderive.exclusive import all_exclusive
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Where, equation
 from lcderive.model.writing import write_expression

@@ -9,10 +9,10 @@ from typing import Any
 
 import sympy as sp
 
-from lcderive.algebra.exclusive import all_exclusive
 from lcderive.api.documents import Request, doubts, write_document
 from lcderive.api.parallel import in_parallel
 from lcderive.errors import InputError, LcderiveError, Refuted, Unsupported, suggestion
+from lcderive.exclusive import all_exclusive
 from lcderive.kernel.document import Document
 from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.prose import Prose, Reference, listed, say

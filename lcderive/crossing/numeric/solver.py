@@ -1,9 +1,9 @@
 """Solves the crossing equation of a sample path numerically; docs/numerics.md says how."""
 
-from lcderive.algebra.exclusive import exclusive
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.law import NumericLaw
 from lcderive.crossing.numeric.refinement import Refinement
+from lcderive.exclusive import exclusive
 from lcderive.model.sample_path import SamplePath
 
 

@@ -10,8 +10,8 @@ from numbers import Integral
 
 from flint import arb, ctx, fmpq
 
-from lcderive.algebra.exclusive import exclusive
 from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.exclusive import exclusive
 
 PRECISIONS = (96, 192, 512, 2048)
 FLOAT_BITS = 56

@@ -1,8 +1,6 @@
 """The notation for derivatives, integrals, sums, limits and roots."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -31,16 +29,14 @@ from lcderive.render.formulas.boxes import (
     scripted,
 )
 from lcderive.render.formulas.order import OPERATORS
-
-if TYPE_CHECKING:
-    from lcderive.render.formulas.setting import Setter
+from lcderive.render.formulas.setter import Setter
 
 
-def _prime(derivative: Prime, setter: "Setter") -> Box:
+def _prime(derivative: Prime, setter: Setter) -> Box:
     return _primed(derivative.applied, sp.Integer(derivative.order), setter)
 
 
-def _primed(call: sp.Expr, order: sp.Expr, setter: "Setter") -> Box:
+def _primed(call: sp.Expr, order: sp.Expr, setter: Setter) -> Box:
     mark = row(*[PRIME] * int(order)) if order in (1, 2, 3) else Fenced(setter.script(order))
     box = setter.box(call)
     if isinstance(call, sp.Function) and isinstance(box, Row):
@@ -48,7 +44,7 @@ def _primed(call: sp.Expr, order: sp.Expr, setter: "Setter") -> Box:
     return marked(enclosed(box), mark)
 
 
-def _derivative(derivative: sp.Derivative, setter: "Setter") -> Box:
+def _derivative(derivative: sp.Derivative, setter: Setter) -> Box:
     function, counts = derivative.expr, derivative.variable_count
     if isinstance(function, AppliedUndef) and function.args == (counts[0][0],) and len(counts) == 1:
         return _primed(function, counts[0][1], setter)
@@ -61,13 +57,13 @@ def _derivative(derivative: sp.Derivative, setter: "Setter") -> Box:
     below = [part for variable, count in counts for part in (d, raised(setter.box(variable), count))]
     above = raised(d, sp.Add(*(count for _, count in counts)))
     if function.is_Symbol or (isinstance(function, AppliedUndef) and all(a.is_Symbol for a in function.args)):
-        return replace(setter, nested=False).fraction(row(above, name_box(function.name)), row(*below))
-    sign, body = replace(setter, nested=False).fraction(above, row(*below)), setter.box(function)
+        return setter.outer_fraction(row(above, name_box(function.name)), row(*below))
+    sign, body = setter.outer_fraction(above, row(*below)), setter.box(function)
     enclosed = Fenced(body, "[]") if binding_of(body) < Binding.TIGHT and not isinstance(function, OPERATORS) else body
     return row(bracketed(sign, Binding.TIGHT), THIN, enclosed, binding=Binding.OPERATOR)
 
 
-def _at_point(taken: sp.Subs, setter: "Setter") -> Box:
+def _at_point(taken: sp.Subs, setter: Setter) -> Box:
     function = taken.expr
     unknown = isinstance(function, sp.Derivative) and isinstance(function.expr, AppliedUndef)
     if unknown and function.expr.args == tuple(taken.variables) and len(taken.point) == 1:
@@ -78,7 +74,7 @@ def _at_point(taken: sp.Subs, setter: "Setter") -> Box:
     return Scripts(Fenced(setter.box(function), "[]"), joined(points, COMMA))
 
 
-def _integral(integral: sp.Integral, setter: "Setter") -> Box:
+def _integral(integral: sp.Integral, setter: Setter) -> Box:
     body = bracketed(setter.box(integral.function), Binding.RATIO)
     items = [] if integral.function == 1 else [body, THIN]
     for variable, *ends in integral.limits:
@@ -92,7 +88,7 @@ def _integral(integral: sp.Integral, setter: "Setter") -> Box:
     return Row(tuple(items[:-1]), Binding.OPERATOR, tuple(setter.box(v) for v, *ends in integral.limits if ends))
 
 
-def _series(series: sp.Sum, setter: "Setter") -> Box:
+def _series(series: sp.Sum, setter: Setter) -> Box:
     sign = "∑" if isinstance(series, sp.Sum) else "∏"
     signs = [
         Operator(sign, row(setter.script(index), EQUALS, setter.script(low)), setter.script(high), setter.flat)
@@ -101,7 +97,7 @@ def _series(series: sp.Sum, setter: "Setter") -> Box:
     return _operated(signs, series.function, series.variables, setter)
 
 
-def _root_sum(total: SumOverRoots, setter: "Setter") -> Box:
+def _root_sum(total: SumOverRoots, setter: Setter) -> Box:
     variable = setter.script(total.variable)
     conditions = [row(setter.script(total.polynomial), EQUALS, ZERO, binding=Binding.RELATION)]
     if total.side:
@@ -116,30 +112,30 @@ def _root_sum(total: SumOverRoots, setter: "Setter") -> Box:
     return _operated([Operator("∑", limit, None, setter.flat)], total.term, [total.variable], setter)
 
 
-def _root(root: sp.Expr, setter: "Setter") -> Box:
+def _root(root: sp.Expr, setter: Setter) -> Box:
     if isinstance(root, sp.CRootOf):
         return setter.box(root.evalf(6))
     name = Scripts(Atom("function", "root"), integer_box(root.index))
     return Row((name, Fenced(setter.box(root.polynomial))), binds=(setter.box(root.variable),))
 
 
-def _sympy_root_sum(total: sp.RootSum, setter: "Setter") -> Box:
+def _sympy_root_sum(total: sp.RootSum, setter: Setter) -> Box:
     variable = sp.Symbol("r")
     return setter.box(SumOverRoots(total.poly.as_expr(variable), variable, total.fun(variable)))
 
 
-def _limit(limit: sp.Limit, setter: "Setter") -> Box:
+def _limit(limit: sp.Limit, setter: Setter) -> Box:
     function, variable, point, side = limit.args
     arrow = "→" if point.is_infinite else {"+": "↓", "-": "↑"}.get(str(side), "→")
     approach = row(setter.script(variable), Atom("relation", arrow), setter.script(point))
     return _operated([Operator("lim", approach, None, setter.flat)], function, [variable], setter)
 
 
-def _order(order: sp.Order, setter: "Setter") -> Box:
+def _order(order: sp.Order, setter: Setter) -> Box:
     return applied(Atom("letter", "O"), [setter.inner(order.expr)])
 
 
-def _operated(signs: list[Operator], body: sp.Basic, variables: Sequence[sp.Basic], setter: "Setter") -> Box:
+def _operated(signs: list[Operator], body: sp.Basic, variables: Sequence[sp.Basic], setter: Setter) -> Box:
     items = (*signs, bracketed(setter.outer(body), Binding.RATIO))
     return Row(items, Binding.OPERATOR, tuple(map(setter.box, variables)))
 

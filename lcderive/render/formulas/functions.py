@@ -1,7 +1,6 @@
 """The notation for constants and named functions."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -25,9 +24,7 @@ from lcderive.render.formulas.boxes import (
     joined,
     row,
 )
-
-if TYPE_CHECKING:
-    from lcderive.render.formulas.setting import Setter
+from lcderive.render.formulas.setter import Setter
 
 _CONSTANTS: dict[sp.Basic, Box] = {
     sp.pi: Atom("letter", "π"),
@@ -50,7 +47,7 @@ _WITH_ORDER = {"besseli": "I", "besselj": "J", "besselk": "K", "bessely": "Y", "
 _WITH_ORDER |= {"laguerre": "L", "hermite": "H", "chebyshevt": "T", "chebyshevu": "U", "legendre": "P"}
 
 
-def function_box(call: sp.Basic, setter: "Setter") -> Box:
+def function_box(call: sp.Basic, setter: Setter) -> Box:
     """A function, by its customary sign or else by its name."""
     if call in _CONSTANTS:
         return _CONSTANTS[call]
@@ -86,38 +83,38 @@ def function_box(call: sp.Basic, setter: "Setter") -> Box:
     )
 
 
-def _unevaluated(expression: sp.UnevaluatedExpr, setter: "Setter") -> Box:
+def _unevaluated(expression: sp.UnevaluatedExpr, setter: Setter) -> Box:
     return setter.box(expression.args[0])
 
 
-def _part(part: sp.Expr, setter: "Setter") -> Box:
+def _part(part: sp.Expr, setter: Setter) -> Box:
     name, inside = Atom("function", type(part).__name__.title()), bracketed(setter.box(part.args[0]), Binding.TIGHT)
     return row(name, inside) if isinstance(inside, Fenced) else row(name, THIN, inside, binding=Binding.OPERATOR)
 
 
-def _conjugate(number: sp.conjugate, setter: "Setter") -> Box:
+def _conjugate(number: sp.conjugate, setter: Setter) -> Box:
     return Accent(setter.box(number.args[0]), "bar")
 
 
-def _factorial(call: sp.Expr, setter: "Setter") -> Box:
+def _factorial(call: sp.Expr, setter: Setter) -> Box:
     marks = [Atom("symbol", "!")] * (1 if isinstance(call, sp.factorial) else 2)
     return row(enclosed(setter.inner(call.args[0])), *marks)
 
 
-def _binomial(call: sp.binomial, setter: "Setter") -> Box:
+def _binomial(call: sp.binomial, setter: Setter) -> Box:
     top, bottom = map(setter.inner, call.args)
     return applied(Atom("function", "C"), [top, bottom]) if setter.flat else Fenced(Fraction(top, bottom, bar=False))
 
 
-def _pochhammer(call: sp.RisingFactorial, setter: "Setter") -> Box:
+def _pochhammer(call: sp.RisingFactorial, setter: Setter) -> Box:
     return Scripts(Fenced(setter.inner(call.args[0])), setter.script(call.args[1]))
 
 
-def _falling(call: sp.FallingFactorial, setter: "Setter") -> Box:
+def _falling(call: sp.FallingFactorial, setter: Setter) -> Box:
     return Scripts(Fenced(setter.inner(call.args[0]), "[]"), setter.script(call.args[1]))
 
 
-def _hypergeometric(call: sp.hyper, setter: "Setter") -> Box:
+def _hypergeometric(call: sp.hyper, setter: Setter) -> Box:
     upper, lower = ([setter.inner(a) for a in group] or [Atom("sign", "−")] for group in (call.ap, call.bq))
     groups = [joined(upper, COMMA), joined(lower, COMMA), setter.box(call.argument)]
     name = row(Scripts(Row(()), integer_box(len(call.ap))), Scripts(Atom("letter", "F"), integer_box(len(call.bq))))

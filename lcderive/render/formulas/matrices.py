@@ -1,7 +1,6 @@
 """The notation for matrices and indexed names."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -18,12 +17,10 @@ from lcderive.render.formulas.boxes import (
     joined,
     scripted,
 )
-
-if TYPE_CHECKING:
-    from lcderive.render.formulas.setting import Setter
+from lcderive.render.formulas.setter import Setter
 
 
-def _matrix(matrix: sp.MatrixBase, setter: "Setter") -> Box:
+def _matrix(matrix: sp.MatrixBase, setter: Setter) -> Box:
     if 0 in matrix.shape:
         return Fenced(SPACE)
     if matrix.shape == (1, 1):
@@ -31,23 +28,23 @@ def _matrix(matrix: sp.MatrixBase, setter: "Setter") -> Box:
     return Grid(tuple(tuple(map(setter.inner, entries)) for entries in matrix.tolist()))
 
 
-def _block_matrix(matrix: sp.BlockMatrix, setter: "Setter") -> Box:
+def _block_matrix(matrix: sp.BlockMatrix, setter: Setter) -> Box:
     return _matrix(matrix.blocks, setter)
 
 
-def _named(symbol: sp.Basic, setter: "Setter") -> Box:
+def _named(symbol: sp.Basic, setter: Setter) -> Box:
     return name_box(symbol.name)
 
 
-def _constant_matrix(matrix: sp.Basic, setter: "Setter") -> Box:
+def _constant_matrix(matrix: sp.Basic, setter: Setter) -> Box:
     return Atom("letter", "I") if matrix.is_Identity else ZERO if matrix.is_ZeroMatrix else Atom("symbol", "𝟏")
 
 
-def _transpose(matrix: sp.Transpose, setter: "Setter") -> Box:
+def _transpose(matrix: sp.Transpose, setter: Setter) -> Box:
     return scripted(enclosed(setter.box(matrix.arg)), upper=Atom("word", "T"))
 
 
-def _entry(entry: sp.Expr, setter: "Setter") -> Box:
+def _entry(entry: sp.Expr, setter: Setter) -> Box:
     base, *indices = entry.args
     return scripted(enclosed(setter.box(base)), joined([setter.script(index) for index in indices], COMMA))
 

@@ -1,7 +1,6 @@
 """The notation for statements, sets, cases and the quantities of probability."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -26,26 +25,24 @@ from lcderive.render.formulas.boxes import (
     joined,
     row,
 )
-
-if TYPE_CHECKING:
-    from lcderive.render.formulas.setting import Setter
+from lcderive.render.formulas.setter import Setter
 
 ABOUT, GIVEN = Atom("relation", "≈"), Atom("relation", "∣")
 _RELATIONS = {"==": "=", "!=": "≠", "<": "<", "<=": "≤", ">": ">", ">=": "≥"}
 
 
-def _text(text: Str, setter: "Setter") -> Box:
+def _text(text: Str, setter: Setter) -> Box:
     return words(text.name)
 
 
-def _relation(relation: Relational, setter: "Setter") -> Box:
+def _relation(relation: Relational, setter: Setter) -> Box:
     sign = (
         ABOUT if relation.rel_op == "==" and relation.has(Computed) else Atom("relation", _RELATIONS[relation.rel_op])
     )
     return row(setter.box(relation.lhs), sign, setter.box(relation.rhs), binding=Binding.RELATION)
 
 
-def _chain(chain: Chain, setter: "Setter") -> Box:
+def _chain(chain: Chain, setter: Setter) -> Box:
     items = [setter.box(chain.args[0])]
     for side in chain.args[1:]:
         if (box := setter.box(side)) != items[-1]:
@@ -53,18 +50,18 @@ def _chain(chain: Chain, setter: "Setter") -> Box:
     return Row(tuple(items if len(items) > 1 else [items[0], EQUALS, items[0]]), Binding.RELATION)
 
 
-def _approximation(statement: Approx, setter: "Setter") -> Box:
+def _approximation(statement: Approx, setter: Setter) -> Box:
     return row(setter.box(statement.args[0]), ABOUT, setter.box(statement.args[1]), binding=Binding.RELATION)
 
 
-def _where(statement: Where, setter: "Setter") -> Box:
+def _where(statement: Where, setter: Setter) -> Box:
     claim, condition = setter.box(statement.args[0]), setter.script(statement.args[1])
     if isinstance(statement.args[1], sp.Eq):
         return row(claim, QUAD, Atom("text", "whenever"), SPACE, condition, binding=Binding.LIST)
     return row(claim, COMMA, QUAD, condition, binding=Binding.LIST)
 
 
-def _conjunction(conjunction: sp.And, setter: "Setter") -> Box:
+def _conjunction(conjunction: sp.And, setter: Setter) -> Box:
     if len(conjunction.args) == 2 and all(isinstance(p, sp.Lt | sp.Le | sp.Gt | sp.Ge) for p in conjunction.args):
         for low, high in (conjunction.args, conjunction.args[::-1]):
             if low.gts == high.lts:
@@ -74,38 +71,38 @@ def _conjunction(conjunction: sp.And, setter: "Setter") -> Box:
     return _connected(conjunction, "and", setter)
 
 
-def _disjunction(disjunction: sp.Or, setter: "Setter") -> Box:
+def _disjunction(disjunction: sp.Or, setter: Setter) -> Box:
     return _connected(disjunction, "or", setter)
 
 
-def _connected(statement: sp.Basic, word: str, setter: "Setter") -> Box:
+def _connected(statement: sp.Basic, word: str, setter: Setter) -> Box:
     parts = [bracketed(setter.box(part), Binding.RELATION) for part in statement.args]
     return joined(parts, SPACE, Atom("text", word), SPACE)
 
 
-def _negation(negation: sp.Not, setter: "Setter") -> Box:
+def _negation(negation: sp.Not, setter: Setter) -> Box:
     return row(Atom("text", "not"), SPACE, Fenced(setter.box(negation.args[0])))
 
 
-def _implication(implication: sp.Implies, setter: "Setter") -> Box:
+def _implication(implication: sp.Implies, setter: Setter) -> Box:
     return joined([setter.box(part) for part in implication.args], QUAD, Atom("relation", "⇒"), QUAD)
 
 
-def _membership(membership: sp.Contains, setter: "Setter") -> Box:
+def _membership(membership: sp.Contains, setter: Setter) -> Box:
     return joined([setter.box(part) for part in membership.args], Atom("relation", "∈"), binding=Binding.RELATION)
 
 
-def _interval(interval: sp.Interval, setter: "Setter") -> Box:
+def _interval(interval: sp.Interval, setter: Setter) -> Box:
     signs = ("(" if interval.left_open else "[") + (")" if interval.right_open else "]")
     return Fenced(row(setter.inner(interval.start), COMMA, setter.inner(interval.end)), signs)
 
 
-def _collection(collection: sp.Basic, setter: "Setter") -> Box:
+def _collection(collection: sp.Basic, setter: Setter) -> Box:
     signs = "()" if isinstance(collection, sp.Tuple) else "{}"
     return Fenced(joined([setter.box(member) for member in collection.args], COMMA), signs)
 
 
-def _expectation(quantity: sp.Expr, setter: "Setter") -> Box:
+def _expectation(quantity: sp.Expr, setter: Setter) -> Box:
     letter, signs = ("E", "[]") if isinstance(quantity, Mean) else ("P", "()")
     parts = [setter.inner(_subject_first(part) if part.is_Relational else part) for part in quantity.args]
     return applied(Atom("function", letter), [joined(parts, GIVEN)], signs)
@@ -117,11 +114,11 @@ def _subject_first(event: Relational) -> Relational:
     return event.reversed if turned else event
 
 
-def _variance(quantity: Variance, setter: "Setter") -> Box:
+def _variance(quantity: Variance, setter: Setter) -> Box:
     return applied(Atom("function", "Var" if len(quantity.args) == 1 else "Cov"), [*map(setter.inner, quantity.args)])
 
 
-def _cases(cases: sp.Piecewise, setter: "Setter") -> Box:
+def _cases(cases: sp.Piecewise, setter: Setter) -> Box:
     rows = [
         (
             setter.outer(value),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Terms
 from lcderive.algebra.powers import Exponent, folded
 from lcderive.render.formulas import calculus, functions, matrices, order, relations
@@ -45,11 +46,11 @@ Signed = tuple[bool, Box]  # whether a minus sign stands in front, and what foll
 def typeset(expression: sp.Basic, flat: bool = False) -> Box:
     """With `flat`, for running text and the terminal, every fraction is written with a slash."""
     spelt = any(symbol.name == "e" for symbol in expression.atoms(sp.Symbol))
-    return Setter(order.variables_of(expression), flat, spelt).box(folded(expression))
+    return _Walk(order.variables_of(expression), flat, spelt).box(folded(expression))
 
 
 @dataclass(frozen=True)
-class Setter:
+class _Walk:
     variables: order.Variables
     flat: bool = False
     spelt: bool = False  # exp(x) is spelt out, as e is a parameter
@@ -67,14 +68,15 @@ class Setter:
     def outer(self, expression: sp.Basic) -> Box:
         return replace(self, nested=False).box(expression)
 
+    def outer_fraction(self, numerator: Box, denominator: Box) -> Box:
+        return replace(self, nested=False).fraction(numerator, denominator)
+
     def signed(self, expression: sp.Basic) -> Signed:
         if isinstance(expression, sp.Symbol):
             return False, name_box(expression.name)
         if isinstance(expression, Exponent):
             return self.signed(expression.args[0])
         if isinstance(expression, Computed):
-            from lcderive.algebra.digits import approximate
-
             text = approximate(expression, COMPUTED_DIGITS).text
             return text.startswith("-"), decimal_box(text.removeprefix("-"))
         if expression.is_Number and expression is not sp.nan:
@@ -145,7 +147,7 @@ class Setter:
         negative, first = self._among(factors[0], len(factors)).signed(factors[0])
         return negative, juxtaposed([first, *(self._among(other, 2).box(other) for other in factors[1:])])
 
-    def _among(self, factor: sp.Basic, count: int) -> "Setter":
+    def _among(self, factor: sp.Basic, count: int) -> "_Walk":
         """A fraction beside other factors is stacked, as with a slash it would need brackets."""
         return replace(self, nested=False) if count > 1 and isinstance(factor, Quotient | sp.Mul) else self
 
@@ -204,8 +206,8 @@ class Setter:
     def _exponential(self, exponent: sp.Expr) -> Box:
         exponent = collected(exponent, self.variables)
 
-        def written(setter: Setter) -> Box:
-            return _with_sign(setter._arranged(exponent, True)) if exponent.is_Mul else setter.box(exponent)
+        def written(walk: _Walk) -> Box:
+            return _with_sign(walk._arranged(exponent, True)) if exponent.is_Mul else walk.box(exponent)
 
         power = written(replace(self, flat=True))
         if self.spelt or power.size.width > WIDEST_EXPONENT or exponent.has(sp.exp, *order.OPERATORS):

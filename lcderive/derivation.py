@@ -6,12 +6,10 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from lcderive.algebra.exclusive import all_exclusive, exclusive
 from lcderive.algebra.nodes import with_formulas
 from lcderive.algebra.portable import portable
 from lcderive.api.answers import answer
@@ -19,6 +17,7 @@ from lcderive.api.numbers import handy
 from lcderive.api.quantities import Bridge
 from lcderive.api.solving import with_values_put_in
 from lcderive.errors import NoSteadyState, suggestion
+from lcderive.exclusive import all_exclusive, exclusive
 from lcderive.model.base import Model
 from lcderive.model.entries import Entry
 from lcderive.model.loading import Source, Values, load_model
@@ -193,7 +192,9 @@ class Derivation:
 
     def check(self, *claims: str) -> Any:
         """Judges claims such as "Wq = lambda/(mu*(mu - lambda))". The report is true if all of them hold."""
-        return import_module("lcderive.teaching.claims").check(self.model, *claims)
+        from lcderive.teaching.claims import check
+
+        return check(self.model, *claims)
 
     def simulate(self, **options: Any) -> Any:
         """A simulation beside the derived values. The options are those of `lcderive.simulation`."""
@@ -203,4 +204,6 @@ class Derivation:
 
     def worksheet(self, hints: bool = False) -> Any:
         """A student sheet and its solution, to `.save(path)`."""
-        return import_module("lcderive.teaching.worksheets").worksheet(self.model, hints=hints)
+        from lcderive.teaching.worksheets import worksheet
+
+        return worksheet(self.model, hints=hints)
