@@ -13,11 +13,15 @@ import sympy as sp
 from lcderive.algebra.nodes import with_formulas
 from lcderive.algebra.portable import portable
 from lcderive.api.answers import answer
+from lcderive.api.documents import Request, doubts, write_document
+from lcderive.api.figures import figures_of
 from lcderive.api.numbers import handy
 from lcderive.api.quantities import Bridge
 from lcderive.api.solving import with_values_put_in
+from lcderive.api.sweeps import height, sweep
 from lcderive.errors import NoSteadyState, suggestion
 from lcderive.exclusive import all_exclusive, exclusive
+from lcderive.kernel.document import Document
 from lcderive.model.base import Model
 from lcderive.model.entries import Entry
 from lcderive.model.loading import Source, Values, load_model
@@ -28,8 +32,6 @@ if TYPE_CHECKING:
     import numpy as np
 
     from lcderive.api.display import ShownStep
-    from lcderive.kernel.document import Document
-    from lcderive.kernel.exhibits import Figure
 
 
 @exclusive
@@ -108,9 +110,9 @@ class Derivation:
         return str(self.render())
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        from lcderive.api.display import bundle
+        from lcderive.render.jupyter import mime_bundle
 
-        return bundle(self.document)
+        return mime_bundle(self.document)
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -146,8 +148,6 @@ class Derivation:
         """A quantity at each value of a parameter, with NaN where there is no steady state."""
         import numpy as np
 
-        from lcderive.api.sweeps import height, sweep
-
         grid = {parameter: [Entry(value).expression() for value in values]}
         rows = list(sweep(self.model, {}, grid, [quantity], digits=17))
         if error := next((row.error for row in rows if row.error and not isinstance(row.error, NoSteadyState)), None):
@@ -155,10 +155,8 @@ class Derivation:
         return np.array([height(row, quantity) for row in rows])
 
     @cached_property
-    def document(self) -> "Document":
+    def document(self) -> Document:
         """The title, assumptions, steps and results, as the renderers read them."""
-        from lcderive.api.documents import Request, doubts, write_document
-
         document = write_document(self.model, Request(*self._options[:2]))
         for _, line in doubts(document):
             warnings.warn(line, stacklevel=3)
@@ -185,10 +183,9 @@ class Derivation:
     def plot(self, *quantities: str, across: str | None = None, path: str | os.PathLike[str] | None = None) -> Any:
         """The standard plots, or those of the quantities `across="0:5"`: shown in Jupyter, or saved to `path`."""
         from lcderive.api.display import Figures
-        from lcderive.api.figures import figures_of
 
-        figures: list[Figure] = figures_of(self._bridge.queries, quantities, across)
-        return Figures(figures).save(path) if path else Figures(figures)
+        figures = Figures(figures_of(self._bridge.queries, quantities, across))
+        return figures.save(path) if path else figures
 
     def check(self, *claims: str) -> Any:
         """Judges claims such as "Wq = lambda/(mu*(mu - lambda))". The report is true if all of them hold."""

@@ -38,14 +38,14 @@ def enclose(expression: sp.Basic, values: Mapping[sp.Basic, acb] | None = None) 
 
 def as_one_number(value: sp.Expr) -> sp.Expr:
     """A real number as a single node, so that formulas which hold it stay small. A fraction stays as it is."""
-    return value if value.is_Atom or value.free_symbols else _one_node(Computed, value)
+    return value if value.is_Atom or value.free_symbols else _one_node(value)
 
 
 def held_if_long(value: sp.Expr) -> sp.Expr:
     """SymPy works out the signs in a long number again for each product that it enters, unless it is one node."""
     if value.free_symbols or sum(1 for _ in islice(sp.preorder_traversal(value), LONG_NUMBER)) < LONG_NUMBER:
         return value
-    return _one_node(Held, value)
+    return _one_node(value, held=True)
 
 
 def long_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
@@ -57,15 +57,14 @@ def long_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return power(base, exponent)
 
 
-def _one_node(kind: type[Computed], value: sp.Expr) -> sp.Expr:
+def _one_node(value: sp.Expr, held: bool = False) -> sp.Expr:
     def ball(bits: int) -> arb:
         found = (evaluate := Evaluator({}))(value).real
         number.guaranteed &= evaluate.guaranteed
         return found
 
-    number = kind(cache(ball), all(part.guaranteed for part in value.atoms(Computed)))
-    if isinstance(number, Held):
-        number.exact = value
+    guaranteed = all(part.guaranteed for part in value.atoms(Computed))
+    number = Held(cache(ball), guaranteed, value) if held else Computed(cache(ball), guaranteed)
     return number
 
 
@@ -78,7 +77,7 @@ def steadied(expression: sp.Basic) -> sp.Basic:
         if part.free_symbols or part.has(AppliedUndef):
             continue
         if isinstance(part, sp.Integral):
-            changes[part] = _one_node(Held, part)
+            changes[part] = _one_node(part, held=True)
         elif part.func in STEADY:
             with ctx.workprec(2 * STEEP_BITS):
                 if enclose(part).rel_accuracy_bits() < STEEP_BITS:

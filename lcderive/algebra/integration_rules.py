@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import lcm
 
 import sympy as sp
+from sympy.simplify.fu import TR8
 
 from lcderive.algebra import powers
 from lcderive.algebra.calculus import differentiate
@@ -188,8 +189,6 @@ def _size(f: sp.Expr) -> int:
 
 def _multiplied_out(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """Products of waves become sums, and sums that are no polynomials are multiplied out."""
-    from sympy.simplify.fu import TR8
-
     if sum(factor.as_base_exp()[0].func in (sp.sin, sp.cos) for factor in sp.Mul.make_args(f)):
         f = TR8(f)
     factors = []

@@ -189,6 +189,11 @@ class Held(Computed):
     is_real = True
     exact: sp.Expr
 
+    def __new__(cls, enclose: Callable[[int], arb | acb], guaranteed: bool, exact: sp.Expr) -> "Held":
+        self: Any = super().__new__(cls, enclose, guaranteed)
+        self.exact = exact
+        return self
+
 
 @cacheit
 def with_formulas(expression: sp.Basic) -> sp.Basic:

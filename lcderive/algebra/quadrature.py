@@ -164,10 +164,9 @@ def _wanted_beside(cuts: list[_Cut], k: int) -> list[tuple[int, arb]]:
 class _Estimate:
     """`size` is about the integral of the absolute value, and `excess` the part of the error that work can remove."""
 
-    value: acb
-    error: arb
-    excess: arb
-    size: arb
+    def __init__(self, integrand: Integrand, low: _Cut, high: _Cut) -> None:
+        self._integrand, self._low, self._high = integrand, low, high
+        self.value, self.error, self.excess, self.size = acb(0), arb(0), arb(0), arb(0)
 
     def _record(self, value: acb, error: arb, size: arb) -> None:
         self.value, self.error, self.size = value, error.abs_upper(), size.mid()
@@ -184,7 +183,7 @@ class _Panel(_Estimate):
     """Between two regular cuts. Until it is looked into, the integrand is taken to be no higher than at its ends."""
 
     def __init__(self, integrand: Integrand, low: _Cut, high: _Cut, is_known: bool = True) -> None:
-        self._integrand, self._low, self._high = integrand, low, high
+        super().__init__(integrand, low, high)
         self._values, self._change = [low.value, high.value], arb.pos_inf()
         self._half = (high.place - low.place) / 2
         bound = 2 * self._half * max(low.value.abs_upper(), high.value.abs_upper())
@@ -239,7 +238,7 @@ class _EndPanel(_Estimate):
     """With an infinite or a singular end. `scale` is the length over which the integrand may change far out."""
 
     def __init__(self, integrand: Integrand, low: _Cut, high: _Cut, scale: arb) -> None:
-        self._integrand, self._low, self._high = integrand, low, high
+        super().__init__(integrand, low, high)
         self._scale = scale if scale.is_finite() else arb(1)
         self._is_tried = False
         self._record(acb(0), arb.pos_inf(), arb(0))

@@ -16,6 +16,9 @@ from lcderive.kernel.statements import Approx, Chain, Where, equation
 from lcderive.kernel.step import Step, Verdict
 from lcderive.model.base import Model
 from lcderive.model.loading import load_model
+from lcderive.render.formulas.notation import to_latex, to_text
+from lcderive.render.jupyter import mime_bundle
+from lcderive.render.output import save_figures
 
 
 @all_exclusive
@@ -37,8 +40,6 @@ class ShownStep:
 
     @property
     def text(self) -> str:
-        from lcderive.render.formulas.notation import to_text
-
         return "".join(
             part if isinstance(part, str) else f"step {part.step_id}" if isinstance(part, Reference) else to_text(part)
             for part in self.record.text.parts
@@ -46,8 +47,6 @@ class ShownStep:
 
     @property
     def latex(self) -> str:
-        from lcderive.render.formulas.notation import to_latex
-
         return r",\quad ".join(map(to_latex, self.record.statements))
 
     @property
@@ -64,7 +63,7 @@ class ShownStep:
         return repr(self.record)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        return bundle(self.record)
+        return mime_bundle(self.record)
 
 
 def _ordinary(statement: sp.Basic) -> sp.Basic:
@@ -81,16 +80,10 @@ def _derivative(applied: sp.Expr, order: sp.Integer) -> sp.Expr:
     return sp.Derivative(applied.func(variable), (variable, order)).subs(variable, applied.args[0])
 
 
-def bundle(shown: Any) -> dict[str, Any]:
-    from lcderive.render.jupyter import mime_bundle
-
-    return mime_bundle(shown)
-
-
 @exclusive
 def model_bundle(model: Model) -> dict[str, Any]:
     try:
-        return bundle(picture_of(load_model(model)))
+        return mime_bundle(picture_of(load_model(model)))
     except LcderiveError as error:
         return {"text/plain": f"{model!r}\n{error}"}
 
@@ -101,9 +94,7 @@ class Figures:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a .png, .svg or .pdf."""
-        from lcderive.render.output import save_figures
-
         save_figures(self.figures, path)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        return bundle(self.figures)
+        return mime_bundle(self.figures)

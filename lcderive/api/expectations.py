@@ -56,7 +56,7 @@ class Expectation:
     ) -> None:
         self.quantiles, self.table, self.law = quantiles, quantiles.table, quantiles.law
         self.function, self.low, self.high, self.breaks = function, low, high, breaks
-        self._total = self._size = self._mass = 0.0
+        self._total = self._size = self._mass = self._log_chance = 0.0
 
     def value(self, conditional: bool) -> float:
         if compare(self.low, self.high) == 1:

@@ -12,6 +12,7 @@ from lcderive.kernel.exhibits import Figure
 from lcderive.model.loading import Source, Values, load_model
 from lcderive.render.blocks import Block, Paragraph, Title
 from lcderive.render.files import write_atomically
+from lcderive.render.jupyter import mime_bundle
 from lcderive.render.output import Target, format_of, render_blocks, save_figures
 from lcderive.simulate.batches import DEFAULT_EVENTS, Settings
 from lcderive.simulate.comparison import simulated
@@ -49,8 +50,6 @@ class Simulation:
         return str(self.render())
 
     def _repr_mimebundle_(self, **ignored: Any) -> dict[str, Any]:
-        from lcderive.render.jupyter import mime_bundle
-
         return mime_bundle(self._blocks())
 
 

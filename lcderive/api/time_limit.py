@@ -1,5 +1,6 @@
 """A limit on how long work may take. It interrupts Python code; `cli.supervisor` deals with long calls into C."""
 
+import ctypes
 import signal
 import sys
 import threading
@@ -49,6 +50,4 @@ def time_limit(seconds: float) -> Iterator[None]:
 def end_with_parent() -> None:
     """Has the system end this process when the one that started it ends, however that happens."""
     if sys.platform == "linux":
-        import ctypes
-
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)

@@ -1,6 +1,7 @@
 """`lcderive derive`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -42,8 +43,6 @@ def command(
         lcderive derive M/M/c --for P_wait
         lcderive derive M/M/1 M/M/2 M/D/1 -o queues.pdf
     """
-    from dataclasses import replace
-
     from lcderive.api.documents import Request, doubts, write_document
     from lcderive.kernel.step import Step
     from lcderive.model.loading import load_model

@@ -42,6 +42,7 @@ def command(
     """
     from lcderive.api.evaluation import evaluate_in_symbols
     from lcderive.api.solving import with_values_put_in
+    from lcderive.cli.sweeping import run_sweep
     from lcderive.model.loading import load_model
 
     options.protect_sources(output, [model])
@@ -50,8 +51,6 @@ def command(
         offered = ", ".join(with_values_put_in(load_model(model, values)).quantities)
         raise InputError(f"Name at least one quantity. This model has: {offered}.")
     if ranges:
-        from lcderive.cli.sweeping import run_sweep
-
         return run_sweep(model, values, ranges, quantities, form, output, digits=digits, exact=exact, symbolic=symbolic)
     if form == "plot":
         raise InputError("A plot needs --sweep. To draw a function of x, use lcderive plot.")

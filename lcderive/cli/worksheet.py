@@ -1,5 +1,6 @@
 """`lcderive worksheet`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -48,8 +49,6 @@ def command(
     -o sheet.pdf also writes sheet-solution.pdf and, with --variants, sheet-key.pdf. Variants draw stable, pleasant
     values for every parameter that --set does not fix.
     """
-    from dataclasses import replace
-
     from lcderive.kernel.step import Detail
     from lcderive.model.loading import load_model
     from lcderive.model.tokens import canonical_name

@@ -16,7 +16,9 @@ import sympy as sp
 from flint import acb, arb
 
 from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.asymptotics import integrable_at_end
 from lcderive.algebra.digits import refine, sign_of_number
+from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import as_cases
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError, Unsupported
@@ -57,8 +59,6 @@ class Zone:
 
     def is_integrable(self, numerator: sp.Expr, side: int) -> bool:
         """Whether numerator/decay has a finite integral up to an end."""
-        from lcderive.algebra.asymptotics import integrable_at_end
-        from lcderive.algebra.stretch import Stretch
 
         end, ratio = self.exact[side == UP], numerator / self.decay
         is_inexact = _is_rounded_zero(self.decay, end)

@@ -13,6 +13,7 @@ from lcderive.kernel.step import Detail
 from lcderive.render.blocks import Block
 from lcderive.render.composition import document_blocks
 from lcderive.render.files import write_atomically
+from lcderive.render.formats.records import document_json
 
 FORMATS = ("text", "latex", "fragment", "markdown", "json", "pdf", "html", "ipynb")
 ENDINGS = {".txt": "text", ".tex": "latex", ".md": "markdown", ".json": "json", ".pdf": "pdf", ".html": "html"}
@@ -41,8 +42,6 @@ def render(
     """Bytes for "pdf", and otherwise text. `prefix` opens the labels of a "fragment"; by default the title does."""
     level = _detail(detail)
     if format == "json":
-        from lcderive.render.formats.records import document_json
-
         return document_json(document)
     return render_blocks(document_blocks(document, level, format in UNFOLDING), format, prefix)
 

@@ -21,8 +21,12 @@ from lcderive.model.workload import dual_path, virtual_wait_path
 from lcderive.rules.solution import Solution
 from lcderive.rules.working import Working
 from lcderive.simulate.batches import Settings
+from lcderive.simulate.customers import queue_report
+from lcderive.simulate.diffusion import diffusion_report
 from lcderive.simulate.levels import LevelRun, Subject
+from lcderive.simulate.networks import network_report
 from lcderive.simulate.report import Derived, Report
+from lcderive.simulate.states import chain_report, count_report
 
 
 def simulated(model: Model, solution: Solution | None, settings: Settings, customers: bool = False) -> Report:
@@ -67,10 +71,6 @@ def _level_of(model: Model, derived: Derived, customers: bool) -> tuple[SamplePa
 
 
 def _by_events(model: Model, solution: Solution | None, derived: Derived, settings: Settings) -> Report:
-    from lcderive.simulate.customers import queue_report
-    from lcderive.simulate.diffusion import diffusion_report
-    from lcderive.simulate.networks import network_report
-    from lcderive.simulate.states import chain_report, count_report
 
     if isinstance(model, Queue):
         return queue_report(model, derived, settings)

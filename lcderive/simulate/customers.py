@@ -82,6 +82,8 @@ class _System:
         self._serving: dict[_Customer, None] = {}
         self._sharing: list[tuple[float, int, _Customer]] = []
         self._agenda: list[tuple[float, int, int, _Customer | int]] = []
+        self._finished: list[tuple[int, float, float, bool]] = []
+        self._offered = self._blocked = 0
         self._serial, self.now, self._attained, self.present = count(), 0.0, 0.0, 0
         for rank in range(len(streams)):
             for _ in range(int(queue.population) if self._sources else 1):
@@ -94,8 +96,7 @@ class _System:
         self._plan(self.now + self._gaps[rank](), ARRIVAL, rank)
 
     def run(self, events: int) -> tuple[np.ndarray, np.ndarray, Sums]:
-        self._finished: list[tuple[int, float, float, bool]] = []
-        self._offered = self._blocked = 0
+        self._finished, self._offered, self._blocked = [], 0, 0
         counts, times = [], []
         for _ in range(events):
             speed = min(1.0, self._servers / self.present) if self._sharing else 0.0

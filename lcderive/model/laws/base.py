@@ -8,7 +8,12 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
+from lcderive.algebra.antiderivatives import definite_integral
+from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.polynomials import taylor
+from lcderive.algebra.rewrites import REWRITES
+from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError
 
@@ -106,8 +111,6 @@ class Law(Described, ABC):
 
     def moment(self, order: int) -> sp.Expr:
         """E X^order, which may be infinite."""
-        from lcderive.algebra.polynomials import taylor
-
         if order == 0:
             return sp.S.One
         if (rational := self.rational_transform(s := sp.Dummy())) is None:
@@ -122,10 +125,6 @@ class Law(Described, ABC):
 
     def over_sizes(self, integrand: sp.Expr) -> sp.Expr:
         """The integral in SIZE from 0 to ∞, taken between the kinks."""
-        from lcderive.algebra.antiderivatives import definite_integral
-        from lcderive.algebra.domain import Domain
-        from lcderive.algebra.stretch import Stretch
-
         ends, domain = [sp.S.Zero, *self.kinks(), sp.oo], Domain().given(*self.conditions())
         total = sp.S.Zero
         for low, high in zip(ends, ends[1:], strict=False):
@@ -136,7 +135,6 @@ class Law(Described, ABC):
 
 def branch_on(expression: sp.Expr, algebra: Algebra) -> sp.Expr:
     """The expression with each case, minimum, maximum and absolute value settled, where the algebra can."""
-    from lcderive.algebra.rewrites import REWRITES
 
     def settled(node: sp.Expr) -> sp.Expr:
         chosen = REWRITES[node.func](algebra, *node.args)

@@ -11,6 +11,7 @@ At equality the law sits on the zeros of that polynomial, as Det does, and then 
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
+from math import exp, inf, log
 
 import sympy as sp
 from flint import fmpq, fmpq_mat
@@ -135,8 +136,6 @@ def _gap_fault(name: str, m: Moments) -> str | None:
 
 def _least_mean(m: Mapping[int, fmpq]) -> float:
     """The least mean found, as a share of the highest moment. Floats only propose zeros: each mean is exact."""
-    from math import exp, inf, log
-
     from scipy.optimize import minimize
 
     *lower, top = m

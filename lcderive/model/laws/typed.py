@@ -11,6 +11,7 @@ from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
+from lcderive.algebra.thresholds import beside, thresholds
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError
 from lcderive.model.laws.base import SIZE, Law
@@ -41,14 +42,10 @@ class TypedTail(Law):
         return -differentiate(self.tail(SIZE), SIZE).xreplace({SIZE: x})
 
     def kinks(self) -> tuple[sp.Expr, ...]:
-        from lcderive.algebra.thresholds import thresholds
-
         found = [point for point in thresholds(self.tail(SIZE), SIZE) if not point.is_nonpositive]
         return tuple(sorted(found) if all(point.is_number for point in found) else found)
 
     def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        from lcderive.algebra.thresholds import beside
-
         def limit(point: sp.Expr, side: int) -> sp.Expr:
             return beside(self.tail(SIZE), SIZE, point, side).xreplace({SIZE: point})
 
