@@ -6,7 +6,7 @@ import sympy as sp
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.nodes import Prime, Root, SumOverRoots, plain, rebuilt
+from lcderive.algebra.nodes import Prime, Root, SumOverRoots, changed, plain
 from lcderive.algebra.powers import folded, power
 
 BINDERS = (sp.Integral, sp.Sum, sp.Product)
@@ -29,9 +29,7 @@ def substitute(expression: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.
         done = carry_out(expression)
         return expression.subs(values, simultaneous=True) if done is None else substitute(done, values)
     parts = [substitute(part, values) for part in expression.args]
-    if all(new is old for new, old in zip(parts, expression.args, strict=True)):
-        return expression
-    return rebuilt(expression, parts)
+    return changed(expression, parts)
 
 
 def _rebound(variable: sp.Symbol, values: Mapping[sp.Basic, sp.Basic]) -> tuple[sp.Symbol, dict[sp.Basic, sp.Basic]]:

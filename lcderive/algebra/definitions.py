@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.calculus import BINDERS, carry_out, differentiate, substitute
 from lcderive.algebra.domain import conditions_on
-from lcderive.algebra.nodes import Prime, rebuilt
+from lcderive.algebra.nodes import Prime, changed
 from lcderive.algebra.obligations import At, Bound, Obligations
 
 
@@ -110,9 +110,7 @@ class Definitions:
             return derivative if done is None else done
         if isinstance(expression, sp.Subs) and not parts[0].has(sp.Derivative):
             return substitute(parts[0], dict(zip(expression.variables, parts[2], strict=True)))
-        if all(new is old for new, old in zip(parts, expression.args, strict=True)):
-            return expression
-        return rebuilt(expression, parts)
+        return changed(expression, parts)
 
     def _inside(self, frame: Bound | At) -> AbstractContextManager[None]:
         return self._obligations.inside(frame) if self._obligations and self._has_ranges else nullcontext()

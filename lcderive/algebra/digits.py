@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+from functools import partial
 from math import ceil, log2
 
 import sympy as sp
-from flint import acb, arb, ctx
+from flint import arb, ctx
 
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import is_exactly_zero
-from lcderive.algebra.precision import GUARD_BITS, PATIENT_BITS, Values, refined, refined_sign
+from lcderive.algebra.precision import GUARD_BITS, PATIENT_BITS, refined, refined_sign
 from lcderive.errors import InputError, Unsupported
 
 # A ball that still holds a halfway point with this many bits to spare is a tie, and may be rounded either way.
 TIE_BITS = 16
+
+refine = partial(refined, is_zero=is_exactly_zero)
+sign_of_number = partial(refined_sign, is_zero=is_exactly_zero)
 
 
 @dataclass(frozen=True)
@@ -51,16 +55,6 @@ def approximate(expression: sp.Expr, digits: int = 15) -> Approximation:
     if right < 1:
         return Approximation("0", 0, guaranteed, _written(_rounded(2 * ball.real.abs_upper(), 1), 1))
     return Approximation(_written(_rounded(ball.real, right), right), right, guaranteed)
-
-
-def refine(expression: sp.Expr, bits: int, values: Values | None = None) -> tuple[acb, bool]:
-    """A ball with so many right bits where that can be had, and whether its radius is a proven bound."""
-    return refined(expression, bits, is_exactly_zero, values)
-
-
-def sign_of_number(expression: sp.Expr, values: Values | None = None) -> int | None:
-    """The sign of the real part, or None where no precision shows it."""
-    return refined_sign(expression, is_exactly_zero, values)
 
 
 def decided_sign(expression: sp.Expr) -> int:

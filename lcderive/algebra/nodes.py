@@ -282,9 +282,13 @@ def plain(expression: sp.Basic) -> sp.Basic:
         return sp.Mul(*parts)
     if isinstance(expression, Quotient):
         return parts[0] / parts[1]
-    if all(new is old for new, old in zip(parts, expression.args, strict=True)):
-        return expression
-    return rebuilt(expression, parts)
+    return changed(expression, parts)
+
+
+def changed(expression: sp.Basic, parts: list[sp.Basic]) -> sp.Basic:
+    """The same node, unless a part is new."""
+    is_same = all(new is old for new, old in zip(parts, expression.args, strict=True))
+    return expression if is_same else rebuilt(expression, parts)
 
 
 def rebuilt(expression: sp.Basic, parts: list[sp.Basic]) -> sp.Basic:

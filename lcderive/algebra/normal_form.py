@@ -146,9 +146,9 @@ class Algebra:
             number = self.write(value)
             if any(integral.function.has(sp.Integral) for integral in number.atoms(sp.Integral)):
                 return rough_sign(number)
-            if real and not refined(number, 256, is_exactly_zero)[0].imag.contains(0):
+            if real and not refined(number, 256, is_zero=is_exactly_zero)[0].imag.contains(0):
                 return None
-            return refined_sign(number, is_exactly_zero)
+            return refined_sign(number, is_zero=is_exactly_zero)
         except Unsupported:
             return None
 

@@ -1,4 +1,4 @@
-"""Raises the precision until a number's ball is narrow enough."""
+"""Raises the precision until a number's ball is narrow enough. None shows a zero, so a test for that is passed in."""
 
 from collections.abc import Callable, Mapping
 
@@ -15,15 +15,11 @@ MOST_ESTIMATED_BITS = 2**10
 PATIENT_BITS = 2**12
 
 Values = Mapping[sp.Basic, sp.Expr]
+ZeroTest = Callable[[sp.Expr], bool]
 
 
-def refined(
-    expression: sp.Expr, bits: int, is_zero: Callable[[sp.Expr], bool], values: Values | None = None
-) -> tuple[acb, bool]:
-    """A ball with so many right bits where that can be had, and whether its radius is a proven bound.
-
-    No precision shows that a number is zero, so `is_zero` is asked about a ball that goes on holding 0.
-    """
+def refined(expression: sp.Expr, bits: int, values: Values | None = None, *, is_zero: ZeroTest) -> tuple[acb, bool]:
+    """A ball with so many right bits where that can be had, and whether its radius is a proven bound."""
     # Precisions come from one short list, so that roots and solutions found for one number serve the next.
     precision = 128
     while precision < bits + 32:
@@ -47,11 +43,11 @@ def refined(
         previous, precision = ball, 2 * precision
 
 
-def refined_sign(expression: sp.Expr, is_zero: Callable[[sp.Expr], bool], values: Values | None = None) -> int | None:
+def refined_sign(expression: sp.Expr, values: Values | None = None, *, is_zero: ZeroTest) -> int | None:
     """The sign of the real part, or None where no precision shows it."""
     if expression.is_Rational:
         return (expression.p > 0) - (expression.p < 0)
-    real = refined(expression, 2, is_zero, values)[0].real
+    real = refined(expression, 2, values, is_zero=is_zero)[0].real
     return 1 if real > 0 else -1 if real < 0 else 0 if real.is_zero() else None
 
 

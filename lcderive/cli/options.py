@@ -11,6 +11,7 @@ import click
 from lcderive.api.time_limit import time_limit
 from lcderive.cli import supervisor
 from lcderive.errors import InputError, LcderiveError, suggestion
+from lcderive.render.files import write_atomically
 
 if TYPE_CHECKING:
     from lcderive.kernel.exhibits import Figure
@@ -73,8 +74,6 @@ def chosen_format(form: str | None, output: Path | None) -> str:
 def deliver(content: str | bytes, output: Path | None) -> None:
     """Writes to the file, whole or not at all, or else to standard output."""
     if output:
-        from lcderive.render.files import write_atomically
-
         write_atomically(output, content)
     else:
         click.echo(content, nl=not content.endswith("\n") if isinstance(content, str) else False)

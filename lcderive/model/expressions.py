@@ -31,33 +31,9 @@ _BINDERS = {
 _SPELLINGS = {name.lower(): name for name in (*FUNCTIONS, *_BINDERS)}
 
 
-def parse_expression(
-    text: str,
-    names: Mapping[str, sp.Basic] | None = None,
-    *,
-    real: bool = False,
-    where: str = "",
-    resolve: Resolver | None = None,
-) -> sp.Basic:
-    """The expression, condition or list in a text.
-
-    A name outside `names` is a positive symbol, or a real one if `real` is set. `where` opens error messages.
-    """
-    try:
-        return build(syntax.parse(text), names, real=real, resolve=resolve)
-    except InputError as error:
-        raise type(error)(f"{where}{': ' * bool(where)}{cannot_read(text, error)}") from None
-
-
-def build(
-    node: Node, names: Mapping[str, sp.Basic] | None = None, *, real: bool = False, resolve: Resolver | None = None
-) -> sp.Basic:
-    """The SymPy object of a syntax tree.
-
-    `resolve` is asked first about each Name, Text, Call, Attribute and Primed node, outermost first, and returns None
-    to leave it to the usual rules.
-    """
-    return Builder(names or {}, {"real" if real else "positive": True}, resolve).build(node)
+def build(node: Node, names: Mapping[str, sp.Basic] | None = None, *, real: bool = False) -> sp.Basic:
+    """A name outside `names` is a positive symbol, or a real one if `real` is set."""
+    return Builder(names or {}, {"real" if real else "positive": True}).build(node)
 
 
 def is_function(name: str) -> bool:
@@ -78,7 +54,11 @@ def wrong_count(usage: str, arguments: tuple[Node, ...]) -> InputError:
 
 @dataclass(frozen=True)
 class Builder:
-    """Turns trees into SymPy objects. New names become symbols with the given `assumptions`."""
+    """Turns trees into SymPy objects. New names become symbols with the given `assumptions`.
+
+    `resolve` is asked first about each Name, Text, Call, Attribute and Primed node, outermost first, and returns None
+    to leave it to the usual rules.
+    """
 
     names: Mapping[str, sp.Basic] = field(default_factory=dict)
     assumptions: Mapping[str, bool] = field(default_factory=dict)

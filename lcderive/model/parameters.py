@@ -87,8 +87,11 @@ def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Map
 
 def _symbols(model: Model) -> set[sp.Symbol]:
     """The parameters, and any variable of the model's own, such as the time of a diffusion."""
-    found = (part.value.free_symbols for part in parts_of(model) if isinstance(part.value, sp.Basic))
-    return set().union(*found) - {LEVEL, COUNT}
+    return set().union(*(formula.free_symbols for formula in _formulas(model))) - {LEVEL, COUNT}
+
+
+def _formulas(model: Model) -> Iterator[sp.Basic]:
+    return (part.value for part in parts_of(model) if isinstance(part.value, sp.Basic))
 
 
 def _without_stray_variables(model: Model, given: dict[str, sp.Expr], entries: Mapping[str, Entry]) -> Model:
@@ -104,7 +107,7 @@ def _without_stray_variables(model: Model, given: dict[str, sp.Expr], entries: M
                 if symbol != variable or set(allowed).isdisjoint(part.place):
                     raise InputError(f"{meaning[symbol]}, and '{part.place[0]}' cannot depend on it. Use another name.")
     for symbol in strays:
-        if any(part.value.has(symbol) for part in parts_of(model) if isinstance(part.value, sp.Basic)):
+        if any(formula.has(symbol) for formula in _formulas(model)):
             del given[symbol.name]
     return replace(model, values=strays).substituted() if strays else model
 
@@ -169,9 +172,7 @@ def _uses(model: Any) -> Iterator[tuple[sp.Basic, Role]]:
         signed = () if geometric else ("drift", "start", "lower", *(["upper"] * (model.lower != 0)))
         if geometric and model.drift is not None:
             yield model.drift / LEVEL, Role.REAL
-    elif model.kind == "sample-path" and not any(
-        part.value.has(LEVEL) for part in parts_of(model) if isinstance(part.value, sp.Basic)
-    ):
+    elif model.kind == "sample-path" and not any(formula.has(LEVEL) for formula in _formulas(model)):
         signed = ("lower",)
     for value, place, argument in parts_of(model):
         if isinstance(value, sp.Expr) and value.has(COUNT):
@@ -192,9 +193,8 @@ def _counts_in(rate: sp.Expr) -> Iterator[sp.Basic]:
 
 def _guarded(model: Model) -> Model:
     """`model.substituted()`, under the limits that typed text is under."""
-    for part in parts_of(model):
-        if isinstance(part.value, sp.Basic):
-            with_values(part.value, model.values)
+    for formula in _formulas(model):
+        with_values(formula, model.values)
     return model.substituted()
 
 

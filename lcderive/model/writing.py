@@ -1,4 +1,4 @@
-"""Writes SymPy expressions in the ASCII syntax that `parse_expression` reads."""
+"""Writes SymPy expressions in the ASCII syntax that models are typed in."""
 
 from collections.abc import Iterable
 from decimal import Decimal

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from typing import TypeAlias
 
 import sympy as sp
@@ -50,11 +49,11 @@ def is_decimal(label: Label) -> bool:
     return isinstance(label, str) and bool(_DECIMAL.fullmatch(label))
 
 
-def plain_text(label: Label, number: Callable[[str], str] = "({})".format) -> str:
+def plain_text(label: Label) -> str:
     return "".join(
         printable(piece)
         if isinstance(piece, str)
-        else number(piece.step_id)
+        else f"({piece.step_id})"
         if isinstance(piece, Reference)
         else to_text(piece)
         for piece in pieces(label)

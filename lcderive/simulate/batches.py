@@ -6,6 +6,7 @@ such as time at a level over all time, and its standard error comes from the bat
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ DEFAULT_EVENTS = 200_000
 FEWEST_EVENTS = 1000
 LONGEST_PIECE = 2**15
 
+Piece = TypeVar("Piece")
 Sums = Mapping[str, np.ndarray | float]
 
 
@@ -45,6 +47,12 @@ class Settings:
     def pieces(self, events: int) -> list[int]:
         count = -(-events // LONGEST_PIECE)
         return [events // count + (k < events % count) for k in range(count)]
+
+    def warmed_up(self, run: Callable[[int], Piece]) -> Piece:
+        """Runs the warm-up, and returns its last piece."""
+        for events in self.pieces(self.warm_up):
+            pilot = run(events)
+        return pilot
 
 
 @dataclass(frozen=True)
@@ -90,3 +98,8 @@ class Batches:
         # A ratio that never varies has only rounding to show.
         varies = half_width > 1e-12 * np.abs(value)
         return Interval(value, half_width * varies, (above != 0).sum(axis=0), np.where(varies, correlation, 0.0))
+
+
+def largest(values: np.ndarray, most: int) -> list[int]:
+    """The places of the largest values, in their own order."""
+    return sorted(np.argsort(-values)[:most].tolist())

@@ -189,9 +189,7 @@ class _System:
 
 def queue_report(queue: Queue, derived: Derived, settings: Settings) -> Report:
     system = _System(queue, settings.random())
-    for events in settings.pieces(settings.warm_up):
-        pilot = system.run(events)
-    tally = CountTally(*pilot[:2])
+    tally = CountTally(*settings.warmed_up(system.run)[:2])
 
     def advance(events: int) -> Sums:
         counts, times, sums = system.run(events)

@@ -13,7 +13,7 @@ from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series, Table
 from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution, exact_number
 from lcderive.model.sample_path import SamplePath
-from lcderive.simulate.batches import Batches, Settings
+from lcderive.simulate.batches import Batches, Settings, largest
 from lcderive.simulate.report import Report, Row, as_float, attempt, batch_method, comparison_table, with_errors
 from lcderive.simulate.tallies import Tally
 from lcderive.simulate.walks import Walk
@@ -40,8 +40,7 @@ class LevelRun:
         self.path, self.subject, self.settings = path, subject, settings
         self._densities: dict[bytes, np.ndarray | None] = {}
         self.walk = Walk(path, settings.random())
-        for events in settings.pieces(settings.warm_up):
-            self.pilot = self.walk.run(events)
+        self.pilot = settings.warmed_up(self.walk.run)
         self.tally = Tally(self.walk, self.pilot)
         self.batches = Batches(lambda events: self.tally(self.walk.run(events)), settings)
         edges, below = self.tally.edges, self.batches.ratio("below").value
@@ -88,10 +87,10 @@ class LevelRun:
             return rows
         rows.append(Row.of(f"{name}.mean", batches.ratio("area"), self._derived("mean")))
         atoms, lines, below = batches.ratio("atoms"), batches.ratio("lines"), batches.ratio("below")
-        for k in np.sort(np.argsort(-atoms.value)[:MOST_ROWS]).tolist():
+        for k in largest(atoms.value, MOST_ROWS):
             level = float(self.tally.atoms[k])
             rows.append(Row.of(f"{name}.atom({level:g})", atoms[k], self._derived("atom", level)))
-        for k in np.sort(np.argsort(-lines.value)[:MOST_ROWS]).tolist():
+        for k in largest(lines.value, MOST_ROWS):
             label, derived = self.subject.line(self.path.lines[k])
             rows.append(Row.of(label, lines[k], derived))
         for k in self._spaced(3):

@@ -13,7 +13,7 @@ from lcderive.algebra.variables import COUNT
 from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Figure, Plot
 from lcderive.model.network import Network
-from lcderive.simulate.batches import Batches, Settings, Sums
+from lcderive.simulate.batches import Batches, Settings, Sums, largest
 from lcderive.simulate.counts import step_plot
 from lcderive.simulate.draws import Random, endless, pick
 from lcderive.simulate.report import Derived, Report, Row, batch_method, comparison_table, measured
@@ -89,7 +89,7 @@ def network_report(network: Network, derived: Derived, settings: Settings) -> Re
     run.run(settings.warm_up - 100)
     run.run(100, recorded=True)
     batches, rows = Batches(run.run, settings), []
-    for i in np.sort(np.argsort(-batches["area"].sum(axis=(0, 2)))[:MOST_SHOWN]).tolist():
+    for i in largest(batches["area"].sum(axis=(0, 2)), MOST_SHOWN):
         node, area, done = network.nodes[i].key, batches["area"][:, i], batches["done"][:, i]
         present, served = area.sum(axis=1), done.sum(axis=1)
         ratios = {"L": batches.ratio(present), "W": batches.ratio(present, served), "throughput": batches.ratio(served)}

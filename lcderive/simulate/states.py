@@ -16,7 +16,7 @@ from lcderive.model.birth_death import BirthDeath
 from lcderive.model.chain import Chain
 from lcderive.model.qbd import Qbd
 from lcderive.model.quantity_names import write_state
-from lcderive.simulate.batches import Batches, Settings, Sums
+from lcderive.simulate.batches import Batches, Settings, Sums, largest
 from lcderive.simulate.counts import CountTally, step_plot
 from lcderive.simulate.draws import Random, pick, sample
 from lcderive.simulate.report import Derived, Report, Row, batch_method, comparison_table, measured
@@ -66,8 +66,7 @@ def count_report(model: BirthDeath | Qbd, derived: Derived, settings: Settings) 
         sums = {name: np.array(list(map(rate, states))) @ times for name, (rate, _) in rewards.items()}
         return {**tally(levels, times), **sums, "entries": np.sum(np.diff(levels) > 0)}
 
-    for events in settings.pieces(settings.warm_up):
-        states, times = hops.run(events)
+    states, times = settings.warmed_up(hops.run)
     tally = CountTally(np.array([level for level, _ in states]), times)
     batches = Batches(advance, settings)
     rows = tally.rows(batches, derived)
@@ -147,8 +146,7 @@ class _ChainRun:
 
 def chain_report(chain: Chain, derived: Derived, settings: Settings) -> Report:
     run, names = _ChainRun(chain, settings.random()), chain.states
-    for events in settings.pieces(settings.warm_up):
-        pilot = run.run(events)
+    states, times = settings.warmed_up(run.run)
 
     def advance(events: int) -> Sums:
         states, times = run.run(events)
@@ -160,9 +158,7 @@ def chain_report(chain: Chain, derived: Derived, settings: Settings) -> Report:
     quantity, shares = (
         ("absorption", batches.ratio("ends", "runs")) if run.absorbs else ("stationary", batches.ratio("at"))
     )
-    shown = [
-        k for k in np.sort(np.argsort(-shares.value)[:MOST_ROWS]).tolist() if not run.absorbs or run.classes[k] == k
-    ]
+    shown = [k for k in largest(shares.value, MOST_ROWS) if not run.absorbs or run.classes[k] == k]
     rows = [
         Row.of(f"{quantity}({write_state(names[k])})", shares[k], derived.number(quantity, names[k])) for k in shown
     ]
@@ -172,7 +168,6 @@ def chain_report(chain: Chain, derived: Derived, settings: Settings) -> Report:
         )
     rows = measured(rows)
     ticks = list(enumerate(names)) if len(names) <= MOST_ROWS else None
-    states, times = pilot
     stays = np.where(times > 0, times, times.mean()) if run.absorbs else times
     caption = "A piece of the path" + (", which starts afresh after each absorption." if run.absorbs else ".")
     path = Figure(caption, lambda: Plot([step_plot(states, stays, "")], "time", "state", y_ticks=ticks))

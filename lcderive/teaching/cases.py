@@ -135,7 +135,7 @@ class Proof:
         self.open: list[Case] = []
         self.undefined: list[sp.Basic] = []
         self._budget = MOST_CASES
-        gap = gap.replace(lambda node: isinstance(node, KINKED), _as_cases)
+        gap = gap.replace(lambda node: isinstance(node, KINKED), lambda node: node.rewrite(sp.Piecewise, deep=False))
         case: Case | None = Case(domain)
         for condition in domain.conditions:
             if case and isinstance(condition, sp.Eq):
@@ -254,10 +254,6 @@ def _awkwardness(point: Point) -> float:
         + 4 * (len(point) - len(set(point.values())))
         + 2 * sum(not value.is_Integer for value in point.values())
     )
-
-
-def _as_cases(node: sp.Expr) -> sp.Expr:
-    return node.rewrite(sp.Piecewise, deep=False)
 
 
 def _decided(expression: sp.Expr, switch: sp.Expr, sign: int) -> sp.Expr:

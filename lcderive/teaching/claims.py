@@ -5,7 +5,7 @@ the two sides certainly differ. Anything else is undecided, however well the sid
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
 
@@ -22,7 +22,7 @@ from lcderive.model.base import Model
 from lcderive.model.expressions import build
 from lcderive.model.general_laws import with_moments
 from lcderive.model.quantity_names import with_quotes
-from lcderive.model.syntax import Comparison, Name, Node, Operation, walk
+from lcderive.model.syntax import Comparison, Name, walk
 from lcderive.model.tokens import ascii_spelling
 from lcderive.model.writing import write_expression
 from lcderive.teaching.cases import FEW_DRAWS, Case, Proof, solved_for_one, special_cases
@@ -33,7 +33,7 @@ from lcderive.teaching.reasons import Refutation
 from lcderive.teaching.report import Report
 from lcderive.teaching.search import Search, Solutions, domain_of, prove
 from lcderive.teaching.sides import Reaches, Reading, Sides
-from lcderive.teaching.wording import Claim, ClaimReader, sentences
+from lcderive.teaching.wording import Claim, ClaimReader, conjuncts, sentences
 
 
 def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) -> Report:
@@ -73,10 +73,6 @@ def _stated(domain: Domain) -> tuple[sp.Basic, ...]:
     return domain.given(*signs).conditions
 
 
-def _conjuncts(condition: Node) -> Iterable[Node]:
-    return condition.operands if isinstance(condition, Operation) and condition.operator == "and" else (condition,)
-
-
 class _Trial:
     def __init__(self, solutions: Solutions, example: Queries, claim: Claim, fixed: Collection[str]) -> None:
         self.solutions, self.example, self.model = solutions, example, solutions.model
@@ -100,7 +96,7 @@ class _Trial:
         """The values in `... for c = 2`, `... for lambda = mu` or `... for lambda/mu = 1`."""
         by_name = {symbol.name: symbol for symbol in self.model.parameters}
         found: Point = {}
-        for condition in (part for whole in claim.conditions for part in _conjuncts(whole)):
+        for condition in (part for whole in claim.conditions for part in conjuncts(whole)):
             names = {node.name for node in walk(condition) if isinstance(node, Name)}
             if not (isinstance(condition, Comparison) and names <= by_name.keys()):
                 continue
@@ -134,7 +130,7 @@ class _Trial:
         found = Judgement(self.claim.text, "undecided", fixed={str(name): value for name, value in self.fixed.items()})
         search, symbols = self._search(), self._symbols()
         own = {name: value for name, value in self.model.values.items() if name in symbols}
-        proof, cases = None, [self._anywhere()]
+        proof, cases = None, [Case(self.general[2]) if self.general else self._admissible(self.model)]
         if self.general:
             _, sides, domain = self.general
             self._refuse_if_empty(sides, domain)
@@ -176,10 +172,8 @@ class _Trial:
             symbols |= (sides.left.free_symbols | sides.right.free_symbols) - domain.variables
         return symbols
 
-    def _anywhere(self) -> Case:
-        if self.general:
-            return Case(self.general[2])
-        needs = (need.xreplace(self.fixed) for need in self.model.conditions())
+    def _admissible(self, model: Model) -> Case:
+        needs = (need.xreplace(self.fixed) for need in model.conditions())
         return Case(Domain(frozenset(self._symbols())).given(*needs))
 
     def _special_case(self, search: Search, proof: Proof) -> tuple[Point, Counterexample] | None:
@@ -197,8 +191,7 @@ class _Trial:
         """Whether the claim is met wherever it is tried, once an Erlang law's rate is that of its whole time."""
         for model, text in other_conventions(self.model) if self.claim.operator == "==" else ():
             search, symbols = replace(self._search(), solutions=Solutions(model), agreements=[]), self._symbols()
-            needs = (need.xreplace(self.fixed) for need in model.conditions())
-            fails = search.run([Case(Domain(frozenset(symbols)).given(*needs))], symbols, None)
+            fails = search.run([self._admissible(model)], symbols, None)
             if not fails and len(search.agreements) > bool(symbols):
                 yield Reason("phase rate", text)
                 return

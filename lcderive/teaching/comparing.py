@@ -66,9 +66,9 @@ def _cancelled(gap: sp.Expr) -> sp.Expr:
         return gap
 
 
-def shown_number(value: sp.Expr, digits: int = 6) -> sp.Expr:
+def shown_number(value: sp.Expr) -> sp.Expr:
     """A number as a reader wants it: a short fraction as it is, and anything else in decimals."""
     if value.is_infinite or (value.is_Rational and max(abs(value.p), value.q) < 10**4):
         return value
-    found = approximate(value, digits)
+    found = approximate(value, 6)
     return sp.Float(found.text, max(found.digits, 1))

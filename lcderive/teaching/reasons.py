@@ -79,9 +79,9 @@ class Refutation:
             with suppress(*_FAILURES):
                 more, corrections = DensityClaim(*self.general, self.counterexample).findings()
                 reasons += [reason for reason in more if reason.name != "residual" or not self.claim.conditions]
-        return tuple(reasons), tuple(corrections or self._true_formulas(*self.general[1:]))
+        return tuple(reasons), tuple(corrections or self._true_formulas(self.general[1]))
 
-    def _true_formulas(self, sides: Sides, domain: Domain) -> Iterator[sp.Basic]:
+    def _true_formulas(self, sides: Sides) -> Iterator[sp.Basic]:
         subject = sides.subject()
         for mention in [subject[0]] if subject else sides.mentions[:4]:
             value = mention.value

@@ -96,7 +96,7 @@ class ClaimReader:
         spelt = re.sub(r"\b([fF])\^\(\(?(\d\d?)\)?\)(?=\()", lambda m: m[1] + "'" * int(m[2]), ascii_spelling(text))
         main, *rest = _clauses(spelt.rstrip(". "))
         relation, tolerance = _relation(main)
-        clauses = [part for clause in rest for part in _conjuncts(syntax.parse(clause))]
+        clauses = [part for clause in rest for part in conjuncts(syntax.parse(clause))]
         # In `for rho = 1`, a name that has a definition already is given a value.
         defined_names = {*self._definitions, *(d[0] for d in map(self._definition, clauses) if d and _has_names(d[1]))}
         stated = [
@@ -221,7 +221,7 @@ def _clauses(text: str) -> list[str]:
     return [part for part in (*parts, text[start:]) if part.strip()] or [""]
 
 
-def _conjuncts(node: Node) -> tuple[Node, ...]:
+def conjuncts(node: Node) -> tuple[Node, ...]:
     return node.operands if isinstance(node, Operation) and node.operator == "and" else (node,)
 
 

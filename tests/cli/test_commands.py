@@ -16,8 +16,9 @@ from lcderive.cli.tables import as_csv
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.statements import equation
 from lcderive.model import catalogue
-from lcderive.model.expressions import parse_expression
+from lcderive.model.expressions import build
 from lcderive.model.loading import load_model
+from lcderive.model.syntax import parse
 from lcderive.rules.solution import Solution
 
 lam, mu = sp.symbols("lambda mu", positive=True)
@@ -66,7 +67,7 @@ def test_eval_gives_every_digit_asked_for(ask):
 
 def test_eval_gives_a_formula_and_its_condition(ask):
     said = ask("eval", "M/M/1", "Wq")
-    assert sp.cancel(parse_expression(said.out) - lam / (mu * (mu - lam))) == 0
+    assert sp.cancel(build(parse(said.out)) - lam / (mu * (mu - lam))) == 0
     assert "lambda" in said.err and "mu" in said.err
     assert ask("eval", *MM1, "Lq", "--exact").out == "4/3\n"
 
@@ -76,7 +77,7 @@ def test_quantities_can_be_summed(ask):
 
 
 def at(formula, level):
-    return float(approximate(parse_expression(formula, {"x": sp.Integer(level)})).text)
+    return float(approximate(build(parse(formula), {"x": sp.Integer(level)})).text)
 
 
 @pytest.mark.parametrize("phases", [3, 6])
@@ -93,10 +94,7 @@ def test_a_long_formula_is_given_in_real_decimals_unless_exact(ask, phases):
 def test_symbolic_ignores_the_file_but_not_the_settings(ask, tmp_path):
     (tmp_path / "q.toml").write_text(ask("show", "M/M/1").out + "lambda = 2\nmu = 3\n")
     assert ask("eval", "q.toml", "L").out == "2\n"
-    assert (
-        sp.cancel(parse_expression(ask("eval", "q.toml", "L", "--symbolic", "--set", "mu=5").out) - lam / (5 - lam))
-        == 0
-    )
+    assert sp.cancel(build(parse(ask("eval", "q.toml", "L", "--symbolic", "--set", "mu=5").out)) - lam / (5 - lam)) == 0
 
 
 def test_moments_of_a_general_law_take_values(ask):

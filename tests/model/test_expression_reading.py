@@ -9,11 +9,16 @@ import sympy as sp
 from lcderive.algebra.nodes import Root, SumOverRoots
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.errors import InputError
-from lcderive.model.expressions import parse_expression
+from lcderive.model.expressions import build
+from lcderive.model.syntax import parse
 from lcderive.model.writing import write_expression
 
 lam, mu, mu1, S, E, beta = sp.symbols("lambda mu mu1 S E beta", positive=True)
 r = sp.Symbol("r")
+
+
+def parse_expression(text):
+    return build(parse(text))
 
 
 @pytest.mark.parametrize(

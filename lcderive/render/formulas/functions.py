@@ -106,12 +106,9 @@ def _binomial(call: sp.binomial, setter: Setter) -> Box:
     return applied(Atom("function", "C"), [top, bottom]) if setter.flat else Fenced(Fraction(top, bottom, bar=False))
 
 
-def _pochhammer(call: sp.RisingFactorial, setter: Setter) -> Box:
-    return Scripts(Fenced(setter.inner(call.args[0])), setter.script(call.args[1]))
-
-
-def _falling(call: sp.FallingFactorial, setter: Setter) -> Box:
-    return Scripts(Fenced(setter.inner(call.args[0]), "[]"), setter.script(call.args[1]))
+def _pochhammer(call: sp.Expr, setter: Setter) -> Box:
+    signs = "()" if isinstance(call, sp.RisingFactorial) else "[]"
+    return Scripts(Fenced(setter.inner(call.args[0]), signs), setter.script(call.args[1]))
 
 
 def _hypergeometric(call: sp.hyper, setter: Setter) -> Box:
@@ -130,6 +127,6 @@ NOTATIONS: dict[type, Callable[..., Box]] = {
     sp.factorial2: _factorial,
     sp.binomial: _binomial,
     sp.RisingFactorial: _pochhammer,
-    sp.FallingFactorial: _falling,
+    sp.FallingFactorial: _pochhammer,
     sp.hyper: _hypergeometric,
 }

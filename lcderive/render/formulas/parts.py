@@ -9,7 +9,6 @@ from itertools import count
 from lcderive.render.formulas.atoms import integer_box
 from lcderive.render.formulas.boxes import (
     COLUMN_GAP,
-    COMMA,
     EQUALS,
     SCRIPT_SCALE,
     Accent,
@@ -23,8 +22,8 @@ from lcderive.render.formulas.boxes import (
     Radical,
     Row,
     Scripts,
+    applied,
     children,
-    joined,
     row,
 )
 
@@ -165,8 +164,7 @@ class Parts:
         """A piece that depends on a variable of a sum or an integral is named as a function of it."""
         arguments = [variable for variable in dict.fromkeys(bound) if _depends(box, variable)]
         if (key := (box, *arguments)) not in self._names:
-            name: Box = Scripts(self._letter, integer_box(next(self._numbers)))
-            self._names[key] = name = row(name, Fenced(joined(arguments, COMMA))) if arguments else name
+            self._names[key] = name = applied(Scripts(self._letter, integer_box(next(self._numbers))), arguments)
             self.pending.append(row(name, EQUALS, box, binding=Binding.RELATION))
         return self._names[key]
 

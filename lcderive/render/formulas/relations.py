@@ -68,16 +68,12 @@ def _conjunction(conjunction: sp.And, setter: Setter) -> Box:
                 first, second = (Atom("relation", "≤" if "=" in part.rel_op else "<") for part in (low, high))
                 left, middle, right = map(setter.box, (low.lts, low.gts, high.gts))
                 return row(left, first, middle, second, right, binding=Binding.RELATION)
-    return _connected(conjunction, "and", setter)
+    return _connected(conjunction, setter)
 
 
-def _disjunction(disjunction: sp.Or, setter: Setter) -> Box:
-    return _connected(disjunction, "or", setter)
-
-
-def _connected(statement: sp.Basic, word: str, setter: Setter) -> Box:
+def _connected(statement: sp.And | sp.Or, setter: Setter) -> Box:
     parts = [bracketed(setter.box(part), Binding.RELATION) for part in statement.args]
-    return joined(parts, SPACE, Atom("text", word), SPACE)
+    return joined(parts, SPACE, Atom("text", "and" if isinstance(statement, sp.And) else "or"), SPACE)
 
 
 def _negation(negation: sp.Not, setter: Setter) -> Box:
@@ -136,7 +132,7 @@ NOTATIONS: dict[type, Callable[..., Box]] = {
     Approx: _approximation,
     Where: _where,
     sp.And: _conjunction,
-    sp.Or: _disjunction,
+    sp.Or: _connected,
     sp.Not: _negation,
     sp.Implies: _implication,
     sp.Contains: _membership,

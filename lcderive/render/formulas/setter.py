@@ -1,18 +1,32 @@
-"""What a notation may ask of the walk that calls it: the boxes for the parts of its node."""
+"""Where a formula stands, and how a notation asks for the boxes of its parts."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from lcderive.render.formulas.boxes import Box
+from lcderive.render.formulas.order import Variables
 
 
-class Setter(Protocol):
-    @property
-    def flat(self) -> bool: ...
+@dataclass(frozen=True)
+class Setter(ABC):
+    variables: Variables
+    flat: bool = False
+    spelt: bool = False  # exp(x) is spelt out, as e is a parameter
+    nested: bool = False  # inside a fraction or a matrix
 
+    @abstractmethod
     def box(self, expression: sp.Basic) -> Box: ...
-    def script(self, expression: sp.Basic) -> Box: ...
-    def inner(self, expression: sp.Basic) -> Box: ...
-    def outer(self, expression: sp.Basic) -> Box: ...
-    def outer_fraction(self, numerator: Box, denominator: Box) -> Box: ...
+
+    @abstractmethod
+    def fraction(self, numerator: Box, denominator: Box) -> Box: ...
+
+    def script(self, expression: sp.Basic) -> Box:
+        return replace(self, flat=True).box(expression)
+
+    def inner(self, expression: sp.Basic) -> Box:
+        return replace(self, nested=True).box(expression)
+
+    def outer(self, expression: sp.Basic) -> Box:
+        return replace(self, nested=False).box(expression)

@@ -1,7 +1,7 @@
 """The one walk from SymPy to boxes: sums, products, powers and statements."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -33,6 +33,7 @@ from lcderive.render.formulas.boxes import (
     row,
     scripted,
 )
+from lcderive.render.formulas.setter import Setter
 from lcderive.render.formulas.shapes import collected, is_reciprocal, turned, under_one_root
 
 WIDEST_SLASHED = 5.0  # inside a fraction, a narrower fraction is written a/b
@@ -49,27 +50,9 @@ def typeset(expression: sp.Basic, flat: bool = False) -> Box:
     return _Walk(order.variables_of(expression), flat, spelt).box(folded(expression))
 
 
-@dataclass(frozen=True)
-class _Walk:
-    variables: order.Variables
-    flat: bool = False
-    spelt: bool = False  # exp(x) is spelt out, as e is a parameter
-    nested: bool = False  # inside a fraction or a matrix
-
+class _Walk(Setter):
     def box(self, expression: sp.Basic) -> Box:
         return _with_sign(self.signed(expression))
-
-    def script(self, expression: sp.Basic) -> Box:
-        return replace(self, flat=True).box(expression)
-
-    def inner(self, expression: sp.Basic) -> Box:
-        return replace(self, nested=True).box(expression)
-
-    def outer(self, expression: sp.Basic) -> Box:
-        return replace(self, nested=False).box(expression)
-
-    def outer_fraction(self, numerator: Box, denominator: Box) -> Box:
-        return replace(self, nested=False).fraction(numerator, denominator)
 
     def signed(self, expression: sp.Basic) -> Signed:
         if isinstance(expression, sp.Symbol):
