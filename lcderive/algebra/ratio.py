@@ -40,9 +40,6 @@ class Ring:
     def generator(self, index: int) -> "Ratio":
         return Ratio(self, self.context.gen(index), self.context.constant(1))
 
-    def symbol(self, symbol: sp.Expr) -> "Ratio":
-        return self.generator(self.index(symbol))
-
     def meaning(self, index: int) -> sp.Expr:
         if not isinstance(self._meanings[index], sp.Basic):
             self._meanings[index] = self._meanings[index]()

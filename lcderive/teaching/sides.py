@@ -28,6 +28,7 @@ from lcderive.teaching.ranges import Ray, Reach, rays_of
 from lcderive.teaching.wording import SHORTHANDS, Claim
 
 MAIN_VARIABLES = ("level", "wait", "law", "residual")
+_STRAY_PRIME = "A prime goes on a function of one variable, as in f'(x)."
 _CUBIC_SOLVED = re.compile(r"acos|cbrt|\(-?[12]/3\)")
 
 Reaches = Mapping[tuple, Reach]
@@ -192,7 +193,7 @@ class Reading(SummedQueries):
         owner = self._follow(function.owner) if isinstance(function, Attribute) else None
         law = owner if isinstance(owner, Distribution) else None
         if order and len(call.arguments) != 1:
-            raise InputError("A prime goes on a function of one variable, as in f'(x).")
+            raise InputError(_STRAY_PRIME)
         found = None if order else self._plain(Call(function, call.arguments))
         if found and (len(call.arguments) != 1 or isinstance(self._follow(function), ByName)):
             return found
@@ -208,7 +209,7 @@ class Reading(SummedQueries):
         """At an end of the support it is the derivative from inside."""
         function, name = self._follow(node), self._spelt(node)
         if not callable(function) or isinstance(function, sp.Basic):
-            raise InputError("A prime goes on a function of one variable, as in f'(x).")
+            raise InputError(_STRAY_PRIME)
         span = span_of(name, function, 0, self.model)
         if span.whole:
             raise InputError(f"{name} is a function of whole numbers, so it has no derivative.")
@@ -221,7 +222,7 @@ class Reading(SummedQueries):
             except Unsupported:
                 raise Unsupported(f"{name} has no formula here, so it has no known derivative.") from None
             if not isinstance(formula, sp.Expr):
-                raise InputError("A prime goes on a function of one variable, as in f'(x).")
+                raise InputError(_STRAY_PRIME)
             if at.is_number and (compare(at, span.low) == -1 or compare(at, span.high) == 1):
                 return 0 * function(at)
             if at.is_number and not formula.free_symbols - {point} and function(at).is_infinite:
@@ -299,7 +300,7 @@ class Reading(SummedQueries):
                 return f"{self._spelt(function)}({', '.join(map(self._spelt_argument, arguments))})"
             case Name() | Text():
                 return match_name(node.name, self.quantities) or node.name
-        raise InputError("A prime goes on a function of one variable, as in f'(x).")
+        raise InputError(_STRAY_PRIME)
 
     def _spelt_argument(self, node: Node) -> str:
         match node:

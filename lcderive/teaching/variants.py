@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from math import log2
+from math import log2, prod
 from operator import itemgetter
 from random import Random
 
@@ -179,13 +179,8 @@ def _with_repeats_last(costs: list[tuple[float, Point]], domain: Domain, penalty
 
 
 def _evaluated(polynomial: sp.Poly, values: Sequence[fmpq]) -> fmpq:
-    total = fmpq(0)
-    for powers, coefficient in polynomial.terms():
-        term = rational(coefficient)
-        for value, power in zip(values, powers, strict=True):
-            term *= value**power
-        total += term
-    return total
+    terms = (rational(coefficient) * prod(map(pow, values, powers)) for powers, coefficient in polynomial.terms())
+    return sum(terms, fmpq(0))
 
 
 def _cost_of_answers(solutions: Solutions, values: Point, asked: Sequence[str]) -> float | None:

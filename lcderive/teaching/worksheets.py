@@ -223,7 +223,7 @@ def _tables(variants: Sequence[Variant]) -> Iterator[Table]:
         | {
             result.name: f"{float(v):.5g}"
             for result in variant.document.results
-            if (v := result.value) and _is_finite(v)
+            if (v := result.value) and "oo" not in v
         }
         for variant in variants
     ]
@@ -235,7 +235,3 @@ def _tables(variants: Sequence[Variant]) -> Iterator[Table]:
             for variant, row in zip(variants, rows, strict=True)
         ]
         yield Table("The variants at a glance" + ", continued" * bool(start) + ".", ["variant", *columns], cells)
-
-
-def _is_finite(decimal: str | None) -> bool:
-    return decimal is not None and "oo" not in decimal

@@ -1,4 +1,4 @@
-"""Names and numbers as boxes, by the convention of `proof.statements`."""
+"""Names and numbers as boxes, by the convention of `kernel.statements`."""
 
 import re
 from decimal import Decimal

@@ -20,16 +20,13 @@ from lcderive.render.formulas.boxes import (
 from lcderive.render.formulas.setter import Setter
 
 
-def _matrix(matrix: sp.MatrixBase, setter: Setter) -> Box:
+def _matrix(matrix: sp.MatrixBase | sp.BlockMatrix, setter: Setter) -> Box:
+    matrix = matrix.blocks if isinstance(matrix, sp.BlockMatrix) else matrix
     if 0 in matrix.shape:
         return Fenced(SPACE)
     if matrix.shape == (1, 1):
         return setter.box(matrix[0, 0])
     return Grid(tuple(tuple(map(setter.inner, entries)) for entries in matrix.tolist()))
-
-
-def _block_matrix(matrix: sp.BlockMatrix, setter: Setter) -> Box:
-    return _matrix(matrix.blocks, setter)
 
 
 def _named(symbol: sp.Basic, setter: Setter) -> Box:
@@ -52,7 +49,7 @@ def _entry(entry: sp.Expr, setter: Setter) -> Box:
 NOTATIONS: dict[type, Callable[..., Box]] = {
     sp.MatrixBase: _matrix,
     sp.ImmutableDenseMatrix: _matrix,
-    sp.BlockMatrix: _block_matrix,
+    sp.BlockMatrix: _matrix,
     sp.MatrixSymbol: _named,
     sp.IndexedBase: _named,
     sp.Idx: _named,
