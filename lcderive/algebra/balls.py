@@ -89,6 +89,15 @@ def rational(number: sp.Rational) -> fmpq:
     return fmpq(number.p, number.q)
 
 
+class SelfEvaluating(sp.Expr):
+    """A node with a numerical method of its own, whose error is an estimate."""
+
+    is_commutative = True
+
+    def in_balls(self, evaluate: "Evaluator") -> acb:
+        raise NotImplementedError
+
+
 class Evaluator:
     """Evaluates at one point, and shared parts once. `guaranteed` turns false when an error was only estimated."""
 
@@ -151,6 +160,9 @@ class Evaluator:
             if not e.guaranteed:
                 self._only_estimated()
             return ball
+        if isinstance(e, SelfEvaluating):
+            self._only_estimated()
+            return e.in_balls(self)
         if isinstance(e, Layout):
             return self(plain(e))
         if isinstance(e, Root):

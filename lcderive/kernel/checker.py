@@ -1,7 +1,8 @@
 """The only place where a step gets its verdict, and the warrants that most steps offer."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Generic, ParamSpec
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -14,8 +15,10 @@ from lcderive.errors import Unsupported
 from lcderive.kernel.divisors import divided_by, divisors_in, may_vanish, written_divisors
 from lcderive.kernel.premises import Premises, as_claims, as_premises, premises_of, range_of, stated_by
 from lcderive.kernel.sampling import sample_relation, sample_residual
-from lcderive.kernel.statements import Unknown, equation
+from lcderive.kernel.statements import Unknown, Where, equation
 from lcderive.kernel.step import Finding, Step, Verdict, Warrant
+
+Parts = ParamSpec("Parts")
 
 EXACT = Finding(Verdict.EXACT)
 PASSES = (Verdict.EXACT, Verdict.NUMERIC)
@@ -76,10 +79,47 @@ class Given(Warrant):
 
 @dataclass(frozen=True)
 class Theorem(Warrant):
+    """A result that is invoked and not proved. A step on it may state only what the theorem wrote, if it wrote any."""
+
     name: str
+    conditions: str = ""
+    source: str = ""
+    statements: tuple[sp.Basic, ...] | None = None
+
+    def on(self, condition: sp.Basic) -> "Theorem":
+        """The same statements, for a range."""
+        stated = (each if condition == sp.true else Where(each, condition) for each in self.statements or ())
+        return replace(self, statements=tuple(stated))
 
     def judge(self, step: Step, domain: Domain) -> Finding:
+        if self.statements not in (None, step.statements):
+            return Finding(Verdict.REFUTED, f"that is not what {self.name} says")
         return Finding(Verdict.THEOREM, self.name)
+
+
+@dataclass(frozen=True)
+class Record(Generic[Parts]):
+    """A theorem in general. Called with the parts of a model, it `states` itself for them."""
+
+    name: str
+    conditions: str
+    source: str
+    states: Callable[Parts, sp.Basic | Iterable[sp.Basic]]
+
+    def __call__(self, *parts: Parts.args, **named: Parts.kwargs) -> Theorem:
+        stated = self.states(*parts, **named)
+        return Theorem(self.name, self.conditions, self.source, (stated,) if isinstance(stated, sp.Basic) else (*stated,))
+
+
+def theorem(
+    name: str, conditions: str, source: str
+) -> Callable[[Callable[Parts, sp.Basic | Iterable[sp.Basic]]], Record[Parts]]:
+    return lambda states: Record(name, conditions, source, states)
+
+
+def in_words(name: str, conditions: str, source: str) -> Record[[]]:
+    """A theorem that justifies a sentence, and states no formula."""
+    return Record(name, conditions, source, lambda: ())
 
 
 @dataclass(frozen=True)

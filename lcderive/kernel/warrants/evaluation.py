@@ -1,103 +1,79 @@
-"""The warrant for worked numbers: the printed formulas, evaluated, give the printed values."""
+"""The warrant for worked values: the printed formulas, written out and evaluated, give them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from itertools import islice, product
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import islice
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.calculus import substitute
-from lcderive.algebra.domain import Domain, condition_at
-from lcderive.kernel.checker import EXACT, LIMIT_AT_END, weakest
-from lcderive.kernel.premises import Premises, as_claims, as_premises, range_of, stated_by
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.nodes import Computed
+from lcderive.algebra.recovery import Slope
+from lcderive.algebra.relations import Undecided
+from lcderive.kernel.checker import EXACT, LIMIT_AT_END, concluded, weakest
+from lcderive.kernel.divisors import divided_by
+from lcderive.kernel.premises import Premises, as_claims, range_of
+from lcderive.kernel.reading import Reading
 from lcderive.kernel.sampling import POINTS, agreement, holds_at
 from lcderive.kernel.statements import Approx, Unknown
 from lcderive.kernel.step import Finding, Step, Verdict, Warrant
 
-# A transform can read 0/0 at the very point asked for, where its limit is meant.
-NEAR = sp.Rational(1, 10**40)
+# An inversion knows nothing of the function's kinks, so it refutes only by more than this.
+INVERSION_DOUBT = 1e-3
+MOST_OPERATIONS_IN_ALGEBRA = 400
 
 
 @dataclass(frozen=True)
 class Evaluates(Warrant):
     """The statements hold at `values`, with names read by the latest equations for them in the steps used.
 
-    `implicit` gives the values of what the document fixes by an equation that it does not solve, such as a root.
-    Its keys are symbols, or functions applied to a variable.
+    `implicit` gives the values of what the document fixes by an equation that it does not solve, such as a root, or
+    of what was found by another route. The statements of the steps `put_back` must hold too, and define nothing.
     """
 
     values: Mapping[sp.Symbol, sp.Expr]
     implicit: Mapping[sp.Basic, sp.Expr] = field(default_factory=dict)
+    put_back: tuple[Step, ...] = ()
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         by_range: dict[Domain, list[sp.Basic]] = defaultdict(list)
-        for statement in step.statements:
+        for statement in (statement for source in (step, *self.put_back) for statement in source.statements):
             by_range[domain.given(*range_of(statement))].append(statement)
-        return weakest(self._on_range(replace(step, statements=tuple(part)), local) for local, part in by_range.items())
+        readings = ((Reading(step, local, self.values, self.implicit, self.put_back), part) for local, part in by_range.items())
+        return weakest(self._on_range(*pair) for pair in readings)
 
-    def _on_range(self, step: Step, domain: Domain) -> Finding:
-        algebra = Premises([], domain)
-        definitions = algebra.definitions
-        quantities: dict[sp.Basic, sp.Expr] = {}
-        for name, value in self.values.items():
-            definitions.add(name, value)
-        settled = set(self.implicit)
-        defined: set[sp.Basic] = set()  # on a range, so that older formulas may serve elsewhere
-        for relation, conditions in _premises_latest_first(step, domain):
-            left, right = relation.args
-            if left in settled:
-                continue
-            ranges = [test for test in conditions if test.free_symbols & domain.variables]
-            if any(condition_at(test, self.values) == sp.false for test in conditions):
-                continue
-            if definitions.add(left, right, *ranges) or left in defined:
-                (defined if ranges else settled).add(left)
-            elif isinstance(left, Unknown | sp.Function | sp.Indexed) and not right.has(left):
-                quantities.setdefault(left, right)
-        for name, value in self.implicit.items():
-            definitions.add(name, value)
+    def _on_range(self, reading: Reading, statements: list[sp.Basic]) -> Finding:
         findings = []
-        for claim in (claim for statement in step.statements for claim in as_claims(statement)):
-            printed = claim
-            quantities |= dict(_at_points(claim, quantities, domain))
-            for _ in range(len(quantities) + 1):
-                before, claim = claim, definitions.unfold(substitute(claim, quantities), constants=True)
-                if claim == before:
-                    break
-            if isinstance(printed, Approx) and printed.args[1].free_symbols <= domain.variables:
-                claim = Approx(claim.args[0], printed.args[1])
-            findings.append(self._judge(claim, domain))
-        limits = [LIMIT_AT_END] * algebra.obligations.took_a_limit
-        return weakest(findings).providing([*algebra.obligations.taken, *limits])
+        for claim in (claim for statement in statements for claim in as_claims(statement)):
+            finding = self._judge(claim, reading)
+            if finding.verdict == Verdict.REFUTED and reading.has_inverted:
+                doubted = self._judge(claim, reading, INVERSION_DOUBT)
+                finding = doubted if doubted.verdict == Verdict.REFUTED else Finding(Verdict.UNKNOWN, "an inversion is unsure")
+            findings.append(finding)
+        obligations = reading.algebra.obligations
+        return weakest(findings).providing([*obligations.taken, *[LIMIT_AT_END] * obligations.took_a_limit])
 
-    def _judge(self, claim: sp.Basic, domain: Domain) -> Finding:
+    def _judge(self, printed: sp.Basic, reading: Reading, doubt: float = 0.0) -> Finding:
+        claim, domain = reading.written_out(printed, doubt), reading.domain
+        if isinstance(printed, Approx) and printed.args[1].free_symbols <= domain.variables:
+            claim = Approx(claim.args[0], printed.args[1])
         if loose := claim.free_symbols - domain.parameters - domain.variables:
             return Finding(Verdict.UNKNOWN, f"no step that it uses gives {', '.join(sorted(map(str, loose)))}")
         if isinstance(claim, sp.Eq) and claim.lhs == claim.rhs:
             return EXACT
+        if isinstance(claim, sp.Eq) and claim.free_symbols & domain.parameters and (exact := _by_algebra(claim, domain)):
+            return exact
         points = islice(domain.points(claim.free_symbols, self.values), POINTS) if claim.free_symbols else [{}]
         return agreement([claim.lhs, -claim.rhs], points) if isinstance(claim, sp.Eq) else holds_at(claim, points)
 
 
-def _at_points(
-    claim: sp.Basic, quantities: Mapping[sp.Basic, sp.Expr], domain: Domain
-) -> Iterator[tuple[sp.Basic, sp.Expr]]:
-    """The formula for E[exp(-sX)] gives that for E[exp(-2X)]."""
-    number = sp.Wild("number", properties=[lambda part: part.is_number])
-    for asked, (name, formula) in product(claim.atoms(Unknown) - quantities.keys(), quantities.items()):
-        for variable in name.free_symbols & domain.variables:
-            if (found := asked.match(name.xreplace({variable: number}))) and name.subs(
-                variable, found[number]
-            ) == asked:
-                yield asked, substitute(formula, {variable: found[number] + NEAR})
-
-
-def _premises_latest_first(step: Step, domain: Domain) -> Iterator[tuple[sp.Eq, tuple[sp.Basic, ...]]]:
-    """Those of the steps that it uses itself, and then those further back."""
-    direct = [*step.uses, *step.substeps]
-    further = sorted(step.ancestors() - set(direct), key=Step.position, reverse=True)
-    for used in direct + further:
-        for statement in stated_by(used, domain):
-            equations = (relation for relation in as_premises(statement) if isinstance(relation, sp.Eq))
-            yield from ((relation, range_of(statement)) for relation in equations)
+def _by_algebra(claim: sp.Eq, domain: Domain) -> Finding | None:
+    if claim.has(Slope, Computed, sp.nan, sp.zoo) or sp.count_ops(claim) > MOST_OPERATIONS_IN_ALGEBRA:
+        return None
+    algebra = Premises([], domain)
+    try:
+        return concluded(EXACT, algebra, claim) if algebra.is_zero(claim.lhs - claim.rhs) else None
+    except Undecided:
+        return None

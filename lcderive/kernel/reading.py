@@ -1,0 +1,164 @@
+"""A document read as definitions: each name by the latest equation for it in the steps that a step rests on.
+
+An equation for the Laplace transform of a function, or for its generating function, defines that function too.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lcderive.algebra.calculus import substitute
+from lcderive.algebra.domain import Domain, condition_at
+from lcderive.algebra.nodes import Prime, plain
+from lcderive.algebra.recovery import Slope, coefficient, inverted
+from lcderive.algebra.relations import Undecided
+from lcderive.kernel.premises import Premises, as_premises, range_of, stated_by
+from lcderive.kernel.statements import Unknown
+from lcderive.kernel.step import Step
+
+# A transform can read 0/0 at the very point asked for, where its limit is meant.
+NEAR = sp.Rational(1, 10**40)
+MOST_ROUNDS = 40
+
+Binding = dict[sp.Basic, sp.Expr]
+
+
+class _Quantity(NamedTuple):
+    """`name` = `formula` where `ranges` hold. With an `argument`, the formula is its transform in that."""
+
+    name: sp.Expr
+    formula: sp.Expr
+    ranges: tuple[sp.Basic, ...] = ()
+    argument: sp.Symbol | None = None
+
+
+class Reading:
+    """`values` and `implicit` come before any equation, and the steps in `without` are not read."""
+
+    def __init__(
+        self,
+        step: Step,
+        domain: Domain,
+        values: Mapping[sp.Symbol, sp.Expr],
+        implicit: Mapping[sp.Basic, sp.Expr],
+        without: Collection[Step] = (),
+    ) -> None:
+        self.domain, self.algebra, self.has_inverted = domain, Premises([], domain), False
+        self._values, self._definitions = values, self.algebra.definitions
+        self._quantities: list[_Quantity] = []
+        self._fixed: Binding = {}
+        for name, value in values.items():
+            self._definitions.add(name, value)
+        settled = set(implicit)
+        defined: set[sp.Basic] = set()  # on a range, so that older formulas may serve elsewhere
+        for (left, right), conditions in _premises_latest_first(step, domain, without):
+            if left in settled or any(condition_at(test, values) == sp.false for test in conditions):
+                continue
+            ranges = tuple(test for test in conditions if test.free_symbols & domain.variables)
+            if self._definitions.add(left, right, *ranges) or left in defined:
+                (defined if ranges else settled).add(left)
+            elif isinstance(left, Unknown | sp.Function | sp.Indexed) and not right.has(left):
+                self._quantities.append(_Quantity(left, right, ranges))
+            elif (transformed := _transformed(left, domain)) and not right.has(transformed[0]):
+                self._quantities.append(_Quantity(transformed[0], right, (), transformed[1]))
+        for name, value in implicit.items():
+            if not self._definitions.add(name, value):
+                self._fixed[name] = value
+                self._quantities.insert(0, _Quantity(name, value))
+
+    def written_out(self, claim: sp.Basic, doubt: float = 0.0) -> sp.Basic:
+        """`doubt` widens the error of whatever has to be found by inversion."""
+        for _ in range(MOST_ROUNDS):
+            before, claim = claim, substitute(claim, self._fixed)
+            exact = {each.name: each.formula for each in self._quantities[::-1] if each.argument is None}
+            claim = substitute(substitute(claim, exact), dict(self._at_singular_points(claim)))
+            if claim == before:
+                claim = self._definitions.unfold(claim, constants=True)
+            if claim == before:
+                claim = substitute(claim, dict(self._at_points(claim, doubt)))
+            if claim == before:
+                break
+        return claim
+
+    def _at_singular_points(self, claim: sp.Basic) -> Iterator[tuple[sp.Basic, sp.Expr]]:
+        """The derivatives of transforms at 0, and of generating functions at 1."""
+        for prime in claim.atoms(Prime):
+            function, (point, *others) = prime.applied.func, prime.applied.args
+            if others or point not in (0, 1) or self._definitions.unfold(prime.applied) == prime.applied:
+                continue
+            if self.written_out(prime.applied).has(sp.nan, sp.zoo):
+                near = sp.Dummy(positive=True)
+                if (formula := self.written_out(function(near))).has(sp.Integral):
+                    raise Undecided(f"{function} is 0/0 at {point}, and has an integral in it")
+                yield prime, Slope(formula, near, point, sp.Integer(prime.order), 1 - 2 * point)
+
+    def _at_points(self, claim: sp.Basic, doubt: float) -> Iterator[tuple[sp.Basic, sp.Expr]]:
+        """The formula for E[exp(-sX)] gives that for E[exp(-2X)]."""
+        for asked in claim.atoms(Unknown, AppliedUndef, sp.Indexed):
+            for name, formula, ranges, argument in self._quantities:
+                at = bindings(name, asked, self.domain.variables)
+                if at is None or any(condition_at(test, {**self._values, **at}) == sp.false for test in ranges):
+                    continue
+                if argument is None:
+                    value = substitute(formula, at)
+                    if self._definitions.unfold(value, constants=True).has(sp.nan, sp.zoo):
+                        value = substitute(formula, {variable: point + NEAR for variable, point in at.items()})
+                    yield asked, value
+                    break
+                if (recovered := self._recovered(formula, argument, at, doubt)) is not None:
+                    yield asked, recovered
+                    break
+
+    def _recovered(self, formula: sp.Expr, argument: sp.Symbol, at: Binding, doubt: float) -> sp.Expr | None:
+        if len(at) != 1 or any(point.free_symbols for point in at.values()):
+            return None
+        ((variable, point),), transform = at.items(), self.written_out(formula)
+        if transform.free_symbols - {argument} or transform.has(AppliedUndef, Unknown):
+            return None
+        if variable.is_integer:
+            return coefficient(transform, argument, int(point)) if point.is_Integer and point >= 0 else None
+        self.has_inverted = True
+        return inverted(transform, argument, point, doubt) if point > 0 else None
+
+
+def bindings(pattern: sp.Basic, instance: sp.Basic, variables: Collection[sp.Basic]) -> Binding | None:
+    """The values of the variables that turn the pattern into the instance, if there are any."""
+    found: Binding = {}
+    others = {symbol for symbol in pattern.free_symbols if symbol not in variables}
+
+    def fits(part: sp.Basic, image: sp.Basic) -> bool:
+        if part in variables:
+            return isinstance(image, sp.Expr) and not image.has(*others) and found.setdefault(part, image) == image
+        if part.free_symbols <= others:
+            return part == image
+        if part.is_Mul and len(free := [factor for factor in part.args if factor in variables]) == 1:
+            return isinstance(image, sp.Expr) and fits(free[0], image * free[0] / part)
+        return part.func == image.func and len(part.args) == len(image.args) and all(map(fits, part.args, image.args))
+
+    return found if fits(pattern, instance) else None
+
+
+def _transformed(side: sp.Basic, domain: Domain) -> tuple[sp.Expr, sp.Symbol] | None:
+    """g(x) and s, for ∫ exp(-sx) g(x) dx or Σ sˣ g(x) from 0 to ∞."""
+    if not isinstance(side, sp.Integral | sp.Sum) or side.limits[0][1:] != (0, sp.oo) or side.limits[1:]:
+        return None
+    x = side.limits[0][0]
+    for name in side.function.atoms(Unknown, AppliedUndef, sp.Indexed):
+        for s in side.free_symbols & domain.variables:
+            if plain(side.function) == name * (s**x if isinstance(side, sp.Sum) else sp.exp(-s * x)):
+                return name, s
+    return None
+
+
+def _premises_latest_first(
+    step: Step, domain: Domain, without: Collection[Step]
+) -> Iterator[tuple[tuple[sp.Basic, ...], tuple[sp.Basic, ...]]]:
+    """The equations of the steps that it uses itself, and then those further back."""
+    direct = [*step.uses, *step.substeps]
+    further = sorted(step.ancestors() - set(direct), key=Step.position, reverse=True)
+    for used in (used for used in direct + further if used not in without):
+        for statement in stated_by(used, domain):
+            equations = (relation for relation in as_premises(statement) if isinstance(relation, sp.Eq))
+            yield from ((relation.args, range_of(statement)) for relation in equations)
