@@ -9,9 +9,10 @@ from sympy.core.cache import cacheit
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import Approximation, approximate, refine
 from lcderive.algebra.nodes import Computed, Held, Root, SumOverRoots, with_formulas
-from lcderive.api.queries import Queries
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.writing import write_expression
+from lcderive.rules.queries import Queries
+from lcderive.rules.writing import is_number
 
 LONGEST_EXACT_FORMULA = 60
 LARGEST_EXACT_FORMULA = 20_000
@@ -69,11 +70,6 @@ def answer(value: sp.Expr, digits: int = 15, exact: bool = False, may_cancel: bo
 @cacheit
 def _size_written_out(value: sp.Basic) -> int:
     return 1 + sum(map(_size_written_out, [value.exact] if isinstance(value, Held) else value.args))
-
-
-def is_number(value: sp.Basic) -> bool:
-    """SymPy's own test looks into bound variables, and so fails on sums and roots."""
-    return isinstance(value, sp.Expr) and not value.free_symbols and not value.atoms(sp.core.function.AppliedUndef)
 
 
 def _formula(value: sp.Expr, digits: int, exact: bool) -> Answer:

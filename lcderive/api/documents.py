@@ -2,27 +2,29 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Unpack
 
 import sympy as sp
 
 from lcderive import theories
-from lcderive.api.queries import Queries
 from lcderive.api.solving import in_symbols, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
-from lcderive.api.worked_numbers import RULE, add_worked_numbers, results_of
-from lcderive.errors import InputError, NeedsValues, Unsupported, suggestion
+from lcderive.errors import InputError, NeedsValues
 from lcderive.kernel.document import Document
-from lcderive.kernel.prose import Prose, Reference, as_prose
-from lcderive.kernel.step import Step, Verdict, Warrant
+from lcderive.kernel.prose import Reference, as_prose
+from lcderive.kernel.step import Step, Verdict
 from lcderive.model.base import Model, expressions_in
 from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Coxian, Erlang, HyperExp, HypoExp
 from lcderive.model.parameters import general_laws, parts_of
-from lcderive.model.quantity_names import match_name, names_in
+from lcderive.model.quantity_names import match_name
+from lcderive.rules.answers import Answers
+from lcderive.rules.features import Features
 from lcderive.rules.names import Names
+from lcderive.rules.queries import Queries
+from lcderive.rules.requests import Reader
 from lcderive.rules.solution import Solution
-from lcderive.rules.working import Options, Working, covers
+from lcderive.rules.worked_numbers import RULE, add_worked_numbers, results_of
+from lcderive.rules.working import Working
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,6 @@ class Request:
     simulate: bool = False
     seed: int = 0
     on_step: Callable[[Step], None] | None = None
-
-
-class _Watched(Working):
-    on_step: Callable[[Step], None] | None = None
-
-    def step(
-        self, warrant: Warrant, rule: str, text: Prose | str, *statements: sp.Basic, **options: Unpack[Options]
-    ) -> Step:
-        step = super().step(warrant, rule, text, *statements, **options)
-        if self.on_step and self.steps and step is self.steps[-1]:
-            self.on_step(step)
-        return step
 
 
 def write_document(model: Model, request: Request) -> Document:
@@ -85,18 +75,20 @@ def doubts(document: Document) -> Iterator[tuple[Verdict, str]]:
 
 def _written(model: Model, numeric: Queries | None, request: Request) -> Document:
     solution = numeric.solution if numeric and not model.parameters else theories.solve(model)
-    queries = numeric or Queries(solution, model)
-    typed = tuple(map(queries.with_quotes, request.wanted))
-    wanted = tuple(_spelling(name, queries) for name in typed)
-    working = _Watched(model, wanted, provisional=True)
-    working.on_step, working.typed = request.on_step, typed
+    symbolic = numeric if numeric and not model.parameters else Queries(solution, model)
+    reader = Reader(numeric or symbolic, frozenset(model.parameters))
+    wanted = [reader.request(text) for text in request.wanted if text.lower() != "all"]
+    everything = ["all"] * (len(wanted) < len(request.wanted))
+    asks = (ask for each in wanted for ask in each.asks)
+    working = Working(model, everything, provisional=True, asks=asks, on_step=request.on_step)
     try:
         _route(solution, request.method)(working)
-        argument = len(working.steps)
-        kept = _needed(working, wanted) if wanted and "all" not in wanted else set(working.steps)
-        if numeric:
-            _ask_at_points(working, typed, numeric)
-        decimals = add_worked_numbers(working, solution, numeric) if numeric else {}
+        answers = Answers(working, Features(working, reader, symbolic, numeric), numeric, wanted)
+        argument, kept = len(working.steps), set(working.steps)
+        if wanted and not everything:
+            working.results = {name: found for name, found in working.results.items() if working.wants(name)}
+            kept = _with_sources(working, [working.steps[0], *answers.steps])
+        decimals = add_worked_numbers(working, solution, numeric, answers) if numeric else {}
         if request.simulate:
             _add_simulation(working, numeric, request.seed)
     except OutOfTime as late:
@@ -107,17 +99,8 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     closing = [step for step in working.steps[argument:] if step.rule == RULE or not step.ancestors() & left_out]
     kept = _with_sources(working, [*kept, *closing])
     steps = tuple(step for step in working.steps if step in kept)
-    return Document(model.title, tuple(working.assumptions), steps, tuple(results_of(working, decimals)))
-
-
-def _spelling(name: str, queries: Queries) -> str:
-    if name.lower() == "all":
-        return "all"
-    spelling = queries.spelling(name)
-    first = names_in(spelling)[0]
-    if first not in queries.quantities:
-        raise InputError(f"--for {name}: it is not a quantity of this model. {suggestion(first, queries.quantities)}")
-    return spelling
+    results = {result.name: result for result in (*results_of(working, decimals), *answers.results())}
+    return Document(model.title, tuple(working.assumptions), steps, tuple(results.values()))
 
 
 def _route(solution: Solution, method: str | None) -> Callable[[Working], None]:
@@ -129,21 +112,6 @@ def _route(solution: Solution, method: str | None) -> Callable[[Working], None]:
         choice = f"Choose from: {', '.join(methods)}." if methods else "It has only one route: leave --method out."
         raise InputError(f"--method {method}: this model has no such method. {choice}")
     return methods[named[0]]
-
-
-def _needed(working: Working, wanted: tuple[str, ...]) -> set[Step]:
-    """The opening description and the steps that the quantities rest on. Other results are dropped."""
-    working.results = {name: found for name, found in working.results.items() if any(covers(name, w) for w in wanted)}
-    chosen = [working.steps[0], *(step for _, step in working.results.values())]
-    for quantity in wanted:
-        giving = [step for step in working.steps if any(covers(given, quantity) for given in step.gives)]
-        if not giving and not any(covers(name, quantity) for name in working.results):
-            derived = ", ".join(dict.fromkeys(given for step in working.steps for given in step.gives))
-            raise Unsupported(
-                f"No steps are written for {quantity}, though eval may give it. There are for: {derived}."
-            )
-        chosen += giving
-    return _with_sources(working, chosen)
 
 
 def _with_sources(working: Working, chosen: Iterable[Step]) -> set[Step]:
@@ -162,16 +130,6 @@ def _sources(step: Step) -> Iterator[str]:
     for part in step.with_substeps():
         yield from (used.id for used in part.uses)
         yield from (piece.step_id for piece in part.text.parts if isinstance(piece, Reference))
-
-
-def _ask_at_points(working: Working, wanted: Iterable[str], numeric: Queries) -> None:
-    """`--for "wait.cdf(2)"` makes F(2) a result, where F(x) is one."""
-    for name in wanted:
-        for result, (shown_as, step) in list(working.results.items()):
-            (function, _, variable), point = result.rpartition("("), name.rpartition("(")[2].removesuffix(")")
-            symbols = [symbol for symbol in shown_as.free_symbols if f"{symbol})" == variable]
-            if symbols and name.endswith(")") and function == numeric.spelling(name) and point[:1].isdigit():
-                working.results[name] = (shown_as.xreplace({symbols[0]: numeric.value(f"({point})")}), step)
 
 
 def _add_simulation(working: Working, numeric: Queries | None, seed: int) -> None:

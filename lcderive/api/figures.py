@@ -8,9 +8,7 @@ from typing import Any
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
-from lcderive.api.answers import is_number
 from lcderive.api.documents import Request, write_document
-from lcderive.api.queries import Queries
 from lcderive.api.sweeps import MOST_DOTS, read_range
 from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.kernel.exhibits import Figure, Plot, Series
@@ -20,6 +18,8 @@ from lcderive.model.base import Model
 from lcderive.model.parameters import general_laws
 from lcderive.model.tokens import tokenize
 from lcderive.rules.plots import POINTS, density_figure, mass_figure, visible_range
+from lcderive.rules.queries import Queries
+from lcderive.rules.writing import is_number
 
 
 class _Found(BaseException):

@@ -10,16 +10,16 @@ import sympy as sp
 from lcderive.algebra.nodes import plain, with_formulas
 from lcderive.algebra.portable import native, portable
 from lcderive.algebra.powers import folded
-from lcderive.api.answers import is_number
 from lcderive.api.numbers import also_callable, for_python, handy
-from lcderive.api.queries import Queries, assumptions_for, choose
 from lcderive.errors import InputError, Unsupported
 from lcderive.exclusive import all_exclusive
 from lcderive.laws.distribution import Distribution
 from lcderive.model.entries import Entry
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.tokens import canonical_name, quoted
+from lcderive.rules.queries import Queries, assumptions_for, choose
 from lcderive.rules.solution import ByName
+from lcderive.rules.writing import is_number
 
 if TYPE_CHECKING:
     import numpy as np

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from lcderive import theories
-from lcderive.api.queries import Queries
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.general_laws import with_moments
+from lcderive.rules.queries import Queries
 from lcderive.rules.solution import with_values_of
 
 Outcome = TypeVar("Outcome")

@@ -17,6 +17,7 @@ from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution
 from lcderive.model.sample_path import SamplePath, line_key
 from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.variables import ByDensity
 from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
@@ -76,7 +77,16 @@ class PathSolution(Solution):
 
     def derive(self, working: Working) -> tuple["Balance", Answer]:
         balance = self.opening(working)
-        return balance, self.route.explain(working, balance)
+        answer, layout = self.route.explain(working, balance), self.layout
+        pieces = [(region.low, region.high, region.density(LEVEL)) for region in layout.regions]
+        atoms, steps = (
+            [(rest.place, rest.mass) for rest in layout.rests],
+            (answer.density, *answer.masses.values(), *answer.facts),
+        )
+        working.knows(
+            self.wording.quantity, ByDensity(balance.variable, f"the {self.wording.noun}", steps, pieces, atoms)
+        )
+        return balance, answer
 
     def explain(self, working: Working) -> None:
         self.derive(working)

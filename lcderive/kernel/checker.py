@@ -108,7 +108,8 @@ class Record(Generic[Parts]):
 
     def __call__(self, *parts: Parts.args, **named: Parts.kwargs) -> Theorem:
         stated = self.states(*parts, **named)
-        return Theorem(self.name, self.conditions, self.source, (stated,) if isinstance(stated, sp.Basic) else (*stated,))
+        statements = (stated,) if isinstance(stated, sp.Basic) else tuple(stated)
+        return Theorem(self.name, self.conditions, self.source, statements)
 
 
 def theorem(

@@ -8,8 +8,9 @@ import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
 from lcderive.kernel.prose import say
-from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.statements import Chain
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems.probability import little
 from lcderive.rules.working import Working
 
 Measure = Callable[[], sp.Expr]
@@ -97,10 +98,9 @@ class MeasureSteps:
         factor = rate if is_number else 1 / rate
         with self.working.substeps():
             self.working.theorem(
-                "Little's law",
+                little(self.symbol(number), rate, self.symbol(MEAN_TIMES[number]), for_time=not is_number),
                 "little",
                 f"Little's law holds for {place}, as it is in a steady state and all who enter it leave it.",
-                equation(self.symbol(name), factor * known.symbol),
             )
         value = tidy(factor * known.value) if value is None else value
         sides = dict.fromkeys([self.symbol(name), factor * known.symbol, *by_way_of, value])

@@ -1,60 +1,69 @@
-"""What `--for` asks, with its arguments, so that a document can answer for that state and at that point."""
+"""One quantity that `--for` asks for, with its arguments, so that a document can answer for that state and point."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from lcderive.errors import InputError
-from lcderive.model import syntax
-from lcderive.model.expressions import build
-from lcderive.model.quantity_names import names_in, place_of, state_label
-from lcderive.rules.working import Working
+from lcderive.model.quantity_names import write_state
+from lcderive.model.writing import write_expression
+
+# A state by its name, or a formula in the parameters and in variables.
+Argument = str | sp.Expr
 
 
 @dataclass(frozen=True)
 class Asked:
-    """`hitting(up).cdf(2)` has the `names` hitting and cdf, each with its `arguments`."""
+    """`hitting(up).cdf(2)` has the `names` hitting and cdf, as the solution spells them, each with its `arguments`."""
 
-    text: str
     names: tuple[str, ...]
-    arguments: tuple[tuple[syntax.Node, ...], ...]
-    parameters: frozenset[sp.Symbol]
+    arguments: tuple[tuple[Argument, ...], ...]
+    parameters: frozenset[sp.Symbol] = frozenset()
+
+    @property
+    def path(self) -> str:
+        return ".".join(self.names)
+
+    @property
+    def text(self) -> str:
+        """As `eval` would read it."""
+        calls = (", ".join(map(_written, arguments)) for arguments in self.arguments)
+        return ".".join(f"{name}({call})" if call else name for name, call in zip(self.names, calls, strict=True))
+
+    @property
+    def owner(self) -> "Asked":
+        return replace(self, names=self.names[:-1], arguments=self.arguments[:-1])
+
+    @property
+    def variables(self) -> set[sp.Symbol]:
+        formulas = (each for arguments in self.arguments for each in arguments if not isinstance(each, str))
+        return sp.Tuple(*formulas).free_symbols - self.parameters
+
+    def member(self, name: str, *arguments: sp.Expr) -> "Asked":
+        return replace(self, names=(*self.names, name), arguments=(*self.arguments, arguments))
 
     def state(self, states: Sequence[str]) -> int | None:
         """The state that is its first argument, if that is given."""
-        label = state_label(self.arguments[0][0], states) if self.arguments[0] else None
-        return None if label is None else place_of(label, states)
+        first = self.arguments[0][:1]
+        return states.index(first[0]) if first and isinstance(first[0], str) else None
 
     def point(self, index: int = 0, of: int = -1) -> sp.Expr | None:
-        """An argument of one of its names, unless that is left out or is a variable."""
-        try:
-            value = build(self.arguments[of][index], {symbol.name: symbol for symbol in self.parameters})
-        except (IndexError, InputError):
-            return None
+        """An argument of one of its names, unless that is left out or holds a variable."""
+        arguments = self.arguments[of]
+        value = arguments[index] if -len(arguments) <= index < len(arguments) else None
         return value if isinstance(value, sp.Expr) and value.free_symbols <= self.parameters else None
 
-
-def asked(working: Working, name: str | None = None) -> list[Asked]:
-    """The quantities asked for, or those that begin with this name. "all" asks for the bare name."""
-    found = []
-    for text, spelling in zip(working.typed, working.wanted, strict=False):
-        names = names_in(spelling)
-        if spelling == "all":
-            found += [Asked(text, (name,), ((),), frozenset())] if name else []
-        elif name in (None, names[0]):
-            found.append(Asked(text, names, arguments_of(syntax.parse(text)), working.domain.parameters))
-    return found
-
-
-def asked_states(working: Working, name: str, states: Sequence[str], otherwise: Sequence[int]) -> list[int]:
-    """The states that a quantity is asked for; `otherwise` stands in where it is asked for with none."""
-    chosen = [ask.state(states) for ask in asked(working, name)]
-    return list(dict.fromkeys(i for state in chosen for i in (otherwise if state is None else [state])))
+    def bindings(self, instance: "Asked") -> dict[str, sp.Expr] | None:
+        """By name, the values of its variables that make it the other: `wait.cdf(x)` is `wait.cdf(2)` at x = 2."""
+        if self.names != instance.names or list(map(len, self.arguments)) != list(map(len, instance.arguments)):
+            return None
+        found: dict[str, sp.Expr] = {}
+        for own, other in zip(sum(self.arguments, ()), sum(instance.arguments, ()), strict=True):
+            is_variable = isinstance(own, sp.Symbol) and own not in self.parameters
+            if (found.setdefault(str(own), other) if is_variable else own) != other:
+                return None
+        return found
 
 
-def arguments_of(node: syntax.Node) -> tuple[tuple[syntax.Node, ...], ...]:
-    """The arguments of each name in a quantity."""
-    if isinstance(node, syntax.Call):
-        return (*arguments_of(node.function)[:-1], node.arguments)
-    return (*(arguments_of(node.owner) if isinstance(node, syntax.Attribute) else ()), ())
+def _written(argument: Argument) -> str:
+    return write_state(argument) if isinstance(argument, str) else write_expression(argument)

@@ -1,4 +1,4 @@
-"""Small things that documents with states and matrices share."""
+"""How values are shown, and other small things that every document needs."""
 
 from collections.abc import Iterable, Sequence
 from functools import cache, reduce
@@ -8,18 +8,40 @@ import sympy as sp
 from flint import arb, ctx
 
 from lcderive.algebra.balls import enclose
+from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Factors, Terms
 from lcderive.errors import NeedsValues
 from lcderive.kernel.prose import listed, say
-from lcderive.kernel.statements import Chain, greater
+from lcderive.kernel.statements import Approx, Chain, equation, greater
 from lcderive.rules.working import Working
 
 Row = TypeVar("Row")
 
-LARGEST_SHOWN = 99_999
+DIGITS = 6
+LARGEST_SHOWN, LARGEST_FRACTION = 99_999, 9999
 LONGEST_NUMBER = 12
 LONGEST_FORMULA = 160
 MOST_ROWS = 12
+
+
+def is_number(value: sp.Basic) -> bool:
+    """SymPy's own test looks into bound variables, and so fails on sums and roots."""
+    return isinstance(value, sp.Expr) and not value.free_symbols and not value.atoms(sp.core.function.AppliedUndef)
+
+
+def stated_number(left: sp.Basic, value: sp.Expr) -> sp.Basic | None:
+    """left = value where a reader sees its size at a glance, and else its decimals, after a fraction that is short."""
+    if value in (sp.oo, -sp.oo) or is_plain(value):
+        return equation(left, value)
+    if (found := approximate(value, DIGITS)).text == "0":
+        return None
+    is_short = value.is_Rational and max(abs(value.p), value.q) <= LARGEST_FRACTION
+    return Approx(equation(left, value) if is_short else left, sp.Float(found.text, found.digits))
+
+
+def is_plain(value: sp.Expr) -> bool:
+    """As 9/4 and 3/10 are."""
+    return bool(value.is_Rational) and abs(value.p) < 10**DIGITS and (100 % value.q == 0 or value.q == 8)
 
 
 def shown(value: sp.Expr) -> sp.Expr:

@@ -13,7 +13,6 @@ import sympy as sp
 
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
-from lcderive.api.queries import Queries
 from lcderive.errors import InputError, LcderiveError, NoSteadyState, Unsupported
 from lcderive.kernel.prose import as_prose
 from lcderive.kernel.statements import Where, equation
@@ -25,6 +24,7 @@ from lcderive.model.quantity_names import with_quotes
 from lcderive.model.syntax import Comparison, Name, walk
 from lcderive.model.tokens import ascii_spelling
 from lcderive.model.writing import write_expression
+from lcderive.rules.queries import Queries
 from lcderive.teaching.cases import FEW_DRAWS, Case, Proof, solved_for_one, special_cases
 from lcderive.teaching.judgement import Counterexample, Judgement, Reason
 from lcderive.teaching.phase_rates import other_conventions

@@ -9,8 +9,8 @@ from typing import Any
 import sympy as sp
 
 from lcderive.algebra.modes import modes_of
-from lcderive.api.queries import Queries
 from lcderive.laws.piecewise import RationalLaw
+from lcderive.rules.queries import Queries
 
 
 class SummedQueries(Queries):

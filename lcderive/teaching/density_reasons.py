@@ -12,7 +12,6 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Computed, Factors, Prime, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
-from lcderive.api.queries import Queries
 from lcderive.crossing.equations import Equations
 from lcderive.crossing.layout import Region
 from lcderive.crossing.solution import PathSolution
@@ -21,6 +20,7 @@ from lcderive.kernel.statements import Where, equation
 from lcderive.model.queue import Queue
 from lcderive.model.workload import has_virtual_wait
 from lcderive.queues.virtual_wait import VirtualWait
+from lcderive.rules.queries import Queries
 from lcderive.teaching.comparing import compare_numbers, shown_number
 from lcderive.teaching.judgement import Counterexample, Reason
 from lcderive.teaching.sides import Sides

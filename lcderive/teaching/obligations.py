@@ -7,9 +7,9 @@ from typing import Literal
 
 import sympy as sp
 
-from lcderive.api.arguments import bound_symbols
 from lcderive.model.expressions import Builder
 from lcderive.model.syntax import Call, Conditional, Name, Node, Operation
+from lcderive.rules.arguments import bound_symbols
 
 Kind = Literal["defined", "real", "finite"]
 

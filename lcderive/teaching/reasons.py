@@ -17,13 +17,13 @@ from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.stretch import Stretch
-from lcderive.api.answers import is_number
-from lcderive.api.queries import Queries
 from lcderive.errors import LcderiveError
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Where, equation
 from lcderive.laws.distribution import Distribution
 from lcderive.model.syntax import Number
+from lcderive.rules.queries import Queries
+from lcderive.rules.writing import is_number
 from lcderive.teaching.comparing import compare_numbers, shown_number
 from lcderive.teaching.density_reasons import DensityClaim
 from lcderive.teaching.judgement import Counterexample, Reason

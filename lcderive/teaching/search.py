@@ -16,12 +16,12 @@ from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.cases import tests_in
 from lcderive.algebra.domain import MOST_DRAWS, Domain, Point, condition_at
 from lcderive.algebra.nodes import Computed
-from lcderive.api.queries import Queries
 from lcderive.api.solving import with_values_put_in
 from lcderive.errors import InputError, LcderiveError, NeedsValues, Unsupported
 from lcderive.kernel.sampling import ESTIMATE_MARGIN, evaluator_at
 from lcderive.model.base import Model
 from lcderive.model.parameters import fault_of
+from lcderive.rules.queries import Queries
 from lcderive.teaching.cases import FEW_DRAWS, KINKED, Case, Proof, is_estimated
 from lcderive.teaching.comparing import PRECISIONS, Comparison, compare_numbers
 from lcderive.teaching.judgement import Agreement, Counterexample

@@ -12,8 +12,6 @@ from sympy.logic.boolalg import Boolean
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.nodes import Prime, plain
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.api.arguments import Limit, Span, bound_symbols, span_of
-from lcderive.api.queries import Queries
 from lcderive.errors import InputError, LcderiveError, Unsupported, suggestion
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.expressions import CONSTANTS, Builder
@@ -21,6 +19,8 @@ from lcderive.model.quantity_names import match_name, write_state
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import EULER, Attribute, Call, Name, Node, Number, Primed, Text, walk
 from lcderive.model.writing import write_expression
+from lcderive.rules.arguments import Limit, Span, bound_symbols, span_of
+from lcderive.rules.queries import Queries
 from lcderive.rules.solution import ByName
 from lcderive.teaching.cubics import SummedQueries
 from lcderive.teaching.obligations import CarefulBuilder, Obligation

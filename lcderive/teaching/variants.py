@@ -19,9 +19,9 @@ from flint import fmpq, fmpq_poly
 from lcderive.algebra.balls import rational
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.nodes import Root, SumOverRoots, plain
-from lcderive.api.answers import is_number
 from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.model.base import Model
+from lcderive.rules.writing import is_number
 from lcderive.teaching.cubics import SummedQueries
 from lcderive.teaching.pleasant import bits_of, pleasant_value
 from lcderive.teaching.search import Solutions, domain_of

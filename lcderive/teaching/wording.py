@@ -19,7 +19,6 @@ from typing import Any
 
 from sympy import flatten
 
-from lcderive.api.arguments import bound_symbols
 from lcderive.errors import InputError, suggestion
 from lcderive.model import syntax
 from lcderive.model.expressions import CONSTANTS, cannot_read
@@ -27,6 +26,7 @@ from lcderive.model.quantity_names import match_name
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Call, Comparison, Conditional, Name, Node, Operation, Primed, walk
 from lcderive.model.tokens import ascii_spelling, masked
+from lcderive.rules.arguments import bound_symbols
 
 MOST_NODES = 20_000
 # The density and the distribution function of the model's main variable.

@@ -20,7 +20,7 @@ from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.second_route import WorksOut
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.rows import row_sum
-from lcderive.rules.asked import Asked, asked
+from lcderive.rules.asked import Asked
 from lcderive.rules.writing import all_shown, equalities, in_words, is_long, require_short, shown, weighted
 
 MOST_CLASSES = 3
@@ -54,7 +54,7 @@ def explain_absorption(sheet: Sheet) -> None:
         symbol = working.names.symbol("T", "tau")
         opening = say("Let {} be the time until a closed class is entered. ", symbol)
         time = Time("absorption_time", symbol, opening, sheet.solution, recurrent)
-        _time(sheet, time, asked(working, "absorption_time"))
+        _time(sheet, time, working.asked("absorption_time"))
     for state in sheet.asked("occupation", transient):
         if state in transient:
             _occupation(sheet, transient, state)
@@ -167,7 +167,7 @@ def explain_hitting(sheet: Sheet) -> None:
         symbol = working.names.symbol(f"T_{sheet.labels[state]}", f"tau_{sheet.labels[state]}")
         opening = say("Let {} be the time until the chain is first in {}. ", symbol, in_words(sheet.states[state]))
         time = Time(sheet.quantity("hitting", state), symbol, opening, sheet.solution, (state,))
-        _time(sheet, time, [ask for ask in asked(working, "hitting") if ask.state(sheet.states) in (state, None)])
+        _time(sheet, time, [ask for ask in working.asked("hitting") if ask.state(sheet.states) in (state, None)])
 
 
 def explain_returns(sheet: Sheet) -> None:
@@ -175,7 +175,7 @@ def explain_returns(sheet: Sheet) -> None:
     working.section("Times of return")
     for state in sheet.asked("return_time"):
         name, where = sheet.quantity("return_time", state), in_words(sheet.states[state])
-        asks = [ask for ask in asked(working, "return_time") if ask.state(sheet.states) in (state, None)]
+        asks = [ask for ask in working.asked("return_time") if ask.state(sheet.states) in (state, None)]
         if f"{name}.mean" in working.results and _only_means(asks):
             continue
         returning = sheet.solution.returning(state)

@@ -18,7 +18,6 @@ from lcderive.kernel.statements import Mean, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Det, General, Geometric
-from lcderive.rules.asked import asked
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
 from lcderive.rules.writing import decimals, equalities, is_long
@@ -187,7 +186,7 @@ class _Document:
             if numeric.law.mean.is_finite
             else 1
         )
-        points = (ask.point() for ask in asked(self.working, "renewals"))
+        points = (ask.point() for ask in self.working.asked("renewals"))
         times = [at for at in points if at is not None and at.is_number and at.is_positive and at.is_finite]
         times = times or [
             share * unit for share in TABULATED if self.working.wants("renewals") or not self.working.wanted
@@ -257,7 +256,7 @@ class _Document:
 
     def _on_request(self, name: str, letters: tuple[str, ...], step: Step, variable: sp.Symbol | None = None) -> None:
         """The features that the usual steps leave out."""
-        if not (asks := [ask for ask in asked(self.working, name) if ask.names[1:] not in (("pdf",), ("mean",))]):
+        if not (asks := [ask for ask in self.working.asked(name) if ask.names[1:] not in (("pdf",), ("mean",))]):
             return
         if variable is None:
             variable = self.working.names.symbol(*letters)

@@ -18,7 +18,6 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.second_route import WorksOut
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import General
-from lcderive.rules.asked import asked
 from lcderive.rules.working import Working
 from lcderive.rules.writing import is_long
 
@@ -102,7 +101,7 @@ class Sampled(LawSteps):
 
 def explain_spread(known: Lifetimes, rate: Step) -> None:
     working = known.working
-    if not (asks := asked(working, "spread")):
+    if not (asks := working.asked("spread")):
         return
     working.section("The lifetime in progress")
     spread = working.names.symbol("S", "C")
@@ -123,7 +122,7 @@ def explain_spread(known: Lifetimes, rate: Step) -> None:
 
 def explain_count(known: Lifetimes) -> None:
     working, t, s = known.working, known.t, known.s
-    if not (asks := asked(working, "count")):
+    if not (asks := working.asked("count")):
         return
     working.section("The number of renewals")
     count = sp.Function(working.names.fresh("N", "K"))

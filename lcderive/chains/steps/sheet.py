@@ -12,7 +12,6 @@ from lcderive.chains.markov import Worked
 from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.step import Step
 from lcderive.model.quantity_names import write_state
-from lcderive.rules.asked import asked_states
 from lcderive.rules.working import Working
 from lcderive.rules.writing import abridged, shown, subscripts
 
@@ -54,7 +53,8 @@ class Sheet:
     def asked(self, name: str, otherwise: Sequence[int] | None = None) -> list[int]:
         """The states that a quantity is asked for, or if none is named, the first few of `otherwise` or of all."""
         usual = range(self.size) if otherwise is None else otherwise
-        return asked_states(self.working, name, self.states, usual[:MOST_STATES_WRITTEN_OUT])
+        chosen = [ask.state(self.states) for ask in self.working.asked(name)]
+        return list(dict.fromkeys(i for k in chosen for i in (usual[:MOST_STATES_WRITTEN_OUT] if k is None else [k])))
 
     def quantity(self, name: str, state: int, rest: str = "") -> str:
         return f"{name}({write_state(self.states[state])}{rest})"

@@ -12,7 +12,6 @@ from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.solving import Solves
-from lcderive.rules.asked import asked
 from lcderive.rules.writing import all_shown, equalities, is_long, require_short, weighted
 
 MOST_CLASSES = 4
@@ -53,7 +52,7 @@ def explain_stationary(sheet: Sheet) -> None:
 
 
 def _asks_mean_return(sheet: Sheet, members: tuple[int, ...]) -> bool:
-    asks = asked(sheet.working, "return_time")
+    asks = sheet.working.asked("return_time")
     return any(ask.names[1:] in ((), ("mean",)) and ask.state(sheet.states) in (*members, None) for ask in asks)
 
 

@@ -23,7 +23,6 @@ from lcderive.kernel.statements import Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.solving import Solves
-from lcderive.rules.asked import asked
 from lcderive.rules.writing import is_long, shown, weighted
 
 MOST_STATES_SOLVED = 5
@@ -43,7 +42,7 @@ def explain_transient(sheet: Sheet) -> None:
         return
     solver = None if is_timed else _solver(sheet, letter, time)
     solved = solver.explain(equations) if solver else None
-    for ask in asked(working, "transient"):
+    for ask in working.asked("transient"):
         state, at = ask.state(sheet.states), ask.point(1)
         if state is None or at is None or not (at.is_nonnegative and at.is_finite and at.is_number):
             continue

@@ -24,7 +24,6 @@ from lcderive.kernel.statements import Approx, Chain, Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.distribution import MOST_MOMENT, Distribution
-from lcderive.rules.asked import asked
 from lcderive.rules.working import Working
 
 LONGEST_FORMULA = 90
@@ -116,7 +115,7 @@ class MeasureSteps:
     def asked_moments(self, known: Callable[[sp.Expr], sp.Expr] | None = None) -> None:
         """Those that `--for` names by their order."""
         quantity = self.balance.wording.quantity
-        orders = {ask.point() for ask in asked(self.working, quantity) if ask.names[1:] == ("moment",)}
+        orders = {ask.point() for ask in self.working.asked(quantity) if ask.names[1:] == ("moment",)}
         for order in sorted(int(k) for k in orders if k is not None and k.is_Integer and 1 < k <= MOST_MOMENT):
             sides = [Mean(self.balance.variable**order), self.expectation(partial(pow, exp=order))]
             value = known(sp.Integer(order)) if known else self._moment(order) if self.modes else None

@@ -7,14 +7,11 @@ from typing import Any
 import sympy as sp
 
 from lcderive.algebra.digits import approximate
-from lcderive.errors import InputError, Unsupported
+from lcderive.errors import Unsupported
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.evaluation import Evaluates
-from lcderive.model import syntax
-from lcderive.model.expressions import build
-from lcderive.rules.asked import arguments_of
 from lcderive.rules.solution import Solution
 from lcderive.rules.working import Working
 
@@ -52,15 +49,12 @@ class Formula:
 
 
 def read(working: Working, names: Mapping[str, sp.Basic]) -> Iterator[Asked]:
-    for path, text in zip(working.wanted, working.typed, strict=False):
-        written = arguments_of(syntax.parse(text))
-        try:
-            calls = [tuple(build(argument, names, real=True) for argument in called) for called in written]
-        except InputError:
-            # An argument that is itself a quantity leaves the derivation in general terms.
-            continue
-        if all(isinstance(argument, sp.Expr) for call in calls for argument in call):
-            yield Asked(path, tuple(calls))
+    for ask in working.asks:
+        calls = (
+            (each.xreplace({s: names.get(s.name, s) for s in each.free_symbols}) for each in call)
+            for call in ask.arguments
+        )
+        yield Asked(ask.path, tuple(map(tuple, calls)))
 
 
 def work_out(working: Working, asked: Asked, formulas: list[Formula], numeric: Solution) -> None:

@@ -31,7 +31,7 @@ def transform_of_sum(whole: sp.Expr, parts: Iterable[sp.Expr]) -> sp.Basic:
     return equation(whole, Factors(*parts))
 
 
-@theorem("integration by parts", "the variable is bounded below, and the mean is finite or its integrand positive", ANALYSIS)
+@theorem("integration by parts", "a variable bounded below, and a monotone function", ANALYSIS)
 def mean_from_tail(
     variable: sp.Expr, function: sp.Expr, x: sp.Symbol, low: sp.Expr, tails: Iterable[tuple[sp.Expr, sp.Expr, sp.Expr]]
 ) -> sp.Basic:

@@ -6,18 +6,16 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.recovery import Slope
 from lcderive.algebra.relations import Undecided
 from lcderive.kernel.checker import EXACT, LIMIT_AT_END, concluded, weakest
-from lcderive.kernel.divisors import divided_by
 from lcderive.kernel.premises import Premises, as_claims, range_of
 from lcderive.kernel.reading import Reading
 from lcderive.kernel.sampling import POINTS, agreement, holds_at
-from lcderive.kernel.statements import Approx, Unknown
+from lcderive.kernel.statements import Approx
 from lcderive.kernel.step import Finding, Step, Verdict, Warrant
 
 # An inversion knows nothing of the function's kinks, so it refutes only by more than this.
@@ -41,7 +39,9 @@ class Evaluates(Warrant):
         by_range: dict[Domain, list[sp.Basic]] = defaultdict(list)
         for statement in (statement for source in (step, *self.put_back) for statement in source.statements):
             by_range[domain.given(*range_of(statement))].append(statement)
-        readings = ((Reading(step, local, self.values, self.implicit, self.put_back), part) for local, part in by_range.items())
+        readings = (
+            (Reading(step, local, self.values, self.implicit, self.put_back), part) for local, part in by_range.items()
+        )
         return weakest(self._on_range(*pair) for pair in readings)
 
     def _on_range(self, reading: Reading, statements: list[sp.Basic]) -> Finding:
@@ -50,7 +50,11 @@ class Evaluates(Warrant):
             finding = self._judge(claim, reading)
             if finding.verdict == Verdict.REFUTED and reading.has_inverted:
                 doubted = self._judge(claim, reading, INVERSION_DOUBT)
-                finding = doubted if doubted.verdict == Verdict.REFUTED else Finding(Verdict.UNKNOWN, "an inversion is unsure")
+                finding = (
+                    doubted
+                    if doubted.verdict == Verdict.REFUTED
+                    else Finding(Verdict.UNKNOWN, "an inversion is unsure")
+                )
             findings.append(finding)
         obligations = reading.algebra.obligations
         return weakest(findings).providing([*obligations.taken, *[LIMIT_AT_END] * obligations.took_a_limit])
@@ -63,7 +67,11 @@ class Evaluates(Warrant):
             return Finding(Verdict.UNKNOWN, f"no step that it uses gives {', '.join(sorted(map(str, loose)))}")
         if isinstance(claim, sp.Eq) and claim.lhs == claim.rhs:
             return EXACT
-        if isinstance(claim, sp.Eq) and claim.free_symbols & domain.parameters and (exact := _by_algebra(claim, domain)):
+        if (
+            isinstance(claim, sp.Eq)
+            and claim.free_symbols & domain.parameters
+            and (exact := _by_algebra(claim, domain))
+        ):
             return exact
         points = islice(domain.points(claim.free_symbols, self.values), POINTS) if claim.free_symbols else [{}]
         return agreement([claim.lhs, -claim.rhs], points) if isinstance(claim, sp.Eq) else holds_at(claim, points)

@@ -9,7 +9,6 @@ from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.networks.steps.sheet import LOAD, NUMBER, TIME, Column, Sheet
-from lcderive.rules.asked import asked
 from lcderive.rules.writing import equalities, require_short, shown
 
 EMPTY = ("q", "z")
@@ -86,7 +85,7 @@ def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
 
 
 def _is_named(sheet: Sheet, i: int) -> bool:
-    return any(sheet.nodes[i].key in ask.names for ask in asked(sheet.working))
+    return any(sheet.nodes[i].key in ask.names for ask in sheet.working.asked())
 
 
 def over_law(sheet: Sheet, i: int, weight: sp.Expr) -> sp.Expr:

@@ -15,7 +15,7 @@ from lcderive.kernel.warrants.second_route import WorksOut
 from lcderive.networks.steps.laws import NodeLaws
 from lcderive.networks.steps.product_form import CONSTANT
 from lcderive.networks.steps.sheet import FLOW, NUMBER, THROUGHPUT, TIME, VISITS, Sheet
-from lcderive.rules.asked import Asked, asked
+from lcderive.rules.asked import Asked
 from lcderive.rules.writing import shown
 
 _LETTERS = {
@@ -34,7 +34,7 @@ Measure = tuple[str, int | None, int | None]
 
 
 def explain_requests(sheet: Sheet) -> None:
-    asks = asked(sheet.working)
+    asks = sheet.working.asked()
     laws = cache(lambda i, k: NodeLaws(sheet, i, k))
     measures = _Measures(sheet, laws)
     sheet.working.section("Further measures")

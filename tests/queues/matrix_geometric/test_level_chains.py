@@ -13,11 +13,11 @@ from scipy.sparse.linalg import expm_multiply, spsolve
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.fields import Balls
 from lcderive.algebra.normal_form import Algebra
-from lcderive.api.queries import Queries
 from lcderive.errors import InputError, NoSteadyState
 from lcderive.model.loading import load_model
 from lcderive.queues.matrix_geometric import solve as theory
 from lcderive.queues.matrix_geometric.reduction import rate_by_reduction
+from lcderive.rules.queries import Queries
 
 pytestmark = pytest.mark.filterwarnings("ignore:The blocks do not say")
 

@@ -1,9 +1,7 @@
 """Worked numbers for the distributions that a document gives by their transforms."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from math import floor, log10
 
 import sympy as sp
@@ -123,8 +121,8 @@ def _state_closed_form(working: Working, law: ExponentialLaw, source: Step, tabl
 
 def _points(working: Working, name: str) -> list[sp.Expr]:
     """The plain numbers at which `--for` asks for the variable."""
-    pattern = re.compile(rf"{re.escape(name)}\.(?:cdf|sf|pmf)\((\d{{1,9}}(?:\.\d{{1,15}}|/[1-9]\d{{0,8}})?)\)", re.I)
-    return sorted({sp.Rational(Fraction(found[1])) for text in working.typed if (found := pattern.fullmatch(text))})
+    points = (ask.point() for ask in working.asks if ask.owner.path == name and ask.names[-1] in ("cdf", "sf", "pmf"))
+    return sorted({point for point in points if point is not None and point.is_Rational and point >= 0})
 
 
 def _round_points(law: Distribution, group: Quantities) -> list[sp.Expr]:

@@ -15,7 +15,6 @@ from lcderive.queues.matrix_geometric.stationary import Stationary
 from lcderive.queues.matrix_geometric.steps.blocks import repeating_names
 from lcderive.queues.matrix_geometric.steps.boundary import MOST_LEVELS_WRITTEN, beyond
 from lcderive.queues.matrix_geometric.steps.sheet import Sheet
-from lcderive.rules.asked import asked
 from lcderive.rules.writing import minus, one_minus, ones, plus, raised, times, zero_like
 
 MOST_LEVELS_IN_SYMBOLS = 8
@@ -24,7 +23,7 @@ MOST_LEVELS_IN_SYMBOLS = 8
 def explain_laws(sheet: Sheet, rate: sp.MatrixSymbol | None, solved: Step) -> None:
     working, quantities = sheet.working, sheet.solved.quantities()
     working.section("The law of the level")
-    if asks := [ask for ask in asked(working, "number") if ask.names[1:] != ("mean",)]:
+    if asks := [ask for ask in working.asked("number") if ask.names[1:] != ("mean",)]:
         level = working.names.symbol("N", "X")
         named = working.given("the level", say("Write {} for the level at a random time.", level), uses=[solved])
         if rate is None and sheet.levels.top > MOST_LEVELS_WRITTEN:
@@ -32,12 +31,12 @@ def explain_laws(sheet: Sheet, rate: sp.MatrixSymbol | None, solved: Step) -> No
             RowLaw(working, "number", level, quantities["number"], row, named, sheet.warrant()).explain(asks, ("var",))
         else:
             _Number(sheet, level, rate, named).explain(asks, ("pmf", "var"))
-    for ask in (*asked(working, "state"), *asked(working, "R")):
+    for ask in (*working.asked("state"), *working.asked("R")):
         if (first := ask.point(0)) is not None and (second := ask.point(1)) is not None:
             value = quantities[ask.names[0]]()(first, second)
             _entry(sheet, ask.names[0], ask.text, (int(first), int(second)), value, rate, solved)
     working.section("The busy period")
-    if asks := asked(working, "busy"):
+    if asks := working.asked("busy"):
         _Busy(sheet, solved).explain(asks, ("mean",))
 
 

@@ -17,7 +17,6 @@ from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.stationary import Blocks
 from lcderive.queues.matrix_geometric.steps.sheet import MOST_PHASES_PRINTED, Pick, Sheet
 from lcderive.queues.measures import Stated
-from lcderive.rules.asked import asked
 from lcderive.rules.writing import counted, equalities, is_long, plus, raised, times
 
 _SERIES = ("Y", "Gamma"), ("C", "F"), ("D", "E")
@@ -45,7 +44,7 @@ def explain_waits(sheet: Sheet, rate: sp.MatrixSymbol | None, solved: Step, stat
 
 
 def _wants_law(sheet: Sheet, name: str) -> bool:
-    asks = [ask for ask in asked(sheet.working, name) if ask.names[1:] != ("mean",)]
+    asks = [ask for ask in sheet.working.asked(name) if ask.names[1:] != ("mean",)]
     try:
         return bool(asks and sheet.solved.delay(name == "sojourn"))
     except Unsupported:
@@ -152,7 +151,7 @@ def _on_request(sheet: Sheet, name: str, time: sp.Symbol, tail: MatrixTail, law:
     if _wants_law(sheet, name):
         check = sheet.warrant() if is_checked else None
         steps = MatrixLaw(sheet.working, name, time, sheet.solved.quantities()[name], False, tail, law, check)
-        steps.explain((ask for ask in asked(sheet.working, name) if ask.names[1:] != ("mean",)), ("pdf",))
+        steps.explain((ask for ask in sheet.working.asked(name) if ask.names[1:] != ("mean",)), ("pdf",))
 
 
 def _by_crossing(

@@ -12,7 +12,6 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
-from lcderive.api.arguments import Limit, Span, bound_symbols, span_of
 from lcderive.errors import InputError, Unsupported, suggestion
 from lcderive.laws.distribution import Distribution
 from lcderive.model import syntax
@@ -23,6 +22,8 @@ from lcderive.model.quantity_names import match_name, place_of, state_label, wit
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node, Text
 from lcderive.model.writing import write_expression
+from lcderive.rules.arguments import Limit, Span, bound_symbols, span_of
+from lcderive.rules.asked import Asked
 from lcderive.rules.solution import ByName, Quantities, Solution
 
 
@@ -59,7 +60,7 @@ class Queries:
 
     def value(self, text: str) -> sp.Expr:
         """The exact number or formula that a text asks for."""
-        tree = self._parsed(text)
+        tree = self.parsed(text)
         self.needs, self.counted, self._bound = [], set(), bound_symbols(syntax.walk(tree))
         value = Builder(self.names, {"positive": True}, self._resolve_strictly).build(tree)
         if not isinstance(value, sp.Expr | sp.MatrixBase):
@@ -68,32 +69,41 @@ class Queries:
 
     def find(self, text: str) -> Any:
         """Whatever a text names: a formula, a random variable, a function or a group of quantities."""
-        node = self._parsed(text)
+        node = self.parsed(text)
         if isinstance(node, Name | Text):
             return self.member(self.quantities, node.name)
         return self._follow(node) if self._is_quantity(node) else self.value(text)
 
+    def of(self, ask: Asked, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> Any:
+        """Whatever a quantity that has been read names, with these values in its arguments."""
+        found: Any = self.quantities
+        for name, arguments in zip(ask.names, ask.arguments, strict=True):
+            found = self.member(found, name)
+            if arguments and not isinstance(found, sp.Basic):
+                given = (each if isinstance(each, str) else each.xreplace(values or {}) for each in arguments)
+                found = (found.function if isinstance(found, ByName) else found)(*given)
+        return plain(sp.S(found)) if isinstance(found, sp.Basic | int) else found
+
     def spelling(self, text: str) -> str:
         """A quantity's names as the solution spells them, with no arguments: `Wait.CDF(2)` is `wait.cdf`."""
-        node, names = self._parsed(text), []
-        while isinstance(node, Call | Attribute):
-            names += [node.name] if isinstance(node, Attribute) else []
-            node = node.owner if isinstance(node, Attribute) else node.function
-        if not isinstance(node, Name | Text):
+        if not isinstance(_root(node := self.parsed(text)), Name | Text):
             raise InputError(f"'{text}' is not a single quantity, such as Wq or wait.cdf(x).")
+        return ".".join(self.spelt(node))
+
+    def spelt(self, node: Node) -> tuple[str, ...]:
         spelt: list[str] = []
         group: Any = self.quantities
-        for typed in (node.name, *reversed(names)):
+        for typed, _ in names_of(node):
             key = match_name(typed, group if isinstance(group, Mapping) else Distribution.OFFERED) or typed
             spelt.append(key)
             group = self.member(group, key) if key in self.own_keys and isinstance(group, Mapping) else None
-        return ".".join(spelt)
+        return tuple(spelt)
 
     def with_quotes(self, text: str) -> str:
         """The text with quotes around the model's own names, where they are needed and were left out."""
         return with_quotes(text, self.model, Distribution.OFFERED)
 
-    def _parsed(self, text: str) -> Node:
+    def parsed(self, text: str) -> Node:
         try:
             node = syntax.parse(self.with_quotes(text))
         except InputError as error:
@@ -133,13 +143,17 @@ class Queries:
         return self._computed[owner[name]]
 
     def _resolve_strictly(self, node: Node) -> sp.Basic | None:
+        return self.resolve(node) if self.names_quantity(node) else None
+
+    def names_quantity(self, node: Node) -> bool:
+        """A name that is no quantity, and nothing else either, is refused."""
         root = _root(node)
         if isinstance(root, Name | Text) and not self._is_quantity(node):
             known = root.name in (*self.names, *CONSTANTS, *VARIABLES) if node is root else is_function(root.name)
             known |= isinstance(self.names.get(root.name), sp.FunctionClass)
             if not known:
                 self.member(self.quantities, root.name)
-        return self.resolve(node)
+        return self._is_quantity(node)
 
     def _is_quantity(self, node: Node) -> bool:
         root = _root(node)
@@ -212,14 +226,15 @@ class Queries:
     def _free(self) -> frozenset[sp.Symbol]:
         return frozenset(self.model.parameters) - self.model.values.keys()
 
-    def _argument(self, node: Node, assumptions: Mapping[str, bool]) -> sp.Expr:
-        def resolve(part: Node) -> sp.Basic | None:
-            if isinstance(part, Name) and (part.name not in self.quantities or part.name in self.names):
-                return None
-            is_variable = isinstance(part, Name) and part.name in self.own_keys and len(part.name) == 1
-            return None if is_variable else self.resolve(part)
+    def in_argument(self, node: Node) -> sp.Basic | None:
+        """As `resolve`, where a new name is a variable."""
+        if isinstance(node, Name) and (node.name not in self.quantities or node.name in self.names):
+            return None
+        is_variable = isinstance(node, Name) and node.name in self.own_keys and len(node.name) == 1
+        return None if is_variable else self.resolve(node)
 
-        value = Builder(self.names | self._bound, assumptions, resolve).build(node)
+    def _argument(self, node: Node, assumptions: Mapping[str, bool]) -> sp.Expr:
+        value = Builder(self.names | self._bound, assumptions, self.in_argument).build(node)
         if not isinstance(value, sp.Expr) or (value.is_number and value.is_extended_real is False):
             raise InputError("The argument of a quantity is a real number or a formula.")
         for symbol in value.free_symbols - {*VARIABLES.values(), *self._bound.values()}:
@@ -232,6 +247,14 @@ def choose(typed: str, names: tuple[str, ...]) -> str:
     if (place := place_of(typed, names)) is None:
         raise InputError(f"'{typed}' is not a state. {suggestion(typed, names)}")
     return names[place]
+
+
+def names_of(node: Node) -> list[tuple[str, tuple[Node, ...]]]:
+    """Each name in a quantity, with its arguments."""
+    if isinstance(node, Call):
+        *owners, (name, _) = names_of(node.function)
+        return [*owners, (name, node.arguments)]
+    return [*(names_of(node.owner) if isinstance(node, Attribute) else ()), (getattr(node, "name", ""), ())]
 
 
 def _has_attribute(node: Node) -> bool:

@@ -1,0 +1,128 @@
+"""The steps that answer `--for`, and the numbers that they end with."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+
+import sympy as sp
+
+from lcderive.algebra.digits import approximate
+from lcderive.errors import LcderiveError, Unsupported
+from lcderive.kernel.document import Result
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step, Warrant
+from lcderive.kernel.theorems.probability import reported
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.rules.asked import Asked
+from lcderive.rules.features import HEADING, Features, Found, short
+from lcderive.rules.queries import Queries
+from lcderive.rules.requests import Wanted
+from lcderive.rules.working import Options, Working, covers
+from lcderive.rules.writing import is_number, stated_number
+
+RULE = "the value asked for"
+
+
+class Answers:
+    """`steps` are those that the requests rest on."""
+
+    def __init__(self, working: Working, features: Features, numeric: Queries | None, wanted: Sequence[Wanted]) -> None:
+        self._working, self._features, self._numeric, self._wanted = working, features, numeric, wanted
+        self._values = {each.text: self._value(each) for each in wanted}
+        self.steps: list[Step] = []
+        self._found = {ask: self._derived(ask) for ask in working.asks}
+        self._combined = {each.text: self._arithmetic(each) for each in wanted if each.only is None}
+
+    def _value(self, wanted: Wanted) -> sp.Expr | None:
+        """None for a random variable or a function, and where `eval` has no number either."""
+        with suppress(Unsupported):
+            if self._numeric and is_number(value := self._numeric.find(wanted.text)):
+                return self._numeric.value(wanted.text) if wanted.only else value
+        return None
+
+    def _derived(self, ask: Asked) -> Found | None:
+        working, features = self._working, self._features
+        giving = working.giving(ask.path)
+        found = features.find(ask)
+        parts = [] if found or giving else [features.find(ask.member(method)) for method in ("cdf", "mean", "var")]
+        marked = [step for name, (_, step) in working.results.items() if covers(name, ask.path)]
+        self.steps += [*giving, *marked, *(step for each in (found, *parts) if each for step in each.steps)]
+        if not (found or giving or marked or any(parts)):
+            derived = ", ".join(dict.fromkeys(given for step in working.steps for given in step.gives))
+            raise Unsupported(
+                f"No steps are written for {ask.path}, though eval may give it. There are for: {derived}."
+            )
+        if found is None and features.number(ask) is not None:
+            return Found(sp.Symbol(ask.text, real=True), tuple(giving or marked))
+        return found
+
+    def _arithmetic(self, wanted: Wanted) -> Found:
+        working, parts = self._working, {ask: self._found[ask] for ask in wanted.asks}
+        printed = {ask: found.left if found else sp.Symbol(ask.text, real=True) for ask, found in parts.items()}
+        uses = [step for found in parts.values() if found for step in found.steps]
+        left, formula = working.names.symbol("Q", "Z", "Y"), wanted.formula(printed)
+        closed = {ask: self._features.closed_form(ask) for ask in wanted.asks}
+        values = short(wanted.formula({ask: value[0] for ask, value in closed.items()})) if all(closed.values()) else []
+        working.section(HEADING)
+        step = working.worked_out(
+            equation(left, formula), "the quantity asked for", "The quantity asked for is", *values,
+            warrant=Evaluates({}), optional=True, uses=uses, boxed=True,
+        )  # fmt: skip
+        self.steps.append(step)
+        return Found(left, (step,))
+
+    @property
+    def lefts(self) -> set[sp.Basic]:
+        """What will be given a number here."""
+        return {found.left for ask, found in self._found.items() if found and self._features.number(ask) is not None}
+
+    def add_numbers(self) -> None:
+        known: dict[sp.Basic, sp.Expr] = {}
+        for ask, found in self._found.items():
+            if found and (value := self._features.number(ask)) is not None:
+                self._state(found, value, any(ask == each.only for each in self._wanted))
+                # One printed name can stand for several values, as E[T] does for two levels.
+                known[found.left] = value if known.get(found.left, value) == value else sp.nan
+        for text, found in self._combined.items():
+            if (value := self._values[text]) is not None:
+                self._state(found, value, True, known.items())
+
+    def _state(self, found: Found, value: sp.Expr, boxed: bool, known: Iterable[tuple[sp.Basic, sp.Expr]] = ()) -> None:
+        working = self._working
+        if (statement := stated_number(found.left, value)) is None:
+            return
+        settings = [equation(*pair) for pair in found.settings.items()]
+        where = say(" for {}", listed(settings)) if settings else ""
+        text = say("By {}{},", found.steps[0], where) if found.steps[0].statements else say("In numbers{},", where)
+        if found.checks:
+            text = say("A search finds the quantile{}, which is then put back:", where)
+        options: Options = {"uses": found.steps, "boxed": boxed, "detail": Detail.BRIEF}
+        for warrant in self._warrants(found, dict(known)):
+            if working.attempt(warrant, RULE, text, *found.checks, statement, **options):
+                return
+        working.theorem(reported(statement), RULE, say("The solver gives{}", where), **options)
+
+    def _warrants(self, found: Found, known: dict[sp.Basic, sp.Expr]) -> Iterator[Warrant]:
+        working = self._working
+        values = {**working.values, **{name: value.xreplace(working.values) for name, value in found.settings.items()}}
+        for make in working.evaluators:
+            with suppress(LcderiveError):
+                yield make(values, {**working.implicit, **known})
+
+    def results(self) -> Iterator[Result]:
+        """Each request that is a number or a formula, under its name as typed."""
+        for each in self._wanted:
+            found, value = self._found[each.only] if each.only else self._combined[each.text], self._values[each.text]
+            if found and (
+                value is not None
+                or each.only is None
+                or each.only.arguments[-1]
+                or not found.left.free_symbols & self._working.domain.variables
+            ):
+                yield Result(each.text, found.formula, None if value is None else _decimal(value))
+
+
+def _decimal(value: sp.Expr) -> str | None:
+    with suppress(Unsupported):
+        return approximate(value).text
+    return None

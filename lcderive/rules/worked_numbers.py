@@ -1,0 +1,161 @@
+"""The section that closes a derivation: its results at the given values.
+
+Each number comes from solving the model afresh with the values put in, and the checker compares it with the
+formula that the document prints. The two share no working.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import product
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lcderive.algebra.calculus import substitute
+from lcderive.algebra.digits import approximate
+from lcderive.algebra.nodes import Computed, Root, SumOverRoots, plain
+from lcderive.errors import LcderiveError, NeedsValues, Unsupported
+from lcderive.kernel.checker import PASSES
+from lcderive.kernel.document import Result
+from lcderive.kernel.premises import as_premises, range_of
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import Approx, Where, equation
+from lcderive.kernel.step import Detail, Step, Verdict
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.model.parameters import general_laws
+from lcderive.rules.answers import Answers
+from lcderive.rules.features import Found
+from lcderive.rules.queries import Queries
+from lcderive.rules.requests import Reader
+from lcderive.rules.solution import Solution
+from lcderive.rules.working import Working
+from lcderive.rules.writing import LARGEST_FRACTION, is_number, is_plain, stated_number
+
+HEADING = "Worked numbers"
+RULE = "worked numbers"
+SPOT_CHECK = "one value compared"
+LONGEST_FORMULA = 16
+# Where a function is compared: real points, and whole ones.
+SPOTS = (
+    [sp.Rational(3, 4), sp.Rational(9, 4), sp.Rational(-3, 4), sp.Rational(31, 4), sp.Rational(-31, 4)],
+    [*map(sp.Integer, (2, 1, 5, 12, 0))],
+)
+
+
+def add_worked_numbers(working: Working, solution: Solution, numeric: Queries, answers: Answers) -> dict[str, str]:
+    """Writes the section, and returns the decimal value of each result that has one."""
+    working.section(HEADING)
+    if working.values:
+        settings = [equation(symbol, value) for symbol, value in sorted(working.values.items(), key=str)]
+        working.given("values", say("Now take {}.", listed(settings)), detail=Detail.BRIEF)
+    # Moments fix some results, but no root, table or plot.
+    has_laws = not general_laws(numeric.model)
+    try:
+        solution.explain_numbers(working, numeric.solution)
+    except Unsupported as refusal:
+        if has_laws or isinstance(refusal, NeedsValues):
+            raise
+    working.section(HEADING)
+    decimals = _results(working, numeric, answers.lefts)
+    # A number that was asked for ends the document, and a picture of everything would only stand in its way.
+    if exhibits := tuple(numeric.solution.exhibits()) if has_laws and not answers.lefts else ():
+        if working.steps[-1].section != HEADING:
+            working.section("The results in pictures")
+        text = "The results are shown below." if len(exhibits) > 1 else "The result is shown below."
+        working.given("plot", text, exhibits=exhibits, detail=Detail.BRIEF)
+    answers.add_numbers()
+    return decimals
+
+
+def _results(working: Working, numeric: Queries, later: set[sp.Basic]) -> dict[str, str]:
+    statements, used, decimals = {}, [], {}
+    closing = (statement for step in working.steps if step.section == HEADING for statement in step.statements)
+    stated = later | {statement.args[0].args[0] for statement in closing if isinstance(statement, Where)}
+    for name, (shown_as, step) in working.results.items():
+        try:
+            value = numeric.value(name)
+            if is_number(value):
+                decimals[name] = approximate(value).text
+        except Unsupported:
+            value = None
+        statement = None if value is None or shown_as in stated else _at_values(shown_as, value, bool(working.values))
+        if statement is not None and statement not in step.statements:
+            statements[shown_as] = _on_its_range(statement, shown_as, step, working)
+            used.append(step)
+        elif shown_as not in stated:
+            _spot_check(working, numeric, name, shown_as, step)
+    if statements:
+        opening = "At these values" if working.values else "In decimals,"
+        text = f"{opening} the {'results are' if len(statements) > 1 else 'result is'}"
+        warrant = Evaluates(working.values, working.implicit)
+        step = working.step(warrant, RULE, text, *statements.values(), uses=used, detail=Detail.BRIEF)
+        if step.verdict == Verdict.UNKNOWN:
+            _refuse_zero_divisors(step, working)
+    return decimals
+
+
+def _spot_check(working: Working, numeric: Queries, name: str, shown_as: sp.Basic, step: Step) -> None:
+    """A result that is not shown in numbers is still compared with the solver's, at one point if it is a function."""
+    ask = Reader(numeric, working.domain.parameters).quantity(name)
+    symbols = sp.Tuple(*step.statements, *step.supposed).free_symbols
+    variables = [each for each in symbols if ask and each.name in map(str, ask.variables)]
+    if ask is None or len(variables) != len(ask.variables) or (not variables and step.verdict in PASSES):
+        return
+    spans = next(
+        (range_of(each) for each in step.statements if any(p.args[0] == shown_as for p in as_premises(each))), ()
+    )
+    for choice in product(*(SPOTS[bool(each.is_integer)] for each in sorted(variables, key=str))):
+        point = dict(zip(sorted(variables, key=str), choice, strict=True))
+        if all(working.decides(test.xreplace(point)) is not False for test in (*spans, *step.supposed)):
+            break
+    else:
+        return
+    named = {each.name: value for each, value in point.items()}
+    with suppress(LcderiveError):
+        value = numeric.of(ask, working.values | {each: named[each.name] for each in ask.variables})
+        if is_number(value) and (statement := stated_number(substitute(shown_as, point), value)) is not None:
+            hidden = {each: value for each, value in point.items() if not shown_as.has(each)}
+            where = say(" for {}", listed([equation(*pair) for pair in hidden.items()])) if hidden else ""
+            text = say("As a check, {} and the solver agree{} that", step, where)
+            for make in working.evaluators:
+                warrant = make(working.values | hidden, working.implicit)
+                if working.attempt(warrant, SPOT_CHECK, text, statement, uses=[step], detail=Detail.FULL):
+                    return
+
+
+def _refuse_zero_divisors(step: Step, working: Working) -> None:
+    """Values at which a general formula reads 0/0 are a case of their own, to be derived with them put in."""
+    formulas = (statement for used in step.ancestors() for statement in used.statements)
+    for power in {power for formula in formulas for power in plain(formula).atoms(sp.Pow) if power.exp.is_negative}:
+        if power.base.free_symbols and power.base.xreplace(working.values) == 0:
+            raise NeedsValues(f"At these values {power.base} is zero.", power.base.free_symbols)
+
+
+def results_of(working: Working, decimals: dict[str, str]) -> Sequence[Result]:
+    formulas = {name: Found(shown_as, (step,)).formula for name, (shown_as, step) in working.results.items()}
+    return [Result(name, formula, decimals.get(name)) for name, formula in formulas.items()]
+
+
+def _on_its_range(statement: sp.Basic, shown_as: sp.Basic, step: Step, working: Working) -> sp.Basic:
+    """A formula at the values holds only where the general one does."""
+    for source in step.statements:
+        if isinstance(source, Where) and source.args[0].args[0] == shown_as:
+            span = source.args[1].xreplace(working.values)
+            if span.free_symbols and span.free_symbols <= statement.free_symbols:
+                return Where(statement, span)
+    return statement
+
+
+def _at_values(shown_as: sp.Basic, value: sp.Expr, has_values: bool) -> sp.Basic | None:
+    """A number, or a formula if that is short. With no values to put in, exact results have been stated already."""
+    if is_number(value):
+        if not has_values and (value.is_infinite or is_plain(value)):
+            return None
+        statement = stated_number(shown_as, value)
+        return statement if has_values or statement is None else Approx(shown_as, statement.args[1])
+    small = all(max(abs(number.p), number.q) <= LARGEST_FRACTION for number in value.atoms(sp.Rational))
+    named = not value.has(Computed, Root, SumOverRoots, sp.Piecewise, sp.Sum, sp.Integral, sp.I)
+    closed = value.free_symbols <= shown_as.free_symbols and not value.atoms(AppliedUndef)
+    irrational = any(not part.free_symbols for part in value.atoms(sp.Pow, sp.Function, sp.NumberSymbol))
+    short = small and named and closed and not irrational and sp.count_ops(value) <= LONGEST_FORMULA
+    return equation(shown_as, value) if short and has_values else None
