@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from string import Formatter
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import sympy as sp
 
@@ -35,7 +35,7 @@ class Prose:
         return as_prose(other) + self
 
 
-Piece = str | int | sp.Basic | Prose | Numbered
+Piece: TypeAlias = str | int | sp.Basic | Prose | Numbered
 
 
 def as_prose(piece: Piece) -> Prose:
