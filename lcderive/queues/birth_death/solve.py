@@ -133,7 +133,7 @@ class BirthDeathSolution(Solution):
     def methods(self) -> Mapping[str, Callable[[Working], None]]:
         if not (isinstance(self.model, Queue) and self.has_virtual_wait):
             return {"cuts": self._explain}
-        from lcderive.queues.general.solve import single_server_methods
+        from lcderive.queues.general.steps.routes import single_server_methods
 
         return {**single_server_methods(self.model), "level-crossing": self.explain, "cuts": self._explain}
 

@@ -1,49 +1,34 @@
 """What the solutions of this package share."""
 
-from collections.abc import Callable, Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import sympy as sp
 
-from lcderive.errors import NeedsValues, Unsupported
-from lcderive.kernel.exhibits import Exhibit
+from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Exp, Law, Mixture
 from lcderive.model.queue import Queue
 from lcderive.queues.measures import mean_values, tidy
-from lcderive.rules.solution import Solution
-from lcderive.rules.working import Working
+from lcderive.rules.solution import Quantities
 
 Entries = dict[str, Callable[[], Any]]
+# The two names of the number that an arrival finds.
+SEEN = ("seen", "found")
 
 
-class QueueSolution(Solution):
+class SolvedQueue(ABC):
+    """`needs` are what the symbols must meet for its formulas to hold."""
+
     needs: tuple[sp.Basic, ...] = ()
 
     def __init__(self, queue: Queue) -> None:
         self.queue = queue
 
-    def conditions(self) -> tuple[sp.Basic, ...]:
-        return self.needs
-
-    def explain_numbers(self, working: Working, numeric: Solution) -> None:
-        if not isinstance(numeric, type(self)):
-            counts = sp.Tuple(self.queue.servers, self.queue.capacity, self.queue.population).free_symbols
-            raise NeedsValues("At these values the queue is a special case, with an argument of its own.", counts)
-        self._explain_numbers(working, numeric)
-        if working.wanted:
-            from lcderive.queues.general.steps.tables import tabulate_wanted
-
-            tabulate_wanted(working, numeric.quantities())
-
-    def _explain_numbers(self, working: Working, numeric: Self) -> None:
-        return
-
-    def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.queues.general.steps.figures import standard_figures
-
-        return standard_figures(self.quantities())
+    @abstractmethod
+    def quantities(self) -> Quantities: ...
 
 
 def lossless(wait: Callable[[], sp.Expr], rate: sp.Expr, service: sp.Expr, servers: sp.Expr) -> Entries:
@@ -71,20 +56,6 @@ def lossless(wait: Callable[[], sp.Expr], rate: sp.Expr, service: sp.Expr, serve
         "throughput": lambda: rate,
         "utilization": lambda: tidy(rate * service / servers),
     }
-
-
-def by_phases(queue: Queue) -> dict[str, Callable[[Working], None]]:
-    """The matrix-geometric route, for a queue whose laws are all built of phases."""
-
-    def explain(working: Working) -> None:
-        from lcderive.queues.matrix_geometric.solve import solve_queue
-
-        if (solution := solve_queue(queue)) is None:
-            raise Unsupported("The matrix-geometric method does not take this queue.")
-        solution.explain(working)
-
-    in_phases = all(isinstance(law, Law) and law.phase_type() for law in queue.laws().values())
-    return {"matrix-geometric": explain} if in_phases else {}
 
 
 def pooled(queue: Queue) -> Queue:

@@ -15,19 +15,18 @@ from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Exp, General, Law
 from lcderive.model.queue import Queue
 from lcderive.queues.general.arrivals import batch_tails
-from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
+from lcderive.queues.general.base import OnlyMean, SolvedQueue, lossless
 from lcderive.queues.general.closed_laws import GammaMixture
 from lcderive.queues.general.counts import FiniteCount, Lift, RationalCount, Tabulated
 from lcderive.queues.general.moments import finite_moment, mean_of, stability
 from lcderive.queues.general.transforms import S, TransformLaw, Transforms
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
-from lcderive.rules.working import Working
 
 Z = sp.Dummy("z")
 
 
-class ExponentialBatches(QueueSolution):
+class ExponentialBatches(SolvedQueue):
     def __init__(self, queue: Queue, rate: sp.Expr, batch: Law, service_rate: sp.Expr) -> None:
         super().__init__(queue)
         self.rate, self.batch, self.service_rate = rate, batch, service_rate
@@ -147,13 +146,3 @@ class ExponentialBatches(QueueSolution):
         return TransformLaw(
             Transforms(self.rate), self._wait_transform() * Exp(self.service_rate).transform(S), (), self.needs
         )
-
-    def explain(self, working: Working) -> None:
-        from lcderive.queues.general.steps.batches import explain_by_cuts
-
-        explain_by_cuts(working, self)
-
-    def _explain_numbers(self, working: Working, numeric: "ExponentialBatches") -> None:
-        from lcderive.queues.general.steps.weights import give_probabilities
-
-        give_probabilities(working, numeric.masses, numeric.last)

@@ -12,15 +12,14 @@ from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.laws import Law
 from lcderive.model.queue import Queue
 from lcderive.queues.general.arrivals import departure_weights, poisson_during
-from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
+from lcderive.queues.general.base import OnlyMean, SolvedQueue, lossless
 from lcderive.queues.general.counts import FiniteCount, Lift, Tabulated
 from lcderive.queues.general.moments import finite_moment
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
-from lcderive.rules.working import Working
 
 
-class FiniteRoom(QueueSolution):
+class FiniteRoom(SolvedQueue):
     def __init__(self, queue: Queue, rate: sp.Expr, service: Law) -> None:
         super().__init__(queue)
         if not queue.capacity.is_Integer:
@@ -59,13 +58,3 @@ class FiniteRoom(QueueSolution):
             "P_wait": lambda: tidy(1 - self.rate * self.masses[0] / admitted),
             "P_block": lambda: self.masses[self.room],
         }
-
-    def explain(self, working: Working) -> None:
-        from lcderive.queues.general.steps.finite_room import explain
-
-        explain(working, self)
-
-    def _explain_numbers(self, working: Working, numeric: "FiniteRoom") -> None:
-        from lcderive.queues.general.steps.finite_room import explain_numbers
-
-        explain_numbers(working, numeric)

@@ -22,12 +22,11 @@ from lcderive.algebra.special import LambertW
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.distribution import Distribution
 from lcderive.model.queue import Queue
-from lcderive.queues.general.base import OnlyMean, QueueSolution, Shifted, lossless
+from lcderive.queues.general.base import SEEN, OnlyMean, Shifted, SolvedQueue, lossless
 from lcderive.queues.general.counts import MOST_TERMS, from_binomial_moments
 from lcderive.queues.general.far_tail import FarTail
 from lcderive.queues.general.moments import stability
 from lcderive.rules.solution import Quantities
-from lcderive.rules.working import Working
 
 INDEX = sp.Symbol("j", integer=True, positive=True)
 MOST_SERVERS = 5000
@@ -40,7 +39,7 @@ def root_in_disc(load: sp.Expr, k: sp.Expr, servers: sp.Expr) -> sp.Expr:
     return -LambertW(-load * sp.exp(-load) * sp.exp(2 * sp.pi * sp.I * k / servers)) / load
 
 
-class FixedService(QueueSolution):
+class FixedService(SolvedQueue):
     def __init__(self, queue: Queue, rate: sp.Expr, length: sp.Expr) -> None:
         super().__init__(queue)
         self.rate, self.length, self.servers, self.offered = rate, length, queue.servers, rate * length
@@ -56,6 +55,7 @@ class FixedService(QueueSolution):
             "wait": lambda: FixedServiceWait(self),
             "sojourn": lambda: Shifted(FixedServiceWait(self), self.length),
             "number": lambda: FixedServiceNumber(self),
+            **dict.fromkeys(SEEN, lambda: FixedServiceNumber(self)),
             "busy": lambda: OnlyMean(lambda: (1 / self.empty - 1) / self.rate, "the busy period"),
             "P0": lambda: self.empty,
             "P_wait": lambda: self.waits,
@@ -161,16 +161,6 @@ class FixedService(QueueSolution):
             root = root_in_disc(self.offered / self.servers, INDEX, self.servers)
             factor = sp.Product((z - root) / (1 - root), (INDEX, 1, self.servers - 1))
         return (self.servers - self.offered) * (z - 1) * factor / (z**self.servers - sp.exp(self.offered * (z - 1)))
-
-    def explain(self, working: Working) -> None:
-        from lcderive.queues.general.steps.fixed_service import explain
-
-        explain(working, self)
-
-    def _explain_numbers(self, working: Working, numeric: "FixedService") -> None:
-        from lcderive.queues.general.steps.fixed_service import explain_numbers
-
-        explain_numbers(working, numeric)
 
 
 class FixedServiceNumber(Distribution):

@@ -4,18 +4,17 @@ The number present depends on the service law only through its mean, so it is th
 service. With a finite population the same holds for the law of a source's idle time.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
 import sympy as sp
 
 from lcderive.errors import InputError, Unsupported
-from lcderive.kernel.exhibits import Exhibit
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.laws import Exp, Law
 from lcderive.model.queue import CustomerClass, Queue
-from lcderive.queues.birth_death.solve import solve_queue
-from lcderive.queues.general.base import Entries, OnlyMean, QueueSolution, pooled
+from lcderive.queues.general.base import Entries, OnlyMean, SolvedQueue, pooled
 from lcderive.queues.general.counts import RationalCount
 from lcderive.queues.general.law_variable import LawVariable
 from lcderive.queues.general.moments import mean_of, stability, where_finite
@@ -23,7 +22,6 @@ from lcderive.queues.general.priorities import with_classes
 from lcderive.queues.general.single_server import SingleServer
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
-from lcderive.rules.working import Working
 
 SAME = ("number", "L", "Lq", "W", "Wq", "P0", "P_block", "P_abandon", "throughput", "utilization")
 Z = sp.Dummy("z")
@@ -35,9 +33,10 @@ def has_server_each(queue: Queue) -> bool:
     )
 
 
-class Insensitive(QueueSolution):
-    def __init__(self, queue: Queue) -> None:
+class Insensitive(SolvedQueue):
+    def __init__(self, queue: Queue, solve_exponential: Callable[[Queue], Quantities]) -> None:
         super().__init__(queue)
+        self._solve_exponential = solve_exponential
         together = pooled(queue)
         assert isinstance(together.arrival, Law) and together.service is not None
         self.idle, self.service, self.shares = together.arrival, together.service, not has_server_each(queue)
@@ -48,7 +47,11 @@ class Insensitive(QueueSolution):
             raise Unsupported("A mean time of this queue is infinite, so in the long run it does not move.")
         else:
             self.needs = tuple(set(sp.And.make_args(finite)) - {sp.true})
-        self._twin = cache(lambda: _exponential_twin(together, self.rate, self.mean_service))
+        self._twin = cache(lambda: self._exponential_twin(self.rate, self.mean_service))
+
+    def _exponential_twin(self, rate: sp.Expr, mean_service: sp.Expr) -> Quantities:
+        twin = replace(pooled(self.queue), arrival=Exp(rate), service=Exp(1 / mean_service), discipline="fcfs")
+        return self._solve_exponential(twin)
 
     @property
     def is_plain_sharing(self) -> bool:
@@ -98,27 +101,7 @@ class Insensitive(QueueSolution):
             if self.is_plain_sharing:
                 return RationalCount(spare / (spare + load * (1 - Z)), Z)
             if self.queue.servers == self.queue.capacity == sp.oo:
-                return _exponential_twin(pooled(self.queue), own.rate, mean_of(own.service))["number"]()
+                return self._exponential_twin(own.rate, mean_of(own.service))["number"]()
             return OnlyMean(entries["L"], f"the number of class {own.name}", discrete=True)
 
         return entries | self._times(own.service, entries) | {"number": number}
-
-    def explain(self, working: Working) -> None:
-        from lcderive.queues.general.steps.insensitive import explain
-
-        explain(working, self)
-
-    def exhibits(self) -> list[Exhibit]:
-        from lcderive.queues.general.steps.figures import class_table, number_figure
-
-        quantities = self.quantities()
-        return [
-            *([class_table(self.queue, quantities)] if self.queue.classes else []),
-            number_figure(quantities["number"]()),
-        ]
-
-
-def _exponential_twin(queue: Queue, rate: sp.Expr, mean_service: sp.Expr) -> Quantities:
-    solution = solve_queue(replace(queue, arrival=Exp(rate), service=Exp(1 / mean_service), discipline="fcfs"))
-    assert solution is not None
-    return solution.quantities()

@@ -1,6 +1,6 @@
 """A law as a random variable, and the Poisson process."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
 
@@ -8,18 +8,14 @@ from lcderive.algebra.balls import long_power
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.special import gamma_of, incomplete_gamma, is_long
-from lcderive.errors import InputError, Unsupported
-from lcderive.kernel.exhibits import Exhibit
+from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.piecewise import ExponentialLaw
 from lcderive.model.laws import Det, Discrete, Erlang, Exp, Gamma, Geometric, Law, LogNormal, Pareto, Uniform, Weibull
 from lcderive.model.laws.base import branch_on
 from lcderive.model.laws.mixture import parts_of
-from lcderive.model.single_law import PoissonProcess, SingleLaw
 from lcderive.queues.general.counts import from_binomial_moments
 from lcderive.queues.general.transforms import S, variance
-from lcderive.rules.solution import Quantities, Solution
-from lcderive.rules.working import Working
 
 FEW_EVENTS = 20
 
@@ -133,53 +129,3 @@ class PoissonCount(Distribution):
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.Add(*from_binomial_moments([self._expected**k / sp.factorial(k) for k in range(order + 1)], order))
-
-
-class LawSolution(Solution):
-    def __init__(self, model: SingleLaw) -> None:
-        self.law = model.law
-
-    def quantities(self) -> Quantities:
-        return {"law": lambda: LawVariable(self.law)}
-
-    def explain(self, working: Working) -> None:
-        from lcderive.queues.general.steps.single_law import explain_law
-
-        explain_law(working, self.law)
-
-    def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.queues.general.steps.figures import law_figure
-
-        return [law_figure(LawVariable(self.law))]
-
-
-class PoissonSolution(Solution):
-    def __init__(self, model: PoissonProcess) -> None:
-        self.rate = model.rate
-
-    def quantities(self) -> Quantities:
-        return {
-            "count": lambda: self.count,
-            "gap": lambda: LawVariable(Exp(self.rate)),
-            "arrival": lambda: self.arrival,
-        }
-
-    def count(self, t: sp.Expr) -> Distribution:
-        if t.is_negative or t.is_infinite:
-            raise InputError(f"count(t) needs a finite time that is zero or more, and it is {t}.")
-        return PoissonCount(self.rate * t)
-
-    def arrival(self, k: sp.Expr) -> Distribution:
-        if k.is_integer is False or k.is_positive is False:
-            raise InputError(f"arrival(k) needs a whole number from 1 up, and it is {k}.")
-        return LawVariable(Exp(self.rate) if k == 1 else Erlang(k, self.rate))
-
-    def explain(self, working: Working) -> None:
-        from lcderive.queues.general.steps.poisson import explain
-
-        explain(working, self.rate)
-
-    def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.queues.general.steps.figures import poisson_figure
-
-        return [poisson_figure(self.count(5 / self.rate), 5 / self.rate)]

@@ -13,23 +13,21 @@ from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.transform_values import Transform
-from lcderive.kernel.exhibits import Exhibit
 from lcderive.laws.distribution import Distribution
 from lcderive.model.queue import CustomerClass, Queue
-from lcderive.queues.general.base import Entries, OnlyMean, QueueSolution, lossless, pooled
+from lcderive.queues.general.base import Entries, OnlyMean, SolvedQueue, lossless, pooled
 from lcderive.queues.general.counts import Lift, RecurrentCount, from_binomial_moments
 from lcderive.queues.general.moments import finite_moment, mean_of, or_infinite, where_finite
 from lcderive.queues.general.single_server import SingleServer, atoms_of_sum
 from lcderive.queues.general.transforms import Atoms, S, TransformLaw, scaled_atoms
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
-from lcderive.rules.working import Working
 
 # The circle on which a generating function is sampled has this many points for each probability wanted.
 OVERSAMPLING = 4
 
 
-class Priorities(QueueSolution):
+class Priorities(SolvedQueue):
     def __init__(self, queue: Queue) -> None:
         super().__init__(queue)
         together = pooled(queue)
@@ -64,16 +62,6 @@ class Priorities(QueueSolution):
             points = dict.fromkeys(point for table in tables for point in table)
             atoms = [(point, self._averaged(table.get(point, 0) for table in tables)) for point in points]
         return TransformLaw(self.whole.transforms, self._averaged(law.formula for law in laws), atoms, self.needs)
-
-    def explain(self, working: Working) -> None:
-        from lcderive.queues.general.steps.priorities import explain
-
-        explain(working, self)
-
-    def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.queues.general.steps.figures import class_table
-
-        return [class_table(self.queue, self.quantities())]
 
 
 def with_classes(overall: Entries, classes: dict[str, Entries]) -> Quantities:

@@ -1,27 +1,25 @@
 """What holds in every GI/G/c queue: the throughput, the busy servers, and Little's law between unknown means."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NoReturn
 
 import sympy as sp
 
-from lcderive.errors import NeedsValues, Unsupported
-from lcderive.kernel.exhibits import Exhibit
+from lcderive.errors import Unsupported
 from lcderive.laws.distribution import compare
 from lcderive.model.laws import Law
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.waiting import NoWait
-from lcderive.queues.general.base import Entries, OnlyMean, QueueSolution, lossless
+from lcderive.queues.general.base import Entries, OnlyMean, SolvedQueue, lossless
 from lcderive.queues.general.law_variable import LawVariable, support
 from lcderive.queues.general.moments import finite_moment, mean_of, stability
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
-from lcderive.rules.working import Working
 
 OF_WAITING = ("wait", "sojourn", "number", "busy", "L", "Lq", "W", "Wq", "P0", "P_wait")
 
 
-class Relations(QueueSolution):
+class Relations(SolvedQueue):
     """`nearest` ends the message for a quantity that the relations leave open."""
 
     def __init__(self, queue: Queue, gap: Law, service: Law, nearest: str) -> None:
@@ -56,15 +54,3 @@ class Relations(QueueSolution):
         if self.queue.servers == 1:
             entries["P0"] = lambda: tidy(1 - self.offered)
         return entries | {"busy_servers": lambda: self.offered}
-
-    def explain(self, working: Working) -> None:
-        from lcderive.queues.general.steps.relations import explain
-
-        explain(working, self)
-
-    def _explain_numbers(self, working: Working, numeric: "Relations") -> None:
-        if numeric.nobody_waits and not self.nobody_waits:
-            raise NeedsValues("At these values nobody waits, which settles every measure.")
-
-    def exhibits(self) -> Iterable[Exhibit]:
-        return ()

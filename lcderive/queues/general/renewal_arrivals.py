@@ -24,20 +24,19 @@ from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Det, Law
 from lcderive.model.queue import Queue
-from lcderive.queues.general.base import OnlyMean, QueueSolution, lossless
+from lcderive.queues.general.base import SEEN, OnlyMean, SolvedQueue, lossless
 from lcderive.queues.general.closed_laws import GammaMixture, GeometricTail
 from lcderive.queues.general.counts import Lift, Tabulated
 from lcderive.queues.general.moments import finite_moment, stability
 from lcderive.queues.general.transforms import S, has_many_phases
 from lcderive.rules.solution import Quantities
-from lcderive.rules.working import Working
 
 DECAY = sp.Symbol("r")
 MOST_EXACT_DEGREE = 12
 MOST_SERVERS = 2000
 
 
-class RenewalArrivals(QueueSolution):
+class RenewalArrivals(SolvedQueue):
     def __init__(self, queue: Queue, gap: Law, service_rate: sp.Expr) -> None:
         super().__init__(queue)
         self.gap, self.service_rate, self.servers = gap, service_rate, queue.servers
@@ -52,9 +51,7 @@ class RenewalArrivals(QueueSolution):
             "wait": lambda: self._time(served=False),
             "sojourn": lambda: self._time(served=True),
             "number": lambda: self.number,
-            "found": lambda: GeometricTail(
-                [self.found(n) for n in range(self._count - 1)], self.found(self._count - 1), self.ratio
-            ),
+            **dict.fromkeys(SEEN, lambda: self.seen),
             "busy": lambda: OnlyMean(lambda: (1 - self.empty) / (self.rate * self.found(0)), "the busy period"),
             "sigma": lambda: self.ratio,
             "P0": lambda: self.empty,
@@ -169,6 +166,10 @@ class RenewalArrivals(QueueSolution):
         return 1 - self.rate / self.service_rate if self.servers == 1 else self._table[1 + self._count]
 
     @cached_property
+    def seen(self) -> Distribution:
+        return GeometricTail([self.found(n) for n in range(self._count - 1)], self.found(self._count - 1), self.ratio)
+
+    @cached_property
     def number(self) -> Distribution:
         offered, c = self.rate / self.service_rate, self._count
         head = [self.empty, *(offered * self.found(n - 1) / n for n in range(1, c))]
@@ -184,18 +185,6 @@ class RenewalArrivals(QueueSolution):
             return GammaMixture([(1 - waits, mu, 1), (waits, mu, 2)])
         share = waits * mu / (mu - decay)
         return GammaMixture([(1 - share, mu, 1), (share, decay, 1)])
-
-    def explain(self, working: Working) -> None:
-        from lcderive.queues.general.steps.renewal_arrivals import explain
-
-        explain(working, self)
-
-    def _explain_numbers(self, working: Working, numeric: "RenewalArrivals") -> None:
-        from lcderive.queues.general.steps.weights import by_index
-
-        for name in working.implicit:
-            is_root = name.is_Symbol and not isinstance(name, sp.Indexed)
-            working.implicit[name] = numeric.decay if is_root else by_index(numeric.found, 0, int(numeric.servers) - 1)
 
 
 def greater_root(coefficients: Sequence[sp.Expr]) -> sp.Expr:

@@ -4,28 +4,25 @@ With batches at rate λ whose total work has the transform C(s), the work in the
 transform V(s) = (1 - ρ)s/(s - λ + λC(s)). A customer waits for that, and for those ahead of it in its own batch.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, partial
+from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.kernel.exhibits import Exhibit
 from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Det, Law
 from lcderive.model.queue import Queue
 from lcderive.queues.general.arrivals import customers_during, departure_weights
-from lcderive.queues.general.base import QueueSolution, Shifted, by_phases, lossless
+from lcderive.queues.general.base import SEEN, Shifted, SolvedQueue, lossless
 from lcderive.queues.general.counts import Lift, RationalCount, RecurrentCount
+from lcderive.queues.general.fixed_service import FixedService, LongWaits
 from lcderive.queues.general.lattice_busy import FixedServiceBusyPeriod, on_lattice
 from lcderive.queues.general.moments import mean_of, stability
 from lcderive.queues.general.transforms import Atoms, S, TransformLaw, Transforms, has_many_phases, scaled_atoms
 from lcderive.queues.measures import tidy
+from lcderive.queues.virtual_wait import VirtualWait
 from lcderive.rules.solution import Quantities
-from lcderive.rules.working import Working
-
-if TYPE_CHECKING:
-    from lcderive.queues.virtual_wait import VirtualWait
 
 Z = sp.Dummy("z")
 MOST_ATOMS = 200
@@ -34,9 +31,7 @@ if TYPE_CHECKING:
     import numpy as np
 
 
-class SingleServer(QueueSolution):
-    _method = ""
-
+class SingleServer(SolvedQueue):
     def __init__(self, queue: Queue, rate: sp.Expr, service: Law) -> None:
         super().__init__(queue)
         self.rate, self.service, self.batch = rate, service, queue.batch
@@ -53,6 +48,7 @@ class SingleServer(QueueSolution):
             "wait": lambda: self.wait,
             "sojourn": lambda: self.sojourn,
             "number": lambda: self.number,
+            **({} if self.batch else dict.fromkeys(SEEN, lambda: self.number)),
             "busy": lambda: self.busy,
             "P0": lambda: self.empty,
             "P_wait": lambda: tidy(1 - self._served_at_once),
@@ -62,21 +58,17 @@ class SingleServer(QueueSolution):
         }
 
     @cached_property
-    def virtual_wait(self) -> "VirtualWait | None":
+    def virtual_wait(self) -> VirtualWait | None:
         """The level-crossing solution, where it has a closed form."""
         if self.batch or has_many_phases(self.service):
             return None
         if not isinstance(self.service, Det) and self.service.rational_transform(S) is None:
             return None
-        from lcderive.queues.virtual_wait import VirtualWait
-
         return VirtualWait(self.queue)
 
     @cached_property
     def wait(self) -> Distribution:
         if self.virtual_wait and isinstance(self.service, Det) and not self.queue.parameters:
-            from lcderive.queues.general.fixed_service import FixedService, LongWaits
-
             return LongWaits(self.virtual_wait.law, FixedService(self.queue, self.rate, self.service.value))
         return self.virtual_wait.law if self.virtual_wait else self.wait_by_transform
 
@@ -175,36 +167,6 @@ class SingleServer(QueueSolution):
         atoms = scaled_atoms(self.service, sp.S.One)
         countless = atoms is None or (atoms and (self.batch or any(point != 0 for point, _ in atoms)))
         return TransformLaw(self.transforms, formula, None if countless else atoms, self.needs, spare=0)
-
-    def explain(self, working: Working) -> None:
-        if self.batch:
-            from lcderive.queues.general.steps.batch_work import explain_single_server
-
-            explain_single_server(working, self)
-        else:
-            self.methods()["level-crossing"](working)
-
-    def methods(self) -> Mapping[str, Callable[[Working], None]]:
-        from lcderive.queues.general.steps.routes import ROUTES
-
-        def follow(name: str, working: Working) -> None:
-            self._method = name
-            ROUTES[name](working, self)
-
-        return {} if self.batch else {name: partial(follow, name) for name in ROUTES} | by_phases(self.queue)
-
-    def _explain_numbers(self, working: Working, numeric: "SingleServer") -> None:
-        if self._method != "level-crossing":
-            return
-        if self.virtual_wait and numeric.virtual_wait:
-            self.virtual_wait.explain_numbers(working, numeric.virtual_wait)
-        elif not working.wanted or working.wanted == ("all",):
-            from lcderive.queues.general.steps.tables import tabulate
-
-            tabulate(working, numeric.quantities(), "wait")
-
-    def exhibits(self) -> Iterable[Exhibit]:
-        return self.virtual_wait.exhibits() if self.virtual_wait else super().exhibits()
 
 
 def atoms_of_sum(atoms: Atoms, law: Law) -> Atoms:

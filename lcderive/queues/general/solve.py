@@ -1,27 +1,125 @@
 """Which theory of this package takes a queue, and what is said when none does."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import sympy as sp
 
 from lcderive.errors import InputError, NeedsValues, Unsupported
-from lcderive.model.laws import MMPP, Det, Discrete, Exp, Law
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.distribution import Distribution
+from lcderive.model.laws import MMPP, Det, Discrete, Erlang, Exp, Law
 from lcderive.model.queue import Queue
 from lcderive.model.single_law import PoissonProcess, SingleLaw
-from lcderive.queues.general.base import exponential_rate, pooled
+from lcderive.queues.birth_death import solve as birth_death
+from lcderive.queues.general.base import SolvedQueue, exponential_rate, pooled
+from lcderive.queues.general.batches import ExponentialBatches
+from lcderive.queues.general.finite_room import FiniteRoom
+from lcderive.queues.general.fixed_service import FixedService
+from lcderive.queues.general.insensitive import Insensitive, has_server_each
+from lcderive.queues.general.law_variable import LawVariable, PoissonCount
+from lcderive.queues.general.priorities import Priorities
+from lcderive.queues.general.relations import Relations
+from lcderive.queues.general.renewal_arrivals import RenewalArrivals
 from lcderive.queues.general.single_server import SingleServer
-from lcderive.rules.solution import Solution
+from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
 
-def solve(model: SingleLaw | PoissonProcess) -> Solution:
-    from lcderive.queues.general.law_variable import LawSolution, PoissonSolution
+class QueueSolution(Solution):
+    def __init__(self, solved: SolvedQueue) -> None:
+        self.solved = solved
 
+    def quantities(self) -> Quantities:
+        return self.solved.quantities()
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return self.solved.needs
+
+    def explain(self, working: Working) -> None:
+        from lcderive.queues.general.steps.document import explain
+
+        explain(working, self.solved)
+
+    def methods(self) -> Mapping[str, Callable[[Working], None]]:
+        from lcderive.queues.general.steps.routes import single_server_methods
+
+        return single_server_methods(self.solved.queue) if isinstance(self.solved, SingleServer) else {}
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        from lcderive.queues.general.steps.document import explain_numbers
+
+        if not (isinstance(numeric, QueueSolution) and isinstance(numeric.solved, type(self.solved))):
+            queue = self.solved.queue
+            counts = sp.Tuple(queue.servers, queue.capacity, queue.population).free_symbols
+            raise NeedsValues("At these values the queue is a special case, with an argument of its own.", counts)
+        explain_numbers(working, self.solved, numeric.solved)
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        from lcderive.queues.general.steps.document import exhibits
+
+        return exhibits(self.solved)
+
+
+class LawSolution(Solution):
+    def __init__(self, model: SingleLaw) -> None:
+        self.law = model.law
+
+    def quantities(self) -> Quantities:
+        return {"law": lambda: LawVariable(self.law)}
+
+    def explain(self, working: Working) -> None:
+        from lcderive.queues.general.steps.single_law import explain_law
+
+        explain_law(working, self.law)
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        from lcderive.queues.general.steps.figures import law_figure
+
+        return [law_figure(LawVariable(self.law))]
+
+
+class PoissonSolution(Solution):
+    def __init__(self, model: PoissonProcess) -> None:
+        self.rate = model.rate
+
+    def quantities(self) -> Quantities:
+        return {
+            "count": lambda: self.count,
+            "gap": lambda: LawVariable(Exp(self.rate)),
+            "arrival": lambda: self.arrival,
+        }
+
+    def count(self, t: sp.Expr) -> Distribution:
+        if t.is_negative or t.is_infinite:
+            raise InputError(f"count(t) needs a finite time that is zero or more, and it is {t}.")
+        return PoissonCount(self.rate * t)
+
+    def arrival(self, k: sp.Expr) -> Distribution:
+        if k.is_integer is False or k.is_positive is False:
+            raise InputError(f"arrival(k) needs a whole number from 1 up, and it is {k}.")
+        return LawVariable(Exp(self.rate) if k == 1 else Erlang(k, self.rate))
+
+    def explain(self, working: Working) -> None:
+        from lcderive.queues.general.steps.poisson import explain
+
+        explain(working, self.rate)
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        from lcderive.queues.general.steps.figures import poisson_figure
+
+        return [poisson_figure(self.count(5 / self.rate), 5 / self.rate)]
+
+
+def solve(model: SingleLaw | PoissonProcess) -> Solution:
     return LawSolution(model) if isinstance(model, SingleLaw) else PoissonSolution(model)
 
 
 def solve_queue(queue: Queue) -> Solution | None:
+    return QueueSolution(solved) if (solved := _solved(queue)) else None
+
+
+def _solved(queue: Queue) -> SolvedQueue | None:
     for key, law in queue.laws().items():
         if isinstance(law, Discrete) and law.mean == 0:
             raise InputError(f"The {key} of a queue cannot always be 0; give it a law with a positive mean.")
@@ -40,25 +138,17 @@ def solve_queue(queue: Queue) -> Solution | None:
     return _in_batches(queue, rate, queue.batch) if queue.batch else _singly(queue, gap, rate, service)
 
 
-def _in_batches(queue: Queue, rate: sp.Expr | None, batch: Law) -> Solution | None:
-    from lcderive.queues.general.batches import ExponentialBatches
-
+def _in_batches(queue: Queue, rate: sp.Expr | None, batch: Law) -> SolvedQueue | None:
     service_rate = exponential_rate(queue.service)
     if rate is None or service_rate is None or queue.discipline != "fcfs" or queue.population != sp.oo:
         return None
     return None if queue.servers == queue.capacity == sp.oo else ExponentialBatches(queue, rate, batch, service_rate)
 
 
-def _singly(queue: Queue, gap: Law, rate: sp.Expr | None, service: Law) -> Solution | None:
-    from lcderive.queues.general.finite_room import FiniteRoom
-    from lcderive.queues.general.fixed_service import FixedService
-    from lcderive.queues.general.insensitive import Insensitive, has_server_each
-    from lcderive.queues.general.priorities import Priorities
-    from lcderive.queues.general.renewal_arrivals import RenewalArrivals
-
+def _singly(queue: Queue, gap: Law, rate: sp.Expr | None, service: Law) -> SolvedQueue | None:
     ousts = queue.discipline == "preemptive" and queue.servers != sp.oo
     if (queue.discipline == "ps" or (has_server_each(queue) and not ousts)) and (rate or queue.population != sp.oo):
-        return Insensitive(queue)
+        return Insensitive(queue, _by_birth_and_death)
     if queue.discipline == "ps" or queue.population != sp.oo or queue.servers == sp.oo:
         return None
     if queue.classes:
@@ -72,23 +162,18 @@ def _singly(queue: Queue, gap: Law, rate: sp.Expr | None, service: Law) -> Solut
     return RenewalArrivals(queue, gap, service_rate) if service_rate else None
 
 
-def single_server_methods(queue: Queue) -> Mapping[str, Callable[[Working], None]]:
-    """The routes of M/G/1, for another theory to offer on M/M/1; none for any other queue."""
-    plain = not (queue.classes or queue.batch or queue.patience) and queue.discipline == "fcfs"
-    solution = (
-        solve_queue(queue) if plain and queue.servers == 1 and queue.capacity == queue.population == sp.oo else None
-    )
-    return solution.methods() if isinstance(solution, SingleServer) else {}
+def _by_birth_and_death(queue: Queue) -> Quantities:
+    solution = birth_death.solve_queue(queue)
+    assert solution is not None
+    return solution.quantities()
 
 
 def relations_only(queue: Queue) -> Solution:
     """The last resort. A queue that loses customers, or whose arrivals are no renewal stream, is refused."""
-    from lcderive.queues.general.relations import Relations
-
     together = pooled(queue)
     lossless = not queue.patience and queue.capacity == queue.population == sp.oo
     if lossless and isinstance(together.arrival, Law) and together.service and not queue.classes:
-        return Relations(queue, together.arrival, together.service, _nearest(queue))
+        return QueueSolution(Relations(queue, together.arrival, together.service, _nearest(queue)))
     message = f"This queue is beyond the engine. {_nearest(queue)}"
     counts = sp.Tuple(queue.servers, queue.capacity, queue.population).free_symbols
     raise NeedsValues(message, counts) if counts & queue.values.keys() else Unsupported(message)

@@ -1,7 +1,6 @@
 """The distributions of G/M/c, once the root and the probability of waiting are known."""
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -11,12 +10,11 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Probability, Variance, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.queues.general.closed_laws import GammaMixture, GeometricTail
+from lcderive.queues.general.steps.ages import Ages
+from lcderive.queues.general.steps.idle_servers import Sets
 from lcderive.queues.general.steps.other_measures import Measures
 from lcderive.queues.general.steps.sheet import Sheet
 from lcderive.queues.general.steps.variables import OF_MOMENTS, OF_VALUES, wants_law
-
-if TYPE_CHECKING:
-    from lcderive.queues.general.steps.renewal_arrivals import Ages
 
 x, n = LEVEL, COUNT
 MEMORYLESS = "the lack of memory of the exponential law"
@@ -24,13 +22,13 @@ MEMORYLESS = "the lack of memory of the exponential law"
 MOST_SUMMED = 6
 
 
-def explain_counts(ages: "Ages") -> None:
+def explain_counts(ages: Ages, exponential: Step, sets: Sets | None) -> None:
     """The number that an arrival finds, the time average, and the measures that rest on them."""
     sheet, working, ratio, c, gap = ages.sheet, ages.working, ages.ratio, ages.servers, ages.gap.moment(1)
     measures = Measures(sheet, ages.basics)
     if ages.single or wants_law(sheet, "number") or working.wants("found", "P0", "busy"):
         working.section("The number in the system")
-        found, p = sheet.sequence("pi", "a") if ages.single else ages.sets.found, sheet.sequence("p", "q")
+        found, p = sheet.sequence("pi", "a") if ages.single else sets.found, sheet.sequence("p", "q")
         waits = ratio if ages.single else sheet.measures.symbol("P_wait")
         late = Factors(1 - ratio, sp.powsimp(waits * ratio ** (n - c)))
         seen = working.theorem(
@@ -42,7 +40,7 @@ def explain_counts(ages: "Ages") -> None:
                 "present" if ages.single else "waiting", ages.gap.star(ages.decay), ratio, found[n], n,
             ),
             equation(found[n], late) if ages.single else Where(equation(found[n], late), n >= c - 1),
-            uses=[ages.exponential, ages.facts[-1]],
+            uses=[exponential, ages.facts[-1]],
             gives=_values_of("found"),
         )  # fmt: skip
         cut = working.theorem(
@@ -60,7 +58,7 @@ def explain_counts(ages: "Ages") -> None:
             "the law of the number", "So", Where(equation(p[n], many), n >= c),
             uses=[cut, seen, *ages.basics], gives=_values_of("number"), boxed=True,
         )  # fmt: skip
-        few = [] if ages.single else _idle_states(ages, found, p)
+        few = [] if ages.single else _idle_states(ages, sets, found, p)
         early = [] if ages.single else [-sp.Sum(p[n], (n, 1, c - 1))]
         rest = [Terms(1, *early, -sp.Sum(many, (n, c, sp.oo))), Terms(1, *early, -sheet.rho * waits / ratio)]
         with working.supposing(ratio < 1):
@@ -87,7 +85,7 @@ def explain_counts(ages: "Ages") -> None:
     measures.served_in_full(1 / gap, 1 / ages.mu, c)
 
 
-def _geometric_sum(ages: "Ages", start: sp.Expr, term: sp.Expr) -> sp.Expr:
+def _geometric_sum(ages: Ages, start: sp.Expr, term: sp.Expr) -> sp.Expr:
     """Σ term·σ^(n - start) from `start` on, for a power or an exponential of n. Its step is written here."""
     law, ratio = GeometricTail([], sp.S.One, ages.ratio), ages.ratio
     if isinstance(term, sp.exp):
@@ -110,8 +108,8 @@ def _values_of(name: str) -> list[str]:
     return [f"{name}.{part}" for part in OF_VALUES]
 
 
-def _idle_states(ages: "Ages", found: sp.IndexedBase, p: sp.IndexedBase) -> list[Step | None]:
-    working, sets, c, k = ages.working, ages.sets, ages.servers, ages.sheet.k
+def _idle_states(ages: Ages, sets: Sets, found: sp.IndexedBase, p: sp.IndexedBase) -> list[Step | None]:
+    working, c, k = ages.working, ages.servers, ages.sheet.k
     counted = working.theorem(
         "a telescoping sum",
         "the binomial moments",
@@ -142,16 +140,16 @@ def _idle_states(ages: "Ages", found: sp.IndexedBase, p: sp.IndexedBase) -> list
     return [present, seen, counted]
 
 
-def explain_times(ages: "Ages") -> None:
+def explain_times(ages: Ages, wait: sp.Symbol, sets: Sets | None) -> None:
     sheet, working, mu, decay, y = ages.sheet, ages.working, ages.mu, ages.decay, ages.sheet.y
     waits, tail = ages.ratio if ages.single else sheet.measures.symbol("P_wait"), working.results["wait.sf(x)"][1]
     if wants_law(sheet, "wait"):
         working.section("More on the wait")
-        _read_tail(sheet, "wait", ages.wait, GammaMixture([(waits, decay, 1)], 1 - waits), tail)
+        _read_tail(sheet, "wait", wait, GammaMixture([(waits, decay, 1)], 1 - waits), tail)
     if not wants_law(sheet, "sojourn"):
         return
     working.section("The time in the system")
-    T, is_resonant = sheet.random("T", "Y"), not ages.single and ages.sets.resonance == 1
+    T, is_resonant = sheet.random("T", "Y"), not ages.single and sets.resonance == 1
     if ages.single:
         law, sides = GammaMixture([(sp.S.One, decay, 1)]), [sp.exp(-decay * x)]
         text: Prose | str = say("The time {} in the system was seen to be exponential, so its tail is", T)

@@ -60,7 +60,7 @@ class _BatchWork(ComposedLaw):
         )
 
 
-def explain_single_server(working: Working, solution: SingleServer) -> None:
+def explain(working: Working, solution: SingleServer) -> None:
     assert solution.batch is not None
     sheet = Sheet(working)
     service, size = (

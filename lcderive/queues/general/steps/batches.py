@@ -23,7 +23,7 @@ from lcderive.rules.working import Working
 n, ONE = COUNT, sp.S.One
 
 
-def explain_by_cuts(working: Working, solution: ExponentialBatches) -> None:
+def explain(working: Working, solution: ExponentialBatches) -> None:
     require_values_beyond(working, solution.last)
     sheet, c = Sheet(working), solution.servers
     size = NamedLaw(sheet, solution.batch, "batch size", "X", "K")

@@ -1,7 +1,6 @@
 """The probability of waiting in G/M/c, from the binomial moments of the number that an arrival finds."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -13,9 +12,7 @@ from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Where, equation
 from lcderive.kernel.step import Step
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals
-
-if TYPE_CHECKING:
-    from lcderive.queues.general.steps.renewal_arrivals import Ages
+from lcderive.queues.general.steps.ages import Ages
 
 n = COUNT
 
@@ -30,7 +27,7 @@ class Sets:
     resonance: int | None
 
 
-def explain_delay(ages: "Ages", waits: sp.Symbol) -> tuple[Step, "Sets"]:
+def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step, Sets]:
     sheet, working, c, mu, decay, ratio = ages.sheet, ages.working, ages.servers, ages.mu, ages.decay, ages.ratio
     resonance = _resonance(ages)
     working.section("The probability of waiting")
@@ -93,7 +90,7 @@ def explain_delay(ages: "Ages", waits: sp.Symbol) -> tuple[Step, "Sets"]:
             ),
             k <= c,
         ),
-        uses=[sets, outlasting, late, ages.exponential],
+        uses=[sets, outlasting, late, exponential],
     )
     gain = Quotient(Terms(Factors(c, 1 - phi(k)), -k), Terms(Factors(c, 1 - ratio), -k))
     named = working.given("a short name", "To shorten it, write", equation(d(k), gain))
@@ -166,7 +163,7 @@ def explain_delay(ages: "Ages", waits: sp.Symbol) -> tuple[Step, "Sets"]:
     return delayed, Sets(found, partial, [summed, sets, limit, delayed], resonance)
 
 
-def _resonance(ages: "Ages") -> int | None:
+def _resonance(ages: Ages) -> int | None:
     """The k, if any, for which γ = kμ. The values are written in if they make it so."""
     solution, values = ages.solution, ages.working.values
     if not solution.servers.xreplace(values).is_Integer:

@@ -2,341 +2,118 @@
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
-from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Probability, Where, equation, greater
-from lcderive.kernel.step import Detail, Step
-from lcderive.kernel.warrants.solving import Solves
-from lcderive.model.laws import Det
-from lcderive.queues.general.renewal_arrivals import RenewalArrivals, greater_root
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Probability, Where, equation
+from lcderive.kernel.step import Step
+from lcderive.queues.general.renewal_arrivals import RenewalArrivals
 from lcderive.queues.general.steps.age_laws import explain_counts, explain_times
-from lcderive.queues.general.steps.figures import age_figure
-from lcderive.queues.general.steps.idle_servers import explain_delay
-from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.sheet import Sheet, chain
+from lcderive.queues.general.steps.ages import Ages
+from lcderive.queues.general.steps.idle_servers import Sets, explain_delay
+from lcderive.queues.general.steps.sheet import Sheet
 from lcderive.queues.general.steps.variables import OF_VALUES
-from lcderive.rules.law_words import law_in_words
+from lcderive.queues.general.steps.weights import by_index
 from lcderive.rules.working import Working
 
 x, n = LEVEL, COUNT
-LONGEST_POLYNOMIAL = 6
 
 
 def explain(working: Working, solution: RenewalArrivals) -> None:
-    argument = Ages(Sheet(working), solution)
-    argument.find_root()
-    argument.find_wait()
-    explain_counts(argument)
+    ages = Ages(Sheet(working), solution)
+    ages.find_root()
+    wait, exponential, sets = _find_wait(ages)
+    explain_counts(ages, exponential, sets)
     if working.wanted:
-        explain_times(argument)
+        explain_times(ages, wait, sets)
 
 
-class Ages:
-    def __init__(self, sheet: Sheet, solution: RenewalArrivals) -> None:
-        self.sheet, self.working, self.solution = sheet, sheet.working, solution
-        names, self.servers, self.single = sheet.working.names, solution.servers, solution.servers == 1
-        self.gap = NamedLaw(sheet, solution.gap, "gap", "A", "G")
-        self.mu = sheet.named(solution.service_rate, "mu", "nu")
-        self.full = self.servers * self.mu
-        self.decay, self.ratio = names.symbol("gamma", "eta", positive=True), names.symbol("sigma", "xi", positive=True)
-        self.facts: list[Step | None] = []
-        self._describe()
-        self.basics = list(self.facts)
-        self.root_equation = self._balance()
-
-    def _describe(self) -> None:
-        sheet, gap = self.sheet, self.gap
-        sheet.assume_stable(self.solution.needs)
-        law = (
-            say("of any law, with the mean {}", gap.moment(1))
-            if gap.is_general
-            else say("each is {}", law_in_words(gap.law))
-        )
-        who = "in service" if self.single else "at the head of the line"
-        text = say(
-            "The gaps {} between arrivals are independent, and {}. {} customers in order of arrival, and each service "
-            "is exponential with rate {}. We follow the age of the customer {}: the time since it arrived. The age "
-            "rises at speed 1. When that customer {}, which happens at rate {}, the next takes its place, and the age "
-            "falls by the gap between them. If the gap is longer than the age, there is no such customer for a while.",
-            gap.variable,
-            law,
-            "One server takes" if self.single else say("There are {} servers, which take", self.servers),
-            self.mu,
-            who,
-            "leaves" if self.single else "starts service",
-            self.full,
-        )
-        sheet.model(text, exhibits=[age_figure()])
-        self.facts += gap.moments(1)
-        load = 1 / (self.full * gap.moment(1))
-        text = say(
-            "Customers arrive at the rate {}, so the load on {} server is",
-            1 / gap.moment(1),
-            "the" if self.single else "each",
-        )
-        self.facts.append(sheet.state_load(text, load, Algebra().tidy(load.xreplace(sheet.written)), uses=self.facts))
-
-    def _balance(self) -> Step:
-        working, gap, y, decay, full = self.working, self.gap, self.sheet.y, self.decay, self.full
-        working.section("Crossing rates")
-        f, scale = working.names.function("f", "g"), working.names.symbol("K", "C", positive=True)
-        crossing = working.theorem(
-            "conservation of crossings",
-            "crossing equation",
-            say(
-                "Let {} be the steady-state density of the age. It rises at speed 1, so it crosses a level {} upward "
-                "at the rate {}. From {} it falls at rate {}, and then crosses {} if the gap exceeds {}, which has "
-                "the probability {}. Crossings alternate between up and down, so their rates are equal:",
-                f(x), x, f(x), x + y, full, x, y, gap.tail(y),
-            ),
-            Where(equation(f(x), full * sp.Integral(gap.tail(y) * f(x + y), (y, 0, sp.oo))), x > 0),
-            detail=Detail.BRIEF,
-        )  # fmt: skip
-        shape = working.theorem(
-            "the lack of memory of the exponential law",
-            "the form of the density",
-            say(
-                "The age reaches a level only by rising through it, and services have no memory, so what it does "
-                "above a level is the same for every level. Only an exponential density has that property. So for "
-                "some {},",
-                greater(decay, 0),
-            ),
-            equation(f(x), scale * sp.exp(-decay * x)),
-        )
-        damped = sp.Integral(sp.exp(-decay * y) * gap.tail(y), (y, 0, sp.oo))
-        reduced = working.follows(
-            "the equation of the rate",
-            say("Put this into {} and divide by {}. The level drops out:", crossing, f(x)),
-            equation(1, full * damped),
-            multiples=[Multiple(crossing, sp.exp(decay * x) / scale)],
-            uses=[shape],
-        )
-        s = self.sheet.s
-        by_parts = working.theorem(
-            "integration by parts",
-            "the transform of the tail",
-            say(
-                "Integration by parts turns the integral into the transform {} of the gap, the mean of {}:",
-                gap.star(s),
-                sp.exp(-s * gap.variable),
-            ),
-            equation(damped, Quotient(1 - gap.star(decay), decay)),
-        )
-        text = say("So the rate {} is a positive root of", decay)
-        return working.follows(
-            "the root",
-            text,
-            equation(decay, Factors(full, 1 - gap.star(decay))),
-            uses=[reduced, by_parts],
-            detail=Detail.BRIEF,
-        )
-
-    def find_root(self) -> None:
-        working, gap, ratio, decay, full, z = self.working, self.gap, self.ratio, self.decay, self.full, self.sheet.z
-        working.section("The root")
-        with working.substeps():
-            self.named_ratio = working.given("the ratio", "Define", equation(ratio, 1 - decay / full))
-        self.defined = working.follows(
-            "the equation of the ratio",
-            say("It is usual to write {} for {}. Then", ratio, 1 - decay / full),
-            equation(ratio, 1 - decay / full),
-            equation(ratio, gap.star(Factors(full, 1 - ratio))),
-            uses=[self.root_equation],
-            gives=["sigma"],
-            boxed=True,
-        )
-        h = working.names.function("h", "phi")
-        with working.substeps():
-            text = "The derivative of a transform at 0 is minus the mean:"
-            working.theorem(
-                "differentiation under the mean",
-                "the slope",
-                text,
-                equation(Prime(gap.star(0)), -gap.moment(1)),
-                equation(h(z), gap.star(full * (1 - z))),
-            )
-        slope = working.follows(
-            "the slope at 1",
-            say(
-                "The function {} is a mean of exponentials, so it rises and is convex. It is positive at 0, and is 1 "
-                "at 1, where its slope is",
-                equation(h(z), gap.star(Factors(full, 1 - z))),
-            ),
-            chain(Prime(h(1)), full * gap.moment(1), 1 / self.sheet.rho),
-            uses=self.facts,
-        )
-        unique = working.theorem(
-            "convexity",
-            "why there is one root",
-            say(
-                "That slope exceeds 1, so just below 1 the function lies under the diagonal, while at 0 it lies "
-                "above. Being convex, it meets the diagonal exactly once between 0 and 1. The root 1 would give {}, "
-                "which is no density, so {} is the root between 0 and 1.",
-                equation(decay, 0), ratio,
-            ),
-            uses=[slope, self.defined],
-            gives=["sigma"],
-        )  # fmt: skip
-        self.facts.append(self.defined)
-        if not gap.is_general:
-            self.facts.insert(0, self._own_root(unique))
-            stated = self.defined
-            if working.wants("sigma"):
-                known = say("With the rate known, so is {}:", ratio)
-                stated = working.given("the ratio", known, self.defined.statements[0], uses=self.facts, gives=["sigma"])
-            working.result("sigma", ratio, stated)
-
-    def _own_root(self, unique: Step) -> Step | None:
-        working, decay, solution, known = self.working, self.decay, self.solution, self.gap.transform_step
-        uses, gives = [self.root_equation, known, unique, *self.basics], ["sigma"]
-        if isinstance(solution.gap, Det):
-            text: Prose | str = say(
-                "With it, {} has the form {} for {}. Of its two real solutions, the principal branch of Lambert's "
-                "function gives the positive rate:",
-                self.root_equation,
-                equation((w := sp.Symbol("w")) * sp.exp(w), -sp.exp(-1 / self.sheet.rho) / self.sheet.rho),
-                equation(w, Factors(solution.gap.value, decay - self.full)),
-            )
-            return working.step(
-                Solves((self.root_equation,)),
-                "the rate",
-                text,
-                equation(decay, solution.decay),
-                uses=uses,
-                gives=gives,
-                boxed=True,
-            )
-        polynomial = solution.polynomial(decay)
-        coefficients = [] if polynomial is None else sp.Poly(polynomial, decay).all_coeffs()
-        if 2 < len(coefficients) <= LONGEST_POLYNOMIAL + 1:
-            ordered = Terms(
-                *(Factors(sp.factor(c), decay**k) for k, c in reversed(list(enumerate(reversed(coefficients)))))
-            )
-            text = say(
-                "Put it into {}, clear the fractions, and take out the root 0. The rate is the one positive root of",
-                self.root_equation,
-            )
-            cleared = working.step(
-                Solves((self.root_equation,)), "the polynomial", text, equation(ordered, 0), uses=uses, gives=gives
-            )
-        if 1 < len(coefficients) <= 3:
-            source = cleared if len(coefficients) == 3 else self.root_equation
-            text = (
-                say("The quadratic formula gives it as")
-                if len(coefficients) == 3
-                else say("With it, the positive root of {} is", source)
-            )
-            root = equation(decay, _laid_out(coefficients))
-            step = working.step(
-                Solves((source,)), "the rate", text, root, uses=[source, *uses[1:]], gives=gives, boxed=True
-            )
-            working.follows(
-                "the sign of the rate",
-                "It is positive, as the queue is stable:",
-                greater(decay, 0) if not root.rhs.free_symbols else greater(root.rhs, 0),
-                uses=[step],
-                detail=Detail.FULL,
-            )
-            return step
-        working.implicit[decay] = decay
-        text = "The root has no short closed form, and is found numerically once the parameters have values."
-        return working.given("the root", text, uses=[known, unique], gives=gives)
-
-    def find_wait(self) -> None:
-        working, sheet, decay, ratio = self.working, self.sheet, self.decay, self.ratio
-        waits, V, leaves = (
-            sheet.measures.symbol("P_wait"),
-            sheet.random("V", "U"),
-            "leaves" if self.single else "starts service",
-        )
-        self.wait = V
-        working.section("The wait" if self.single else "Those who wait")
-        self.exponential = working.theorem(
-            "Poisson events see time averages",
-            "the age at a departure",
-            say(
-                "A customer {} at the rate {} whatever its age, so its age at that moment has a density in proportion "
-                "to that of the age. So {} is exponential with rate {}.",
-                leaves,
-                self.full,
-                "the time in the system" if self.single else "the wait of a customer who has to wait",
-                decay,
-            ),
-            uses=[self.root_equation, *self.facts],
-        )
-        if self.single:
-            delayed = sheet.argued(
-                "the lack of memory of the exponential law",
-                "the probability of waiting",
-                say(
-                    "A customer waits if the one before it stays longer than the gap {} between them, which has the "
-                    "probability",
-                    self.gap.variable,
-                ),
-                *(waits, self.gap.star(decay), ratio),
-                uses=[self.root_equation, self.defined, self.exponential],
-                gives=["P_wait", "wait.atom"],
-                boxed=True,
-            )
-        else:
-            delayed, self.sets = explain_delay(self, waits)
-            working.section("The distribution of the wait")
-        self.facts.append(delayed)
-        working.result("P_wait", waits, delayed)
-        tail = (ratio if self.single else waits) * sp.exp(-decay * x)
-        law = working.theorem(
-            "the lack of memory of the exponential law",
-            "the distribution of the wait",
-            say(
-                "What is left of that stay is again exponential, so the wait {} has the tail"
-                if self.single
-                else "So the wait {} has the tail",
-                V,
-            ),
-            Where(equation(Probability(sp.Gt(V, x)), tail), x >= 0),
-            uses=[delayed, self.exponential, *self.facts],
-            gives=[f"wait.{part}" for part in OF_VALUES if part != "pdf"],
-            boxed=True,
-        )
-        working.result("wait.sf(x)", Probability(sp.Gt(V, x)), law)
-        mean = sheet.argued(
-            "the mean as the area under the tail",
-            "the mean wait",
-            "Its mean is the area under the tail:",
-            *(sheet.measures.symbol("Wq"), sp.Integral(tail, (x, 0, sp.oo)), value := tail.xreplace({x: 0}) / decay),
-            gives=["Wq", "wait.mean"],
-            uses=[law],
-            boxed=True,
-        )
-        sheet.measures.record("Wq", value, mean)
-        working.section("Little's law")
-        rate = 1 / self.gap.moment(1)
-        if not self.single:
-            sheet.times_and_numbers(rate, 1 / self.mu, self.basics)
-            return
-        stay = sheet.argued(
-            "the linearity of means", "the time in the system", "Adding the service gives the mean time in the system:",
-            sheet.measures.symbol("W"), Terms(sheet.measures.symbol("Wq"), 1 / self.mu), 1 / decay,
-            uses=[mean, self.named_ratio], gives=["W", "sojourn.mean"], boxed=True,
-        )  # fmt: skip
-        sheet.measures.record("W", 1 / decay, stay)
-        for name, top in (("Lq", Factors(sheet.rho, ratio)), ("L", sheet.rho)):
-            sheet.measures.by_little(name, rate, Quotient(top, 1 - ratio), [self.named_ratio, *self.basics])
+def explain_numbers(working: Working, numeric: RenewalArrivals) -> None:
+    for name in working.implicit:
+        if isinstance(name, sp.Indexed):
+            working.implicit[name] = by_index(numeric.found, 0, int(numeric.servers) - 1)
+        elif working.implicit[name] == name:
+            working.implicit[name] = numeric.decay
 
 
-def _laid_out(coefficients: list[sp.Expr]) -> sp.Expr:
-    """The greater root as one fraction, with the discriminant in the shorter of its two forms."""
-    if len(coefficients) == 2 or not sp.Tuple(*coefficients).free_symbols:
-        return greater_root(coefficients)
-    _, b, c = coefficients
-    discriminant = min(sp.factor(b**2 - 4 * c), Terms(sp.factor(b) ** 2, sp.factor(-4 * c)), key=sp.count_ops)
-    return Quotient(
-        Terms(
-            *sorted(sp.Add.make_args(sp.expand(-b)), key=lambda term: term.could_extract_minus_sign()),
-            sp.sqrt(discriminant),
-        ),
-        2,
+def _find_wait(ages: Ages) -> tuple[sp.Symbol, Step, Sets | None]:
+    working, sheet, decay, ratio = ages.working, ages.sheet, ages.decay, ages.ratio
+    waits, V, leaves = (
+        sheet.measures.symbol("P_wait"),
+        sheet.random("V", "U"),
+        "leaves" if ages.single else "starts service",
     )
+    sets = None
+    working.section("The wait" if ages.single else "Those who wait")
+    exponential = working.theorem(
+        "Poisson events see time averages",
+        "the age at a departure",
+        say(
+            "A customer {} at the rate {} whatever its age, so its age at that moment has a density in proportion "
+            "to that of the age. So {} is exponential with rate {}.",
+            leaves,
+            ages.full,
+            "the time in the system" if ages.single else "the wait of a customer who has to wait",
+            decay,
+        ),
+        uses=[ages.root_equation, *ages.facts],
+    )
+    if ages.single:
+        delayed = sheet.argued(
+            "the lack of memory of the exponential law",
+            "the probability of waiting",
+            say(
+                "A customer waits if the one before it stays longer than the gap {} between them, which has the "
+                "probability",
+                ages.gap.variable,
+            ),
+            *(waits, ages.gap.star(decay), ratio),
+            uses=[ages.root_equation, ages.defined, exponential],
+            gives=["P_wait", "wait.atom"],
+            boxed=True,
+        )
+    else:
+        delayed, sets = explain_delay(ages, waits, exponential)
+        working.section("The distribution of the wait")
+    ages.facts.append(delayed)
+    working.result("P_wait", waits, delayed)
+    tail = (ratio if ages.single else waits) * sp.exp(-decay * x)
+    law = working.theorem(
+        "the lack of memory of the exponential law",
+        "the distribution of the wait",
+        say(
+            "What is left of that stay is again exponential, so the wait {} has the tail"
+            if ages.single
+            else "So the wait {} has the tail",
+            V,
+        ),
+        Where(equation(Probability(sp.Gt(V, x)), tail), x >= 0),
+        uses=[delayed, exponential, *ages.facts],
+        gives=[f"wait.{part}" for part in OF_VALUES if part != "pdf"],
+        boxed=True,
+    )
+    working.result("wait.sf(x)", Probability(sp.Gt(V, x)), law)
+    mean = sheet.argued(
+        "the mean as the area under the tail",
+        "the mean wait",
+        "Its mean is the area under the tail:",
+        *(sheet.measures.symbol("Wq"), sp.Integral(tail, (x, 0, sp.oo)), value := tail.xreplace({x: 0}) / decay),
+        gives=["Wq", "wait.mean"],
+        uses=[law],
+        boxed=True,
+    )
+    sheet.measures.record("Wq", value, mean)
+    working.section("Little's law")
+    rate = 1 / ages.gap.moment(1)
+    if not ages.single:
+        sheet.times_and_numbers(rate, 1 / ages.mu, ages.basics)
+        return V, exponential, sets
+    stay = sheet.argued(
+        "the linearity of means", "the time in the system", "Adding the service gives the mean time in the system:",
+        sheet.measures.symbol("W"), Terms(sheet.measures.symbol("Wq"), 1 / ages.mu), 1 / decay,
+        uses=[mean, ages.named_ratio], gives=["W", "sojourn.mean"], boxed=True,
+    )  # fmt: skip
+    sheet.measures.record("W", 1 / decay, stay)
+    for name, top in (("Lq", Factors(sheet.rho, ratio)), ("L", sheet.rho)):
+        sheet.measures.by_little(name, rate, Quotient(top, 1 - ratio), [ages.named_ratio, *ages.basics])
+    return V, exponential, sets

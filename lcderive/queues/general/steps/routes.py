@@ -1,21 +1,28 @@
 """Other routes to the mean wait of M/G/1, for a class to compare with level crossing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
+from lcderive.errors import Unsupported
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Step
+from lcderive.model.laws import Exp
+from lcderive.model.queue import Queue
+from lcderive.queues.general.base import exponential_rate
 from lcderive.queues.general.single_server import SingleServer
 from lcderive.queues.general.steps import consequences
 from lcderive.queues.general.steps.busy_period import explain_busy_period
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.pollaczek import Work
 from lcderive.queues.general.steps.sheet import Sheet, chain
-from lcderive.queues.general.steps.single_server import begin, by_level_crossing, finish_with_little
+from lcderive.queues.general.steps.single_server import begin, explain, finish_with_little
+from lcderive.queues.matrix_geometric import solve as matrix_geometric
 from lcderive.rules.working import Working
 
 
@@ -303,9 +310,24 @@ def _side_arguments(work: Work) -> None:
     explain_busy_period(work)
 
 
-ROUTES: dict[str, Callable[[Working, SingleServer], None]] = {
-    "level-crossing": by_level_crossing,
-    "embedded-chain": by_embedded_chain,
-    "residual-work": by_residual_work,
-    "poisson-sde": by_differential_equation,
-}
+def _by_phases(working: Working, solution: SingleServer) -> None:
+    if (phased := matrix_geometric.solve_queue(solution.queue)) is None:
+        raise Unsupported("The matrix-geometric method does not take this queue.")
+    phased.explain(working)
+
+
+def single_server_methods(queue: Queue) -> Mapping[str, Callable[[Working], None]]:
+    """The routes of M/G/1, which another theory offers on M/M/1 too; none for any other queue."""
+    plain = not (queue.classes or queue.batch or queue.patience) and queue.discipline == "fcfs"
+    rate = exponential_rate(queue.arrival)
+    if not (plain and rate and queue.service and queue.servers == 1 and queue.capacity == queue.population == sp.oo):
+        return {}
+    routes = {
+        "level-crossing": explain,
+        "embedded-chain": by_embedded_chain,
+        "residual-work": by_residual_work,
+        "poisson-sde": by_differential_equation,
+        **({"matrix-geometric": _by_phases} if queue.service.phase_type() else {}),
+    }
+    solution = SingleServer(replace(queue, arrival=Exp(rate)), rate, queue.service)
+    return {name: partial(route, solution=solution) for name, route in routes.items()}

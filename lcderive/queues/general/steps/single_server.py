@@ -15,9 +15,12 @@ from lcderive.queues.general.steps.figures import work_figures
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.pollaczek import Work
 from lcderive.queues.general.steps.sheet import Sheet
+from lcderive.queues.general.steps.tables import tabulate
 from lcderive.queues.virtual_wait import VirtualWait
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
+
+BY_CROSSINGS = "the wait by level crossing"
 
 
 def service_in_words(service: NamedLaw) -> Prose:
@@ -71,15 +74,25 @@ def finish_with_little(work: Work) -> None:
     sheet.times_and_numbers(work.rate, service.moment(1), [work.load, *service.moments(1)])
 
 
-def by_level_crossing(working: Working, solution: SingleServer) -> None:
+def explain(working: Working, solution: SingleServer) -> None:
     law = solution.service
     phases = law.k if isinstance(law, Erlang) else law.shape if isinstance(law, Gamma) else None
     if phases in working.values and working.values[phases].is_Integer:
         raise NeedsValues("With a known number of phases the density has a closed form.", [phases])
+    working.once(BY_CROSSINGS, lambda: True)
     closed = solution.virtual_wait
     work = _in_closed_form(working, solution, closed) if closed else _by_transform(working, solution)
     if working.wanted:
         consequences.explain_wanted(work, solution)
+
+
+def explain_numbers(working: Working, solved: SingleServer, numeric: SingleServer) -> None:
+    if not working.once(BY_CROSSINGS, lambda: False):
+        return
+    if solved.virtual_wait and numeric.virtual_wait:
+        solved.virtual_wait.explain_numbers(working, numeric.virtual_wait)
+    elif not working.asks:
+        tabulate(working, numeric.quantities(), "wait")
 
 
 def _in_closed_form(working: Working, solution: SingleServer, virtual_wait: VirtualWait) -> Work:
