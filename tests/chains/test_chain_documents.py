@@ -9,8 +9,9 @@ from pytest import approx
 
 import lcderive
 from lcderive.algebra.nodes import Terms
+from lcderive.kernel.matrix_terms import exponential
 from lcderive.kernel.statements import Chain, equation
-from lcderive.kernel.warrants.matrices import InMatrices, exponential
+from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.second_route import WorksOut
 from lcderive.rules.working import Working
 

@@ -7,7 +7,8 @@ import sympy as sp
 from flint import arb, arb_mat
 
 from lcderive.algebra.nodes import Computed
-from lcderive.kernel.statements import Chain, equation, less
+from lcderive.kernel.matrix_terms import exponential
+from lcderive.kernel.statements import Approx, Chain, equation, less
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.second_route import Agrees
@@ -97,3 +98,16 @@ def test_worked_numbers_use_the_latest_equation_for_a_function(w):
     assert (
         w.step(Evaluates({a: sp.Integer(2)}), "test", "", equation(m(t), 2 * t), uses=[explicit]).verdict != "unknown"
     )
+
+
+@pytest.mark.parametrize(("decimal", "expected"), [("0.135335", "numeric"), ("0.135345", "refuted")])
+def test_a_number_is_worked_out_from_a_formula_in_matrices(w, decimal, expected):
+    x, point, tail = w.variable("t"), sp.Symbol("x_p"), sp.Function("G")
+    given = w.given(
+        "test",
+        "",
+        equation(Q, sp.ImmutableMatrix([[-a, a], [0, -b]])),
+        equation(tail(x), sp.MatMul(ROW, exponential(Q, x), ONES)),
+    )
+    evaluates = InMatrices(formulas={ROW: [[sp.S.Zero, sp.S.One]]}).at({a: sp.S.One, b: sp.S(4)}, {point: sp.S.Half})
+    assert w.step(evaluates, "test", "", Approx(tail(point), sp.Float(decimal, 6)), uses=[given]).verdict == expected

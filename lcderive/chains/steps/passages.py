@@ -13,10 +13,11 @@ from lcderive.chains.semi_markov import in_lowest_terms
 from lcderive.chains.steps.features import Formula, LawSteps, state_value, transform_variable
 from lcderive.chains.steps.sheet import MOST_STATES_WRITTEN_OUT, Sheet
 from lcderive.chains.steps.tails import MOST_PHASES_CHECKED, MatrixLaw, MatrixTail
+from lcderive.kernel.matrix_terms import exponential
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Probability, equation, greater
 from lcderive.kernel.step import Step
-from lcderive.kernel.warrants.matrices import InMatrices, exponential
+from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.model.base import Rows
 from lcderive.model.quantity_names import write_state
 from lcderive.rules.asked import Asked

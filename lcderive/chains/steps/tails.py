@@ -13,10 +13,11 @@ from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.chains.passage import Passage
 from lcderive.chains.steps.features import Formula, LawSteps, transform_variable
 from lcderive.errors import Unsupported
+from lcderive.kernel.matrix_terms import exponential
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Probability, equation, greater
 from lcderive.kernel.step import Step
-from lcderive.kernel.warrants.matrices import InMatrices, exponential
+from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.second_route import WorksOut
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.distribution import Distribution

@@ -1,40 +1,30 @@
 """The warrant for statements about named matrices: they are multiplied out, exactly or in ball arithmetic."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial, reduce
+from dataclasses import dataclass, field, replace
 from math import ceil, log10
-from operator import add, mul
 
 import sympy as sp
 from flint import arb, ctx
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.fields import Balls, Field, Formulas, Matrix, power
+from lcderive.algebra.fields import Balls, Formulas, Matrix
 from lcderive.algebra.linear import TooLarge
-from lcderive.algebra.nodes import Computed, Factors, plain
+from lcderive.algebra.nodes import Computed, plain
 from lcderive.algebra.relations import Undecided
 from lcderive.kernel.checker import PASSES, judge_relation, weakest
+from lcderive.kernel.matrix_terms import is_exponential
 from lcderive.kernel.premises import Premises
+from lcderive.kernel.products import Evaluation, Matrices, needed_by
 from lcderive.kernel.statements import Chain, Unknown, Where, equation
 from lcderive.kernel.step import Finding, Step, Verdict, Warrant
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.uniqueness import MOST_UNKNOWNS, THE_ONE_SOUGHT, Provisos, of_full_rank
 
 PRECISIONS = (128, 512, 2048, 8192)
 LARGEST_RESIDUAL = 1e-6
 SMALLEST_QUOTED = 1e-30
-
-
-def exponential(rates: sp.MatrixSymbol, time: sp.Expr) -> sp.MatrixExpr:
-    """exp(rates·time), as a matrix that products can hold."""
-    if time == 0:
-        return sp.Identity(rates.rows)
-    return sp.MatPow(sp.MatrixSymbol("e", *rates.shape), Factors(*((time, rates) if time.is_number else (rates, time))))
-
-
-def _is_exponential(e: sp.Basic) -> bool:
-    return isinstance(e, sp.MatPow) and e.exp.has(sp.MatrixSymbol)
 
 
 @dataclass(frozen=True)
@@ -43,14 +33,35 @@ class InMatrices(Warrant):
 
     A name has the value that this step or one that it rests on prints for it. Matrices too large to print are
     given by their `formulas`, or as `balls` at the current precision. A matrix with one entry counts as that entry.
+
+    With `implicit`, the statements are about numbers, and are judged as by `Evaluates`, which then knows the matrices.
     """
 
     solves: tuple[Step, ...] = ()
     balls: Mapping[sp.MatrixSymbol, Callable[[], Matrix]] = field(default_factory=dict)
     formulas: Mapping[sp.MatrixSymbol, Sequence[Sequence[sp.Expr]]] = field(default_factory=dict)
     values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    implicit: Mapping[sp.Basic, sp.Expr] | None = None
+
+    def at(self, values: Mapping[sp.Symbol, sp.Expr], implicit: Mapping[sp.Basic, sp.Expr]) -> "InMatrices":
+        """As one of `Working.evaluators`."""
+        return replace(self, solves=(), values={**self.values, **values}, implicit=implicit)
 
     def judge(self, step: Step, domain: Domain) -> Finding:
+        return self._multiplied_out(step, domain) if self.implicit is None else self._evaluated(step, domain)
+
+    def _evaluated(self, step: Step, domain: Domain) -> Finding:
+        direct = [*step.uses, *step.substeps]
+        sources = [*direct, *sorted(step.ancestors() - set(direct), key=Step.position, reverse=True)]
+        printed = {name: value for s in reversed(sources) for name, value in _definitions(s) if name.is_Matrix}
+        matrices = Matrices(printed, self.formulas, self.balls, domain.variables)
+        read = tuple(replace(matrices.in_scalars(source), uses=(), substeps=()) for source in sources)
+        scalar = replace(matrices.in_scalars(step), uses=read, substeps=())
+        if len(scalar.statements) < len(step.statements):
+            raise Undecided("it states a matrix, and not a number")
+        return Evaluates(self.values, self.implicit or {}).judge(scalar, domain)
+
+    def _multiplied_out(self, step: Step, domain: Domain) -> Finding:
         sources = [step, *sorted(step.ancestors(), key=Step.position, reverse=True)]
         own, earlier = (
             dict(reversed([p for s in part for p in _definitions(s)])) for part in (sources[:1], sources[1:])
@@ -60,14 +71,14 @@ class InMatrices(Warrant):
         claims = [claim for source in (step, *self.solves) for part in source.statements for claim in _claims(part)]
         printed |= self.values
         needed, solved = (
-            _needed(claims, printed),
+            needed_by(claims, printed),
             [c for s in self.solves for part in s.statements for c in _claims(part)],
         )
         checked = {
             part
             for claim in claims
             if (claim.lhs, plain(claim.rhs)) not in own.items() or claim in solved
-            for part in _needed([claim], printed)
+            for part in needed_by([claim], printed)
         }
         for statement in step.statements:
             name = statement.args[0]
@@ -77,12 +88,12 @@ class InMatrices(Warrant):
                 and name not in {*checked, *earlier, *self.formulas, *self.balls}
             ):
                 raise Undecided(f"nothing that it uses bears on {name}")
-        is_explicit = all(claim.lhs in own and claim.lhs not in _needed([claim.rhs], printed) for claim in solved)
-        if any(part in self.balls or part.has(Computed) or part.find(_is_exponential) for part in needed):
+        is_explicit = all(claim.lhs in own and claim.lhs not in needed_by([claim.rhs], printed) for claim in solved)
+        if any(part in self.balls or part.has(Computed) or part.find(is_exponential) for part in needed):
             return self._in_balls(claims, printed).providing([] if is_explicit else [THE_ONE_SOUGHT])
         scalars = [equation(name, value) for name, value in printed.items() if name in needed and name.is_Symbol]
         formulas = Formulas(algebra := Premises(scalars, domain))
-        evaluate = _Evaluation(formulas, printed, self._read(formulas))
+        evaluate = Evaluation(formulas, printed, self.formulas, {})
         try:
             finding = weakest(
                 judge_relation(claim.func(formulas.write(entry), 0, evaluate=False), algebra)
@@ -105,7 +116,7 @@ class InMatrices(Warrant):
             return None
         blank = {name: sp.ImmutableMatrix(*name.shape, lambda i, j: sp.Dummy()) for name in unknowns}
         formulas = Formulas(algebra)
-        evaluate = _Evaluation(formulas, printed | blank, self._read(formulas))
+        evaluate = Evaluation(formulas, printed | blank, self.formulas, {})
         entries = [algebra.index(entry) for matrix in blank.values() for entry in matrix]
         if any(power.base.has(*unknowns) for claim in solved for power in claim.atoms(sp.MatPow)):
             return None
@@ -114,14 +125,19 @@ class InMatrices(Warrant):
         is_linear = not any(slope.generators() & set(entries) for row in rows for slope in row)
         return of_full_rank(rows, algebra) if rows and is_linear else None
 
-    def _read(self, arithmetic: Field) -> dict[sp.MatrixSymbol, Callable[[], Matrix]]:
-        return {name: partial(arithmetic.read, rows) for name, rows in self.formulas.items()}
-
     def _in_balls(self, claims: list[sp.Basic], printed: Mapping[sp.Basic, sp.Basic]) -> Finding:
+        scalars = {name: value for name, value in printed.items() if name.is_Symbol}
+
+        def number(e: sp.Expr) -> sp.Expr:
+            for _ in range(len(scalars) + 1):
+                before, e = e, e.xreplace(scalars)
+                if e == before:
+                    break
+            return plain(e)
+
         for bits in PRECISIONS:
             with ctx.workprec(bits):
-                unprinted = {**self._read(balls := Balls()), **self.balls}
-                evaluate = _Evaluation(balls, printed, unprinted, numbers=True)
+                evaluate = Evaluation(Balls(), printed, self.formulas, self.balls, number)
                 try:
                     finding = _of_differences([(claim, evaluate.difference(claim)) for claim in claims])
                 except ZeroDivisionError:
@@ -156,7 +172,9 @@ def _definitions(step: Step) -> Iterator[tuple[sp.Basic, sp.Basic]]:
     for statement in step.statements:
         if isinstance(statement, sp.Eq | Chain):
             name, value = statement.args[0], plain(statement.args[-1])
-            if isinstance(name, sp.Symbol | sp.MatrixSymbol | Unknown | AppliedUndef) and not value.has(name):
+            if isinstance(name, sp.Symbol | sp.MatrixSymbol | Unknown | AppliedUndef | sp.Integral) and not value.has(
+                name
+            ):
                 yield name, value
 
 
@@ -167,76 +185,3 @@ def _claims(statement: sp.Basic) -> Iterator[sp.Basic]:
         raise Undecided(f"a {type(statement).__name__} is not a statement that can be multiplied out")
     else:
         yield statement
-
-
-def _needed(claims: list[sp.Basic], printed: Mapping[sp.Basic, sp.Basic]) -> set[sp.Basic]:
-    """The claims, the names in them, and their values, to any depth."""
-    found: set[sp.Basic] = set()
-    waiting = list(claims)
-    while waiting:
-        if (part := waiting.pop()) not in found:
-            found.add(part)
-            waiting += [printed[part]] if part in printed else [*part.free_symbols, *part.atoms(Unknown, AppliedUndef)]
-    return found
-
-
-class _Evaluation:
-    """Every value is a matrix. With `numbers`, the names of scalars are written out here and not by the field."""
-
-    def __init__(
-        self,
-        arithmetic: Field,
-        printed: Mapping[sp.Basic, sp.Basic],
-        unprinted: Mapping[sp.MatrixSymbol, Callable[[], Matrix]],
-        numbers: bool = False,
-    ) -> None:
-        self.field, self.printed, self.unprinted = arithmetic, printed, unprinted
-        self._scalars = {name: value for name, value in printed.items() if numbers and name.is_Symbol}
-        self._known: dict[sp.Basic, Matrix] = {}
-
-    def difference(self, claim: sp.Basic) -> list:
-        left, right = map(self, claim.args)
-        if claim.rhs == 0:
-            return left.entries()
-        if (left.nrows(), left.ncols()) != (right.nrows(), right.ncols()):
-            return [self.field.one]
-        return (left - right).entries()
-
-    def __call__(self, e: sp.Basic) -> Matrix:
-        if e not in self._known:
-            self._known[e] = self._evaluate(e)
-        return self._known[e]
-
-    def _number(self, e: sp.Expr) -> sp.Expr:
-        for _ in range(len(self._scalars) + 1):
-            before, e = e, e.xreplace(self._scalars)
-            if e == before:
-                break
-        return plain(e)
-
-    def _evaluate(self, e: sp.Basic) -> Matrix:
-        arithmetic = self.field
-        if isinstance(e, sp.MatrixSymbol | Unknown) or (isinstance(e, AppliedUndef) and e in self.printed):
-            if e not in self.printed and e not in self.unprinted:
-                raise Undecided(f"no step that it uses gives {e}")
-            return self.unprinted[e]() if e in self.unprinted else self(self.printed[e])
-        if isinstance(e, sp.MatrixBase):
-            return arithmetic.read([[self._number(entry) for entry in row] for row in e.tolist()])
-        if isinstance(e, sp.Identity):
-            return arithmetic.identity(int(e.rows))
-        if isinstance(e, sp.ZeroMatrix | sp.OneMatrix):
-            return arithmetic.matrix([[int(isinstance(e, sp.OneMatrix))] * int(e.cols)] * int(e.rows))
-        if isinstance(e, sp.MatAdd):
-            return reduce(add, map(self, e.args))
-        if isinstance(e, sp.MatMul):
-            product = reduce(mul, (self(factor) for factor in e.args if factor.is_Matrix))
-            return reduce(mul, (self(factor)[0, 0] for factor in e.args if not factor.is_Matrix), product)
-        if _is_exponential(e):
-            return self(plain(e.exp)).exp()
-        if isinstance(e, sp.MatPow) and e.exp.is_Integer:
-            base = self(e.base)
-            base = base if e.exp > 0 else base.solve(arithmetic.identity(base.nrows()))
-            return base if abs(e.exp) == 1 else power(arithmetic, base, abs(int(e.exp)))
-        if e.has(sp.MatrixSymbol):
-            raise Undecided(f"a {type(e).__name__} cannot be multiplied out")
-        return arithmetic.matrix([[arithmetic.number(self._number(e))]])
