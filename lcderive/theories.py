@@ -1,12 +1,13 @@
 """Which theory solves which model. Each is imported only when a model needs it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
 
 from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.model.base import Model
 from lcderive.model.notes import with_whole_rates
 from lcderive.rules.solution import Solution
+from lcderive.rules.working import Working
 
 Rule = Callable[[Model], Solution | None]
 
@@ -39,6 +40,14 @@ def solve(model: Model) -> Solution:
         if (meant := with_whole_rates(model)) and _is_stable(meant[0]):
             raise NoSteadyState(f"{error} {meant[1]}") from None
         raise
+
+
+def methods(model: Model, solution: Solution) -> Mapping[str, Callable[[Working], None]]:
+    """The routes that `--method` takes. M/M/1 is solved by cuts, and has those of M/G/1 as well."""
+    own = solution.methods()
+    if model.kind != "queue" or "cuts" not in own:
+        return own
+    return {**import_module("lcderive.queues.general.solve").single_server_methods(model), **own}
 
 
 def _is_stable(model: Model) -> bool:

@@ -82,7 +82,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     asks = (ask for each in wanted for ask in each.asks)
     working = Working(model, everything, provisional=True, asks=asks, on_step=request.on_step)
     try:
-        _route(solution, request.method)(working)
+        _route(model, solution, request.method)(working)
         answers = Answers(working, Features(working, reader, symbolic, numeric), numeric, wanted)
         argument, kept = len(working.steps), set(working.steps)
         if wanted and not everything:
@@ -103,10 +103,10 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     return Document(model.title, tuple(working.assumptions), steps, tuple(results.values()))
 
 
-def _route(solution: Solution, method: str | None) -> Callable[[Working], None]:
+def _route(model: Model, solution: Solution, method: str | None) -> Callable[[Working], None]:
     if method is None:
         return solution.explain
-    methods = solution.methods()
+    methods = theories.methods(model, solution)
     named = [name for name in methods if match_name(method, [name, *name.split("-")])]
     if len(named) != 1:
         choice = f"Choose from: {', '.join(methods)}." if methods else "It has only one route: leave --method out."

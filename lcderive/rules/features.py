@@ -80,6 +80,8 @@ class Features:
 
     def closed_form(self, ask: Asked) -> list[sp.Expr]:
         """Its value in the document's symbols, if that is worth reading."""
+        if not self.working.domain.parameters <= set(self._symbolic.model.parameters):
+            return []  # it writes a number of the model as a symbol, as c for 100 servers
         with suppress(LcderiveError):
             if isinstance(value := self._symbolic.of(ask), sp.Expr):
                 return short(value)

@@ -56,6 +56,10 @@ class Solution(ABC):
         """The plots that close a document, and that `plot` draws. Asked only when every value is put in."""
         return ()
 
+    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
+        """Those of them that bear on what `--for` asks."""
+        return self.exhibits()
+
 
 def with_values_of(model: AnyModel, symbols: Iterable[sp.Basic]) -> AnyModel:
     """The model with only these values written into its description."""

@@ -58,7 +58,7 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries, a
     working.section(HEADING)
     decimals = _results(working, numeric, answers.lefts)
     # A number that was asked for ends the document, and a picture of everything would only stand in its way.
-    if exhibits := tuple(numeric.solution.exhibits()) if has_laws and not answers.lefts else ():
+    if exhibits := tuple(numeric.solution.exhibits_for(working)) if has_laws and not answers.lefts else ():
         if working.steps[-1].section != HEADING:
             working.section("The results in pictures")
         text = "The results are shown below." if len(exhibits) > 1 else "The result is shown below."
