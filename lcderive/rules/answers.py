@@ -12,7 +12,6 @@ from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.probability import reported
-from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.rules.asked import Asked
 from lcderive.rules.features import HEADING, Features, Found, short
 from lcderive.rules.queries import Queries
@@ -66,7 +65,7 @@ class Answers:
         working.section(HEADING)
         step = working.worked_out(
             equation(left, formula), "the quantity asked for", "The quantity asked for is", *values,
-            warrant=Evaluates({}), optional=True, uses=uses, boxed=True,
+            warrant=working.evaluators[0]({}, {}), optional=True, uses=uses, boxed=True,
         )  # fmt: skip
         self.steps.append(step)
         return Found(left, (step,))

@@ -118,7 +118,7 @@ class Features:
                 self.working.section(HEADING)
                 statement = equation(found.left, value)
                 if step := self.working.attempt(
-                    Evaluates({}), "one value", text, statement, uses=found.steps, boxed=True
+                    self.working.evaluators[0]({}, {}), "one value", text, statement, uses=found.steps, boxed=True
                 ):
                     return replace(found, steps=(step,))
         return found
@@ -257,7 +257,7 @@ class Features:
             rule,
             formula.text,
             *values,
-            warrant=formula.warrant or Evaluates({}),
+            warrant=formula.warrant or working.evaluators[0]({}, {}),
             optional=True,
             uses=uses,
             boxed=True,

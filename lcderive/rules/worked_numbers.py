@@ -21,7 +21,6 @@ from lcderive.kernel.premises import as_premises, range_of
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, Where, equation
 from lcderive.kernel.step import Detail, Step, Verdict
-from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.model.parameters import general_laws
 from lcderive.rules.answers import Answers
 from lcderive.rules.features import Found
@@ -87,7 +86,7 @@ def _results(working: Working, numeric: Queries, later: set[sp.Basic]) -> dict[s
     if statements:
         opening = "At these values" if working.values else "In decimals,"
         text = f"{opening} the {'results are' if len(statements) > 1 else 'result is'}"
-        warrant = Evaluates(working.values, working.implicit)
+        warrant = working.evaluators[0](working.values, working.implicit)
         step = working.step(warrant, RULE, text, *statements.values(), uses=used, detail=Detail.BRIEF)
         if step.verdict == Verdict.UNKNOWN:
             _refuse_zero_divisors(step, working)

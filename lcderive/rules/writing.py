@@ -1,7 +1,7 @@
 """How values are shown, and other small things that every document needs."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache, reduce
+from functools import cache
 from typing import TypeVar
 
 import sympy as sp
@@ -11,6 +11,7 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Factors, Terms
 from lcderive.errors import NeedsValues
+from lcderive.kernel.matrix_terms import minus, one_minus, ones, plus, raised, times, zero_like  # noqa: F401
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, Chain, equation, greater
 from lcderive.rules.working import Working
@@ -117,39 +118,3 @@ def abridged(rows: Sequence[Row]) -> list[Row | None]:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"one {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
-
-
-def ones(size: int) -> sp.MatrixExpr:
-    return sp.OneMatrix(size, 1)
-
-
-def times(*factors: sp.Expr) -> sp.MatrixExpr:
-    identities = [factor for factor in factors if getattr(factor, "is_Identity", False)]
-    kept = [factor for factor in factors if factor != 1 and factor not in identities]
-    kept += [] if any(factor.is_Matrix for factor in kept) else identities[:1]
-    return kept[0] if len(kept) == 1 else sp.MatMul(*kept)
-
-
-def plus(*terms: sp.MatrixExpr) -> sp.MatrixExpr:
-    return terms[0] if len(terms) == 1 else sp.MatAdd(*terms)
-
-
-def minus(first: sp.MatrixExpr, second: sp.MatrixExpr) -> sp.MatrixExpr:
-    if isinstance(second, sp.MatAdd):
-        return reduce(minus, second.args, first)
-    factors = second.args if isinstance(second, sp.MatMul) else (second,)
-    scale = sp.Mul(*(factor for factor in factors if not factor.is_Matrix))
-    terms = first.args if isinstance(first, sp.MatAdd) else (first,)
-    return plus(*terms, times(-scale, *(factor for factor in factors if factor.is_Matrix)))
-
-
-def one_minus(number: sp.MatrixExpr) -> sp.MatrixExpr:
-    return minus(sp.ImmutableMatrix([1]), number)
-
-
-def raised(matrix: sp.MatrixExpr, exponent: sp.Expr | int) -> sp.MatrixExpr:
-    return sp.Identity(matrix.rows) if exponent == 0 else matrix if exponent == 1 else sp.MatPow(matrix, exponent)
-
-
-def zero_like(matrix: sp.MatrixExpr) -> sp.Eq:
-    return sp.Eq(matrix, sp.ZeroMatrix(*matrix.shape), evaluate=False)
