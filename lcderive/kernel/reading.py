@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain, condition_at
 from lcderive.algebra.nodes import Prime, plain
+from lcderive.algebra.obligations import At
 from lcderive.algebra.recovery import Slope, coefficient, inverted
 from lcderive.algebra.relations import Undecided
 from lcderive.kernel.premises import Premises, as_premises, range_of, stated_by
@@ -102,6 +103,8 @@ class Reading:
                 if at is None or any(condition_at(test, {**self._values, **at}) == sp.false for test in ranges):
                     continue
                 if argument is None:
+                    with self.algebra.obligations.inside(At(tuple(at.items()))):  # a name in it may hide a variable
+                        formula = self._definitions.unfold(formula)
                     value = substitute(formula, at)
                     if self._definitions.unfold(value, constants=True).has(sp.nan, sp.zoo):
                         value = substitute(formula, {variable: point + NEAR for variable, point in at.items()})

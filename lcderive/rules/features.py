@@ -161,7 +161,7 @@ class Features:
         if at is None or method not in (*_RULES, "ppf") or not (known := self._variable(ask.owner)):
             return None
         law, variable = self._law(ask.owner), known[0]
-        if law is None:
+        if law is None or (variable.may_be_infinite and (at == sp.oo or method == "lst")):
             return None
         point = at.xreplace(self.working.values)
         if method in ("moment", "lst", "pgf"):
@@ -298,6 +298,9 @@ class Features:
             variable.noun,
             p,
         )
+        if point == sp.oo and (ever := self.find(owner.member("cdf", point))):
+            step = working.given("quantile", definition + " If it never does,", equation(name, point), uses=ever.steps)
+            return Found(name, (step,), ever.settings, (sp.Le(ever.left, p, evaluate=False),))
         if point is not None and (variable.discrete or self.number(owner.member("atom", point)) not in (0, None)):
             below = owner.member("cdf", point - 1) if variable.discrete else owner.member("atom", point)
             if not ((reached := self.find(owner.member("cdf", point))) and (other := self.find(below))):

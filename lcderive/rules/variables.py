@@ -6,6 +6,7 @@ rules in every theory. Those that need no representation, as for a variance or a
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import sympy as sp
 
@@ -48,6 +49,7 @@ class Variable:
     steps: Sequence[Step | None]
     _: KW_ONLY
     discrete: bool = False
+    may_be_infinite: ClassVar[bool] = False  # with a positive chance, which the theory must then find
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         """For pdf, pmf, atom, cdf, sf, lst, pgf or moment, inside the support. None where there is no direct one."""
