@@ -198,3 +198,9 @@ def _nearest(queue: Queue) -> str:
     else:
         nearest = "G/M/c (exponential service), M/G/1 (Poisson arrivals), or this queue with both laws built of phases"
     return f"The nearest that is solved exactly is {nearest}; lcderive simulate estimates this one."
+
+
+def single_server_methods(queue: Queue) -> Mapping[str, Callable[[Working], None]]:
+    from lcderive.queues.general.steps import routes
+
+    return routes.single_server_methods(queue)
