@@ -1,34 +1,41 @@
-"""Jumps of one fixed size d against a constant decay, by the method of steps.
+"""The rule for jumps of one fixed size d against a constant decay: the method of steps.
 
 In terms of the distribution function the crossing equation is F'(x) = a·(F(x) - F(x - d)), so F on one stretch of
-length d gives F on the next. The sum that results alternates, and is only ever added up in ball arithmetic.
+length d gives F on the next.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
-from flint import arb
 
-from lcderive.algebra.balls import enclose
-from lcderive.algebra.digits import sign_of_number
-from lcderive.algebra.nodes import Computed
-from lcderive.algebra.normal_form import Algebra
-from lcderive.crossing.integrated import integrated_equation
-from lcderive.crossing.layout import FALLS, Layout
-from lcderive.crossing.route import Answer, Route
-from lcderive.laws.distribution import Distribution, compare
+from lcderive.algebra.calculus import substitute
+from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.algebra.variables import LEVEL as x
+from lcderive.crossing.checks import RULE
+from lcderive.crossing.integrated import Integrated, integrated
+from lcderive.crossing.layout import FALLS
+from lcderive.crossing.problem import Balance, Problem, on
+from lcderive.crossing.route import Answer, Route, mark_unknowns
+from lcderive.crossing.stepped_law import STEP, SteppedLaw, shown_term, step_term
+from lcderive.kernel.checker import Theorem
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import Mean, Where, equation, greater
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems import crossing
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Det, Discrete
+from lcderive.rules.variables import ByTail, Formula
 from lcderive.rules.working import Working
 
-if TYPE_CHECKING:
-    from lcderive.crossing.explain.balance import Balance
-
-STEP = sp.Symbol("j", integer=True, nonnegative=True)
-MOST_WRITTEN_TERMS = 12
+# Where the answer is put back, in lengths of a jump.
+TRIED_AT = sp.Rational(7, 4)
 
 
-def find(layout: Layout) -> "FixedJumps | None":
+def by_steps(problem: Problem) -> "FixedJumps | None":
+    layout = problem.layout
     (region, *others), rests = layout.regions, layout.rests
     if others or len(rests) != 1 or rests[0].line or rests[0].jumps != region.jumps or not region.jumps:
         return None
@@ -39,95 +46,135 @@ def find(layout: Layout) -> "FixedJumps | None":
     atoms = [(size, jump.rate * p) for jump in region.jumps if jump.size for size, p in jump.size.atoms() if size != 0]
     if len({size for size, _ in atoms}) != 1:
         return None
-    return FixedJumps(layout, sp.Add(*(rate for _, rate in atoms)) / region.decay, atoms[0][0])
+    return FixedJumps(problem, sp.Add(*(rate for _, rate in atoms)) / region.decay, atoms[0][0], integrated(problem))
 
 
-def step_term(rate: sp.Expr, size: sp.Expr, u: sp.Expr, j: sp.Expr = STEP) -> sp.Expr:
-    """What stretch number j adds to F/F(0), at a height u above the atom."""
-    return (rate * (j * size - u)) ** j / sp.factorial(j) * sp.exp(rate * (u - j * size))
+@dataclass(frozen=True)
+class _Bounded(ByTail):
+    """A mean is integrated stretch by stretch, as the tail has a kink at each."""
+
+    by_stretches: Callable[[sp.Expr], Theorem]
+
+    def mean_of(self, function: sp.Expr, subject: Prose) -> Formula:
+        text = subject + " comes from the area under the distribution function, by parts:"
+        return Formula(Mean(function.xreplace({x: self.symbol})), self.by_stretches(function), text, self.steps)
 
 
-class SteppedLaw(Distribution):
-    """`rate` is that of the jumps over the decay. A jump past `upper` is cut off there."""
-
-    def __init__(self, route: "FixedJumps") -> None:
-        self.rate, self.size, self.integrated = route.rate, route.size, route.integrated
-        self.lower, self.upper = route.layout.lower, route.layout.upper
-        self.empty = self.integrated.value if self.integrated else 1 / self._unscaled(self.upper)
-
-    def _over_steps(self, term: sp.Expr, u: sp.Expr) -> sp.Expr:
-        last = sp.floor(u / self.size)
-        if last.is_Integer and last < MOST_WRITTEN_TERMS:
-            return sp.Add(*(term.xreplace({STEP: sp.Integer(j)}) for j in range(last + 1)))
-        return sp.Sum(term, (STEP, 0, last))
-
-    def _unscaled(self, x: sp.Expr) -> sp.Expr:
-        return self._over_steps(step_term(self.rate, self.size, x - self.lower), x - self.lower)
-
-    def atoms(self) -> list[tuple[sp.Expr, sp.Expr]]:
-        return [(self.lower, self.empty)]
-
-    def _cumulative(self, x: sp.Expr) -> sp.Expr:
-        return self.empty * self._unscaled(x)
-
-    def _tail(self, x: sp.Expr) -> sp.Expr:
-        return 1 - self._cumulative(x)
-
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return self.rate * self.empty * (self._unscaled(x) - self._unscaled(x - self.size))
-
-    def far_up(self, chance: sp.Expr) -> sp.Expr:
-        """The tail is nearly exponential, and a quantile would add up the long sum again and again."""
-        busy = 1 - self.empty
-        return self.lower + self.size + (self.mean - self.lower) / busy * sp.log(busy / chance)
-
-    def number(self, method: str, x: sp.Expr) -> sp.Expr:
-        """The same sums straight in FLINT, as a picture needs them at many points."""
-        if method not in ("pdf", "cdf", "sf") or compare(x, self.lower) != 1 or compare(x, self.upper) != -1:
-            return super().number(method, x)
-
-        def unscaled(u: sp.Expr) -> arb:
-            rate, size, height = (enclose(part).real for part in (self.rate, self.size, u))
-            exponents = (rate * (height - j * size) for j in range(int(sp.floor(u / self.size)) + 1))
-            return sum(((-e) ** j / arb.fac_ui(j) * e.exp() for j, e in enumerate(exponents)), arb(0))
-
-        def ball(bits: int) -> arb:
-            empty, here = enclose(self.empty).real, unscaled(x - self.lower)
-            if method == "pdf":
-                return enclose(self.rate).real * empty * (here - unscaled(x - self.lower - self.size))
-            return empty * here if method == "cdf" else 1 - empty * here
-
-        # At a multiple of the size a term is a power of zero, which a ball around zero does not give.
-        return super().number(method, x) if ((x - self.lower) / self.size).is_Integer else Computed(ball)
-
-    def _moment(self, order: int) -> sp.Expr:
-        return self.integrated.moment(order) if self.integrated else self._expectation(lambda y: y**order)
-
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        return self.integrated.transform(s) if self.integrated else self._expectation(lambda y: sp.exp(-s * y))
-
-    def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
-        if (value := self._transform(s)).free_symbols:
-            return super()._transform_below_zero(s)
-        return value if sign_of_number(value) == 1 else sp.oo
-
-    def _expectation(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-        """By parts, E g(X) = g(upper) - ∫ g'·F, and each term of F is integrated from its own stretch on."""
-        y, height = sp.Symbol("y", real=True), self.upper - self.lower
-        term = step_term(self.rate, self.size, y - self.lower) * function(y).diff(y)
-        total = self._over_steps(sp.Integral(term, (y, self.lower + STEP * self.size, self.upper)), height)
-        return function(self.upper) - self.empty * (total if total.has(sp.Sum) else Algebra().tidy(total))
-
-
+@dataclass(frozen=True, eq=False)
 class FixedJumps(Route):
-    def __init__(self, layout: Layout, rate: sp.Expr, size: sp.Expr) -> None:
-        super().__init__(layout)
-        self.rate, self.size, self.integrated = rate, size, integrated_equation(layout)
+    """`rate` is that of the jumps over the decay. With no upper bound, the `integrated` equation gives the moments."""
 
+    rate: sp.Expr
+    size: sp.Expr
+    integrated: Integrated | None
+
+    @cached_property
     def law(self) -> SteppedLaw:
-        return SteppedLaw(self)
+        return SteppedLaw(self.rate, self.size, (self.layout.lower, self.layout.upper), self.integrated)
 
-    def explain(self, working: Working, balance: "Balance") -> Answer:
-        from lcderive.crossing.fixed_jump_steps import write_steps
+    def state(self, working: Working) -> Answer:
+        balance, (region,), (rest,) = self.problem.told(working), self.layout.regions, self.layout.rests
+        cdf, j = working.names.function("F", "G"), working.variable(STEP.name, "k", "i", integer=True, nonnegative=True)
+        working.section("The method of steps")
+        delayed = self._delay_equation(working, balance, cdf)
+        self._first_stretches(working, delayed, cdf)
+        term, checked = self._general_term(working, delayed, j)
+        shape = working.theorem(
+            crossing.by_steps(cdf(x), rest.mass, term(j, x), j, (x - region.low) / self.size).on(region.inside),
+            "distribution function",
+            say(
+                "So a sum of these terms, each switched on at its own multiple of {}, is continuous and solves {} on "
+                "every stretch. Each stretch fixes the next, so it is the only solution:",
+                self.size, delayed,
+            ),
+            uses=[delayed, *checked],
+            gives=balance.gives("cdf"),
+            boxed=True,
+        )  # fmt: skip
+        working.section("The constant and the moments")
+        empty = self.integrated.told(working)[0] if self.integrated else self._normalise(working, balance, shape)
+        text = say(
+            "The density is the slope of {}. The terms of the sum alternate and grow, so far out it loses every digit in "
+            "floating point; numbers here are computed with as many digits as that takes:",
+            shape,
+        )
+        slope = on(equation(region.density(x), Prime(cdf(x))), region)
+        density = working.given("the density", text, slope, uses=[shape, empty], gives=balance.gives("pdf"))
+        working.result(*balance.gives("cdf(x)"), cdf(x), working.follows(
+            "distribution function", say("With {} the distribution function is known:", empty), *shape.statements,
+            uses=[shape, empty], detail=Detail.FULL,
+        ))  # fmt: skip
+        self._put_back(working, balance, delayed, density, cdf)
+        known = balance.variable, f"the {balance.wording.noun}", (shape, empty), [(region.low, region.high, 1 - cdf(x))]
+        if self.integrated:
+            return Answer(density, {rest.mass: empty}, self.integrated.told(working)[1], ByTail(*known))
 
-        return write_steps(self, working, balance)
+        def by_stretches(function: sp.Expr) -> Theorem:
+            y, last = self.layout.start, sp.floor((region.high - region.low) / self.size)
+            area = sp.Sum(self.law.area(function.xreplace({x: y}), y, term(j, y), j), (j, 0, last))
+            return crossing.mean_below(*(function.xreplace({x: at}) for at in (balance.variable, region.high)), rest.mass, area)
+
+        text = say("The mean is {} less the area under {}:", region.high, sp.Symbol(cdf.name))
+        mean = working.theorem(by_stretches(x), "mean", text, uses=[shape, empty], gives=balance.gives("mean"))
+        working.result(*balance.gives("mean"), Mean(balance.variable), mean)
+        return Answer(density, {rest.mass: empty}, (mean.statements[0].rhs, mean), _Bounded(*known, by_stretches))
+
+    def _delay_equation(self, working: Working, balance: Balance, cdf: sp.FunctionClass) -> Step:
+        ((region, source),), d = balance.equations.items(), self.size
+        text = say(
+            "Let {} be the distribution function, which is 0 below {}. Every jump has the size {}, so the tail in {} "
+            "is 1 for the jumps that start less than {} below {}, and 0 for the rest. They have the probability {}, so",
+            cdf(x), region.low, d, source, d, x, Terms(cdf(x), -cdf(x - d)),
+        )  # fmt: skip
+        delay, uses = crossing.delay_equation(cdf, x, self.rate, d), [source, *balance.tail_steps.values()]
+        return working.theorem(delay.on(region.inside), "delay equation", text, uses=uses, detail=Detail.BRIEF)
+
+    def _first_stretches(self, working: Working, delayed: Step, cdf: sp.FunctionClass) -> None:
+        a, d, low, mass = self.rate, self.size, self.layout.lower, self.layout.rests[0].mass
+        first = "On the first stretch the delayed term is 0, and {} has no jump but the one at {}. That leaves"
+        leads = [
+            (say(first, sp.Symbol(cdf.name), low) + " an ordinary differential equation:", say("Its solution is")),
+            (
+                say("On the next, the delayed term is known from the first:"),
+                say("With the integrating factor {}, its solution is", sp.exp(-a * x)),
+            ),
+        ]
+        before = sp.S.Zero
+        for number, (posing, solving) in enumerate(leads):
+            start = low + number * d
+            slope = equation(Prime(cdf(x)), Factors(a, Terms(cdf(x), -before.xreplace({x: x - d}))))
+            value = equation(cdf(start), before.xreplace({x: start}) if number else mass)
+            problem = working.given("one stretch", posing, slope, value, uses=[delayed])
+            solution = Factors(mass, Terms(*(step_term(a, d, x - low, sp.Integer(k)) for k in range(number + 1))))
+            statement = Where(equation(cdf(x), solution), sp.And(start <= x, start + d > x))
+            working.step(Solves((problem,)), "one stretch", solving, statement, uses=[problem])
+            before = solution
+
+    def _general_term(self, working: Working, delayed: Step, j: sp.Symbol) -> tuple[sp.FunctionClass, list[Step]]:
+        a, d, low, term = self.rate, self.size, self.layout.lower, working.names.function("phi", "psi")
+        text = "Each stretch adds one more term, and the pattern is"
+        defined = working.given("general term", text, equation(term(j, x), shown_term(a, d, x - low, j)))
+        text = say(
+            "Indeed, for {} such a term starts from 0 at {}, and beyond that it meets its share of {}:",
+            j >= 1, low + j * d, delayed,
+        )  # fmt: skip
+        with working.supposing(greater(j, 0), greater(x - low - j * d, 0)):
+            share = equation(sp.Derivative(term(j, x), x), Factors(a, Terms(term(j, x), -term(j - 1, x - d))))
+            return term, [defined, working.follows(RULE, text, share, uses=[defined])]
+
+    def _normalise(self, working: Working, balance: Balance, shape: Step) -> Step:
+        (stated,), high, mass = shape.statements[0].atoms(sp.Eq), self.layout.upper, self.layout.rests[0].mass
+        text = say("The level is never above {}, so {}, and", high, equation(stated.lhs.func(high), 1))
+        value = equation(mass, 1 / substitute(stated.rhs, {x: high, mass: sp.S.One}))
+        step = working.given("normalisation", text, value, uses=[shape], gives=balance.gives("atom"), boxed=True)
+        mark_unknowns(working, balance, step)
+        return step
+
+    def _put_back(self, working: Working, balance: Balance, delayed: Step, density: Step, cdf: sp.FunctionClass) -> None:
+        """On the second stretch, where both the atom and the density feed the crossings."""
+        point, (source,) = {**self.layout.cases.point, **working.values}, balance.equations.values()
+        level = (self.layout.lower + TRIED_AT * self.size).xreplace(point)
+        if level < self.layout.upper.xreplace(point):
+            text = say("As a check, at one level this answer meets {} and {}.", source, delayed)
+            warrant = Evaluates(point, put_back=(source, delayed), at={x: level})
+            working.attempt(warrant, RULE, text, uses=[density], gives=[balance.wording.quantity], detail=Detail.FULL)

@@ -6,6 +6,8 @@ from typing import Any
 
 import sympy as sp
 
+from lcderive.algebra.asymptotics import integrable_at_end
+from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.thresholds import as_cases, thresholds, zeros
@@ -35,6 +37,11 @@ class Region:
     def inside(self) -> sp.Basic:
         ends = ((self.low, sp.Gt), (self.high, sp.Lt))
         return sp.And(*(side(LEVEL, end, evaluate=False) for end, side in ends if not end.is_infinite))
+
+    @property
+    def speed(self) -> sp.Expr:
+        """Of the drift, whichever way it goes."""
+        return self.motion * self.decay
 
     @property
     def is_constant(self) -> bool:
@@ -245,9 +252,6 @@ class Layout:
         speed = region.decay.xreplace({LEVEL: level})
         if speed.has(sp.zoo, sp.nan) or speed.is_infinite or not self.cases.algebra.is_zero(speed):
             return region.motion
-        from lcderive.algebra.asymptotics import integrable_at_end
-        from lcderive.algebra.stretch import Stretch
-
         stretch = Stretch(LEVEL, region.low, region.high, self.cases.domain)
         arrives = integrable_at_end(region.motion / region.decay, stretch, upper=level == region.high)
         if arrives is not None and arrives.is_Relational:

@@ -1,34 +1,69 @@
-"""The route for a path with no closed form: the steps that can be taken, and then numbers from the solver."""
+"""The rule that never passes: the steps that can be taken, and then numbers from the solver."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.crossing.integrated import IntegratedEquation, integrated_equation
-from lcderive.crossing.layout import Layout
-from lcderive.crossing.route import Answer, Route
+from lcderive.algebra.calculus import substitute
+from lcderive.algebra.nodes import Quotient, plain
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.exponential.equation import DifferentialEquation
+from lcderive.crossing.exponential.operator import Alphabet, Operator, has_operator
+from lcderive.crossing.integrated import Integrated, integrated
+from lcderive.crossing.layout import Region
+from lcderive.crossing.measures import Measures
+from lcderive.crossing.problem import Balance, Problem
+from lcderive.crossing.route import Answer, Route, by_density, mark_unknowns
+from lcderive.crossing.smooth.reduction import Reduction, reduced
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.crossing import uniqueness
+from lcderive.laws.combined import Combined
 from lcderive.laws.distribution import Distribution
 from lcderive.model.parameters import general_laws
+from lcderive.rules.variables import ByDensity, Formula, Variable
 from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
-    import numpy as np
-
-    from lcderive.crossing.explain.balance import Balance
     from lcderive.crossing.numeric.law import NumericLaw
 
 
-def find(layout: Layout) -> "Numerical":
-    return Numerical(layout)
+def numerical(problem: Problem) -> "Numerical":
+    regions = problem.layout.regions if problem.generator.always_drifts else ()
+    return Numerical(problem, {region: found for region in regions if (found := reduced(problem, region))}, integrated(problem))
 
 
+@dataclass(frozen=True)
+class _Balanced(ByDensity):
+    """At a point, the density is what the crossing equation makes of its other values."""
+
+    balance: Balance | None = None
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
+        found = super().formula(working, method, at)
+        for region, source in self.balance.equations.items() if self.balance and method == "pdf" else ():
+            if found and found.left == region.density(at) and region.speed != 0 and working.decides(region.inside.xreplace({LEVEL: at})):
+                (stated,), speed = source.statements[0].atoms(sp.Eq), region.speed.xreplace({LEVEL: at})
+                others = substitute(stated.rhs - stated.lhs + region.speed * region.density(LEVEL), {LEVEL: at})
+                statement = equation(found.left, plain(others) if speed == 1 else Quotient(plain(others), speed))
+                text, multiple = say("At {}, {} gives", equation(LEVEL, at), source), Multiple(source, 1 / speed, at=((LEVEL, at),))
+                step = working.follows("density", text, statement, multiples=[multiple], uses=self.steps)
+                return Formula(found.left, uses=[step])
+        return found
+
+
+@dataclass(frozen=True, eq=False)
 class Numerical(Route):
-    def __init__(self, layout: Layout) -> None:
-        super().__init__(layout)
-        self.integrated = integrated_equation(layout)
+    """`reductions` are differential equations that no rule solves. The `integrated` equation gives exact moments."""
+
+    reductions: Mapping[Region, Reduction]
+    integrated: Integrated | None = None
 
     @cached_property
     def solved(self) -> "NumericLaw":
@@ -46,51 +81,88 @@ class Numerical(Route):
             )
         return solve_numerically(path)
 
+    @cached_property
     def law(self) -> Distribution:
-        return self.solved if self.integrated is None else PartlyExactLaw(self.integrated, lambda: self.solved)
+        if (exact := self.integrated) is None:
+            return self.solved
+        empty = exact.value if self.layout.rests else sp.S.Zero
+        return Combined(self.layout.lower, lambda: empty, exact.moment, exact.transform, lambda: self.solved)
 
-    def numerical_law(self) -> "NumericLaw":
-        return self.solved
+    def value(self, unknown: sp.Expr) -> sp.Expr:
+        if self.integrated:
+            return self.integrated.value
+        line = next((rest.line for rest in self.layout.rests if rest.mass == unknown), None)
+        return self.solved.lines[line] if line else super().value(unknown)
 
-    def line(self, name: str) -> sp.Expr:
-        return self.solved.lines[name]
+    def differential_equation(self, region: Region) -> sp.Expr | None:
+        return plain(self.reductions[region].collected) if region in self.reductions else None
 
-    def explain(self, working: Working, balance: "Balance") -> Answer:
-        from lcderive.crossing.numerical_steps import NumericalSteps
+    def accuracy(self) -> str:
+        law = self.solved
+        *others, last = [f"{float(f'{level:.2g}'):g}" for level in law.report.stable_levels] or ["0"]
+        regions = f"{len(others) + 1} stable regions" if others else "one stable region"
+        regions += f", near {', '.join(others)} and {last}" * (0 < len(others) < 6)
+        return (
+            f" Refining the grid puts its error at about {law.error:.0e}. The solution was then tested as a whole, away "
+            f"from that grid. The mean drift gives the path {regions}, and no part of the law is cut off. In a steady "
+            f"state no function of the level has a trend: for {law.report.balances} functions, the mean rise and the mean "
+            f"fall differ by at most {max(law.report.worst, 1e-15):.0e} of their size."
+        )
 
-        self.steps = NumericalSteps(working, balance, self.integrated)
-        return self.steps.write()
+    def state(self, working: Working) -> Answer:
+        balance, layout = self.problem.told(working), self.layout
+        self._state_equations(working)
+        if self.integrated:
+            working.section("The moments and the transform")
+            self.integrated.told(working)
+        working.section("A numerical solution")
+        closing = working.theorem(
+            uniqueness(),
+            "no closed form",
+            say(
+                "The steady state is the one solution of {}. None of the rules gives its density in closed form, so "
+                "that is found numerically, once {}: it is written as a polynomial on each "
+                "of many short intervals{}, and the crossing equation is made to hold at a grid of levels.",
+                listed(balance.sources),
+                "every law is specified" if general_laws(layout.path) else "every parameter has a value",
+                ", with a mass at each point where the path can rest" * layout.has_unlisted_atoms,
+            ),
+            uses=[*balance.sources, *balance.tail_steps.values()],
+            gives=[balance.wording.quantity, *layout.path.own_keys],
+            detail=Detail.BRIEF,
+        )
+        if self.integrated:
+            scale, mean = self.integrated.told(working)
+            return Answer(closing, {self.integrated.unknown: scale}, mean, self._level(balance, closing, scale))
+        # Until the solver has given their numbers, these are results only for the requests to find.
+        before = dict(working.results)
+        mean = Measures(working, balance, by_density(balance, closing)).mean()
+        mark_unknowns(working, balance, closing)
+        working.results = {name: found for name, found in working.results.items() if working.asks and name != "restarts"} | before
+        return Answer(closing, dict.fromkeys((rest.mass for rest in layout.rests), closing), mean, self._level(balance, closing))
 
-    def explain_numbers(self, working: Working, numeric: Route) -> None:
-        self.steps.numbers(numeric)
+    def _level(self, balance: Balance, *steps: Step) -> Variable:
+        known = by_density(balance, *steps)
+        if self.layout.has_unlisted_atoms:
+            return Variable(known.symbol, known.noun, steps)
+        return _Balanced(known.symbol, known.noun, steps, known.pieces, known.atoms, balance)
+
+    def _state_equations(self, working: Working) -> None:
+        generator = self.problem.generator
+        working.section("Differential equations")
+        for reduction in self.reductions.values():
+            reduction.told(working)
+        if regions := [region for region in self.layout.regions if has_operator(generator, region)]:
+            alphabet = Alphabet(self.layout)
+            for operator in (Operator(generator, region, alphabet) for region in regions):
+                if operator.symbol:
+                    DifferentialEquation(self.problem, operator).told(working)
+
+    def state_numbers(self, working: Working, numeric: Route) -> None:
+        check_by_quadrature(working, self, numeric, self.told(working), with_results=not self.integrated)
 
 
-class PartlyExactLaw(Distribution):
-    """The atom, the moments and the transform are exact, and the solver is called only for the rest."""
+def check_by_quadrature(working: Working, route: Route, numeric: Route, answer: Answer, with_results: bool = True) -> None:
+    from lcderive.crossing.quadrature_check import QuadratureCheck
 
-    def __init__(self, exact: IntegratedEquation, solved: Callable[[], Distribution]) -> None:
-        self._exact, self._solved, self.lower = exact, solved, exact.layout.lower
-
-    def atoms(self) -> list[tuple[sp.Expr, sp.Expr]]:
-        return [(rest.place, self._exact.value) for rest in self._exact.layout.rests]
-
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return self._solved().pdf(x)
-
-    def _cumulative(self, x: sp.Expr) -> sp.Expr:
-        return self.atom(x) if x == self.lower else self._solved().cdf(x)
-
-    def _tail(self, x: sp.Expr) -> sp.Expr:
-        return 1 - self.atom(x) if x == self.lower else self._solved().sf(x)
-
-    def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return self._solved().ppf(p)
-
-    def _moment(self, order: int) -> sp.Expr:
-        return self._exact.moment(order)
-
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        return self._exact.transform(s)
-
-    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
-        return self._solved().on_array(method, points)
+    QuadratureCheck(working, route, numeric).state(answer, with_results)

@@ -1,73 +1,61 @@
-"""What a way of solving the crossing equation provides."""
+"""The node that a rule for the crossing equation returns."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import sympy as sp
 
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.problem import Balance, Problem
 from lcderive.errors import Unsupported
-from lcderive.kernel.prose import Prose
 from lcderive.kernel.step import Step
 from lcderive.laws.distribution import Distribution
+from lcderive.rules.node import Node
+from lcderive.rules.variables import ByDensity, Variable
 from lcderive.rules.working import Working
-
-if TYPE_CHECKING:
-    from lcderive.crossing.explain.balance import Balance
-    from lcderive.crossing.numeric.law import NumericLaw
-
-
-@dataclass(frozen=True)
-class Wording:
-    """What the level and its jumps are called. `opening` stands instead of the description of the path."""
-
-    quantity: str = "level"
-    noun: str = "level"
-    symbols: tuple[str, ...] = ("X", "Y", "Z")
-    size: str = "jump size"
-    heading: str = "The model"
-    opening: Prose | None = None
 
 
 @dataclass(frozen=True)
 class Answer:
-    """The steps that state the density and the masses. `mean` is the step that states E X, with its formula.
+    """The steps that state the density and each mass. `mean` is the step that states E X, with its formula.
 
-    `facts` are the steps that define every name in those formulas.
+    The steps of `level` define every name in those formulas.
     """
 
     density: Step
-    masses: Mapping[sp.Expr, Step] = field(default_factory=dict)
-    mean: tuple[sp.Expr, Step] | None = None
-    facts: tuple[Step, ...] = ()
+    masses: Mapping[sp.Expr, Step]
+    mean: tuple[sp.Expr, Step] | None
+    level: Variable
 
 
-class Route(ABC):
-    """Routes are tried in order, each by a function from a Layout to a Route or None. They look only at structure."""
+@dataclass(frozen=True, eq=False)
+class Route(Node[Answer]):
+    """It states the way from the crossing equation to the answer, its check and its measures, and marks the results."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    problem: Problem
 
+    @property
+    def layout(self) -> Layout:
+        return self.problem.layout
+
+    @property
     @abstractmethod
     def law(self) -> Distribution:
         """Of the level; the lines count as an atom at the lower bound."""
 
-    def line(self, name: str) -> sp.Expr:
-        """The probability of a line. A route that takes no path with lines is never asked."""
-        raise NotImplementedError
+    def value(self, unknown: sp.Expr) -> sp.Expr:
+        """Of a mass, or of the rate of restarts."""
+        layout = self.layout
+        if unknown == layout.restarts:
+            raise Unsupported("The rate of restarts is given only where the density has a closed form.")
+        place = next(rest.place for rest in layout.rests if rest.mass == unknown)
+        return self.law.atom(place) - sp.Add(*(self.value(r.mass) for r in layout.rests if r.line and r.place == place))
 
-    def numerical_law(self) -> "NumericLaw | None":
-        """The solver's law, if the density comes from it."""
-        return None
-
-    def restart_rate(self) -> sp.Expr:
-        raise Unsupported("The rate of restarts is given only where the density has a closed form.")
-
-    @abstractmethod
-    def explain(self, working: Working, balance: "Balance") -> Answer:
-        """From the crossing equation to the answer, its check, and the measures. Marks the headline results."""
+    def accuracy(self) -> str:
+        """Sentences on the numerical solver's error, if the density comes from it."""
+        return ""
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What the formulas need beyond the layout's assumptions and the far ends' conditions."""
@@ -77,6 +65,23 @@ class Route(ABC):
         """An expression in the region's density and its derivatives that is zero, where the route finds one."""
         return None
 
-    def explain_numbers(self, working: Working, numeric: "Route") -> None:
+    def state_numbers(self, working: Working, numeric: "Route") -> None:
         """Steps for the worked numbers. `numeric` has every value put in, and may be of another class."""
-        return
+
+
+def by_density(balance: Balance, *steps: Step | None) -> ByDensity:
+    """The level, as its densities and masses give it."""
+    layout, noun = balance.layout, f"the {balance.wording.noun}"
+    pieces = [(region.low, region.high, region.density(LEVEL)) for region in layout.regions]
+    return ByDensity(balance.variable, noun, steps, pieces, [(rest.place, rest.mass) for rest in layout.rests])
+
+
+def mark_unknowns(working: Working, balance: Balance, step: Step) -> None:
+    """Makes results of the masses and of the rate of restarts."""
+    layout = balance.layout
+    for rest in layout.rests:
+        # An atom that shares its place with lines is only a part of the mass there.
+        if rest.key or not any(other.line and other.place == rest.place for other in layout.rests):
+            working.result(rest.key or f"{balance.wording.quantity}.atom({rest.place})", rest.mass, step)
+    if layout.restarts is not None:
+        working.result("restarts", layout.restarts, step)

@@ -4,33 +4,94 @@ Read backward in time and upside down, the surplus is a level that claims fill a
 ever ruined exactly as often as that level exceeds u in its steady state.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cache, cached_property, reduce
+from collections.abc import Callable, Iterator, Sequence
+from lcderive.algebra.calculus import substitute
+from lcderive.kernel.premises import as_premises
+from contextlib import suppress
+from dataclasses import dataclass
 
 import sympy as sp
-from flint import arb
 
-from lcderive.algebra.balls import enclose
-from lcderive.algebra.bracketing import crossing_point
-from lcderive.algebra.digits import sign_of_number, to_float
-from lcderive.algebra.nodes import Computed
+from lcderive.algebra.collecting import collected
+from lcderive.algebra.digits import to_float
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.exponential.one_sided import OneSided
-from lcderive.crossing.route import Wording
+from lcderive.crossing.adjustment import Adjustment, ruin_at
+from lcderive.crossing.description import Wording
+from lcderive.crossing.exponential.measures import InModes
 from lcderive.crossing.solution import PathSolution
-from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported
+from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.kernel.checker import Multiple
 from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series
 from lcderive.kernel.prose import say
-from lcderive.model.laws import Gamma, Geometric, Law, LogNormal, Mixture, Pareto, TypedTail, Weibull
-from lcderive.model.laws.base import SIZE
+from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.crossing import duality
+from lcderive.model.parameters import general_laws
 from lcderive.model.risk import Risk
 from lcderive.model.workload import dual_path
 from lcderive.model.writing import write_expression
 from lcderive.rules.law_words import law_in_words
+from lcderive.rules.node import Node
+from lcderive.rules.plots import POINTS, visible_range
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
-NO_COEFFICIENT = "There is no adjustment coefficient"
+
+@dataclass(frozen=True, eq=False)
+class RuinChance(Node[None]):
+    dual: PathSolution
+
+    @property
+    def value(self) -> Callable[[sp.Expr], sp.Expr]:
+        return self.dual.law.sf
+
+    def state(self, working: Working) -> None:
+        balance, answer = self.dual.derive(working)
+        working.results.clear()
+        working.section("The probability of ruin")
+        psi, level = ruin_at(working), answer.level
+        (u,) = psi.args
+        dual = working.theorem(
+            duality(psi.func, u, balance.variable),
+            "duality",
+            say(
+                "A surplus of {} is ruined by a given time exactly when the dual store, started empty, holds more than "
+                "{} at that time. In the long run, then, the probability of ruin is",
+                u, u,
+            ),
+            uses=[answer.density, *answer.masses.values()],
+            gives=["ruin"],
+            detail=Detail.BRIEF,
+        )  # fmt: skip
+        if isinstance(answer, InModes) and len(answer.modes) == 1:
+            ((region, modes),), algebra = answer.modes.items(), self.dual.layout.cases.algebra
+            tail = sp.Integral(region.density(LEVEL), (LEVEL, u, sp.oo))
+            value = modes.antiderivative().mapped(lambda weight: collected(-weight, algebra)).shown(u)
+            self._result(working, dual, u, "probability of ruin", "Integrating the density gives", [tail, value], level.steps)
+        elif general_laws(self.dual.layout.path) and not self.dual.layout.path.decay.has(LEVEL):
+            ((empty, source),), text = answer.masses.items(), "With no surplus to start from, only the mean claim matters:"
+            values = [1 - empty, Algebra().tidy(1 - source.statements[0].args[-1])]
+            self._result(working, dual, sp.S.Zero, "ruin from no surplus", text, values, [source])
+        else:
+            for point in dict.fromkeys(u if (at := ask.point()) is None else at for ask in working.asked("ruin")):
+                if not point.is_negative and (found := level.formula(working, "sf", point)) and isinstance(found.ground, sp.Basic):
+                    tail = next(as_premises(found.ground)).rhs
+                    self._result(working, dual, point, "probability of ruin", "From the law of the store,", [tail], level.steps)
+
+    def _result(
+        self, working: Working, dual: Step, u: sp.Expr, rule: str, text: str, values: list[sp.Expr], uses: Sequence[Step | None]
+    ) -> None:
+        """The first of the values is the store's tail by definition."""
+        general = ruin_at(working)
+        at = {general.args[0]: u}
+        left, tail = (substitute(side, at) for side in dual.statements[0].args)
+        with working.substeps():
+            if u != general.args[0]:
+                working.follows(rule, "In particular,", equation(left, tail), multiples=[Multiple(dual, at=(*at.items(),))])
+            working.given("the tail", "By definition,", equation(tail, values[0]))
+        step = working.follows(rule, text, Chain(left, *values), uses=[dual, *uses], gives=["ruin"], boxed=True)
+        working.result(f"ruin({write_expression(u)})", left, step)
 
 
 class Ruin(Solution):
@@ -54,57 +115,17 @@ class Ruin(Solution):
                 f"{write_expression(premium)}, does not exceed the mean claims per unit of time, "
                 f"{write_expression(claims)}. Ruin is certain, and the dual store has no steady state."
             ) from None
+        self.chance, self.adjustment = RuinChance(self.dual), Adjustment(risk, self.dual.route)
 
     def quantities(self) -> Quantities:
-        return {"ruin": lambda: self.dual.law.sf, "adjustment": lambda: self.adjustment}
+        return {"ruin": lambda: self.chance.value, "adjustment": lambda: self.adjustment.value}
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.dual.conditions()
 
-    @cached_property
-    def adjustment(self) -> sp.Expr:
-        """The R > 0 with rate·(E exp(R·claim) - 1) = premium·R."""
-        risk, route = self.risk, self.dual.route
-        if risk.premium.has(LEVEL):
-            raise InputError(f"{NO_COEFFICIENT}: it is defined for a constant premium, and this one depends on x.")
-        if isinstance(route, OneSided):
-            rates = list(route.law().pieces[0].modes.rates())
-            cases = route.layout.cases
-            return -_rightmost(rates, cases.point)
-        if (bound := light_tail_bound(risk.claim)) == 0:
-            raise InputError(
-                f"{NO_COEFFICIENT}: {risk.claim} has a heavy tail, so E exp(R·claim) is infinite for every R > 0."
-            )
-        if risk.parameters:
-            raise NeedsValues(
-                f"The adjustment coefficient has no formula; give values for {', '.join(map(str, risk.parameters))}."
-            )
-        return Computed(
-            cache(lambda bits: self._root_below(bound)), guaranteed=not risk.claim.transform(-SIZE).has(sp.Integral)
-        )
-
-    def _root_below(self, bound: sp.Expr) -> arb:
-        risk = self.risk
-
-        def excess_at(r: sp.Expr) -> arb:
-            return enclose(risk.rate * (risk.claim.transform(-r) - 1) / r - risk.premium).real
-
-        def excess(point: arb) -> arb:
-            return excess_at(sp.Rational(int(point.fmpq().p), int(point.fmpq().q)))
-
-        guess = enclose(sp.Min(bound, 1 / risk.claim.mean) / 2).real
-        found = crossing_point(excess, arb(0), None if bound == sp.oo else enclose(bound).real, guess)
-        # A search that fails shows nothing: the root may lie closer to the bound than this precision reaches.
-        if not found.is_finite() and bound != sp.oo and excess_at(bound) < 0:
-            raise InputError(
-                f"{NO_COEFFICIENT}: Lundberg's equation has no positive root where E exp(R·claim) is finite."
-            )
-        return found
-
     def explain(self, working: Working) -> None:
-        from lcderive.crossing.ruin_steps import write_ruin
-
-        write_ruin(self, working)
+        self.chance.told(working)
+        self.adjustment.told(working)
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
         assert isinstance(numeric, Ruin)
@@ -114,52 +135,12 @@ class Ruin(Solution):
         def draw() -> Plot:
             import numpy as np
 
-            from lcderive.rules.plots import POINTS, visible_range
-
             u = np.linspace(0, visible_range(self.dual.law)[1], POINTS)
             series = [Series(u.tolist(), self.dual.law.on_array("sf", u).tolist(), label="probability of ruin")]
-            if (rate := self.adjustment_if_any()) is not None:
+            with suppress(InputError, Unsupported):
                 series.append(
-                    Series(u.tolist(), np.exp(-float(to_float(rate)) * u).tolist(), "dashed", "Lundberg's bound")
+                    Series(u.tolist(), np.exp(-float(to_float(self.adjustment.value)) * u).tolist(), "dashed", "Lundberg's bound")
                 )
             return Plot(series, "initial surplus", "probability")
 
         yield Figure("The probability of ruin against the initial surplus.", draw)
-
-    def adjustment_if_any(self) -> sp.Expr | None:
-        try:
-            return self.adjustment
-        except (InputError, Unsupported):
-            return None
-
-
-def _rightmost(rates: Iterable[sp.Expr], point: Mapping[sp.Basic, sp.Expr]) -> sp.Expr:
-    """The rate with the greatest real part at the point, however close the next one is."""
-    return reduce(lambda best, rate: rate if sign_of_number((rate - best).xreplace(point)) == 1 else best, rates)
-
-
-def light_tail_bound(law: Law) -> sp.Expr:
-    """The least upper bound of the R for which E exp(RX) is finite."""
-    if isinstance(law, Mixture):
-        return sp.Min(*(light_tail_bound(part) for _, part in law.parts))
-    if isinstance(law, LogNormal | Pareto):
-        return sp.S.Zero
-    if isinstance(law, Weibull) and law.shape.is_number:
-        return sp.oo if law.shape > 1 else law.rate if law.shape == 1 else sp.S.Zero
-    if isinstance(law, Gamma | Geometric):
-        return law.rate if isinstance(law, Gamma) else -sp.log(1 - law.p) if law.p != 1 else sp.oo
-    if law.kinks() and law.tail(law.kinks()[-1] + 1 + SIZE) == 0 or (law.atoms() and law.density(SIZE) == 0):
-        return sp.oo
-    if (transform := law.rational_transform(SIZE)) is not None and transform.free_symbols == {SIZE}:
-        from lcderive.algebra.modes import modes_of
-
-        return -_rightmost(modes_of((1 - transform) / SIZE, SIZE).rates(), {})
-    if isinstance(law, TypedTail):
-        from lcderive.algebra.asymptotics import limit_at_end
-        from lcderive.algebra.stretch import Stretch
-
-        if (
-            rate := limit_at_end(-sp.expand_log(sp.log(law.tail(SIZE))) / SIZE, Stretch(SIZE, sp.S.One), True)
-        ) is not None:
-            return rate
-    raise Unsupported(f"It could not be told whether {law} has a light tail, which the adjustment coefficient needs.")

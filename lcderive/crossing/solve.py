@@ -1,5 +1,6 @@
 """The models that level crossing solves directly."""
 
+from lcderive.crossing.ruin import Ruin
 from lcderive.crossing.solution import PathSolution
 from lcderive.model.risk import Risk
 from lcderive.model.sample_path import SamplePath
@@ -8,7 +9,5 @@ from lcderive.rules.solution import Solution
 
 def solve(model: SamplePath | Risk) -> Solution:
     if isinstance(model, Risk):
-        from lcderive.crossing.ruin import Ruin
-
         return Ruin(model)
     return PathSolution(model)

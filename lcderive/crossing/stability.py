@@ -6,6 +6,12 @@ from typing import Literal
 
 import sympy as sp
 
+from lcderive.algebra.asymptotics import limit_at_end
+from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.nodes import plain
+from lcderive.crossing.log_drift import LogDrift, NotShown
+from lcderive.crossing.generator import Generator
+from lcderive.crossing.ends import ByLamperti, ByLeaps, ByLoad, ByLogarithm, FarEnd, InTheLimit, Open
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
@@ -15,28 +21,6 @@ from lcderive.model.base import expressions_in
 from lcderive.model.laws import Law
 
 
-@dataclass(frozen=True)
-class FarEnd:
-    """An end that the level never reaches but may tend to: an unbounded side, or a bound at which all motion dies away.
-
-    `load` is push over pull, or its limit, and `condition` is what stability needs. `reason` says what settled it:
-    leaps back at a steady rate, the load, where that tends to 1 Lamperti's finer test, or the speeds of the logarithm
-    of the distance. An "open" end is left to the route.
-    """
-
-    upward: bool
-    region: Region
-    reason: Literal["leaps", "load", "limit", "fine", "logarithm", "open"]
-    push: sp.Expr = sp.S.Zero
-    pull: sp.Expr = sp.S.Zero
-    load: sp.Expr = sp.S.Zero
-    condition: sp.Basic = sp.true
-
-    @property
-    def level(self) -> sp.Expr:
-        return self.region.high if self.upward else self.region.low
-
-
 def far_ends(layout: Layout) -> list[FarEnd]:
     """Raises NoSteadyState, or adds each open condition to the layout's cases."""
     _refuse_creeping(layout)
@@ -44,10 +28,10 @@ def far_ends(layout: Layout) -> list[FarEnd]:
     for upward, region, bound in ((True, layout.regions[-1], layout.upper), (False, layout.regions[0], layout.lower)):
         end = _judged(layout, region, upward) if bound.is_infinite else None
         # Where the jumps are long, mean speeds give a condition that is enough, and the logarithm the exact one.
-        unsettled = end and (end.reason == "open" or (end.reason == "limit" and end.condition != sp.true))
+        unsettled = isinstance(end, Open) or (type(end) is InTheLimit and end.condition != sp.true)
         if unsettled or (not end and _dies_away(layout, region, bound)):
             exact = _in_logarithms(layout, region, upward)
-            end = exact if exact and (exact.reason != "open" or not end) else end
+            end = exact if exact and (not isinstance(exact, Open) or not end) else end
         if end:
             ends.append(end)
             layout.cases = layout.cases.given(end.condition)
@@ -74,20 +58,15 @@ def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:
     outward = 1 if upward else -1
     leaps = [(jump.rate, jump.to) for jump in region.jumps if jump.to is not None]
     if any(not rate.has(LEVEL) and not to.has(LEVEL) for rate, to in leaps):
-        return FarEnd(upward, region, "leaps")
-    speeds = {True: sp.S.Zero, False: sp.S.Zero}
-    speeds[region.motion != outward] += region.motion * region.decay
-    for jump in region.jumps:
-        if jump.size is None:
-            move = outward * (jump.to - LEVEL)
-            far = _limit(layout, region, upward, move)
-            way = None if far is None else sp.sign(far) if far.is_infinite else layout.cases.algebra.sign(far)
-            if not way:
-                return FarEnd(upward, region, "open")
-            speeds[way == 1] += jump.rate * way * move
-        else:
-            speeds[(jump.direction == "up") == upward] += jump.rate * mean_size(layout, jump.size)
-    push, pull = speeds[True], speeds[False]
+        return ByLeaps(upward, region)
+    found = Generator(layout).speeds(region, partial(mean_size, layout))
+    push, pull = (plain(sp.Add(*found[way])) for way in (upward, not upward))
+    for rate, to in leaps:
+        move = outward * (to - LEVEL)
+        far = _limit(layout, region, upward, move)
+        if not (way := None if far is None else sp.sign(far) if far.is_infinite else layout.cases.algebra.sign(far)):
+            return Open(upward, region)
+        push, pull = (push + rate * move, pull) if way == 1 else (push, pull - rate * move)
     if pull == 0:
         raise NoSteadyState(f"The model has no steady state: nothing brings the level back from far {_way(upward)}.")
     if region.is_constant:
@@ -99,20 +78,17 @@ def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:
                 "the path takes to come back from it."
             )
         if push == pull == sp.oo:
-            return FarEnd(upward, region, "open")
+            return Open(upward, region)
         load = (
             push / pull
             if sp.oo in (push, pull) or (push / pull).is_number
             else shortest(layout.cases.algebra.tidy(push / pull), push / pull)
         )
-        return FarEnd(upward, region, "load", push, pull, load, _required(layout, load, 1, upward, push, pull))
+        return ByLoad(upward, region, push, pull, load, condition=_required(layout, load, 1, upward, push, pull))
     return _in_the_limit(layout, region, upward, push, pull)
 
 
 def _limit(layout: Layout, region: Region, upward: bool, expression: sp.Expr) -> sp.Expr | None:
-    from lcderive.algebra.asymptotics import limit_at_end
-    from lcderive.algebra.stretch import Stretch
-
     if expression.has(sp.oo, sp.nan):
         return None
     return limit_at_end(expression, Stretch(LEVEL, region.low, region.high, layout.cases.domain), upward)
@@ -120,14 +96,14 @@ def _limit(layout: Layout, region: Region, upward: bool, expression: sp.Expr) ->
 
 def _in_the_limit(layout: Layout, region: Region, upward: bool, push: sp.Expr, pull: sp.Expr) -> FarEnd:
     limit = partial(_limit, layout, region, upward)
-    undecided = FarEnd(upward, region, "open")
+    undecided = Open(upward, region)
     if (load := limit(push / pull)) is None:
         return undecided
     # A mean drift outward proves nothing where single jumps are as long as the level is far.
     sizes = [None if jump.size is None else limit(mean_size(layout, jump.size)) for jump in region.jumps]
     short = all(size is not None and size != sp.oo for size in sizes)
     if load != 1 and (short or (load != sp.oo and layout.cases.sign(load - 1) < 0)):
-        return FarEnd(upward, region, "limit", push, pull, load, _required(layout, load, 1, upward, push, pull))
+        return InTheLimit(upward, region, push, pull, load, condition=_required(layout, load, 1, upward, push, pull))
     if load != 1 or not short:
         return undecided
     spread = sp.Add(*(jump.rate * mean_size(layout, jump.size, 2) for jump in region.jumps if jump.size))
@@ -135,7 +111,7 @@ def _in_the_limit(layout: Layout, region: Region, upward: bool, push: sp.Expr, p
     fine = None if excess is None or limit(spread) in (None, 0, sp.oo) else limit(excess / spread)
     if fine is None or fine == 1:
         return undecided
-    return FarEnd(upward, region, "fine", push, pull, fine, _required(layout, sp.S.One, fine, upward, push, pull))
+    return ByLamperti(upward, region, push, pull, fine, condition=_required(layout, sp.S.One, fine, upward, push, pull))
 
 
 def _dies_away(layout: Layout, region: Region, bound: sp.Expr) -> bool:
@@ -149,15 +125,13 @@ def _dies_away(layout: Layout, region: Region, bound: sp.Expr) -> bool:
 
 def _in_logarithms(layout: Layout, region: Region, upward: bool) -> FarEnd | None:
     """None where the path does not scale with its distance from the end, or where the drift carries it there."""
-    from lcderive.crossing.log_drift import LogDrift, NotShown
-
     drift = LogDrift(layout, region, upward)
     try:
         if not drift.scales():
             return None
         by_decay, by_jumps = drift.speeds()
     except NotShown:
-        return FarEnd(upward, region, "open")
+        return Open(upward, region)
     outward = 1 if drift.end.is_infinite else -1
     if by_decay.is_infinite and outward < 0:
         return None
@@ -171,7 +145,7 @@ def _in_logarithms(layout: Layout, region: Region, upward: bool) -> FarEnd | Non
             f"its {'size' if outward > 0 else 'distance from there'} changes at the mean speed {_spoken(at_values)}, "
             f"so it does not come back.{f' It needs {push} < {pull}.' if (push - pull).free_symbols else ''}"
         )
-    return FarEnd(upward, region, "logarithm", push, pull, condition=condition)
+    return ByLogarithm(upward, region, push, pull, condition=condition)
 
 
 def _condition(layout: Layout, less: sp.Expr, more: sp.Expr | int) -> sp.Basic | None:

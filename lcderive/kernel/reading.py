@@ -36,7 +36,7 @@ class _Quantity(NamedTuple):
 
 
 class Reading:
-    """`values` and `implicit` come before any equation, and the steps in `without` are not read."""
+    """`values` and `implicit` come before any equation. What is in `without`, a step or a function, is not read."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class Reading:
         domain: Domain,
         values: Mapping[sp.Symbol, sp.Expr],
         implicit: Mapping[sp.Basic, sp.Expr],
-        without: Collection[Step] = (),
+        without: Collection[Step | sp.FunctionClass] = (),
     ) -> None:
         self.domain, self.algebra, self.has_inverted = domain, Premises([], domain), False
         self._values, self._definitions = values, self.algebra.definitions
@@ -56,6 +56,8 @@ class Reading:
         defined: set[sp.Basic] = set()  # on a range, so that older formulas may serve elsewhere
         for (left, right), conditions in _premises_latest_first(step, domain, without):
             if left in settled or any(condition_at(test, values) == sp.false for test in conditions):
+                continue
+            if left.func in without and left.free_symbols & domain.variables:
                 continue
             ranges = tuple(test for test in conditions if test.free_symbols & domain.variables)
             if self._definitions.add(left, right, *ranges) or left in defined:
@@ -84,14 +86,18 @@ class Reading:
         return claim
 
     def _at_singular_points(self, claim: sp.Basic) -> Iterator[tuple[sp.Basic, sp.Expr]]:
-        """The derivatives of transforms at 0, and of generating functions at 1."""
+        """The derivatives of transforms at 0, of generating functions at 1, and of sums whose length varies."""
         for prime in claim.atoms(Prime):
             function, (point, *others) = prime.applied.func, prime.applied.args
-            if others or point not in (0, 1) or self._definitions.unfold(prime.applied) == prime.applied:
+            if others or self._definitions.unfold(prime.applied) == prime.applied:
                 continue
-            if self.written_out(prime.applied).has(sp.nan, sp.zoo):
-                near = sp.Dummy(positive=True)
-                if (formula := self.written_out(function(near))).has(sp.Integral):
+            near, taken = sp.Dummy(positive=True), len(self.algebra.obligations.taken)
+            formula = self.written_out(function(near))
+            del self.algebra.obligations.taken[taken:]  # it is used only next to the point
+            if formula.has(sp.floor):
+                yield prime, Slope(formula, near, point, sp.Integer(prime.order), sp.S.One)
+            elif point in (0, 1) and self.written_out(prime.applied).has(sp.nan, sp.zoo):
+                if formula.has(sp.Integral):
                     raise Undecided(f"{function} is 0/0 at {point}, and has an integral in it")
                 yield prime, Slope(formula, near, point, sp.Integer(prime.order), 1 - 2 * point)
 
@@ -156,7 +162,7 @@ def _transformed(side: sp.Basic, domain: Domain) -> tuple[sp.Expr, sp.Symbol] | 
 
 
 def _premises_latest_first(
-    step: Step, domain: Domain, without: Collection[Step]
+    step: Step, domain: Domain, without: Collection[Step | sp.FunctionClass]
 ) -> Iterator[tuple[tuple[sp.Basic, ...], tuple[sp.Basic, ...]]]:
     """The equations of the steps that it uses itself, and then those further back."""
     direct = [*step.uses, *step.substeps]

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.crossing.route import Wording
+from lcderive.crossing.description import Wording
+from lcderive.crossing.problem import Balance
+from lcderive.queues.ladder import Ladder, ladder
 from lcderive.crossing.solution import PathSolution
 from lcderive.kernel.exhibits import Exhibit
 from lcderive.kernel.prose import Prose, say
@@ -23,10 +25,6 @@ from lcderive.model.workload import virtual_wait_path
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
 
-if TYPE_CHECKING:
-    from lcderive.crossing.equations import Equations
-    from lcderive.crossing.explain.balance import Balance
-
 MOST_LINES_LISTED = 4
 
 
@@ -37,7 +35,7 @@ class WaitSteps:
     `facts` are the steps that define the density and every name in these formulas.
     """
 
-    balance: "Balance"
+    balance: Balance
     variable: sp.Symbol
     density: sp.FunctionClass
     density_step: Step
@@ -62,9 +60,7 @@ class VirtualWait:
             assert path is not None
             self.solution = PathSolution(path, wording)
         else:
-            from lcderive.queues.ladder import Ladder
-
-            self.solution = Ladder(queue, wording)
+            self.solution = PathSolution(ladder(queue, wording))
 
     @property
     def law(self) -> Distribution:
@@ -73,13 +69,12 @@ class VirtualWait:
     @cached_property
     def empty(self) -> sp.Expr:
         """The probability that nobody is present."""
+        if isinstance(route := self.solution.route, Ladder):
+            return route.empty
         return self.law.atom(sp.S.Zero) if self.queue.servers == 1 else self.solution.quantities()["P0"]()
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.solution.conditions()
-
-    def equations(self) -> "Equations":
-        return self.solution.equations()
 
     def explain(self, working: Working) -> WaitSteps:
         balance, answer = self.solution.derive(working)
@@ -97,7 +92,7 @@ class VirtualWait:
             empty_step,
             Mean(balance.variable),
             *answer.mean,
-            answer.facts,
+            tuple(filter(None, answer.level.steps)),
         )
 
     def explain_numbers(self, working: Working, numeric: "VirtualWait") -> None:

@@ -12,7 +12,8 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Computed, Factors, Prime, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.equations import Equations
+from lcderive.crossing.flows import crossing_equation
+from lcderive.crossing.route import Route
 from lcderive.crossing.layout import Region
 from lcderive.crossing.solution import PathSolution
 from lcderive.kernel.prose import say
@@ -49,24 +50,24 @@ class DensityClaim:
             return [], []
         terms = (Factors(derived[k], self._derivative(k)) for k in reversed(range(len(derived))))
         true = equation(Terms(*terms), 0)
-        if self.equations and len(self.equations.layout.regions) > 1:
+        if self.route and len(self.route.layout.regions) > 1:
             true = Where(true, self._moved(self.region.inside))
         return list(self._coefficients(derived)), [true]
 
     @cached_property
-    def equations(self) -> Equations | None:
+    def route(self) -> Route | None:
         solved = self.solved
         if isinstance(solved.solution, PathSolution):
-            return solved.solution.equations()
+            return solved.solution.route
         queue = solved.model.substituted()
         if isinstance(queue, Queue) and self.mentions[0].owner == "wait":
-            return VirtualWait(queue).equations() if has_virtual_wait(queue) else None
+            return VirtualWait(queue).solution.route if has_virtual_wait(queue) else None
         return None
 
     @cached_property
     def region(self) -> Region:
-        assert self.equations
-        regions, level = self.equations.layout.regions, self.values[str(self.variable)]
+        assert self.route
+        regions, level = self.route.layout.regions, self.values[str(self.variable)]
         return next((each for each in regions[:-1] if level < self._at_point(each.high)), regions[-1])
 
     def _at_point(self, expression: sp.Expr) -> sp.Expr:
@@ -83,7 +84,7 @@ class DensityClaim:
 
     def _derived_coefficients(self) -> list[sp.Expr] | None:
         """Those of f, f', ..., the last being 1."""
-        if self.equations and (zero := self.equations.differential(self.region)) is not None:
+        if self.route and (zero := self.route.differential_equation(self.region)) is not None:
             order = max((prime.order for prime in zero.atoms(Prime)), default=0)
             found = _linear(plain(zero), [Prime(self.region.density(LEVEL), k) for k in range(order + 1)], self.domain)
             return found and list(map(self._moved, found))
@@ -114,10 +115,11 @@ class DensityClaim:
 
     def _residual(self) -> Iterator[Reason]:
         subject = self.sides.subject()
-        if not (subject and subject[0] is self.mentions[0] and self.equations):
+        if not (subject and subject[0] is self.mentions[0] and self.route):
             return
         mention, claimed = subject
-        layout, masses = self.equations.layout, dict(self.equations.masses())
+        layout = self.route.layout
+        masses = {rest.mass: self.route.value(rest.mass) for rest in layout.rests}
         if layout.restarts is not None:
             # The true density leaves no residual, so the error alone gives it, and the rate of restarts drops out.
             claimed, masses = claimed - mention.value, dict.fromkeys([*masses, layout.restarts], sp.S.Zero)
@@ -126,7 +128,7 @@ class DensityClaim:
         densities = Definitions(frozenset({LEVEL}))
         for region in layout.regions:
             densities.add(region.density(LEVEL), settled(claimed, Algebra(general.given(region.inside))))
-        crossing = self.equations.crossing(self.region)
+        crossing = plain(crossing_equation(self.route.problem.generator.flows(self.region)))
         residual = substitute(densities.unfold(crossing.lhs - crossing.rhs), masses)
         residual = self._moved(Algebra(general.given(self.region.inside)).tidy(residual))
         there = self._at_point(residual)

@@ -9,7 +9,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Prime, SumOverRoots, plain
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.api.documents import Request, doubts, write_document
-from lcderive.crossing.explain.check import RULE
+from lcderive.crossing.checks import RULE
 from lcderive.crossing.numeric.solver import solve_numerically
 from lcderive.crossing.solution import PathSolution
 from lcderive.errors import NeedsValues

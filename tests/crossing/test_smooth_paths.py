@@ -80,7 +80,7 @@ def random_path(seed):
 def assert_agrees(model, route):
     solution, solved = solve(model), solve_numerically(model)
     assert isinstance(solution.route, route)
-    law, level = solution.route.exact_law if route is ByFactor else solution.law, sp.Rational(9, 7)
+    law, level = solution.route.proportions.exact_law if route is ByFactor else solution.law, sp.Rational(9, 7)
     assert float(to_float(law.pdf(level))) == pytest.approx(float(solved.pdf(level)), rel=1e-8)
     for place, mass in law.atoms():
         assert float(to_float(mass)) == pytest.approx(float(solved.atom(place)), rel=1e-8)

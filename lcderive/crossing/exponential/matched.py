@@ -1,55 +1,75 @@
-"""Any number of regions, with jumps both ways.
+"""The rule for any number of regions, with jumps both ways.
 
-Each region's density is the general solution of its ODE, less what grows toward an infinite end. Put back into the
-crossing equation, it leaves a combination of the functions that Q(D) kills, and each coefficient must vanish. Those
-equations join the regions; with the lines and total probability they fix every constant.
+Each region has its general solution. The joins, the lines and total probability are linear equations for the constants.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.balls import as_one_number, held_if_long
-from lcderive.algebra.exp_sum import ExpSum
-from lcderive.algebra.mode_sums import Mode, ModeSum
-from lcderive.algebra.nodes import Computed, Held, plain
-from lcderive.algebra.radicals import Roots
-from lcderive.algebra.ratio import Ratio
-from lcderive.algebra.real_form import real_and_imaginary, real_part
+from lcderive.algebra.collecting import one_fraction
+from lcderive.algebra.nodes import Computed, Factors, Held
 from lcderive.algebra.variables import LEVEL
+from lcderive.algebra.writing import shortest
+from lcderive.crossing.checks import RULE, meet_generator
+from lcderive.crossing.exponential.decimals import state_density
+from lcderive.crossing.exponential.equation import DifferentialEquation
+from lcderive.crossing.exponential.joins import Join, Solutions, form_steps, stated_row
+from lcderive.crossing.exponential.measures import InModes, TermByTerm
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
+from lcderive.crossing.exponential.regions import GeneralSolution
 from lcderive.crossing.exponential.system import Row, System, Unknown
-from lcderive.crossing.flows import Flow, line_balances
 from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
-from lcderive.crossing.route import Answer, Route
+from lcderive.crossing.measures import Measures
+from lcderive.crossing.problem import Balance, Problem, on
+from lcderive.crossing.route import Route, by_density, mark_unknowns
 from lcderive.errors import NeedsValues, NoSteadyState
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.crossing import no_flow
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.piecewise import ExponentialLaw, ExponentialPiece
 from lcderive.rules.working import Working
 
-if TYPE_CHECKING:
-    from lcderive.crossing.explain.balance import Balance
-
-MOST_TERMS_WITH_SYMBOLS, MOST_TERMS_WITH_NUMBERS = 1500, 60
+MOST_TERMS_WITH_SYMBOLS, MOST_TERMS_WITH_NUMBERS, MOST_TERMS_PRINTED = 1500, 60, 30
+MOST_CHECKS_SHOWN = 3
 
 
-def find(layout: Layout) -> "Matched | None":
-    if not all(has_operator(layout, region) for region in layout.regions):
+def matched(problem: Problem) -> "Matched | None":
+    layout, generator = problem.layout, problem.generator
+    if not all(has_operator(generator, region) for region in layout.regions):
         return None
-    if any(
-        level != layout.lower and layout.is_jumped_to(level) and _motion_at(layout, level) == STILL
-        for _, level in watersheds(layout)
-    ):
+    sheds = [level for _, level in watersheds(layout) if level != layout.lower]
+    if any(layout.is_jumped_to(level) and _motion_at(layout, level) == STILL for level in sheds):
         return None
     alphabet = Alphabet(layout)
-    operators = [Operator(layout, region, alphabet) for region in layout.regions]
+    operators = [Operator(generator, region, alphabet) for region in layout.regions]
     if any(not operator.symbol for operator in operators):
         raise NoSteadyState("The model has no unique steady state: at some levels the path neither moves nor jumps.")
-    if any(factor.degree(operator.index) > 2 for operator in operators for factor, _ in operator.killer_factors):
+    poles = [factor for operator in operators for factor, _ in operator.killer_factors]
+    if any(factor.degree(operators[0].index) > 2 for factor in poles):
         return None
-    return Matched(layout, operators)
+    # Roots meet the poles of every region's tails when they are integrated against them.
+    others = [*poles, layout.cases.algebra.ratio(alphabet.variable)]
+    needs = [need for each in operators for need in distinct_roots(each, [[*(f for f, _ in each.factors), *others]])]
+    solutions = {each.region: GeneralSolution(DifferentialEquation(problem, each), poles) for each in operators}
+    roots = {name: value for each in solutions.values() for name, value in each.root_values.items()}
+    unknowns = [*map(Unknown, generator.unknowns), *(unknown for each in solutions.values() for unknown in each.basis)]
+    joins = [Join(problem, region, solutions, unknowns) for region in layout.regions]
+    gaps = {
+        (region, level): Row({unknown: function.at(level) for unknown, function in solutions[region].basis.items()})
+        for region, level in watersheds(layout)
+    }
+    lines = (Row({Unknown(mass): weight for mass, weight in row.items()}) for row in generator.line_rows())
+    rows = [_total(layout, solutions), *lines, *gaps.values(), *(each.row for join in joins for each in join.matchings)]
+    system = System(unknowns, rows, roots, layout.cases)
+    return Matched(problem, solutions, joins, gaps, system, tuple(dict.fromkeys(needs)))
 
 
 def watersheds(layout: Layout) -> list[tuple[Region, sp.Expr]]:
@@ -70,154 +90,30 @@ def _motion_at(layout: Layout, level: sp.Expr) -> int:
     return layout.cases.sign(layout.settled(layout.path.decay, level).xreplace({LEVEL: level}))
 
 
-@dataclass(frozen=True)
-class Matching:
-    """The coefficient of `shape` in what the general solution leaves of a region's crossing equation, down less up."""
+def _total(layout: Layout, solutions: Solutions) -> Row:
+    coefficients = {Unknown(rest.mass): sp.S.One for rest in layout.rests}
+    for region, solution in solutions.items():
+        for unknown, function in solution.basis.items():
+            area = function.integral(region.low, region.high)
+            coefficients[unknown] = sp.together(area) if area.is_Add and function.modes[0].rate != 0 else area
+    return Row(coefficients, sp.S.One)
 
-    shape: sp.Expr
-    row: Row
 
-
+@dataclass(frozen=True, eq=False)
 class Matched(Route):
-    def __init__(self, layout: Layout, operators: list[Operator]) -> None:
-        super().__init__(layout)
-        self.operators = {operator.region: operator for operator in operators}
-        self.cases, self.algebra = layout.cases, layout.cases.algebra
-        self._conditions = [need for operator in operators for need in self._distinct(operator)]
-        self.root_values = {n: v for operator in operators for r, _ in operator.roots for n, v in r.values.items()}
-        self.basis: dict[Region, dict[Unknown, ModeSum]] = {}
-        self.general = {operator.region: self._general_solution(operator) for operator in operators}
-        self.masses = [Unknown(rest.mass) for rest in layout.rests]
-        rates = [] if layout.restarts is None else [Unknown(layout.restarts)]
-        self.unknowns = [*self.masses, *rates, *(unknown for basis in self.basis.values() for unknown in basis)]
-        self.matchings = {operator.region: list(self._matchings(operator)) for operator in operators}
-        self.total = self._total_probability()
-        self.gaps = {level: self._vanishing(region, level) for region, level in watersheds(layout)}
-        rows = [matching.row for found in self.matchings.values() for matching in found]
-        rows = [self.total, *map(self._row, line_balances(layout)), *self.gaps.values(), *rows]
-        self.system = System(self.unknowns, rows, self.root_values, self.cases)
+    """`gaps` say that a density vanishes at a watershed. The first row of the `system` is total probability."""
+
+    solutions: Solutions
+    joins: list[Join]
+    gaps: Mapping[tuple[Region, sp.Expr], Row]
+    system: System
+    needs: tuple[sp.Basic, ...]
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        return tuple(dict.fromkeys(self._conditions))
-
-    def _distinct(self, operator: Operator) -> list[sp.Basic]:
-        """Roots meet the poles of every region's tails when they are integrated against them."""
-        poles = [factor for other in self.operators.values() for factor, _ in other.killer_factors]
-        zero = self.algebra.ratio(operator.variable)
-        return distinct_roots(operator, [[*(factor for factor, _ in operator.factors), *poles, zero]])
+        return self.needs
 
     def differential_equation(self, region: Region) -> sp.Expr:
-        return sp.Add(*(c * derivative for c, derivative in self.operators[region].differential_equation()))
-
-    def decays(self, region: Region, rate: sp.Expr) -> bool:
-        sign = self.cases.sign(rate.xreplace(self.root_values))
-        return (region.high != sp.oo or sign < 0) and (region.low != -sp.oo or sign > 0)
-
-    def is_written_out(self, roots: Roots) -> bool:
-        """A root that is also a pole of a tail goes unnamed, so that the two are seen to be one."""
-        return any(
-            roots.factor == factor for operator in self.operators.values() for factor, _ in operator.killer_factors
-        )
-
-    def _general_solution(self, operator: Operator) -> ModeSum:
-        region, name = operator.region, operator.alphabet
-        origin = region.high if region.low.is_infinite else region.low
-        modes: list[Mode] = []
-        for roots, times in operator.roots:
-            own = []
-            for power in range(times):
-                if roots.form == "summed":
-                    side = -1 if region.high == sp.oo else int(region.low == -sp.oo)
-                    weight = sp.Function(name.text("C"))(roots.variable)
-                    own.append(
-                        Mode(roots.variable, power, weight, over=roots.polynomial, variable=roots.variable, side=side)
-                    )
-                own += [Mode(root, power, name("C")) for root in roots.reals if self.decays(region, root)]
-                own += [Mode(a, power, name("C"), b, name("C")) for a, b in roots.pairs if self.decays(region, a)]
-            modes += ModeSum(tuple(own)).with_values(roots.values if self.is_written_out(roots) else {}).modes
-        basis = self.basis[region] = {}
-        for mode in modes:
-            summed = None if mode.over is None else mode
-            bare = replace(mode, over=None, weight=sp.S.One, sine_weight=sp.S.Zero)
-            basis[Unknown(mode.weight, summed)] = ModeSum((bare,), origin)
-            if mode.frequency != 0:
-                basis[Unknown(mode.sine_weight)] = ModeSum(
-                    (replace(bare, weight=sp.S.Zero, sine_weight=sp.S.One),), origin
-                )
-        return ModeSum(tuple(modes), origin)
-
-    def _contributions(self, flow: Flow) -> Iterator[tuple[Unknown, ExpSum]]:
-        """The flow's rate for a unit of each unknown, counted downward."""
-        rate = -flow.sign * flow.rate * plain(flow.chance())
-        if not isinstance(flow.source, Region):
-            yield Unknown(flow.mass), self.algebra.read(rate)
-            return
-        far = sp.Dummy(real=True)
-        for unknown, function in self.basis[flow.source].items():
-            value = rate * function.at(flow.place)
-            if flow.ends:
-                value = sp.Integral(value, (flow.place, *(far if end.is_infinite else end for end in flow.ends)))
-            terms, index = self.algebra.relations.reduced(self.algebra.read(value)), self.algebra.index(far)
-            yield unknown, ExpSum(self.algebra.ring, (term for term in terms if not term[0].involves(index)))
-
-    def _matchings(self, operator: Operator) -> Iterator[Matching]:
-        algebra, region = self.algebra, operator.region
-        x, empty = algebra.index(LEVEL), ExpSum(algebra.ring)
-        left: dict[tuple[Ratio, int], dict[Unknown, ExpSum]] = {}
-        anchors: dict[Ratio, sp.Expr | None] = {}
-        for unknown, value in (part for flow in operator.flows for part in self._contributions(flow)):
-            for exponent, coefficient in value:
-                slope = exponent.derivative(x)
-                if slope not in anchors:
-                    killed = not algebra.relations.reduced_ratio(operator.killer.at(operator.index, slope))
-                    anchors[slope] = self._anchor(region, slope) if killed else None
-                if (anchor := anchors[slope]) is not None:
-                    at = algebra.ratio(anchor)
-                    for power, part in enumerate(coefficient.at(x, algebra.ring.generator(x) + at).coefficients(x)):
-                        row = left.setdefault((slope, power), {})
-                        row[unknown] = row.get(unknown, empty) + ExpSum.of(part, exponent.at(x, at))
-        for (slope, power), row in left.items():
-            growth, angle = map(algebra.write, real_and_imaginary(slope, algebra))
-            u = LEVEL - anchors[slope]
-            shape = u**power * sp.exp(growth * u)
-            if angle == 0:
-                waves = [(shape, algebra.ring.one)]
-            elif self.cases.sign(angle) > 0:
-                waves = [
-                    (2 * shape * sp.cos(angle * u), algebra.ring.one),
-                    (2 * shape * sp.sin(angle * u), algebra.elementary.i),
-                ]
-            else:
-                continue
-            for wave, turn in waves:
-                written = {
-                    unknown: real_part(algebra.relations.reduced(value * turn), algebra)
-                    for unknown, value in row.items()
-                }
-                if coefficients := {
-                    unknown: written[unknown] for unknown in self.unknowns if written.get(unknown, 0) != 0
-                }:
-                    yield Matching(wave, Row(coefficients))
-
-    def _anchor(self, region: Region, slope: Ratio) -> sp.Expr:
-        """The end of the region at which an exponential is largest."""
-        grows = self.cases.sign(self.algebra.write(real_and_imaginary(slope, self.algebra)[0])) > 0
-        return region.high if region.low.is_infinite or (grows and not region.high.is_infinite) else region.low
-
-    def _total_probability(self) -> Row:
-        coefficients = dict.fromkeys(self.masses, sp.S.One)
-        for region, basis in self.basis.items():
-            for unknown, function in basis.items():
-                area = function.integral(region.low, region.high)
-                coefficients[unknown] = sp.together(area) if area.is_Add and function.modes[0].rate != 0 else area
-        return Row(coefficients, sp.S.One)
-
-    def _vanishing(self, region: Region, level: sp.Expr) -> Row:
-        return Row({unknown: function.at(level) for unknown, function in self.basis[region].items()})
-
-    def _row(self, balance: sp.Eq) -> Row:
-        difference = plain(balance.lhs) - plain(balance.rhs)
-        return Row({unknown: difference.diff(unknown.name) for unknown in self.masses})
+        return self.solutions[region].equation.zero
 
     @cached_property
     def constants(self) -> dict[sp.Basic, sp.Expr]:
@@ -235,29 +131,117 @@ class Matched(Route):
 
     @cached_property
     def _held_roots(self) -> dict[sp.Basic, sp.Expr]:
-        return {name: held_if_long(value) for name, value in self.root_values.items()}
+        return {name: held_if_long(value) for name, value in self.system.roots.items()}
 
-    def line(self, name: str) -> sp.Expr:
-        return next(self.constants[rest.mass] for rest in self.layout.rests if rest.line == name)
+    def value(self, unknown: sp.Expr) -> sp.Expr:
+        return self.constants[unknown]
 
-    def restart_rate(self) -> sp.Expr:
-        return self.constants[self.layout.restarts]
-
+    @cached_property
     def law(self) -> ExponentialLaw:
         values = {**self._held_roots, **self.constants}
         if any(not isinstance(number, Held) for value in self.constants.values() for number in value.atoms(Computed)):
             values = {name: as_one_number(value) for name, value in values.items()}
-        pieces = [ExponentialPiece(r.low, r.high, modes.with_values(values)) for r, modes in self.general.items()]
+        pieces = [ExponentialPiece(r.low, r.high, each.modes.with_values(values)) for r, each in self.solutions.items()]
         atoms: dict[sp.Expr, sp.Expr] = {}
         for rest in self.layout.rests:
             atoms[rest.place] = atoms.get(rest.place, sp.S.Zero) + values[rest.mass]
         return ExponentialLaw(pieces, list(atoms.items()))
 
-    def explain(self, working: Working, balance: "Balance") -> Answer:
-        from lcderive.crossing.exponential.matched_steps import MatchedSteps
+    @cached_property
+    def _printed(self) -> dict[sp.Basic, sp.Expr] | None:
+        return self.system.exactly(MOST_TERMS_PRINTED)
 
-        self.steps = MatchedSteps(self, working, balance)
-        return self.steps.write()
+    def state(self, working: Working) -> InModes:
+        balance, forms, layout = self.problem.told(working), form_steps(working, self.solutions), self.layout
+        modes = {region: solution.told(working).modes for region, solution in self.solutions.items()}
+        equations, gives = self._equations(working), [*balance.gives("pdf", "atom"), *layout.path.own_keys]
+        has_values, found = working.values.keys() >= set(layout.path.parameters), None
+        if self._printed is not None:
+            text, uses = "These linear equations have the solution", [*equations, *forms[len(modes) :]]
+            statements = self._solved(self._printed)
+            found = working.step(Solves(tuple(equations)), "constants", text, *statements, uses=uses, boxed=True, gives=gives)
+        elif has_values:
+            working.implicit.update(self.system.in_numbers)
+        which = found or say("that solve the linear equations {}", listed(equations))
+        text = say("So, with the constants {}, the density of the {} is", which, balance.wording.noun)
+        statements = (on(equation(region.density(LEVEL), each.shown(LEVEL)), region) for region, each in modes.items())
+        density = working.follows("the density", text, *statements, uses=[*forms, found], boxed=True, gives=gives)
+        mark_unknowns(working, balance, found or density)
+        if len(modes) == 1:
+            working.result(*balance.gives("pdf(x)"), layout.regions[0].density(LEVEL), density)
+        self._put_back(working, balance, forms)
+        level = by_density(balance, density, *forms, found)
+        meet_generator(working, self, level.steps, None if found else self.system.in_numbers)
+        by_terms = TermByTerm(Measures(working, balance, level), modes)
+        cdf, mean = by_terms.distribution_function(), by_terms.moments()
+        masses = dict.fromkeys((rest.mass for rest in layout.rests), density)
+        return InModes(density, masses, mean, level, modes, self._values(working) if has_values else {}, cdf)
 
-    def explain_numbers(self, working: Working, numeric: Route) -> None:
-        self.steps.numbers()
+    def _equations(self, working: Working) -> list[Step]:
+        def write() -> list[Step]:
+            balance, forms = self.problem.told(working), form_steps(working, self.solutions)
+            working.section("Joining the regions" if self.joins[1:] else "The constants")
+            joins = [multiples[0].step for join in self.joins if (multiples := join.told(working))]
+            gaps = [self._gap(working, region, level, row) for (region, level), row in self.gaps.items()]
+            assert balance.total is not None
+            text, (row, _) = say("The total probability {} becomes", balance.total), stated_row(working, self.solutions, self.system.rows[0])
+            total = working.follows("normalisation", text, row, multiples=[Multiple(balance.total)], uses=forms)
+            return [*joins, *gaps, *filter(None, [balance.lines]), total]
+
+        return working.once(self.system, write)
+
+    def _gap(self, working: Working, region: Region, level: sp.Expr, row: Row) -> Step:
+        with working.substeps():
+            text = say("Nothing drifts across a level next to {}:", level)
+            empty = working.theorem(no_flow(region.density(level)), "a watershed", text)
+        text = say(
+            "The path only drifts away from {}, and never sets out {} from just there. So the density on that side "
+            "starts from zero:",
+            level, "upward" if region.low == level else "downward",
+        )  # fmt: skip
+        statement, sign = stated_row(working, self.solutions, row)
+        uses = form_steps(working, self.solutions)
+        return working.follows("a watershed", text, statement, multiples=[Multiple(empty, sign)], uses=uses)
+
+    def _solved(self, exact: dict[sp.Basic, sp.Expr]) -> Iterator[sp.Eq]:
+        """The first as one fraction, and each other as a multiple of it where that is shorter."""
+
+        def fraction(value: sp.Expr) -> sp.Expr:
+            return one_fraction(sp.numer(value), sp.denom(value), self.layout.cases.algebra)
+
+        (first, share), *_ = exact.items()
+        for name, value in exact.items():
+            forms = [fraction(value)]
+            if name != first and share != 0:
+                forms.insert(0, Factors(fraction(value / share), first))
+            yield equation(name, shortest(*forms))
+
+    def _put_back(self, working: Working, balance: Balance, forms: list[Step]) -> None:
+        for place, join in enumerate(self.joins):
+            source = balance.equations[join.region]
+            opening = "As a check, this density meets the original equation {}, with every integral worked out:"
+            working.follows(
+                RULE,
+                say("It also meets {}:" if place else opening, source),
+                *source.statements,
+                multiples=join.told(working),
+                uses=[*forms, *balance.tail_steps.values()],
+                gives=balance.gives("pdf"),
+                detail=Detail.FULL if place and len(self.joins) > MOST_CHECKS_SHOWN else Detail.NORMAL,
+            )
+
+    def _values(self, working: Working) -> dict[sp.Basic, sp.Expr]:
+        roots, names = self.system.roots, (each.told(working).names for each in self.solutions.values())
+        constants = {name: value.xreplace(roots) for name, value in (self._printed or self.system.in_numbers).items()}
+        return {**roots, **constants, **{name: polynomial for each in names for polynomial, name in each.items()}}
+
+    def state_numbers(self, working: Working, numeric: Route) -> None:
+        answer, masses = self.told(working), {rest.mass for rest in self.layout.rests}
+        assert isinstance(answer, InModes)
+        used = sp.Tuple(*answer.density.statements).free_symbols - masses
+        state_density(working, answer, [name for name in answer.values if name in used])
+        if self._printed is None:
+            statements = [statement for step in self._equations(working) for statement in step.statements]
+            text = "With all their digits, these constants meet each of the linear equations:"
+            warrant, uses = Evaluates(working.values, working.implicit), answer.level.steps
+            working.step(warrant, "the constants put back", text, *statements, uses=uses, detail=Detail.FULL)

@@ -1,167 +1,236 @@
-"""One region in which all jumps go one way, so that the equation fixes f outward from one end, the anchor.
+"""The rule for one region in which all jumps go one way. Total probability fixes the scale of its shape."""
 
-The values of f and its derivatives at the anchor are then known, up to one scale. They are the coefficients of
-N(r)/p(r) at infinity, and so f is the sum of the residues of N(r)/p(r)·exp(r(x - anchor)).
-"""
-
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.balls import held_if_long
+from lcderive.algebra.collecting import reciprocal
 from lcderive.algebra.linear import solve_linear
 from lcderive.algebra.mode_sums import ModeSum
-from lcderive.algebra.modes import Naming, held, in_radicals, residue_modes, unnamed
-from lcderive.algebra.nodes import plain
-from lcderive.algebra.polynomials import series_at_infinity
-from lcderive.algebra.radicals import Roots
+from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.residues import SimplePoles
+from lcderive.algebra.variables import LEVEL
+from lcderive.algebra.writing import shortest
+from lcderive.crossing.checks import meet_generator, put_back
+from lcderive.crossing.exponential.decimals import state_density, state_polynomial, state_quantile
+from lcderive.crossing.exponential.equation import DifferentialEquation
+from lcderive.crossing.exponential.measures import InModes, TermByTerm, term_by_term
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
-from lcderive.crossing.flows import flows_across, line_balances
-from lcderive.crossing.layout import FALLS, STILL, Layout, Region
-from lcderive.crossing.route import Answer, Route
+from lcderive.crossing.exponential.shape import Shape
+from lcderive.crossing.flows import left_sign
+from lcderive.crossing.layout import Region
+from lcderive.crossing.measures import Measures
+from lcderive.crossing.problem import Balance, Problem, on
+from lcderive.crossing.route import Route, by_density, mark_unknowns
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.step import Step
 from lcderive.laws.piecewise import ExponentialLaw, ExponentialPiece, RationalLaw
 from lcderive.rules.working import Working
 
-if TYPE_CHECKING:
-    from lcderive.crossing.explain.balance import Balance
+LONG = 16
 
 
-def find(layout: Layout) -> "OneSided | None":
-    region = layout.regions[0]
-    if len(layout.regions) > 1 or region.motion == STILL or not has_operator(layout, region):
+def one_sided(problem: Problem) -> "OneSided | None":
+    generator, (region, *others) = problem.generator, problem.layout.regions
+    flows = generator.moves(region)
+    if others or flows == generator.flows(region) or not has_operator(generator, region):
         return None
-    flows = [flow for flow in flows_across(layout, region) if flow.kind != "drift"]
     directions = {flow.upward for flow in flows if flow.ends}
     if len(directions) > 1 or any(flow.ceiling is not None or (flow.ends and not flow.law) for flow in flows):
         return None
-    anchor = region.low if (directions.pop() if directions else region.motion == FALLS) else region.high
+    anchor = region.low if (directions.pop() if directions else left_sign(generator.flows(region)) > 0) else region.high
     forcing = [flow for flow in flows if not flow.ends]
     if anchor.is_infinite or not forcing or any(flow.law and flow.place != anchor for flow in forcing):
         return None
-    shares = _shares(layout)
-    return None if shares is None else OneSided(layout, anchor, shares)
-
-
-def _shares(layout: Layout) -> dict[sp.Expr, Ratio] | None:
-    """Each unknown mass or rate as a multiple of the first, if the lines alone fix that."""
-    algebra = layout.cases.algebra
-    unknowns = [rest.mass for rest in layout.rests] + ([] if layout.restarts is None else [layout.restarts])
-    balances = [algebra.ratio(plain(balance.lhs) - plain(balance.rhs)) for balance in line_balances(layout)]
-    if len(unknowns) != len(balances) + 1:
+    if (shares := _shares(problem)) is None:
         return None
-    first, *others = (algebra.ratio(unknown).generators().pop() for unknown in unknowns)
-    rows = [[balance.derivative(index) for index in others] for balance in balances]
-    solved = solve_linear(rows, [-balance.derivative(first) for balance in balances])
+    operator = Operator(generator, region, Alphabet(problem.layout))
+    shape, algebra = Shape(DifferentialEquation(problem, operator), anchor, shares), operator.algebra
+    own = [factor for factor, _ in operator.factors] + [algebra.ratio(operator.variable)] * (not shape.unbounded)
+    needs = distinct_roots(operator, [own, [factor for factor, _ in operator.killer_factors]])
+    return OneSided(problem, shape, algebra.ring.total(shares[rest.mass] for rest in problem.layout.rests), tuple(needs))
+
+
+def _shares(problem: Problem) -> dict[sp.Expr, Ratio] | None:
+    """Each unknown mass or rate as a multiple of the first, if the lines alone fix that."""
+    algebra, unknowns = problem.layout.cases.algebra, problem.generator.unknowns
+    rows = [[algebra.ratio(row.get(name, sp.S.Zero)) for name in unknowns] for row in problem.generator.line_rows()]
+    if len(unknowns) != len(rows) + 1:
+        return None
+    solved = solve_linear([row[1:] for row in rows], [-row[0] for row in rows])
     return None if solved is None else dict(zip(unknowns, [algebra.ring.one, *solved], strict=True))
 
 
+@dataclass(frozen=True, eq=False)
 class OneSided(Route):
-    """Until it is normalised, everything is a multiple of `scale`, the first of the unknown masses."""
+    """`resting` is the mass of the atom or the lines, for a scale of 1."""
 
-    def __init__(self, layout: Layout, anchor: sp.Expr, shares: dict[sp.Expr, Ratio]) -> None:
-        super().__init__(layout)
-        self.region, self.anchor, self.shares = layout.regions[0], anchor, shares
-        self.scale = next(iter(shares))
-        self.alphabet = Alphabet(layout)
-        self.operator = operator = Operator(layout, self.region, self.alphabet)
-        self.algebra = algebra = operator.algebra
-        self.outward = 1 if anchor == self.region.low else -1
-        self.unbounded = bool(self.region.low.is_infinite or self.region.high.is_infinite)
-        forcing = algebra.ring.total(
-            operator.transform(flow) * algebra.ratio(flow.rate) * shares[flow.mass] * flow.sign
-            for flow in operator.flows
-            if flow.kind != "drift" and not flow.ends
-        )
-        self.transform = forcing / operator.symbol
-        # Where the atom jumps as the page does, adding a constant makes the numerator Q and changes no residue.
-        share = forcing / jumps if (jumps := algebra.ratio(self.region.decay) - operator.symbol) else forcing
-        self.jumps_alike = not share.involves(operator.index)
-        self.with_residues = self.transform + share if self.jumps_alike else self.transform
-        self.resting = algebra.ring.total(shares[rest.mass] for rest in layout.rests)
-        own = [factor for factor, _ in operator.factors] + [algebra.ratio(operator.variable)] * (not self.unbounded)
-        self._conditions = distinct_roots(operator, [own, [factor for factor, _ in operator.killer_factors]])
+    shape: Shape
+    resting: Ratio
+    needs: tuple[sp.Basic, ...]
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        return tuple(self._conditions)
+        return self.needs
 
     def differential_equation(self, region: Region) -> sp.Expr:
-        return sp.Add(*(coefficient * derivative for coefficient, derivative in self.operator.differential_equation()))
-
-    def initial_values(self) -> list[Ratio]:
-        """f and its derivatives at the anchor, below the order of the equation, for a scale of 1."""
-        return series_at_infinity(self.transform, self.operator.index, self.operator.order)
-
-    def modes_by_factor(self, scale: Ratio, name: Naming = unnamed) -> list[tuple[Roots, ModeSum]]:
-        return [
-            (
-                roots,
-                ModeSum(
-                    tuple(residue_modes(self.with_residues * scale, roots, times, self.algebra, name)), self.anchor
-                ),
-            )
-            for roots, times in self.operator.roots
-        ]
-
-    def _modes(self, scale: Ratio) -> ModeSum:
-        parts = (in_radicals(modes, held(roots)) for roots, modes in self.modes_by_factor(scale))
-        return ModeSum(tuple(mode for part in parts for mode in part.modes), self.anchor).with_each(held_if_long)
+        return self.shape.equation.zero
 
     @cached_property
     def spread(self) -> Ratio:
         """The integral of f over a half-line, for a scale of 1."""
-        return self.transform.at(self.operator.index, 0) * self.outward
+        return self.shape.transform.at(self.shape.operator.index, 0) * self.shape.outward
 
     @cached_property
-    def scale_value(self) -> sp.Expr:
-        if self.unbounded:
-            return self.algebra.write(1 / (self.resting + self.spread))
-        spread = self._modes(self.algebra.ring.one).integral(self.region.low, self.region.high)
-        return held_if_long(1 / self.gathered(self.algebra.write(self.resting) + spread))
+    def _bounded_scale(self) -> sp.Expr:
+        shape, algebra = self.shape, self.shape.algebra
+        total = algebra.write(self.resting) + shape.modes(algebra.ring.one).integral(shape.region.low, shape.region.high)
+        # Like exponentials are taken together where the roots are rational, and so nothing swells.
+        return held_if_long(1 / (algebra.tidy(total) if shape.is_explicit else total))
 
-    def gathered(self, total: sp.Expr) -> sp.Expr:
-        """With like exponentials taken together, where the roots are rational and so nothing swells."""
-        return self.algebra.tidy(total) if all(roots.form == "rational" for roots, _ in self.operator.roots) else total
+    def _scaled(self, share: Ratio) -> sp.Expr:
+        write = self.shape.algebra.write
+        return write(share / (self.resting + self.spread)) if self.shape.unbounded else write(share) * self._bounded_scale
 
-    def mass(self, unknown: sp.Expr) -> sp.Expr:
-        if self.unbounded:
-            return self.algebra.write(self.shares[unknown] / (self.resting + self.spread))
-        return self.algebra.write(self.shares[unknown]) * self.scale_value
+    def value(self, unknown: sp.Expr) -> sp.Expr:
+        return self._scaled(self.shape.shares[unknown])
 
-    def line(self, name: str) -> sp.Expr:
-        return next(self.mass(rest.mass) for rest in self.layout.rests if rest.line == name)
+    @cached_property
+    def _transform(self) -> Ratio:
+        """E exp(-r(X - anchor)) on a half-line, for a scale of 1."""
+        return self.resting + self.shape.transform * self.shape.outward
 
-    def restart_rate(self) -> sp.Expr:
-        return self.mass(self.layout.restarts)
-
-    def centred_transform(self) -> Ratio:
-        """E exp(-r(X - anchor)) on a half-line."""
-        return (self.resting + self.transform * self.outward) / (self.resting + self.spread)
-
+    @cached_property
     def law(self) -> ExponentialLaw:
-        low, high, algebra = self.region.low, self.region.high, self.algebra
-        places = {rest.place for rest in self.layout.rests}
-        if not self.unbounded:
-            modes = self._modes(algebra.ring.one).mapped(lambda weight: weight * self.scale_value)
-            atoms = [(place, algebra.write(self.resting) * self.scale_value) for place in places]
-            return ExponentialLaw([ExponentialPiece(low, high, modes)], atoms)
+        shape, algebra, ends = self.shape, self.shape.algebra, (self.shape.region.low, self.shape.region.high)
+        atoms = [(place, self._scaled(self.resting)) for place in {rest.place for rest in self.layout.rests}]
+        if not shape.unbounded:
+            modes = shape.modes(algebra.ring.one).mapped(lambda weight: weight * self._bounded_scale)
+            return ExponentialLaw([ExponentialPiece(*ends, modes)], atoms)
         total = self.resting + self.spread
         return RationalLaw(
-            (low, high),
-            lambda: self._modes(1 / total),
-            [(place, algebra.write(self.resting / total)) for place in places],
-            lambda: (algebra.write(self.centred_transform()), self.operator.variable),
+            ends,
+            lambda: shape.modes(1 / total),
+            atoms,
+            lambda: (algebra.write(self._transform / total), shape.operator.variable),
             self.layout.cases.domain.conditions,
-            SimplePoles.of(self.transform / total, self.operator.index),
+            SimplePoles.of(shape.transform / total, shape.operator.index),
         )
 
-    def explain(self, working: Working, balance: "Balance") -> Answer:
-        from lcderive.crossing.exponential.one_sided_steps import OneSidedSteps
+    def state(self, working: Working) -> InModes:
+        shape, balance = self.shape, self.problem.told(working)
+        shaped = shape.told(working)
+        modes = shaped.modes.with_values(shaped.constants) if shape.is_explicit else shaped.modes
+        masses = self._normalise(working, balance, modes)
+        density, modes = self._state_density(working, balance, modes, masses)
+        facts = [density, *shaped.facts, masses]
+        put_back(working, balance, facts, None if shape.equation.told(working).ode else shape.anchor)
+        meet_generator(working, self, [*facts, *balance.stability], exactly=shape.unbounded)
+        # On a bounded stretch the measures keep the names of the constants, whose values would only slow the checks.
+        measures = Measures(working, balance, by_density(balance, *facts[: None if shape.unbounded else -2], *balance.stability))
+        by_terms = TermByTerm(measures, {shape.region: modes})
+        cdf = by_terms.distribution_function()
+        mean = self._rational_measures(measures, modes) if shape.unbounded else by_terms.moments()
+        return InModes(density, dict.fromkeys(shape.shares, masses), mean, measures.level, by_terms.modes, self._values(working), cdf)
 
-        self.steps = OneSidedSteps(self, working, balance)
-        return self.steps.write()
+    def _normalise(self, working: Working, balance: Balance, modes: ModeSum) -> Step:
+        shape, shaped, load = self.shape, self.shape.told(working), balance.load
+        region, scale, algebra = shape.region, shape.scale, shape.algebra
+        integral = sp.Integral(region.density(LEVEL), (LEVEL, region.low, region.high))
+        terms = term_by_term(modes, region.low, region.high, algebra)
+        if shape.unbounded:
+            area = algebra.write(self.spread * algebra.ratio(scale))
+            if load and algebra.is_zero(area - scale * load[1] / (1 - load[1])):
+                area = Quotient(load[0] * scale, 1 - load[0])
+            is_long = any(mode.over is not None for mode in modes.modes) and len(modes.modes) > 1
+            sides = [integral, *([] if shape.is_explicit or is_long else [Terms(*terms)]), area]
+            values = [self.value(unknown) for unknown in shape.shares]
+        else:
+            sides = [integral, Factors(scale, Terms(*terms))]
+            values = [reciprocal(Terms(algebra.write(self.resting), *terms), algebra)]
+            values += [algebra.write(share) * scale for share in list(shape.shares.values())[1:]]
+        how = "" if shape.is_explicit or not shape.unbounded else ", and use the relations between the roots to simplify"
+        text = say("It remains to find {}. Integrate {} term by term{}:", scale, shaped.general, how)
+        uses = [shaped.general, *shaped.facts, *balance.stability]
+        integrated = working.follows("the mass of the density", text, Chain(*sides), uses=uses)
+        statements = [equation(unknown, value) for unknown, value in zip(shape.shares, values, strict=True)]
+        if load and algebra.is_zero(values[0] - 1 + load[1]):
+            statements[0] = Chain(scale, Terms(1, -load[0]), Terms(1, -load[1]) if load[1].free_symbols else values[0])
+        lines = (rest.key or "P0" for rest in self.layout.rests if rest.line or balance.wording.quantity == "wait")
+        step = working.follows(
+            "normalisation",
+            say("The total probability {} then gives", balance.total or ""),
+            *statements,
+            uses=[shaped.shares, integrated, balance.total, *balance.stability],
+            gives=[*balance.gives("atom"), *lines],
+            boxed=True,
+        )
+        mark_unknowns(working, balance, step)
+        return step
 
-    def explain_numbers(self, working: Working, numeric: Route) -> None:
-        self.steps.numbers(numeric)
+    def _state_density(self, working: Working, balance: Balance, modes: ModeSum, masses: Step) -> tuple[Step, ModeSum]:
+        shape, shaped, noun = self.shape, self.shape.told(working), balance.wording.noun
+        if shape.is_explicit and shape.unbounded:
+            modes = modes.mapped(lambda weight: shape.algebra.tidy(weight.xreplace({shape.scale: self.value(shape.scale)})))
+        whole = modes.mapped(lambda weight: weight * shape.outside)
+        is_simple = shape.is_explicit and len(modes.modes) == 1
+        shown = whole.shown(LEVEL) if is_simple else Factors(shape.outside, modes.shown(LEVEL))
+        text = say("So{} the density of the {} is", "" if shape.is_explicit else say(", with the constants {},", shaped.facts[-1]), noun)
+        statement, uses = equation(shape.region.density(LEVEL), shown), [shaped.general, *shaped.facts, masses]
+        step = working.follows("the density", text, on(statement, shape.region), uses=uses, gives=balance.gives("pdf"), boxed=True)
+        working.result(*balance.gives("pdf(x)"), statement.lhs, step)
+        return step, whole
+
+    def _rational_measures(self, measures: Measures, modes: ModeSum) -> tuple[sp.Expr, Step]:
+        """On a half-line the roots drop out of the transform and the moments."""
+        shape, operator = self.shape, self.shape.operator
+
+        def transform(s: sp.Expr) -> sp.Expr:
+            top = shape.algebra.write(self._transform * operator.polynomial).xreplace({operator.variable: s})
+            named = Quotient(shape.scale * top, shape.equation.roots.told(measures.working).function(s))
+            return shortest(self.law.lst(s), *[Factors(sp.exp(-s * shape.anchor), named)] * (operator.order > 1))
+
+        measures.transform(transform)
+        has_roots = len(modes.modes) > 1 or modes.modes[0].over is not None
+        first, variance = self._moments(measures.balance)
+        mean = measures.mean(first, "The moments are derivatives of the transform at 0, and so need no root. " * has_roots)
+        measures.variance(mean[1], variance)
+        return mean
+
+    def _moments(self, balance: Balance) -> tuple[sp.Expr, sp.Expr]:
+        """The mean and the variance, through the load and the moments of the jumps where that is shorter."""
+        shape, law, load = self.shape, self.law, balance.load
+        if shape.alike is None or not load or len(shape.shares) > 1 or self.resting != 1:
+            return law.mean, law.var
+        if not shape.algebra.is_zero(self.value(shape.scale) - 1 + load[1]):
+            return law.mean, law.var
+        spare, jumps = shape.outward * shape.region.decay * (1 - load[0]), shape.region.jumps
+        second, third = (sp.Add(*(jump.rate * jump.size.moment(k) for jump in jumps if jump.size)) for k in (2, 3))
+        height = Quotient(sp.factor_terms(second / 2), spare)
+        mean = Terms(shape.anchor, height if shape.outward > 0 else -height)
+        variance = Terms(height**2, Quotient(sp.factor_terms(third / 3), spare))
+        pairs = (law.mean, mean), (law.var, variance)
+        return tuple(shortest(own, other) if sp.count_ops(own) > LONG else own for own, other in pairs)
+
+    def _values(self, working: Working) -> dict[sp.Basic, sp.Expr]:
+        shape = self.shape
+        if not working.values.keys() >= set(self.layout.path.parameters):
+            return {}
+        values = {name: value for roots, _ in shape.operator.roots for name, value in roots.values.items()}
+        values[shape.scale] = self.value(shape.scale)
+        for constant, value in shape.told(working).residues.items():
+            values[constant] = value.xreplace(values)
+        return values | {name: polynomial for polynomial, name in shape.equation.roots.told(working).names.items()}
+
+    def state_numbers(self, working: Working, numeric: Route) -> None:
+        answer, shape = self.told(working), self.shape
+        assert isinstance(answer, InModes)
+        if not shape.is_explicit:
+            state_polynomial(working, shape.equation.told(working).polynomial)
+        named = [name for name in answer.values if name.is_Symbol and name != shape.scale]
+        state_density(working, answer, [] if shape.is_explicit else named)
+        if not working.asks:
+            state_quantile(working, answer.cdf, numeric.law)

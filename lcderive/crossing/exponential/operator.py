@@ -1,7 +1,7 @@
 """The differential operator of a region.
 
 Each flow's chance of crossing is killed by the denominator of its transform, so their least common multiple Q(D)
-removes every integral. Putting f = exp(rx) in the region's own flows gives Ψ(r), and the ODE is (QΨ)(D) f = 0.
+removes every integral. The symbols of the terms on f = exp(rx) add up to Ψ(r), and the ODE is (QΨ)(D) f = 0.
 """
 
 from collections import Counter
@@ -16,7 +16,10 @@ from lcderive.algebra.polynomials import discriminant, irreducible_factors, moni
 from lcderive.algebra.radicals import Roots, name_roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.flows import Flow, flows_across
+from lcderive.crossing.flows import Flow, left_sign
+from lcderive.crossing.generator import Generator
+from lcderive.crossing.terms import chance_transform, tail_transform
+from lcderive.rules.radicals import by_falling_powers
 from lcderive.crossing.layout import RISES, Layout, Region
 from lcderive.errors import NeedsValues
 from lcderive.model.laws import Law
@@ -24,10 +27,10 @@ from lcderive.model.laws import Law
 MOST_TERMS_IN_A_CONDITION = 12
 
 
-def has_operator(layout: Layout, region: Region) -> bool:
+def has_operator(generator: Generator, region: Region) -> bool:
     """Whether the region's own rates are constant, and every flow's chance is a sum of terms xʲ·exp(-ax)."""
-    flows, s = flows_across(layout, region), ROOT
-    plain = all(flow.target is None and (flow.ceiling is None or flow.kind == "restart") for flow in flows)
+    layout, flows, s = generator.layout, generator.flows(region), ROOT
+    plain = all(flow.target is None and (flow.ceiling is None or flow.source is None) for flow in flows)
     laws = {flow.law for flow in flows if flow.law}
     fixed = all(not law.uses_level and law.rational_transform(s) is not None for law in laws)
     varying = any(jump.size and jump.size.uses_level for other in layout.regions for jump in other.jumps)
@@ -60,37 +63,29 @@ class Alphabet:
 class Operator:
     """`killer` is Q, `symbol` is Ψ, and `polynomial` is their product made monic."""
 
-    def __init__(self, layout: Layout, region: Region, alphabet: Alphabet) -> None:
-        self.layout, self.region, self.alphabet = layout, region, alphabet
-        self.cases, self.algebra = layout.cases, layout.cases.algebra
+    def __init__(self, generator: Generator, region: Region, alphabet: Alphabet) -> None:
+        self.region, self.alphabet, self.cases = region, alphabet, generator.layout.cases
+        self.algebra = self.cases.algebra
         self.variable = alphabet.variable
         self.index = self.algebra.index(self.variable)
-        self.flows = flows_across(layout, region)
+        self.flows = generator.flows(region)
         self._tail_derivatives: dict[Law, list[Ratio]] = {}
-        self.killer, self.symbol = self.algebra.ring.one, self.algebra.ratio(region.decay)
-        for flow in self.flows:
-            if flow.kind != "drift":
-                transform = self.transform(flow)
-                self.killer *= (self.killer / transform.denominator).denominator
-                if flow.reaches_x:
-                    self.symbol -= transform * self.algebra.ratio(flow.rate)
+        symbols = (term.symbol(flow, self.variable, self.algebra) for term, flow in generator.across(region))
+        self.killer, self.symbol = self.algebra.ring.one, self.algebra.ring.total(symbols)
+        for flow in generator.moves(region):
+            self.killer *= (self.killer / self.transform(flow).denominator).denominator
         if any(flow.ceiling is not None for flow in self.flows):
             self.killer *= (self.killer / self.algebra.ratio(self.variable)).denominator
         self.killer = monic(self.killer, self.index)
 
     def transform(self, flow: Flow) -> Ratio:
-        """The formal transform of the chance of crossing, as a function of x less where the jump starts."""
-        return 1 / self.algebra.ratio(self.variable) if flow.law is None else self._of_tail(flow.law, flow.sign)
-
-    def _of_tail(self, law: Law, sign: int) -> Ratio:
-        transform = self.algebra.ratio(law.rational_transform(sign * self.variable))
-        # It is 1 at 0, but not on sight where a rate is irrational: 2 and √2·√2 are different polynomials.
-        return (1 - transform / transform.at(self.index, 0)) / self.algebra.ratio(self.variable)
+        return chance_transform(flow, self.variable, self.algebra)
 
     def tail_derivatives(self, law: Law, count: int) -> list[Ratio]:
         """The tail and its derivatives at 0."""
         if len(self._tail_derivatives.get(law, ())) < count:
-            self._tail_derivatives[law] = series_at_infinity(self._of_tail(law, 1), self.index, count)
+            transform = tail_transform(law, self.variable, self.variable, self.algebra)
+            self._tail_derivatives[law] = series_at_infinity(transform, self.index, count)
         return self._tail_derivatives[law]
 
     @property
@@ -127,11 +122,10 @@ class Operator:
     @property
     def lead(self) -> Ratio:
         """What Q(D) turns the left side less the right side of the crossing equation into, over p(D) f."""
-        return (self.killer * self.symbol).leading(self.index) * (-1 if self.region.motion == RISES else 1)
+        return (self.killer * self.symbol).leading(self.index) * left_sign(self.flows)
 
     def by_falling_powers(self, polynomial: Ratio) -> sp.Expr:
-        coefficients = enumerate(polynomial.coefficients(self.index))
-        return Terms(*[Factors(self.algebra.write(c), self.variable**k) for k, c in coefficients if c][::-1])
+        return by_falling_powers(polynomial, self.variable, self.algebra)
 
     def compact_polynomial(self) -> sp.Expr:
         """p(r) as a few products over r, which at a high order is far shorter than its coefficients."""

@@ -1,177 +1,58 @@
-"""Exponential jumps with any decay and any rates: an integrating factor in each region.
+"""The rule for exponential jumps with any decay and any rates: an integrating factor in each region.
 
-The densities are linear in the masses, the rate of restarts, and the integrals by which one region feeds another.
-What defines those integrals, the balance of the lines, and the ends at which nothing flows fix all of them but one.
-Total probability fixes that.
+Its constants are in known proportions, and total probability fixes the last.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate
-from lcderive.algebra.nodes import plain
-from lcderive.algebra.normal_form import Algebra
-from lcderive.algebra.pieces import Pieces, joined_powers
+from lcderive.algebra.collecting import collected, reciprocal
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.flows import line_balances
-from lcderive.crossing.layout import FALLS, RISES, Layout, Region
-from lcderive.crossing.numerical import Numerical
-from lcderive.crossing.route import Answer, Route
-from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, Strip, combined
-from lcderive.crossing.stability import far_ends
-from lcderive.errors import NoSteadyState
+from lcderive.algebra.writing import shortest
+from lcderive.crossing.checks import meet_generator
+from lcderive.crossing.layout import Region
+from lcderive.crossing.measures import Measures
+from lcderive.crossing.numerical import Numerical, check_by_quadrature
+from lcderive.crossing.problem import Problem, on
+from lcderive.crossing.route import Answer, Route, by_density, mark_unknowns
+from lcderive.crossing.smooth.proportions import LONGEST_UNNAMED, Proportions
+from lcderive.crossing.smooth.strips import Beyond, Combination, by_shape, combined, shown
+from lcderive.errors import InputError
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Step
+from lcderive.kernel.warrants.integration import Integrates
 from lcderive.laws.distribution import Distribution
-from lcderive.laws.integrated import IntegratedLaw, nonzero_divisors
 from lcderive.rules.working import Working
 
-if TYPE_CHECKING:
-    from lcderive.crossing.explain.balance import Balance
-    from lcderive.crossing.numeric.law import NumericLaw
+LONGEST_FORMULA = 45
 
 
-def find(layout: Layout) -> "ByFactor | None":
-    try:
-        route = ByFactor(layout)
-        return route if route.exact_law.total != 0 else None
-    except (Beyond, Undecided):
-        return None
+def by_factor(problem: Problem) -> "ByFactor | None":
+    with suppress(Beyond, Undecided):
+        if problem.generator.always_drifts and (proportions := Proportions(problem)).exact_law.total != 0:
+            return ByFactor(problem, proportions)
+    return None
 
 
-@dataclass(frozen=True)
-class Link:
-    """`name` stands for the integral of `weight` against the density of `source`."""
-
-    name: sp.Symbol
-    source: Region
-    weight: sp.Expr
-
-
+@dataclass(frozen=True, eq=False)
 class ByFactor(Route):
-    def __init__(self, layout: Layout) -> None:
-        super().__init__(layout)
-        self.links: list[Link] = []
-        self._areas: dict[tuple[Region, sp.Expr], sp.Expr] = {}
-        self.needs: tuple[sp.Basic, ...] = ()
-        self.strips = {region: Strip.of(layout, region, self._link, self._constant) for region in layout.regions}
-        self.link_values = {link: self._weighed(link) for link in self.links}
-        self.closed_ends = dict(self._closed_ends())
-        self.ratios, self.reference = self._in_proportion()
-        shapes = (
-            sp.Add(*(self.ratios[name] * part for name, part in strip.density.items()))
-            for strip in self.strips.values()
-        )
-        ends = (layout.lower, *(region.high for region in layout.regions))
-        self.weight = Pieces(x, ends, tuple(shapes), layout.cases.domain)
-        self.is_doubtful = False
-        self.needs = tuple(self._convergence())
-        self.weight = self.weight.given(*self.needs)
-        formulas = [*self.weight.formulas, *self.ratios.values(), self.exact_law.total]
-        self.needs += nonzero_divisors(formulas, self.weight.domain, layout.path.values)
-
-    def _link(self, source: Region, weight: sp.Expr) -> sp.Expr:
-        known = next((link for link in self.links if (link.source, link.weight) == (source, weight)), None)
-        if known is None:
-            name = self.layout.names.symbol(f"A_{len(self.links) + 1}", f"H_{len(self.links) + 1}")
-            self.links.append(known := Link(name, source, weight))
-        return known.name
-
-    def _constant(self) -> sp.Symbol:
-        return self.layout.names.symbol("C", "A", "c", positive=True)
-
-    def over(self, region: Region, integrand: sp.Expr) -> sp.Expr:
-        constant, shape = joined_powers(integrand).as_independent(x, as_Add=False)
-        if (region, shape) not in self._areas:
-            domain = self.layout.cases.domain.given(*self.needs)
-            self._areas[region, shape] = Pieces(x, (region.low, region.high), (shape,), domain).integral()
-        if self._areas[region, shape].is_infinite:
-            raise Beyond
-        return constant * self._areas[region, shape]
-
-    def _weighed(self, link: Link) -> Combination:
-        density = self.strips[link.source].density
-        return {name: self.over(link.source, link.weight * part) for name, part in density.items()}
-
-    def _closed_ends(self) -> Iterator[tuple[tuple[Region, bool], Combination]]:
-        """The ends that the path drifts away from and is never put at, each with what must vanish there."""
-        layout = self.layout
-        ends = []
-        for below, above in zip(layout.regions, layout.regions[1:], strict=False):
-            if (below.motion, above.motion) == (FALLS, RISES):
-                ends += [(below, True), *[(above, False)] * any(rest.place == below.high for rest in layout.rests)]
-        if layout.regions[0].motion == RISES and (layout.restarts is not None or layout.path.landing):
-            ends.append((layout.regions[0], False))
-        for region, upper in ends:
-            strip = self.strips[region]
-            yield (region, upper), {name: strip.at_end(part, upper) for name, part in strip.flux.items()}
-        for region, strip in self.strips.items():
-            if strip.upward is not None and not strip.is_regular and any(strip.start.values()):
-                yield (region, not strip.upward), strip.start
-
-    def _in_proportion(self) -> tuple[Combination, sp.Expr]:
-        """Each unknown as a multiple of one of them, by elimination."""
-        layout, algebra = self.layout, self.layout.cases.algebra
-        masses = [rest.mass for rest in layout.rests]
-        constants = [strip.constant for strip in self.strips.values() if strip.is_free]
-        restarts = [] if layout.restarts is None else [layout.restarts]
-        unknowns = [*(link.name for link in self.links), *constants, *restarts, *reversed(masses)]
-        rows = [{**value, link.name: -ONE} for link, value in self.link_values.items()]
-        lines = (plain(balance.lhs) - plain(balance.rhs) for balance in line_balances(layout))
-        rows += [*({mass: line.diff(mass) for mass in masses} for line in lines), *map(dict, self.closed_ends.values())]
-        solved: dict[sp.Expr, Combination] = {}
-        for row in rows:
-            for name, value in solved.items():
-                _eliminate(row, name, value)
-            if (
-                pivot := next((name for name in unknowns if not algebra.is_zero(row.get(name, ZERO))), None)
-            ) is not None:
-                lead = row.pop(pivot)
-                solved[pivot] = {name: -part / lead for name, part in row.items()}
-                for other in solved.values():
-                    _eliminate(other, pivot, solved[pivot])
-        free = [name for name in unknowns if name not in solved]
-        if len(free) != 1:
-            raise Beyond
-        ratios = {name: solved[name].get(free[0], ZERO) if name in solved else ONE for name in unknowns}
-        return {name: min(ratio, sp.factor_terms(ratio), key=sp.count_ops) for name, ratio in ratios.items()}, free[0]
-
-    def _convergence(self) -> Iterator[sp.Basic]:
-        """The density must have a finite integral at each end where it can blow up or run on."""
-        values = self.layout.path.values
-        for stretch, formula in self.weight:
-            part = self.weight.between(stretch.low, stretch.high)
-            strip = next(strip for strip in self.strips.values() if strip.region.low == stretch.low)
-            for upper, end in enumerate((stretch.low, stretch.high)):
-                if formula == 0 or not (end.is_infinite or strip.speed.subs(x, end) == 0):
-                    continue
-                if (test := part.converges(bool(upper))) is None:
-                    settled = {far.upward for far in far_ends(self.layout) if far.reason != "open"}
-                    self.is_doubtful |= not (end.is_infinite and bool(upper) in settled)
-                    continue
-                if Algebra().holds(test.xreplace(values)) is False or stretch.algebra.holds(test) is False:
-                    need = "" if test == sp.false else f" It needs {test}."
-                    raise NoSteadyState(
-                        "The model has no steady state: the only solution of its crossing equation has an infinite "
-                        f"integral near {end}, so the level {'runs away' if end.is_infinite else 'sinks to it'}.{need}"
-                    )
-                if not stretch.algebra.holds(test):
-                    yield test
+    proportions: Proportions
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        return self.needs
+        return self.proportions.needs
 
     @cached_property
-    def exact_law(self) -> IntegratedLaw:
-        masses: dict[sp.Expr, sp.Expr] = {}
-        for rest in self.layout.rests:
-            masses[rest.place] = masses.get(rest.place, ZERO) + self.ratios[rest.mass]
-        parts = ((region, *part) for region, strip in self.strips.items() for part in strip.density.items())
-        spread = (self.ratios[name] * self.over(region, part) for region, name, part in parts if self.ratios[name] != 0)
-        return IntegratedLaw(self.weight, list(masses.items()), sp.Add(*masses.values(), *spread))
+    def _is_nested(self) -> bool:
+        integrals = (part for formula in self.proportions.weight.formulas for part in formula.atoms(sp.Integral))
+        return self.proportions.is_doubtful or any(x in part.free_symbols for part in integrals)
 
     @cached_property
     def _solver(self) -> Numerical | None:
@@ -179,51 +60,119 @@ class ByFactor(Route):
 
         It also judges whether there is a steady state, where no test here could.
         """
-        return Numerical(self.layout) if self._is_nested and not self.layout.path.parameters else None
+        return Numerical(self.problem, {}) if self._is_nested and not self.layout.path.parameters else None
 
     @property
-    def _is_nested(self) -> bool:
-        integrals = (part for formula in self.weight.formulas for part in formula.atoms(sp.Integral))
-        return self.is_doubtful or any(x in part.free_symbols for part in integrals)
-
     def law(self) -> Distribution:
-        return self._solver.law() if self._solver else self.exact_law
+        return self._solver.law if self._solver else self.proportions.exact_law
 
-    def numerical_law(self) -> "NumericLaw | None":
-        return self._solver.solved if self._solver else None
+    def accuracy(self) -> str:
+        return self._solver.accuracy() if self._solver else ""
 
-    def line(self, name: str) -> sp.Expr:
-        if self._solver:
-            return self._solver.line(name)
-        return next(self.ratios[rest.mass] for rest in self.layout.rests if rest.line == name) / self.exact_law.total
-
-    def restart_rate(self) -> sp.Expr:
-        return self.ratios[self.layout.restarts] / self.exact_law.total
+    def value(self, unknown: sp.Expr) -> sp.Expr:
+        if self._solver and unknown != self.layout.restarts:
+            return self._solver.value(unknown)
+        return self.proportions.ratios[unknown] / self.proportions.exact_law.total
 
     def differential_equation(self, region: Region) -> sp.Expr | None:
-        strip = self.strips[region]
+        strip = self.proportions.strips[region]
         if strip.upward is None or combined(strip.feed).has(x):
             return None
         flux = strip.speed * region.density(x) / strip.outer
         return sp.expand(strip.outer * (differentiate(flux, x) - strip.growth * flux))
 
-    def explain(self, working: Working, balance: "Balance") -> Answer:
-        from lcderive.crossing.smooth.factor_steps import FactorSteps
+    def state(self, working: Working) -> Answer:
+        balance, solved, layout = self.problem.told(working), self.proportions, self.layout
+        proportions, densities = solved.told(working)[0], [node.told(working) for node in solved.densities.values()]
+        gives = [*balance.gives("pdf", "atom"), *layout.path.own_keys]
+        constant = self._last_constant(working, densities, gives)
+        facts, value = [constant, *proportions], constant.statements[0].rhs
+        is_short = sp.count_ops(value) < 2 * LONGEST_UNNAMED and not value.has(sp.Integral)
+        inline = {solved.reference: value} if is_short and not layout.rests and not densities[1:] else {}
+        statements = (on(equation(r.density(x), shown(strip.density, inline)), r) for r, strip in solved.strips.items())
+        text = say("With {}, the density of the {} is", listed(facts[::-1]), balance.wording.noun)
+        density = working.follows("the density", text, *statements, uses=[*densities, *facts], boxed=True, gives=gives)
+        mark_unknowns(working, balance, constant if self.problem.generator.unknowns == [solved.reference] else density)
+        if not densities[1:]:
+            working.result(*balance.gives("pdf(x)"), layout.regions[0].density(x), density)
+        working.section("The check")
+        ends = [step for step in proportions if step.rule == "the constants in proportion"]
+        for region, node in solved.densities.items():
+            node.put_back(working, ends * ((region, not node.strip.upward) in solved.closed_ends))
+        level = by_density(balance, density, *facts)
+        if not self._is_nested:
+            meet_generator(working, self, level.steps)
+        working.section("Distribution function and moments")
+        measures = Measures(working, balance, level, Integrates(), LONGEST_FORMULA)
+        measures.distribution_function(self._area)
+        return Answer(density, dict.fromkeys((rest.mass for rest in layout.rests), density), self._moments(measures), level)
 
-        self.answer, self.balance = FactorSteps(self, working, balance).write(), balance
-        return self.answer
+    def _total_over_reference(self, ratios: Combination) -> tuple[list[sp.Expr], list[sp.Expr]]:
+        """The terms of the total probability over the last constant: as integrals, and with those worked out."""
+        stated = [ratios[rest.mass] for rest in self.layout.rests]
+        closed = list(stated)
+        for region, strip in self.proportions.strips.items():
+            for shape, weight in by_shape(strip.density).items():
+                if (share := sp.factor_terms(weight.xreplace(ratios))) != 0:
+                    area = self.proportions.over(region, shape)
+                    stated.append(Factors(share, sp.Integral(shape, (x, region.low, region.high))))
+                    worked = shortest(Factors(share, area), collected(share * area, self.layout.cases.algebra))
+                    closed.append(stated[-1] if area.has(sp.Integral) else worked)
+        return stated, closed
 
-    def explain_numbers(self, working: Working, numeric: Route) -> None:
+    def _last_constant(self, working: Working, densities: list[Step], gives: list[str]) -> Step:
+        total, reference = self.problem.told(working).total, self.proportions.reference
+        proportions, ratios = self.proportions.told(working)
+        assert total is not None
+        stated, closed = self._total_over_reference(ratios)
+        text = say("The total probability {} then requires", total)
+        with working.substeps() if closed == stated else nullcontext():
+            summed = working.follows(
+                "normalisation",
+                text,
+                equation(Terms(*stated), 1 / reference),
+                multiples=[Multiple(total, 1 / reference)],
+                uses=[*densities, *proportions],
+            )
+        with working.substeps():
+            working.follows("the constant", "That is,", equation(reference, Quotient(1, Terms(*stated))), uses=[summed])
+        value = Quotient(1, Terms(*closed)) if len(closed) > 1 else 1 / plain(closed[0])
+        if not value.has(sp.Integral):
+            value = shortest(value, reciprocal(Terms(*closed), self.layout.cases.algebra))
+        text = (
+            text + ", with an integral for which no closed form was found," if closed == stated else say("Integrating,")
+        )
+        statement = equation(reference, value)
+        return working.step(
+            Integrates(), "the last constant", text, statement, uses=proportions, boxed=True, gives=gives
+        )
+
+    def _area(self, region: Region, from_top: bool) -> list[sp.Expr] | None:
+        density = self.proportions.strips[region].density
+        if from_top or len(self.layout.regions) > 1 or len(density) > 1:
+            return None
+        value = self.proportions.weight.with_formulas([combined(density)]).running().formulas[0]
+        return None if value.has(sp.Integral) else [value]
+
+    def _moments(self, measures: Measures) -> tuple[sp.Expr, Step] | None:
+        """The mean and the variance, as far as they are finite."""
+        law, mean = self.proportions.exact_law, None
+        for name in ("mean", "var"):
+            try:
+                value = getattr(law, name)
+            except InputError:
+                break
+            finite, needs = value.args[0] if isinstance(value, sp.Piecewise) else (value, sp.true)
+            if finite.is_infinite or needs.xreplace(measures.working.values) == sp.false:
+                break
+            closed = None if sp.Tuple(finite, law.total).has(sp.Integral) else law.shortened(finite)
+            if mean is None:
+                mean = measures.mean(closed, needs=needs)
+            else:
+                measures.variance(mean[1], closed, needs)
+        return mean
+
+    def state_numbers(self, working: Working, numeric: Route) -> None:
         if self._is_nested:
-            from lcderive.crossing.numerical_steps import NumericalSteps
-
-            steps = NumericalSteps(working, self.balance, None)
-            steps.closing, steps.mean = self.answer.density, (self.answer.mean or (0, self.answer.density))[1]
             working.results = {name: found for name, found in working.results.items() if name.endswith("(x)")}
-            steps.numbers(numeric)
-
-
-def _eliminate(row: Combination, name: sp.Expr, value: Combination) -> None:
-    if (weight := row.pop(name, None)) is not None:
-        for other, part in value.items():
-            row[other] = row.get(other, ZERO) + weight * part
+            check_by_quadrature(working, self, numeric, self.told(working))

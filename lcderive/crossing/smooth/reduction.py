@@ -5,7 +5,7 @@ What is left is Q(D)[r·f] = Σ N(D)[rate·f], where N/Q is the transform of a s
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import sympy as sp
 
@@ -16,7 +16,9 @@ from lcderive.algebra.writing import write_polynomial
 from lcderive.crossing.exponential.operator import Alphabet, Operator
 from lcderive.crossing.flows import flows_across
 from lcderive.crossing.layout import Layout, Region
-from lcderive.crossing.numerical import Numerical
+from lcderive.crossing.problem import Problem, on
+from lcderive.rules.node import Node
+from lcderive.crossing.flows import left_sign
 from lcderive.crossing.route import Answer
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, say
@@ -24,37 +26,36 @@ from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.rules.working import Working
 
-if TYPE_CHECKING:
-    from lcderive.crossing.explain.balance import Balance
 
 MOST_ORDER = 6
 
 
-@dataclass(frozen=True)
-class Reduction:
+def reduced(problem: Problem, region: Region) -> "Reduction | None":
+    layout, flows = problem.layout, problem.generator.flows(region)
+    laws = {flow.law for flow in flows if flow.law}
+    if region.is_constant or any(flow.target is not None or flow.ceiling is not None for flow in flows):
+        return None
+    if any(jump.size and jump.size.uses_level for other in layout.regions for jump in other.jumps):
+        return None
+    if any(law.rational_transform(sp.Dummy()) is None or law.tail(x).has(SumOverRoots) for law in laws):
+        return None
+    operator = Operator(problem.generator, region, Alphabet(layout))
+    if not 0 < operator.killer.degree(operator.index) <= MOST_ORDER:
+        return None
+    parts = [(region.decay, operator.killer)]
+    for flow in (flow for flow in flows if flow.reaches_x):
+        parts.append((flow.rate.xreplace({flow.place: x}), operator.killer * operator.transform(flow)))
+    write = operator.algebra.write
+    return Reduction(problem, operator, [(factor, list(map(write, part.coefficients(operator.index)))) for factor, part in parts])
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction(Node[Step]):
     """Each of `terms` is a function of x that multiplies the density, with the coefficients of its operator."""
 
+    problem: Problem
     operator: Operator
     terms: list[tuple[sp.Expr, list[sp.Expr]]]
-
-    @classmethod
-    def of(cls, layout: Layout, region: Region) -> "Reduction | None":
-        flows = flows_across(layout, region)
-        laws = {flow.law for flow in flows if flow.law}
-        if region.is_constant or any(flow.target is not None or flow.ceiling is not None for flow in flows):
-            return None
-        if any(jump.size and jump.size.uses_level for other in layout.regions for jump in other.jumps):
-            return None
-        if any(law.rational_transform(sp.Dummy()) is None or law.tail(x).has(SumOverRoots) for law in laws):
-            return None
-        operator = Operator(layout, region, Alphabet(layout))
-        if not 0 < operator.killer.degree(operator.index) <= MOST_ORDER:
-            return None
-        parts = [(region.decay, operator.killer)]
-        for flow in (flow for flow in flows if flow.reaches_x):
-            parts.append((flow.rate.xreplace({flow.place: x}), operator.killer * operator.transform(flow)))
-        write = operator.algebra.write
-        return cls(operator, [(factor, list(map(write, part.coefficients(operator.index)))) for factor, part in parts])
 
     def _sides(self) -> list[sp.Expr]:
         density = self.operator.region.density(x)
@@ -67,6 +68,7 @@ class Reduction:
             sums.append([Factors(constant * c, each) for c, each in zip(weights, derivatives, strict=True)][::-1])
         return [Terms(*sums[0]), Terms(*(term for terms in sums[1:] for term in terms))]
 
+    @cached_property
     def collected(self) -> sp.Expr:
         density = self.operator.region.density(x)
         total = sp.Add(
@@ -82,16 +84,15 @@ class Reduction:
         coefficients = (sp.collect(sp.expand(total.diff(mark)), x, sp.factor) for mark in marks)
         return Terms(*map(Factors, coefficients, primes))
 
-    def write(self, working: Working, balance: "Balance") -> Step:
-        from lcderive.crossing.explain.balance import on
-
+    def state(self, working: Working) -> Step:
+        balance, sign = self.problem.told(working), left_sign(self.operator.flows)
         operator, region, symbol = self.operator, self.operator.region, sp.Symbol("D")
         source = balance.equations[region]
         factors = (write_polynomial(f, operator.index, operator.algebra.signs) ** k for f, k in operator.killer_factors)
         text: Prose | str = say(
             "With {} for the derivative in {}, the operator {} sends every tail in {} to zero. Apply it to both "
-            "sides. By "
-            "Leibniz's rule, each differentiation of an integral leaves its integrand at {}, and the integrals cancel:",
+            "sides. By Leibniz's rule, each differentiation of an integral leaves its integrand at {}, and the "
+            "integrals cancel:",
             *(
                 symbol,
                 x,
@@ -100,36 +101,13 @@ class Reduction:
                 equation(balance.layout.start, x),
             ),
         )
-        multiples = [Multiple(source, region.motion * c, (x,) * k) for k, c in enumerate(self.terms[0][1]) if c != 0]
+        multiples = [Multiple(source, sign * c, (x,) * k) for k, c in enumerate(self.terms[0][1]) if c != 0]
         statement = on(equation(*self._sides()), region)
         applied = working.follows(
             "the integrals removed", text, statement, multiples=multiples, uses=balance.tail_steps.values()
         )
         text = "Working out the derivatives leaves a linear equation whose coefficients vary with the level:"
-        statement = on(equation(self.collected(), 0), region)
+        statement = on(equation(self.collected, 0), region)
         return working.follows(
             "differential equation", text, statement, multiples=[Multiple(applied)], detail=Detail.BRIEF
         )
-
-
-def find(layout: Layout) -> "Reduced | None":
-    found = {region: Reduction.of(layout, region) for region in layout.regions}
-    reductions = {region: reduction for region, reduction in found.items() if reduction}
-    return Reduced(layout, reductions) if reductions else None
-
-
-class Reduced(Numerical):
-    """The differential equations are derived, and the numbers come from the solver."""
-
-    def __init__(self, layout: Layout, reductions: dict[Region, Reduction]) -> None:
-        super().__init__(layout)
-        self.reductions = reductions
-
-    def differential_equation(self, region: Region) -> sp.Expr | None:
-        return plain(self.reductions[region].collected()) if region in self.reductions else None
-
-    def explain(self, working: Working, balance: "Balance") -> Answer:
-        working.section("Differential equations")
-        for reduction in self.reductions.values():
-            reduction.write(working, balance)
-        return super().explain(working, balance)

@@ -15,11 +15,12 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.antiderivatives import antiderivative, value_at_end
 from lcderive.algebra.asymptotics import integrable_at_end
 from lcderive.algebra.calculus import differentiate
-from lcderive.algebra.nodes import SumOverRoots, plain
+from lcderive.algebra.nodes import Factors, SumOverRoots, Terms, plain
 from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.flows import Flow, flows_across
+from lcderive.crossing.flows import Flow
+from lcderive.crossing.generator import Generator
 from lcderive.crossing.layout import Layout, Region
 from lcderive.model.laws.base import branch_on
 
@@ -35,6 +36,20 @@ class Beyond(Exception):
 
 def combined(parts: Combination) -> sp.Expr:
     return sp.Add(*(name * part for name, part in parts.items()))
+
+
+def by_shape(parts: Combination) -> Combination:
+    """Each function of x in the parts, with the sum of the constants that multiply it."""
+    weights: Combination = {}
+    for name, part in parts.items():
+        constant, shape = (part + sp.S.Zero).as_independent(x, as_Add=False)
+        weights[shape] = weights.get(shape, 0) + name * constant
+    return weights
+
+
+def shown(parts: Combination, values: Combination | None = None) -> sp.Expr:
+    weights = by_shape(parts).items()
+    return Terms(*(Factors(sp.factor_terms(weight.xreplace(values or {})), shape) for shape, weight in weights))
 
 
 def multiplied(factor: sp.Expr, total: sp.Expr) -> sp.Expr:
@@ -55,14 +70,14 @@ class Strip:
 
     @classmethod
     def of(
-        cls, layout: Layout, region: Region, weigh: Callable[[Region, sp.Expr], sp.Expr], name: Callable[[], sp.Symbol]
+        cls, generator: Generator, region: Region, weigh: Callable[[Region, sp.Expr], sp.Expr], name: Callable[[], sp.Symbol]
     ) -> "Strip":
         """`weigh` gives the name of the integral of a function against another region's density."""
-        stretch = Stretch(x, region.low, region.high, layout.cases.domain)
+        stretch = Stretch(x, region.low, region.high, generator.layout.cases.domain)
         own: dict[tuple[bool, sp.Expr], sp.Expr] = {}
         others: dict[tuple[Region, sp.Expr], sp.Expr] = {}
         feed: Combination = {}
-        for flow in (flow for flow in flows_across(layout, region) if flow.kind != "drift"):
+        for flow in generator.moves(region):
             chance = _chance(flow, stretch)
             if flow.ends is None:
                 feed[flow.mass] = feed.get(flow.mass, ZERO) + flow.sign * flow.rate * chance
@@ -85,11 +100,16 @@ class Strip:
 
     @property
     def speed(self) -> sp.Expr:
-        return sp.factor(speed) if (speed := self.region.motion * self.region.decay).is_polynomial(x) else speed
+        return sp.factor(speed) if (speed := self.region.speed).is_polynomial(x) else speed
 
     @property
     def anchor(self) -> sp.Expr:
         return self.region.low if self.upward else self.region.high
+
+    @property
+    def along(self) -> int:
+        """1 if its own jumps go against the drift, and -1 if they go with it."""
+        return self.region.motion * (1 if self.upward else -1)
 
     @cached_property
     def growth(self) -> sp.Expr:
@@ -107,7 +127,7 @@ class Strip:
     @property
     def is_free(self) -> bool:
         """Whether the unfed solution vanishes at the anchor, so that any multiple of it may be added."""
-        return self.upward is not None and not self.is_regular and self.region.motion == (1 if self.upward else -1)
+        return self.upward is not None and not self.is_regular and self.along == 1
 
     def _from_anchor(self, integrand: sp.Expr) -> sp.Expr:
         pieces = Pieces(x, (self.region.low, self.region.high), (integrand,), self.stretch.domain)

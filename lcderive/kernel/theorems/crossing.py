@@ -92,9 +92,9 @@ def by_steps(function: sp.Expr, start: sp.Expr, term: sp.Expr, index: sp.Symbol,
 
 
 @theorem("integration by parts", "a bounded level", ANALYSIS)
-def mean_below(variable: sp.Expr, high: sp.Expr, scale: sp.Expr, area: sp.Expr) -> sp.Basic:
-    """`scale` times `area` is the integral of the distribution function."""
-    return equation(Mean(variable), Terms(high, Factors(-scale, area)))
+def mean_below(function: sp.Expr, at_top: sp.Expr, scale: sp.Expr, area: sp.Expr) -> sp.Basic:
+    """E g(X) = g(top) - ∫ g'·F, where the integral is `scale` times `area`."""
+    return equation(Mean(function), Terms(at_top, Factors(-scale, area)))
 
 
 def height_balance(speed: sp.Expr, fed: sp.Expr, weights: Sequence[sp.Expr], heights: Sequence[sp.Expr]) -> sp.Eq:

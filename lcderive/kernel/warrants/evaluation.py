@@ -7,7 +7,8 @@ from itertools import islice
 
 import sympy as sp
 
-from lcderive.algebra.domain import Domain
+from lcderive.algebra.domain import Domain, condition_at
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.recovery import Slope
 from lcderive.algebra.relations import Undecided
@@ -29,16 +30,23 @@ class Evaluates(Warrant):
 
     `implicit` gives the values of what the document fixes by an equation that it does not solve, such as a root, or
     of what was found by another route. The statements of the steps `put_back` must hold too, and define nothing.
+    All are taken `at` these values of their variables, if any are given.
     """
 
     values: Mapping[sp.Symbol, sp.Expr]
     implicit: Mapping[sp.Basic, sp.Expr] = field(default_factory=dict)
     put_back: tuple[Step, ...] = ()
+    at: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         by_range: dict[Domain, list[sp.Basic]] = defaultdict(list)
         for statement in (statement for source in (step, *self.put_back) for statement in source.statements):
-            by_range[domain.given(*range_of(statement))].append(statement)
+            if not self.at:
+                by_range[domain.given(*range_of(statement))].append(statement)
+            elif all(condition_at(test, {**self.values, **self.at}) == sp.true for test in range_of(statement)):
+                by_range[domain] += [substitute(claim, self.at) for claim in as_claims(statement)]
+            else:
+                raise Undecided("a statement is put back outside its range")
         readings = (
             (Reading(step, local, self.values, self.implicit, self.put_back), part) for local, part in by_range.items()
         )

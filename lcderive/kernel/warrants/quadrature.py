@@ -12,6 +12,8 @@ from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.definitions import Definitions
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain
+from lcderive.algebra.relations import Undecided
+from lcderive.kernel.reading import Reading
 from lcderive.kernel.checker import weakest
 from lcderive.kernel.premises import as_claims, as_premises
 from lcderive.kernel.statements import Approx, Unknown, Where
@@ -36,20 +38,16 @@ class ByQuadrature(Warrant):
     breaks: Callable[[Point], Sequence[float]] = lambda point: ()
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        definitions, quantities = Definitions(domain.variables), {}
-        for used in step.uses:
-            for relation in (relation for statement in used.statements for relation in as_premises(statement)):
-                if isinstance(relation.lhs, Unknown):
-                    quantities[relation.lhs] = relation.rhs
-                elif relation.lhs.func not in self.functions and relation.lhs not in self.values:
-                    definitions.add(*relation.args)
-        findings = []
+        reading, findings = Reading(step, domain, {}, self.values, tuple(self.functions)), []
         for statement in step.statements:
             for claim in as_claims(statement):
-                sides = [
-                    definitions.unfold(side.xreplace(quantities).xreplace(quantities), True) for side in claim.args
-                ]
-                sides = [plain(side).xreplace(self.values) for side in sides]
+                sides = [plain(reading.written_out(side)).xreplace(self.values) for side in claim.args]
+                if not self.points and sides[0].has(*self.functions) and not sides[0].has(sp.Integral):
+                    raise Undecided("the solution would only be compared with itself")
+                if not isinstance(claim, sp.Eq | Approx):
+                    holds = claim.func(*(self._value(side, {}) for side in sides))
+                    findings.append(Finding(Verdict.NUMERIC if holds else Verdict.UNKNOWN, "the sides were compared by quadrature"))
+                    continue
                 inside = statement.args[1].xreplace(self.values) if isinstance(statement, Where) else sp.true
                 varies = any(side.free_symbols for side in sides)
                 points = [point for point in self.points if inside.xreplace(point)] if varies else [{}]

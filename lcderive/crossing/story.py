@@ -37,7 +37,7 @@ def _motion(layout: Layout, variable: sp.Symbol) -> Prose:
             region = Region(runs.pop().low, region.high, region.decay, region.motion, ())
         runs.append(region)
     verbs = {FALLS: "falls at speed {}", RISES: "rises at speed {}", STILL: "stands still"}
-    phrases = [say(verbs[run.motion], run.motion * run.decay) for run in runs]
+    phrases = [say(verbs[run.motion], run.speed) for run in runs]
     if len(runs) > 1:
         phrases = [say("{} for {}", phrase, run.inside) for phrase, run in zip(phrases, runs, strict=True)]
     varies = len(runs) > 1 or runs[0].decay.has(LEVEL)

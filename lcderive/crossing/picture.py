@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from lcderive.algebra.domain import Point
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Layout
-from lcderive.crossing.stability import FarEnd
+from lcderive.crossing.ends import ByLoad, FarEnd
 from lcderive.errors import LcderiveError
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series
 from lcderive.kernel.prose import Prose, say
@@ -40,7 +40,7 @@ def _values(layout: Layout, ends: list[FarEnd]) -> Point:
     """The model's own, or else admissible ones at which the path is neither idle nor far away."""
     cases = layout.cases
     points = islice(cases.domain.points(fixed=cases.values), POINTS_TRIED)
-    loads = [end.load for end in ends if end.reason == "load"]
+    loads = [end.load for end in ends if isinstance(end, ByLoad)]
     return min(points, key=lambda point: sum(abs(float(load.xreplace(point)) - PLEASANT_LOAD) for load in loads))
 
 

@@ -1,6 +1,7 @@
 """From a region's crossing equation to its differential equation, one differentiation at a time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
@@ -10,7 +11,11 @@ from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.real_form import real_part
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
-from lcderive.crossing.explain.balance import Balance, on
+from lcderive.crossing.problem import Balance, Problem, on
+from lcderive.rules.node import Node
+from lcderive.rules.roots import PolynomialRoots
+from lcderive.algebra.mode_sums import ModeSum
+from lcderive.kernel.theorems.crossing import superposition
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.flows import Flow, crossing_equation
 from lcderive.kernel.checker import Multiple
@@ -18,7 +23,7 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.operators import Applies
-from lcderive.kernel.warrants.solving import Characteristic
+from lcderive.kernel.warrants.solving import Characteristic, Solves
 from lcderive.model.laws import Law
 from lcderive.rules.working import Working
 
@@ -39,12 +44,60 @@ class Reduction:
     tails: list[Step]
 
 
-class OdeSteps:
+@dataclass(frozen=True, eq=False)
+class DifferentialEquation(Node[Reduction]):
+    problem: Problem
+    operator: Operator
+
+    @property
+    def zero(self) -> sp.Expr:
+        return sp.Add(*(coefficient * derivative for coefficient, derivative in self.operator.differential_equation()))
+
+    @cached_property
+    def roots(self) -> PolynomialRoots:
+        operator, name = self.operator, self._numbered("Delta")
+        return PolynomialRoots(
+            lambda working: self.told(working).polynomial, operator.roots, operator.cases, name, operator.has_interlacing_roots
+        )
+
+    def _numbered(self, letter: str) -> str:
+        regions = self.problem.layout.regions
+        return f"{letter}_{regions.index(self.operator.region) + 1}" if regions[1:] else letter
+
+    def state(self, working: Working) -> Reduction:
+        names = working.names
+        symbol = working.once("d/dx", lambda: names.symbol("D", "partial", commutative=True))
+        letter = working.once("p(r)", lambda: (names.family if self.problem.layout.regions[1:] else names.fresh)("p", "chi"))
+        return _Working(working, self.problem.told(working), self.operator, symbol).write(self._numbered(letter))
+
+    def general_solution(self, working: Working, modes: ModeSum, scale: sp.Expr, facts: list[Step], kept: bool = False) -> Step:
+        """`scale` times the modes. It is put into the equation, where that is written out."""
+        found, region, repeated = self.operator.roots, self.operator.region, self.roots.told(working).repeated
+        reasons = [f"{'Each' if self.operator.order > 1 else 'The'} root{' that is kept' * kept} gives an exponential"]
+        if any(roots.pairs for roots, _ in found):
+            reasons.append("a conjugate pair gives a damped cosine and sine")
+        if any(times > 1 for _, times in found):
+            reasons.append("a repeated root gives it again times powers of the distance")
+        real = " (conjugate roots have conjugate constants, so a sum over roots is real)"
+        text = say(
+            "{}{}{}. So the general solution is{}",
+            say("Its roots were found after {}. ", repeated) if repeated else "",
+            "; ".join(reasons),
+            real * any(roots.form == "summed" for roots, _ in found),
+            "" if scale == 1 else say(", with the factor {} taken out because the equation is linear,", scale),
+        )
+        terms = (mode.shown(LEVEL - modes.origin) for mode in modes.modes)
+        summed, ode = superposition(region.density(LEVEL), scale, terms).on(region.inside), self.told(working).ode
+        warrant = summed if ode is None else Solves((ode,))
+        return working.step(warrant, "general solution", text, *summed.statements or (), uses=[ode, *facts])
+
+
+class _Working:
     def __init__(self, working: Working, balance: Balance, operator: Operator, symbol: sp.Symbol) -> None:
         """`symbol` is the letter for d/dx."""
         self.working, self.balance, self.operator, self.symbol = working, balance, operator, symbol
         self.algebra, self.region = operator.algebra, operator.region
-        self.flows = sorted(operator.flows, key=lambda flow: flow.kind != "drift")
+        self.flows = operator.flows
         self.laws = list(dict.fromkeys(flow.law for flow in self.flows if flow.law))
         self.tails = [balance.tail_steps[law] for law in self.laws]
         self.weights = operator.killer.coefficients(operator.index)
@@ -155,7 +208,7 @@ class OdeSteps:
 
     def _terms(self, flow: Flow, order: int) -> list[sp.Expr]:
         density = self.region.density(LEVEL)
-        if flow.kind == "drift":
+        if flow.is_local:
             return [Factors(flow.rate, Prime(density, order))]
         terms = []
         for k in range(order if flow.reaches_x else 0):
@@ -206,7 +259,7 @@ class OdeSteps:
         ]
         shown = equation(killer, in_d(operator.killer)) if multiplied else killer
         killed = list(dict.fromkeys(self.balance.tail(flow.law, flow.distance) for flow in self.flows if flow.law))
-        constant = any((flow.law is None and flow.kind != "drift") or flow.ceiling is not None for flow in self.flows)
+        constant = any((flow.law is None and not flow.is_local) or flow.ceiling is not None for flow in self.flows)
         targets = listed([*killed[:4], *["the other tails"] * (len(killed) > 4), *["constants"] * constant])
         return say(
             "With {} for the derivative in {}, the operator {} sends {} to zero.", self.symbol, LEVEL, shown, targets

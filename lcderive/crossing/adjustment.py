@@ -1,0 +1,161 @@
+"""The adjustment coefficient: the R > 0 with rate·(E exp(R·claim) - 1) = premium·R."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, reduce
+
+import sympy as sp
+from flint import arb
+
+from lcderive.algebra.asymptotics import limit_at_end
+from lcderive.algebra.balls import enclose
+from lcderive.algebra.bracketing import crossing_point
+from lcderive.algebra.digits import sign_of_number
+from lcderive.algebra.modes import modes_of
+from lcderive.algebra.nodes import Computed, plain
+from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.exponential.one_sided import OneSided
+from lcderive.crossing.route import Route
+from lcderive.errors import InputError, NeedsValues, Unsupported
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Mean, equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.crossing import lundberg, no_coefficient
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.solving import Solves
+from lcderive.model.laws import Gamma, Geometric, Law, LogNormal, Mixture, Pareto, TypedTail, Weibull
+from lcderive.model.laws.base import SIZE
+from lcderive.model.risk import Risk
+from lcderive.rules.node import Node
+from lcderive.rules.working import Working
+
+NO_COEFFICIENT = "There is no adjustment coefficient"
+
+
+def ruin_at(working: Working) -> sp.Expr:
+    """ψ(u), in the letters that the document has for it."""
+    u = working.common("u", "w", "x_0", nonnegative=True)
+    return working.once("ruin", lambda: working.names.function("psi", "Psi"))(u)
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment(Node[None]):
+    """`route` solves the dual store."""
+
+    risk: Risk
+    route: Route
+
+    @cached_property
+    def value(self) -> sp.Expr:
+        risk, route = self.risk, self.route
+        if risk.premium.has(LEVEL):
+            raise InputError(f"{NO_COEFFICIENT}: it is defined for a constant premium, and this one depends on x.")
+        if isinstance(route, OneSided):
+            rates = list(route.law.pieces[0].modes.rates())
+            cases = route.layout.cases
+            return -_rightmost(rates, cases.point)
+        if (bound := light_tail_bound(risk.claim)) == 0:
+            raise InputError(
+                f"{NO_COEFFICIENT}: {risk.claim} has a heavy tail, so E exp(R·claim) is infinite for every R > 0."
+            )
+        if risk.parameters:
+            raise NeedsValues(
+                f"The adjustment coefficient has no formula; give values for {', '.join(map(str, risk.parameters))}."
+            )
+        return Computed(
+            cache(lambda bits: self._root_below(bound)), guaranteed=not risk.claim.transform(-SIZE).has(sp.Integral)
+        )
+
+    def _root_below(self, bound: sp.Expr) -> arb:
+        risk = self.risk
+
+        def excess_at(r: sp.Expr) -> arb:
+            (sides,) = lundberg(risk.rate, risk.claim.transform(-r), risk.premium, r).statements or ()
+            return enclose(plain(sides.lhs - sides.rhs) / r).real
+
+        def excess(point: arb) -> arb:
+            return excess_at(sp.Rational(int(point.fmpq().p), int(point.fmpq().q)))
+
+        guess = enclose(sp.Min(bound, 1 / risk.claim.mean) / 2).real
+        found = crossing_point(excess, arb(0), None if bound == sp.oo else enclose(bound).real, guess)
+        # A search that fails shows nothing: the root may lie closer to the bound than this precision reaches.
+        if not found.is_finite() and bound != sp.oo and excess_at(bound) < 0:
+            raise InputError(
+                f"{NO_COEFFICIENT}: Lundberg's equation has no positive root where E exp(R·claim) is finite."
+            )
+        return found
+
+    def state(self, working: Working) -> None:
+        risk, route, balance, psi = self.risk, self.route, self.route.problem.told(working), ruin_at(working)
+        working.section("The adjustment coefficient")
+        try:
+            value = (self if isinstance(route, OneSided) else replace(self, risk=risk.substituted())).value
+        except InputError as reason:
+            working.theorem(no_coefficient(), "no adjustment coefficient", str(reason), detail=Detail.BRIEF)
+            return
+        except Unsupported:
+            value = None
+        rate = working.names.symbol("R", "gamma", "kappa", positive=True)
+        general = lundberg(risk.rate, Mean(sp.exp(rate * balance.sizes[risk.claim])), risk.premium, rate)
+        stated = working.theorem(
+            lundberg(risk.rate, risk.claim.transform(-rate), risk.premium, rate),
+            "Lundberg's equation",
+            say(
+                "The adjustment coefficient is the rate {} at which the probability of ruin decays; it also bounds it, "
+                "by {}. It is the least positive solution of {}, which here reads",
+                rate, sp.Le(psi, sp.exp(-rate * psi.args[0]), evaluate=False), *general.statements or (),
+            ),
+            uses=[balance.tail_steps[risk.claim]],
+            gives=["adjustment"],
+            detail=Detail.BRIEF,
+        )  # fmt: skip
+        if value is not None and (step := self._named(working, stated, rate, value) or _searched(working, stated, rate, value)):
+            working.result("adjustment", rate, step)
+
+    def _named(self, working: Working, stated: Step, rate: sp.Symbol, value: sp.Expr) -> Step | None:
+        if not isinstance(self.route, OneSided):
+            return None
+        roots = self.route.shape.equation.roots
+        named = (-root for each, _ in roots.factors for root in each.reals if -root.xreplace(each.values) == value)
+        if (root := next(named, None)) is None:
+            return None
+        text = "This is the characteristic equation with a sign turned, so the root nearest to zero gives"
+        uses, statement = [stated, *roots.told(working).facts], equation(rate, root)
+        return working.step(Solves((stated,)), "adjustment coefficient", text, statement, uses=uses, gives=["adjustment"], boxed=True)
+
+
+def _searched(working: Working, stated: Step, rate: sp.Symbol, value: sp.Expr) -> Step | None:
+    if not value.free_symbols <= working.values.keys():
+        return None
+    working.implicit[rate] = value
+    text = "At the given values it is found by bisection; put back, it meets the equation:"
+    warrant = Evaluates(working.values, working.implicit, (stated,))
+    return working.step(warrant, "adjustment coefficient", text, *stated.statements, gives=["adjustment"])
+
+
+def _rightmost(rates: Iterable[sp.Expr], point: Mapping[sp.Basic, sp.Expr]) -> sp.Expr:
+    """The rate with the greatest real part at the point, however close the next one is."""
+    return reduce(lambda best, rate: rate if sign_of_number((rate - best).xreplace(point)) == 1 else best, rates)
+
+
+def light_tail_bound(law: Law) -> sp.Expr:
+    """The least upper bound of the R for which E exp(RX) is finite."""
+    if isinstance(law, Mixture):
+        return sp.Min(*(light_tail_bound(part) for _, part in law.parts))
+    if isinstance(law, LogNormal | Pareto):
+        return sp.S.Zero
+    if isinstance(law, Weibull) and law.shape.is_number:
+        return sp.oo if law.shape > 1 else law.rate if law.shape == 1 else sp.S.Zero
+    if isinstance(law, Gamma | Geometric):
+        return law.rate if isinstance(law, Gamma) else -sp.log(1 - law.p) if law.p != 1 else sp.oo
+    if law.kinks() and law.tail(law.kinks()[-1] + 1 + SIZE) == 0 or (law.atoms() and law.density(SIZE) == 0):
+        return sp.oo
+    if (transform := law.rational_transform(SIZE)) is not None and transform.free_symbols == {SIZE}:
+        return -_rightmost(modes_of((1 - transform) / SIZE, SIZE).rates(), {})
+    if isinstance(law, TypedTail):
+        if (
+            rate := limit_at_end(-sp.expand_log(sp.log(law.tail(SIZE))) / SIZE, Stretch(SIZE, sp.S.One), True)
+        ) is not None:
+            return rate
+    raise Unsupported(f"It could not be told whether {law} has a light tail, which the adjustment coefficient needs.")

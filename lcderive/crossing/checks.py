@@ -1,0 +1,72 @@
+"""The two checks of a closed form: it goes back into the crossing equations, and it meets the generator."""
+
+from collections.abc import Iterable, Mapping
+
+import sympy as sp
+
+from lcderive.algebra.nodes import plain
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.problem import Balance
+from lcderive.crossing.route import Route
+from lcderive.kernel.checker import Follows
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step, Warrant
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.operators import ByTransform
+from lcderive.rules.working import Working
+
+RULE = "the answer put back"
+SECOND_ROUTE = "no function has a trend"
+DAMPING = sp.Rational(3, 4)
+
+
+def put_back(working: Working, balance: Balance, facts: Iterable[Step | None], origin: sp.Expr | None = None) -> Step:
+    """`facts` must define the densities and the masses, and hold none of the equations themselves.
+
+    With an `origin`, the integrals are convolutions from it, and are worked out through their transforms.
+    """
+    text = say(
+        "Differentiating can let in false solutions. So, as a check, put this answer back into {} and work out "
+        "every integral. The two sides agree:",
+        listed(balance.sources),
+    )
+    statements = [statement for step in balance.sources for statement in step.statements]
+    uses = [*facts, *balance.tail_steps.values()]
+    warrant = Follows() if origin is None else ByTransform(tuple(balance.sources), LEVEL, origin)
+    return working.step(warrant, RULE, text, *statements, uses=uses, gives=balance.gives("pdf"))
+
+
+def meet_generator(
+    working: Working,
+    route: Route,
+    facts: Iterable[Step | None],
+    constants: Mapping[sp.Basic, sp.Expr] | None = None,
+    exactly: bool = False,
+) -> None:
+    """E Lφ(X) = 0, which is written from how the path moves and knows nothing of crossings.
+
+    It is shown `exactly`, or at one set of values. `constants` are those that the steps leave unsolved, at that set.
+    """
+    path, s = route.layout.path, DAMPING
+    warrant: Warrant = Follows()
+    settings = {}
+    if exactly:
+        s = working.common("s", "z", "theta", positive=True)
+    else:
+        point = route.layout.cases.given(*route.conditions()).point
+        settings = {symbol: point[symbol] for symbol in sorted(path.parameters, key=str) if symbol in point}
+        warrant = Evaluates({**settings, **working.values}, {**working.implicit, **(constants or {})})
+    bounded = [sp.exp(sign * s * LEVEL) for sign, end in ((-1, path.lower), (1, path.upper)) if not end.is_infinite]
+    function = next(iter(bounded), LEVEL**2)
+    trend = route.problem.generator.trend(function)
+    if any(inner.function.has(sp.Integral) for inner in plain(trend).atoms(sp.Integral)):
+        return
+    text = say(
+        "A second check owes nothing to crossings. In a steady state no function of the level has a trend. Add up the "
+        "mean rates at which the moves of the path change {}{}:",
+        function,
+        say(", say at {}", listed([equation(*pair) for pair in settings.items()])) if settings else "",
+    )
+    gives = [route.problem.description.wording.quantity]
+    working.attempt(warrant, SECOND_ROUTE, text, equation(trend, 0), uses=facts, gives=gives, detail=Detail.FULL)

@@ -1,0 +1,104 @@
+"""A density made of exponentials, at the given values: its polynomial, roots, constants and terms in decimals."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import sympy as sp
+from flint import ctx
+
+from lcderive.algebra.balls import Evaluator, as_one_number
+from lcderive.algebra.calculus import substitute
+from lcderive.algebra.digits import approximate, sign_of_number
+from lcderive.algebra.mode_sums import Mode, ModeSum
+from lcderive.algebra.nodes import Root, plain
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.exponential.measures import InModes
+from lcderive.crossing.problem import on
+from lcderive.kernel.premises import as_premises
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Approx, equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.laws.distribution import Distribution
+from lcderive.rules.working import Working
+from lcderive.rules.writing import DIGITS
+
+MOST_TERMS_IN_DECIMALS = 12
+SHARE = sp.Rational(19, 20)
+
+
+def state_polynomial(working: Working, stated: Step) -> None:
+    """Where it is short."""
+    left, right = stated.statements[0].args
+    if working.values and len((numbers := sp.expand(plain(right).xreplace(working.values))).args) <= DIGITS:
+        text, warrant = "The characteristic polynomial is", Evaluates(working.values)
+        working.step(warrant, "the polynomial in numbers", text, equation(left, numbers), uses=[stated])
+
+
+def state_quantile(working: Working, cdf: Step, law: Distribution) -> None:
+    """One, as an example. It is checked by putting it into the distribution function."""
+    is_top_heavy = any(sign_of_number(mass - SHARE / 2) == 1 for place, mass in law.atoms() if place == law.upper)
+    if is_top_heavy or (value := law.ppf(SHARE)) in (law.lower, law.upper):
+        return
+    name, function = working.names.symbol(f"x_{100 * SHARE}"), next(as_premises(cdf.statements[0])).lhs.func
+    text = say("A quantile is found by solving an equation in {}. For {} percent,", sp.Symbol(function.name), 100 * SHARE)
+    warrant = Evaluates(working.values, {**working.implicit, name: value})
+    working.step(warrant, "a quantile", text, equation(function(name), SHARE), _stated(name, value), uses=[cdf])
+
+
+def state_density(working: Working, answer: InModes, named: list[sp.Symbol]) -> None:
+    """`named` are the roots and constants to list first."""
+    warrant, facts = Evaluates(working.values, working.implicit), answer.level.steps
+    numbers = {name: as_one_number(value.xreplace(working.values)) for name, value in answer.values.items()}
+
+    def number(expression: sp.Expr) -> sp.Expr:
+        return expression.xreplace({**working.values, **numbers})
+
+    if named := [name for name in named if name not in working.values][: 2 * MOST_TERMS_IN_DECIMALS]:
+        statements = [_stated(name, number(name)) for name in named]
+        rates = set().union(*(mode.rate.free_symbols for modes in answer.modes.values() for mode in modes.modes))
+        lead = "The roots and the constants are" if rates.intersection(named) else "The constants are"
+        working.step(warrant, "roots and constants", lead if named[1:] else "Then", *statements, uses=facts)
+    for place, (region, modes) in enumerate(answer.modes.items()):
+        exact = ModeSum(tuple(part for mode in modes.modes for part in _real_modes(mode, number)), number(modes.origin))
+        if 0 < len(exact.modes) <= MOST_TERMS_IN_DECIMALS and exact.origin.is_Rational:
+            shown = ModeSum(tuple(map(_rounded, exact.modes)), exact.origin).shown(LEVEL)
+            statement = (Approx if shown.has(sp.Float) else equation)(region.density(LEVEL), shown)
+            where = replace(region, low=number(region.low), high=number(region.high))
+            text = "and further up" if place else "The density is"
+            working.step(warrant, "the density in numbers", text, on(statement, where), uses=facts, detail=Detail.BRIEF)
+
+
+def _stated(name: sp.Symbol, value: sp.Expr) -> sp.Basic:
+    decimal = _decimal(value)
+    return Approx(name, decimal) if decimal.is_Float else equation(name, decimal)
+
+
+def _decimal(value: sp.Expr) -> sp.Expr:
+    if value.is_Rational and max(abs(value.p), value.q) < 1000:
+        return value
+    found = approximate(value, DIGITS)
+    return sp.Float(found.text, found.digits) if found.text != "0" else sp.S.Zero
+
+
+def _rounded(mode: Mode) -> Mode:
+    rate, weight, frequency, sine = map(_decimal, (mode.rate, mode.weight, mode.frequency, mode.sine_weight))
+    return Mode(rate, mode.power, weight, frequency, sine)
+
+
+def _real_modes(mode: Mode, number: Callable[[sp.Expr], sp.Expr]) -> list[Mode]:
+    """At the values, with a sum over roots taken apart into real roots and conjugate pairs."""
+    if mode.over is None:
+        parts = map(number, (mode.rate, mode.weight, mode.frequency, mode.sine_weight))
+        return [Mode(next(parts), mode.power, *parts)]
+    polynomial, weight, found = number(mode.over), number(mode.weight), []
+    with ctx.workprec(256):
+        balls = Evaluator({}).roots(polynomial, mode.variable)
+    for index, ball in enumerate(balls, 1):
+        if not (ball.imag < 0 or mode.side * ball.real < 0):
+            root = Root(polynomial, mode.variable, index)
+            at_root = substitute(weight, {mode.variable: root})
+            real, imaginary = (lambda z: sp.re(z, evaluate=False)), (lambda z: sp.im(z, evaluate=False))
+            wave = (2 * real(at_root), imaginary(root), -2 * imaginary(at_root)) if ball.imag > 0 else (real(at_root),)
+            found.append(Mode(real(root), mode.power, *wave))
+    return found

@@ -1,0 +1,225 @@
+"""The density of one region in which all jumps go one way, up to one scale.
+
+The equation fixes f outward from one end, the anchor, so the values of f and its derivatives there are known. They are
+the coefficients of N(r)/p(r) at infinity, and so f is the sum of the residues of N(r)/p(r)·exp(r(x - anchor)).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+
+from lcderive.algebra.balls import held_if_long
+from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.mode_sums import Mode, ModeSum
+from lcderive.algebra.modes import Naming, held, in_radicals, residue_modes, unnamed
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.polynomials import series_at_infinity
+from lcderive.algebra.radicals import Roots
+from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.exponential.equation import DifferentialEquation
+from lcderive.crossing.exponential.operator import Operator
+from lcderive.crossing.layout import Region
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.crossing import roots_decay
+from lcderive.kernel.warrants.operators import ByTransform
+from lcderive.kernel.warrants.solving import Restates, Solves
+from lcderive.rules.node import Node
+from lcderive.rules.roots import Solved
+from lcderive.rules.working import Working
+
+MOST_EQUATIONS_LISTED = 3
+
+
+@dataclass(frozen=True)
+class Shaped:
+    """The density is `outside` times the `modes`, as `general` says. The last of the `facts` states the `constants`.
+
+    `residues` are the same values with no printed name in them, and `shares` is the step for the lines.
+    """
+
+    modes: ModeSum
+    constants: Mapping[sp.Basic, sp.Expr]
+    residues: Mapping[sp.Basic, sp.Expr]
+    general: Step
+    shares: Step | None
+    facts: list[Step]
+
+
+@dataclass(frozen=True, eq=False)
+class Shape(Node[Shaped]):
+    """`shares` give each unknown mass or rate as a multiple of the first, which is the `scale`."""
+
+    equation: DifferentialEquation
+    anchor: sp.Expr
+    shares: Mapping[sp.Expr, Ratio]
+
+    @property
+    def operator(self) -> Operator:
+        return self.equation.operator
+
+    @property
+    def algebra(self) -> Algebra:
+        return self.operator.algebra
+
+    @property
+    def region(self) -> Region:
+        return self.operator.region
+
+    @property
+    def scale(self) -> sp.Expr:
+        return next(iter(self.shares))
+
+    @property
+    def outward(self) -> int:
+        return 1 if self.anchor == self.region.low else -1
+
+    @property
+    def unbounded(self) -> bool:
+        return bool(self.region.low.is_infinite or self.region.high.is_infinite)
+
+    @property
+    def outside(self) -> sp.Expr:
+        """On a bounded stretch the scale is found from the constants, so they must not hold it."""
+        return sp.S.One if self.unbounded else self.scale
+
+    @property
+    def is_explicit(self) -> bool:
+        return all(roots.form == "rational" for roots, _ in self.operator.roots)
+
+    @cached_property
+    def _forcing(self) -> Ratio:
+        flows, ratio = (flow for flow in self.operator.flows if not (flow.is_local or flow.ends)), self.algebra.ratio
+        parts = (self.operator.transform(flow) * ratio(flow.rate) * self.shares[flow.mass] * flow.sign for flow in flows)
+        return self.algebra.ring.total(parts)
+
+    @cached_property
+    def transform(self) -> Ratio:
+        """Of the density about the anchor, for a scale of 1."""
+        return self._forcing / self.operator.symbol
+
+    @cached_property
+    def alike(self) -> Ratio | None:
+        """Where the atom jumps as the page does, adding this constant makes the numerator Q and changes no residue."""
+        jumps = self.algebra.ratio(self.region.decay) - self.operator.symbol
+        share = self._forcing / jumps if jumps else self._forcing
+        return None if share.involves(self.operator.index) else share
+
+    @cached_property
+    def _with_residues(self) -> Ratio:
+        return self.transform if self.alike is None else self.transform + self.alike
+
+    def _by_factor(self, scale: Ratio, name: Naming = unnamed) -> list[tuple[Roots, ModeSum]]:
+        found = ((roots, residue_modes(self._with_residues * scale, roots, times, self.algebra, name)) for roots, times in self.operator.roots)
+        return [(roots, ModeSum(tuple(modes), self.anchor)) for roots, modes in found]
+
+    def modes(self, scale: Ratio) -> ModeSum:
+        parts = (in_radicals(modes, held(roots)) for roots, modes in self._by_factor(scale))
+        return ModeSum(tuple(mode for part in parts for mode in part.modes), self.anchor).with_each(held_if_long)
+
+    def state(self, working: Working) -> Shaped:
+        shares = self._state_shares(working)
+        working.section("The differential equation")
+        self.equation.told(working)
+        if not self.is_explicit:
+            working.section("The characteristic roots")
+        solved = self.equation.roots.told(working)
+        facts = [*solved.facts, *([self._all_roots_decay(working, solved)] if self.unbounded else [])]
+        working.section("The constants")
+        modes, constants, residues = self._named(solved)
+        general = self.equation.general_solution(working, modes, self.outside, facts)
+        shaped = Shaped(modes, constants, residues, general, shares, facts)
+        return replace(shaped, facts=[*facts, self._state_constants(working, shaped)])
+
+    def _state_shares(self, working: Working) -> Step | None:
+        lines = self.equation.problem.told(working).lines
+        statements = [equation(mass, self.algebra.write(share) * self.scale) for mass, share in self.shares.items()][1:]
+        text = say("By {}, every line is a multiple of {}:", lines or "their balance", self.scale)
+        return working.follows("the lines", text, *statements, uses=[lines]) if statements else None
+
+    def _all_roots_decay(self, working: Working, solved: Solved) -> Step:
+        r, side, stability = self.operator.variable, -self.outward, self.equation.problem.told(working).stability
+        parts = (
+            [(r, solved.names[roots.polynomial])] if roots.form == "summed" else [*roots.reals, *(a for a, _ in roots.pairs)]
+            for roots, _ in self.operator.roots
+        )
+        decay = roots_decay([part for found in parts for part in found], side)
+        if self.operator.order == 1:
+            text: Prose | str = "As the load is below 1, the root gives a function that decays, as a density must:"
+            return working.follows("sign of the root", text, *decay.statements or (), uses=stability)
+        text = say(
+            "No root is dropped. At a root {}, the speed of the drift equals the jump rates times the integrals of "
+            "their tails against {}. If the real part of {} were {} or {}, each integral would be at most the mean "
+            "jump in size, and the load would be at least 1. So every root gives a function that decays:",
+            r, sp.exp(side * r * LEVEL), r, "zero", "positive" if side < 0 else "negative",
+        )  # fmt: skip
+        return working.theorem(decay, "signs of the roots", text, uses=[*stability, *solved.facts])
+
+    def _named(self, solved: Solved) -> tuple[ModeSum, dict[sp.Basic, sp.Expr], dict[sp.Basic, sp.Expr]]:
+        """The same residues, each under the name of a constant."""
+        alphabet, roots, residues = self.operator.alphabet, self.operator.roots, dict[sp.Basic, sp.Expr]()
+
+        def constant(value: sp.Expr) -> sp.Expr:
+            residues[name := alphabet("C")] = value
+            return name
+
+        def named(mode: Mode) -> Mode:
+            if mode.over is None:
+                return mode
+            weight = sp.Function(alphabet.text("C") if len(roots) > 1 else alphabet.letter("C"))(mode.variable)
+            residues[weight] = constants[weight] = mode.weight
+            if all(times == 1 for _, times in roots):
+                top = self.algebra.write(self._with_residues * self.operator.polynomial) * self.scale / self.outside
+                constants[weight] = Quotient(top, Prime(solved.function(mode.variable)))
+            return replace(mode, weight=weight, over=solved.names[mode.over])
+
+        found = self._by_factor(self.algebra.ratio(self.scale / self.outside), constant)
+        constants = dict(residues)
+        return ModeSum(tuple(named(mode) for _, part in found for mode in part.modes), self.anchor), constants, residues
+
+    def _initial_values(self, working: Working, shares: Step | None) -> Step:
+        reduction, anchor, found = self.equation.told(working), self.anchor, list[Step]()
+        with working.substeps():
+            for order, value in enumerate(series_at_infinity(self.transform, self.operator.index, self.operator.order)):
+                source, right = reduction.derivatives[order], self.algebra.write(value * self.algebra.ratio(self.scale))
+                statement = equation(Prime(self.region.density(anchor), order), right)
+                multiples = [Multiple(source, 1 / self.region.speed, at=((LEVEL, anchor),))]
+                text, uses = say("From {},", source), [*found, shares, *reduction.tails]
+                found.append(working.follows("an initial value", text, statement, multiples=multiples, uses=uses))
+        sources = say("{} and its derivatives" if found[1:] else "{}", reduction.derivatives[0])
+        text = say("Let {} tend to {} in {}. The integrals vanish, which leaves", LEVEL, anchor, sources)
+        return working.follows("initial values", text, *(step.statements[0] for step in found))
+
+    def _state_constants(self, working: Working, shaped: Shaped) -> Step:
+        reduction, count, general = self.equation.told(working), self.operator.order, shaped.general
+        initial = self._initial_values(working, shaped.shares) if reduction.ode else None
+        solved, uses = initial or reduction.derivatives[0], [general, shaped.shares, *shaped.facts, *reduction.tails]
+        if initial is None or any(mode.over is not None for mode in shaped.modes.modes):
+            text = say(
+                "Putting {} into {} gives {} linear equations for the constants. They say that the constants are "
+                "the coefficients in the partial fractions of a ratio whose denominator is {}:",
+                general, solved, count, reduction.polynomial.statements[0].lhs,
+            )  # fmt: skip
+        elif 1 < count <= MOST_EQUATIONS_LISTED:
+            solved, text, uses = self._linear_equations(working, shaped, initial), say("Their solution is"), [*shaped.facts]
+        else:
+            many = "With {}, these are linear equations. Their solution is"
+            text = say("With {}, this gives" if count == 1 else many, general)
+        statements = [equation(*pair) for pair in shaped.constants.items()]
+        warrant = Solves((solved,)) if initial else ByTransform((solved,), LEVEL, self.anchor)
+        return working.step(warrant, "constants", text, *statements, uses=[solved, *uses], detail=Detail.BRIEF)
+
+    def _linear_equations(self, working: Working, shaped: Shaped, initial: Step) -> Step:
+        statements = []
+        for order, stated in enumerate(initial.statements):
+            at_anchor = sp.expand(substitute(differentiate(shaped.modes.at(LEVEL), LEVEL, order), {LEVEL: self.anchor}))
+            left = Terms(*(Factors(at_anchor.coeff(constant), constant) for constant in shaped.constants))
+            statements.append(equation(left, stated.rhs / self.outside))
+        text, warrant = say("Put {} into these:", shaped.general), Restates(initial, 1 / self.outside)
+        return working.step(warrant, "equations for the constants", text, *statements, uses=[shaped.general, initial])

@@ -1,0 +1,90 @@
+"""The measures that every derivation ends with, each by its definition and then in closed form where that is short."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Terms
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.layout import Region
+from lcderive.crossing.problem import Balance, on
+from lcderive.kernel.checker import Follows
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import Mean, Variance, equation
+from lcderive.kernel.step import Detail, Step, Warrant
+from lcderive.rules.variables import ByDensity
+from lcderive.rules.working import Working
+
+LONGEST_FORMULA = 90
+
+
+@dataclass(frozen=True)
+class Measures:
+    """`warrant` checks the closed forms, which may have `longest` operations."""
+
+    working: Working
+    balance: Balance
+    level: ByDensity
+    warrant: Warrant = field(default_factory=Follows)
+    longest: int = LONGEST_FORMULA
+
+    def _stated(
+        self, rule: str, text: Prose | str, defined: sp.Basic, value: sp.Expr | None, gives: Sequence[str], *uses: Step
+    ) -> Step:
+        values = [] if value is None or sp.count_ops(value) > self.longest else [value]
+        return self.working.worked_out(
+            defined, rule, text, *values, warrant=self.warrant, uses=[*uses, *self.level.steps],
+            gives=self.balance.gives(*gives), detail=Detail.BRIEF if values else Detail.NORMAL,
+        )  # fmt: skip
+
+    def distribution_function(self, area: Callable[[Region, bool], Sequence[sp.Expr] | None]) -> Step:
+        """`area` gives the terms of the integral of a density up to x, or with True of that down from infinity."""
+        layout, name = self.balance.layout, self.working.names.function("F", "G")
+        for place, region in enumerate(layout.regions):
+            from_top = region.high == sp.oo and (terms := area(region, True)) is not None
+            terms = terms if from_top else area(region, False)
+            below = sp.S.One if from_top else self.level.beside(place, region.low, False, layout.start)
+            before = below.args if isinstance(below, Terms) else (below,)
+            own = sp.Integral(region.density(layout.start), (layout.start, *((LEVEL, sp.oo) if from_top else (region.low, LEVEL))))
+            defined = on(equation(name(LEVEL), Terms(*before, -own if from_top else own)), region)
+            opening = "The distribution function is" if terms is None else "Integrating gives the distribution function:"
+            value = None if terms is None else Terms(*before, *terms)
+            step = self._stated("distribution function", "Further up it is" if place else opening, defined, value, ["cdf"])
+        if len(layout.regions) == 1:
+            self.working.result(*self.balance.gives("cdf(x)"), name(LEVEL), step)
+        return step
+
+    def mean(self, value: sp.Expr | None = None, lead: str = "", needs: sp.Basic = sp.true) -> tuple[sp.Expr, Step]:
+        defined = equation(Mean(self.level.symbol), self.level.expectation(LEVEL))
+        return defined.rhs if value is None else value, self._moment("mean", lead, defined, value, needs, "mean")
+
+    def variance(self, mean: Step, value: sp.Expr | None = None, needs: sp.Basic = sp.true) -> Step:
+        symbol = self.level.symbol
+        defined = equation(Variance(symbol), Terms(self.level.expectation(LEVEL**2), -(Mean(symbol) ** 2)))
+        return self._moment("variance", "", defined, value, needs, "var", mean)
+
+    def _moment(self, rule: str, lead: str, defined: sp.Eq, value: sp.Expr | None, needs: sp.Basic, name: str, *uses: Step) -> Step:
+        """It is finite where it has what it `needs`."""
+        text = say("{}The {} is", lead, rule) if needs == sp.true else say("Provided that {}, the {} is", needs, rule)
+        with self.working.supposing(needs):
+            step = self._stated(rule, text, defined, value, [name], *uses)
+        self.working.result(*self.balance.gives(name), defined.lhs, step)
+        return step
+
+    def transform(self, value: Callable[[sp.Expr], sp.Expr]) -> None:
+        """Of a level that has no lower bound, it is the moment generating function that is stated."""
+        sign, s = -1 if self.balance.layout.lower.is_infinite else 1, self.working.common("s", "z", "theta", positive=True)
+        function = sp.exp(-sign * s * LEVEL)
+        defined = equation(Mean(function.xreplace({LEVEL: self.level.symbol})), self.level.expectation(function))
+        name = "Laplace transform" if sign > 0 else "moment generating function"
+        text = f"Each exponential integrates to a simple fraction, and their sum is the {name}:"
+        step = self._stated("transform", text, defined, value(sign * s), ["lst"])
+        if self.working.wants(*self.balance.gives("lst")) and sign > 0:
+            self.working.result(*self.balance.gives(f"lst({s})"), defined.lhs, step)
+
+
+def highest_order(working: Working, balance: Balance) -> int:
+    """Of the moments that are asked for, and at least 2."""
+    orders = (ask.point() for ask in working.asked(balance.wording.quantity) if ask.names[1:] == ("moment",))
+    return max([2, *(int(order) for order in orders if order is not None and order.is_Integer)])

@@ -1,0 +1,143 @@
+"""The steady state of a path as a problem: its crossing equations, the balance of its lines, and total probability."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.description import Description, Letters, Wording
+from lcderive.crossing.ends import ByLoad, FarEnd, Stability
+from lcderive.crossing.flows import conserved, crossing_equation
+from lcderive.crossing.generator import Generator
+from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.picture import path_figure
+from lcderive.crossing.stability import far_ends
+from lcderive.crossing.story import paragraph
+from lcderive.crossing.terms import Drift, Jumps, Leaps, Restarts, Stream
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.exhibits import Figure
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import Where
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.crossing import crossing_rate, crossing_rates
+from lcderive.rules.node import Node
+from lcderive.rules.working import Working
+
+CONSERVATION = "Crossings of a level alternate between up and down, so in the long run their rates are equal"
+
+
+@dataclass(frozen=True)
+class Balance(Letters):
+    """The steps up to the crossing `equations`, which are written with the named tails. `load` is ρ, with its value."""
+
+    layout: Layout
+    wording: Wording
+    stability: list[Step]
+    load: tuple[sp.Symbol, sp.Expr] | None
+    equations: Mapping[Region, Step]
+    lines: Step | None
+    total: Step | None
+
+    @property
+    def sources(self) -> list[Step]:
+        """All that the answer must meet."""
+        return [step for step in (*self.equations.values(), self.lines, self.total) if step]
+
+    def gives(self, *parts: str) -> list[str]:
+        return [f"{self.wording.quantity}.{part}" for part in parts]
+
+
+def on(statement: sp.Basic, region: Region) -> sp.Basic:
+    return statement if region.inside == sp.true else Where(statement, region.inside)
+
+
+def posed(layout: Layout, wording: Wording, figure: Callable[[], Figure | None] | None = None) -> "Problem":
+    """Raises NoSteadyState if the path has none."""
+    ends = far_ends(layout)
+    averaged = [jump.size for end in ends if isinstance(end, ByLoad) and not end.is_one_way for jump in end.region.jumps]
+    figure = figure or (lambda: path_figure(layout, ends, wording.noun))
+    return Problem(Description(Generator(layout), wording, figure, averaged), tuple(ends))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Node[Balance]):
+    """Without `has_total`, the path is part of a larger model, which says what adds up to one."""
+
+    description: Description
+    ends: tuple[FarEnd, ...]
+    has_total: bool = True
+
+    @property
+    def generator(self) -> Generator:
+        return self.description.generator
+
+    @property
+    def layout(self) -> Layout:
+        return self.generator.layout
+
+    def state(self, working: Working) -> Balance:
+        layout, letters = self.layout, self.description.told(working)
+        stability, load = Stability(self.description, self.ends).told(working)
+        working.section("Crossing rates")
+        equations = (self._several if layout.regions[1:] else self._single)(working, letters)
+        lines = total = None
+        if (balances := self.generator.line_balances()).statements:
+            text = (
+                "Each line is left as often as it is entered. (For a line that the page comes down on, this is the "
+                "crossing equation just above it, and says nothing new.)"
+            )
+            lines = working.theorem(balances, "balance of the lines", text)
+        if self.has_total:
+            text = "All the probabilities add up to one:"
+            total = working.given("total probability", text, self.generator.total_probability())
+        return Balance(*vars(letters).values(), layout, self.description.wording, stability, load, equations, lines, total)
+
+    def _single(self, working: Working, letters: Letters) -> dict[Region, Step]:
+        (region,) = self.layout.regions
+        flows = self.generator.flows(region)
+        steps: list[Step] = []
+        for place, (term, flow) in enumerate(self.generator.across(region)):
+            word, alike = "up" if flow.upward else "down", [k for k, each in enumerate(flows) if each.sign == flow.sign]
+            name = working.names.function(word if len(alike) == 1 else f"{word}_{alike.index(place) + 1}")(LEVEL)
+            opening = "" if steps else say("Fix a level {}. ", region.inside if region.inside != sp.true else LEVEL)
+            rate = crossing_rate(name, flow.rate, flow.mass, flow.chance(letters.tail), flow.over)
+            steps.append(working.theorem(rate, f"{word}ward crossing rate", opening + term.reason(flow)))
+        names = {id(flow): step.statements[0].lhs for flow, step in zip(flows, steps, strict=True)}
+        with working.substeps():
+            equal = working.theorem(conserved(flows, lambda flow: names[id(flow)]), "conservation", CONSERVATION + ":")
+        step = working.follows(
+            "crossing equation",
+            CONSERVATION + ". This is the crossing equation:",
+            on(crossing_equation(flows, lambda flow: flow.crossing_rate(letters.tail)), region),
+            multiples=[Multiple(equal)],
+            uses=steps,
+            detail=Detail.BRIEF,
+        )
+        return {region: step}
+
+    def _several(self, working: Working, letters: Letters) -> dict[Region, Step]:
+        layout, generator = self.layout, self.generator
+        present = {type(term) for region in layout.regions for term, _ in generator.across(region)}
+        reasons = (say(kind.GENERAL, x=LEVEL, y=layout.start) for kind in (Drift, Jumps, Leaps, Restarts) if kind in present)
+        rates = working.theorem(crossing_rates(), "crossing rates", paragraph([*reasons, say(CONSERVATION + ".")]))
+        return {
+            region: working.theorem(
+                conserved(generator.flows(region), lambda flow: flow.crossing_rate(letters.tail)).on(region.inside),
+                "crossing equation",
+                say(
+                    "For {}, the level is crossed downward by {}, and upward by {}:",
+                    region.inside, self._crossers(region, False), self._crossers(region, True),
+                ),
+                uses=[rates],
+                detail=Detail.BRIEF,
+            )
+            for region in layout.regions
+        }  # fmt: skip
+
+    def _crossers(self, region: Region, upward: bool) -> Prose:
+        found = [(term, term.origin(flow)) for term, flow in self.generator.across(region) if flow.upward == upward]
+        parts = [origin for term, origin in found if not isinstance(term, Stream)]
+        if starts := list(dict.fromkeys(origin for term, origin in found if isinstance(term, Stream))):
+            parts.append(say("jumps from {}", listed(starts)))
+        return listed(parts) if parts else say("nothing")

@@ -1,0 +1,152 @@
+"""The solver's numbers, put back into the printed equations by a quadrature that shares no mesh with it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+import sympy as sp
+
+from lcderive.algebra.digits import approximate, to_float
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.checks import RULE
+from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.numeric.details import details_in
+from lcderive.crossing.numeric.dynamics import Dynamics
+from lcderive.crossing.numeric.landmarks import Landmarks
+from lcderive.crossing.route import Answer, Route, mark_unknowns
+from lcderive.errors import Unsupported
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import Approx, Mean, equation
+from lcderive.kernel.step import Detail
+from lcderive.kernel.theorems.probability import reported
+from lcderive.kernel.warrants.quadrature import ByQuadrature
+from lcderive.laws.distribution import Distribution
+from lcderive.rules.working import Working
+from lcderive.rules.writing import DIGITS
+
+SHARES_TRIED = (0.37, 0.81)
+CHANCES = (1e-10, 1e-6, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1 - 1e-6, 1 - 1e-8, 1 - 1e-10)
+MOST_STEPS, MOST_KINKS = 400, 24
+
+
+@dataclass(frozen=True)
+class QuadratureCheck:
+    """`route` has the document's symbols, and `numeric` has the values put in."""
+
+    working: Working
+    route: Route
+    numeric: Route
+
+    @property
+    def layout(self) -> Layout:
+        return self.route.layout
+
+    @cached_property
+    def _masses(self) -> dict[sp.Expr, sp.Expr]:
+        law, own = self.numeric.law, {rest.line: rest.mass for rest in self.numeric.layout.rests}
+        found = {rest.mass: self.numeric.value(own[rest.line]) for rest in self.layout.rests if rest.line}
+        on_lines = {self.layout.path.lower: sp.Add(*found.values())}
+        atoms = (rest for rest in self.layout.rests if not rest.line)
+        return found | {rest.mass: law.atom(self._number(rest.place)) - on_lines.get(rest.place, 0) for rest in atoms}
+
+    def state(self, answer: Answer, with_results: bool = True) -> None:
+        working, balance, law = self.working, self.route.problem.told(self.working), self.numeric.law
+        mean, error = Mean(balance.variable), self.numeric.accuracy()
+        if self.layout.has_unlisted_atoms:
+            stated = (_stated(*pair) for pair in [(mean, law.mean), *self._masses.items()])
+            text = say("These values are numerical.{} The solver gives", error)
+            working.result(*balance.gives("mean"), mean, working.theorem(reported(*stated), "numerical values", text, detail=Detail.BRIEF))
+            return
+        text = say(
+            "The density is found numerically.{} As a further check, it was put back into {}, and each integral "
+            "worked out by quadrature:",
+            error,
+            listed(balance.sources),
+        )
+        statements = [statement for step in balance.sources for statement in step.statements]
+        warrant = self._warrant()
+        working.step(warrant, RULE, text, *statements, uses=[answer.density, *balance.tail_steps.values()])
+        working.evaluators.append(lambda values, implicit: replace(warrant, values={**implicit, **values, **warrant.values}, points=()))
+        shown = {**self._masses, **({mean: law.mean} if self._has_light_mean() else {})} if with_results else {}
+        if shown and answer.mean:
+            statements = [_stated(*pair) for pair in shown.items()]
+            step = working.step(warrant, "numerical values", "It gives", *statements, uses=[answer.mean[1]], detail=Detail.BRIEF)
+            mark_unknowns(working, balance, step)
+            working.results.pop("restarts", None)
+            if mean in shown:
+                working.result(*balance.gives("mean"), mean, step)
+
+    def _has_light_mean(self) -> bool:
+        """Quadrature cannot follow a tail so heavy that a jump has no third moment."""
+        try:
+            is_finite = self.numeric.law.mean.is_finite is not False
+            return is_finite and not any(j.size and j.size.moment(3) == sp.oo for j in self.numeric.layout.path.jumps)
+        except Unsupported:
+            return False
+
+    def _number(self, expression: sp.Expr) -> sp.Expr:
+        return expression.xreplace(self.working.values)
+
+    def _warrant(self) -> ByQuadrature:
+        layout, numeric, law, masses = self.layout, self.numeric, self.numeric.law, self._masses
+        density: Callable[[float], float] = cache(lambda level: float(law.on_array("pdf", np.array([level]))[0]))
+        breaks = _breaks(numeric, law)
+        values = {**self.working.values, **{name: to_float(mass) for name, mass in masses.items()}}
+        points = [{LEVEL: level} for region in layout.regions for level in self._levels_in(region, law)]
+        warrant = ByQuadrature({region.density: density for region in layout.regions}, values, points, breaks)
+        if layout.restarts is not None:
+            values[layout.restarts] = sp.Float(self._restart_rate(warrant))
+        return warrant
+
+    def _levels_in(self, region: Region, law: Distribution) -> list[float]:
+        """Where the region's probability lies, as far from it both sides of an equation are next to nothing."""
+        ends, shares = np.array([float(self._number(end)) for end in (region.low, region.high)]), np.array(SHARES_TRIED)
+        inside = np.clip(ends, -1e300, 1e300)
+        first, last = law.on_array("cdf", inside - [0, 1e-11 * abs(inside[1]) + 1e-300])
+        levels = law.on_array("ppf", first + shares * (last - first)) if last - first > 1e-9 else ends
+        if not ((levels > ends[0]) & (levels < ends[1])).all():
+            reach = float(np.ptp(law.on_array("ppf", np.array(CHANCES)))) / 16 or 1.0
+            low, high = np.where(
+                np.isinf(ends), np.nan_to_num(ends[::-1], posinf=0, neginf=0) + np.sign(ends) * reach, ends
+            )
+            levels = low + shares * (high - low)
+        return [short if ends[0] < (short := float(f"{level:.6g}")) < ends[1] else level for level in levels.tolist()]
+
+    def _restart_rate(self, warrant: ByQuadrature) -> float:
+        """It is no part of the law, so it is read off the crossing equation at a level that is not tried."""
+        layout, region = self.layout, self.layout.regions[0]
+        level = {LEVEL: (float(self._number(region.low)) + warrant.points[0][LEVEL]) / 2}
+        rates = [flow.sign * flow.crossing_rate() for flow in self.route.problem.generator.flows(region)]
+        net = [warrant.value_of(sp.Add(*rates).xreplace({layout.restarts: sp.Integer(k)}), level) for k in (0, 1)]
+        return net[0] / (net[0] - net[1])
+
+
+def _breaks(numeric: Route, law: Distribution) -> Callable[[Mapping[sp.Basic, float]], list[float]]:
+    """For a point, where the density is rough or changes its scale, and from where a jump just reaches the point."""
+    dynamics, quantiles = Dynamics(numeric.layout.path.substituted()), law.on_array("ppf", np.array(CHANCES)).tolist()
+    zones, ladder = dynamics.zones.zones, np.array([-40, -5, 0, 5, 40])
+    orders = Landmarks(dynamics, min(quantiles[0], dynamics.core[0]), max(quantiles[-1], dynamics.core[1])).orders
+    kinks = sorted(orders, key=lambda level: (orders[level], abs(level - quantiles[4])))
+    fixed = [*quantiles, *kinks[:MOST_KINKS], *(level for level in kinks[:MOST_STEPS] if orders[level] < 2)]
+    fixed += [level for zone in zones for centre, width in details_in(zone) for level in centre + width * ladder[1:-1]]
+
+    def breaks(point: Mapping[sp.Basic, float]) -> list[float]:
+        targets = np.array([*point.values(), *[dynamics.upper] * (dynamics.ceiling is not None)])
+        found = [level for length in set(dynamics.lengths) for target in targets for level in target + length * ladder]
+        for zone in zones:
+            low, high = max(zone.low, min(*fixed, *targets)), min(zone.high, max(*fixed, *targets))
+            aims = (aim for stream in dynamics.streams(zone) for aim in stream.aims[:MOST_STEPS])
+            found += [level for aim in aims for level in aim.origins(targets, low, high)]
+        return [*fixed, *(float(level) for level in found if np.isfinite(level))]
+
+    return breaks
+
+
+def _stated(name: sp.Expr, value: sp.Expr) -> sp.Basic:
+    found = approximate(value, DIGITS)
+    return (
+        equation(name, value)
+        if value.is_infinite or value.is_zero
+        else Approx(name, sp.Float(found.text, max(found.digits, 1)))
+    )

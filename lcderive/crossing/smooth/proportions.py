@@ -1,0 +1,185 @@
+"""The constants of strips that feed one another.
+
+The densities are linear in the masses, the rate of restarts, and the integrals by which one region feeds another.
+What defines those integrals, the balance of the lines, and the ends at which nothing flows fix all of them but one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.pieces import Pieces, joined_powers
+from lcderive.algebra.variables import LEVEL as x
+from lcderive.crossing.ends import Open
+from lcderive.crossing.layout import FALLS, RISES, Region
+from lcderive.crossing.problem import Problem
+from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, Strip, shown
+from lcderive.errors import NoSteadyState
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Step
+from lcderive.kernel.theorems.crossing import no_flow
+from lcderive.kernel.warrants.integration import Integrates
+from lcderive.kernel.warrants.solving import Solves
+from lcderive.laws.integrated import IntegratedLaw, nonzero_divisors
+from lcderive.rules.node import Node
+from lcderive.rules.working import Working
+from lcderive.algebra.nodes import Factors
+from lcderive.crossing.smooth.strip_density import Link, StripDensity
+
+LONGEST_UNNAMED = 8
+
+
+class Proportions(Node[tuple[list[Step], Combination]]):
+    """`ratios` give each unknown over the `reference`. It tells its steps, and the ratios as they are printed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.layout = problem, (layout := problem.layout)
+        self.links: list[Link] = []
+        self._areas: dict[tuple[Region, sp.Expr], sp.Expr] = {}
+        self.needs: tuple[sp.Basic, ...] = ()
+        self.strips = {region: Strip.of(problem.generator, region, self._link, self._constant) for region in layout.regions}
+        self.densities = {region: StripDensity(problem, strip, self.links) for region, strip in self.strips.items()}
+        self.link_values = {link: self._weighed(link) for link in self.links}
+        self.closed_ends = dict(self._closed_ends())
+        self.ratios, self.reference = self._in_proportion()
+        shapes = (
+            sp.Add(*(self.ratios[name] * part for name, part in strip.density.items()))
+            for strip in self.strips.values()
+        )
+        ends = (layout.lower, *(region.high for region in layout.regions))
+        self.weight = Pieces(x, ends, tuple(shapes), layout.cases.domain)
+        self.is_doubtful = False
+        self.needs = tuple(self._convergence())
+        self.weight = self.weight.given(*self.needs)
+        formulas = [*self.weight.formulas, *self.ratios.values(), self.exact_law.total]
+        self.needs += nonzero_divisors(formulas, self.weight.domain, layout.path.values)
+
+    def _link(self, source: Region, weight: sp.Expr) -> sp.Expr:
+        known = next((link for link in self.links if (link.source, link.weight) == (source, weight)), None)
+        if known is None:
+            name = self.layout.names.symbol(f"A_{len(self.links) + 1}", f"H_{len(self.links) + 1}")
+            self.links.append(known := Link(name, source, weight, self.layout.start))
+        return known.name
+
+    def _constant(self) -> sp.Symbol:
+        return self.layout.names.symbol("C", "A", "c", positive=True)
+
+    def over(self, region: Region, integrand: sp.Expr) -> sp.Expr:
+        constant, shape = joined_powers(integrand).as_independent(x, as_Add=False)
+        if (region, shape) not in self._areas:
+            domain = self.layout.cases.domain.given(*self.needs)
+            self._areas[region, shape] = Pieces(x, (region.low, region.high), (shape,), domain).integral()
+        if self._areas[region, shape].is_infinite:
+            raise Beyond
+        return constant * self._areas[region, shape]
+
+    def _weighed(self, link: Link) -> Combination:
+        density = self.strips[link.source].density
+        return {name: self.over(link.source, link.weight * part) for name, part in density.items()}
+
+    def _closed_ends(self) -> Iterator[tuple[tuple[Region, bool], Combination]]:
+        """The ends that the path drifts away from and is never put at, each with what must vanish there."""
+        layout = self.layout
+        ends = []
+        for below, above in zip(layout.regions, layout.regions[1:], strict=False):
+            if (below.motion, above.motion) == (FALLS, RISES):
+                ends += [(below, True), *[(above, False)] * any(rest.place == below.high for rest in layout.rests)]
+        if layout.regions[0].motion == RISES and (layout.restarts is not None or layout.path.landing):
+            ends.append((layout.regions[0], False))
+        for region, upper in ends:
+            strip = self.strips[region]
+            yield (region, upper), {name: strip.at_end(part, upper) for name, part in strip.flux.items()}
+        for region, strip in self.strips.items():
+            if strip.upward is not None and not strip.is_regular and any(strip.start.values()):
+                yield (region, not strip.upward), strip.start
+
+    def _in_proportion(self) -> tuple[Combination, sp.Expr]:
+        """Each unknown as a multiple of one of them, by elimination."""
+        layout, algebra = self.layout, self.layout.cases.algebra
+        masses = [rest.mass for rest in layout.rests]
+        constants = [strip.constant for strip in self.strips.values() if strip.is_free]
+        restarts = [] if layout.restarts is None else [layout.restarts]
+        unknowns = [*(link.name for link in self.links), *constants, *restarts, *reversed(masses)]
+        rows = [{**value, link.name: -ONE} for link, value in self.link_values.items()]
+        rows += [*self.problem.generator.line_rows(), *map(dict, self.closed_ends.values())]
+        solved: dict[sp.Expr, Combination] = {}
+        for row in rows:
+            for name, value in solved.items():
+                _eliminate(row, name, value)
+            if (
+                pivot := next((name for name in unknowns if not algebra.is_zero(row.get(name, ZERO))), None)
+            ) is not None:
+                lead = row.pop(pivot)
+                solved[pivot] = {name: -part / lead for name, part in row.items()}
+                for other in solved.values():
+                    _eliminate(other, pivot, solved[pivot])
+        free = [name for name in unknowns if name not in solved]
+        if len(free) != 1:
+            raise Beyond
+        ratios = {name: solved[name].get(free[0], ZERO) if name in solved else ONE for name in unknowns}
+        return {name: min(ratio, sp.factor_terms(ratio), key=sp.count_ops) for name, ratio in ratios.items()}, free[0]
+
+    def _convergence(self) -> Iterator[sp.Basic]:
+        """The density must have a finite integral at each end where it can blow up or run on."""
+        values = self.layout.path.values
+        for stretch, formula in self.weight:
+            part = self.weight.between(stretch.low, stretch.high)
+            strip = next(strip for strip in self.strips.values() if strip.region.low == stretch.low)
+            for upper, end in enumerate((stretch.low, stretch.high)):
+                if formula == 0 or not (end.is_infinite or strip.speed.subs(x, end) == 0):
+                    continue
+                if (test := part.converges(bool(upper))) is None:
+                    settled = {far.upward for far in self.problem.ends if not isinstance(far, Open)}
+                    self.is_doubtful |= not (end.is_infinite and bool(upper) in settled)
+                    continue
+                if Algebra().holds(test.xreplace(values)) is False or stretch.algebra.holds(test) is False:
+                    need = "" if test == sp.false else f" It needs {test}."
+                    raise NoSteadyState(
+                        "The model has no steady state: the only solution of its crossing equation has an infinite "
+                        f"integral near {end}, so the level {'runs away' if end.is_infinite else 'sinks to it'}.{need}"
+                    )
+                if not stretch.algebra.holds(test):
+                    yield test
+
+    @cached_property
+    def exact_law(self) -> IntegratedLaw:
+        masses: dict[sp.Expr, sp.Expr] = {}
+        for rest in self.layout.rests:
+            masses[rest.place] = masses.get(rest.place, ZERO) + self.ratios[rest.mass]
+        parts = ((region, *part) for region, strip in self.strips.items() for part in strip.density.items())
+        spread = (self.ratios[name] * self.over(region, part) for region, name, part in parts if self.ratios[name] != 0)
+        return IntegratedLaw(self.weight, list(masses.items()), sp.Add(*masses.values(), *spread))
+
+    def state(self, working: Working) -> tuple[list[Step], Combination]:
+        densities = {region: node.told(working) for region, node in self.densities.items()}
+        working.section("The constants")
+        equations = [lines] if (lines := self.problem.told(working).lines) else []
+        for link, value in self.link_values.items():
+            uses = [densities[link.source], link.told(working)]
+            text, statement = say("Put {} into {}:", *uses), equation(link.name, shown(value))
+            equations.append(working.step(Integrates(), "joining the regions", text, statement, uses=uses))
+        for (region, upper), value in self.closed_ends.items():
+            end = region.high if upper else region.low
+            text = say("Nothing drifts across a level next to {}, since the path does not arrive there. So", end)
+            equations.append(working.theorem(no_flow(shown(value)), "an end with no flow", text, uses=[densities[region]]))
+        ratios, statements, names = dict(self.ratios), [], list[sp.Basic]()
+        for unknown, ratio in self.ratios.items():
+            if sp.count_ops(ratio) > LONGEST_UNNAMED:
+                ratios[unknown] = working.names.symbol(f"alpha_{len(names) + 1}", f"beta_{len(names) + 1}")
+                names.append(equation(ratios[unknown], ratio))
+            if unknown != self.reference:
+                statements.append(equation(unknown, Factors(ratios[unknown], self.reference)))
+        if not statements or (len(self.link_values) == len(equations) == len(statements) == 1 and not names):
+            return equations if statements else [], ratios
+        text, warrant = say("By {}, each constant is a multiple of {}:", listed(equations), self.reference), Solves(tuple(equations))
+        return [working.step(warrant, "the constants in proportion", text, *statements, *names, uses=equations)], ratios
+
+
+def _eliminate(row: Combination, name: sp.Expr, value: Combination) -> None:
+    if (weight := row.pop(name, None)) is not None:
+        for other, part in value.items():
+            row[other] = row.get(other, ZERO) + weight * part

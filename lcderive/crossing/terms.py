@@ -1,0 +1,272 @@
+"""The terms of a generator: the drift of a region, a stream of jumps from a region or a point, and the restarts.
+
+Each knows its flows across a level, what it does to a function of the level, its symbol on exp(rx), and its sentence.
+The first give the crossing equation. The second owes nothing to crossings, and so can check its solution.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import sympy as sp
+
+from lcderive.algebra.antiderivatives import definite_integral
+from lcderive.algebra.nodes import Factors
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.variables import LEVEL as x
+from lcderive.crossing.flows import Flow
+from lcderive.crossing.layout import RISES, Layout, Region, Rest
+from lcderive.kernel.prose import Prose, say
+from lcderive.model.base import mapped
+from lcderive.model.laws import Law
+from lcderive.model.laws.base import SIZE
+from lcderive.model.sample_path import Jump
+
+
+@dataclass(frozen=True, eq=False)
+class Term(ABC):
+    """`source` is where it acts. `GENERAL` says how any term of its kind crosses {x} from {y}."""
+
+    GENERAL: ClassVar[str]
+    layout: Layout
+    source: Region | Rest | None
+
+    @abstractmethod
+    def flows(self, region: Region) -> Iterator[Flow]:
+        """Across a level x of the region."""
+
+    @abstractmethod
+    def action(self, function: sp.Expr) -> sp.Expr:
+        """The mean rate at which it changes a function of the level x, at a level x of its source."""
+
+    @abstractmethod
+    def reason(self, flow: Flow) -> Prose:
+        """Why a flow has its rate. The sentence leads into the formula."""
+
+    def symbol(self, flow: Flow, r: sp.Symbol, algebra: Algebra) -> Ratio:
+        """The flow downward for the density exp(rx), over that density. Other regions' densities add nothing."""
+        return -chance_transform(flow, r, algebra) * algebra.ratio(flow.rate) if flow.reaches_x else algebra.ring.zero
+
+    def speed(self, mean: Callable[[Law], sp.Expr]) -> tuple[bool, sp.Expr] | None:
+        """Whether it carries the level up, and at what mean speed. None for a move to a level."""
+        return None
+
+    def origin(self, flow: Flow) -> Prose:
+        if flow.ends:
+            return say("between {} and {}", *flow.ends)
+        return say("line {}", flow.mass) if getattr(self.source, "line", None) else say("the atom at {}", flow.place)
+
+    @property
+    def ceiling(self) -> sp.Expr | None:
+        path = self.layout.path
+        return path.upper if path.at_upper == "reject" and not path.upper.is_infinite else None
+
+    def _mean_change(self, function: sp.Expr, law: Law, sign: int, start: sp.Expr) -> sp.Expr:
+        """Of the function, at a move from `start` by a draw from the law. A move that is rejected changes nothing."""
+        path, here = self.layout.path, function.xreplace({x: start})
+        bound = path.upper if sign > 0 else path.lower
+        if bound.is_infinite and isinstance(function, sp.exp):
+            return here * (law.transform(-sign * function.exp / x) - 1)
+        room, slope = sign * (bound - start), function.diff(x).xreplace({x: start + sign * SIZE})
+        inside = [self.source.inside] if isinstance(self.source, Region) else []
+        stretch = Stretch(SIZE, sp.S.Zero, room, self.layout.cases.domain.given(*inside))
+        change = sign * definite_integral(slope * law.tail(SIZE), stretch) if room != 0 else sp.S.Zero
+        return change - law.tail(room) * (function.xreplace({x: bound}) - here) if sign > 0 and self.ceiling is not None else change
+
+
+def tail_transform(law: Law, r: sp.Expr, variable: sp.Symbol, algebra: Algebra) -> Ratio:
+    """(1 - E exp(-rX))/variable, where r is the variable or its negative."""
+    transform = algebra.ratio(law.rational_transform(r))
+    # It is 1 at 0, but not on sight where a rate is irrational: 2 and √2·√2 are different polynomials.
+    return (1 - transform / transform.at(algebra.index(variable), 0)) / algebra.ratio(variable)
+
+
+def chance_transform(flow: Flow, r: sp.Symbol, algebra: Algebra) -> Ratio:
+    """The formal transform of the chance of crossing, as a function of x less where the move starts."""
+    return 1 / algebra.ratio(r) if flow.law is None else tail_transform(flow.law, flow.sign * r, r, algebra)
+
+
+def _way(flow: Flow) -> str:
+    return "up" if flow.upward else "down"
+
+
+def _differential(variable: sp.Expr) -> sp.Expr:
+    return sp.Symbol(f"d{variable}", positive=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Drift(Term):
+    GENERAL = "The drift crosses a level {x} at its speed there times the density there."
+    source: Region
+
+    def flows(self, region: Region) -> Iterator[Flow]:
+        if region is self.source:
+            yield Flow(region, region.motion == RISES, region.speed, x, region.density(x))
+
+    def action(self, function: sp.Expr) -> sp.Expr:
+        return -self.source.decay * function.diff(x)
+
+    def symbol(self, flow: Flow, r: sp.Symbol, algebra: Algebra) -> Ratio:
+        return algebra.ratio(self.source.decay)
+
+    def speed(self, mean: Callable[[Law], sp.Expr]) -> tuple[bool, sp.Expr]:
+        return self.source.motion == RISES, self.source.speed
+
+    def reason(self, flow: Flow) -> Prose:
+        dx = _differential(x)
+        return say(
+            "The path spends a fraction {} of the time in a thin strip at {}, and drifting {} through the strip "
+            "takes a time {}. So it drifts {} across {} at the rate",
+            Factors(flow.mass, dx), x, _way(flow), dx / flow.rate, _way(flow), x,
+        )  # fmt: skip
+
+    def origin(self, flow: Flow) -> Prose:
+        return say("the drift")
+
+
+@dataclass(frozen=True, eq=False)
+class Stream(Term):
+    """Poisson moves from a region or a point."""
+
+    source: Region | Rest
+    jump: Jump
+
+    def flows(self, region: Region) -> Iterator[Flow]:
+        layout, source, own = self.layout, self.source, self.layout.position(region.low)
+        if isinstance(source, Rest):
+            starts = [Flow(source, layout.position(source.place) <= own, self.jump.rate, source.place, source.mass)]
+        else:
+            sides = [(layout.position(source.low) < own, (source.low, source.high))]
+            sides = [(True, (source.low, x)), (False, (x, source.high))] if source is region else sides
+            starts = [Flow(source, up, self.jump.rate, layout.start, source.density(layout.start), ends) for up, ends in sides]
+        for start in starts:
+            yield from self._crossing(start, mapped(self.jump, lambda part, y=start.place: part.xreplace({x: y})), own)
+
+    @abstractmethod
+    def _crossing(self, start: Flow, jump: Jump, own: int) -> Iterator[Flow]:
+        """Of the moves that start on one side of x, in region number `own`. `jump` is written for where they start."""
+
+    @abstractmethod
+    def share_that_happens(self, place: sp.Expr) -> sp.Expr:
+        """Of the moves from one place, those that are not rejected at the top."""
+
+    def _leaving(self, flow: Flow, crosses: Prose) -> Prose:
+        if not flow.ends:
+            rate = Factors(flow.rate, flow.mass)
+            return say("Jumps {} leave {} at rate {}, and {}. This gives", _way(flow), self.origin(flow), rate, crosses)
+        return say(
+            "Jumps {} leave the levels near {}, {} {}, at rate {}, and {}. Adding over {} gives",
+            _way(flow), flow.place, "below" if flow.upward else "above", x,
+            Factors(flow.rate, flow.mass, _differential(flow.place)), crosses, flow.place,
+        )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps(Stream):
+    """By a size of some law."""
+
+    GENERAL = (
+        "A jump from a level {y} crosses {x} if it is longer than the distance between them; so its rate is "
+        "multiplied by the tail at that distance, and by the probability of being at {y}, and added over {y}."
+    )
+
+    @property
+    def law(self) -> Law:
+        assert self.jump.size is not None
+        return self.jump.size
+
+    @property
+    def upward(self) -> bool:
+        return self.jump.direction == "up"
+
+    def _crossing(self, start: Flow, jump: Jump, own: int) -> Iterator[Flow]:
+        if start.upward == self.upward:
+            yield replace(start, rate=jump.rate, law=jump.size, ceiling=self.ceiling if self.upward else None)
+
+    def share_that_happens(self, place: sp.Expr) -> sp.Expr:
+        return 1 - self.law.tail(self.ceiling - place) if self.upward and self.ceiling is not None else sp.S.One
+
+    def action(self, function: sp.Expr) -> sp.Expr:
+        start = self.source.place if isinstance(self.source, Rest) else x
+        return self.jump.rate * self._mean_change(function, self.law, 1 if self.upward else -1, start)
+
+    def speed(self, mean: Callable[[Law], sp.Expr]) -> tuple[bool, sp.Expr]:
+        return self.upward, Factors(self.jump.rate, mean(self.law))
+
+    def reason(self, flow: Flow) -> Prose:
+        fits = "" if flow.ceiling is None else say(" but no longer than {}", flow.ceiling - flow.place)
+        return self._leaving(flow, say("one crosses {} if it is longer than {}{}", x, flow.distance, fits))
+
+
+@dataclass(frozen=True, eq=False)
+class Leaps(Stream):
+    """To a level, which may depend on where they start."""
+
+    GENERAL = "A jump to a given level crosses {x} whenever it starts on one side and lands on the other."
+
+    def _crossing(self, start: Flow, jump: Jump, own: int) -> Iterator[Flow]:
+        layout = self.layout
+        if jump.to.has(layout.start) or not self._is_a_level(jump.to):
+            if not self._leads_away(start.upward):
+                yield replace(start, rate=jump.rate, target=jump.to, ceiling=self.ceiling if start.upward else None)
+        elif (layout.position(jump.to) > own) == start.upward and self.share_that_happens(start.place) != 0:
+            yield replace(start, rate=jump.rate)
+
+    def _leads_away(self, upward: bool) -> bool:
+        """Whether a leap from below x is shown to go down, as one to y/2 does, or one from above to go up."""
+        if isinstance(self.source, Rest):
+            return False
+        stretch = Stretch(x, self.source.low, self.source.high, self.layout.cases.domain)
+        return stretch.sign(self.jump.to - x) == (-1 if upward else 1)
+
+    def _is_a_level(self, target: sp.Expr) -> bool:
+        """Whether the target ends a region or lies beyond them all. That of a formula in x at an atom may not."""
+        layout = self.layout
+        nearest = layout.levels[place := layout.position(target)]
+        return place == 0 or nearest == target or (nearest.is_finite and layout.cases.sign(target - nearest) >= 0)
+
+    def share_that_happens(self, place: sp.Expr) -> sp.Expr:
+        return sp.Integer(self.ceiling is None or self.layout.cases.sign(self.jump.to - self.ceiling) <= 0)
+
+    def action(self, function: sp.Expr) -> sp.Expr:
+        path, start = self.layout.path, self.source.place if isinstance(self.source, Rest) else x
+        beyond = (start if self.ceiling is not None else path.upper, self.jump.to > path.upper)
+        cases = [(path.lower, self.jump.to < path.lower), beyond, (self.jump.to, sp.true)]
+        landed = sp.Piecewise(*((function.xreplace({x: end}), test) for end, test in cases if not end.is_infinite))
+        return self.jump.rate * (landed - function.xreplace({x: start}))
+
+    def reason(self, flow: Flow) -> Prose:
+        sure = flow.target is None
+        return self._leaving(flow, say("each crosses {}" if sure else "one crosses {} if it lands beyond it", x))
+
+
+@dataclass(frozen=True, eq=False)
+class Restarts(Term):
+    """From the lower bound. Their long-run rate is an unknown, which stands where a probability would."""
+
+    GENERAL = "A restart crosses every level that it ends above."
+
+    def flows(self, region: Region) -> Iterator[Flow]:
+        layout = self.layout
+        if isinstance(layout.restart, Law):
+            yield Flow(None, True, sp.S.One, layout.lower, layout.restarts, law=layout.restart, ceiling=self.ceiling)
+        elif layout.position(layout.restart) > layout.position(region.low):
+            yield Flow(None, True, sp.S.One, layout.lower, layout.restarts)
+
+    def action(self, function: sp.Expr) -> sp.Expr:
+        lower, restart = self.layout.path.lower, self.layout.restart
+        if not isinstance(restart, Law):
+            return function.xreplace({x: restart}) - function.xreplace({x: lower})
+        kept = 1 if self.ceiling is None else 1 - restart.tail(self.ceiling - lower)
+        return self._mean_change(function, restart, 1, lower) / kept
+
+    def reason(self, flow: Flow) -> Prose:
+        if flow.law is None:
+            return say("Every restart carries the path up across {}, which gives the rate", x)
+        return say("A restart carries the path up across {} if it is higher than {}, which gives the rate", x, flow.distance)
+
+    def origin(self, flow: Flow) -> Prose:
+        return say("restarts")

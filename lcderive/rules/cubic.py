@@ -1,0 +1,171 @@
+"""The rule for a cubic: Cardano's formula where one root is real, and cosines where all three are."""
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.radicals import cube_root_sign, depressed, third_of_angle
+from lcderive.algebra.ratio import Ratio
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.radicals import InRadicals, pair_of
+from lcderive.rules.working import Working
+
+MOST_TERMS_SHOWN = 14
+
+
+class Cubic(InRadicals):
+    def state(self, working: Working) -> list[Step]:
+        return _Working(self, working).write()
+
+
+class _Working:
+    """It is checked for a cubic with any coefficients a, b and c, which keeps it small."""
+
+    def __init__(self, cubic: Cubic, working: Working) -> None:
+        self.cubic, self.roots, self.working, names = cubic, cubic.roots, working, working.names
+        self.coefficients = cubic.roots.factor.coefficients(cubic.index)[-2::-1]
+        if all(map(names.is_free, "abc")):
+            self.a, self.b, self.c = map(names.symbol, "abc")
+        else:
+            letter = names.family("a", "b", "c", "k", "d", "w")
+            self.a, self.b, self.c = (sp.Symbol(f"{letter}_{k}", real=True) for k in (2, 1, 0))
+        self.p, self.q = (names.symbol(*choices) for choices in (("m", "g", "kappa"), ("q", "h", "xi")))
+        self.delta, self.t = names.symbol(cubic.discriminant), working.variable("t", "w", "tau")
+
+    def write(self) -> list[Step]:
+        working, write, r = self.working, self.cubic.algebra.write, self.roots.variable
+        a, b, c, p, q, delta, t = self.a, self.b, self.c, self.p, self.q, self.delta, self.t
+        named = working.given(
+            "the cubic",
+            say("Write the cubic as {}, with", self._cubic(r)),
+            *(equation(name, write(value)) for name, value in zip((a, b, c), self.coefficients, strict=True)),
+        )
+        shifted = working.given(
+            "depressed cubic",
+            say(
+                "The shift {} removes the square and leaves {}, where",
+                equation(r, Terms(t, -a / 3)),
+                self._depressed(t),
+            ),
+            equation(p, Terms(b, -(a**2) / 3)),
+            equation(q, Terms(2 * a**3 / 27, -a * b / 3, c)),
+        )
+        values = depressed(*self.coefficients)
+        formula = Terms(q**2 / 4, p**3 / 27)
+        with working.substeps():
+            identity = equation(self._cubic(Terms(t, -a / 3)), self._depressed(t))
+            working.follows("the shift", "Multiplying out confirms the shift:", identity, uses=[shifted])
+        defined = working.given(
+            "discriminant", "The kind of roots depends on the sign of", equation(delta, formula)
+        )
+        short = [equation(n, write(v)) for n, v in zip((p, q, delta), values, strict=True) if _is_short(v)]
+        uses = [named, shifted, defined]
+        if short:
+            uses = [working.follows("discriminant", "Here", *short, uses=uses), *uses]
+        meaning = "one root is real and two are a conjugate pair" if self.roots.pairs else "all three roots are real"
+        sided = self.cubic.sign_step(working, delta, write(values[2]), meaning, uses)
+        relations = (self._cardano if self.roots.pairs else self._trigonometric)(*map(write, values[:2]), shifted, defined, sided)
+        return [named, relations]
+
+    def _cubic(self, r: sp.Expr) -> sp.Expr:
+        return Terms(r**3, Factors(self.a, r**2), Factors(self.b, r), self.c)
+
+    def _depressed(self, t: sp.Expr) -> sp.Expr:
+        return Terms(t**3, Factors(self.p, t), self.q)
+
+    def _cardano(self, p_value: sp.Expr, q_value: sp.Expr, shifted: Step, defined: Step, sided: Step) -> Step:
+        working, a, b, p, q = self.working, self.a, self.b, self.p, self.q
+        u, v = working.names.symbol("u", "U"), working.names.symbol("v", "V")
+        sign = cube_root_sign(self.cubic.cases, p_value, q_value)
+        sought = working.given(
+            "Cardano's substitution",
+            say(
+                "Put {}. The cubic becomes {}, which is zero if",
+                equation(self.t, u + v),
+                Terms(u**3, v**3, q, Factors(Terms(3 * u * v, p), u + v)),
+            ),
+            equation(3 * u * v, -p),
+            equation(u**3 + v**3, -q),
+        )
+        cubes = working.step(
+            Solves((sought,)),
+            "Cardano's formula",
+            say(
+                "Then {} and {} have the sum {} and the product {}, and the quadratic formula gives",
+                u**3,
+                v**3,
+                -q,
+                -(p**3) / 27,
+            ),
+            equation(u, sign * Terms(sp.sqrt(self.delta), -sign * q / 2) ** sp.Rational(1, 3)),
+            equation(v, -p / (3 * u)),
+            uses=[sought, defined],
+        )
+        (root,), ((alpha, beta),) = self.roots.reals, self.roots.pairs
+        formulas = working.given(
+            "roots",
+            say(
+                "Multiplying {} and {} by conjugate cube roots of 1 gives the other two solutions. So the roots are "
+                "{} and {}, where",
+                u, v, root, pair_of(alpha, beta),
+            ),
+            equation(root, Terms(u, v, -a / 3)),
+            equation(alpha, Terms(-Quotient(u + v, 2), -a / 3)),
+            equation(beta, Factors(sp.sqrt(3) / 2, Terms(u, -v) if sign > 0 else Terms(v, -u))),
+            uses=[cubes, sided],
+            detail=Detail.BRIEF,
+        )  # fmt: skip
+        return working.follows(
+            "relations between the roots",
+            "These are indeed the roots, for they satisfy",
+            equation(self._cubic(root), 0),
+            equation(alpha, -Quotient(a + root, 2)),
+            equation(alpha**2 + beta**2, Terms(b, Factors(root, a + root))),
+            uses=[formulas, shifted, sought],
+        )
+
+    def _trigonometric(self, p_value: sp.Expr, q_value: sp.Expr, shifted: Step, defined: Step, sided: Step) -> Step:
+        working, a, p, q = self.working, self.a, self.p, self.q
+        size, angle = working.names.symbol("R", "A", positive=True), working.names.symbol("phi", "theta")
+        working.implicit[angle] = third_of_angle(-q_value / (2 * sp.sqrt(-p_value / 3) ** 3))
+        chosen = working.given(
+            "the trigonometric substitution",
+            say(
+                "Cardano's formula would need complex cube roots, so put {} instead. As {}, the cubic is then zero if "
+                "we take {} between 0 and {} with",
+                equation(self.t, 2 * size * sp.cos(angle)),
+                equation(sp.cos(3 * angle), Terms(4 * sp.cos(angle) ** 3, -3 * sp.cos(angle))),
+                angle,
+                sp.pi / 3,
+            ),
+            equation(size, sp.sqrt(Quotient(-p, 3))),
+            equation(sp.cos(3 * angle), -q / (2 * size**3)),
+        )
+        turns = [angle, Terms(angle, -2 * sp.pi / 3), Terms(angle, -4 * sp.pi / 3)]
+        formulas = working.given(
+            "roots",
+            say("Turning {} by a third of a circle leaves {} as it is. So the roots are", angle, sp.cos(3 * angle)),
+            *(
+                equation(root, Terms(Factors(2, size, sp.cos(turn, evaluate=False)), -a / 3))
+                for root, turn in zip(self.roots.reals, turns, strict=True)
+            ),
+            uses=[chosen, sided],
+            detail=Detail.BRIEF,
+        )
+        r1, r2, r3 = self.roots.reals
+        return working.follows(
+            "relations between the roots",
+            "These are indeed the roots, for they satisfy Vieta's relations:",
+            equation(r1 + r2 + r3, -a),
+            equation(r1 * r2 + r1 * r3 + r2 * r3, self.b),
+            equation(r1 * r2 * r3, -self.c),
+            uses=[formulas, shifted, chosen],
+        )
+
+
+def _is_short(value: Ratio) -> bool:
+    return value.size < 40 * MOST_TERMS_SHOWN and sum(f.size for f, _ in value.factors()[1]) <= MOST_TERMS_SHOWN
+
+
