@@ -97,7 +97,8 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
         raise
     left_out = set(working.steps[:argument]) - kept
     closing = [step for step in working.steps[argument:] if step.rule == RULE or not step.ancestors() & left_out]
-    kept = _with_sources(working, [*kept, *closing])
+    refuted = (step for step in working.steps if step.verdict == Verdict.REFUTED)
+    kept = _with_sources(working, [*kept, *closing, *refuted])
     steps = tuple(step for step in working.steps if step in kept)
     results = {result.name: result for result in (*results_of(working, decimals), *answers.results())}
     return Document(model.title, tuple(working.assumptions), steps, tuple(results.values()))

@@ -110,7 +110,9 @@ class Adjustment(Node[None]):
             gives=["adjustment"],
             detail=Detail.BRIEF,
         )  # fmt: skip
-        if value is not None and (step := self._named(working, stated, rate, value) or _searched(working, stated, rate, value)):
+        if value is not None and (
+            step := self._named(working, stated, rate, value) or _searched(working, stated, rate, value)
+        ):
             working.result("adjustment", rate, step)
 
     def _named(self, working: Working, stated: Step, rate: sp.Symbol, value: sp.Expr) -> Step | None:
@@ -122,7 +124,9 @@ class Adjustment(Node[None]):
             return None
         text = "This is the characteristic equation with a sign turned, so the root nearest to zero gives"
         uses, statement = [stated, *roots.told(working).facts], equation(rate, root)
-        return working.step(Solves((stated,)), "adjustment coefficient", text, statement, uses=uses, gives=["adjustment"], boxed=True)
+        return working.step(
+            Solves((stated,)), "adjustment coefficient", text, statement, uses=uses, gives=["adjustment"], boxed=True
+        )
 
 
 def _searched(working: Working, stated: Step, rate: sp.Symbol, value: sp.Expr) -> Step | None:
@@ -153,9 +157,7 @@ def light_tail_bound(law: Law) -> sp.Expr:
         return sp.oo
     if (transform := law.rational_transform(SIZE)) is not None and transform.free_symbols == {SIZE}:
         return -_rightmost(modes_of((1 - transform) / SIZE, SIZE).rates(), {})
-    if isinstance(law, TypedTail):
-        if (
-            rate := limit_at_end(-sp.expand_log(sp.log(law.tail(SIZE))) / SIZE, Stretch(SIZE, sp.S.One), True)
-        ) is not None:
-            return rate
+    slope = -sp.expand_log(sp.log(law.tail(SIZE))) / SIZE
+    if isinstance(law, TypedTail) and (rate := limit_at_end(slope, Stretch(SIZE, sp.S.One), True)) is not None:
+        return rate
     raise Unsupported(f"It could not be told whether {law} has a light tail, which the adjustment coefficient needs.")

@@ -73,7 +73,11 @@ class Description(Node[Letters]):
     def _unknowns(self) -> Prose:
         layout = self.generator.layout
         parts = [say("{} for {}", region.density(LEVEL), region.inside) for region in layout.regions]
-        density = say("its density, which is {}", listed(parts)) if parts[1:] else say("its density {}", layout.regions[0].density(LEVEL))
+        density = (
+            say("its density, which is {}", listed(parts))
+            if parts[1:]
+            else say("its density {}", layout.regions[0].density(LEVEL))
+        )
         atoms = [say("the probability {} that it is {}", r.mass, r.place) for r in layout.rests if not r.line]
         rate = say("") if layout.restarts is None else say(" Let {} be the long-run rate of restarts.", layout.restarts)
         if layout.has_unlisted_atoms:

@@ -113,7 +113,9 @@ class InTheLimit(BySpeeds):
     def _concluded(self, test: Prose, side: str, need: sp.Basic) -> Prose:
         if self.condition != sp.true:
             return say("{} {}. So the path has a steady state if {}, which we assume.", self.speeds, test, need)
-        return say("{} {}. That is {} 1, so the path keeps coming back, and has a steady state.", self.speeds, test, side)
+        return say(
+            "{} {}. That is {} 1, so the path keeps coming back, and has a steady state.", self.speeds, test, side
+        )
 
 
 class ByLamperti(InTheLimit):
@@ -171,7 +173,12 @@ class Stability(Node[tuple[list[Step], tuple[sp.Symbol, sp.Expr] | None]]):
         return steps, load
 
     def _load(self, working: Working, end: ByLoad, load: sp.Symbol) -> list[Step]:
-        letters, generator, region, (out, back) = self.description.told(working), self.description.generator, end.region, end.ways
+        letters, generator, region, (out, back) = (
+            self.description.told(working),
+            self.description.generator,
+            end.region,
+            end.ways,
+        )
         speeds = generator.speeds(region, lambda law: Mean(letters.sizes[law]))
         push, pull = Terms(*speeds[end.upward]), Terms(*speeds[not end.upward])
         text = say(
@@ -181,5 +188,7 @@ class Stability(Node[tuple[list[Step], tuple[sp.Symbol, sp.Expr] | None]]):
         defined = equation(load, push if pull == 1 else Quotient(push, pull))
         uses = [letters.tail_steps[jump.size] for jump in region.jumps if jump.size]
         value = working.worked_out(defined, "the load", text, end.load, uses=uses, detail=Detail.BRIEF)
-        text = say("The path keeps coming back, and so has a steady state, exactly when {}. {}", less(load, 1), end.verdict)
+        text = say(
+            "The path keeps coming back, and so has a steady state, exactly when {}. {}", less(load, 1), end.verdict
+        )
         return [value, working.theorem(foster(), "stability", text, uses=[value], detail=Detail.BRIEF)]

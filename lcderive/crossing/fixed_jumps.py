@@ -20,6 +20,7 @@ from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Answer, Route, mark_unknowns
 from lcderive.crossing.stepped_law import STEP, SteppedLaw, shown_term, step_term
 from lcderive.kernel.checker import Theorem
+from lcderive.kernel.premises import as_premises
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Where, equation, greater
 from lcderive.kernel.step import Detail, Step
@@ -30,8 +31,9 @@ from lcderive.model.laws import Det, Discrete
 from lcderive.rules.variables import ByTail, Formula
 from lcderive.rules.working import Working
 
-# Where the answer is put back, in lengths of a jump.
-TRIED_AT = sp.Rational(7, 4)
+# Where the answer is put back into the crossing equation and the delay equation, in lengths of a jump.
+TRIED_AT = sp.Rational(3, 4), sp.Rational(11, 4)
+IN_NUMBERS = "the answer put back in numbers"
 
 
 def by_steps(problem: Problem) -> "FixedJumps | None":
@@ -94,17 +96,16 @@ class FixedJumps(Route):
         working.section("The constant and the moments")
         empty = self.integrated.told(working)[0] if self.integrated else self._normalise(working, balance, shape)
         text = say(
-            "The density is the slope of {}. The terms of the sum alternate and grow, so far out it loses every digit in "
-            "floating point; numbers here are computed with as many digits as that takes:",
-            shape,
+            "The density is the slope in {}. The terms of these sums alternate and grow, so far out they lose every "
+            "digit in floating point; numbers here are computed with as many digits as that takes:",
+            delayed,
         )
-        slope = on(equation(region.density(x), Prime(cdf(x))), region)
-        density = working.given("the density", text, slope, uses=[shape, empty], gives=balance.gives("pdf"))
-        working.result(*balance.gives("cdf(x)"), cdf(x), working.follows(
-            "distribution function", say("With {} the distribution function is known:", empty), *shape.statements,
-            uses=[shape, empty], detail=Detail.FULL,
-        ))  # fmt: skip
-        self._put_back(working, balance, delayed, density, cdf)
+        here = next(as_premises(shape.statements[0])).rhs
+        slope = equation(region.density(x), Factors(self.rate, Terms(here, -substitute(here, {x: x - self.size}))))
+        density = working.given("the density", text, on(slope, region), uses=[shape, empty], gives=balance.gives("pdf"))
+        balance.mark(working, "pdf(x)", region.density(x), density)
+        balance.mark(working, "cdf(x)", cdf(x), density)
+        self._put_back(working, balance, delayed, density)
         known = balance.variable, f"the {balance.wording.noun}", (shape, empty), [(region.low, region.high, 1 - cdf(x))]
         if self.integrated:
             return Answer(density, {rest.mass: empty}, self.integrated.told(working)[1], ByTail(*known))
@@ -112,11 +113,12 @@ class FixedJumps(Route):
         def by_stretches(function: sp.Expr) -> Theorem:
             y, last = self.layout.start, sp.floor((region.high - region.low) / self.size)
             area = sp.Sum(self.law.area(function.xreplace({x: y}), y, term(j, y), j), (j, 0, last))
-            return crossing.mean_below(*(function.xreplace({x: at}) for at in (balance.variable, region.high)), rest.mass, area)
+            whole, at_top = (function.xreplace({x: at}) for at in (balance.variable, region.high))
+            return crossing.mean_below(whole, at_top, rest.mass, area)
 
         text = say("The mean is {} less the area under {}:", region.high, sp.Symbol(cdf.name))
         mean = working.theorem(by_stretches(x), "mean", text, uses=[shape, empty], gives=balance.gives("mean"))
-        working.result(*balance.gives("mean"), Mean(balance.variable), mean)
+        balance.mark(working, "mean", Mean(balance.variable), mean)
         return Answer(density, {rest.mass: empty}, (mean.statements[0].rhs, mean), _Bounded(*known, by_stretches))
 
     def _delay_equation(self, working: Working, balance: Balance, cdf: sp.FunctionClass) -> Step:
@@ -152,8 +154,8 @@ class FixedJumps(Route):
 
     def _general_term(self, working: Working, delayed: Step, j: sp.Symbol) -> tuple[sp.FunctionClass, list[Step]]:
         a, d, low, term = self.rate, self.size, self.layout.lower, working.names.function("phi", "psi")
-        text = "Each stretch adds one more term, and the pattern is"
-        defined = working.given("general term", text, equation(term(j, x), shown_term(a, d, x - low, j)))
+        lead = "Each stretch adds one more term, and the pattern is"
+        defined = working.given("general term", lead, equation(term(j, x), shown_term(a, d, x - low, j)))
         text = say(
             "Indeed, for {} such a term starts from 0 at {}, and beyond that it meets its share of {}:",
             j >= 1, low + j * d, delayed,
@@ -170,11 +172,12 @@ class FixedJumps(Route):
         mark_unknowns(working, balance, step)
         return step
 
-    def _put_back(self, working: Working, balance: Balance, delayed: Step, density: Step, cdf: sp.FunctionClass) -> None:
-        """On the second stretch, where both the atom and the density feed the crossings."""
+    def _put_back(self, working: Working, balance: Balance, delayed: Step, density: Step) -> None:
         point, (source,) = {**self.layout.cases.point, **working.values}, balance.equations.values()
-        level = (self.layout.lower + TRIED_AT * self.size).xreplace(point)
-        if level < self.layout.upper.xreplace(point):
-            text = say("As a check, at one level this answer meets {} and {}.", source, delayed)
-            warrant = Evaluates(point, put_back=(source, delayed), at={x: level})
-            working.attempt(warrant, RULE, text, uses=[density], gives=[balance.wording.quantity], detail=Detail.FULL)
+        for equations, lengths in zip((source, delayed), TRIED_AT, strict=True):
+            level = self.layout.lower + lengths * self.size
+            if level.xreplace(point) < self.layout.upper.xreplace(point):
+                text = say("As a check, this answer meets {} in numbers at {}.", equations, equation(x, level))
+                warrant = Evaluates(point, put_back=(equations,), at={x: level.xreplace(point)})
+                gives = [balance.wording.quantity]
+                working.attempt(warrant, IN_NUMBERS, text, uses=[density], gives=gives, detail=Detail.FULL)

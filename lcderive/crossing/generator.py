@@ -35,7 +35,13 @@ class Generator:
         if region not in self._across:
             found = [(term, flow) for term in self.terms for flow in term.flows(region)]
             sources = [None, *self.layout.rests, *self.layout.regions]
-            found.sort(key=lambda pair: (not pair[1].is_local, sources.index(pair[1].source), pair[1].reaches_x and not pair[1].upward))
+            found.sort(
+                key=lambda pair: (
+                    not pair[1].is_local,
+                    sources.index(pair[1].source),
+                    pair[1].reaches_x and not pair[1].upward,
+                )
+            )
             self._across[region] = found
         return self._across[region]
 
@@ -58,7 +64,9 @@ class Generator:
     def trend(self, function: sp.Expr) -> sp.Expr:
         """E Lφ(X), in the unknowns. It is zero in a steady state."""
         layout = self.layout
-        weights = [(None, layout.restarts)] * (layout.restarts is not None) + [(rest, rest.mass) for rest in layout.rests]
+        weights = [(None, layout.restarts)] * (layout.restarts is not None) + [
+            (rest, rest.mass) for rest in layout.rests
+        ]
         spread = ((Factors(self.action(function, r), r.density(LEVEL)), (LEVEL, r.low, r.high)) for r in layout.regions)
         return Terms(
             *(Factors(self.action(function, source), weight) for source, weight in weights),

@@ -18,7 +18,7 @@ from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import mark_unknowns
 from lcderive.crossing.stability import mean_size
 from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Chain, Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import height_balance, height_balances, height_transform, transformed
@@ -57,7 +57,9 @@ class Integrated(Node[Stated]):
 
     def _weight(self, streams: Streams, order: int) -> sp.Expr:
         """The rates times the integrals of u^order against the tails."""
-        moments = (rate * (law.moment(order + 1) if order else mean_size(self.problem.layout, law)) for rate, law in streams)
+        moments = (
+            rate * (law.moment(order + 1) if order else mean_size(self.problem.layout, law)) for rate, law in streams
+        )
         return sp.Add(*moments) / (order + 1)
 
     def _is_finite(self, order: int) -> bool:
@@ -85,7 +87,9 @@ class Integrated(Node[Stated]):
         """The integrals of (x - lower)ᵏ against the density, up to this order. Each balance is linear in the last."""
         found, weights = list[sp.Expr](), [self._weight(self.own, k) for k in range(order + 1)]
         for k in range(order + 1):
-            balance = height_balance(self.speed, self.value * self._weight(self.starts, k), weights, [*found, sp.S.Zero])
+            balance = height_balance(
+                self.speed, self.value * self._weight(self.starts, k), weights, [*found, sp.S.Zero]
+            )
             found.append(self._tidy(plain(balance.rhs) / self._spare))
         return found
 
@@ -102,7 +106,9 @@ class Integrated(Node[Stated]):
         return heights[-1] if self.problem.layout.lower == 0 else self._tidy(plain(self._about_zero(heights)))
 
     def _transform_parts(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr, int, sp.Expr, sp.Expr]:
-        starts, own = (sp.Add(*(rate * (1 - law.transform(s)) for rate, law in part)) for part in (self.starts, self.own))
+        starts, own = (
+            sp.Add(*(rate * (1 - law.transform(s)) for rate, law in part)) for part in (self.starts, self.own)
+        )
         return self.speed, s, len(self.problem.layout.rests), starts, own
 
     def transform(self, s: sp.Expr) -> sp.Expr:
@@ -113,7 +119,11 @@ class Integrated(Node[Stated]):
     def state(self, working: Working) -> Stated:
         balance = self.problem.told(working)
         ((region, source),), letter = balance.equations.items(), working.names.family("m", "M", "I")
-        orders = [k for k in range(highest_order(working, balance) + 1) if not k or not self._weight(self.starts + self.own, k).has(sp.oo)]
+        orders = [
+            k
+            for k in range(highest_order(working, balance) + 1)
+            if not k or not self._weight(self.starts + self.own, k).has(sp.oo)
+        ]
         m, power = [sp.Symbol(f"{letter}_{k}", positive=True) for k in orders], (LEVEL - region.low) ** sp.Symbol("k")
         fed = [Factors(self._weight(self.starts, k), self.unknown) for k in orders]
         equations = working.theorem(
@@ -130,15 +140,23 @@ class Integrated(Node[Stated]):
         if m[1:]:
             mean = self._moments(working, balance, equations, scale, m)
         else:
-            text = "The next equation holds the second moment of a jump. That is infinite, and so is the mean:"
-            mean = working.theorem(infinite(Mean(balance.variable)), "mean", text, uses=[scale], gives=balance.gives("mean"))
-            working.result(*balance.gives("mean"), Mean(balance.variable), mean)
+            text: Prose | str = (
+                "The next equation holds the second moment of a jump. That is infinite, and so is the mean:"
+            )
+            mean = working.theorem(
+                infinite(Mean(balance.variable)), "mean", text, uses=[scale], gives=balance.gives("mean")
+            )
+            balance.mark(working, "mean", Mean(balance.variable), mean)
         s = working.common("s", "z", "theta", positive=True)
-        text = say("Integrating {} against {} instead turns each convolution into a product, and gives", source, sp.exp(-s * LEVEL))
+        text = say(
+            "Integrating {} against {} instead turns each convolution into a product, and gives",
+            source,
+            sp.exp(-s * LEVEL),
+        )
         whole = transformed(balance.variable, region.low, self.unknown, *self._transform_parts(s))
         step = working.theorem(whole, "transform", text, uses=[source, scale], gives=balance.gives("lst"))
         if working.wants(*balance.gives("lst")):
-            working.result(*balance.gives(f"lst({s})"), step.statements[0].lhs, step)
+            balance.mark(working, f"lst({s})", step.statements[0].lhs, step)
         return scale, (self.moment(1), mean)
 
     def _normalise(self, working: Working, balance: Balance, equations: Step, mass: sp.Symbol) -> Step:
@@ -147,9 +165,13 @@ class Integrated(Node[Stated]):
             area = equation(mass, sp.Integral(region.density(LEVEL), (LEVEL, region.low, region.high)))
             named = working.given("the mass of the density", "The first of them is", area)
             total = equation(Terms(*(rest.mass for rest in rests), mass), 1)
-            summed = working.follows("total probability", "So the total probability is", total, uses=[balance.total, named])
+            summed = working.follows(
+                "total probability", "So the total probability is", total, uses=[balance.total, named]
+            )
             spread, multiple = equation(mass, self._spread * self.unknown), Multiple(equations, 1 / self._spare)
-            first = working.follows("the mass of the density", "and the first equation gives", spread, multiples=[multiple])
+            first = working.follows(
+                "the mass of the density", "and the first equation gives", spread, multiples=[multiple]
+            )
         step = working.step(
             Solves((summed,)),
             "normalisation",
@@ -176,5 +198,5 @@ class Integrated(Node[Stated]):
         chains = (Chain(*sides) for sides in measures.values())
         step = working.follows("mean", "So", *chains, uses=[found], gives=balance.gives(*measures), detail=Detail.BRIEF)
         for name, sides in measures.items():
-            working.result(*balance.gives(name), sides[0], step)
+            balance.mark(working, name, sides[0], step)
         return step

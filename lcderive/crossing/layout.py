@@ -7,9 +7,9 @@ from typing import Any
 import sympy as sp
 
 from lcderive.algebra.asymptotics import integrable_at_end
-from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.domain import Domain
+from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import as_cases, thresholds, zeros
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import NeedsValues

@@ -28,6 +28,7 @@ class Measures:
     level: ByDensity
     warrant: Warrant = field(default_factory=Follows)
     longest: int = LONGEST_FORMULA
+    boxes_moments: bool = False
 
     def _stated(
         self, rule: str, text: Prose | str, defined: sp.Basic, value: sp.Expr | None, gives: Sequence[str], *uses: Step
@@ -36,6 +37,7 @@ class Measures:
         return self.working.worked_out(
             defined, rule, text, *values, warrant=self.warrant, uses=[*uses, *self.level.steps],
             gives=self.balance.gives(*gives), detail=Detail.BRIEF if values else Detail.NORMAL,
+            boxed=self.boxes_moments and bool(values) and rule in ("mean", "variance"),
         )  # fmt: skip
 
     def distribution_function(self, area: Callable[[Region, bool], Sequence[sp.Expr] | None]) -> Step:
@@ -46,13 +48,19 @@ class Measures:
             terms = terms if from_top else area(region, False)
             below = sp.S.One if from_top else self.level.beside(place, region.low, False, layout.start)
             before = below.args if isinstance(below, Terms) else (below,)
-            own = sp.Integral(region.density(layout.start), (layout.start, *((LEVEL, sp.oo) if from_top else (region.low, LEVEL))))
+            own = sp.Integral(
+                region.density(layout.start), (layout.start, *((LEVEL, sp.oo) if from_top else (region.low, LEVEL)))
+            )
             defined = on(equation(name(LEVEL), Terms(*before, -own if from_top else own)), region)
-            opening = "The distribution function is" if terms is None else "Integrating gives the distribution function:"
+            opening = (
+                "The distribution function is" if terms is None else "Integrating gives the distribution function:"
+            )
             value = None if terms is None else Terms(*before, *terms)
-            step = self._stated("distribution function", "Further up it is" if place else opening, defined, value, ["cdf"])
+            step = self._stated(
+                "distribution function", "Further up it is" if place else opening, defined, value, ["cdf"]
+            )
         if len(layout.regions) == 1:
-            self.working.result(*self.balance.gives("cdf(x)"), name(LEVEL), step)
+            self.balance.mark(self.working, "cdf(x)", name(LEVEL), step)
         return step
 
     def mean(self, value: sp.Expr | None = None, lead: str = "", needs: sp.Basic = sp.true) -> tuple[sp.Expr, Step]:
@@ -64,24 +72,29 @@ class Measures:
         defined = equation(Variance(symbol), Terms(self.level.expectation(LEVEL**2), -(Mean(symbol) ** 2)))
         return self._moment("variance", "", defined, value, needs, "var", mean)
 
-    def _moment(self, rule: str, lead: str, defined: sp.Eq, value: sp.Expr | None, needs: sp.Basic, name: str, *uses: Step) -> Step:
+    def _moment(
+        self, rule: str, lead: str, defined: sp.Eq, value: sp.Expr | None, needs: sp.Basic, name: str, *uses: Step
+    ) -> Step:
         """It is finite where it has what it `needs`."""
         text = say("{}The {} is", lead, rule) if needs == sp.true else say("Provided that {}, the {} is", needs, rule)
         with self.working.supposing(needs):
             step = self._stated(rule, text, defined, value, [name], *uses)
-        self.working.result(*self.balance.gives(name), defined.lhs, step)
+        self.balance.mark(self.working, name, defined.lhs, step)
         return step
 
     def transform(self, value: Callable[[sp.Expr], sp.Expr]) -> None:
         """Of a level that has no lower bound, it is the moment generating function that is stated."""
-        sign, s = -1 if self.balance.layout.lower.is_infinite else 1, self.working.common("s", "z", "theta", positive=True)
+        sign, s = (
+            -1 if self.balance.layout.lower.is_infinite else 1,
+            self.working.common("s", "z", "theta", positive=True),
+        )
         function = sp.exp(-sign * s * LEVEL)
         defined = equation(Mean(function.xreplace({LEVEL: self.level.symbol})), self.level.expectation(function))
         name = "Laplace transform" if sign > 0 else "moment generating function"
         text = f"Each exponential integrates to a simple fraction, and their sum is the {name}:"
         step = self._stated("transform", text, defined, value(sign * s), ["lst"])
         if self.working.wants(*self.balance.gives("lst")) and sign > 0:
-            self.working.result(*self.balance.gives(f"lst({s})"), defined.lhs, step)
+            self.balance.mark(self.working, f"lst({s})", defined.lhs, step)
 
 
 def highest_order(working: Working, balance: Balance) -> int:

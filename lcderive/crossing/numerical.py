@@ -36,7 +36,9 @@ if TYPE_CHECKING:
 
 def numerical(problem: Problem) -> "Numerical":
     regions = problem.layout.regions if problem.generator.always_drifts else ()
-    return Numerical(problem, {region: found for region in regions if (found := reduced(problem, region))}, integrated(problem))
+    return Numerical(
+        problem, {region: found for region in regions if (found := reduced(problem, region))}, integrated(problem)
+    )
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,19 @@ class _Balanced(ByDensity):
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         found = super().formula(working, method, at)
         for region, source in self.balance.equations.items() if self.balance and method == "pdf" else ():
-            if found and found.left == region.density(at) and region.speed != 0 and working.decides(region.inside.xreplace({LEVEL: at})):
+            if (
+                found
+                and found.left == region.density(at)
+                and region.speed != 0
+                and working.decides(region.inside.xreplace({LEVEL: at}))
+            ):
                 (stated,), speed = source.statements[0].atoms(sp.Eq), region.speed.xreplace({LEVEL: at})
                 others = substitute(stated.rhs - stated.lhs + region.speed * region.density(LEVEL), {LEVEL: at})
                 statement = equation(found.left, plain(others) if speed == 1 else Quotient(plain(others), speed))
-                text, multiple = say("At {}, {} gives", equation(LEVEL, at), source), Multiple(source, 1 / speed, at=((LEVEL, at),))
+                text, multiple = (
+                    say("At {}, {} gives", equation(LEVEL, at), source),
+                    Multiple(source, 1 / speed, at=((LEVEL, at),)),
+                )
                 step = working.follows("density", text, statement, multiples=[multiple], uses=self.steps)
                 return Formula(found.left, uses=[step])
         return found
@@ -103,10 +113,10 @@ class Numerical(Route):
         regions = f"{len(others) + 1} stable regions" if others else "one stable region"
         regions += f", near {', '.join(others)} and {last}" * (0 < len(others) < 6)
         return (
-            f" Refining the grid puts its error at about {law.error:.0e}. The solution was then tested as a whole, away "
-            f"from that grid. The mean drift gives the path {regions}, and no part of the law is cut off. In a steady "
-            f"state no function of the level has a trend: for {law.report.balances} functions, the mean rise and the mean "
-            f"fall differ by at most {max(law.report.worst, 1e-15):.0e} of their size."
+            f" Refining the grid puts its error at about {law.error:.0e}. The solution was then tested as a whole, "
+            f"away from that grid. The mean drift gives the path {regions}, and no part of the law is cut off. In a "
+            f"steady state no function of the level has a trend: for {law.report.balances} functions, the mean rise "
+            f"and the mean fall differ by at most {max(law.report.worst, 1e-15):.0e} of their size."
         )
 
     def state(self, working: Working) -> Answer:
@@ -138,8 +148,12 @@ class Numerical(Route):
         before = dict(working.results)
         mean = Measures(working, balance, by_density(balance, closing)).mean()
         mark_unknowns(working, balance, closing)
-        working.results = {name: found for name, found in working.results.items() if working.asks and name != "restarts"} | before
-        return Answer(closing, dict.fromkeys((rest.mass for rest in layout.rests), closing), mean, self._level(balance, closing))
+        working.results = {
+            name: found for name, found in working.results.items() if working.asks and name != "restarts"
+        } | before
+        return Answer(
+            closing, dict.fromkeys((rest.mass for rest in layout.rests), closing), mean, self._level(balance, closing)
+        )
 
     def _level(self, balance: Balance, *steps: Step) -> Variable:
         known = by_density(balance, *steps)
@@ -162,7 +176,9 @@ class Numerical(Route):
         check_by_quadrature(working, self, numeric, self.told(working), with_results=not self.integrated)
 
 
-def check_by_quadrature(working: Working, route: Route, numeric: Route, answer: Answer, with_results: bool = True) -> None:
+def check_by_quadrature(
+    working: Working, route: Route, numeric: Route, answer: Answer, with_results: bool = True
+) -> None:
     from lcderive.crossing.quadrature_check import QuadratureCheck
 
     QuadratureCheck(working, route, numeric).state(answer, with_results)

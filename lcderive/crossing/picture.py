@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from lcderive.algebra.domain import Point
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Layout
 from lcderive.crossing.ends import ByLoad, FarEnd
+from lcderive.crossing.layout import Layout
 from lcderive.errors import LcderiveError
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series
 from lcderive.kernel.prose import Prose, say

@@ -47,6 +47,10 @@ class Balance(Letters):
     def gives(self, *parts: str) -> list[str]:
         return [f"{self.wording.quantity}.{part}" for part in parts]
 
+    def mark(self, working: Working, feature: str, shown_as: sp.Basic, step: Step) -> None:
+        """Makes a result of a feature of the level."""
+        working.result(f"{self.wording.quantity}.{feature}", shown_as, step)
+
 
 def on(statement: sp.Basic, region: Region) -> sp.Basic:
     return statement if region.inside == sp.true else Where(statement, region.inside)
@@ -55,7 +59,9 @@ def on(statement: sp.Basic, region: Region) -> sp.Basic:
 def posed(layout: Layout, wording: Wording, figure: Callable[[], Figure | None] | None = None) -> "Problem":
     """Raises NoSteadyState if the path has none."""
     ends = far_ends(layout)
-    averaged = [jump.size for end in ends if isinstance(end, ByLoad) and not end.is_one_way for jump in end.region.jumps]
+    averaged = [
+        jump.size for end in ends if isinstance(end, ByLoad) and not end.is_one_way for jump in end.region.jumps
+    ]
     figure = figure or (lambda: path_figure(layout, ends, wording.noun))
     return Problem(Description(Generator(layout), wording, figure, averaged), tuple(ends))
 
@@ -91,7 +97,19 @@ class Problem(Node[Balance]):
         if self.has_total:
             text = "All the probabilities add up to one:"
             total = working.given("total probability", text, self.generator.total_probability())
-        return Balance(*vars(letters).values(), layout, self.description.wording, stability, load, equations, lines, total)
+        return Balance(
+            letters.variable,
+            letters.sizes,
+            letters.tails,
+            letters.tail_steps,
+            layout,
+            self.description.wording,
+            stability,
+            load,
+            equations,
+            lines,
+            total,
+        )
 
     def _single(self, working: Working, letters: Letters) -> dict[Region, Step]:
         (region,) = self.layout.regions
@@ -119,7 +137,9 @@ class Problem(Node[Balance]):
     def _several(self, working: Working, letters: Letters) -> dict[Region, Step]:
         layout, generator = self.layout, self.generator
         present = {type(term) for region in layout.regions for term, _ in generator.across(region)}
-        reasons = (say(kind.GENERAL, x=LEVEL, y=layout.start) for kind in (Drift, Jumps, Leaps, Restarts) if kind in present)
+        reasons = (
+            say(kind.GENERAL, x=LEVEL, y=layout.start) for kind in (Drift, Jumps, Leaps, Restarts) if kind in present
+        )
         rates = working.theorem(crossing_rates(), "crossing rates", paragraph([*reasons, say(CONSERVATION + ".")]))
         return {
             region: working.theorem(

@@ -56,7 +56,12 @@ class QuadratureCheck:
         if self.layout.has_unlisted_atoms:
             stated = (_stated(*pair) for pair in [(mean, law.mean), *self._masses.items()])
             text = say("These values are numerical.{} The solver gives", error)
-            working.result(*balance.gives("mean"), mean, working.theorem(reported(*stated), "numerical values", text, detail=Detail.BRIEF))
+            balance.mark(
+                working,
+                "mean",
+                mean,
+                working.theorem(reported(*stated), "numerical values", text, detail=Detail.BRIEF),
+            )
             return
         text = say(
             "The density is found numerically.{} As a further check, it was put back into {}, and each integral "
@@ -67,15 +72,19 @@ class QuadratureCheck:
         statements = [statement for step in balance.sources for statement in step.statements]
         warrant = self._warrant()
         working.step(warrant, RULE, text, *statements, uses=[answer.density, *balance.tail_steps.values()])
-        working.evaluators.append(lambda values, implicit: replace(warrant, values={**implicit, **values, **warrant.values}, points=()))
+        working.evaluators.append(
+            lambda values, implicit: replace(warrant, values={**implicit, **values, **warrant.values}, points=())
+        )
         shown = {**self._masses, **({mean: law.mean} if self._has_light_mean() else {})} if with_results else {}
         if shown and answer.mean:
             statements = [_stated(*pair) for pair in shown.items()]
-            step = working.step(warrant, "numerical values", "It gives", *statements, uses=[answer.mean[1]], detail=Detail.BRIEF)
+            step = working.step(
+                warrant, "numerical values", "It gives", *statements, uses=[answer.mean[1]], detail=Detail.BRIEF
+            )
             mark_unknowns(working, balance, step)
             working.results.pop("restarts", None)
             if mean in shown:
-                working.result(*balance.gives("mean"), mean, step)
+                balance.mark(working, "mean", mean, step)
 
     def _has_light_mean(self) -> bool:
         """Quadrature cannot follow a tail so heavy that a jump has no third moment."""

@@ -5,13 +5,12 @@ ever ruined exactly as often as that level exceeds u in its steady state.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from lcderive.algebra.calculus import substitute
-from lcderive.kernel.premises import as_premises
 from contextlib import suppress
 from dataclasses import dataclass
 
 import sympy as sp
 
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.normal_form import Algebra
@@ -23,6 +22,7 @@ from lcderive.crossing.solution import PathSolution
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series
+from lcderive.kernel.premises import as_premises
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Chain, equation
 from lcderive.kernel.step import Detail, Step
@@ -68,19 +68,37 @@ class RuinChance(Node[None]):
             ((region, modes),), algebra = answer.modes.items(), self.dual.layout.cases.algebra
             tail = sp.Integral(region.density(LEVEL), (LEVEL, u, sp.oo))
             value = modes.antiderivative().mapped(lambda weight: collected(-weight, algebra)).shown(u)
-            self._result(working, dual, u, "probability of ruin", "Integrating the density gives", [tail, value], level.steps)
+            self._result(
+                working, dual, u, "probability of ruin", "Integrating the density gives", [tail, value], level.steps
+            )
         elif general_laws(self.dual.layout.path) and not self.dual.layout.path.decay.has(LEVEL):
-            ((empty, source),), text = answer.masses.items(), "With no surplus to start from, only the mean claim matters:"
+            ((empty, source),), text = (
+                answer.masses.items(),
+                "With no surplus to start from, only the mean claim matters:",
+            )
             values = [1 - empty, Algebra().tidy(1 - source.statements[0].args[-1])]
             self._result(working, dual, sp.S.Zero, "ruin from no surplus", text, values, [source])
         else:
             for point in dict.fromkeys(u if (at := ask.point()) is None else at for ask in working.asked("ruin")):
-                if not point.is_negative and (found := level.formula(working, "sf", point)) and isinstance(found.ground, sp.Basic):
+                if (
+                    not point.is_negative
+                    and (found := level.formula(working, "sf", point))
+                    and isinstance(found.ground, sp.Basic)
+                ):
                     tail = next(as_premises(found.ground)).rhs
-                    self._result(working, dual, point, "probability of ruin", "From the law of the store,", [tail], level.steps)
+                    self._result(
+                        working, dual, point, "probability of ruin", "From the law of the store,", [tail], level.steps
+                    )
 
     def _result(
-        self, working: Working, dual: Step, u: sp.Expr, rule: str, text: str, values: list[sp.Expr], uses: Sequence[Step | None]
+        self,
+        working: Working,
+        dual: Step,
+        u: sp.Expr,
+        rule: str,
+        text: str,
+        values: list[sp.Expr],
+        uses: Sequence[Step | None],
     ) -> None:
         """The first of the values is the store's tail by definition."""
         general = ruin_at(working)
@@ -88,7 +106,9 @@ class RuinChance(Node[None]):
         left, tail = (substitute(side, at) for side in dual.statements[0].args)
         with working.substeps():
             if u != general.args[0]:
-                working.follows(rule, "In particular,", equation(left, tail), multiples=[Multiple(dual, at=(*at.items(),))])
+                working.follows(
+                    rule, "In particular,", equation(left, tail), multiples=[Multiple(dual, at=(*at.items(),))]
+                )
             working.given("the tail", "By definition,", equation(tail, values[0]))
         step = working.follows(rule, text, Chain(left, *values), uses=[dual, *uses], gives=["ruin"], boxed=True)
         working.result(f"ruin({write_expression(u)})", left, step)
@@ -139,7 +159,12 @@ class Ruin(Solution):
             series = [Series(u.tolist(), self.dual.law.on_array("sf", u).tolist(), label="probability of ruin")]
             with suppress(InputError, Unsupported):
                 series.append(
-                    Series(u.tolist(), np.exp(-float(to_float(self.adjustment.value)) * u).tolist(), "dashed", "Lundberg's bound")
+                    Series(
+                        u.tolist(),
+                        np.exp(-float(to_float(self.adjustment.value)) * u).tolist(),
+                        "dashed",
+                        "Lundberg's bound",
+                    )
                 )
             return Plot(series, "initial surplus", "probability")
 

@@ -1,21 +1,19 @@
 """Whether the path comes back from far away, by comparing the mean speeds at which it is pushed out and pulled in."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import sympy as sp
 
 from lcderive.algebra.asymptotics import limit_at_end
-from lcderive.algebra.stretch import Stretch
-from lcderive.algebra.nodes import plain
-from lcderive.crossing.log_drift import LogDrift, NotShown
-from lcderive.crossing.generator import Generator
-from lcderive.crossing.ends import ByLamperti, ByLeaps, ByLoad, ByLogarithm, FarEnd, InTheLimit, Open
 from lcderive.algebra.digits import approximate
+from lcderive.algebra.nodes import plain
+from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
+from lcderive.crossing.ends import ByLamperti, ByLeaps, ByLoad, ByLogarithm, FarEnd, InTheLimit, Open
+from lcderive.crossing.generator import Generator
 from lcderive.crossing.layout import STILL, Layout, Region
+from lcderive.crossing.log_drift import LogDrift, NotShown
 from lcderive.errors import NoSteadyState
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Law

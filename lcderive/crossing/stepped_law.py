@@ -28,7 +28,9 @@ def step_term(rate: sp.Expr, size: sp.Expr, u: sp.Expr, j: sp.Expr = STEP) -> sp
 class SteppedLaw(Distribution):
     """`rate` is that of the jumps over the decay. A jump past `upper` is cut off there."""
 
-    def __init__(self, rate: sp.Expr, size: sp.Expr, ends: tuple[sp.Expr, sp.Expr], integrated: Integrated | None) -> None:
+    def __init__(
+        self, rate: sp.Expr, size: sp.Expr, ends: tuple[sp.Expr, sp.Expr], integrated: Integrated | None
+    ) -> None:
         self.rate, self.size, (self.lower, self.upper), self.integrated = rate, size, ends, integrated
         self.empty = self.integrated.value if self.integrated else 1 / self._unscaled(self.upper)
 

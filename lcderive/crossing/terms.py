@@ -7,6 +7,7 @@ The first give the crossing equation. The second owes nothing to crossings, and 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from operator import methodcaller
 from typing import ClassVar
 
 import sympy as sp
@@ -74,7 +75,11 @@ class Term(ABC):
         inside = [self.source.inside] if isinstance(self.source, Region) else []
         stretch = Stretch(SIZE, sp.S.Zero, room, self.layout.cases.domain.given(*inside))
         change = sign * definite_integral(slope * law.tail(SIZE), stretch) if room != 0 else sp.S.Zero
-        return change - law.tail(room) * (function.xreplace({x: bound}) - here) if sign > 0 and self.ceiling is not None else change
+        return (
+            change - law.tail(room) * (function.xreplace({x: bound}) - here)
+            if sign > 0 and self.ceiling is not None
+            else change
+        )
 
 
 def tail_transform(law: Law, r: sp.Expr, variable: sp.Symbol, algebra: Algebra) -> Ratio:
@@ -141,9 +146,11 @@ class Stream(Term):
         else:
             sides = [(layout.position(source.low) < own, (source.low, source.high))]
             sides = [(True, (source.low, x)), (False, (x, source.high))] if source is region else sides
-            starts = [Flow(source, up, self.jump.rate, layout.start, source.density(layout.start), ends) for up, ends in sides]
+            starts = [
+                Flow(source, up, self.jump.rate, layout.start, source.density(layout.start), ends) for up, ends in sides
+            ]
         for start in starts:
-            yield from self._crossing(start, mapped(self.jump, lambda part, y=start.place: part.xreplace({x: y})), own)
+            yield from self._crossing(start, mapped(self.jump, methodcaller("xreplace", {x: start.place})), own)
 
     @abstractmethod
     def _crossing(self, start: Flow, jump: Jump, own: int) -> Iterator[Flow]:
@@ -209,6 +216,7 @@ class Leaps(Stream):
 
     def _crossing(self, start: Flow, jump: Jump, own: int) -> Iterator[Flow]:
         layout = self.layout
+        assert jump.to is not None
         if jump.to.has(layout.start) or not self._is_a_level(jump.to):
             if not self._leads_away(start.upward):
                 yield replace(start, rate=jump.rate, target=jump.to, ceiling=self.ceiling if start.upward else None)
@@ -233,6 +241,7 @@ class Leaps(Stream):
 
     def action(self, function: sp.Expr) -> sp.Expr:
         path, start = self.layout.path, self.source.place if isinstance(self.source, Rest) else x
+        assert self.jump.to is not None
         beyond = (start if self.ceiling is not None else path.upper, self.jump.to > path.upper)
         cases = [(path.lower, self.jump.to < path.lower), beyond, (self.jump.to, sp.true)]
         landed = sp.Piecewise(*((function.xreplace({x: end}), test) for end, test in cases if not end.is_infinite))
@@ -266,7 +275,9 @@ class Restarts(Term):
     def reason(self, flow: Flow) -> Prose:
         if flow.law is None:
             return say("Every restart carries the path up across {}, which gives the rate", x)
-        return say("A restart carries the path up across {} if it is higher than {}, which gives the rate", x, flow.distance)
+        return say(
+            "A restart carries the path up across {} if it is higher than {}, which gives the rate", x, flow.distance
+        )
 
     def origin(self, flow: Flow) -> Prose:
         return say("restarts")

@@ -76,7 +76,10 @@ class Ladder(OneSided):
     def state(self, working: Working) -> Answer:  # type: ignore[override]
         balance, shaped, region = self.problem.told(working), self.shape.told(working), self.shape.region
         modes, text = shaped.modes.with_values(shaped.constants), "So the density of the virtual wait is"
-        statement, uses = on(equation(region.density(LEVEL), modes.shown(LEVEL)), region), [shaped.general, shaped.facts[-1]]
+        statement, uses = (
+            on(equation(region.density(LEVEL), modes.shown(LEVEL)), region),
+            [shaped.general, shaped.facts[-1]],
+        )
         density = working.follows("the density", text, statement, uses=uses, gives=["wait.pdf"], boxed=True)
         working.result("wait.pdf(x)", region.density(LEVEL), density)
         working.section("The lines")

@@ -6,13 +6,11 @@ The virtual wait is how long a customer who arrived now would wait. Poisson arri
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.crossing.description import Wording
 from lcderive.crossing.problem import Balance
-from lcderive.queues.ladder import Ladder, ladder
 from lcderive.crossing.solution import PathSolution
 from lcderive.kernel.exhibits import Exhibit
 from lcderive.kernel.prose import Prose, say
@@ -22,6 +20,7 @@ from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Exp, Law
 from lcderive.model.queue import Queue
 from lcderive.model.workload import virtual_wait_path
+from lcderive.queues.ladder import Ladder, ladder
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
 

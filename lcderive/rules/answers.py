@@ -104,7 +104,7 @@ class Answers:
     def _warrants(self, found: Found, known: dict[sp.Basic, sp.Expr]) -> Iterator[Warrant]:
         working = self._working
         values = {**working.values, **{name: value.xreplace(working.values) for name, value in found.settings.items()}}
-        for make in working.evaluators:
+        for make in reversed(working.evaluators):
             with suppress(LcderiveError):
                 yield make(values, {**working.implicit, **known})
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -9,7 +10,7 @@ from lcderive.model.quantity_names import write_state
 from lcderive.model.writing import write_expression
 
 # A state by its name, or a formula in the parameters and in variables.
-Argument = str | sp.Expr
+Argument: TypeAlias = str | sp.Expr
 
 
 @dataclass(frozen=True)

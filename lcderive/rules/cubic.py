@@ -57,16 +57,15 @@ class _Working:
         with working.substeps():
             identity = equation(self._cubic(Terms(t, -a / 3)), self._depressed(t))
             working.follows("the shift", "Multiplying out confirms the shift:", identity, uses=[shifted])
-        defined = working.given(
-            "discriminant", "The kind of roots depends on the sign of", equation(delta, formula)
-        )
+        defined = working.given("discriminant", "The kind of roots depends on the sign of", equation(delta, formula))
         short = [equation(n, write(v)) for n, v in zip((p, q, delta), values, strict=True) if _is_short(v)]
         uses = [named, shifted, defined]
         if short:
             uses = [working.follows("discriminant", "Here", *short, uses=uses), *uses]
         meaning = "one root is real and two are a conjugate pair" if self.roots.pairs else "all three roots are real"
         sided = self.cubic.sign_step(working, delta, write(values[2]), meaning, uses)
-        relations = (self._cardano if self.roots.pairs else self._trigonometric)(*map(write, values[:2]), shifted, defined, sided)
+        rule = self._cardano if self.roots.pairs else self._trigonometric
+        relations = rule(write(values[0]), write(values[1]), shifted, defined, sided)
         return [named, relations]
 
     def _cubic(self, r: sp.Expr) -> sp.Expr:
@@ -167,5 +166,3 @@ class _Working:
 
 def _is_short(value: Ratio) -> bool:
     return value.size < 40 * MOST_TERMS_SHOWN and sum(f.size for f, _ in value.factors()[1]) <= MOST_TERMS_SHOWN
-
-

@@ -50,8 +50,9 @@ class Found:
 
     @property
     def formula(self) -> sp.Expr:
-        """The right side that the steps give for it."""
-        for statement in (statement for step in self.steps for statement in reversed(step.statements)):
+        """The right side that the steps give for it, or else the latest that they rest on."""
+        behind = sorted({used for step in self.steps for used in step.ancestors()}, key=Step.position, reverse=True)
+        for statement in (statement for step in (*self.steps, *behind) for statement in reversed(step.statements)):
             for relation in as_premises(statement):
                 if isinstance(relation, sp.Eq) and relation.lhs == self.left:
                     return substitute(relation.rhs, self.settings)
@@ -243,7 +244,7 @@ class Features:
             )
             formula = Formula(left, equation(left, Terms(1, -stated.left)), text, stated.steps)
         rule = "mean" if (method, at) == ("moment", 1) else _RULES[method]
-        return formula and self._stated(ask, rule, formula, is_general=bool(settings))
+        return self._stated(ask, rule, formula, is_general=bool(settings)) if formula else None
 
     def _stated(self, ask: Asked, rule: str, formula: Formula, is_general: bool = False) -> Found:
         """left = formula = closed form, or as much of that as can be had."""
@@ -330,8 +331,8 @@ class Features:
                     working.attempt(warrant, "quantile", "That is so for", equation(name, value), uses=[step]) or step
                 )
         chance = p.xreplace(working.values)
-        checks = [Approx(reached.left, sp.Float(chance, DIGITS - int(log10(1 - chance))))] if chance.is_Rational else []
-        return Found(name, (step,), reached.settings, tuple(checks))
+        near = [Approx(reached.left, sp.Float(chance, DIGITS - int(log10(1 - chance))))] if chance.is_Rational else []
+        return Found(name, (step,), reached.settings, tuple(near))
 
 
 def short(value: sp.Expr) -> list[sp.Expr]:

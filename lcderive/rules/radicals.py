@@ -31,7 +31,7 @@ def pair_of(alpha: sp.Expr, beta: sp.Expr) -> Prose:
 
 @dataclass(frozen=True, eq=False)
 class InRadicals(Node[list[Step]]):
-    """It tells the steps that define its roots. `interlaces` says whether they are known to be real on other grounds."""
+    """It tells the steps that define its roots. `interlaces` says if they are real on other grounds."""
 
     roots: Roots
     cases: Cases
@@ -88,9 +88,7 @@ class Quadratic(InRadicals):
         )
         with working.substeps():
             working.given("discriminant", "Let", equation(delta, formula))
-        which = (
-            "Its discriminant" if self.is_alone else say("The discriminant of {}", self.shown)
-        )
+        which = "Its discriminant" if self.is_alone else say("The discriminant of {}", self.shown)
         sides = [delta, formula, value if self.algebra.sign(value) is not None else shortest(value, formula)]
         found = working.follows("discriminant", say("{} is", which), Chain(*dict.fromkeys(sides)))
         sign = self.sign_step(
@@ -101,7 +99,10 @@ class Quadratic(InRadicals):
             if sp.denom(write(b)) != 1:  # no fraction inside a fraction
                 halves = [Terms(write(-b / 2), side * sp.sqrt(delta) / 2) for side in (1, -1)]
             statements = [equation(root, half) for root, half in zip(roots.reals, halves, strict=True)]
-            product, text = sp.Mul(*(roots.variable - root for root in roots.reals)), say("By the quadratic formula they are")
+            product, text = (
+                sp.Mul(*(roots.variable - root for root in roots.reals)),
+                say("By the quadratic formula they are"),
+            )
         else:
             ((alpha, beta),) = roots.pairs
             statements = [equation(alpha, write(-b / 2)), equation(beta, sp.sqrt(-delta) / 2)]
@@ -113,5 +114,3 @@ class Quadratic(InRadicals):
             sought = working.given("roots", "We seek roots for which", equation(self.shown, product))
         step = working.step(Solves((sought,)), "roots", text, *statements, uses=[found, sign], detail=Detail.BRIEF)
         return [found, sign, step]
-
-

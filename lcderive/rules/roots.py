@@ -53,7 +53,9 @@ class PolynomialRoots(Node[Solved]):
         if [times for _, times in self.factors] != [1]:
             self._factorise(working, stated)
         irrational = (roots for roots, _ in self.factors if roots.form != "rational")
-        parts = [working.once(roots.polynomial, partial(self._of_factor, working, stated, roots)) for roots in irrational]
+        parts = [
+            working.once(roots.polynomial, partial(self._of_factor, working, stated, roots)) for roots in irrational
+        ]
         facts = dict.fromkeys([stated, *(fact for part in parts for fact in part.facts)])
         names = {polynomial: name for part in parts for polynomial, name in part.names.items()}
         return Solved(stated, list(facts), names, next((p.polynomial for p in parts if p.polynomial != stated), None))
@@ -69,7 +71,9 @@ class PolynomialRoots(Node[Solved]):
         ]
         shows = say(", which shows the root{} {}", "s" * (len(rational) > 1), listed(rational)) if rational else ""
         product = Factors(*(self._shown(roots) ** times for roots, times in self.factors))
-        working.follows("factors", say("It factors{}:", shows), equation(stated.statements[0].lhs, product), uses=[stated])
+        working.follows(
+            "factors", say("It factors{}:", shows), equation(stated.statements[0].lhs, product), uses=[stated]
+        )
 
     def _of_factor(self, working: Working, stated: Step, roots: Roots) -> Solved:
         is_alone = len(self.factors) == 1
@@ -87,4 +91,6 @@ class PolynomialRoots(Node[Solved]):
             return Solved(stated, [stated], {roots.polynomial: stated.statements[0].lhs})
         name = working.names.function("q", "w")(roots.variable)
         text = "One factor has no roots in readable radicals. Call it"
-        return Solved(stated, [working.given("a factor", text, equation(name, self._shown(roots)))], {roots.polynomial: name})
+        return Solved(
+            stated, [working.given("a factor", text, equation(name, self._shown(roots)))], {roots.polynomial: name}
+        )

@@ -116,7 +116,7 @@ def _spot_check(working: Working, numeric: Queries, name: str, shown_as: sp.Basi
             hidden = {each: value for each, value in point.items() if not shown_as.has(each)}
             where = say(" for {}", listed([equation(*pair) for pair in hidden.items()])) if hidden else ""
             text = say("As a check, {} and the solver agree{} that", step, where)
-            for make in working.evaluators:
+            for make in reversed(working.evaluators):
                 warrant = make(working.values | hidden, working.implicit)
                 if working.attempt(warrant, SPOT_CHECK, text, statement, uses=[step], detail=Detail.FULL):
                     return

@@ -9,7 +9,8 @@ import sympy as sp
 from lcderive.algebra.nodes import Prime, SumOverRoots, plain
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.api.documents import Request, doubts, write_document
-from lcderive.crossing.checks import RULE
+from lcderive.crossing.checks import RULE, SECOND_ROUTE
+from lcderive.crossing.fixed_jumps import IN_NUMBERS
 from lcderive.crossing.numeric.solver import solve_numerically
 from lcderive.crossing.solution import PathSolution
 from lcderive.errors import NeedsValues
@@ -59,7 +60,9 @@ def step_of(name, rule):
 def test_the_answer_is_put_back_exactly_and_nothing_is_left_open(name):
     steps = [step for top in written(name).steps for step in top.with_substeps()]
     assert {step.verdict for step in steps if step.rule == RULE} == {"exact"}
-    assert {step.verdict for step in steps} <= {"given", "theorem", "exact"}
+    checks = {step for step in steps if step.rule in (SECOND_ROUTE, IN_NUMBERS)}
+    assert {step.verdict for step in steps if step not in checks} <= {"given", "theorem", "exact"}
+    assert checks and {step.verdict for step in checks} <= {"exact", "numeric"}
 
 
 def test_the_equation_of_the_erlang_3_queue():

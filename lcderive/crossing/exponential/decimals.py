@@ -41,7 +41,9 @@ def state_quantile(working: Working, cdf: Step, law: Distribution) -> None:
     if is_top_heavy or (value := law.ppf(SHARE)) in (law.lower, law.upper):
         return
     name, function = working.names.symbol(f"x_{100 * SHARE}"), next(as_premises(cdf.statements[0])).lhs.func
-    text = say("A quantile is found by solving an equation in {}. For {} percent,", sp.Symbol(function.name), 100 * SHARE)
+    text = say(
+        "A quantile is found by solving an equation in {}. For {} percent,", sp.Symbol(function.name), 100 * SHARE
+    )
     warrant = Evaluates(working.values, {**working.implicit, name: value})
     working.step(warrant, "a quantile", text, equation(function(name), SHARE), _stated(name, value), uses=[cdf])
 

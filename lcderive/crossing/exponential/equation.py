@@ -6,25 +6,25 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.mode_sums import ModeSum
 from lcderive.algebra.nodes import Factors, Prime, SumOverRoots, Terms
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.real_form import real_part
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
-from lcderive.crossing.problem import Balance, Problem, on
-from lcderive.rules.node import Node
-from lcderive.rules.roots import PolynomialRoots
-from lcderive.algebra.mode_sums import ModeSum
-from lcderive.kernel.theorems.crossing import superposition
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.flows import Flow, crossing_equation
+from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.crossing import superposition
 from lcderive.kernel.warrants.operators import Applies
 from lcderive.kernel.warrants.solving import Characteristic, Solves
 from lcderive.model.laws import Law
+from lcderive.rules.node import Node
+from lcderive.rules.roots import PolynomialRoots
 from lcderive.rules.working import Working
 
 MOST_DERIVATIVES_SHOWN, MOST_DERIVATIVES_TAKEN = 4, 6
@@ -57,7 +57,11 @@ class DifferentialEquation(Node[Reduction]):
     def roots(self) -> PolynomialRoots:
         operator, name = self.operator, self._numbered("Delta")
         return PolynomialRoots(
-            lambda working: self.told(working).polynomial, operator.roots, operator.cases, name, operator.has_interlacing_roots
+            lambda working: self.told(working).polynomial,
+            operator.roots,
+            operator.cases,
+            name,
+            operator.has_interlacing_roots,
         )
 
     def _numbered(self, letter: str) -> str:
@@ -67,10 +71,14 @@ class DifferentialEquation(Node[Reduction]):
     def state(self, working: Working) -> Reduction:
         names = working.names
         symbol = working.once("d/dx", lambda: names.symbol("D", "partial", commutative=True))
-        letter = working.once("p(r)", lambda: (names.family if self.problem.layout.regions[1:] else names.fresh)("p", "chi"))
+        letter = working.once(
+            "p(r)", lambda: (names.family if self.problem.layout.regions[1:] else names.fresh)("p", "chi")
+        )
         return _Working(working, self.problem.told(working), self.operator, symbol).write(self._numbered(letter))
 
-    def general_solution(self, working: Working, modes: ModeSum, scale: sp.Expr, facts: list[Step], kept: bool = False) -> Step:
+    def general_solution(
+        self, working: Working, modes: ModeSum, scale: sp.Expr, facts: list[Step], kept: bool = False
+    ) -> Step:
         """`scale` times the modes. It is put into the equation, where that is written out."""
         found, region, repeated = self.operator.roots, self.operator.region, self.roots.told(working).repeated
         reasons = [f"{'Each' if self.operator.order > 1 else 'The'} root{' that is kept' * kept} gives an exponential"]

@@ -157,9 +157,11 @@ class Matched(Route):
         equations, gives = self._equations(working), [*balance.gives("pdf", "atom"), *layout.path.own_keys]
         has_values, found = working.values.keys() >= set(layout.path.parameters), None
         if self._printed is not None:
-            text, uses = "These linear equations have the solution", [*equations, *forms[len(modes) :]]
+            text, uses = say("These linear equations have the solution"), [*equations, *forms[len(modes) :]]
             statements = self._solved(self._printed)
-            found = working.step(Solves(tuple(equations)), "constants", text, *statements, uses=uses, boxed=True, gives=gives)
+            found = working.step(
+                Solves(tuple(equations)), "constants", text, *statements, uses=uses, boxed=True, gives=gives
+            )
         elif has_values:
             working.implicit.update(self.system.in_numbers)
         which = found or say("that solve the linear equations {}", listed(equations))
@@ -168,7 +170,7 @@ class Matched(Route):
         density = working.follows("the density", text, *statements, uses=[*forms, found], boxed=True, gives=gives)
         mark_unknowns(working, balance, found or density)
         if len(modes) == 1:
-            working.result(*balance.gives("pdf(x)"), layout.regions[0].density(LEVEL), density)
+            balance.mark(working, "pdf(x)", layout.regions[0].density(LEVEL), density)
         self._put_back(working, balance, forms)
         level = by_density(balance, density, *forms, found)
         meet_generator(working, self, level.steps, None if found else self.system.in_numbers)
@@ -184,7 +186,10 @@ class Matched(Route):
             joins = [multiples[0].step for join in self.joins if (multiples := join.told(working))]
             gaps = [self._gap(working, region, level, row) for (region, level), row in self.gaps.items()]
             assert balance.total is not None
-            text, (row, _) = say("The total probability {} becomes", balance.total), stated_row(working, self.solutions, self.system.rows[0])
+            text, (row, _) = (
+                say("The total probability {} becomes", balance.total),
+                stated_row(working, self.solutions, self.system.rows[0]),
+            )
             total = working.follows("normalisation", text, row, multiples=[Multiple(balance.total)], uses=forms)
             return [*joins, *gaps, *filter(None, [balance.lines]), total]
 

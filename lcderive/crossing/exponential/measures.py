@@ -80,5 +80,3 @@ def term_by_term(modes: ModeSum, low: sp.Expr, high: sp.Expr, algebra: Algebra) 
         named = tuple(replace(mode, rate=sign * name) for mode in group) if kept else tuple(group)
         found.append(collected(ModeSum(named, modes.origin).integral(low, high), algebra).xreplace(kept))
     return found
-
-

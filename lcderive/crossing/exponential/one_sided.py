@@ -52,7 +52,9 @@ def one_sided(problem: Problem) -> "OneSided | None":
     shape, algebra = Shape(DifferentialEquation(problem, operator), anchor, shares), operator.algebra
     own = [factor for factor, _ in operator.factors] + [algebra.ratio(operator.variable)] * (not shape.unbounded)
     needs = distinct_roots(operator, [own, [factor for factor, _ in operator.killer_factors]])
-    return OneSided(problem, shape, algebra.ring.total(shares[rest.mass] for rest in problem.layout.rests), tuple(needs))
+    return OneSided(
+        problem, shape, algebra.ring.total(shares[rest.mass] for rest in problem.layout.rests), tuple(needs)
+    )
 
 
 def _shares(problem: Problem) -> dict[sp.Expr, Ratio] | None:
@@ -87,13 +89,17 @@ class OneSided(Route):
     @cached_property
     def _bounded_scale(self) -> sp.Expr:
         shape, algebra = self.shape, self.shape.algebra
-        total = algebra.write(self.resting) + shape.modes(algebra.ring.one).integral(shape.region.low, shape.region.high)
+        total = algebra.write(self.resting) + shape.modes(algebra.ring.one).integral(
+            shape.region.low, shape.region.high
+        )
         # Like exponentials are taken together where the roots are rational, and so nothing swells.
         return held_if_long(1 / (algebra.tidy(total) if shape.is_explicit else total))
 
     def _scaled(self, share: Ratio) -> sp.Expr:
         write = self.shape.algebra.write
-        return write(share / (self.resting + self.spread)) if self.shape.unbounded else write(share) * self._bounded_scale
+        return (
+            write(share / (self.resting + self.spread)) if self.shape.unbounded else write(share) * self._bounded_scale
+        )
 
     def value(self, unknown: sp.Expr) -> sp.Expr:
         return self._scaled(self.shape.shares[unknown])
@@ -130,11 +136,21 @@ class OneSided(Route):
         put_back(working, balance, facts, None if shape.equation.told(working).ode else shape.anchor)
         meet_generator(working, self, [*facts, *balance.stability], exactly=shape.unbounded)
         # On a bounded stretch the measures keep the names of the constants, whose values would only slow the checks.
-        measures = Measures(working, balance, by_density(balance, *facts[: None if shape.unbounded else -2], *balance.stability))
+        measures = Measures(
+            working, balance, by_density(balance, *facts[: None if shape.unbounded else -2], *balance.stability)
+        )
         by_terms = TermByTerm(measures, {shape.region: modes})
         cdf = by_terms.distribution_function()
         mean = self._rational_measures(measures, modes) if shape.unbounded else by_terms.moments()
-        return InModes(density, dict.fromkeys(shape.shares, masses), mean, measures.level, by_terms.modes, self._values(working), cdf)
+        return InModes(
+            density,
+            dict.fromkeys(shape.shares, masses),
+            mean,
+            measures.level,
+            by_terms.modes,
+            self._values(working),
+            cdf,
+        )
 
     def _normalise(self, working: Working, balance: Balance, modes: ModeSum) -> Step:
         shape, shaped, load = self.shape, self.shape.told(working), balance.load
@@ -152,7 +168,9 @@ class OneSided(Route):
             sides = [integral, Factors(scale, Terms(*terms))]
             values = [reciprocal(Terms(algebra.write(self.resting), *terms), algebra)]
             values += [algebra.write(share) * scale for share in list(shape.shares.values())[1:]]
-        how = "" if shape.is_explicit or not shape.unbounded else ", and use the relations between the roots to simplify"
+        how = (
+            "" if shape.is_explicit or not shape.unbounded else ", and use the relations between the roots to simplify"
+        )
         text = say("It remains to find {}. Integrate {} term by term{}:", scale, shaped.general, how)
         uses = [shaped.general, *shaped.facts, *balance.stability]
         integrated = working.follows("the mass of the density", text, Chain(*sides), uses=uses)
@@ -174,14 +192,22 @@ class OneSided(Route):
     def _state_density(self, working: Working, balance: Balance, modes: ModeSum, masses: Step) -> tuple[Step, ModeSum]:
         shape, shaped, noun = self.shape, self.shape.told(working), balance.wording.noun
         if shape.is_explicit and shape.unbounded:
-            modes = modes.mapped(lambda weight: shape.algebra.tidy(weight.xreplace({shape.scale: self.value(shape.scale)})))
+            modes = modes.mapped(
+                lambda weight: shape.algebra.tidy(weight.xreplace({shape.scale: self.value(shape.scale)}))
+            )
         whole = modes.mapped(lambda weight: weight * shape.outside)
         is_simple = shape.is_explicit and len(modes.modes) == 1
         shown = whole.shown(LEVEL) if is_simple else Factors(shape.outside, modes.shown(LEVEL))
-        text = say("So{} the density of the {} is", "" if shape.is_explicit else say(", with the constants {},", shaped.facts[-1]), noun)
+        text = say(
+            "So{} the density of the {} is",
+            "" if shape.is_explicit else say(", with the constants {},", shaped.facts[-1]),
+            noun,
+        )
         statement, uses = equation(shape.region.density(LEVEL), shown), [shaped.general, *shaped.facts, masses]
-        step = working.follows("the density", text, on(statement, shape.region), uses=uses, gives=balance.gives("pdf"), boxed=True)
-        working.result(*balance.gives("pdf(x)"), statement.lhs, step)
+        step = working.follows(
+            "the density", text, on(statement, shape.region), uses=uses, gives=balance.gives("pdf"), boxed=True
+        )
+        balance.mark(working, "pdf(x)", statement.lhs, step)
         return step, whole
 
     def _rational_measures(self, measures: Measures, modes: ModeSum) -> tuple[sp.Expr, Step]:
@@ -196,7 +222,9 @@ class OneSided(Route):
         measures.transform(transform)
         has_roots = len(modes.modes) > 1 or modes.modes[0].over is not None
         first, variance = self._moments(measures.balance)
-        mean = measures.mean(first, "The moments are derivatives of the transform at 0, and so need no root. " * has_roots)
+        mean = measures.mean(
+            first, "The moments are derivatives of the transform at 0, and so need no root. " * has_roots
+        )
         measures.variance(mean[1], variance)
         return mean
 

@@ -11,18 +11,18 @@ from itertools import combinations
 import sympy as sp
 
 from lcderive.algebra.modes import ROOT
-from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.nodes import Prime, Quotient, Terms
 from lcderive.algebra.polynomials import discriminant, irreducible_factors, monic, series_at_infinity
 from lcderive.algebra.radicals import Roots, name_roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.flows import Flow, left_sign
 from lcderive.crossing.generator import Generator
+from lcderive.crossing.layout import Layout, Region
 from lcderive.crossing.terms import chance_transform, tail_transform
-from lcderive.rules.radicals import by_falling_powers
-from lcderive.crossing.layout import RISES, Layout, Region
 from lcderive.errors import NeedsValues
 from lcderive.model.laws import Law
+from lcderive.rules.radicals import by_falling_powers
 
 MOST_TERMS_IN_A_CONDITION = 12
 
@@ -40,10 +40,12 @@ def has_operator(generator: Generator, region: Region) -> bool:
 class Alphabet:
     """Names for roots and constants, numbered throughout. Regions that share a factor share its roots."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, has_constants: bool = True) -> None:
         names = layout.names
         self._names, self._counts = names, Counter[str]()
-        self._letters = {"r": names.family("r", "z", "u"), "C": names.family("C", "A", "c")}
+        self._letters = {"r": names.family("r", "z", "u")} | (
+            {"C": names.family("C", "A", "c")} if has_constants else {}
+        )
         self.variable = sp.Symbol(self._letters["r"])
         self.roots: dict[Ratio, Roots] = {}
 

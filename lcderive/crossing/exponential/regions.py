@@ -84,19 +84,32 @@ class GeneralSolution(Node[Formed]):
             waves = {Unknown(mode.weight, None if mode.over is None else mode): (one, zero)}
             waves |= {Unknown(mode.sine_weight): (zero, one)} if mode.frequency != 0 else {}
             for unknown, (cosine, sine) in waves.items():
-                found[unknown] = ModeSum((replace(mode, over=None, weight=cosine, sine_weight=sine),), self.modes.origin)
+                found[unknown] = ModeSum(
+                    (replace(mode, over=None, weight=cosine, sine_weight=sine),), self.modes.origin
+                )
         return found
 
     def state(self, working: Working) -> Formed:
         regions = self.equation.problem.layout.regions
-        working.section(f"Region {regions.index(self.region) + 1}: the form of the density" if regions[1:] else "The form of the density")
+        working.section(
+            f"Region {regions.index(self.region) + 1}: the form of the density"
+            if regions[1:]
+            else "The form of the density"
+        )
         reduction = self.equation.told(working)
         if self.operator.order == 0:
             return Formed(reduction.polynomial, self.modes, [], {})
-        solved, is_open = self.equation.roots.told(working), bool(self.region.low.is_infinite or self.region.high.is_infinite)
+        solved, is_open = (
+            self.equation.roots.told(working),
+            bool(self.region.low.is_infinite or self.region.high.is_infinite),
+        )
         facts = [*solved.facts, *([self._sides(working, solved.facts)] if is_open else [])]
-        modes = ModeSum(tuple(replace(mode, over=solved.names.get(mode.over)) for mode in self.modes.modes), self.modes.origin)
-        return Formed(self.equation.general_solution(working, modes, sp.S.One, facts, is_open), modes, facts, solved.names)
+        modes = ModeSum(
+            tuple(replace(mode, over=solved.names.get(mode.over)) for mode in self.modes.modes), self.modes.origin
+        )
+        return Formed(
+            self.equation.general_solution(working, modes, sp.S.One, facts, is_open), modes, facts, solved.names
+        )
 
     def _sides(self, working: Working, facts: list[Step]) -> Step:
         """Which roots give functions that decay toward the infinite end."""
@@ -112,7 +125,10 @@ class GeneralSolution(Node[Formed]):
         sides = roots_keep_sides([part for part in kept if not part.is_number], sign)
         if not sides.statements:
             return working.theorem(integrable(), "roots kept", text + ".", uses=facts)
-        if all(part not in self.root_values and self.operator.algebra.sign(part.xreplace(self.root_values)) is not None for part in kept):
+        if all(
+            part not in self.root_values and self.operator.algebra.sign(part.xreplace(self.root_values)) is not None
+            for part in kept
+        ):
             return working.follows("roots kept", text + ":", *sides.statements, uses=facts)
         text += (
             ". As long as the path is stable no root is purely imaginary, so none changes side as the rates vary, and "

@@ -96,7 +96,9 @@ class Shape(Node[Shaped]):
     @cached_property
     def _forcing(self) -> Ratio:
         flows, ratio = (flow for flow in self.operator.flows if not (flow.is_local or flow.ends)), self.algebra.ratio
-        parts = (self.operator.transform(flow) * ratio(flow.rate) * self.shares[flow.mass] * flow.sign for flow in flows)
+        parts = (
+            self.operator.transform(flow) * ratio(flow.rate) * self.shares[flow.mass] * flow.sign for flow in flows
+        )
         return self.algebra.ring.total(parts)
 
     @cached_property
@@ -116,7 +118,10 @@ class Shape(Node[Shaped]):
         return self.transform if self.alike is None else self.transform + self.alike
 
     def _by_factor(self, scale: Ratio, name: Naming = unnamed) -> list[tuple[Roots, ModeSum]]:
-        found = ((roots, residue_modes(self._with_residues * scale, roots, times, self.algebra, name)) for roots, times in self.operator.roots)
+        found = (
+            (roots, residue_modes(self._with_residues * scale, roots, times, self.algebra, name))
+            for roots, times in self.operator.roots
+        )
         return [(roots, ModeSum(tuple(modes), self.anchor)) for roots, modes in found]
 
     def modes(self, scale: Ratio) -> ModeSum:
@@ -146,7 +151,9 @@ class Shape(Node[Shaped]):
     def _all_roots_decay(self, working: Working, solved: Solved) -> Step:
         r, side, stability = self.operator.variable, -self.outward, self.equation.problem.told(working).stability
         parts = (
-            [(r, solved.names[roots.polynomial])] if roots.form == "summed" else [*roots.reals, *(a for a, _ in roots.pairs)]
+            [(r, solved.names[roots.polynomial])]
+            if roots.form == "summed"
+            else [*roots.reals, *(a for a, _ in roots.pairs)]
             for roots, _ in self.operator.roots
         )
         decay = roots_decay([part for found in parts for part in found], side)
@@ -207,7 +214,11 @@ class Shape(Node[Shaped]):
                 general, solved, count, reduction.polynomial.statements[0].lhs,
             )  # fmt: skip
         elif 1 < count <= MOST_EQUATIONS_LISTED:
-            solved, text, uses = self._linear_equations(working, shaped, initial), say("Their solution is"), [*shaped.facts]
+            solved, text, uses = (
+                self._linear_equations(working, shaped, initial),
+                say("Their solution is"),
+                [*shaped.facts],
+            )
         else:
             many = "With {}, these are linear equations. Their solution is"
             text = say("With {}, this gives" if count == 1 else many, general)

@@ -1,4 +1,4 @@
-"""The rule for a dam with release a + b·x. With more than two phases in its jumps, the density is left to the solver."""
+"""The rule for a dam with release a + b·x. If its jumps have over two phases, the solver finds the density."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -41,12 +41,15 @@ def by_transform(problem: Problem) -> "Affine | None":
             return None
         if general_laws(layout.path) or jump.size.mean.has(sp.oo):
             return None
-    streams, s = [(jump.rate, jump.size) for jump in region.jumps if jump.size], layout.names.symbol("s", "theta", positive=True)
+    streams, s = (
+        [(jump.rate, jump.size) for jump in region.jumps if jump.size],
+        layout.names.symbol("s", "theta", positive=True),
+    )
     release = Release(problem, region.decay.xreplace({x: sp.S.Zero}), slope, streams, s)
     if release.offset != 0 and release.exponent.has(sp.Integral):
         return None
     ode = reduced(problem, region)
-    return Affine(problem, release, ode, ode and two_phases(release, ode), Numerical(problem, {}))
+    return Affine(problem, release, ode, two_phases(release, ode) if ode else None, Numerical(problem, {}))
 
 
 @dataclass(eq=False)

@@ -4,7 +4,7 @@ Its constants are in known proportions, and total probability fixes the last.
 """
 
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
@@ -94,7 +94,7 @@ class ByFactor(Route):
         density = working.follows("the density", text, *statements, uses=[*densities, *facts], boxed=True, gives=gives)
         mark_unknowns(working, balance, constant if self.problem.generator.unknowns == [solved.reference] else density)
         if not densities[1:]:
-            working.result(*balance.gives("pdf(x)"), layout.regions[0].density(x), density)
+            balance.mark(working, "pdf(x)", layout.regions[0].density(x), density)
         working.section("The check")
         ends = [step for step in proportions if step.rule == "the constants in proportion"]
         for region, node in solved.densities.items():
@@ -103,9 +103,11 @@ class ByFactor(Route):
         if not self._is_nested:
             meet_generator(working, self, level.steps)
         working.section("Distribution function and moments")
-        measures = Measures(working, balance, level, Integrates(), LONGEST_FORMULA)
+        measures = Measures(working, balance, level, Integrates(), LONGEST_FORMULA, boxes_moments=True)
         measures.distribution_function(self._area)
-        return Answer(density, dict.fromkeys((rest.mass for rest in layout.rests), density), self._moments(measures), level)
+        return Answer(
+            density, dict.fromkeys((rest.mass for rest in layout.rests), density), self._moments(measures), level
+        )
 
     def _total_over_reference(self, ratios: Combination) -> tuple[list[sp.Expr], list[sp.Expr]]:
         """The terms of the total probability over the last constant: as integrals, and with those worked out."""

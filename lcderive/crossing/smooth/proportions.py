@@ -5,17 +5,18 @@ What defines those integrals, the balance of the lines, and the ends at which no
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
 
+from lcderive.algebra.nodes import Factors
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, joined_powers
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.ends import Open
 from lcderive.crossing.layout import FALLS, RISES, Region
 from lcderive.crossing.problem import Problem
+from lcderive.crossing.smooth.strip_density import Link, StripDensity
 from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, Strip, shown
 from lcderive.errors import NoSteadyState
 from lcderive.kernel.prose import listed, say
@@ -27,8 +28,6 @@ from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.integrated import IntegratedLaw, nonzero_divisors
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
-from lcderive.algebra.nodes import Factors
-from lcderive.crossing.smooth.strip_density import Link, StripDensity
 
 LONGEST_UNNAMED = 8
 
@@ -41,7 +40,9 @@ class Proportions(Node[tuple[list[Step], Combination]]):
         self.links: list[Link] = []
         self._areas: dict[tuple[Region, sp.Expr], sp.Expr] = {}
         self.needs: tuple[sp.Basic, ...] = ()
-        self.strips = {region: Strip.of(problem.generator, region, self._link, self._constant) for region in layout.regions}
+        self.strips = {
+            region: Strip.of(problem.generator, region, self._link, self._constant) for region in layout.regions
+        }
         self.densities = {region: StripDensity(problem, strip, self.links) for region, strip in self.strips.items()}
         self.link_values = {link: self._weighed(link) for link in self.links}
         self.closed_ends = dict(self._closed_ends())
@@ -165,7 +166,9 @@ class Proportions(Node[tuple[list[Step], Combination]]):
         for (region, upper), value in self.closed_ends.items():
             end = region.high if upper else region.low
             text = say("Nothing drifts across a level next to {}, since the path does not arrive there. So", end)
-            equations.append(working.theorem(no_flow(shown(value)), "an end with no flow", text, uses=[densities[region]]))
+            equations.append(
+                working.theorem(no_flow(shown(value)), "an end with no flow", text, uses=[densities[region]])
+            )
         ratios, statements, names = dict(self.ratios), [], list[sp.Basic]()
         for unknown, ratio in self.ratios.items():
             if sp.count_ops(ratio) > LONGEST_UNNAMED:
@@ -175,7 +178,10 @@ class Proportions(Node[tuple[list[Step], Combination]]):
                 statements.append(equation(unknown, Factors(ratios[unknown], self.reference)))
         if not statements or (len(self.link_values) == len(equations) == len(statements) == 1 and not names):
             return equations if statements else [], ratios
-        text, warrant = say("By {}, each constant is a multiple of {}:", listed(equations), self.reference), Solves(tuple(equations))
+        text, warrant = (
+            say("By {}, each constant is a multiple of {}:", listed(equations), self.reference),
+            Solves(tuple(equations)),
+        )
         return [working.step(warrant, "the constants in proportion", text, *statements, *names, uses=equations)], ratios
 
 

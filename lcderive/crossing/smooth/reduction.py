@@ -10,22 +10,19 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate
-from lcderive.algebra.nodes import Factors, Prime, SumOverRoots, Terms, plain
+from lcderive.algebra.nodes import Factors, Prime, SumOverRoots, Terms
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.algebra.writing import write_polynomial
 from lcderive.crossing.exponential.operator import Alphabet, Operator
-from lcderive.crossing.flows import flows_across
-from lcderive.crossing.layout import Layout, Region
-from lcderive.crossing.problem import Problem, on
-from lcderive.rules.node import Node
 from lcderive.crossing.flows import left_sign
-from lcderive.crossing.route import Answer
+from lcderive.crossing.layout import Region
+from lcderive.crossing.problem import Problem, on
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.rules.node import Node
 from lcderive.rules.working import Working
-
 
 MOST_ORDER = 6
 
@@ -39,14 +36,16 @@ def reduced(problem: Problem, region: Region) -> "Reduction | None":
         return None
     if any(law.rational_transform(sp.Dummy()) is None or law.tail(x).has(SumOverRoots) for law in laws):
         return None
-    operator = Operator(problem.generator, region, Alphabet(layout))
+    operator = Operator(problem.generator, region, Alphabet(layout, has_constants=False))
     if not 0 < operator.killer.degree(operator.index) <= MOST_ORDER:
         return None
     parts = [(region.decay, operator.killer)]
     for flow in (flow for flow in flows if flow.reaches_x):
         parts.append((flow.rate.xreplace({flow.place: x}), operator.killer * operator.transform(flow)))
     write = operator.algebra.write
-    return Reduction(problem, operator, [(factor, list(map(write, part.coefficients(operator.index)))) for factor, part in parts])
+    return Reduction(
+        problem, operator, [(factor, list(map(write, part.coefficients(operator.index)))) for factor, part in parts]
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -123,7 +123,7 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         statement, gives = equation(phi(s), self.transform(self.mass)), balance.gives("lst")
         solved = working.step(Solves((exact,)), "the transform", text, statement, uses=[exact], boxed=True, gives=gives)
         if working.wants(*gives) and a == 0:
-            working.result(*balance.gives(f"lst({s})"), phi(s), solved)
+            balance.mark(working, f"lst({s})", phi(s), solved)
         if a == 0:
             return None
         u = bound_name(self.factor)
@@ -142,8 +142,10 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         )
         mark_unknowns(working, balance, atom)
         if working.wants(*gives):
-            whole = working.follows("the transform", say("With {}, that fixes", atom), statement, uses=[solved, atom], detail=Detail.FULL)
-            working.result(*balance.gives(f"lst({s})"), phi(s), whole)
+            whole = working.follows(
+                "the transform", say("With {}, that fixes", atom), statement, uses=[solved, atom], detail=Detail.FULL
+            )
+            balance.mark(working, f"lst({s})", phi(s), whole)
         return atom
 
     def _state_moments(self, working: Working, balance: Balance, emptiness: Step | None) -> tuple[sp.Expr, Step]:
@@ -151,7 +153,8 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         orders = [n for n in range(1, highest_order(working, balance) + 1) if self.moment(n) != sp.oo]
         jumps = [Terms(*(Factors(rate, Mean(balance.sizes[law] ** n)) for rate, law in self.streams)) for n in orders]
         text = say(
-            "Integrate {} over {}, first as it is and then multiplied by {}{}. A tail integrates to a moment of its law:",
+            "Integrate {} over {}, first as it is and then multiplied by {}{}. A tail integrates to a moment of "
+            "its law:",
             source, x > 0, "powers of " * (len(orders) > 2), x,
         )  # fmt: skip
         balances = release_balances(self.offset, self.slope, self.mass, jumps, [Mean(X**n) for n in orders])
@@ -166,11 +169,13 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         for n in orders[1:] if working.wants(*balance.gives("moment")) else ():
             values[f"moment({n})"] = equation(Mean(X**n), tidy(self.moment(n)))
         gives = balance.gives(*values)
-        step = working.follows("mean and variance", "Solving these in turn,", *values.values(), uses=[summed], boxed=True, gives=gives)
+        step = working.follows(
+            "mean and variance", "Solving these in turn,", *values.values(), uses=[summed], boxed=True, gives=gives
+        )
         # The atom's formula is no premise of the algebra, but the numbers need it.
         if emptiness:
             text, uses = say("The atom is that of {}.", emptiness), [step, emptiness]
             step = working.follows("the atom in them", text, values["mean"], uses=uses, detail=Detail.FULL, gives=gives)
         for name, value in values.items():
-            working.result(*balance.gives(name), value.lhs, step)
+            balance.mark(working, name, value.lhs, step)
         return mean, step

@@ -39,7 +39,9 @@ class Link(Node[Step]):
     def state(self, working: Working) -> Step:
         ends = self.source.low, self.source.high
         text = say("The jumps that start between {} and {} enter through one constant,", *ends)
-        return working.given("what another region sends", text, equation(self.name, _against(self.weight, self.source, self.y, *ends)))
+        return working.given(
+            "what another region sends", text, equation(self.name, _against(self.weight, self.source, self.y, *ends))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +54,33 @@ class StripDensity(Node[Step]):
     def _own(self) -> sp.Expr:
         """The integral over the strip's own jumps."""
         strip, region = self.strip, self.strip.region
-        return _against(strip.inner, region, self.problem.layout.start, *((region.low, x) if strip.upward else (x, region.high)))
+        return _against(
+            strip.inner, region, self.problem.layout.start, *((region.low, x) if strip.upward else (x, region.high))
+        )
 
     def _used(self, working: Working) -> list[Step]:
         links = (link.told(working) for link in self.links if link.name in self.strip.feed)
         return [*self.problem.told(working).tail_steps.values(), *links]
 
     def state(self, working: Working) -> Step:
-        strip, region, regions, y = self.strip, self.strip.region, self.problem.layout.regions, self.problem.layout.start
+        strip, region, regions, y = (
+            self.strip,
+            self.strip.region,
+            self.problem.layout.regions,
+            self.problem.layout.start,
+        )
         letter, number = working.once("flux", lambda: working.names.family("u", "v", "w")), regions.index(region) + 1
         working.section(f"Region {number}: an integrating factor" if regions[1:] else "An integrating factor")
         u = sp.Function(f"{letter}_{number}" if regions[1:] else letter)
         self._used(working)
-        source, density = self.problem.told(working).equations[region], on(equation(region.density(x), shown(strip.density)), region)
+        source, density = (
+            self.problem.told(working).equations[region],
+            on(equation(region.density(x), shown(strip.density)), region),
+        )
         if strip.upward is None:
             text = say("No jump that starts in this region crosses {}, so {} gives the density at once:", x, source)
             multiples = [Multiple(source, 1 / strip.speed)]
-            return working.follows(
-                "the density", text, density, multiples=multiples, uses=self._used(working)
-            )
+            return working.follows("the density", text, density, multiples=multiples, uses=self._used(working))
         text = say(
             "Each jump that starts in this region crosses {} for sure. Write the rate at which the path drifts across "
             "as",
@@ -124,9 +134,7 @@ class StripDensity(Node[Step]):
         )
         solved = self._integrated(working, u, divided, exact)
         text = say("By {}, the density is", named)
-        return working.follows(
-            "the form of the density", text, density, uses=[solved, named], detail=Detail.BRIEF
-        )
+        return working.follows("the form of the density", text, density, uses=[solved, named], detail=Detail.BRIEF)
 
     def _integrated(self, working: Working, u: sp.FunctionClass, divided: Step, exact: Step) -> Step:
         strip, equations, anchor = self.strip, [exact], self.strip.anchor
@@ -147,9 +155,7 @@ class StripDensity(Node[Step]):
             start = equation(u(anchor), shown(strip.start))
             text = say("At {} the integral in {} is empty, so", equation(x, anchor), divided)
             equations.append(
-                working.follows(
-                    "the starting value", text, start, multiples=[Multiple(divided, at=((x, anchor),))]
-                )
+                working.follows("the starting value", text, start, multiples=[Multiple(divided, at=((x, anchor),))])
             )
             text = say("Integrating {} from there,", exact)
         statement = on(equation(u(x), shown(strip.flux)), strip.region)

@@ -21,7 +21,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.flows import Flow
 from lcderive.crossing.generator import Generator
-from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.layout import Region
 from lcderive.model.laws.base import branch_on
 
 # A function of x for a unit of each unknown constant.
@@ -70,7 +70,11 @@ class Strip:
 
     @classmethod
     def of(
-        cls, generator: Generator, region: Region, weigh: Callable[[Region, sp.Expr], sp.Expr], name: Callable[[], sp.Symbol]
+        cls,
+        generator: Generator,
+        region: Region,
+        weigh: Callable[[Region, sp.Expr], sp.Expr],
+        name: Callable[[], sp.Symbol],
     ) -> "Strip":
         """`weigh` gives the name of the integral of a function against another region's density."""
         stretch = Stretch(x, region.low, region.high, generator.layout.cases.domain)

@@ -1,4 +1,4 @@
-"""The density under a linear release, for jumps with two phases: Kummer's functions, or Bessel's if their rates agree."""
+"""The density under a linear release, for jumps with two phases: Kummer's functions, or at equal rates Bessel's."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,9 +37,7 @@ def two_phases(release: Release, ode: Reduction) -> "TwoPhases | None":
     factors = irreducible_factors(ratio.denominator, index)
     if ratio.denominator.degree(index) != 2 or any(factor.degree(index) > 1 for factor, _ in factors):
         return None
-    rates = [
-        algebra.write(constant / lead) for constant, lead in (factor.coefficients(index) for factor, _ in factors)
-    ]
+    rates = [algebra.write(constant / lead) for constant, lead in (factor.coefficients(index) for factor, _ in factors)]
     z, alpha, beta = (
         x + release.offset / release.slope,
         names.symbol("alpha", "nu", positive=True),
@@ -64,7 +62,13 @@ def two_phases(release: Release, ode: Reduction) -> "TwoPhases | None":
         first, second = (bell * kind(beta, alpha, (fast - slow) * z) for kind in (KummerM, KummerU))
         unit = fast ** (alpha - beta) * slow**beta / sp.gamma(alpha)
     return TwoPhases(
-        release, ode, "Bessel" if len(rates) == 1 else "Kummer", {alpha: whole, beta: weight}, (first, second), unit, needs
+        release,
+        ode,
+        "Bessel" if len(rates) == 1 else "Kummer",
+        {alpha: whole, beta: weight},
+        (first, second),
+        unit,
+        needs,
     )
 
 
@@ -109,7 +113,11 @@ class TwoPhases(Node[list[Step]]):
         return IntegratedLaw(Pieces(x, (ZERO, sp.oo), (density,), domain), [(ZERO, sp.S.One)], 1 / self.release.empty)
 
     def state(self, working: Working) -> list[Step]:
-        balance, emptiness, ode = self.release.problem.told(working), self.release.told(working)[0], self.ode.told(working)
+        balance, emptiness, ode = (
+            self.release.problem.told(working),
+            self.release.told(working)[0],
+            self.ode.told(working),
+        )
         (region,) = balance.equations
         f = region.density
         working.section("The density")
@@ -163,11 +171,18 @@ class TwoPhases(Node[list[Step]]):
         )
         facts = [step for step in (result, fixed, basis, named, emptiness) if step]
         put_back(working, balance, facts)
-        working.result(*balance.gives("pdf(x)"), f(x), result)
+        balance.mark(working, "pdf(x)", f(x), result)
         return facts
 
-    def _state_constants(self, working: Working, solved: Step, weights: list[sp.Symbol], shapes: list[sp.FunctionClass]) -> Step:
-        balance, (value, slope), offset, mass = self.release.problem.told(working), self._start, self.release.offset, self.release.mass
+    def _state_constants(
+        self, working: Working, solved: Step, weights: list[sp.Symbol], shapes: list[sp.FunctionClass]
+    ) -> Step:
+        balance, (value, slope), offset, mass = (
+            self.release.problem.told(working),
+            self._start,
+            self.release.offset,
+            self.release.mass,
+        )
         ((region, source),), tails = balance.equations.items(), balance.tail_steps.values()
         f = region.density
         at_zero = ((x, ZERO),)

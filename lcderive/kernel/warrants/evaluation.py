@@ -7,8 +7,8 @@ from itertools import islice
 
 import sympy as sp
 
-from lcderive.algebra.domain import Domain, condition_at
 from lcderive.algebra.calculus import substitute
+from lcderive.algebra.domain import Domain, condition_at
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.recovery import Slope
 from lcderive.algebra.relations import Undecided

@@ -9,14 +9,13 @@ from flint import acb, ctx
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.balls import Evaluator
-from lcderive.algebra.definitions import Definitions
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.relations import Undecided
-from lcderive.kernel.reading import Reading
 from lcderive.kernel.checker import weakest
-from lcderive.kernel.premises import as_claims, as_premises
-from lcderive.kernel.statements import Approx, Unknown, Where
+from lcderive.kernel.premises import as_claims
+from lcderive.kernel.reading import Reading
+from lcderive.kernel.statements import Approx, Where
 from lcderive.kernel.step import Finding, Step, Verdict, Warrant
 
 FEWEST_DIGITS, MOST_DIGITS = 5, 12
@@ -46,7 +45,9 @@ class ByQuadrature(Warrant):
                     raise Undecided("the solution would only be compared with itself")
                 if not isinstance(claim, sp.Eq | Approx):
                     holds = claim.func(*(self._value(side, {}) for side in sides))
-                    findings.append(Finding(Verdict.NUMERIC if holds else Verdict.UNKNOWN, "the sides were compared by quadrature"))
+                    findings.append(
+                        Finding(Verdict.NUMERIC if holds else Verdict.UNKNOWN, "the sides were compared by quadrature")
+                    )
                     continue
                 inside = statement.args[1].xreplace(self.values) if isinstance(statement, Where) else sp.true
                 varies = any(side.free_symbols for side in sides)

@@ -7,8 +7,8 @@ import sympy as sp
 
 from lcderive.algebra.digits import approximate, to_float
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.crossing.picture import path_figure
 from lcderive.crossing.layout import Layout
+from lcderive.crossing.picture import path_figure
 from lcderive.crossing.stability import far_ends
 from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Arrow, Diagram, Exhibit, Figure, Node, Plot, Series, Table
