@@ -67,4 +67,6 @@ class Asked:
 
 
 def _written(argument: Argument) -> str:
+    if isinstance(argument, sp.Symbol):  # the engine's own names, as x_50,1, are not in the syntax
+        return argument.name
     return write_state(argument) if isinstance(argument, str) else write_expression(argument)
