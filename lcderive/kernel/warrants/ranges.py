@@ -39,7 +39,7 @@ def _bounds(variable: sp.Symbol, first: sp.Expr, last: sp.Expr) -> list[sp.Basic
     return [sp.Ge(variable, first, evaluate=False), *([] if last == sp.oo else [sp.Le(variable, last, evaluate=False)])]
 
 
-def _range_of(statement: sp.Basic) -> Ends | None:
+def ends_of(statement: sp.Basic) -> Ends | None:
     """None unless the statement comes with a range of n and no other condition."""
     if not isinstance(statement, Where):
         return None
@@ -71,7 +71,7 @@ class _Sequences:
         self.recurrences: list[_Equation] = []
         self.others: list[sp.Basic] = []
         for statement in statements:
-            ends = _range_of(statement)
+            ends = ends_of(statement)
             if isinstance(statement, Where) and ends is None:
                 self.others.append(statement)
                 continue
@@ -157,7 +157,7 @@ class OnRanges(Warrant):
     def judge(self, step: Step, domain: Domain) -> Finding:
         premises, findings = _Sequences(premises_of(step, domain)), []
         for statement in step.statements:
-            ends = _range_of(statement)
+            ends = ends_of(statement)
             local = domain if ends else domain.given(*range_of(statement))
             for claim in as_claims(statement):
                 findings += [premises.judge(case, local, self.at, part) for case, part in _by_cases(claim, ends)]
@@ -190,14 +190,29 @@ def _last_state(test: sp.Basic, first: sp.Expr) -> sp.Expr | None:
 
 @dataclass(frozen=True)
 class ByInduction(Warrant):
-    """Each statement, a formula for X[n] on a range, is right at its start and is kept by a recurrence for X[n + 1]."""
+    """Each statement, a formula for X[n] on a range, is right at its start and is kept by a recurrence for X[n + 1].
+
+    `downward`, it is any equation in X[n], which is right at the end of its range and passes from n + 1 to n.
+    """
+
+    downward: bool = False
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         premises, findings = _Sequences(premises_of(step, domain)), []
         for statement in step.statements:
-            (relation,), ends = as_premises(statement), _range_of(statement)
+            (relation,), ends = as_premises(statement), ends_of(statement)
             if ends is None:
                 raise Undecided("a statement that is shown by induction needs a range")
+            if self.downward:
+                if ends[1] == sp.oo:
+                    raise Undecided("an induction downward needs a last term")
+                below = (ends[0], ends[1] - 1)
+                above = for_each(substitute(relation, {COUNT: COUNT + 1}), *below)
+                findings.append(premises.judge(substitute(relation, {COUNT: ends[1]}), domain))
+                findings.append(
+                    _Sequences([*premises_of(step, domain), above]).judge(relation, domain, (COUNT,), below)
+                )
+                continue
             base, formula = relation.lhs.base, plain(relation.rhs)
             findings.append(premises.judge(substitute(relation, {COUNT: ends[0]}), domain))
             inside = domain.given(*_bounds(COUNT, ends[0], ends[1] - 1))
@@ -229,7 +244,7 @@ class ByPowers(Warrant):
         findings: list[Finding] = []
         solved: list[sp.Basic] = []
         for statement in step.statements:
-            if _range_of(statement) != _range_of(self.source.statements[0]):
+            if ends_of(statement) != ends_of(self.source.statements[0]):
                 raise Undecided("it is not stated on the range of the equation that it comes from")
             solved += as_premises(statement)
             difference = differentiate(difference, self.variable)

@@ -1,154 +1,70 @@
-"""The quantities of a birth-death chain, and of every queue that is one."""
+"""Binds a birth-death process to the steps that derive it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from lcderive.errors import InputError, assuming
 from lcderive.kernel.exhibits import Exhibit
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.queue import Queue
-from lcderive.queues.birth_death.abandonment import assumptions
-from lcderive.queues.birth_death.rates import Rates, of_birth_death, of_queue
-from lcderive.queues.birth_death.series import MOST_WRITTEN_OUT
-from lcderive.queues.birth_death.stability import require_return, require_steady_state
-from lcderive.queues.birth_death.steady_state import SteadyState
-from lcderive.queues.general.base import exponential_rate
+from lcderive.queues.birth_death.process import Process, of_markovian
+from lcderive.queues.birth_death.rates import of_birth_death
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
-if TYPE_CHECKING:
-    from lcderive.queues.busy.explain_law import BusyLaw
-    from lcderive.queues.busy.period import BusyPeriod
-
-ZERO, ONE = sp.S.Zero, sp.S.One
-PICTURED: tuple[str, ...] = ("number", "wait", "busy")
-
 
 def solve(model: BirthDeath) -> "BirthDeathSolution":
-    return BirthDeathSolution(model, of_birth_death(model))
+    return BirthDeathSolution(Process(model, of_birth_death(model)))
 
 
 def solve_queue(queue: Queue) -> "BirthDeathSolution | None":
-    """None unless arrivals, service and patience are all exponential, and customers are served singly and in order."""
-    if queue.discipline != "fcfs" or queue.batch is not None or queue.classes:
-        return None
-    arrival, service = exponential_rate(queue.arrival), exponential_rate(queue.service)
-    patience = ZERO if queue.patience is None else exponential_rate(queue.patience)
-    if arrival is None or service is None or patience is None:
-        return None
-    return BirthDeathSolution(queue, of_queue(queue, arrival, service, patience))
-
-
-def solution_of(model: Queue | BirthDeath) -> "BirthDeathSolution":
-    solution = solve_queue(model) if isinstance(model, Queue) else solve(model)
-    assert solution is not None
-    return solution
+    process = of_markovian(queue)
+    return BirthDeathSolution(process) if process else None
 
 
 class BirthDeathSolution(Solution):
-    """Where state 0 absorbs, the steady state is that state alone, and `busy` is the time to extinction."""
-
-    def __init__(self, model: Queue | BirthDeath, rates: Rates) -> None:
-        self.model, self.rates = model, rates
-        self.dies_out = rates.bottom == 0 and rates.facts.sign(rates.birth(ZERO)) == 0
-        self.stability = None
-        self._busy_steps: BusyLaw | None = None
-        self._pictured = PICTURED
-        if not self.dies_out:
-            self.stability = require_steady_state(rates)
-        elif rates.top == sp.oo:
-            require_return(rates.above(ONE))
-        self.state = SteadyState(
-            replace(rates, births=[], deaths=[], top=ZERO, refused=ZERO, giving_up=()) if self.dies_out else rates
-        )
+    def __init__(self, process: Process) -> None:
+        self.process = process
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        apart = (sp.Ne(*sp.fraction(ratio), evaluate=False) for ratio in self.state.borders(MOST_WRITTEN_OUT))
-        return (*self.rates.facts.essential(), *apart)
+        return self.process.conditions()
 
     def quantities(self) -> Quantities:
-        state = self.state
-        found: dict[str, Callable[[], Any]] = {
-            "number": lambda: state.number,
-            "wait": lambda: state.wait,
-            "sojourn": state.sojourn,
-            "busy": lambda: self.busy,
-            "channel_busy": lambda: self.channel_busy,
-            "seen": lambda: state.seen,
-            "L": state.mean_number,
-            "Lq": state.mean_waiting,
-            "W": state.mean_sojourn,
-            "Wq": state.mean_wait,
-            "P0": lambda: state.number.pmf(ZERO),
-            "P_wait": state.delay,
-            "P_block": state.blocking,
-            "P_full": state.full,
-            "P_abandon": state.abandonment,
-            "admission_rate": state.admission_rate,
-            "throughput": state.throughput,
-            "utilization": state.utilization,
-        }
-        if self.rates.patience != 0:
-            found |= {"served_wait": state.served_wait, "offered_wait": state.offered_wait}
-        return {name: assuming(self.assumptions.get(name), quantity) for name, quantity in found.items()}
-
-    @cached_property
-    def assumptions(self) -> Mapping[str, str]:
-        """What each quantity rests on that the model does not say."""
-        return assumptions(self.model, self.rates) if isinstance(self.model, BirthDeath) else {}
-
-    @cached_property
-    def busy(self) -> "BusyPeriod":
-        return self.channel_busy(ONE)
-
-    def channel_busy(self, i: sp.Expr) -> "BusyPeriod":
-        """From an arrival that makes the count i until it is next i - 1."""
-        from lcderive.queues.busy.period import BusyPeriod
-
-        rates = self.rates
-        if i.is_integer is False or i.is_positive is False or rates.facts.at_most(i, rates.top) is False:
-            raise InputError(f"channel_busy(i) needs a whole number i from 1 to {rates.top}; it is {i}.")
-        if rates.facts.at_most(i, rates.bottom):
-            raise InputError(f"The count never falls below {rates.bottom}, so this busy period never ends.")
-        return BusyPeriod(rates, rates.facts.take_whole(i))
-
-    @property
-    def has_virtual_wait(self) -> bool:
-        """Whether this is M/M/c, whose wait also comes from level crossings."""
-        rates = self.rates
-        return isinstance(self.model, Queue) and rates.top == sp.oo != rates.servers and self.model.patience is None
+        return self.process.quantities()
 
     def explain(self, working: Working) -> None:
-        self._explain(working, self.has_virtual_wait)
-
-    def _explain(self, working: Working, with_crossings: bool = False) -> None:
-        from lcderive.queues.birth_death.steps.document import explain
-
-        self._busy_steps = explain(self, working, with_crossings)
+        """Crossings of the virtual wait give only its law, so anything else that is asked for comes from the cuts."""
+        by_crossings = self.process.has_virtual_wait and (not working.wanted or working.wants("wait"))
+        (self._by_both_routes if by_crossings else self._by_cuts)(working)
 
     def methods(self) -> Mapping[str, Callable[[Working], None]]:
-        if not (isinstance(self.model, Queue) and self.has_virtual_wait):
-            return {"cuts": self._explain}
-        from lcderive.queues.general.steps.routes import single_server_methods
+        crossings = {"level-crossing": self._by_both_routes} if self.process.has_virtual_wait else {}
+        return {**crossings, "cuts": self._by_cuts}
 
-        return {**single_server_methods(self.model), "level-crossing": self.explain, "cuts": self._explain}
+    def _by_cuts(self, working: Working) -> None:
+        from lcderive.queues.birth_death.steps.document import by_cuts
+
+        by_cuts(self.process, working)
+
+    def _by_both_routes(self, working: Working) -> None:
+        from lcderive.queues.birth_death.steps.two_routes import by_both_routes
+
+        by_both_routes(self.process, working)
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        from lcderive.queues.busy.steps.density import density_in_numbers
+
         assert isinstance(numeric, BirthDeathSolution)
-        if working.wanted:
-            numeric._pictured = tuple(name for name in PICTURED if working.wants(name))
-        for name, (shown_as, _) in list(working.results.items()):
-            state = shown_as.indices[0] if isinstance(shown_as, sp.Indexed) else None
-            if state is not None and state.is_number and numeric.state.number.pmf(state) == 0:
-                del working.results[name]  # asked for at a point outside the range of the formula
-        if self._busy_steps and numeric.rates.bottom == 0:
-            self._busy_steps.write_numbers(numeric.busy)
+        if numeric.process.rates.bottom == 0:
+            density_in_numbers(working, numeric.process.busy)
 
     def exhibits(self) -> Iterable[Exhibit]:
+        return self._figures(lambda variable: True)
+
+    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
+        return self._figures(working.wants) if working.wanted else self.exhibits()
+
+    def _figures(self, is_wanted: Callable[[str], bool]) -> Iterable[Exhibit]:
         from lcderive.queues.birth_death.steps.figures import closing_figures
 
-        return closing_figures(self, self._pictured)
+        return closing_figures(self.process, is_wanted)

@@ -14,10 +14,12 @@ import sympy as sp
 from flint import acb, arb, arb_poly, ctx
 
 from lcderive.algebra.balls import enclose
+from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import from_coefficients, taylor
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import Unsupported
+from lcderive.kernel.theorems.busy import fixed_point, kummer_ratio
 from lcderive.queues.birth_death.ball_sums import as_function
 from lcderive.queues.birth_death.pieces import linear_parts, within
 from lcderive.queues.birth_death.rates import Rates
@@ -40,6 +42,12 @@ class Band(NamedTuple):
     @property
     def is_constant(self) -> bool:
         return not (self.birth.has(COUNT) or self.death.has(COUNT))
+
+    @property
+    def slope(self) -> sp.Expr | None:
+        """What each state adds to the deaths, if births are constant. The recurrence is then Kummer's."""
+        parts = None if self.birth.has(COUNT) else linear_parts(self.death)
+        return parts[0] if parts else None
 
     def at(self, n: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         return self.birth.xreplace({COUNT: n}), self.death.xreplace({COUNT: n})
@@ -103,7 +111,7 @@ class Descent:
                     birth, death = band.at(band.last - j)
                     value = death / (birth + death + s - birth * value)
             elif band.is_constant:
-                small, large = (root_of(band, s, sign) for sign in (-1, 1))
+                small, large = (plain(fixed_point(s, *band[2:], sign)) for sign in (-1, 1))
                 power = (small / large) ** count
                 value = (small * (large - value) + large * (value - small) * power) / (
                     large - value + (value - small) * power
@@ -199,24 +207,13 @@ class Descent:
         return {}
 
 
-def root_of(band: Band, s: sp.Expr, sign: int = -1) -> sp.Expr:
-    """A fixed point of the step down, where the rates are constant."""
-    total = band.birth + band.death + s
-    return (total + sign * sp.sqrt(total**2 - 4 * band.birth * band.death)) / (2 * band.birth)
-
-
 def start_of(band: Band, s: sp.Expr) -> sp.Expr | None:
     """The transform at the first state of the last band."""
     if band.birth == 0:
         return band.death / (band.death + s)
     if band.is_constant:
-        return root_of(band, s)
-    if band.birth.has(COUNT) or (parts := linear_parts(band.death)) is None:
-        return None
-    # With constant births and linear deaths, the three-term recurrence is that of Kummer's function.
-    load, height, pace = band.birth / parts[0], band.first + sp.expand(parts[1] / parts[0]), s / parts[0]
-    above, below = (sp.hyper([pace], [pace + height + step], load) for step in (1, 0))
-    return height / (height + pace) * above / below
+        return plain(fixed_point(s, *band[2:], -1))
+    return None if band.slope is None else plain(sp.Mul(*kummer_ratio(s, *band.at(band.first), band.slope)))
 
 
 def _settled_series(birth: Any, death: Any, order: int) -> list[Any]:

@@ -14,7 +14,9 @@ from lcderive.algebra.inversion import Inverse
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.theorems.busy import tabulated
 from lcderive.laws.distribution import Distribution, exact_number
+from lcderive.laws.piecewise import ExponentialLaw
 from lcderive.queues.birth_death.convergence import tail_of
 from lcderive.queues.birth_death.pieces import within
 from lcderive.queues.birth_death.rates import Rates
@@ -117,8 +119,6 @@ class BusyPeriod(Distribution):
     @cached_property
     def exponentials(self) -> Distribution | None:
         """The law as a sum of exponentials, for a chain with few states."""
-        from lcderive.laws.piecewise import ExponentialLaw
-
         descent, s = self.descent, sp.Dummy("s", positive=True)
         most = MOST_STATES if descent.is_numeric else MOST_SYMBOLIC_STATES
         if descent.is_endless or not descent.depth.is_Integer or descent.depth >= most:
@@ -134,9 +134,7 @@ class BusyPeriod(Distribution):
         if x == 0:
             return self.rates.death(self.level)
         if self.is_bessel:
-            birth, death = self.descent.bands[0][2:]
-            bessel = sp.besseli(1, 2 * sp.sqrt(birth * death) * x)
-            return sp.sqrt(death / birth) * sp.exp(-(birth + death) * x) * bessel / x
+            return tabulated(x, *self.descent.bands[0][2:])
         return self.exponentials.pdf(x) if self.exponentials else self.inverted_density(x)
 
     def _tail(self, x: sp.Expr) -> sp.Expr:

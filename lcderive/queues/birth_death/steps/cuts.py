@@ -9,11 +9,13 @@ from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import Prose, as_prose, say
 from lcderive.kernel.statements import Chain, Where, equation, less
 from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.birth_death import cut_balance, finite_weights
 from lcderive.kernel.warrants.ranges import ByInduction, OnRanges, for_each, on_range
 from lcderive.queues.birth_death.runs import Run, free_index
 from lcderive.queues.birth_death.series import as_series, named_sum, run_sum
 from lcderive.queues.birth_death.stability import weight_tail
-from lcderive.queues.birth_death.steps.sheet import WRITTEN_OUT, Sheet
+from lcderive.queues.birth_death.steps.notation import WRITTEN_OUT, Notation
+from lcderive.queues.birth_death.steps.variables import Count
 
 n = COUNT
 ONE = sp.S.One
@@ -21,11 +23,18 @@ ONE = sp.S.One
 LONGEST_HEAD = 2000
 
 
-def balance(sheet: Sheet) -> None:
-    working, rates, p, c, up, down = sheet.working, sheet.rates, sheet.p, sheet.c, sheet.birth, sheet.death
+def balance(notation: Notation) -> None:
+    working, rates, p, c, up, down = (
+        notation.working,
+        notation.rates,
+        notation.p,
+        notation.c,
+        notation.birth,
+        notation.death,
+    )
     bottom, top = rates.bottom, rates.top
-    cut = sheet.steps["cut"] = working.theorem(
-        "conservation of crossings",
+    cut = notation.steps["cut"] = working.theorem(
+        cut_balance(p, up, down, bottom, top),
         "balance across a cut",
         say(
             "Let {} be the long-run fraction of time in state {n}, and cut the diagram between {n} and {}. The count "
@@ -34,7 +43,6 @@ def balance(sheet: Sheet) -> None:
             "the whole numbers:",
             p[n], n + 1, n + 1, n=n,
         ),
-        for_each(equation(Factors(up[n], p[n]), Factors(down[n + 1], p[n + 1])), bottom, top - 1),
         detail=Detail.BRIEF,
     )  # fmt: skip
     if rates.facts.at_most(top, bottom + 1) is not True:
@@ -49,10 +57,10 @@ def balance(sheet: Sheet) -> None:
     scaled = working.given(
         "the weights",
         say("Measure each probability against the first, by a weight {}:", c[n]),
-        equation(p[n], Factors(c[n], sheet.least)),
+        equation(p[n], Factors(c[n], notation.least)),
         equation(c[bottom], 1),
     )
-    rule = sheet.steps["recurrence"] = working.step(
+    rule = notation.steps["recurrence"] = working.step(
         OnRanges((n,)),
         "recurrence",
         say("By {}, each weight is a known multiple of the one before:", cut),
@@ -70,20 +78,25 @@ def balance(sheet: Sheet) -> None:
         uses=[rule, scaled],
         gives=["number.pmf"],
     )
-    sheet.weight_steps = [scaled]
+    notation.weight_steps = [scaled]
 
 
-def weights(sheet: Sheet) -> None:
-    working, c = sheet.working, sheet.c
-    if new := sheet.name_loads():
+def weights(notation: Notation) -> None:
+    working, c = notation.working, notation.c
+    if new := notation.name_loads():
         step = working.given(
-            "the loads", "To shorten the formulas, write", *(equation(name, sheet.loads[name]) for name in new)
+            "the loads", "To shorten the formulas, write", *(equation(name, notation.loads[name]) for name in new)
         )
-        sheet.sources |= dict.fromkeys(new, step)
-    runs = sheet.weights.runs
+        notation.sources |= dict.fromkeys(new, step)
+    runs = notation.weights.runs
     for place, run in enumerate(runs):
         last = run.last if run is runs[-1] else run.last + 1
-        uses = [sheet.steps["recurrence"], sheet.steps["rates"], *sheet.weight_steps, *sheet.behind(*sheet.loads)]
+        uses = [
+            notation.steps["recurrence"],
+            notation.steps["rates"],
+            *notation.weight_steps,
+            *notation.behind(*notation.loads),
+        ]
         if last == run.first + 1:
             statement = equation(c[last], run.at(last))
             text = say("The cut above {} gives", run.first)
@@ -102,7 +115,7 @@ def weights(sheet: Sheet) -> None:
                 )  # fmt: skip
             statement = on_range(equation(c[n], _term(run)), run.first, last)
             step = working.step(ByInduction(), "the weights", text, statement, uses=uses)
-        sheet.weight_steps.append(step)
+        notation.weight_steps.append(step)
 
 
 def _term(run: Run) -> sp.Expr:
@@ -113,11 +126,11 @@ def _term(run: Run) -> sp.Expr:
     )
 
 
-def stability(sheet: Sheet) -> Step | None:
-    rates, working, condition = sheet.rates, sheet.working, sheet.solution.stability
+def stability(notation: Notation) -> Step | None:
+    rates, working, condition = notation.rates, notation.working, notation.process.stability
     if rates.top != sp.oo:
         return None
-    tail, run = weight_tail(rates), sheet.weights.runs[-1]
+    tail, run = weight_tail(rates), notation.weights.runs[-1]
     text = as_prose("There is a steady state exactly when the weights have a finite sum. ")
     if run.shape == 1:
         text += say("They end in a geometric series, which converges when {}", sp.Lt(run.scale, 1, evaluate=False))
@@ -136,109 +149,110 @@ def stability(sheet: Sheet) -> Step | None:
         text += say(", that is, when {}.", condition)
     else:
         text += " at any load." if tail.limit == 0 else ". That is so here."
-    step = working.theorem(
-        "the ergodic theorem for birth-death processes", "stability", text, uses=sheet.weight_steps, detail=Detail.BRIEF
-    )
-    if condition is not None and "wait" not in sheet.steps:
+    step = working.theorem(finite_weights(), "stability", text, uses=notation.weight_steps, detail=Detail.BRIEF)
+    if condition is not None and not notation.is_second:
         working.assume(say("Stability: {}.", condition), condition)
     return step
 
 
-def normalise(sheet: Sheet) -> None:
-    working, rates, least = sheet.working, sheet.rates, sheet.least
-    stable = stability(sheet)
-    parts, steps = zip(*(_sum_of(sheet, run, stable) for run in sheet.weights.runs), strict=True)
-    whole = sp.Sum(sheet.c[n], (n, rates.bottom, rates.top))
+def normalise(notation: Notation) -> None:
+    working, rates, least = notation.working, notation.rates, notation.least
+    stable = stability(notation)
+    parts, steps = zip(*(_sum_of(notation, run, stable) for run in notation.weights.runs), strict=True)
+    whole = sp.Sum(notation.c[n], (n, rates.bottom, rates.top))
     with working.substeps():
-        total = sp.Sum(sheet.p[n], whole.limits[0])
+        total = sp.Sum(notation.p[n], whole.limits[0])
         one = working.given("total probability", "The probabilities add up to 1:", equation(total, 1))
         scaled = equation(least, Quotient(1, whole))
-        working.step(OnRanges(), "normalisation", "In the weights, this is", scaled, uses=[one, sheet.weight_steps[0]])
+        working.step(
+            OnRanges(), "normalisation", "In the weights, this is", scaled, uses=[one, notation.weight_steps[0]]
+        )
     if len(parts) > 1 or isinstance(parts[0], Terms):
-        forms = sheet.forms(Quotient(1, Terms(*parts)))
+        forms = notation.forms(Quotient(1, Terms(*parts)))
     else:
-        forms = sheet.forms(sheet.tidy(1 / parts[0]))
-    step = sheet.check(
+        forms = notation.forms(notation.tidy(1 / parts[0]))
+    step = notation.check(
         "normalisation",
         say("The probabilities add up to 1, so {} is the reciprocal of the sum of the weights:", least),
         Chain(least, Quotient(1, whole), *forms),
         uses=[*steps, stable],
-        gives=["P0"],
         boxed=True,
     )
-    sheet.note(least, forms[0], step)
+    notation.note(least, forms[0], step)
     if rates.bottom == 0:
         working.result("P0", least, step)
-    sheet.steps["total"] = one
-    _probabilities(sheet)
+    else:
+        notation.plainly({"P0": 0}, "The count never returns to 0, so", notation.steps["rates"])
+    notation.steps["total"] = one
+    _probabilities(notation)
 
 
-def _sum_of(sheet: Sheet, run: Run, stable: Step | None) -> tuple[sp.Expr, Step | None]:
+def _sum_of(notation: Notation, run: Run, stable: Step | None) -> tuple[sp.Expr, Step | None]:
     """The sum of one run of weights, and the step that gives it."""
-    working, count = sheet.working, run.last - run.first + 1
-    series, total = sp.Sum(sheet.c[n], (n, run.first, run.last)), sheet.weights.sum_of(run)
+    working, count = notation.working, run.last - run.first + 1
+    series, total = sp.Sum(notation.c[n], (n, run.first, run.last)), notation.weights.sum_of(run)
     if count.is_Integer and count <= WRITTEN_OUT:
         return Terms(*(run.at(run.first + j) for j in range(int(count)))), None
     if not total.has(sp.Sum, sp.hyper, Computed, sp.Piecewise):
         name = "geometric series" if run.shape == 1 else (named_sum(run) or ["telescoping series"])[0]
-        value = sheet.tidy(total / run.lead)
+        value = notation.tidy(total / run.lead)
         value = (
             value
             if run.lead == 1
-            else sheet.tidy(total)
+            else notation.tidy(total)
             if run.lead.is_Atom or run.last == sp.oo
             else Factors(run.lead, value)
         )
-        apart = say(", so for {}", sp.Ne(run.scale, 1, evaluate=False)) if _has_border(sheet, run) else ", so"
-        text = say("{} form {} {}{}", _which(sheet, run), "an" if name[0] == "e" else "a", name, apart)
+        apart = say(", so for {}", sp.Ne(run.scale, 1, evaluate=False)) if _has_border(notation, run) else ", so"
+        text = say("{} form {} {}{}", _which(notation, run), "an" if name[0] == "e" else "a", name, apart)
         if run.ratio == 1:
-            text = say("{} are all equal, so", _which(sheet, run))
-        return value, sheet.check("sum of the weights", text, equation(series, value), uses=[stable])
+            text = say("{} are all equal, so", _which(notation, run))
+        return value, notation.check("sum of the weights", text, equation(series, value), uses=[stable])
     symbol = working.names.symbol("S", "A", "R", positive=True)
     written = as_series(run.growth, run.first, run.last)
     open_parts = total.atoms(sp.Sum, sp.hyper)
     if len(open_parts) == 1 and not (multiple := total / run.lead / (part := open_parts.pop())).has(part):
-        sheet.sums[part] = symbol / multiple
-    text = say("{} are left as a series. ", _which(sheet, run))
-    text += "Their sum is" if run.lead == 1 else say("Their sum is {}, where", Factors(sheet.c[run.first], symbol))
-    special = _special_function(sheet, run, total / run.lead)
+        notation.sums[part] = symbol / multiple
+    text = say("{} are left as a series. ", _which(notation, run))
+    text += "Their sum is" if run.lead == 1 else say("Their sum is {}, where", Factors(notation.c[run.first], symbol))
+    special = _special_function(notation, run, total / run.lead)
     if special is None:
         step = working.given("sum of the weights", text, equation(symbol, written), uses=[stable])
     else:
         with working.substeps():
             working.given("sum of the weights", "By definition,", equation(symbol, written))
-        step = sheet.check("sum of the weights", text, Chain(symbol, written, special), uses=[stable])
-    sheet.sources[symbol] = step
+        step = notation.check("sum of the weights", text, Chain(symbol, written, special), uses=[stable])
+    notation.sources[symbol] = step
     return Factors(run.lead, symbol), step
 
 
-def _special_function(sheet: Sheet, run: Run, total: sp.Expr) -> sp.Expr | None:
+def _special_function(notation: Notation, run: Run, total: sp.Expr) -> sp.Expr | None:
     if isinstance(total, sp.hyper) and len(total.ap) <= len(total.bq):
         return total
-    last = run.last.xreplace(sheet.rates.facts.values)
+    last = run.last.xreplace(notation.rates.facts.values)
     if run.first == 0 and run.shape == 1 / (n + 1) and last.is_Integer and last > LONGEST_HEAD:
         return sp.exp(run.scale) * sp.uppergamma(run.last + 1, run.scale) / sp.factorial(run.last)
     return None
 
 
-def _which(sheet: Sheet, run: Run) -> Prose:
-    if len(sheet.weights.runs) == 1:
+def _which(notation: Notation, run: Run) -> Prose:
+    if len(notation.weights.runs) == 1:
         return as_prose("The weights")
-    if run is sheet.weights.runs[0]:
+    if run is notation.weights.runs[0]:
         return say("The weights below {}", run.last + 1)
-    return say("The weights from {} {}", run.first, "on" if run.last == sheet.rates.top else say("to {}", run.last))
+    return say("The weights from {} {}", run.first, "on" if run.last == notation.rates.top else say("to {}", run.last))
 
 
-def _has_border(sheet: Sheet, run: Run) -> bool:
-    ratio = run.scale.xreplace(sheet.loads)
-    return run.shape == 1 and run.last != sp.oo and sheet.rates.facts.sign(ratio - 1) is None
+def _has_border(notation: Notation, run: Run) -> bool:
+    ratio = run.scale.xreplace(notation.loads)
+    return run.shape == 1 and run.last != sp.oo and notation.rates.facts.sign(ratio - 1) is None
 
 
-def _probabilities(sheet: Sheet) -> None:
-    working, rates, runs = sheet.working, sheet.rates, sheet.weights.runs
-    least = sheet.known[sheet.least]
-    is_short = sp.count_ops(least) <= 8 and not least.has(*sheet.open_names) and (len(runs) == 1 or least.is_number)
-    least = least if is_short else sheet.least
+def _probabilities(notation: Notation) -> None:
+    working, rates, runs = notation.working, notation.rates, notation.weights.runs
+    least = notation.known[notation.least]
+    is_short = sp.count_ops(least) <= 8 and not least.has(*notation.open_names) and (len(runs) == 1 or least.is_number)
+    least = least if is_short else notation.least
     cases = []
     for run in runs:
         term = run.lead if run.first == run.last else _term(run)
@@ -246,23 +260,28 @@ def _probabilities(sheet: Sheet) -> None:
         value = least * plain(term) if term.is_Pow and sp.denom(least).is_Add else value
         cases.append((value, equation(n, run.first) if run.first == run.last else less(n, run.last + 1)))
     formula = sp.Piecewise(*cases[:-1], (cases[-1][0], True), evaluate=False) if len(runs) > 1 else cases[0][0]
-    step = sheet.steps["pmf"] = sheet.check(
+    step = notation.steps["pmf"] = notation.check(
         "the probabilities",
         "So the number in the system has the law",
-        on_range(equation(sheet.p[n], formula), rates.bottom, rates.top),
+        on_range(equation(notation.p[n], formula), rates.bottom, rates.top),
         gives=["number.pmf", "number.atom"],
         boxed=True,
     )
-    working.result("number.pmf(n)", sheet.p[n], step)
-    if not sheet.queue and rates.bottom == 0 and (first := sheet.weights.at(ONE)).func is not sp.Piecewise:
-        step = sheet.check("the first state", "In particular,", Chain(sheet.p[1], *sheet.forms(first * sheet.least)))
-        working.result("number.pmf(1)", sheet.p[1], step)
-    cut, total = plain(sheet.steps["cut"].statements[0]).args[0], sheet.steps["total"].statements[0]
-    sheet.check(
+    working.result("number.pmf(n)", notation.p[n], step)
+    if working.wants("number"):
+        noun, uses = say("the number {} in the system", notation.count), [*notation.behind(notation.p[n]), step]
+        working.knows("number", Count(notation.count, noun, uses, [(rates.bottom, rates.top, notation.p[n])]))
+    if not notation.queue and rates.bottom == 0 and (first := notation.weights.at(ONE)).func is not sp.Piecewise:
+        step = notation.check(
+            "the first state", "In particular,", Chain(notation.p[1], *notation.forms(first * notation.least))
+        )
+        working.result("number.pmf(1)", notation.p[1], step)
+    cut, total = plain(notation.steps["cut"].statements[0]).args[0], notation.steps["total"].statements[0]
+    notation.check(
         "check of the balance",
         say(
             "As a check, put the rates and this law back into {} and into the total. The two sides agree:",
-            sheet.steps["cut"],
+            notation.steps["cut"],
         ),
         *(on_range(cut, segment.first, segment.last) for segment in rates.segments),
         total,
@@ -270,17 +289,17 @@ def _probabilities(sheet: Sheet) -> None:
     )
 
 
-def unit_load(sheet: Sheet) -> None:
+def unit_load(notation: Notation) -> None:
     """Where the formulas divide by 1 - ρ, the case ρ = 1."""
-    for run in sheet.weights.runs:
-        if _has_border(sheet, run) and sheet.is_cut_geometric(run) and run.scale in sheet.loads:
-            _at_unit_load(sheet, run.scale)
+    for run in notation.weights.runs:
+        if _has_border(notation, run) and notation.is_cut_geometric(run) and run.scale in notation.loads:
+            _at_unit_load(notation, run.scale)
 
 
-def _at_unit_load(sheet: Sheet, load: sp.Symbol) -> None:
-    facts, limits = sheet.rates.facts, (n, sheet.rates.bottom, sheet.rates.top)
-    *others, last = sheet.weights.runs
-    is_line = bool(others) and last.scale == load and last.first == sheet.rates.servers
+def _at_unit_load(notation: Notation, load: sp.Symbol) -> None:
+    facts, limits = notation.rates.facts, (n, notation.rates.bottom, notation.rates.top)
+    *others, last = notation.weights.runs
+    is_line = bool(others) and last.scale == load and last.first == notation.rates.servers
     name, weight, counted = ("Lq", n - last.first, [last]) if is_line else ("L", n, [*others, last])
     totals = []
     for factor, runs in ((ONE, [*others, last]), (weight, counted)):
@@ -288,20 +307,20 @@ def _at_unit_load(sheet: Sheet, load: sp.Symbol) -> None:
         for run in runs:
             if run.scale == load and run.shape == 1:
                 flat = replace(run, scale=ONE, lead=run.lead.xreplace({load: ONE}))
-                parts.append(sheet.tidy(run_sum(flat, factor, facts, WRITTEN_OUT)))
+                parts.append(notation.tidy(run_sum(flat, factor, facts, WRITTEN_OUT)))
             else:
-                parts.append(sheet.run_sum(run, factor).xreplace({load: ONE}))
+                parts.append(notation.run_sum(run, factor).xreplace({load: ONE}))
         totals.append(Terms(*parts))
     if any(total.has(sp.zoo, sp.nan) for total in totals):
         return
-    whole, case = sp.Sum(sheet.c[n], limits), equation(load, 1)
-    mean = sheet.tidy(totals[1] / totals[0]) if len(sheet.weights.runs) == 1 else Quotient(totals[1], totals[0])
-    weighted = sp.Sum(weight * sheet.c[n], (n, counted[0].first, sheet.rates.top))
-    statements = [Chain(sheet.least, Quotient(1, whole), Quotient(1, totals[0]))]
-    statements.append(Chain(sheet.measures.symbol(name), Quotient(weighted, whole), mean))
-    with sheet.working.substeps():
-        sheet.working.given("load one", "As before,", *(equation(*chain.args[:2]) for chain in statements))
-    sheet.working.step(
+    whole, case = sp.Sum(notation.c[n], limits), equation(load, 1)
+    mean = notation.tidy(totals[1] / totals[0]) if len(notation.weights.runs) == 1 else Quotient(totals[1], totals[0])
+    weighted = sp.Sum(weight * notation.c[n], (n, counted[0].first, notation.rates.top))
+    statements = [Chain(notation.least, Quotient(1, whole), Quotient(1, totals[0]))]
+    statements.append(Chain(notation.measures.symbol(name), Quotient(weighted, whole), mean))
+    with notation.working.substeps():
+        notation.working.given("load one", "As before,", *(equation(*chain.args[:2]) for chain in statements))
+    notation.working.step(
         OnRanges(),
         "load one",
         say(
@@ -310,6 +329,6 @@ def _at_unit_load(sheet: Sheet, load: sp.Symbol) -> None:
             1 - load, case,
         ),
         *(Where(statement, case) for statement in statements),
-        uses=[*sheet.weight_steps, *sheet.behind(*sheet.loads, *totals)],
+        uses=[*notation.weight_steps, *notation.behind(*notation.loads, *totals)],
         gives=["P0", "L", name],
     )  # fmt: skip

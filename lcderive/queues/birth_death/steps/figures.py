@@ -1,19 +1,16 @@
 """The rate diagram, and the plots that close a birth-death document."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
 
 import sympy as sp
 
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.exhibits import Arrow, Diagram, Exhibit, Figure, Node
+from lcderive.queues.birth_death.process import Process
 from lcderive.queues.birth_death.rates import Rates, Segment
 from lcderive.queues.birth_death.waiting import Wait
-from lcderive.queues.busy.figures import busy_figures
+from lcderive.queues.busy.steps.figures import busy_figures
 from lcderive.rules.plots import density_figure, mass_figure
-
-if TYPE_CHECKING:
-    from lcderive.queues.birth_death.solve import BirthDeathSolution
 
 MOST_DRAWN_IN_FULL = 8
 WAIT_POINTS = 60
@@ -65,11 +62,11 @@ def _cuts_drawn(rates: Rates) -> list[tuple[sp.Expr, Segment]]:
     return drawn
 
 
-def closing_figures(solution: "BirthDeathSolution", variables: tuple[str, ...]) -> Iterator[Exhibit]:
-    state, rates, x = solution.state, solution.rates, sp.Symbol("x")
-    if "number" in variables and not solution.dies_out:
+def closing_figures(process: Process, is_wanted: Callable[[str], bool]) -> Iterator[Exhibit]:
+    state, rates, x = process.state, process.rates, sp.Symbol("x")
+    if is_wanted("number") and not process.dies_out:
         yield mass_figure(state.number, "The law of the number in the system.", COUNT, "probability")
-    if "wait" in variables and state.rates.segments and rates.servers is not None and isinstance(state.wait, Wait):
+    if is_wanted("wait") and state.rates.segments and rates.servers is not None and isinstance(state.wait, Wait):
         yield density_figure(state.wait, "The law of the wait of an admitted customer.", x, "density", WAIT_POINTS)
-    if "busy" in variables and rates.bottom == 0:
-        yield from busy_figures(solution.busy)
+    if is_wanted("busy") and rates.bottom == 0:
+        yield from busy_figures(process.busy)

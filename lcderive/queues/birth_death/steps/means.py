@@ -7,12 +7,11 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import Prose, as_prose, say
-from lcderive.kernel.statements import Chain, Variance, equation
+from lcderive.kernel.statements import Variance, equation
+from lcderive.kernel.warrants.ranges import OnRanges
 from lcderive.queues.birth_death.pieces import Piece, linear_parts
 from lcderive.queues.birth_death.series import as_series
-from lcderive.queues.birth_death.stability import weight_tail
-from lcderive.queues.birth_death.steps.sheet import Sheet
-from lcderive.queues.measures import MEASURES
+from lcderive.queues.birth_death.steps.notation import Notation
 from lcderive.rules.working import Options
 
 n = COUNT
@@ -23,16 +22,16 @@ LONGEST_VARIANCE = 14
 class Means:
     """`admitted` is the rate of admission, as later formulas write it."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet, self.rates, self.working = sheet, sheet.rates, sheet.working
-        self.symbol = sheet.measures.symbol
+    def __init__(self, notation: Notation) -> None:
+        self.notation, self.rates, self.working = notation, notation.rates, notation.working
+        self.symbol = notation.measures.symbol
         births = self.rates.births
         self.is_poisson = len(births) == 1 and not births[0].rate.has(n)
-        self.has_line = self.rates.servers is not None and sheet.state.has_line
+        self.has_line = self.rates.servers is not None and notation.state.has_line
         self.gives_up = bool(self.rates.giving_up) or (self.has_line and self.rates.patience != 0)
         self.admitted = births[0].rate
         # The checker can match sums by parts only where their terms have a rational ratio.
-        is_regular = all(run.shape.is_rational_function(n) for run in sheet.weights.runs)
+        is_regular = all(run.shape.is_rational_function(n) for run in notation.weights.runs)
         self.service = self.rates.service if is_regular else None
 
     def write(self) -> None:
@@ -42,61 +41,60 @@ class Means:
         self._numbers()
         self._times()
 
-    def state(
-        self, name: str, rule: str, text: Prose | str, *sides: sp.Expr, law: str = "", **options: Unpack[Options]
-    ) -> None:
+    def state(self, name: str, rule: str, text: Prose | str, *sides: sp.Expr, **options: Unpack[Options]) -> None:
         symbol = self.symbol(name)
         options["gives"] = [name, *options.get("gives", ())]
-        step = self.sheet.compute(symbol, rule, text, *sides, law=law, **options)
-        self.sheet.measures.record(name, step.statements[0].args[-1], step)
+        step = self.notation.define(symbol, rule, text, *sides, **options)
+        self.notation.measures.record(name, step.statements[0].args[-1], step)
 
     def average(self, factor: sp.Expr, low: sp.Expr | None = None, high: sp.Expr | None = None) -> sp.Expr:
         """Σ factor·Pₙ, left standing."""
         limits = (self.rates.bottom if low is None else low, self.rates.top if high is None else high)
-        return sp.Sum(Factors(factor, self.sheet.p[n]), (n, *limits))
+        return sp.Sum(Factors(factor, self.notation.p[n]), (n, *limits))
 
     def over(self, pieces: list[Piece]) -> sp.Expr:
         """Σ rate·Pₙ over the pieces, worked out."""
-        return self.times_least(sp.Add(*(self.sheet.total(piece.rate, piece.first, piece.last) for piece in pieces)))
+        return self.times_least(sp.Add(*(self.notation.total(piece.rate, piece.first, piece.last) for piece in pieces)))
 
     def times_least(self, weight: sp.Expr) -> sp.Expr:
-        return Factors(weight, self.sheet.least) if not weight.has(sp.Sum) else Factors(self.sheet.least, weight)
+        return Factors(weight, self.notation.least) if not weight.has(sp.Sum) else Factors(self.notation.least, weight)
 
     def _flows(self) -> None:
-        sheet, rates, top = self.sheet, self.rates, self.rates.top
-        full = sheet.probability(top)
+        notation, rates, top = self.notation, self.rates, self.rates.top
+        full = notation.probability(top)
         if top != sp.oo:
-            value = self.times_least(sheet.weights.runs[-1].at(top))
+            value = self.times_least(notation.weights.runs[-1].at(top))
             text = "The fraction of time that the system is full, its time congestion, is"
-            step = sheet.compute(
-                full, "time congestion", text, Factors(sheet.c[top], sheet.least), value, gives=["P_full"]
+            step = notation.define(
+                full, "time congestion", text, Factors(notation.c[top], notation.least), value, gives=["P_full"]
             )
             self.working.result("P_full", full, step)
         self._admission(full)
         if rates.refused != 0:
             self._blocking(full)
         for name, is_zero, reason in (
-            ("P_block", rates.refused == 0, "No arrival is turned away"),
-            ("P_full", top == sp.oo, "There is no limit to the number present"),
-            ("P_abandon", not self.gives_up, "Nobody gives up"),
-            ("utilization", rates.servers == sp.oo, "Only finitely many of the servers are ever busy"),
+            ("P_block", rates.refused == 0, "There is room for every arrival, so"),
+            ("P_full", top == sp.oo, "There is no limit to the number present, so"),
+            ("P_abandon", not self.gives_up, "All who enter stay until they are served, so"),
+            ("utilization", rates.servers == sp.oo, "Only finitely many of the servers are ever busy, so"),
         ):
-            if is_zero and name in self.working.wanted:
-                self.working.given(MEASURES[name][1], f"{reason}, so", equation(self.symbol(name), 0), gives=[name])
+            if is_zero:
+                notation.plainly({name: 0}, reason, notation.steps["rates"])
 
     def _admission(self, full: sp.Symbol) -> None:
-        sheet, rates = self.sheet, self.rates
-        symbol = self.working.names.symbol("lambda_eff", "Lambda", positive=True)
+        notation, rates = self.notation, self.rates
+        symbol = notation.admitted
         gives = ["admission_rate", *([] if self.gives_up else ["throughput"])]
         text = as_prose("Customers enter at the mean birth rate")
-        text += ", which is also the throughput, as all who enter are served" * bool(sheet.queue and len(gives) > 1)
+        text += ", which is also the throughput, as all who enter are served" * bool(notation.queue and len(gives) > 1)
         if self.is_poisson:
             value = self.admitted if rates.top == sp.oo else Factors(self.admitted, 1 - full)
         elif (value := self.over(rates.births)).has(sp.Sum) and (found := self._by_flow(symbol, full)):
             text, value = text + found[0], found[1]
-        definition = self.average(sheet.birth[n], high=rates.top - 1)
-        step = sheet.compute(symbol, "rate of admission", text + ":", definition, value, gives=gives)
-        self.working.result(gives[-1], symbol, step)
+        definition = self.average(notation.birth[n], high=rates.top - 1)
+        step = notation.define(symbol, "rate of admission", text + ":", definition, value, gives=gives)
+        for name in (gives[-1], *filter(self.working.wants, gives)):
+            self.working.result(name, symbol, step)
         if value != self.admitted:
             self.admitted = symbol
 
@@ -117,10 +115,10 @@ class Means:
             n, admitted / service,
             equation(admitted, Factors(each, Terms(sources, -waiting, -admitted / service, lost))),
         )  # fmt: skip
-        return text, Factors(self.sheet.tidy(each * service / (each + service)), Terms(sources, -waiting, lost))
+        return text, Factors(self.notation.tidy(each * service / (each + service)), Terms(sources, -waiting, lost))
 
     def _blocking(self, full: sp.Symbol) -> None:
-        sheet, rates = self.sheet, self.rates
+        notation, rates = self.notation, self.rates
         lost = Factors(rates.refused, full)
         share = Quotient(lost, Terms(self.admitted, lost))
         text = say("Arrivals are turned away at the rate {}. As a fraction of all arrivals, this is ", lost)
@@ -128,37 +126,39 @@ class Means:
             name = ", Erlang's loss formula" if rates.service is not None and not self.has_line else ""
             text += f"the time congestion again{name}, since Poisson arrivals see time averages:"
             sides = [share, full]
-            if name and sheet.open_names:
-                sides.append(Quotient(sheet.weights.at(rates.top), 1 / sheet.known[sheet.least]))
+            if name and notation.open_names:
+                sides.append(Quotient(notation.weights.at(rates.top), 1 / notation.known[notation.least]))
             self.state("P_block", "blocking", text, *sides, boxed=True)
             return
         text += "the call congestion. It differs from the time congestion, since the arrival rate depends on the state"
         if len(rates.segments) > 1 or rates.refused != rates.births[0].at(rates.top):
             self.state("P_block", "blocking", text + ":", share, boxed=True)
             return
-        (run,) = sheet.weights.arrivals(rates, rates.top).runs
+        (run,) = notation.weights.arrivals(rates, rates.top).runs
         value = Quotient(run.growth.xreplace({n: rates.top}), as_series(run.growth, run.first, run.last))
-        text += ". An arrival sees the system as it would be with one source fewer:" if sheet.queue else ":"
+        text += ". An arrival sees the system as it would be with one source fewer:" if notation.queue else ":"
         self.state("P_block", "blocking", text, share, value, boxed=True)
 
     def _waiting(self) -> None:
-        sheet, servers = self.sheet, self.sheet.state.servers
-        value = self.times_least(sheet.total(n - servers, low=servers))
+        notation, servers = self.notation, self.notation.state.servers
+        value = self.times_least(notation.total(n - servers, low=servers))
         text = say("In state {} there are {} waiting, if that is positive. ", n, n - servers)
-        last = sheet.weights.between(servers)[-1]
-        if last.shape == 1 != last.scale and (last.last == sp.oo or sheet.is_cut_geometric(last)):
+        last = notation.weights.between(servers)[-1]
+        if last.shape == 1 != last.scale and (last.last == sp.oo or notation.is_cut_geometric(last)):
             text += "By the derivative of a geometric series, their mean number is"
-        elif value.has(*sheet.open_names):
-            text += say("Adding up {} over these states ties their mean number to the named sum:", sheet.steps["cut"])
+        elif value.has(*notation.open_names):
+            text += say(
+                "Adding up {} over these states ties their mean number to the named sum:", notation.steps["cut"]
+            )
         else:
             text += "Their mean number is"
         self.state("Lq", "mean number waiting", text, self.average(n - servers, low=servers), value, boxed=True)
 
     def _numbers(self) -> None:
-        sheet, rates, service = self.sheet, self.rates, self.service
+        notation, rates, service = self.notation, self.rates, self.service
         served = self._abandonment() if self.gives_up else self.admitted
         definition, gives = self.average(n), ["number.mean"]
-        if service is None or (len(sheet.weights.runs) == 1 and sheet.weights.runs[0].shape == 1):
+        if service is None or (len(notation.weights.runs) == 1 and notation.weights.runs[0].shape == 1):
             text, sides = say("The mean number in the system is"), self._directly()
         else:
             text = say(
@@ -173,13 +173,13 @@ class Means:
             self._utilization(served)
 
     def _directly(self) -> list[sp.Expr]:
-        sheet = self.sheet
-        run, *others = sheet.weights.runs
-        if others or run.first != 0 or not sheet.is_cut_geometric(run):
-            return [self.times_least(sheet.total(n))]
+        notation = self.notation
+        run, *others = notation.weights.runs
+        if others or run.first != 0 or not notation.is_cut_geometric(run):
+            return [self.times_least(notation.total(n))]
         ratio, size = run.scale, run.last + 1
         cut_off = Quotient(Factors(size, ratio**size), 1 - ratio**size)
-        return [self.times_least(sheet.total(n)), Terms(ratio / (1 - ratio), -cut_off)]
+        return [self.times_least(notation.total(n)), Terms(ratio / (1 - ratio), -cut_off)]
 
     def _abandonment(self) -> sp.Expr:
         leaving = self.rates.patience * self.symbol("Lq")
@@ -192,52 +192,45 @@ class Means:
             leaving = self.working.names.symbol("alpha", "a", "lambda_lost", nonnegative=True)
             definition = Terms(*(self.average(rate, first, last) for first, last, rate in pieces))
             text = say("Part of the death rate is customers who give up. On average they do so at the rate")
-            self.sheet.compute(leaving, "rate of abandonment", text, definition, self.over(list(pieces)))
+            self.notation.define(leaving, "rate of abandonment", text, definition, self.over(list(pieces)))
             text = say("As a fraction of those admitted, this is")
         self.state("P_abandon", "abandonment", text, leaving / self.admitted, boxed=True)
         self.state("throughput", "throughput", "The others are served, at the rate", Terms(self.admitted, -leaving))
         return self.symbol("throughput")
 
     def _variance(self) -> None:
-        sheet, gives = self.sheet, ["number.var", "number.std", "number.moment"]
-        is_wanted, mean = self.working.wants(*gives), self.symbol("L")
-        if (second := sheet.state.number.moment(sp.Integer(2))) == sp.oo or isinstance(second, sp.Piecewise):
-            if is_wanted:
-                self._heavy_variance(second, gives)
+        """Only where it is short. Any other is left until it is asked for."""
+        notation, mean = self.notation, self.symbol("L")
+        if (second := notation.state.number.moment(sp.Integer(2))) == sp.oo or isinstance(second, sp.Piecewise):
             return
-        value = Terms(self.times_least(sheet.total(n**2)), -(mean**2))
-        forms = sheet.forms(value)
-        if len(forms) > 1 or sp.count_ops(value) <= LONGEST_VARIANCE or is_wanted:
-            square, definition = Variance(sheet.count), Terms(self.average(n**2), -(mean**2))
-            text = say("In the same way, the variance of that number {} is", sheet.count)
-            with self.working.substeps():
-                self.working.given("variance", "By definition,", equation(square, definition))
-            step = sheet.check("variance", text, Chain(square, definition, *(forms[1:] or forms)), gives=gives)
+        value = Terms(self.times_least(notation.total(n**2)), -(mean**2))
+        if len(forms := notation.forms(value)) > 1 or sp.count_ops(value) <= LONGEST_VARIANCE:
+            square, definition = Variance(notation.count), Terms(self.average(n**2), -(mean**2))
+            text, uses = (
+                say("In the same way, the variance of that number {} is", notation.count),
+                notation.behind(definition, *forms),
+            )
+            step = self.working.worked_out(
+                equation(square, definition), "variance", text, *(forms[1:] or forms), warrant=OnRanges(), uses=uses
+            )
             self.working.result("number.var", square, step)
 
-    def _heavy_variance(self, second: sp.Expr, gives: list[str]) -> None:
-        power = weight_tail(self.rates).power
-        assert power is not None
-        text = say("The terms {} behave as {}. So the variance ", Factors(n**2, self.sheet.p[n]), n ** (power + 2))
-        text += "is infinite." if second == sp.oo else "is finite only when that power is below −1."
-        self.working.theorem("Gauss's test", "variance", text, uses=[self.sheet.steps["pmf"]], gives=gives)
-
     def _utilization(self, served: sp.Expr) -> None:
-        servers, service = self.sheet.state.servers, self.service
+        servers, service = self.notation.state.servers, self.service
         busy = Terms(self.symbol("L"), -self.symbol("Lq") if self.has_line else 0)
         sides = [busy if servers == 1 else Quotient(busy, servers)]
         sides += [] if service is None else [served / (servers * service)]
         self.state("utilization", "utilization", "The fraction of time that a server is busy is", *sides)
 
     def _times(self) -> None:
-        sheet, service = self.sheet, self.service
+        notation, service = self.notation, self.service
         if self.has_line:
-            waiting = sheet.measures.stated["Lq"].value
-            forms = sheet.forms(self.symbol("Lq") / self.admitted)[1:]
-            if not forms and not self.admitted.has(*sheet.known) and not waiting.has(sp.Sum, *sheet.open_names):
-                forms = [self.times_least(self._per_customer(plain(waiting) / sheet.least))]
+            waiting = notation.measures.stated["Lq"].value
+            forms = notation.forms(self.symbol("Lq") / self.admitted)[1:]
+            if not forms and not self.admitted.has(*notation.known) and not waiting.has(sp.Sum, *notation.open_names):
+                forms = [self.times_least(self._per_customer(plain(waiting) / notation.least))]
             self._by_little("Wq", "Lq", forms)
-        forms = sheet.forms(self.symbol("L") / self.admitted)[1:]
+        forms = notation.forms(self.symbol("L") / self.admitted)[1:]
         if service is not None and not self.has_line:
             forms = [1 / service]
         elif service is not None:
@@ -247,11 +240,11 @@ class Means:
 
     def _per_customer(self, weight: sp.Expr) -> sp.Expr:
         """Divided by a constant rate of admission, which a load in the weight may hold."""
-        options = (weight * meaning / name for name, meaning in [(ONE, ONE), *reversed(self.sheet.loads.items())])
-        return min((self.sheet.tidy(option / self.admitted) for option in options), key=sp.count_ops)
+        options = (weight * meaning / name for name, meaning in [(ONE, ONE), *reversed(self.notation.loads.items())])
+        return min((self.notation.tidy(option / self.admitted) for option in options), key=sp.count_ops)
 
     def _by_little(self, time: str, number: str, forms: list[sp.Expr]) -> None:
-        sheet, quotient = self.sheet, self.symbol(number) / self.admitted
+        notation, quotient = self.notation, self.symbol(number) / self.admitted
         *first, last = forms or [quotient]
-        stated = sheet.measures.by_little(time, self.admitted, last, sheet.behind(quotient, *forms), first)
-        sheet.note(stated.symbol, quotient, stated.step)
+        stated = notation.measures.by_little(time, self.admitted, last, notation.behind(quotient, *forms), first)
+        notation.note(stated.symbol, quotient, stated.step)

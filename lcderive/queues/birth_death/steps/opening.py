@@ -10,46 +10,46 @@ from lcderive.kernel.warrants.ranges import on_range
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.steps.figures import rate_diagram
-from lcderive.queues.birth_death.steps.sheet import Sheet
+from lcderive.queues.birth_death.steps.notation import Notation
 
 
-def state_rates(sheet: Sheet, is_first: bool, counts: dict[sp.Symbol, sp.Expr]) -> None:
+def state_rates(notation: Notation, counts: dict[sp.Symbol, sp.Expr]) -> None:
     """`counts` are the large counts of the model that the document writes as symbols."""
-    rates, working = sheet.rates, sheet.working
-    if is_first:
+    rates, working = notation.rates, notation.working
+    if not notation.is_second:
         working.section("The model")
-        text = _queue_in_words(sheet.queue, rates) if sheet.queue else _chain_in_words(sheet)
+        text = _queue_in_words(notation.queue, rates) if notation.queue else _chain_in_words(notation)
         working.given("the model", text, detail=Detail.BRIEF)
     if counts:
         values = listed([equation(name, value) for name, value in counts.items()])
         working.assume(say("The formulas are written for any size of system; this one has {}.", values))
-    _state_assumptions(sheet)
-    if sheet.queue:
+    _state_assumptions(notation)
+    if notation.queue:
         text = say(
             "Every time in the model is exponential, so the number {} present is a birth-death process. It rises by "
             "one at the rate {} and falls by one at the rate {}{}:",
-            COUNT, sheet.birth[COUNT], sheet.death[COUNT], _deaths_in_words(rates),
+            COUNT, notation.birth[COUNT], notation.death[COUNT], _deaths_in_words(rates),
         )  # fmt: skip
     else:
         text = as_prose("The rates are")
     statements = [
         on_range(equation(name[COUNT], piece.rate), piece.first, piece.last)
-        for name, pieces in ((sheet.birth, rates.births), (sheet.death, rates.deaths))
+        for name, pieces in ((notation.birth, rates.births), (notation.death, rates.deaths))
         for piece in pieces
     ]
     exhibits = [rate_diagram(rates)] if rates.segments else []
-    sheet.steps["rates"] = working.given("the rates", text, *statements, exhibits=exhibits, detail=Detail.BRIEF)
+    notation.steps["rates"] = working.given("the rates", text, *statements, exhibits=exhibits, detail=Detail.BRIEF)
 
 
-def _state_assumptions(sheet: Sheet) -> None:
-    facts, working = sheet.rates.facts, sheet.working
-    shown = (name for name in sheet.solution.assumptions if name == "throughput" or name in working.wanted)
-    for assumption in dict.fromkeys(sheet.solution.assumptions[name] for name in shown):
+def _state_assumptions(notation: Notation) -> None:
+    facts, working = notation.rates.facts, notation.working
+    shown = (name for name in notation.process.assumptions if name == "throughput" or name in working.wanted)
+    for assumption in dict.fromkeys(notation.process.assumptions[name] for name in shown):
         working.assume(assumption)
     if facts.whole:
         verb = "are whole numbers" if len(facts.whole) > 1 else "is a whole number"
         working.assume(say("{} {}.", listed(facts.whole), verb), *facts.wholeness)
-    if conditions := [condition for condition in facts.essential() if condition != sheet.solution.stability]:
+    if conditions := [condition for condition in facts.essential() if condition != notation.process.stability]:
         working.assume(say("We take {}.", listed(conditions)), *conditions)
 
 
@@ -90,18 +90,18 @@ def _deaths_in_words(rates: Rates) -> Prose:
     )
 
 
-def _chain_in_words(sheet: Sheet) -> Prose:
-    rates = sheet.rates
+def _chain_in_words(notation: Notation) -> Prose:
+    rates = notation.rates
     text = say(
         "A count moves one step at a time. While it is {}, a birth raises it at the rate {} and, independently, a "
         "death lowers it at the rate {}. Nobody dies at {}. ",
-        COUNT, sheet.birth[COUNT], sheet.death[COUNT], rates.bottom,
+        COUNT, notation.birth[COUNT], notation.death[COUNT], rates.bottom,
     )  # fmt: skip
     if rates.bottom != 0:
         text += "So the states below that one are left for good, and have no part in the steady state. "
     if rates.top != sp.oo:
         text += say("Nobody is born at {}, so the count rises no further. ", rates.top)
-    if sheet.solution.dies_out:
+    if notation.process.dies_out:
         return text + "Nobody is born at 0 either, so the process ends there. We seek the time that this takes."
     if rates.servers == sp.oo:
         text += "As a queue, it has a server for everyone. "

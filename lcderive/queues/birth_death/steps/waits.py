@@ -1,209 +1,197 @@
-"""The laws of the wait and the sojourn, from what an admitted customer finds."""
+"""What an admitted customer finds, and from that the tail of her wait."""
+
+from functools import cached_property
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Chain, Where, equation
+from lcderive.kernel.statements import Chain, Where, equation, less
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems.birth_death import Line, arrivals_find, poisson_arrivals_find, tail_by_moves
 from lcderive.kernel.warrants.ranges import for_each
 from lcderive.queues.birth_death.pieces import within
 from lcderive.queues.birth_death.runs import free_index
 from lcderive.queues.birth_death.series import as_series
 from lcderive.queues.birth_death.stages import Stages
-from lcderive.queues.birth_death.steps.laws import TimeLaw
 from lcderive.queues.birth_death.steps.means import Means
+from lcderive.queues.birth_death.steps.variables import Count, Zero
+from lcderive.rules.variables import ByTail
+from lcderive.rules.working import Working
 
 n, x = COUNT, LEVEL
 MOST_STAGES_WRITTEN = 5
-LONGEST_SOJOURN = 30
+# By the name that users type: the subscript of its symbol, and how it is spoken of.
+TIMES = {
+    "wait": ("q", "the wait {}"),
+    "sojourn": ("s", "the time {} in the system"),
+    "offered_wait": ("o", "the offered wait {}"),
+    "served_wait": ("d", "the wait {} of one who is served"),
+}
+
+
+def time_named(working: Working, name: str) -> tuple[sp.Symbol, Prose]:
+    subscript, noun = TIMES[name]
+    time = working.once(("time", name), lambda: working.names.symbol(f"T_{subscript}", nonnegative=True))
+    return time, say(noun, time)
 
 
 class Waits:
-    """With `is_second`, the wait has been derived before, and these steps only prepare the comparison."""
+    """`found_steps` give the law `seen`, and `tail_steps` the `tail` of the wait, as `formula` if it has one."""
 
-    def __init__(self, means: Means, is_second: bool) -> None:
-        self.means, self.sheet, self.working, self.rates = means, means.sheet, means.working, means.rates
-        self.is_second = is_second
+    def __init__(self, means: Means) -> None:
+        self.means, self.notation, self.working, self.rates = means, means.notation, means.working, means.rates
         self.tail = self.working.names.function("G", "H", "Gbar")
+        self.seen = sp.IndexedBase(self.working.names.family("q", "Q", "alpha"), positive=True)
+        self.found_steps: list[Step] = []
         self.tail_steps: list[Step] = []
+        self.formula: sp.Expr | None = None
 
-    @property
-    def servers(self) -> sp.Expr:
-        return self.sheet.state.servers
+    @cached_property
+    def y(self) -> sp.Symbol:
+        return self.working.common("y", "u", "w")
 
     def write(self) -> None:
-        sheet, working = self.sheet, self.working
-        if not self.means.has_line:
-            if self.rates.servers is not None:
-                self._no_wait()
-            if working.wants("seen"):
-                self._seen()
-            return
-        working.section("The wait, from the number found" if self.is_second else "The wait")
-        seen, found = self._seen()
-        self._delay(seen, found)
-        if (stages := sheet.state.stages) is None:
-            return
-        formula = self._wait(stages, seen, found)
-        TimeLaw(sheet, "wait", self.tail, self.tail_steps, formula).write()
-        if stages.patience != 0:
-            self._other_waits(stages)
-        if (service := self.rates.service) is None:
-            return
-        if self.servers == 1 and stages.patience == 0 and stages.decay is None:
-            self._sojourn_as_mixture(stages, seen, found)
-        else:
-            self._sojourn(service, formula is not None and not formula.has(sp.Sum))
+        notation, working, has_line = self.notation, self.working, self.means.has_line
+        if not has_line and self.rates.servers is not None:
+            self._no_wait()
+        if has_line:
+            working.section("The wait, from the number found" if notation.is_second else "The wait")
+        if has_line or working.wants("seen"):
+            self._seen()
+        if has_line:
+            self._delay()
+            if notation.state.stages is not None:
+                self._wait(notation.state.stages)
 
     def _no_wait(self) -> None:
-        text, gives = (
-            say("Every admitted customer finds a server free, so nobody waits"),
-            ["wait", "Wq", "Lq", "P_wait", "served_wait", "offered_wait"],
-        )
-        if self.rates.service is not None:
-            text += say(
-                ", and the time in the system is one service time, exponential with rate {}", self.rates.service
-            )
-        step = self.working.given("no wait", text + ".", gives=gives)
-        if self.rates.service is not None and self.working.wants("sojourn"):
-            tail, value = self.working.names.function("H", "Hbar"), sp.exp(-self.rates.service * x)
-            statement = Where(equation(tail(x), value), x > 0)
-            step = self.working.given("the time in the system", "Its tail is", statement, uses=[step], boxed=True)
-            TimeLaw(self.sheet, "sojourn", tail, [step], value).write()
+        working, service = self.working, self.rates.service
+        text = say("Every admitted customer finds a server free, so nobody waits")
+        if service is not None:
+            text += say(", and the time in the system is one service time, exponential with rate {}", service)
+        waits = ["wait", "served_wait", "offered_wait"]
+        step = working.given("no wait", text + ".", gives=[*waits, "Wq", "Lq", "P_wait"])
+        self.notation.plainly(dict.fromkeys(["Lq", "Wq", "P_wait"], 0), "In particular,", step)
+        for name in filter(working.wants, waits):
+            working.knows(name, Zero(*time_named(working, name), [step]))
+        if service is not None and working.wants("sojourn"):
+            tail, (time, noun) = working.names.function("H", "Hbar"), time_named(working, "sojourn")
+            statement = Where(equation(tail(x), sp.exp(-service * x)), x >= 0)
+            text = say("So {} has the tail", noun)
+            step = working.given("the time in the system", text, statement, uses=[step], boxed=True)
+            working.result("sojourn.sf(x)", tail(x), step)
+            working.knows("sojourn", ByTail(time, noun, [step], [(sp.S.Zero, sp.oo, tail(x))]))
 
-    def _seen(self) -> tuple[sp.IndexedBase, Step]:
-        sheet, means, rates = self.sheet, self.means, self.rates
-        seen = sp.IndexedBase(self.working.names.family("q", "Q", "alpha"), positive=True)
+    def _seen(self) -> None:
+        notation, means, rates, seen = self.notation, self.means, self.rates, self.seen
         text = say("Let {} be the fraction of admitted customers who find {} present. ", seen[n], n)
-        if not means.is_poisson:
-            flow = Factors(sheet.birth[n], sheet.p[n])
-            share = Quotient(flow, means.admitted)
+        if means.is_poisson:
+            ground = poisson_arrivals_find(seen, notation.p, rates.bottom, rates.top, notation.probability(rates.top))
+            text += "Poisson arrivals see time averages, "
+            text += "so" if rates.top == sp.oo else "and are admitted unless the system is full. So"
+        else:
+            ground = arrivals_find(seen, notation.p, rates.bottom, rates.top, notation.birth, means.admitted)
             text += say(
                 "The birth rate depends on the state, so they do not see the time averages. They come at the rate {}, "
                 "out of {} in all:",
-                flow, means.admitted,
+                Factors(notation.birth[n], notation.p[n]), means.admitted,
             )  # fmt: skip
-        elif rates.top == sp.oo:
-            text, share = text + "Poisson arrivals see time averages, so", sheet.p[n]
-        else:
-            share = Quotient(sheet.p[n], 1 - sheet.probability(rates.top))
-            text += "Poisson arrivals see time averages, and are admitted unless the system is full. So"
-        found = self.working.theorem(
-            "PASTA" if means.is_poisson else "the ratio of long-run rates",
-            "what an arrival finds",
-            text,
-            for_each(equation(seen[n], share), rates.bottom, rates.top - 1),
-            uses=sheet.behind(share),
-            gives=["seen"],
-        )
-        return seen, found
+        uses = notation.behind(*(statement.args[0] for statement in ground.statements or ()))
+        found = self.working.theorem(ground, "what an arrival finds", text, uses=uses, gives=["seen"])
+        self.found_steps = [found, *uses]
+        if self.working.wants("seen", *TIMES):
+            # A number is worked out from one formula for all n.
+            self.found_steps += [notation.steps["pmf"], *([self._in_cases()] if len(rates.births) > 1 else [])]
+        if self.working.wants("seen"):
+            count = self.working.names.symbol("N_a", "A")
+            noun = say("the number {} that an admitted customer finds", count)
+            self.working.knows("seen", Count(count, noun, self.found_steps, [(rates.bottom, rates.top - 1, seen[n])]))
 
-    def _delay(self, seen: sp.IndexedBase, found: Step) -> None:
-        sheet, means, rates = self.sheet, self.means, self.rates
+    def _in_cases(self) -> Step:
+        rates, share = self.rates, self.notation.p[n] / self.means.admitted
+        *cases, (last, _) = ((piece.rate * share, less(n, piece.last + 1)) for piece in rates.births)
+        law = equation(self.seen[n], sp.Piecewise(*cases, (last, True), evaluate=False))
+        statement = for_each(law, rates.bottom, rates.top - 1)
+        return self.notation.check("what an arrival finds", "With the rates put in,", statement, uses=self.found_steps)
+
+    def _delay(self) -> None:
+        notation, means, rates, c = self.notation, self.means, self.rates, self.notation.state.servers
         is_erlang = rates.top == sp.oo and means.is_poisson and rates.service is not None and rates.patience == 0
-        text, c = say("A customer has to wait if she finds {} or more", self.servers), self.servers
+        text = say("A customer has to wait if she finds {} or more", c)
         if means.is_poisson:
-            value = means.times_least(sheet.total(sp.S.One, low=c, high=rates.top - 1))
-            value = value if rates.top == sp.oo else Quotient(value, 1 - sheet.probability(rates.top))
+            value = means.times_least(notation.total(sp.S.One, low=c, high=rates.top - 1))
+            value = value if rates.top == sp.oo else Quotient(value, 1 - notation.probability(rates.top))
         else:
             delayed = means.over(within(rates.births, c, rates.top - 1, rates.facts))
             if delayed.has(sp.Sum) and means.service is not None and rates.patience == 0:
-                rate, above = c * means.service, sheet.total(sp.S.One, low=c) - sheet.weights.at(c)
-                text += say(". By {}, such arrivals balance the departures from above {}", sheet.steps["cut"], c)
-                delayed = Factors(rate, means.times_least(sheet.tidy(above)))
+                rate, above = c * means.service, notation.total(sp.S.One, low=c) - notation.weights.at(c)
+                text += say(". By {}, such arrivals balance the departures from above {}", notation.steps["cut"], c)
+                delayed = Factors(rate, means.times_least(notation.tidy(above)))
             value = Quotient(delayed, means.admitted)
-        name = ". This is Erlang's delay formula:" if is_erlang and self.servers != 1 else ":"
-        means.state(
-            "P_wait",
-            "probability of waiting",
-            text + name,
-            sp.Sum(seen[n], (n, self.servers, rates.top - 1)),
-            value,
-            uses=[found, *found.uses],
-            gives=["wait.atom"] * (not self.is_second),
-            boxed=True,
-        )
+        text += ". This is Erlang's delay formula:" if is_erlang and c != 1 else ":"
+        total = sp.Sum(self.seen[n], (n, c, rates.top - 1))
+        means.state("P_wait", "probability of waiting", text, total, value, uses=self.found_steps, boxed=True)
 
-    def _wait(self, stages: Stages, seen: sp.IndexedBase, found: Step) -> sp.Expr | None:
-        """Returns the tail in the model's terms, if it has such a formula."""
-        sheet, mean = self.sheet, self.means.symbol("Wq")
-        mixture = self.working.theorem(
-            "total probability",
-            "the wait as a mixture",
-            self._stages_in_words(stages, *self._moves(stages)[:2]),
-            Where(equation(self.tail(x), self._mixture(stages, seen, self.servers)), x > 0),
-            uses=[found],
-        )
+    def line(self, stages: Stages) -> Line:
+        j = free_index(*self.working.domain.parameters)
+        return Line(self.seen, self.notation.state.servers, self.rates.top - 1, stages.rate, stages.patience, j)
+
+    def _wait(self, stages: Stages) -> None:
+        notation, mean, line = self.notation, self.means.symbol("Wq"), self.line(stages)
+        ground = tail_by_moves(self.tail, line)
+        mixture = self.working.theorem(ground, "the wait as a mixture", self._in_words(line), uses=self.found_steps)
         self.tail_steps = [mixture]
         if (decay := stages.decay) is not None:
             value = Factors(delay := self.means.symbol("P_wait"), sp.exp(-decay * x))
             text = say("The inner sum is a geometric series, and the outer one is then an exponential series:")
-        elif (value := self._tail_formula(stages, self.servers)) is None:
-            return None
+        elif (value := self.tail_formula(line)) is None:
+            return
         else:
-            text = say("With {} put in, this is", found)
-        step = sheet.check(
-            "tail of the wait",
-            text,
-            Where(equation(self.tail(x), value), x > 0),
-            uses=[mixture, found, *found.uses],
-            boxed=not self.is_second,
-        )
-        self.tail_steps = [step, *sheet.behind(value)]
+            text = say("With {} put in, this is", self.found_steps[0])
+        statement, uses = Where(equation(self.tail(x), value), x > 0), [mixture, *self.found_steps]
+        step = notation.check("tail of the wait", text, statement, uses=uses, boxed=not notation.is_second)
+        self.formula, self.tail_steps = value, [step, *notation.behind(value)]
         area = sp.Integral(self.tail(x), (x, 0, sp.oo))
         if decay is not None:
             text = say("The area under this tail is the mean wait again, now in terms of the chance of waiting:")
-            sheet.check("check of the mean wait", text, Chain(mean, area, Quotient(delay, decay)), uses=self.tail_steps)
+            statement = Chain(mean, area, Quotient(delay, decay))
+            notation.check("check of the mean wait", text, statement, uses=self.tail_steps)
         elif not value.has(sp.Sum):
             text = say("As a check, the area under this tail is the mean wait that Little's law gave:")
-            sheet.check("check of the mean wait", text, equation(area, mean), uses=self.tail_steps)
-        return value
+            notation.check("check of the mean wait", text, equation(area, mean), uses=self.tail_steps)
 
-    def _moves(self, stages: Stages) -> tuple[sp.Symbol, sp.Expr, sp.Expr]:
-        """An index j, and two factors that give the chance of j moves by time x, with the customer still there."""
-        j = free_index(*self.working.domain.parameters)
-        return j, stages.finished_count(x).growth.xreplace({n: j}), sp.exp(-(stages.rate + stages.patience) * x)
-
-    def _mixture(self, stages: Stages, seen: sp.IndexedBase, least: sp.Expr) -> sp.Expr:
-        """The tail of a time that lasts n - least + 1 moves, for one who finds n present."""
-        (j, count, decay), last = self._moves(stages), self.rates.top - 1
-        return Factors(decay, sp.Sum(Factors(count, sp.Sum(seen[n], (n, least + j, last))), (j, 0, last - least)))
-
-    def _stages_in_words(self, stages: Stages, j: sp.Symbol, count: sp.Expr) -> Prose:
-        c, rate = self.servers, stages.rate
-        text = say(
-            "A customer who finds {} present must see the line move up {} times. ",
-            sp.Ge(n, c, evaluate=False),
-            n - c + 1,
-        )
-        if stages.patience == 0:
-            text += say(
+    def _in_words(self, line: Line) -> Prose:
+        c, rate, j = line.least, line.rate, line.j
+        found = sp.Ge(n, c, evaluate=False)
+        text = say("A customer who finds {} present must see the line move up {} times. ", found, n - c + 1)
+        if line.patience == 0:
+            return text + say(
                 "While she waits no server is free, so it moves at the rate {}, and the number of moves by time {} is "
                 "Poisson. Let {} be the probability that an admitted customer waits longer than {x}. After {j} moves, "
                 "those still waiting are those who found at least {}, so",
                 rate, x, self.tail(x), c + j, x=x, j=j,
             )  # fmt: skip
-            return text
         return text + say(
             "With {j} others ahead it moves at the rate {}, since they may give up. Her stages have the same sum in "
             "any order. Taken slowest first they are a pure birth process, which has made {j} moves by time {x} with "
             "the negative binomial probability {}. She is herself still patient with probability {}. Let {} be the "
             "probability that an admitted customer spends longer than {x} in the line, whether in the end she is "
             "served or gives up. Then",
-            rate + j * stages.patience, Factors(sp.exp(-rate * x), count), sp.exp(-stages.patience * x),
+            rate + j * line.patience, Factors(sp.exp(-rate * x), line.moves), sp.exp(-line.patience * x),
             self.tail(x), j=j, x=x,
         )  # fmt: skip
 
-    def _tail_formula(self, stages: Stages, least: sp.Expr) -> sp.Expr | None:
+    def tail_formula(self, line: Line) -> sp.Expr | None:
         """The mixture with its weights put in."""
-        sheet, rates, (j, count, decay) = self.sheet, self.rates, self._moves(stages)
-        runs, size = sheet.weights.arrivals(rates, rates.top - 1).between(least), rates.top - least
-        if size.is_Integer and size <= MOST_STAGES_WRITTEN and stages.patience == 0:
+        notation, rates, j = self.notation, self.rates, line.j
+        runs, size = notation.weights.arrivals(rates, line.last).between(line.least), rates.top - line.least
+        if size.is_Integer and size <= MOST_STAGES_WRITTEN and line.patience == 0:
             weights = [run.at(run.first + k) for run in runs for k in range(int(run.last - run.first) + 1)]
-            terms = (Factors(sheet.tidy(sp.Add(*weights[k:])), count.xreplace({j: k})) for k in range(int(size)))
-            return Factors(self._share(sp.S.One), decay, Terms(*terms))
+            terms = (
+                Factors(notation.tidy(sp.Add(*weights[k:])), line.moves.xreplace({j: k})) for k in range(int(size))
+            )
+            return Factors(self._share(sp.S.One), line.unmoved, Terms(*terms))
         if len(runs) > 1 or runs[0].growth.has(sp.Product):
             return None
         (run,) = runs
@@ -212,100 +200,16 @@ class Waits:
         elif run.shape == 1 and rates.top != sp.oo:
             outside, inside = run.lead / (1 - run.scale), Terms(run.scale**j, -(run.scale**size))
         else:
-            outside, inside = as_series(run.at(n), least + j, rates.top - 1).as_independent(j, as_Add=False)
-        return Factors(self._share(outside), decay, sp.Sum(Factors(count, inside), (j, 0, size - 1)))
+            outside, inside = as_series(run.at(n), line.least + j, line.last).as_independent(j, as_Add=False)
+        return Factors(self._share(outside), line.unmoved, sp.Sum(Factors(line.moves, inside), (j, 0, size - 1)))
 
     def _share(self, weight: sp.Expr) -> sp.Expr:
         """The fraction of admissions that a weight of `Weights.arrivals` stands for."""
-        sheet, rates = self.sheet, self.rates
+        notation, rates = self.notation, self.rates
         if not self.means.is_poisson:
-            return _joined_factorials(weight * rates.birth(rates.bottom)) * sheet.least / self.means.admitted
-        share = weight * sheet.least / (1 if rates.top == sp.oo else 1 - sheet.probability(rates.top))
-        return min(sheet.forms(share)[:2][::-1], key=sp.count_ops)
-
-    def _other_waits(self, stages: Stages) -> None:
-        y, patience = self.sheet.variable("y", "u"), stages.patience
-        offered, served = (
-            self.working.names.function(f"{self.tail.__name__}_{name}") for name in ("offered", "served")
-        )
-        reaching = sp.Integral(Terms(-Prime(self.tail(y)), -patience * self.tail(y)), (y, x, sp.oo))
-        abandons = self.means.symbol("P_abandon")
-        self.working.theorem(
-            "conditional probability",
-            "two other waits",
-            say(
-                "That counts everyone who is admitted. A customer with no limit to her own patience would face the "
-                "offered wait, which lacks the factor {}. And waits end in service with the density {}, which gives "
-                "the wait of those who are served. Their tails are",
-                sp.exp(-patience * x), reaching.function,
-            ),
-            equation(offered(x), Factors(sp.exp(patience * x), self.tail(x))),
-            equation(served(x), Factors(Quotient(1, 1 - abandons), reaching)),
-            uses=[*self.tail_steps, *self.sheet.behind(abandons)],
-            gives=["offered_wait", "served_wait"],
-        )  # fmt: skip
-
-    def _sojourn_as_mixture(self, stages: Stages, seen: sp.IndexedBase, found: Step) -> None:
-        """With one server, her own service is just one more move of the line."""
-        tail = self.working.names.function("H", "Hbar")
-        step = self.working.theorem(
-            "total probability",
-            "the time in the system",
-            say(
-                "Let {} be the probability that an admitted customer stays longer than {}. One who finds {} present "
-                "leaves after {} services, her own included. So, in the same way,",
-                tail(x), x, n, n + 1,
-            ),
-            Where(equation(tail(x), self._mixture(stages, seen, sp.S.Zero)), x > 0),
-            uses=[found],
-        )  # fmt: skip
-        if (value := self._tail_formula(stages, sp.S.Zero)) is not None:
-            statement, uses = Where(equation(tail(x), value), x > 0), [step, found, *found.uses]
-            step = self.sheet.check("tail of the time in the system", "That is,", statement, uses=uses, boxed=True)
-        TimeLaw(self.sheet, "sojourn", tail, [step], value).write()
-
-    def _sojourn(self, service: sp.Expr, is_closed: bool) -> None:
-        sheet, working, patience = self.sheet, self.working, self.rates.patience
-        tail, y = working.names.function("H", "Hbar"), sheet.variable("y", "u")
-        slope, unfinished = Prime(self.tail(y)), sp.exp(Factors(-service, Terms(x, -y)))
-        started = sp.Integral(Factors(Terms(slope, patience * self.tail(y)), unfinished), (y, 0, x))
-        at_once = Factors(1 - self.means.symbol("P_wait"), sp.exp(-service * x))
-        step = working.theorem(
-            "total probability",
-            "the time in the system",
-            say(
-                "Let {} be the probability that an admitted customer stays longer than {x}. At time {x} she may still "
-                "be waiting, or in a service that began at once, or in one that began at a time {}, which has the "
-                "density {}. So",
-                tail(x), y, Terms(-slope, -patience * self.tail(y)), x=x,
-            ),
-            Where(equation(tail(x), Terms(self.tail(x), at_once, -started)), x > 0),
-            uses=[*self.tail_steps[:1], *sheet.behind(at_once)],
-        )  # fmt: skip
-        value = None
-        if is_closed and (found := self._sojourn_formula(service)):
-            text, value = found
-            statement, uses = Where(equation(tail(x), value), x > 0), [step, *self.tail_steps, *sheet.behind(at_once)]
-            step = sheet.check("tail of the time in the system", text, statement, uses=uses, boxed=True)
-        TimeLaw(sheet, "sojourn", tail, [step], value).write()
-
-    def _sojourn_formula(self, service: sp.Expr) -> tuple[Prose, sp.Expr] | None:
-        sheet, facts, stages = self.sheet, self.rates.facts, self.sheet.state.stages
-        assert stages is not None
-        text, served = say("Working out the integral gives"), sp.exp(-service * x)
-        if (decay := stages.decay) is None or self.servers == 1:
-            value = sheet.state.sojourn().sf(x)
-            most = LONGEST_SOJOURN * (4 if self.working.wants("sojourn") else 1)
-            return (text, value) if sp.count_ops(value) <= most and not value.has(sp.Sum, Computed) else None
-        delay, gap = self.means.symbol("P_wait"), sp.expand(decay - service)
-        limit = Factors(Terms(1, Factors(service, delay, x)), served)
-        if facts.sign(gap) == 0:
-            return text, limit
-        if facts.sign(gap) is None:
-            text = say("If {}, the integral gives {}. Otherwise it gives", equation(decay, service), limit)
-        share = Quotient(Factors(service, delay), -gap if facts.sign(gap) == -1 else gap)
-        apart = Terms(served, -sp.exp(-decay * x)) if facts.sign(gap) != -1 else Terms(sp.exp(-decay * x), -served)
-        return text, Terms(served, Factors(share, apart))
+            return _joined_factorials(weight * rates.birth(rates.bottom)) * notation.least / self.means.admitted
+        share = weight * notation.least / (1 if rates.top == sp.oo else 1 - notation.probability(rates.top))
+        return min(notation.forms(share)[:2][::-1], key=sp.count_ops)
 
 
 def _joined_factorials(product: sp.Expr) -> sp.Expr:

@@ -1,28 +1,26 @@
 """The symbols of a birth-death document, and the steps that later ones build on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import sympy as sp
 
 from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.premises import as_premises
-from lcderive.kernel.prose import Prose
-from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.ranges import OnRanges
 from lcderive.model.queue import Queue
+from lcderive.queues.birth_death.process import Process
 from lcderive.queues.birth_death.runs import Run
 from lcderive.queues.birth_death.series import as_series
 from lcderive.queues.birth_death.weights import Weights, gathered
-from lcderive.queues.measures import MeasureSteps
+from lcderive.queues.measures import MEASURES, MeasureSteps
 from lcderive.rules.working import Options, Working
-
-if TYPE_CHECKING:
-    from lcderive.queues.birth_death.solve import BirthDeathSolution
 
 WRITTEN_OUT = 5
 LONGEST_FORM = 18
@@ -32,20 +30,23 @@ LARGEST_NUMBER = 99_999
 WORTH_OF_CLOSING, WORTH_OF_REDUCING = 24, 6
 
 
-class Sheet:
-    """`loads` name the constant ratios, and `sums` the series that stay open. `known` has each later name in those."""
+class Notation:
+    """`loads` name the constant ratios, and `sums` the series that stay open. `known` has each later name in those.
 
-    def __init__(self, solution: "BirthDeathSolution", working: Working, letter: str | None = None) -> None:
-        self.working, self.solution, self.rates, self.state = working, solution, solution.rates, solution.state
-        self.queue = solution.model if isinstance(solution.model, Queue) else None
-        names = working.names
-        taken = {symbol.name for symbol in solution.model.parameters}
+    With `is_second`, the document has already described the model and derived its wait, by level crossing.
+    """
+
+    def __init__(self, process: Process, working: Working, is_second: bool = False) -> None:
+        self.working, self.process, self.rates, self.state = working, process, process.rates, process.state
+        self.queue = process.model if isinstance(process.model, Queue) else None
+        self.is_second, names = is_second, working.names
+        taken = {symbol.name for symbol in process.model.parameters}
         clash = any(name.startswith(("lambda", "mu")) and name not in ("lambda", "mu") for name in taken)
         self.birth, self.death = (
             sp.IndexedBase(names.family(*others) if clash else own, positive=True)
             for own, others in (("lambda", ("b", "beta")), ("mu", ("d", "delta")))
         )
-        self.letter = names.family(*([letter] if letter else []), "P", "p", "pi")
+        self.letter = names.family(*["pi"] * is_second, "P", "p", "pi")
         self.p = sp.IndexedBase(self.letter, positive=True)
         self.c = sp.IndexedBase(names.family("C", "w", "h"), positive=True)
         self.least = self.probability(self.rates.bottom)
@@ -63,6 +64,12 @@ class Sheet:
         """The number in the system, as a random variable."""
         return self.working.names.symbol("N", "X", "Q")
 
+    @cached_property
+    def admitted(self) -> sp.Symbol:
+        return self.working.names.symbol(
+            "lambda_eff", "Lambda", **{"positive" if self.state.rates.segments else "nonnegative": True}
+        )
+
     def probability(self, state: sp.Expr) -> sp.Symbol:
         """The probability of one state as a plain name, which later formulas may hold."""
         return sp.Symbol(f"{self.letter}_{state if state.is_Atom else 'full'}", positive=True)
@@ -71,12 +78,6 @@ class Sheet:
     def open_names(self) -> set[sp.Symbol]:
         """The names of the sums that have no closed form."""
         return self.sources.keys() - self.loads.keys() - self.known.keys()
-
-    def variable(self, name: str, *others: str) -> sp.Symbol:
-        """A positive variable. Its letter may have served in the same way in an earlier section."""
-        if any(variable.name == name for variable in self.working.domain.variables):
-            return self.working.declare(sp.Symbol(name, positive=True))
-        return self.working.variable(name, *others, positive=True)
 
     def name_loads(self) -> list[sp.Symbol]:
         """Rewrites the weights in named ratios, and returns the names that are new to the document."""
@@ -214,29 +215,32 @@ class Sheet:
         **options: Unpack[Options],
     ) -> Step:
         """A step that follows from the definitions of all that it names."""
-        uses = [step for step in options.get("uses", ()) if step]
-        loads = (load for load in self.loads if any(known.has(load) for step in uses for known in step.statements))
-        options["uses"] = [*uses, *self.behind(*statements, *loads)]
+        options["uses"] = self._uses(options.get("uses", ()), *statements)
         return self.working.step(OnRanges(tuple(at)), rule, text, *statements, **options)
 
-    def compute(
-        self,
-        symbol: sp.Expr,
-        rule: str,
-        text: Prose | str,
-        *sides: sp.Expr,
-        law: str = "",
-        **options: Unpack[Options],
+    def _uses(self, named: Iterable[Step | None], *formulas: sp.Basic) -> list[Step]:
+        uses = [step for step in named if step]
+        loads = (load for load in self.loads if any(known.has(load) for step in uses for known in step.statements))
+        return [*uses, *self.behind(*formulas, *loads)]
+
+    def define(
+        self, symbol: sp.Symbol, rule: str, text: Prose | str, *sides: sp.Expr, **options: Unpack[Options]
     ) -> Step:
-        """States symbol = sides. The first is its definition, or follows from the named `law`."""
-        with self.working.substeps():
-            meaning = equation(symbol, sides[0])
-            if law:
-                self.working.theorem(law, rule, f"By {law},", meaning)
-            else:
-                self.working.given(rule, "By definition,", meaning)
-        shown = list(dict.fromkeys([*sides[:-1], *self.forms(sides[-1])]))
-        return self.note(symbol, sides[-1], self.check(rule, text, Chain(symbol, *shown), **options))
+        """States symbol = sides, of which the first is its definition, and the short forms of the last."""
+        first, *others = (*sides[:-1], *self.forms(sides[-1]))
+        options["uses"] = self._uses(options.get("uses", ()), first, *others)
+        step = self.working.worked_out(equation(symbol, first), rule, text, *others, warrant=OnRanges(), **options)
+        return self.note(symbol, sides[-1], step)
+
+    def plainly(self, values: Mapping[str, sp.Expr | int], reason: Prose | str, source: Step) -> None:
+        """States those of these measures that are asked for, whose values need no working."""
+        for name in filter(self.working.wants, values):
+            symbol = self.admitted if name == "admission_rate" else self.measures.symbol(name)
+            rule = MEASURES[name][1] if name in MEASURES else "rate of admission"
+            step = self.working.given(
+                rule, say("{} the {} is", reason, rule), equation(symbol, values[name]), uses=[source]
+            )
+            self.working.result(name, symbol, step)
 
     def note(self, symbol: sp.Symbol, value: sp.Expr, step: Step) -> Step:
         self.known[symbol], self.sources[symbol] = self.in_loads(value), step

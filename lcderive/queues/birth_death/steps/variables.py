@@ -1,0 +1,41 @@
+"""How a birth-death document represents its random variables, for the shared rules to read their features off."""
+
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from lcderive.kernel.prose import say
+from lcderive.kernel.warrants.ranges import OnRanges
+from lcderive.rules.variables import ByMasses, ByTransform, Formula, Variable
+from lcderive.rules.working import Working
+
+
+@dataclass(frozen=True)
+class Count(ByMasses):
+    """Its chances have one formula on each of several ranges, and a sum of them is split between those."""
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
+        found = super().formula(working, method, at)
+        return found and replace(found, warrant=OnRanges())
+
+
+@dataclass(frozen=True)
+class Time(ByTransform):
+    """Its moments come from the transform. So does its law above 0, unless there is a `direct` formula for that."""
+
+    direct: Variable | None = None
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
+        if self.direct and (method == "pdf" or (method in ("cdf", "sf") and at != 0)):
+            return self.direct.formula(working, method, at)
+        return super().formula(working, method, at)
+
+
+@dataclass(frozen=True)
+class Zero(Variable):
+    """A time that is always 0."""
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula:
+        atom = sp.Piecewise((1, sp.Eq(at, 0)), (0, True))
+        value = {"cdf": sp.S.One, "lst": sp.S.One, "atom": atom}.get(method, sp.S.Zero)
+        return self.defined(self.left(working, method, at), value, say("As {} is always 0,", self.noun))

@@ -1,0 +1,115 @@
+"""The density of a busy period, from its transform."""
+
+from typing import NamedTuple
+
+import sympy as sp
+
+from lcderive.algebra.digits import approximate
+from lcderive.algebra.nodes import Factors, Quotient, Root, Terms
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.variables import LEVEL
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Approx, equation
+from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import busy as theorems
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.queues.busy.period import BusyPeriod
+from lcderive.queues.busy.steps.transform import Race, Solved
+from lcderive.rules.variables import ByDensity, Variable
+from lcderive.rules.working import Working
+
+RULE = "density of the busy period"
+DIGITS_COMPARED, DIGITS_SHOWN = 10, 6
+MOST_EXPONENTIALS = 6
+LARGEST_COEFFICIENT = 10**9
+
+
+class _Density(NamedTuple):
+    """`step` gives `function`(t) from the transform in s."""
+
+    function: sp.FunctionClass
+    t: sp.Symbol
+    step: Step
+    s: sp.Symbol
+    solved: Solved
+
+
+def density(race: Race, period: BusyPeriod, solved: Solved, gives: list[str]) -> Variable | None:
+    """The busy period as represented by its density, if that is in the tables."""
+    working, names, s, size = race.working, race.working.names, race.s, race.rates.top - race.rates.bottom
+    function, t = names.function("b", "g", "beta"), working.common("t", "tau", positive=True)
+    if is_tabulated := period.is_bessel or size == 1:
+        ground = theorems.from_the_tables(function, t, *period.descent.bands[0][2:])
+        text = say("This transform is in the tables. Its inverse holds the modified Bessel function of order 1:")
+        text = say("This is the transform of one exponential time:") if size == 1 else text
+    elif size == sp.oo:
+        ground = theorems.inversion()
+        text = say("The density and the distribution function come from inverting the transform numerically.")
+    else:
+        top, bottom = (names.function(*letters) for letters in (("Y", "U"), ("D", "E")))
+        k = sp.Symbol("k" if names.is_free("k") else "kappa", integer=True)
+        root = sp.IndexedBase(names.family("r", "xi"))[k]
+        ground = theorems.over_named_roots(function, t, top, bottom, root, size)
+        text = say(
+            "Cleared of fractions, the transform is a ratio {} of polynomials, and {} has degree {}. Its roots {} "
+            "are real, negative and simple, as for any birth-death chain. So the density is a sum of exponentials:",
+            top(s) / bottom(s), bottom(s), size, root,
+        )  # fmt: skip
+    step = working.theorem(ground, RULE, text, uses=solved.steps, gives=gives, boxed=is_tabulated)
+    working.once(RULE, lambda: _Density(function, t, step, s, solved))
+    if not is_tabulated:
+        return None
+    if working.wants("busy.pdf") and race.level == 1:
+        working.result(f"busy.pdf({t})", function(t), step)
+    return ByDensity(race.length, say("the time {}", race.length), [step], [(sp.S.Zero, sp.oo, function(LEVEL))])
+
+
+def density_in_numbers(working: Working, numeric: BusyPeriod) -> None:
+    stated: _Density | None = working.once(RULE, lambda: None)
+    if stated is None or not working.wants("busy.pdf") and working.wanted:
+        return
+    if numeric.is_bessel:
+        _check_by_inversion(working, stated, numeric)
+    elif stated.solved.outright and 1 < numeric.rates.top <= MOST_EXPONENTIALS:
+        _exponentials(working, stated, numeric)
+
+
+def _check_by_inversion(working: Working, stated: _Density, numeric: BusyPeriod) -> None:
+    """Compares the Bessel formula with a numerical inversion of the transform, which shares nothing with it."""
+    time = 1 / numeric.rates.death(sp.S.One)
+    inverted = approximate(numeric.inverted_density(time), DIGITS_COMPARED)
+    working.step(
+        Evaluates(working.values, working.implicit),
+        "check of the density",
+        say("Inverting the transform of the busy period numerically gives a value that agrees with {}:", stated.step),
+        Approx(stated.function(time), sp.Float(inverted.text, inverted.digits)),
+        uses=[stated.step],
+    )
+
+
+def _exponentials(working: Working, stated: _Density, numeric: BusyPeriod) -> None:
+    function, t, step, s, solved = stated
+    formula = numeric.descent.formula(s)
+    if formula is None or formula.atoms(sp.Function, sp.NumberSymbol) or not formula.is_rational_function(s):
+        return
+    top, bottom = (sp.expand(part) for part in sp.fraction(Algebra().tidy(formula)))
+    coefficients = [number for part in (top, bottom) for number in sp.Poly(part, s).coeffs()]
+    if not all(number.is_Rational and abs(number.p) < LARGEST_COEFFICIENT for number in coefficients):
+        return
+    warrant, text = (
+        Evaluates(working.values, working.implicit),
+        "Cleared of fractions, the transform of the busy period is",
+    )
+    cleared = equation(solved.transform(s), Quotient(top, bottom))
+    ratio = working.step(warrant, "transform of the busy period", text, cleared, uses=solved.steps)
+    with working.substeps():
+        working.theorem(theorems.over_roots(function, t, top, bottom, s), RULE, "Over its roots,")
+    residue, roots = top / bottom.diff(s), (Root(bottom, s, place + 1) for place in range(sp.degree(bottom, s)))
+    terms = (Factors(_decimal(residue.xreplace({s: root})), sp.exp(_decimal(root) * t)) for root in roots)
+    opening = say("With the roots of this denominator, {} becomes", step)
+    working.step(warrant, RULE, opening, Approx(function(t), Terms(*terms)), uses=[ratio])
+
+
+def _decimal(number: sp.Expr) -> sp.Expr:
+    found = approximate(number, DIGITS_SHOWN)
+    return sp.Float(found.text, found.digits)
