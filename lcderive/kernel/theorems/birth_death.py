@@ -70,15 +70,24 @@ class Line(NamedTuple):
         return (1 - sp.exp(-self.patience * x)) ** j * sp.rf(start, j) / sp.factorial(j)
 
     @property
+    def too_few(self) -> sp.Expr:
+        """The same, added over the moves that leave one who found n still waiting."""
+        return sp.Sum(self.moves, (self.j, 0, n - self.least))
+
+    @property
     def unmoved(self) -> sp.Expr:
         """The chance that by time x the line has not moved, and she is still in it."""
         return sp.exp(-(self.rate + self.patience) * x)
 
 
 @theorem("total probability", _IN_ORDER, PROBABILITY)
-def tail_by_moves(tail: sp.FunctionClass, line: Line) -> sp.Basic:
-    left = sp.Sum(line.seen[n], (n, line.least + line.j, line.last))
-    total = sp.Sum(Factors(line.moves, left), (line.j, 0, line.last - line.least))
+def tail_by_moves(tail: sp.FunctionClass, line: Line, by_found: bool) -> sp.Basic:
+    """The outer sum is over the moves made, or `by_found` over the number found."""
+    if by_found:
+        total = sp.Sum(Factors(line.seen[n], line.too_few), (n, line.least, line.last))
+    else:
+        left = sp.Sum(line.seen[n], (n, line.least + line.j, line.last))
+        total = sp.Sum(Factors(line.moves, left), (line.j, 0, line.last - line.least))
     return Where(equation(tail(x), Factors(line.unmoved, total)), x > 0)
 
 

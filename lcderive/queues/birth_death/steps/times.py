@@ -135,7 +135,7 @@ class Times:
         text = say("Let {} be the probability that an admitted customer stays longer than {}. ", tail(x), x)
         if line.least == 1 and self.patience == 0 and self.stages.decay is None:
             line = line._replace(least=sp.S.Zero)  # her own service is one more move of the line
-            ground, uses = theorems.tail_by_moves(tail, line), waits.found_steps
+            ground, uses = theorems.tail_by_moves(tail, line, waits.by_found), waits.found_steps
             text += say("One who finds {} present leaves after {} services, her own included. So, as before,", n, n + 1)
             lead, value = say("That is,"), waits.tail_formula(line)
         else:

@@ -52,6 +52,12 @@ class Waits:
     def y(self) -> sp.Symbol:
         return self.working.common("y", "u", "w")
 
+    @property
+    def by_found(self) -> bool:
+        """Whether the tail is summed over the number found, as it would otherwise be a series of endless series."""
+        stages = self.notation.state.stages
+        return self.rates.top == sp.oo and stages is not None and stages.decay is None
+
     def write(self) -> None:
         notation, working, has_line = self.notation, self.working, self.means.has_line
         if not has_line and self.rates.servers is not None:
@@ -139,7 +145,7 @@ class Waits:
 
     def _wait(self, stages: Stages) -> None:
         notation, mean, line = self.notation, self.means.symbol("Wq"), self.line(stages)
-        ground = tail_by_moves(self.tail, line)
+        ground = tail_by_moves(self.tail, line, self.by_found)
         mixture = self.working.theorem(ground, "the wait as a mixture", self._in_words(line), uses=self.found_steps)
         self.tail_steps = [mixture]
         if (decay := stages.decay) is not None:
@@ -166,12 +172,14 @@ class Waits:
         found = sp.Ge(n, c, evaluate=False)
         text = say("A customer who finds {} present must see the line move up {} times. ", found, n - c + 1)
         if line.patience == 0:
-            return text + say(
+            text += say(
                 "While she waits no server is free, so it moves at the rate {}, and the number of moves by time {} is "
-                "Poisson. Let {} be the probability that an admitted customer waits longer than {x}. After {j} moves, "
-                "those still waiting are those who found at least {}, so",
-                rate, x, self.tail(x), c + j, x=x, j=j,
+                "Poisson. Let {} be the probability that an admitted customer waits longer than {x}. ",
+                rate, x, self.tail(x), x=x,
             )  # fmt: skip
+            if self.by_found:
+                return text + say("She is still waiting if the number {} of moves is at most {}, so", j, n - c)
+            return text + say("After {} moves, those still waiting are those who found at least {}, so", j, c + j)
         return text + say(
             "With {j} others ahead it moves at the rate {}, since they may give up. Her stages have the same sum in "
             "any order. Taken slowest first they are a pure birth process, which has made {j} moves by time {x} with "
@@ -195,6 +203,10 @@ class Waits:
         if len(runs) > 1 or runs[0].growth.has(sp.Product):
             return None
         (run,) = runs
+        if self.by_found:
+            outside, inside = run.at(n).as_independent(n, as_Add=False)
+            series = sp.Sum(Factors(inside, line.too_few), (n, line.least, line.last))
+            return Factors(self._share(outside), line.unmoved, series)
         if run.ratio == 1:
             outside, inside = run.lead, size - j
         elif run.shape == 1 and rates.top != sp.oo:
