@@ -80,7 +80,7 @@ def to_second_order(phi: sp.IndexedBase, s: sp.Symbol, times: sp.IndexedBase) ->
 @theorem(*_CYCLES)
 def idle_share(idle: sp.Expr, birth: sp.Expr, length: sp.Expr) -> sp.Basic:
     """`idle` is the chance of the lowest state, and `birth` the rate of leaving it."""
-    return equation(idle, Quotient(1 / birth, Terms(1 / birth, Mean(length))))
+    return equation(Quotient(1 / birth, Terms(1 / birth, Mean(length))), idle)
 
 
 @theorem(*_CYCLES)

@@ -74,7 +74,7 @@ class Unrolls(Evaluates):
             for prime in primes:
                 formula = reading.written_out(prime.applied.func(near))
                 if formula.has(Carried, sp.Product, sp.hyper) and formula.free_symbols == {near}:
-                    implicit = {**implicit, prime: Slope(formula, near, *prime.applied.args, prime.order, 1)}
+                    implicit = {**implicit, prime: Slope(formula, near, *prime.args[0].args, prime.args[1], sp.S.One)}
         return Evaluates(self.values, implicit, self.put_back).judge(step, domain)
 
     def _fractions(self, stated: list[sp.Basic]) -> Iterator[tuple[sp.Basic, sp.Expr]]:
