@@ -24,6 +24,7 @@ from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.operators import Applies, ByTransform
 from lcderive.kernel.warrants.quadrature import ByQuadrature
 from lcderive.kernel.warrants.ranges import ByInduction, ByPowers, OnRanges, for_each
+from lcderive.kernel.warrants.recurrences import Unrolls
 from lcderive.kernel.warrants.second_route import Agrees, WorksOut
 from lcderive.kernel.warrants.solving import Characteristic, Coefficients, Restates, Solves
 from lcderive.model.base import Model
@@ -121,6 +122,11 @@ CASES = {
         lambda c: for_each(eq(P[n], (c * lam) ** n), sp.S(0)),
     ),
     ByPowers: by_powers,
+    Unrolls: using(
+        [eq(f(s), P[1]), for_each(eq(P[n], mu / (lam + mu + s - lam * P[n + 1])), sp.S(1))],
+        lambda *_: Unrolls({lam: sp.S(1), mu: sp.S(3)}),
+        lambda c: eq(f(1), c * (5 - sp.sqrt(13)) / 2),
+    ),
     Applies: using([VOLTERRA], lambda source: Applies(source, (r + mu,), f(x)), lambda c: eq(p(r), r + mu - c * lam)),
     ByTransform: using(
         [VOLTERRA], lambda source: ByTransform((source,), x, sp.S.Zero), lambda c: eq(f(x), exp((c * lam - mu) * x))

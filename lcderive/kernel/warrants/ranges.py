@@ -6,6 +6,7 @@ ranges is split between them.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import sympy as sp
@@ -55,6 +56,18 @@ def _at_most(first: sp.Expr, second: sp.Expr, domain: Domain) -> bool:
     return count_at_most(first, second, domain.conditions)
 
 
+@lru_cache(maxsize=4096)
+def _bases(expression: sp.Basic) -> frozenset[sp.Basic]:
+    own = [expression.base] if isinstance(expression, sp.Indexed) else []
+    return frozenset(own).union(*map(_bases, expression.args))
+
+
+@lru_cache(maxsize=512)
+def _index(name: str, low: sp.Expr, high: sp.Expr) -> sp.Dummy:
+    """One variable for equal sums, so that they stay equal, and what is found of one serves for the next."""
+    return sp.Dummy(name, integer=True)
+
+
 class _Equation(NamedTuple):
     """Holds for first ≤ n ≤ last."""
 
@@ -70,6 +83,7 @@ class _Sequences:
         self.formulas: list[_Equation] = []
         self.recurrences: list[_Equation] = []
         self.others: list[sp.Basic] = []
+        self.resolved, self._algebra = cache(self._resolved), cache(self._with)
         for statement in statements:
             ends = ends_of(statement)
             if isinstance(statement, Where) and ends is None:
@@ -93,9 +107,9 @@ class _Sequences:
     def covers(self, known: _Equation, index: sp.Expr, domain: Domain) -> bool:
         return _at_most(known.first, index, domain) and _at_most(index, known.last, domain)
 
-    def resolved(self, expression: sp.Basic, domain: Domain) -> sp.Basic:
+    def _resolved(self, expression: sp.Basic, domain: Domain) -> sp.Basic:
         """With each term of a sequence replaced by the formula whose range holds it."""
-        if not expression.has(*(known.relation.lhs.base for known in self.formulas)):
+        if not any(known.relation.lhs.base in _bases(expression) for known in self.formulas):
             return expression
         if isinstance(expression, sp.Indexed):
             for known in self.formulas:
@@ -108,7 +122,8 @@ class _Sequences:
 
     def _resolved_sum(self, series: sp.Sum, domain: Domain) -> sp.Expr:
         *inner, (named, low, high) = series.limits
-        k = sp.Dummy(named.name, integer=True)
+        if (k := _index(named.name, low, high)) in series.free_symbols:
+            k = sp.Dummy(named.name, integer=True)
         body = substitute(sp.Sum(series.function, *inner) if inner else series.function, {named: k})
         body = self.resolved(body, domain.given(*_bounds(k, low, high)))
         if (cut := self._cut(body, k, low, high, domain)) is None:
@@ -144,8 +159,10 @@ class _Sequences:
             return weakest(self.judge(claim, domain, at, part) for part in ((ends[0], cut), (cut + 1, ends[1])))
         if ends and ends[0] == ends[1]:
             claim, *instances = (substitute(relation, {COUNT: ends[0]}) for relation in (claim, *instances))
-        premises = [self.resolved(premise, local) for premise in self.others]
-        return judge_relation(claim, Premises([*premises, *instances], local))
+        return judge_relation(claim, self._algebra(local, *instances))
+
+    def _with(self, domain: Domain, *instances: sp.Basic) -> Premises:
+        return Premises([*(self.resolved(premise, domain) for premise in self.others), *instances], domain)
 
 
 @dataclass(frozen=True)
