@@ -17,6 +17,7 @@ from lcderive.chains.graph import Graph
 from lcderive.chains.passage import Passage
 from lcderive.chains.subgenerator import Subgenerator, Vector
 from lcderive.errors import InputError, NoSteadyState
+from lcderive.kernel.theorems.chains import with_copy
 from lcderive.model.chain import Chain
 
 MOST_EXACT_STATES = 64
@@ -165,18 +166,13 @@ class MarkovChain:
 
 def with_return(model: Chain, state: int) -> Chain:
     """The chain started in a copy of the state, so that hitting the state is returning to it."""
-    row, zero = model.matrix[state], sp.S.Zero
-    if model.time == "continuous":
-        copy = (*(zero if j == state else rate for j, rate in enumerate(row)), row[state])
-    else:
-        copy = (*row, zero)
     name = model.states[state]
     while name in model.states:
         name += "′"
     return Chain(
         time=model.time,
         states=(*model.states, name),
-        matrix=(*((*other, zero) for other in model.matrix), copy),
+        matrix=with_copy(model.matrix, state, model.time != "continuous"),
         start=name,
         holding=model.holding + model.holding[state : state + 1],
     )

@@ -5,7 +5,7 @@ F*/(s(1 - F*)). In the long run the age and the residual life both have the dens
 either crosses the level x is the rate of lifetimes that are longer than x.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property
 from heapq import heappop, heappush
 
@@ -22,12 +22,11 @@ from lcderive.algebra.writing import write_number
 from lcderive.chains.lifetimes import Residual, Spread
 from lcderive.chains.semi_markov import S, inverted
 from lcderive.errors import InputError, NoSteadyState
-from lcderive.kernel.exhibits import Exhibit
+from lcderive.kernel.theorems.renewal import mean_successes
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.laws import Det, Erlang, Exp, Gamma, Geometric, Law, Uniform
 from lcderive.model.renewal import Renewal
-from lcderive.rules.solution import Quantities, Solution
-from lcderive.rules.working import Working
+from lcderive.rules.solution import Quantities
 
 MOST_EPOCHS = 20_000
 MOST_UNIFORM_RENEWALS = 80
@@ -35,7 +34,7 @@ FEW_PHASES = 60
 MOST_WRITTEN = 1000
 
 
-class RenewalSolution(Solution):
+class RenewalProcess:
     def __init__(self, model: Renewal) -> None:
         self.model, self.law = model, model.lifetime
 
@@ -62,6 +61,13 @@ class RenewalSolution(Solution):
         lifetime = self.law.transform(S)
         return lifetime / (S * (1 - lifetime))
 
+    @property
+    def trials(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """A span and a chance, if each multiple of that span is a renewal with that chance, independently."""
+        if isinstance(self.law, Det):
+            return self.law.value, sp.S.One
+        return (sp.S.One, self.law.p) if isinstance(self.law, Geometric) else None
+
     def renewals(self, t: sp.Expr) -> sp.Expr:
         """The mean number of renewals in [0, t]."""
         law = self.law
@@ -70,10 +76,8 @@ class RenewalSolution(Solution):
             return sp.oo
         if t == 0:
             return 1 / law.tail(sp.S.Zero) - 1
-        if isinstance(law, Det):
-            return sp.floor(t / law.value)
-        if isinstance(law, Geometric):
-            return law.p * sp.floor(t)
+        if self.trials:
+            return mean_successes(*self.trials, t)
         has_numbers = not (t.free_symbols or self.model.parameters)
         if has_numbers and isinstance(law, Gamma | Erlang) and (summed := _gamma(law, t)) is not None:
             return summed
@@ -88,16 +92,6 @@ class RenewalSolution(Solution):
             raise InputError("The count grows without bound. Ask for it at a finite time.")
         return _Count(self, t)
 
-    def explain(self, working: Working) -> None:
-        from lcderive.chains.steps.renewal import explain_renewal
-
-        explain_renewal(self, working)
-
-    def exhibits(self) -> Iterable[Exhibit]:
-        from lcderive.chains.steps.figures import renewal_plots
-
-        return renewal_plots(self)
-
 
 def _require_time(t: sp.Expr) -> None:
     if compare(t, sp.S.Zero) == -1:
@@ -109,7 +103,7 @@ class _Count(Distribution):
 
     discrete = True
 
-    def __init__(self, process: RenewalSolution, t: sp.Expr) -> None:
+    def __init__(self, process: RenewalProcess, t: sp.Expr) -> None:
         self.process, self.law, self.t = process, process.law, t
 
     def _tail(self, x: sp.Expr) -> sp.Expr:

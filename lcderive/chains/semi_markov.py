@@ -23,6 +23,7 @@ from lcderive.chains.markov import MarkovChain, Worked
 from lcderive.chains.passage import Defective
 from lcderive.chains.subgenerator import Subgenerator
 from lcderive.errors import Unsupported
+from lcderive.kernel.theorems.chains import among_phases
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.ripples import Moves, ripples_of_chain
 from lcderive.model.laws import Law, Mixture, TypedTail, Uniform
@@ -57,20 +58,23 @@ class SemiMarkov:
         return self.jumps.reading(list(means.values())).value(share)
 
     @cached_property
+    def phases(self) -> list[tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]]:
+        """The start and the rates of each holding time, if they are all made of exponential phases."""
+        built = [phases for law in self.laws if (phases := law.phase_type()) and not law.atoms()]
+        return built if len(built) == len(self.laws) else []
+
+    @cached_property
     def in_phases(self) -> tuple[MarkovChain, list[tuple[int, ...]]] | None:
         """The same process as a chain in continuous time, with the phases of each state, where there is one."""
-        built = [phases for law in self.laws if (phases := law.phase_type()) and not law.atoms()]
-        if len(built) < len(self.laws):
+        if not (built := self.phases):
             return None
-        entering = sp.diag(*(alpha for alpha, _ in built))
-        leaving = sp.diag(*(-rates * sp.ones(rates.rows, 1) for _, rates in built))
-        generator = sp.diag(*(rates for _, rates in built)) + leaving * sp.Matrix(self.jumps.model.matrix) * entering
+        generator = among_phases(self.jumps.model.matrix, built)
         model = replace(
             self.jumps.model,
             time="continuous",
-            states=tuple(map(str, range(generator.rows))),
-            matrix=tuple(map(tuple, generator.tolist())),
-            start=tuple(sp.Matrix([self.jumps.start]) * entering),
+            states=tuple(map(str, range(len(generator)))),
+            matrix=generator,
+            start=tuple(sp.Matrix([self.jumps.start]) * sp.diag(*(alpha for alpha, _ in built))),
             holding=(),
         )
         ends = [0, *accumulate(rates.rows for _, rates in built)]
@@ -88,11 +92,18 @@ class SemiMarkov:
             return chain.course(phases[state])(time)
         if time == 0 and all(law.tail(sp.S.Zero) == 1 for law in self.laws):
             return self.jumps.start[state]
+        return inverted(self.transform_of_chance(state), time, self.laws, self.moves(range(self.jumps.size)))
+
+    def transform_of_chance(self, state: int) -> sp.Expr:
+        """In S, of the chance of a state as a function of time."""
         worked, states = self.jumps.worked.record(self.jumps.worked.formulas), range(self.jumps.size)
         with bounded():
             ends = self.discounted(worked.generator, states).occupation(worked.start)[state]
         staying = ends * worked.field.number(1 / self._survivals[self.laws[state].transform(S)] - 1)
-        return inverted(self.with_transforms(staying) / S, time, self.laws, self.moves(states))
+        return self.with_transforms(staying) / S
+
+    def has_atoms(self, states: Sequence[int]) -> bool:
+        return any(self.laws[i].tail(S).has(sp.floor) or self.laws[i].atoms() for i in states)
 
     def moves(self, states: Sequence[int]) -> Moves:
         matrix = self.jumps.model.matrix
@@ -170,19 +181,16 @@ class _Hitting(Defective):
             arrived = self.process.discounted(until.generator, self.states).gathered(into)
         return self._at_start + self.process.with_transforms(until.field.dot(until.start, arrived))
 
-    def _has_jumps(self) -> bool:
-        return any(law.tail(S).has(sp.floor) or law.atoms() for law in (self.process.laws[i] for i in self.states))
-
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return () if self._at_start == 0 else ((sp.S.Zero, self._at_start),)
 
     def atom(self, x: sp.Expr) -> sp.Expr:
-        if self._has_jumps() and x != sp.oo:
+        if self.process.has_atoms(self.states) and x != sp.oo:
             raise Unsupported("The atoms of this time are beyond the engine. Ask for its cdf.")
         return super().atom(x)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        if self._has_jumps():
+        if self.process.has_atoms(self.states):
             raise Unsupported("A holding time has atoms, so the density is beyond the engine. Ask for the cdf.")
         return inverted(self._formula - self._at_start, x, self.process.laws, self.process.moves(self.states))
 

@@ -16,10 +16,9 @@ from lcderive.kernel.checker import Theorem
 from lcderive.kernel.matrix_terms import one_minus, times
 from lcderive.kernel.products import Rows
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Mean, Probability, equation, greater
+from lcderive.kernel.statements import Probability, equation, greater
 from lcderive.kernel.step import Step, Warrant
 from lcderive.kernel.theorems.chains import Phases, phase_type_moment, phase_type_transform, transform_of_tail
-from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.distribution import Distribution
@@ -68,7 +67,7 @@ class ByMatrices(Variable):
 
 @dataclass(frozen=True)
 class ByPhases(ByMatrices):
-    """The `steps` state its tail, by `phase_type_tail`. It is `endless` if it can be infinite.
+    """The `steps` state its tail, by `phase_type_tail`. Its moments need it to be finite.
 
     With the solver's `law`, a short tail is also written as a sum of exponentials.
     """
@@ -76,7 +75,6 @@ class ByPhases(ByMatrices):
     phases: Phases
     _: KW_ONLY
     law: Callable[[], Distribution] | None = None
-    endless: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "discrete", self.phases.discrete)
@@ -111,9 +109,6 @@ class ByPhases(ByMatrices):
         return self.in_matrices(working, equation(left, right), text)
 
     def _moment(self, working: Working, order: int) -> Formula:
-        if self.endless:
-            left, text = Mean(self.symbol**order), "The time can be infinite, and so"
-            return Formula(left, uses=[working.theorem(infinite(left), "moment", text, uses=self.steps, boxed=True)])
         text: Prose | str = (
             "Add up the tail, as a geometric series of matrices:" if self.discrete else "Integrate the tail:"
         )

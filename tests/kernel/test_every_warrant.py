@@ -20,7 +20,7 @@ from lcderive.kernel.statements import equation as eq
 from lcderive.kernel.step import Warrant
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.integration import Differentiates, Integrates
-from lcderive.kernel.warrants.matrices import InMatrices
+from lcderive.kernel.warrants.matrices import InMatrices, ReadOff
 from lcderive.kernel.warrants.operators import Applies, ByTransform
 from lcderive.kernel.warrants.quadrature import ByQuadrature
 from lcderive.kernel.warrants.ranges import ByInduction, ByPowers, OnRanges, for_each
@@ -157,5 +157,5 @@ def test_no_warrant_is_without_a_case():
     def kinds(base):
         return {each for kind in base.__subclasses__() for each in (kind, *kinds(kind))}
 
-    judging_nothing = {Given, Theorem}
+    judging_nothing = {Given, Theorem, ReadOff}
     assert {kind for kind in kinds(Warrant) if kind.__module__.startswith("lcderive.")} == {*CASES, *judging_nothing}

@@ -9,8 +9,9 @@ from flint import arb, arb_mat
 from lcderive.algebra.nodes import Computed
 from lcderive.kernel.matrix_terms import exponential
 from lcderive.kernel.statements import Approx, Chain, equation, less
+from lcderive.kernel.theorems import chains
 from lcderive.kernel.warrants.evaluation import Evaluates
-from lcderive.kernel.warrants.matrices import InMatrices
+from lcderive.kernel.warrants.matrices import InMatrices, read_off
 from lcderive.kernel.warrants.second_route import Agrees
 from lcderive.model.base import Model
 from lcderive.rules.working import Working
@@ -111,3 +112,10 @@ def test_a_number_is_worked_out_from_a_formula_in_matrices(w, decimal, expected)
     )
     evaluates = InMatrices(formulas={ROW: [[sp.S.Zero, sp.S.One]]}).at({a: sp.S.One, b: sp.S(4)}, {point: sp.S.Half})
     assert w.step(evaluates, "test", "", Approx(tail(point), sp.Float(decimal, 6)), uses=[given]).verdict == expected
+
+
+def test_a_theorem_is_only_for_the_matrix_that_was_printed(w):
+    rates = sp.ImmutableMatrix([[-a, a], [b, -b]])
+    ground = read_off(chains.balance, equation(Q, rates), False, dict(enumerate(sp.symbols("p q"))))
+    steps = (w.theorem(ground, "test", "", uses=[w.given("test", "", equation(Q, k * rates))]) for k in (1, 2))
+    assert [step.verdict for step in steps] == ["theorem", "refuted"]

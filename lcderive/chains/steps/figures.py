@@ -2,20 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from math import cos, nan, pi, sin
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.digits import refine, to_float
 from lcderive.algebra.variables import COUNT, LEVEL
+from lcderive.chains.process import ChainProcess
+from lcderive.chains.renewal import RenewalProcess
 from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node, Plot, Series
 from lcderive.model.base import Rows
 from lcderive.model.chain import Chain
 from lcderive.rules.plots import density_figure
-
-if TYPE_CHECKING:
-    from lcderive.chains.renewal import RenewalSolution
-    from lcderive.chains.solve import ChainSolution
 
 MOST_CURVES = 6
 MOST_BARS = 12
@@ -44,18 +41,18 @@ def state_diagram(model: Chain) -> Figure:
     return Figure(f"The states, and the {'rate' if model.time == 'continuous' else 'chance'} of each move.", draw)
 
 
-def chain_plots(solution: "ChainSolution") -> Iterator[Figure]:
-    model, is_unique = solution.model, len(solution.chain.graph.closed) == 1
-    if is_unique and not solution.chain.graph.transient:
+def chain_plots(process: ChainProcess) -> Iterator[Figure]:
+    model, is_unique = process.model, len(process.chain.graph.closed) == 1
+    if is_unique and not process.chain.graph.transient:
         yield Figure(
             "The stationary law.",
             lambda: bars(
-                model.states, [solution.stationary(i) for i in range(len(model.states))], "state", "probability"
+                model.states, [process.stationary(i) for i in range(len(model.states))], "state", "probability"
             ),
         )
     if model.start is not None and model.time != "semi-markov" and 1 < len(model.states) <= MOST_STATES_IN_TIME:
         some = " of the likeliest states" if len(model.states) > MOST_CURVES else " of the states"
-        yield Figure(f"The probabilities{some}, from the start on.", lambda: _course(solution))
+        yield Figure(f"The probabilities{some}, from the start on.", lambda: _course(process))
 
 
 def bars(names: Sequence[str], values: Sequence[sp.Expr], x_label: str, y_label: str) -> Plot:
@@ -65,13 +62,13 @@ def bars(names: Sequence[str], values: Sequence[sp.Expr], x_label: str, y_label:
     return Plot([series], x_label, y_label, list(enumerate(names))[::step])
 
 
-def _course(solution: "ChainSolution") -> Plot:
+def _course(process: ChainProcess) -> Plot:
     """Over five time constants of the slowest mode that dies away."""
     import numpy as np
     from scipy.linalg import expm
 
-    model, discrete = solution.model, solution.chain.discrete
-    matrix, row = np.array(model.matrix, dtype=float), np.array(solution.chain.start, dtype=float)
+    model, discrete = process.model, process.chain.discrete
+    matrix, row = np.array(model.matrix, dtype=float), np.array(process.chain.start, dtype=float)
     eigenvalues = np.linalg.eigvals(matrix)
     decays = -np.log(np.maximum(abs(eigenvalues), 1e-3)) if discrete else -eigenvalues.real
     horizon = 5 / min(decays[decays > 1e-9 * abs(matrix).max()], default=1)
@@ -116,15 +113,15 @@ def age_path() -> Figure:
     return Figure("A sketch of the age. It rises at unit speed, and drops to 0 at each renewal.", draw)
 
 
-def renewal_plots(solution: "RenewalSolution") -> Iterator[Figure]:
-    law = solution.law
+def renewal_plots(process: RenewalProcess) -> Iterator[Figure]:
+    law = process.law
     if law.mean == sp.oo:
         return
 
     def draw() -> Plot:
         mean = float(to_float(law.mean))
         times = [4 * mean * k / POINTS for k in range(POINTS + 1)]
-        series = [Series(times, _renewal_curve(solution, times), label="mean number of renewals")]
+        series = [Series(times, _renewal_curve(process, times), label="mean number of renewals")]
         if law.moment(2) != sp.oo:
             offset = float(to_float(law.moment(2))) / (2 * mean**2) - 1
             line = [t / mean + offset if t / mean + offset >= 0 else nan for t in times]
@@ -133,18 +130,18 @@ def renewal_plots(solution: "RenewalSolution") -> Iterator[Figure]:
 
     yield Figure("The renewal function.", draw)
     yield density_figure(
-        solution.quantities()["residual"](), "The density of the age, and of the residual life.", LEVEL, "density"
+        process.quantities()["residual"](), "The density of the age, and of the residual life.", LEVEL, "density"
     )
 
 
-def _renewal_curve(solution: "RenewalSolution", times: list[float]) -> list[float]:
+def _renewal_curve(process: RenewalProcess, times: list[float]) -> list[float]:
     """The renewal equation on a fine grid, with each lifetime rounded to the nearest point: enough for a picture."""
     import numpy as np
 
     finer = 5
     width = times[1] / finer
     edges = (sp.Rational((k + 0.5) * width).limit_denominator(10**9) for k in range(finer * POINTS + 1))
-    tail = solution.law.tail(LEVEL)
+    tail = process.law.tail(LEVEL)
     masses = -np.diff([1, *(float(refine(tail, 30, {LEVEL: edge})[0].real) for edge in edges)])
     renewals = np.zeros(len(masses))
     for k in range(len(masses)):

@@ -1,243 +1,286 @@
-"""The whole law of the time that a chain takes to reach a set of states, and its law at one given time."""
+"""The whole law of the time that a chain takes to reach a set of states."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import ClassVar
 
 import sympy as sp
 
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.chains.markov import MarkovChain
-from lcderive.chains.semi_markov import in_lowest_terms
-from lcderive.chains.steps.features import Formula, LawSteps, state_value, transform_variable
-from lcderive.chains.steps.sheet import MOST_STATES_WRITTEN_OUT, Sheet
-from lcderive.chains.steps.tails import MOST_PHASES_CHECKED, MatrixLaw, MatrixTail
-from lcderive.kernel.matrix_terms import exponential
+from lcderive.chains.process import ChainProcess
+from lcderive.chains.semi_markov import SemiMarkov, in_lowest_terms
+from lcderive.chains.steps.description import classified
+from lcderive.chains.steps.notation import MOST_STATES_WRITTEN_OUT, Notation
+from lcderive.kernel.matrix_terms import ones, times
+from lcderive.kernel.products import Rows
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Probability, equation, greater
+from lcderive.kernel.statements import Mean, Probability, equation, less
 from lcderive.kernel.step import Step
-from lcderive.kernel.warrants.matrices import InMatrices
-from lcderive.model.base import Rows
-from lcderive.model.quantity_names import write_state
+from lcderive.kernel.theorems import chains as theorems
+from lcderive.kernel.theorems.probability import infinite
 from lcderive.rules.asked import Asked
-from lcderive.rules.writing import counted, in_words, minus, ones, plus, raised, times
+from lcderive.rules.phase_type import ByMatrices, ByPhases, unprinted
+from lcderive.rules.variables import ByTransform, Formula, Variable
+from lcderive.rules.working import Working
+from lcderive.rules.writing import counted
 
-if TYPE_CHECKING:
-    from lcderive.chains.solve import ChainSolution
-
-MOST_STEPS_IN_SYMBOLS = 20
-_IN_PHASES = "Every holding time is made of exponential phases. With each phase as a state, time is continuous. "
+IN_PHASES = "Every holding time is made of exponential phases. With each phase as a state, time is continuous. "
 
 
 @dataclass(frozen=True)
 class Time:
-    """The time until the chain of `solution` enters `target`. `opening` is the sentence that introduces it."""
+    """The time until the chain enters `target`, from its start or from a copy of the state `copied`.
+
+    `opening` is the sentence that introduces it.
+    """
 
     name: str
     symbol: sp.Symbol
+    noun: str
     opening: Prose
-    solution: "ChainSolution"
     target: tuple[int, ...]
+    copied: int | None = None
 
 
-def explain_time(sheet: Sheet, time: Time, asks: Sequence[Asked]) -> None:
-    working, chain, target, timed = sheet.working, time.solution.chain, time.target, time.solution.timed
-    text = time.opening
-    if not chain.way(target).states:
-        at_once = sp.Add(*(chain.start[i] for i in target))
-        text += {
-            sp.S.One: "The chain is there at the start, so this time is 0.",
-            sp.S.Zero: "No sequence of moves leads there from the start, so this time is infinite.",
-        }.get(at_once) or say("It is 0 with the chance {} of starting there, and otherwise infinite.", at_once)
-        working.theorem(
-            "the classification of states", "time that is certain", text, uses=[sheet.classes_step], gives=[time.name]
-        )
-        return
+def explain_time(notation: Notation, time: Time, asks: Sequence[Asked]) -> None:
+    process = notation.process if time.copied is None else notation.process.returning(time.copied)
+    # No feature is found for what names no state, so the law itself is the answer.
+    gives = [time.name] * any(ask.state(notation.states) is None and ask.names[0] != time.name for ask in asks)
+    write = _passage if process.chain.way(time.target).states else _certain
+    law = write(notation, process, time, gives)
+    if process.chain.way(time.target).may_fail:
+        ever = partial(_ever, notation, process, time)
+        law = _Endless(time.symbol, time.noun, law.steps, law, ever, discrete=law.discrete)
+    notation.working.knows(time.name, law)
+
+
+def named(notation: Notation, names: Sequence[str], text: str, rows: Rows) -> tuple[sp.MatrixSymbol, Step]:
+    """A matrix that is printed if it is small. `text` has a place for its name."""
+    is_printed = max(len(rows), len(rows[0])) <= MOST_STATES_WRITTEN_OUT
+    name = notation.named_matrix(names, len(rows), len(rows[0])) if is_printed else notation.unprinted(names, rows)
+    statements = [equation(name, sp.ImmutableMatrix(rows))] if is_printed else []
+    sentence = say(text, name) + (":" if is_printed else ".")
+    return name, notation.working.given("matrices", sentence, *statements, uses=[classified(notation)])
+
+
+def diagonal(entries: Sequence[sp.Expr]) -> Rows:
+    return [[entry if i == j else sp.S.Zero for j in range(len(entries))] for i, entry in enumerate(entries)]
+
+
+def part_of(
+    notation: Notation,
+    process: ChainProcess,
+    states: Sequence[int],
+    copied: int | None,
+    text: Prose,
+    by_phases: bool = True,
+) -> tuple[sp.MatrixSymbol, Step]:
+    """The matrix of the process on some states, which are phases if it has them. `text` leads up to its name."""
+    timed, size = process.timed if by_phases else None, len(states)
+    chain = timed.in_phases[0] if timed and timed.in_phases else process.chain
+    letter = "P" if chain.discrete else "Q"
+    names = (f"{letter}tilde", f"{letter}hat") if size < chain.size else (letter, "M")
+    if size > MOST_STATES_WRITTEN_OUT:
+        name = notation.unprinted(names, [[chain.model.matrix[i][j] for j in states] for i in states])
+        ground, text = theorems.markov_property(), text + say("{}.", name)
+    else:
+        name, stays = notation.named_matrix(names, size, size), timed.phases if timed else ()
+        ground = notation.read_off(theorems.stopped, notation.discrete, name, states, copied, stays)
+    return name, notation.working.theorem(ground, "matrices", text, uses=[classified(notation)])
+
+
+def _passage(notation: Notation, process: ChainProcess, time: Time, gives: list[str]) -> Variable:
+    working, chain, target, timed, text = notation.working, process.chain, time.target, process.timed, time.opening
+    unprinted(working)
     if timed and timed.in_phases:
         chain, phases = timed.in_phases
-        target, text = tuple(phase for state in target for phase in phases[state]), text + _IN_PHASES
-    states = sorted(chain.graph.distances(chain.starts, target).keys() - set(target))
-    start = sheet.named_matrix(("sigma", "xi"), 1, len(states))
-    letter = "P" if chain.discrete else "Q"
-    inner = sheet.named_matrix((f"{letter}tilde", f"{letter}hat"), len(states), len(states))
+        target, text = tuple(phase for state in target for phase in phases[state]), text + IN_PHASES
+    way = chain.way(target)
+    # A matrix exponential must also follow the paths that never arrive, and a transform must not.
+    by_stays = timed is not None and not timed.phases
+    states = way.states if by_stays else sorted(chain.graph.distances(chain.starts, target).keys() - set(target))
     text += say(
-        "Before it the chain can be in {}{}. Let {} be the part of its matrix on these, and {} that of its start",
+        "{} {}{}, among which it moves by a part of its matrix, ",
+        "On the way the chain can be in" if by_stays else "Before that time the chain can be in",
         counted(len(states), "state"),
-        "" if timed and timed.in_phases else ", " + chain.named(states),
+        "" if timed and timed.phases else ", " + chain.named(states),
+    )
+    inner, part = part_of(notation, process, states, time.copied, text)
+    start, begun = _start(notation, chain, states)
+    if timed and by_stays:
+        stays = _ByStays(time.symbol, time.noun, [part, begun], notation, timed, target, start, inner)
+        if gives:
+            stays.by_transform(working, gives)
+        return stays
+    tail, x = theorems.Phases([start], inner, [ones(len(states))], chain.discrete), COUNT if chain.discrete else LEVEL
+    text = say(
+        "Stop the chain when it arrives. Kolmogorov's equations for the stopped chain have the matrix {}, and the "
+        "time passes {} if it is then still in one of these states. With {} a column of ones,",
         inner,
-        start,
+        x,
+        ones(2),
     )
-    values = {
-        inner: tuple(tuple(chain.model.matrix[i][j] for j in states) for i in states),
-        start: (tuple(chain.start[i] for i in states),),
-    }
-    parts, check = _given(sheet, text, values)
-    if timed and not timed.in_phases:
-        _SemiMarkovTime(sheet, time, states, start, inner, parts, check).explain(asks, ("lst", "var"))
-        return
-    tail, x = MatrixTail([start], inner, [ones(len(states))]), COUNT if chain.discrete else LEVEL
-    step = working.theorem(
-        "the Chapman-Kolmogorov equations",
-        "tail of the time",
-        say(
-            "Stop the chain when it arrives. Kolmogorov's equations for the stopped chain have the matrix {}, and the "
-            "time passes {} if it is then still in one of these states. With {} a column of ones,",
-            inner,
-            x,
-            ones(2),
-        ),
-        equation(Probability(greater(time.symbol, x)), tail.around(tail.at(x, chain.discrete))),
-        uses=[parts],
+    ground = theorems.phase_type_tail(time.symbol, tail, x)
+    step = working.theorem(ground, "tail of the time", text, uses=[part, begun], gives=gives)
+    return ByPhases(time.symbol, time.noun, [step], tail, law=lambda: chain.hitting(target))
+
+
+def _certain(notation: Notation, process: ChainProcess, time: Time, gives: list[str]) -> Variable:
+    chance = Probability(sp.Eq(time.symbol, 0, evaluate=False))
+    ground = theorems.only_from_the_start(chance, process.chain.start, time.target)
+    at_once = ground.statements[0].rhs if ground.statements else sp.S.Zero
+    text = time.opening + {
+        sp.S.One: "The chain is there at the start, so this time is 0:",
+        sp.S.Zero: "No sequence of moves leads there from the start, so this time is infinite:",
+    }.get(at_once, "No moves lead there, so this time is 0 if the chain starts there, and otherwise infinite:")
+    step = notation.working.theorem(ground, "time that is certain", text, uses=[classified(notation)], gives=gives)
+    return _NowOrNever(time.symbol, time.noun, [step], chance, discrete=notation.model.time == "discrete")
+
+
+def _ever(notation: Notation, process: ChainProcess, time: Time, chance: sp.Expr) -> Step:
+    """The chance that the time is finite."""
+    chain, rule = process.chain, "chance of reaching a state"
+    if not (states := chain.way(time.target).states):
+        ground = theorems.only_from_the_start(chance, chain.start, time.target)
+        return notation.working.theorem(ground, rule, "It is finite only if it is 0:", uses=[classified(notation)])
+    text = say("It can still arrive from {}, among which it moves by ", chain.named(states))
+    inner, part = part_of(notation, process, states, time.copied, text, by_phases=False)
+    (start, begun), (into, arrivals) = _start(notation, chain, states), _arrivals(notation, chain, time.target)
+    phases, at_once = (
+        theorems.Phases([start], inner, [into], chain.discrete),
+        sp.Add(*(chain.start[i] for i in time.target)),
     )
-    law = MatrixLaw(working, time.name, time.symbol, lambda: chain.hitting(target), chain.discrete, tail, step, check)
-    law.explain(asks, ("pmf" if chain.discrete else "cdf", "var"))
+    text = say("Solving the first-step equations gives the chance of ever arriving:")
+    return notation.working.theorem(
+        theorems.ever_arrives(chance, at_once, phases), rule, text, uses=[part, begun, arrivals]
+    )
 
 
-def _given(sheet: Sheet, text: Prose, values: dict[sp.MatrixSymbol, Rows]) -> tuple[Step, InMatrices]:
-    """Names matrices, and prints them if they are small."""
-    is_printed = all(max(name.shape) <= MOST_STATES_WRITTEN_OUT for name in values)
-    statements = [equation(name, sp.ImmutableMatrix(rows)) for name, rows in values.items() if is_printed]
-    step = sheet.working.given("matrices", text + (":" if is_printed else "."), *statements, uses=[sheet.classes_step])
-    return step, InMatrices(formulas={} if is_printed else values)
+def _start(notation: Notation, chain: MarkovChain, states: Sequence[int]) -> tuple[sp.MatrixSymbol, Step]:
+    text = "Let the row {} hold the chances of starting in these"
+    return named(notation, ("sigma", "xi"), text, [[chain.start[i] for i in states]])
 
 
-class _SemiMarkovTime(LawSteps):
-    """The time is the first stay, and then independently the time from where the jump leads."""
+def _arrivals(notation: Notation, chain: MarkovChain, target: tuple[int, ...]) -> tuple[sp.MatrixSymbol, Step]:
+    rows = [[theorems.gained(chain.model.matrix, i, {}, target)] for i in chain.way(target).states]
+    text = f"Let {{}} hold the {'chances' if chain.discrete else 'rates'} of the moves that arrive"
+    return named(notation, ("b", "c", "r"), text, rows)
 
-    def __init__(
-        self,
-        sheet: Sheet,
-        time: Time,
-        states: Sequence[int],
-        start: sp.MatrixSymbol,
-        inner: sp.MatrixSymbol,
-        parts: Step,
-        check: InMatrices,
-    ) -> None:
-        super().__init__(sheet.working, time.name, time.symbol, lambda: time.solution.hitting(time.target), False)
-        self.sheet, self.time, self.states, self.start, self.inner = sheet, time, states, start, inner
-        self.parts, self.known = parts, dict(check.formulas)
-        self.laws = [time.solution.model.holding[i] for i in states]
-        self._stays: list[sp.MatrixSymbol] = []
-        self._columns: list[sp.MatrixSymbol] = []
-        self._recursion = parts
 
-    def _diagonal(self, names: Sequence[str], text: str, entries: Sequence[sp.Expr]) -> tuple[sp.MatrixSymbol, Step]:
-        name = self.sheet.named_matrix(names, len(entries), len(entries))
-        rows = tuple(map(tuple, sp.diag(*entries).tolist()))
-        step, check = _given(self.sheet, say("Let the diagonal matrix {} hold {}", name, text), {name: rows})
-        self.known |= check.formulas
-        return name, step
+@dataclass(frozen=True)
+class _Endless(Variable):
+    """A time that can be infinite. `ever` states the chance that it is not."""
 
-    def formula(self, method: str, at: sp.Expr) -> Formula:
+    may_be_infinite: ClassVar[bool] = True
+    finite: Variable
+    ever: Callable[[sp.Expr], Step]
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         if method == "moment":
-            return self._moment(int(at))
-        if method == "lst":
-            return self._transform(at)
-        text = "The transform fixes the law. It is not rational, so it is inverted numerically."
-        return Formula("the uniqueness of Laplace transforms", text, None, [self._general_transform])
+            left, text = Mean(self.symbol**at), "The time can be infinite, and so"
+            return Formula(left, uses=[working.theorem(infinite(left), "moment", text, uses=self.steps, boxed=True)])
+        if at != (0 if method == "lst" else sp.oo):
+            return self.finite.formula(working, method, at)
+        chance = Probability(less(self.symbol, sp.oo))
+        step = working.once(chance, lambda: self.ever(chance))
+        if method in ("cdf", "lst"):
+            return Formula(chance, uses=[step])
+        if method == "pdf":
+            return self.defined(self.left(working, method, at), sp.S.Zero, "In the limit,")
+        left = self.left(working, "atom", at)
+        return Formula(left, equation(left, 1 - chance), "It is infinite with the chance that is left:", [step])
 
-    @cached_property
-    def _general_transform(self) -> Step:
-        self.feature("lst")
-        return self.working.steps[-1]
 
-    def _transform(self, s: sp.Expr) -> Formula:
-        model, size = self.time.solution.model, len(self.states)
-        transforms = [in_lowest_terms(law.transform(s)) for law in self.laws]
-        stay, named = self._diagonal(("H", "K"), "the transforms of the holding times", transforms)
-        into = self.sheet.named_matrix(("b", "c", "r"), size, 1)
-        rows = tuple((sp.Add(*(model.matrix[i][j] for j in self.time.target)),) for i in self.states)
-        arrivals, check = _given(self.sheet, say("Let {} hold the chances of arriving at a jump", into), {into: rows})
-        right = times(self.start, raised(minus(sp.Identity(size), times(stay, self.inner)), -1), stay, into)
-        at_once = sp.Add(*(self.time.solution.chain.start[i] for i in self.time.target))
-        is_checked = s != 0 and (s.is_number or size <= MOST_STATES_WRITTEN_OUT)
-        return Formula(
-            "the Markov property",
-            "Along a path the stays are independent, so their transforms multiply. The sum over all paths is a "
-            "geometric series of matrices:",
-            plus(sp.ImmutableMatrix([at_once]), right) if at_once else right,
-            [self.parts, named, arrivals],
-            InMatrices(formulas={**self.known, **check.formulas}) if is_checked else None,
+@dataclass(frozen=True)
+class _NowOrNever(Variable):
+    """`chance` is how P(T = 0) is printed."""
+
+    chance: sp.Expr
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula:
+        if (left := self.left(working, method, at)) == self.chance:
+            return Formula(left, uses=self.steps)
+        right = {"cdf": self.chance, "lst": self.chance, "sf": 1 - self.chance}.get(method, sp.S.Zero)
+        where = at > 0 if method in ("pmf", "atom") else sp.true
+        return self.defined(left, right, "As it has no other finite value,", where)
+
+
+@dataclass(frozen=True, eq=False)
+class _ByStays(ByMatrices):
+    """In a semi-Markov process, the time is the first stay and then independently the time from where it leads."""
+
+    notation: Notation
+    process: SemiMarkov
+    target: tuple[int, ...]
+    start: sp.MatrixSymbol
+    inner: sp.MatrixSymbol
+
+    @property
+    def _states(self) -> list[int]:
+        return self.process.jumps.way(self.target).states
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
+        if method != "moment":
+            return self.by_transform(working).formula(working, method, at)
+        left = Mean(self.symbol**at)
+        if self.process.hitting(self.target).moment(at) == sp.oo:
+            text = "A stay on the way has no such moment, and so"
+            return Formula(left, uses=[working.theorem(infinite(left), "moment", text, uses=self.steps, boxed=True)])
+        columns, _, step = self._moments(working, int(at))
+        return self.in_matrices(
+            working, equation(left, times(self.start, columns[-1])), "Average over the start:", step
         )
 
-    def _moment(self, order: int) -> Formula:
-        if self.value("moment", sp.Integer(order)) == sp.oo:
-            text = "The chain may never arrive, or a stay on the way has no such moment. So this one is infinite."
-            return Formula("the Markov property", text, None, [self.parts])
-        size = len(self.states)
-        for k in range(len(self._columns) + 1, order + 1):
+    def by_transform(self, working: Working, gives: Sequence[str] = ()) -> ByTransform:
+        return working.once((self.symbol, "transform"), lambda: self._transform(working, gives))
+
+    def _transform(self, working: Working, gives: Sequence[str]) -> ByTransform:
+        jumps, s = self.process.jumps, working.common("s", "theta", "omega", positive=True)
+        transforms = diagonal([in_lowest_terms(self.process.laws[i].transform(s)) for i in self._states])
+        text = "Let the diagonal matrix {} hold the transforms of the holding times on the way"
+        stay, stays = named(self.notation, ("H", "K"), text, transforms)
+        into, arrivals = _arrivals(self.notation, jumps, self.target)
+        at_once, star = (
+            sp.Add(*(jumps.start[i] for i in self.target)),
+            working.names.function("Tstar", "Cstar", "Gstar"),
+        )
+        step = working.theorem(
+            theorems.semi_markov_passage(star(s), at_once, self.start, stay, self.inner, arrivals=into),
+            "transform of the time",
+            say(
+                "Write {} for {}. Along a path the stays are independent, so their transforms multiply. The sum over "
+                "all paths is a geometric series of matrices:",
+                star(s),
+                self.left(working, "lst", s),
+            ),
+            uses=[*self.steps, stays, arrivals],
+            gives=gives,
+            boxed=True,
+        )
+        return ByTransform(
+            self.symbol, self.noun, [step], star, None if self.process.has_atoms(self._states) else at_once
+        )
+
+    def _moments(self, working: Working, k: int) -> tuple[list[sp.MatrixSymbol], list[sp.MatrixSymbol], Step]:
+        """Up to this order: the columns of the time's moments from each state, and the matrices of those of a stay."""
+
+        def write() -> tuple[list[sp.MatrixSymbol], list[sp.MatrixSymbol], Step]:
+            columns, stays, before = self._moments(working, k - 1) if k > 1 else ([], [], None)
             held = "the mean holding times" if k == 1 else f"the moments of order {k} of the holding times"
-            stay, named = self._diagonal((f"H_{k}",), held, [law.moment(k) for law in self.laws])
-            mixed = [
-                times(sp.binomial(k, j), self._stays[j - 1], self.inner, self._columns[k - j - 1]) for j in range(1, k)
-            ]
-            self._stays.append(stay)
-            self._columns.append(self.sheet.named_matrix((f"m_{k}", f"M_{k}"), size, 1))
-            gathered = times(raised(minus(sp.Identity(size), self.inner), -1), plus(times(stay, ones(size)), *mixed))
-            self._recursion = self.working.theorem(
-                "the Markov property",
-                "first-step equations",
-                say(
-                    "Let {} hold the time's {}, from each state. The time is the first stay plus an "
-                    "independent time from where the jump leads. {}, and solving for the column gives",
-                    self._columns[-1],
-                    "mean" if k == 1 else f"moment of order {k}",
-                    "Their means add" if k == 1 else "The binomial theorem expands the power of that sum",
-                ),
-                equation(self._columns[-1], gathered),
-                uses=[self._recursion, named],
+            entries = diagonal([self.process.laws[i].moment(k) for i in self._states])
+            stay, given = named(self.notation, (f"H_{k}",), "Let the diagonal matrix {} hold " + held, entries)
+            columns = [*columns, self.notation.named_matrix((f"m_{k}", f"M_{k}"), len(entries), 1)]
+            text = say(
+                "Let {} hold the time's {}, from each state. The time is the first stay plus an independent time from "
+                "where the jump leads. {}, and solving for the column gives",
+                columns[-1],
+                "mean" if k == 1 else f"moment of order {k}",
+                "Their means add" if k == 1 else "The binomial theorem expands the power of that sum",
             )
-        right, check = times(self.start, self._columns[order - 1]), InMatrices(formulas=dict(self.known))
-        return Formula("the Markov property", "Average over the start:", right, [self._recursion], check)
+            ground = theorems.semi_markov_moment(columns, [*stays, stay], self.inner)
+            step = working.theorem(ground, "first-step equations", text, uses=[*self.steps, before, given])
+            return columns, [*stays, stay], step
 
-
-def explain_at_time(sheet: Sheet, ask: Asked, state: int, time: sp.Expr, equations: Step) -> None:
-    """The chance of one state at one time, straight from the matrix."""
-    chain: MarkovChain = sheet.chain
-    timed, where = sheet.solution.timed, in_words(write_state(sheet.states[state]))
-    left = Probability(sp.Symbol(f"in {where} at {time}"))
-    if timed and not timed.in_phases:
-        text = say("The transform fixes this probability. It is not rational, so it is inverted numerically.")
-        found = Formula("the uniqueness of Laplace transforms", text, None, [equations])
-    else:
-        target: tuple[int, ...] = (state,)
-        if timed and timed.in_phases:
-            chain, target = timed.in_phases[0], timed.in_phases[1][state]
-        start, pick = sheet.named_matrix(("sigma", "xi"), 1, chain.size), sheet.named_matrix(("b", "c"), chain.size, 1)
-        matrix = sheet.named_matrix(("Q", "M"), chain.size, chain.size) if timed else sheet.matrix
-        text = say("{}Let {} be the generator of that chain. ", _IN_PHASES, matrix) if timed else say("")
-        text += say("With the row {} for the start, and a column {} that picks out the state,", start, pick)
-        picked = [[sp.Integer(i in target)] for i in range(chain.size)]
-        check = InMatrices(formulas={start: [chain.start], pick: picked, matrix: chain.model.matrix})
-        is_checked = chain.size <= MOST_PHASES_CHECKED or chain.discrete
-        is_checked &= not chain.worked.symbolic or (chain.discrete and bool(time <= MOST_STEPS_IN_SYMBOLS))
-        right = times(start, raised(matrix, time) if chain.discrete else exponential(matrix, time), pick)
-        found = Formula("the Chapman-Kolmogorov equations", text, right, [equations], check if is_checked else None)
-    state_value(sheet.working, "transient law", left, found, lambda: sheet.solution.transient(state, time), ask.text)
-
-
-def explain_semi_markov_course(sheet: Sheet, time: sp.Symbol) -> Step:
-    working, size = sheet.working, sheet.size
-    s, law = transform_variable(working), sheet.named_matrix(("phat", "qhat"), 1, size)
-    start, stay = sheet.named_matrix(("sigma", "xi"), 1, size), sheet.named_matrix(("H", "K"), size, size)
-    jumps = raised(minus(sp.Identity(size), times(stay, sheet.matrix)), -1)
-    return working.theorem(
-        "the Markov renewal equations",
-        "transform of the transient law",
-        say(
-            "Let the row {} hold the Laplace transforms in {} of the probabilities at time {}, the diagonal matrix {} "
-            "those of the holding times, and {} the start. To be in a state is to have made some number of jumps "
-            "that end there, and then to have stayed. Transforms multiply along the way, so",
-            law,
-            s,
-            time,
-            stay,
-            start,
-        ),
-        equation(law, times(1 / s, start, jumps, minus(sp.Identity(size), stay))),
-        uses=[sheet.model_step],
-        gives=["transient"],
-        boxed=True,
-    )
+        return working.once((self.symbol, "moment", k), write)

@@ -5,94 +5,123 @@ from collections.abc import Sequence
 import sympy as sp
 
 from lcderive.algebra.calculation import bounded
+from lcderive.algebra.fields import Matrix
 from lcderive.algebra.nodes import Factors, Quotient, Terms
-from lcderive.chains.steps.sheet import Sheet
+from lcderive.chains.steps.description import classified, from_the_classes
+from lcderive.chains.steps.notation import Notation, general
+from lcderive.kernel.matrix_terms import times
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Detail, Step
-from lcderive.kernel.warrants.matrices import InMatrices
+from lcderive.kernel.theorems import chains as theorems
+from lcderive.kernel.theorems.probability import by_cases
 from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.features import short
+from lcderive.rules.phase_type import unprinted
 from lcderive.rules.writing import all_shown, equalities, is_long, require_short, weighted
 
 MOST_CLASSES = 4
+TIME, VISITS = ("pi", "varphi", "psi"), ("nu", "xi", "zeta")
+_SHARES = ("stationary", "long_run", "embedded")
 
 
-def explain_stationary(sheet: Sheet) -> None:
-    working, closed, timed = sheet.working, sheet.graph.closed, sheet.solution.timed
+def explain_stationary(notation: Notation) -> None:
+    working, closed = notation.working, notation.graph.closed
     working.section("The stationary law" if len(closed) == 1 else "Stationary laws")
     if len(closed) > 1:
         working.theorem(
-            "the stationary laws of a reducible chain",
+            theorems.mixtures(),
             "no unique stationary law",
             "No stationary law is unique here. Each closed class has one of its own, which for an absorbing state is "
             "that state alone, and every mixture of these is stationary too. Which one the chain settles into "
             "depends on the class that it enters.",
-            uses=[sheet.classes_step],
+            uses=[classified(notation)],
             gives=["stationary"],
         )
-    chosen = [sheet.graph.class_of(state) for state in sheet.asked("long_run", [])]
-    larger = [members for members in closed if len(members) > 1 or len(closed) == 1]
-    classes = [members for k, members in enumerate(larger) if k < MOST_CLASSES or members in chosen]
-    states = [i for members in classes for i in members]
-    shares = sheet.symbols(("pi", "varphi", "psi"), states) if sheet.is_small else {}
-    visits = sheet.symbols(("nu", "xi", "zeta"), states) if sheet.is_small and timed else shares
-    for members in classes:
-        if not sheet.is_small:
-            sheet.stationary_steps[members] = _in_matrices(sheet, members)
-            continue
-        step = _written_out(sheet, members, visits)
-        step = _weighted_by_time(sheet, members, visits, shares, step) if timed else step
-        sheet.stationary_steps[members] = step
-        if timed and any(sheet.model.holding[i].mean == sp.oo for i in members):
-            continue
-        for i in members if len(closed) == 1 else ():
-            working.result(sheet.quantity("stationary", i), shares[i], step)
-        if len(members) > 1 and _asks_mean_return(sheet, members):
-            _return_times(sheet, members, shares, step)
+    for members in [members for members in closed if len(members) > 1 or len(closed) == 1][:MOST_CLASSES]:
+        _law(notation, members, by_time=True)
+    if len(closed) == 1:
+        usual = closed[0] if notation.is_small and not _has_endless_stays(notation, closed[0]) else ()
+        chosen = [
+            *(("stationary", i) for i in usual),
+            *((name, i) for name in _SHARES for i in notation.asked(name, [])),
+        ]
+        for name, state in chosen:
+            working.result(notation.quantity(name, state), *share_of(notation, state, by_time=name != "embedded"))
 
 
-def _asks_mean_return(sheet: Sheet, members: tuple[int, ...]) -> bool:
-    asks = sheet.working.asked("return_time")
-    return any(ask.names[1:] in ((), ("mean",)) and ask.state(sheet.states) in (*members, None) for ask in asks)
+def share_of(notation: Notation, state: int, by_time: bool = True) -> tuple[sp.Symbol, Step]:
+    """The stationary probability of a state given its class, or without `by_time` its share of the jumps."""
+    working, members = notation.working, notation.graph.class_of(state)
+    by_time = by_time and notation.process.timed is not None
+    name = notation.symbol(TIME if by_time else _visits(notation), state)
+
+    def write() -> Step:
+        if members not in notation.graph.closed:
+            text = say("The chain leaves {} for good, so in the long run it has the share", notation.where(state))
+            return from_the_classes(notation, theorems.never(name), text)
+        step = _law(notation, members, by_time)
+        if notation.is_small:
+            return step
+        if by_time:
+            return _weighted_by_time(notation, members, [state])
+        column = notation.picking(state)
+        text = say("The column {} picks out {}:", column, notation.where(state))
+        return working.given("one entry", text, equation(name, times(_row(notation, members), column)), uses=[step])
+
+    return name, working.once(name, write)
 
 
-def _return_times(sheet: Sheet, members: tuple[int, ...], shares: dict[int, sp.Symbol], law: Step) -> None:
-    working, holding = sheet.working, sheet.model.holding
-    times = {i: Mean(sheet.return_time(i)) for i in members}
-    stays = {i: holding[i].mean if holding else sp.S.One if sheet.discrete else 1 / sheet.leaving(i) for i in members}
+def mean_return(notation: Notation, state: int) -> bool:
+    """Writes it from the state's share of time, if that gives it."""
+    working, holding, members = notation.working, notation.model.holding, notation.graph.class_of(state)
+    if members not in notation.graph.closed or len(members) == 1 or _has_endless_stays(notation, members):
+        return False
+    (share, law), time = share_of(notation, state), Mean(notation.return_time(state))
+    stay = (
+        holding[state].mean if holding else sp.S.One if notation.discrete else -1 / notation.model.matrix[state][state]
+    )
+    text = say(
+        "The time {} from one visit to {} until the next holds just one stay there. So the share of time in that "
+        "state is its mean stay divided by the mean time of return:",
+        time.args[0],
+        notation.where(state),
+    )
     cycles = working.theorem(
-        "the renewal-reward theorem",
-        "cycles of return",
-        say(
-            "The time {} from one visit to a state until the next holds just one stay there. So the state's share of "
-            "time is its mean stay divided by the mean time of return:",
-            _general(times[members[0]].args[0]),
-        ),
-        *(equation(shares[i], _over(stays[i], sp.S.One, times[i])) for i in members),
-        uses=[law],
+        theorems.shares_of_time([(share, stay, sp.S.One, time)]), "cycles of return", text, uses=[law]
     )
-    values = all_shown(sheet.tidy(stays[i] / sheet.solution.within_class(i)) for i in members)
-    step = working.follows(
-        "mean times of return",
-        "Therefore",
-        *map(equation, times.values(), values),
-        uses=[law, cycles],
-        gives=["return_time"],
-        boxed=True,
-    )
-    for i in members:
-        working.result(sheet.quantity("return_time", i) + ".mean", times[i], step)
+    values = short(notation.tidy(stay / notation.process.within_class(state))) if notation.is_small else []
+    statement = equalities(time, stay / share, *values)
+    solved = working.follows("mean times of return", "Therefore", statement, uses=[cycles, law], boxed=True)
+    working.result(notation.quantity("return_time", state) + ".mean", time, solved)
+    return True
 
 
-def _general(name: sp.Symbol) -> sp.Symbol:
-    return sp.Symbol(name.name.partition("_")[0] + "_i")
+def _visits(notation: Notation) -> tuple[str, ...]:
+    return VISITS if notation.process.timed else TIME
 
 
-def _why_balance(sheet: Sheet, members: Sequence[int], name: sp.Basic) -> Prose:
-    where = f"Take the class {sheet.chain.named(members)} by itself. " if len(sheet.graph.closed) > 1 else ""
-    if sheet.graph.transient and not where:
-        where = f"Transient states have probability 0 in the long run, which leaves {sheet.chain.named(members)}. "
-    if sheet.solution.timed:
+def _has_endless_stays(notation: Notation, members: Sequence[int]) -> bool:
+    return any(law.mean == sp.oo for i, law in enumerate(notation.model.holding) if i in members)
+
+
+def _law(notation: Notation, members: tuple[int, ...], by_time: bool) -> Step:
+    solve = _written_out if notation.is_small else _in_matrices
+    jumps = notation.working.once(("visits", members), lambda: solve(notation, members))
+    if not (by_time and notation.process.timed and notation.is_small):
+        return jumps
+    return notation.working.once(("time", members), lambda: _weighted_by_time(notation, members, members))
+
+
+def _gives(notation: Notation, by_time: bool) -> list[str]:
+    return ["stationary", *["long_run"] * (len(notation.graph.closed) == 1)] if by_time else ["embedded"]
+
+
+def _why_balance(notation: Notation, members: Sequence[int], name: sp.Basic) -> Prose:
+    where = f"Take the class {notation.chain.named(members)} by itself. " if len(notation.graph.closed) > 1 else ""
+    if notation.graph.transient and not where:
+        where = f"Transient states have probability 0 in the long run, which leaves {notation.chain.named(members)}. "
+    if notation.process.timed:
         return say(
             "{}First count only the jumps, which form a Markov chain. The share {} of visits that each state "
             "receives is what the states pass on to it, and the shares add up to 1:",
@@ -101,7 +130,7 @@ def _why_balance(sheet: Sheet, members: Sequence[int], name: sp.Basic) -> Prose:
         )
     reason = (
         "A step must not change these, so each is the sum of what flows into its state"
-        if sheet.discrete
+        if notation.discrete
         else "In a steady state the rate of leaving a state equals the rate of entering it"
     )
     return say(
@@ -112,45 +141,25 @@ def _why_balance(sheet: Sheet, members: Sequence[int], name: sp.Basic) -> Prose:
     )
 
 
-def _gives(sheet: Sheet) -> list[str]:
-    return ["embedded"] if sheet.solution.timed else ["stationary", *_long_run(sheet)]
-
-
-def _long_run(sheet: Sheet) -> list[str]:
-    return ["long_run"] * (len(sheet.graph.closed) == 1)
-
-
-def _written_out(sheet: Sheet, members: tuple[int, ...], p: dict[int, sp.Symbol]) -> Step:
-    working, first = sheet.working, members[0]
-    values = [sheet.chain.within_class(i) for i in members]
+def _written_out(notation: Notation, members: tuple[int, ...]) -> Step:
+    working, first, gives = notation.working, members[0], _gives(notation, not notation.process.timed)
+    p = {i: notation.symbol(_visits(notation), i) for i in members}
+    values = [notation.chain.within_class(i) for i in members]
     require_short(working, *values)
     if len(members) == 1:
-        text = f"The chain ends in {sheet.states[first]} and stays there, so that state has all the probability."
+        text = f"The chain ends in {notation.states[first]} and stays there, so that state has all the probability."
         return working.theorem(
-            "the classification of states",
-            "stationary law",
-            text,
-            equation(p[first], 1),
-            uses=[sheet.classes_step],
-            gives=_gives(sheet),
-            boxed=True,
+            theorems.surely(p[first]), "stationary law", text, uses=[classified(notation)], gives=gives, boxed=True
         )
-    equations = []
-    for j in members:
-        inflow = weighted((sheet.entry(i, j), p[i]) for i in members if sheet.discrete or i != j)
-        equations.append(equation(p[j] if sheet.discrete else Factors(sheet.leaving(j), p[j]), inflow))
-    total = equation(Terms(*(p[i] for i in members)), 1)
     balance = working.theorem(
-        "the balance of probability flow",
+        notation.read_off(theorems.balance, notation.discrete, p),
         "balance equations",
-        _why_balance(sheet, members, _general(p[first])),
-        *equations,
-        total,
-        uses=[sheet.classes_step],
+        _why_balance(notation, members, general(p[first])),
+        uses=[classified(notation)],
     )
     ratios = None
     if not is_long(*values) and all_shown(values) == values:
-        ratios = _eliminate(sheet, members, p, balance)
+        ratios = _eliminate(notation, members, p, balance)
         multiples = [statement.args[-1].xreplace({p[first]: sp.S.One}) for statement in ratios.statements]
         ratios = working.follows(
             "normalisation",
@@ -168,16 +177,16 @@ def _written_out(sheet: Sheet, members: tuple[int, ...], p: dict[int, sp.Symbol]
         ),
         *(equation(p[i], value) for i, value in zip(members, all_shown(values), strict=True)),
         uses=[balance, ratios],
-        gives=_gives(sheet),
-        boxed=not sheet.solution.timed,
+        gives=gives,
+        boxed=not notation.process.timed,
     )
 
 
-def _eliminate(sheet: Sheet, members: tuple[int, ...], p: dict[int, sp.Symbol], balance: Step) -> Step:
+def _eliminate(notation: Notation, members: tuple[int, ...], p: dict[int, sp.Symbol], balance: Step) -> Step:
     """Each probability by those before it, as elimination from the last state leaves it, and so by the first."""
-    formulas, first = sheet.chain.worked.formulas, p[members[0]]
+    formulas, first = notation.chain.worked.formulas, p[members[0]]
     with bounded():
-        pivots = sheet.chain.worked.record(formulas).generator.within(members).pivots or []
+        pivots = notation.chain.worked.record(formulas).generator.within(members).pivots or []
     multiples, statements = [formulas.one], []
     for state, pivot in zip(members[1:], pivots[1:], strict=True):
         shares = {i: rate / pivot.out for i, rate in sorted(pivot.inward.items())}
@@ -192,96 +201,104 @@ def _eliminate(sheet: Sheet, members: tuple[int, ...], p: dict[int, sp.Symbol], 
         else "Either balance equation gives the second probability as a multiple of {}:",
         first,
     )
-    return sheet.working.follows("elimination", text, *statements, uses=[balance])
+    return notation.working.follows("elimination", text, *statements, uses=[balance])
 
 
-def _weighted_by_time(
-    sheet: Sheet, members: tuple[int, ...], visits: dict[int, sp.Symbol], shares: dict[int, sp.Symbol], jumps: Step
-) -> Step:
-    working, means = sheet.working, {i: sheet.model.holding[i].mean for i in members}
+def _weighted_by_time(notation: Notation, members: tuple[int, ...], states: Sequence[int]) -> Step:
+    """The shares of time in these states of a class."""
+    working, means = notation.working, {i: notation.model.holding[i].mean for i in members}
+    shares, jumps = {i: notation.symbol(TIME, i) for i in states}, _law(notation, members, by_time=False)
+    gives = _gives(notation, by_time=True)
     if sp.oo in means.values():
-        endless = sheet.chain.named([i for i in members if means[i] == sp.oo])
-        text = (
+        endless = notation.chain.named([i for i in members if means[i] == sp.oo])
+        text: Prose | str = (
             f"The time spent in a state is its number of visits times its mean holding time, which is infinite in "
             f"{endless}. So in the long run all of the time is spent there, and every other state has the share 0."
         )
-        gives = ["stationary", *_long_run(sheet)]
-        return working.theorem("the renewal-reward theorem", "shares of time", text, uses=[jumps], gives=gives)
-    cycle = working.names.symbol("tau", "taubar")
-    times = weighted((means[i], visits[i]) for i in members)
+        ground = theorems.shares_with_endless_stays(shares, means)
+        return working.theorem(ground, "shares of time", text, uses=[classified(notation)], gives=gives)
+    visits = {i: share_of(notation, i, by_time=False) for i in states}
+    cycle, defined = working.once(("cycle", members), lambda: _between_jumps(notation, members, jumps))
     reward = working.theorem(
-        "the renewal-reward theorem",
+        theorems.shares_of_time((shares[i], means[i], visits[i][0], cycle) for i in states),
         "shares of time",
         say(
-            "Over many jumps, the time spent in a state is its number of visits times its mean holding time. So with "
-            "{} the mean time between jumps, the shares {} of time are",
-            cycle,
-            _general(shares[members[0]]),
+            "Over many jumps, the time spent in a state is its number of visits times its mean holding time. So the "
+            "shares {} of time are",
+            general(shares[states[0]]),
         ),
-        equation(cycle, times),
-        *(equation(shares[i], _over(means[i], visits[i], cycle)) for i in members),
-        uses=[sheet.model_step],
+        uses=[defined, *(step for _, step in visits.values())],
     )
-    length = sheet.tidy(sp.Add(*(means[i] * sheet.chain.within_class(i) for i in members)))
-    values = all_shown([length, *map(sheet.solution.within_class, members)])
+    if not notation.is_small:
+        return reward
+    length = notation.tidy(sp.Add(*(means[i] * notation.chain.within_class(i) for i in members)))
+    values = all_shown([length, *map(notation.process.within_class, members)])
     require_short(working, *values)
-    return working.follows(
-        "stationary law",
-        say("Put in the shares of visits from {}. Only the means of the holding times matter.", jumps),
-        *map(equation, (cycle, *(shares[i] for i in members)), values),
-        uses=[jumps, reward],
-        gives=["stationary", *_long_run(sheet)],
-        boxed=True,
+    text = say("Put in the shares of visits from {}. Only the means of the holding times matter.", jumps)
+    statements = map(equation, (cycle, *shares.values()), values)
+    return working.follows("stationary law", text, *statements, uses=[jumps, defined, reward], gives=gives, boxed=True)
+
+
+def _between_jumps(notation: Notation, members: tuple[int, ...], jumps: Step) -> tuple[sp.Symbol, Step]:
+    working, means = notation.working, [law.mean for law in notation.model.holding]
+    cycle = working.names.symbol("tau", "taubar")
+    text = say("The mean time {} between jumps is an average of the mean holding times", cycle)
+    if notation.is_small:
+        ground = by_cases(cycle, ((means[i], notation.symbol(VISITS, i)) for i in members))
+        return cycle, working.theorem(ground, "time between jumps", text + ":", uses=[jumps])
+    column = notation.unprinted(("h", "m"), [[mean if i in members else sp.S.Zero] for i, mean in enumerate(means)])
+    statement = equation(cycle, times(_row(notation, members), column))
+    return cycle, working.given(
+        "time between jumps", text + say(", in the column {}:", column), statement, uses=[jumps]
     )
 
 
-def _over(mean: sp.Expr, visits: sp.Expr, cycle: sp.Expr) -> sp.Expr:
-    above, below = sp.fraction(mean)
-    return Quotient(Factors(above, visits), Factors(below, cycle))
+def _row(notation: Notation, members: tuple[int, ...]) -> sp.MatrixSymbol:
+    """The stationary law of a class of a large chain, which is not printed."""
+    working, chain, size = notation.working, notation.chain, notation.size
+
+    def in_balls() -> Matrix:
+        worked = chain.worked.record(chain.worked.balls())
+        return worked.field.matrix([[worked.stationary(members).get(i, 0) for i in range(size)]])
+
+    def name() -> sp.MatrixSymbol:
+        letter = general(notation.symbol(_visits(notation), members[0])).name.removesuffix("_i")
+        place = notation.graph.closed.index(members)
+        row = sp.MatrixSymbol(working.names.fresh(f"{letter}_C{place + 1}") if place else letter, 1, size)
+        if chain.worked.symbolic:
+            shares = [chain.within_class(i) if i in members else sp.S.Zero for i in range(size)]
+            unprinted(working).formulas[row] = [shares]
+        else:
+            unprinted(working).balls[row] = in_balls
+        return row
+
+    return working.once(("row", members), name)
 
 
-def _in_matrices(sheet: Sheet, members: tuple[int, ...]) -> Step:
-    working, size, timed = sheet.working, sheet.size, sheet.solution.timed
-    law = sheet.named_matrix(("nu", "xi") if timed else ("pi", "varphi"), 1, size)
-    flow = equation(sp.MatMul(law, sheet.matrix), law if sheet.discrete else sp.ZeroMatrix(1, size))
+def _in_matrices(notation: Notation, members: tuple[int, ...]) -> Step:
+    working, timed, law = notation.working, notation.process.timed, _row(notation, members)
     balance = working.theorem(
-        "the balance of probability flow",
+        theorems.balance_in_matrices(notation.matrix, notation.discrete, law),
         "balance equations",
-        _why_balance(sheet, members, law),
-        flow,
-        equation(sp.MatMul(law, sp.OneMatrix(size, 1)), 1),
-        uses=[sheet.classes_step],
+        _why_balance(notation, members, law),
+        uses=[classified(notation)],
     )
-    warrant = InMatrices(
-        (balance,),
-        {
-            law: sheet.in_balls(
-                lambda worked: worked.field.matrix([[worked.stationary(members).get(i, 0) for i in range(size)]])
-            ),
-        },
-        {sheet.matrix: sheet.model.matrix},
-    )
-    if sheet.chain.worked.symbolic:
-        row = [sheet.chain.within_class(i) if i in members else sp.S.Zero for i in range(size)]
-        warrant = InMatrices((balance,), formulas={sheet.matrix: sheet.model.matrix, law: [row]})
-    columns = [sheet.chain.within_class, *([sheet.solution.within_class] if timed else [])]
+    columns = [notation.chain.within_class, *([notation.process.within_class] if timed else [])]
     header = ["state", "share of visits", "share of time"] if timed else ["state", "probability"]
     text = say("Eliminating one state after another solves {}, and the solution is put back into it.", balance)
-    text += (
-        " Each share of time is a share of visits times a mean holding time, scaled to add up to 1." if timed else ""
-    )
-    if sheet.chain.worked.symbolic and not timed:
-        first = sheet.chain.within_class(members[0])
-        header[1], columns = "weight", [lambda state: sheet.tidy(sheet.chain.within_class(state) / first)]
+    if timed:
+        text += " Each share of time is a share of visits times a mean holding time, scaled to add up to 1."
+    elif notation.chain.worked.symbolic:
+        first = notation.chain.within_class(members[0])
+        header[1], columns = "weight", [lambda state: notation.tidy(notation.chain.within_class(state) / first)]
         text += " Each probability is the weight of its state, divided by the sum of all the weights."
-    chosen = {i for name in ("stationary", "long_run", "embedded") for i in sheet.asked(name, [])} & set(members)
-    table = sheet.table("The stationary law.", header, sorted(chosen) or members, *columns)
+    chosen = {i for name in _SHARES for i in notation.asked(name, [])} & set(members)
     return working.step(
-        warrant,
+        unprinted(working).warrant(balance),
         "stationary law",
         text,
         uses=[balance],
-        exhibits=[table],
-        gives=["stationary", "embedded", *_long_run(sheet)],
+        exhibits=[notation.table("The stationary law.", header, sorted(chosen) or members, *columns)],
+        gives=[*_gives(notation, by_time=True), "embedded"],
         detail=Detail.BRIEF,
     )

@@ -7,66 +7,81 @@ from lcderive.algebra.cases import Cases
 from lcderive.algebra.fields import Formulas
 from lcderive.algebra.mode_sums import ModeSum
 from lcderive.algebra.modes import Mode, in_radicals, residue_modes
-from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.algebra.nodes import Terms
 from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.radicals import Roots, name_roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.variables import COUNT
 from lcderive.chains.curve import term_of_sequence
 from lcderive.chains.markov import Worked
-from lcderive.chains.steps.passages import explain_at_time, explain_semi_markov_course
-from lcderive.chains.steps.sheet import Sheet
+from lcderive.chains.steps.absorption import long_run
+from lcderive.chains.steps.chances import course_of_stays, explain_chance
+from lcderive.chains.steps.description import described
+from lcderive.chains.steps.notation import Notation
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Where, equation
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import chains as theorems
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.solving import Solves
-from lcderive.rules.writing import is_long, shown, weighted
+from lcderive.rules.asked import Asked
+from lcderive.rules.writing import is_long, shown
 
 MOST_STATES_SOLVED = 5
 FIRST_STEPS = 5
 
 
-def explain_transient(sheet: Sheet) -> None:
-    working, is_timed = sheet.working, sheet.solution.timed is not None
+def explain_transient(notation: Notation) -> None:
+    working, timed = notation.working, notation.process.timed
+    is_timed = timed is not None
     if working.wanted and not working.wants("transient") or is_timed and not working.wanted:
         return
-    in_steps = sheet.discrete and not is_timed
+    in_steps = notation.discrete and not is_timed
     working.section("The law after a number of steps" if in_steps else "The law at a given time")
     time = COUNT if in_steps else working.variable("t", "u", positive=True)
     letter = working.names.family("p", "q", "f")
-    equations = explain_semi_markov_course(sheet, time) if is_timed else _in_matrices(sheet, letter, time)
-    if sheet.model.start is None:
+    in_phases = timed and timed.phases and notation.model.start is not None and _points(notation)
+    equations = None if in_phases else course_of_stays(notation) if is_timed else _in_matrices(notation, letter, time)
+    if notation.model.start is None:
         return
-    solver = None if is_timed else _solver(sheet, letter, time)
-    solved = solver.explain(equations) if solver else None
-    for ask in working.asked("transient"):
-        state, at = ask.state(sheet.states), ask.point(1)
-        if state is None or at is None or not (at.is_nonnegative and at.is_finite and at.is_number):
-            continue
-        if in_steps and not at.is_Integer:
-            continue
-        if solver and solved:
-            working.result(ask.text, solver.functions[state](at), solved)
-        else:
-            explain_at_time(sheet, ask, state, at, equations)
+    solver = None if is_timed else _solver(notation, letter, time)
+    first = solver.explain(equations) if solver and equations else None
+    for ask, state, at in _points(notation):
+        if at == sp.oo:
+            notation.process.transient(state, at)  # refuses a limit that may not exist
+            if share := long_run(notation, state):
+                working.result(ask.text, *share)
+        elif first is None or (at is not None and working.decides(sp.Lt(at, first) if in_steps else sp.Eq(at, 0))):
+            chance = sp.Function(f"{letter}_{notation.labels[state]}")
+            explain_chance(notation, state, chance, time, time if at is None else at, equations)
 
 
-def _solver(sheet: Sheet, letter: str, time: sp.Symbol) -> "_Solver | None":
-    most = MOST_STATES_SOLVED - sheet.chain.worked.symbolic
-    if sheet.size == 1 or not sheet.is_small or (sheet.size > most and not sheet.working.wants("transient")):
+def _points(notation: Notation) -> list[tuple[Asked, int, sp.Expr | None]]:
+    """Each request that names a state, with that state and any time that it names."""
+    states = ((ask, ask.state(notation.states)) for ask in notation.working.asked("transient"))
+    return [(ask, state, ask.point(1)) for ask, state in states if state is not None]
+
+
+def _solver(notation: Notation, letter: str, time: sp.Symbol) -> "_Solver | None":
+    most = MOST_STATES_SOLVED - notation.chain.worked.symbolic
+    if (
+        notation.size == 1
+        or not notation.is_small
+        or (notation.size > most and not notation.working.wants("transient"))
+    ):
         return None
-    solver = _Solver(sheet, [sheet.working.names.function(f"{letter}_{label}") for label in sheet.labels], time)
+    solver = _Solver(
+        notation, [notation.working.names.function(f"{letter}_{label}") for label in notation.labels], time
+    )
     return solver if solver.is_readable() else None
 
 
-def _in_matrices(sheet: Sheet, letter: str, time: sp.Symbol) -> Step:
-    # Plain symbols that do not commute, since a function of time cannot be one of SymPy's matrices.
-    law, matrix = sp.Function(letter, commutative=False), sp.Symbol(sheet.matrix.name, commutative=False)
+def _in_matrices(notation: Notation, letter: str, time: sp.Symbol) -> Step:
+    law, matrix = sp.Function(letter, commutative=False), sp.Symbol(notation.matrix.name, commutative=False)
     exhibits = []
-    if sheet.discrete:
+    if notation.discrete:
         text = say(
             "Let the row {} hold the probabilities of the states after {} steps. Conditioning on the state one step "
             "earlier multiplies it by {}, and so",
@@ -74,14 +89,10 @@ def _in_matrices(sheet: Sheet, letter: str, time: sp.Symbol) -> Step:
             time,
             matrix,
         )
-        statements = (
-            equation(law(time + 1), Factors(law(time), matrix)),
-            equation(law(time), Factors(law(0), matrix**time)),
-        )
-        if sheet.model.start is not None and sheet.is_small and not sheet.chain.worked.symbolic:
+        if notation.model.start is not None and notation.is_small and not notation.chain.worked.symbolic:
             steps = map(sp.Integer, range(FIRST_STEPS + 1))
-            rows = [[n, *(shown(sheet.solution.transient(i, n)) for i in range(sheet.size))] for n in steps]
-            exhibits = [Table("The probabilities of the states after the first steps.", [time, *sheet.states], rows)]
+            rows = [[n, *(shown(notation.process.transient(i, n)) for i in range(notation.size))] for n in steps]
+            exhibits = [Table("The probabilities of the states after the first steps.", [time, *notation.states], rows)]
     else:
         text = say(
             "Let the row {} hold the probabilities of the states at time {}. Conditioning on the last instant before "
@@ -91,17 +102,11 @@ def _in_matrices(sheet: Sheet, letter: str, time: sp.Symbol) -> Step:
             time,
             matrix,
         )
-        growth = sp.exp(Factors(matrix, time), evaluate=False)
-        statements = (
-            equation(Prime(law(time)), Factors(law(time), matrix)),
-            equation(law(time), Factors(law(0), growth)),
-        )
-    return sheet.working.theorem(
-        "the Chapman-Kolmogorov equations",
+    return notation.working.theorem(
+        theorems.forward(matrix, notation.discrete, law, time),
         "Kolmogorov's equations",
         text,
-        *statements,
-        uses=[sheet.model_step],
+        uses=[described(notation)],
         exhibits=exhibits,
         gives=["transient"],
     )
@@ -110,16 +115,16 @@ def _in_matrices(sheet: Sheet, letter: str, time: sp.Symbol) -> Step:
 class _Solver:
     """By the transform p(0)·(sI - M)⁻¹. In discrete time it is Σ p(n)/sⁿ⁺¹, so a pole r stands for rⁿ."""
 
-    def __init__(self, sheet: Sheet, functions: list[sp.FunctionClass], time: sp.Symbol) -> None:
-        self.sheet, self.working, self.functions, self.time = sheet, sheet.working, functions, time
-        self.cases = Cases(self.working.domain, sheet.model.values)
+    def __init__(self, notation: Notation, functions: list[sp.FunctionClass], time: sp.Symbol) -> None:
+        self.notation, self.working, self.functions, self.time = notation, notation.working, functions, time
+        self.cases = Cases(self.working.domain, notation.model.values)
         self.formulas = Formulas(self.cases.algebra)
-        self.s = self.working.variable(*(("z", "w") if sheet.discrete else ("s", "z")), positive=True)
+        self.s = self.working.variable(*(("z", "w") if notation.discrete else ("s", "z")), positive=True)
         self.root = self.working.names.symbol("r", "zeta", complex=True)
-        worked = Worked(self.formulas, sheet.chain)
+        worked = Worked(self.formulas, notation.chain)
         with bounded():
             self.transforms = worked.generator.shifted(
-                self.formulas.number(self.root - int(sheet.discrete))
+                self.formulas.number(self.root - int(notation.discrete))
             ).occupation(worked.start)
         self.index = self.cases.algebra.index(self.root)
         self.poles = [dict(irreducible_factors(transform.denominator, self.index)) for transform in self.transforms]
@@ -136,27 +141,25 @@ class _Solver:
 
     def _roots_meet(self) -> bool:
         product = sp.Mul(*(self.formulas.write(factor) for factor in self.factors))
-        product *= self.root if self.sheet.discrete and self.formulas.number(self.root) not in self.factors else 1
+        product *= self.root if self.notation.discrete and self.formulas.number(self.root) not in self.factors else 1
         at_values = self.formulas.number(product.xreplace(self.working.values))
         return any(power > 1 for _, power in irreducible_factors(at_values, self.index))
 
-    def explain(self, in_matrices: Step) -> Step | None:
-        """Returns the last step, if its formulas hold from the start on."""
-        sheet, working, time, states = self.sheet, self.working, self.time, range(self.sheet.size)
-        p, start = self.functions, sheet.chain.start
-        later = [f(time + 1) if sheet.discrete else Prime(f(time)) for f in p]
+    def explain(self, in_matrices: Step) -> int:
+        """Returns the number of steps from which its formulas hold."""
+        notation, working, time, states = self.notation, self.working, self.time, range(self.notation.size)
+        p, start = self.functions, notation.chain.start
         equations = working.theorem(
-            "the Chapman-Kolmogorov equations",
+            notation.read_off(theorems.forward_by_state, notation.discrete, p, time),
             "Kolmogorov's equations for each state",
             say("State by state, the first of {} reads", in_matrices),
-            *(equation(later[j], weighted((sheet.entry(i, j), p[i](time)) for i in states)) for j in states),
-            uses=[in_matrices],
+            uses=[described(notation)],
         )
         transformed = self._transform(equations)
         roots = [name_roots(factor, self.root, self.cases, self._name, radicals_up_to=2) for factor in self.factors]
         named = self._roots(roots, transformed)
         sums = [self._modes(state, roots) for state in states]
-        if sheet.discrete:
+        if notation.discrete:
             first = max(
                 (mode.power + 1 for modes in sums for mode in modes.modes if mode.rate == mode.frequency == 0),
                 default=0,
@@ -167,25 +170,25 @@ class _Solver:
             ]
         else:
             first, values = 0, [modes.shown(time) for modes in sums]
-        initial = [sheet.solution.transient(i, sp.Integer(first)) if first else start[i] for i in states]
+        initial = [notation.process.transient(i, sp.Integer(first)) if first else start[i] for i in states]
         with working.substeps():
             text = "The start fixes the solution."
             if first:
-                later_law = sp.MatMul(sp.ImmutableMatrix([start]), sp.MatPow(sheet.matrix, first))
+                later_law = sp.MatMul(sp.ImmutableMatrix([start]), sp.MatPow(notation.matrix, first))
                 skipped = f"A pole at 0 adds only to the first steps, so work out the law after step {first}:"
                 working.step(
                     InMatrices(),
                     "first steps",
                     skipped,
                     equation(later_law, sp.ImmutableMatrix([initial])),
-                    uses=[sheet.model_step],
+                    uses=[described(notation)],
                 )
                 text = "These values fix the solution from there on."
             begun = working.given(
                 "starting values",
                 text,
                 *(equation(f(first), value) for f, value in zip(p, initial, strict=True)),
-                uses=[sheet.model_step],
+                uses=[described(notation)],
             )
         statements = [equation(f(time), value) for f, value in zip(p, values, strict=True)]
         step = working.step(
@@ -195,7 +198,7 @@ class _Solver:
                 "Split each transform into partial fractions. A term {} comes from {}{}. The result meets {} and has "
                 "the right starting values:",
                 1 / (self.s - self.root),
-                self.root**time if sheet.discrete else sp.exp(self.root * time),
+                self.root**time if notation.discrete else sp.exp(self.root * time),
                 ", and two complex conjugate poles give a cosine and a sine"
                 if any(found.pairs for found in roots)
                 else "",
@@ -206,9 +209,9 @@ class _Solver:
             gives=["transient"],
             boxed=True,
         )
-        for state, f in enumerate(p) if not first else ():
-            working.result(sheet.quantity("transient", state, f", {time}"), f(time), step)
-        return None if first else step
+        for state, f in enumerate(p) if not first or working.wants("transient") else ():
+            working.result(notation.quantity("transient", state, f", {time}"), f(time), step)
+        return first
 
     def _name(self, role: str) -> sp.Symbol:
         return self.working.names.symbol(
@@ -219,28 +222,21 @@ class _Solver:
         return self.formulas.write(ratio.at(self.index, self.formulas.number(self.s)))
 
     def _transform(self, equations: Step) -> Step:
-        sheet, working, s, states = self.sheet, self.working, self.s, range(self.sheet.size)
+        notation, working, s = self.notation, self.working, self.s
         hats = [working.names.function(f.__name__.replace("_", "hat_", 1))(s) for f in self.functions]
         f, time = self.functions[0], self.time
-        if sheet.discrete:
+        if notation.discrete:
             definition, rule = sp.Sum(f(time) / s ** (time + 1), (time, 0, sp.oo)), "A shift by one step"
         else:
             definition, rule = sp.Integral(sp.exp(-s * time) * f(time), (time, 0, sp.oo)), "A derivative"
         linear = working.theorem(
-            "the transform of a shift" if sheet.discrete else "the transform of a derivative",
+            notation.read_off(theorems.forward_transformed, notation.chain.start, hats, s),
             "transformed equations",
             say(
                 "Take transforms, such as {}. {} becomes {} times the transform, less the starting value:",
                 equation(hats[0], definition),
                 rule,
                 s,
-            ),
-            *(
-                equation(
-                    Terms(Factors(s, hats[j]), -sheet.chain.start[j]),
-                    weighted((sheet.entry(i, j), hats[i]) for i in states),
-                )
-                for j in states
             ),
             uses=[equations],
         )
@@ -266,7 +262,7 @@ class _Solver:
             ]
             if found.form == "summed":
                 poles.append(say("the roots of {}", found.polynomial))
-        text = say("The poles are eigenvalues of {}, namely {}", self.sheet.matrix, listed(poles))
+        text = say("The poles are eigenvalues of {}, namely {}", self.notation.matrix, listed(poles))
         text += "."
         if any(len(found.polynomial.free_symbols) > 1 for found in roots) and len(poles) > 2:
             text += " They are taken to be distinct."
@@ -280,5 +276,5 @@ class _Solver:
             if multiplicity := self.poles[state].get(found.factor):
                 part = ModeSum(tuple(residue_modes(self.transforms[state], found, multiplicity, self.cases.algebra)))
                 modes += (part if len(found.polynomial.free_symbols) > 1 else in_radicals(part, found)).modes
-        constant = int(self.sheet.discrete)
+        constant = int(self.notation.discrete)
         return ModeSum(tuple(sorted(modes, key=lambda mode: mode.rate != constant))).mapped(lambda weight: weight)

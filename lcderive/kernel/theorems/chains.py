@@ -1,20 +1,30 @@
-"""Markov chains, phase-type laws and renewal processes."""
+"""Markov chains, semi-Markov processes and phase-type laws."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.kernel.checker import in_words, theorem
-from lcderive.kernel.matrix_terms import exponential, minus, one_minus, plus, raised, times
+from lcderive.kernel.matrix_terms import exponential, minus, one_minus, ones, plus, raised, times, zero_like
 from lcderive.kernel.statements import Mean, Probability, equation, greater
 from lcderive.kernel.theorems.sources import ANALYSIS, ROSS, TIJMS
 
 _MARKOV = "the Markov property", "given the present state, the future does not depend on the past", ROSS
 _REWARD = "the renewal-reward theorem", "cycles are independent and alike, with a finite mean length", TIJMS
+_CLASSES = "the classification of states", "finitely many states", ROSS
+_FLOW = "the balance of probability flow", "a finite closed class", ROSS
+_KOLMOGOROV = "the Chapman-Kolmogorov equations", "finitely many states", ROSS
+_RENEWS = "the Markov renewal equations", "a stay is independent of the past, and of where it leads", TIJMS
 
+Rows = Sequence[Sequence[sp.Expr]]
+# The row of starting chances and the matrix of rates, for each state's holding time.
+Stays = Sequence[tuple[sp.MatrixBase, sp.MatrixBase]]
+
+classification = in_words(*_CLASSES)
+mixtures = in_words("the stationary laws of a reducible chain", "finitely many states", ROSS)
 markov_property = in_words(*_MARKOV)
 renewal_reward_in_words = in_words(*_REWARD)
 
@@ -31,6 +41,168 @@ def first_step(
 def renewal_reward(average: sp.Expr, reward: sp.Expr, length: sp.Expr) -> sp.Basic:
     """The long-run average, from the mean reward and the mean length of a cycle."""
     return equation(average, Quotient(reward, length))
+
+
+@theorem(*_CLASSES)
+def never(measure: sp.Expr) -> sp.Basic:
+    """Of what the moves of the chain rule out."""
+    return equation(measure, 0)
+
+
+@theorem(*_CLASSES)
+def surely(chance: sp.Expr) -> sp.Basic:
+    return equation(chance, 1)
+
+
+@theorem(*_CLASSES)
+def for_ever(mean_time: sp.Expr) -> sp.Basic:
+    return equation(mean_time, sp.oo)
+
+
+@theorem(*_CLASSES)
+def only_from_the_start(chance: sp.Expr, start: Sequence[sp.Expr], target: Iterable[int]) -> sp.Basic:
+    """Of ever being in a set that no move enters."""
+    return equation(chance, sp.Add(*(start[i] for i in target)))
+
+
+def _weighted(pairs: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    return Terms(*(Factors(*pair) for pair in pairs))
+
+
+@theorem(*_FLOW)
+def balance(matrix: Rows, discrete: bool, law: Mapping[int, sp.Expr]) -> Iterator[sp.Basic]:
+    for j, own in law.items():
+        inflow = _weighted((matrix[i][j], other) for i, other in law.items() if discrete or i != j)
+        yield equation(own if discrete else Factors(-matrix[j][j], own), inflow)
+    yield equation(Terms(*law.values()), 1)
+
+
+@theorem(*_FLOW)
+def balance_in_matrices(matrix: sp.MatrixSymbol, discrete: bool, law: sp.MatrixSymbol) -> Iterator[sp.Basic]:
+    yield equation(times(law, matrix), law) if discrete else zero_like(times(law, matrix))
+    yield equation(times(law, ones(matrix.rows)), 1)
+
+
+def gained(matrix: Rows, state: int, earned: Mapping[int, sp.Expr], into: Iterable[int]) -> sp.Expr:
+    """What a step or a unit of time brings: what the state has `earned`, and 1 for each move `into` a set."""
+    return sp.Add(earned.get(state, 0), *(matrix[state][j] for j in into))
+
+
+@theorem(*_MARKOV)
+def first_steps(
+    matrix: Rows, discrete: bool, unknowns: Mapping[int, sp.Expr], earned: Mapping[int, sp.Expr], into: Sequence[int]
+) -> Iterator[sp.Basic]:
+    for i, own in unknowns.items():
+        moves = ((matrix[i][j], other) for j, other in unknowns.items() if discrete or j != i)
+        yield first_step.states(own, gained(matrix, i, earned, into), moves, sp.S.One if discrete else -matrix[i][i])
+
+
+@theorem(*_MARKOV)
+def first_steps_in_matrices(
+    part: sp.MatrixSymbol, discrete: bool, unknowns: sp.MatrixSymbol, gains: sp.MatrixSymbol
+) -> sp.Basic:
+    onward = plus(gains, times(part, unknowns))
+    return equation(onward, unknowns) if discrete else zero_like(onward)
+
+
+def _share(stay: sp.Expr, visits: sp.Expr, cycle: sp.Expr) -> sp.Expr:
+    above, below = sp.fraction(stay)
+    return Quotient(Factors(above, visits), Factors(below, cycle))
+
+
+@theorem(*_REWARD)
+def shares_of_time(states: Iterable[tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr]]) -> Iterator[sp.Basic]:
+    """For each state: its share, its mean stay, and its mean number of visits in a cycle of the mean length given."""
+    return (equation(share, _share(*cycle)) for share, *cycle in states)
+
+
+@theorem(_REWARD[0], "some stay has an infinite mean", TIJMS)
+def shares_with_endless_stays(shares: Mapping[int, sp.Expr], stays: Mapping[int, sp.Expr]) -> Iterator[sp.Basic]:
+    endless = [i for i, stay in stays.items() if stay == sp.oo]
+    return (equation(share, int(i in endless)) for i, share in shares.items() if i not in endless or endless == [i])
+
+
+@theorem(*_KOLMOGOROV)
+def forward(matrix: sp.Symbol, discrete: bool, law: sp.FunctionClass, time: sp.Symbol) -> Iterator[sp.Basic]:
+    """The row and the matrix are symbols that do not commute, as a function of time cannot be a matrix of SymPy's."""
+    yield equation(law(time + 1) if discrete else Prime(law(time)), Factors(law(time), matrix))
+    growth = matrix**time if discrete else sp.exp(Factors(matrix, time), evaluate=False)
+    yield equation(law(time), Factors(law(0), growth))
+
+
+@theorem(*_KOLMOGOROV)
+def forward_by_state(
+    matrix: Rows, discrete: bool, law: Sequence[sp.FunctionClass], time: sp.Symbol
+) -> Iterator[sp.Basic]:
+    for j, own in enumerate(law):
+        inflow = _weighted((row[j], other(time)) for row, other in zip(matrix, law, strict=True))
+        yield equation(own(time + 1) if discrete else Prime(own(time)), inflow)
+
+
+@theorem("the transform of a derivative or a shift", "the functions are bounded", ANALYSIS)
+def forward_transformed(
+    matrix: Rows, start: Sequence[sp.Expr], transforms: Sequence[sp.Expr], s: sp.Symbol
+) -> Iterator[sp.Basic]:
+    for j, own in enumerate(transforms):
+        inflow = _weighted((row[j], other) for row, other in zip(matrix, transforms, strict=True))
+        yield equation(Terms(Factors(s, own), -start[j]), inflow)
+
+
+def with_copy(matrix: Rows, state: int, discrete: bool) -> tuple[tuple[sp.Expr, ...], ...]:
+    """With a further state that moves as this one does, and that no move enters."""
+    row, zero = matrix[state], sp.S.Zero
+    copy = (*row, zero) if discrete else (*(zero if j == state else rate for j, rate in enumerate(row)), row[state])
+    return (*((*other, zero) for other in matrix), copy)
+
+
+def among_phases(jumps: Rows, stays: Stays) -> tuple[tuple[sp.Expr, ...], ...]:
+    """The generator of a semi-Markov process whose holding times are made of exponential phases."""
+    entering, inside = sp.diag(*(start for start, _ in stays)), sp.diag(*(rates for _, rates in stays))
+    leaving = sp.diag(*(-rates * sp.ones(rates.rows, 1) for _, rates in stays))
+    return tuple(map(tuple, (inside + leaving * sp.Matrix(jumps) * entering).tolist()))
+
+
+@theorem(*_MARKOV)
+def stopped(
+    matrix: Rows, discrete: bool, name: sp.MatrixSymbol, states: Sequence[int], copied: int | None, stays: Stays
+) -> sp.Basic:
+    """Until it leaves the states, a chain moves by that part of its matrix. A copy and phases may be states too."""
+    matrix = matrix if copied is None else with_copy(matrix, copied, discrete)
+    matrix = among_phases(matrix, stays) if stays else matrix
+    return equation(name, sp.ImmutableMatrix([[matrix[i][j] for j in states] for i in states]))
+
+
+def _or_at_once(at_once: sp.Expr, later: sp.MatrixExpr) -> sp.MatrixExpr:
+    return plus(sp.ImmutableMatrix([at_once]), later) if at_once else later
+
+
+def _paths(start: sp.MatrixSymbol, stays: sp.MatrixSymbol, jumps: sp.MatrixSymbol) -> list[sp.MatrixExpr]:
+    """The transform of the time at which each state is entered, added over all paths."""
+    return [start, raised(minus(sp.Identity(jumps.rows), times(stays, jumps)), -1)]
+
+
+@theorem(*_RENEWS)
+def semi_markov_passage(
+    transform: sp.Expr, at_once: sp.Expr, *matrices: sp.MatrixSymbol, arrivals: sp.MatrixSymbol
+) -> sp.Basic:
+    """The matrices are the start, the transforms of the stays, and the jumps."""
+    return equation(transform, _or_at_once(at_once, times(*_paths(*matrices), matrices[1], arrivals)))
+
+
+@theorem(*_RENEWS)
+def semi_markov_course(transforms: sp.MatrixSymbol, s: sp.Symbol, *matrices: sp.MatrixSymbol) -> sp.Basic:
+    return equation(transforms, times(1 / s, *_paths(*matrices), minus(sp.Identity(transforms.cols), matrices[1])))
+
+
+@theorem(*_MARKOV)
+def semi_markov_moment(
+    columns: Sequence[sp.MatrixSymbol], stays: Sequence[sp.MatrixSymbol], jumps: sp.MatrixSymbol
+) -> sp.Basic:
+    """The last of the columns of moments, from those of lower orders and the moments of the stays."""
+    k, size = len(columns), jumps.rows
+    mixed = (times(sp.binomial(k, j), stays[j - 1], jumps, columns[k - j - 1]) for j in range(1, k))
+    gains = plus(times(stays[k - 1], ones(size)), *mixed)
+    return equation(columns[-1], times(raised(minus(sp.Identity(size), jumps), -1), gains))
 
 
 @dataclass(frozen=True)
@@ -57,9 +229,20 @@ class Phases:
         return minus(sp.Identity(self.rates.rows), self.rates) if self.discrete else times(sp.S.NegativeOne, self.rates)
 
 
-@theorem("the Chapman-Kolmogorov equations", "the time ends when a finite chain leaves a set of states", ROSS)
+@theorem(*_KOLMOGOROV)
 def phase_type_tail(time: sp.Expr, phases: Phases, x: sp.Expr) -> sp.Basic:
     return equation(Probability(greater(time, x)), phases.around(phases.after(x)))
+
+
+@theorem(*_KOLMOGOROV)
+def chance_at(chance: sp.Expr, phases: Phases, time: sp.Expr) -> sp.Basic:
+    return equation(chance, phases.around(phases.after(time)))
+
+
+@theorem(*_MARKOV)
+def ever_arrives(chance: sp.Expr, at_once: sp.Expr, phases: Phases) -> sp.Basic:
+    """The phases are the states that lead to a set, and their `end` holds the moves into it."""
+    return equation(chance, _or_at_once(at_once, phases.around(raised(phases.gap, -1))))
 
 
 @theorem("the moments of a phase-type law", "the phases are sure to be left", ANALYSIS)

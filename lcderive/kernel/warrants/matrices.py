@@ -13,7 +13,7 @@ from lcderive.algebra.fields import Balls, Formulas, Matrix
 from lcderive.algebra.linear import TooLarge
 from lcderive.algebra.nodes import Computed, plain
 from lcderive.algebra.relations import Undecided
-from lcderive.kernel.checker import PASSES, judge_relation, weakest
+from lcderive.kernel.checker import PASSES, Record, Theorem, judge_relation, weakest
 from lcderive.kernel.matrix_terms import is_exponential
 from lcderive.kernel.premises import Premises
 from lcderive.kernel.products import Evaluation, Matrices, needed_by
@@ -145,6 +145,24 @@ class InMatrices(Warrant):
             if finding:
                 return finding
         raise Undecided("ball arithmetic did not settle it")
+
+
+@dataclass(frozen=True)
+class ReadOff(Theorem):
+    """A theorem for the matrix in the equation `printed`, which a step that it rests on must state."""
+
+    printed: sp.Basic = sp.true
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        if not any(self.printed in source.statements for source in step.ancestors()):
+            return Finding(Verdict.REFUTED, "that is not the matrix which the document gives")
+        return super().judge(step, domain)
+
+
+def read_off(record: Record, printed: sp.Eq, *parts: object) -> ReadOff:
+    """For a record whose first part is the rows of a matrix."""
+    stated = record(printed.rhs.tolist(), *parts)
+    return ReadOff(stated.name, stated.conditions, stated.source, stated.statements, printed)
 
 
 def _of_differences(differences: list[tuple[sp.Basic, list[arb]]]) -> Finding | None:

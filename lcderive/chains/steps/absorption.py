@@ -1,0 +1,233 @@
+"""Where a chain ends, and how long it takes to get there or to any other state."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+import sympy as sp
+
+from lcderive.chains.steps.description import from_the_classes
+from lcderive.chains.steps.first_steps import Question, answer
+from lcderive.chains.steps.notation import Notation
+from lcderive.chains.steps.passages import Time, explain_time
+from lcderive.chains.steps.stationary import mean_return, share_of
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Mean, Probability
+from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import chains as theorems
+from lcderive.kernel.theorems.probability import by_cases
+from lcderive.rules.asked import Asked
+from lcderive.rules.features import short
+
+MOST_CLASSES = 3
+
+
+def explain_absorption(notation: Notation) -> None:
+    graph, working, recurrent = notation.graph, notation.working, notation.process.recurrent
+    transient = _transient(notation)
+    working.section("Absorption")
+    usual = graph.closed[:MOST_CLASSES] if transient and len(graph.closed) > 1 and not working.wanted else []
+    for state in notation.asked("absorption", [members[0] for members in graph.closed]) or [each[0] for each in usual]:
+        if ended := _absorption(notation, graph.class_of(state)):
+            working.result(notation.quantity("absorption", state), *ended)
+    for state in notation.asked("long_run", recurrent) if len(graph.closed) > 1 else ():
+        if share := long_run(notation, state):
+            working.result(notation.quantity("long_run", state), *share)
+    if transient or working.wants("absorption_time"):
+        symbol = working.names.symbol("T", "tau")
+        opening = say("Let {} be the time until a closed class is entered. ", symbol)
+        time = Time("absorption_time", symbol, "the time to absorption", opening, recurrent)
+        _time(notation, time, working.asked("absorption_time"))
+    for state in notation.asked("occupation", transient):
+        _occupation(notation, state)
+
+
+def _transient(notation: Notation) -> list[int]:
+    """Those that the chain can be in."""
+    reached = notation.graph.distances(notation.chain.starts) if notation.model.start is not None else {}
+    return [i for i in notation.graph.transient if i in reached]
+
+
+def _absorption(notation: Notation, members: tuple[int, ...]) -> tuple[sp.Expr, Step] | None:
+    """None if the formula is too long, and was not asked for."""
+    end = notation.where(members[0]) if len(members) == 1 else notation.chain.named(members)
+    chance = Probability(sp.Symbol(f"ends in {end}"))
+
+    def write() -> Step | None:
+        if members not in notation.graph.closed:
+            return from_the_classes(
+                notation, theorems.never(chance), f"The chain cannot end in {end}, which is transient:"
+            )
+        if len(notation.graph.closed) == 1:
+            text = "There is only one closed class, so the chain is sure to end there:"
+            return from_the_classes(notation, theorems.surely(chance), text)
+        if not (transient := _transient(notation)):
+            ground = theorems.only_from_the_start(chance, notation.chain.start, members)
+            return from_the_classes(notation, ground, "The chain starts in a closed class, and stays in it:")
+        question = Question(
+            transient,
+            ("h", "g", "a", "b", "u", "w"),
+            lambda name: say(
+                "Let {} be the chance of ending in {}, from each transient state. The first move either enters it, or "
+                "enters another closed class, or leads to a transient state from which the question starts afresh:",
+                name,
+                end,
+            ),
+            "chance of absorption",
+            chance,
+            notation.quantity("absorption", members[0]),
+            into=members,
+        )
+        return answer(notation, question)
+
+    step = notation.working.once(chance, write)
+    return step and (chance, step)
+
+
+def long_run(notation: Notation, state: int) -> tuple[sp.Expr, Step] | None:
+    """The share of time in a state, from the given start."""
+    members, where = notation.graph.class_of(state), notation.where(state)
+    if members not in notation.graph.closed or len(notation.graph.closed) == 1:
+        return share_of(notation, state)
+    if not (ended := _absorption(notation, members)):
+        return None
+    left, (share, law) = Mean(sp.Symbol(f"share of time in {where}")), share_of(notation, state)
+    text = say(
+        "If the chain ends in the class of {}, it spends the share {} of its time there. On average,", where, share
+    )
+    ground, value = by_cases(left, [(ended[0], share)]), notation.process.long_run(state)
+    step = notation.working.worked_out(
+        ground, "long-run share", text, *short(value), optional=True, uses=[ended[1], law], boxed=True
+    )
+    return left, step
+
+
+def _occupation(notation: Notation, state: int) -> None:
+    where, quantity, transient = notation.where(state), notation.quantity("occupation", state), _transient(notation)
+    left, stay = (
+        Mean(sp.Symbol(f"time in {where}")),
+        notation.model.holding[state].mean if notation.model.holding else 1,
+    )
+    if state not in notation.graph.distances(notation.chain.starts):
+        text = f"No sequence of moves leads from the start to {where}, so no time is spent there:"
+        from_the_classes(notation, theorems.never(left), text, quantity)
+    elif state not in transient or stay == sp.oo:
+        why = "a stay has no finite mean" if state in transient else "it keeps coming back"
+        text = f"The chain can reach {where}, and {why}. So the mean time there is infinite:"
+        from_the_classes(notation, theorems.for_ever(left), text, quantity)
+    else:
+        question = Question(
+            transient,
+            ("o", "e", "v", "l"),
+            lambda name: say(
+                "Let {} be the mean time spent in {} before absorption, from each state. Only a stay in that state "
+                "counts, and after each move the question starts afresh:",
+                name,
+                where,
+            ),
+            "mean occupation time",
+            left,
+            quantity,
+            earned={state: sp.S(stay)},
+        )
+        answer(notation, question)
+
+
+def explain_hitting(notation: Notation) -> None:
+    """For the states asked for, or else for the last state that is sure to be reached and is not the start."""
+    chain, working = notation.chain, notation.working
+    working.section("Hitting times")
+    candidates = (
+        reversed(notation.graph.closed[0][1:]) if len(notation.graph.closed) == 1 and not working.wanted else ()
+    )
+    usual = islice((i for i in candidates if (way := chain.way((i,))).states and not way.may_fail), 1)
+    for state in notation.asked("reaches"):
+        _reaches(notation, state)
+    for state in notation.asked("hitting") or usual:
+        symbol = working.names.symbol(f"T_{notation.labels[state]}", f"tau_{notation.labels[state]}")
+        opening = say("Let {} be the time until the chain is first in {}. ", symbol, notation.where(state))
+        name, noun = notation.quantity("hitting", state), f"the time to reach {notation.where(state)}"
+        _time(notation, Time(name, symbol, noun, opening, (state,)), notation.asked_of("hitting", state))
+
+
+def explain_returns(notation: Notation) -> None:
+    notation.working.section("Times of return")
+    for state in notation.asked("return_time"):
+        asks, symbol = notation.asked_of("return_time", state), notation.return_time(state)
+        if _only_means(asks) and mean_return(notation, state):
+            continue
+        opening = say(
+            "Let {} be the time from one visit to {} until the next. Start the chain in a copy of that state, marked "
+            "with a prime, so that to reach the state itself is to return. ",
+            symbol,
+            notation.where(state),
+        )
+        name, noun = notation.quantity("return_time", state), "the time of return"
+        explain_time(notation, Time(name, symbol, noun, opening, (state,), copied=state), asks)
+
+
+def _only_means(asks: Sequence[Asked]) -> bool:
+    """A whole law is written for one state that is named, and not for each of many."""
+    return all(ask.names[-1] == "mean" or not (ask.arguments[0] or ask.names[1:]) for ask in asks)
+
+
+def _time(notation: Notation, time: Time, asks: Sequence[Asked]) -> None:
+    way, holding = notation.chain.way(time.target), notation.model.holding
+    has_mean = way.states and not way.may_fail and not any(holding[i].mean == sp.oo for i in way.states if holding)
+    is_whole = not _only_means(asks) or [ask.text for ask in notation.working.asks] == ["absorption_time"]
+    if has_mean and not is_whole:
+        _mean_time(notation, way.states, time)
+    elif asks:
+        explain_time(notation, time, asks)
+
+
+def _reaches(notation: Notation, state: int) -> None:
+    way, quantity, where = notation.chain.way((state,)), notation.quantity("reaches", state), notation.where(state)
+    chance = Probability(sp.Symbol(f"reaches {where}"))
+    if not way.may_fail:
+        text = (
+            f"Whatever the chain does before it is in {where}, it can still get there. As it is finite, it is sure to:"
+        )
+        from_the_classes(notation, theorems.surely(chance), text, quantity)
+    elif not way.states:
+        text = f"No moves lead to {where}, so the chain is there only if it starts there:"
+        from_the_classes(notation, theorems.only_from_the_start(chance, notation.chain.start, [state]), text, quantity)
+    else:
+        question = Question(
+            way.states,
+            ("f", "u", "w", "y"),
+            lambda name: say(
+                "Let {} be the chance of ever reaching {}, from each state that leads there. The first move either "
+                "arrives, or rules it out, or leads to a state from which the question starts afresh:",
+                name,
+                where,
+            ),
+            "chance of reaching a state",
+            chance,
+            quantity,
+            into=(state,),
+        )
+        answer(notation, question)
+
+
+def _mean_time(notation: Notation, states: Sequence[int], time: Time) -> None:
+    holding = notation.model.holding
+    cost = {
+        "discrete": "The first step takes one unit of time, and the count then starts afresh from where it leads:",
+        "continuous": (
+            "The first stay has the mean 1 over the rate of leaving, and the wait then starts afresh from where the "
+            "jump leads. Multiplied by that rate, this reads"
+        ),
+        "semi-markov": (
+            "The first stay takes its mean holding time, and the wait then starts afresh from where the jump leads:"
+        ),
+    }[notation.model.time]
+    question = Question(
+        states,
+        ("m", "k", "d", "c", "w", "y", "z"),
+        lambda name: say("{}Write {} for its mean from each state. {}", time.opening, name, cost),
+        "mean time",
+        Mean(time.symbol),
+        f"{time.name}.mean",
+        earned={i: holding[i].mean if holding else sp.S.One for i in states},
+    )
+    answer(notation, question)

@@ -1,0 +1,96 @@
+"""The symbols of a chain's document."""
+
+from collections.abc import Callable, Sequence
+
+import sympy as sp
+
+from lcderive.algebra.normal_form import Algebra
+from lcderive.chains.process import ChainProcess
+from lcderive.kernel.checker import Record, Theorem
+from lcderive.kernel.exhibits import Label, Table
+from lcderive.kernel.statements import equation
+from lcderive.kernel.warrants.matrices import read_off
+from lcderive.model.quantity_names import write_state
+from lcderive.rules.asked import Asked
+from lcderive.rules.phase_type import unprinted
+from lcderive.rules.working import Working
+from lcderive.rules.writing import abridged, in_words, shown, subscripts
+
+MOST_STATES_WRITTEN_OUT = 8
+
+
+class Notation:
+    """`printed` gives the entries of the `matrix`, if it is small."""
+
+    def __init__(self, process: ChainProcess, working: Working) -> None:
+        self.process, self.working = process, working
+        self.model, self.chain, self.graph = process.model, process.chain, process.chain.graph
+        self.states, self.size, self.discrete = self.model.states, self.chain.size, self.chain.discrete
+        self.is_small = self.size <= MOST_STATES_WRITTEN_OUT
+        self.labels = subscripts(self.states)
+        self.tidy = Algebra(working.domain).tidy
+        self.matrix = self.named_matrix(("P", "M") if self.discrete else ("Q", "M"), self.size, self.size)
+        self.printed = equation(self.matrix, sp.ImmutableMatrix(self.model.matrix)) if self.is_small else None
+        if not self.is_small:
+            unprinted(working).formulas[self.matrix] = self.model.matrix
+
+    def read_off(self, record: Record, *parts: object) -> Theorem:
+        """The theorem for the chain's matrix."""
+        return record(self.model.matrix, *parts) if self.printed is None else read_off(record, self.printed, *parts)
+
+    def named_matrix(self, names: Sequence[str], rows: int, columns: int) -> sp.MatrixSymbol:
+        return sp.MatrixSymbol(self.working.names.fresh(*names), rows, columns)
+
+    def unprinted(self, names: Sequence[str], rows: Sequence[Sequence[sp.Expr]]) -> sp.MatrixSymbol:
+        """A matrix that the text describes, and only the checker is shown."""
+        name = self.named_matrix(names, len(rows), len(rows[0]))
+        unprinted(self.working).formulas[name] = rows
+        return name
+
+    def picking(self, state: int, places: Sequence[int] = (), size: int = 0) -> sp.MatrixSymbol:
+        """The column with 1 for a state, or for its `places` among so many phases."""
+        names, size = (f"e_{self.labels[state]}", f"b_{self.labels[state]}"), size or self.size
+        rows = [[sp.Integer(i in (places or (state,)))] for i in range(size)]
+        return self.working.once((names, size), lambda: self.unprinted(names, rows))
+
+    def symbols(self, letters: Sequence[str], states: Sequence[int]) -> dict[int, sp.Symbol]:
+        letter = self.working.names.family(*letters)
+        return {i: self.working.names.symbol(f"{letter}_{self.labels[i]}") for i in states}
+
+    def symbol(self, letters: tuple[str, ...], state: int) -> sp.Symbol:
+        """The same one whenever it is asked for."""
+        names = self.working.names
+        letter = self.working.once(("letter", letters), lambda: names.family(*letters))
+        return self.working.once((letter, state), lambda: names.symbol(f"{letter}_{self.labels[state]}"))
+
+    def return_time(self, state: int) -> sp.Symbol:
+        return self.symbol(("C", "U"), state)
+
+    def where(self, state: int) -> str:
+        return in_words(self.states[state])
+
+    def asked(self, name: str, otherwise: Sequence[int] | None = None) -> list[int]:
+        """The states that a quantity is asked for, or if none is named, the first few of `otherwise` or of all."""
+        usual = range(self.size) if otherwise is None else otherwise
+        chosen = [ask.state(self.states) for ask in self.working.asked(name)]
+        return list(dict.fromkeys(i for k in chosen for i in (usual[:MOST_STATES_WRITTEN_OUT] if k is None else [k])))
+
+    def asked_of(self, name: str, state: int) -> list[Asked]:
+        return [ask for ask in self.working.asked(name) if ask.state(self.states) in (state, None)]
+
+    def quantity(self, name: str, state: int, rest: str = "") -> str:
+        return f"{name}({write_state(self.states[state])}{rest})"
+
+    def table(
+        self, caption: Label, header: Sequence[Label], states: Sequence[int], *columns: Callable[[int], sp.Expr]
+    ) -> Table:
+        rows = [
+            ["⋮"] * len(header) if i is None else [self.states[i], *(shown(column(i)) for column in columns)]
+            for i in abridged(states)
+        ]
+        return Table(caption, header, rows)
+
+
+def general(name: sp.Symbol) -> sp.Symbol:
+    """The symbol for any one state."""
+    return sp.Symbol(name.name.partition("_")[0] + "_i")

@@ -1,0 +1,106 @@
+"""Renewal processes. `life` is a lifetime, `tail` its tail and `star` its Laplace transform."""
+
+from collections.abc import Iterable
+
+import sympy as sp
+from sympy.functions.combinatorial.numbers import stirling
+
+from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.kernel.checker import in_words, theorem
+from lcderive.kernel.statements import Chain, Mean, Probability, Where, equation
+from lcderive.kernel.theorems.chains import renewal_reward
+from lcderive.kernel.theorems.sources import ANALYSIS, BRILL, PROBABILITY, ROSS
+
+_ALIKE = "lifetimes are independent and alike"
+_CONVOLUTION = "the convolution theorem", _ALIKE, ANALYSIS
+_BY_PARTS = "integration by parts", "a lifetime has a finite mean", ANALYSIS
+_REWARD = renewal_reward.name, renewal_reward.conditions, renewal_reward.source
+
+length_bias = in_words(*_REWARD)
+
+
+def laplace(function: sp.Expr, t: sp.Symbol, s: sp.Symbol) -> sp.Expr:
+    return sp.Integral(Factors(sp.exp(-s * t), function), (t, 0, sp.oo))
+
+
+@theorem("the renewal argument", _ALIKE, ROSS)
+def renewal_equation(
+    m: sp.FunctionClass,
+    t: sp.Symbol,
+    life: sp.Symbol,
+    tail: sp.FunctionClass,
+    density: tuple[sp.Symbol, sp.Expr] | None,
+    at_zero: Iterable[sp.Expr],
+) -> sp.Basic:
+    """With a variable and the `density` in it, and any mass `at_zero`, the mean over the lifetime is written out."""
+    afresh = Mean(m(t - life))
+    if density:
+        y, formula = density
+        afresh = Terms(*(Factors(mass, m(t)) for mass in at_zero), sp.Integral(Factors(m(t - y), formula), (y, 0, t)))
+    return equation(m(t), Terms(1, -tail(t), afresh))
+
+
+@theorem(*_CONVOLUTION)
+def renewal_transformed(transform: sp.Expr, star: sp.Expr, s: sp.Symbol) -> sp.Basic:
+    return equation(transform, Terms(Quotient(star, s), Factors(star, transform)))
+
+
+def mean_successes(span: sp.Expr, chance: sp.Expr, t: sp.Expr) -> sp.Expr:
+    return chance * sp.floor(t / span)
+
+
+@theorem("the mean of a binomial count", "each multiple of the span is a renewal with the same chance", PROBABILITY)
+def renewals_at_trials(m: sp.FunctionClass, span: sp.Expr, chance: sp.Expr, t: sp.Symbol) -> sp.Basic:
+    return equation(m(t), mean_successes(span, chance, t))
+
+
+@theorem("the elementary renewal theorem", _ALIKE, ROSS)
+def renewal_rate(rate: sp.Expr, life: sp.Symbol) -> sp.Basic:
+    return equation(rate, Quotient(1, Mean(life)))
+
+
+@theorem("the level-crossing theorem", "a lifetime has a finite mean", BRILL)
+def age_crossings(density: sp.FunctionClass, rate: sp.Expr, tail: sp.FunctionClass, x: sp.Symbol) -> sp.Basic:
+    return Where(equation(density(x), Factors(rate, tail(x))), x > 0)
+
+
+@theorem(*_BY_PARTS)
+def residual_moment(residual: sp.Symbol, life: sp.Symbol, k: int, density: sp.Expr | None = None) -> sp.Basic:
+    """With the `density` at x, the integral that defines the moment is shown too."""
+    value = Quotient(Mean(life ** (k + 1)), Factors(k + 1, Mean(life)))
+    if density is None:
+        return equation(Mean(residual**k), value)
+    (x,) = density.args
+    return Chain(Mean(residual**k), sp.Integral(Factors(x**k, density), (x, 0, sp.oo)), value)
+
+
+@theorem(*_BY_PARTS)
+def residual_transform(transform: sp.Expr, life: sp.Symbol, star: sp.FunctionClass, s: sp.Expr) -> sp.Basic:
+    return equation(transform, Quotient(Terms(1, -star(s)), Factors(s, Mean(life))))
+
+
+@theorem(*_REWARD)
+def by_length(feature: sp.Expr, life: sp.Symbol, *factors: sp.Expr) -> sp.Basic:
+    """E g(S) = E[X g(X)]/E X for the lifetime S in progress, from the factors of E[X g(X)]."""
+    return equation(feature, Quotient(Factors(*factors), Mean(life)))
+
+
+@theorem(*_CONVOLUTION)
+def count_reaches(count: sp.Expr, n: sp.Symbol, t: sp.Symbol, star: sp.Expr, s: sp.Symbol) -> sp.Basic:
+    return equation(laplace(Probability(count >= n), t, s), Quotient(star**n, s))
+
+
+@theorem(*_CONVOLUTION)
+def count_feature(feature: sp.Expr, method: str, at: sp.Expr, t: sp.Symbol, star: sp.Expr, s: sp.Symbol) -> sp.Basic:
+    """The transform in time of a moment, lst, sf, cdf or pmf of the number of renewals."""
+    lost = Terms(1, -star)
+    above = {
+        "moment": lambda: Terms(
+            *(Factors(stirling(at, k) * sp.factorial(k), Quotient(star, lost) ** k) for k in range(1, int(at) + 1))
+        ),
+        "lst": lambda: Quotient(lost, Terms(1, -sp.exp(-at) * star)),
+        "sf": lambda: star ** (at + 1),
+        "cdf": lambda: Terms(1, -(star ** (at + 1))),
+        "pmf": lambda: Factors(star**at, lost),
+    }[method]()
+    return equation(laplace(feature, t, s), Quotient(above, s))
