@@ -23,6 +23,7 @@ from lcderive.rules.names import Names
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Reader
 from lcderive.rules.solution import Solution
+from lcderive.rules.spot_checks import check_in_symbols
 from lcderive.rules.worked_numbers import RULE, add_worked_numbers, results_of
 from lcderive.rules.working import Working
 
@@ -89,6 +90,8 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
             working.results = {name: found for name, found in working.results.items() if working.wants(name)}
             kept = _with_sources(working, [working.steps[0], *answers.steps])
         decimals = add_worked_numbers(working, solution, numeric, answers) if numeric else {}
+        if not (numeric or general_laws(model)) and working.domain.parameters == set(model.parameters):
+            check_in_symbols(working, lambda values: with_values_put_in(replace(model, values=values)))
         if request.simulate:
             _add_simulation(working, numeric, request.seed)
     except OutOfTime as late:

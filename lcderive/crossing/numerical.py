@@ -12,12 +12,12 @@ from lcderive.algebra.nodes import Quotient, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.operator import Alphabet, Operator, has_operator
+from lcderive.crossing.exponential.varying import Reduction, reduced
 from lcderive.crossing.integrated import Integrated, integrated
 from lcderive.crossing.layout import Region
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import Answer, Route, by_density, mark_unknowns
-from lcderive.crossing.smooth.reduction import Reduction, reduced
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import listed, say

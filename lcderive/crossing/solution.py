@@ -26,8 +26,9 @@ from lcderive.rules.plots import density_figure
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
+Rule = Callable[[Problem], Route | None]
 # Each looks only at structure, and returns its node or passes. The last never passes.
-RULES: list[Callable[[Problem], Route | None]] = [one_sided, matched, by_steps, by_factor, by_transform, numerical]
+RULES: list[Rule] = [one_sided, matched, by_steps, by_factor, by_transform, numerical]
 
 
 def route_for(problem: Problem) -> Route:

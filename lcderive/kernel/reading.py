@@ -4,6 +4,7 @@ An equation for the Laplace transform of a function, or for its generating funct
 """
 
 from collections.abc import Collection, Iterator, Mapping
+from operator import is_
 from typing import NamedTuple
 
 import sympy as sp
@@ -11,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain, condition_at
-from lcderive.algebra.nodes import Prime, plain
+from lcderive.algebra.nodes import Prime, plain, rebuilt
 from lcderive.algebra.obligations import At
 from lcderive.algebra.recovery import Slope, coefficient, inverted
 from lcderive.algebra.relations import Undecided
@@ -76,11 +77,11 @@ class Reading:
         for _ in range(MOST_ROUNDS):
             before, claim = claim, substitute(claim, self._fixed)
             exact = {each.name: each.formula for each in self._quantities[::-1] if each.argument is None}
-            claim = substitute(substitute(claim, exact), dict(self._at_singular_points(claim)))
+            claim = _replaced(_replaced(claim, exact), dict(self._at_singular_points(claim)))
             if claim == before:
                 claim = self._definitions.unfold(claim, constants=True)
             if claim == before:
-                claim = substitute(claim, dict(self._at_points(claim, doubt)))
+                claim = _replaced(claim, dict(self._at_points(claim, doubt)))
             if claim == before:
                 break
         return claim
@@ -130,6 +131,14 @@ class Reading:
             return coefficient(transform, argument, int(point)) if point.is_Integer and point >= 0 else None
         self.has_inverted = True
         return inverted(transform, argument, point, doubt) if point > 0 else None
+
+
+def _replaced(expression: sp.Basic, formulas: Binding) -> sp.Basic:
+    """A quantity inside an integral is a function of its variable, and so is the formula that takes its place."""
+    if expression in formulas or not formulas:
+        return formulas.get(expression, expression)
+    parts = [_replaced(part, formulas) for part in expression.args]
+    return expression if all(map(is_, parts, expression.args)) else rebuilt(expression, parts)
 
 
 def bindings(pattern: sp.Basic, instance: sp.Basic, variables: Collection[sp.Basic]) -> Binding | None:

@@ -33,9 +33,9 @@ class Answers:
         self._combined = {each.text: self._arithmetic(each) for each in wanted if each.only is None}
 
     def _value(self, wanted: Wanted) -> sp.Expr | None:
-        """None for a random variable or a function, and where `eval` has no number either."""
+        """None for a random variable or a function, and where `eval` has no number either. A bad request is refused."""
         with suppress(Unsupported):
-            if self._numeric and is_number(value := self._numeric.find(wanted.text)):
+            if is_number(value := (self._numeric or self._features.symbolic).find(wanted.text)) and self._numeric:
                 return self._numeric.value(wanted.text) if wanted.only else value
         return None
 

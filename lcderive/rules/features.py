@@ -47,10 +47,17 @@ class Found:
     steps: tuple[Step, ...]
     settings: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     checks: tuple[sp.Basic, ...] = ()
+    general: "tuple[Found, Mapping[sp.Basic, sp.Expr]] | None" = None  # of which it is the case at some point
+
+    def at(self, binding: Mapping[sp.Symbol, sp.Expr]) -> "Found":
+        settings = {**self.settings, **{each: value for each, value in binding.items() if not self.left.has(each)}}
+        return replace(self, left=substitute(self.left, binding), settings=settings, general=(self, binding))
 
     @property
     def formula(self) -> sp.Expr:
         """The right side that the steps give for it, or else the latest that they rest on."""
+        if self.general:
+            return substitute(self.general[0].formula, self.general[1])
         behind = sorted({used for step in self.steps for used in step.ancestors()}, key=Step.position, reverse=True)
         for statement in (statement for step in (*self.steps, *behind) for statement in reversed(step.statements)):
             for relation in as_premises(statement):
@@ -63,7 +70,7 @@ class Features:
     """`symbolic` has the quantities in the document's symbols, and `numeric` at the given values."""
 
     def __init__(self, working: Working, reader: Reader, symbolic: Queries, numeric: Queries | None) -> None:
-        self.working, self._reader, self._symbolic, self._numeric = working, reader, symbolic, numeric
+        self.working, self._reader, self.symbolic, self._numeric = working, reader, symbolic, numeric
         self._found: dict[Asked, Found | None] = {}
 
     def find(self, ask: Asked) -> Found | None:
@@ -81,10 +88,10 @@ class Features:
 
     def closed_form(self, ask: Asked) -> list[sp.Expr]:
         """Its value in the document's symbols, if that is worth reading."""
-        if not self.working.domain.parameters <= set(self._symbolic.model.parameters):
+        if not self.working.domain.parameters <= set(self.symbolic.model.parameters):
             return []  # it writes a number of the model as a symbol, as c for 100 servers
         with suppress(LcderiveError):
-            if isinstance(value := self._symbolic.of(ask), sp.Expr):
+            if isinstance(value := self.symbolic.of(ask), sp.Expr):
                 return short(value)
         return []
 
@@ -98,9 +105,8 @@ class Features:
             binding = {each: named[each.name] for each in symbols if each.name in named}
             binding = {each: value for each, value in binding.items() if str(value) != each.name}
             if self._is_in_range(left, step, binding):
-                settings = {each: value for each, value in binding.items() if not left.has(each)}
-                found = Found(substitute(left, binding), (step,), settings)
-                return self._specialised(ask, found) if binding and not settings and not ask.variables else found
+                found = Found(left, (step,)).at(binding)
+                return self._specialised(ask, found) if binding and not (found.settings or ask.variables) else found
         return None
 
     def _is_in_range(self, left: sp.Basic, step: Step, binding: Mapping[sp.Basic, sp.Expr]) -> bool:
@@ -121,7 +127,7 @@ class Features:
                 if step := self.working.attempt(
                     self.working.evaluators[0]({}, {}), "one value", text, statement, uses=found.steps, boxed=True
                 ):
-                    return replace(found, steps=(step,))
+                    return Found(found.left, (step,))
         return found
 
     def _alike(self, ask: Asked) -> Found | None:
@@ -191,7 +197,7 @@ class Features:
 
     def _law(self, owner: Asked) -> Distribution | None:
         with suppress(LcderiveError):
-            return (self._numeric or self._symbolic).of(owner, self.working.values)
+            return (self._numeric or self.symbolic).of(owner, self.working.values)
         return None
 
     def _of_variable(self, ask: Asked) -> Found | None:
@@ -228,7 +234,7 @@ class Features:
         found = self._marked(general) or self._at_point(general, variable, at, {})
         if found and found.left.has(at):
             working.result(general.text, found.left, found.steps[0])
-        return found and replace(found, left=substitute(found.left, dict(zip([at], arguments, strict=False))))
+        return found and found.at({at: arguments[0]} if arguments and found.left.has(at) else {})
 
     def _at_point(
         self, ask: Asked, variable: Variable, at: sp.Expr, settings: Mapping[sp.Symbol, sp.Expr]
@@ -286,7 +292,8 @@ class Features:
         )
 
     def _quantile_name(self, chance: sp.Expr) -> sp.Symbol:
-        return self.working.names.symbol(*[f"x_{100 * chance}"] * bool((100 * chance).is_Integer), "x_p", "x_q")
+        label = chance if chance.is_Symbol else 100 * chance if (100 * chance).is_Integer else "p"
+        return self.working.names.symbol(*(f"{letter}_{label}" for letter in "xywvu"))
 
     def _quantile(self, ask: Asked, variable: Variable, chance: sp.Expr | None) -> Found | None:
         """The least x with P(X ≤ x) ≥ p. A search finds it, and it is put back into the distribution function."""

@@ -5,19 +5,14 @@ formula that the document prints. The two share no working.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
-from itertools import product
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.calculus import substitute
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Root, SumOverRoots, plain
-from lcderive.errors import LcderiveError, NeedsValues, Unsupported
-from lcderive.kernel.checker import PASSES
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.document import Result
-from lcderive.kernel.premises import as_premises, range_of
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, Where, equation
 from lcderive.kernel.step import Detail, Step, Verdict
@@ -25,20 +20,14 @@ from lcderive.model.parameters import general_laws
 from lcderive.rules.answers import Answers
 from lcderive.rules.features import Found
 from lcderive.rules.queries import Queries
-from lcderive.rules.requests import Reader
 from lcderive.rules.solution import Solution
+from lcderive.rules.spot_checks import spot_check
 from lcderive.rules.working import Working
 from lcderive.rules.writing import LARGEST_FRACTION, is_number, is_plain, stated_number
 
 HEADING = "Worked numbers"
 RULE = "worked numbers"
-SPOT_CHECK = "one value compared"
 LONGEST_FORMULA = 16
-# Where a function is compared: real points, and whole ones.
-SPOTS = (
-    [sp.Rational(3, 4), sp.Rational(9, 4), sp.Rational(-3, 4), sp.Rational(31, 4), sp.Rational(-31, 4)],
-    [*map(sp.Integer, (2, 1, 5, 12, 0))],
-)
 
 
 def add_worked_numbers(working: Working, solution: Solution, numeric: Queries, answers: Answers) -> dict[str, str]:
@@ -84,7 +73,7 @@ def _results(working: Working, numeric: Queries, later: set[sp.Basic]) -> dict[s
             statements[shown_as] = _on_its_range(statement, shown_as, step, working)
             used.append(step)
         elif shown_as not in stated:
-            _spot_check(working, numeric, name, shown_as, step)
+            spot_check(working, numeric, name, shown_as, step)
     if statements:
         opening = "At these values" if working.values else "In decimals,"
         text = f"{opening} the {'results are' if len(statements) > 1 else 'result is'}"
@@ -93,35 +82,6 @@ def _results(working: Working, numeric: Queries, later: set[sp.Basic]) -> dict[s
         if step.verdict == Verdict.UNKNOWN:
             _refuse_zero_divisors(step, working)
     return decimals
-
-
-def _spot_check(working: Working, numeric: Queries, name: str, shown_as: sp.Basic, step: Step) -> None:
-    """A result that is not shown in numbers is still compared with the solver's, at one point if it is a function."""
-    ask = Reader(numeric, working.domain.parameters).quantity(name)
-    symbols = sp.Tuple(*step.statements, *step.supposed).free_symbols
-    variables = [each for each in symbols if ask and each.name in map(str, ask.variables)]
-    if ask is None or len(variables) != len(ask.variables) or (not variables and step.verdict in PASSES):
-        return
-    spans = next(
-        (range_of(each) for each in step.statements if any(p.args[0] == shown_as for p in as_premises(each))), ()
-    )
-    for choice in product(*(SPOTS[bool(each.is_integer)] for each in sorted(variables, key=str))):
-        point = dict(zip(sorted(variables, key=str), choice, strict=True))
-        if all(working.decides(test.xreplace(point)) is not False for test in (*spans, *step.supposed)):
-            break
-    else:
-        return
-    named = {each.name: value for each, value in point.items()}
-    with suppress(LcderiveError):
-        value = numeric.of(ask, working.values | {each: named[each.name] for each in ask.variables})
-        if is_number(value) and (statement := stated_number(substitute(shown_as, point), value)) is not None:
-            hidden = {each: value for each, value in point.items() if not shown_as.has(each)}
-            where = say(" for {}", listed([equation(*pair) for pair in hidden.items()])) if hidden else ""
-            text = say("As a check, {} and the solver agree{} that", step, where)
-            for make in reversed(working.evaluators):
-                warrant = make(working.values | hidden, working.implicit)
-                if working.attempt(warrant, SPOT_CHECK, text, statement, uses=[step], detail=Detail.FULL):
-                    return
 
 
 def _refuse_zero_divisors(step: Step, working: Working) -> None:

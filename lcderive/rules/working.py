@@ -1,6 +1,6 @@
 """The sheet on which rules propose their steps. Each is judged as it is written."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from string import ascii_lowercase
@@ -109,6 +109,15 @@ class Working:
             yield
         finally:
             self.domain, self._supposed = replace(self.domain, conditions=before), supposed
+
+    @contextmanager
+    def at_values(self, values: Mapping[sp.Symbol, sp.Expr]) -> Iterator[None]:
+        """Steps at values that the model does not give."""
+        own, self.values = self.values, dict(values)
+        try:
+            yield
+        finally:
+            self.values = own
 
     def variable(self, *candidates: str, **assumptions: bool) -> sp.Symbol:
         """A new symbol that functions are defined in: an equation for f(y) then defines f, but not one for f(S)."""

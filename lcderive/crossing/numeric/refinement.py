@@ -53,7 +53,8 @@ class Refinement:
         for side in self.open_sides:
             far = [side * (centre - self.anchor(side)) + 20 * width for centre, width in self.landscape.sharp_peaks[:1]]
             self._extend(side, max(3.5, log(max([*far, self._unit]) / self._unit)))
-        self._find_landmarks()
+        self._landmarks = self._marked()
+        self._fit_landmarks()
 
     def anchor(self, side: int) -> float:
         """The level from which distances into an open end are measured."""
@@ -79,8 +80,15 @@ class Refinement:
             self.panels.append(Panel(low, high, self.anchor(side)))
         self.panels.sort(key=lambda panel: panel.low)
 
+    def _marked(self) -> Landmarks:
+        return Landmarks(self.dynamics, self.end(DOWN), self.end(UP))
+
     def _find_landmarks(self) -> None:
-        self._landmarks = marks = Landmarks(self.dynamics, self.end(DOWN), self.end(UP))
+        self._landmarks = self._marked()
+        self._fit_landmarks()
+
+    def _fit_landmarks(self) -> None:
+        marks = self._landmarks
         self.panels = [replace(p, low=self._edge(p.low), high=self._edge(p.high)) for p in self.panels]
         rough = sorted(marks.orders, key=lambda level: marks.orders[level])[:40]
         needed = np.array(sorted(marks.atoms | {level for level in rough if marks.orders[level] <= 1}))

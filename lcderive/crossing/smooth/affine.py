@@ -12,11 +12,11 @@ from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import meet_generator
+from lcderive.crossing.exponential.varying import Reduction, reduced
 from lcderive.crossing.layout import FALLS, Region
 from lcderive.crossing.numerical import Numerical
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route, by_density
-from lcderive.crossing.smooth.reduction import Reduction, reduced
 from lcderive.crossing.smooth.release import Release
 from lcderive.crossing.smooth.two_phases import TwoPhases, two_phases
 from lcderive.laws.combined import Combined

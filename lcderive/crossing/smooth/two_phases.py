@@ -13,8 +13,8 @@ from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.special import KummerM, KummerU
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import put_back
+from lcderive.crossing.exponential.varying import Reduction
 from lcderive.crossing.problem import on
-from lcderive.crossing.smooth.reduction import Reduction
 from lcderive.crossing.smooth.release import Release
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import listed, say
