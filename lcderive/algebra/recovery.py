@@ -6,14 +6,15 @@ from math import comb
 import sympy as sp
 from flint import acb, arb, ctx
 
-from lcderive.algebra.balls import Evaluator, SelfEvaluating
-from lcderive.algebra.inversion import MOST_COSTLY_TERMS, Inverse
+from lcderive.algebra.balls import NAN, Evaluator, SelfEvaluating
+from lcderive.algebra.inversion import MOST_COSTLY_TERMS, MOST_PIECES, FormulaInverse, Inverse
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.transform_values import Transform
 from lcderive.errors import Unsupported
 
 INVERSION_BITS = (30, 40)
 MOST_COEFFICIENT = 200
+MOST_SECANT_STEPS = 60
 
 
 class Slope(SelfEvaluating):
@@ -35,6 +36,33 @@ class Slope(SelfEvaluating):
         return fine + arb(0, (fine - coarse).abs_upper())
 
 
+class FixedPoint(SelfEvaluating):
+    """`FixedPoint(formula, unknown, variable, point)`: where unknown ↦ formula leads from 0, at variable = point."""
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        formula, unknown, variable, point = self.args
+        return formula.free_symbols - {unknown, variable} | point.free_symbols
+
+    def in_balls(self, evaluate: Evaluator) -> acb:
+        """By secants. Only a point that attracts is taken, which also bounds the error."""
+        formula, unknown, variable, point = self.args
+        image = Evaluator({variable: evaluate(point)}, evaluate).function(formula, unknown)
+        before, missed = acb(0), image(acb(0)).mid()
+        value, slope = missed, acb(0)
+        for _ in range(MOST_SECANT_STEPS):
+            miss = image(value) - value
+            if not abs(miss.mid()) > 4 * miss.rad() + abs(value) * arb(2) ** (4 - ctx.prec):
+                error = arb(0, 2 * miss.abs_upper() / (1 - abs(slope)))
+                return value + acb(error, 0 if value.imag.is_zero() else error) if abs(slope) < 1 else NAN
+            secant = ((miss.mid() - missed) / (value - before)).mid()
+            if abs(value - before) > abs(value) * arb(2) ** (-ctx.prec // 2):  # nearer than that, it is mostly rounding
+                slope = secant + 1
+            before, missed = value, miss.mid()
+            value = (value + missed / (1 - slope if abs(slope) < 1 else 1)).mid()
+        return NAN
+
+
 def coefficient(series: sp.Expr, z: sp.Symbol, power: int) -> Computed:
     """Of a power series whose coefficients are chances, by the trapezoidal rule on a small circle."""
     if power > MOST_COEFFICIENT:
@@ -50,8 +78,15 @@ def coefficient(series: sp.Expr, z: sp.Symbol, power: int) -> Computed:
 
 
 def inverted(transform: sp.Expr, s: sp.Symbol, time: sp.Expr, doubt: float = 0.0) -> Computed:
-    """The function with this Laplace transform, at a time. `doubt` is added to the estimated error."""
-    inverse = Inverse(Transform(transform, s), most_terms=MOST_COSTLY_TERMS)
+    """The function with this Laplace transform, at a time. `doubt` is added to the estimated error.
+
+    With a doubt, no guess is made at where the poles lie.
+    """
+    formula = Transform(transform, s)
+    inverse = Inverse(formula, most_terms=MOST_COSTLY_TERMS)
+    if formula.has_delays and not (doubt or formula.is_costly) and (delays := formula.delays_up_to(time, MOST_PIECES)):
+        # Delays make kinks. Taken out, a uniform law on (0, d) leaves a pole at 1/d.
+        inverse = FormulaInverse(formula, 1 / (delays[1] if delays[1:] else time))
 
     @cache
     def ball() -> arb:

@@ -1,6 +1,7 @@
 """A document read as definitions: each name by the latest equation for it in the steps that a step rests on.
 
 An equation for the Laplace transform of a function, or for its generating function, defines that function too.
+One with f(s) on both sides, as that of a busy period, gives the value that iterating it leads to from 0.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -14,7 +15,7 @@ from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain, condition_at
 from lcderive.algebra.nodes import Prime, plain, rebuilt
 from lcderive.algebra.obligations import At
-from lcderive.algebra.recovery import Slope, coefficient, inverted
+from lcderive.algebra.recovery import FixedPoint, Slope, coefficient, inverted
 from lcderive.algebra.relations import Undecided
 from lcderive.kernel.premises import Premises, as_premises, range_of, stated_by
 from lcderive.kernel.statements import Unknown
@@ -23,6 +24,7 @@ from lcderive.kernel.step import Step
 # A transform can read 0/0 at the very point asked for, where its limit is meant.
 NEAR = sp.Rational(1, 10**40)
 MOST_ROUNDS = 40
+MOST_TERMS_READ = 60
 
 Binding = dict[sp.Basic, sp.Expr]
 
@@ -51,6 +53,7 @@ class Reading:
         self._values, self._definitions = values, self.algebra.definitions
         self._quantities: list[_Quantity] = []
         self._fixed: Binding = {}
+        self._recurrent: list[_Quantity] = []
         for name, value in values.items():
             self._definitions.add(name, value)
         settled = set(implicit)
@@ -63,8 +66,12 @@ class Reading:
             ranges = tuple(test for test in conditions if test.free_symbols & domain.variables)
             if self._definitions.add(left, right, *ranges) or left in defined:
                 (defined if ranges else settled).add(left)
+            elif isinstance(left, AppliedUndef) and right.has(left.func) and right.has(sp.Integral) and ranges:
+                continue  # an integral equation gives no value
             elif isinstance(left, Unknown | sp.Function | sp.Indexed) and not right.has(left):
                 self._quantities.append(_Quantity(left, right, ranges))
+            elif isinstance(left, AppliedUndef) and len(left.args) == 1 and left.args[0] in domain.variables:
+                self._recurrent.append(_Quantity(left, right, ranges))
             elif (transformed := _transformed(left, domain)) and not right.has(transformed[0]):
                 self._quantities.append(_Quantity(transformed[0], right, (), transformed[1]))
         for name, value in implicit.items():
@@ -82,6 +89,8 @@ class Reading:
                 claim = self._definitions.unfold(claim, constants=True)
             if claim == before:
                 claim = _replaced(claim, dict(self._at_points(claim, doubt)))
+            if claim == before:
+                claim = substitute(claim, dict(self._fixed_points(claim)) or dict(_term_by_term(claim)))
             if claim == before:
                 break
         return claim
@@ -121,6 +130,18 @@ class Reading:
                     yield asked, recovered
                     break
 
+    def _fixed_points(self, claim: sp.Basic) -> Iterator[tuple[sp.Basic, sp.Expr]]:
+        for asked in claim.atoms(AppliedUndef):
+            for name, formula, ranges, _ in self._recurrent:
+                if name.func == asked.func and not ranges:
+                    unknown, variable = sp.Dummy(), sp.Dummy()
+                    body = (
+                        self._definitions.unfold(formula).xreplace({name: unknown}).xreplace({name.args[0]: variable})
+                    )
+                    if not body.has(name.func):
+                        yield asked, FixedPoint(body, unknown, variable, *asked.args)
+                        break
+
     def _recovered(self, formula: sp.Expr, argument: sp.Symbol, at: Binding, doubt: float) -> sp.Expr | None:
         if len(at) != 1 or any(point.free_symbols for point in at.values()):
             return None
@@ -139,6 +160,14 @@ def _replaced(expression: sp.Basic, formulas: Binding) -> sp.Basic:
         return formulas.get(expression, expression)
     parts = [_replaced(part, formulas) for part in expression.args]
     return expression if all(map(is_, parts, expression.args)) else rebuilt(expression, parts)
+
+
+def _term_by_term(claim: sp.Basic) -> Iterator[tuple[sp.Basic, sp.Expr]]:
+    """Short sums over a sequence that only a generating function gives, whose terms are found one at a time."""
+    for total in claim.atoms(sp.Sum):
+        (index, low, high), *others = total.limits
+        if total.has(sp.Indexed) and not others and low.is_Integer and high.is_Integer and high - low < MOST_TERMS_READ:
+            yield total, sp.Add(*(substitute(total.function, {index: sp.Integer(k)}) for k in range(low, high + 1)))
 
 
 def bindings(pattern: sp.Basic, instance: sp.Basic, variables: Collection[sp.Basic]) -> Binding | None:

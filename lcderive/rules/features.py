@@ -216,7 +216,7 @@ class Features:
             return None
         elif (at := ask.point()) is None:
             found = self._in_general(ask, variable, arguments)
-        elif variable.discrete and method in ("cdf", "sf") and at.is_number and not at.is_Integer:
+        elif variable.discrete and method in ("cdf", "sf") and at.is_number and at.is_finite and not at.is_Integer:
             found = self.find(owner.member(method, sp.floor(at)))
         else:
             found = self._at_point(ask, variable, at, settings)
