@@ -165,7 +165,7 @@ class TwoPhases(Node[list[Step]]):
             "the density",
             text,
             on(equation(f(x), value), region),
-            uses=[solved, fixed, basis],
+            uses=[solved, fixed, basis, named, emptiness],
             boxed=True,
             gives=gives,
         )
