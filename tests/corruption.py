@@ -17,6 +17,7 @@ import sympy as sp
 import lcderive
 from lcderive.api.documents import Request, write_document
 from lcderive.kernel.checker import Theorem, check
+from lcderive.kernel.document import Document
 from lcderive.kernel.statements import Approx, Chain, Where
 from lcderive.kernel.step import Step, Verdict
 from lcderive.model import catalogue
@@ -29,6 +30,7 @@ FAILS = (Verdict.UNKNOWN, Verdict.REFUTED)
 class Judged:
     """The steps of a document in order, each with the domain that it was judged in, and those that state results."""
 
+    document: Document
     steps: dict
     results: list
 
@@ -38,8 +40,20 @@ class Judged:
         return [(step, place) for step in self.steps if step in resting for place in range(len(step.statements))]
 
     def outcome(self, step, place):
+        """A function that only a constant ever multiplies may be doubled with no harm, so it has 1 added instead."""
+        first = self._outcome(step, place, lambda side: 2 * side)
+        is_free = first == "missed" and step.verdict == Verdict.GIVEN and step.statements[place].args[0].is_Function
+        return (
+            "caught if shifted" if is_free and self._outcome(step, place, lambda side: side + 1) == "caught" else first
+        )
+
+    def _outcome(self, step, place, change):
         """ "caught" by a check, noticed only by the theorem's "record", or "missed"."""
-        statements = (*step.statements[:place], corrupted(step.statements[place]), *step.statements[place + 1 :])
+        statements = (
+            *step.statements[:place],
+            corrupted(step.statements[place], change),
+            *step.statements[place + 1 :],
+        )
         has_record = isinstance(step.warrant, Theorem) and step.warrant.statements is not None
         warrant = replace(step.warrant, statements=None) if has_record else step.warrant
         changed = {step: check(replace(step, statements=statements, warrant=warrant), self.steps[step])}
@@ -70,12 +84,12 @@ def judged(model, wanted=()):
     with patch.object(sheet, "check", noting), patch.object(sheet.Working, "result", marking):
         document = write_document(lcderive.load(model) if isinstance(model, str) else model, Request(tuple(wanted)))
     steps = {step: domains[step] for step in document.all_steps()}
-    return Judged(steps, [step for step in steps if step.boxed or step in sheets])
+    return Judged(document, steps, [step for step in steps if step.boxed or step in sheets])
 
 
-def corrupted(statement):
+def corrupted(statement, change):
     if isinstance(statement, Where | sp.And):
-        return statement.func(corrupted(statement.args[0]), *statement.args[1:])
+        return statement.func(corrupted(statement.args[0], change), *statement.args[1:])
     *others, last = statement.args
     if isinstance(statement, sp.Eq | Chain | Approx):
         if last.is_Matrix:
@@ -83,7 +97,7 @@ def corrupted(statement):
                 sp.OneMatrix(*last.shape) if last.is_ZeroMatrix or getattr(last, "is_zero_matrix", False) else 2 * last
             )
         else:
-            wrong = sp.S.One if last == 0 or last.is_infinite else 2 * last
+            wrong = sp.S.One if last == 0 or last.is_infinite else change(last)
         return sp.Eq(*others, wrong, evaluate=False) if isinstance(statement, sp.Eq) else statement.func(*others, wrong)
     return sp.Eq(*statement.args, evaluate=False) if isinstance(statement, sp.Ne) else statement.negated
 

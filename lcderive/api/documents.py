@@ -9,7 +9,7 @@ from lcderive import theories
 from lcderive.api.solving import in_symbols, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
 from lcderive.errors import InputError, NeedsValues
-from lcderive.kernel.document import Document
+from lcderive.kernel.document import Document, unconfirmed
 from lcderive.kernel.prose import Reference, as_prose
 from lcderive.kernel.step import Step, Verdict
 from lcderive.model.base import Model, expressions_in
@@ -104,7 +104,8 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     kept = _with_sources(working, [*kept, *closing, *refuted])
     steps = tuple(step for step in working.steps if step in kept)
     results = {result.name: result for result in (*results_of(working, decimals), *answers.results())}
-    return Document(model.title, tuple(working.assumptions), steps, tuple(results.values()))
+    untested = tuple(step for step in unconfirmed(working.steps) if step in kept)
+    return Document(model.title, tuple(working.assumptions), steps, tuple(results.values()), untested)
 
 
 def _route(model: Model, solution: Solution, method: str | None) -> Callable[[Working], None]:

@@ -125,7 +125,14 @@ class Adjustment(Node[None]):
         text = "This is the characteristic equation with a sign turned, so the root nearest to zero gives"
         uses, statement = [stated, *roots.told(working).facts], equation(rate, root)
         return working.step(
-            Solves((stated,)), "adjustment coefficient", text, statement, uses=uses, gives=["adjustment"], boxed=True
+            Solves((stated,)),
+            "adjustment coefficient",
+            text,
+            statement,
+            uses=uses,
+            gives=["adjustment"],
+            boxed=True,
+            second_route=True,
         )
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import sympy as sp
 
-from lcderive.algebra.nodes import plain
+from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.problem import Balance
+from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import Route
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import listed, say
@@ -18,6 +18,7 @@ from lcderive.rules.working import Working
 
 RULE = "the answer put back"
 SECOND_ROUTE = "no function has a trend"
+NO_TREND = "A second check owes nothing to crossings. In a steady state no function of the level has a trend."
 DAMPING = sp.Rational(3, 4)
 
 
@@ -63,10 +64,42 @@ def meet_generator(
     if any(inner.function.has(sp.Integral) for inner in plain(trend).atoms(sp.Integral)):
         return
     text = say(
-        "A second check owes nothing to crossings. In a steady state no function of the level has a trend. Add up the "
-        "mean rates at which the moves of the path change {}{}:",
+        "{} Add up the mean rates at which the moves of the path change {}{}:",
+        NO_TREND,
         function,
         say(", say at {}", listed([equation(*pair) for pair in settings.items()])) if settings else "",
     )
     gives = [route.problem.description.wording.quantity]
-    working.attempt(warrant, SECOND_ROUTE, text, equation(trend, 0), uses=facts, gives=gives, detail=Detail.FULL)
+    working.attempt(
+        warrant, SECOND_ROUTE, text, equation(trend, 0), uses=facts, gives=gives, detail=Detail.FULL, second_route=True
+    )
+
+
+def meet_generator_in_means(
+    working: Working,
+    problem: Problem,
+    functions: Mapping[sp.Expr, sp.Expr],
+    tried: Iterable[sp.Expr],
+    facts: Iterable[Step | None],
+) -> None:
+    """The same where no density is known, but L takes each function `tried` to a combination of the `functions`.
+
+    Those are one exponential or falling powers, each with its integral against the density of the one region.
+    """
+    generator, (region,), statements = problem.generator, problem.layout.regions, []
+    for function in (tried := list(tried)):
+        rest, spread = plain(generator.action(function, region)), []
+        for shape, integral in functions.items():
+            weight = (
+                sp.powsimp(sp.expand_mul(rest / shape))
+                if shape.has(sp.exp)
+                else sp.expand(rest).coeff(LEVEL, sp.degree(shape, LEVEL))
+            )
+            rest -= weight * shape
+            spread.append(Factors(sp.factor_terms(weight), integral))
+        statements.append(equation(Terms(*generator.at_points(function), *spread), 0))
+    text = say("{} Add up the mean rates at which the moves of the path change {}:", NO_TREND, listed(tried))
+    gives = [problem.description.wording.quantity]
+    working.attempt(
+        Follows(), SECOND_ROUTE, text, *statements, uses=facts, gives=gives, detail=Detail.FULL, second_route=True
+    )

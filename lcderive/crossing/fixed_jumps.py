@@ -21,7 +21,7 @@ from lcderive.crossing.route import Answer, Route, mark_unknowns
 from lcderive.crossing.stepped_law import STEP, SteppedLaw, shown_term, step_term
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.premises import as_premises
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, Where, equation, greater
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import crossing
@@ -31,8 +31,8 @@ from lcderive.model.laws import Det, Discrete
 from lcderive.rules.variables import ByTail, Formula
 from lcderive.rules.working import Working
 
-# Where the answer is put back into the crossing equation and the delay equation, in lengths of a jump.
-TRIED_AT = sp.Rational(3, 4), sp.Rational(11, 4)
+# Where the answer is put back if the level reaches so far, in lengths of a jump.
+TRIED_AT = sp.Rational(11, 4), sp.Rational(7, 4)
 IN_NUMBERS = "the answer put back in numbers"
 
 
@@ -173,11 +173,13 @@ class FixedJumps(Route):
         return step
 
     def _put_back(self, working: Working, balance: Balance, delayed: Step, density: Step) -> None:
-        point, (source,) = {**self.layout.cases.point, **working.values}, balance.equations.values()
-        for equations, lengths in zip((source, delayed), TRIED_AT, strict=True):
-            level = self.layout.lower + lengths * self.size
-            if level.xreplace(point) < self.layout.upper.xreplace(point):
-                text = say("As a check, this answer meets {} in numbers at {}.", equations, equation(x, level))
-                warrant = Evaluates(point, put_back=(equations,), at={x: level.xreplace(point)})
-                gives = [balance.wording.quantity]
-                working.attempt(warrant, IN_NUMBERS, text, uses=[density], gives=gives, detail=Detail.FULL)
+        point, low = {**self.layout.cases.point, **working.values}, self.layout.lower
+        levels = (low + lengths * self.size for lengths in TRIED_AT)
+        level = next(
+            (each for each in levels if (self.layout.upper - each).xreplace(point) > 0), (low + self.layout.upper) / 2
+        )
+        kinks = tuple(kink.xreplace(point) for kink in (level - self.size, low + self.size, low + 2 * self.size))
+        sources = (*balance.equations.values(), delayed)
+        text = say("As a check, this answer meets {} in numbers at {}.", listed(sources), equation(x, level))
+        warrant, gives = Evaluates(point, {}, sources, {x: level.xreplace(point)}, kinks), [balance.wording.quantity]
+        working.attempt(warrant, IN_NUMBERS, text, uses=[density], gives=gives, detail=Detail.FULL, second_route=True)

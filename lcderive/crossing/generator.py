@@ -61,17 +61,17 @@ class Generator:
         """Lφ on a region or at a point, or for None the change at a restart."""
         return Terms(*(term.action(function) for term in self.terms if term.source is source))
 
+    def at_points(self, function: sp.Expr) -> list[sp.Expr]:
+        """What the restarts, the atoms and the lines add to E Lφ(X)."""
+        weights: dict[Rest | None, sp.Expr] = {} if self.layout.restarts is None else {None: self.layout.restarts}
+        weights |= {rest: rest.mass for rest in self.layout.rests}
+        return [Factors(self.action(function, source), weight) for source, weight in weights.items()]
+
     def trend(self, function: sp.Expr) -> sp.Expr:
         """E Lφ(X), in the unknowns. It is zero in a steady state."""
-        layout = self.layout
-        weights = [(None, layout.restarts)] * (layout.restarts is not None) + [
-            (rest, rest.mass) for rest in layout.rests
-        ]
-        spread = ((Factors(self.action(function, r), r.density(LEVEL)), (LEVEL, r.low, r.high)) for r in layout.regions)
-        return Terms(
-            *(Factors(self.action(function, source), weight) for source, weight in weights),
-            *(sp.Integral(*part) for part in spread if part[0] != 0),
-        )
+        changes = ((region, self.action(function, region)) for region in self.layout.regions)
+        spread = (sp.Integral(Factors(c, r.density(LEVEL)), (LEVEL, r.low, r.high)) for r, c in changes if c != 0)
+        return Terms(*self.at_points(function), *spread)
 
     @property
     def always_drifts(self) -> bool:

@@ -12,6 +12,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
+from lcderive.crossing.checks import meet_generator_in_means
 from lcderive.crossing.layout import FALLS
 from lcderive.crossing.measures import highest_order
 from lcderive.crossing.problem import Balance, Problem
@@ -157,6 +158,14 @@ class Integrated(Node[Stated]):
         step = working.theorem(whole, "transform", text, uses=[source, scale], gives=balance.gives("lst"))
         if working.wants(*balance.gives("lst")):
             balance.mark(working, f"lst({s})", step.statements[0].lhs, step)
+        height, facts = LEVEL - region.low, [scale, *(used for used in mean.uses if m[1:])]
+        powers = {height**k: m[k] for k in reversed(orders)}
+        if m[1:]:
+            meet_generator_in_means(working, self.problem, powers, (height ** (k + 1) for k in orders), facts)
+        spread = Terms(step.statements[0].lhs, *(-rest.mass * sp.exp(-s * region.low) for rest in balance.layout.rests))
+        meet_generator_in_means(
+            working, self.problem, {sp.exp(-s * LEVEL): spread}, [sp.exp(-s * LEVEL)], [step, scale]
+        )
         return scale, (self.moment(1), mean)
 
     def _normalise(self, working: Working, balance: Balance, equations: Step, mass: sp.Symbol) -> Step:

@@ -71,7 +71,8 @@ class QuadratureCheck:
         )
         statements = [statement for step in balance.sources for statement in step.statements]
         warrant = self._warrant()
-        working.step(warrant, RULE, text, *statements, uses=[answer.density, *balance.tail_steps.values()])
+        uses = [answer.density, *answer.masses.values(), *balance.tail_steps.values()]
+        working.step(warrant, RULE, text, *statements, uses=uses, second_route=True)
         working.evaluators.append(
             lambda values, implicit: replace(warrant, values={**implicit, **values, **warrant.values}, points=())
         )

@@ -13,6 +13,7 @@ import sympy as sp
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.digits import to_float
+from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.adjustment import Adjustment, ruin_at
@@ -20,7 +21,7 @@ from lcderive.crossing.description import Wording
 from lcderive.crossing.exponential.measures import InModes
 from lcderive.crossing.solution import PathSolution
 from lcderive.errors import InputError, NoSteadyState, Unsupported
-from lcderive.kernel.checker import Multiple
+from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series
 from lcderive.kernel.premises import as_premises
 from lcderive.kernel.prose import say
@@ -35,7 +36,7 @@ from lcderive.rules.law_words import law_in_words
 from lcderive.rules.node import Node
 from lcderive.rules.plots import POINTS, visible_range
 from lcderive.rules.solution import Quantities, Solution
-from lcderive.rules.working import Working
+from lcderive.rules.working import Options, Working
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +113,25 @@ class RuinChance(Node[None]):
             working.given("the tail", "By definition,", equation(tail, values[0]))
         step = working.follows(rule, text, Chain(left, *values), uses=[dual, *uses], gives=["ruin"], boxed=True)
         working.result(f"ruin({write_expression(u)})", left, step)
+        if values[1:] and not self.dual.layout.path.decay.has(LEVEL):
+            self._first_claim(working, step, u, uses)
+
+    def _first_claim(self, working: Working, found: Step, u: sp.Expr, facts: Sequence[Step | None]) -> None:
+        """The surplus's own equation, which knows nothing of a dual store."""
+        balance, path, psi = self.dual.opening(working), self.dual.layout.path, ruin_at(working).func
+        ((law, defined),), y = balance.tail_steps.items(), self.dual.layout.start
+        below = [] if u == 0 else [sp.Integral(Factors(Terms(1, -psi(u - y)), balance.tail(law, y)), (y, 0, u))]
+        statement = equation(
+            path.decay * psi(u), Factors(path.jumps[0].rate, Terms(law.mean, *(-area for area in below)))
+        )
+        text = "A second check owes nothing to duality. Condition on the first claim that takes the surplus below its start:"
+        options: Options = {
+            "uses": [found, defined, *facts],
+            "gives": ["ruin"],
+            "detail": Detail.FULL,
+            "second_route": True,
+        }
+        working.attempt(Follows(), "the first fall", text, statement, **options)
 
 
 class Ruin(Solution):

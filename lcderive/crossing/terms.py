@@ -71,6 +71,13 @@ class Term(ABC):
         bound = path.upper if sign > 0 else path.lower
         if bound.is_infinite and isinstance(function, sp.exp):
             return here * (law.transform(-sign * function.exp / x) - 1)
+        if bound.is_infinite:  # a polynomial, by Taylor's formula
+            moments = (
+                self.layout.settled(law.moment(k), start) * sign**k for k in range(1, sp.degree(function, x) + 1)
+            )
+            return sp.Add(
+                *(m * function.diff(x, k).xreplace({x: start}) / sp.factorial(k) for k, m in enumerate(moments, 1))
+            )
         room, slope = sign * (bound - start), function.diff(x).xreplace({x: start + sign * SIZE})
         inside = [self.source.inside] if isinstance(self.source, Region) else []
         stretch = Stretch(SIZE, sp.S.Zero, room, self.layout.cases.domain.given(*inside))

@@ -85,6 +85,7 @@ class Theorem(Warrant):
     conditions: str = ""
     source: str = ""
     statements: tuple[sp.Basic, ...] | None = None
+    universal: bool = False  # it holds of every random variable, and says nothing of the model
 
     def on(self, condition: sp.Basic) -> "Theorem":
         """The same statements, for a range."""
@@ -105,17 +106,18 @@ class Record(Generic[Parts]):
     conditions: str
     source: str
     states: Callable[Parts, sp.Basic | Iterable[sp.Basic]]
+    universal: bool = False
 
     def __call__(self, *parts: Parts.args, **named: Parts.kwargs) -> Theorem:
         stated = self.states(*parts, **named)
         statements = (stated,) if isinstance(stated, sp.Basic) else tuple(stated)
-        return Theorem(self.name, self.conditions, self.source, statements)
+        return Theorem(self.name, self.conditions, self.source, statements, self.universal)
 
 
 def theorem(
-    name: str, conditions: str, source: str
+    name: str, conditions: str, source: str, universal: bool = False
 ) -> Callable[[Callable[Parts, sp.Basic | Iterable[sp.Basic]]], Record[Parts]]:
-    return lambda states: Record(name, conditions, source, states)
+    return lambda states: Record(name, conditions, source, states, universal)
 
 
 def in_words(name: str, conditions: str, source: str) -> Record[[]]:

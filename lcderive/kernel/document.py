@@ -1,10 +1,11 @@
 """A checked argument: all that a renderer reads."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 
+from lcderive.kernel.checker import PASSES, Theorem
 from lcderive.kernel.prose import Prose
 from lcderive.kernel.step import Step
 
@@ -26,7 +27,21 @@ class Document:
     assumptions: tuple[Prose, ...]
     steps: tuple[Step, ...]
     results: tuple[Result, ...] = ()
+    unconfirmed: tuple[Step, ...] = ()
 
     def all_steps(self) -> Iterator[Step]:
         for step in self.steps:
             yield from step.with_substeps()
+
+
+def unconfirmed(steps: Sequence[Step]) -> dict[Step, list[Step]]:
+    """Each boxed step that rests on statements of theorems about the model which no second route has tested."""
+    checks = [part for step in steps for part in step.with_substeps() if part.second_route and part.verdict in PASSES]
+    sources = {source for check in checks for source in (check, *check.warrant.sources())}
+    tested = sources.union(*(source.ancestors() for source in sources))
+
+    def untested(step: Step) -> list[Step]:
+        stating = sorted((each for each in {step, *step.ancestors()} - tested if each.statements), key=Step.position)
+        return [each for each in stating if isinstance(each.warrant, Theorem) and not each.warrant.universal]
+
+    return {step: found for step in steps if step.boxed and (found := untested(step))}

@@ -65,7 +65,7 @@ class Step:
 
     A step is shown from its level of `detail` upward, and its substeps, which come before it in the
     argument, at full detail. `gives` names the quantities that it establishes, and `supposed` the case that
-    it was written for.
+    it was written for. A `second_route` tests the steps that it rests on, and shares no formula with them.
     """
 
     id: str
@@ -82,6 +82,7 @@ class Step:
     gives: tuple[str, ...] = ()
     finding: Finding = Finding(Verdict.UNKNOWN, "not checked")
     supposed: tuple[sp.Basic, ...] = ()
+    second_route: bool = False
 
     @property
     def verdict(self) -> Verdict:

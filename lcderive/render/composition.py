@@ -25,7 +25,8 @@ def document_blocks(document: Document, detail: Detail = Detail.NORMAL, unfoldin
     for heading, body in sections:
         blocks += [Heading(heading), *body] if heading and heading != previous else body
         previous = heading
-    return _punctuated([*with_functions_named(blocks), *closing_section(list(document.all_steps()), view.numbered)])
+    closing = closing_section(list(document.all_steps()), view.numbered, document.unconfirmed)
+    return _punctuated([*with_functions_named(blocks), *closing])
 
 
 def step_blocks(steps: Sequence[Step], detail: Detail = Detail.NORMAL, unfolding: bool = False) -> list[Block]:

@@ -28,7 +28,7 @@ _MEANINGS = {
 }
 
 
-def closing_section(steps: Sequence[Step], numbered: Collection[str]) -> list[Block]:
+def closing_section(steps: Sequence[Step], numbered: Collection[str], unconfirmed: Sequence[Step] = ()) -> list[Block]:
     """`numbered` holds the ids of the steps whose formulas are shown."""
     if not steps:
         return []
@@ -41,6 +41,15 @@ def closing_section(steps: Sequence[Step], numbered: Collection[str]) -> list[Bl
         for verdict in _MEANINGS
         if (found := [s for s in steps if s.verdict == verdict])
     ]
+    if count := sum(step.second_route and step.verdict in (Verdict.EXACT, Verdict.NUMERIC) for step in steps):
+        tests = (
+            "tests the theorems by an argument that shares"
+            if count == 1
+            else "test the theorems by arguments that share"
+        )
+        items.append(as_prose(f"Second route: {_steps(count)} of these {tests} no formula with them."))
+    if alone := [step for step in unconfirmed if step.id in numbered]:
+        items.append(say("No second route has tested a theorem behind {}.", few_of(alone)))
     return [Heading("What was checked"), Paragraph(opening), Bullets(items), *_conditions(steps, numbered)]
 
 

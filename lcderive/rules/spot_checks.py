@@ -12,7 +12,8 @@ from lcderive.kernel.checker import PASSES
 from lcderive.kernel.premises import as_premises, range_of
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.step import Detail, Step, Verdict
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.rules.features import Found
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Reader
@@ -43,6 +44,19 @@ def check_in_symbols(working: Working, solve: Callable[[Mapping[sp.Symbol, sp.Ex
         )
         for name, (left, step) in unjudged.items():
             spot_check(working, numeric, name, left, step)
+
+
+def check_signs(working: Working) -> None:
+    """What a theorem or a choice of case says of a sign must hold at the given values."""
+    variables = working.domain.variables
+
+    def is_sign(statement: sp.Basic) -> bool:
+        return isinstance(statement, sp.Lt | sp.Gt) and statement.rhs == 0 and not statement.free_symbols & variables
+
+    for step in [step for step in working.steps if step.verdict in (Verdict.GIVEN, Verdict.THEOREM)]:
+        if step.statements and all(map(is_sign, step.statements)) and not step.supposed:
+            warrant, text = Evaluates(working.values, working.implicit, (step,)), say("These values bear out {}.", step)
+            working.attempt(warrant, SPOT_CHECK, text, uses=[step], detail=Detail.FULL)
 
 
 def spot_check(working: Working, numeric: Queries, name: str, shown_as: sp.Basic, step: Step) -> None:

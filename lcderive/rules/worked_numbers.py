@@ -21,7 +21,7 @@ from lcderive.rules.answers import Answers
 from lcderive.rules.features import Found
 from lcderive.rules.queries import Queries
 from lcderive.rules.solution import Solution
-from lcderive.rules.spot_checks import spot_check
+from lcderive.rules.spot_checks import check_signs, spot_check
 from lcderive.rules.working import Working
 from lcderive.rules.writing import LARGEST_FRACTION, is_number, is_plain, stated_number
 
@@ -44,6 +44,7 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries, a
         if has_laws or isinstance(refusal, NeedsValues):
             raise
     working.section(HEADING)
+    check_signs(working)
     decimals = _results(working, numeric, answers.lefts)
     # A number that was asked for ends the document, and a picture of everything would only stand in its way.
     if exhibits := tuple(numeric.solution.exhibits_for(working)) if has_laws and not answers.lefts else ():

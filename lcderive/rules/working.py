@@ -27,13 +27,14 @@ Said = TypeVar("Said")
 
 
 class Options(TypedDict, total=False):
-    """`uses` may hold None, for a step that this model did not need. `gives` is as in Step."""
+    """`uses` may hold None, for a step that this model did not need. The others are as in Step."""
 
     uses: Iterable[Step | None]
     exhibits: Iterable[Exhibit]
     detail: Detail
     boxed: bool
     gives: Iterable[str]
+    second_route: bool
 
 
 class Working:
@@ -222,6 +223,7 @@ class Working:
             boxed=boxed,
             gives=tuple(options.get("gives", ())),
             supposed=self._supposed,
+            second_route=options.get("second_route", False),
         )
         return check(proposed, self.domain)
 

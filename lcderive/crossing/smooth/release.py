@@ -12,6 +12,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.pieces import Pieces, bound_name, exponential_of
 from lcderive.algebra.variables import LEVEL as x
+from lcderive.crossing.checks import meet_generator_in_means
 from lcderive.crossing.measures import highest_order
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import mark_unknowns
@@ -162,7 +163,7 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         with working.substeps():
             known = (equation(Mean(balance.sizes[law] ** n), law.moment(n)) for _, law in self.streams for n in orders)
             spread = [equation(Variance(X), Mean(X**2) - Mean(X) ** 2)] * (len(orders) > 1)
-            working.given("the moments of the jumps", "Here", *known, *spread)
+            defined = working.given("the moments of the jumps", "Here", *known, *spread)
         values = {"mean": equation(Mean(X), mean := tidy(self.moment(1)))}
         if orders[1:]:
             values["var"] = equation(Variance(X), tidy(self.moment(2) - mean**2))
@@ -172,6 +173,8 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         step = working.follows(
             "mean and variance", "Solving these in turn,", *values.values(), uses=[summed], boxed=True, gives=gives
         )
+        spread = {x**n: Mean(X**n) for n in reversed(orders)} | {sp.S.One: 1 - self.mass}
+        meet_generator_in_means(working, self.problem, spread, (x**n for n in orders), [step, defined])
         # The atom's formula is no premise of the algebra, but the numbers need it.
         if emptiness:
             text, uses = say("The atom is that of {}.", emptiness), [step, emptiness]

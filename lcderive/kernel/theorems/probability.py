@@ -31,7 +31,7 @@ def transform_of_sum(whole: sp.Expr, parts: Iterable[sp.Expr]) -> sp.Basic:
     return equation(whole, Factors(*parts))
 
 
-@theorem("integration by parts", "a variable bounded below, and a monotone function", ANALYSIS)
+@theorem("integration by parts", "a variable bounded below, and a monotone function", ANALYSIS, universal=True)
 def mean_from_tail(
     variable: sp.Expr, function: sp.Expr, x: sp.Symbol, low: sp.Expr, tails: Iterable[tuple[sp.Expr, sp.Expr, sp.Expr]]
 ) -> sp.Basic:
@@ -42,12 +42,12 @@ def mean_from_tail(
     return equation(Mean(function.xreplace({x: variable})), Terms(function.subs(x, low), total))
 
 
-@theorem("differentiation under the mean", "the variable is not negative", ANALYSIS)
+@theorem("differentiation under the mean", "the variable is not negative", ANALYSIS, universal=True)
 def moment_from_transform(variable: sp.Expr, order: int, transform: sp.FunctionClass) -> sp.Basic:
     return equation(Mean(variable**order), (-1) ** order * Prime(transform(0), order))
 
 
-@theorem("differentiation under the mean", "the variable is a count", ANALYSIS)
+@theorem("differentiation under the mean", "the variable is a count", ANALYSIS, universal=True)
 def moment_from_generating_function(variable: sp.Expr, order: int, generating: sp.FunctionClass) -> sp.Basic:
     """The derivatives at 1 are the factorial moments, which Stirling's numbers of the second kind turn into powers."""
     stirling = sp.functions.combinatorial.numbers.stirling
@@ -55,25 +55,32 @@ def moment_from_generating_function(variable: sp.Expr, order: int, generating: s
     return equation(Mean(variable**order), Terms(*terms))
 
 
-@theorem("the uniqueness of transforms", "the variable is not negative", ANALYSIS)
+@theorem("the uniqueness of transforms", "the variable is not negative", ANALYSIS, universal=True)
 def cumulative_from_transform(below: sp.Expr, x: sp.Symbol, transform: sp.Expr, s: sp.Symbol) -> sp.Basic:
     """`below` is P(X ≤ x), and `transform` is E exp(-sX)."""
     return equation(sp.Integral(Factors(sp.exp(-s * x), below), (x, 0, sp.oo)), Quotient(transform, s))
 
 
-@theorem("the uniqueness of transforms", "the variable is not negative, and its only atom is at 0", ANALYSIS)
+@theorem(
+    "the uniqueness of transforms", "the variable is not negative, and its only atom is at 0", ANALYSIS, universal=True
+)
 def density_from_transform(density: sp.Expr, x: sp.Symbol, transform: sp.Expr, s: sp.Symbol, atom: sp.Expr) -> sp.Basic:
     return equation(sp.Integral(Factors(sp.exp(-s * x), density), (x, 0, sp.oo)), Terms(transform, -atom))
 
 
-@theorem("Taylor's theorem", "the variable is a count", ANALYSIS)
+@theorem("Taylor's theorem", "the variable is a count", ANALYSIS, universal=True)
 def chances_from_series(chance: sp.Expr, n: sp.Symbol, generating: sp.Expr, z: sp.Symbol, cumulative: bool) -> sp.Basic:
     """`chance` is P(N = n), or with `cumulative` P(N ≤ n)."""
     series = sp.Sum(Factors(z**n, chance), (n, 0, sp.oo))
     return equation(series, Quotient(generating, 1 - z) if cumulative else generating)
 
 
-@theorem("monotone convergence", "the sum or integral of positive terms that defines the mean diverges", ANALYSIS)
+@theorem(
+    "monotone convergence",
+    "the sum or integral of positive terms that defines the mean diverges",
+    ANALYSIS,
+    universal=True,
+)
 def infinite(*means: sp.Expr) -> tuple[sp.Basic, ...]:
     return tuple(equation(mean, sp.oo) for mean in means)
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, pairwise
 
 import sympy as sp
 
@@ -30,13 +30,14 @@ class Evaluates(Warrant):
 
     `implicit` gives the values of what the document fixes by an equation that it does not solve, such as a root, or
     of what was found by another route. The statements of the steps `put_back` must hold too, and define nothing.
-    All are taken `at` these values of their variables, if any are given.
+    All are taken `at` these values of their variables, if any are given, and integrals are then cut at the `kinks`.
     """
 
     values: Mapping[sp.Symbol, sp.Expr]
     implicit: Mapping[sp.Basic, sp.Expr] = field(default_factory=dict)
     put_back: tuple[Step, ...] = ()
     at: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    kinks: tuple[sp.Expr, ...] = ()
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         by_range: dict[Domain, list[sp.Basic]] = defaultdict(list)
@@ -44,13 +45,22 @@ class Evaluates(Warrant):
             if not self.at:
                 by_range[domain.given(*range_of(statement))].append(statement)
             elif all(condition_at(test, {**self.values, **self.at}) == sp.true for test in range_of(statement)):
-                by_range[domain] += [substitute(claim, self.at) for claim in as_claims(statement)]
+                by_range[domain] += [self._cut(substitute(claim, self.at)) for claim in as_claims(statement)]
             else:
                 raise Undecided("a statement is put back outside its range")
         readings = (
             (Reading(step, local, self.values, self.implicit, self.put_back), part) for local, part in by_range.items()
         )
         return weakest(self._on_range(*pair) for pair in readings)
+
+    def _cut(self, claim: sp.Basic) -> sp.Basic:
+        parts = {}
+        for integral in claim.atoms(sp.Integral):
+            ((y, low, high),) = integral.limits
+            low, high = low.xreplace(self.values), high.xreplace(self.values)
+            ends = [low, *sorted({kink for kink in self.kinks if low < kink < high}), high]
+            parts[integral] = sp.Add(*(sp.Integral(integral.function, (y, *pair)) for pair in pairwise(ends)))
+        return substitute(claim, parts)
 
     def _on_range(self, reading: Reading, statements: list[sp.Basic]) -> Finding:
         findings = []

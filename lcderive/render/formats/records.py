@@ -17,6 +17,7 @@ def document_json(document: Document) -> str:
         "title": document.title,
         "assumptions": [plain_text(text) for text in document.assumptions],
         "results": [_result(result) for result in document.results],
+        "unconfirmed": [step.id for step in document.unconfirmed],
         "steps": [_step(step) for step in document.all_steps()],
     }
     return json.dumps(record, indent=2, ensure_ascii=False) + "\n"
@@ -42,5 +43,6 @@ def _step(step: Step) -> dict[str, Any]:
         "verdict": str(step.verdict),
         "note": step.finding.note,
         "provided": [test if isinstance(test, str) else to_text(test) for test in step.finding.provided],
+        "second_route": step.second_route,
         "detail": step.detail.name.lower(),
     }
