@@ -72,7 +72,9 @@ class QuadratureCheck:
         statements = [statement for step in balance.sources for statement in step.statements]
         warrant = self._warrant()
         uses = [answer.density, *answer.masses.values(), *balance.tail_steps.values()]
-        working.step(warrant, RULE, text, *statements, uses=uses, second_route=True)
+        working.step(
+            replace(warrant, put_back=tuple(balance.sources)), RULE, text, *statements, uses=uses, second_route=True
+        )
         working.evaluators.append(
             lambda values, implicit: replace(warrant, values={**implicit, **values, **warrant.values}, points=())
         )

@@ -124,7 +124,7 @@ class RuinChance(Node[None]):
         statement = equation(
             path.decay * psi(u), Factors(path.jumps[0].rate, Terms(law.mean, *(-area for area in below)))
         )
-        text = "A second check owes nothing to duality. Condition on the first claim that takes the surplus below its start:"
+        text = "A second check owes nothing to duality. Condition on the first fall below the starting surplus:"
         options: Options = {
             "uses": [found, defined, *facts],
             "gives": ["ruin"],

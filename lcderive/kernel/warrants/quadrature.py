@@ -28,17 +28,18 @@ Point = Mapping[sp.Basic, float]
 class ByQuadrature(Warrant):
     """`functions` and `values` are the solution. A statement on a range is tried at the `points` that lie in it.
 
-    `breaks` gives, for a point, where an integrand may not be smooth.
+    `breaks` gives, for a point, where an integrand may not be smooth. The statements of `put_back` must hold too.
     """
 
     functions: Mapping[sp.FunctionClass, Callable[[float], float]]
     values: Mapping[sp.Basic, sp.Expr]
     points: Sequence[Point] = ()
     breaks: Callable[[Point], Sequence[float]] = lambda point: ()
+    put_back: tuple[Step, ...] = ()
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         reading, findings = Reading(step, domain, {}, self.values, tuple(self.functions)), []
-        for statement in step.statements:
+        for statement in dict.fromkeys(each for source in (step, *self.put_back) for each in source.statements):
             for claim in as_claims(statement):
                 sides = [plain(reading.written_out(side)).xreplace(self.values) for side in claim.args]
                 if not self.points and sides[0].has(*self.functions) and not sides[0].has(sp.Integral):
