@@ -47,7 +47,7 @@ def methods(model: Model, solution: Solution) -> Mapping[str, Callable[[Working]
     own = solution.methods()
     if model.kind != "queue" or "cuts" not in own:
         return own
-    return {**import_module("lcderive.queues.general.steps.routes").single_server_methods(model), **own}
+    return {**import_module("lcderive.queues.general.solve").single_server_methods(model), **own}
 
 
 def _is_stable(model: Model) -> bool:

@@ -15,7 +15,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import COUNT as n
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.kernel.checker import Follows, Given, Theorem
-from lcderive.kernel.statements import Chain, Mean, Probability, Where
+from lcderive.kernel.statements import Chain, Where
 from lcderive.kernel.statements import equation as eq
 from lcderive.kernel.step import Warrant
 from lcderive.kernel.warrants.evaluation import Evaluates
@@ -27,9 +27,8 @@ from lcderive.kernel.warrants.ranges import ByInduction, ByPowers, OnRanges, for
 from lcderive.kernel.warrants.recurrences import Unrolls
 from lcderive.kernel.warrants.second_route import Agrees, WorksOut
 from lcderive.kernel.warrants.solving import Characteristic, Coefficients, Restates, Solves
+from lcderive.kernel.warrants.termwise import Telescopes, Transforms
 from lcderive.model.base import Model
-from lcderive.queues.general.steps.law_steps import _ByDefinition
-from lcderive.queues.general.steps.tables import _Inverts
 from lcderive.rules.working import Working
 
 lam, mu = sp.symbols("lambda mu", positive=True)
@@ -63,10 +62,15 @@ def coefficients(w, c):
     return Coefficients(source, (exp(x), sp.S.One)), [eq(A, c * lam), eq(B, mu)], [source]
 
 
-def inverts(w, c):
-    below = Probability(x >= X)
-    source = w.given("test", "", eq(Integral(exp(-s * x) * below, (x, 0, oo)), mu / (s * (s + mu))))
-    return _Inverts(source), [eq(below, 1 - exp(-c * mu * x))], [source]
+def transforms(w, c):
+    source, image = w.given("test", "", VOLTERRA), Integral(exp(-s * x) * f(x), (x, 0, oo))
+    return Transforms(source, x, s), [eq(image, (1 + c * lam * image) / (s + mu))], [source]
+
+
+def telescopes(w, c):
+    source = w.given("test", "", Where(eq(P[n - 1] - P[n], m[n]), n >= 1))
+    total = eq(P[0] - P[5], c * sp.Sum(m[n], (n, 1, 5)))
+    return Telescopes(source, sp.Lambda(n, P[n]), sp.S(1), sp.S(5)), [total], [source]
 
 
 def using(premises, warrant, statement):
@@ -131,10 +135,8 @@ CASES = {
     ByTransform: using(
         [VOLTERRA], lambda source: ByTransform((source,), x, sp.S.Zero), lambda c: eq(f(x), exp((c * lam - mu) * x))
     ),
-    _ByDefinition: using(
-        [], lambda _: _ByDefinition(), lambda c: Chain(Mean(X), Integral(mu * x * exp(-mu * x), (x, 0, oo)), c / mu)
-    ),
-    _Inverts: inverts,
+    Transforms: transforms,
+    Telescopes: telescopes,
 }
 
 

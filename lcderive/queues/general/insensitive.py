@@ -4,7 +4,6 @@ The number present depends on the service law only through its mean, so it is th
 service. With a finite population the same holds for the law of a source's idle time.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
@@ -14,6 +13,7 @@ from lcderive.errors import InputError, Unsupported
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.laws import Exp, Law
 from lcderive.model.queue import CustomerClass, Queue
+from lcderive.queues.birth_death.process import of_markovian
 from lcderive.queues.general.base import Entries, OnlyMean, SolvedQueue, pooled
 from lcderive.queues.general.counts import RationalCount
 from lcderive.queues.general.law_variable import LawVariable
@@ -34,9 +34,8 @@ def has_server_each(queue: Queue) -> bool:
 
 
 class Insensitive(SolvedQueue):
-    def __init__(self, queue: Queue, solve_exponential: Callable[[Queue], Quantities]) -> None:
+    def __init__(self, queue: Queue) -> None:
         super().__init__(queue)
-        self._solve_exponential = solve_exponential
         together = pooled(queue)
         assert isinstance(together.arrival, Law) and together.service is not None
         self.idle, self.service, self.shares = together.arrival, together.service, not has_server_each(queue)
@@ -51,7 +50,9 @@ class Insensitive(SolvedQueue):
 
     def _exponential_twin(self, rate: sp.Expr, mean_service: sp.Expr) -> Quantities:
         twin = replace(pooled(self.queue), arrival=Exp(rate), service=Exp(1 / mean_service), discipline="fcfs")
-        return self._solve_exponential(twin)
+        solved = of_markovian(twin)
+        assert solved is not None
+        return solved.quantities()
 
     @property
     def is_plain_sharing(self) -> bool:

@@ -15,7 +15,7 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.transform_values import Transform
 from lcderive.laws.distribution import Distribution
 from lcderive.model.queue import CustomerClass, Queue
-from lcderive.queues.general.base import Entries, OnlyMean, SolvedQueue, lossless, pooled
+from lcderive.queues.general.base import SEEN, Entries, OnlyMean, SolvedQueue, lossless, pooled
 from lcderive.queues.general.counts import Lift, RecurrentCount, from_binomial_moments
 from lcderive.queues.general.moments import finite_moment, mean_of, or_infinite, where_finite
 from lcderive.queues.general.single_server import SingleServer, atoms_of_sum
@@ -39,6 +39,7 @@ class Priorities(SolvedQueue):
     def quantities(self) -> Quantities:
         overall = dict(self.whole.quantities())
         if self.queue.discipline != "fcfs":
+            overall = {name: entry for name, entry in overall.items() if name not in SEEN}
             overall |= lossless(self._mean_wait, self.whole.rate, mean_of(self.whole.service), sp.S.One)
             overall |= {
                 "wait": lambda: self._mixed([member.wait for member in self.members]),

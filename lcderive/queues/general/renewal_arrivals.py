@@ -178,13 +178,17 @@ class RenewalArrivals(SolvedQueue):
     def _time(self, served: bool) -> Distribution:
         if served and self.servers == 1:
             return GammaMixture([(sp.S.One, self.decay, 1)])
-        mu, waits, decay = self.service_rate, self.waits, self.decay
         if not served:
-            return GammaMixture([(waits, decay, 1)], at_zero=1 - waits)
-        if self.is_resonant(1):
-            return GammaMixture([(1 - waits, mu, 1), (waits, mu, 2)])
-        share = waits * mu / (mu - decay)
-        return GammaMixture([(1 - share, mu, 1), (share, decay, 1)])
+            return GammaMixture([(self.waits, self.decay, 1)], at_zero=1 - self.waits)
+        return stay_after(self.waits, self.service_rate, self.decay, self.is_resonant(1))
+
+
+def stay_after(waits: sp.Expr, mu: sp.Expr, decay: sp.Expr, is_resonant: bool) -> GammaMixture:
+    """An exponential service after a wait that is 0 or exponential. At resonance their rates are equal."""
+    if is_resonant:
+        return GammaMixture([(1 - waits, mu, 1), (waits, mu, 2)])
+    share = waits * mu / (mu - decay)
+    return GammaMixture([(1 - share, mu, 1), (share, decay, 1)])
 
 
 def greater_root(coefficients: Sequence[sp.Expr]) -> sp.Expr:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
@@ -11,7 +12,6 @@ from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import MMPP, Det, Discrete, Erlang, Exp, Law
 from lcderive.model.queue import Queue
 from lcderive.model.single_law import PoissonProcess, SingleLaw
-from lcderive.queues.birth_death import solve as birth_death
 from lcderive.queues.general.base import SolvedQueue, exponential_rate, pooled
 from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.finite_room import FiniteRoom
@@ -22,6 +22,7 @@ from lcderive.queues.general.priorities import Priorities
 from lcderive.queues.general.relations import Relations
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals
 from lcderive.queues.general.single_server import SingleServer
+from lcderive.queues.matrix_geometric import solve as matrix_geometric
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
@@ -42,9 +43,7 @@ class QueueSolution(Solution):
         explain(working, self.solved)
 
     def methods(self) -> Mapping[str, Callable[[Working], None]]:
-        from lcderive.queues.general.steps.routes import single_server_methods
-
-        return single_server_methods(self.solved.queue) if isinstance(self.solved, SingleServer) else {}
+        return single_server_methods(self.solved.queue)
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
         from lcderive.queues.general.steps.document import explain_numbers
@@ -148,7 +147,7 @@ def _in_batches(queue: Queue, rate: sp.Expr | None, batch: Law) -> SolvedQueue |
 def _singly(queue: Queue, gap: Law, rate: sp.Expr | None, service: Law) -> SolvedQueue | None:
     ousts = queue.discipline == "preemptive" and queue.servers != sp.oo
     if (queue.discipline == "ps" or (has_server_each(queue) and not ousts)) and (rate or queue.population != sp.oo):
-        return Insensitive(queue, _by_birth_and_death)
+        return Insensitive(queue)
     if queue.discipline == "ps" or queue.population != sp.oo or queue.servers == sp.oo:
         return None
     if queue.classes:
@@ -162,10 +161,22 @@ def _singly(queue: Queue, gap: Law, rate: sp.Expr | None, service: Law) -> Solve
     return RenewalArrivals(queue, gap, service_rate) if service_rate else None
 
 
-def _by_birth_and_death(queue: Queue) -> Quantities:
-    solution = birth_death.solve_queue(queue)
-    assert solution is not None
-    return solution.quantities()
+def single_server_methods(queue: Queue) -> Mapping[str, Callable[[Working], None]]:
+    """The routes of M/G/1, which M/M/1 has too; none for any other queue."""
+    from lcderive.queues.general.steps.routes import ROUTES
+
+    plain = not (queue.classes or queue.batch or queue.patience) and queue.discipline == "fcfs"
+    alone = plain and queue.servers == 1 and queue.capacity == queue.population == sp.oo
+    if not isinstance(solved := _solved(queue) if alone else None, SingleServer):
+        return {}
+
+    def by_phases(working: Working) -> None:
+        if (solution := matrix_geometric.solve_queue(solved.queue)) is None:
+            raise Unsupported("The matrix-geometric method does not take this queue.")
+        solution.explain(working)
+
+    routes = {name: partial(route, solution=solved) for name, route in ROUTES.items()}
+    return {**routes, **({"matrix-geometric": by_phases} if solved.service.phase_type() else {})}
 
 
 def relations_only(queue: Queue) -> Solution:
@@ -198,9 +209,3 @@ def _nearest(queue: Queue) -> str:
     else:
         nearest = "G/M/c (exponential service), M/G/1 (Poisson arrivals), or this queue with both laws built of phases"
     return f"The nearest that is solved exactly is {nearest}; lcderive simulate estimates this one."
-
-
-def single_server_methods(queue: Queue) -> Mapping[str, Callable[[Working], None]]:
-    from lcderive.queues.general.steps import routes
-
-    return routes.single_server_methods(queue)

@@ -7,14 +7,16 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Where, equation, greater
+from lcderive.kernel.statements import equation, greater
 from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems import queues, transforms
+from lcderive.kernel.theorems.crossing import conservation, rate_across
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Det
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals, greater_root
 from lcderive.queues.general.steps.figures import age_figure
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.sheet import Sheet, chain
+from lcderive.queues.general.steps.notation import Notation, chain
 from lcderive.rules.law_words import law_in_words
 
 x, n = LEVEL, COUNT
@@ -22,21 +24,23 @@ LONGEST_POLYNOMIAL = 6
 
 
 class Ages:
-    def __init__(self, sheet: Sheet, solution: RenewalArrivals) -> None:
-        self.sheet, self.working, self.solution = sheet, sheet.working, solution
-        names, self.servers, self.single = sheet.working.names, solution.servers, solution.servers == 1
-        self.gap = NamedLaw(sheet, solution.gap, "gap", "A", "G")
-        self.mu = sheet.named(solution.service_rate, "mu", "nu")
+    def __init__(self, notation: Notation, solution: RenewalArrivals) -> None:
+        self.notation, self.working, self.solution = notation, notation.working, solution
+        names, self.servers, self.single = notation.working.names, solution.servers, solution.servers == 1
+        self.gap = NamedLaw(notation, solution.gap, "gap", "A", "G")
+        self.mu = notation.named(solution.service_rate, "mu", "nu")
         self.full = self.servers * self.mu
         self.decay, self.ratio = names.symbol("gamma", "eta", positive=True), names.symbol("sigma", "xi", positive=True)
         self.facts: list[Step | None] = []
         self._describe()
         self.basics = list(self.facts)
         self.root_equation = self._balance()
+        self.named_ratio, self.defined = self._ratio()
+        self._find_root()
 
     def _describe(self) -> None:
-        sheet, gap = self.sheet, self.gap
-        sheet.assume_stable(self.solution.needs)
+        notation, gap = self.notation, self.gap
+        notation.assume_stable(self.solution.needs)
         law = (
             say("of any law, with the mean {}", gap.moment(1))
             if gap.is_general
@@ -56,7 +60,7 @@ class Ages:
             "leaves" if self.single else "starts service",
             self.full,
         )
-        sheet.model(text, exhibits=[age_figure()])
+        notation.model(text, exhibits=[age_figure()])
         self.facts += gap.moments(1)
         load = 1 / (self.full * gap.moment(1))
         text = say(
@@ -64,14 +68,16 @@ class Ages:
             1 / gap.moment(1),
             "the" if self.single else "each",
         )
-        self.facts.append(sheet.state_load(text, load, Algebra().tidy(load.xreplace(sheet.written)), uses=self.facts))
+        self.facts.append(
+            notation.state_load(text, load, Algebra().tidy(load.xreplace(notation.written)), uses=self.facts)
+        )
 
     def _balance(self) -> Step:
-        working, gap, y, decay, full = self.working, self.gap, self.sheet.y, self.decay, self.full
+        working, gap, y, decay, full = self.working, self.gap, self.notation.y, self.decay, self.full
         working.section("Crossing rates")
         f, scale = working.names.function("f", "g"), working.names.symbol("K", "C", positive=True)
         crossing = working.theorem(
-            "conservation of crossings",
+            conservation([f(x)], [rate_across(full, f(x + y), gap.tail(y), (y, sp.S.Zero, sp.oo))]).on(x > 0),
             "crossing equation",
             say(
                 "Let {} be the steady-state density of the age. It rises at speed 1, so it crosses a level {} upward "
@@ -79,11 +85,10 @@ class Ages:
                 "the probability {}. Crossings alternate between up and down, so their rates are equal:",
                 f(x), x, f(x), x + y, full, x, y, gap.tail(y),
             ),
-            Where(equation(f(x), full * sp.Integral(gap.tail(y) * f(x + y), (y, 0, sp.oo))), x > 0),
             detail=Detail.BRIEF,
         )  # fmt: skip
         shape = working.theorem(
-            "the lack of memory of the exponential law",
+            queues.exponential_shape(f(x), scale, decay, x),
             "the form of the density",
             say(
                 "The age reaches a level only by rising through it, and services have no memory, so what it does "
@@ -91,7 +96,6 @@ class Ages:
                 "some {},",
                 greater(decay, 0),
             ),
-            equation(f(x), scale * sp.exp(-decay * x)),
         )
         damped = sp.Integral(sp.exp(-decay * y) * gap.tail(y), (y, 0, sp.oo))
         reduced = working.follows(
@@ -101,16 +105,15 @@ class Ages:
             multiples=[Multiple(crossing, sp.exp(decay * x) / scale)],
             uses=[shape],
         )
-        s = self.sheet.s
+        s = self.notation.s
         by_parts = working.theorem(
-            "integration by parts",
+            transforms.of_tails(decay, (damped, gap.star)),
             "the transform of the tail",
             say(
                 "Integration by parts turns the integral into the transform {} of the gap, the mean of {}:",
                 gap.star(s),
                 sp.exp(-s * gap.variable),
             ),
-            equation(damped, Quotient(1 - gap.star(decay), decay)),
         )
         text = say("So the rate {} is a positive root of", decay)
         return working.follows(
@@ -121,12 +124,12 @@ class Ages:
             detail=Detail.BRIEF,
         )
 
-    def find_root(self) -> None:
-        working, gap, ratio, decay, full, z = self.working, self.gap, self.ratio, self.decay, self.full, self.sheet.z
+    def _ratio(self) -> tuple[Step, Step]:
+        working, gap, ratio, decay, full = self.working, self.gap, self.ratio, self.decay, self.full
         working.section("The root")
         with working.substeps():
-            self.named_ratio = working.given("the ratio", "Define", equation(ratio, 1 - decay / full))
-        self.defined = working.follows(
+            named = working.given("the ratio", "Define", equation(ratio, 1 - decay / full))
+        return named, working.follows(
             "the equation of the ratio",
             say("It is usual to write {} for {}. Then", ratio, 1 - decay / full),
             equation(ratio, 1 - decay / full),
@@ -135,16 +138,14 @@ class Ages:
             gives=["sigma"],
             boxed=True,
         )
+
+    def _find_root(self) -> None:
+        working, gap, ratio, decay, full, z = self.working, self.gap, self.ratio, self.decay, self.full, self.notation.z
         h = working.names.function("h", "phi")
         with working.substeps():
             text = "The derivative of a transform at 0 is minus the mean:"
-            working.theorem(
-                "differentiation under the mean",
-                "the slope",
-                text,
-                equation(Prime(gap.star(0)), -gap.moment(1)),
-                equation(h(z), gap.star(full * (1 - z))),
-            )
+            working.theorem(transforms.derivatives(gap.star, [gap.moment(1)], first=1), "the slope", text)
+            working.given("the function", "Write", equation(h(z), gap.star(full * (1 - z))))
         slope = working.follows(
             "the slope at 1",
             say(
@@ -152,11 +153,11 @@ class Ages:
                 "at 1, where its slope is",
                 equation(h(z), gap.star(Factors(full, 1 - z))),
             ),
-            chain(Prime(h(1)), full * gap.moment(1), 1 / self.sheet.rho),
+            chain(Prime(h(1)), full * gap.moment(1), 1 / self.notation.rho),
             uses=self.facts,
         )
         unique = working.theorem(
-            "convexity",
+            queues.one_root(),
             "why there is one root",
             say(
                 "That slope exceeds 1, so just below 1 the function lies under the diagonal, while at 0 it lies "
@@ -170,11 +171,11 @@ class Ages:
         self.facts.append(self.defined)
         if not gap.is_general:
             self.facts.insert(0, self._own_root(unique))
-            stated = self.defined
+            source = self.defined
             if working.wants("sigma"):
                 known = say("With the rate known, so is {}:", ratio)
-                stated = working.given("the ratio", known, self.defined.statements[0], uses=self.facts, gives=["sigma"])
-            working.result("sigma", ratio, stated)
+                source = working.given("the ratio", known, self.defined.statements[0], uses=self.facts, gives=["sigma"])
+            working.result("sigma", ratio, source)
 
     def _own_root(self, unique: Step) -> Step | None:
         working, decay, solution, known = self.working, self.decay, self.solution, self.gap.transform_step
@@ -184,7 +185,7 @@ class Ages:
                 "With it, {} has the form {} for {}. Of its two real solutions, the principal branch of Lambert's "
                 "function gives the positive rate:",
                 self.root_equation,
-                equation((w := sp.Symbol("w")) * sp.exp(w), -sp.exp(-1 / self.sheet.rho) / self.sheet.rho),
+                equation((w := sp.Symbol("w")) * sp.exp(w), -sp.exp(-1 / self.notation.rho) / self.notation.rho),
                 equation(w, Factors(solution.gap.value, decay - self.full)),
             )
             return working.step(

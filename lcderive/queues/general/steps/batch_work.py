@@ -5,145 +5,128 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
-from lcderive.kernel.checker import Multiple
+from lcderive.algebra.variables import LEVEL
+from lcderive.kernel.checker import Multiple, Theorem
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems import queues, transforms
+from lcderive.kernel.theorems.crossing import conservation
+from lcderive.kernel.theorems.probability import transform_of_sum
 from lcderive.queues.general.single_server import SingleServer
-from lcderive.queues.general.steps.busy_period import explain_busy_period
+from lcderive.queues.general.steps.busy_period import branching, explain_busy_period, offer_period
 from lcderive.queues.general.steps.law_steps import ComposedLaw, NamedLaw
-from lcderive.queues.general.steps.other_measures import ARRIVALS_SEE, Measures
-from lcderive.queues.general.steps.pollaczek import Work
-from lcderive.queues.general.steps.sheet import Sheet
+from lcderive.queues.general.steps.means import Measures, as_seen, infinite_means, state_mean, times_and_numbers
+from lcderive.queues.general.steps.notation import Notation, marked, ordinal, stated
+from lcderive.queues.general.steps.pollaczek import Stream, Work, work_flows
 from lcderive.queues.general.steps.single_server import service_in_words
-from lcderive.queues.general.steps.variables import (
-    Variable,
-    generating_function_of,
-    sojourn_after,
-    transform_of,
-    wants_law,
-)
+from lcderive.queues.general.steps.transformed import OfLaw, Transformed
+from lcderive.queues.general.steps.variables import defined, offer, sojourn_after
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
 
-ZERO = sp.S.Zero
+x, ZERO = LEVEL, sp.S.Zero
 
 
 class _BatchWork(ComposedLaw):
     """The sum of the service times of a batch."""
 
-    fact = "Wald's identity"
-
-    def composed_moment(self, order: int) -> tuple[Prose | str, sp.Expr]:
-        service, size = self.parts
-        b, m, X = service.moment, size.moment, size.variable
-        if order == 1:
-            return say("The work of a batch is a sum of {} service times, so its mean is", X), Factors(m(1), b(1))
-        pairs = Terms(m(2), -m(1))
-        if order == 2:
-            text = say("Its square has {} squares, and {} products of two independent times, so", X, Factors(X, X - 1))
-            return text, Terms(Factors(m(1), b(2)), Factors(pairs, b(1) ** 2))
-        triples = Terms(m(3), -3 * m(2), 2 * m(1))
-        text = say("The cube of the work of a batch has terms in one, two and three different service times, so")
-        return text, Terms(Factors(m(1), b(3)), Factors(3, pairs, b(1), b(2)), Factors(triples, b(1) ** 3))
+    def composed_moment(self, order: int) -> tuple[Prose | str, Theorem]:
+        X, texts = self.parts[1].variable, {}
+        texts[1] = say("The work of a batch is a sum of {} service times, so its mean is", X)
+        texts[2] = say("Its square has {} squares, and {} products of two independent times, so", X, Factors(X, X - 1))
+        text = say("For its {}, sort the terms by how many different service times they hold:", ordinal(order))
+        term, count = ([part.moment(k + 1) for k in range(order)] for part in self.parts)
+        return texts.get(order, text), transforms.moment_of_random_sum(self.moment(order), count, term)
 
     @cached_property
     def transform_step(self) -> Step:
-        (service, size), s = self.parts, self.sheet.s
-        known, hat = [service.transform_step, size.generating_step], size.decorated("hat")
+        (service, size), s = self.parts, self.notation.s
+        known = [service.transform_step, size.generating_step]
         text = say(
             "Given its size, the work of a batch has the transform {}. So, with {} the size's generating function,",
-            service.star(s) ** size.variable, hat(self.sheet.z),
+            service.star(s) ** size.variable, size.hat(self.notation.z),
         )  # fmt: skip
-        return self.working.theorem(
-            "independence", "the transform", text, equation(self.star(s), hat(service.star(s))), uses=known
-        )
+        ground = transforms.of_random_sum(self.star(s), size.hat, service.star(s))
+        return self.working.theorem(ground, "the transform", text, uses=known)
 
 
 def explain(working: Working, solution: SingleServer) -> None:
     assert solution.batch is not None
-    sheet = Sheet(working)
-    service, size = (
-        NamedLaw(sheet, solution.service, "service time", "B", "S"),
-        NamedLaw(sheet, solution.batch, "batch size", "X", "K"),
-    )
-    total = _BatchWork(sheet, "work of a batch", sheet.random("C", "Y"), [service, size])
-    rate, V = sheet.named(solution.rate, "lambda", "nu"), sheet.random("V", "U")
-    sheet.assume_stable(solution.needs)
+    notation = Notation(working, solution.quantities())
+    service = NamedLaw(notation, solution.service, "service time", "B", "S")
+    size = NamedLaw(notation, solution.batch, "batch size", "X", "K")
+    total = _BatchWork(notation, "work of a batch", notation.random("C", "Y"), [service, size])
+    rate, V = notation.named(solution.rate, "lambda", "nu"), notation.random("V", "U")
+    notation.assume_stable(solution.needs)
     text = say(
         "Batches arrive in a Poisson stream of rate {}, and their size {} is {}. One server takes the customers in "
         "order of arrival, and those of one batch in any order. {} The work {} in the system falls at speed 1 down to "
         "0, and at each arrival jumps by the work {} of the whole batch, whose tail is {}.",
-        rate,
-        size.variable,
-        law_in_words(size.law),
-        service_in_words(service),
-        V,
-        total.variable,
-        total.tail(sp.Symbol("x")),
-    )
-    sheet.model(text)
-    load = sheet.state_load(
+        rate, size.variable, law_in_words(size.law), service_in_words(service), V, total.variable, total.tail(x),
+    )  # fmt: skip
+    notation.model(text)
+    load = notation.state_load(
         "The load is the work that arrives per unit of time:",
-        *(rate * total.moment(1), (rate * service.value(1) * size.value(1)).xreplace(sheet.written)),
+        *(rate * total.moment(1), (rate * service.value(1) * size.value(1)).xreplace(notation.written)),
         uses=total.moments(1),
     )
-    sheet.loads[rate * service.moment(1) * size.moment(1)] = sheet.rho
+    notation.loads[rate * service.moment(1) * size.moment(1)] = notation.rho
     if finite := total.has_moment(2):
         total.moments(2)
-    work = Work(sheet, rate, total, load, is_wait=False)
-    work.variable, ahead = V, sheet.random("J", "M")
+    work, ahead = _crossings(Stream(notation, rate, total, load), V), notation.random("J", "M")
     if work.idle and finite:
         _mean_wait(work, service, size, ahead)
     else:
-        sheet.infinite_means(service.moments(2)[0])
+        infinite_means(notation, service.moments(2)[0])
     if working.wanted:
         _side_arguments(work, service, size, ahead)
 
 
+def _crossings(stream: Stream, V: sp.Symbol) -> Work:
+    notation, working, tail = stream.notation, stream.notation.working, stream.jump.tail
+    f, empty, y = working.names.function("f", "g"), notation.measures.symbol("P0"), notation.y
+    working.section("Crossing rates")
+    text = say(
+        "Let {} be the steady-state density of {}, and {} the probability that it is 0. The work falls at speed 1, so "
+        "it crosses a level {} downward at the rate {}. Batches come at rate {} whatever the work is, and one that "
+        "finds it at {} carries it up across {} with the probability {}. Add over the empty system and the levels "
+        "below {}. Crossings alternate between up and down, so their rates are equal:",
+        f(x), V, empty, x, f(x), stream.rate, y, x, tail(x - y), x,
+    )  # fmt: skip
+    ground = conservation(*work_flows(stream.rate, tail, f, empty, y)).on(x > 0)
+    crossing = working.theorem(ground, "crossing equation", text, detail=Detail.BRIEF)
+    return Work(stream, V, f, empty, crossing, is_wait=False)
+
+
 def _mean_wait(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) -> None:
-    sheet, working, mean, b, m = work.sheet, work.working, work.mean, service.moment, size.moment
+    notation, working, mean, b, m = work.notation, work.working, work.mean, service.moment, size.moment
     working.section("The mean wait")
-    j, X, V, known = sheet.j, size.variable, work.variable, [work.load, *work.jump.moments(1, 2)]
+    j, X, known = notation.j, size.variable, [work.load, *work.jump.moments(1, 2)]
     count = sp.Symbol(X.name, integer=True, positive=True)
     pairs = working.follows(
         "places in a batch",
         say("In a batch of {} the customers have 0, 1, 2, ... of their own batch ahead of them, which adds up to", X),
         equation(sp.Sum(j, (j, 0, count - 1)), Quotient(Factors(count, count - 1), 2)),
     )
-    within = working.theorem(
-        "the renewal-reward theorem",
-        "those ahead in the batch",
-        say(
-            "Dividing its mean by the mean size gives the mean of the number {} ahead of a customer in its own batch:",
-            ahead,
-        ),
-        equation(Mean(ahead), Quotient(Terms(m(2), -m(1)), 2 * m(1))),
-        uses=[pairs],
-    )
-    formula = Terms(work.mean_formula, Factors(within.statements[0].rhs, b(1)))
-    step = sheet.argued(
-        "Poisson arrivals see time averages",
-        "the mean wait",
+    text = "Dividing its mean by the mean size gives the mean of the number {} ahead of a customer in its own batch:"
+    ground = queues.ahead_in_batch(ahead, m(1), m(2))
+    within = working.theorem(ground, "those ahead in the batch", say(text, ahead), uses=[pairs])
+    formula = Terms(work.stream.mean_work, Factors(stated(ground).rhs, b(1)))
+    ground = queues.time_of_work(notation.measures.symbol("Wq"), [Mean(work.variable)], [(Mean(ahead), b(1))])
+    state_mean(
+        notation, "Wq", ground, "the mean wait",
         "A customer waits for the work that its batch finds, which has the time average, and then for those ahead of "
         "it:",
-        *(
-            sheet.measures.symbol("Wq"),
-            Terms(Mean(V), Factors(Mean(ahead), b(1))),
-            *(values := sheet.written_out(formula) or [formula]),
-        ),
-        uses=[mean, within, *known],
-        gives=["Wq", "wait.mean"],
-        boxed=True,
-    )
-    sheet.measures.record("Wq", sp.S(values[0]), step)
+        *(notation.written_out(formula) or [formula]), uses=[mean, within, *known],
+    )  # fmt: skip
     working.section("Little's law")
-    sheet.times_and_numbers(work.rate * m(1), b(1), known)
+    times_and_numbers(notation, work.rate * m(1), b(1), known)
 
 
 def _side_arguments(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) -> None:
-    sheet, facts = work.sheet, [work.load, *work.jump.moments(1)]
-    measures, some = Measures(sheet, facts), size.law.tail(ZERO)
+    notation, facts = work.notation, work.stream.basics
+    measures, some = Measures(notation, facts), size.law.tail(ZERO)
     measures.served_in_full(work.rate * size.moment(1), service.moment(1), sp.S.One)
     text = "A customer is served at once if its batch finds the system empty, and it is the first of the batch"
     if instant := dict(service.law.atoms()).get(ZERO):
@@ -153,76 +136,79 @@ def _side_arguments(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Sym
         first = some
         text += ". So" if some == 1 else ". A batch has a first customer with the probability {}, so"
     at_once = Quotient(work.empty * first, size.moment(1))
-    measures.offer("P_wait", ARRIVALS_SEE, say(text, first), Terms(1, Factors(-1, at_once)))
-    if wants_law(sheet, "wait", "sojourn", "number"):
+    measures.offer("P_wait", say(text, first), as_seen(Terms(1, Factors(-1, at_once))))
+    if notation.wants_law("wait", "sojourn", "number"):
         _distributions(work, service, size, ahead)
     if some == 1:
-        explain_busy_period(work, "batch")
-    elif wants_law(sheet, "busy") and (any_batch := explain_busy_period(work, "batch", name="")):
-        period = Variable(sheet, sheet.random("Theta", "Z"), "a true busy period", "busy")
+        explain_busy_period(work.stream, "batch")
+    elif work.working.wants("busy"):
+        any_batch, period = branching(work.stream, "batch"), notation.random("Theta", "Z")
         text = "That counts an empty batch as a period of length 0. A true busy period {} starts with a customer, so"
-        formula = (any_batch.transform - 1 + some) / some
-        period.define("conditioning", say(text, period.symbol), formula, [any_batch], facts).explain()
-    measures.mean_busy_period(Factors(work.rate * some, work.empty))
+        ground = transforms.given_event(marked(period, "star")(notation.s), any_batch.transform, some)
+        offer_period(
+            defined(notation, period, "a true busy period", ground, say(text, period), [any_batch], facts, "busy")
+        )
 
 
 def _distributions(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) -> None:
-    sheet, working, s, z = work.sheet, work.working, work.sheet.s, work.sheet.z
+    notation, working, s, z = work.notation, work.working, work.notation.s, work.notation.z
+    found, hat = work.as_variable, marked(ahead, "hat")
     working.section("The distribution of the wait")
-    found = work.as_variable
-    batch, facts = generating_function_of(size), found.uses
-    place = Variable(sheet, ahead, "the number ahead in the batch", is_count=True)
     text = say(
         "Let {} be the mean of {}, and {} that of {}, for the number {} ahead of a customer in its own batch. Within "
         "one batch these powers form a geometric sum, and dividing its mean by the mean size gives",
-        batch.function(z), z**size.variable, place.transform, z**ahead, ahead,
+        size.hat(z), z**size.variable, hat(z), z**ahead, ahead,
     )  # fmt: skip
-    share = Quotient(1 - batch.function(z), Factors(size.moment(1), 1 - z))
-    place.define("the renewal-reward theorem", text, share, [batch], facts)
-    wait = Variable(sheet, sheet.random("Q", "U"), "the wait", "wait")
-    text = say(
-        "The wait {} is the work {} and then {} service times, all independent, so", wait.symbol, found.symbol, ahead
-    )
-    formula = Factors(found.transform, place.function(service.star(s)))
-    wait.define("independence", text, formula, [found, place, transform_of(service)], facts).explain()
-    if wants_law(sheet, "sojourn"):
+    ground = queues.place_in_batch(hat(z), size.hat(z), size.moment(1), z)
+    place = defined(notation, ahead, "the number ahead in the batch", ground, text, [OfLaw(size, True)], found.uses)
+    Q = notation.random("Q", "U")
+    text = say("The wait {} is the work {} and then {} service times, all independent, so", Q, found.symbol, ahead)
+    ground = transforms.of_random_sum(marked(Q, "star")(s), hat, service.star(s), found.transform)
+    wait = defined(notation, Q, "the wait", ground, text, [found, place, OfLaw(service)], found.uses, "wait")
+    offer(wait, "wait")
+    if notation.wants_law("sojourn"):
         working.section("The time in the system")
-        sojourn_after(wait, service, sheet.random("T", "Y")).explain()
-    if not wants_law(sheet, "number"):
-        return
+        sojourn_after(wait, service, notation.random("T", "Y"))
+    if notation.wants_law("number"):
+        _number(work, service, size, place)
+
+
+def _number(work: Work, service: NamedLaw, size: NamedLaw, place: Transformed) -> None:
+    notation, working, z, rho = work.notation, work.working, work.notation.z, work.notation.rho
     working.section("The number in the system")
-    number = Variable(sheet, sheet.random("N", "M"), "the number present", "number", is_count=True)
-    left, during = working.names.function("Pi", "Psi")(z), service.star(Factors(work.rate, 1 - batch.function(z)))
-    restarted = Factors(Quotient(1 - sheet.rho, size.moment(1)), 1 - batch.function(z))
+    N, restarts = notation.random("N", "M"), Quotient(1 - rho, size.moment(1))
+    left, during = working.names.function("Pi", "Psi")(z), service.star(Factors(work.rate, 1 - size.hat(z)))
     departures = working.theorem(
-        "stationarity",
+        queues.departures_in_batches(left, z, restarts, size.hat(z), during),
         "the chain of departures",
         say(
             "Let {} be the generating function of the number that a departure leaves. If that is 0, a batch must come "
             "before the next service, and for each departure {} batches find the system empty. The arrivals during "
             "the service have the generating function {}, and then one customer leaves. In the steady state,",
-            left, Quotient(1 - sheet.rho, size.moment(1)), during,
+            left, restarts, during,
         ),
-        equation(Factors(z, left), Factors(Terms(left, Factors(-1, restarted)), during)),
         uses=[work.idle],
     )  # fmt: skip
+    present = marked(N, "hat")(z)
     seen = working.theorem(
-        ARRIVALS_SEE,
+        transform_of_sum(left, [present, place.transform]),
         "what a customer finds",
         say(
             "Departures leave what customers find, which is the number {} that their batch finds and then {} more. "
             "Batches find time averages, so",
-            number.symbol, ahead,
+            N, place.symbol,
         ),
-        equation(left, Factors(number.transform, place.transform)),
     )  # fmt: skip
     solved = working.follows(
         "the generating function of the number present",
         say("With {}, these give", place.step),
-        equation(number.transform, Quotient(Factors(1 - sheet.rho, 1 - z, during), Terms(during, -z))),
-        multiples=[Multiple(departures, 1 / (plain(share) * (z - plain(during))))],
+        equation(present, Quotient(Factors(1 - rho, 1 - z, during), Terms(during, -z))),
+        multiples=[Multiple(departures, 1 / (plain(place.formula) * (z - plain(during))))],
         uses=[seen, place.step],
         gives=["number.lst"],
         boxed=True,
     )
-    number.known_by(solved, [transform_of(service), batch], facts).explain()
+    offer(
+        Transformed(notation, N, "the number present", solved, [OfLaw(service), OfLaw(size, True)], place.uses),
+        "number",
+    )

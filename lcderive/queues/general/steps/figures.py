@@ -7,16 +7,12 @@ import sympy as sp
 
 from lcderive.algebra.digits import approximate, to_float
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.crossing.layout import Layout
-from lcderive.crossing.picture import path_figure
-from lcderive.crossing.stability import far_ends
 from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Arrow, Diagram, Exhibit, Figure, Node, Plot, Series, Table
 from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.inverted import InvertedLaw
 from lcderive.model.queue import Queue
-from lcderive.model.workload import virtual_wait_path
 from lcderive.queues.general.base import OnlyMean
 from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.transforms import TransformLaw
@@ -99,15 +95,6 @@ def class_table(queue: Queue, quantities: Quantities) -> Table:
     groups = {each.name: quantities[each.key]() for each in queue.classes} | {"all classes": quantities}
     rows = [[name, *(decimal(group[key]()) for key in CLASS_COLUMNS)] for name, group in groups.items()]
     return Table("The mean times and the mean numbers of each class.", ["class", *CLASS_COLUMNS.values()], rows)
-
-
-def work_figures(queue: Queue) -> list[Figure]:
-    """A stretch of the path of the work."""
-    path = virtual_wait_path(queue)
-    assert path is not None
-    layout = Layout(path)
-    figure = path_figure(layout, far_ends(layout), "work")
-    return [figure] if figure else []
 
 
 def age_figure() -> Figure:

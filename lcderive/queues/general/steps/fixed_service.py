@@ -5,19 +5,27 @@ import sympy as sp
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.kernel.checker import Multiple
+from lcderive.kernel.checker import Multiple, Theorem
 from lcderive.kernel.exhibits import Figure, Plot, Series
 from lcderive.kernel.prose import say
-from lcderive.kernel.statements import Approx, Probability, Variance, Where, equation, less
+from lcderive.kernel.statements import Approx, Where, equation, less
 from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems import queues, transforms
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.model.laws import Det
+from lcderive.queues.general.base import SEEN
 from lcderive.queues.general.fixed_service import FixedService, root_in_disc
+from lcderive.queues.general.steps.crommelin import explain_crommelin
 from lcderive.queues.general.steps.figures import decimal
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.other_measures import Measures
-from lcderive.queues.general.steps.sheet import Sheet
-from lcderive.queues.general.steps.variables import OF_MOMENTS, OF_VALUES, Variable, sojourn_after, wants_law
+from lcderive.queues.general.steps.means import (
+    Measures,
+    times_and_numbers,
+)
+from lcderive.queues.general.steps.notation import Notation, marked
+from lcderive.queues.general.steps.transformed import Part, Steps, Transformed
+from lcderive.queues.general.steps.variables import Moved, defined, offer, offer_seen, sojourn_after
+from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 
 x, n, ONE = LEVEL, COUNT, sp.S.One
@@ -25,48 +33,85 @@ MOST_ROOTS_DRAWN = 200
 
 
 def explain(working: Working, solution: FixedService) -> None:
-    argument = _Argument(Sheet(working), solution)
-    argument.find_roots()
-    argument.find_means()
-    argument.find_distributions()
-    measures = Measures(argument.sheet, [argument.load])
+    notation = Notation(working, solution.quantities())
+    argument = _Argument(notation, solution)
+    roots = argument.find_roots()
+    solved = argument.find_means(roots)
+    values = explain_crommelin(notation, argument.wait, solved, argument.rate, argument.length, solution.servers)
+    measures = Measures(notation, [argument.load])
     measures.served_in_full(argument.rate, argument.length, solution.servers)
     measures.mean_busy_period(Factors(argument.rate, measures.symbol("P0")))
-    if wants_law(argument.sheet, "wait", "sojourn", "number"):
-        argument.find_moments(NamedLaw(argument.sheet, Det(solution.length), "service time", "B", "S"))
+    if notation.wants_law("wait", "sojourn", "number") or working.wants(*SEEN):
+        argument.find_transforms(
+            roots, solved, values, NamedLaw(notation, Det(solution.length), "service time", "B", "S")
+        )
+
+
+class _Roots(Part):
+    """H(z), the polynomial of the roots other than 1, which `named` defines. `root` is one of them."""
+
+    def __init__(self, notation: Notation, root: sp.Indexed, servers: sp.Expr, roots: Step) -> None:
+        self.working, self.root, self.servers, self.roots = notation.working, root, servers, roots
+        self.function, self._sums = self.working.names.function("H", "J"), list[Step]()
+        statement = equation(self.function(notation.z), self._over(sp.Product, notation.z - root))
+        text = "Name the polynomial that has these roots:"
+        self.named = self.working.given("the product over the roots", text, statement, uses=[roots])
+
+    def _over(self, kind: type, term: sp.Expr) -> sp.Expr:
+        (k,) = self.root.indices
+        return term.xreplace({k: ONE}) if self.servers == 2 else kind(term, (k, 1, self.servers - 1))
+
+    def moments(self, *orders: int) -> Steps:
+        for order in range(len(self._sums) + 1, max(orders) + 1):
+            name = self.working.names.symbol(*(letter + f"_{order}" * (order > 1) for letter in ("h", "eta")))
+            text = (
+                "The slope of the polynomial needs one sum" if order == 1 else "Its next derivative needs another sum"
+            )
+            statement = equation(name, self._over(sp.Sum, 1 / (1 - self.root) ** order))
+            step = self.working.given("the sum over the roots", f"{text} over the roots:", statement, uses=[self.roots])
+            self._sums.append(step)
+        return [self._sums[order - 1] for order in orders]
+
+    def facts(self, order: int) -> Theorem:
+        return queues.slopes_of_product(self.function, [step.statements[0].lhs for step in self._sums[:order]])
+
+    def definitions(self) -> Steps:
+        return [self.named]
 
 
 class _Argument:
-    def __init__(self, sheet: Sheet, solution: FixedService) -> None:
-        self.sheet, self.working, self.c = sheet, sheet.working, solution.servers
-        working, names, c, z = self.working, self.working.names, self.c, sheet.z
-        sheet.assume_stable(solution.needs)
-        self.rate, self.length = sheet.named(solution.rate, "lambda", "nu"), sheet.named(solution.length, "D", "d")
+    def __init__(self, notation: Notation, solution: FixedService) -> None:
+        self.notation, self.working, self.c = notation, notation.working, solution.servers
+        working, names, c, z = self.working, self.working.names, self.c, notation.z
+        notation.assume_stable(solution.needs)
+        self.rate, self.length = (
+            notation.named(solution.rate, "lambda", "nu"),
+            notation.named(solution.length, "D", "d"),
+        )
         text = say(
             "Customers arrive in a Poisson stream of rate {}. There are {} servers, which take them in order of "
             "arrival, and every service lasts exactly {}.",
             self.rate, c, self.length,
         )  # fmt: skip
-        sheet.model(text)
-        self.wait = sheet.random("V", "U")
-        self.load = sheet.state_load("The load on each server is", self.rate * self.length / c, solution.offered / c)
+        notation.model(text)
+        self.wait = notation.random("V", "U")
+        self.load = notation.state_load("The load on each server is", self.rate * self.length / c, solution.offered / c)
         self.p, self.P, self.Q, self.R = (
-            sheet.sequence("p", "pi"),
+            notation.sequence("p", "pi"),
             *(names.function(*pair) for pair in ("PG", "QH", "RS")),
         )
-        p, P, Q, R, self.arriving = self.p, self.P, self.Q, self.R, sp.exp(Factors(c * sheet.rho, z - 1))
+        p, P, Q, R, self.arriving = self.p, self.P, self.Q, self.R, sp.exp(Factors(c * notation.rho, z - 1))
         working.section("The generating function")
         later = working.theorem(
-            "the independent increments of the Poisson process",
+            queues.one_service_later(P(z), Q(z), c * notation.rho, z),
             "one service time later",
             say(
                 "Let {} be the probability that {} are present, and let {} and {} be the means of {} to the power of "
                 "the number present and of the number waiting. After a time {}, all who are now in service have left, "
                 "and nobody else has. So those present then are those waiting now, and the new arrivals, who are "
                 "Poisson with mean {} and independent of them. In the steady state,",
-                p[n], n, P(z), Q(z), z, self.length, c * sheet.rho,
+                p[n], n, P(z), Q(z), z, self.length, c * notation.rho,
             ),
-            equation(P(z), Factors(Q(z), self.arriving)),
             detail=Detail.BRIEF,
         )  # fmt: skip
         self.later, self.few = (
@@ -83,13 +128,13 @@ class _Argument:
             ),
         )
         text = say("Comparing the two generating functions term by term,")
-        compared = working.theorem(
-            "the definition of the number waiting",
+        compared = working.given(
             "waiting and present",
             text,
             equation(Factors(z**c, Q(z)), Terms(P(z), R(z))),
             uses=[self.few],
         )
+        self.scale = names.symbol("kappa", "xi", positive=True)
         self.denominator = Terms(z**c, -self.arriving)
         self.product = working.follows(
             "the equation of the generating function",
@@ -100,11 +145,11 @@ class _Argument:
             detail=Detail.BRIEF,
         )
 
-    def find_roots(self) -> None:
-        working, c, z, k, rho = self.working, self.c, self.sheet.z, self.sheet.k, self.sheet.rho
+    def find_roots(self) -> _Roots:
+        working, c, z, k, rho = self.working, self.c, self.notation.z, self.notation.k, self.notation.rho
         working.section("The roots in the unit disc")
         counted = working.theorem(
-            "Rouché's theorem",
+            queues.rouche(),
             "the number of roots",
             say(
                 "On a circle a little larger than the unit circle, the power in {} is greater in size than the "
@@ -118,37 +163,38 @@ class _Argument:
             ),
             uses=[self.load, self.product],
         )
-        self.root = sp.IndexedBase(z.name)
-        formula = root_in_disc(rho, k, c)
-        self.roots = working.given(
+        root = sp.IndexedBase(z.name)
+        roots = working.given(
             "the roots",
             say("Lambert's function solves that equation. For {} from 1 to {} the other roots are", k, c - 1),
-            equation(self.root[k], formula),
+            equation(root[k], root_in_disc(rho, k, c)),
             uses=[counted],
             detail=Detail.BRIEF,
         )
         with working.substeps():
-            working.follows(
-                "the size of the roots",
-                "They lie inside the disc:",
-                Where(less(sp.Abs(self.root[ONE]), 1), c > 1),
-                uses=[self.roots, self.load],
-            )
+            inside = Where(less(sp.Abs(root[ONE]), 1), c > 1)
+            working.follows("the size of the roots", "They lie inside the disc:", inside, uses=[roots, self.load])
         checked = working.follows(
             "the roots put back",
             "Put back, each makes the factor vanish:",
-            equation(self.root[k] ** c, self.arriving.xreplace({z: self.root[k]})),
-            uses=[self.roots, self.load],
+            equation(root[k] ** c, self.arriving.xreplace({z: root[k]})),
+            uses=[roots, self.load],
         )
-        self.H, self.scale = working.names.function("H", "J"), working.names.symbol("kappa", "xi", positive=True)
-        self.named = working.given(
-            "the product over the roots",
-            "Name the polynomial that has these roots:",
-            equation(self.H(z), self._over(sp.Product, z - self.root[k])),
-            uses=[self.roots],
+        return _Roots(self.notation, root[k], c, checked)
+
+    def find_means(self, roots: _Roots) -> Step:
+        """Returns the step that gives the generating function of the number waiting."""
+        working, notation, c, z, rho, Q = (
+            self.working,
+            self.notation,
+            self.c,
+            self.notation.z,
+            self.notation.rho,
+            self.Q,
         )
-        self.factored = working.theorem(
-            "the factor theorem",
+        measures, at_one, H, spare = notation.measures, ((z, ONE),), roots.function, Factors(c, 1 - rho)
+        factored = working.theorem(
+            queues.factored(self.R(z), self.scale, z, H(z)),
             "the polynomial in factors",
             say(
                 "A generating function is finite in the disc, so {} vanishes at all {} roots, and as its degree is {} "
@@ -156,55 +202,38 @@ class _Argument:
                 "idle:",
                 self.R(z), c, c, self.scale, self.p[n], n < c,
             ),
-            equation(self.R(z), Factors(self.scale, z - 1, self.H(z))),
-            uses=[checked, self.named, self.few],
+            uses=[roots.named, self.few],
         )  # fmt: skip
-
-    def _over(self, kind: type, term: sp.Expr) -> sp.Expr:
-        return term.xreplace({self.sheet.k: ONE}) if self.c == 2 else kind(term, (self.sheet.k, 1, self.c - 1))
-
-    def find_means(self) -> None:
-        working, sheet, c, z, rho, H, Q = self.working, self.sheet, self.c, self.sheet.z, self.sheet.rho, self.H, self.Q
-        measures, at_one, root, spare = sheet.measures, ((z, ONE),), self.root[sheet.k], Factors(c, 1 - rho)
         working.section("The probability of waiting and the means")
         waits, Lq, empty = (measures.symbol(name) for name in ("P_wait", "Lq", "P0"))
-        known = working.theorem(
-            "Poisson arrivals see time averages",
-            "the generating function at 1",
-            "At 1 a generating function is the total probability, and its derivative is the mean. Poisson arrivals see "
-            "time averages, so they wait unless a server is idle:",
-            equation(Q(1), 1), equation(Lq, Prime(Q(1))), equation(waits, 1 - self.scale),
-        )  # fmt: skip
+        text = "At 1 a generating function is the total probability, and its derivative is the mean:"
+        known = working.theorem(transforms.derivatives(Q, [Lq], True), "the generating function at 1", text)
         once = working.follows(
             "the first derivative",
             say("Differentiate {} and put {}:", self.product, equation(z, 1)),
             equation(spare, Factors(self.scale, H(1))),
             multiples=[Multiple(self.product, by=(z,), at=at_one)],
-            uses=[known, self.factored],
+            uses=[known, factored],
         )
-        step = working.follows(
-            "the probability of waiting", "So", equation(waits, Terms(1, Factors(-1, Quotient(spare, H(1))))),
-            uses=[once, known], gives=["P_wait", "wait.atom"], boxed=True,
+        step = working.worked_out(
+            queues.arrivals_see((waits, 1 - self.scale)), "the probability of waiting",
+            "Poisson arrivals see time averages, so they wait unless a server is idle:",
+            Terms(1, Factors(-1, Quotient(spare, H(1)))), uses=[once], gives=["P_wait", "wait.atom"], boxed=True,
         )  # fmt: skip
         measures.record("P_wait", waits, step)
-        self.solved = working.follows(
+        solved = working.follows(
             "the generating function",
-            "and the generating function of the number waiting is",
+            "The generating function of the number waiting is",
             equation(Q(z), Quotient(Factors(spare, z - 1, H(z)), Factors(H(1), self.denominator))),
-            uses=[self.product, self.factored, once],
+            uses=[self.product, factored, once],
             gives=["number.lst"],
             boxed=True,
         )
-        step = sheet.argued(
-            "Taylor's theorem",
-            "the probability of an empty system",
+        step = working.worked_out(
+            equation(empty, self.P(0)), "the probability of an empty system",
             say("At {}, with {}, it gives the probability of an empty system:", equation(z, 0), self.later),
-            empty,
-            self.P(0),
-            Quotient(Factors(spare, H(0)), H(1)),
-            uses=[self.later, self.solved],
-            gives=["P0"],
-        )
+            Quotient(Factors(spare, H(0)), H(1)), uses=[self.later, solved], gives=["P0"],
+        )  # fmt: skip
         measures.record("P0", empty, step)
         twice = working.follows(
             "the second derivative",
@@ -213,162 +242,42 @@ class _Argument:
                 Terms(c * (c - 1), -((c * rho) ** 2), Factors(2 * c, 1 - rho, Lq)), Factors(2, self.scale, Prime(H(1)))
             ),
             multiples=[Multiple(self.product, by=(z, z), at=at_one)],
-            uses=[known, self.factored],
+            uses=[known, factored],
         )
-        reciprocals = working.names.symbol("h", "eta")
-        named = working.given(
-            "the sum over the roots",
-            "The slope of the polynomial needs one sum over the roots:",
-            equation(reciprocals, self._over(sp.Sum, 1 / (1 - root))),
-            uses=[self.roots],
-        )
+        (named,) = filter(None, roots.moments(1))
         text = "The logarithmic derivative of a product is the sum of those of its factors:"
-        statement = equation(Prime(H(1)), Factors(reciprocals, H(1)))
-        slope = working.theorem(
-            "the product rule", "the slope of the product", text, statement, uses=[self.named, named]
-        )
-        formula = Terms(reciprocals, Quotient(Terms(c * rho**2, 1 - c), Factors(2, 1 - rho)))
+        slope = working.theorem(roots.facts(1), "the slope of the product", text, uses=[roots.named, named])
+        formula = Terms(named.statements[0].lhs, Quotient(Terms(c * rho**2, 1 - c), Factors(2, 1 - rho)))
+        text, uses = "So the mean number waiting is", [twice, once, slope]
         step = working.follows(
-            "the mean number waiting",
-            "So the mean number waiting is",
-            equation(Lq, formula),
-            uses=[twice, once, slope],
-            gives=["Lq"],
-            boxed=True,
+            "the mean number waiting", text, equation(Lq, formula), uses=uses, gives=["Lq"], boxed=True
         )
         measures.record("Lq", Lq, step)
-        self.derivatives, self.reciprocals = [known, self.factored, once], reciprocals
         measures.by_little("Wq", self.rate, uses=[self.load])
-        sheet.times_and_numbers(self.rate, self.length, [self.load])
+        times_and_numbers(notation, self.rate, self.length, [self.load])
+        return solved
 
-    def find_distributions(self) -> None:
-        working, sheet, c, k, j, D = self.working, self.sheet, self.c, self.sheet.k, self.sheet.j, self.length
-        working.section("The distributions")
-        below, V = sheet.sequence("q", "b"), self.wait
-        series = working.theorem(
-            "Taylor's theorem",
-            "the probabilities",
-            say(
-                "Each {} is the coefficient of {} in {}, which {} and {} give. In the same way the probability {} "
-                "that at most {} are waiting is a coefficient of {}.",
-                self.p[n],
-                sheet.z**n,
-                self.P(sheet.z),
-                self.later,
-                self.solved,
-                below[n],
-                n,
-                self.Q(sheet.z) / (1 - sheet.z),
-            ),
-            uses=[self.later, self.solved],
-            gives=[f"number.{part}" for part in OF_VALUES],
-        )
-        before = Terms(k * D, -x)
-        poisson = Quotient(Factors(self.rate, before) ** j, sp.factorial(j))
-        working.theorem(
-            "the independent increments of the Poisson process",
-            "the distribution of the wait",
-            say(
-                "For the wait {}, take {} between {} and {}, and look a time {} before a customer arrives. From that "
-                "moment {} of those waiting or still to come start service in each period {}, as long as there are "
-                "any. So the customer starts within {} periods, which is by {} after its arrival, exactly when fewer "
-                "than {} are ahead of it: the {} who arrive in between, and those who were waiting. This is "
-                "Crommelin's result in a form in which no terms cancel, and a shift by one service gives the sojourn:",
-                V,
-                x,
-                Factors(k - 1, D),
-                k * D,
-                before,
-                c,
-                D,
-                k,
-                x,
-                k * c,
-                j,
-            ),
-            equation(
-                Probability(sp.Le(V, x)),
-                Factors(
-                    sp.exp(Factors(-self.rate, before)),
-                    sp.Sum(Factors(below[k * c - 1 - j], poisson), (j, 0, k * c - 1)),
-                ),
-            ),
-            uses=[series],
-            gives=[f"{name}.{part}" for name in ("wait", "sojourn") for part in OF_VALUES],
-            boxed=True,
-        )
-
-    def _second_derivative(self) -> tuple[sp.Symbol, Step]:
-        """Q''(1), the mean number of ordered pairs waiting."""
-        working, sheet, c, z, H, h = self.working, self.sheet, self.c, self.sheet.z, self.H, self.reciprocals
-        squares, pairs = working.names.symbol("h_2", "eta_2"), working.names.symbol("m", "r")
-        named = working.given(
-            "the sum of squares over the roots",
-            "The second moments need one more sum over the roots:",
-            equation(squares, self._over(sp.Sum, 1 / (1 - self.root[sheet.k]) ** 2)),
-            uses=[self.roots],
-        )
-        curve = working.theorem(
-            "the product rule",
-            "the curvature",
-            say(
-                "The product rule gives the second derivative of {} at 1. Call that of {} there {}:",
-                H(z),
-                self.Q(z),
-                pairs,
-            ),
-            equation(Prime(H(1), 2), Factors(Terms(h**2, -squares), H(1))),
-            equation(pairs, Prime(self.Q(1), 2)),
-            uses=[named],
-        )
-        a, Lq = c * sheet.rho, sheet.measures.symbol("Lq")
-        rest = Terms(Factors(c, c - 1, c - 2), -(a**3), Factors(3, Terms(Factors(c, c - 1), -(a**2)), Lq))
-        return pairs, working.follows(
-            "the third derivative",
-            say("Differentiate {} three times, put {}, and solve for {}:", self.product, equation(z, 1), pairs),
-            equation(pairs, Terms(h**2, -squares, Factors(-1, Quotient(rest, Factors(3 * c, 1 - sheet.rho))))),
-            multiples=[Multiple(self.product, 1 / (3 * c * (1 - sheet.rho)), (z, z, z), ((z, ONE),))],
-            uses=[curve, *self.derivatives],
-        )
-
-    def find_moments(self, service: NamedLaw) -> None:
-        working, sheet = self.working, self.sheet
+    def find_transforms(self, roots: _Roots, solved: Step, values: Variable, service: NamedLaw) -> None:
+        working, notation, V, facts = self.working, self.notation, self.wait, [self.load]
         working.section("Transforms and moments")
-        wait = Variable(sheet, self.wait, "the wait", "wait")
-        text = say(
-            "A customer who starts service leaves waiting those who came during its wait {}. They are Poisson given "
-            "{}, and their number has the time average, so the transform of the wait is",
-            self.wait, self.wait,
-        )  # fmt: skip
-        formula = self.Q(Terms(1, -sheet.s / self.rate))
-        wait.define("the distributional form of Little's law", text, formula, [], [self.load, self.solved])
-        wait.is_explicit, wait.uses = False, [self.load]
-        if working.wants(*(f"{name}.{part}" for name in ("wait", "sojourn", "number") for part in OF_MOMENTS)):
-            pairs, found = self._second_derivative()
-            wait.mean_is("Wq")
-            text = say("Differentiating {} twice at 0 gives", wait.step)
-            statement = equation(wait.moment(2), pairs / self.rate**2)
-            step = working.theorem("differentiation under the mean", "the second moment", text, statement, uses=[found])
-            wait.know(2, wait.moment(2), [step])
-            Lq, spread = sheet.measures.symbol("Lq"), Variance(sheet.random("N", "M"))
-            step = working.theorem(
-                "independence",
-                "the variance of the number present",
-                say(
-                    "By {} the number present is the number waiting plus an independent Poisson number, so", self.later
-                ),
-                equation(spread, Terms(pairs, Lq, -(Lq**2), self.c * sheet.rho)),
-                uses=[found, working.results["Lq"][1]],
-                gives=[f"number.{part}" for part in OF_MOMENTS],
-                boxed=True,
-            )
-            working.result("number.var", spread, step)
-        wait.explain()
-        if wants_law(sheet, "sojourn"):
-            sojourn_after(wait, service, sheet.random("T", "Y")).explain()
+        waiting = Transformed(notation, notation.random("N_q", "M_q"), "the number waiting", solved, [roots], facts)
+        waiting.mean_is("Lq")
+        number = Transformed(notation, notation.random("N", "M"), "the number present", self.later, [waiting], facts)
+        offer_seen(working, offer(number, "number"))
+        if notation.wants_law("wait", "sojourn"):
+            text = say(
+                "A customer who starts service leaves waiting those who came during its wait {}. They are Poisson "
+                "given {}, and their number has the time average, so the transform of the wait is",
+                V, V,
+            )  # fmt: skip
+            ground = queues.time_from_number(marked(V, "star"), self.Q, self.rate, notation.s)
+            offer(wait := defined(notation, V, "the wait", ground, text, [waiting], facts, "wait"), "wait", values)
+            if notation.wants_law("sojourn"):
+                T, noun = notation.random("T", "Y"), "the time in the system"
+                sojourn_after(wait, service, T, values=lambda step: Moved(T, noun, [step], values, self.length))
 
 
-def explain_numbers(working: Working, numeric: FixedService) -> Step:
+def explain_numbers(working: Working, numeric: FixedService) -> None:
     """The roots in a picture, and the first balance equation as a check on the probabilities."""
     c, law = int(numeric.servers), numeric.quantities()["number"]()
 
@@ -391,7 +300,7 @@ def explain_numbers(working: Working, numeric: FixedService) -> Step:
         return Plot(series, "real part", "imaginary part", equal_scales=True)
 
     empty, few = sp.Symbol("p_0"), working.names.symbol("q_0", "b_0")
-    return working.step(
+    working.step(
         Evaluates({}, {empty: numeric.empty, few: law.cdf(numeric.servers)}),
         "the first balance equation",
         say(

@@ -1,39 +1,46 @@
 """The probability of waiting in G/M/c, from the binomial moments of the number that an arrival finds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Where, equation
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import queues
+from lcderive.kernel.warrants.termwise import Telescopes
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals
 from lcderive.queues.general.steps.ages import Ages
+from lcderive.queues.general.steps.transformed import Steps
 
 n = COUNT
 
 
 @dataclass(frozen=True)
 class Sets:
-    """`partial` gives U(k) by part of the sum in the first of the `steps`. `resonance` is any k with γ = kμ."""
+    """`partial` writes the step that gives U(k), which the first of the `steps` defines.
+
+    `resonance` is any k with γ = kμ.
+    """
 
     found: sp.IndexedBase
-    partial: sp.Eq
-    steps: list[Step | None]
+    partial: Callable[[], Step]
+    steps: Steps
     resonance: int | None
 
 
 def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step, Sets]:
-    sheet, working, c, mu, decay, ratio = ages.sheet, ages.working, ages.servers, ages.mu, ages.decay, ages.ratio
+    notation, working, c, mu, decay, ratio = ages.notation, ages.working, ages.servers, ages.mu, ages.decay, ages.ratio
     resonance = _resonance(ages)
     working.section("The probability of waiting")
-    k, j, y, names = sheet.k, sheet.j, sheet.y, working.names
+    k, j, y, names = notation.k, notation.j, notation.y, working.names
     found, U, phi, d = (
-        sheet.sequence("pi", "a"),
+        notation.sequence("pi", "a"),
         names.function("U", "M"),
         names.function("phi", "psi"),
         names.function("d", "e"),
@@ -69,7 +76,7 @@ def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step
     )  # fmt: skip
     all_busy = Factors(sp.binomial(c, k), waits)
     counted = working.theorem(
-        "stationarity",
+        queues.sets_found(U, phi(k), c, waits, ratio, decay, mu),
         "the sets that the next arrival finds",
         say(
             "Now count the sets that the next arrival finds, if it finds nobody waiting. On the left it finds an idle "
@@ -79,16 +86,6 @@ def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step
             c,
             Factors(waits, 1 - ratio),
             late,
-        ),
-        Where(
-            equation(
-                Terms(U(k), Factors(all_busy, 1 - ratio)),
-                Terms(
-                    Factors(phi(k), Terms(U(k), U(k - 1))),
-                    Factors(all_busy, Quotient(Factors(decay, phi(k) - ratio), decay - k * mu)),
-                ),
-            ),
-            k <= c,
         ),
         uses=[sets, outlasting, late, exponential],
     )
@@ -111,41 +108,39 @@ def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step
         equation(C(k), Factors(Quotient(1, 1 - phi(k)), sp.Product(Quotient(1 - phi(j), phi(j)), (j, 1, k)))),
     )
     term = Factors(sp.binomial(c, k), d(k), C(k))
-    with working.substeps():
-        scaled = Terms(Factors(phi(k), C(k), U(k - 1)), Factors(-1, phi(k + 1), C(k + 1), U(k)))
-        one = working.follows(
-            "one term",
-            "Each term is then a difference:",
-            equation(scaled, Factors(waits, 1 - ratio, term)),
-            multiples=[Multiple(recurrence, C(k))],
-            uses=[weight],
-        )
+    scaled = sp.Lambda(k, phi(k + 1) * C(k + 1) * U(k))
+    difference = Terms(Factors(phi(k), C(k), U(k - 1)), Factors(-1, phi(k + 1), C(k + 1), U(k)))
+    one = working.follows(
+        "one term",
+        "so that each term is a difference:",
+        Where(equation(difference, Factors(waits, 1 - ratio, term)), k <= c),
+        multiples=[Multiple(recurrence, C(k))],
+        uses=[weight],
+    )
+    text = say("Add over {} from 1 to {}. At one end no set is counted, and at the other {}", k, c, equation(k, 0))
+    ends = working.given(
+        "the ends of the sum", text + " counts each arrival that finds an idle server:", equation(U(c), 0),
+        equation(U(0), 1 - waits),
+    )  # fmt: skip
     total = sp.Sum(term, (k, 1, c))
-    summed = working.theorem(
-        "a telescoping sum",
+    summed = working.step(
+        Telescopes(one, scaled, sp.S.One, c),
         "the sum of the recurrence",
-        say(
-            "and add over {} from 1 to {}. At one end {} is 0. At the other, {} is the probability of finding an idle "
-            "server:",
-            k,
-            c,
-            U(c),
-            U(0),
-        ),
+        "So the sum is",
         equation(1 - waits, Factors(waits, 1 - ratio, total)),
-        uses=[one],
+        uses=[one, ends, weight],
     )
     limit = None
     if resonance:
-        slope = Terms(1, Factors(ages.full, Prime(ages.gap.star(resonance * mu))))
         text = say(
             "Here {} is {}, so that {} is 0/0. By continuity it is the limit, which l'Hôpital's rule gives:",
             decay,
             resonance * mu,
             d(resonance),
         )
-        cases = sp.Piecewise((slope, sp.Eq(k, resonance)), (gain, True), evaluate=False)
-        limit = working.theorem("l'Hôpital's rule", "the limit", text, equation(d(k), cases))
+        limit = working.theorem(
+            queues.at_resonance(named.statements[0], resonance, ages.gap.star, c, mu), "the limit", text
+        )
     with working.substeps():
         solved = working.follows(
             "solving", "Solve for it:", equation(waits, Quotient(1, Terms(1, Factors(1 - ratio, total)))), uses=[summed]
@@ -158,9 +153,18 @@ def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step
         gives=["P_wait", "wait.atom"],
         boxed=True,
     )
-    later = sp.Sum(term.xreplace({k: j}), (j, k + 1, c))
-    partial = equation(U(k), Quotient(Factors(waits, 1 - ratio, later), Factors(phi(k + 1), C(k + 1))))
-    return delayed, Sets(found, partial, [summed, sets, limit, delayed], resonance)
+
+    def partial() -> Step:
+        later, factor = sp.Sum(term.xreplace({k: j}), (j, k + 1, c)), Factors(phi(k + 1), C(k + 1))
+        return working.step(
+            Telescopes(one, scaled, k + 1, c, 1 / plain(factor)),
+            "the binomial moments",
+            say("For the states with an idle server, start the sum that led to {} later, which gives", summed),
+            Where(equation(U(k), Quotient(Factors(waits, 1 - ratio, later), factor)), k < c),
+            uses=[one, ends],
+        )
+
+    return delayed, Sets(found, partial, [sets, limit, delayed], resonance)
 
 
 def _resonance(ages: Ages) -> int | None:

@@ -1,37 +1,38 @@
 """A law under a letter, and the steps that work out its moments and its transform, each written when first needed."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Unpack
 
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.nodes import Factors, Prime, Terms, plain
+from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import NeedsValues
+from lcderive.kernel.checker import Theorem
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation
-from lcderive.kernel.step import Detail, Finding, Step
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems import probability
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.model.laws import Erlang, Exp, General, Geometric, HyperExp, Law, Mixture
 from lcderive.model.laws.base import SIZE, branch_on
 from lcderive.model.laws.mixture import parts_of
 from lcderive.queues.general.law_variable import support
 from lcderive.queues.general.moments import finite_moment
-from lcderive.queues.general.steps.sheet import Sheet, chain
+from lcderive.queues.general.steps.notation import Notation, marked, ordinal, stated
 from lcderive.rules.working import Options
-
-ORDINALS = {1: "mean", 2: "second moment", 3: "third moment"}
 
 
 class NamedLaw:
     """For the letter B: the variable B, its tail Bbar(x) and its transform Bstar(s). `noun` is what it measures."""
 
-    def __init__(self, sheet: Sheet, law: Law, noun: str, *letters: str, variable: sp.Symbol | None = None) -> None:
-        self.sheet, self.working, self.law, self.noun = sheet, sheet.working, law, noun
+    def __init__(
+        self, notation: Notation, law: Law, noun: str, *letters: str, variable: sp.Symbol | None = None
+    ) -> None:
+        self.notation, self.working, self.law, self.noun = notation, notation.working, law, noun
         self._of = f" of the {noun}" if noun else ""
         self.is_general = isinstance(law, General)
         if variable is None:
@@ -39,13 +40,9 @@ class NamedLaw:
             letter = self.working.names.fresh(*wanted)
             variable = sp.Symbol(law.name if isinstance(law, General) else letter, nonnegative=True)
         self.variable = variable
-        self.tail, self.star = (self.decorated(mark) for mark in ("bar", "star"))
+        self.tail, self.star, self.hat = (marked(variable, mark) for mark in ("bar", "star", "hat"))
         self.detail = Detail.NORMAL
         self._moment_steps: dict[int, Step | None] = {}
-
-    def decorated(self, mark: str) -> sp.FunctionClass:
-        letter, joint, subscript = self.variable.name.partition("_")
-        return sp.Function(letter + mark + joint + subscript)
 
     def moment(self, order: int) -> sp.Expr:
         return self.law.moment(order) if self.is_general else Mean(self.variable**order)
@@ -61,7 +58,7 @@ class NamedLaw:
         if finite.xreplace(self.working.values) == sp.false:
             raise NeedsValues("A moment is infinite at these values.", finite.free_symbols)
         if not Algebra(self.working.domain).holds(finite):
-            self.working.assume(say("The {}{} is finite: {}.", ORDINALS[order], self._of, finite), finite)
+            self.working.assume(say("The {}{} is finite: {}.", ordinal(order), self._of, finite), finite)
         return True
 
     def moments(self, *orders: int) -> list[Step | None]:
@@ -71,17 +68,17 @@ class NamedLaw:
         return [self._moment_steps[order] for order in orders]
 
     def know_moment(self, order: int, step: Step) -> None:
-        self._moment_steps[order], self.sheet.written[self.moment(order)] = step, self.value(order)
+        self._moment_steps[order], self.notation.written[self.moment(order)] = step, self.value(order)
 
     def work_out_moment(self, order: int, **options: Unpack[Options]) -> Step:
         left, value = self.moment(order), self.value(order) if self.has_moment(order) else sp.oo
-        self.sheet.written[left] = value
-        what = say("The mean {}", self.noun or "value") if order == 1 else say("The {}{}", ORDINALS[order], self._of)
+        self.notation.written[left] = value
+        what = say("The mean {}", self.noun or "value") if order == 1 else say("The {}{}", ordinal(order), self._of)
         if self.is_read_from_transform:
             options["uses"] = [self.transform_step]
             text = what + say(" is a derivative of its transform at 0:")
-            first = (-1) ** order * Prime(self.star(0), order)
-            return self.sheet.argued("differentiation under the mean", "a moment", text, left, first, value, **options)
+            ground = probability.moment_from_transform(self.variable, order, self.star)
+            return self.working.worked_out(ground, "a moment", text, value, **options)
         return self._averaged("a moment", what + " is", left, LEVEL**order, value, options)
 
     @cached_property
@@ -89,17 +86,15 @@ class NamedLaw:
         return None if self.is_general else self.work_out_transform()
 
     def work_out_transform(self, **options: Unpack[Options]) -> Step:
-        s = self.sheet.s
+        s = self.notation.s
         value, left = self.closed_transform(s), self.star(s)
         text = say("The transform{}, which is the mean of {},", self._of, sp.exp(-s * self.variable))
         if self.is_read_from_transform:
             why = " is built from those of its phases, multiplied along each path and averaged over the paths:"
-            return self.working.theorem(
-                "independence of the phases", "the transform", text + why, equation(left, value), **options
-            )
+            return self.working.given("the transform", text + why, equation(left, value), **options)
         if value.has(sp.Integral):
             text += " has no closed form. By parts it is"
-            return self.working.theorem("integration by parts", "the transform", text, equation(left, value), **options)
+            return self.working.given("the transform", text, equation(left, value), **options)
         return self._averaged("the transform", text + " is", left, sp.exp(-s * LEVEL), value, options)
 
     @cached_property
@@ -107,47 +102,50 @@ class NamedLaw:
         """For a law of whole numbers."""
         if self.is_general:
             return None
-        z = self.sheet.z
+        z = self.notation.z
         text = say("The generating function of the {}, which is the mean of {}, is", self.noun, z**self.variable)
         with self.working.supposing(z < 1):
             value = self.law.transform(-sp.log(z))
-            return self._averaged("the generating function", text, self.decorated("hat")(z), z**LEVEL, value, {})
+            return self._averaged("the generating function", text, self.hat(z), z**LEVEL, value, {})
 
     def closed_transform(self, s: sp.Expr) -> sp.Expr:
-        return self.law.transform(s).xreplace({SIZE: self.sheet.y})
+        return self.law.transform(s).xreplace({SIZE: self.notation.y})
 
     @property
     def is_read_from_transform(self) -> bool:
         """Laws of phases whose densities are longer than their transforms."""
         plain = all(isinstance(part, Exp | Erlang | HyperExp) or not part.phase_type() for part in parts_of(self.law))
-        return not plain and self.law.rational_transform(self.sheet.s) is not None
+        return not plain and self.law.rational_transform(self.notation.s) is not None
 
     def _averaged(
         self, rule: str, text: Prose, left: sp.Expr, function: sp.Expr, value: sp.Expr, options: Options
     ) -> Step:
-        first = expectation(self.law, function, self.sheet.k, self.working.domain)
-        if first == value:
-            return self.working.given(rule, text, equation(left, value), **options)
-        return self.working.step(_ByDefinition(), rule, text, chain(left, first, value), **options)
+        first = expectation(self.law, function, self.notation.k, self.working.domain)
+        return self.working.worked_out(equation(left, first), rule, text, value, warrant=Integrates(), **options)
 
 
 class ComposedLaw(NamedLaw):
     """A law whose moments and transform are stated from those of its `parts`. `facts` define the names in them."""
 
-    fact: str
+    def __init__(
+        self,
+        notation: Notation,
+        noun: str,
+        variable: sp.Symbol,
+        parts: Sequence[NamedLaw],
+        facts: Sequence[Step | None] = (),
+    ) -> None:
+        super().__init__(notation, General(variable.name), noun, variable=variable)
+        self.parts, self.facts = parts, facts
 
-    def __init__(self, sheet: Sheet, noun: str, variable: sp.Symbol, parts: Sequence[NamedLaw]) -> None:
-        super().__init__(sheet, General(variable.name), noun, variable=variable)
-        self.parts, self.facts = parts, list[Step | None]()
-
-    def composed_moment(self, order: int) -> tuple[Prose | str, sp.Expr]:
+    def composed_moment(self, order: int) -> tuple[Prose | str, Theorem]:
         raise NotImplementedError
 
     def moment(self, order: int) -> sp.Expr:
         return Mean(self.variable**order)
 
     def value(self, order: int) -> sp.Expr:
-        return plain(self.composed_moment(order)[1]).xreplace(self.sheet.written)
+        return plain(stated(self.composed_moment(order)[1]).rhs).xreplace(self.notation.written)
 
     def has_moment(self, order: int) -> bool:
         return all(part.has_moment(order) for part in self.parts)
@@ -158,40 +156,37 @@ class ComposedLaw(NamedLaw):
         known = [step for part in self.parts for step in part.moments(*range(1, max(orders, default=0) + 1))]
         for order in orders:
             if order not in self._moment_steps:
-                text, formula = self.composed_moment(order)
-                statement = equation(self.moment(order), formula)
-                step = self.working.theorem(self.fact, f"the {ORDINALS[order]} of the {self.noun}", text, statement)
-                self.know_moment(order, step)
+                text, ground = self.composed_moment(order)
+                self.know_moment(order, self.working.theorem(ground, f"the {ordinal(order)} of the {self.noun}", text))
         return [*(self._moment_steps[order] for order in orders), *known, *self.facts]
 
 
 class PooledLaw(ComposedLaw):
     """The service time of a customer whose class is not known."""
 
-    fact = "total probability"
-
-    def __init__(self, sheet: Sheet, variable: sp.Symbol, classes: Sequence[tuple[sp.Expr, NamedLaw]]) -> None:
+    def __init__(
+        self,
+        notation: Notation,
+        variable: sp.Symbol,
+        classes: Sequence[tuple[sp.Expr, NamedLaw]],
+        facts: Sequence[Step | None] = (),
+    ) -> None:
         """Each class is its share of the arrivals, and its service time."""
-        super().__init__(sheet, "service time", variable, [law for _, law in classes])
+        super().__init__(notation, "service time", variable, [law for _, law in classes], facts)
         self._classes = classes
 
-    def composed_moment(self, order: int) -> tuple[Prose | str, sp.Expr]:
-        text = say("Averaged over the classes, the {} of a service time {} is", ORDINALS[order], self.variable)
-        return text, Terms(*(Factors(share, law.moment(order)) for share, law in self._classes))
+    def composed_moment(self, order: int) -> tuple[Prose | str, Theorem]:
+        text = say("Averaged over the classes, the {} of a service time {} is", ordinal(order), self.variable)
+        return text, probability.by_cases(
+            self.moment(order), ((share, law.moment(order)) for share, law in self._classes)
+        )
 
     @cached_property
     def transform_step(self) -> Step:
-        s, known = self.sheet.s, [law.transform_step for law in self.parts]
-        mixed = Terms(*(Factors(share, law.star(s)) for share, law in self._classes))
+        s, known = self.notation.s, [law.transform_step for law in self.parts]
+        mixed = probability.by_cases(self.star(s), ((share, law.star(s)) for share, law in self._classes))
         text = "Averaged over the classes, the transform of a service time is"
-        return self.working.theorem(self.fact, "the transform", text, equation(self.star(s), mixed), uses=known)
-
-
-class _ByDefinition(Integrates):
-    """For a chain whose first link is the definition of a mean, and whose second carries it out."""
-
-    def judge(self, step: Step, domain: Domain) -> Finding:
-        return super().judge(replace(step, statements=(equation(*step.statements[0].args[1:]),)), domain)
+        return self.working.theorem(mixed, "the transform", text, uses=known)
 
 
 def expectation(law: Law, function: sp.Expr, index: sp.Symbol, domain: Domain) -> sp.Expr:

@@ -2,24 +2,34 @@
 
 import sympy as sp
 
-from lcderive.algebra.nodes import plain
-from lcderive.algebra.variables import LEVEL
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.variables import COUNT, LEVEL
+from lcderive.crossing.description import Wording
+from lcderive.crossing.problem import Balance
+from lcderive.crossing.solution import PathSolution
 from lcderive.errors import NeedsValues
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Mean, equation
+from lcderive.kernel.statements import Mean, Probability, equation
 from lcderive.kernel.step import Step
-from lcderive.model.laws import Erlang, Gamma
+from lcderive.kernel.theorems.queues import arrivals_see
+from lcderive.model.laws import Det, Erlang, Gamma
+from lcderive.model.workload import virtual_wait_path
+from lcderive.queues.general.base import SEEN
 from lcderive.queues.general.single_server import SingleServer
-from lcderive.queues.general.steps import consequences
-from lcderive.queues.general.steps.figures import work_figures
+from lcderive.queues.general.steps.busy_period import explain_busy_period
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.pollaczek import Work
-from lcderive.queues.general.steps.sheet import Sheet
+from lcderive.queues.general.steps.means import Measures, infinite_means, state_mean, times_and_numbers
+from lcderive.queues.general.steps.notation import Notation, if_short
+from lcderive.queues.general.steps.pollaczek import Stream, Work
 from lcderive.queues.general.steps.tables import tabulate
+from lcderive.queues.general.steps.transformed import Transformed
+from lcderive.queues.general.steps.variables import Moved, left_behind, offer, offer_seen, sojourn_after
 from lcderive.queues.virtual_wait import VirtualWait
 from lcderive.rules.law_words import law_in_words
+from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 
+n = COUNT
 BY_CROSSINGS = "the wait by level crossing"
 
 
@@ -32,46 +42,17 @@ def service_in_words(service: NamedLaw) -> Prose:
     return say("Service times {} are independent, and each is {}.", service.variable, law_in_words(service.law))
 
 
-def begin(working: Working, solution: SingleServer, plan: Prose | None = None) -> Work:
-    """The model, the first two moments of the service time and the load. With no `plan`, the route is by the work."""
-    sheet = Sheet(working)
-    service = NamedLaw(sheet, solution.service, "service time", "B", "S", "G")
-    sheet.assume_stable(solution.needs)
-    rate = sheet.named(solution.rate, "lambda", "nu")
-    opening = say(
-        "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. {} ",
-        rate,
-        service_in_words(service),
-    )
-    if plan is not None:
-        sheet.model(opening + plan)
-        return Work(sheet, rate, service, state_load(sheet, rate, service))
-    variable = sheet.random("V", "U", "Z")
-    follow = say(
-        "We follow the work {} in the system, which is also the time that an arrival would wait. It falls at speed 1 "
-        "down to 0, and jumps by a service time at each arrival.",
-        variable,
-    )
-    sheet.model(opening + follow, exhibits=work_figures(solution.queue))
-    if not service.is_general:
-        text = say("The tail of the service time, the probability that it exceeds {}, is", LEVEL)
-        working.given("the tail", text, equation(service.tail(LEVEL), service.law.tail(LEVEL)))
-    work = Work(sheet, rate, service, state_load(sheet, rate, service))
-    work.variable = variable
-    return work
-
-
-def state_load(sheet: Sheet, rate: sp.Expr, service: NamedLaw) -> Step:
-    uses = service.moments(1, 2)[:1]
-    text = "The load is the work that arrives per unit of time:"
-    return sheet.state_load(text, rate * service.moment(1), rate.xreplace(sheet.written) * service.value(1), uses=uses)
-
-
-def finish_with_little(work: Work) -> None:
+def finish_with_little(stream: Stream) -> None:
     """The other three means, from the mean wait."""
-    sheet, service = work.sheet, work.jump
-    sheet.working.section("Little's law")
-    sheet.times_and_numbers(work.rate, service.moment(1), [work.load, *service.moments(1)])
+    stream.notation.working.section("Little's law")
+    times_and_numbers(stream.notation, stream.rate, stream.jump.moment(1), stream.basics)
+
+
+def plain_measures(stream: Stream) -> Measures:
+    measures = Measures(stream.notation, stream.basics)
+    measures.served_in_full(stream.rate, stream.jump.moment(1), sp.S.One)
+    measures.waits_while_busy()
+    return measures
 
 
 def explain(working: Working, solution: SingleServer) -> None:
@@ -83,7 +64,9 @@ def explain(working: Working, solution: SingleServer) -> None:
     closed = solution.virtual_wait
     work = _in_closed_form(working, solution, closed) if closed else _by_transform(working, solution)
     if working.wanted:
-        consequences.explain_wanted(work, solution)
+        _other_variables(work, solution)
+        plain_measures(work.stream)
+        explain_busy_period(work.stream)
 
 
 def explain_numbers(working: Working, solved: SingleServer, numeric: SingleServer) -> None:
@@ -92,57 +75,108 @@ def explain_numbers(working: Working, solved: SingleServer, numeric: SingleServe
     if solved.virtual_wait and numeric.virtual_wait:
         solved.virtual_wait.explain_numbers(working, numeric.virtual_wait)
     elif not working.asks:
-        tabulate(working, numeric.quantities(), "wait")
+        tabulate(working, numeric.quantities(), "wait", "the wait", working.giving("wait.cdf")[-1])
+
+
+def _work(working: Working, solution: SingleServer, balance: Balance) -> Work:
+    """In the names that the opening gave."""
+    assert balance.load is not None
+    (rho, load), law, layout = balance.load, solution.service, balance.layout
+    notation = Notation(working, solution.quantities(), rho)
+    service = NamedLaw(notation, law, "service time", variable=balance.sizes[law])
+    service.know_moment(1, balance.tail_steps[law])
+    notation.written[rho] = load
+    if solution.rate.is_Symbol:
+        notation.loads[solution.rate * service.moment(1)] = rho
+    stream, (crossing,) = Stream(notation, solution.rate, service, balance.stability[0]), balance.equations.values()
+    return Work(stream, balance.variable, layout.regions[0].density, layout.rests[0].mass, crossing)
 
 
 def _in_closed_form(working: Working, solution: SingleServer, virtual_wait: VirtualWait) -> Work:
-    steps, sheet, law = virtual_wait.explain(working), Sheet(working), solution.service
-    balance = steps.balance
-    assert balance.load is not None
-    sheet.rho, sheet.written[balance.load[0]] = balance.load
-    service = NamedLaw(sheet, law, "service time", variable=balance.sizes[law])
-    service.know_moment(1, balance.tail_steps[law])
-    work = Work(sheet, solution.rate, service, balance.stability[0])
-    work.variable, work.density, work.empty, work.idle = steps.variable, steps.density, steps.empty, steps.empty_step
-    (work.crossing,) = balance.equations.values()
-    sheet.y = balance.layout.start
+    steps = virtual_wait.explain(working)
+    work = _work(working, solution, steps.balance)
     work.known_mean = steps.mean_value, [steps.mean_step]
-    if solution.rate.is_Symbol:
-        sheet.loads[solution.rate * service.moment(1)] = sheet.rho
     working.section("Little's law")
     _state_mean_wait(work, steps.mean_value, [steps.mean_step])
-    finish_with_little(work)
-    if sheet.is_open("wait.lst"):
-        work.state_own_transform()
     if "all" in working.wanted:
-        consequences.explain_benes_series(work)
+        work.state_benes_series()
     return work
-
-
-def _state_mean_wait(work: Work, value: sp.Expr, uses: list[Step | None]) -> None:
-    step = work.sheet.argued(
-        "Poisson arrivals see time averages",
-        "the mean wait",
-        say("Poisson arrivals see time averages, so the mean wait of a customer is the mean of {}:", work.variable),
-        *(work.sheet.measures.symbol("Wq"), Mean(work.variable), value),
-        uses=uses,
-        gives=["Wq", "wait.mean"],
-        boxed=True,
-    )
-    work.sheet.measures.record("Wq", plain(value), step)
 
 
 def _by_transform(working: Working, solution: SingleServer) -> Work:
-    work = begin(working, solution)
-    sheet, service = work.sheet, work.jump
+    path = virtual_wait_path(solution.queue)
+    assert path is not None
+    opening = say(
+        "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. Service times "
+        "are independent, and each is {}. We follow the work in the system, which is also the time that an arrival "
+        "would wait. It falls at speed 1 down to 0, and jumps by a service time at each arrival.",
+        solution.rate, law_in_words(solution.service),
+    )  # fmt: skip
+    wording = Wording("wait", "work", ("V", "U", "Z"), "service time", opening=opening)
+    work = _work(working, solution, PathSolution(path, wording).opening(working, with_total=False))
+    notation, service, mean = work.notation, work.jump, work.stream.mean_work
     work.state_own_transform()
-    consequences.explain_benes_series(work)
-    if not service.has_moment(2):
-        working.section("Moments of the wait")
-        sheet.infinite_means(service.moments(2)[0])
-        return work
-    uses = [work.mean, work.load, *service.moments(1, 2)]
-    _state_mean_wait(work, (work.sheet.written_out(work.mean_formula) or [work.mean_formula])[0], uses)
-    work.state_higher_moments()
-    finish_with_little(work)
+    work.state_benes_series()
+    working.section("Moments of the wait")
+    if service.has_moment(2):
+        uses = [work.load, *service.moments(1, 2), work.mean]
+        _state_mean_wait(work, [mean, *notation.written_out(mean)][-1], uses, higher=True)
+    else:
+        infinite_means(notation, service.moments(2)[0])
     return work
+
+
+def _state_mean_wait(work: Work, value: sp.Expr, uses: list[Step | None], higher: bool = False) -> None:
+    text = say("Poisson arrivals see time averages, so the mean wait of a customer is the mean of {}:", work.variable)
+    ground = arrivals_see((work.notation.measures.symbol("Wq"), Mean(work.variable)))
+    state_mean(work.notation, "Wq", ground, "the mean wait", text, value, uses=uses)
+    if higher:
+        work.state_higher_moments()
+    finish_with_little(work.stream)
+
+
+def _other_variables(work: Work, solution: SingleServer) -> None:
+    working, notation, law = work.working, work.notation, solution.service
+    density = working.variables.get("wait")
+    # The density of M/D/1 gains a term with each service time, so its moments are easier to have from the transform.
+    if notation.wants_law("wait") and (density is None or isinstance(law, Det)):
+        offer(work.as_variable, "wait", density)
+    if not (notation.wants_law("sojourn", "number") or working.wants(*SEEN)):
+        return
+    wait, T = work.as_variable, notation.random("T", "Y")
+
+    def shifted(step: Step) -> Variable:
+        assert density is not None
+        return Moved(T, "the time in the system", [step], density, law.mean)
+
+    working.section("The time in the system")
+    stay = sojourn_after(wait, work.jump, T, values=shifted if density and isinstance(law, Det) else None)
+    if notation.wants_law("number") or working.wants(*SEEN):
+        _number(work, solution, stay)
+
+
+def _number(work: Work, solution: SingleServer, stay: Transformed) -> None:
+    working, notation, jump, rate = work.working, work.notation, work.jump, work.rate
+    working.section("The number in the system")
+    number = left_behind(stay, rate, notation.random("N", "M"))
+    z, rho, during = notation.z, notation.rho, jump.star(Factors(rate, 1 - notation.z))
+    solved = working.follows(
+        "the generating function",
+        say("With {} and {} this is", stay.step, work.transform),
+        equation(number.transform, Quotient(Factors(1 - rho, 1 - z, during), Terms(during, -z))),
+        uses=[number.step, stay.step, work.transform],
+        gives=["number.lst"],
+        boxed=True,
+    )
+    offer_seen(working, offer(number, "number", solved=solved))
+    if "all" in working.wanted or any(ask.path == "number" for ask in working.asks):
+        first, own = jump.star(rate), jump.closed_transform(rate)
+        values = if_short(solution.number.pmf(sp.S.One)) if not (jump.is_general or own.has(sp.Integral)) else []
+        step = working.worked_out(
+            equation(one := Probability(equation(number.symbol, 1)), Prime(number.function(0))),
+            "the probabilities",
+            say("The chance of {} customers is the coefficient of {} in {}. For one customer it is", n, z**n, solved),
+            Quotient(Factors(1 - rho, 1 - first), first), *values,
+            uses=[solved, jump.transform_step, *work.stream.basics],
+        )  # fmt: skip
+        working.result("number.pmf(1)", one, step)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
+from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues
@@ -12,12 +12,15 @@ from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.queues.general.base import SolvedQueue
 from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.counts import Tabulated
-from lcderive.queues.general.steps.other_measures import TIME_AVERAGE, Measures
-from lcderive.queues.general.steps.sheet import Sheet, if_short
-from lcderive.queues.general.steps.variables import OF_VALUES
-from lcderive.rules.solution import Solution
+from lcderive.queues.general.steps.means import (
+    Measures,
+    little_time,
+)
+from lcderive.queues.general.steps.notation import Notation, if_short
+from lcderive.rules.variables import ByMasses
 from lcderive.rules.working import Working
 
 n = COUNT
@@ -30,7 +33,7 @@ def require_values_beyond(working: Working, last: int) -> None:
 
 
 def explain_weights(
-    sheet: Sheet,
+    notation: Notation,
     p: sp.IndexedBase,
     cut: Step,
     inputs: list[sp.Basic],
@@ -39,9 +42,9 @@ def explain_weights(
     uses: list[Step | None],
 ) -> list[Step]:
     """Each p[n] as a multiple of p[0], from the equation `cut` in n. Of a long finite list, only the first."""
-    working = sheet.working
+    working = notation.working
     steps: list[Step] = []
-    gives = [f"number.{part}" for part in OF_VALUES]
+    gives = ["number.pmf"]
     shown = min(last, MOST_SHOWN) if solution.finite else last
     detail = Detail.NORMAL if shown <= MOST_SHOWN else Detail.FULL
     if shown:
@@ -79,9 +82,8 @@ def explain_weights(
         )
     if not solution.finite:
         return steps[1:]
-    empty = sheet.measures.symbol("P0")
-    total = working.theorem(
-        "total probability",
+    empty = notation.measures.symbol("P0")
+    total = working.given(
         "total probability",
         "They add up to 1:",
         equation(sp.Sum(p[n], (n, 0, last)), 1),
@@ -111,12 +113,19 @@ class FiniteMeasures(Measures):
     """Measures as sums over p[0], ..., p[last]. They are `worked` out if `uses` state every probability."""
 
     def __init__(
-        self, sheet: Sheet, solution: Solution, p: sp.IndexedBase, last: int, uses: list[Step | None], worked: bool
+        self,
+        notation: Notation,
+        solution: SolvedQueue,
+        p: sp.IndexedBase,
+        last: int,
+        uses: list[Step | None],
+        worked: bool,
     ) -> None:
-        super().__init__(sheet, uses)
+        super().__init__(notation, uses)
         self.p, self.last, self._quantities, self._worked = p, last, solution.quantities(), worked
-        sheet.working.implicit[p[n]] = p[n]
-        sheet.working.section("The measures")
+        self._listing = uses
+        notation.working.implicit[p[n]] = p[n]
+        notation.working.section("The measures")
 
     def _written_out(self, name: str, formula: sp.Expr) -> list[sp.Expr]:
         if not self._worked or formula == 0:
@@ -134,18 +143,20 @@ class FiniteMeasures(Measures):
         return self.total(n if servers >= self.last else sp.Min(n, servers), 1)
 
     def means(self, served: sp.Expr, mean_service: sp.Expr, servers: int) -> None:
-        L = self.state("L", TIME_AVERAGE, "The mean number present is", self.total(n, 1))
+        L = self.state("L", "The mean number present is", self.total(n, 1))
         text = "By Little's law the mean time in the system of an admitted customer is"
-        self.state("W", "Little's law", text, Quotient(L, served))
+        self.state("W", text, little_time(L, served))
         if servers < self.last:
             waiting = self.total(Terms(n, -servers), servers + 1)
-            Lq = self.state("Lq", TIME_AVERAGE, "The mean number waiting is", waiting)
-            self.state("Wq", "Little's law", "By Little's law the mean wait is", Quotient(Lq, served))
+            Lq = self.state("Lq", "The mean number waiting is", waiting)
+            self.state("Wq", "By Little's law the mean wait is", little_time(Lq, served))
         else:
             self.nobody_waits("Whoever is admitted has a server at once")
         self.utilization(served, mean_service, sp.Integer(servers))
         self.nobody_is_lost(blocked=True)
-        self.read_count("number", self.total, [])
+        if self.notation.wants_law("number"):
+            N, pieces = self.notation.random("N", "M"), [(sp.S.Zero, sp.Integer(self.last), self.p[n])]
+            self.working.knows("number", ByMasses(N, say("the number {} present", N), self._listing, pieces))
 
 
 def by_index(entry: Callable[[int], sp.Expr], low: int, high: int) -> sp.Expr:
@@ -159,8 +170,8 @@ def by_index(entry: Callable[[int], sp.Expr], low: int, high: int) -> sp.Expr:
 
 def give_probabilities(working: Working, masses: Tabulated, last: int) -> None:
     """Lets the worked numbers read probabilities that the document fixes by a recurrence."""
-    lists = [name.base for name in working.implicit]
-    working.implicit |= {name: by_index(masses.__getitem__, 0, last) for name in working.implicit}
+    lists = [name.base for name in working.implicit if isinstance(name, sp.Indexed)]
+    working.implicit |= {base[n]: by_index(masses.__getitem__, 0, last) for base in lists}
     if last > MOST_SEARCHED:
         measures = (stated for step in working.steps for stated in step.statements if stated.is_Equality)
         for name, formula in (stated.args for stated in measures if isinstance(stated.lhs, sp.Symbol)):

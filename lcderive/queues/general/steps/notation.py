@@ -1,0 +1,147 @@
+"""The symbols that these derivations share, and what each stands for in the model's own."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import islice
+from typing import Any, Unpack
+
+import sympy as sp
+
+from lcderive.algebra.nodes import plain
+from lcderive.algebra.normal_form import Algebra
+from lcderive.kernel.checker import Theorem
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import Chain, Where, equation, less
+from lcderive.kernel.step import Detail, Step
+from lcderive.laws.distribution import Distribution
+from lcderive.queues.measures import MeasureSteps
+from lcderive.rules.solution import Quantities
+from lcderive.rules.working import Options, Working, covers
+
+LONGEST_WRITTEN_OUT = 30
+MOST_TIDIED = 700
+
+
+def chain(*sides: sp.Basic | int) -> sp.Basic:
+    """a = b = c, leaving out a side that repeats an earlier one."""
+    kept = list(dict.fromkeys(sp.S(side) for side in sides))
+    return Chain(*kept) if len(kept) > 2 else equation(kept[0], kept[-1])
+
+
+def if_short(value: sp.Expr) -> list[sp.Expr]:
+    """A last side for a chain, where writing the names out still gives a formula that can be read."""
+    return [value] if sp.count_ops(value) <= LONGEST_WRITTEN_OUT and not value.has(sp.Integral) else []
+
+
+def stated(ground: Theorem) -> sp.Eq:
+    """The first equation that a theorem writes."""
+    first = (ground.statements or ())[0]
+    return first.args[0] if isinstance(first, Where) else first
+
+
+def marked(variable: sp.Symbol, mark: str) -> sp.FunctionClass:
+    """A function named for the variable, as Bstar_1 for B_1."""
+    letter, joint, subscript = variable.name.partition("_")
+    return sp.Function(letter + mark + joint + subscript)
+
+
+def ordinal(order: int) -> str:
+    named = {1: "mean", 2: "second moment", 3: "third moment", 4: "fourth moment"}
+    return named.get(order, f"moment of order {order}")
+
+
+def is_unwieldy(formula: sp.Expr) -> bool:
+    """Whether a formula in symbols is too large to come out short, and costly to try."""
+    parts = islice(sp.preorder_traversal(formula), MOST_TIDIED, None)
+    return bool(formula.free_symbols) and next(parts, None) is not None
+
+
+class Notation:
+    """`written` has names in the model's own symbols, and `loads` the products that a load stands for."""
+
+    def __init__(self, working: Working, quantities: Quantities | None = None, rho: sp.Symbol | None = None) -> None:
+        self.working, self._quantities, self._rho = working, quantities, rho
+        self.measures = MeasureSteps(working)
+        self.written: dict[sp.Basic, sp.Expr] = {}
+        self.loads: dict[sp.Expr, sp.Symbol] = {}
+
+    def wants_law(self, *names: str) -> bool:
+        """Whether `--for` asks for more than the mean of one of these variables."""
+        beyond_means = [path for path in self.working.wanted if not path.endswith(".mean")]
+        return any(path == "all" or covers(name, path) for name in names for path in beyond_means)
+
+    def law(self, name: str) -> Distribution:
+        """The solver's, in the model's symbols."""
+        found: Any = self._quantities
+        *owner, last = name.rsplit(".", 1)
+        return (found[owner[0]]() if owner else found)[last]()
+
+    @property
+    def s(self) -> sp.Symbol:
+        return self.working.common("s", "theta", "omega", positive=True)
+
+    @property
+    def z(self) -> sp.Symbol:
+        return self.working.common("z", "zeta", "w", positive=True)
+
+    @property
+    def y(self) -> sp.Symbol:
+        return self.working.common("y", "u", "v", positive=True)
+
+    @property
+    def k(self) -> sp.Symbol:
+        return self.working.common("k", "r", "m", integer=True, positive=True)
+
+    @property
+    def j(self) -> sp.Symbol:
+        return self.working.common("j", "i", "l", integer=True, nonnegative=True)
+
+    @cached_property
+    def rho(self) -> sp.Symbol:
+        return self._rho or self.working.names.symbol("rho", "varrho", positive=True)
+
+    def random(self, *letters: str) -> sp.Symbol:
+        return self.working.names.symbol(*letters, nonnegative=True)
+
+    def sequence(self, *letters: str) -> sp.IndexedBase:
+        return sp.IndexedBase(self.working.names.family(*letters))
+
+    def model(self, text: Prose | str, **options: Unpack[Options]) -> Step:
+        self.working.section("The model")
+        options["detail"] = Detail.BRIEF
+        return self.working.given("the model", text, **options)
+
+    def named(self, value: sp.Expr, *letters: str) -> sp.Expr:
+        """A letter for a rate that the model gives as a number or a formula. The step on the load defines it."""
+        if value.is_Symbol:
+            return value
+        self.written[symbol := self.working.names.symbol(*letters, positive=True)] = value
+        return symbol
+
+    def state_load(
+        self, text: Prose | str, *sides: sp.Expr, uses: Iterable[Step | None] = (), stable: bool = True
+    ) -> Step:
+        """ρ = ..., and for a `stable` queue that it is less than 1, which the document has assumed."""
+        names = [equation(name, value) for name, value in self.written.items() if name.is_Symbol]
+        with self.working.substeps():
+            self.working.given("the load", "By definition,", *names, equation(self.rho, sides[0]))
+        bound = [less(self.rho, 1)] * stable
+        self.written[self.rho], self.loads[sides[0]] = sides[-1], self.rho
+        return self.working.follows("the load", text, *names, chain(self.rho, *sides), *bound, uses=uses)
+
+    def written_out(self, expression: sp.Expr) -> list[sp.Expr]:
+        """In the model's own symbols, as a last side for a chain; nothing if that is long or a law is general."""
+        full, domain = plain(expression.xreplace(self.written)), self.working.domain
+        if not full.free_symbols <= domain.parameters | domain.variables or is_unwieldy(full):
+            return []
+        return if_short(Algebra(domain).tidy(full) if full.free_symbols and full.is_rational_function() else full)
+
+    def assume_stable(self, conditions: Iterable[sp.Basic]) -> None:
+        for condition in conditions:
+            is_load = isinstance(condition, sp.Lt)
+            why = (
+                "Work arrives more slowly than it can be done, so there is a steady state"
+                if is_load
+                else "The mean is finite"
+            )
+            self.working.assume(say("{}: {}.", why, condition), condition)
