@@ -12,9 +12,9 @@ import sympy as sp
 
 from lcderive.algebra.asymptotics import negative
 from lcderive.algebra.pieces import Pieces, order
-from lcderive.algebra.powers import power
 from lcderive.diffusions.process import Process, x
 from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.kernel.theorems.diffusions import gamma_mixture, square_root_parts
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.integrated import IntegratedLaw
 from lcderive.model.diffusion import TIME
@@ -152,19 +152,11 @@ class SquareRootLaw(IntegratedLaw):
     """
 
     def __init__(self, process: Process, a: sp.Expr, b: sp.Expr, t: sp.Expr, moment: Callable[[int], sp.Expr]):
-        square = process.algebra.tidy(process.variance / x)
-        side = -1 if b.could_extract_minus_sign() else 1
-        self.rate = 2 / (square * t) if b == 0 else 2 * side * b / square / (side * sp.exp(b * t) - side)
-        self.count, self.shape, self._moments = self.rate * process.start * sp.exp(b * t), 2 * a / square, moment
-        density = self.density(self.rate, self.count)
+        self.coefficients = a, b, (square := process.algebra.tidy(process.variance / x))
+        self.rate, self.count = square_root_parts(b, square, process.start, t)
+        self.shape, self._moments = 2 * a / square, moment
+        density = gamma_mixture(self.shape, self.rate, self.count)
         super().__init__(Pieces(x, (sp.S.Zero, sp.oo), (density,), process.domain), total=sp.S.One)
-
-    def density(self, rate: sp.Expr, count: sp.Expr) -> sp.Expr:
-        v, index = rate * x, self.shape - 1
-        if count == 0:
-            return rate * power(v, index) * sp.exp(-v) / sp.gamma(self.shape)
-        bessel = sp.besseli(index, 2 * sp.sqrt(count * v), evaluate=False)
-        return rate * sp.exp(-count - v) * power(v / count, index / 2) * bessel
 
     @classmethod
     def of(cls, moments: Moments, t: sp.Expr) -> "SquareRootLaw | None":

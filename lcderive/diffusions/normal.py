@@ -8,6 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.pieces import bound_name, exponential_of
+from lcderive.kernel.theorems.diffusions import bell
 from lcderive.laws.distribution import Distribution, compare
 
 if TYPE_CHECKING:
@@ -16,10 +17,6 @@ if TYPE_CHECKING:
 
 def normal_cdf(z: sp.Expr) -> sp.Expr:
     return sp.erfc(-z / sp.sqrt(2), evaluate=z.is_zero is True) / 2
-
-
-def normal_density(x: sp.Expr, mean: sp.Expr, variance: sp.Expr) -> sp.Expr:
-    return sp.exp(-((x - mean) ** 2) / (2 * variance)) / sp.sqrt(2 * sp.pi * variance)
 
 
 class PointLaw(Distribution):
@@ -58,7 +55,7 @@ class NormalLaw(Distribution):
         return (x - self.centre) / sp.sqrt(self.variance)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        return normal_density(x, self.centre, self.variance)
+        return bell(x, self.centre, self.variance)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return normal_cdf(self._score(x))
@@ -130,7 +127,7 @@ class LogNormalLaw(Distribution):
     def _transform(self, s: sp.Expr) -> sp.Expr:
         z = bound_name(s, self.lower, self.logarithm.centre, self.logarithm.variance)
         level = self.lower + sp.exp(self.logarithm.centre + sp.sqrt(self.logarithm.variance) * z)
-        return sp.Integral(sp.exp(-s * level) * normal_density(z, sp.S.Zero, sp.S.One), (z, -sp.oo, sp.oo))
+        return sp.Integral(sp.exp(-s * level) * bell(z), (z, -sp.oo, sp.oo))
 
     def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
         return sp.oo

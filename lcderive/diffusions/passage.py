@@ -14,8 +14,9 @@ from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces
 from lcderive.algebra.powers import exponential
-from lcderive.diffusions.normal import normal_cdf, normal_density
+from lcderive.diffusions.normal import normal_cdf
 from lcderive.errors import Unsupported
+from lcderive.kernel.theorems.diffusions import bell
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.integrated import IntegratedLaw
 
@@ -89,7 +90,7 @@ class BrownianPassage(PassageLaw):
         return normal_cdf(-direct) - self.mirror * normal_cdf(reflected)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        return x if x == 0 else self.distance / x * normal_density(self.distance, self.drift * x, self.variance * x)
+        return x if x == 0 else self.distance / x * bell(self.distance, self.drift * x, self.variance * x)
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return sp.exp(self.distance * (self.drift - sp.sqrt(self.drift**2 + 2 * self.variance * s)) / self.variance)

@@ -208,19 +208,19 @@ class Scale:
                 needs.append(self._converges(weighted, not upward))
                 if needs[-1] == sp.false:
                     return sp.oo
-            slope = weighted.running(from_above=not upward).map(self._product, density)
+            slope = weighted.running(from_above=not upward).map(self.product, density)
             moment = slope.running(from_above=upward) if k < degree else slope
         value = moment.between(*((start, level) if upward else (level, start))).integral()
         return sp.Piecewise((self.process.shortest(value), sp.And(*needs)), (sp.oo, True))
 
-    def _product(self, total: sp.Expr, factor: sp.Expr) -> sp.Expr:
+    def product(self, total: sp.Expr, factor: sp.Expr) -> sp.Expr:
         return sp.Add(*(joined_powers(term * factor) for term in sp.Add.make_args(sp.expand_mul(total, deep=False))))
 
     def twice_integrated(self, source: Pieces, side: int | None) -> Pieces:
         """A function that the generator takes to -source. With a side, it is flat at the end on the other side."""
-        weighted = source.map(lambda u, m: self._product(-2 * u, m), self.speed)
+        weighted = source.map(lambda u, m: self.product(-2 * u, m), self.speed)
         inner = weighted.running(side < 0).map(lambda total: side * total) if side else weighted.primitive()
-        return inner.map(self._product, self.density).primitive()
+        return inner.map(self.product, self.density).primitive()
 
     def exit_moment(self, low: sp.Expr, high: sp.Expr, degree: int) -> sp.Expr:
         """A moment of the time to leave an interval: the one before it, against the speed and Green's function."""
@@ -229,8 +229,8 @@ class Scale:
         for k in range(1, degree):
             source = self._leaving(source.map(lambda u, k=k: k * u), low, high)
         for above, span in ((False, (low, start)), (True, (start, high))):
-            speed = source.map(self._product, self.speed).between(*span)
-            weighted = self.density.between(*span).running(from_above=above).map(self._product, speed).integral()
+            speed = source.map(self.product, self.speed).between(*span)
+            weighted = self.density.between(*span).running(from_above=above).map(self.product, speed).integral()
             total += 2 * weighted * (self.distance(low, start) if above else self.distance(start, high))
         return self.process.shortest(degree * total / self.distance(low, high))
 

@@ -1,144 +1,96 @@
-"""No arbitrage in one period, the Black–Scholes prices, and the volatility of a list of prices."""
+"""No arbitrage in one period, and the Black–Scholes prices."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
+from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.diffusions.gaussian import Gaussian
-from lcderive.diffusions.normal import normal_density
-from lcderive.diffusions.prices import Estimates, risk_neutral
+from lcderive.diffusions.prices import risk_neutral
 from lcderive.diffusions.process import x
-from lcderive.diffusions.steps.sheet import Sheet
-from lcderive.kernel.exhibits import Figure, Plot, Series, Table
+from lcderive.diffusions.steps.notation import Arguments, Notation, called
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import diffusions as theorems
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.model.diffusion import TIME
-from lcderive.model.writing import write_expression
 from lcderive.rules.working import Working
 
-MOST_LISTED, IN_A_ROW = 60, 10
 
-
-def _table_of(prices: Sequence[sp.Expr]) -> list[Table]:
-    cells = [f"{float(price):.10g}" for price in prices] + [""] * (-len(prices) % IN_A_ROW)
-    rows = [[str(first), *cells[first : first + IN_A_ROW]] for first in range(0, len(cells), IN_A_ROW)]
-    header = ["number", *(f"+{k}" for k in range(IN_A_ROW))]
-    return [Table("The prices, in order.", header, rows)] if len(prices) <= MOST_LISTED else []
-
-
-def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symbol]:
-    """Returns the names of the estimated drift and volatility."""
-    working.section("The volatility of the prices")
-    names, count, prices = working.names, estimates.count, estimates.model.prices
-    drift, volatility = names.symbol("muhat"), names.symbol("sigmahat", positive=True)
-    mean, variance, k = names.symbol("wbar"), names.symbol("V", positive=True), names.symbol("k", "j", integer=True)
-    price, w = sp.IndexedBase(names.fresh("P", "Q")), sp.IndexedBase(names.fresh("w", "R"))
-    h = estimates.model.interval
-    observed = Series([float(n * estimates.interval) for n in range(count + 1)], list(map(float, prices)))
-    returns = working.given(
-        "the returns",
-        say(
-            "The {} prices {} were observed a time {} apart. Take the logarithm of each ratio:", count + 1, price[k], h
-        ),
-        equation(w[k], sp.log(price[k] / price[k - 1])),
-        exhibits=[*_table_of(prices), Figure("The observed prices.", lambda: Plot([observed], "time", "price"))],
-    )
-    sample = working.given(
-        "their mean and variance",
-        "Their sample mean and variance are",
-        equation(mean, Factors(sp.Rational(1, count), sp.Sum(w[k], (k, 1, count)))),
-        equation(variance, Factors(sp.Rational(1, count - 1), sp.Sum(Terms(w[k], -mean) ** 2, (k, 1, count)))),
-        uses=[returns],
-    )
-    # The sums are taken here straight from the data, and so check the solver's own.
-    logarithms = [sp.log(ratio, evaluate=False) for ratio in estimates.ratios]
-    total, squares = sp.Add(*logarithms), sp.Add(*(each**2 for each in logarithms))
-    working.implicit |= {mean: total / count, variance: (squares - total**2 / count) / (count - 1)}
-    mu, sigma, error = sp.Symbol("mu"), sp.Symbol("sigma"), names.symbol("epsilon", "eta")
-    text = say(
-        "Under a geometric Brownian motion with drift {} and volatility {}, the returns are independent normals with "
-        "mean {} and variance {}. Their sample variance is unbiased, and is a multiple of a chi-square variable with "
-        "{} degrees of freedom. That gives the estimates, and to first order the standard error {} of the volatility:",
-        *(mu * x, sigma * x, Factors(Terms(mu, -(sigma**2) / 2), h), Factors(sigma**2, h), count - 1, error),
-    )
-    formulas = {
-        volatility: sp.sqrt(variance / h),
-        drift: Terms(mean / h, volatility**2 / 2),
-        error: volatility / sp.sqrt(2 * (count - 1)),
-    }
-    statements = map(equation, formulas, formulas.values())
-    working.implicit |= {name: plain(formula) for name, formula in formulas.items()}
-    step = working.theorem(
-        "the law of a normal sample", "the estimates", text, *statements, uses=[sample], boxed=True, gives=["estimate"]
-    )
-    for name, shown in zip(("volatility", "drift", "error"), formulas, strict=True):
-        working.result(f"estimate.{name}", shown, step)
-    return drift, volatility
-
-
-def options(sheet: Sheet) -> None:
-    working, process, form = sheet.working, sheet.process, sheet.solution.gaussian
-    model, is_share = process.model, bool(form and form.shift == 0 and form.is_brownian and sheet.is_general)
+def options(notation: Notation) -> None:
+    working, process, form = notation.working, notation.process, notation.motion.gaussian
+    for call in notation.calls("one_period"):
+        _asked_period(notation, call)
+    model, is_share = process.model, bool(form and form.shift == 0 and form.is_brownian and notation.is_general)
     is_priced = is_share or model.strike is not None or working.wants("call", "put")
-    if not (is_priced or working.wants("one_period")):
+    if not (is_priced or (working.wants("one_period") and not notation.calls("one_period"))):
         return
-    K, r = _term(sheet, model.strike, "K", positive=True), _term(sheet, model.interest, "r", real=True)
-    one_period = _one_period(sheet, K)
-    neutral = risk_neutral(process, r) if is_priced else None
-    if neutral:
-        _prices(sheet, neutral, K, r, one_period)
+    calls = {*notation.calls("call"), *notation.calls("put")}
+    if calls - {(model.strike, model.maturity, model.interest)}:
+        # The formula for a share with additive noise divides by the rate.
+        is_free = not process.variance.has(x) and all(call[2] == 0 for call in calls)
+        K, r = working.variable("K", "k", positive=True), sp.S.Zero if is_free else working.variable("r", "rho")
+    else:
+        K, r = _term(notation, model.strike, "K", positive=True), _term(notation, model.interest, "r", real=True)
+    names = working.names
+    start = names.symbol("x_0", positive=True) if process.start.is_nonpositive else process.start
+    up, down, growth = (names.symbol(*each, positive=True) for each in (("U", "H"), ("D", "L"), ("R", "G")))
+    one_period = _one_period(working, Period(start, K, up, down, growth, up - K, sp.S.Zero))[0]
+    if neutral := risk_neutral(process, r) if is_priced else None:
+        _prices(notation, neutral, K, r, one_period)
 
 
-def _term(sheet: Sheet, given: sp.Expr | None, name: str, **assumptions: bool) -> sp.Symbol:
+def _term(notation: Notation, given: sp.Expr | None, name: str, **assumptions: bool) -> sp.Symbol:
     """The symbol for the strike or the interest rate."""
-    if given is not None and given.is_Symbol and not sp.Tuple(sheet.process.volatility, sheet.process.start).has(given):
+    process = notation.process
+    if given is not None and given.is_Symbol and not sp.Tuple(process.volatility, process.start).has(given):
         return given
-    symbol = sheet.working.names.symbol(name, f"{name}_0", **assumptions)
+    symbol = notation.working.names.symbol(name, f"{name}_0", **assumptions)
     if given is not None:
-        sheet.working.implicit[symbol] = given
+        notation.working.implicit[symbol] = given
     return symbol
 
 
-def _one_period(sheet: Sheet, K: sp.Symbol) -> Step:
-    working, names, start = sheet.working, sheet.working.names, sheet.process.start
+class Period(NamedTuple):
+    """The share goes from `start` to `up` or `down`, where the call pays `high` or `low`."""
+
+    start: sp.Expr
+    strike: sp.Expr
+    up: sp.Expr
+    down: sp.Expr
+    growth: sp.Expr
+    high: sp.Expr
+    low: sp.Expr
+
+
+def _one_period(working: Working, period: Period) -> tuple[Step, dict[str, sp.Symbol]]:
+    """The last step, and the names in it by their quantities."""
+    start, K, up, down, growth, high, low = period
     working.section("No arbitrage in one period")
-    start = names.symbol("x_0", positive=True) if start.is_nonpositive else start
-    up, down, growth = (names.symbol(*each, positive=True) for each in (("U", "H"), ("D", "L"), ("R", "G")))
     shares, money, price, q = (
-        names.symbol("N", "Delta"),
-        names.symbol("W", "omega"),
-        names.symbol("C_1"),
-        names.symbol("q", "pi"),
+        working.names.symbol(*each) for each in (("N", "Delta"), ("W", "omega"), ("C_1",), ("q", "pi"))
     )
     text: Prose | str = say(
         "A call is the right to buy a share later at the strike {}. First let there be one period, in which money "
-        "grows by a factor {} and the share goes from {} to either {} or {}, with the strike between them. Hold {} "
-        "shares and an amount {} of money, chosen to pay just what the call does in both cases:",
-        *(K, growth, start, up, down, shares, money),
+        "grows by a factor {} and the share goes from {} to either {} or {}{}. Hold {} shares and an amount {} of "
+        "money, chosen to pay just what the call does in both cases:",
+        *(K, growth, start, up, down, ", with the strike between them" * ((high, low) == (up - K, 0)), shares, money),
     )
     copied = (
-        equation(Terms(Factors(shares, end), Factors(money, growth)), pay) for end, pay in ((up, up - K), (down, 0))
+        equation(Terms(Factors(shares, end), Factors(money, growth)), pay) for end, pay in ((up, high), (down, low))
     )
     copy = working.given("copying the call", text, *copied)
-    holding = (
-        equation(shares, Quotient(up - K, up - down)),
-        equation(money, -Quotient(Factors(down, up - K), Factors(growth, up - down))),
-    )
+    borrowed = Quotient(Terms(Factors(down, high), -up * low), Factors(growth, up - down))
+    holding = equation(shares, Quotient(high - low, up - down)), equation(money, -borrowed)
     held = working.follows("the holding", "Solving,", *holding, uses=[copy])
     text = (
         "If the call and its copy had different prices, selling the dearer and buying the cheaper would be a "
         "sure gain. So"
     )
     cost = working.theorem(
-        "no arbitrage",
-        "one price for one payoff",
-        text,
-        equation(price, Terms(Factors(shares, start), money)),
-        uses=[held],
+        theorems.one_price(price, shares, start, money), "one price for one payoff", text, uses=[held]
     )
     chance = working.given(
         "the risk-neutral chance", "Define", equation(q, Quotient(Terms(Factors(growth, start), -down), up - down))
@@ -148,12 +100,33 @@ def _one_period(sheet: Sheet, K: sp.Symbol) -> Step:
         "makes both prices discounted means, and the true chance plays no part:"
     )
     means = (
-        equation(price, Quotient(Factors(q, up - K), growth)),
-        equation(start, Quotient(Terms(Factors(q, up), Factors(Terms(1, -q), down)), growth)),
+        equation(now, Quotient(Terms(Factors(q, rise), Factors(Terms(1, -q), fall)), growth))
+        for now, rise, fall in ((price, high, low), (start, up, down))
     )
-    return working.follows(
+    step = working.follows(
         "prices are discounted means", text, *means, uses=[held, cost, chance], boxed=True, gives=["one_period"]
     )
+    return step, {"call": price, "chance": q, "shares": shares}
+
+
+def _asked_period(notation: Notation, call: Arguments) -> None:
+    working, start, (K, up, down, interest) = notation.working, notation.process.start, call
+    pays = (
+        sp.S.Zero if working.decides(end <= K) or (end == down and not working.decides(end > K)) else end - K
+        for end in (up, down)
+    )
+    step, names = _one_period(working, Period(start, K, up, down, 1 + interest, *pays))
+    name = called("one_period", *call)
+    for part, symbol in names.items():
+        working.result(
+            f"{name}.{part}", symbol, next(s for s in (step, *step.uses) if symbol in (e.lhs for e in s.statements))
+        )
+    put, text = (
+        working.names.symbol("P_1"),
+        "A put pays what a call does, with the share sold and the strike kept in money. So",
+    )
+    stated = theorems.parity(put, names["call"], start, K, 1 + interest)
+    working.result(f"{name}.put", put, working.theorem(stated, "the put", text, uses=[step], boxed=True))
 
 
 @dataclass(frozen=True)
@@ -168,8 +141,8 @@ class Payoff:
     hedge: sp.Expr
 
 
-def _payoff(sheet: Sheet, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> Payoff:
-    working, z, Phi, t = sheet.working, sheet.variable("z", "w"), sheet.Phi, TIME
+def _payoff(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> Payoff:
+    working, z, Phi, t = notation.working, notation.working.common("z", "w"), notation.Phi, TIME
     text = say(
         "Over many short periods, {} still holds: a price is a discounted mean, under the law that makes the "
         "discounted share a martingale. That law keeps the volatility and has drift {}, for an interest rate {}. ",
@@ -179,15 +152,15 @@ def _payoff(sheet: Sheet, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_per
     if neutral.is_brownian:
         spread, growth = Factors(sp.sqrt(neutral.noise**2), sp.sqrt(t)), Factors(Terms(r, -(neutral.noise**2) / 2), t)
     else:
-        u, V = sheet.variable("u", "w", positive=True), working.names.function("V", "w")
-        gathered = sp.Integral((neutral.growth(u, t) * neutral.noise.xreplace({t: u})) ** 2, (u, 0, t))
-        text += say("Under it {} is normal, with variance", neutral.scaled(sheet.path(t)))
-        total = working.theorem(
-            "Itô's isometry", "the risk-neutral law", text, equation(V(t), gathered), uses=[one_period]
-        )
-        value = equation(V(t), neutral.variance(t))
+        u, V = working.common("u", "w", positive=True), working.names.function("V", "w")
+        noise = neutral.growth(u, t) * neutral.noise.xreplace({t: u})
+        text += say("Under it {} is normal, with variance", neutral.scaled(notation.path(t)))
+        V = V(t, *noise.free_symbols & working.domain.variables - {t, u})
+        stated = theorems.isometry(None, V, u, [(noise, sp.S.Zero, t)])
+        total = working.theorem(stated, "the risk-neutral law", text, uses=[one_period])
+        value = equation(V, neutral.variance(t))
         steps = [working.step(Integrates(), "the risk-neutral variance", "That is,", value, uses=[total])]
-        text, spread, growth = say(""), sp.sqrt(V(t)), Terms(r * t, -V(t) / 2)
+        text, spread, growth = say(""), sp.sqrt(V), Terms(r * t, -V / 2)
     if neutral.shift is None:
         d, forward = working.names.symbol("d", "delta"), x * sp.exp(r * t)
         share, score = Terms(forward, Factors(spread, z)), Quotient(Terms(forward, -K), spread)
@@ -201,7 +174,7 @@ def _payoff(sheet: Sheet, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_per
     text += say("That is above the strike when {}, where", z > -d)
     steps.append(working.given("the limit of exercise", text, equation(d, score), uses=[one_period, *steps]))
     if neutral.shift is None:
-        bell = Factors(spread, discount, normal_density(d, sp.S.Zero, sp.S.One))
+        bell = Factors(spread, discount, theorems.bell(d))
         call, put = (Terms(Factors(side * (x - K * discount), Phi(side * d)), bell) for side in (1, -1))
         how = say("The term in {} is the derivative of the normal density, and the other is a normal tail:", z)
         return Payoff(share, d, steps, (call, put), how, Phi(d))
@@ -214,29 +187,28 @@ def _payoff(sheet: Sheet, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_per
     return Payoff(share, d, steps, (call, put), how, Phi(d1))
 
 
-def _prices(sheet: Sheet, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> None:
-    working, process, z, t = sheet.working, sheet.process, sheet.variable("z", "w"), TIME
+def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> None:
+    working, process, z, t = notation.working, notation.process, notation.working.common("z", "w"), TIME
     working.section("The prices of the options" if neutral.shift is None else "The Black–Scholes prices")
-    C, P, named = working.names.function("C", "Call"), working.names.function("P", "Put"), sheet.normal
-    discount, bell, gives = sp.exp(-r * t), normal_density(z, sp.S.Zero, sp.S.One), ["call", "put"]
+    terms = [each for each in (K, r) if each in working.domain.variables]
+    C, P = (working.names.function(*names)(x, t, *terms) for names in (("C", "Call"), ("P", "Put")))
+    named, discount, gives = notation.normal(), sp.exp(-r * t), ["call", "put"]
     with working.supposing(x > neutral.process.low):
-        payoff = _payoff(sheet, neutral, K, r, one_period)
-        share, d, known = payoff.share, payoff.score, [*payoff.steps, named]
+        payoff = _payoff(notation, neutral, K, r, one_period)
+        known = [*payoff.steps, named]
         means = working.theorem(
-            "risk-neutral valuation",
+            theorems.discounted_payoffs(C, P, payoff.share, K, discount, z, payoff.score),
             "the prices as means",
             "The call pays the excess over the strike. A put, the right to sell at the strike, pays the shortfall:",
-            equation(C(x, t), Factors(discount, sp.Integral(Factors(Terms(share, -K), bell), (z, -d, sp.oo)))),
-            equation(P(x, t), Factors(discount, sp.Integral(Factors(Terms(K, -share), bell), (z, -sp.oo, -d)))),
             uses=payoff.steps,
         )
-        formulas = map(equation, (C(x, t), P(x, t)), payoff.prices)
+        formulas = map(equation, (C, P), payoff.prices)
         prices = working.step(
             Integrates(), "the prices", payoff.how, *formulas, uses=[means, *known], boxed=True, gives=gives
         )
         known.append(prices)
         text = "As a check, a call less a put pays the share less the strike whatever happens, and is priced so:"
-        parity = equation(Terms(C(x, t), -P(x, t)), Terms(x, -Factors(K, discount)))
+        parity = equation(Terms(C, -P), Terms(x, -Factors(K, discount)))
         working.follows("put–call parity", text, parity, uses=known, gives=gives)
         if not process.variance.has(t):
             equations = (
@@ -248,15 +220,16 @@ def _prices(sheet: Sheet, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_per
                         -r * V,
                     ),
                 )
-                for V in (C(x, t), P(x, t))
+                for V in (C, P)
             )
             text = "Both also meet the Black–Scholes equation, which says that a hedged option earns just the interest:"
             working.follows("the Black–Scholes equation", text, *equations, uses=known, gives=gives)
         text = "The copy of the call holds this many shares:"
-        working.follows("the hedge", text, equation(sp.Derivative(C(x, t), x), payoff.hedge), uses=known)
-    model, defined = process.model, sp.true if neutral.shift == 0 else sp.Ne(r, 0)
+        working.follows("the hedge", text, equation(sp.Derivative(C, x), payoff.hedge), uses=known)
+    model = process.model
     for name, price in (("call", C), ("put", P)):
-        sheet.offer(name, (K, t, r), price(process.start, t), prices, K > 0, t > 0, defined)
-        if model.strike is not None and defined.xreplace({r: model.interest}) != sp.false:
-            arguments = ", ".join(map(write_expression, (model.strike, model.maturity, model.interest)))
-            working.result(f"{name}({arguments})", price(process.start, model.maturity), prices)
+        calls = notation.calls(name) if terms else [(model.strike, model.maturity, model.interest)]
+        for strike, maturity, interest in calls:
+            if strike is not None and (neutral.shift == 0 or interest != 0 or r == 0):
+                at = {x: process.start, t: maturity} | {each: {K: strike, r: interest}[each] for each in terms}
+                working.result(called(name, strike, maturity, interest), price.xreplace(at), prices)

@@ -3,10 +3,18 @@
 from dataclasses import replace
 
 from lcderive.algebra.nodes import plain
-from lcderive.diffusions.moments import SquareRootLaw
-from lcderive.diffusions.solve import DiffusionSolution
-from lcderive.diffusions.steps import calculus, hitting, markets, moment_equations, steady, transient
-from lcderive.diffusions.steps.sheet import Sheet
+from lcderive.diffusions.motion import Motion
+from lcderive.diffusions.steps import (
+    calculus,
+    certain,
+    estimates,
+    hitting,
+    markets,
+    moment_equations,
+    steady,
+    transient,
+)
+from lcderive.diffusions.steps.notation import Notation
 from lcderive.errors import NeedsValues
 from lcderive.kernel.prose import listed, say
 from lcderive.laws.integrated import nonzero_divisors
@@ -14,53 +22,40 @@ from lcderive.model.diffusion import TIME
 from lcderive.rules.working import Working
 
 
-def explain(solution: DiffusionSolution, working: Working) -> Sheet:
+def explain(motion: Motion, working: Working) -> None:
     if special := [name for name, value in working.values.items() if value == 0 or name.name == TIME.name]:
         raise NeedsValues("These values change the form of the process.", special)
-    if estimates := solution.estimates:
-        fitted = estimates.fitted(*markets.estimate(estimates, working))
-        if fitted.start is not None and solution.model.start is None:
+    if motion.estimates:
+        fitted = motion.estimates.fitted(*estimates.estimate(motion.estimates, working))
+        if fitted.start is not None and motion.model.start is None:
             last = working.names.symbol("x_0", positive=True)
             working.implicit[last], fitted = fitted.start, replace(fitted, start=last)
             working.given("the last price", say("The path goes on from the last price, {}.", last))
-        solution = DiffusionSolution(replace(fitted, prices=()))
-    sheet, process = Sheet(solution, working), solution.process
-    if needs := solution.conditions():
+        motion = Motion(replace(fitted, prices=()))
+    notation, process = Notation.of(motion, working), motion.process
+    if needs := motion.conditions():
         working.assume(say("The levels lie in this order: {}.", listed(needs)), *needs)
     working.section("The model")
-    sheet.describe(_name(solution))
-    sheet.state_formula()
-    calculus.own_functions(sheet)
+    calculus.describe(notation)
+    calculus.formula(notation)
+    certain.at_the_start(notation)
+    calculus.own_functions(notation)
     timed = not working.wanted or working.wants("at", "covariance", "bridge")
-    if solution.gaussian and timed:
-        transient.gaussian_law(sheet, solution.gaussian)
-    elif not solution.gaussian and process.is_free and solution.moments.closes(1):
-        moment_equations.over_time(sheet)
-    if not solution.gaussian and timed:
-        transient.other_law(sheet)
-    calculus.martingale(sheet)
-    calculus.stochastic_integrals(sheet)
+    if motion.gaussian and timed:
+        transient.gaussian_law(notation, motion.gaussian)
+    elif not motion.gaussian and process.is_free and motion.moments.closes(1):
+        moment_equations.over_time(notation)
+    if not motion.gaussian and timed:
+        transient.other_law(notation)
+    calculus.fair_game(notation)
+    calculus.stochastic_integrals(notation)
     if process.is_continuous and process.is_homogeneous:
-        if sheet.is_general or working.wants("level") or solution.scale.failing_end() is None:
-            steady.stationary_law(sheet)
-        hitting.passage(sheet)
+        if notation.is_general or working.wants("level") or motion.scale.failing_end() is None:
+            steady.stationary_law(notation)
+        hitting.passage(notation)
     elif process.is_homogeneous:
-        moment_equations.in_the_long_run(sheet)
-    markets.options(sheet)
+        moment_equations.in_the_long_run(notation)
+    markets.options(notation)
     stated = (plain(statement) for step in working.steps for statement in step.statements)
-    if needs := nonzero_divisors(stated, working.domain.given(*solution.moments.needs), working.values):
+    if needs := nonzero_divisors(stated, working.domain.given(*motion.moments.needs), working.values):
         working.assume(say("Where it divides a formula, {}.", listed(needs)))
-    return sheet
-
-
-def _name(solution: DiffusionSolution) -> str:
-    process, form = solution.process, solution.form
-    if not process.is_continuous:
-        return "a diffusion with jumps" if process.variance != 0 else "a process with no Brownian noise"
-    if form and form.is_brownian and form.shift is None:
-        return "a Brownian motion" + " with drift" * (form.alpha != 0)
-    if form and form.is_brownian and form.shift == 0:
-        return "a geometric Brownian motion"
-    if form and process.is_homogeneous and form.shift is None:
-        return "an Ornstein–Uhlenbeck process"
-    return "a square-root diffusion" if SquareRootLaw.of(solution.moments, TIME) else "a diffusion"

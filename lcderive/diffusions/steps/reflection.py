@@ -1,232 +1,269 @@
 """The law of a hitting time, and of the running maximum or minimum, by reflection."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.diffusions.gaussian import Gaussian
-from lcderive.diffusions.normal import normal_density
 from lcderive.diffusions.passage import BrownianPassage
-from lcderive.diffusions.steps.sheet import Sheet, dt
-from lcderive.kernel.prose import listed, say
-from lcderive.kernel.statements import Mean, Probability, Variance, equation, less
+from lcderive.diffusions.process import x
+from lcderive.diffusions.steps.calculus import formula
+from lcderive.diffusions.steps.certain import certain
+from lcderive.diffusions.steps.notation import Notation, called
+from lcderive.diffusions.steps.representations import Arrival, Continuous
+from lcderive.kernel.checker import Theorem
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import Mean, Probability, equation
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import diffusions as theorems
+from lcderive.kernel.theorems.probability import infinite, moment_from_transform
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.model.diffusion import TIME as t
+from lcderive.rules.variables import Formula, Variable
 
 
-def first_passage(sheet: Sheet, form: Gaussian, side: int) -> None:
-    working, process, (a, time) = sheet.working, sheet.process, sheet.target(side)
-    extreme, beyond = ("maximum", "above") if side > 0 else ("minimum", "below")
-    working.section("The hitting time" + f" and the running {extreme}" * process.is_free)
-    height, nu, named = side * (form.scaled(a) - form.scaled(process.start)), side * form.alpha, []
-    if not height.is_Symbol:
-        named.append(equation(working.names.symbol("h", "ell", positive=True), height))
-        height = named[-1].lhs
-    if not (nu.is_Symbol or nu.is_number):
-        named.append(equation(working.names.symbol("nu", "eta"), sp.expand(nu)))
-        nu = named[-1].lhs
-    text = say("Let {} be the first time at a level {} {} the start. To get there, ", time, a, beyond)
-    text += say("{} must {} by {}", form.scaled(sheet.path(t)), "rise" if side > 0 else "fall", height)
-    text += (say(", and its drift that way is {}", nu) if nu != 0 else "") + (", where" if named else ".")
-    law = BrownianPassage(height, nu, form.noise**2)
-    within = [side * a > side * process.start, side * a < side * process.end(side > 0)]
-    with working.supposing(*within):
-        if process.reflects(side > 0):
-            within[1] = side * a <= side * process.end(side > 0)
-        distance = working.given("the distance", text, *named)
-        F, cumulative = _distribution(sheet, form, law, side, distance)
-        sheet.offer("hitting.cdf", (a, t), F, cumulative, *within, t > 0)
-        sheet.offer("hitting.sf", (a, t), Terms(1, -F), cumulative, *within, t > 0)
-        _ever(sheet, law, side, side * form.alpha, cumulative, within)
-        if sheet.names_any("hitting", "lst", "var", "std", "moment"):
-            _transform(sheet, law, side, side * form.alpha, distance, within)
-    if not process.is_free:
-        return
-    M = working.names.function("M", "R")
-    text = say(
-        "The {} {} up to time {} is at or {} {} just when that level has been reached:", extreme, M(t), t, beyond, a
-    )
-    passed = Probability(M(t) >= a if side > 0 else M(t) <= a)
-    step = working.theorem(
-        f"the {extreme} and the hitting time",
-        f"the running {extreme}",
-        text,
-        equation(passed, F),
-        uses=[cumulative],
-        boxed=True,
-        gives=[extreme],
-    )
-    for method, shown in zip(("sf", "cdf")[::side], (passed, Terms(1, -passed)), strict=True):
-        sheet.offer(f"{extreme}.{method}", (t, a), shown, step, *within, t > 0)
+class Reflection:
+    """The time for a Brownian motion to reach a level on one side. Making one writes the standard results."""
 
+    def __init__(self, notation: Notation, form: Gaussian, side: int) -> None:
+        self.notation, self.working, self.form, self.side = notation, notation.working, form, side
+        self.a, self.time, self.drift = (a := notation.level(side)), notation.time_at(a), side * form.alpha
+        self.within = notation.within(*(notation.process.start, a)[::side])
+        self.extreme = "maximum" if side > 0 else "minimum"
+        self.working.section("The hitting time" + f" and the running {self.extreme}" * notation.process.is_free)
+        with self.working.supposing(*self.within):
+            self.law, self.distance = self._distance()
+            self.F = self.working.names.function("F", "G")
+            self.cumulative = self._distribution()
+        sign = notation.process.algebra.sign(self.drift)
+        if sign in (None, 1):
+            self._mean()
+        if sign != 1:
+            self._against_drift()
+        if notation.process.is_free:
+            self._running_extreme()
 
-def _distribution(
-    sheet: Sheet, form: Gaussian, law: BrownianPassage, side: int, distance: Step
-) -> tuple[sp.Expr, Step]:
-    working, (a, time), z = sheet.working, sheet.target(side), sheet.variable("z", "w")
-    height, nu, variance, Phi, named = law.distance, law.drift, law.variance, sheet.Phi, sheet.normal
-    F, bell = working.names.function("F", "G"), normal_density(z, nu * t, variance * t)
-    past, mirrored = sp.Integral(bell, (z, height, sp.oo)), sp.Integral(bell, (z, -sp.oo, -height))
-    text = say(
-        "Let {} be {}. A path that ends past the level has reached it. Take one that has reached it and ends short of "
-        "it, and reflect its first part in the level. That gives a partner that starts {} past the level and ends "
-        "short of it, and so moves back by more than {}. ",
-        *(F(a, t), Probability(time <= t), height, height),
-    )
-    likely = say("The drift makes the path {} times as likely as its partner.", law.mirror)
-    text += (likely if nu != 0 else "The two are equally likely.") + " So"
-    paired = equation(F(a, t), Terms(past, Factors(law.mirror, mirrored)))
-    principle = working.theorem("the reflection principle", "reflection", text, paired, uses=[distance])
-    spread = sp.sqrt(variance * t)
-    direct, reflected = Phi(Quotient(Terms(nu * t, -height), spread)), Phi(-Quotient(Terms(nu * t, height), spread))
-    value = Terms(direct, Factors(law.mirror, reflected)) if nu != 0 else 2 * direct
-    cumulative = working.step(
-        Integrates(),
-        "the law of the hitting time",
-        "Both integrals are normal tails:",
-        equation(F(a, t), value),
-        uses=[principle, named, distance],
-        boxed=True,
-        gives=["hitting"],
-    )
-    known, rate = [cumulative, named, distance], sp.Derivative(F(a, t), t)
-    density = Factors(
-        Quotient(height, Factors(spread / sp.sqrt(t), sp.sqrt(Factors(2 * sp.pi, t**3)))),
-        sp.exp(-Quotient(Terms(height, -nu * t) ** 2, 2 * variance * t)),
-    )
-    text = say("Differentiating, the density of the hitting time is")
-    working.follows("its density", text, equation(rate, density), uses=known, boxed=True, gives=["hitting"])
-    unit = 1 / form.scaled(a).diff(a)
-    backward = Terms(
-        Factors(sp.factor((variance * unit.diff(a) / 2 - side * nu) * unit), sp.Derivative(F(a, t), a)),
-        Factors(variance * unit**2 / 2, sp.Derivative(F(a, t), a, 2)),
-    )
-    text = say(
-        "As a check, it meets Kolmogorov's backward equation, written for a moving level in place of a moving start. "
-        "And the starting level is reached at once:"
-    )
-    at_once = equation(F(sheet.process.start, t), 1)
-    working.follows("the backward equation", text, equation(rate, backward), at_once, uses=known, gives=["hitting"])
-    return F(a, t), cumulative
+    def _height(self, level: sp.Expr) -> sp.Expr:
+        return self.side * (self.form.scaled(level) - self.form.scaled(self.notation.process.start))
 
+    def _distance(self) -> tuple[BrownianPassage, Step]:
+        names, height, nu, named = self.working.names, self._height(self.a), self.drift, []
+        if not height.is_Symbol:
+            named.append(equation(names.symbol("h", "ell", positive=True), height))
+            height = named[-1].lhs
+        if not (nu.is_Symbol or nu.is_number):
+            named.append(equation(names.symbol("nu", "eta"), sp.expand(nu)))
+            nu = named[-1].lhs
+        beyond, move = ("above", "rise") if self.side > 0 else ("below", "fall")
+        text = say("Let {} be the first time at a level {} {} the start. To get there, ", self.time, self.a, beyond)
+        text += say("{} must {} by {}", self.form.scaled(self.notation.path(t)), move, height)
+        text += (say(", and its drift that way is {}", nu) if nu != 0 else "") + (", where" if named else ".")
+        return BrownianPassage(height, nu, self.form.noise**2), self.working.given("the distance", text, *named)
 
-def _ever(
-    sheet: Sheet, law: BrownianPassage, side: int, drift: sp.Expr, cumulative: Step, within: list[sp.Basic]
-) -> None:
-    working, nu, (a, time) = sheet.working, law.drift, sheet.target(side)
-    sign = sheet.process.algebra.sign(drift)
-    if sign in (None, 1):
-        text = say("If {}, ", nu > 0) if sign is None else say("As the drift is toward it, ")
+    def _distribution(self) -> Step:
+        working, law, a, F, z = self.working, self.law, self.a, self.F(self.a, t), self.working.common("z", "w")
+        height, nu, variance, Phi = law.distance, law.drift, law.variance, self.notation.Phi
+        known = [self.notation.normal(), self.distance]
+        text = say(
+            "Let {} be {}. A path that ends past the level has reached it. Take one that has reached it and ends short "
+            "of it, and reflect its first part in the level. That gives a partner that starts {} past the level and "
+            "ends short of it, and so moves back by more than {}. ",
+            *(F, Probability(self.time <= t), height, height),
+        )
+        likely = say("The drift makes the path {} times as likely as its partner.", law.mirror)
+        text += (likely if nu != 0 else "The two are equally likely.") + " So"
+        paired = working.theorem(theorems.paths_paired(F, height, nu, variance, z), "reflection", text, uses=known[1:])
+        spread = sp.sqrt(variance * t)
+        direct, reflected = Phi(Quotient(Terms(nu * t, -height), spread)), Phi(-Quotient(Terms(nu * t, height), spread))
+        value = equation(F, Terms(direct, Factors(law.mirror, reflected)) if nu != 0 else 2 * direct)
+        rule, text = "the law of the hitting time", say("Both integrals are normal tails:")
+        cumulative = working.step(Integrates(), rule, text, value, uses=[paired, *known], boxed=True, gives=["hitting"])
+        known, rate = [cumulative, *known], sp.Derivative(F, t)
+        density = Factors(
+            Quotient(height, Factors(spread / sp.sqrt(t), sp.sqrt(Factors(2 * sp.pi, t**3)))),
+            sp.exp(-Quotient(Terms(height, -nu * t) ** 2, 2 * variance * t)),
+        )
+        text = say("Differentiating, the density of the hitting time is")
+        working.follows("its density", text, equation(rate, density), uses=known, boxed=True, gives=["hitting"])
+        unit = 1 / self.form.scaled(a).diff(a)
+        backward = Terms(
+            Factors(sp.factor((variance * unit.diff(a) / 2 - self.form.alpha) * unit), sp.Derivative(F, a)),
+            Factors(variance * unit**2 / 2, sp.Derivative(F, a, 2)),
+        )
+        text = say(
+            "As a check, it meets Kolmogorov's backward equation, written for a moving level in place of a moving "
+            "start. And the starting level is reached at once:"
+        )
+        at_once = equation(self.F(self.notation.process.start, t), 1)
+        working.follows("the backward equation", text, equation(rate, backward), at_once, uses=known, gives=["hitting"])
+        return cumulative
+
+    def _theorem(
+        self, is_toward: bool, stated: Theorem, rule: str, text: Prose | str, *uses: Step, gives: Iterable[str] = ()
+    ) -> Step:
+        """A step for one sign of the drift, written once."""
+        with self.working.supposing(*self.within, self.drift > 0 if is_toward else self.drift <= 0):
+            return self.working.once(
+                stated, lambda: self.working.theorem(stated, rule, text, uses=uses or [self.cumulative], gives=gives)
+            )
+
+    def _mean(self) -> Step:
+        law = self.law
+        text = say("As the drift is toward it, ") if self.drift.is_positive else say("If {}, ", law.drift > 0)
         text += (
             "the level is reached for certain. Apart from its drift the path is a fair game, so the drift times the "
             "mean time is the distance:"
         )
-        mean = equation(Mean(time), Quotient(law.distance, nu))
-        step = working.theorem(
-            "optional stopping", "the mean hitting time", text, mean, uses=[cumulative], gives=["hitting"]
-        )
-        sheet.offer("hitting.mean", (a,), Mean(time), step, *within, drift > 0)
-    if sign != 1:
-        text = say("If {}, the", nu <= 0) if sign is None else say("The")
-        text += say(" mean time is infinite. Letting {} grow in {} gives the chance of ever arriving:", t, cumulative)
-        working.theorem(
-            "continuity of probability",
-            "the chance of ever arriving",
-            text,
-            equation(Probability(less(time, sp.oo)), law.mirror),
-            uses=[cumulative],
-            gives=["hitting", "maximum" if side > 0 else "minimum"],
-        )
+        stated = theorems.distance_covered(self.time, law.distance, law.drift)
+        return self._theorem(True, stated, "the mean hitting time", text, gives=["hitting"])
 
+    def _against_drift(self) -> Step:
+        law = self.law
+        text = say("The") if self.drift.is_nonpositive else say("If {}, the", law.drift <= 0)
+        text += say(
+            " mean time is infinite. Letting {} grow in {} gives the chance of ever arriving:", t, self.cumulative
+        )
+        stated = theorems.ever_against_drift(self.time, law.distance, law.drift, law.variance)
+        return self._theorem(False, stated, "the chance of ever arriving", text, gives=["hitting", self.extreme])
 
-def _transform(
-    sheet: Sheet, law: BrownianPassage, side: int, drift: sp.Expr, distance: Step, within: list[sp.Basic]
-) -> None:
-    working, (a, time), s = sheet.working, sheet.target(side), sheet.variable("s", "tau", positive=True)
-    height, nu, variance = law.distance, law.drift, law.variance
-    theta, L, Y = (
-        working.names.function("theta", "phi"),
-        working.names.function("Lambda", "G"),
-        working.names.symbol("Y", "V"),
-    )
-    text = say(
-        "Let {} be the distance covered toward the level. By {}, {} has no {} term when {} is a root of {}. Take",
-        *(
-            Y,
-            sheet.formula,
-            sp.exp(theta(s) * Y - s * t),
-            dt,
-            theta(s),
-            balance := equation(Terms(variance * theta(s) ** 2 / 2, nu * theta(s)), s),
-        ),
-    )
-    root = equation(theta(s), Quotient(Terms(sp.sqrt(nu**2 + 2 * variance * s), -nu), variance))
-    chosen = working.given("an exponential martingale", text, root, uses=[distance])
-    with working.substeps():
-        working.follows("the positive root", "Indeed,", balance, uses=[chosen])
-    text = say(
-        "This fair game starts at 1, and is bounded until {}, when {} is {}. So the transform {} is",
-        time,
-        Y,
-        height,
-        Mean(sp.exp(-s * time)),
-    )
-    transform = working.theorem(
-        "optional stopping",
-        "the transform",
-        text,
-        equation(L(s), sp.exp(-height * theta(s))),
-        uses=[chosen],
-        boxed=True,
-        gives=["hitting.lst"],
-    )
-    sheet.offer("hitting.lst", (a, s), L(s), transform, *within, s > 0)
-    if (sign := sheet.process.algebra.sign(drift)) in (0, -1):
-        return
-    with working.supposing(nu > 0):
+    def ever(self) -> Step:
+        if not self.working.decides(self.drift > 0):
+            return self._against_drift()
+        text = say("With the drift toward the level, {} tends to 1 as {} grows:", self.cumulative, t)
+        return self._theorem(True, theorems.sure_to_arrive(self.time), "a sure arrival", text)
+
+    def moment(self, order: int) -> Step:
+        if self.working.decides(self.drift > 0) is False:
+            text = "As the drift is not toward the level,"
+            return self._theorem(False, infinite(Mean(self.time**order)), "an infinite moment", text, self.ever())
+        return self._mean() if order == 1 else self.working.once((self, order), lambda: self._higher_moment(order))
+
+    def _higher_moment(self, order: int) -> Step:
+        (L, _, uses), value = self._transform(), self.law.moment(sp.Integer(order))
+        text = say(
+            "Differentiating at 0{},",
+            "" if self.working.decides(self.drift > 0) else say(", if {}", self.law.drift > 0),
+        )
+        value = value.args[0][0] if isinstance(value, sp.Piecewise) else value
+        with self.working.supposing(*self.within, self.drift > 0, self.law.drift > 0):
+            stated = moment_from_transform(self.time, order, L)
+            return self.working.worked_out(stated, "a higher moment", text, value, uses=uses, boxed=True)
+
+    def _transform(self) -> tuple[sp.FunctionClass, sp.FunctionClass, list[Step]]:
+        """The transform, the root in its exponent, and their steps."""
+        with self.working.supposing(*self.within):
+            return self.working.once((self, "transform"), self._exponential_martingale)
+
+    def _exponential_martingale(self) -> tuple[sp.FunctionClass, sp.FunctionClass, list[Step]]:
+        working, names, s = self.working, self.working.names, self.working.common("s", "tau", positive=True)
+        height, nu, variance = self.law.distance, self.law.drift, self.law.variance
+        theta, L, Y = names.function("theta", "phi"), names.function("Lambda", "G"), names.symbol("Y", "V")
+        balance = equation(Terms(variance * theta(s) ** 2 / 2, nu * theta(s)), s)
+        text = say(
+            "Let {} be the distance covered toward the level. By {}, {} has no {} term when {} is a root of {}. Take",
+            *(Y, formula(self.notation), sp.exp(theta(s) * Y - s * t), theorems.dt, theta(s), balance),
+        )
+        root = equation(theta(s), Quotient(Terms(sp.sqrt(nu**2 + 2 * variance * s), -nu), variance))
+        chosen = working.given("an exponential martingale", text, root, uses=[self.distance])
         with working.substeps():
-            moments = equation(Variance(time), Terms(Prime(L(0), 2), -(Prime(L(0)) ** 2)))
-            working.theorem(
-                "moments from a transform", "the moments", "The derivatives at 0 give the moments:", moments
-            )
-        step = working.follows(
-            "the variance of the hitting time",
-            say("Differentiating twice at 0{},", "" if sign else say(", if {}", listed([nu > 0]))),
-            equation(Variance(time), Quotient(Factors(variance, height), nu**3)),
-            uses=[transform, chosen],
-            boxed=True,
-            gives=["hitting.var", "hitting.std", "hitting.moment"],
+            working.follows("the positive root", "Indeed,", balance, uses=[chosen])
+        text = say(
+            "This fair game starts at 1, and is bounded until {}, when {} is {}. So the transform {} is",
+            *(self.time, Y, height, Mean(sp.exp(-s * self.time))),
         )
-    sheet.offer("hitting.var", (a,), Variance(time), step, *within, drift > 0)
+        stated = theorems.exponential_stopped(L(s), height, theta(s))
+        return L, theta, [working.theorem(stated, "the transform", text, uses=[chosen], boxed=True), chosen]
+
+    def arrival(self, level: sp.Expr) -> Arrival:
+        def transform(left: sp.Expr, s: sp.Expr) -> Formula:
+            _, theta, uses = self._transform()
+            stated = theorems.exponential_stopped(left, self._height(level), theta(s))
+            return Formula(left, stated, "For the level asked for, that is", uses)
+
+        arrival = Arrival(
+            self.notation.time_at(level), "the time", [self.cumulative], self, self.F(level, x), transform=transform
+        )
+        if not self.notation.is_asked("hitting", "pdf"):
+            return arrival
+        f, named = _slope(self.notation, self.F(self.a, t), t, self.cumulative)
+        return replace(arrival, steps=[named], density=f(level, x))
+
+    def _running_extreme(self) -> None:
+        working, notation, a, side, name = self.working, self.notation, self.a, self.side, self.extreme
+        M, beyond = working.names.function("M", "R"), "above" if side > 0 else "below"
+        text = say(
+            "The {} {} up to time {} is at or {} {} just when that level has been reached:", name, M(t), t, beyond, a
+        )
+        with working.supposing(*self.within):
+            stated = theorems.extreme_passes(M(t), a, side, self.F(a, t))
+            step = working.theorem(
+                stated, f"the running {name}", text, uses=[self.cumulative], boxed=True, gives=[name]
+            )
+        if (sp.oo,) in notation.points(name):
+            self._all_time(M(sp.oo), step)
+        else:
+            working.result(f"{called(name, t)}.{called('sf' if side > 0 else 'cdf', a)}", step.statements[0].lhs, step)
+        notation.knows(name, (t,), lambda time: self._extreme(M(time), self.F(a, t), step, time))
+
+    def _extreme(self, symbol: sp.Expr, passed: sp.Expr, step: Step, *time: sp.Expr) -> Variable:
+        """`passed` is the chance of reaching the level, as a function of that and of any time."""
+        process, a = self.notation.process, self.a
+        f, named = _slope(self.notation, passed, a, step, sign=-self.side)
+        ends, chance = (process.start, process.end(self.side > 0))[:: self.side], passed.func(x, *time)
+        cumulative = Terms(1, -chance) if self.side > 0 else chance
+        return Continuous(symbol, f"the {self.extreme}", [named], [(*ends, f(x, *time))], cumulative=cumulative)
+
+    def _all_time(self, symbol: sp.Expr, running: Step) -> None:
+        working, name, ever = self.working, self.extreme, self.ever()
+        if working.decides(self.drift >= 0):
+            why = say("By {}, every level on that side is reached", ever)
+            certain(self.notation, name, (sp.oo,), symbol, self.notation.process.end(self.side > 0), why, ever)
+            return
+        passed = working.names.function("G", "H")(self.a)
+        with working.supposing(*self.within):
+            text = say("Over all time, the {} passes {} with the chance in {}:", name, self.a, ever)
+            step = working.given("for all time", text, equation(passed, ever.statements[0].rhs), uses=[running, ever])
+        working.knows(called(name, sp.oo), self._extreme(symbol, passed, step))
 
 
-def to_the_centre(sheet: Sheet, form: Gaussian) -> None:
+def _slope(
+    notation: Notation, chance: sp.Expr, variable: sp.Symbol, step: Step, sign: int = 1
+) -> tuple[sp.FunctionClass, Step]:
+    """Names a density, which is the slope of a chance."""
+
+    def write() -> tuple[sp.FunctionClass, Step]:
+        f = notation.working.names.function("f", "q", "k")
+        statement = equation(f(*chance.args), sign * sp.Derivative(chance, variable))
+        return f, notation.working.given("the density named", "Write the density as", statement, uses=[step])
+
+    return notation.working.once((chance, variable), write)
+
+
+def to_the_centre(notation: Notation, form: Gaussian) -> None:
     """The level at which a linear drift is zero is the only one that the law is symmetric about."""
-    working, process = sheet.working, sheet.process
+    working, process = notation.working, notation.process
     centre = process.shortest(-form.alpha / form.beta)
     gap = sp.Abs(form.scaled(process.start) - centre) * form.growth(sp.S.Zero, t)
     if gap == 0:
         return
     working.section("The time to reach the centre")
-    level, named = centre if form.shift is None else form.shift + sp.exp(centre), sheet.normal
-    time = working.names.symbol("T_c", "H_c", positive=True)
+    level, named = centre if form.shift is None else form.shift + sp.exp(centre), notation.normal()
+    F, V, Y = working.names.function("F", "G")(t), working.names.function("V", "W")(t), form.scaled(notation.path(t))
+    text = say("With no bound in its way, {} would be normal, with the variance", Y)
+    spread = working.given("the free variance", text, equation(V, form.variance(t)))
     text = say(
-        "Let {} be the first time at {}. There {} has no drift, and from there on it is as likely to be above as "
-        "below. So the chance of having arrived is twice the chance that a free path ends on the far side:",
-        *(time, level, form.scaled(sheet.path(t))),
+        "At {} it has no drift, and from there on it is as likely to be above as below. So the chance {} of having "
+        "arrived by time {} is twice the chance that a free path ends on the far side:",
+        *(level if form.shift is None else centre, F, t),
     )
-    V = working.names.function("V", "W")
-    statement = equation(Probability(time <= t), 2 * sheet.Phi(-Quotient(gap, sp.sqrt(V(t)))))
-    step = working.theorem(
-        "the reflection principle",
-        "the law of the hitting time",
-        text,
-        statement,
-        equation(V(t), form.variance(t)),
-        uses=[named],
-        boxed=True,
-        gives=["hitting"],
-    )
-    if process.is_free:
-        a = sheet.target(1)[0]
-        sheet.offer("hitting.cdf", (a, t), statement.lhs, step, sp.Eq(a, level), t > 0)
+    stated, rule = theorems.to_the_centre(F, gap, V, notation.Phi), "the law of the hitting time"
+    step = working.theorem(stated, rule, text, uses=[named, spread], boxed=True, gives=["hitting"])
+    for (asked,) in notation.points("hitting"):
+        if isinstance(known := working.variables.get(called("hitting", asked)), Arrival) and notation.equal(
+            asked, level
+        ):
+            f, slope = _slope(notation, F, t, step)
+            with_law = replace(known, steps=[slope], cumulative=F.func(x), density=f(x))
+            working.knows(called("hitting", asked), with_law)

@@ -1,58 +1,56 @@
 """The stationary density, from zero net flow across each level."""
 
-from collections.abc import Callable
-
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.stretch import Stretch
 from lcderive.diffusions.process import x
-from lcderive.diffusions.steps.sheet import Sheet
+from lcderive.diffusions.steps.notation import Notation
+from lcderive.errors import InputError
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
-from lcderive.kernel.statements import equation
+from lcderive.kernel.statements import Mean, Variance, equation
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems.diffusions import feller_boundaries, on, zero_flow
 from lcderive.kernel.warrants.integration import Integrates
-from lcderive.rules.densities import integrals_over, on_stretch, write_moments
+from lcderive.laws.integrated import IntegratedLaw
+from lcderive.rules.variables import ByDensity
+from lcderive.rules.working import Options, Working
+
+LONGEST_MOMENT = 45
 
 
-def _flow(drift: sp.Expr, variance: sp.Expr, density: sp.Expr) -> sp.Expr:
-    spread = (
-        Factors(sp.S.Half, sp.Derivative(variance * density, x))
-        if variance.has(x)
-        else Factors(variance / 2, Prime(density))
-    )
-    return Terms(Factors(drift, density), -spread)
+def _on(statement: sp.Basic, stretch: Stretch) -> sp.Basic:
+    return on(statement, *stretch.inside)
 
 
-def stationary_law(sheet: Sheet) -> None:
-    working, scale = sheet.working, sheet.solution.scale
+def stationary_law(notation: Notation) -> None:
+    working, scale = notation.working, notation.motion.scale
     working.section("The steady state")
     letter, C = working.names.family("f", "h"), working.names.symbol("A", "C", positive=True)
     count = len(scale.speed.formulas)
     f = [sp.Function(f"{letter}_{k + 1}" if count > 1 else letter) for k in range(count)]
     stretches = [stretch for stretch, _ in scale.speed]
-    flows = [
-        on_stretch(equation(_flow(drift, variance, each(x)), 0), stretch)
-        for (stretch, drift), variance, each in zip(scale.drift, scale.variance.formulas, f, strict=True)
-    ]
     text = say(
         "Suppose that the level has a stationary density {}. The path crosses a level {} infinitely often, so the "
         "crossings cannot be counted, but upward and downward ones still alternate: the net flow across {} is zero. "
         "The drift carries probability along, and the noise spreads it from where it is dense, so",
         *(listed([each(x) for each in f], "then"), x, x),
     )
-    balance = working.theorem("zero net flow", "the balance of flow", text, *flows)
+    parts = zip(scale.drift, scale.variance.formulas, f, strict=True)
+    flow = zero_flow([(drift, variance, each(x), stretch.inside) for (stretch, drift), variance, each in parts])
+    balance = working.theorem(flow, "the balance of flow", text)
     constant = []
     for k, (stretch, speed) in enumerate(scale.shape):
         factor = -2 * scale.unit * scale.density.formulas[k]
         text = say("Multiply {} by the integrating factor {}. The left side becomes a derivative:", balance, factor)
-        statement = on_stretch(equation(sp.Derivative(f[k](x) / speed, x), 0), stretch)
+        statement = _on(equation(sp.Derivative(f[k](x) / speed, x), 0), stretch)
         multiple = Multiple(balance, factor, statement=k)
         constant.append(working.follows("an integrating factor", text, statement, multiples=[multiple]))
     joined = " The squared volatility times the density has no jump, so one constant serves throughout:" * (count > 1)
     shapes = (
-        on_stretch(equation(each(x), Factors(C, speed)), stretch)
+        _on(equation(each(x), Factors(C, speed)), stretch)
         for each, (stretch, speed) in zip(f, scale.shape, strict=True)
     )
     shape = working.given(
@@ -62,11 +60,14 @@ def stationary_law(sheet: Sheet) -> None:
         uses=constant,
     )
     if (upper := scale.failing_end()) is not None:
-        _none(sheet, upper, shape)
+        _none(notation, upper, shape)
         return
     with working.supposing(*scale.conditions):
         law = scale.stationary
-        Z, whole = working.names.symbol("Z", "N", positive=True), integrals_over(law.weight)
+        Z, whole = (
+            working.names.symbol("Z", "N", positive=True),
+            Terms(*(sp.Integral(weight, (x, part.low, part.high)) for part, weight in law.weight)),
+        )
         text = (
             say("The integral of this converges provided that {}. ", listed(scale.conditions))
             if scale.conditions
@@ -90,7 +91,7 @@ def stationary_law(sheet: Sheet) -> None:
             )
         divisor = Z if law.total.has(sp.Integral) or sp.count_ops(law.total) > 14 else law.total
         densities = (
-            on_stretch(equation(each(x), speed / divisor), stretch)
+            _on(equation(each(x), speed / divisor), stretch)
             for each, speed, stretch in zip(f, law.weight.formulas, stretches, strict=True)
         )
         density = working.follows(
@@ -103,45 +104,47 @@ def stationary_law(sheet: Sheet) -> None:
         )
         if count == 1:
             working.result("level.pdf(x)", f[0](x), density)
-        named = law.weight.with_formulas([each(x) for each in f])
-
-        def expectation(function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-            return integrals_over(named.map(lambda each: Factors(function(x), each)))
-
+        pieces = [(stretch.low, stretch.high, each(x)) for stretch, each in zip(stretches, f, strict=True)]
+        working.knows("level", level := ByDensity(notation.steady, "the level", [density, mass], pieces))
         text = say("Put back, it makes the flow {} vanish, and has total probability 1:", balance)
         working.step(
             Integrates(),
             "the check",
             text,
-            *flows,
-            equation(integrals_over(named), 1),
+            *balance.statements,
+            equation(level.expectation(sp.S.One), 1),
             uses=[density, mass],
             gives=["level"],
         )
-        if count == 1 and sheet.names_any("level", "cdf", "sf", "ppf", "median"):
-            _distribution_function(sheet, f[0], [density, mass])
-        write_moments(working, law, sheet.X, "level", expectation, [density, mass])
+        _mean_and_variance(working, law, level)
 
 
-def _distribution_function(sheet: Sheet, f: sp.FunctionClass, known: list[Step]) -> None:
-    working, stretch, y = sheet.working, sheet.process.stretch, sheet.variable("y", "v")
-    gives = [f"level.{method}" for method in ("cdf", "sf", "ppf", "median")]
-    F, value = working.names.function("F", "G"), sheet.solution.level().cdf(x)
-    definition = on_stretch(equation(F(x), sp.Integral(f(y), (y, stretch.low, x))), stretch)
-    step = working.given(
-        "the distribution function", "The distribution function is", definition, uses=known, gives=gives
-    )
-    if not value.has(sp.Integral):
-        statement = on_stretch(equation(F(x), min(value, sp.expand_mul(value), key=sp.count_ops)), stretch)
-        step = working.step(
-            Integrates(), "its value", "That is,", statement, uses=[step, *known], boxed=True, gives=gives
-        )
-    for method, shown in (("cdf", F(x)), ("sf", Terms(1, -F(x)))):
-        sheet.offer(f"level.{method}", (x,), shown, step, x > stretch.low, x < stretch.high)
+def _mean_and_variance(working: Working, law: IntegratedLaw, level: ByDensity) -> None:
+    """As integrals, with their values where those are short. One that is not finite is left until it is asked for."""
+    X, step = level.symbol, None
+    definitions = {
+        "mean": equation(Mean(X), level.expectation(x)),
+        "var": equation(Variance(X), Terms(level.expectation(x**2), -(Mean(X) ** 2))),
+    }
+    for name, definition in definitions.items():
+        try:
+            value = getattr(law, name)
+        except InputError:
+            return
+        value, needs = value.args[0] if isinstance(value, sp.Piecewise) else (value, sp.true)
+        if value in (sp.oo, -sp.oo) or needs.xreplace(working.values) == sp.false:
+            return
+        value, rule = law.shortened(value), "the mean" if name == "mean" else "the variance"
+        text = say("{} is", rule.capitalize()) if needs == sp.true else say("Provided that {}, {} is", needs, rule)
+        is_short = not sp.Tuple(value, law.total).has(sp.Integral) and sp.count_ops(value) <= LONGEST_MOMENT
+        options: Options = {"uses": [*level.steps, step], "gives": [f"level.{name}"], "boxed": is_short}
+        with working.supposing(needs):
+            step = working.worked_out(definition, rule, text, *[value] * is_short, warrant=Integrates(), **options)
+        working.result(f"level.{name}", definition.lhs, step)
 
 
-def _none(sheet: Sheet, upper: bool, shape: Step) -> None:
-    working, scale, end = sheet.working, sheet.solution.scale, sheet.process.end(upper)
+def _none(notation: Notation, upper: bool, shape: Step) -> None:
+    working, scale, end = notation.working, notation.motion.scale, notation.process.end(upper)
     test = scale.speed.converges(upper)
     stretch, speed = list(scale.shape)[-upper]
     if test == sp.false:
@@ -160,14 +163,16 @@ def _none(sheet: Sheet, upper: bool, shape: Step) -> None:
     if sp.false in needs:
         text = say("But a path near {} need not come back, so there is no steady state.", end)
     else:
-        reason = "The given values do not meet that" if working.values and _can_hold(needs, sheet) else "That cannot be"
+        reason = (
+            "The given values do not meet that" if working.values and _can_hold(needs, notation) else "That cannot be"
+        )
         text = say(
             "For this to be the density of a path that keeps coming back, we need {}. {}, so there is no steady state.",
             listed(needs),
             reason,
         )
-    working.theorem("Feller's classification of boundaries", "no steady state", text, uses=[shape], gives=["level"])
+    working.theorem(feller_boundaries(), "no steady state", text, uses=[shape], gives=["level"])
 
 
-def _can_hold(needs: list[sp.Basic], sheet: Sheet) -> bool:
-    return Algebra(sheet.process.domain.given(*needs[:-1])).holds(needs[-1]) is not False
+def _can_hold(needs: list[sp.Basic], notation: Notation) -> bool:
+    return Algebra(notation.process.domain.given(*needs[:-1])).holds(needs[-1]) is not False

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
 from lcderive.diffusions.moments import LawOfMoments
+from lcderive.diffusions.motion import Motion
 from lcderive.diffusions.process import x
 from lcderive.errors import LcderiveError
 from lcderive.kernel.exhibits import Figure, Plot, Series, SeriesStyle
@@ -17,25 +17,22 @@ from lcderive.model.diffusion import TIME
 from lcderive.rules.plots import density_figure
 from lcderive.simulate.diffusion import natural_horizon, sample_paths
 
-if TYPE_CHECKING:
-    from lcderive.diffusions.solve import DiffusionSolution
-
 PATHS, TIMES = 5, 40
 
 
-def pictures(solution: "DiffusionSolution") -> Iterator[Figure]:
-    horizon = exact_number(natural_horizon(solution.process))
-    at_end, steady = _if_known(solution, horizon), _if_known(solution, None)
-    timed = solution.gaussian is not None or (solution.process.is_free and solution.moments.closes(2))
-    settled = None if timed else _long_run_mean(solution)
+def pictures(motion: Motion) -> Iterator[Figure]:
+    horizon = exact_number(natural_horizon(motion.process))
+    at_end, steady = _if_known(motion, horizon), _if_known(motion, None)
+    timed = motion.gaussian is not None or (motion.process.is_free and motion.moments.closes(2))
+    settled = None if timed else _long_run_mean(motion)
     caption = "Simulated paths."
-    if solution.gaussian:
+    if motion.gaussian:
         caption = "Simulated paths, with the mean and the central 90% of the derived law."
     elif timed:
         caption = "Simulated paths, with the derived mean and a band of two standard deviations each way."
     elif settled is not None:
         caption = "Simulated paths, with the derived mean of the steady state."
-    yield Figure(caption, lambda: _paths(solution, horizon, timed, settled))
+    yield Figure(caption, lambda: _paths(motion, horizon, timed, settled))
     if at_end:
         yield density_figure(
             at_end, say("The density at time {}.", sp.Float(horizon, 3) if horizon.q > 1 else horizon), x, "density"
@@ -44,28 +41,28 @@ def pictures(solution: "DiffusionSolution") -> Iterator[Figure]:
         yield density_figure(steady, "The stationary density.", x, "density")
 
 
-def _if_known(solution: "DiffusionSolution", t: sp.Expr | None) -> Distribution | None:
+def _if_known(motion: Motion, t: sp.Expr | None) -> Distribution | None:
     with suppress(LcderiveError):
-        law = solution.level() if t is None else solution.at(t)
+        law = motion.level() if t is None else motion.at(t)
         return None if isinstance(law, LawOfMoments) or law.atoms() else law
     return None
 
 
-def _long_run_mean(solution: "DiffusionSolution") -> float | None:
+def _long_run_mean(motion: Motion) -> float | None:
     with suppress(LcderiveError):
-        mean = solution.level().mean
+        mean = motion.level().mean
         return None if mean.is_infinite else float(to_float(mean, 6))
     return None
 
 
-def _paths(solution: "DiffusionSolution", horizon: sp.Expr, timed: bool, settled: float | None) -> Plot:
-    times, paths = sample_paths(solution.process, float(horizon), PATHS, seed=1)
+def _paths(motion: Motion, horizon: sp.Expr, timed: bool, settled: float | None) -> Plot:
+    times, paths = sample_paths(motion.process, float(horizon), PATHS, seed=1)
     series = [Series(times.tolist(), path.tolist(), colour=-1) for path in paths]
     if settled is not None:
         series.append(Series([0.0, float(horizon)], [settled] * 2, "line", "steady-state mean", colour=0))
     if timed:
-        law = solution.at(TIME)
-        if solution.gaussian:
+        law = motion.at(TIME)
+        if motion.gaussian:
             bands = [law.ppf(sp.Rational(twentieths, 20)) for twentieths in (1, 19)]
         else:
             bands = [sp.Max(law.mean - 2 * law.std, law.lower), sp.Min(law.mean + 2 * law.std, law.upper)]
@@ -74,7 +71,7 @@ def _paths(solution: "DiffusionSolution", horizon: sp.Expr, timed: bool, settled
         for curve, label in ((law.mean, "mean"), (bands[0], "spread"), (bands[1], None)):
             style: SeriesStyle = "line" if label == "mean" else "dashed"
             values = [
-                float(to_float(value, 20)) for value in (solution.process.start, *(curve.subs(TIME, t) for t in grid))
+                float(to_float(value, 20)) for value in (motion.process.start, *(curve.subs(TIME, t) for t in grid))
             ]
             series.append(Series([0.0, *map(float, grid)], values, style, label, colour=int(style == "dashed")))
     return Plot(series, TIME, sp.Function("X")(TIME))

@@ -1,0 +1,68 @@
+"""The volatility and the drift that a list of prices shows."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Terms, plain
+from lcderive.diffusions.prices import Estimates
+from lcderive.diffusions.process import x
+from lcderive.kernel.exhibits import Figure, Plot, Series, Table
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.theorems.diffusions import sample_estimates
+from lcderive.rules.working import Working
+
+MOST_LISTED, IN_A_ROW = 60, 10
+
+
+def _table_of(prices: Sequence[sp.Expr]) -> list[Table]:
+    cells = [f"{float(price):.10g}" for price in prices] + [""] * (-len(prices) % IN_A_ROW)
+    rows = [[str(first), *cells[first : first + IN_A_ROW]] for first in range(0, len(cells), IN_A_ROW)]
+    header = ["number", *(f"+{k}" for k in range(IN_A_ROW))]
+    return [Table("The prices, in order.", header, rows)] if len(prices) <= MOST_LISTED else []
+
+
+def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symbol]:
+    """Returns the names of the estimated drift and volatility."""
+    working.section("The volatility of the prices")
+    names, count, prices = working.names, estimates.count, estimates.model.prices
+    drift, volatility = names.symbol("muhat"), names.symbol("sigmahat", positive=True)
+    mean, variance, k = names.symbol("wbar"), names.symbol("V", positive=True), names.symbol("k", "j", integer=True)
+    price, w = sp.IndexedBase(names.fresh("P", "Q")), sp.IndexedBase(names.fresh("w", "R"))
+    h = estimates.model.interval
+    observed = Series([float(n * estimates.interval) for n in range(count + 1)], list(map(float, prices)))
+    returns = working.given(
+        "the returns",
+        say(
+            "The {} prices {} were observed a time {} apart. Take the logarithm of each ratio:", count + 1, price[k], h
+        ),
+        equation(w[k], sp.log(price[k] / price[k - 1])),
+        exhibits=[*_table_of(prices), Figure("The observed prices.", lambda: Plot([observed], "time", "price"))],
+    )
+    sample = working.given(
+        "their mean and variance",
+        "Their sample mean and variance are",
+        equation(mean, Factors(sp.Rational(1, count), sp.Sum(w[k], (k, 1, count)))),
+        equation(variance, Factors(sp.Rational(1, count - 1), sp.Sum(Terms(w[k], -mean) ** 2, (k, 1, count)))),
+        uses=[returns],
+    )
+    # The sums are taken here straight from the data, and so check the solver's own.
+    logarithms = [sp.log(ratio, evaluate=False) for ratio in estimates.ratios]
+    total, squares = sp.Add(*logarithms), sp.Add(*(each**2 for each in logarithms))
+    working.implicit |= {mean: total / count, variance: (squares - total**2 / count) / (count - 1)}
+    mu, sigma, error = sp.Symbol("mu"), sp.Symbol("sigma"), names.symbol("epsilon", "eta")
+    text = say(
+        "Under a geometric Brownian motion with drift {} and volatility {}, the returns are independent normals with "
+        "mean {} and variance {}. Their sample variance is unbiased, and is a multiple of a chi-square variable with "
+        "{} degrees of freedom. That gives the estimates, and to first order the standard error {} of the volatility:",
+        *(mu * x, sigma * x, Factors(Terms(mu, -(sigma**2) / 2), h), Factors(sigma**2, h), count - 1, error),
+    )
+    shown_as = volatility, drift, error
+    stated = sample_estimates(shown_as, mean, variance, h, count)
+    step = working.theorem(stated, "the estimates", text, uses=[sample], boxed=True, gives=["estimate"])
+    # The later steps read the names in this way, whether or not they rest on this one.
+    working.implicit |= {statement.lhs: plain(statement.rhs) for statement in step.statements}
+    for name, shown in zip(("volatility", "drift", "error"), shown_as, strict=True):
+        working.result(f"estimate.{name}", shown, step)
+    return drift, volatility

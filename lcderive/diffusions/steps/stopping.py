@@ -1,0 +1,273 @@
+"""The scale function, and the moments of the time to reach a level or to leave an interval, by optional stopping."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.pieces import Pieces
+from lcderive.diffusions.process import x
+from lcderive.diffusions.steps.calculus import formula
+from lcderive.diffusions.steps.notation import Notation, called
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import Chain, Mean, Probability, equation, less
+from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import diffusions as theorems
+from lcderive.kernel.theorems.diffusions import dt, on
+from lcderive.kernel.theorems.probability import infinite
+from lcderive.model.diffusion import TIME as t
+
+
+@dataclass(frozen=True)
+class Named:
+    """A function of the level, with a name for each of its pieces, and the step that defines them."""
+
+    whole: sp.FunctionClass
+    names: list[sp.FunctionClass]
+    pieces: Pieces
+    step: Step
+
+    @property
+    def is_closed(self) -> bool:
+        return len(self.names) == 1 and not self.pieces.formulas[0].has(sp.Integral)
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """The scale function S, the step that checks it, and the step that gives the chance of a before b."""
+
+    S: Named
+    checked: Step
+    chance: sp.Expr
+    chance_step: Step
+
+
+def _named(notation: Notation, letter: str, function: Pieces, rule: str, text: Prose, *uses: Step) -> Named:
+    several = len(function.formulas) > 1
+    names = [sp.Function(f"{letter}_{k + 1}" if several else letter) for k in range(len(function.formulas))]
+    if several:
+        notation.working.implicit[sp.Function(letter)(x)] = function.with_formulas(name(x) for name in names).at(x)
+    statements = (on(equation(f(x), value), *part.inside) for f, (part, value) in zip(names, function, strict=True))
+    return Named(sp.Function(letter), names, function, notation.working.given(rule, text, *statements, uses=uses))
+
+
+def _generator_gives(notation: Notation, function: Named, values: list[sp.Expr]) -> list[sp.Basic]:
+    """The dt term of Itô's formula has its value on each piece, and the pieces meet with one slope."""
+    scale, names = notation.motion.scale, function.names
+    statements = [
+        on(equation(Terms(Factors(drift, Prime(f(x))), Factors(variance / 2, Prime(f(x), 2))), value), *part.inside)
+        for f, (part, drift), variance, value in zip(names, scale.drift, scale.variance.formulas, values, strict=True)
+    ]
+    for below, above, join in zip(names, names[1:], scale.drift.ends[1:], strict=False):
+        statements += [equation(below(join), above(join)), equation(Prime(below(join)), Prime(above(join)))]
+    return statements
+
+
+def _origin(notation: Notation) -> sp.Expr:
+    """The start, or x if there is no room on both sides of the start."""
+    process = notation.process
+    return x if process.start in (process.low, process.high) else process.start
+
+
+def scale_function(notation: Notation) -> Scaled:
+    working, scale, start = notation.working, notation.motion.scale, _origin(notation)
+    a, b = notation.level(1), notation.level(-1)
+    first, second, primitive = notation.time_at(a), notation.time_at(b), scale.density.primitive()
+    S = sp.Function(working.names.family("S", "U"))
+    text = say(
+        "Look for a change of scale {} that takes the drift away. The {} term of {} vanishes when {} is {}. Integrate "
+        "that, take the exponential, and integrate again",
+        *(S(x), dt, formula(notation), Quotient(Prime(S(x), 2), Prime(S(x)))),
+        listed([-each for each in scale.slope.formulas], "and then"),
+    )
+    text += ", in pieces that join smoothly" * (len(primitive.formulas) > 1) + _special_functions(primitive) + ":"
+    named = _named(notation, S.name, primitive, "the scale function", text)
+    part, density = next(iter(scale.density))
+    slope = on(equation(Prime(named.names[0](x)), density), *part.inside)
+    driftless = _generator_gives(notation, named, [sp.S.Zero] * len(named.names))
+    checked = working.follows("no drift is left", "Indeed,", slope, *driftless, uses=[named.step])
+    chance = Probability(less(first, second))
+    text = say(
+        "So {} is a fair game. Let {} and {} be the first times at a level {} below and a level {} above the start, "
+        "{}. Stop at the earlier. The mean at stopping is the value at the start, so",
+        *(S(notation.path(t)), second, first, b, a, start),
+    )
+    sides = [chance, Quotient(Terms(S(start), -S(b)), Terms(S(a), -S(b)))]
+    if named.is_closed:
+        varying = sp.factor_terms(primitive.formulas[0]).as_independent(x, as_Add=False)[1]
+        here, high, low = (varying.xreplace({x: level}) for level in (start, a, b))
+        sides.append(Quotient(here - low, high - low))
+    with working.supposing(*notation.within(b, start, a)):
+        fair = theorems.fair_game(chance, S, start, a, b)
+        uses = [working.theorem(fair, "a fair game, stopped", text, uses=[checked]), named.step]
+        step = working.follows(
+            "which level comes first", "Hence", Chain(*sides), uses=uses, boxed=True, gives=["hits_before"]
+        )
+        if start != x and (named.is_closed or working.wants("hits_before")):
+            working.result(called("hits_before", a, b), chance, step)
+        if any(working.decides(low < high) for low, high in notation.points("hits_before")):
+            other = equation(Probability(less(second, first)), Terms(1, -chance))
+            text = say("One of the two levels is sure to be reached, so")
+            working.result(
+                called("hits_before", b, a), other.lhs, working.given("the other level", text, other, uses=[step])
+            )
+    return Scaled(named, checked, chance, step)
+
+
+def _special_functions(function: Pieces) -> str:
+    kinds = {sp.erfi: "the imaginary error function", sp.Ei: "the exponential integral"}
+    kinds |= dict.fromkeys((sp.uppergamma, sp.lowergamma), "an incomplete gamma function")
+    used = dict.fromkeys(name for kind, name in kinds.items() if sp.Tuple(*function.formulas).has(kind))
+    return f", which brings in {' and '.join(used)}" if used else ""
+
+
+def _difference(function: Pieces, first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    """Of the values at two levels, with the constant of each term kept outside its bracket."""
+    terms = (term.as_independent(x, as_Add=False) for term in sp.Add.make_args(function.formulas[0]))
+    return sp.Add(*(c * (part.xreplace({x: first}) - part.xreplace({x: second})) for c, part in terms))
+
+
+class Stop:
+    """The time to reach a level on one side of the start, or, with no side, on either. Each step is written once."""
+
+    def __init__(self, notation: Notation, scaled: Scaled, time: sp.Expr, side: int | None) -> None:
+        self.notation, self.working, self.scaled, self.time, self.side = notation, notation.working, scaled, time, side
+        process, a, b = notation.process, notation.level(1), notation.level(-1)
+        self.name, self.scale = "hitting" if side else "exit", notation.motion.scale
+        self.start = process.start if side and process.reflects(side < 0) else _origin(notation)
+        self.levels = (notation.level(side),) if side else (b, a)
+        self.within = notation.within(*(level for level in (b, self.start, a) if level in (self.start, *self.levels)))
+        self.needs = self.scale.returns_soon(side < 0) if side else []
+        self.certain = self.scale.turns_back(side < 0) if side else sp.true
+        self.chance = None if side else scaled.chance
+
+    def write(self) -> None:
+        """The chance of arriving, if that can be less than 1, and the mean."""
+        if self.certain != sp.true:
+            self.working.once((self, "lost"), self._lost)
+        self.moment(1)
+
+    def ever(self) -> Step:
+        if not self.working.decides(self.certain):
+            return self.working.once((self, "lost"), self._lost)
+        text = "A path cannot stay in a bounded interval for ever, so"
+        if self.side:
+            text = say("The path is sure to come back from near {}, so", self.notation.process.end(self.side < 0))
+        sure, uses = theorems.sure_to_arrive(self.time), [self.scaled.chance_step]
+        return self.working.once((self, "sure"), lambda: self.working.theorem(sure, "a sure arrival", text, uses=uses))
+
+    def _lost(self) -> Step:
+        notation, side, y = self.notation, self.side or 1, self.working.common("y", "v")
+        behind, scaled = notation.process.end(side < 0), self.scaled
+        text = say("Let {} go to {} in {}. ", notation.level(-side), behind, scaled.chance_step)
+        sure = say("If {}, the path is sure to come back. Otherwise the", self.certain)
+        text += sure if self.certain != sp.false else "The"
+        text += " scale function has a finite limit there, and the path may never come back:"
+        ways = [(behind, end)[::side] for end in (notation.process.start, self.levels[0])]
+        stated, uses = theorems.ever_by_scale(self.time, scaled.S.whole, y, ways), [scaled.chance_step]
+        return self.working.theorem(
+            stated, "the chance of ever arriving", text, uses=uses, boxed=True, gives=["hitting"]
+        )
+
+    def moment(self, order: int) -> Step:
+        return self.working.once((self, order), lambda: self._infinite(order) or self._moment(order))
+
+    def _infinite(self, order: int) -> Step | None:
+        """The step that says so, if the moment is infinite."""
+        working, side, uses = self.working, self.side, [self.scaled.checked]
+        if not side:
+            return None
+        behind, rule = self.notation.process.end(side < 0), "the mean time" if order == 1 else "an infinite moment"
+        if order > 1 and self.moment(order - 1).statements[0].rhs == sp.oo:
+            text, uses = say("A lower moment is infinite already, so"), [self.moment(order - 1)]
+        elif working.decides(self.certain) is False:
+            text, uses = say("So the time may be infinite, and"), [self.ever()]
+        elif any(working.decides(need) is False for need in (self.needs if order == 1 else self._converges(order))):
+            text = say(
+                "The path is sure to come back from near {}, so it reaches {}. But the weight that the balance of flow "
+                "gives to those levels{} has an infinite integral, so",
+                *(behind, self.levels[0], ", times the moment before," * (order > 1)),
+            )
+        else:
+            return None
+        return working.theorem(
+            infinite(Mean(self.time**order)), rule, text, uses=uses, gives=[self.name] * (order == 1)
+        )
+
+    def _converges(self, order: int) -> list[sp.Basic]:
+        """The condition for a higher moment to be finite, given that those before it are."""
+        if order == 1 or not self.side or self.notation.process.reflects(self.side < 0):
+            return []
+        earlier = self._function(order - 1)[0].pieces.map(lambda each: each + 1)
+        test = earlier.map(self.scale.product, self.scale.speed).given(*self.needs).converges(self.side < 0)
+        return [] if test in (None, sp.true) else [test]
+
+    def _moment(self, order: int) -> Step:
+        working, needs = self.working, [*self.needs, *self._converges(order)]
+        if needs and order == 1:
+            text = say("The mean of {} is finite when {}, as we now suppose.", self.time, listed(needs))
+            working.theorem(theorems.feller_boundaries(), "a finite mean", text, gives=["hitting"])
+        with working.supposing(*needs, *self.within):
+            w, uses = self._function(order)
+            uses = [*uses, None if self.side else self.scaled.chance_step]
+            parts = (w.whole, self.start, self.levels, self.chance)
+            if order > 1:
+                text = say("A power of the time left falls at its own slope in that time. So, as before,")
+                stated = theorems.time_moment(self.time, order, *parts)
+                return working.theorem(stated, "a higher moment", text, uses=uses, boxed=True)
+            game = Terms(w.whole(self.notation.path(t)), t)
+            text = say("So {} is a fair game. Stopped at {}, it keeps its mean, which gives", game, self.time)
+            stated, gives = theorems.mean_time(self.time, *parts), [self.name]
+            step = working.theorem(stated, "the mean time", text, uses=uses, boxed=not w.is_closed, gives=gives)
+            if not w.is_closed:
+                return step
+            value = _difference(w.pieces, self.start, self.levels[0])
+            if self.chance:
+                value = Terms(value, Factors(_difference(w.pieces, *self.levels), self.chance))
+            statement = equation(Mean(self.time), value)
+            return working.follows("its value", "That is,", statement, uses=[step, w.step], boxed=True, gives=gives)
+
+    def _function(self, order: int) -> tuple[Named, list[Step]]:
+        """The function whose dt term is -order times the moment before, and the steps that fix it."""
+        return self.working.once((self, "function", order), lambda: self._twice_integrated(order))
+
+    def _twice_integrated(self, order: int) -> tuple[Named, list[Step]]:
+        notation, working, side, scaled = self.notation, self.working, self.side, self.scaled
+        source, shown, known, fixed = self.scale.speed.map(lambda _: sp.S.One), sp.S.One, [], []
+        values = list(source.formulas)
+        if order > 1:
+            u, source, constants = self._from_any_start(order - 1)
+            shown, values, source = order * u.whole(x), [order * f(x) for f in u.names], source.map(lambda e: order * e)
+            known, fixed = [u.step, self._function(order - 1)[0].step, scaled.S.step], [constants]
+        letter = working.names.family("w", "u", "q", "v")
+        text = say(
+            "Look for a function {} whose {} term in {} is {}. ", sp.Function(letter)(x), dt, formula(notation), -shown
+        )
+        text += say(
+            "The ratio of its slope to {} then has a known derivative. Integrate twice", Prime(scaled.S.whole(x))
+        )
+        if side:
+            why = "the path is turned back" if notation.process.reflects(side < 0) else "the path does not linger"
+            text += say(", with that ratio zero at {}, where {}", notation.process.end(side < 0), why)
+        pieces = self.scale.twice_integrated(source.given(*self.needs), side)
+        w = _named(notation, letter, pieces, "two integrations", text + ":", scaled.checked)
+        statements = _generator_gives(notation, w, [-value for value in values])
+        return w, [working.follows("the equation that it meets", "Indeed,", *statements, uses=[w.step, *known]), *fixed]
+
+    def _from_any_start(self, order: int) -> tuple[Named, Pieces, Step]:
+        """A moment as a function of the start: by names, written out, and the step for the constants in it."""
+        working, S, last, (w, known) = self.working, self.scaled.S, self.levels[0], self._function(order)
+        level, slope = working.names.symbol(*(f"{c}_0" for c in "cdeh")), sp.S.Zero
+        constants = []
+        if not self.side:
+            slope, a = working.names.symbol(*(f"{c}_1" for c in "cdeh")), self.levels[1]
+            constants.append(equation(slope, Quotient(*(Terms(f.whole(a), -f.whole(last)) for f in (w, S)))))
+        constants.append(equation(level, Terms(w.whole(last), -slope * S.whole(last))))
+        by_names = w.pieces.with_formulas(
+            Terms(f(x), -slope * g(x), -level) for f, g in zip(w.names, S.names, strict=True)
+        )
+        what = "mean time" if order == 1 else f"moment of order {order}"
+        text = say("For the next moment, write the {} from any start {} as", what, x)
+        u = _named(self.notation, working.names.family("m", "M", "n", "N"), by_names, "from any start", text, *known)
+        fixed = working.given("zero at the stop", "It is 0 where the path stops, so", *constants, uses=[u.step])
+        return u, w.pieces.map(lambda own, scale: own - slope * scale - level, S.pieces), fixed
