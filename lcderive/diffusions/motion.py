@@ -1,7 +1,7 @@
 """The quantities of a diffusion, each from the rule that the form of its drift and volatility allows."""
 
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import sympy as sp
 
@@ -20,7 +20,7 @@ from lcderive.model.diffusion import TIME, Diffusion
 from lcderive.rules.solution import Quantities
 
 
-def _group(values: Mapping[str, sp.Expr]) -> Quantities:
+def _group(values: Mapping[str, object]) -> Quantities:
     return {name: lambda value=value: value for name, value in values.items()}  # type: ignore[misc]
 
 
@@ -70,7 +70,11 @@ class Motion:
             "put": partial(self.option, -1),
             "one_period": self.one_period,
         }
-        found = {"level": self.level, **_group(functions), "martingale_rate": self.martingale_rate}
+        found = {
+            "level": self.level,
+            **_group({name: cache(function) for name, function in functions.items()}),
+            "martingale_rate": self.martingale_rate,
+        }
         if estimates := self.estimates:
             found["estimate"] = lambda: _group(
                 {key: getattr(estimates, key) for key in ("volatility", "drift", "error")}

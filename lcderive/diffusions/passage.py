@@ -32,7 +32,7 @@ class PassageLaw(Distribution):
     """A time that is infinite when the level is never reached. Here only its chance and moments are known."""
 
     def __init__(self, chance: Callable[[], sp.Expr], moments: Callable[[int], sp.Expr]) -> None:
-        self.chance, self._moments = chance, moments
+        self.chance, self._moments = cache(chance), cache(moments)
 
     def atom(self, x: sp.Expr) -> sp.Expr:
         return 1 - self.chance() if x == sp.oo else sp.S.Zero
@@ -168,3 +168,7 @@ class LawWithTails(IntegratedLaw):
         density = sp.expand_mul(differentiate(cumulative, support.variable), deep=False)
         super().__init__(support.map(lambda _: density), total=sp.S.One)
         self._below, self._above = support.map(lambda _: cumulative), support.map(lambda _: tail)
+        self._moments = cache(super()._moment)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._moments(order)

@@ -201,7 +201,7 @@ def stochastic_integrals(notation: Notation) -> None:
         else:
             parts = [(working.names.function("h", "phi")(u), sp.S.Zero, TIME)]
         stated = Terms(*(noise_integral(integrand, u, *ends) for integrand, *ends in parts))
-        named = working.given("the integral", "Let", equation(total, stated))
+        named = working.given("the integral", say("Let {} be {}.", total, stated))
         is_closed = value is not None and not value.has(sp.Integral)
         step = spread = working.theorem(
             isometry(Mean(total), Variance(total), u, parts),

@@ -106,10 +106,11 @@ def _density(notation: Notation, solved: Solved) -> None:
     _forward_equation(notation, p, [law, rates])
     working.result("at(t).pdf(x)", p(x, t), law)
     working.result("at(t).cdf(x)", Probability(X(t) <= x), law)
-    for (time,) in notation.points("at"):
-        if not (notation.process.is_homogeneous or time == 0) and notation.motion.at(time).atoms():
+    for (time,) in () if notation.process.is_homogeneous else notation.points("at"):
+        horizon = notation.process.model.horizon
+        if (then := notation.motion.at(horizon if notation.equal(time, horizon) else time)).atoms() and time != 0:
             why = say("By {}, no variance is left at time {}", solved.step, time)
-            certain(notation, "at", (time,), X(time), notation.motion.at(time).mean, why, solved.step)
+            certain(notation, "at", (time,), X(time), then.mean, why, solved.step)
     notation.knows("at", (t,), lambda at: normal_variable(notation, X(at), "the level", m(at), v(at), form.shift, law))
 
 

@@ -57,7 +57,8 @@ def _gathered(push: sp.Expr, u: sp.Symbol, t: sp.Expr) -> sp.Expr:
 
 @theorem("the definition of the stochastic integral", "the coefficients depend on time at most", CALCULUS)
 def increments_added(now: sp.Expr, begun: sp.Expr, push: sp.Expr, noise: sp.Expr, u: sp.Symbol, t: sp.Expr) -> sp.Basic:
-    return equation(now, Terms(begun, _gathered(push, u, t), noise_integral(noise, u, sp.S.Zero, t)))
+    change = Terms(now, -(now.xreplace({t: sp.S.Zero}) if begun == 0 else begun))
+    return equation(change, Terms(_gathered(push, u, t), noise_integral(noise, u, sp.S.Zero, t)))
 
 
 @theorem("Itô's isometry", "the integrand is a known function of time, whose square has an integral", CALCULUS)
