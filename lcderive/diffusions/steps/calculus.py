@@ -224,6 +224,7 @@ def stochastic_integrals(notation: Notation) -> None:
                 gives=["integral"],
             )
         name = called("integral", *call)
-        working.result(f"{name}.mean", Mean(total), step)
-        working.result(f"{name}.var", Variance(total), spread)
+        if call:
+            working.result(f"{name}.mean", Mean(total), step)
+            working.result(f"{name}.var", Variance(total), spread)
         working.knows(name, normal_variable(notation, total, "the integral", sp.S.Zero, Variance(total), None, spread))
