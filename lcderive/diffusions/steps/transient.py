@@ -253,12 +253,14 @@ def _reflected(notation: Notation, p: sp.FunctionClass) -> None:
     flow = Terms(Factors(process.drift, p(x, t)), -Factors(process.variance / 2, sp.Derivative(p(x, t), x)))
     text = say(
         "The distribution function changes only by the flow across {}. It is constant at the bound, so nothing flows "
-        "through that, and the total probability is 1:",
+        "through that:",
         x,
     )
-    conditions = equation(F(bound, t), int(upper)), equation(F(process.end(not upper), t), int(not upper))
-    balance = equation(sp.Derivative(F(x, t), t), -flow)
-    working.step(Tends(), "the boundary conditions", text, balance, *conditions, uses=uses, gives=["at"])
+    conditions = equation(sp.Derivative(F(x, t), t), -flow), equation(F(bound, t), int(upper))
+    working.follows("the boundary condition", text, *conditions, uses=uses, gives=["at"])
+    total = equation(F(process.end(not upper), t), int(not upper))
+    working.attempt(Tends(), "the total probability", "And the total probability is 1:", total, uses=uses, gives=["at"])
+    working.result("at(t).cdf(x)", F(x, t), step)
     notation.knows(
         "at",
         (t,),

@@ -148,3 +148,13 @@ class Stationary(Blocks):
     @cached_property
     def throughput(self) -> Scalar:
         return self.rising(range(self.levels.top + 1))
+
+
+class Surviving(Blocks):
+    """`rows` hold the probabilities of each level, with no killing since the chain was last at level 0."""
+
+    def __init__(self, law: Stationary, killing: Scalar) -> None:
+        super().__init__(law.field, law.levels, killing=killing)
+        self.rows = [law.lowest[0]]
+        for level in range(law.levels.top):
+            self.rows.append(self.rows[-1] * self.rates[level])

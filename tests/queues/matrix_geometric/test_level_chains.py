@@ -15,6 +15,7 @@ from lcderive.algebra.fields import Balls
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import InputError, NoSteadyState
 from lcderive.model.loading import load_model
+from lcderive.queues.matrix_geometric import chain
 from lcderive.queues.matrix_geometric import solve as theory
 from lcderive.queues.matrix_geometric.reduction import rate_by_reduction
 from lcderive.rules.queries import Queries
@@ -220,7 +221,7 @@ def test_double_precision_claims_only_right_digits(monkeypatch):
     queue = {"kind": "queue", "arrival": MMPP, "service": "Erlang(6, 12.01)"}
     model = load_model(queue)
     right = approximate(theory.solve_queue(model).measure("L"), 25)
-    monkeypatch.setattr(theory, "MOST_PHASES_IN_BALLS", 0)
+    monkeypatch.setattr(chain, "MOST_PHASES_IN_BALLS", 0)
     rough = approximate(theory.solve_queue(model).measure("L"), 25)
     assert not rough.guaranteed and 4 < rough.digits < 15
     assert float(rough.text) == approx(float(right.text), rel=10.0 ** (1 - rough.digits))

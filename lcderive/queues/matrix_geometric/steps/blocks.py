@@ -4,22 +4,24 @@ import sympy as sp
 
 from lcderive.kernel.exhibits import Exhibit, Table
 from lcderive.kernel.prose import Prose, listed, say
-from lcderive.kernel.statements import equation, less
+from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import levels as theorems
+from lcderive.kernel.theorems.levels import Term
 from lcderive.model.laws import MMPP, Exp
 from lcderive.queues.matrix_geometric.levels import phase_chain
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels, rows_of
 from lcderive.queues.matrix_geometric.steps.figures import level_diagram, phase_names
-from lcderive.queues.matrix_geometric.steps.sheet import Sheet
+from lcderive.queues.matrix_geometric.steps.notation import Notation
 from lcderive.rules.law_words import law_in_words
-from lcderive.rules.writing import all_shown, counted, equalities, ones, plus, times, zero_like
+from lcderive.rules.writing import all_shown, counted, equalities, ones, plus
 
 
-def explain_blocks(sheet: Sheet) -> Step:
-    working, levels = sheet.working, sheet.levels
+def explain_blocks(notation: Notation) -> Step:
+    working, levels = notation.working, notation.levels
     working.section("The model")
     if isinstance(levels, QueueLevels):
-        opening = _describe_queue(sheet, levels)
+        opening = _describe_queue(notation, levels)
     else:
         lowest_phases, phases = counted(levels.phases_at(0), "phase"), counted(levels.phases, "phase")
         sizes = f"Level 0 has {lowest_phases} and every other" if lowest_phases != phases else "Each"
@@ -28,50 +30,50 @@ def explain_blocks(sheet: Sheet) -> Step:
             f"most one level up and {counted(levels.reach, 'level')} down, and away from the lowest levels its rate "
             "depends only on the phases."
         )
-        opening = working.given("the model", text, exhibits=[level_diagram(sheet)])
+        opening = working.given("the model", text, exhibits=[level_diagram(notation)])
     statements, far = [], levels.servers + levels.reach + 1
     up, letter = working.names.family("A", "C"), working.names.family("B", "D")
     text = say("")
-    if _repeats(sheet):
+    if _repeats(notation):
         far = levels.servers + 1 if levels.finite else far
         for k in range(levels.reach + 2):
-            statements += sheet.name_block(far, far + 1 - k, f"{up}_{k}")
+            statements += notation.name_block(far, far + 1 - k, f"{up}_{k}")
         text = say(
             "Gather the rates into blocks. Where they repeat, {} leads one level up, {} stays within a level, and {} "
             "leads one level down{}. ",
-            *(sheet.block(far, far + step) for step in (1, 0, -1)),
+            *(notation.block(far, far + step) for step in (1, 0, -1)),
             ", with each further block leading one level lower still" if levels.reach > 1 else "",
         )
     lowest = (
         range(levels.top + 1)
-        if levels.finite and not _repeats(sheet)
+        if levels.finite and not _repeats(notation)
         else range(min(far, levels.top + levels.reach + 1))
     )
     for source in [*lowest, *([levels.top] if levels.finite else [])]:
         for target in range(max(source - levels.reach, 0), min(source + 1, levels.top if levels.finite else far) + 1):
-            statements += sheet.name_block(
+            statements += notation.name_block(
                 source, target, f"{letter}_{source}{',' * (max(source, target) > 9)}{target}"
             )
     text += say("The block {} leads from level {} to level {}", sp.Symbol(f"{letter}_ij"), *sp.symbols("i j"))
-    text += ", where that is different." if _repeats(sheet) else "."
+    text += ", where that is different." if _repeats(notation) else "."
     text += " The diagonal entries make each row of the whole generator add up to 0"
     text += ":" if statements else ". The blocks are too large to print."
     return working.given("the blocks", text, *statements, uses=[opening])
 
 
-def _repeats(sheet: Sheet) -> bool:
-    levels = sheet.levels
+def _repeats(notation: Notation) -> bool:
+    levels = notation.levels
     endless_source = not isinstance(levels, QueueLevels) or levels.model.population == sp.oo
     return not levels.finite or (levels.top > levels.servers + 1 and endless_source)
 
 
-def _describe_queue(sheet: Sheet, levels: QueueLevels) -> Step:
+def _describe_queue(notation: Notation, levels: QueueLevels) -> Step:
     queue, arrival = levels.model, levels.model.arrival
     text: Prose
     if isinstance(arrival, MMPP):
-        chain = say(" with the generator {}", sp.ImmutableMatrix(arrival.generator)) if sheet.is_small else ""
+        chain = say(" with the generator {}", sp.ImmutableMatrix(arrival.generator)) if notation.is_small else ""
         text = say("Customers arrive as a Poisson process whose rate is set by the phase of a Markov chain{}. ", chain)
-        text += say("The rates in its phases are {}. ", listed(arrival.rates)) if sheet.is_small else ""
+        text += say("The rates in its phases are {}. ", listed(arrival.rates)) if notation.is_small else ""
     elif queue.population != sp.oo and isinstance(arrival, Exp):
         text = say(
             "Each of {} sources sends a customer at the rate {} while it has none in the system. ",
@@ -99,8 +101,8 @@ def _describe_queue(sheet: Sheet, levels: QueueLevels) -> Step:
         "Call the number present the level. Together with {}, it is a Markov chain that moves by one level at a time.",
         listed(parts or ["a single phase"]),
     )
-    exhibits: list[Exhibit] = [level_diagram(sheet)]
-    if sheet.is_small and (len(parts) > 1 or (levels.servers > 1 and len(levels.pool.start) > 1)):
+    exhibits: list[Exhibit] = [level_diagram(notation)]
+    if notation.is_small and (len(parts) > 1 or (levels.servers > 1 and len(levels.pool.start) > 1)):
         shown_levels = range(levels.servers + 1)
         rows = [
             [f"{n} and above" if n == levels.servers else str(n), ",  ".join(phase_names(levels, n))]
@@ -108,31 +110,29 @@ def _describe_queue(sheet: Sheet, levels: QueueLevels) -> Step:
         ]
         legend = "; ".join(part.removeprefix("the ") for part in parts)
         exhibits.append(Table(f"The phases of each level in order, as ({legend}).", ["level", "phases"], rows))
-    return sheet.working.given("the model", text, exhibits=exhibits)
+    return notation.working.given("the model", text, exhibits=exhibits)
 
 
-def repeating_names(sheet: Sheet) -> list[sp.MatrixSymbol]:
-    far = sheet.levels.servers + sheet.levels.reach + 1
-    return [name for k in range(sheet.levels.reach + 2) if (name := sheet.block(far, far + 1 - k)) is not None]
+def repeating_names(notation: Notation) -> list[sp.MatrixSymbol]:
+    far = notation.levels.servers + notation.levels.reach + 1
+    return [name for k in range(notation.levels.reach + 2) if (name := notation.block(far, far + 1 - k)) is not None]
 
 
-def explain_drift(sheet: Sheet) -> Step:
-    working, levels, size = sheet.working, sheet.levels, sheet.levels.phases
+def explain_drift(notation: Notation) -> Step:
+    working, levels, size = notation.working, notation.levels, notation.levels.phases
     working.section("The drift condition")
-    up, _, *downs = blocks = repeating_names(sheet)
-    steps, conditions = [], []
-    falling = plus(*(times(sp.Integer(depth), block) for depth, block in enumerate(downs, 1)))
+    blocks, steps, laws = repeating_names(notation), [], list[sp.MatrixSymbol | None]()
     for drift in levels.drifts:
         rise, fall = all_shown(
-            sheet.formulas.algebra.tidy(x) if x.free_symbols else x for x in (drift.rise, drift.fall)
+            notation.formulas.algebra.tidy(x) if x.free_symbols else x for x in (drift.rise, drift.fall)
         )
         if size == 1:
-            conditions.append(less(up, falling))
+            laws.append(None)
             continue
-        law = sheet.matrix(1, size, "nu", "xi", "zeta")
+        law = notation.matrix(1, size, "nu", "xi", "zeta")
         where = "" if len(levels.drifts) == 1 else f" on the closed set that holds phase {drift.phases[0] + 1}"
         balance = working.theorem(
-            "the balance of probability flow",
+            theorems.flows_balance([[(law, plus(*blocks))]], [Term(law)]),
             "balance of the phases",
             say(
                 "Far from level 0 the phase is a Markov chain of its own, whose generator is the sum of the blocks. "
@@ -141,33 +141,30 @@ def explain_drift(sheet: Sheet) -> Step:
                 law,
                 where,
             ),
-            zero_like(times(law, plus(*blocks))),
-            equation(times(law, ones(size)), 1),
-            uses=[sheet.blocks_step],
+            uses=[notation.blocks_step],
         )
-        rates = equalities(times(law, up, ones(size)), rise), equalities(times(law, falling, ones(size)), fall)
+        rates = map(equalities, theorems.mean_drifts(law, blocks), (rise, fall))
         text = "The mean rates at which the level rises and falls follow from it:"
-        found = sheet.checked("mean drift", text, *_phase_law(sheet, law, drift.phases), *rates, solves=[balance])
+        found = notation.checked("mean drift", text, *_phase_law(notation, law, drift.phases), *rates, solves=[balance])
         steps.append(found)
-        conditions.append(less(*(sides.args[0] for sides in rates)))
-    if needs := sheet.solution.conditions():
+        laws.append(law)
+    if needs := notation.solution.conditions():
         working.assume(say("The process is stable: {}.", listed(needs)), *needs)
     return working.theorem(
-        "the drift condition of Neuts",
+        theorems.drift_condition(laws, blocks),
         "drift condition",
         "There is a steady state exactly when the level falls faster than it rises, "
         + ("which is assumed:" if needs else "as it does here:"),
-        *conditions,
-        uses=steps or [sheet.blocks_step],
+        uses=steps or [notation.blocks_step],
     )
 
 
-def _phase_law(sheet: Sheet, name: sp.MatrixSymbol, phases: tuple[int, ...]) -> list[sp.Basic]:
-    if not sheet.is_small:
-        sheet.hide(name, lambda law: law.phase_law(phases))
+def _phase_law(notation: Notation, name: sp.MatrixSymbol, phases: tuple[int, ...]) -> list[sp.Basic]:
+    if not notation.is_small:
+        notation.hide(name, lambda law: law.phase_law(phases))
         return []
-    first, *others = sheet.given.repeating
-    chain = phase_chain(rows_of(sheet.formulas.written(sum(others, first))))
+    first, *others = notation.given.repeating
+    chain = phase_chain(rows_of(notation.formulas.written(sum(others, first))))
     (members,) = (members for members in chain.graph.closed if members[0] in phases)
-    row = all_shown(chain.within_class(i) if i in members else sp.S.Zero for i in range(sheet.levels.phases))
+    row = all_shown(chain.within_class(i) if i in members else sp.S.Zero for i in range(notation.levels.phases))
     return [equation(name, sp.ImmutableMatrix([row]))]

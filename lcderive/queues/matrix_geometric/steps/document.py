@@ -1,38 +1,37 @@
 """The document for a chain on levels: its blocks, the drift, R, the lowest levels, and the measures."""
 
-from typing import TYPE_CHECKING
-
 from lcderive.algebra.calculation import NoFormula
 from lcderive.errors import NeedsValues
+from lcderive.queues.matrix_geometric.chain import LevelChain
 from lcderive.queues.matrix_geometric.steps.blocks import explain_blocks, explain_drift
 from lcderive.queues.matrix_geometric.steps.boundary import MOST_LEVELS_WRITTEN, explain_boundary, explain_finite
+from lcderive.queues.matrix_geometric.steps.busy import needs_catastrophes
 from lcderive.queues.matrix_geometric.steps.measures import explain_measures
+from lcderive.queues.matrix_geometric.steps.notation import Notation
 from lcderive.queues.matrix_geometric.steps.rate import explain_rate
-from lcderive.queues.matrix_geometric.steps.sheet import Sheet
 from lcderive.rules.working import Working
-
-if TYPE_CHECKING:
-    from lcderive.queues.matrix_geometric.solve import LevelSolution
 
 MOST_SYMBOLIC_STATES = 7
 
 
-def explain_levels(solution: "LevelSolution", working: Working) -> None:
-    sheet = Sheet(solution, _solved(solution), working)
-    if solution.symbols and not sheet.is_small:
+def explain_levels(solution: LevelChain, working: Working) -> None:
+    notation = Notation(solution, _solved(solution), working)
+    if solution.symbols and not notation.is_small:
         raise NeedsValues("The blocks are too large to work with in symbols.")
+    if working.values and notation.has_values and notation.solved.law.symbolic and needs_catastrophes(working):
+        raise NeedsValues("The transform of the busy period has no short formula.")
     try:
-        sheet.blocks_step = explain_blocks(sheet)
+        notation.blocks_step = explain_blocks(notation)
         if solution.levels.finite:
-            explain_measures(sheet, None, explain_finite(sheet))
+            explain_measures(notation, explain_finite(notation))
         else:
-            rate, found = explain_rate(sheet, explain_drift(sheet))
-            explain_measures(sheet, rate, explain_boundary(sheet, rate, found))
+            found = explain_rate(notation, explain_drift(notation))
+            explain_measures(notation, explain_boundary(notation, found))
     except NoFormula:
         raise NeedsValues("The formulas for this model are too large.") from None
 
 
-def _solved(solution: "LevelSolution") -> "LevelSolution | None":
+def _solved(solution: LevelChain) -> LevelChain | None:
     """Symbols are kept to the end where R has a formula. Otherwise the values, if any, take over from there."""
     levels, model = solution.levels, solution.model
     if not solution.symbols:

@@ -2,17 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import TYPE_CHECKING
 
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node
+from lcderive.queues.matrix_geometric.chain import LevelChain
 from lcderive.queues.matrix_geometric.delays import wait_size
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
+from lcderive.queues.matrix_geometric.steps.notation import Notation
 from lcderive.rules.plots import density_figure, mass_figure
-
-if TYPE_CHECKING:
-    from lcderive.queues.matrix_geometric.solve import LevelSolution
-    from lcderive.queues.matrix_geometric.steps.sheet import Sheet
 
 LEVELS_DRAWN = 4
 MOST_ARROWS = 30
@@ -32,14 +29,14 @@ def phase_names(levels: QueueLevels, level: int) -> list[str]:
     ]
 
 
-def level_diagram(sheet: "Sheet") -> Figure:
+def level_diagram(notation: Notation) -> Figure:
     """State by state where that can be read, and otherwise level by level."""
-    levels = sheet.levels
+    levels = notation.levels
     count = min(LEVELS_DRAWN, levels.top + 1) if levels.finite else LEVELS_DRAWN
     goes_on = not levels.finite or levels.top >= count
     pairs = [(i, j) for i in range(count) for j in range(max(i - levels.reach, 0), min(i + 2, count))]
     more = [Node("⋯", 1.5 * (count - 0.5), 0, "none")] * goes_on
-    if sheet.is_small and levels.phases <= 3:
+    if notation.is_small and levels.phases <= 3:
         states = [(level, phase) for level in range(count) for phase in range(levels.phases_at(level))]
         nodes = [
             Node(
@@ -50,9 +47,9 @@ def level_diagram(sheet: "Sheet") -> Figure:
             for n, i in states
         ]
         arrows = [
-            Arrow(states.index((source, i)), states.index((target, j)), sheet.formulas.write(rate))
+            Arrow(states.index((source, i)), states.index((target, j)), notation.formulas.write(rate))
             for source, target in pairs
-            if (block := sheet.given.block(source, target)) is not None
+            if (block := notation.given.block(source, target)) is not None
             for i, row in enumerate(block.tolist())
             for j, rate in enumerate(row)
             if rate and (source, i) != (target, j)
@@ -65,13 +62,13 @@ def level_diagram(sheet: "Sheet") -> Figure:
 
     def draw() -> Diagram:
         boxes = [Node(f"level {n}", 1.5 * n, 0, "box") for n in range(count)]
-        moves = ((i, j, sheet.block(i, j)) for i, j in pairs)
+        moves = ((i, j, notation.block(i, j)) for i, j in pairs)
         return Diagram(boxes + more, [Arrow(i, j, name) for i, j, name in moves if name is not None])
 
     return Figure("The first levels, and the blocks of rates that lead between them.", draw)
 
 
-def plots(solution: "LevelSolution") -> Iterator[Figure]:
+def plots(solution: LevelChain) -> Iterator[Figure]:
     levels, is_queue = solution.levels, isinstance(solution.levels, QueueLevels)
     if levels.phases > MOST_PHASES_PLOTTED:
         return

@@ -7,28 +7,27 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Where, equation, less
+from lcderive.kernel.statements import equation, less
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import levels as theorems
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.queues.matrix_geometric.rate_forms import UNKNOWN, RateForm
 from lcderive.queues.matrix_geometric.reduction import halvings, largest, regrouped, residual
 from lcderive.queues.matrix_geometric.steps.blocks import repeating_names
-from lcderive.queues.matrix_geometric.steps.sheet import Sheet
-from lcderive.rules.writing import equalities, ones, plus, raised, require_short, times, zero_like
+from lcderive.queues.matrix_geometric.steps.notation import Notation
+from lcderive.rules.writing import equalities, ones, plus, raised, require_short, times
 
 MOST_PHASES_TABULATED = 60
 SMALLEST_TABULATED = 1e-30
-_CUT = "the balance of flow across a cut"
 
 
-def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
-    working, size, top = sheet.working, sheet.levels.phases, sheet.levels.top
+def explain_rate(notation: Notation, stable: Step) -> Step:
+    working, top = notation.working, notation.levels.top
     working.section("The rate matrix")
-    blocks, rate, n = repeating_names(sheet), sheet.matrix(size, size, "R", "M"), COUNT
-    sheet.rate_name = rate.name
-    rows = [sheet.any_row("n" + ("" if k == 1 else f"{k - 1:+d}")) for k in range(len(blocks))]
+    blocks, rate, n = repeating_names(notation), notation.rate, COUNT
+    rows = [notation.any_row("n" + ("" if k == 1 else f"{k - 1:+d}")) for k in range(len(blocks))]
     balance = working.theorem(
-        "the balance of probability flow",
+        theorems.flows_balance([zip(rows, blocks, strict=True)]).on(n > top),
         "balance of a level",
         say(
             "Let the row {} hold the stationary probabilities of the phases of level {}. Flow into each state equals "
@@ -36,11 +35,10 @@ def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
             rows[1],
             n,
         ),
-        Where(zero_like(plus(*map(times, rows, blocks))), n > top),
-        uses=[sheet.blocks_step],
+        uses=[notation.blocks_step],
     )
     geometric = working.theorem(
-        "the matrix-geometric theorem of Neuts",
+        theorems.geometric_form(rows[1], notation.row(top), rate, n, top),
         "matrix-geometric form",
         say(
             "An excursion above one level looks just like an excursion above the next. So there is one matrix {R} "
@@ -48,11 +46,10 @@ def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
             "above, per unit of time in a phase of this one.",
             R=rate,
         ),
-        Where(equation(rows[1], times(sheet.row(top), raised(rate, n - top))), n >= top),
         uses=[stable],
     )
     quadratic = working.theorem(
-        "the matrix-geometric theorem of Neuts",
+        theorems.rate_equation(rate, blocks),
         "equation for the rate matrix",
         say(
             "Put {} into {}. It holds at every level if the following does, and {} is the least solution with no "
@@ -61,50 +58,49 @@ def explain_rate(sheet: Sheet, stable: Step) -> tuple[sp.MatrixSymbol, Step]:
             balance,
             rate,
         ),
-        zero_like(plus(*(times(raised(rate, k), block) for k, block in enumerate(blocks)))),
         uses=[balance, geometric],
     )
-    if not sheet.has_values:
+    if not notation.has_values:
         text: Prose | str = (
             "These blocks give no short formula for the solution. Once the rates have values, cyclic reduction finds "
             "it."
         )
-        return rate, working.given("the rate matrix", text, uses=[quadratic], gives=["R"])
-    sheet.take_values()
-    form = sheet.solved.form
-    if form is None or (form.decays and sheet.solved is not sheet.solution):
-        return rate, _by_reduction(sheet, rate, quadratic)
+        return working.given("the rate matrix", text, uses=[quadratic], gives=["R"])
+    notation.take_values()
+    form = notation.solved.form
+    if form is None or (form.decays and notation.solved is not notation.solution):
+        return _by_reduction(notation, rate, quadratic)
     if form.kind == "one way down":
-        formula, source = _one_way_down(sheet, form, rate, quadratic)
+        formula, source = _one_way_down(notation, form, rate, quadratic)
     else:
-        formula, source = _by_roots(sheet, form, rate, quadratic)
-    value = sheet.state(rate, lambda law: law.rate)
+        formula, source = _by_roots(notation, form, rate, quadratic)
+    value = notation.state(rate, lambda law: law.rate)
     require_short(working, *(entry for statement in value for entry in statement.rhs))
     statements = [equalities(rate, *formula, *(statement.rhs for statement in value))] if formula or value else []
     text = say("That gives the matrix, and putting it into {} confirms it", quadratic) + (":" if statements else ".")
-    return rate, sheet.checked(
+    return notation.checked(
         "rate matrix", text, *statements, solves=[quadratic], uses=[source], gives=["R"], boxed=True
     )
 
 
 def _one_way_down(
-    sheet: Sheet, form: RateForm, rate: sp.MatrixSymbol, quadratic: Step
+    notation: Notation, form: RateForm, rate: sp.MatrixSymbol, quadratic: Step
 ) -> tuple[list[sp.MatrixExpr], Step]:
-    size, (up, local, down) = sheet.levels.phases, repeating_names(sheet)
+    size, (up, local, down) = notation.levels.phases, repeating_names(notation)
     if size == 1:
         text = "The flows up and down between two neighbouring levels are equal, which picks out the root:"
-        flows = equation(times(rate, down), up)
-        cut = sheet.working.theorem(_CUT, "balance across a cut", text, flows, uses=[quadratic])
+        flows = theorems.across_a_cut(rate, (up, local, down))
+        cut = notation.working.theorem(flows, "balance across a cut", text, uses=[quadratic])
         return [times(up, raised(down, -1))], cut
-    landing = sheet.matrix(1, size, "beta", "b")
-    rank = sheet.checked(
+    landing = notation.matrix(1, size, "beta", "b")
+    rank = notation.checked(
         "rank of the downward block",
         say("Wherever a move down starts, it lands in a phase drawn from one row {}:", landing),
         equation(down, times(down, ones(size), landing)),
-        *sheet.state(landing, lambda law: form.landing(law.field, law.repeating[2])),
+        *notation.state(landing, lambda law: form.landing(law.field, law.repeating[2])),
     )
-    cut = sheet.working.theorem(
-        _CUT,
+    cut = notation.working.theorem(
+        theorems.across_a_cut(rate, (up, local, down), landing),
         "balance across a cut",
         say(
             "Every excursion above a level ends with one move down, so the flows up and down between two levels are "
@@ -112,21 +108,21 @@ def _one_way_down(
             rank,
             quadratic,
         ),
-        equation(times(rate, down, ones(size)), times(up, ones(size))),
-        zero_like(plus(up, times(rate, plus(local, times(up, ones(size), landing))))),
         uses=[quadratic, rank],
     )
     return [times(sp.S.NegativeOne, up, raised(plus(local, times(up, ones(size), landing)), -1))], cut
 
 
-def _by_roots(sheet: Sheet, form: RateForm, rate: sp.MatrixSymbol, quadratic: Step) -> tuple[list[sp.MatrixExpr], Step]:
-    working, (up, *others) = sheet.working, repeating_names(sheet)
+def _by_roots(
+    notation: Notation, form: RateForm, rate: sp.MatrixSymbol, quadratic: Step
+) -> tuple[list[sp.MatrixExpr], Step]:
+    working, (up, *others) = notation.working, repeating_names(notation)
     decays = list(dict.fromkeys(form.decays))
     letter = working.names.family("eta", "sigma")
     names = [working.names.symbol(letter + "_" + str(k + 1), positive=True) for k in range(len(decays))]
     names = names if len(names) > 1 else [sp.Symbol(letter, positive=True)]
-    sheet.aliases = {decay.name: name for decay, name in zip(decays, names, strict=True) if decay.name in form.names}
-    if sheet.levels.phases == 1:
+    notation.aliases = {decay.name: name for decay, name in zip(decays, names, strict=True) if decay.name in form.names}
+    if notation.levels.phases == 1:
         text = say(
             "With one phase, {} is a number {}. Leave out of {} any factor with no root in [0, 1). What remains is",
             rate,
@@ -152,8 +148,7 @@ def _by_roots(sheet: Sheet, form: RateForm, rate: sp.MatrixSymbol, quadratic: St
             eta=names[0],
         )
     pairs = list(zip(decays, names, strict=True))
-    scalar = working.theorem(
-        "the structure of the rate matrix",
+    scalar = working.given(
         "scalar equations",
         text,
         *(equation(decay.polynomial.xreplace({UNKNOWN: name}), 0) for decay, name in pairs),
@@ -173,8 +168,8 @@ def _by_roots(sheet: Sheet, form: RateForm, rate: sp.MatrixSymbol, quadratic: St
     ], roots
 
 
-def _by_reduction(sheet: Sheet, rate: sp.MatrixSymbol, quadratic: Step) -> Step:
-    levels, exhibits = sheet.levels, []
+def _by_reduction(notation: Notation, rate: sp.MatrixSymbol, quadratic: Step) -> Step:
+    levels, exhibits = notation.levels, []
     text = say(
         "Cyclic reduction solves it. Watched only on every second level the chain has the same form, with blocks "
         "that cost one inverse to find. Each such halving squares the chance of rising a level, and so doubles the "
@@ -187,22 +182,24 @@ def _by_reduction(sheet: Sheet, rate: sp.MatrixSymbol, quadratic: Step) -> Step:
     )
     if levels.phases * levels.reach <= MOST_PHASES_TABULATED:
         exhibits.append(
-            Table("The largest entry of the residual after each halving.", ["halvings", "residual"], _residuals(sheet))
+            Table(
+                "The largest entry of the residual after each halving.", ["halvings", "residual"], _residuals(notation)
+            )
         )
-    value = sheet.state(rate, lambda law: law.rate)
-    if sheet.solved.arithmetic == "floats":
+    value = notation.state(rate, lambda law: law.rate)
+    if notation.solved.arithmetic == "floats":
         text += say("The matrix is found in double precision, and put back into {}.", quadratic)
     else:
         text += say("The result is enclosed with proven error bounds, and put back into {}", quadratic) + (
             ":" if value else "."
         )
-    return sheet.checked(
+    return notation.checked(
         "rate matrix", text, *value, solves=[quadratic], exhibits=exhibits, gives=["R"], boxed=bool(value)
     )
 
 
-def _residuals(sheet: Sheet) -> list[list]:
-    work = sheet.solved.law
+def _residuals(notation: Notation) -> list[list]:
+    work = notation.solved.law
     rows: list[list] = []
     with ctx.workprec(192):
         law = work.record(work.balls())

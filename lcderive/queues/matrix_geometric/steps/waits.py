@@ -6,31 +6,37 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import LEVEL
-from lcderive.chains.steps.tails import MOST_PHASES_CHECKED, MatrixLaw, MatrixTail
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.checker import Theorem
+from lcderive.kernel.products import MOST_ROWS_IN_A_POWER
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Probability, equation, greater
+from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import levels as theorems
+from lcderive.kernel.theorems.chains import Phases, markov_property, phase_type_tail
 from lcderive.model.laws import Exp
 from lcderive.queues.matrix_geometric.delays import arrival_rates, jump_phases, workload_parts
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.stationary import Blocks
-from lcderive.queues.matrix_geometric.steps.sheet import MOST_PHASES_PRINTED, Pick, Sheet
+from lcderive.queues.matrix_geometric.steps.notation import MOST_PHASES_PRINTED, Notation, Pick
 from lcderive.queues.measures import Stated
-from lcderive.rules.writing import counted, equalities, is_long, plus, raised, times
+from lcderive.rules.phase_type import ByPhases
+from lcderive.rules.variables import ByTail
+from lcderive.rules.writing import counted, equalities, is_long, raised, times
 
+_NOUNS = {"wait": "wait", "sojourn": "time in the system"}
 _SERIES = ("Y", "Gamma"), ("C", "F"), ("D", "E")
 
 
-def explain_waits(sheet: Sheet, rate: sp.MatrixSymbol | None, solved: Step, stated: Mapping[str, Stated]) -> None:
-    working, levels = sheet.working, sheet.levels
-    wants_wait, wants_sojourn = (_wants_law(sheet, name) for name in ("wait", "sojourn"))
+def explain_waits(notation: Notation, solved: Step, stated: Mapping[str, Stated]) -> None:
+    working, levels = notation.working, notation.levels
+    wants_wait, wants_sojourn = (_wants_law(notation, name) for name in ("wait", "sojourn"))
     is_queue, waiting = isinstance(levels, QueueLevels), None
-    if isinstance(levels, QueueLevels) and levels.servers == 1 and rate is not None:
-        waiting = _by_crossing(sheet, levels, rate, solved, stated)
+    if isinstance(levels, QueueLevels) and levels.servers == 1 and not levels.finite:
+        waiting = _by_crossing(notation, levels, solved, stated)
     elif wants_wait or (wants_sojourn and is_queue):
         working.section("The wait")
-        waiting = _by_phases(sheet, "wait", _why_wait(sheet), [solved, stated["throughput"].step], stated["Wq"])
+        waiting = _by_phases(notation, "wait", _why_wait(notation), [solved, stated["throughput"].step], stated["Wq"])
     if wants_sojourn:
         working.section("The time in the system")
         if is_queue:
@@ -39,44 +45,46 @@ def explain_waits(sheet: Sheet, rate: sp.MatrixSymbol | None, solved: Step, stat
                 "phases of the wait, and let its end lead into the phases of a service. "
             )
         else:
-            text = _why_counting(sheet, "the level after it")
-        _by_phases(sheet, "sojourn", text, [waiting, solved, stated["throughput"].step], stated["W"])
+            text = _why_counting(notation, "the level after it")
+        _by_phases(notation, "sojourn", text, [waiting, solved, stated["throughput"].step], stated["W"])
 
 
-def _wants_law(sheet: Sheet, name: str) -> bool:
-    asks = [ask for ask in sheet.working.asked(name) if ask.names[1:] != ("mean",)]
+def _wants_law(notation: Notation, name: str) -> bool:
+    asks = [ask for ask in notation.working.asked(name) if ask.names[1:] != ("mean",)]
     try:
-        return bool(asks and sheet.solved.delay(name == "sojourn"))
+        return bool(asks and notation.solved.delay(name == "sojourn"))
     except Unsupported:
         if any(ask.names[1:] for ask in asks):
             raise
         return False
 
 
-def _why_wait(sheet: Sheet) -> Prose:
-    if service := sheet.solution.service:
+def _why_wait(notation: Notation) -> Prose:
+    if service := notation.solution.service:
         others = "the level after it, less the number in service in the present phase"
-        return _why_counting(sheet, "the level before it" if service.is_single else others)
+        return _why_counting(notation, "the level before it" if service.is_single else others)
     text = say(
         "An arrival sees each state in proportion to its probability times its rate of arrivals. One who finds every "
         "server busy and {k} waiting must see {} services end. ",
         Terms(sp.Symbol("k"), 1),
         k=sp.Symbol("k"),
     )
-    if sheet.levels.finite:
+    if notation.levels.finite:
         return text + "So the wait runs through phases, which are the number still ahead and the phases of service. "
-    return text + _series(sheet)
+    return text + _series(notation)
 
 
-def _why_counting(sheet: Sheet, count: str) -> Prose:
+def _why_counting(notation: Notation, count: str) -> Prose:
     return say("In order of arrival, this time lasts from a move up until as many moves down as {}. ", count) + _series(
-        sheet
+        notation
     )
 
 
-def _series(sheet: Sheet) -> Prose:
-    total, quiet, counting = (sp.Symbol(sheet.working.names.fresh(*letters), commutative=False) for letters in _SERIES)
-    rate = sp.Symbol(sheet.rate_name, commutative=False)
+def _series(notation: Notation) -> Prose:
+    total, quiet, counting = (
+        sp.Symbol(notation.working.names.fresh(*letters), commutative=False) for letters in _SERIES
+    )
+    rate = sp.Symbol(str(notation.rate), commutative=False)
     return say(
         "Each further level brings a factor {R} and one more move down to wait for. Let {Y} be the sum, over the "
         "levels, of the chances to be waiting still at time {x}, by the phase found and the present one. If {} holds "
@@ -91,24 +99,27 @@ def _series(sheet: Sheet) -> Prose:
     )
 
 
-def _by_phases(sheet: Sheet, name: str, text: Prose, uses: Sequence[Step | None], mean: Stated) -> Step:
-    working, solved, with_service = sheet.working, sheet.solved, name == "sojourn"
+def _by_phases(notation: Notation, name: str, text: Prose, uses: Sequence[Step | None], mean: Stated) -> Step:
+    working, solved, with_service = notation.working, notation.solved, name == "sojourn"
     size = solved.delay(with_service).finite_tail.size
     if not size:
         text = say("There is no room to wait, so the wait of a customer who is admitted is 0.")
-        return working.given("law of the wait", text, uses=[sheet.blocks_step], gives=[name])
+        step = working.given("law of the wait", text, uses=[notation.blocks_step], gives=[name])
+        working.knows(name, ByTail(working.names.symbol("V", "Y"), "the wait", [step], [(sp.S.Zero, sp.oo, sp.S.Zero)]))
+        return step
     is_printed = size <= MOST_PHASES_PRINTED
     if solved.law.symbolic and not is_printed and working.values:
         raise NeedsValues("This law has too many phases to write in symbols.")
-    start, rates = sheet.matrix(1, size, "sigma", "alpha", "xi"), sheet.matrix(size, size, "K", "H", "J")
-    end = sheet.matrix(size, 1, "h", "g", "b")
+    start, rates = notation.matrix(1, size, "sigma", "alpha", "xi"), notation.matrix(size, size, "K", "H", "J")
+    end = notation.matrix(size, 1, "h", "g", "b")
     picks: dict[sp.MatrixSymbol, Pick] = {
         start: lambda law: law.field.matrix([solved.delay_curve(law, with_service).start]),
         rates: lambda law: solved.delay_curve(law, with_service).generator.dense(),
         end: lambda law: law.field.matrix([solved.delay_curve(law, with_service).end]).transpose(),
     }
-    values = [statement for symbol, pick in picks.items() for statement in sheet.state(symbol, pick, is_printed)]
-    text += say(
+    values = [statement for symbol, pick in picks.items() for statement in notation.state(symbol, pick, is_printed)]
+    why = working.theorem(markov_property(), "phases of a delay", text, uses=uses)
+    text = say(
         "That makes {}. Let {} hold their weights at the start, {} their rates, and {} their weights in the tail{}",
         counted(size, "phase"),
         start,
@@ -116,53 +127,43 @@ def _by_phases(sheet: Sheet, name: str, text: Prose, uses: Sequence[Step | None]
         end,
         ":" if values else ".",
     )
-    parts = working.theorem("the Markov property", "phases of a delay", text, *values, uses=uses)
+    parts = working.given("the phases named", text, *values, uses=[why])
     time = working.names.symbol(*(("Z", "U") if with_service else ("V", "Y")))
-    tail, what = MatrixTail([start], rates, [end]), "time in the system" if with_service else "wait"
-    text = say("The {}, {}, then has the tail", what, time)
-    law = _tail_step(sheet, name, time, tail, "the Chapman-Kolmogorov equations", text, [parts])
-    is_checked = is_printed or (size <= MOST_PHASES_CHECKED and not solved.law.symbolic)
-    if is_checked:
-        _check_mean(sheet, name, tail.around(raised(times(sp.S.NegativeOne, rates), -1)), law, mean)
-    _on_request(sheet, name, time, tail, law, is_checked)
+    phases, text = Phases([start], rates, [end]), say("The {}, {}, then has the tail", _NOUNS[name], time)
+    law = _tail_step(notation, name, time, phases, phase_type_tail(time, phases, LEVEL), text, [parts])
+    if is_printed or (size <= MOST_ROWS_IN_A_POWER and not solved.law.symbolic):
+        _check_mean(notation, name, phases.around(raised(phases.gap, -1)), law, mean)
     return law
 
 
 def _tail_step(
-    sheet: Sheet, name: str, time: sp.Symbol, tail: MatrixTail, theorem: str, text: Prose, uses: Sequence[Step]
+    notation: Notation, name: str, time: sp.Symbol, phases: Phases, tail: Theorem, text: Prose, uses: Sequence[Step]
 ) -> Step:
-    statement = equation(Probability(greater(time, LEVEL)), tail.around(tail.at(LEVEL, discrete=False)))
-    rule = "law of the wait" if name == "wait" else "law of the time in the system"
-    gives = [name] * (_wants_law(sheet, name) or not sheet.working.wanted)
-    return sheet.working.theorem(theorem, rule, text, statement, uses=uses, gives=gives, boxed=True)
+    working, noun = notation.working, f"the {_NOUNS[name]}"
+    gives = [name] * (_wants_law(notation, name) or not working.wanted)
+    step = working.theorem(tail, f"law of {noun}", text, uses=uses, gives=gives, boxed=True)
+    if _wants_law(notation, name):
+        working.knows(name, ByPhases(time, noun, [step], phases, law=notation.solved.quantities()[name]))
+    return step
 
 
-def _check_mean(sheet: Sheet, name: str, integral: sp.Expr, law: Step, mean: Stated) -> None:
-    sheet.checked(
+def _check_mean(notation: Notation, name: str, integral: sp.Expr, law: Step, mean: Stated) -> None:
+    notation.checked(
         "check of the mean",
         say("Its integral is the mean, and agrees with {}, which came from counting customers:", mean.step),
         equalities(integral, mean.symbol),
         uses=[law, mean.step],
-        gives=[name] * _wants_law(sheet, name),
+        gives=[name] * _wants_law(notation, name),
     )
 
 
-def _on_request(sheet: Sheet, name: str, time: sp.Symbol, tail: MatrixTail, law: Step, is_checked: bool) -> None:
-    if _wants_law(sheet, name):
-        check = sheet.warrant() if is_checked else None
-        steps = MatrixLaw(sheet.working, name, time, sheet.solved.quantities()[name], False, tail, law, check)
-        steps.explain((ask for ask in sheet.working.asked(name) if ask.names[1:] != ("mean",)), ("pdf",))
-
-
-def _by_crossing(
-    sheet: Sheet, levels: QueueLevels, rate: sp.MatrixSymbol, solved: Step, stated: Mapping[str, Stated]
-) -> Step:
-    working, size, arrivals = sheet.working, levels.phases, len(levels.arrivals.quiet)
+def _by_crossing(notation: Notation, levels: QueueLevels, solved: Step, stated: Mapping[str, Stated]) -> Step:
+    working, size, arrivals = notation.working, levels.phases, len(levels.arrivals.quiet)
     working.section("The wait, by level crossing")
-    back, growth = sheet.matrix(size, arrivals, "Psi", "Phi"), sheet.matrix(size, size, "K", "H")
-    service, rates = sheet.matrix(size, size, "S", "T"), sheet.matrix(arrivals, 1, "d", "a")
-    entering, flow = sheet.block(0, 1), stated["throughput"]
-    inside = plus(sheet.block(1, 1), times(rate, sheet.block(2, 1)))
+    back, growth = notation.matrix(size, arrivals, "Psi", "Phi"), notation.matrix(size, size, "K", "H")
+    service, rates = notation.matrix(size, size, "S", "T"), notation.matrix(arrivals, 1, "d", "a")
+    entering, flow = notation.block(0, 1), stated["throughput"]
+    blocks = [entering, *(notation.block(*move) for move in ((1, 0), (1, 1), (2, 1)))]
 
     def queue(law: Blocks) -> QueueLevels:
         assert isinstance(law.levels, QueueLevels)
@@ -177,28 +178,26 @@ def _by_crossing(
             service,
             rates,
         )
-        + (":" if sheet.is_small else "."),
-        *sheet.state_given(service, lambda law: jump_phases(law.field, queue(law))),
-        *sheet.state_given(rates, lambda law: arrival_rates(law.field, queue(law))),
-        uses=[sheet.blocks_step],
+        + (":" if notation.is_small else "."),
+        *notation.state_given(service, lambda law: jump_phases(law.field, queue(law))),
+        *notation.state_given(rates, lambda law: arrival_rates(law.field, queue(law))),
+        uses=[notation.blocks_step],
     )
     with working.substeps():
         defined = working.theorem(
-            "the level-crossing theorem",
+            theorems.returns_to_a_level(back, growth, service, notation.rate, blocks),
             "returns to a level",
             "Coming back to a level of work takes as long as a busy period, and every new jump on the way may "
             "pass the level again.",
-            equation(back, times(sp.S.NegativeOne, raised(inside, -1), sheet.block(1, 0))),
-            equation(growth, plus(service, times(back, entering))),
         )
     values = [
-        *sheet.state(back, lambda law: workload_parts(law, queue(law))[0]),
-        *sheet.state(growth, lambda law: workload_parts(law, queue(law))[1]),
+        *notation.state(back, lambda law: workload_parts(law, queue(law))[0]),
+        *notation.state(growth, lambda law: workload_parts(law, queue(law))[1]),
     ]
     statements = [
         equalities(*own.args, value.rhs) for own, value in zip(defined.statements, values, strict=False)
     ] or defined.statements
-    parts = sheet.checked(
+    parts = notation.checked(
         "crossing rates",
         say(
             "A jump that passes a level is followed by one downcrossing, in a phase of the arrivals given by {}. "
@@ -211,19 +210,18 @@ def _by_crossing(
         uses=[names, solved],
     )
     wait = working.names.symbol("V", "Y")
-    tail = MatrixTail(
-        [1 / flow.symbol, sheet.row(0), entering], growth, [raised(times(sp.S.NegativeOne, growth), -1), back, rates]
-    )
     text = say(
         "The density of the work at {} is the rate of downcrossings there. An arrival waits for the work that it "
         "finds, so weight each phase by its arrival rate and integrate. The wait {} has the tail",
         LEVEL,
         wait,
     )
-    law = _tail_step(sheet, "wait", wait, tail, "the level-crossing theorem", text, [parts, flow.step])
-    integral = times(*tail.start, raised(growth, -2), back, rates)
-    _check_mean(sheet, "wait", integral, law, mean := stated["Wq"])
-    if isinstance(levels.model.arrival, Exp) and sheet.solved is sheet.solution and not is_long(mean.value):
+    factors = flow.symbol, [notation.row(0), entering], growth, [back, rates]
+    phases, tail = theorems.workload_phases(*factors), theorems.wait_by_crossing(wait, LEVEL, *factors)
+    law = _tail_step(notation, "wait", wait, phases, tail, text, [parts, flow.step])
+    integral = times(*phases.start, raised(growth, -2), back, rates)
+    _check_mean(notation, "wait", integral, law, mean := stated["Wq"])
+    if isinstance(levels.model.arrival, Exp) and notation.solved is notation.solution and not is_long(mean.value):
         arrival, second = levels.model.arrival.rate, levels.service.moment(2)
         working.follows(
             "check against Pollaczek and Khinchin",
@@ -235,5 +233,4 @@ def _by_crossing(
             ),
             uses=[mean.step],
         )
-    _on_request(sheet, "wait", wait, tail, law, True)
     return law

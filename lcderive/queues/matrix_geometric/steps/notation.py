@@ -1,8 +1,7 @@
 """What the sections of the document share: names for the matrices, and the values of those too large to print."""
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Unpack
+from collections.abc import Callable, Iterable
+from typing import Unpack
 
 import sympy as sp
 from flint import arb, arb_mat
@@ -14,13 +13,11 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
-from lcderive.kernel.warrants.matrices import InMatrices
+from lcderive.queues.matrix_geometric.chain import LevelChain
 from lcderive.queues.matrix_geometric.stationary import Blocks, Stationary
+from lcderive.rules.phase_type import unprinted
 from lcderive.rules.working import Options, Working
 from lcderive.rules.writing import all_shown
-
-if TYPE_CHECKING:
-    from lcderive.queues.matrix_geometric.solve import LevelSolution
 
 MOST_PHASES_PRINTED = 6
 MOST_UNLIKE_LEVELS = 3
@@ -30,25 +27,22 @@ FLOAT_ERROR = 1e-11
 Pick = Callable[[Stationary], Matrix]
 
 
-class Sheet:
+class Notation:
     """`solution` is the model as given. `solved` is the same, or has the values put in where R needs them."""
 
-    blocks_step: Step
-    rate_name: str
-
-    def __init__(self, solution: "LevelSolution", solved: "LevelSolution | None", working: Working) -> None:
+    def __init__(self, solution: LevelChain, solved: LevelChain | None, working: Working) -> None:
         self.solution, self._solved, self.working, self.levels = solution, solved, working, solution.levels
         levels, is_varied = self.levels, getattr(solution.model, "population", sp.oo) != sp.oo
         self.is_small = max(levels.phases, levels.phases_at(0)) <= MOST_PHASES_PRINTED
         self.is_small &= (levels.top if is_varied else levels.servers) <= MOST_UNLIKE_LEVELS
         self.formulas = Formulas(Algebra(working.domain))
         self.given = Blocks(self.formulas, self.levels)
-        self.unprinted: dict[sp.MatrixSymbol, Callable[[], Matrix]] = {}
+        self.unprinted = unprinted(working)
+        self.blocks_step: Step | None = None
         self.aliases: dict[sp.Basic, sp.Expr] = {}
         self._block_names: dict[object, sp.MatrixSymbol] = {}
         self._printed_blocks: dict[tuple[int, sp.ImmutableMatrix], object] = {}
         self.row_letter = working.names.family("pi", "p", "varphi")
-        self._values: Mapping[sp.Symbol, sp.Expr] = {}
         self._rows: dict[int, sp.MatrixSymbol] = {}
 
     @property
@@ -57,15 +51,15 @@ class Sheet:
         return self._solved is not None
 
     @property
-    def solved(self) -> "LevelSolution":
+    def solved(self) -> LevelChain:
         assert self._solved is not None
         return self._solved
 
     def take_values(self) -> None:
         """Turns to the given values, if the rest of the argument needs them."""
         if self.solved is not self.solution:
-            self._values = self.working.values
-            settings = listed([equation(*pair) for pair in sorted(self._values.items(), key=str)])
+            self.unprinted.values |= self.working.values
+            settings = listed([equation(*pair) for pair in sorted(self.working.values.items(), key=str)])
             self.working.given("values", say("The solution has no short formula, so from here on take {}.", settings))
 
     def matrix(self, rows: int, columns: int, *names: str) -> sp.MatrixSymbol:
@@ -76,10 +70,16 @@ class Sheet:
             self._rows[level] = self.matrix(1, self.levels.phases_at(level), f"{self.row_letter}_{level}")
         return self._rows[level]
 
-    @cached_property
+    @property
+    def rate(self) -> sp.MatrixSymbol | None:
+        """R, which a finite chain does not have."""
+        size = self.levels.phases
+        return None if self.levels.finite else self.working.once("R", lambda: self.matrix(size, size, "R", "M"))
+
+    @property
     def level_law(self) -> sp.MatrixSymbol:
         """The row of the probabilities of all the levels of a finite chain."""
-        name = self.matrix(1, self.levels.top + 1, "p", "q")
+        name = self.working.once("level law", lambda: self.matrix(1, self.levels.top + 1, "p", "q"))
         self.hide(name, lambda law: law.field.matrix([list(map(law.mass, law.lowest))]))
         return name
 
@@ -111,7 +111,8 @@ class Sheet:
                 return pick(work.record(work.balls()))
             return arb_mat(pick(work.record(work.floats[0])).tolist()) * arb(1, FLOAT_ERROR)
 
-        self.unprinted[name] = in_balls
+        if not self.solved.law.symbolic:
+            self.unprinted.balls[name] = in_balls
 
     def value(self, pick: Pick, rows: int, columns: int) -> sp.ImmutableMatrix:
         """Exact where that is short, with roots by their names in the document."""
@@ -137,9 +138,6 @@ class Sheet:
             return self.state(name, pick)
         return [sp.Eq(name, self.formulas.written(pick(self.given)), evaluate=False)]
 
-    def warrant(self, solves: tuple[Step, ...] = ()) -> InMatrices:
-        return InMatrices(solves, dict(self.unprinted), values=self._values)
-
     def checked(
         self,
         rule: str,
@@ -150,7 +148,7 @@ class Sheet:
     ) -> Step:
         solves = tuple(solves)
         options["uses"] = [*solves, *options.get("uses", ()), self.blocks_step]
-        return self.working.step(self.warrant(solves), rule, text, *statements, **options)
+        return self.working.step(self.unprinted.warrant(*solves), rule, text, *statements, **options)
 
 
 def _plain_zero(value: sp.Expr) -> sp.Expr:
