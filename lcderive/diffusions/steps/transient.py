@@ -256,7 +256,10 @@ def _reflected(notation: Notation, p: sp.FunctionClass) -> None:
         "through that:",
         x,
     )
-    conditions = equation(sp.Derivative(F(x, t), t), -flow), equation(F(bound, t), int(upper))
+    conditions = (
+        theorems.on(equation(sp.Derivative(F(x, t), t), -flow), *process.stretch.inside),
+        equation(F(bound, t), int(upper)),
+    )
     working.follows("the boundary condition", text, *conditions, uses=uses, gives=["at"])
     total = equation(F(process.end(not upper), t), int(not upper))
     working.attempt(Tends(), "the total probability", "And the total probability is 1:", total, uses=uses, gives=["at"])

@@ -145,9 +145,8 @@ def normal_formulas(m: sp.Expr, v: sp.Expr, shift: sp.Expr | None, Phi: Function
 def normal_law(
     X: sp.Expr, p: sp.Expr, m: sp.Expr, v: sp.Expr, shift: sp.Expr | None, Phi: Function
 ) -> Iterator[sp.Basic]:
-    density, cumulative = normal_formulas(m, v, shift, Phi)
-    yield on(equation(p, density), sp.true if shift is None else x > shift)
-    yield equation(Probability(sp.Le(X, x)), cumulative)
+    for left, formula in zip((p, Probability(sp.Le(X, x))), normal_formulas(m, v, shift, Phi), strict=True):
+        yield on(equation(left, formula), sp.true if shift is None else x > shift)
 
 
 _GENERATING = ("the moment generating function of a normal law", "the variable, or its logarithm, is normal", ROSS)
@@ -237,9 +236,8 @@ _REFLECTION = ("the reflection principle", "a Brownian motion with constant drif
 def reflected_law(
     F: sp.Expr, bound: sp.Expr, side: int, start: sp.Expr, drift: sp.Expr, variance: sp.Expr, Phi: Function
 ) -> sp.Basic:
-    return equation(
-        F, reflected_tails(bound, side, start, drift, variance, F.args[1], lambda z: Phi(sp.together(z)))[0]
-    )
+    below, _ = reflected_tails(bound, side, start, drift, variance, F.args[1], lambda z: Phi(sp.together(z)))
+    return on(equation(F, below), x >= bound if side > 0 else x <= bound)
 
 
 # Passage. A Brownian motion has a `distance` to go, and its `drift` is toward the level.
