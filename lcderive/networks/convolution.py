@@ -16,6 +16,7 @@ import sympy as sp
 from lcderive.algebra.fields import Field, Scalar
 from lcderive.chains.subgenerator import Vector
 from lcderive.errors import InputError
+from lcderive.kernel.theorems.networks import weight_beside
 from lcderive.networks.stations import Node
 
 
@@ -55,9 +56,8 @@ class Convolution:
         is_full = not node.varies and node.servers <= self.customers
         length = int(node.servers) if is_full else self.customers + 1
         if node.open_load != 0 and node.servers != sp.oo:
-            head = [
-                field.number(node.beside(k, node.open_load) / node.beside(0, node.open_load)) for k in range(length)
-            ]
+            weights = [weight_beside(node.servers, k, node.open_load) for k in range(length)]
+            head = [field.number(weight / weights[0]) for weight in weights]
         else:
             speeds = (field.number(_speed(node, k)) for k in range(1, length))
             head = list(accumulate(speeds, lambda weight, speed: weight / speed, initial=field.one))

@@ -1,6 +1,7 @@
 """The laws of the number of customers at one node."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import comb
 
 import sympy as sp
@@ -9,6 +10,7 @@ from lcderive.algebra.calculation import Calculation, NoFormula
 from lcderive.algebra.fields import Field, Scalar
 from lcderive.chains.subgenerator import Vector
 from lcderive.errors import Unsupported
+from lcderive.kernel.theorems.networks import weight_beside
 from lcderive.laws.distribution import Distribution
 from lcderive.networks.convolution import Convolution
 from lcderive.networks.stations import Node
@@ -67,7 +69,7 @@ class OpenCount(Distribution):
 
     def _given(self, k: int, count: int, others: sp.Expr) -> sp.Expr:
         """P(count | k) if `others` is the load of the other open classes, and E C(X, count) if it is the whole."""
-        beside = self.node.beside
+        beside = partial(weight_beside, self.node.servers)
         return comb(k + count, k) * self.own**count * beside(k + count, others) / beside(k, self.node.open_load)
 
     def _mass(self, n: sp.Expr) -> sp.Expr:

@@ -13,6 +13,7 @@ import sympy as sp
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import InputError
+from lcderive.kernel.theorems.networks import weight
 from lcderive.model.network import Station
 from lcderive.networks.traffic import Traffic
 
@@ -49,23 +50,7 @@ class Node:
         """1/Φ(count)."""
         if self.varies:
             return 1 / sp.Mul(*(self.speed_at(n) for n in range(1, count + 1)))
-        busy = min(count, self.servers)
-        return 1 / (sp.factorial(busy) * sp.Integer(busy or 1) ** (count - busy))
-
-    def beside(self, count: int, load: sp.Expr) -> sp.Expr:
-        """The weight of `count` customers, summed over any number of others with this load, for identical servers.
-
-        It is Σₘ C(count + m, m)·loadᵐ/Φ(count + m): a negative binomial series, put right in its first terms.
-        """
-        if self.servers == sp.oo:
-            return sp.exp(load) / sp.factorial(count)
-        c = int(self.servers)
-        full = self.weight(c) * c**c
-        early = (
-            sp.binomial(n, count) * load ** (n - count) * (self.weight(n) - full / sp.Integer(c) ** n)
-            for n in range(count, c - 1)
-        )
-        return full * c / (c - load) ** (count + 1) + sp.Add(*early)
+        return weight(self.servers, count)
 
 
 def node_of(station: Station, index: int, traffic: Sequence[Traffic]) -> Node:

@@ -10,10 +10,12 @@ from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems import networks as theorems
 from lcderive.kernel.warrants.second_route import Agrees
 from lcderive.networks.mean_values import MeanValues
+from lcderive.networks.steps.flows import loads_step
+from lcderive.networks.steps.notation import NUMBER, Column, Notation
 from lcderive.networks.steps.product_form import CONSTANT
-from lcderive.networks.steps.sheet import NUMBER, Column, Sheet
 from lcderive.rules.working import Working
 from lcderive.rules.writing import abridged, all_shown, require_short
 
@@ -22,24 +24,29 @@ MOST_SYMBOLIC_CUSTOMERS = 3
 MOST_RESULTS = 12
 
 
-class ClosedSheet:
-    def __init__(self, sheet: Sheet, product: Step, loads: Step) -> None:
-        self.sheet, self.solution, self.loads = sheet, sheet.solution, loads
-        self.working: Working = sheet.working
+class Closed:
+    def __init__(self, notation: Notation, product: Step) -> None:
+        self.notation, self.state, self.loads = notation, notation.state, loads_step(notation)
+        self.working: Working = notation.working
         if (
-            self.solution.work.symbolic
+            self.state.work.symbolic
             and self.working.values
-            and sum(self.solution.populations.values()) > MOST_SYMBOLIC_CUSTOMERS
+            and sum(self.state.populations.values()) > MOST_SYMBOLIC_CUSTOMERS
         ):
             raise NeedsValues("With this many customers the formulas are too long to read.")
-        self.work, self.means = self.solution.work, self.solution.work.then(MeanValues)
-        self.classes = [k for k in self.solution.closed if self.solution.populations[k]]
-        self.populations, self.is_several = list(self.solution.populations.values()), len(self.solution.closed) > 1
-        self.pairs = [(i, k) for i, k in sheet.pairs() if k in self.classes]
+        self.work, self.means = self.state.work, self.state.work.then(MeanValues)
+        self.classes = [k for k in self.state.closed if self.state.populations[k]]
+        self.populations, self.is_several = list(self.state.populations.values()), len(self.state.closed) > 1
+        self.pairs = [(i, k) for i, k in notation.pairs() if k in self.classes]
+        # The open classes' means need those of the closed ones.
+        all_needed = bool(self.working.asks) and len(self.state.closed) < len(notation.traffic)
+        self.stated = [
+            (i, k) for at, (i, k) in enumerate(self.pairs) if at < MOST_RESULTS or all_needed or notation.is_named(i)
+        ]
         self.has_tables = not self.work.symbolic or sum(self.populations) <= MOST_SYMBOLIC_CUSTOMERS
-        self.constant = sp.Function(sheet.letter(CONSTANT))
+        self.constant = sp.Function(notation.letter(CONSTANT))
         self.fewer = COUNT - (sp.Symbol("e_r") if self.is_several else 1)
-        self.basis = product if len(self.solution.closed) == len(sheet.traffic) else self._sum_out_open(product)
+        self.basis = product if len(self.state.closed) == len(notation.traffic) else self._sum_out_open(product)
 
     def _sum_out_open(self, product: Step) -> Step:
         text = (
@@ -47,10 +54,10 @@ class ClosedSheet:
             "slower nodes: a single server keeps only the share of its speed that the open load leaves. From here on "
             "the speeds are those."
         )
-        return self.working.theorem("the BCMP theorem", "closed part", text, uses=[product])
+        return self.working.theorem(theorems.bcmp_in_words(), "closed part", text, uses=[product])
 
     def place(self, k: int) -> int:
-        return self.solution.closed.index(k)
+        return self.state.closed.index(k)
 
     def by_means(self, pick: Callable[..., Scalar]) -> sp.Expr:
         return self.means.value(pick)
@@ -59,36 +66,36 @@ class ClosedSheet:
         return abridged(list(enumerate(lattice(*(range(count + 1) for count in self.populations)))))
 
     def state_numbers(self, warrant: Agrees, text: str, mean: Callable[[int, int], sp.Expr], uses: list[Step]) -> None:
-        sheet, solution, pairs = self.sheet, self.solution, self.pairs[:MOST_RESULTS]
+        notation, state, pairs = self.notation, self.state, self.stated
         values = all_shown(mean(i, k) for i, k in pairs)
         require_short(self.working, *values)
         columns: list[Column] = [
-            ("throughput", solution.throughput),
-            ("busy servers", solution.in_service),
-            ("mean number", solution.mean),
-            ("time of a visit", lambda i, k: solution.mean(i, k) / solution.throughput(i, k)),
+            ("throughput", state.throughput),
+            ("busy servers", state.in_service),
+            ("mean number", state.mean),
+            ("time of a visit", lambda i, k: state.mean(i, k) / state.throughput(i, k)),
         ]
-        if sheet.has_classes and any(node.varies for node in sheet.nodes):
+        if notation.has_classes and any(node.varies for node in notation.nodes):
             del columns[1]
-        is_tabled = not self.work.symbolic and len(self.classes) == len(solution.closed)
+        is_tabled = not self.work.symbolic and len(self.classes) == len(state.closed)
         step = self.working.step(
             warrant,
             "mean numbers",
             text if pairs == self.pairs else text + ", for the first nodes,",
-            *(equation(sheet.symbol(NUMBER, i, k), value) for (i, k), value in zip(pairs, values, strict=True)),
+            *(equation(notation.symbol(NUMBER, i, k), value) for (i, k), value in zip(pairs, values, strict=True)),
             uses=uses,
-            exhibits=[sheet.table("The measures of the nodes. Each time follows by Little's law.", columns)]
+            exhibits=[notation.table("The measures of the nodes. Each time follows by Little's law.", columns)]
             if is_tabled
             else [],
             gives=[
                 "L",
-                *(node.key for node in sheet.nodes),
-                *(flow.stream.key for flow in sheet.traffic if sheet.has_classes),
+                *(node.key for node in notation.nodes),
+                *(flow.stream.key for flow in notation.traffic if notation.has_classes),
             ],
             boxed=True,
         )
         for i, k in pairs:
-            self.working.result(sheet.quantity("L", i, k), sheet.symbol(NUMBER, i, k), step)
+            self.working.result(notation.quantity("L", i, k), notation.symbol(NUMBER, i, k), step)
 
     def open_classes(self) -> None:
         self.working.section("The open classes")
@@ -97,10 +104,10 @@ class ClosedSheet:
             "averaged. At a single server it is the open network's mean, times 1 more than the mean number of closed "
             "customers there."
         )
-        table = self.sheet.table("The mean numbers, open and closed.", [("mean number", self.solution.mean)])
-        names = [flow.stream.key for flow in self.sheet.traffic if flow.is_open]
+        table = self.notation.table("The mean numbers, open and closed.", [("mean number", self.state.mean)])
+        names = [flow.stream.key for flow in self.notation.traffic if flow.is_open]
         self.working.theorem(
-            "the BCMP theorem",
+            theorems.bcmp_in_words(),
             "open classes",
             text,
             uses=[self.basis],

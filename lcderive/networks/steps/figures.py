@@ -2,24 +2,21 @@
 
 from collections.abc import Iterator
 from math import hypot
-from typing import TYPE_CHECKING
 
 from lcderive.chains.steps.figures import bars, places
 from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node
-
-if TYPE_CHECKING:
-    from lcderive.networks.solve import NetworkSolution
-    from lcderive.networks.steps.sheet import Sheet
+from lcderive.networks.steady_state import SteadyState
+from lcderive.networks.steps.notation import Notation
 
 
-def routing_diagram(sheet: "Sheet", k: int) -> Figure:
-    flow = sheet.traffic[k]
+def routing_diagram(notation: Notation, k: int) -> Figure:
+    flow = notation.traffic[k]
 
     def draw() -> Diagram:
         visited = flow.visited
         routing = tuple(tuple(flow.stream.routing[i][j] for j in visited) for i in visited)
         spots = [(1.2 * x, 0.8 * y) for x, y in places(routing)]
-        nodes = [Node(sheet.nodes[i].name, *spot, "box") for i, spot in zip(visited, spots, strict=True)]
+        nodes = [Node(notation.nodes[i].name, *spot, "box") for i, spot in zip(visited, spots, strict=True)]
         arrows = [Arrow(a, b, share) for a, row in enumerate(routing) for b, share in enumerate(row) if share != 0]
         in_row = not any(y for _, y in spots)
         for place, (i, (x, y)) in enumerate(zip(visited, spots, strict=True)):
@@ -37,14 +34,14 @@ def routing_diagram(sheet: "Sheet", k: int) -> Figure:
                 arrows.append(Arrow(source, target, label))
         return Diagram(nodes, arrows)
 
-    whose = f" of class {flow.stream.name}" if not sheet.routes_alike else ""
+    whose = f" of class {flow.stream.name}" if not notation.routes_alike else ""
     outside = " Arrows from outside carry rates." if flow.is_open else ""
     return Figure(f"The routes{whose}, with their probabilities.{outside}", draw)
 
 
-def plots(solution: "NetworkSolution") -> Iterator[Figure]:
-    names = [node.name for node in solution.nodes]
+def plots(state: SteadyState) -> Iterator[Figure]:
+    names = [node.name for node in state.nodes]
     yield Figure(
         "The mean number at each node.",
-        lambda: bars(names, [solution.mean(i, None) for i in range(len(names))], "node", "customers"),
+        lambda: bars(names, [state.mean(i, None) for i in range(len(names))], "node", "customers"),
     )

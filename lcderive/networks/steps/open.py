@@ -7,66 +7,61 @@ from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems import networks as theorems
+from lcderive.kernel.theorems.probability import little, mean_of_sum
 from lcderive.kernel.warrants.matrices import InMatrices
-from lcderive.networks.steps.sheet import LOAD, NUMBER, TIME, Column, Sheet
+from lcderive.networks.steps.flows import flow_step, load_step, traffic_step
+from lcderive.networks.steps.notation import ARRIVALS, EMPTY, FLOW, LOAD, NUMBER, ROUTING, TIME, Column, Notation
+from lcderive.rules.variables import Piece
 from lcderive.rules.writing import equalities, require_short, shown
 
-EMPTY = ("q", "z")
+INDEPENDENT = "independent nodes"
 
 
-def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
-    working, solution = sheet.working, sheet.solution
+def explain_open(notation: Notation, product: Step) -> None:
+    working, state = notation.working, notation.state
     working.section("The nodes")
-    load, count = sheet.symbol(LOAD, "i"), sp.Symbol("n_i")
+    load, count = notation.symbol(LOAD, "i"), sp.Symbol("n_i")
     independent = working.theorem(
-        "the factorisation of a product law",
-        "independent nodes",
+        theorems.independence(),
+        INDEPENDENT,
         say(
             "The law is a product, so at any one time the nodes are independent. The number {} at a node has the law "
             "of a birth-death queue with the load {}{}, although its arrivals need not be a Poisson process.",
             count,
             load,
-            ", the sum over its classes" if sheet.has_classes else "",
+            ", the sum over its classes" if notation.has_classes else "",
         ),
         uses=[product],
     )
-    written = (i for i in sheet.visited if sheet.is_small or _is_named(sheet, i))
-    sheet.node_steps = {i: _node(sheet, i, [independent, loads]) for i in written}
-    means = list(sheet.node_steps.values()) if sheet.is_small else []
+    means = [node_step(notation, i) for i in notation.visited if notation.is_small]
     columns: list[Column] = [
-        ("throughput", solution.throughput),
-        ("mean number", solution.mean),
-        ("time of a visit", lambda i, k: sheet.tidy(solution.mean(i, k) / solution.throughput(i, k))),
+        ("throughput", state.throughput),
+        ("mean number", state.mean),
+        ("time of a visit", lambda i, k: notation.tidy(state.mean(i, k) / state.throughput(i, k))),
     ]
     table = None
-    if sheet.has_classes or not sheet.is_small:
-        text = "A customer at a node is of each class in proportion to its load there. " if sheet.has_classes else ""
+    if notation.has_classes or not notation.is_small:
+        text = "A customer at a node is of each class in proportion to its load there. " if notation.has_classes else ""
         table = working.theorem(
-            "Little's law",
+            theorems.little_in_words(),
             "measures of the nodes",
             text + "The time of a visit is the mean number over the throughput, by Little's law.",
             uses=[independent, *means],
-            exhibits=[sheet.table("The measures of the nodes.", columns)],
+            exhibits=[notation.table("The measures of the nodes.", columns)],
             gives=[
-                *(node.key for node in sheet.nodes),
-                *(flow.stream.key for flow in sheet.traffic if sheet.has_classes),
+                *(node.key for node in notation.nodes),
+                *(flow.stream.key for flow in notation.traffic if notation.has_classes),
             ],
         )
     working.section("The whole network")
-    number, time, total = sheet.symbol(NUMBER), sheet.symbol(TIME), solution.cycles(None)
-    values = shown(solution.present(None)), shown(sheet.tidy(solution.present(None) / total))
+    number, time, total = notation.symbol(NUMBER), notation.symbol(TIME), state.cycles(None)
+    values = shown(state.present(None)), shown(notation.tidy(state.present(None) / total))
     require_short(working, *values)
-    parts = Terms(
-        *(sheet.symbol(NUMBER, i) if sheet.is_small else shown(solution.mean(i, None)) for i in sheet.visited)
-    )
+    parts = [notation.symbol(NUMBER, i) if notation.is_small else shown(state.mean(i, None)) for i in notation.visited]
     with working.substeps():
-        working.theorem(
-            "Little's law",
-            "Little's law",
-            "Means add, and Little's law holds for the whole.",
-            equation(number, parts),
-            equation(time, Quotient(number, total)),
-        )
+        working.theorem(mean_of_sum(number, parts), "sum of the nodes", "Means add:")
+        whole = working.theorem(little(number, total, time, for_time=True), "Little's law", "By Little's law,")
     step = working.follows(
         "mean number and time",
         say(
@@ -74,8 +69,8 @@ def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
             "entering to leaving:",
             total,
         ),
-        equalities(number, *[parts] * sheet.is_small, values[0]),
-        equalities(time, Quotient(number, total), values[1]),
+        equalities(number, *[Terms(*parts)] * notation.is_small, values[0]),
+        equalities(*whole.statements[0].args, values[1]),
         uses=[*means, table],
         gives=["L", "W", "throughput"],
         boxed=True,
@@ -84,29 +79,29 @@ def explain_open(sheet: Sheet, product: Step, loads: Step) -> None:
     working.result("W", time, step)
 
 
-def _is_named(sheet: Sheet, i: int) -> bool:
-    return any(sheet.nodes[i].key in ask.names for ask in sheet.working.asked())
-
-
-def over_law(sheet: Sheet, i: int, weight: sp.Expr) -> sp.Expr:
-    """The sum over n of `weight` times the factor of an open node."""
-    node, load, n = sheet.nodes[i], sheet.symbol(LOAD, i), COUNT
-    c, above = node.servers, Factors(weight, load**n)
-    early = Quotient(above, sp.factorial(n))
+def factor_of(notation: Notation, i: int, scale: sp.Expr = sp.S.One) -> list[Piece]:
+    """The factor of an open node with n present, times a scale."""
+    node, n = notation.nodes[i], COUNT
+    c, above = node.servers, Factors(scale, notation.symbol(LOAD, i) ** n)
     if node.varies:
         k = sp.Symbol("k", integer=True, positive=True)
-        term = Quotient(above, sp.Product(node.speed.xreplace({n: k}), (k, 1, n)))
-    elif c in (1, sp.oo):
-        term = above if c == 1 else early
-    else:
-        late = Quotient(above, Factors(sp.factorial(c, evaluate=False), c ** (n - c)))
-        return Terms(sp.Sum(early, (n, 0, c - 1)), sp.Sum(late, (n, c, sp.oo)))
-    return sp.Sum(term, (n, int(weight.xreplace({n: 0}) == 0), sp.oo))
+        return [(sp.S.Zero, sp.oo, Quotient(above, sp.Product(node.speed.xreplace({n: k}), (k, 1, n))))]
+    early = Quotient(above, sp.factorial(n))
+    if c in (1, sp.oo):
+        return [(sp.S.Zero, sp.oo, above if c == 1 else early)]
+    late = Quotient(above, Factors(sp.factorial(c, evaluate=False), c ** (n - c)))
+    return [(sp.S.Zero, c - 1, early), (c, sp.oo, late)]
 
 
-def _summed(sheet: Sheet, i: int) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
+def _total(notation: Notation, i: int, weight: sp.Expr) -> sp.Expr:
+    pieces = factor_of(notation, i, weight)
+    first = int(weight == COUNT and len(pieces) == 1)
+    return Terms(*(sp.Sum(term, (COUNT, low + first, high)) for low, high, term in pieces))
+
+
+def _summed(notation: Notation, i: int) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
     """The kind of node, and for identical servers its chance of being empty and its mean, in terms of the load."""
-    node, load, c = sheet.nodes[i], sheet.symbol(LOAD, i), sheet.nodes[i].servers
+    node, load, c = notation.nodes[i], notation.symbol(LOAD, i), notation.nodes[i].servers
     if node.varies:
         return "has a speed of its own, and is stable because its weights have a finite sum", [], []
     if c == sp.oo:
@@ -114,40 +109,40 @@ def _summed(sheet: Sheet, i: int) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
     if c == 1:
         return "has one server, so its law is geometric", [Terms(1, -load)], [Quotient(load, Terms(1, -load))]
     ways, spare = sp.factorial(c - 1, evaluate=bool(c.is_Integer and c < 5)), Terms(c, -load)
-    waiting = Quotient(Factors(sheet.symbol(EMPTY, i), load ** (c + 1)), Factors(ways, spare**2))
+    waiting = Quotient(Factors(notation.symbol(EMPTY, i), load ** (c + 1)), Factors(ways, spare**2))
     early = sp.Sum(Quotient(load**COUNT, sp.factorial(COUNT)), (COUNT, 0, c - 1))
     early = Terms(*(load**n / sp.factorial(n) for n in range(c))) if c.is_Integer and c < 5 else early
     empty = Quotient(1, Terms(early, Quotient(load**c, Factors(ways, spare))))
     return f"has {c} servers, and its weights are geometric once all are busy", [empty], [Terms(load, waiting)]
 
 
-def _node(sheet: Sheet, i: int, uses: list[Step]) -> Step:
-    working, node = sheet.working, sheet.nodes[i]
-    load, number, time, empty = (sheet.symbol(letters, i) for letters in (LOAD, NUMBER, TIME, EMPTY))
-    flows = Terms(*(flow for (at, _), flow in sheet.flows.items() if at == i))
-    mean, flow = sheet.solution.mean(i, None), sheet.solution.throughput(i, None)
-    values = [shown(sheet.tidy(value)) for value in (sheet.solution.number(i, None).pmf(sp.S.Zero), mean, mean / flow)]
+def node_step(notation: Notation, i: int) -> Step:
+    """The chance that a node of an open network is empty, its mean number, and the mean time of a visit."""
+    return notation.working.once(("node", i), lambda: _node(notation, i))
+
+
+def _node(notation: Notation, i: int) -> Step:
+    working, node = notation.working, notation.nodes[i]
+    number, time, empty = (notation.symbol(letters, i) for letters in (NUMBER, TIME, EMPTY))
+    classes = [k for at, k in notation.pairs() if at == i]
+    flows, independent = (
+        Terms(*(notation.flow(i, k) for k in classes)),
+        next(step for step in working.steps if step.rule == INDEPENDENT),
+    )
+    uses = [independent, load_step(notation, i), *(flow_step(notation, i, k) for k in classes)]
+    mean, flow = notation.state.mean(i, None), notation.state.throughput(i, None)
+    values = [
+        shown(notation.tidy(value)) for value in (notation.state.number(i, None).pmf(sp.S.Zero), mean, mean / flow)
+    ]
     require_short(working, *values)
-    if not sheet.is_small:
-        flows, known = flow, equation(load, node.open_load)
-        uses = [*uses, working.given("total load", f"The load at {node.name} is", known, uses=uses[1:])]
-    elif sheet.has_classes:
-        known = equation(load, Terms(*(name for (at, _), name in sheet.loads.items() if at == i)))
-        uses = [*uses, working.given("total load", f"The whole load at {node.name} is", known, uses=uses[1:])]
-    kind, *closed = _summed(sheet, i)
+    kind, *closed = _summed(notation, i)
     definitions = (
-        equation(empty, Quotient(1, over_law(sheet, i, sp.S.One))),
-        equation(number, Factors(empty, over_law(sheet, i, COUNT))),
-        equation(time, Quotient(number, flows)),
+        equation(empty, Quotient(1, _total(notation, i, sp.S.One))),
+        equation(number, Factors(empty, _total(notation, i, COUNT))),
     )
     with working.substeps():
-        working.theorem(
-            "Little's law",
-            "sums over the law",
-            "Normalise the node's factor, take its mean, and apply Little's law.",
-            *definitions,
-            uses=uses,
-        )
+        working.given("sums over the law", "Normalise the node's factor, and take its mean:", *definitions, uses=uses)
+        visit = working.theorem(little(number, flows, time, for_time=True), "Little's law", "By Little's law,")
     legend = say(
         ". Its chance {} of being empty, its mean number, and by Little's law the mean time of a visit are", empty
     )
@@ -157,54 +152,50 @@ def _node(sheet: Sheet, i: int, uses: list[Step]) -> Step:
             "Node {} {}{}",
             node.name,
             kind,
-            ":" if i != sheet.visited[0] and not working.wanted else legend,
+            ":" if i != notation.visited[0] and not working.wanted else legend,
         ),
         *(
             equalities(*known.args, *forms, value)
-            for known, forms, value in zip(definitions, [*closed, []], values, strict=True)
+            for known, forms, value in zip([*definitions, *visit.statements], [*closed, []], values, strict=True)
         ),
-        uses=[*uses, *uses[1].uses],
-        gives=[node.name],
+        uses=uses,
+        gives=[node.key],
         boxed=True,
     )
-    working.result(sheet.quantity("L", i), number, step)
-    working.result(sheet.quantity("W", i), time, step)
+    working.result(notation.quantity("L", i), number, step)
+    working.result(notation.quantity("W", i), time, step)
     return step
 
 
-def explain_reversal(sheet: Sheet, traffic: Step, product: Step) -> None:
-    working, flow, nodes = sheet.working, sheet.traffic[0], sheet.visited
+def explain_reversal(notation: Notation, product: Step) -> None:
+    working, flow, nodes = notation.working, notation.traffic[0], notation.visited
     working.section("The reversed network")
     size, routing = len(nodes), flow.stream.routing
-    forward, backward = sheet.letter(("P", "M")), sp.MatrixSymbol(sheet.letter(("P", "M")) + "hat", size, size)
-    fed = sp.MatrixSymbol(sheet.letter(("gamma", "g")) + "hat", 1, size)
-    alpha = {index: sp.Symbol(f"{sheet.flows[nodes[0], 0].name.partition('_')[0]}_{index}") for index in "ij"}
+    forward, backward = notation.letter(ROUTING), sp.MatrixSymbol(notation.letter(ROUTING) + "hat", size, size)
+    fed = sp.MatrixSymbol(notation.letter(ARRIVALS) + "hat", 1, size)
     general = working.theorem(
-        "Kelly's lemma",
+        theorems.reversed_routing(notation.letter(FLOW), forward, backward.name),
         "reversed routing",
         "Run backward in time, the network is again one of this kind, with the same service rates. Every flow keeps "
         "its rate and changes direction, and what left the network now enters it:",
-        equation(
-            Factors(alpha["i"], sp.Symbol(f"{backward.name}_ij")), Factors(alpha["j"], sp.Symbol(f"{forward}_ji"))
-        ),
         uses=[product],
     )
     reversed_routing = sp.ImmutableMatrix(
-        size, size, [sheet.tidy(flow.flows[j] * routing[j][i] / flow.flows[i]) for i in nodes for j in nodes]
+        size, size, [notation.tidy(flow.flows[j] * routing[j][i] / flow.flows[i]) for i in nodes for j in nodes]
     )
-    row = sp.ImmutableMatrix([[sheet.flows[i, 0] for i in nodes]])
+    row = sp.ImmutableMatrix([[notation.flow(i, 0) for i in nodes]])
     working.step(
         InMatrices(),
         "reversed network",
         "So its routing and its arrivals from outside are as follows, and the same throughputs solve its traffic "
         "equations:",
         equation(backward, reversed_routing),
-        equation(fed, sp.ImmutableMatrix([[sheet.tidy(flow.flows[i] * flow.exits[i]) for i in nodes]])),
+        equation(fed, sp.ImmutableMatrix([[notation.tidy(flow.flows[i] * flow.exits[i]) for i in nodes]])),
         equation(row, sp.MatAdd(fed, sp.MatMul(row, backward))),
-        uses=[general, traffic],
+        uses=[general, traffic_step(notation, 0)],
     )
     working.theorem(
-        "quasi-reversibility",
+        theorems.departures(),
         "departures",
         say(
             "Its arrivals are the departures of the given network. So the streams that leave the nodes for the "

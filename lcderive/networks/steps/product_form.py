@@ -6,95 +6,99 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Where, equation, less
-from lcderive.kernel.step import Step
-from lcderive.networks.steps.sheet import DEMAND, LOAD, Sheet
-from lcderive.rules.writing import shown
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems import networks as theorems
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.networks.steps.description import described
+from lcderive.networks.steps.flows import loads_step, traffic_step
+from lcderive.networks.steps.notation import DEMAND, LOAD, Notation
+from lcderive.rules.writing import is_long, shown
 
 MOST_NODES_BALANCED = 4
 SPEED, SPEEDS, CONSTANT = ("varphi", "phi"), ("Phi", "Xi"), ("G", "C")
 
 
-def explain_product_form(sheet: Sheet, traffic: list[Step], loads: Step) -> Step:
-    working = sheet.working
-    stable = _stability(sheet, loads)
+def explain_product_form(notation: Notation) -> Step:
+    working, loads = notation.working, loads_step(notation)
+    stable = _stability(notation, loads)
     working.section("Product form")
-    speeds = _speeds(sheet)
-    if sheet.has_classes or len(sheet.visited) > MOST_NODES_BALANCED or not sheet.is_small:
-        return _by_theorem(sheet, [loads, stable, speeds])
-    return _checked(sheet, traffic[0], loads, [stable, speeds])
+    speeds = _speeds(notation)
+    if notation.has_classes or len(notation.visited) > MOST_NODES_BALANCED or not notation.is_small:
+        return _by_theorem(notation, [loads, stable, speeds])
+    return _checked(notation, traffic_step(notation, 0), loads, [stable, speeds])
 
 
-def _stability(sheet: Sheet, loads: Step) -> Step | None:
-    working, needs = sheet.working, sheet.solution.conditions()
+def _stability(notation: Notation, loads: Step) -> Step | None:
+    working, needs = notation.working, notation.state.conditions()
     if needs:
         working.assume(say("Every node is stable: {}.", listed(needs)), *needs)
     limited = [
         i
-        for i in sheet.visited
-        if (node := sheet.nodes[i]).open_load != 0 and not node.varies and node.servers != sp.oo
+        for i in notation.visited
+        if (node := notation.nodes[i]).open_load != 0 and not node.varies and node.servers != sp.oo
     ]
     if not limited:
         return None
-    if not sheet.is_small:
+    if not notation.is_small:
         limited = [
             max(
                 limited,
-                key=lambda i: 0 if sheet.model.parameters else sheet.nodes[i].open_load / sheet.nodes[i].servers,
+                key=lambda i: (
+                    0 if notation.model.parameters else notation.nodes[i].open_load / notation.nodes[i].servers
+                ),
             )
         ]
-        node = sheet.nodes[limited[0]]
+        node = notation.nodes[limited[0]]
         text = (
             "A node is stable when its load is less than its number of servers. That holds at every node, such as "
             f"{node.name}:"
         )
         return working.follows("stability", text, less(shown(node.open_load), node.servers), uses=[loads])
     totals = (
-        Terms(*(sheet.loads[i, k] for k, flow in enumerate(sheet.traffic) if flow.is_open and i in flow.visited))
+        Terms(*(notation.load(i, k) for k, flow in enumerate(notation.traffic) if flow.is_open and i in flow.visited))
         for i in limited
     )
     return working.follows(
         "stability",
         "A node is stable when its load is less than its number of servers, "
         + ("as is assumed:" if needs else "and each is:"),
-        *(less(total, sheet.nodes[i].servers) for i, total in zip(limited, totals, strict=True)),
+        *(less(total, notation.nodes[i].servers) for i, total in zip(limited, totals, strict=True)),
         uses=[loads],
     )
 
 
-def speed(sheet: Sheet, i: int | str) -> sp.FunctionClass:
-    return sp.Function(sheet.symbol(SPEED, i).name)
+def speed(notation: Notation, i: int | str) -> sp.FunctionClass:
+    return sp.Function(notation.symbol(SPEED, i).name)
 
 
-def speeds(sheet: Sheet, i: int | str) -> sp.FunctionClass:
-    return sp.Function(sheet.symbol(SPEEDS, i).name)
+def speeds(notation: Notation, i: int | str) -> sp.FunctionClass:
+    return sp.Function(notation.symbol(SPEEDS, i).name)
 
 
-def _speeds(sheet: Sheet) -> Step:
+def _speeds(notation: Notation) -> Step:
     k = sp.Symbol("k", integer=True, positive=True)
-    own = [i for i in sheet.visited if sheet.nodes[i].varies and sheet.is_small]
+    own = [i for i in notation.visited if notation.nodes[i].varies and notation.is_small]
     text = say(
         "With {n} present, a node works {} times as fast as for a lone customer; with {} identical servers that is "
         "{}. ",
-        speed(sheet, "i")(COUNT),
+        speed(notation, "i")(COUNT),
         sp.Symbol("c"),
         sp.Min(COUNT, sp.Symbol("c")),
         n=COUNT,
     )
     for i in own:
-        text += say("At {} it is {}. ", sheet.nodes[i].name, sheet.nodes[i].speed)
-    product = equation(speeds(sheet, "i")(COUNT), sp.Product(speed(sheet, "i")(k), (k, 1, COUNT)))
-    return sheet.working.given("speeds", text + "Write", product, uses=[sheet.model_step])
+        text += say("At {} it is {}. ", notation.nodes[i].name, notation.nodes[i].speed)
+    product = equation(speeds(notation, "i")(COUNT), sp.Product(speed(notation, "i")(k), (k, 1, COUNT)))
+    return notation.working.given("speeds", text + say("Write {}.", product), uses=[described(notation)])
 
 
-def _by_theorem(sheet: Sheet, uses: list[Step | None]) -> Step:
-    i, r = sp.symbols("i r", integer=True)
-    load = sheet.symbol(DEMAND if sheet.solution.closed else LOAD, "i", "r")
-    count, own = sp.Symbol("n_i"), sp.Symbol("n_i_r")
-    constant = sheet.symbol(CONSTANT)
-    if sheet.has_classes:
-        mixed = sp.Product(Quotient(load**own, sp.factorial(own)), (r, 1, len(sheet.traffic)))
-        factor = Factors(Quotient(sp.factorial(count), speeds(sheet, "i")(count)), mixed)
-        name = "the BCMP theorem"
+def _by_theorem(notation: Notation, uses: list[Step | None]) -> Step:
+    i, r, count, own = theorems.i, theorems.r, theorems.AT_NODE, theorems.OF_CLASS
+    load = notation.symbol(DEMAND if notation.state.closed else LOAD, "i", "r")
+    law = sp.Function(notation.letter(("p", "pi")))(sp.Symbol("n"))
+    parts = law, notation.symbol(CONSTANT), load, speeds(notation, "i"), len(notation.nodes)
+    if notation.has_classes:
+        ground = theorems.bcmp(*parts, len(notation.traffic))
         text = say(
             "Each node shares its speed equally, or serves the latest arrival first, or has a server for everyone, "
             "or serves in order of arrival with one rate for all classes. These are the four kinds for which "
@@ -105,47 +109,40 @@ def _by_theorem(sheet: Sheet, uses: list[Step | None]) -> Step:
             count,
             i,
         )
-        if len({flow.is_open for flow in sheet.traffic}) > 1:
+        if len({flow.is_open for flow in notation.traffic}) > 1:
             text += "and with the load in place of the demand for an open class, "
         text += "the stationary law is"
     else:
-        factor, name = (
-            Quotient(load**count, speeds(sheet, "i")(count)),
-            "the theorem of Gordon and Newell" if sheet.solution.closed else "Jackson's theorem",
-        )
+        ground = (theorems.gordon_newell if notation.state.closed else theorems.jackson)(*parts)
         text = say(
             "The balance equations reduce to the traffic equations when the law is a product over the nodes. With {} "
             "present at node {},",
             count,
             i,
         )
-    law = equation(
-        sp.Function(sheet.letter(("p", "pi")))(sp.Symbol("n")),
-        Factors(Quotient(1, constant), sp.Product(factor, (i, 1, len(sheet.nodes)))),
-    )
-    return sheet.working.theorem(name, "product form", text, law, uses=uses, gives=["joint"], boxed=True)
+    return notation.working.theorem(ground, "product form", text, uses=uses, gives=["joint"], boxed=True)
 
 
-def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) -> Step:
-    working, flow, nodes = sheet.working, sheet.traffic[0], sheet.visited
+def _checked(notation: Notation, traffic: Step, loads: Step, uses: list[Step | None]) -> Step:
+    working, flow, nodes = notation.working, notation.traffic[0], notation.visited
     counts = {
         i: working.variable(f"n_{place}", f"m_{place}", integer=True, nonnegative=True)
         for place, i in enumerate(nodes, 1)
     }
-    law, k = sp.Function(sheet.letter(("p", "pi"))), sp.Symbol("k", integer=True, positive=True)
+    law, k = sp.Function(notation.letter(("p", "pi"))), sp.Symbol("k", integer=True, positive=True)
 
     def moved(to: int | None = None, away: int | None = None) -> sp.Expr:
         return law(*(count + int(i == to) - int(i == away) for i, count in counts.items()))
 
     def served(i: int, extra: int, share: sp.Expr = sp.S.One) -> sp.Expr:
-        return Factors(sheet.tidy(share * sheet.nodes[i].rates[0]), speed(sheet, i)(counts[i] + extra))
+        return Factors(notation.tidy(share * notation.nodes[i].rates[0]), speed(notation, i)(counts[i] + extra))
 
-    factors = (Quotient(sheet.loads[i, 0] ** counts[i], speeds(sheet, i)(counts[i])) for i in nodes)
+    factors = (Quotient(notation.load(i, 0) ** counts[i], speeds(notation, i)(counts[i])) for i in nodes)
     with working.substeps():
         products = working.given(
             "speeds",
             "Node by node,",
-            *(equation(speeds(sheet, i)(COUNT), sp.Product(speed(sheet, i)(k), (k, 1, COUNT))) for i in nodes),
+            *(equation(speeds(notation, i)(COUNT), sp.Product(speed(notation, i)(k), (k, 1, COUNT))) for i in nodes),
         )
     guess = working.given(
         "product form",
@@ -153,10 +150,10 @@ def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) 
             "A state is the {} at {}. Try a law that is a product of one factor for each node, with a constant {} that "
             "makes the total 1:",
             say("{} {}", "numbers" if len(nodes) > 1 else "number", listed(list(counts.values()))),
-            listed([sheet.nodes[i].name for i in nodes]),
-            sheet.symbol(CONSTANT),
+            listed([notation.nodes[i].name for i in nodes]),
+            notation.symbol(CONSTANT),
         ),
-        equation(moved(), Factors(Quotient(1, sheet.symbol(CONSTANT)), *factors)),
+        equation(moved(), Factors(Quotient(1, notation.symbol(CONSTANT)), *factors)),
         uses=uses,
         boxed=True,
     )
@@ -177,9 +174,10 @@ def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) 
         + ("The last equation says the same of the outside. " if flow.is_open else "")
         + "Each holds because, once the common factors cancel, it follows from the traffic equations:"
     )
+    _at_one_state(notation, law, guess, loads)
     partial = working.follows("partial balance", text, *balances, uses=[guess, products, traffic, loads])
     return working.theorem(
-        "the uniqueness of the stationary law",
+        theorems.uniqueness(),
         "global balance",
         say(
             "Added up, the equations {} say that each state is left as often as it is entered. So {} is the "
@@ -189,4 +187,26 @@ def _checked(sheet: Sheet, traffic: Step, loads: Step, uses: list[Step | None]) 
         ),
         uses=[partial],
         gives=["joint"],
+    )
+
+
+def _at_one_state(notation: Notation, law: sp.FunctionClass, guess: Step, loads: Step) -> None:
+    """Balance leaves the constant free, so one probability is compared with the solver's."""
+    state, nodes, constant = notation.state, notation.visited, notation.symbol(CONSTANT)
+    if sp.Tuple(*(node.servers for node in notation.nodes)).free_symbols or (state.closed and state.work.symbolic):
+        return
+    counts = {i: state.populations[0] * (i == nodes[0]) if state.closed else 0 for i in nodes}
+    value = state.joint(*(sp.Integer(counts.get(i, 0)) for i in range(len(notation.nodes))))
+    total = (
+        state.quantities()["G"]()
+        if state.closed
+        else 1 / sp.Mul(*(state.number(i, None).pmf(sp.S.Zero) for i in nodes))
+    )
+    if is_long(value):
+        return
+    known = {constant: total, **{speed(notation, i)(COUNT): notation.nodes[i].speed for i in nodes}}
+    text = say("For example, with {} as it is found below,", constant)
+    statement = equation(law(*counts.values()), shown(value))
+    notation.working.attempt(
+        Evaluates({}, known), "one state", text, statement, uses=[guess, loads], detail=Detail.FULL
     )

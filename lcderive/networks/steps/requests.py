@@ -1,21 +1,25 @@
 """The further measures of a node or a class that `--for` asks for. Each follows from the mean numbers and the flows."""
 
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
-from functools import cache
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
-from lcderive.chains.steps.features import Formula, state_value
+from lcderive.kernel.checker import Theorem
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Probability, equation
 from lcderive.kernel.step import Step
-from lcderive.kernel.warrants.second_route import WorksOut
-from lcderive.networks.steps.laws import NodeLaws
+from lcderive.kernel.theorems import networks as theorems
+from lcderive.kernel.theorems.probability import little, mean_of_sum, reported
+from lcderive.networks.steps.description import described
+from lcderive.networks.steps.flows import flow_step, load_step
+from lcderive.networks.steps.laws import delay_chance, number_at, time_at
+from lcderive.networks.steps.notation import EMPTY, FLOW, LOAD, NUMBER, THROUGHPUT, TIME, VISITS, Notation
+from lcderive.networks.steps.open import node_step
 from lcderive.networks.steps.product_form import CONSTANT
-from lcderive.networks.steps.sheet import FLOW, NUMBER, THROUGHPUT, TIME, VISITS, Sheet
 from lcderive.rules.asked import Asked
+from lcderive.rules.variables import ByTransform
 from lcderive.rules.writing import shown
 
 _LETTERS = {
@@ -23,162 +27,223 @@ _LETTERS = {
     "Lq": NUMBER,
     "W": TIME,
     "Wq": TIME,
+    "P0": EMPTY,
     "throughput": FLOW,
     "visits": VISITS,
     "busy": ("B", "S"),
     "utilization": ("U", "u"),
 }
-_OF_LAWS = ("number", "P0", "wait", "sojourn", "P_wait")
-# A name, and its node and class; None stands for all of them.
-Measure = tuple[str, int | None, int | None]
 
 
-def explain_requests(sheet: Sheet) -> None:
-    asks = sheet.working.asked()
-    laws = cache(lambda i, k: NodeLaws(sheet, i, k))
-    measures = _Measures(sheet, laws)
-    sheet.working.section("Further measures")
-    for ask in asks:
-        name, i, k = _read(sheet, ask)
+class Measure(NamedTuple):
+    """At a node and for a class, where None stands for all of them."""
+
+    name: str
+    node: int | None
+    k: int | None
+
+
+# What gives a measure, the sentence for it, and the measures and steps that it rests on.
+Reason = tuple[sp.Basic | Theorem, Prose | str, Sequence[Measure | Step | None]]
+
+
+def explain_requests(notation: Notation) -> None:
+    working, measures = notation.working, _Measures(notation)
+    working.section("Further measures")
+    for ask in working.asked():
+        (name, i, k), path = _read(notation, ask)
         if name == "joint":
-            _joint(sheet, ask)
-        elif i is not None and i not in sheet.visited:
-            text = f"In the long run nobody visits {sheet.nodes[i].name}, so it stays empty."
-            sheet.working.given("unused node", text, uses=[sheet.model_step], gives=[sheet.nodes[i].key])
-        elif i is not None and name in _OF_LAWS:
-            laws(i, k).explain(name, ask)
-        elif name in _LETTERS and sheet.quantity(name, i, k) not in sheet.working.results:
-            measures.derive((name, i, k), ".".join(ask.names))
+            _joint(notation, ask)
+        elif name in _LETTERS and path not in working.results:
+            working.result(path, measures.symbol(measure := Measure(name, i, k)), measures.step(measure))
+        elif i is not None and name == "P_wait":
+            working.result(path, *delay_chance(notation, i))
+        elif i is not None and name in ("number", "wait", "sojourn"):
+            law = number_at(notation, i, _among(notation, k)) if name == "number" else time_at(notation, i, name)
+            working.knows(path, law)
+            if ask.path == path:
+                text = say("That fixes the law of {}.", law.noun)
+                working.given("the law", text, uses=law.steps, gives=[path])
 
 
-def _read(sheet: Sheet, ask: Asked) -> Measure:
-    node, k = None, None if sheet.has_classes else 0
-    nodes, classes = [each.key for each in sheet.nodes], [flow.stream.key for flow in sheet.traffic]
-    for part in ask.names:
+def _read(notation: Notation, ask: Asked) -> tuple[Measure, str]:
+    """With the part of the request that names it."""
+    node, k = None, None if notation.has_classes else 0
+    nodes, classes = [each.key for each in notation.nodes], [flow.stream.key for flow in notation.traffic]
+    for place, part in enumerate(ask.names, 1):
         if node is None and part in nodes:
             node = nodes.index(part)
         elif part in classes:
             k = classes.index(part)
         else:
-            return part if part in (*_LETTERS, *_OF_LAWS, "joint") else "", node, k
-    return "", node, k
+            return Measure(part, node, k), ".".join(ask.names[:place])
+    return Measure("", node, k), ask.path
 
 
-def _joint(sheet: Sheet, ask: Asked) -> None:
-    counts = [ask.point(i) for i in range(len(sheet.nodes))]
-    whole = [int(count) for count in counts if count is not None and count.is_Integer and count >= 0]
-    if len(whole) < len(counts) or (sheet.solution.closed and sheet.has_classes):
+def _among(notation: Notation, k: int | None) -> int | None:
+    """The only class is all of them."""
+    return k if notation.has_classes else None
+
+
+def _joint(notation: Notation, ask: Asked) -> None:
+    working, state, nodes = notation.working, notation.state, notation.visited
+    counts = [ask.point(i) for i in range(len(notation.nodes))]
+    if None in counts or sp.Tuple(*counts).free_symbols or (state.closed and notation.has_classes):
         return
-    solution, state = sheet.solution, tuple(map(sp.Integer, whole))
-    value = solution.joint(*state)
+    left, value = Probability(sp.Symbol(f"numbers {', '.join(map(str, counts))}")), state.joint(*counts)
     if value == 0:
-        text = say("These numbers are not a state of the network, so their probability is 0.")
-        sheet.working.given("one state", text, uses=[sheet.model_step], gives=["joint"])
+        text = "These numbers are not a state of the network, so"
+        working.result(ask.text, left, working.given("one state", text, equation(left, 0), uses=[described(notation)]))
         return
-    loads = [node.loads[0] if solution.closed else node.open_load for node in sheet.nodes]
-    factors = [shown(loads[i] ** whole[i] * sheet.nodes[i].weight(whole[i])) for i in sheet.visited]
-    if solution.closed:
-        text = say("Put the numbers into the product form, and divide by {}:", sheet.symbol(CONSTANT))
-        right = Quotient(Factors(*factors), shown(solution.quantities()["G"]()))
+    uses: list[Step | None] = [load_step(notation, i) for i in nodes]
+    if state.closed:
+        constant = sp.Function(notation.letter(CONSTANT))(state.populations[0])
+        text, uses = "Put the numbers into the product form:", [*uses, notation.stating(constant)]
     else:
-        text = say("Multiply each node's factor in the product form by its chance of being empty:")
-        empty = (shown(solution.number(i, None).pmf(sp.S.Zero)) for i in sheet.visited)
-        right = Factors(*(part for pair in zip(factors, empty, strict=True) for part in pair))
-    left = Probability(sp.Symbol(f"numbers {', '.join(map(str, whole))}"))
-    sources = sheet.giving("G") or [step for node in sheet.nodes for step in sheet.giving(node.key)]
-    found = Formula("the product form", text, right, sources, WorksOut())
-    state_value(sheet.working, "one state", left, found, lambda: value, ask.text)
+        constant = Quotient(1, Factors(*(notation.symbol(EMPTY, i) for i in nodes)))
+        text = "Put the numbers into the product form. Its constant is 1 over the chance that every node is empty:"
+        uses += [node_step(notation, i) for i in nodes]
+    loads = [notation.load(i, 0) if state.closed else notation.symbol(LOAD, i) for i in nodes]
+    parts = [
+        (load, int(counts[i]), notation.nodes[i].weight(int(counts[i]))) for i, load in zip(nodes, loads, strict=True)
+    ]
+    ground = theorems.one_state(left, parts, constant)
+    working.result(ask.text, left, notation.worked_out(ground, "one state", text, value, *uses, boxed=True))
 
 
 class _Measures:
-    def __init__(self, sheet: Sheet, laws: Callable[[int, int | None], NodeLaws]) -> None:
-        self.sheet, self.working, self.solution, self.laws = sheet, sheet.working, sheet.solution, laws
-        self._steps: dict[Measure, Step] = {}
+    def __init__(self, notation: Notation) -> None:
+        self.notation, self.working, self.state = notation, notation.working, notation.state
 
     def symbol(self, measure: Measure) -> sp.Symbol:
         name, i, k = measure
-        symbol = self.sheet.symbol(THROUGHPUT if name == "throughput" and i is None else _LETTERS[name], i, k)
+        symbol = self.notation.symbol(THROUGHPUT if name == "throughput" and i is None else _LETTERS[name], i, k)
         return sp.Symbol(symbol.name.replace("_", "_q_", 1), positive=True) if name in ("Lq", "Wq") else symbol
 
-    def value(self, measure: Measure) -> sp.Expr:
-        name, i, k = measure
-        k = k if self.sheet.has_classes else None
-        if i is None:
-            return self.solution.overall(k)[name]()
-        return self.solution.in_service(i, k) if name == "busy" else self.solution.at_node(i, k)[name]()
+    def step(self, measure: Measure) -> Step:
+        return self.working.once(measure, lambda: self._stated(measure) or self._derived(measure))
 
-    def derive(self, measure: Measure, *gives: str) -> Step:
-        if measure in self._steps and not gives:
-            return self._steps[measure]
-        name, i, k = measure
-        where = (
-            self.sheet.nodes[i].key if i is not None else "L" if name == "L" and not self.sheet.has_classes else name
-        )
-        rule, left = self._rule(measure), self.symbol(measure)
-        if rule is None:
-            sources = self.sheet.giving(where) or self.sheet.giving("throughput")
-            text: Prose | str = "From the work above,"
-            statement = equation(left, shown(self.value(measure)))
-            with nullcontext() if gives else self.working.substeps():
-                step = self.working.given("earlier result", text, statement, uses=sources, gives=gives)
+    def _stated(self, measure: Measure) -> Step | None:
+        """By the main argument."""
+        (name, i, k), notation = measure, self.notation
+        if i is None or i not in (notation.visited if k is None else notation.traffic[k].visited):
+            return notation.stating(self.symbol(measure))
+        if k is not None and name == ("throughput" if notation.traffic[k].is_open else "visits"):
+            return flow_step(notation, i, k)
+        if name in ("L", "W", "P0") and not self.state.closed and _among(notation, k) is None:
+            return node_step(notation, i)
+        return notation.stating(self.symbol(measure))
+
+    def _derived(self, measure: Measure) -> Step:
+        (name, i, k), notation = measure, self.notation
+        k = _among(notation, k)
+        if name == "busy" and i is not None:
+            value = self.state.in_service(i, k)
         else:
-            theorem, text, parts, right = rule
-            sources = [part if isinstance(part, Step) else self.derive(part) for part in parts] or self.sheet.giving(
-                where
-            )
-            found = Formula(theorem, text, right, sources, WorksOut())
-            names = (self.sheet.quantity(name, i, k), *gives) if gives else ()
-            step = state_value(self.working, "measure of a network", left, found, lambda: self.value(measure), *names)
-        self._steps[measure] = step
-        return step
+            value = (self.state.overall(k) if i is None else self.state.at_node(i, k))[name]()
+        if (reason := self._reason(measure)) is None:
+            stated = reported(equation(self.symbol(measure), shown(value)))
+            return self.working.theorem(stated, "measure of a network", "The solver gives", boxed=True)
+        ground, text, parts = reason
+        uses = [self.step(part) if isinstance(part, Measure) else part for part in parts]
+        return notation.worked_out(ground, "measure of a network", text, value, *uses, boxed=True)
 
-    def _rule(self, measure: Measure) -> tuple[str, Prose | str, Sequence[Measure | Step], sp.Expr] | None:
-        """A theorem, a sentence, the measures that it needs, and the formula. None for what is already known."""
-        (name, i, k), sheet = measure, self.sheet
-
-        def of(*parts: Measure) -> tuple[tuple[Measure, ...], list[sp.Symbol]]:
-            return parts, [self.symbol(part) for part in parts]
-
-        node = None if i is None else sheet.nodes[i]
+    def _reason(self, measure: Measure) -> Reason | None:
+        (name, i, k), notation, left = measure, self.notation, self.symbol(measure)
         if name in ("W", "Wq"):
-            parts, (number, flow) = of(("L" + name[1:], i, k), ("throughput", i, k))
-            return (
-                "Little's law",
-                f"By Little's law, the mean {'wait' if name == 'Wq' else 'time'} is",
-                parts,
-                Quotient(number, flow),
-            )
-        if name == "Lq":
-            parts, (number, busy) = of(("L", i, k), ("busy", i, k))
-            return "the linearity of means", "Those who are not in service wait:", parts, Terms(number, -busy)
-        if name == "utilization" and node:
-            parts, (busy,) = of(("busy", i, k))
-            if node.servers == sp.oo:
-                return "the definition of utilization", "Of infinitely many servers, the busy share is", (), sp.S.Zero
-            return "the definition of utilization", "Each server is busy for the share", parts, busy / node.servers
-        if name == "busy" and i is not None and node and node.varies:
-            if node.servers == sp.oo:
-                parts, (number,) = of(("L", i, k))
-                return "the definition of a mean", "Everyone at this node is in service:", parts, number
-            chances = [self.laws(i, k).exceeds(n) for n in range(node.servers)]
-            text = "The mean number of busy servers adds up, for each server, the chance that there is work for it:"
-            return "the definition of a mean", text, chances, Terms(*(step.statements[0].args[0] for step in chances))
-        if name == "visits" and (k is None or sheet.traffic[k].is_open):
-            parts, (flow, cycles) = of(("throughput", i, k), ("throughput", None, k))
-            return "the conservation of flow", "The visits that each customer pays are", parts, Quotient(flow, cycles)
+            parts = Measure("L" + name[1:], i, k), Measure("throughput", i, k)
+            text = f"By Little's law, the mean {'wait' if name == 'Wq' else 'time'} is"
+            return little(*map(self.symbol, parts), left, for_time=True), text, parts
+        adds_up = name in ("L", "throughput") or (name == "busy" and not notation.nodes[i or 0].varies)
+        if i is not None and not (k is None and adds_up and i in notation.visited):
+            return self._at_node(measure, i)
         if k is None:
-            classes = [r for r, flow in enumerate(sheet.traffic) if i is None or i in flow.visited]
-            parts, symbols = of(*((name, i, r) for r in classes))
-            return "the linearity of means", "Add up the classes:", parts, Terms(*symbols)
-        flow = sheet.traffic[k]
-        if name == "busy" and node:
-            parts, (rate,) = of(("throughput", i, k))
+            classes = [r for r, flow in enumerate(notation.traffic) if i is None or i in flow.visited]
+            terms = [Measure(name, i, r) for r in classes]
+            return mean_of_sum(left, map(self.symbol, terms)), "Add up the classes:", terms
+        flow, model = notation.traffic[k], [described(notation)]
+        if name == "throughput":
+            text = "The customers who enter in a unit of time are" if flow.is_open else "With no customers,"
+            return equation(left, Terms(*flow.stream.arrivals)), text, model
+        if not flow.is_open:
+            return equation(left, flow.stream.population), "The population never changes:", model
+        terms = [Measure("L", j, k) for j in flow.visited]
+        return mean_of_sum(left, map(self.symbol, terms)), "Add up the nodes:", terms
+
+    def _at_node(self, measure: Measure, i: int) -> Reason | None:
+        (name, _, k), notation, left = measure, self.notation, self.symbol(measure)
+        node, busy, flow = notation.nodes[i], Measure("busy", i, k), Measure("throughput", i, k)
+        is_unused = i not in (notation.visited if k is None else notation.traffic[k].visited)
+        if is_unused or (name == "L" and k is not None and notation.traffic[k].stream.population == 0):
+            text = f"In the long run no such customer is at {node.name}, so"
+            return equation(left, int(name == "P0")), text, [described(notation)]
+        if name == "P0":
+            return self._of_number(left, i, k, "The chance that none is there is", [("pmf", 0)])
+        if name == "Lq":
+            number = Measure("L", i, k)
+            return (
+                mean_of_sum(left, [self.symbol(number), -self.symbol(busy)]),
+                "Those who are not in service wait:",
+                [number, busy],
+            )
+        if name == "utilization":
+            if node.servers == sp.oo:
+                return equation(left, 0), "Of infinitely many servers, the busy share is", [described(notation)]
+            return equation(left, self.symbol(busy) / node.servers), "Each server is busy for the share", [busy]
+        if name == "busy" and node.varies:
+            if node.servers == sp.oo:
+                return (
+                    equation(left, self.symbol(number := Measure("L", i, k))),
+                    "Everyone here is in service:",
+                    [number],
+                )
+            text = "The mean number of busy servers adds up, for each server, the chance that there is work for it:"
+            return self._of_number(left, i, k, text, [("cdf", n) for n in range(node.servers)])
+        if name == "visits":
+            cycles = Measure("throughput", None, k)
+            ground = theorems.forced_flow(self.symbol(flow), left, self.symbol(cycles), for_visits=True)
+            return ground, "The visits that each customer pays are", [flow, cycles]
+        assert k is not None
+        if name == "busy":
             text = "By Little's law the mean number in service is the throughput times the mean service time:"
-            return "Little's law", text, parts, rate / node.rates[k]
-        if name == "throughput" and node and not flow.is_open:
-            parts, symbols = of(("visits", i, k), ("throughput", None, k))
-            return "the conservation of flow", "The throughput is visits times cycles:", parts, Factors(*symbols)
-        if name == "L" and not node and flow.is_open and sheet.has_classes:
-            parts, symbols = of(*(("L", j, k) for j in flow.visited))
-            return "the linearity of means", "Add up the nodes:", parts, Terms(*symbols)
-        return None
+            return little(left, self.symbol(flow), 1 / node.rates[k]), text, [flow]
+        if name == "throughput":
+            parts = Measure("visits", i, k), Measure("throughput", None, k)
+            return theorems.forced_flow(left, *map(self.symbol, parts)), "The throughput is visits times cycles:", parts
+        return self._open_mean(left, i, k)
+
+    def _open_mean(self, left: sp.Symbol, i: int, k: int) -> Reason | None:
+        notation, node = self.notation, self.notation.nodes[i]
+        own, load, uses = (
+            notation.load(i, k),
+            notation.symbol(LOAD, i),
+            [load_step(notation, i, k), load_step(notation, i)],
+        )
+        if not self.state.closed:
+            whole, text = (
+                Measure("L", i, None),
+                "A customer at a node is of each class in proportion to its load there:",
+            )
+            return theorems.class_share(left, self.symbol(whole), own, load), text, [whole, *uses]
+        if node.servers == sp.oo:
+            return theorems.open_mean(left, own, None, ()), "Where nobody waits, the mean number is the load:", uses
+        if node.servers != 1:
+            return self._of_number(left, i, k, "The mean number is", [("moment", 1)])
+        closed = [Measure("L", i, r) for r in self.state.closed if i in notation.traffic[r].visited]
+        text = "At a single server, each closed customer adds as many open ones as there would be with none:"
+        return theorems.open_mean(left, own, load, map(self.symbol, closed)), text, [*closed, *uses]
+
+    def _of_number(
+        self, left: sp.Symbol, i: int, k: int | None, text: str, features: list[tuple[str, int]]
+    ) -> Reason | None:
+        """The sum of some features of the number at a node, with what each cdf lacks of 1."""
+        working, law, terms, uses = self.working, number_at(self.notation, i, _among(self.notation, k)), [], []
+        for method, at in features:
+            if isinstance(law, ByTransform) and method == "pmf":
+                return equation(left, law.transform(0)), text, law.steps
+            if (found := law.formula(working, method, sp.Integer(at))) is None:
+                return None
+            if found.ground is not None:
+                uses.append(working.worked_out(found.ground, "law at a node", found.text, uses=found.uses))
+            terms.append(Terms(1, -found.left) if method == "cdf" else found.left)
+        return equation(left, Terms(*terms)), text, [*uses, *law.steps]

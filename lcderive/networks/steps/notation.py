@@ -1,17 +1,18 @@
-"""What the sections of a network's document share."""
+"""The symbols of a network's document."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.kernel.checker import PASSES, Theorem
 from lcderive.kernel.exhibits import Label, Table
+from lcderive.kernel.prose import Prose
+from lcderive.kernel.statements import Chain, equation
 from lcderive.kernel.step import Step
+from lcderive.networks.steady_state import SteadyState
+from lcderive.rules.features import short
 from lcderive.rules.working import Working
 from lcderive.rules.writing import abridged, decimals, subscripts
-
-if TYPE_CHECKING:
-    from lcderive.networks.solve import NetworkSolution
 
 MOST_NODES_WRITTEN_OUT = 6
 MOST_CLASSES_WRITTEN_OUT = 3
@@ -19,49 +20,70 @@ MOST_CLASSES_WRITTEN_OUT = 3
 Column = tuple[str, Callable[[int, int], sp.Expr]]
 
 
-class Sheet:
-    """`flows` and `loads` are the symbols for each node and class that visits it."""
-
-    model_step: Step
-
-    def __init__(self, solution: "NetworkSolution", working: Working) -> None:
-        self.solution, self.working, self.model = solution, working, solution.model
-        self.nodes, self.traffic = solution.nodes, solution.traffic
+class Notation:
+    def __init__(self, state: SteadyState, working: Working) -> None:
+        self.state, self.working, self.model = state, working, state.model
+        self.nodes, self.traffic = state.nodes, state.traffic
         self.has_classes = len(self.traffic) > 1
         self.is_small = len(self.nodes) <= MOST_NODES_WRITTEN_OUT and len(self.traffic) <= MOST_CLASSES_WRITTEN_OUT
         self.routes_alike = len({(flow.stream.routing, flow.stream.arrivals) for flow in self.traffic}) == 1
         self.visited = sorted({i for flow in self.traffic for i in flow.visited})
         self.labels = subscripts([node.name for node in self.nodes])
         self.class_labels = subscripts([flow.stream.name for flow in self.traffic]) if self.has_classes else []
-        self.flows: dict[tuple[int, int], sp.Symbol] = {}
-        self.loads: dict[tuple[int, int], sp.Symbol] = {}
-        self.node_steps: dict[int, Step] = {}
-        self._letters: dict[tuple[str, ...], str] = {}
-        self._symbols: dict[str, sp.Symbol] = {}
 
     def tidy(self, value: sp.Expr) -> sp.Expr:
-        return self.solution.tidy(value)
+        return self.state.tidy(value)
 
     def letter(self, letters: Sequence[str]) -> str:
-        if (key := tuple(letters)) not in self._letters:
-            self._letters[key] = self.working.names.family(*letters)
-        return self._letters[key]
+        return self.working.once(("letter", *letters), lambda: self.working.names.family(*letters))
 
     def symbol(self, letters: Sequence[str], node: int | str | None = None, k: int | str | None = None) -> sp.Symbol:
         """A letter with a node and a class as subscripts; text stands for any one of them."""
         parts = [node if isinstance(node, str) else self.labels[node]] if node is not None else []
         if k is not None and self.has_classes:
             parts.append(k if isinstance(k, str) else self.class_labels[k])
-        name = "_".join([self.letter(letters), *parts])
-        return self._symbols.setdefault(name, sp.Symbol(name, positive=True))
+        return sp.Symbol("_".join([self.letter(letters), *parts]), positive=True)
+
+    def flow(self, node: int | str | None, k: int) -> sp.Symbol:
+        """A throughput for an open class, and visits for a closed one."""
+        return self.symbol(FLOW if self.traffic[k].is_open else VISITS, node, k)
+
+    def load(self, node: int, k: int) -> sp.Symbol:
+        return self.symbol(LOAD if self.traffic[k].is_open else DEMAND, node, k)
+
+    def routing(self, k: int) -> sp.MatrixSymbol:
+        return sp.MatrixSymbol(self.symbol(ROUTING, None, k).name, len(self.nodes), len(self.nodes))
+
+    def printed(self, k: int) -> sp.Eq:
+        return equation(self.routing(k), sp.ImmutableMatrix(self.traffic[k].stream.routing))
+
+    def is_named(self, node: int) -> bool:
+        return any(self.nodes[node].key in ask.names for ask in self.working.asked())
+
+    def stating(self, name: sp.Expr) -> Step | None:
+        """The first step that gives its value."""
+        stated = ((step, each) for step in self.working.steps if step.verdict in PASSES for each in step.statements)
+        return next((step for step, each in stated if isinstance(each, sp.Eq | Chain) and each.args[0] == name), None)
+
+    def worked_out(
+        self,
+        ground: sp.Basic | Theorem,
+        rule: str,
+        text: Prose | str,
+        value: sp.Expr,
+        *uses: Step | None,
+        boxed: bool = False,
+    ) -> Step:
+        """A formula, and its value if that is short."""
+        warrant = self.working.evaluators[0]({}, {})
+        return self.working.worked_out(
+            ground, rule, text, *short(value), warrant=warrant, optional=True, uses=uses, boxed=boxed
+        )
 
     def quantity(self, name: str, node: int | None = None, k: int | None = None) -> str:
         parts = [self.nodes[node].key] if node is not None else []
         parts += [self.traffic[k].stream.key] if k is not None and self.has_classes else []
         return ".".join([*parts, name])
-
-    def giving(self, quantity: str) -> list[Step]:
-        return [step for step in self.working.steps if quantity in step.gives]
 
     def pairs(self) -> list[tuple[int, int]]:
         return [(i, k) for i in self.visited for k, flow in enumerate(self.traffic) if i in flow.visited]
@@ -78,3 +100,4 @@ class Sheet:
 
 FLOW, VISITS, LOAD, DEMAND = ("alpha", "Lambda"), ("v", "e"), ("rho", "a"), ("D", "Y")
 NUMBER, TIME, THROUGHPUT = ("L", "Q"), ("W", "T"), ("X", "Theta")
+ROUTING, ARRIVALS, EMPTY = ("P", "M"), ("gamma", "g"), ("q", "z")
