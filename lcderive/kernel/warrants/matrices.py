@@ -162,7 +162,7 @@ class ReadOff(Theorem):
 def read_off(record: Record, printed: sp.Eq, *parts: object) -> ReadOff:
     """For a record whose first part is the rows of a matrix."""
     stated = record(printed.rhs.tolist(), *parts)
-    return ReadOff(stated.name, stated.conditions, stated.source, stated.statements, printed)
+    return ReadOff(**vars(stated), printed=printed)
 
 
 def _of_differences(differences: list[tuple[sp.Basic, list[arb]]]) -> Finding | None:
