@@ -33,7 +33,9 @@ class Slope(SelfEvaluating):
             return sum(((-1) ** (k - j) * comb(k, j) * value for j, value in enumerate(values)), acb(0)) / step**k
 
         fine, coarse = (difference(int(side) * arb(2) ** (wider - ctx.prec // (k + 4))) for wider in (0, 8))
-        return fine + arb(0, (fine - coarse).abs_upper())
+        # Two that differ much come from steps that are too long for this function, and say nothing.
+        error = (fine - coarse).abs_upper()
+        return fine + arb(0, error) if 1000 * error < fine.abs_lower() else NAN
 
 
 class FixedPoint(SelfEvaluating):

@@ -12,12 +12,12 @@ import sympy as sp
 
 from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.fields import Field, Scalar
-from lcderive.chains.curve import Curve, TimeFunction
 from lcderive.chains.graph import Graph
-from lcderive.chains.passage import Passage
-from lcderive.chains.subgenerator import Subgenerator, Vector
 from lcderive.errors import InputError, NoSteadyState
 from lcderive.kernel.theorems.chains import with_copy
+from lcderive.laws.curve import Curve, TimeFunction
+from lcderive.laws.phase_type import Passage
+from lcderive.laws.subgenerator import Subgenerator, Vector
 from lcderive.model.chain import Chain
 
 MOST_EXACT_STATES = 64

@@ -19,11 +19,11 @@ from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.special import incomplete_gamma, lower_gamma
 from lcderive.algebra.writing import write_number
-from lcderive.chains.lifetimes import Residual, Spread
 from lcderive.chains.semi_markov import S, inverted
 from lcderive.errors import InputError, NoSteadyState
 from lcderive.kernel.theorems.renewal import mean_successes
 from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.lifetimes import Residual, Spread
 from lcderive.model.laws import Det, Erlang, Exp, Gamma, Geometric, Law, Uniform
 from lcderive.model.renewal import Renewal
 from lcderive.rules.solution import Quantities

@@ -20,12 +20,12 @@ from lcderive.algebra.fields import Field, Formulas, Scalar
 from lcderive.algebra.inversion import inverse_at
 from lcderive.algebra.normal_form import Algebra
 from lcderive.chains.markov import MarkovChain, Worked
-from lcderive.chains.passage import Defective
-from lcderive.chains.subgenerator import Subgenerator
 from lcderive.errors import Unsupported
 from lcderive.kernel.theorems.chains import among_phases
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.phase_type import Defective
 from lcderive.laws.ripples import Moves, ripples_of_chain
+from lcderive.laws.subgenerator import Subgenerator
 from lcderive.model.laws import Law, Mixture, TypedTail, Uniform
 
 if TYPE_CHECKING:

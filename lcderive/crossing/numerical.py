@@ -24,7 +24,7 @@ from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import uniqueness
-from lcderive.laws.combined import Combined
+from lcderive.laws.derived import Combined
 from lcderive.laws.distribution import Distribution
 from lcderive.model.parameters import general_laws
 from lcderive.rules.variables import ByDensity, Formula, Variable

@@ -6,7 +6,6 @@ m_n' = Σ c(n, k)·m_k over k ≤ n, one after another. In the steady state the 
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NoReturn
 
 import sympy as sp
 
@@ -15,7 +14,6 @@ from lcderive.algebra.pieces import Pieces, order
 from lcderive.diffusions.process import Process, x
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.kernel.theorems.diffusions import gamma_mixture, square_root_parts
-from lcderive.laws.distribution import Distribution
 from lcderive.laws.integrated import IntegratedLaw
 from lcderive.model.diffusion import TIME
 
@@ -124,25 +122,6 @@ class Moments:
             return sp.oo
         lower = sp.Add(*(rate.coeff(x, k) * self.steady(k) for k in range(n)))
         return self.process.algebra.tidy(-lower / rate.coeff(x, n))
-
-
-class LawOfMoments(Distribution):
-    """A law of which only the moments are known."""
-
-    def __init__(self, process: Process, moment: Callable[[int], sp.Expr]) -> None:
-        self._moments, self._shortest = moment, process.shortest
-        self.lower, self.upper = process.low, process.high
-
-    def _moment(self, order: int) -> sp.Expr:
-        return self._moments(order)
-
-    def _tidy(self, expression: sp.Expr) -> sp.Expr:
-        return self._shortest(expression)
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise Unsupported("Only the moments of this law are derived: ask for .mean, .var or .moment(k).")
-
-    atoms = _density = _tail = _transform = _quantile = _refuse
 
 
 class SquareRootLaw(IntegratedLaw):

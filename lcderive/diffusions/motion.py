@@ -1,21 +1,25 @@
 """The quantities of a diffusion, each from the rule that the form of its drift and volatility allows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property, partial
 
 import sympy as sp
 
 from lcderive.algebra.pieces import Pieces, order
 from lcderive.diffusions.gaussian import Gaussian, over_time
-from lcderive.diffusions.moments import LawOfMoments, Moments, SquareRootLaw, generator
-from lcderive.diffusions.normal import NormalLaw, PointLaw, normal_cdf
-from lcderive.diffusions.passage import BrownianPassage, EitherLaw, LawWithTails, PassageLaw, PassageToCentre
+from lcderive.diffusions.moments import Moments, SquareRootLaw, generator
+from lcderive.diffusions.passage import BrownianPassage, PassageLaw, PassageToCentre
 from lcderive.diffusions.prices import Estimates, one_period, option
 from lcderive.diffusions.process import Process, x
 from lcderive.diffusions.scale import Scale
 from lcderive.errors import InputError, Unsupported
 from lcderive.kernel.theorems.diffusions import reflected_tails
+from lcderive.laws.closed import PointLaw
+from lcderive.laws.derived import EitherLaw
 from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.integrated import LawWithTails
+from lcderive.laws.normal import NormalLaw, normal_cdf
+from lcderive.laws.partial import OnlyMoments
 from lcderive.model.diffusion import TIME, Diffusion
 from lcderive.rules.solution import Quantities
 
@@ -93,7 +97,7 @@ class Motion:
             )
         if not self.process.is_continuous:
             self.moments.steady(1)
-            return LawOfMoments(self.process, self.moments.steady)
+            return self._only_moments(self.moments.steady)
         law = self.scale.stationary
         self._needs += self.scale.conditions
         return law
@@ -113,7 +117,7 @@ class Motion:
         if self.gaussian:
             return self.gaussian.at(t)
         law = self._reflected(t) or SquareRootLaw.of(self.moments, t)
-        return law or LawOfMoments(self.process, lambda n: self.moments.at(n).xreplace({TIME: t}))
+        return law or self._only_moments(lambda n: self.moments.at(n).xreplace({TIME: t}))
 
     def _reflected(self, t: sp.Expr) -> Distribution | None:
         """With one bound, the distance from it has the tail of a free path plus that of its weighted mirror image."""
@@ -125,6 +129,10 @@ class Motion:
             process.end(side < 0), side, process.start, form.alpha, process.variance, t, normal_cdf
         )
         return LawWithTails(below, above, process.in_pieces(x))
+
+    def _only_moments(self, moment: Callable[[int], sp.Expr]) -> OnlyMoments:
+        refusal = "Only the moments of this law are derived: ask for .mean, .var or .moment(k)."
+        return OnlyMoments(moment, refusal, (self.process.low, self.process.high), self.process.shortest)
 
     def covariance(self, s: sp.Expr, t: sp.Expr) -> sp.Expr:
         ordered = (self.gaussian or self.moments).covariance

@@ -4,21 +4,18 @@ A path with drift ν toward a level at distance d, and variance s² per unit tim
 chance Φ((νt - d)/(s√t)) + exp(2νd/s²)·Φ(-(νt + d)/(s√t)). The running maximum passes d exactly when it has.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cache, cached_property
 
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.normal_form import Algebra
-from lcderive.algebra.pieces import Pieces
 from lcderive.algebra.powers import exponential
-from lcderive.diffusions.normal import normal_cdf
 from lcderive.errors import Unsupported
 from lcderive.kernel.theorems.diffusions import bell
 from lcderive.laws.distribution import Distribution, compare
-from lcderive.laws.integrated import IntegratedLaw
+from lcderive.laws.normal import normal_cdf
 
 _TIME = sp.Dummy(positive=True)
 
@@ -58,14 +55,6 @@ class PassageLaw(Distribution):
 
     def _moment(self, order: int) -> sp.Expr:
         return self._moments(order)
-
-    @property
-    def var(self) -> sp.Expr:
-        second = self._moment(2)
-        if not isinstance(second, sp.Piecewise):
-            return super().var
-        (value, condition), _ = second.args
-        return sp.Piecewise((self._tidy(value - self.mean.args[0][0] ** 2), condition), (sp.oo, True))
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return sp.oo if compare(p, self.chance()) in (0, 1) else super()._quantile(p)
@@ -126,49 +115,3 @@ class PassageToCentre(PassageLaw):
     def _tail(self, x: sp.Expr) -> sp.Expr:
         gap, variance = self._gap_and_variance(x)
         return sp.erf(gap / sp.sqrt(2 * variance))
-
-
-@dataclass
-class EitherLaw(Distribution):
-    """One law where the condition holds and another where it fails, as for a level on either side of the start."""
-
-    condition: sp.Basic
-    laws: Sequence[Distribution]
-
-    def _either(self, value: Callable[[Distribution], sp.Expr]) -> sp.Expr:
-        return sp.Piecewise((value(self.laws[0]), self.condition), (value(self.laws[1]), True))
-
-    def atom(self, x: sp.Expr) -> sp.Expr:
-        return self._either(lambda law: law.atom(x))
-
-    def cdf(self, x: sp.Expr) -> sp.Expr:
-        return self._either(lambda law: law.cdf(x))
-
-    def sf(self, x: sp.Expr) -> sp.Expr:
-        return self._either(lambda law: law.sf(x))
-
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return self._either(lambda law: law.pdf(x))
-
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        return self._either(lambda law: law.lst(s))
-
-    def _moment(self, order: int) -> sp.Expr:
-        return self._either(lambda law: law.moment(sp.Integer(order)))
-
-    @property
-    def var(self) -> sp.Expr:
-        return self._either(lambda law: law.var)
-
-
-class LawWithTails(IntegratedLaw):
-    """The law with a given distribution function and tail, both in the variable of `support`."""
-
-    def __init__(self, cumulative: sp.Expr, tail: sp.Expr, support: Pieces) -> None:
-        density = sp.expand_mul(differentiate(cumulative, support.variable), deep=False)
-        super().__init__(support.map(lambda _: density), total=sp.S.One)
-        self._below, self._above = support.map(lambda _: cumulative), support.map(lambda _: tail)
-        self._moments = cache(super()._moment)
-
-    def _moment(self, order: int) -> sp.Expr:
-        return self._moments(order)

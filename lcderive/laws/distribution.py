@@ -38,6 +38,13 @@ def compare(first: sp.Expr, second: sp.Expr) -> int | None:
     return Algebra().sign(difference) if difference.free_symbols else sign_of_number(difference)
 
 
+def exponential_quantile(weight: sp.Expr, rate: sp.Expr, p: sp.Expr, order: int | None = None) -> sp.Expr:
+    """Where P(X > x) = weight·exp(-rate·x) from 0 on. `order` is the sign of weight - (1 - p), if that is known."""
+    order = 1 if weight == 1 else compare(weight, 1 - p) if order is None else order
+    odds = weight / (1 - p)
+    return sp.S.Zero if order in (-1, 0) else sp.log(odds if order else sp.Max(1, odds)) / rate
+
+
 class Distribution:
     """A subclass overrides what it can of the methods whose names begin with an underscore."""
 
@@ -77,7 +84,8 @@ class Distribution:
         raise Unsupported("The moments of this variable are beyond the engine.")
 
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
-        return Algebra().tidy(expression) if expression.is_rational_function() else expression
+        is_plain = expression.free_symbols or not expression.has(Computed, sp.Function, sp.Integral)
+        return Algebra().tidy(expression) if is_plain and expression.is_rational_function() else expression
 
     def _outside(self, x: sp.Expr) -> bool:
         return bool(x.is_infinite) or compare(x, self.lower) == -1 or compare(x, self.upper) == 1
@@ -142,8 +150,13 @@ class Distribution:
 
     @property
     def var(self) -> sp.Expr:
+        """Where the second moment is finite only under a condition, so is the variance."""
         second = self._moment(2)
-        return sp.oo if second == sp.oo else self._tidy(second - self._moment(1) ** 2)
+        if not (isinstance(second, sp.Piecewise) and second.args[-1].expr == sp.oo):
+            return sp.oo if second == sp.oo else self._tidy(second - self._moment(1) ** 2)
+        (value, finite), mean = second.args[0], self._moment(1)
+        spread = value - (mean.args[0].expr if isinstance(mean, sp.Piecewise) else mean) ** 2
+        return sp.Piecewise((self._tidy(spread), finite), (sp.oo, True))
 
     @property
     def std(self) -> sp.Expr:

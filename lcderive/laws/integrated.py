@@ -1,14 +1,14 @@
 """The law that has a given density: all else comes by integration, in closed form or as a stated integral."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import acb, ctx
 
 from lcderive.algebra.balls import Evaluator
-from lcderive.algebra.calculus import substitute
+from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.peaks import log_slope
@@ -71,12 +71,12 @@ class IntegratedLaw(Distribution):
                 raise InputError("This mean does not exist: its integral diverges in both directions.")
             return signs.pop() * sp.oo
         at_points = sp.Add(*(function.xreplace({x: point}) * mass for point, mass in self.masses))
-        value = self._tidy_ratio((weighted.given(*needs).integral() + at_points) / self.total)
+        value = self._tidy((weighted.given(*needs).integral() + at_points) / self.total)
         if all(need == sp.true for need in needs) or len(signs) > 1:
             return value
         return sp.Piecewise((value, sp.And(*needs)), (sp.oo if function.has(sp.exp) else signs.pop() * sp.oo, True))
 
-    def _tidy_ratio(self, value: sp.Expr) -> sp.Expr:
+    def _tidy(self, value: sp.Expr) -> sp.Expr:
         """The normal form, where it is shorter: it cancels gamma functions and exponentials."""
         return self.shortened(value) if value.free_symbols or value.has(sp.gamma) else value
 
@@ -116,16 +116,6 @@ class IntegratedLaw(Distribution):
             if not stretch.algebra.is_zero(substitute(mirror, {x: twice - x}) - formula):
                 return None
         return twice / 2
-
-    @property
-    def var(self) -> sp.Expr:
-        second = self._moment(2)
-        if second == sp.oo:
-            return second
-        if not isinstance(second, sp.Piecewise):
-            return self._tidy_ratio(second - self.mean**2)
-        first = mean.args[0][0] if isinstance(mean := self.mean, sp.Piecewise) else mean
-        return sp.Piecewise((self._tidy_ratio(second.args[0][0] - first**2), second.args[0][1]), (sp.oo, True))
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         if s.has(self.weight.variable):
@@ -169,3 +159,16 @@ def nonzero_divisors(
             factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(sp.numer(sp.factor(base))))
             needs |= {sp.Ne(factor, 0) for factor in factors if not algebra.sign(factor)}
     return tuple(sorted(needs, key=sp.default_sort_key))
+
+
+class LawWithTails(IntegratedLaw):
+    """The law with a given distribution function and tail, both in the variable of `support`."""
+
+    def __init__(self, cumulative: sp.Expr, tail: sp.Expr, support: Pieces) -> None:
+        density = sp.expand_mul(differentiate(cumulative, support.variable), deep=False)
+        super().__init__(support.map(lambda _: density), total=sp.S.One)
+        self._below, self._above = support.map(lambda _: cumulative), support.map(lambda _: tail)
+        self._moments = cache(super()._moment)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._moments(order)

@@ -16,7 +16,7 @@ from lcderive.algebra.modes import modes_of
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import taylor
 from lcderive.algebra.residues import SimplePoles
-from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.distribution import Distribution, compare, exponential_quantile
 
 if TYPE_CHECKING:
     import numpy as np
@@ -161,8 +161,7 @@ class ExponentialLaw(PiecewiseLaw):
             return super()._quantile(p)
         if modes[0].power or modes[0].over is not None or modes[0].frequency != 0:
             return super()._quantile(p)
-        beyond = self._tail(self.lower) / (1 - p)
-        return self.lower + sp.log(beyond if self._atoms == () else sp.Max(beyond, 1)) / -modes[0].rate
+        return self.lower + exponential_quantile(self._tail(self.lower), -modes[0].rate, p, None if self._atoms else 1)
 
     def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
         import numpy as np

@@ -14,9 +14,9 @@ from math import prod
 import sympy as sp
 
 from lcderive.algebra.fields import Field, Scalar
-from lcderive.chains.subgenerator import Vector
 from lcderive.errors import InputError
 from lcderive.kernel.theorems.networks import weight_beside
+from lcderive.laws.subgenerator import Vector
 from lcderive.networks.stations import Node
 
 

@@ -8,10 +8,10 @@ import sympy as sp
 
 from lcderive.algebra.calculation import Calculation, NoFormula
 from lcderive.algebra.fields import Field, Scalar
-from lcderive.chains.subgenerator import Vector
 from lcderive.errors import Unsupported
 from lcderive.kernel.theorems.networks import weight_beside
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.subgenerator import Vector
 from lcderive.networks.convolution import Convolution
 from lcderive.networks.stations import Node
 
@@ -87,6 +87,3 @@ class OpenCount(Distribution):
                 terms.append(share * values[0] * self._given(k, j, self.node.open_load))
                 values = [b - a for a, b in zip(values, values[1:], strict=False)]
         return self._tidy(sp.Add(*terms))
-
-    def _tidy(self, expression: sp.Expr) -> sp.Expr:
-        return super()._tidy(expression) if expression.free_symbols else expression

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from lcderive.algebra.fields import Scalar
-from lcderive.chains.subgenerator import Vector
+from lcderive.laws.subgenerator import Vector
 from lcderive.networks.convolution import Convolution, Series, is_delay
 
 

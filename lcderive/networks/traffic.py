@@ -11,8 +11,8 @@ from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.fields import Field
 from lcderive.algebra.normal_form import Algebra
 from lcderive.chains.graph import Graph
-from lcderive.chains.subgenerator import Subgenerator, Vector
 from lcderive.errors import InputError, NoSteadyState
+from lcderive.laws.subgenerator import Subgenerator, Vector
 from lcderive.model.network import Network, Stream
 from lcderive.model.rows import row_sum
 

@@ -12,7 +12,6 @@ from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.radicals import Roots, name_roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.variables import COUNT
-from lcderive.chains.curve import term_of_sequence
 from lcderive.chains.markov import Worked
 from lcderive.chains.steps.absorption import long_run
 from lcderive.chains.steps.chances import course_of_stays, explain_chance
@@ -26,6 +25,7 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import chains as theorems
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.solving import Solves
+from lcderive.laws.curve import term_of_sequence
 from lcderive.rules.asked import Asked
 from lcderive.rules.writing import is_long, shown
 

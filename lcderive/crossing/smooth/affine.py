@@ -19,7 +19,7 @@ from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route, by_density
 from lcderive.crossing.smooth.release import Release
 from lcderive.crossing.smooth.two_phases import TwoPhases, two_phases
-from lcderive.laws.combined import Combined
+from lcderive.laws.derived import Combined
 from lcderive.laws.distribution import Distribution
 from lcderive.model.parameters import general_laws
 from lcderive.rules.working import Working

@@ -122,15 +122,17 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
                 "The factor tends to 0 as {} grows, and {} is bounded. So integrate from {} to infinity:", s, phi(s), s
             )
         statement, gives = equation(phi(s), self.transform(self.mass)), balance.gives("lst")
-        solved = working.step(Solves((exact,)), "the transform", text, statement, uses=[exact], boxed=True, gives=gives)
+        total = working.given(
+            "total probability", "The probabilities add up to one, so", equation(phi(0), 1), detail=Detail.FULL
+        )
+        sources = (exact,) if a != 0 else (exact, total)
+        solved = working.step(Solves(sources), "the transform", text, statement, uses=sources, boxed=True, gives=gives)
         if working.wants(*gives) and a == 0:
             balance.mark(working, f"lst({s})", phi(s), solved)
         if a == 0:
             return None
         u = bound_name(self.factor)
         value = Quotient(b, Factors(a, sp.Integral(self.factor.xreplace({s: u}), (u, 0, sp.oo))))
-        with working.substeps():
-            total = working.given("total probability", "The probabilities add up to one, so", equation(phi(0), 1))
         text = say("At {} the transform is 1, which gives the atom:", equation(s, 0))
         atom = working.step(
             Integrates(),

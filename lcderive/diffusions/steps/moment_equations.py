@@ -3,7 +3,7 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms
-from lcderive.diffusions.moments import LawOfMoments, generator
+from lcderive.diffusions.moments import generator
 from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.calculus import formula
 from lcderive.diffusions.steps.notation import Notation, called
@@ -16,6 +16,7 @@ from lcderive.kernel.theorems import diffusions as theorems
 from lcderive.kernel.theorems.diffusions import dB, dt
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.partial import OnlyMoments
 from lcderive.model.diffusion import TIME as t
 from lcderive.rules.variables import Variable
 
@@ -129,7 +130,7 @@ def over_time(notation: Notation) -> None:
     for method, value in values.items():
         working.result(f"at(t).{method}", value.lhs, step)
     _infinite_beyond(notation, "at(t)", X, len(orders), rates)
-    if isinstance(law, LawOfMoments):
+    if isinstance(law, OnlyMoments):
         notation.knows("at", (t,), lambda time: Variable(notation.path(time), "the level", [step]))
     starts = (equation(m[n](0), start**n) for n in orders)
     working.follows(

@@ -7,10 +7,10 @@ from itertools import pairwise
 import sympy as sp
 
 from lcderive.diffusions.motion import Motion
-from lcderive.diffusions.normal import normal_cdf
 from lcderive.diffusions.process import Process, x
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
+from lcderive.laws.normal import normal_cdf
 from lcderive.model.diffusion import TIME
 from lcderive.rules.asked import Asked
 from lcderive.rules.names import Names

@@ -6,13 +6,13 @@ from contextlib import suppress
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
-from lcderive.diffusions.moments import LawOfMoments
 from lcderive.diffusions.motion import Motion
 from lcderive.diffusions.process import x
 from lcderive.errors import LcderiveError
 from lcderive.kernel.exhibits import Figure, Plot, Series, SeriesStyle
 from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution, exact_number
+from lcderive.laws.partial import OnlyMoments
 from lcderive.model.diffusion import TIME
 from lcderive.rules.plots import density_figure
 from lcderive.simulate.diffusion import natural_horizon, sample_paths
@@ -44,7 +44,7 @@ def pictures(motion: Motion) -> Iterator[Figure]:
 def _if_known(motion: Motion, t: sp.Expr | None) -> Distribution | None:
     with suppress(LcderiveError):
         law = motion.level() if t is None else motion.at(t)
-        return None if isinstance(law, LawOfMoments) or law.atoms() else law
+        return None if isinstance(law, OnlyMoments) or law.atoms() else law
     return None
 
 

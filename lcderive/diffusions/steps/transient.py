@@ -8,7 +8,6 @@ from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.algebra.pieces import joined_powers
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.moments import SquareRootLaw
-from lcderive.diffusions.passage import LawWithTails
 from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.calculus import ito
 from lcderive.diffusions.steps.certain import certain
@@ -20,6 +19,7 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import diffusions as theorems
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.kernel.warrants.limits import Tends
+from lcderive.laws.integrated import LawWithTails
 from lcderive.model.diffusion import TIME as t
 from lcderive.rules.variables import ByDensity, Variable
 

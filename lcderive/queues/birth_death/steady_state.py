@@ -6,15 +6,22 @@ import sympy as sp
 
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import InputError
+from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.partial import OnlyMean
 from lcderive.queues.birth_death.number import CountLaw
 from lcderive.queues.birth_death.pieces import within
 from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.stages import Stages
-from lcderive.queues.birth_death.waiting import MeanOnly, NoWait, Sojourn, Wait
+from lcderive.queues.birth_death.waiting import Sojourn, Wait
 from lcderive.queues.birth_death.weights import Weights, gathered
 
 ZERO, ONE = sp.S.Zero, sp.S.One
+
+WHO_LEAVES = (
+    "These death rates do not say which customer leaves, so only the mean of this time is known. "
+    'Its law is given when the death rate is mu*min(n, servers), and for kind = "queue".'
+)
 
 
 class SteadyState:
@@ -145,15 +152,15 @@ class SteadyState:
     def wait(self) -> Distribution:
         self._require_customers()
         if not self.has_line:
-            return NoWait()
+            return PointLaw(sp.S.Zero)
         if self.stages is None:
-            return MeanOnly(self.mean_wait)
+            return OnlyMean(self.mean_wait, refusal=WHO_LEAVES)
         return Wait(self._direct(), self.stages, self.rates.patience, self.mean_wait)
 
     def sojourn(self) -> Distribution:
         self._require_customers()
         if self.rates.service is None:
-            return MeanOnly(self.mean_sojourn)
+            return OnlyMean(self.mean_sojourn, refusal=WHO_LEAVES)
         return Sojourn(self.wait if isinstance(self.wait, Wait) else None, self.rates.service, self.mean_sojourn)
 
     def offered_wait(self) -> Distribution:

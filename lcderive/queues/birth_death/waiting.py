@@ -19,7 +19,7 @@ from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues, Unsupported
-from lcderive.laws.distribution import Distribution
+from lcderive.laws.distribution import Distribution, exponential_quantile
 from lcderive.queues.birth_death.ball_sums import MOST_TERMS
 from lcderive.queues.birth_death.stages import SPARE_BITS, Stages
 from lcderive.queues.birth_death.weights import gathered
@@ -101,10 +101,9 @@ class Wait(Distribution):
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         if (decay := self.stages.decay) is None:
             return super()._quantile(p)
-        odds = self.stages.mass / (1 - p)
-        if (sign := self.stages.weights.facts.sign(odds - 1)) is None:
-            return sp.Max(sp.log(odds), 0, evaluate=False) / decay
-        return sp.log(odds) / decay if sign == 1 else ZERO
+        return exponential_quantile(
+            mass := self.stages.mass, decay, p, self.stages.weights.facts.sign(mass / (1 - p) - 1)
+        )
 
     def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
         import numpy as np
@@ -221,42 +220,3 @@ def _by_exponential(expression: sp.Expr) -> sp.Expr:
         exponential = sp.exp(gathered(sp.Add(*(factor.exp for factor in factors))))
         parts[exponential] = parts.get(exponential, ZERO) + term / sp.Mul(*factors)
     return sp.Add(*(gathered(coefficient) * exponential for exponential, coefficient in parts.items()))
-
-
-class NoWait(Distribution):
-    upper = ZERO
-
-    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
-        return [(ZERO, ONE)]
-
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return ZERO
-
-    _tail = _density
-
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        return ONE
-
-    def _moment(self, order: int) -> sp.Expr:
-        return ZERO
-
-    def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return ZERO
-
-
-class MeanOnly(Distribution):
-    """Little's law gives the mean, while the rest depends on who it is that each death removes."""
-
-    def __init__(self, by_little: Measure) -> None:
-        self.by_little = by_little
-
-    def _refuse(self, *_: Any, **__: Any) -> Any:
-        raise Unsupported(
-            "These death rates do not say which customer leaves, so only the mean of this time is known. "
-            'Its law is given when the death rate is mu*min(n, servers), and for kind = "queue".'
-        )
-
-    _density = _tail = _transform = _quantile = atoms = _refuse
-
-    def _moment(self, order: int) -> sp.Expr:
-        return self.by_little() if order == 1 else self._refuse()

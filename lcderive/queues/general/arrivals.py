@@ -11,10 +11,10 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import taylor
 from lcderive.algebra.special import expint
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.counts import Lift, convolved
+from lcderive.laws.transforms import S
 from lcderive.model.laws import Det, Discrete, Erlang, Gamma, General, Law, Mixture, Pareto, Uniform
 from lcderive.model.laws.base import SIZE
-from lcderive.queues.general.counts import Lift, convolved
-from lcderive.queues.general.transforms import S
 
 
 def poisson_during(law: Law, rate: sp.Expr, lift: Lift, count: int) -> list:

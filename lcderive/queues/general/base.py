@@ -1,14 +1,12 @@
 """What the solutions of this package share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
-from lcderive.errors import Unsupported
-from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Exp, Law, Mixture
 from lcderive.model.queue import Queue
 from lcderive.queues.measures import mean_values, tidy
@@ -78,58 +76,3 @@ def exponential_rate(law: object) -> sp.Expr | None:
 
 def _may_have_one_phase(law: Law) -> bool:
     return getattr(law, "k", 1) == getattr(law, "shape", 1) == 1
-
-
-class OnlyMean(Distribution):
-    """A random variable of which only the mean is known."""
-
-    def __init__(self, mean: Callable[[], sp.Expr], name: str, discrete: bool = False) -> None:
-        self._mean, self._name, self.discrete = mean, name, discrete
-
-    def _refuse(self, *_: Any, **__: Any) -> Any:
-        raise Unsupported(
-            f"Only the mean of {self._name} is known for this model; its distribution is beyond the engine."
-        )
-
-    atoms = _density = _mass = _tail = _transform = _refuse
-
-    def _moment(self, order: int) -> sp.Expr:
-        return self._mean() if order == 1 else self._refuse()
-
-
-class Shifted(Distribution):
-    """A random variable plus a constant."""
-
-    def __init__(self, law: Distribution, shift: sp.Expr) -> None:
-        self.law, self.shift, self.lower = law, shift, law.lower + shift
-
-    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
-        return [(point + self.shift, mass) for point, mass in self.law.atoms()]
-
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return self.law.pdf(x - self.shift)
-
-    def _cumulative(self, x: sp.Expr) -> sp.Expr:
-        return self.law.cdf(x - self.shift)
-
-    def _tail(self, x: sp.Expr) -> sp.Expr:
-        return self.law.sf(x - self.shift)
-
-    def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return self.law.ppf(p) + self.shift
-
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        return sp.exp(-s * self.shift) * self.law.lst(s)
-
-    def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
-        return self._transform(s)
-
-    def _moment(self, order: int) -> sp.Expr:
-        terms = (
-            sp.binomial(order, k) * self.law.moment(sp.Integer(k)) * self.shift ** (order - k) for k in range(order + 1)
-        )
-        return tidy(sp.Add(*terms))
-
-    @property
-    def var(self) -> sp.Expr:
-        return self.law.var

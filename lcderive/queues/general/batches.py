@@ -11,15 +11,17 @@ import sympy as sp
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.closed import GammaMixture
+from lcderive.laws.counts import FiniteCount, Lift, RationalCount, Tabulated
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.moments import finite_moment, mean_of
+from lcderive.laws.partial import OnlyMean
+from lcderive.laws.transforms import S, TransformLaw, Transforms
 from lcderive.model.laws import Exp, General, Law
 from lcderive.model.queue import Queue
 from lcderive.queues.general.arrivals import batch_tails
-from lcderive.queues.general.base import OnlyMean, SolvedQueue, lossless
-from lcderive.queues.general.closed_laws import GammaMixture
-from lcderive.queues.general.counts import FiniteCount, Lift, RationalCount, Tabulated
-from lcderive.queues.general.moments import finite_moment, mean_of, stability
-from lcderive.queues.general.transforms import S, TransformLaw, Transforms
+from lcderive.queues.general.base import SolvedQueue, lossless
+from lcderive.queues.general.stability import stability
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
 

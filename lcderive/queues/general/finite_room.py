@@ -9,12 +9,13 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.counts import FiniteCount, Lift, Tabulated
+from lcderive.laws.moments import finite_moment
+from lcderive.laws.partial import OnlyMean
 from lcderive.model.laws import Law
 from lcderive.model.queue import Queue
 from lcderive.queues.general.arrivals import departure_weights, poisson_during
-from lcderive.queues.general.base import OnlyMean, SolvedQueue, lossless
-from lcderive.queues.general.counts import FiniteCount, Lift, Tabulated
-from lcderive.queues.general.moments import finite_moment
+from lcderive.queues.general.base import SolvedQueue, lossless
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
 

@@ -20,12 +20,14 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.special import LambertW
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.counts import MOST_TERMS, from_binomial_moments
+from lcderive.laws.derived import Shifted
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.partial import OnlyMean
 from lcderive.model.queue import Queue
-from lcderive.queues.general.base import SEEN, OnlyMean, Shifted, SolvedQueue, lossless
-from lcderive.queues.general.counts import MOST_TERMS, from_binomial_moments
+from lcderive.queues.general.base import SEEN, SolvedQueue, lossless
 from lcderive.queues.general.far_tail import FarTail
-from lcderive.queues.general.moments import stability
+from lcderive.queues.general.stability import stability
 from lcderive.rules.solution import Quantities
 
 INDEX = sp.Symbol("j", integer=True, positive=True)

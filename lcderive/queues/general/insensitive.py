@@ -10,16 +10,18 @@ from functools import cache
 import sympy as sp
 
 from lcderive.errors import InputError, Unsupported
+from lcderive.laws.counts import RationalCount
 from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.given import LawVariable
+from lcderive.laws.moments import mean_of, where_finite
+from lcderive.laws.partial import OnlyMean
 from lcderive.model.laws import Exp, Law
 from lcderive.model.queue import CustomerClass, Queue
 from lcderive.queues.birth_death.process import of_markovian
-from lcderive.queues.general.base import Entries, OnlyMean, SolvedQueue, pooled
-from lcderive.queues.general.counts import RationalCount
-from lcderive.queues.general.law_variable import LawVariable
-from lcderive.queues.general.moments import mean_of, stability, where_finite
+from lcderive.queues.general.base import Entries, SolvedQueue, pooled
 from lcderive.queues.general.priorities import with_classes
 from lcderive.queues.general.single_server import SingleServer
+from lcderive.queues.general.stability import stability
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
 

@@ -12,11 +12,11 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import decided_sign
 from lcderive.algebra.nodes import Computed
 from lcderive.errors import Unsupported
+from lcderive.laws.counts import Lift, RecurrentCount
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.transforms import S, TransformLaw, Transforms
 from lcderive.model.laws import Det, Discrete, Geometric, Law
 from lcderive.model.laws.mixture import parts_of
-from lcderive.queues.general.counts import Lift, RecurrentCount
-from lcderive.queues.general.transforms import S, TransformLaw, Transforms
 
 Z = sp.Dummy("z", positive=True)
 MOST_UNITS = 600

@@ -13,13 +13,14 @@ from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.transform_values import Transform
+from lcderive.laws.counts import Lift, RecurrentCount, from_binomial_moments
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.moments import finite_moment, mean_of, or_infinite, where_finite
+from lcderive.laws.partial import OnlyMean
+from lcderive.laws.transforms import Atoms, S, TransformLaw, scaled_atoms
 from lcderive.model.queue import CustomerClass, Queue
-from lcderive.queues.general.base import SEEN, Entries, OnlyMean, SolvedQueue, lossless, pooled
-from lcderive.queues.general.counts import Lift, RecurrentCount, from_binomial_moments
-from lcderive.queues.general.moments import finite_moment, mean_of, or_infinite, where_finite
+from lcderive.queues.general.base import SEEN, Entries, SolvedQueue, lossless, pooled
 from lcderive.queues.general.single_server import SingleServer, atoms_of_sum
-from lcderive.queues.general.transforms import Atoms, S, TransformLaw, scaled_atoms
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
 

@@ -6,13 +6,15 @@ from typing import NoReturn
 import sympy as sp
 
 from lcderive.errors import Unsupported
+from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import compare
+from lcderive.laws.given import LawVariable, support
+from lcderive.laws.moments import finite_moment, mean_of
+from lcderive.laws.partial import OnlyMean
 from lcderive.model.laws import Law
 from lcderive.model.queue import Queue
-from lcderive.queues.birth_death.waiting import NoWait
-from lcderive.queues.general.base import Entries, OnlyMean, SolvedQueue, lossless
-from lcderive.queues.general.law_variable import LawVariable, support
-from lcderive.queues.general.moments import finite_moment, mean_of, stability
+from lcderive.queues.general.base import Entries, SolvedQueue, lossless
+from lcderive.queues.general.stability import stability
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
 
@@ -49,7 +51,11 @@ class Relations(SolvedQueue):
         entries: Entries = {name: self._open(name) for name in OF_WAITING}
         entries |= known if self.nobody_waits else {name: known[name] for name in known.keys() - entries.keys()}
         if self.nobody_waits:
-            entries |= {"wait": NoWait, "sojourn": lambda: LawVariable(self.service), "P_wait": lambda: sp.S.Zero}
+            entries |= {
+                "wait": lambda: PointLaw(sp.S.Zero),
+                "sojourn": lambda: LawVariable(self.service),
+                "P_wait": lambda: sp.S.Zero,
+            }
             entries["number"] = lambda: OnlyMean(known["L"], "the number present", discrete=True)
         if self.queue.servers == 1:
             entries["P0"] = lambda: tidy(1 - self.offered)

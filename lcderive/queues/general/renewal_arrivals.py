@@ -21,14 +21,16 @@ from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.special import LambertW
 from lcderive.algebra.transform_values import Transform
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.closed import GammaMixture, GeometricTail
+from lcderive.laws.counts import Lift, Tabulated
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.moments import finite_moment
+from lcderive.laws.partial import OnlyMean
+from lcderive.laws.transforms import S, has_many_phases
 from lcderive.model.laws import Det, Law
 from lcderive.model.queue import Queue
-from lcderive.queues.general.base import SEEN, OnlyMean, SolvedQueue, lossless
-from lcderive.queues.general.closed_laws import GammaMixture, GeometricTail
-from lcderive.queues.general.counts import Lift, Tabulated
-from lcderive.queues.general.moments import finite_moment, stability
-from lcderive.queues.general.transforms import S, has_many_phases
+from lcderive.queues.general.base import SEEN, SolvedQueue, lossless
+from lcderive.queues.general.stability import stability
 from lcderive.rules.solution import Quantities
 
 DECAY = sp.Symbol("r")

@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.laws.counts import Lift, RationalCount, RecurrentCount
+from lcderive.laws.derived import Shifted
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.moments import mean_of
+from lcderive.laws.transforms import Atoms, S, TransformLaw, Transforms, has_many_phases, scaled_atoms
 from lcderive.model.laws import Det, Law
 from lcderive.model.queue import Queue
 from lcderive.queues.general.arrivals import customers_during, departure_weights
-from lcderive.queues.general.base import SEEN, Shifted, SolvedQueue, lossless
-from lcderive.queues.general.counts import Lift, RationalCount, RecurrentCount
+from lcderive.queues.general.base import SEEN, SolvedQueue, lossless
 from lcderive.queues.general.fixed_service import FixedService, LongWaits
 from lcderive.queues.general.lattice_busy import FixedServiceBusyPeriod, on_lattice
-from lcderive.queues.general.moments import mean_of, stability
-from lcderive.queues.general.transforms import Atoms, S, TransformLaw, Transforms, has_many_phases, scaled_atoms
+from lcderive.queues.general.stability import stability
 from lcderive.queues.measures import tidy
 from lcderive.queues.virtual_wait import VirtualWait
 from lcderive.rules.solution import Quantities

@@ -8,7 +8,9 @@ import sympy as sp
 
 from lcderive.errors import InputError, NeedsValues, Unsupported
 from lcderive.kernel.exhibits import Exhibit
+from lcderive.laws.closed import PoissonCount
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.given import LawVariable
 from lcderive.model.laws import MMPP, Det, Discrete, Erlang, Exp, Law
 from lcderive.model.queue import Queue
 from lcderive.model.single_law import PoissonProcess, SingleLaw
@@ -17,7 +19,6 @@ from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.finite_room import FiniteRoom
 from lcderive.queues.general.fixed_service import FixedService
 from lcderive.queues.general.insensitive import Insensitive, has_server_each
-from lcderive.queues.general.law_variable import LawVariable, PoissonCount
 from lcderive.queues.general.priorities import Priorities
 from lcderive.queues.general.relations import Relations
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals

@@ -12,9 +12,9 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.fields import Formulas, Fractions, Scalar
 from lcderive.algebra.normal_form import Algebra
-from lcderive.chains.curve import Curve
-from lcderive.chains.passage import Passage
 from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported, assuming
+from lcderive.laws.curve import Curve
+from lcderive.laws.phase_type import Passage
 from lcderive.model.qbd import Qbd
 from lcderive.model.queue import Queue
 from lcderive.queues.matrix_geometric import delays

@@ -7,8 +7,8 @@ linear differential equation. With one server a smaller one comes from level cro
 from collections.abc import Sequence
 
 from lcderive.algebra.fields import Field, Matrix, Scalar
-from lcderive.chains.curve import Curve
-from lcderive.chains.subgenerator import Subgenerator
+from lcderive.laws.curve import Curve
+from lcderive.laws.subgenerator import Subgenerator
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.stationary import Stationary
 

@@ -10,10 +10,10 @@ from flint import arb, ctx
 from lcderive.algebra.calculation import Calculation, NoFormula
 from lcderive.algebra.fields import Matrix, Scalar, divided
 from lcderive.algebra.nodes import Computed
-from lcderive.chains.curve import Curve, TimeFunction
-from lcderive.chains.subgenerator import Subgenerator
 from lcderive.errors import Unsupported
+from lcderive.laws.curve import Curve, TimeFunction
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.subgenerator import Subgenerator
 from lcderive.queues.matrix_geometric.levels import Levels
 from lcderive.queues.matrix_geometric.stationary import Blocks, Stationary
 

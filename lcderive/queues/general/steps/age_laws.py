@@ -12,8 +12,8 @@ from lcderive.kernel.statements import Probability, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.crossing import conservation
+from lcderive.laws.closed import GammaMixture, GeometricTail
 from lcderive.queues.general.base import SEEN
-from lcderive.queues.general.closed_laws import GammaMixture, GeometricTail
 from lcderive.queues.general.renewal_arrivals import stay_after
 from lcderive.queues.general.steps.ages import Ages
 from lcderive.queues.general.steps.idle_servers import Sets

@@ -12,10 +12,10 @@ from lcderive.kernel.exhibits import Arrow, Diagram, Exhibit, Figure, Node, Plot
 from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.inverted import InvertedLaw
+from lcderive.laws.partial import OnlyMean
+from lcderive.laws.transforms import TransformLaw
 from lcderive.model.queue import Queue
-from lcderive.queues.general.base import OnlyMean
 from lcderive.queues.general.batches import ExponentialBatches
-from lcderive.queues.general.transforms import TransformLaw
 from lcderive.rules.plots import density_figure, mass_figure
 from lcderive.rules.solution import Quantities
 

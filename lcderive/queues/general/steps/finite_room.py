@@ -13,9 +13,9 @@ from lcderive.kernel.step import Detail
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.crossing import conservation
 from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.laws.counts import Tabulated
 from lcderive.model.parameters import general_laws
 from lcderive.queues.general.arrivals import poisson_during
-from lcderive.queues.general.counts import Tabulated
 from lcderive.queues.general.finite_room import FiniteRoom
 from lcderive.queues.general.steps.figures import decimal
 from lcderive.queues.general.steps.law_steps import NamedLaw, expectation

@@ -17,11 +17,11 @@ from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import probability
 from lcderive.kernel.warrants.integration import Integrates
+from lcderive.laws.given import support
+from lcderive.laws.moments import finite_moment
 from lcderive.model.laws import Erlang, Exp, General, Geometric, HyperExp, Law, Mixture
 from lcderive.model.laws.base import SIZE, branch_on
 from lcderive.model.laws.mixture import parts_of
-from lcderive.queues.general.law_variable import support
-from lcderive.queues.general.moments import finite_moment
 from lcderive.queues.general.steps.notation import Notation, marked, ordinal, stated
 from lcderive.rules.working import Options
 

@@ -9,7 +9,7 @@ from lcderive.kernel.statements import Probability
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues, transforms
 from lcderive.kernel.theorems.probability import mean_of_sum
-from lcderive.queues.general.closed_laws import GammaMixture
+from lcderive.laws.closed import GammaMixture
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals
 from lcderive.queues.general.steps.age_laws import Gammas, explain_counts, explain_sojourn
 from lcderive.queues.general.steps.ages import Ages

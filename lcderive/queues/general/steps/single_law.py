@@ -13,10 +13,10 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.integration import Integrates
+from lcderive.laws.given import LawVariable, support
 from lcderive.model.laws import General, Geometric, Law, Mixture
 from lcderive.model.laws.base import branch_on
 from lcderive.model.laws.mixture import parts_of
-from lcderive.queues.general.law_variable import LawVariable, support
 from lcderive.queues.general.steps.law_steps import NamedLaw, expectation
 from lcderive.queues.general.steps.notation import Notation
 from lcderive.rules.law_words import law_in_words

@@ -17,9 +17,9 @@ from lcderive.kernel.theorems.transforms import bromwich, laplace
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.inverted import InvertedLaw
+from lcderive.laws.transforms import TransformLaw
 from lcderive.queues.general.steps.figures import decimal
 from lcderive.queues.general.steps.variables import Differentiated
-from lcderive.queues.general.transforms import TransformLaw
 from lcderive.rules.features import short
 from lcderive.rules.solution import Quantities
 from lcderive.rules.working import Working

@@ -12,9 +12,9 @@ from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.laws.counts import Tabulated
 from lcderive.queues.general.base import SolvedQueue
 from lcderive.queues.general.batches import ExponentialBatches
-from lcderive.queues.general.counts import Tabulated
 from lcderive.queues.general.steps.means import (
     Measures,
     little_time,

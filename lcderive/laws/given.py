@@ -1,4 +1,4 @@
-"""A law as a random variable, and the Poisson process."""
+"""A law that a model gives, as a random variable."""
 
 from collections.abc import Sequence
 
@@ -7,17 +7,13 @@ import sympy as sp
 from lcderive.algebra.balls import long_power
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
-from lcderive.algebra.special import gamma_of, incomplete_gamma, is_long
 from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.piecewise import ExponentialLaw
+from lcderive.laws.transforms import S
 from lcderive.model.laws import Det, Discrete, Erlang, Exp, Gamma, Geometric, Law, LogNormal, Pareto, Uniform, Weibull
 from lcderive.model.laws.base import branch_on
 from lcderive.model.laws.mixture import parts_of
-from lcderive.queues.general.counts import from_binomial_moments
-from lcderive.queues.general.transforms import S, variance
-
-FEW_EVENTS = 20
 
 
 def support(law: Law) -> tuple[sp.Expr, sp.Expr]:
@@ -78,10 +74,6 @@ class LawVariable(Distribution):
     def _moment(self, order: int) -> sp.Expr:
         return self.law.moment(order)
 
-    @property
-    def var(self) -> sp.Expr:
-        return variance(self)
-
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         match self.law:
             case Exp(rate):
@@ -99,33 +91,3 @@ class LawVariable(Distribution):
         # Where the law has a gap, the distribution function stays at p from the corner at which the gap begins.
         corners = (kink for kink in self.law.kinks() if kink.is_number and p.is_number and kink != self.lower)
         return next((kink for kink in sorted(corners) if self.cdf(kink) == p), None) or super()._quantile(p)
-
-
-class PoissonCount(Distribution):
-    discrete = True
-
-    def __init__(self, expected: sp.Expr) -> None:
-        self._expected = expected
-        self.upper = sp.S.Zero if expected == 0 else sp.oo
-
-    def _mass(self, n: sp.Expr) -> sp.Expr:
-        whole = gamma_of(n + 1) if is_long(n) else sp.factorial(n)
-        return sp.exp(-self._expected) * long_power(self._expected, n) / whole
-
-    def _cumulative(self, x: sp.Expr) -> sp.Expr:
-        return self._share(x, upper=True)
-
-    def _tail(self, x: sp.Expr) -> sp.Expr:
-        return self._share(x, upper=False)
-
-    def _share(self, x: sp.Expr, upper: bool) -> sp.Expr:
-        share = incomplete_gamma(x + 1, self._expected, upper)
-        return share.doit() if x.is_Integer and x < FEW_EVENTS else share
-
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        return sp.exp(self._expected * (sp.exp(-s) - 1))
-
-    _transform_below_zero = _transform
-
-    def _moment(self, order: int) -> sp.Expr:
-        return sp.Add(*from_binomial_moments([self._expected**k / sp.factorial(k) for k in range(order + 1)], order))

@@ -1,6 +1,5 @@
 """The normal law and its exponential. Each tail is an erfc, so that nothing cancels far out."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -17,32 +16,6 @@ if TYPE_CHECKING:
 
 def normal_cdf(z: sp.Expr) -> sp.Expr:
     return sp.erfc(-z / sp.sqrt(2), evaluate=z.is_zero is True) / 2
-
-
-class PointLaw(Distribution):
-    def __init__(self, point: sp.Expr) -> None:
-        self.lower = self.upper = point
-
-    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
-        return [(self.lower, sp.S.One)]
-
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return sp.S.Zero
-
-    def _tail(self, x: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((1, x < self.lower), (0, True))
-
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        return sp.exp(-s * self.lower)
-
-    def _moment(self, order: int) -> sp.Expr:
-        return self.lower**order
-
-    def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return self.lower
-
-    def excess(self, level: sp.Expr, side: int) -> sp.Expr:
-        return sp.Max(side * (self.lower - level), 0)
 
 
 @dataclass

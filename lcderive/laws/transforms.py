@@ -19,17 +19,17 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.inversion import Ripple
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.power_series import Series
 from lcderive.algebra.special import LambertW
 from lcderive.algebra.transform_values import Transform
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.inverted import InvertedLaw
+from lcderive.laws.moments import finite_moment, or_infinite, where_finite
 from lcderive.laws.piecewise import ExponentialLaw
 from lcderive.laws.ripples import ripples_of
 from lcderive.model.laws import Det, Erlang, Exp, Gamma, Geometric, Law, Uniform
 from lcderive.model.laws.mixture import parts_of
-from lcderive.queues.general.expansion import Series
-from lcderive.queues.general.moments import finite_moment, or_infinite, where_finite
 
 if TYPE_CHECKING:
     import numpy as np
@@ -252,25 +252,9 @@ class TransformLaw(Distribution):
     def _moment(self, order: int) -> sp.Expr:
         return self.transforms.moment(self.formula, order, self._spare)
 
-    @property
-    def var(self) -> sp.Expr:
-        return variance(self)
-
     def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
         is_own = method == "lst" or self.spacing is not None
         return super().at_once(method, points) if is_own else self.inverse.at_once(method, points)
 
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         return self.inverse.on_array(method, points) if method != "lst" else super().on_array(method, points)
-
-
-def variance(law: Distribution) -> sp.Expr:
-    """Where the second moment is finite only under a condition, so is the variance."""
-    first, second = law.mean, law.moment(sp.Integer(2))
-    if second == sp.oo:
-        return second
-    (value, finite), mean = (m.args[0] if isinstance(m, sp.Piecewise) else (m, sp.true) for m in (second, first))
-    spread = value - mean[0] ** 2
-    return or_infinite(
-        Algebra().tidy(spread) if spread.free_symbols and spread.is_rational_function() else spread, finite
-    )

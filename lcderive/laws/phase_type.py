@@ -16,7 +16,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.fields import Scalar
-from lcderive.chains.curve import Curve, TimeFunction
+from lcderive.laws.curve import Curve, TimeFunction
 from lcderive.laws.distribution import Distribution, compare
 
 if TYPE_CHECKING:

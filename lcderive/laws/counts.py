@@ -16,7 +16,6 @@ from lcderive.algebra.polynomials import divide, irreducible_factors, residue, t
 from lcderive.algebra.ratio import Ratio
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.distribution import Distribution
-from lcderive.queues.general.transforms import variance
 
 MOST_TERMS = 20_000
 MOST_FRACTIONS, MOST_FORMULAS, MOST_NESTED = 300, 40, 4
@@ -114,10 +113,6 @@ class RecurrentCount(Distribution):
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return self._transform_at(s)
-
-    @property
-    def var(self) -> sp.Expr:
-        return variance(self)
 
 
 class FiniteCount(Distribution):

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import sympy as sp
 
 from lcderive.algebra.balls import long_power
-from lcderive.algebra.special import incomplete_gamma
-from lcderive.laws.distribution import Distribution, compare
+from lcderive.algebra.special import gamma_of, incomplete_gamma, is_long
+from lcderive.laws.counts import from_binomial_moments
+from lcderive.laws.distribution import Distribution, compare, exponential_quantile
 
-FEW_STAGES = 8
+FEW_STAGES, FEW_EVENTS = 8, 20
 
 
 class GammaMixture(Distribution):
@@ -47,10 +48,7 @@ class GammaMixture(Distribution):
         if [shape for _, _, shape in self.parts] != [1]:
             return super()._quantile(p)
         ((weight, rate, _),) = self.parts
-        order = compare(weight, 1 - p)
-        return (
-            sp.S.Zero if order in (-1, 0) else sp.log(weight / (1 - p) if order else sp.Max(1, weight / (1 - p))) / rate
-        )
+        return exponential_quantile(weight, rate, p)
 
 
 class GeometricTail(Distribution):
@@ -88,3 +86,61 @@ class GeometricTail(Distribution):
 
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
         return expression
+
+
+class PointLaw(Distribution):
+    def __init__(self, point: sp.Expr) -> None:
+        self.lower = self.upper = point
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [(self.lower, sp.S.One)]
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((1, x < self.lower), (0, True))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(-s * self.lower)
+
+    _transform_below_zero = _transform
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.lower**order
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.lower
+
+    def excess(self, level: sp.Expr, side: int) -> sp.Expr:
+        return sp.Max(side * (self.lower - level), 0)
+
+
+class PoissonCount(Distribution):
+    discrete = True
+
+    def __init__(self, expected: sp.Expr) -> None:
+        self._expected = expected
+        self.upper = sp.S.Zero if expected == 0 else sp.oo
+
+    def _mass(self, n: sp.Expr) -> sp.Expr:
+        whole = gamma_of(n + 1) if is_long(n) else sp.factorial(n)
+        return sp.exp(-self._expected) * long_power(self._expected, n) / whole
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self._share(x, upper=True)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self._share(x, upper=False)
+
+    def _share(self, x: sp.Expr, upper: bool) -> sp.Expr:
+        share = incomplete_gamma(x + 1, self._expected, upper)
+        return share.doit() if x.is_Integer and x < FEW_EVENTS else share
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(self._expected * (sp.exp(-s) - 1))
+
+    _transform_below_zero = _transform
+
+    def _moment(self, order: int) -> sp.Expr:
+        return sp.Add(*from_binomial_moments([self._expected**k / sp.factorial(k) for k in range(order + 1)], order))

@@ -16,7 +16,7 @@ from lcderive.algebra.calculation import Calculation, NoFormula, bounded
 from lcderive.algebra.fields import Field, Scalar, power
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.modes import modes_of
-from lcderive.chains.subgenerator import DENSE_ADVANTAGE, Subgenerator, Vector
+from lcderive.laws.subgenerator import DENSE_ADVANTAGE, Subgenerator, Vector
 
 if TYPE_CHECKING:
     import numpy as np

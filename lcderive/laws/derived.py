@@ -1,0 +1,121 @@
+"""Laws that are made from others."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from lcderive.laws.distribution import Distribution
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+@dataclass(eq=False)
+class Combined(Distribution):
+    """Its only atom, at `least`, its moments and its transform are exact. The rest comes from `spread`."""
+
+    least: sp.Expr
+    empty: Callable[[], sp.Expr]
+    exact_moment: Callable[[int], sp.Expr]
+    exact_transform: Callable[[sp.Expr], sp.Expr]
+    spread: Callable[[], Distribution]
+
+    def __post_init__(self) -> None:
+        self.lower = self.least
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [] if (mass := self.empty()) == 0 else [(self.lower, mass)]
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self.spread().pdf(x)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self.empty() if x == self.lower else self.spread().cdf(x)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self.empty() if x == self.lower else self.spread().sf(x)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.spread().ppf(p)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.exact_moment(order)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.S.One if s == 0 else self.exact_transform(s)
+
+    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+        return self.spread().on_array(method, points)
+
+
+class Shifted(Distribution):
+    """A random variable plus a constant."""
+
+    def __init__(self, law: Distribution, shift: sp.Expr) -> None:
+        self.law, self.shift, self.lower = law, shift, law.lower + shift
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [(point + self.shift, mass) for point, mass in self.law.atoms()]
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self.law.pdf(x - self.shift)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self.law.cdf(x - self.shift)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self.law.sf(x - self.shift)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.law.ppf(p) + self.shift
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(-s * self.shift) * self.law.lst(s)
+
+    def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
+        return self._transform(s)
+
+    def _moment(self, order: int) -> sp.Expr:
+        terms = (
+            sp.binomial(order, k) * self.law.moment(sp.Integer(k)) * self.shift ** (order - k) for k in range(order + 1)
+        )
+        return self._tidy(sp.Add(*terms))
+
+    @property
+    def var(self) -> sp.Expr:
+        return self.law.var
+
+
+@dataclass
+class EitherLaw(Distribution):
+    """One law where the condition holds and another where it fails, as for a level on either side of the start."""
+
+    condition: sp.Basic
+    laws: Sequence[Distribution]
+
+    def _either(self, value: Callable[[Distribution], sp.Expr]) -> sp.Expr:
+        return sp.Piecewise((value(self.laws[0]), self.condition), (value(self.laws[1]), True))
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        return self._either(lambda law: law.atom(x))
+
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        return self._either(lambda law: law.cdf(x))
+
+    def sf(self, x: sp.Expr) -> sp.Expr:
+        return self._either(lambda law: law.sf(x))
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self._either(lambda law: law.pdf(x))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return self._either(lambda law: law.lst(s))
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._either(lambda law: law.moment(sp.Integer(order)))
+
+    @property
+    def var(self) -> sp.Expr:
+        return self._either(lambda law: law.var)
