@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.calculus import substitute
+from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.domain import Domain, condition_at
 from lcderive.algebra.nodes import Prime, plain, rebuilt
 from lcderive.algebra.obligations import At
@@ -25,6 +25,8 @@ from lcderive.kernel.step import Step
 NEAR = sp.Rational(1, 10**40)
 MOST_ROUNDS = 40
 MOST_TERMS_READ = 60
+# The first coefficients of a series are taken exactly, as derivatives at 0.
+MOST_DERIVATIVES = 2
 
 Binding = dict[sp.Basic, sp.Expr]
 
@@ -146,6 +148,11 @@ class Reading:
         if len(at) != 1 or any(point.free_symbols for point in at.values()):
             return None
         ((variable, point),), transform = at.items(), self.written_out(formula)
+        is_plain = not transform.has(AppliedUndef, Unknown, FixedPoint, sp.log, sp.Integral, sp.Product)
+        if variable.is_integer and point in range(MOST_DERIVATIVES + 1) and is_plain:
+            slope = substitute(differentiate(transform, argument, int(point)), {argument: sp.S.Zero})
+            if not slope.has(sp.nan, sp.zoo):
+                return slope / sp.factorial(point)
         if transform.free_symbols - {argument} or transform.has(AppliedUndef, Unknown):
             return None
         if variable.is_integer:

@@ -1,7 +1,7 @@
 """The law that has a given density: all else comes by integration, in closed form or as a stated integral."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -168,7 +168,9 @@ class LawWithTails(IntegratedLaw):
         density = sp.expand_mul(differentiate(cumulative, support.variable), deep=False)
         super().__init__(support.map(lambda _: density), total=sp.S.One)
         self._below, self._above = support.map(lambda _: cumulative), support.map(lambda _: tail)
-        self._moments = cache(super()._moment)
+        self._moments: dict[int, sp.Expr] = {}
 
     def _moment(self, order: int) -> sp.Expr:
-        return self._moments(order)
+        if order not in self._moments:
+            self._moments[order] = super()._moment(order)
+        return self._moments[order]

@@ -43,7 +43,12 @@ class Answers:
         working, features = self._working, self._features
         giving = working.giving(ask.path)
         found = features.find(ask)
-        parts = [] if found or giving else [features.find(ask.member(method)) for method in ("cdf", "mean", "var")]
+        is_whole = ask.path in working.variables  # a step that gives only its mean does not describe it
+        parts = (
+            []
+            if found or (giving and not is_whole)
+            else [features.find(ask.member(method)) for method in ("cdf", "mean", "var")]
+        )
         marked = [step for name, (_, step) in working.results.items() if covers(name, ask.path)]
         self.steps += [*giving, *marked, *(step for each in (found, *parts) if each for step in each.steps)]
         if not (found or giving or marked or any(parts)):

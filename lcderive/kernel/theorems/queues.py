@@ -13,7 +13,9 @@ STEADY = "a steady state"
 Pairs = Iterable[tuple[sp.Expr, sp.Expr]]
 
 
-@theorem("Poisson arrivals see time averages", "a steady state, and Poisson arrivals that nothing anticipates", TIJMS)
+@theorem(
+    "PASTA (Poisson arrivals see time averages)", "a steady state, and Poisson arrivals that nothing anticipates", TIJMS
+)
 def arrivals_see(*pairs: tuple[sp.Expr, sp.Expr]) -> list[sp.Basic]:
     """Each pair is a chance or a mean over arrivals, and the same over time. With none, it justifies a sentence."""
     return [equation(seen, average) for seen, average in pairs]
