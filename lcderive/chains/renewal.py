@@ -17,11 +17,11 @@ from lcderive.algebra.calculation import NoFormula
 from lcderive.algebra.modes import inverse_transform
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
-from lcderive.algebra.special import incomplete_gamma, lower_gamma
+from lcderive.algebra.special import lower_gamma
 from lcderive.algebra.writing import write_number
 from lcderive.chains.semi_markov import S, inverted
 from lcderive.errors import InputError, NoSteadyState
-from lcderive.kernel.theorems.renewal import mean_successes
+from lcderive.kernel.theorems.renewal import gammas_end, mean_successes
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.lifetimes import Residual, Spread
 from lcderive.model.laws import Det, Erlang, Exp, Gamma, Geometric, Law, Uniform
@@ -111,8 +111,7 @@ class _Count(Distribution):
         if n == 0:
             return sp.S.One
         if isinstance(law, Exp | Erlang | Gamma):
-            shape = n * (law.mean * law.rate)
-            return incomplete_gamma(shape, law.rate * t, upper=False)
+            return gammas_end(n, law.mean * law.rate, law.rate, t)
         if not n.is_Integer:
             raise NoFormula
         if t == 0:

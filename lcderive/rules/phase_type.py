@@ -17,7 +17,7 @@ from lcderive.kernel.matrix_terms import one_minus, times
 from lcderive.kernel.products import Rows
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Probability, equation, greater
-from lcderive.kernel.step import Step, Warrant
+from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.chains import Phases, phase_type_moment, phase_type_transform, transform_of_tail
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.solving import Solves
@@ -144,7 +144,16 @@ class ByPhases(ByMatrices):
         step = multiplied and working.attempt(
             Solves((multiplied,)), "tail", text, equation(tail(x), written), uses=[multiplied], boxed=True
         )
-        return ByTail(self.symbol, self.noun, [step], [(sp.S.Zero, sp.oo, tail(x))]) if step else None
+        if step is None:
+            return None
+        same, text = (
+            equation(Probability(greater(self.symbol, 1)), tail(1)),
+            "The matrix exponential agrees at one point:",
+        )
+        check = working.attempt(
+            matrices.evaluates({}, {}), "one value compared", text, same, uses=[step, *self.steps], detail=Detail.FULL
+        )
+        return ByTail(self.symbol, self.noun, [step, check], [(sp.S.Zero, sp.oo, tail(x))])
 
 
 @dataclass(frozen=True)

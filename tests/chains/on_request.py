@@ -9,4 +9,4 @@ def derived(description, quantity):
     document = write_document(load_model(description), Request(wanted=(quantity,)))
     assert not list(doubts(document))
     (result,) = (result for result in document.results if result.name == quantity)
-    return float(result.value)
+    return float(result.value.replace("oo", "inf"))

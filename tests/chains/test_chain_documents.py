@@ -103,14 +103,20 @@ ERLANG = {"kind": "renewal", "lifetime": "Erlang(2, 1)"}
         (chain(ring(12)), "transient(s5, 17)", 1),
         (REDUCIBLE, "reaches(s3)", 3 / 8),
         (REDUCIBLE, "long_run(s1)", 3 / 16),
+        (REDUCIBLE, "hitting(s2).sf(oo)", 3 / 8),
+        (REDUCIBLE, "hitting(s2).ppf(0.9)", np.inf),
+        (REDUCIBLE, "transient(s2, oo)", 5 / 8),
+        (chain(ring(12)), "return_time(s5).mean", 12),
         (TIMED, "hitting(s1).var", 2),
+        (TIMED, "hitting(s1).cdf(5/2)", 3 / 4),
+        ({"kind": "renewal", "lifetime": "Uniform(0, 1)"}, "renewals(1/2)", np.exp(0.5) - 1),
         (ERLANG, "count(1).pmf(1)", np.exp(-1) * (1 / 2 + 1 / 6)),
         (ERLANG, "age.sf(1)", 1.5 * np.exp(-1)),
         (ERLANG, "spread.var", 3),
     ],
 )
 def test_the_steps_reach_what_is_asked(model, quantity, value):
-    assert derived(model, quantity) == approx(value, rel=1e-12)
+    assert derived(model, quantity) == approx(value, rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -73,6 +73,10 @@ CYCLE = network([{"rate": 1}, {"rate": 2}], routing=ring(2), population=2)
         (CYCLE, "n0.Lq", 4 / 7),
         (CYCLE, "n0.number.var", 26 / 49),
         (CYCLE, "W", 7 / 3),
+        (CYCLE, "joint(1, 1)", 2 / 7),
+        (MODELS["large and open"][0], "n5.Lq", (2 / 9) ** 2 / (1 - 2 / 9)),
+        # The loads at the first node are 1/6 and 1/3, and each class alone is geometric there.
+        (MODELS["open classes"][0], "n0.jobs.number.pmf(1)", 3 / 16),
     ],
 )
 def test_the_steps_reach_what_is_asked(model, quantity, value):

@@ -80,7 +80,7 @@ def _absorption(notation: Notation, members: tuple[int, ...]) -> tuple[sp.Expr, 
         return answer(notation, question)
 
     step = notation.working.once(chance, write)
-    return step and (chance, step)
+    return (chance, step) if step else None
 
 
 def long_run(notation: Notation, state: int) -> tuple[sp.Expr, Step] | None:

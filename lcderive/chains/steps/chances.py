@@ -17,6 +17,7 @@ from lcderive.rules.phase_type import unprinted
 from lcderive.rules.writing import is_long
 
 MOST_STATES_COMPARED = 4
+_STAYS = "Let the diagonal matrix {} hold the transforms of the holding times"
 _START = "Let the row {} hold the chances at the start"
 
 
@@ -59,8 +60,7 @@ def course_of_stays(notation: Notation) -> Step:
     s, law = working.common("s", "theta", "omega", positive=True), notation.named_matrix(("phat", "qhat"), 1, size)
     unprinted(working)
     transforms = diagonal([in_lowest_terms(each.transform(s)) for each in notation.model.holding])
-    text = "Let the diagonal matrix {} hold the transforms of the holding times"
-    (stay, stays), begun = named(notation, ("H", "K"), text, transforms), None
+    (stay, stays), begun = named(notation, ("H", "K"), _STAYS, transforms), None
     if notation.model.start is None:
         start = notation.named_matrix(("sigma", "xi"), 1, size)
     else:

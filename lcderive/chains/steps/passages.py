@@ -51,7 +51,7 @@ def explain_time(notation: Notation, time: Time, asks: Sequence[Asked]) -> None:
     write = _passage if process.chain.way(time.target).states else _certain
     law = write(notation, process, time, gives)
     if process.chain.way(time.target).may_fail:
-        ever = partial(_ever, notation, process, time)
+        ever = partial(_ever, notation, process, time, law.steps[0])
         law = _Endless(time.symbol, time.noun, law.steps, law, ever, discrete=law.discrete)
     notation.working.knows(time.name, law)
 
@@ -139,13 +139,14 @@ def _certain(notation: Notation, process: ChainProcess, time: Time, gives: list[
     return _NowOrNever(time.symbol, time.noun, [step], chance, discrete=notation.model.time == "discrete")
 
 
-def _ever(notation: Notation, process: ChainProcess, time: Time, chance: sp.Expr) -> Step:
+def _ever(notation: Notation, process: ChainProcess, time: Time, defined: Step | None, chance: sp.Expr) -> Step:
     """The chance that the time is finite."""
+    opening = say("The time {} of {} is finite only if ", time.symbol, defined or "the question")
     chain, rule = process.chain, "chance of reaching a state"
     if not (states := chain.way(time.target).states):
         ground = theorems.only_from_the_start(chance, chain.start, time.target)
-        return notation.working.theorem(ground, rule, "It is finite only if it is 0:", uses=[classified(notation)])
-    text = say("It can still arrive from {}, among which it moves by ", chain.named(states))
+        return notation.working.theorem(ground, rule, opening + "it is 0:", uses=[classified(notation)])
+    text = opening + say("the chain arrives from {}, among which it moves by ", chain.named(states))
     inner, part = part_of(notation, process, states, time.copied, text, by_phases=False)
     (start, begun), (into, arrivals) = _start(notation, chain, states), _arrivals(notation, chain, time.target)
     phases, at_once = (
@@ -222,6 +223,9 @@ class _ByStays(ByMatrices):
         return self.process.jumps.way(self.target).states
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
+        if (method, at) == ("cdf", 0) and all(self.process.laws[i].tail(at) == 1 for i in self._states):
+            at_once = sp.Add(*(self.process.jumps.start[i] for i in self.target))
+            return self.defined(self.left(working, method, at), at_once, "A stay takes time, so only the start counts:")
         if method != "moment":
             return self.by_transform(working).formula(working, method, at)
         left = Mean(self.symbol**at)

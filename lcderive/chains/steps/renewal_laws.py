@@ -14,7 +14,7 @@ from lcderive.kernel.statements import Mean, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import renewal as theorems
 from lcderive.kernel.warrants.solving import Solves
-from lcderive.model.laws import General
+from lcderive.model.laws import Erlang, Exp, Gamma, General
 from lcderive.model.writing import write_expression
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.variables import ByDensity, Formula, Variable
@@ -105,6 +105,7 @@ class _Spread(Variable):
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         of, left, y = self.of, self.left(working, method, at), working.common("y", "u", "w")
+        fact: Step | None
         if method == "moment":
             text, factors, fact = (
                 "Weighting by the length raises the order by 1:",
@@ -188,6 +189,10 @@ class _Count(Variable):
             self.left(working, method, at),
             replace(self, symbol=self.symbol.func(of.t)).left(working, method, at),
         )
+        if at == COUNT and method != "moment" and isinstance(law := of.law, Exp | Erlang | Gamma):
+            ground = theorems.count_of_gammas(left, method, at, law.mean * law.rate, law.rate, *self.symbol.args)
+            text = say("The first {} lifetimes add up to a gamma variable with {} times the shape of one, so", at, at)
+            return Formula(left, ground, text, self.steps)
         if method == "moment":
             how = say("Add {} over {} from 1 on", general, COUNT)
             how += ":" if at == 1 else say(", with the weights {}:", sp.expand(COUNT**at - (COUNT - 1) ** at))

@@ -83,16 +83,20 @@ def mean_return(notation: Notation, state: int) -> bool:
     )
     text = say(
         "The time {} from one visit to {} until the next holds just one stay there. So the share of time in that "
-        "state is its mean stay divided by the mean time of return:",
+        "state is its mean stay divided by the mean time of return, which gives",
         time.args[0],
         notation.where(state),
     )
-    cycles = working.theorem(
-        theorems.shares_of_time([(share, stay, sp.S.One, time)]), "cycles of return", text, uses=[law]
+    values = short(notation.tidy(stay / notation.process.within_class(state)))
+    solved = working.worked_out(
+        theorems.mean_return(time, stay, share),
+        "mean times of return",
+        text,
+        *values,
+        warrant=working.evaluators[0]({}, {}),
+        uses=[law],
+        boxed=True,
     )
-    values = short(notation.tidy(stay / notation.process.within_class(state))) if notation.is_small else []
-    statement = equalities(time, stay / share, *values)
-    solved = working.follows("mean times of return", "Therefore", statement, uses=[cycles, law], boxed=True)
     working.result(notation.quantity("return_time", state) + ".mean", time, solved)
     return True
 

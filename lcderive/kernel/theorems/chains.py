@@ -116,6 +116,11 @@ def shares_of_time(states: Iterable[tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr]]) 
     return (equation(share, _share(*cycle)) for share, *cycle in states)
 
 
+@theorem(*_REWARD)
+def mean_return(time: sp.Expr, stay: sp.Expr, share: sp.Expr) -> sp.Basic:
+    return equation(time, _share(stay, sp.S.One, share))
+
+
 @theorem(_REWARD[0], "some stay has an infinite mean", TIJMS)
 def shares_with_endless_stays(shares: Mapping[int, sp.Expr], stays: Mapping[int, sp.Expr]) -> Iterator[sp.Basic]:
     endless = [i for i, stay in stays.items() if stay == sp.oo]

@@ -6,6 +6,7 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.special import incomplete_gamma
 from lcderive.kernel.checker import in_words, theorem
 from lcderive.kernel.statements import Chain, Mean, Probability, Where, equation
 from lcderive.kernel.theorems.chains import renewal_reward
@@ -88,6 +89,20 @@ def by_length(feature: sp.Expr, life: sp.Symbol, *factors: sp.Expr) -> sp.Basic:
 @theorem(*_CONVOLUTION)
 def count_reaches(count: sp.Expr, n: sp.Symbol, t: sp.Symbol, star: sp.Expr, s: sp.Symbol) -> sp.Basic:
     return equation(laplace(Probability(count >= n), t, s), Quotient(star**n, s))
+
+
+def gammas_end(count: sp.Expr, shape: sp.Expr, rate: sp.Expr, t: sp.Expr) -> sp.Expr:
+    """The chance that so many gamma lifetimes have ended by t."""
+    return incomplete_gamma(count * shape, rate * t, upper=False)
+
+
+@theorem("the sum of gamma variables", "they are independent, with one rate", ROSS)
+def count_of_gammas(chance: sp.Expr, method: str, n: sp.Expr, *law_and_time: sp.Expr) -> sp.Basic:
+    """The sf, cdf or pmf of the number of renewals, from a lifetime's shape and rate, and the time."""
+    beyond = gammas_end(n + 1, *law_and_time)
+    if method == "pmf":
+        return Where(equation(chance, Terms(gammas_end(n, *law_and_time), -beyond)), n >= 1)
+    return equation(chance, beyond if method == "sf" else Terms(1, -beyond))
 
 
 @theorem(*_CONVOLUTION)

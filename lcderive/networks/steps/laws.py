@@ -13,7 +13,7 @@ from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.matrix_terms import ones, times
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Mean, Probability, Where, equation
+from lcderive.kernel.statements import Mean, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import networks as theorems
 from lcderive.networks.counts import ClosedCount, OpenCount
@@ -47,13 +47,17 @@ def _number(notation: Notation, i: int, k: int | None) -> Variable:
         return ByRow(count, noun, *_closed(notation, law, count, text))
     if isinstance(law, OpenCount):
         return _shared(notation, law, i, k, Variable(count, noun, (), discrete=True), text)
-    pieces, chance = factor_of(notation, i, notation.symbol(EMPTY, i)), Probability(sp.Eq(count, COUNT, evaluate=False))
+    pieces = factor_of(notation, i, notation.symbol(EMPTY, i))
+    chance = sp.Function(notation.symbol(("p", "pi"), i, k).name)(COUNT)
     statements = [equation(chance, mass) for _, _, mass in pieces]
     if len(pieces) > 1:
-        statements = [Where(statements[0], node.servers > COUNT), Where(statements[1], node.servers <= COUNT)]
-    text += "The chance of a number is that of being empty, times the node's factor:"
+        statements = [
+            Where(statements[0], sp.Le(COUNT, node.servers - 1)),
+            Where(statements[1], sp.Ge(COUNT, node.servers)),
+        ]
+    text += say("The chance {} of a number is that of being empty, times the node's factor:", chance)
     step = working.given("law at a node", text, *statements, uses=[node_step(notation, i), load_step(notation, i)])
-    return ByMasses(count, noun, [step], pieces)
+    return ByMasses(count, noun, [step], [(low, high, chance) for low, high, _ in pieces])
 
 
 def _closed(notation: Notation, law: ClosedCount, count: sp.Symbol, text: Prose) -> tuple[list[Step], sp.MatrixSymbol]:

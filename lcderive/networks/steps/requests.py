@@ -87,8 +87,8 @@ def _among(notation: Notation, k: int | None) -> int | None:
 
 def _joint(notation: Notation, ask: Asked) -> None:
     working, state, nodes = notation.working, notation.state, notation.visited
-    counts = [ask.point(i) for i in range(len(notation.nodes))]
-    if None in counts or sp.Tuple(*counts).free_symbols or (state.closed and notation.has_classes):
+    counts = [count for i in range(len(notation.nodes)) if (count := ask.point(i)) is not None]
+    if len(counts) < len(notation.nodes) or sp.Tuple(*counts).free_symbols or (state.closed and notation.has_classes):
         return
     left, value = Probability(sp.Symbol(f"numbers {', '.join(map(str, counts))}")), state.joint(*counts)
     if value == 0:
@@ -153,7 +153,7 @@ class _Measures:
         if name in ("W", "Wq"):
             parts = Measure("L" + name[1:], i, k), Measure("throughput", i, k)
             text = f"By Little's law, the mean {'wait' if name == 'Wq' else 'time'} is"
-            return little(*map(self.symbol, parts), left, for_time=True), text, parts
+            return little(self.symbol(parts[0]), self.symbol(parts[1]), left, for_time=True), text, parts
         adds_up = name in ("L", "throughput") or (name == "busy" and not notation.nodes[i or 0].varies)
         if i is not None and not (k is None and adds_up and i in notation.visited):
             return self._at_node(measure, i)
