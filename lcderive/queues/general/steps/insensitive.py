@@ -65,9 +65,10 @@ class _Argument:
             self.own.append(
                 NamedLaw(notation, each.service, f"service time of class {each.name}", f"{self.service.variable}_{i}")
             )
+        naming: Steps = []  # the step on the load names the total rate
         if queue.classes:
             shares = [(each.rate / self.rate, law) for each, law in zip(queue.classes, self.own, strict=True)]
-            self.service = PooledLaw(notation, self.service.variable, shares)
+            self.service = PooledLaw(notation, self.service.variable, shares, naming)
         self.busy = n if not solution.shares else sp.S.One if queue.servers == 1 else sp.Min(n, queue.servers)
         notation.assume_stable(solution.needs)
         rows = [[each.name, each.rate, law_in_words(each.service)] for each in queue.classes]
@@ -82,6 +83,7 @@ class _Argument:
         )
         value = load.xreplace(notation.written).xreplace(notation.written)
         self.load = notation.state_load(text, load, tidy(value), uses=means, stable=solution.is_plain_sharing)
+        naming.append(self.load)
         self.basics = [*means, self.load]
 
     def _story(self) -> Prose:

@@ -186,7 +186,7 @@ class PooledLaw(ComposedLaw):
         s, known = self.notation.s, [law.transform_step for law in self.parts]
         mixed = probability.by_cases(self.star(s), ((share, law.star(s)) for share, law in self._classes))
         text = "Averaged over the classes, the transform of a service time is"
-        return self.working.theorem(mixed, "the transform", text, uses=known)
+        return self.working.theorem(mixed, "the transform", text, uses=[*known, *self.facts])
 
 
 def expectation(law: Law, function: sp.Expr, index: sp.Symbol, domain: Domain) -> sp.Expr:

@@ -94,8 +94,8 @@ class Work:
             "the transforms",
             say(
                 "The integral in {} is a convolution, which a Laplace transform turns into a product. So take the mean "
-                "of {}, in which the atom at 0 counts, and the transform of the tail:",
-                crossing, sp.exp(-s * self.variable),
+                "of {} for the work {}, in which the atom at 0 counts, and the transform of the tail:",
+                crossing, sp.exp(-s * self.variable), self.variable,
             ),
             equation(star, Terms(self.empty, transforms.laplace(self.density(x), x, s))),
             equation(hat, transforms.laplace(self.jump.tail(x), x, s)),
