@@ -14,10 +14,13 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.probability import chances_from_series
 from lcderive.kernel.theorems.queues import crommelin
 from lcderive.queues.general.steps.notation import Notation
+from lcderive.queues.general.steps.transformed import Steps
 from lcderive.rules.variables import Formula, Variable
 from lcderive.rules.working import Working
 
 x, n = LEVEL, COUNT
+# With more servers, reading the terms of the series off the printed product takes too long.
+MOST_COMPARED = 8
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,9 @@ class _Wait(Variable):
 
 
 def explain_crommelin(
-    notation: Notation, V: sp.Symbol, solved: Step, rate: sp.Expr, length: sp.Expr, servers: sp.Expr
+    notation: Notation, V: sp.Symbol, solved: Step, rate: sp.Expr, length: sp.Expr, servers: sp.Expr, facts: Steps
 ) -> Variable:
-    """`solved` states that generating function."""
+    """`solved` states that generating function, and `facts` define the names in it."""
     working, j, z, Q = notation.working, notation.j, notation.z, solved.statements[0].lhs
     working.section("The distributions")
     below, rounds = notation.sequence("q", "b"), working.names.function("m", "r")(x)
@@ -63,8 +66,10 @@ def explain_crommelin(
     )  # fmt: skip
     law = working.theorem(
         summed(Probability(sp.Le(V, x)), sp.S.One, below), "the distribution of the wait", text,
-        uses=[series, counted], gives=["wait.cdf"], boxed=True,
+        uses=[series, counted, *facts], gives=["wait.cdf"], boxed=True,
     )  # fmt: skip
+    if (count := servers.xreplace(working.values)).is_Integer and count <= MOST_COMPARED:
+        working.result("wait.cdf(x)", Probability(sp.Le(V, x)), law)
 
     def density(name: sp.Expr) -> Step:
         exactly = notation.sequence("w", "u")

@@ -12,10 +12,11 @@ from lcderive.kernel.statements import Approx, Where, equation, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import queues, transforms
 from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Det
 from lcderive.queues.general.base import SEEN
 from lcderive.queues.general.fixed_service import FixedService, root_in_disc
-from lcderive.queues.general.steps.crommelin import explain_crommelin
+from lcderive.queues.general.steps.crommelin import MOST_COMPARED, explain_crommelin
 from lcderive.queues.general.steps.figures import decimal
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.means import (
@@ -25,6 +26,7 @@ from lcderive.queues.general.steps.means import (
 from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.transformed import Part, Steps, Transformed
 from lcderive.queues.general.steps.variables import Moved, defined, offer, offer_seen, sojourn_after
+from lcderive.queues.general.steps.weights import by_index
 from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 
@@ -37,7 +39,9 @@ def explain(working: Working, solution: FixedService) -> None:
     argument = _Argument(notation, solution)
     roots = argument.find_roots()
     solved = argument.find_means(roots)
-    values = explain_crommelin(notation, argument.wait, solved, argument.rate, argument.length, solution.servers)
+    values = explain_crommelin(
+        notation, argument.wait, solved, argument.rate, argument.length, solution.servers, [argument.load]
+    )
     measures = Measures(notation, [argument.load])
     measures.served_in_full(argument.rate, argument.length, solution.servers)
     measures.mean_busy_period(Factors(argument.rate, measures.symbol("P0")))
@@ -311,3 +315,20 @@ def explain_numbers(working: Working, numeric: FixedService) -> None:
         equation(empty, Factors(sp.exp(-numeric.offered), few)),
         exhibits=[Figure("The roots in the unit disc.", draw)],
     )  # fmt: skip
+    if c <= MOST_COMPARED:
+        _put_back_idle_states(working, law, c)
+
+
+def _put_back_idle_states(working: Working, law: Distribution, servers: int) -> None:
+    by_rule = {step.rule: step for step in working.steps}
+    few, factored = by_rule["the states with an idle server"], by_rule["the polynomial in factors"]
+    (p,), (polynomial, factors) = few.statements[0].atoms(sp.Indexed), factored.statements[0].args
+    implicit = {p: by_index(lambda state: law.pmf(sp.Integer(state)), 0, servers - 1)}
+    working.attempt(
+        Evaluates(working.values, {**implicit, factors.args[0]: law.cdf(sp.Integer(servers - 1))}),
+        "the idle states put back",
+        say("With the probabilities from the series, {} agrees with {} at 1/2:", few, factored),
+        equation(polynomial.func(sp.S.Half), factors.xreplace({polynomial.args[0]: sp.S.Half})),
+        uses=[few, by_rule["the product over the roots"], by_rule["the load"]],
+        detail=Detail.FULL,
+    )

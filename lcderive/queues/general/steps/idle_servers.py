@@ -51,13 +51,13 @@ def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step
             "Let {} be the probability that an arrival finds {} present. While some server is idle, customers leave "
             "independently, so it pays to count sets of {} customers: let {} be the mean number of such sets that an "
             "arrival finds, counting none unless it finds an idle server:",
-            found[n], n, k, U(k),
+            found[n], n, j, U(j),
         ),
-        equation(U(k), sp.Sum(Factors(sp.binomial(n, k), found[n]), (n, k, c - 1))),
+        equation(U(j), sp.Sum(Factors(sp.binomial(n, j), found[n]), (n, j, c - 1))),
     )  # fmt: skip
     outlasting = working.given(
         "a set that outlasts a gap",
-        "A set in service outlasts a gap with the probability",
+        say("A set of {} in service outlasts a gap with the probability", k),
         equation(phi(k), ages.gap.star(k * mu)),
     )
     T = ages.gap.variable
@@ -117,11 +117,11 @@ def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step
         multiples=[Multiple(recurrence, C(k))],
         uses=[weight],
     )
-    text = say("Add over {} from 1 to {}. At one end no set is counted, and at the other {}", k, c, equation(k, 0))
-    ends = working.given(
-        "the ends of the sum", text + " counts each arrival that finds an idle server:", equation(U(c), 0),
-        equation(U(0), 1 - waits),
-    )  # fmt: skip
+    with working.substeps():
+        idle = equation(waits, Terms(1, -sp.Sum(found[n], (n, 0, c - 1))))
+        working.given("the probability of waiting", "An arrival waits unless it finds an idle server:", idle)
+    text = say("Add over {} from 1 to {}. By {}, at the two ends", k, c, sets)
+    ends = working.follows("the ends of the sum", text, equation(U(c), 0), equation(U(0), 1 - waits), uses=[sets])
     total = sp.Sum(term, (k, 1, c))
     summed = working.step(
         Telescopes(one, scaled, sp.S.One, c),

@@ -1,19 +1,19 @@
 """A law under a letter, and the steps that work out its moments and its transform, each written when first needed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Unpack
 
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.nodes import Factors, Terms, plain
+from lcderive.algebra.nodes import Factors, Prime, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import NeedsValues
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Mean, equation
+from lcderive.kernel.statements import Mean, Where, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import probability
 from lcderive.kernel.warrants.integration import Integrates
@@ -108,6 +108,22 @@ class NamedLaw:
             value = self.law.transform(-sp.log(z))
             return self._averaged("the generating function", text, self.hat(z), z**LEVEL, value, {})
 
+    def state_density(self, tail: Step, *letters: str, **options: Unpack[Options]) -> Step | None:
+        """From the step that states the tail, if there is a density."""
+        x, working, law = LEVEL, self.working, self.law
+        has_steps = any(isinstance(part, Geometric) for part in parts_of(law))
+        if self.is_general or has_steps or not (pieces := list(density_pieces(law, working.domain))):
+            return None
+        f = working.names.function(*letters)
+        with working.substeps():
+            working.given("the density", "By definition,", equation(f(x), -Prime(self.tail(x))))
+        statements = (
+            Where(equation(f(x), density), x > start if end == sp.oo else sp.And(x > start, x < end))
+            for start, end, density in pieces
+        )
+        text, options["uses"] = f"The density{self._of} is the rate at which the tail falls:", [tail]
+        return working.follows("the density", text, *statements, **options)
+
     def closed_transform(self, s: sp.Expr) -> sp.Expr:
         return self.law.transform(s).xreplace({SIZE: self.notation.y})
 
@@ -189,6 +205,14 @@ class PooledLaw(ComposedLaw):
         return self.working.theorem(mixed, "the transform", text, uses=[*known, *self.facts])
 
 
+def density_pieces(law: Law, domain: Domain) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """Between each two kinks, with its formula there."""
+    x, (low, high) = LEVEL, support(law)
+    ends = list(dict.fromkeys([low, *law.kinks(), high])) if law.density(x) != 0 else []
+    for start, end in zip(ends, ends[1:], strict=False):
+        yield start, end, branch_on(law.density(x), Algebra(domain.given(x > start, x < end)))
+
+
 def expectation(law: Law, function: sp.Expr, index: sp.Symbol, domain: Domain) -> sp.Expr:
     """The mean of a power or an exponential of x, written as sums over the atoms and integrals of the density."""
     x = LEVEL
@@ -203,10 +227,7 @@ def expectation(law: Law, function: sp.Expr, index: sp.Symbol, domain: Domain) -
             else law.moment(int(sp.degree(function, x)))
         )
     terms = [mass * function.xreplace({x: point}) for point, mass in law.atoms()]
-    low, high = support(law)
-    ends = list(dict.fromkeys([low, *law.kinks(), high])) if law.density(x) != 0 else []
-    for start, end in zip(ends, ends[1:], strict=False):
-        inside = Algebra(domain.given(x > start, x < end))
-        if (density := branch_on(law.density(x), inside)) != 0:
+    for start, end, density in density_pieces(law, domain):
+        if density != 0:
             terms.append(sp.Integral(sp.powsimp(function * density, combine="exp"), (x, start, end)))
     return sp.Add(*terms)

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Prime, Terms
+from lcderive.algebra.nodes import Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.kernel.prose import say
@@ -13,10 +13,8 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.integration import Integrates
-from lcderive.laws.given import LawVariable, support
-from lcderive.model.laws import General, Geometric, Law, Mixture
-from lcderive.model.laws.base import branch_on
-from lcderive.model.laws.mixture import parts_of
+from lcderive.laws.given import LawVariable
+from lcderive.model.laws import General, Law
 from lcderive.queues.general.steps.law_steps import NamedLaw, expectation
 from lcderive.queues.general.steps.notation import Notation
 from lcderive.rules.law_words import law_in_words
@@ -114,7 +112,6 @@ def _variance(named: NamedLaw) -> None:
 
 def _density(notation: Notation, named: NamedLaw, tail: Step, name: str) -> None:
     working, law = notation.working, named.law
-    is_mixed = isinstance(law, Mixture) and any(isinstance(part, Geometric) for part in parts_of(law))
     if atoms := law.atoms():
         masses = [equation(Probability(equation(named.variable, point)), mass) for point, mass in atoms]
         working.given(
@@ -124,25 +121,7 @@ def _density(notation: Notation, named: NamedLaw, tail: Step, name: str) -> None
             uses=[tail],
             gives=[f"{name}.atom", f"{name}.pmf"],
         )
-    if law.density(x) != 0 and not is_mixed:
-        f, (low, high) = working.names.function("f", "g"), support(law)
-        ends = list(dict.fromkeys([low, *law.kinks(), high]))
-        with working.substeps():
-            working.given("the density", "By definition,", equation(f(x), -Prime(named.tail(x))))
-        pieces = []
-        for start, end in zip(ends, ends[1:], strict=False):
-            inside = x > start if end == sp.oo else sp.And(x > start, x < end)
-            pieces.append(
-                Where(equation(f(x), branch_on(law.density(x), Algebra(working.domain.given(inside)))), inside)
-            )
-        working.follows(
-            "the density",
-            "The density is the rate at which the tail falls:",
-            *pieces,
-            uses=[tail],
-            gives=[f"{name}.pdf"],
-            boxed=True,
-        )
+    named.state_density(tail, "f", "g", gives=[f"{name}.pdf"], boxed=True)
     total = expectation(law, sp.S.One, notation.k, working.domain)
     if total.has(sp.Integral, sp.Sum) and not named.is_read_from_transform:
         working.step(Integrates(), "total probability", "As a check, the total probability is", equation(total, 1))

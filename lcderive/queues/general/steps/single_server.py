@@ -10,7 +10,7 @@ from lcderive.crossing.solution import PathSolution
 from lcderive.errors import NeedsValues
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Probability, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.queues import arrivals_see
 from lcderive.model.laws import Det, Erlang, Gamma
 from lcderive.model.workload import virtual_wait_path
@@ -113,8 +113,11 @@ def _by_transform(working: Working, solution: SingleServer) -> Work:
         solution.rate, law_in_words(solution.service),
     )  # fmt: skip
     wording = Wording("wait", "work", ("V", "U", "Z"), "service time", opening=opening)
-    work = _work(working, solution, PathSolution(path, wording).opening(working, with_total=False))
+    balance = PathSolution(path, wording).opening(working, with_total=False)
+    work = _work(working, solution, balance)
     notation, service, mean = work.notation, work.jump, work.stream.mean_work
+    if work.transform:
+        service.state_density(balance.tail_steps[service.law], "b", "g", detail=Detail.FULL)
     work.state_own_transform()
     work.state_benes_series()
     working.section("Moments of the wait")
