@@ -1,13 +1,16 @@
 """Every kind of derivation is written to the end, and the checker passes each step."""
 
 from dataclasses import replace
+from math import exp
 
 import pytest
 import sympy as sp
-from general_queues import classes, queue
+from general_queues import classes, exact, queue
 
 from lcderive.api.documents import Request, write_document
+from lcderive.errors import InputError
 from lcderive.kernel.checker import check
+from lcderive.kernel.theorems.probability import reported
 from lcderive.model.loading import load_model
 from lcderive.rules.working import Working
 
@@ -55,16 +58,16 @@ def test_every_step_passes(model, asked):
 
 TWO = (("1/4", "Exp(1)"), ("1/10", "Det(2)"))
 SIDE_ARGUMENTS = [
-    (queue("Exp(1)", "Erlang(2, 4)"), "sojourn.cdf(2) number.var busy.var P_wait utilization"),
+    (queue("Exp(1)", "Erlang(2, 4)"), "sojourn.cdf(2) number.var busy.var busy.lst(1) P_wait utilization"),
     (queue("Exp(1/10)", "Pareto(5/2, 1)"), "sojourn.var busy.var"),
     (queue("Erlang(2, 4)", "Exp(1)", servers=3), "P0 sigma found.mean number.var sojourn.var wait.lst busy.mean"),
-    (queue("Exp(1)", "Det(1)", servers=2), "wait.var sojourn.var number.var"),
+    (queue("Exp(1)", "Det(1)", servers=2), "wait.var sojourn.pdf(3/2) number.var"),
     (queue("Exp(1)", "Det(1)", capacity=3), "P_wait utilization number.var busy.mean"),
     (classes("priority", *TWO), "b.wait.var b.Lq Wq busy.var"),
     (classes("preemptive", *TWO), "b.wait.var b.number.var P_wait"),
     (classes("ps", *TWO), "b.number.var a.Lq busy.mean"),
     (classes("fcfs", *TWO, servers="oo"), "number.var a.sojourn.var"),
-    (queue("Exp(1/4)", "Det(1)", batch="Discrete([0, 3], [1/2, 1/2])"), "wait.var P_wait busy.var"),
+    (queue("Exp(1/4)", "Det(1)", batch="Discrete([0, 3], [1/2, 1/2])"), "wait.var P_wait busy.var busy.atom(3)"),
     (queue("Exp(1)", "Exp(1)", batch=BATCH, servers=3), "sojourn.var number.var P_wait"),
     (queue("Exp(1)", "Exp(1)", batch=BATCH, servers=2, capacity=4), "wait.var utilization"),
 ]
@@ -75,7 +78,23 @@ def test_side_arguments_reach_the_numbers_that_eval_gives(model, names):
     """The worked numbers compare each printed formula with a solution that shares none of its working."""
     document = write_document(load_model(model), Request(wanted=tuple(names.split())))
     assert [step for step in document.all_steps() if step.verdict in ("unknown", "refuted")] == []
-    assert {name for name in names.split() if not name.endswith((")", "lst"))} <= {r.name for r in document.results}
+    assert {name for name in names.split() if not name.endswith("lst")} <= {r.name for r in document.results}
+    assert reported.name not in {step.finding.note for step in document.all_steps()}
+
+
+def test_numbers_are_read_off_the_transform():
+    """By hand, T*(s) = 8/(s² + 7s + 8), and the number found has T*(1 - z) = 8/(z² - 9z + 16)."""
+    model = load_model("M/E2/1", {"lambda": 1, "mu": 4})
+    document = write_document(model, Request(("sojourn.moment(3)", "sojourn.ppf(0.9)", "seen.pmf(2)")))
+    third, quantile, two = (float(result.value) for result in document.results[-3:])
+    slow, fast = (7 - 17**0.5) / 2, (7 + 17**0.5) / 2
+    assert (third, two) == pytest.approx((6 * (7**3 - 2 * 7 * 8) / 8**3, (81 - 16) / 512))
+    assert (fast * exp(-slow * quantile) - slow * exp(-fast * quantile)) / (fast - slow) == pytest.approx(0.1)
+
+
+def test_priorities_do_not_lend_the_number_found_in_order_of_arrival():
+    with pytest.raises(InputError):
+        exact(classes("priority", *TWO))("seen.mean")
 
 
 @pytest.mark.parametrize("method", ["level-crossing", "embedded-chain", "residual-work", "poisson-sde"])

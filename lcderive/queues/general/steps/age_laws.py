@@ -64,6 +64,7 @@ class _Geometric(ByMasses):
         else:
             powers = enumerate(reversed(sp.Poly(term.xreplace({n: n + start}), n).all_coeffs()))
             value = sp.Add(*(c * sp.factor(law.moment(sp.Integer(k)) if k else law.lst(ZERO)) for k, c in powers))
+            value = sp.factor(value) if start.is_number else value
         statement = equation(sp.Sum(Factors(term, ratio ** (n - start)), (n, start, sp.oo)), value)
         with working.supposing(ratio < 1):
             series = working.attempt(Follows(), "a geometric series", say("As {},", ratio < 1), statement)

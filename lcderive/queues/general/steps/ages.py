@@ -145,7 +145,7 @@ class Ages:
         with working.substeps():
             text = "The derivative of a transform at 0 is minus the mean:"
             working.theorem(transforms.derivatives(gap.star, [gap.moment(1)], first=1), "the slope", text)
-            working.given("the function", "Write", equation(h(z), gap.star(full * (1 - z))))
+            working.given("the function", "Name the function", equation(h(z), gap.star(full * (1 - z))))
         slope = working.follows(
             "the slope at 1",
             say(

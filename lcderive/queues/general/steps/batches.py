@@ -166,6 +166,7 @@ def _unlimited_measures(
 ) -> Transformed:
     working, z, c, (rate, mu), quantities = notation.working, notation.z, solution.servers, rates, solution.quantities()
     working.section("The generating function")
+    notation.loads = {rate * size.moment(1): c * mu * notation.rho}
     P, N, hat = working.names.function("P", "G"), notation.random("N", "M"), size.hat(z)
     idle, basics = sp.Sum(Factors(c - n, p[n], z**n), (n, 0, c - 1)), uses[-2:]
     summed = working.theorem(

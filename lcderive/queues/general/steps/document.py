@@ -43,8 +43,10 @@ _ARGUMENTS: dict[type[SolvedQueue], Callable[[Working, Any], None]] = {
 
 
 def explain(working: Working, solved: SolvedQueue) -> None:
-    in_batches = isinstance(solved, SingleServer) and solved.batch
-    (batch_work.explain if in_batches else _ARGUMENTS[type(solved)])(working, solved)
+    if isinstance(solved, SingleServer) and solved.batch:
+        batch_work.explain(working, solved)
+    else:
+        _ARGUMENTS[type(solved)](working, solved)
 
 
 def explain_numbers(working: Working, solved: SolvedQueue, numeric: SolvedQueue) -> None:

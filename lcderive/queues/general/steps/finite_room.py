@@ -7,7 +7,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.exhibits import Table
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Where, equation
 from lcderive.kernel.step import Detail
 from lcderive.kernel.theorems import queues
@@ -39,7 +39,7 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         notation.named(solution.rate, "lambda", "nu"),
     )
     notation.assume_stable(solution.needs)
-    text = say(
+    text: Prose | str = say(
         "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. There is "
         "room for {}, counting the one in service, and an arrival that finds no room is lost. {} We watch the number "
         "of customers that each departure leaves behind.",

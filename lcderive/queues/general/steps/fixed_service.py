@@ -65,19 +65,24 @@ class _Roots(Part):
         (k,) = self.root.indices
         return term.xreplace({k: ONE}) if self.servers == 2 else kind(term, (k, 1, self.servers - 1))
 
+    def sum_of_powers(self, order: int) -> Step:
+        for k in range(len(self._sums) + 1, order + 1):
+            name = self.working.names.symbol(*(letter + f"_{k}" * (k > 1) for letter in ("h", "eta")))
+            what = "The slope of the polynomial needs one" if k == 1 else "Its next derivative needs another"
+            statement = equation(name, self._over(sp.Sum, 1 / (1 - self.root) ** k))
+            text = f"{what} sum over the roots:"
+            self._sums.append(self.working.given("the sum over the roots", text, statement, uses=[self.roots]))
+        return self._sums[order - 1]
+
+    def slopes(self, order: int) -> Theorem:
+        return queues.slopes_of_product(self.function, [step.statements[0].lhs for step in self._sums[:order]])
+
+    # It comes with the factor z - 1, so one derivative fewer is needed.
     def moments(self, *orders: int) -> Steps:
-        for order in range(len(self._sums) + 1, max(orders) + 1):
-            name = self.working.names.symbol(*(letter + f"_{order}" * (order > 1) for letter in ("h", "eta")))
-            text = (
-                "The slope of the polynomial needs one sum" if order == 1 else "Its next derivative needs another sum"
-            )
-            statement = equation(name, self._over(sp.Sum, 1 / (1 - self.root) ** order))
-            step = self.working.given("the sum over the roots", f"{text} over the roots:", statement, uses=[self.roots])
-            self._sums.append(step)
-        return [self._sums[order - 1] for order in orders]
+        return [self.sum_of_powers(order - 1) for order in orders if order > 1]
 
     def facts(self, order: int) -> Theorem:
-        return queues.slopes_of_product(self.function, [step.statements[0].lhs for step in self._sums[:order]])
+        return self.slopes(order - 1)
 
     def definitions(self) -> Steps:
         return [self.named]
@@ -248,9 +253,9 @@ class _Argument:
             multiples=[Multiple(self.product, by=(z, z), at=at_one)],
             uses=[known, factored],
         )
-        (named,) = filter(None, roots.moments(1))
+        named = roots.sum_of_powers(1)
         text = "The logarithmic derivative of a product is the sum of those of its factors:"
-        slope = working.theorem(roots.facts(1), "the slope of the product", text, uses=[roots.named, named])
+        slope = working.theorem(roots.slopes(1), "the slope of the product", text, uses=[roots.named, named])
         formula = Terms(named.statements[0].lhs, Quotient(Terms(c * rho**2, 1 - c), Factors(2, 1 - rho)))
         text, uses = "So the mean number waiting is", [twice, once, slope]
         step = working.follows(

@@ -1,6 +1,7 @@
 """Measures that follow in one step from those before, such as the throughput or the mean busy period."""
 
 from collections.abc import Callable, Iterable
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -19,7 +20,7 @@ from lcderive.rules.working import Working
 NOUNS = {"busy.mean": "mean busy period", "busy_servers": "busy servers"}
 MEANS = ("Wq", "W", "Lq", "L")
 # The theorem that gives a measure, once it is told its symbol; or else the formula that defines the measure.
-Ground = Callable[[sp.Expr], Theorem] | sp.Expr
+Ground: TypeAlias = Callable[[sp.Expr], Theorem] | sp.Expr
 Uses = Iterable[Step | None]
 
 

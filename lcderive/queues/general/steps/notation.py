@@ -63,7 +63,7 @@ class Notation:
         self.working, self._quantities, self._rho = working, quantities, rho
         self.measures = MeasureSteps(working)
         self.written: dict[sp.Basic, sp.Expr] = {}
-        self.loads: dict[sp.Expr, sp.Symbol] = {}
+        self.loads: dict[sp.Expr, sp.Expr] = {}
 
     def wants_law(self, *names: str) -> bool:
         """Whether `--for` asks for more than the mean of one of these variables."""

@@ -4,7 +4,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Variance, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
@@ -22,7 +22,7 @@ def explain(working: Working, rate: sp.Expr) -> None:
     notation, names = Notation(working), working.names
     t, h = working.variable("t", "tau", positive=True), names.symbol("h", "delta", positive=True)
     N, p = names.function("N", "M"), notation.sequence("p", "q")
-    text = say(
+    text: Prose | str = say(
         "Events happen one at a time, and what happens in separate stretches of time is independent. In a short time "
         "{} the probability of an event is {}, up to terms that are small beside {}. Let {} be the number of events "
         "up to time {}.",
@@ -66,7 +66,9 @@ def _gaps(notation: Notation, rate: sp.Expr, law: Step) -> None:
     working, names, k = notation.working, notation.working.names, notation.k
     working.section("The gaps")
     G, S, f = notation.random("A", "G"), sp.IndexedBase(names.family("S", "T")), names.function("f", "g")
-    text = say("A gap {} lasts longer than {} exactly when no event comes in that time, so it is exponential:", G, x)
+    text: Prose | str = say(
+        "A gap {} lasts longer than {} exactly when no event comes in that time, so it is exponential:", G, x
+    )
     ground = queues.no_event(G, rate, x)
     gap = working.theorem(ground, "the law of a gap", text, uses=[law], gives=["gap.sf"], boxed=True)
     working.result("gap.sf(x)", stated(ground).lhs, gap)

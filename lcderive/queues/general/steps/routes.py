@@ -6,7 +6,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues, transforms
@@ -39,7 +39,7 @@ def _begin(working: Working, solution: SingleServer, plan: str) -> Stream:
     return Stream(notation, rate, service, load)
 
 
-def _state(stream: Stream, name: str, rule: str, text: str, formula: sp.Expr, uses: Steps) -> None:
+def _state(stream: Stream, name: str, rule: str, text: Prose | str, formula: sp.Expr, uses: Steps) -> None:
     notation, sides = stream.notation, [formula, *stream.notation.written_out(formula)]
     uses = [*uses, *stream.basics, *stream.jump.moments(*[2] * (name != "P0"))]
     statement = chain(notation.measures.symbol(name), *sides)
@@ -149,7 +149,7 @@ def by_differential_equation(working: Working, solution: SingleServer) -> None:
     )
     working.section("The first two powers")
     empty, moments = notation.measures.symbol("P0"), [service.moment(1), service.moment(2)]
-    text = say("For {} the derivative is 1 and the jump is {}, so", equation(h(V), V), B)
+    text: Prose | str = say("For {} the derivative is 1 and the jump is {}, so", equation(h(V), V), B)
     first = working.theorem(queues.powers_of_work(V, busy, rate, moments[:1]), "the first power", text, uses=[steady])
     with working.substeps():
         working.given("the empty system", "By definition,", equation(empty, 1 - Mean(busy)))

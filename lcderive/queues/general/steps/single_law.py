@@ -39,7 +39,7 @@ class ByLaw(ByTail):
         if method == "moment":
             return Formula(left, uses=named.moments(int(at)))
         if method == "lst":
-            return Formula(named.star(at), uses=[named.transform_step, *self.steps[-1:] * named.is_general])
+            return Formula(named.star(at), uses=[named.transform_step or self.steps[-1]])
         if method == "pmf":
             drop = Terms(1 if at == 0 else named.tail(at - 1), -named.tail(at))
             return self.defined(left, drop, say("The chance of {} is the drop in the tail there:", at))
@@ -64,7 +64,7 @@ def explain_law(working: Working, law: Law) -> None:
         _offer(named, law, "law", notation.model(text, gives=["law"]))
         return
     notation.model(text)
-    working.result("law.sf(x)", named.tail(x), tail := _tail(named, law, "law"))
+    tail = _tail(named, law, "law")
     _density(notation, named, tail, "law")
     working.section("Moments")
     named.know_moment(1, mean := named.work_out_moment(1, gives=["law.mean"], boxed=True))
@@ -90,7 +90,9 @@ def explain_unhindered(service: NamedLaw, name: str = "sojourn", law: Law | None
 
 def _tail(named: NamedLaw, law: Law, name: str) -> Step:
     text, statement = "Its tail, the probability that it exceeds {}, is", equation(named.tail(x), law.tail(x))
-    return named.working.given("the tail", say(text, x), Where(statement, x >= 0), gives=[f"{name}.sf"], boxed=True)
+    step = named.working.given("the tail", say(text, x), Where(statement, x >= 0), gives=[f"{name}.sf"], boxed=True)
+    named.working.result(f"{name}.sf(x)", named.tail(x), step)
+    return step
 
 
 def _variance(named: NamedLaw) -> None:

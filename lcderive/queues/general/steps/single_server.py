@@ -12,7 +12,7 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Probability, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.queues import arrivals_see
-from lcderive.model.laws import Det, Erlang, Gamma
+from lcderive.model.laws import Det, Erlang, Gamma, General
 from lcderive.model.workload import virtual_wait_path
 from lcderive.queues.general.base import SEEN
 from lcderive.queues.general.single_server import SingleServer
@@ -106,18 +106,22 @@ def _in_closed_form(working: Working, solution: SingleServer, virtual_wait: Virt
 def _by_transform(working: Working, solution: SingleServer) -> Work:
     path = virtual_wait_path(solution.queue)
     assert path is not None
+    law = solution.service
+    kind = say("each is {}", law_in_words(law))
+    if isinstance(law, General):
+        kind = say("of any law, with the moments {}, {}, and so on", law.moment(1), law.moment(2))
     opening = say(
         "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. Service times "
-        "are independent, and each is {}. We follow the work in the system, which is also the time that an arrival "
-        "would wait. It falls at speed 1 down to 0, and jumps by a service time at each arrival.",
-        solution.rate, law_in_words(solution.service),
+        "are independent, and {}. We follow the work in the system, which is also the time that an arrival would wait. "
+        "It falls at speed 1 down to 0, and jumps by a service time at each arrival.",
+        solution.rate, kind,
     )  # fmt: skip
     wording = Wording("wait", "work", ("V", "U", "Z"), "service time", opening=opening)
     balance = PathSolution(path, wording).opening(working, with_total=False)
     work = _work(working, solution, balance)
     notation, service, mean = work.notation, work.jump, work.stream.mean_work
     if work.transform:
-        service.state_density(balance.tail_steps[service.law], "b", "g", detail=Detail.FULL)
+        service.state_density(balance.tail_steps[law], "b", "g", detail=Detail.FULL)
     work.state_own_transform()
     work.state_benes_series()
     working.section("Moments of the wait")

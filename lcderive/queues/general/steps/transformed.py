@@ -106,10 +106,10 @@ class Transformed(Part):
 
     def mean_is(self, quantity: str) -> None:
         """The mean is this result, if the document has it."""
-        symbol, source = self.working.results.get(quantity, (None, None))
-        value = source and next(stated.args[-1] for stated in source.statements if stated.args[0] == symbol)
-        if value is None or value == sp.oo or 1 in self._steps:
+        if 1 in self._steps or quantity not in self.working.results:
             return
+        symbol, source = self.working.results[quantity]
+        value = next(stated.args[-1] for stated in source.statements if stated.args[0] == symbol)
         text = say("The mean of {}, {}, was found in {}:", self.noun, self.symbol, source)
         step = self.working.given("the mean", text, equation(self.moment(1), symbol), uses=[source])
         is_written_out = value.free_symbols <= self.working.domain.parameters

@@ -66,7 +66,9 @@ class Differentiated(ByTransform):
             return ByTransform(self.symbol, self.noun, steps, self.transform, atoms.get(0, sp.S.Zero)).formula(
                 working, method, at
             )
-        text = say("An atom of {} shows in its transform as a term that does not die away. These are", self.noun)
+        text: Prose | str = say(
+            "An atom of {} shows in its transform as a term that does not die away. These are", self.noun
+        )
         ground = transforms.atoms_of(self.symbol, atoms.items())
         listed = working.once((self.symbol, "atoms"), lambda: working.theorem(ground, "the atoms", text, uses=steps))
         if method != "pdf":
@@ -155,6 +157,8 @@ def offer(source: Transformed, name: str, values: Variable | None = None, solved
     if not source.is_count and working.wants(f"{name}.lst") and f"{name}.lst({source.argument})" not in working.results:
         step = solved or _with_laws_put_in(source, name, steps) or source.step
         working.result(f"{name}.lst({source.argument})", source.transform, step)
+    if "all" in working.wanted and (second := variable.formula(working, "moment", sp.Integer(2))):
+        working.result(f"{name}.moment(2)", second.left, next(filter(None, second.uses)))
     return variable
 
 
