@@ -2,7 +2,7 @@
 
 import os
 import sys
-from importlib import import_module
+from importlib import import_module  # noqa: TID251
 
 # Commands come first: a child process reports at least the memory that its parent had, and the peers take much.
 GROUPS = ("commands", "growth", "crossing", "markov")

@@ -1,7 +1,7 @@
 """Writes docs/theorems.md from the kernel's records. Run it after changing one."""
 
 import pkgutil
-from importlib import import_module
+from importlib import import_module  # noqa: TID251
 from pathlib import Path
 
 from lcderive.kernel import theorems
@@ -23,8 +23,13 @@ REFERENCES = {
     "Brill (": "P. H. Brill, *Level Crossing Methods in Stochastic Models*, Springer, 2008.",
     "Brill and Yu": "P. H. Brill and K. Yu, Analysis of risk models using a level crossing technique, *Insurance: "
     "Mathematics and Economics* 49 (2011), 298-309.",
+    "Hlynka": "M. Hlynka and B. Yan, *Busy Period M/M/\\*/\\* Laplace Transforms*, 2014.",
+    "Nain": "P. Nain, *Basic Elements of Queueing Theory*, lecture notes, University of Massachusetts, 1998.",
+    "Nelson": "R. Nelson, *Matrix Geometric Solutions in Markov Models: A Mathematical Tutorial*, IBM, 1991.",
     "Prabhu": "N. U. Prabhu, *Foundations of Queueing Theory*, Kluwer, 1997.",
     "Ross (2003)": "S. M. Ross, *Introduction to Probability Models*, 8th edition, Academic Press, 2003.",
+    "Finance": "S. M. Ross, *An Elementary Introduction to Mathematical Finance*, 2nd edition, Cambridge, 2003.",
+    "Taylor": "H. M. Taylor and S. Karlin, *An Introduction to Stochastic Modeling*, 3rd edition, Academic Press, 1998.",
     "Tijms": "H. C. Tijms, *Stochastic Modeling and Analysis: A Computational Approach*, Wiley, 1986.",
 }
 

@@ -7,7 +7,7 @@ Names are imported when they are first used, so that the command line starts wit
 """
 
 import sys
-from importlib import import_module
+from importlib import import_module  # noqa: TID251
 from typing import Any
 
 from lcderive import model

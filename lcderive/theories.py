@@ -1,7 +1,7 @@
 """Which theory solves which model. Each is imported only when a model needs it."""
 
 from collections.abc import Callable, Mapping
-from importlib import import_module
+from importlib import import_module  # noqa: TID251
 
 from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.model.base import Model

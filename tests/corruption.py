@@ -70,7 +70,8 @@ class Judged:
         )
 
 
-def judged(model, wanted=()):
+def judged(write, *arguments):
+    """Of the document that `write` returns."""
     domains, sheets, result = {}, [], sheet.Working.result
 
     def noting(step, domain):
@@ -82,7 +83,7 @@ def judged(model, wanted=()):
         result(working, quantity, shown_as, step)
 
     with patch.object(sheet, "check", noting), patch.object(sheet.Working, "result", marking):
-        document = write_document(lcderive.load(model) if isinstance(model, str) else model, Request(tuple(wanted)))
+        document = write(*arguments)
     steps = {step: domains[step] for step in document.all_steps()}
     return Judged(document, steps, [step for step in steps if step.boxed or step in sheets])
 
@@ -116,7 +117,7 @@ if __name__ == "__main__":
     pattern, *wanted = sys.argv[1:] or [""]
     counts = Counter()
     for name in [name for name in catalogue.entries() if re.search(pattern, name)] or [pattern]:
-        document = judged(name, wanted)
+        document = judged(write_document, lcderive.load(name), Request(tuple(wanted)))
         for step, place in document.statements():
             counts[outcome := document.outcome(step, place)] += 1
             if outcome != "caught":

@@ -50,10 +50,10 @@ def texts(queries, name, found):
         yield from texts(queries, call, queries.find(call))
 
 
-def evaluated(model):
+def evaluated(model, choose=list):
     """Each request that `eval` answers with a number, with that number."""
     queries, values = with_values_put_in(model), {}
-    for text in texts(queries, "", queries.quantities):
+    for text in choose(list(texts(queries, "", queries.quantities))):
         with suppress(LcderiveError, ValueError):
             values[text] = float(answer_to(queries, text, 9).text.replace("oo", "inf"))
     return values

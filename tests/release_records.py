@@ -10,7 +10,7 @@ import pickle
 import re
 import sys
 from contextlib import redirect_stdout
-from importlib import import_module
+from importlib import import_module  # noqa: TID251
 from pathlib import Path
 
 import lcderive

@@ -1,7 +1,7 @@
 """The import paths of release 69f8803, for the programs and the pickles that name them."""
 
 import sys
-from importlib import import_module
+from importlib import import_module  # noqa: TID251
 
 _WARRANTS = "integration matrices operators quadrature ranges second_route solving"
 _MOVED = {

@@ -232,7 +232,7 @@ class Features:
             at = working.common(*(("s", "theta", "omega") if method == "lst" else ("z", "zeta", "w")), positive=True)
         general = ask.owner.member(method, at)
         found = self._marked(general) or self._at_point(general, variable, at, {})
-        if found and found.left.has(at):
+        if found and found.left.has(at) and not callable(self._law(ask.owner)):
             working.result(general.text, found.left, found.steps[0])
         return found and found.at({at: arguments[0]} if arguments and found.left.has(at) else {})
 

@@ -2,7 +2,7 @@
 
 import pkgutil
 from dataclasses import dataclass
-from importlib import import_module
+from importlib import import_module  # noqa: TID251
 from math import exp as float_exp
 
 import pytest

@@ -1,5 +1,6 @@
 """Every entry of the catalogue is fit to hand out. Each is derived once, for all of these tests."""
 
+import random
 import re
 from functools import cache
 from pathlib import Path
@@ -7,9 +8,11 @@ from runpy import run_path
 
 import pytest
 import sympy as sp
+from corruption import judged
 from pages import needs_pdflatex, pages_past_margins, pdflatex_faults
 
 from lcderive.algebra.nodes import plain
+from lcderive.kernel.checker import Theorem
 from lcderive.kernel.step import Detail
 from lcderive.model import catalogue
 from lcderive.render.blocks import Question
@@ -20,11 +23,20 @@ from lcderive.teaching.questions import exercises_of
 from lcderive.teaching.worksheets import Variant, Worksheet
 
 gallery = run_path(str(Path(__file__).parents[2] / "docs" / "make_gallery.py"))
-derived = cache(gallery["derived"])
+theorems = run_path(str(Path(__file__).parents[2] / "docs" / "make_theorems.py"))
 # A group stays in one worker process, which then derives its entry only once.
 each_entry = pytest.mark.parametrize(
     "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in catalogue.entries()]
 )
+
+
+@cache
+def as_judged(name):
+    return judged(gallery["derived"], name)
+
+
+def derived(name):
+    return as_judged(name).document
 
 
 def at_every_detail(name):
@@ -36,6 +48,25 @@ def test_every_step_is_settled(name):
     steps = list(derived(name).all_steps())
     assert [(step, step.finding.note) for step in steps if step.verdict in ("unknown", "refuted")] == []
     assert any(step.verdict in ("exact", "numeric") for step in steps)
+
+
+@each_entry
+def test_every_theorem_is_on_record(name):
+    records = {(record.name, record.conditions, record.source) for record in theorems["records"]()}
+    invoked = [step.warrant for step in derived(name).all_steps() if isinstance(step.warrant, Theorem)]
+    assert [each.name for each in invoked if (each.name, each.conditions, each.source) not in records] == []
+    assert [each.name for each in invoked if each.statements is None] == []
+
+
+def test_the_list_of_theorems_is_current():
+    assert theorems["page"]() == theorems["PAGE"].read_text("utf-8"), "run docs/make_theorems.py"
+
+
+@each_entry
+def test_a_corrupted_statement_is_caught(name):
+    document = as_judged(name)
+    step, place = random.Random(name).choice(document.statements())
+    assert document.outcome(step, place) != "missed", step.statements[place]
 
 
 @each_entry

@@ -1,0 +1,85 @@
+"""A theorem states itself, a second route tests it, and a printed formula is read back for its numbers."""
+
+import math
+import pickle
+
+import pytest
+import sympy as sp
+
+import lcderive
+from lcderive.algebra.nodes import Prime
+from lcderive.kernel.checker import theorem
+from lcderive.kernel.document import unconfirmed
+from lcderive.kernel.statements import Approx, equation
+from lcderive.kernel.step import Step
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.rules.working import Working
+
+a, b, c = sp.symbols("a b c", real=True)
+s, t = sp.symbols("s t", positive=True)
+k = sp.Symbol("k", integer=True, nonnegative=True)
+f, p = sp.Function("f"), sp.IndexedBase("p")
+
+
+@theorem("a law of the model", "none", "this test")
+def doubles(left, right):
+    return equation(left, 2 * right)
+
+
+@pytest.fixture
+def working():
+    sheet = Working(lcderive.load("M/M/1"), provisional=True)
+    for variable in (s, t, k):
+        sheet.declare(variable)
+    return sheet
+
+
+def test_a_step_may_state_only_what_its_theorem_wrote(working):
+    assert working.theorem(doubles(a, b), "rule", "So").statements == (equation(a, 2 * b),)
+    assert working.theorem(doubles(a, b), "rule", "So", equation(a, 3 * b)).verdict == "refuted"
+
+
+@pytest.mark.parametrize(("other_value", "verdict", "is_confirmed"), [(6, "exact", True), (7, "refuted", False)])
+def test_only_a_second_route_that_passes_confirms(working, other_value, verdict, is_confirmed):
+    law, given = working.theorem(doubles(a, b), "law", "So"), working.given("b", "Let", equation(b, 3))
+    result = working.follows("result", "So", equation(a, 6), uses=[law, given], boxed=True)
+    assert unconfirmed(working.steps) == {result: [law]}
+    other = working.given("another argument", "Also", equation(c, other_value))
+    assert working.follows("check", "So", equation(a, c), uses=[result, other], second_route=True).verdict == verdict
+    assert (unconfirmed(working.steps) == {}) == is_confirmed
+
+
+def test_a_second_route_confirms_nothing_that_it_does_not_rest_on(working):
+    law = working.theorem(doubles(a, b), "law", "So", boxed=True)
+    working.follows("check", "So", equation(c + c, 2 * c), second_route=True)
+    assert unconfirmed(working.steps) == {law: [law]}
+
+
+READINGS = {
+    "a Laplace transform is inverted": (
+        equation(sp.Integral(sp.exp(-s * t) * f(t), (t, 0, sp.oo)), 1 / (s + 1) ** 2),
+        f(2),
+        2 * math.exp(-2),
+    ),
+    "a generating function gives its terms": (
+        equation(sp.Sum(s**k * p[k], (k, 0, sp.oo)), sp.exp(s - 1)),
+        p[4],
+        math.exp(-1) / 24,
+    ),
+    "a fixed point is the least": (equation(f(s), 3 / (4 + s - f(s))), f(1), (5 - math.sqrt(13)) / 2),
+    "a slope at 0/0 is its limit": (equation(f(s), (1 - sp.exp(-3 * s)) / s), Prime(f(0), 1), -4.5),
+}
+
+
+@pytest.mark.parametrize("name", READINGS)
+@pytest.mark.parametrize(("factor", "verdict"), [(1, "numeric"), (1.1, "refuted")])
+def test_a_number_is_read_from_the_printed_formula(working, name, factor, verdict):
+    formula, asked, value = READINGS[name]
+    stated = working.given("formula", "Let", formula)
+    claim = Approx(asked, sp.Float(f"{factor * value:.6g}", 6))
+    step = working.step(Evaluates({}), "number", "So", claim, uses=[stated])
+    assert step.verdict == verdict, step.finding.note
+
+
+def test_pickles_find_a_class_under_its_first_name():
+    assert pickle.loads(b"clcderive.proof.step\nStep\n.") is Step
