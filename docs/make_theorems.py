@@ -29,7 +29,7 @@ REFERENCES = {
     "Prabhu": "N. U. Prabhu, *Foundations of Queueing Theory*, Kluwer, 1997.",
     "Ross (2003)": "S. M. Ross, *Introduction to Probability Models*, 8th edition, Academic Press, 2003.",
     "Finance": "S. M. Ross, *An Elementary Introduction to Mathematical Finance*, 2nd edition, Cambridge, 2003.",
-    "Taylor": "H. M. Taylor and S. Karlin, *An Introduction to Stochastic Modeling*, 3rd edition, Academic Press, 1998.",
+    "Taylor": "H. M. Taylor and S. Karlin, *An Introduction to Stochastic Modeling*, 3rd edition, 1998.",
     "Tijms": "H. C. Tijms, *Stochastic Modeling and Analysis: A Computational Approach*, Wiley, 1986.",
 }
 

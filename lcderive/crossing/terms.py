@@ -81,7 +81,9 @@ class Term(ABC):
         room, slope = sign * (bound - start), function.diff(x).xreplace({x: start + sign * SIZE})
         inside = [self.source.inside] if isinstance(self.source, Region) else []
         stretch = Stretch(SIZE, sp.S.Zero, room, self.layout.cases.domain.given(*inside))
-        change = sign * definite_integral(slope * law.tail(SIZE), stretch) if room != 0 else sp.S.Zero
+        signs = {test: stretch.sign(test.lhs - test.rhs) for test in law.tail(SIZE).atoms(sp.Rel)}
+        tail = law.tail(SIZE).xreplace({test: test.func(side, 0) for test, side in signs.items() if side})
+        change = sign * definite_integral(slope * tail, stretch) if room != 0 else sp.S.Zero
         return (
             change - law.tail(room) * (function.xreplace({x: bound}) - here)
             if sign > 0 and self.ceiling is not None
