@@ -148,7 +148,7 @@ class ByPhases(ByMatrices):
             return None
         same, text = (
             equation(Probability(greater(self.symbol, 1)), tail(1)),
-            "The matrix exponential agrees at one point:",
+            say("The matrix exponential agrees at one point:"),
         )
         check = working.attempt(
             matrices.evaluates({}, {}), "one value compared", text, same, uses=[step, *self.steps], detail=Detail.FULL

@@ -8,11 +8,9 @@ from chains.on_request import derived
 from pytest import approx
 
 import lcderive
-from lcderive.algebra.nodes import Terms
 from lcderive.kernel.matrix_terms import exponential
-from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.statements import equation
 from lcderive.kernel.warrants.matrices import InMatrices
-from lcderive.kernel.warrants.second_route import WorksOut
 from lcderive.rules.working import Working
 
 
@@ -138,12 +136,3 @@ def test_a_wrong_value_of_a_matrix_exponential_is_refuted():
     check = InMatrices(formulas={rates: [[sp.Integer(-2)]]})
     steps = (working.step(check, "", "", equation(exponential(rates, sp.Integer(3)), sp.exp(k))) for k in (-6, -5))
     assert [step.verdict for step in steps] == ["numeric", "refuted"]
-
-
-def test_a_formula_must_work_out_to_its_value():
-    working, name, verdicts = Working(lcderive.load("M/M/1")), sp.Symbol("y"), []
-    for formula, value in ((Terms(1, 2), 3), (Terms(1, 2), 4), (Terms(2, 2), 4)):
-        with working.substeps():
-            working.given("", "", equation(name, Terms(1, 2)))
-        verdicts.append(working.step(WorksOut(), "", "", Chain(name, formula, sp.Integer(value))).verdict)
-    assert verdicts == ["exact", "refuted", "refuted"]

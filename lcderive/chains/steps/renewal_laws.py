@@ -13,6 +13,7 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import renewal as theorems
+from lcderive.kernel.theorems.chains import renewal_reward_in_words
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Erlang, Exp, Gamma, General
 from lcderive.model.writing import write_expression
@@ -143,7 +144,7 @@ def explain_spread(of: Lifetime, rate: Step) -> None:
         spread,
         Quotient(1, Mean(of.life)),
     )
-    biased = working.theorem(theorems.length_bias(), "length bias", text, uses=[rate])
+    biased = working.theorem(renewal_reward_in_words(), "length bias", text, uses=[rate])
     working.knows("spread", _Spread(spread, "the lifetime in progress", [biased], of))
 
 

@@ -7,7 +7,7 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.special import incomplete_gamma
-from lcderive.kernel.checker import in_words, theorem
+from lcderive.kernel.checker import theorem
 from lcderive.kernel.statements import Chain, Mean, Probability, Where, equation
 from lcderive.kernel.theorems.chains import renewal_reward
 from lcderive.kernel.theorems.sources import ANALYSIS, BRILL, PROBABILITY, ROSS
@@ -16,8 +16,6 @@ _ALIKE = "lifetimes are independent and alike"
 _CONVOLUTION = "the convolution theorem", _ALIKE, ANALYSIS
 _BY_PARTS = "integration by parts", "a lifetime has a finite mean", ANALYSIS
 _REWARD = renewal_reward.name, renewal_reward.conditions, renewal_reward.source
-
-length_bias = in_words(*_REWARD)
 
 
 def laplace(function: sp.Expr, t: sp.Symbol, s: sp.Symbol) -> sp.Expr:
