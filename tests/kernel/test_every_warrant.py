@@ -15,17 +15,18 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import COUNT as n
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.kernel.checker import Follows, Given, Theorem
-from lcderive.kernel.statements import Chain, Where
+from lcderive.kernel.statements import Where
 from lcderive.kernel.statements import equation as eq
 from lcderive.kernel.step import Warrant
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.integration import Differentiates, Integrates
+from lcderive.kernel.warrants.limits import Tends
 from lcderive.kernel.warrants.matrices import InMatrices, ReadOff
 from lcderive.kernel.warrants.operators import Applies, ByTransform
 from lcderive.kernel.warrants.quadrature import ByQuadrature
 from lcderive.kernel.warrants.ranges import ByInduction, ByPowers, OnRanges, for_each
 from lcderive.kernel.warrants.recurrences import Unrolls
-from lcderive.kernel.warrants.second_route import Agrees, WorksOut
+from lcderive.kernel.warrants.second_route import Agrees
 from lcderive.kernel.warrants.solving import Characteristic, Coefficients, Restates, Solves
 from lcderive.kernel.warrants.termwise import Telescopes, Transforms
 from lcderive.model.base import Model
@@ -44,12 +45,6 @@ VOLTERRA = eq(f(x), exp(-mu * x) + lam * Integral(exp(-mu * (x - y)) * f(y), (y,
 @dataclass(frozen=True, kw_only=True)
 class TwoRates(Model):
     rates: tuple = (lam, mu)
-
-
-def works_out(w, c):
-    with w.substeps():
-        w.given("test", "", eq(A, (lam + mu) ** 2 - mu**2))
-    return WorksOut(), [Chain(A, (lam + mu) ** 2 - mu**2, lam * (lam + 2 * c * mu))], []
 
 
 def by_powers(w, c):
@@ -101,7 +96,7 @@ CASES = {
         lambda c: Where(eq(Integral(f(y), (y, x, oo)), c * f(x)), x > 0),
     ),
     Agrees: using([], lambda _: Agrees({A: lam * (1 + mu)}, "another route"), lambda c: eq(A, lam + c * lam * mu)),
-    WorksOut: works_out,
+    Tends: using([eq(f(x), lam - exp(-mu * x))], lambda _: Tends(), lambda c: eq(f(oo), c * lam)),
     Solves: using([eq(lam * A, mu * (1 - A))], lambda source: Solves((source,)), lambda c: eq(A, mu / (c * lam + mu))),
     Characteristic: using(
         [eq(Prime(f(x), 2) - mu * f(x), 0)], lambda ode: Characteristic(ode, f(x)), lambda c: eq(p(r), r**2 - c * mu)
