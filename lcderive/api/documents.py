@@ -11,7 +11,7 @@ from lcderive.api.time_limit import OutOfTime
 from lcderive.errors import InputError, NeedsValues
 from lcderive.kernel.document import Document, unconfirmed
 from lcderive.kernel.prose import Reference, as_prose
-from lcderive.kernel.step import Step, Verdict
+from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.model.base import Model, expressions_in
 from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Coxian, Erlang, HyperExp, HypoExp
@@ -88,7 +88,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
         argument, kept = len(working.steps), set(working.steps)
         if wanted and not everything:
             working.results = {name: found for name, found in working.results.items() if working.wants(name)}
-            kept = _with_sources(working, [working.steps[0], *answers.steps])
+            kept = _with_checks(working, _with_sources(working, [working.steps[0], *answers.steps]))
         decimals = add_worked_numbers(working, solution, numeric, answers) if numeric else {}
         if not (numeric or general_laws(model)) and working.domain.parameters == set(model.parameters):
             check_in_symbols(working, lambda values: with_values_put_in(replace(model, values=values)))
@@ -129,6 +129,12 @@ def _with_sources(working: Working, chosen: Iterable[Step]) -> set[Step]:
             found.add(step)
             waiting += [owners[source] for source in _sources(step) if source in owners]
     return found
+
+
+def _with_checks(working: Working, kept: set[Step]) -> set[Step]:
+    """With each second route that tests these steps, and adds nothing to them below full detail."""
+    needs = (_with_sources(working, [step]) for step in working.steps if step.second_route)
+    return kept.union(*(own for own in needs if own & kept and all(step.detail == Detail.FULL for step in own - kept)))
 
 
 def _sources(step: Step) -> Iterator[str]:

@@ -345,5 +345,7 @@ class Features:
 def short(value: sp.Expr) -> list[sp.Expr]:
     """The value as a last side for a chain, if it can be read at a glance."""
     named = not value.has(Computed, Root, SumOverRoots, sp.Piecewise, sp.Sum, sp.Integral, sp.oo, sp.nan, sp.zoo)
+    if named and LONGEST_CLOSED_FORM < sp.count_ops(value) <= 4 * LONGEST_CLOSED_FORM:
+        value = sp.signsimp(sp.together(value))  # its terms often share one long denominator
     is_small = all(max(abs(number.p), number.q) < 10**7 for number in value.atoms(sp.Rational))
     return [value] if named and is_small and sp.count_ops(value) <= LONGEST_CLOSED_FORM else []
