@@ -20,7 +20,7 @@ from lcderive.algebra.variables import COUNT
 from lcderive.kernel.checker import judge_relation, weakest
 from lcderive.kernel.divisors import may_vanish
 from lcderive.kernel.premises import Premises, as_claims, as_premises, premises_of, range_of
-from lcderive.kernel.statements import Where, equation
+from lcderive.kernel.statements import Chain, Where, equation
 from lcderive.kernel.step import Finding, Step, Warrant
 
 Ends = tuple[sp.Expr, sp.Expr]
@@ -172,8 +172,14 @@ class OnRanges(Warrant):
     at: tuple[sp.Expr, ...] = ()
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        premises, findings = _Sequences(premises_of(step, domain)), []
-        for statement in step.statements:
+        known, statements = premises_of(step, domain), list(step.statements)
+        if len(statements) == 1 and isinstance(chain := statements[0], Chain) and len(chain.args) > 2:
+            name, *sides = chain.args
+            if (first := equation(name, sides[0])) in known and not sp.Tuple(*sides).has(name):
+                # The first link is a premise, so only the others need any algebra.
+                known, statements = [each for each in known if each != first], [Chain(*sides)]
+        premises, findings = _Sequences(known), []
+        for statement in statements:
             ends = ends_of(statement)
             local = domain if ends else domain.given(*range_of(statement))
             for claim in as_claims(statement):

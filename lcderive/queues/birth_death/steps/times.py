@@ -105,7 +105,16 @@ class Times:
         decay, values = self.stages.decay, []
         if decay is not None:
             values = [Terms(1, -self.delayed, Factors(self.delayed, Quotient(decay, Terms(decay, s))))]
+        elif line.last == sp.oo and (series := self._summed()) is not None:
+            values = [Terms(1, -self.delayed, series)]
         return self.working.worked_out(ground, "transform", text, *values, warrant=OnRanges(), optional=True, uses=uses)
+
+    def _summed(self) -> sp.Expr | None:
+        """The endless series in the transform, if it is a known function."""
+        line = self.line
+        weights = self.notation.weights.arrivals(self.notation.rates, line.last).counted_from(line.least, sp.S.One)
+        total = Stages(weights, line.rate, line.patience).damped(self.s).weights.total()
+        return None if total.has(sp.Sum, sp.Piecewise, Computed, sp.oo) else Factors(self.waits.share(sp.S.One), total)
 
     def _other_waits(self) -> None:
         working, waits, patience = self.working, self.waits, self.patience

@@ -199,23 +199,23 @@ class Waits:
             terms = (
                 Factors(notation.tidy(sp.Add(*weights[k:])), line.moves.xreplace({j: k})) for k in range(int(size))
             )
-            return Factors(self._share(sp.S.One), line.unmoved, Terms(*terms))
+            return Factors(self.share(sp.S.One), line.unmoved, Terms(*terms))
         if len(runs) > 1 or runs[0].growth.has(sp.Product):
             return None
         (run,) = runs
         if self.by_found:
             outside, inside = run.at(n).as_independent(n, as_Add=False)
             series = sp.Sum(Factors(inside, line.too_few), (n, line.least, line.last))
-            return Factors(self._share(outside), line.unmoved, series)
+            return Factors(self.share(outside), line.unmoved, series)
         if run.ratio == 1:
             outside, inside = run.lead, size - j
         elif run.shape == 1 and rates.top != sp.oo:
             outside, inside = run.lead / (1 - run.scale), Terms(run.scale**j, -(run.scale**size))
         else:
             outside, inside = as_series(run.at(n), line.least + j, line.last).as_independent(j, as_Add=False)
-        return Factors(self._share(outside), line.unmoved, sp.Sum(Factors(line.moves, inside), (j, 0, size - 1)))
+        return Factors(self.share(outside), line.unmoved, sp.Sum(Factors(line.moves, inside), (j, 0, size - 1)))
 
-    def _share(self, weight: sp.Expr) -> sp.Expr:
+    def share(self, weight: sp.Expr) -> sp.Expr:
         """The fraction of admissions that a weight of `Weights.arrivals` stands for."""
         notation, rates = self.notation, self.rates
         if not self.means.is_poisson:
