@@ -13,7 +13,8 @@ from lcderive.kernel.theorems.birth_death import absorbed
 from lcderive.kernel.warrants.recurrences import Unrolls
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.process import Process, of_markovian
-from lcderive.queues.birth_death.stability import assume_finite_means
+from lcderive.queues.birth_death.stability import assume_finite_means, weight_tail
+from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.steps import cuts
 from lcderive.queues.birth_death.steps.means import Means
 from lcderive.queues.birth_death.steps.notation import WRITTEN_OUT, Notation
@@ -43,6 +44,8 @@ def as_written(process: Process, working: Working) -> tuple[Process, dict[sp.Sym
     """The process in the document's symbols, and the values of those that stand for large counts."""
     process, counts = _in_general_size(process, working)
     _require_general_values(process)
+    if any(ask.names[0] in ("number", "seen") and ask.names[1:] != ("pmf",) for ask in working.asks):
+        _require_light_tail(process.state.rates)
     for level in levels_asked(working):
         # This places it among the thresholds, before the assumptions are listed.
         assert process.channel_busy(level).descent.bands and process.channel_busy(level).weights
@@ -131,6 +134,13 @@ def _require_general_values(process: Process) -> None:
     for ratio in process.state.borders(WRITTEN_OUT):
         if process.rates.facts.sign_at_values(ratio - 1) == 0:
             raise NeedsValues("At these values the load is exactly 1, which is a case of its own.", ratio.free_symbols)
+
+
+def _require_light_tail(rates: Rates) -> None:
+    """Sums of terms that fall as a power are slow to add up, but have closed forms once the power is a number."""
+    power = weight_tail(rates).power if rates.top == sp.oo else None
+    if power is not None and power.free_symbols and power.free_symbols <= rates.facts.values.keys():
+        raise NeedsValues("Which moments are finite depends on the values.", power.free_symbols)
 
 
 def _as_ball(size: int, bits: int) -> arb:
