@@ -12,6 +12,8 @@ from lcderive.queues.birth_death.rates import of_birth_death
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
+AS_A_WHOLE = ("wait", "pdf", "cdf", "sf", "lst")
+
 
 def solve(model: BirthDeath) -> "BirthDeathSolution":
     return BirthDeathSolution(Process(model, of_birth_death(model)))
@@ -33,8 +35,9 @@ class BirthDeathSolution(Solution):
         return self.process.quantities()
 
     def explain(self, working: Working) -> None:
-        """Crossings of the virtual wait give only its law, so anything else that is asked for comes from the cuts."""
-        by_crossings = self.process.has_virtual_wait and (not working.wanted or working.wants("wait"))
+        """Crossings give the law of the wait as a whole. To any one number, the cuts are the shorter way."""
+        whole = (ask.names[-1] in AS_A_WHOLE and ask.point() is None for ask in working.asked("wait"))
+        by_crossings = self.process.has_virtual_wait and (not working.wanted or any(whole))
         (self._by_both_routes if by_crossings else self._by_cuts)(working)
 
     def methods(self) -> Mapping[str, Callable[[Working], None]]:

@@ -24,6 +24,7 @@ from lcderive.queues.birth_death.weights import Weights, gathered
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 FEW_STAGES = 40
+LONGEST_POINT = 2**32
 SPARE_BITS = 32
 
 
@@ -79,10 +80,12 @@ class Stages:
         if x == 0:
             return self.mass
         counts, facts = self.finished_count(x), self.weights.facts
+        # A search tries points with many digits, whose powers would be long fractions.
+        is_searched = self.is_numeric(x) and x.is_Rational and x.q > LONGEST_POINT
         if weights := self.listed(x):
             terms = counts.terms(len(weights))
             total = sp.Add(*(gathered(sp.Add(*weights[j:])) * terms[j] for j in range(len(weights))))
-        elif run := self.geometric:
+        elif (run := self.geometric) and not (is_searched and run.last < LONGEST_EXACT):
             counts = counts.between(ZERO, run.last)
             if facts.sign(run.scale - 1) == 0:
                 total = run.lead * run_sum(counts, run.last + 1 - COUNT, facts)

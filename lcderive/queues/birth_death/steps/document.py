@@ -13,8 +13,8 @@ from lcderive.kernel.theorems.birth_death import absorbed
 from lcderive.kernel.warrants.recurrences import Unrolls
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.process import Process, of_markovian
-from lcderive.queues.birth_death.stability import assume_finite_means, weight_tail
 from lcderive.queues.birth_death.rates import Rates
+from lcderive.queues.birth_death.stability import assume_finite_means, weight_tail
 from lcderive.queues.birth_death.steps import cuts
 from lcderive.queues.birth_death.steps.means import Means
 from lcderive.queues.birth_death.steps.notation import WRITTEN_OUT, Notation
@@ -26,6 +26,7 @@ from lcderive.queues.busy.steps.law import BusyLaw, levels_asked
 from lcderive.rules.working import Working
 
 LARGEST_WRITTEN = 12
+MOST_TERMS_CHECKED = 30_000
 LETTERS = {"servers": ("c", "m"), "capacity": ("K", "M"), "population": ("N", "M")}
 
 
@@ -49,7 +50,8 @@ def as_written(process: Process, working: Working) -> tuple[Process, dict[sp.Sym
     for level in levels_asked(working):
         # This places it among the thresholds, before the assumptions are listed.
         assert process.channel_busy(level).descent.bands and process.channel_busy(level).weights
-    working.evaluators[0] = Unrolls
+    is_long = working.asks and any(count > MOST_TERMS_CHECKED for count in counts.values())
+    working.evaluators[0] = partial(Unrolls, most_terms=MOST_TERMS_CHECKED if is_long else None)
     return process, counts
 
 

@@ -21,6 +21,7 @@ from lcderive.rules.variables import ByTail
 
 n, x = COUNT, LEVEL
 LONGEST_SOJOURN = 30
+MOST_PLACES = 12
 
 
 class Times:
@@ -47,8 +48,8 @@ class Times:
         zero = [divisor for divisor in divisors if divisor.xreplace(values) == 0]
         if zero and any(ask.names[0] == name for ask in working.asks):
             raise NeedsValues(f"At these values {zero[0]} is zero.", zero[0].free_symbols)
-        # An integral of an endless series takes longer to work out than the inverse of its transform.
-        is_direct = not zero and not (step.statements[0].has(sp.Integral) and self.line.last == sp.oo)
+        # An integral of a long series takes longer to work out than the inverse of its transform.
+        is_direct = not zero and not (step.statements[0].has(sp.Integral) and self._is_long)
         if is_direct and (formula is not None or working.wants(name)):
             working.result(f"{name}.sf(x)", tail(x), step)
         if working.wants(name):
@@ -56,6 +57,11 @@ class Times:
             working.result(f"{name}.lst({self.s})", transform(self.s), stated)
             direct = ByTail(time, noun, [step], [(sp.S.Zero, sp.oo, tail(x))]) if is_direct else None
             working.knows(name, Time(time, noun, [stated, *self.notation.behind(empty)], transform, empty, direct))
+
+    @property
+    def _is_long(self) -> bool:
+        places = (self.line.last - self.line.least).xreplace(self.notation.rates.facts.values)
+        return bool(places.is_number and places > MOST_PLACES)
 
     @cached_property
     def s(self) -> sp.Symbol:
@@ -105,12 +111,12 @@ class Times:
         decay, values = self.stages.decay, []
         if decay is not None:
             values = [Terms(1, -self.delayed, Factors(self.delayed, Quotient(decay, Terms(decay, s))))]
-        elif line.last == sp.oo and (series := self._summed()) is not None:
+        elif self._is_long and (series := self._summed()) is not None:
             values = [Terms(1, -self.delayed, series)]
         return self.working.worked_out(ground, "transform", text, *values, warrant=OnRanges(), optional=True, uses=uses)
 
     def _summed(self) -> sp.Expr | None:
-        """The endless series in the transform, if it is a known function."""
+        """The series in the transform, if it is a known function."""
         line = self.line
         weights = self.notation.weights.arrivals(self.notation.rates, line.last).counted_from(line.least, sp.S.One)
         total = Stages(weights, line.rate, line.patience).damped(self.s).weights.total()

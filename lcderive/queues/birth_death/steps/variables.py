@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import say
-from lcderive.kernel.warrants.ranges import OnRanges
+from lcderive.kernel.warrants.ranges import OnRanges, for_each
 from lcderive.rules.variables import ByMasses, ByTransform, Formula, Variable
 from lcderive.rules.working import Working
 
@@ -15,8 +16,11 @@ class Count(ByMasses):
     """Its chances have one formula on each of several ranges, and a sum of them is split between those."""
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
-        found = super().formula(working, method, at)
-        return found and replace(found, warrant=OnRanges())
+        if (found := super().formula(working, method, at)) is None:
+            return None
+        if at == COUNT and isinstance(found.ground, sp.Eq):
+            found = replace(found, ground=for_each(found.ground, self.pieces[0][0], self.pieces[-1][1]))
+        return replace(found, warrant=OnRanges())
 
 
 @dataclass(frozen=True)

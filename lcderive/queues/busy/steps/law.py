@@ -162,7 +162,7 @@ class BusyLaw:
         is_usual = rates.servers not in (None, 1) and rates.top != 1 and not self.dies_out
         if not (is_usual or working.wants("channel_busy")):
             return
-        i, rule = working.names.symbol("i", "m", integer=True, positive=True), "busy periods of several channels"
+        i, rule = working.variable("i", "m", integer=True, positive=True), "busy periods of several channels"
         text = say(
             "The {i}-channel busy period {} runs from an arrival that brings the count to {i} until it is next {}. It "
             "is one step down, so its transform is {}.",
@@ -174,7 +174,9 @@ class BusyLaw:
             ending = Factors(notation.death[i], notation.p[i])
             text += say(" Such periods end at the rate {}, and fill the time with {} or more present. So", ending, i)
             ground = theorems.mean_step_down(self.steps_down, notation.p, notation.death, i, rates.top)
-            working.theorem(ground, rule, text, uses=[race.rule, notation.steps["pmf"]], gives=["channel_busy"])
+            step = working.theorem(ground, rule, text, uses=[race.rule, notation.steps["pmf"]], gives=["channel_busy"])
+            if any(ask.path == "channel_busy.mean" and ask.variables for ask in working.asks):
+                working.result(f"channel_busy({i}).mean", Mean(self.steps_down[i]), step)
         last, levels = self.period.descent.bands[-1], levels_asked(working)
         all_busy = is_usual and last.is_constant and last.first == rates.servers != race.level and last.last == sp.oo
         for level in [] if self.dies_out else dict.fromkeys([*[last.first] * all_busy, *levels]):
