@@ -146,6 +146,16 @@ def test_it_passes_the_true_step_and_refutes_the_false(kind, c, expected):
     assert step.verdict in expected, step.finding.note
 
 
+@pytest.mark.parametrize(
+    ("formula", "expected"), [(lam ** (5 - n), "exact"), (2 * lam ** (5 - n), "refuted"), (mu ** (5 - n), "refuted")]
+)
+def test_induction_downward_needs_its_last_term_and_its_step(formula, expected):
+    w = Working(TwoRates())
+    known = w.given("test", "", eq(P[5], 1), for_each(eq(P[n], lam * P[n + 1]), sp.S(0), sp.S(4)))
+    statement = for_each(eq(1 / P[n], 1 / formula), sp.S(0), sp.S(5))
+    assert w.step(ByInduction(downward=True), "test", "", statement, uses=[known]).verdict == expected
+
+
 def test_no_warrant_is_without_a_case():
     for module in pkgutil.walk_packages(lcderive.__path__, "lcderive."):
         if not module.name.endswith("__main__"):

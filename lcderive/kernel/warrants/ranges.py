@@ -4,7 +4,7 @@ An equation for X[n] is used only at indices that are shown to lie in its range,
 ranges is split between them.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -172,12 +172,7 @@ class OnRanges(Warrant):
     at: tuple[sp.Expr, ...] = ()
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        known, statements = premises_of(step, domain), list(step.statements)
-        if len(statements) == 1 and isinstance(chain := statements[0], Chain) and len(chain.args) > 2:
-            name, *sides = chain.args
-            if (first := equation(name, sides[0])) in known and not sp.Tuple(*sides).has(name):
-                # The first link is a premise, so only the others need any algebra.
-                known, statements = [each for each in known if each != first], [Chain(*sides)]
+        known, statements = _past_first_link(premises_of(step, domain), step.statements)
         premises, findings = _Sequences(known), []
         for statement in statements:
             ends = ends_of(statement)
@@ -185,6 +180,22 @@ class OnRanges(Warrant):
             for claim in as_claims(statement):
                 findings += [premises.judge(case, local, self.at, part) for case, part in _by_cases(claim, ends)]
         return weakest(findings)
+
+
+def _past_first_link(
+    known: list[sp.Basic], statements: tuple[sp.Basic, ...]
+) -> tuple[list[sp.Basic], Sequence[sp.Basic]]:
+    """In name = formula = value, where a premise is the first link, only the others need any algebra."""
+    if len(statements) != 1:
+        return known, statements
+    chain, *span = statements[0].args if isinstance(statements[0], Where) else statements
+    if not isinstance(chain, Chain) or len(chain.args) < 3:
+        return known, statements
+    name, *sides = chain.args
+    first, rest = (Where(part, *span) if span else part for part in (equation(name, sides[0]), Chain(*sides)))
+    if first not in known or sp.Tuple(*sides).has(name):
+        return known, statements
+    return [premise for premise in known if premise != first], [rest]
 
 
 def _by_cases(claim: sp.Basic, ends: Ends | None) -> Iterator[tuple[sp.Basic, Ends | None]]:

@@ -1,6 +1,7 @@
 """Derivations are written to the end, pass the checker, and read as a textbook does."""
 
 from dataclasses import replace
+from math import exp, log
 
 import pytest
 import sympy as sp
@@ -11,6 +12,7 @@ from lcderive.api.documents import Request, doubts, write_document
 from lcderive.kernel.checker import check
 from lcderive.kernel.statements import Chain, Where, equation
 from lcderive.kernel.step import Verdict
+from lcderive.kernel.theorems.probability import reported
 from lcderive.model.loading import load_model
 from lcderive.rules.working import Working
 from lcderive.theories import solve
@@ -55,6 +57,31 @@ def test_asked_quantities_are_worked_out(system):
     others = ("number.pmf(9)", "number.pgf(z)", "number.median", "wait.ppf(0.9)", "seen", "P_abandon")
     found = {result.name: result.value for result in written(queue(*system[2:]), values, (*asked, *others)).results}
     assert {name: float(found[name]) for name in asked} == pytest.approx({name: expected[name] for name in asked})
+
+
+def checked_values(model, values, asked):
+    document = written(model, values, tuple(asked))
+    assert not [step for step in document.steps if step.finding.note == reported.name]
+    return {result.name: float(result.value) for result in document.results if result.name in asked}
+
+
+def test_with_abandonment_and_several_channels():
+    expected = of_queue(3, 1, 2, 5, patience=2)
+    asked = ["sojourn.moment(3)", "wait.moment(2)", "channel_busy(2).moment(3)", "channel_busy(2).sf(0.7)", "seen.mean"]
+    found = checked_values(queue("c", "K", patience="theta"), {"lambda": 3, "mu": 1, "theta": 2, "c": 2, "K": 5}, asked)
+    assert found == pytest.approx({name: expected[name] for name in asked})
+
+
+def test_one_number_of_two_servers_comes_from_the_cuts():
+    """The wait is 0 with probability 5/14, and else exponential with rate 1."""
+    expected = {"sojourn.moment(3)": 7.5, "wait.ppf(0.99)": log(100 * 9 / 14)}
+    assert checked_values("M/M/2", {"lambda": 3, "mu": 2}, expected) == pytest.approx(expected)
+
+
+def test_a_very_long_busy_period_is_not_missed_by_differences():
+    """It ends at once with probability near 1/90, and else is nearly exponential."""
+    found = checked_values("M/M/inf", {"lambda": 90, "mu": 1}, ["busy.moment(2)"])
+    assert found["busy.moment(2)"] == pytest.approx(2 * (exp(90) / 90) ** 2 / (1 - 1 / 90), rel=1e-3)
 
 
 def test_one_server_is_written_in_its_load():
