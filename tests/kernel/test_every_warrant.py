@@ -152,7 +152,7 @@ def test_it_passes_the_true_step_and_refutes_the_false(kind, c, expected):
 def test_induction_downward_needs_its_last_term_and_its_step(formula, expected):
     w = Working(TwoRates())
     known = w.given("test", "", eq(P[5], 1), for_each(eq(P[n], lam * P[n + 1]), sp.S(0), sp.S(4)))
-    statement = for_each(eq(1 / P[n], 1 / formula), sp.S(0), sp.S(5))
+    statement = for_each(eq(P[n] - formula, 0), sp.S(0), sp.S(5))
     assert w.step(ByInduction(downward=True), "test", "", statement, uses=[known]).verdict == expected
 
 

@@ -96,8 +96,11 @@ def mean_to_extinction(
     length: sp.Expr, death: sp.Expr, weights: Iterable[tuple[sp.Expr, sp.Expr, sp.Expr]], j: sp.Symbol
 ) -> sp.Basic:
     """From one member, who dies at the rate `death`. Each range of n comes with its weights, which start at 1."""
-    parts = ((*(weight / death).as_independent(n, as_Add=False), ends) for *ends, weight in weights)
-    return equation(Mean(length), sp.Add(*(a * sp.Sum(term.xreplace({n: j}), (j, *ends)) for a, term, ends in parts)))
+    total = sp.S.Zero
+    for first, last, weight in weights:
+        constant, term = (weight / death).as_independent(n, as_Add=False)
+        total += constant * sp.Sum(term.xreplace({n: j}), (j, first, last))
+    return equation(Mean(length), total)
 
 
 def tabulated(t: sp.Expr, birth: sp.Expr, death: sp.Expr) -> sp.Expr:

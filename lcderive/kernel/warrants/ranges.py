@@ -195,7 +195,8 @@ def _past_first_link(
     first, rest = (Where(part, *span) if span else part for part in (equation(name, sides[0]), Chain(*sides)))
     if first not in known or sp.Tuple(*sides).has(name):
         return known, statements
-    return [premise for premise in known if premise != first], [rest]
+    others = [premise for premise in known if premise != first]
+    return known if any(premise.has(name) for premise in others) else others, [rest]
 
 
 def _by_cases(claim: sp.Basic, ends: Ends | None) -> Iterator[tuple[sp.Basic, Ends | None]]:

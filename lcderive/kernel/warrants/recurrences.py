@@ -38,7 +38,8 @@ class Carried(SelfEvaluating):
 
     def in_balls(self, evaluate: Evaluator) -> acb:
         point, level, rules = self.args
-        outer, formulas = Evaluator({ARGUMENT: evaluate(point)}), []
+        outer = Evaluator({ARGUMENT: evaluate(point)})
+        formulas: list[tuple[int, sp.Expr]] = []
         ranges = [(float(first), float(last), formula) for first, last, formula in rules]
 
         def carried(value: acb) -> acb:

@@ -111,7 +111,7 @@ class Descent:
                     birth, death = band.at(band.last - j)
                     value = death / (birth + death + s - birth * value)
             elif band.is_constant:
-                small, large = (plain(fixed_point(s, *band[2:], sign)) for sign in (-1, 1))
+                small, large = (plain(fixed_point(s, band.birth, band.death, sign)) for sign in (-1, 1))
                 power = (small / large) ** count
                 value = (small * (large - value) + large * (value - small) * power) / (
                     large - value + (value - small) * power

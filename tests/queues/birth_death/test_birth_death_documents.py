@@ -68,7 +68,7 @@ def checked_values(model, values, asked):
 def test_with_abandonment_and_several_channels():
     expected = of_queue(3, 1, 2, 5, patience=2)
     asked = ["sojourn.moment(3)", "wait.moment(2)", "channel_busy(2).moment(3)", "channel_busy(2).sf(0.7)", "seen.mean"]
-    found = checked_values(queue("c", "K", patience="theta"), {"lambda": 3, "mu": 1, "theta": 2, "c": 2, "K": 5}, asked)
+    found = checked_values(queue(2, "K", patience=2, arrival=3, service=1), {"K": 5}, asked)
     assert found == pytest.approx({name: expected[name] for name in asked})
 
 
