@@ -11,12 +11,12 @@ from lcderive.errors import InputError, assuming
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.abandonment import assumptions
+from lcderive.queues.birth_death.busy_period import BusyPeriod
 from lcderive.queues.birth_death.rates import Rates, of_birth_death, of_queue
 from lcderive.queues.birth_death.series import MOST_WRITTEN_OUT
 from lcderive.queues.birth_death.stability import require_return, require_steady_state
 from lcderive.queues.birth_death.steady_state import SteadyState
-from lcderive.queues.busy.period import BusyPeriod
-from lcderive.queues.general.base import exponential_rate
+from lcderive.queues.exponential import exponential_rate
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 

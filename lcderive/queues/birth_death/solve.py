@@ -55,7 +55,7 @@ class BirthDeathSolution(Solution):
         by_both_routes(self.process, working)
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
-        from lcderive.queues.busy.steps.density import density_in_numbers
+        from lcderive.queues.birth_death.steps.busy.density import density_in_numbers
 
         assert isinstance(numeric, BirthDeathSolution)
         if numeric.process.rates.bottom == 0:

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from lcderive.model.laws import Exp, Law, Mixture
+from lcderive.model.laws import Exp, Mixture
 from lcderive.model.queue import Queue
 from lcderive.queues.measures import mean_values, tidy
 from lcderive.rules.solution import Quantities
@@ -64,15 +64,3 @@ def pooled(queue: Queue) -> Queue:
     laws = tuple(each.service for each in queue.classes)
     service = laws[0] if len(set(laws)) == 1 else Mixture(tuple(each.rate / rate for each in queue.classes), laws)
     return replace(queue, classes=(), arrival=Exp(rate), service=service)
-
-
-def exponential_rate(law: object) -> sp.Expr | None:
-    """The rate of a law that is exponential, however it was written."""
-    if isinstance(law, Exp):
-        return law.rate
-    phases = law.phase_type() if isinstance(law, Law) and _may_have_one_phase(law) else None
-    return -phases[1][0, 0] if phases and phases[0].shape == (1, 1) and phases[0][0] == 1 else None
-
-
-def _may_have_one_phase(law: Law) -> bool:
-    return getattr(law, "k", 1) == getattr(law, "shape", 1) == 1

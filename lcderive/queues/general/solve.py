@@ -14,7 +14,8 @@ from lcderive.laws.given import LawVariable
 from lcderive.model.laws import MMPP, Det, Discrete, Erlang, Exp, Law
 from lcderive.model.queue import Queue
 from lcderive.model.single_law import PoissonProcess, SingleLaw
-from lcderive.queues.general.base import SolvedQueue, exponential_rate, pooled
+from lcderive.queues.exponential import exponential_rate
+from lcderive.queues.general.base import SolvedQueue, pooled
 from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.finite_room import FiniteRoom
 from lcderive.queues.general.fixed_service import FixedService

@@ -16,13 +16,13 @@ from lcderive.queues.birth_death.process import Process, of_markovian
 from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.stability import assume_finite_means, weight_tail
 from lcderive.queues.birth_death.steps import cuts
+from lcderive.queues.birth_death.steps.busy.law import BusyLaw, levels_asked
 from lcderive.queues.birth_death.steps.means import Means
 from lcderive.queues.birth_death.steps.notation import WRITTEN_OUT, Notation
 from lcderive.queues.birth_death.steps.opening import state_rates
 from lcderive.queues.birth_death.steps.times import Times
 from lcderive.queues.birth_death.steps.variables import Count
 from lcderive.queues.birth_death.steps.waits import Waits
-from lcderive.queues.busy.steps.law import BusyLaw, levels_asked
 from lcderive.rules.working import Working
 
 LARGEST_WRITTEN = 12

@@ -8,8 +8,8 @@ from lcderive.algebra.variables import COUNT
 from lcderive.kernel.exhibits import Arrow, Diagram, Exhibit, Figure, Node
 from lcderive.queues.birth_death.process import Process
 from lcderive.queues.birth_death.rates import Rates, Segment
+from lcderive.queues.birth_death.steps.busy.figures import busy_figures
 from lcderive.queues.birth_death.waiting import Wait
-from lcderive.queues.busy.steps.figures import busy_figures
 from lcderive.rules.plots import density_figure, mass_figure
 
 MOST_DRAWN_IN_FULL = 8

@@ -14,7 +14,7 @@ from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.crossing import conservation, rate_across
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.queue import CustomerClass
-from lcderive.queues.general.base import exponential_rate
+from lcderive.queues.exponential import exponential_rate
 from lcderive.queues.general.insensitive import Insensitive
 from lcderive.queues.general.steps.busy_period import explain_busy_period
 from lcderive.queues.general.steps.law_steps import NamedLaw, PooledLaw

@@ -10,9 +10,9 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation, greater, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import busy as theorems
-from lcderive.kernel.warrants.ranges import ByInduction, for_each, on_range
+from lcderive.kernel.warrants.ranges import ByInduction, OnRanges, for_each, on_range
+from lcderive.queues.birth_death.descent import Band, Descent, start_of
 from lcderive.queues.birth_death.steps.notation import Notation
-from lcderive.queues.busy.descent import Band, Descent, start_of
 
 n = COUNT
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -75,7 +75,7 @@ class Race:
         step_down = self._step_down(notation.birth[n], notation.death[n], phi[n + 1])
         statement = for_each(equation(phi[n], step_down), self.level, top - 1)
         text = say("Solving for {} gives a continued fraction:", phi[n])
-        return notation.check("continued fraction", text, statement, at=[n], uses=[race])
+        return self.working.step(OnRanges((n,)), "continued fraction", text, statement, uses=[race])
 
     def _step_down(self, up: sp.Expr, down: sp.Expr, above: sp.Expr) -> sp.Expr:
         return Quotient(down, Terms(up, down, self.s, -_times(up, above)))

@@ -18,13 +18,13 @@ from lcderive.kernel.theorems.busy import tabulated
 from lcderive.laws.distribution import Distribution, exact_number
 from lcderive.laws.piecewise import ExponentialLaw
 from lcderive.queues.birth_death.convergence import tail_of
+from lcderive.queues.birth_death.descent import Descent
 from lcderive.queues.birth_death.pieces import within
 from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.runs import free_index
 from lcderive.queues.birth_death.series import run_sum
 from lcderive.queues.birth_death.stability import weight_tail
 from lcderive.queues.birth_death.weights import Weights, gathered
-from lcderive.queues.busy.descent import Descent
 
 if TYPE_CHECKING:
     import numpy as np

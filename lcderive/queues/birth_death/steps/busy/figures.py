@@ -6,7 +6,7 @@ import sympy as sp
 
 from lcderive.algebra.digits import to_float
 from lcderive.kernel.exhibits import Figure, Plot, Series
-from lcderive.queues.busy.period import BusyPeriod
+from lcderive.queues.birth_death.busy_period import BusyPeriod
 
 POINTS = 50
 DEEPEST_DRAWN = 200

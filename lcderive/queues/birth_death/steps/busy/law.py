@@ -12,13 +12,13 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import busy as theorems
 from lcderive.kernel.theorems.probability import infinite, moment_from_transform
 from lcderive.kernel.warrants.ranges import ByPowers, OnRanges, for_each
+from lcderive.queues.birth_death.busy_period import BusyPeriod
 from lcderive.queues.birth_death.runs import free_index
 from lcderive.queues.birth_death.stability import as_comparison, weight_tail
+from lcderive.queues.birth_death.steps.busy.density import density
+from lcderive.queues.birth_death.steps.busy.transform import Race, Solved
 from lcderive.queues.birth_death.steps.notation import Notation
 from lcderive.queues.birth_death.steps.variables import Time
-from lcderive.queues.busy.period import BusyPeriod
-from lcderive.queues.busy.steps.density import density
-from lcderive.queues.busy.steps.transform import Race, Solved
 from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 

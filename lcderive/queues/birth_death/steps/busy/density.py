@@ -13,8 +13,8 @@ from lcderive.kernel.statements import Approx, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import busy as theorems
 from lcderive.kernel.warrants.evaluation import Evaluates
-from lcderive.queues.busy.period import BusyPeriod
-from lcderive.queues.busy.steps.transform import Race, Solved
+from lcderive.queues.birth_death.busy_period import BusyPeriod
+from lcderive.queues.birth_death.steps.busy.transform import Race, Solved
 from lcderive.rules.variables import ByDensity, Variable
 from lcderive.rules.working import Working
 

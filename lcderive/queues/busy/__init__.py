@@ -1,1 +1,0 @@
-"""Busy periods of birth-death chains, by racing them against a catastrophe."""
