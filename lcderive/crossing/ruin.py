@@ -80,7 +80,8 @@ class RuinChance(Node[None]):
             values = [1 - empty, Algebra().tidy(1 - source.statements[0].args[-1])]
             self._result(working, dual, sp.S.Zero, "ruin from no surplus", text, values, [source])
         else:
-            for point in dict.fromkeys(u if (at := ask.point()) is None else at for ask in working.asked("ruin")):
+            points = [u if (at := ask.point()) is None else at for ask in working.asked("ruin")]
+            for point in dict.fromkeys(points or [u]):
                 if (
                     not point.is_negative
                     and (found := level.formula(working, "sf", point))
@@ -169,7 +170,9 @@ class Ruin(Solution):
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
         assert isinstance(numeric, Ruin)
+        own = dict(working.results)
         self.dual.explain_numbers(working, numeric.dual)
+        working.results = own  # the store's mean and atom are no results about ruin
 
     def exhibits(self) -> Iterator[Exhibit]:
         def draw() -> Plot:

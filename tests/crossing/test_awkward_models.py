@@ -106,3 +106,9 @@ def test_two_cubics_in_symbols_are_tried_at_their_real_roots():
     derived = lcderive.derive(model)
     assert {step.verdict for step in derived.steps}.isdisjoint({"unknown", "refuted"})
     assert "some values meet" not in derived.render("text")
+
+
+def test_ruin_is_derived_where_the_dual_store_has_no_closed_form():
+    derived = lcderive.derive({"kind": "risk", "premium": "2 + x/10", "rate": "1/2", "claim": "Uniform(0, 2)"})
+    assert {step.verdict for step in derived.steps}.isdisjoint({"unknown", "refuted"})
+    assert "ψ(u) = " in derived.render("text")

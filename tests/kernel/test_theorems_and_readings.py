@@ -13,6 +13,7 @@ from lcderive.kernel.document import unconfirmed
 from lcderive.kernel.statements import Approx, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.quadrature import ByQuadrature
 from lcderive.rules.working import Working
 
 a, b, c = sp.symbols("a b c", real=True)
@@ -83,3 +84,8 @@ def test_a_number_is_read_from_the_printed_formula(working, name, factor, verdic
 
 def test_pickles_find_a_class_under_its_first_name():
     assert pickle.loads(b"clcderive.proof.step\nStep\n.") is Step
+
+
+def test_quadrature_does_not_count_a_pole_twice_that_lies_just_outside_a_piece(working):
+    warrant = ByQuadrature({f: lambda level: level**-0.75}, {}, breaks=lambda point: (1e-40, 1e-12))
+    assert working.step(warrant, "area", "So", equation(sp.Integral(f(t), (t, 0, 1)), 4)).verdict == "numeric"

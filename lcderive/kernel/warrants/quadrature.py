@@ -1,7 +1,8 @@
 """The warrant for a numerical solution: the printed equations are integrated afresh with it, in floating point."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from math import inf, isfinite, log10
 
 import sympy as sp
@@ -21,6 +22,7 @@ from lcderive.kernel.step import Finding, Step, Verdict, Warrant
 FEWEST_DIGITS, MOST_DIGITS = 5, 12
 # Both the solver's error and the quadrature's are estimates, so only a gross difference refutes.
 REFUTING_GAP = 1e-3
+WIDEST_RATIO = 1e5
 Point = Mapping[sp.Basic, float]
 
 
@@ -100,5 +102,13 @@ class ByQuadrature(Warrant):
             value = self._value(integral.function, {**point, variable: level})
             return value if isfinite(value) else 0.0
 
-        pieces = zip(ends, ends[1:], strict=False)
+        pieces = pairwise(sorted({*ends, *_graded(ends), *_graded(ends[::-1])})) if low < high else [(low, high)]
         return sum(quad(integrand, a, b, epsabs=0, epsrel=1e-10, limit=40, full_output=1)[0] for a, b in pieces)
+
+
+def _graded(ends: Sequence[float]) -> Iterator[float]:
+    """Cuts in a piece that dwarfs the one before it, as `quad` takes a pole just outside for one at the end."""
+    for before, start, end in zip(ends, ends[1:], ends[2:], strict=False):
+        length = start - before
+        while isfinite(end) and 0 < abs(length := length * WIDEST_RATIO) < abs(end - start) / 10:
+            yield start + length
