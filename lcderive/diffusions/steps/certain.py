@@ -21,8 +21,8 @@ def certain(
 
 
 def is_out_of_reach(notation: Notation, level: sp.Expr) -> bool:
-    process, decides = notation.process, notation.working.decides
-    if level.is_infinite or decides(level < process.low) or decides(level > process.high):
+    process = notation.process
+    if level.is_infinite or notation.is_case(level < process.low) or notation.is_case(level > process.high):
         return True
     ends = [end for end in (process.low, process.high) if notation.equal(level, end)]
     return bool(ends) and not notation.motion.scale.reachable(ends[0])

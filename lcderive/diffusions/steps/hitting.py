@@ -1,7 +1,5 @@
 """Which levels a derivation seeks, and by which argument. Each time asked for is then made known."""
 
-from contextlib import suppress
-
 import sympy as sp
 
 from lcderive.algebra.nodes import Terms
@@ -10,7 +8,7 @@ from lcderive.diffusions.steps.notation import Notation, called
 from lcderive.diffusions.steps.reflection import Reflection, to_the_centre
 from lcderive.diffusions.steps.representations import Arrival
 from lcderive.diffusions.steps.stopping import Scaled, Stop, scale_function
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Probability, equation, less
 from lcderive.kernel.step import Step
@@ -30,11 +28,14 @@ def passage(notation: Notation) -> None:
             arguments[side] = Reflection(notation, form, side)
         elif working.wants("hitting", "hits_before", "exit") or not process.is_free:
             working.section(f"The time to reach a {'higher' if side > 0 else 'lower'} level")
-            with suppress(Unsupported):
+            try:
                 stop = Stop(notation, scaled, notation.time_at(notation.level(side)), side)
                 if working.wants("hitting") or not process.is_free:
                     stop.write()
                 arguments[side] = stop
+            except Unsupported as refusal:
+                if isinstance(refusal, NeedsValues) and working.values:
+                    raise
     _hitting(notation, arguments)
     if working.wants("exit"):
         _exit(notation, scaled, arguments)
@@ -122,12 +123,12 @@ def _one_before_another(notation: Notation, arguments: Arguments, a: sp.Expr, b:
         value, uses = Terms(1, -Probability(less(T(b), sp.oo))), [arguments[other].ever()]
     elif a.is_finite and is_out_of_reach(notation, a):
         text, value = say("The path cannot reach {}, so", a), sp.S.Zero
-    elif side == other and working.decides(side * b < side * a):
+    elif side == other and notation.is_case(side * b < side * a):
         text, value = say("The path has no jumps, and must pass {} on its way to {}. So", b, a), sp.S.Zero
     elif (
         a.is_finite
         and side in arguments
-        and (is_out_of_reach(notation, b) or (side == other and working.decides(side * a < side * b)))
+        and (is_out_of_reach(notation, b) or (side == other and notation.is_case(side * a < side * b)))
     ):
         text = say(
             "The path cannot be at {} without having been at {}, so the question is whether it ever arrives:", b, a

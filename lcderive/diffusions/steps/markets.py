@@ -112,7 +112,7 @@ def _one_period(working: Working, period: Period) -> tuple[Step, dict[str, sp.Sy
 def _asked_period(notation: Notation, call: Arguments) -> None:
     working, start, (K, up, down, interest) = notation.working, notation.process.start, call
     pays = (
-        sp.S.Zero if working.decides(end <= K) or (end == down and not working.decides(end > K)) else end - K
+        sp.S.Zero if notation.is_case(end <= K) or (end == down and not notation.is_case(end > K)) else end - K
         for end in (up, down)
     )
     step, names = _one_period(working, Period(start, K, up, down, 1 + interest, *pays))

@@ -6,8 +6,10 @@ from itertools import pairwise
 
 import sympy as sp
 
+from lcderive.algebra.normal_form import Algebra
 from lcderive.diffusions.motion import Motion
 from lcderive.diffusions.process import Process, x
+from lcderive.errors import NeedsValues
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.laws.normal import normal_cdf
@@ -89,10 +91,18 @@ class Notation:
     def allows(self, tests: Iterable[sp.Basic], at: dict[sp.Expr, sp.Expr]) -> bool:
         return all(self.working.decides(test.xreplace(at)) is not False for test in tests)
 
+    def is_case(self, condition: sp.Basic) -> bool:
+        """Whether a special case holds. If only the given values make it so, they are put in from the start."""
+        if not self.working.decides(condition):
+            return False
+        if (symbols := condition.free_symbols & self.working.values.keys()) and not Algebra(self.working.domain).holds(
+            condition
+        ):
+            raise NeedsValues("These values make a case of their own.", symbols)
+        return True
+
     def equal(self, first: sp.Expr, second: sp.Expr) -> bool:
-        return first == second or (
-            not (first - second).is_infinite and self.working.decides(equation(first, second)) is True
-        )
+        return first == second or (not (first - second).is_infinite and self.is_case(equation(first, second)))
 
     def level(self, side: int) -> sp.Symbol:
         """A level above (1) or below (-1) the start."""

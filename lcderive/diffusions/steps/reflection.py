@@ -6,6 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.normal_form import Algebra
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.passage import BrownianPassage
 from lcderive.diffusions.process import x
@@ -129,13 +130,22 @@ class Reflection:
         return self._theorem(False, stated, "the chance of ever arriving", text, gives=["hitting", self.extreme])
 
     def ever(self) -> Step:
-        if not self.working.decides(self.drift > 0):
+        if self.notation.is_case(self.drift <= 0):
             return self._against_drift()
+        if not self.notation.is_case(self.drift > 0):
+            against = self._against_drift()
+            text = say("A drift toward the level makes arrival certain. With {}, in either case", against)
+            with self.working.supposing(*self.within):
+                stated = theorems.ever_with_drift(self.time, self.law.distance, self.law.drift, self.law.variance)
+                return self.working.once(
+                    stated,
+                    lambda: self.working.theorem(stated, "either drift", text, uses=[self.cumulative], boxed=True),
+                )
         text = say("With the drift toward the level, {} tends to 1 as {} grows:", self.cumulative, t)
         return self._theorem(True, theorems.sure_to_arrive(self.time), "a sure arrival", text)
 
     def moment(self, order: int) -> Step:
-        if self.working.decides(self.drift > 0) is False:
+        if self.notation.is_case(self.drift <= 0):
             text = "As the drift is not toward the level,"
             return self._theorem(False, infinite(Mean(self.time**order)), "an infinite moment", text, self.ever())
         return self._mean() if order == 1 else self.working.once((self, order), lambda: self._higher_moment(order))
@@ -144,7 +154,7 @@ class Reflection:
         (L, _, uses), value = self._transform(), self.law.moment(sp.Integer(order))
         text = say(
             "Differentiating at 0{},",
-            "" if self.working.decides(self.drift > 0) else say(", if {}", self.law.drift > 0),
+            "" if self.drift.is_positive else say(", if {}", self.law.drift > 0),
         )
         value = value.args[0][0] if isinstance(value, sp.Piecewise) else value
         with self.working.supposing(*self.within, self.drift > 0, self.law.drift > 0):
@@ -216,12 +226,15 @@ class Reflection:
         return Continuous(symbol, f"the {self.extreme}", [named], [(*ends, f(x, *time))], cumulative=cumulative)
 
     def _all_time(self, symbol: sp.Expr, running: Step) -> None:
-        working, name, ever = self.working, self.extreme, self.ever()
-        if working.decides(self.drift >= 0):
+        working, name = self.working, self.extreme
+        if self.notation.is_case(self.drift >= 0):
+            ever = self.ever()
             why = say("By {}, every level on that side is reached", ever)
             certain(self.notation, name, (sp.oo,), symbol, self.notation.process.end(self.side > 0), why, ever)
             return
-        passed = working.names.function("G", "H")(self.a)
+        if not Algebra(working.domain).holds(self.drift < 0):
+            working.assume(say("The {} over all time is finite: {}.", name, self.drift < 0), self.drift < 0)
+        passed, ever = working.names.function("G", "H")(self.a), self._against_drift()
         with working.supposing(*self.within):
             text = say("Over all time, the {} passes {} with the chance in {}:", name, self.a, ever)
             step = working.given("for all time", text, equation(passed, ever.statements[0].rhs), uses=[running, ever])

@@ -148,7 +148,7 @@ class Stop:
         self.moment(1)
 
     def ever(self) -> Step:
-        if not self.working.decides(self.certain):
+        if not self.notation.is_case(self.certain):
             return self.working.once((self, "lost"), self._lost)
         text = "A path cannot stay in a bounded interval for ever, so"
         if self.side:
@@ -165,9 +165,9 @@ class Stop:
         text += " scale function has a finite limit there, and the path may never come back:"
         ways = [(behind, end)[::side] for end in (notation.process.start, self.levels[0])]
         stated, uses = theorems.ever_by_scale(self.time, scaled.S.whole, y, ways), [scaled.chance_step]
-        return self.working.theorem(
-            stated, "the chance of ever arriving", text, uses=uses, boxed=True, gives=["hitting"]
-        )
+        with self.working.supposing(~self.certain):
+            rule = "the chance of ever arriving"
+            return self.working.theorem(stated, rule, text, uses=uses, boxed=True, gives=["hitting"])
 
     def moment(self, order: int) -> Step:
         return self.working.once((self, order), lambda: self._infinite(order) or self._moment(order))
@@ -180,9 +180,9 @@ class Stop:
         behind, rule = self.notation.process.end(side < 0), "the mean time" if order == 1 else "an infinite moment"
         if order > 1 and self.moment(order - 1).statements[0].rhs == sp.oo:
             text, uses = say("A lower moment is infinite already, so"), [self.moment(order - 1)]
-        elif working.decides(self.certain) is False:
+        elif self.notation.is_case(~self.certain):
             text, uses = say("So the time may be infinite, and"), [self.ever()]
-        elif any(working.decides(need) is False for need in (self.needs if order == 1 else self._converges(order))):
+        elif any(self.notation.is_case(~need) for need in (self.needs if order == 1 else self._converges(order))):
             text = say(
                 "The path is sure to come back from near {}, so it reaches {}. But the weight that the balance of flow "
                 "gives to those levels{} has an infinite integral, so",

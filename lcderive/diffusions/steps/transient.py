@@ -201,7 +201,7 @@ def _bridge(notation: Notation, solved: Solved, covariance: Step) -> None:
             say("Let {} be {}, given that {}.", Y, X(now), known),
             (Mean(form.scaled(X(now)), known), omega(now, then)),
         )
-        if working.decides(now > then):
+        if notation.is_case(now > then):
             shared = Variance(form.scaled(X(then)), form.scaled(X(now)))
             stated = theorems.regression(parts, now, then, form.scaled(level), solved.m, solved.v, shared)
             text += say(" The same regression serves after the tie, so {} has the mean and variance", form.scaled(Y))

@@ -317,6 +317,12 @@ def ever_against_drift(time: sp.Expr, distance: sp.Expr, drift: sp.Expr, varianc
     return equation(Probability(less(time, sp.oo)), sp.exp(2 * drift * distance / variance))
 
 
+@theorem(*_CONTINUITY)
+def ever_with_drift(time: sp.Expr, distance: sp.Expr, drift: sp.Expr, variance: sp.Expr) -> sp.Basic:
+    """Of either sign."""
+    return equation(Probability(less(time, sp.oo)), sp.exp(2 * sp.Min(drift, 0) * distance / variance))
+
+
 @theorem(feller_boundaries.name, "the end behind reflects, or the scale function is unbounded there", CALCULUS)
 def sure_to_arrive(time: sp.Expr) -> sp.Basic:
     return equation(Probability(less(time, sp.oo)), 1)
