@@ -1,19 +1,22 @@
 """The volatility and the drift that a list of prices shows."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms, plain
+from lcderive.algebra.nodes import Factors, Terms
 from lcderive.diffusions.prices import Estimates
 from lcderive.diffusions.process import x
 from lcderive.kernel.exhibits import Figure, Plot, Series, Table
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail
 from lcderive.kernel.theorems.diffusions import sample_estimates
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.rules.working import Working
 
-MOST_LISTED, IN_A_ROW = 60, 10
+MOST_LISTED, IN_A_ROW, MOST_SUMMED = 60, 10, 20
 
 
 def _table_of(prices: Sequence[sp.Expr]) -> list[Table]:
@@ -23,12 +26,18 @@ def _table_of(prices: Sequence[sp.Expr]) -> list[Table]:
     return [Table("The prices, in order.", header, rows)] if len(prices) <= MOST_LISTED else []
 
 
+def _through(values: Sequence[sp.Expr], k: sp.Expr, order: int = 1) -> sp.Expr:
+    """Newton's polynomial with these values at k = 0, 1, ... SymPy garbles a list of cases that lies inside two sums."""
+    differences = [later - earlier for earlier, later in pairwise(values)]
+    return values[0] + (k / order * _through(differences, k - 1, order + 1) if differences else 0)
+
+
 def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symbol]:
     """Returns the names of the estimated drift and volatility."""
     working.section("The volatility of the prices")
     names, count, prices = working.names, estimates.count, estimates.model.prices
     drift, volatility = names.symbol("muhat"), names.symbol("sigmahat", positive=True)
-    mean, variance, k = names.symbol("wbar"), names.symbol("V", positive=True), names.symbol("k", "j", integer=True)
+    mean, variance, k = names.symbol("wbar"), names.symbol("V", positive=True), working.variable("k", "j", integer=True)
     price, w = sp.IndexedBase(names.fresh("P", "Q")), sp.IndexedBase(names.fresh("w", "R"))
     h = estimates.model.interval
     observed = Series([float(n * estimates.interval) for n in range(count + 1)], list(map(float, prices)))
@@ -47,10 +56,6 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
         equation(variance, Factors(sp.Rational(1, count - 1), sp.Sum(Terms(w[k], -mean) ** 2, (k, 1, count)))),
         uses=[returns],
     )
-    # The sums are taken here straight from the data, and so check the solver's own.
-    logarithms = [sp.log(ratio, evaluate=False) for ratio in estimates.ratios]
-    total, squares = sp.Add(*logarithms), sp.Add(*(each**2 for each in logarithms))
-    working.implicit |= {mean: total / count, variance: (squares - total**2 / count) / (count - 1)}
     mu, sigma, error = sp.Symbol("mu"), sp.Symbol("sigma"), names.symbol("epsilon", "eta")
     text = say(
         "Under a geometric Brownian motion with drift {} and volatility {}, the returns are independent normals with "
@@ -61,8 +66,20 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
     shown_as = volatility, drift, error
     stated = sample_estimates(shown_as, mean, variance, h, count)
     step = working.theorem(stated, "the estimates", text, uses=[sample], boxed=True, gives=["estimate"])
-    # The later steps read the names in this way, whether or not they rest on this one.
-    working.implicit |= {statement.lhs: plain(statement.rhs) for statement in step.statements}
+    values = dict(zip(shown_as, (estimates.volatility, estimates.drift, estimates.error), strict=True))
+    # The sums are taken straight from the data, and so check the solver's own.
+    if count <= MOST_SUMMED:
+        data = {price[k]: _through(prices, k)}
+    else:
+        logarithms = [sp.log(ratio, evaluate=False) for ratio in estimates.ratios]
+        total, squares = sp.Add(*logarithms), sp.Add(*(each**2 for each in logarithms))
+        data = {mean: total / count, variance: (squares - total**2 / count) / (count - 1)}
+    text, warrant = (
+        say("The solver's estimates are put back into {}.", step),
+        Evaluates(working.values, data | values, (step,)),
+    )
+    working.step(warrant, "the estimates put back", text, uses=[step], detail=Detail.FULL, gives=["estimate"])
+    working.implicit |= values
     for name, shown in zip(("volatility", "drift", "error"), shown_as, strict=True):
         working.result(f"estimate.{name}", shown, step)
     return drift, volatility

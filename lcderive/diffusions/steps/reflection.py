@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.passage import BrownianPassage
@@ -17,7 +17,7 @@ from lcderive.diffusions.steps.representations import Arrival, Continuous
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Probability, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import diffusions as theorems
 from lcderive.kernel.theorems.probability import infinite, moment_from_transform
 from lcderive.kernel.warrants.integration import Integrates
@@ -266,6 +266,8 @@ def to_the_centre(notation: Notation, form: Gaussian) -> None:
     F, V, Y = working.names.function("F", "G")(t), working.names.function("V", "W")(t), form.scaled(notation.path(t))
     text = say("With no bound in its way, {} would be normal, with the variance", Y)
     spread = working.given("the free variance", text, equation(V, form.variance(t)))
+    growing = equation(V.func(0), 0), equation(Prime(V), Terms(form.noise**2, 2 * form.beta * V))
+    working.follows("the check", "It starts at 0, and grows as it should:", *growing, uses=[spread], detail=Detail.FULL)
     text = say(
         "At {} it has no drift, and from there on it is as likely to be above as below. So the chance {} of having "
         "arrived by time {} is twice the chance that a free path ends on the far side:",
@@ -273,6 +275,8 @@ def to_the_centre(notation: Notation, form: Gaussian) -> None:
     )
     stated, rule = theorems.to_the_centre(F, gap, V, notation.Phi), "the law of the hitting time"
     step = working.theorem(stated, rule, text, uses=[named, spread], boxed=True, gives=["hitting"])
+    if not (notation.calls("hitting") or process.reflects(False) or process.reflects(True)):
+        working.result(f"{called('hitting', level)}.{called('cdf', t)}", F, step)
     for (asked,) in notation.points("hitting"):
         if isinstance(known := working.variables.get(called("hitting", asked)), Arrival) and notation.equal(
             asked, level

@@ -134,7 +134,7 @@ class Stop:
         self.notation, self.working, self.scaled, self.time, self.side = notation, notation.working, scaled, time, side
         process, a, b = notation.process, notation.level(1), notation.level(-1)
         self.name, self.scale = "hitting" if side else "exit", notation.motion.scale
-        self.start = process.start if side and process.reflects(side < 0) else _origin(notation)
+        self.start = process.start if side and process.start != process.end(side > 0) else _origin(notation)
         self.levels = (notation.level(side),) if side else (b, a)
         self.within = notation.within(*(level for level in (b, self.start, a) if level in (self.start, *self.levels)))
         self.needs = self.scale.returns_soon(side < 0) if side else []
@@ -145,7 +145,9 @@ class Stop:
         """The chance of arriving, if that can be less than 1, and the mean."""
         if self.certain != sp.true:
             self.working.once((self, "lost"), self._lost)
-        self.moment(1)
+        mean = self.moment(1)
+        if "all" in self.working.wanted and not self.notation.calls(self.name) and self.start != x:
+            self.working.result(f"{called(self.name, *self.levels)}.mean", Mean(self.time), mean)
 
     def ever(self) -> Step:
         if not self.notation.is_case(self.certain):
@@ -218,10 +220,11 @@ class Stop:
             game = Terms(w.whole(self.notation.path(t)), t)
             text = say("So {} is a fair game. Stopped at {}, it keeps its mean, which gives", game, self.time)
             stated, gives = theorems.mean_time(self.time, *parts), [self.name]
-            step = working.theorem(stated, "the mean time", text, uses=uses, boxed=not w.is_closed, gives=gives)
-            if not w.is_closed:
+            value = _difference(w.pieces, self.start, self.levels[0]) if w.is_closed else sp.nan
+            is_closed = not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo)  # at a singular start, w is only a limit
+            step = working.theorem(stated, "the mean time", text, uses=uses, boxed=not is_closed, gives=gives)
+            if not is_closed:
                 return step
-            value = _difference(w.pieces, self.start, self.levels[0])
             if self.chance:
                 value = Terms(value, Factors(_difference(w.pieces, *self.levels), self.chance))
             statement = equation(Mean(self.time), value)

@@ -1,11 +1,13 @@
 """The model as blocks, and the condition for a steady state."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from lcderive.kernel.exhibits import Exhibit, Table
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import levels as theorems
 from lcderive.kernel.theorems.levels import Term
 from lcderive.model.laws import MMPP, Exp
@@ -150,13 +152,18 @@ def explain_drift(notation: Notation) -> Step:
         laws.append(law)
     if needs := notation.solution.conditions():
         working.assume(say("The process is stable: {}.", listed(needs)), *needs)
-    return working.theorem(
+    stable = working.theorem(
         theorems.drift_condition(laws, blocks),
         "drift condition",
         "There is a steady state exactly when the level falls faster than it rises, "
         + ("which is assumed:" if needs else "as it does here:"),
         uses=steps or [notation.blocks_step],
     )
+    if working.values or not needs:
+        warrant = replace(notation.unprinted.warrant(stable), values=working.values)
+        text = say("Multiplied out{}, {} holds.", " at the given values" * bool(working.values), stable)
+        working.attempt(warrant, "the drift put back", text, uses=[stable], detail=Detail.FULL)
+    return stable
 
 
 def _phase_law(notation: Notation, name: sp.MatrixSymbol, phases: tuple[int, ...]) -> list[sp.Basic]:

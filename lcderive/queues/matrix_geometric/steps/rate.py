@@ -6,7 +6,7 @@ from flint import ctx
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.exhibits import Table
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation, less
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import levels as theorems
@@ -77,10 +77,11 @@ def explain_rate(notation: Notation, stable: Step) -> Step:
     value = notation.state(rate, lambda law: law.rate)
     require_short(working, *(entry for statement in value for entry in statement.rhs))
     statements = [equalities(rate, *formula, *(statement.rhs for statement in value))] if formula or value else []
-    text = say("That gives the matrix, and putting it into {} confirms it", quadratic) + (":" if statements else ".")
-    return notation.checked(
-        "rate matrix", text, *statements, solves=[quadratic], uses=[source], gives=["R"], boxed=True
+    solves = [quadratic, *[source] * (form.kind == "one way down")]
+    text = say("That gives the matrix, and putting it into {} confirms it", listed(solves)) + (
+        ":" if statements else "."
     )
+    return notation.checked("rate matrix", text, *statements, solves=solves, uses=[source], gives=["R"], boxed=True)
 
 
 def _one_way_down(
