@@ -27,7 +27,7 @@ def _table_of(prices: Sequence[sp.Expr]) -> list[Table]:
 
 
 def _through(values: Sequence[sp.Expr], k: sp.Expr, order: int = 1) -> sp.Expr:
-    """Newton's polynomial with these values at k = 0, 1, ... SymPy garbles a list of cases that lies inside two sums."""
+    """Newton's polynomial with these values at k = 0, 1, ... SymPy garbles cases that lie inside two sums."""
     differences = [later - earlier for earlier, later in pairwise(values)]
     return values[0] + (k / order * _through(differences, k - 1, order + 1) if differences else 0)
 

@@ -193,7 +193,7 @@ class LevelChain:
 
         tail = partial(self.delay_curve, with_service=with_service)
         curve = self.law.then(tail, None if self.arithmetic == "exact" and size <= MOST_EXACT_STATES // 4 else "balls")
-        return Passage(curve, size, at_zero=sp.S.Zero if with_service else self._no_wait())
+        return Passage(curve, size, at_zero=sp.S.Zero if with_service else self.no_wait())
 
     def _require_order(self, with_service: bool) -> None:
         assert self.service
@@ -212,7 +212,7 @@ class LevelChain:
             return delays.until_among(law, [0] * len(counts) if with_service else counts)
         return delays.with_service(delays.wait(law, levels), levels) if with_service else delays.wait(law, levels)
 
-    def _no_wait(self) -> sp.Expr:
+    def no_wait(self) -> sp.Expr:
         if service := self.service:
             return self.law.value(lambda law: 1 - service.delay(law))
         return self.law.value(lambda law: law.rising(range(self.levels.servers)) / law.throughput)

@@ -10,8 +10,8 @@ from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.products import MOST_ROWS_IN_A_POWER
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.statements import Probability, equation, greater
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import levels as theorems
 from lcderive.kernel.theorems.chains import Phases, markov_property, phase_type_tail
 from lcderive.model.laws import Exp
@@ -22,7 +22,7 @@ from lcderive.queues.matrix_geometric.steps.notation import MOST_PHASES_PRINTED,
 from lcderive.queues.measures import Stated
 from lcderive.rules.phase_type import ByPhases
 from lcderive.rules.variables import ByTail
-from lcderive.rules.writing import counted, equalities, is_long, raised, times
+from lcderive.rules.writing import counted, equalities, is_long, is_number, raised, stated_number, times
 
 _NOUNS = {"wait": "wait", "sojourn": "time in the system"}
 _SERIES = ("Y", "Gamma"), ("C", "F"), ("D", "E")
@@ -142,6 +142,13 @@ def _tail_step(
     working, noun = notation.working, f"the {_NOUNS[name]}"
     gives = [name] * (_wants_law(notation, name) or not working.wanted)
     step = working.theorem(tail, f"law of {noun}", text, uses=uses, gives=gives, boxed=True)
+    positive = 1 - notation.solved.no_wait().xreplace(working.values) if name == "wait" else sp.S.One
+    if is_number(positive) and (statement := stated_number(Probability(greater(time, 0)), positive)) is not None:
+        text, warrant = (
+            say("At 0 it agrees with a count of the arrivals:"),
+            notation.unprinted.evaluates(working.values, {}),
+        )
+        working.attempt(warrant, "check at 0", text, statement, uses=[step], detail=Detail.FULL)
     if _wants_law(notation, name):
         working.knows(name, ByPhases(time, noun, [step], phases, law=notation.solved.quantities()[name]))
     return step
