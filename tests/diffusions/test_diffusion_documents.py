@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from statistics import NormalDist
 
 import pytest
 import sympy as sp
@@ -10,6 +11,8 @@ from lcderive.api.documents import Request, doubts, write_document
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.passage import BrownianPassage
 from lcderive.diffusions.solve import solve
+from lcderive.kernel.theorems import diffusions as theorems
+from lcderive.kernel.theorems.probability import reported
 from lcderive.model.loading import load_model
 from lcderive.simulate.batches import Settings
 from lcderive.simulate.diffusion import diffusion_report
@@ -57,13 +60,23 @@ def test_every_step_is_settled(described):
         (model("-sign(x)", 1, start=0), "hitting(1).mean", math.e**2 - 2),
         (model(0, "t*x", start=1), "call(1, 3, 0)", math.erf(1.5 / 2**0.5)),
         (model(0, 1, start=0), "integral(1 if t < 1 else 2, 3).var", 9),
+        (model("1 - x", 2, start=0), "level.moment(3)", 7),
+        (model("1 - x", 2, start=0), "level.ppf(0.8)", NormalDist(1, 2**0.5).inv_cdf(0.8)),
+        (model(0, 1, start=0), "exit(-1, 1).moment(3)", 61 / 15),
+        (model(0, 1, start=0), "maximum(1).mean", (2 / math.pi) ** 0.5),
+        (model(0, 1, start=0), "bridge(3, 2, 1).moment(2)", 2),
+        (model("mu", 1, start=0, parameters={"mu": -1}), "hitting(1).cdf(oo)", math.exp(-2)),
+        (model(-1, 1, start=0), "hitting(1).median", math.inf),
+        (model(0, 1, start="c", parameters={"c": 1}), "exit(1, 2).atom(0)", 1),
+        (model(0, "x", start=4), "one_period(5, 8, 2, 0).put", 2),
     ],
 )
 def test_steps_end_with_the_number_asked_for(described, quantity, expected):
     document = write_document(described, Request(wanted=(quantity,)))
     assert not list(doubts(document))
+    assert all(step.finding.note != reported.name for step in document.steps)
     last = [step for step in document.steps if step.statements][-1]
-    assert float(last.statements[0].args[1]) == pytest.approx(expected, rel=1e-5)
+    assert float(last.statements[-1].args[1]) == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_wrong_variance_is_refuted(monkeypatch):
@@ -81,6 +94,13 @@ def test_a_wrong_mirror_weight_is_refuted(monkeypatch):
 
     monkeypatch.setattr(BrownianPassage, "__init__", wrong)
     assert "refuted" in verdicts(model("mu", "sigma"))
+
+
+def test_a_reflected_law_must_hold_all_the_probability(monkeypatch):
+    true = theorems.reflected_tails
+    monkeypatch.setattr(theorems, "reflected_tails", lambda *parts: [2 * tail for tail in true(*parts)])
+    document = write_document(model(-1, 1, lower=0, start=1), Request(wanted=("at",)))
+    assert [step.verdict for step in document.steps if step.rule == "the total probability"] == ["refuted"]
 
 
 def test_the_option_of_the_model_is_worked_out():

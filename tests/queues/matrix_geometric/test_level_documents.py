@@ -84,6 +84,8 @@ POISSON = "MMPP([[-1, 1], [2, -2]], [1, 1])"
         (queue(POISSON, "Exp(1)", servers=2), "wait.sf(1)", np.exp(-1) / 3),
         (queue(POISSON, "Exp(1)", capacity=2), "wait.pdf(1)", np.exp(-1) / 2),
         ({"kind": "qbd", "up": [[1]], "local": [[-3]], "down": [[2]]}, "state(3, 1)", 1 / 16),
+        ({"kind": "qbd", "up": [["a"]], "local": [["-a - 2"]], "down": [[2]], "parameters": {"a": 1}}, "R(1, 1)", 0.5),
+        (queue(POISSON, "Exp(2)"), "busy.lst(1)", 2 - 2**0.5),
     ],
 )
 def test_the_steps_reach_what_is_asked(model, quantity, value):

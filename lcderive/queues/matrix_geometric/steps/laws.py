@@ -56,7 +56,7 @@ def _entry(notation: Notation, ask: Asked, first: sp.Expr, phase: sp.Expr, solve
         left = Probability(sp.Symbol(f"level {first} and phase {phase}"))
         right = added([Term(row, steps=max(first - top, 0), after=[column], is_number=True)], rate)
         text = say("With {} the unit column that picks out the phase,", column)
-    values, warrant = short(value) * bool(value.free_symbols), notation.unprinted.warrant()
+    values, warrant = short(value) * bool(value.free_symbols), notation.unprinted.evaluates({}, {})
     step = working.worked_out(
         equation(left, right), "one entry", text, *values, warrant=warrant, optional=True, uses=[solved], boxed=True
     )
