@@ -59,7 +59,7 @@ class Motion:
         return Scale(self.process)
 
     def quantities(self) -> Quantities:
-        functions = {
+        functions: dict[str, Callable[..., object]] = {
             "at": self.at,
             "covariance": self.covariance,
             "bridge": self.bridge,

@@ -120,7 +120,8 @@ def _coefficients(notation: Notation, function: sp.Expr, applied: Step) -> None:
     with _inside(notation):
         with working.substeps():
             working.given("the coefficients", "Write", *map(equation, names, values))
-        change = differential(shown, X, *map(notation.of_path, names), notation.jumps)
+        drift, noise = map(notation.of_path, names)
+        change = differential(shown, X, drift, noise, notation.jumps)
         text = say("So it has its own drift and volatility, the coefficients of {} and {}:", dt, dB)
         statements = equation(d(shown), change), *map(equation, names, values)
         step = working.follows("the coefficients", text, *statements, uses=[applied], gives=["ito"])
@@ -130,7 +131,7 @@ def _coefficients(notation: Notation, function: sp.Expr, applied: Step) -> None:
 
 def own_functions(notation: Notation) -> None:
     process, working = notation.process, notation.working
-    typed = [ask.arguments[0][0] for ask in working.asked("ito") if ask.arguments[0]]
+    typed: list[sp.Expr] = [ask.arguments[0][0] for ask in working.asked("ito") if ask.arguments[0]]
     functions = list(dict.fromkeys(typed or map(process.timed, process.model.functions)))
     working.section("Functions of the process")
     steps = []

@@ -26,10 +26,10 @@ def _table_of(prices: Sequence[sp.Expr]) -> list[Table]:
     return [Table("The prices, in order.", header, rows)] if len(prices) <= MOST_LISTED else []
 
 
-def _through(values: Sequence[sp.Expr], k: sp.Expr, order: int = 1) -> sp.Expr:
+def _through(values: Sequence[sp.Expr], k: sp.Poly, order: int = 1) -> sp.Poly:
     """Newton's polynomial with these values at k = 0, 1, ... SymPy garbles cases that lie inside two sums."""
     differences = [later - earlier for earlier, later in pairwise(values)]
-    return values[0] + (k / order * _through(differences, k - 1, order + 1) if differences else 0)
+    return (k * _through(differences, k - 1, order + 1).quo_ground(order) if differences else k.zero) + values[0]
 
 
 def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symbol]:
@@ -68,8 +68,8 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
     step = working.theorem(stated, "the estimates", text, uses=[sample], boxed=True, gives=["estimate"])
     values = dict(zip(shown_as, (estimates.volatility, estimates.drift, estimates.error), strict=True))
     # The sums are taken straight from the data, and so check the solver's own.
-    if count <= MOST_SUMMED:
-        data = {price[k]: _through(prices, k)}
+    if count <= MOST_SUMMED and all(each.is_Rational for each in prices):
+        data = {price[k]: _through(prices, sp.Poly(k, domain=sp.QQ)).as_expr()}
     else:
         logarithms = [sp.log(ratio, evaluate=False) for ratio in estimates.ratios]
         total, squares = sp.Add(*logarithms), sp.Add(*(each**2 for each in logarithms))

@@ -37,7 +37,8 @@ def passage(notation: Notation) -> None:
                 if isinstance(refusal, NeedsValues) and working.values:
                     raise
     _hitting(notation, arguments)
-    if working.wants("exit"):
+    exits = [called("exit", *call) for call in notation.calls("exit")]
+    if working.wants("exit") and not (exits and working.variables.keys() >= set(exits)):
         _exit(notation, scaled, arguments)
     for call in notation.points("hits_before"):
         _one_before_another(notation, arguments, *call)

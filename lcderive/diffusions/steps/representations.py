@@ -115,7 +115,7 @@ class Arrival(Variable):
             return Formula(ever, uses=[self.argument.ever()])
         if method in ("sf", "atom") and at == sp.oo:
             left = self.left(working, "atom", at)
-            text = "The chance of never arriving is"
+            text = say("The chance of never arriving is")
             return Formula(left, equation(left, Terms(1, -ever)), text, [self.argument.ever()])
         if method == "atom":
             return self.defined(

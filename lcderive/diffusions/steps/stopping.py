@@ -105,7 +105,9 @@ def scale_function(notation: Notation) -> Scaled:
         )
         if start != x and (named.is_closed or working.wants("hits_before")):
             working.result(called("hits_before", a, b), chance, step)
-        if any(working.decides(low < high) for low, high in notation.points("hits_before")):
+        if any(
+            notation.allows([b < start, start < a], {b: low, a: high}) for low, high in notation.points("hits_before")
+        ):
             other = equation(Probability(less(second, first)), Terms(1, -chance))
             text = say("One of the two levels is sure to be reached, so")
             working.result(
@@ -152,7 +154,7 @@ class Stop:
     def ever(self) -> Step:
         if not self.notation.is_case(self.certain):
             return self.working.once((self, "lost"), self._lost)
-        text = "A path cannot stay in a bounded interval for ever, so"
+        text = say("A path cannot stay in a bounded interval for ever, so")
         if self.side:
             text = say("The path is sure to come back from near {}, so", self.notation.process.end(self.side < 0))
         sure, uses = theorems.sure_to_arrive(self.time), [self.scaled.chance_step]
@@ -167,12 +169,13 @@ class Stop:
         text += " scale function has a finite limit there, and the path may never come back:"
         ways = [(behind, end)[::side] for end in (notation.process.start, self.levels[0])]
         stated, uses = theorems.ever_by_scale(self.time, scaled.S.whole, y, ways), [scaled.chance_step]
-        with self.working.supposing(~self.certain):
+        with self.working.supposing(~self.certain, *self.within):
             rule = "the chance of ever arriving"
             return self.working.theorem(stated, rule, text, uses=uses, boxed=True, gives=["hitting"])
 
     def moment(self, order: int) -> Step:
-        return self.working.once((self, order), lambda: self._infinite(order) or self._moment(order))
+        with self.working.supposing(*self.within):
+            return self.working.once((self, order), lambda: self._infinite(order) or self._moment(order))
 
     def _infinite(self, order: int) -> Step | None:
         """The step that says so, if the moment is infinite."""
@@ -209,12 +212,12 @@ class Stop:
         if needs and order == 1:
             text = say("The mean of {} is finite when {}, as we now suppose.", self.time, listed(needs))
             working.theorem(theorems.feller_boundaries(), "a finite mean", text, gives=["hitting"])
-        with working.supposing(*needs, *self.within):
+        with working.supposing(*needs):
             w, uses = self._function(order)
-            uses = [*uses, None if self.side else self.scaled.chance_step]
+            uses = [*uses, *[self.scaled.chance_step] * (not self.side)]
             parts = (w.whole, self.start, self.levels, self.chance)
             if order > 1:
-                text = say("A power of the time left falls at its own slope in that time. So, as before,")
+                text = say("This power of the time left falls at {} times the power below it. So, as before,", order)
                 stated = theorems.time_moment(self.time, order, *parts)
                 return working.theorem(stated, "a higher moment", text, uses=uses, boxed=True)
             game = Terms(w.whole(self.notation.path(t)), t)
@@ -263,7 +266,7 @@ class Stop:
         level, slope = working.names.symbol(*(f"{c}_0" for c in "cdeh")), sp.S.Zero
         constants = []
         if not self.side:
-            slope, a = working.names.symbol(*(f"{c}_1" for c in "cdeh")), self.levels[1]
+            slope, a = working.names.symbol(*(f"{c}_1" for c in "cdeh")), self.levels[-1]
             constants.append(equation(slope, Quotient(*(Terms(f.whole(a), -f.whole(last)) for f in (w, S)))))
         constants.append(equation(level, Terms(w.whole(last), -slope * S.whole(last))))
         by_names = w.pieces.with_formulas(

@@ -146,7 +146,7 @@ def explain_drift(notation: Notation) -> Step:
             uses=[notation.blocks_step],
         )
         rates = map(equalities, theorems.mean_drifts(law, blocks), (rise, fall))
-        text = "The mean rates at which the level rises and falls follow from it:"
+        text = say("The mean rates at which the level rises and falls follow from it:")
         found = notation.checked("mean drift", text, *_phase_law(notation, law, drift.phases), *rates, solves=[balance])
         steps.append(found)
         laws.append(law)
