@@ -6,13 +6,13 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.kernel.checker import Follows, Multiple, Theorem
+from lcderive.kernel.checker import Multiple, Theorem
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Probability, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.crossing import conservation
-from lcderive.laws.closed import GammaMixture, GeometricTail
+from lcderive.laws.closed import GammaMixture
 from lcderive.queues.general.base import SEEN
 from lcderive.queues.general.renewal_arrivals import stay_after
 from lcderive.queues.general.steps.ages import Ages
@@ -20,7 +20,8 @@ from lcderive.queues.general.steps.idle_servers import Sets
 from lcderive.queues.general.steps.means import Measures
 from lcderive.queues.general.steps.notation import stated
 from lcderive.queues.general.steps.transformed import Steps
-from lcderive.rules.variables import ByMasses, ByTail, Formula
+from lcderive.queues.general.steps.variables import GeometricMasses
+from lcderive.rules.variables import ByTail, Formula
 from lcderive.rules.working import Working
 
 x, n, ZERO, ONE = LEVEL, COUNT, sp.S.Zero, sp.S.One
@@ -41,37 +42,6 @@ class Gammas(ByTail):
         rule, value = ("moment", self.law.moment(at)) if method == "moment" else ("transform", self.law.lst(at))
         step = working.worked_out(found.ground, rule, found.text, value, optional=True, uses=self.steps, boxed=True)
         return Formula(found.left, uses=[step])
-
-
-@dataclass(frozen=True)
-class _Geometric(ByMasses):
-    """In the last piece each chance is `ratio` times the one before, and that series is summed."""
-
-    ratio: sp.Symbol
-
-    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
-        found = super().formula(working, method, at)
-        if method not in ("moment", "lst") or found is None:
-            return found
-        *head, (start, _, tail) = self.pieces
-        law, ratio, term = (
-            GeometricTail([], ONE, self.ratio),
-            self.ratio,
-            n**at if method == "moment" else sp.exp(-at * n),
-        )
-        if method == "lst":
-            value = term.xreplace({n: start}) * law.lst(at)
-        else:
-            powers = enumerate(reversed(sp.Poly(term.xreplace({n: n + start}), n).all_coeffs()))
-            value = sp.Add(*(c * sp.factor(law.moment(sp.Integer(k)) if k else law.lst(ZERO)) for k, c in powers))
-            value = sp.factor(value) if start.is_number else value
-        statement = equation(sp.Sum(Factors(term, ratio ** (n - start)), (n, start, sp.oo)), value)
-        with working.supposing(ratio < 1):
-            series = working.attempt(Follows(), "a geometric series", say("As {},", ratio < 1), statement)
-        if series is None:
-            return found
-        total = Terms(self.total(term, head), Factors(sp.powsimp(plain(tail).xreplace({n: start})), value))
-        return Formula(found.left, equation(found.left, total), found.text, [*self.steps, series])
 
 
 def explain_counts(ages: Ages, exponential: Step, sets: Sets | None) -> None:
@@ -119,11 +89,11 @@ def explain_counts(ages: Ages, exponential: Step, sets: Sets | None) -> None:
         working.result("P0", empty, step)
         N, M = notation.random("N", "M"), notation.random("N_a", "M_a")
         pieces = [(ZERO, ZERO, empty), *[(ONE, c - 1, p[n])] * bool(sets), (c, sp.oo, many)]
-        working.knows("number", _Geometric(N, say("the number {} present", N), [*few, law, step], pieces, ratio))
+        working.knows("number", GeometricMasses(N, say("the number {} present", N), [*few, law, step], pieces, ratio))
         pieces = [*[(ZERO, c - 1, found[n])] * bool(sets), (c if sets else ZERO, sp.oo, stated(ground).rhs)]
         for name in SEEN:
             noun = say("the number {} that an arrival finds", M)
-            working.knows(name, _Geometric(M, noun, [*few[1:], seen], pieces, ratio))
+            working.knows(name, GeometricMasses(M, noun, [*few[1:], seen], pieces, ratio))
         measures.mean_busy_period((found[0] if sets else 1 - ratio) / gap, [*few[:2], *ages.facts])
     measures.served_in_full(1 / gap, 1 / ages.mu, c)
 

@@ -19,8 +19,8 @@ from lcderive.rules.variables import Formula, Variable
 from lcderive.rules.working import Working
 
 x, n = LEVEL, COUNT
-# With more servers, reading the terms of the series off the printed product takes too long.
-MOST_COMPARED = 8
+# Reading the series off the printed product is slow. Up to so many servers it is done unasked, and on request.
+MOST_COMPARED, MOST_READ = 8, 12
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class _Wait(Variable):
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         left = self.left(working, method, at)
-        if method == "atom":
+        if method == "atom" or (method == "cdf" and at == 0):
             waits, step = working.results["P_wait"]
             text = "The only value that the wait takes with a positive chance is 0:"
             return Formula(left, equation(left, 1 - waits if at == 0 else 0), text, [step])
@@ -70,9 +70,14 @@ def explain_crommelin(
     )  # fmt: skip
     if (count := servers.xreplace(working.values)).is_Integer and count <= MOST_COMPARED:
         working.result("wait.cdf(x)", Probability(sp.Le(V, x)), law)
+    too_long = count.is_Integer and count > MOST_READ
+    if too_long:
+        working.implicit[below[n]] = sp.nan
 
     def density(name: sp.Expr) -> Step:
         exactly = notation.sequence("w", "u")
+        if too_long:
+            working.implicit[exactly[n]] = sp.nan
         text = say("The probabilities {} that exactly {} are waiting are the coefficients of {}:", exactly[n], n, Q)
         masses = working.theorem(
             chances_from_series(exactly[n], n, Q, z, False), "the probabilities", text, uses=[solved]

@@ -36,6 +36,7 @@ MOST_ROOTS_DRAWN = 200
 
 def explain(working: Working, solution: FixedService) -> None:
     notation = Notation(working, solution.quantities())
+    working.common("z", "zeta", "w")  # not positive, as the transform of the wait needs Q(z) below 0
     argument = _Argument(notation, solution)
     roots = argument.find_roots()
     solved = argument.find_means(roots)
@@ -283,7 +284,7 @@ class _Argument:
             offer(wait := defined(notation, V, "the wait", ground, text, [waiting], facts, "wait"), "wait", values)
             if notation.wants_law("sojourn"):
                 T, noun = notation.random("T", "Y"), "the time in the system"
-                sojourn_after(wait, service, T, values=lambda step: Moved(T, noun, [step], values, self.length))
+                sojourn_after(wait, service, T, values=lambda step: Moved(T, noun, [step], values, service.law.mean))
 
 
 def explain_numbers(working: Working, numeric: FixedService) -> None:

@@ -30,7 +30,7 @@ from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.pollaczek import Stream
 from lcderive.queues.general.steps.single_law import explain_unhindered
 from lcderive.queues.general.steps.transformed import Steps, Transformed
-from lcderive.queues.general.steps.variables import offer
+from lcderive.queues.general.steps.variables import GeometricMasses, offer
 from lcderive.queues.measures import tidy
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.variables import ByMasses
@@ -220,9 +220,17 @@ class _Argument:
         working.result("P0", empty, step)
         facts = [law, step, *self.basics]
         if self.notation.wants_law("number"):
-            N = self.notation.random("N", "M")
-            working.knows("number", ByMasses(N, say("the number {} present", N), facts, [(sp.S.Zero, self.top, p[n])]))
+            working.knows("number", self._number(empty, facts))
         return Measures(self.notation, facts), mean_number
+
+    def _number(self, empty: sp.Symbol, facts: Steps) -> ByMasses:
+        N, c, rho = self.notation.random("N", "M"), self.queue.servers, self.notation.rho
+        noun = say("the number {} present", N)
+        if self.top != sp.oo or self.busy == n:
+            return ByMasses(N, noun, facts, [(sp.S.Zero, self.top, self.p[n])])
+        tail = Factors(empty, rho**c / sp.factorial(c), (rho / c) ** (n - c))
+        pieces = [(sp.S.Zero, c - 1, self.p[n]), (c, sp.oo, tail)] if c != 1 else [(sp.S.Zero, sp.oo, empty * rho**n)]
+        return GeometricMasses(N, noun, facts, pieces, rho / c)
 
     def find_measures(self, measures: Measures, mean_number: list[sp.Expr]) -> sp.Expr:
         """Returns the rate at which customers are served."""

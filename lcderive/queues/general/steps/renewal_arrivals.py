@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from lcderive.algebra.balls import as_one_number
 from lcderive.algebra.nodes import Factors, Quotient
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.prose import say
@@ -9,6 +10,7 @@ from lcderive.kernel.statements import Probability
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues, transforms
 from lcderive.kernel.theorems.probability import mean_of_sum
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.closed import GammaMixture
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals
 from lcderive.queues.general.steps.age_laws import Gammas, explain_counts, explain_sojourn
@@ -21,8 +23,10 @@ from lcderive.queues.general.steps.means import (
 from lcderive.queues.general.steps.notation import Notation, stated
 from lcderive.queues.general.steps.weights import by_index
 from lcderive.rules.working import Working
+from lcderive.rules.writing import stated_number
 
 x, n = LEVEL, COUNT
+FEW_SERVERS = 2
 
 
 def explain(working: Working, solution: RenewalArrivals) -> None:
@@ -39,6 +43,13 @@ def explain_numbers(working: Working, numeric: RenewalArrivals) -> None:
             working.implicit[name] = by_index(numeric.found, 0, int(numeric.servers) - 1)
         elif working.implicit[name] == name:
             working.implicit[name] = numeric.decay
+    if working.asks and numeric.servers > FEW_SERVERS:
+        # SymPy is very slow to take powers of Takács's sum, so that is checked once and then known by its number.
+        step = working.giving("P_wait")[0]
+        waits, warrant = step.statements[0].lhs, Evaluates(working.values, dict(working.implicit))
+        statement = stated_number(waits, numeric.waits)
+        if working.attempt(warrant, "the probability of waiting", say("By {},", step), statement, uses=[step]):
+            working.implicit[waits] = as_one_number(numeric.waits)
 
 
 def _find_wait(ages: Ages) -> tuple[Step, Sets | None]:

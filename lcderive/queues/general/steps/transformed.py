@@ -135,14 +135,18 @@ class Transformed(Part):
 
     def _work_out(self, order: int) -> None:
         working, times, moment = self.working, order + self._spare, self.moment(order)
-        sources = [self.moments(k) for k in range(1, order)]
-        sources += [part.moments(k) for part in self.parts for k in range(1, times + 1)]
+        sources = [(self, self.moments(k)) for k in range(1, order)]
+        sources += [(part, part.moments(k)) for part in self.parts for k in range(1, times + 1)]
+        behind = [step for _, steps in sources for step in steps]
         source, facts = self._equation, [self.facts(order), *(part.facts(times) for part in self.parts)]
         slope, formula = self._solved(source, facts, moment, times)
         values = self._written_out(formula)
         with working.substeps():
             for place, fact in enumerate(facts):
-                working.theorem(fact, "moments as derivatives", "and" if place else "The derivatives there are")
+                text = "and" if place else "The derivatives there are"
+                working.theorem(fact, "moments as derivatives", text, uses=() if place else behind)
+        # A formula in the other moments holds whatever they are, and is far quicker to check with them left as names.
+        premises = behind if values else [steps[0] for part, steps in sources if part.found()]
         step = working.follows(
             f"the {ordinal(order)} of {self.noun}",
             say(
@@ -151,11 +155,10 @@ class Transformed(Part):
             ),
             chain(moment, formula, *values),
             multiples=[Multiple(source, 1 / slope, (self.argument,) * times, ((self.argument, self.point),))],
-            uses=[*(step for steps in sources for step in (steps if values else steps[:2])), *self.uses],
+            uses=[*premises, *self.uses],
         )  # fmt: skip
         # Once it is written out, the steps behind it are not needed again.
-        behind = [] if values else [*(step for steps in sources for step in steps), *self.uses]
-        self.know(order, [formula, *values][-1], [step, *behind])
+        self.know(order, [formula, *values][-1], [step] if values else [step, *behind, *self.uses])
 
     def _written_out(self, formula: sp.Expr) -> list[sp.Expr]:
         return self.notation.written_out(formula)

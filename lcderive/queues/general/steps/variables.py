@@ -6,24 +6,25 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms
-from lcderive.algebra.variables import LEVEL
+from lcderive.algebra.nodes import Factors, Terms, plain
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import Unsupported
-from lcderive.kernel.checker import Theorem
+from lcderive.kernel.checker import Follows, Theorem
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import probability, queues, transforms
 from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.laws.closed import GeometricTail
 from lcderive.queues.general.base import SEEN
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.notation import Notation, marked, ordinal
 from lcderive.queues.general.steps.transformed import OfLaw, Part, Transformed
 from lcderive.rules.features import short
-from lcderive.rules.variables import ByTransform, Formula, Variable
+from lcderive.rules.variables import ByMasses, ByTransform, Formula, Variable
 from lcderive.rules.working import Working
 
-x = LEVEL
+x, n = LEVEL, COUNT
 AT_POINTS = ("cdf", "sf", "pdf", "atom")
 
 
@@ -92,6 +93,8 @@ class Moved(Variable):
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         left, point, asked = self.left(working, method, at), (at - self.shift) / self.scale, method
+        if working.decides(sp.Eq(point, 0, evaluate=False)):
+            point = sp.S.Zero
         if self.other.discrete:
             if method == "pdf" or (method == "atom" and point.xreplace(working.values).is_integer is False):
                 return self.defined(left, sp.S.Zero, say("All the mass lies on whole multiples of {}, so", self.scale))
@@ -114,6 +117,37 @@ class Alike(Variable):
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         found = self.other.formula(working, method, at)
         return found and replace(found, uses=[*found.uses, *self.steps])
+
+
+@dataclass(frozen=True)
+class GeometricMasses(ByMasses):
+    """In the last piece each chance is `ratio` times the one before, and that series is summed."""
+
+    ratio: sp.Expr
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
+        found = super().formula(working, method, at)
+        if method not in ("moment", "lst") or found is None:
+            return found
+        *head, (start, _, tail) = self.pieces
+        law, ratio, term = (
+            GeometricTail([], sp.S.One, self.ratio),
+            self.ratio,
+            n**at if method == "moment" else sp.exp(-at * n),
+        )
+        if method == "lst":
+            value = term.xreplace({n: start}) * law.lst(at)
+        else:
+            powers = enumerate(reversed(sp.Poly(term.xreplace({n: n + start}), n).all_coeffs()))
+            value = sp.Add(*(c * sp.factor(law.moment(sp.Integer(k)) if k else law.lst(sp.S.Zero)) for k, c in powers))
+            value = sp.factor(value) if start.is_number else value
+        statement = equation(sp.Sum(Factors(term, ratio ** (n - start)), (n, start, sp.oo)), value)
+        with working.supposing(ratio < 1):
+            series = working.attempt(Follows(), "a geometric series", say("As {},", ratio < 1), statement)
+        if series is None:
+            return found
+        total = Terms(self.total(term, head), Factors(sp.powsimp(plain(tail).xreplace({n: start})), value))
+        return Formula(found.left, equation(found.left, total), found.text, [*self.steps, series])
 
 
 @dataclass(frozen=True)
