@@ -27,7 +27,7 @@ from lcderive.queues.general.steps import (
 )
 from lcderive.queues.general.steps.figures import class_table, number_figure, standard_figures
 from lcderive.queues.general.steps.tables import tabulate_wanted
-from lcderive.queues.general.steps.weights import give_probabilities
+from lcderive.queues.general.steps.weights import list_probabilities
 from lcderive.rules.working import Working
 
 _ARGUMENTS: dict[type[SolvedQueue], Callable[[Working, Any], None]] = {
@@ -55,7 +55,7 @@ def explain_numbers(working: Working, solved: SolvedQueue, numeric: SolvedQueue)
         case SingleServer(), SingleServer():
             single_server.explain_numbers(working, solved, numeric)
         case ExponentialBatches(), _:
-            give_probabilities(working, numeric.masses, numeric.last)
+            list_probabilities(working, numeric.masses, numeric.last)
         case FiniteRoom(), _:
             finite_room.explain_numbers(working, numeric)
         case FixedService(), _:

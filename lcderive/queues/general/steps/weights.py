@@ -10,6 +10,7 @@ from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues
 from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.prose import say
+from lcderive.kernel.reading import MOST_TERMS_READ
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.laws.counts import Tabulated
@@ -177,6 +178,16 @@ def give_probabilities(working: Working, masses: Tabulated, last: int) -> None:
         for name, formula in (stated.args for stated in measures if isinstance(stated.lhs, sp.Symbol)):
             if formula.has(*lists):
                 working.implicit[name] = _added_up(plain(formula), masses)
+
+
+def list_probabilities(working: Working, masses: Tabulated, last: int) -> None:
+    """The same one by one, which is far quicker for a list that the checker can read term by term."""
+    if last >= MOST_TERMS_READ:
+        give_probabilities(working, masses, last)
+        return
+    for name in [name for name in working.implicit if isinstance(name, sp.Indexed)]:
+        del working.implicit[name]
+        working.implicit |= {name.base[state]: masses[state] for state in range(last + 1)}
 
 
 def _added_up(formula: sp.Expr, masses: Tabulated) -> sp.Expr:
