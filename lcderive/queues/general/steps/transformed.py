@@ -135,7 +135,7 @@ class Transformed(Part):
 
     def _work_out(self, order: int) -> None:
         working, times, moment = self.working, order + self._spare, self.moment(order)
-        sources = [(self, self.moments(k)) for k in range(1, order)]
+        sources: list[tuple[Part, Steps]] = [(self, self.moments(k)) for k in range(1, order)]
         sources += [(part, part.moments(k)) for part in self.parts for k in range(1, times + 1)]
         behind = [step for _, steps in sources for step in steps]
         source, facts = self._equation, [self.facts(order), *(part.facts(times) for part in self.parts)]
