@@ -35,9 +35,9 @@ class Answers:
     def _value(self, wanted: Wanted) -> sp.Expr | None:
         """None for a random variable or a function, and where `eval` has no number either. A bad request is refused."""
         is_bare = (ask := wanted.only) and not any(ask.arguments) and ask.owner.path in self._working.variables
-        if ask and is_bare and callable(self._features.symbolic.of(ask.owner)):
-            return None  # hitting.var asks for the formula at any level
         with suppress(Unsupported):
+            if ask and is_bare and callable((self._numeric or self._features.symbolic).of(ask.owner)):
+                return None  # hitting.var asks for the formula at any level
             if is_number(value := (self._numeric or self._features.symbolic).find(wanted.text)) and self._numeric:
                 return self._numeric.value(wanted.text) if wanted.only else value
         return None
