@@ -5,6 +5,7 @@ monomial multiples of known positive polynomials. The search is greedy: it may f
 """
 
 from collections.abc import Iterable
+from operator import sub
 
 import sympy as sp
 from flint import fmpq_mpoly
@@ -22,6 +23,11 @@ def is_plainly_positive(e: sp.Basic) -> bool:
     return bool(e.is_positive if e.is_Atom else e.is_Pow and e.exp.is_Rational and is_plainly_positive(e.base))
 
 
+def _terms(polynomial: fmpq_mpoly) -> list[tuple]:
+    """With plain exponents, which are much quicker to compare than FLINT's."""
+    return [(tuple(map(int, powers)), coefficient) for powers, coefficient in polynomial.terms()]
+
+
 class Signs:
     """What is known of signs in one ring."""
 
@@ -33,6 +39,7 @@ class Signs:
         self.real: set[int] = set()
         self.contradicted = False
         self._facts: list[tuple[Ratio, bool]] = []
+        self._found: dict[tuple, int | None] = {}
 
     def unreal(self, generators: Iterable[int]) -> set[int]:
         """Those that are not shown to be real."""
@@ -72,17 +79,20 @@ class Signs:
     def _sign_of_polynomial(self, polynomial: Ratio, strict: bool) -> int | None:
         if self.unreal(polynomial.generators()):
             return None
-        top = polynomial.parts[0]
-        return 1 if self._is_positive(top, strict) else -1 if self._is_positive(-top, strict) else None
+        # Knowledge only grows, so its size tells whether an earlier search still stands.
+        key = (polynomial, strict, len(self._facts), len(self.positive), len(self.nonnegative))
+        if key not in self._found:
+            top = polynomial.parts[0]
+            self._found[key] = 1 if self._is_positive(top, strict) else -1 if self._is_positive(-top, strict) else None
+        return self._found[key]
 
     def _is_positive(self, polynomial: fmpq_mpoly, strict: bool) -> bool:
-        facts = [
-            (fact.parts[0], is_strict) for fact, is_strict in self._facts if len(polynomial) <= MOST_TERMS_SEARCHED
-        ]
+        known = self._facts if len(polynomial) <= MOST_TERMS_SEARCHED else ()
+        facts = [(fact.parts[0], is_strict, _terms(fact.parts[0])) for fact, is_strict in known]
         # Which fact is tried first decides a greedy search, so each gets a turn.
         return any(self._search(polynomial, facts[k:] + facts[:k], strict) for k in range(len(facts) or 1))
 
-    def _search(self, rest: fmpq_mpoly, facts: list[tuple[fmpq_mpoly, bool]], strict: bool) -> bool:
+    def _search(self, rest: fmpq_mpoly, facts: list[tuple[fmpq_mpoly, bool, list]], strict: bool) -> bool:
         proved_strict, longest = not strict, 3 * len(rest) + 12
         for _ in range(MOST_FACTS_USED):
             if len(rest) > longest:
@@ -90,8 +100,9 @@ class Signs:
             doubtful = next((term for term in rest.terms() if term[1] < 0 or not self._even(term[0])), None)
             if doubtful is None:
                 return proved_strict or any(self._never_zero(powers) for powers in rest.monoms())
-            for fact, is_strict in facts:
-                if (multiplier := self._multiplier(doubtful, fact)) is not None:
+            doubtful = (tuple(map(int, doubtful[0])), doubtful[1])
+            for fact, is_strict, terms in facts:
+                if (multiplier := self._multiplier(doubtful, fact, terms)) is not None:
                     rest = rest - multiplier * fact
                     proved_strict |= is_strict and self._never_zero(multiplier.monomial(0))
                     break
@@ -99,10 +110,10 @@ class Signs:
                 return False
         return False
 
-    def _multiplier(self, term: tuple, fact: fmpq_mpoly) -> fmpq_mpoly | None:
+    def _multiplier(self, term: tuple, fact: fmpq_mpoly, terms: list) -> fmpq_mpoly | None:
         """A nonnegative monomial that takes one of the fact's terms to the given term."""
-        for powers, coefficient in fact.terms():
-            quotient = tuple(wanted - had for wanted, had in zip(term[0], powers, strict=True))
+        for powers, coefficient in terms:
+            quotient = tuple(map(sub, term[0], powers))
             if min(quotient) >= 0 and term[1] / coefficient > 0 and self._even(quotient):
                 return fact.context().from_dict({quotient: term[1] / coefficient})
         return None
