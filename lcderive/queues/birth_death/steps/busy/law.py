@@ -185,7 +185,7 @@ class BusyLaw:
             text += "this is the time for which all servers stay busy:" if is_last else "this is"
             forms = [Quotient(1, Terms(last.death, -last.birth))] if is_last else self._mean_from(level)
             ground = theorems.mean_step_down(self.steps_down, notation.p, notation.death, level, rates.top)
-            uses = notation.behind(*ground.statements or (), *forms)
+            uses = [*notation.behind(*ground.statements or (), *forms), *[notation.steps["pmf"]] * (not forms)]
             rule = "mean time with all servers busy" if is_last else "mean of one such period"
             step = working.worked_out(ground, rule, text, *forms, warrant=OnRanges(), uses=uses)
             if level in levels:
@@ -196,7 +196,8 @@ class BusyLaw:
     def _mean_from(self, level: sp.Expr) -> list[sp.Expr]:
         notation = self.notation
         ending = self.rates.death(level) * notation.weights.at(level)
-        return notation.forms(Quotient(notation.total(ONE, low=level), ending))[:2]
+        value = notation.tidy(notation.total(ONE, low=level) / ending)
+        return [] if value.has(sp.Sum) else notation.forms(value)[:2]
 
     def _channel(self, level: sp.Expr) -> Variable:
         race, length = self.race, self.steps_down[level]
