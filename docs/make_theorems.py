@@ -19,7 +19,6 @@ place to read about the subject, and not a page reference.
 | --- | --- | --- |
 """
 REFERENCES = {
-    "Akimaru": "H. Akimaru and K. Kawashima, *Teletraffic: Theory and Applications*, 2nd edition, Springer, 1999.",
     "Brill (": "P. H. Brill, *Level Crossing Methods in Stochastic Models*, Springer, 2008.",
     "Brill and Yu": "P. H. Brill and K. Yu, Analysis of risk models using a level crossing technique, *Insurance: "
     "Mathematics and Economics* 49 (2011), 298-309.",

@@ -89,3 +89,9 @@ def test_pickles_find_a_class_under_its_first_name():
 def test_quadrature_does_not_count_a_pole_twice_that_lies_just_outside_a_piece(working):
     warrant = ByQuadrature({f: lambda level: level**-0.75}, {}, breaks=lambda point: (1e-40, 1e-12))
     assert working.step(warrant, "area", "So", equation(sp.Integral(f(t), (t, 0, 1)), 4)).verdict == "numeric"
+
+
+def test_a_quadrature_that_does_not_converge_refutes_nothing(working):
+    area = equation(sp.Integral(f(t), (t, 0, 1)), sp.Rational(1, 10))
+    comb = ByQuadrature({f: lambda level: float(level * 9973 % 1 < 0.1)}, {})
+    assert working.step(comb, "area", "So", area).verdict == "unknown"

@@ -9,14 +9,14 @@ from functools import cached_property
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
 from lcderive.algebra.pieces import Pieces, bound_name, exponential_of
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import meet_generator_in_means
 from lcderive.crossing.measures import highest_order
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import mark_unknowns
-from lcderive.kernel.checker import Multiple
+from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step
@@ -130,6 +130,12 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         if working.wants(*gives) and a == 0:
             balance.mark(working, f"lst({s})", phi(s), solved)
         if a == 0:
+            if (mean := self.moment(1)) != sp.oo:
+                text = "As a check, its slope at 0 gives the mean at which what is released balances what is added:"
+                slope = equation(-Prime(phi(0)), mean)
+                working.attempt(
+                    Follows(), "its mean", text, slope, uses=[solved], detail=Detail.FULL, second_route=True
+                )
             return None
         u = bound_name(self.factor)
         value = Quotient(b, Factors(a, sp.Integral(self.factor.xreplace({s: u}), (u, 0, sp.oo))))

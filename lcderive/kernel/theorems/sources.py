@@ -1,6 +1,5 @@
 """Where the theorems can be read. docs/theorems.md has the full references."""
 
-AKIMARU = "Akimaru and Kawashima (1999)"
 BRILL = "Brill (2008)"
 BRILL_YU = "Brill and Yu (2011)"
 PRABHU = "Prabhu (1997)"

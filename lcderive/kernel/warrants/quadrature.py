@@ -1,7 +1,7 @@
 """The warrant for a numerical solution: the printed equations are integrated afresh with it, in floating point."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf, isfinite, log10
 
@@ -38,6 +38,7 @@ class ByQuadrature(Warrant):
     points: Sequence[Point] = ()
     breaks: Callable[[Point], Sequence[float]] = lambda point: ()
     put_back: tuple[Step, ...] = ()
+    largest_error: float = inf  # of an integral, relative to its size
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         reading, findings = Reading(step, domain, {}, self.values, tuple(self.functions)), []
@@ -70,6 +71,8 @@ class ByQuadrature(Warrant):
             agreed = "the digits shown" if rounded else f"{digits} digits"
             return Finding(Verdict.NUMERIC, f"quadrature agrees to {agreed}{f' at {levels}' * bool(levels)}")
         if points and inf > worst > REFUTING_GAP:
+            if self.largest_error == inf:  # an integral that did not converge may agree, but cannot refute
+                return replace(self, largest_error=10.0**-FEWEST_DIGITS)._compared(sides, points, rounded)
             return Finding(Verdict.REFUTED, f"by quadrature the two sides differ by {worst:.1e} of their size")
         return Finding(Verdict.UNKNOWN, "quadrature could not confirm it")
 
@@ -103,7 +106,10 @@ class ByQuadrature(Warrant):
             return value if isfinite(value) else 0.0
 
         pieces = pairwise(sorted({*ends, *_graded(ends), *_graded(ends[::-1])})) if low < high else [(low, high)]
-        return sum(quad(integrand, a, b, epsabs=0, epsrel=1e-10, limit=40, full_output=1)[0] for a, b in pieces)
+        found = [quad(integrand, a, b, epsabs=0, epsrel=1e-10, limit=40, full_output=1) for a, b in pieces]
+        if sum(piece[1] for piece in found) > self.largest_error * sum(abs(piece[0]) for piece in found):
+            raise Undecided("the quadrature does not converge")
+        return sum(piece[0] for piece in found)
 
 
 def _graded(ends: Sequence[float]) -> Iterator[float]:
