@@ -4,7 +4,8 @@ Each moment comes by differentiating that equation, so it rests on the derivativ
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
@@ -139,7 +140,7 @@ class Transformed(Part):
         sources += [(part, part.moments(k)) for part in self.parts for k in range(1, times + 1)]
         behind = [step for _, steps in sources for step in steps]
         source, facts = self._equation, [self.facts(order), *(part.facts(times) for part in self.parts)]
-        slope, formula = self._solved(source, facts, moment, times)
+        slope, formula, facts = self._solved(source, facts, moment, times)
         values = self._written_out(formula)
         with working.substeps():
             for place, fact in enumerate(facts):
@@ -163,8 +164,10 @@ class Transformed(Part):
     def _written_out(self, formula: sp.Expr) -> list[sp.Expr]:
         return self.notation.written_out(formula)
 
-    def _solved(self, source: Step, facts: Sequence[Theorem], moment: sp.Expr, times: int) -> tuple[sp.Expr, sp.Expr]:
-        """The coefficient of the moment in the equation's derivative, and the formula that this gives for it."""
+    def _solved(
+        self, source: Step, facts: Sequence[Theorem], moment: sp.Expr, times: int
+    ) -> tuple[sp.Expr, sp.Expr, list[Theorem]]:
+        """The moment's coefficient in the equation's derivative, the formula for it, and the facts that this took."""
         left, *_, right = source.statements[0].args
         derivative = substitute(
             differentiate(plain(left) - plain(right), self.argument, times), {self.argument: self.point}
@@ -174,7 +177,9 @@ class Transformed(Part):
         found = {name: value for part in (self, *self.parts) for name, value in part.found().items()}
         kept = {name: sp.Dummy() for name in (moment, *found)}
         table = {name: value.xreplace(kept) for name, value in table.items()} | kept
+        met: set[sp.Basic] = set()
         for _ in range(2):  # one function may be taken at another
+            met |= set(_calls(derivative, table))
             derivative = derivative.xreplace(table)
         found |= {total: _in_factors(total) for total in derivative.atoms(sp.Sum)}
         kept |= {total: sp.Dummy() for total in derivative.atoms(sp.Sum)}
@@ -186,7 +191,18 @@ class Transformed(Part):
         rest = sp.expand(rest * sp.cancel(divisor / slope))
         top, bottom = (rest, 1) if divisor == 1 else sp.fraction(sp.factor(rest))
         top = (sp.collect(top, list(named), sp.factor) if named else top).xreplace(named)
-        return slope.xreplace(named), top if divisor == 1 else Quotient(top, Factors(bottom, divisor))
+        taken = (replace(fact, statements=tuple(e for e in fact.statements or () if e.lhs in met)) for fact in facts)
+        formula = top if divisor == 1 else Quotient(top, Factors(bottom, divisor))
+        return slope.xreplace(named), formula, [fact for fact in taken if fact.statements]
+
+
+def _calls(expression: sp.Basic, known: Container[sp.Basic]) -> Iterator[sp.Basic]:
+    """The outermost parts that are known."""
+    if expression in known:
+        yield expression
+    else:
+        for part in expression.args:
+            yield from _calls(part, known)
 
 
 def _in_factors(total: sp.Sum) -> sp.Expr:
