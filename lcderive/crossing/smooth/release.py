@@ -131,7 +131,7 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             balance.mark(working, f"lst({s})", phi(s), solved)
         if a == 0:
             if (mean := self.moment(1)) != sp.oo:
-                text = "As a check, its slope at 0 gives the mean at which what is released balances what is added:"
+                text = say("As a check, its slope at 0 gives the mean at which the release balances the input:")
                 slope = equation(-Prime(phi(0)), mean)
                 working.attempt(
                     Follows(), "its mean", text, slope, uses=[solved], detail=Detail.FULL, second_route=True
@@ -181,8 +181,8 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         step = working.follows(
             "mean and variance", "Solving these in turn,", *values.values(), uses=[summed], boxed=True, gives=gives
         )
-        spread = {x**n: Mean(X**n) for n in reversed(orders)} | {sp.S.One: 1 - self.mass}
-        meet_generator_in_means(working, self.problem, spread, (x**n for n in orders), [step, defined])
+        powers = {x**n: Mean(X**n) for n in reversed(orders)} | {sp.S.One: 1 - self.mass}
+        meet_generator_in_means(working, self.problem, powers, (x**n for n in orders), [step, defined])
         # The atom's formula is no premise of the algebra, but the numbers need it.
         if emptiness:
             text, uses = say("The atom is that of {}.", emptiness), [step, emptiness]
