@@ -102,6 +102,9 @@ class MarkovChain:
     def starts(self) -> list[int]:
         return [i for i, share in enumerate(self.start) if share != 0]
 
+    def starts_in(self, states: Sequence[int]) -> sp.Expr:
+        return sp.Add(*(self.start[i] for i in states))
+
     def named(self, states: Sequence[int]) -> str:
         names = [self.model.states[i] for i in states]
         return "{" + ", ".join(names if len(names) <= MOST_NAMED else [*names[:3], "…", names[-1]]) + "}"
@@ -151,7 +154,7 @@ class MarkovChain:
         way, reached = self.way(target), self.reaches(target)
         never = self.worked.formulas.algebra.tidy(1 - reached) if reached.free_symbols else 1 - reached
         tail = self.worked.then(lambda worked: worked.until(target))
-        return Passage(tail, len(way.states), self.discrete, never, sp.Add(*(self.start[i] for i in target)))
+        return Passage(tail, len(way.states), self.discrete, never, self.starts_in(target))
 
     def _course(self, target: tuple[int, ...]) -> TimeFunction:
         """The chance of being in a set, as a function of time."""

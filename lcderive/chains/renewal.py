@@ -6,7 +6,7 @@ either crosses the level x is the rate of lifetimes that are longer than x.
 """
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from heapq import heappop, heappush
 
 import sympy as sp
@@ -15,13 +15,14 @@ from flint import arb, fmpq
 from lcderive.algebra.balls import enclose, long_power, rational
 from lcderive.algebra.calculation import NoFormula
 from lcderive.algebra.modes import inverse_transform
-from lcderive.algebra.nodes import Computed
+from lcderive.algebra.nodes import Computed, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.special import lower_gamma
 from lcderive.algebra.writing import write_number
 from lcderive.chains.semi_markov import S, inverted
 from lcderive.errors import InputError, NoSteadyState
-from lcderive.kernel.theorems.renewal import gammas_end, mean_successes
+from lcderive.kernel.theorems.renewal import count_transform, gammas_end, mean_successes
+from lcderive.laws.counts import from_binomial_moments
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.lifetimes import Residual, Spread
 from lcderive.model.laws import Det, Erlang, Exp, Gamma, Geometric, Law, Uniform
@@ -56,10 +57,13 @@ class RenewalProcess:
             )
         return self.law
 
-    @cached_property
-    def transform(self) -> sp.Expr:
-        lifetime = self.law.transform(S)
-        return lifetime / (S * (1 - lifetime))
+    def by_transform(self, method: str, at: sp.Expr | int, t: sp.Expr) -> sp.Expr:
+        """A feature of the number of renewals by time t."""
+        star = sp.Dummy()
+        transform = plain(count_transform(method, at, star, S)).xreplace({star: self.law.transform(S)})
+        if self.law.rational_transform(S) is None:
+            return inverted(transform, t, [self.law])
+        return inverse_transform(transform, S, t, self.law.conditions(), radicals_up_to=2)
 
     @property
     def trials(self) -> tuple[sp.Expr, sp.Expr] | None:
@@ -81,10 +85,8 @@ class RenewalProcess:
         has_numbers = not (t.free_symbols or self.model.parameters)
         if has_numbers and isinstance(law, Gamma | Erlang) and (summed := _gamma(law, t)) is not None:
             return summed
-        if law.rational_transform(S) is not None:
-            return inverse_transform(self.transform, S, t, law.conditions(), radicals_up_to=2)
         exact = _on_lattice(law, t) if law.atoms() else _uniform(law, t) if isinstance(law, Uniform) else None
-        return inverted(self.transform, t, [law]) if exact is None else exact
+        return self.by_transform("moment", 1, t) if exact is None else exact
 
     def count(self, t: sp.Expr) -> Distribution:
         _require_time(t)
@@ -121,7 +123,7 @@ class _Count(Distribution):
         if self._trials is not None and n <= MOST_WRITTEN:
             return 1 - sp.Add(*(self._mass(sp.Integer(k)) for k in range(n)))
         exact = _uniform_sum(law, int(n), t) if isinstance(law, Uniform) and n <= MOST_WRITTEN else None
-        return self._inverse(law.transform(S) ** n / S) if exact is None else exact
+        return self.process.by_transform("sf", x, t) if exact is None else exact
 
     @property
     def _trials(self) -> sp.Expr | None:
@@ -139,18 +141,10 @@ class _Count(Distribution):
     def _moment(self, order: int) -> sp.Expr:
         if order == 1:
             return self.process.renewals(self.t)
-        # The kth binomial moment has the transform (s·m*(s))ᵏ/s.
-        stirling, ratio = sp.functions.combinatorial.numbers.stirling, S * self.process.transform
-        if (trials := self._trials) is not None:
-            return sp.Add(*(stirling(order, k) * sp.ff(trials, k) / self.law.mean**k for k in range(1, order + 1)))
-        return self._inverse(
-            sp.Add(*(stirling(order, k) * sp.factorial(k) * ratio**k for k in range(1, order + 1))) / S
-        )
-
-    def _inverse(self, transform: sp.Expr) -> sp.Expr:
-        if self.law.rational_transform(S) is None:
-            return inverted(transform, self.t, [self.law])
-        return inverse_transform(transform, S, self.t, self.law.conditions(), radicals_up_to=2)
+        if (trials := self._trials) is None:
+            return self.process.by_transform("moment", order, self.t)
+        chances = [sp.binomial(trials, k) / self.law.mean**k for k in range(order + 1)]
+        return sp.Add(*from_binomial_moments(chances, order))
 
 
 def _on_lattice(law: Law, t: sp.Expr) -> sp.Expr | None:

@@ -29,17 +29,15 @@ class Series:
     ratio: Scalar | None
 
 
-class Convolution:
-    """Populations are numbered so that N - n has the place that n has from the end."""
+class Populations:
+    """They are numbered so that N - n has the place that n has from the end."""
 
-    def __init__(self, field: Field, nodes: Sequence[Node], populations: dict[int, int]) -> None:
+    def __init__(self, populations: dict[int, int]) -> None:
         """`populations` gives the number of customers for each closed class, by its place among all classes."""
-        self.field, self.nodes, self.classes = field, nodes, list(populations)
+        self.classes = list(populations)
         self.sizes = [count + 1 for count in populations.values()]
         self.size, self.customers = prod(self.sizes), sum(populations.values())
         self.strides = [prod(self.sizes[r + 1 :]) for r in range(len(self.sizes))]
-        self.series = [self._series(node) for node in nodes]
-        self.marginal, self.law, self._doubled = cache(self._marginal), cache(self._law), cache(self._doubled_node)
 
     @cached_property
     def points(self) -> list[tuple[int, ...]]:
@@ -47,6 +45,15 @@ class Convolution:
 
     def place(self, point: Sequence[int]) -> int:
         return sum(count * stride for count, stride in zip(point, self.strides, strict=True))
+
+
+class Convolution(Populations):
+    def __init__(self, field: Field, nodes: Sequence[Node], populations: dict[int, int]) -> None:
+        super().__init__(populations)
+        self.field, self.nodes = field, nodes
+        self.series = [self._series(node) for node in nodes]
+        self.marginal, self.law = cache(self._marginal), cache(self._law)
+        self._doubled = cache(lambda node: self.times(self.constants, self.series[node]))
 
     def _series(self, node: Node) -> Series:
         field = self.field
@@ -100,15 +107,11 @@ class Convolution:
             result = self._shifted([value * weight for value in values], series.demands, result)
         return result
 
-    def _product(self, left_out: int | None = None) -> Vector:
+    def product(self, left_out: int | None = None) -> Vector:
         """Delay nodes act as one with the sum of their demands, and the longest series costs least as the first."""
-        kept = [
-            (node, series)
-            for i, (node, series) in enumerate(zip(self.nodes, self.series, strict=True))
-            if i != left_out
-        ]
-        delays = [series for node, series in kept if is_delay(node) and len(series.head) > 1]
-        factors = [series for node, series in kept if not is_delay(node)]
+        kept = [(node, self.series[i]) for i, node in enumerate(self.nodes) if i != left_out]
+        delays = [series for node, series in kept if node.is_delay and len(series.head) > 1]
+        factors = [series for node, series in kept if not node.is_delay]
         if delays:
             demands = [self.field.total(column) for column in zip(*(series.demands for series in delays), strict=True)]
             factors.append(Series(demands, delays[0].head, None))
@@ -121,7 +124,7 @@ class Convolution:
 
     @cached_property
     def constants(self) -> Vector:
-        return self._product()
+        return self.product()
 
     def _without_one(self, values: Vector, r: int) -> Scalar:
         return values[-1 - self.strides[r]] / self.constants[-1] if self.sizes[r] > 1 else self.field.zero
@@ -132,7 +135,7 @@ class Convolution:
 
     def _marginal(self, node: int) -> Vector:
         """The probability of each population at one node."""
-        scale, own, others = 1 / self.constants[-1], self.alone(self.series[node]), self._product(node)
+        scale, own, others = 1 / self.constants[-1], self.alone(self.series[node]), self.product(node)
         return [weight * rest * scale for weight, rest in zip(own, reversed(others), strict=True)]
 
     def _law(self, node: int, r: int | None) -> Vector:
@@ -143,9 +146,6 @@ class Convolution:
             law[count] = law[count] + share
         return law
 
-    def _doubled_node(self, node: int) -> Vector:
-        return self.times(self.constants, self.series[node])
-
     @cached_property
     def _with_a_further_server(self) -> Callable[[Scalar], Scalar]:
         """For one class: G(N - 1) when a single server is added, as a polynomial in its demand."""
@@ -153,7 +153,7 @@ class Convolution:
 
     def mean(self, node: int, r: int) -> Scalar:
         series = self.series[node]
-        if is_delay(self.nodes[node]):
+        if self.nodes[node].is_delay:
             return series.demands[r] * self.throughput(r)
         if len(series.head) == 1 and series.ratio is not None:
             # Differentiating 1/(1 - qy) squares it, which is to add the node a second time.
@@ -162,10 +162,6 @@ class Convolution:
                 return demand * self._with_a_further_server(demand) / self.constants[-1]
             return demand * self._without_one(self._doubled(node), r)
         return self.field.total(share * count for count, share in enumerate(self.law(node, r)))
-
-
-def is_delay(node: Node) -> bool:
-    return node.servers == sp.oo and not node.varies
 
 
 def _speed(node: Node, count: int) -> sp.Expr:

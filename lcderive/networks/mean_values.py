@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from lcderive.algebra.fields import Scalar
 from lcderive.laws.subgenerator import Vector
-from lcderive.networks.convolution import Convolution, Series, is_delay
+from lcderive.networks.convolution import Convolution, Series
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class MeanValues:
         self._slowness = {
             i: _slowness(series, network.customers)
             for i, series in enumerate(network.series)
-            if len(series.head) > 1 and not is_delay(network.nodes[i])
+            if len(series.head) > 1 and not network.nodes[i].is_delay
         }
         self._laws: dict[int, list[Vector]] = {i: [] for i in self._slowness}
         for place, point in enumerate(network.points):

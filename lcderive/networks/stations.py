@@ -43,6 +43,20 @@ class Node:
     def servers(self) -> sp.Expr:
         return sp.oo if self.station.order == "is" else self.station.servers
 
+    @property
+    def can_saturate(self) -> bool:
+        """Whether its stability is a matter of the open load and the number of servers."""
+        return self.open_load != 0 and not self.varies and self.servers != sp.oo
+
+    @property
+    def is_delay(self) -> bool:
+        return self.servers == sp.oo and not self.varies
+
+    @property
+    def is_single(self) -> bool:
+        """One server of constant speed, with only closed classes."""
+        return self.servers == 1 and not self.varies and self.open_load == 0
+
     def speed_at(self, count: int) -> sp.Expr:
         return self.speed.xreplace({COUNT: sp.Integer(count)}) if self.varies else sp.Integer(min(count, self.servers))
 

@@ -47,7 +47,7 @@ class SteadyState:
 
     def _stability(self, i: int) -> Iterable[sp.Basic]:
         node = self.nodes[i]
-        if node.open_load == 0 or (node.servers == sp.oo and not node.varies):
+        if node.open_load == 0 or node.is_delay:
             return ()
         if node.varies:
             try:

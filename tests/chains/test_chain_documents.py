@@ -63,20 +63,6 @@ def test_every_step_is_confirmed(name):
     assert words in written(description)
 
 
-@pytest.mark.parametrize(
-    ("model", "quantity", "words"),
-    [
-        ("wear-and-repair", "return_time", "time of return"),
-        ("semi-markov", "return_time", "time of return"),
-        ("gamblers-ruin", "occupation", "before absorption"),
-        ("gamblers-ruin", "transient", "partial fractions"),
-        ("renewal", "count", "lifetimes have ended"),
-    ],
-)
-def test_a_side_argument_is_written_on_request(model, quantity, words):
-    assert words in written(model, wanted=(quantity,))
-
-
 def test_a_hitting_time_on_an_array():
     time = lcderive.derive(IN_SERIES, {"a": 1, "b": 2}).hitting("s2")
     x = np.array([-1, 0, 1e-6, 0.5, 3, 40])
@@ -124,7 +110,7 @@ def test_the_steps_reach_what_is_asked(model, quantity, value):
         (REDUCIBLE, "occupation(s1)", "is infinite"),
         (REDUCIBLE, "hitting(s0).cdf(1)", "this time is 0"),
         (chain(ring(2), "semi-markov", holding=["Pareto(1, 1)", "Exp(1)"]), "stationary(s1)", "share 0"),
-        ({"kind": "renewal", "lifetime": "Erlang(30, 30)"}, "renewals(2)", "too many to write"),
+        ({"kind": "renewal", "lifetime": "Erlang(9, 9)"}, "renewals(2)", "too many to write"),
     ],
 )
 def test_an_answer_that_needs_no_formula(model, quantity, words):

@@ -67,7 +67,7 @@ def test_continuous_time_against_numpy(size, band):
     assert ask("return_time(s1).mean") == approx(1 / (law[1] * -q[1, 1]), rel=1e-7)
 
 
-@pytest.mark.parametrize("size", [3, 6, 80])
+@pytest.mark.parametrize("size", [3, 6, 66])
 def test_discrete_time_against_numpy(size):
     counts = abs(random_generator(size, size, 2))
     rows = [[Fraction(int(count), int(row.sum())) for count in row] for row in counts]

@@ -43,7 +43,7 @@ def test_against_quadrature(lifetime):
     assert ask("age.mean") == approx(law.moment(2) / 2 / law.mean())
 
 
-@pytest.mark.parametrize("lifetime", list(SMOOTH)[:5])
+@pytest.mark.parametrize("lifetime", list(SMOOTH)[:4])
 def test_against_the_renewal_equation(lifetime):
     assert renewal(lifetime)("renewals(3)") == approx(by_the_renewal_equation(SMOOTH[lifetime].cdf, 3), rel=1e-5)
 

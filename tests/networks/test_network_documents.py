@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from brute_force import asker, written
 from chains.on_request import derived
+from corruption import judged
 from pytest import approx
 
-from lcderive import solve_closed
+from lcderive import load, solve_closed
+from lcderive.api.documents import Request, write_document
 from lcderive.errors import InputError
 
 
@@ -40,6 +42,12 @@ MODELS = {
 def test_every_step_is_confirmed(name):
     description, words = MODELS[name]
     assert words in written(description)
+
+
+def test_a_wrong_general_formula_fails_in_one_case():
+    document = judged(write_document, load("bcmp-network"), Request())
+    general = [step for step in document.steps if step.rule in ("product form", "convolution", "law at a node")]
+    assert [document.outcome(step, 0) for step in general] == ["caught"] * 3
 
 
 def test_mean_values_alone_need_no_constant():

@@ -10,6 +10,7 @@ from lcderive.chains.steps.first_steps import Question, answer
 from lcderive.chains.steps.notation import Notation
 from lcderive.chains.steps.passages import Time, explain_time
 from lcderive.chains.steps.stationary import mean_return, share_of
+from lcderive.chains.steps.visits import confirm_entry
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Mean, Probability
 from lcderive.kernel.step import Step
@@ -58,29 +59,28 @@ def _absorption(notation: Notation, members: tuple[int, ...]) -> tuple[sp.Expr, 
                 notation, theorems.never(chance), f"The chain cannot end in {end}, which is transient:"
             )
         if len(notation.graph.closed) == 1:
-            text = "There is only one closed class, so the chain is sure to end there:"
-            return from_the_classes(notation, theorems.surely(chance), text)
+            return _sure(
+                notation, chance, members, "There is only one closed class, so the chain is sure to end there:"
+            )
         if not (transient := _transient(notation)):
             ground = theorems.only_from_the_start(chance, notation.chain.start, members)
             return from_the_classes(notation, ground, "The chain starts in a closed class, and stays in it:")
-        question = Question(
-            transient,
-            ("h", "g", "a", "b", "u", "w"),
-            lambda name: say(
-                "Let {} be the chance of ending in {}, from each transient state. The first move either enters it, or "
-                "enters another closed class, or leads to a transient state from which the question starts afresh:",
-                name,
-                end,
-            ),
-            "chance of absorption",
-            chance,
-            notation.quantity("absorption", members[0]),
-            into=members,
+        words = (
+            "Let {name} be the chance of ending in {subject}, from each transient state. The first move either "
+            "enters it, or enters another closed class, or leads to a transient state from which the question "
+            "starts afresh:"
         )
-        return answer(notation, question)
+        quantity, rule = notation.quantity("absorption", members[0]), "chance of absorption"
+        return answer(notation, Question(transient, "hgabuw", words, end, rule, chance, quantity, into=members))
 
     step = notation.working.once(chance, write)
     return (chance, step) if step else None
+
+
+def _sure(notation: Notation, chance: sp.Expr, target: tuple[int, ...], text: str, *quantities: str) -> Step:
+    step = from_the_classes(notation, theorems.surely(chance), text, *quantities)
+    confirm_entry(notation, step, chance, target)
+    return step
 
 
 def long_run(notation: Notation, state: int) -> tuple[sp.Expr, Step] | None:
@@ -103,10 +103,7 @@ def long_run(notation: Notation, state: int) -> tuple[sp.Expr, Step] | None:
 
 def _occupation(notation: Notation, state: int) -> None:
     where, quantity, transient = notation.where(state), notation.quantity("occupation", state), _transient(notation)
-    left, stay = (
-        Mean(sp.Symbol(f"time in {where}")),
-        notation.model.holding[state].mean if notation.model.holding else 1,
-    )
+    left, stay = Mean(sp.Symbol(f"time in {where}")), notation.stay(state) if notation.discrete else sp.S.One
     if state not in notation.graph.distances(notation.chain.starts):
         text = f"No sequence of moves leads from the start to {where}, so no time is spent there:"
         from_the_classes(notation, theorems.never(left), text, quantity)
@@ -115,21 +112,12 @@ def _occupation(notation: Notation, state: int) -> None:
         text = f"The chain can reach {where}, and {why}. So the mean time there is infinite:"
         from_the_classes(notation, theorems.for_ever(left), text, quantity)
     else:
-        question = Question(
-            transient,
-            ("o", "e", "v", "l"),
-            lambda name: say(
-                "Let {} be the mean time spent in {} before absorption, from each state. Only a stay in that state "
-                "counts, and after each move the question starts afresh:",
-                name,
-                where,
-            ),
-            "mean occupation time",
-            left,
-            quantity,
-            earned={state: sp.S(stay)},
+        words = (
+            "Let {name} be the mean time spent in {subject} before absorption, from each state. Only a stay in that "
+            "state counts, and after each move the question starts afresh:"
         )
-        answer(notation, question)
+        rule = "mean occupation time"
+        answer(notation, Question(transient, "oevl", words, where, rule, left, quantity, earned={state: stay}))
 
 
 def explain_hitting(notation: Notation) -> None:
@@ -187,30 +175,20 @@ def _reaches(notation: Notation, state: int) -> None:
         text = (
             f"Whatever the chain does before it is in {where}, it can still get there. As it is finite, it is sure to:"
         )
-        from_the_classes(notation, theorems.surely(chance), text, quantity)
+        _sure(notation, chance, (state,), text, quantity)
     elif not way.states:
         text = f"No moves lead to {where}, so the chain is there only if it starts there:"
         from_the_classes(notation, theorems.only_from_the_start(chance, notation.chain.start, [state]), text, quantity)
     else:
-        question = Question(
-            way.states,
-            ("f", "u", "w", "y"),
-            lambda name: say(
-                "Let {} be the chance of ever reaching {}, from each state that leads there. The first move either "
-                "arrives, or rules it out, or leads to a state from which the question starts afresh:",
-                name,
-                where,
-            ),
-            "chance of reaching a state",
-            chance,
-            quantity,
-            into=(state,),
+        words = (
+            "Let {name} be the chance of ever reaching {subject}, from each state that leads there. The first move "
+            "either arrives, or rules it out, or leads to a state from which the question starts afresh:"
         )
-        answer(notation, question)
+        rule = "chance of reaching a state"
+        answer(notation, Question(way.states, "fuwy", words, where, rule, chance, quantity, into=(state,)))
 
 
 def _mean_time(notation: Notation, states: Sequence[int], time: Time) -> None:
-    holding = notation.model.holding
     cost = {
         "discrete": "The first step takes one unit of time, and the count then starts afresh from where it leads:",
         "continuous": (
@@ -221,13 +199,6 @@ def _mean_time(notation: Notation, states: Sequence[int], time: Time) -> None:
             "The first stay takes its mean holding time, and the wait then starts afresh from where the jump leads:"
         ),
     }[notation.model.time]
-    question = Question(
-        states,
-        ("m", "k", "d", "c", "w", "y", "z"),
-        lambda name: say("{}Write {} for its mean from each state. {}", time.opening, name, cost),
-        "mean time",
-        Mean(time.symbol),
-        f"{time.name}.mean",
-        earned={i: holding[i].mean if holding else sp.S.One for i in states},
-    )
-    answer(notation, question)
+    words, quantity = "{subject}Write {name} for its mean from each state. " + cost, f"{time.name}.mean"
+    earned = {i: notation.stay(i) if notation.discrete else sp.S.One for i in states}
+    answer(notation, Question(states, "mkdcwyz", words, time.opening, "mean time", Mean(time.symbol), quantity, earned))

@@ -6,12 +6,13 @@ from lcderive.chains.semi_markov import S, in_lowest_terms
 from lcderive.chains.steps.description import described
 from lcderive.chains.steps.notation import Notation
 from lcderive.chains.steps.passages import IN_PHASES, diagonal, named, part_of
-from lcderive.kernel.matrix_terms import times
+from lcderive.chains.steps.visits import second_route
+from lcderive.kernel.matrix_terms import ones, times
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import chains as theorems
-from lcderive.kernel.theorems.renewal import laplace
+from lcderive.kernel.theorems.transforms import laplace
 from lcderive.model.writing import write_expression
 from lcderive.rules.phase_type import unprinted
 from lcderive.rules.writing import is_long
@@ -82,10 +83,9 @@ def course_of_stays(notation: Notation) -> Step:
     )
     if begun and notation.process.timed and size <= MOST_STATES_COMPARED:
         first, column = notation.process.timed.transform_of_chance(0).xreplace({S: s}), notation.picking(0)
-        text = say(
-            "With the column {} for the first entry, eliminating one state after another gives the same:", column
-        )
-        statement, warrant = equation(times(law, column), first), unprinted(working).warrant()
+        text = say("The probabilities add up to 1 at all times, and the transform of that is {}. ", 1 / s)
+        text += say("With the column {} for the first entry, eliminating one state after another agrees:", column)
+        checks = equation(times(law, ones(size)), 1 / s), equation(times(law, column), first)
         if not is_long(first):
-            working.attempt(warrant, "one entry", text, statement, uses=[step], detail=Detail.FULL)
+            second_route(working, unprinted(working).warrant(), "one entry", text, *checks, uses=[step])
     return step

@@ -5,10 +5,13 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
+from lcderive.chains.markov import MarkovChain
 from lcderive.chains.process import ChainProcess
 from lcderive.kernel.checker import Record, Theorem
 from lcderive.kernel.exhibits import Label, Table
+from lcderive.kernel.products import Rows
 from lcderive.kernel.statements import equation
+from lcderive.kernel.theorems.chains import Phases
 from lcderive.kernel.warrants.matrices import read_off
 from lcderive.model.quantity_names import write_state
 from lcderive.rules.asked import Asked
@@ -41,17 +44,33 @@ class Notation:
     def named_matrix(self, names: Sequence[str], rows: int, columns: int) -> sp.MatrixSymbol:
         return sp.MatrixSymbol(self.working.names.fresh(*names), rows, columns)
 
-    def unprinted(self, names: Sequence[str], rows: Sequence[Sequence[sp.Expr]]) -> sp.MatrixSymbol:
-        """A matrix that the text describes, and only the checker is shown."""
-        name = self.named_matrix(names, len(rows), len(rows[0]))
+    def unprinted(self, names: tuple[str, ...], rows: Rows) -> sp.MatrixSymbol:
+        """A matrix that the text describes, and only the checker is shown. The same one has the same name."""
+        key = names, *map(tuple, rows)
+        name = self.working.once(key, lambda: self.named_matrix(names, len(rows), len(rows[0])))
         unprinted(self.working).formulas[name] = rows
         return name
 
     def picking(self, state: int, places: Sequence[int] = (), size: int = 0) -> sp.MatrixSymbol:
         """The column with 1 for a state, or for its `places` among so many phases."""
-        names, size = (f"e_{self.labels[state]}", f"b_{self.labels[state]}"), size or self.size
-        rows = [[sp.Integer(i in (places or (state,)))] for i in range(size)]
-        return self.working.once((names, size), lambda: self.unprinted(names, rows))
+        rows = [[sp.Integer(i in (places or (state,)))] for i in range(size or self.size)]
+        return self.unprinted((f"e_{self.labels[state]}", f"b_{self.labels[state]}"), rows)
+
+    def paths(
+        self, chain: MarkovChain, states: Sequence[int], start: Sequence[sp.Expr], gains: list[sp.Expr], in_full: bool
+    ) -> Phases:
+        """The start, the moves and the gains in some states, as matrices that are written in full or else named."""
+        moves = [[chain.model.matrix[i][j] for j in states] for i in states]
+        parts = [[start[i] for i in states]], moves, [[gain] for gain in gains]
+        names = ("sigma", "xi"), (f"{self.matrix}tilde", f"{self.matrix}hat"), ("r", "b", "c")
+        row, part, column = map(sp.ImmutableMatrix, parts) if in_full else map(self.unprinted, names, parts)
+        return Phases([row], part, [column], chain.discrete)
+
+    def stay(self, state: int) -> sp.Expr:
+        """The mean time of one."""
+        if self.model.holding:
+            return self.model.holding[state].mean
+        return sp.S.One if self.discrete else -1 / self.model.matrix[state][state]
 
     def symbols(self, letters: Sequence[str], states: Sequence[int]) -> dict[int, sp.Symbol]:
         letter = self.working.names.family(*letters)

@@ -8,11 +8,11 @@ from typing import ClassVar
 import sympy as sp
 
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.chains.markov import MarkovChain
 from lcderive.chains.process import ChainProcess
 from lcderive.chains.semi_markov import SemiMarkov, in_lowest_terms
 from lcderive.chains.steps.description import classified
 from lcderive.chains.steps.notation import MOST_STATES_WRITTEN_OUT, Notation
+from lcderive.chains.steps.visits import PATHS
 from lcderive.kernel.matrix_terms import ones, times
 from lcderive.kernel.products import Rows
 from lcderive.kernel.prose import Prose, say
@@ -56,7 +56,7 @@ def explain_time(notation: Notation, time: Time, asks: Sequence[Asked]) -> None:
     notation.working.knows(time.name, law)
 
 
-def named(notation: Notation, names: Sequence[str], text: str, rows: Rows) -> tuple[sp.MatrixSymbol, Step]:
+def named(notation: Notation, names: tuple[str, ...], text: str, rows: Rows) -> tuple[sp.MatrixSymbol, Step]:
     """A matrix that is printed if it is small. `text` has a place for its name."""
     is_printed = max(len(rows), len(rows[0])) <= MOST_STATES_WRITTEN_OUT
     name = notation.named_matrix(names, len(rows), len(rows[0])) if is_printed else notation.unprinted(names, rows)
@@ -70,15 +70,10 @@ def diagonal(entries: Sequence[sp.Expr]) -> Rows:
 
 
 def part_of(
-    notation: Notation,
-    process: ChainProcess,
-    states: Sequence[int],
-    copied: int | None,
-    text: Prose,
-    by_phases: bool = True,
+    notation: Notation, process: ChainProcess, states: Sequence[int], copied: int | None, text: Prose
 ) -> tuple[sp.MatrixSymbol, Step]:
     """The matrix of the process on some states, which are phases if it has them. `text` leads up to its name."""
-    timed, size = process.timed if by_phases else None, len(states)
+    timed, size = process.timed, len(states)
     chain = timed.in_phases[0] if timed and timed.in_phases else process.chain
     letter = "P" if chain.discrete else "Q"
     names = (f"{letter}tilde", f"{letter}hat") if size < chain.size else (letter, "M")
@@ -108,7 +103,8 @@ def _passage(notation: Notation, process: ChainProcess, time: Time, gives: list[
         "" if timed and timed.phases else ", " + chain.named(states),
     )
     inner, part = part_of(notation, process, states, time.copied, text)
-    start, begun = _start(notation, chain, states)
+    words, row = "Let the row {} hold the chances of starting in these", [chain.start[i] for i in states]
+    start, begun = named(notation, ("sigma", "xi"), words, [row])
     if timed and by_stays:
         stays = _ByStays(time.symbol, time.noun, [part, begun], notation, timed, target, start, inner)
         if gives:
@@ -146,28 +142,12 @@ def _ever(notation: Notation, process: ChainProcess, time: Time, defined: Step |
     if not (states := chain.way(time.target).states):
         ground = theorems.only_from_the_start(chance, chain.start, time.target)
         return notation.working.theorem(ground, rule, opening + "it is 0:", uses=[classified(notation)])
-    text = opening + say("the chain arrives from {}, among which it moves by ", chain.named(states))
-    inner, part = part_of(notation, process, states, time.copied, text, by_phases=False)
-    (start, begun), (into, arrivals) = _start(notation, chain, states), _arrivals(notation, chain, time.target)
-    phases, at_once = (
-        theorems.Phases([start], inner, [into], chain.discrete),
-        sp.Add(*(chain.start[i] for i in time.target)),
-    )
-    text = say("Solving the first-step equations gives the chance of ever arriving:")
-    return notation.working.theorem(
-        theorems.ever_arrives(chance, at_once, phases), rule, text, uses=[part, begun, arrivals]
-    )
-
-
-def _start(notation: Notation, chain: MarkovChain, states: Sequence[int]) -> tuple[sp.MatrixSymbol, Step]:
-    text = "Let the row {} hold the chances of starting in these"
-    return named(notation, ("sigma", "xi"), text, [[chain.start[i] for i in states]])
-
-
-def _arrivals(notation: Notation, chain: MarkovChain, target: tuple[int, ...]) -> tuple[sp.MatrixSymbol, Step]:
-    rows = [[theorems.gained(chain.model.matrix, i, {}, target)] for i in chain.way(target).states]
-    text = f"Let {{}} hold the {'chances' if chain.discrete else 'rates'} of the moves that arrive"
-    return named(notation, ("b", "c", "r"), text, rows)
+    arrivals = [theorems.gained(chain.model.matrix, i, {}, time.target) for i in states]
+    paths = notation.paths(chain, states, chain.start, arrivals, in_full=len(states) <= MOST_STATES_WRITTEN_OUT)
+    text = opening + say("the chain arrives from {}. {}", chain.named(states), PATHS)
+    text += "It comes between the chances of starting in these and the moves from them that arrive:"
+    ground = theorems.gathered(chance, chain.starts_in(time.target), paths)
+    return notation.working.theorem(ground, rule, text, uses=[classified(notation)])
 
 
 @dataclass(frozen=True)
@@ -224,7 +204,7 @@ class _ByStays(ByMatrices):
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         if (method, at) == ("cdf", 0) and all(self.process.laws[i].tail(at) == 1 for i in self._states):
-            at_once = sp.Add(*(self.process.jumps.start[i] for i in self.target))
+            at_once = self.process.jumps.starts_in(self.target)
             return self.defined(self.left(working, method, at), at_once, "A stay takes time, so only the start counts:")
         if method != "moment":
             return self.by_transform(working).formula(working, method, at)
@@ -245,11 +225,9 @@ class _ByStays(ByMatrices):
         transforms = diagonal([in_lowest_terms(self.process.laws[i].transform(s)) for i in self._states])
         text = "Let the diagonal matrix {} hold the transforms of the holding times on the way"
         stay, stays = named(self.notation, ("H", "K"), text, transforms)
-        into, arrivals = _arrivals(self.notation, jumps, self.target)
-        at_once, star = (
-            sp.Add(*(jumps.start[i] for i in self.target)),
-            working.names.function("Tstar", "Cstar", "Gstar"),
-        )
+        rows = [[theorems.gained(jumps.model.matrix, i, {}, self.target)] for i in self._states]
+        into, arrivals = named(self.notation, ("b", "c", "r"), "Let {} hold the chances of the moves that arrive", rows)
+        at_once, star = jumps.starts_in(self.target), working.names.function("Tstar", "Cstar", "Gstar")
         step = working.theorem(
             theorems.semi_markov_passage(star(s), at_once, self.start, stay, self.inner, arrivals=into),
             "transform of the time",

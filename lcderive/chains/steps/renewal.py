@@ -3,30 +3,34 @@
 import sympy as sp
 
 from lcderive.algebra.modes import modes_of
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.chains.renewal import RenewalProcess
 from lcderive.chains.steps.figures import age_path
 from lcderive.chains.steps.renewal_laws import MOST_POLES, Lifetime, Residual, explain_count, explain_spread
+from lcderive.chains.steps.visits import second_route
 from lcderive.errors import NeedsValues
+from lcderive.kernel.checker import Follows
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Mean, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import renewal as theorems
 from lcderive.kernel.theorems.probability import infinite, mean_from_tail
+from lcderive.kernel.theorems.transforms import laplace
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.rules.working import Working
 from lcderive.rules.writing import decimals, equalities, is_long
 
 TABULATED = (sp.S.Half, sp.S.One, sp.Integer(3))
+TRANSFORM = "transform of the renewal function"
 
 
 def explain_renewal(process: RenewalProcess, working: Working) -> None:
     if process.law.moment(2).has(sp.Piecewise):
         raise NeedsValues("Whether the lifetime has a mean and a variance depends on the values.")
     of = Lifetime(process, working)
-    _renewal_function(of)
+    transform = _renewal_function(of)
     explain_count(of)
     if process.law.mean == sp.oo:
         working.section("The long run")
@@ -35,11 +39,12 @@ def explain_renewal(process: RenewalProcess, working: Working) -> None:
         working.result("rate", of.rate, working.theorem(ground, "renewal rate", text, uses=[of.model], gives=["rate"]))
         return
     rate, density = _age(of)
-    _residual_life(of, density)
+    _by_wald(of, transform, rate, _residual_life(of, density))
     explain_spread(of, rate)
 
 
-def _renewal_function(of: Lifetime) -> None:
+def _renewal_function(of: Lifetime) -> Step:
+    """Returns the step for its transform."""
     working, law, t, s, star = of.working, of.law, of.t, of.s, of.star
     working.section("The renewal function")
     m, hat, y = working.names.function("m", "M"), working.names.function("mhat", "Mhat"), working.common("y", "u", "w")
@@ -68,15 +73,15 @@ def _renewal_function(of: Lifetime) -> None:
         ),
         uses=[renewal],
     )
-    general = working.follows(
-        "transform of the renewal function",
-        "Solve for the transform:",
-        equation(hat(s), Quotient(star(s), Factors(s, Terms(1, -star(s))))),
-        uses=[transformed],
-        gives=["renewals"],
-    )
-    if (lifetime := of.transform()) is None:
-        return
+    solved = equation(hat(s), Quotient(star(s), Factors(s, Terms(1, -star(s)))))
+    general = working.follows(TRANSFORM, "Solve for the transform:", solved, uses=[transformed], gives=["renewals"])
+    if lifetime := of.transform():
+        _inverted(of, m, hat, renewal, [general, lifetime])
+    return general
+
+
+def _inverted(of: Lifetime, m: sp.FunctionClass, hat: sp.FunctionClass, renewal: Step, uses: list[Step]) -> None:
+    working, law, t, s = of.working, of.law, of.t, of.s
     if trials := of.process.trials:
         text = (
             "Expanded as a geometric series, the transform is a sum of delayed steps, one for each time at which a "
@@ -86,21 +91,13 @@ def _renewal_function(of: Lifetime) -> None:
         step = working.theorem(ground, "renewal function", text, uses=[of.model], gives=["renewals"], boxed=True)
         working.result(f"renewals({t})", m(t), step)
         return
-    if rational is None:
-        _by_inversion(of, m, hat, "is not rational, so partial fractions do not invert it", [general, lifetime])
+    if (transform := of.rational(uses[0])) is None:
+        _by_inversion(of, m, hat, "is not rational, so partial fractions do not invert it", uses)
         return
-    transform = of.tidy(rational / (s * (1 - rational)))
     if (poles := sp.degree(sp.denom(transform), s)) > MOST_POLES:
-        _by_inversion(
-            of, m, hat, f"has {poles} poles, too many to write out its partial fractions", [general, lifetime]
-        )
+        _by_inversion(of, m, hat, f"has {poles} poles, too many to write out its partial fractions", uses)
         return
-    explicit = working.follows(
-        "transform of the renewal function",
-        "So the transform is rational:",
-        equation(hat(s), transform),
-        uses=[general, lifetime],
-    )
+    explicit = working.follows(TRANSFORM, "So the transform is rational:", equation(hat(s), transform), uses=uses)
     modes = modes_of(transform, s, law.conditions(), radicals_up_to=2)
     if is_long(modes.at(t)) and working.values:
         raise NeedsValues("The renewal function is too long to read.")
@@ -134,7 +131,7 @@ def _by_inversion(of: Lifetime, m: sp.FunctionClass, hat: sp.FunctionClass, reas
             Table("The renewal function" + " at the given values" * bool(working.values) + ".", [t, m(t)], rows)
         ]
         text += ", of which the table has some values"
-    statement = equation(theorems.laplace(m(t), t, of.s), hat(of.s))
+    statement = equation(laplace(m(t), t, of.s), hat(of.s))
     step = working.given("renewal function", text + ":", statement, uses=uses, exhibits=exhibits, gives=["renewals"])
     for name, at in points.items():
         working.result(name, m(at), step)
@@ -204,7 +201,8 @@ def _over_mean(of: Lifetime, value: sp.Expr) -> sp.Expr:
     return of.tidy(quotient) if quotient.is_rational_function() and quotient.free_symbols else quotient
 
 
-def _residual_life(of: Lifetime, age: Step) -> None:
+def _residual_life(of: Lifetime, age: Step) -> Step:
+    """Returns the step for its mean."""
     working, x = of.working, LEVEL
     working.section("The residual life")
     residual = working.names.symbol("R", "Z")
@@ -240,3 +238,20 @@ def _residual_life(of: Lifetime, age: Step) -> None:
             boxed=True,
         )
     working.result("residual.mean", Mean(residual), step)
+    return step
+
+
+def _by_wald(of: Lifetime, transform: Step, rate: Step, residual: Step) -> None:
+    """The renewal equation knows nothing of level crossing, and its solution has a trend that gives both means."""
+    s, (mean, value), first, second = of.s, residual.statements[0].args, Mean(of.life), Mean(of.life**2)
+    series = 1 - first * s + second * s**2 / 2
+    line = of.tidy(s**2 * plain(transform.statements[0].rhs).xreplace({of.star(s): series}))
+    slope, offset = (of.tidy(part.xreplace({s: sp.S.Zero})) for part in (line, line.diff(s)))
+    text = say("A second route puts the first terms of the series of {} into {}. ", of.star(s), transform)
+    text += "The pole at 0 then gives the trend of the renewal function, whose slope is the rate of renewals"
+    check, uses = equation(slope, of.rate), [transform, rate, of.model]
+    if value != sp.oo:
+        text += ". By Wald's identity, one lifetime more than the renewals fills the time and the residual life"
+        check = equation(Terms(Factors(slope, of.t), offset, 1), Factors(of.rate, Terms(of.t, mean)))
+        uses += [residual, of.moment(2)]
+    second_route(of.working, Follows(), "trend of the renewals", text + ":", check, uses=uses)

@@ -13,7 +13,6 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import renewal as theorems
-from lcderive.kernel.theorems.chains import renewal_reward_in_words
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Erlang, Exp, Gamma, General
 from lcderive.model.writing import write_expression
@@ -70,6 +69,11 @@ class Lifetime:
         text = say("This lifetime has the transform {}, which is", Mean(sp.exp(-self.s * self.life)))
         return self._fact("transform of the lifetime", text, self.star(self.s), self.law.transform(self.s))
 
+    def rational(self, step: Step) -> sp.Expr | None:
+        """The transform that a step gives in terms of the lifetime's, if that is rational."""
+        own = self.law.rational_transform(self.s)
+        return None if own is None else self.tidy(step.statements[0].rhs.xreplace({self.star(self.s): own}))
+
 
 @dataclass(frozen=True)
 class Residual(ByDensity):
@@ -81,21 +85,13 @@ class Residual(ByDensity):
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         of, left = self.of, self.left(working, method, at) if method != "pdf" else at
         if method == "moment":
+            text = say("Integrate {} times the density of {}, by parts:", LEVEL**at, self.noun)
             ground = theorems.residual_moment(self.symbol, of.life, int(at))
-            return Formula(
-                left,
-                ground,
-                say("Integrate {} times the density of {}, by parts:", LEVEL**at, self.noun),
-                [of.moment(int(at) + 1), of.model, *self.steps],
-            )
+            return Formula(left, ground, text, [of.moment(int(at) + 1), of.model, *self.steps])
         if method == "lst":
+            text = say("By parts, the transform of {} is", self.noun)
             ground = theorems.residual_transform(left, of.life, of.star, at)
-            return Formula(
-                left,
-                ground,
-                say("By parts, the transform of {} is", self.noun),
-                [of.transform(), of.model, *self.steps],
-            )
+            return Formula(left, ground, text, [of.transform(), of.model, *self.steps])
         # A tail with endless steps is integrated only over a finite range, for the distribution function.
         return None if method == "sf" and of.law.tail(LEVEL).has(sp.floor) else super().formula(working, method, at)
 
@@ -108,17 +104,11 @@ class _Spread(Variable):
         of, left, y = self.of, self.left(working, method, at), working.common("y", "u", "w")
         fact: Step | None
         if method == "moment":
-            text, factors, fact = (
-                "Weighting by the length raises the order by 1:",
-                [Mean(of.life ** (at + 1))],
-                of.moment(int(at) + 1),
-            )
+            text = "Weighting by the length raises the order by 1:"
+            factors, fact = [Mean(of.life ** (at + 1))], of.moment(int(at) + 1)
         elif method == "lst":
-            text, factors, fact = (
-                "Weighting by the length differentiates the transform:",
-                [-Prime(of.star(at))],
-                of.transform(),
-            )
+            text = "Weighting by the length differentiates the transform:"
+            factors, fact = [-Prime(of.star(at))], of.transform()
         elif at == 0 and method in ("atom", "cdf"):
             text, factors, fact = "A lifetime of length 0 is never in progress:", [at], None
         elif method == "cdf":
@@ -144,7 +134,7 @@ def explain_spread(of: Lifetime, rate: Step) -> None:
         spread,
         Quotient(1, Mean(of.life)),
     )
-    biased = working.theorem(renewal_reward_in_words(), "length bias", text, uses=[rate])
+    biased = working.theorem(theorems.length_bias(), "length bias", text, uses=[rate])
     working.knows("spread", _Spread(spread, "the lifetime in progress", [biased], of))
 
 
@@ -162,13 +152,9 @@ def explain_count(of: Lifetime) -> None:
         of.star(of.s),
         n=COUNT,
     )
-    ground, is_bare = (
-        theorems.count_reaches(count(t), COUNT, t, of.star(of.s), of.s),
-        not all(ask.arguments[0] for ask in asks),
-    )
-    general = working.theorem(
-        ground, "law of the count", text, uses=[of.model, of.transform()], gives=["count"] * is_bare
-    )
+    ground = theorems.count_reaches(count(t), COUNT, t, of.star(of.s), of.s)
+    gives = [] if all(ask.arguments[0] for ask in asks) else ["count"]
+    general = working.theorem(ground, "law of the count", text, uses=[of.model, of.transform()], gives=gives)
     for ask in asks:
         time = t if ask.point(of=0) is None else ask.point(of=0)
         name = f"count({write_expression(time)})"
@@ -186,10 +172,7 @@ class _Count(Variable):
             return None
         of, (general,) = self.of, self.steps
         assert general is not None
-        left, in_time = (
-            self.left(working, method, at),
-            replace(self, symbol=self.symbol.func(of.t)).left(working, method, at),
-        )
+        left = self.left(working, method, at)
         if at == COUNT and method != "moment" and isinstance(law := of.law, Exp | Erlang | Gamma):
             ground = theorems.count_of_gammas(left, method, at, law.mean * law.rate, law.rate, *self.symbol.args)
             text = say("The first {} lifetimes add up to a gamma variable with {} times the shape of one, so", at, at)
@@ -205,6 +188,7 @@ class _Count(Variable):
                 ", and subtract it from the same at {}:", at
             )
         function = working.names.function("g", "h", "q", "u")
+        in_time = replace(self, symbol=self.symbol.func(of.t)).left(working, method, at)
         step = working.theorem(
             theorems.count_feature(function(of.t), method, at, of.t, of.star(of.s), of.s),
             "transform in time",
@@ -217,10 +201,7 @@ class _Count(Variable):
 
     def _inverted(self, transformed: Step, function: sp.Expr) -> Step | None:
         of = self.of
-        if (rational := of.law.rational_transform(of.s)) is None:
-            return None
-        explicit = of.tidy(transformed.statements[0].rhs.xreplace({of.star(of.s): rational}))
-        if sp.degree(sp.denom(explicit), of.s) > MOST_POLES:
+        if (explicit := of.rational(transformed)) is None or sp.degree(sp.denom(explicit), of.s) > MOST_POLES:
             return None
         modes = modes_of(explicit, of.s, of.law.conditions(), radicals_up_to=2)
         if is_long(modes.at(of.t)):

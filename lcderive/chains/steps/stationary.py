@@ -9,6 +9,7 @@ from lcderive.algebra.fields import Matrix
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.chains.steps.description import classified, from_the_classes
 from lcderive.chains.steps.notation import Notation, general
+from lcderive.chains.steps.visits import confirm_cycle, confirm_entry
 from lcderive.kernel.matrix_terms import times
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation
@@ -64,23 +65,24 @@ def share_of(notation: Notation, state: int, by_time: bool = True) -> tuple[sp.S
         if notation.is_small:
             return step
         if by_time:
-            return _weighted_by_time(notation, members, [state])
-        column = notation.picking(state)
-        text = say("The column {} picks out {}:", column, notation.where(state))
-        return working.given("one entry", text, equation(name, times(_row(notation, members), column)), uses=[step])
+            step = _weighted_by_time(notation, members, [state])
+        else:
+            column = notation.picking(state)
+            text = say("The column {} picks out {}:", column, notation.where(state))
+            step = working.given("one entry", text, equation(name, times(_row(notation, members), column)), uses=[step])
+        confirm_cycle(notation, step, name, state, by_time or not notation.process.timed)
+        return step
 
     return name, working.once(name, write)
 
 
 def mean_return(notation: Notation, state: int) -> bool:
     """Writes it from the state's share of time, if that gives it."""
-    working, holding, members = notation.working, notation.model.holding, notation.graph.class_of(state)
+    working, members = notation.working, notation.graph.class_of(state)
     if members not in notation.graph.closed or len(members) == 1 or _has_endless_stays(notation, members):
         return False
     (share, law), time = share_of(notation, state), Mean(notation.return_time(state))
-    stay = (
-        holding[state].mean if holding else sp.S.One if notation.discrete else -1 / notation.model.matrix[state][state]
-    )
+    stay, quantity = notation.stay(state), notation.quantity("return_time", state) + ".mean"
     text = say(
         "The time {} from one visit to {} until the next holds just one stay there. So the share of time in that "
         "state is its mean stay divided by the mean time of return, which gives",
@@ -88,16 +90,10 @@ def mean_return(notation: Notation, state: int) -> bool:
         notation.where(state),
     )
     values = short(notation.tidy(stay / notation.process.within_class(state)))
-    solved = working.worked_out(
-        theorems.mean_return(time, stay, share),
-        "mean times of return",
-        text,
-        *values,
-        warrant=working.evaluators[0]({}, {}),
-        uses=[law],
-        boxed=True,
-    )
-    working.result(notation.quantity("return_time", state) + ".mean", time, solved)
+    ground, warrant = theorems.mean_return(time, stay, share), working.evaluators[0]({}, {})
+    solved = working.worked_out(ground, "mean times of return", text, *values, warrant=warrant, uses=[law], boxed=True)
+    working.result(quantity, time, solved)
+    confirm_cycle(notation, solved, time, state)
     return True
 
 
@@ -151,10 +147,14 @@ def _written_out(notation: Notation, members: tuple[int, ...]) -> Step:
     values = [notation.chain.within_class(i) for i in members]
     require_short(working, *values)
     if len(members) == 1:
-        text = f"The chain ends in {notation.states[first]} and stays there, so that state has all the probability."
-        return working.theorem(
-            theorems.surely(p[first]), "stationary law", text, uses=[classified(notation)], gives=gives, boxed=True
+        text: Prose | str = (
+            f"The chain ends in {notation.states[first]} and stays there, so that state has all the probability."
         )
+        ground = theorems.surely(p[first])
+        step = working.theorem(ground, "stationary law", text, uses=[classified(notation)], gives=gives, boxed=True)
+        if len(notation.graph.closed) == 1:
+            confirm_entry(notation, step, p[first], members)
+        return step
     balance = working.theorem(
         notation.read_off(theorems.balance, notation.discrete, p),
         "balance equations",
@@ -171,19 +171,15 @@ def _written_out(notation: Notation, members: tuple[int, ...]) -> Step:
             equalities(p[first], Quotient(1, Terms(1, *multiples)), values[0]),
             uses=[balance, ratios],
         )
-    return working.step(
-        Solves((balance,)),
-        "stationary law",
-        say(
-            "{} the following, and putting it back into {} confirms it:",
-            "That gives" if ratios else "Eliminating one state after another gives",
-            balance,
-        ),
-        *(equation(p[i], value) for i, value in zip(members, all_shown(values), strict=True)),
-        uses=[balance, ratios],
-        gives=gives,
-        boxed=not notation.process.timed,
+    how = "That gives" if ratios else "Eliminating one state after another gives"
+    text = say("{} the following, and putting it back into {} confirms it:", how, balance)
+    solved, is_final = map(equation, p.values(), all_shown(values)), not notation.process.timed
+    step = working.step(
+        Solves((balance,)), "stationary law", text, *solved, uses=[balance, ratios], gives=gives, boxed=is_final
     )
+    if is_final or working.wants("embedded"):
+        confirm_cycle(notation, step, p[first], first, by_time=is_final)
+    return step
 
 
 def _eliminate(notation: Notation, members: tuple[int, ...], p: dict[int, sp.Symbol], balance: Step) -> Step:
@@ -240,7 +236,9 @@ def _weighted_by_time(notation: Notation, members: tuple[int, ...], states: Sequ
     require_short(working, *values)
     text = say("Put in the shares of visits from {}. Only the means of the holding times matter.", jumps)
     statements = map(equation, (cycle, *shares.values()), values)
-    return working.follows("stationary law", text, *statements, uses=[jumps, defined, reward], gives=gives, boxed=True)
+    step = working.follows("stationary law", text, *statements, uses=[jumps, defined, reward], gives=gives, boxed=True)
+    confirm_cycle(notation, step, shares[members[0]], members[0])
+    return step
 
 
 def _between_jumps(notation: Notation, members: tuple[int, ...], jumps: Step) -> tuple[sp.Symbol, Step]:

@@ -16,13 +16,15 @@ from lcderive.chains.markov import Worked
 from lcderive.chains.steps.absorption import long_run
 from lcderive.chains.steps.chances import course_of_stays, explain_chance
 from lcderive.chains.steps.description import described
-from lcderive.chains.steps.notation import Notation
+from lcderive.chains.steps.notation import MOST_STATES_WRITTEN_OUT, Notation
+from lcderive.chains.steps.visits import second_route
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import chains as theorems
+from lcderive.kernel.theorems.transforms import laplace
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.curve import term_of_sequence
@@ -66,15 +68,9 @@ def _points(notation: Notation) -> list[tuple[Asked, int, sp.Expr | None]]:
 
 def _solver(notation: Notation, letter: str, time: sp.Symbol) -> "_Solver | None":
     most = MOST_STATES_SOLVED - notation.chain.worked.symbolic
-    if (
-        notation.size == 1
-        or not notation.is_small
-        or (notation.size > most and not notation.working.wants("transient"))
-    ):
+    if not 1 < notation.size <= (MOST_STATES_WRITTEN_OUT if notation.working.wants("transient") else most):
         return None
-    solver = _Solver(
-        notation, [notation.working.names.function(f"{letter}_{label}") for label in notation.labels], time
-    )
+    solver = _Solver(notation, letter, time)
     return solver if solver.is_readable() else None
 
 
@@ -115,17 +111,17 @@ def _in_matrices(notation: Notation, letter: str, time: sp.Symbol) -> Step:
 class _Solver:
     """By the transform p(0)·(sI - M)⁻¹. In discrete time it is Σ p(n)/sⁿ⁺¹, so a pole r stands for rⁿ."""
 
-    def __init__(self, notation: Notation, functions: list[sp.FunctionClass], time: sp.Symbol) -> None:
-        self.notation, self.working, self.functions, self.time = notation, notation.working, functions, time
+    def __init__(self, notation: Notation, letter: str, time: sp.Symbol) -> None:
+        self.notation, self.working, self.time = notation, notation.working, time
+        self.functions = [self.working.names.function(f"{letter}_{label}") for label in notation.labels]
         self.cases = Cases(self.working.domain, notation.model.values)
         self.formulas = Formulas(self.cases.algebra)
         self.s = self.working.variable(*(("z", "w") if notation.discrete else ("s", "z")), positive=True)
         self.root = self.working.names.symbol("r", "zeta", complex=True)
         worked = Worked(self.formulas, notation.chain)
+        shift = self.formulas.number(self.root - int(notation.discrete))
         with bounded():
-            self.transforms = worked.generator.shifted(
-                self.formulas.number(self.root - int(notation.discrete))
-            ).occupation(worked.start)
+            self.transforms = worked.generator.shifted(shift).occupation(worked.start)
         self.index = self.cases.algebra.index(self.root)
         self.poles = [dict(irreducible_factors(transform.denominator, self.index)) for transform in self.transforms]
         self.factors = list(dict.fromkeys(factor for poles in self.poles for factor in poles))
@@ -148,7 +144,7 @@ class _Solver:
     def explain(self, in_matrices: Step) -> int:
         """Returns the number of steps from which its formulas hold."""
         notation, working, time, states = self.notation, self.working, self.time, range(self.notation.size)
-        p, start = self.functions, notation.chain.start
+        p = self.functions
         equations = working.theorem(
             notation.read_off(theorems.forward_by_state, notation.discrete, p, time),
             "Kolmogorov's equations for each state",
@@ -160,50 +156,23 @@ class _Solver:
         named = self._roots(roots, transformed)
         sums = [self._modes(state, roots) for state in states]
         if notation.discrete:
-            first = max(
-                (mode.power + 1 for modes in sums for mode in modes.modes if mode.rate == mode.frequency == 0),
-                default=0,
-            )
-            values = [
-                Terms(*(term_of_sequence(m, time) for m in modes.modes if m.rate != 0 or m.frequency != 0))
-                for modes in sums
-            ]
+            passing = [mode for modes in sums for mode in modes.modes if mode.rate == mode.frequency == 0]
+            first = max((mode.power + 1 for mode in passing), default=0)
+            values = [Terms(*(term_of_sequence(m, time) for m in modes.modes if m not in passing)) for modes in sums]
         else:
             first, values = 0, [modes.shown(time) for modes in sums]
-        initial = [notation.process.transient(i, sp.Integer(first)) if first else start[i] for i in states]
         with working.substeps():
-            text = "The start fixes the solution."
-            if first:
-                later_law = sp.MatMul(sp.ImmutableMatrix([start]), sp.MatPow(notation.matrix, first))
-                skipped = f"A pole at 0 adds only to the first steps, so work out the law after step {first}:"
-                working.step(
-                    InMatrices(),
-                    "first steps",
-                    skipped,
-                    equation(later_law, sp.ImmutableMatrix([initial])),
-                    uses=[described(notation)],
-                )
-                text = "These values fix the solution from there on."
-            begun = working.given(
-                "starting values",
-                text,
-                *(equation(f(first), value) for f, value in zip(p, initial, strict=True)),
-                uses=[described(notation)],
-            )
+            begun = self._start(first)
         statements = [equation(f(time), value) for f, value in zip(p, values, strict=True)]
+        term = self.root**time if notation.discrete else sp.exp(self.root * time)
+        text = say(
+            "Split each transform into partial fractions. A term {} comes from {}", 1 / (self.s - self.root), term
+        )
+        text += ", and two complex conjugate poles give a cosine and a sine" * any(found.pairs for found in roots)
         step = working.step(
             Solves((equations, begun)),
             "transient law",
-            say(
-                "Split each transform into partial fractions. A term {} comes from {}{}. The result meets {} and has "
-                "the right starting values:",
-                1 / (self.s - self.root),
-                self.root**time if notation.discrete else sp.exp(self.root * time),
-                ", and two complex conjugate poles give a cosine and a sine"
-                if any(found.pairs for found in roots)
-                else "",
-                equations,
-            ),
+            text + say(". The result meets {} and has the right starting values:", equations),
             *(Where(statement, time >= first) if first else statement for statement in statements),
             uses=[equations, named],
             gives=["transient"],
@@ -211,7 +180,31 @@ class _Solver:
         )
         for state, f in enumerate(p) if not first or working.wants("transient") else ():
             working.result(notation.quantity("transient", state, f", {time}"), f(time), step)
+        self._confirm(step, sp.Integer(first + notation.size if notation.discrete else 1))
         return first
+
+    def _start(self, first: int) -> Step:
+        """The law after the `first` steps."""
+        notation, text, uses = self.notation, "The start fixes the solution.", [described(self.notation)]
+        law = start = notation.chain.start
+        if first:
+            law = tuple(notation.process.transient(i, sp.Integer(first)) for i in range(notation.size))
+            later = sp.MatMul(sp.ImmutableMatrix([start]), sp.MatPow(notation.matrix, first))
+            text = f"A pole at 0 adds only to the first steps, so work out the law after step {first}:"
+            self.working.step(InMatrices(), "first steps", text, equation(later, sp.ImmutableMatrix([law])), uses=uses)
+            text = "These values fix the solution from there on."
+        return self.working.given(
+            "starting values", text, *map(equation, (f(first) for f in self.functions), law), uses=uses
+        )
+
+    def _confirm(self, solved: Step, at: sp.Expr) -> None:
+        notation, working, last = self.notation, self.working, self.notation.size - 1
+        start, column = sp.ImmutableMatrix([notation.chain.start]), sp.ImmutableMatrix(sp.eye(last + 1).col(last))
+        paths = theorems.Phases([start], notation.matrix, [column], notation.discrete)
+        text = "A second route needs no eigenvalues. The powers of the matrix add up the paths of each length, so at "
+        text += "one time" + ", and at the given values" * bool(working.values) + ","
+        check = theorems.chance_at.states(self.functions[last](at), paths, at)
+        second_route(working, InMatrices().at(working.values, {}), "sum over paths", text, check, uses=[solved])
 
     def _name(self, role: str) -> sp.Symbol:
         return self.working.names.symbol(
@@ -228,7 +221,7 @@ class _Solver:
         if notation.discrete:
             definition, rule = sp.Sum(f(time) / s ** (time + 1), (time, 0, sp.oo)), "A shift by one step"
         else:
-            definition, rule = sp.Integral(sp.exp(-s * time) * f(time), (time, 0, sp.oo)), "A derivative"
+            definition, rule = laplace(f(time), time, s), "A derivative"
         linear = working.theorem(
             notation.read_off(theorems.forward_transformed, notation.chain.start, hats, s),
             "transformed equations",
@@ -253,17 +246,11 @@ class _Solver:
             values = {} if is_named else found.values
             definitions += [equation(name, value) for name, value in found.values.items() if is_named]
             poles += [sp.expand(root.xreplace(values)) if values else root for root in found.reals]
-            poles += [
-                say(
-                    "the complex pair with real part {} and imaginary parts ±{}",
-                    *(part.xreplace(values) for part in pair),
-                )
-                for pair in found.pairs
-            ]
+            for pair in sp.Tuple(*found.pairs).xreplace(values):
+                poles.append(say("the complex pair with real part {} and imaginary parts ±{}", *pair))
             if found.form == "summed":
                 poles.append(say("the roots of {}", found.polynomial))
-        text = say("The poles are eigenvalues of {}, namely {}", self.notation.matrix, listed(poles))
-        text += "."
+        text = say("The poles are eigenvalues of {}, namely {}.", self.notation.matrix, listed(poles))
         if any(len(found.polynomial.free_symbols) > 1 for found in roots) and len(poles) > 2:
             text += " They are taken to be distinct."
         if definitions:

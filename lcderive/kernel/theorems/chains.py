@@ -11,9 +11,10 @@ from lcderive.kernel.checker import in_words, theorem
 from lcderive.kernel.matrix_terms import exponential, minus, one_minus, ones, plus, raised, times, zero_like
 from lcderive.kernel.statements import Mean, Probability, equation, greater
 from lcderive.kernel.theorems.sources import ANALYSIS, ROSS, TIJMS
+from lcderive.kernel.theorems.transforms import laplace
 
 _MARKOV = "the Markov property", "given the present state, the future does not depend on the past", ROSS
-_REWARD = "the renewal-reward theorem", "cycles are independent and alike, with a finite mean length", TIJMS
+REWARD = "the renewal-reward theorem", "cycles are independent and alike, with a finite mean length", TIJMS
 _CLASSES = "the classification of states", "finitely many states", ROSS
 _FLOW = "the balance of probability flow", "a finite closed class", ROSS
 _KOLMOGOROV = "the Chapman-Kolmogorov equations", "finitely many states", ROSS
@@ -26,21 +27,6 @@ Stays = Sequence[tuple[sp.MatrixBase, sp.MatrixBase]]
 classification = in_words(*_CLASSES)
 mixtures = in_words("the stationary laws of a reducible chain", "finitely many states", ROSS)
 markov_property = in_words(*_MARKOV)
-renewal_reward_in_words = in_words(*_REWARD)
-
-
-@theorem(*_MARKOV)
-def first_step(
-    unknown: sp.Expr, reward: sp.Expr, moves: Iterable[tuple[sp.Expr, sp.Expr]], leaving: sp.Expr = sp.S.One
-) -> sp.Basic:
-    """Each move is its chance, or its rate out of `leaving` in all, and the unknown from where it leads."""
-    return equation(Factors(leaving, unknown), Terms(reward, *(Factors(*move) for move in moves)))
-
-
-@theorem(*_REWARD)
-def renewal_reward(average: sp.Expr, reward: sp.Expr, length: sp.Expr) -> sp.Basic:
-    """The long-run average, from the mean reward and the mean length of a cycle."""
-    return equation(average, Quotient(reward, length))
 
 
 @theorem(*_CLASSES)
@@ -93,8 +79,8 @@ def first_steps(
     matrix: Rows, discrete: bool, unknowns: Mapping[int, sp.Expr], earned: Mapping[int, sp.Expr], into: Sequence[int]
 ) -> Iterator[sp.Basic]:
     for i, own in unknowns.items():
-        moves = ((matrix[i][j], other) for j, other in unknowns.items() if discrete or j != i)
-        yield first_step.states(own, gained(matrix, i, earned, into), moves, sp.S.One if discrete else -matrix[i][i])
+        moves = (Factors(matrix[i][j], other) for j, other in unknowns.items() if discrete or j != i)
+        yield equation(own if discrete else Factors(-matrix[i][i], own), Terms(gained(matrix, i, earned, into), *moves))
 
 
 @theorem(*_MARKOV)
@@ -110,18 +96,18 @@ def _share(stay: sp.Expr, visits: sp.Expr, cycle: sp.Expr) -> sp.Expr:
     return Quotient(Factors(above, visits), Factors(below, cycle))
 
 
-@theorem(*_REWARD)
+@theorem(*REWARD)
 def shares_of_time(states: Iterable[tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr]]) -> Iterator[sp.Basic]:
     """For each state: its share, its mean stay, and its mean number of visits in a cycle of the mean length given."""
     return (equation(share, _share(*cycle)) for share, *cycle in states)
 
 
-@theorem(*_REWARD)
+@theorem(*REWARD)
 def mean_return(time: sp.Expr, stay: sp.Expr, share: sp.Expr) -> sp.Basic:
     return equation(time, _share(stay, sp.S.One, share))
 
 
-@theorem(_REWARD[0], "some stay has an infinite mean", TIJMS)
+@theorem(REWARD[0], "some stay has an infinite mean", TIJMS)
 def shares_with_endless_stays(shares: Mapping[int, sp.Expr], stays: Mapping[int, sp.Expr]) -> Iterator[sp.Basic]:
     endless = [i for i, stay in stays.items() if stay == sp.oo]
     return (equation(share, int(i in endless)) for i, share in shares.items() if i not in endless or endless == [i])
@@ -177,7 +163,7 @@ def stopped(
     return equation(name, sp.ImmutableMatrix([[matrix[i][j] for j in states] for i in states]))
 
 
-def _or_at_once(at_once: sp.Expr, later: sp.MatrixExpr) -> sp.MatrixExpr:
+def or_at_once(at_once: sp.Expr, later: sp.MatrixExpr) -> sp.MatrixExpr:
     return plus(sp.ImmutableMatrix([at_once]), later) if at_once else later
 
 
@@ -191,7 +177,7 @@ def semi_markov_passage(
     transform: sp.Expr, at_once: sp.Expr, *matrices: sp.MatrixSymbol, arrivals: sp.MatrixSymbol
 ) -> sp.Basic:
     """The matrices are the start, the transforms of the stays, and the jumps."""
-    return equation(transform, _or_at_once(at_once, times(*_paths(*matrices), matrices[1], arrivals)))
+    return equation(transform, or_at_once(at_once, times(*_paths(*matrices), matrices[1], arrivals)))
 
 
 @theorem(*_RENEWS)
@@ -215,7 +201,7 @@ class Phases:
     """P(X > x) = start·exp(rates·x)·end, or in discrete time start·ratesˣ·end. The ends are lists of factors."""
 
     start: Sequence[sp.Expr]
-    rates: sp.MatrixSymbol
+    rates: sp.MatrixExpr
     end: Sequence[sp.Expr]
     discrete: bool = False
 
@@ -225,13 +211,17 @@ class Phases:
     def after(self, x: sp.Expr) -> sp.MatrixExpr:
         return raised(self.rates, x) if self.discrete else exponential(self.rates, x)
 
+    def total(self) -> sp.MatrixExpr:
+        """The sum or the integral over all time."""
+        return self.around(raised(self.gap, -1))
+
     def resolvent(self, shift: sp.Expr) -> sp.MatrixExpr:
         return raised(minus(times(shift, sp.Identity(self.rates.rows)), self.rates), -1)
 
     @property
     def gap(self) -> sp.MatrixExpr:
         """I - P, or -Q."""
-        return minus(sp.Identity(self.rates.rows), self.rates) if self.discrete else times(sp.S.NegativeOne, self.rates)
+        return minus(sp.Identity(self.rates.rows), self.rates) if self.discrete else -self.rates
 
 
 @theorem(*_KOLMOGOROV)
@@ -245,9 +235,9 @@ def chance_at(chance: sp.Expr, phases: Phases, time: sp.Expr) -> sp.Basic:
 
 
 @theorem(*_MARKOV)
-def ever_arrives(chance: sp.Expr, at_once: sp.Expr, phases: Phases) -> sp.Basic:
-    """The phases are the states that lead to a set, and their `end` holds the moves into it."""
-    return equation(chance, _or_at_once(at_once, phases.around(raised(phases.gap, -1))))
+def gathered(total: sp.Expr, at_once: sp.Expr, phases: Phases) -> sp.Basic:
+    """Before the phases are left, where their `end` holds what a step or a unit of time in each brings."""
+    return equation(total, or_at_once(at_once, phases.total()))
 
 
 @theorem("the moments of a phase-type law", "the phases are sure to be left", ANALYSIS)
@@ -270,4 +260,4 @@ def phase_type_transform(time: sp.Expr, phases: Phases, s: sp.Expr) -> sp.Basic:
 
 @theorem("the transform of a matrix exponential", "the argument is to the right of every eigenvalue", ANALYSIS)
 def transform_of_tail(tail: sp.Expr, x: sp.Symbol, phases: Phases, s: sp.Symbol) -> sp.Basic:
-    return equation(sp.Integral(Factors(sp.exp(-s * x), tail), (x, 0, sp.oo)), phases.around(phases.resolvent(s)))
+    return equation(laplace(tail, x, s), phases.around(phases.resolvent(s)))

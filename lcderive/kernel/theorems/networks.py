@@ -138,21 +138,18 @@ def open_count(
     return equation(generating, Terms(*terms))
 
 
+def all_busy(empty: sp.Expr, load: sp.Expr, servers: sp.Expr) -> sp.Expr:
+    return Quotient(Factors(empty, load**servers), sp.factorial(servers - 1) * (servers - load))
+
+
 @theorem(*_ARRIVAL)
 def delay_chance(chance: sp.Expr, empty: sp.Expr, load: sp.Expr, servers: sp.Expr) -> sp.Basic:
-    return equation(chance, Quotient(Factors(empty, load**servers), sp.factorial(servers - 1) * (servers - load)))
+    return equation(chance, all_busy(empty, load, servers))
 
 
 @theorem("geometric sums of exponential times", "identical servers, in order of arrival", ROSS)
 def wait_tail(tail: sp.Expr, delayed: sp.Expr, rate: sp.Expr, load: sp.Expr, servers: sp.Expr) -> sp.Basic:
     return equation(tail, Factors(delayed, sp.exp(-rate * (servers - load) * tail.args[0])))
-
-
-@theorem("total probability", "an exponential service, independent of the wait", PROBABILITY)
-def visit_tail(tail: sp.Expr, waiting: sp.FunctionClass, rate: sp.Expr, y: sp.Symbol) -> sp.Basic:
-    (x,) = tail.args
-    late = sp.Integral(Factors(rate * sp.exp(-rate * y), waiting(x - y)), (y, 0, x))
-    return equation(tail, Terms(sp.exp(-rate * x), late))
 
 
 @theorem(*_BUZEN)

@@ -7,19 +7,17 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.special import incomplete_gamma
-from lcderive.kernel.checker import theorem
+from lcderive.kernel.checker import in_words, theorem
 from lcderive.kernel.statements import Chain, Mean, Probability, Where, equation
-from lcderive.kernel.theorems.chains import renewal_reward
+from lcderive.kernel.theorems.chains import REWARD
 from lcderive.kernel.theorems.sources import ANALYSIS, BRILL, PROBABILITY, ROSS
+from lcderive.kernel.theorems.transforms import laplace
 
 _ALIKE = "lifetimes are independent and alike"
 _CONVOLUTION = "the convolution theorem", _ALIKE, ANALYSIS
 _BY_PARTS = "integration by parts", "a lifetime has a finite mean", ANALYSIS
-_REWARD = renewal_reward.name, renewal_reward.conditions, renewal_reward.source
 
-
-def laplace(function: sp.Expr, t: sp.Symbol, s: sp.Symbol) -> sp.Expr:
-    return sp.Integral(Factors(sp.exp(-s * t), function), (t, 0, sp.oo))
+length_bias = in_words(*REWARD)
 
 
 @theorem("the renewal argument", _ALIKE, ROSS)
@@ -78,7 +76,7 @@ def residual_transform(transform: sp.Expr, life: sp.Symbol, star: sp.FunctionCla
     return equation(transform, Quotient(Terms(1, -star(s)), Factors(s, Mean(life))))
 
 
-@theorem(*_REWARD)
+@theorem(*REWARD)
 def by_length(feature: sp.Expr, life: sp.Symbol, *factors: sp.Expr) -> sp.Basic:
     """E g(S) = E[X g(X)]/E X for the lifetime S in progress, from the factors of E[X g(X)]."""
     return equation(feature, Quotient(Factors(*factors), Mean(life)))
@@ -103,17 +101,18 @@ def count_of_gammas(chance: sp.Expr, method: str, n: sp.Expr, *law_and_time: sp.
     return equation(chance, beyond if method == "sf" else Terms(1, -beyond))
 
 
-@theorem(*_CONVOLUTION)
-def count_feature(feature: sp.Expr, method: str, at: sp.Expr, t: sp.Symbol, star: sp.Expr, s: sp.Symbol) -> sp.Basic:
+def count_transform(method: str, at: sp.Expr | int, star: sp.Expr, s: sp.Symbol) -> sp.Expr:
     """The transform in time of a moment, lst, sf, cdf or pmf of the number of renewals."""
     lost = Terms(1, -star)
-    above = {
-        "moment": lambda: Terms(
-            *(Factors(stirling(at, k) * sp.factorial(k), Quotient(star, lost) ** k) for k in range(1, int(at) + 1))
-        ),
-        "lst": lambda: Quotient(lost, Terms(1, -sp.exp(-at) * star)),
-        "sf": lambda: star ** (at + 1),
-        "cdf": lambda: Terms(1, -(star ** (at + 1))),
-        "pmf": lambda: Factors(star**at, lost),
-    }[method]()
-    return equation(laplace(feature, t, s), Quotient(above, s))
+    if method == "moment":  # the kth binomial moment has the kth power of F*/(1 - F*)
+        powers = (Factors(stirling(at, k) * sp.factorial(k), Quotient(star, lost) ** k) for k in range(1, int(at) + 1))
+        return Quotient(Terms(*powers), s)
+    if method == "lst":
+        return Quotient(Quotient(lost, Terms(1, -sp.exp(-at) * star)), s)
+    beyond = star ** (at + 1)
+    return Quotient({"sf": beyond, "cdf": Terms(1, -beyond), "pmf": Factors(star**at, lost)}[method], s)
+
+
+@theorem(*_CONVOLUTION)
+def count_feature(feature: sp.Expr, method: str, at: sp.Expr, t: sp.Symbol, star: sp.Expr, s: sp.Symbol) -> sp.Basic:
+    return equation(laplace(feature, t, s), count_transform(method, at, star, s))

@@ -1,165 +1,159 @@
 """Buzen's table of normalising constants, and the measures that are read from it."""
 
+from collections.abc import Callable
+from operator import itemgetter
+
 import sympy as sp
 
 from lcderive.algebra.variables import COUNT
-from lcderive.kernel.exhibits import Label, Table
-from lcderive.kernel.prose import say
+from lcderive.kernel.exhibits import Table
+from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import networks as theorems
+from lcderive.kernel.warrants.instances import Indices, Instance
 from lcderive.kernel.warrants.second_route import Agrees
 from lcderive.networks.convolution import Convolution
-from lcderive.networks.steps.closed import MOST_COLUMNS, Closed, population_label
-from lcderive.networks.steps.notation import DEMAND, NUMBER, THROUGHPUT
-from lcderive.networks.steps.product_form import CONSTANT, speeds
+from lcderive.networks.steps.closed import MOST_COLUMNS, Closed
+from lcderive.networks.steps.notation import CONSTANT, DEMAND, LAW, SPEEDS, THROUGHPUT
 from lcderive.rules.writing import all_shown, equalities, require_short, shown
+
+SUM, FACTOR, POPULATION = ("g", "h"), ("f", "u"), ("N", "K")
+MOST_POPULATIONS_TRIED = 500
+_K = sp.Symbol("k", integer=True, nonnegative=True)
 
 
 def explain_convolution(closed: Closed) -> None:
-    notation, working, n = closed.notation, closed.working, COUNT
+    notation, working, n, i = closed.notation, closed.working, COUNT, sp.Symbol("i")
     working.section("The normalising constant, by convolution")
-    k, letter = sp.Symbol("k", integer=True, nonnegative=True), notation.letter(("g", "h"))
-    now, before, factor = (
-        sp.Function(f"{letter}_i"),
-        sp.Function(f"{letter}_i-1"),
-        sp.Function(notation.letter(("f", "u")) + "_i"),
+    now, before, factor = notation.function(SUM, "i"), notation.function(SUM, "i-1"), notation.function(FACTOR, "i")
+    demand, speeds = notation.symbol(DEMAND, "i", "r"), None if closed.is_several else notation.function(SPEEDS, "i")
+    placed = say("the vector of populations {}" if closed.is_several else "{} customers", n)
+    text = say("Let {} be the sum of the weights of all ways to place {} at the first {} nodes, ", now(n), placed, i)
+    text += say(
+        "and {} the factor of node {i} in the product form. Split the sum by the number at node {i}:", factor(_K), i=i
     )
-    demand = notation.symbol(DEMAND, "i", "r")
-    text = say(
-        "Let {} be the sum of the weights of all ways to place {}{} at the first {} nodes, and {} the factor of node "
-        "{i} in the product form. Split the sum by the number at node {i}:",
-        now(n),
-        "the vector of populations " if closed.is_several else "",
-        say("{}" if closed.is_several else "{} customers", n),
-        sp.Symbol("i"),
-        factor(k),
-        i=sp.Symbol("i"),
-    )
-    ground = theorems.convolution(
-        now(n), before, factor(k), demand, None if closed.is_several else speeds(notation, "i")
-    )
-    recursion = working.theorem(ground, "convolution", text, uses=[closed.basis])
-    if any(node.servers == 1 and not node.varies and node.open_load == 0 for node in notation.nodes):
-        unit = (
-            say(" Here {} is one customer of class {}.", sp.Symbol("e_r"), sp.Symbol("r")) if closed.is_several else ""
-        )
-        text = say(
-            "At a single server the factor is geometric. Either the node is empty, or one customer can be taken from "
-            "it.{}",
-            unit,
-        )
-        recursion = working.theorem(
-            theorems.at_a_single_server(now(n), before, demand, closed.fewer, len(closed.populations)),
-            "convolution at a single server",
-            text,
-            uses=[recursion],
-        )
-    whole = tuple(closed.populations)
+    ground = theorems.convolution(now(n), before, factor(_K), demand, speeds)
+    recursions = [working.theorem(ground, "convolution", text, uses=[closed.basis])]
+    if any(notation.nodes[j].is_single for j in notation.visited):
+        text = say("At a single server the factor is geometric. ")
+        text += "Either the node is empty, or one customer can be taken from it."
+        if closed.is_several:
+            text += say(" Here {} is one customer of class {}.", sp.Symbol("e_r"), sp.Symbol("r"))
+        ground = theorems.at_a_single_server(now(n), before, demand, closed.fewer, len(closed.populations))
+        recursions.append(working.theorem(ground, "convolution at a single server", text, uses=recursions))
+    whole, sums = tuple(closed.populations), closed.work.then(lambda work: work.constants)
     points = [whole, *(tuple(count - (r == closed.place(k)) for r, count in enumerate(whole)) for k in closed.classes)]
-
-    def constant(at: tuple[int, ...]) -> sp.Expr:
-        return closed.work.value(lambda work: work.constants[work.place(at)])
-
-    values = all_shown(map(constant, points))
+    values = all_shown(sums.value(itemgetter(closed.layout.place(at))) for at in points)
     require_short(working, *values)
-    other = {
-        closed.constant(*at): closed.by_means(lambda means, at=at: means.constant(means.network.place(at)))
-        for at in points
-    }
+    other = {closed.constant(*at): closed.constant_by_means(closed.layout.place(at)) for at in points}
+    text = say("With every node in, the sum is the constant {} for that population:", closed.constant(n))
     constants = working.step(
         Agrees(other, "mean-value analysis"),
         "normalising constants",
-        say(
-            "{}With every node in, the sum is the constant {} for that population:",
-            "The table is filled one node at a time. " * closed.has_tables,
-            closed.constant(n),
-        ),
+        "The table is filled one node at a time. " * closed.has_tables + text,
         *map(equation, other, values),
-        uses=[recursion, closed.loads],
+        uses=[recursions[-1], closed.loads],
         exhibits=[_buzen_table(closed, now(n))] if closed.has_tables else [],
         gives=["G"],
+        second_route=True,
     )
     if working.wants("G"):
         working.result("G", closed.constant(*whole), constants)
-    _measures(closed, constants)
+    if closed.classes:
+        _in_one_case(closed, [closed.basis, *recursions, _measures(closed, constants)])
 
 
 def _buzen_table(closed: Closed, entry: sp.Expr) -> Table:
     nodes = closed.notation.visited
     chosen = nodes if len(nodes) <= MOST_COLUMNS else [*nodes[:2], nodes[-1]]
 
-    def columns(work: Convolution) -> dict[int, list]:
+    def sums(work: Convolution) -> dict[int, list]:
         found, values = {}, None
         for i in nodes:
             found[i] = values = work.alone(work.series[i]) if values is None else work.times(values, work.series[i])
         return found
 
-    table, points = closed.work.then(columns), closed.points()
-
-    def cell(i: int, place: int) -> sp.Expr:
-        return table.value(lambda found: found[i][place])
-
-    cells = {i: iter(all_shown(cell(i, point[0]) for point in points if point)) for i in chosen}
-    rows = [
-        [population_label(point[1]), *(next(cells[i]) for i in chosen)] if point else ["⋮"] * (len(chosen) + 1)
-        for point in points
-    ]
-    header: list[Label] = [
-        COUNT,
-        *(
-            ("" if i == nodes[0] else "+ " if chosen is nodes or i == nodes[1] else "… + ")
-            + closed.notation.nodes[i].name
-            for i in chosen
-        ),
-    ]
-    return Table(say("Buzen's table of {}. Each column takes in a further node.", entry), header, rows)
+    table, signs = closed.work.then(sums), ["", *["+ "] * (len(chosen) - 2), "+ " if chosen is nodes else "… + "]
+    columns = [all_shown(table.then(itemgetter(i)).value(itemgetter(at)) for at in closed.places) for i in chosen]
+    header = [sign + closed.notation.nodes[i].name for sign, i in zip(signs, chosen, strict=False)]
+    caption = say("Buzen's table of {}. Each column takes in a further node.", entry)
+    return closed.table(caption, header, zip(*columns, strict=True))
 
 
-def _measures(closed: Closed, constants: Step) -> None:
+def _measures(closed: Closed, constants: Step) -> Step:
+    """Returns the step for the law at a node."""
     notation, working = closed.notation, closed.working
     working.section("Throughputs and queues")
-    if not (rates := {closed.place(k): notation.symbol(THROUGHPUT, None, k) for k in closed.classes}):
-        return
+    rates = {closed.place(k): notation.symbol(THROUGHPUT, None, k) for k in closed.classes}
     with working.substeps():
         ground = theorems.cycle_rates(rates, closed.constant, closed.populations)
-        ratios = working.theorem(
-            ground, "throughput", "A node's rate of service cancels one customer from its factor."
-        ).statements
+        ratios = working.theorem(ground, "throughput", "A node's rate of service cancels one customer from its factor.")
+    pairs = zip(ratios.statements, closed.classes, strict=True)
     cycles = working.follows(
         "throughput",
         "Weighting a node's factor by its rate of service takes one customer out of it. So the rate of cycles is a "
         "ratio of two constants, and a node's throughput is that rate times its visits:",
-        *(
-            equalities(*ratio.args, shown(closed.state.cycles(k)))
-            for k, ratio in zip(closed.classes, ratios, strict=True)
-        ),
+        *(equalities(*ratio.args, shown(closed.state.cycles(k))) for ratio, k in pairs),
         uses=[constants],
         gives=["throughput", "W", *(notation.quantity("throughput", i) for i in notation.visited)],
         boxed=True,
     )
-    for k, ratio in zip(closed.classes, ratios, strict=True):
-        working.result(notation.quantity("throughput", notation.traffic[k].visited[0], k), ratio.lhs, cycles)
-    k, total = sp.Symbol("k", integer=True), sp.Symbol(notation.letter(("N", "K")))
-    law, factor = sp.Function(notation.letter(("p", "pi")) + "_i"), sp.Function(notation.letter(("f", "u")) + "_i")
-    without = sp.Function(notation.letter(CONSTANT) + "_-i")
-    marginal = working.theorem(
-        theorems.marginal(law(k), factor, without, closed.constant, total),
-        "law at a node",
-        say(
-            "For the law at one node, convolve all the others into {}. With {} the whole population,",
-            without(COUNT),
-            total,
-        ),
-        uses=[constants],
-        gives=[notation.quantity("number", i) for i in notation.visited],
+    closed.mark_throughputs(cycles)
+    total, without = notation.symbol(POPULATION), notation.function(CONSTANT, "-i")
+    ground = theorems.marginal(
+        notation.function(LAW, "i")(_K), notation.function(FACTOR, "i"), without, closed.constant, total
     )
-    other = {
-        notation.symbol(NUMBER, i, k): closed.by_means(
-            lambda means, i=i, k=k: means.table[-1].numbers[i][closed.place(k)]
-        )
-        for i, k in closed.stated
+    text = say("For the law at one node, convolve all the others into {}. ", without(COUNT))
+    text += say("With {} the whole population,", total)
+    gives = [notation.quantity("number", i) for i in notation.visited]
+    marginal = working.theorem(ground, "law at a node", text, uses=[constants], gives=gives)
+    closed.state_numbers("The means of these laws are", [marginal, cycles], by_convolution=True)
+    return marginal
+
+
+def _in_one_case(closed: Closed, general: list[Step]) -> None:
+    """A population of several classes is read as its place, as sums and differences of places are theirs too."""
+    notation, work, layout, i, r = closed.notation, closed.work, closed.layout, theorems.i, theorems.r
+    nodes, last, populations = notation.nodes, layout.size - 1, closed.populations
+    if len(closed.classes) < len(notation.traffic) or not closed.has_tables or last > MOST_POPULATIONS_TRIED:
+        return
+    node = max(notation.visited, key=lambda j: nodes[j].is_single)
+    # A state with each class at its first node.
+    counts = [
+        [count * (flow.visited[0] == j) for count, flow in zip(populations, notation.traffic, strict=True)]
+        for j in range(len(nodes))
+    ]
+    factors, others = (
+        work.then(lambda it: [it.alone(series) for series in it.series]),
+        work.then(lambda it: it.product(node)),
+    )
+
+    def factor(j: int, place: int) -> sp.Expr:
+        return factors.value(lambda found: found[j][place])
+
+    def without(_: Indices, place: int) -> sp.Expr:
+        return others.value(lambda found: found[place])
+
+    def constant(_: Indices, place: int = last) -> sp.Expr:
+        return closed.constant_by_means(int(place))
+
+    weights = [factor(j, layout.place(own)) for j, own in enumerate(counts)]
+    meanings: dict[sp.Basic, Callable[..., sp.Expr]] = {
+        notation.symbol(DEMAND, "i", "r"): lambda at: nodes[at[i] - 1].loads[at[r] - 1],
+        notation.function(SPEEDS, "i"): lambda at, count: 1 / nodes[at[i] - 1].weight(int(count)),
+        theorems.AT_NODE: lambda at: sum(counts[at[i] - 1]),
+        theorems.OF_CLASS: lambda at: counts[at[i] - 1][at[r] - 1],
+        sp.Symbol("e_r"): lambda at: layout.strides[at[r] - 1],
+        notation.function(LAW): lambda *_: sp.Mul(*weights) / work.value(lambda it: it.constants[-1]),
+        notation.function(LAW, "i"): lambda _, place: work.value(lambda it: it.marginal(node)[place]),
+        notation.function(FACTOR, "i"): lambda _, place: factor(node, place),
+        **dict.fromkeys((notation.function(SUM, "i-1"), notation.function(CONSTANT, "-i")), without),
+        **dict.fromkeys((notation.function(SUM, "i"), closed.constant, notation.symbol(CONSTANT)), constant),
     }
-    closed.state_numbers(
-        Agrees(other, "mean-value analysis"), "The means of these laws are", closed.state.mean, [marginal, cycles]
-    )
+    at = {i: node + 1, r: 1, _K: min(2, last), COUNT: last, notation.symbol(POPULATION): last}
+    general = [step for step in general if step.statements]
+    text = say("As a check, take {} for the last node, and the constants from mean-value analysis. ", nodes[node].name)
+    text += say("Then {} hold at the whole population.", listed(general))
+    warrant = Instance(tuple(general), at, meanings)
+    closed.working.attempt(warrant, "the formulas in one case", text, uses=general, detail=Detail.FULL)

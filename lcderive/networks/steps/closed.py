@@ -1,21 +1,21 @@
 """What the sections on a closed network share. Convolution and mean-value analysis check each other's numbers."""
 
-from collections.abc import Callable
-from itertools import product as lattice
+from collections.abc import Iterable, Sequence
+from itertools import starmap
 
 import sympy as sp
 
-from lcderive.algebra.fields import Scalar
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues
+from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import networks as theorems
 from lcderive.kernel.warrants.second_route import Agrees
+from lcderive.networks.convolution import Populations
 from lcderive.networks.mean_values import MeanValues
 from lcderive.networks.steps.flows import loads_step
-from lcderive.networks.steps.notation import NUMBER, Column, Notation
-from lcderive.networks.steps.product_form import CONSTANT
+from lcderive.networks.steps.notation import CONSTANT, NUMBER, THROUGHPUT, Notation
 from lcderive.rules.working import Working
 from lcderive.rules.writing import abridged, all_shown, require_short
 
@@ -28,11 +28,10 @@ class Closed:
     def __init__(self, notation: Notation, product: Step) -> None:
         self.notation, self.state, self.loads = notation, notation.state, loads_step(notation)
         self.working: Working = notation.working
-        if (
-            self.state.work.symbolic
-            and self.working.values
-            and sum(self.state.populations.values()) > MOST_SYMBOLIC_CUSTOMERS
-        ):
+        self.has_tables = (
+            not self.state.work.symbolic or sum(self.state.populations.values()) <= MOST_SYMBOLIC_CUSTOMERS
+        )
+        if self.working.values and not self.has_tables:
             raise NeedsValues("With this many customers the formulas are too long to read.")
         self.work, self.means = self.state.work, self.state.work.then(MeanValues)
         self.classes = [k for k in self.state.closed if self.state.populations[k]]
@@ -43,8 +42,10 @@ class Closed:
         self.stated = [
             (i, k) for at, (i, k) in enumerate(self.pairs) if at < MOST_RESULTS or all_needed or notation.is_named(i)
         ]
-        self.has_tables = not self.work.symbolic or sum(self.populations) <= MOST_SYMBOLIC_CUSTOMERS
-        self.constant = sp.Function(notation.letter(CONSTANT))
+        self.layout = Populations(self.state.populations)
+        self._points = abridged(list(enumerate(self.layout.points)))
+        self.places = [entry[0] for entry in self._points if entry]  # of the populations that tables show
+        self.constant = notation.function(CONSTANT)
         self.fewer = COUNT - (sp.Symbol("e_r") if self.is_several else 1)
         self.basis = product if len(self.state.closed) == len(notation.traffic) else self._sum_out_open(product)
 
@@ -59,43 +60,50 @@ class Closed:
     def place(self, k: int) -> int:
         return self.state.closed.index(k)
 
-    def by_means(self, pick: Callable[..., Scalar]) -> sp.Expr:
-        return self.means.value(pick)
+    def cycles_by_means(self, k: int, place: int = -1) -> sp.Expr:
+        return self.means.value(lambda means: means.table[place].throughputs[self.place(k)])
 
-    def points(self) -> list[tuple[int, tuple[int, ...]] | None]:
-        return abridged(list(enumerate(lattice(*(range(count + 1) for count in self.populations)))))
+    def mean_by_means(self, i: int, k: int) -> sp.Expr:
+        return self.means.value(lambda means: means.table[-1].numbers[i][self.place(k)])
 
-    def state_numbers(self, warrant: Agrees, text: str, mean: Callable[[int, int], sp.Expr], uses: list[Step]) -> None:
+    def constant_by_means(self, place: int) -> sp.Expr:
+        return self.means.value(lambda means: means.constant(place))
+
+    def mark_throughputs(self, step: Step) -> None:
+        for k in self.classes:
+            quantity = self.notation.quantity("throughput", self.notation.traffic[k].visited[0], k)
+            self.working.result(quantity, self.notation.symbol(THROUGHPUT, None, k), step)
+
+    def table(self, caption: Label, header: Sequence[Label], rows: Iterable[Sequence[Label]], first: int = 0) -> Table:
+        """The rows are for the `places`, from the `first` on."""
+        cells, lines = iter(rows), []
+        for _, point in (entry or (0, ()) for entry in self._points[first:]):
+            label = str(point[0] if len(point) == 1 else point)
+            lines.append([label, *next(cells)] if point else ["⋮"] * (len(header) + 1))
+        return Table(caption, [COUNT, *header], lines)
+
+    def state_numbers(self, text: str, uses: list[Step], by_convolution: bool) -> None:
         notation, state, pairs = self.notation, self.state, self.stated
-        values = all_shown(mean(i, k) for i, k in pairs)
+        mean, other = (state.mean, self.mean_by_means) if by_convolution else (self.mean_by_means, state.mean)
+        names, values = [notation.symbol(NUMBER, *pair) for pair in pairs], all_shown(starmap(mean, pairs))
         require_short(self.working, *values)
-        columns: list[Column] = [
-            ("throughput", state.throughput),
-            ("busy servers", state.in_service),
-            ("mean number", state.mean),
-            ("time of a visit", lambda i, k: state.mean(i, k) / state.throughput(i, k)),
-        ]
-        if notation.has_classes and any(node.varies for node in notation.nodes):
-            del columns[1]
+        found = dict(zip(names, starmap(other, pairs), strict=True))
         is_tabled = not self.work.symbolic and len(self.classes) == len(state.closed)
+        has_busy = not (notation.has_classes and any(node.varies for node in notation.nodes))
+        caption = "The measures of the nodes. Each time follows by Little's law."
         step = self.working.step(
-            warrant,
+            Agrees(found, "mean-value analysis" if by_convolution else "convolution"),
             "mean numbers",
             text if pairs == self.pairs else text + ", for the first nodes,",
-            *(equation(notation.symbol(NUMBER, i, k), value) for (i, k), value in zip(pairs, values, strict=True)),
+            *map(equation, names, values),
             uses=uses,
-            exhibits=[notation.table("The measures of the nodes. Each time follows by Little's law.", columns)]
-            if is_tabled
-            else [],
-            gives=[
-                "L",
-                *(node.key for node in notation.nodes),
-                *(flow.stream.key for flow in notation.traffic if notation.has_classes),
-            ],
+            exhibits=[notation.measures(caption, has_busy)] if is_tabled else [],
+            gives=["L", *notation.parts],
             boxed=True,
+            second_route=True,
         )
-        for i, k in pairs:
-            self.working.result(notation.quantity("L", i, k), notation.symbol(NUMBER, i, k), step)
+        for (i, k), name in zip(pairs, names, strict=True):
+            self.working.result(notation.quantity("L", i, k), name, step)
 
     def open_classes(self) -> None:
         self.working.section("The open classes")
@@ -115,7 +123,3 @@ class Closed:
             gives=names,
             detail=Detail.BRIEF,
         )
-
-
-def population_label(point: tuple[int, ...]) -> str:
-    return str(point[0]) if len(point) == 1 else str(point)

@@ -3,15 +3,17 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Quotient, Terms
+from lcderive.chains.steps.visits import second_route
 from lcderive.kernel.matrix_terms import times
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import networks as theorems
-from lcderive.kernel.warrants.matrices import read_off
+from lcderive.kernel.theorems.chains import Phases
+from lcderive.kernel.warrants.matrices import InMatrices, read_off
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.networks.steps.description import described
-from lcderive.networks.steps.notation import ARRIVALS, DEMAND, LOAD, Notation
+from lcderive.networks.steps.notation import ARRIVALS, DEMAND, LOAD, Column, Notation
 from lcderive.rules.phase_type import unprinted
 from lcderive.rules.writing import equalities, require_short
 
@@ -126,6 +128,21 @@ def _traffic(notation: Notation, k: int) -> Step:
     return step
 
 
+def confirm_flows(notation: Notation) -> None:
+    """By the paths that a customer can take, with no appeal to the conservation of flow."""
+    for k, flow in enumerate(notation.traffic) if notation.is_small else ():
+        first, routing = flow.visited[0], sp.ImmutableMatrix(flow.stream.routing)
+        if nodes := list(flow.visited[not flow.is_open :]):
+            start = sp.ImmutableMatrix([flow.stream.arrivals]) if flow.is_open else routing.row(first)
+            paths = Phases([start[:, nodes]], routing[nodes, nodes], [], discrete=True)
+            check = equation(sp.ImmutableMatrix([[notation.flow(i, k) for i in nodes]]), paths.total())
+            whole = "from outside" if flow.is_open else f"from {notation.nodes[first].name} until it is back there"
+            text = f"A second route adds up the paths of every length {whole}, as a geometric series of matrices:"
+            second_route(
+                notation.working, InMatrices(), "sum over paths", text, check, uses=[traffic_step(notation, k)]
+            )
+
+
 def _loads(notation: Notation) -> Step:
     working, kinds = notation.working, {flow.is_open for flow in notation.traffic}
     traffic = [traffic_step(notation, k) for k in range(len(notation.traffic))]
@@ -142,19 +159,12 @@ def _loads(notation: Notation) -> Step:
     )
     text += say(", or for an open class {}", meanings[1]) if len(meanings) > 1 else ""
     if not notation.is_small:
-        columns = [
-            ("flow", lambda i, k: notation.traffic[k].flows[i]),
-            (
-                "load or demand" if len(kinds) > 1 else "load" if True in kinds else "demand",
-                lambda i, k: notation.nodes[i].loads[k],
-            ),
-        ]
-        return working.given(
-            "loads",
-            text + ".",
-            uses=traffic,
-            exhibits=[notation.table("The solution of the traffic equations.", columns)],
+        kind = "load or demand" if len(kinds) > 1 else "load" if True in kinds else "demand"
+        flows: Column = "flow", lambda i, k: notation.traffic[k].flows[i]
+        table = notation.table(
+            "The solution of the traffic equations.", [flows, (kind, lambda i, k: notation.nodes[i].loads[k])]
         )
+        return working.given("loads", text + ".", uses=traffic, exhibits=[table])
     definitions = {_load(notation, i, k): notation.tidy(notation.nodes[i].loads[k]) for i, k in notation.pairs()}
     with working.substeps():
         working.given("loads", "By definition,", *definitions)

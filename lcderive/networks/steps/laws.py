@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import sympy as sp
 
 from lcderive.algebra.fields import Matrix
+from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT, LEVEL
+from lcderive.chains.steps.visits import second_route
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.matrix_terms import ones, times
@@ -16,11 +18,14 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import networks as theorems
+from lcderive.kernel.theorems.birth_death import tail_with_service
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.networks.counts import ClosedCount, OpenCount
 from lcderive.networks.mean_values import MeanValues
 from lcderive.networks.steps.description import described
 from lcderive.networks.steps.flows import load_step
-from lcderive.networks.steps.notation import EMPTY, LOAD, Notation
+from lcderive.networks.steps.notation import EMPTY, LOAD, NUMBER, TIME, Notation
 from lcderive.networks.steps.open import factor_of, node_step
 from lcderive.rules.phase_type import ByRow, unprinted
 from lcderive.rules.variables import ByMasses, ByTail, ByTransform, Variable
@@ -48,13 +53,10 @@ def _number(notation: Notation, i: int, k: int | None) -> Variable:
     if isinstance(law, OpenCount):
         return _shared(notation, law, i, k, Variable(count, noun, (), discrete=True), text)
     pieces = factor_of(notation, i, notation.symbol(EMPTY, i))
-    chance = sp.Function(notation.symbol(("p", "pi"), i, k).name)(COUNT)
+    chance = notation.function(("p", "pi"), i, k)(COUNT)
     statements = [equation(chance, mass) for _, _, mass in pieces]
     if len(pieces) > 1:
-        statements = [
-            Where(statements[0], sp.Le(COUNT, node.servers - 1)),
-            Where(statements[1], sp.Ge(COUNT, node.servers)),
-        ]
+        statements = list(map(Where, statements, (sp.Le(COUNT, node.servers - 1), sp.Ge(COUNT, node.servers))))
     text += say("The chance {} of a number is that of being empty, times the node's factor:", chance)
     step = working.given("law at a node", text, *statements, uses=[node_step(notation, i), load_step(notation, i)])
     return ByMasses(count, noun, [step], [(low, high, chance) for low, high, _ in pieces])
@@ -120,7 +122,7 @@ def _shared(notation: Notation, law: OpenCount, i: int, k: int | None, count: Va
         text += "The sum is too long to print."
         step = working.theorem(theorems.bcmp_in_words(), "law at a node", text, uses=uses)
         return Variable(count.symbol, count.noun, [step], discrete=True)
-    z, generating = working.common("z", "zeta", "w", positive=True), sp.Function(notation.symbol(("H", "F"), i, k).name)
+    z, generating = working.common("z", "zeta", "w", positive=True), notation.function(("H", "F"), i, k)
     loads = notation.symbol(LOAD, i, k), notation.symbol(LOAD, i)
     ground = theorems.open_count(generating(z), law.node.servers, *loads, all_shown(law.closed), law.with_closed)
     text += say("The generating function {} is", Mean(z**count.symbol))
@@ -135,7 +137,14 @@ def delay_chance(notation: Notation, i: int) -> tuple[sp.Symbol, Step]:
         ground = theorems.delay_chance(chance, notation.symbol(EMPTY, i), notation.symbol(LOAD, i), node.servers)
         text = say("An arrival at {} sees it in its steady state, and waits if every server is busy:", node.name)
         value, uses = notation.state.at_node(i, None)["P_wait"](), [node_step(notation, i), load_step(notation, i)]
-        return notation.worked_out(ground, "chance of waiting", text, value, *uses, boxed=True)
+        step = notation.worked_out(ground, "chance of waiting", text, value, *uses, boxed=True)
+        load, text = (
+            notation.symbol(LOAD, i),
+            say("A second route: the line is geometric while all servers are busy, so"),
+        )
+        check = equation(notation.symbol(NUMBER, i), Terms(load, Quotient(Factors(chance, load), node.servers - load)))
+        second_route(notation.working, InMatrices(), "the mean line", text, check, uses=[step])
+        return step
 
     return chance, notation.working.once(chance, write)
 
@@ -164,13 +173,16 @@ def _time(notation: Notation, i: int, name: str) -> ByTail:
         wait, tail = time_at(notation, i, "wait"), working.names.function("Gbar", "Hbar", "Kbar")
         time, noun, rule = notation.symbol(("T", "Gamma"), i), f"the time of a visit to {node.name}", "tail of a visit"
         y, uses = working.common("y", "u", "w"), wait.steps
-        ground = theorems.visit_tail(tail(x), wait.pieces[0][2].func, rate, y)
+        ground = tail_with_service(tail, wait.pieces[0][2].func, delay_chance(notation, i)[0], sp.S.Zero, rate, y)
         reason = say(
-            "The service takes an independent time {}, and either that is longer than {} by itself, or the wait is "
-            "longer than the rest:",
-            y,
-            x,
+            "By then the customer is still waiting, or in a service that began at once, or in one that began at {}:", y
         )
     text = say("Let {} be {}, and {} the chance that it is longer than {}. ", time, noun, tail(x), x) + reason
     step = notation.worked_out(ground, rule, text, notation.state.at_node(i, None)[name]().sf(x), *uses, boxed=True)
+    text = say("A second route: the integral of a tail is the mean, which Little's law has given.")
+    mean = Terms(notation.symbol(TIME, i), -int(name == "wait") / rate)
+    check = equation(sp.Integral(tail(x), (x, 0, sp.oo)), mean)
+    second_route(
+        working, Evaluates(working.values), "mean from the tail", text, check, uses=[step, node_step(notation, i)]
+    )
     return ByTail(time, noun, [step], [(sp.S.Zero, sp.oo, tail(x))])

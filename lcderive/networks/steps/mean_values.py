@@ -8,10 +8,8 @@ from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.theorems import networks as theorems
 from lcderive.kernel.warrants.second_route import Agrees
-from lcderive.networks.convolution import is_delay
-from lcderive.networks.steps.closed import MOST_COLUMNS, Closed, population_label
-from lcderive.networks.steps.notation import DEMAND, NUMBER, THROUGHPUT
-from lcderive.networks.steps.product_form import speed
+from lcderive.networks.steps.closed import MOST_COLUMNS, Closed
+from lcderive.networks.steps.notation import DEMAND, LAW, NUMBER, SPEED, THROUGHPUT
 from lcderive.rules.writing import all_shown, decimals, require_short
 
 RESIDENCE = ("R", "Z")
@@ -23,13 +21,10 @@ def explain_mean_values(closed: Closed, is_check: bool) -> None:
         return
     working.section("Mean-value analysis")
     demand, i = notation.symbol(DEMAND, "i", "r"), sp.Symbol("i")
-    time, number = (sp.Function(notation.symbol(letters, "i", "r").name) for letters in (RESIDENCE, NUMBER))
-    flow, present = (
-        sp.Function(notation.symbol(THROUGHPUT, None, "r").name),
-        sp.Function(notation.symbol(NUMBER, "i").name),
-    )
+    time, number = notation.function(RESIDENCE, "i", "r"), notation.function(NUMBER, "i", "r")
+    flow, present = notation.function(THROUGHPUT, None, "r"), notation.function(NUMBER, "i")
     nodes = [notation.nodes[i] for i in notation.visited]
-    is_single = [node.servers == 1 and not node.varies and node.open_load == 0 for node in nodes]
+    has_singles = any(node.is_single for node in nodes)
     text = say(
         "Let {} be the time that a cycle spends at node {} when the population is {}. An arrival sees the network as "
         "it would be without that customer.",
@@ -37,73 +32,57 @@ def explain_mean_values(closed: Closed, is_check: bool) -> None:
         i,
         n,
     )
-    has_delays, varying = any(map(is_delay, nodes)), None
-    text += " At a single server it needs its own work and as much for each customer that it finds." * any(is_single)
+    has_delays, varying = any(node.is_delay for node in nodes), None
+    text += " At a single server it needs its own work and as much for each customer that it finds." * has_singles
     text += " With a server for everyone it needs only its own." * has_delays
-    if not all(single or is_delay(node) for single, node in zip(is_single, nodes, strict=True)):
-        j, law = sp.Symbol("j", integer=True), sp.Function(notation.letter(("p", "pi")) + "_i")
-        varying = speed(notation, "i")(j), law(j - 1, fewer), sp.Abs(n, evaluate=False) if closed.is_several else n
+    if not all(node.is_single or node.is_delay for node in nodes):
+        j, law = sp.Symbol("j", integer=True), notation.function(LAW, "i")
+        varying = (
+            notation.function(SPEED, "i")(j),
+            law(j - 1, fewer),
+            sp.Abs(n, evaluate=False) if closed.is_several else n,
+        )
         text += say(
             " Where the speed varies it needs the whole law {} of the number found, which is carried along too.",
             law(j, n),
         )
-    ground = theorems.residence(time(n), demand, present(fewer) if any(is_single) else None, has_delays, varying)
+    ground = theorems.residence(time(n), demand, present(fewer) if has_singles else None, has_delays, varying)
     arrival = working.theorem(ground, "time at a node", text, uses=[closed.basis])
-    little = working.theorem(
-        theorems.next_means(
-            flow(n), sp.Symbol("n_r") if closed.is_several else n, number(n), time(n), len(notation.nodes)
-        ),
-        "mean-value recursion",
-        "Little's law, for the whole cycle and then for each node, gives what the next customer will see:",
-        uses=[arrival],
-    )
+    population = sp.Symbol("n_r") if closed.is_several else n
+    ground = theorems.next_means(flow(n), population, number(n), time(n), len(notation.nodes))
+    words = "Little's law, for the whole cycle and then for each node, gives what the next customer will see:"
+    little = working.theorem(ground, "mean-value recursion", words, uses=[arrival])
     other = {notation.symbol(THROUGHPUT, None, k): closed.state.cycles(k) for k in closed.classes}
-    values = all_shown(
-        closed.by_means(lambda means, k=k: means.table[-1].throughputs[closed.place(k)]) for k in closed.classes
-    )
+    values = all_shown(map(closed.cycles_by_means, closed.classes))
     require_short(working, *values)
+    same = "This reaches the same throughput with no normalising constant:"
     step = working.step(
         Agrees(other, "convolution"),
         "throughput by mean values",
         "Start from the empty network and add one customer at a time. "
-        + (
-            "This reaches the same throughput with no normalising constant:"
-            if is_check
-            else "The rate of cycles at the full population is"
-        ),
+        + (same if is_check else "The rate of cycles at the full population is"),
         *map(equation, other, values),
         uses=[little, closed.loads],
         exhibits=[_means_table(closed)] if closed.has_tables else [],
         gives=[] if is_check else ["throughput", "W"],
         boxed=not is_check,
+        second_route=not is_check,
     )
     if not is_check:
-        for k, name in zip(closed.classes, other, strict=True):
-            working.result(notation.quantity("throughput", notation.traffic[k].visited[0], k), name, step)
-        others = {notation.symbol(NUMBER, i, k): closed.state.mean(i, k) for i, k in closed.stated}
-
-        def mean(i: int, k: int) -> sp.Expr:
-            return closed.by_means(lambda means: means.table[-1].numbers[i][closed.place(k)])
-
-        closed.state_numbers(Agrees(others, "convolution"), "The mean numbers are then", mean, [step])
+        closed.mark_throughputs(step)
+        closed.state_numbers("The mean numbers are then", [step], by_convolution=False)
 
 
 def _means_table(closed: Closed) -> Table:
-    notation = closed.notation
-    classes = closed.classes[: MOST_COLUMNS // 2]
+    notation, classes = closed.notation, closed.classes[: MOST_COLUMNS // 2]
     nodes = notation.visited[: (1 if closed.work.symbolic else MOST_COLUMNS) - len(classes)]
 
-    def row(place: int) -> list[sp.Expr]:
-        flows = (closed.by_means(lambda means, k=k: means.table[place].throughputs[closed.place(k)]) for k in classes)
-        numbers = (closed.by_means(lambda means, i=i: means.field.total(means.table[place].numbers[i])) for i in nodes)
-        return [decimals(value) for value in (*flows, *numbers)]
+    def number(i: int, place: int) -> sp.Expr:
+        return closed.means.value(lambda means: means.field.total(means.table[place].numbers[i]))
 
-    header = [
-        COUNT,
-        *(notation.symbol(THROUGHPUT, None, k) for k in classes),
-        *(notation.symbol(NUMBER, i) for i in nodes),
-    ]
-    rows = [
-        [population_label(point[1]), *row(point[0])] if point else ["⋮"] * len(header) for point in closed.points()[1:]
-    ]
-    return Table("The network as it fills.", header, rows)
+    def row(place: int) -> list[sp.Expr]:
+        values = *(closed.cycles_by_means(k, place) for k in classes), *(number(i, place) for i in nodes)
+        return list(map(decimals, values))
+
+    header = [*(notation.symbol(THROUGHPUT, None, k) for k in classes), *(notation.symbol(NUMBER, i) for i in nodes)]
+    return closed.table("The network as it fills.", header, map(row, closed.places[1:]), first=1)

@@ -30,9 +30,8 @@ class Notation:
         self.visited = sorted({i for flow in self.traffic for i in flow.visited})
         self.labels = subscripts([node.name for node in self.nodes])
         self.class_labels = subscripts([flow.stream.name for flow in self.traffic]) if self.has_classes else []
-
-    def tidy(self, value: sp.Expr) -> sp.Expr:
-        return self.state.tidy(value)
+        self.parts = [node.key for node in self.nodes] + [flow.stream.key for flow in self.traffic if self.has_classes]
+        self.tidy = state.tidy
 
     def letter(self, letters: Sequence[str]) -> str:
         return self.working.once(("letter", *letters), lambda: self.working.names.family(*letters))
@@ -43,6 +42,11 @@ class Notation:
         if k is not None and self.has_classes:
             parts.append(k if isinstance(k, str) else self.class_labels[k])
         return sp.Symbol("_".join([self.letter(letters), *parts]), positive=True)
+
+    def function(
+        self, letters: Sequence[str], node: int | str | None = None, k: int | str | None = None
+    ) -> sp.FunctionClass:
+        return sp.Function(self.symbol(letters, node, k).name)
 
     def flow(self, node: int | str | None, k: int) -> sp.Symbol:
         """A throughput for an open class, and visits for a closed one."""
@@ -97,7 +101,14 @@ class Notation:
             rows.append([*names, *(decimals(value(*pair)) for _, value in columns)] if pair else ["⋮"] * len(header))
         return Table(caption, header, rows)
 
+    def measures(self, caption: Label, has_busy: bool = False) -> Table:
+        state = self.state
+        flows: list[Column] = [("throughput", state.throughput), ("busy servers", state.in_service)]
+        time: Column = "time of a visit", lambda i, k: self.tidy(state.mean(i, k) / state.throughput(i, k))
+        return self.table(caption, [*flows[: 1 + has_busy], ("mean number", state.mean), time])
+
 
 FLOW, VISITS, LOAD, DEMAND = ("alpha", "Lambda"), ("v", "e"), ("rho", "a"), ("D", "Y")
 NUMBER, TIME, THROUGHPUT = ("L", "Q"), ("W", "T"), ("X", "Theta")
 ROUTING, ARRIVALS, EMPTY = ("P", "M"), ("gamma", "g"), ("q", "z")
+SPEED, SPEEDS, CONSTANT, LAW = ("varphi", "phi"), ("Phi", "Xi"), ("G", "C"), ("p", "pi")

@@ -4,14 +4,18 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT
+from lcderive.chains.steps.visits import second_route
+from lcderive.kernel.matrix_terms import plus
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import networks as theorems
+from lcderive.kernel.theorems.chains import Phases
 from lcderive.kernel.theorems.probability import little, mean_of_sum
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.networks.steps.flows import flow_step, load_step, traffic_step
-from lcderive.networks.steps.notation import ARRIVALS, EMPTY, FLOW, LOAD, NUMBER, ROUTING, TIME, Column, Notation
+from lcderive.networks.steps.notation import ARRIVALS, EMPTY, FLOW, LOAD, NUMBER, ROUTING, TIME, Notation
 from lcderive.rules.variables import Piece
 from lcderive.rules.writing import equalities, require_short, shown
 
@@ -35,11 +39,6 @@ def explain_open(notation: Notation, product: Step) -> None:
         uses=[product],
     )
     means = [node_step(notation, i) for i in notation.visited if notation.is_small]
-    columns: list[Column] = [
-        ("throughput", state.throughput),
-        ("mean number", state.mean),
-        ("time of a visit", lambda i, k: notation.tidy(state.mean(i, k) / state.throughput(i, k))),
-    ]
     table = None
     if notation.has_classes or not notation.is_small:
         text = "A customer at a node is of each class in proportion to its load there. " if notation.has_classes else ""
@@ -48,11 +47,8 @@ def explain_open(notation: Notation, product: Step) -> None:
             "measures of the nodes",
             text + "The time of a visit is the mean number over the throughput, by Little's law.",
             uses=[independent, *means],
-            exhibits=[notation.table("The measures of the nodes.", columns)],
-            gives=[
-                *(node.key for node in notation.nodes),
-                *(flow.stream.key for flow in notation.traffic if notation.has_classes),
-            ],
+            exhibits=[notation.measures("The measures of the nodes.")],
+            gives=notation.parts,
         )
     working.section("The whole network")
     number, time, total = notation.symbol(NUMBER), notation.symbol(TIME), state.cycles(None)
@@ -77,6 +73,44 @@ def explain_open(notation: Notation, product: Step) -> None:
     )
     working.result("L", number, step)
     working.result("W", time, step)
+    if notation.is_small:
+        _along_the_route(notation, time, step)
+
+
+def _along_the_route(notation: Notation, time: sp.Expr, found: Step) -> None:
+    def visit(i: int, k: int) -> sp.Expr:
+        """Its time is in proportion to the mean service of its class."""
+        node = notation.nodes[i]
+        share = notation.tidy(notation.state.throughput(i, None) / node.open_load / node.rates[k])
+        return share * notation.symbol(TIME, i)
+
+    totals = []
+    for k, flow in enumerate(notation.traffic):
+        nodes, routing = list(flow.visited), sp.ImmutableMatrix(flow.stream.routing)
+        start = sp.ImmutableMatrix([flow.stream.arrivals])[:, nodes] / notation.state.cycles(None)
+        times = sp.ImmutableMatrix([visit(i, k) for i in nodes])
+        totals.append(Phases([start], routing[nodes, nodes], [times], discrete=True).total())
+    text = "A second route follows one customer, and adds up the times of the visits over the paths of every length:"
+    second_route(notation.working, InMatrices(), "along the route", text, equation(time, plus(*totals)), uses=[found])
+
+
+def _by_arrivals(notation: Notation, i: int, flow: sp.Expr, found: Step) -> None:
+    """The mean time of a visit, without Little's law."""
+    node, working = notation.nodes[i], notation.working
+    load, number, empty, time = (notation.symbol(letters, i) for letters in (LOAD, NUMBER, EMPTY, TIME))
+    how = "Were service in order of arrival, it would wait until a server is free for it, and then be served:"
+    stretch = 1 + number if node.servers == 1 else sp.S.One
+    if node.varies:
+        ((*_, chance),) = factor_of(notation, i, empty)
+        stretch = sp.Sum(Factors((COUNT + 1) / node.speed.xreplace({COUNT: COUNT + 1}), chance), (COUNT, 0, sp.oo))
+        how = "Were the speed shared equally, its service would be stretched by the number present over the speed:"
+    elif node.servers not in (1, sp.oo):
+        delayed = theorems.all_busy(empty, load, node.servers)
+        stretch = Terms(1, Quotient(Terms(number, -load, delayed), node.servers))
+    text = "A second route: an arrival finds the node in its steady state. " + how
+    check = equation(time, Factors(Quotient(load, flow), stretch))
+    warrant = Evaluates(working.values) if node.varies else InMatrices()
+    second_route(working, warrant, "what an arrival finds", text, check, uses=[found])
 
 
 def factor_of(notation: Notation, i: int, scale: sp.Expr = sp.S.One) -> list[Piece]:
@@ -125,10 +159,8 @@ def _node(notation: Notation, i: int) -> Step:
     working, node = notation.working, notation.nodes[i]
     number, time, empty = (notation.symbol(letters, i) for letters in (NUMBER, TIME, EMPTY))
     classes = [k for at, k in notation.pairs() if at == i]
-    flows, independent = (
-        Terms(*(notation.flow(i, k) for k in classes)),
-        next(step for step in working.steps if step.rule == INDEPENDENT),
-    )
+    flows = Terms(*(notation.flow(i, k) for k in classes))
+    independent = next(step for step in working.steps if step.rule == INDEPENDENT)
     uses = [independent, load_step(notation, i), *(flow_step(notation, i, k) for k in classes)]
     mean, flow = notation.state.mean(i, None), notation.state.throughput(i, None)
     values = [
@@ -148,12 +180,7 @@ def _node(notation: Notation, i: int) -> Step:
     )
     step = working.follows(
         "measures of a node",
-        say(
-            "Node {} {}{}",
-            node.name,
-            kind,
-            ":" if i != notation.visited[0] and not working.wanted else legend,
-        ),
+        say("Node {} {}{}", node.name, kind, ":" if i != notation.visited[0] and not working.wanted else legend),
         *(
             equalities(*known.args, *forms, value)
             for known, forms, value in zip([*definitions, *visit.statements], [*closed, []], values, strict=True)
@@ -164,6 +191,7 @@ def _node(notation: Notation, i: int) -> Step:
     )
     working.result(notation.quantity("L", i), number, step)
     working.result(notation.quantity("W", i), time, step)
+    _by_arrivals(notation, i, flows, step)
     return step
 
 

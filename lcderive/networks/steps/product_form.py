@@ -10,12 +10,11 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import networks as theorems
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.networks.steps.description import described
-from lcderive.networks.steps.flows import loads_step, traffic_step
-from lcderive.networks.steps.notation import DEMAND, LOAD, Notation
+from lcderive.networks.steps.flows import confirm_flows, loads_step, traffic_step
+from lcderive.networks.steps.notation import CONSTANT, DEMAND, LAW, LOAD, SPEED, SPEEDS, Notation
 from lcderive.rules.writing import is_long, shown
 
 MOST_NODES_BALANCED = 4
-SPEED, SPEEDS, CONSTANT = ("varphi", "phi"), ("Phi", "Xi"), ("G", "C")
 
 
 def explain_product_form(notation: Notation) -> Step:
@@ -24,6 +23,7 @@ def explain_product_form(notation: Notation) -> Step:
     working.section("Product form")
     speeds = _speeds(notation)
     if notation.has_classes or len(notation.visited) > MOST_NODES_BALANCED or not notation.is_small:
+        confirm_flows(notation)
         return _by_theorem(notation, [loads, stable, speeds])
     return _checked(notation, traffic_step(notation, 0), loads, [stable, speeds])
 
@@ -32,23 +32,12 @@ def _stability(notation: Notation, loads: Step) -> Step | None:
     working, needs = notation.working, notation.state.conditions()
     if needs:
         working.assume(say("Every node is stable: {}.", listed(needs)), *needs)
-    limited = [
-        i
-        for i in notation.visited
-        if (node := notation.nodes[i]).open_load != 0 and not node.varies and node.servers != sp.oo
-    ]
+    limited = [i for i, node in enumerate(notation.nodes) if node.can_saturate]
     if not limited:
         return None
     if not notation.is_small:
-        limited = [
-            max(
-                limited,
-                key=lambda i: (
-                    0 if notation.model.parameters else notation.nodes[i].open_load / notation.nodes[i].servers
-                ),
-            )
-        ]
-        node = notation.nodes[limited[0]]
+        nodes = [notation.nodes[i] for i in limited]
+        node = nodes[0] if notation.model.parameters else max(nodes, key=lambda node: node.open_load / node.servers)
         text = (
             "A node is stable when its load is less than its number of servers. That holds at every node, such as "
             f"{node.name}:"
@@ -67,36 +56,33 @@ def _stability(notation: Notation, loads: Step) -> Step | None:
     )
 
 
-def speed(notation: Notation, i: int | str) -> sp.FunctionClass:
-    return sp.Function(notation.symbol(SPEED, i).name)
-
-
-def speeds(notation: Notation, i: int | str) -> sp.FunctionClass:
-    return sp.Function(notation.symbol(SPEEDS, i).name)
-
-
 def _speeds(notation: Notation) -> Step:
-    k = sp.Symbol("k", integer=True, positive=True)
     own = [i for i in notation.visited if notation.nodes[i].varies and notation.is_small]
     text = say(
         "With {n} present, a node works {} times as fast as for a lone customer; with {} identical servers that is "
         "{}. ",
-        speed(notation, "i")(COUNT),
+        notation.function(SPEED, "i")(COUNT),
         sp.Symbol("c"),
         sp.Min(COUNT, sp.Symbol("c")),
         n=COUNT,
     )
     for i in own:
         text += say("At {} it is {}. ", notation.nodes[i].name, notation.nodes[i].speed)
-    product = equation(speeds(notation, "i")(COUNT), sp.Product(speed(notation, "i")(k), (k, 1, COUNT)))
-    return notation.working.given("speeds", text + say("Write {}.", product), uses=[described(notation)])
+    return notation.working.given(
+        "speeds", text + say("Write {}.", _product(notation, "i")), uses=[described(notation)]
+    )
+
+
+def _product(notation: Notation, i: int | str) -> sp.Eq:
+    k = sp.Symbol("k", integer=True, positive=True)
+    return equation(notation.function(SPEEDS, i)(COUNT), sp.Product(notation.function(SPEED, i)(k), (k, 1, COUNT)))
 
 
 def _by_theorem(notation: Notation, uses: list[Step | None]) -> Step:
     i, r, count, own = theorems.i, theorems.r, theorems.AT_NODE, theorems.OF_CLASS
     load = notation.symbol(DEMAND if notation.state.closed else LOAD, "i", "r")
-    law = sp.Function(notation.letter(("p", "pi")))(sp.Symbol("n"))
-    parts = law, notation.symbol(CONSTANT), load, speeds(notation, "i"), len(notation.nodes)
+    law = notation.function(LAW)(sp.Symbol("n"))
+    parts = law, notation.symbol(CONSTANT), load, notation.function(SPEEDS, "i"), len(notation.nodes)
     if notation.has_classes:
         ground = theorems.bcmp(*parts, len(notation.traffic))
         text = say(
@@ -129,21 +115,19 @@ def _checked(notation: Notation, traffic: Step, loads: Step, uses: list[Step | N
         i: working.variable(f"n_{place}", f"m_{place}", integer=True, nonnegative=True)
         for place, i in enumerate(nodes, 1)
     }
-    law, k = sp.Function(notation.letter(("p", "pi"))), sp.Symbol("k", integer=True, positive=True)
+    law = notation.function(LAW)
 
     def moved(to: int | None = None, away: int | None = None) -> sp.Expr:
         return law(*(count + int(i == to) - int(i == away) for i, count in counts.items()))
 
     def served(i: int, extra: int, share: sp.Expr = sp.S.One) -> sp.Expr:
-        return Factors(notation.tidy(share * notation.nodes[i].rates[0]), speed(notation, i)(counts[i] + extra))
-
-    factors = (Quotient(notation.load(i, 0) ** counts[i], speeds(notation, i)(counts[i])) for i in nodes)
-    with working.substeps():
-        products = working.given(
-            "speeds",
-            "Node by node,",
-            *(equation(speeds(notation, i)(COUNT), sp.Product(speed(notation, i)(k), (k, 1, COUNT))) for i in nodes),
+        return Factors(
+            notation.tidy(share * notation.nodes[i].rates[0]), notation.function(SPEED, i)(counts[i] + extra)
         )
+
+    factors = (Quotient(notation.load(i, 0) ** counts[i], notation.function(SPEEDS, i)(counts[i])) for i in nodes)
+    with working.substeps():
+        products = working.given("speeds", "Node by node,", *(_product(notation, i) for i in nodes))
     guess = working.given(
         "product form",
         say(
@@ -175,7 +159,9 @@ def _checked(notation: Notation, traffic: Step, loads: Step, uses: list[Step | N
         + "Each holds because, once the common factors cancel, it follows from the traffic equations:"
     )
     _at_one_state(notation, law, guess, loads)
-    partial = working.follows("partial balance", text, *balances, uses=[guess, products, traffic, loads])
+    partial = working.follows(
+        "partial balance", text, *balances, uses=[guess, products, traffic, loads], second_route=True
+    )
     return working.theorem(
         theorems.uniqueness(),
         "global balance",
@@ -197,14 +183,10 @@ def _at_one_state(notation: Notation, law: sp.FunctionClass, guess: Step, loads:
         return
     counts = {i: state.populations[0] * (i == nodes[0]) if state.closed else 0 for i in nodes}
     value = state.joint(*(sp.Integer(counts.get(i, 0)) for i in range(len(notation.nodes))))
-    total = (
-        state.quantities()["G"]()
-        if state.closed
-        else 1 / sp.Mul(*(state.number(i, None).pmf(sp.S.Zero) for i in nodes))
-    )
+    total = state.quantities()["G"]() if state.closed else 1 / value
     if is_long(value):
         return
-    known = {constant: total, **{speed(notation, i)(COUNT): notation.nodes[i].speed for i in nodes}}
+    known = {constant: total, **{notation.function(SPEED, i)(COUNT): notation.nodes[i].speed for i in nodes}}
     text = say("For example, with {} as it is found below,", constant)
     statement = equation(law(*counts.values()), shown(value))
     notation.working.attempt(

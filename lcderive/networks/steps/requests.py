@@ -15,9 +15,8 @@ from lcderive.kernel.theorems.probability import little, mean_of_sum, reported
 from lcderive.networks.steps.description import described
 from lcderive.networks.steps.flows import flow_step, load_step
 from lcderive.networks.steps.laws import delay_chance, number_at, time_at
-from lcderive.networks.steps.notation import EMPTY, FLOW, LOAD, NUMBER, THROUGHPUT, TIME, VISITS, Notation
+from lcderive.networks.steps.notation import CONSTANT, EMPTY, FLOW, LOAD, NUMBER, THROUGHPUT, TIME, VISITS, Notation
 from lcderive.networks.steps.open import node_step
-from lcderive.networks.steps.product_form import CONSTANT
 from lcderive.rules.asked import Asked
 from lcderive.rules.variables import ByTransform
 from lcderive.rules.writing import shown
@@ -97,7 +96,7 @@ def _joint(notation: Notation, ask: Asked) -> None:
         return
     uses: list[Step | None] = [load_step(notation, i) for i in nodes]
     if state.closed:
-        constant = sp.Function(notation.letter(CONSTANT))(state.populations[0])
+        constant = notation.function(CONSTANT)(state.populations[0])
         text, uses = "Put the numbers into the product form:", [*uses, notation.stating(constant)]
     else:
         constant = Quotient(1, Factors(*(notation.symbol(EMPTY, i) for i in nodes)))
@@ -172,7 +171,7 @@ class _Measures:
 
     def _at_node(self, measure: Measure, i: int) -> Reason | None:
         (name, _, k), notation, left = measure, self.notation, self.symbol(measure)
-        node, busy, flow = notation.nodes[i], Measure("busy", i, k), Measure("throughput", i, k)
+        node, (number, busy, flow) = notation.nodes[i], (Measure(each, i, k) for each in ("L", "busy", "throughput"))
         is_unused = i not in (notation.visited if k is None else notation.traffic[k].visited)
         if is_unused or (name == "L" and k is not None and notation.traffic[k].stream.population == 0):
             text = f"In the long run no such customer is at {node.name}, so"
@@ -180,23 +179,15 @@ class _Measures:
         if name == "P0":
             return self._of_number(left, i, k, "The chance that none is there is", [("pmf", 0)])
         if name == "Lq":
-            number = Measure("L", i, k)
-            return (
-                mean_of_sum(left, [self.symbol(number), -self.symbol(busy)]),
-                "Those who are not in service wait:",
-                [number, busy],
-            )
+            ground = mean_of_sum(left, [self.symbol(number), -self.symbol(busy)])
+            return ground, "Those who are not in service wait:", [number, busy]
         if name == "utilization":
             if node.servers == sp.oo:
                 return equation(left, 0), "Of infinitely many servers, the busy share is", [described(notation)]
             return equation(left, self.symbol(busy) / node.servers), "Each server is busy for the share", [busy]
         if name == "busy" and node.varies:
             if node.servers == sp.oo:
-                return (
-                    equation(left, self.symbol(number := Measure("L", i, k))),
-                    "Everyone here is in service:",
-                    [number],
-                )
+                return equation(left, self.symbol(number)), "Everyone here is in service:", [number]
             text = "The mean number of busy servers adds up, for each server, the chance that there is work for it:"
             return self._of_number(left, i, k, text, [("cdf", n) for n in range(node.servers)])
         if name == "visits":
@@ -214,16 +205,10 @@ class _Measures:
 
     def _open_mean(self, left: sp.Symbol, i: int, k: int) -> Reason | None:
         notation, node = self.notation, self.notation.nodes[i]
-        own, load, uses = (
-            notation.load(i, k),
-            notation.symbol(LOAD, i),
-            [load_step(notation, i, k), load_step(notation, i)],
-        )
+        own, load, whole = notation.load(i, k), notation.symbol(LOAD, i), Measure("L", i, None)
+        uses = [load_step(notation, i, k), load_step(notation, i)]
         if not self.state.closed:
-            whole, text = (
-                Measure("L", i, None),
-                "A customer at a node is of each class in proportion to its load there:",
-            )
+            text = "A customer at a node is of each class in proportion to its load there:"
             return theorems.class_share(left, self.symbol(whole), own, load), text, [whole, *uses]
         if node.servers == sp.oo:
             return theorems.open_mean(left, own, None, ()), "Where nobody waits, the mean number is the load:", uses
