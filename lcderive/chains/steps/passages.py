@@ -228,18 +228,15 @@ class _ByStays(ByMatrices):
         rows = [[theorems.gained(jumps.model.matrix, i, {}, self.target)] for i in self._states]
         into, arrivals = named(self.notation, ("b", "c", "r"), "Let {} hold the chances of the moves that arrive", rows)
         at_once, star = jumps.starts_in(self.target), working.names.function("Tstar", "Cstar", "Gstar")
+        words = say(
+            "Write {} for {}. Along a path the stays are independent, so their transforms multiply. The sum over "
+            "all paths is a geometric series of matrices:",
+            star(s),
+            self.left(working, "lst", s),
+        )
+        ground = theorems.semi_markov_passage(star(s), at_once, self.start, stay, self.inner, arrivals=into)
         step = working.theorem(
-            theorems.semi_markov_passage(star(s), at_once, self.start, stay, self.inner, arrivals=into),
-            "transform of the time",
-            say(
-                "Write {} for {}. Along a path the stays are independent, so their transforms multiply. The sum over "
-                "all paths is a geometric series of matrices:",
-                star(s),
-                self.left(working, "lst", s),
-            ),
-            uses=[*self.steps, stays, arrivals],
-            gives=gives,
-            boxed=True,
+            ground, "transform of the time", words, uses=[*self.steps, stays, arrivals], gives=gives, boxed=True
         )
         return ByTransform(
             self.symbol, self.noun, [step], star, None if self.process.has_atoms(self._states) else at_once

@@ -50,29 +50,23 @@ def _renewal_function(of: Lifetime) -> Step:
     m, hat, y = working.names.function("m", "M"), working.names.function("mhat", "Mhat"), working.common("y", "u", "w")
     rational = law.rational_transform(s)
     density = None if rational is None else (y, of.tidy(law.density(y)))
-    renewal = working.theorem(
-        theorems.renewal_equation(m, t, of.life, of.tail, density, (mass for _, mass in law.atoms())),
-        "renewal equation",
-        say(
-            "Let {} be the mean number of renewals up to time {t}, and 0 at negative times. If the first item "
-            "fails by time {t}, that is one renewal, and the process starts afresh with the time that is left. "
-            "Averaging over the first lifetime gives",
-            m(t),
-            t=t,
-        ),
-        uses=[of.model],
+    text = say(
+        "Let {} be the mean number of renewals up to time {t}, and 0 at negative times. If the first item "
+        "fails by time {t}, that is one renewal, and the process starts afresh with the time that is left. "
+        "Averaging over the first lifetime gives",
+        m(t),
+        t=t,
     )
-    transformed = working.theorem(
-        theorems.renewal_transformed(hat(s), star(s), s),
-        "transformed renewal equation",
-        say(
-            "Let {} be the Laplace transform of {}, and {}. A convolution becomes a product:",
-            hat(s),
-            m(t),
-            equation(star(s), Mean(sp.exp(-s * of.life))),
-        ),
-        uses=[renewal],
+    ground = theorems.renewal_equation(m, t, of.life, of.tail, density, (mass for _, mass in law.atoms()))
+    renewal = working.theorem(ground, "renewal equation", text, uses=[of.model])
+    text = say(
+        "Let {} be the Laplace transform of {}, and {}. A convolution becomes a product:",
+        hat(s),
+        m(t),
+        equation(star(s), Mean(sp.exp(-s * of.life))),
     )
+    ground = theorems.renewal_transformed(hat(s), star(s), s)
+    transformed = working.theorem(ground, "transformed renewal equation", text, uses=[renewal])
     solved = equation(hat(s), Quotient(star(s), Factors(s, Terms(1, -star(s)))))
     general = working.follows(TRANSFORM, "Solve for the transform:", solved, uses=[transformed], gives=["renewals"])
     if lifetime := of.transform():
@@ -141,21 +135,17 @@ def _age(of: Lifetime) -> tuple[Step, Step]:
     """The steps for the rate of renewals, and for the density."""
     working, x, rate, mean = of.working, LEVEL, of.rate, Mean(of.life)
     working.section("The age, by level crossing")
-    balance = working.theorem(
-        theorems.age_crossings(of.density, rate, of.tail, x),
-        "crossing balance",
-        say(
-            "Let {f} be the long-run density of the age of the item in use, and {nu} the rate of renewals. The "
-            "age rises at unit speed, so it crosses the level {x} upward at the rate {f}. It crosses downward "
-            "once for each lifetime that is longer than {x}. The two kinds of crossing alternate, so their rates "
-            "are equal:",
-            f=of.density(x),
-            nu=rate,
-            x=x,
-        ),
-        uses=[of.model],
-        exhibits=[age_path()],
+    text = say(
+        "Let {f} be the long-run density of the age of the item in use, and {nu} the rate of renewals. The "
+        "age rises at unit speed, so it crosses the level {x} upward at the rate {f}. It crosses downward "
+        "once for each lifetime that is longer than {x}. The two kinds of crossing alternate, so their rates "
+        "are equal:",
+        f=of.density(x),
+        nu=rate,
+        x=x,
     )
+    ground = theorems.age_crossings(of.density, rate, of.tail, x)
+    balance = working.theorem(ground, "crossing balance", text, uses=[of.model], exhibits=[age_path()])
     with working.substeps():
         working.given("normalisation", "For any density,", equation(sp.Integral(of.density(x), (x, 0, sp.oo)), 1))
         ground = mean_from_tail(of.life, x, x, sp.S.Zero, [(sp.S.Zero, sp.oo, of.tail(x))])
@@ -206,20 +196,16 @@ def _residual_life(of: Lifetime, age: Step) -> Step:
     working, x = of.working, LEVEL
     working.section("The residual life")
     residual = working.names.symbol("R", "Z")
-    same = working.theorem(
-        theorems.residual_moment(residual, of.life, 1, of.density(x)),
-        "residual life",
-        say(
-            "The residual life {}, the time to the next renewal, is the same path run backward. It falls at unit "
-            "speed, and jumps past {x} when a new lifetime is longer than {x}. The balance is the same, so it "
-            "too has the density {}. Its mean follows on integrating by parts:",
-            residual,
-            age,
-            x=x,
-        ),
-        uses=[age],
-        gives=["residual.pdf"],
+    words = say(
+        "The residual life {}, the time to the next renewal, is the same path run backward. It falls at unit "
+        "speed, and jumps past {x} when a new lifetime is longer than {x}. The balance is the same, so it "
+        "too has the density {}. Its mean follows on integrating by parts:",
+        residual,
+        age,
+        x=x,
     )
+    ground = theorems.residual_moment(residual, of.life, 1, of.density(x))
+    same = working.theorem(ground, "residual life", words, uses=[age], gives=["residual.pdf"])
     if working.wants("residual"):
         _knows(of, "residual", residual, same)
     if of.law.moment(2) == sp.oo:

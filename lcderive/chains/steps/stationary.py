@@ -219,16 +219,13 @@ def _weighted_by_time(notation: Notation, members: tuple[int, ...], states: Sequ
         return working.theorem(ground, "shares of time", text, uses=[classified(notation)], gives=gives)
     visits = {i: share_of(notation, i, by_time=False) for i in states}
     cycle, defined = working.once(("cycle", members), lambda: _between_jumps(notation, members, jumps))
-    reward = working.theorem(
-        theorems.shares_of_time((shares[i], means[i], visits[i][0], cycle) for i in states),
-        "shares of time",
-        say(
-            "Over many jumps, the time spent in a state is its number of visits times its mean holding time. So the "
-            "shares {} of time are",
-            general(shares[states[0]]),
-        ),
-        uses=[defined, *(step for _, step in visits.values())],
+    words = say(
+        "Over many jumps, the time spent in a state is its number of visits times its mean holding time. So the "
+        "shares {} of time are",
+        general(shares[states[0]]),
     )
+    ground = theorems.shares_of_time((shares[i], means[i], visits[i][0], cycle) for i in states)
+    reward = working.theorem(ground, "shares of time", words, uses=[defined, *(step for _, step in visits.values())])
     if not notation.is_small:
         return reward
     length = notation.tidy(sp.Add(*(means[i] * notation.chain.within_class(i) for i in members)))

@@ -222,17 +222,14 @@ class _Solver:
             definition, rule = sp.Sum(f(time) / s ** (time + 1), (time, 0, sp.oo)), "A shift by one step"
         else:
             definition, rule = laplace(f(time), time, s), "A derivative"
-        linear = working.theorem(
-            notation.read_off(theorems.forward_transformed, notation.chain.start, hats, s),
-            "transformed equations",
-            say(
-                "Take transforms, such as {}. {} becomes {} times the transform, less the starting value:",
-                equation(hats[0], definition),
-                rule,
-                s,
-            ),
-            uses=[equations],
+        text = say(
+            "Take transforms, such as {}. {} becomes {} times the transform, less the starting value:",
+            equation(hats[0], definition),
+            rule,
+            s,
         )
+        ground = notation.read_off(theorems.forward_transformed, notation.chain.start, hats, s)
+        linear = working.theorem(ground, "transformed equations", text, uses=[equations])
         solved = map(equation, hats, map(self._written, self.transforms))
         return working.step(
             Solves((linear,)), "transforms", "These equations are linear, and their solution is", *solved, uses=[linear]

@@ -51,14 +51,14 @@ def only_from_the_start(chance: sp.Expr, start: Sequence[sp.Expr], target: Itera
     return equation(chance, sp.Add(*(start[i] for i in target)))
 
 
-def _weighted(pairs: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
-    return Terms(*(Factors(*pair) for pair in pairs))
+def _inflow(matrix: Rows, state: int, law: Iterable[tuple[int, sp.Expr]]) -> sp.Expr:
+    return Terms(*(Factors(matrix[i][state], chance) for i, chance in law))
 
 
 @theorem(*_FLOW)
 def balance(matrix: Rows, discrete: bool, law: Mapping[int, sp.Expr]) -> Iterator[sp.Basic]:
     for j, own in law.items():
-        inflow = _weighted((matrix[i][j], other) for i, other in law.items() if discrete or i != j)
+        inflow = _inflow(matrix, j, ((i, other) for i, other in law.items() if discrete or i != j))
         yield equation(own if discrete else Factors(-matrix[j][j], own), inflow)
     yield equation(Terms(*law.values()), 1)
 
@@ -126,7 +126,7 @@ def forward_by_state(
     matrix: Rows, discrete: bool, law: Sequence[sp.FunctionClass], time: sp.Symbol
 ) -> Iterator[sp.Basic]:
     for j, own in enumerate(law):
-        inflow = _weighted((row[j], other(time)) for row, other in zip(matrix, law, strict=True))
+        inflow = _inflow(matrix, j, enumerate(other(time) for other in law))
         yield equation(own(time + 1) if discrete else Prime(own(time)), inflow)
 
 
@@ -135,8 +135,7 @@ def forward_transformed(
     matrix: Rows, start: Sequence[sp.Expr], transforms: Sequence[sp.Expr], s: sp.Symbol
 ) -> Iterator[sp.Basic]:
     for j, own in enumerate(transforms):
-        inflow = _weighted((row[j], other) for row, other in zip(matrix, transforms, strict=True))
-        yield equation(Terms(Factors(s, own), -start[j]), inflow)
+        yield equation(Terms(Factors(s, own), -start[j]), _inflow(matrix, j, enumerate(transforms)))
 
 
 def with_copy(matrix: Rows, state: int, discrete: bool) -> tuple[tuple[sp.Expr, ...], ...]:

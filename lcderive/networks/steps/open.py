@@ -26,18 +26,14 @@ def explain_open(notation: Notation, product: Step) -> None:
     working, state = notation.working, notation.state
     working.section("The nodes")
     load, count = notation.symbol(LOAD, "i"), sp.Symbol("n_i")
-    independent = working.theorem(
-        theorems.independence(),
-        INDEPENDENT,
-        say(
-            "The law is a product, so at any one time the nodes are independent. The number {} at a node has the law "
-            "of a birth-death queue with the load {}{}, although its arrivals need not be a Poisson process.",
-            count,
-            load,
-            ", the sum over its classes" if notation.has_classes else "",
-        ),
-        uses=[product],
+    words = say(
+        "The law is a product, so at any one time the nodes are independent. The number {} at a node has the law "
+        "of a birth-death queue with the load {}{}, although its arrivals need not be a Poisson process.",
+        count,
+        load,
+        ", the sum over its classes" if notation.has_classes else "",
     )
+    independent = working.theorem(theorems.independence(), INDEPENDENT, words, uses=[product])
     means = [node_step(notation, i) for i in notation.visited if notation.is_small]
     table = None
     if notation.has_classes or not notation.is_small:
@@ -222,13 +218,9 @@ def explain_reversal(notation: Notation, product: Step) -> None:
         equation(row, sp.MatAdd(fed, sp.MatMul(row, backward))),
         uses=[general, traffic_step(notation, 0)],
     )
-    working.theorem(
-        theorems.departures(),
-        "departures",
-        say(
-            "Its arrivals are the departures of the given network. So the streams that leave the nodes for the "
-            "outside are independent Poisson processes, with the rates in {}.",
-            fed,
-        ),
-        uses=[general],
+    text = say(
+        "Its arrivals are the departures of the given network. So the streams that leave the nodes for the "
+        "outside are independent Poisson processes, with the rates in {}.",
+        fed,
     )
+    working.theorem(theorems.departures(), "departures", text, uses=[general])

@@ -162,18 +162,13 @@ def _checked(notation: Notation, traffic: Step, loads: Step, uses: list[Step | N
     partial = working.follows(
         "partial balance", text, *balances, uses=[guess, products, traffic, loads], second_route=True
     )
-    return working.theorem(
-        theorems.uniqueness(),
-        "global balance",
-        say(
-            "Added up, the equations {} say that each state is left as often as it is entered. So {} is the "
-            "stationary law.",
-            partial,
-            guess,
-        ),
-        uses=[partial],
-        gives=["joint"],
+    words = say(
+        "Added up, the equations {} say that each state is left as often as it is entered. So {} is the "
+        "stationary law.",
+        partial,
+        guess,
     )
+    return working.theorem(theorems.uniqueness(), "global balance", words, uses=[partial], gives=["joint"])
 
 
 def _at_one_state(notation: Notation, law: sp.FunctionClass, guess: Step, loads: Step) -> None:
