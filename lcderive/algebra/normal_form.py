@@ -122,9 +122,11 @@ class Algebra:
         )
         return Domain(self.domain.parameters.difference(self.definitions.constants)).given(*conditions)
 
-    def _reluctance(self, index: int) -> int:
-        """Equations are solved for an integral or a function value first, and for a parameter only as a last resort."""
+    def _reluctance(self, index: int) -> float:
+        """Equations are solved for what is unknown first, and for a parameter only as a last resort."""
         meaning = self.ring.meaning(index)
+        if isinstance(meaning, sp.Integral | sp.Sum) and not meaning.has(AppliedUndef, sp.Indexed):
+            return 0.5  # it has a value of its own, which the name that it defines has not
         if meaning.is_Symbol:
             return 2 if meaning in self.domain.parameters or meaning in self.domain.variables else 1
         known = isinstance(meaning, sp.Function | sp.Pow | sp.NumberSymbol) and not isinstance(meaning, AppliedUndef)

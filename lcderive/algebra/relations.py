@@ -54,7 +54,7 @@ class Relations:
     def hides_a_divisor(self, value: ExpSum) -> bool:
         return bool(self._inverted) and not self._inverted.keys().isdisjoint(value.generators())
 
-    def add(self, zero: ExpSum, reluctance: Callable[[int], int], sign: Callable[[ExpSum], int | None]) -> None:
+    def add(self, zero: ExpSum, reluctance: Callable[[int], float], sign: Callable[[ExpSum], int | None]) -> None:
         """Takes the sum to be zero. It is solved for a generator of least `reluctance`, and then of least degree."""
         stated = self.reduced(zero)
         if not (zero := self.cleared(stated)):

@@ -10,7 +10,7 @@ import lcderive
 from lcderive.algebra.nodes import Prime
 from lcderive.kernel.checker import theorem
 from lcderive.kernel.document import unconfirmed
-from lcderive.kernel.statements import Approx, equation
+from lcderive.kernel.statements import Approx, Mean, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.quadrature import ByQuadrature
@@ -95,3 +95,10 @@ def test_a_quadrature_that_does_not_converge_refutes_nothing(working):
     area = equation(sp.Integral(f(t), (t, 0, 1)), sp.Rational(1, 10))
     comb = ByQuadrature({f: lambda level: float(level * 9973 % 1 < 0.1)}, {})
     assert working.step(comb, "area", "So", area).verdict == "unknown"
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(1, "numeric"), (2, "refuted")])
+def test_a_name_for_an_integral_does_not_hide_its_value(working, factor, verdict):
+    area = sp.Integral(sp.exp(-sp.cosh(t)), (t, 0, sp.oo))
+    named = working.given("mean", "Let", equation(Mean(a), area))
+    assert working.follows("value", "So", equation(area, factor * sp.besselk(0, 1)), uses=[named]).verdict == verdict
