@@ -19,6 +19,7 @@ from lcderive.kernel.statements import Where
 from lcderive.kernel.statements import equation as eq
 from lcderive.kernel.step import Warrant
 from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.instances import Instance
 from lcderive.kernel.warrants.integration import Differentiates, Integrates
 from lcderive.kernel.warrants.limits import Tends
 from lcderive.kernel.warrants.matrices import InMatrices, ReadOff
@@ -66,6 +67,12 @@ def telescopes(w, c):
     source = w.given("test", "", Where(eq(P[n - 1] - P[n], m[n]), n >= 1))
     total = eq(P[0] - P[5], c * sp.Sum(m[n], (n, 1, 5)))
     return Telescopes(source, sp.Lambda(n, P[n]), sp.S(1), sp.S(5)), [total], [source]
+
+
+def instance(w, c):
+    k = sp.Symbol("k", integer=True)
+    general = w.given("test", "", eq(sp.Sum(f(k), (k, 1, n)), c * A * n * (n + 1) / 2))
+    return Instance((general,), {n: 3}, {f: lambda at, index: lam * index, A: lambda at: lam}), [], [general]
 
 
 def using(premises, warrant, statement):
@@ -132,6 +139,7 @@ CASES = {
     ),
     Transforms: transforms,
     Telescopes: telescopes,
+    Instance: instance,
 }
 
 
