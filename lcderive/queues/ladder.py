@@ -70,8 +70,12 @@ class Ladder(OneSided):
     lines: sp.IndexedBase
 
     @property
+    def offered(self) -> sp.Expr:
+        return self.arrivals / self.rate
+
+    @property
     def empty(self) -> sp.Expr:
-        return self.value(self.shape.scale) / _weight(self.arrivals / self.rate, self.c - 1)
+        return self.value(self.shape.scale) / _weight(self.offered, self.c - 1)
 
     def state(self, working: Working) -> Answer:  # type: ignore[override]
         balance, shaped, region = self.problem.told(working), self.shape.told(working), self.shape.region
@@ -80,14 +84,20 @@ class Ladder(OneSided):
             on(equation(region.density(LEVEL), modes.shown(LEVEL)), region),
             [shaped.general, shaped.facts[-1]],
         )
-        density = working.follows("the density", text, statement, uses=uses, gives=["wait.pdf"], boxed=True)
-        working.result("wait.pdf(x)", region.density(LEVEL), density)
+        density = working.follows("the density", text, statement, uses=uses)
         working.section("The lines")
         cuts, lines = self._state_lines(working)
         resting = sp.Sum(self.lines[COUNT], (COUNT, 0, self.c - 1))
         whole = equation(Terms(resting, sp.Integral(region.density(LEVEL), (LEVEL, 0, sp.oo))), 1)
         total = working.given("total probability", "All the probabilities add up to one:", whole)
         facts = [density, lines, empty := self._state_empty(working, total, density, lines)]
+        top = _weight(self.offered, self.c - 1) * self.lines[0]
+        statement = on(
+            equation(region.density(LEVEL), modes.shown(LEVEL).xreplace({self.lines[self.c - 1]: top})), region
+        )
+        text = say("With {} for the top line, the density is", lines)
+        final = working.follows("the density", text, statement, uses=facts, gives=["wait.pdf"], boxed=True)
+        working.result("wait.pdf(x)", region.density(LEVEL), final)
         put_back(working, replace(balance, lines=cuts, total=total), facts)
         level = replace(by_density(balance, *facts), atoms=[(sp.S.Zero, resting)])
         by_terms = TermByTerm(Measures(working, balance, level), {region: modes})
@@ -105,7 +115,7 @@ class Ladder(OneSided):
                 n - 1, n, n,
             ),
         )  # fmt: skip
-        formula = Factors(Quotient((self.arrivals / self.rate) ** n, sp.factorial(n)), p[0])
+        formula = Factors(Quotient(self.offered**n, sp.factorial(n)), p[0])
         text = say("Each line is {} times the one below, so", self.arrivals / (n * self.rate))
         return cuts, working.step(
             Solves((cuts,)), "the lines", text, Where(equation(p[n], formula), n <= self.c - 1), uses=[cuts]
@@ -114,7 +124,7 @@ class Ladder(OneSided):
     def _state_empty(self, working: Working, total: Step, density: Step, lines: Step) -> Step:
         p, c, f = self.lines, self.c, self.shape.region.density(LEVEL)
         integral, spare = sp.Integral(f, (LEVEL, 0, sp.oo)), c * self.rate - self.arrivals
-        page = Factors(Quotient((self.arrivals / self.rate) ** c, sp.factorial(c)), Quotient(c * self.rate, spare))
+        page = Factors(Quotient(self.offered**c, sp.factorial(c)), Quotient(c * self.rate, spare))
         waits = working.follows(
             "probability of waiting",
             "The mass of the page is the probability of having to wait, which is Erlang's delay formula:",
@@ -125,7 +135,7 @@ class Ladder(OneSided):
             Solves((total,)),
             "normalisation",
             say("With {} and {}, the total probability gives", lines, waits),
-            equation(p[0], Quotient(1, Terms(_all_lines(self.arrivals / self.rate, c), page))),
+            equation(p[0], Quotient(1, Terms(_all_lines(self.offered, c), page))),
             uses=[total, density, lines],
             gives=["wait.atom", "P0"],
             boxed=True,

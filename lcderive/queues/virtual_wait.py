@@ -29,7 +29,7 @@ MOST_LINES_LISTED = 4
 
 @dataclass(frozen=True)
 class WaitSteps:
-    """What later sections build on. `empty_step` states the name `empty`, and `mean_step` that `mean` = `mean_value`.
+    """What later sections build on. `mean_step` states that `mean` = `mean_value`.
 
     `facts` are the steps that define the density and every name in these formulas.
     """
@@ -37,9 +37,7 @@ class WaitSteps:
     balance: Balance
     variable: sp.Symbol
     density: sp.FunctionClass
-    density_step: Step
     empty: sp.Expr
-    empty_step: Step
     mean: sp.Expr
     mean_value: sp.Expr
     mean_step: Step
@@ -86,9 +84,7 @@ class VirtualWait:
             balance,
             balance.variable,
             balance.layout.regions[0].density,
-            answer.density,
             empty,
-            empty_step,
             Mean(balance.variable),
             *answer.mean,
             tuple(filter(None, answer.level.steps)),

@@ -135,7 +135,7 @@ class BusyPeriod(Distribution):
             return self.rates.death(self.level)
         if self.is_bessel:
             return tabulated(x, *self.descent.bands[0][2:])
-        return self.exponentials.pdf(x) if self.exponentials else self.inverted_density(x)
+        return self.exponentials.pdf(x) if self.exponentials else self._inverted(self._density_inverse, x)
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         if x == 0:
@@ -144,9 +144,6 @@ class BusyPeriod(Distribution):
             t = sp.Dummy("t", positive=True)
             return 1 - sp.Integral(self._density(t), (t, 0, x))
         return self.exponentials.sf(x) if self.exponentials else self._inverted(self._tail_inverse, x)
-
-    def inverted_density(self, x: sp.Expr) -> sp.Expr:
-        return self._inverted(self._density_inverse, x)
 
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         import numpy as np

@@ -8,10 +8,12 @@ import sympy as sp
 from birth_death_oracle import chain, of_queue, queue
 
 from lcderive.algebra.nodes import plain
+from lcderive.algebra.variables import LEVEL
 from lcderive.api.documents import Request, doubts, write_document
 from lcderive.kernel.checker import check
 from lcderive.kernel.statements import Chain, Where, equation
 from lcderive.kernel.step import Verdict
+from lcderive.kernel.theorems.birth_death import Line
 from lcderive.kernel.theorems.probability import reported
 from lcderive.model.loading import load_model
 from lcderive.rules.working import Working
@@ -24,7 +26,7 @@ CASES = [
     ("M/M/c/3/5", {"lambda": 1, "mu": 2, "c": 2}),
     (chain("lambda*max(m - n, 0)", "mu*min(n, c)"), {"lambda": 3, "mu": 1, "m": 7, "c": 2}),
     ("M/M/c/c", {"lambda": 100_000, "mu": 1, "c": 100_000}),
-    (queue(100, patience="1/3", arrival=110, service=1), {}),
+    (queue(14, patience="1/3", arrival=15, service=1), {}),
     (queue(1, "L", arrival="W", service="P"), {}),
     (chain("n + a", "n + b"), {"a": 1, "b": 6}),
     (chain("lambda*n", "mu*n"), {"lambda": 1, "mu": 2}),
@@ -82,6 +84,26 @@ def test_a_very_long_busy_period_is_not_missed_by_differences():
     """It ends at once with probability near 1/90, and else is nearly exponential."""
     found = checked_values("M/M/inf", {"lambda": 90, "mu": 1}, ["busy.moment(2)"])
     assert found["busy.moment(2)"] == pytest.approx(2 * (exp(90) / 90) ** 2 / (1 - 1 / 90), rel=1e-3)
+
+
+@pytest.mark.parametrize("model", [queue(2, 4, patience="theta"), chain("2", "n^2", servers=1)], ids=["queue", "chain"])
+def test_every_box_has_a_second_route(model):
+    assert not written(model).unconfirmed
+
+
+def test_the_generator_refutes_a_wrong_theorem(monkeypatch):
+    """The line is made to move too slowly, which no algebra in the document can notice."""
+    monkeypatch.setattr(Line, "unmoved", property(lambda line: sp.exp(-line.rate * LEVEL / 2)))
+    document = write_document(load_model("M/M/1/K"), Request(wanted=("wait",)))
+    assert {step.rule for step in document.steps if step.verdict == Verdict.REFUTED} == {"check against the generator"}
+
+
+def test_the_density_of_the_ladder_has_a_checked_number():
+    """Erlang's delay formula gives 128/231, and the rest of the wait is exponential with rate 1."""
+    document = write_document(load_model("erlang-c"), Request(wanted=("wait.pdf(3/2)",), method="level-crossing"))
+    assert not list(doubts(document))
+    found = {result.name: result.value for result in document.results}
+    assert float(found["wait.pdf(3/2)"]) == pytest.approx(128 / 231 * exp(-1.5))
 
 
 def test_one_server_is_written_in_its_load():

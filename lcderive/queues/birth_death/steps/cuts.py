@@ -24,15 +24,8 @@ LONGEST_HEAD = 2000
 
 
 def balance(notation: Notation) -> None:
-    working, rates, p, c, up, down = (
-        notation.working,
-        notation.rates,
-        notation.p,
-        notation.c,
-        notation.birth,
-        notation.death,
-    )
-    bottom, top = rates.bottom, rates.top
+    working, rates, p, c = notation.working, notation.rates, notation.p, notation.c
+    up, down, bottom, top = notation.birth, notation.death, rates.bottom, rates.top
     cut = notation.steps["cut"] = working.theorem(
         cut_balance(p, up, down, bottom, top),
         "balance across a cut",
@@ -53,6 +46,8 @@ def balance(notation: Notation) -> None:
             "The cuts on the two sides of a state add up to its usual balance equation, rate out equals rate in:",
             on_range(equation(Factors(up[n] + down[n], p[n]), flows), bottom + 1, top - 1),
             uses=[cut],
+            detail=Detail.FULL if working.wanted else Detail.NORMAL,
+            second_route=True,
         )
     scaled = working.given(
         "the weights",
@@ -183,7 +178,6 @@ def normalise(notation: Notation) -> None:
         working.result("P0", least, step)
     else:
         notation.plainly({"P0": 0}, "The count never returns to 0, so", notation.steps["rates"])
-    notation.steps["total"] = one
     _probabilities(notation)
 
 
@@ -195,14 +189,8 @@ def _sum_of(notation: Notation, run: Run, stable: Step | None) -> tuple[sp.Expr,
         return Terms(*(run.at(run.first + j) for j in range(int(count)))), None
     if not total.has(sp.Sum, sp.hyper, Computed, sp.Piecewise):
         name = "geometric series" if run.shape == 1 else (named_sum(run) or ["telescoping series"])[0]
-        value = notation.tidy(total / run.lead)
-        value = (
-            value
-            if run.lead == 1
-            else notation.tidy(total)
-            if run.lead.is_Atom or run.last == sp.oo
-            else Factors(run.lead, value)
-        )
+        is_joined = run.lead.is_Atom or run.last == sp.oo
+        value = notation.tidy(total) if is_joined else Factors(run.lead, notation.tidy(total / run.lead))
         apart = say(", so for {}", sp.Ne(run.scale, 1, evaluate=False)) if _has_border(notation, run) else ", so"
         text = say("{} form {} {}{}", _which(notation, run), "an" if name[0] == "e" else "a", name, apart)
         if run.ratio == 1:
@@ -276,17 +264,6 @@ def _probabilities(notation: Notation) -> None:
             "the first state", "In particular,", Chain(notation.p[1], *notation.forms(first * notation.least))
         )
         working.result("number.pmf(1)", notation.p[1], step)
-    cut, total = plain(notation.steps["cut"].statements[0]).args[0], notation.steps["total"].statements[0]
-    notation.check(
-        "check of the balance",
-        say(
-            "As a check, put the rates and this law back into {} and into the total. The two sides agree:",
-            notation.steps["cut"],
-        ),
-        *(on_range(cut, segment.first, segment.last) for segment in rates.segments),
-        total,
-        gives=["number.pmf"],
-    )
 
 
 def unit_load(notation: Notation) -> None:

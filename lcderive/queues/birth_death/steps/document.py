@@ -17,6 +17,7 @@ from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.stability import assume_finite_means, weight_tail
 from lcderive.queues.birth_death.steps import cuts
 from lcderive.queues.birth_death.steps.busy.law import BusyLaw, levels_asked
+from lcderive.queues.birth_death.steps.checks import against_generator
 from lcderive.queues.birth_death.steps.means import Means
 from lcderive.queues.birth_death.steps.notation import WRITTEN_OUT, Notation
 from lcderive.queues.birth_death.steps.opening import state_rates
@@ -38,7 +39,7 @@ def by_cuts(process: Process, working: Working) -> None:
         measures(notation)
     else:
         _single_state(notation)
-    busy_periods(notation)
+    conclude(notation)
 
 
 def as_written(process: Process, working: Working) -> tuple[Process, dict[sp.Symbol, sp.Expr]]:
@@ -77,11 +78,14 @@ def measures(notation: Notation) -> Waits:
     return waits
 
 
-def busy_periods(notation: Notation) -> None:
+def conclude(notation: Notation) -> None:
+    """The busy periods, and the check of all that is not yet confirmed."""
     working, rates = notation.working, notation.rates
     is_wanted = rates.bottom == 0 and (working.wants("busy") or not working.wanted)
     if is_wanted or (working.wants("channel_busy") and rates.top != rates.bottom):
         BusyLaw(notation).write()
+    if rates.top != rates.bottom:
+        against_generator(notation)
 
 
 def _single_state(notation: Notation) -> None:

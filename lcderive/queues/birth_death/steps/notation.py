@@ -56,6 +56,7 @@ class Notation:
         self.known: dict[sp.Symbol, sp.Expr] = {}
         self.sources: dict[sp.Symbol, Step] = {}
         self.steps: dict[str, Step] = {}
+        self.unlisted: dict[str, tuple[sp.Basic, Step, *tuple[Step, ...]]] = {}  # results, for the checks alone
         self.weight_steps: list[Step] = []
         self.weights = Weights((), self.rates.facts)
 

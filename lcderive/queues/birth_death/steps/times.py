@@ -50,6 +50,8 @@ class Times:
             raise NeedsValues(f"At these values {zero[0]} is zero.", zero[0].free_symbols)
         # An integral of a long series takes longer to work out than the inverse of its transform.
         is_direct = not zero and not (step.statements[0].has(sp.Integral) and self._is_long)
+        if formula is not None:
+            self.notation.unlisted[f"{name}.sf(x)"] = (tail(x), step)
         if is_direct and (formula is not None or working.wants(name)):
             working.result(f"{name}.sf(x)", tail(x), step)
         if working.wants(name):

@@ -10,7 +10,7 @@ from lcderive.model.laws import Exp
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.process import Process
 from lcderive.queues.birth_death.steps import cuts
-from lcderive.queues.birth_death.steps.document import as_written, busy_periods, measures
+from lcderive.queues.birth_death.steps.document import as_written, conclude, measures
 from lcderive.queues.birth_death.steps.notation import Notation
 from lcderive.queues.birth_death.steps.opening import state_rates
 from lcderive.queues.birth_death.steps.waits import Waits
@@ -30,7 +30,7 @@ def by_both_routes(process: Process, working: Working) -> None:
     notation = Notation(process, working, is_second=True)
     state_rates(notation, counts)
     _compare(measures(notation), crossings)
-    busy_periods(notation)
+    conclude(notation)
 
 
 def _compare(waits: Waits, crossings: WaitSteps) -> None:
@@ -49,4 +49,5 @@ def _compare(waits: Waits, crossings: WaitSteps) -> None:
             *waits.tail_steps,
             *notation.behind(notation.least, notation.measures.symbol("Wq")),
         ],
+        second_route=True,
     )

@@ -162,10 +162,12 @@ class Waits:
         if decay is not None:
             text = say("The area under this tail is the mean wait again, now in terms of the chance of waiting:")
             statement = Chain(mean, area, Quotient(delay, decay))
-            notation.check("check of the mean wait", text, statement, uses=self.tail_steps)
+            notation.check("check of the mean wait", text, statement, uses=self.tail_steps, second_route=True)
         elif not value.has(sp.Sum):
             text = say("As a check, the area under this tail is the mean wait that Little's law gave:")
-            notation.check("check of the mean wait", text, equation(area, mean), uses=self.tail_steps)
+            notation.check(
+                "check of the mean wait", text, equation(area, mean), uses=self.tail_steps, second_route=True
+            )
 
     def _in_words(self, line: Line) -> Prose:
         c, rate, j = line.least, line.rate, line.j

@@ -19,7 +19,7 @@ from lcderive.rules.variables import ByDensity, Variable
 from lcderive.rules.working import Working
 
 RULE = "density of the busy period"
-DIGITS_COMPARED, DIGITS_SHOWN = 10, 6
+DIGITS_SHOWN = 6
 MOST_EXPONENTIALS = 6
 LARGEST_COEFFICIENT = 10**9
 
@@ -59,6 +59,7 @@ def density(race: Race, period: BusyPeriod, solved: Solved, gives: list[str]) ->
     working.once(RULE, lambda: _Density(function, t, step, s, solved))
     if not is_tabulated:
         return None
+    race.notation.unlisted[f"busy.pdf({t})"] = (function(t), step)
     if working.wants("busy.pdf") and race.level == 1:
         working.result(f"busy.pdf({t})", function(t), step)
     return ByDensity(race.length, say("the time {}", race.length), [step], [(sp.S.Zero, sp.oo, function(LEVEL))])
@@ -68,23 +69,8 @@ def density_in_numbers(working: Working, numeric: BusyPeriod) -> None:
     stated: _Density | None = working.once(RULE, lambda: None)
     if stated is None or not working.wants("busy.pdf") and working.wanted:
         return
-    if numeric.is_bessel:
-        _check_by_inversion(working, stated, numeric)
-    elif stated.solved.outright and 1 < numeric.rates.top <= MOST_EXPONENTIALS:
+    if stated.solved.outright and 1 < numeric.rates.top <= MOST_EXPONENTIALS:
         _exponentials(working, stated, numeric)
-
-
-def _check_by_inversion(working: Working, stated: _Density, numeric: BusyPeriod) -> None:
-    """Compares the Bessel formula with a numerical inversion of the transform, which shares nothing with it."""
-    time = 1 / numeric.rates.death(sp.S.One)
-    inverted = approximate(numeric.inverted_density(time), DIGITS_COMPARED)
-    working.step(
-        Evaluates(working.values, working.implicit),
-        "check of the density",
-        say("Inverting the transform of the busy period numerically gives a value that agrees with {}:", stated.step),
-        Approx(stated.function(time), sp.Float(inverted.text, inverted.digits)),
-        uses=[stated.step],
-    )
 
 
 def _exponentials(working: Working, stated: _Density, numeric: BusyPeriod) -> None:

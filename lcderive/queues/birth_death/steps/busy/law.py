@@ -58,12 +58,18 @@ class BusyLaw:
             recurrence = self._by_recurrence(solved)
             if self.dies_out:
                 self._mean_by_series(recurrence)
-        lowest = self._variable(self.length, solved, density(race, self.period, solved, self.overview))
+        name = "busy" if race.level == 1 else f"channel_busy({race.level})"
+        lowest = self._variable(name, self.length, solved, density(race, self.period, solved, self.overview))
         if race.level == 1:
             self.working.knows("busy", lowest)
         self._channels(lowest)
 
-    def _variable(self, length: sp.Expr, solved: Solved, direct: Variable | None = None) -> Time:
+    def _variable(self, name: str, length: sp.Expr, solved: Solved, direct: Variable | None = None) -> Time:
+        self.notation.unlisted[f"{name}.lst({self.race.s})"] = (
+            solved.transform(self.race.s),
+            solved.steps[0],
+            *solved.steps[1:],
+        )
         return Time(length, say("the time {}", length), solved.steps, solved.transform, ZERO, direct)
 
     def _result(self, method: str, shown_as: sp.Expr, step: Step) -> None:
@@ -97,7 +103,7 @@ class BusyLaw:
         )  # fmt: skip
         if by_slope:
             text += "That gives the mean in a second way, and the two agree:"
-            notation.check("check of the mean", text, equation(mean, value), uses=[by_slope])
+            notation.check("check of the mean", text, equation(mean, value), uses=[by_slope], second_route=True)
             return
         with working.substeps():
             ground = theorems.idle_share(idle, rate, self.length)
@@ -205,6 +211,5 @@ class BusyLaw:
         ground = theorems.before_catastrophe(transform, race.s, race.phi, level)
         text = say("Write {} for the transform of {}. As in {},", transform(race.s), length, race.meaning)
         meaning = self.working.theorem(ground, "racing a catastrophe", text)
-        return self._variable(
-            length, race.solved(self.notation.process.channel_busy(level).descent, transform, meaning)
-        )
+        solved = race.solved(self.notation.process.channel_busy(level).descent, transform, meaning)
+        return self._variable(f"channel_busy({level})", length, solved)

@@ -1,0 +1,74 @@
+"""The closing check: the printed results against the generator's own equations, at one set of values."""
+
+from itertools import islice
+from random import Random
+
+import sympy as sp
+
+from lcderive.kernel.document import unconfirmed
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import Approx, equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.recurrences import Unrolls
+from lcderive.queues.birth_death.generator import LAST_FIRST, SmallChain
+from lcderive.queues.birth_death.steps.notation import Notation
+
+DIGITS = 6
+POINTS_TRIED = 8
+AS_MEANS = {"W": "sojourn.mean", "Wq": "wait.mean"}
+OF_THE_COUNT = "the forward equations of the count during this period"
+OF_HER_PLACE = "the balance of each state, and then the forward equations of one customer's place in the line"
+IN_ANOTHER_ORDER = (
+    "the balance of each state, and the time that one customer stays if the last to come is the first to leave, an "
+    "order that does not change the mean"
+)
+
+
+def against_generator(notation: Notation) -> None:
+    """Takes each result on a time that is asked for, or else that a box rests on and nothing has confirmed."""
+    working = notation.working
+    for quantity, (name, step, *others) in reversed({**working.results, **notation.unlisted}.items()):
+        time, _, method = AS_MEANS.get(quantity, quantity).rpartition(".")
+        method = method.partition("(")[0]
+        if method not in ("mean", "sf", "pdf", "lst"):
+            continue
+        names = ("busy", "channel_busy") if "busy" in time else (time, quantity)
+        if not (working.wants(*names) if working.wanted else _is_untested(step, working.steps)):
+            continue
+        if (chain := working.once("small chain", lambda: _small_chain(notation))) is None:
+            return
+        at = {"mean": [], "lst": [chain.pace]}.get(method, [1 / chain.pace])
+        value, route = chain.value(time, method, *map(float, at)), OF_THE_COUNT if "busy" in time else OF_HER_PLACE
+        if value is None and method == "mean":
+            value, route = chain.value(LAST_FIRST + time, method), IN_ANOTHER_ORDER
+        if value is None:
+            continue
+        where = listed([equation(*pair) for pair in sorted(chain.point.items(), key=str)])
+        text = say(
+            "As a check on {}, leave the formulas aside and solve in numbers {}{}. That gives the same value:",
+            step,
+            route,
+            say(", say at {}", where) if chain.point else "",
+        )
+        statement = Approx(name.func(*at) if at else name, sp.Float(f"{value:.{DIGITS}g}", DIGITS))
+        uses, rule = [step, *others, *notation.behind(*step.statements)], "check against the generator"
+        working.attempt(Unrolls(chain.point), rule, text, statement, uses=uses, detail=Detail.FULL, second_route=True)
+
+
+def _is_untested(step: Step, steps: list[Step]) -> bool:
+    return any(step in (boxed, *theorems) for boxed, theorems in unconfirmed(steps).items())
+
+
+def _small_chain(notation: Notation) -> SmallChain | None:
+    """At values for which the document holds, and a short stretch of the chain is enough."""
+    domain = notation.working.domain.given(*notation.process.conditions())
+    for point in islice(domain.points(draw=_modest, tries=40), POINTS_TRIED):
+        if (chain := SmallChain(notation.rates, point)).value("busy", "mean") is not None:
+            return chain
+    return None
+
+
+def _modest(symbol: sp.Basic, generator: Random, wide: bool) -> sp.Rational:
+    if symbol.is_integer or (wide and generator.random() < 0.5):
+        return sp.Integer(generator.randint(2, 7))
+    return sp.Rational(generator.choice((3, 7, 11, 13, 17, 19, 23)), 10)
