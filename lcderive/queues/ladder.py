@@ -79,7 +79,7 @@ class Ladder(OneSided):
 
     def state(self, working: Working) -> Answer:  # type: ignore[override]
         balance, shaped, region = self.problem.told(working), self.shape.told(working), self.shape.region
-        modes, text = shaped.modes.with_values(shaped.constants), "So the density of the virtual wait is"
+        modes, text = shaped.modes.with_values(shaped.constants), say("So the density of the virtual wait is")
         statement, uses = (
             on(equation(region.density(LEVEL), modes.shown(LEVEL)), region),
             [shaped.general, shaped.facts[-1]],

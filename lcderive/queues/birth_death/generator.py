@@ -42,6 +42,9 @@ class Passage(NamedTuple):
             from_below = stays[-1] * up
         return stays
 
+    def mass(self) -> float:
+        return fsum(self.start)
+
     def mean(self) -> float:
         return fsum(self.stays())
 
@@ -106,9 +109,8 @@ class SmallChain:
         found["busy"] = found[f"channel_busy({self.bottom + 1})"]
         if ups[0] == 0:
             return found
-        # This is global balance above the lowest state, whose weight is 1.
-        weights = [1.0, *(ups[0] * stay for stay in found["busy"].stays())]
-        flows = [weight * up for weight, up in zip(weights[:-1], ups, strict=False)]
+        # The stays meet global balance above the lowest state. As many find n there as leave n behind.
+        flows = list(map(mul, found["busy"].stays(), downs))
         total, lengths = fsum(flows), [0.0]
         for up, down in zip(ups[:0:-1], downs[::-1], strict=True):
             lengths.append((1 + up * lengths[-1]) / down)

@@ -39,7 +39,7 @@ CHAINS = [
     (chain("5/(n^2 + 1)", "n"), (lambda n: 5 / (n * n + 1), lambda n: n, 30, inf, 1)),
     (chain("max(0, 5 - 2*n)", "1"), (lambda n: max(0, 5 - 2 * n), lambda n: 1, 3, 1, 1)),
     (chain("3*(1 - n/8)", "2"), (lambda n: 3 * (1 - n / 8), lambda n: 2, 8, 1, 2)),
-    (chain("3 if mod(n, 2) == 0 else 1/2", "2"), (lambda n: 0.5 if n % 2 else 3, lambda n: 2, 120, 1, 2)),
+    (chain("3 if mod(n, 2) == 0 else 1/2", "2", capacity=9), (lambda n: 0.5 if n % 2 else 3, lambda n: 2, 9, 1, 2)),
     (chain("n + 1", "n^2", capacity=6, servers=2), (lambda n: n + 1, lambda n: n * n, 6, 2)),
     (
         chain("pi", "sqrt(2)*min(n, 2) + max(n - 2, 0)"),
@@ -68,6 +68,11 @@ def test_queues(system):
 @pytest.mark.filterwarnings("ignore::lcderive.InputNote")
 def test_chains(model, rates):
     agree(asker(model), of_rates(*rates))
+
+
+def test_an_endless_chain_with_periodic_rates():
+    expected = of_rates(lambda n: 0.5 if n % 2 else 3, lambda n: 2, 120, 1, 2)
+    agree(asker(chain("3 if mod(n, 2) == 0 else 1/2", "2")), {name: expected[name] for name in ("L", "wait.sf(0.7)")})
 
 
 SYMBOLIC = [

@@ -15,7 +15,8 @@ from lcderive.queues.birth_death.steps.notation import Notation
 
 DIGITS = 6
 POINTS_TRIED = 8
-AS_MEANS = {"W": "sojourn.mean", "Wq": "wait.mean"}
+AS_FEATURES = {"W": "sojourn.mean", "Wq": "wait.mean", "P_wait": LAST_FIRST + "wait.mass"}
+OF_DEPARTURES = "the balance of each state, and count departures, since as many leave a number behind as find it"
 OF_THE_COUNT = "the forward equations of the count during this period"
 OF_HER_PLACE = "the balance of each state, and then the forward equations of one customer's place in the line"
 IN_ANOTHER_ORDER = (
@@ -28,17 +29,18 @@ def against_generator(notation: Notation) -> None:
     """Takes each result on a time that is asked for, or else that a box rests on and nothing has confirmed."""
     working = notation.working
     for quantity, (name, step, *others) in reversed({**working.results, **notation.unlisted}.items()):
-        time, _, method = AS_MEANS.get(quantity, quantity).rpartition(".")
+        time, _, method = AS_FEATURES.get(quantity, quantity).rpartition(".")
         method = method.partition("(")[0]
-        if method not in ("mean", "sf", "pdf", "lst"):
+        if method not in ("mass", "mean", "sf", "pdf", "lst"):
             continue
         names = ("busy", "channel_busy") if "busy" in time else (time, quantity)
         if not (working.wants(*names) if working.wanted else _is_untested(step, working.steps)):
             continue
         if (chain := working.once("small chain", lambda: _small_chain(notation))) is None:
             return
-        at = {"mean": [], "lst": [chain.pace]}.get(method, [1 / chain.pace])
+        at = {"mass": [], "mean": [], "lst": [chain.pace]}.get(method, [1 / chain.pace])
         value, route = chain.value(time, method, *map(float, at)), OF_THE_COUNT if "busy" in time else OF_HER_PLACE
+        route = OF_DEPARTURES if method == "mass" else route
         if value is None and method == "mean":
             value, route = chain.value(LAST_FIRST + time, method), IN_ANOTHER_ORDER
         if value is None:
