@@ -5,6 +5,7 @@ from random import Random
 
 import sympy as sp
 
+from lcderive.algebra.calculus import substitute
 from lcderive.kernel.document import unconfirmed
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, equation
@@ -52,7 +53,8 @@ def against_generator(notation: Notation) -> None:
             route,
             say(", say at {}", where) if chain.point else "",
         )
-        statement = Approx(name.func(*at) if at else name, sp.Float(f"{value:.{DIGITS}g}", DIGITS))
+        left = substitute(name, dict(zip(name.free_symbols & working.domain.variables, at, strict=False)))
+        statement = Approx(left, sp.Float(f"{value:.{DIGITS}g}", DIGITS))
         uses, rule = [step, *others, *notation.behind(*step.statements)], "check against the generator"
         working.attempt(Unrolls(chain.point), rule, text, statement, uses=uses, detail=Detail.FULL, second_route=True)
 
