@@ -104,7 +104,13 @@ def _one_period(working: Working, period: Period) -> tuple[Step, dict[str, sp.Sy
         for now, rise, fall in ((price, high, low), (start, up, down))
     )
     step = working.follows(
-        "prices are discounted means", text, *means, uses=[held, cost, chance], boxed=True, gives=["one_period"]
+        "prices are discounted means",
+        text,
+        *means,
+        uses=[held, cost, chance],
+        boxed=True,
+        gives=["one_period"],
+        second_route=True,
     )
     return step, {"call": price, "chance": q, "shares": shares}
 
@@ -209,7 +215,7 @@ def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
         known.append(prices)
         text = "As a check, a call less a put pays the share less the strike whatever happens, and is priced so:"
         parity = equation(Terms(C, -P), Terms(x, -Factors(K, discount)))
-        working.follows("put–call parity", text, parity, uses=known, gives=gives)
+        working.follows("put–call parity", text, parity, uses=known, gives=gives, second_route=True)
         if not process.variance.has(t):
             equations = (
                 equation(
@@ -223,7 +229,7 @@ def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
                 for V in (C, P)
             )
             text = "Both also meet the Black–Scholes equation, which says that a hedged option earns just the interest:"
-            working.follows("the Black–Scholes equation", text, *equations, uses=known, gives=gives)
+            working.follows("the Black–Scholes equation", text, *equations, uses=known, gives=gives, second_route=True)
         text = "The copy of the call holds this many shares:"
         working.follows("the hedge", text, equation(sp.Derivative(C, x), payoff.hedge), uses=known)
     model = process.model

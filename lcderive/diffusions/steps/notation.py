@@ -10,8 +10,10 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.diffusions.motion import Motion
 from lcderive.diffusions.process import Process, x
 from lcderive.errors import NeedsValues
+from lcderive.kernel.checker import Follows
+from lcderive.kernel.prose import Prose
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.laws.normal import normal_cdf
 from lcderive.model.diffusion import TIME
 from lcderive.rules.asked import Asked
@@ -103,6 +105,18 @@ class Notation:
 
     def equal(self, first: sp.Expr, second: sp.Expr) -> bool:
         return first == second or (not (first - second).is_infinite and self.is_case(equation(first, second)))
+
+    def name(self, rule: str, text: Prose | str, values: dict[sp.Expr, sp.Expr]) -> Step:
+        """Names that only a second route needs."""
+        return self.working.given(rule, text, *map(equation, values, values.values()), detail=Detail.FULL)
+
+    def confirm(self, rule: str, text: Prose | str, *statements: sp.Basic, uses: Iterable[Step | None]) -> None:
+        """A second route, which goes with the first of the steps that it uses."""
+        first, *others = filter(None, uses)
+        self.working.attempt(
+            Follows(), rule, text, *statements, uses=[first, *others], gives=first.gives, detail=Detail.FULL,
+            second_route=True,
+        )  # fmt: skip
 
     def level(self, side: int) -> sp.Symbol:
         """A level above (1) or below (-1) the start."""

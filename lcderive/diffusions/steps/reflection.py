@@ -98,7 +98,15 @@ class Reflection:
             "start. And the starting level is reached at once:"
         )
         at_once = equation(self.F(self.notation.process.start, t), 1)
-        working.follows("the backward equation", text, equation(rate, backward), at_once, uses=known, gives=["hitting"])
+        working.follows(
+            "the backward equation",
+            text,
+            equation(rate, backward),
+            at_once,
+            uses=known,
+            gives=["hitting"],
+            second_route=True,
+        )
         return cumulative
 
     def _theorem(
@@ -167,7 +175,9 @@ class Reflection:
             return self.working.once((self, "transform"), self._exponential_martingale)
 
     def _exponential_martingale(self) -> tuple[sp.FunctionClass, sp.FunctionClass, list[Step]]:
-        working, names, s = self.working, self.working.names, self.working.common("s", "tau", positive=True)
+        working, names = self.working, self.working.names
+        letters = ("lambda", "kappa") if working.giving("covariance") else ("s", "tau")  # there s is a time
+        s = working.common(*letters, positive=True)
         height, nu, variance = self.law.distance, self.law.drift, self.law.variance
         theta, L, Y = names.function("theta", "phi"), names.function("Lambda", "G"), names.symbol("Y", "V")
         balance = equation(Terms(variance * theta(s) ** 2 / 2, nu * theta(s)), s)
@@ -184,7 +194,13 @@ class Reflection:
             *(self.time, Y, height, Mean(sp.exp(-s * self.time))),
         )
         stated = theorems.exponential_stopped(L(s), height, theta(s))
-        return L, theta, [working.theorem(stated, "the transform", text, uses=[chosen], boxed=True), chosen]
+        steps = [working.theorem(stated, "the transform", text, uses=[chosen], boxed=True), chosen]
+        if not self.notation.is_case(self.drift <= 0):
+            with working.supposing(self.drift > 0, nu > 0):
+                mean = self._mean()
+                text, slope = say("Its slope at 0 agrees with {}:", mean), equation(-Prime(L(0)), Mean(self.time))
+                self.notation.confirm("the mean from the transform", text, slope, uses=[mean, *steps])
+        return L, theta, steps
 
     def arrival(self, level: sp.Expr) -> Arrival:
         def transform(left: sp.Expr, s: sp.Expr) -> Formula:

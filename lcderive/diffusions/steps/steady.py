@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.stretch import Stretch
 from lcderive.diffusions.process import x
@@ -12,7 +12,7 @@ from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, Variance, equation
 from lcderive.kernel.step import Step
-from lcderive.kernel.theorems.diffusions import feller_boundaries, on, zero_flow
+from lcderive.kernel.theorems.diffusions import dt, feller_boundaries, on, zero_flow
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.laws.integrated import IntegratedLaw
 from lcderive.rules.variables import ByDensity
@@ -106,17 +106,25 @@ def stationary_law(notation: Notation) -> None:
             working.result("level.pdf(x)", f[0](x), density)
         pieces = [(stretch.low, stretch.high, each(x)) for stretch, each in zip(stretches, f, strict=True)]
         working.knows("level", level := ByDensity(notation.steady, "the level", [density, mass], pieces))
-        text = say("Put back, it makes the flow {} vanish, and has total probability 1:", balance)
-        working.step(
-            Integrates(),
-            "the check",
-            text,
-            *balance.statements,
-            equation(level.expectation(sp.S.One), 1),
-            uses=[density, mass],
-            gives=["level"],
-        )
+        _no_mean_changes(notation, level, stretches)
         _mean_and_variance(working, law, level)
+
+
+def _no_mean_changes(notation: Notation, level: ByDensity, stretches: list[Stretch]) -> None:
+    scale, phi, statements = notation.motion.scale, notation.working.names.function("varphi", "chi")(x), []
+    parts = zip(level.pieces, scale.drift.formulas, scale.variance.formulas, stretches, strict=True)
+    for (_, _, f), drift, variance, stretch in parts:
+        rate = Terms(Factors(drift, Prime(phi)), Factors(variance / 2, Prime(phi, 2)))
+        statements.append(_on(equation(Factors(rate, f), sp.Derivative(variance / 2 * Prime(phi) * f, x)), stretch))
+    text = say(
+        "As a check, take any smooth {} that is flat near the ends. Its {} term in Itô's formula, times the density, "
+        "is a derivative, and so has mean 0: no mean changes with time. And the total probability is 1:",
+        *(phi, dt),
+    )
+    total = equation(level.expectation(sp.S.One), 1)
+    notation.working.step(
+        Integrates(), "the check", text, *statements, total, uses=level.steps, gives=["level"], second_route=True
+    )
 
 
 def _mean_and_variance(working: Working, law: IntegratedLaw, level: ByDensity) -> None:

@@ -63,6 +63,34 @@ def _generator_gives(notation: Notation, function: Named, values: list[sp.Expr])
     return statements
 
 
+def _backward(
+    notation: Notation,
+    step: Step,
+    u: sp.Expr,
+    start: sp.Expr,
+    ends: dict[sp.Expr, int],
+    *known: Step,
+    flat: sp.Expr | None = None,
+) -> None:
+    """The chance or the mean time in `step` is u(start), where u has these values at the `ends`."""
+    process, f, left = (
+        notation.process,
+        notation.working.names.function("phi", "psi", "chi"),
+        step.statements[0].args[0],
+    )
+    named = notation.name("from any start", say("From any start {}, this is", x), {f(x): u})
+    text = say(
+        "Conditioning on the first instant gives Kolmogorov's backward equation. As a check, {} meets it, and is right "
+        "at the ends:",
+        f(x),
+    )
+    rate = Terms(Factors(process.drift, Prime(f(x))), Factors(process.variance / 2, Prime(f(x), 2)))
+    statements = [equation(left, f(start)), on(equation(rate, -int(isinstance(left, Mean))), *process.stretch.inside)]
+    statements += [equation(f(end), value) for end, value in ends.items()]
+    statements += [] if flat is None else [equation(Prime(f(flat)), 0)]
+    notation.confirm("the backward equation", text, *statements, uses=[step, named, *known])
+
+
 def _origin(notation: Notation) -> sp.Expr:
     """The start, or x if there is no room on both sides of the start."""
     process = notation.process
@@ -103,6 +131,8 @@ def scale_function(notation: Notation) -> Scaled:
         step = working.follows(
             "which level comes first", "Hence", Chain(*sides), uses=uses, boxed=True, gives=["hits_before"]
         )
+        if len(named.names) == 1:
+            _backward(notation, step, sides[1].xreplace({S(start): S(x)}), start, {a: 1, b: 0}, named.step)
         if start != x and (named.is_closed or working.wants("hits_before")):
             working.result(called("hits_before", a, b), chance, step)
         if any(
@@ -226,12 +256,26 @@ class Stop:
             value = _difference(w.pieces, self.start, self.levels[0]) if w.is_closed else sp.nan
             is_closed = not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo)  # at a singular start, w is only a limit
             step = working.theorem(stated, "the mean time", text, uses=uses, boxed=not is_closed, gives=gives)
+            if len(w.names) == 1:
+                self._confirm(step, w)
             if not is_closed:
                 return step
             if self.chance:
                 value = Terms(value, Factors(_difference(w.pieces, *self.levels), self.chance))
             statement = equation(Mean(self.time), value)
             return working.follows("its value", "That is,", statement, uses=[step, w.step], boxed=True, gives=gives)
+
+    def _confirm(self, mean: Step, w: Named) -> None:
+        process, S, known = self.notation.process, self.scaled.S, [w.step]
+        u, last = Terms(w.whole(x), -w.whole(self.levels[0])), self.levels[0]
+        if not self.side:
+            slope = Quotient(*(Terms(f.whole(self.levels[1]), -f.whole(last)) for f in (w, S)))
+            u, known = (
+                Terms(u, -Factors(slope, Terms(S.whole(x), -S.whole(last)))),
+                [*known, S.step, self.scaled.chance_step],
+            )
+        flat = process.end(self.side < 0) if self.side and process.reflects(self.side < 0) else None
+        _backward(self.notation, mean, u, self.start, dict.fromkeys(self.levels, 0), *known, flat=flat)
 
     def _function(self, order: int) -> tuple[Named, list[Step]]:
         """The function whose dt term is -order times the moment before, and the steps that fix it."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.pieces import joined_powers
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.moments import SquareRootLaw
@@ -102,6 +102,7 @@ def _density(notation: Notation, solved: Solved) -> None:
         equation(Prime(m(t)), Terms(form.alpha, form.beta * m(t))),
         equation(Prime(v(t)), Terms(form.noise**2, 2 * form.beta * v(t))),
         uses=[solved.step],
+        second_route=True,
     )
     _forward_equation(notation, p, [law, rates])
     working.result("at(t).pdf(x)", p(x, t), law)
@@ -121,19 +122,17 @@ def _forward_equation(notation: Notation, p: sp.FunctionClass, uses: list[Step])
     text = "The density then meets Kolmogorov's forward equation, which says that probability is conserved:"
     with notation.working.supposing(*process.stretch.inside):
         statement = equation(sp.Derivative(p(x, t), t), Terms(carried, spread))
-        notation.working.follows("the forward equation", text, statement, uses=uses, gives=["at"])
+        notation.working.follows("the forward equation", text, statement, uses=uses, gives=["at"], second_route=True)
 
 
 def _lognormal_moments(notation: Notation, solved: Solved) -> Step:
     working, form, X = notation.working, solved.form, notation.path(t)
-    z, k, c, above = working.common("z", "w"), working.common("k", "j"), working.common("c", "gamma"), X - form.shift
-    with working.substeps():
-        integral = equation(sp.Integral(sp.exp(c * z) * theorems.bell(z), (z, -sp.oo, sp.oo)), sp.exp(c**2 / 2))
-        working.step(Integrates(), "a Gaussian integral", "Completing the square,", integral)
     powers = working.theorem(
         theorems.normal_moments(X, (1, 2), solved.m(t), solved.v(t), form.shift),
         "the moments",
-        say("The power {} is the exponential of a normal variable, so", above**k),
+        say(
+            "Each power of {} is the exponential of a normal variable, and completing the square gives", X - form.shift
+        ),
         uses=[solved.step],
     )
     with working.substeps():
@@ -145,6 +144,19 @@ def _lognormal_moments(notation: Notation, solved: Solved) -> Step:
     )
     working.result("at(t).mean", Mean(X), step)
     working.result("at(t).var", Variance(X), step)
+    if form.beta == 0:
+        drift, variance = notation.process.drift, notation.process.variance
+        mean, spread = working.names.function("E", "N")(t), working.names.function("D", "W")(t)
+        named = notation.name("two functions of time", "As functions of time, write", {mean: law.mean, spread: law.var})
+        growth = Factors(sp.factor(2 * drift.diff(x) + variance.diff(x, 2) / 2), spread)
+        notation.confirm(
+            "the rates of the moments",
+            "With no use of the normal law, the means of the drift and of the squared volatility give their rates:",
+            equation(Prime(mean), drift.xreplace({x: Mean(X)})),
+            equation(Prime(spread), Terms(growth, variance.xreplace({x: mean}))),
+            equation(spread, Variance(X)),
+            uses=[step, named],
+        )
     return step
 
 
@@ -166,6 +178,19 @@ def _covariance(notation: Notation, solved: Solved, means: Step | None) -> Step:
             uses.append(working.theorem(stated, "the mean of a product", text, uses=[means]))
         value = equation(whole, form.covariance(s, t))
         step = working.follows("the covariance", "That is,", value, uses=uses, boxed=True, gives=["covariance"])
+        if form.shift is None or form.beta == 0:
+            K, drift = working.names.function("Gamma", "K"), notation.process.drift
+            named = notation.name("a function of two times", "Write this as", {K(s, t): value.rhs})
+            notation.confirm(
+                "the rate of the covariance",
+                say(
+                    "It starts as the variance. After time {} only the drift can be foreseen, which gives its rate:", s
+                ),
+                equation(K(t, t), Variance(X(t)) if means else solved.v(t)),
+                equation(sp.Derivative(K(s, t), t), Factors(drift.diff(x), K(s, t))),
+                equation(K(s, t), whole),
+                uses=[step, named, means or solved.step],
+            )
     for times in ((s, t), (t, s)) * working.wants("covariance"):
         working.result(called("covariance", *times), whole, step)
     return shared
@@ -173,7 +198,7 @@ def _covariance(notation: Notation, solved: Solved, means: Step | None) -> Step:
 
 def _bridge(notation: Notation, solved: Solved, covariance: Step) -> None:
     working, form, X = notation.working, solved.form, notation.path
-    s, b = working.common("s", "tau", positive=True), notation.level(-1)
+    s, b = working.common("s", "tau", positive=True), working.common("c", "gamma")
     early, tied, omega = form.scaled(X(s)), equation(X(t), b), working.names.function("omega", "V")
     names = Mean(early, tied), omega(s, t)
     with working.supposing(s < t, b > notation.process.low):
@@ -190,6 +215,17 @@ def _bridge(notation: Notation, solved: Solved, covariance: Step) -> None:
         )
         values = map(equation, names, form.bridge(s, t, b))
         step = working.follows("the bridge", text, *values, uses=uses, boxed=True, gives=["bridge"])
+        m, v, growth = solved.m, solved.v, form.growth(s, t)
+        later = form.variance(t, since=s)
+        text = say(
+            "By Bayes' rule, its density is also proportional to the free one at time {} times that of going on to "
+            "{}. Matching the two powers of the level in the exponent,",
+            *(s, b),
+        )
+        aimed = Quotient(Factors(growth, Terms(form.scaled(b), -m(t), growth * m(s))), later)
+        precision = equation(1 / names[1], Terms(1 / v(s), Quotient(growth**2, later)))
+        centre = equation(Quotient(*names), Terms(m(s) / v(s), aimed))
+        notation.confirm("the bridge by Bayes' rule", text, precision, centre, uses=[step, solved.step])
     for method, name in (
         zip(("mean", "var"), names, strict=True) if form.shift is None and working.wants("bridge") else ()
     ):
@@ -233,6 +269,10 @@ def _square_root(notation: Notation, law: SquareRootLaw, p: sp.FunctionClass) ->
     stated = theorems.square_root_law(p(x, t), rate, count, *law.coefficients, notation.process.start)
     step = working.theorem(stated, "the density", text, boxed=True, gives=["at"])
     _forward_equation(notation, p, [step])
+    X, text = notation.path(t), say("The mixture has the mean and variance that the moment equations gave:")
+    mean, variance = (Quotient(Terms(law.shape, k * count), rate**k) for k in (1, 2))
+    moments = equation(Mean(X), mean), equation(Variance(X), variance)
+    notation.confirm("the moments of the mixture", text, *moments, uses=[step, working.results["at(t).mean"][1]])
     working.result("at(t).pdf(x)", p(x, t), step)
     notation.knows("at", (t,), lambda at: ByDensity(notation.path(at), "the level", [step], [(ZERO, sp.oo, p(x, at))]))
 
@@ -260,7 +300,7 @@ def _reflected(notation: Notation, p: sp.FunctionClass) -> None:
         theorems.on(equation(sp.Derivative(F(x, t), t), -flow), *process.stretch.inside),
         equation(F(bound, t), int(upper)),
     )
-    working.follows("the boundary condition", text, *conditions, uses=uses, gives=["at"])
+    working.follows("the boundary condition", text, *conditions, uses=uses, gives=["at"], second_route=True)
     total = equation(F(process.end(not upper), t), int(not upper))
     working.attempt(Tends(), "the total probability", "And the total probability is 1:", total, uses=uses, gives=["at"])
     working.result("at(t).cdf(x)", F(x, t), step)

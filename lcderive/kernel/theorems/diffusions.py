@@ -257,7 +257,7 @@ def to_the_centre(F: sp.Expr, gap: sp.Expr, variance: sp.Expr, Phi: Function) ->
     return equation(F, 2 * Phi(-Quotient(gap, sp.sqrt(variance))))
 
 
-@theorem("the continuity of paths", "no jumps", ROSS)
+@theorem("the intermediate value theorem", "the path has no jumps", ANALYSIS, universal=True)
 def extreme_passes(extreme: sp.Expr, level: sp.Expr, side: int, arrived: sp.Expr) -> sp.Basic:
     return equation(Probability(extreme >= level if side > 0 else extreme <= level), arrived)
 

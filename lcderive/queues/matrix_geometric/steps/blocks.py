@@ -150,6 +150,7 @@ def explain_drift(notation: Notation) -> Step:
         found = notation.checked("mean drift", text, *_phase_law(notation, law, drift.phases), *rates, solves=[balance])
         steps.append(found)
         laws.append(law)
+    notation.phase_laws += laws
     if needs := notation.solution.conditions():
         working.assume(say("The process is stable: {}.", listed(needs)), *needs)
     stable = working.theorem(

@@ -17,6 +17,7 @@ from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.service import column
 from lcderive.queues.matrix_geometric.steps.boundary import MOST_LEVELS_WRITTEN
 from lcderive.queues.matrix_geometric.steps.busy import explain_busy
+from lcderive.queues.matrix_geometric.steps.checks import confirm_measures
 from lcderive.queues.matrix_geometric.steps.laws import explain_laws
 from lcderive.queues.matrix_geometric.steps.notation import Notation
 from lcderive.queues.matrix_geometric.steps.waits import explain_waits
@@ -161,6 +162,7 @@ class _Measures:
             return
         for time in MEAN_TIMES.values():
             self.steps.by_little(time, flow.symbol, self._value(time), uses=[flow.step])
+        confirm_measures(self.notation, self.steps.stated)
         if isinstance(levels, QueueLevels) and levels.finite:
             self._blocking(levels)
         explain_waits(self.notation, self.solved, self.steps.stated)
@@ -215,13 +217,18 @@ class _Measures:
         with self.working.substeps():
             stated = theorems.lost_share(symbol, flow.symbol, offered)
             lost = self.working.theorem(stated, "lost flow", "What is offered and does not enter is lost.")
-        text = say("Customers are offered at the mean rate {}, so the share that is turned away is", offered)
+        text = say(
+            "Customers are offered at the mean rate {}. The share that does not enter agrees with a count of the "
+            "arrivals that find no room:",
+            offered,
+        )
         step = self.working.follows(
             "blocking",
             text,
             equalities(*lost.statements[0].args, value),
             uses=[flow.step, present.step if population != sp.oo else None],
             gives=["P_block"],
+            second_route=True,
             boxed=True,
         )
         self.steps.record("P_block", value, step)

@@ -39,6 +39,7 @@ class Notation:
         self.given = Blocks(self.formulas, self.levels)
         self.unprinted = unprinted(working)
         self.blocks_step: Step | None = None
+        self.phase_laws: list[sp.MatrixSymbol | None] = []  # one for each closed set of phases
         self.aliases: dict[sp.Basic, sp.Expr] = {}
         self._block_names: dict[object, sp.MatrixSymbol] = {}
         self._printed_blocks: dict[tuple[int, sp.ImmutableMatrix], object] = {}

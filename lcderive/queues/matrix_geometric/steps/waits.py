@@ -161,6 +161,7 @@ def _check_mean(notation: Notation, name: str, integral: sp.Expr, law: Step, mea
         equalities(integral, mean.symbol),
         uses=[law, mean.step],
         gives=[name] * _wants_law(notation, name),
+        second_route=True,
     )
 
 
@@ -239,5 +240,6 @@ def _by_crossing(notation: Notation, levels: QueueLevels, solved: Step, stated: 
                 Quotient(Factors(arrival, second), Factors(2, Terms(1, -Factors(arrival, levels.service.mean)))),
             ),
             uses=[mean.step],
+            second_route=True,
         )
     return law

@@ -1,0 +1,89 @@
+"""Second routes to the measures of a chain on levels."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from lcderive.kernel.matrix_terms import minus, ones, plus, raised, times
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.levels import Term, added, mean_drifts
+from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
+from lcderive.queues.matrix_geometric.steps.blocks import repeating_names
+from lcderive.queues.matrix_geometric.steps.notation import Notation
+from lcderive.queues.measures import Stated
+
+MOST_PHASES_CHECKED = 60
+
+
+def confirm_measures(notation: Notation, stated: Mapping[str, Stated]) -> None:
+    levels = notation.levels
+    if isinstance(levels, QueueLevels):
+        whole, wait = stated["W"], stated["Wq"]
+        text = "The two mean times came from counting customers, and must differ by the mean of a service:"
+        service = equation(whole.symbol - wait.symbol, levels.service.mean)
+        _confirm(notation, "check of the service time", text, service, whole.step, wait.step)
+    if levels.finite or levels.phases > MOST_PHASES_CHECKED:
+        return
+    if not isinstance(levels, QueueLevels):
+        _flow_down(notation, stated["throughput"])
+    if len(notation.phase_laws) == 1 and not (isinstance(levels, QueueLevels) and levels.servers == 1):
+        _square_at_rest(notation, stated)  # with one server, the wait by level crossing does this
+
+
+def _confirm(notation: Notation, rule: str, text: Prose | str, statement: sp.Basic, *uses: Step | None) -> None:
+    warrant = notation.unprinted.warrant()
+    notation.working.attempt(warrant, rule, text, statement, uses=uses, detail=Detail.FULL, second_route=True)
+
+
+def _flow_down(notation: Notation, flow: Stated) -> None:
+    reach = notation.levels.reach
+    far = reach + 1 + (reach > 1)
+    terms = [
+        Term(notation.row(1), source - target, source - 1, int(source == far), [block])
+        for source in range(1, far + 1)
+        for target in range(max(source - reach, 0), source)
+        if (block := notation.block(source, target)) is not None
+    ]
+    text = "The mean level does not change, so it must fall at the same rate as it rises:"
+    _confirm(notation, "check of the flow", text, equation(flow.symbol, added(terms, notation.rate)), flow.step)
+
+
+def _square_at_rest(notation: Notation, stated: Mapping[str, Stated]) -> None:
+    """With y the height above the top level, the generator takes y² + 2yh to a multiple of y, and bounded terms."""
+    levels, blocks, (law,) = notation.levels, repeating_names(notation), notation.phase_laws
+    top, one, y, named = levels.top, ones(levels.phases), sp.Symbol("y"), None
+    square, lean = y**2, []
+    if law is not None:
+        h = notation.matrix(levels.phases, 1, "z", "y")
+        moves = plus(*(times(sp.Integer(1 - k), block) for k, block in enumerate(blocks) if k != 1))
+        named = notation.working.given(
+            "the lead of each phase",
+            "To a constant, this column holds the extra rise to be expected from starting in each phase:",
+            equation(h, times(raised(minus(times(one, law), plus(*blocks)), -1), moves, one)),
+            uses=[notation.blocks_step],
+            detail=Detail.FULL,
+        )
+        square, lean = y**2 + 2 * y * sp.Symbol(h.name), [h]
+
+    def term(k: int, height: int, sign: int, **place: int) -> Term:
+        column = plus(times(sp.Integer(height**2), one), *(times(sp.Integer(2 * height), each) for each in lean))
+        return Term(notation.row(top), sign, after=[blocks[k], column], is_number=True, **place)
+
+    terms = [term(k, 1 - k, 1, order=1) for k in range(len(blocks)) if k != 1]
+    terms += [term(k, start + 1 - k, -1, steps=start) for k in range(len(blocks)) for start in range(k - 1)]
+    rise, fall = mean_drifts(law, blocks)
+    above = times(sp.S.Half, raised(minus(fall, rise), -1), added(terms, notation.rate))
+    below = added(Term(notation.row(n), n - top) for n in range(top))
+    text = say(
+        "Let {} be the height above level {}, or 0 below it. The mean of {} does not change, and its rate is the mean "
+        "drift times {}, plus terms that do not grow. That gives the mean level with no series for it:",
+        *(y, top, square, 2 * y),
+    )
+    mean = stated["L"]
+    statement = equation(mean.symbol, plus(top * sp.Identity(1), below, above))
+    _confirm(notation, "check of the mean level", text, statement, mean.step, named)
+    if not notation.solution.service or notation.solution.service.is_single:
+        text, line = say("The mean of {} is itself the mean number waiting:", y), stated["Lq"]
+        _confirm(notation, "check of the mean line", text, equation(line.symbol, above), line.step, named)
