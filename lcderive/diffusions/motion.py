@@ -10,7 +10,7 @@ from lcderive.diffusions.gaussian import Gaussian, over_time
 from lcderive.diffusions.moments import Moments, SquareRootLaw, generator
 from lcderive.diffusions.passage import BrownianPassage, PassageLaw, PassageToCentre
 from lcderive.diffusions.prices import Estimates, one_period, option
-from lcderive.diffusions.process import Process, x
+from lcderive.diffusions.process import Process, radicands, x
 from lcderive.diffusions.scale import Scale
 from lcderive.errors import InputError, Unsupported
 from lcderive.kernel.theorems.diffusions import reflected_tails
@@ -30,9 +30,7 @@ def _group(values: Mapping[str, object]) -> Quantities:
 
 def _is_real_until(function: sp.Expr, until: sp.Expr) -> bool:
     """False where something under a root or a logarithm is shown to be negative near either end."""
-    radicands = [power.base for power in function.atoms(sp.Pow) if not power.exp.is_integer]
-    radicands += [logarithm.args[0] for logarithm in function.atoms(sp.log)]
-    at_ends = (each.xreplace({TIME: end}) for each in radicands for end in (sp.S.Zero, until))
+    at_ends = (each.xreplace({TIME: end}) for each in radicands(function) for end in (sp.S.Zero, until))
     return function.has(sp.Piecewise) or not (function.has(sp.I) or any(each.is_extended_negative for each in at_ends))
 
 

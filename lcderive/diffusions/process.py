@@ -27,6 +27,12 @@ def _vanishes(coefficient: sp.Expr, level: sp.Expr) -> bool:
     return coefficient.xreplace({x: level}) == 0
 
 
+def radicands(formula: sp.Basic) -> list[sp.Expr]:
+    """What stands under a root or a logarithm."""
+    under_roots = (power.base for power in formula.atoms(sp.Pow) if not power.exp.is_integer)
+    return [*under_roots, *(logarithm.args[0] for logarithm in formula.atoms(sp.log))]
+
+
 class Process:
     def __init__(self, model: Diffusion) -> None:
         self.model, self.jumps = model, tuple(jump for jump in model.jumps if jump.rate != 0)
@@ -254,9 +260,7 @@ class Process:
         parts = sp.Tuple(self.drift, self.volatility)
         if parts.has(sp.Piecewise):
             return True
-        radicands = [power.base for power in parts.atoms(sp.Pow) if not power.exp.is_integer]
-        radicands += [logarithm.args[0] for logarithm in parts.atoms(sp.log)]
-        return all(stretch.sign(radicand) != -1 for radicand in radicands)
+        return all(stretch.sign(radicand) != -1 for radicand in radicands(parts))
 
     def _usual_start(self) -> sp.Expr:
         """Zero where the path can start there, and otherwise a name."""

@@ -1,7 +1,7 @@
 """The law that has a given density: all else comes by integration, in closed form or as a stated integral."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -168,9 +168,16 @@ class LawWithTails(IntegratedLaw):
         density = sp.expand_mul(differentiate(cumulative, support.variable), deep=False)
         super().__init__(support.map(lambda _: density), total=sp.S.One)
         self._below, self._above = support.map(lambda _: cumulative), support.map(lambda _: tail)
-        self._moments: dict[int, sp.Expr] = {}
+        self._moment = cache(self._moment)  # type: ignore[method-assign]
 
-    def _moment(self, order: int) -> sp.Expr:
-        if order not in self._moments:
-            self._moments[order] = super()._moment(order)
-        return self._moments[order]
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        """On a logarithmic scale no antiderivative exists, and the search for one is long."""
+        x, (density, *others) = self.weight.variable, self.weight.formulas
+        if (
+            others
+            or not s.is_positive
+            or s.has(x)
+            or not (density.has(sp.erfc) and any(log.has(x) for log in density.atoms(sp.log)))
+        ):
+            return super()._transform(s)
+        return sp.Integral(sp.exp(-s * x) * density, (x, self.lower, self.upper))

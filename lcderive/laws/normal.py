@@ -7,7 +7,7 @@ import sympy as sp
 
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.pieces import bound_name, exponential_of
-from lcderive.kernel.theorems.diffusions import bell
+from lcderive.kernel.theorems.diffusions import bell, moment_terms
 from lcderive.laws.distribution import Distribution, compare
 
 if TYPE_CHECKING:
@@ -42,8 +42,7 @@ class NormalLaw(Distribution):
     _transform_below_zero = _transform
 
     def _moment(self, order: int) -> sp.Expr:
-        central = ((k, sp.factorial2(k - 1) * self.variance ** (k // 2)) for k in range(0, order + 1, 2))
-        return sp.Add(*(sp.binomial(order, k) * self.centre ** (order - k) * moment for k, moment in central))
+        return sp.Add(*moment_terms(order, self.centre, self.variance, None))
 
     @property
     def var(self) -> sp.Expr:
@@ -83,16 +82,13 @@ class LogNormalLaw(Distribution):
     def _tail(self, x: sp.Expr) -> sp.Expr:
         return sp.S.One if x == self.lower else self.logarithm.sf(sp.log(x - self.lower))
 
-    def _power(self, order: int) -> sp.Expr:
-        """E (X - lower)^order."""
-        return exponential_of(sp.expand_mul(order * self.logarithm.centre + order**2 * self.logarithm.variance / 2))
-
     def _moment(self, order: int) -> sp.Expr:
-        return sp.Add(*(sp.binomial(order, k) * self.lower ** (order - k) * self._power(k) for k in range(order + 1)))
+        centre, variance = self.logarithm.centre, self.logarithm.variance
+        return sp.Add(*moment_terms(order, centre, variance, self.lower, lambda e: exponential_of(sp.expand_mul(e))))
 
     @property
     def var(self) -> sp.Expr:
-        return self._power(1) ** 2 * (sp.exp(self.logarithm.variance) - 1)
+        return (self.mean - self.lower) ** 2 * (sp.exp(self.logarithm.variance) - 1)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self.lower + sp.exp(self.logarithm.ppf(p))
@@ -111,5 +107,5 @@ class LogNormalLaw(Distribution):
             return self.mean - level if side == 1 else sp.S.Zero
         spread = sp.sqrt(self.logarithm.variance)
         score = (self.logarithm.centre - sp.log(level - self.lower)) / spread
-        gain = self._power(1) * normal_cdf(side * (score + spread))
+        gain = (self.mean - self.lower) * normal_cdf(side * (score + spread))
         return side * (gain - (level - self.lower) * normal_cdf(side * score))

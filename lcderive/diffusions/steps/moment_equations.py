@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms
-from lcderive.diffusions.moments import generator
+from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.diffusions.moments import DRAW, generator
 from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.calculus import formula
 from lcderive.diffusions.steps.notation import Notation, called
@@ -90,6 +90,47 @@ def _infinite_beyond(notation: Notation, name: str, X: sp.Expr, finite: int, *us
             working.result(f"{name}.{method}", left, step)
 
 
+def _gains(notation: Notation, order: int) -> sp.Expr | None:
+    """Each rate times a moment of its jump, added up. None if the noise or a jump depends on the level."""
+    process = notation.process
+    steps = [(jump.rate, jump.landing(DRAW) - x, jump.law) for jump in process.jumps]
+    if process.variance.has(x) or any(sp.Tuple(rate, step).has(x) for rate, step, _ in steps):
+        return None
+    return sp.Add(
+        *(rate * (step**order).subs(DRAW**order, law.moment(order) if law else 1) for rate, step, law in steps)
+    )
+
+
+def _by_campbell(notation: Notation, X: sp.Expr, time: sp.Expr, step: Step) -> None:
+    process, first, second = notation.process, _gains(notation, 1), _gains(notation, 2)
+    if first is None or second is None:
+        return
+    slope = process.drift.diff(x)
+    left = sp.exp(slope * time) if time.is_finite else sp.S.Zero
+    once, twice = (Quotient(left**k - 1, k * slope) if slope != 0 else time for k in (1, 2))
+    notation.confirm(
+        "the sum of the shocks",
+        "The level is also a sum of independent shocks, each scaled by the drift since it came. By Campbell's theorem, "
+        "their means add up, and so do their mean squares:",
+        equation(Mean(X), Terms(process.start * left, Factors(Terms(process.drift.xreplace({x: 0}), first), once))),
+        equation(Variance(X), Factors(Terms(process.variance, second), twice)),
+        uses=[step],
+    )
+
+
+def _by_records(notation: Notation, step: Step) -> None:
+    process, first, second = notation.process, _gains(notation, 1), _gains(notation, 2)
+    if process.jumps and first is not None and second is not None:
+        load, creep = Quotient(first, -process.drift), Quotient(process.variance, -2 * process.drift)
+        records = Factors(Quotient(load, Terms(1, -load)), Terms(Quotient(second, 2 * first), creep))
+        text = (
+            "Run backward in time, the level is the highest point of a free path. That is a geometric number of "
+            "records set by jumps, each the rest of a jump, and an exponential creep around each:"
+        )
+        mean = equation(Mean(notation.steady), Terms(process.low, creep, records))
+        notation.confirm("the sum of the records", text, mean, uses=[step])
+
+
 def over_time(notation: Notation) -> None:
     working, moments, start = notation.working, notation.motion.moments, notation.process.start
     working.section("The moments at a given time")
@@ -141,6 +182,8 @@ def over_time(notation: Notation) -> None:
         uses=[solved, named],
         gives=["at"],
     )
+    if notation.process.jumps and len(orders) > 1:
+        _by_campbell(notation, X, t, step)
     if working.wants("covariance") and len(orders) > 1:
         s = notation.working.common("s", "tau", positive=True)
         text = say(
@@ -198,5 +241,8 @@ def in_the_long_run(notation: Notation) -> None:
         )
     for method, value in values.items():
         working.result(f"level.{method}", value.lhs, step)
+    with working.supposing(*moments.needs):
+        if len(orders) > 1:
+            _by_records(notation, step) if moments.is_workload else _by_campbell(notation, X, sp.oo, step)
     _infinite_beyond(notation, "level", X, len(orders), balance)
     working.knows("level", Variable(X, "the level", [step]))

@@ -23,6 +23,7 @@ from lcderive.kernel.theorems.probability import infinite, moment_from_transform
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.model.diffusion import TIME as t
 from lcderive.rules.variables import Formula, Variable
+from lcderive.rules.working import Options
 
 
 class Reflection:
@@ -110,13 +111,19 @@ class Reflection:
         return cumulative
 
     def _theorem(
-        self, is_toward: bool, stated: Theorem, rule: str, text: Prose | str, *uses: Step, gives: Iterable[str] = ()
+        self,
+        is_toward: bool | None,
+        stated: Theorem,
+        rule: str,
+        text: Prose | str,
+        *uses: Step,
+        gives: Iterable[str] = (),
     ) -> Step:
-        """A step for one sign of the drift, written once."""
-        with self.working.supposing(*self.within, self.drift > 0 if is_toward else self.drift <= 0):
-            return self.working.once(
-                stated, lambda: self.working.theorem(stated, rule, text, uses=uses or [self.cumulative], gives=gives)
-            )
+        """A step for one sign of the drift, or for either. It is written once."""
+        sign = {True: self.drift > 0, False: self.drift <= 0, None: sp.true}[is_toward]
+        options: Options = {"uses": uses or [self.cumulative], "gives": gives, "boxed": is_toward is None}
+        with self.working.supposing(*self.within, sign):
+            return self.working.once(stated, lambda: self.working.theorem(stated, rule, text, **options))
 
     def _mean(self) -> Step:
         law = self.law
@@ -143,12 +150,10 @@ class Reflection:
         if not self.notation.is_case(self.drift > 0):
             against = self._against_drift()
             text = say("A drift toward the level makes arrival certain. With {}, in either case", against)
-            with self.working.supposing(*self.within):
-                stated = theorems.ever_with_drift(self.time, self.law.distance, self.law.drift, self.law.variance)
-                return self.working.once(
-                    stated,
-                    lambda: self.working.theorem(stated, "either drift", text, uses=[self.cumulative], boxed=True),
-                )
+            stated = theorems.ever_against_drift(
+                self.time, self.law.distance, sp.Min(self.law.drift, 0), self.law.variance
+            )
+            return self._theorem(None, stated, "either drift", text)
         text = say("With the drift toward the level, {} tends to 1 as {} grows:", self.cumulative, t)
         return self._theorem(True, theorems.sure_to_arrive(self.time), "a sure arrival", text)
 

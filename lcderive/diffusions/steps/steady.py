@@ -12,17 +12,13 @@ from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, Variance, equation
 from lcderive.kernel.step import Step
-from lcderive.kernel.theorems.diffusions import dt, feller_boundaries, on, zero_flow
+from lcderive.kernel.theorems.diffusions import dt, feller_boundaries, generated, on, zero_flow
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.laws.integrated import IntegratedLaw
 from lcderive.rules.variables import ByDensity
 from lcderive.rules.working import Options, Working
 
 LONGEST_MOMENT = 45
-
-
-def _on(statement: sp.Basic, stretch: Stretch) -> sp.Basic:
-    return on(statement, *stretch.inside)
 
 
 def stationary_law(notation: Notation) -> None:
@@ -45,12 +41,12 @@ def stationary_law(notation: Notation) -> None:
     for k, (stretch, speed) in enumerate(scale.shape):
         factor = -2 * scale.unit * scale.density.formulas[k]
         text = say("Multiply {} by the integrating factor {}. The left side becomes a derivative:", balance, factor)
-        statement = _on(equation(sp.Derivative(f[k](x) / speed, x), 0), stretch)
+        statement = on(equation(sp.Derivative(f[k](x) / speed, x), 0), *stretch.inside)
         multiple = Multiple(balance, factor, statement=k)
         constant.append(working.follows("an integrating factor", text, statement, multiples=[multiple]))
     joined = " The squared volatility times the density has no jump, so one constant serves throughout:" * (count > 1)
     shapes = (
-        _on(equation(each(x), Factors(C, speed)), stretch)
+        on(equation(each(x), Factors(C, speed)), *stretch.inside)
         for each, (stretch, speed) in zip(f, scale.shape, strict=True)
     )
     shape = working.given(
@@ -91,7 +87,7 @@ def stationary_law(notation: Notation) -> None:
             )
         divisor = Z if law.total.has(sp.Integral) or sp.count_ops(law.total) > 14 else law.total
         densities = (
-            _on(equation(each(x), speed / divisor), stretch)
+            on(equation(each(x), speed / divisor), *stretch.inside)
             for each, speed, stretch in zip(f, law.weight.formulas, stretches, strict=True)
         )
         density = working.follows(
@@ -114,8 +110,10 @@ def _no_mean_changes(notation: Notation, level: ByDensity, stretches: list[Stret
     scale, phi, statements = notation.motion.scale, notation.working.names.function("varphi", "chi")(x), []
     parts = zip(level.pieces, scale.drift.formulas, scale.variance.formulas, stretches, strict=True)
     for (_, _, f), drift, variance, stretch in parts:
-        rate = Terms(Factors(drift, Prime(phi)), Factors(variance / 2, Prime(phi, 2)))
-        statements.append(_on(equation(Factors(rate, f), sp.Derivative(variance / 2 * Prime(phi) * f, x)), stretch))
+        rate = generated(drift, variance, phi)
+        statements.append(
+            on(equation(Factors(rate, f), sp.Derivative(variance / 2 * Prime(phi) * f, x)), *stretch.inside)
+        )
     text = say(
         "As a check, take any smooth {} that is flat near the ends. Its {} term in Itô's formula, times the density, "
         "is a derivative, and so has mean 0: no mean changes with time. And the total probability is 1:",

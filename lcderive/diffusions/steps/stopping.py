@@ -13,7 +13,7 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Chain, Mean, Probability, equation, less
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import diffusions as theorems
-from lcderive.kernel.theorems.diffusions import dt, on
+from lcderive.kernel.theorems.diffusions import dt, generated, on
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.model.diffusion import TIME as t
 
@@ -55,7 +55,7 @@ def _generator_gives(notation: Notation, function: Named, values: list[sp.Expr])
     """The dt term of Itô's formula has its value on each piece, and the pieces meet with one slope."""
     scale, names = notation.motion.scale, function.names
     statements = [
-        on(equation(Terms(Factors(drift, Prime(f(x))), Factors(variance / 2, Prime(f(x), 2))), value), *part.inside)
+        on(equation(generated(drift, variance, f(x)), value), *part.inside)
         for f, (part, drift), variance, value in zip(names, scale.drift, scale.variance.formulas, values, strict=True)
     ]
     for below, above, join in zip(names, names[1:], scale.drift.ends[1:], strict=False):
@@ -64,30 +64,20 @@ def _generator_gives(notation: Notation, function: Named, values: list[sp.Expr])
 
 
 def _backward(
-    notation: Notation,
-    step: Step,
-    u: sp.Expr,
-    start: sp.Expr,
-    ends: dict[sp.Expr, int],
-    *known: Step,
-    flat: sp.Expr | None = None,
+    notation: Notation, step: Step, u: sp.Expr, rate: sp.Expr, at: dict[sp.Expr, sp.Expr], *known: Step
 ) -> None:
-    """The chance or the mean time in `step` is u(start), where u has these values at the `ends`."""
-    process, f, left = (
-        notation.process,
-        notation.working.names.function("phi", "psi", "chi"),
-        step.statements[0].args[0],
-    )
+    """The generator takes u to `rate`, and u has these values. It is flat at any other bound that reflects."""
+    process, f = notation.process, notation.working.names.function("phi", "psi", "chi")
     named = notation.name("from any start", say("From any start {}, this is", x), {f(x): u})
     text = say(
         "Conditioning on the first instant gives Kolmogorov's backward equation. As a check, {} meets it, and is right "
         "at the ends:",
         f(x),
     )
-    rate = Terms(Factors(process.drift, Prime(f(x))), Factors(process.variance / 2, Prime(f(x), 2)))
-    statements = [equation(left, f(start)), on(equation(rate, -int(isinstance(left, Mean))), *process.stretch.inside)]
-    statements += [equation(f(end), value) for end, value in ends.items()]
-    statements += [] if flat is None else [equation(Prime(f(flat)), 0)]
+    statements = [on(equation(generated(process.drift, process.variance, f(x)), rate), *process.stretch.inside)]
+    statements += [equation(f(level), value) for level, value in at.items()]
+    open_sides = (side for side in (1, -1) if notation.level(side) not in at and process.reflects(side > 0))
+    statements += [equation(Prime(f(process.end(side > 0))), 0) for side in open_sides]
     notation.confirm("the backward equation", text, *statements, uses=[step, named, *known])
 
 
@@ -132,7 +122,7 @@ def scale_function(notation: Notation) -> Scaled:
             "which level comes first", "Hence", Chain(*sides), uses=uses, boxed=True, gives=["hits_before"]
         )
         if len(named.names) == 1:
-            _backward(notation, step, sides[1].xreplace({S(start): S(x)}), start, {a: 1, b: 0}, named.step)
+            _backward(notation, step, sides[1].xreplace({S(start): S(x)}), 0, {start: chance, a: 1, b: 0}, named.step)
         if start != x and (named.is_closed or working.wants("hits_before")):
             working.result(called("hits_before", a, b), chance, step)
         if any(
@@ -245,19 +235,17 @@ class Stop:
         with working.supposing(*needs):
             w, uses = self._function(order)
             uses = [*uses, *[self.scaled.chance_step] * (not self.side)]
-            parts = (w.whole, self.start, self.levels, self.chance)
+            stated = theorems.time_moment(self.time, order, w.whole, self.start, self.levels, self.chance)
             if order > 1:
                 text = say("This power of the time left falls at {} times the power below it. So, as before,", order)
-                stated = theorems.time_moment(self.time, order, *parts)
-                return working.theorem(stated, "a higher moment", text, uses=uses, boxed=True)
+                return self._confirm(working.theorem(stated, "a higher moment", text, uses=uses, boxed=True), order)
             game = Terms(w.whole(self.notation.path(t)), t)
             text = say("So {} is a fair game. Stopped at {}, it keeps its mean, which gives", game, self.time)
-            stated, gives = theorems.mean_time(self.time, *parts), [self.name]
+            gives = [self.name]
             value = _difference(w.pieces, self.start, self.levels[0]) if w.is_closed else sp.nan
             is_closed = not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo)  # at a singular start, w is only a limit
             step = working.theorem(stated, "the mean time", text, uses=uses, boxed=not is_closed, gives=gives)
-            if len(w.names) == 1:
-                self._confirm(step, w)
+            self._confirm(step, order)
             if not is_closed:
                 return step
             if self.chance:
@@ -265,17 +253,21 @@ class Stop:
             statement = equation(Mean(self.time), value)
             return working.follows("its value", "That is,", statement, uses=[step, w.step], boxed=True, gives=gives)
 
-    def _confirm(self, mean: Step, w: Named) -> None:
-        process, S, known = self.notation.process, self.scaled.S, [w.step]
-        u, last = Terms(w.whole(x), -w.whole(self.levels[0])), self.levels[0]
-        if not self.side:
-            slope = Quotient(*(Terms(f.whole(self.levels[1]), -f.whole(last)) for f in (w, S)))
-            u, known = (
-                Terms(u, -Factors(slope, Terms(S.whole(x), -S.whole(last)))),
-                [*known, S.step, self.scaled.chance_step],
-            )
-        flat = process.end(self.side < 0) if self.side and process.reflects(self.side < 0) else None
-        _backward(self.notation, mean, u, self.start, dict.fromkeys(self.levels, 0), *known, flat=flat)
+    def _confirm(self, step: Step, order: int) -> Step:
+        (w, (meets, *fixed)), S, last = self._function(order), self.scaled.S, self.levels[0]
+        if len(w.names) == 1:
+            u, known = Terms(w.whole(x), -w.whole(last)), [*meets.uses, *fixed, S.step]
+            if not self.side:
+                u = Terms(u, -Factors(self._slope(w), Terms(S.whole(x), -S.whole(last))))
+                known.append(self.scaled.chance_step)
+            rate = -order * self._from_any_start(order - 1)[0].whole(x) if order > 1 else -1
+            at = {self.start: Mean(self.time**order)} | dict.fromkeys(self.levels, 0)
+            _backward(self.notation, step, u, rate, at, *known)
+        return step
+
+    def _slope(self, w: Named) -> sp.Expr:
+        """The multiple of the scale function that changes as much as w between the two levels."""
+        return Quotient(*(Terms(f.whole(self.levels[1]), -f.whole(self.levels[0])) for f in (w, self.scaled.S)))
 
     def _function(self, order: int) -> tuple[Named, list[Step]]:
         """The function whose dt term is -order times the moment before, and the steps that fix it."""
@@ -306,12 +298,15 @@ class Stop:
 
     def _from_any_start(self, order: int) -> tuple[Named, Pieces, Step]:
         """A moment as a function of the start: by names, written out, and the step for the constants in it."""
+        return self.working.once((self, "start", order), lambda: self._with_constants(order))
+
+    def _with_constants(self, order: int) -> tuple[Named, Pieces, Step]:
         working, S, last, (w, known) = self.working, self.scaled.S, self.levels[0], self._function(order)
         level, slope = working.names.symbol(*(f"{c}_0" for c in "cdeh")), sp.S.Zero
         constants = []
         if not self.side:
-            slope, a = working.names.symbol(*(f"{c}_1" for c in "cdeh")), self.levels[-1]
-            constants.append(equation(slope, Quotient(*(Terms(f.whole(a), -f.whole(last)) for f in (w, S)))))
+            slope = working.names.symbol(*(f"{c}_1" for c in "cdeh"))
+            constants.append(equation(slope, self._slope(w)))
         constants.append(equation(level, Terms(w.whole(last), -slope * S.whole(last))))
         by_names = w.pieces.with_formulas(
             Terms(f(x), -slope * g(x), -level) for f, g in zip(w.names, S.names, strict=True)

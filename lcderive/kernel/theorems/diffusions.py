@@ -32,6 +32,11 @@ def differential(
     return Terms(Factors(drift, dt), Factors(noise, dB), *changes)
 
 
+def generated(drift: sp.Expr, variance: sp.Expr, f: sp.Expr) -> sp.Expr:
+    """The dt term of Itô's formula, for a named function of the level."""
+    return Terms(Factors(drift, Prime(f)), Factors(variance / 2, Prime(f, 2)))
+
+
 def noise_integral(integrand: sp.Expr, u: sp.Symbol, first: sp.Expr, last: sp.Expr) -> sp.Expr:
     return sp.Integral(integrand, (sp.Function("B")(u), first, last))
 
@@ -152,18 +157,17 @@ def normal_law(
 _GENERATING = ("the moment generating function of a normal law", "the variable, or its logarithm, is normal", ROSS)
 
 
+def moment_terms(n: int, m: sp.Expr, v: sp.Expr, shift: sp.Expr | None, exp: Function = sp.exp) -> list[sp.Expr]:
+    if shift is None:
+        return [sp.binomial(n, k) * sp.factorial2(k - 1) * m ** (n - k) * v ** (k // 2) for k in range(0, n + 1, 2)]
+    return [sp.binomial(n, k) * shift ** (n - k) * exp(k * m + k**2 * v / 2) for k in range(n, -1, -1)]
+
+
 @theorem(*_GENERATING)
 def normal_moments(
     X: sp.Expr, orders: Iterable[int], m: sp.Expr, v: sp.Expr, shift: sp.Expr | None
 ) -> Iterator[sp.Basic]:
-    for n in orders:
-        if shift is None:
-            terms = (
-                sp.binomial(n, k) * sp.factorial2(k - 1) * m ** (n - k) * v ** (k // 2) for k in range(0, n + 1, 2)
-            )
-        else:
-            terms = (sp.binomial(n, k) * shift ** (n - k) * sp.exp(k * m + k**2 * v / 2) for k in range(n, -1, -1))
-        yield equation(Mean(X**n), Terms(*terms))
+    return (equation(Mean(X**n), Terms(*moment_terms(n, m, v, shift))) for n in orders)
 
 
 @theorem(*_GENERATING)
@@ -281,26 +285,13 @@ def exponential_stopped(transform: sp.Expr, distance: sp.Expr, root: sp.Expr) ->
     return equation(transform, sp.exp(-distance * root))
 
 
-def _fall(w: Function, start: sp.Expr, levels: Sequence[sp.Expr], chance: sp.Expr | None) -> sp.Expr:
-    """The mean fall of w by the stop: at the one level, or with this chance at the second of two."""
-    further = [] if chance is None else [-Factors(Terms(w(levels[1]), -w(levels[0])), chance)]
-    return Terms(w(start), -w(levels[0]), *further)
-
-
 @theorem(*_STOPPING)
-def mean_time(
-    time: sp.Expr, w: Function, start: sp.Expr, levels: Sequence[sp.Expr], chance: sp.Expr | None
-) -> sp.Basic:
-    """The generator takes w to -1."""
-    return equation(Mean(time), _fall(w, start, levels, chance))
-
-
-@theorem("Kac's moment formula", "the moment is finite", CALCULUS)
 def time_moment(
     time: sp.Expr, order: int, w: Function, start: sp.Expr, levels: Sequence[sp.Expr], chance: sp.Expr | None
 ) -> sp.Basic:
-    """The generator takes w to -order times the moment before."""
-    return equation(Mean(time**order), _fall(w, start, levels, chance))
+    """The generator takes w to -order times the moment before. `chance` is that of the second of two levels."""
+    further = [] if chance is None else [-Factors(Terms(w(levels[1]), -w(levels[0])), chance)]
+    return equation(Mean(time**order), Terms(w(start), -w(levels[0]), *further))
 
 
 _CONTINUITY = ("continuity of probability", "the events increase to their limit", ANALYSIS)
@@ -314,13 +305,8 @@ def ever_by_scale(time: sp.Expr, S: Function, y: sp.Symbol, ways: Iterable[Seque
 
 @theorem(*_CONTINUITY)
 def ever_against_drift(time: sp.Expr, distance: sp.Expr, drift: sp.Expr, variance: sp.Expr) -> sp.Basic:
+    """A drift that is toward the level counts as 0."""
     return equation(Probability(less(time, sp.oo)), sp.exp(2 * drift * distance / variance))
-
-
-@theorem(*_CONTINUITY)
-def ever_with_drift(time: sp.Expr, distance: sp.Expr, drift: sp.Expr, variance: sp.Expr) -> sp.Basic:
-    """Of either sign."""
-    return equation(Probability(less(time, sp.oo)), sp.exp(2 * sp.Min(drift, 0) * distance / variance))
 
 
 @theorem(feller_boundaries.name, "the end behind reflects, or the scale function is unbounded there", CALCULUS)

@@ -96,9 +96,7 @@ class LevelChain:
 
     @cached_property
     def law(self) -> Calculation[Stationary]:
-        def build(field: Any) -> Stationary:
-            return Stationary(field, self.levels, self.form)
-
+        build = partial(Stationary, levels=self.levels, form=self.form)
         names, root = (self.form.names, self.form.root) if self.form else ({}, None)
         return Calculation(build, self._irrational, self.arithmetic, (*self._given, *self._stable), names, root)
 
@@ -154,11 +152,8 @@ class LevelChain:
         return known
 
     def quantities(self) -> Quantities:
-        def measure(name: str) -> Callable[[], sp.Expr]:
-            return lambda: self.measure(name)
-
         found: dict[str, Callable[[], Any]] = {
-            **{name: measure(name) for name in (*self.measures(), "P_block", "P_abandon")},
+            **{name: partial(self.measure, name) for name in (*self.measures(), "P_block", "P_abandon")},
             "number": lambda: Number(self.levels, self.law),
             "wait": lambda: self.delay(with_service=False),
             "sojourn": lambda: self.delay(with_service=True),

@@ -7,6 +7,7 @@ above it. Watched only at level 0 the chain has a generator of its own, which fi
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from math import comb
 
 from lcderive.algebra.fields import Field, Matrix, Scalar, divided, power
 from lcderive.queues.matrix_geometric.levels import Levels
@@ -14,6 +15,11 @@ from lcderive.queues.matrix_geometric.rate_forms import RateForm
 from lcderive.queues.matrix_geometric.reduction import rate_by_reduction
 
 MOST_SINGLE_STEPS = 64
+
+
+def differences(function: Callable[[int], int], start: int, degree: int) -> list[int]:
+    """The weights of the binomial coefficients in Newton's series for a polynomial."""
+    return [sum((-1) ** (k - j) * comb(k, j) * function(start + j) for j in range(k + 1)) for k in range(degree + 1)]
 
 
 class Blocks:
@@ -132,12 +138,11 @@ class Stationary(Blocks):
         """E f(N), where f is a polynomial of this degree from the top level on. It is summed as Newton's series."""
         top = self.levels.top
         total = self.field.total(self.mass(row) * function(level) for level, row in enumerate(self.lowest[:-1]))
-        differences, row = [function(top + j) for j in range(1 if self.levels.finite else degree + 1)], self.from_top
-        while True:
-            total = total + self.mass(row) * differences[0]
-            if not (differences := [b - a for a, b in zip(differences, differences[1:], strict=False)]):
-                return total
-            row = self.summed(row * self.rate)
+        row = self.from_top
+        for k, weight in enumerate(differences(function, top, 0 if self.levels.finite else degree)):
+            row = self.summed(row * self.rate) if k else row
+            total = total + self.mass(row) * weight
+        return total
 
     def rising(self, levels: Iterable[int]) -> Scalar:
         """The rate of moves up from these levels, of which the top stands for all beyond it too."""

@@ -11,25 +11,30 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.levels import Term, added, mean_drifts
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.steps.blocks import repeating_names
+from lcderive.queues.matrix_geometric.steps.boundary import MOST_LEVELS_WRITTEN
 from lcderive.queues.matrix_geometric.steps.notation import Notation
 from lcderive.queues.measures import Stated
 
 MOST_PHASES_CHECKED = 60
 
 
-def confirm_measures(notation: Notation, stated: Mapping[str, Stated]) -> None:
+def confirm_measures(notation: Notation, solved: Step, stated: Mapping[str, Stated]) -> None:
     levels = notation.levels
     if isinstance(levels, QueueLevels):
         whole, wait = stated["W"], stated["Wq"]
         text = "The two mean times came from counting customers, and must differ by the mean of a service:"
         service = equation(whole.symbol - wait.symbol, levels.service.mean)
         _confirm(notation, "check of the service time", text, service, whole.step, wait.step)
-    if levels.finite or levels.phases > MOST_PHASES_CHECKED:
+    if levels.top > MOST_LEVELS_WRITTEN and levels.finite or levels.phases > MOST_PHASES_CHECKED:
         return
+    flow = stated["throughput"]
+    if notation.working.wanted:  # which may leave out every measure
+        _flow_down(notation, flow.step.substeps[0].statements[0].rhs, solved)
     if not isinstance(levels, QueueLevels):
-        _flow_down(notation, stated["throughput"])
-    if len(notation.phase_laws) == 1 and not (isinstance(levels, QueueLevels) and levels.servers == 1):
-        _square_at_rest(notation, stated)  # with one server, the wait by level crossing does this
+        _flow_down(notation, flow.symbol, flow.step)
+    has_wait = isinstance(levels, QueueLevels) and levels.servers == 1 and not notation.working.wanted
+    if len(notation.phase_laws) == 1 and not has_wait:  # whose mean is checked by level crossing
+        _square_at_rest(notation, stated)
 
 
 def _confirm(notation: Notation, rule: str, text: Prose | str, statement: sp.Basic, *uses: Step | None) -> None:
@@ -37,17 +42,17 @@ def _confirm(notation: Notation, rule: str, text: Prose | str, statement: sp.Bas
     notation.working.attempt(warrant, rule, text, statement, uses=uses, detail=Detail.FULL, second_route=True)
 
 
-def _flow_down(notation: Notation, flow: Stated) -> None:
-    reach = notation.levels.reach
-    far = reach + 1 + (reach > 1)
+def _flow_down(notation: Notation, rising: sp.Expr, step: Step) -> None:
+    top, reach, finite = notation.levels.top, notation.levels.reach, notation.levels.finite
+    far = top if finite else top + reach + (reach > 1)
     terms = [
-        Term(notation.row(1), source - target, source - 1, int(source == far), [block])
-        for source in range(1, far + 1)
-        for target in range(max(source - reach, 0), source)
-        if (block := notation.block(source, target)) is not None
+        Term(notation.row(min(n, top)), n - target, max(n - top, 0), int(n == far and not finite), [block])
+        for n in range(1, far + 1)
+        for target in range(max(n - reach, 0), n)
+        if (block := notation.block(n, target)) is not None
     ]
     text = "The mean level does not change, so it must fall at the same rate as it rises:"
-    _confirm(notation, "check of the flow", text, equation(flow.symbol, added(terms, notation.rate)), flow.step)
+    _confirm(notation, "check of the flow", text, equation(rising, added(terms, notation.rate)), step)
 
 
 def _square_at_rest(notation: Notation, stated: Mapping[str, Stated]) -> None:

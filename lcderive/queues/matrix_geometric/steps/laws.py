@@ -2,7 +2,6 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from itertools import pairwise
 
 import sympy as sp
 
@@ -98,18 +97,10 @@ class ByLevels(ByMatrices):
         return range(self.notation.levels.top + self.notation.levels.finite)
 
     def _moment(self, order: int) -> tuple[list[Term], Prose]:
-        row, top = self.notation.row, self.notation.levels.top
-        terms, text = (
-            [Term(row(n), n**order) for n in self._low if n],
-            say("Weight each level {} by {}", COUNT, COUNT**order),
-        )
+        top, text = self.notation.levels.top, say("Weight each level {} by {}", COUNT, COUNT**order)
         if top not in self._low:
             text += say(". From level {} on, write the weight in binomial coefficients, whose series add up", top)
-            differences = [(top + j) ** order for j in range(order + 1)]
-            for j in range(order + 1):
-                terms.append(Term(row(top), differences[0], steps=j, order=j + 1))
-                differences = [b - a for a, b in pairwise(differences)]
-        return terms, text
+        return self.notation.mean_of(lambda n: n**order, order), text
 
     def _transform(self, z: sp.Expr) -> tuple[list[Term], Prose]:
         row, top, rate = self.notation.row, self.notation.levels.top, self.notation.rate

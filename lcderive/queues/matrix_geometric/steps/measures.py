@@ -63,17 +63,12 @@ class _Measures:
 
     def _mean(self, least: int) -> list[Term]:
         """Of the part of the level that is above `least`."""
-        top, row = self.levels.top, self.notation.row
+        top = self.levels.top
         if self.is_summarised:
             counts = self.notation.matrix(top + 1, 1, *(("w", "v") if least else ("k", "m")))
             self.notation.hide(counts, lambda law: law.field.matrix([[max(n - least, 0)] for n in range(top + 1)]))
             return [Term(self.notation.level_law, after=[counts], is_number=True)]
-        terms = [Term(row(n), n - least) for n in range(least + 1, top + self.levels.finite)]
-        if self.levels.finite:
-            return terms
-        if top - least == 1:
-            return [*terms, Term(row(top), order=2)]
-        return [*terms, *[Term(row(top), top - least, order=1)] * (top > least), Term(row(top), steps=1, order=2)]
+        return self.notation.mean_of(lambda n: max(n - least, 0))
 
     def _rising(self, lowest: int = 0) -> list[Term]:
         notation, top = self.notation, self.levels.top
@@ -162,7 +157,7 @@ class _Measures:
             return
         for time in MEAN_TIMES.values():
             self.steps.by_little(time, flow.symbol, self._value(time), uses=[flow.step])
-        confirm_measures(self.notation, self.steps.stated)
+        confirm_measures(self.notation, self.solved, self.steps.stated)
         if isinstance(levels, QueueLevels) and levels.finite:
             self._blocking(levels)
         explain_waits(self.notation, self.solved, self.steps.stated)
@@ -218,7 +213,7 @@ class _Measures:
             stated = theorems.lost_share(symbol, flow.symbol, offered)
             lost = self.working.theorem(stated, "lost flow", "What is offered and does not enter is lost.")
         text = say(
-            "Customers are offered at the mean rate {}. The share that does not enter agrees with a count of the "
+            "Customers are offered at the mean rate {}. The share turned away agrees with a count of the "
             "arrivals that find no room:",
             offered,
         )

@@ -13,8 +13,9 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
+from lcderive.kernel.theorems.levels import Term
 from lcderive.queues.matrix_geometric.chain import LevelChain
-from lcderive.queues.matrix_geometric.stationary import Blocks, Stationary
+from lcderive.queues.matrix_geometric.stationary import Blocks, Stationary, differences
 from lcderive.rules.phase_type import unprinted
 from lcderive.rules.working import Options, Working
 from lcderive.rules.writing import all_shown
@@ -83,6 +84,15 @@ class Notation:
         name = self.working.once("level law", lambda: self.matrix(1, self.levels.top + 1, "p", "q"))
         self.hide(name, lambda law: law.field.matrix([list(map(law.mass, law.lowest))]))
         return name
+
+    def mean_of(self, function: Callable[[int], int], degree: int = 1) -> list[Term]:
+        """As `Stationary.mean_of`."""
+        top, finite = self.levels.top, self.levels.finite
+        terms = [Term(self.row(n), function(n)) for n in range(top + finite) if function(n)]
+        weights = [] if finite else differences(function, top, degree)
+        if weights == [1, 1]:
+            return [*terms, Term(self.row(top), order=2)]
+        return terms + [Term(self.row(top), weight, k, k + 1) for k, weight in enumerate(weights) if weight]
 
     def any_row(self, index: str) -> sp.MatrixSymbol:
         return sp.MatrixSymbol(f"{self.row_letter}_{index}", 1, self.levels.phases)
