@@ -5,7 +5,7 @@ With the integrating factor g(t) = exp ∫β, Y(t) = g(t)·[Y(0) + ∫α/g du + 
 """
 
 from dataclasses import dataclass
-from functools import cmp_to_key
+from functools import cache, cmp_to_key
 
 import sympy as sp
 
@@ -54,7 +54,7 @@ def over_time(integrand: sp.Expr, first: sp.Expr, last: sp.Expr, domain: Domain)
     return sp.Add(*parts)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Gaussian:
     """`shift` is c on the logarithmic scale, and None on the plain one."""
 
@@ -63,6 +63,9 @@ class Gaussian:
     alpha: sp.Expr
     beta: sp.Expr
     noise: sp.Expr
+
+    def __post_init__(self) -> None:
+        self.growth, self.mean, self.variance = cache(self._growth), cache(self._mean), cache(self._variance)
 
     @classmethod
     def of(cls, process: Process) -> "Gaussian | None":
@@ -93,7 +96,7 @@ class Gaussian:
         horizon = self.process.model.horizon
         return self.process.domain if last.is_number or horizon == sp.oo else self.process.domain.given(last < horizon)
 
-    def growth(self, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    def _growth(self, first: sp.Expr, last: sp.Expr) -> sp.Expr:
         """g(last)/g(first)."""
         exponent = over_time(self.beta, first, last, self._domain(last))
         return exponential_of(exponent) if self.beta.has(TIME) else sp.exp(exponent)
@@ -104,11 +107,11 @@ class Gaussian:
         gathered = over_time(joined_powers(rate / factor), first, last, self._domain(last))
         return substitute(factor, {TIME: last}) * gathered
 
-    def mean(self, t: sp.Expr) -> sp.Expr:
+    def _mean(self, t: sp.Expr) -> sp.Expr:
         carried = self.growth(sp.S.Zero, t) * self.scaled(self.process.start)
         return self.process.shortest(carried + self._discounted(self.alpha, 1, sp.S.Zero, t))
 
-    def variance(self, t: sp.Expr, since: sp.Expr = sp.S.Zero) -> sp.Expr:
+    def _variance(self, t: sp.Expr, since: sp.Expr = sp.S.Zero) -> sp.Expr:
         """Of Y(t), given the path up to an earlier time."""
         return self.process.shortest(self._discounted(self.noise**2, 2, since, t))
 

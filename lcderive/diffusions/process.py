@@ -3,7 +3,7 @@
 The interval runs from the start to the nearest reflecting bound, zero of σ or pole of b on each side.
 """
 
-from functools import cached_property, cmp_to_key
+from functools import cache, cached_property, cmp_to_key
 from itertools import pairwise
 
 import sympy as sp
@@ -36,6 +36,7 @@ def radicands(formula: sp.Basic) -> list[sp.Expr]:
 class Process:
     def __init__(self, model: Diffusion) -> None:
         self.model, self.jumps = model, tuple(jump for jump in model.jumps if jump.rate != 0)
+        self.shortest, self.ito = cache(self._shortest), cache(self._ito)
         self.drift = self.timed(sp.S.Zero if model.drift is None else model.drift)
         quiet = sp.Integer(not model.jumps)
         self.volatility = self.timed(quiet if model.volatility is None else model.volatility)
@@ -155,7 +156,7 @@ class Process:
         sign = None if value is None else order(value, sp.S.Zero, self.algebra)
         return sign and sign * (-1 if upper else 1)
 
-    def ito(self, function: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    def _ito(self, function: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The coefficients of dt and of dB in the differential of a function of x and t."""
         if as_cases(function, x).has(sp.Piecewise):
             raise Unsupported(f"Itô's formula needs a function with two derivatives, and {function} may have a corner.")
@@ -163,7 +164,7 @@ class Process:
         drift = differentiate(function, TIME) + self.drift * slope + self.variance * curvature / 2
         return self.shortest(drift), self.shortest(self.volatility * slope)
 
-    def shortest(self, expression: sp.Expr) -> sp.Expr:
+    def _shortest(self, expression: sp.Expr) -> sp.Expr:
         """The expression or its normal form, whichever is easier to read."""
         if expression.has(sp.Piecewise, sp.Integral, sp.oo):
             return expression

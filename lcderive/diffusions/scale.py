@@ -6,7 +6,7 @@ of leaving an interval at one end is linear in S. A moment u of a passage time s
 before it), which is two integrations.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import sympy as sp
 
@@ -30,7 +30,7 @@ class Scale:
     def __init__(self, process: Process) -> None:
         if not (process.is_continuous and process.is_homogeneous):
             raise Unsupported("This needs a diffusion with no jumps, whose coefficients do not depend on time.")
-        self.process = process
+        self.process, self._converges = process, cache(self._test)
         self.drift, self.variance = process.in_pieces(process.drift), process.in_pieces(process.variance)
         if 0 in self.variance.formulas:
             raise Unsupported('The volatility is zero on a whole interval. Describe that with kind = "sample-path".')
@@ -44,7 +44,7 @@ class Scale:
         self.unit = -unit if process.algebra.sign(unit) == -1 else unit
         self.shape = self.speed.map(lambda speed: speed / self.unit)
 
-    def _converges(self, function: Pieces, upper: bool) -> sp.Basic:
+    def _test(self, function: Pieces, upper: bool) -> sp.Basic:
         if (test := function.converges(upper)) is None:
             end, formula = self.process.end(upper), function.formulas[-upper]
             raise NeedsValues(f"It could not be decided whether the integral of {formula} converges at {end}.")

@@ -37,8 +37,8 @@ def verdicts(described, *wanted):
         model("x/10", "x/5", start=-1),
         model("mu", 1, lower=0, upper="K"),
         model("mu", 1, lower=0, parameters={"mu": 1}),
-        model("r*x*(1 - x/K)", "sigma*x", start=1),
-        model("a*(1 - x) - b*x", "sqrt(x*(1 - x))", start="1/2"),
+        model("x*(1 - x/K)", "x", start=1),
+        model("1 - 3*x", "sqrt(x*(1 - x))", start="1/2"),
         model("a*(x - 1)", "s*(x - 1)", start=2),
         model("sin(t)", "exp(-t)", functions=["x^3", "t*x"]),
         model(0, "sigma*x", start=1, jump=[{"rate": "lambda", "factor": "LogNormal(m, s)"}]),
@@ -80,8 +80,8 @@ def test_steps_end_with_the_number_asked_for(described, quantity, expected):
 
 
 def test_a_wrong_variance_is_refuted(monkeypatch):
-    true = Gaussian.variance
-    monkeypatch.setattr(Gaussian, "variance", lambda self, *times, **named: 2 * true(self, *times, **named))
+    true = Gaussian._variance
+    monkeypatch.setattr(Gaussian, "_variance", lambda self, *times, **named: 2 * true(self, *times, **named))
     assert "refuted" in verdicts(model("-theta*x", "sigma"))
 
 

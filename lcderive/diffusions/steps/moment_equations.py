@@ -242,7 +242,9 @@ def in_the_long_run(notation: Notation) -> None:
     for method, value in values.items():
         working.result(f"level.{method}", value.lhs, step)
     with working.supposing(*moments.needs):
-        if len(orders) > 1:
-            _by_records(notation, step) if moments.is_workload else _by_campbell(notation, X, sp.oo, step)
+        if moments.is_workload:
+            _by_records(notation, step)
+        elif len(orders) > 1:
+            _by_campbell(notation, X, sp.oo, step)
     _infinite_beyond(notation, "level", X, len(orders), balance)
     working.knows("level", Variable(X, "the level", [step]))

@@ -92,7 +92,10 @@ def by_roots(cases: Cases, blocks: Sequence[Matrix]) -> RateForm | None:
 
 
 def _with_decay(blocks: Sequence[Matrix], decay: Scalar) -> Matrix:
-    return divided(blocks[0], -residual(decay, blocks[1:]))
+    total = blocks[-1]
+    for block in reversed(blocks[1:-1]):
+        total = block + total * decay
+    return divided(blocks[0], -total)
 
 
 def _triangular(arithmetic: Field, blocks: Sequence[Matrix], diagonal: Sequence[Scalar]) -> Matrix:

@@ -1,18 +1,18 @@
 """The model as blocks, and the condition for a steady state."""
 
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
 from lcderive.kernel.exhibits import Exhibit, Table
 from lcderive.kernel.prose import Prose, listed, say
-from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import levels as theorems
 from lcderive.kernel.theorems.levels import Term
 from lcderive.model.laws import MMPP, Exp
-from lcderive.queues.matrix_geometric.levels import phase_chain
-from lcderive.queues.matrix_geometric.queue_levels import QueueLevels, rows_of
+from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
+from lcderive.queues.matrix_geometric.stationary import Blocks
 from lcderive.queues.matrix_geometric.steps.figures import level_diagram, phase_names
 from lcderive.queues.matrix_geometric.steps.notation import Notation
 from lcderive.rules.law_words import law_in_words
@@ -147,8 +147,8 @@ def explain_drift(notation: Notation) -> Step:
         )
         rates = map(equalities, theorems.mean_drifts(law, blocks), (rise, fall))
         text = say("The mean rates at which the level rises and falls follow from it:")
-        found = notation.checked("mean drift", text, *_phase_law(notation, law, drift.phases), *rates, solves=[balance])
-        steps.append(found)
+        row = notation.state_given(law, partial(Blocks.phase_law, phases=drift.phases))
+        steps.append(notation.checked("mean drift", text, *row, *rates, solves=[balance]))
         laws.append(law)
     notation.phase_laws += laws
     if needs := notation.solution.conditions():
@@ -165,14 +165,3 @@ def explain_drift(notation: Notation) -> Step:
         text = say("Multiplied out{}, {} holds.", " at the given values" * bool(working.values), stable)
         working.attempt(warrant, "the drift put back", text, uses=[stable], detail=Detail.FULL)
     return stable
-
-
-def _phase_law(notation: Notation, name: sp.MatrixSymbol, phases: tuple[int, ...]) -> list[sp.Basic]:
-    if not notation.is_small:
-        notation.hide(name, lambda law: law.phase_law(phases))
-        return []
-    first, *others = notation.given.repeating
-    chain = phase_chain(rows_of(notation.formulas.written(sum(others, first))))
-    (members,) = (members for members in chain.graph.closed if members[0] in phases)
-    row = all_shown(chain.within_class(i) if i in members else sp.S.Zero for i in range(notation.levels.phases))
-    return [equation(name, sp.ImmutableMatrix([row]))]
