@@ -267,7 +267,7 @@ class Stop:
 
     def _slope(self, w: Named) -> sp.Expr:
         """The multiple of the scale function that changes as much as w between the two levels."""
-        return Quotient(*(Terms(f.whole(self.levels[1]), -f.whole(self.levels[0])) for f in (w, self.scaled.S)))
+        return Quotient(*(Terms(f.whole(self.levels[-1]), -f.whole(self.levels[0])) for f in (w, self.scaled.S)))
 
     def _function(self, order: int) -> tuple[Named, list[Step]]:
         """The function whose dt term is -order times the moment before, and the steps that fix it."""
