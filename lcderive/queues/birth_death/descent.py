@@ -14,7 +14,7 @@ import sympy as sp
 from flint import acb, arb, arb_poly, ctx
 
 from lcderive.algebra.balls import enclose
-from lcderive.algebra.nodes import plain
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import from_coefficients, taylor
 from lcderive.algebra.variables import COUNT
@@ -58,6 +58,7 @@ class Descent:
 
     def __init__(self, rates: Rates, level: sp.Expr) -> None:
         self.rates, self.level = rates, level
+        self._compiled: dict[tuple[Band, int], tuple[Callable[[int], arb], ...]] = {}
 
     @cached_property
     def bands(self) -> list[Band]:
@@ -108,8 +109,7 @@ class Descent:
             count = band.last - band.first + 1
             if count.is_Integer and count <= MOST_NESTED:
                 for j in range(int(count)):
-                    birth, death = band.at(band.last - j)
-                    value = death / (birth + death + s - birth * value)
+                    value = plain(step_down(s, *band.at(band.last - j), value))
             elif band.is_constant:
                 small, large = (plain(fixed_point(s, band.birth, band.death, sign)) for sign in (-1, 1))
                 power = (small / large) ** count
@@ -202,9 +202,11 @@ class Descent:
             self._compiled[key] = (cache(as_function(band.birth)), cache(as_function(band.death)))
         return self._compiled[key]
 
-    @cached_property
-    def _compiled(self) -> dict[tuple[Band, int], tuple[Callable[[int], arb], ...]]:
-        return {}
+
+def step_down(s: sp.Expr, birth: sp.Expr, death: sp.Expr, above: sp.Expr) -> sp.Expr:
+    """One turn of the fraction. The birth rate goes above the line, if the transform `above` is a fraction too."""
+    back = Quotient(birth * above.args[0], above.args[1]) if isinstance(above, Quotient) else Factors(birth, above)
+    return Quotient(death, Terms(birth, death, s, -back))
 
 
 def start_of(band: Band, s: sp.Expr) -> sp.Expr | None:

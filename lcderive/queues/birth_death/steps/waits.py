@@ -149,7 +149,7 @@ class Waits:
         mixture = self.working.theorem(ground, "the wait as a mixture", self._in_words(line), uses=self.found_steps)
         self.tail_steps = [mixture]
         if (decay := stages.decay) is not None:
-            value = Factors(delay := self.means.symbol("P_wait"), sp.exp(-decay * x))
+            value = Factors(self.means.symbol("P_wait"), sp.exp(-decay * x))
             text = say("The inner sum is a geometric series, and the outer one is then an exponential series:")
         elif (value := self.tail_formula(line)) is None:
             return
@@ -159,15 +159,14 @@ class Waits:
         step = notation.check("tail of the wait", text, statement, uses=uses, boxed=not notation.is_second)
         self.formula, self.tail_steps = value, [step, *notation.behind(value)]
         area = sp.Integral(self.tail(x), (x, 0, sp.oo))
-        if decay is not None:
-            text = say("The area under this tail is the mean wait again, now in terms of the chance of waiting:")
-            statement = Chain(mean, area, Quotient(delay, decay))
-            notation.check("check of the mean wait", text, statement, uses=self.tail_steps, second_route=True)
-        elif not value.has(sp.Sum):
-            text = say("As a check, the area under this tail is the mean wait that Little's law gave:")
-            notation.check(
-                "check of the mean wait", text, equation(area, mean), uses=self.tail_steps, second_route=True
-            )
+        if value.has(sp.Sum):
+            return
+        forms = [] if decay is None else [Quotient(self.means.symbol("P_wait"), decay)]
+        text = say("As a check, the area under this tail is the mean wait that Little's law gave")
+        text += ", now in terms of the chance of waiting:" if forms else ":"
+        notation.check(
+            "check of the mean wait", text, Chain(mean, area, *forms), uses=self.tail_steps, second_route=True
+        )
 
     def _in_words(self, line: Line) -> Prose:
         c, rate, j = line.least, line.rate, line.j

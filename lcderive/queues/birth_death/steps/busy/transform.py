@@ -11,7 +11,7 @@ from lcderive.kernel.statements import Mean, equation, greater, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import busy as theorems
 from lcderive.kernel.warrants.ranges import ByInduction, OnRanges, for_each, on_range
-from lcderive.queues.birth_death.descent import Band, Descent, start_of
+from lcderive.queues.birth_death.descent import Band, Descent, start_of, step_down
 from lcderive.queues.birth_death.steps.notation import Notation
 
 n = COUNT
@@ -72,13 +72,10 @@ class Race:
             ),
             uses=[self.meaning],
         )  # fmt: skip
-        step_down = self._step_down(notation.birth[n], notation.death[n], phi[n + 1])
-        statement = for_each(equation(phi[n], step_down), self.level, top - 1)
+        fraction = step_down(self.s, notation.birth[n], notation.death[n], phi[n + 1])
+        statement = for_each(equation(phi[n], fraction), self.level, top - 1)
         text = say("Solving for {} gives a continued fraction:", phi[n])
         return self.working.step(OnRanges((n,)), "continued fraction", text, statement, uses=[race])
-
-    def _step_down(self, up: sp.Expr, down: sp.Expr, above: sp.Expr) -> sp.Expr:
-        return Quotient(down, Terms(up, down, self.s, -_times(up, above)))
 
     def solved(self, descent: Descent, transform: sp.FunctionClass, meaning: Step) -> Solved:
         """From the first state of the last band down to the level of the descent."""
@@ -114,7 +111,7 @@ class Race:
         ground = theorems.by_kummer(phi, s, band.first, *band.at(band.first), band.slope)
         step = working.theorem(ground, "an endless fraction", text, uses=uses)
         following = start_of(band._replace(first=band.first + 1), s)
-        check = equation(phi[band.first], self._step_down(*band.at(band.first), following))
+        check = equation(phi[band.first], step_down(self.s, *band.at(band.first), following))
         text = say("As a check, the same formula one state higher leads back to it:")
         self.notation.check("check of the fraction", text, check, uses=[step], detail=Detail.FULL)
         return step
@@ -147,7 +144,7 @@ class Race:
         if not bands:
             return []
         phi = self.phi
-        statements = [on_range(equation(phi[n], self._step_down(*band[2:], phi[n + 1])), *band[:2]) for band in bands]
+        statements = [on_range(equation(phi[n], step_down(self.s, *band[2:], phi[n + 1])), *band[:2]) for band in bands]
         text = say("From there {} leads down to {}, one state at a time:", self.rule, phi[level])
         at = dict.fromkeys(band.first if band.first == band.last else n for band in bands)
         uses = [self.rule, self.notation.steps["rates"]]
@@ -156,7 +153,7 @@ class Race:
     def _closed(self, transform: sp.FunctionClass, states: list[Band], uses: list[Step]) -> Step:
         value = uses[0].statements[0].rhs
         for state in states:
-            value = self._step_down(state.birth, state.death, value)
+            value = step_down(self.s, state.birth, state.death, value)
         if states and sp.count_ops(joined := self.notation.tidy(value)) <= sp.count_ops(plain(value)):
             value = joined
         statement = equation(transform(self.s), value)
@@ -200,8 +197,3 @@ class Race:
         roots = (equation(z, theorems.fixed_point(self.s, *band[2:], sign)) for z, sign in ((small, -1), (large, 1)))
         text = "The same map is applied at every step. The values that it leaves unchanged are"
         return small, large, self.working.given("fixed points", text, *roots)
-
-
-def _times(rate: sp.Expr, chance: sp.Expr) -> sp.Expr:
-    """The product, with the rate above the line if the chance is a fraction."""
-    return Quotient(rate * chance.args[0], chance.args[1]) if isinstance(chance, Quotient) else Factors(rate, chance)
