@@ -59,7 +59,8 @@ class Evaluation:
         scalar: Callable[[sp.Expr], sp.Expr] = plain,
     ) -> None:
         self.field, self.printed, self._scalar = arithmetic, printed, scalar
-        self._unprinted = {**{name: partial(self._read, rows) for name, rows in formulas.items()}, **balls}
+        exact: Unprinted = {name: partial(self._read, rows) for name, rows in formulas.items()}
+        self._unprinted = {**exact, **balls}
         self._known: dict[sp.Basic, Matrix] = {}
 
     def difference(self, claim: sp.Basic) -> list:
