@@ -28,7 +28,6 @@ METHODS = {
     "equations for the constants": _CONSTANTS,
     "answer put back": _CHECK,
     "check": _CHECK,
-    "check of the balance": _CHECK,
     "balance across a cut": "Balance the rates across a cut between two neighbouring states.",
     "product form": "Solve the balance equations, up to a constant factor.",
     "balance equations": "Write down the balance equations.",
