@@ -11,7 +11,7 @@ from lcderive.crossing.route import Route
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Detail, Step, Warrant
+from lcderive.kernel.step import Step, Warrant
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.operators import ByTransform
 from lcderive.rules.working import Working
@@ -70,9 +70,7 @@ def meet_generator(
         say(", say at {}", listed([equation(*pair) for pair in settings.items()])) if settings else "",
     )
     gives = [route.problem.description.wording.quantity]
-    working.attempt(
-        warrant, SECOND_ROUTE, text, equation(trend, 0), uses=facts, gives=gives, detail=Detail.FULL, second_route=True
-    )
+    working.cross_check(warrant, SECOND_ROUTE, text, equation(trend, 0), uses=facts, gives=gives)
 
 
 def meet_generator_in_means(
@@ -100,6 +98,4 @@ def meet_generator_in_means(
         statements.append(equation(Terms(*generator.at_points(function), *spread), 0))
     text = say("{} Add up the mean rates at which the moves of the path change {}:", NO_TREND, listed(tried))
     gives = [problem.description.wording.quantity]
-    working.attempt(
-        Follows(), SECOND_ROUTE, text, *statements, uses=facts, gives=gives, detail=Detail.FULL, second_route=True
-    )
+    working.cross_check(Follows(), SECOND_ROUTE, text, *statements, uses=facts, gives=gives)

@@ -182,4 +182,4 @@ class FixedJumps(Route):
         sources = (*balance.equations.values(), delayed)
         text = say("As a check, this answer meets {} in numbers at {}.", listed(sources), equation(x, level))
         warrant, gives = Evaluates(point, {}, sources, {x: level.xreplace(point)}, kinks), [balance.wording.quantity]
-        working.attempt(warrant, IN_NUMBERS, text, uses=[density], gives=gives, detail=Detail.FULL, second_route=True)
+        working.cross_check(warrant, IN_NUMBERS, text, uses=[density], gives=gives)

@@ -36,7 +36,7 @@ from lcderive.rules.law_words import law_in_words
 from lcderive.rules.node import Node
 from lcderive.rules.plots import POINTS, visible_range
 from lcderive.rules.solution import Quantities, Solution
-from lcderive.rules.working import Options, Working
+from lcderive.rules.working import Working
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +126,7 @@ class RuinChance(Node[None]):
             path.decay * psi(u), Factors(path.jumps[0].rate, Terms(law.mean, *(-area for area in below)))
         )
         text = "A second check owes nothing to duality. Condition on the first fall below the starting surplus:"
-        options: Options = {
-            "uses": [found, defined, *facts],
-            "gives": ["ruin"],
-            "detail": Detail.FULL,
-            "second_route": True,
-        }
-        working.attempt(Follows(), "the first fall", text, statement, **options)
+        working.cross_check(Follows(), "the first fall", text, statement, uses=[found, defined, *facts], gives=["ruin"])
 
 
 class Ruin(Solution):

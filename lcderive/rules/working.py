@@ -204,6 +204,13 @@ class Working:
         step = self._judged(warrant, rule, text, statements, options)
         return None if step.verdict == Verdict.UNKNOWN else self._kept(step)
 
+    def cross_check(
+        self, warrant: Warrant, rule: str, text: Prose | str, *statements: sp.Basic, **options: Unpack[Options]
+    ) -> Step | None:
+        """An attempt at full detail, which tests the steps used by an argument that shares no formula with them."""
+        options["detail"], options["second_route"] = Detail.FULL, True
+        return self.attempt(warrant, rule, text, *statements, **options)
+
     @exclusive
     def _judged(
         self, warrant: Warrant, rule: str, text: Prose | str, statements: tuple[sp.Basic, ...], options: Options

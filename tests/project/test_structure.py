@@ -15,6 +15,7 @@ MAKERS = ("__init__", "__post_init__", "__new__", "__setstate__")
 
 def set_late(tree):
     """Each attribute that a method sets, though its class neither declares it nor sets it when an object is made."""
+    by_class = {}
     for kind in (node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)):
         declared = {
             name.id
@@ -36,7 +37,8 @@ def set_late(tree):
         }
         if kind.decorator_list:  # the fields of a dataclass
             declared |= {part.target.id for part in kind.body if isinstance(part, ast.AnnAssign)}
-        made = declared.union(*(stored.get(maker, ()) for maker in MAKERS))
+        inherited = (by_class.get(getattr(base, "id", ""), ()) for base in kind.bases)
+        made = by_class[kind.name] = declared.union(*inherited, *(stored.get(maker, ()) for maker in MAKERS))
         yield from (f"{kind.name}.{name}" for names in stored.values() for name in names - made)
 
 

@@ -6,7 +6,6 @@ from lcderive.chains.semi_markov import S, in_lowest_terms
 from lcderive.chains.steps.description import described
 from lcderive.chains.steps.notation import Notation
 from lcderive.chains.steps.passages import IN_PHASES, diagonal, named, part_of
-from lcderive.chains.steps.visits import second_route
 from lcderive.kernel.matrix_terms import ones, times
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
@@ -87,5 +86,5 @@ def course_of_stays(notation: Notation) -> Step:
         text += say("With the column {} for the first entry, eliminating one state after another agrees:", column)
         checks = equation(times(law, ones(size)), 1 / s), equation(times(law, column), first)
         if not is_long(first):
-            second_route(working, unprinted(working).warrant(), "one entry", text, *checks, uses=[step])
+            working.cross_check(unprinted(working).warrant(), "one entry", text, *checks, uses=[step])
     return step

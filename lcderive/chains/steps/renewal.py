@@ -8,7 +8,6 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.chains.renewal import RenewalProcess
 from lcderive.chains.steps.figures import age_path
 from lcderive.chains.steps.renewal_laws import MOST_POLES, Lifetime, Residual, explain_count, explain_spread
-from lcderive.chains.steps.visits import second_route
 from lcderive.errors import NeedsValues
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.exhibits import Table
@@ -240,4 +239,4 @@ def _by_wald(of: Lifetime, transform: Step, rate: Step, residual: Step) -> None:
         text += ". By Wald's identity, one lifetime more than the renewals fills the time and the residual life"
         check = equation(Terms(Factors(slope, of.t), offset, 1), Factors(of.rate, Terms(of.t, mean)))
         uses += [residual, of.moment(2)]
-    second_route(of.working, Follows(), "trend of the renewals", text + ":", check, uses=uses)
+    of.working.cross_check(Follows(), "trend of the renewals", text + ":", check, uses=uses)

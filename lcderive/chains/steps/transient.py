@@ -17,7 +17,6 @@ from lcderive.chains.steps.absorption import long_run
 from lcderive.chains.steps.chances import course_of_stays, explain_chance
 from lcderive.chains.steps.description import described
 from lcderive.chains.steps.notation import MOST_STATES_WRITTEN_OUT, Notation
-from lcderive.chains.steps.visits import second_route
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import Prose, listed, say
@@ -204,7 +203,7 @@ class _Solver:
         text = "A second route needs no eigenvalues. The powers of the matrix add up the paths of each length, so at "
         text += "one time" + ", and at the given values" * bool(working.values) + ","
         check = theorems.chance_at.states(self.functions[last](at), paths, at)
-        second_route(working, InMatrices().at(working.values, {}), "sum over paths", text, check, uses=[solved])
+        working.cross_check(InMatrices().at(working.values, {}), "sum over paths", text, check, uses=[solved])
 
     def _name(self, role: str) -> sp.Symbol:
         return self.working.names.symbol(

@@ -7,21 +7,14 @@ import sympy as sp
 from lcderive.chains.steps.notation import MOST_STATES_WRITTEN_OUT, Notation
 from lcderive.kernel.matrix_terms import times
 from lcderive.kernel.products import MOST_ROWS_IN_A_POWER
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Mean, equation
-from lcderive.kernel.step import Detail, Step, Warrant
+from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.chains import Phases, gained, or_at_once
 from lcderive.kernel.warrants.matrices import InMatrices
 from lcderive.rules.phase_type import unprinted
-from lcderive.rules.working import Working
 
 PATHS = "A geometric series of matrices adds up the paths of every length, and so gives the mean time in each state. "
-
-
-def second_route(
-    working: Working, warrant: Warrant, rule: str, text: Prose | str, *checks: sp.Basic, uses: Sequence[Step]
-) -> None:
-    working.attempt(warrant, rule, text, *checks, uses=uses, detail=Detail.FULL, second_route=True)
 
 
 def confirm(notation: Notation, found: Step, left: sp.Expr, at_once: sp.Expr, gains: dict[int, sp.Expr]) -> None:
@@ -61,4 +54,4 @@ def _summed(notation: Notation, found: Step, paths: Phases, opening: str, check:
         warrant = unprinted(notation.working).warrant().at({}, {})
         words = "Here {} holds the start, {} the moves among the states on the way, and {} what each brings:"
         legend = say(words, *paths.start, paths.rates, *paths.end)
-    second_route(notation.working, warrant, "sum over paths", f"{opening} {PATHS}" + legend, check, uses=[found])
+    notation.working.cross_check(warrant, "sum over paths", f"{opening} {PATHS}" + legend, check, uses=[found])

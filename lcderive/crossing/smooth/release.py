@@ -133,9 +133,7 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             if (mean := self.moment(1)) != sp.oo:
                 text = say("As a check, its slope at 0 gives the mean at which the release balances the input:")
                 slope = equation(-Prime(phi(0)), mean)
-                working.attempt(
-                    Follows(), "its mean", text, slope, uses=[solved], detail=Detail.FULL, second_route=True
-                )
+                working.cross_check(Follows(), "its mean", text, slope, uses=[solved])
             return None
         u = bound_name(self.factor)
         value = Quotient(b, Factors(a, sp.Integral(self.factor.xreplace({s: u}), (u, 0, sp.oo))))

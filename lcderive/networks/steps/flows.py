@@ -3,7 +3,6 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Quotient, Terms
-from lcderive.chains.steps.visits import second_route
 from lcderive.kernel.matrix_terms import times
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
@@ -138,9 +137,7 @@ def confirm_flows(notation: Notation) -> None:
             check = equation(sp.ImmutableMatrix([[notation.flow(i, k) for i in nodes]]), paths.total())
             whole = "from outside" if flow.is_open else f"from {notation.nodes[first].name} until it is back there"
             text = f"A second route adds up the paths of every length {whole}, as a geometric series of matrices:"
-            second_route(
-                notation.working, InMatrices(), "sum over paths", text, check, uses=[traffic_step(notation, k)]
-            )
+            notation.working.cross_check(InMatrices(), "sum over paths", text, check, uses=[traffic_step(notation, k)])
 
 
 def _loads(notation: Notation) -> Step:

@@ -10,7 +10,6 @@ import sympy as sp
 from lcderive.algebra.fields import Matrix
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.chains.steps.visits import second_route
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.matrix_terms import ones, times
@@ -143,7 +142,7 @@ def delay_chance(notation: Notation, i: int) -> tuple[sp.Symbol, Step]:
             say("A second route: the line is geometric while all servers are busy, so"),
         )
         check = equation(notation.symbol(NUMBER, i), Terms(load, Quotient(Factors(chance, load), node.servers - load)))
-        second_route(notation.working, InMatrices(), "the mean line", text, check, uses=[step])
+        notation.working.cross_check(InMatrices(), "the mean line", text, check, uses=[step])
         return step
 
     return chance, notation.working.once(chance, write)
@@ -182,7 +181,7 @@ def _time(notation: Notation, i: int, name: str) -> ByTail:
     text = say("A second route: the integral of a tail is the mean, which Little's law has given.")
     mean = Terms(notation.symbol(TIME, i), -int(name == "wait") / rate)
     check = equation(sp.Integral(tail(x), (x, 0, sp.oo)), mean)
-    second_route(
-        working, Evaluates(working.values), "mean from the tail", text, check, uses=[step, node_step(notation, i)]
+    working.cross_check(
+        Evaluates(working.values), "mean from the tail", text, check, uses=[step, node_step(notation, i)]
     )
     return ByTail(time, noun, [step], [(sp.S.Zero, sp.oo, tail(x))])

@@ -4,7 +4,6 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT
-from lcderive.chains.steps.visits import second_route
 from lcderive.kernel.matrix_terms import plus
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
@@ -87,7 +86,7 @@ def _along_the_route(notation: Notation, time: sp.Expr, found: Step) -> None:
         times = sp.ImmutableMatrix([visit(i, k) for i in nodes])
         totals.append(Phases([start], routing[nodes, nodes], [times], discrete=True).total())
     text = "A second route follows one customer, and adds up the times of the visits over the paths of every length:"
-    second_route(notation.working, InMatrices(), "along the route", text, equation(time, plus(*totals)), uses=[found])
+    notation.working.cross_check(InMatrices(), "along the route", text, equation(time, plus(*totals)), uses=[found])
 
 
 def _by_arrivals(notation: Notation, i: int, flow: sp.Expr, found: Step) -> None:
@@ -106,7 +105,7 @@ def _by_arrivals(notation: Notation, i: int, flow: sp.Expr, found: Step) -> None
     text = "A second route: an arrival finds the node in its steady state. " + how
     check = equation(time, Factors(Quotient(load, flow), stretch))
     warrant = Evaluates(working.values) if node.varies else InMatrices()
-    second_route(working, warrant, "what an arrival finds", text, check, uses=[found])
+    working.cross_check(warrant, "what an arrival finds", text, check, uses=[found])
 
 
 def factor_of(notation: Notation, i: int, scale: sp.Expr = sp.S.One) -> list[Piece]:

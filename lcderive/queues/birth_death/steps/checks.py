@@ -9,7 +9,7 @@ from lcderive.algebra.calculus import substitute
 from lcderive.kernel.document import unconfirmed
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, equation
-from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.recurrences import Unrolls
 from lcderive.queues.birth_death.generator import LAST_FIRST, SmallChain
 from lcderive.queues.birth_death.steps.notation import Notation
@@ -56,7 +56,7 @@ def against_generator(notation: Notation) -> None:
         left = substitute(name, dict(zip(name.free_symbols & working.domain.variables, at, strict=False)))
         statement = Approx(left, sp.Float(f"{value:.{DIGITS}g}", DIGITS))
         uses, rule = [step, *others, *notation.behind(*step.statements)], "check against the generator"
-        working.attempt(Unrolls(chain.point), rule, text, statement, uses=uses, detail=Detail.FULL, second_route=True)
+        working.cross_check(Unrolls(chain.point), rule, text, statement, uses=uses)
 
 
 def _is_untested(step: Step, steps: list[Step]) -> bool:
