@@ -318,7 +318,7 @@ def factored(polynomial: sp.Expr, leading: sp.Expr, z: sp.Symbol, others: sp.Exp
     return equation(polynomial, Factors(leading, z - 1, others))
 
 
-@theorem("the product rule", "no root is 1", ANALYSIS)
+@theorem("the product rule", "no root is 1", ANALYSIS, universal=True)
 def slopes_of_product(product: sp.FunctionClass, sums: Sequence[sp.Expr]) -> Iterator[sp.Basic]:
     """Of Π (z - root) at 1, from the sums of the first powers of 1/(1 - root)."""
     logarithmic = [(-1) ** k * sp.factorial(k) * total for k, total in enumerate(sums)]

@@ -22,7 +22,7 @@ def factorial_moment(moments: Sequence[sp.Expr], order: int) -> sp.Expr:
     return Terms(*(stirling(order, k, kind=1, signed=True) * moments[k - 1] for k in range(order, 0, -1)))
 
 
-_derivatives = theorem("differentiation under the mean", "the variable is not negative", ANALYSIS)
+_derivatives = theorem("differentiation under the mean", "the variable is not negative", ANALYSIS, universal=True)
 
 
 @_derivatives
@@ -44,13 +44,13 @@ def derivatives_with_tail(
     yield equation(Prime(tail(0), order), (-1) ** order * next_moment / (order + 1))
 
 
-@theorem("integration by parts", "the variable is not negative", ANALYSIS)
+@theorem("integration by parts", "the variable is not negative", ANALYSIS, universal=True)
 def of_tails(s: sp.Expr, *pairs: tuple[sp.Expr, sp.FunctionClass]) -> Iterator[sp.Basic]:
     """Each pair is the Laplace transform of a tail at s, and the transform of its variable."""
     return (equation(tail, Quotient(1 - time(s), s)) for tail, time in pairs)
 
 
-@theorem("the mean as the area under the tail", "the variable is not negative", PROBABILITY)
+@theorem("the mean as the area under the tail", "the variable is not negative", PROBABILITY, universal=True)
 def area_under(mean: sp.Expr, tail: sp.Expr, x: sp.Symbol) -> sp.Basic:
     return equation(mean, sp.Integral(tail, (x, 0, sp.oo)))
 
@@ -103,5 +103,4 @@ def density_beside_atoms(density: sp.Expr, transform: sp.Expr, atoms: Atoms) -> 
     return equation(laplace(density, x, s), Terms(transform, *(-mass * sp.exp(-s * point) for point, mass in atoms)))
 
 
-same_function = in_words(atoms_of.name, atoms_of.conditions, ANALYSIS)
 bromwich = in_words("Bromwich's inversion integral", "the function is continuous at the point", ANALYSIS)

@@ -10,7 +10,7 @@ from lcderive.algebra.obligations import Bound
 from lcderive.algebra.relations import Undecided
 from lcderive.kernel.checker import judge_relation, weakest
 from lcderive.kernel.premises import Premises, as_claims, as_premises, premises_of, range_of, stated_by
-from lcderive.kernel.statements import equation
+from lcderive.kernel.statements import Probability, equation
 from lcderive.kernel.step import Finding, Step, Warrant
 
 
@@ -63,6 +63,26 @@ class Telescopes(Warrant):
         (claim,) = as_claims(statement)
         collapses = judge_relation(equation(source.lhs, g(k - 1) - g(k)), Premises([], domain))
         return weakest([collapses, judge_relation(equation(claim.lhs - claim.rhs, self.factor * difference), algebra)])
+
+
+@dataclass(frozen=True)
+class MeanOfMixture(Warrant):
+    """`source` gives a distribution function as a mixture. The statement gives its `mean` as the same mixture.
+
+    Each distribution function in it is that of a sum of terms, which all have the mean `term`.
+    """
+
+    source: Step
+    mean: sp.Expr
+    term: sp.Expr
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        (claim,), mixture = as_claims(step.statements[0]), self.source.statements[0].rhs
+        (part,) = mixture.atoms(Probability)
+        ((_, low, high),) = part.args[0].lhs.limits
+        averaged = mixture.xreplace({part: (high - low + 1) * self.term})
+        algebra = Premises(premises_of(step, domain, [self.source]), domain)
+        return weakest(judge_relation(equation(side, averaged), algebra) for side in (self.mean, *claim.args))
 
 
 def _on(span: Bound, source: Step, algebra: Premises) -> sp.Eq:

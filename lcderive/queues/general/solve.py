@@ -54,7 +54,7 @@ class QueueSolution(Solution):
             queue = self.solved.queue
             counts = sp.Tuple(queue.servers, queue.capacity, queue.population).free_symbols
             raise NeedsValues("At these values the queue is a special case, with an argument of its own.", counts)
-        explain_numbers(working, self.solved, numeric.solved)
+        explain_numbers(working, numeric.solved)
 
     def exhibits(self) -> Iterable[Exhibit]:
         from lcderive.queues.general.steps.document import exhibits
@@ -165,6 +165,7 @@ def _singly(queue: Queue, gap: Law, rate: sp.Expr | None, service: Law) -> Solve
 
 def single_server_methods(queue: Queue) -> Mapping[str, Callable[[Working], None]]:
     """The routes of M/G/1, which M/M/1 has too; none for any other queue."""
+    from lcderive.queues.general.steps.document import explain
     from lcderive.queues.general.steps.routes import ROUTES
 
     plain = not (queue.classes or queue.batch or queue.patience) and queue.discipline == "fcfs"
@@ -177,7 +178,7 @@ def single_server_methods(queue: Queue) -> Mapping[str, Callable[[Working], None
             raise Unsupported("The matrix-geometric method does not take this queue.")
         solution.explain(working)
 
-    routes = {name: partial(route, solution=solved) for name, route in ROUTES.items()}
+    routes = {name: partial(explain, solved=solved, route=route) for name, route in ROUTES.items()}
     return {**routes, **({"matrix-geometric": by_phases} if solved.service.phase_type() else {})}
 
 

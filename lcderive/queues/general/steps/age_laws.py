@@ -1,7 +1,5 @@
 """The distributions of G/M/c, once the root and the probability of waiting are known."""
 
-from dataclasses import dataclass
-
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
@@ -16,32 +14,16 @@ from lcderive.laws.closed import GammaMixture
 from lcderive.queues.general.base import SEEN
 from lcderive.queues.general.renewal_arrivals import stay_after
 from lcderive.queues.general.steps.ages import Ages
+from lcderive.queues.general.steps.checks import confirm, symbols
 from lcderive.queues.general.steps.idle_servers import Sets
 from lcderive.queues.general.steps.means import Measures
 from lcderive.queues.general.steps.notation import stated
 from lcderive.queues.general.steps.transformed import Steps
-from lcderive.queues.general.steps.variables import GeometricMasses
-from lcderive.rules.variables import ByTail, Formula
-from lcderive.rules.working import Working
+from lcderive.queues.general.steps.variables import Gammas, GeometricMasses
 
 x, n, ZERO, ONE = LEVEL, COUNT, sp.S.Zero, sp.S.One
 # Beyond so many servers the nested sums are slow, and the worked numbers read the solution's own list.
 MOST_SUMMED = 6
-
-
-@dataclass(frozen=True)
-class Gammas(ByTail):
-    """`law` has the same tail, and carries out the integrals."""
-
-    law: GammaMixture
-
-    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
-        found = super().formula(working, method, at)
-        if method not in ("moment", "lst") or found is None or found.ground is None:
-            return found
-        rule, value = ("moment", self.law.moment(at)) if method == "moment" else ("transform", self.law.lst(at))
-        step = working.worked_out(found.ground, rule, found.text, value, optional=True, uses=self.steps, boxed=True)
-        return Formula(found.left, uses=[step])
 
 
 def explain_counts(ages: Ages, exponential: Step, sets: Sets | None) -> None:
@@ -87,6 +69,11 @@ def explain_counts(ages: Ages, exponential: Step, sets: Sets | None) -> None:
                 uses=[*few[:1], law], gives=["P0"], boxed=True,
             )  # fmt: skip
         working.result("P0", empty, step)
+        if ages.single:
+            text = "the means also come from the law of the number, without Little's law:"
+            L, Lq = symbols(working, "L", "Lq")
+            total = Quotient(many.xreplace({n: 1}), (1 - ratio) ** 2)
+            confirm(working, text, equation(L, total), equation(Lq, Terms(L, -1, empty)), uses=[law])
         N, M = notation.random("N", "M"), notation.random("N_a", "M_a")
         pieces = [(ZERO, ZERO, empty), *[(ONE, c - 1, p[n])] * bool(sets), (c, sp.oo, many)]
         working.knows("number", GeometricMasses(N, say("the number {} present", N), [*few, law, step], pieces, ratio))

@@ -14,6 +14,7 @@ from lcderive.kernel.theorems.crossing import conservation, rate_across
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Det
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals, greater_root
+from lcderive.queues.general.steps.checks import confirm
 from lcderive.queues.general.steps.figures import age_figure
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.notation import Notation, chain
@@ -171,6 +172,12 @@ class Ages:
         self.facts.append(self.defined)
         if not gap.is_general:
             self.facts.insert(0, self._own_root(unique))
+            text = say(
+                "watch the number that arrivals find. While no server is idle, the departures in a gap {} are Poisson "
+                "with the mean {}. The chances {} balance that chain only if the mean of {} to their power is {}:",
+                gap.variable, full * gap.variable, ratio**n, ratio, ratio,
+            )  # fmt: skip
+            confirm(working, text, equation(gap.closed_transform(full * (1 - ratio)), ratio), uses=self.facts)
             source = self.defined
             if working.wants("sigma"):
                 known = say("With the rate known, so is {}:", ratio)

@@ -15,6 +15,7 @@ from lcderive.kernel.theorems.crossing import conservation
 from lcderive.kernel.theorems.probability import transform_of_sum
 from lcderive.queues.general.single_server import SingleServer
 from lcderive.queues.general.steps.busy_period import branching, explain_busy_period, offer_period
+from lcderive.queues.general.steps.checks import by_departures
 from lcderive.queues.general.steps.law_steps import ComposedLaw, NamedLaw
 from lcderive.queues.general.steps.means import Measures, as_seen, infinite_means, state_mean, times_and_numbers
 from lcderive.queues.general.steps.notation import Notation, marked, ordinal, stated
@@ -104,14 +105,14 @@ def _mean_wait(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) 
     working.section("The mean wait")
     j, X, known = notation.j, size.variable, [work.load, *work.jump.moments(1, 2)]
     count = sp.Symbol(X.name, integer=True, positive=True)
-    pairs = working.follows(
+    places = working.follows(
         "places in a batch",
         say("In a batch of {} the customers have 0, 1, 2, ... of their own batch ahead of them, which adds up to", X),
         equation(sp.Sum(j, (j, 0, count - 1)), Quotient(Factors(count, count - 1), 2)),
     )
     text = "Dividing its mean by the mean size gives the mean of the number {} ahead of a customer in its own batch:"
     ground = queues.ahead_in_batch(ahead, m(1), m(2))
-    within = working.theorem(ground, "those ahead in the batch", say(text, ahead), uses=[pairs])
+    within = working.theorem(ground, "those ahead in the batch", say(text, ahead), uses=[places])
     formula = Terms(work.stream.mean_work, Factors(stated(ground).rhs, b(1)))
     ground = queues.time_of_work(notation.measures.symbol("Wq"), [Mean(work.variable)], [(Mean(ahead), b(1))])
     state_mean(
@@ -122,6 +123,9 @@ def _mean_wait(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) 
     )  # fmt: skip
     working.section("Little's law")
     times_and_numbers(notation, work.rate * m(1), b(1), known)
+    why = "The rest of the batch that ends an idle time makes up for those whom a customer finds in its own. "
+    pairs = Terms((work.rate * m(1)) ** 2 * b(2), Factors(work.rate, b(1), m(2) - m(1)))
+    by_departures(working, work.rate * m(1) * b(1), pairs, known, why)
 
 
 def _side_arguments(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) -> None:

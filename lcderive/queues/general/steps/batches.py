@@ -1,5 +1,7 @@
 """Batch arrivals at exponential servers, by cuts."""
 
+from collections.abc import Callable
+
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
@@ -12,6 +14,7 @@ from lcderive.kernel.theorems import queues, transforms
 from lcderive.kernel.theorems.crossing import conservation
 from lcderive.model.laws import Exp
 from lcderive.queues.general.batches import ExponentialBatches
+from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.figures import batch_diagram
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.means import (
@@ -24,7 +27,14 @@ from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.single_law import explain_unhindered
 from lcderive.queues.general.steps.transformed import OfLaw, Steps, Transformed
 from lcderive.queues.general.steps.variables import defined, offer, sojourn_after
-from lcderive.queues.general.steps.weights import MOST_SHOWN, FiniteMeasures, explain_weights, require_values_beyond
+from lcderive.queues.general.steps.weights import (
+    MOST_SEARCHED,
+    MOST_SHOWN,
+    FiniteMeasures,
+    explain_weights,
+    list_probabilities,
+    require_values_beyond,
+)
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
 
@@ -90,9 +100,41 @@ def explain(working: Working, solution: ExponentialBatches) -> None:
         number = _unlimited_measures(notation, solution, size, p, (rate, mu), cut, [*listed, *facts])
         measures = Measures(notation, facts)
         measures.served_in_full(rate * size.moment(1), 1 / mu, sp.Integer(c))
+    with_numbers(working, lambda numeric: list_probabilities(working, numeric.masses, numeric.last))
+    if solution.last <= MOST_SEARCHED:
+        _confirm(working, solution, size, p, mu, [*listed, *facts])
     measures.mean_busy_period(Factors(rate * solution.batch.tail(sp.S.Zero), measures.symbol("P0")))
     if working.wanted:
         _times(measures, solution, p, mu, [cut, *listed], number)
+
+
+def _confirm(
+    working: Working, solution: ExponentialBatches, size: NamedLaw, p: sp.IndexedBase, mu: sp.Expr, uses: Steps
+) -> None:
+    c, last, (L, W) = solution.servers, solution.last, symbols(working, "L", "W")
+    reaching = [solution.batch.tail(sp.Integer(k)) for k in range(last)]
+
+    def per_batch(cost: Callable[[int], int], states: int) -> sp.Expr:
+        """The mean total of a cost by the place in the system that each customer takes, as far as the last."""
+        costs = (sum(reaching[k] * cost(j + k + 1) for k in range(last - j)) for j in range(states))
+        return Terms(*(Factors(total, p[j]) for j, total in enumerate(costs) if total != 0))
+
+    if solution.finite:
+        entering, turns = per_batch(lambda _: 1, last), per_batch(lambda place: max(place, c), last)
+        statements = [equation(Factors(size.moment(1), 1 - symbols(working, "P_block")[0]), entering)]
+    else:
+        entering, statements = size.moment(1), []
+        turns = Terms(L * entering, (size.value(2) + size.value(1)) / 2, per_batch(lambda place: c - place, c - 1))
+    statements.append(equation(Factors(c * mu, entering, W), turns))
+    if solution.last > c or not solution.finite:
+        served = solution.rate * entering
+        statements.append(equation(L, Terms(*symbols(working, "Lq"), Quotient(served, mu))))
+    text = say(
+        "follow the customers of one batch, which finds time averages. One that takes place {} stays for {} times {} "
+        "on average. Adding over those who enter,",
+        n, sp.Max(n, c), 1 / (c * mu),
+    )  # fmt: skip
+    confirm(working, text, *statements, uses=uses)
 
 
 def _finite_measures(

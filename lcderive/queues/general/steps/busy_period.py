@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Quotient, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.special import LambertW
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import say
@@ -11,6 +11,7 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Det, Exp
+from lcderive.queues.general.steps.checks import confirm
 from lcderive.queues.general.steps.notation import marked, stated
 from lcderive.queues.general.steps.pollaczek import Stream
 from lcderive.queues.general.steps.transformed import OfLaw, Transformed
@@ -26,6 +27,9 @@ def explain_busy_period(stream: Stream, who: str = "customer") -> None:
         period = branching(stream, who, "busy")
         solved = _solve(stream, period) if isinstance(stream.jump.law, Exp | Det) else None
         offer_period(period, _by_services(stream, period, solved) if isinstance(stream.jump.law, Det) else None, solved)
+        if not period.diverging(1):
+            rho, text = stream.notation.rho, "each arrival at an idle server starts a period, and these fill the load:"
+            confirm(period.working, text, equation(Factors(stream.rate, 1 - rho, period.moment(1)), rho))
 
 
 def branching(stream: Stream, who: str, name: str = "") -> Transformed:

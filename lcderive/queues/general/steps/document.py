@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Exhibit
+from lcderive.model.parameters import general_laws
 from lcderive.queues.general.base import SolvedQueue
 from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.finite_room import FiniteRoom
@@ -25,9 +25,10 @@ from lcderive.queues.general.steps import (
     renewal_arrivals,
     single_server,
 )
+from lcderive.queues.general.steps.checks import write_checks, write_numbers
 from lcderive.queues.general.steps.figures import class_table, number_figure, standard_figures
 from lcderive.queues.general.steps.tables import tabulate_wanted
-from lcderive.queues.general.steps.weights import list_probabilities
+from lcderive.queues.general.steps.variables import confirm_means, describe_all
 from lcderive.rules.working import Working
 
 _ARGUMENTS: dict[type[SolvedQueue], Callable[[Working, Any], None]] = {
@@ -42,28 +43,20 @@ _ARGUMENTS: dict[type[SolvedQueue], Callable[[Working, Any], None]] = {
 }
 
 
-def explain(working: Working, solved: SolvedQueue) -> None:
-    if isinstance(solved, SingleServer) and solved.batch:
-        batch_work.explain(working, solved)
-    else:
-        _ARGUMENTS[type(solved)](working, solved)
+def explain(working: Working, solved: SolvedQueue, route: Callable[[Working, Any], None] | None = None) -> None:
+    in_batches = isinstance(solved, SingleServer) and solved.batch
+    (route or (batch_work.explain if in_batches else _ARGUMENTS[type(solved)]))(working, solved)
+    describe_all(working)
+    if (general := general_laws(solved.queue)) or route or not working.domain.parameters <= working.values.keys():
+        working.section("Checks")
+        confirm_means(working)
+        write_checks(working, general)
 
 
-def explain_numbers(working: Working, solved: SolvedQueue, numeric: SolvedQueue) -> None:
-    """`numeric` is of the same kind, and has the values put in."""
-    match numeric, solved:
-        case SingleServer(), SingleServer():
-            single_server.explain_numbers(working, solved, numeric)
-        case ExponentialBatches(), _:
-            list_probabilities(working, numeric.masses, numeric.last)
-        case FiniteRoom(), _:
-            finite_room.explain_numbers(working, numeric)
-        case FixedService(), _:
-            fixed_service.explain_numbers(working, numeric)
-        case RenewalArrivals(), _:
-            renewal_arrivals.explain_numbers(working, numeric)
-        case Relations(nobody_waits=True), Relations(nobody_waits=False):
-            raise NeedsValues("At these values nobody waits, which settles every measure.")
+def explain_numbers(working: Working, numeric: SolvedQueue) -> None:
+    write_numbers(working, numeric)
+    confirm_means(working)
+    write_checks(working)
     tabulate_wanted(working, numeric.quantities())
 
 

@@ -16,6 +16,7 @@ from lcderive.laws.partial import OnlyMean
 from lcderive.laws.transforms import TransformLaw
 from lcderive.model.queue import Queue
 from lcderive.queues.general.batches import ExponentialBatches
+from lcderive.queues.general.fixed_service import FixedService, root_in_disc
 from lcderive.rules.plots import density_figure, mass_figure
 from lcderive.rules.solution import Quantities
 
@@ -23,7 +24,7 @@ PLOT_BITS = 14
 POINTS = 60
 LEFT_OUT = 0.02
 DIGITS = 6
-STATES_DRAWN = 4
+STATES_DRAWN, ROOTS_DRAWN = 4, 200
 CLASS_COLUMNS = {
     "throughput": "throughput",
     "Wq": "wait",
@@ -137,3 +138,20 @@ def batch_diagram(solution: ExponentialBatches, rate: sp.Expr, service_rate: sp.
         return Diagram(nodes, arrows, cuts=[min(last, 2) - 0.5])
 
     return Figure("Departures, and the batches that leave state 0; the other states send out the same.", draw)
+
+
+def roots_figure(solution: FixedService) -> Figure:
+    def draw() -> Plot:
+        import numpy as np
+
+        c = solution.servers
+        chosen = np.unique(np.linspace(0, int(c) - 1, ROOTS_DRAWN).round().astype(int)).tolist()
+        roots = [complex(to_float(root_in_disc(solution.offered / c, k, c))) if k else 1 + 0j for k in chosen]
+        circle = np.exp(2j * np.pi * np.linspace(0, 1, 121))
+        series = [
+            Series(circle.real.tolist(), circle.imag.tolist(), "dashed", colour=-1),
+            Series([z.real for z in roots], [z.imag for z in roots], "dots", colour=0),
+        ]
+        return Plot(series, "real part", "imaginary part", equal_scales=True)
+
+    return Figure("The roots in the unit disc.", draw)

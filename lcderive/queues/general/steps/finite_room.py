@@ -9,7 +9,7 @@ from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Where, equation
-from lcderive.kernel.step import Detail
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.crossing import conservation
 from lcderive.kernel.warrants.evaluation import Evaluates
@@ -17,6 +17,7 @@ from lcderive.laws.counts import Tabulated
 from lcderive.model.parameters import general_laws
 from lcderive.queues.general.arrivals import poisson_during
 from lcderive.queues.general.finite_room import FiniteRoom
+from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.figures import decimal
 from lcderive.queues.general.steps.law_steps import NamedLaw, expectation
 from lcderive.queues.general.steps.means import (
@@ -29,7 +30,6 @@ from lcderive.queues.general.steps.weights import MOST_SHOWN, FiniteMeasures, by
 from lcderive.rules.working import Working
 
 n = COUNT
-RECURRENCE = ("the probabilities of arrivals", "the cut equation", "total probability", "the time averages")
 
 
 def explain(working: Working, solution: FiniteRoom) -> None:
@@ -120,17 +120,34 @@ def explain(working: Working, solution: FiniteRoom) -> None:
     measures.state("P_block", "Arrivals are lost as often as it is full:", as_seen(p[room]))
     served = measures.state("throughput", "So customers are served at the rate", admitted(rate, lost))
     measures.means(served, service.moment(1), 1)
+    if 1 < room <= MOST_SHOWN:
+        i, (Wq, W), mean = notation.k, symbols(working, "Wq", "W"), service.moment(1)
+        rests = (sp.Sum(Terms(rho, -sp.Sum(more[j], (j, 0, i - 1))), (i, 1, room - max(m, 1))) for m in range(room))
+        found = Terms(*(Factors(pi[m], rest) for m, rest in enumerate(rests)))
+        wait = Terms(Factors(mean, sp.Sum(Factors(n - 1, pi[n]), (n, 1, room - 1))), Quotient(found, rate))
+        text = say(
+            "add up what those admitted wait for: a service for each in the line, and the rest of the one in progress. "
+            "After arrival number {} in a service, the rest is the mean number of later arrivals divided by {}:",
+            i, rate,
+        )  # fmt: skip
+        confirm(working, text, equation(Wq, wait), equation(W, Terms(Wq, mean)))
     reason = "An admitted customer waits unless it finds the system empty:"
     measures.offer("P_wait", reason, as_seen(Terms(1, Factors(-1, Quotient(p[0], entering)))))
     measures.mean_busy_period(Factors(rate, measures.symbol("P0")))
+    with_numbers(working, partial(_explain_numbers, working, a, pi, chances, (cut, total, solved)))
 
 
-def explain_numbers(working: Working, numeric: FiniteRoom) -> None:
+def _explain_numbers(
+    working: Working,
+    a: sp.IndexedBase,
+    pi: sp.IndexedBase,
+    chances: Step,
+    equations: tuple[Step, ...],
+    numeric: FiniteRoom,
+) -> None:
     """The probabilities in a table, put back into the last cut that the table reaches."""
     give_probabilities(working, numeric.masses, numeric.room)
-    by_rule = {step.rule: step for step in working.steps}
-    chances, cut, total, solved = (by_rule[rule] for rule in RECURRENCE)
-    relation, a, pi = cut.statements[0].args[0], chances.statements[0].lhs.base, total.statements[0].lhs.function.base
+    cut, relation = equations[0], equations[0].statements[0].args[0]
     last = min(numeric.room - 1, MOST_SHOWN)
     during = Tabulated(partial(poisson_during, numeric.service, numeric.rate), [numeric.rate], exact=False)
 
@@ -145,7 +162,7 @@ def explain_numbers(working: Working, numeric: FiniteRoom) -> None:
         if chances.statements[0].has(Mean):
             lists[a[n]] = by_index(during.__getitem__, 0, last)
         working.step(
-            Evaluates(working.values, lists, (cut, total, solved)),
+            Evaluates(working.values, lists, equations),
             "the probabilities put back",
             say("The recurrence gives the table. Put back into {}, its last row satisfies", cut),
             equation(*(plain(side).xreplace({n: sp.Integer(last)}).doit() for side in relation.args)),

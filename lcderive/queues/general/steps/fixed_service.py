@@ -2,22 +2,19 @@
 
 import sympy as sp
 
-from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.checker import Multiple, Theorem
-from lcderive.kernel.exhibits import Figure, Plot, Series
-from lcderive.kernel.prose import say
-from lcderive.kernel.statements import Approx, Where, equation, less
+from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.statements import Probability, Where, equation, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import queues, transforms
-from lcderive.kernel.warrants.evaluation import Evaluates
-from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import Det
 from lcderive.queues.general.base import SEEN
 from lcderive.queues.general.fixed_service import FixedService, root_in_disc
+from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.crommelin import MOST_COMPARED, explain_crommelin
-from lcderive.queues.general.steps.figures import decimal
+from lcderive.queues.general.steps.figures import roots_figure
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.means import (
     Measures,
@@ -31,7 +28,6 @@ from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 
 x, n, ONE = LEVEL, COUNT, sp.S.One
-MOST_ROOTS_DRAWN = 200
 
 
 def explain(working: Working, solution: FixedService) -> None:
@@ -43,6 +39,7 @@ def explain(working: Working, solution: FixedService) -> None:
     values = explain_crommelin(
         notation, argument.wait, solved, argument.rate, argument.length, solution.servers, [argument.load]
     )
+    with_numbers(working, lambda numeric: argument.confirm(roots, numeric))
     measures = Measures(notation, [argument.load])
     measures.served_in_full(argument.rate, argument.length, solution.servers)
     measures.mean_busy_period(Factors(argument.rate, measures.symbol("P0")))
@@ -267,11 +264,47 @@ class _Argument:
         times_and_numbers(notation, self.rate, self.length, [self.load])
         return solved
 
+    def confirm(self, roots: _Roots, numeric: FixedService) -> None:
+        """The roots in a picture, and the results against the chances that the power series gives."""
+        working, c, p, a, count = self.working, self.c, self.p, self.rate * self.length, int(numeric.servers)
+        working.given("the roots", "The figure shows the roots.", exhibits=[roots_figure(numeric)], uses=[roots.roots])
+        if count > MOST_COMPARED:
+            return
+        (L, Lq, waits), law = symbols(working, "L", "Lq", "P_wait"), numeric.quantities()["number"]()
+        (q,) = working.giving("wait.cdf")[0].statements[0].atoms(sp.IndexedBase)
+        known = {
+            p[n]: by_index(lambda state: law.pmf(sp.Integer(state)), 0, count - 1),
+            q[n]: by_index(lambda state: numeric.ahead(sp.Integer(state), sp.S.Zero, more=False), 0, count - 1),
+        }
+        half = sp.S.Half
+
+        def over_idle(weight: sp.Expr) -> sp.Expr:
+            return sp.Sum(Factors(weight, p[n]), (n, 0, c - 1))
+
+        confirm(
+            working,
+            "take the chances that a server is idle from the power series. They give the polynomial, the busy servers "
+            "and those who do not wait; and over one service time the mean square of the number does not change:",
+            equation(
+                self.few.statements[0].rhs.xreplace({self.notation.z: half}),
+                Factors(-half, over_idle(ONE), roots.function(half)),
+            ),
+            equation(Terms(L, -Lq), Terms(c, -over_idle(c - n))),
+            equation(1 - waits, over_idle(ONE)),
+            equation(Probability(sp.Le(self.wait, 0)), over_idle(ONE)),
+            equation(Factors(2, c - a, Lq), Terms(a**2, -c * (c - 1), over_idle(c * (c - 1) - n * (n - 1)))),
+            uses=[*working.giving("wait.cdf"), self.few],
+            known=known,
+        )
+
     def find_transforms(self, roots: _Roots, solved: Step, values: Variable, service: NamedLaw) -> None:
         working, notation, V, facts = self.working, self.notation, self.wait, [self.load]
         working.section("Transforms and moments")
         waiting = Transformed(notation, notation.random("N_q", "M_q"), "the number waiting", solved, [roots], facts)
-        waiting.mean_is("Lq")
+        Lq, source = working.results["Lq"]
+        text: Prose | str = say("The mean of the number waiting, {}, was found in {}:", waiting.symbol, source)
+        mean = working.given("the mean", text, equation(waiting.moment(1), Lq), uses=[source])
+        waiting.know(1, waiting.moment(1), [mean, source, *facts])
         number = Transformed(notation, notation.random("N", "M"), "the number present", self.later, [waiting], facts)
         offer_seen(working, offer(number, "number"))
         if notation.wants_law("wait", "sojourn"):
@@ -285,56 +318,3 @@ class _Argument:
             if notation.wants_law("sojourn"):
                 T, noun = notation.random("T", "Y"), "the time in the system"
                 sojourn_after(wait, service, T, values=lambda step: Moved(T, noun, [step], values, service.law.mean))
-
-
-def explain_numbers(working: Working, numeric: FixedService) -> None:
-    """The roots in a picture, and the first balance equation as a check on the probabilities."""
-    c, law = int(numeric.servers), numeric.quantities()["number"]()
-
-    def draw() -> Plot:
-        import numpy as np
-
-        chosen = np.unique(np.linspace(1, c - 1, MOST_ROOTS_DRAWN).round()).tolist()
-        roots = [
-            1 + 0j,
-            *(
-                complex(to_float(root_in_disc(numeric.offered / c, sp.Integer(int(k)), numeric.servers)))
-                for k in chosen
-            ),
-        ]
-        circle = np.exp(2j * np.pi * np.linspace(0, 1, 121))
-        series = [
-            Series(circle.real.tolist(), circle.imag.tolist(), "dashed", colour=-1),
-            Series([z.real for z in roots], [z.imag for z in roots], "dots", colour=0),
-        ]
-        return Plot(series, "real part", "imaginary part", equal_scales=True)
-
-    empty, few = sp.Symbol("p_0"), working.names.symbol("q_0", "b_0")
-    working.step(
-        Evaluates({}, {empty: numeric.empty, few: law.cdf(numeric.servers)}),
-        "the first balance equation",
-        say(
-            "As a check, the system is empty after one service time only if nobody was waiting and nobody came. The "
-            "product over the roots gives {}, the series gives {}, and they agree on this:",
-            Approx(empty, decimal(numeric.empty)), Approx(few, decimal(law.cdf(numeric.servers))),
-        ),
-        equation(empty, Factors(sp.exp(-numeric.offered), few)),
-        exhibits=[Figure("The roots in the unit disc.", draw)],
-    )  # fmt: skip
-    if c <= MOST_COMPARED:
-        _put_back_idle_states(working, law, c)
-
-
-def _put_back_idle_states(working: Working, law: Distribution, servers: int) -> None:
-    by_rule = {step.rule: step for step in working.steps}
-    few, factored = by_rule["the states with an idle server"], by_rule["the polynomial in factors"]
-    (p,), (polynomial, factors) = few.statements[0].atoms(sp.Indexed), factored.statements[0].args
-    implicit = {p: by_index(lambda state: law.pmf(sp.Integer(state)), 0, servers - 1)}
-    working.attempt(
-        Evaluates(working.values, {**implicit, factors.args[0]: law.cdf(sp.Integer(servers - 1))}),
-        "the idle states put back",
-        say("With the probabilities from the series, {} agrees with {} at 1/2:", few, factored),
-        equation(polynomial.func(sp.S.Half), factors.xreplace({polynomial.args[0]: sp.S.Half})),
-        uses=[few, by_rule["the product over the roots"], by_rule["the load"]],
-        detail=Detail.FULL,
-    )

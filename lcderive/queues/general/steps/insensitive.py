@@ -17,6 +17,7 @@ from lcderive.model.queue import CustomerClass
 from lcderive.queues.exponential import exponential_rate
 from lcderive.queues.general.insensitive import Insensitive
 from lcderive.queues.general.steps.busy_period import explain_busy_period
+from lcderive.queues.general.steps.checks import confirm, symbols
 from lcderive.queues.general.steps.law_steps import NamedLaw, PooledLaw
 from lcderive.queues.general.steps.means import (
     Measures,
@@ -44,6 +45,7 @@ def explain(working: Working, solution: Insensitive) -> None:
     measures, mean_number = argument.find_probabilities(argument.balance())
     served = argument.find_measures(measures, mean_number)
     argument.split_by_class(measures, served)
+    argument.confirm(served, measures.facts)
     if working.wanted:
         argument.find_other_measures(measures, served)
 
@@ -153,11 +155,13 @@ class _Argument:
             "independent, the density is the same in whatever order they are listed, and the rates are equal in every "
             "place"
         )
+        solved = equation(f(x, y), Factors(growth, service.tail(x), before(y)))
         if self.solution.shares:
-            solved = equation(f(x, y), Factors(growth, service.tail(x), before(y)))
             product = working.follows("the product form", text + ":", solved, uses=[crossing])
         else:
-            product = working.given("the product form", text + ".", uses=[crossing])
+            with working.substeps():
+                working.follows("the product form", "The speed is 1, so", solved, uses=[crossing])
+            product = working.given("the product form", text + ".")
         ground = queues.insensitivity(p, n, self.busy, self._arriving(n - 1), service.moment(1))
         return working.theorem(
             ground.on(n >= 1 if self.top == sp.oo else sp.And(n >= 1, n <= self.top)),
@@ -278,6 +282,34 @@ class _Argument:
         for name in names if self.working.wanted else ():
             self.working.result(f"{name}(x)", stay, step)
         return served
+
+    def confirm(self, served: sp.Expr, facts: Steps) -> None:
+        working, p, c, mean = self.working, self.p, self.queue.servers, self.service.moment(1)
+        (L, W), one = symbols(working, "L", "W"), {n: sp.S.One}
+        statements = [
+            equation(Factors(self._arriving(sp.S.Zero), p[0]), Quotient(Factors(self.busy, p[n]), mean).xreplace(one))
+        ]
+        if self.top != sp.oo:
+            turns = sp.Max(1, (n + 1) / c) if self.solution.shares else sp.S.One
+            entering, stays = (sp.Sum(Factors(self._arriving(n), p[n], w), (n, 0, self.top - 1)) for w in (1, turns))
+            leaving = Quotient(sp.Sum(Factors(self.busy, p[n]), (n, 1, self.top)), mean)
+            statements = [
+                equation(served, entering),
+                equation(served, leaving),
+                equation(served * W, Factors(mean, stays)),
+            ]
+        elif self.solution.shares:
+            idle = [sp.Sum(Factors(c - 1 - n, p[n]), (n, 0, c - 1))] * (c != 1)
+            statements.append(equation(c * W, Factors(mean, Terms(L, 1, *idle))))
+        for each, own in zip(self.queue.classes, self.own, strict=True):
+            share = Quotient(each.rate * own.moment(1), self.notation.rho)
+            statements.append(equation(*symbols(working, f"{each.key}.L"), Factors(share, L)))
+        text = (
+            "the means must be those of exponential services taken in order of arrival. Then customers enter as fast "
+            "as they leave, and each stays for its turn and its service"
+        )
+        text += ", and each class has its share of the load:" if self.own else ":"
+        confirm(working, text, *statements, uses=facts)
 
     def split_by_class(self, overall: Measures, all_served: sp.Expr) -> None:
         for i, (each, own) in enumerate(zip(self.queue.classes, self.own, strict=True), 1):

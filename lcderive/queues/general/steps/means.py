@@ -1,6 +1,6 @@
 """Measures that follow in one step from those before, such as the throughput or the mean busy period."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TypeAlias
 
 import sympy as sp
@@ -12,6 +12,7 @@ from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import infinite, little, mean_of_sum
+from lcderive.queues.general.steps.checks import Uses
 from lcderive.queues.general.steps.notation import Notation, stated
 from lcderive.queues.general.steps.variables import Zero
 from lcderive.queues.measures import AS_A_MEAN, MEASURES
@@ -21,7 +22,6 @@ NOUNS = {"busy.mean": "mean busy period", "busy_servers": "busy servers"}
 MEANS = ("Wq", "W", "Lq", "L")
 # The theorem that gives a measure, once it is told its symbol; or else the formula that defines the measure.
 Ground: TypeAlias = Callable[[sp.Expr], Theorem] | sp.Expr
-Uses = Iterable[Step | None]
 
 
 def as_seen(average: sp.Expr) -> Ground:

@@ -6,11 +6,12 @@ from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Variance, Where, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import mean_from_tail
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.integration import Integrates
+from lcderive.queues.general.steps.checks import RULE
 from lcderive.queues.general.steps.notation import Notation, stated
 from lcderive.rules.variables import ByDensity, ByMasses, ByTail
 from lcderive.rules.working import Working
@@ -59,10 +60,17 @@ def explain(working: Working, rate: sp.Expr) -> None:
         total = equation(left, sp.Sum(Factors(weight, mass), (n, 0, sp.oo)))
         step = working.worked_out(total, rule, text, rate * t, uses=[law], gives=[f"count.{name}"])
         working.result(f"{count}.{name}", left, step)
-    _gaps(notation, rate, law)
+    gap, arrival = _gaps(notation, rate, law)
+    working.attempt(
+        Evaluates({}), RULE, "As a check, the gaps fill the time, and the time of an event is a sum of gaps:",
+        equation(Mean(N(t)) * gap, t), equation(arrival, notation.k * gap),
+        uses=[step for name, (_, step) in working.results.items() if name.endswith("mean")],
+        detail=Detail.FULL, second_route=True,
+    )  # fmt: skip
 
 
-def _gaps(notation: Notation, rate: sp.Expr, law: Step) -> None:
+def _gaps(notation: Notation, rate: sp.Expr, law: Step) -> tuple[sp.Expr, sp.Expr]:
+    """Returns the means of a gap and of the time of an event."""
     working, names, k = notation.working, notation.working.names, notation.k
     working.section("The gaps")
     G, S, f = notation.random("A", "G"), sp.IndexedBase(names.family("S", "T")), names.function("f", "g")
@@ -91,3 +99,4 @@ def _gaps(notation: Notation, rate: sp.Expr, law: Step) -> None:
         say("Its mean is that of {} gaps:", k), k / rate, warrant=Integrates(), uses=[erlang], gives=["arrival.mean"],
     )  # fmt: skip
     working.result(f"arrival({k}).mean", Mean(S[k]), step)
+    return Mean(G), Mean(S[k])

@@ -16,9 +16,10 @@ from lcderive.kernel.statements import Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import queues, transforms
 from lcderive.kernel.theorems.probability import infinite
-from lcderive.kernel.warrants.termwise import Transforms
+from lcderive.kernel.warrants.termwise import MeanOfMixture, Transforms
 from lcderive.model.laws import General
 from lcderive.model.sample_path import Jump, SamplePath
+from lcderive.queues.general.steps.checks import RULE
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.notation import Notation, chain, if_short, marked
 from lcderive.queues.general.steps.transformed import OfLaw, Transformed
@@ -80,6 +81,7 @@ class Work:
         self.variable, self.density, self.empty, self.crossing = variable, density, empty, crossing
         self.star, self.hat, self._is_wait = marked(variable, "star"), self.jump.hat, is_wait
         self.known_mean: tuple[sp.Expr, list[Step | None]] | None = None
+        self._series: Step | None = None
 
     def _gives(self, *names: str) -> list[str]:
         return list(names) if self._is_wait else []
@@ -221,7 +223,7 @@ class Work:
             equation(self.star(s), Quotient(1 - rho, 1 - rho * remaining)),
             uses=[transformed, residual, idle, *self.stream.basics],
         )
-        working.theorem(
+        self._series = working.theorem(
             queues.benes_series(self.variable, x, rho, sp.IndexedBase(rest)[notation.k], n),
             "the Beneš series",
             say(
@@ -233,6 +235,17 @@ class Work:
             gives=["wait.cdf"],
             boxed=True,
         )
+
+    def confirm_benes_series(self) -> None:
+        if self._series and self.known_mean:
+            rho, mean, jump = self.notation.rho, Mean(self.variable), self.jump
+            rest = Quotient(jump.value(2), 2 * jump.value(1))
+            text = say("As a check, a remaining service has the mean {}, and {} has the mean", rest, self._series)
+            self.working.attempt(
+                MeanOfMixture(self._series, mean, rest), RULE, text,
+                equation(mean, Factors(1 - rho, sp.Sum(Factors(rho**n, n, rest), (n, 0, sp.oo)))),
+                uses=[self._series, *self.known_mean[1], *self.stream.basics], detail=Detail.FULL, second_route=True,
+            )  # fmt: skip
 
     @cached_property
     def mean(self) -> Step:

@@ -10,6 +10,7 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import little, mean_of_sum
 from lcderive.queues.general.priorities import Priorities
+from lcderive.queues.general.steps.checks import confirm
 from lcderive.queues.general.steps.class_laws import ClassLaws, Rank, spare
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.means import (
@@ -300,6 +301,7 @@ class _Argument:
         rate = sp.Add(*(each.rate for each in classes))
         notation.measures.by_little("W", rate, (notation.written_out(total / rate) or [L / rate])[0], uses)
         Measures(notation, uses).waits_from_sojourn(rate, notation.rho / rate)
+        self._confirm(rate)
         if self.discipline == "priority":
             working.section("All classes together")
             weighted = Terms(*(Factors(each.load, each.means["Wq"]) for each in classes))
@@ -310,3 +312,20 @@ class _Argument:
                 equation(weighted, Quotient(Factors(notation.rho, self.remaining[0]), 1 - notation.rho)),
                 uses=[*self.waits, *self.facts],
             )
+
+    def _confirm(self, rate: sp.Expr) -> None:
+        present, squares, stays = [], [], []
+        for own in self.classes:
+            mean, square = own.service.moment(1), own.rate * own.service.moment(2) / 2
+            begun = Terms(square, -own.load * mean)
+            is_stretched = self.discipline == "preemptive" and own.number > 1
+            present += [mean * own.means["L"], Quotient(begun, self._spare(own.number - 1)) if is_stretched else begun]
+            squares.append(square)
+            stays.append(Factors(own.rate / rate, own.means["Wq"] + mean))
+        confirm(
+            self.working,
+            "add up the work present: a mean service for each customer, corrected for those that have begun. Its "
+            "square falls as fast as arrivals raise it. And the mean stay is also the average over the classes:",
+            equation(Factors(1 - self.notation.rho, Terms(*present)), Terms(*squares)),
+            equation(self.notation.measures.symbol("W"), Terms(*stays)),
+        )

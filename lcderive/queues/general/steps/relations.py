@@ -2,12 +2,16 @@
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Terms
+from lcderive.algebra.nodes import Factors, Terms
+from lcderive.errors import NeedsValues
+from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import equation
+from lcderive.kernel.statements import Mean, equation
+from lcderive.kernel.step import Detail
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import little, mean_of_sum
 from lcderive.queues.general.relations import Relations
+from lcderive.queues.general.steps.checks import RULE, with_numbers
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.means import (
     Measures,
@@ -72,6 +76,7 @@ def explain(working: Working, solution: Relations) -> None:
         measures.nobody_waits(why)
         explain_unhindered(service)
         return
+    with_numbers(working, _require_waits)
     with working.substeps():
         working.theorem(mean_of_sum(W, [Wq, service.moment(1)]), "the time in the system", "Means add up:")
         working.theorem(little(Lq, rate, Wq), "Little's law", "Little's law holds for the line,")
@@ -90,7 +95,7 @@ def explain(working: Working, solution: Relations) -> None:
     if queue.discipline == "fcfs" and service.has_moment(2):
         working.section("The mean work")
         area, V = remaining_service(notation, service), notation.random("V", "U")
-        working.theorem(
+        work = working.theorem(
             queues.mean_work(V, rate, Wq, service.moment(1), service.moment(2)),
             "the mean work",
             say(
@@ -101,3 +106,15 @@ def explain(working: Working, solution: Relations) -> None:
             uses=[area, *service.moments(2)],
             boxed=True,
         )
+        spare, rest = 1 - rate * service.moment(1), rate * service.moment(2) / 2
+        text = (
+            "As a check, with Poisson arrivals at one server the mean wait is the mean work. The left side below is "
+            "then 0, and the right side is 0 by the Pollaczek-Khinchine formula, which crossings give:"
+        )
+        statement = equation(Terms(Mean(V), -Wq), Terms(rest, Factors(-1, spare, Wq)))
+        working.attempt(Follows(), RULE, text, statement, uses=[work], detail=Detail.FULL, second_route=True)
+
+
+def _require_waits(numeric: Relations) -> None:
+    if numeric.nobody_waits:
+        raise NeedsValues("At these values nobody waits, which settles every measure.")

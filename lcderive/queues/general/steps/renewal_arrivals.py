@@ -13,14 +13,16 @@ from lcderive.kernel.theorems.probability import mean_of_sum
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.closed import GammaMixture
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals
-from lcderive.queues.general.steps.age_laws import Gammas, explain_counts, explain_sojourn
+from lcderive.queues.general.steps.age_laws import explain_counts, explain_sojourn
 from lcderive.queues.general.steps.ages import Ages
+from lcderive.queues.general.steps.checks import with_numbers
 from lcderive.queues.general.steps.idle_servers import Sets, explain_delay
 from lcderive.queues.general.steps.means import (
     state_mean,
     times_and_numbers,
 )
 from lcderive.queues.general.steps.notation import Notation, stated
+from lcderive.queues.general.steps.variables import Gammas
 from lcderive.queues.general.steps.weights import by_index
 from lcderive.rules.working import Working
 from lcderive.rules.writing import stated_number
@@ -32,12 +34,13 @@ FEW_SERVERS = 2
 def explain(working: Working, solution: RenewalArrivals) -> None:
     ages = Ages(Notation(working, solution.quantities()), solution)
     exponential, sets = _find_wait(ages)
+    with_numbers(working, lambda numeric: _explain_numbers(working, numeric))
     explain_counts(ages, exponential, sets)
     if ages.notation.wants_law("sojourn"):
         explain_sojourn(ages, sets)
 
 
-def explain_numbers(working: Working, numeric: RenewalArrivals) -> None:
+def _explain_numbers(working: Working, numeric: RenewalArrivals) -> None:
     for name in working.implicit:
         if isinstance(name, sp.Indexed):
             working.implicit[name] = by_index(numeric.found, 0, int(numeric.servers) - 1)

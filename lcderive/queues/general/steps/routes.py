@@ -13,6 +13,7 @@ from lcderive.kernel.theorems import queues, transforms
 from lcderive.kernel.theorems.probability import little
 from lcderive.queues.general.single_server import SingleServer
 from lcderive.queues.general.steps.busy_period import explain_busy_period
+from lcderive.queues.general.steps.checks import confirm, symbols
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.means import (
     giving,
@@ -283,6 +284,10 @@ def by_embedded_chain(working: Working, solution: SingleServer) -> None:
         _state(stream, "L", "the mean number", text, formula, [squares, means, arriving, seen])
         working.section("Little's law")
         times_from_number(notation, rate, service.moment(1), [stream.load, *service.moments(1, 2)])
+        Wq, Lq = symbols(working, "Wq", "Lq")
+        ahead = Terms(rate * service.moment(2) / 2, Factors(Lq, service.moment(1)))
+        text = "an arrival waits for the remaining service, and for a whole one for each in the line:"
+        confirm(working, text, equation(Wq, ahead))
     _side_arguments(stream)
 
 

@@ -1,5 +1,7 @@
 """M/G/1 by level crossing."""
 
+from functools import partial
+
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
@@ -17,6 +19,7 @@ from lcderive.model.workload import virtual_wait_path
 from lcderive.queues.general.base import SEEN
 from lcderive.queues.general.single_server import SingleServer
 from lcderive.queues.general.steps.busy_period import explain_busy_period
+from lcderive.queues.general.steps.checks import by_departures, with_numbers
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.means import Measures, infinite_means, state_mean, times_and_numbers
 from lcderive.queues.general.steps.notation import Notation, if_short
@@ -30,7 +33,6 @@ from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 
 n = COUNT
-BY_CROSSINGS = "the wait by level crossing"
 
 
 def service_in_words(service: NamedLaw) -> Prose:
@@ -46,6 +48,8 @@ def finish_with_little(stream: Stream) -> None:
     """The other three means, from the mean wait."""
     stream.notation.working.section("Little's law")
     times_and_numbers(stream.notation, stream.rate, stream.jump.moment(1), stream.basics)
+    load, second = (stream.rate**k * stream.jump.value(k) for k in (1, 2))
+    by_departures(stream.notation.working, load, second, stream.basics)
 
 
 def plain_measures(stream: Stream) -> Measures:
@@ -60,8 +64,8 @@ def explain(working: Working, solution: SingleServer) -> None:
     phases = law.k if isinstance(law, Erlang) else law.shape if isinstance(law, Gamma) else None
     if phases in working.values and working.values[phases].is_Integer:
         raise NeedsValues("With a known number of phases the density has a closed form.", [phases])
-    working.once(BY_CROSSINGS, lambda: True)
     closed = solution.virtual_wait
+    with_numbers(working, partial(_explain_numbers, working, closed))
     work = _in_closed_form(working, solution, closed) if closed else _by_transform(working, solution)
     if working.wanted:
         _other_variables(work, solution)
@@ -69,11 +73,9 @@ def explain(working: Working, solution: SingleServer) -> None:
         explain_busy_period(work.stream)
 
 
-def explain_numbers(working: Working, solved: SingleServer, numeric: SingleServer) -> None:
-    if not working.once(BY_CROSSINGS, lambda: False):
-        return
-    if solved.virtual_wait and numeric.virtual_wait:
-        solved.virtual_wait.explain_numbers(working, numeric.virtual_wait)
+def _explain_numbers(working: Working, closed: VirtualWait | None, numeric: SingleServer) -> None:
+    if closed and numeric.virtual_wait:
+        closed.explain_numbers(working, numeric.virtual_wait)
     elif not working.asks:
         tabulate(working, numeric.quantities(), "wait", "the wait", working.giving("wait.cdf")[-1])
 
@@ -100,6 +102,7 @@ def _in_closed_form(working: Working, solution: SingleServer, virtual_wait: Virt
     _state_mean_wait(work, steps.mean_value, [steps.mean_step])
     if "all" in working.wanted:
         work.state_benes_series()
+        work.confirm_benes_series()
     return work
 
 
@@ -137,6 +140,7 @@ def _state_mean_wait(work: Work, value: sp.Expr, uses: list[Step | None], higher
     text = say("Poisson arrivals see time averages, so the mean wait of a customer is the mean of {}:", work.variable)
     ground = arrivals_see((work.notation.measures.symbol("Wq"), Mean(work.variable)))
     state_mean(work.notation, "Wq", ground, "the mean wait", text, value, uses=uses)
+    work.confirm_benes_series()
     if higher:
         work.state_higher_moments()
     finish_with_little(work.stream)

@@ -105,16 +105,9 @@ class Transformed(Part):
         self._steps[order] = list(steps)
         self.notation.written[self.moment(order)] = plain(value).xreplace(self.notation.written)
 
-    def mean_is(self, quantity: str) -> None:
-        """The mean is this result, if the document has it."""
-        if 1 in self._steps or quantity not in self.working.results:
-            return
-        symbol, source = self.working.results[quantity]
-        value = next(stated.args[-1] for stated in source.statements if stated.args[0] == symbol)
-        text = say("The mean of {}, {}, was found in {}:", self.noun, self.symbol, source)
-        step = self.working.given("the mean", text, equation(self.moment(1), symbol), uses=[source])
-        is_written_out = value.free_symbols <= self.working.domain.parameters
-        self.know(1, value if is_written_out else self.moment(1), [step, source, *self.uses])
+    def known(self, order: int) -> Steps:
+        """The steps that give a moment, if they are written."""
+        return self._steps.get(order, [])
 
     def moments(self, *orders: int) -> Steps:
         for order in orders:

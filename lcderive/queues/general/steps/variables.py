@@ -11,17 +11,18 @@ from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import Unsupported
 from lcderive.kernel.checker import Follows, Theorem
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import equation
+from lcderive.kernel.statements import Variance, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import probability, queues, transforms
 from lcderive.kernel.warrants.evaluation import Evaluates
-from lcderive.laws.closed import GeometricTail
+from lcderive.laws.closed import GammaMixture, GeometricTail
 from lcderive.queues.general.base import SEEN
+from lcderive.queues.general.steps.checks import confirm
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.notation import Notation, marked, ordinal
 from lcderive.queues.general.steps.transformed import OfLaw, Part, Transformed
 from lcderive.rules.features import short
-from lcderive.rules.variables import ByMasses, ByTransform, Formula, Variable
+from lcderive.rules.variables import ByMasses, ByTail, ByTransform, Formula, Variable
 from lcderive.rules.working import Working
 
 x, n = LEVEL, COUNT
@@ -53,8 +54,6 @@ class Differentiated(ByTransform):
             text = say("By {} the {} of {} rests on an infinite moment, so", source.step, ordinal(order), self.noun)
             step = working.theorem(probability.infinite(left), "an infinite moment", text, uses=cause, boxed=True)
             return Formula(left, uses=[step])
-        if self.name.endswith("number"):
-            source.mean_is(self.name.removesuffix("number") + "L")
         return Formula(left, uses=source.moments(order))
 
     def _with_atoms(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
@@ -99,13 +98,10 @@ class Moved(Variable):
             if method == "pdf" or (method == "atom" and point.xreplace(working.values).is_integer is False):
                 return self.defined(left, sp.S.Zero, say("All the mass lies on whole multiples of {}, so", self.scale))
             asked, point = ("pmf", point) if method == "atom" else (method, sp.floor(point))
-        if (inner := self.other.formula(working, asked, point)) is None:
+        if (inner := _feature(working, self.other, asked, point)) is None:
             return None
-        uses = inner.uses
-        if inner.ground is not None:
-            uses = [working.worked_out(inner.ground, "the distribution", inner.text, uses=uses)]
         whole = equation(self.symbol, Terms(Factors(self.scale, self.other.symbol), self.shift))
-        return Formula(left, equation(left, inner.left), say("As {},", whole), [*uses, *self.steps])
+        return Formula(left, equation(left, inner[0]), say("As {},", whole), [*inner[1], *self.steps])
 
 
 @dataclass(frozen=True)
@@ -151,6 +147,21 @@ class GeometricMasses(ByMasses):
 
 
 @dataclass(frozen=True)
+class Gammas(ByTail):
+    """`law` has the same tail, and carries out the integrals."""
+
+    law: GammaMixture
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
+        found = super().formula(working, method, at)
+        if method not in ("moment", "lst") or found is None or found.ground is None:
+            return found
+        rule, value = ("moment", self.law.moment(at)) if method == "moment" else ("transform", self.law.lst(at))
+        step = working.worked_out(found.ground, rule, found.text, value, optional=True, uses=self.steps, boxed=True)
+        return Formula(found.left, uses=[step])
+
+
+@dataclass(frozen=True)
 class Zero(Variable):
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula:
         is_one = method in ("lst", "cdf") or (method == "atom" and at == 0)
@@ -191,9 +202,53 @@ def offer(source: Transformed, name: str, values: Variable | None = None, solved
     if not source.is_count and working.wants(f"{name}.lst") and f"{name}.lst({source.argument})" not in working.results:
         step = solved or _with_laws_put_in(source, name, steps) or source.step
         working.result(f"{name}.lst({source.argument})", source.transform, step)
-    if "all" in working.wanted and (second := variable.formula(working, "moment", sp.Integer(2))):
-        working.result(f"{name}.moment(2)", second.left, next(filter(None, second.uses)))
     return variable
+
+
+def _feature(working: Working, variable: Variable, method: str, at: sp.Expr) -> tuple[sp.Expr, list[Step]] | None:
+    """How it is printed, and the steps that give it."""
+    if (found := variable.formula(working, method, at)) is None:
+        return None
+    uses = [step for step in found.uses if step]
+    rule = {"moment": "moment", "lst": "transform"}.get(method, "the distribution")
+    return found.left, [working.worked_out(found.ground, rule, found.text, uses=uses)] if found.ground else uses
+
+
+def describe_all(working: Working) -> None:
+    """Under `--for all`, the spread of each variable, and what the tail of a time says of it."""
+    if "all" not in working.wanted:
+        return
+    working.section("More on the distributions")
+    for name, variable in working.variables.items():
+        if name == "seen" or isinstance(variable, Zero | Alike) or f"{name}.var" in working.results:
+            continue
+        features = {"mean": ("moment", sp.S.One), "moment(2)": ("moment", sp.Integer(2))}
+        if isinstance(variable, ByTail):
+            s = working.common("s", "theta", "omega", positive=True)
+            features |= {f"lst({s})": ("lst", s)} | ({"pdf(x)": ("pdf", x)} if isinstance(variable, Gammas) else {})
+        found = {key: each for key, asked in features.items() if (each := _feature(working, variable, *asked))}
+        for key, (left, steps) in found.items():
+            if steps and (key != "mean" or name == "found"):
+                working.result(f"{name}.{key}", left, steps[0])
+        (mean, first), (square, second), spread = found["mean"], found["moment(2)"], Variance(variable.symbol)
+        text, uses = say("So the variance of {} is", variable.noun), [*second, *first]
+        if second and second[0].statements[-1].args[-1] == sp.oo:
+            step = working.theorem(probability.infinite(spread), "the variance", text, uses=second)
+        else:
+            step = working.given("the variance", text, equation(spread, Terms(square, -(mean**2))), uses=uses)
+        working.result(f"{name}.var", spread, step)
+
+
+def confirm_means(working: Working) -> None:
+    """Each mean that has come from a transform, against the same by the argument in means."""
+    for name, variable in working.variables.items():
+        owner, dot, last = name.rpartition(".")
+        result = working.results.get(owner + dot + {"wait": "Wq", "sojourn": "W", "number": "L"}.get(last, last))
+        if not (result and isinstance(variable, Differentiated) and (steps := variable.source.known(1))):
+            continue
+        if steps[0] not in result[1].ancestors():
+            text = say("the transform of {} has given the mean that was found without it:", variable.noun)
+            confirm(working, text, equation(variable.source.moment(1), result[0]), uses=steps)
 
 
 def _with_laws_put_in(source: Transformed, name: str, steps: Sequence[Step]) -> Step | None:

@@ -131,10 +131,7 @@ class FiniteMeasures(Measures):
     def _written_out(self, name: str, formula: sp.Expr) -> list[sp.Expr]:
         if not self._worked or formula == 0:
             return []
-        self.facts = [
-            *(step for _, step in self.working.results.values() if step.section == "The measures"),
-            *self.facts,
-        ]
+        self.facts[:0] = [step for _, step in self.working.results.values() if step.section == "The measures"]
         return if_short(self._quantities[name]() if name in self._quantities else self._quantities["busy"]().mean)
 
     def total(self, function: sp.Expr, low: int = 0) -> sp.Expr:
