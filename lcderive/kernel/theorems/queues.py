@@ -126,10 +126,13 @@ def stretched(time: sp.Expr, jobs: Iterable[tuple[sp.FunctionClass, sp.Expr]]) -
     return equation(time, Factors(*(job(exponent) for job, exponent in jobs)))
 
 
+def borel_chance(n: sp.Expr, load: sp.Expr) -> sp.Expr:
+    return Factors(sp.exp(-load * n), Quotient(Factors(load, n) ** (n - 1), sp.factorial(n)))
+
+
 @theorem("Lagrange's inversion theorem", "fixed service times, and a load below 1", ANALYSIS)
 def borel(count: sp.Expr, n: sp.Symbol, load: sp.Expr) -> sp.Basic:
-    mass = Factors(sp.exp(-load * n), Quotient(Factors(load, n) ** (n - 1), sp.factorial(n)))
-    return Where(equation(Probability(equation(count, n)), mass), n >= 1)
+    return Where(equation(Probability(equation(count, n)), borel_chance(n, load)), n >= 1)
 
 
 _in_order = theorem("the distributional form of Little's law", "a Poisson stream that leaves in its order", TIJMS)

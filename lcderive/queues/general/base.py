@@ -32,23 +32,14 @@ class SolvedQueue(ABC):
 def lossless(wait: Callable[[], sp.Expr], rate: sp.Expr, service: sp.Expr, servers: sp.Expr) -> Entries:
     """The measures of a stream that is served in full, from its mean wait and its mean service time."""
 
-    def by_case(name: str) -> sp.Expr:
+    def measure(name: str, mean: sp.Expr) -> sp.Expr:
         """Where the mean wait is finite only under a condition, so are the other means."""
-
-        def measure(mean_wait: sp.Expr) -> sp.Expr:
-            return (
-                mean_wait
-                if mean_wait == sp.oo
-                else mean_values(lambda: mean_wait, lambda: rate, lambda: service)[name]()
-            )
-
-        mean = wait()
-        return (
-            sp.Piecewise(*((measure(e), c) for e, c in mean.args)) if isinstance(mean, sp.Piecewise) else measure(mean)
-        )
+        if isinstance(mean, sp.Piecewise):
+            return sp.Piecewise(*((measure(name, each), case) for each, case in mean.args))
+        return mean if mean == sp.oo else mean_values(lambda: mean, lambda: rate, lambda: service)[name]()
 
     return {
-        **{name: lambda name=name: by_case(name) for name in ("L", "Lq", "W", "Wq")},  # type: ignore[misc]
+        **{name: lambda name=name: measure(name, wait()) for name in ("L", "Lq", "W", "Wq")},  # type: ignore[misc]
         "P_block": lambda: sp.S.Zero,
         "P_abandon": lambda: sp.S.Zero,
         "throughput": lambda: rate,

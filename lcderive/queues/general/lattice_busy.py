@@ -10,8 +10,9 @@ from flint import arb, arb_series, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import decided_sign
-from lcderive.algebra.nodes import Computed
+from lcderive.algebra.nodes import Computed, plain
 from lcderive.errors import Unsupported
+from lcderive.kernel.theorems.queues import borel_chance
 from lcderive.laws.counts import Lift, RecurrentCount
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.transforms import S, TransformLaw, Transforms
@@ -22,19 +23,35 @@ Z = sp.Dummy("z", positive=True)
 MOST_UNITS = 600
 
 
-class FixedServiceBusyPeriod(TransformLaw):
-    """n services of length d, with Borel's probability exp(-ρn)(ρn)ⁿ⁻¹/n!."""
+class _Atoms(TransformLaw):
+    """All the mass lies on whole multiples of the `unit`."""
 
-    def __init__(self, transforms: Transforms, formula: sp.Expr, length: sp.Expr) -> None:
+    def __init__(self, transforms: Transforms, formula: sp.Expr, unit: sp.Expr) -> None:
         super().__init__(transforms, formula, None, spare=0)
-        self.lower, self._load = length, transforms.rate * length
+        self._unit = unit
 
     @property
     def spacing(self) -> sp.Expr:
-        return self.lower
+        return self._unit
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self._cumulative(x)
+
+    on_array = Distribution.on_array
+
+
+class FixedServiceBusyPeriod(_Atoms):
+    """A number of services, which has Borel's law."""
+
+    def __init__(self, transforms: Transforms, formula: sp.Expr, length: sp.Expr) -> None:
+        super().__init__(transforms, formula, length)
+        self.lower, self._load = length, transforms.rate * length
 
     def _served(self, n: sp.Expr) -> sp.Expr:
-        return sp.exp(-self._load * n) * (self._load * n) ** (n - 1) / sp.factorial(n)
+        return plain(borel_chance(n, self._load))
 
     def atom(self, x: sp.Expr) -> sp.Expr:
         n = x / self.lower
@@ -42,23 +59,15 @@ class FixedServiceBusyPeriod(TransformLaw):
             raise Unsupported("The busy period is a whole number of services. Ask for its atom at a number.")
         return self._served(n) if n.is_integer and n.is_positive else sp.S.Zero
 
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return sp.S.Zero
-
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         n = sp.Symbol("j", integer=True, positive=True)
         return sp.Sum(self._served(n), (n, 1, sp.floor(x / self.lower)))
-
-    def _tail(self, x: sp.Expr) -> sp.Expr:
-        return 1 - self._cumulative(x)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         def masses(lift: Lift, count: int) -> list:
             return [lift(self._served(sp.Integer(n)) if n else sp.S.Zero) for n in range(count)]
 
         return self.lower * RecurrentCount(masses, [sp.exp(-self._load)], self._moment, self._transform).ppf(p)
-
-    on_array = Distribution.on_array
 
 
 def on_lattice(
@@ -75,17 +84,13 @@ def on_lattice(
     return LatticeBusyPeriod(transforms, formula, unit, in_units, nobody) if in_units.is_rational_function(Z) else None
 
 
-class LatticeBusyPeriod(TransformLaw):
+class LatticeBusyPeriod(_Atoms):
     """`work` is the generating function of the number of units that an arrival brings."""
 
     def __init__(self, transforms: Transforms, formula: sp.Expr, unit: sp.Expr, work: sp.Expr, nobody: sp.Expr) -> None:
-        super().__init__(transforms, formula, None, spare=0)
-        self._unit, self._work, self._nobody = unit, work, nobody
+        super().__init__(transforms, formula, unit)
+        self._work, self._nobody = work, nobody
         self._ball = cache(self._mass_ball)
-
-    @property
-    def spacing(self) -> sp.Expr:
-        return self._unit
 
     def _mass_ball(self, units: int, _: int) -> arb:
         if units == 0:
@@ -114,17 +119,9 @@ class LatticeBusyPeriod(TransformLaw):
         units = self._units(x)
         return Computed(lambda bits: self._ball(units, bits)) if 0 <= units * self._unit == x else sp.S.Zero
 
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return sp.S.Zero
-
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         units = self._units(x)
         return Computed(cache(lambda bits: sum((self._ball(k, bits) for k in range(units + 1)), arb(0))))
 
-    def _tail(self, x: sp.Expr) -> sp.Expr:
-        return 1 - self._cumulative(x)
-
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self._unit * self._first_whole(lambda n: decided_sign(self._cumulative(n * self._unit) - p) >= 0)
-
-    on_array = Distribution.on_array

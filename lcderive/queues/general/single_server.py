@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.laws.counts import Lift, RationalCount, RecurrentCount
 from lcderive.laws.derived import Shifted
 from lcderive.laws.distribution import Distribution
@@ -31,6 +32,16 @@ MOST_ATOMS = 200
 
 if TYPE_CHECKING:
     import numpy as np
+
+
+def work_transform(empty: sp.Expr, s: sp.Expr, rate: sp.Expr, jump: sp.Expr) -> sp.Expr:
+    """Pollaczek and Khinchine's, from the transform of the work that an arrival brings."""
+    return Quotient(Factors(empty, s), Terms(s, -rate, rate * jump))
+
+
+def number_present(empty: sp.Expr, z: sp.Expr, during: sp.Expr) -> sp.Expr:
+    """Its generating function, from that of the number who arrive during one service."""
+    return Quotient(Factors(empty, 1 - z, during), Terms(during, -z))
 
 
 class SingleServer(SolvedQueue):
@@ -76,7 +87,7 @@ class SingleServer(SolvedQueue):
 
     @cached_property
     def wait_by_transform(self) -> TransformLaw:
-        work = self.empty * S / (S - self.rate * (1 - self._work))
+        work = plain(work_transform(self.empty, S, self.rate, self._work))
         if not self.batch:
             start = self.rate * self.empty * self.service.tail(sp.S.Zero)
             return TransformLaw(
@@ -86,13 +97,16 @@ class SingleServer(SolvedQueue):
         return TransformLaw(self.transforms, work * ahead, self._atoms_of_wait(self.batch), self.needs)
 
     @property
-    def _served_at_once(self) -> sp.Expr:
-        """It takes an empty system, and no service time ahead in the batch."""
+    def leading(self) -> sp.Expr:
+        """The mean number in a batch with no service time ahead of them."""
         if not self.batch:
-            return self.empty
-        instant = dict(self.service.atoms()).get(sp.S.Zero, sp.S.Zero)
-        no_work = self.batch.transform(-sp.log(instant)) if instant else 1 - self.batch.tail(sp.S.Zero)
-        return self.empty * (1 - no_work) / (self.batch_size * (1 - instant))
+            return sp.S.One
+        instant = dict(self.service.atoms()).get(sp.S.Zero)
+        return (1 - self.batch.transform(-sp.log(instant))) / (1 - instant) if instant else self.batch.tail(sp.S.Zero)
+
+    @property
+    def _served_at_once(self) -> sp.Expr:
+        return self.empty * self.leading / self.batch_size
 
     def _atoms_of_wait(self, batch: Law) -> Atoms:
         """Fixed service times ahead in a batch that finds the system empty add up to fixed waits."""
@@ -125,8 +139,7 @@ class SingleServer(SolvedQueue):
         transforms = self.transforms
 
         def generating_function(z: sp.Expr, batch: sp.Expr) -> sp.Expr:
-            during = transforms.of(self.service, self.rate * (1 - batch))
-            return self.empty * (1 - z) * during / (during - z)
+            return plain(number_present(self.empty, z, transforms.of(self.service, self.rate * (1 - batch))))
 
         in_z = generating_function(Z, transforms.of(self.batch, -sp.log(Z)) if self.batch else Z)
         if transforms.is_rational(in_z, Z) and not (closed := transforms.closed(in_z)).atoms(sp.Function):

@@ -132,4 +132,6 @@ def explain_sojourn(ages: Ages, sets: Sets | None) -> None:
     rule = "the distribution of the time in the system"
     step = working.worked_out(ground, rule, text, law.sf(x), uses=[tail], gives=["sojourn.sf"], boxed=True)
     working.result("sojourn.sf(x)", Probability(sp.Gt(T, x)), step)
+    area, (W, mean) = sp.Integral(law.sf(x), (x, 0, sp.oo)), working.results["W"]
+    confirm(working, "the area under this tail is the mean:", equation(W, area), uses=[step], against=[mean])
     working.knows("sojourn", Gammas(T, "the time in the system", [step], [(ZERO, sp.oo, law.sf(x))], law))

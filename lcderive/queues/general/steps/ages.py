@@ -3,7 +3,6 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
-from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, say
@@ -30,7 +29,7 @@ class Ages:
         names, self.servers, self.single = notation.working.names, solution.servers, solution.servers == 1
         self.gap = NamedLaw(notation, solution.gap, "gap", "A", "G")
         self.mu = notation.named(solution.service_rate, "mu", "nu")
-        self.full = self.servers * self.mu
+        self.full, self.moves_on = self.servers * self.mu, "leaves" if self.single else "starts service"
         self.decay, self.ratio = names.symbol("gamma", "eta", positive=True), names.symbol("sigma", "xi", positive=True)
         self.facts: list[Step | None] = []
         self._describe()
@@ -41,7 +40,6 @@ class Ages:
 
     def _describe(self) -> None:
         notation, gap = self.notation, self.gap
-        notation.assume_stable(self.solution.needs)
         law = (
             say("of any law, with the mean {}", gap.moment(1))
             if gap.is_general
@@ -58,20 +56,13 @@ class Ages:
             "One server takes" if self.single else say("There are {} servers, which take", self.servers),
             self.mu,
             who,
-            "leaves" if self.single else "starts service",
+            self.moves_on,
             self.full,
         )
         notation.model(text, exhibits=[age_figure()])
-        self.facts += gap.moments(1)
-        load = 1 / (self.full * gap.moment(1))
-        text = say(
-            "Customers arrive at the rate {}, so the load on {} server is",
-            1 / gap.moment(1),
-            "the" if self.single else "each",
-        )
-        self.facts.append(
-            notation.state_load(text, load, Algebra().tidy(load.xreplace(notation.written)), uses=self.facts)
-        )
+        which = "the" if self.single else "each"
+        text = say("Customers arrive at the rate {}, so the load on {} server is", 1 / gap.moment(1), which)
+        self.facts += notation.state_load(text, 1 / (self.full * gap.moment(1)), gap.moments(1))
 
     def _balance(self) -> Step:
         working, gap, y, decay, full = self.working, self.gap, self.notation.y, self.decay, self.full

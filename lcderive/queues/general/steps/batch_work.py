@@ -13,7 +13,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import queues, transforms
 from lcderive.kernel.theorems.crossing import conservation
 from lcderive.kernel.theorems.probability import transform_of_sum
-from lcderive.queues.general.single_server import SingleServer
+from lcderive.queues.general.single_server import SingleServer, number_present
 from lcderive.queues.general.steps.busy_period import branching, explain_busy_period, offer_period
 from lcderive.queues.general.steps.checks import by_departures
 from lcderive.queues.general.steps.law_steps import ComposedLaw, NamedLaw
@@ -54,12 +54,11 @@ class _BatchWork(ComposedLaw):
 
 def explain(working: Working, solution: SingleServer) -> None:
     assert solution.batch is not None
-    notation = Notation(working, solution.quantities())
+    notation = Notation(working, solution)
     service = NamedLaw(notation, solution.service, "service time", "B", "S")
     size = NamedLaw(notation, solution.batch, "batch size", "X", "K")
     total = _BatchWork(notation, "work of a batch", notation.random("C", "Y"), [service, size])
     rate, V = notation.named(solution.rate, "lambda", "nu"), notation.random("V", "U")
-    notation.assume_stable(solution.needs)
     text = say(
         "Batches arrive in a Poisson stream of rate {}, and their size {} is {}. One server takes the customers in "
         "order of arrival, and those of one batch in any order. {} The work {} in the system falls at speed 1 down to "
@@ -67,11 +66,8 @@ def explain(working: Working, solution: SingleServer) -> None:
         rate, size.variable, law_in_words(size.law), service_in_words(service), V, total.variable, total.tail(x),
     )  # fmt: skip
     notation.model(text)
-    load = notation.state_load(
-        "The load is the work that arrives per unit of time:",
-        *(rate * total.moment(1), (rate * service.value(1) * size.value(1)).xreplace(notation.written)),
-        uses=total.moments(1),
-    )
+    text = "The load is the work that arrives per unit of time:"
+    load = notation.state_load(text, rate * total.moment(1), total.moments(1))[-1]
     notation.loads[rate * service.moment(1) * size.moment(1)] = notation.rho
     if finite := total.has_moment(2):
         total.moments(2)
@@ -81,7 +77,7 @@ def explain(working: Working, solution: SingleServer) -> None:
     else:
         infinite_means(notation, service.moments(2)[0])
     if working.wanted:
-        _side_arguments(work, service, size, ahead)
+        _side_arguments(work, service, size, ahead, solution.leading)
 
 
 def _crossings(stream: Stream, V: sp.Symbol) -> Work:
@@ -128,16 +124,14 @@ def _mean_wait(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) 
     by_departures(working, work.rate * m(1) * b(1), pairs, known, why)
 
 
-def _side_arguments(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) -> None:
+def _side_arguments(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol, first: sp.Expr) -> None:
     notation, facts = work.notation, work.stream.basics
     measures, some = Measures(notation, facts), size.law.tail(ZERO)
     measures.served_in_full(work.rate * size.moment(1), service.moment(1), sp.S.One)
     text = "A customer is served at once if its batch finds the system empty, and it is the first of the batch"
-    if instant := dict(service.law.atoms()).get(ZERO):
-        first = (1 - size.law.transform(-sp.log(instant))) / (1 - instant)
+    if dict(service.law.atoms()).get(ZERO):
         text += " or follows only services of length 0. The mean number of such customers in a batch is {}, so"
     else:
-        first = some
         text += ". So" if some == 1 else ". A batch has a first customer with the probability {}, so"
     at_once = Quotient(work.empty * first, size.moment(1))
     measures.offer("P_wait", say(text, first), as_seen(Terms(1, Factors(-1, at_once))))
@@ -206,7 +200,7 @@ def _number(work: Work, service: NamedLaw, size: NamedLaw, place: Transformed) -
     solved = working.follows(
         "the generating function of the number present",
         say("With {}, these give", place.step),
-        equation(present, Quotient(Factors(1 - rho, 1 - z, during), Terms(during, -z))),
+        equation(present, number_present(1 - rho, z, during)),
         multiples=[Multiple(departures, 1 / (plain(place.formula) * (z - plain(during))))],
         uses=[seen, place.step],
         gives=["number.lst"],

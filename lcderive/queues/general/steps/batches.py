@@ -17,12 +17,7 @@ from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.figures import batch_diagram
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import (
-    Measures,
-    giving,
-    times_from_number,
-    turned_away,
-)
+from lcderive.queues.general.steps.means import Measures, giving, times_from_number, turned_away
 from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.single_law import explain_unhindered
 from lcderive.queues.general.steps.transformed import OfLaw, Steps, Transformed
@@ -43,10 +38,9 @@ n, ONE = COUNT, sp.S.One
 
 def explain(working: Working, solution: ExponentialBatches) -> None:
     require_values_beyond(working, solution.last)
-    notation, c = Notation(working, solution.quantities()), solution.servers
+    notation, c = Notation(working, solution), solution.servers
     size = NamedLaw(notation, solution.batch, "batch size", "X", "K")
     rate, mu = notation.named(solution.rate, "lambda", "nu"), notation.named(solution.service_rate, "mu", "eta")
-    notation.assume_stable(solution.needs)
     room = (
         say(" There is room for {} in all; of a batch that does not fit, as many are admitted as do.", solution.last)
         if solution.finite
@@ -58,19 +52,14 @@ def explain(working: Working, solution: ExponentialBatches) -> None:
         rate, size.variable, law_in_words(size.law), "is one server" if c == 1 else f"are {c} servers", mu, room,
     )  # fmt: skip
     notation.model(text, exhibits=[batch_diagram(solution, rate, mu)])
-    facts, offered = size.moments(1), rate * size.moment(1) / (c * mu)
-    text = "The load offered to each server is"
-    facts.append(
-        notation.state_load(text, offered, offered.xreplace(notation.written), uses=facts, stable=not solution.finite)
-    )
+    text, offered = "The load offered to each server is", rate * size.moment(1)
+    facts = notation.state_load(text, offered / (c * mu), size.moments(1), stable=not solution.finite)
     working.section("Cuts")
     p, j, k, X = notation.sequence("p", "pi"), notation.j, notation.k, size.variable
     reach = notation.sequence("phi", "psi")
     down = Factors(sp.Min(n, c) if solution.last > c or not solution.finite else n, mu, p[n])
-    up, cuts = (
-        rate * sp.Sum(Factors(p[j], reach[n - j]), (j, 0, n - 1)),
-        [n >= 1, *[n <= solution.last] * solution.finite],
-    )
+    up = rate * sp.Sum(Factors(p[j], reach[n - j]), (j, 0, n - 1))
+    cuts = [n >= 1, *[n <= solution.last] * solution.finite]
     cut = working.theorem(
         conservation([down], [up]).on(sp.And(*cuts)),
         "the cut equation",
@@ -93,13 +82,19 @@ def explain(working: Working, solution: ExponentialBatches) -> None:
     tails = [equation(reach[i + 1], solution.batch.tail(sp.Integer(i))) for i in range(solution.last)]
     last = solution.last if solution.finite or working.wanted else c - 1
     listed = explain_weights(notation, p, cut, tails[:last], solution, last, facts)
+    measures: Measures
     if solution.finite:
-        measures: Measures = _finite_measures(notation, solution, p, rate * size.moment(1), mu, [*listed, *facts])
+        measures = finite = FiniteMeasures(notation, p, last, [*listed, *facts], last <= MOST_SHOWN)
+        text = "Each busy server finishes at its own rate, so the rate at which customers are served is"
+        served = finite.state("throughput", text, mu * finite.busy(c))
+        text = say("Customers are offered at the rate {}, so the fraction that is turned away is", offered)
+        finite.state("P_block", text, turned_away(served, offered))
+        finite.means(served, 1 / mu, c)
         number = None
     else:
         number = _unlimited_measures(notation, solution, size, p, (rate, mu), cut, [*listed, *facts])
         measures = Measures(notation, facts)
-        measures.served_in_full(rate * size.moment(1), 1 / mu, sp.Integer(c))
+        measures.served_in_full(offered, 1 / mu, sp.Integer(c))
     with_numbers(working, lambda numeric: list_probabilities(working, numeric.masses, numeric.last))
     if solution.last <= MOST_SEARCHED:
         _confirm(working, solution, size, p, mu, [*listed, *facts])
@@ -126,32 +121,12 @@ def _confirm(
         entering, statements = size.moment(1), []
         turns = Terms(L * entering, (size.value(2) + size.value(1)) / 2, per_batch(lambda place: c - place, c - 1))
     statements.append(equation(Factors(c * mu, entering, W), turns))
-    if solution.last > c or not solution.finite:
-        served = solution.rate * entering
-        statements.append(equation(L, Terms(*symbols(working, "Lq"), Quotient(served, mu))))
     text = say(
         "follow the customers of one batch, which finds time averages. One that takes place {} stays for {} times {} "
         "on average. Adding over those who enter,",
         n, sp.Max(n, c), 1 / (c * mu),
     )  # fmt: skip
     confirm(working, text, *statements, uses=uses)
-
-
-def _finite_measures(
-    notation: Notation,
-    solution: ExponentialBatches,
-    p: sp.IndexedBase,
-    offered: sp.Expr,
-    mu: sp.Expr,
-    uses: list[Step | None],
-) -> FiniteMeasures:
-    measures = FiniteMeasures(notation, solution, p, solution.last, uses, solution.last <= MOST_SHOWN)
-    text: Prose | str = "Each busy server finishes at its own rate, so the rate at which customers are served is"
-    served = measures.state("throughput", text, mu * measures.busy(solution.servers))
-    text = say("Customers are offered at the rate {}, so the fraction that is turned away is", offered)
-    measures.state("P_block", text, turned_away(served, offered))
-    measures.means(served, 1 / mu, solution.servers)
-    return measures
 
 
 def _times(

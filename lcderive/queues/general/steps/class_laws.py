@@ -19,11 +19,7 @@ from lcderive.kernel.warrants.termwise import Transforms
 from lcderive.queues.general.base import SEEN
 from lcderive.queues.general.steps.busy_period import explain_busy_period
 from lcderive.queues.general.steps.law_steps import NamedLaw, PooledLaw
-from lcderive.queues.general.steps.means import (
-    Measures,
-    as_seen,
-    little_number,
-)
+from lcderive.queues.general.steps.means import Measures, as_seen, little_number
 from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.pollaczek import Stream, work_flows
 from lcderive.queues.general.steps.transformed import OfLaw, Part, Steps, Transformed
@@ -51,6 +47,10 @@ class Rank:
 
     def work(self, s: sp.Expr) -> sp.Expr:
         return Factors(self.rate, 1 - self.service.star(s))
+
+
+def first_classes(count: int) -> str:
+    return f"the classes up to {count}" if count > 1 else "class 1"
 
 
 def spare(classes: list[Rank]) -> sp.Expr:
@@ -95,21 +95,9 @@ class _Stretch(Transformed):
 class ClassLaws:
     """`basics` define the loads, and `facts` the means as well."""
 
-    def __init__(
-        self,
-        notation: Notation,
-        classes: list[Rank],
-        discipline: str,
-        basics: list[Step | None],
-        facts: list[Step | None],
-    ) -> None:
-        self.notation, self.working, self.classes, self.basics, self.facts = (
-            notation,
-            notation.working,
-            classes,
-            basics,
-            facts,
-        )
+    def __init__(self, notation: Notation, classes: list[Rank], discipline: str, basics: Steps, facts: Steps) -> None:
+        self.notation, self.working, self.classes = notation, notation.working, classes
+        self.basics, self.facts = basics, facts
         self.ranked, self.preempted = discipline != "fcfs", discipline == "preemptive"
         self.rate = sp.Add(*(each.rate for each in classes))
         self._found, self._wait, self._stay = cache(self._find), cache(self._wait_of), cache(self._stay_of)
@@ -151,25 +139,14 @@ class ClassLaws:
 
     def _find(self, count: int) -> Transformed:
         """The work that must be done before an arrival of the first `count` classes starts, unless it is overtaken."""
-        notation, working, s, y, names = (
-            self.notation,
-            self.working,
-            self.notation.s,
-            self.notation.y,
-            self.working.names,
-        )
+        notation, working, names = self.notation, self.working, self.working.names
+        s, y = notation.s, notation.y
         level, below = self.classes[:count], [] if self.preempted else self.classes[count:]
         mark = f"_{count}" * self.ranked
         U = notation.random(f"U{mark}", f"Z{mark}")
         f, g = names.function(f"f{mark}"), names.function(f"g{mark}", f"h{mark}")
         idle = spare(level) if self.preempted else Terms(1, -notation.rho)
-        whose = (
-            "all classes"
-            if len(level) == len(self.classes)
-            else f"the classes up to {count}"
-            if count > 1
-            else "class 1"
-        )
+        whose = "all classes" if count == len(self.classes) else first_classes(count)
         text = say(
             "Let {} be the work ahead of an arrival: that of {}{}. It is 0 for the fraction {} of the time, and "
             "otherwise has a density {}. It falls at speed 1, and arrivals make it jump by more than {} at the rate "
@@ -274,5 +251,4 @@ class ClassLaws:
         if self.working.wants("busy"):
             shares = [(own.rate / self.rate, own.service) for own in classes]
             service = PooledLaw(notation, notation.random("B", "S"), shares, self.basics)
-            assert self.basics[0] is not None
             explain_busy_period(Stream(notation, self.rate, service, self.basics[0]))

@@ -1,9 +1,10 @@
 """Which argument each solved queue gets, and which worked numbers and pictures."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from lcderive.kernel.exhibits import Exhibit
+from lcderive.model.laws import General
 from lcderive.model.parameters import general_laws
 from lcderive.queues.general.base import SolvedQueue
 from lcderive.queues.general.batches import ExponentialBatches
@@ -49,15 +50,19 @@ def explain(working: Working, solved: SolvedQueue, route: Callable[[Working, Any
     describe_all(working)
     if (general := general_laws(solved.queue)) or route or not working.domain.parameters <= working.values.keys():
         working.section("Checks")
-        confirm_means(working)
-        write_checks(working, general)
+        _check(working, general)
 
 
 def explain_numbers(working: Working, numeric: SolvedQueue) -> None:
     write_numbers(working, numeric)
-    confirm_means(working)
-    write_checks(working)
+    _check(working, [])
     tabulate_wanted(working, numeric.quantities())
+
+
+def _check(working: Working, general: Sequence[General]) -> None:
+    write_checks(working, general)
+    confirm_means(working)
+    write_checks(working, general)
 
 
 def exhibits(solved: SolvedQueue) -> Iterable[Exhibit]:

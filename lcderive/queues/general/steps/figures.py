@@ -39,13 +39,8 @@ def standard_figures(quantities: Quantities) -> list[Exhibit]:
     with suppress(Unsupported):
         wait = quantities["wait"]()
         if not isinstance(wait, OnlyMean) and quantities["P_wait"]() != 0:
-            return [
-                _tail_figure(
-                    wait,
-                    float(to_float(quantities["P_wait"]())),
-                    float(to_float(quantities["W"]() - quantities["Wq"]() if wait.mean != sp.oo else sp.S.One)),
-                )
-            ]
+            scale = quantities["W"]() - quantities["Wq"]() if wait.mean != sp.oo else sp.S.One
+            return [_tail_figure(wait, float(to_float(quantities["P_wait"]())), float(to_float(scale)))]
     return [number_figure(quantities["number"]())]
 
 

@@ -20,10 +20,7 @@ from lcderive.queues.general.finite_room import FiniteRoom
 from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.figures import decimal
 from lcderive.queues.general.steps.law_steps import NamedLaw, expectation
-from lcderive.queues.general.steps.means import (
-    admitted,
-    as_seen,
-)
+from lcderive.queues.general.steps.means import admitted, as_seen
 from lcderive.queues.general.steps.notation import Notation
 from lcderive.queues.general.steps.single_server import service_in_words
 from lcderive.queues.general.steps.weights import MOST_SHOWN, FiniteMeasures, by_index, give_probabilities
@@ -33,12 +30,9 @@ n = COUNT
 
 
 def explain(working: Working, solution: FiniteRoom) -> None:
-    notation, room = Notation(working), solution.room
-    service, rate = (
-        NamedLaw(notation, solution.service, "service time", "B", "S"),
-        notation.named(solution.rate, "lambda", "nu"),
-    )
-    notation.assume_stable(solution.needs)
+    notation, room = Notation(working, solution), solution.room
+    service = NamedLaw(notation, solution.service, "service time", "B", "S")
+    rate = notation.named(solution.rate, "lambda", "nu")
     text: Prose | str = say(
         "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. There is "
         "room for {}, counting the one in service, and an arrival that finds no room is lost. {} We watch the number "
@@ -46,16 +40,8 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         rate, room, service_in_words(service),
     )  # fmt: skip
     notation.model(text)
-    facts, load = service.moments(1), rate * service.moment(1)
-    facts.append(
-        notation.state_load(
-            "The load that is offered may exceed 1. It is",
-            load,
-            load.xreplace(notation.written),
-            uses=facts,
-            stable=False,
-        )
-    )
+    text = "The load that is offered may exceed 1. It is"
+    facts = notation.state_load(text, rate * service.moment(1), service.moments(1), stable=False)
     working.section("Arrivals during a service")
     B, j, rho = service.variable, notation.j, notation.rho
     a, more, pi, p = (notation.sequence(*letters) for letters in (("a", "b"), ("h", "g"), ("pi", "q"), ("p", "r")))
@@ -64,12 +50,9 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         "exactly {} arrivals is",
         B, a[n], n,
     )  # fmt: skip
-    over = (
-        None
-        if general_laws(solution.queue)
-        else partial(expectation, service.law, index=notation.k, domain=working.domain)
-    )
-    ground = queues.chance_of_arrivals(a[n], rate, B if over is None else LEVEL, over or Mean)
+    over = partial(expectation, service.law, index=notation.k, domain=working.domain)
+    is_general = general_laws(solution.queue)
+    ground = queues.chance_of_arrivals(a[n], rate, B if is_general else LEVEL, Mean if is_general else over)
     chances = working.theorem(ground, "the probabilities of arrivals", text)
     statement = equation(more[n], Terms(1, -sp.Sum(a[j], (j, 0, n))))
     beyond = working.given(
@@ -115,7 +98,7 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         gives=["number.pmf"],
         boxed=True,
     )
-    measures = FiniteMeasures(notation, solution, p, room, [solved, *facts], worked=False)
+    measures = FiniteMeasures(notation, p, room, [solved, *facts], worked=False)
     measures.state("P0", "The system is empty with the probability", p[0])
     measures.state("P_block", "Arrivals are lost as often as it is full:", as_seen(p[room]))
     served = measures.state("throughput", "So customers are served at the rate", admitted(rate, lost))

@@ -16,10 +16,7 @@ from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.crommelin import MOST_COMPARED, explain_crommelin
 from lcderive.queues.general.steps.figures import roots_figure
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import (
-    Measures,
-    times_and_numbers,
-)
+from lcderive.queues.general.steps.means import Measures, times_and_numbers
 from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.transformed import Part, Steps, Transformed
 from lcderive.queues.general.steps.variables import Moved, defined, offer, offer_seen, sojourn_after
@@ -31,7 +28,7 @@ x, n, ONE = LEVEL, COUNT, sp.S.One
 
 
 def explain(working: Working, solution: FixedService) -> None:
-    notation = Notation(working, solution.quantities())
+    notation = Notation(working, solution)
     working.common("z", "zeta", "w")  # not positive, as the transform of the wait needs Q(z) below 0
     argument = _Argument(notation, solution)
     roots = argument.find_roots()
@@ -90,11 +87,8 @@ class _Argument:
     def __init__(self, notation: Notation, solution: FixedService) -> None:
         self.notation, self.working, self.c = notation, notation.working, solution.servers
         working, names, c, z = self.working, self.working.names, self.c, notation.z
-        notation.assume_stable(solution.needs)
-        self.rate, self.length = (
-            notation.named(solution.rate, "lambda", "nu"),
-            notation.named(solution.length, "D", "d"),
-        )
+        self.rate = notation.named(solution.rate, "lambda", "nu")
+        self.length = notation.named(solution.length, "D", "d")
         text = say(
             "Customers arrive in a Poisson stream of rate {}. There are {} servers, which take them in order of "
             "arrival, and every service lasts exactly {}.",
@@ -102,14 +96,12 @@ class _Argument:
         )  # fmt: skip
         notation.model(text)
         self.wait = notation.random("V", "U")
-        self.load = notation.state_load("The load on each server is", self.rate * self.length / c, solution.offered / c)
-        self.p, self.P, self.Q, self.R = (
-            notation.sequence("p", "pi"),
-            *(names.function(*pair) for pair in ("PG", "QH", "RS")),
-        )
-        p, P, Q, R, self.arriving = self.p, self.P, self.Q, self.R, sp.exp(Factors(c * notation.rho, z - 1))
+        self.load = notation.state_load("The load on each server is", self.rate * self.length / c)[-1]
+        self.p = p = notation.sequence("p", "pi")
+        self.P, self.Q, self.R = P, Q, R = [names.function(*pair) for pair in ("PG", "QH", "RS")]
+        self.arriving = sp.exp(Factors(c * notation.rho, z - 1))
         working.section("The generating function")
-        later = working.theorem(
+        self.later = later = working.theorem(
             queues.one_service_later(P(z), Q(z), c * notation.rho, z),
             "one service time later",
             say(
@@ -121,26 +113,17 @@ class _Argument:
             ),
             detail=Detail.BRIEF,
         )  # fmt: skip
-        self.later, self.few = (
-            later,
-            working.given(
-                "the states with an idle server",
-                say(
-                    "With {} present and no server idle, {} are waiting. The other states need a correction, the "
-                    "polynomial",
-                    n,
-                    n - c,
-                ),
-                equation(R(z), sp.Sum(Factors(p[n], z**c - z**n), (n, 0, c - 1))),
-            ),
-        )
-        text = say("Comparing the two generating functions term by term,")
-        compared = working.given(
-            "waiting and present",
-            text,
+        text = say(
+            "With {} present and no server idle, {} are waiting. The other states need a correction, the polynomial",
+            n, n - c,
+        )  # fmt: skip
+        correction = equation(R(z), sp.Sum(Factors(p[n], z**c - z**n), (n, 0, c - 1)))
+        self.few = working.given("the states with an idle server", text, correction)
+        text, statement = (
+            say("Comparing the two generating functions term by term,"),
             equation(Factors(z**c, Q(z)), Terms(P(z), R(z))),
-            uses=[self.few],
         )
+        compared = working.given("waiting and present", text, statement, uses=[self.few])
         self.scale = names.symbol("kappa", "xi", positive=True)
         self.denominator = Terms(z**c, -self.arriving)
         self.product = working.follows(
@@ -191,14 +174,8 @@ class _Argument:
 
     def find_means(self, roots: _Roots) -> Step:
         """Returns the step that gives the generating function of the number waiting."""
-        working, notation, c, z, rho, Q = (
-            self.working,
-            self.notation,
-            self.c,
-            self.notation.z,
-            self.notation.rho,
-            self.Q,
-        )
+        working, notation, c, Q = self.working, self.notation, self.c, self.Q
+        z, rho = notation.z, notation.rho
         measures, at_one, H, spare = notation.measures, ((z, ONE),), roots.function, Factors(c, 1 - rho)
         factored = working.theorem(
             queues.factored(self.R(z), self.scale, z, H(z)),

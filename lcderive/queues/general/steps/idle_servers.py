@@ -39,12 +39,8 @@ def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step
     resonance = _resonance(ages)
     working.section("The probability of waiting")
     k, j, y, names = notation.k, notation.j, notation.y, working.names
-    found, U, phi, d = (
-        notation.sequence("pi", "a"),
-        names.function("U", "M"),
-        names.function("phi", "psi"),
-        names.function("d", "e"),
-    )
+    found, U = notation.sequence("pi", "a"), names.function("U", "M")
+    phi, d = names.function("phi", "psi"), names.function("d", "e")
     sets = working.given(
         "the binomial moments",
         say(

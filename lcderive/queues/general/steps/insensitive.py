@@ -19,14 +19,7 @@ from lcderive.queues.general.insensitive import Insensitive
 from lcderive.queues.general.steps.busy_period import explain_busy_period
 from lcderive.queues.general.steps.checks import confirm, symbols
 from lcderive.queues.general.steps.law_steps import NamedLaw, PooledLaw
-from lcderive.queues.general.steps.means import (
-    Measures,
-    admitted,
-    as_seen,
-    little_number,
-    little_time,
-    turned_away,
-)
+from lcderive.queues.general.steps.means import Measures, admitted, as_seen, little_number, little_time, turned_away
 from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.pollaczek import Stream
 from lcderive.queues.general.steps.single_law import explain_unhindered
@@ -41,7 +34,7 @@ x, n = LEVEL, COUNT
 
 
 def explain(working: Working, solution: Insensitive) -> None:
-    argument = _Argument(Notation(working, solution.quantities()), solution)
+    argument = _Argument(Notation(working, solution), solution)
     measures, mean_number = argument.find_probabilities(argument.balance())
     served = argument.find_measures(measures, mean_number)
     argument.split_by_class(measures, served)
@@ -54,13 +47,7 @@ class _Argument:
     def __init__(self, notation: Notation, solution: Insensitive) -> None:
         self.notation, self.working, self.solution, self.queue = notation, notation.working, solution, solution.queue
         queue = self.queue
-        self.top = (
-            queue.population
-            if queue.capacity == sp.oo
-            else queue.capacity
-            if queue.population == sp.oo
-            else sp.Min(queue.capacity, queue.population)
-        )
+        self.top = sp.Min(*({queue.capacity, queue.population} - {sp.oo} or {sp.oo}))
         self.rate, self.p = notation.named(tidy(solution.rate), "lambda", "nu"), notation.sequence("p", "pi")
         self.service, self.own = NamedLaw(notation, solution.service, "service time", "B", "S"), list[NamedLaw]()
         for i, each in enumerate(queue.classes, 1):
@@ -72,21 +59,13 @@ class _Argument:
             shares = [(each.rate / self.rate, law) for each, law in zip(queue.classes, self.own, strict=True)]
             self.service = PooledLaw(notation, self.service.variable, shares, naming)
         self.busy = n if not solution.shares else sp.S.One if queue.servers == 1 else sp.Min(n, queue.servers)
-        notation.assume_stable(solution.needs)
         rows = [[each.name, each.rate, law_in_words(each.service)] for each in queue.classes]
         tables = [Table("The classes.", ["class", "arrival rate", "the service time is"], rows)] if rows else []
         notation.model(self._story(), exhibits=tables)
-        means = self.service.moments(1)
-        load = self.rate * self.service.moment(1)
-        text = (
-            "The work that is offered per unit of time is"
-            if queue.population == sp.oo
-            else "The work that an idle source offers per unit of time is"
-        )
-        value = load.xreplace(notation.written).xreplace(notation.written)
-        self.load = notation.state_load(text, load, tidy(value), uses=means, stable=solution.is_plain_sharing)
-        naming.append(self.load)
-        self.basics = [*means, self.load]
+        offers = "is offered" if queue.population == sp.oo else "an idle source offers"
+        text, load = f"The work that {offers} per unit of time is", self.rate * self.service.moment(1)
+        self.basics = notation.state_load(text, load, self.service.moments(1), stable=solution.is_plain_sharing)
+        naming.append(self.basics[-1])
 
     def _story(self) -> Prose:
         queue, B = self.queue, self.service.variable
@@ -363,5 +342,5 @@ class _Argument:
     def find_other_measures(self, measures: Measures, served: sp.Expr) -> None:
         self._plain_measures(measures, served, self.service)
         if self.solution.is_plain_sharing:
-            explain_busy_period(Stream(self.notation, self.rate, self.service, self.load))
+            explain_busy_period(Stream(self.notation, self.rate, self.service, self.basics[-1]))
         measures.mean_busy_period(Factors(plain(self._arriving(sp.S.Zero)), measures.symbol("P0")))

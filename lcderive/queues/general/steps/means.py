@@ -1,6 +1,7 @@
 """Measures that follow in one step from those before, such as the throughput or the mean busy period."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import sympy as sp
@@ -12,7 +13,7 @@ from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import infinite, little, mean_of_sum
-from lcderive.queues.general.steps.checks import Uses
+from lcderive.queues.general.steps.checks import Uses, confirm_in_service, when_all_are_stated
 from lcderive.queues.general.steps.notation import Notation, stated
 from lcderive.queues.general.steps.variables import Zero
 from lcderive.queues.measures import AS_A_MEAN, MEASURES
@@ -121,6 +122,8 @@ class Measures:
             who = "the server, it" if servers == 1 else "the servers, each"
             text = f"By Little's law for {who} is busy{' with this class' * bool(self.prefix)} for the fraction of time"
         self.offer("utilization", text, little_number(served / servers, mean_service))
+        tie = partial(confirm_in_service, self.working, self.prefix, mean_service, servers, self.facts)
+        when_all_are_stated(self.working, tie)
 
     def waits_while_busy(self) -> None:
         text = "Poisson arrivals see time averages, so they wait as often as the server is busy:"

@@ -14,7 +14,8 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Chain, Where, equation, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.laws.distribution import Distribution
-from lcderive.queues.measures import MeasureSteps
+from lcderive.queues.general.base import SolvedQueue
+from lcderive.queues.measures import MeasureSteps, tidy
 from lcderive.rules.solution import Quantities
 from lcderive.rules.working import Options, Working, covers
 
@@ -56,11 +57,17 @@ def is_unwieldy(formula: sp.Expr) -> bool:
     return bool(formula.free_symbols) and next(parts, None) is not None
 
 
+def group_of(quantities: Quantities, name: str) -> Quantities:
+    """The quantities of the class that a name begins with, if it does."""
+    return quantities[owner]() if (owner := name.rpartition(".")[0]) else quantities
+
+
 class Notation:
     """`written` has names in the model's own symbols, and `loads` the products that a load stands for."""
 
-    def __init__(self, working: Working, quantities: Quantities | None = None, rho: sp.Symbol | None = None) -> None:
-        self.working, self._quantities, self._rho = working, quantities, rho
+    def __init__(self, working: Working, solution: SolvedQueue | None = None, rho: sp.Symbol | None = None) -> None:
+        self.working, self._solution, self._rho = working, solution, rho
+        self.quantities: Any = solution.quantities() if solution else {}
         self.measures = MeasureSteps(working)
         self.written: dict[sp.Basic, sp.Expr] = {}
         self.loads: dict[sp.Expr, sp.Expr] = {}
@@ -72,9 +79,7 @@ class Notation:
 
     def law(self, name: str) -> Distribution:
         """The solver's, in the model's symbols."""
-        found: Any = self._quantities
-        *owner, last = name.rsplit(".", 1)
-        return (found[owner[0]]() if owner else found)[last]()
+        return group_of(self.quantities, name)[name.rpartition(".")[2]]()
 
     @property
     def s(self) -> sp.Symbol:
@@ -107,6 +112,11 @@ class Notation:
         return sp.IndexedBase(self.working.names.family(*letters))
 
     def model(self, text: Prose | str, **options: Unpack[Options]) -> Step:
+        """Also assumes what the solution needs."""
+        for condition in self._solution.needs if self._solution else ():
+            stable = "Work arrives more slowly than it can be done, so there is a steady state"
+            why = stable if isinstance(condition, sp.Lt) else "The mean is finite"
+            self.working.assume(say("{}: {}.", why, condition), condition)
         self.working.section("The model")
         options["detail"] = Detail.BRIEF
         return self.working.given("the model", text, **options)
@@ -119,15 +129,21 @@ class Notation:
         return symbol
 
     def state_load(
-        self, text: Prose | str, *sides: sp.Expr, uses: Iterable[Step | None] = (), stable: bool = True
-    ) -> Step:
-        """ρ = ..., and for a `stable` queue that it is less than 1, which the document has assumed."""
+        self,
+        text: Prose | str,
+        load: sp.Expr,
+        uses: Iterable[Step | None] = (),
+        stable: bool = True,
+        value: sp.Expr | None = None,
+    ) -> list[Step | None]:
+        """ρ = `load`, which for a `stable` queue is assumed less than 1. Returns the `uses`, and last this step."""
         names = [equation(name, value) for name, value in self.written.items() if name.is_Symbol]
         with self.working.substeps():
-            self.working.given("the load", "By definition,", *names, equation(self.rho, sides[0]))
-        bound = [less(self.rho, 1)] * stable
-        self.written[self.rho], self.loads[sides[0]] = sides[-1], self.rho
-        return self.working.follows("the load", text, *names, chain(self.rho, *sides), *bound, uses=uses)
+            self.working.given("the load", "By definition,", *names, equation(self.rho, load))
+        value, uses = value or load.xreplace(self.written).xreplace(self.written), list(uses)
+        self.written[self.rho], self.loads[load] = (value := min(value, tidy(value), key=sp.count_ops)), self.rho
+        statements = [*names, chain(self.rho, load, value), *[less(self.rho, 1)] * stable]
+        return [*uses, self.working.follows("the load", text, *statements, uses=uses)]
 
     def written_out(self, expression: sp.Expr) -> list[sp.Expr]:
         """In the model's own symbols, as a last side for a chain; nothing if that is long or a law is general."""
@@ -135,13 +151,3 @@ class Notation:
         if not full.free_symbols <= domain.parameters | domain.variables or is_unwieldy(full):
             return []
         return if_short(Algebra(domain).tidy(full) if full.free_symbols and full.is_rational_function() else full)
-
-    def assume_stable(self, conditions: Iterable[sp.Basic]) -> None:
-        for condition in conditions:
-            is_load = isinstance(condition, sp.Lt)
-            why = (
-                "Work arrives more slowly than it can be done, so there is a steady state"
-                if is_load
-                else "The mean is finite"
-            )
-            self.working.assume(say("{}: {}.", why, condition), condition)

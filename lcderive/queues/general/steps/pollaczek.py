@@ -19,6 +19,7 @@ from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.termwise import MeanOfMixture, Transforms
 from lcderive.model.laws import General
 from lcderive.model.sample_path import Jump, SamplePath
+from lcderive.queues.general.single_server import work_transform
 from lcderive.queues.general.steps.checks import RULE
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.notation import Notation, chain, if_short, marked
@@ -50,7 +51,7 @@ class Stream:
     notation: Notation
     rate: sp.Expr
     jump: NamedLaw
-    load: Step
+    load: Step | None
 
     @property
     def basics(self) -> list[Step | None]:
@@ -157,8 +158,7 @@ class Work:
         return self.working.results["P0"][1]
 
     def formula(self, jump: sp.Expr) -> sp.Expr:
-        s = self.notation.s
-        return Quotient(Factors(1 - self.notation.rho, s), Terms(s, -self.rate, self.rate * jump))
+        return work_transform(1 - self.notation.rho, self.notation.s, self.rate, jump)
 
     @cached_property
     def transform(self) -> Step:

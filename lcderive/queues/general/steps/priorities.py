@@ -11,14 +11,9 @@ from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import little, mean_of_sum
 from lcderive.queues.general.priorities import Priorities
 from lcderive.queues.general.steps.checks import confirm
-from lcderive.queues.general.steps.class_laws import ClassLaws, Rank, spare
+from lcderive.queues.general.steps.class_laws import ClassLaws, Rank, first_classes, spare
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import (
-    MEANS,
-    Measures,
-    state_infinite,
-    state_mean,
-)
+from lcderive.queues.general.steps.means import MEANS, Measures, state_infinite, state_mean
 from lcderive.queues.general.steps.notation import Notation, chain
 from lcderive.queues.general.steps.routes import remaining_service
 from lcderive.queues.general.steps.transformed import Steps
@@ -35,7 +30,7 @@ DISCIPLINES = {
 
 
 def explain(working: Working, solution: Priorities) -> None:
-    _Argument(Notation(working, solution.quantities()), solution).write()
+    _Argument(Notation(working, solution), solution).write()
 
 
 class _Argument:
@@ -43,21 +38,13 @@ class _Argument:
         self.notation, self.working, self.solution = notation, notation.working, solution
         self.discipline, names = solution.queue.discipline, notation.working.names
         letter = names.family("B", "S")
-        self.classes = [
-            Rank(
-                i,
-                each.name,
-                each.key,
-                notation.named(each.rate, f"lambda_{i}", f"nu_{i}"),
-                NamedLaw(notation, each.service, f"service time of class {i}", f"{letter}_{i}"),
-                names.symbol(f"rho_{i}", f"varrho_{i}", positive=True),
-                {
-                    key: names.symbol(f"{key[0]}_{'q,' * (len(key) - 1)}{i}", nonnegative=True)
-                    for key in ("Wq", "W", "L")
-                },
-            )
-            for i, each in enumerate(solution.queue.classes, 1)
-        ]
+        self.classes: list[Rank] = []
+        for i, each in enumerate(solution.queue.classes, 1):
+            rate = notation.named(each.rate, f"lambda_{i}", f"nu_{i}")
+            service = NamedLaw(notation, each.service, f"service time of class {i}", f"{letter}_{i}")
+            load = names.symbol(f"rho_{i}", f"varrho_{i}", positive=True)
+            means = {key: notation.random(f"{name}{i}") for key, name in (("Wq", "W_q,"), ("W", "W_"), ("L", "L_"))}
+            self.classes.append(Rank(i, each.name, each.key, rate, service, load, means))
         self.facts: list[Step | None] = []
         self.remaining: list[sp.Symbol] = []
         self.waits: list[Step] = []
@@ -83,33 +70,27 @@ class _Argument:
     def _describe(self) -> Steps:
         """Returns the steps that define the loads."""
         notation, classes = self.notation, self.classes
-        notation.assume_stable(self.solution.needs)
         rows = [
             [
-                str(each.number),
-                each.name,
-                each.rate.xreplace(notation.written),
-                say("{} is {}", each.service.variable, law_in_words(each.service.law)),
+                str(c.number),
+                c.name,
+                c.rate.xreplace(notation.written),
+                say("{} is {}", c.service.variable, law_in_words(c.service.law)),
             ]
-            for each in classes
+            for c in classes
         ]
-        text = (
-            say("Each class arrives in a Poisson stream of its own, and there is one server. ")
-            + DISCIPLINES[self.discipline]
+        text = say(
+            "Each class arrives in a Poisson stream of its own, and there is one server. {}",
+            DISCIPLINES[self.discipline],
         )
         notation.model(text, exhibits=[Table("The classes.", ["class", "name", "arrival rate", "service time"], rows)])
         for each in classes:
             each.service.detail = each.detail
             self.facts += each.service.moments(1, 2)
         rates = [equation(name, value) for name, value in notation.written.items() if name.is_Symbol]
-        with self.working.substeps():
-            self.working.given(
-                "the loads",
-                "By definition,",
-                *rates,
-                *(equation(c.load, c.rate * c.service.moment(1)) for c in classes),
-            )
         products = {each.load: each.rate * each.service.moment(1) for each in classes}
+        with self.working.substeps():
+            self.working.given("the loads", "By definition,", *rates, *(equation(*pair) for pair in products.items()))
         values = {load: product.xreplace(notation.written) for load, product in products.items()}
         text = say("The load of a class is the work that it brings per unit of time:")
         loads = self.working.follows(
@@ -117,8 +98,8 @@ class _Argument:
         )
         moments, notation.written = notation.written, {}
         total = notation.state_load(
-            "The total load is", sp.Add(*products), sp.Add(*values.values()), uses=[loads, *self.facts]
-        )
+            "The total load is", sp.Add(*products), [loads, *self.facts], value=sp.Add(*values.values())
+        )[-1]
         notation.written |= moments | values
         notation.loads = {product: load for load, product in products.items()}
         self.facts += [loads, total]
@@ -211,7 +192,7 @@ class _Argument:
         text = say(
             "The mean work {} of {} does not depend on the order of service. In order of arrival it is the remaining "
             "service plus the work of those waiting, which by Little's law is the load times {}. So",
-            work, "class 1" if i == 1 else f"the classes up to {i}", work,
+            work, first_classes(i), work,
         )  # fmt: skip
         found = working.follows(
             "the work that an arrival finds",

@@ -13,12 +13,7 @@ from lcderive.kernel.theorems.probability import little, mean_of_sum
 from lcderive.queues.general.relations import Relations
 from lcderive.queues.general.steps.checks import RULE, with_numbers
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import (
-    Measures,
-    little_number,
-    state_mean,
-    times_and_numbers,
-)
+from lcderive.queues.general.steps.means import Measures, little_number, state_mean, times_and_numbers
 from lcderive.queues.general.steps.notation import Notation
 from lcderive.queues.general.steps.routes import remaining_service
 from lcderive.queues.general.steps.single_law import explain_unhindered
@@ -28,13 +23,10 @@ from lcderive.rules.working import Working
 
 
 def explain(working: Working, solution: Relations) -> None:
-    notation, queue, c = Notation(working, solution.quantities()), solution.queue, solution.queue.servers
-    gap, service = (
-        NamedLaw(notation, solution.gap, "gap", "A", "G"),
-        NamedLaw(notation, solution.service, "service time", "B", "S"),
-    )
+    notation, queue, c = Notation(working, solution), solution.queue, solution.queue.servers
+    gap = NamedLaw(notation, solution.gap, "gap", "A", "G")
+    service = NamedLaw(notation, solution.service, "service time", "B", "S")
     size = NamedLaw(notation, queue.batch, "batch size", "X", "K") if queue.batch else None
-    notation.assume_stable(solution.needs)
     servers = "is one server" if c == 1 else "are servers for all" if c == sp.oo else say("are {} servers", c)
     text: Prose | str = say(
         "The gaps {} between arrivals are independent, and each is {}. {}{} There {}.",

@@ -1,12 +1,15 @@
 """G/M/c by crossings of the age of a customer."""
 
+from contextlib import suppress
+
 import sympy as sp
 
 from lcderive.algebra.balls import as_one_number
 from lcderive.algebra.nodes import Factors, Quotient
 from lcderive.algebra.variables import COUNT, LEVEL
+from lcderive.errors import Unsupported
 from lcderive.kernel.prose import say
-from lcderive.kernel.statements import Probability
+from lcderive.kernel.statements import Approx, Probability
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues, transforms
 from lcderive.kernel.theorems.probability import mean_of_sum
@@ -15,24 +18,24 @@ from lcderive.laws.closed import GammaMixture
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals
 from lcderive.queues.general.steps.age_laws import explain_counts, explain_sojourn
 from lcderive.queues.general.steps.ages import Ages
-from lcderive.queues.general.steps.checks import with_numbers
+from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
+from lcderive.queues.general.steps.figures import decimal
 from lcderive.queues.general.steps.idle_servers import Sets, explain_delay
-from lcderive.queues.general.steps.means import (
-    state_mean,
-    times_and_numbers,
-)
+from lcderive.queues.general.steps.means import state_mean, times_and_numbers
 from lcderive.queues.general.steps.notation import Notation, stated
 from lcderive.queues.general.steps.variables import Gammas
 from lcderive.queues.general.steps.weights import by_index
+from lcderive.queues.matrix_geometric import solve as matrix_geometric
+from lcderive.rules.solution import Quantities
 from lcderive.rules.working import Working
 from lcderive.rules.writing import stated_number
 
 x, n = LEVEL, COUNT
-FEW_SERVERS = 2
+FEW_SERVERS, MOST_COMPARED, MOST_PHASES = 2, 6, 3
 
 
 def explain(working: Working, solution: RenewalArrivals) -> None:
-    ages = Ages(Notation(working, solution.quantities()), solution)
+    ages = Ages(Notation(working, solution), solution)
     exponential, sets = _find_wait(ages)
     with_numbers(working, lambda numeric: _explain_numbers(working, numeric))
     explain_counts(ages, exponential, sets)
@@ -46,6 +49,13 @@ def _explain_numbers(working: Working, numeric: RenewalArrivals) -> None:
             working.implicit[name] = by_index(numeric.found, 0, int(numeric.servers) - 1)
         elif working.implicit[name] == name:
             working.implicit[name] = numeric.decay
+    if 1 < numeric.servers <= MOST_COMPARED and (phases := _by_phases(numeric)):
+        names = ("Wq", "Lq", "L")
+        means = (
+            Approx(left, decimal(phases[name]())) for left, name in zip(symbols(working, *names), names, strict=True)
+        )
+        text = "the gaps are built of phases, so the queue is also a Markov chain. The matrix-geometric method gives"
+        confirm(working, text, *means)
     if working.asks and numeric.servers > FEW_SERVERS:
         # SymPy is very slow to take powers of Takács's sum, so that is checked once and then known by its number.
         step = working.giving("P_wait")[0]
@@ -55,13 +65,16 @@ def _explain_numbers(working: Working, numeric: RenewalArrivals) -> None:
             working.implicit[waits] = as_one_number(numeric.waits)
 
 
+def _by_phases(numeric: RenewalArrivals) -> Quantities | None:
+    if numeric.gap.rational_transform(x) is not None and sp.degree(numeric.polynomial(x), x) <= MOST_PHASES:
+        with suppress(Unsupported):
+            return solution.quantities() if (solution := matrix_geometric.solve_queue(numeric.queue)) else None
+    return None
+
+
 def _find_wait(ages: Ages) -> tuple[Step, Sets | None]:
     working, notation, decay, ratio = ages.working, ages.notation, ages.decay, ages.ratio
-    waits, V, leaves = (
-        notation.measures.symbol("P_wait"),
-        notation.random("V", "U"),
-        "leaves" if ages.single else "starts service",
-    )
+    waits, V = notation.measures.symbol("P_wait"), notation.random("V", "U")
     sets = None
     working.section("The wait" if ages.single else "Those who wait")
     exponential = working.theorem(
@@ -70,7 +83,7 @@ def _find_wait(ages: Ages) -> tuple[Step, Sets | None]:
         say(
             "A customer {} at the rate {} whatever its age, so its age at that moment has a density in proportion "
             "to that of the age. So {} is exponential with rate {}.",
-            leaves,
+            ages.moves_on,
             ages.full,
             "the time in the system" if ages.single else "the wait of a customer who has to wait",
             decay,

@@ -15,11 +15,7 @@ from lcderive.queues.general.single_server import SingleServer
 from lcderive.queues.general.steps.busy_period import explain_busy_period
 from lcderive.queues.general.steps.checks import confirm, symbols
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import (
-    giving,
-    infinite_means,
-    times_from_number,
-)
+from lcderive.queues.general.steps.means import giving, infinite_means, times_from_number
 from lcderive.queues.general.steps.notation import Notation, chain, marked
 from lcderive.queues.general.steps.pollaczek import Stream
 from lcderive.queues.general.steps.single_server import explain, finish_with_little, plain_measures, service_in_words
@@ -29,15 +25,15 @@ from lcderive.rules.working import Working
 
 def _begin(working: Working, solution: SingleServer, plan: str) -> Stream:
     """The model, the first two moments of the service time and the load."""
-    notation = Notation(working, solution.quantities())
+    notation = Notation(working, solution)
     service = NamedLaw(notation, solution.service, "service time", "B", "S", "G")
-    notation.assume_stable(solution.needs)
     rate = notation.named(solution.rate, "lambda", "nu")
     text = "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. {} {}"
     notation.model(say(text, rate, service_in_words(service), plan))
-    uses, text = service.moments(1, 2)[:1], "The load is the work that arrives per unit of time:"
-    load = notation.state_load(text, rate * service.moment(1), solution.rate * service.value(1), uses=uses)
-    return Stream(notation, rate, service, load)
+    text = "The load is the work that arrives per unit of time:"
+    return Stream(
+        notation, rate, service, notation.state_load(text, rate * service.moment(1), service.moments(1, 2)[:1])[-1]
+    )
 
 
 def _state(stream: Stream, name: str, rule: str, text: Prose | str, formula: sp.Expr, uses: Steps) -> None:
@@ -107,19 +103,10 @@ def by_residual_work(working: Working, solution: SingleServer) -> None:
 
 def by_differential_equation(working: Working, solution: SingleServer) -> None:
     stream = _begin(working, solution, "We write the work in the system as a process driven by the arrivals.")
-    notation, service, rate, V, B = (
-        stream.notation,
-        stream.jump,
-        stream.rate,
-        stream.notation.random("V", "U", "Z"),
-        stream.jump.variable,
-    )
+    notation, service, rate, names = stream.notation, stream.jump, stream.rate, working.names
     working.section("The equation of the work")
-    N, h, busy = (
-        notation.random("N", "M"),
-        working.names.function("h", "g"),
-        working.names.symbol("I", "J", nonnegative=True),
-    )
+    V, B, N = notation.random("V", "U", "Z"), service.variable, notation.random("N", "M")
+    h, busy = names.function("h", "g"), notation.random("I", "J")
     dV, dt, dN, dh = (sp.Symbol(f"d{name}", real=True) for name in (V, "t", N, h))
     motion = working.given(
         "the equation of the work",

@@ -104,10 +104,8 @@ def _variance(named: NamedLaw) -> None:
             uses=named.moments(1, 2), gives=["law.var"], boxed=True,
         )  # fmt: skip
     else:
-        known, text = (
-            named.moments(1 + named.has_moment(1)),
-            "So every higher moment is infinite, and so is the variance:",
-        )
+        text = "So every higher moment is infinite, and so is the variance:"
+        known = named.moments(1 + named.has_moment(1))
         step = working.theorem(infinite(spread), "the variance", text, uses=known, gives=["law.var"])
     working.result("law.var", spread, step)
 

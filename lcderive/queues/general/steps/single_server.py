@@ -4,7 +4,7 @@ from functools import partial
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Prime, Quotient
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.crossing.description import Wording
 from lcderive.crossing.problem import Balance
@@ -17,9 +17,9 @@ from lcderive.kernel.theorems.queues import arrivals_see
 from lcderive.model.laws import Det, Erlang, Gamma, General
 from lcderive.model.workload import virtual_wait_path
 from lcderive.queues.general.base import SEEN
-from lcderive.queues.general.single_server import SingleServer
+from lcderive.queues.general.single_server import SingleServer, number_present
 from lcderive.queues.general.steps.busy_period import explain_busy_period
-from lcderive.queues.general.steps.checks import by_departures, with_numbers
+from lcderive.queues.general.steps.checks import by_departures, confirm, symbols, with_numbers
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.means import Measures, infinite_means, state_mean, times_and_numbers
 from lcderive.queues.general.steps.notation import Notation, if_short
@@ -56,6 +56,11 @@ def plain_measures(stream: Stream) -> Measures:
     measures = Measures(stream.notation, stream.basics)
     measures.served_in_full(stream.rate, stream.jump.moment(1), sp.S.One)
     measures.waits_while_busy()
+    if (working := measures.working).wanted and stream.jump.has_moment(2):
+        (Wq, waits), rest = symbols(working, "Wq", "P_wait"), Quotient(stream.jump.value(2), 2 * stream.jump.value(1))
+        text = say("those who wait find a service with the mean {} left, and the line brings the load again:", rest)
+        statement = equation(Factors(1 - stream.notation.rho, Wq), Factors(waits, rest))
+        confirm(working, text, statement, against=[working.results["Wq"][1]])
     return measures
 
 
@@ -84,7 +89,7 @@ def _work(working: Working, solution: SingleServer, balance: Balance) -> Work:
     """In the names that the opening gave."""
     assert balance.load is not None
     (rho, load), law, layout = balance.load, solution.service, balance.layout
-    notation = Notation(working, solution.quantities(), rho)
+    notation = Notation(working, solution, rho)
     service = NamedLaw(notation, law, "service time", variable=balance.sizes[law])
     service.know_moment(1, balance.tail_steps[law])
     notation.written[rho] = load
@@ -174,7 +179,7 @@ def _number(work: Work, solution: SingleServer, stay: Transformed) -> None:
     solved = working.follows(
         "the generating function",
         say("With {} and {} this is", stay.step, work.transform),
-        equation(number.transform, Quotient(Factors(1 - rho, 1 - z, during), Terms(during, -z))),
+        equation(number.transform, number_present(1 - rho, z, during)),
         uses=[number.step, stay.step, work.transform],
         gives=["number.lst"],
         boxed=True,

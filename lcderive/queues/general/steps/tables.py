@@ -19,6 +19,7 @@ from lcderive.laws.distribution import Distribution
 from lcderive.laws.inverted import InvertedLaw
 from lcderive.laws.transforms import TransformLaw
 from lcderive.queues.general.steps.figures import decimal
+from lcderive.queues.general.steps.notation import group_of
 from lcderive.queues.general.steps.variables import Differentiated
 from lcderive.rules.features import short
 from lcderive.rules.solution import Quantities
@@ -41,8 +42,7 @@ def tabulate_wanted(working: Working, quantities: Quantities) -> None:
 
 
 def tabulate(working: Working, quantities: Quantities, name: str, noun: Prose | str, source: Step) -> Distribution:
-    *owner, last = name.rsplit(".", 1)
-    group = quantities[owner[0]]() if owner else quantities
+    group, last = group_of(quantities, name), name.rpartition(".")[2]
     law, caption = group[last](), say("The distribution of {}.", noun)
     inverse, level = law.inverse if type(law) is TransformLaw else law, COUNT if law.discrete else x
     header = [level, say("P({} ≤ {})", last, level)]

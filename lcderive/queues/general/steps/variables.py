@@ -210,8 +210,10 @@ def _feature(working: Working, variable: Variable, method: str, at: sp.Expr) -> 
     if (found := variable.formula(working, method, at)) is None:
         return None
     uses = [step for step in found.uses if step]
+    if found.ground is None:
+        return found.left, uses
     rule = {"moment": "moment", "lst": "transform"}.get(method, "the distribution")
-    return found.left, [working.worked_out(found.ground, rule, found.text, uses=uses)] if found.ground else uses
+    return found.left, [working.worked_out(found.ground, rule, found.text, uses=uses)]
 
 
 def describe_all(working: Working) -> None:
@@ -248,7 +250,7 @@ def confirm_means(working: Working) -> None:
             continue
         if steps[0] not in result[1].ancestors():
             text = say("the transform of {} has given the mean that was found without it:", variable.noun)
-            confirm(working, text, equation(variable.source.moment(1), result[0]), uses=steps)
+            confirm(working, text, equation(variable.source.moment(1), result[0]), uses=steps, against=[result[1]])
 
 
 def _with_laws_put_in(source: Transformed, name: str, steps: Sequence[Step]) -> Step | None:

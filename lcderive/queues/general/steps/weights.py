@@ -14,13 +14,10 @@ from lcderive.kernel.reading import MOST_TERMS_READ
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.laws.counts import Tabulated
-from lcderive.queues.general.base import SolvedQueue
 from lcderive.queues.general.batches import ExponentialBatches
-from lcderive.queues.general.steps.means import (
-    Measures,
-    little_time,
-)
+from lcderive.queues.general.steps.means import Measures, little_time
 from lcderive.queues.general.steps.notation import Notation, if_short
+from lcderive.queues.general.steps.transformed import Steps
 from lcderive.rules.variables import ByMasses
 from lcderive.rules.working import Working
 
@@ -113,17 +110,9 @@ def explain_weights(
 class FiniteMeasures(Measures):
     """Measures as sums over p[0], ..., p[last]. They are `worked` out if `uses` state every probability."""
 
-    def __init__(
-        self,
-        notation: Notation,
-        solution: SolvedQueue,
-        p: sp.IndexedBase,
-        last: int,
-        uses: list[Step | None],
-        worked: bool,
-    ) -> None:
+    def __init__(self, notation: Notation, p: sp.IndexedBase, last: int, uses: Steps, worked: bool) -> None:
         super().__init__(notation, uses)
-        self.p, self.last, self._quantities, self._worked = p, last, solution.quantities(), worked
+        self.p, self.last, self._worked = p, last, worked
         self._listing = uses
         notation.working.implicit[p[n]] = p[n]
         notation.working.section("The measures")
@@ -132,7 +121,7 @@ class FiniteMeasures(Measures):
         if not self._worked or formula == 0:
             return []
         self.facts[:0] = [step for _, step in self.working.results.values() if step.section == "The measures"]
-        return if_short(self._quantities[name]() if name in self._quantities else self._quantities["busy"]().mean)
+        return if_short(self.notation.law("busy").mean if name == "busy.mean" else self.notation.quantities[name]())
 
     def total(self, function: sp.Expr, low: int = 0) -> sp.Expr:
         return sp.Sum(Factors(function, self.p[n]), (n, low, self.last))
