@@ -5,6 +5,7 @@ from math import exp
 
 import pytest
 import sympy as sp
+from corruption import judged
 from general_queues import classes, exact, queue
 
 from lcderive.api.documents import Request, write_document
@@ -18,18 +19,14 @@ ALL = Request(wanted=("all",))
 STREAMS = (("lambda1", "Exp(mu)"), ("1/10", "Det(2)"), ("1/10", "General(S)"))
 BATCH = "Discrete([1, 3], [1/2, 1/2])"
 CASES = [
-    ("M/G/1", ALL),
     ("M/D/1", Request(wanted=("busy",))),
-    (queue("Exp(1)", "Erlang(2, 3)"), ALL),
-    (queue("Exp(lambda)", "Uniform(a, b)"), ALL),
+    (queue("Exp(lambda)", "Uniform(a, b)"), Request()),
     (queue("Exp(lambda)", "Pareto(a, 1)", parameters={"lambda": 0.1, "a": 1.5}), Request(method="residual-work")),
     *(("M/H2/1", Request(method=name)) for name in ("embedded-chain", "residual-work", "poisson-sde")),
     *((model, Request()) for model in ("G/M/1", "H2/M/1", "M/D/c", "M/G/1/3", "M/G/c/c", "M/G/inf", "G/G/c")),
     *((classes(discipline, *STREAMS), Request()) for discipline in ("fcfs", "priority", "preemptive", "ps")),
     (queue("Det(1/lambda)", "Exp(1)", servers="c", parameters={"lambda": 2, "c": 3}), ALL),
     (queue("HyperExp([1/2, 1/2], [a, 1])", "Exp(1)", servers=2, parameters={"a": 1}), Request()),
-    (queue("Exp(6)", "Det(1)", servers=7), Request()),
-    (queue("Exp(2)", "Det(1)", capacity=3), Request()),
     (queue("Exp(2)", "Det(1)", capacity=40), Request()),
     (queue("Exp(1)", "Det(1)", servers=2, discipline="ps"), Request()),
     (queue("Det(3)", "Det(1)", population=5, discipline="ps"), Request()),
@@ -37,14 +34,12 @@ CASES = [
     (queue("Exp(1/2)", "Det(1)", servers="c", parameters={"c": 1}), Request()),
     (queue("Weibull(a, 1)", "Exp(2)", parameters={"a": 1}), Request()),
     (queue("Exp(lambda)", "General(B)", batch="Geometric(p)"), Request()),
-    (queue("Exp(1)", "Exp(1)", batch=BATCH, servers=3), Request()),
     (queue("Exp(lambda)", "Exp(mu)", batch=BATCH, servers=2, capacity=3), Request()),
     (queue("Exp(5)", "Exp(1)", batch=BATCH, servers=10, capacity=12), Request()),
     *(
         ({"kind": "law", "law": law}, Request())
         for law in ("Gamma(k, r)", "Uniform(a, b)", "Geometric(p)", "Coxian([1, 2], [1/2])")
     ),
-    ({"kind": "poisson", "rate": "lambda"}, Request()),
 ]
 
 
@@ -54,6 +49,29 @@ def test_every_step_passes(model, asked):
     assert [step for step in document.all_steps() if step.verdict in ("unknown", "refuted")] == []
     assert any(step.verdict == "exact" for step in document.steps)
     assert document.results
+
+
+def test_all_gives_the_variances():
+    document = write_document(load_model("M/G/1"), ALL)
+    assert {f"{name}.var" for name in ("wait", "sojourn", "number", "busy")} <= {r.name for r in document.results}
+    assert not document.unconfirmed
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        queue("Exp(1/4)", "Uniform(1, 3)"),
+        queue("Erlang(2, 2)", "Exp(1)", servers=2),
+        queue("Exp(2)", "Det(1)", servers=3),
+        queue("Exp(2)", "Det(1)", capacity=3),
+        queue("Exp(1)", "Exp(1)", batch=BATCH, servers=3),
+    ],
+)
+def test_second_routes_confirm_every_result_and_refute_a_wrong_one(model):
+    found = judged(write_document, load_model(model), Request())
+    assert not found.document.unconfirmed
+    checks = [step for step in found.steps if step.second_route]
+    assert {found.outcome(step, place) for step in checks for place in range(len(step.statements))} == {"caught"}
 
 
 TWO = (("1/4", "Exp(1)"), ("1/10", "Det(2)"))

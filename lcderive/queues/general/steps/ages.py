@@ -135,7 +135,7 @@ class Ages:
         working, gap, ratio, decay, full, z = self.working, self.gap, self.ratio, self.decay, self.full, self.notation.z
         h = working.names.function("h", "phi")
         with working.substeps():
-            text = "The derivative of a transform at 0 is minus the mean:"
+            text: Prose | str = "The derivative of a transform at 0 is minus the mean:"
             working.theorem(transforms.derivatives(gap.star, [gap.moment(1)], first=1), "the slope", text)
             working.given("the function", "Name the function", equation(h(z), gap.star(full * (1 - z))))
         slope = working.follows(

@@ -59,7 +59,7 @@ def explain(working: Working, solution: SingleServer) -> None:
     size = NamedLaw(notation, solution.batch, "batch size", "X", "K")
     total = _BatchWork(notation, "work of a batch", notation.random("C", "Y"), [service, size])
     rate, V = notation.named(solution.rate, "lambda", "nu"), notation.random("V", "U")
-    text = say(
+    text: Prose | str = say(
         "Batches arrive in a Poisson stream of rate {}, and their size {} is {}. One server takes the customers in "
         "order of arrival, and those of one batch in any order. {} The work {} in the system falls at speed 1 down to "
         "0, and at each arrival jumps by the work {} of the whole batch, whose tail is {}.",

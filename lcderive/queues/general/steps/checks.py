@@ -25,6 +25,12 @@ def _later(working: Working, kind: str) -> list[Callable[..., object]]:
     return working.once((RULE, kind), list)
 
 
+def results(working: Working) -> dict[str, Any]:
+    """Every result that has been seen here. `--for` later takes from the sheet those that it does not print."""
+    (seen := working.once((RULE, "results"), dict[str, Any])).update(working.results)
+    return seen
+
+
 def with_numbers(working: Working, write: Callable[[Any], object]) -> None:
     """If there are worked numbers, they begin with `write`, which is given the queue solved at the values."""
     _later(working, "numbers").append(write)
@@ -54,7 +60,7 @@ def confirm(
     One that only ties results to those it is `against` is written if those are confirmed, and the others are not.
     """
     named = sp.Tuple(*statements)
-    tested = [*(step for left, step in working.results.values() if named.has(left)), *filter(None, uses)]
+    tested = [*(step for left, step in results(working).values() if named.has(left)), *filter(None, uses)]
 
     def write() -> None:
         if against:
@@ -78,21 +84,24 @@ def write_checks(working: Working, general: Iterable[General]) -> None:
     working.domain = domain
 
 
-def confirm_in_service(working: Working, prefix: str, mean_service: sp.Expr, servers: sp.Expr, uses: Uses) -> None:
+def confirm_in_service(
+    working: Working, prefix: str, served: sp.Expr, mean_service: sp.Expr, servers: sp.Expr, uses: Uses
+) -> None:
     """Ties the other measures of a class, or of all customers, to L and W."""
-    found = {name: working.results[prefix + name] for name in MEASURES if prefix + name in working.results}
+    found = {name: results(working)[prefix + name] for name in MEASURES if prefix + name in results(working)}
     if not {"L", "Lq", "W", "Wq"} <= found.keys() or found["W"][1].statements[-1].args[-1] == sp.oo:
         return
     L, Lq, W, Wq = (found[name][0] for name in ("L", "Lq", "W", "Wq"))
     factors = {"throughput": mean_service, **({} if servers == sp.oo else {"utilization": servers})}
-    busy = (equation(Terms(L, -Lq), Factors(factors[name], found[name][0])) for name in factors if name in found)
+    busy = [equation(Terms(L, -Lq), Factors(factors[name], found[name][0])) for name in factors if name in found]
+    busy = busy or [equation(Terms(L, -Lq), served * mean_service)]
     text = "those present and not waiting are in service, as is a customer for the time that it does not wait:"
     against = [found["L"][1], found["W"][1]]
     confirm(working, text, *busy, equation(Terms(W, -Wq), mean_service), uses=uses, against=against)
 
 
 def symbols(working: Working, *names: str) -> list[sp.Expr]:
-    return [working.results[name][0] for name in names]  # type: ignore[misc]
+    return [results(working)[name][0] for name in names]
 
 
 def by_departures(working: Working, mean: sp.Expr, pairs: sp.Expr, uses: Uses, why: str = "") -> None:

@@ -103,7 +103,7 @@ def explain(working: Working, solution: FiniteRoom) -> None:
     measures.state("P_block", "Arrivals are lost as often as it is full:", as_seen(p[room]))
     served = measures.state("throughput", "So customers are served at the rate", admitted(rate, lost))
     measures.means(served, service.moment(1), 1)
-    if 1 < room <= MOST_SHOWN:
+    if 1 < room <= MOST_SHOWN and not service.law.transform(rate).has(sp.Integral):
         i, (Wq, W), mean = notation.k, symbols(working, "Wq", "W"), service.moment(1)
         rests = (sp.Sum(Terms(rho, -sp.Sum(more[j], (j, 0, i - 1))), (i, 1, room - max(m, 1))) for m in range(room))
         found = Terms(*(Factors(pi[m], rest) for m, rest in enumerate(rests)))

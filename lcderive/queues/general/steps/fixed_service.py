@@ -258,19 +258,20 @@ class _Argument:
         def over_idle(weight: sp.Expr) -> sp.Expr:
             return sp.Sum(Factors(weight, p[n]), (n, 0, c - 1))
 
+        text = say(
+            "take the chances that a server is idle from the power series. At 1/2 they give {} its factors:", self.few
+        )
+        factors = Factors(-half, over_idle(ONE), roots.function(half))
+        confirm(working, text, equation(self.R(half), factors), uses=[self.few, roots.named], known=known)
         confirm(
             working,
-            "take the chances that a server is idle from the power series. They give the polynomial, the busy servers "
-            "and those who do not wait; and over one service time the mean square of the number does not change:",
-            equation(
-                self.few.statements[0].rhs.xreplace({self.notation.z: half}),
-                Factors(-half, over_idle(ONE), roots.function(half)),
-            ),
+            "those chances give the busy servers and those who do not wait; and over one service time the mean square "
+            "of the number present does not change:",
             equation(Terms(L, -Lq), Terms(c, -over_idle(c - n))),
             equation(1 - waits, over_idle(ONE)),
             equation(Probability(sp.Le(self.wait, 0)), over_idle(ONE)),
             equation(Factors(2, c - a, Lq), Terms(a**2, -c * (c - 1), over_idle(c * (c - 1) - n * (n - 1)))),
-            uses=[*working.giving("wait.cdf"), self.few],
+            uses=working.giving("wait.cdf"),
             known=known,
         )
 

@@ -282,7 +282,7 @@ class _Argument:
             statements.append(equation(c * W, Factors(mean, Terms(L, 1, *idle))))
         for each, own in zip(self.queue.classes, self.own, strict=True):
             share = Quotient(each.rate * own.moment(1), self.notation.rho)
-            statements.append(equation(*symbols(working, f"{each.key}.L"), Factors(share, L)))
+            statements.append(equation(working.results[f"{each.key}.L"][0], Factors(share, L)))
         text = (
             "the means must be those of exponential services taken in order of arrival. Then customers enter as fast "
             "as they leave, and each stays for its turn and its service"

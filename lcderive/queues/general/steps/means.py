@@ -122,7 +122,7 @@ class Measures:
             who = "the server, it" if servers == 1 else "the servers, each"
             text = f"By Little's law for {who} is busy{' with this class' * bool(self.prefix)} for the fraction of time"
         self.offer("utilization", text, little_number(served / servers, mean_service))
-        tie = partial(confirm_in_service, self.working, self.prefix, mean_service, servers, self.facts)
+        tie = partial(confirm_in_service, self.working, self.prefix, served, mean_service, servers, self.facts)
         when_all_are_stated(self.working, tie)
 
     def waits_while_busy(self) -> None:

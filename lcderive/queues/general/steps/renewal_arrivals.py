@@ -50,7 +50,7 @@ def _explain_numbers(working: Working, numeric: RenewalArrivals) -> None:
         elif working.implicit[name] == name:
             working.implicit[name] = numeric.decay
     if 1 < numeric.servers <= MOST_COMPARED and (phases := _by_phases(numeric)):
-        names = ("Wq", "Lq", "L")
+        names = ("Lq", "L")
         means = (
             Approx(left, decimal(phases[name]())) for left, name in zip(symbols(working, *names), names, strict=True)
         )

@@ -17,7 +17,7 @@ from lcderive.kernel.theorems import probability, queues, transforms
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.closed import GammaMixture, GeometricTail
 from lcderive.queues.general.base import SEEN
-from lcderive.queues.general.steps.checks import confirm
+from lcderive.queues.general.steps.checks import confirm, results
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.notation import Notation, marked, ordinal
 from lcderive.queues.general.steps.transformed import OfLaw, Part, Transformed
@@ -245,7 +245,7 @@ def confirm_means(working: Working) -> None:
     """Each mean that has come from a transform, against the same by the argument in means."""
     for name, variable in working.variables.items():
         owner, dot, last = name.rpartition(".")
-        result = working.results.get(owner + dot + {"wait": "Wq", "sojourn": "W", "number": "L"}.get(last, last))
+        result = results(working).get(owner + dot + {"wait": "Wq", "sojourn": "W", "number": "L"}.get(last, last))
         if not (result and isinstance(variable, Differentiated) and (steps := variable.source.known(1))):
             continue
         if steps[0] not in result[1].ancestors():
