@@ -146,7 +146,17 @@ def mean_time_away(period: sp.Symbol, lowest: sp.MatrixSymbol, up: sp.MatrixSymb
 
 
 @theorem("the transform as a chance of survival", "the catastrophes are Poisson, and independent of the chain", ROSS)
-def survival(transform: sp.Expr, lowest: sp.MatrixSymbol, up: sp.MatrixSymbol, returns: Iterable[Factors]) -> sp.Basic:
-    """The `returns` are the flows into level 0 that no catastrophe has marked, as rows times blocks."""
-    flow = plus(*(times(*each, ones(lowest.cols)) for each in returns))
-    return equation(transform, times(raised(_departures(lowest, up), -1), flow))
+def survival(
+    left: sp.Expr,
+    lowest: sp.MatrixSymbol,
+    up: sp.MatrixSymbol,
+    returns: Iterable[Factors],
+    last: sp.MatrixExpr,
+    order: int,
+) -> sp.Basic:
+    """The `returns` are the flows into level 0 that no catastrophe has marked, as rows times blocks.
+
+    With an `order` they are power series, of which the column `last` adds up that coefficient, and `left` is a moment.
+    """
+    flow = plus(*(times(*each, last) for each in returns))
+    return equation(left, times(sp.factorial(order), raised(_departures(lowest, up), -1), flow))

@@ -1,21 +1,18 @@
 """The laws of the level and of the time between visits to level 0."""
 
 from collections.abc import Callable
-from functools import cache
-from math import comb
+from math import factorial
 
 import sympy as sp
-from flint import arb, ctx
 
 from lcderive.algebra.calculation import Calculation, NoFormula
 from lcderive.algebra.fields import Matrix, Scalar, divided
-from lcderive.algebra.nodes import Computed
 from lcderive.errors import Unsupported
 from lcderive.laws.curve import Curve, TimeFunction
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.subgenerator import Subgenerator
 from lcderive.queues.matrix_geometric.levels import Levels
-from lcderive.queues.matrix_geometric.stationary import Blocks, Stationary
+from lcderive.queues.matrix_geometric.stationary import Stationary, Surviving
 
 MOST_EXACT_LEVEL = 200
 MOST_SYMBOLIC_LEVEL = 6
@@ -82,38 +79,23 @@ class Busy(Distribution):
     def __init__(self, levels: Levels, law: Calculation[Stationary]) -> None:
         self.levels, self.law = levels, law
 
-    def _survival(self, law: Stationary, killing: Scalar) -> Scalar:
-        """The chance of returning before the chain is killed."""
-        killed, row = Blocks(law.field, self.levels, killing=killing), law.lowest[0]
-        return law.mass(row * (killed.censored(0) - killed.block(0, 0))) / law.rising([0])
+    def _returning(self, s: sp.Expr, order: int = 0) -> sp.Expr:
+        def pick(law: Stationary) -> Scalar:
+            return Surviving(law, law.field.number(s), order).returning() * factorial(order)
 
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        if s == 0:
-            return sp.S.One
-        if self.levels.finite:
-            return self.law.value(lambda law: self._survival(law, law.field.number(s)), s)
+        if self.levels.finite and not order:
+            return self.law.value(pick, s)
         if self.law.symbolic or s.free_symbols:
             raise NoFormula
-        return self.law.ball(lambda law: self._survival(law, law.field.number(s)))
+        return self.law.ball(pick)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.S.One if s == 0 else self._returning(s)
 
     def _moment(self, order: int) -> sp.Expr:
         if order == 1:
             return self.law.value(lambda law: law.above(0) / law.rising([0]))
-        if self.law.symbolic:
-            raise NoFormula
-
-        def differenced(bits: int) -> arb:
-            # Differences of the transform at 0 and one step further on fall short by about h and 3h times as much.
-            with ctx.workprec(bits * (order + 2)):
-                law, step = self.law.record(self.law.balls()), arb(2) ** -bits
-                values = [arb(1), *(self._survival(law, step * j) for j in range(1, order + 2))]
-                near, far = (
-                    sum(values[first + j] * (-1) ** j * comb(order, j) for j in range(order + 1)) / step**order
-                    for first in (0, 1)
-                )
-                return near + arb(0, (2 * order * (near - far)).abs_upper())
-
-        return Computed(cache(differenced), guaranteed=False)
+        return self._returning(sp.S.Zero, order)
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         raise Unsupported("Of this busy period only the moments and the transform can be given.")

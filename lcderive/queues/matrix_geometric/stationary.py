@@ -9,7 +9,9 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from math import comb
 
-from lcderive.algebra.fields import Field, Matrix, Scalar, divided, power
+from flint import arb, ctx
+
+from lcderive.algebra.fields import Balls, Field, Matrix, Scalar, divided, power
 from lcderive.queues.matrix_geometric.levels import Levels
 from lcderive.queues.matrix_geometric.rate_forms import RateForm
 from lcderive.queues.matrix_geometric.reduction import rate_by_reduction
@@ -23,20 +25,20 @@ def differences(function: Callable[[int], int], start: int, degree: int) -> list
 
 
 class Blocks:
-    """The blocks in one field. With `killing`, the chain also ends at that rate, as a transform needs."""
+    """The blocks in one field."""
 
-    def __init__(self, field: Field, levels: Levels, form: RateForm | None = None, killing: Scalar = None) -> None:
-        self.field, self.levels, self.form, self.killing = field, levels, form, killing
+    def __init__(self, field: Field, levels: Levels, form: RateForm | None = None) -> None:
+        self.field, self.levels, self.form = field, levels, form
         self._blocks: dict[object, Matrix | None] = {}
 
     def block(self, source: int, target: int) -> Matrix:
         """None where no move leads from the one level to the other."""
         if (kind := (self.levels.kind_of(source, target), source == target)) not in self._blocks:
-            block = self.levels.block(self.field, source, target)
-            if block is not None and self.killing is not None and source == target:
-                block = block - self.field.identity(block.nrows()) * self.killing
-            self._blocks[kind] = block
+            self._blocks[kind] = self._made(source, target)
         return self._blocks[kind]
+
+    def _made(self, source: int, target: int) -> Matrix | None:
+        return self.levels.block(self.field, source, target)
 
     @cached_property
     def repeating(self) -> list[Matrix]:
@@ -156,10 +158,39 @@ class Stationary(Blocks):
 
 
 class Surviving(Blocks):
-    """`rows` hold the probabilities of each level, with no killing since the chain was last at level 0."""
+    """The chain since it was last at level 0, if it is killed at a rate s.
 
-    def __init__(self, law: Stationary, killing: Scalar) -> None:
-        super().__init__(law.field, law.levels, killing=killing)
-        self.rows = [law.lowest[0]]
+    With an `order`, each row is instead the start of its power series in -s, with the coefficients side by side.
+    """
+
+    def __init__(self, law: Stationary, killing: Scalar, order: int = 0) -> None:
+        super().__init__(law.field, law.levels)
+        self.law, self._terms, powers = law, law.field.identity(order + 1), range(order + 1)
+        self._gain = law.field.matrix([[-killing if i == j else int(j == i + 1) for j in powers] for i in powers])
+        self.rows = [law.field.kron(law.field.matrix([[1] + [0] * order]), law.lowest[0])]
         for level in range(law.levels.top):
             self.rows.append(self.rows[-1] * self.rates[level])
+
+    def _made(self, source: int, target: int) -> Matrix | None:
+        if (block := self.law.block(source, target)) is None:
+            return None
+        whole = self.field.kron(self._terms, block)
+        return whole + self.field.kron(self._gain, self.field.identity(block.nrows())) if source == target else whole
+
+    @cached_property
+    def rate(self) -> Matrix:
+        """The coefficients grow too fast for the proof of their digits, so they are found in a small unit of s."""
+        field, size = self.field, self._terms.nrows()
+        if size == 1 or not isinstance(field, Balls):
+            return rate_by_reduction(field, self.repeating)
+        unit, phases = arb(2) ** -(ctx.prec // (2 * size)), field.identity(self.levels.phases)
+        shrink, grow = (
+            field.kron(field.matrix([[int(i == j) * scale**i for j in range(size)] for i in range(size)]), phases)
+            for scale in (unit, 1 / unit)
+        )
+        return shrink * rate_by_reduction(field, [grow * block * shrink for block in self.repeating]) * grow
+
+    def returning(self) -> Scalar:
+        """The chance of a return to level 0, or the last coefficient of its series."""
+        flows = (self.rows[0] * (self.censored(0) - self.block(0, 0))).entries()
+        return self.field.total(flows[-self.levels.phases_at(0) :]) / self.law.rising([0])

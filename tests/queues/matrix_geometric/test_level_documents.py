@@ -101,3 +101,9 @@ def test_blocks_that_keep_a_parity_or_come_to_rest_are_refused():
 
 def test_a_phase_with_no_move_up_has_an_empty_row_in_the_rate_matrix():
     assert asker(queue("Erlang(3, 2)", "Erlang(4, 4)"))("R(1, 1)") == 0
+
+
+def test_a_high_moment_of_the_busy_period_is_checked():
+    """In M/M/1, E T³ = 6μ(λ + μ)/(μ - λ)⁵."""
+    text = written({"kind": "qbd", "up": [[1]], "local": [[-3]], "down": [[2]]}, wanted=("busy.moment(3)",))
+    assert "≈ 36" in text and "The solver gives" not in text

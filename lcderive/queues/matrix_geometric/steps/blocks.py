@@ -1,5 +1,6 @@
 """The model as blocks, and the condition for a steady state."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -115,9 +116,12 @@ def _describe_queue(notation: Notation, levels: QueueLevels) -> Step:
     return notation.working.given("the model", text, exhibits=exhibits)
 
 
-def repeating_names(notation: Notation) -> list[sp.MatrixSymbol]:
+def repeating_names(
+    notation: Notation, blocks: Callable[[int, int], sp.MatrixExpr | None] | None = None
+) -> list[sp.MatrixSymbol]:
     far = notation.levels.servers + notation.levels.reach + 1
-    return [name for k in range(notation.levels.reach + 2) if (name := notation.block(far, far + 1 - k)) is not None]
+    found = ((blocks or notation.block)(far, far + 1 - k) for k in range(notation.levels.reach + 2))
+    return [name for name in found if name is not None]
 
 
 def explain_drift(notation: Notation) -> Step:

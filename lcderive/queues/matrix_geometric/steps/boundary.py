@@ -19,7 +19,11 @@ MOST_LEVELS_WRITTEN = 4
 
 
 def inflows(
-    notation: Notation, level: int, row: Callable[[int], sp.MatrixSymbol], rate: sp.MatrixSymbol | None
+    notation: Notation,
+    level: int,
+    row: Callable[[int], sp.MatrixSymbol],
+    rate: sp.MatrixSymbol | None,
+    blocks: Callable[[int, int], sp.MatrixExpr | None] | None = None,
 ) -> list[list[sp.MatrixExpr]]:
     """The flows into a level from itself and from each of the others, as a row times a block."""
     levels = notation.levels
@@ -27,7 +31,7 @@ def inflows(
     return [
         [row(min(source, levels.top)), *([raised(rate, source - levels.top)] if source > levels.top else ()), block]
         for source in sources
-        if (block := notation.block(source, level)) is not None
+        if (block := (blocks or notation.block)(source, level)) is not None
     ]
 
 

@@ -1,19 +1,18 @@
 """The busy period of a chain on levels: its mean by renewal, and its transform by a race with a catastrophe."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 import sympy as sp
 
 from lcderive.algebra.fields import Matrix
-from lcderive.kernel.matrix_terms import minus, times
+from lcderive.kernel.matrix_terms import minus, ones, times
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Mean
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import levels as theorems
-from lcderive.kernel.theorems.probability import moment_from_transform
-from lcderive.queues.matrix_geometric.stationary import Stationary, Surviving
+from lcderive.queues.matrix_geometric.stationary import Surviving
 from lcderive.queues.matrix_geometric.steps.blocks import repeating_names
 from lcderive.queues.matrix_geometric.steps.boundary import MOST_LEVELS_WRITTEN, inflows
 from lcderive.queues.matrix_geometric.steps.notation import Notation
@@ -24,8 +23,12 @@ from lcderive.rules.working import Working
 
 
 def needs_catastrophes(working: Working) -> bool:
-    """Whether a value of the transform is asked for."""
-    return any(ask.names[-1] == "lst" and ask.point() is not None for ask in working.asked("busy"))
+    """Whether a value of the transform, or a higher moment, is asked for."""
+    asks = working.asked("busy")
+    return any(
+        ask.names[-1] in ("var", "std") or (ask.names[-1] in ("lst", "moment") and ask.point() is not None)
+        for ask in asks
+    )
 
 
 def explain_busy(notation: Notation, solved: Step) -> None:
@@ -59,67 +62,81 @@ class TimeAway(ByMatrices):
             return self.defined(
                 left, sp.S.Zero, "Each move takes an exponential time, so no single length has a chance:"
             )
-        if method == "lst":
-            return Formula(left, uses=[self._survival(working, at)])
-        if method != "moment":
+        if method not in ("lst", "moment"):
             return None
-        s = working.common("s", "theta", "omega", positive=True)
-        transform = working.once((self.symbol, "named"), lambda: working.names.function("Lambda", "G"))
-        step = self._survival(working, s)
-        text = say("Write {} for the transform {}. The moments come from its derivatives at 0:", transform(s), step)
-        return Formula(left, moment_from_transform(self.symbol, int(at), transform), text, [step])
+        s, order = (at, 0) if method == "lst" else (sp.S.Zero, int(at))
+        return Formula(left, uses=[working.once(left, lambda: _Race(self.notation, s, order).write(left, self.steps))])
 
-    def _survival(self, working: Working, s: sp.Expr) -> Step:
-        return working.once((self.symbol, s), lambda: self._race(self.left(working, "lst", s), s))
 
-    def _race(self, left: sp.Expr, s: sp.Expr) -> Step:
-        notation, working, levels = self.notation, self.notation.working, self.notation.levels
-        letter, top = working.names.family("varphi", "psi", "chi", "q"), levels.top
-        rate = None if levels.finite else notation.matrix(levels.phases, levels.phases, "Rtilde", "Rhat")
+class _Race:
+    """The names for `Surviving`."""
 
-        @cache
-        def row(level: int) -> sp.MatrixSymbol:
-            return notation.matrix(1, levels.phases_at(level), f"{letter}_{level}") if level else notation.row(0)
+    def __init__(self, notation: Notation, s: sp.Expr, order: int) -> None:
+        self.notation, self.s, self.order, levels = notation, s, order, notation.levels
+        self.letter, self.row = notation.working.names.family("varphi", "psi", "chi", "q"), cache(self._row)
+        value, size = s.xreplace(notation.working.values), levels.phases * (order + 1)
+        self.is_solved = value.is_number and needs_catastrophes(notation.working) and not notation.solved.law.symbolic
+        self.surviving = cache(lambda law: Surviving(law, law.field.number(value), order))
+        self.rate = None if levels.finite else self._named(size, size, lambda own: own.rate, "Rtilde", "Rhat")
 
-        def killed(block: sp.MatrixSymbol) -> sp.MatrixExpr:
-            return minus(block, times(s, sp.Identity(block.rows)))
+    def _named(self, rows: int, columns: int, pick: Callable[[Surviving], Matrix], *names: str) -> sp.MatrixSymbol:
+        name = self.notation.matrix(rows, columns, *names)
+        if self.is_solved:
+            self.notation.hide(name, lambda law: pick(self.surviving(law)))
+        return name
 
-        written = range(1, top + 1) if top <= MOST_LEVELS_WRITTEN or not levels.finite else (1, top - 1, top)
-        flows = [
-            [[*rest, killed(block) if rest == [row(n)] else block] for *rest, block in inflows(notation, n, row, rate)]
-            for n in written
-        ]
+    def _row(self, level: int) -> sp.MatrixSymbol:
+        if not (level or self.order):
+            return self.notation.row(0)
+        size = self.notation.levels.phases_at(level) * (self.order + 1)
+        return self._named(1, size, lambda own: own.rows[level], f"{self.letter}_{level}")
+
+    def block(self, source: int, target: int) -> sp.MatrixExpr | None:
+        if (block := self.notation.block(source, target)) is None or not self.order:
+            return (
+                minus(block, times(self.s, sp.Identity(block.rows)))
+                if block is not None and source == target
+                else block
+            )
+        shape, name = (size * (self.order + 1) for size in block.shape), block.name.replace("_", "hat_", 1)
+        return self.notation.working.once(
+            (self, block),
+            lambda: self._named(*shape, lambda own: own.block(source, target), name),  # type: ignore
+        )
+
+    def write(self, left: sp.Expr, uses: Sequence[Step | None]) -> Step:
+        notation, working, levels, order = self.notation, self.notation.working, self.notation.levels, self.order
+        top, rule = levels.top, "race with a catastrophe"
         text = say(
             "Let a catastrophe come at the rate {s}. The transform at {s} is the chance that a busy period ends first. "
             "Let the row {} hold the probabilities of being at level {} with no catastrophe since leaving level 0. "
-            "These balance as before, with {s} taken from the diagonal:",
-            sp.Symbol(f"{letter}_n"), sp.Symbol("n"), s=s,
+            "These balance as before, with {s} taken from the diagonal",
+            sp.Symbol(f"{self.letter}_n"), sp.Symbol("n"), s=sp.Symbol("s") if order else self.s,
         )  # fmt: skip
-        steps = [working.theorem(theorems.flows_balance(flows), "race with a catastrophe", text, uses=self.steps)]
-        if rate is not None:
-            up, local, *down = repeating_names(notation)
-            text = say("From level {} on each row is the one before it times {}, the least solution of", top, rate)
-            stated = theorems.rate_equation(rate, [up, killed(local), *down])
-            steps.append(working.theorem(stated, "race with a catastrophe", text, uses=steps))
-        if (value := s.xreplace(working.values)).is_number and not notation.solved.law.symbolic:
-            near = {m for n in written for m in range(max(n - 1, 1), min(n + levels.reach, top) + 1)}
-            steps = [self._solved(value, {n: row(n) for n in near}, rate, steps)]
-        returns = [flow for flow in inflows(notation, 0, row, rate) if flow[0] != row(0)]
-        stated = theorems.survival(left, row(0), notation.block(0, 1), returns)
-        text = say("The returns to level 0 that survive, as a share of all departures from it, are the transform:")
-        return working.theorem(stated, "transform", text, uses=steps, boxed=True)
-
-    def _solved(
-        self, s: sp.Expr, rows: dict[int, sp.MatrixSymbol], rate: sp.MatrixSymbol | None, equations: list[Step]
-    ) -> Step:
-        surviving: Callable[[Stationary], Surviving] = cache(lambda law: Surviving(law, law.field.number(s)))
-
-        def pick(level: int | None, law: Stationary) -> Matrix:
-            return surviving(law).rate if level is None else surviving(law).rows[level]
-
-        for level, name in (*rows.items(), *[(None, rate)] * (rate is not None)):
-            self.notation.hide(name, partial(pick, level))
-        text = say(
-            "They are solved from the highest level down, and the solution is put back into {}.", listed(equations)
-        )
-        return self.notation.checked("the surviving rows", text, solves=equations)
+        if order:
+            text += say(
+                ". Expand them in powers of {} as far as order {}, and put the coefficients side by side in each row. "
+                "A block with a hat then has its copies down the diagonal, and within a level identities just above",
+                *(-sp.Symbol("s"), order),
+            )
+        written = range(1, top + 1) if top <= MOST_LEVELS_WRITTEN or not levels.finite else (1, top - 1, top)
+        flows = theorems.flows_balance([inflows(notation, n, self.row, self.rate, self.block) for n in written])
+        steps = [working.theorem(flows, rule, text + ":", uses=uses)]
+        if self.rate is not None:
+            text = say("From level {} on each row is the one before it times {}, the least solution of", top, self.rate)
+            stated = theorems.rate_equation(self.rate, repeating_names(notation, self.block))
+            steps.append(working.theorem(stated, rule, text, uses=steps))
+        if self.is_solved:
+            text = say(
+                "They are solved from the highest level down, and the solution is put back into {}.", listed(steps)
+            )
+            steps = [notation.checked("the surviving rows", text, solves=steps)]
+        returns = [flow for flow in inflows(notation, 0, self.row, self.rate, self.block) if flow[0] != self.row(0)]
+        text = say("The returns to level 0 that survive, as a share of all departures from it, are the transform")
+        last = ones(size := levels.phases_at(0))
+        if order:
+            last = notation.matrix(size * (order + 1), 1, "e", "u")
+            notation.unprinted.formulas[last] = [[sp.Integer(j >= size * order)] for j in range(last.rows)]
+            text += say(". The column {} adds up their last coefficient, which gives the moment", last)
+        stated = theorems.survival(left, notation.row(0), notation.block(0, 1), returns, last, order)
+        return working.theorem(stated, "a higher moment" if order else "transform", text + ":", uses=steps, boxed=True)

@@ -19,7 +19,7 @@ def explain_levels(solution: LevelChain, working: Working) -> None:
     if solution.symbols and not notation.is_small:
         raise NeedsValues("The blocks are too large to work with in symbols.")
     if working.values and notation.has_values and notation.solved.law.symbolic and needs_catastrophes(working):
-        raise NeedsValues("The transform of the busy period has no short formula.")
+        raise NeedsValues("The transform and the higher moments of the busy period have no short formula.")
     try:
         notation.blocks_step = explain_blocks(notation)
         if solution.levels.finite:
