@@ -117,7 +117,7 @@ def _one_period(working: Working, period: Period) -> tuple[Step, dict[str, sp.Sy
 
 def _asked_period(notation: Notation, call: Arguments) -> None:
     working, start, (K, up, down, interest) = notation.working, notation.process.start, call
-    pays = (
+    pays = tuple(
         sp.S.Zero if notation.is_case(end <= K) or (end == down and not notation.is_case(end > K)) else end - K
         for end in (up, down)
     )
@@ -132,7 +132,10 @@ def _asked_period(notation: Notation, call: Arguments) -> None:
         "A put pays what a call does, with the share sold and the strike kept in money. So",
     )
     stated = theorems.parity(put, names["call"], start, K, 1 + interest)
-    working.result(f"{name}.put", put, working.theorem(stated, "the put", text, uses=[step], boxed=True))
+    working.result(f"{name}.put", put, parity := working.theorem(stated, "the put", text, uses=[step], boxed=True))
+    q, (rise, fall) = names["chance"], (pay - end + K for pay, end in zip(pays, (up, down), strict=True))
+    mean = equation(put, Quotient(Terms(Factors(q, rise), Factors(Terms(1, -q), fall)), 1 + interest))
+    notation.confirm("the put as a mean", "It too is a discounted mean:", mean, uses=[parity, *step.uses])
 
 
 @dataclass(frozen=True)

@@ -289,11 +289,11 @@ def _reflected(notation: Notation, p: sp.FunctionClass) -> None:
     stated = theorems.reflected_law(F(x, t), bound, side, process.start, process.drift, process.variance, notation.Phi)
     step = working.theorem(stated, "the distribution function", text, uses=[named], boxed=True, gives=["at"])
     slope = working.given("the density", "Its density is", equation(p(x, t), sp.Derivative(F(x, t), x)), uses=[step])
-    _forward_equation(notation, p, uses := [step, slope, named])
+    uses = [step, slope, named]
     flow = Terms(Factors(process.drift, p(x, t)), -Factors(process.variance / 2, sp.Derivative(p(x, t), x)))
     text = say(
-        "The distribution function changes only by the flow across {}. It is constant at the bound, so nothing flows "
-        "through that:",
+        "As a check, the distribution function changes only by the flow across {}, which is Kolmogorov's forward "
+        "equation. It is constant at the bound, so nothing flows through that:",
         x,
     )
     conditions = (
