@@ -11,7 +11,6 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Factors, Terms
 from lcderive.errors import NeedsValues
-from lcderive.kernel.matrix_terms import minus, one_minus, ones, plus, raised, times, zero_like  # noqa: F401
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, Chain, equation, greater
 from lcderive.rules.working import Working

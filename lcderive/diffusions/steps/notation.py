@@ -113,10 +113,7 @@ class Notation:
     def confirm(self, rule: str, text: Prose | str, *statements: sp.Basic, uses: Iterable[Step | None]) -> None:
         """A second route, which goes with the first of the steps that it uses."""
         first, *others = filter(None, uses)
-        self.working.attempt(
-            Follows(), rule, text, *statements, uses=[first, *others], gives=first.gives, detail=Detail.FULL,
-            second_route=True,
-        )  # fmt: skip
+        self.working.cross_check(Follows(), rule, text, *statements, uses=[first, *others], gives=first.gives)
 
     def level(self, side: int) -> sp.Symbol:
         """A level above (1) or below (-1) the start."""

@@ -109,7 +109,8 @@ class Descent:
             count = band.last - band.first + 1
             if count.is_Integer and count <= MOST_NESTED:
                 for j in range(int(count)):
-                    value = plain(step_down(s, *band.at(band.last - j), value))
+                    birth, death = band.at(band.last - j)
+                    value = plain(step_down(s, birth, death, value))
             elif band.is_constant:
                 small, large = (plain(fixed_point(s, band.birth, band.death, sign)) for sign in (-1, 1))
                 power = (small / large) ** count

@@ -39,7 +39,7 @@ def confirm_measures(notation: Notation, solved: Step, stated: Mapping[str, Stat
 
 def _confirm(notation: Notation, rule: str, text: Prose | str, statement: sp.Basic, *uses: Step | None) -> None:
     warrant = notation.unprinted.warrant()
-    notation.working.attempt(warrant, rule, text, statement, uses=uses, detail=Detail.FULL, second_route=True)
+    notation.working.cross_check(warrant, rule, text, statement, uses=uses)
 
 
 def _flow_down(notation: Notation, rising: sp.Expr, step: Step) -> None:
