@@ -16,7 +16,7 @@ from lcderive.queues.general.renewal_arrivals import stay_after
 from lcderive.queues.general.steps.ages import Ages
 from lcderive.queues.general.steps.checks import confirm, symbols
 from lcderive.queues.general.steps.idle_servers import Sets
-from lcderive.queues.general.steps.means import Measures
+from lcderive.queues.general.steps.means import Measures, state_empty
 from lcderive.queues.general.steps.notation import stated
 from lcderive.queues.general.steps.transformed import Steps
 from lcderive.queues.general.steps.variables import Gammas, GeometricMasses
@@ -63,12 +63,11 @@ def explain_counts(ages: Ages, exponential: Step, sets: Sets | None) -> None:
         few = _idle_states(ages, sets, p) if sets else []
         early, empty = [-sp.Sum(p[n], (n, 1, c - 1))] * bool(sets), measures.symbol("P0")
         with working.supposing(ratio < 1):
-            step = working.worked_out(
-                equation(empty, Terms(1, *early, -sp.Sum(many, (n, c, sp.oo)))), "the probability of an empty system",
-                say("As {}, the rest of the time is", ratio < 1), Terms(1, *early, -notation.rho * waits / ratio),
-                uses=[*few[:1], law], gives=["P0"], boxed=True,
-            )  # fmt: skip
-        working.result("P0", empty, step)
+            rest, value = (
+                Terms(1, *early, -busy) for busy in (sp.Sum(many, (n, c, sp.oo)), notation.rho * waits / ratio)
+            )
+            why = say("As {}, the rest of the time is", ratio < 1)
+            step = state_empty(notation, rest, why, value, uses=[*few[:1], law], boxed=True)
         if ages.single:
             text = "the means also come from the law of the number, without Little's law:"
             L, Lq = symbols(working, "L", "Lq")

@@ -17,7 +17,7 @@ from lcderive.queues.general.single_server import SingleServer, number_present
 from lcderive.queues.general.steps.busy_period import branching, explain_busy_period, offer_period
 from lcderive.queues.general.steps.checks import by_departures
 from lcderive.queues.general.steps.law_steps import ComposedLaw, NamedLaw
-from lcderive.queues.general.steps.means import Measures, as_seen, infinite_means, state_mean, times_and_numbers
+from lcderive.queues.general.steps.means import Measures, as_seen, infinite_means, other_means, state_mean
 from lcderive.queues.general.steps.notation import Notation, marked, ordinal, stated
 from lcderive.queues.general.steps.pollaczek import Stream, Work, work_flows
 from lcderive.queues.general.steps.single_server import service_in_words
@@ -118,7 +118,7 @@ def _mean_wait(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) 
         *(notation.written_out(formula) or [formula]), uses=[mean, within, *known],
     )  # fmt: skip
     working.section("Little's law")
-    times_and_numbers(notation, work.rate * m(1), b(1), known)
+    other_means(notation, work.rate * m(1), b(1), known)
     why = "The rest of the batch that ends an idle time makes up for those whom a customer finds in its own. "
     pairs = Terms((work.rate * m(1)) ** 2 * b(2), Factors(work.rate, b(1), m(2) - m(1)))
     by_departures(working, work.rate * m(1) * b(1), pairs, known, why)

@@ -6,6 +6,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT
+from lcderive.errors import NeedsValues
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Probability, equation
@@ -17,7 +18,7 @@ from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.figures import batch_diagram
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import Measures, giving, times_from_number, turned_away
+from lcderive.queues.general.steps.means import Measures, giving, other_means, state_empty, turned_away
 from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.single_law import explain_unhindered
 from lcderive.queues.general.steps.transformed import OfLaw, Steps, Transformed
@@ -28,16 +29,17 @@ from lcderive.queues.general.steps.weights import (
     FiniteMeasures,
     explain_weights,
     list_probabilities,
-    require_values_beyond,
 )
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
 
 n, ONE = COUNT, sp.S.One
+MOST_IN_SYMBOLS = 4
 
 
 def explain(working: Working, solution: ExponentialBatches) -> None:
-    require_values_beyond(working, solution.last)
+    if solution.last > MOST_IN_SYMBOLS and working.values:
+        raise NeedsValues("With so many states the formulas are too long to read.")
     notation, c = Notation(working, solution), solution.servers
     size = NamedLaw(notation, solution.batch, "batch size", "X", "K")
     rate, mu = notation.named(solution.rate, "lambda", "nu"), notation.named(solution.service_rate, "mu", "eta")
@@ -81,7 +83,7 @@ def explain(working: Working, solution: ExponentialBatches) -> None:
     )
     tails = [equation(reach[i + 1], solution.batch.tail(sp.Integer(i))) for i in range(solution.last)]
     last = solution.last if solution.finite or working.wanted else c - 1
-    listed = explain_weights(notation, p, cut, tails[:last], solution, last, facts)
+    listed = explain_weights(notation, p, cut, tails[:last], solution, facts)
     measures: Measures
     if solution.finite:
         measures = finite = FiniteMeasures(notation, p, last, [*listed, *facts], last <= MOST_SHOWN)
@@ -207,12 +209,7 @@ def _unlimited_measures(
         multiples=[Multiple(summed, 1 / mu, (z,), ((z, ONE),))],
         uses=basics,
     )
-    empty = notation.measures.symbol("P0")
-    step = working.worked_out(
-        equation(empty, p[0]), "the probability of an empty system", say("This fixes {}:", p[0]), quantities["P0"](),
-        uses=[spare, *uses], gives=["P0"], boxed=True,
-    )  # fmt: skip
-    working.result("P0", empty, step)
+    step = state_empty(notation, p[0], say("This fixes {}:", p[0]), quantities["P0"](), uses=[spare, *uses], boxed=True)
     formula = Quotient(Factors(mu, 1 - z, idle), Terms(Factors(c * mu, 1 - z), Factors(-1, rate, z, 1 - hat)))
     text = say("Solving {} gives", summed)
     solved = working.follows(
@@ -226,7 +223,7 @@ def _unlimited_measures(
     )  # fmt: skip
     notation.measures.record("L", quantities["L"](), step)
     working.section("Little's law")
-    times_from_number(notation, rate * size.moment(1), 1 / mu, basics)
+    other_means(notation, rate * size.moment(1), 1 / mu, basics)
     working.implicit[p[n]] = p[n]
     if notation.wants_law("number"):
         offer(number, "number")

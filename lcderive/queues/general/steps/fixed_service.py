@@ -16,7 +16,7 @@ from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.crommelin import MOST_COMPARED, explain_crommelin
 from lcderive.queues.general.steps.figures import roots_figure
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import Measures, times_and_numbers
+from lcderive.queues.general.steps.means import Measures, other_means, state_empty
 from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.transformed import Part, Steps, Transformed
 from lcderive.queues.general.steps.variables import Moved, defined, offer, offer_seen, sojourn_after
@@ -189,7 +189,7 @@ class _Argument:
             uses=[roots.named, self.few],
         )  # fmt: skip
         working.section("The probability of waiting and the means")
-        waits, Lq, empty = (measures.symbol(name) for name in ("P_wait", "Lq", "P0"))
+        waits, Lq = measures.symbol("P_wait"), measures.symbol("Lq")
         text = "At 1 a generating function is the total probability, and its derivative is the mean:"
         known = working.theorem(transforms.derivatives(Q, [Lq], True), "the generating function at 1", text)
         once = working.follows(
@@ -213,12 +213,8 @@ class _Argument:
             gives=["number.lst"],
             boxed=True,
         )
-        step = working.worked_out(
-            equation(empty, self.P(0)), "the probability of an empty system",
-            say("At {}, with {}, it gives the probability of an empty system:", equation(z, 0), self.later),
-            Quotient(Factors(spare, H(0)), H(1)), uses=[self.later, solved], gives=["P0"],
-        )  # fmt: skip
-        measures.record("P0", empty, step)
+        why = say("At {}, with {}, it gives the probability of an empty system:", equation(z, 0), self.later)
+        state_empty(notation, self.P(0), why, Quotient(Factors(spare, H(0)), H(1)), uses=[self.later, solved])
         twice = working.follows(
             "the second derivative",
             say("Differentiate {} twice and put {}:", self.product, equation(z, 1)),
@@ -238,7 +234,7 @@ class _Argument:
         )
         measures.record("Lq", Lq, step)
         measures.by_little("Wq", self.rate, uses=[self.load])
-        times_and_numbers(notation, self.rate, self.length, [self.load])
+        other_means(notation, self.rate, self.length, [self.load])
         return solved
 
     def confirm(self, roots: _Roots, numeric: FixedService) -> None:

@@ -19,7 +19,15 @@ from lcderive.queues.general.insensitive import Insensitive
 from lcderive.queues.general.steps.busy_period import explain_busy_period
 from lcderive.queues.general.steps.checks import confirm, symbols
 from lcderive.queues.general.steps.law_steps import NamedLaw, PooledLaw
-from lcderive.queues.general.steps.means import Measures, admitted, as_seen, little_number, little_time, turned_away
+from lcderive.queues.general.steps.means import (
+    Measures,
+    admitted,
+    as_seen,
+    little_number,
+    little_time,
+    state_empty,
+    turned_away,
+)
 from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.pollaczek import Stream
 from lcderive.queues.general.steps.single_law import explain_unhindered
@@ -196,11 +204,8 @@ class _Argument:
             boxed=True,
         )
         (total, *summed), mean_number = self._sums(empty)
-        step = working.worked_out(
-            equation(empty, total), "the probability of an empty system", "The probabilities add up to 1, so", *summed,
-            uses=[law, *self.basics], gives=["P0", "number.pmf"], boxed=True,
-        )  # fmt: skip
-        working.result("P0", empty, step)
+        text, uses = "The probabilities add up to 1, so", [law, *self.basics]
+        step = state_empty(self.notation, total, text, *summed, uses=uses, gives=["number.pmf"], boxed=True)
         facts = [law, step, *self.basics]
         if self.notation.wants_law("number"):
             working.knows("number", self._number(empty, facts))

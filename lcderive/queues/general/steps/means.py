@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeAlias
+from typing import TypeAlias, Unpack
 
 import sympy as sp
 
@@ -16,13 +16,18 @@ from lcderive.kernel.theorems.probability import infinite, little, mean_of_sum
 from lcderive.queues.general.steps.checks import Uses, confirm_in_service, when_all_are_stated
 from lcderive.queues.general.steps.notation import Notation, stated
 from lcderive.queues.general.steps.variables import Zero
-from lcderive.queues.measures import AS_A_MEAN, MEASURES
-from lcderive.rules.working import Working
+from lcderive.queues.measures import AS_A_MEAN, MEASURES, Stated
+from lcderive.rules.working import Options, Working
 
 NOUNS = {"busy.mean": "mean busy period", "busy_servers": "busy servers"}
+EMPTY = "the probability of an empty system"
 MEANS = ("Wq", "W", "Lq", "L")
 # The theorem that gives a measure, once it is told its symbol; or else the formula that defines the measure.
 Ground: TypeAlias = Callable[[sp.Expr], Theorem] | sp.Expr
+
+
+def _basis(symbol: sp.Expr, ground: Ground) -> sp.Basic | Theorem:
+    return equation(symbol, ground) if isinstance(ground, sp.Expr) else ground(symbol)
 
 
 def as_seen(average: sp.Expr) -> Ground:
@@ -70,7 +75,7 @@ class Measures:
     def state(self, name: str, text: Prose | str, ground: Ground, *sides: sp.Expr, uses: Uses = ()) -> sp.Expr:
         """The measure, with any further `sides`. It is then written out, if that is short."""
         symbol = self.symbol(name)
-        basis = equation(symbol, ground) if isinstance(ground, sp.Expr) else ground(symbol)
+        basis = _basis(symbol, ground)
         shown = sp.Tuple((stated(basis) if isinstance(basis, Theorem) else basis).rhs, *sides)
         earlier = {left: step for left, step in self.working.results.values() if shown.has(left)}
         values = {
@@ -172,32 +177,34 @@ def state_mean(
     return step
 
 
-def times_and_numbers(notation: Notation, rate: sp.Expr, mean_service: sp.Expr, uses: Uses) -> None:
-    """W, Lq and L from Wq, which is recorded. `uses` are the steps that define the names in them."""
-    measures, uses = notation.measures, list(uses)
-    wait, stay = measures.stated["Wq"], measures.symbol("W")
-    state_mean(
-        notation, "W", mean_of_sum(stay, [wait.symbol, mean_service]), "the time in the system",
-        "A customer's time in the system is its wait and then its service:",
-        *notation.written_out(wait.value + mean_service), uses=[wait.step, *uses],
-    )  # fmt: skip
-    for name, symbol, time in (("Lq", wait.symbol, wait.value), ("L", stay, wait.value + mean_service)):
-        if name not in measures.stated:
-            measures.by_little(name, rate, [rate * symbol, *notation.written_out(rate * time)][-1], uses)
+def state_empty(
+    notation: Notation, ground: Ground, text: Prose | str, *values: sp.Expr, **options: Unpack[Options]
+) -> Step:
+    empty = notation.measures.symbol("P0")
+    options["gives"] = ["P0", *options.get("gives", ())]
+    step = notation.working.worked_out(_basis(empty, ground), EMPTY, text, *values, **options)
+    return notation.measures.record("P0", empty, step).step
 
 
-def times_from_number(notation: Notation, rate: sp.Expr, mean_service: sp.Expr, uses: Uses) -> None:
-    """W, Wq and Lq from L, which is recorded."""
+def other_means(notation: Notation, rate: sp.Expr, mean_service: sp.Expr, uses: Uses) -> None:
+    """The rest of L, Lq, W and Wq, from Wq or L, which is recorded. `uses` define the names in them."""
     measures, uses = notation.measures, list(uses)
-    number = measures.stated["L"]
-    stay = measures.by_little("W", rate, [number.symbol / rate, *notation.written_out(number.value / rate)][-1], uses)
-    uses, wait = [number.step, *uses], measures.symbol("Wq")
-    state_mean(
-        notation, "Wq", mean_of_sum(wait, [stay.symbol, -mean_service]), "the mean wait",
-        "Taking away the mean service time leaves the mean wait:",
-        *notation.written_out(stay.value - mean_service), uses=[stay.step, *uses],
-    )  # fmt: skip
-    measures.by_little("Lq", rate, [rate * wait, *notation.written_out(rate * measures.stated["Wq"].value)][-1], uses)
+
+    def by_little(name: str, known: Stated, factor: sp.Expr) -> Stated:
+        value = [factor * known.symbol, *notation.written_out(factor * known.value)][-1]
+        return measures.by_little(name, rate, value, uses)
+
+    if "Wq" in measures.stated:
+        known, name, added, rule = measures.stated["Wq"], "W", mean_service, "the time in the system"
+        text = "A customer's time in the system is its wait and then its service:"
+    else:
+        known, name, added, rule = by_little("W", measures.stated["L"], 1 / rate), "Wq", -mean_service, "the mean wait"
+        text, uses = "Taking away the mean service time leaves the mean wait:", [measures.stated["L"].step, *uses]
+    ground, value = mean_of_sum(measures.symbol(name), [known.symbol, added]), known.value + added
+    state_mean(notation, name, ground, rule, text, *notation.written_out(value), uses=[known.step, *uses])
+    for number, time in (("Lq", "Wq"), ("L", "W")):
+        if number not in measures.stated:
+            by_little(number, measures.stated[time], rate)
 
 
 def infinite_means(notation: Notation, why: Step | None) -> None:

@@ -58,6 +58,11 @@ class Stream:
         return [self.load, *self.jump.moments(1)]
 
     @property
+    def mean_rest(self) -> sp.Expr:
+        """Of a service in progress, in the model's own symbols."""
+        return self.jump.value(2) / (2 * self.jump.value(1))
+
+    @property
     def mean_work(self) -> sp.Expr:
         return Quotient(self.rate * self.jump.moment(2), Factors(2, 1 - self.notation.rho))
 
@@ -238,8 +243,7 @@ class Work:
 
     def confirm_benes_series(self) -> None:
         if self._series and self.known_mean:
-            rho, mean, jump = self.notation.rho, Mean(self.variable), self.jump
-            rest = Quotient(jump.value(2), 2 * jump.value(1))
+            rho, mean, rest = self.notation.rho, Mean(self.variable), self.stream.mean_rest
             text = say("As a check, a remaining service has the mean {}, and {} has the mean", rest, self._series)
             self.working.attempt(
                 MeanOfMixture(self._series, mean, rest), RULE, text,

@@ -1,5 +1,7 @@
 """The mean times of each class at one server, from what an arrival has to wait for."""
 
+from functools import partial
+
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
@@ -13,7 +15,7 @@ from lcderive.queues.general.priorities import Priorities
 from lcderive.queues.general.steps.checks import confirm
 from lcderive.queues.general.steps.class_laws import ClassLaws, Rank, first_classes, spare
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import MEANS, Measures, state_infinite, state_mean
+from lcderive.queues.general.steps.means import MEANS, Measures, giving, state_empty, state_infinite, state_mean
 from lcderive.queues.general.steps.notation import Notation, chain
 from lcderive.queues.general.steps.routes import remaining_service
 from lcderive.queues.general.steps.transformed import Steps
@@ -103,17 +105,12 @@ class _Argument:
         notation.written |= moments | values
         notation.loads = {product: load for load, product in products.items()}
         self.facts += [loads, total]
-        empty = notation.measures.symbol("P0")
-        step = self.working.worked_out(
-            queues.idle_time(empty, notation.rho),
-            "the probability of an empty system",
+        text = say(
             "The server works whenever anyone is present, and does all the work that arrives. So the system is empty "
-            "with the probability",
-            *notation.written_out(1 - notation.rho),
-            uses=self.facts,
-            gives=["P0"],
+            "with the probability"
         )
-        self.working.result("P0", empty, step)
+        idle = partial(queues.idle_time, load=notation.rho)
+        state_empty(notation, idle, text, *notation.written_out(1 - notation.rho), uses=self.facts)
         return [total, loads, *(step for each in classes for step in each.service.moments(1))]
 
     def _remaining_service(self, count: int) -> None:
@@ -154,14 +151,9 @@ class _Argument:
         if not ranked and i > 1:
             first = self.classes[0].means["Wq"]
             text: Prose | str = "Every class finds the same work ahead of it, so it waits as long as the first:"
-            step = working.worked_out(
-                queues.arrivals_see((wait, first)),
-                "the mean wait",
-                text,
-                *self.notation.written_out(first),
-                uses=[self.waits[0], *self.facts],
-                gives=[f"{own.key}.Wq", f"{own.key}.wait.mean"],
-            )
+            ground, values = queues.arrivals_see((wait, first)), self.notation.written_out(first)
+            uses, gives = [self.waits[0], *self.facts], giving("Wq", f"{own.key}.")
+            step = working.worked_out(ground, "the mean wait", text, *values, uses=uses, gives=gives)
             self._finish(own, "Wq", step, first)
             return
         overtaking = [(each.load, wait) for each in ahead[: i - 1]]
@@ -219,7 +211,7 @@ class _Argument:
             say("Solving for {} gives", own.means[key]),
             chain(own.means[key], formula, *self.notation.written_out(formula)),
             uses=[*uses, *self.facts],
-            gives=[f"{own.key}.{key}", f"{own.key}.{'wait' if key == 'Wq' else 'sojourn'}.mean"],
+            gives=giving(key, f"{own.key}."),
             boxed=True,
         )
         self._finish(own, key, step, formula)

@@ -13,7 +13,7 @@ from lcderive.kernel.theorems.probability import little, mean_of_sum
 from lcderive.queues.general.relations import Relations
 from lcderive.queues.general.steps.checks import RULE, with_numbers
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import Measures, little_number, state_mean, times_and_numbers
+from lcderive.queues.general.steps.means import Measures, little_number, other_means, state_mean
 from lcderive.queues.general.steps.notation import Notation
 from lcderive.queues.general.steps.routes import remaining_service
 from lcderive.queues.general.steps.single_law import explain_unhindered
@@ -64,7 +64,7 @@ def explain(working: Working, solution: Relations) -> None:
     if solution.nobody_waits:
         why = "There is a server for everyone" if c == sp.oo else "Every service ends before its server is needed again"
         state_mean(notation, "Wq", queues.nobody_waits(Wq), "the wait", f"{why}, so nobody waits:", sp.S.Zero, uses=[])
-        times_and_numbers(notation, rate, service.moment(1), facts)
+        other_means(notation, rate, service.moment(1), facts)
         measures.nobody_waits(why)
         explain_unhindered(service)
         return

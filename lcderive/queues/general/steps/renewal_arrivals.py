@@ -21,7 +21,7 @@ from lcderive.queues.general.steps.ages import Ages
 from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.figures import decimal
 from lcderive.queues.general.steps.idle_servers import Sets, explain_delay
-from lcderive.queues.general.steps.means import state_mean, times_and_numbers
+from lcderive.queues.general.steps.means import other_means, state_mean
 from lcderive.queues.general.steps.notation import Notation, stated
 from lcderive.queues.general.steps.variables import Gammas
 from lcderive.queues.general.steps.weights import by_index
@@ -115,9 +115,8 @@ def _find_wait(ages: Ages) -> tuple[Step, Sets | None]:
         ground.on(x >= 0),
         "the distribution of the wait",
         say(
-            "What is left of that stay is again exponential, so the wait {} has the tail"
-            if ages.single
-            else "So the wait {} has the tail",
+            "{} the wait {} has the tail",
+            "What is left of that stay is again exponential, so" if ages.single else "So",
             V,
         ),
         uses=[delayed, exponential, *ages.facts],
@@ -132,7 +131,7 @@ def _find_wait(ages: Ages) -> tuple[Step, Sets | None]:
     working.section("Little's law")
     rate = 1 / ages.gap.moment(1)
     if not ages.single:
-        times_and_numbers(notation, rate, 1 / ages.mu, ages.basics)
+        other_means(notation, rate, 1 / ages.mu, ages.basics)
         return exponential, sets
     state_mean(
         notation, "W", mean_of_sum(notation.measures.symbol("W"), [Wq, 1 / ages.mu]), "the time in the system",

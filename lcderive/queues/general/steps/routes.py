@@ -15,7 +15,7 @@ from lcderive.queues.general.single_server import SingleServer
 from lcderive.queues.general.steps.busy_period import explain_busy_period
 from lcderive.queues.general.steps.checks import confirm, symbols
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import giving, infinite_means, times_from_number
+from lcderive.queues.general.steps.means import giving, infinite_means, other_means
 from lcderive.queues.general.steps.notation import Notation, chain, marked
 from lcderive.queues.general.steps.pollaczek import Stream
 from lcderive.queues.general.steps.single_server import explain, finish_with_little, plain_measures, service_in_words
@@ -243,13 +243,6 @@ def by_embedded_chain(working: Working, solution: SingleServer) -> None:
     )
     _state(stream, "P0", "the probability of an empty system", "So", 1 - rho, [means, arriving, seen])
     if _has_finite_means(stream):
-        with working.substeps():
-            working.given("the indicator", say("By the meaning of {},", U), equation(U**2, U), equation(N * U, N))
-            working.follows(
-                "a square",
-                "and",
-                equation((N - U + A) ** 2, Terms(N**2, U**2, A**2, -2 * N * U, 2 * N * A, -2 * U * A)),
-            )
         squares = working.theorem(
             queues.departure_moments(N, U, A, 2),
             "squares in the steady state",
@@ -270,7 +263,7 @@ def by_embedded_chain(working: Working, solution: SingleServer) -> None:
         text = "Putting in the known means and solving gives the Pollaczek-Khinchine formula:"
         _state(stream, "L", "the mean number", text, formula, [squares, means, arriving, seen])
         working.section("Little's law")
-        times_from_number(notation, rate, service.moment(1), [stream.load, *service.moments(1, 2)])
+        other_means(notation, rate, service.moment(1), [stream.load, *service.moments(1, 2)])
         Wq, Lq = symbols(working, "Wq", "Lq")
         ahead = Terms(rate * service.moment(2) / 2, Factors(Lq, service.moment(1)))
         text = "an arrival waits for the remaining service, and for a whole one for each in the line:"

@@ -21,7 +21,7 @@ from lcderive.queues.general.single_server import SingleServer, number_present
 from lcderive.queues.general.steps.busy_period import explain_busy_period
 from lcderive.queues.general.steps.checks import by_departures, confirm, symbols, with_numbers
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import Measures, infinite_means, state_mean, times_and_numbers
+from lcderive.queues.general.steps.means import Measures, infinite_means, other_means, state_mean
 from lcderive.queues.general.steps.notation import Notation, if_short
 from lcderive.queues.general.steps.pollaczek import Stream, Work
 from lcderive.queues.general.steps.tables import tabulate
@@ -47,7 +47,7 @@ def service_in_words(service: NamedLaw) -> Prose:
 def finish_with_little(stream: Stream) -> None:
     """The other three means, from the mean wait."""
     stream.notation.working.section("Little's law")
-    times_and_numbers(stream.notation, stream.rate, stream.jump.moment(1), stream.basics)
+    other_means(stream.notation, stream.rate, stream.jump.moment(1), stream.basics)
     load, second = (stream.rate**k * stream.jump.value(k) for k in (1, 2))
     by_departures(stream.notation.working, load, second, stream.basics)
 
@@ -57,7 +57,7 @@ def plain_measures(stream: Stream) -> Measures:
     measures.served_in_full(stream.rate, stream.jump.moment(1), sp.S.One)
     measures.waits_while_busy()
     if (working := measures.working).wanted and stream.jump.has_moment(2):
-        (Wq, waits), rest = symbols(working, "Wq", "P_wait"), Quotient(stream.jump.value(2), 2 * stream.jump.value(1))
+        (Wq, waits), rest = symbols(working, "Wq", "P_wait"), stream.mean_rest
         text = say("those who wait find a service with the mean {} left, and the line brings the load again:", rest)
         statement = equation(Factors(1 - stream.notation.rho, Wq), Factors(waits, rest))
         confirm(working, text, statement, against=[working.results["Wq"][1]])

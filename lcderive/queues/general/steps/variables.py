@@ -1,6 +1,6 @@
 """How these documents represent their random variables, for the shared rules to read features from."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 
@@ -17,7 +17,7 @@ from lcderive.kernel.theorems import probability, queues, transforms
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.closed import GammaMixture, GeometricTail
 from lcderive.queues.general.base import SEEN
-from lcderive.queues.general.steps.checks import confirm, results
+from lcderive.queues.general.steps.checks import Uses, confirm, results
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.notation import Notation, marked, ordinal
 from lcderive.queues.general.steps.transformed import OfLaw, Part, Transformed
@@ -175,7 +175,7 @@ def defined(
     ground: Theorem,
     text: Prose | str,
     parts: Sequence[Part],
-    uses: Iterable[Step | None] = (),
+    uses: Uses = (),
     name: str = "",
 ) -> Transformed:
     """A variable whose transform a theorem gives. `name` is how `eval` knows it, if it does."""

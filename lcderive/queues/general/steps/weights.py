@@ -7,8 +7,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT
-from lcderive.errors import NeedsValues
-from lcderive.kernel.checker import Follows, Multiple
+from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import say
 from lcderive.kernel.reading import MOST_TERMS_READ
 from lcderive.kernel.statements import equation
@@ -22,27 +21,15 @@ from lcderive.rules.variables import ByMasses
 from lcderive.rules.working import Working
 
 n = COUNT
-MOST_IN_SYMBOLS, MOST_SHOWN, MOST_SEARCHED = 4, 8, 30
-
-
-def require_values_beyond(working: Working, last: int) -> None:
-    if last > MOST_IN_SYMBOLS and working.values:
-        raise NeedsValues("With so many states the formulas are too long to read.")
+MOST_SHOWN, MOST_SEARCHED = 8, 30
 
 
 def explain_weights(
-    notation: Notation,
-    p: sp.IndexedBase,
-    cut: Step,
-    inputs: list[sp.Basic],
-    solution: ExponentialBatches,
-    last: int,
-    uses: list[Step | None],
+    notation: Notation, p: sp.IndexedBase, cut: Step, inputs: list[sp.Basic], solution: ExponentialBatches, uses: Steps
 ) -> list[Step]:
     """Each p[n] as a multiple of p[0], from the equation `cut` in n. Of a long finite list, only the first."""
-    working = notation.working
+    working, last, gives = notation.working, len(inputs), ["number.pmf"]
     steps: list[Step] = []
-    gives = ["number.pmf"]
     shown = min(last, MOST_SHOWN) if solution.finite else last
     detail = Detail.NORMAL if shown <= MOST_SHOWN else Detail.FULL
     if shown:
@@ -53,13 +40,8 @@ def explain_weights(
             relation = cut.statements[0].args[0]
             for state in map(sp.Integer, range(1, shown + 1)):
                 written = equation(*(side.xreplace({n: state}) for side in relation.args))
-                working.step(
-                    Follows((Multiple(cut, at=((n, state),)),)),
-                    "one cut",
-                    say("At {},", equation(n, state)),
-                    written,
-                    uses=[cut],
-                )
+                at = [Multiple(cut, at=((n, state),))]
+                working.follows("one cut", say("At {},", equation(n, state)), written, multiples=at)
         text = say(
             "Taken in turn, the equations give each probability as a multiple of {}{}:",
             p[0],
