@@ -38,9 +38,9 @@ class Priorities(SolvedQueue):
         self.members = [Member(self.whole, queue, place) for place in range(len(queue.classes))]
 
     def quantities(self) -> Quantities:
-        overall = dict(self.whole.quantities())
+        # A class may itself be named `seen`.
+        overall = {name: entry for name, entry in self.whole.quantities().items() if name not in SEEN}
         if self.queue.discipline != "fcfs":
-            overall = {name: entry for name, entry in overall.items() if name not in SEEN}
             overall |= lossless(self._mean_wait, self.whole.rate, mean_of(self.whole.service), sp.S.One)
             overall |= {
                 "wait": lambda: self._mixed([member.wait for member in self.members]),

@@ -10,7 +10,7 @@ from lcderive.algebra.nodes import Factors, Terms
 from lcderive.kernel.document import unconfirmed
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.model.laws import General
 from lcderive.queues.general.base import SolvedQueue
@@ -68,7 +68,7 @@ def confirm(
             if not doubted.isdisjoint(against) or doubted.isdisjoint(behind):
                 return
         warrant, words = Evaluates(working.values, {**working.implicit, **(known or {})}), say("As a check, ") + text
-        working.attempt(warrant, RULE, words, *statements, uses=tested, detail=Detail.FULL, second_route=True)
+        working.cross_check(warrant, RULE, words, *statements, uses=tested)
 
     _later(working, "ties" if against else "checks").append(write)
 

@@ -6,7 +6,7 @@ from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Variance, Where, equation
-from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import mean_from_tail
 from lcderive.kernel.warrants.evaluation import Evaluates
@@ -61,11 +61,10 @@ def explain(working: Working, rate: sp.Expr) -> None:
         step = working.worked_out(total, rule, text, rate * t, uses=[law], gives=[f"count.{name}"])
         working.result(f"{count}.{name}", left, step)
     gap, arrival = _gaps(notation, rate, law)
-    working.attempt(
+    working.cross_check(
         Evaluates({}), RULE, "As a check, the gaps fill the time, and the time of an event is a sum of gaps:",
         equation(Mean(N(t)) * gap, t), equation(arrival, notation.k * gap),
-        uses=[step for name, (_, step) in working.results.items() if name.endswith("mean")],
-        detail=Detail.FULL, second_route=True,
+        uses=[step for name, (_, step) in working.results.items() if name.endswith("mean")]
     )  # fmt: skip
 
 

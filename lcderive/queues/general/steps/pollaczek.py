@@ -245,10 +245,10 @@ class Work:
         if self._series and self.known_mean:
             rho, mean, rest = self.notation.rho, Mean(self.variable), self.stream.mean_rest
             text = say("As a check, a remaining service has the mean {}, and {} has the mean", rest, self._series)
-            self.working.attempt(
+            self.working.cross_check(
                 MeanOfMixture(self._series, mean, rest), RULE, text,
                 equation(mean, Factors(1 - rho, sp.Sum(Factors(rho**n, n, rest), (n, 0, sp.oo)))),
-                uses=[self._series, *self.known_mean[1], *self.stream.basics], detail=Detail.FULL, second_route=True,
+                uses=[self._series, *self.known_mean[1], *self.stream.basics]
             )  # fmt: skip
 
     @cached_property

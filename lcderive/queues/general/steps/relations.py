@@ -7,7 +7,6 @@ from lcderive.errors import NeedsValues
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation
-from lcderive.kernel.step import Detail
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import little, mean_of_sum
 from lcderive.queues.general.relations import Relations
@@ -104,7 +103,7 @@ def explain(working: Working, solution: Relations) -> None:
             "then 0, and the right side is 0 by the Pollaczek-Khinchine formula, which crossings give:"
         )
         statement = equation(Terms(Mean(V), -Wq), Terms(rest, Factors(-1, spare, Wq)))
-        working.attempt(Follows(), RULE, text, statement, uses=[work], detail=Detail.FULL, second_route=True)
+        working.cross_check(Follows(), RULE, text, statement, uses=[work])
 
 
 def _require_waits(numeric: Relations) -> None:
