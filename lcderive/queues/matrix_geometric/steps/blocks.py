@@ -7,6 +7,7 @@ from functools import partial
 import sympy as sp
 
 from lcderive.kernel.exhibits import Exhibit, Table
+from lcderive.kernel.matrix_terms import ones, plus
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import levels as theorems
@@ -17,7 +18,7 @@ from lcderive.queues.matrix_geometric.stationary import Blocks
 from lcderive.queues.matrix_geometric.steps.figures import level_diagram, phase_names
 from lcderive.queues.matrix_geometric.steps.notation import Notation
 from lcderive.rules.law_words import law_in_words
-from lcderive.rules.writing import all_shown, counted, equalities, ones, plus
+from lcderive.rules.writing import all_shown, counted, equalities
 
 
 def explain_blocks(notation: Notation) -> Step:

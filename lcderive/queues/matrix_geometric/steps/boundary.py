@@ -7,13 +7,14 @@ import sympy as sp
 
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.exhibits import Table
+from lcderive.kernel.matrix_terms import ones, raised
 from lcderive.kernel.prose import say
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import levels as theorems
 from lcderive.kernel.theorems.levels import Term, beyond
 from lcderive.queues.matrix_geometric.stationary import Stationary
 from lcderive.queues.matrix_geometric.steps.notation import Notation
-from lcderive.rules.writing import abridged, ones, raised, require_short, shown
+from lcderive.rules.writing import abridged, require_short, shown
 
 MOST_LEVELS_WRITTEN = 4
 

@@ -6,6 +6,7 @@ from flint import ctx
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.exhibits import Table
+from lcderive.kernel.matrix_terms import ones, plus, raised, times
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation, less
 from lcderive.kernel.step import Step
@@ -15,7 +16,7 @@ from lcderive.queues.matrix_geometric.rate_forms import UNKNOWN, RateForm
 from lcderive.queues.matrix_geometric.reduction import halvings, largest, regrouped, residual
 from lcderive.queues.matrix_geometric.steps.blocks import repeating_names
 from lcderive.queues.matrix_geometric.steps.notation import Notation
-from lcderive.rules.writing import equalities, ones, plus, raised, require_short, times
+from lcderive.rules.writing import equalities, require_short
 
 MOST_PHASES_TABULATED = 60
 SMALLEST_TABULATED = 1e-30

@@ -8,6 +8,7 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.checker import Theorem
+from lcderive.kernel.matrix_terms import raised, times
 from lcderive.kernel.products import MOST_ROWS_IN_A_POWER
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Probability, equation, greater
@@ -22,7 +23,7 @@ from lcderive.queues.matrix_geometric.steps.notation import MOST_PHASES_PRINTED,
 from lcderive.queues.measures import Stated
 from lcderive.rules.phase_type import ByPhases
 from lcderive.rules.variables import ByTail
-from lcderive.rules.writing import counted, equalities, is_long, is_number, raised, stated_number, times
+from lcderive.rules.writing import counted, equalities, is_long, is_number, stated_number
 
 _NOUNS = {"wait": "wait", "sojourn": "time in the system"}
 _SERIES = ("Y", "Gamma"), ("C", "F"), ("D", "E")
