@@ -51,6 +51,14 @@ class GammaMixture(Distribution):
         return exponential_quantile(weight, rate, p)
 
 
+def stay_after(waits: sp.Expr, mu: sp.Expr, decay: sp.Expr, is_resonant: bool) -> GammaMixture:
+    """An exponential service after a wait that is 0 or exponential. At resonance their rates are equal."""
+    if is_resonant:
+        return GammaMixture([(1 - waits, mu, 1), (waits, mu, 2)])
+    share = waits * mu / (mu - decay)
+    return GammaMixture([(1 - share, mu, 1), (share, decay, 1)])
+
+
 class GeometricTail(Distribution):
     """A count with the probabilities `head`, and after them first, first·ratio, first·ratio², ..."""
 

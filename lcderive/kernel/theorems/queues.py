@@ -49,10 +49,14 @@ def renewal_rate(rate: sp.Expr, size: sp.Expr, gap: sp.Expr) -> sp.Basic:
 _rewards = theorem("the renewal-reward theorem", "cycles of finite mean length", ROSS)
 
 
+def mean_busy(empty: sp.Expr, starts: sp.Expr) -> sp.Expr:
+    """Busy periods start at the rate `starts`."""
+    return (1 - empty) / starts
+
+
 @_rewards
 def busy_time(mean: sp.Expr, empty: sp.Expr, starts: sp.Expr) -> sp.Basic:
-    """Busy periods start at the rate `starts`."""
-    return equation(mean, (1 - empty) / starts)
+    return equation(mean, mean_busy(empty, starts))
 
 
 @_rewards

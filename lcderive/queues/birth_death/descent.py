@@ -113,10 +113,7 @@ class Descent:
                     value = plain(step_down(s, birth, death, value))
             elif band.is_constant:
                 small, large = (plain(fixed_point(s, band.birth, band.death, sign)) for sign in (-1, 1))
-                power = (small / large) ** count
-                value = (small * (large - value) + large * (value - small) * power) / (
-                    large - value + (value - small) * power
-                )
+                value = plain(from_odds(plain(odds_after(count, value, small, large)), small, large))
             else:
                 return None
         return value
@@ -208,6 +205,19 @@ def step_down(s: sp.Expr, birth: sp.Expr, death: sp.Expr, above: sp.Expr) -> sp.
     """One turn of the fraction. The birth rate goes above the line, if the transform `above` is a fraction too."""
     back = Quotient(birth * above.args[0], above.args[1]) if isinstance(above, Quotient) else Factors(birth, above)
     return Quotient(death, Terms(birth, death, s, -back))
+
+
+def odds(value: sp.Expr, small: sp.Expr, large: sp.Expr) -> sp.Expr:
+    """Measured so from the two fixed points of constant rates, each step down is a multiplication."""
+    return Quotient(Terms(value, -small), Terms(value, -large))
+
+
+def odds_after(steps: sp.Expr, value: sp.Expr, small: sp.Expr, large: sp.Expr) -> sp.Expr:
+    return Factors((small / large) ** steps, odds(value, small, large))
+
+
+def from_odds(ratio: sp.Expr, small: sp.Expr, large: sp.Expr) -> sp.Expr:
+    return Quotient(Terms(small, -ratio * large), 1 - ratio)
 
 
 def start_of(band: Band, s: sp.Expr) -> sp.Expr | None:

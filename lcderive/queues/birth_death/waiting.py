@@ -6,7 +6,7 @@ impatient she leaves it, at the rate `impatience`, before they are over.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import islice
 from math import comb, factorial
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,7 @@ from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.closed import GammaMixture, stay_after
 from lcderive.laws.distribution import Distribution, exponential_quantile
 from lcderive.queues.birth_death.ball_sums import MOST_TERMS
 from lcderive.queues.birth_death.stages import SPARE_BITS, Stages
@@ -138,17 +139,23 @@ class Sojourn(Distribution):
     service: sp.Expr
     by_little: Measure
 
+    @cached_property
+    def _closed(self) -> GammaMixture | None:
+        """The law, where the wait is 0 or exponential."""
+        if self.wait is None:
+            return GammaMixture([(ONE, self.service, 1)])
+        if (decay := (stages := self.wait.stages).decay) is None:
+            return None
+        law = stay_after(stages.mass, self.service, decay, stages.weights.facts.sign(decay - self.service) == 0)
+        parts = [(gathered(weight), rate, shape) for weight, rate, shape in law.parts]
+        return GammaMixture([part for part in parts if part[0] != 0])
+
     def in_service(self, x: sp.Expr) -> sp.Expr:
         """The probability that she is being served, a time x after she came."""
-        unfinished = sp.exp(-self.service * x)
-        if self.wait is None or x == 0:
-            return unfinished * (self.wait.direct if self.wait else 1)
-        stages, direct = self.wait.stages, self.wait.direct
-        if (decay := stages.decay) is not None:
-            if stages.weights.facts.sign(decay - self.service) == 0:
-                return (direct + stages.mass * decay * x) * unfinished
-            share = gathered(stages.mass * decay / (decay - self.service))
-            return gathered(direct + share) * unfinished - share * sp.exp(-decay * x)
+        assert self.wait
+        stages, direct, unfinished = self.wait.stages, self.wait.direct, sp.exp(-self.service * x)
+        if x == 0:
+            return direct
         if stages.patience == 0 and stages.rate == self.service:
             return unfinished * (
                 direct + stages.weights.tilted(self.service * x, self.service * x / (COUNT + 2)).total()
@@ -172,9 +179,11 @@ class Sojourn(Distribution):
         return self.wait.sf(x) if self.wait else ZERO
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
-        return _by_exponential(self._waiting(x) + self.in_service(x))
+        return _by_exponential(self._closed.sf(x) if self._closed else self._waiting(x) + self.in_service(x))
 
     def _density(self, x: sp.Expr) -> sp.Expr:
+        if self._closed:
+            return _by_exponential(self._closed.pdf(x))
         leaving = self.wait.impatience * self._waiting(x) if self.wait and self.wait.impatience != 0 else ZERO
         return _by_exponential(leaving + self.service * self.in_service(x))
 
@@ -206,10 +215,7 @@ class Sojourn(Distribution):
         return gathered(expression)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        x = sp.Dummy(positive=True)
-        if (self.wait is None or self.wait.stages.decay is not None) and isinstance(tail := self._tail(x), sp.exp):
-            return sp.log(1 - p) / gathered(tail.exp / x)
-        return super()._quantile(p)
+        return self._closed.ppf(p) if self._closed else super()._quantile(p)
 
 
 def _by_exponential(expression: sp.Expr) -> sp.Expr:

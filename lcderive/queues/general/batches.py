@@ -11,6 +11,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.theorems.queues import mean_busy
 from lcderive.laws.closed import GammaMixture
 from lcderive.laws.counts import FiniteCount, Lift, RationalCount, Tabulated
 from lcderive.laws.distribution import Distribution
@@ -92,7 +93,7 @@ class ExponentialBatches(SolvedQueue):
         return self.service_rate * self.masses.total(lambda n: n, range(self.servers + 1)) / self.admitted
 
     def _mean_busy(self) -> sp.Expr:
-        return tidy((1 / self.masses[0] - 1) / (self.rate * self.batch.tail(sp.S.Zero)))
+        return tidy(mean_busy(self.masses[0], self.rate * self.batch.tail(sp.S.Zero) * self.masses[0]))
 
     def _mean_wait(self) -> sp.Expr:
         if not self.finite:

@@ -9,6 +9,7 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.theorems.queues import mean_busy
 from lcderive.laws.counts import FiniteCount, Lift, Tabulated
 from lcderive.laws.moments import finite_moment
 from lcderive.laws.partial import OnlyMean
@@ -46,7 +47,8 @@ class FiniteRoom(SolvedQueue):
         return FiniteCount(self.masses, self.room)
 
     def quantities(self) -> Quantities:
-        admitted = tidy((1 - self.masses[0]) / self.mean_service)
+        empty = self.masses[0]
+        admitted = tidy((1 - empty) / self.mean_service)
         entries = lossless(
             lambda: self.number.expected(lambda n: max(n - 1, 0)) / admitted, admitted, self.mean_service, sp.S.One
         )
@@ -54,8 +56,8 @@ class FiniteRoom(SolvedQueue):
             "number": lambda: self.number,
             "wait": lambda: OnlyMean(entries["Wq"], "the wait"),
             "sojourn": lambda: OnlyMean(entries["W"], "the sojourn"),
-            "busy": lambda: OnlyMean(lambda: tidy((1 / self.masses[0] - 1) / self.rate), "the busy period"),
-            "P0": lambda: self.masses[0],
-            "P_wait": lambda: tidy(1 - self.rate * self.masses[0] / admitted),
+            "busy": lambda: OnlyMean(lambda: tidy(mean_busy(empty, self.rate * empty)), "the busy period"),
+            "P0": lambda: empty,
+            "P_wait": lambda: tidy(1 - self.rate * empty / admitted),
             "P_block": lambda: self.masses[self.room],
         }

@@ -17,9 +17,10 @@ import sympy as sp
 from flint import acb, acb_poly, arb, ctx
 
 from lcderive.algebra.balls import enclose
-from lcderive.algebra.nodes import Computed
+from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms, plain
 from lcderive.algebra.special import LambertW
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.theorems.queues import mean_busy
 from lcderive.laws.counts import MOST_TERMS, from_binomial_moments
 from lcderive.laws.derived import Shifted
 from lcderive.laws.distribution import Distribution
@@ -28,6 +29,7 @@ from lcderive.model.queue import Queue
 from lcderive.queues.general.base import SEEN, SolvedQueue, lossless
 from lcderive.queues.general.far_tail import FarTail
 from lcderive.queues.general.stability import stability
+from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
 
 INDEX = sp.Symbol("j", integer=True, positive=True)
@@ -39,6 +41,20 @@ NEAR = 200
 def root_in_disc(load: sp.Expr, k: sp.Expr, servers: sp.Expr) -> sp.Expr:
     """The solution of z = ω·exp(load·(z - 1)) with |z| ≤ 1, for ω = exp(2πik/c)."""
     return -LambertW(-load * sp.exp(-load) * sp.exp(2 * sp.pi * sp.I * k / servers)) / load
+
+
+def number_waiting(spare: sp.Expr, z: sp.Expr, product: sp.Expr, at_one: sp.Expr, denominator: sp.Expr) -> sp.Expr:
+    """Q(z), from the mean number of idle servers, and Π (z - zₖ) at z and at 1."""
+    return Quotient(Factors(spare, z - 1, product), Factors(at_one, denominator))
+
+
+def chance_of_waiting(spare: sp.Expr, at_one: sp.Expr) -> sp.Expr:
+    return Terms(1, Factors(-1, Quotient(spare, at_one)))
+
+
+def mean_waiting(total: sp.Expr, servers: sp.Expr, load: sp.Expr) -> sp.Expr:
+    """From Σ 1/(1 - zₖ), and the load on each server."""
+    return Terms(total, Quotient(Terms(servers * load**2, 1 - servers), Factors(2, 1 - load)))
 
 
 class FixedService(SolvedQueue):
@@ -58,7 +74,7 @@ class FixedService(SolvedQueue):
             "sojourn": lambda: Shifted(FixedServiceWait(self), self.length),
             "number": lambda: FixedServiceNumber(self),
             **dict.fromkeys(SEEN, lambda: FixedServiceNumber(self)),
-            "busy": lambda: OnlyMean(lambda: (1 / self.empty - 1) / self.rate, "the busy period"),
+            "busy": lambda: OnlyMean(lambda: mean_busy(self.empty, self.rate * self.empty), "the busy period"),
             "P0": lambda: self.empty,
             "P_wait": lambda: self.waits,
             **lossless(lambda: self.waiting / self.rate, self.rate, self.length, self.servers),
@@ -81,7 +97,8 @@ class FixedService(SolvedQueue):
 
     @cached_property
     def waits(self) -> sp.Expr:
-        return 1 - (self.servers - self.offered) / self._over_roots(sp.Product, sp.Lambda(z := sp.Dummy(), 1 - z))
+        at_one = self._over_roots(sp.Product, sp.Lambda(z := sp.Dummy(), 1 - z))
+        return plain(chance_of_waiting(self.servers - self.offered, at_one))
 
     @cached_property
     def empty(self) -> sp.Expr:
@@ -89,8 +106,8 @@ class FixedService(SolvedQueue):
 
     @cached_property
     def waiting(self) -> sp.Expr:
-        c, a = self.servers, self.offered
-        return self._over_roots(sp.Sum, sp.Lambda(z := sp.Dummy(), 1 / (1 - z))) + (a**2 - c * (c - 1)) / (2 * (c - a))
+        total = self._over_roots(sp.Sum, sp.Lambda(z := sp.Dummy(), 1 / (1 - z)))
+        return total + tidy(plain(mean_waiting(sp.S.Zero, self.servers, self.offered / self.servers)))
 
     def require_numbers(self) -> None:
         if symbols := self.queue.parameters:
@@ -162,7 +179,8 @@ class FixedService(SolvedQueue):
         if factor is None:
             root = root_in_disc(self.offered / self.servers, INDEX, self.servers)
             factor = sp.Product((z - root) / (1 - root), (INDEX, 1, self.servers - 1))
-        return (self.servers - self.offered) * (z - 1) * factor / (z**self.servers - sp.exp(self.offered * (z - 1)))
+        denominator = z**self.servers - sp.exp(self.offered * (z - 1))
+        return plain(number_waiting(self.servers - self.offered, z, factor, sp.S.One, denominator))
 
 
 class FixedServiceNumber(Distribution):

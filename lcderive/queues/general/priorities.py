@@ -12,6 +12,7 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import enclose
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.transform_values import Transform
 from lcderive.laws.counts import Lift, RecurrentCount, from_binomial_moments
 from lcderive.laws.distribution import Distribution
@@ -26,6 +27,16 @@ from lcderive.rules.solution import Quantities
 
 # The circle on which a generating function is sampled has this many points for each probability wanted.
 OVERSAMPLING = 4
+
+
+def wait_for_server(remaining: sp.Expr, *spare: sp.Expr) -> sp.Expr:
+    """Cobham's mean, from the time that the higher classes leave spare, and that which they and one's own leave."""
+    return Quotient(remaining, Factors(*spare))
+
+
+def stay_if_preempted(service: sp.Expr, remaining: sp.Expr, above: sp.Expr, with_own: sp.Expr) -> sp.Expr:
+    """The mean time in the system. The last two are spare times, as before."""
+    return Terms(service if above == 1 else Quotient(service, above), wait_for_server(remaining, above, with_own))
 
 
 class Priorities(SolvedQueue):
@@ -97,9 +108,10 @@ class Member:
     def finite_wait(self) -> sp.Expr:
         """The mean wait, where the second moments are finite."""
         residual = sp.Add(*(each.rate * finite_moment(each.service, 2)[0] for each in self._felt)) / 2
-        above = _load(self.above)
-        interrupted = above * mean_of(self.own.service) if self.preempted else 0
-        return tidy((residual / (1 - above - _load(self.level)) + interrupted) / (1 - above))
+        service, spare = mean_of(self.own.service), (1 - _load(self.above), 1 - _load((*self.above, *self.level)))
+        if self.preempted:
+            return tidy(plain(stay_if_preempted(service, residual, *spare)) - service)
+        return tidy(plain(wait_for_server(residual, *spare)))
 
     def _work(self, classes: Iterable[CustomerClass], argument: sp.Expr) -> sp.Expr:
         return sp.Add(*(each.rate * (1 - self.whole.transforms.of(each.service, argument)) for each in classes))

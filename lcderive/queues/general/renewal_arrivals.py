@@ -13,15 +13,16 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.balls import enclose
+from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.bracketing import crossing_point
-from lcderive.algebra.nodes import Computed, Root
+from lcderive.algebra.nodes import Computed, Factors, Quotient, Root, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.special import LambertW
 from lcderive.algebra.transform_values import Transform
 from lcderive.errors import NeedsValues, Unsupported
-from lcderive.laws.closed import GammaMixture, GeometricTail
+from lcderive.kernel.theorems.queues import mean_busy
+from lcderive.laws.closed import GammaMixture, GeometricTail, stay_after
 from lcderive.laws.counts import Lift, Tabulated
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.moments import finite_moment
@@ -36,6 +37,11 @@ from lcderive.rules.solution import Quantities
 DECAY = sp.Symbol("r")
 MOST_EXACT_DEGREE = 12
 MOST_SERVERS = 2000
+
+
+def gain_of_sets(servers: sp.Expr, k: sp.Expr, survival: sp.Expr, ratio: sp.Expr) -> sp.Expr:
+    """d(k) of the recurrence. A set of k in service outlasts a gap with the chance `survival`."""
+    return Quotient(Terms(Factors(servers, 1 - survival), -k), Terms(Factors(servers, 1 - ratio), -k))
 
 
 class RenewalArrivals(SolvedQueue):
@@ -54,7 +60,7 @@ class RenewalArrivals(SolvedQueue):
             "sojourn": lambda: self._time(served=True),
             "number": lambda: self.number,
             **dict.fromkeys(SEEN, lambda: self.seen),
-            "busy": lambda: OnlyMean(lambda: (1 - self.empty) / (self.rate * self.found(0)), "the busy period"),
+            "busy": lambda: OnlyMean(lambda: mean_busy(self.empty, self.rate * self.found(0)), "the busy period"),
             "sigma": lambda: self.ratio,
             "P0": lambda: self.empty,
             "P_wait": lambda: self.waits,
@@ -132,7 +138,8 @@ class RenewalArrivals(SolvedQueue):
     @cached_property
     def _table(self) -> Tabulated:
         """P(wait), then π(0), ..., π(c - 1), and last the fraction of time that the system is empty."""
-        c = self._count
+        c, names = self._count, sp.symbols("k phi sigma", cls=sp.Dummy)
+        general = plain(gain_of_sets(self.servers, *names))
 
         def compute(lift: Lift, _: int) -> list:
             ratio, one = lift(self.ratio), lift(sp.S.One)
@@ -142,8 +149,10 @@ class RenewalArrivals(SolvedQueue):
                 survival = formula(lift(r * self.service_rate)) if formula else lift(self.survival(r))
                 if resonant[r]:
                     gain = 1 + lift(self.full_rate * self.gap.transform(S).diff(S).xreplace({S: r * self.service_rate}))
+                elif formula:
+                    gain = Evaluator(dict(zip(names, (acb(r), survival, ratio), strict=True)))(general)
                 else:
-                    gain = (c - r - survival * c) / (c - r - ratio * c)
+                    gain = lift(plain(gain_of_sets(self.servers, sp.Integer(r), self.survival(r), self.ratio)))
                 moments.append(((1 - survival) * moments[-1] + (1 - ratio) * gain * comb(c, r)) / survival)
             waits = 1 / (moments[-1] + 1)
             found = _shifted_by_minus_one([moment * waits for moment in moments[:0:-1]])
@@ -183,14 +192,6 @@ class RenewalArrivals(SolvedQueue):
         if not served:
             return GammaMixture([(self.waits, self.decay, 1)], at_zero=1 - self.waits)
         return stay_after(self.waits, self.service_rate, self.decay, self.is_resonant(1))
-
-
-def stay_after(waits: sp.Expr, mu: sp.Expr, decay: sp.Expr, is_resonant: bool) -> GammaMixture:
-    """An exponential service after a wait that is 0 or exponential. At resonance their rates are equal."""
-    if is_resonant:
-        return GammaMixture([(1 - waits, mu, 1), (waits, mu, 2)])
-    share = waits * mu / (mu - decay)
-    return GammaMixture([(1 - share, mu, 1), (share, decay, 1)])
 
 
 def greater_root(coefficients: Sequence[sp.Expr]) -> sp.Expr:

@@ -14,6 +14,7 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import birth_death as theorems
 from lcderive.kernel.theorems.probability import transform_of_sum
 from lcderive.kernel.warrants.ranges import OnRanges
+from lcderive.laws.closed import stay_after
 from lcderive.queues.birth_death.stages import Stages
 from lcderive.queues.birth_death.steps.variables import Time
 from lcderive.queues.birth_death.steps.waits import TIMES, Waits, time_named
@@ -180,11 +181,14 @@ class Times:
             value = self.notation.state.sojourn().sf(x)
             most = LONGEST_SOJOURN * (4 if self.working.wants("sojourn") else 1)
             return text, value if sp.count_ops(value) <= most and not value.has(sp.Sum, Computed) else None
-        gap, limit = sp.expand(decay - service), Factors(Terms(1, Factors(service, self.delayed, x)), served)
-        if facts.sign(gap) == 0:
+        limit = Factors(sp.expand(stay_after(self.delayed, service, decay, True).sf(x) / served), served)
+        if (sign := facts.sign(sp.expand(decay - service))) == 0:
             return text, limit
-        if facts.sign(gap) is None:
+        if sign is None:
             text = say("If {}, the integral gives {}. Otherwise it gives", equation(decay, service), limit)
-        share = Quotient(Factors(service, self.delayed), -gap if facts.sign(gap) == -1 else gap)
-        apart = Terms(served, -sp.exp(-decay * x)) if facts.sign(gap) != -1 else Terms(sp.exp(-decay * x), -served)
-        return text, Terms(served, Factors(share, apart))
+        # Turned so that both factors are positive.
+        weight, turn = stay_after(self.delayed, service, decay, False).parts[1][0], 1 if sign == -1 else -1
+        top, bottom = sp.fraction(weight)
+        share = turn * weight if bottom.is_number else Quotient(top, sp.expand(turn * bottom))
+        waited = sp.exp(-decay * x)
+        return text, Terms(served, Factors(share, Terms(waited, -served) if sign == -1 else Terms(served, -waited)))

@@ -10,9 +10,8 @@ from lcderive.kernel.statements import Probability, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.crossing import conservation
-from lcderive.laws.closed import GammaMixture
+from lcderive.laws.closed import GammaMixture, stay_after
 from lcderive.queues.general.base import SEEN
-from lcderive.queues.general.renewal_arrivals import stay_after
 from lcderive.queues.general.steps.ages import Ages
 from lcderive.queues.general.steps.checks import confirm, symbols
 from lcderive.queues.general.steps.idle_servers import Sets

@@ -2,13 +2,14 @@
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Factors
 from lcderive.algebra.special import LambertW
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
+from lcderive.kernel.theorems.busy import fixed_point
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Det, Exp
 from lcderive.queues.general.steps.checks import confirm
@@ -61,8 +62,7 @@ def offer_period(period: Transformed, values: Variable | None = None, solved: St
 def _solve(stream: Stream, period: Transformed) -> Step:
     law, s, rate = stream.jump.law, period.argument, stream.rate
     if isinstance(law, Exp):
-        total = Terms(s, rate, law.rate)
-        root = Quotient(Terms(total, -sp.sqrt(Terms(total**2, -4 * rate * law.rate))), 2 * rate)
+        root = fixed_point(s, rate, law.rate, -1)
     else:
         load = rate * law.mean
         root = -LambertW(-load * sp.exp(-load - s * law.mean)) / load

@@ -11,7 +11,13 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import queues, transforms
 from lcderive.model.laws import Det
 from lcderive.queues.general.base import SEEN
-from lcderive.queues.general.fixed_service import FixedService, root_in_disc
+from lcderive.queues.general.fixed_service import (
+    FixedService,
+    chance_of_waiting,
+    mean_waiting,
+    number_waiting,
+    root_in_disc,
+)
 from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.crommelin import MOST_COMPARED, explain_crommelin
 from lcderive.queues.general.steps.figures import roots_figure
@@ -202,13 +208,13 @@ class _Argument:
         step = working.worked_out(
             queues.arrivals_see((waits, 1 - self.scale)), "the probability of waiting",
             "Poisson arrivals see time averages, so they wait unless a server is idle:",
-            Terms(1, Factors(-1, Quotient(spare, H(1)))), uses=[once], gives=["P_wait", "wait.atom"], boxed=True,
+            chance_of_waiting(spare, H(1)), uses=[once], gives=["P_wait", "wait.atom"], boxed=True,
         )  # fmt: skip
         measures.record("P_wait", waits, step)
         solved = working.follows(
             "the generating function",
             "The generating function of the number waiting is",
-            equation(Q(z), Quotient(Factors(spare, z - 1, H(z)), Factors(H(1), self.denominator))),
+            equation(Q(z), number_waiting(spare, z, H(z), H(1), self.denominator)),
             uses=[self.product, factored, once],
             gives=["number.lst"],
             boxed=True,
@@ -227,7 +233,7 @@ class _Argument:
         named = roots.sum_of_powers(1)
         text = "The logarithmic derivative of a product is the sum of those of its factors:"
         slope = working.theorem(roots.slopes(1), "the slope of the product", text, uses=[roots.named, named])
-        formula = Terms(named.statements[0].lhs, Quotient(Terms(c * rho**2, 1 - c), Factors(2, 1 - rho)))
+        formula = mean_waiting(named.statements[0].lhs, c, rho)
         text, uses = "So the mean number waiting is", [twice, once, slope]
         step = working.follows(
             "the mean number waiting", text, equation(Lq, formula), uses=uses, gives=["Lq"], boxed=True

@@ -14,7 +14,7 @@ from lcderive.kernel.statements import Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.warrants.termwise import Telescopes
-from lcderive.queues.general.renewal_arrivals import RenewalArrivals
+from lcderive.queues.general.renewal_arrivals import RenewalArrivals, gain_of_sets
 from lcderive.queues.general.steps.ages import Ages
 from lcderive.queues.general.steps.transformed import Steps
 
@@ -85,8 +85,7 @@ def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step
         ),
         uses=[sets, outlasting, late, exponential],
     )
-    gain = Quotient(Terms(Factors(c, 1 - phi(k)), -k), Terms(Factors(c, 1 - ratio), -k))
-    named = working.given("a short name", "To shorten it, write", equation(d(k), gain))
+    named = working.given("a short name", "To shorten it, write", equation(d(k), gain_of_sets(c, k, phi(k), ratio)))
     recurrence = working.follows(
         "the recurrence",
         say("Since {}, this is a recurrence of first order:", equation(decay, Factors(ages.full, 1 - ratio))),

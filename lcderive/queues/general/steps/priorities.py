@@ -11,7 +11,7 @@ from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import little, mean_of_sum
-from lcderive.queues.general.priorities import Priorities
+from lcderive.queues.general.priorities import Priorities, stay_if_preempted, wait_for_server
 from lcderive.queues.general.steps.checks import confirm
 from lcderive.queues.general.steps.class_laws import ClassLaws, Rank, first_classes, spare
 from lcderive.queues.general.steps.law_steps import NamedLaw
@@ -171,7 +171,7 @@ class _Argument:
             text,
             detail=own.detail,
         )
-        formula = Quotient(remaining, Factors(self._spare(i - 1), self._spare(i)) if ranked else 1 - self.notation.rho)
+        formula = wait_for_server(remaining, *(map(self._spare, (i - 1, i)) if ranked else [1 - self.notation.rho]))
         self._solve(own, "Wq", formula, [balance, *self.waits])
 
     def _preempted(self, own: Rank) -> None:
@@ -200,10 +200,8 @@ class _Argument:
         )
         ground = queues.time_of_work(stay, [work, own.service.moment(1)], overtaking)
         balance = working.theorem(ground, "what an arrival stays for", text, detail=own.detail)
-        first = Quotient(own.service.moment(1), self._spare(i - 1)) if overtaking else own.service.moment(1)
-        self._solve(
-            own, "W", Terms(first, Quotient(remaining, Factors(self._spare(i - 1), self._spare(i)))), [balance, found]
-        )
+        formula = stay_if_preempted(own.service.moment(1), remaining, self._spare(i - 1), self._spare(i))
+        self._solve(own, "W", formula, [balance, found])
 
     def _solve(self, own: Rank, key: str, formula: sp.Expr, uses: list[Step]) -> None:
         step = self.working.follows(

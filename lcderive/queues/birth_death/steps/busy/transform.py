@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
+from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation, greater, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import busy as theorems
 from lcderive.kernel.warrants.ranges import ByInduction, OnRanges, for_each, on_range
-from lcderive.queues.birth_death.descent import Band, Descent, start_of, step_down
+from lcderive.queues.birth_death.descent import Band, Descent, from_odds, odds, odds_after, start_of, step_down
 from lcderive.queues.birth_death.steps.notation import Notation
 
 n = COUNT
@@ -166,25 +166,23 @@ class Race:
         notation, working, phi, top = self.notation, self.working, self.phi, band.last + 1
         small, large, roots = working.once(("fixed points", band[2:]), lambda: self._fixed_points(band))
 
-        def odds(value: sp.Expr) -> sp.Expr:
-            return Quotient(Terms(value, -small), Terms(value, -large))
-
         def after(count: sp.Expr) -> sp.Expr:
-            return Factors((small / large) ** count, odds(steps[0].statements[0].rhs))
+            return odds_after(count, steps[0].statements[0].rhs, small, large)
 
-        statement = for_each(equation(odds(phi[n]), Factors(small / large, odds(phi[n + 1]))), band.first, band.last)
+        now = odds(phi[n], small, large)
+        statement = for_each(equation(now, odds_after(sp.S.One, phi[n + 1], small, large)), band.first, band.last)
         text = say("Measured from these two, each step down is a multiplication:")
         each = notation.check("a geometric sequence", text, statement, at=[n], uses=[steps[-1], roots])
         power, count = working.names.symbol("u", "v"), top - band.first
         with working.substeps():
-            statement = for_each(equation(odds(phi[n]), after(top - n)), band.first, top)
+            statement = for_each(equation(now, after(top - n)), band.first, top)
             text = say("By induction from {} down,", top)
             working.step(ByInduction(downward=True), "a geometric sequence", text, statement, uses=[each, steps[0]])
             working.given("a geometric sequence", "Write", equation(power, after(count)))
         return notation.check(
             "transform of the busy period",
             say("Taking {} steps and solving for {} gives the transform:", count, phi[band.first]),
-            equation(transform(self.s), Quotient(Terms(small, -power * large), 1 - power)),
+            equation(transform(self.s), from_odds(power, small, large)),
             equation(power, after(count)),
             at=[band.first],
             uses=[meaning],
