@@ -15,7 +15,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import COUNT as n
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.kernel.checker import Follows, Given, Theorem
-from lcderive.kernel.statements import Where
+from lcderive.kernel.statements import Mean, Probability, Where
 from lcderive.kernel.statements import equation as eq
 from lcderive.kernel.step import Warrant
 from lcderive.kernel.warrants.evaluation import Evaluates
@@ -29,7 +29,7 @@ from lcderive.kernel.warrants.ranges import ByInduction, ByPowers, OnRanges, for
 from lcderive.kernel.warrants.recurrences import Unrolls
 from lcderive.kernel.warrants.second_route import Agrees
 from lcderive.kernel.warrants.solving import Characteristic, Coefficients, Restates, Solves
-from lcderive.kernel.warrants.termwise import Telescopes, Transforms
+from lcderive.kernel.warrants.termwise import MeanOfMixture, Telescopes, Transforms
 from lcderive.model.base import Model
 from lcderive.rules.working import Working
 
@@ -67,6 +67,15 @@ def telescopes(w, c):
     source = w.given("test", "", Where(eq(P[n - 1] - P[n], m[n]), n >= 1))
     total = eq(P[0] - P[5], c * sp.Sum(m[n], (n, 1, 5)))
     return Telescopes(source, sp.Lambda(n, P[n]), sp.S(1), sp.S(5)), [total], [source]
+
+
+def mean_of_mixture(w, c):
+    """A number of terms that is 1 or 3 with equal chances."""
+    k, terms = sp.Symbol("k", integer=True), sp.IndexedBase("R")
+    below = Probability(sp.Sum(terms[k], (k, 1, 2 * n + 1)) <= x)
+    source = w.given("test", "", eq(Probability(X <= x), sp.Sum(below / 2, (n, 0, 1))))
+    known = w.given("test", "", eq(Mean(X), 2 * lam))
+    return MeanOfMixture(source, Mean(X), lam), [eq(Mean(X), 2 * c * lam)], [source, known]
 
 
 def instance(w, c):
@@ -139,6 +148,7 @@ CASES = {
     ),
     Transforms: transforms,
     Telescopes: telescopes,
+    MeanOfMixture: mean_of_mixture,
     Instance: instance,
 }
 
