@@ -209,7 +209,9 @@ class Working:
     ) -> Step | None:
         """An attempt at full detail, which tests the steps used by an argument that shares no formula with them."""
         options["detail"], options["second_route"] = Detail.FULL, True
-        return self.attempt(warrant, rule, text, *statements, **options)
+        if not (step := self.attempt(warrant, rule, text, *statements, **options)) and not self._depth:
+            self._substeps = []
+        return step
 
     @exclusive
     def _judged(

@@ -73,7 +73,7 @@ def mean_of_mixture(w, c):
     """A number of terms that is 1 or 3 with equal chances."""
     k, terms = sp.Symbol("k", integer=True), sp.IndexedBase("R")
     below = Probability(sp.Sum(terms[k], (k, 1, 2 * n + 1)) <= x)
-    source = w.given("test", "", eq(Probability(X <= x), sp.Sum(below / 2, (n, 0, 1))))
+    source = w.given("test", "", eq(Probability(sp.Le(X, x)), sp.Sum(below / 2, (n, 0, 1))))
     known = w.given("test", "", eq(Mean(X), 2 * lam))
     return MeanOfMixture(source, Mean(X), lam), [eq(Mean(X), 2 * c * lam)], [source, known]
 

@@ -51,6 +51,11 @@ def test_every_step_is_settled(name):
 
 
 @each_entry
+def test_every_boxed_result_has_a_second_route(name):
+    assert [step.id for step in derived(name).unconfirmed] == []
+
+
+@each_entry
 def test_every_theorem_is_on_record(name):
     records = {(record.name, record.conditions, record.source) for record in theorems["records"]()}
     invoked = [step.warrant for step in derived(name).all_steps() if isinstance(step.warrant, Theorem)]

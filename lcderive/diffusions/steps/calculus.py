@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.diffusions.gaussian import in_time_pieces
 from lcderive.diffusions.moments import SquareRootLaw
 from lcderive.diffusions.motion import Motion
@@ -13,6 +13,7 @@ from lcderive.diffusions.steps.certain import certain
 from lcderive.diffusions.steps.notation import Notation, called
 from lcderive.diffusions.steps.representations import normal_variable
 from lcderive.errors import LcderiveError
+from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step
@@ -129,6 +130,25 @@ def _coefficients(notation: Notation, function: sp.Expr, applied: Step) -> None:
         working.result(f"{called('ito', function)}.{part}", name, step)
 
 
+def _by_coin_tosses(notation: Notation, function: sp.Expr, applied: Step) -> None:
+    working, X, process, shown = notation.working, notation.X, notation.process, notation.of_path(function)
+    size = working.common("epsilon", "eta")
+    move = notation.of_path(process.volatility) * size + notation.of_path(process.drift) * size**2
+    after = shown.xreplace({X: X + move, TIME: TIME + size**2})
+    G = working.names.function("G", "H")
+    text = say(
+        "As a check, let a coin make the Brownian increment {} or its negative, in a time {}. In powers of {}, the "
+        "first term has the sign of the toss, and the second goes with the time:",
+        *(size, size**2, size),
+    )
+    at_jumps = (Factors(Terms(shown.xreplace({X: landing}), -shown), counter) for landing, counter in notation.jumps)
+    change = Terms(Factors(Prime(G(0), 2) / 2, dt), Factors(Prime(G(0)), dB), *at_jumps)
+    with _inside(notation):
+        with working.substeps():
+            working.given("one small step", "After one small step the function is", equation(G(size), after))
+        working.cross_check(Follows(), "a second route", text, equation(d(shown), change), uses=[applied])
+
+
 def own_functions(notation: Notation) -> None:
     process, working = notation.process, notation.working
     typed: list[sp.Expr] = [ask.arguments[0][0] for ask in working.asked("ito") if ask.arguments[0]]
@@ -137,6 +157,7 @@ def own_functions(notation: Notation) -> None:
     steps = []
     for function in functions:
         steps.append(ito(notation, function, boxed=True))
+        _by_coin_tosses(notation, function, steps[-1])
         if notation.is_asked("ito", "drift", "volatility"):
             _coefficients(notation, function, steps[-1])
     if len(functions) < 2 or process.jumps:

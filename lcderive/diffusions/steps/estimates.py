@@ -5,13 +5,14 @@ from itertools import pairwise
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.diffusions.prices import Estimates
 from lcderive.diffusions.process import x
+from lcderive.kernel.checker import Follows
 from lcderive.kernel.exhibits import Figure, Plot, Series, Table
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Detail
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.diffusions import sample_estimates
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.rules.working import Working
@@ -30,6 +31,27 @@ def _through(values: Sequence[sp.Expr], k: sp.Poly, order: int = 1) -> sp.Poly:
     """Newton's polynomial with these values at k = 0, 1, ... SymPy garbles cases that lie inside two sums."""
     differences = [later - earlier for earlier, later in pairwise(values)]
     return (k * _through(differences, k - 1, order + 1).quo_ground(order) if differences else k.zero) + values[0]
+
+
+def _by_likelihood(
+    working: Working, step: Step, names: Sequence[sp.Symbol], sample: Sequence[sp.Symbol], h: sp.Expr, count: int
+) -> None:
+    (volatility, drift, error), (mean, variance) = names, sample
+    likelihood, s = working.names.function("ell", "L"), working.variable("s", "r", positive=True)
+    with working.substeps():
+        text = say("For a volatility {}, the returns less their mean have the log-likelihood", s)
+        value = Factors(1 - count, Terms(sp.log(s), variance / (2 * h * s**2)))
+        working.given("the likelihood", text, equation(likelihood(s), value))
+    working.cross_check(
+        Follows(),
+        "a second route",
+        "As a check, the likelihood peaks at the estimate, and its curvature there gives the error. And a price grows "
+        "on average at its drift, as a lognormal ratio with the sample's mean and variance must:",
+        equation(Prime(likelihood(volatility)), 0),
+        equation(Prime(likelihood(volatility), 2), -1 / error**2),
+        equation(sp.exp(drift * h), sp.exp(mean + variance / 2)),
+        uses=[step],
+    )
 
 
 def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symbol]:
@@ -80,6 +102,7 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
     )
     working.step(warrant, "the estimates put back", text, uses=[step], detail=Detail.FULL, gives=["estimate"])
     working.implicit |= values
+    _by_likelihood(working, step, shown_as, (mean, variance), h, count)
     for name, shown in zip(("volatility", "drift", "error"), shown_as, strict=True):
         working.result(f"estimate.{name}", shown, step)
     return drift, volatility

@@ -3,14 +3,16 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import NeedsValues
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import little, mean_of_sum
+from lcderive.kernel.warrants.integration import Integrates
 from lcderive.queues.general.relations import Relations
-from lcderive.queues.general.steps.checks import RULE, with_numbers
+from lcderive.queues.general.steps.checks import RULE, Uses, with_numbers
 from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.means import Measures, little_number, other_means, state_mean
 from lcderive.queues.general.steps.notation import Notation
@@ -19,6 +21,9 @@ from lcderive.queues.general.steps.single_law import explain_unhindered
 from lcderive.queues.general.steps.single_server import service_in_words
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
+
+# The rate at which some times begin, and their law.
+Starts = tuple[sp.Expr, NamedLaw]
 
 
 def explain(working: Working, solution: Relations) -> None:
@@ -52,6 +57,7 @@ def explain(working: Working, solution: Relations) -> None:
         busy: arrivals * service.value(1),
     }
     measures.facts = facts
+    _by_ages(working, (rate / each, gap), (rate, service), busy, facts)
     if c == 1:
         text = "With one server that is the probability of being busy, so the system is empty with the probability"
         measures.state("P0", text, lambda empty: queues.idle_time(empty, busy))
@@ -104,6 +110,19 @@ def explain(working: Working, solution: Relations) -> None:
         )
         statement = equation(Terms(Mean(V), -Wq), Terms(rest, Factors(-1, spare, Wq)))
         working.cross_check(Follows(), RULE, text, statement, uses=[work])
+
+
+def _by_ages(working: Working, gaps: Starts, services: Starts, busy: sp.Symbol, facts: Uses) -> None:
+    if gaps[1].is_general or services[1].is_general:
+        return
+    areas = (Factors(rate, sp.Integral(own.law.tail(LEVEL), (LEVEL, 0, sp.oo))) for rate, own in (gaps, services))
+    text = say(
+        "As a check, a gap or a service that is in progress grows older at the rate 1. So the density of its age {} is "
+        "the rate at which that age is crossed, which is the rate of starts times the chance of lasting so long. One "
+        "gap is always in progress, and one service for each busy server:",
+        LEVEL,
+    )
+    working.cross_check(Integrates(), RULE, text, *map(equation, areas, (sp.S.One, busy)), uses=facts)
 
 
 def _require_waits(numeric: Relations) -> None:

@@ -1,6 +1,6 @@
 """Second routes to the measures of a chain on levels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
@@ -8,7 +8,7 @@ from lcderive.kernel.matrix_terms import minus, ones, plus, raised, times
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
-from lcderive.kernel.theorems.levels import Term, added, mean_drifts
+from lcderive.kernel.theorems.levels import Term, added, beyond, mean_drifts
 from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.steps.blocks import repeating_names
 from lcderive.queues.matrix_geometric.steps.boundary import MOST_LEVELS_WRITTEN
@@ -18,7 +18,8 @@ from lcderive.queues.measures import Stated
 MOST_PHASES_CHECKED = 60
 
 
-def confirm_measures(notation: Notation, solved: Step, stated: Mapping[str, Stated]) -> None:
+def confirm_measures(notation: Notation, solved: Step, stated: Mapping[str, Stated], served: Sequence[Term]) -> None:
+    """`served` add up to the mean number in service, where that depends on the phase."""
     levels = notation.levels
     if isinstance(levels, QueueLevels):
         whole, wait = stated["W"], stated["Wq"]
@@ -32,6 +33,7 @@ def confirm_measures(notation: Notation, solved: Step, stated: Mapping[str, Stat
         _flow_down(notation, flow.step.substeps[0].statements[0].rhs, solved)
     if not isinstance(levels, QueueLevels):
         _flow_down(notation, flow.symbol, flow.step)
+        _in_a_stack(notation, stated, served or [Term(notation.row(1), order=1)])
     has_wait = isinstance(levels, QueueLevels) and levels.servers == 1 and not notation.working.wanted
     if len(notation.phase_laws) == 1 and not has_wait:  # whose mean is checked by level crossing
         _square_at_rest(notation, stated)
@@ -55,6 +57,39 @@ def _flow_down(notation: Notation, rising: sp.Expr, step: Step) -> None:
     _confirm(notation, "check of the flow", text, equation(rising, added(terms, notation.rate)), step)
 
 
+def _in_a_stack(notation: Notation, stated: Mapping[str, Stated], served: Sequence[Term]) -> None:
+    """One customer is followed, so nothing here is a mean over time."""
+    levels, rate = notation.levels, notation.rate
+    assert rate is not None
+
+    def stay(level: int) -> sp.MatrixExpr:
+        """The mean time at the level, before the first move below it."""
+        blocks = [notation.block(level + k, level) for k in range(levels.reach + 1)]
+        returns = (times(raised(rate, k), block) for k, block in enumerate(blocks) if block is not None)
+        return raised(times(sp.S.NegativeOne, plus(*returns)), -1)
+
+    def on_entry(term: Term) -> list[Term]:
+        """A term of a sum from level 1 up, with each row as the entries to its level times the stay there."""
+        first = term._replace(row=notation.row(0), order=0, after=[notation.block(0, 1), stay(1), *term.after])
+        later = term._replace(steps=max(term.steps - 1, 0), after=[notation.block(1, 2), stay(2), *term.after])
+        return [later] if term.steps else [first, later] if term.order else [first]
+
+    flow, whole, wait = (stated[name] for name in ("throughput", "W", "Wq"))
+    until_below = on_entry(Term(notation.row(1), order=1, after=[beyond(rate)]))
+    text = say(
+        "The order in which customers leave does not change their mean time. So let the latest leave first: one who "
+        "enters at a level stays until the chain is next below it. By the first step, its mean time at that level is "
+        "{}, and each level further up multiplies this by {}. Over all who enter,",
+        *(stay(2), rate),
+    )
+    statement = equation(whole.symbol, times(1 / flow.symbol, added(until_below, rate)))
+    _confirm(notation, "check of the mean time", text, statement, whole.step)
+    credit = "Nor does it matter whose service is counted. Credit all of it to the latest customer present:"
+    in_service = added((part for term in served for part in on_entry(term)), rate)
+    statement = equation(whole.symbol - wait.symbol, times(1 / flow.symbol, in_service))
+    _confirm(notation, "check of the service time", credit, statement, whole.step, wait.step)
+
+
 def _square_at_rest(notation: Notation, stated: Mapping[str, Stated]) -> None:
     """With y the height above the top level, the generator takes y² + 2yh to a multiple of y, and bounded terms."""
     levels, blocks, (law,) = notation.levels, repeating_names(notation), notation.phase_laws
@@ -73,6 +108,8 @@ def _square_at_rest(notation: Notation, stated: Mapping[str, Stated]) -> None:
         square, lean = y**2 + 2 * y * sp.Symbol(h.name), [h]
 
     def term(k: int, height: int, sign: int, **place: int) -> Term:
+        if not lean:
+            return Term(notation.row(top), sign * height**2, after=[blocks[k]], **place)  # type: ignore[arg-type]
         column = plus(times(sp.Integer(height**2), one), *(times(sp.Integer(2 * height), each) for each in lean))
         return Term(notation.row(top), sign, after=[blocks[k], column], is_number=True, **place)
 
@@ -87,7 +124,7 @@ def _square_at_rest(notation: Notation, stated: Mapping[str, Stated]) -> None:
         *(y, top, square, 2 * y),
     )
     mean = stated["L"]
-    statement = equation(mean.symbol, plus(top * sp.Identity(1), below, above))
+    statement = equation(mean.symbol, plus(sp.ImmutableMatrix([top]), below, above))
     _confirm(notation, "check of the mean level", text, statement, mean.step, named)
     if not notation.solution.service or notation.solution.service.is_single:
         text, line = say("The mean of {} is itself the mean number waiting:", y), stated["Lq"]

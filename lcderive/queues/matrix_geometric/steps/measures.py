@@ -144,6 +144,7 @@ class _Measures:
         self._state("L", text, self._mean(0))
         serving = "one" if levels.servers == 1 else f"up to {levels.servers}"
         text = say(f"With {serving} in service, the rest wait:" if is_queue else "Count all but the first as waiting:")
+        served: list[Term] = []
         if self.by_phase:
             served, step = self._by_phase("in service", ("s", "m"), self.by_phase.model.serving)
             terms = [*self._mean(0), *(term._replace(weight=-1) for term in served)]
@@ -157,7 +158,7 @@ class _Measures:
             return
         for time in MEAN_TIMES.values():
             self.steps.by_little(time, flow.symbol, self._value(time), uses=[flow.step])
-        confirm_measures(self.notation, self.solved, self.steps.stated)
+        confirm_measures(self.notation, self.solved, self.steps.stated, served)
         if isinstance(levels, QueueLevels) and levels.finite:
             self._blocking(levels)
         explain_waits(self.notation, self.solved, self.steps.stated)
