@@ -46,26 +46,29 @@ class _Balanced(ByDensity):
     """At a point, the density is what the crossing equation makes of its other values."""
 
     balance: Balance | None = None
+    lower_at_joins = False
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         found = super().formula(working, method, at)
         for region, source in self.balance.equations.items() if self.balance and method == "pdf" else ():
-            if (
-                found
-                and found.left == region.density(at)
-                and region.speed != 0
-                and working.decides(region.inside.xreplace({LEVEL: at}))
-            ):
-                (stated,), speed = source.statements[0].atoms(sp.Eq), region.speed.xreplace({LEVEL: at})
-                others = substitute(stated.rhs - stated.lhs + region.speed * region.density(LEVEL), {LEVEL: at})
-                statement = equation(found.left, plain(others) if speed == 1 else Quotient(plain(others), speed))
-                text, multiple = (
-                    say("At {}, {} gives", equation(LEVEL, at), source),
-                    Multiple(source, 1 / speed, at=((LEVEL, at),)),
-                )
-                step = working.follows("density", text, statement, multiples=[multiple], uses=self.steps)
-                return Formula(found.left, uses=[step])
+            if found and found.left == region.density(at):
+                ends = [end for end in (region.low, region.high) if working.decides(sp.Eq(at, end))]
+                point = ends[0] if ends else at
+                speed = region.speed.xreplace({LEVEL: point})
+                moves = working.decides(sp.Eq(speed, 0)) is not True and speed.is_finite is not False
+                if moves and (ends or working.decides(region.inside.xreplace({LEVEL: at}))):
+                    return self._crossed(working, region, source, point, speed)
         return found
+
+    def _crossed(self, working: Working, region: Region, source: Step, at: sp.Expr, speed: sp.Expr) -> Formula:
+        (stated,), left = source.statements[0].atoms(sp.Eq), region.density(at)
+        others = plain(substitute(stated.rhs - stated.lhs + region.speed * region.density(LEVEL), {LEVEL: at}))
+        text, multiple = (
+            say("At {}, {} gives", equation(LEVEL, at), source),
+            Multiple(source, 1 / speed, at=((LEVEL, at),)),
+        )
+        statement = equation(left, others if speed == 1 else Quotient(others, speed))
+        return Formula(left, uses=[working.follows("density", text, statement, multiples=[multiple], uses=self.steps)])
 
 
 @dataclass(frozen=True, eq=False)

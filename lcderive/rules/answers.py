@@ -55,6 +55,7 @@ class Answers:
         marked = [step for name, (_, step) in working.results.items() if covers(name, ask.path)]
         self.steps += [*giving, *marked, *(step for each in (found, *parts) if each for step in each.steps)]
         if not (found or giving or marked or any(parts)):
+            (self._numeric or features.symbolic).of(ask, working.values)  # where `eval` refuses, it says why
             derived = ", ".join(dict.fromkeys(given for step in working.steps for given in step.gives))
             raise Unsupported(
                 f"No steps are written for {ask.path}, though eval may give it. There are for: {derived}."

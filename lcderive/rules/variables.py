@@ -104,6 +104,7 @@ class ByDensity(Variable):
 
     pieces: Sequence[Piece]
     atoms: Sequence[tuple[sp.Expr, sp.Expr]] = ()
+    lower_at_joins: ClassVar[bool] = True  # whose density is meant where two pieces meet
 
     def expectation(self, function: sp.Expr) -> sp.Expr:
         at_points = (Factors(function.xreplace({x: place}), mass) for place, mass in self.atoms)
@@ -129,7 +130,7 @@ class ByDensity(Variable):
             return self.defined(self.left(working, method, at), value, text, where)
         if method == "pdf":
             value, where = self.by_piece(
-                working, self.pieces, at, lambda k: substitute(self.pieces[k][2], {x: at}), True
+                working, self.pieces, at, lambda k: substitute(self.pieces[k][2], {x: at}), self.lower_at_joins
             )
             if isinstance(value, sp.core.function.AppliedUndef):
                 return Formula(value, uses=self.steps)

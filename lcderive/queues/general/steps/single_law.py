@@ -45,6 +45,9 @@ class ByLaw(ByTail):
             return self.defined(left, drop, say("The chance of {} is the drop in the tail there:", at))
         if method == "atom":
             return self.defined(left, self.law.atom(at), say("At {} the tail drops by", at))
+        if method == "pdf" and any(working.decides(sp.Eq(at, kink)) for kink in self.law.law.kinks()):
+            text = say("The tail has no slope at {}, so the density there is a convention. It is taken to be", at)
+            return self.defined(left, self.law.pdf(at), text)
         return super().formula(working, method, at)
 
 
