@@ -63,10 +63,9 @@ class _Balanced(ByDensity):
     def _crossed(self, working: Working, region: Region, source: Step, at: sp.Expr, speed: sp.Expr) -> Formula:
         (stated,), left = source.statements[0].atoms(sp.Eq), region.density(at)
         others = plain(substitute(stated.rhs - stated.lhs + region.speed * region.density(LEVEL), {LEVEL: at}))
-        text, multiple = (
-            say("At {}, {} gives", equation(LEVEL, at), source),
-            Multiple(source, 1 / speed, at=((LEVEL, at),)),
-        )
+        others = others.xreplace({each: 0 for each in others.atoms(sp.Integral) if each.limits[0][1:] == (at, at)})
+        text = say("At {}, {} gives", equation(LEVEL, at), source)
+        multiple = Multiple(source, 1 / speed, at=((LEVEL, at),))
         statement = equation(left, others if speed == 1 else Quotient(others, speed))
         return Formula(left, uses=[working.follows("density", text, statement, multiples=[multiple], uses=self.steps)])
 

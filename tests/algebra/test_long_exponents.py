@@ -46,8 +46,10 @@ def power_law_decay(x):
             {"level": {"decay": "1.2*x^a"}, "jump": [UP]},
             {"a": 0.502493},
             "level",
-            lambda x: mpmath.quad(power_law_decay, [x, 5, mpmath.inf])
-            / (1 / 1.00531 + mpmath.quad(lambda u: 4 * u**3 * power_law_decay(u**4), [0, 1, 2, 4])),
+            lambda x: (
+                mpmath.quad(power_law_decay, [x, 5, mpmath.inf])
+                / (1 / 1.00531 + mpmath.quad(lambda u: 4 * u**3 * power_law_decay(u**4), [0, 1, 2, 4]))
+            ),
         ),
     ],
 )

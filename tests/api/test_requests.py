@@ -7,6 +7,7 @@ import pytest
 from every_request import evaluated, faults
 
 import lcderive
+from lcderive.api.documents import Request, write_document
 
 ONE_OF_EACH_KIND = "finite-dam ruin erlang-c me2 weather-chain renewal jackson-network ornstein-uhlenbeck"
 
@@ -26,3 +27,27 @@ def test_third_moments_quantiles_and_arithmetic_of_one_queue():
 
 def test_a_wrong_number_would_be_noticed():
     assert faults(lcderive.derive("M/M/1", {"lambda": 1, "mu": 3}).model, {"L": 0.6}) == ["L: wanted 0.6, got 0.5"]
+
+
+def test_a_numerical_density_at_a_threshold_is_named_for_the_side_that_it_comes_from():
+    path = lcderive.load(
+        {"level": {"decay": "1 if x < 3/2 else 2"}, "jump": [{"direction": "up", "rate": 1, "size": "Det(1)"}]}
+    )
+    document = write_document(path, Request(("level.pdf(3/2)", "level.atom(0)")))
+    density, empty = (float(result.value) for result in document.results[-2:])
+    # Below the threshold this is M/D/1 up to a factor, and the flow is the same on both sides of it.
+    assert density == pytest.approx(empty * (math.exp(1.5) - 1.5 * math.exp(0.5)) / 2, rel=1e-5)
+    last = document.steps[-2]
+    assert (str(last.statements[0].args[0]), last.verdict) == ("f2(3/2)", "numeric")
+
+
+@pytest.mark.parametrize("corner", ["1/2", "3/2"])
+def test_a_density_at_a_corner_of_the_tail_is_not_taken_for_a_slope(corner):
+    queue = lcderive.Queue(arrival="Exp(1)", service="Uniform(1/2, 3/2)", servers="oo")
+    assert faults(queue, {f"sojourn.pdf({corner})": 1.0}) == []
+
+
+def test_what_eval_refuses_is_refused_for_the_same_reason():
+    queue = lcderive.Queue(arrival="Exp(1)", service="Det(1)", servers="oo")
+    with pytest.raises(lcderive.Unsupported, match="Only the mean of the busy period"):
+        write_document(queue, Request(("busy.pdf(1)",)))
