@@ -34,7 +34,8 @@ def test_a_numerical_density_at_a_threshold_is_named_for_the_side_that_it_comes_
         {"level": {"decay": "1 if x < 3/2 else 2"}, "jump": [{"direction": "up", "rate": 1, "size": "Det(1)"}]}
     )
     document = write_document(path, Request(("level.pdf(3/2)", "level.atom(0)")))
-    density, empty = (float(result.value) for result in document.results[-2:])
+    found = {result.name: result.value for result in document.results}
+    density, empty = float(found["level.pdf(3/2)"]), float(found["level.atom(0)"])
     # Below the threshold this is M/D/1 up to a factor, and the flow is the same on both sides of it.
     assert density == pytest.approx(empty * (math.exp(1.5) - 1.5 * math.exp(0.5)) / 2, rel=1e-5)
     last = document.steps[-2]
@@ -43,11 +44,11 @@ def test_a_numerical_density_at_a_threshold_is_named_for_the_side_that_it_comes_
 
 @pytest.mark.parametrize("corner", ["1/2", "3/2"])
 def test_a_density_at_a_corner_of_the_tail_is_not_taken_for_a_slope(corner):
-    queue = lcderive.Queue(arrival="Exp(1)", service="Uniform(1/2, 3/2)", servers="oo")
+    queue = lcderive.load(lcderive.Queue(arrival="Exp(1)", service="Uniform(1/2, 3/2)", servers="oo"))
     assert faults(queue, {f"sojourn.pdf({corner})": 1.0}) == []
 
 
 def test_what_eval_refuses_is_refused_for_the_same_reason():
-    queue = lcderive.Queue(arrival="Exp(1)", service="Det(1)", servers="oo")
+    queue = lcderive.load(lcderive.Queue(arrival="Exp(1)", service="Det(1)", servers="oo"))
     with pytest.raises(lcderive.Unsupported, match="Only the mean of the busy period"):
         write_document(queue, Request(("busy.pdf(1)",)))
