@@ -67,7 +67,8 @@ def _once(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if expression.is_Add:
         return sp.Add(*(_once(term, x) for term in parts))
     if expression.is_Mul:
-        return sp.Add(*(sp.Mul(*parts[:k], _once(part, x), *parts[k + 1 :]) for k, part in enumerate(parts)))
+        slopes = ((k, _once(part, x)) for k, part in enumerate(parts))
+        return sp.Add(*(sp.Mul(*parts[:k], slope, *parts[k + 1 :]) for k, slope in slopes if slope != 0))
     if expression.is_Pow and x not in parts[1].free_symbols:
         return parts[1] * power(parts[0], parts[1] - 1) * _once(parts[0], x)
     if isinstance(expression, sp.exp):

@@ -24,7 +24,6 @@ from lcderive.queues.general.fixed_service import FixedService, LongWaits
 from lcderive.queues.general.lattice_busy import FixedServiceBusyPeriod, on_lattice
 from lcderive.queues.general.stability import stability
 from lcderive.queues.measures import tidy
-from lcderive.queues.virtual_wait import VirtualWait
 from lcderive.rules.solution import Quantities
 
 Z = sp.Dummy("z")
@@ -32,6 +31,8 @@ MOST_ATOMS = 200
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.queues.virtual_wait import VirtualWait
 
 
 def work_transform(empty: sp.Expr, s: sp.Expr, rate: sp.Expr, jump: sp.Expr) -> sp.Expr:
@@ -71,12 +72,14 @@ class SingleServer(SolvedQueue):
         }
 
     @cached_property
-    def virtual_wait(self) -> VirtualWait | None:
+    def virtual_wait(self) -> "VirtualWait | None":
         """The level-crossing solution, where it has a closed form."""
         if self.batch or has_many_phases(self.service):
             return None
         if not isinstance(self.service, Det) and self.service.rational_transform(S) is None:
             return None
+        from lcderive.queues.virtual_wait import VirtualWait
+
         return VirtualWait(self.queue)
 
     @cached_property

@@ -24,7 +24,6 @@ from lcderive.queues.general.priorities import Priorities
 from lcderive.queues.general.relations import Relations
 from lcderive.queues.general.renewal_arrivals import RenewalArrivals
 from lcderive.queues.general.single_server import SingleServer
-from lcderive.queues.matrix_geometric import solve as matrix_geometric
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
@@ -174,6 +173,8 @@ def single_server_methods(queue: Queue) -> Mapping[str, Callable[[Working], None
         return {}
 
     def by_phases(working: Working) -> None:
+        from lcderive.queues.matrix_geometric import solve as matrix_geometric
+
         if (solution := matrix_geometric.solve_queue(solved.queue)) is None:
             raise Unsupported("The matrix-geometric method does not take this queue.")
         solution.explain(working)

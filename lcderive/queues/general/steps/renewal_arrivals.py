@@ -25,7 +25,6 @@ from lcderive.queues.general.steps.means import other_means, state_mean
 from lcderive.queues.general.steps.notation import Notation, stated
 from lcderive.queues.general.steps.variables import Gammas
 from lcderive.queues.general.steps.weights import by_index
-from lcderive.queues.matrix_geometric import solve as matrix_geometric
 from lcderive.rules.solution import Quantities
 from lcderive.rules.working import Working
 from lcderive.rules.writing import stated_number
@@ -66,6 +65,8 @@ def _explain_numbers(working: Working, numeric: RenewalArrivals) -> None:
 
 
 def _by_phases(numeric: RenewalArrivals) -> Quantities | None:
+    from lcderive.queues.matrix_geometric import solve as matrix_geometric
+
     if numeric.gap.rational_transform(x) is not None and sp.degree(numeric.polynomial(x), x) <= MOST_PHASES:
         with suppress(Unsupported):
             return solution.quantities() if (solution := matrix_geometric.solve_queue(numeric.queue)) else None
