@@ -12,7 +12,7 @@ from lcderive.crossing.checks import meet_generator, put_back
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.problem import on
 from lcderive.crossing.route import Answer, Route, by_density
-from lcderive.crossing.solution import RULES, Rule
+from lcderive.crossing.solution import Rule, registered
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
@@ -24,7 +24,7 @@ from lcderive.rules.working import Working
 
 def register_path_rule(rule: Rule) -> Rule:
     """Has `rule(problem)` tried before the built-in rules. It returns its node, or None to pass."""
-    RULES.insert(0, rule)
+    registered.insert(0, rule)
     return rule
 
 

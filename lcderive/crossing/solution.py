@@ -8,15 +8,10 @@ import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.description import Wording
-from lcderive.crossing.exponential.matched import matched
 from lcderive.crossing.exponential.one_sided import one_sided
-from lcderive.crossing.fixed_jumps import by_steps
 from lcderive.crossing.layout import Layout
-from lcderive.crossing.numerical import numerical
 from lcderive.crossing.problem import Balance, Problem, posed
 from lcderive.crossing.route import Answer, Route
-from lcderive.crossing.smooth.affine import by_transform
-from lcderive.crossing.smooth.factor import by_factor
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Exhibit
 from lcderive.kernel.prose import say
@@ -27,12 +22,23 @@ from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
 Rule = Callable[[Problem], Route | None]
-# Each looks only at structure, and returns its node or passes. The last never passes.
-RULES: list[Rule] = [one_sided, matched, by_steps, by_factor, by_transform, numerical]
+registered: list[Rule] = []
+
+
+def _rules() -> Iterator[Rule]:
+    """Each looks only at structure, and returns its node or passes. The last never passes."""
+    yield from (*registered, one_sided)  # most queues stop here, and are spared loading the rest
+    from lcderive.crossing.exponential.matched import matched
+    from lcderive.crossing.fixed_jumps import by_steps
+    from lcderive.crossing.numerical import numerical
+    from lcderive.crossing.smooth.affine import by_transform
+    from lcderive.crossing.smooth.factor import by_factor
+
+    yield from (matched, by_steps, by_factor, by_transform, numerical)
 
 
 def route_for(problem: Problem) -> Route:
-    for rule in RULES:
+    for rule in _rules():
         try:
             if route := rule(problem):
                 return route
