@@ -113,19 +113,17 @@ class Evaluator:
     def __call__(self, expression: sp.Basic) -> acb:
         if (known := self._known.get(expression)) is None:
             if self._outer and self._bound.isdisjoint(self._free(expression)):
-                known = self._outer(expression)
-            else:
-                known = acb(self._evaluate(expression))
-            self._known[expression] = known
+                return self._outer(expression)
+            known = self._known[expression] = acb(self._evaluate(expression))
         return known
 
     def define(self, symbol: sp.Basic, value: sp.Expr) -> None:
         self._known[symbol] = self(value)
 
     def _free(self, expression: sp.Basic) -> set[sp.Basic]:
-        if expression not in self._symbols:
-            self._symbols[expression] = expression.free_symbols
-        return self._symbols[expression]
+        if (symbols := self._symbols.get(expression)) is None:
+            symbols = self._symbols[expression] = expression.free_symbols
+        return symbols
 
     def _at(self, expression: sp.Basic, variable: sp.Basic, value: acb, analytic: bool = False) -> acb:
         return Evaluator({variable: value}, self, analytic or self._analytic)(expression)
