@@ -86,7 +86,7 @@ class Measures:
         """Of a level that has no lower bound, it is the moment generating function that is stated."""
         sign, s = (
             -1 if self.balance.layout.lower.is_infinite else 1,
-            self.working.common("s", "z", "theta", positive=True),
+            self.working.common(*self.level.transform_letters, positive=True),
         )
         function = sp.exp(-sign * s * LEVEL)
         defined = equation(Mean(function.xreplace({LEVEL: self.level.symbol})), self.level.expectation(function))

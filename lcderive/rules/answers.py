@@ -14,6 +14,7 @@ from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.probability import reported
 from lcderive.rules.asked import Asked
 from lcderive.rules.features import HEADING, Features, Found, short
+from lcderive.rules.overview import overview
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Wanted
 from lcderive.rules.working import Options, Working, covers
@@ -27,34 +28,41 @@ class Answers:
 
     def __init__(self, working: Working, features: Features, numeric: Queries | None, wanted: Sequence[Wanted]) -> None:
         self._working, self._features, self._numeric, self._wanted = working, features, numeric, wanted
+        self._implied: dict[Asked, Found] = {}
         self._values = {each.text: self._value(each) for each in wanted}
         self.steps: list[Step] = []
+        self._implied = overview(working, features)
+        self.steps += [step for found in self._implied.values() for step in found.steps]
         self._found = {ask: self._derived(ask) for ask in working.asks}
         self._combined = {each.text: self._arithmetic(each) for each in wanted if each.only is None}
 
     def _value(self, wanted: Wanted) -> sp.Expr | None:
         """None for a random variable or a function, and where `eval` has no number either. A bad request is refused."""
-        is_bare = (ask := wanted.only) and not any(ask.arguments) and ask.owner.path in self._working.variables
-        with suppress(Unsupported):
+        ask = wanted.only
+        is_bare = ask and not any(ask.arguments) and ask.owner.path in self._working.variables
+        # A bare name may be argued although it has no value, as a steady state that does not exist is.
+        is_argued = ask and not any(ask.arguments) and (self._working.giving(ask.path) or self._marked(ask))
+        with suppress(LcderiveError if is_argued else Unsupported):
             if ask and is_bare and callable((self._numeric or self._features.symbolic).of(ask.owner)):
                 return None  # hitting.var asks for the formula at any level
             if is_number(value := (self._numeric or self._features.symbolic).find(wanted.text)) and self._numeric:
                 return self._numeric.value(wanted.text) if wanted.only else value
         return None
 
+    def _marked(self, ask: Asked) -> list[Step]:
+        own = [step for name, (_, step) in self._working.results.items() if covers(name, ask.path)]
+        implied = (found for each, found in self._implied.items() if covers(each.path, ask.path))
+        return own + [step for found in implied for step in found.steps]
+
     def _derived(self, ask: Asked) -> Found | None:
         working, features = self._working, self._features
         giving = working.giving(ask.path)
         found = features.find(ask)
         is_whole = ask.path in working.variables  # a step that gives only its mean does not describe it
-        parts = (
-            []
-            if found or (giving and not is_whole)
-            else [features.find(ask.member(method)) for method in ("cdf", "mean", "var")]
-        )
-        marked = [step for name, (_, step) in working.results.items() if covers(name, ask.path)]
-        self.steps += [*giving, *marked, *(step for each in (found, *parts) if each for step in each.steps)]
-        if not (found or giving or marked or any(parts)):
+        law = features.find(ask.member("cdf")) if not found and (is_whole or not giving) else None
+        marked = self._marked(ask)
+        self.steps += [*giving, *marked, *(step for each in (found, law) if each for step in each.steps)]
+        if not (found or giving or marked or law):
             (self._numeric or features.symbolic).of(ask, working.values)  # where `eval` refuses, it says why
             derived = ", ".join(dict.fromkeys(given for step in working.steps for given in step.gives))
             raise Unsupported(
@@ -95,6 +103,21 @@ class Answers:
             if (value := self._values[text]) is not None:
                 self._state(found, value, True, known.items())
 
+    def add_moments(self) -> None:
+        """Those of the overview: in one step if that can be checked, and otherwise one at a time."""
+        working = self._working
+        said = {left for left, _ in working.results.values()} | self.lefts
+        values = ((found, self._features.number(ask)) for ask, found in self._implied.items() if found.left not in said)
+        numbers = {found.left: (found, value) for found, value in values if value is not None}
+        statements = [each for left, (_, value) in numbers.items() if (each := stated_number(left, value)) is not None]
+        if statements and not any(found.settings for found, _ in numbers.values()):
+            warrant = working.evaluators[-1](working.values, working.implicit)
+            uses = [step for found, _ in numbers.values() for step in found.steps]
+            if working.attempt(warrant, RULE, "The moments are", *statements, uses=uses):
+                return
+        for found, value in numbers.values():
+            self._state(found, value, False)
+
     def _state(self, found: Found, value: sp.Expr, boxed: bool, known: Iterable[tuple[sp.Basic, sp.Expr]] = ()) -> None:
         working = self._working
         if (statement := stated_number(found.left, value)) is None:
@@ -119,6 +142,10 @@ class Answers:
 
     def results(self) -> Iterator[Result]:
         """Each request that is a number or a formula, under its name as typed."""
+        for ask, implied in self._implied.items():
+            if ask.names[-1] in ("mean", "moment", "var") and ask.text not in self._working.results:
+                number = self._features.number(ask)
+                yield Result(ask.text, implied.formula, None if number is None else _decimal(number))
         for each in self._wanted:
             found, value = self._found[each.only] if each.only else self._combined[each.text], self._values[each.text]
             if found and (

@@ -15,7 +15,7 @@ from lcderive.errors import LcderiveError
 from lcderive.kernel.premises import as_premises, range_of
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Approx, Variance, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.distribution import Distribution, compare
@@ -27,6 +27,7 @@ from lcderive.rules.working import Working, covers
 from lcderive.rules.writing import DIGITS, is_number, shown
 
 HEADING = "The quantity asked for"
+COMPLEMENT = "The tail and the distribution function add up to one:"
 LONGEST_CLOSED_FORM = 60
 SEARCHED_DIGITS = 12
 MEANS = {"Wq": "wait", "W": "sojourn", "L": "number"}
@@ -85,6 +86,16 @@ class Features:
             if self._numeric and not ask.variables and is_number(value := self._numeric.of(ask, self.working.values)):
                 return value
         return None
+
+    def variables(self) -> list[tuple[Asked, Variable]]:
+        named = ((self._reader.quantity(name), variable) for name, variable in self.working.variables.items())
+        return [(owner, variable) for owner, variable in named if owner and not callable(self._law(owner))]
+
+    def has_formula(self, ask: Asked) -> bool:
+        """Whether `eval` gives it in its variable, at the given values if there are any."""
+        with suppress(LcderiveError):
+            return isinstance((self._numeric or self.symbolic).of(ask, self.working.values), sp.Expr)
+        return False
 
     def closed_form(self, ask: Asked) -> list[sp.Expr]:
         """Its value in the document's symbols, if that is worth reading."""
@@ -229,7 +240,7 @@ class Features:
             return None if arguments else self.find(ask.owner.member("moment", sp.Integer(2)))
         at = COUNT if variable.discrete else LEVEL
         if method in ("lst", "pgf"):
-            at = working.common(*(("s", "theta", "omega") if method == "lst" else ("z", "zeta", "w")), positive=True)
+            at = working.common(*(variable.transform_letters if method == "lst" else ("z", "zeta", "w")), positive=True)
         general = ask.owner.member(method, at)
         found = self._marked(general) or self._at_point(general, variable, at, {})
         if found and found.left.has(at) and not callable(self._law(ask.owner)):
@@ -244,11 +255,8 @@ class Features:
         stated = self._marked(other) if method in ("cdf", "sf") else None
         formula = None if stated else variable.formula(self.working, method, at)
         if formula is None and method in ("cdf", "sf") and (stated := stated or self.find(other)):
-            left, text = (
-                variable.left(self.working, method, at),
-                "The tail and the distribution function add up to one:",
-            )
-            formula = Formula(left, equation(left, Terms(1, -stated.left)), text, stated.steps)
+            left = variable.left(self.working, method, at)
+            formula = Formula(left, equation(left, Terms(1, -stated.left)), COMPLEMENT, stated.steps)
         rule = "mean" if (method, at) == ("moment", 1) else _RULES[method]
         return self._stated(ask, rule, formula, is_general=bool(settings)) if formula else None
 
@@ -259,6 +267,7 @@ class Features:
         if formula.ground is None:
             found = Found(formula.left, uses)
             return found if is_general or found.formula != found.left else self._specialised(ask, found)
+        is_aside = formula.text == COMPLEMENT and bool(ask.variables) and ask.path not in working.wanted
         step = working.worked_out(
             formula.ground,
             rule,
@@ -267,7 +276,8 @@ class Features:
             warrant=formula.warrant or working.evaluators[0]({}, {}),
             optional=True,
             uses=uses,
-            boxed=True,
+            boxed=not is_aside,
+            detail=Detail.FULL if is_aside else Detail.BRIEF,
         )
         if self.number(ask) == sp.oo:
             step = working.theorem(infinite(formula.left), rule, "This diverges, so", uses=[step], boxed=True)

@@ -50,6 +50,12 @@ class Variable:
     _: KW_ONLY
     discrete: bool = False
     may_be_infinite: ClassVar[bool] = False  # with a positive chance, which the theory must then find
+    transform_letters: ClassVar[tuple[str, ...]] = ("s", "theta", "omega")
+
+    @property
+    def has_formulas(self) -> bool:
+        """Whether its distribution is had without inverting a transform."""
+        return True
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         """For pdf, pmf, atom, cdf, sf, lst, pgf or moment, inside the support. None where there is no direct one."""
@@ -104,6 +110,7 @@ class ByDensity(Variable):
 
     pieces: Sequence[Piece]
     atoms: Sequence[tuple[sp.Expr, sp.Expr]] = ()
+    transform_letters = ("s", "z", "theta")
     lower_at_joins: ClassVar[bool] = True  # whose density is meant where two pieces meet
 
     def expectation(self, function: sp.Expr) -> sp.Expr:
@@ -230,6 +237,10 @@ class ByTransform(Variable):
     transform: sp.FunctionClass
     empty: sp.Expr | None = None
 
+    @property
+    def has_formulas(self) -> bool:
+        return False
+
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         if method == ("pgf" if self.discrete else "lst"):
             return Formula(self.transform(at), uses=self.steps)
@@ -269,3 +280,13 @@ class ByTransform(Variable):
             "The {} of {} is found by inversion, as the one function with the Laplace transform", what, self.noun
         )
         return working.theorem(ground, f"the {what} from the transform", text, uses=self.steps)
+
+
+@dataclass(frozen=True)
+class Zero(Variable):
+    """A time that is always 0."""
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula:
+        atom = sp.Piecewise((1, sp.Eq(at, 0)), (0, True))
+        value = {"cdf": sp.S.One, "lst": sp.S.One, "atom": atom}.get(method, sp.S.Zero)
+        return self.defined(self.left(working, method, at), value, say("As {} is always 0,", self.noun))

@@ -4,7 +4,7 @@ Each number comes from solving the model afresh with the values put in, and the 
 formula that the document prints. The two share no working.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -46,6 +46,7 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries, a
     working.section(HEADING)
     check_signs(working)
     decimals = _results(working, numeric, answers.lefts)
+    answers.add_moments()
     # A number that was asked for ends the document, and a picture of everything would only stand in its way.
     if exhibits := tuple(numeric.solution.exhibits_for(working)) if has_laws and not answers.lefts else ():
         if working.steps[-1].section != HEADING:
@@ -57,7 +58,9 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries, a
 
 
 def _results(working: Working, numeric: Queries, later: set[sp.Basic]) -> dict[str, str]:
-    statements, used, decimals = {}, [], {}
+    statements: dict[sp.Basic, sp.Basic] = {}
+    used: dict[str, tuple[sp.Basic, Step]] = {}
+    decimals = {}
     closing = (statement for step in working.steps if step.section == HEADING for statement in step.statements)
     stated = later | {statement.args[0].args[0] for statement in closing if isinstance(statement, Where)}
     for name, (shown_as, step) in working.results.items():
@@ -72,22 +75,38 @@ def _results(working: Working, numeric: Queries, later: set[sp.Basic]) -> dict[s
             statement = None  # it would need its case repeated, and says little more than the general formula
         if statement is not None and statement not in step.statements:
             statements[shown_as] = _on_its_range(statement, shown_as, step, working)
-            used.append(step)
+            used[name] = shown_as, step
         elif shown_as not in stated:
             spot_check(working, numeric, name, shown_as, step)
-    if statements:
-        opening = "At these values" if working.values else "In decimals,"
-        text = f"{opening} the {'results are' if len(statements) > 1 else 'result is'}"
-        warrant = working.evaluators[0](working.values, working.implicit)
-        step = working.step(warrant, RULE, text, *statements.values(), uses=used, detail=Detail.BRIEF)
-        if step.verdict == Verdict.UNKNOWN:
-            _refuse_zero_divisors(step, working)
+    formulas = {name: each for name, each in used.items() if each[0].free_symbols & working.domain.variables}
+    if formulas and _state(working, working.attempt, statements, used.values()):
+        return decimals
+    # A formula that cannot be followed in its variable may still be at one point.
+    numbers = [each for name, each in used.items() if name not in formulas]
+    if numbers and (last := _state(working, working.step, statements, numbers)) and last.verdict == Verdict.UNKNOWN:
+        _refuse_zero_divisors(last, working)
+    for name, (shown_as, step) in formulas.items():
+        _refuse_zero_divisors(step, working)
+        spot_check(working, numeric, name, shown_as, step)
     return decimals
+
+
+def _state(
+    working: Working,
+    write: Callable[..., Step | None],
+    statements: Mapping[sp.Basic, sp.Basic],
+    results: Collection[tuple[sp.Basic, Step]],
+) -> Step | None:
+    chosen = {shown_as: statements[shown_as] for shown_as, _ in results}
+    opening = "At these values" if working.values else "In decimals,"
+    text = f"{opening} the {'results are' if len(chosen) > 1 else 'result is'}"
+    warrant = working.evaluators[0](working.values, working.implicit)
+    return write(warrant, RULE, text, *chosen.values(), uses=[step for _, step in results], detail=Detail.BRIEF)
 
 
 def _refuse_zero_divisors(step: Step, working: Working) -> None:
     """Values at which a general formula reads 0/0 are a case of their own, to be derived with them put in."""
-    formulas = (statement for used in step.ancestors() for statement in used.statements)
+    formulas = (statement for used in (step, *step.ancestors()) for statement in used.statements)
     for power in {power for formula in formulas for power in plain(formula).atoms(sp.Pow) if power.exp.is_negative}:
         if power.base.free_symbols and power.base.xreplace(working.values) == 0:
             raise NeedsValues(f"At these values {power.base} is zero.", power.base.free_symbols)

@@ -12,12 +12,15 @@ import sympy as sp
 from release_records import COMMANDS, callables, examples, flags, printed_json
 
 import lcderive
+from lcderive.api.documents import Request, doubts, write_document
 from lcderive.cli.main import run
 
 FOLDER = Path(__file__).with_name("69f8803")
 ROOT = FOLDER.parents[2]
 SURFACE = json.loads((FOLDER / "surface.json").read_text("utf-8"))
 PRINTED = json.loads((FOLDER / "printed.json").read_text("utf-8"))
+# For catalogue entries and words after --for, the results in the JSON.
+RESULTS_FOR = json.loads((FOLDER / "results_for.json").read_text("utf-8"))
 PICKLES = pickle.loads((FOLDER / "objects.pickle").read_bytes())
 
 # One textbook value for each model file.
@@ -69,6 +72,14 @@ def test_names_and_arguments():
 def test_commands_and_flags():
     new = flags()
     assert [(name, flag) for name, old in SURFACE["flags"].items() for flag in old if flag not in new[name]] == []
+
+
+@pytest.mark.parametrize(("name", "wanted"), [(name, each) for name in RESULTS_FOR for each in RESULTS_FOR[name]])
+def test_a_request_keeps_its_results(name, wanted):
+    document = write_document(lcderive.load(name), Request((wanted,)))
+    old, new = RESULTS_FOR[name][wanted], {result.name: result.value for result in document.results}
+    assert {key: new.get(key, "lost") for key in old} == old
+    assert list(doubts(document)) == []
 
 
 def test_catalogue_names():

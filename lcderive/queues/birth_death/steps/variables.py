@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from lcderive.algebra.variables import COUNT
-from lcderive.kernel.prose import say
 from lcderive.kernel.warrants.ranges import OnRanges, for_each
 from lcderive.rules.variables import ByMasses, ByTransform, Formula, Variable
 from lcderive.rules.working import Working
@@ -29,17 +28,11 @@ class Time(ByTransform):
 
     direct: Variable | None = None
 
+    @property
+    def has_formulas(self) -> bool:
+        return self.direct is not None
+
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         if self.direct and (method == "pdf" or (method in ("cdf", "sf") and at != 0)):
             return self.direct.formula(working, method, at)
         return super().formula(working, method, at)
-
-
-@dataclass(frozen=True)
-class Zero(Variable):
-    """A time that is always 0."""
-
-    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula:
-        atom = sp.Piecewise((1, sp.Eq(at, 0)), (0, True))
-        value = {"cdf": sp.S.One, "lst": sp.S.One, "atom": atom}.get(method, sp.S.Zero)
-        return self.defined(self.left(working, method, at), value, say("As {} is always 0,", self.noun))

@@ -16,8 +16,8 @@ from lcderive.queues.birth_death.runs import free_index
 from lcderive.queues.birth_death.series import as_series
 from lcderive.queues.birth_death.stages import Stages
 from lcderive.queues.birth_death.steps.means import Means
-from lcderive.queues.birth_death.steps.variables import Count, Zero
-from lcderive.rules.variables import ByTail
+from lcderive.queues.birth_death.steps.variables import Count
+from lcderive.rules.variables import ByTail, Zero
 from lcderive.rules.working import Working
 
 n, x = COUNT, LEVEL

@@ -29,7 +29,7 @@ from lcderive.queues.general.steps import (
 from lcderive.queues.general.steps.checks import results, write_checks, write_numbers
 from lcderive.queues.general.steps.figures import class_table, number_figure, standard_figures
 from lcderive.queues.general.steps.tables import tabulate_wanted
-from lcderive.queues.general.steps.variables import confirm_means, describe_all
+from lcderive.queues.general.steps.variables import confirm_means
 from lcderive.rules.working import Working
 
 _ARGUMENTS: dict[type[SolvedQueue], Callable[[Working, Any], None]] = {
@@ -48,7 +48,6 @@ def explain(working: Working, solved: SolvedQueue, route: Callable[[Working, Any
     in_batches = isinstance(solved, SingleServer) and solved.batch
     argument: Callable[..., None] = batch_work.explain if in_batches else _ARGUMENTS[type(solved)]
     (route or argument)(working, solved)
-    describe_all(working)
     results(working)
     if (general := general_laws(solved.queue)) or route or not working.domain.parameters <= working.values.keys():
         working.section("Checks")

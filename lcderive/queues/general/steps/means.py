@@ -15,8 +15,8 @@ from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import infinite, little, mean_of_sum
 from lcderive.queues.general.steps.checks import Uses, confirm_in_service, when_all_are_stated
 from lcderive.queues.general.steps.notation import Notation, stated
-from lcderive.queues.general.steps.variables import Zero
 from lcderive.queues.measures import AS_A_MEAN, MEASURES, Stated
+from lcderive.rules.variables import Zero
 from lcderive.rules.working import Options, Working
 
 NOUNS = {"busy.mean": "mean busy period", "busy_servers": "busy servers"}

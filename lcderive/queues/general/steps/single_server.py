@@ -185,7 +185,7 @@ def _number(work: Work, solution: SingleServer, stay: Transformed) -> None:
         boxed=True,
     )
     offer_seen(working, offer(number, "number", solved=solved))
-    if "all" in working.wanted or any(ask.path == "number" for ask in working.asks):
+    if "all" in working.wanted or any(ask.text in ("number", "number.pmf") for ask in working.asks):
         first, own = jump.star(rate), jump.closed_transform(rate)
         values = if_short(solution.number.pmf(sp.S.One)) if not (jump.is_general or own.has(sp.Integral)) else []
         step = working.worked_out(

@@ -11,7 +11,7 @@ from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import Unsupported
 from lcderive.kernel.checker import Follows, Theorem
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Variance, equation
+from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import probability, queues, transforms
 from lcderive.kernel.warrants.evaluation import Evaluates
@@ -37,6 +37,10 @@ class Differentiated(ByTransform):
     source: Transformed
     name: str
     values: Variable | None = None
+
+    @property
+    def has_formulas(self) -> bool:
+        return self.values is not None
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         if method == "moment":
@@ -161,13 +165,6 @@ class Gammas(ByTail):
         return Formula(found.left, uses=[step])
 
 
-@dataclass(frozen=True)
-class Zero(Variable):
-    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula:
-        is_one = method in ("lst", "cdf") or (method == "atom" and at == 0)
-        return self.defined(self.left(working, method, at), sp.Integer(is_one), say("As {} is always 0,", self.noun))
-
-
 def defined(
     notation: Notation,
     symbol: sp.Symbol,
@@ -214,31 +211,6 @@ def _feature(working: Working, variable: Variable, method: str, at: sp.Expr) -> 
         return found.left, uses
     rule = {"moment": "moment", "lst": "transform"}.get(method, "the distribution")
     return found.left, [working.worked_out(found.ground, rule, found.text, uses=uses)]
-
-
-def describe_all(working: Working) -> None:
-    """Under `--for all`, the spread of each variable, and what the tail of a time says of it."""
-    if "all" not in working.wanted:
-        return
-    working.section("More on the distributions")
-    for name, variable in working.variables.items():
-        if name == "seen" or isinstance(variable, Zero | Alike) or f"{name}.var" in working.results:
-            continue
-        features = {"mean": ("moment", sp.S.One), "moment(2)": ("moment", sp.Integer(2))}
-        if isinstance(variable, ByTail):
-            s = working.common("s", "theta", "omega", positive=True)
-            features |= {f"lst({s})": ("lst", s)} | ({"pdf(x)": ("pdf", x)} if isinstance(variable, Gammas) else {})
-        found = {key: each for key, asked in features.items() if (each := _feature(working, variable, *asked))}
-        for key, (left, steps) in found.items():
-            if steps and (key != "mean" or name == "found"):
-                working.result(f"{name}.{key}", left, steps[0])
-        (mean, first), (square, second), spread = found["mean"], found["moment(2)"], Variance(variable.symbol)
-        text, uses = say("So the variance of {} is", variable.noun), [*second, *first]
-        if second and second[0].statements[-1].args[-1] == sp.oo:
-            step = working.theorem(probability.infinite(spread), "the variance", text, uses=second)
-        else:
-            step = working.given("the variance", text, equation(spread, Terms(square, -(mean**2))), uses=uses)
-        working.result(f"{name}.var", spread, step)
 
 
 def confirm_means(working: Working) -> None:
