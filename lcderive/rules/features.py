@@ -12,9 +12,10 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Root, SumOverRoots, Terms
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import LcderiveError
+from lcderive.kernel.checker import Theorem
 from lcderive.kernel.premises import as_premises, range_of
 from lcderive.kernel.prose import say
-from lcderive.kernel.statements import Approx, Variance, equation
+from lcderive.kernel.statements import Approx, Variance, Where, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.evaluation import Evaluates
@@ -257,8 +258,20 @@ class Features:
         if formula is None and method in ("cdf", "sf") and (stated := stated or self.find(other)):
             left = variable.left(self.working, method, at)
             formula = Formula(left, equation(left, Terms(1, -stated.left)), COMPLEMENT, stated.steps)
+        if formula and formula.ground is not None and at in (LEVEL, COUNT):
+            formula = replace(formula, ground=_on(formula.ground, self._support(ask, at)))
         rule = "mean" if (method, at) == ("moment", 1) else _RULES[method]
         return self._stated(ask, rule, formula, is_general=bool(settings)) if formula else None
+
+    def _support(self, ask: Asked, at: sp.Expr) -> sp.Basic:
+        """Where a formula in the usual variable is meant. Outside, it may run on to values that are no chances."""
+        with suppress(LcderiveError):
+            law = self.symbolic.of(ask.owner)
+            if isinstance(law, Distribution) and law.lower != law.upper:
+                order = sp.Lt if ask.names[-1] == "pdf" else sp.Le
+                ends = [(law.lower, at), (at, law.upper)]
+                return sp.And(*(order(*pair).canonical for pair in ends if not sp.Tuple(*pair).has(sp.oo, -sp.oo)))
+        return sp.true
 
     def _stated(self, ask: Asked, rule: str, formula: Formula, is_general: bool = False) -> Found:
         """left = formula = closed form, or as much of that as can be had."""
@@ -350,6 +363,16 @@ class Features:
         chance = p.xreplace(working.values)
         near = [Approx(reached.left, sp.Float(chance, DIGITS - int(log10(1 - chance))))] if chance.is_Rational else []
         return Found(name, (step,), reached.settings, tuple(near))
+
+
+def _on(ground: sp.Basic | Theorem, span: sp.Basic) -> sp.Basic | Theorem:
+    """With this range, unless it has one in the same variable."""
+    (statement,) = (ground.statements or ()) if isinstance(ground, Theorem) else (ground,)
+    bare, *own = statement.args if isinstance(statement, Where) else (statement,)
+    if span == sp.true or any(test.has(LEVEL, COUNT) for test in own):
+        return ground
+    ranged = Where(bare, sp.And(*own, span))
+    return replace(ground, statements=(ranged,)) if isinstance(ground, Theorem) else ranged
 
 
 def short(value: sp.Expr) -> list[sp.Expr]:

@@ -52,3 +52,16 @@ def test_what_eval_refuses_is_refused_for_the_same_reason():
     queue = lcderive.load(lcderive.Queue(arrival="Exp(1)", service="Det(1)", servers="oo"))
     with pytest.raises(lcderive.Unsupported, match="Only the mean of the busy period"):
         write_document(queue, Request(("busy.pdf(1)",)))
+
+
+@pytest.mark.parametrize(
+    ("model", "wanted", "span"),
+    [
+        ({"kind": "renewal", "lifetime": "Weibull(2, 1)"}, "age.sf", "x >= 0"),
+        ({"kind": "queue", "arrival": "Exp(1)", "service": "Uniform(0, b)", "capacity": 1}, "number.cdf", "n <= 1"),
+    ],
+)
+def test_a_general_formula_is_stated_only_where_the_variable_lives(model, wanted, span):
+    document = write_document(lcderive.load(model), Request((wanted,)))
+    last = [step for step in document.steps if step.boxed][-1]
+    assert (str(last.statements[0].args[1]), last.verdict in ("exact", "numeric")) == (span, True)
