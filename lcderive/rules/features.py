@@ -310,9 +310,12 @@ class Features:
             return None
         text = say("The variance of {} is its second moment less the square of its mean:", variable.noun)
         difference = equation(spread, Terms(second.left, -(mean.left**2)))
-        return self._stated(
-            ask, "variance", Formula(spread, difference, text, (*second.steps, *mean.steps)), bool(second.settings)
-        )
+        formula = Formula(spread, difference, text, (*second.steps, *mean.steps))
+        # Variables with one law, as the number present and the number found, share the step.
+        key, is_general = (spread, second.steps[0]), bool(second.settings)
+        found = self.working.once(key, lambda: self._stated(ask, "variance", formula, is_general))
+        behind = found.steps[0].ancestors()
+        return replace(found, steps=(*found.steps, *(step for step in second.steps if step not in behind)))
 
     def _quantile_name(self, chance: sp.Expr) -> sp.Symbol:
         label = chance if chance.is_Symbol else 100 * chance if (100 * chance).is_Integer else "p"

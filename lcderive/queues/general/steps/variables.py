@@ -218,9 +218,11 @@ def confirm_means(working: Working) -> None:
     for name, variable in working.variables.items():
         owner, dot, last = name.rpartition(".")
         result = results(working).get(owner + dot + {"wait": "Wq", "sojourn": "W", "number": "L"}.get(last, last))
-        if not (result and isinstance(variable, Differentiated) and (steps := variable.source.known(1))):
+        if not (result and isinstance(variable, Differentiated)):
             continue
-        if steps[0] not in result[1].ancestors():
+        is_needed = working.wants(f"{name}.var") and not variable.source.diverging(1)
+        steps = list(filter(None, variable.source.moments(1))) if is_needed else variable.source.known(1)
+        if steps and steps[0] not in result[1].ancestors():
             text = say("the transform of {} has given the mean that was found without it:", variable.noun)
             confirm(working, text, equation(variable.source.moment(1), result[0]), uses=steps, against=[result[1]])
 
