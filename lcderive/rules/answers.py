@@ -13,7 +13,8 @@ from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.probability import reported
 from lcderive.rules.asked import Asked
-from lcderive.rules.features import HEADING, Features, Found, short
+from lcderive.rules.features import HEADING, Features, short
+from lcderive.rules.found import Found
 from lcderive.rules.overview import overview
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Wanted

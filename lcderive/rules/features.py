@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from math import log10
 
 import sympy as sp
@@ -21,6 +21,7 @@ from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.rules.asked import Asked
+from lcderive.rules.found import Found
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Reader
 from lcderive.rules.variables import Formula, Variable
@@ -36,36 +37,6 @@ _RULES = {
     "pdf": "density", "pmf": "probability of a value", "atom": "probability of a value", "cdf": "distribution function",
     "sf": "tail", "lst": "transform", "pgf": "generating function", "moment": "moment",
 }  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Found:
-    """The `steps` fix `left`, once the variables in `settings` have their values.
-
-    A number that only a search finds is fixed by `checks`, which hold at the given values.
-    """
-
-    left: sp.Expr
-    steps: tuple[Step, ...]
-    settings: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
-    checks: tuple[sp.Basic, ...] = ()
-    general: "tuple[Found, Mapping[sp.Basic, sp.Expr]] | None" = None  # of which it is the case at some point
-
-    def at(self, binding: Mapping[sp.Symbol, sp.Expr]) -> "Found":
-        settings = {**self.settings, **{each: value for each, value in binding.items() if not self.left.has(each)}}
-        return replace(self, left=substitute(self.left, binding), settings=settings, general=(self, binding))
-
-    @property
-    def formula(self) -> sp.Expr:
-        """The right side that the steps give for it, or else the latest that they rest on."""
-        if self.general:
-            return substitute(self.general[0].formula, self.general[1])
-        behind = sorted({used for step in self.steps for used in step.ancestors()}, key=Step.position, reverse=True)
-        for statement in (statement for step in (*self.steps, *behind) for statement in reversed(step.statements)):
-            for relation in as_premises(statement):
-                if isinstance(relation, sp.Eq) and relation.lhs == self.left:
-                    return substitute(relation.rhs, self.settings)
-        return self.left
 
 
 class Features:
@@ -312,7 +283,7 @@ class Features:
         difference = equation(spread, Terms(second.left, -(mean.left**2)))
         formula = Formula(spread, difference, text, (*second.steps, *mean.steps))
         # Variables with one law, as the number present and the number found, share the step.
-        key, is_general = (spread, second.steps[0]), bool(second.settings)
+        key, is_general = (spread, second.left, second.steps[0]), bool(second.settings)
         found = self.working.once(key, lambda: self._stated(ask, "variance", formula, is_general))
         behind = found.steps[0].ancestors()
         return replace(found, steps=(*found.steps, *(step for step in second.steps if step not in behind)))

@@ -6,7 +6,8 @@ import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.rules.asked import Asked
-from lcderive.rules.features import Features, Found
+from lcderive.rules.features import Features
+from lcderive.rules.found import Found
 from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 

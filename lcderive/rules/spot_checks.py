@@ -14,7 +14,7 @@ from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.kernel.warrants.evaluation import Evaluates
-from lcderive.rules.features import Found
+from lcderive.rules.found import Found
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Reader
 from lcderive.rules.working import Working

@@ -18,7 +18,7 @@ from lcderive.kernel.statements import Approx, Where, equation
 from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.model.parameters import general_laws
 from lcderive.rules.answers import Answers
-from lcderive.rules.features import Found
+from lcderive.rules.found import Found
 from lcderive.rules.queries import Queries
 from lcderive.rules.solution import Solution
 from lcderive.rules.spot_checks import check_signs, spot_check
