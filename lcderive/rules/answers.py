@@ -29,7 +29,6 @@ class Answers:
 
     def __init__(self, working: Working, features: Features, numeric: Queries | None, wanted: Sequence[Wanted]) -> None:
         self._working, self._features, self._numeric, self._wanted = working, features, numeric, wanted
-        self._implied: dict[Asked, Found] = {}
         self._values = {each.text: self._value(each) for each in wanted}
         self.steps: list[Step] = []
         self._implied = overview(working, features)
@@ -42,7 +41,8 @@ class Answers:
         ask = wanted.only
         is_bare = ask and not any(ask.arguments) and ask.owner.path in self._working.variables
         # A bare name may be argued although it has no value, as a steady state that does not exist is.
-        is_argued = ask and not any(ask.arguments) and (self._working.giving(ask.path) or self._marked(ask))
+        argued = [*self._working.results, *(given for step in self._working.steps for given in step.gives)]
+        is_argued = ask and not any(ask.arguments) and any(covers(name, ask.path) for name in argued)
         with suppress(LcderiveError if is_argued else Unsupported):
             if ask and is_bare and callable((self._numeric or self._features.symbolic).of(ask.owner)):
                 return None  # hitting.var asks for the formula at any level

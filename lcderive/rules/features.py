@@ -133,8 +133,8 @@ class Features:
     def _gives_both(self, first: Asked, second: Asked) -> bool:
         return any({first.path, second.path} <= set(step.gives) for step in self.working.steps)
 
-    def _variable(self, owner: Asked) -> tuple[Variable, dict[sp.Symbol, sp.Expr]] | None:
-        """The variable that a theory knows under this name or a general one, and the values of that one's variables."""
+    def _variable(self, owner: Asked) -> tuple[Variable, dict[sp.Symbol, sp.Expr], Asked] | None:
+        """The variable that a theory knows under this name or a general one, the values in that name, and the name."""
         for name, variable in self.working.variables.items():
             pattern = self._reader.quantity(name) if owner.names and covers(name, owner.path) else None
             if pattern is not None and (named := pattern.bindings(owner)) is not None:
@@ -142,7 +142,7 @@ class Features:
                 binding = {each: named[each.name] for each in symbols if str(named[each.name]) != each.name}
                 supposed = (test for step in variable.steps if step for test in step.supposed)
                 if self._may_hold(supposed, binding):
-                    return variable, binding
+                    return variable, binding, pattern
         return None
 
     def _at_an_end(self, ask: Asked) -> Found | None:
@@ -184,13 +184,13 @@ class Features:
         return None
 
     def _of_variable(self, ask: Asked) -> Found | None:
-        method, owner, arguments = ask.names[-1], ask.owner, ask.arguments[-1]
+        method, owner = ask.names[-1], ask.owner
         if not (known := self._variable(owner)):
             return None
-        variable, settings = known
+        variable, settings, general = known
         self.working.section(HEADING)
         if method in ("var", "std"):
-            found = self._spread(ask, variable)
+            found = self._spread(ask, variable, general if settings else owner)
         elif method in ("ppf", "median"):
             found = self._quantile(ask, variable, sp.S.Half if method == "median" else ask.point())
         elif method == "mean":
@@ -198,24 +198,24 @@ class Features:
         elif method not in _RULES:
             return None
         elif (at := ask.point()) is None:
-            found = self._in_general(ask, variable, arguments)
+            found = self._in_general(ask, variable, settings)
         elif variable.discrete and method in ("cdf", "sf") and at.is_number and at.is_finite and not at.is_Integer:
             found = self.find(owner.member(method, sp.floor(at)))
         else:
             found = self._at_point(ask, variable, at, settings)
         return found and replace(found, settings={**settings, **found.settings})
 
-    def _in_general(self, ask: Asked, variable: Variable, arguments: tuple[sp.Expr | str, ...]) -> Found | None:
+    def _in_general(self, ask: Asked, variable: Variable, settings: Mapping[sp.Symbol, sp.Expr]) -> Found | None:
         """The formula in the usual variable, which is then given the name that was asked for."""
-        working, method = self.working, ask.names[-1]
+        working, method, arguments = self.working, ask.names[-1], ask.arguments[-1]
         if method == "moment":
             return None if arguments else self.find(ask.owner.member("moment", sp.Integer(2)))
         at = COUNT if variable.discrete else LEVEL
         if method in ("lst", "pgf"):
             at = working.common(*(variable.transform_letters if method == "lst" else ("z", "zeta", "w")), positive=True)
         general = ask.owner.member(method, at)
-        found = self._marked(general) or self._at_point(general, variable, at, {})
-        if found and found.left.has(at) and not callable(self._law(ask.owner)):
+        found = self._marked(general) or self._at_point(general, variable, at, settings)
+        if found and found.left.has(at) and not settings and not callable(self._law(ask.owner)):
             working.result(general.text, found.left, found.steps[0])
         return found and found.at({at: arguments[0]} if arguments and found.left.has(at) else {})
 
@@ -267,7 +267,8 @@ class Features:
             step = working.theorem(infinite(formula.left), rule, "This diverges, so", uses=[step], boxed=True)
         return Found(formula.left, (step,))
 
-    def _spread(self, ask: Asked, variable: Variable) -> Found | None:
+    def _spread(self, ask: Asked, variable: Variable, stated: Asked) -> Found | None:
+        """`stated` is the name that the variable's symbol stands for, which may be more general than that asked."""
         owner, spread = ask.owner, Variance(variable.symbol)
         if ask.names[-1] == "std":
             if not (variance := self.find(owner.member("var"))):
@@ -276,14 +277,14 @@ class Features:
             text = say("The standard deviation of {} is the square root of its variance:", variable.noun)
             formula = Formula(left, equation(left, sp.sqrt(variance.left)), text, variance.steps)
             return self._stated(ask, "standard deviation", formula, bool(variance.settings))
-        mean, second = self.find(owner.member("mean")), self.find(owner.member("moment", sp.Integer(2)))
+        mean, second = self.find(stated.member("mean")), self.find(stated.member("moment", sp.Integer(2)))
         if not (mean and second):
             return None
         text = say("The variance of {} is its second moment less the square of its mean:", variable.noun)
         difference = equation(spread, Terms(second.left, -(mean.left**2)))
         formula = Formula(spread, difference, text, (*second.steps, *mean.steps))
         # Variables with one law, as the number present and the number found, share the step.
-        key, is_general = (spread, second.left, second.steps[0]), bool(second.settings)
+        key, is_general = (spread, second.left, second.steps[0]), stated != owner or bool(second.settings)
         found = self.working.once(key, lambda: self._stated(ask, "variance", formula, is_general))
         behind = found.steps[0].ancestors()
         return replace(found, steps=(*found.steps, *(step for step in second.steps if step not in behind)))

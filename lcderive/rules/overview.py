@@ -28,6 +28,7 @@ def overview(working: Working, features: Features) -> dict[Asked, Found]:
 def _meant(request: Asked | None, owner: Asked, variable: Variable, features: Features) -> Iterator[Asked]:
     depth = len(owner.names)
     if request is not None:
+        owner = owner if owner.bindings(request) is None else request  # at(2), where at(t) is known
         own = zip(request.names, request.arguments, owner.names, owner.arguments, strict=False)
         if any(name != other or (given and given != known) for name, given, other, known in own):
             return

@@ -4,6 +4,7 @@ import math
 import random
 
 import pytest
+import sympy as sp
 from every_request import evaluated, faults
 
 import lcderive
@@ -65,3 +66,20 @@ def test_a_general_formula_is_stated_only_where_the_variable_lives(model, wanted
     document = write_document(lcderive.load(model), Request((wanted,)))
     last = [step for step in document.steps if step.boxed][-1]
     assert (str(last.statements[0].args[1]), last.verdict in ("exact", "numeric")) == (span, True)
+
+
+def test_a_variable_at_a_given_time_comes_with_its_moments():
+    # Brownian motion with drift 1 and volatility 3, from 0.
+    motion = lcderive.load({"kind": "diffusion", "drift": 1, "volatility": 3, "start": 0})
+    document = write_document(motion, Request(("at(2)",)))
+    found = {result.name: result.value for result in document.results}
+    assert [found[f"at(2).{name}"] for name in ("mean", "moment(2)", "var")] == ["2", "22", "18"]
+
+
+def test_a_formula_for_any_index_is_not_mixed_with_the_one_asked_for():
+    document = write_document(lcderive.load("poisson-process"), Request(("arrival(2)", "count(2).pmf")))
+    assert [step.id for step in document.all_steps() if step.verdict in ("unknown", "refuted")] == []
+    (variance,) = (step.statements[0] for step in document.all_steps() if step.rule == "variance" and step.boxed)
+    assert {each.indices[0].is_Symbol for each in variance.atoms(sp.Indexed)} == {True}
+    # Two gaps, each exponential at rate 2.
+    assert {result.name: result.value for result in document.results}["arrival(2).var"] == "0.5"
