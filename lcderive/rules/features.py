@@ -80,6 +80,8 @@ class Features:
 
     def _marked(self, ask: Asked) -> Found | None:
         """A result of the theory, or one of its formulas at the arguments asked for."""
+        if (known := self._variable(ask.owner)) and known[0].is_degenerate:
+            return None
         for name, (left, step) in sorted(self.working.results.items(), key=lambda result: result[0] != ask.text):
             pattern = self._reader.quantity(name) if covers(name, ask.path) else None
             if pattern is None or (named := pattern.bindings(ask)) is None:
@@ -277,7 +279,9 @@ class Features:
             text = say("The standard deviation of {} is the square root of its variance:", variable.noun)
             formula = Formula(left, equation(left, sp.sqrt(variance.left)), text, variance.steps)
             return self._stated(ask, "standard deviation", formula, bool(variance.settings))
-        mean, second = self.find(stated.member("mean")), self.find(stated.member("moment", sp.Integer(2)))
+        mean, second = self.find(stated.member("mean")), self.find(owner.member("moment", sp.Integer(2)))
+        if second and not second.settings:  # it was written for the very point
+            second = self.find(stated.member("moment", sp.Integer(2)))
         if not (mean and second):
             return None
         text = say("The variance of {} is its second moment less the square of its mean:", variable.noun)

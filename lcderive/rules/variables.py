@@ -50,6 +50,7 @@ class Variable:
     _: KW_ONLY
     discrete: bool = False
     may_be_infinite: ClassVar[bool] = False  # with a positive chance, which the theory must then find
+    is_degenerate: ClassVar[bool] = False  # a case in which the theory's general formulas may have no meaning
     transform_letters: ClassVar[tuple[str, ...]] = ("s", "theta", "omega")
 
     @property

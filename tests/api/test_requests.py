@@ -83,3 +83,10 @@ def test_a_formula_for_any_index_is_not_mixed_with_the_one_asked_for():
     assert {each.indices[0].is_Symbol for each in variance.atoms(sp.Indexed)} == {True}
     # Two gaps, each exponential at rate 2.
     assert {result.name: result.value for result in document.results}["arrival(2).var"] == "0.5"
+
+
+def test_the_end_of_a_bridge_is_not_read_off_the_normal_law():
+    document = write_document(lcderive.load("brownian-bridge"), Request(("at(2)", "at(2).cdf(1)", "at(2).cdf(3/4)")))
+    assert [step.id for step in document.all_steps() if step.verdict in ("unknown", "refuted")] == []
+    found = {result.name: result.value for result in document.results}
+    assert [found[f"at(2).{name}"] for name in ("cdf(1)", "cdf(3/4)", "mean", "var")] == ["1", "0", "1", "0"]

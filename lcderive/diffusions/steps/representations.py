@@ -23,7 +23,7 @@ class Certain(Variable):
     """It can take only one value, which may be infinite."""
 
     value: sp.Expr
-    may_be_infinite = True
+    may_be_infinite = is_degenerate = True
 
     def mean_of(self, function: sp.Expr, subject: Prose) -> Formula:
         value = function.subs(x, self.value)
