@@ -168,17 +168,29 @@ class Derivation:
 
         return [ShownStep(step) for step in self.document.steps]
 
-    def render(self, format: str = "text", detail: str = "normal") -> str | bytes:
-        """The document as text, latex, fragment, markdown, json, html, ipynb or pdf."""
+    def render(
+        self, format: str = "text", detail: str = "normal", *, verdicts: bool = True, figures: bool = True
+    ) -> str | bytes:
+        """The document as text, latex, fragment, beamer, markdown, json, html, ipynb or pdf."""
+        from lcderive.render.extras import Extras
         from lcderive.render.output import render
 
-        return render(self.document, format, detail)
+        return render(self.document, format, detail, extras=Extras(verdicts, figures))
 
-    def save(self, path: str | os.PathLike[str], format: str | None = None, detail: str = "normal") -> None:
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        format: str | None = None,
+        detail: str = "normal",
+        *,
+        verdicts: bool = True,
+        figures: bool = True,
+    ) -> None:
         """Writes the document, in the format that the file's ending names."""
+        from lcderive.render.extras import Extras
         from lcderive.render.output import save
 
-        save(self.document, path, format, detail)
+        save(self.document, path, format, detail, Extras(verdicts, figures))
 
     def plot(self, *quantities: str, across: str | None = None, path: str | os.PathLike[str] | None = None) -> Any:
         """The standard plots, or those of the quantities `across="0:5"`: shown in Jupyter, or saved to `path`."""
@@ -199,8 +211,9 @@ class Derivation:
 
         return simulation(self.model, **options)
 
-    def worksheet(self, hints: bool = False) -> Any:
+    def worksheet(self, hints: bool = False, *, verdicts: bool = True, figures: bool = True) -> Any:
         """A student sheet and its solution, to `.save(path)`."""
+        from lcderive.render.extras import Extras
         from lcderive.teaching.worksheets import worksheet
 
-        return worksheet(self.model, hints=hints)
+        return worksheet(self.model, hints=hints, extras=Extras(verdicts, figures))

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 from PIL import Image
+from pypdf import PdfReader
 
 from lcderive.kernel.document import Document
 from lcderive.kernel.step import Detail
@@ -20,6 +21,11 @@ PIXELS_PER_MM = 2
 SLACK_MM = 2  # for hanging hyphens and descenders
 
 needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+needs_beamer = pytest.mark.skipif(
+    not shutil.which("kpsewhich")
+    or subprocess.run(["kpsewhich", "beamer.cls", "pgf.sty"], capture_output=True).returncode > 0,
+    reason="Beamer is not installed, or not PGF, which it loads",
+)
 
 
 def pages_past_margins(content, detail=Detail.NORMAL):
@@ -44,10 +50,25 @@ def source_past_margins(source):
 
 def pdflatex_faults(source, **inputs):
     """The errors and overfull boxes in pdflatex's log. `inputs` are further .tex files, by name."""
+    return _compiled(source, inputs, "-draftmode")[0]
+
+
+def under_pdflatex(source, **inputs):
+    """The same faults, and the text of each page."""
+    faults, content = _compiled(source, inputs)
+    return faults, text_of_pages(content) if content else []
+
+
+def text_of_pages(content):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(BytesIO(content)).pages]
+
+
+def _compiled(source, inputs, *options):
     with TemporaryDirectory() as folder:
         for name, text in {"main": source, **inputs}.items():
             Path(folder, f"{name}.tex").write_text(text, encoding="utf-8")
-        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "-draftmode", "main"]
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", *options, "main"]
         done = subprocess.run(command, cwd=folder, capture_output=True, timeout=120)
+        content = made.read_bytes() if (made := Path(folder, "main.pdf")).exists() else b""
     faults = re.findall(r"^(?:!|Overfull|Missing character).*", done.stdout.decode("latin-1"), re.MULTILINE)
-    return faults or ([f"pdflatex ended with status {done.returncode}"] if done.returncode else [])
+    return faults or ([f"pdflatex ended with status {done.returncode}"] if done.returncode else []), content

@@ -13,38 +13,57 @@ from lcderive.model.loading import load_model
 from lcderive.model.parameters import UnknownParameter
 from lcderive.model.tokens import canonical_name
 from lcderive.render.composition import booklet_blocks
+from lcderive.render.extras import EVERYTHING, Extras
 from lcderive.render.output import UNFOLDING, render, render_blocks
 
 
 @dataclass
 class Booklet:
-    documents: list[Document] = field(default_factory=list)
-    doubts: list[tuple[str, str]] = field(default_factory=list)
+    """`documents` are those that could be derived, each with the name of its model."""
+
+    extras: Extras = EVERYTHING
+    documents: list[tuple[str, Document]] = field(default_factory=list)
     errors: list[LcderiveError] = field(default_factory=list)
 
     def rendered(self, title: str, form: str, detail: str) -> str | bytes:
+        documents = [document for _, document in self.documents]
         if form == "json":
-            return json.dumps([json.loads(render(document, form, detail)) for document in self.documents], indent=2)
-        return render_blocks(booklet_blocks(title, self.documents, Detail[detail.upper()], form in UNFOLDING), form)
+            return json.dumps([json.loads(render(document, form, detail)) for document in documents], indent=2)
+        blocks = booklet_blocks(title, documents, Detail[detail.upper()], form in UNFOLDING, self.extras)
+        return render_blocks(blocks, form)
+
+    def doubts(self, form: str, detail: str) -> list[tuple[str, str]]:
+        return [
+            (verdict, f"{source}: {line}")
+            for source, document in self.documents
+            for verdict, line in doubts(document, form, detail)
+        ]
 
 
-def write_booklet(sources: Sequence[str], values: Mapping[str, str], request: Request, seconds: float = 0) -> Booklet:
+def write_booklet(
+    sources: Sequence[str],
+    values: Mapping[str, str],
+    request: Request,
+    seconds: float = 0,
+    extras: Extras = EVERYTHING,
+) -> Booklet:
     """Each value goes to those of the models that have its parameter. Each model may take `seconds`."""
     own = {source: _own_values(source, values) for source in sources}
     for name in values:
         if not any(name in taken for taken in own.values()):
             raise InputError(f"--set {name}: none of these models has this parameter.")
-    booklet = Booklet()
-    outcomes = in_parallel(
-        lambda source: write_document(load_model(source, own[source]), request), sources, seconds, "Deriving"
-    )
+
+    def written(source: str) -> Document:
+        return extras.applied(write_document(load_model(source, own[source]), request))
+
+    booklet = Booklet(extras)
+    outcomes = in_parallel(written, sources, seconds, "Deriving")
     for source, outcome in zip(sources, outcomes, strict=True):
         if isinstance(outcome, LcderiveError):
             kind = InputError if isinstance(outcome, InputError) else Unsupported
             booklet.errors.append(kind(f"{source} is left out. {outcome}"))
         else:
-            booklet.documents.append(outcome)
-            booklet.doubts += [(verdict, f"{source}: {line}") for verdict, line in doubts(outcome)]
+            booklet.documents.append((source, outcome))
     return booklet
 
 

@@ -1,5 +1,6 @@
 """From a model to its checked document."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -67,11 +68,22 @@ def _with_exponentials_named(model: Model) -> Model:
     return replace(lifted, values={**model.values, **{name: atom for atom, name in named.items()}})
 
 
-def doubts(document: Document) -> Iterator[tuple[Verdict, str]]:
-    """A sentence for each step that was refuted or could not be decided."""
-    for step in document.all_steps():
-        if step.verdict in (Verdict.UNKNOWN, Verdict.REFUTED):
-            yield step.verdict, f"Step {step.id} ({step.rule}) is {step.verdict}: {step.finding.note.rstrip('.')}."
+def doubts(
+    document: Document, format: str = "text", detail: Detail | str = Detail.NORMAL
+) -> Iterator[tuple[Verdict, str]]:
+    """A sentence for each step that was refuted or could not be decided, which cites it as this format prints it."""
+    if not (failed := [step for step in document.all_steps() if step.verdict in (Verdict.UNKNOWN, Verdict.REFUTED)]):
+        return
+    from lcderive.render.output import printed_numbers
+
+    numbers = printed_numbers(document, format, detail)
+
+    def cited(key: str) -> str:
+        return f"equation ({numbers[key]})" if key in numbers else f"step {key}"
+
+    for step in failed:
+        note = re.sub(r"\bstep (\d+[a-z]*)\b", lambda found: cited(found[1]), step.finding.note.rstrip("."))
+        yield step.verdict, f"{cited(step.id).capitalize()} ({step.rule}) is {step.verdict}: {note}."
 
 
 def _written(model: Model, numeric: Queries | None, request: Request) -> Document:

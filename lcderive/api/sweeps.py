@@ -107,7 +107,8 @@ def sweep_figure(rows: Sequence[Row], quantities: Sequence[str]) -> Figure:
         )
         for label, curve in curves.items()
     ]
-    plot = Plot(series, sp.Symbol(across), quantities[0] if len(quantities) == 1 else "")
+    is_probability = not any(y > 1 for curve in curves.values() for _, y in curve)
+    plot = Plot(series, sp.Symbol(across), quantities[0] if len(quantities) == 1 else "", zoomed=not is_probability)
     return Figure(f"{', '.join(quantities)} against {across}", lambda: plot)
 
 

@@ -15,8 +15,12 @@ from lcderive.errors import LcderiveError, Refuted
 @click.argument("models", metavar="MODEL...", nargs=-1, required=True)
 @options.values
 @options.output
-@click.option("--format", "form", metavar="FORMAT", help="text, latex, fragment, markdown, json, html, ipynb or pdf.")
+@click.option(
+    "--format", "form", metavar="FORMAT", help="text, latex, fragment, beamer, markdown, json, html, ipynb or pdf."
+)
 @options.detail
+@options.no_verdicts
+@options.no_figures
 @click.option("--for", "wanted", multiple=True, metavar="QUANTITY", help="Only the steps that this needs; or 'all'.")
 @click.option("--method", metavar="NAME", help="Take another route to the results.")
 @click.option("--simulate", is_flag=True, help="End with a comparison against a simulation.")
@@ -28,6 +32,8 @@ def command(
     output: Path | None,
     form: str | None,
     detail: str,
+    no_verdicts: bool,
+    no_figures: bool,
     wanted: tuple[str, ...],
     method: str | None,
     simulate: bool,
@@ -46,36 +52,37 @@ def command(
     from lcderive.api.documents import Request, doubts, write_document
     from lcderive.kernel.step import Step
     from lcderive.model.loading import load_model
+    from lcderive.render.extras import Extras
     from lcderive.render.output import render, save
 
     def note(step: Step) -> None:
         supervisor.note_step(f"{step.id}. {step.rule} [{step.verdict}]")
 
-    request = Request(wanted, method, simulate, seed)
+    request, extras = Request(wanted, method, simulate, seed), Extras(not no_verdicts, not no_figures)
     form = options.chosen_format(form, output)
     options.protect_sources(output, models)
     if len(models) > 1:
         from lcderive.api.booklets import write_booklet
 
-        booklet = write_booklet(models, values, request, options.timeout_for_each())
+        booklet = write_booklet(models, values, request, options.timeout_for_each(), extras)
         if booklet.documents:
             options.deliver(booklet.rendered(title or "Derivations", form, detail), output)
-        return _report(booklet.doubts, booklet.errors)
+        return _report(booklet.doubts(form, detail), booklet.errors)
     model = load_model(models[0], values)
     document = None
     try:
         document = write_document(replace(model, title=title or model.title), replace(request, on_step=note))
         if output:
-            save(document, output, form, detail)
+            save(document, output, form, detail, extras)
         else:
-            options.deliver(render(document, form, detail), None)
+            options.deliver(render(document, form, detail, extras=extras), None)
     except OutOfTime as late:
         if document:  # it was a figure that took so long
-            late.reached = replace(document, steps=tuple(replace(step, exhibits=()) for step in document.steps))
+            late.reached = Extras(figures=False).applied(document)
         if late.reached and late.reached.steps:
-            options.deliver(render(late.reached, "json" if form == "json" else "text", detail), None)
+            options.deliver(render(late.reached, "json" if form == "json" else "text", detail, extras=extras), None)
         raise
-    return _report(list(doubts(document)))
+    return _report(list(doubts(document, form, detail)))
 
 
 def _report(doubts: Sequence[tuple[str, str]], errors: Sequence[LcderiveError] = ()) -> None:

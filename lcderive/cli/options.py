@@ -110,6 +110,10 @@ detail = click.option(
     default="normal",
     help="How much of the working to show.",
 )
+no_verdicts = click.option(
+    "--no-verdicts", is_flag=True, help="Leave out the verdicts, but for those that are no pass."
+)
+no_figures = click.option("--no-figures", is_flag=True, help="Leave out the figures; tables stay.")
 sweep = click.option(
     "--sweep", "ranges", multiple=True, metavar="NAME=FROM:TO:POINTS", help="Vary a parameter; a list 1,2,5 serves too."
 )

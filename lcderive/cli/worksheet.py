@@ -15,7 +15,7 @@ from lcderive.errors import InputError
 @options.output
 @click.option("--solution", type=click.Path(dir_okay=False, path_type=Path), help="Instead of NAME-solution.")
 @click.option("--part", type=click.Choice(["sheet", "solution", "key"]), help="Print or write this part alone.")
-@click.option("--format", "form", metavar="FORMAT", help="text, latex, fragment, markdown, html, ipynb or pdf.")
+@click.option("--format", "form", metavar="FORMAT", help="text, latex, fragment, beamer, markdown, html, ipynb or pdf.")
 @click.option("--hints", is_flag=True, help="Add a hint to each question that has one.")
 @click.option("--space", type=click.IntRange(0, 40), default=0, metavar="LINES", help="Room for a short answer.")
 @click.option("--variants", type=click.IntRange(min=1), metavar="N", help="So many sheets, with different numbers.")
@@ -23,6 +23,8 @@ from lcderive.errors import InputError
 @click.option("--for", "wanted", multiple=True, metavar="QUANTITY", help="Only the questions that lead to this.")
 @click.option("--method", help="Take another route to the results.")
 @click.option("--detail", type=click.Choice(["normal", "full"]), default="normal", help="Of the solution.")
+@options.no_verdicts
+@options.no_figures
 @click.option("--title", help="Instead of the model's title.")
 def command(
     model: str,
@@ -38,6 +40,8 @@ def command(
     wanted: tuple[str, ...],
     method: str | None,
     detail: str,
+    no_verdicts: bool,
+    no_figures: bool,
     title: str | None,
 ) -> None:
     """Sets the derivation of MODEL as numbered questions, and writes their solution separately.
@@ -52,6 +56,7 @@ def command(
     from lcderive.kernel.step import Detail
     from lcderive.model.loading import load_model
     from lcderive.model.tokens import canonical_name
+    from lcderive.render.extras import Extras
     from lcderive.teaching.worksheets import worksheet
 
     form = options.chosen_format(form, output)
@@ -71,6 +76,7 @@ def command(
         method=method,
         fixed=set(map(canonical_name, values)),
         seconds=options.timeout_for_each() if variants else 0,
+        extras=Extras(not no_verdicts, not no_figures),
     )
     made = replace(made, space=space, detail=Detail[detail.upper()])
     if output and not part:

@@ -35,6 +35,7 @@ class Plot:
     x_ticks: Sequence[tuple[float, Label]] | None = None
     y_ticks: Sequence[tuple[float, Label]] | None = None
     equal_scales: bool = False
+    zoomed: bool = False  # heights that are never negative are otherwise measured from 0
 
 
 @dataclass(frozen=True)

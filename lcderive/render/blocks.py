@@ -10,7 +10,7 @@ from typing import Literal
 
 import sympy as sp
 
-from lcderive.kernel.exhibits import Figure, Label, Table
+from lcderive.kernel.exhibits import Exhibit, Label
 from lcderive.kernel.step import Verdict
 
 
@@ -69,6 +69,13 @@ class Details:
 
 
 @dataclass(frozen=True)
+class Afterword:
+    """Small print that ends a document. It never has a page to itself."""
+
+    blocks: Sequence[Heading | Paragraph]
+
+
+@dataclass(frozen=True)
 class Question:
     """A numbered question, with any formulas that it gives, and `space` blank lines for the answer."""
 
@@ -83,13 +90,15 @@ class PageBreak:
     pass
 
 
-Block = Title | Contents | Heading | Paragraph | Bullets | Display | Details | Question | PageBreak | Figure | Table
+Block = (
+    Title | Contents | Heading | Paragraph | Bullets | Display | Details | Afterword | Question | PageBreak | Exhibit
+)
 
 
 def unfolded(blocks: Iterable[Block]) -> Iterator[Block]:
-    """The blocks, with the contents of each Details in its place."""
+    """The blocks, with the contents of each Details and Afterword in its place."""
     for block in blocks:
-        if isinstance(block, Details):
+        if isinstance(block, Details | Afterword):
             yield from unfolded(block.blocks)
         else:
             yield block

@@ -6,27 +6,35 @@ from itertools import groupby
 
 from lcderive.kernel.document import Document
 from lcderive.kernel.exhibits import Label
-from lcderive.kernel.prose import Piece, Prose, Reference, say
+from lcderive.kernel.prose import Prose, Reference
 from lcderive.kernel.step import Detail, Step, Verdict
-from lcderive.render.blocks import Block, Bullets, Contents, Details, Display, Heading, Paragraph, Title
+from lcderive.render.blocks import Afterword, Block, Bullets, Contents, Details, Display, Heading, Paragraph, Title
+from lcderive.render.conditions import conditions
+from lcderive.render.extras import EVERYTHING, Extras
 from lcderive.render.glossary import with_functions_named
-from lcderive.render.labels import pieces
-from lcderive.render.verdicts import ALERTS, closing_section, few_of, with_symbols
+from lcderive.render.labels import goes_on, pieces
+from lcderive.render.verdicts import ALERTS, alert, audit, rule_of, warning
 
 
-def document_blocks(document: Document, detail: Detail = Detail.NORMAL, unfolding: bool = False) -> list[Block]:
+def document_blocks(
+    document: Document, detail: Detail = Detail.NORMAL, unfolding: bool = False, extras: Extras = EVERYTHING
+) -> list[Block]:
     """With `unfolding`, for a screen, substeps that the level of detail hides are kept and folded away."""
-    view = _View.of(document.steps, detail, unfolding)
+    document = extras.applied(document)
+    view = replace(_View.of(document.steps, detail, unfolding), verdicts=extras.verdicts)
     sections = [(heading, list(view.blocks(steps))) for heading, steps in groupby(document.steps, lambda s: s.section)]
     sections = [(heading, body) for heading, body in sections if body] or [("", [])]
     sections[0][1].extend(_assumptions([view.resolved(text) for text in document.assumptions]))
-    blocks: list[Block] = [Title(document.title), *_warning(document)]
+    blocks: list[Block] = [Title(document.title), *warning(document)]
     previous = ""
     for heading, body in sections:
         blocks += [Heading(heading), *body] if heading and heading != previous else body
         previous = heading
-    closing = closing_section(list(document.all_steps()), view.numbered, document.unconfirmed)
-    return _punctuated([*with_functions_named(blocks), *closing])
+    closing: list[Heading | Paragraph] = []
+    if extras.verdicts and document.steps:
+        closing += [Heading("What was checked", False), *audit(document, view.numbered, detail == Detail.FULL)]
+    closing += conditions(document, view.numbered)
+    return _punctuated([*with_functions_named(blocks), *[Afterword(closing)] * bool(closing)])
 
 
 def step_blocks(steps: Sequence[Step], detail: Detail = Detail.NORMAL, unfolding: bool = False) -> list[Block]:
@@ -35,10 +43,14 @@ def step_blocks(steps: Sequence[Step], detail: Detail = Detail.NORMAL, unfolding
 
 
 def booklet_blocks(
-    title: str, documents: Iterable[Document | Sequence[Block]], detail: Detail = Detail.NORMAL, unfolding: bool = False
+    title: str,
+    documents: Iterable[Document],
+    detail: Detail = Detail.NORMAL,
+    unfolding: bool = False,
+    extras: Extras = EVERYTHING,
 ) -> list[Block]:
-    """Many documents after a table of contents. Each may already be blocks, opening with a Title."""
-    parts = (document_blocks(part, detail, unfolding) if isinstance(part, Document) else part for part in documents)
+    """Many documents after a table of contents."""
+    parts = (document_blocks(document, detail, unfolding, extras) for document in documents)
     return [Title(title), Contents(), *(block for part in parts for block in part)]
 
 
@@ -55,6 +67,7 @@ class _View:
     full: frozenset[str]
     bare: frozenset[str]
     folded: frozenset[str]
+    verdicts: bool = True
 
     @classmethod
     def of(cls, steps: Sequence[Step], detail: Detail, unfolding: bool) -> "_View":
@@ -75,7 +88,7 @@ class _View:
         for step in steps:
             if finer := list(self.blocks(step.substeps)):
                 folded = all(substep.id in self.folded for substep in step.substeps)
-                yield Details(f"Working: {_phrase(step.rule)}", finer, folded)
+                yield Details(f"Working: {rule_of(step)}", finer, folded)
             if step.id in self.full or step.id in self.bare:
                 yield from self._step(step)
 
@@ -84,16 +97,13 @@ class _View:
             if pieces(step.text):
                 yield Paragraph(self.resolved(step.text))
         elif step.statements:
-            rule = _phrase(step.rule)
+            rule = rule_of(step)
             yield Paragraph(f"{rule[:1].upper()}{rule[1:]}:")
         if step.statements:
-            yield Display(step.statements, step.id, step.boxed, step.verdict, self._shown_uses(step))
+            verdict = step.verdict if self.verdicts or step.verdict in ALERTS else None
+            yield Display(step.statements, step.id, step.boxed, verdict, self._shown_uses(step))
         if step.verdict in ALERTS:
-            reason = f": {step.finding.note.rstrip('.')}." if step.finding.note else "."
-            lead, sentence = ALERTS[step.verdict]
-            yield Paragraph(
-                say("Step {} ({}) {}", step.id, _phrase(step.rule), sentence) + with_symbols(reason), lead, "alert"
-            )
+            yield alert(step, self.numbered)
         if step.id in self.full:
             yield from step.exhibits
 
@@ -151,25 +161,10 @@ def _is_inequality(statement: object) -> bool:
     return getattr(statement, "rel_op", "==") != "=="
 
 
-def _phrase(rule: str) -> str:
-    return rule if " " in rule else rule.replace("_", " ").replace("-", " ")
-
-
 def _assumptions(assumptions: list[Prose]) -> list[Block]:
     if len(assumptions) > 1:
         return [Paragraph("", "Assumptions."), Bullets(assumptions)]
     return [Paragraph(text, "Assumption.") for text in assumptions]
-
-
-def _warning(document: Document) -> list[Block]:
-    for verdict, lead, words in (
-        (Verdict.REFUTED, "Refuted.", "Do not rely on these results: the check failed at {}."),
-        (Verdict.UNKNOWN, "Caution.", "The checker could not decide {}, and what rests on that is not confirmed."),
-    ):
-        if steps := [step for step in document.all_steps() if step.verdict == verdict]:
-            places: list[Piece] = [step if step.statements else f"step {step.id}" for step in steps]
-            return [Paragraph(say(words, few_of(places)), lead, "alert")]
-    return []
 
 
 def _punctuated(blocks: list[Block]) -> list[Block]:
@@ -179,8 +174,7 @@ def _punctuated(blocks: list[Block]) -> list[Block]:
         if isinstance(block, Details):
             block = replace(block, blocks=_punctuated(list(block.blocks)))
         elif isinstance(block, Display):
-            opening = pieces(following.text)[:1] if isinstance(following, Paragraph) and not following.lead else []
-            goes_on = any(isinstance(piece, str) and piece[:1].isascii() and piece[:1].islower() for piece in opening)
-            block = replace(block, end="," if goes_on else ".")
+            continued = isinstance(following, Paragraph) and not following.lead and goes_on(following.text)
+            block = replace(block, end="," if continued else ".")
         done.append(block)
     return done

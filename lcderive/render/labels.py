@@ -16,6 +16,7 @@ from lcderive.render.formulas.unicode import printable
 Piece: TypeAlias = str | sp.Basic | Reference
 
 _TINY = re.compile(r"(?<![^\s(])(-?\d(?:\.\d+)?e-\d{1,4})(?![\w-])")
+_SENTENCE_END = re.compile(r"(?<=[.?!] )(?<!\b[A-Z]\. )(?=[A-Z]|$)")  # but not after an initial
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
 
 
@@ -35,6 +36,24 @@ def pieces(label: Label) -> list[Piece]:
         elif not isinstance(piece, str) or piece:
             found.append(piece)
     return found
+
+
+def sentences(label: Label) -> list[Prose]:
+    """The text in sentences, each with the space that follows it."""
+    found: list[list[Piece]] = [[]]
+    for piece in pieces(label):
+        if not isinstance(piece, str):
+            found[-1].append(piece)
+            continue
+        first, *rest = _SENTENCE_END.split(piece)
+        found[-1].append(first)
+        found += [[opening] for opening in rest]
+    return [Prose(tuple(parts)) for parts in found if pieces(Prose(tuple(parts)))]
+
+
+def goes_on(label: Label) -> bool:
+    """Whether the text continues a sentence that was begun before it."""
+    return any(isinstance(piece, str) and piece[:1].isascii() and piece[:1].islower() for piece in pieces(label)[:1])
 
 
 def with_powers_of_ten(piece: Piece) -> list[Piece]:

@@ -12,10 +12,12 @@ from lcderive.kernel.exhibits import Figure
 from lcderive.kernel.step import Detail
 from lcderive.render.blocks import Block
 from lcderive.render.composition import document_blocks
+from lcderive.render.extras import EVERYTHING, Extras
 from lcderive.render.files import write_atomically
 from lcderive.render.formats.records import document_json
+from lcderive.render.numbering import display_numbers
 
-FORMATS = ("text", "latex", "fragment", "markdown", "json", "pdf", "html", "ipynb")
+FORMATS = ("text", "latex", "fragment", "beamer", "markdown", "json", "pdf", "html", "ipynb")
 ENDINGS = {".txt": "text", ".tex": "latex", ".md": "markdown", ".json": "json", ".pdf": "pdf", ".html": "html"}
 ENDINGS |= {".ipynb": "ipynb", ".htm": "html", ".markdown": "markdown"}
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
@@ -24,7 +26,8 @@ PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 _WRITERS = {
     "text": "text:TextWriter",
     "latex": "latex:LatexWriter",
-    "fragment": "latex:FragmentWriter",
+    "fragment": "fragment:FragmentWriter",
+    "beamer": "beamer:BeamerWriter",
     "markdown": "markdown:MarkdownWriter",
     "pdf": "typst:TypstWriter",
     "html": "html:HtmlWriter",
@@ -37,13 +40,24 @@ Target = str | PathLike[str]
 
 @exclusive
 def render(
-    document: Document, format: str = "text", detail: Detail | str = Detail.NORMAL, prefix: str = ""
+    document: Document,
+    format: str = "text",
+    detail: Detail | str = Detail.NORMAL,
+    prefix: str = "",
+    extras: Extras = EVERYTHING,
 ) -> str | bytes:
     """Bytes for "pdf", and otherwise text. `prefix` opens the labels of a "fragment"; by default the title does."""
     level = _detail(detail)
     if format == "json":
-        return document_json(document)
-    return render_blocks(document_blocks(document, level, format in UNFOLDING), format, prefix)
+        return document_json(extras.applied(document))
+    return render_blocks(document_blocks(document, level, format in UNFOLDING, extras), format, prefix)
+
+
+def printed_numbers(document: Document, format: str = "text", detail: Detail | str = Detail.NORMAL) -> dict[str, str]:
+    """The number that each step's formula is printed with, by id. JSON has none, and a fragment's are its host's."""
+    if format in ("json", "fragment"):
+        return {}
+    return display_numbers(document_blocks(document, _detail(detail), format in UNFOLDING))
 
 
 @exclusive
@@ -56,9 +70,15 @@ def render_blocks(blocks: Sequence[Block], format: str = "text", prefix: str = "
     raise InputError(f"'{format}' is not a format. {suggestion(format, FORMATS)}")
 
 
-def save(document: Document, path: Target, format: str | None = None, detail: Detail | str = Detail.NORMAL) -> Path:
+def save(
+    document: Document,
+    path: Target,
+    format: str | None = None,
+    detail: Detail | str = Detail.NORMAL,
+    extras: Extras = EVERYTHING,
+) -> Path:
     """The format follows from the file's ending unless it is named. A fragment's labels open with the file's name."""
-    return write_atomically(path, render(document, format or format_of(path), detail, Path(path).stem))
+    return write_atomically(path, render(document, format or format_of(path), detail, Path(path).stem, extras))
 
 
 @exclusive

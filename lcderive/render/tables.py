@@ -1,8 +1,40 @@
 """Fitting a table to a line: the widest columns wrap, and if that is not enough the table is cut into panels."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import ceil
 
 LEAST_SHARE = 0.26  # of the line, below which no column is squeezed
+HEADER_HEIGHT = 2.5
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A table that fits the line, with its cells written. A column has a width only if its cells must wrap."""
+
+    header: list[str]
+    rows: list[list[str]]
+    widths: list[float | None]
+    centred: list[bool]
+    heights: list[float]  # of the rows, roughly
+
+    @property
+    def height(self) -> float:
+        return HEADER_HEIGHT + sum(self.heights)
+
+
+def in_parts(whole: Sequence[Panel], room: float) -> list[list[Panel]]:
+    """The panels in parts no taller than `room`, for where a table cannot run on. A long one is cut evenly."""
+    parts: list[list[Panel]] = []
+    for panel in whole:
+        count = max(1, ceil(sum(panel.heights) / (room - HEADER_HEIGHT)))
+        size = max(1, ceil(len(panel.rows) / count))
+        for start in range(0, len(panel.rows) or 1, size):
+            cut = replace(panel, rows=panel.rows[start : start + size], heights=panel.heights[start : start + size])
+            if not parts or sum(each.height for each in [*parts[-1], cut]) > room:
+                parts.append([])
+            parts[-1].append(cut)
+    return parts
 
 
 def panels(widths: Sequence[float], line: float, gap: float) -> list[dict[int, float]]:

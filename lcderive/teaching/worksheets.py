@@ -21,6 +21,7 @@ from lcderive.kernel.step import Detail
 from lcderive.model.base import Model
 from lcderive.render.blocks import Block, Bullets, Details, Display, Heading, Paragraph, Question, Title
 from lcderive.render.composition import document_blocks
+from lcderive.render.extras import EVERYTHING, Extras
 from lcderive.render.files import write_atomically
 from lcderive.render.jupyter import mime_bundle
 from lcderive.render.output import format_of, render_blocks
@@ -53,6 +54,7 @@ class Worksheet:
     space: int = 0
     detail: Detail = Detail.NORMAL
     failures: Sequence[LcderiveError] = ()
+    extras: Extras = EVERYTHING
 
     def blocks(self, part: str = "sheet") -> list[Block]:
         if part not in PARTS:
@@ -102,7 +104,7 @@ class Worksheet:
 
     def _solution(self, variant: Variant) -> Iterator[Block]:
         """The derivation, with each question set before the steps that answer it."""
-        blocks = document_blocks(variant.document, self.detail)
+        blocks = document_blocks(variant.document, self.detail, extras=self.extras)
         told = {step.id for step in opening_steps(variant.document)}
         starts: dict[int, list[Exercise]] = {}
         for exercise in variant.exercises:
@@ -137,6 +139,7 @@ def worksheet(
     method: str | None = None,
     fixed: Collection[str] = (),
     seconds: float = 0,
+    extras: Extras = EVERYTHING,
 ) -> Worksheet:
     """Questions in the model's symbols or, with `variants`, so many sheets that each have numbers of their own.
 
@@ -144,7 +147,7 @@ def worksheet(
     """
     request = Request(tuple(only), method)
     if not variants:
-        return Worksheet([_variant("", _checked(model, request))], hints)
+        return Worksheet([_variant("", _checked(model, request, extras))], hints, extras=extras)
     if not 0 < variants <= MOST_VARIANTS:
         raise InputError(f"The number of variants is from 1 to {MOST_VARIANTS}, not {variants}.")
     example = Solutions(model).numerical_example().model.substituted()
@@ -152,7 +155,7 @@ def worksheet(
     drawn = draw_variants(model, variants, seed, asked, fixed)
     label = "Variants" if variants > 1 else None
     made = in_parallel(
-        lambda values: _checked(replace(model, values=values).substituted(), request), drawn, seconds, label
+        lambda values: _checked(replace(model, values=values).substituted(), request, extras), drawn, seconds, label
     )
     kept = [(values, document) for values, document in zip(drawn, made, strict=True) if isinstance(document, Document)]
     failures = [
@@ -165,11 +168,11 @@ def worksheet(
     sheets = [
         replace(_variant(str(k), document), values=list(values.items())) for k, (values, document) in enumerate(kept, 1)
     ]
-    return Worksheet(sheets, hints, failures=failures)
+    return Worksheet(sheets, hints, failures=failures, extras=extras)
 
 
-def _checked(model: Model, request: Request) -> Document:
-    document = write_document(model, request)
+def _checked(model: Model, request: Request, extras: Extras) -> Document:
+    document = extras.applied(write_document(model, request))
     if refuted := [line for verdict, line in doubts(document) if verdict == "refuted"]:
         raise Refuted(f"{refuted[0]} The derivation fails its own check, so no worksheet is made from it.")
     return document

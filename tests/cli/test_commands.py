@@ -214,6 +214,16 @@ def test_a_booklet_keeps_the_good_models(ask, tmp_path):
     assert written.index("The law Exp") < written.index("The law Erlang") and "2/3" in written.replace("}{", "/")
 
 
+@pytest.mark.parametrize(
+    "words",
+    [["derive", "M/E2/1"], ["derive", "M/E2/1", "stock"], ["worksheet", "M/E2/1", "--part", "solution"]],
+    ids=["one", "booklet", "worksheet"],
+)
+def test_verdicts_and_figures_can_be_left_out(ask, words):
+    text = ask(*words, "--no-verdicts", "--no-figures").out
+    assert "f(x)" in text and not any(word in text for word in (") exact\n", "What was checked", "Figure"))
+
+
 def test_plot_writes_a_picture(ask, tmp_path):
     ask("plot", *MM1, "wait.cdf", "sojourn.cdf(t)", "--range", "0:4", "-o", "cdfs.svg")
     assert "<svg" in (tmp_path / "cdfs.svg").read_text(encoding="utf-8")

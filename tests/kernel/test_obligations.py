@@ -288,4 +288,4 @@ def test_a_document_prints_what_it_could_not_show():
     assert follows(w, eq(f(0), 1), ABOVE_5).verdict == "unknown"
     assert w.follows("test", "", eq(f(0), 1), uses=[ranged]).verdict not in PASSES
     text = render_blocks(document_blocks(Document("Test", (), tuple(w.steps))), "text")
-    assert "λ − μ ≠ 0" in text and "x > 5." in text.partition("took these conditions")[2]
+    assert "λ − μ ≠ 0" in text and "x > 5." in text.partition("Conditions assumed")[2]

@@ -41,6 +41,14 @@ def test_ticks_are_round_numbers():
     assert [label for _, label in up.ticks] == ["0", "500", "1000"]
 
 
+def test_heights_that_are_never_negative_are_measured_from_zero():
+    def low(*heights, **options):
+        return axes_of(Plot([Series([0, 1], heights)], **options), 2)[1].low
+
+    assert low(10, 11) == low(-1e-17, 0.5) == 0
+    assert low(10, 11, zoomed=True) > 9 and low(-1, 1) < -1
+
+
 def test_a_gap_breaks_the_line_and_equal_scales_keep_a_slope():
     plot = Plot([Series([0, 1, nan, 2, 3], [0, 1, nan, 0, 1])], equal_scales=True)
     lines = [item for item in lay_out(plot, 440).items if isinstance(item, Path) and item.colour == PALETTE[0]]

@@ -1,15 +1,26 @@
 """Nothing runs off the page, in the built-in PDF or under pdflatex."""
 
+import re
+from dataclasses import replace
+
 import pytest
 import sympy as sp
-from pages import needs_pdflatex, pages_past_margins, pdflatex_faults, source_past_margins
+from pages import (
+    needs_beamer,
+    needs_pdflatex,
+    pages_past_margins,
+    pdflatex_faults,
+    source_past_margins,
+    text_of_pages,
+    under_pdflatex,
+)
 from specimens import AWKWARD, A, document, f, lam, lesson, mu, notations, oversized, oversized_tables, r, x, y
 
 from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Chain, equation
 from lcderive.render.blocks import Bullets, Details, Display, Heading, Paragraph, Question, Title
-from lcderive.render.composition import document_blocks
+from lcderive.render.composition import booklet_blocks, document_blocks
 from lcderive.render.formats.typst import TypstWriter
 from lcderive.render.output import render, render_blocks
 from lcderive.render.tables import panels
@@ -48,17 +59,53 @@ def test_pdflatex_finds_no_overfull_line(name):
     assert pdflatex_faults(render_blocks(PAGES[name](), "latex")) == []
 
 
+HOST = r"""\documentclass[OPTIONS]{article}\usepackage[T1]{fontenc}\usepackage{amsmath,array,booktabs,graphicx,xcolor}
+\numberwithin{equation}{section}\makeatletter\def\tagform@#1{\maketag@@@{[#1]}}\makeatother
+\def\state{\the\tolerance\the\jot\the\fboxsep\meaning\verdict\meaning\subsection}
+\begin{document}\edef\before{\state}\section{Mine}\setcounter{figure}{6}\setcounter{table}{3}
+\input{first}\input{second}\input{wide}
+\edef\after{\state}\ifx\before\after\else\errmessage{A setting leaked}\fi\end{document}"""
+
+
 @needs_pdflatex
-def test_fragments_fit_a_plain_article_and_keep_their_labels_apart():
+@pytest.mark.parametrize("options", ["12pt", "12pt,twocolumn"])
+def test_fragments_fit_their_host_and_take_its_numbers(options):
     first, second = (render(lesson(), "fragment", prefix=prefix) for prefix in ("one", "two"))
-    assert r"\label{one:1}" in first and r"\ref{one:1}" in first and "one:" not in second
-    wide = render(document(*oversized()[:5]), "fragment")
-    host = (
-        r"\documentclass[12pt]{article}\usepackage[T1]{fontenc}"
-        r"\usepackage{amsmath,array,booktabs,graphicx,longtable,xcolor}"
-        r"\begin{document}\input{first}\input{second}\input{wide}\end{document}"
-    )
-    assert pdflatex_faults(host, first=first, second=second, wide=wide) == []
+    assert r"\label{one:1}" in first and r"\eqref{one:1}" in first and "one:" not in second
+    wide = render(document(*oversized()[:5], title=AWKWARD, exhibits=oversized_tables(), boxed=True), "fragment")
+    faults, pages = under_pdflatex(HOST.replace("OPTIONS", options), first=first, second=second, wide=wide)
+    text = " ".join(pages)
+    assert faults == []
+    assert all(words in text for words in ("[2.1]", "[3.1]", "Figure 7:", "Figure 10:", "Table 5:", "2.1 The model"))
+
+
+@needs_beamer
+def test_slides_hold_whatever_they_are_given():
+    wide = document(*oversized()[::3], title=AWKWARD, exhibits=oversized_tables(), boxed=True)
+    assert pdflatex_faults(render_blocks([*booklet_blocks("Both", [lesson(), wide]), *wordy()], "beamer")) == []
+
+
+def test_a_slide_holds_one_idea():
+    frames = render(lesson(), "beamer").split(r"\begin{frame}")[1:]
+    shown = [len(re.findall(r"\\begin\{(equation|picture|tabular)", frame)) for frame in frames]
+    assert r"\titlepage" in frames[0] and shown == [0, 1, 0, 1, 1, 1, 1, 1, 1, 0]
+    assert frames[3].startswith("{The argument}") and "The two crossing rates are equal" in frames[3]
+
+
+@pytest.mark.parametrize("format", ["pdf", pytest.param("latex", marks=needs_pdflatex)])
+def test_no_page_holds_only_the_audit(format):
+    """The documents grow by less than the audit's height, so some of them end at the foot of a page."""
+    last = lesson().steps[-1]
+    blocks = []
+    for count in range(9, 21):
+        made = document(*[equation(A, k) for k in range(count)])
+        ending = replace(last, id="99", uses=(), exhibits=last.exhibits[: count % 3])
+        blocks += document_blocks(replace(made, steps=(*made.steps, ending)))
+    source = render_blocks(blocks, format)
+    pages = text_of_pages(source) if format == "pdf" else under_pdflatex(source)[1]
+    audits = [page for page in pages if "What was checked" in page]
+    assert len(audits) == 12 < len(pages)
+    assert all(page.index("What was checked") > 10 and "(numeric)" in page for page in audits)
 
 
 def test_the_margin_check_sees_a_formula_that_is_too_wide():

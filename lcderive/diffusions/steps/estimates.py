@@ -69,7 +69,10 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
             "The {} prices {} were observed a time {} apart. Take the logarithm of each ratio:", count + 1, price[k], h
         ),
         equation(w[k], sp.log(price[k] / price[k - 1])),
-        exhibits=[*_table_of(prices), Figure("The observed prices.", lambda: Plot([observed], "time", "price"))],
+        exhibits=[
+            *_table_of(prices),
+            Figure("The observed prices.", lambda: Plot([observed], "time", "price", zoomed=True)),
+        ],
     )
     sample = working.given(
         "their mean and variance",

@@ -9,6 +9,7 @@ from lcderive.kernel.exhibits import Label, Plot, Series
 from lcderive.render.figures.drawing import Point
 
 LARGEST = 1e300
+ROUNDING = 1e-6  # of the greatest height: a density this far below 0 is 0
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ def axes_of(plot: Plot, aspect: float) -> tuple[Axis, Axis]:
         if series.errors is not None:
             ends = (float(y + side * e) for y, e in zip(series.y, series.errors, strict=True) for side in (-1, 1))
             ys += filter(is_drawn, ends)
+    if ys and plot.y_ticks is None and not plot.zoomed and min(ys) >= -ROUNDING * max(ys):
+        ys = [0, max(ys)]
     marked = any(series.style in ("dots", "circles", "stems") for series in plot.series)
     (left, right), (bottom, top) = _range(xs, 0.03 * marked, 0.02), _range(ys, 0.05 * plot.equal_scales, 0.05)
     if plot.equal_scales:

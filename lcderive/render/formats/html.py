@@ -6,11 +6,12 @@ from html import escape
 from lcderive.kernel.exhibits import Figure
 from lcderive.render import blocks as b
 from lcderive.render.formats.typst import figure_image
-from lcderive.render.formats.writer import Panel, Writer
+from lcderive.render.formats.writer import Writer
 from lcderive.render.formulas.boxes import Box
 from lcderive.render.formulas.lines import Group
 from lcderive.render.formulas.mathml import mathml
 from lcderive.render.labels import plain_text, with_quotes
+from lcderive.render.tables import Panel
 
 _STYLE = """
 body { font: 18px/1.5 "Latin Modern Roman", "STIX Two Text", Cambria, Georgia, serif; color: #1a1a1a; background: #fff;
@@ -31,6 +32,7 @@ h1 { text-align: center; font-size: 1.6em; line-height: 1.25; } h2 { font-size: 
 .alert { border: 2px solid #b00020; background: #fdecee; padding: 0.5em 0.8em; }
 .note { margin-left: 1.5em; font-size: 0.92em; color: #444; }
 details { border-left: 3px solid #dde3ea; padding-left: 0.8em; margin: 0.8em 0; }
+footer { margin-top: 2em; border-top: 1px solid; font-size: 0.85em; } footer h2 { margin-top: 0.8em; }
 summary { cursor: pointer; color: #1f5fa8; font: 13px system-ui, sans-serif; }
 figure { margin: 1.4em 0; text-align: center; overflow-x: auto; } img { max-width: 100%; zoom: 1.2; }
 figcaption { font-size: 0.9em; display: table; margin: 0.4em auto; text-align: left; }
@@ -113,6 +115,9 @@ class HtmlWriter(Writer):
     def details(self, block: b.Details, chunks: list[str]) -> str:
         opening = "<details>" if block.folded else "<details open>"
         return "\n".join([f"{opening}<summary>{self.text(block.summary)}</summary>", *chunks, "</details>"])
+
+    def afterword(self, chunks: list[str], unbroken: bool) -> str:
+        return "\n".join(["<footer>", *chunks, "</footer>"])
 
     def answer_space(self, lines: int) -> str:
         return f'<div style="height: {1.6 * lines:.1f}em"></div>' if lines else ""

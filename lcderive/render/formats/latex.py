@@ -1,49 +1,51 @@
 """LaTeX for pdflatex, with only the packages of a base installation. Figures are drawn in PDF's own operators."""
 
-import re
-
 from lcderive.kernel.exhibits import Figure
 from lcderive.render import blocks as b
 from lcderive.render.figures.drawing import FONT_SIZE, Drawing, Path, Text
 from lcderive.render.figures.layout import lay_out
-from lcderive.render.formats.writer import Panel, Writer
+from lcderive.render.formats.writer import Writer
 from lcderive.render.formulas.boxes import Box
 from lcderive.render.formulas.latex import aligned_lines, latex, stacked
 from lcderive.render.formulas.latex_text import escape
 from lcderive.render.formulas.lines import Group, is_tall
 from lcderive.render.labels import unbreakable_runs, with_quotes
-
-PACKAGES = "amsmath,array,booktabs,graphicx,longtable,xcolor"
+from lcderive.render.tables import Panel
 
 _KEEP = r"\par\nopagebreak"
-_PREAMBLE = rf"""\documentclass[11pt,a4paper]{{article}}
-\usepackage[T1]{{fontenc}}
-\IfFileExists{{lmodern.sty}}{{\usepackage{{lmodern}}}}{{}}
-\usepackage[margin=25mm]{{geometry}}
-\usepackage{{{PACKAGES}}}
-\usepackage[hidelinks,bookmarks=false,hypertexnames=false]{{hyperref}}
-\setlength{{\parindent}}{{0pt}}
-\setlength{{\parskip}}{{0.5\baselineskip plus 2pt}}
-\setlength{{\partopsep}}{{0pt}}
+_HOLD = r"\begingroup\postdisplaypenalty=10000"
+_DISPLAYS = (r"\verdict", r"\begin{equation", r"\begin{align")
+_PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
+\usepackage[T1]{fontenc}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
+\usepackage[margin=25mm]{geometry}
+\usepackage{amsmath,array,booktabs,graphicx,longtable,xcolor}
+\usepackage[hidelinks,bookmarks=false,hypertexnames=false]{hyperref}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{0.5\baselineskip plus 2pt}
+\setlength{\partopsep}{0pt}
 \makeatletter
-\def\subsection{{\@startsection{{subsection}}{{2}}{{0pt}}{{-2ex plus -1ex}}{{0.1ex}}{{\large\bfseries\raggedright}}}}
-\def\@listI{{\leftmargin=2em \topsep=0pt \parsep=0.3em \itemsep=0pt}}
+\def\subsection{\@startsection{subsection}{2}{0pt}{-2ex plus -1ex}{0.1ex}{\large\bfseries\raggedright}}
+\def\@listI{\leftmargin=2em \topsep=0pt \parsep=0.3em \itemsep=0pt}
 \makeatother
 \raggedbottom"""
 
-_COMMANDS = r"""\allowdisplaybreaks
+COMMANDS = r"""\allowdisplaybreaks
 \setlength{\fboxsep}{0.5em}
 \setlength{\jot}{0.5em}
 \tolerance=1000 \emergencystretch=0.5\linewidth
-\makeatletter
-% \verdict{word} puts the word in the margin beside the next equation number. Empty its body to hide them all.
-\def\verdict#1{\def\lcd@verdict{\rlap{\quad\normalfont\scriptsize\color{black!55}#1}}}
+\def\fitwidth#1{{\sbox0{#1}\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi}}
+\def\drawpdf#1{\special{pdf:\ifdefined\XeTeXversion content \fi q #1 Q}}"""
+
+# For a file of its own, which may change how an equation's number is set.
+OWN_COMMANDS = r"""\makeatletter
+% \verdict{word} puts the word in the margin beside the next equation number.
+\def\verdict#1{\def\lcd@verdict{\rlap{\enspace\normalfont\scriptsize\color{black!55}#1}}}
 \def\lcd@verdict{}
 \def\tagform@#1{\maketag@@@{(#1)\lcd@verdict}}
 \makeatother
 \def\fitcaption#1{{\centering\small\sbox0{#1}%
-  \ifdim\wd0>0.92\linewidth\parbox{0.92\linewidth}{#1}\else\leavevmode\box0\fi\par}}
-\def\drawpdf#1{\special{pdf:\ifdefined\XeTeXversion content \fi q #1 Q}}"""
+  \ifdim\wd0>0.92\linewidth\parbox{0.92\linewidth}{#1}\else\leavevmode\box0\fi\par}}"""
 
 
 class LatexWriter(Writer):
@@ -51,7 +53,9 @@ class LatexWriter(Writer):
     tie = "\xa0"
 
     def whole(self, chunks: list[str]) -> str:
-        return "\n".join([_PREAMBLE, _COMMANDS, r"\begin{document}", "", _joined(chunks), r"\end{document}", ""])
+        return "\n".join(
+            [_PREAMBLE, COMMANDS, OWN_COMMANDS, r"\begin{document}", "", joined(chunks), r"\end{document}", ""]
+        )
 
     def text(self, text: str, room: float | None = None) -> str:
         return r"\allowbreak{}".join(map(escape, unbreakable_runs(with_quotes(text), 0.85 * (room or 22))))
@@ -96,11 +100,8 @@ class LatexWriter(Writer):
     def bullets(self, items: list[str]) -> str:
         return "\n".join([r"\begin{itemize}", *(rf"\item {item}" for item in items), r"\end{itemize}"])
 
-    def tag(self, number: str) -> str:
-        return rf"\tag{{{number}}}"
-
     def display(self, groups: list[Group], block: b.Display, number: str | None) -> str:
-        tag = self.tag(number) if number else r"\notag"
+        tag = rf"\tag{{{number}}}" if number else r"\notag"
         if block.label and self.first_sight(block.label):
             tag += rf"\label{{{self.key(block.label)}}}"
         verdict = rf"\verdict{{{block.verdict or ''}}}" if number else ""
@@ -113,7 +114,18 @@ class LatexWriter(Writer):
         return verdict + "\n".join(map(_breakable, groups, tags))
 
     def details(self, block: b.Details, chunks: list[str]) -> str:
-        return _joined(chunks)
+        return joined(chunks)
+
+    def afterword(self, chunks: list[str], unbroken: bool) -> str:
+        opening = r"\nopagebreak\bigskip\begingroup\footnotesize" + r"\samepage" * unbroken
+        heading = r"\def\subsection*#1{\noindent\textbf{#1}\par\nopagebreak}"
+        body = "\n\\par\\nopagebreak\n".join(chunks) if unbroken else "\n\n".join(chunks)
+        return "\n".join([opening + heading, r"\hrule\nopagebreak\smallskip", body, r"\par\endgroup"])
+
+    def kept_with_next(self, chunk: str) -> str:
+        if chunk.startswith(_DISPLAYS):
+            return f"{_HOLD}\n{chunk}\\par\\endgroup"
+        return chunk.removesuffix(r"\medskip")
 
     def answer_space(self, lines: int) -> str:
         return rf"\par\nopagebreak\vbox to {1.6 * min(lines, 36):.1f}em{{}}" if lines else ""
@@ -121,19 +133,20 @@ class LatexWriter(Writer):
     def page_break(self) -> str:
         return r"\clearpage"
 
+    def caption(self, word: str, number: int, text: str) -> str:
+        return rf"\fitcaption{{{super().caption(word, number, text)}}}"
+
     def figure(self, figure: Figure, caption: str) -> str:
-        picture = self._picture(lay_out(figure.content, self.widest_figure))
-        return _unbroken([picture, _caption(caption)])
+        picture = self.picture(lay_out(figure.content, self.widest_figure))
+        return _unbroken([picture, caption])
 
     def table(self, panels: list[Panel], caption: str) -> str:
         short = sum(len(panel.rows) for panel in panels) <= 14 and not any(any(panel.widths) for panel in panels)
         if not short:
-            return "\n".join(
-                [r"\medskip", _caption(caption), r"\par\nopagebreak", *(_panel(p, "longtable") for p in panels)]
-            )
-        return _unbroken([_caption(caption), *(_panel(panel, "tabular") for panel in panels)])
+            return "\n".join([r"\medskip", caption, r"\par\nopagebreak", *(tabular(p, "longtable") for p in panels)])
+        return _unbroken([caption, *map(tabular, panels)])
 
-    def _picture(self, drawing: Drawing) -> str:
+    def picture(self, drawing: Drawing) -> str:
         strokes = "\n".join(_path(item, drawing.height) for item in drawing.items if isinstance(item, Path))
         labels = [self._label(item, drawing.height) for item in drawing.items if isinstance(item, Text)]
         lines = [
@@ -151,52 +164,15 @@ class LatexWriter(Writer):
         return rf"\put({label.x:.1f},{baseline:.1f}){{\makebox[0pt][{side}]{{{self.inline(label.label, 1000)}}}}}"
 
 
-class FragmentWriter(LatexWriter):
-    """For \\input: the host document numbers the equations, and its lines may be as short as the article class's."""
-
-    width = 32.0
-    widest_figure = 335
-
-    def __init__(self, prefix: str = "") -> None:
-        super().__init__()
-        self._named = prefix
-
-    @property
-    def prefix(self) -> str:
-        name = self._named or "".join(self.titles[:1])[:40]
-        return re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-").lower() or "lcderive"
-
-    def whole(self, chunks: list[str]) -> str:
-        needs = (
-            rf"% Needs \usepackage[T1]{{fontenc}} and \usepackage{{{PACKAGES}}}. Labels begin with '{self.prefix}:'."
-        )
-        return "\n".join([needs, r"\begingroup", _COMMANDS, "", _joined(chunks), r"\par\endgroup", ""])
-
-    def key(self, label: str) -> str:
-        return f"{self.prefix}:{self.anchor(label)}"
-
-    def tag(self, number: str) -> str:
-        return ""
-
-    def title(self, text: str, subtitle: str) -> str:
-        return rf"\section{{{text}}}\label{{{self.prefix}:part{self.chapter}}}" + f"\n{subtitle}" * bool(subtitle)
-
-    def contents(self, entries: list[tuple[int, str]]) -> str:
-        return ""
-
-    def heading(self, text: str, number: int | None) -> str:
-        return rf"\subsection{'' if number else '*'}{{{text}}}"
-
-
-def _joined(chunks: list[str]) -> str:
-    """A display goes on from its paragraph, so no blank line stands before it."""
-    attached = (r"\verdict", r"\begin{equation", r"\begin{align")
+def joined(chunks: list[str]) -> str:
+    """A display goes on from its paragraph, so no blank line stands before it, nor before words that go on from it."""
     source = ""
     for chunk in chunks:
-        if chunk.startswith(attached):
+        if chunk.startswith((*_DISPLAYS, _HOLD)):
             source = source.removesuffix(_KEEP) + "\n" + chunk
         else:
-            source += "\n\n" + chunk
+            goes_on = chunk[:1].islower() and source.endswith(("{equation}", "{equation*}"))
+            source += "\n" * (2 - goes_on) + chunk
     return source.strip()
 
 
@@ -210,13 +186,7 @@ def _unbroken(parts: list[str]) -> str:
     return "\n".join([r"\medskip\noindent\begin{minipage}{\linewidth}\centering", body, r"\end{minipage}\par\medskip"])
 
 
-def _caption(caption: str) -> str:
-    if not caption:
-        return ""
-    return rf"\fitcaption{{{caption}}}"
-
-
-def _panel(panel: Panel, environment: str) -> str:
+def tabular(panel: Panel, environment: str = "tabular") -> str:
     specification = "".join(
         rf">{{\{'centering' if centred else 'raggedright'}\arraybackslash}}m{{{width:.2f}em}}"
         if width

@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from lcderive.kernel.exhibits import Figure
 from lcderive.render import blocks as b
 from lcderive.render.formats.typst import figure_image
-from lcderive.render.formats.writer import Panel, Writer
+from lcderive.render.formats.writer import Writer
 from lcderive.render.formulas.boxes import Box
 from lcderive.render.formulas.latex import latex, stacked
 from lcderive.render.formulas.latex_text import text_for_web
 from lcderive.render.formulas.lines import Group
 from lcderive.render.formulas.unicode import printable
+from lcderive.render.tables import Panel
 from lcderive.render.verdicts import ALERTS
 
 # Entities are used where a backslash would not stop a formula or a tag from being recognised.

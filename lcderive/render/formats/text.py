@@ -6,11 +6,12 @@ from itertools import zip_longest
 from lcderive.kernel.exhibits import Figure, Label
 from lcderive.render import blocks as b
 from lcderive.render.figures.terminal import terminal_picture
-from lcderive.render.formats.writer import Panel, Writer
+from lcderive.render.formats.writer import Writer
 from lcderive.render.formulas.boxes import Box, Grid, Row
 from lcderive.render.formulas.lines import Group, Ruler
 from lcderive.render.formulas.unicode import columns, printable, unicode
 from lcderive.render.labels import plain_text
+from lcderive.render.tables import Panel
 from lcderive.render.verdicts import ALERTS
 
 INDENT = 4

@@ -14,11 +14,12 @@ from lcderive.kernel.exhibits import Figure
 from lcderive.render import blocks as b
 from lcderive.render.figures.drawing import FONT_SIZE, Drawing, Path, Text
 from lcderive.render.figures.layout import lay_out
-from lcderive.render.formats.writer import COLUMN_GAP, Panel, Writer
+from lcderive.render.formats.writer import COLUMN_GAP, Writer
 from lcderive.render.formulas.boxes import Box
 from lcderive.render.formulas.lines import Group, is_tall
 from lcderive.render.formulas.typst import string, typst
 from lcderive.render.labels import unbreakable_runs, with_quotes
+from lcderive.render.tables import Panel
 from lcderive.render.verdicts import ALERTS
 
 MARGIN_MM = 25
@@ -40,6 +41,12 @@ _STYLE = """
   if boxed { box(stroke: 0.6pt, inset: 0.55em, body) } else { body }, box(width: 2.8em, number + verdict)))
 #let entry(part, title) = link(part)[#title #box(width: 1fr, repeat(gap: 0.4em)[.]) #context locate(part).page()]
 #let alert(body) = block(width: 100%, inset: 0.7em, stroke: 1.2pt + rgb("b00020"), fill: rgb("fdecee"), body)
+#let afterword(long, body) = block(
+  width: 100%, breakable: long, above: 1.5em, inset: (top: 0.9em), stroke: (top: 0.4pt), {
+  show heading.where(level: 2): it => block(below: 0.8em, sticky: true, text(size: 10pt, it.body))
+  set text(size: 9pt)
+  set par(spacing: 1em)
+  body})
 #let at(x, y, h, v, body) = place(dx: x - 200pt, dy: y - 50pt, box(width: 400pt, height: 100pt, context {
   let size = measure(body)
   place(dx: 200pt - h * size.width, dy: 50pt - v * size.height, box(width: size.width + 1pt, body))}))
@@ -101,6 +108,12 @@ class TypstWriter(Writer):
         flags = f"{block.boxed}, {is_tall(groups)}".lower()
         shown = f"#shown([{body}], [{f'({number})' if number else ''}], {verdict}, {flags})"
         return f"{shown} <eq-{self.anchor(block.label)}>" if block.label and self.first_sight(block.label) else shown
+
+    def afterword(self, chunks: list[str], unbroken: bool) -> str:
+        return f"#afterword({str(not unbroken).lower()})[{super().afterword(chunks, unbroken)}\n\n]"
+
+    def kept_with_next(self, chunk: str) -> str:
+        return f"#block(width: 100%, sticky: true)[{chunk}\n\n]"
 
     def answer_space(self, lines: int) -> str:
         return f"#block(height: {1.6 * min(lines, 36):.1f}em, below: 0.6em)"

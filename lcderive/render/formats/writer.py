@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from math import ceil
 
 import sympy as sp
 
@@ -17,27 +18,20 @@ from lcderive.render.formulas.parts import Parts
 from lcderive.render.formulas.setting import typeset
 from lcderive.render.labels import Piece, is_decimal, pieces, width_of, with_powers_of_ten
 from lcderive.render.numbering import chapters, display_numbers, letters_used
-from lcderive.render.tables import panels
+from lcderive.render.tables import Panel, panels
 
 NUMBER_ROOM = 3.6
 INDENT_ROOM = 3.5
 COLUMN_GAP = 1.2
-
-
-@dataclass(frozen=True)
-class Panel:
-    """A table that fits the line, with its cells written. A column has a width only if its cells must wrap."""
-
-    header: list[str]
-    rows: list[list[str]]
-    widths: list[float | None]
-    centred: list[bool]
+MOST_LINES_UNBROKEN = 36
 
 
 class Writer(ABC):
     """Subclasses say how each thing is written. Widths are in ems."""
 
     width = 41.0
+    table_width: float | None = None  # if not the same
+    title_width = 18.5  # in the ems of its own larger type
     flat = False
     tie = " "  # the space before the last symbol of a text, which should not have a line to itself
 
@@ -64,24 +58,31 @@ class Writer(ABC):
         for self.chapter, part in enumerate(parts):
             self.numbers = self._fixed or display_numbers(part)
             self._counts, self._parts = Counter(), Parts(letters_used(part))
-            yield from self._written(part)
+            yield from self.chapter_chunks(part)
+
+    def chapter_chunks(self, blocks: Sequence[b.Block]) -> Iterator[str]:
+        return self.written(blocks)
 
     def whole(self, chunks: list[str]) -> str:
         return "\n\n".join(chunks) + "\n"
 
-    def _written(self, blocks: Sequence[b.Block]) -> Iterator[str]:
+    def written(self, blocks: Sequence[b.Block]) -> Iterator[str]:
         for block, following in zip(blocks, [*blocks[1:], None], strict=False):
             introduces = (
                 isinstance(block, b.Paragraph)
                 and isinstance(following, Figure | Table)
                 and width_of(block.text) < self.width
             )
-            yield from filter(None, self._block(block, introduces or isinstance(following, b.Display | b.Bullets)))
+            leads_in = introduces or isinstance(following, b.Display | b.Bullets)
+            chunks = list(filter(None, self._block(block, leads_in)))
+            if chunks and isinstance(following, b.Afterword):
+                chunks[-1] = self.kept_with_next(chunks[-1])
+            yield from chunks
 
     def _block(self, block: b.Block, leads_in: bool) -> Iterator[str]:
         match block:
             case b.Title(text, subtitle):
-                yield self.title(self.text(text, self.width / 2.2), self.inline(subtitle))
+                yield self.title(self.text(text, self.title_width), self.inline(subtitle))
             case b.Contents():
                 yield self.contents(
                     [(place, self.text(t)) for place, t in enumerate(self.titles) if place > self.chapter]
@@ -96,8 +97,11 @@ class Writer(ABC):
                 yield from self._display(block, [typeset(s, self.flat) for s in block.statements])
             case b.Details():
                 with self._parts.aside():
-                    chunks = list(self._written(block.blocks))
+                    chunks = list(self.written(block.blocks))
                 yield self.details(block, chunks)
+            case b.Afterword(blocks):
+                lines = sum(1 + width_of(part.text) / self.width for part in blocks)
+                yield self.afterword(list(self.written(blocks)), lines < MOST_LINES_UNBROKEN)
             case b.Question():
                 yield from self._question(block)
             case b.PageBreak():
@@ -113,9 +117,10 @@ class Writer(ABC):
         return self._counts[type(block)]
 
     def _caption(self, word: str, block: Figure | Table) -> str:
-        if not pieces(block.caption):
-            return ""
-        return f"{self.strong(self.text(f'{word} {self._next(block)}.'))} {self.inline(block.caption)}"
+        return self.caption(word, self._next(block), self.inline(block.caption)) if pieces(block.caption) else ""
+
+    def caption(self, word: str, number: int, text: str) -> str:
+        return f"{self.strong(self.text(f'{word} {number}.'))} {text}"
 
     def _paragraph(self, block: b.Paragraph, leads_in: bool) -> Iterator[str]:
         """A formula too large for running text gets a display of its own."""
@@ -147,10 +152,13 @@ class Writer(ABC):
         if not boxes:
             return
         boxes = [self._breakable(box, block.boxed) for box in boxes]
-        groups = arrange(boxes, self.ruler(block.boxed), "," if self._parts.pending else block.end)
-        boxed = block.boxed and not is_tall(groups)
-        yield self.display(groups, replace(block, boxed=boxed), self.numbers.get(block.label or ""))
+        ended = replace(block, end=",") if self._parts.pending else block
+        yield from self.arranged(boxes, ended, self.numbers.get(block.label or ""))
         yield from self._definitions(block.end)
+
+    def arranged(self, boxes: list[Box], block: b.Display, number: str | None) -> Iterator[str]:
+        groups = arrange(boxes, self.ruler(block.boxed), block.end)
+        yield self.display(groups, replace(block, boxed=block.boxed and not is_tall(groups)), number)
 
     def ruler(self, boxed: bool) -> Ruler:
         return Ruler(self.width - NUMBER_ROOM - 1.2 * boxed)
@@ -164,7 +172,7 @@ class Writer(ABC):
             definitions.append(self._breakable(self._parts.pending.pop(0)))
         if definitions:
             yield self.paragraph(self.text("where"), "plain", True)
-            yield self.display(arrange(definitions, self.ruler(False), end), b.Display(()), None)
+            yield from self.arranged(definitions, b.Display((), end=end), None)
 
     def _question(self, block: b.Question) -> Iterator[str]:
         yield from self._paragraph(b.Paragraph(block.text, f"{self._next(block)}."), True)
@@ -179,11 +187,20 @@ class Writer(ABC):
         natural = [max(map(self.cell_width, column)) for column in zip(*lines, strict=True)]
         wordy = [any(_is_words(cells[place]) for cells in lines[1:]) for place in range(count)]
         written = []
-        for columns in panels(natural, self.width, self.column_gap()) if count else []:
+        for columns in panels(natural, self.table_width or self.width, self.column_gap()) if count else []:
             header, *rows = ([self.cell(cells[place], room) for place, room in columns.items()] for cells in lines)
             widths = [room if room < natural[place] else None for place, room in columns.items()]
-            written.append(Panel(header if table.header else [], rows, widths, [not wordy[p] for p in columns]))
-        yield self.table(written, self._caption("Table", table))
+            heights = [max(self._cell_height(cells[p], room) for p, room in columns.items()) for cells in lines[1:]]
+            centred = [not wordy[place] for place in columns]
+            written.append(Panel(header if table.header else [], rows, widths, centred, heights))
+        yield from self.tabulated(written, self._caption("Table", table))
+
+    def tabulated(self, panels: list[Panel], caption: str) -> Iterator[str]:
+        yield self.table(panels, caption)
+
+    def _cell_height(self, label: Label, room: float) -> float:
+        tall = typeset(label, self._flat_in_cell(label)).size.height if isinstance(label, sp.Basic) else 1
+        return (tall + 0.25 + 0.35 * (tall > 1.5)) * max(1, ceil(self.cell_width(label) / (room or 1)))
 
     def column_gap(self) -> float:
         return COLUMN_GAP
@@ -241,6 +258,13 @@ class Writer(ABC):
 
     def details(self, block: b.Details, chunks: list[str]) -> str:
         return "\n\n".join(chunks)
+
+    def afterword(self, chunks: list[str], unbroken: bool) -> str:
+        return "\n\n".join(chunks)
+
+    def kept_with_next(self, chunk: str) -> str:
+        """The chunk, with no page break allowed after it."""
+        return chunk
 
     def page_break(self) -> str:
         return ""

@@ -65,7 +65,7 @@ def function_box(call: sp.Basic, setter: Setter) -> Box:
         return applied(Atom("letter", _LETTERS[name]), arguments)
     if name in ("erfinv", "erfcinv"):
         return applied(Scripts(Atom("function", name.removesuffix("inv")), None, integer_box(-1)), arguments)
-    if name == "log" and (call.args[0].is_Symbol or call.args[0].is_Integer):
+    if name == "log" and isinstance(call.args[0], sp.Symbol | sp.Integer | AppliedUndef):
         return row(Atom("function", "ln"), THIN, arguments[0], binding=Binding.OPERATOR)
     if name == "loggamma":
         return row(Atom("function", "ln"), THIN, applied(Atom("letter", "Γ"), arguments), binding=Binding.OPERATOR)

@@ -5,7 +5,7 @@ Among the ways that fit, the one with the least total penalty is found by dynami
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import inf
+from math import ceil, inf
 
 from lcderive.render.formulas.boxes import (
     EMPTY,
@@ -28,6 +28,7 @@ TALLEST_UNBROKEN = 20.0
 MOST_IN_A_COLUMN = 7
 LINE_PENALTY = 30
 DEPTH_PENALTY = 50
+CRAMPED = 45  # the most that it may cost to keep the lines to the right of the left side
 PENALTIES = {"relation": 0, "space": 12, "binary": 10, "punctuation": 5, "joint": 80}
 
 
@@ -69,8 +70,24 @@ def arrange(statements: Sequence[Box], ruler: Ruler, end: str = "") -> list[Grou
 
 def is_tall(groups: Sequence[Group]) -> bool:
     """Whether a display should be free to run over onto the next page."""
-    heights = [Row((line.left, line.right)).size.height + 0.4 for group in groups for line in group]
-    return len(heights) > 1 and sum(heights) > TALLEST_UNBROKEN
+    return sum(map(len, groups)) > 1 and height_of(groups) > TALLEST_UNBROKEN
+
+
+def height_of(groups: Sequence[Group]) -> float:
+    return sum(Row((line.left, line.right)).size.height + 0.4 for group in groups for line in group)
+
+
+def cut_to_height(groups: Sequence[Group], room: float) -> list[list[Group]]:
+    """The lines in parts no taller than `room`, of much the same height. A group that a part can hold stays whole."""
+    share = height_of(groups) / ceil(height_of(groups) / room)
+    parts: list[list[Group]] = [[]]
+    for group in groups:
+        runs = [group] if height_of([group]) <= room else [(line,) for line in group]
+        for place, run in enumerate(runs):
+            if parts[-1] and (height_of(parts[-1]) >= share or height_of([*parts[-1], run]) > room):
+                parts.append([])
+            parts[-1].append(parts[-1].pop() + run if place and parts[-1] else run)
+    return parts
 
 
 def _punctuated(box: Box, mark: str) -> Box:
@@ -130,13 +147,15 @@ def _broken(box: Box, ruler: Ruler) -> Group:
     if ruler.measure(box) <= ruler.width:
         return (Line(left, Row(tuple(links))),)
     room = ruler.width - ruler.measure(left)
+    cost, flush = _cheapest(Row((left, *links)), ruler, ruler.width) if len(links) == 1 else (inf, [])
     if room > ruler.width / 3:
         beside = _wrapped_links(links, ruler, room)
         roomy = room > 0.7 * ruler.width or len(beside) <= len(links)
-        if roomy and all(ruler.measure(line) <= room for line in beside):
+        cramped = bool(flush) and _cheapest(links[0], ruler, room)[0] > cost + CRAMPED
+        if roomy and not cramped and all(ruler.measure(line) <= room for line in beside):
             return tuple(Line(EMPTY if place else left, line) for place, line in enumerate(beside))
-    if len(links) == 1:
-        return tuple(Line(EMPTY, line) for line in wrapped(Row((left, *links)), ruler, ruler.width))
+    if flush:
+        return tuple(Line(EMPTY, line) for line in flush)
     below = [Row((QUAD, line)) for line in _wrapped_links(links, ruler, ruler.width - ruler.measure(QUAD))]
     return tuple(Line(EMPTY, line) for line in (*wrapped(left, ruler, ruler.width), *below))
 
@@ -152,8 +171,12 @@ def _wrapped_links(links: list[Row], ruler: Ruler, room: float) -> list[Box]:
 
 def wrapped(box: Box, ruler: Ruler, room: float, indent: bool = True) -> list[Box]:
     """The box in lines no wider than `room`, as far as it has places to break."""
+    return _cheapest(box, ruler, room, indent)[1]
+
+
+def _cheapest(box: Box, ruler: Ruler, room: float, indent: bool = True) -> tuple[float, list[Box]]:
     if ruler.measure(box) <= room:
-        return [box]
+        return LINE_PENALTY, [box]
     pieces = list(_pieces(box, 0, lambda part: ruler.measure(part) <= room / 3))
     penalties = _penalties(pieces)
     edges = [0.0]
@@ -179,7 +202,7 @@ def wrapped(box: Box, ruler: Ruler, room: float, indent: bool = True) -> list[Bo
             items[:1] = [TIMES] if _is(items[0], "joint") else []
         lines.insert(0, Row((QUAD, *items) if start and indent else tuple(items)))
         stop = start
-    return lines
+    return best[len(pieces)][0], lines
 
 
 def _pieces(box: Box, depth: int, is_short: Callable[[Box], bool]) -> Iterator[tuple[Box, int]]:
@@ -214,6 +237,7 @@ def _penalties(pieces: list[tuple[Box, int]]) -> dict[int, float]:
         elif isinstance(piece, Atom) and piece.kind in PENALTIES:
             within_term = piece.text in ("thin", "·", "×") and piece.kind != "joint"
             found[place] = PENALTIES[piece.kind] + DEPTH_PENALTY * depth + 60 * within_term
+            found[place] += 100 * (within_term and piece.kind == "space")  # before the dy of an integral
         elif isinstance(before, Atom) and before.text == "/":
             found[place] = PENALTIES["joint"] + DEPTH_PENALTY * depth
         elif not isinstance(before, Atom) and not isinstance(piece, Atom | Scripts):

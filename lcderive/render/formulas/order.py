@@ -198,6 +198,18 @@ def ordered_factors(factors: Iterable[sp.Expr], variables: Variables) -> list[sp
     return sorted(factors, key=key)
 
 
+def rates_first(factors: list[sp.Expr], variables: Variables) -> list[sp.Expr]:
+    """In an exponent, a level stands where the variable would: r₁b and (μ − λ)K, as in r₁x and (μ − λ)x."""
+
+    def is_rate(factor: sp.Expr) -> bool:
+        if factor.is_Symbol:
+            return _name_key(factor)[0] < 2 or _name_key(factor)[2] == "r"
+        is_greek = any(_name_key(symbol)[0] == 1 for symbol in factor.free_symbols)
+        return not factor.free_symbols or (factor.is_Add and is_greek and not varies(factor, variables))
+
+    return sorted(factors, key=lambda factor: not is_rate(factor.base if factor.is_Pow else factor))
+
+
 def factor_rank(factor: sp.Expr, variables: Variables) -> int:
     base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
     if not factor.is_commutative:

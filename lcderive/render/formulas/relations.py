@@ -25,6 +25,7 @@ from lcderive.render.formulas.boxes import (
     joined,
     row,
 )
+from lcderive.render.formulas.order import varies
 from lcderive.render.formulas.setter import Setter
 
 ABOUT, GIVEN = Atom("relation", "≈"), Atom("relation", "∣")
@@ -114,14 +115,17 @@ def _variance(quantity: Variance, setter: Setter) -> Box:
     return applied(Atom("function", "Var" if len(quantity.args) == 1 else "Cov"), [*map(setter.inner, quantity.args)])
 
 
+def _case(when: sp.Basic, setter: Setter) -> Box:
+    """With the variable first: x < b, which SymPy keeps as b > x."""
+    if when is sp.true:
+        return Atom("text", "otherwise")
+    if when.is_Relational and varies(when.rhs, setter.variables) and not varies(when.lhs, setter.variables):
+        when = when.reversed
+    return row(Atom("text", "if"), SPACE, setter.script(when))
+
+
 def _cases(cases: sp.Piecewise, setter: Setter) -> Box:
-    rows = [
-        (
-            setter.outer(value),
-            Atom("text", "otherwise") if when is sp.true else row(Atom("text", "if"), SPACE, setter.script(when)),
-        )
-        for value, when in cases.args
-    ]
+    rows = [(setter.outer(value), _case(when, setter)) for value, when in cases.args]
     return Row((Grid(tuple(rows), "cases"),), Binding.OPERATOR)
 
 

@@ -34,7 +34,7 @@ from lcderive.render.formulas.boxes import (
     scripted,
 )
 from lcderive.render.formulas.setter import Setter
-from lcderive.render.formulas.shapes import collected, is_reciprocal, turned, under_one_root
+from lcderive.render.formulas.shapes import as_exponent, is_reciprocal, turned, under_one_root
 
 WIDEST_SLASHED = 5.0  # inside a fraction, a narrower fraction is written a/b
 WIDEST_EXPONENT = 13.0  # past this, exp(...) reads better
@@ -148,6 +148,7 @@ class _Walk(Setter):
                 above.append(factor)
         above, below = under_one_root(above, below, self.variables)
         commuting = order.ordered_factors([f for f in above if f.is_commutative], self.variables)
+        commuting = order.rates_first(commuting, self.variables) if in_exponent else commuting
         above = commuting + [factor for factor in above if not factor.is_commutative]
         if not below:
             return negative, _with_sign(self._product(above))
@@ -187,7 +188,7 @@ class _Walk(Setter):
         return scripted(Fenced(box) if isinstance(base, sp.exp | sp.factorial) else enclosed(box), upper=power)
 
     def _exponential(self, exponent: sp.Expr) -> Box:
-        exponent = collected(exponent, self.variables)
+        exponent = as_exponent(exponent, self.variables)
 
         def written(walk: _Walk) -> Box:
             return _with_sign(walk._arranged(exponent, True)) if exponent.is_Mul else walk.box(exponent)

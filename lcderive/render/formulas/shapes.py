@@ -29,8 +29,17 @@ def _roots_joined(factors: list[sp.Expr], variables: order.Variables) -> list[sp
     return [*(factor for factor in factors if factor not in roots), sp.Pow(inside, sp.S.Half, evaluate=False)]
 
 
-def collected(exponent: sp.Expr, variables: order.Variables) -> sp.Expr:
-    """λx − μx as (λ − μ)x."""
+def as_exponent(exponent: sp.Expr, variables: order.Variables) -> sp.Expr:
+    """One shape, however it was worked out: λx − μx as (λ − μ)x, and θ(2X − θt)/2 as θX − θ²t/2."""
+    if isinstance(exponent, Factors) and exponent.args[0].is_Rational:
+        exponent = sp.Mul(*exponent.args, evaluate=False)
+    number, rest = exponent.as_coeff_Mul(rational=True)
+    sums = [factor for factor in sp.Mul.make_args(rest) if not factor.is_Symbol]
+    if number.q > 1 and len(sums) == 1 and sums[0].is_Add:
+        terms = [number * term for term in sums[0].args]
+        if any(term.as_coeff_Mul()[0].is_Integer for term in terms) and all(term.free_symbols for term in terms):
+            letters = sp.Mul(*(factor for factor in sp.Mul.make_args(rest) if factor.is_Symbol))
+            exponent = sp.Add(*(letters * term for term in terms))
     if exponent.is_Add:
         shared = set.intersection(*(set(sp.Mul.make_args(term)) for term in exponent.args))
         if variable := next((f for f in shared if f.is_Symbol and order.varies(f, variables)), None):

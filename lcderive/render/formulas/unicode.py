@@ -65,7 +65,8 @@ def unicode(box: Box, tight: bool = False) -> str:
         case Operator(sign, lower, upper):
             return f"{sign}{_script(lower, '_', _LOWERED)}{_script(upper, '^', _RAISED)} "
         case Radical(body, index):
-            return ("∛" if index else "√") + unicode(body if isinstance(body, Atom) else Fenced(body), tight)
+            is_name = isinstance(body.base if isinstance(body, Scripts) and not body.upper else body, Atom)
+            return ("∛" if index else "√") + unicode(body if is_name else Fenced(body), tight)
         case Accent(base, mark):
             return unicode(base, tight) + _ACCENTS[mark] if isinstance(base, Atom) else f"conj({unicode(base)})"
     assert isinstance(box, Grid)
