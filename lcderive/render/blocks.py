@@ -10,7 +10,7 @@ from typing import Literal
 
 import sympy as sp
 
-from lcderive.kernel.exhibits import Exhibit, Label
+from lcderive.kernel.exhibits import Exhibit, Figure, Label
 from lcderive.kernel.step import Verdict
 
 
@@ -86,13 +86,17 @@ class Question:
 
 
 @dataclass(frozen=True)
+class SideBySide:
+    figures: tuple[Figure, Figure]
+
+
+@dataclass(frozen=True)
 class PageBreak:
     pass
 
 
-Block = (
-    Title | Contents | Heading | Paragraph | Bullets | Display | Details | Afterword | Question | PageBreak | Exhibit
-)
+Words = Title | Contents | Heading | Paragraph | Bullets | Question
+Block = Words | Display | Details | Afterword | PageBreak | Exhibit | SideBySide
 
 
 def unfolded(blocks: Iterable[Block]) -> Iterator[Block]:

@@ -4,12 +4,13 @@ from itertools import combinations
 from math import inf, nan
 
 import pytest
-from specimens import ladder, lam
+from specimens import curves, ladder, lam
 
 from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node, Plot, Series
+from lcderive.render.blocks import SideBySide
 from lcderive.render.figures.axes import axes_of
 from lcderive.render.figures.drawing import PALETTE, Path, Text
-from lcderive.render.figures.layout import lay_out
+from lcderive.render.figures.layout import lay_out, paired
 from lcderive.render.figures.terminal import terminal_picture
 from lcderive.render.output import render_blocks
 
@@ -61,6 +62,12 @@ def test_the_labels_of_a_diagram_do_not_overlap():
     assert len(frames) == 14
     for (a, b), (c, d) in combinations(frames, 2):
         assert b[0] <= c[0] or d[0] <= a[0] or b[1] <= c[1] or d[1] <= a[1]
+
+
+def test_two_plots_in_a_row_share_a_line_unless_one_needs_the_width():
+    plot, rates = Figure("Curves.", curves), Figure("Rates.", ladder)
+    named = Figure("Names.", lambda: Plot([], x_ticks=[(k, "a long name") for k in range(5)]))
+    assert paired([plot, plot, plot, rates, plot, named]) == [SideBySide((plot, plot)), plot, rates, plot, named]
 
 
 def test_a_taller_stem_is_taller_in_the_terminal():

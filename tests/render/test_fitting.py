@@ -14,7 +14,7 @@ from pages import (
     text_of_pages,
     under_pdflatex,
 )
-from specimens import AWKWARD, A, document, f, lam, lesson, mu, notations, oversized, oversized_tables, r, x, y
+from specimens import AWKWARD, A, curves, document, f, lam, lesson, mu, notations, oversized, oversized_tables, r, x, y
 
 from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node
 from lcderive.kernel.prose import say
@@ -37,6 +37,7 @@ def wordy():
         Bullets([say("With {}.", sp.sqrt(LONG))]),
         Question(say("Show that {}.", equation(A, 1 / LONG)), [LONG], hint=LONG, space=80),
         Figure("A long row.", lambda: row),
+        *[Figure("A caption of many words. " * 5, curves)] * 2,
     ]
 
 

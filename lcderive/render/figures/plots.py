@@ -28,7 +28,8 @@ Key = tuple[Series, Label, str]  # an entry of the legend, with its colour
 
 
 def plot_items(plot: Plot, widest: float) -> Iterator[Item]:
-    width, height = (240.0, 180.0) if plot.equal_scales else (min(WIDTH, widest - 55), HEIGHT)
+    width = min(WIDTH, widest - 55)
+    width, height = (240.0, 180.0) if plot.equal_scales else (width, min(HEIGHT, 0.68 * width))
     across, up = axes_of(plot, width / height)
 
     def place(x: float, y: float) -> Point:

@@ -29,6 +29,7 @@ class FragmentWriter(LatexWriter):
     table_width = 26.0
     title_width = 11.5
     widest_figure = 270
+    pairs_plots = False
 
     def __init__(self, prefix: str = "") -> None:
         super().__init__()

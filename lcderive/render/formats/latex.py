@@ -3,7 +3,7 @@
 from lcderive.kernel.exhibits import Figure
 from lcderive.render import blocks as b
 from lcderive.render.figures.drawing import FONT_SIZE, Drawing, Path, Text
-from lcderive.render.figures.layout import lay_out
+from lcderive.render.figures.layout import HALF_LINE, lay_out
 from lcderive.render.formats.writer import Writer
 from lcderive.render.formulas.boxes import Box
 from lcderive.render.formulas.latex import aligned_lines, latex, stacked
@@ -45,12 +45,13 @@ OWN_COMMANDS = r"""\makeatletter
 \def\tagform@#1{\maketag@@@{(#1)\lcd@verdict}}
 \makeatother
 \def\fitcaption#1{{\centering\small\sbox0{#1}%
-  \ifdim\wd0>0.92\linewidth\parbox{0.92\linewidth}{#1}\else\leavevmode\box0\fi\par}}"""
+  \ifdim\wd0>0.92\linewidth\parbox[t]{0.92\linewidth}{#1}\else\leavevmode\box0\fi\par}}"""
 
 
 class LatexWriter(Writer):
     widest_figure = 440
     tie = "\xa0"
+    pairs_plots = True
 
     def whole(self, chunks: list[str]) -> str:
         return "\n".join(
@@ -139,6 +140,13 @@ class LatexWriter(Writer):
     def figure(self, figure: Figure, caption: str) -> str:
         picture = self.picture(lay_out(figure.content, self.widest_figure))
         return _unbroken([picture, caption])
+
+    def side_by_side(self, figures: list[tuple[Figure, str]]) -> str:
+        pictures = [rf"\vspace{{0pt}}{self.picture(lay_out(figure.content, HALF_LINE))}" for figure, _ in figures]
+        rows = (pictures, [caption for _, caption in figures])
+        return _unbroken(
+            ["\\hfill\n".join(rf"\parbox[t]{{0.49\linewidth}}{{\centering {cell}}}" for cell in row) for row in rows]
+        )
 
     def table(self, panels: list[Panel], caption: str) -> str:
         short = sum(len(panel.rows) for panel in panels) <= 14 and not any(any(panel.widths) for panel in panels)

@@ -13,7 +13,7 @@ from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Figure
 from lcderive.render import blocks as b
 from lcderive.render.figures.drawing import FONT_SIZE, Drawing, Path, Text
-from lcderive.render.figures.layout import lay_out
+from lcderive.render.figures.layout import HALF_LINE, lay_out
 from lcderive.render.formats.writer import COLUMN_GAP, Writer
 from lcderive.render.formulas.boxes import Box
 from lcderive.render.formulas.lines import Group, is_tall
@@ -55,6 +55,7 @@ _STYLE = """
 
 class TypstWriter(Writer):
     tie = "\xa0"
+    pairs_plots = True
 
     def content(self, blocks: Sequence[b.Block]) -> bytes:
         return compiled(self.write(blocks))
@@ -124,6 +125,12 @@ class TypstWriter(Writer):
     def figure(self, figure: Figure, caption: str) -> str:
         picture = self.picture(lay_out(figure.content, WIDEST_FIGURE))
         return f"#block(width: 100%, breakable: false, spacing: 1.4em)[#align(center)[{picture}]\n{_caption(caption)}]"
+
+    def side_by_side(self, figures: list[tuple[Figure, str]]) -> str:
+        cells = [self.picture(lay_out(figure.content, HALF_LINE)) for figure, _ in figures]
+        cells += [_caption(caption) for _, caption in figures]
+        grid = f"grid(columns: (1fr, 1fr), gutter: 0.9em, align: center, {', '.join(f'[{cell}]' for cell in cells)})"
+        return f"#block(width: 100%, breakable: false, spacing: 1.4em, {grid})"
 
     def table(self, panels: list[Panel], caption: str) -> str:
         whole = sum(len(panel.rows) for panel in panels) <= 14 and not any(any(panel.widths) for panel in panels)

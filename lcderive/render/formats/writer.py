@@ -1,6 +1,5 @@
 """What all formats share: the walk over blocks, the numbering, and the fitting of formulas to a line."""
 
-from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -11,9 +10,11 @@ import sympy as sp
 from lcderive.kernel.exhibits import Figure, Label, Table
 from lcderive.kernel.prose import Prose, Reference
 from lcderive.render import blocks as b
+from lcderive.render.figures.layout import paired
+from lcderive.render.formats.markup import Markup
 from lcderive.render.formulas.atoms import decimal_box
 from lcderive.render.formulas.boxes import Box, Grid, within
-from lcderive.render.formulas.lines import Group, Ruler, arrange, is_tall, wrapped
+from lcderive.render.formulas.lines import Ruler, arrange, is_tall, wrapped
 from lcderive.render.formulas.parts import Parts
 from lcderive.render.formulas.setting import typeset
 from lcderive.render.labels import Piece, is_decimal, pieces, width_of, with_powers_of_ten
@@ -26,13 +27,14 @@ COLUMN_GAP = 1.2
 MOST_LINES_UNBROKEN = 36
 
 
-class Writer(ABC):
+class Writer(Markup):
     """Subclasses say how each thing is written. Widths are in ems."""
 
     width = 41.0
     table_width: float | None = None  # if not the same
     title_width = 18.5  # in the ems of its own larger type
     flat = False
+    pairs_plots = False
     tie = " "  # the space before the last symbol of a text, which should not have a line to itself
 
     def __init__(self, numbers: Mapping[str, str] | None = None) -> None:
@@ -61,7 +63,7 @@ class Writer(ABC):
             yield from self.chapter_chunks(part)
 
     def chapter_chunks(self, blocks: Sequence[b.Block]) -> Iterator[str]:
-        return self.written(blocks)
+        return self.written(paired(blocks) if self.pairs_plots else blocks)
 
     def whole(self, chunks: list[str]) -> str:
         return "\n\n".join(chunks) + "\n"
@@ -70,7 +72,7 @@ class Writer(ABC):
         for block, following in zip(blocks, [*blocks[1:], None], strict=False):
             introduces = (
                 isinstance(block, b.Paragraph)
-                and isinstance(following, Figure | Table)
+                and isinstance(following, Figure | b.SideBySide | Table)
                 and width_of(block.text) < self.width
             )
             leads_in = introduces or isinstance(following, b.Display | b.Bullets)
@@ -108,6 +110,8 @@ class Writer(ABC):
                 yield self.page_break()
             case Figure():
                 yield self.figure(block, self._caption("Figure", block))
+            case b.SideBySide(figures):
+                yield self.side_by_side([(figure, self._caption("Figure", figure)) for figure in figures])
             case Table():
                 yield from self._table(block)
         yield from self._definitions()
@@ -255,62 +259,6 @@ class Writer(ABC):
         new = self.anchor(label) not in self._anchored
         self._anchored.add(self.anchor(label))
         return new
-
-    def details(self, block: b.Details, chunks: list[str]) -> str:
-        return "\n\n".join(chunks)
-
-    def afterword(self, chunks: list[str], unbroken: bool) -> str:
-        return "\n\n".join(chunks)
-
-    def kept_with_next(self, chunk: str) -> str:
-        """The chunk, with no page break allowed after it."""
-        return chunk
-
-    def page_break(self) -> str:
-        return ""
-
-    @abstractmethod
-    def text(self, text: str, room: float | None = None) -> str:
-        """The text escaped, so that it prints as it is. A word wider than `room` must be able to break."""
-
-    @abstractmethod
-    def strong(self, text: str) -> str: ...
-
-    @abstractmethod
-    def formula(self, box: Box, large: bool) -> str:
-        """A formula in a line of text; a `large` one is set as if in a display."""
-
-    @abstractmethod
-    def link(self, label: str) -> str: ...
-
-    @abstractmethod
-    def title(self, text: str, subtitle: str) -> str: ...
-
-    @abstractmethod
-    def contents(self, entries: list[tuple[int, str]]) -> str:
-        """`entries` are chapters by place and title."""
-
-    @abstractmethod
-    def heading(self, text: str, number: int | None) -> str: ...
-
-    @abstractmethod
-    def paragraph(self, text: str, tone: str, leads_in: bool) -> str:
-        """One that `leads_in` belongs on the same page as what follows."""
-
-    @abstractmethod
-    def bullets(self, items: list[str]) -> str: ...
-
-    @abstractmethod
-    def display(self, groups: list[Group], block: b.Display, number: str | None) -> str: ...
-
-    @abstractmethod
-    def answer_space(self, lines: int) -> str: ...
-
-    @abstractmethod
-    def figure(self, figure: Figure, caption: str) -> str: ...
-
-    @abstractmethod
-    def table(self, panels: list[Panel], caption: str) -> str: ...
 
 
 def _is_tied(first: Piece, *rest: Piece) -> bool:

@@ -57,10 +57,10 @@ class Ruler:
 def arrange(statements: Sequence[Box], ruler: Ruler, end: str = "") -> list[Group]:
     """Short statements share lines, and the others are aligned at their first relation where there is room."""
     marks = [*[","] * (len(statements) - 1), end]
-    punctuated = [_punctuated(box, mark) for box, mark in zip(statements, marks, strict=True)]
-    if len(statements) > 1 and (shared := _shared_lines(punctuated, ruler)):
+    marked = [punctuated(box, mark) for box, mark in zip(statements, marks, strict=True)]
+    if len(statements) > 1 and (shared := _shared_lines(marked, ruler)):
         return [(Line(EMPTY, line),) for line in shared]
-    groups = [_broken(box, ruler) for box in punctuated]
+    groups = [_broken(box, ruler) for box in marked]
     together = tuple(line for group in groups for line in group)
     lefts = [ruler.measure(group[0].left) for group in groups]
     rights = [ruler.measure(group[0].right) for group in groups]
@@ -90,14 +90,14 @@ def cut_to_height(groups: Sequence[Group], room: float) -> list[list[Group]]:
     return parts
 
 
-def _punctuated(box: Box, mark: str) -> Box:
+def punctuated(box: Box, mark: str) -> Box:
     if not mark:
         return box
     if isinstance(box, Row) and box.items:
-        return replace(box, items=(*box.items[:-1], _punctuated(box.items[-1], mark)))
+        return replace(box, items=(*box.items[:-1], punctuated(box.items[-1], mark)))
     if isinstance(box, Grid) and box.style == "cases":
-        rows = [(value, _punctuated(when, ",")) for value, when in box.rows[:-1]]
-        return Grid((*rows, (box.rows[-1][0], _punctuated(box.rows[-1][1], mark))), "cases")
+        rows = [(value, punctuated(when, ",")) for value, when in box.rows[:-1]]
+        return Grid((*rows, (box.rows[-1][0], punctuated(box.rows[-1][1], mark))), "cases")
     return Row((box, Atom("punctuation", mark)))
 
 

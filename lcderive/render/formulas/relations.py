@@ -25,6 +25,7 @@ from lcderive.render.formulas.boxes import (
     joined,
     row,
 )
+from lcderive.render.formulas.lines import punctuated
 from lcderive.render.formulas.order import varies
 from lcderive.render.formulas.setter import Setter
 
@@ -59,6 +60,8 @@ def _where(statement: Where, setter: Setter) -> Box:
     claim, condition = setter.box(statement.args[0]), setter.script(statement.args[1])
     if isinstance(statement.args[1], sp.Eq):
         return row(claim, QUAD, Atom("text", "whenever"), SPACE, condition, binding=Binding.LIST)
+    if isinstance(statement.args[0], sp.Eq | Chain) and isinstance(statement.args[0].args[-1], sp.Piecewise):
+        return row(punctuated(claim, ","), QUAD, condition, binding=Binding.LIST)
     return row(claim, COMMA, QUAD, condition, binding=Binding.LIST)
 
 

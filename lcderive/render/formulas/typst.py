@@ -29,7 +29,7 @@ def typst(box: Box, script: bool = False) -> str:
         case Atom():
             return _atom(box, script)
         case Row(items):
-            return " ".join(filter(None, (typst(item, script) for item in items))) or "zws"
+            return _row(items, script) or "zws"
         case Fenced(Fraction(top, bottom, False)):
             return f"display(binom({typst(top)}, {typst(bottom)}))"
         case Fenced():
@@ -62,6 +62,13 @@ def typst(box: Box, script: bool = False) -> str:
     }
     written = f"mat({options[box.style]}, {rows})"
     return f"display({written})" if box.style == "stack" and not script else written
+
+
+def _row(items: tuple[Box, ...], script: bool) -> str:
+    """No space is left before a comma, as Typst would print it after a string."""
+    written = ((item, typst(item, script)) for item in items)
+    spaced = (" " * (not isinstance(item, Atom) or item.kind != "punctuation") + text for item, text in written if text)
+    return "".join(spaced).lstrip()
 
 
 def _full_size(box: Box) -> str:
