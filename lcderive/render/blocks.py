@@ -70,7 +70,7 @@ class Details:
 
 @dataclass(frozen=True)
 class Afterword:
-    """Small print that ends a document. It never has a page to itself."""
+    """Small print that ends a document. It stays whole, and on one page with what comes before it."""
 
     blocks: Sequence[Heading | Paragraph]
 

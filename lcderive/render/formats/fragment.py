@@ -21,7 +21,9 @@ TALLEST_TABLE = 32.0
 # Figures and tables do not float, as the text leads straight into them.
 _OWN = r"""\long\def\inplace#1#2{\medskip\noindent\begin{minipage}{\linewidth}\centering
   \expandafter\def\csname @captype\endcsname{#1}#2\end{minipage}\par}
-\def\verdict#1{\vadjust{\nobreak\vskip1pt\hbox to\columnwidth{\hss\normalfont\tiny\color{black!55}#1}}}"""
+\def\smallprint#1{\hbox{\normalfont\tiny\color{black!55}#1}}
+\def\verdict#1{\csname if@fleqn\endcsname\enspace\smallprint{#1}\else
+  \vadjust{\nobreak\vskip1pt\hbox to\columnwidth{\hss\smallprint{#1}}}\fi}"""
 
 
 class FragmentWriter(LatexWriter):
@@ -79,9 +81,9 @@ class FragmentWriter(LatexWriter):
 
     def _equation(self, body: str, block: b.Display, number: str | None) -> str:
         name = "equation" if number else "equation*"
-        marks = rf"\label{{{self.key(block.label)}}}" if block.label and self.first_sight(block.label) else ""
-        marks += rf"\verdict{{{block.verdict}}}" if block.verdict else ""
-        return "\n".join([rf"\begin{{{name}}}{marks}", body, rf"\end{{{name}}}"])
+        label = rf"\label{{{self.key(block.label)}}}" if block.label and self.first_sight(block.label) else ""
+        verdict = rf"\verdict{{{block.verdict}}}" if block.verdict else ""
+        return "\n".join([rf"\begin{{{name}}}{label}", body, rf"{verdict}\end{{{name}}}"])
 
     def caption(self, word: str, number: int, text: str) -> str:
         place = f"{self.chapter}-{number}" if len(self.titles) > 1 else number

@@ -25,6 +25,7 @@ NUMBER_ROOM = 3.6
 INDENT_ROOM = 3.5
 COLUMN_GAP = 1.2
 MOST_LINES_UNBROKEN = 36
+MOST_ROWS_MOVED = 24  # to keep an afterword company; a longer table would leave most of a page empty
 
 
 class Writer(Markup):
@@ -77,7 +78,8 @@ class Writer(Markup):
             )
             leads_in = introduces or isinstance(following, b.Display | b.Bullets)
             chunks = list(filter(None, self._block(block, leads_in)))
-            if chunks and isinstance(following, b.Afterword):
+            runs_on = isinstance(block, Table) and len(block.rows) > MOST_ROWS_MOVED
+            if chunks and isinstance(following, b.Afterword) and not runs_on:
                 chunks[-1] = self.kept_with_next(chunks[-1])
             yield from chunks
 
