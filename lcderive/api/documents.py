@@ -9,6 +9,7 @@ import sympy as sp
 from lcderive import theories
 from lcderive.api.solving import in_symbols, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
+from lcderive.api.voice import in_own_voice
 from lcderive.errors import InputError, NeedsValues
 from lcderive.kernel.document import Document, unconfirmed
 from lcderive.kernel.prose import Reference, as_prose
@@ -18,6 +19,7 @@ from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Coxian, Erlang, HyperExp, HypoExp
 from lcderive.model.parameters import general_laws, parts_of
 from lcderive.model.quantity_names import match_name
+from lcderive.rules import remarks
 from lcderive.rules.answers import Answers
 from lcderive.rules.features import Features
 from lcderive.rules.names import Names
@@ -102,6 +104,9 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
             working.results = {name: found for name, found in working.results.items() if working.wants(name)}
             kept = _with_checks(working, _with_sources(working, [working.steps[0], *answers.steps]))
         decimals = add_worked_numbers(working, solution, numeric, answers) if numeric else {}
+        if not wanted or everything:
+            working.section(remarks.HEADING)
+            solution.remarks(working, numeric.solution if numeric else None)
         if not (numeric or general_laws(model)) and working.domain.parameters == set(model.parameters):
             check_in_symbols(working, lambda values: with_values_put_in(replace(model, values=values)))
         if request.simulate:
@@ -117,7 +122,8 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     steps = tuple(step for step in working.steps if step in kept)
     results = {result.name: result for result in (*results_of(working, decimals), *answers.results())}
     untested = tuple(step for step in unconfirmed(working.steps) if step in kept)
-    return Document(model.title, tuple(working.assumptions), steps, tuple(results.values()), untested)
+    document = Document(model.title, tuple(working.assumptions), steps, tuple(results.values()), untested)
+    return in_own_voice(document, model, {}, is_whole=not wanted)
 
 
 def _route(model: Model, solution: Solution, method: str | None) -> Callable[[Working], None]:

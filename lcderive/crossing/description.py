@@ -13,6 +13,8 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.model.laws import General, Law
+from lcderive.model.sample_path import SamplePath
+from lcderive.model.voice import noun_forms
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
@@ -30,6 +32,10 @@ class Wording:
     size: str = "jump size"
     heading: str = "The model"
     opening: Prose | None = None
+
+    @classmethod
+    def of(cls, path: SamplePath) -> "Wording":
+        return cls(noun=noun_forms(path.words.get("level", "level"))[0])
 
 
 @dataclass(frozen=True)

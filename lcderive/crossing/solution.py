@@ -11,6 +11,7 @@ from lcderive.crossing.description import Wording
 from lcderive.crossing.exponential.one_sided import one_sided
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.problem import Balance, Problem, posed
+from lcderive.crossing.remarks import remark_on_capacity
 from lcderive.crossing.route import Answer, Route
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Exhibit
@@ -51,7 +52,7 @@ def route_for(problem: Problem) -> Route:
 
 class PathSolution(Solution):
     def __init__(self, path: SamplePath | Route, wording: Wording | None = None) -> None:
-        self.route = path if isinstance(path, Route) else route_for(posed(Layout(path), wording or Wording()))
+        self.route = path if isinstance(path, Route) else route_for(posed(Layout(path), wording or Wording.of(path)))
         self.problem, self.layout = self.route.problem, self.route.layout
         self.wording = self.problem.description.wording
 
@@ -89,6 +90,9 @@ class PathSolution(Solution):
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
         assert isinstance(numeric, PathSolution)
         self.route.state_numbers(working, numeric.route)
+
+    def remarks(self, working: Working, numeric: Solution | None) -> None:
+        remark_on_capacity(working, self.layout, self.wording)
 
     def exhibits(self) -> Iterator[Exhibit]:
         yield density_figure(self.law, f"The steady-state law of the {self.wording.noun}.", LEVEL, "density")

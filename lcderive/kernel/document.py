@@ -28,6 +28,8 @@ class Document:
     steps: tuple[Step, ...]
     results: tuple[Result, ...] = ()
     unconfirmed: tuple[Step, ...] = ()
+    description: str = ""
+    source: str = ""
 
     def all_steps(self) -> Iterator[Step]:
         for step in self.steps:

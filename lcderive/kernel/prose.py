@@ -22,6 +22,10 @@ class Reference:
     step_id: str
 
 
+class Verbatim(str):
+    """Text in which no noun is replaced by the user's: a name, or a word in another sense ("the density jumps")."""
+
+
 @dataclass(frozen=True)
 class Prose:
     """Text, formulas and references in reading order. Text is never markup: renderers escape it."""

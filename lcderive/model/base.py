@@ -1,4 +1,4 @@
-"""What every kind of model has: a title, parameters, and values for some of them."""
+"""What every kind of model has: a title and a story, parameters, and values for some of them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
@@ -12,6 +12,7 @@ from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.model.functions import with_values
 
 Rows = tuple[tuple[sp.Expr, ...], ...]
+VOICE = ("title", "description", "source", "words", "notation")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +21,20 @@ class Model:
 
     kind: ClassVar[str]
     title: str = ""
+    description: str = ""
+    source: str = ""
+    words: Mapping[str, str] = field(default_factory=dict)
+    notation: Mapping[str, str] = field(default_factory=dict)
     values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of format 1 has no words and no notation."""
+        vars(self).update({"words": {}, "notation": {}} | state)
+
+    @property
+    def voice(self) -> dict[str, Any]:
+        """How it is told, as arguments for a model that stands in for it."""
+        return {name: getattr(self, name) for name in VOICE}
 
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
@@ -51,7 +65,7 @@ class Model:
         return model.draw(self)
 
     def _description(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("title", "values")}
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in (*VOICE, "values")}
 
 
 def expressions_in(part: Any) -> Iterator[sp.Basic]:

@@ -21,6 +21,7 @@ from lcderive.model.notes import misplaced_keys, notes_on
 from lcderive.model.parameters import with_parameters
 from lcderive.model.reading import kind_of, read_record
 from lcderive.model.tokens import canonical_name
+from lcderive.model.voice import Offered, read_notation, validate_notation
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Model | Law
 Values = Mapping[Any, Any]
@@ -45,9 +46,28 @@ def load_model(source: Source, values: Values | None = None, *, own_values: bool
     for text in misplaced_keys(kind, entry.value, from_file):
         note(text)
     model = with_parameters(read_record(kind, entry), from_file if own_values else {}, from_user)
+    validate_notation(model, from_file | from_user)
     for text in notes_on(model, from_file | from_user):
         note(text)
     return model if model.title else replace(model, title=_plain_title(model))
+
+
+def with_notation(model: Model, source: str | os.PathLike[str] | Mapping[str, Any] | None) -> Model:
+    """With a table for many models, or the file that holds one. The model's own entries win."""
+    if source is None:
+        return model
+    table = Entry(source)
+    if isinstance(source, str | os.PathLike):
+        name, text = os.fspath(source), read_text(Path(source).expanduser())
+        table = Entry(parse_toml(text, name), origin=Origin(name, text))
+    keys = table.value if isinstance(table.value, Mapping) else ()
+    if key := next((key for key in keys if plain_key(str(key)) == "notation"), None):
+        table = table.holding(table.value[key], key)
+    own = {*model.notation, *model.notation.values()}
+    offered = {ours: Offered(theirs) for ours, theirs in read_notation(table).items() if theirs not in own}
+    merged = replace(model, notation={**offered, **model.notation})
+    validate_notation(merged, {})
+    return merged
 
 
 def file_of(source: str | os.PathLike[str]) -> Path | None:

@@ -17,7 +17,7 @@ from lcderive.model.entries import Entry
 from lcderive.model.files import plain_key
 from lcderive.model.laws import Erlang, Exp
 from lcderive.model.parameters import VARIABLE_IN, parts_of
-from lcderive.model.reading import KEYS, LEVEL_KEYS
+from lcderive.model.reading import LEVEL_KEYS, key_of
 from lcderive.model.tokens import GREEK
 from lcderive.model.writing import write_expression
 
@@ -168,7 +168,7 @@ def _means_as_rates(model: Any, written: Written) -> Iterator[str]:
 
 def misplaced_keys(kind: type[Model], description: Any, parameters: Mapping[str, Entry]) -> Iterator[str]:
     """TOML puts every key that follows [parameters] into that table, where a name may go unused."""
-    keys = {KEYS.get(item.name, item.name) for item in fields(kind)} | {*LEVEL_KEYS * (kind.kind == "sample-path")}
+    keys = {key_of(kind, item.name) for item in fields(kind)} | {*LEVEL_KEYS * (kind.kind == "sample-path")}
     for name in (name for name in parameters if plain_key(name) in keys and isinstance(description, Mapping)):
         if not any(re.search(rf"\b{name}\b", str(value)) for value in _values_in(description)):
             yield f"'{name}' stands under [parameters], where nothing uses it. As a key, it goes above that table."

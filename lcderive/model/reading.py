@@ -8,7 +8,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 import sympy as sp
 
 from lcderive.errors import suggestion
-from lcderive.model.base import Model, Rows
+from lcderive.model.base import VOICE, Model, Rows
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.chain import Chain
 from lcderive.model.diffusion import Diffusion
@@ -23,6 +23,7 @@ from lcderive.model.renewal import Renewal
 from lcderive.model.risk import Risk
 from lcderive.model.sample_path import PAGE, Jump, SamplePath
 from lcderive.model.single_law import PoissonProcess, SingleLaw
+from lcderive.model.voice import read_notation, read_words
 
 KINDS: Mapping[str, type[Model]] = {
     kind.kind: kind
@@ -53,7 +54,13 @@ KEYS = {
 LEVEL_KEYS = ("lower", "upper", "decay", "at_lower", "at_upper", "lines")
 _SAME_CHOICE = {"fifo": "fcfs", "processor_sharing": "ps", "preemptive_resume": "preemptive"}
 
+_TABLES = {"words": read_words, "notation": read_notation}
+
 Fields = dict[str, Entry]
+
+
+def key_of(record: type, name: str) -> str:
+    return name if name in VOICE and issubclass(record, Model) else KEYS.get(name, name)
 
 
 def kind_of(entry: Entry) -> type[Model]:
@@ -64,10 +71,10 @@ def kind_of(entry: Entry) -> type[Model]:
         return KINDS[entry.holding(entry.value[keys["kind"]], keys["kind"]).choice(KINDS)]
     if keys.keys().isdisjoint(("level", "jump", "jumps")):
         for name, kind in list(KINDS.items())[1:]:
-            own = {KEYS.get(item.name, item.name) for item in fields(kind)} - {"title", "values"}
-            if own & keys.keys() and keys.keys() <= own | {"title", "parameters"}:
+            own = {key_of(kind, item.name) for item in fields(kind)} - {*VOICE, "values"}
+            if own & keys.keys() and keys.keys() <= own | {*VOICE, "parameters"}:
                 raise entry.error(f"These keys are not those of a sample path. Is 'kind = \"{name}\"' missing?")
-        if keys.keys() <= {"title", "parameters"}:
+        if keys.keys() <= {*VOICE, "parameters"}:
             raise entry.error("It describes no model: a sample path needs a [level] or a [[jump]], and others a kind.")
     return SamplePath
 
@@ -82,10 +89,11 @@ def read_record(record: type, entry: Entry) -> Any:
         given = _RESHAPED.get(record, _by_field)(record, entry)
     for item in own:
         if item.name not in given and item.default is MISSING and item.default_factory is MISSING:
-            raise entry.error(f"The key '{KEYS.get(item.name, item.name)}' is missing.")
+            raise entry.error(f"The key '{key_of(record, item.name)}' is missing.")
     if record is Qbd and "in_service" in given:
         given["in_service"] = _as_rows(given["in_service"])
-    return record(**{name: _read(hints[name], part) for name, part in given.items()})
+    tables = {name: read(given.pop(name)) for name, read in _TABLES.items() if name in given}
+    return record(**{name: _read(hints[name], part) for name, part in given.items()}, **tables)
 
 
 def _read(hint: Any, entry: Entry) -> Any:
@@ -110,7 +118,7 @@ def _read(hint: Any, entry: Entry) -> Any:
 
 
 def _by_field(record: type, entry: Entry, extra: tuple[str, ...] = (), without: tuple[str, ...] = ()) -> Fields:
-    names = {KEYS.get(item.name, item.name): item.name for item in fields(record) if item.name != "values"}
+    names = {key_of(record, item.name): item.name for item in fields(record) if item.name != "values"}
     common = ("kind", "parameters") if issubclass(record, Model) else ()
     keys = [*(key for key in names if key not in without), *extra, *common]
     found = entry.table(keys, {name: key for key, name in names.items() if key in keys})

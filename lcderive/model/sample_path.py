@@ -31,7 +31,7 @@ def line_key(line: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Jump:
-    """A Poisson stream of jumps: by a `size` in a `direction`, or `to` a fixed level."""
+    """A Poisson stream of jumps: by a `size` in a `direction`, or `to` a fixed level. The text uses its `name`."""
 
     rate: sp.Expr
     direction: Literal["up", "down"] | None = None
@@ -39,6 +39,7 @@ class Jump:
     to: sp.Expr | None = None
     when: sp.Basic = sp.true
     sources: tuple[str, ...] = (PAGE,)
+    name: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +90,7 @@ class SamplePath(Model):
         self._validate_level()
         for number, jump in enumerate(self.jumps, 1):
             self._validate_jump(jump, f"Jump {number}")
+        require_distinct([jump.name for jump in self.jumps if jump.name], "jumps")
         for number, move in enumerate(self.moves, 1):
             self._validate_lines((move.source, move.target), self.lines, f"Move {number}")
             if move.rate.has(LEVEL) or move.rate.is_extended_negative or move.rate.is_infinite:

@@ -24,7 +24,7 @@ def virtual_wait_path(queue: Queue) -> SamplePath | None:
     rate, servers = queue.arrival.rate, int(queue.servers)
     if servers == 1 or not isinstance(queue.service, Exp):
         work = Jump(rate=rate, direction="up", size=queue.service)
-        return SamplePath(title=queue.title, values=queue.values, jumps=(work,))
+        return SamplePath(**queue.voice, values=queue.values, jumps=(work,))
     limits.STATES.enforce(servers)
     lines = tuple(f"P{n}" for n in range(servers))
     moves = []
@@ -33,11 +33,11 @@ def virtual_wait_path(queue: Queue) -> SamplePath | None:
         moves.append(Move(source=lines[n], target=lines[n - 1], rate=n * queue.service.rate))
     gap = Jump(rate=rate, direction="up", size=Exp(servers * queue.service.rate), sources=(lines[-1], PAGE))
     return SamplePath(
-        title=queue.title, values=queue.values, lines=lines, landing=lines[-1], jumps=(gap,), moves=tuple(moves)
+        **queue.voice, values=queue.values, lines=lines, landing=lines[-1], jumps=(gap,), moves=tuple(moves)
     )
 
 
 def dual_path(risk: Risk) -> SamplePath:
     """The store that claims fill and premiums drain. Its content exceeds u as often as a surplus of u is ruined."""
     claims = Jump(rate=risk.rate, direction="up", size=risk.claim)
-    return SamplePath(title=risk.title, values=risk.values, decay=risk.premium, jumps=(claims,))
+    return SamplePath(**risk.voice, values=risk.values, decay=risk.premium, jumps=(claims,))

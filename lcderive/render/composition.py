@@ -25,7 +25,7 @@ def document_blocks(
     sections = [(heading, list(view.blocks(steps))) for heading, steps in groupby(document.steps, lambda s: s.section)]
     sections = [(heading, body) for heading, body in sections if body] or [("", [])]
     sections[0][1].extend(_assumptions([view.resolved(text) for text in document.assumptions]))
-    blocks: list[Block] = [Title(document.title), *warning(document)]
+    blocks: list[Block] = [Title(document.title), *warning(document), *story_blocks(document)]
     previous = ""
     for heading, body in sections:
         blocks += [Heading(heading), *body] if heading and heading != previous else body
@@ -35,6 +35,11 @@ def document_blocks(
         closing += [Heading("What was checked", False), *audit(document, view.numbered, detail == Detail.FULL)]
     closing += conditions(document, view.numbered)
     return _punctuated([*with_functions_named(blocks), *[Afterword(closing)] * bool(closing)])
+
+
+def story_blocks(document: Document) -> list[Block]:
+    story = [Paragraph(document.description), Paragraph(document.source, "Source.", "note")]
+    return [block for block in story if block.text]
 
 
 def step_blocks(steps: Sequence[Step], detail: Detail = Detail.NORMAL, unfolding: bool = False) -> list[Block]:

@@ -40,16 +40,25 @@ def _glossed(blocks: Sequence[Block]) -> Iterator[Block]:
         if isinstance(block, Paragraph):
             said += plain_text(block.text)
         elif isinstance(block, Display):
-            calls = {type(call).__name__: call for part in block.statements for call in part.atoms(sp.Function)}
+            calls = {_kind(call): call for part in block.statements for call in part.atoms(sp.Function)}
             after = plain_text(following.text) if isinstance(following, Paragraph) else ""
             new = [name for name in _NAMES if name in calls and name not in seen]
             # A sentence that runs on past the formula is not broken into.
             if new and not after[:1].islower():
                 seen.update(new)
-                if notes := [_note(calls[name]) for name in new if _NAMES[name][0] not in said + after]:
+                if notes := [_note(calls[name]) for name in new if _is_unnamed(calls[name], said + after)]:
                     yield Paragraph(say("Here {}.", listed(notes)))
 
 
 def _note(call: sp.Function) -> Prose:
     general = call.func(*(a, b, z)[: len(call.args) - 1], z, evaluate=False)
-    return say("{} is {}", general, _NAMES[type(call).__name__][1])
+    return say("{} is {}", general, _NAMES[_kind(call)][1])
+
+
+def _kind(call: sp.Function) -> str:
+    """A function whose letter is the user's is spelt out, and says which it `stands_for`."""
+    return str(getattr(call, "stands_for", type(call).__name__))
+
+
+def _is_unnamed(call: sp.Function, text: str) -> bool:
+    return _NAMES[_kind(call)][0] not in text

@@ -52,6 +52,10 @@ class Solution(ABC):
         """Adds steps of its own to the worked numbers, such as the roots; `numeric` has every value put in."""
         return
 
+    def remarks(self, working: Working, numeric: "Solution | None") -> None:
+        """A few checked steps on what the results mean; see `rules/remarks.py`. They close a whole document."""
+        return
+
     def exhibits(self) -> Iterable[Exhibit]:
         """The plots that close a document, and that `plot` draws. Asked only when every value is put in."""
         return ()

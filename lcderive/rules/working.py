@@ -65,6 +65,7 @@ class Working:
         # From the values and the implicit ones, each makes a warrant that may confirm a worked number.
         self.evaluators: list[Callable[[dict, dict], Warrant]] = [Evaluates]
         self.heading = ""
+        self._words, self._aside = model.words, False
         self._said: dict[Hashable, Any] = {}
         self._substeps: list[Step] = []
         self._depth = 0
@@ -91,6 +92,19 @@ class Working:
     def decides(self, condition: sp.Basic) -> bool | None:
         """Whether a condition holds at the given values, or else under the assumptions. None if that is open."""
         return Algebra(self.domain).holds(condition_at(condition.xreplace(self.implicit), self.values))
+
+    def noun(self, ours: str) -> str:
+        """The user's word for it. Only "level" must be asked for: the others are replaced in the finished text."""
+        return self._words.get(ours, ours).partition("/")[0]
+
+    @contextmanager
+    def side_argument(self) -> Iterator[None]:
+        """Steps whose results are kept, but which are shown only at full detail, or if `--for` needs them."""
+        before, self._aside = self._aside, not self.wanted
+        try:
+            yield
+        finally:
+            self._aside = before
 
     def section(self, heading: str) -> None:
         self.heading = heading
@@ -218,6 +232,7 @@ class Working:
         self, warrant: Warrant, rule: str, text: Prose | str, statements: tuple[sp.Basic, ...], options: Options
     ) -> Step:
         nested, boxed = self._depth > 0, options.get("boxed", False)
+        detail = options.get("detail", Detail.BRIEF if boxed else Detail.NORMAL)
         proposed = Step(
             id=f"{len(self.steps) + 1}{_letters(len(self._substeps)) if nested else ''}",
             rule=rule,
@@ -228,7 +243,7 @@ class Working:
             warrant=warrant,
             substeps=() if nested else tuple(self._substeps),
             exhibits=tuple(options.get("exhibits", ())),
-            detail=Detail.FULL if nested else options.get("detail", Detail.BRIEF if boxed else Detail.NORMAL),
+            detail=Detail.FULL if nested or self._aside else detail,
             boxed=boxed,
             gives=tuple(options.get("gives", ())),
             supposed=self._supposed,

@@ -20,7 +20,7 @@ from lcderive.kernel.statements import Chain, Where, equation
 from lcderive.kernel.step import Detail
 from lcderive.model.base import Model
 from lcderive.render.blocks import Block, Bullets, Details, Display, Heading, Paragraph, Question, Title
-from lcderive.render.composition import document_blocks
+from lcderive.render.composition import document_blocks, story_blocks
 from lcderive.render.extras import EVERYTHING, Extras
 from lcderive.render.files import write_atomically
 from lcderive.render.jupyter import mime_bundle
@@ -88,6 +88,7 @@ class Worksheet:
     def _sheet(self, variant: Variant) -> Iterator[Block]:
         document = variant.document
         yield Title(document.title, _subtitle("Worksheet", variant))
+        yield from story_blocks(replace(document, source=""))
         for step in opening_steps(document):
             yield Paragraph(_unreferenced(step.text))
             yield from [Display(step.statements, end=".")] if step.statements else []

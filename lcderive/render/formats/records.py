@@ -15,6 +15,8 @@ def document_json(document: Document) -> str:
     record = {
         "format": VERSION,
         "title": document.title,
+        "description": document.description,
+        "source": document.source,
         "assumptions": [plain_text(text) for text in document.assumptions],
         "results": [_result(result) for result in document.results],
         "unconfirmed": [step.id for step in document.unconfirmed],

@@ -48,6 +48,34 @@ _NUMBERED = re.compile(r"([^\W\d_]+)(\d+(?:,\d+)*)")
 _INDEX_TOKEN = re.compile(r"[-+,_]|[^-+,_]+")
 
 
+class Alias(sp.Symbol):
+    """The user's name for one of our symbols. It keeps that symbol's place in a formula."""
+
+    __slots__ = ("original",)
+    original: sp.Symbol
+
+    def __new__(cls, name: str, original: sp.Symbol) -> "Alias":
+        alias: Alias = sp.Symbol.__xnew__(cls, name, **original.assumptions0)
+        alias.original = original
+        return alias
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str, sp.Symbol], dict[str, bool]]:
+        return (self.name, self.original), {}
+
+    def _hashable_content(self) -> tuple[object, ...]:
+        return *super()._hashable_content(), self.original.name
+
+
+def customary_name(symbol: sp.Basic) -> str:
+    return str(getattr(symbol, "original", symbol).name)
+
+
+def symbol_box(symbol: sp.Symbol) -> Box:
+    if isinstance(symbol, Alias) and is_differential(symbol.original.name) and symbol.name[0] == "d":
+        return row(Atom("letter", "d"), name_box(symbol.name[1:]))
+    return name_box(symbol.name)
+
+
 @lru_cache(maxsize=4096)
 def name_box(name: str) -> Box:
     name = _CUSTOMARY.get(name, name)

@@ -14,7 +14,7 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Root, SumOverRoots, Terms
 from lcderive.kernel.statements import Unknown
-from lcderive.render.formulas.atoms import GREEK, is_differential
+from lcderive.render.formulas.atoms import GREEK, customary_name, is_differential
 
 Variables = frozenset[sp.Basic]
 OPERATORS = (sp.Integral, sp.Sum, sp.Product, SumOverRoots, sp.Limit)
@@ -52,7 +52,7 @@ def _transformed(power: sp.Expr) -> set[sp.Basic]:
 
 
 def _is_customary(symbol: sp.Symbol) -> bool:
-    stem = "r" if symbol.name.rstrip("_0123456789") == "r" else symbol.name
+    stem = "r" if customary_name(symbol).rstrip("_0123456789") == "r" else customary_name(symbol)
     return stem in ("x", "t") or (stem in _VARIABLE_LETTERS and not symbol.is_positive)
 
 
@@ -140,11 +140,12 @@ def _opens_with_one(main: sp.Basic | None, names: list[sp.Basic], count: int) ->
     """1 + ρ + ρ² and 1 + μx, but n + 1 and s² + s + 1."""
     if names and all(name.is_integer for name in names):
         return False
-    return main is None or main.name in _RISING_LETTERS or (count == 2 and len(names) > 1)
+    return main is None or customary_name(main) in _RISING_LETTERS or (count == 2 and len(names) > 1)
 
 
 def _place(symbol: sp.Basic) -> int:
-    return _VARIABLE_LETTERS.index(symbol.name) if symbol.name in _VARIABLE_LETTERS else len(_VARIABLE_LETTERS)
+    name = customary_name(symbol)
+    return _VARIABLE_LETTERS.index(name) if name in _VARIABLE_LETTERS else len(_VARIABLE_LETTERS)
 
 
 def _factors(term: sp.Basic) -> Iterable[sp.Basic]:
@@ -182,7 +183,7 @@ def _shape(term: sp.Expr) -> tuple[Any, ...]:
 
 
 def _name_key(name: sp.Basic) -> tuple[Any, ...]:
-    text = str(name.base) if isinstance(name, sp.Indexed) else name.name
+    text = str(name.base) if isinstance(name, sp.Indexed) else customary_name(name)
     stem = text.split("_")[0].rstrip("0123456789")
     group = 0 if name.is_integer and stem.islower() else 1 if stem in GREEK and stem != "pi" else 2
     indices = [index.sort_key() for index in name.indices] if isinstance(name, sp.Indexed) else []
@@ -214,7 +215,7 @@ def factor_rank(factor: sp.Expr, variables: Variables) -> int:
     base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
     if not factor.is_commutative:
         return 14
-    if isinstance(base, OPERATORS) or (isinstance(base, sp.Symbol) and is_differential(base.name)):
+    if isinstance(base, OPERATORS) or (isinstance(base, sp.Symbol) and is_differential(customary_name(base))):
         return 13
     if factor.is_Number or isinstance(factor, Computed):
         return 0

@@ -10,7 +10,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Terms
 from lcderive.algebra.powers import Exponent, folded
 from lcderive.render.formulas import calculus, functions, matrices, order, relations
-from lcderive.render.formulas.atoms import COMPUTED_DIGITS, decimal_box, float_text, integer_box, name_box
+from lcderive.render.formulas.atoms import COMPUTED_DIGITS, decimal_box, float_text, integer_box, symbol_box
 from lcderive.render.formulas.boxes import (
     DOT,
     MINUS,
@@ -56,7 +56,7 @@ class _Walk(Setter):
 
     def signed(self, expression: sp.Basic) -> Signed:
         if isinstance(expression, sp.Symbol):
-            return False, name_box(expression.name)
+            return False, symbol_box(expression)
         if isinstance(expression, Exponent):
             return self.signed(expression.args[0])
         if isinstance(expression, Computed):

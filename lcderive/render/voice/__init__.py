@@ -1,0 +1,1 @@
+"""A checked document in the user's own nouns and symbols."""

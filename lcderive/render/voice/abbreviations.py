@@ -1,0 +1,89 @@
+"""Names a long group of constants that a document would otherwise print again and again."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lcderive.algebra.nodes import Terms
+from lcderive.kernel.checker import Given
+from lcderive.kernel.document import Document
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.step import Detail, Finding, Step, Verdict
+from lcderive.render.voice.letters import names_in
+from lcderive.render.voice.retelling import Retelling, as_written, formulas_in, with_steps
+
+RULE = "an abbreviation"
+LETTERS = ("m", "q", "h", "kappa", "eta", "nu", "xi", "zeta", "omega", "chi")
+# A name costs a line and some of the reader's memory, so it must save many symbols.
+SHORTEST, FEWEST_USES, LEAST_SAVED, MOST_NAMES = 4, 4, 20, 4
+
+
+def abbreviated(document: Document, parameters: Collection[sp.Symbol]) -> Document:
+    """The group is replaced only where it stands whole, so each formula is still the one that was checked."""
+    constants = set(parameters)
+    for _ in range(MOST_NAMES):
+        # The opening states the model, in the user's own terms.
+        later = [step for step in document.steps if step.section != document.steps[0].section]
+        shown = [step for step in later if step.detail < Detail.FULL and step.rule != RULE]
+        uses = Counter(group for step in shown for each in step.statements for group in _groups(each, constants))
+        saved = {group: (count - 1) * (_length(group) - 1) for group, count in uses.items() if count >= FEWEST_USES}
+        if not saved or saved[group := max(saved, key=saved.__getitem__)] < LEAST_SAVED:
+            break
+        used = names_in(formula for step in document.all_steps() for formula in formulas_in(step))
+        stems = {name.partition("_")[0].rstrip("0123456789") for name in used}
+        if (letter := next((letter for letter in LETTERS if letter not in stems), None)) is None:
+            break
+        first = next(step for step in shown if any(group in _groups(each, constants) for each in step.statements))
+        constants.add(name := sp.Symbol(letter, positive=group.is_positive))
+        document = _named(document, group, name, first)
+    return document
+
+
+def _groups(formula: sp.Basic, constants: set[sp.Symbol]) -> Iterator[sp.Basic]:
+    for part in sp.preorder_traversal(formula):
+        is_sum = isinstance(part, sp.Add | Terms) and not part.has(AppliedUndef, sp.Float, sp.Indexed)
+        if is_sum and part.free_symbols and part.free_symbols <= constants and _length(part) >= SHORTEST:
+            yield part
+
+
+def _length(group: sp.Basic) -> int:
+    return sum(part.is_Atom and part != -1 for part in sp.preorder_traversal(group))
+
+
+def _named(document: Document, group: sp.Basic, name: sp.Symbol, first: Step) -> Document:
+    def shortened(part: sp.Basic) -> sp.Basic | None:
+        if isinstance(part, Chain):  # it may have shown the group, and then its name
+            sides = tuple(dict.fromkeys(as_written(side, shortened) for side in part.args))
+            return Chain(*sides) if len(sides) > 1 else part
+        return name if part == group else None
+
+    retelling = Retelling(formula=lambda formula: as_written(formula, shortened))
+    place = document.steps.index(first)
+    # A sentence that opens in lower case, or with "It", goes on from the step before.
+    while place > 1 and document.steps[place - 1].section == first.section and _goes_on(document.steps[place]):
+        place -= 1
+    after = {part for step in document.steps[place:] for part in step.with_substeps()}
+    number = 1 + max(step.position()[0] for step in document.steps)
+    text = say("To keep the formulas that follow short, write")
+    definition = Step(
+        str(number), RULE, first.section, text, (equation(name, group),), (), Given(), finding=Finding(Verdict.GIVEN)
+    )
+
+    def changed(step: Step) -> Step:
+        return retelling.step(step) if step in after else step
+
+    document = with_steps(document, changed)
+    steps = [*document.steps[:place], replace(definition, detail=Detail.BRIEF), *document.steps[place:]]
+    return replace(document, steps=tuple(steps))
+
+
+def _goes_on(step: Step) -> bool:
+    opening = step.text.parts[0] if step.text.parts else "and"
+    return isinstance(opening, str) and (opening[:1].islower() or opening.startswith(_FOLLOWING_ON))
+
+
+_FOLLOWING_ON = ("It ", "Its ", "So", "This ", "These ", "Then", "Hence", "Solving", "Further", "That ", "Their ")
