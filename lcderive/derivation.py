@@ -19,12 +19,13 @@ from lcderive.api.numbers import handy
 from lcderive.api.quantities import Bridge
 from lcderive.api.solving import with_values_put_in
 from lcderive.api.sweeps import height, sweep
+from lcderive.api.voice import retold
 from lcderive.errors import NoSteadyState, suggestion
 from lcderive.exclusive import all_exclusive, exclusive
 from lcderive.kernel.document import Document
 from lcderive.model.base import Model
 from lcderive.model.entries import Entry
-from lcderive.model.loading import Source, Values, load_model
+from lcderive.model.loading import Notation, Source, Values, load_model, with_notation
 from lcderive.model.parameters import parts_of
 from lcderive.model.tokens import quoted
 
@@ -35,9 +36,13 @@ if TYPE_CHECKING:
 
 
 @exclusive
-def load(model: Source, values: Values | None = None, **more_values: Any) -> Model:
-    """Reads and checks a model without solving it. `lambda_=1` stands for `{"lambda": 1}`."""
-    return load_model(model, {**(values or {}), **{name.rstrip("_"): value for name, value in more_values.items()}})
+def load(model: Source, values: Values | None = None, *, notation: Notation = None, **more_values: Any) -> Model:
+    """Reads and checks a model without solving it. `lambda_=1` stands for `{"lambda": 1}`.
+
+    `notation` is a table of your own symbols, such as `{"f": "g"}`, or the TOML file that holds one.
+    """
+    given = {**(values or {}), **{name.rstrip("_"): value for name, value in more_values.items()}}
+    return with_notation(load_model(model, given), notation)
 
 
 @exclusive
@@ -47,13 +52,15 @@ def derive(
     *,
     only: str | Iterable[str] = (),
     method: str | None = None,
+    notation: Notation = None,
     **more_values: Any,
 ) -> "Derivation":
     """Solves a model: a path, a Kendall string, a catalogue name, TOML text, a dict, a law or a model object.
 
-    `only` keeps just the steps that these quantities need, and `method` picks another route.
+    `only` keeps just the steps that these quantities need, and `method` picks another route. See `load` for
+    `notation`.
     """
-    loaded = load(model, values, **more_values)
+    loaded = load(model, values, notation=notation, **more_values)
     wanted = (only,) if isinstance(only, str) else tuple(only)
     return Derivation(loaded, wanted, method, tuple(_symbols_in([model, values or {}])))
 
@@ -196,7 +203,7 @@ class Derivation:
         """The standard plots, or those of the quantities `across="0:5"`: shown in Jupyter, or saved to `path`."""
         from lcderive.api.display import Figures
 
-        figures = Figures(figures_of(self._bridge.queries, quantities, across))
+        figures = Figures(retold(figures_of(self._bridge.queries, quantities, across), self.model))
         return figures.save(path) if path else figures
 
     def check(self, *claims: str) -> Any:

@@ -9,7 +9,7 @@ from lcderive.api.parallel import in_parallel
 from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.kernel.document import Document
 from lcderive.kernel.step import Detail
-from lcderive.model.loading import load_model
+from lcderive.model.loading import Notation, load_model, with_notation
 from lcderive.model.parameters import UnknownParameter
 from lcderive.model.tokens import canonical_name
 from lcderive.render.composition import booklet_blocks
@@ -46,6 +46,7 @@ def write_booklet(
     request: Request,
     seconds: float = 0,
     extras: Extras = EVERYTHING,
+    notation: Notation = None,
 ) -> Booklet:
     """Each value goes to those of the models that have its parameter. Each model may take `seconds`."""
     own = {source: _own_values(source, values) for source in sources}
@@ -54,7 +55,8 @@ def write_booklet(
             raise InputError(f"--set {name}: none of these models has this parameter.")
 
     def written(source: str) -> Document:
-        return extras.applied(write_document(load_model(source, own[source]), request))
+        model = with_notation(load_model(source, own[source]), notation)
+        return extras.applied(write_document(model, request))
 
     booklet = Booklet(extras)
     outcomes = in_parallel(written, sources, seconds, "Deriving")

@@ -8,6 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Prime, plain
 from lcderive.api.figures import picture_of
+from lcderive.api.voice import retold
 from lcderive.errors import LcderiveError
 from lcderive.exclusive import all_exclusive, exclusive
 from lcderive.kernel.exhibits import Figure
@@ -83,7 +84,8 @@ def _derivative(applied: sp.Expr, order: sp.Integer) -> sp.Expr:
 @exclusive
 def model_bundle(model: Model) -> dict[str, Any]:
     try:
-        return mime_bundle(picture_of(load_model(model)))
+        loaded = load_model(model)
+        return mime_bundle(retold([picture_of(loaded)], loaded)[0])
     except LcderiveError as error:
         return {"text/plain": f"{model!r}\n{error}"}
 

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from lcderive import theories
+from lcderive.api.voice import retold
 from lcderive.errors import Unsupported
 from lcderive.exclusive import exclusive
 from lcderive.kernel.exhibits import Figure
-from lcderive.model.loading import Source, Values, load_model
+from lcderive.model.base import Model
+from lcderive.model.loading import Notation, Source, Values, load_model, with_notation
 from lcderive.render.blocks import Block, Paragraph, Title
 from lcderive.render.files import write_atomically
 from lcderive.render.jupyter import mime_bundle
@@ -22,8 +24,10 @@ from lcderive.simulate.report import Report, Row
 class Simulation:
     """`s["wait.mean"]` is an estimate, with `.simulated`, `.half_width` and `.derived`."""
 
-    def __init__(self, report: Report) -> None:
-        self._report = report
+    _model: Model | None = None  # older pickles have none
+
+    def __init__(self, report: Report, model: Model | None = None) -> None:
+        self._report, self._model = report, model
         self.estimates: dict[str, Row] = {row.name: row for row in report.rows}
         self.agrees = report.agrees
 
@@ -33,7 +37,8 @@ class Simulation:
     def _blocks(self) -> list[Block]:
         report = self._report
         conclusion = Paragraph(report.conclusion, tone="alert" if self.agrees is False else "plain")
-        return [Title(report.title, "A simulation"), Paragraph(report.method), *report.exhibits, conclusion]
+        body = [Paragraph(report.method), *report.exhibits, conclusion]
+        return [Title(report.title, "A simulation"), *(retold(body, self._model) if self._model else body)]
 
     def render(self, format: str = "text") -> str | bytes:
         if format == "json":
@@ -43,7 +48,7 @@ class Simulation:
     def save(self, path: Target, format: str | None = None) -> Path:
         """A document, or for .png and .svg the figures alone."""
         if format is None and Path(path).suffix.lower() in (".png", ".svg"):
-            return save_figures([part for part in self._report.exhibits if isinstance(part, Figure)], path)
+            return save_figures([part for part in self._blocks() if isinstance(part, Figure)], path)
         return write_atomically(path, self.render(format or format_of(path)))
 
     def __repr__(self) -> str:
@@ -62,14 +67,16 @@ def simulation(
     seed: int = 0,
     customers: bool = False,
     progress: Callable[[int], object] | None = None,
+    notation: Notation = None,
 ) -> Simulation:
     """Runs a model, and compares it with its derived values. A model with no steady state is refused.
 
     With `customers`, a queue is run customer by customer, and not through its virtual wait.
     """
-    settings, loaded = Settings(events, seed, progress), load_model(model, values).substituted()
+    settings, described = Settings(events, seed, progress), with_notation(load_model(model, values), notation)
+    loaded = described.substituted()
     try:
         solution = None if loaded.parameters else theories.solve(loaded)
     except Unsupported:
         solution = None
-    return Simulation(simulated(loaded, solution, settings, customers))
+    return Simulation(simulated(loaded, solution, settings, customers), described)

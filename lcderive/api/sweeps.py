@@ -13,6 +13,7 @@ from lcderive.api.evaluation import Evaluation, evaluate
 from lcderive.errors import InputError, LcderiveError
 from lcderive.kernel.exhibits import Figure, Plot, Series
 from lcderive.model import limits
+from lcderive.model.base import Model
 from lcderive.model.entries import Entry
 from lcderive.model.loading import Source, Values, load_model
 from lcderive.model.tokens import canonical_name
@@ -29,6 +30,7 @@ class Row:
     point: Mapping[str, sp.Expr]
     found: Evaluation
     error: LcderiveError | None = None
+    model: Model | None = None
 
     def place(self) -> str:
         return _described(self.point)
@@ -71,7 +73,7 @@ def sweep(
             parameters = {name: value for name, value in point.items() if name not in arguments}
             model = load_model(source, {**fixed, **parameters}, own_values=own_values)
             found = evaluate(model, quantities, digits, exact, {name: point[name] for name in arguments})
-            yield Row(point, found, next(iter(found.refusals.values()), None))
+            yield Row(point, found, next(iter(found.refusals.values()), None), model)
         except LcderiveError as error:
             yield Row(point, Evaluation(), error)
 

@@ -13,6 +13,7 @@ from lcderive.cli import options
 @options.model
 @click.argument("claims", nargs=-1, metavar="CLAIM...")
 @options.values
+@options.notation
 @click.option("-f", "--file", "--claims", "files", multiple=True, metavar="FILE", help="Read claims from a file, or -.")
 @click.option("--symbolic", is_flag=True, help="Ignore the values in the model's file.")
 @options.output
@@ -21,6 +22,7 @@ def command(
     model: str,
     claims: tuple[str, ...],
     values: dict[str, str],
+    notation: Path | None,
     files: tuple[str, ...],
     symbolic: bool,
     output: Path | None,
@@ -40,7 +42,7 @@ def command(
     A parameter that a claim names is left free, unless --set fixes it.
     """
     from lcderive.model.files import read_text
-    from lcderive.model.loading import load_model
+    from lcderive.model.loading import load_model, with_notation
     from lcderive.model.tokens import canonical_name
     from lcderive.teaching.claims import check
     from lcderive.teaching.judgement import EXIT_STATUS
@@ -52,9 +54,10 @@ def command(
         return claim == "-" or os.path.isfile(claim) or (claim.endswith(".txt") and "=" not in claim)
 
     form = options.chosen_format(form, output)
-    options.protect_sources(output, [model, *claims, *files])
+    options.protect_sources(output, [model, *claims, *files], notation)
     texts = [content(claim) if is_file(claim) else claim for claim in claims] + [content(name) for name in files]
-    report = check(load_model(model, values, own_values=not symbolic), *texts, fixed=set(map(canonical_name, values)))
+    loaded = with_notation(load_model(model, values, own_values=not symbolic), notation)
+    report = check(loaded, *texts, fixed=set(map(canonical_name, values)))
     if output:
         report.save(output, form)
     options.deliver(report.render("text" if output else form), None)

@@ -14,6 +14,7 @@ from lcderive.errors import LcderiveError, Refuted
 @click.command("derive")
 @click.argument("models", metavar="MODEL...", nargs=-1, required=True)
 @options.values
+@options.notation
 @options.output
 @click.option(
     "--format", "form", metavar="FORMAT", help="text, latex, fragment, beamer, markdown, json, html, ipynb or pdf."
@@ -29,6 +30,7 @@ from lcderive.errors import LcderiveError, Refuted
 def command(
     models: tuple[str, ...],
     values: dict[str, str],
+    notation: Path | None,
     output: Path | None,
     form: str | None,
     detail: str,
@@ -51,7 +53,7 @@ def command(
     """
     from lcderive.api.documents import Request, doubts, write_document
     from lcderive.kernel.step import Step
-    from lcderive.model.loading import load_model
+    from lcderive.model.loading import load_model, with_notation
     from lcderive.render.extras import Extras
     from lcderive.render.output import render, save
 
@@ -60,15 +62,15 @@ def command(
 
     request, extras = Request(wanted, method, simulate, seed), Extras(not no_verdicts, not no_figures)
     form = options.chosen_format(form, output)
-    options.protect_sources(output, models)
+    options.protect_sources(output, models, notation)
     if len(models) > 1:
         from lcderive.api.booklets import write_booklet
 
-        booklet = write_booklet(models, values, request, options.timeout_for_each(), extras)
+        booklet = write_booklet(models, values, request, options.timeout_for_each(), extras, notation)
         if booklet.documents:
             options.deliver(booklet.rendered(title or "Derivations", form, detail), output)
         return _report(booklet.doubts(form, detail), booklet.errors)
-    model = load_model(models[0], values)
+    model = with_notation(load_model(models[0], values), notation)
     document = None
     try:
         document = write_document(replace(model, title=title or model.title), replace(request, on_step=note))

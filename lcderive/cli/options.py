@@ -53,9 +53,11 @@ def _writable(context: click.Context, option: click.Parameter, path: Path | None
     return path
 
 
-def protect_sources(output: Path | None, models: Iterable[str]) -> None:
+def protect_sources(output: Path | None, models: Iterable[str], notation: Path | None = None) -> None:
     if output and output.exists() and any(os.path.exists(model) and output.samefile(model) for model in models):
         raise InputError(f"{output} is the model itself. Choose another file for -o.")
+    if output and output.exists() and notation and output.samefile(notation):
+        raise InputError(f"{output} is the file of --notation. Choose another file for -o.")
 
 
 def chosen_format(form: str | None, output: Path | None) -> str:
@@ -109,6 +111,11 @@ detail = click.option(
     type=click.Choice(["brief", "normal", "full"], case_sensitive=False),
     default="normal",
     help="How much of the working to show.",
+)
+notation = click.option(
+    "--notation",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A TOML table of your own symbols, such as f = 'g'; a model's own entries win.",
 )
 no_verdicts = click.option(
     "--no-verdicts", is_flag=True, help="Leave out the verdicts, but for those that are no pass."

@@ -12,6 +12,7 @@ from lcderive.errors import InputError
 @options.model
 @click.argument("quantities", metavar="[QUANTITY]...", nargs=-1)
 @options.values
+@options.notation
 @click.option("--range", "across", metavar="FROM:TO", help="The stretch of the horizontal axis.")
 @options.sweep
 @click.option("--picture", is_flag=True, help="Draw the model itself: its sample path or its diagram.")
@@ -20,6 +21,7 @@ def command(
     model: str,
     quantities: tuple[str, ...],
     values: dict[str, str],
+    notation: Path | None,
     across: str | None,
     ranges: tuple[str, ...],
     picture: bool,
@@ -34,14 +36,16 @@ def command(
     """
     from lcderive.api.figures import figures_of, picture_of
     from lcderive.api.solving import with_values_put_in
+    from lcderive.api.voice import retold
     from lcderive.cli.sweeping import run_sweep
-    from lcderive.model.loading import load_model
+    from lcderive.model.loading import load_model, with_notation
 
     if ranges and not quantities:
         raise InputError("Name a quantity to draw against the parameter, such as Wq.")
+    options.protect_sources(output, [model], notation)
     if ranges:
-        run_sweep(model, values, ranges, quantities, "plot", output, digits=8)
-    elif picture:
-        options.deliver_figures([picture_of(load_model(model, values))], output)
+        run_sweep(model, values, ranges, quantities, "plot", output, digits=8, notation=notation)
     else:
-        options.deliver_figures(figures_of(with_values_put_in(load_model(model, values)), quantities, across), output)
+        loaded = with_notation(load_model(model, values), notation)
+        figures = [picture_of(loaded)] if picture else figures_of(with_values_put_in(loaded), quantities, across)
+        options.deliver_figures(retold(figures, loaded), output)

@@ -46,6 +46,7 @@ def _progress(total: int) -> Iterator[Callable[[int], None]]:
 @click.command("simulate")
 @options.model
 @options.values
+@options.notation
 @click.option("-n", "--events", metavar="N", callback=_events, help="The length of the run.  [default: 200000]")
 @options.seed
 @click.option("--customers", is_flag=True, help="Run a queue customer by customer, and not through its virtual wait.")
@@ -54,6 +55,7 @@ def _progress(total: int) -> Iterator[Callable[[int], None]]:
 def command(
     model: str,
     values: dict[str, str],
+    notation: Path | None,
     events: int | None,
     seed: int,
     customers: bool,
@@ -70,10 +72,12 @@ def command(
     """
     from lcderive.api.simulation import DEFAULT_EVENTS, simulation
 
-    options.protect_sources(output, [model])
+    options.protect_sources(output, [model], notation)
     events = events or DEFAULT_EVENTS
     with _progress(events) as progress:
-        run = simulation(model, values, events=events, seed=seed, customers=customers, progress=progress)
+        run = simulation(
+            model, values, events=events, seed=seed, customers=customers, progress=progress, notation=notation
+        )
     if output:
         run.save(output, format)
     else:

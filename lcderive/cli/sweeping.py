@@ -12,6 +12,7 @@ from lcderive.api.time_limit import OutOfTime
 from lcderive.cli import options
 from lcderive.cli.tables import as_csv, in_columns
 from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.model.loading import with_notation
 
 MOST_NOTES = 10
 
@@ -26,6 +27,7 @@ def run_sweep(
     digits: int = 15,
     exact: bool = False,
     symbolic: bool = False,
+    notation: Path | None = None,
 ) -> None:
     grid = dict(map(read_range, ranges))
     if len(grid) < len(ranges):
@@ -43,7 +45,10 @@ def run_sweep(
     if form != "plot":
         options.deliver(_table(rows, quantities, form, exact), output)
     else:
-        options.deliver_figures([sweep_figure(rows, quantities)], output)
+        from lcderive.api.voice import retold
+
+        loaded = with_notation(next(row.model for row in rows if row.model), notation)
+        options.deliver_figures(retold([sweep_figure(rows, quantities)], loaded), output)
     notes = [f"At {row.place()}: {row.error}" for row in rows if row.error]
     notes += dict.fromkeys(note for row in rows for note in row.found.notes)
     for note in notes[:MOST_NOTES] + [f"... and {len(notes) - MOST_NOTES} more."] * (len(notes) > MOST_NOTES):

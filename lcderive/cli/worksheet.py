@@ -12,6 +12,7 @@ from lcderive.errors import InputError
 @click.command("worksheet")
 @options.model
 @options.values
+@options.notation
 @options.output
 @click.option("--solution", type=click.Path(dir_okay=False, path_type=Path), help="Instead of NAME-solution.")
 @click.option("--part", type=click.Choice(["sheet", "solution", "key"]), help="Print or write this part alone.")
@@ -29,6 +30,7 @@ from lcderive.errors import InputError
 def command(
     model: str,
     values: dict[str, str],
+    notation: Path | None,
     output: Path | None,
     solution: Path | None,
     part: str | None,
@@ -54,7 +56,7 @@ def command(
     values for every parameter that --set does not fix.
     """
     from lcderive.kernel.step import Detail
-    from lcderive.model.loading import load_model
+    from lcderive.model.loading import load_model, with_notation
     from lcderive.model.tokens import canonical_name
     from lcderive.render.extras import Extras
     from lcderive.teaching.worksheets import worksheet
@@ -65,8 +67,8 @@ def command(
     if solution and (part or not output):
         raise InputError("--solution goes with -o, and without --part.")
     for path in (output, solution):
-        options.protect_sources(path, [model])
-    loaded = load_model(model, values)
+        options.protect_sources(path, [model], notation)
+    loaded = with_notation(load_model(model, values), notation)
     made = worksheet(
         replace(loaded, title=title or loaded.title),
         hints=hints,

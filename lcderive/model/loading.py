@@ -25,6 +25,7 @@ from lcderive.model.voice import Offered, read_notation, validate_notation
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Model | Law
 Values = Mapping[Any, Any]
+Notation = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
 def load_model(source: Source, values: Values | None = None, *, own_values: bool = True) -> Model:
@@ -52,7 +53,7 @@ def load_model(source: Source, values: Values | None = None, *, own_values: bool
     return model if model.title else replace(model, title=_plain_title(model))
 
 
-def with_notation(model: Model, source: str | os.PathLike[str] | Mapping[str, Any] | None) -> Model:
+def with_notation(model: Model, source: Notation) -> Model:
     """With a table for many models, or the file that holds one. The model's own entries win."""
     if source is None:
         return model

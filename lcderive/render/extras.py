@@ -8,6 +8,7 @@ from lcderive.kernel.exhibits import Figure
 from lcderive.kernel.prose import Prose, Reference
 from lcderive.kernel.step import Step, Verdict
 from lcderive.render.labels import plain_text, sentences
+from lcderive.render.voice.retelling import with_steps
 
 _POINTS_AT_ONE = re.compile(r"\b[Tt]he (figure|picture|plot|sketch|diagram)s? (below|shows?|marks?|draws?)\b")
 
@@ -31,18 +32,13 @@ def _without_figures(document: Document) -> Document:
     steps = list(document.all_steps())
     needed = {used.id for step in steps for used in step.uses} | {step.id for step in steps[:1]}
     needed |= {part.step_id for step in steps for part in step.text.parts if isinstance(part, Reference)}
-    made: dict[Step, Step] = {}
+    kept = tuple(step for step in document.steps if step.id in needed or not _only_announces(step))
+    return with_steps(replace(document, steps=kept), _bare)
 
-    def bare(step: Step) -> Step:
-        if step not in made:
-            tables = tuple(exhibit for exhibit in step.exhibits if not isinstance(exhibit, Figure))
-            text = step.text if len(tables) == len(step.exhibits) else _unannounced(step.text)
-            uses, substeps = tuple(map(bare, step.uses)), tuple(map(bare, step.substeps))
-            made[step] = replace(step, text=text, exhibits=tables, uses=uses, substeps=substeps)
-        return made[step]
 
-    kept = tuple(bare(step) for step in document.steps if step.id in needed or not _only_announces(step))
-    return replace(document, steps=kept, unconfirmed=tuple(map(bare, document.unconfirmed)))
+def _bare(step: Step) -> Step:
+    tables = tuple(exhibit for exhibit in step.exhibits if not isinstance(exhibit, Figure))
+    return step if len(tables) == len(step.exhibits) else replace(step, text=_unannounced(step.text), exhibits=tables)
 
 
 def _only_announces(step: Step) -> bool:

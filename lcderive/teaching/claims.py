@@ -55,7 +55,7 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
             judgements.append(_Trial(solutions, example, claim, fixed).judgement())
         except InputError as error:
             raise type(error)(f"In '{claim.text[:200]}': {error}") from None
-    return Report(model.title, tuple(judgements), tuple(reader.defined))
+    return Report(model.title, tuple(judgements), tuple(reader.defined), model)
 
 
 def _as_text(claim: str | sp.Basic) -> str:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,12 @@ import sympy as sp
 
 from lcderive.algebra.digits import to_float
 from lcderive.api.answers import answer
+from lcderive.api.voice import retold
 from lcderive.errors import InputError, LcderiveError
 from lcderive.exclusive import all_exclusive
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Where, equation
+from lcderive.model.base import Model
 from lcderive.model.writing import write_expression
 from lcderive.render.blocks import Block, Bullets, Display, Heading, Paragraph, Title
 from lcderive.render.files import write_atomically
@@ -35,6 +37,7 @@ class Report:
     title: str
     judgements: tuple[Judgement, ...]
     definitions: tuple[str, ...] = ()
+    model: Model | None = field(default=None, compare=False)  # for its notation
 
     @property
     def verdict(self) -> Outcome:
@@ -69,7 +72,8 @@ class Report:
             verdicts = [judgement.verdict for judgement in self.judgements]
             counts = f"{verdicts.count('holds')} shown, {verdicts.count('refuted')} refuted"
             blocks.append(Paragraph(f"{len(self)} claims: {counts}, {verdicts.count('undecided')} undecided."))
-        return blocks
+        # Claims are quoted as they were typed, so the nouns are left alone.
+        return retold(blocks, replace(self.model, words={})) if self.model else blocks
 
     def as_data(self) -> dict[str, Any]:
         """What `--format json` prints."""

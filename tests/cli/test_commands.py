@@ -224,6 +224,26 @@ def test_verdicts_and_figures_can_be_left_out(ask, words):
     assert "f(x)" in text and not any(word in text for word in (") exact\n", "What was checked", "Figure"))
 
 
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        (["derive", "M/E2/1"], "g(w)"),
+        (["derive", "M/E2/1", "Exp(mu)"], "g(w)"),
+        (["worksheet", "M/E2/1"], "g(w)"),
+        (["check", "M/E2/1", "P0 + f(x) = f(x) + 1 - 2*lambda/mu", "--format", "latex"], "g(w)"),
+        (["plot", *MM1, "wait"], "─ w"),
+        (["plot", "M/M/1", "L", "--set", "mu=3", "--sweep", "lambda=1,2"], "─ α"),
+        (["simulate", "M/E2/1", "--set", "lambda=1,mu=4", "-n", "5000"], "─ w"),
+    ],
+    ids=lambda each: each[0],
+)
+def test_one_file_of_notation_serves_every_command_and_is_never_overwritten(ask, tmp_path, words, expected):
+    (tmp_path / "mine.txt").write_text(table := 'f = "g"\nx = "w"\nlambda = "alpha"\n', encoding="utf-8")
+    assert expected in ask(*words, "--notation", "mine.txt").out
+    assert "--notation" in ask(*words, "--notation", "mine.txt", "-o", "mine.txt", status=2).err
+    assert (tmp_path / "mine.txt").read_text(encoding="utf-8") == table
+
+
 def test_plot_writes_a_picture(ask, tmp_path):
     ask("plot", *MM1, "wait.cdf", "sojourn.cdf(t)", "--range", "0:4", "-o", "cdfs.svg")
     assert "<svg" in (tmp_path / "cdfs.svg").read_text(encoding="utf-8")

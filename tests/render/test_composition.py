@@ -129,6 +129,11 @@ def test_questions_are_numbered_and_keep_their_hints():
     assert text.startswith("1. Find it.\n\n    Hint. Look.\n\nThen:\n\n2. Show\n\n    A = 1\n\n\n")
 
 
+def test_python_takes_a_notation_and_leaves_things_out():
+    text = lcderive.derive("M/E2/1", notation={"f": "g"}).render(verdicts=False, figures=False)
+    assert "g(x)" in text and not any(word in text for word in ("f(x)", "What was checked", "Figure"))
+
+
 def test_a_special_function_is_named_once_where_it_first_appears():
     text = lcderive.derive("impatience").render("text")
     assert text.count("is the lower incomplete gamma function") == 1

@@ -40,6 +40,8 @@ def test_ticks_are_round_numbers():
     across, up = axes_of(Plot([Series([0, 0.31], [0, 1400])]), 2)
     assert [label for _, label in across.ticks] == ["0", "0.05", "0.1", "0.15", "0.2", "0.25", "0.3"]
     assert [label for _, label in up.ticks] == ["0", "500", "1000"]
+    counted, _ = axes_of(Plot([Series([0, 1, 2], [1, 1, 1], "stems")]), 2)
+    assert [label for _, label in counted.ticks] == ["0", "1", "2"]
 
 
 def test_heights_that_are_never_negative_are_measured_from_zero():

@@ -64,7 +64,8 @@ def axes_of(plot: Plot, aspect: float) -> tuple[Axis, Axis]:
         unit = 1.06 * max((right - left) / aspect, top - bottom) / 2
         across, up = (left + right) / 2, (bottom + top) / 2
         left, right, bottom, top = across - unit * aspect, across + unit * aspect, up - unit, up + unit
-    return _axis(left, right, plot.x_ticks, 7), _axis(bottom, top, plot.y_ticks, 5)
+    is_counted = marked and all(float(x).is_integer() for series in plot.series for x in series.x)
+    return _axis(left, right, plot.x_ticks, 7, is_counted), _axis(bottom, top, plot.y_ticks, 5)
 
 
 def _range(values: list[float], below: float, above: float) -> tuple[float, float]:
@@ -77,10 +78,10 @@ def _range(values: list[float], below: float, above: float) -> tuple[float, floa
     return low - span * (max(below, above) if low else below), high + span * above
 
 
-def _axis(low: float, high: float, ticks: Sequence[tuple[float, Label]] | None, most: int) -> Axis:
+def _axis(low: float, high: float, ticks: Sequence[tuple[float, Label]] | None, most: int, whole: bool = False) -> Axis:
     if ticks is not None:
         return Axis(low, high, [(float(place), label) for place, label in ticks])
-    power = floor(log10((high - low) / most))
+    power = floor(log10(max((high - low) / most, whole)))
     steps = (Decimal(digit).scaleb(power) for digit in (1, 2, 5, 10))
     step = next(step for step in steps if (high - low) / float(step) <= most + 0.5)
     values = [step * count for count in range(ceil(low / float(step) - 1e-9), floor(high / float(step) + 1e-9) + 1)]
