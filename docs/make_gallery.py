@@ -3,7 +3,7 @@
 import sys
 import textwrap
 import tomllib
-from itertools import groupby, takewhile
+from itertools import groupby
 from pathlib import Path
 
 import sympy as sp
@@ -45,17 +45,20 @@ def derived(name):
 
 def entry(name, document):
     model = load_model(name)
-    lines = catalogue.entries()[name].read_text(encoding="utf-8").splitlines()
-    comment = " ".join(line.lstrip("# ") for line in takewhile(lambda line: line.startswith("#"), lines))
     values = ", ".join(
         f"{symbol} = {write_expression(value)}" for symbol, value in sorted(model.values.items(), key=str)
     )
     rows = [(result.name, _formula(result, model), _value(result)) for result in document.results]
     table = [f"| `{quantity}` | {formula} | {value} |" for quantity, formula, value in rows if formula or value]
-    parts = [f"### {model.title}", f"`{name}`" + (f", with `{values}`" if values else ""), textwrap.fill(comment, 120)]
+    parts = [f"### {model.title}", f"`{name}`" + (f", with `{values}`" if values else "")]
+    parts += [_paragraph(model.description), _paragraph(f"Source. {model.source}")]
     if table:
         parts.append("\n".join(["| Quantity | Formula | Value |", "| --- | --- | --- |", *table[:MOST_RESULTS]]))
     return "\n\n".join(parts) + "\n"
+
+
+def _paragraph(text):
+    return textwrap.fill(text.replace("*", r"\*"), 120, break_on_hyphens=False)
 
 
 def _formula(result, model):

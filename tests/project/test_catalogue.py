@@ -2,6 +2,7 @@
 
 import random
 import re
+import tomllib
 from functools import cache
 from pathlib import Path
 from runpy import run_path
@@ -112,6 +113,6 @@ def test_the_gallery_lists_nothing_else():
     assert sorted(listed) == sorted(catalogue.entries())
 
 
-def test_each_file_opens_with_a_comment_and_has_a_title():
-    texts = {name: path.read_text("utf-8") for name, path in catalogue.entries().items()}
-    assert [name for name, text in texts.items() if not (text.startswith("# ") and "\ntitle = " in text)] == []
+def test_each_entry_has_a_title_a_story_and_a_source():
+    files = {name: tomllib.loads(path.read_text("utf-8")) for name, path in catalogue.entries().items()}
+    assert [name for name, keys in files.items() if not all(map(keys.get, ("title", "description", "source")))] == []
