@@ -1,41 +1,107 @@
 """The two checks of a closed form: it goes back into the crossing equations, and it meets the generator."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from lcderive.algebra.calculus import substitute
+from lcderive.algebra.collecting import collected
 from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.problem import Balance, Problem
+from lcderive.algebra.writing import shortest
+from lcderive.crossing.layout import Region
+from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Route
 from lcderive.kernel.checker import Follows
-from lcderive.kernel.prose import listed, say
-from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Step, Warrant
+from lcderive.kernel.premises import as_premises
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import Chain, Where, equation
+from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.warrants.evaluation import Evaluates
-from lcderive.kernel.warrants.operators import ByTransform
+from lcderive.rules.lengths import fits
 from lcderive.rules.working import Working
 
 RULE = "the answer put back"
+SHOWN_RULE = "the check"
+FALSE_SOLUTIONS = "Differentiating can let in false solutions."
 SECOND_ROUTE = "no function has a trend"
 NO_TREND = "A second check owes nothing to crossings. In a steady state no function of the level has a trend."
 DAMPING = sp.Rational(3, 4)
 
 
-def put_back(working: Working, balance: Balance, facts: Iterable[Step | None], origin: sp.Expr | None = None) -> Step:
-    """`facts` must define the densities and the masses, and hold none of the equations themselves.
+def put_back(working: Working, balance: Balance, facts: Iterable[Step | None]) -> Step:
+    """`facts` must define the densities and the masses, and hold none of the equations themselves."""
+    steps = [step for step in facts if step]
+    stated = (relation for step in reversed(steps) for each in step.statements for relation in as_premises(each))
+    formulas, region = {relation.lhs: relation.rhs for relation in stated}, balance.layout.regions[0]
+    formula = formulas.get(region.density(LEVEL))
+    is_shown = formula is not None and show_integral(working, balance, region, formula, steps)
+    return put_all_back(working, balance, steps, is_shown)
 
-    With an `origin`, the integrals are convolutions from it, and are worked out through their transforms.
-    """
-    text = say(
-        "Differentiating can let in false solutions. So, as a check, put this answer back into {} and work out "
-        "every integral. The two sides agree:",
-        listed(balance.sources),
-    )
+
+def put_all_back(
+    working: Working,
+    balance: Balance,
+    facts: Iterable[Step | None],
+    is_shown: bool,
+    warrant: Warrant | None = None,
+    settings: Prose | str = "",
+) -> Step:
+    """Every equation. It is left to full detail where the check `is_shown` already, in part."""
+    text = say("With every term put in and every integral worked out, {} hold{}:", listed(balance.sources), settings)
     statements = [statement for step in balance.sources for statement in step.statements]
+    return working.step(
+        warrant or Follows(), RULE, text if is_shown else say("{} {}", FALSE_SOLUTIONS, text), *statements,
+        uses=[*facts, *balance.tail_steps.values()], gives=balance.gives("pdf"),
+        detail=Detail.FULL if is_shown else Detail.NORMAL,
+    )  # fmt: skip
+
+
+def put_into(balance: Balance, region: Region) -> Prose:
+    """The opening of the check of one region."""
+    which = "the crossing equations. Take {}." if len(balance.equations) > 1 else "{}."
+    return say("{} So, as a check, put this density back into " + which, FALSE_SOLUTIONS, balance.equations[region])
+
+
+def show_integral(
+    working: Working, balance: Balance, region: Region, formula: sp.Expr, facts: Sequence[Step | None]
+) -> bool:
+    """Works out a region's equation for the density `formula`, if it has one integral and that is short."""
+    source, laws = balance.equations[region].statements[0], {tail: law for law, tail in balance.tails.items()}
+    stated = source.args[0] if isinstance(source, Where) else source
+    side, other = sorted(stated.args, key=lambda each: not each.has(sp.Integral))
+    terms = side.args if isinstance(side, Terms) else (side,)
+    functions = {call.func for call in stated.atoms(AppliedUndef)}
+    if len(stated.atoms(sp.Integral)) != 1 or not functions <= {region.density, *laws}:
+        return False
+
+    def put_in(term: sp.Expr) -> sp.Expr:
+        def value(call: sp.Expr) -> sp.Expr:
+            return laws[call.func].tail(*call.args) if call.func in laws else substitute(formula, {LEVEL: call.args[0]})
+
+        return term.xreplace({call: value(call) for call in term.atoms(AppliedUndef)})
+
+    # The integral must be what the other terms leave; the checker works it out for itself.
+    left = plain(put_in(other)) - sp.Add(*(plain(put_in(term)) for term in terms if not term.has(sp.Integral)))
+    integral = shortest(collected(left, balance.layout.cases.algebra), left)
+    worked = Terms(*(integral if term.has(sp.Integral) else put_in(term) for term in terms))
+    if not fits(statement := on(Chain(*dict.fromkeys([put_in(side), worked, other])), region)):
+        return False
+    way, rest = ("left", "right") if side is stated.lhs else ("right", "left")
+    text = put_into(balance, region) + f" With the integral worked out, its {way} side comes to its {rest}:"
     uses = [*facts, *balance.tail_steps.values()]
-    warrant = Follows() if origin is None else ByTransform(tuple(balance.sources), LEVEL, origin)
-    return working.step(warrant, RULE, text, *statements, uses=uses, gives=balance.gives("pdf"))
+    return working.attempt(Follows(), SHOWN_RULE, text, statement, uses=uses, gives=balance.gives("pdf")) is not None
+
+
+def at_one_point(
+    working: Working, route: Route, constants: Mapping[sp.Basic, sp.Expr] | None
+) -> tuple[Prose, Evaluates]:
+    """The warrant for a check at one set of values, and a phrase that names them."""
+    point = route.layout.cases.given(*route.conditions()).point
+    settings = {symbol: point[symbol] for symbol in sorted(route.layout.path.parameters, key=str) if symbol in point}
+    named = say(", say at {}", listed([equation(*pair) for pair in settings.items()])) if settings else say("")
+    return named, Evaluates({**settings, **working.values}, {**working.implicit, **(constants or {})})
 
 
 def meet_generator(
@@ -51,13 +117,11 @@ def meet_generator(
     """
     path, s = route.layout.path, DAMPING
     warrant: Warrant = Follows()
-    settings = {}
+    settings: Prose | str = ""
     if exactly:
         s = working.common("s", "z", "theta", positive=True)
     else:
-        point = route.layout.cases.given(*route.conditions()).point
-        settings = {symbol: point[symbol] for symbol in sorted(path.parameters, key=str) if symbol in point}
-        warrant = Evaluates({**settings, **working.values}, {**working.implicit, **(constants or {})})
+        settings, warrant = at_one_point(working, route, constants)
     bounded = [sp.exp(sign * s * LEVEL) for sign, end in ((-1, path.lower), (1, path.upper)) if not end.is_infinite]
     function = next(iter(bounded), LEVEL**2)
     trend = route.problem.generator.trend(function)
@@ -67,7 +131,7 @@ def meet_generator(
         "{} Add up the mean rates at which the moves of the path change {}{}:",
         NO_TREND,
         function,
-        say(", say at {}", listed([equation(*pair) for pair in settings.items()])) if settings else "",
+        settings,
     )
     gives = [route.problem.description.wording.quantity]
     working.cross_check(warrant, SECOND_ROUTE, text, equation(trend, 0), uses=facts, gives=gives)

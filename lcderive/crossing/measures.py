@@ -30,18 +30,32 @@ class Measures:
     longest: int = LONGEST_FORMULA
     boxes_moments: bool = False
 
+    def is_short(self, value: sp.Expr | None) -> bool:
+        return value is not None and sp.count_ops(value) <= self.longest
+
     def _stated(
         self, rule: str, text: Prose | str, defined: sp.Basic, value: sp.Expr | None, gives: Sequence[str], *uses: Step
     ) -> Step:
-        values = [] if value is None or sp.count_ops(value) > self.longest else [value]
+        values = [value] if self.is_short(value) else []
+        # A variance with no formula is its definition, which tells a reader nothing.
+        is_idle = rule == "variance" and not self.working.wants(*self.balance.gives(*gives))
         return self.working.worked_out(
             defined, rule, text, *values, warrant=self.warrant, uses=[*uses, *self.level.steps],
-            gives=self.balance.gives(*gives), detail=Detail.BRIEF if values else Detail.NORMAL,
+            gives=self.balance.gives(*gives),
+            detail=Detail.BRIEF if values else Detail.FULL if is_idle else Detail.NORMAL,
             boxed=self.boxes_moments and bool(values) and rule in ("mean", "variance"),
         )  # fmt: skip
 
-    def distribution_function(self, area: Callable[[Region, bool], Sequence[sp.Expr] | None]) -> Step:
-        """`area` gives the terms of the integral of a density up to x, or with True of that down from infinity."""
+    def distribution_function(
+        self,
+        area: Callable[[Region, bool], Sequence[sp.Expr] | None],
+        mass: Callable[[Region], Sequence[sp.Expr]] | None = None,
+        uses: Sequence[Step] = (),
+    ) -> Step:
+        """`area` gives the terms of the integral of a density up to x, or with True of that down from infinity.
+
+        `mass` gives those of its whole integral.
+        """
         layout, name = self.balance.layout, self.working.names.function("F", "G")
         for place, region in enumerate(layout.regions):
             from_top = region.high == sp.oo and (terms := area(region, True)) is not None
@@ -52,20 +66,29 @@ class Measures:
                 region.density(layout.start), (layout.start, *((LEVEL, sp.oo) if from_top else (region.low, LEVEL)))
             )
             defined = on(equation(name(LEVEL), Terms(*before, -own if from_top else own)), region)
-            opening = (
-                "The distribution function is" if terms is None else "Integrating gives the distribution function:"
+            passed = {lower.density: mass(lower) for lower in layout.regions[:place]} if mass and not from_top else {}
+            known = (
+                passed.get(term.function.func, [term]) if isinstance(term, sp.Integral) else [term] for term in before
             )
-            value = None if terms is None else Terms(*before, *terms)
+            value = None if terms is None else Terms(*sp.flatten(known, levels=1), *terms)
+            opening = (
+                "Integrating gives the distribution function:"
+                if self.is_short(value)
+                else "The distribution function is found by integrating:"
+            )
             step = self._stated(
-                "distribution function", "Further up it is" if place else opening, defined, value, ["cdf"]
+                "distribution function", "Further up it is" if place else opening, defined, value, ["cdf"], *uses
             )
         if len(layout.regions) == 1:
             self.balance.mark(self.working, "cdf(x)", name(LEVEL), step)
         return step
 
-    def mean(self, value: sp.Expr | None = None, lead: str = "", needs: sp.Basic = sp.true) -> tuple[sp.Expr, Step]:
+    def mean(
+        self, value: sp.Expr | None = None, lead: str = "", needs: sp.Basic = sp.true, uses: Sequence[Step] = ()
+    ) -> tuple[sp.Expr, Step]:
         defined = equation(Mean(self.level.symbol), self.level.expectation(LEVEL))
-        return defined.rhs if value is None else value, self._moment("mean", lead, defined, value, needs, "mean")
+        step = self._moment("mean", lead, defined, value, needs, "mean", *uses)
+        return defined.rhs if value is None else value, step
 
     def variance(self, mean: Step, value: sp.Expr | None = None, needs: sp.Basic = sp.true) -> Step:
         symbol = self.level.symbol
@@ -76,7 +99,12 @@ class Measures:
         self, rule: str, lead: str, defined: sp.Eq, value: sp.Expr | None, needs: sp.Basic, name: str, *uses: Step
     ) -> Step:
         """It is finite where it has what it `needs`."""
-        text = say("{}The {} is", lead, rule) if needs == sp.true else say("Provided that {}, the {} is", needs, rule)
+        verb = "is" if self.is_short(value) else "is found by integrating:"
+        text = (
+            say("{}The {} {}", lead, rule, verb)
+            if needs == sp.true
+            else say("Provided that {}, the {} {}", needs, rule, verb)
+        )
         with self.working.supposing(needs):
             step = self._stated(rule, text, defined, value, [name], *uses)
         self.balance.mark(self.working, name, defined.lhs, step)

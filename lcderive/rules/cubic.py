@@ -5,7 +5,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.radicals import cube_root_sign, depressed, third_of_angle
 from lcderive.algebra.ratio import Ratio
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.solving import Solves
@@ -26,21 +26,33 @@ class _Working:
     def __init__(self, cubic: Cubic, working: Working) -> None:
         self.cubic, self.roots, self.working, names = cubic, cubic.roots, working, working.names
         self.coefficients = cubic.roots.factor.coefficients(cubic.index)[-2::-1]
-        if all(map(names.is_free, "abc")):
-            self.a, self.b, self.c = map(names.symbol, "abc")
+        self.is_first = cubic.is_first(working)
+        self.normal, self.brief = (Detail.NORMAL, Detail.BRIEF) if self.is_first else (Detail.FULL, Detail.FULL)
+        earlier: list[_Working] = working.once("cubics", list)
+        earlier.append(self)
+        self.number = len(earlier)
+        if all(map(names.is_free, "abc")) or earlier[1:]:
+            self.a, self.b, self.c = map(self._letter, "abc")
         else:
             letter = names.family("a", "b", "c", "k", "d", "w")
-            self.a, self.b, self.c = (sp.Symbol(f"{letter}_{k}", real=True) for k in (2, 1, 0))
-        self.p, self.q = (names.symbol(*choices) for choices in (("m", "g", "kappa"), ("q", "h", "xi")))
-        self.delta, self.t = names.symbol(cubic.discriminant), working.variable("t", "w", "tau")
+            self.a, self.b, self.c = (names.symbol(f"{letter}_{k}") for k in (2, 1, 0))
+        self.p, self.q = self._letter("m", "g", "kappa"), self._letter("q", "h", "xi")
+        self.delta = names.symbol(cubic.discriminant)
+        self.t = working.once("the shifted root", lambda: working.variable("t", "w", "tau"))
+
+    def _letter(self, *candidates: str, **assumptions: bool) -> sp.Symbol:
+        """A later cubic has the letters of the first, with a number."""
+        numbered = candidates if self.number == 1 else [f"{letter}_{self.number}" for letter in candidates]
+        return self.working.names.symbol(*numbered, **assumptions)
 
     def write(self) -> list[Step]:
         working, write, r = self.working, self.cubic.algebra.write, self.roots.variable
         a, b, c, p, q, delta, t = self.a, self.b, self.c, self.p, self.q, self.delta, self.t
         named = working.given(
             "the cubic",
-            say("Write the cubic as {}, with", self._cubic(r)),
+            say("Write {} as {}, with", "the cubic" if self.cubic.whole else "its cubic factor", self._cubic(r)),
             *(equation(name, write(value)) for name, value in zip((a, b, c), self.coefficients, strict=True)),
+            detail=self.normal,
         )
         shifted = working.given(
             "depressed cubic",
@@ -51,22 +63,41 @@ class _Working:
             ),
             equation(p, Terms(b, -(a**2) / 3)),
             equation(q, Terms(2 * a**3 / 27, -a * b / 3, c)),
+            detail=self.normal,
         )
         values = depressed(*self.coefficients)
-        formula = Terms(q**2 / 4, p**3 / 27)
         with working.substeps():
             identity = equation(self._cubic(Terms(t, -a / 3)), self._depressed(t))
             working.follows("the shift", "Multiplying out confirms the shift:", identity, uses=[shifted])
-        defined = working.given("discriminant", "The kind of roots depends on the sign of", equation(delta, formula))
+        text, formula = "The kind of roots depends on the sign of", equation(delta, Terms(q**2 / 4, p**3 / 27))
+        defined = working.given("discriminant", text, formula, detail=self.normal)
         short = [equation(n, write(v)) for n, v in zip((p, q, delta), values, strict=True) if _is_short(v)]
         uses = [named, shifted, defined]
         if short:
-            uses = [working.follows("discriminant", "Here", *short, uses=uses), *uses]
+            uses = [working.follows("discriminant", "Here", *short, uses=uses, detail=self.normal), *uses]
         meaning = "one root is real and two are a conjugate pair" if self.roots.pairs else "all three roots are real"
-        sided = self.cubic.sign_step(working, delta, write(values[2]), meaning, uses)
+        sided, reason = self.cubic.sign_step(working, delta, write(values[2]), meaning, uses)
         rule = self._cardano if self.roots.pairs else self._trigonometric
-        relations = rule(write(values[0]), write(values[1]), shifted, defined, sided)
+        relations = rule(write(values[0]), write(values[1]), shifted, defined, sided, reason)
+        if not self.is_first:
+            # Later steps cite the result and are not checked from it, as an equation in r would only slow them.
+            text = say("So the relations {} hold for the roots in {}.", relations, self._as_before(named, relations))
+            return [named, relations, working.given("the roots are named", text, detail=Detail.FULL)]
         return [named, relations]
+
+    def _as_before(self, named: Step, relations: Step) -> Step:
+        r, roots, whole = self.roots.variable, self.roots, self.cubic.whole
+        pairs = (Terms((r - alpha) ** 2, beta**2) for alpha, beta in roots.pairs)
+        factors = Factors(*(Terms(r, -root) for root in roots.reals), *pairs)
+        found = (
+            say("one real root {} and a conjugate pair {}", roots.reals[0], pair_of(*roots.pairs[0]))
+            if roots.pairs
+            else say("three real roots {}", listed(roots.reals))
+        )
+        method = "Cardano's formula" if roots.pairs else "the trigonometric formula"
+        text = say("As before, {} gives {}, so that", method, found)
+        statement = equation(whole.statements[0].lhs if whole else self.cubic.shown, factors)
+        return self.working.follows("roots", text, statement, uses=[whole, named, relations], detail=Detail.BRIEF)
 
     def _cubic(self, r: sp.Expr) -> sp.Expr:
         return Terms(r**3, Factors(self.a, r**2), Factors(self.b, r), self.c)
@@ -74,19 +105,23 @@ class _Working:
     def _depressed(self, t: sp.Expr) -> sp.Expr:
         return Terms(t**3, Factors(self.p, t), self.q)
 
-    def _cardano(self, p_value: sp.Expr, q_value: sp.Expr, shifted: Step, defined: Step, sided: Step) -> Step:
+    def _cardano(
+        self, p_value: sp.Expr, q_value: sp.Expr, shifted: Step, defined: Step, sided: Step, reason: Prose
+    ) -> Step:
         working, a, b, p, q = self.working, self.a, self.b, self.p, self.q
-        u, v = working.names.symbol("u", "U"), working.names.symbol("v", "V")
+        u, v = self._letter("u", "U"), self._letter("v", "V")
         sign = cube_root_sign(self.cubic.cases, p_value, q_value)
         sought = working.given(
             "Cardano's substitution",
             say(
-                "Put {}. The cubic becomes {}, which is zero if",
+                "{} Put {}. The cubic becomes {}, which is zero if",
+                reason,
                 equation(self.t, u + v),
                 Terms(u**3, v**3, q, Factors(Terms(3 * u * v, p), u + v)),
             ),
             equation(3 * u * v, -p),
             equation(u**3 + v**3, -q),
+            detail=self.normal,
         )
         cubes = working.step(
             Solves((sought,)),
@@ -101,6 +136,7 @@ class _Working:
             equation(u, sign * Terms(sp.sqrt(self.delta), -sign * q / 2) ** sp.Rational(1, 3)),
             equation(v, -p / (3 * u)),
             uses=[sought, defined],
+            detail=self.normal,
         )
         (root,), ((alpha, beta),) = self.roots.reals, self.roots.pairs
         formulas = working.given(
@@ -114,7 +150,7 @@ class _Working:
             equation(alpha, Terms(-Quotient(u + v, 2), -a / 3)),
             equation(beta, Factors(sp.sqrt(3) / 2, Terms(u, -v) if sign > 0 else Terms(v, -u))),
             uses=[cubes, sided],
-            detail=Detail.BRIEF,
+            detail=self.brief,
         )  # fmt: skip
         return working.follows(
             "relations between the roots",
@@ -123,17 +159,21 @@ class _Working:
             equation(alpha, -Quotient(a + root, 2)),
             equation(alpha**2 + beta**2, Terms(b, Factors(root, a + root))),
             uses=[formulas, shifted, sought],
+            detail=self.normal,
         )
 
-    def _trigonometric(self, p_value: sp.Expr, q_value: sp.Expr, shifted: Step, defined: Step, sided: Step) -> Step:
+    def _trigonometric(
+        self, p_value: sp.Expr, q_value: sp.Expr, shifted: Step, defined: Step, sided: Step, reason: Prose
+    ) -> Step:
         working, a, p, q = self.working, self.a, self.p, self.q
-        size, angle = working.names.symbol("R", "A", positive=True), working.names.symbol("phi", "theta")
+        size, angle = self._letter("R", "A", positive=True), self._letter("phi", "theta")
         working.implicit[angle] = third_of_angle(-q_value / (2 * sp.sqrt(-p_value / 3) ** 3))
         chosen = working.given(
             "the trigonometric substitution",
             say(
-                "Cardano's formula would need complex cube roots, so put {} instead. As {}, the cubic is then zero if "
-                "we take {} between 0 and {} with",
+                "{} Cardano's formula would need complex cube roots, so put {} instead. As {}, the cubic is then zero "
+                "if we take {} between 0 and {} with",
+                reason,
                 equation(self.t, 2 * size * sp.cos(angle)),
                 equation(sp.cos(3 * angle), Terms(4 * sp.cos(angle) ** 3, -3 * sp.cos(angle))),
                 angle,
@@ -141,6 +181,7 @@ class _Working:
             ),
             equation(size, sp.sqrt(Quotient(-p, 3))),
             equation(sp.cos(3 * angle), -q / (2 * size**3)),
+            detail=self.normal,
         )
         turns = [angle, Terms(angle, -2 * sp.pi / 3), Terms(angle, -4 * sp.pi / 3)]
         formulas = working.given(
@@ -151,7 +192,7 @@ class _Working:
                 for root, turn in zip(self.roots.reals, turns, strict=True)
             ),
             uses=[chosen, sided],
-            detail=Detail.BRIEF,
+            detail=self.brief,
         )
         r1, r2, r3 = self.roots.reals
         return working.follows(
@@ -161,6 +202,7 @@ class _Working:
             equation(r1 * r2 + r1 * r3 + r2 * r3, self.b),
             equation(r1 * r2 * r3, -self.c),
             uses=[formulas, shifted, chosen],
+            detail=self.normal,
         )
 
 

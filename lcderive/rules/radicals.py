@@ -1,7 +1,8 @@
 """The roots of one factor of a polynomial in radicals, and the rule for a quadratic."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cmp_to_key
 
 import sympy as sp
 
@@ -11,11 +12,12 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.radicals import Roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.writing import shortest
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Chain, equation, greater, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.polynomials import real_roots
 from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.lengths import fits
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
@@ -25,19 +27,38 @@ def by_falling_powers(polynomial: Ratio, variable: sp.Symbol, algebra: Algebra) 
     return Terms(*[Factors(algebra.write(c), variable**k) for k, c in coefficients if c][::-1])
 
 
+def lowest_terms(value: Ratio, root: sp.Symbol, roots: Roots, algebra: Algebra) -> Ratio:
+    """A fraction in one root of a quadratic as a + b·root, where that is shorter."""
+    c, b, _ = roots.factor.coefficients(algebra.index(roots.variable))
+
+    def linear(polynomial: Ratio) -> tuple[Ratio, Ratio]:
+        low = high = algebra.ring.zero
+        for coefficient in reversed(polynomial.coefficients(algebra.index(root))):
+            low, high = coefficient - high * c, low - high * b
+        return low, high
+
+    (low, high), r = linear(value.denominator), algebra.ratio(root)
+    constant, slope = linear(value.numerator * (low - high * (b + r)))
+    reduced = (constant + slope * r) / (low * low - low * high * b + high * high * c)
+    return reduced if reduced.size < value.size else value
+
+
 def pair_of(alpha: sp.Expr, beta: sp.Expr) -> Prose:
     return say("{} ± {}", alpha, Factors(sp.Symbol("i"), beta))
 
 
 @dataclass(frozen=True, eq=False)
 class InRadicals(Node[list[Step]]):
-    """It tells the steps that define its roots. `interlaces` says if they are real on other grounds."""
+    """It tells the steps that define its roots.
+
+    `whole` states the polynomial, if this is its only factor. That changes sign between the `separating` points.
+    """
 
     roots: Roots
     cases: Cases
     discriminant: str
-    is_alone: bool
-    interlaces: Callable[[], bool]
+    whole: Step | None
+    separating: Callable[[], Sequence[sp.Expr]]
 
     @property
     def algebra(self) -> Algebra:
@@ -51,35 +72,37 @@ class InRadicals(Node[list[Step]]):
     def shown(self) -> sp.Expr:
         return by_falling_powers(self.roots.factor, self.roots.variable, self.algebra)
 
-    def sign_step(self, working: Working, name: sp.Symbol, value: sp.Expr, meaning: str, uses: list[Step]) -> Step:
-        """States the sign of a discriminant: as shown, by interlacing, or as the case that is treated."""
-        cases = self.cases
-        positive = cases.sign(value) > 0
-        relation, word = (greater, "positive") if positive else (less, "negative")
+    def is_first(self, working: Working) -> bool:
+        """Whether no polynomial has been solved in this way yet. After that, the working is left to full detail."""
+        return working.once(("roots by", self.roots.form), lambda: self) is self
+
+    def sign_step(
+        self, working: Working, name: sp.Symbol, value: sp.Expr, meaning: str, uses: list[Step]
+    ) -> tuple[Step, Prose]:
+        """The sign of a discriminant, with a sentence on it: as shown, by interlacing, or as the case treated."""
+        positive, rule = self.cases.sign(value) > 0, "sign of the discriminant"
+        relation, word = (greater(name, 0), "positive") if positive else (less(name, 0), "negative")
         if self.algebra.sign(value) is not None:
-            reason = " for all values of the parameters" if value.free_symbols else ""
-            return working.follows(
-                "sign of the discriminant", f"It is {word}{reason}, so {meaning}:", relation(name, 0), uses=uses
-            )
-        if self.interlaces():
-            text = (
-                "Every tail here is a sum of plain exponentials with positive weights. So the polynomial changes sign "
-                f"between each two of their rates, and {meaning}:"
-            )
+            step = working.follows(rule, "Its sign is", relation, uses=uses, detail=Detail.FULL)
+            return step, say("As {} is {}, {}.", name, word, meaning)
+        if (points := self.separating())[1:]:
             real = real_roots(name, self.roots.factor.degree(self.index))
-            return working.theorem(real, "sign of the discriminant", text, uses=uses)
+            step = working.theorem(real, rule, "Real roots fix its sign:", uses=uses, detail=Detail.FULL)
+            ordered = listed(sorted(points, key=cmp_to_key(lambda a, b: self.cases.sign(a - b))))
+            where = say("each two neighbours among {}", ordered) if points[2:] else ordered
+            text = "The characteristic polynomial has a root between {}, where its sign changes. So {}."
+            return step, say(text, where, meaning)
         working.assume(
-            say("The formulas are written for the case {}. Otherwise they hold in complex numbers.", relation(name, 0))
+            say("The formulas are written for the case {}. Otherwise they hold in complex numbers.", relation)
         )
-        chosen = "At the given values it is" if cases.values else "We treat the case in which it is"
-        return working.given(
-            "sign of the discriminant", f"{chosen} {word}, so {meaning}:", relation(name, 0), uses=uses
-        )
+        step = working.given(rule, "The case treated is", relation, uses=uses, detail=Detail.FULL)
+        chosen = "At the given values {} is {}, so {}." if self.cases.values else "We take {} to be {}, so that {}."
+        return step, say(chosen, name, word, meaning)
 
 
 class Quadratic(InRadicals):
     def state(self, working: Working) -> list[Step]:
-        roots, write = self.roots, self.algebra.write
+        roots, write, is_first = self.roots, self.algebra.write, self.is_first(working)
         c, b, _ = roots.factor.coefficients(self.index)
         delta, value = working.names.symbol(self.discriminant), write(b * b - c * 4)
         formula = Terms(
@@ -88,29 +111,39 @@ class Quadratic(InRadicals):
         )
         with working.substeps():
             working.given("discriminant", "Let", equation(delta, formula))
-        which = "Its discriminant" if self.is_alone else say("The discriminant of {}", self.shown)
-        sides = [delta, formula, value if self.algebra.sign(value) is not None else shortest(value, formula)]
-        found = working.follows("discriminant", say("{} is", which), Chain(*dict.fromkeys(sides)))
-        sign = self.sign_step(
-            working, delta, value, "both roots are real" if roots.reals else "the roots are a conjugate pair", [found]
-        )
+        which = "Its discriminant" if self.whole else say("The discriminant of {}", self.shown)
+        value = value if self.algebra.sign(value) is not None else shortest(value, formula)
+        chain = Chain(*dict.fromkeys([delta, formula, value]))
+        found = working.follows(
+            "discriminant", say("{} is", which), chain if fits(chain) else equation(delta, value),
+            detail=Detail.NORMAL if is_first else Detail.FULL,
+        )  # fmt: skip
+        meaning = "both roots are real" if roots.reals else "the roots are a conjugate pair"
+        sign, reason = self.sign_step(working, delta, value, meaning, [found])
         if roots.reals:
             halves = [Quotient(Terms(write(-b), side * sp.sqrt(delta)), 2) for side in (1, -1)]
             if sp.denom(write(b)) != 1:  # no fraction inside a fraction
                 halves = [Terms(write(-b / 2), side * sp.sqrt(delta) / 2) for side in (1, -1)]
             statements = [equation(root, half) for root, half in zip(roots.reals, halves, strict=True)]
-            product, text = (
-                sp.Mul(*(roots.variable - root for root in roots.reals)),
-                say("By the quadratic formula they are"),
-            )
+            product, named = sp.Mul(*(roots.variable - root for root in roots.reals)), say("")
         else:
             ((alpha, beta),) = roots.pairs
             statements = [equation(alpha, write(-b / 2)), equation(beta, sp.sqrt(-delta) / 2)]
-            product, text = (
-                (roots.variable - alpha) ** 2 + beta**2,
-                say("By the quadratic formula they are {}, where", pair_of(alpha, beta)),
-            )
+            product, named = (roots.variable - alpha) ** 2 + beta**2, say(" {}, where", pair_of(alpha, beta))
         with working.substeps():
             sought = working.given("roots", "We seek roots for which", equation(self.shown, product))
-        step = working.step(Solves((sought,)), "roots", text, *statements, uses=[found, sign], detail=Detail.BRIEF)
+        text, detail = (
+            say("{} By the quadratic formula they are{}", reason, named),
+            Detail.BRIEF if is_first else Detail.FULL,
+        )
+        step = working.step(Solves((sought,)), "roots", text, *statements, uses=[found, sign], detail=detail)
+        if not is_first:
+            text = say("As before, {} are{}", "its roots" if self.whole else say("the roots of {}", self.shown), named)
+            stated = [*statements, equation(delta, value)]
+            return [
+                found,
+                sign,
+                step,
+                working.follows("roots", text, *stated, uses=[found, sign, step], detail=Detail.BRIEF),
+            ]
         return [found, sign, step]

@@ -46,7 +46,7 @@ class PolynomialRoots(Node[Solved]):
     factors: Sequence[tuple[Roots, int]]
     cases: Cases
     discriminant: str = "Delta"
-    interlaces: Callable[[], bool] = lambda: False
+    separating: Callable[[], Sequence[sp.Expr]] = tuple
 
     def state(self, working: Working) -> Solved:
         stated = self.polynomial(working)
@@ -79,7 +79,13 @@ class PolynomialRoots(Node[Solved]):
         is_alone = len(self.factors) == 1
         if roots.form != "summed":
             rule = Quadratic if roots.form == "quadratic" else Cubic
-            node = rule(roots, self.cases, self.discriminant, is_alone, self.interlaces)
+            node = rule(
+                roots,
+                self.cases,
+                self.discriminant,
+                stated if is_alone and self.factors[0][1] == 1 else None,
+                self.separating,
+            )
             return Solved(stated, [stated, *node.told(working)], {})
         if is_alone and self.factors[0][1] == 1:
             text = (

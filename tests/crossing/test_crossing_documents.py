@@ -9,7 +9,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Prime, SumOverRoots, plain
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.api.documents import Request, doubts, write_document
-from lcderive.crossing.checks import RULE, SECOND_ROUTE
+from lcderive.crossing.checks import RULE, SECOND_ROUTE, SHOWN_RULE
 from lcderive.crossing.fixed_jumps import IN_NUMBERS
 from lcderive.crossing.numeric.solver import solve_numerically
 from lcderive.crossing.solution import PathSolution
@@ -25,6 +25,7 @@ def single(size, **level):
 
 
 MODELS = {
+    "exponential": single("Exp(mu)"),
     "cardano": single("Erlang(3, mu)"),
     "trigonometric": single("HyperExp([1/2, 1/3, 1/6], [mu, 2*mu, 4*mu])"),
     "summed": single("Erlang(5, mu)"),
@@ -57,10 +58,12 @@ def step_of(name, rule):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_the_answer_is_put_back_exactly_and_nothing_is_left_open(name):
+def test_the_answer_is_put_back_and_nothing_is_left_open(name):
     steps = [step for top in written(name).steps for step in top.with_substeps()]
-    assert {step.verdict for step in steps if step.rule == RULE} == {"exact"}
-    checks = {step for step in steps if step.rule in (SECOND_ROUTE, IN_NUMBERS)}
+    # Constants that are only known as numbers are put back as numbers.
+    has_formulas = name == "fixed" or any(step.rule == "constants" for step in steps)
+    assert {step.verdict for step in steps if step.rule == RULE} == {"exact" if has_formulas else "numeric"}
+    checks = {step for step in steps if step.rule in (RULE, SECOND_ROUTE, IN_NUMBERS)}
     assert {step.verdict for step in steps if step not in checks} <= {"given", "theorem", "exact"}
     assert checks and {step.verdict for step in checks} <= {"exact", "numeric"}
 
@@ -90,7 +93,11 @@ def changed(statement, change):
         ("summed", "constants"),
         ("by transforms", "differential equation"),
         ("by transforms", "constants"),
-        ("threshold", "conditions on the constants"),
+        ("threshold", "conditions at a bound"),
+        ("threshold", "conditions at a threshold"),
+        ("threshold", "equations for the constants"),
+        ("exponential", SHOWN_RULE),
+        ("cardano", SHOWN_RULE),
         ("threshold", "constants"),
         ("fixed", RULE),
     ],

@@ -14,7 +14,7 @@ from lcderive.algebra.nodes import Prime
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import COUNT as n
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.kernel.checker import Follows, Given, Theorem
+from lcderive.kernel.checker import Follows, Given, Multiple, Theorem
 from lcderive.kernel.statements import Mean, Probability, Where
 from lcderive.kernel.statements import equation as eq
 from lcderive.kernel.step import Warrant
@@ -28,7 +28,7 @@ from lcderive.kernel.warrants.quadrature import ByQuadrature
 from lcderive.kernel.warrants.ranges import ByInduction, ByPowers, OnRanges, for_each
 from lcderive.kernel.warrants.recurrences import Unrolls
 from lcderive.kernel.warrants.second_route import Agrees
-from lcderive.kernel.warrants.solving import Characteristic, Coefficients, Restates, Solves
+from lcderive.kernel.warrants.solving import Characteristic, Combines, Restates, Solves
 from lcderive.kernel.warrants.termwise import MeanOfMixture, Telescopes, Transforms
 from lcderive.model.base import Model
 from lcderive.rules.working import Working
@@ -53,9 +53,10 @@ def by_powers(w, c):
     return ByPowers(source, s, series), [eq(m[n], c / mu)], [source, series]
 
 
-def coefficients(w, c):
-    source = w.given("test", "", eq(A * exp(x) + B, lam * exp(x) + mu))
-    return Coefficients(source, (exp(x), sp.S.One)), [eq(A, c * lam), eq(B, mu)], [source]
+def combines(w, c):
+    source = w.given("test", "", eq(f(x), lam * exp(mu * x)))
+    sums = tuple((Multiple(source, by=(x,) * order, at=((x, sp.S.Zero),)),) for order in (0, 1))
+    return Combines(sums), [eq(f(0), lam), eq(Prime(f(0)), c * lam * mu)], [source]
 
 
 def transforms(w, c):
@@ -117,7 +118,7 @@ CASES = {
     Characteristic: using(
         [eq(Prime(f(x), 2) - mu * f(x), 0)], lambda ode: Characteristic(ode, f(x)), lambda c: eq(p(r), r**2 - c * mu)
     ),
-    Coefficients: coefficients,
+    Combines: combines,
     Restates: using(
         [eq(lam * A, lam * B + mu)], lambda source: Restates(source, 1 / lam), lambda c: eq(A, B + c * mu / lam)
     ),

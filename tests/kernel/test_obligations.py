@@ -16,7 +16,7 @@ from lcderive.kernel.statements import equation as eq
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.kernel.warrants.matrices import InMatrices
-from lcderive.kernel.warrants.solving import Coefficients, Solves
+from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.base import Model
 from lcderive.render.composition import document_blocks
 from lcderive.render.output import render_blocks
@@ -262,13 +262,6 @@ ODE = eq(Prime(f(x), 2), f(x))
 def test_a_solution_must_be_the_only_one(w, equations, solution, expected):
     source = w.given("test", "", *equations)
     assert w.step(Solves((source,)), "test", "", *solution, uses=[source]).verdict == expected
-
-
-def test_coefficients_are_compared_only_for_independent_functions(w):
-    for second, expected in ((exp(2 * x), "exact"), (2 * exp(x), "unknown"), (exp(a * x), "unknown")):
-        source = w.given("test", "", eq(A * exp(x) + B * second, 0))
-        warrant = Coefficients(source, (exp(x), second))
-        assert w.step(warrant, "test", "", eq(A, 0), eq(B, 0), uses=[source]).verdict == expected
 
 
 def test_a_matrix_is_not_taken_on_the_word_of_the_step(w):

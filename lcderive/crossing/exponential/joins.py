@@ -1,156 +1,148 @@
-"""What joins the regions.
+"""What joins the regions: conditions on the densities and their derivatives, at the thresholds and at the bounds.
 
-Put back into its crossing equation, a general solution leaves a combination of the functions that Q(D) kills. They are
-independent, so each coefficient must vanish.
+A general solution meets its crossing equation but for a remainder that Q(D) kills. At a threshold the integrals of the
+two equations agree, with all their derivatives, so a difference of those says that the remainder is the same on both
+sides. At a bound the integrals from that side are empty, and an operator removes the others, which makes it zero.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
 
-from lcderive.algebra.collecting import collected
-from lcderive.algebra.exp_sum import ExpSum
-from lcderive.algebra.nodes import plain
-from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.nodes import Prime
 from lcderive.algebra.ratio import Ratio
-from lcderive.algebra.real_form import real_and_imaginary, real_part
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.exponential.regions import GeneralSolution
 from lcderive.crossing.exponential.system import Row, Unknown
-from lcderive.crossing.flows import Flow, left_sign
+from lcderive.crossing.flows import Flow
 from lcderive.crossing.layout import Region
-from lcderive.crossing.problem import Problem
-from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import listed, say
-from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Step
-from lcderive.kernel.warrants.solving import Coefficients
-from lcderive.rules.node import Node
-from lcderive.rules.working import Working
 
 Solutions = Mapping[Region, GeneralSolution]
-
-
-def form_steps(working: Working, solutions: Solutions) -> list[Step]:
-    """The general solutions, and all that defines their roots."""
-    formed = [solution.told(working) for solution in solutions.values()]
-    return list(dict.fromkeys([*(each.step for each in formed), *(fact for each in formed for fact in each.facts)]))
-
-
-def stated_row(working: Working, solutions: Solutions, row: Row) -> tuple[sp.Eq, int]:
-    """As Row.stated, in the names that the document has."""
-    algebra = next(iter(solutions.values())).operator.algebra
-    names = {polynomial: name for each in solutions.values() for polynomial, name in each.told(working).names.items()}
-    coefficients = {unknown: collected(value, algebra) for unknown, value in row.coefficients.items()}
-    statement, sign = replace(row, coefficients=coefficients).stated()
-    return equation(*(side.xreplace(names) for side in statement.args)), sign
+AREA = -1
 
 
 @dataclass(frozen=True)
-class Matching:
-    """The coefficient of `shape` in what the general solution leaves of a region's crossing equation, down less up."""
+class Reading:
+    """A derivative of a region's density at the place of a condition, or for the order AREA its whole integral."""
 
-    shape: sp.Expr
-    row: Row
+    region: Region
+    order: int
+
+    def shown(self, place: sp.Expr) -> sp.Expr:
+        region = self.region
+        if self.order == AREA:
+            return sp.Integral(region.density(LEVEL), (LEVEL, region.low, region.high))
+        return Prime(region.density(place), self.order)
 
 
 @dataclass(frozen=True, eq=False)
-class Join(Node[list[Multiple]]):
-    """It tells the multiples of its conditions that add up to the region's crossing equation."""
+class Join:
+    """A threshold between two `sides`, or a bound with one. At a bound, `removing` kills the tails from beyond it."""
 
-    problem: Problem
-    region: Region
-    solutions: Solutions
-    unknowns: Sequence[Unknown]
+    place: sp.Expr
+    sides: tuple[Operator, ...]
+    removing: Ratio
 
     @property
-    def algebra(self) -> Algebra:
-        return self.problem.layout.cases.algebra
+    def is_bound(self) -> bool:
+        return len(self.sides) == 1
+
+    def counts(self, flow: Flow) -> bool:
+        """Whether a flow with no integral leaves a term: it is not removed, or the same on both sides."""
+        if self.is_bound:
+            return flow.law is None or flow.ceiling is not None or flow.place == self.place
+        return not all(flow in side.flows for side in self.sides)
+
+    def conditions(self) -> Iterator["Condition"]:
+        """Enough to fix the remainder. Some may follow from those of other joins."""
+        first, index = self.sides[0], self.sides[0].index
+        if self.is_bound:
+            count = first.killer.degree(index) - self.removing.degree(index)
+        else:
+            count = first.killer_of([*first.flows, *self.sides[1].flows]).degree(index)
+        return (Condition(self, order) for order in range(max(count, not self.is_bound)))
+
+
+def joins(operators: list[Operator]) -> Iterator[Join]:
+    """From the bottom up."""
+
+    def bound(operator: Operator, place: sp.Expr, upward: bool) -> Iterator[Join]:
+        if not place.is_infinite:
+            yield Join(place, (operator,), operator.tails_killer(f for f in operator.flows if f.upward == upward))
+
+    yield from bound(operators[0], operators[0].region.low, False)
+    for below, above in zip(operators, operators[1:], strict=False):
+        yield Join(below.region.high, (below, above), below.algebra.ring.one)
+    yield from bound(operators[-1], operators[-1].region.high, True)
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """From the crossing equations at a join, differentiated `order` times."""
+
+    join: Join
+    order: int
 
     @cached_property
-    def matchings(self) -> list[Matching]:
-        return list(self._matchings())
+    def parts(self) -> list[tuple[Operator, int, sp.Expr]]:
+        """It is the sum of these multiples of derivatives of the flow down less the flow up."""
+        first = self.join.sides[0]
+        weights = [(k, first.algebra.write(w)) for k, w in enumerate(self.join.removing.coefficients(first.index)) if w]
+        signs = zip(self.join.sides, (1, -1), strict=False)
+        return [(side, self.order + k, sign * weight) for side, sign in signs for k, weight in weights]
 
-    def _contributions(self, flow: Flow) -> Iterator[tuple[Unknown, ExpSum]]:
-        """The flow's rate for a unit of each unknown, counted downward."""
-        rate = -flow.sign * flow.rate * plain(flow.chance())
-        if not isinstance(flow.source, Region):
-            yield Unknown(flow.mass), self.algebra.read(rate)
-            return
-        far = sp.Dummy(real=True)
-        for unknown, function in self.solutions[flow.source].basis.items():
-            value = rate * function.at(flow.place)
-            if flow.ends:
-                value = sp.Integral(value, (flow.place, *(far if end.is_infinite else end for end in flow.ends)))
-            terms, index = self.algebra.relations.reduced(self.algebra.read(value)), self.algebra.index(far)
-            yield unknown, ExpSum(self.algebra.ring, (term for term in terms if not term[0].involves(index)))
+    @property
+    def highest(self) -> int:
+        return self.parts[-1][1]
 
-    def _matchings(self) -> Iterator[Matching]:
-        algebra, region, operator = self.algebra, self.region, self.solutions[self.region].operator
-        x, empty = algebra.index(LEVEL), ExpSum(algebra.ring)
-        left: dict[tuple[Ratio, int], dict[Unknown, ExpSum]] = {}
-        anchors: dict[Ratio, sp.Expr | None] = {}
-        for unknown, value in (part for flow in operator.flows for part in self._contributions(flow)):
-            for exponent, coefficient in value:
-                slope = exponent.derivative(x)
-                if slope not in anchors:
-                    killed = not algebra.relations.reduced_ratio(operator.killer.at(operator.index, slope))
-                    anchors[slope] = self._anchor(region, slope) if killed else None
-                if (anchor := anchors[slope]) is not None:
-                    at = algebra.ratio(anchor)
-                    for power, part in enumerate(coefficient.at(x, algebra.ring.generator(x) + at).coefficients(x)):
-                        row = left.setdefault((slope, power), {})
-                        row[unknown] = row.get(unknown, empty) + ExpSum.of(part, exponent.at(x, at))
-        for (slope, power), row in left.items():
-            growth, angle = map(algebra.write, real_and_imaginary(slope, algebra))
-            u = LEVEL - anchors[slope]
-            shape = u**power * sp.exp(growth * u)
-            if angle == 0:
-                waves = [(shape, algebra.ring.one)]
-            elif self.problem.layout.cases.sign(angle) > 0:
-                waves = [
-                    (2 * shape * sp.cos(angle * u), algebra.ring.one),
-                    (2 * shape * sp.sin(angle * u), algebra.elementary.i),
-                ]
-            else:
+    @property
+    def effort(self) -> tuple[bool, int]:
+        """Whether it takes an operator, and the highest derivative."""
+        return self.highest > self.order, self.highest
+
+    @cached_property
+    def terms(self) -> dict[Reading | sp.Expr, sp.Expr]:
+        """The coefficient of each reading and each unknown mass, in a sum that is zero."""
+        found: dict[Reading | sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for operator, order, weight in self.parts:
+            for flow in operator.flows:
+                for key, value in self._left_by(flow, operator, order):
+                    found[key] -= flow.sign * weight * flow.rate * value
+        return {key: value for key, value in found.items() if value != 0}
+
+    def _left_by(self, flow: Flow, operator: Operator, order: int) -> Iterator[tuple[Reading | sp.Expr, sp.Expr]]:
+        """What is left of a derivative of the flow, for a rate of 1, once the integrals of tails are gone."""
+        place = self.join.place
+        if flow.is_local:
+            yield Reading(operator.region, order), sp.S.One
+        elif isinstance(flow.source, Region):
+            for k in range(order if flow.reaches_x else 0):
+                yield Reading(flow.source, order - 1 - k), flow.sign * operator.chance_at_start(flow, k)
+            if flow.law is None and order == 0 and {end.xreplace({LEVEL: place}) for end in flow.ends or ()} != {place}:
+                yield Reading(flow.source, AREA), sp.S.One
+        elif self.join.counts(flow):
+            value = operator.chance_at_start(flow, order) if flow.law is None or flow.place == place else sp.S.Zero
+            if flow.law and flow.ceiling is not None:
+                too_long = flow.law.tail(flow.ceiling - flow.place)
+                value = (value - (too_long if order == 0 else 0)) / (1 - too_long)
+            yield flow.mass, value
+
+    def row(self, solutions: Solutions) -> Row:
+        """With the general solutions put in."""
+        found: dict[Unknown, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for key, weight in self.terms.items():
+            if not isinstance(key, Reading):
+                found[Unknown(key)] += weight
                 continue
-            for wave, turn in waves:
-                written = {
-                    unknown: real_part(algebra.relations.reduced(value * turn), algebra)
-                    for unknown, value in row.items()
-                }
-                if coefficients := {
-                    unknown: written[unknown] for unknown in self.unknowns if written.get(unknown, 0) != 0
-                }:
-                    yield Matching(wave, Row(coefficients))
-
-    def _anchor(self, region: Region, slope: Ratio) -> sp.Expr:
-        """The end of the region at which an exponential is largest."""
-        grows = self.problem.layout.cases.sign(self.algebra.write(real_and_imaginary(slope, self.algebra)[0])) > 0
-        return region.high if region.low.is_infinite or (grows and not region.high.is_infinite) else region.low
-
-    def state(self, working: Working) -> list[Multiple]:
-        if not (matchings := self.matchings):
-            return []
-        balance, shapes = self.problem.told(working), [matching.shape.as_coeff_Mul()[1] for matching in matchings]
-        statements, signs = zip(*(stated_row(working, self.solutions, each.row) for each in matchings), strict=True)
-        source, side = balance.equations[self.region], left_sign(self.problem.generator.flows(self.region))
-        signed = tuple(side * sign * matching.shape for sign, matching in zip(signs, matchings, strict=True))
-        if len(shapes) == 1:
-            left = say("a multiple of {} is left, so its coefficient must be zero:", shapes[0])
-            left = say("a constant is left, which must be zero:") if shapes[0] == 1 else left
-        else:
-            left = say(
-                "multiples of {} are left. These functions are independent, so each coefficient must be zero:",
-                listed(shapes),
-            )
-        text = say(
-            "Put the general solution back into {} and integrate. The terms with the roots cancel, and only {}",
-            source,
-            left,
-        )
-        uses = [source, *form_steps(working, self.solutions), *balance.tail_steps.values()]
-        step = working.step(Coefficients(source, signed), "conditions on the constants", text, *statements, uses=uses)
-        return [Multiple(step, shape, statement=place) for place, shape in enumerate(signed)]
+            for unknown, function in solutions[key.region].basis.items():
+                if key.order == AREA:
+                    value = function.integral(key.region.low, key.region.high)
+                else:
+                    value = substitute(differentiate(function.at(LEVEL), LEVEL, key.order), {LEVEL: self.join.place})
+                found[unknown] += weight * value
+        return Row(dict(found))

@@ -3,7 +3,7 @@
 Each region has its general solution. The joins, the lines and total probability are linear equations for the constants.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,14 +11,16 @@ import sympy as sp
 
 from lcderive.algebra.balls import as_one_number, held_if_long
 from lcderive.algebra.collecting import one_fraction
-from lcderive.algebra.nodes import Computed, Factors, Held
+from lcderive.algebra.nodes import Computed, Factors, Held, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
-from lcderive.crossing.checks import RULE, meet_generator
+from lcderive.crossing.checks import at_one_point, meet_generator, put_all_back, show_integral
 from lcderive.crossing.exponential.decimals import state_density
 from lcderive.crossing.exponential.equation import DifferentialEquation
-from lcderive.crossing.exponential.joins import Join, Solutions, form_steps, stated_row
-from lcderive.crossing.exponential.measures import InModes, TermByTerm
+from lcderive.crossing.exponential.joins import Condition, Solutions, joins
+from lcderive.crossing.exponential.linear import LinearEquations, form_steps
+from lcderive.crossing.exponential.measures import InModes, Modes, TermByTerm
+from lcderive.crossing.exponential.one_term import check_one_term
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
 from lcderive.crossing.exponential.regions import GeneralSolution
 from lcderive.crossing.exponential.system import Row, System, Unknown
@@ -27,18 +29,17 @@ from lcderive.crossing.measures import Measures
 from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Route, by_density, mark_unknowns
 from lcderive.errors import NeedsValues, NoSteadyState
-from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import listed, say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
-from lcderive.kernel.theorems.crossing import no_flow
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.piecewise import ExponentialLaw, ExponentialPiece
+from lcderive.rules.lengths import fits, in_steps
+from lcderive.rules.radicals import lowest_terms
 from lcderive.rules.working import Working
 
 MOST_TERMS_WITH_SYMBOLS, MOST_TERMS_WITH_NUMBERS, MOST_TERMS_PRINTED = 1500, 60, 30
-MOST_CHECKS_SHOWN = 3
 
 
 def matched(problem: Problem) -> "Matched | None":
@@ -61,15 +62,19 @@ def matched(problem: Problem) -> "Matched | None":
     solutions = {each.region: GeneralSolution(DifferentialEquation(problem, each), poles) for each in operators}
     roots = {name: value for each in solutions.values() for name, value in each.root_values.items()}
     unknowns = [*map(Unknown, generator.unknowns), *(unknown for each in solutions.values() for unknown in each.basis)]
-    joins = [Join(problem, region, solutions, unknowns) for region in layout.regions]
+    # The system takes rows in order, and so chooses the simplest conditions that will do.
+    found = sorted((each for join in joins(operators) for each in join.conditions()), key=lambda each: each.effort)
+    candidates = {each: each.row(solutions) for each in found}
     gaps = {
         (region, level): Row({unknown: function.at(level) for unknown, function in solutions[region].basis.items()})
         for region, level in watersheds(layout)
     }
     lines = (Row({Unknown(mass): weight for mass, weight in row.items()}) for row in generator.line_rows())
-    rows = [_total(layout, solutions), *lines, *gaps.values(), *(each.row for join in joins for each in join.matchings)]
-    system = System(unknowns, rows, roots, layout.cases)
-    return Matched(problem, solutions, joins, gaps, system, tuple(dict.fromkeys(needs)))
+    system = System(
+        unknowns, [_total(layout, solutions), *lines, *gaps.values(), *candidates.values()], roots, layout.cases
+    )
+    chosen = {each: row for each, row in candidates.items() if any(row is used for used in system.regular)}
+    return Matched(problem, solutions, chosen, gaps, system, tuple(dict.fromkeys(needs)))
 
 
 def watersheds(layout: Layout) -> list[tuple[Region, sp.Expr]]:
@@ -101,10 +106,13 @@ def _total(layout: Layout, solutions: Solutions) -> Row:
 
 @dataclass(frozen=True, eq=False)
 class Matched(Route):
-    """`gaps` say that a density vanishes at a watershed. The first row of the `system` is total probability."""
+    """`joining` are the conditions that are needed, and `gaps` say that a density vanishes at a watershed.
+
+    The first row of the `system` is total probability.
+    """
 
     solutions: Solutions
-    joins: list[Join]
+    joining: Mapping[Condition, Row]
     gaps: Mapping[tuple[Region, sp.Expr], Row]
     system: System
     needs: tuple[sp.Basic, ...]
@@ -121,13 +129,24 @@ class Matched(Route):
         parameters = self.layout.path.parameters
         exact = self.system.exactly(MOST_TERMS_WITH_SYMBOLS if parameters else MOST_TERMS_WITH_NUMBERS)
         if exact is not None:
-            return {name: held_if_long(value.xreplace(self._held_roots)) for name, value in exact.items()}
+            return {
+                name: held_if_long(self._simplified(value).xreplace(self._held_roots)) for name, value in exact.items()
+            }
         if parameters:
             raise NeedsValues(
                 f"The constants solve {len(self.system.regular)} linear equations, and are too long to write out in "
                 f"symbols. `derive` shows the equations; for numbers, give every parameter a value."
             )
         return self.system.in_numbers
+
+    def _simplified(self, value: sp.Expr) -> sp.Expr:
+        """A short formula in one root of a quadratic, by that root's equation."""
+        named, algebra = value.free_symbols & self.system.roots.keys(), self.layout.cases.algebra
+        if len(named) != 1 or not value.is_rational_function() or value.has(sp.exp, sp.E, sp.cos, sp.sin):
+            return value
+        (root,), known = named, (roots for each in self.solutions.values() for roots, _ in each.operator.roots)
+        own = next((roots for roots in known if roots.form == "quadratic" and root in roots.reals), None)
+        return value if own is None else algebra.write(lowest_terms(algebra.ratio(value), root, own, algebra))
 
     @cached_property
     def _held_roots(self) -> dict[sp.Basic, sp.Expr]:
@@ -148,70 +167,71 @@ class Matched(Route):
         return ExponentialLaw(pieces, list(atoms.items()))
 
     @cached_property
-    def _printed(self) -> dict[sp.Basic, sp.Expr] | None:
+    def _exact(self) -> dict[sp.Basic, sp.Expr] | None:
         return self.system.exactly(MOST_TERMS_PRINTED)
+
+    @cached_property
+    def _printed(self) -> list[sp.Eq] | None:
+        """The solution, where it is short enough to read."""
+        return statements if self._exact and fits(*(statements := list(self._solved(self._exact)))) else None
+
+    @cached_property
+    def _equations(self) -> LinearEquations:
+        return LinearEquations(self.problem, self.solutions, self.joining, self.gaps, self.system)
 
     def state(self, working: Working) -> InModes:
         balance, forms, layout = self.problem.told(working), form_steps(working, self.solutions), self.layout
         modes = {region: solution.told(working).modes for region, solution in self.solutions.items()}
-        equations, gives = self._equations(working), [*balance.gives("pdf", "atom"), *layout.path.own_keys]
+        equations, gives = self._equations.told(working), [*balance.gives("pdf", "atom"), *layout.path.own_keys]
         has_values, found = working.values.keys() >= set(layout.path.parameters), None
         if self._printed is not None:
-            text, uses = say("These linear equations have the solution"), [*equations, *forms[len(modes) :]]
-            statements = self._solved(self._printed)
-            found = working.step(
-                Solves(tuple(equations)), "constants", text, *statements, uses=uses, boxed=True, gives=gives
+            text = (
+                say("{} Their solution is", equations.summary)
+                if equations.summary
+                else say("These linear equations have the solution")
             )
-        elif has_values:
-            working.implicit.update(self.system.in_numbers)
-        which = found or say("that solve the linear equations {}", listed(equations))
-        text = say("So, with the constants {}, the density of the {} is", which, balance.wording.noun)
-        statements = (on(equation(region.density(LEVEL), each.shown(LEVEL)), region) for region, each in modes.items())
-        density = working.follows("the density", text, *statements, uses=[*forms, found], boxed=True, gives=gives)
+            uses = [*equations.steps, *forms[len(modes) :]]
+            found = working.step(
+                Solves(equations.steps), "constants", text, *self._printed, uses=uses, boxed=True, gives=gives
+            )
+            text = say("So, with the constants {}, the density of the {} is", found, balance.wording.noun)
+        else:
+            working.implicit.update(self.system.in_numbers if has_values else {})
+            text = say(
+                "{} Their solution is too long to write out exactly{}. With it, the density of the {} is",
+                equations.summary or say("These are linear equations for the {} unknowns.", len(self.system.regular)),
+                ", and is worked out in numbers below" if has_values else "", balance.wording.noun,
+            )  # fmt: skip
+        density = self._state_density(working, text, modes, [*forms, found], gives)
         mark_unknowns(working, balance, found or density)
         if len(modes) == 1:
             balance.mark(working, "pdf(x)", layout.regions[0].density(LEVEL), density)
-        self._put_back(working, balance, forms)
         level = by_density(balance, density, *forms, found)
+        self._put_back(working, balance, level.steps)
         meet_generator(working, self, level.steps, None if found else self.system.in_numbers)
         by_terms = TermByTerm(Measures(working, balance, level), modes)
         cdf, mean = by_terms.distribution_function(), by_terms.moments()
         masses = dict.fromkeys((rest.mass for rest in layout.rests), density)
         return InModes(density, masses, mean, level, modes, self._values(working) if has_values else {}, cdf)
 
-    def _equations(self, working: Working) -> list[Step]:
-        def write() -> list[Step]:
-            balance, forms = self.problem.told(working), form_steps(working, self.solutions)
-            working.section("Joining the regions" if self.joins[1:] else "The constants")
-            joins = [multiples[0].step for join in self.joins if (multiples := join.told(working))]
-            gaps = [self._gap(working, region, level, row) for (region, level), row in self.gaps.items()]
-            assert balance.total is not None
-            text, (row, _) = (
-                say("The total probability {} becomes", balance.total),
-                stated_row(working, self.solutions, self.system.rows[0]),
-            )
-            total = working.follows("normalisation", text, row, multiples=[Multiple(balance.total)], uses=forms)
-            return [*joins, *gaps, *filter(None, [balance.lines]), total]
-
-        return working.once(self.system, write)
-
-    def _gap(self, working: Working, region: Region, level: sp.Expr, row: Row) -> Step:
-        with working.substeps():
-            text = say("Nothing drifts across a level next to {}:", level)
-            empty = working.theorem(no_flow(region.density(level)), "a watershed", text)
-        text = say(
-            "The path only drifts away from {}, and never sets out {} from just there. So the density on that side "
-            "starts from zero:",
-            level, "upward" if region.low == level else "downward",
-        )  # fmt: skip
-        statement, sign = stated_row(working, self.solutions, row)
-        uses = form_steps(working, self.solutions)
-        return working.follows("a watershed", text, statement, multiples=[Multiple(empty, sign)], uses=uses)
+    def _state_density(
+        self, working: Working, text: Prose, modes: Modes, uses: list[Step | None], gives: list[str]
+    ) -> Step:
+        """A long one is shown in parts, and is gathered into one step at full detail."""
+        statements = [on(equation(r.density(LEVEL), each.shown(LEVEL)), r) for r, each in modes.items()]
+        parts = [
+            working.follows("the density", "and" if place else text, *group, uses=uses, boxed=True, gives=gives)
+            for place, group in enumerate(in_steps(statements))
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        return working.follows("the density", "In all,", *statements, uses=parts, gives=gives, detail=Detail.FULL)
 
     def _solved(self, exact: dict[sp.Basic, sp.Expr]) -> Iterator[sp.Eq]:
         """The first as one fraction, and each other as a multiple of it where that is shorter."""
 
         def fraction(value: sp.Expr) -> sp.Expr:
+            value = self._simplified(value)
             return one_fraction(sp.numer(value), sp.denom(value), self.layout.cases.algebra)
 
         (first, share), *_ = exact.items()
@@ -221,23 +241,30 @@ class Matched(Route):
                 forms.insert(0, Factors(fraction(value / share), first))
             yield equation(name, shortest(*forms))
 
-    def _put_back(self, working: Working, balance: Balance, forms: list[Step]) -> None:
-        for place, join in enumerate(self.joins):
-            source = balance.equations[join.region]
-            opening = "As a check, this density meets the original equation {}, with every integral worked out:"
-            working.follows(
-                RULE,
-                say("It also meets {}:" if place else opening, source),
-                *source.statements,
-                multiples=join.told(working),
-                uses=[*forms, *balance.tail_steps.values()],
-                gives=balance.gives("pdf"),
-                detail=Detail.FULL if place and len(self.joins) > MOST_CHECKS_SHOWN else Detail.NORMAL,
-            )
+    def _put_back(self, working: Working, balance: Balance, facts: Sequence[Step | None]) -> None:
+        solving = [each for each in self.solutions.values() if not each.equation.is_outright and each.modes.modes]
+        shares = {each.lhs: plain(each.rhs) for each in (self._printed or [])[1:]}
+
+        def is_shown(each: GeneralSolution) -> bool:
+            if not self._printed or each.root_values or each.told(working).names:
+                return False
+            forms = (modes.shown(LEVEL) for modes in (each.modes.with_values(shares), each.modes))
+            return any(show_integral(working, balance, each.region, formula, facts) for formula in forms)
+
+        if solving and not any(map(is_shown, solving)):
+            check_one_term(working, solving[0].equation)
+        if self._printed:
+            put_all_back(working, balance, facts, True)
+        else:
+            settings, warrant = at_one_point(working, self, self.system.in_numbers)
+            put_all_back(working, balance, facts, True, warrant, settings)
 
     def _values(self, working: Working) -> dict[sp.Basic, sp.Expr]:
         roots, names = self.system.roots, (each.told(working).names for each in self.solutions.values())
-        constants = {name: value.xreplace(roots) for name, value in (self._printed or self.system.in_numbers).items()}
+        constants = {
+            name: value.xreplace(roots)
+            for name, value in (self._printed and self._exact or self.system.in_numbers).items()
+        }
         return {**roots, **constants, **{name: polynomial for each in names for polynomial, name in each.items()}}
 
     def state_numbers(self, working: Working, numeric: Route) -> None:
@@ -246,7 +273,7 @@ class Matched(Route):
         used = sp.Tuple(*answer.density.statements).free_symbols - masses
         state_density(working, answer, [name for name in answer.values if name in used])
         if self._printed is None:
-            statements = [statement for step in self._equations(working) for statement in step.statements]
+            statements = [statement for step in self._equations.told(working).steps for statement in step.statements]
             text = "With all their digits, these constants meet each of the linear equations:"
             warrant, uses = Evaluates(working.values, working.implicit), answer.level.steps
             working.step(warrant, "the constants put back", text, *statements, uses=uses, detail=Detail.FULL)

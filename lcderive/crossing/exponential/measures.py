@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import sympy as sp
 
@@ -14,10 +15,13 @@ from lcderive.algebra.writing import shortest
 from lcderive.crossing.layout import Region
 from lcderive.crossing.measures import LONGEST_FORMULA, Measures
 from lcderive.crossing.route import Answer
-from lcderive.kernel.statements import Mean
+from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Step
+from lcderive.rules.lengths import in_steps, length
 
 Modes = Mapping[Region, ModeSum]
+LETTERS = ("G", "g", "U"), ("H", "h", "V")
+LONGEST_VALUE = 380
 
 
 @dataclass(frozen=True)
@@ -38,28 +42,89 @@ class TermByTerm:
     def algebra(self) -> Algebra:
         return self.measures.balance.layout.cases.algebra
 
-    def distribution_function(self) -> Step:
-        def area(region: Region, from_top: bool) -> list[sp.Expr]:
-            if not from_top:
-                return term_by_term(self.modes[region], region.low, LEVEL, self.algebra)
-            rising = self.modes[region].antiderivative().mapped(lambda weight: collected(weight, self.algebra))
-            return [mode.shown(LEVEL - rising.origin) for mode in rising.modes]
+    @cached_property
+    def _areas(self) -> dict[Region, list[sp.Expr]]:
+        """The terms of each integral up to x, or of that down from infinity."""
 
-        self.measures.working.section("Distribution function and moments")
-        return self.measures.distribution_function(area)
+        def area(region: Region, modes: ModeSum) -> list[sp.Expr]:
+            if region.high != sp.oo:
+                return term_by_term(modes, region.low, LEVEL, self.algebra)
+            return [mode.shown(LEVEL - modes.origin) for mode in self._integrated(modes).modes]
+
+        return {region: area(region, modes) for region, modes in self.modes.items()}
+
+    @cached_property
+    def _masses(self) -> dict[Region, list[sp.Expr]]:
+        """Of the regions that the distribution function is added up over."""
+        bounded = [region for region in self.modes if region.high != sp.oo]
+        return {r: term_by_term(self.modes[r], r.low, r.high, self.algebra) for r in bounded[:-1]}
+
+    @cached_property
+    def _first_moment(self) -> sp.Expr:
+        return self._mean_of(LEVEL, lambda modes: modes.times_power(1))
+
+    def _integrated(self, modes: ModeSum) -> ModeSum:
+        return modes.antiderivative().mapped(lambda weight: collected(weight, self.algebra))
+
+    def _is_short(self, *terms: sp.Expr) -> bool:
+        return self.measures.is_short(Terms(*terms)) and length(*terms) <= LONGEST_VALUE
+
+    def _antiderivatives(self, times: int) -> tuple[dict[Region, sp.FunctionClass], list[Step]]:
+        """Names for the densities integrated once or twice, so that a long formula is a few values of those."""
+        working, regions = self.measures.working, [region for region, modes in self.modes.items() if modes.modes]
+
+        def write() -> tuple[dict[Region, sp.FunctionClass], list[Step]]:
+            letter = working.names.family(*LETTERS[times - 1])
+            numbered = (f"{letter}_{k}" if len(self.modes) > 1 else letter for k in range(1, len(self.modes) + 1))
+            names = {r: sp.Function(name) for r, name in zip(self.modes, numbered, strict=True) if r in regions}
+            statements = []
+            for region, name in names.items():
+                modes = self._integrated(self.modes[region].antiderivative() if times > 1 else self.modes[region])
+                statements.append(equation(name(LEVEL), modes.shown(LEVEL)))
+            text = "Integrating once more gives"
+            if times == 1:
+                whose = (
+                    "the densities have the antiderivatives" if regions[1:] else "the density has the antiderivative"
+                )
+                text = f"Term by term, {whose}"
+            groups = enumerate(in_steps(statements))
+            return names, [working.given("antiderivatives", "and" if k else text, *group) for k, group in groups]
+
+        return working.once(("antiderivatives", times, *self.modes), write)
+
+    def distribution_function(self) -> Step:
+        measures, passed = self.measures, [term for terms in self._masses.values() for term in terms]
+        measures.working.section("Distribution function and moments")
+        is_half_line = all(region.low.is_infinite or region.high.is_infinite for region in self.modes) and not passed
+        if is_half_line or all(self._is_short(*terms, *passed * (r.high != sp.oo)) for r, terms in self._areas.items()):
+            return measures.distribution_function(lambda region, _: self._areas[region], self._masses.__getitem__)
+        names, steps = self._antiderivatives(1)
+
+        def between(region: Region, high: sp.Expr) -> list[sp.Expr]:
+            ends = [(1, high), *([] if high == LEVEL and region.high == sp.oo else [(-1, region.low)])]
+            return [sign * names[region](end) for sign, end in ends if region in names and not end.is_infinite]
+
+        return measures.distribution_function(lambda r, _: between(r, LEVEL), lambda r: between(r, r.high), steps)
 
     def moments(self) -> tuple[sp.Expr, Step]:
         """The mean and the variance. The transform follows if it is asked for."""
-        measures, variance = self.measures, None
-        first = self._mean_of(LEVEL, lambda modes: modes.times_power(1))
+        measures, first, variance = self.measures, self._first_moment, None
         if sp.count_ops(first) < LONGEST_FORMULA / 5:
             second, mean = self._mean_of(LEVEL**2, lambda modes: modes.times_power(2)), Mean(measures.level.symbol)
             variance = shortest(collected(second - first**2, self.algebra), Terms(second, -(mean**2)))
-        stated = measures.mean(first)
+        stated = measures.mean(first) if self._is_short(first) else self._mean_by_parts()
         measures.variance(stated[1], variance)
         if measures.working.wants(*measures.balance.gives("lst")) and not measures.balance.layout.lower.is_infinite:
             measures.transform(lambda s: self._mean_of(sp.exp(-s * LEVEL), lambda modes: modes.damped(s)))
         return stated
+
+    def _mean_by_parts(self) -> tuple[sp.Expr, Step]:
+        (once, first), (twice, second) = self._antiderivatives(1), self._antiderivatives(2)
+        terms = [Factors(place, mass) for place, mass in self.measures.level.atoms]
+        for region in once:
+            for sign, end in ((1, region.high), (-1, region.low)):
+                terms += [] if end.is_infinite else [sign * end * once[region](end), -sign * twice[region](end)]
+        return self.measures.mean(Terms(*terms), "Now integrate by parts. ", uses=[*first, *second])
 
     def _mean_of(self, function: sp.Expr, weighted: Callable[[ModeSum], ModeSum]) -> sp.Expr:
         atoms = (Factors(function.xreplace({LEVEL: place}), mass) for place, mass in self.measures.level.atoms)
@@ -72,11 +137,29 @@ def term_by_term(modes: ModeSum, low: sp.Expr, high: sp.Expr, algebra: Algebra) 
     groups: dict[tuple, list[Mode]] = {}
     for mode in modes.modes:
         groups.setdefault((mode.rate, mode.frequency, mode.over), []).append(mode)
-    found = []
+    found, distance = [], sp.Dummy(real=True)
     for (rate, _, _), group in groups.items():
         # A rate of several terms goes by a name meanwhile, so that it is not multiplied out.
         name, sign = sp.Dummy(), 1 if modes.origin != low or algebra.sign(rate) == 1 else -1
         kept = {name: algebra.tidy(sign * rate)} if rate.has(sp.Add) and rate.is_rational_function() else {}
         named = tuple(replace(mode, rate=sign * name) for mode in group) if kept else tuple(group)
-        found.append(collected(ModeSum(named, modes.origin).integral(low, high), algebra).xreplace(kept))
+        # So does the distance from the origin.
+        top = distance if high == LEVEL and rate != 0 else high - modes.origin
+        kept[distance] = apart(LEVEL, modes.origin)
+        found.append(_turned(collected(ModeSum(named).integral(low - modes.origin, top), algebra)).xreplace(kept))
     return found
+
+
+def apart(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    """Their difference, which no number is multiplied into."""
+    return Terms(first, -second) if (first - second).is_Add and not second.is_Add else first - second
+
+
+def _turned(term: sp.Expr) -> sp.Expr:
+    """-c·(a - b) as c·(b - a)."""
+    sign, product = term.as_coeff_Mul()
+    if sign == -1 and isinstance(product, Factors) and isinstance(bracket := product.args[-1], Terms):
+        first, *others = bracket.args
+        if len(others) == 1 and others[0].as_coeff_Mul()[0] < 0:
+            return Factors(*product.args[:-1], Terms(-others[0], -first))
+    return term

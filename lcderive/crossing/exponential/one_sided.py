@@ -14,10 +14,11 @@ from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.residues import SimplePoles
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
-from lcderive.crossing.checks import meet_generator, put_back
+from lcderive.crossing.checks import meet_generator, put_all_back, show_integral
 from lcderive.crossing.exponential.decimals import state_density, state_polynomial, state_quantile
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.measures import InModes, TermByTerm, term_by_term
+from lcderive.crossing.exponential.one_term import check_one_term
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
 from lcderive.crossing.exponential.shape import Shape
 from lcderive.crossing.flows import left_sign
@@ -28,6 +29,7 @@ from lcderive.crossing.route import Route, by_density, mark_unknowns
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Chain, equation
 from lcderive.kernel.step import Step
+from lcderive.kernel.warrants.operators import ByTransform
 from lcderive.laws.piecewise import ExponentialLaw, ExponentialPiece, RationalLaw
 from lcderive.rules.working import Working
 
@@ -131,9 +133,10 @@ class OneSided(Route):
         shaped = shape.told(working)
         modes = shaped.modes.with_values(shaped.constants) if shape.is_explicit else shaped.modes
         masses = self._normalise(working, balance, modes)
+        formula = modes.mapped(lambda weight: weight * shape.outside).shown(LEVEL)
         density, modes = self._state_density(working, balance, modes, masses)
         facts = [density, *shaped.facts, masses]
-        put_back(working, balance, facts, None if shape.equation.told(working).ode else shape.anchor)
+        self._put_back(working, balance, formula, facts)
         meet_generator(working, self, [*facts, *balance.stability], exactly=shape.unbounded)
         # On a bounded stretch the measures keep the names of the constants, whose values would only slow the checks.
         measures = Measures(
@@ -150,6 +153,17 @@ class OneSided(Route):
             by_terms.modes,
             self._values(working),
             cdf,
+        )
+
+    def _put_back(self, working: Working, balance: Balance, formula: sp.Expr, facts: list[Step]) -> None:
+        shape, has_ode = self.shape, self.shape.equation.told(working).ode is not None
+        if not (
+            shape.equation.is_outright
+            or (shape.is_explicit and show_integral(working, balance, shape.region, formula, facts))
+        ):
+            check_one_term(working, shape.equation)
+        put_all_back(
+            working, balance, facts, True, None if has_ode else ByTransform(tuple(balance.sources), LEVEL, shape.anchor)
         )
 
     def _normalise(self, working: Working, balance: Balance, modes: ModeSum) -> Step:
@@ -216,8 +230,10 @@ class OneSided(Route):
 
         def transform(s: sp.Expr) -> sp.Expr:
             top = shape.algebra.write(self._transform * operator.polynomial).xreplace({operator.variable: s})
-            named = Quotient(shape.scale * top, shape.equation.roots.told(measures.working).function(s))
-            return shortest(self.law.lst(s), *[Factors(sp.exp(-s * shape.anchor), named)] * (operator.order > 1))
+            if shape.equation.is_solved_on_sight:
+                return self.law.lst(s)
+            named = Quotient(shape.scale * top, shape.equation.solved(measures.working).function(s))
+            return shortest(self.law.lst(s), Factors(sp.exp(-s * shape.anchor), named))
 
         measures.transform(transform)
         has_roots = len(modes.modes) > 1 or modes.modes[0].over is not None
@@ -251,13 +267,13 @@ class OneSided(Route):
         values[shape.scale] = self.value(shape.scale)
         for constant, value in shape.told(working).residues.items():
             values[constant] = value.xreplace(values)
-        return values | {name: polynomial for polynomial, name in shape.equation.roots.told(working).names.items()}
+        return values | {name: polynomial for polynomial, name in shape.equation.solved(working).names.items()}
 
     def state_numbers(self, working: Working, numeric: Route) -> None:
         answer, shape = self.told(working), self.shape
         assert isinstance(answer, InModes)
         if not shape.is_explicit:
-            state_polynomial(working, shape.equation.told(working).polynomial)
+            state_polynomial(working, shape.equation.polynomial(working))
         named = [name for name in answer.values if name.is_Symbol and name != shape.scale]
         state_density(working, answer, [] if shape.is_explicit else named)
         if not working.asks:

@@ -5,6 +5,8 @@ removes every integral. The symbols of the terms on f = exp(rx) add up to Ψ(r),
 """
 
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
@@ -46,6 +48,7 @@ class Alphabet:
         self._letters = {"r": names.family("r", "z", "u")} | (
             {"C": names.family("C", "A", "c")} if has_constants else {}
         )
+        self._numbers_pairs = len(layout.regions) > 1
         self.variable = sp.Symbol(self._letters["r"])
         self.roots: dict[Ratio, Roots] = {}
 
@@ -54,7 +57,9 @@ class Alphabet:
 
     def text(self, role: str) -> str:
         if role not in self._letters:
-            return self._names.fresh(role)
+            if not self._numbers_pairs:
+                return self._names.fresh(role)
+            self._letters[role] = self._names.family(role, *{"alpha": ("sigma",), "beta": ("omega",)}[role])
         self._counts[role] += 1
         return f"{self._letters[role]}_{self._counts[role]}"
 
@@ -73,12 +78,27 @@ class Operator:
         self.flows = generator.flows(region)
         self._tail_derivatives: dict[Law, list[Ratio]] = {}
         symbols = (term.symbol(flow, self.variable, self.algebra) for term, flow in generator.across(region))
-        self.killer, self.symbol = self.algebra.ring.one, self.algebra.ring.total(symbols)
-        for flow in generator.moves(region):
-            self.killer *= (self.killer / self.transform(flow).denominator).denominator
-        if any(flow.ceiling is not None for flow in self.flows):
-            self.killer *= (self.killer / self.algebra.ratio(self.variable)).denominator
-        self.killer = monic(self.killer, self.index)
+        self.symbol, self.killer = self.algebra.ring.total(symbols), self.killer_of(self.flows)
+
+    def killer_of(self, flows: Iterable[Flow]) -> Ratio:
+        """The least polynomial in d/dx that sends the chance of each flow to zero."""
+        killer = self.algebra.ring.one
+        for flow in (flow for flow in flows if not flow.is_local):
+            killer *= (killer / self.transform(flow).denominator).denominator
+            if flow.ceiling is not None:
+                killer *= (killer / self.algebra.ratio(self.variable)).denominator
+        return monic(killer, self.index)
+
+    def tails_killer(self, flows: Iterable[Flow]) -> Ratio:
+        """The same for their tails alone. It leaves constants."""
+        return self.killer_of(replace(flow, ceiling=None) for flow in flows if flow.law)
+
+    def chance_at_start(self, flow: Flow, order: int) -> sp.Expr:
+        """A derivative in x of the chance of crossing, where x is the level that the move starts from."""
+        if flow.law is None:
+            return sp.Integer(order == 0)
+        count = max(order, self.killer.degree(self.index)) + 1
+        return flow.sign**order * self.algebra.write(self.tail_derivatives(flow.law, count)[order])
 
     def transform(self, flow: Flow) -> Ratio:
         return chance_transform(flow, self.variable, self.algebra)
@@ -138,15 +158,17 @@ class Operator:
         parts += [(1 - self.transform(flow) * r) * algebra.ratio(flow.rate) for flow in own]
         return Quotient(Terms(*(algebra.write(scale * part) for part in parts)), self.variable)
 
-    def has_interlacing_roots(self) -> bool:
-        """Whether Ψ is a constant less a sum of w/(r - a) with w ≥ 0, and so has a zero between each two poles."""
+    def separating_points(self) -> list[sp.Expr]:
+        """The poles of Ψ, if it is a constant less a sum of w/(r - a) with w ≥ 0. It has a zero between each two."""
+        poles = []
         for factor, times in irreducible_factors(self.symbol.denominator, self.index):
             if times > 1 or factor.degree(self.index) > 1:
-                return False
-            weight = (self.symbol * factor).at(self.index, -factor.at(self.index, 0))
-            if self.algebra.signs.sign(weight, strict=False) != -1:
-                return False
-        return True
+                return []
+            pole = -factor.at(self.index, 0)
+            if self.algebra.signs.sign((self.symbol * factor).at(self.index, pole), strict=False) != -1:
+                return []
+            poles.append(self.algebra.write(pole))
+        return poles
 
 
 def distinct_roots(operator: Operator, groups: list[list[Ratio]]) -> list[sp.Basic]:

@@ -13,11 +13,16 @@ from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.exponential.system import Unknown
 from lcderive.crossing.layout import Region
-from lcderive.kernel.prose import listed, say
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import equation, greater, less
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.crossing import integrable, roots_keep_sides
+from lcderive.kernel.theorems.polynomials import signs_by_coefficients
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.rules.node import Node
+from lcderive.rules.radicals import pair_of
 from lcderive.rules.working import Working
+from lcderive.rules.writing import stated_number
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,9 @@ class GeneralSolution(Node[Formed]):
     @cached_property
     def modes(self) -> ModeSum:
         operator, region, name = self.operator, self.region, self.operator.alphabet
-        origin = region.high if region.low.is_infinite else region.low
+        # Where its jumps all go down, the equation fixes the density from the top.
+        ways = {flow.upward for flow in operator.flows if flow.law}
+        origin = region.high if region.low.is_infinite or (ways == {False} and region.high.is_finite) else region.low
         modes: list[Mode] = []
         for roots, times in operator.roots:
             own = []
@@ -96,42 +103,87 @@ class GeneralSolution(Node[Formed]):
             if regions[1:]
             else "The form of the density"
         )
-        reduction = self.equation.told(working)
+        solved, on_sight = self.equation.solved(working), self.equation.is_solved_on_sight
         if self.operator.order == 0:
-            return Formed(reduction.polynomial, self.modes, [], {})
-        solved, is_open = (
-            self.equation.roots.told(working),
-            bool(self.region.low.is_infinite or self.region.high.is_infinite),
-        )
-        facts = [*solved.facts, *([self._sides(working, solved.facts)] if is_open else [])]
+            return Formed(solved.polynomial, self.modes, [], {})
+        is_open = bool(self.region.low.is_infinite or self.region.high.is_infinite)
+        afterward = is_open and on_sight and len(self.modes.modes) == self.operator.order
+        facts = [*solved.facts, *([self._sides(working, solved.facts)] if is_open and not afterward else [])]
         modes = ModeSum(
             tuple(replace(mode, over=solved.names.get(mode.over)) for mode in self.modes.modes), self.modes.origin
         )
-        return Formed(
-            self.equation.general_solution(working, modes, sp.S.One, facts, is_open), modes, facts, solved.names
+        general = self.equation.general_solution(working, modes, sp.S.One, facts, is_open)
+        if afterward and not self.equation.is_outright and not (rate := modes.modes[0].rate).is_number:
+            facts.append(self._decays(working, rate))
+        return Formed(general, modes, facts, solved.names)
+
+    @property
+    def _side(self) -> int:
+        """The sign of the real part of a root that is kept."""
+        return -1 if self.region.high == sp.oo else 1
+
+    def _decays(self, working: Working, rate: sp.Expr) -> Step:
+        statement, stability = (
+            (less if self._side < 0 else greater)(rate, 0),
+            self.equation.problem.told(working).stability,
         )
+        return working.follows("roots kept", "It decays far out, as a density must, since", statement, uses=stability)
 
     def _sides(self, working: Working, facts: list[Step]) -> Step:
         """Which roots give functions that decay toward the infinite end."""
-        sign, way = (-1, "negative") if self.region.high == sp.oo else (1, "positive")
-        parts = [
-            part.xreplace(self._written_out(roots))
+        algebra, way = self.operator.algebra, "negative" if self._side < 0 else "positive"
+        parts = {
+            part.xreplace(self._written_out(roots)): roots
             for roots, _ in self.operator.roots
             for part in (*roots.reals, *(alpha for alpha, _ in roots.pairs))
-        ]
+        }
         kept, dropped = [part for part in parts if self.decays(part)], [part for part in parts if not self.decays(part)]
         text = say("A density must decay far out, so only roots with a {} real part are kept", way)
         text += say("; that drops {}", listed(dropped)) if dropped else ""
-        sides = roots_keep_sides([part for part in kept if not part.is_number], sign)
-        if not sides.statements:
+        signed = [part for part in kept if not part.is_number]
+        if not signed:
             return working.theorem(integrable(), "roots kept", text + ".", uses=facts)
-        if all(
-            part not in self.root_values and self.operator.algebra.sign(part.xreplace(self.root_values)) is not None
-            for part in kept
+        sides = roots_keep_sides(signed, self._side)
+        open_parts = [part for part in signed if part in self.root_values or algebra.sign(part) is None]
+        if not open_parts:
+            return working.follows("roots kept", text + ":", *sides.statements or (), uses=facts)
+        if all(parts[part] is parts[open_parts[0]] for part in open_parts) and (
+            reason := self._by_coefficients(working, parts[open_parts[0]])
         ):
-            return working.follows("roots kept", text + ":", *sides.statements, uses=facts)
-        text += (
-            ". As long as the path is stable no root is purely imaginary, so none changes side as the rates vary, and "
-            "one set of values shows that"
-        )
-        return working.theorem(sides, "roots kept", text, uses=facts)
+            return working.theorem(signs_by_coefficients(signed, self._side), "roots kept", text + reason, uses=facts)
+        return working.theorem(sides, "roots kept", text + self._by_values(working, signed, facts), uses=facts)
+
+    def _by_coefficients(self, working: Working, roots: Roots) -> Prose | None:
+        """The signs of the roots of a quadratic, from those of their sum and product."""
+        if roots.form != "quadratic":
+            return None
+        algebra = self.operator.algebra
+        product, less_sum, _ = roots.factor.coefficients(self.operator.index)
+        values = {"product": algebra.write(product), "sum": algebra.write(-less_sum)}
+        signs = {name: algebra.sign(value) for name, value in values.items()}
+        if signs["product"] == -1:
+            del signs["sum"]
+        if not all(signs.values()):
+            return None
+        with working.substeps():
+            known = [(greater if sign == 1 else less)(values[name], 0) for name, sign in signs.items()]
+            working.follows("signs of the coefficients", "The coefficients have the signs", *known)
+        both = listed(roots.reals) if roots.reals else pair_of(*roots.pairs[0])
+        facts = [say("a {} {}", "positive" if sign == 1 else "negative", name) for name, sign in signs.items()]
+        return say(". By the coefficients of their quadratic, {} have {}, so", both, listed(facts))
+
+    def _by_values(self, working: Working, parts: list[sp.Expr], facts: list[Step]) -> Prose:
+        point, parameters = self.operator.cases.point, self.equation.problem.layout.path.parameters
+        values = {part: part.xreplace(self.root_values) for part in parts}
+        settings = {symbol: point[symbol] for symbol in sorted(parameters, key=str) if symbol in point}
+        numbers = [each for part in parts if (each := stated_number(part, values[part].xreplace(settings))) is not None]
+        with working.substeps():
+            warrant = Evaluates(settings, working.implicit)
+            working.step(warrant, "roots in numbers", "At these values,", *numbers, uses=facts)
+        if not settings:
+            return say(". Here {}, so", listed(numbers))
+        return say(
+            ". As long as the path is stable no root is purely imaginary, so none changes side as the rates vary. At "
+            "{} we find {}, and so in general",
+            listed([equation(*pair) for pair in settings.items()]), listed(numbers),
+        )  # fmt: skip

@@ -24,7 +24,7 @@ from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.layout import Region
 from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import roots_decay
@@ -132,13 +132,19 @@ class Shape(Node[Shaped]):
         shares = self._state_shares(working)
         working.section("The differential equation")
         self.equation.told(working)
+        if not self.equation.is_solved_on_sight:
+            self.equation.polynomial(working)
         if not self.is_explicit:
             working.section("The characteristic roots")
-        solved = self.equation.roots.told(working)
-        facts = [*solved.facts, *([self._all_roots_decay(working, solved)] if self.unbounded else [])]
-        working.section("The constants")
+        solved, on_sight = self.equation.solved(working), self.equation.is_solved_on_sight
+        facts = [*solved.facts, *([self._all_roots_decay(working, solved)] if self.unbounded and not on_sight else [])]
+        if not on_sight:
+            working.section("The constants")
         modes, constants, residues = self._named(solved)
         general = self.equation.general_solution(working, modes, self.outside, facts)
+        if self.unbounded and on_sight:
+            facts.append(self._all_roots_decay(working, solved))
+        working.section("The constants")
         shaped = Shaped(modes, constants, residues, general, shares, facts)
         return replace(shaped, facts=[*facts, self._state_constants(working, shaped)])
 
@@ -157,9 +163,12 @@ class Shape(Node[Shaped]):
             for roots, _ in self.operator.roots
         )
         decay = roots_decay([part for found in parts for part in found], side)
-        if self.operator.order == 1:
-            text: Prose | str = "As the load is below 1, the root gives a function that decays, as a density must:"
-            return working.follows("sign of the root", text, *decay.statements or (), uses=stability)
+        if self.equation.is_solved_on_sight:
+            text = say(
+                "It decays, as a density must{}:", ", because the load is below 1" * (not self.equation.is_outright)
+            )
+            detail = Detail.FULL if self.equation.is_outright else Detail.NORMAL
+            return working.follows("sign of the root", text, *decay.statements or (), uses=stability, detail=detail)
         text = say(
             "No root is dropped. At a root {}, the speed of the drift equals the jump rates times the integrals of "
             "their tails against {}. If the real part of {} were {} or {}, each integral would be at most the mean "
@@ -199,8 +208,14 @@ class Shape(Node[Shaped]):
                 multiples = [Multiple(source, 1 / self.region.speed, at=((LEVEL, anchor),))]
                 text, uses = say("From {},", source), [*found, shares, *reduction.tails]
                 found.append(working.follows("an initial value", text, statement, multiples=multiples, uses=uses))
-        sources = say("{} and its derivatives" if found[1:] else "{}", reduction.derivatives[0])
-        text = say("Let {} tend to {} in {}. The integrals vanish, which leaves", LEVEL, anchor, sources)
+        sources = say(
+            "{} and its derivative{}" if found[1:] else "{}", reduction.derivatives[0], "s" * (len(found) > 2)
+        )
+        integrals = len(found) * sum(flow.reaches_x for flow in self.operator.flows)
+        vanish = {0: ":", 1: ". The integral vanishes, which leaves"}.get(
+            integrals, ". The integrals vanish, which leaves"
+        )
+        text = say("Let {} tend to {} in {}{}", LEVEL, anchor, sources, vanish)
         return working.follows("initial values", text, *(step.statements[0] for step in found))
 
     def _state_constants(self, working: Working, shaped: Shaped) -> Step:
@@ -211,7 +226,7 @@ class Shape(Node[Shaped]):
             text = say(
                 "Putting {} into {} gives {} linear equations for the constants. They say that the constants are "
                 "the coefficients in the partial fractions of a ratio whose denominator is {}:",
-                general, solved, count, reduction.polynomial.statements[0].lhs,
+                general, solved, count, self.equation.function(working),
             )  # fmt: skip
         elif 1 < count <= MOST_EQUATIONS_LISTED:
             solved, text, uses = (

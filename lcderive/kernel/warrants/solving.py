@@ -1,16 +1,16 @@
 """Warrants for steps that propose a solution: it is put into the equations that it is said to solve."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.variables import LEVEL
 from lcderive.kernel.checker import PASSES, Follows, Multiple, judge_relation, weakest
 from lcderive.kernel.premises import Premises, as_premises, premises_of, stated_by
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Finding, Step, Verdict, Warrant
-from lcderive.kernel.warrants.uniqueness import Uniqueness, independent
+from lcderive.kernel.warrants.uniqueness import Uniqueness
 
 
 @dataclass(frozen=True)
@@ -47,28 +47,22 @@ class Characteristic(Warrant):
 
 
 @dataclass(frozen=True)
-class Coefficients(Warrant):
-    """The two sides of `source` differ by the sum of each shape times the difference in one of the step's equations.
+class Combines(Warrant):
+    """Each statement is the sum of the multiples in the same place of `sums`."""
 
-    The shapes are independent functions, so the source holds throughout exactly when those equations do.
-    """
+    sums: tuple[tuple[Multiple, ...], ...]
 
-    source: Step
-    shapes: tuple[sp.Expr, ...]
+    def sources(self) -> Iterator[Step]:
+        return (multiple.step for multiples in self.sums for multiple in multiples)
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        if len(self.shapes) != len(step.statements):
-            return Finding(Verdict.REFUTED, "there is not one equation for each function")
-        multiples = tuple(Multiple(step, shape, statement=place) for place, shape in enumerate(self.shapes))
-        others = tuple(used for used in step.uses if used is not self.source)
-        finding = Follows(multiples).judge(replace(step, statements=self.source.statements, uses=others), domain)
-        if finding.verdict not in PASSES:
-            return finding
-        variables = sorted(sp.Tuple(*self.shapes).free_symbols & domain.variables, key=str) or [LEVEL]
-        if sp.Tuple(*step.statements).free_symbols & set(variables):
-            return Finding(Verdict.UNKNOWN, "the coefficients are not constants")
-        algebra = Premises(premises_of(step, domain, [self.source]), domain)
-        return finding.providing(independent(self.shapes, variables[0], algebra))
+        if len(self.sums) != len(step.statements):
+            return Finding(Verdict.REFUTED, "there is not one sum for each statement")
+        others = tuple(used for used in step.uses if used not in set(self.sources()))
+        return weakest(
+            Follows(multiples).judge(replace(step, statements=(statement,), uses=others), domain)
+            for multiples, statement in zip(self.sums, step.statements, strict=True)
+        )
 
 
 @dataclass(frozen=True)
@@ -79,10 +73,5 @@ class Restates(Warrant):
     factor: sp.Expr | int = 1
 
     def judge(self, step: Step, domain: Domain) -> Finding:
-        others = tuple(used for used in step.uses if used is not self.source)
-        return weakest(
-            Follows((Multiple(self.source, self.factor, statement=place),)).judge(
-                replace(step, statements=(statement,), uses=others), domain
-            )
-            for place, statement in enumerate(step.statements)
-        )
+        places = range(len(step.statements))
+        return Combines(tuple((Multiple(self.source, self.factor, statement=k),) for k in places)).judge(step, domain)

@@ -1,0 +1,156 @@
+"""The conditions at one threshold or bound, as steps with their reasons."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.algebra.collecting import collected
+from lcderive.algebra.nodes import Factors, Terms, plain
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.exponential.joins import AREA, Condition, Join, Reading
+from lcderive.crossing.exponential.reduction import operator_in_words
+from lcderive.crossing.flows import left_sign
+from lcderive.crossing.problem import Problem
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.solving import Combines
+from lcderive.rules.lengths import in_steps
+from lcderive.rules.node import Node
+from lcderive.rules.working import Working
+
+ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions(Node[list[Multiple]]):
+    """It tells each of the `chosen` as a multiple of the statement that is printed for it."""
+
+    problem: Problem
+    join: Join
+    chosen: Sequence[Condition]
+
+    def state(self, working: Working) -> list[Multiple]:
+        join, chosen = self.join, list(self.chosen)
+        if join.is_bound:
+            return self._stated(working, "conditions at a bound", self._at_a_bound(working), chosen)
+        rule, sources = "conditions at a threshold", listed(self._sources(working))
+        flux, slopes = chosen[: chosen[0].order == 0], [each for each in chosen if each.order]
+        found = []
+        if flux and working.once("the flow at a threshold", lambda: self) is self:
+            found, chosen = self._stated(working, rule, self._by_flow(sources), flux), slopes
+        if slopes and working.once("the slopes at a threshold", lambda: self) is self:
+            text = say(
+                "Compare {} at {}. The integrals are the same on both sides, so they cancel. What is left is",
+                _derivatives(sources, chosen, "their"), equation(LEVEL, join.place),
+            )  # fmt: skip
+        else:
+            text = say("In the same way, at {}, {} give", join.place, _derivatives(sources, chosen, "their"))
+        return [*found, *self._stated(working, rule, text, chosen)]
+
+    def _sources(self, working: Working) -> list[Step]:
+        return [self.problem.told(working).equations[side.region] for side in self.join.sides]
+
+    def _by_flow(self, sources: Prose) -> Prose:
+        place, terms = self.join.place, self.chosen[0].terms
+        move = "jump or restart" if self.problem.layout.restarts is not None else "jump"
+        same = say("At the threshold {p}, a {} that crosses just below {p} also crosses just above it", move, p=place)
+        if all(isinstance(key, Reading) and key.order == 0 for key in terms):
+            if len({side.region.motion for side in self.join.sides}) > 1:
+                return say("{}. So the terms for jumps in {} agree there, which leaves", same, sources)
+            return say("{}. So by {}, the drift carries the same flow on both sides:", same, sources)
+        return say("{}, unless it starts or ends there. So all the other terms of {} cancel, leaving", same, sources)
+
+    def _at_a_bound(self, working: Working) -> Prose:
+        join, (operator,) = self.join, self.join.sides
+        equations = _derivatives(listed(self._sources(working)), self.chosen, "its")
+        near, far = ("below", "above") if join.place == operator.region.low else ("above", "below")
+        empty = [flow for flow in operator.flows if flow.reaches_x and join.place in (flow.ends or ())]
+        vanish = say(
+            "The integral{} between {} and {} vanish{}",
+            *_plural(empty[1:] or self.chosen[1:], join.place, near == "below"),
+        )
+        if not join.removing.involves(operator.index):
+            text = say("Let {} tend to {} in {}", LEVEL, join.place, equations)
+            return say("{}. {}, which leaves", text, vanish) if empty else text + ":"
+        return say(
+            "{} removes the terms for jumps from {} {}. Apply it to {}, and let {} tend to {}{}",
+            operator_in_words(working, operator, join.removing), far, LEVEL, equations, LEVEL, join.place,
+            say(", where the integrals from {} are empty:", near) if empty else ":",
+        )  # fmt: skip
+
+    def _stated(self, working: Working, rule: str, text: Prose, chosen: Sequence[Condition]) -> list[Multiple]:
+        balance, found = self.problem.told(working), list[Multiple]()
+        written = {statement: (each, scale) for each in chosen for statement, scale in [self._written(each)]}
+        for group in in_steps(written):
+            sums = tuple(
+                tuple(
+                    Multiple(
+                        balance.equations[side.region],
+                        left_sign(side.flows) * weight / scale,
+                        (LEVEL,) * order,
+                        ((LEVEL, self.join.place),),
+                    )
+                    for side, order, weight in each.parts
+                )
+                for each, scale in map(written.__getitem__, group)
+            )
+            uses, words = [*self._sources(working), *balance.tail_steps.values()], "and" if found else text
+            step = working.step(Combines(sums), rule, words, *group, uses=uses, detail=Detail.BRIEF)
+            found += [Multiple(step, written[each][1], statement=place) for place, each in enumerate(group)]
+        return found
+
+    def _written(self, condition: Condition) -> tuple[sp.Eq, sp.Expr]:
+        """The statement, and the factor that was taken out of it."""
+        join, algebra = self.join, self.join.sides[0].algebra
+        terms = {key: c for key, value in condition.terms.items() if (c := plain(collected(value, algebra))) != 0}
+        regions = self.problem.layout.regions
+        keys = sorted(
+            terms,
+            key=lambda key: (
+                (key.order == AREA, regions.index(key.region), -key.order) if isinstance(key, Reading) else (2, 0, 0)
+            ),
+        )
+        shared = set.intersection(*({*sp.Mul.make_args(-c if _is_negative(c) else c)} for c in terms.values()))
+        scale = sp.Mul(*(factor for factor in shared if algebra.sign(factor) == 1))
+        scale *= -1 if _is_negative(terms[keys[0]]) else 1
+        terms = {key: algebra.tidy(c / scale) if c.is_rational_function() else c / scale for key, c in terms.items()}
+        if condition.highest == 0:
+            left = [key for key in keys if key == keys[0] or not _is_negative(terms[key])]
+        else:
+            below = [k for k in keys if isinstance(k, Reading) and k.order != AREA and k.region is join.sides[0].region]
+            left = below if below and len(below) < len(keys) and not join.is_bound else keys[:1]
+
+        def term(key: Reading | sp.Expr, sign: int) -> sp.Expr:
+            weight = sign * terms[key]
+            name = key.shown(join.place) if isinstance(key, Reading) else key
+            return -Factors(-weight, name) if _is_negative(weight) else Factors(weight, name)
+
+        sides = [term(key, 1) for key in left], [term(key, -1) for key in keys if key not in left]
+        return equation(*(Terms(*side) for side in sides)), scale
+
+
+def _is_negative(weight: sp.Expr) -> bool:
+    return all(term.as_coeff_Mul()[0] < 0 for term in sp.Add.make_args(weight))
+
+
+def _plural(several: Sequence[object], place: sp.Expr, is_below: bool) -> tuple[str | sp.Expr, ...]:
+    ends = (place, LEVEL) if is_below else (LEVEL, place)
+    return ("s", *ends, "") if several else ("", *ends, "es")
+
+
+def _derivatives(sources: Prose, chosen: Sequence[Condition], whose: str) -> Prose:
+    """The equations that the conditions come from, as in "(3) and its first and second derivatives"."""
+    orders = [each.order for each in chosen if each.order]
+    if not orders:
+        return sources
+    noun = "derivatives" if orders[1:] or whose == "their" else "derivative"
+    if orders == list(range(1, len(orders) + 1)) and len(orders) > 2:
+        which = say("first {} {}", len(orders), noun)
+    elif orders[-1] <= len(ORDINALS):
+        which = say("{} {}", listed([ORDINALS[order - 1] for order in orders]), noun)
+    else:
+        which = say("{} of order {}", noun, listed(orders))
+    return say("the {} of {}", which, sources) if chosen[0].order else say("{} and {} {}", sources, whose, which)

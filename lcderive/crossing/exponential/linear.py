@@ -1,0 +1,108 @@
+"""The conditions on the densities, and the linear equations for the constants that they become."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from lcderive.algebra.collecting import collected
+from lcderive.crossing.exponential.conditions import Conditions
+from lcderive.crossing.exponential.joins import Condition, Solutions
+from lcderive.crossing.exponential.system import Row, System
+from lcderive.crossing.layout import Region
+from lcderive.crossing.problem import Problem
+from lcderive.kernel.checker import Multiple
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.crossing import no_flow
+from lcderive.kernel.warrants.solving import Combines
+from lcderive.rules.lengths import fits
+from lcderive.rules.node import Node
+from lcderive.rules.working import Working
+
+
+def form_steps(working: Working, solutions: Solutions) -> list[Step]:
+    """The general solutions, and all that defines their roots."""
+    formed = [solution.told(working) for solution in solutions.values()]
+    return list(dict.fromkeys([*(each.step for each in formed), *(fact for each in formed for fact in each.facts)]))
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Where the `steps` are too long to show, the `summary` says what they are."""
+
+    steps: tuple[Step, ...]
+    summary: Prose | None
+
+
+@dataclass(frozen=True, eq=False)
+class LinearEquations(Node[Equations]):
+    problem: Problem
+    solutions: Solutions
+    joining: Mapping[Condition, Row]
+    gaps: Mapping[tuple[Region, sp.Expr], Row]
+    system: System
+
+    def state(self, working: Working) -> Equations:
+        balance, forms, several = (
+            self.problem.told(working),
+            form_steps(working, self.solutions),
+            len(self.solutions) > 1,
+        )
+        assert balance.total is not None
+        working.section("Joining the regions" if several else "The constants")
+        sources = [*self._conditions(working), (Multiple(balance.total), self.system.rows[0])]
+        stated = [self._stated(working, source, row) for source, row in sources]
+        (*statements, total), sums = (statement for statement, _ in stated), [(each,) for _, each in stated]
+        detail = Detail.NORMAL if fits(*statements) and fits(total) else Detail.FULL
+        conditions, general = (
+            list(dict.fromkeys(each.step for each, _ in sources[:-1])),
+            listed(forms[: len(self.solutions)]),
+        )
+        steps = []
+        if statements:
+            text = say(
+                "With {}, {}", general, "these conditions become" if statements[1:] else "this condition becomes"
+            )
+            warrant, rule = Combines(tuple(sums[:-1])), "equations for the constants"
+            steps.append(working.step(warrant, rule, text, *statements, uses=[*conditions, *forms], detail=detail))
+        text = say("The total probability {} becomes", balance.total)
+        normalised = working.follows("normalisation", text, total, multiples=sums[-1], uses=forms, detail=detail)
+        cited = [say("the conditions {} to {}", conditions[0], conditions[-1])] if conditions[2:] else conditions
+        summary = say(
+            "Once {} {} put in, {} are linear equations for the {} unknowns.",
+            general, "are" if several else "is",
+            listed([*cited, *filter(None, [balance.lines]), say("the total probability {}", balance.total)]),
+            len(self.system.regular),
+        )  # fmt: skip
+        return Equations(
+            (*steps, *filter(None, [balance.lines]), normalised), summary if detail == Detail.FULL else None
+        )
+
+    def _conditions(self, working: Working) -> Iterator[tuple[Multiple, Row]]:
+        """Each as a multiple of a printed statement, with its row. The bounds come first, and then the thresholds."""
+        layout = self.problem.layout
+        places = dict.fromkeys(each.join for each in self.joining)
+        for join in sorted(places, key=lambda join: (not join.is_bound, layout.position(join.place))):
+            chosen = [each for each in self.joining if each.join is join]
+            yield from zip(
+                Conditions(self.problem, join, chosen).told(working), map(self.joining.__getitem__, chosen), strict=True
+            )
+        for (region, level), row in self.gaps.items():
+            text = say(
+                "The path only drifts away from {}, and never sets out {} from just there. So the density on that "
+                "side starts from zero:",
+                level, "upward" if region.low == level else "downward",
+            )  # fmt: skip
+            yield Multiple(working.theorem(no_flow(region.density(level)), "a watershed", text)), row
+
+    def _stated(self, working: Working, source: Multiple, row: Row) -> tuple[sp.Eq, Multiple]:
+        """The row as it is printed, in the names that the document has, and as a multiple of its source."""
+        algebra = self.problem.layout.cases.algebra
+        names = {p: name for each in self.solutions.values() for p, name in each.told(working).names.items()}
+        parts = {unknown: collected(value / source.factor, algebra) for unknown, value in row.coefficients.items()}
+        lowest = next((each.basis for each in self.solutions.values() if not parts.keys().isdisjoint(each.basis)), ())
+        kept = {unknown: part for unknown, part in parts.items() if part != 0}
+        statement, sign = replace(row, coefficients=kept).stated(lowest if row.right == 0 else ())
+        return equation(*(side.xreplace(names) for side in statement.args)), replace(source, factor=sign)
