@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy as sp
 
 from lcderive import theories
+from lcderive.api import summary
 from lcderive.api.solving import in_symbols, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
 from lcderive.api.voice import in_own_voice
@@ -19,9 +21,11 @@ from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Coxian, Erlang, HyperExp, HypoExp
 from lcderive.model.parameters import general_laws, parts_of
 from lcderive.model.quantity_names import match_name
+from lcderive.model.voice import groups_of
 from lcderive.rules import remarks
 from lcderive.rules.answers import Answers
 from lcderive.rules.features import Features
+from lcderive.rules.groups import in_groups
 from lcderive.rules.names import Names
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Reader
@@ -103,8 +107,18 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
         if wanted and not everything:
             working.results = {name: found for name, found in working.results.items() if working.wants(name)}
             kept = _with_checks(working, _with_sources(working, [working.steps[0], *answers.steps]))
-        decimals = add_worked_numbers(working, solution, numeric, answers) if numeric else {}
-        if not wanted or everything:
+        grouped = in_groups(
+            working, groups_of(model), [s for s in working.steps if s in kept and s.detail < Detail.FULL]
+        )
+        is_whole = bool(everything or not wanted)
+        tabulate = partial(summary.add_summary, working, reader, grouped.restated)
+        has_table = is_whole and len(summary.shown_results(working)) > 1
+        decimals = (
+            add_worked_numbers(working, solution, numeric, answers, tabulate if has_table else None) if numeric else {}
+        )
+        if has_table and not numeric:
+            tabulate({})
+        if is_whole:
             working.section(remarks.HEADING)
             solution.remarks(working, numeric.solution if numeric else None)
         if not (numeric or general_laws(model)) and working.domain.parameters == set(model.parameters):
@@ -123,7 +137,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     results = {result.name: result for result in (*results_of(working, decimals), *answers.results())}
     untested = tuple(step for step in unconfirmed(working.steps) if step in kept)
     document = Document(model.title, tuple(working.assumptions), steps, tuple(results.values()), untested)
-    return in_own_voice(document, model, {}, is_whole=not wanted)
+    return in_own_voice(grouped.shown_in(document), model, grouped.names, is_whole)
 
 
 def _route(model: Model, solution: Solution, method: str | None) -> Callable[[Working], None]:

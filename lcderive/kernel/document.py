@@ -1,7 +1,7 @@
 """A checked argument: all that a renderer reads."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -34,6 +34,17 @@ class Document:
     def all_steps(self) -> Iterator[Step]:
         for step in self.steps:
             yield from step.with_substeps()
+
+
+def with_steps(document: Document, change: Callable[[Step], Step]) -> Document:
+    """Each step changed, and resting on the changed ones."""
+    changed: dict[Step, Step] = {}
+    for step in document.all_steps():
+        new = change(step)
+        uses, substeps = (tuple(changed.get(each, each) for each in part) for part in (new.uses, new.substeps))
+        changed[step] = replace(new, uses=uses, substeps=substeps)
+    steps, untested = (tuple(map(changed.__getitem__, part)) for part in (document.steps, document.unconfirmed))
+    return replace(document, steps=steps, unconfirmed=untested)
 
 
 def unconfirmed(steps: Sequence[Step]) -> dict[Step, list[Step]]:

@@ -21,7 +21,7 @@ from lcderive.model.notes import misplaced_keys, notes_on
 from lcderive.model.parameters import with_parameters
 from lcderive.model.reading import kind_of, read_record
 from lcderive.model.tokens import canonical_name
-from lcderive.model.voice import Offered, read_notation, validate_notation
+from lcderive.model.voice import Offered, noun_forms, read_notation, validate_notation
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Model | Law
 Values = Mapping[Any, Any]
@@ -129,6 +129,8 @@ def _by_name(table: Entry) -> dict[str, Entry]:
 def _plain_title(model: Any) -> str:
     if model.kind == "law":
         return f"The law {model.law}"
+    if model.kind == "sample-path" and "level" in model.words:
+        return f"The steady state of the {noun_forms(model.words['level'])[0]}"
     nouns = {
         "risk": "risk process",
         "birth-death": "birth-death process",

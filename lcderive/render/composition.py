@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from lcderive.kernel.document import Document
-from lcderive.kernel.exhibits import Label
+from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.prose import Prose, Reference
 from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.render.blocks import Afterword, Block, Bullets, Contents, Details, Display, Heading, Paragraph, Title
@@ -63,6 +63,11 @@ def cited(text: Label) -> list[str]:
     return [piece.step_id for piece in pieces(text) if isinstance(piece, Reference)]
 
 
+def _cited_by(step: Step) -> list[str]:
+    cells = (cell for each in step.exhibits if isinstance(each, Table) for row in each.rows for cell in row)
+    return [key for text in (step.text, *cells) if isinstance(text, Prose) for key in cited(text)]
+
+
 @dataclass(frozen=True)
 class _View:
     """`full` steps are shown as written. `bare` ones are hidden steps that a shown text cites: they keep their
@@ -80,7 +85,7 @@ class _View:
         full = {key for key, step in by_id.items() if step.detail <= detail or step.verdict in ALERTS}
         full |= {step.id for step in steps[:1] if not step.uses}
         folded = {sub.id for step in steps if unfolding and step.id in full for sub in step.substeps} - full
-        bare = {key for shown in full | folded for key in cited(by_id[shown].text) if key in by_id} - full - folded
+        bare = {key for shown in full | folded for key in _cited_by(by_id[shown]) if key in by_id} - full - folded
         if detail < Detail.NORMAL:
             bare |= _definitions_needed([by_id[key] for key in full | bare], by_id) - full - folded
         return cls(by_id, frozenset(full | folded), frozenset(bare), frozenset(folded))

@@ -30,8 +30,16 @@ RULE = "worked numbers"
 LONGEST_FORMULA = 16
 
 
-def add_worked_numbers(working: Working, solution: Solution, numeric: Queries, answers: Answers) -> dict[str, str]:
-    """Writes the section, and returns the decimal value of each result that has one."""
+Tabulate = Callable[[Mapping[str, sp.Expr]], None]
+
+
+def add_worked_numbers(
+    working: Working, solution: Solution, numeric: Queries, answers: Answers, tabulate: Tabulate | None
+) -> dict[str, str]:
+    """Writes the section, and returns the decimal value of each result that has one.
+
+    With `tabulate`, the numbers are shown in its table, and the step that checks them only at full detail.
+    """
     working.section(HEADING)
     if working.values:
         settings = [equation(symbol, value) for symbol, value in sorted(working.values.items(), key=str)]
@@ -45,29 +53,29 @@ def add_worked_numbers(working: Working, solution: Solution, numeric: Queries, a
             raise
     working.section(HEADING)
     check_signs(working)
-    decimals = _results(working, numeric, answers.lefts)
+    values = _results(working, numeric, answers.lefts, Detail.FULL if tabulate else Detail.BRIEF)
     answers.add_moments()
+    if tabulate:
+        tabulate(values)
     # A number that was asked for ends the document, and a picture of everything would only stand in its way.
     if exhibits := tuple(numeric.solution.exhibits_for(working)) if has_laws and not answers.lefts else ():
-        if working.steps[-1].section != HEADING:
+        if not tabulate and working.steps[-1].section != HEADING:
             working.section("The results in pictures")
-        text = "The results are shown below." if len(exhibits) > 1 else "The result is shown below."
-        working.given("plot", text, exhibits=exhibits, detail=Detail.BRIEF)
+        working.given("plot", "", exhibits=exhibits, detail=Detail.BRIEF)
     answers.add_numbers()
-    return decimals
+    return {name: approximate(value).text for name, value in values.items()}
 
 
-def _results(working: Working, numeric: Queries, later: set[sp.Basic]) -> dict[str, str]:
+def _results(working: Working, numeric: Queries, later: set[sp.Basic], detail: Detail) -> dict[str, sp.Expr]:
     statements: dict[sp.Basic, sp.Basic] = {}
     used: dict[str, tuple[sp.Basic, Step]] = {}
-    decimals = {}
+    numbers = {}
     closing = (statement for step in working.steps if step.section == HEADING for statement in step.statements)
     stated = later | {statement.args[0].args[0] for statement in closing if isinstance(statement, Where)}
     for name, (shown_as, step) in working.results.items():
         try:
-            value = numeric.value(name)
-            if is_number(value):
-                decimals[name] = approximate(value).text
+            if is_number(value := numeric.value(name)) and approximate(value):
+                numbers[name] = value
         except Unsupported:
             value = None
         statement = None if value is None or shown_as in stated else _at_values(shown_as, value, bool(working.values))
@@ -79,16 +87,19 @@ def _results(working: Working, numeric: Queries, later: set[sp.Basic]) -> dict[s
         elif shown_as not in stated:
             spot_check(working, numeric, name, shown_as, step)
     formulas = {name: each for name, each in used.items() if each[0].free_symbols & working.domain.variables}
-    if formulas and _state(working, working.attempt, statements, used.values()):
-        return decimals
-    # A formula that cannot be followed in its variable may still be at one point.
-    numbers = [each for name, each in used.items() if name not in formulas]
-    if numbers and (last := _state(working, working.step, statements, numbers)) and last.verdict == Verdict.UNKNOWN:
-        _refuse_zero_divisors(last, working)
-    for name, (shown_as, step) in formulas.items():
-        _refuse_zero_divisors(step, working)
-        spot_check(working, numeric, name, shown_as, step)
-    return decimals
+    main = {name: each for name, each in formulas.items() if each[1].detail < Detail.FULL or working.wanted}
+    aside = {name: each for name, each in formulas.items() if name not in main}
+    for group, level in ((main, Detail.BRIEF), (aside, Detail.FULL)):
+        if group and not _state(working, working.attempt, statements, group.values(), level):
+            # A formula that cannot be followed in its variable may still be at one point.
+            for name, (shown_as, step) in group.items():
+                _refuse_zero_divisors(step, working)
+                spot_check(working, numeric, name, shown_as, step)
+    if constants := [each for name, each in used.items() if name not in formulas]:
+        last = _state(working, working.step, statements, constants, detail)
+        if last and last.verdict == Verdict.UNKNOWN:
+            _refuse_zero_divisors(last, working)
+    return numbers
 
 
 def _state(
@@ -96,12 +107,14 @@ def _state(
     write: Callable[..., Step | None],
     statements: Mapping[sp.Basic, sp.Basic],
     results: Collection[tuple[sp.Basic, Step]],
+    detail: Detail,
 ) -> Step | None:
     chosen = {shown_as: statements[shown_as] for shown_as, _ in results}
-    opening = "At these values" if working.values else "In decimals,"
-    text = f"{opening} the {'results are' if len(chosen) > 1 else 'result is'}"
+    text = "At these values," if working.values else "In decimals,"
+    if working.steps[-1].rule == RULE and detail < Detail.FULL:
+        text = "and"
     warrant = working.evaluators[0](working.values, working.implicit)
-    return write(warrant, RULE, text, *chosen.values(), uses=[step for _, step in results], detail=Detail.BRIEF)
+    return write(warrant, RULE, text, *chosen.values(), uses=[step for _, step in results], detail=detail)
 
 
 def _refuse_zero_divisors(step: Step, working: Working) -> None:

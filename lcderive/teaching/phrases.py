@@ -1,7 +1,5 @@
 """The words of a worksheet's questions. A step is asked for by the method that it applies, or by what it gives."""
 
-from lcderive.queues.measures import MEASURES
-
 _CROSSINGS = "Find the long-run rates at which the path crosses a fixed level downward and upward."
 _CHECK = "Check your answer by putting it back into the equations that you started from."
 _FIRST_STEP = "Condition on the first step, and write down the equations that this gives."
@@ -85,48 +83,6 @@ _HINTS = {
     "variance": "Find the second moment first.",
 }
 
-_VARIABLES = {
-    "wait": "the wait",
-    "sojourn": "the time in the system",
-    "number": "the number present",
-    "busy": "the length of a busy period",
-    "level": "the level in the steady state",
-    "at": "the level at a given time",
-    "hitting": "the time taken to reach a target",
-    "bridge": "the level at one time, given the level at a later time",
-    "maximum": "the running maximum",
-    "minimum": "the running minimum",
-    "exit": "the time taken to leave an interval",
-    "integral": "the integral",
-    "residual": "the residual life",
-    "age": "the age",
-    "law": "the variable",
-    "count": "the number of events",
-    "gap": "the gap between events",
-}
-_PARTS = {
-    "pdf": "the density of {}",
-    "pmf": "the distribution of {}",
-    "cdf": "the distribution function of {}",
-    "sf": "the tail of the distribution of {}",
-    "mean": "the mean of {}",
-    "var": "the variance of {}",
-    "moment": "the higher moments of {}",
-    "lst": "the Laplace transform of {}",
-    "": "the law of {}",
-}
-_NUMBERS = {name: f"the {meaning}" for name, (_, meaning) in MEASURES.items()} | {
-    "ruin": "the probability of ruin from a given surplus",
-    "adjustment": "the adjustment coefficient",
-    "stationary": "the long-run probability of each state",
-    "transient": "the probability of each state at a given time",
-    "absorption": "the probability of ending in each absorbing state",
-    "renewals": "the mean number of renewals by a given time",
-    "hits_before": "the probability that one given level is reached before another",
-    "covariance": "the covariance of the level at two times",
-    "call": "the prices of a European call and put",
-}
-
 
 def method_question(rule: str) -> str | None:
     return METHODS.get(rule) or METHODS.get(rule.removeprefix("the "))
@@ -134,15 +90,3 @@ def method_question(rule: str) -> str | None:
 
 def method_hint(rule: str) -> str | None:
     return _HINTS.get(rule.removeprefix("the "))
-
-
-def variable_in_words(name: str) -> str | None:
-    return _VARIABLES.get(name)
-
-
-def quantity_in_words(quantity: str) -> str | None:
-    """What a name such as `Wq` or `wait.cdf` stands for."""
-    head, _, part = quantity.partition("(")[0].partition(".")
-    if head in _VARIABLES and part in _PARTS:
-        return _PARTS[part].format(_VARIABLES[head])
-    return None if part else _NUMBERS.get(head)

@@ -13,13 +13,14 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Prime, plain
+from lcderive.api.quantity_words import quantity_in_words, variable_in_words
 from lcderive.kernel.document import Document
 from lcderive.kernel.prose import Prose, Reference, as_prose, listed, say
 from lcderive.kernel.statements import Approx, Chain, Mean, Probability, Unknown, Variance, Where
 from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.queues.measures import MEASURES
 from lcderive.rules.worked_numbers import HEADING
-from lcderive.teaching.phrases import method_hint, method_question, quantity_in_words, variable_in_words
+from lcderive.teaching.phrases import method_hint, method_question
 
 Sentence = list[str | sp.Basic | Reference]
 

@@ -7,6 +7,7 @@ from pages import needs_pdflatex, pages_past_margins, pdflatex_faults
 
 from lcderive.cli.main import run
 from lcderive.errors import InputError
+from lcderive.kernel.exhibits import Table
 from lcderive.model.loading import load_model
 from lcderive.render.blocks import Display, Question, unfolded
 from lcderive.render.labels import plain_text
@@ -51,7 +52,11 @@ def test_each_question_stands_before_its_own_answer():
         number += isinstance(block, Question)
         if isinstance(block, Display):
             under[block.label] = number
-    for number, exercise in enumerate(me2().variants[0].exercises, 1):
+        elif isinstance(block, Table):
+            under["table"] = number
+    *worked, _ = exercises = me2().variants[0].exercises
+    assert under["table"] == len(exercises)
+    for number, exercise in enumerate(worked, 1):
         assert {under[step.id] for step in exercise.asked} == {number}
 
 

@@ -7,23 +7,25 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.nodes import Terms
-from lcderive.kernel.checker import Given
-from lcderive.kernel.document import Document
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.nodes import Terms, plain
+from lcderive.kernel.checker import Given, check
+from lcderive.kernel.document import Document, with_steps
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Chain, equation
-from lcderive.kernel.step import Detail, Finding, Step, Verdict
+from lcderive.kernel.step import Detail, Step
 from lcderive.render.voice.letters import names_in
-from lcderive.render.voice.retelling import Retelling, as_written, formulas_in, with_steps
+from lcderive.render.voice.retelling import Retelling, as_written, formulas_in
 
 RULE = "an abbreviation"
 LETTERS = ("m", "q", "h", "kappa", "eta", "nu", "xi", "zeta", "omega", "chi")
+_FOLLOWING_ON = ("It ", "Its ", "So", "This ", "These ", "Then", "Hence", "Solving", "Further", "That ", "Their ")
 # A name costs a line and some of the reader's memory, so it must save many symbols.
 SHORTEST, FEWEST_USES, LEAST_SAVED, MOST_NAMES = 4, 4, 20, 4
 
 
 def abbreviated(document: Document, parameters: Collection[sp.Symbol]) -> Document:
-    """The group is replaced only where it stands whole, so each formula is still the one that was checked."""
+    """The group is replaced only where all its terms stand together, so each formula is still what was checked."""
     constants = set(parameters)
     for _ in range(MOST_NAMES):
         # The opening states the model, in the user's own terms.
@@ -37,7 +39,7 @@ def abbreviated(document: Document, parameters: Collection[sp.Symbol]) -> Docume
         stems = {name.partition("_")[0].rstrip("0123456789") for name in used}
         if (letter := next((letter for letter in LETTERS if letter not in stems), None)) is None:
             break
-        first = next(step for step in shown if any(group in _groups(each, constants) for each in step.statements))
+        first = next(step for step in shown if group in _groups(sp.Tuple(*step.statements), constants))
         constants.add(name := sp.Symbol(letter, positive=group.is_positive))
         document = _named(document, group, name, first)
     return document
@@ -45,9 +47,14 @@ def abbreviated(document: Document, parameters: Collection[sp.Symbol]) -> Docume
 
 def _groups(formula: sp.Basic, constants: set[sp.Symbol]) -> Iterator[sp.Basic]:
     for part in sp.preorder_traversal(formula):
-        is_sum = isinstance(part, sp.Add | Terms) and not part.has(AppliedUndef, sp.Float, sp.Indexed)
-        if is_sum and part.free_symbols and part.free_symbols <= constants and _length(part) >= SHORTEST:
-            yield part
+        if not (isinstance(part, sp.Add | Terms) and part.free_symbols and part.free_symbols <= constants):
+            continue
+        if not part.has(AppliedUndef, sp.Float, sp.Indexed) and _length(part) >= SHORTEST and plain(part).is_Add:
+            yield max(plain(part), -plain(part), key=_positivity)
+
+
+def _positivity(group: sp.Expr) -> tuple[object, ...]:
+    return bool(group.is_positive), not group.could_extract_minus_sign()
 
 
 def _length(group: sp.Basic) -> int:
@@ -59,7 +66,16 @@ def _named(document: Document, group: sp.Basic, name: sp.Symbol, first: Step) ->
         if isinstance(part, Chain):  # it may have shown the group, and then its name
             sides = tuple(dict.fromkeys(as_written(side, shortened) for side in part.args))
             return Chain(*sides) if len(sides) > 1 else part
-        return name if part == group else None
+        if not (isinstance(part, sp.Add | sp.Mul | sp.Pow | Terms) and part.free_symbols >= group.free_symbols):
+            return None
+        if isinstance(part, Terms):
+            return {group: name, -group: -name}.get(plain(part))
+        inner = [as_written(each, shortened) for each in part.args]
+        for sign in (1, -1) if part.is_Add else ():
+            if (terms := set((sign * group).args)) <= set(inner):
+                return sp.Add(sign * name, *(each for each in inner if each not in terms))
+        # A minus sign has to join the product that it stands in.
+        return part.func(*inner) if -name in inner else None
 
     retelling = Retelling(formula=lambda formula: as_written(formula, shortened))
     place = document.steps.index(first)
@@ -69,21 +85,16 @@ def _named(document: Document, group: sp.Basic, name: sp.Symbol, first: Step) ->
     after = {part for step in document.steps[place:] for part in step.with_substeps()}
     number = 1 + max(step.position()[0] for step in document.steps)
     text = say("To keep the formulas that follow short, write")
-    definition = Step(
-        str(number), RULE, first.section, text, (equation(name, group),), (), Given(), finding=Finding(Verdict.GIVEN)
-    )
+    proposed = Step(str(number), RULE, first.section, text, (equation(name, group),), (), Given(), detail=Detail.BRIEF)
 
     def changed(step: Step) -> Step:
         return retelling.step(step) if step in after else step
 
     document = with_steps(document, changed)
-    steps = [*document.steps[:place], replace(definition, detail=Detail.BRIEF), *document.steps[place:]]
+    steps = [*document.steps[:place], check(proposed, Domain()), *document.steps[place:]]
     return replace(document, steps=tuple(steps))
 
 
 def _goes_on(step: Step) -> bool:
     opening = step.text.parts[0] if step.text.parts else "and"
     return isinstance(opening, str) and (opening[:1].islower() or opening.startswith(_FOLLOWING_ON))
-
-
-_FOLLOWING_ON = ("It ", "Its ", "So", "This ", "These ", "Then", "Hence", "Solving", "Further", "That ", "Their ")

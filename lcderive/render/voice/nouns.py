@@ -22,7 +22,9 @@ def in_own_nouns(words: Mapping[str, str]) -> Callable[[str], str]:
         if ours not in _ASKED_FOR:
             own |= dict(zip(noun_forms(ours), noun_forms(theirs), strict=True))
     nouns = "|".join(map(re.escape, sorted(own, key=len, reverse=True))) or "(?!)"
-    pattern = re.compile(rf"{_FIXED_PHRASES}|(?<![\w-])(?P<article>an? )?(?P<noun>{nouns})(?![\w-])", re.IGNORECASE)
+    pattern = re.compile(
+        rf"{_FIXED_PHRASES}|(?<![\w-])(?P<article>an? )?(?P<noun>{nouns})(?![\w(-]|\.\w)", re.IGNORECASE
+    )
 
     def changed(found: re.Match[str]) -> str:
         if not found["noun"]:

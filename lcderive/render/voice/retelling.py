@@ -1,5 +1,6 @@
 """Changes the words and the formulas of a document, and leaves its argument and its verdicts as they are."""
 
+import re
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, fields, is_dataclass, replace
@@ -8,7 +9,7 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from lcderive.kernel.document import Document
+from lcderive.kernel.document import Document, with_steps
 from lcderive.kernel.exhibits import Figure
 from lcderive.kernel.prose import Prose, Reference, Verbatim
 from lcderive.kernel.step import Step
@@ -17,6 +18,7 @@ Part = TypeVar("Part")
 
 # Fields whose strings are not shown as text.
 _NOT_TEXT = frozenset({"style", "shape", "tone", "end", "uses", "verdict", "x", "y", "errors", "cuts"})
+_SETTING = re.compile(r"\b[A-Za-z]\w*(?= = -?\d)")  # the checker's notes name the points that it tried
 
 
 def _same(part: Part) -> Part:
@@ -53,21 +55,12 @@ class Retelling:
     def step(self, step: Step) -> Step:
         provided = tuple(test if isinstance(test, str) else self.formula(test) for test in step.finding.provided)
         shown = {name: self.of(getattr(step, name)) for name in ("section", "text", "statements", "exhibits")}
-        return replace(step, finding=replace(step.finding, provided=provided), **shown)
+        note = _SETTING.sub(lambda name: str(self.formula(sp.Symbol(name[0]))), step.finding.note)
+        return replace(step, finding=replace(step.finding, provided=provided, note=note), **shown)
 
     def document(self, document: Document) -> Document:
         results = tuple(replace(result, formula=self.formula(result.formula)) for result in document.results)
         return with_steps(replace(document, assumptions=self.of(document.assumptions), results=results), self.step)
-
-
-def with_steps(document: Document, change: Callable[[Step], Step]) -> Document:
-    """Each step changed, and resting on the changed ones."""
-    changed: dict[Step, Step] = {}
-    for step in sorted(document.all_steps(), key=Step.position):
-        uses, substeps = (tuple(changed.get(each, each) for each in part) for part in (step.uses, step.substeps))
-        changed[step] = replace(change(step), uses=uses, substeps=substeps)
-    steps, unconfirmed = (tuple(map(changed.__getitem__, part)) for part in (document.steps, document.unconfirmed))
-    return replace(document, steps=steps, unconfirmed=unconfirmed)
 
 
 def _joined(text: Prose) -> Iterator[str | sp.Basic | Reference]:

@@ -1,0 +1,121 @@
+"""What the quantities are, in words."""
+
+from lcderive.kernel.prose import Prose, Verbatim, say
+from lcderive.queues.measures import MEASURES
+from lcderive.rules.asked import Argument, Asked
+
+_VARIABLES = {
+    "wait": "the wait",
+    "sojourn": "the time in the system",
+    "number": "the number present",
+    "busy": "the length of a busy period",
+    "level": "the level in the steady state",
+    "at": "the level at a given time",
+    "hitting": "the time taken to reach a target",
+    "bridge": "the level at one time, given the level at a later time",
+    "maximum": "the running maximum",
+    "minimum": "the running minimum",
+    "exit": "the time taken to leave an interval",
+    "integral": "the integral",
+    "residual": "the residual life",
+    "age": "the age",
+    "law": "the variable",
+    "count": "the number of events",
+    "gap": "the gap between events",
+}
+_PARTS = {
+    "pdf": "the density of {}",
+    "pmf": "the distribution of {}",
+    "cdf": "the distribution function of {}",
+    "sf": "the tail of the distribution of {}",
+    "mean": "the mean of {}",
+    "var": "the variance of {}",
+    "moment": "the higher moments of {}",
+    "lst": "the Laplace transform of {}",
+    "": "the law of {}",
+}
+_NUMBERS = {name: f"the {meaning}" for name, (_, meaning) in MEASURES.items()} | {
+    "ruin": "the probability of ruin from a given surplus",
+    "adjustment": "the adjustment coefficient",
+    "stationary": "the long-run probability of each state",
+    "transient": "the probability of each state at a given time",
+    "absorption": "the probability of ending in each absorbing state",
+    "renewals": "the mean number of renewals by a given time",
+    "hits_before": "the probability that one given level is reached before another",
+    "covariance": "the covariance of the level at two times",
+    "call": "the prices of a European call and put",
+}
+# As a row of a table has them, where its arguments are known.
+_AT = {
+    "atom": "probability that {owner} is {0}",
+    "pmf": "probability that {owner} is {0}",
+    "moment": "moment of order {0} of {owner}",
+    "stationary": "long-run probability of {0}",
+    "long_run": "long-run probability of {0}",
+    "transient": "probability of {0} at time {1}",
+    "absorption": "probability of ending in {0}",
+    "period": "period of {0}",
+    "ruin": "probability of ruin from a surplus {0}",
+    "renewals": "mean number of renewals by time {0}",
+    "hits_before": "probability of reaching {0} before {1}",
+    "covariance": "covariance at the times {0} and {1}",
+}
+_OWNERS = {
+    "at": "{level} at time {0}",
+    "hitting": "the time to reach {0}",
+    "count": "the number of events by time {0}",
+    "arrival": "the time of event number {0}",
+    "absorption_time": "the time to absorption",
+}
+_ALONE = {
+    "restarts": "rate of restarts",
+    "admission_rate": "rate of admission",
+    "busy_servers": "mean number of busy servers",
+    "sigma": "ratio of the geometric law that an arrival finds",
+    "rate": "long-run rate of renewals",
+    "G": "normalising constant",
+    "call": "price of the call",
+    "put": "price of the put",
+}
+_OF_A_PART = {
+    "L": "mean number present",
+    "W": "mean time spent",
+    "throughput": "throughput",
+    "P0": "probability of none",
+}
+
+
+def variable_in_words(name: str) -> str | None:
+    return _VARIABLES.get(name)
+
+
+def quantity_in_words(quantity: str) -> str | None:
+    """What a name such as `Wq` or `wait.cdf` stands for."""
+    head, _, part = quantity.partition("(")[0].partition(".")
+    if head in _VARIABLES and part in _PARTS:
+        return _PARTS[part].format(_VARIABLES[head])
+    return None if part else _NUMBERS.get(head)
+
+
+def row_name(ask: Asked, noun: Prose | str | None, level: str) -> Prose:
+    """`noun` is what the document calls the random variable that the quantity belongs to."""
+    *before, last = ask.names
+    owner = _filled(_OWNERS.get(before[-1]), ask.arguments[-2], level=f"the {level}") if before else None
+    noun = owner or noun or (variable_in_words(before[-1]) if before else None)
+    if noun and last in (*_PARTS, *_AT):
+        if last == "moment" and ask.arguments[-1] == (2,):
+            return say("second moment of {}", noun)
+        exact = _filled(_AT.get(last), ask.arguments[-1], owner=noun)
+        return exact or say(_PARTS.get(last, "the " + last + " of {}").removeprefix("the "), noun)
+    words = (_OF_A_PART.get(last) if before else None) or _ALONE.get(last) or _NUMBERS.get(last, "")
+    named = _filled(_AT.get(last), ask.arguments[-1]) or words.removeprefix("the ")
+    if not named:
+        return Prose((Verbatim(ask.text.replace("_", " ")),))
+    return say("{}: {}", Verbatim(", ".join(name.strip('"') for name in before)), named) if before else say("{}", named)
+
+
+def _filled(template: str | None, arguments: tuple[Argument, ...], **named: Prose | str) -> Prose | None:
+    if template is None or any(f"{{{place}}}" in template for place in range(len(arguments), 2)):
+        return None
+    given = {str(place): Verbatim(each) if isinstance(each, str) else each for place, each in enumerate(arguments)}
+    return say(template, **given, **named)

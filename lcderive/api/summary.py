@@ -1,0 +1,71 @@
+"""The table of results with which a whole document ends."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Computed
+from lcderive.api.quantity_words import row_name
+from lcderive.kernel.exhibits import Label, Table
+from lcderive.kernel.prose import Prose, Verbatim, as_prose
+from lcderive.kernel.statements import Approx, Where
+from lcderive.kernel.step import Detail, Step
+from lcderive.render.labels import width_of
+from lcderive.rules.found import Found
+from lcderive.rules.requests import Reader
+from lcderive.rules.working import Working
+from lcderive.rules.writing import stated_number
+
+HEADING = "The results"
+RULE = "the table of results"
+HEADER = ("Quantity", "Symbol", "Formula", "Equation", "Value")
+SHORT_FRACTION = 100
+WIDEST_FORMULA = 15  # ems, on one line
+
+
+def shown_results(working: Working) -> dict[str, tuple[sp.Basic, Step]]:
+    """Those of the main argument, each symbol once."""
+    shown = {left: (name, step) for name, (left, step) in working.results.items() if step.detail < Detail.FULL}
+    return {name: (left, step) for left, (name, step) in shown.items()}
+
+
+def add_summary(working: Working, reader: Reader, restated: Mapping[Step, Step], values: Mapping[str, sp.Expr]) -> None:
+    """`values` are the numbers of the results, by name, which a step before it has compared with their formulas."""
+    results, rows = shown_results(working), list[list[Label]]()
+    for name, (left, step) in results.items():
+        formula = Found(left, (restated.get(step, step),)).formula
+        rows.append([
+            _in_words(working, reader, name),
+            left,
+            formula if _is_worth_showing(formula, left, step) else "",
+            as_prose(step) if step.statements else "",
+            _number(left, values[name]) if name in values else "",
+        ])  # fmt: skip
+    columns = [place for place in range(len(HEADER)) if any(row[place] != "" for row in rows)]
+    table = Table("The results.", [HEADER[place] for place in columns], [[row[p] for p in columns] for row in rows])
+    if not (values and working.values):
+        working.section(HEADING)
+    working.given(RULE, "", exhibits=[table], uses=[step for _, step in results.values()], detail=Detail.BRIEF)
+
+
+def _in_words(working: Working, reader: Reader, name: str) -> Prose:
+    if (ask := reader.quantity(name)) is None:
+        return Prose((Verbatim(name),))
+    variable = working.variables.get(ask.owner.text)
+    return row_name(ask, variable.noun if variable else None, working.noun("level"))
+
+
+def _is_worth_showing(formula: sp.Expr, left: sp.Basic, step: Step) -> bool:
+    """It must be short, and hold wherever its symbol has a meaning."""
+    pieces = sum(isinstance(each, Where) and each.args[0].args[0] == left for each in step.statements)
+    is_idle = formula == left or formula.is_Rational
+    is_opaque = formula.has(Computed, sp.Float, sp.Integral, sp.Piecewise, sp.MatrixExpr)
+    return not (step.supposed or pieces > 1 or is_idle or is_opaque) and width_of(formula) <= WIDEST_FORMULA
+
+
+def _number(left: sp.Basic, value: sp.Expr) -> Label:
+    """As 1/2, 4/3 ≈ 1.33333 or 0.642858."""
+    if not isinstance(statement := stated_number(left, value), Approx):
+        return value if statement is not None else ""
+    is_short = isinstance(statement.args[0], sp.Eq) and value.q < SHORT_FRACTION
+    return Approx(value, statement.args[1]) if is_short else statement.args[1]
