@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.assumptions import assume_order
 from lcderive.crossing.generator import Generator
 from lcderive.crossing.story import paragraph, story
+from lcderive.crossing.streams import any_jump, line_label
+from lcderive.crossing.terms import Jumps
 from lcderive.kernel.exhibits import Figure
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, equation
@@ -65,46 +68,67 @@ class Description(Node[Letters]):
         layout, wording = self.generator.layout, self.wording
         working.names.reserve(layout.names)
         working.declare(layout.start)
-        for condition in layout.assumed:
-            working.assume(say("The case treated is {}.", condition), condition)
+        assume_order(working, layout)
         variable = working.names.symbol(*wording.symbols)
         working.section(wording.heading)
-        text = paragraph([wording.opening or story(layout, variable), self._unknowns()])
+        text = paragraph([wording.opening or story(layout, variable, wording.noun), self._unknowns(variable)])
         working.given("the model", text, exhibits=filter(None, [self.figure()]), detail=Detail.BRIEF)
         laws = dict.fromkeys(flow.law for region in layout.regions for flow in self.generator.flows(region) if flow.law)
         named = {law: self._named(working, law) for law in laws if not law.tail(LEVEL).has(layout.start)}
         sizes, tails, steps = ({law: parts[place] for law, parts in named.items()} for place in range(3))
         return Letters(variable, sizes, tails, steps)
 
-    def _unknowns(self) -> Prose:
-        layout = self.generator.layout
+    def _unknowns(self, variable: sp.Symbol) -> Prose:
+        layout, wording = self.generator.layout, self.wording
         parts = [say("{} for {}", region.density(LEVEL), region.inside) for region in layout.regions]
         density = (
             say("its density, which is {}", listed(parts))
             if parts[1:]
             else say("its density {}", layout.regions[0].density(LEVEL))
         )
-        atoms = [say("the probability {} that it is {}", r.mass, r.place) for r in layout.rests if not r.line]
-        rate = say("") if layout.restarts is None else say(" Let {} be the long-run rate of restarts.", layout.restarts)
+        sought = [say("the probability {} that it is {}", r.mass, r.place) for r in layout.rests if not r.line]
+        lines = [say("{} of {}", r.mass, line_label(r.line, r.mass)) for r in layout.rests if r.line]
+        if lines and not wording.opening:
+            sought.insert(0, say("the probabilit{} {}", "ies" if lines[1:] else "y", listed(lines)))
+        subject = say("the {} {}", wording.noun, variable) if wording.opening else variable
+        asked = listed([*sought, density], "and") if len(sought) != 1 else say("{}, and {}", *sought, density)
+        text = say("We seek the steady state of {}: {}.", subject, asked)
+        if layout.restarts is not None:
+            text += say(" Let {} be the long-run number of restarts per unit of time.", layout.restarts)
         if layout.has_unlisted_atoms:
-            rate += " Where the path stands still it can have further atoms; the density counts each as a point mass."
-        return say("We seek the steady state of the {}: {}.{}", self.wording.noun, listed([*atoms, density]), rate)
+            text += " Where the path stands still it can have further atoms; the density counts each as a point mass."
+        return text
+
+    def _role(self, law: Law) -> Prose:
+        """What a draw from the law is."""
+        layout, size = self.generator.layout, self.wording.size
+        streams = [(term.jump.noun, term.law) for term in self.generator.terms if isinstance(term, Jumps)]
+        nouns = list(dict.fromkeys(noun for noun, own in streams if own == law))
+        if not nouns:
+            return say("the size of a restart")
+        if len(layout.jumps) == 1 and (size != Wording.size or size in layout.path.words):
+            role = say("the {}", size)
+        elif len(nouns) == len(layout.jumps):
+            role = say("the size of {}", any_jump(layout.path).any)
+        else:
+            role = say("the size of {}", listed([noun.any for noun in nouns], "or"))
+        varies = any(noun in nouns and own != law for noun, own in streams)
+        role += say(" when that is {}", law_in_words(law, self.wording.noun)) if varies else ""
+        return role + (", or of a restart" if law == layout.restart else "")
 
     def _named(self, working: Working, law: Law) -> tuple[sp.Symbol, sp.FunctionClass, Step]:
         layout = self.generator.layout
-        role = "height of a restart" if law == layout.restart else self.wording.size
+        role = self._role(law)
         if isinstance(law, General):
             size, tail = sp.Symbol(law.name, nonnegative=True), law.tail(LEVEL).func
-            template = "Let {} be the {}, and {} the probability that it exceeds {}. Write its mean as"
+            template = "Let {} be {}, and {} the probability that it exceeds {}. Write its mean as"
             text = say(template, size, role, tail(LEVEL), LEVEL)
             return size, tail, working.given("the tail", text, equation(Mean(size), law.mean))
         letter = working.names.fresh(*TAIL_LETTERS)
         size, tail = sp.Symbol(letter, nonnegative=True), sp.Function(letter.replace(letter[0], letter[0] + "bar", 1))
-        several = len(layout.path.laws) > 1 and role == self.wording.size
-        which = say("a {} that is {}", role, law_in_words(law)) if several else say("the {}", role)
         statements = [equation(tail(LEVEL), law.tail(LEVEL))]
         template = "Let {} be {}. Its tail, the probability that it exceeds {}, is"
         if law in self.averaged:
             statements.append(equation(Mean(size), layout.settled(law.mean, LEVEL)))
             template = template.removesuffix("is") + "and its mean are"
-        return size, tail, working.given("the tail", say(template, size, which, LEVEL), *statements)
+        return size, tail, working.given("the tail", say(template, size, role, LEVEL), *statements)

@@ -31,7 +31,8 @@ class FarEnd:
     condition: sp.Basic = sp.true
 
     @abstractmethod
-    def argument(self) -> tuple[Theorem, Prose | str]: ...
+    def argument(self, noun: str) -> tuple[Theorem, Prose | str]:
+        """`noun` is what the level is called."""
 
     @property
     def level(self) -> sp.Expr:
@@ -54,7 +55,7 @@ class FarEnd:
 class Open(FarEnd):
     """It is left to the route."""
 
-    def argument(self) -> tuple[Theorem, Prose]:
+    def argument(self, noun: str) -> tuple[Theorem, Prose]:
         return solvability(), say(
             "Mean speeds do not settle whether the path returns when it is very {}. It has a steady state "
             "exactly when the equations below have a solution of total probability one.",
@@ -63,11 +64,13 @@ class Open(FarEnd):
 
 
 class ByLeaps(FarEnd):
-    def argument(self) -> tuple[Theorem, str]:
-        return regeneration(), (
-            f"However {self.far} the level is, a jump to a fixed level brings it back after a time of finite mean. "
-            "So it cannot run away, whatever the other rates."
-        )
+    def argument(self, noun: str) -> tuple[Theorem, Prose]:
+        leap = next(j for j in self.region.jumps if j.to is not None and not sp.Tuple(j.to, j.rate).has(LEVEL))
+        return regeneration(), say(
+            "However {} the {} is, {} takes it to {} after a time of mean {}. So it cannot run away, whatever the "
+            "other rates.",
+            self.far, noun, leap.noun.any, leap.to, 1 / leap.rate,
+        )  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -94,10 +97,14 @@ class ByLoad(BySpeeds):
     def is_one_way(self) -> bool:
         return self.push == 0 or self.pull == sp.oo
 
-    def argument(self) -> tuple[Theorem, str]:
+    def argument(self, noun: str) -> tuple[Theorem, str]:
         out, back = self.ways
-        reason = f"nothing carries it further {out}" if self.push == 0 else f"its jumps {back} have an infinite mean"
-        return foster(), f"When the level is {self.far}, {reason}. So it cannot run away."
+        reason = (
+            f"nothing carries it further {out}"
+            if self.push == 0
+            else f"the jumps that bring it {back} have an infinite mean size"
+        )
+        return foster(), f"When the {noun} is {self.far}, {reason}. So it cannot run away."
 
 
 @dataclass(frozen=True)
@@ -106,8 +113,11 @@ class InTheLimit(BySpeeds):
 
     limit: sp.Expr
 
-    def argument(self) -> tuple[Theorem, Prose]:
-        test = say("Far {}, the first over the second tends to {}", self.ways[0], self.limit)
+    def argument(self, noun: str) -> tuple[Theorem, Prose]:
+        if self.limit == 0:
+            template = "{} Far {}, the first is negligible beside the second. So the path {}"
+            return foster(), say(template, self.speeds, self.ways[0], "keeps coming back, and has a steady state.")
+        test = say("Far {}, the ratio of the first to the second tends to {}", self.ways[0], self.limit)
         return foster(), self._concluded(test, "below", less(self.limit, 1))
 
     def _concluded(self, test: Prose, side: str, need: sp.Basic) -> Prose:
@@ -121,11 +131,11 @@ class InTheLimit(BySpeeds):
 class ByLamperti(InTheLimit):
     """The ratio tends to 1, and `limit` is that of a finer test."""
 
-    def argument(self) -> tuple[Theorem, Prose]:
+    def argument(self, noun: str) -> tuple[Theorem, Prose]:
         test = say(
-            "Far {}, their ratio tends to 1. Twice their difference times the level, over the mean squared jump per "
+            "Far {}, their ratio tends to 1. Their difference times {}, over the mean sum of squared jump sizes per "
             "unit of time, tends to {}",
-            self.ways[0], self.limit,
+            self.ways[0], 2 * (LEVEL if self.upward else -LEVEL), self.limit,
         )  # fmt: skip
         return lamperti(), self._concluded(test, "above", greater(self.limit, 1))
 
@@ -133,13 +143,16 @@ class ByLamperti(InTheLimit):
 class ByLogarithm(BySpeeds):
     """The speeds are those of the logarithm of the distance."""
 
-    def argument(self) -> tuple[Theorem, Prose]:
-        opening = say("At a {} level the jumps are in proportion to the level. The logarithm of its size", self.far)
+    def argument(self, noun: str) -> tuple[Theorem, Prose]:
+        opening = say(
+            "When the {} is {}, it moves in proportion to its size. The logarithm of that size", noun, self.far
+        )
         if not self.level.is_infinite:
             opening = say(
-                "Near {} the level moves in proportion to its distance from there, so it never arrives, but it may "
+                "Near {} the {} moves in proportion to its distance from there, so it never arrives, but it may "
                 "tend to it. The logarithm of that distance",
                 self.level,
+                noun,
             )
         return foster(), say(
             "{} then moves as a random walk, {} at the mean speed {} and back at {}. The path keeps coming back, and "
@@ -157,8 +170,9 @@ class Stability(Node[tuple[list[Step], tuple[sp.Symbol, sp.Expr] | None]]):
     ends: tuple[FarEnd, ...]
 
     def state(self, working: Working) -> tuple[list[Step], tuple[sp.Symbol, sp.Expr] | None]:
+        noun = self.description.wording.noun
         if not self.ends:
-            text = "The level is bounded, so it cannot run away, and no condition is needed for a steady state."
+            text = f"The {noun} is bounded, so it cannot run away, and no condition is needed for a steady state."
             return [working.theorem(bounded(), "stability", text)], None
         steps, load = list[Step](), None
         for end in self.ends:
@@ -168,7 +182,7 @@ class Stability(Node[tuple[list[Step], tuple[sp.Symbol, sp.Expr] | None]]):
                 load = working.names.symbol("rho", "varrho", "eta", nonnegative=True), end.load
                 steps += self._load(working, end, load[0])
             else:
-                invoked, argued = end.argument()
+                invoked, argued = end.argument(noun)
                 steps.append(working.theorem(invoked, "stability", argued, detail=Detail.BRIEF))
         return steps, load
 

@@ -12,10 +12,11 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import as_cases, thresholds, zeros
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.streams import CalledJump, called_jumps
 from lcderive.errors import NeedsValues
 from lcderive.model.base import expressions_in, mapped
 from lcderive.model.laws import Law
-from lcderive.model.sample_path import PAGE, Jump, SamplePath, line_key
+from lcderive.model.sample_path import PAGE, SamplePath, line_key
 from lcderive.model.tokens import quoted
 from lcderive.rules.names import Names
 
@@ -30,7 +31,7 @@ class Region:
     high: sp.Expr
     decay: sp.Expr
     motion: int
-    jumps: tuple[Jump, ...]
+    jumps: tuple[CalledJump, ...]
     density: sp.FunctionClass = sp.Function("f")
 
     @property
@@ -54,7 +55,7 @@ class Rest:
 
     place: sp.Expr
     mass: sp.Expr
-    jumps: tuple[Jump, ...]
+    jumps: tuple[CalledJump, ...]
     line: str | None = None
 
     @property
@@ -70,7 +71,7 @@ class Layout:
     """
 
     def __init__(self, path: SamplePath) -> None:
-        self.path = path
+        self.path, self.jumps = path, called_jumps(path)
         self.names = Names([*path.parameters, LEVEL, "n", *path.lines])
         domain = Domain(frozenset(path.parameters), (), frozenset({LEVEL})).given(*path.conditions())
         self.cases = Cases(domain, path.values)
@@ -179,8 +180,8 @@ class Layout:
 
         return mapped(part, decided)
 
-    def _jumps(self, source: str, level: sp.Expr, exactly: bool = False) -> tuple[Jump, ...]:
-        jumps = [self.settled(jump, level) for jump in self.path.jumps if source in jump.sources]
+    def _jumps(self, source: str, level: sp.Expr, exactly: bool = False) -> tuple[CalledJump, ...]:
+        jumps = [self.settled(jump, level) for jump in self.jumps if source in jump.sources]
         if exactly:
             jumps = [mapped(jump, lambda part: part.xreplace({LEVEL: level})) for jump in jumps]
         return tuple(replace(jump, sources=()) for jump in jumps if jump.when == sp.true and jump.rate != 0)

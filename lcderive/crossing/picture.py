@@ -32,7 +32,12 @@ def path_figure(layout: Layout, ends: list[FarEnd], noun: str, remark: Prose | s
         except LcderiveError:  # the path is trapped, and has no crossings to show
             return Plot([], "time", noun)
 
-    caption = say("A sample path{}. Upcrossings and downcrossings of the level {} alternate.", remark, LEVEL)
+    caption = say(
+        "A sample path{}{}. Upcrossings and downcrossings of the level {} alternate.",
+        f" of the {noun}" * (noun != "level"),
+        remark,
+        LEVEL,
+    )
     return Figure(caption, draw)
 
 

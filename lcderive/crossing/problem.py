@@ -8,12 +8,13 @@ import sympy as sp
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.description import Description, Letters, Wording
 from lcderive.crossing.ends import ByLoad, FarEnd, Stability
-from lcderive.crossing.flows import conserved, crossing_equation
+from lcderive.crossing.flows import Flow, conserved, crossing_equation
 from lcderive.crossing.generator import Generator
 from lcderive.crossing.layout import Layout, Region
 from lcderive.crossing.picture import path_figure
 from lcderive.crossing.stability import far_ends
-from lcderive.crossing.story import paragraph
+from lcderive.crossing.story import between, paragraph
+from lcderive.crossing.streams import Noun, any_jump, capital
 from lcderive.crossing.terms import Drift, Jumps, Leaps, Restarts, Stream
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.exhibits import Figure
@@ -90,8 +91,8 @@ class Problem(Node[Balance]):
         lines = total = None
         if (balances := self.generator.line_balances()).statements:
             text = (
-                "Each line is left as often as it is entered. (For a line that the page comes down on, this is the "
-                "crossing equation just above it, and says nothing new.)"
+                "Each line is left as often as it is entered. (For a line that the path comes down on, this follows "
+                "from the other equations, and is left out.)"
             )
             lines = working.theorem(balances, "balance of the lines", text)
         if self.has_total:
@@ -113,14 +114,14 @@ class Problem(Node[Balance]):
 
     def _single(self, working: Working, letters: Letters) -> dict[Region, Step]:
         (region,) = self.layout.regions
-        flows = self.generator.flows(region)
+        flows, noun = self.generator.flows(region), self.description.wording.noun
         steps: list[Step] = []
         for place, (term, flow) in enumerate(self.generator.across(region)):
             word, alike = "up" if flow.upward else "down", [k for k, each in enumerate(flows) if each.sign == flow.sign]
             name = working.names.function(word if len(alike) == 1 else f"{word}_{alike.index(place) + 1}")(LEVEL)
             opening = "" if steps else say("Fix a level {}. ", region.inside if region.inside != sp.true else LEVEL)
             rate = crossing_rate(name, flow.rate, flow.mass, flow.chance(letters.tail), flow.over)
-            steps.append(working.theorem(rate, f"{word}ward crossing rate", opening + term.reason(flow)))
+            steps.append(working.theorem(rate, f"{word}ward crossing rate", opening + term.reason(flow, noun)))
         names = {id(flow): step.statements[0].lhs for flow, step in zip(flows, steps, strict=True)}
         with working.substeps():
             equal = working.theorem(conserved(flows, lambda flow: names[id(flow)]), "conservation", CONSERVATION + ":")
@@ -136,17 +137,21 @@ class Problem(Node[Balance]):
 
     def _several(self, working: Working, letters: Letters) -> dict[Region, Step]:
         layout, generator = self.layout, self.generator
-        present = {type(term) for region in layout.regions for term, _ in generator.across(region)}
-        reasons = (
-            say(kind.GENERAL, x=LEVEL, y=layout.start) for kind in (Drift, Jumps, Leaps, Restarts) if kind in present
-        )
+        present = [term for region in layout.regions for term, _ in generator.across(region)]
+        reasons = []
+        for kind in (Drift, Jumps, Leaps, Restarts):
+            if terms := [term for term in present if isinstance(term, kind)]:
+                nouns = list(dict.fromkeys(term.jump.noun.any for term in terms if isinstance(term, Stream)))
+                nouns = nouns if 0 < len(nouns) < min(4, len(layout.jumps)) else [any_jump(layout.path).any]
+                one = listed([capital(nouns[0]), *nouns[1:]], "or")
+                reasons.append(say(kind.GENERAL, one=one, x=LEVEL, y=layout.start))
         rates = working.theorem(crossing_rates(), "crossing rates", paragraph([*reasons, say(CONSERVATION + ".")]))
         return {
             region: working.theorem(
                 conserved(generator.flows(region), lambda flow: flow.crossing_rate(letters.tail)).on(region.inside),
                 "crossing equation",
                 say(
-                    "For {}, the level is crossed downward by {}, and upward by {}:",
+                    "A level {} is crossed downward by {}. It is crossed upward by {}. So",
                     region.inside, self._crossers(region, False), self._crossers(region, True),
                 ),
                 uses=[rates],
@@ -156,8 +161,22 @@ class Problem(Node[Balance]):
         }  # fmt: skip
 
     def _crossers(self, region: Region, upward: bool) -> Prose:
-        found = [(term, term.origin(flow)) for term, flow in self.generator.across(region) if flow.upward == upward]
-        parts = [origin for term, origin in found if not isinstance(term, Stream)]
-        if starts := list(dict.fromkeys(origin for term, origin in found if isinstance(term, Stream))):
-            parts.append(say("jumps from {}", listed(starts)))
-        return listed(parts) if parts else say("nothing")
+        found = [(term, flow) for term, flow in self.generator.across(region) if flow.upward == upward]
+        kinds = {type(term) for term, _ in found}
+        parts = [say(words) for kind, words in ((Drift, "the drift"), (Restarts, "restarts")) if kind in kinds]
+        by_places: dict[Prose, list[Noun]] = {}
+        for noun in dict.fromkeys(term.jump.noun for term, _ in found if isinstance(term, Stream)):
+            own = [(term, flow) for term, flow in found if isinstance(term, Stream) and term.jump.noun == noun]
+            places = say("{} {}", noun.starting(self.description.wording.noun), _places(own))
+            by_places.setdefault(places, []).append(noun)
+        parts += [say("{} {}", listed([noun.plural for noun in nouns]), places) for places, nouns in by_places.items()]
+        return listed([parts[0], *("by " + part for part in parts[1:])]) if parts else say("nothing")
+
+
+def _places(flows: list[tuple[Stream, Flow]]) -> Prose:
+    """Where they start, with neighbouring regions as one."""
+    spans: list[tuple[sp.Expr, sp.Expr]] = []
+    for low, high in (flow.ends for _, flow in flows if flow.ends):
+        spans.append((spans.pop()[0] if spans and spans[-1][1] == low else low, high))
+    points = [term.point() for term, flow in flows if not flow.ends]
+    return listed([*points, *(between(*span) for span in spans)], "or")

@@ -10,6 +10,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Layout, Region
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.errors import Unsupported
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.step import Step
 from lcderive.laws.distribution import Distribution
 from lcderive.rules.node import Node
@@ -60,6 +61,10 @@ class Route(Node[Answer]):
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What the formulas need beyond the layout's assumptions and the far ends' conditions."""
         return ()
+
+    def why(self, inequalities: Prose) -> Prose:
+        """The sentence that assumes those of the conditions that are inequalities."""
+        return say("The formulas are written for the case {}.", inequalities)
 
     def differential_equation(self, region: Region) -> sp.Expr | None:
         """An expression in the region's density and its derivatives that is zero, where the route finds one."""

@@ -7,6 +7,7 @@ from functools import partial
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.assumptions import assume_needs
 from lcderive.crossing.description import Wording
 from lcderive.crossing.exponential.one_sided import one_sided
 from lcderive.crossing.layout import Layout
@@ -15,7 +16,6 @@ from lcderive.crossing.remarks import remark_on_capacity
 from lcderive.crossing.route import Answer, Route
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Exhibit
-from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution
 from lcderive.model.sample_path import SamplePath
 from lcderive.rules.plots import density_figure
@@ -77,8 +77,7 @@ class PathSolution(Solution):
 
     def derive(self, working: Working) -> tuple[Balance, Answer]:
         balance = self.opening(working)
-        for condition in self.route.conditions():
-            working.assume(say("The formulas need {}.", condition), condition)
+        assume_needs(working, self.route.conditions(), self.route.why)
         working.names.reserve(self.layout.names)
         answer = self.route.told(working)
         working.knows(self.wording.quantity, answer.level)

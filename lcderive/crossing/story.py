@@ -1,26 +1,23 @@
-"""A sample path in words."""
+"""A sample path in words. "Jump" and "restart" stand only as nouns, as the user may have others for them."""
 
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
-from lcderive.kernel.prose import Prose, listed, say
-from lcderive.model.laws import Law
-from lcderive.model.sample_path import PAGE, Jump
-from lcderive.rules.law_words import law_in_words
+from lcderive.crossing.streams import CalledJump, any_jump, capital, line_label
+from lcderive.kernel.prose import Prose, Verbatim, listed, say
+from lcderive.model.laws import Det, Law
+from lcderive.model.sample_path import PAGE
+from lcderive.rules.law_words import in_cases, law_in_words, place_in_words
 
 
-def story(layout: Layout, variable: sp.Symbol) -> Prose:
-    path = layout.path
-    sentences = [_motion(layout, variable), *(_jump(layout, jump) for jump in path.jumps), *_bounds(layout)]
-    if path.lines:
-        lines = listed([rest.mass for rest in layout.rests if rest.line])
-        sentences.append(say("At {} it rests on one of the lines, whose probabilities are {}.", path.lower, lines))
-    names = {rest.line: rest.mass for rest in layout.rests}
-    moves = [say("from {} to {} at rate {}", names[move.source], names[move.target], move.rate) for move in path.moves]
-    if moves:
-        sentences.append(say("It moves {}.", listed(moves)))
-    return paragraph(sentences)
+def story(layout: Layout, variable: sp.Symbol, noun: str) -> Prose:
+    """`noun` is what the level is called."""
+    streams = [_stream(layout, jump, noun) for jump in layout.jumps]
+    told = paragraph([_motion(layout), *_lines(layout, noun), *streams, *_floor(layout, noun), *_ceiling(layout, noun)])
+    uses_value = any(isinstance(part, sp.Basic) and part.has(LEVEL) for part in told.parts)
+    value = say(", and write {} for its value at the moment", LEVEL) if uses_value else ""
+    return paragraph([say("Let {} be the {}{}.", variable, noun, value), told])
 
 
 def paragraph(sentences: list[Prose]) -> Prose:
@@ -30,58 +27,116 @@ def paragraph(sentences: list[Prose]) -> Prose:
     return joined
 
 
-def _motion(layout: Layout, variable: sp.Symbol) -> Prose:
+def _motion(layout: Layout) -> Prose:
     runs: list[Region] = []
     for region in layout.regions:
         if runs and (runs[-1].decay, runs[-1].motion) == (region.decay, region.motion):
             region = Region(runs.pop().low, region.high, region.decay, region.motion, ())
         runs.append(region)
-    verbs = {FALLS: "falls at speed {}", RISES: "rises at speed {}", STILL: "stands still"}
-    phrases = [say(verbs[run.motion], run.speed) for run in runs]
-    if len(runs) > 1:
-        phrases = [say("{} for {}", phrase, run.inside) for phrase, run in zip(phrases, runs, strict=True)]
-    varies = len(runs) > 1 or runs[0].decay.has(LEVEL)
-    where = say(", where {} is its value", LEVEL) if varies else ""
-    return say("Between jumps the level {} {}{}.", variable, listed(phrases), where)
+    phrases = []
+    for place, run in enumerate(runs):
+        verb = "" if place and runs[place - 1].motion == run.motion else "falls " if run.motion == FALLS else "rises "
+        phrase = say("stands still") if run.motion == STILL else say("{}at speed {}", verb, run.speed)
+        if len(runs) > 1:
+            low, high = run.low if place else -sp.oo, run.high if runs[place + 1 :] else sp.oo
+            phrase = say("{} {}", phrase, between(low, high))
+        phrases.append(phrase)
+    lead = say("Between {}", layout.jumps[0].noun.plural) if len(layout.jumps) == 1 else say("Left to itself,")
+    return say("{} it {}.", lead, listed(phrases))
 
 
-def _jump(layout: Layout, jump: Jump) -> Prose:
-    masses = {rest.line: rest.mass for rest in layout.rests}
-    starts = ["the page" if source == PAGE else say("line {}", masses[source]) for source in jump.sources]
-    circumstances = say(" from {}", listed(starts)) if layout.path.lines else say("")
-    when = "" if jump.when == sp.true else say(" while {}", jump.when)
+def between(low: sp.Expr, high: sp.Expr) -> Prose:
+    if low.is_infinite or high.is_infinite:
+        return say("below {}", high) if low.is_infinite else say("above {}", low)
+    return say("between {} and {}", low, high)
+
+
+def _labels(layout: Layout) -> dict[str, Prose]:
+    return {rest.line: line_label(rest.line, rest.mass) for rest in layout.rests if rest.line}
+
+
+def _lines(layout: Layout, noun: str) -> list[Prose]:
+    path, labels = layout.path, _labels(layout)
+    if not labels:
+        return []
+    which = "each a separate state that is drawn below that level" if len(labels) > 1 else "drawn below that level"
+    sentences = [say("At {} the {} can rest on {}, {}.", path.lower, noun, listed(list(labels.values()), "or"), which)]
+    moves = [say("from {} to {} at rate {}", labels[m.source], labels[m.target], m.rate) for m in path.moves]
+    return sentences + [say("It moves {}.", listed(moves))] * bool(moves)
+
+
+def _stream(layout: Layout, jump: CalledJump, noun: str) -> Prose:
+    path, labels = layout.path, _labels(layout)
+    when = None if jump.when == sp.true else place_in_words(jump.when)
+    places = [say("on {}", labels[source]) for source in jump.sources if source != PAGE]
+    if labels and PAGE in jump.sources:
+        places.append(say("above {}", path.lower) if path.landing else say("on no line"))
+    states = [part for part in (when, places and listed(places, "or")) if part]
+    during = say(" while the {} is {}", noun, listed(states)) if states else say("")
+    if jump.when != sp.true and when is None:
+        during += say("{} {}", " and" if states else " while", jump.when)
+    is_steady = not (during.parts or jump.rate.has(LEVEL))
+    rate = say("as a Poisson process of rate {}" if is_steady else "at rate {}", in_cases(jump.rate, noun))
+    what = "it" if states or jump.rate.has(sp.Piecewise) else say("the {}", noun)
     if jump.size is None:
-        return say("At rate {}{} it jumps{} to {}.", jump.rate, when, circumstances, jump.to)
-    template = "At rate {}{} it jumps {}{}, by an amount that is {}."
-    return say(template, jump.rate, when, str(jump.direction), circumstances, law_in_words(jump.size))
+        assert jump.to is not None
+        effect = say("takes {} to {}", what, in_cases(jump.to, noun))
+    else:
+        effect = say("{} {} by {}", "raises" if jump.direction == "up" else "lowers", what, _amount(jump.size, noun))
+    template = "{} come {}{}. Each {}." if jump.rate.has(sp.Piecewise) else "{} come {}{}, and each {}."
+    during = ", but only" + during if during.parts and jump.rate.has(sp.Piecewise) else during
+    return say(template, capital(jump.noun.many), rate, during, effect)
 
 
-def _bounds(layout: Layout) -> list[Prose]:
-    path, sentences = layout.path, []
-    falls_there = layout.regions[0].motion == FALLS or any(jump.direction != "up" for jump in path.jumps)
+def _amount(law: Law, noun: str) -> Prose:
+    if isinstance(law, Det):
+        return say("exactly {}", in_cases(law.mean, noun))
+    return say("an amount that is {}", law_in_words(law, noun))
+
+
+def _culprit(layout: Layout, direction: str) -> Verbatim | None:
+    """Any one jump of the streams that move the level that way by a size."""
+    nouns = [jump.noun for jump in layout.jumps if jump.direction == direction]
+    return capital((any_jump(layout.path) if nouns[1:] else nouns[0]).any) if nouns else None
+
+
+def _floor(layout: Layout, noun: str) -> list[Prose]:
+    path, culprit, lowest = layout.path, _culprit(layout, "down"), layout.regions[0]
+    falls = say("When the {} falls to {}{},", noun, path.lower, " or below" * bool(culprit))
     if isinstance(path.restart, Law):
-        template = "On reaching {} it starts again at once, higher by an amount that is {}."
-        sentences.append(say(template, path.lower, law_in_words(path.restart)))
-    elif path.restart is not None:
-        sentences.append(
-            say("When it reaches {} or jumps past it, it starts again at once from {}.", path.lower, path.restart)
-        )
-    elif path.landing:
-        landing = next(rest.mass for rest in layout.rests if rest.line == path.landing)
-        sentences.append(say("On coming down to {} it enters line {}.", path.lower, landing))
-    elif layout.lower == path.lower != -sp.oo and layout.regions[0].motion == FALLS and not _rests_at_lower(layout):
-        sentences.append(say("It slows down so much near {} that it never gets there.", path.lower))
-    elif not path.lower.is_infinite and falls_there:
-        sentences.append(say("It never goes below {}.", path.lower))
-    if not path.upper.is_infinite and any(jump.direction == "up" for jump in path.jumps):
-        fate = "does not happen" if path.at_upper == "reject" else "is cut off there"
-        sentences.append(say("A jump that would pass {} {}.", path.upper, fate))
-    elif not path.upper.is_infinite and layout.regions[-1].motion == RISES:
+        start = say("from {} ", path.lower) if culprit else ""
+        return [say("{} a restart raises it at once {}by {}.", falls, start, _amount(path.restart, noun))]
+    if path.restart is not None:
+        return [say("{} a restart takes it at once to {}.", falls, path.restart)]
+    if path.landing:
+        return [say("{} it enters {}.", falls, _labels(layout)[path.landing])]
+    if layout.lower != path.lower:
+        return [say("Once above {}, the {} never falls below that again.", layout.lower, noun)]
+    if path.lower.is_infinite:
+        return []
+    if lowest.motion == FALLS and not any(rest.place == layout.lower for rest in layout.rests):
+        return [say("The {} falls so slowly near {} that it never gets there.", noun, path.lower)]
+    if culprit:
+        return [say("{} that would take the {} below {} leaves it at {}.", culprit, noun, path.lower, path.lower)]
+    return [say("The {} stops falling at {}.", noun, path.lower)] * (lowest.motion == FALLS)
+
+
+def _ceiling(layout: Layout, noun: str) -> list[Prose]:
+    path, sentences = layout.path, []
+    if layout.upper != path.upper and path.restart != layout.upper:
+        return [say("Once below {}, the {} never rises above that again.", layout.upper, noun)]
+    if path.upper.is_infinite:
+        return []
+    if layout.regions[-1].motion == RISES:
         arrives = any(rest.place == path.upper for rest in layout.rests)
-        text = "It stops rising at {}." if arrives else "It slows down so much near {} that it never gets there."
-        sentences.append(say(text, path.upper))
+        text = "The {} stops rising at {}." if arrives else "The {} rises so slowly near {} that it never gets there."
+        sentences.append(say(text, noun, path.upper))
+    rejects, cut = path.at_upper == "reject", say("leaves it at {}", path.upper)
+    for culprit, refusal in (
+        (_culprit(layout, "up"), "has no effect"),
+        (isinstance(path.restart, Law) and "A restart", "is drawn again"),
+    ):
+        if culprit:
+            fate = refusal if rejects else cut
+            sentences.append(say("{} that would take the {} above {} {}.", culprit, noun, path.upper, fate))
     return sentences
-
-
-def _rests_at_lower(layout: Layout) -> bool:
-    return any(rest.place == layout.lower for rest in layout.rests)

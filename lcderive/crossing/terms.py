@@ -20,6 +20,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.flows import Flow
 from lcderive.crossing.layout import RISES, Layout, Region, Rest
+from lcderive.crossing.streams import CalledJump, capital, line_label
 from lcderive.kernel.prose import Prose, say
 from lcderive.model.base import mapped
 from lcderive.model.laws import Law
@@ -29,7 +30,7 @@ from lcderive.model.sample_path import Jump
 
 @dataclass(frozen=True, eq=False)
 class Term(ABC):
-    """`source` is where it acts. `GENERAL` says how any term of its kind crosses {x} from {y}."""
+    """`source` is where it acts. `GENERAL` says how any term of its kind, such as {one}, crosses {x} from {y}."""
 
     GENERAL: ClassVar[str]
     layout: Layout
@@ -44,8 +45,8 @@ class Term(ABC):
         """The mean rate at which it changes a function of the level x, at a level x of its source."""
 
     @abstractmethod
-    def reason(self, flow: Flow) -> Prose:
-        """Why a flow has its rate. The sentence leads into the formula."""
+    def reason(self, flow: Flow, level: str) -> Prose:
+        """Why a flow has its rate, where `level` is what the level is called. The sentence leads into the formula."""
 
     def symbol(self, flow: Flow, r: sp.Symbol, algebra: Algebra) -> Ratio:
         """The flow downward for the density exp(rx), over that density. Other regions' densities add nothing."""
@@ -54,11 +55,6 @@ class Term(ABC):
     def speed(self, mean: Callable[[Law], sp.Expr]) -> tuple[bool, sp.Expr] | None:
         """Whether it carries the level up, and at what mean speed. None for a move to a level."""
         return None
-
-    def origin(self, flow: Flow) -> Prose:
-        if flow.ends:
-            return say("between {} and {}", *flow.ends)
-        return say("line {}", flow.mass) if getattr(self.source, "line", None) else say("the atom at {}", flow.place)
 
     @property
     def ceiling(self) -> sp.Expr | None:
@@ -129,7 +125,7 @@ class Drift(Term):
     def speed(self, mean: Callable[[Law], sp.Expr]) -> tuple[bool, sp.Expr]:
         return self.source.motion == RISES, self.source.speed
 
-    def reason(self, flow: Flow) -> Prose:
+    def reason(self, flow: Flow, level: str) -> Prose:
         dx = _differential(x)
         return say(
             "The path spends a fraction {} of the time in a thin strip at {}, and drifting {} through the strip "
@@ -137,16 +133,13 @@ class Drift(Term):
             Factors(flow.mass, dx), x, _way(flow), dx / flow.rate, _way(flow), x,
         )  # fmt: skip
 
-    def origin(self, flow: Flow) -> Prose:
-        return say("the drift")
-
 
 @dataclass(frozen=True, eq=False)
 class Stream(Term):
     """Poisson moves from a region or a point."""
 
     source: Region | Rest
-    jump: Jump
+    jump: CalledJump
 
     def flows(self, region: Region) -> Iterator[Flow]:
         layout, source, own = self.layout, self.source, self.layout.position(region.low)
@@ -169,14 +162,20 @@ class Stream(Term):
     def share_that_happens(self, place: sp.Expr) -> sp.Expr:
         """Of the moves from one place, those that are not rejected at the top."""
 
-    def _leaving(self, flow: Flow, crosses: Prose) -> Prose:
-        if not flow.ends:
-            rate = Factors(flow.rate, flow.mass)
-            return say("Jumps {} leave {} at rate {}, and {}. This gives", _way(flow), self.origin(flow), rate, crosses)
+    def point(self) -> Prose:
+        """Where it starts, if that is no region."""
+        assert isinstance(source := self.source, Rest)
+        return say("on {}", line_label(source.line, source.mass)) if source.line else say("at {}", source.place)
+
+    def _leaving(self, flow: Flow, level: str, which: str, proviso: Prose | str = "") -> Prose:
+        noun, y = self.jump.noun, flow.place
+        place = say("near {}, {} {},", y, "below" if flow.upward else "above", x) if flow.ends else self.point()
+        crosses = say("takes it {} across {}" if noun.is_own else "goes {} across {}", _way(flow), x)
         return say(
-            "Jumps {} leave the levels near {}, {} {}, at rate {}, and {}. Adding over {} gives",
-            _way(flow), flow.place, "below" if flow.upward else "above", x,
-            Factors(flow.rate, flow.mass, _differential(flow.place)), crosses, flow.place,
+            "{} {} {} come at rate {}, and {} {}{}. {}",
+            capital(noun.many), noun.starting(level), place,
+            Factors(flow.rate, flow.mass, *([_differential(y)] if flow.ends else [])), which, crosses, proviso,
+            say("Adding over {} gives", y) if flow.ends else "This gives",
         )  # fmt: skip
 
 
@@ -185,8 +184,8 @@ class Jumps(Stream):
     """By a size of some law."""
 
     GENERAL = (
-        "A jump from a level {y} crosses {x} if it is longer than the distance between them; so its rate is "
-        "multiplied by the tail at that distance, and by the probability of being at {y}, and added over {y}."
+        "{one} at a level {y} takes the path across {x} if its size exceeds the distance between them. So its rate is "
+        "multiplied by the tail at that distance and by the probability of being at {y}, and added over {y}."
     )
 
     @property
@@ -212,16 +211,16 @@ class Jumps(Stream):
     def speed(self, mean: Callable[[Law], sp.Expr]) -> tuple[bool, sp.Expr]:
         return self.upward, Factors(self.jump.rate, mean(self.law))
 
-    def reason(self, flow: Flow) -> Prose:
-        fits = "" if flow.ceiling is None else say(" but no longer than {}", flow.ceiling - flow.place)
-        return self._leaving(flow, say("one crosses {} if it is longer than {}{}", x, flow.distance, fits))
+    def reason(self, flow: Flow, level: str) -> Prose:
+        fits = "" if flow.ceiling is None else say(" but not {}", flow.ceiling - flow.place)
+        return self._leaving(flow, level, "one", say(" if its size exceeds {}{}", flow.distance, fits))
 
 
 @dataclass(frozen=True, eq=False)
 class Leaps(Stream):
     """To a level, which may depend on where they start."""
 
-    GENERAL = "A jump to a given level crosses {x} whenever it starts on one side and lands on the other."
+    GENERAL = "{one} takes the path across {x} whenever it finds it on one side and leaves it on the other."
 
     def _crossing(self, start: Flow, jump: Jump, own: int) -> Iterator[Flow]:
         layout = self.layout
@@ -256,16 +255,17 @@ class Leaps(Stream):
         landed = sp.Piecewise(*((function.xreplace({x: end}), test) for end, test in cases if not end.is_infinite))
         return self.jump.rate * (landed - function.xreplace({x: start}))
 
-    def reason(self, flow: Flow) -> Prose:
-        sure = flow.target is None
-        return self._leaving(flow, say("each crosses {}" if sure else "one crosses {} if it lands beyond it", x))
+    def reason(self, flow: Flow, level: str) -> Prose:
+        if flow.target is None:
+            return self._leaving(flow, level, "each")
+        return self._leaving(flow, level, "one", say(" if {} lies beyond {}", flow.target, x))
 
 
 @dataclass(frozen=True, eq=False)
 class Restarts(Term):
     """From the lower bound. Their long-run rate is an unknown, which stands where a probability would."""
 
-    GENERAL = "A restart crosses every level that it ends above."
+    GENERAL = "A restart takes the path up across every level below the one that it reaches."
 
     def flows(self, region: Region) -> Iterator[Flow]:
         layout = self.layout
@@ -281,12 +281,8 @@ class Restarts(Term):
         kept = 1 if self.ceiling is None else 1 - restart.tail(self.ceiling - lower)
         return self._mean_change(function, restart, 1, lower) / kept
 
-    def reason(self, flow: Flow) -> Prose:
+    def reason(self, flow: Flow, level: str) -> Prose:
         if flow.law is None:
-            return say("Every restart carries the path up across {}, which gives the rate", x)
-        return say(
-            "A restart carries the path up across {} if it is higher than {}, which gives the rate", x, flow.distance
-        )
-
-    def origin(self, flow: Flow) -> Prose:
-        return say("restarts")
+            return say("Every restart takes the {} up across {}, which gives the rate", level, x)
+        template = "A restart takes the {} up across {} if its size exceeds {}, which gives the rate"
+        return say(template, level, x, flow.distance)

@@ -20,6 +20,7 @@ NOUNS = (
 LONGEST_WORD, LONGEST_NAME = 60, 24
 _SAME_NOUN = {"size": "jump size"}
 _IRREGULAR = {"person": "people", "child": "children", "man": "men", "woman": "women", "aircraft": "aircraft"}
+_VOWEL_SOUND = re.compile(r"(?!un[ia]|us[aeu]|uti|eu|one\b)[aeiou]|hour|honest|heir|(?-i:[AEFHILMNORSX][A-Z]+\b)", re.I)
 
 
 class Offered(str):
@@ -52,6 +53,10 @@ def noun_forms(noun: str) -> tuple[str, str]:
     before, space, last = head.rpartition(" ")
     last = _IRREGULAR.get(last) or re.sub(r"(?<=[^aeiou])y$", "ie", re.sub(r"(s|x|z|ch|sh)$", r"\1e", last)) + "s"
     return singular, plural or "".join([before, space, last, *rest])
+
+
+def with_article(noun: str) -> str:
+    return f"{'an' if _VOWEL_SOUND.match(noun) else 'a'} {noun}"
 
 
 def read_notation(table: Entry) -> dict[str, str]:

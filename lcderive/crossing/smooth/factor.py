@@ -25,7 +25,7 @@ from lcderive.crossing.smooth.proportions import LONGEST_UNNAMED, Proportions
 from lcderive.crossing.smooth.strips import Beyond, Combination, by_shape, combined, shown
 from lcderive.errors import InputError
 from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import listed, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.integration import Integrates
@@ -48,6 +48,9 @@ class ByFactor(Route):
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.proportions.needs
+
+    def why(self, inequalities: Prose) -> Prose:
+        return say("A steady state needs {}, or the density would have an infinite integral.", inequalities)
 
     @cached_property
     def _is_nested(self) -> bool:

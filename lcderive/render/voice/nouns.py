@@ -3,16 +3,11 @@
 import re
 from collections.abc import Callable, Mapping
 
-from lcderive.model.voice import noun_forms
+from lcderive.model.voice import noun_forms, with_article
 
 # A level is mostly a fixed height, so a text asks for the user's word where it means the process.
 _ASKED_FOR = ("level",)
 _FIXED_PHRASES = r"steady state|birth and death|births and deaths|renewal (?:equation|function|theorem|process)"
-_VOWEL_SOUND = re.compile(r"(?!un[ia]|us[aeu]|uti|eu|one\b)[aeiou]|hour|honest|heir|(?-i:[AEFHILMNORSX][A-Z]+\b)", re.I)
-
-
-def with_article(noun: str) -> str:
-    return f"{'an' if _VOWEL_SOUND.match(noun) else 'a'} {noun}"
 
 
 def in_own_nouns(words: Mapping[str, str]) -> Callable[[str], str]:

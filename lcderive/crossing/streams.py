@@ -1,0 +1,102 @@
+"""What the text calls each stream of jumps, and each line."""
+
+import re
+from dataclasses import dataclass, field, fields
+
+import sympy as sp
+
+from lcderive.kernel.prose import Prose, Verbatim, say
+from lcderive.model.sample_path import Jump, SamplePath
+from lcderive.model.voice import noun_forms, with_article
+
+ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+
+
+@dataclass(frozen=True)
+class Noun:
+    """`is_own` if the user chose it. A demand finds the stock at a level, where a mere jump starts there."""
+
+    one: str
+    many: str
+    is_own: bool
+
+    @property
+    def singular(self) -> Verbatim:
+        return Verbatim(self.one)
+
+    @property
+    def plural(self) -> Verbatim:
+        return Verbatim(self.many)
+
+    @property
+    def any(self) -> Verbatim:
+        return Verbatim(with_article(self.one))
+
+    def starting(self, level: str) -> Prose:
+        """Leads into a place, such as "at 0"."""
+        return say("that find the {}", level) if self.is_own else say("that start")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalledJump(Jump):
+    """Streams that act alike are equal, whatever they are called."""
+
+    noun: Noun = field(compare=False)
+
+
+def capital(words: str) -> Verbatim:
+    return Verbatim(words[0].upper() + words[1:])
+
+
+def called_jumps(path: SamplePath) -> tuple[CalledJump, ...]:
+    return tuple(
+        CalledJump(**{item.name: getattr(jump, item.name) for item in fields(Jump)} | {"name": ""}, noun=noun)
+        for jump, noun in zip(path.jumps, _nouns(path), strict=True)
+    )
+
+
+def any_jump(path: SamplePath) -> Noun:
+    """The noun that covers every stream."""
+    return _nouns(path)[0] if len(path.jumps) == 1 else _common(path)
+
+
+def _common(path: SamplePath) -> Noun:
+    return Noun(*noun_forms(path.words.get("jump", "jump")), "jump" in path.words)
+
+
+def _nouns(path: SamplePath) -> list[Noun]:
+    """Streams with no name are told apart by their direction, or else by their order."""
+    common, unnamed = _common(path), [place for place, jump in enumerate(path.jumps) if not jump.name]
+    ways = [path.jumps[place].direction for place in unnamed]
+    nouns = {place: _named(jump.name, common) for place, jump in enumerate(path.jumps) if jump.name}
+    for number, place in enumerate(unnamed):
+        if len(path.jumps) == 1 or (len(unnamed) == 1 and common.is_own):
+            template = "{}"
+        elif all(ways) and len(set(ways)) == len(ways):
+            template = f"{ways[number]}ward {{}}"
+        elif len(unnamed) == 1:
+            template = "other {}" if place else "ordinary {}"
+        elif len(unnamed) <= len(ORDINALS):
+            template = f"{{}} of the {ORDINALS[number]} kind"
+        else:
+            template = f"{{}} of kind {number + 1}"
+        nouns[place] = Noun(template.format(common.one), template.format(common.many), common.is_own)
+    return [nouns[place] for place in range(len(path.jumps))]
+
+
+def _named(name: str, common: Noun) -> Noun:
+    """A name may be a noun, its plural, or a mere label such as "A" or "s2"."""
+    words = " ".join(name.replace("_", " ").split())
+    if not re.search(r"[^\W\d]{3}$", words) or words.startswith("/"):
+        return Noun(f"{common.one} of type {words or name}", f"{common.many} of type {words or name}", common.is_own)
+    if "/" not in words and re.search(r"[^aious]s$", words):
+        return Noun(re.sub(r"(?:(?<=ss)|(?<=x)|(?<=ch)|(?<=sh))es$|s$", "", re.sub(r"ies$", "y", words)), words, True)
+    return Noun(*noun_forms(words), True)
+
+
+def line_label(line: str, mass: sp.Expr) -> Prose:
+    """A line that is named after its probability, as P0 is, goes by its index."""
+    if isinstance(mass, sp.Indexed):
+        return say("line {}", mass.indices[0])
+    numbered = re.fullmatch(r"[Pp]_?(\d+)", line)
+    return say("line {}", Verbatim(numbered[1] if numbered else f"“{line.replace('_', ' ')}”"))
