@@ -31,14 +31,19 @@ def shown_results(working: Working) -> dict[str, tuple[sp.Basic, Step]]:
 
 def add_summary(working: Working, reader: Reader, restated: Mapping[Step, Step], values: Mapping[str, sp.Expr]) -> None:
     """`values` are the numbers of the results, by name, which a step before it has compared with their formulas."""
-    results, rows = shown_results(working), list[list[Label]]()
+    shown, rows = shown_results(working), list[list[Label]]()
+    # A moment whose formula is too long to print still has its number.
+    owners = {name.rpartition(".")[0] for name in shown} - {""}
+    moments = {f"{owner}.{moment}" for owner in owners for moment in ("mean", "var")} & values.keys()
+    lefts = {left for left, _ in shown.values()}
+    results = shown | {name: each for name, each in working.results.items() if name in moments and each[0] not in lefts}
     for name, (left, step) in results.items():
         formula = Found(left, (restated.get(step, step),)).formula
         rows.append([
             _in_words(working, reader, name),
             left,
-            formula if _is_worth_showing(formula, left, step) else "",
-            as_prose(step) if step.statements else "",
+            formula if name in shown and _is_worth_showing(formula, left, step) else "",
+            as_prose(step) if name in shown and step.statements else "",
             _number(left, values[name]) if name in values else "",
         ])  # fmt: skip
     columns = [place for place in range(len(HEADER)) if any(row[place] != "" for row in rows)]

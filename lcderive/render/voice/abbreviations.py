@@ -21,7 +21,7 @@ RULE = "an abbreviation"
 LETTERS = ("m", "q", "h", "kappa", "eta", "nu", "xi", "zeta", "omega", "chi")
 _FOLLOWING_ON = ("It ", "Its ", "So", "This ", "These ", "Then", "Hence", "Solving", "Further", "That ", "Their ")
 # A name costs a line and some of the reader's memory, so it must save many symbols.
-SHORTEST, FEWEST_USES, LEAST_SAVED, MOST_NAMES = 4, 4, 20, 4
+FEWEST_LETTERS, FEWEST_USES, LEAST_SAVED, MOST_NAMES = 3, 4, 20, 4
 
 
 def abbreviated(document: Document, parameters: Collection[sp.Symbol]) -> Document:
@@ -49,7 +49,8 @@ def _groups(formula: sp.Basic, constants: set[sp.Symbol]) -> Iterator[sp.Basic]:
     for part in sp.preorder_traversal(formula):
         if not (isinstance(part, sp.Add | Terms) and part.free_symbols and part.free_symbols <= constants):
             continue
-        if not part.has(AppliedUndef, sp.Float, sp.Indexed) and _length(part) >= SHORTEST and plain(part).is_Add:
+        letters = sum(each.is_Symbol for each in sp.preorder_traversal(part))
+        if letters >= FEWEST_LETTERS and not part.has(AppliedUndef, sp.Float, sp.Indexed) and plain(part).is_Add:
             yield max(plain(part), -plain(part), key=_positivity)
 
 
