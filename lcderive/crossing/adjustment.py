@@ -29,14 +29,16 @@ from lcderive.model.laws.base import SIZE
 from lcderive.model.risk import Risk
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
+from lcderive.rules.writing import stated_number
 
 NO_COEFFICIENT = "There is no adjustment coefficient"
+SURPLUS_LETTERS, RUIN_LETTERS = ("u", "w", "x_0"), ("psi", "Psi")
 
 
 def ruin_at(working: Working) -> sp.Expr:
     """ψ(u), in the letters that the document has for it."""
-    u = working.common("u", "w", "x_0", nonnegative=True)
-    return working.once("ruin", lambda: working.names.function("psi", "Psi"))(u)
+    u = working.common(*SURPLUS_LETTERS, nonnegative=True)
+    return working.once("ruin", lambda: working.names.function(*RUIN_LETTERS))(u)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +104,8 @@ class Adjustment(Node[None]):
             lundberg(risk.rate, risk.claim.transform(-rate), risk.premium, rate),
             "Lundberg's equation",
             say(
-                "The adjustment coefficient is the rate {} at which the probability of ruin decays; it also bounds it, "
-                "by {}. It is the least positive solution of {}, which here reads",
+                "The adjustment coefficient {} is the rate at which the probability of ruin decays as the surplus "
+                "grows. It gives Lundberg's bound {}, and is the least positive solution of {}. Here that reads",
                 rate, sp.Le(psi, sp.exp(-rate * psi.args[0]), evaluate=False), *general.statements or (),
             ),
             uses=[balance.tail_steps[risk.claim]],
@@ -122,7 +124,7 @@ class Adjustment(Node[None]):
         named = (-root for each, _ in roots.factors for root in each.reals if -root.xreplace(each.values) == value)
         if (root := next(named, None)) is None:
             return None
-        text = "This is the characteristic equation with a sign turned, so the root nearest to zero gives"
+        text = say("This is the characteristic equation of the store, in {}. So the root nearest to zero gives", -rate)
         uses, statement = [stated, *roots.told(working).facts], equation(rate, root)
         return working.step(
             Solves((stated,)),
@@ -140,9 +142,15 @@ def _searched(working: Working, stated: Step, rate: sp.Symbol, value: sp.Expr) -
     if not value.free_symbols <= working.values.keys():
         return None
     working.implicit[rate] = value
-    text = "At the given values it is found by bisection; put back, it meets the equation:"
+    text = "At the given values, bisection finds the root"
     warrant = Evaluates(working.values, working.implicit, (stated,))
-    return working.step(warrant, "adjustment coefficient", text, *stated.statements, gives=["adjustment"])
+    return working.step(
+        warrant,
+        "adjustment coefficient",
+        text,
+        *filter(None, [stated_number(rate, value.xreplace(working.values))]),
+        gives=["adjustment"],
+    )
 
 
 def _rightmost(rates: Iterable[sp.Expr], point: Mapping[sp.Basic, sp.Expr]) -> sp.Expr:

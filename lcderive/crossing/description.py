@@ -1,6 +1,6 @@
 """The opening of a derivation: the model in words, its picture, and the tails of its laws."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import sympy as sp
@@ -61,7 +61,7 @@ class Letters:
 class Description(Node[Letters]):
     generator: Generator
     wording: Wording
-    figure: Callable[[], Figure | None]
+    figures: Callable[[], Iterable[Figure | None]]
     averaged: Collection[Law | None]  # those whose means a load needs
 
     def state(self, working: Working) -> Letters:
@@ -72,7 +72,7 @@ class Description(Node[Letters]):
         variable = working.names.symbol(*wording.symbols)
         working.section(wording.heading)
         text = paragraph([wording.opening or story(layout, variable, wording.noun), self._unknowns(variable)])
-        working.given("the model", text, exhibits=filter(None, [self.figure()]), detail=Detail.BRIEF)
+        working.given("the model", text, exhibits=filter(None, self.figures()), detail=Detail.BRIEF)
         laws = dict.fromkeys(flow.law for region in layout.regions for flow in self.generator.flows(region) if flow.law)
         named = {law: self._named(working, law) for law in laws if not law.tail(LEVEL).has(layout.start)}
         sizes, tails, steps = ({law: parts[place] for law, parts in named.items()} for place in range(3))

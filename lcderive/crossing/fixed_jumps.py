@@ -11,7 +11,7 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
-from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.algebra.nodes import Factors, Prime, Terms, plain
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import RULE
 from lcderive.crossing.integrated import Integrated, integrated
@@ -19,6 +19,7 @@ from lcderive.crossing.layout import FALLS
 from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Answer, Route, mark_unknowns
 from lcderive.crossing.stepped_law import STEP, SteppedLaw, shown_term, step_term
+from lcderive.crossing.streams import any_jump
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.premises import as_premises
 from lcderive.kernel.prose import Prose, listed, say
@@ -95,14 +96,15 @@ class FixedJumps(Route):
         )  # fmt: skip
         working.section("The constant and the moments")
         empty = self.integrated.told(working)[0] if self.integrated else self._normalise(working, balance, shape)
-        text = say(
-            "The density is the slope in {}. The terms of these sums alternate and grow, so far out they lose every "
-            "digit in floating point; numbers here are computed with as many digits as that takes:",
-            delayed,
+        text = say("With {}, the density is known too, as the slope in {}. In all,", empty, delayed)
+        here = next(as_premises(shape.statements[0])).rhs.xreplace({rest.mass: sp.S.One})
+        slope = equation(
+            region.density(x),
+            Factors(self.rate * rest.mass, Terms(plain(here), -substitute(plain(here), {x: x - self.size}))),
         )
-        here = next(as_premises(shape.statements[0])).rhs
-        slope = equation(region.density(x), Factors(self.rate, Terms(here, -substitute(here, {x: x - self.size}))))
-        density = working.given("the density", text, on(slope, region), uses=[shape, empty], gives=balance.gives("pdf"))
+        density = working.given(
+            "the density", text, on(slope, region), *shape.statements, uses=[shape, empty], gives=balance.gives("pdf")
+        )
         balance.mark(working, "pdf(x)", region.density(x), density)
         balance.mark(working, "cdf(x)", cdf(x), density)
         self._put_back(working, balance, delayed, density)
@@ -116,7 +118,7 @@ class FixedJumps(Route):
             whole, at_top = (function.xreplace({x: at}) for at in (balance.variable, region.high))
             return crossing.mean_below(whole, at_top, rest.mass, area)
 
-        text = say("The mean is {} less the area under {}:", region.high, sp.Symbol(cdf.name))
+        text = say("The mean is {} less the area under {}:", region.high, cdf(x))
         mean = working.theorem(by_stretches(x), "mean", text, uses=[shape, empty], gives=balance.gives("mean"))
         balance.mark(working, "mean", Mean(balance.variable), mean)
         return Answer(density, {rest.mass: empty}, (mean.statements[0].rhs, mean), _Bounded(*known, by_stretches))
@@ -124,18 +126,18 @@ class FixedJumps(Route):
     def _delay_equation(self, working: Working, balance: Balance, cdf: sp.FunctionClass) -> Step:
         ((region, source),), d = balance.equations.items(), self.size
         text = say(
-            "Let {} be the distribution function, which is 0 below {}. Every jump has the size {}, so the tail in {} "
-            "is 1 for the jumps that start less than {} below {}, and 0 for the rest. They have the probability {}, so",
-            cdf(x), region.low, d, source, d, x, Terms(cdf(x), -cdf(x - d)),
+            "Let {} be the distribution function, which is 0 below {}. The size of {} is always {}, so the tail "
+            "in {} is 1 for the levels less than {} below {}, and 0 for the rest. Those have the probability {}, so",
+            cdf(x), region.low, any_jump(self.layout.path).any, d, source, d, x, Terms(cdf(x), -cdf(x - d)),
         )  # fmt: skip
         delay, uses = crossing.delay_equation(cdf, x, self.rate, d), [source, *balance.tail_steps.values()]
         return working.theorem(delay.on(region.inside), "delay equation", text, uses=uses, detail=Detail.BRIEF)
 
     def _first_stretches(self, working: Working, delayed: Step, cdf: sp.FunctionClass) -> None:
         a, d, low, mass = self.rate, self.size, self.layout.lower, self.layout.rests[0].mass
-        first = "On the first stretch the delayed term is 0, and {} has no jump but the one at {}. That leaves"
+        first = "Go up in stretches of length {}. On the first, the delayed term is 0, and {} starts from the atom:"
         leads = [
-            (say(first, sp.Symbol(cdf.name), low) + " an ordinary differential equation:", say("Its solution is")),
+            (say(first, d, cdf(x)), say("Its solution is")),
             (
                 say("On the next, the delayed term is known from the first:"),
                 say("With the integrating factor {}, its solution is", sp.exp(-a * x)),
@@ -166,7 +168,9 @@ class FixedJumps(Route):
 
     def _normalise(self, working: Working, balance: Balance, shape: Step) -> Step:
         (stated,), high, mass = shape.statements[0].atoms(sp.Eq), self.layout.upper, self.layout.rests[0].mass
-        text = say("The level is never above {}, so {}, and", high, equation(stated.lhs.func(high), 1))
+        text = say(
+            "The {} is never above {}, so {}, and", balance.wording.noun, high, equation(stated.lhs.func(high), 1)
+        )
         value = equation(mass, 1 / substitute(stated.rhs, {x: high, mass: sp.S.One}))
         step = working.given("normalisation", text, value, uses=[shape], gives=balance.gives("atom"), boxed=True)
         mark_unknowns(working, balance, step)

@@ -142,7 +142,7 @@ class Integrated(Node[Stated]):
             mean = self._moments(working, balance, equations, scale, m)
         else:
             text: Prose | str = (
-                "The next equation holds the second moment of a jump. That is infinite, and so is the mean:"
+                "The next equation holds the second moment of a jump size. That is infinite, and so is the mean:"
             )
             mean = working.theorem(
                 infinite(Mean(balance.variable)), "mean", text, uses=[scale], gives=balance.gives("mean")

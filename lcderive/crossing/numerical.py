@@ -128,15 +128,16 @@ class Numerical(Route):
             working.section("The moments and the transform")
             self.integrated.told(working)
         working.section("A numerical solution")
+        missing = ", once every parameter has a value" * (not working.values.keys() >= set(layout.path.parameters))
         closing = working.theorem(
             uniqueness(),
             "no closed form",
             say(
-                "The steady state is the one solution of {}. None of the rules gives its density in closed form, so "
-                "that is found numerically, once {}: it is written as a polynomial on each "
-                "of many short intervals{}, and the crossing equation is made to hold at a grid of levels.",
+                "The steady state is the one solution of {}. We have no closed form for its density, so that is found "
+                "numerically{}: it is written as a polynomial on each of many short intervals{}, and the crossing "
+                "equation is made to hold at a grid of levels.",
                 listed(balance.sources),
-                "every law is specified" if general_laws(layout.path) else "every parameter has a value",
+                ", once every law is specified" if general_laws(layout.path) else missing,
                 ", with a mass at each point where the path can rest" * layout.has_unlisted_atoms,
             ),
             uses=[*balance.sources, *balance.tail_steps.values()],

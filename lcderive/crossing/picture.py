@@ -28,7 +28,7 @@ def path_figure(layout: Layout, ends: list[FarEnd], noun: str, remark: Prose | s
 
     def draw() -> Plot:
         try:
-            return _plot(layout, _values(layout, ends), noun)
+            return _plot(layout, pleasant_values(layout, ends), noun)
         except LcderiveError:  # the path is trapped, and has no crossings to show
             return Plot([], "time", noun)
 
@@ -41,7 +41,7 @@ def path_figure(layout: Layout, ends: list[FarEnd], noun: str, remark: Prose | s
     return Figure(caption, draw)
 
 
-def _values(layout: Layout, ends: list[FarEnd]) -> Point:
+def pleasant_values(layout: Layout, ends: list[FarEnd]) -> Point:
     """The model's own, or else admissible ones at which the path is neither idle nor far away."""
     cases = layout.cases
     points = islice(cases.domain.points(fixed=cases.values), POINTS_TRIED)
@@ -90,6 +90,10 @@ def _plot(layout: Layout, values: Point, noun: str) -> Plot:
         Series(up, [x] * len(up), "up", "upcrossing", colour=1),
         Series(down, [x] * len(down), "down", "downcrossing", colour=2),
     ]
+    if layout.restarts is not None:
+        (restarts,) = np.nonzero((places[:-1] == RESTING) & (levels[:-1] == float(path.lower)) & (np.diff(levels) > 0))
+        marked = Series(times[restarts + 1].tolist(), levels[restarts + 1].tolist(), "circles", "restart", colour=3)
+        series += [marked] * bool(len(restarts))
     return Plot(series, "time", noun, x_ticks=[], y_ticks=ticks)
 
 

@@ -1,17 +1,19 @@
 """The steady state of a path as a problem: its crossing equations, the balance of its lines, and total probability."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
+from lcderive.algebra.domain import Point
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.description import Description, Letters, Wording
 from lcderive.crossing.ends import ByLoad, FarEnd, Stability
 from lcderive.crossing.flows import Flow, conserved, crossing_equation
 from lcderive.crossing.generator import Generator
 from lcderive.crossing.layout import Layout, Region
-from lcderive.crossing.picture import path_figure
+from lcderive.crossing.picture import path_figure, pleasant_values
 from lcderive.crossing.stability import far_ends
 from lcderive.crossing.story import between, paragraph
 from lcderive.crossing.streams import Noun, any_jump, capital
@@ -22,6 +24,7 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Where
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import crossing_rate, crossing_rates
+from lcderive.model.parameters import general_laws
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
@@ -57,14 +60,24 @@ def on(statement: sp.Basic, region: Region) -> sp.Basic:
     return statement if region.inside == sp.true else Where(statement, region.inside)
 
 
-def posed(layout: Layout, wording: Wording, figure: Callable[[], Figure | None] | None = None) -> "Problem":
-    """Raises NoSteadyState if the path has none."""
+def posed(
+    layout: Layout,
+    wording: Wording,
+    figure: Callable[[], Figure | None] | None = None,
+    original: Callable[[Callable[[], Point]], Figure] | None = None,
+) -> "Problem":
+    """Raises NoSteadyState if the path has none. `original` draws the process that the path stands for, at values."""
     ends = far_ends(layout)
     averaged = [
         jump.size for end in ends if isinstance(end, ByLoad) and not end.is_one_way for jump in end.region.jumps
     ]
-    figure = figure or (lambda: path_figure(layout, ends, wording.noun))
-    return Problem(Description(Generator(layout), wording, figure, averaged), tuple(ends))
+
+    def figures() -> Iterator[Figure | None]:
+        if original and not general_laws(layout.path):
+            yield original(partial(pleasant_values, layout, ends))
+        yield figure() if figure else path_figure(layout, ends, wording.noun)
+
+    return Problem(Description(Generator(layout), wording, figures, averaged), tuple(ends))
 
 
 @dataclass(frozen=True, eq=False)

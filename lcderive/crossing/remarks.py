@@ -1,30 +1,188 @@
-"""What the steady state of a path means."""
+"""What the steady state of a path means: its tails, the steps in its density, and its limits in a parameter."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, pairwise
 
 import sympy as sp
 
-from lcderive.crossing.description import Wording
-from lcderive.crossing.layout import Layout
-from lcderive.kernel.prose import Prose, say
-from lcderive.rules.remarks import Approach, limit_remark
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
+from lcderive.algebra.variables import LEVEL as x
+from lcderive.crossing.ends import ByLoad
+from lcderive.crossing.exponential.measures import InModes
+from lcderive.crossing.layout import RISES, STILL, Layout, Region
+from lcderive.crossing.problem import Balance
+from lcderive.crossing.route import Answer, Route
+from lcderive.crossing.stability import mean_size
+from lcderive.crossing.tail_remarks import remarks_on_tails
+from lcderive.kernel.checker import Follows, Multiple
+from lcderive.kernel.prose import Prose, Verbatim, say
+from lcderive.kernel.statements import Mean, equation, less
+from lcderive.kernel.step import Step
+from lcderive.model.base import expressions_in
+from lcderive.rules.remarks import RULE, Approach, limit_remark
 from lcderive.rules.working import Working
 
+MOST_REMARKS = 4
+# Beyond this many exponentials, a limit of the mean costs more than the whole derivation.
+MOST_MODES = 3
 
-def remark_on_capacity(working: Working, layout: Layout, wording: Wording) -> None:
-    """The mean as the upper bound is taken away, for a path that then has a steady state."""
-    capacity, marked = layout.path.upper, working.results.get(f"{wording.quantity}.mean")
-    if not (capacity.is_Symbol and marked):
-        return
-    mean, step = marked
-    region = layout.regions[-1]
-    if not all(jump.size and jump.direction == "up" for jump in region.jumps):
-        return
-    settles = sp.Add(*(jump.rate * jump.size.mean for jump in region.jumps if jump.size)) < region.decay
-    if not settles.free_symbols <= working.domain.parameters or working.decides(settles) is False:
-        return
 
-    def sentence(values: list[sp.Expr]) -> Prose | None:
-        case = "" if settles == sp.true else say("If {}, the bound matters less and less as it grows. ", settles)
-        text = say("{}As {} grows, the mean {} settles:", case, capacity, wording.noun)
-        return None if values[0].is_infinite else text
+@dataclass(frozen=True)
+class Meaning:
+    """`numeric` is the route with every value put in. A remark that is not found or not decided is left out."""
 
-    limit_remark(working, [mean], Approach(capacity, sp.oo, supposed=(settles,)), [step], sentence)
+    working: Working
+    route: Route
+    numeric: Route | None
+
+    @property
+    def layout(self) -> Layout:
+        return self.route.layout
+
+    @cached_property
+    def balance(self) -> Balance:
+        return self.route.problem.told(self.working)
+
+    @cached_property
+    def answer(self) -> Answer:
+        return self.route.told(self.working)
+
+    def state(self) -> None:
+        list(islice(filter(None, self._remarks()), MOST_REMARKS))
+
+    def _remarks(self) -> Iterator[Step | None]:
+        yield from remarks_on_tails(self.working, self.route, self.numeric)
+        yield next(filter(None, (self._step_between(*pair) for pair in pairwise(self.layout.regions))), None)
+        if self._has_short_formulas:
+            yield self._heavy_traffic()
+            yield self._far_bound()
+            yield self._alike_regions()
+
+    @property
+    def _has_short_formulas(self) -> bool:
+        answer = self.answer
+        if answer.mean is None or answer.mean[0].has(sp.Integral, sp.Sum, sp.oo):
+            return False
+        if not isinstance(answer, InModes) or not plain(answer.mean[0]).free_symbols - self.working.domain.parameters:
+            return True
+        modes = [mode for each in answer.modes.values() for mode in each.modes]
+        is_explicit = all(mode.rate.free_symbols <= self.working.domain.parameters and not mode.over for mode in modes)
+        return is_explicit and len(modes) <= MOST_MODES and len(answer.modes) <= 2
+
+    @property
+    def _facts(self) -> list[Step]:
+        mean = [self.answer.mean[1]] if self.answer.mean else []
+        return [*mean, *self.answer.masses.values(), *self.balance.stability]
+
+    def _step_between(self, below: Region, above: Region) -> Step | None:
+        """Where the speed changes, and nothing else crosses the one side more often than the other."""
+        layout, level = self.layout, below.high
+        first, second = (region.speed.xreplace({x: level}) for region in (below, above))
+        moving = any(jump.to is not None and jump.to.has(x) for jump in layout.jumps)
+        if below.motion != above.motion or below.motion == STILL or layout.is_jumped_to(level) or moving:
+            return None
+        if any(law.atoms() for law in layout.path.laws) or any(rest.place == level for rest in layout.rests):
+            return None
+        if not all(speed.is_finite and layout.cases.algebra.sign(speed) == 1 for speed in (first, second)):
+            return None
+        if first == second or self.working.decides(sp.Eq(first, second)):
+            return None
+        text = say(
+            "The density {} at {}. The path drifts across the levels just below and just above it equally often, so "
+            "the time that it spends on each side is in inverse proportion to its speed there:",
+            Verbatim("jumps"), level,
+        )  # fmt: skip
+        sides = ((below, -1), (above, 1))
+        multiples = [Multiple(self.balance.equations[side], sign / second, at=((x, level),)) for side, sign in sides]
+        statement = equation(above.density(level), Factors(first / second, below.density(level)))
+        uses = self.balance.equations[below], self.balance.equations[above]
+        return self.working.attempt(Follows(tuple(multiples)), RULE, text, statement, uses=uses)
+
+    def _heavy_traffic(self) -> Step | None:
+        ends = [end for end in self.route.problem.ends if isinstance(end, ByLoad) and not end.is_one_way]
+        if len(ends) != 1 or not self.balance.load:
+            return None
+        (end,), (name, load) = ends, self.balance.load
+        rates = (jump.rate for jump in end.region.jumps if (jump.direction == "up") == end.upward)
+        rate = next((rate for rate in rates if rate.is_Symbol and not (slope := load.diff(rate)).has(rate)), None)
+        if rate is None or self.layout.cases.algebra.sign(slope := load.diff(rate)) != 1:
+            return None
+        critical, spare = self.layout.cases.algebra.tidy(rate + (1 - load) / slope), Terms(1, -name)
+
+        def sentence(values: list[sp.Expr]) -> Prose | None:
+            text = say(
+                "As {} rises to {}, the load tends to 1. The mean {} then {} without bound, in inverse proportion "
+                "to {}:",
+                rate, critical, self.balance.wording.noun, "grows" if end.upward else "falls", spare,
+            )  # fmt: skip
+            return None if values[0].is_infinite or values[0] == 0 else text
+
+        scaled = Factors(spare, Mean(self.balance.variable))
+        return limit_remark(self.working, [scaled], Approach(rate, critical), self._facts, sentence)
+
+    def _far_bound(self) -> Step | None:
+        """The top of the range is taken away. The path then keeps to one end, or sweeps down from each restart."""
+        layout, top, noun = self.layout, self.layout.regions[-1], self.balance.wording.noun
+        bound, mean = top.high, Mean(self.balance.variable)
+        others = expressions_in([[(r.decay, r.jumps) for r in layout.regions], layout.lower])
+        if not bound.is_Symbol or layout.lower.is_infinite or any(part.has(bound) for part in others):
+            return None
+        if any(jump.to is not None for jump in top.jumps):
+            return None
+        speeds = self.route.problem.generator.speeds(top, lambda law: mean_size(layout, law))
+        up, down = (plain(sp.Add(*speeds[way])) for way in (True, False))
+        if (up - down).has(x, sp.oo, sp.nan):
+            return None
+        sinks = self.working.decides(sp.Lt(up, down))
+        sinks = top.motion != RISES if sinks is None else sinks
+        case = less(up, down) if sinks else less(down, up)
+        supposed = () if layout.cases.algebra.holds(case) else (case,)
+        lead = say("If {}, then as {} grows,", case, bound) if supposed else say("As {} grows,", bound)
+        approach, uses = Approach(bound, sp.oo, supposed=supposed), [*self._facts, self.answer.density]
+
+        def remark(quantities: list[sp.Expr], text: Prose, last: sp.Expr | None = None) -> Step | None:
+            """The text holds only if the last limit is `last`, where that is given."""
+
+            def sentence(values: list[sp.Expr]) -> Prose | None:
+                return _if_finite(values, lead + text) if last in (None, values[-1]) else None
+
+            return limit_remark(self.working, quantities, approach, uses, sentence)
+
+        if layout.restarts is not None and layout.restart == bound and sinks:
+            template = " restarts become rare, in inverse proportion to it, and the mean {} comes to be half of it:"
+            return remark([Factors(bound, layout.restarts), Quotient(mean, bound)], say(template, noun), sp.S.Half)
+        if sinks:
+            text = say(" the bound ceases to matter, and the results tend to those of the model without it:")
+            return remark([*(rest.mass for rest in layout.rests if rest.place != bound), mean], text)
+        masses = [rest.mass for rest in layout.rests if rest.place == bound]
+        return remark([*masses, Quotient(mean, bound)], say(" the {} keeps near that bound:", noun), sp.S.One)
+
+    def _alike_regions(self) -> Step | None:
+        """Two regions that differ in one parameter become one."""
+        if len(self.layout.regions) != 2 or self.layout.is_jumped_to(level := self.layout.regions[0].high):
+            return None
+        far = next((end.region for end in self.route.problem.ends), self.layout.regions[1])
+        near = next(region for region in self.layout.regions if region is not far)
+        parts = [[region.speed, *expressions_in(region.jumps)] for region in (near, far)]
+        if near.motion != far.motion or len(parts[0]) != len(parts[1]):
+            return None
+        unlike = {pair for pair in zip(*parts, strict=True) if pair[0] != pair[1]}
+        ((own, other),) = unlike if len(unlike) == 1 else [(x, x)]
+        if not own.is_Symbol or sp.Tuple(own, other).has(x) or sp.Tuple(*parts[1], level).has(own):
+            return None
+        text = say(
+            "As {} tends to {}, the two regions become alike. The threshold {} drops out, and leaves the mean {} of "
+            "the model with one region:",
+            own, other, level, self.balance.wording.noun,
+        )  # fmt: skip
+
+        def sentence(values: list[sp.Expr]) -> Prose | None:
+            return None if values[0].has(*level.free_symbols) else _if_finite(values, text)
+
+        return limit_remark(self.working, [Mean(self.balance.variable)], Approach(own, other), self._facts, sentence)
+
+
+def _if_finite(values: list[sp.Expr], text: Prose) -> Prose | None:
+    return None if any(value.is_infinite for value in values) else text

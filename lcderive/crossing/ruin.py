@@ -6,58 +6,82 @@ ever ruined exactly as often as that level exceeds u in its steady state.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.digits import to_float
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.adjustment import Adjustment, ruin_at
+from lcderive.crossing.adjustment import RUIN_LETTERS, SURPLUS_LETTERS, Adjustment, ruin_at
 from lcderive.crossing.description import Wording
 from lcderive.crossing.exponential.measures import InModes
-from lcderive.crossing.solution import PathSolution
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.problem import posed
+from lcderive.crossing.solution import PathSolution, route_for
+from lcderive.crossing.surplus_picture import surplus_figure
+from lcderive.crossing.tail_remarks import state_halving
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series
 from lcderive.kernel.premises import as_premises
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Chain, equation
-from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.crossing import duality
+from lcderive.kernel.warrants.integration import Integrates
 from lcderive.model.parameters import general_laws
 from lcderive.model.risk import Risk
 from lcderive.model.workload import dual_path
 from lcderive.model.writing import write_expression
-from lcderive.rules.law_words import law_in_words
+from lcderive.rules.law_words import in_cases, law_in_words
+from lcderive.rules.names import Names
 from lcderive.rules.node import Node
 from lcderive.rules.plots import POINTS, visible_range
+from lcderive.rules.remarks import RULE as REMARK
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
+from lcderive.rules.writing import stated_number
+
+_IDLE = {"ruin.lst", "ruin.mean", "ruin.var"}
+_IDLE_RULES = {"the equation integrated", "moments"}
+
+
+def _set_aside(step: Step, heading: str) -> Step:
+    """The store's moments and transform say nothing about ruin, and its distribution function leads to it."""
+    if step.gives == ("ruin.cdf",) and step.rule == "distribution function" and not step.boxed:
+        return replace(step, section=heading)
+    is_idle = step.rule in _IDLE_RULES or (step.gives and set(step.gives) <= _IDLE)
+    return replace(step, detail=Detail.FULL) if is_idle else step
 
 
 @dataclass(frozen=True, eq=False)
-class RuinChance(Node[None]):
+class RuinChance(Node[Step]):
     dual: PathSolution
 
     @property
     def value(self) -> Callable[[sp.Expr], sp.Expr]:
         return self.dual.law.sf
 
-    def state(self, working: Working) -> None:
+    def state(self, working: Working) -> Step:
+        """It tells the step for duality."""
+        psi = ruin_at(working)
         balance, answer = self.dual.derive(working)
         working.results.clear()
         working.section("The probability of ruin")
-        psi, level = ruin_at(working), answer.level
+        if not working.wanted:
+            working.steps[:] = (_set_aside(step, working.heading) for step in working.steps)
+        level = answer.level
         (u,) = psi.args
         dual = working.theorem(
             duality(psi.func, u, balance.variable),
             "duality",
             say(
-                "A surplus of {} is ruined by a given time exactly when the dual store, started empty, holds more than "
+                "A surplus of {} is ruined by a given time as often as the dual store, started empty, holds more than "
                 "{} at that time. In the long run, then, the probability of ruin is",
                 u, u,
             ),
@@ -79,6 +103,9 @@ class RuinChance(Node[None]):
             )
             values = [1 - empty, Algebra().tidy(1 - source.statements[0].args[-1])]
             self._result(working, dual, sp.S.Zero, "ruin from no surplus", text, values, [source])
+        elif not working.asks and (closed := self._closed_tail(working, u)):
+            text = "Integrating the density gives"
+            self._result(working, dual, u, "probability of ruin", text, closed, level.steps, Integrates())
         else:
             points = [u if (at := ask.point()) is None else at for ask in working.asked("ruin")]
             for point in dict.fromkeys(points or [u]):
@@ -91,6 +118,18 @@ class RuinChance(Node[None]):
                     self._result(
                         working, dual, point, "probability of ruin", "From the law of the store,", [tail], level.steps
                     )
+        return dual
+
+    def _closed_tail(self, working: Working, u: sp.Expr) -> list[sp.Expr] | None:
+        """The integral of the density above u, and its value, where the distribution function was worked out."""
+        region, *others = self.dual.layout.regions
+        found = [step for step in working.giving("ruin.cdf") if step.rule == "distribution function"]
+        if others or not found or not region.decay.has(LEVEL):
+            return None
+        value = next(as_premises(found[-1].statements[0])).rhs
+        if value.has(sp.Integral):
+            return None
+        return [sp.Integral(region.density(LEVEL), (LEVEL, u, sp.oo)), (1 - plain(value)).xreplace({LEVEL: u})]
 
     def _result(
         self,
@@ -101,6 +140,7 @@ class RuinChance(Node[None]):
         text: str,
         values: list[sp.Expr],
         uses: Sequence[Step | None],
+        warrant: Warrant | None = None,
     ) -> None:
         """The first of the values is the store's tail by definition."""
         general = ruin_at(working)
@@ -112,10 +152,36 @@ class RuinChance(Node[None]):
                     rule, "In particular,", equation(left, tail), multiples=[Multiple(dual, at=(*at.items(),))]
                 )
             working.given("the tail", "By definition,", equation(tail, values[0]))
-        step = working.follows(rule, text, Chain(left, *values), uses=[dual, *uses], gives=["ruin"], boxed=True)
+        step = working.step(
+            warrant or Follows(), rule, text, Chain(left, *values), uses=[dual, *uses], gives=["ruin"], boxed=True
+        )
         working.result(f"ruin({write_expression(u)})", left, step)
         if values[1:] and not self.dual.layout.path.decay.has(LEVEL):
             self._first_claim(working, step, u, uses)
+
+    def from_nothing(self, working: Working, numeric: "RuinChance | None") -> None:
+        """With a constant premium it is the load, and otherwise a number."""
+        balance, answer, dual = self.dual.opening(working), self.dual.route.told(working), self.told(working)
+        load = None if self.dual.layout.regions[1:] else balance.load
+        if len(answer.masses) != 1 or not (load or (numeric and working.values)):
+            return
+        ((empty, source),), psi = answer.masses.items(), ruin_at(working)
+        at = {psi.args[0]: sp.S.Zero}
+        left, tail = (substitute(side, at) for side in dual.statements[0].args)
+        with working.substeps():
+            multiples = [Multiple(dual, at=(*at.items(),))]
+            working.follows("duality", "In particular,", equation(left, tail), multiples=multiples)
+            working.given("the tail", "By definition,", equation(tail, 1 - empty))
+        lead = "With no surplus to start from, the probability of ruin is "
+        if load:
+            text, uses = lead + "the load. Only the mean of a claim matters:", [source, *balance.stability]
+            working.attempt(Follows(), REMARK, text, Chain(left, 1 - empty, load[0]), uses=uses)
+            return
+        text = lead + "the share of the time that the dual store is not empty:"
+        step = working.follows(REMARK, text, equation(left, 1 - empty), uses=[source])
+        if numeric and (number := stated_number(left, numeric.value(sp.S.Zero))):
+            warrant = working.evaluators[0](working.values, working.implicit)
+            working.attempt(warrant, REMARK, "At the given values,", number, uses=[step, source])
 
     def _first_claim(self, working: Working, found: Step, u: sp.Expr, facts: Sequence[Step | None]) -> None:
         """The surplus's own equation, which knows nothing of a dual store."""
@@ -129,19 +195,30 @@ class RuinChance(Node[None]):
         working.cross_check(Follows(), "the first fall", text, statement, uses=[found, defined, *facts], gives=["ruin"])
 
 
+def _shows_level(premium: sp.Expr) -> bool:
+    return any(isinstance(part, sp.Basic) and part.has(LEVEL) for part in in_cases(premium, "surplus").parts)
+
+
 class Ruin(Solution):
     def __init__(self, risk: Risk) -> None:
         self.risk = risk
+        names = Names([*risk.parameters, LEVEL])
+        u, psi = names.symbol(*SURPLUS_LETTERS, nonnegative=True), names.function(*RUIN_LETTERS)
         opening = say(
-            "An insurer's surplus grows at the premium rate {}. Claims arrive as a Poisson process of rate {}, and "
-            "their size is {}. Ruin is the surplus ever falling below 0. Read a stretch of its path backward in time "
-            "and upside down: it becomes the content of a store that claims fill, that drains at the premium rate, "
-            "and that never goes below 0. We study this dual store first.",
-            risk.premium, risk.rate, law_in_words(risk.claim),
+            "An insurer starts with the surplus {}, which grows at the premium rate {}{}. Claims come as a Poisson "
+            "process of rate {}, and each lowers the surplus by an amount that is {}. We want the probability {} of "
+            "ruin, that is, that the surplus ever falls below 0. Read a stretch of its path backward in time and "
+            "upside down: it becomes the content of a store that claims fill, that drains at the premium rate, and "
+            "that never goes below 0. We study this dual store first.",
+            u, in_cases(risk.premium, "surplus"), say(" when it is {}", LEVEL) if _shows_level(risk.premium) else "",
+            risk.rate, law_in_words(risk.claim), psi(u),
         )  # fmt: skip
         wording = Wording("ruin", "content", ("V", "X", "Y"), "claim size", "The model and its dual", opening)
+        path = dual_path(risk)
+        path = replace(path, jumps=(replace(path.jumps[0], name=risk.words.get("claim", "claim")),))
         try:
-            self.dual = PathSolution(dual_path(risk), wording)
+            problem = posed(Layout(path), wording, original=partial(surplus_figure, risk, u))
+            self.dual = PathSolution(route_for(problem))
         except NoSteadyState:
             claims = (risk.rate * risk.claim.mean).xreplace(risk.values)
             premium = risk.premium.xreplace(risk.values)
@@ -167,6 +244,17 @@ class Ruin(Solution):
         own = dict(working.results)
         self.dual.explain_numbers(working, numeric.dual)
         working.results = own  # the store's mean and atom are no results about ruin
+
+    def remarks(self, working: Working, numeric: Solution | None) -> None:
+        if "ruin(0)" not in working.results:
+            self.chance.from_nothing(working, numeric.chance if isinstance(numeric, Ruin) else None)
+        if isinstance(numeric, Ruin) and (marked := working.results.get("adjustment")):
+            rate, step = marked
+            lead = say(
+                "Lundberg's bound {} shows what a greater surplus buys.", sp.exp(-rate * ruin_at(working).args[0])
+            )
+            with suppress(InputError, Unsupported):
+                state_halving(working, lead, rate, numeric.adjustment.value, [step], "surplus")
 
     def exhibits(self) -> Iterator[Exhibit]:
         def draw() -> Plot:

@@ -12,7 +12,7 @@ from lcderive.crossing.description import Wording
 from lcderive.crossing.exponential.one_sided import one_sided
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.problem import Balance, Problem, posed
-from lcderive.crossing.remarks import remark_on_capacity
+from lcderive.crossing.remarks import Meaning
 from lcderive.crossing.route import Answer, Route
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Exhibit
@@ -91,7 +91,7 @@ class PathSolution(Solution):
         self.route.state_numbers(working, numeric.route)
 
     def remarks(self, working: Working, numeric: Solution | None) -> None:
-        remark_on_capacity(working, self.layout, self.wording)
+        Meaning(working, self.route, numeric.route if isinstance(numeric, PathSolution) else None).state()
 
     def exhibits(self) -> Iterator[Exhibit]:
         yield density_figure(self.law, f"The steady-state law of the {self.wording.noun}.", LEVEL, "density")

@@ -1,15 +1,23 @@
 """A path is told in the user's nouns, assumes little, and ends with what its results mean."""
 
 import pytest
+import sympy as sp
 
+from lcderive.algebra.nodes import plain
+from lcderive.api.documents import Request, write_document
 from lcderive.crossing.description import Wording
 from lcderive.crossing.layout import Layout
+from lcderive.crossing.numeric.solver import solve_numerically
 from lcderive.crossing.problem import posed
+from lcderive.crossing.solve import solve
 from lcderive.crossing.streams import called_jumps
+from lcderive.crossing.surplus_picture import surplus_figure
 from lcderive.model.loading import load_model
 from lcderive.render.formats.records import plain_text
+from lcderive.rules.remarks import RULE
 from lcderive.rules.working import Working
 
+a, b, c, lam, mu = sp.symbols("a b c lambda mu", positive=True)
 STOCK = {
     "words": {"level": "stock"},
     "level": {"lower": "s", "upper": "K", "decay": "c if x < a else 2*c", "at_lower": {"restart": "S"}},
@@ -53,3 +61,47 @@ def test_streams_are_told_apart_and_stay_equal(names, plurals):
     first, second = called_jumps(load_model({"jump": jumps}))
     assert [first.noun.many, second.noun.many] == plurals
     assert first == second
+
+
+def up(decay="1", rate="lambda", **level):
+    return {"level": {"decay": decay, **level}, "jump": [{"direction": "up", "rate": rate, "size": "Exp(mu)"}]}
+
+
+def remarks(description):
+    steps = write_document(load_model(description), Request()).steps
+    assert {str(step.verdict) for step in steps if step.rule == RULE} <= {"exact", "numeric"}
+    return [plain(statement.args[-1]) for step in steps if step.rule == RULE for statement in step.statements]
+
+
+def test_a_threshold_is_remarked_on_with_its_ratio_and_the_model_without_it():
+    step, mean = remarks(up("a if x < b else c"))
+    assert step == a / c * sp.Function("f1")(b)
+    assert sp.simplify(mean - lam / (mu * (mu * c - lam))) == 0  # Pollaczek and Khinchine's, at speed c
+
+
+def test_a_density_that_does_not_jump_is_not_said_to():
+    assert not any(each.has(sp.Function("f1")) for each in remarks(up(rate="lambda if x < b else nu")))
+
+
+def test_heavy_traffic_and_the_two_ends_of_a_gamma_law():
+    assert remarks(up()) == [1 / mu]  # Kingman's E[B²]/(2E[B])
+    assert [sp.expand(each) for each in remarks(up("c*x"))] == [-mu, lam / c - 1]
+
+
+def test_the_tail_halves_where_the_solver_says():
+    described = up(rate="2 if x < 1 else 1/2") | {"parameters": {"mu": 1}}
+    distance, law = float(remarks(described)[0]), solve_numerically(load_model(described).substituted())
+    assert float(law.sf(sp.Rational(3 + distance)) / law.sf(sp.Integer(3))) == pytest.approx(0.5, rel=1e-5)
+
+
+def test_a_power_of_a_parameter_is_printed_as_one():
+    model = load_model(up("x", "a*K^H/(K^H + x^H)"))
+    (density,) = solve(model).route.proportions.weight.formulas
+    assert not density.has(sp.log)
+
+
+@pytest.mark.parametrize("premium", ["2", "1 + x/10", "400"])
+def test_the_surplus_is_drawn_up_to_its_ruin(premium):
+    risk = load_model({"kind": "risk", "premium": premium, "rate": 1, "claim": "Det(1)"})
+    _, path, ruin = surplus_figure(risk, sp.Symbol("u"), dict).content.series
+    assert min(path.y[:-1]) >= 0 > path.y[-1] == ruin.y[0]

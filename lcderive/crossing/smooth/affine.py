@@ -7,21 +7,20 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import plain
-from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import meet_generator
 from lcderive.crossing.exponential.varying import Reduction, reduced
-from lcderive.crossing.layout import FALLS, Region
+from lcderive.crossing.layout import Region
 from lcderive.crossing.numerical import Numerical
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route, by_density
-from lcderive.crossing.smooth.release import Release
+from lcderive.crossing.smooth.release import Release, linear_release
 from lcderive.crossing.smooth.two_phases import TwoPhases, two_phases
+from lcderive.kernel.prose import Prose, say
 from lcderive.laws.derived import Combined
 from lcderive.laws.distribution import Distribution
-from lcderive.model.parameters import general_laws
 from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
@@ -29,26 +28,10 @@ if TYPE_CHECKING:
 
 
 def by_transform(problem: Problem) -> "Affine | None":
-    layout = problem.layout
-    region, *others = layout.regions
-    if others or (region.low, region.high, region.motion) != (0, sp.oo, FALLS) or layout.restarts or layout.path.lines:
+    release = linear_release(problem)
+    if release is None or (release.offset != 0 and release.exponent.has(sp.Integral)):
         return None
-    slope = differentiate(region.decay, x)
-    if slope == 0 or slope.has(x) or any(rest.jumps != region.jumps for rest in layout.rests):
-        return None
-    for jump in region.jumps:
-        if jump.direction != "up" or jump.size is None or jump.size.uses_level or jump.rate.has(x):
-            return None
-        if general_laws(layout.path) or jump.size.mean.has(sp.oo):
-            return None
-    streams, s = (
-        [(jump.rate, jump.size) for jump in region.jumps if jump.size],
-        layout.names.symbol("s", "theta", positive=True),
-    )
-    release = Release(problem, region.decay.xreplace({x: sp.S.Zero}), slope, streams, s)
-    if release.offset != 0 and release.exponent.has(sp.Integral):
-        return None
-    ode = reduced(problem, region)
+    ode = reduced(problem, problem.layout.regions[0])
     return Affine(problem, release, ode, two_phases(release, ode) if ode else None, Numerical(problem, {}))
 
 
@@ -88,6 +71,9 @@ class Affine(Route):
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.phases.needs if self.phases else ()
+
+    def why(self, inequalities: Prose) -> Prose:
+        return say("We take {}; otherwise the two phases change places.", inequalities)
 
     def differential_equation(self, region: Region) -> sp.Expr | None:
         return plain(self.ode.collected) if self.ode else None

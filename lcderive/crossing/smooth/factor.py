@@ -5,13 +5,14 @@ Its constants are in known proportions, and total probability fixes the last.
 
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.collecting import collected, reciprocal
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
+from lcderive.algebra.pieces import Pieces, joined_powers
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.algebra.writing import shortest
@@ -21,7 +22,9 @@ from lcderive.crossing.measures import Measures
 from lcderive.crossing.numerical import Numerical, check_by_quadrature
 from lcderive.crossing.problem import Problem, on
 from lcderive.crossing.route import Answer, Route, by_density, mark_unknowns
+from lcderive.crossing.smooth.powers import with_common_powers
 from lcderive.crossing.smooth.proportions import LONGEST_UNNAMED, Proportions
+from lcderive.crossing.smooth.release import linear_release
 from lcderive.crossing.smooth.strips import Beyond, Combination, by_shape, combined, shown
 from lcderive.errors import InputError
 from lcderive.kernel.checker import Multiple
@@ -92,13 +95,13 @@ class ByFactor(Route):
         facts, value = [constant, *proportions], constant.statements[0].rhs
         is_short = sp.count_ops(value) < 2 * LONGEST_UNNAMED and not value.has(sp.Integral)
         inline = {solved.reference: value} if is_short and not layout.rests and not densities[1:] else {}
+        inline |= {link.name: solved.told(working)[1][link.name] * solved.reference for link in solved.links}
         statements = (on(equation(r.density(x), shown(strip.density, inline)), r) for r, strip in solved.strips.items())
         text = say("With {}, the density of the {} is", listed(facts[::-1]), balance.wording.noun)
         density = working.follows("the density", text, *statements, uses=[*densities, *facts], boxed=True, gives=gives)
         mark_unknowns(working, balance, constant if self.problem.generator.unknowns == [solved.reference] else density)
         if not densities[1:]:
             balance.mark(working, "pdf(x)", layout.regions[0].density(x), density)
-        working.section("The check")
         ends = [step for step in proportions if step.rule == "the constants in proportion"]
         for region, node in solved.densities.items():
             node.put_back(working, ends * ((region, not node.strip.upward) in solved.closed_ends))
@@ -107,10 +110,11 @@ class ByFactor(Route):
             meet_generator(working, self, level.steps)
         working.section("Distribution function and moments")
         measures = Measures(working, balance, level, Integrates(), LONGEST_FORMULA, boxes_moments=True)
-        measures.distribution_function(self._area)
-        return Answer(
-            density, dict.fromkeys((rest.mass for rest in layout.rests), density), self._moments(measures), level
-        )
+        measures.distribution_function(partial(self._area, inline))
+        # Beside an atom, a linear release has moments that are far shorter in that atom than as integrals.
+        release = linear_release(self.problem) if layout.rests else None
+        mean = release.state_moments(working, balance, constant) if release else self._moments(measures)
+        return Answer(density, dict.fromkeys((rest.mass for rest in layout.rests), density), mean, level)
 
     def _total_over_reference(self, ratios: Combination) -> tuple[list[sp.Expr], list[sp.Expr]]:
         """The terms of the total probability over the last constant: as integrals, and with those worked out."""
@@ -120,8 +124,10 @@ class ByFactor(Route):
             for shape, weight in by_shape(strip.density).items():
                 if (share := sp.factor_terms(weight.xreplace(ratios))) != 0:
                     area = self.proportions.over(region, shape)
-                    stated.append(Factors(share, sp.Integral(shape, (x, region.low, region.high))))
-                    worked = shortest(Factors(share, area), collected(share * area, self.layout.cases.algebra))
+                    outside, inside = with_common_powers(share * shape).as_independent(x, as_Add=False)
+                    stated.append(Factors(outside, sp.Integral(inside, (x, region.low, region.high))))
+                    forms = Factors(share, area), collected(share * area, self.layout.cases.algebra)
+                    worked = shortest(*forms, with_common_powers(share * area))
                     closed.append(stated[-1] if area.has(sp.Integral) else worked)
         return stated, closed
 
@@ -144,6 +150,7 @@ class ByFactor(Route):
         value = Quotient(1, Terms(*closed)) if len(closed) > 1 else 1 / plain(closed[0])
         if not value.has(sp.Integral):
             value = shortest(value, reciprocal(Terms(*closed), self.layout.cases.algebra))
+        value = with_common_powers(value)
         text = (
             text + ", with an integral for which no closed form was found," if closed == stated else say("Integrating,")
         )
@@ -152,12 +159,25 @@ class ByFactor(Route):
             Integrates(), "the last constant", text, statement, uses=proportions, boxed=True, gives=gives
         )
 
-    def _area(self, region: Region, from_top: bool) -> list[sp.Expr] | None:
-        density = self.proportions.strips[region].density
-        if from_top or len(self.layout.regions) > 1 or len(density) > 1:
+    def _area(self, values: Combination, region: Region, from_top: bool) -> list[sp.Expr] | None:
+        density = combined(self.proportions.strips[region].density).xreplace(values)
+        constant, shape = joined_powers(sp.factor_terms(density)).as_independent(x, as_Add=False)
+        # Between thresholds the mass below is an integral too, and near 0 the area up to x is the simpler one.
+        if (
+            shape.is_Add
+            or (not from_top and region is not self.layout.regions[0])
+            or (from_top and self._starts_at_nothing)
+        ):
             return None
-        value = self.proportions.weight.with_formulas([combined(density)]).running().formulas[0]
-        return None if value.has(sp.Integral) else [value]
+        pieces = Pieces(x, (region.low, region.high), (shape,), self.proportions.weight.domain)
+        area = pieces.running(from_above=from_top).formulas[0]
+        if area.has(sp.Integral, sp.oo, sp.nan):
+            return None
+        return [with_common_powers(sp.factor_terms(area) * (-constant if from_top else constant))]
+
+    @property
+    def _starts_at_nothing(self) -> bool:
+        return not (self.layout.rests or self.layout.regions[1:] or self.layout.lower.is_infinite)
 
     def _moments(self, measures: Measures) -> tuple[sp.Expr, Step] | None:
         """The mean and the variance, as far as they are finite."""

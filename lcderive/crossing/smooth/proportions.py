@@ -157,7 +157,7 @@ class Proportions(Node[tuple[list[Step], Combination]]):
 
     def state(self, working: Working) -> tuple[list[Step], Combination]:
         densities = {region: node.told(working) for region, node in self.densities.items()}
-        working.section("The constants")
+        working.section("The constants" if len(self.ratios) > 1 else "The constant")
         equations = [lines] if (lines := self.problem.told(working).lines) else []
         for link, value in self.link_values.items():
             uses = [densities[link.source], link.told(working)]

@@ -9,25 +9,47 @@ from functools import cached_property
 
 import sympy as sp
 
+from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
 from lcderive.algebra.pieces import Pieces, bound_name, exponential_of
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import meet_generator_in_means
+from lcderive.crossing.layout import FALLS
 from lcderive.crossing.measures import highest_order
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import mark_unknowns
+from lcderive.crossing.smooth.powers import with_common_powers
 from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.prose import say
-from lcderive.kernel.statements import Mean, Variance, equation
+from lcderive.kernel.statements import Chain, Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import release_balance, release_balances, release_transformed
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Law
+from lcderive.model.parameters import general_laws
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
 ZERO = sp.S.Zero
+
+
+def linear_release(problem: Problem) -> "Release | None":
+    layout = problem.layout
+    region, *others = layout.regions
+    if others or (region.low, region.high, region.motion) != (0, sp.oo, FALLS) or layout.restarts or layout.path.lines:
+        return None
+    slope = differentiate(region.decay, x)
+    if slope == 0 or slope.has(x) or any(rest.jumps != region.jumps for rest in layout.rests):
+        return None
+    for jump in region.jumps:
+        if jump.direction != "up" or jump.size is None or jump.size.uses_level or jump.rate.has(x):
+            return None
+        if general_laws(layout.path) or jump.size.mean.has(sp.oo):
+            return None
+    streams = [(jump.rate, jump.size) for jump in region.jumps if jump.size]
+    s = layout.names.symbol("s", "theta", positive=True)
+    return Release(problem, region.decay.xreplace({x: ZERO}), slope, streams, s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +74,14 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
     def tail_transform(self) -> sp.Expr:
         total = sp.Add(*(rate * (1 - law.transform(self.s)) / self.s for rate, law in self.streams))
         return self.problem.layout.cases.algebra.tidy(total) if total.is_rational_function(self.s) else total
+
+    @property
+    def _by_streams(self) -> sp.Expr:
+        """The same, with a term for each stream."""
+        if not (self.streams[1:] and self.tail_transform.is_rational_function(self.s)):
+            return self.tail_transform
+        tidy = self.problem.layout.cases.algebra.tidy
+        return Terms(*(tidy(rate * (1 - law.transform(self.s)) / self.s) for rate, law in self.streams))
 
     @cached_property
     def exponent(self) -> sp.Expr:
@@ -93,40 +123,32 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         working.section("The transform")
         emptiness = self._state_transform(working, balance)
         working.section("The moments")
-        return emptiness, self._state_moments(working, balance, emptiness)
+        return emptiness, self.state_moments(working, balance, emptiness)
 
     def _state_transform(self, working: Working, balance: Balance) -> Step | None:
         s, (source,) = working.declare(self.s), balance.equations.values()
         phi, a, b = working.names.function("phi", "psi"), self.offset, self.slope
         text = say(
             "Let {} be {}. Multiply {} by {} and integrate over {}. A factor {} becomes minus a derivative in {}, and "
-            "a convolution becomes a product, here with the transform of the rate of jumps longer than {}:",
-            *(phi(s), Mean(sp.exp(-s * balance.variable)), source, sp.exp(-s * x), x > 0, x, s, x),
+            "the convolution with a tail becomes a product with the transform of that tail:",
+            *(phi(s), Mean(sp.exp(-s * balance.variable)), source, sp.exp(-s * x), x > 0, x, s),
         )
-        transformed = release_transformed(a, b, self.mass, phi(s), self.tail_transform)
+        transformed = release_transformed(a, b, self.mass, phi(s), self._by_streams)
         ode = working.theorem(
             transformed, "the equation transformed", text, uses=[source, *balance.tail_steps.values()]
         )
-        exact = working.follows(
-            "the integrating factor",
-            say(
-                "This is linear and of first order. Multiplied by an integrating factor that is 1 at {}, it reads",
-                equation(s, 0),
-            ),
-            equation(sp.Derivative(self.factor * phi(s), s), -a * self.mass * self.factor / b),
-            multiples=[Multiple(ode, -self.factor / b)],
-        )
-        text = say("As {}, the product is 1 throughout:", equation(phi(0), 1))
-        if a != 0:
-            text = say(
-                "The factor tends to 0 as {} grows, and {} is bounded. So integrate from {} to infinity:", s, phi(s), s
-            )
-        statement, gives = equation(phi(s), self.transform(self.mass)), balance.gives("lst")
+        gives, statement = balance.gives("lst"), equation(phi(s), with_common_powers(self.transform(self.mass)))
         total = working.given(
             "total probability", "The probabilities add up to one, so", equation(phi(0), 1), detail=Detail.FULL
         )
-        sources = (exact,) if a != 0 else (exact, total)
-        solved = working.step(Solves(sources), "the transform", text, statement, uses=sources, boxed=True, gives=gives)
+        if a == 0:
+            text = say("The variables separate. Integrating from {}, where the transform is 1, gives", equation(s, 0))
+            sources = ode, total
+            solved = working.step(
+                Solves(sources), "the transform", text, statement, uses=sources, boxed=True, gives=gives
+            )
+        else:
+            named, solved = self._through_factor(working, phi, ode, gives)
         if working.wants(*gives) and a == 0:
             balance.mark(working, f"lst({s})", phi(s), solved)
         if a == 0:
@@ -135,27 +157,55 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
                 slope = equation(-Prime(phi(0)), mean)
                 working.cross_check(Follows(), "its mean", text, slope, uses=[solved])
             return None
-        u = bound_name(self.factor)
-        value = Quotient(b, Factors(a, sp.Integral(self.factor.xreplace({s: u}), (u, 0, sp.oo))))
+        u, sides = bound_name(self.factor), named.statements[0].args
+        values = [Quotient(b, Factors(a, sp.Integral(side.xreplace({s: u}), (u, 0, sp.oo)))) for side in sides]
         text = say("At {} the transform is 1, which gives the atom:", equation(s, 0))
         atom = working.step(
             Integrates(),
             "the atom",
             text,
-            equation(self.mass, value),
-            uses=[solved, total],
+            Chain(self.mass, *values),
+            uses=[solved, total, named],
             boxed=True,
             gives=balance.gives("atom"),
         )
         mark_unknowns(working, balance, atom)
         if working.wants(*gives):
             whole = working.follows(
-                "the transform", say("With {}, that fixes", atom), statement, uses=[solved, atom], detail=Detail.FULL
+                "the transform",
+                say("With {}, that fixes", atom),
+                statement,
+                uses=[solved, atom, named],
+                detail=Detail.FULL,
             )
             balance.mark(working, f"lst({s})", phi(s), whole)
         return atom
 
-    def _state_moments(self, working: Working, balance: Balance, emptiness: Step | None) -> tuple[sp.Expr, Step]:
+    def _through_factor(
+        self, working: Working, phi: sp.FunctionClass, ode: Step, gives: list[str]
+    ) -> tuple[Step, Step]:
+        """The steps for the integrating factor, and for the transform."""
+        s, u, share = self.s, bound_name(self.factor), self.offset * self.mass / self.slope
+        m = working.names.function("m", "w", "h")
+        text = say("This is linear and of first order. Its integrating factor, taken to be 1 at {}, is", equation(s, 0))
+        named = working.given("the integrating factor", text, equation(m(s), with_common_powers(self.factor)))
+        exact = working.follows(
+            "the integrating factor",
+            say("Multiplied by it, {} reads", ode),
+            equation(sp.Derivative(Factors(m(s), phi(s)), s), Factors(-share, m(s))),
+            multiples=[Multiple(ode, -self.factor / self.slope)],
+            uses=[named],
+        )
+        text = say(
+            "The factor tends to 0 as {} grows, and {} is bounded. So integrate from {} to infinity:", s, phi(s), s
+        )
+        statement = equation(phi(s), Factors(share / m(s), sp.Integral(m(u), (u, s, sp.oo))))
+        uses = exact, named
+        return named, working.step(
+            Solves((exact,)), "the transform", text, statement, uses=uses, boxed=True, gives=gives
+        )
+
+    def state_moments(self, working: Working, balance: Balance, emptiness: Step | None) -> tuple[sp.Expr, Step]:
         X, (source,), tidy = balance.variable, balance.equations.values(), self.problem.layout.cases.algebra.tidy
         orders = [n for n in range(1, highest_order(working, balance) + 1) if self.moment(n) != sp.oo]
         jumps = [Terms(*(Factors(rate, Mean(balance.sizes[law] ** n)) for rate, law in self.streams)) for n in orders]
@@ -170,9 +220,12 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             known = (equation(Mean(balance.sizes[law] ** n), law.moment(n)) for _, law in self.streams for n in orders)
             spread = [equation(Variance(X), Mean(X**2) - Mean(X) ** 2)] * (len(orders) > 1)
             defined = working.given("the moments of the jumps", "Here", *known, *spread)
-        values = {"mean": equation(Mean(X), mean := tidy(self.moment(1)))}
-        if orders[1:]:
-            values["var"] = equation(Variance(X), tidy(self.moment(2) - mean**2))
+        a, b, mean = self.offset, self.slope, tidy(self.moment(1))
+        inflow = [sp.Add(*(rate * law.moment(n) / n for rate, law in self.streams)) for n in orders]
+        solved = [Terms(inflow[0], Factors(-a, Terms(1, -self.mass)))]
+        solved += [Terms(each, Factors(-a * self.mass / b, solved[0])) for each in inflow[1:2]]
+        solved = [plain(each) / b if a == 0 or b == 1 else Factors(1 / b, each) for each in solved]
+        values = dict(zip(("mean", "var"), map(equation, (Mean(X), Variance(X)), solved), strict=False))
         for n in orders[1:] if working.wants(*balance.gives("moment")) else ():
             values[f"moment({n})"] = equation(Mean(X**n), tidy(self.moment(n)))
         gives = balance.gives(*values)

@@ -1,6 +1,7 @@
 """The density of one strip, by its integrating factor, in the constants that feed it."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import sympy as sp
@@ -8,16 +9,20 @@ import sympy as sp
 from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.checks import RULE
+from lcderive.crossing.checks import FALSE_SOLUTIONS, RULE
 from lcderive.crossing.layout import Region
 from lcderive.crossing.problem import Problem, on
-from lcderive.crossing.smooth.strips import Strip, shown
+from lcderive.crossing.smooth.powers import with_common_powers
+from lcderive.crossing.smooth.strips import Strip, multiplied, shown
+from lcderive.crossing.story import between
+from lcderive.crossing.streams import any_jump
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import say
-from lcderive.kernel.statements import equation
+from lcderive.kernel.statements import Chain, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.integration import Differentiates
 from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.lengths import fits
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
@@ -38,7 +43,7 @@ class Link(Node[Step]):
 
     def state(self, working: Working) -> Step:
         ends = self.source.low, self.source.high
-        text = say("The jumps that start between {} and {} enter through one constant,", *ends)
+        text = say("All that comes from the levels {} enters through one constant,", between(*ends))
         return working.given(
             "what another region sends", text, equation(self.name, _against(self.weight, self.source, self.y, *ends))
         )
@@ -63,117 +68,115 @@ class StripDensity(Node[Step]):
         return [*self.problem.told(working).tail_steps.values(), *links]
 
     def state(self, working: Working) -> Step:
-        strip, region, regions, y = (
-            self.strip,
-            self.strip.region,
-            self.problem.layout.regions,
-            self.problem.layout.start,
-        )
+        strip, region, regions = self.strip, self.strip.region, self.problem.layout.regions
         letter, number = working.once("flux", lambda: working.names.family("u", "v", "w")), regions.index(region) + 1
-        working.section(f"Region {number}: an integrating factor" if regions[1:] else "An integrating factor")
-        u = sp.Function(f"{letter}_{number}" if regions[1:] else letter)
-        self._used(working)
-        source, density = (
-            self.problem.told(working).equations[region],
-            on(equation(region.density(x), shown(strip.density)), region),
-        )
+        working.section("The density, region by region" if regions[1:] else "An integrating factor")
+        u, used = sp.Function(f"{letter}_{number}" if regions[1:] else letter), self._used(working)
+        source = self.problem.told(working).equations[region]
+        density = on(equation(region.density(x), shown(strip.density)), region)
         if strip.upward is None:
-            text = say("No jump that starts in this region crosses {}, so {} gives the density at once:", x, source)
-            multiples = [Multiple(source, 1 / strip.speed)]
-            return working.follows("the density", text, density, multiples=multiples, uses=self._used(working))
-        text = say(
-            "Each jump that starts in this region crosses {} for sure. Write the rate at which the path drifts across "
-            "as",
-            x,
-        )
-        if strip.outer != 1:
             text = say(
-                "The chance that a jump from {} crosses {} is {} times a function of {} alone. So put",
-                y,
-                x,
-                strip.outer,
-                y,
+                "For {}, no integral in {} has {} as a limit. So it gives the density:", region.inside, source, x
             )
-        top, bottom = sp.fraction(strip.speed / strip.outer) if strip.outer.is_Add else (strip.speed / strip.outer, 1)
-        flux = Factors(top, region.density(x))
-        named = working.given("a new unknown", text, equation(u(x), flux if bottom == 1 else Quotient(flux, bottom)))
+            multiples = [Multiple(source, 1 / strip.speed)]
+            return working.follows("the density", text, density, multiples=multiples, uses=used)
+        is_first = working.once("a strip", lambda: self) is self
+        named = self._new_unknown(working, u, is_first)
         right = Terms(shown(strip.feed), self._own if strip.along == 1 else -self._own)
+        lead = "Divided by that factor, {} has no {} under the integral:"
         divided = working.follows(
             "the variables parted",
-            say(
-                "Then {} becomes" if strip.outer == 1 else "Divided by that factor, {} has no {} under the integral:",
-                source,
-                x,
-            ),
+            say(lead if is_first and strip.outer != 1 else "Then {} becomes", source, x),
             on(equation(u(x), right), region),
             multiples=[Multiple(source, 1 / strip.outer)],
-            uses=[named, *self._used(working)],
+            uses=[named, *used],
         )
         forcing = shown({name: differentiate(part, x) for name, part in strip.feed.items()})
+        lead = "Differentiate, and write the density through {} again. This is a linear equation of first order:"
         ode = working.follows(
             "differential equation",
-            say(
-                "Differentiate, and write the density through {} again. This is a linear equation of first order:", u(x)
-            ),
+            say(lead if is_first else "Its derivative is", u(x)),
             on(equation(Prime(u(x)), Terms(Factors(strip.growth, u(x)), forcing)), region),
             multiples=[Multiple(divided, by=(x,))],
             uses=[named],
             detail=Detail.BRIEF,
         )
-        exact = working.follows(
-            "the integrating factor",
-            say(
-                "Divide by the exponential of an integral of {}, which is {}. The terms in {} then form one "
-                "derivative:",
-                strip.growth,
-                strip.factor,
-                u(x),
-            ),
-            on(equation(sp.Derivative(u(x) / strip.factor, x), Factors(forcing, 1 / strip.factor)), region),
-            multiples=[Multiple(ode, 1 / strip.factor)],
-        )
-        solved = self._integrated(working, u, divided, exact)
+        solved = self._integrated(working, u, divided, ode, forcing)
         text = say("By {}, the density is", named)
         return working.follows("the form of the density", text, density, uses=[solved, named], detail=Detail.BRIEF)
 
-    def _integrated(self, working: Working, u: sp.FunctionClass, divided: Step, exact: Step) -> Step:
-        strip, equations, anchor = self.strip, [exact], self.strip.anchor
+    def _new_unknown(self, working: Working, u: sp.FunctionClass, is_first: bool) -> Step:
+        strip, layout = self.strip, self.problem.layout
+        one, y = any_jump(layout.path).any, layout.start
+        text = say("Take {}. ", strip.region.inside) if layout.regions[1:] else say("")
+        if not is_first:
+            text += "As before, put"
+        elif strip.outer == 1:
+            text += say("Write the rate at which the path drifts across {} as", x)
+        else:
+            template = "The chance that {} takes the path from {} across {} is {} times a function of {} alone. So put"
+            text += say(template, one, y, x, strip.outer, y)
+        top, bottom = sp.fraction(strip.speed / strip.outer) if strip.outer.is_Add else (strip.speed / strip.outer, 1)
+        flux = Factors(top, strip.region.density(x))
+        return working.given("a new unknown", text, equation(u(x), flux if bottom == 1 else Quotient(flux, bottom)))
+
+    def _integrated(self, working: Working, u: sp.FunctionClass, divided: Step, ode: Step, forcing: sp.Expr) -> Step:
+        strip, anchor, factor = self.strip, self.strip.anchor, with_common_powers(self.strip.factor)
+        equations, lead = [ode], say("The solutions of {} are the multiples of {}. ", ode, factor)
+        if forcing != 0:
+            text = say(
+                "Divide by {}, whose logarithm has the slope {}. That leaves one derivative:", factor, strip.growth
+            )
+            exact = on(equation(sp.Derivative(u(x) / factor, x), Factors(forcing, 1 / factor)), strip.region)
+            multiples = [Multiple(ode, 1 / factor)]
+            equations, lead = [working.follows("the integrating factor", text, exact, multiples=multiples)], say("")
         if strip.is_free:
-            text = say(
-                "At {} every solution vanishes, as {} requires. So a constant {} is left free:",
-                anchor,
-                divided,
-                strip.constant,
+            template = (
+                "Its variables separate. Every solution vanishes at {}, as {} requires, so a constant {} is left free:"
             )
+            text = say(template, anchor, divided, strip.constant)
         elif anchor.is_infinite or not strip.is_regular:
-            text = say(
-                "The integral in {} vanishes toward {}, which fixes the solution. Integrating from there,",
-                divided,
-                anchor,
-            )
+            text = lead + say("The integral in {} vanishes toward {}, which fixes the solution:", divided, anchor)
         else:
             start = equation(u(anchor), shown(strip.start))
             text = say("At {} the integral in {} is empty, so", equation(x, anchor), divided)
             equations.append(
                 working.follows("the starting value", text, start, multiples=[Multiple(divided, at=((x, anchor),))])
             )
-            text = say("Integrating {} from there,", exact)
+            how = (
+                "Integrating {} from there gives"
+                if forcing != 0
+                else "Separate the variables in {}, and integrate from there:"
+            )
+            text = say(how, equations[0])
         statement = on(equation(u(x), shown(strip.flux)), strip.region)
         return working.step(Solves(tuple(equations)), "its solution", text, statement, uses=equations)
 
     def put_back(self, working: Working, ends: Sequence[Step]) -> None:
-        """`ends` are the steps that make the feed vanish at the anchor, if it must."""
+        """`ends` are the steps that make the feed vanish at the anchor, if it must. One region shows the way."""
         strip, balance, density = self.strip, self.problem.told(working), self.told(working)
         source, uses = balance.equations[strip.region], [density, *self._used(working)]
-        is_first = strip.region is balance.layout.regions[0]
-        lead = "Differentiating can let in false solutions, so we go back to the integral equation. " * is_first
-        text = say("{}The density meets {} as it stands:", lead, source)
         if strip.upward is not None:
-            names = dict.fromkeys([*strip.flux, *strip.feed])
-            value = shown({name: strip.along * (strip.flux.get(name, 0) - strip.feed.get(name, 0)) for name in names})
-            template = "{}With the density {}, these two sides have the same derivative, and agree at {}:"
-            text, statement = say(template, lead, density, strip.anchor), on(equation(self._own, value), strip.region)
-            warrant = Differentiates(strip.stretch, upper=not strip.upward)
-            uses.append(working.step(warrant, "the integral worked out", text, statement, uses=[density, *ends]))
-            text = say("So {} holds as it stands:", source)
-        working.follows(RULE, text, *source.statements, uses=uses, gives=balance.gives("pdf"))
+            with working.substeps() if working.once("a strip put back", lambda: self) is not self else nullcontext():
+                uses.append(self._work_out(working, ends))
+        text = say("So {} holds as it stands:", source)
+        working.follows(RULE, text, *source.statements, uses=uses, gives=balance.gives("pdf"), detail=Detail.FULL)
+
+    def _work_out(self, working: Working, ends: Sequence[Step]) -> Step:
+        strip, density, y = self.strip, self.told(working), self.problem.layout.start
+        by_rule = {step.rule: step for step in sorted(density.ancestors(), key=Step.position)}
+        divided, flux, feed = by_rule["the variables parted"], shown(strip.flux), shown(strip.feed)
+        less = [-term for term in (feed.args if isinstance(feed, Terms) else [feed])]
+        value = Terms(flux, *less) if strip.along == 1 else Terms(feed, -flux)
+        limits = (y, *((strip.region.low, x) if strip.upward else (x, strip.region.high)))
+        integrand = shown({name: multiplied(strip.inner, part) for name, part in strip.density.items()})
+        explicit = sp.Integral(integrand.xreplace({x: y}), limits)
+        worked, warrant = on(equation(self._own, value), strip.region), Differentiates(strip.stretch, not strip.upward)
+        text = say(
+            "{} So, as a check, put {} into the integral in {}. Worked out, it is just what that equation needs:",
+            FALSE_SOLUTIONS, density, divided,
+        )  # fmt: skip
+        rule, uses, chain = "the integral worked out", [density, *ends], Chain(self._own, explicit, value)
+        is_short = not integrand.has(sp.Integral) and fits(chain)
+        step = working.attempt(warrant, rule, text, on(chain, strip.region), uses=uses) if is_short else None
+        return step or working.step(warrant, rule, text, worked, uses=uses)

@@ -22,6 +22,7 @@ from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.flows import Flow
 from lcderive.crossing.generator import Generator
 from lcderive.crossing.layout import Region
+from lcderive.crossing.smooth.powers import plain_logarithms, with_common_powers
 from lcderive.model.laws.base import branch_on
 
 # A function of x for a unit of each unknown constant.
@@ -48,8 +49,14 @@ def by_shape(parts: Combination) -> Combination:
 
 
 def shown(parts: Combination, values: Combination | None = None) -> sp.Expr:
-    weights = by_shape(parts).items()
-    return Terms(*(Factors(sp.factor_terms(weight.xreplace(values or {})), shape) for shape, weight in weights))
+    terms = []
+    for shape, weight in by_shape(parts).items():
+        constant = sp.factor_terms(weight.xreplace(values or {}))
+        joined = with_common_powers(constant * shape)
+        terms.append(
+            Factors(*(joined.as_independent(x, as_Add=False) if joined != constant * shape else (constant, shape)))
+        )
+    return Terms(*terms)
 
 
 def multiplied(factor: sp.Expr, total: sp.Expr) -> sp.Expr:
@@ -141,7 +148,7 @@ class Strip:
     def factor(self) -> sp.Expr:
         """The exponential of an integral of the growth."""
         if (found := antiderivative(self.growth, self.stretch)) is not None:
-            if any(map(_is_too_high, (factor := exponential_of(found)).atoms(sp.Pow))):
+            if any(map(_is_too_high, (factor := exponential_of(plain_logarithms(found, self.stretch))).atoms(sp.Pow))):
                 raise Beyond
             return factor
         if not self.is_regular:

@@ -12,7 +12,7 @@ from lcderive.algebra.pieces import Pieces, joined_powers
 from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.special import KummerM, KummerU
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.checks import put_back
+from lcderive.crossing.checks import put_all_back
 from lcderive.crossing.exponential.varying import Reduction
 from lcderive.crossing.problem import on
 from lcderive.crossing.smooth.release import Release
@@ -26,6 +26,7 @@ from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
 ZERO = sp.S.Zero
+DETERMINANT = "the determinant"
 
 
 def two_phases(release: Release, ode: Reduction) -> "TwoPhases | None":
@@ -121,7 +122,9 @@ class TwoPhases(Node[list[Step]]):
         (region,) = balance.equations
         f = region.density
         working.section("The density")
-        named = working.given("two abbreviations", "Write", *map(equation, self.names, self.names.values()))
+        named = working.given(
+            "two abbreviations", "To shorten what follows, write", *map(equation, self.names, self.names.values())
+        )
         letter, constant = working.names.family("g", "h"), working.names.family("C", "A")
         shapes, weights = (
             [kind(f"{name}_{k}") for k in (1, 2)] for kind, name in ((sp.Function, letter), (sp.Symbol, constant))
@@ -149,7 +152,12 @@ class TwoPhases(Node[list[Step]]):
         )
         gives = balance.gives("pdf")
         if emptiness is None:
-            text = say("Near 0 the crossing equation allows only the first solution. Its transform fixes the constant:")
+            text = say(
+                "Near 0 the crossing equation makes the density {} times a power series, which rules out the second "
+                "solution. The first term of that series is read off the transform for large {}:",
+                x ** (next(iter(self.names)) - 1),
+                self.release.s,
+            )
             fixed = working.given(
                 "the constants",
                 text,
@@ -169,8 +177,10 @@ class TwoPhases(Node[list[Step]]):
             boxed=True,
             gives=gives,
         )
-        facts = [step for step in (result, fixed, basis, named, emptiness) if step]
-        put_back(working, balance, facts)
+        determinant = [step for step in fixed.uses if step.rule == DETERMINANT]
+        facts = [step for step in (result, fixed, *determinant, basis, named, emptiness) if step]
+        # No integral of these functions can be worked out on the page.
+        put_all_back(working, balance, facts, is_shown=True)
         balance.mark(working, "pdf(x)", f(x), result)
         return facts
 
@@ -200,12 +210,14 @@ class TwoPhases(Node[list[Step]]):
             multiples=[Multiple(source, 1 / offset, (x,), at_zero)],
             uses=[first, *tails],
         )
-        ratios = self._constants([g(x) for g in shapes])
-        statements = (equation(c, Factors(ratio, mass)) for c, ratio in zip(weights, ratios, strict=True))
-        return working.step(
-            Solves((first, second)),
-            "the constants",
-            "These two linear equations give",
-            *statements,
-            uses=[first, second, solved],
-        )
+        (a, da), (b, db) = ((g(0), Prime(g(0))) for g in shapes)
+        wronskian = working.names.symbol("W", "Delta", "omega")
+        determinant = equation(wronskian, Terms(Factors(a, db), -Factors(da, b)))
+        text = "These are two linear equations for the constants. Their determinant is"
+        named = working.given(DETERMINANT, text, determinant)
+        top, bottom = sp.fraction(self.release.problem.layout.cases.algebra.tidy(slope / value))
+        pairs = ((Factors(bottom, db), Factors(-top, b)), (Factors(top, a), Factors(-bottom, da)))
+        common = value * mass / (bottom * wronskian)
+        statements = (equation(c, Factors(common, Terms(*pair))) for c, pair in zip(weights, pairs, strict=True))
+        uses = [first, second, solved, named]
+        return working.step(Solves((first, second)), "the constants", "By Cramer's rule,", *statements, uses=uses)

@@ -1,0 +1,43 @@
+"""Powers as a textbook prints them: (1 + bx/a)^m, and not (a + bx)^m/a^m."""
+
+import sympy as sp
+
+from lcderive.algebra.stretch import Stretch
+
+
+def with_common_powers(expression: sp.Expr) -> sp.Expr:
+    """In each product, the powers of positive constants join a power with the same exponent, up to a whole number."""
+    return expression.replace(lambda node: node.is_Mul, _joined)
+
+
+def _joined(product: sp.Expr) -> sp.Expr:
+    powers = [factor for factor in product.args if factor.is_Pow and not factor.exp.is_Rational]
+    # The base that varies leads, and keeps its exponent.
+    powers.sort(key=lambda power: (bool(power.base.is_positive), not power.base.is_Add))
+    found, is_changed = [factor for factor in product.args if factor not in powers], False
+    while powers:
+        base, exponent = powers.pop(0).args
+        for other in [power for power in powers if power.base.is_positive and not power.base.is_Add]:
+            if sign := next((sign for sign in (1, -1) if (other.exp - sign * exponent).is_Integer), 0):
+                powers.remove(other)
+                found.append(other.base ** (other.exp - sign * exponent))
+                base, is_changed = sp.expand_mul(base * other.base**sign), True
+        found.append(base**exponent)
+    return sp.Mul(*found) if is_changed else product
+
+
+def plain_logarithms(exponent: sp.Expr, stretch: Stretch) -> sp.Expr:
+    """exp(H·ln K) as K^H and ln(x^H) as H·ln x, which a change of variable leaves behind."""
+
+    def is_hidden(node: sp.Basic) -> bool:
+        return isinstance(node, sp.exp) and any(isinstance(part, sp.log) for part in sp.Mul.make_args(node.exp))
+
+    def as_power(node: sp.exp) -> sp.Expr:
+        logarithm = next(part for part in sp.Mul.make_args(node.exp) if isinstance(part, sp.log))
+        return logarithm.args[0] ** (node.exp / logarithm)
+
+    def is_of_power(node: sp.Basic) -> bool:
+        return isinstance(node, sp.log) and node.args[0].is_Pow and stretch.sign(node.args[0].base) == 1
+
+    powered = exponent.replace(is_hidden, as_power)
+    return powered.replace(is_of_power, lambda node: node.args[0].exp * sp.log(node.args[0].base))
