@@ -21,10 +21,22 @@ class ChainSolution(ChainProcess, Solution):
 
         explain_chain(self, working)
 
+    def remarks(self, working: Working, numeric: Solution | None) -> None:
+        from lcderive.chains.steps.notation import Notation
+        from lcderive.chains.steps.remarks import remark_on_chain
+
+        remark_on_chain(Notation.of(self, working))
+
     def exhibits(self) -> Iterable[Exhibit]:
         from lcderive.chains.steps.figures import chain_plots
 
         return chain_plots(self)
+
+    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
+        from lcderive.chains.steps.figures import chain_plots
+
+        whole = not working.wanted
+        return chain_plots(self, whole or working.wants("stationary"), whole or working.wants("transient"))
 
 
 class RenewalSolution(RenewalProcess, Solution):
@@ -33,7 +45,19 @@ class RenewalSolution(RenewalProcess, Solution):
 
         explain_renewal(self, working)
 
+    def remarks(self, working: Working, numeric: Solution | None) -> None:
+        from lcderive.chains.steps.remarks import remark_on_renewals
+        from lcderive.chains.steps.renewal_laws import Lifetime
+
+        remark_on_renewals(Lifetime.of(self, working))
+
     def exhibits(self) -> Iterable[Exhibit]:
         from lcderive.chains.steps.figures import renewal_plots
 
         return renewal_plots(self)
+
+    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
+        from lcderive.chains.steps.figures import renewal_plots
+
+        whole = not working.wanted
+        return renewal_plots(self, whole or working.wants("renewals"), whole or working.wants("age", "residual"))

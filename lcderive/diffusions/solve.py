@@ -19,7 +19,19 @@ class DiffusionSolution(Motion, Solution):
 
         explain(self, working)
 
+    def remarks(self, working: Working, numeric: Solution | None) -> None:
+        from lcderive.diffusions.steps.notation import Notation
+        from lcderive.diffusions.steps.remarks import remark_on_diffusion
+
+        remark_on_diffusion(Notation.of(self, working))
+
     def exhibits(self) -> Iterable[Exhibit]:
         from lcderive.diffusions.steps.pictures import pictures
 
         return pictures(self)
+
+    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
+        from lcderive.diffusions.steps.pictures import pictures
+
+        whole = not working.wanted
+        return pictures(self, whole or working.wants("at", "covariance"), whole or working.wants("level"))

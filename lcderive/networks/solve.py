@@ -20,6 +20,12 @@ class NetworkSolution(SteadyState, Solution):
 
         explain_network(self, working, by_convolution)
 
+    def remarks(self, working: Working, numeric: Solution | None) -> None:
+        from lcderive.networks.steps.notation import Notation
+        from lcderive.networks.steps.remarks import remark_on_network
+
+        remark_on_network(Notation.of(self, working))
+
     def methods(self) -> Mapping[str, Callable[[Working], None]]:
         if not self.closed:
             return {"product-form": self.explain}

@@ -13,6 +13,7 @@ import sympy as sp
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import InputError
+from lcderive.kernel.prose import Verbatim
 from lcderive.kernel.theorems.networks import weight
 from lcderive.model.network import Station
 from lcderive.networks.traffic import Traffic
@@ -33,7 +34,7 @@ class Node:
 
     @property
     def name(self) -> str:
-        return self.station.name
+        return Verbatim(self.station.name)
 
     @property
     def key(self) -> str:
@@ -53,9 +54,13 @@ class Node:
         return self.servers == sp.oo and not self.varies
 
     @property
+    def has_one_speed(self) -> bool:
+        return self.servers == 1 and not self.varies
+
+    @property
     def is_single(self) -> bool:
         """One server of constant speed, with only closed classes."""
-        return self.servers == 1 and not self.varies and self.open_load == 0
+        return self.has_one_speed and self.open_load == 0
 
     def speed_at(self, count: int) -> sp.Expr:
         return self.speed.xreplace({COUNT: sp.Integer(count)}) if self.varies else sp.Integer(min(count, self.servers))

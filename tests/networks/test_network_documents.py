@@ -51,7 +51,7 @@ def test_a_wrong_general_formula_fails_in_one_case():
 
 
 def test_mean_values_alone_need_no_constant():
-    assert "Buzen" not in written("central-server", method="mva")
+    assert "Buzen's table" not in written("central-server", method="mva")
 
 
 def test_arrays_agree_with_the_model():

@@ -11,7 +11,7 @@ from lcderive.chains.steps.notation import Notation
 from lcderive.chains.steps.passages import Time, explain_time
 from lcderive.chains.steps.stationary import mean_return, share_of
 from lcderive.chains.steps.visits import confirm_entry
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Probability
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import chains as theorems
@@ -35,7 +35,8 @@ def explain_absorption(notation: Notation) -> None:
             working.result(notation.quantity("long_run", state), *share)
     if transient or working.wants("absorption_time"):
         symbol = working.names.symbol("T", "tau")
-        opening = say("Let {} be the time until a closed class is entered. ", symbol)
+        end = "the chain is absorbed" if all(len(each) == 1 for each in graph.closed) else "a closed class is entered"
+        opening = say("Let {} be the time until {}. ", symbol, end)
         time = Time("absorption_time", symbol, "the time to absorption", opening, recurrent)
         _time(notation, time, working.asked("absorption_time"))
     for state in notation.asked("occupation", transient):
@@ -50,13 +51,13 @@ def _transient(notation: Notation) -> list[int]:
 
 def _absorption(notation: Notation, members: tuple[int, ...]) -> tuple[sp.Expr, Step] | None:
     """None if the formula is too long, and was not asked for."""
-    end = notation.where(members[0]) if len(members) == 1 else notation.chain.named(members)
-    chance = Probability(sp.Symbol(f"ends in {end}"))
+    end = notation.where(members[0]) if len(members) == 1 else notation.among(members)
+    working, chance = notation.working, Probability(notation.event("ends in", members))
 
     def write() -> Step | None:
         if members not in notation.graph.closed:
             return from_the_classes(
-                notation, theorems.never(chance), f"The chain cannot end in {end}, which is transient:"
+                notation, theorems.never(chance), say("The chain cannot end in {}, which is transient:", end)
             )
         if len(notation.graph.closed) == 1:
             return _sure(
@@ -70,14 +71,16 @@ def _absorption(notation: Notation, members: tuple[int, ...]) -> tuple[sp.Expr, 
             "enters it, or enters another closed class, or leads to a transient state from which the question "
             "starts afresh:"
         )
+        if not working.wanted and members != notation.graph.closed[0] and working.giving("absorption"):
+            words = "In the same way, the chances {name} of ending in {subject} meet"
         quantity, rule = notation.quantity("absorption", members[0]), "chance of absorption"
         return answer(notation, Question(transient, "hgabuw", words, end, rule, chance, quantity, into=members))
 
-    step = notation.working.once(chance, write)
+    step = working.once(chance, write)
     return (chance, step) if step else None
 
 
-def _sure(notation: Notation, chance: sp.Expr, target: tuple[int, ...], text: str, *quantities: str) -> Step:
+def _sure(notation: Notation, chance: sp.Expr, target: tuple[int, ...], text: Prose | str, *quantities: str) -> Step:
     step = from_the_classes(notation, theorems.surely(chance), text, *quantities)
     confirm_entry(notation, step, chance, target)
     return step
@@ -90,7 +93,7 @@ def long_run(notation: Notation, state: int) -> tuple[sp.Expr, Step] | None:
         return share_of(notation, state)
     if not (ended := _absorption(notation, members)):
         return None
-    left, (share, law) = Mean(sp.Symbol(f"share of time in {where}")), share_of(notation, state)
+    left, (share, law) = Mean(notation.event("share of time in", [state])), share_of(notation, state)
     text = say(
         "If the chain ends in the class of {}, it spends the share {} of its time there. On average,", where, share
     )
@@ -103,13 +106,13 @@ def long_run(notation: Notation, state: int) -> tuple[sp.Expr, Step] | None:
 
 def _occupation(notation: Notation, state: int) -> None:
     where, quantity, transient = notation.where(state), notation.quantity("occupation", state), _transient(notation)
-    left, stay = Mean(sp.Symbol(f"time in {where}")), notation.stay(state) if notation.discrete else sp.S.One
+    left, stay = Mean(notation.event("time in", [state])), notation.stay(state) if notation.discrete else sp.S.One
     if state not in notation.graph.distances(notation.chain.starts):
-        text = f"No sequence of moves leads from the start to {where}, so no time is spent there:"
+        text = say("No sequence of moves leads from the start to {}, so no time is spent there:", where)
         from_the_classes(notation, theorems.never(left), text, quantity)
     elif state not in transient or stay == sp.oo:
         why = "a stay has no finite mean" if state in transient else "it keeps coming back"
-        text = f"The chain can reach {where}, and {why}. So the mean time there is infinite:"
+        text = say("The chain can reach {}, and {}. So the mean time there is infinite:", where, why)
         from_the_classes(notation, theorems.for_ever(left), text, quantity)
     else:
         words = (
@@ -133,7 +136,7 @@ def explain_hitting(notation: Notation) -> None:
     for state in notation.asked("hitting") or usual:
         symbol = working.names.symbol(f"T_{notation.labels[state]}", f"tau_{notation.labels[state]}")
         opening = say("Let {} be the time until the chain is first in {}. ", symbol, notation.where(state))
-        name, noun = notation.quantity("hitting", state), f"the time to reach {notation.where(state)}"
+        name, noun = notation.quantity("hitting", state), notation.event("the time to reach", [state]).name
         _time(notation, Time(name, symbol, noun, opening, (state,)), notation.asked_of("hitting", state))
 
 
@@ -170,14 +173,13 @@ def _time(notation: Notation, time: Time, asks: Sequence[Asked]) -> None:
 
 def _reaches(notation: Notation, state: int) -> None:
     way, quantity, where = notation.chain.way((state,)), notation.quantity("reaches", state), notation.where(state)
-    chance = Probability(sp.Symbol(f"reaches {where}"))
+    chance = Probability(notation.event("reaches", [state]))
     if not way.may_fail:
-        text = (
-            f"Whatever the chain does before it is in {where}, it can still get there. As it is finite, it is sure to:"
-        )
+        text = say("Whatever the chain does before it is in {}, it can still get there. ", where)
+        text += "As it is finite, it is sure to:"
         _sure(notation, chance, (state,), text, quantity)
     elif not way.states:
-        text = f"No moves lead to {where}, so the chain is there only if it starts there:"
+        text = say("No moves lead to {}, so the chain is there only if it starts there:", where)
         from_the_classes(notation, theorems.only_from_the_start(chance, notation.chain.start, [state]), text, quantity)
     else:
         words = (

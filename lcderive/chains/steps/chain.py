@@ -19,7 +19,7 @@ FROM_THE_START = ("hitting", "absorption", "absorption_time", "reaches", "occupa
 
 
 def explain_chain(process: ChainProcess, working: Working) -> None:
-    notation, model = Notation(process, working), process.model
+    notation, model = Notation.of(process, working), process.model
     if model.values:
         at_values = replace(model, holding=()).substituted()
         if not notation.is_small or Graph.of(at_values.matrix).successors != notation.graph.successors:
@@ -33,7 +33,8 @@ def explain_chain(process: ChainProcess, working: Working) -> None:
         explain_stationary(notation)
         if model.start is not None or (working.wants(*FROM_THE_START) and "all" not in working.wanted):
             explain_absorption(notation)
-            explain_hitting(notation)
+            with working.side_argument():
+                explain_hitting(notation)
         explain_returns(notation)
         explain_transient(notation)
     except NoFormula:

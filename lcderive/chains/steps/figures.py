@@ -1,15 +1,16 @@
 """Pictures of chains and renewal processes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from math import cos, nan, pi, sin
 
 import sympy as sp
 
 from lcderive.algebra.digits import refine, to_float
-from lcderive.algebra.variables import COUNT, LEVEL
+from lcderive.algebra.variables import LEVEL
 from lcderive.chains.process import ChainProcess
 from lcderive.chains.renewal import RenewalProcess
 from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node, Plot, Series
+from lcderive.kernel.prose import Verbatim, say
 from lcderive.model.base import Rows
 from lcderive.model.chain import Chain
 from lcderive.rules.plots import density_figure
@@ -32,25 +33,28 @@ def places(matrix: Rows) -> list[tuple[float, float]]:
     return [(radius * cos(angle), radius * sin(angle)) for angle in angles]
 
 
-def state_diagram(model: Chain) -> Figure:
+def state_diagram(model: Chain, targets: Collection[int]) -> Figure:
     def draw() -> Diagram:
-        nodes = [Node(name, *place) for name, place in zip(model.states, places(model.matrix), strict=True)]
+        spots = enumerate(places(model.matrix))
+        nodes = [Node(Verbatim(model.states[i]), *spot, "box" if i in targets else "circle") for i, spot in spots]
         moves = ((i, j, entry) for i, row in enumerate(model.matrix) for j, entry in enumerate(row) if entry != 0)
         return Diagram(nodes, [Arrow(i, j, entry) for i, j, entry in moves if i != j or model.time != "continuous"])
 
-    return Figure(f"The states, and the {'rate' if model.time == 'continuous' else 'chance'} of each move.", draw)
+    caption = f"The states, and the {'rate' if model.time == 'continuous' else 'chance'} of each move."
+    return Figure(caption + " A box marks a state that is to be reached." * bool(targets), draw)
 
 
-def chain_plots(process: ChainProcess) -> Iterator[Figure]:
+def chain_plots(process: ChainProcess, stationary: bool = True, in_time: bool = True) -> Iterator[Figure]:
     model, is_unique = process.model, len(process.chain.graph.closed) == 1
-    if is_unique and not process.chain.graph.transient:
+    if stationary and is_unique and not process.chain.graph.transient:
         yield Figure(
             "The stationary law.",
             lambda: bars(
                 model.states, [process.stationary(i) for i in range(len(model.states))], "state", "probability"
             ),
         )
-    if model.start is not None and model.time != "semi-markov" and 1 < len(model.states) <= MOST_STATES_IN_TIME:
+    is_drawn = in_time and model.start is not None and model.time != "semi-markov"
+    if is_drawn and 1 < len(model.states) <= MOST_STATES_IN_TIME:
         some = " of the likeliest states" if len(model.states) > MOST_CURVES else " of the states"
         yield Figure(f"The probabilities{some}, from the start on.", lambda: _course(process))
 
@@ -59,7 +63,7 @@ def bars(names: Sequence[str], values: Sequence[sp.Expr], x_label: str, y_label:
     step = -(-len(names) // MOST_BARS)
     heights = [float(to_float(value)) for value in values]
     series = Series(list(range(len(names))), heights, "bars" if len(names) <= 5 * MOST_BARS else "line")
-    return Plot([series], x_label, y_label, list(enumerate(names))[::step])
+    return Plot([series], x_label, y_label, list(enumerate(map(Verbatim, names)))[::step])
 
 
 def _course(process: ChainProcess) -> Plot:
@@ -83,14 +87,17 @@ def _course(process: ChainProcess) -> Plot:
     courses = np.array(laws).T
     chosen = sorted(np.argsort(-courses.mean(axis=1))[:MOST_CURVES].tolist())
     series = [
-        Series(times.tolist(), courses[i].tolist(), label=model.states[i], colour=k) for k, i in enumerate(chosen)
+        Series(times.tolist(), courses[i].tolist(), label=Verbatim(model.states[i]), colour=k)
+        for k, i in enumerate(chosen)
     ]
     if discrete and len(times) <= 30:
         series += [Series(times.tolist(), courses[i].tolist(), "dots", colour=k) for k, i in enumerate(chosen)]
-    return Plot(series, COUNT if discrete else sp.Symbol("t"), "probability")
+    return Plot(series, "steps" if discrete else "time", "probability")
 
 
-def age_path() -> Figure:
+def age_path(residual: bool) -> Figure:
+    """With `residual`, that is marked for one moment."""
+
     def draw() -> Plot:
         level, now = 1.0, 0.0
         times: list[float] = []
@@ -108,12 +115,21 @@ def age_path() -> Figure:
             Series(ups, [level] * len(ups), "up", "upcrossing", colour=1),
             Series(downs, [level] * len(downs), "down", "downcrossing", colour=2),
         ]
+        if residual:
+            end = sum(SKETCHED[:3])
+            seen = end - SKETCHED[2] * 0.7
+            series.append(
+                Series([seen, seen, end], [SKETCHED[2] * 0.3, 0, 0], label="age, and residual life", colour=3)
+            )
         return Plot(series, "time", "age", [], [(0, "0"), (level, LEVEL)])
 
-    return Figure("A sketch of the age. It rises at unit speed, and drops to 0 at each renewal.", draw)
+    caption = say("A sketch of the age. It rises at unit speed, and drops to 0 at each renewal.")
+    return Figure(
+        caption + " At one moment, the age is marked upright and the residual life along the axis." * residual, draw
+    )
 
 
-def renewal_plots(process: RenewalProcess) -> Iterator[Figure]:
+def renewal_plots(process: RenewalProcess, count: bool = True, age: bool = True) -> Iterator[Figure]:
     law = process.law
     if law.mean == sp.oo:
         return
@@ -126,12 +142,13 @@ def renewal_plots(process: RenewalProcess) -> Iterator[Figure]:
             offset = float(to_float(law.moment(2))) / (2 * mean**2) - 1
             line = [t / mean + offset if t / mean + offset >= 0 else nan for t in times]
             series.append(Series(times, line, "dashed", "its long-run trend"))
-        return Plot(series, sp.Symbol("t"), "renewals")
+        return Plot(series, "time", "renewals")
 
-    yield Figure("The renewal function.", draw)
-    yield density_figure(
-        process.quantities()["residual"](), "The density of the age, and of the residual life.", LEVEL, "density"
-    )
+    if count:
+        yield Figure("The renewal function.", draw)
+    if age:
+        caption = "The density of the age, and of the residual life."
+        yield density_figure(process.quantities()["residual"](), caption, LEVEL, "density")
 
 
 def _renewal_curve(process: RenewalProcess, times: list[float]) -> list[float]:

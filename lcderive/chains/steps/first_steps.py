@@ -19,7 +19,7 @@ from lcderive.kernel.theorems import chains as theorems
 from lcderive.kernel.theorems.probability import by_cases
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.rules.phase_type import unprinted
-from lcderive.rules.writing import all_shown, in_words, is_long, require_short, shown
+from lcderive.rules.writing import all_shown, is_long, require_short, shown
 
 SOLUTION = "solution of the first-step equations"
 
@@ -60,7 +60,7 @@ def answer(notation: Notation, question: Question) -> Step | None:
         solved, names = _written_out(notation, question, values)
         cases = [(at_start, sp.S.One), *((start[i], names[i]) for i in starts)]
         ground = equation(question.answer, cases[-1][1]) if cases[-1][0] == 1 else by_cases(question.answer, cases)
-        where = in_words(notation.model.start) if isinstance(notation.model.start, str) else "a random state"
+        where = notation.where(notation.chain.starts[0]) if isinstance(notation.model.start, str) else "a random state"
         warrant, text = None, say("The chain begins in {}, so", where)
     else:
         paths = notation.paths(notation.chain, states, start, gains, in_full=False)

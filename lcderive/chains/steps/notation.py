@@ -1,6 +1,7 @@
 """The symbols of a chain's document."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -10,7 +11,9 @@ from lcderive.chains.process import ChainProcess
 from lcderive.kernel.checker import Record, Theorem
 from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.products import Rows
+from lcderive.kernel.prose import Prose, Verbatim, say
 from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.chains import Phases
 from lcderive.kernel.warrants.matrices import read_off
 from lcderive.model.quantity_names import write_state
@@ -22,13 +25,32 @@ from lcderive.rules.writing import abridged, in_words, shown, subscripts
 MOST_STATES_WRITTEN_OUT = 8
 
 
+@dataclass(frozen=True)
+class Course:
+    """The steps that give each state's probability in time, and its transform.
+
+    `poles` are the real and imaginary parts of those beside the stationary one, if all are simple and written out.
+    """
+
+    step: Step
+    transforms: Step
+    time: sp.Symbol
+    poles: list[tuple[sp.Expr, sp.Expr]]
+
+
 class Notation:
     """`printed` gives the entries of the `matrix`, if it is small."""
+
+    @classmethod
+    def of(cls, process: ChainProcess, working: Working) -> "Notation":
+        return working.once(cls, lambda: cls(process, working))
 
     def __init__(self, process: ChainProcess, working: Working) -> None:
         self.process, self.working = process, working
         self.model, self.chain, self.graph = process.model, process.chain, process.chain.graph
-        self.states, self.size, self.discrete = self.model.states, self.chain.size, self.chain.discrete
+        self.states = tuple(map(Verbatim, self.model.states))
+        self.size, self.discrete = self.chain.size, self.chain.discrete
+        self.course: Course | None = None
         self.is_small = self.size <= MOST_STATES_WRITTEN_OUT
         self.labels = subscripts(self.states)
         self.tidy = Algebra(working.domain).tidy
@@ -85,8 +107,18 @@ class Notation:
     def return_time(self, state: int) -> sp.Symbol:
         return self.symbol(("C", "U"), state)
 
-    def where(self, state: int) -> str:
-        return in_words(self.states[state])
+    def where(self, state: int) -> Prose:
+        name = self.states[state]
+        return say("{}" if in_words(name) == name else "state {}", name)
+
+    def among(self, states: Sequence[int]) -> Prose:
+        return say("{}", Verbatim(self.chain.named(states)))
+
+    def event(self, words: str, states: Sequence[int]) -> sp.Symbol:
+        """Words that stand in a formula, and end with a state or a set."""
+        name = self.states[states[0]]
+        one = name if in_words(name) == name else f"{self.working.noun('state')} {name}"
+        return sp.Symbol(f"{words} {one if len(states) == 1 else self.chain.named(states)}")
 
     def asked(self, name: str, otherwise: Sequence[int] | None = None) -> list[int]:
         """The states that a quantity is asked for, or if none is named, the first few of `otherwise` or of all."""

@@ -15,7 +15,7 @@ from lcderive.chains.steps.notation import MOST_STATES_WRITTEN_OUT, Notation
 from lcderive.chains.steps.visits import PATHS
 from lcderive.kernel.matrix_terms import ones, times
 from lcderive.kernel.products import Rows
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import Prose, Verbatim, say
 from lcderive.kernel.statements import Mean, Probability, equation, less
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import chains as theorems
@@ -100,7 +100,7 @@ def _passage(notation: Notation, process: ChainProcess, time: Time, gives: list[
         "{} {}{}, among which it moves by a part of its matrix, ",
         "On the way the chain can be in" if by_stays else "Before that time the chain can be in",
         counted(len(states), "state"),
-        "" if timed and timed.phases else ", " + chain.named(states),
+        "" if timed and timed.phases else say(", {}", Verbatim(chain.named(states))),
     )
     inner, part = part_of(notation, process, states, time.copied, text)
     words, row = "Let the row {} hold the chances of starting in these", [chain.start[i] for i in states]

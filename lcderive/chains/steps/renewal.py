@@ -7,6 +7,7 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.chains.renewal import RenewalProcess
 from lcderive.chains.steps.figures import age_path
+from lcderive.chains.steps.fractions import in_fractions
 from lcderive.chains.steps.renewal_laws import MOST_POLES, Lifetime, Residual, explain_count, explain_spread
 from lcderive.errors import NeedsValues
 from lcderive.kernel.checker import Follows
@@ -28,7 +29,7 @@ TRANSFORM = "transform of the renewal function"
 def explain_renewal(process: RenewalProcess, working: Working) -> None:
     if process.law.moment(2).has(sp.Piecewise):
         raise NeedsValues("Whether the lifetime has a mean and a variance depends on the values.")
-    of = Lifetime(process, working)
+    of = Lifetime.of(process, working)
     transform = _renewal_function(of)
     explain_count(of)
     if process.law.mean == sp.oo:
@@ -95,17 +96,14 @@ def _inverted(of: Lifetime, m: sp.FunctionClass, hat: sp.FunctionClass, renewal:
     if is_long(modes.at(t)) and working.values:
         raise NeedsValues("The renewal function is too long to read.")
     ordered = sorted(modes.modes, key=lambda mode: (mode.rate != 0, -mode.power))
+    split = in_fractions(working, [hat(s)], [ordered], s, [explicit])
+    text = say("Invert each term." if split else "Invert {} by its partial fractions.", explicit)
     step = working.step(
         Solves((renewal,)),
         "renewal function",
-        say(
-            "Split {} into partial fractions and invert each. The double pole at 0 gives a straight line, and "
-            "any other pole a term that dies away. The result meets the renewal equation {}:",
-            explicit,
-            renewal,
-        ),
+        text + " The double pole at 0 gives a straight line, and any other pole a term that dies away:",
         equation(m(t), Terms(*(mode.shown(t) for mode in ordered))),
-        uses=[renewal, of.model, explicit],
+        uses=[renewal, of.model, explicit, *split],
         gives=["renewals"],
         boxed=True,
     )
@@ -143,8 +141,9 @@ def _age(of: Lifetime) -> tuple[Step, Step]:
         nu=rate,
         x=x,
     )
+    sketch = age_path(residual=not working.wanted or working.wants("residual", "spread"))
     ground = theorems.age_crossings(of.density, rate, of.tail, x)
-    balance = working.theorem(ground, "crossing balance", text, uses=[of.model], exhibits=[age_path()])
+    balance = working.theorem(ground, "crossing balance", text, uses=[of.model], exhibits=[sketch])
     with working.substeps():
         working.given("normalisation", "For any density,", equation(sp.Integral(of.density(x), (x, 0, sp.oo)), 1))
         ground = mean_from_tail(of.life, x, x, sp.S.Zero, [(sp.S.Zero, sp.oo, of.tail(x))])
@@ -197,7 +196,7 @@ def _residual_life(of: Lifetime, age: Step) -> Step:
     residual = working.names.symbol("R", "Z")
     words = say(
         "The residual life {}, the time to the next renewal, is the same path run backward. It falls at unit "
-        "speed, and jumps past {x} when a new lifetime is longer than {x}. The balance is the same, so it "
+        "speed, and leaps past {x} when a new lifetime is longer than {x}. The balance is the same, so it "
         "too has the density {}. Its mean follows on integrating by parts:",
         residual,
         age,
@@ -215,8 +214,7 @@ def _residual_life(of: Lifetime, age: Step) -> Step:
     else:
         step = working.follows(
             "mean residual life",
-            "That gives the mean residual life, which is also the mean age. It is at least half a mean lifetime, and "
-            "more if lifetimes vary, because an observer is more likely to fall in a long one:",
+            "That gives the mean residual life, which is also the mean age:",
             equation(Mean(residual), _over_mean(of, of.law.moment(2) / 2)),
             uses=[same, of.moment(2), of.model],
             gives=["residual.mean"],

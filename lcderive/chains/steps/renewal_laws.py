@@ -17,15 +17,27 @@ from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Erlang, Exp, Gamma, General
 from lcderive.model.writing import write_expression
 from lcderive.rules.law_words import law_in_words
+from lcderive.rules.sought import we_seek
 from lcderive.rules.variables import ByDensity, Formula, Variable
 from lcderive.rules.working import Working
 from lcderive.rules.writing import is_long
 
 MOST_POLES = 8
+_RANDOM = {
+    "count": "the number of renewals up to a given time",
+    "age": "the age of the item in use",
+    "residual": "the time to the next renewal",
+    "spread": "the lifetime in progress",
+}
+_SOUGHT = _RANDOM | {"renewals": "the mean number of renewals up to a given time", "rate": "the rate of renewals"}
 
 
 class Lifetime:
     """Its symbols, and the step that describes the process."""
+
+    @classmethod
+    def of(cls, process: RenewalProcess, working: Working) -> "Lifetime":
+        return working.once(cls, lambda: cls(process, working))
 
     def __init__(self, process: RenewalProcess, working: Working) -> None:
         self.process, self.working, self.law, names = process, working, process.law, working.names
@@ -39,8 +51,9 @@ class Lifetime:
             "the process",
             say(
                 "An item is put to use at time 0, and each item that fails is replaced at once. The lifetimes {X} are "
-                "independent, and each is {}. Write {} for the chance that a lifetime is longer than {x}. Then",
+                "independent, and each is {}. {}Write {} for the chance that a lifetime is longer than {x}. Then",
                 law_in_words(self.law),
+                we_seek(working, lambda ask: say(_SOUGHT[ask.names[0]]), _RANDOM),
                 self.tail(LEVEL),
                 X=self.life,
                 x=LEVEL,

@@ -118,9 +118,11 @@ def _gives(notation: Notation, by_time: bool) -> list[str]:
 
 
 def _why_balance(notation: Notation, members: Sequence[int], name: sp.Basic) -> Prose:
-    where = f"Take the class {notation.chain.named(members)} by itself. " if len(notation.graph.closed) > 1 else ""
-    if notation.graph.transient and not where:
-        where = f"Transient states have probability 0 in the long run, which leaves {notation.chain.named(members)}. "
+    where = say("")
+    if len(notation.graph.closed) > 1:
+        where = say("Take the class {} by itself. ", notation.among(members))
+    elif notation.graph.transient:
+        where = say("Transient states have probability 0 in the long run, which leaves {}. ", notation.among(members))
     if notation.process.timed:
         return say(
             "{}First count only the jumps, which form a Markov chain. The share {} of visits that each state "
@@ -147,8 +149,8 @@ def _written_out(notation: Notation, members: tuple[int, ...]) -> Step:
     values = [notation.chain.within_class(i) for i in members]
     require_short(working, *values)
     if len(members) == 1:
-        text: Prose | str = (
-            f"The chain ends in {notation.states[first]} and stays there, so that state has all the probability."
+        text = say(
+            "The chain ends in {} and stays there, so that state has all the probability.", notation.where(first)
         )
         ground = theorems.surely(p[first])
         step = working.theorem(ground, "stationary law", text, uses=[classified(notation)], gives=gives, boxed=True)
@@ -171,8 +173,9 @@ def _written_out(notation: Notation, members: tuple[int, ...]) -> Step:
             equalities(p[first], Quotient(1, Terms(1, *multiples)), values[0]),
             uses=[balance, ratios],
         )
-    how = "That gives" if ratios else "Eliminating one state after another gives"
-    text = say("{} the following, and putting it back into {} confirms it:", how, balance)
+    text = say(
+        "With that, the solution of {} is" if ratios else "Eliminating one state after another from {} gives", balance
+    )
     solved, is_final = map(equation, p.values(), all_shown(values)), not notation.process.timed
     step = working.step(
         Solves((balance,)), "stationary law", text, *solved, uses=[balance, ratios], gives=gives, boxed=is_final
@@ -210,10 +213,11 @@ def _weighted_by_time(notation: Notation, members: tuple[int, ...], states: Sequ
     shares, jumps = {i: notation.symbol(TIME, i) for i in states}, _law(notation, members, by_time=False)
     gives = _gives(notation, by_time=True)
     if sp.oo in means.values():
-        endless = notation.chain.named([i for i in members if means[i] == sp.oo])
-        text: Prose | str = (
-            f"The time spent in a state is its number of visits times its mean holding time, which is infinite in "
-            f"{endless}. So in the long run all of the time is spent there, and every other state has the share 0."
+        endless = notation.among([i for i in members if means[i] == sp.oo])
+        text = say(
+            "The time spent in a state is its number of visits times its mean holding time, which is infinite in "
+            "{}. So in the long run all of the time is spent there, and every other state has the share 0.",
+            endless,
         )
         ground = theorems.shares_with_endless_stays(shares, means)
         return working.theorem(ground, "shares of time", text, uses=[classified(notation)], gives=gives)

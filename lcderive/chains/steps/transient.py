@@ -1,5 +1,7 @@
 """Kolmogorov's equations and their solution."""
 
+from contextlib import nullcontext
+
 import sympy as sp
 
 from lcderive.algebra.calculation import bounded
@@ -16,12 +18,13 @@ from lcderive.chains.markov import Worked
 from lcderive.chains.steps.absorption import long_run
 from lcderive.chains.steps.chances import course_of_stays, explain_chance
 from lcderive.chains.steps.description import described
-from lcderive.chains.steps.notation import MOST_STATES_WRITTEN_OUT, Notation
+from lcderive.chains.steps.fractions import in_fractions
+from lcderive.chains.steps.notation import MOST_STATES_WRITTEN_OUT, Course, Notation
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Where, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import chains as theorems
 from lcderive.kernel.theorems.transforms import laplace
 from lcderive.kernel.warrants.matrices import InMatrices
@@ -44,11 +47,16 @@ def explain_transient(notation: Notation) -> None:
     time = COUNT if in_steps else working.variable("t", "u", positive=True)
     letter = working.names.family("p", "q", "f")
     in_phases = timed and timed.phases and notation.model.start is not None and _points(notation)
-    equations = None if in_phases else course_of_stays(notation) if is_timed else _in_matrices(notation, letter, time)
+    solver = None if is_timed or notation.model.start is None else _solver(notation, letter, time)
+    # Where the chain can end, that is the story. And equations that are not solved lead nowhere.
+    is_aside = notation.graph.transient or not (solver or _is_tabled(notation))
+    with working.side_argument() if is_aside else nullcontext():
+        equations = (
+            None if in_phases else course_of_stays(notation) if is_timed else _in_matrices(notation, letter, time)
+        )
+        first = solver.explain(equations) if solver and equations else None
     if notation.model.start is None:
         return
-    solver = None if is_timed else _solver(notation, letter, time)
-    first = solver.explain(equations) if solver and equations else None
     for ask, state, at in _points(notation):
         if at == sp.oo:
             notation.process.transient(state, at)  # refuses a limit that may not exist
@@ -73,6 +81,11 @@ def _solver(notation: Notation, letter: str, time: sp.Symbol) -> "_Solver | None
     return solver if solver.is_readable() else None
 
 
+def _is_tabled(notation: Notation) -> bool:
+    is_numeric = notation.model.start is not None and notation.is_small and not notation.chain.worked.symbolic
+    return notation.discrete and is_numeric
+
+
 def _in_matrices(notation: Notation, letter: str, time: sp.Symbol) -> Step:
     law, matrix = sp.Function(letter, commutative=False), sp.Symbol(notation.matrix.name, commutative=False)
     exhibits = []
@@ -84,7 +97,7 @@ def _in_matrices(notation: Notation, letter: str, time: sp.Symbol) -> Step:
             time,
             matrix,
         )
-        if notation.model.start is not None and notation.is_small and not notation.chain.worked.symbolic:
+        if _is_tabled(notation):
             steps = map(sp.Integer, range(FIRST_STEPS + 1))
             rows = [[n, *(shown(notation.process.transient(i, n)) for i in range(notation.size))] for n in steps]
             exhibits = [Table("The probabilities of the states after the first steps.", [time, *notation.states], rows)]
@@ -147,7 +160,7 @@ class _Solver:
         equations = working.theorem(
             notation.read_off(theorems.forward_by_state, notation.discrete, p, time),
             "Kolmogorov's equations for each state",
-            say("State by state, the first of {} reads", in_matrices),
+            say("With a subscript for each state, the first of {} reads", in_matrices),
             uses=[described(notation)],
         )
         transformed = self._transform(equations)
@@ -164,23 +177,35 @@ class _Solver:
             begun = self._start(first)
         statements = [equation(f(time), value) for f, value in zip(p, values, strict=True)]
         term = self.root**time if notation.discrete else sp.exp(self.root * time)
-        text = say(
-            "Split each transform into partial fractions. A term {} comes from {}", 1 / (self.s - self.root), term
-        )
+        hats = [statement.lhs for statement in transformed.statements]
+        known = [transformed, *[named] * bool(named.statements)]
+        split = in_fractions(working, hats, [modes.modes for modes in sums], self.s, known)
+        text = say("Now invert. " if split else "Invert each transform by its partial fractions. ")
+        text += say("At a pole {}, a term {} comes from {}", self.root, 1 / (self.s - self.root), term)
         text += ", and two complex conjugate poles give a cosine and a sine" * any(found.pairs for found in roots)
         step = working.step(
             Solves((equations, begun)),
             "transient law",
-            text + say(". The result meets {} and has the right starting values:", equations),
+            text + say(". So the solution of {} is", equations),
             *(Where(statement, time >= first) if first else statement for statement in statements),
-            uses=[equations, named],
+            uses=[equations, named, *split],
             gives=["transient"],
             boxed=True,
         )
         for state, f in enumerate(p) if not first or working.wants("transient") else ():
             working.result(notation.quantity("transient", state, f", {time}"), f(time), step)
+        if step.detail < Detail.FULL:
+            notation.course = Course(step, transformed, time, self._other_poles(roots, sums))
         self._confirm(step, sp.Integer(first + notation.size if notation.discrete else 1))
         return first
+
+    def _other_poles(self, roots: list[Roots], sums: list[ModeSum]) -> list[tuple[sp.Expr, sp.Expr]]:
+        modes = [mode for part in sums for mode in part.modes]
+        if any(mode.over is not None or mode.power for mode in modes):
+            return []
+        radicals = {name: value for found in roots for name, value in found.values.items()}
+        poles = dict.fromkeys((mode.rate.xreplace(radicals), mode.frequency.xreplace(radicals)) for mode in modes)
+        return [pole for pole in poles if pole != (int(self.notation.discrete), 0)]
 
     def _start(self, first: int) -> Step:
         """The law after the `first` steps."""
@@ -222,7 +247,8 @@ class _Solver:
         else:
             definition, rule = laplace(f(time), time, s), "A derivative"
         text = say(
-            "Take transforms, such as {}. {} becomes {} times the transform, less the starting value:",
+            "Take transforms in a variable {}, such as {}. {} becomes {} times the transform, less the starting value:",
+            s,
             equation(hats[0], definition),
             rule,
             s,

@@ -36,7 +36,9 @@ def confirm_cycle(notation: Notation, found: Step, name: sp.Expr, state: int, by
     gains = {i: holding[i].mean if holding else sp.S.One for i in notation.graph.class_of(state) if i != state}
     jumps = [move if notation.discrete else move * stay for move in notation.model.matrix[state]]
     if sp.oo not in (stay, *gains.values()) and (paths := _paths(notation, jumps, gains)):
-        text = f"A second route follows one cycle: a stay in {notation.where(state)}, and the time until the next."
+        text = say(
+            "A second route follows one cycle: a stay in {}, and the time until the next.", notation.where(state)
+        )
         cycle, is_share = or_at_once(stay, paths.total()), not isinstance(name, Mean)
         check = equation(stay, times(name, cycle)) if is_share else equation(name, cycle)
         _summed(notation, found, paths, text + " The stay is that state's share of the cycle." * is_share, check)

@@ -12,6 +12,7 @@ from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.certain import certain
 from lcderive.diffusions.steps.notation import Notation, called
 from lcderive.diffusions.steps.representations import normal_variable
+from lcderive.diffusions.steps.sought import aim, sketches
 from lcderive.errors import LcderiveError
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, listed, say
@@ -48,7 +49,9 @@ def _name(motion: Motion) -> str:
 
 def describe(notation: Notation) -> None:
     process, working, X, of_path = notation.process, notation.working, notation.X, notation.of_path
-    text = say("The level {} is {}, and starts at {}. ", notation.path(TIME), _name(notation.motion), process.start)
+    noun = working.noun("level")
+    text = say("Let {} be the {} at time {}. ", notation.path(TIME), noun, TIME)
+    text += say("It is {}, and starts at {}. ", _name(notation.motion), process.start) + aim(notation)
     if process.variance != 0:
         text += say(
             "The increment {} of a standard Brownian motion over a time {} is normal, with mean 0 and variance {}, "
@@ -63,12 +66,14 @@ def describe(notation: Notation) -> None:
     if bounds := [process.end(upper) for upper in (False, True) if process.reflects(upper)]:
         text += say("The path is reflected at {}. Elsewhere,", listed(bounds))
     else:
-        text += "The level moves by"
+        text += f"The {noun} moves by"
     change = differential(X, X, of_path(process.drift), of_path(process.volatility), notation.jumps)
     # Where estimates come first, every result rests on them and on this description.
     earlier, statement = list(working.steps), equation(sp.Symbol(f"d{X}"), change)
     gives = notation.motion.quantities() if earlier else ()
-    working.given("the model", text, statement, uses=earlier, gives=gives, detail=Detail.BRIEF)
+    working.given(
+        "the model", text, statement, uses=earlier, gives=gives, detail=Detail.BRIEF, exhibits=sketches(notation)
+    )
 
 
 def formula(notation: Notation) -> Step:
@@ -87,7 +92,7 @@ def _formula(notation: Notation) -> Step:
         )
     elif not process.jumps:
         text = say("With no noise, a smooth function {} changes by the chain rule. ", g)
-    text += "At a jump, the function changes by the difference of its values. " * bool(process.jumps)
+    text += "At each jump, the function changes by the difference of its values. " * bool(process.jumps)
     stated = ito_formula(g, notation.of_path(process.drift), notation.of_path(process.volatility), notation.jumps)
     return notation.working.theorem(stated, "Itô's formula", text + "That is Itô's formula:", gives=["ito"])
 
@@ -198,9 +203,9 @@ def fair_game(notation: Notation) -> None:
         text += say("There is no {} term, and the Brownian increment has mean zero whatever the past. ", dt)
     text += say("So {} is a martingale", fair.xreplace({x: notation.path(TIME)}))
     if fair != x and notation.process.algebra.sign(rate):
-        text += ", and the level itself is not"
+        text += f", and {notation.noun} itself is not"
     elif fair != x:
-        text += say(", and the level itself is one only if {}", equation(rate, 0))
+        text += say(", and {} itself is one only if {}", notation.noun, equation(rate, 0))
     step = working.theorem(martingale(), "a martingale", text + ".", uses=[applied], gives=["martingale_rate"])
     if working.wants("martingale_rate") and not fair.is_Add:
         name = working.names.symbol("kappa", "rho")

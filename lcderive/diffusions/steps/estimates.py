@@ -60,13 +60,17 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
     names, count, prices = working.names, estimates.count, estimates.model.prices
     drift, volatility = names.symbol("muhat"), names.symbol("sigmahat", positive=True)
     mean, variance, k = names.symbol("wbar"), names.symbol("V", positive=True), working.variable("k", "j", integer=True)
-    price, w = sp.IndexedBase(names.fresh("P", "Q")), sp.IndexedBase(names.fresh("w", "R"))
+    price, w = sp.IndexedBase(names.fresh("S", "Q")), sp.IndexedBase(names.fresh("w", "R"))
     h = estimates.model.interval
     observed = Series([float(n * estimates.interval) for n in range(count + 1)], list(map(float, prices)))
     returns = working.given(
         "the returns",
         say(
-            "The {} prices {} were observed a time {} apart. Take the logarithm of each ratio:", count + 1, price[k], h
+            "The {} prices {} were observed a time {} apart. The return {} is the logarithm of a ratio:",
+            count + 1,
+            price[k],
+            h,
+            w[k],
         ),
         equation(w[k], sp.log(price[k] / price[k - 1])),
         exhibits=[
@@ -76,17 +80,18 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
     )
     sample = working.given(
         "their mean and variance",
-        "Their sample mean and variance are",
+        say("Their sample mean {} and variance {} are", mean, variance),
         equation(mean, Factors(sp.Rational(1, count), sp.Sum(w[k], (k, 1, count)))),
         equation(variance, Factors(sp.Rational(1, count - 1), sp.Sum(Terms(w[k], -mean) ** 2, (k, 1, count)))),
         uses=[returns],
     )
     mu, sigma, error = sp.Symbol("mu"), sp.Symbol("sigma"), names.symbol("epsilon", "eta")
     text = say(
-        "Under a geometric Brownian motion with drift {} and volatility {}, the returns are independent normals with "
+        "If a price {} has the drift {} and the volatility {}, the returns are independent normals with "
         "mean {} and variance {}. Their sample variance is unbiased, and is a multiple of a chi-square variable with "
-        "{} degrees of freedom. That gives the estimates, and to first order the standard error {} of the volatility:",
-        *(mu * x, sigma * x, Factors(Terms(mu, -(sigma**2) / 2), h), Factors(sigma**2, h), count - 1, error),
+        "{} degrees of freedom. That gives the estimates, which carry hats, and to first order the "
+        "standard error {} of the volatility:",
+        *(x, mu * x, sigma * x, Factors(Terms(mu, -(sigma**2) / 2), h), Factors(sigma**2, h), count - 1, error),
     )
     shown_as = volatility, drift, error
     stated = sample_estimates(shown_as, mean, variance, h, count)

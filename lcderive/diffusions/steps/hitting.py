@@ -18,7 +18,7 @@ Arguments = dict[int, Reflection | Stop]
 
 def passage(notation: Notation) -> None:
     working, process, form = notation.working, notation.process, notation.motion.form
-    by_default = (form or not process.is_free) and notation.is_general
+    by_default = (form or not process.is_free) and notation.is_general and not working.wanted
     if not (by_default or working.wants("hitting", "hits_before", "exit", "maximum", "minimum")):
         return
     working.section("Reaching a level")
@@ -120,7 +120,7 @@ def _one_before_another(notation: Notation, arguments: Arguments, a: sp.Expr, b:
     if not (side and other):
         text, value = say("The path starts at {}, so", b if side else a), sp.Integer(not side)
     elif a.is_infinite and a == notation.process.end(side > 0) and other != side and not is_out_of_reach(notation, b):
-        text = say("The path drifts off to {} first just when it never reaches {}:", a, b)
+        text = say("The path goes off to {} first just when it never reaches {}:", a, b)
         value, uses = Terms(1, -Probability(less(T(b), sp.oo))), [arguments[other].ever()]
     elif a.is_finite and is_out_of_reach(notation, a):
         text, value = say("The path cannot reach {}, so", a), sp.S.Zero

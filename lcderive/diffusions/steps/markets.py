@@ -12,11 +12,12 @@ from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.notation import Arguments, Notation, called
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import diffusions as theorems
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.model.diffusion import TIME
 from lcderive.rules.working import Working
+from lcderive.rules.writing import equalities
 
 
 def options(notation: Notation) -> None:
@@ -24,6 +25,7 @@ def options(notation: Notation) -> None:
     for call in notation.calls("one_period"):
         _asked_period(notation, call)
     model, is_share = process.model, bool(form and form.shift == 0 and form.is_brownian and notation.is_general)
+    is_share &= not working.wanted
     is_priced = is_share or model.strike is not None or working.wants("call", "put")
     if not (is_priced or (working.wants("one_period") and not notation.calls("one_period"))):
         return
@@ -85,15 +87,18 @@ def _one_period(working: Working, period: Period) -> tuple[Step, dict[str, sp.Sy
     borrowed = Quotient(Terms(Factors(down, high), -up * low), Factors(growth, up - down))
     holding = equation(shares, Quotient(high - low, up - down)), equation(money, -borrowed)
     held = working.follows("the holding", "Solving,", *holding, uses=[copy])
-    text = (
+    text = say(
         "If the call and its copy had different prices, selling the dearer and buying the cheaper would be a "
-        "sure gain. So"
+        "sure gain. So the price {} of the call is",
+        price,
     )
     cost = working.theorem(
         theorems.one_price(price, shares, start, money), "one price for one payoff", text, uses=[held]
     )
     chance = working.given(
-        "the risk-neutral chance", "Define", equation(q, Quotient(Terms(Factors(growth, start), -down), up - down))
+        "the risk-neutral chance",
+        say("Define a number {} by", q),
+        equation(q, Quotient(Terms(Factors(growth, start), -down), up - down)),
     )
     text = say(
         "This lies between 0 and 1, unless the share itself offers a sure gain. Taken as the chance of a rise, it "
@@ -148,14 +153,16 @@ class Payoff:
     prices: tuple[sp.Expr, sp.Expr]
     how: Prose
     hedge: sp.Expr
+    difference: tuple[sp.Expr, ...] = ()  # of the call and the put, worked out
 
 
 def _payoff(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> Payoff:
     working, z, Phi, t = notation.working, notation.working.common("z", "w"), notation.Phi, TIME
     text = say(
         "Over many short periods, {} still holds: a price is a discounted mean, under the law that makes the "
-        "discounted share a martingale. That law keeps the volatility and has drift {}, for an interest rate {}. ",
-        *(one_period, r * x, r),
+        "discounted share a martingale. That law keeps the volatility and has drift {} at the price {}, for an "
+        "interest rate {}. ",
+        *(one_period, r * x, x, r),
     )
     discount, steps = sp.exp(-r * t), []
     if neutral.is_brownian:
@@ -193,7 +200,8 @@ def _payoff(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
     how = say(
         "In the term with the share, completing the square shifts {} by {}. Each term is then a normal tail:", z, spread
     )
-    return Payoff(share, d, steps, (call, put), how, Phi(d1))
+    difference = Terms(Factors(x, Terms(Phi(d1), Phi(-d1))), -Factors(K, discount, Terms(Phi(d), Phi(-d))))
+    return Payoff(share, d, steps, (call, put), how, Phi(d1), (difference,))
 
 
 def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> None:
@@ -208,7 +216,11 @@ def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
         means = working.theorem(
             theorems.discounted_payoffs(C, P, payoff.share, K, discount, z, payoff.score),
             "the prices as means",
-            "The call pays the excess over the strike. A put, the right to sell at the strike, pays the shortfall:",
+            say(
+                "The call pays the excess over the strike. A put, the right to sell at the strike, pays the shortfall. "
+                "So with the time {} left, their prices {} and {} are",
+                *(t, C, P),
+            ),
             uses=payoff.steps,
         )
         formulas = map(equation, (C, P), payoff.prices)
@@ -217,7 +229,7 @@ def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
         )
         known.append(prices)
         text = "As a check, a call less a put pays the share less the strike whatever happens, and is priced so:"
-        parity = equation(Terms(C, -P), Terms(x, -Factors(K, discount)))
+        parity = equalities(Terms(C, -P), *payoff.difference, Terms(x, -Factors(K, discount)))
         working.follows("put–call parity", text, parity, uses=known, gives=gives, second_route=True)
         if not process.variance.has(t):
             equations = (
@@ -232,10 +244,14 @@ def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
                 for V in (C, P)
             )
             text = "Both also meet the Black–Scholes equation, which says that a hedged option earns just the interest:"
-            working.follows("the Black–Scholes equation", text, *equations, uses=known, gives=gives, second_route=True)
-        text = "The copy of the call holds this many shares:"
+            rule = "the Black–Scholes equation"
+            working.follows(rule, text, *equations, uses=known, gives=gives, second_route=True, detail=Detail.FULL)
+        text = say("The copy of the call holds as many shares as its price gains for each unit of {}:", x)
         working.follows("the hedge", text, equation(sp.Derivative(C, x), payoff.hedge), uses=known)
     model = process.model
+    if model.strike is not None and not terms:
+        own = say("The options in question are priced today, when {} is {}, and mature at ", x, process.start)
+        working.given("the options", own + say("{}.", equation(t, model.maturity)), uses=[prices])
     for name, price in (("call", C), ("put", P)):
         calls = notation.calls(name) if terms else [(model.strike, model.maturity, model.interest)]
         for strike, maturity, interest in calls:

@@ -11,7 +11,7 @@ from lcderive.errors import NoSteadyState, Unsupported
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, Variance, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import diffusions as theorems
 from lcderive.kernel.theorems.diffusions import dB, dt
 from lcderive.kernel.theorems.probability import infinite
@@ -47,7 +47,8 @@ def _mean_rates(notation: Notation, polynomials: list[sp.Expr]) -> Step:
         say("{} has mean {}", n, Factors(jump.rate, dt))
         for n, jump in zip(notation.counters, process.jumps, strict=True)
     ]
-    text = say("Write {} for the mean rate of change of {} from level {}. ", A(notation.g(x)), notation.g(x), x)
+    text = say("Write {} for the mean rate of change of {} ", A(notation.g(x)), notation.g(x))
+    text += say("when {} is {}. ", notation.noun, x)
     text += say("In {}, {}. So", ito, listed(facts)) if facts else say("By {},", ito)
     draws = dict(zip(notation.draws, process.jumps, strict=True))
     jumps = [(jump.rate, jump.landing(draw), draw) for draw, jump in draws.items()]
@@ -56,10 +57,10 @@ def _mean_rates(notation: Notation, polynomials: list[sp.Expr]) -> Step:
     powers = {name: name.args[0].as_base_exp() for name in sp.Tuple(*averaged.statements).atoms(Mean)}
     if moments := {name: law.moment(int(k)) for name, (draw, k) in powers.items() if (law := draws[draw].law)}:
         values = (equation(name, moments[name]) for name in sorted(moments, key=sp.default_sort_key))
-        drawn = working.given("the moments of the jumps", "The law of the jumps has", *values)
+        drawn = working.given("the moments of the jumps", "The moments that these need are", *values)
     values = (equation(rate_of(each), sp.collect(generator(process, each), x, gathered)) for each in polynomials)
     return working.follows(
-        "the rates as polynomials", "Collecting powers of the level,", *values, uses=[averaged, drawn]
+        "the rates as polynomials", say("Collecting powers of {},", x), *values, uses=[averaged, drawn]
     )
 
 
@@ -82,7 +83,7 @@ def _infinite_beyond(notation: Notation, name: str, X: sp.Expr, finite: int, *us
     if finite < 2 and notation.is_asked(quantity, "var", "std"):
         lefts["var"] = Variance(X)
     if lefts:
-        text = "The level is thrown out so far, or drawn back so weakly, that"
+        text = "The path is thrown out so far, or drawn back so weakly, that"
         step = working.theorem(
             infinite(*lefts.values()), "an infinite moment", text, uses=uses, gives=[quantity] * (not finite)
         )
@@ -110,8 +111,8 @@ def _by_campbell(notation: Notation, X: sp.Expr, time: sp.Expr, step: Step) -> N
     once, twice = (Quotient(left**k - 1, k * slope) if slope != 0 else time for k in (1, 2))
     notation.confirm(
         "the sum of the shocks",
-        "The level is also a sum of independent shocks, each scaled by the drift since it came. By Campbell's theorem, "
-        "their means add up, and so do their mean squares:",
+        f"Here {notation.noun} is also a sum of independent shocks, each scaled by the drift since it came. By "
+        "Campbell's theorem, their means add up, and so do their mean squares:",
         equation(Mean(X), Terms(process.start * left, Factors(Terms(process.drift.xreplace({x: 0}), first), once))),
         equation(Variance(X), Factors(Terms(process.variance, second), twice)),
         uses=[step],
@@ -124,7 +125,7 @@ def _by_records(notation: Notation, step: Step) -> None:
         load, creep = Quotient(first, -process.drift), Quotient(process.variance, -2 * process.drift)
         records = Factors(Quotient(load, Terms(1, -load)), Terms(Quotient(second, 2 * first), creep))
         text = (
-            "Run backward in time, the level is the highest point of a free path. That is a geometric number of "
+            f"Run backward in time, {notation.noun} is the highest point of a free path. That is a geometric number of "
             "records set by jumps, each the rest of a jump, and an exponential creep around each:"
         )
         mean = equation(Mean(notation.steady), Terms(process.low, creep, records))
@@ -139,7 +140,8 @@ def over_time(notation: Notation) -> None:
     m = [lambda _: sp.S.One, *(sp.Function(f"{letter}_{n}") for n in orders)]
     rows = {n: moments.row(n) or [] for n in orders}
     text: Prose | str = say(
-        "Average over the level at time {}. With {} for {}, the equations close:",
+        "Average over {} at time {}. With {} for {}, the equations close:",
+        notation.noun,
         t,
         sp.Function(f"{letter}_n")(t),
         Mean(notation.path(t) ** sp.Symbol("n")),
@@ -172,15 +174,16 @@ def over_time(notation: Notation) -> None:
         working.result(f"at(t).{method}", value.lhs, step)
     _infinite_beyond(notation, "at(t)", X, len(orders), rates)
     if isinstance(law, OnlyMoments):
-        notation.knows("at", (t,), lambda time: Variable(notation.path(time), "the level", [step]))
+        notation.knows("at", (t,), lambda time: Variable(notation.path(time), notation.noun, [step]))
     starts = (equation(m[n](0), start**n) for n in orders)
     working.follows(
         "the check",
-        say("Put back, the solutions meet {} and start at the powers of the starting level:", system),
+        say("Put back, the solutions meet {} and start at the powers of the starting value:", system),
         *system.statements,
         *starts,
         uses=[solved, named],
         gives=["at"],
+        detail=Detail.FULL,
     )
     if notation.process.jumps and len(orders) > 1:
         _by_campbell(notation, X, t, step)
@@ -213,12 +216,12 @@ def in_the_long_run(notation: Notation) -> None:
     working.section("The long run")
     if not orders:
         _infinite_beyond(notation, "level", X, 0)
-        working.knows("level", Variable(X, "the level", working.giving("level")))
+        working.knows("level", Variable(X, notation.noun, working.giving("level")))
         return
     polynomials = [(x - process.low) ** (n + 1) if moments.is_workload else x**n for n in orders]
     rates = _mean_rates(notation, polynomials) if moments.is_workload else _powers(notation)[1]
     text = (
-        say("Suppose that {}, so that the level is drawn back. ", listed([*moments.needs]))
+        say("Suppose that {}, so that {} is drawn back. ", listed([*moments.needs]), notation.noun)
         if moments.needs
         else say("")
     )
@@ -226,7 +229,8 @@ def in_the_long_run(notation: Notation) -> None:
         text += "These powers are flat at the bound, so the push there does not change them. "
     stated = theorems.rates_balance(X, [generator(process, polynomial) for polynomial in polynomials])
     with working.supposing(*moments.needs):
-        text += say("In the steady state no mean changes, so each rate in {} averages to zero:", rates)
+        text += say("Write {} for {} in the steady state. ", X, notation.noun)
+        text += say("There no mean changes, so each rate in {} averages to zero:", rates)
         balance = working.theorem(stated, "the balance of the moments", text, uses=[rates])
         with working.substeps():
             working.given("the variance", "By definition,", equation(Variance(X), Mean(X**2) - Mean(X) ** 2))
@@ -247,4 +251,4 @@ def in_the_long_run(notation: Notation) -> None:
         elif len(orders) > 1:
             _by_campbell(notation, X, sp.oo, step)
     _infinite_beyond(notation, "level", X, len(orders), balance)
-    working.knows("level", Variable(X, "the level", [step]))
+    working.knows("level", Variable(X, notation.noun, [step]))

@@ -1,6 +1,7 @@
 """The symbols that the parts of a diffusion's derivation share, and the arguments that they were asked for."""
 
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -42,6 +43,11 @@ class Notation:
 
     @classmethod
     def of(cls, motion: Motion, working: Working) -> "Notation":
+        """The sheet's own, which is for the fitted model if there are prices."""
+        return working.once(cls, lambda: cls._named(motion, working))
+
+    @classmethod
+    def _named(cls, motion: Motion, working: Working) -> "Notation":
         names, process = working.names, motion.process
         names.fresh(working.declare(TIME).name)
         X = working.variable("X", "Z", **{"positive" if process.low.is_nonnegative else "real": True})
@@ -56,6 +62,16 @@ class Notation:
     @property
     def process(self) -> Process:
         return self.motion.process
+
+    @property
+    def noun(self) -> str:
+        return f"the {self.working.noun('level')}"
+
+    def aside(self, is_aside: bool | None = None) -> AbstractContextManager[None]:
+        """A side argument. Unless that is stated, it is one if the document has reached a result already."""
+        if is_aside is None:
+            is_aside = any(step.boxed and step.detail < Detail.FULL for step in self.working.steps)
+        return self.working.side_argument() if is_aside else nullcontext()
 
     @property
     def path(self) -> sp.FunctionClass:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import sympy as sp
+
 from lcderive.algebra.nodes import plain
 from lcderive.diffusions.motion import Motion
 from lcderive.diffusions.steps import (
@@ -17,6 +19,7 @@ from lcderive.diffusions.steps import (
 from lcderive.diffusions.steps.notation import Notation
 from lcderive.errors import NeedsValues
 from lcderive.kernel.prose import listed, say
+from lcderive.kernel.step import Detail
 from lcderive.laws.integrated import nonzero_divisors
 from lcderive.model.diffusion import TIME
 from lcderive.rules.working import Working
@@ -37,25 +40,57 @@ def explain(motion: Motion, working: Working) -> None:
         working.assume(say("The levels lie in this order: {}.", listed(needs)), *needs)
     working.section("The model")
     calculus.describe(notation)
-    calculus.formula(notation)
+    if working.wanted:
+        calculus.formula(notation)
     certain.at_the_start(notation)
     calculus.own_functions(notation)
+    with notation.aside(bool(process.model.functions) and process.model.strike is None):
+        _in_time(notation)
+        # A price is a mean under the law that makes a martingale.
+        with notation.aside(None if process.model.strike is None else False):
+            calculus.fair_game(notation)
+        calculus.stochastic_integrals(notation)
+        _in_the_long_run(notation)
+    if process.is_continuous and process.is_homogeneous:
+        with notation.aside():
+            hitting.passage(notation)
+    with notation.aside(process.model.strike is None):
+        markets.options(notation)
+    _divisors(notation)
+
+
+def _in_time(notation: Notation) -> None:
+    motion, working = notation.motion, notation.working
     timed = not working.wanted or working.wants("at", "covariance", "bridge")
     if motion.gaussian and timed:
         transient.gaussian_law(notation, motion.gaussian)
-    elif not motion.gaussian and process.is_free and motion.moments.closes(1):
+    elif not motion.gaussian and motion.process.is_free and motion.moments.closes(1):
         moment_equations.over_time(notation)
     if not motion.gaussian and timed:
         transient.other_law(notation)
-    calculus.fair_game(notation)
-    calculus.stochastic_integrals(notation)
+
+
+def _in_the_long_run(notation: Notation) -> None:
+    process = notation.process
     if process.is_continuous and process.is_homogeneous:
-        if notation.is_general or working.wants("level") or motion.scale.failing_end() is None:
-            steady.stationary_law(notation)
-        hitting.passage(notation)
+        settles = notation.motion.scale.failing_end() is None
+        if notation.is_general or notation.working.wants("level") or settles:
+            with notation.aside(not notation.is_general if settles else None):
+                steady.stationary_law(notation)
     elif process.is_homogeneous:
         moment_equations.in_the_long_run(notation)
-    markets.options(notation)
-    stated = (plain(statement) for step in working.steps for statement in step.statements)
-    if needs := nonzero_divisors(stated, working.domain.given(*motion.moments.needs), working.values):
-        working.assume(say("Where it divides a formula, {}.", listed(needs)))
+
+
+def _divisors(notation: Notation) -> None:
+    """Those of the side arguments alone are named with these, and are no assumption of the whole."""
+    working = notation.working
+    domain = working.domain.given(*notation.motion.moments.needs)
+
+    def needs(detail: Detail) -> list[sp.Basic]:
+        stated = (plain(each) for step in working.steps if step.detail <= detail for each in step.statements)
+        return list(nonzero_divisors(stated, domain, working.values))
+
+    if main := needs(Detail.FULL if working.wanted else Detail.NORMAL):
+        working.assume(say("Where it divides a formula, {}.", listed(main)))
+    if not working.wanted and (further := [need for need in needs(Detail.FULL) if need not in main]):
+        working.given("divisors", say("Where it divides a formula above, {}.", listed(further)), detail=Detail.FULL)

@@ -20,9 +20,11 @@ from lcderive.simulate.diffusion import natural_horizon, sample_paths
 PATHS, TIMES = 5, 40
 
 
-def pictures(motion: Motion) -> Iterator[Figure]:
+def pictures(motion: Motion, in_time: bool = True, long_run: bool = True) -> Iterator[Figure]:
+    if not (in_time or long_run):
+        return
     horizon = exact_number(natural_horizon(motion.process))
-    at_end, steady = _if_known(motion, horizon), _if_known(motion, None)
+    at_end, steady = in_time and _if_known(motion, horizon), long_run and _if_known(motion, None)
     timed = motion.gaussian is not None or (motion.process.is_free and motion.moments.closes(2))
     settled = None if timed else _long_run_mean(motion)
     caption = "Simulated paths."
@@ -74,4 +76,4 @@ def _paths(motion: Motion, horizon: sp.Expr, timed: bool, settled: float | None)
                 float(to_float(value, 20)) for value in (motion.process.start, *(curve.subs(TIME, t) for t in grid))
             ]
             series.append(Series([0.0, *map(float, grid)], values, style, label, colour=int(style == "dashed")))
-    return Plot(series, TIME, sp.Function("X")(TIME))
+    return Plot(series, "time", motion.process.model.words.get("level", "level").partition("/")[0])

@@ -34,7 +34,8 @@ class Reflection:
         self.a, self.time, self.drift = (a := notation.level(side)), notation.time_at(a), side * form.alpha
         self.within = notation.within(*(notation.process.start, a)[::side])
         self.extreme = "maximum" if side > 0 else "minimum"
-        self.working.section("The hitting time" + f" and the running {self.extreme}" * notation.process.is_free)
+        has_extreme = notation.process.is_free and (not self.working.wanted or self.working.wants(self.extreme))
+        self.working.section("The hitting time" + f" and the running {self.extreme}" * has_extreme)
         with self.working.supposing(*self.within):
             self.law, self.distance = self._distance()
             self.F = self.working.names.function("F", "G")
@@ -107,6 +108,7 @@ class Reflection:
             uses=known,
             gives=["hitting"],
             second_route=True,
+            detail=Detail.FULL,
         )
         return cumulative
 

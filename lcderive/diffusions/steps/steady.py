@@ -11,7 +11,7 @@ from lcderive.errors import InputError
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, Variance, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.diffusions import dt, feller_boundaries, generated, on, zero_flow
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.laws.integrated import IntegratedLaw
@@ -29,10 +29,10 @@ def stationary_law(notation: Notation) -> None:
     f = [sp.Function(f"{letter}_{k + 1}" if count > 1 else letter) for k in range(count)]
     stretches = [stretch for stretch, _ in scale.speed]
     text = say(
-        "Suppose that the level has a stationary density {}. The path crosses a level {} infinitely often, so the "
+        "Suppose that {} has a stationary density {}. The path crosses a level {} infinitely often, so the "
         "crossings cannot be counted, but upward and downward ones still alternate: the net flow across {} is zero. "
         "The drift carries probability along, and the noise spreads it from where it is dense, so",
-        *(listed([each(x) for each in f], "then"), x, x),
+        *(notation.noun, listed([each(x) for each in f], "then"), x, x),
     )
     parts = zip(scale.drift, scale.variance.formulas, f, strict=True)
     flow = zero_flow([(drift, variance, each(x), stretch.inside) for (stretch, drift), variance, each in parts])
@@ -44,7 +44,7 @@ def stationary_law(notation: Notation) -> None:
         statement = on(equation(sp.Derivative(f[k](x) / speed, x), 0), *stretch.inside)
         multiple = Multiple(balance, factor, statement=k)
         constant.append(working.follows("an integrating factor", text, statement, multiples=[multiple]))
-    joined = " The squared volatility times the density has no jump, so one constant serves throughout:" * (count > 1)
+    joined = " The squared volatility times the density is continuous, so one constant serves throughout:" * (count > 1)
     shapes = (
         on(equation(each(x), Factors(C, speed)), *stretch.inside)
         for each, (stretch, speed) in zip(f, scale.shape, strict=True)
@@ -101,7 +101,7 @@ def stationary_law(notation: Notation) -> None:
         if count == 1:
             working.result("level.pdf(x)", f[0](x), density)
         pieces = [(stretch.low, stretch.high, each(x)) for stretch, each in zip(stretches, f, strict=True)]
-        working.knows("level", level := ByDensity(notation.steady, "the level", [density, mass], pieces))
+        working.knows("level", level := ByDensity(notation.steady, notation.noun, [density, mass], pieces))
         _no_mean_changes(notation, level, stretches)
         _mean_and_variance(working, law, level)
 
@@ -121,7 +121,15 @@ def _no_mean_changes(notation: Notation, level: ByDensity, stretches: list[Stret
     )
     total = equation(level.expectation(sp.S.One), 1)
     notation.working.step(
-        Integrates(), "the check", text, *statements, total, uses=level.steps, gives=["level"], second_route=True
+        Integrates(),
+        "the check",
+        text,
+        *statements,
+        total,
+        uses=level.steps,
+        gives=["level"],
+        second_route=True,
+        detail=Detail.FULL,
     )
 
 
@@ -142,6 +150,7 @@ def _mean_and_variance(working: Working, law: IntegratedLaw, level: ByDensity) -
             return
         value, rule = law.shortened(value), "the mean" if name == "mean" else "the variance"
         text = say("{} is", rule.capitalize()) if needs == sp.true else say("Provided that {}, {} is", needs, rule)
+        text = (say("Write {} for {} in the steady state. ", X, level.noun) if name == "mean" else say("")) + text
         is_short = not sp.Tuple(value, law.total).has(sp.Integral) and sp.count_ops(value) <= LONGEST_MOMENT
         options: Options = {"uses": [*level.steps, step], "gives": [f"level.{name}"], "boxed": is_short}
         with working.supposing(needs):

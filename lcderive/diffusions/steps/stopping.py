@@ -103,7 +103,9 @@ def scale_function(notation: Notation) -> Scaled:
     part, density = next(iter(scale.density))
     slope = on(equation(Prime(named.names[0](x)), density), *part.inside)
     driftless = _generator_gives(notation, named, [sp.S.Zero] * len(named.names))
-    checked = working.follows("no drift is left", "Indeed,", slope, *driftless, uses=[named.step])
+    checked = working.follows(
+        "no drift is left", "Differentiating shows that no drift is left:", slope, *driftless, uses=[named.step]
+    )
     chance = Probability(less(first, second))
     text = say(
         "So {} is a fair game. Let {} and {} be the first times at a level {} below and a level {} above the start, "

@@ -15,13 +15,14 @@ from lcderive.diffusions.steps.notation import Notation, called
 from lcderive.diffusions.steps.representations import Continuous, normal_variable
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Mean, Probability, Variance, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import diffusions as theorems
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.kernel.warrants.limits import Tends
 from lcderive.laws.integrated import LawWithTails
 from lcderive.model.diffusion import TIME as t
 from lcderive.rules.variables import ByDensity, Variable
+from lcderive.rules.writing import equalities
 
 ZERO = sp.S.Zero
 
@@ -42,12 +43,14 @@ def gaussian_law(notation: Notation, form: Gaussian) -> None:
     with working.supposing(sp.true if process.is_homogeneous else t <= process.model.horizon):
         solved = _mean_and_variance(notation, form)
         _density(notation, solved)
-        means = _lognormal_moments(notation, solved) if form.shift is not None else None
+        with notation.aside(not notation.is_general):
+            means = _lognormal_moments(notation, solved) if form.shift is not None else None
         if notation.is_general or working.wants("covariance", "bridge"):
             working.section("Two times at once")
-            covariance = _covariance(notation, solved, means)
-            if (form.is_brownian and form.shift is None) or working.wants("bridge"):
-                _bridge(notation, solved, covariance)
+            with working.side_argument():
+                covariance = _covariance(notation, solved, means)
+                if (form.is_brownian and form.shift is None) or working.wants("bridge"):
+                    _bridge(notation, solved, covariance)
 
 
 def _mean_and_variance(notation: Notation, form: Gaussian) -> Solved:
@@ -57,7 +60,7 @@ def _mean_and_variance(notation: Notation, form: Gaussian) -> Solved:
     if form.shift is not None or growth != 1:
         aims = ["the logarithm takes it out of the noise"] * (form.shift is not None)
         aims += ["an integrating factor takes it out of the drift"] * (growth != 1)
-        lead = f"The level must be cleared from the right side: {', and '.join(aims)}. "
+        lead = f"To solve the equation, clear {notation.noun} from its right side: {', and '.join(aims)}. "
         applied = ito(notation, form.scaled(x) / growth, lead)
     push, noise = (joined_powers(rate / growth).xreplace({t: u}) for rate in (form.alpha, form.noise))
     text = say(
@@ -70,8 +73,8 @@ def _mean_and_variance(notation: Notation, form: Gaussian) -> Solved:
     text = say(
         "The last integral is a limit of sums of independent normal increments, each multiplied by a known number. "
         "So it is normal, its mean is 0, and the variances add up to the integral of the squared multiplier. Hence "
-        "{} is normal, with mean and variance",
-        now,
+        "{} is normal, with the mean {} and the variance {}:",
+        *(now, m(t), v(t)),
     )
     isometry = theorems.isometry(m(t), v(t), u, [(noise, ZERO, t)], growth, begun, push)
     stated = working.theorem(isometry, "the integral of a known function", text, uses=[solved])
@@ -85,23 +88,27 @@ def _mean_and_variance(notation: Notation, form: Gaussian) -> Solved:
 
 def _density(notation: Notation, solved: Solved) -> None:
     working, form, m, v, X = notation.working, solved.form, solved.m, solved.v, notation.path
-    p, named = working.names.function("p", "q"), notation.normal()
+    p, named, log = working.names.function("p", "q"), notation.normal(), "log" * (form.shift is not None)
     law = working.theorem(
         theorems.normal_law(X(t), p(x, t), m(t), v(t), form.shift, notation.Phi),
         "the density",
-        say("So {} is {}normal, with density and distribution function", X(t), "log" * (form.shift is not None)),
+        say("So {} is {}normal, and its density {} and distribution function are", X(t), log, p(x, t)),
         uses=[solved.step, named],
         boxed=True,
         gives=["at"],
     )
     rates = working.follows(
         "the equations of the mean and variance",
-        say("As a check, {} starts from the right point with no spread, and satisfies", solved.step),
+        say(
+            "As a check, {} starts from the right point with no spread, and changes as the equation demands:",
+            solved.step,
+        ),
         equation(m(0), form.scaled(notation.process.start)),
         equation(v(0), 0),
-        equation(Prime(m(t)), Terms(form.alpha, form.beta * m(t))),
-        equation(Prime(v(t)), Terms(form.noise**2, 2 * form.beta * v(t))),
+        _rate(m(t), form.mean(t), Terms(form.alpha, form.beta * m(t)), form.beta != 0),
+        _rate(v(t), form.variance(t), Terms(form.noise**2, 2 * form.beta * v(t)), form.beta != 0),
         uses=[solved.step],
+        detail=Detail.NORMAL if form.beta != 0 else Detail.FULL,
         second_route=True,
     )
     _forward_equation(notation, p, [law, rates])
@@ -112,7 +119,13 @@ def _density(notation: Notation, solved: Solved) -> None:
         if (then := notation.motion.at(horizon if notation.equal(time, horizon) else time)).atoms() and time != 0:
             why = say("By {}, no variance is left at time {}", solved.step, time)
             certain(notation, "at", (time,), X(time), then.mean, why, solved.step)
-    notation.knows("at", (t,), lambda at: normal_variable(notation, X(at), "the level", m(at), v(at), form.shift, law))
+    notation.knows(
+        "at", (t,), lambda at: normal_variable(notation, X(at), notation.noun, m(at), v(at), form.shift, law)
+    )
+
+
+def _rate(name: sp.Expr, value: sp.Expr, expected: sp.Expr, worked_out: bool) -> sp.Basic:
+    return equalities(Prime(name), *[sp.factor(value.diff(t))] * worked_out, expected)
 
 
 def _forward_equation(notation: Notation, p: sp.FunctionClass, uses: list[Step]) -> None:
@@ -122,7 +135,9 @@ def _forward_equation(notation: Notation, p: sp.FunctionClass, uses: list[Step])
     text = "The density then meets Kolmogorov's forward equation, which says that probability is conserved:"
     with notation.working.supposing(*process.stretch.inside):
         statement = equation(sp.Derivative(p(x, t), t), Terms(carried, spread))
-        notation.working.follows("the forward equation", text, statement, uses=uses, gives=["at"], second_route=True)
+        notation.working.follows(
+            "the forward equation", text, statement, uses=uses, gives=["at"], second_route=True, detail=Detail.FULL
+        )
 
 
 def _lognormal_moments(notation: Notation, solved: Solved) -> Step:
@@ -146,7 +161,7 @@ def _lognormal_moments(notation: Notation, solved: Solved) -> Step:
     working.result("at(t).var", Variance(X), step)
     if form.beta == 0:
         drift, variance = notation.process.drift, notation.process.variance
-        mean, spread = working.names.function("E", "N")(t), working.names.function("D", "W")(t)
+        mean, spread = working.names.function("eta", "N")(t), working.names.function("zeta", "W")(t)
         named = notation.name("two functions of time", "As functions of time, write", {mean: law.mean, spread: law.var})
         growth = Factors(sp.factor(2 * drift.diff(x) + variance.diff(x, 2) / 2), spread)
         notation.confirm(
@@ -173,7 +188,7 @@ def _covariance(notation: Notation, solved: Solved, means: Step | None) -> Step:
         stated = theorems.shared_noise(early, late, form.growth(s, t), solved.v(s))
         uses = [shared := working.theorem(stated, "the shared noise", text, uses=[solved.step]), solved.step]
         if means:
-            text = say("The product of the two levels is again the exponential of a normal variable, so")
+            text = say("The product of the two values is again the exponential of a normal variable, so")
             stated = theorems.lognormal_covariance(X, form.scaled, s, t, solved.m, solved.v)
             uses.append(working.theorem(stated, "the mean of a product", text, uses=[means]))
         value = equation(whole, form.covariance(s, t))
@@ -244,7 +259,7 @@ def _bridge(notation: Notation, solved: Solved, covariance: Step) -> None:
             named = working.theorem(stated, "after the tie", text, uses=[covariance])
         else:
             named = working.given("the tied level", text, uses=[step])
-        return normal_variable(notation, Y, "the tied level", *parts, form.shift, named)
+        return normal_variable(notation, Y, f"the tied {working.noun('level')}", *parts, form.shift, named)
 
     notation.knows("bridge", (s, t, b), tied_down)
 
@@ -254,16 +269,17 @@ def other_law(notation: Notation) -> None:
     if isinstance(law := notation.motion.at(t), LawWithTails | SquareRootLaw):
         notation.working.section("The law at a given time")
         p = notation.working.names.function("p", "q")
-        _square_root(notation, law, p) if isinstance(law, SquareRootLaw) else _reflected(notation, p)
+        with notation.aside():
+            _square_root(notation, law, p) if isinstance(law, SquareRootLaw) else _reflected(notation, p)
 
 
 def _square_root(notation: Notation, law: SquareRootLaw, p: sp.FunctionClass) -> None:
     working = notation.working
     rate, count = working.names.function("c", "k")(t), working.names.function("nu", "eta")(t)
     text = say(
-        "The level is a multiple of a noncentral chi-square variable: a gamma variable of rate {} whose shape is "
-        "{} plus a Poisson count of mean {}. Summing over the count gives its density",
-        *(rate, law.shape, count),
+        "At time {}, {} is a multiple of a noncentral chi-square variable: a gamma variable of rate {} whose shape is "
+        "{} plus a Poisson count of mean {}. Summing over the count gives its density {}",
+        *(t, notation.noun, rate, law.shape, count, p(x, t)),
     )
     text += say(", in which {} is the modified Bessel function:", sp.Symbol("I")) if law.count != 0 else ":"
     stated = theorems.square_root_law(p(x, t), rate, count, *law.coefficients, notation.process.start)
@@ -274,7 +290,9 @@ def _square_root(notation: Notation, law: SquareRootLaw, p: sp.FunctionClass) ->
     moments = equation(Mean(X), mean), equation(Variance(X), variance)
     notation.confirm("the moments of the mixture", text, *moments, uses=[step, working.results["at(t).mean"][1]])
     working.result("at(t).pdf(x)", p(x, t), step)
-    notation.knows("at", (t,), lambda at: ByDensity(notation.path(at), "the level", [step], [(ZERO, sp.oo, p(x, at))]))
+    notation.knows(
+        "at", (t,), lambda at: ByDensity(notation.path(at), notation.noun, [step], [(ZERO, sp.oo, p(x, at))])
+    )
 
 
 def _reflected(notation: Notation, p: sp.FunctionClass) -> None:
@@ -288,7 +306,10 @@ def _reflected(notation: Notation, p: sp.FunctionClass) -> None:
     )
     stated = theorems.reflected_law(F(x, t), bound, side, process.start, process.drift, process.variance, notation.Phi)
     step = working.theorem(stated, "the distribution function", text, uses=[named], boxed=True, gives=["at"])
-    slope = working.given("the density", "Its density is", equation(p(x, t), sp.Derivative(F(x, t), x)), uses=[step])
+    with working.side_argument():
+        slope = working.given(
+            "the density", "Its density is", equation(p(x, t), sp.Derivative(F(x, t), x)), uses=[step]
+        )
     uses = [step, slope, named]
     flow = Terms(Factors(process.drift, p(x, t)), -Factors(process.variance / 2, sp.Derivative(p(x, t), x)))
     text = say(
@@ -300,14 +321,24 @@ def _reflected(notation: Notation, p: sp.FunctionClass) -> None:
         theorems.on(equation(sp.Derivative(F(x, t), t), -flow), *process.stretch.inside),
         equation(F(bound, t), int(upper)),
     )
-    working.follows("the boundary condition", text, *conditions, uses=uses, gives=["at"], second_route=True)
+    working.follows(
+        "the boundary condition", text, *conditions, uses=uses, gives=["at"], second_route=True, detail=Detail.FULL
+    )
     total = equation(F(process.end(not upper), t), int(not upper))
-    working.attempt(Tends(), "the total probability", "And the total probability is 1:", total, uses=uses, gives=["at"])
+    working.attempt(
+        Tends(),
+        "the total probability",
+        "And the total probability is 1:",
+        total,
+        uses=uses,
+        gives=["at"],
+        detail=Detail.FULL,
+    )
     working.result("at(t).cdf(x)", F(x, t), step)
     notation.knows(
         "at",
         (t,),
         lambda at: Continuous(
-            X(at), "the level", [slope], [(process.low, process.high, p(x, at))], cumulative=F(x, at)
+            X(at), notation.noun, [slope], [(process.low, process.high, p(x, at))], cumulative=F(x, at)
         ),
     )

@@ -15,7 +15,7 @@ from lcderive.kernel.warrants.instances import Indices, Instance
 from lcderive.kernel.warrants.second_route import Agrees
 from lcderive.networks.convolution import Convolution
 from lcderive.networks.steps.closed import MOST_COLUMNS, Closed
-from lcderive.networks.steps.notation import CONSTANT, DEMAND, LAW, SPEEDS, THROUGHPUT
+from lcderive.networks.steps.notation import CONSTANT, DEMAND, LAW, NUMBER, SPEEDS, THROUGHPUT
 from lcderive.rules.writing import all_shown, equalities, require_short, shown
 
 SUM, FACTOR, POPULATION = ("g", "h"), ("f", "u"), ("N", "K")
@@ -76,7 +76,7 @@ def _buzen_table(closed: Closed, entry: sp.Expr) -> Table:
 
     table, signs = closed.work.then(sums), ["", *["+ "] * (len(chosen) - 2), "+ " if chosen is nodes else "… + "]
     columns = [all_shown(table.then(itemgetter(i)).value(itemgetter(at)) for at in closed.places) for i in chosen]
-    header = [sign + closed.notation.nodes[i].name for sign, i in zip(signs, chosen, strict=False)]
+    header = [say("{}{}", sign, closed.notation.nodes[i].name) for sign, i in zip(signs, chosen, strict=False)]
     caption = say("Buzen's table of {}. Each column takes in a further node.", entry)
     return closed.table(caption, header, zip(*columns, strict=True))
 
@@ -90,10 +90,14 @@ def _measures(closed: Closed, constants: Step) -> Step:
         ground = theorems.cycle_rates(rates, closed.constant, closed.populations)
         ratios = working.theorem(ground, "throughput", "A node's rate of service cancels one customer from its factor.")
     pairs = zip(ratios.statements, closed.classes, strict=True)
+    text = say(
+        "Weighting a node's factor by its rate of service takes one customer out of it. So the rate of cycles, {}, is "
+        "a ratio of two constants, and a node's throughput is that rate times its visits:",
+        notation.symbol(THROUGHPUT, None, "r"),
+    )
     cycles = working.follows(
         "throughput",
-        "Weighting a node's factor by its rate of service takes one customer out of it. So the rate of cycles is a "
-        "ratio of two constants, and a node's throughput is that rate times its visits:",
+        text,
         *(equalities(*ratio.args, shown(closed.state.cycles(k))) for ratio, k in pairs),
         uses=[constants],
         gives=["throughput", "W", *(notation.quantity("throughput", i) for i in notation.visited)],
@@ -104,11 +108,13 @@ def _measures(closed: Closed, constants: Step) -> Step:
     ground = theorems.marginal(
         notation.function(LAW, "i")(_K), notation.function(FACTOR, "i"), without, closed.constant, total
     )
-    text = say("For the law at one node, convolve all the others into {}. ", without(COUNT))
+    text = say("For the chance {} of finding {} at node {}, ", notation.function(LAW, "i")(_K), _K, theorems.i)
+    text += say("convolve all the others into {}. ", without(COUNT))
     text += say("With {} the whole population,", total)
     gives = [notation.quantity("number", i) for i in notation.visited]
     marginal = working.theorem(ground, "law at a node", text, uses=[constants], gives=gives)
-    closed.state_numbers("The means of these laws are", [marginal, cycles], by_convolution=True)
+    text = say("The means {} of these laws are", notation.symbol(NUMBER, "i", "r"))
+    closed.state_numbers(text, [marginal, cycles], by_convolution=True)
     return marginal
 
 

@@ -8,6 +8,7 @@ import sympy as sp
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues
 from lcderive.kernel.exhibits import Label, Table
+from lcderive.kernel.prose import Prose
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import networks as theorems
@@ -82,7 +83,7 @@ class Closed:
             lines.append([label, *next(cells)] if point else ["⋮"] * (len(header) + 1))
         return Table(caption, [COUNT, *header], lines)
 
-    def state_numbers(self, text: str, uses: list[Step], by_convolution: bool) -> None:
+    def state_numbers(self, text: Prose | str, uses: list[Step], by_convolution: bool) -> None:
         notation, state, pairs = self.notation, self.state, self.stated
         mean, other = (state.mean, self.mean_by_means) if by_convolution else (self.mean_by_means, state.mean)
         names, values = [notation.symbol(NUMBER, *pair) for pair in pairs], all_shown(starmap(mean, pairs))

@@ -2,11 +2,13 @@
 
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.exhibits import Exhibit, Label, Table
-from lcderive.kernel.prose import listed, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.step import Step
 from lcderive.networks.stations import Node
 from lcderive.networks.steps.figures import routing_diagram
 from lcderive.networks.steps.notation import Notation
+from lcderive.rules.asked import Asked
+from lcderive.rules.sought import we_seek
 from lcderive.rules.writing import abridged, counted
 
 _ORDERS = {
@@ -14,6 +16,20 @@ _ORDERS = {
     "ps": "processor sharing",
     "lcfs": "last come, first served",
     "is": "no waiting",
+}
+_RANDOM = {"number": "the number", "wait": "the wait", "sojourn": "the time of a visit"}
+_SOUGHT = _RANDOM | {
+    "L": "the mean number",
+    "Lq": "the mean number waiting",
+    "W": "the mean time",
+    "Wq": "the mean wait",
+    "P0": "the chance of no customers",
+    "P_wait": "the chance of waiting",
+    "throughput": "the throughput",
+    "utilization": "the utilization",
+    "visits": "the mean number of visits",
+    "joint": "the probability of given numbers at the nodes",
+    "G": "the normalising constant",
 }
 
 
@@ -25,10 +41,10 @@ def _describe(notation: Notation) -> Step:
     working, streams = notation.working, [flow.stream for flow in notation.traffic]
     working.section("The network")
     text = say("Customers move among {}. ", counted(len(notation.nodes), "node"))
-    for stream in streams:
-        who = f"class {stream.name}" if notation.has_classes else "the network"
+    for k, stream in enumerate(streams):
+        who = say("Class {}", notation.class_name(k)) if notation.has_classes else "The network"
         if stream.population is not None:
-            text += say("{} is closed, with a population of {}. ", who.capitalize()[0] + who[1:], stream.population)
+            text += say("{} is closed, with a population of {}. ", who, stream.population)
             continue
         fed = [
             say("{} at the rate {}", node.name, rate)
@@ -36,8 +52,10 @@ def _describe(notation: Notation) -> Step:
             if rate != 0
         ]
         where = listed(fed) if len(fed) <= 4 else say("{} of the nodes", len(fed))
-        text += say("{} is open: Poisson arrivals from outside reach {}. ", who.capitalize()[0] + who[1:], where)
-    text += "Services are exponential and independent. After one, a customer picks the next node by the routing matrix"
+        text += say("{} is open: Poisson arrivals from outside reach {}. ", who, where)
+    text += we_seek(working, lambda ask: _sought(notation, ask), _RANDOM)
+    text += "Service times are exponential and independent. "
+    text += "After a service, a customer picks the next node by the routing matrix"
     text += (
         ", or leaves with whatever chance its row has left" if any(flow.is_open for flow in notation.traffic) else ""
     )
@@ -46,7 +64,10 @@ def _describe(notation: Notation) -> Step:
         for k in range(len(streams))
         if notation.is_small and not (k and notation.routes_alike)
     ]
-    rate_names = [f"rate for {stream.name}" for stream in streams] if notation.has_classes else ["rate"]
+    rate_names = [
+        say("rate{}", say(" for {}", notation.class_name(k)) if notation.has_classes else "")
+        for k in range(len(streams))
+    ]
     rows = [
         ["⋮"] * (3 + len(streams)) if i is None else _node_row(notation, i)
         for i in abridged(range(len(notation.nodes)))
@@ -61,6 +82,14 @@ def _describe(notation: Notation) -> Step:
     if not notation.is_small:
         return working.given("the network", text + ".", exhibits=exhibits)
     return working.given("the network", text + ":", *map(notation.printed, range(len(streams))), exhibits=exhibits)
+
+
+def _sought(notation: Notation, ask: Asked) -> Prose:
+    nodes = [say(" at {}", node.name) for node in notation.nodes if node.key in ask.names[:2]]
+    classes = [notation.of_class(k) for k, flow in enumerate(notation.traffic) if flow.stream.key in ask.names[:2]]
+    noun = next((_SOUGHT[name] for name in reversed(ask.names) if name in _SOUGHT), "the measures")
+    place = nodes[0] if nodes else " in the network" * (ask.names[-1] in ("L", "W"))
+    return say("{}{}{}", noun, classes[0] if classes else "", place)
 
 
 def _node_row(notation: Notation, i: int) -> list[Label]:

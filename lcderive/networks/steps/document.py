@@ -1,5 +1,7 @@
 """The document for a network: its description and traffic, product form, and then the measures."""
 
+from contextlib import nullcontext
+
 import sympy as sp
 
 from lcderive.algebra.calculation import NoFormula
@@ -19,7 +21,7 @@ from lcderive.rules.writing import assume_positive
 
 
 def explain_network(state: SteadyState, working: Working, by_convolution: bool) -> None:
-    notation, values = Notation(state, working), state.model.values
+    notation, values = Notation.of(state, working), state.model.values
     entries = sp.flatten([(flow.stream.routing, flow.stream.arrivals, flow.exits) for flow in notation.traffic])
     if values and (not notation.is_small or any(entry != 0 and entry.xreplace(values) == 0 for entry in entries)):
         raise NeedsValues("The network is large, or its values rule out some of its routes.")
@@ -36,7 +38,8 @@ def explain_network(state: SteadyState, working: Working, by_convolution: bool) 
         else:
             explain_open(notation, product)
             if not notation.has_classes and notation.is_small:
-                explain_reversal(notation, product)
+                with working.side_argument():
+                    explain_reversal(notation, product)
         explain_requests(notation)
     except NoFormula:
         raise NeedsValues("The formulas for this network are too large.") from None
@@ -45,6 +48,7 @@ def explain_network(state: SteadyState, working: Working, by_convolution: bool) 
 def _explain_closed(closed: Closed, by_convolution: bool) -> None:
     if by_convolution:
         explain_convolution(closed)
-    explain_mean_values(closed, is_check=by_convolution)
+    with closed.working.side_argument() if by_convolution else nullcontext():
+        explain_mean_values(closed, is_check=by_convolution)
     if any(flow.is_open for flow in closed.notation.traffic):
         closed.open_classes()

@@ -5,6 +5,7 @@ from math import hypot
 
 from lcderive.chains.steps.figures import bars, places
 from lcderive.kernel.exhibits import Arrow, Diagram, Figure, Node
+from lcderive.kernel.prose import say
 from lcderive.networks.steady_state import SteadyState
 from lcderive.networks.steps.notation import Notation
 
@@ -34,9 +35,9 @@ def routing_diagram(notation: Notation, k: int) -> Figure:
                 arrows.append(Arrow(source, target, label))
         return Diagram(nodes, arrows)
 
-    whose = f" of class {flow.stream.name}" if not notation.routes_alike else ""
+    whose = "" if notation.routes_alike else notation.of_class(k)
     outside = " Arrows from outside carry rates." if flow.is_open else ""
-    return Figure(f"The routes{whose}, with their probabilities.{outside}", draw)
+    return Figure(say("The routes{}, with their probabilities.{}", whose, outside), draw)
 
 
 def plots(state: SteadyState) -> Iterator[Figure]:

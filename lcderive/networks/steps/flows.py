@@ -1,5 +1,7 @@
 """The traffic equations, and the flows and loads that they give."""
 
+from contextlib import nullcontext
+
 import sympy as sp
 
 from lcderive.algebra.nodes import Quotient, Terms
@@ -46,11 +48,11 @@ def load_step(notation: Notation, i: int, k: int | None = None) -> Step:
 
     def write() -> Step:
         if k is not None:
-            text, flow = f"Dividing by the service rate at {node.name} gives", flow_step(notation, i, k)
+            text, flow = say("Dividing by the service rate at {} gives", node.name), flow_step(notation, i, k)
             return notation.worked_out(_load(notation, i, k), "loads", text, node.loads[k], loads_step(notation), flow)
         classes = [r for at, r in notation.pairs() if at == i and notation.traffic[r].is_open]
         total = equation(notation.symbol(LOAD, i), Terms(*(notation.load(i, r) for r in classes)))
-        text = f"The whole load{' of the open classes' * bool(notation.state.closed)} at {node.name} is"
+        text = say("The whole load{} at {} is", " of the open classes" * bool(notation.state.closed), node.name)
         uses = [load_step(notation, i, r) for r in classes]
         return notation.worked_out(total, "total load", text, notation.tidy(node.open_load), *uses)
 
@@ -69,8 +71,8 @@ def _load(notation: Notation, i: int, k: int) -> sp.Eq:
 def _why_traffic(notation: Notation, k: int, name: sp.Basic) -> Prose:
     flow = notation.traffic[k]
     if k and notation.traffic[k - 1].is_open == flow.is_open and notation.traffic[k - 1].visited[0] == flow.visited[0]:
-        return say("In the same way, for class {},", flow.stream.name)
-    who = f" of class {flow.stream.name}" if notation.has_classes else ""
+        return say("In the same way, for class {},", notation.class_name(k))
+    who = notation.of_class(k)
     if flow.is_open:
         return say(
             "Let {} be the rate at which customers{} pass through each node. It is what arrives from outside and "
@@ -112,16 +114,17 @@ def _traffic(notation: Notation, k: int) -> Step:
         )
         return working.step(unprinted(working).warrant(equations), "flows", text, uses=[equations], gives=gives)
     names = {i: notation.flow(i, k) for i in flow.visited}
-    equations = working.theorem(
-        read_off(theorems.traffic, notation.printed(k), names, flow.stream.arrivals),
-        "traffic equations",
-        _why_traffic(notation, k, notation.flow("i", k)),
-        uses=[described(notation)],
-    )
+    is_repeat = k > 0 and notation.routes_alike and not working.wanted
+    with working.substeps() if is_repeat else nullcontext():
+        equations = working.theorem(
+            read_off(theorems.traffic, notation.printed(k), names, flow.stream.arrivals),
+            "traffic equations",
+            _why_traffic(notation, k, notation.flow("i", k)),
+            uses=[described(notation)],
+        )
+    text = say("Class {} has the same routes, so", notation.class_name(k)) if is_repeat else say("The solution is")
     solved = (equation(name, flow.flows[i]) for i, name in names.items())
-    step = working.step(
-        Solves((equations,)), "flows", "The solution is", *solved, uses=[equations], gives=gives, boxed=flow.is_open
-    )
+    step = working.step(Solves((equations,)), "flows", text, *solved, uses=[equations], gives=gives, boxed=flow.is_open)
     for i, name in names.items() if flow.is_open else ():
         working.result(notation.quantity("throughput", i, k), name, step)
     return step
@@ -135,8 +138,10 @@ def confirm_flows(notation: Notation) -> None:
             start = sp.ImmutableMatrix([flow.stream.arrivals]) if flow.is_open else routing.row(first)
             paths = Phases([start[:, nodes]], routing[nodes, nodes], [], discrete=True)
             check = equation(sp.ImmutableMatrix([[notation.flow(i, k) for i in nodes]]), paths.total())
-            whole = "from outside" if flow.is_open else f"from {notation.nodes[first].name} until it is back there"
-            text = f"A second route adds up the paths of every length {whole}, as a geometric series of matrices:"
+            whole = (
+                "from outside" if flow.is_open else say("from {} until it is back there", notation.nodes[first].name)
+            )
+            text = say("A second route adds up the paths of every length {}, as a geometric series of matrices:", whole)
             notation.working.cross_check(InMatrices(), "sum over paths", text, check, uses=[traffic_step(notation, k)])
 
 
@@ -155,6 +160,7 @@ def _loads(notation: Notation) -> Step:
         meanings[0],
     )
     text += say(", or for an open class {}", meanings[1]) if len(meanings) > 1 else ""
+    text += say(", at node {} for class {}", theorems.i, theorems.r) if notation.has_classes else ""
     if not notation.is_small:
         kind = "load or demand" if len(kinds) > 1 else "load" if True in kinds else "demand"
         flows: Column = "flow", lambda i, k: notation.traffic[k].flows[i]

@@ -40,8 +40,8 @@ def number_at(notation: Notation, i: int, k: int | None) -> Variable:
 
 def _number(notation: Notation, i: int, k: int | None) -> Variable:
     working, state, node = notation.working, notation.state, notation.nodes[i]
-    count, who = notation.symbol(("Y", "Z"), i, k), "" if k is None else f" of class {notation.traffic[k].stream.name}"
-    noun = f"the number{who} at {node.name}"
+    count, who = notation.symbol(("Y", "Z"), i, k), notation.of_class(k)
+    noun = "the number" + ("" if k is None else f" of class {notation.class_name(k)}") + f" at {node.name}"
     text = say("Write {} for the number of customers{} at {}. ", count, who, node.name)
     if i not in (notation.visited if k is None else notation.traffic[k].visited):
         step = working.given("unused node", text + "In the long run none visit it.", uses=[described(notation)])

@@ -50,7 +50,11 @@ def explain_mean_values(closed: Closed, is_check: bool) -> None:
     arrival = working.theorem(ground, "time at a node", text, uses=[closed.basis])
     population = sp.Symbol("n_r") if closed.is_several else n
     ground = theorems.next_means(flow(n), population, number(n), time(n), len(notation.nodes))
-    words = "Little's law, for the whole cycle and then for each node, gives what the next customer will see:"
+    words = say(
+        "Little's law, for the whole cycle and then for each node, gives the rate of cycles {} and the mean number {}, "
+        "which the next customer will see:",
+        *(flow(n), number(n)),
+    )
     little = working.theorem(ground, "mean-value recursion", words, uses=[arrival])
     other = {notation.symbol(THROUGHPUT, None, k): closed.state.cycles(k) for k in closed.classes}
     values = all_shown(map(closed.cycles_by_means, closed.classes))

@@ -6,7 +6,7 @@ import sympy as sp
 
 from lcderive.kernel.checker import PASSES, Theorem
 from lcderive.kernel.exhibits import Label, Table
-from lcderive.kernel.prose import Prose
+from lcderive.kernel.prose import Prose, Verbatim, say
 from lcderive.kernel.statements import Chain, equation
 from lcderive.kernel.step import Step
 from lcderive.networks.steady_state import SteadyState
@@ -21,6 +21,10 @@ Column = tuple[str, Callable[[int, int], sp.Expr]]
 
 
 class Notation:
+    @classmethod
+    def of(cls, state: SteadyState, working: Working) -> "Notation":
+        return working.once(cls, lambda: cls(state, working))
+
     def __init__(self, state: SteadyState, working: Working) -> None:
         self.state, self.working, self.model = state, working, state.model
         self.nodes, self.traffic = state.nodes, state.traffic
@@ -61,6 +65,13 @@ class Notation:
     def printed(self, k: int) -> sp.Eq:
         return equation(self.routing(k), sp.ImmutableMatrix(self.traffic[k].stream.routing))
 
+    def class_name(self, k: int) -> str:
+        return Verbatim(self.traffic[k].stream.name)
+
+    def of_class(self, k: int | None) -> Prose:
+        """Words that follow a noun, if there are classes to tell apart."""
+        return say(" of class {}", self.class_name(k)) if k is not None and self.has_classes else say("")
+
     def is_named(self, node: int) -> bool:
         return any(self.nodes[node].key in ask.names for ask in self.working.asked())
 
@@ -97,7 +108,7 @@ class Notation:
         header = ["node", *["class"] * self.has_classes, *(label for label, _ in columns)]
         rows: list[list[Label]] = []
         for pair in abridged(self.pairs()):
-            names = [self.nodes[pair[0]].name, *[self.traffic[pair[1]].stream.name] * self.has_classes] if pair else []
+            names = [self.nodes[pair[0]].name, *[self.class_name(pair[1])] * self.has_classes] if pair else []
             rows.append([*names, *(decimals(value(*pair)) for _, value in columns)] if pair else ["⋮"] * len(header))
         return Table(caption, header, rows)
 

@@ -5,7 +5,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.matrix_terms import plus
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import networks as theorems
@@ -56,9 +56,9 @@ def explain_open(notation: Notation, product: Step) -> None:
     step = working.follows(
         "mean number and time",
         say(
-            "Add up the nodes. Customers enter at the rate {} in all, so Little's law gives the mean time from "
-            "entering to leaving:",
-            total,
+            "Add up the nodes for the mean number {} in the network. Customers enter at the rate {} in all, so "
+            "Little's law gives the mean time {} from entering to leaving:",
+            *(number, total, time),
         ),
         equalities(number, *[Terms(*parts)] * notation.is_small, values[0]),
         equalities(*whole.statements[0].args, values[1]),
@@ -128,11 +128,11 @@ def _total(notation: Notation, i: int, weight: sp.Expr) -> sp.Expr:
     return Terms(*(sp.Sum(term, (COUNT, low + first, high)) for low, high, term in pieces))
 
 
-def _summed(notation: Notation, i: int) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
+def _summed(notation: Notation, i: int) -> tuple[Prose | str, list[sp.Expr], list[sp.Expr]]:
     """The kind of node, and for identical servers its chance of being empty and its mean, in terms of the load."""
     node, load, c = notation.nodes[i], notation.symbol(LOAD, i), notation.nodes[i].servers
     if node.varies:
-        return "has a speed of its own, and is stable because its weights have a finite sum", [], []
+        return "has a speed of its own, and is stable because its factors have a finite sum", [], []
     if c == sp.oo:
         return "has a server for everyone, so its law is Poisson", [sp.exp(-load)], [load]
     if c == 1:
@@ -142,7 +142,7 @@ def _summed(notation: Notation, i: int) -> tuple[str, list[sp.Expr], list[sp.Exp
     early = sp.Sum(Quotient(load**COUNT, sp.factorial(COUNT)), (COUNT, 0, c - 1))
     early = Terms(*(load**n / sp.factorial(n) for n in range(c))) if c.is_Integer and c < 5 else early
     empty = Quotient(1, Terms(early, Quotient(load**c, Factors(ways, spare))))
-    return f"has {c} servers, and its weights are geometric once all are busy", [empty], [Terms(load, waiting)]
+    return say("has {} servers, and its law falls geometrically once all are busy", c), [empty], [Terms(load, waiting)]
 
 
 def node_step(notation: Notation, i: int) -> Step:
@@ -171,7 +171,8 @@ def _node(notation: Notation, i: int) -> Step:
         working.given("sums over the law", "Normalise the node's factor, and take its mean:", *definitions, uses=uses)
         visit = working.theorem(little(number, flows, time, for_time=True), "Little's law", "By Little's law,")
     legend = say(
-        ". Its chance {} of being empty, its mean number, and by Little's law the mean time of a visit are", empty
+        ". Its chance {} of being empty, its mean number {}, and by Little's law the mean time {} of a visit are",
+        *(empty, number, time),
     )
     step = working.follows(
         "measures of a node",

@@ -12,6 +12,7 @@ from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.networks.steps.description import described
 from lcderive.networks.steps.flows import confirm_flows, loads_step, traffic_step
 from lcderive.networks.steps.notation import CONSTANT, DEMAND, LAW, LOAD, SPEED, SPEEDS, Notation
+from lcderive.rules.lengths import in_steps
 from lcderive.rules.writing import is_long, shown
 
 MOST_NODES_BALANCED = 4
@@ -21,8 +22,10 @@ def explain_product_form(notation: Notation) -> Step:
     working, loads = notation.working, loads_step(notation)
     stable = _stability(notation, loads)
     working.section("Product form")
-    speeds = _speeds(notation)
-    if notation.has_classes or len(notation.visited) > MOST_NODES_BALANCED or not notation.is_small:
+    by_theorem = notation.has_classes or len(notation.visited) > MOST_NODES_BALANCED or not notation.is_small
+    is_plain = all(notation.nodes[i].has_one_speed for i in notation.visited)
+    speeds = _speeds(notation) if by_theorem or notation.state.closed or not is_plain else None
+    if by_theorem:
         confirm_flows(notation)
         return _by_theorem(notation, [loads, stable, speeds])
     return _checked(notation, traffic_step(notation, 0), loads, [stable, speeds])
@@ -35,13 +38,12 @@ def _stability(notation: Notation, loads: Step) -> Step | None:
     limited = [i for i, node in enumerate(notation.nodes) if node.can_saturate]
     if not limited:
         return None
+    kind = " whose servers have a fixed rate" * any(node.varies for node in notation.nodes)
+    rule = f"A node{kind} is stable when its load is less than its number of servers"
     if not notation.is_small:
         nodes = [notation.nodes[i] for i in limited]
         node = nodes[0] if notation.model.parameters else max(nodes, key=lambda node: node.open_load / node.servers)
-        text = (
-            "A node is stable when its load is less than its number of servers. That holds at every node, such as "
-            f"{node.name}:"
-        )
+        text = say("{}. That holds at each, such as {}:", rule, node.name)
         return working.follows("stability", text, less(shown(node.open_load), node.servers), uses=[loads])
     totals = (
         Terms(*(notation.load(i, k) for k, flow in enumerate(notation.traffic) if flow.is_open and i in flow.visited))
@@ -49,8 +51,7 @@ def _stability(notation: Notation, loads: Step) -> Step | None:
     )
     return working.follows(
         "stability",
-        "A node is stable when its load is less than its number of servers, "
-        + ("as is assumed:" if needs else "and each is:"),
+        rule + (", as is assumed:" if needs else ", and that holds here:"),
         *(less(total, notation.nodes[i].servers) for i, total in zip(limited, totals, strict=True)),
         uses=[loads],
     )
@@ -59,8 +60,9 @@ def _stability(notation: Notation, loads: Step) -> Step | None:
 def _speeds(notation: Notation) -> Step:
     own = [i for i in notation.visited if notation.nodes[i].varies and notation.is_small]
     text = say(
-        "With {n} present, a node works {} times as fast as for a lone customer; with {} identical servers that is "
-        "{}. ",
+        "With {n} present, node {} works {} times as fast as for a lone customer; with {} identical servers that is "
+        "{}, which is 1 for a single server that is busy. ",
+        theorems.i,
         notation.function(SPEED, "i")(COUNT),
         sp.Symbol("c"),
         sp.Min(COUNT, sp.Symbol("c")),
@@ -121,20 +123,26 @@ def _checked(notation: Notation, traffic: Step, loads: Step, uses: list[Step | N
         return law(*(count + int(i == to) - int(i == away) for i, count in counts.items()))
 
     def served(i: int, extra: int, share: sp.Expr = sp.S.One) -> sp.Expr:
-        return Factors(
-            notation.tidy(share * notation.nodes[i].rates[0]), notation.function(SPEED, i)(counts[i] + extra)
-        )
+        speed = notation.function(SPEED, i)(counts[i] + extra) if i in varied else 1
+        return Factors(notation.tidy(share * notation.nodes[i].rates[0]), speed)
 
-    factors = (Quotient(notation.load(i, 0) ** counts[i], notation.function(SPEEDS, i)(counts[i])) for i in nodes)
+    varied = [i for i in nodes if not notation.nodes[i].has_one_speed]
+    powers = {i: notation.load(i, 0) ** counts[i] for i in nodes}
+    factors = (
+        Quotient(powers[i], notation.function(SPEEDS, i)(counts[i])) if i in varied else powers[i] for i in nodes
+    )
     with working.substeps():
-        products = working.given("speeds", "Node by node,", *(_product(notation, i) for i in nodes))
+        products = (
+            working.given("speeds", "For each node,", *(_product(notation, i) for i in varied)) if varied else None
+        )
     guess = working.given(
         "product form",
         say(
-            "A state is the {} at {}. Try a law that is a product of one factor for each node, with a constant {} that "
-            "makes the total 1:",
+            "A state is the {} at {}. Try a law {} that is a product of one factor for each node, with a constant {} "
+            "that makes the total 1:",
             say("{} {}", "numbers" if len(nodes) > 1 else "number", listed(list(counts.values()))),
             listed([notation.nodes[i].name for i in nodes]),
+            moved(),
             notation.symbol(CONSTANT),
         ),
         equation(moved(), Factors(Quotient(1, notation.symbol(CONSTANT)), *factors)),
@@ -156,19 +164,21 @@ def _checked(notation: Notation, traffic: Step, loads: Step, uses: list[Step | N
         "This law balances each busy node separately: a state is left by a departure from the node as "
         "often as it is entered by an arrival there. "
         + ("The last equation says the same of the outside. " if flow.is_open else "")
-        + "Each holds because, once the common factors cancel, it follows from the traffic equations:"
+        + "Once the common factors cancel, each equation is one of the traffic equations or follows from them:"
     )
     _at_one_state(notation, law, guess, loads)
-    partial = working.follows(
-        "partial balance", text, *balances, uses=[guess, products, traffic, loads], second_route=True
-    )
+    known = [guess, products, traffic, loads]
+    partial = [
+        working.follows("partial balance", "Likewise," if place else text, *group, uses=known, second_route=True)
+        for place, group in enumerate(in_steps(balances))
+    ]
     words = say(
         "Added up, the equations {} say that each state is left as often as it is entered. So {} is the "
         "stationary law.",
-        partial,
+        listed(partial),
         guess,
     )
-    return working.theorem(theorems.uniqueness(), "global balance", words, uses=[partial], gives=["joint"])
+    return working.theorem(theorems.uniqueness(), "global balance", words, uses=partial, gives=["joint"])
 
 
 def _at_one_state(notation: Notation, law: sp.FunctionClass, guess: Step, loads: Step) -> None:
