@@ -15,6 +15,7 @@ from unittest.mock import patch
 import sympy as sp
 
 import lcderive
+from lcderive.api import documents
 from lcderive.api.documents import Request, write_document
 from lcderive.kernel.checker import Theorem, check
 from lcderive.kernel.document import Document
@@ -82,9 +83,14 @@ def judged(write, *arguments):
         sheets.append(step)
         result(working, quantity, shown_as, step)
 
-    with patch.object(sheet, "check", noting), patch.object(sheet.Working, "result", marking):
+    with (
+        patch.object(sheet, "check", noting),
+        patch.object(sheet.Working, "result", marking),
+        patch.object(documents, "in_own_voice", wraps=documents.in_own_voice) as retelling,
+    ):
         document = write(*arguments)
-    steps = {step: domains[step] for step in document.all_steps()}
+    # The steps as they were judged, before they took the model's own words.
+    steps = {step: domains[step] for step in retelling.call_args.args[0].all_steps()}
     return Judged(document, steps, [step for step in steps if step.boxed or step in sheets])
 
 

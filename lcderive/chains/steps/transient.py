@@ -173,13 +173,12 @@ class _Solver:
             values = [Terms(*(term_of_sequence(m, time) for m in modes.modes if m not in passing)) for modes in sums]
         else:
             first, values = 0, [modes.shown(time) for modes in sums]
+        hats = [statement.lhs for statement in transformed.statements]
+        split = in_fractions(working, hats, [modes.modes for modes in sums], self.s, [transformed, named])
         with working.substeps():
             begun = self._start(first)
         statements = [equation(f(time), value) for f, value in zip(p, values, strict=True)]
         term = self.root**time if notation.discrete else sp.exp(self.root * time)
-        hats = [statement.lhs for statement in transformed.statements]
-        known = [transformed, *[named] * bool(named.statements)]
-        split = in_fractions(working, hats, [modes.modes for modes in sums], self.s, known)
         text = say("Now invert. " if split else "Invert each transform by its partial fractions. ")
         text += say("At a pole {}, a term {} comes from {}", self.root, 1 / (self.s - self.root), term)
         text += ", and two complex conjugate poles give a cosine and a sine" * any(found.pairs for found in roots)
