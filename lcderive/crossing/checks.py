@@ -1,6 +1,6 @@
 """The two checks of a closed form: it goes back into the crossing equations, and it meets the generator."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -8,6 +8,7 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.nodes import Factors, Terms, plain
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.layout import Region
@@ -65,7 +66,12 @@ def put_into(balance: Balance, region: Region) -> Prose:
 
 
 def show_integral(
-    working: Working, balance: Balance, region: Region, formula: sp.Expr, facts: Sequence[Step | None]
+    working: Working,
+    balance: Balance,
+    region: Region,
+    formula: sp.Expr,
+    facts: Sequence[Step | None],
+    simplify: Callable[[sp.Expr, Algebra], sp.Expr] = collected,
 ) -> bool:
     """Works out a region's equation for the density `formula`, if it has one integral and that is short."""
     source, laws = balance.equations[region].statements[0], {tail: law for law, tail in balance.tails.items()}
@@ -84,14 +90,18 @@ def show_integral(
 
     # The integral must be what the other terms leave; the checker works it out for itself.
     left = plain(put_in(other)) - sp.Add(*(plain(put_in(term)) for term in terms if not term.has(sp.Integral)))
-    integral = shortest(collected(left, balance.layout.cases.algebra), left)
+    integral = shortest(simplify(left, balance.layout.cases.algebra), left)
     worked = Terms(*(integral if term.has(sp.Integral) else put_in(term) for term in terms))
-    if not fits(statement := on(Chain(*dict.fromkeys([put_in(side), worked, other])), region)):
-        return False
     way, rest = ("left", "right") if side is stated.lhs else ("right", "left")
-    text = put_into(balance, region) + f" With the integral worked out, its {way} side comes to its {rest}:"
-    uses = [*facts, *balance.tail_steps.values()]
-    return working.attempt(Follows(), SHOWN_RULE, text, statement, uses=uses, gives=balance.gives("pdf")) is not None
+    held = next(put_in(term) for term in terms if term.has(sp.Integral))
+    forms = {f" With the integral worked out, its {way} side comes to its {rest}:": [put_in(side), worked, other]}
+    forms = forms if other.has(region.density) else {}
+    forms[" Its integral works out as just what the equation needs:"] = [held, integral]
+    for text, sides in forms.items():
+        if fits(statement := on(Chain(*dict.fromkeys(sides)), region)):
+            uses, words = [*facts, *balance.tail_steps.values()], put_into(balance, region) + text
+            return bool(working.attempt(Follows(), SHOWN_RULE, words, statement, uses=uses, gives=balance.gives("pdf")))
+    return False
 
 
 def at_one_point(

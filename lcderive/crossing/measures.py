@@ -13,6 +13,7 @@ from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step, Warrant
+from lcderive.model.parameters import general_laws
 from lcderive.rules.variables import ByDensity
 from lcderive.rules.working import Working
 
@@ -30,6 +31,11 @@ class Measures:
     longest: int = LONGEST_FORMULA
     boxes_moments: bool = False
 
+    @property
+    def _has_numbers(self) -> bool:
+        path = self.balance.layout.path
+        return self.working.values.keys() >= set(path.parameters) and not general_laws(path)
+
     def is_short(self, value: sp.Expr | None) -> bool:
         return value is not None and sp.count_ops(value) <= self.longest
 
@@ -37,8 +43,8 @@ class Measures:
         self, rule: str, text: Prose | str, defined: sp.Basic, value: sp.Expr | None, gives: Sequence[str], *uses: Step
     ) -> Step:
         values = [value] if self.is_short(value) else []
-        # A variance with no formula is its definition, which tells a reader nothing.
-        is_idle = rule == "variance" and not self.working.wants(*self.balance.gives(*gives))
+        # A variance with neither a formula nor a number is its definition, which tells a reader nothing.
+        is_idle = rule == "variance" and not (self._has_numbers or self.working.wants(*self.balance.gives(*gives)))
         return self.working.worked_out(
             defined, rule, text, *values, warrant=self.warrant, uses=[*uses, *self.level.steps],
             gives=self.balance.gives(*gives),
@@ -99,7 +105,8 @@ class Measures:
         self, rule: str, lead: str, defined: sp.Eq, value: sp.Expr | None, needs: sp.Basic, name: str, *uses: Step
     ) -> Step:
         """It is finite where it has what it `needs`."""
-        verb = "is" if self.is_short(value) else "is found by integrating:"
+        verb = "is worked out in numbers below, from" if self._has_numbers else "is found by integrating:"
+        verb = "is" if self.is_short(value) else verb
         text = (
             say("{}The {} {}", lead, rule, verb)
             if needs == sp.true

@@ -1,7 +1,7 @@
 """The conditions at one threshold or bound, as steps with their reasons."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -17,25 +17,30 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.solving import Combines
-from lcderive.rules.lengths import in_steps
+from lcderive.rules.lengths import in_steps, length
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
+MOST_IN_TURN = 4
 ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
 
 
+Stated = list[tuple[Condition, Multiple]]
+
+
 @dataclass(frozen=True, eq=False)
-class Conditions(Node[list[Multiple]]):
-    """It tells each of the `chosen` as a multiple of the statement that is printed for it."""
+class Conditions(Node[Stated]):
+    """It tells a condition for each of the `chosen`, as a multiple of the statement that is printed for it."""
 
     problem: Problem
     join: Join
     chosen: Sequence[Condition]
 
-    def state(self, working: Working) -> list[Multiple]:
+    def state(self, working: Working) -> Stated:
         join, chosen = self.join, list(self.chosen)
         if join.is_bound:
-            return self._stated(working, "conditions at a bound", self._at_a_bound(working), chosen)
+            shortest = min(self._in_turn(), chosen, key=lambda each: length(*(self._written(c)[0] for c in each)))
+            return self._stated(working, "conditions at a bound", self._at_a_bound(working), shortest)
         rule, sources = "conditions at a threshold", listed(self._sources(working))
         flux, slopes = chosen[: chosen[0].order == 0], [each for each in chosen if each.order]
         found = []
@@ -49,6 +54,21 @@ class Conditions(Node[list[Multiple]]):
         else:
             text = say("In the same way, at {}, {} give", join.place, _derivatives(sources, chosen, "their"))
         return [*found, *self._stated(working, rule, text, chosen)]
+
+    def _in_turn(self) -> list[Condition]:
+        """Each with the lower derivatives put in from those before it, as far as they give them."""
+        found: list[Condition] = []
+        solved: dict[Reading | sp.Expr, Condition] = {}
+        algebra = self.join.sides[0].algebra
+        for each in self.chosen:
+            if len(self.chosen) <= MOST_IN_TURN:
+                known = (key for key in each.terms if key in solved)
+                each = replace(each, lower=tuple((solved[k], -each.terms[k] / solved[k].terms[k]) for k in known))
+            readings = [k for k, c in each.terms.items() if isinstance(k, Reading) and not algebra.is_zero(c)]
+            if len(readings) == 1 and algebra.sign(each.terms[readings[0]]):
+                solved[readings[0]] = each
+            found.append(each)
+        return found
 
     def _sources(self, working: Working) -> list[Step]:
         return [self.problem.told(working).equations[side.region] for side in self.join.sides]
@@ -81,8 +101,8 @@ class Conditions(Node[list[Multiple]]):
             say(", where the integrals from {} are empty:", near) if empty else ":",
         )  # fmt: skip
 
-    def _stated(self, working: Working, rule: str, text: Prose, chosen: Sequence[Condition]) -> list[Multiple]:
-        balance, found = self.problem.told(working), list[Multiple]()
+    def _stated(self, working: Working, rule: str, text: Prose, chosen: Sequence[Condition]) -> Stated:
+        balance, found = self.problem.told(working), Stated()
         written = {statement: (each, scale) for each in chosen for statement, scale in [self._written(each)]}
         for group in in_steps(written):
             sums = tuple(
@@ -99,14 +119,15 @@ class Conditions(Node[list[Multiple]]):
             )
             uses, words = [*self._sources(working), *balance.tail_steps.values()], "and" if found else text
             step = working.step(Combines(sums), rule, words, *group, uses=uses, detail=Detail.BRIEF)
-            found += [Multiple(step, written[each][1], statement=place) for place, each in enumerate(group)]
+            pairs = enumerate(map(written.__getitem__, group))
+            found += [(each, Multiple(step, scale, statement=place)) for place, (each, scale) in pairs]
         return found
 
     def _written(self, condition: Condition) -> tuple[sp.Eq, sp.Expr]:
         """The statement, and the factor that was taken out of it."""
         join, algebra = self.join, self.join.sides[0].algebra
         terms = {key: c for key, value in condition.terms.items() if (c := plain(collected(value, algebra))) != 0}
-        regions = self.problem.layout.regions
+        regions, cases = self.problem.layout.regions, self.problem.layout.cases
         keys = sorted(
             terms,
             key=lambda key: (
@@ -116,7 +137,7 @@ class Conditions(Node[list[Multiple]]):
         shared = set.intersection(*({*sp.Mul.make_args(-c if _is_negative(c) else c)} for c in terms.values()))
         scale = sp.Mul(*(factor for factor in shared if algebra.sign(factor) == 1))
         scale *= -1 if _is_negative(terms[keys[0]]) else 1
-        terms = {key: algebra.tidy(c / scale) if c.is_rational_function() else c / scale for key, c in terms.items()}
+        terms = {key: c / scale for key, c in terms.items()}
         if condition.highest == 0:
             left = [key for key in keys if key == keys[0] or not _is_negative(terms[key])]
         else:
@@ -124,9 +145,13 @@ class Conditions(Node[list[Multiple]]):
             left = below if below and len(below) < len(keys) and not join.is_bound else keys[:1]
 
         def term(key: Reading | sp.Expr, sign: int) -> sp.Expr:
-            weight = sign * terms[key]
+            weight = algebra.tidy(sign * terms[key]) if terms[key].is_rational_function() else sign * terms[key]
             name = key.shown(join.place) if isinstance(key, Reading) else key
-            return -Factors(-weight, name) if _is_negative(weight) else Factors(weight, name)
+            return (
+                -Factors(-weight, name)
+                if _is_negative(weight) or (weight.is_Add and cases.sign(weight) < 0)
+                else Factors(weight, name)
+            )
 
         sides = [term(key, 1) for key in left], [term(key, -1) for key in keys if key not in left]
         return equation(*(Terms(*side) for side in sides)), scale

@@ -1,6 +1,6 @@
 """A density made of exponentials, at the given values: its polynomial, roots, constants and terms in decimals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -13,17 +13,21 @@ from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import Root, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.measures import InModes
+from lcderive.crossing.exponential.system import Row
 from lcderive.crossing.problem import on
+from lcderive.kernel.exhibits import Table
 from lcderive.kernel.premises import as_premises
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Approx, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.distribution import Distribution
+from lcderive.rules.lengths import in_steps
 from lcderive.rules.working import Working
 from lcderive.rules.writing import DIGITS
 
 MOST_TERMS_IN_DECIMALS = 12
+MOST_COLUMNS, TABLE_DIGITS = 8, 4
 SHARE = sp.Rational(19, 20)
 
 
@@ -48,19 +52,32 @@ def state_quantile(working: Working, cdf: Step, law: Distribution) -> None:
     working.step(warrant, "a quantile", text, equation(function(name), SHARE), _stated(name, value), uses=[cdf])
 
 
-def state_density(working: Working, answer: InModes, named: list[sp.Symbol]) -> None:
-    """`named` are the roots and constants to list first."""
+def state_density(
+    working: Working, answer: InModes, named: list[sp.Symbol], system: Callable[[], None] | None = None
+) -> None:
+    """`named` are the roots and constants to list first. `system` states what leads from the one to the other."""
     warrant, facts = Evaluates(working.values, working.implicit), answer.level.steps
     numbers = {name: as_one_number(value.xreplace(working.values)) for name, value in answer.values.items()}
 
     def number(expression: sp.Expr) -> sp.Expr:
         return expression.xreplace({**working.values, **numbers})
 
-    if named := [name for name in named if name not in working.values][: 2 * MOST_TERMS_IN_DECIMALS]:
-        statements = [_stated(name, number(name)) for name in named]
-        rates = set().union(*(mode.rate.free_symbols for modes in answer.modes.values() for mode in modes.modes))
-        lead = "The roots and the constants are" if rates.intersection(named) else "The constants are"
-        working.step(warrant, "roots and constants", lead if named[1:] else "Then", *statements, uses=facts)
+    named = [name for name in named if name not in working.values][: 2 * MOST_TERMS_IN_DECIMALS]
+    every = [mode for modes in answer.modes.values() for mode in modes.modes]
+    rates = set().union(*(mode.rate.free_symbols | mode.frequency.free_symbols for mode in every))
+    roots, constants = sp.sift(named, rates.__contains__, binary=True)
+
+    def state(lead: str, names: list[sp.Symbol]) -> None:
+        for place, group in enumerate(in_steps(_stated(name, number(name)) for name in names)):
+            text = "and" if place else lead if names[1:] else "Then"
+            working.step(warrant, "roots and constants", text, *group, uses=facts)
+
+    if system is None:
+        state("The roots and the constants are" if roots else "The constants are", named)
+    else:
+        state("The roots are", roots)
+        system()
+        state("The constants are", constants)
     for place, (region, modes) in enumerate(answer.modes.items()):
         exact = ModeSum(tuple(part for mode in modes.modes for part in _real_modes(mode, number)), number(modes.origin))
         if 0 < len(exact.modes) <= MOST_TERMS_IN_DECIMALS and exact.origin.is_Rational:
@@ -71,15 +88,42 @@ def state_density(working: Working, answer: InModes, named: list[sp.Symbol]) -> 
             working.step(warrant, "the density in numbers", text, on(statement, where), uses=facts, detail=Detail.BRIEF)
 
 
+def state_system(
+    working: Working, rows: Sequence[Row], roots: Mapping[sp.Basic, sp.Expr], facts: Iterable[Step | None]
+) -> None:
+    """The linear equations for the constants as a table of numbers, if that fits across a page."""
+    unknowns = list(dict.fromkeys(unknown for row in reversed(rows) for unknown in row.coefficients))
+    if len(unknowns) > MOST_COLUMNS or len(unknowns) != len(rows) or any(unknown.summed for unknown in unknowns):
+        return
+    numbers = {name: as_one_number(value.xreplace(working.values)) for name, value in roots.items()}
+    entries = {entry for row in rows for entry in row.coefficients.values()}
+    decimals = {entry: _decimal(entry.xreplace({**working.values, **numbers}), TABLE_DIGITS) for entry in entries}
+    claims = [
+        (Approx if shown.is_Float else equation)(entry, shown) for entry, shown in decimals.items() if shown != entry
+    ]
+    with working.substeps():
+        for group in in_steps(sorted(claims, key=str)):
+            warrant = Evaluates(working.values, working.implicit)
+            working.step(warrant, "coefficients in numbers", "Coefficients:", *group, uses=facts)
+    table = Table(
+        "The linear equations: a row for each condition in turn, and then one for total probability.",
+        [*(unknown.name for unknown in unknowns), "Right side"],
+        [[*(decimals.get(row.coefficients.get(u), sp.S.Zero) for u in unknowns), row.right] for row in rows],
+    )
+    working.given(
+        "the equations in numbers", "The linear equations then have the coefficients in this table.", exhibits=[table]
+    )
+
+
 def _stated(name: sp.Symbol, value: sp.Expr) -> sp.Basic:
     decimal = _decimal(value)
     return Approx(name, decimal) if decimal.is_Float else equation(name, decimal)
 
 
-def _decimal(value: sp.Expr) -> sp.Expr:
-    if value.is_Rational and max(abs(value.p), value.q) < 1000:
+def _decimal(value: sp.Expr, digits: int = DIGITS) -> sp.Expr:
+    if value.is_Rational and max(abs(value.p), value.q) < 10 ** (digits // 2):
         return value
-    found = approximate(value, DIGITS)
+    found = approximate(value, digits)
     return sp.Float(found.text, found.digits) if found.text != "0" else sp.S.Zero
 
 

@@ -98,7 +98,8 @@ class DifferentialEquation(Node[Reduction]):
             text = say("No integral in {} has {} as a limit, so it gives the density outright.", source, LEVEL)
             text += say(" Gathering what does not depend on {} into {}{} leaves", LEVEL, _constants(modes), taken_out)
         else:
-            text = say("Its general solution{} is", taken_out)
+            opening = "Its general solution" if working.steps[-1] is ode else "Then the general solution"
+            text = say("{}{} is", opening, taken_out)
         terms = (mode.shown(LEVEL - modes.origin) for mode in modes.modes)
         summed = superposition(region.density(LEVEL), scale, terms).on(region.inside)
         warrant = summed if ode is None else Solves((ode,))

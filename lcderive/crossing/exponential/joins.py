@@ -83,10 +83,11 @@ def joins(operators: list[Operator]) -> Iterator[Join]:
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """From the crossing equations at a join, differentiated `order` times."""
+    """From the crossing equations at a join, differentiated `order` times, with multiples of `lower` ones added."""
 
     join: Join
     order: int
+    lower: tuple[tuple["Condition", sp.Expr], ...] = ()
 
     @cached_property
     def parts(self) -> list[tuple[Operator, int, sp.Expr]]:
@@ -94,7 +95,8 @@ class Condition:
         first = self.join.sides[0]
         weights = [(k, first.algebra.write(w)) for k, w in enumerate(self.join.removing.coefficients(first.index)) if w]
         signs = zip(self.join.sides, (1, -1), strict=False)
-        return [(side, self.order + k, sign * weight) for side, sign in signs for k, weight in weights]
+        own = [(side, self.order + k, sign * weight) for side, sign in signs for k, weight in weights]
+        return [*((side, k, factor * weight) for each, factor in self.lower for side, k, weight in each.parts), *own]
 
     @property
     def highest(self) -> int:

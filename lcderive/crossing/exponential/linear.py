@@ -8,6 +8,7 @@ import sympy as sp
 from lcderive.algebra.collecting import collected
 from lcderive.crossing.exponential.conditions import Conditions
 from lcderive.crossing.exponential.joins import Condition, Solutions
+from lcderive.crossing.exponential.rates import Rates
 from lcderive.crossing.exponential.system import Row, System
 from lcderive.crossing.layout import Region
 from lcderive.crossing.problem import Problem
@@ -28,12 +29,20 @@ def form_steps(working: Working, solutions: Solutions) -> list[Step]:
     return list(dict.fromkeys([*(each.step for each in formed), *(fact for each in formed for fact in each.facts)]))
 
 
+def rates_of(working: Working, solutions: Solutions) -> Rates:
+    return Rates.together(solution.told(working).rates for solution in solutions.values())
+
+
 @dataclass(frozen=True)
 class Equations:
-    """Where the `steps` are too long to show, the `summary` says what they are."""
+    """Where the `steps` are too long to show, the `summary` says what they are.
+
+    `rows` are those of the conditions and of total probability, in the order and the scale of the document.
+    """
 
     steps: tuple[Step, ...]
     summary: Prose | None
+    rows: list[Row]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +85,12 @@ class LinearEquations(Node[Equations]):
             listed([*cited, *filter(None, [balance.lines]), say("the total probability {}", balance.total)]),
             len(self.system.regular),
         )  # fmt: skip
+        rows = [
+            replace(row, coefficients={u: c / source.factor for u, c in row.coefficients.items()})
+            for source, row in sources
+        ]
         return Equations(
-            (*steps, *filter(None, [balance.lines]), normalised), summary if detail == Detail.FULL else None
+            (*steps, *filter(None, [balance.lines]), normalised), summary if detail == Detail.FULL else None, rows
         )
 
     def _conditions(self, working: Working) -> Iterator[tuple[Multiple, Row]]:
@@ -86,9 +99,8 @@ class LinearEquations(Node[Equations]):
         places = dict.fromkeys(each.join for each in self.joining)
         for join in sorted(places, key=lambda join: (not join.is_bound, layout.position(join.place))):
             chosen = [each for each in self.joining if each.join is join]
-            yield from zip(
-                Conditions(self.problem, join, chosen).told(working), map(self.joining.__getitem__, chosen), strict=True
-            )
+            for each, multiple in Conditions(self.problem, join, chosen).told(working):
+                yield multiple, self.joining.get(each) or each.row(self.solutions)
         for (region, level), row in self.gaps.items():
             text = say(
                 "The path only drifts away from {}, and never sets out {} from just there. So the density on that "
@@ -103,6 +115,7 @@ class LinearEquations(Node[Equations]):
         names = {p: name for each in self.solutions.values() for p, name in each.told(working).names.items()}
         parts = {unknown: collected(value / source.factor, algebra) for unknown, value in row.coefficients.items()}
         lowest = next((each.basis for each in self.solutions.values() if not parts.keys().isdisjoint(each.basis)), ())
-        kept = {unknown: part for unknown, part in parts.items() if part != 0}
+        rates = rates_of(working, self.solutions)
+        kept = {unknown: rates.put_in(part) for unknown, part in parts.items() if part != 0}
         statement, sign = replace(row, coefficients=kept).stated(lowest if row.right == 0 else ())
         return equation(*(side.xreplace(names) for side in statement.args)), replace(source, factor=sign)

@@ -3,22 +3,22 @@
 Each region has its general solution. The joins, the lines and total probability are linear equations for the constants.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
 from lcderive.algebra.balls import as_one_number, held_if_long
-from lcderive.algebra.collecting import one_fraction
-from lcderive.algebra.nodes import Computed, Factors, Held, plain
+from lcderive.algebra.nodes import Computed, Held, plain
+from lcderive.algebra.radicals import Roots
 from lcderive.algebra.variables import LEVEL
-from lcderive.algebra.writing import shortest
 from lcderive.crossing.checks import at_one_point, meet_generator, put_all_back, show_integral
-from lcderive.crossing.exponential.decimals import state_density
+from lcderive.crossing.exponential.constants import Constants, simplified
+from lcderive.crossing.exponential.decimals import state_density, state_system
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.joins import Condition, Solutions, joins
-from lcderive.crossing.exponential.linear import LinearEquations, form_steps
+from lcderive.crossing.exponential.linear import LinearEquations, form_steps, rates_of
 from lcderive.crossing.exponential.measures import InModes, Modes, TermByTerm
 from lcderive.crossing.exponential.one_term import check_one_term
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
@@ -36,7 +36,6 @@ from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.piecewise import ExponentialLaw, ExponentialPiece
 from lcderive.rules.lengths import fits, in_steps
-from lcderive.rules.radicals import lowest_terms
 from lcderive.rules.working import Working
 
 MOST_TERMS_WITH_SYMBOLS, MOST_TERMS_WITH_NUMBERS, MOST_TERMS_PRINTED = 1500, 60, 30
@@ -95,6 +94,11 @@ def _motion_at(layout: Layout, level: sp.Expr) -> int:
     return layout.cases.sign(layout.settled(layout.path.decay, level).xreplace({LEVEL: level}))
 
 
+def _defines_roots(step: Step, known: list[Roots]) -> bool:
+    names = [name for roots in known for name in roots.values]
+    return any(isinstance(statement, sp.Eq) and statement.lhs.has(*names) for statement in step.statements)
+
+
 def _total(layout: Layout, solutions: Solutions) -> Row:
     coefficients = {Unknown(rest.mass): sp.S.One for rest in layout.rests}
     for region, solution in solutions.items():
@@ -129,8 +133,9 @@ class Matched(Route):
         parameters = self.layout.path.parameters
         exact = self.system.exactly(MOST_TERMS_WITH_SYMBOLS if parameters else MOST_TERMS_WITH_NUMBERS)
         if exact is not None:
+            values = (simplified(value, self._roots, self.layout.cases.algebra) for value in exact.values())
             return {
-                name: held_if_long(self._simplified(value).xreplace(self._held_roots)) for name, value in exact.items()
+                name: held_if_long(value.xreplace(self._held_roots)) for name, value in zip(exact, values, strict=True)
             }
         if parameters:
             raise NeedsValues(
@@ -139,14 +144,9 @@ class Matched(Route):
             )
         return self.system.in_numbers
 
-    def _simplified(self, value: sp.Expr) -> sp.Expr:
-        """A short formula in one root of a quadratic, by that root's equation."""
-        named, algebra = value.free_symbols & self.system.roots.keys(), self.layout.cases.algebra
-        if len(named) != 1 or not value.is_rational_function() or value.has(sp.exp, sp.E, sp.cos, sp.sin):
-            return value
-        (root,), known = named, (roots for each in self.solutions.values() for roots, _ in each.operator.roots)
-        own = next((roots for roots in known if roots.form == "quadratic" and root in roots.reals), None)
-        return value if own is None else algebra.write(lowest_terms(algebra.ratio(value), root, own, algebra))
+    @property
+    def _roots(self) -> list[Roots]:
+        return [roots for each in self.solutions.values() for roots, _ in each.operator.roots]
 
     @cached_property
     def _held_roots(self) -> dict[sp.Basic, sp.Expr]:
@@ -170,10 +170,17 @@ class Matched(Route):
     def _exact(self) -> dict[sp.Basic, sp.Expr] | None:
         return self.system.exactly(MOST_TERMS_PRINTED)
 
-    @cached_property
-    def _printed(self) -> list[sp.Eq] | None:
+    def _printed(self, working: Working) -> list[sp.Eq] | None:
         """The solution, where it is short enough to read."""
-        return statements if self._exact and fits(*(statements := list(self._solved(self._exact)))) else None
+
+        def write() -> list[sp.Eq] | None:
+            if not self._exact:
+                return None
+            rates, algebra = rates_of(working, self.solutions), self.layout.cases.algebra
+            statements = Constants(self._exact, self.system.rows[0], self._roots, rates, algebra).statements()
+            return statements if fits(*statements) else None
+
+        return working.once((self, "constants"), write)
 
     @cached_property
     def _equations(self) -> LinearEquations:
@@ -184,7 +191,7 @@ class Matched(Route):
         modes = {region: solution.told(working).modes for region, solution in self.solutions.items()}
         equations, gives = self._equations.told(working), [*balance.gives("pdf", "atom"), *layout.path.own_keys]
         has_values, found = working.values.keys() >= set(layout.path.parameters), None
-        if self._printed is not None:
+        if printed := self._printed(working):
             text = (
                 say("{} Their solution is", equations.summary)
                 if equations.summary
@@ -192,7 +199,7 @@ class Matched(Route):
             )
             uses = [*equations.steps, *forms[len(modes) :]]
             found = working.step(
-                Solves(equations.steps), "constants", text, *self._printed, uses=uses, boxed=True, gives=gives
+                Solves(equations.steps), "constants", text, *printed, uses=uses, boxed=True, gives=gives
             )
             text = say("So, with the constants {}, the density of the {} is", found, balance.wording.noun)
         else:
@@ -209,6 +216,8 @@ class Matched(Route):
         level = by_density(balance, density, *forms, found)
         self._put_back(working, balance, level.steps)
         meet_generator(working, self, level.steps, None if found else self.system.in_numbers)
+        if not found:  # the measures hold for any roots, whose formulas would only slow their checks
+            level = by_density(balance, density, *(step for step in forms if not _defines_roots(step, self._roots)))
         by_terms = TermByTerm(Measures(working, balance, level), modes)
         cdf, mean = by_terms.distribution_function(), by_terms.moments()
         masses = dict.fromkeys((rest.mass for rest in layout.rests), density)
@@ -227,33 +236,24 @@ class Matched(Route):
             return parts[0]
         return working.follows("the density", "In all,", *statements, uses=parts, gives=gives, detail=Detail.FULL)
 
-    def _solved(self, exact: dict[sp.Basic, sp.Expr]) -> Iterator[sp.Eq]:
-        """The first as one fraction, and each other as a multiple of it where that is shorter."""
-
-        def fraction(value: sp.Expr) -> sp.Expr:
-            value = self._simplified(value)
-            return one_fraction(sp.numer(value), sp.denom(value), self.layout.cases.algebra)
-
-        (first, share), *_ = exact.items()
-        for name, value in exact.items():
-            forms = [fraction(value)]
-            if name != first and share != 0:
-                forms.insert(0, Factors(fraction(value / share), first))
-            yield equation(name, shortest(*forms))
-
     def _put_back(self, working: Working, balance: Balance, facts: Sequence[Step | None]) -> None:
         solving = [each for each in self.solutions.values() if not each.equation.is_outright and each.modes.modes]
-        shares = {each.lhs: plain(each.rhs) for each in (self._printed or [])[1:]}
+        printed = self._printed(working) or []
+        shares = {each.lhs: plain(each.rhs) for each in printed[1:]}
 
         def is_shown(each: GeneralSolution) -> bool:
-            if not self._printed or each.root_values or each.told(working).names:
+            formed = each.told(working)
+            if not printed or each.root_values or formed.names:
                 return False
-            forms = (modes.shown(LEVEL) for modes in (each.modes.with_values(shares), each.modes))
-            return any(show_integral(working, balance, each.region, formula, facts) for formula in forms)
+            forms = (modes.shown(LEVEL) for modes in (formed.modes.with_values(shares), formed.modes))
+            return any(
+                show_integral(working, balance, each.region, formula, facts, formed.rates.collected)
+                for formula in forms
+            )
 
         if solving and not any(map(is_shown, solving)):
             check_one_term(working, solving[0].equation)
-        if self._printed:
+        if printed:
             put_all_back(working, balance, facts, True)
         else:
             settings, warrant = at_one_point(working, self, self.system.in_numbers)
@@ -261,19 +261,20 @@ class Matched(Route):
 
     def _values(self, working: Working) -> dict[sp.Basic, sp.Expr]:
         roots, names = self.system.roots, (each.told(working).names for each in self.solutions.values())
-        constants = {
-            name: value.xreplace(roots)
-            for name, value in (self._printed and self._exact or self.system.in_numbers).items()
-        }
-        return {**roots, **constants, **{name: polynomial for each in names for polynomial, name in each.items()}}
+        solved = self._exact if self._exact and self._printed(working) else self.system.in_numbers
+        constants = {name: value.xreplace(roots) for name, value in solved.items()}
+        polynomials = {name: polynomial for each in names for polynomial, name in each.items()}
+        return {**rates_of(working, self.solutions).values, **roots, **constants, **polynomials}
 
     def state_numbers(self, working: Working, numeric: Route) -> None:
         answer, masses = self.told(working), {rest.mass for rest in self.layout.rests}
         assert isinstance(answer, InModes)
         used = sp.Tuple(*answer.density.statements).free_symbols - masses
-        state_density(working, answer, [name for name in answer.values if name in used])
-        if self._printed is None:
-            statements = [statement for step in self._equations.told(working).steps for statement in step.statements]
+        named, equations = [name for name in answer.values if name in used], self._equations.told(working)
+        system = partial(state_system, working, equations.rows, self.system.roots, form_steps(working, self.solutions))
+        state_density(working, answer, named, system if equations.summary and not self._printed(working) else None)
+        if self._printed(working) is None:
+            statements = [statement for step in equations.steps for statement in step.statements]
             text = "With all their digits, these constants meet each of the linear equations:"
             warrant, uses = Evaluates(working.values, working.implicit), answer.level.steps
             working.step(warrant, "the constants put back", text, *statements, uses=uses, detail=Detail.FULL)

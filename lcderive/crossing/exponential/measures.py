@@ -137,16 +137,18 @@ def term_by_term(modes: ModeSum, low: sp.Expr, high: sp.Expr, algebra: Algebra) 
     groups: dict[tuple, list[Mode]] = {}
     for mode in modes.modes:
         groups.setdefault((mode.rate, mode.frequency, mode.over), []).append(mode)
-    found, distance = [], sp.Dummy(real=True)
-    for (rate, _, _), group in groups.items():
+    found, distance, width = [], sp.Dummy(real=True), sp.Dummy(positive=True)
+    for (rate, frequency, _), group in groups.items():
         # A rate of several terms goes by a name meanwhile, so that it is not multiplied out.
         name, sign = sp.Dummy(), 1 if modes.origin != low or algebra.sign(rate) == 1 else -1
         kept = {name: algebra.tidy(sign * rate)} if rate.has(sp.Add) and rate.is_rational_function() else {}
         named = tuple(replace(mode, rate=sign * name) for mode in group) if kept else tuple(group)
-        # So does the distance from the origin.
-        top = distance if high == LEVEL and rate != 0 else high - modes.origin
+        # So do the distances from the origin.
+        bottom, top = low - modes.origin, distance if high == LEVEL and rate != 0 else high - modes.origin
+        if bottom.is_Add and frequency != 0:
+            bottom, kept[width] = -width, apart(modes.origin, low)
         kept[distance] = apart(LEVEL, modes.origin)
-        found.append(_turned(collected(ModeSum(named).integral(low - modes.origin, top), algebra)).xreplace(kept))
+        found.append(_turned(collected(ModeSum(named).integral(bottom, top), algebra)).xreplace(kept))
     return found
 
 

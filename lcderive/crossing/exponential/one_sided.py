@@ -157,10 +157,9 @@ class OneSided(Route):
 
     def _put_back(self, working: Working, balance: Balance, formula: sp.Expr, facts: list[Step]) -> None:
         shape, has_ode = self.shape, self.shape.equation.told(working).ode is not None
-        if not (
-            shape.equation.is_outright
-            or (shape.is_explicit and show_integral(working, balance, shape.region, formula, facts))
-        ):
+        simplify = shape.told(working).rates.collected
+        is_shown = shape.is_explicit and show_integral(working, balance, shape.region, formula, facts, simplify)
+        if not (is_shown or shape.equation.is_outright):
             check_one_term(working, shape.equation)
         put_all_back(
             working, balance, facts, True, None if has_ode else ByTransform(tuple(balance.sources), LEVEL, shape.anchor)
@@ -264,6 +263,7 @@ class OneSided(Route):
         if not working.values.keys() >= set(self.layout.path.parameters):
             return {}
         values = {name: value for roots, _ in shape.operator.roots for name, value in roots.values.items()}
+        values |= shape.told(working).rates.values
         values[shape.scale] = self.value(shape.scale)
         for constant, value in shape.told(working).residues.items():
             values[constant] = value.xreplace(values)

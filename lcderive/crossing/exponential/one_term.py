@@ -5,6 +5,7 @@ import sympy as sp
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.nodes import Factors, Layout, Quotient, SumOverRoots, Terms
 from lcderive.algebra.polynomials import irreducible_factors
+from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.real_form import real_part
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
@@ -62,9 +63,14 @@ class _OneTerm:
         text = cancel if found else say("{} {}", text, cancel)
         working.follows(SHOWN_RULE, text, self._coefficient(named), uses=[named], gives=gives)
 
+    def _written(self, value: Ratio, flow: Flow) -> sp.Expr:
+        """With r + μ below the line for a flow upward, and μ - r for one downward."""
+        turned = value.at(self.operator.index, self.algebra.ratio(flow.sign * self.r))
+        return self.algebra.write(turned).xreplace({self.r: flow.sign * self.r})
+
     def _weight(self, flow: Flow) -> sp.Expr:
         """Of exp(rx) in the integral of the flow's chance against exp(ry)."""
-        weight = self.algebra.write(self.operator.transform(flow) * flow.sign)
+        weight = self._written(self.operator.transform(flow) * flow.sign, flow)
         if flow.law is None or length(weight) < LONGEST_WEIGHT:
             return weight
         transform = flow.law.rational_transform(flow.sign * self.r)
@@ -100,7 +106,9 @@ class _OneTerm:
         rest = collected(rest.xreplace({LEVEL: end + flow.sign * u}), algebra)
         if len(waves := rest.atoms(sp.exp)) == 1 and (wave := waves.pop()):
             parts = algebra.ratio(rest / wave).coefficients(algebra.index(u))
-            rest = _times(Terms(weight, *(Factors(algebra.write(c), u**k) for k, c in enumerate(parts) if k)), wave)
+            rest = _times(
+                Terms(weight, *(Factors(self._written(c, flow), u**k) for k, c in enumerate(parts) if k)), wave
+            )
         rest = rest.xreplace({u: apart(LEVEL, end) if flow.upward else apart(end, LEVEL)})
         return equation(sp.Integral(Factors(shown, growth), flow.over), Terms(own, -rest))
 

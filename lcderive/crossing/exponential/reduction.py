@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
@@ -81,12 +82,18 @@ class Reducing:
         self.written_out = len(with_tails) <= MOST_TERMS_WRITTEN_OUT and len(self.weights) <= 4 and short
         self.written_out = self.written_out and self.first is self and self.is_shown and self._derivatives_fit()
 
+    @cached_property
+    def _ode(self) -> sp.Basic:
+        return on(equation(Terms(*(Factors(*term) for term in self.operator.differential_equation())), 0), self.region)
+
     def _derivatives_fit(self) -> bool:
         return all(fits(self._differentiated(order)) for order in range(len(self.weights)))
 
     def write(self, function: Callable[[], sp.Expr]) -> Reduction:
         """`function` names the characteristic polynomial."""
-        if len(self.weights) > MOST_DERIVATIVES_TAKEN + 1:
+        if len(self.weights) > MOST_DERIVATIVES_TAKEN + 1 or (
+            self.is_shown and self.operator.order > 2 and not fits(self._ode)
+        ):
             return Reduction([self.source], None, self._at_once(function()), self.tails)
         derivatives = [self._tails_put_in() if self.written_out and self.laws else self.source]
         in_full = self.first is self and self.is_shown and len(self.weights) <= MOST_DERIVATIVES_SHOWN + 1
@@ -210,11 +217,10 @@ class Reducing:
             for step, weight in zip(derivatives, self.weights, strict=True)
             if weight
         ]
-        terms = Terms(*(Factors(*term) for term in operator.differential_equation()))
         return self.working.follows(
             "differential equation",
             self._why_it_cancels(derivatives, in_full),
-            on(equation(terms, 0), self.region),
+            self._ode,
             multiples=multiples,
             uses=self.tails,
             detail=Detail.BRIEF if self.is_shown else Detail.FULL,

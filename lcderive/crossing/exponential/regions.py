@@ -11,6 +11,7 @@ from lcderive.algebra.radicals import Roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.operator import Operator
+from lcderive.crossing.exponential.rates import Rates, name_rates
 from lcderive.crossing.exponential.system import Unknown
 from lcderive.crossing.layout import Region
 from lcderive.kernel.prose import Prose, listed, say
@@ -33,6 +34,7 @@ class Formed:
     modes: ModeSum
     facts: list[Step]
     names: Mapping[sp.Expr, sp.Expr]
+    rates: Rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,29 +107,31 @@ class GeneralSolution(Node[Formed]):
         )
         solved, on_sight = self.equation.solved(working), self.equation.is_solved_on_sight
         if self.operator.order == 0:
-            return Formed(solved.polynomial, self.modes, [], {})
+            return Formed(solved.polynomial, self.modes, [], {}, Rates({}))
         is_open = bool(self.region.low.is_infinite or self.region.high.is_infinite)
         afterward = is_open and on_sight and len(self.modes.modes) == self.operator.order
         facts = [*solved.facts, *([self._sides(working, solved.facts)] if is_open and not afterward else [])]
         modes = ModeSum(
             tuple(replace(mode, over=solved.names.get(mode.over)) for mode in self.modes.modes), self.modes.origin
         )
+        outward, several = 1 if modes.origin == self.region.low else -1, len(regions) > 1
+        rates = name_rates(working, modes, outward, several)
+        modes, facts = rates.put_into(modes), [*facts, *rates.steps]
         general = self.equation.general_solution(working, modes, sp.S.One, facts, is_open)
         if afterward and not self.equation.is_outright and not (rate := modes.modes[0].rate).is_number:
-            facts.append(self._decays(working, rate))
-        return Formed(general, modes, facts, solved.names)
+            facts.append(self._decays(working, rate, rates))
+        return Formed(general, modes, facts, solved.names, rates)
 
     @property
     def _side(self) -> int:
         """The sign of the real part of a root that is kept."""
         return -1 if self.region.high == sp.oo else 1
 
-    def _decays(self, working: Working, rate: sp.Expr) -> Step:
-        statement, stability = (
-            (less if self._side < 0 else greater)(rate, 0),
-            self.equation.problem.told(working).stability,
-        )
-        return working.follows("roots kept", "It decays far out, as a density must, since", statement, uses=stability)
+    def _decays(self, working: Working, rate: sp.Expr, rates: Rates) -> Step:
+        is_turned = rate.could_extract_minus_sign()
+        statement = (greater if (self._side > 0) != is_turned else less)(-rate if is_turned else rate, 0)
+        uses = [*self.equation.problem.told(working).stability, *rates.steps]
+        return working.follows("roots kept", "It decays far out, as a density must, since", statement, uses=uses)
 
     def _sides(self, working: Working, facts: list[Step]) -> Step:
         """Which roots give functions that decay toward the infinite end."""

@@ -22,6 +22,7 @@ from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.operator import Operator
+from lcderive.crossing.exponential.rates import Rates, name_rates
 from lcderive.crossing.layout import Region
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import say
@@ -30,6 +31,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import roots_decay
 from lcderive.kernel.warrants.operators import ByTransform
 from lcderive.kernel.warrants.solving import Restates, Solves
+from lcderive.rules.lengths import fits, in_steps
 from lcderive.rules.node import Node
 from lcderive.rules.roots import Solved
 from lcderive.rules.working import Working
@@ -47,6 +49,7 @@ class Shaped:
     modes: ModeSum
     constants: Mapping[sp.Basic, sp.Expr]
     residues: Mapping[sp.Basic, sp.Expr]
+    rates: Rates
     general: Step
     shares: Step | None
     facts: list[Step]
@@ -141,11 +144,15 @@ class Shape(Node[Shaped]):
         if not on_sight:
             working.section("The constants")
         modes, constants, residues = self._named(solved)
+        # On a half-line the answer is given in the parameters, so there a name would save little.
+        rates = Rates({}) if self.unbounded else name_rates(working, modes, self.outward, False)
+        modes, facts = rates.put_into(modes), [*facts, *rates.steps]
+        constants = {name: rates.put_in(value) for name, value in constants.items()}
         general = self.equation.general_solution(working, modes, self.outside, facts)
         if self.unbounded and on_sight:
             facts.append(self._all_roots_decay(working, solved))
         working.section("The constants")
-        shaped = Shaped(modes, constants, residues, general, shares, facts)
+        shaped = Shaped(modes, constants, residues, rates, general, shares, facts)
         return replace(shaped, facts=[*facts, self._state_constants(working, shaped)])
 
     def _state_shares(self, working: Working) -> Step | None:
@@ -216,7 +223,13 @@ class Shape(Node[Shaped]):
             integrals, ". The integrals vanish, which leaves"
         )
         text = say("Let {} tend to {} in {}{}", LEVEL, anchor, sources, vanish)
-        return working.follows("initial values", text, *(step.statements[0] for step in found))
+        statements = [step.statements[0] for step in found]
+        if fits(*statements):
+            return working.follows("initial values", text, *statements)
+        every = working.follows("initial values", text, *statements, detail=Detail.FULL)
+        text += say(" {} values, which begin with", len(found))
+        working.follows("initial values", text, *next(in_steps(statements)), uses=[every])
+        return every
 
     def _state_constants(self, working: Working, shaped: Shaped) -> Step:
         reduction, count, general = self.equation.told(working), self.operator.order, shaped.general
@@ -226,7 +239,8 @@ class Shape(Node[Shaped]):
             text = say(
                 "Putting {} into {} gives {} linear equations for the constants. They say that the constants are "
                 "the coefficients in the partial fractions of a ratio whose denominator is {}:",
-                general, solved, count, self.equation.function(working),
+                general, "these values" if solved.detail == Detail.FULL else solved, count,
+                self.equation.function(working),
             )  # fmt: skip
         elif 1 < count <= MOST_EQUATIONS_LISTED:
             solved, text, uses = (

@@ -1,0 +1,57 @@
+"""The solution of the linear equations for the constants, as it is printed."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.algebra.collecting import collected, one_fraction
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.radicals import Roots
+from lcderive.algebra.writing import shortest
+from lcderive.crossing.exponential.rates import Rates
+from lcderive.crossing.exponential.system import Row
+from lcderive.kernel.statements import equation
+from lcderive.rules.radicals import lowest_terms
+
+
+def simplified(value: sp.Expr, known: Iterable[Roots], algebra: Algebra) -> sp.Expr:
+    """A fraction in one root of a quadratic is shortened by that root's equation."""
+    named = {root: roots for roots in known for root in roots.values if root in value.free_symbols}
+    if len(named) != 1 or value.has(sp.exp, sp.E, sp.cos, sp.sin):
+        return value
+    ((root, roots),) = named.items()
+    is_real = roots.form == "quadratic" and root in roots.reals
+    return algebra.write(lowest_terms(algebra.ratio(value), root, roots, algebra)) if is_real else value
+
+
+@dataclass(frozen=True)
+class Constants:
+    """`exact` solves the equations, of which `total` is total probability."""
+
+    exact: Mapping[sp.Basic, sp.Expr]
+    total: Row
+    roots: list[Roots]
+    rates: Rates
+    algebra: Algebra
+
+    def statements(self) -> list[sp.Eq]:
+        """Each as a multiple of the first, where that is shorter."""
+        (first, scale), *others = self.exact.items()
+        if scale == 0:
+            return [equation(name, self._fraction(value)) for name, value in self.exact.items()]
+        shares = {name: self._fraction(value / scale) for name, value in others}
+        forms = {name: shortest(Factors(shares[name], first), self._fraction(value)) for name, value in others}
+        parts = (
+            collected(
+                plain(shares.get(unknown.name, sp.S.One)) * self.rates.put_in(plain(collected(weight, self.algebra))),
+                self.algebra,
+            )
+            for unknown, weight in self.total.coefficients.items()
+        )
+        own = shortest(self._fraction(scale), Quotient(1, Terms(*parts)))
+        return [equation(name, value) for name, value in {first: own, **forms}.items()]
+
+    def _fraction(self, value: sp.Expr) -> sp.Expr:
+        return self.rates.put_in(one_fraction(*sp.fraction(simplified(value, self.roots, self.algebra)), self.algebra))
