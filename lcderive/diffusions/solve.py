@@ -34,4 +34,6 @@ class DiffusionSolution(Motion, Solution):
         from lcderive.diffusions.steps.pictures import pictures
 
         whole = not working.wanted
-        return pictures(self, whole or working.wants("at", "covariance"), whole or working.wants("level"))
+        return pictures(
+            self, whole or working.wants("at", "covariance"), whole or working.wants("level"), one_density=whole
+        )

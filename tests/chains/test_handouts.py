@@ -58,8 +58,8 @@ def test_a_side_argument_is_hidden_and_nothing_shown_leans_on_it(model, aside, r
         # Two phases: the squared coefficient of variation is 1/2.
         ({"kind": "renewal", "lifetime": "Erlang(2, 1)"}, "inspection paradox", [-1 / 4, 3 / 2]),
         # Each job is made 4/3 times, in 1/2 each, and tested as often, in 1/3 each.
-        ("tandem-with-rework", "that is make", [2 / 3, 3 / 2, 10 / 9]),
-        ("central-server", "that is disk", [3]),
+        ("tandem-with-rework", "that is station make", [2 / 3, 3 / 2, 10 / 9]),
+        ("central-server", "that is node disk", [3]),
         (diffusion("2 - x", 2, start=0), "forgotten", [2]),
         (diffusion("-x", 1, start=0, jump=[{"rate": "a", "size": 1}]), "jumps cease", [1 / 2]),
         ("workload-by-ito", "As λ tends to μ/2", [math.inf]),
@@ -83,7 +83,7 @@ def test_a_variance_without_limit_does_not_rule_out_a_steady_state():
     ("model", "quantity", "words"),
     [
         (SWITCH, "hitting(off).mean", ["We seek the mean of the time to reach off.", "A box marks"]),
-        ("tandem-with-rework", "test.Wq", ["We seek the mean wait at test."]),
+        ("tandem-with-rework", "test.Wq", ["We seek the mean wait at station test."]),
         ({"kind": "renewal", "lifetime": "Exp(1)"}, "residual.var", ["variance of the time to the next renewal"]),
         (diffusion(0, 1, start=0), "exit(-1, 2).mean", ["time to reach either −1 or 2", "first reaches −1"]),
     ],

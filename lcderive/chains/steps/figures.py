@@ -119,14 +119,12 @@ def age_path(residual: bool) -> Figure:
             end = sum(SKETCHED[:3])
             seen = end - SKETCHED[2] * 0.7
             series.append(
-                Series([seen, seen, end], [SKETCHED[2] * 0.3, 0, 0], label="age, and residual life", colour=3)
+                Series([seen, seen, end], [0, *[SKETCHED[2] * 0.3] * 2], label="age, and residual life", colour=3)
             )
         return Plot(series, "time", "age", [], [(0, "0"), (level, LEVEL)])
 
     caption = say("A sketch of the age. It rises at unit speed, and drops to 0 at each renewal.")
-    return Figure(
-        caption + " At one moment, the age is marked upright and the residual life along the axis." * residual, draw
-    )
+    return Figure(caption + " At one moment, the age is marked upright and the residual life across." * residual, draw)
 
 
 def renewal_plots(process: RenewalProcess, count: bool = True, age: bool = True) -> Iterator[Figure]:

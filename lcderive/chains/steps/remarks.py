@@ -121,7 +121,7 @@ def _one_end(notation: Notation) -> None:
     if len(ends) == len(notation.graph.closed) and all(step.statements for _, step in ends):
         parts = Terms(*(step.statements[0].args[-1] for _, step in ends))
         if short(parts):
-            text = "The chances of the ends, found separately, add up to 1. So the chain cannot go on for ever:"
+            text = "The chances of the ends, found separately, add up to 1. So the chain is sure to reach one of them:"
             total = equalities(Terms(*(left for left, _ in ends)), parts, sp.S.One)
             working.attempt(working.evaluators[0]({}, {}), RULE, text, total, uses=[step for _, step in ends])
 
@@ -140,8 +140,8 @@ def _trend(of: Lifetime) -> None:
         return
 
     def sentence(values: list[sp.Expr]) -> Prose:
-        sign = working.decides(values[0] < 0), working.decides(values[0] > 0)
-        effect = {(True, False): "leaves fewer renewals", (False, True): "brings more renewals"}.get(sign)
+        effects = (values[0] < 0, "leaves fewer renewals"), (values[0] > 0, "brings more renewals")
+        effect = next((words for case, words in effects if working.decides(case)), None)
         if values[0] == 0:
             return say("In the long run, to have started with a new item makes no difference:")
         text = say("The renewal function approaches a straight line of slope {}", of.rate)

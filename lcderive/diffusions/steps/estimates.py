@@ -80,7 +80,7 @@ def estimate(estimates: Estimates, working: Working) -> tuple[sp.Symbol, sp.Symb
     )
     sample = working.given(
         "their mean and variance",
-        say("Their sample mean {} and variance {} are", mean, variance),
+        say("The sample mean {} and variance {} of the returns are", mean, variance),
         equation(mean, Factors(sp.Rational(1, count), sp.Sum(w[k], (k, 1, count)))),
         equation(variance, Factors(sp.Rational(1, count - 1), sp.Sum(Terms(w[k], -mean) ** 2, (k, 1, count)))),
         uses=[returns],

@@ -10,7 +10,7 @@ from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.prices import risk_neutral
 from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.notation import Arguments, Notation, called
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import diffusions as theorems
@@ -251,7 +251,10 @@ def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
     model = process.model
     if model.strike is not None and not terms:
         own = say("The options in question are priced today, when {} is {}, and mature at ", x, process.start)
-        working.given("the options", own + say("{}.", equation(t, model.maturity)), uses=[prices])
+        own += say("{}.", equation(t, model.maturity))
+        if fixed := [equation(each, working.implicit[each]) for each in (K, r) if each in working.implicit]:
+            own += say(" They have {}.", listed(fixed))
+        working.given("the options", own, uses=[prices])
     for name, price in (("call", C), ("put", P)):
         calls = notation.calls(name) if terms else [(model.strike, model.maturity, model.interest)]
         for strike, maturity, interest in calls:

@@ -20,7 +20,10 @@ from lcderive.simulate.diffusion import natural_horizon, sample_paths
 PATHS, TIMES = 5, 40
 
 
-def pictures(motion: Motion, in_time: bool = True, long_run: bool = True) -> Iterator[Figure]:
+def pictures(
+    motion: Motion, in_time: bool = True, long_run: bool = True, one_density: bool = False
+) -> Iterator[Figure]:
+    """With `one_density`, the stationary density stands for the one at a late time too."""
     if not (in_time or long_run):
         return
     horizon = exact_number(natural_horizon(motion.process))
@@ -35,7 +38,7 @@ def pictures(motion: Motion, in_time: bool = True, long_run: bool = True) -> Ite
     elif settled is not None:
         caption = "Simulated paths, with the derived mean of the steady state."
     yield Figure(caption, lambda: _paths(motion, horizon, timed, settled))
-    if at_end:
+    if at_end and not (steady and one_density):
         yield density_figure(
             at_end, say("The density at time {}.", sp.Float(horizon, 3) if horizon.q > 1 else horizon), x, "density"
         )
@@ -76,4 +79,4 @@ def _paths(motion: Motion, horizon: sp.Expr, timed: bool, settled: float | None)
                 float(to_float(value, 20)) for value in (motion.process.start, *(curve.subs(TIME, t) for t in grid))
             ]
             series.append(Series([0.0, *map(float, grid)], values, style, label, colour=int(style == "dashed")))
-    return Plot(series, "time", motion.process.model.words.get("level", "level").partition("/")[0])
+    return Plot(series, "time", motion.process.model.words.get("level", "level").partition("/")[0], zoomed=True)

@@ -50,7 +50,9 @@ def _late(notation: Notation) -> None:
             return say("As {} grows, the mean and the variance settle:", t)
         return say("As {} grows the start is forgotten, and the mean and the variance tend to their steady values:", t)
 
-    if lefts and end is not None and not limit_remark(notation.working, lefts, Approach(t, end), steps, sentence):
+    if not lefts or end is None or not notation.is_general:
+        return
+    if not limit_remark(notation.working, lefts, Approach(t, end), steps, sentence):
         limit_remark(notation.working, lefts[1:], Approach(t, end), steps, sentence)
 
 

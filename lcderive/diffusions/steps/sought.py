@@ -63,13 +63,15 @@ def sketches(notation: Notation) -> list[Figure]:
     return []
 
 
-def _path(side: int) -> Series:
+def _path(notation: Notation, side: int) -> Series:
     """A jagged curve that leaves 0 toward one side, and peaks before its end."""
     times = [k / _POINTS for k in range(_POINTS + 1)]
     heights = [
         1.25 * sin(2.1 * u) ** 3 + sum(0.17 * 0.72**j * sin(1.9**j * 11 * u) * (-1) ** j for j in range(7))
         for u in times
     ]
+    if notation.process.reflects(side < 0):
+        heights = list(map(abs, heights))
     return Series(times, [side * height for height in heights], colour=0)
 
 
@@ -82,10 +84,11 @@ def _plot(
 
 
 def _passage(notation: Notation, side: int, levels: list[sp.Expr]) -> Figure:
-    path, time = _path(side), notation.time_at(levels[0])
+    path, time = _path(notation, side), notation.time_at(levels[0])
     end = next(k for k, height in enumerate(path.y) if side * height >= _LEVEL)
     stopped = Series(path.x[: end + 1], [*path.y[:end], side * _LEVEL], colour=0)
-    series = [stopped, Series(path.x[end:], [side * _LEVEL, *path.y[end + 1 :]], colour=-1)]
+    later = Series(path.x[end:], [side * _LEVEL, *path.y[end + 1 :]], colour=-1)
+    series = [stopped, *[later] * (levels[0] != notation.process.end(side > 0))]
     series.append(Series([path.x[end]], [side * _LEVEL], "dots", colour=1))
     ticks: list[tuple[float, Label]] = [(side * at, level) for at, level in zip((_LEVEL, _OTHER), levels, strict=False)]
     caption = say("A sketch of a path that first reaches {} at the time {}", levels[0], time)
@@ -95,7 +98,7 @@ def _passage(notation: Notation, side: int, levels: list[sp.Expr]) -> Figure:
 
 def _extreme(notation: Notation, name: str, until: sp.Expr) -> Figure:
     side = 1 if name == "maximum" else -1
-    path = _path(side)
+    path = _path(notation, side)
     height, when = max((side * height, u) for u, height in zip(path.x, path.y, strict=True))
     series = [path, Series([when], [side * height], "dots", colour=1)]
     caption = say("A sketch of a path up to time {}, with its {} marked.", until, name)

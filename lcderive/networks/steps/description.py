@@ -6,7 +6,7 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.step import Step
 from lcderive.networks.stations import Node
 from lcderive.networks.steps.figures import routing_diagram
-from lcderive.networks.steps.notation import Notation
+from lcderive.networks.steps.notation import ROUTING, Notation
 from lcderive.rules.asked import Asked
 from lcderive.rules.sought import we_seek
 from lcderive.rules.writing import abridged, counted
@@ -47,7 +47,7 @@ def _describe(notation: Notation) -> Step:
             text += say("{} is closed, with a population of {}. ", who, stream.population)
             continue
         fed = [
-            say("{} at the rate {}", node.name, rate)
+            say("node {} at the rate {}", node.name, rate)
             for node, rate in zip(notation.nodes, stream.arrivals, strict=True)
             if rate != 0
         ]
@@ -56,6 +56,7 @@ def _describe(notation: Notation) -> Step:
     text += we_seek(working, lambda ask: _sought(notation, ask), _RANDOM)
     text += "Service times are exponential and independent. "
     text += "After a service, a customer picks the next node by the routing matrix"
+    text += say(" {}", notation.symbol(ROUTING)) if notation.is_small and not notation.has_classes else ""
     text += (
         ", or leaves with whatever chance its row has left" if any(flow.is_open for flow in notation.traffic) else ""
     )
@@ -85,7 +86,7 @@ def _describe(notation: Notation) -> Step:
 
 
 def _sought(notation: Notation, ask: Asked) -> Prose:
-    nodes = [say(" at {}", node.name) for node in notation.nodes if node.key in ask.names[:2]]
+    nodes = [say(" at node {}", node.name) for node in notation.nodes if node.key in ask.names[:2]]
     classes = [notation.of_class(k) for k, flow in enumerate(notation.traffic) if flow.stream.key in ask.names[:2]]
     noun = next((_SOUGHT[name] for name in reversed(ask.names) if name in _SOUGHT), "the measures")
     place = nodes[0] if nodes else " in the network" * (ask.names[-1] in ("L", "W"))

@@ -104,10 +104,11 @@ def _by_theorem(notation: Notation, uses: list[Step | None]) -> Step:
         ground = (theorems.gordon_newell if notation.state.closed else theorems.jackson)(*parts)
         text = say(
             "The balance equations reduce to the traffic equations when the law is a product over the nodes. With {} "
-            "present at node {},",
+            "present at node {}, the stationary law is",
             count,
             i,
         )
+    text += say(" as follows, where the constant {} makes the total 1:", notation.symbol(CONSTANT))
     return notation.working.theorem(ground, "product form", text, uses=uses, gives=["joint"], boxed=True)
 
 

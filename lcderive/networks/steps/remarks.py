@@ -79,7 +79,9 @@ def _bottleneck(notation: Notation) -> None:
         return
     i, names = busiest[0], listed([notation.nodes[i].name for i in busiest])
     text = say("A bottleneck is a node that uses the greatest share of its full speed. ")
-    text += say("{} {}", "At these values" if working.values else "Here", "that is " if len(busiest) == 1 else "")
+    text += say(
+        "{} {}", "At these values" if working.values else "Here", "that is node " if len(busiest) == 1 else "the nodes "
+    )
     text += names + (", with the share" if len(busiest) == 1 else " tie, each with the share")
     work, value = _work(notation, i)
     if not (share := _state(notation, text, [(_over(work, limited[i]), value / limited[i])])):
@@ -104,8 +106,8 @@ def _saturation(notation: Notation, i: int, servers: sp.Expr, share: Step) -> No
     ceiling, top = Quotient(servers, notation.load(i, 0)), servers / notation.nodes[i].loads[0]
     text = say(
         "As the population grows, the share in {} tends to 1, so {} rises to the first figure below. The second is the "
-        "population that would reach it if no customer ever waited; further customers mostly lengthen the wait at {}.",
-        *(share, notation.symbol(THROUGHPUT, None, 0), notation.nodes[i].name),
+        "population that would reach it if no customer ever waited; further customers mostly lengthen the wait.",
+        *(share, notation.symbol(THROUGHPUT, None, 0)),
     )
     knee = Quotient(Factors(servers, Terms(*demands)), notation.load(i, 0))
     _state(notation, text, [(ceiling, top), (knee, top * sp.Add(*demands.values()))])
