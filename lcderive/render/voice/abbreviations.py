@@ -19,7 +19,6 @@ from lcderive.render.voice.retelling import Retelling, as_written, formulas_in
 
 RULE = "an abbreviation"
 LETTERS = ("m", "q", "h", "kappa", "eta", "nu", "xi", "zeta", "omega", "chi")
-_FOLLOWING_ON = ("It ", "Its ", "So", "This ", "These ", "Then", "Hence", "Solving", "Further", "That ", "Their ")
 # A name costs a line and some of the reader's memory, so it must save many symbols.
 FEWEST_LETTERS, FEWEST_USES, LEAST_SAVED, MOST_NAMES = 3, 4, 20, 4
 
@@ -79,13 +78,13 @@ def _named(document: Document, group: sp.Basic, name: sp.Symbol, first: Step) ->
         return part.func(*inner) if -name in inner else None
 
     retelling = Retelling(formula=lambda formula: as_written(formula, shortened))
+    # The name opens the section, where it breaks into no argument.
     place = document.steps.index(first)
-    # A sentence that opens in lower case, or with "It", goes on from the step before.
-    while place > 1 and document.steps[place - 1].section == first.section and _goes_on(document.steps[place]):
+    while document.steps[place - 1].section == first.section:
         place -= 1
     after = {part for step in document.steps[place:] for part in step.with_substeps()}
     number = 1 + max(step.position()[0] for step in document.steps)
-    text = say("To keep the formulas that follow short, write")
+    text = say("One group of constants keeps coming back in what follows, so write")
     proposed = Step(str(number), RULE, first.section, text, (equation(name, group),), (), Given(), detail=Detail.BRIEF)
 
     def changed(step: Step) -> Step:
@@ -94,8 +93,3 @@ def _named(document: Document, group: sp.Basic, name: sp.Symbol, first: Step) ->
     document = with_steps(document, changed)
     steps = [*document.steps[:place], check(proposed, Domain()), *document.steps[place:]]
     return replace(document, steps=tuple(steps))
-
-
-def _goes_on(step: Step) -> bool:
-    opening = step.text.parts[0] if step.text.parts else "and"
-    return isinstance(opening, str) and (opening[:1].islower() or opening.startswith(_FOLLOWING_ON))
