@@ -127,7 +127,7 @@ class Ladder(OneSided):
         page = Factors(Quotient(self.offered**c, sp.factorial(c)), Quotient(c * self.rate, spare))
         waits = working.follows(
             "probability of waiting",
-            "The mass of the page is the probability of having to wait, which is Erlang's delay formula:",
+            "The integral is the probability that no server is free:",
             Chain(integral, self.arrivals * p[c - 1] / spare, Factors(page, p[0])),
             uses=[density, lines],
         )

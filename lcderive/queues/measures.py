@@ -22,7 +22,7 @@ MEASURES = {
     "W": (("W", "Wbar"), "mean time in the system"),
     "Wq": (("W_q", "Wbar_q"), "mean wait"),
     "P0": (("P_0", "pi_0"), "probability that the system is empty"),
-    "P_wait": (("P_wait",), "probability that an admitted customer has to wait"),
+    "P_wait": (("P_wait", "Pbar_wait"), "probability that an admitted customer has to wait"),
     "P_block": (("P_block",), "probability that an arrival is turned away"),
     "P_full": (("P_full",), "probability that the system is full"),
     "P_abandon": (("P_abandon",), "probability that an admitted customer gives up"),
@@ -65,12 +65,16 @@ class MeasureSteps:
     def __init__(self, working: Working) -> None:
         self.working = working
         self.stated: dict[str, Stated] = {}
-        self._symbols: dict[str, sp.Symbol] = {}
+        self._symbols: dict[str, sp.Expr] = {}
 
     def symbol(self, name: str) -> sp.Symbol:
         if name not in self._symbols:
             self._symbols[name] = self.working.names.symbol(*MEASURES[name][0], nonnegative=True)
         return self._symbols[name]
+
+    def name(self, name: str, symbol: sp.Expr) -> None:
+        """For a measure that the document already has a symbol for."""
+        self._symbols[name] = symbol
 
     def record(self, name: str, value: sp.Expr, step: Step) -> Stated:
         """Notes that the step states `symbol(name) = value`, and makes it a headline result."""
@@ -100,7 +104,7 @@ class MeasureSteps:
             self.working.theorem(
                 little(self.symbol(number), rate, self.symbol(MEAN_TIMES[number]), for_time=not is_number),
                 "little",
-                f"Little's law holds for {place}, as it is in a steady state and all who enter it leave it.",
+                f"Little's law holds for {place}, as it is in a steady state and all that enter it leave it.",
             )
         value = tidy(factor * known.value) if value is None else value
         sides = dict.fromkeys([self.symbol(name), factor * known.symbol, *by_way_of, value])

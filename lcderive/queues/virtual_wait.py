@@ -45,12 +45,13 @@ class WaitSteps:
 
 
 class VirtualWait:
-    def __init__(self, queue: Queue) -> None:
+    def __init__(self, queue: Queue, aim: Prose | str = "") -> None:
+        """`aim` is a sentence on what the virtual wait is to lead to."""
         assert isinstance(queue.arrival, Exp) and queue.service is not None
         self.queue = queue
         size = "service time" if queue.servers == 1 else "jump size"
         wording = Wording(
-            "wait", "virtual wait", ("V", "X", "Y"), size, opening=_opening(queue, queue.arrival, queue.service)
+            "wait", "virtual wait", ("V", "X", "Y"), size, opening=_opening(queue, queue.arrival, queue.service, aim)
         )
         if queue.servers.is_Integer and queue.servers <= MOST_LINES_LISTED:
             path = virtual_wait_path(queue)
@@ -65,7 +66,7 @@ class VirtualWait:
 
     @cached_property
     def empty(self) -> sp.Expr:
-        """The probability that nobody is present."""
+        """The probability of an empty system."""
         if isinstance(route := self.solution.route, Ladder):
             return route.empty
         return self.law.atom(sp.S.Zero) if self.queue.servers == 1 else self.solution.quantities()["P0"]()
@@ -97,20 +98,20 @@ class VirtualWait:
         return self.solution.exhibits()
 
 
-def _opening(queue: Queue, arrival: Exp, service: Law) -> Prose:
+def _opening(queue: Queue, arrival: Exp, service: Law, aim: Prose | str) -> Prose:
     served = "one server" if queue.servers == 1 else say("{} servers", queue.servers)
     text = say(
-        "Customers arrive as a Poisson process of rate {}, and are served in order by {}. A service time is {}. "
-        "The virtual wait is how long a customer would wait who arrived now. Poisson arrivals see time averages, so "
+        "Customers arrive as a Poisson process of rate {}, and are served in order by {}. A service time is {}. {}"
+        "The virtual wait is the wait that an arrival would have now. Poisson arrivals see time averages, so "
         "its steady state is also the law of a customer's wait. ",
-        arrival.rate, served, law_in_words(service),
+        arrival.rate, served, law_in_words(service), aim,
     )  # fmt: skip
     if queue.servers == 1:
         return text + "It falls at speed 1 until it reaches 0, and jumps up by the service time of each arrival."
     assert isinstance(service, Exp)
     return text + say(
-        "While a server is free it is 0, and the path rests on line {}, with probability {}, when {} customers are "
-        "present. Otherwise it falls at speed 1, and on reaching 0 enters line {}. An arrival who leaves no server "
+        "It is 0 while a server is free, and the path rests on line {}, with probability {}, when {} customers are "
+        "present. Otherwise it falls at speed 1, and on reaching 0 enters line {}. An arrival that leaves no server "
         "free raises it by the time between two departures, which with all servers busy is exponential with rate {}.",
         n := sp.Symbol("n"), sp.Symbol("P_n"), n, queue.servers - 1, queue.servers * service.rate,
     )  # fmt: skip

@@ -8,6 +8,7 @@ from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.checker import in_words, theorem
 from lcderive.kernel.statements import Where, equation
+from lcderive.kernel.theorems.queues import PASTA
 from lcderive.kernel.theorems.sources import BRILL, PROBABILITY, ROSS, TIJMS
 from lcderive.kernel.warrants.ranges import for_each
 
@@ -32,7 +33,7 @@ def cut_balance(
     return for_each(equation(Factors(birth[n], chance[n]), Factors(death[n + 1], chance[n + 1])), bottom, top - 1)
 
 
-@theorem("PASTA", "Poisson arrivals, of which the past of the system knows nothing", TIJMS)
+@theorem(*PASTA)
 def poisson_arrivals_find(
     seen: sp.IndexedBase, chance: sp.IndexedBase, bottom: sp.Expr, top: sp.Expr, full: sp.Expr
 ) -> sp.Basic:

@@ -10,12 +10,15 @@ from lcderive.kernel.statements import Mean, Probability, Where, equation
 from lcderive.kernel.theorems.sources import ANALYSIS, BRILL, PRABHU, PROBABILITY, ROSS, TIJMS
 
 STEADY = "a steady state"
+PASTA = (
+    "PASTA (Poisson arrivals see time averages)",
+    "a steady state, and Poisson arrivals that nothing anticipates",
+    TIJMS,
+)
 Pairs = Iterable[tuple[sp.Expr, sp.Expr]]
 
 
-@theorem(
-    "PASTA (Poisson arrivals see time averages)", "a steady state, and Poisson arrivals that nothing anticipates", TIJMS
-)
+@theorem(*PASTA)
 def arrivals_see(*pairs: tuple[sp.Expr, sp.Expr]) -> list[sp.Basic]:
     """Each pair is a chance or a mean over arrivals, and the same over time. With none, it justifies a sentence."""
     return [equation(seen, average) for seen, average in pairs]

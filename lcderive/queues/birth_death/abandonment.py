@@ -7,22 +7,22 @@ from lcderive.queues.birth_death.pieces import linear_parts, within
 from lcderive.queues.birth_death.rates import Rates
 
 ALL_SERVED = (
-    "Every death is taken to be the end of a service, and none to be a customer who gives up. If some are, give their "
+    "Every {} is taken to be the end of a service, and none to be a customer that gives up. If some are, give their "
     "part of the death rate as 'abandonment'; 0 says that there are none."
 )
 
 
 def assumptions(model: BirthDeath, rates: Rates) -> dict[str, str]:
     """What each quantity rests on that the model does not say."""
-    found = {}
+    found, all_served = {}, ALL_SERVED.format("death" if model.servers is None else "departure")
     if model.abandonment is None and rates.service is None and rates.segments and _grows_with_the_line(rates):
-        found["P_abandon"] = ALL_SERVED
+        found["P_abandon"] = all_served
         # A population with crowding has no customers, and its throughput is only a rate of deaths.
         if rates.servers is not None or len(rates.deaths) > 1 or linear_parts(rates.deaths[0].rate):
-            found["throughput"] = ALL_SERVED
+            found["throughput"] = all_served
     if rates.top != model.capacity and rates.births and sp.expand(rates.births[-1].at(rates.top)) != 0:
         found["P_block"] = (
-            f"The birth rate at {rates.top} is 0, so nobody is taken to arrive there and be turned away. If some are, "
+            f"The birth rate at {rates.top} is 0, so no arrival is taken to be turned away there. If some are, "
             f"keep their rate in 'birth', and give capacity = {rates.top}."
         )
     return found

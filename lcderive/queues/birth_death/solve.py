@@ -1,10 +1,12 @@
 """Binds a birth-death process to the steps that derive it."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 
 import sympy as sp
 
 from lcderive.kernel.exhibits import Exhibit
+from lcderive.kernel.step import Detail
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.process import Process, of_markovian
@@ -56,16 +58,31 @@ class BirthDeathSolution(Solution):
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
         from lcderive.queues.birth_death.steps.busy.density import density_in_numbers
+        from lcderive.queues.birth_death.steps.cuts import list_probabilities
 
         assert isinstance(numeric, BirthDeathSolution)
+        list_probabilities(working, numeric.process)
         if numeric.process.rates.bottom == 0:
-            density_in_numbers(working, numeric.process.busy)
+            with nullcontext() if self.process.dies_out else working.side_argument():
+                density_in_numbers(working, numeric.process.busy)
+
+    def remarks(self, working: Working, numeric: Solution | None) -> None:
+        from lcderive.queues.birth_death.steps.cuts import told_in
+        from lcderive.queues.birth_death.steps.remarks import remark_on
+
+        if notation := told_in(working):
+            remark_on(notation)
 
     def exhibits(self) -> Iterable[Exhibit]:
         return self._figures(lambda variable: True)
 
     def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
-        return self._figures(working.wants) if working.wanted else self.exhibits()
+        if working.wanted:
+            return self._figures(working.wants)
+        shown = {step.rule for step in working.steps if step.detail < Detail.FULL}
+        drawn = {"number": "the probabilities" in shown, "busy": self.process.dies_out}
+        drawn["wait"] = self.process.has_virtual_wait or "the wait as a mixture" in shown
+        return self._figures(drawn.__getitem__)
 
     def _figures(self, is_wanted: Callable[[str], bool]) -> Iterable[Exhibit]:
         from lcderive.queues.birth_death.steps.figures import closing_figures

@@ -55,10 +55,19 @@ class QueueSolution(Solution):
             raise NeedsValues("At these values the queue is a special case, with an argument of its own.", counts)
         explain_numbers(working, numeric.solved)
 
+    def remarks(self, working: Working, numeric: Solution | None) -> None:
+        from lcderive.queues.general.steps.remarks import write_remarks
+
+        write_remarks(working, self.solved, numeric.solved if isinstance(numeric, QueueSolution) else None)
+
     def exhibits(self) -> Iterable[Exhibit]:
         from lcderive.queues.general.steps.document import exhibits
 
         return exhibits(self.solved)
+
+    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
+        shown = ("wait", "number", *(each.key for each in self.solved.queue.classes))
+        return self.exhibits() if not working.wanted or working.wants(*shown) else ()
 
 
 class LawSolution(Solution):

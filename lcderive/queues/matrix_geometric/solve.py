@@ -38,6 +38,11 @@ class LevelSolution(LevelChain, Solution):
 
         explain_levels(self, working)
 
+    def remarks(self, working: Working, numeric: Solution | None) -> None:
+        from lcderive.queues.matrix_geometric.steps.remarks import remark_on
+
+        remark_on(self, working)
+
     def methods(self) -> Mapping[str, Callable[[Working], None]]:
         return {"matrix-geometric": self.explain}
 
@@ -45,3 +50,8 @@ class LevelSolution(LevelChain, Solution):
         from lcderive.queues.matrix_geometric.steps.figures import plots
 
         return plots(self)
+
+    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
+        from lcderive.queues.matrix_geometric.steps.figures import plots
+
+        return plots(self, with_wait=working.wants("wait"))

@@ -109,10 +109,10 @@ def test_the_density_of_the_ladder_has_a_checked_number():
 
 
 def test_one_server_is_written_in_its_load():
-    document = written("M/M/1")
+    document = write_document(load_model("M/M/1"), Request(method="cuts"))
     chains = [statement for step in document.steps for statement in step.statements if isinstance(statement, Chain)]
     sides = {(str(statement.args[0]), str(plain(side))) for statement in chains for side in statement.args}
-    assert {("pi_0", "1 - rho"), ("L_q", "rho**2/(1 - rho)"), ("L", "rho/(1 - rho)")} <= sides
+    assert {("P_0", "1 - rho"), ("L_q", "rho**2/(1 - rho)"), ("L", "rho/(1 - rho)")} <= sides
 
 
 def doubled(statement):

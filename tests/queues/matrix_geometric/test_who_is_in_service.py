@@ -82,7 +82,7 @@ def test_blocks_that_do_not_say_state_their_assumption():
     with warnings.catch_warnings(action="error"):
         assert solved.digits("W") == "1"
     with pytest.warns(InputNote, match="in_service"):
-        assert "do not say who is in service" in " ".join(solved.render().split())
+        assert "do not say how many are served at once" in " ".join(solved.render().split())
     for quantity in ("Lq", "Wq", "P_wait", "utilization", "wait", "sojourn", "P_abandon"):
         with pytest.warns(InputNote):
             lcderive.derive(SETUP)[quantity]

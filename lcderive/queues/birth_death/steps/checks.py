@@ -17,9 +17,9 @@ from lcderive.queues.birth_death.steps.notation import Notation
 DIGITS = 6
 POINTS_TRIED = 8
 AS_FEATURES = {"W": "sojourn.mean", "Wq": "wait.mean", "P_wait": LAST_FIRST + "wait.mass"}
-OF_DEPARTURES = "the balance of each state, and count departures, since as many leave a number behind as find it"
+OF_DEPARTURES = "the balance of each state, and follow the departures, since as many leave a number behind as find it"
 OF_THE_COUNT = "the forward equations of the count during this period"
-OF_HER_PLACE = "the balance of each state, and then the forward equations of one customer's place in the line"
+OF_ITS_PLACE = "the balance of each state, and then the forward equations of one customer's place in the line"
 IN_ANOTHER_ORDER = (
     "the balance of each state, and the time that one customer stays if the last to come is the first to leave, an "
     "order that does not change the mean"
@@ -40,7 +40,7 @@ def against_generator(notation: Notation) -> None:
         if (chain := working.once("small chain", lambda: _small_chain(notation))) is None:
             return
         at = {"mass": [], "mean": [], "lst": [chain.pace]}.get(method, [1 / chain.pace])
-        value, route = chain.value(time, method, *map(float, at)), OF_THE_COUNT if "busy" in time else OF_HER_PLACE
+        value, route = chain.value(time, method, *map(float, at)), OF_THE_COUNT if "busy" in time else OF_ITS_PLACE
         route = OF_DEPARTURES if method == "mass" else route
         if value is None and method == "mean":
             value, route = chain.value(LAST_FIRST + time, method), IN_ANOTHER_ORDER

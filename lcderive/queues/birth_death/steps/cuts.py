@@ -11,16 +11,20 @@ from lcderive.kernel.statements import Chain, Where, equation, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.birth_death import cut_balance, finite_weights
 from lcderive.kernel.warrants.ranges import ByInduction, OnRanges, for_each, on_range
+from lcderive.queues.birth_death.process import Process
 from lcderive.queues.birth_death.runs import Run, free_index
 from lcderive.queues.birth_death.series import as_series, named_sum, run_sum
 from lcderive.queues.birth_death.stability import weight_tail
 from lcderive.queues.birth_death.steps.notation import WRITTEN_OUT, Notation
 from lcderive.queues.birth_death.steps.variables import Count
+from lcderive.queues.listing import list_states
+from lcderive.rules.working import Working
 
 n = COUNT
 ONE = sp.S.One
 # Past this many terms, the head of the exponential series is also given as an incomplete gamma function.
 LONGEST_HEAD = 2000
+_LAW = "the law of the number, by cuts"
 
 
 def balance(notation: Notation) -> None:
@@ -30,11 +34,11 @@ def balance(notation: Notation) -> None:
         cut_balance(p, up, down, bottom, top),
         "balance across a cut",
         say(
-            "Let {} be the long-run fraction of time in state {n}, and cut the diagram between {n} and {}. The count "
-            "moves by single steps, so it crosses the cut upward only by a birth in state {n}, and downward only by a "
-            "death in state {}. Crossings alternate in direction, so their rates are equal. This is level crossing on "
+            "Let {} be the long-run fraction of time in state {n}, and make a cut between {n} and {}. The {} "
+            "moves by single steps, so it crosses the cut upward only by {} in state {n}, and downward only by a "
+            "{} in state {}. Crossings alternate in direction, so their rates are equal. This is level crossing on "
             "the whole numbers:",
-            p[n], n + 1, n + 1, n=n,
+            p[n], n + 1, notation.nouns.count, notation.nouns.a_birth, notation.nouns.death, n + 1, n=n,
         ),
         detail=Detail.BRIEF,
     )  # fmt: skip
@@ -46,7 +50,7 @@ def balance(notation: Notation) -> None:
             "The cuts on the two sides of a state add up to its usual balance equation, rate out equals rate in:",
             on_range(equation(Factors(up[n] + down[n], p[n]), flows), bottom + 1, top - 1),
             uses=[cut],
-            detail=Detail.FULL if working.wanted else Detail.NORMAL,
+            detail=Detail.FULL,
             second_route=True,
         )
     scaled = working.given(
@@ -83,7 +87,24 @@ def weights(notation: Notation) -> None:
             "the loads", "To shorten the formulas, write", *(equation(name, notation.loads[name]) for name in new)
         )
         notation.sources |= dict.fromkeys(new, step)
-    runs = notation.weights.runs
+    if not notation.is_listed:
+        _by_runs(notation)
+        return
+    with working.substeps():
+        _by_runs(notation)
+    each = (equation(c[state], _weight(notation, state)) for state in notation.states[1:])
+    notation.check("the weights", "With the rates put in, the weights are", *each, gives=["number.pmf"])
+
+
+def _weight(notation: Notation, state: sp.Expr) -> sp.Expr:
+    """As a product of the rates, which are not multiplied out."""
+    rates = notation.rates
+    below = notation.states[: notation.states.index(state)]
+    return sp.Mul(*(sp.factor(rates.birth(each)) / sp.factor(rates.death(each + 1)) for each in below))
+
+
+def _by_runs(notation: Notation) -> None:
+    working, c, runs = notation.working, notation.c, notation.weights.runs
     for place, run in enumerate(runs):
         last = run.last if run is runs[-1] else run.last + 1
         uses = [
@@ -162,7 +183,9 @@ def normalise(notation: Notation) -> None:
         working.step(
             OnRanges(), "normalisation", "In the weights, this is", scaled, uses=[one, notation.weight_steps[0]]
         )
-    if len(parts) > 1 or isinstance(parts[0], Terms):
+    if notation.is_listed:
+        forms = [Quotient(1, Terms(*(_weight(notation, state) for state in notation.states)))]
+    elif len(parts) > 1 or isinstance(parts[0], Terms):
         forms = notation.forms(Quotient(1, Terms(*parts)))
     else:
         forms = notation.forms(notation.tidy(1 / parts[0]))
@@ -177,7 +200,7 @@ def normalise(notation: Notation) -> None:
     if rates.bottom == 0:
         working.result("P0", least, step)
     else:
-        notation.plainly({"P0": 0}, "The count never returns to 0, so", notation.steps["rates"])
+        notation.plainly({"P0": 0}, f"The {notation.nouns.count} never returns to 0, so", notation.steps["rates"])
     _probabilities(notation)
 
 
@@ -250,20 +273,39 @@ def _probabilities(notation: Notation) -> None:
     formula = sp.Piecewise(*cases[:-1], (cases[-1][0], True), evaluate=False) if len(runs) > 1 else cases[0][0]
     step = notation.steps["pmf"] = notation.check(
         "the probabilities",
-        "So the number in the system has the law",
+        f"So the {notation.nouns.count} has the law",
         on_range(equation(notation.p[n], formula), rates.bottom, rates.top),
         gives=["number.pmf", "number.atom"],
         boxed=True,
+        detail=Detail.FULL if notation.is_listed else Detail.BRIEF,
     )
+    if notation.is_listed:
+        each = (
+            equation(notation.p[state], Factors(_weight(notation, state), notation.least))
+            for state in notation.states[1:]
+        )
+        notation.check("the probabilities", "The other probabilities are", *each, gives=["number.pmf"], boxed=True)
     working.result("number.pmf(n)", notation.p[n], step)
+    working.once(_LAW, lambda: notation)
     if working.wants("number"):
-        noun, uses = say("the number {} in the system", notation.count), [*notation.behind(notation.p[n]), step]
+        noun, uses = notation.count_in_words, [*notation.behind(notation.p[n]), step]
         working.knows("number", Count(notation.count, noun, uses, [(rates.bottom, rates.top, notation.p[n])]))
     if not notation.queue and rates.bottom == 0 and (first := notation.weights.at(ONE)).func is not sp.Piecewise:
-        step = notation.check(
-            "the first state", "In particular,", Chain(notation.p[1], *notation.forms(first * notation.least))
-        )
+        with working.side_argument():
+            statement = Chain(notation.p[1], *notation.forms(first * notation.least))
+            step = notation.check("the first state", "In particular,", statement)
         working.result("number.pmf(1)", notation.p[1], step)
+
+
+def told_in(working: Working) -> Notation | None:
+    """The notation in which this document has derived the probabilities, if it has."""
+    return working.once(_LAW, lambda: None)
+
+
+def list_probabilities(working: Working, numeric: Process) -> None:
+    if (notation := told_in(working)) is not None:
+        uses = [notation.steps["pmf"], *notation.behind(*notation.steps["pmf"].statements)]
+        list_states(working, notation.p, (numeric.rates.bottom, numeric.rates.top), numeric.state.number.pmf, uses)
 
 
 def unit_load(notation: Notation) -> None:

@@ -1,5 +1,6 @@
 """The order of a birth-death document."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -65,7 +66,7 @@ def measures(notation: Notation) -> Waits:
     if not notation.is_second:
         working.section("The probabilities")
     cuts.normalise(notation)
-    working.section("Mean numbers and times")
+    working.section("Mean numbers and times" if notation.has_customers else "The mean")
     if conditions := assume_finite_means(notation.rates):
         working.assume(say("The means are finite when {}, which we take to hold.", listed(conditions)), *conditions)
     means = Means(notation)
@@ -74,7 +75,8 @@ def measures(notation: Notation) -> Waits:
     waits = Waits(means)
     waits.write()
     if means.has_line and notation.state.stages is not None:
-        Times(waits, notation.state.stages).write()
+        with working.side_argument():
+            Times(waits, notation.state.stages).write()
     return waits
 
 
@@ -83,23 +85,27 @@ def conclude(notation: Notation) -> None:
     working, rates = notation.working, notation.rates
     is_wanted = rates.bottom == 0 and (working.wants("busy") or not working.wanted)
     if is_wanted or (working.wants("channel_busy") and rates.top != rates.bottom):
-        BusyLaw(notation).write()
+        with nullcontext() if notation.process.dies_out else working.side_argument():
+            BusyLaw(notation).write()
     if rates.top != rates.bottom:
         against_generator(notation)
 
 
 def _single_state(notation: Notation) -> None:
     working, rates, state = notation.working, notation.rates, notation.rates.bottom
-    text = f"The count comes down from every height, and never leaves {state}. So the steady state is that state alone:"
+    count = notation.nouns.count
+    text = say(
+        "The {} comes down from every height, and never leaves {}. So in the long run it is there:", count, state
+    )
     uses = [notation.steps["rates"]]
     step = working.theorem(absorbed(notation.least), "absorption", text, uses=uses, gives=["number"], boxed=True)
     working.result(f"number.pmf({state})" if state else "P0", notation.least, step)
     plain = ["admission_rate", "throughput", "P_abandon", "P_block", "P_full", "L", *["P0"] * (state != 0)]
     plain += ["Lq", "utilization"] * (rates.servers is not None)
     values = {name: notation.process.quantities()[name]() for name in filter(working.wants, plain)}
-    notation.plainly(values, say("The count stays at {}, so", state), step)
+    notation.plainly(values, say("The {} stays at {}, so", count, state), step)
     if working.wants("number"):
-        noun = say("the number {} in the system", notation.count)
+        noun = notation.count_in_words
         working.knows("number", Count(notation.count, noun, [step], [(state, state, notation.least)]))
 
 

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 
 import sympy as sp
 
-from lcderive.algebra.variables import COUNT
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.exhibits import Arrow, Diagram, Exhibit, Figure, Node
 from lcderive.queues.birth_death.process import Process
 from lcderive.queues.birth_death.rates import Rates, Segment
 from lcderive.queues.birth_death.steps.busy.figures import busy_figures
+from lcderive.queues.birth_death.steps.notation import Nouns, nouns_of
 from lcderive.queues.birth_death.waiting import Wait
 from lcderive.rules.plots import density_figure, mass_figure
 
@@ -16,7 +17,7 @@ MOST_DRAWN_IN_FULL = 8
 WAIT_POINTS = 60
 
 
-def rate_diagram(rates: Rates) -> Figure:
+def rate_diagram(rates: Rates, nouns: Nouns) -> Figure:
     def draw() -> Diagram:
         nodes: list[Node] = []
         arrows: list[Arrow] = []
@@ -39,7 +40,8 @@ def rate_diagram(rates: Rates) -> Figure:
             add(None)
         return Diagram(nodes, arrows, [cuts.get(COUNT, cuts[rates.bottom])])
 
-    return Figure("The rate diagram. Births lead to the right and deaths to the left; the dashed line is a cut.", draw)
+    ways = f"{nouns.birth.capitalize()}s lead to the right and {nouns.death}s to the left"
+    return Figure(f"The rate diagram. {ways}; the dashed line is a cut.", draw)
 
 
 def _cuts_drawn(rates: Rates) -> list[tuple[sp.Expr, Segment]]:
@@ -63,10 +65,10 @@ def _cuts_drawn(rates: Rates) -> list[tuple[sp.Expr, Segment]]:
 
 
 def closing_figures(process: Process, is_wanted: Callable[[str], bool]) -> Iterator[Exhibit]:
-    state, rates, x = process.state, process.rates, sp.Symbol("x")
+    state, rates, x = process.state, process.rates, LEVEL
     if is_wanted("number") and not process.dies_out:
-        yield mass_figure(state.number, "The law of the number in the system.", COUNT, "probability")
+        yield mass_figure(state.number, f"The law of the {nouns_of(process).count}.", COUNT, "probability")
     if is_wanted("wait") and state.rates.segments and rates.servers is not None and isinstance(state.wait, Wait):
         yield density_figure(state.wait, "The law of the wait of an admitted customer.", x, "density", WAIT_POINTS)
     if is_wanted("busy") and rates.bottom == 0:
-        yield from busy_figures(process.busy)
+        yield from busy_figures(process.busy, "time to extinction" if process.dies_out else "busy period")

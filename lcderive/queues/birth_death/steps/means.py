@@ -1,5 +1,6 @@
 """The rates of flow, the mean numbers and the mean times of a birth-death queue."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Unpack
 
 import sympy as sp
@@ -39,7 +40,12 @@ class Means:
             self._waiting()
         self._flows()
         self._numbers()
-        self._times()
+        with self._of_customers():
+            self._times()
+
+    def _of_customers(self, is_idle: bool = False) -> AbstractContextManager[None]:
+        """For steps that are a side argument where a population is counted, or where they would say nothing."""
+        return self.working.side_argument() if is_idle or not self.notation.has_customers else nullcontext()
 
     def state(self, name: str, rule: str, text: Prose | str, *sides: sp.Expr, **options: Unpack[Options]) -> None:
         symbol = self.symbol(name)
@@ -54,6 +60,14 @@ class Means:
 
     def over(self, pieces: list[Piece]) -> sp.Expr:
         """Σ rate·Pₙ over the pieces, worked out."""
+        if self.notation.is_listed:
+            terms = (
+                (piece.at(state), state)
+                for piece in pieces
+                for state in self.notation.states
+                if piece.first <= state <= piece.last
+            )
+            return Terms(*(Factors(rate, self.notation.chance(state)) for rate, state in terms if rate != 0))
         return self.times_least(sp.Add(*(self.notation.total(piece.rate, piece.first, piece.last) for piece in pieces)))
 
     def times_least(self, weight: sp.Expr) -> sp.Expr:
@@ -65,17 +79,22 @@ class Means:
         if top != sp.oo:
             value = self.times_least(notation.weights.runs[-1].at(top))
             text = "The fraction of time that the system is full, its time congestion, is"
-            step = notation.define(
-                full, "time congestion", text, Factors(notation.c[top], notation.least), value, gives=["P_full"]
-            )
+            text = text if notation.has_customers else "The probability of the highest state is"
+            with self.working.side_argument() if notation.is_listed else nullcontext():
+                step = notation.define(
+                    full, "time congestion", text, Factors(notation.c[top], notation.least), value, gives=["P_full"]
+                )
             self.working.result("P_full", full, step)
-        self._admission(full)
+        is_plain = self.is_poisson and top == sp.oo
+        with self._of_customers(is_plain) if is_plain or self._is_direct else nullcontext():
+            self._admission(full)
         if rates.refused != 0:
-            self._blocking(full)
+            with self._of_customers():
+                self._blocking(full)
         for name, is_zero, reason in (
             ("P_block", rates.refused == 0, "There is room for every arrival, so"),
             ("P_full", top == sp.oo, "There is no limit to the number present, so"),
-            ("P_abandon", not self.gives_up, "All who enter stay until they are served, so"),
+            ("P_abandon", not self.gives_up, "Every customer that enters stays until it is served, so"),
             ("utilization", rates.servers == sp.oo, "Only finitely many of the servers are ever busy, so"),
         ):
             if is_zero:
@@ -85,14 +104,24 @@ class Means:
         notation, rates = self.notation, self.rates
         symbol = notation.admitted
         gives = ["admission_rate", *([] if self.gives_up else ["throughput"])]
-        text = as_prose("Customers enter at the mean birth rate")
-        text += ", which is also the throughput, as all who enter are served" * bool(notation.queue and len(gives) > 1)
+        text = as_prose(
+            "On average, customers enter at the rate" if notation.has_customers else "The mean birth rate is"
+        )
+        if notation.queue and len(gives) > 1:
+            text = as_prose("Every customer that enters is served, so the throughput is the mean rate of entry")
         if self.is_poisson:
             value = self.admitted if rates.top == sp.oo else Factors(self.admitted, 1 - full)
         elif (value := self.over(rates.births)).has(sp.Sum) and (found := self._by_flow(symbol, full)):
             text, value = text + found[0], found[1]
         definition = self.average(notation.birth[n], high=rates.top - 1)
-        step = notation.define(symbol, "rate of admission", text + ":", definition, value, gives=gives)
+        step = notation.define(
+            symbol,
+            "rate of admission",
+            text + ":" * (not str(text.parts[-1]).endswith((" is", " rate"))),
+            definition,
+            value,
+            gives=gives,
+        )
         for name in (gives[-1], *filter(self.working.wants, gives)):
             self.working.result(name, symbol, step)
         if value != self.admitted:
@@ -111,8 +140,8 @@ class Means:
         waiting = self.symbol("Lq") if self.has_line else sp.S.Zero
         lost = -Factors(sources - rates.top, full)
         text = say(
-            ". The birth rate is linear in {}, and on average {} are in service. So {}. Solve this",
-            n, admitted / service,
+            ". The {} rate is linear in {}, and on average {} servers are busy. So {}. Solve this",
+            self.notation.nouns.birth, n, admitted / service,
             equation(admitted, Factors(each, Terms(sources, -waiting, -admitted / service, lost))),
         )  # fmt: skip
         return text, Factors(self.notation.tidy(each * service / (each + service)), Terms(sources, -waiting, lost))
@@ -141,10 +170,14 @@ class Means:
 
     def _waiting(self) -> None:
         notation, servers = self.notation, self.notation.state.servers
-        value = self.times_least(notation.total(n - servers, low=servers))
+        value = self.over([Piece(servers, self.rates.top, n - servers)])
         text = say("In state {} there are {} waiting, if that is positive. ", n, n - servers)
         last = notation.weights.between(servers)[-1]
-        if last.shape == 1 != last.scale and (last.last == sp.oo or notation.is_cut_geometric(last)):
+        if (
+            not notation.is_listed
+            and last.shape == 1 != last.scale
+            and (last.last == sp.oo or notation.is_cut_geometric(last))
+        ):
             text += "By the derivative of a geometric series, their mean number is"
         elif value.has(*notation.open_names):
             text += say(
@@ -158,23 +191,39 @@ class Means:
         notation, rates, service = self.notation, self.rates, self.service
         served = self._abandonment() if self.gives_up else self.admitted
         definition, gives = self.average(n), ["number.mean"]
-        if service is None or (len(notation.weights.runs) == 1 and notation.weights.runs[0].shape == 1):
-            text, sides = say("The mean number in the system is"), self._directly()
+        if service is None or self._is_direct:
+            text, sides = say("The mean {} is", notation.nouns.count), self._directly()
+        elif not notation.has_customers:
+            text = say(
+                "The death rate is {} times the count, and in the long run there are as many deaths as births. So the "
+                "mean count is",
+                service,
+            )
+            sides = [served / service]
         else:
             text = say(
                 "Each busy server completes services at the rate {}, and together they do so at the rate {}. So the "
-                "mean number in service is {}, and that in the system is",
+                "mean number of busy servers is {}, and the mean number in the system is",
                 service, served, served / service,
             )  # fmt: skip
             sides = [Terms(self.symbol("Lq") if self.has_line else 0, served / service)]
         self.state("L", "mean number in the system", text, definition, *sides, gives=gives, boxed=True)
         self._variance()
         if rates.servers not in (None, sp.oo):
-            self._utilization(served)
+            with self._of_customers():
+                self._utilization(served)
+
+    @property
+    def _is_direct(self) -> bool:
+        """Whether the mean number is added up, and not found from the rate of service."""
+        runs = self.notation.weights.runs
+        return self.service is None or (len(runs) == 1 and runs[0].shape == 1)
 
     def _directly(self) -> list[sp.Expr]:
         notation = self.notation
         run, *others = notation.weights.runs
+        if notation.is_listed:
+            return [self.over([Piece(self.rates.bottom, self.rates.top, n)])]
         if others or run.first != 0 or not notation.is_cut_geometric(run):
             return [self.times_least(notation.total(n))]
         ratio, size = run.scale, run.last + 1
@@ -191,7 +240,9 @@ class Means:
         if pieces := self.rates.giving_up:
             leaving = self.working.names.symbol("alpha", "a", "lambda_lost", nonnegative=True)
             definition = Terms(*(self.average(rate, first, last) for first, last, rate in pieces))
-            text = say("Part of the death rate is customers who give up. On average they do so at the rate")
+            text = say(
+                "Some {}s are customers that give up. On average they do so at the rate", self.notation.nouns.death
+            )
             self.notation.define(leaving, "rate of abandonment", text, definition, self.over(list(pieces)))
             text = say("As a fraction of those admitted, this is")
         self.state("P_abandon", "abandonment", text, leaving / self.admitted, boxed=True)
@@ -207,12 +258,13 @@ class Means:
         if len(forms := notation.forms(value)) > 1 or sp.count_ops(value) <= LONGEST_VARIANCE:
             square, definition = Variance(notation.count), Terms(self.average(n**2), -(mean**2))
             text, uses = (
-                say("In the same way, the variance of that number {} is", notation.count),
+                say("The variance of {} is", notation.count_in_words),
                 notation.behind(definition, *forms),
             )
-            step = self.working.worked_out(
-                equation(square, definition), "variance", text, *(forms[1:] or forms), warrant=OnRanges(), uses=uses
-            )
+            with self.working.side_argument() if forms[-1].has(sp.Sum) else nullcontext():
+                step = self.working.worked_out(
+                    equation(square, definition), "variance", text, *(forms[1:] or forms), warrant=OnRanges(), uses=uses
+                )
             self.working.result("number.var", square, step)
 
     def _utilization(self, served: sp.Expr) -> None:
@@ -227,7 +279,11 @@ class Means:
         if self.has_line:
             waiting = notation.measures.stated["Lq"].value
             forms = notation.forms(self.symbol("Lq") / self.admitted)[1:]
-            if not forms and not self.admitted.has(*notation.known) and not waiting.has(sp.Sum, *notation.open_names):
+            if (
+                not forms
+                and not self.admitted.has(*notation.known)
+                and not waiting.has(sp.Sum, sp.Indexed, *notation.open_names)
+            ):
                 forms = [self.times_least(self._per_customer(plain(waiting) / notation.least))]
             self._by_little("Wq", "Lq", forms)
         forms = notation.forms(self.symbol("L") / self.admitted)[1:]

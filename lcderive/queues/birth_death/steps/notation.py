@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import sympy as sp
 
@@ -30,6 +30,21 @@ LARGEST_NUMBER = 99_999
 WORTH_OF_CLOSING, WORTH_OF_REDUCING = 24, 6
 
 
+class Nouns(NamedTuple):
+    """What moves the count up and down, and what it is called."""
+
+    birth: str
+    a_birth: str
+    death: str
+    count: str
+
+
+def nouns_of(process: Process) -> Nouns:
+    if process.model.servers is None:
+        return Nouns("birth", "a birth", "death", "count")
+    return Nouns("arrival", "an arrival", "departure", "number in the system")
+
+
 class Notation:
     """`loads` name the constant ratios, and `sums` the series that stay open. `known` has each later name in those.
 
@@ -39,6 +54,8 @@ class Notation:
     def __init__(self, process: Process, working: Working, is_second: bool = False) -> None:
         self.working, self.process, self.rates, self.state = working, process, process.rates, process.state
         self.queue = process.model if isinstance(process.model, Queue) else None
+        self.is_queue = process.model.servers is not None
+        self.nouns = nouns_of(process)
         self.is_second, names = is_second, working.names
         taken = {symbol.name for symbol in process.model.parameters}
         clash = any(name.startswith(("lambda", "mu")) and name not in ("lambda", "mu") for name in taken)
@@ -60,10 +77,30 @@ class Notation:
         self.weight_steps: list[Step] = []
         self.weights = Weights((), self.rates.facts)
 
+    @property
+    def has_customers(self) -> bool:
+        """Whether the measures of a queue are part of the argument: it is one, or its deaths are those of one."""
+        return self.is_queue or self.rates.has_abandonment or (self.rates.servers is not None and self.state.has_line)
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether the states are so few, and their formulas so unlike, that they read better one at a time."""
+        size = self.rates.top - self.rates.bottom
+        return bool(size.is_Integer and size <= WRITTEN_OUT and len(self.state.weights.runs) > 1)
+
+    @property
+    def states(self) -> list[sp.Expr]:
+        """Those of a chain that `is_listed`."""
+        return [self.rates.bottom + j for j in range(self.rates.top - self.rates.bottom + 1)]
+
     @cached_property
     def count(self) -> sp.Symbol:
         """The number in the system, as a random variable."""
         return self.working.names.symbol("N", "X", "Q")
+
+    @property
+    def count_in_words(self) -> Prose:
+        return say("the number {} in the system" if self.is_queue else "the count {}", self.count)
 
     @cached_property
     def admitted(self) -> sp.Symbol:
@@ -74,6 +111,9 @@ class Notation:
     def probability(self, state: sp.Expr) -> sp.Symbol:
         """The probability of one state as a plain name, which later formulas may hold."""
         return sp.Symbol(f"{self.letter}_{state if state.is_Atom else 'full'}", positive=True)
+
+    def chance(self, state: sp.Expr) -> sp.Expr:
+        return self.least if state == self.rates.bottom else self.p[state]
 
     @property
     def open_names(self) -> set[sp.Symbol]:
@@ -86,7 +126,7 @@ class Notation:
         runs: list[Run] = []
         for run in plain_runs:
             scale = run.scale
-            if scale != 1 and not scale.is_Symbol and run.first != run.last:
+            if scale != 1 and not scale.is_Symbol and run.first != run.last and not self.is_listed:
                 name = next((name for name, value in self.loads.items() if value == scale), None)
                 if name is None and (name := self._earlier_name(scale)) is None:
                     is_load = run.shape == 1 and (run is plain_runs[-1] or plain_runs[-1].shape != 1)
@@ -177,7 +217,7 @@ class Notation:
     def forms(self, value: sp.Expr) -> list[sp.Expr]:
         """The value, then the same in the load alone and in the model's own symbols, where those are short."""
         in_loads = self.in_loads(value)
-        if in_loads.has(sp.Sum, *self.open_names):
+        if in_loads.has(sp.Sum, self.p, *self.open_names):
             return [value]
         loads = in_loads.free_symbols & self.loads.keys()
         forms = [in_loads] if len(loads) < 2 and _is_short(in_loads) else []
@@ -195,7 +235,9 @@ class Notation:
         """The steps that define the names in the expressions, at any remove, and the sequences if they have any."""
         found: dict[Step, None] = {}
         waiting = [symbol for expression in expressions for symbol in sorted(expression.free_symbols, key=str)]
-        if any(expression.has(self.p, self.c) for expression in expressions):
+        if any(
+            expression.xreplace(self.known if self.is_listed else {}).has(self.p, self.c) for expression in expressions
+        ):
             found = dict.fromkeys(self.weight_steps)
             waiting += [self.least, *self.loads]
         if any(expression.has(self.birth, self.death) for expression in expressions):

@@ -11,6 +11,9 @@ from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.steps.figures import rate_diagram
 from lcderive.queues.birth_death.steps.notation import Notation
+from lcderive.queues.sought import we_seek
+
+OF_CUSTOMERS = ("wait", "sojourn", "W", "Wq", "Lq", "P_wait", "utilization", "throughput")
 
 
 def state_rates(notation: Notation, counts: dict[sp.Symbol, sp.Expr]) -> None:
@@ -19,15 +22,15 @@ def state_rates(notation: Notation, counts: dict[sp.Symbol, sp.Expr]) -> None:
     if not notation.is_second:
         working.section("The model")
         text = _queue_in_words(notation.queue, rates) if notation.queue else _chain_in_words(notation)
-        working.given("the model", text, detail=Detail.BRIEF)
+        working.given("the model", text + _aim(notation), detail=Detail.BRIEF)
     if counts:
         values = listed([equation(name, value) for name, value in counts.items()])
         working.assume(say("The formulas are written for any size of system; this one has {}.", values))
     _state_assumptions(notation)
     if notation.queue:
         text = say(
-            "Every time in the model is exponential, so the number {} present is a birth-death process. It rises by "
-            "one at the rate {} and falls by one at the rate {}{}:",
+            "Every time in the model is exponential, so the number {} in the system is a birth-death process. "
+            "Arrivals raise it by one at the rate {}, and departures lower it by one at the rate {}{}:",
             COUNT, notation.birth[COUNT], notation.death[COUNT], _deaths_in_words(rates),
         )  # fmt: skip
     else:
@@ -37,15 +40,25 @@ def state_rates(notation: Notation, counts: dict[sp.Symbol, sp.Expr]) -> None:
         for name, pieces in ((notation.birth, rates.births), (notation.death, rates.deaths))
         for piece in pieces
     ]
-    exhibits = [rate_diagram(rates)] if rates.segments else []
+    exhibits = [rate_diagram(rates, notation.nouns)] if rates.segments else []
     notation.steps["rates"] = working.given("the rates", text, *statements, exhibits=exhibits, detail=Detail.BRIEF)
+
+
+def _aim(notation: Notation) -> Prose:
+    own = (
+        {} if notation.is_queue else {"number": "the count", "L": "the mean count", "P0": "the probability of state 0"}
+    )
+    if notation.process.dies_out:
+        return we_seek(notation.working, "the time that this takes", own | {"busy": "the time to extinction"})
+    return we_seek(notation.working, "the steady state", own)
 
 
 def _state_assumptions(notation: Notation) -> None:
     facts, working = notation.rates.facts, notation.working
-    shown = (name for name in notation.process.assumptions if name == "throughput" or name in working.wanted)
+    always = ["throughput"] * (notation.has_customers or "all" in working.wanted)
+    shown = (name for name in notation.process.assumptions if name in (*always, *working.wanted))
     for assumption in dict.fromkeys(notation.process.assumptions[name] for name in shown):
-        working.assume(assumption)
+        working.assume(assumption.partition(". ")[0] + ".")  # the rest tells the user how to say otherwise
     if facts.whole:
         verb = "are whole numbers" if len(facts.whole) > 1 else "is a whole number"
         working.assume(say("{} {}.", listed(facts.whole), verb), *facts.wholeness)
@@ -58,59 +71,64 @@ def _queue_in_words(queue: Queue, rates: Rates) -> Prose:
         text = say("Customers arrive as a Poisson process of rate {}. ", rates.births[0].rate)
     else:
         text = say(
-            "There are {} sources. Each sends a customer at the rate {}, unless it already has one in the system. ",
+            "There are {} sources. Each gives rise to arrivals at the rate {}, except while its customer is in the "
+            "system. ",
             queue.population, sp.cancel(rates.birth(sp.S.Zero) / queue.population),
         )  # fmt: skip
     assert rates.service is not None
     if queue.servers == sp.oo:
-        text += "There is a server for everyone"
+        text += "There is a server for every customer"
     else:
         text += "There is one server" if queue.servers == 1 else say("There are {} servers", queue.servers)
     text += say(", and a service time is exponential with rate {}, so with mean {}. ", rates.service, 1 / rates.service)
     waits = not rates.facts.at_most(rates.top, queue.servers)
     if waits:
-        text += "Those who find no server free wait, and are served in order of arrival. "
+        text += "Customers that find no server free wait, and are served in order of arrival. "
     if waits and rates.patience != 0:
         text += say("Each of them gives up at the rate {}, unless service has begun. ", rates.patience)
     if rates.refused != 0 and waits:
-        text += say("There is room for {} in all, and an arrival who finds it full is lost. ", queue.capacity)
+        text += say("There is room for {} in all, and an arrival that finds it full is lost. ", queue.capacity)
     elif rates.refused != 0:
-        text += say("Nobody waits: an arrival who finds {} in service is lost. ", rates.top)
-    return text + "We seek the steady state."
+        text += say("There is no room to wait: an arrival that finds {} present is lost. ", rates.top)
+    return text
 
 
 def _deaths_in_words(rates: Rates) -> Prose:
     if rates.top == 1 or (rates.servers == 1 and rates.patience == 0):
         return Prose(())
-    text = say(", to which each customer in service adds {}", rates.service or 0)
+    text = say(", to which each busy server adds {}", rates.service or 0)
     return (
-        text + say(" and each who waits adds {}", rates.patience)
+        text + say(" and each waiting customer adds {}", rates.patience)
         if len(rates.deaths) > 1 and rates.patience != 0
         else text
     )
 
 
 def _chain_in_words(notation: Notation) -> Prose:
-    rates = notation.rates
+    rates, nouns = notation.rates, notation.nouns
     text = say(
-        "A count moves one step at a time. While it is {}, a birth raises it at the rate {} and, independently, a "
-        "death lowers it at the rate {}. Nobody dies at {}. ",
-        COUNT, notation.birth[COUNT], notation.death[COUNT], rates.bottom,
+        "{} moves one step at a time. While it is {}, {} raises it at the rate {} and, independently, a {death} "
+        "lowers it at the rate {}. There are no {death}s in state {}",
+        "The number of customers in a system" if notation.is_queue else "A count",
+        COUNT, nouns.a_birth, notation.birth[COUNT], notation.death[COUNT], rates.bottom, death=nouns.death,
     )  # fmt: skip
     if rates.bottom != 0:
-        text += "So the states below that one are left for good, and have no part in the steady state. "
+        text += ", so the states below it are left for good"
     if rates.top != sp.oo:
-        text += say("Nobody is born at {}, so the count rises no further. ", rates.top)
+        text += say(". No {} takes it above {}", nouns.birth, rates.top)
     if notation.process.dies_out:
-        return text + "Nobody is born at 0 either, so the process ends there. We seek the time that this takes."
-    if rates.servers == sp.oo:
-        text += "As a queue, it has a server for everyone. "
-    elif rates.servers is not None:
-        text += say(
-            "As a queue, it has {} server{}. ",
-            "one" if rates.servers == 1 else rates.servers,
-            "s" * (rates.servers != 1),
+        return text + f". State 0 has no {nouns.birth}s either, so the process ends there. "
+    text += ". "
+    if rates.servers is not None and (notation.has_customers or notation.working.wants(*OF_CUSTOMERS)):
+        each = "a server for every customer"
+        servers = (
+            each if rates.servers == sp.oo else "one server" if rates.servers == 1 else say("{} servers", rates.servers)
         )
+        text += say("The system has {}. " if notation.is_queue else "These are the rates of a queue with {}. ", servers)
     if rates.patience != 0:
-        text += say("Some deaths are customers who give up: each who waits does so at the rate {}. ", rates.patience)
-    return text + "We seek the steady state."
+        text += say(
+            "Each waiting customer gives up at the rate {}, which is part of {}. ",
+            rates.patience,
+            notation.death[COUNT],
+        )
+    return text

@@ -17,7 +17,7 @@ from lcderive.kernel.warrants.ranges import OnRanges
 from lcderive.laws.closed import stay_after
 from lcderive.queues.birth_death.stages import Stages
 from lcderive.queues.birth_death.steps.variables import Time
-from lcderive.queues.birth_death.steps.waits import TIMES, Waits, time_named
+from lcderive.queues.birth_death.steps.waits import Waits, function_of, time_named
 from lcderive.rules.variables import ByTail
 
 n, x = COUNT, LEVEL
@@ -77,7 +77,7 @@ class Times:
         """All come from the transform of the offered wait, which is the wait itself if nobody gives up."""
         s, patience, first = self.s, self.patience, "offered_wait" if self.patience != 0 else "wait"
         time, noun = time_named(self.working, name)
-        own = self.working.names.function(f"Tstar_{TIMES[name][0]}")
+        own = function_of(self.working, name, "star")
         text = say("Let {} be the Laplace transform of {}. ", equation(own(s), Mean(sp.exp(-s * time))), noun)
         if name == first:
             return own, self._of_moves(own, text)
@@ -96,8 +96,8 @@ class Times:
                 own, s, offered, patience, None if name == "wait" else self.service
             )
             text += say(
-                "An offered wait {} ends in service with probability {}{}. Otherwise she gives up first. The two "
-                "cases add up to",
+                "An offered wait {} ends in service with probability {}{}. Otherwise the customer gives up first. "
+                "The two cases add up to",
                 x, sp.exp(-patience * x), "" if name == "wait" else ", and the service then follows",
             )  # fmt: skip
         return own, self.working.theorem(ground, "transform", text, uses=[source])
@@ -106,7 +106,7 @@ class Times:
         line, s, waits = self.line, self.s, self.waits
         pace = "has the rate {}" if line.patience == 0 else "has the rate {} while {j} others are ahead"
         text += say(
-            "One who finds {} present waits for {} moves of the line. Each is exponential, and " + pace + ". So",
+            f"A customer that finds {{}} present waits for {{}} moves of the line. Each is exponential, and {pace}. So",
             sp.Ge(n, line.least, evaluate=False), n - line.least + 1, line.rate + line.j * line.patience, j=line.j,
         )  # fmt: skip
         ground: Theorem = theorems.transform_by_moves(transform, s, line, self.delayed)
@@ -127,9 +127,9 @@ class Times:
 
     def _other_waits(self) -> None:
         working, waits, patience = self.working, self.waits, self.patience
-        offered, served = (working.names.function(f"{waits.tail.__name__}_{name}") for name in ("offered", "served"))
+        offered, served = (function_of(working, name, "bar") for name in ("offered_wait", "served_wait"))
         text = say(
-            "That counts everyone who is admitted. A customer with no limit to her own patience would face the "
+            "That counts every admitted customer. One with no limit to its own patience would face the "
             "offered wait, whose tail lacks the factor {}:",
             sp.exp(-patience * x),
         )
@@ -138,7 +138,7 @@ class Times:
         self._known("offered_wait", offered, step, None, 1 - self.delayed)
         leaves = waits.means.symbol("P_abandon")
         text = say(
-            "Waits end in service with the density {}. So the wait of those who are served has the tail",
+            "Waits end in service with the density {}. So the wait of those that are served has the tail",
             theorems.reaching_service(waits.tail, patience, waits.y),
         )
         ground = theorems.tail_if_served(served, waits.tail, patience, leaves, waits.y)
@@ -149,18 +149,20 @@ class Times:
 
     def _sojourn(self, service: sp.Expr) -> None:
         waits, working, line = self.waits, self.working, self.line
-        tail = working.names.function("H", "Hbar")
+        tail = function_of(working, "sojourn", "bar")
         text = say("Let {} be the probability that an admitted customer stays longer than {}. ", tail(x), x)
         if line.least == 1 and self.patience == 0 and self.stages.decay is None:
-            line = line._replace(least=sp.S.Zero)  # her own service is one more move of the line
+            line = line._replace(least=sp.S.Zero)  # its own service is one more move of the line
             ground, uses = theorems.tail_by_moves(tail, line, waits.by_found), waits.found_steps
-            text += say("One who finds {} present leaves after {} services, her own included. So, as before,", n, n + 1)
+            text += say(
+                "A customer that finds {} present leaves after {} services, its own included. So, as before,", n, n + 1
+            )
             lead, value = say("That is,"), waits.tail_formula(line)
         else:
             ground = theorems.tail_with_service(tail, waits.tail, self.delayed, self.patience, service, waits.y)
             uses = [*waits.tail_steps, *self.notation.behind(self.delayed)]
             text += say(
-                "At time {} she may still be waiting, or in a service that began at once, or in one that began at a "
+                "At time {} it may still be waiting, or in a service that began at once, or in one that began at a "
                 "time {}, which has the density {}. So",
                 x, waits.y, theorems.reaching_service(waits.tail, self.patience, waits.y),
             )  # fmt: skip

@@ -1,5 +1,6 @@
-"""What an admitted customer finds, and from that the tail of her wait."""
+"""What an admitted customer finds, and from that the tail of its wait."""
 
+from contextlib import nullcontext
 from functools import cached_property
 
 import sympy as sp
@@ -8,10 +9,10 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Chain, Where, equation, less
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.birth_death import Line, arrivals_find, poisson_arrivals_find, tail_by_moves
 from lcderive.kernel.warrants.ranges import for_each
-from lcderive.queues.birth_death.pieces import within
+from lcderive.queues.birth_death.pieces import Piece, within
 from lcderive.queues.birth_death.runs import free_index
 from lcderive.queues.birth_death.series import as_series
 from lcderive.queues.birth_death.stages import Stages
@@ -22,19 +23,25 @@ from lcderive.rules.working import Working
 
 n, x = COUNT, LEVEL
 MOST_STAGES_WRITTEN = 5
-# By the name that users type: the subscript of its symbol, and how it is spoken of.
+# By the name that users type: its symbol, and how it is spoken of.
 TIMES = {
-    "wait": ("q", "the wait {}"),
-    "sojourn": ("s", "the time {} in the system"),
-    "offered_wait": ("o", "the offered wait {}"),
-    "served_wait": ("d", "the wait {} of one who is served"),
+    "wait": ("V", "the wait {}"),
+    "sojourn": ("T", "the time {} in the system"),
+    "offered_wait": ("V_o", "the offered wait {}"),
+    "served_wait": ("V_s", "the wait {} of a customer that is served"),
 }
 
 
 def time_named(working: Working, name: str) -> tuple[sp.Symbol, Prose]:
-    subscript, noun = TIMES[name]
-    time = working.once(("time", name), lambda: working.names.symbol(f"T_{subscript}", nonnegative=True))
+    letter, noun = TIMES[name]
+    time = working.once(("time", name), lambda: working.names.symbol(letter, nonnegative=True))
     return time, say(noun, time)
+
+
+def function_of(working: Working, name: str, mark: str) -> sp.FunctionClass:
+    """The tail of a time is its letter with a bar, and the transform its letter with a star."""
+    letter, joint, subscript = TIMES[name][0].partition("_")
+    return working.names.function(letter + mark + joint + subscript)
 
 
 class Waits:
@@ -42,7 +49,7 @@ class Waits:
 
     def __init__(self, means: Means) -> None:
         self.means, self.notation, self.working, self.rates = means, means.notation, means.working, means.rates
-        self.tail = self.working.names.function("G", "H", "Gbar")
+        self.tail = function_of(self.working, "wait", "bar")
         self.seen = sp.IndexedBase(self.working.names.family("q", "Q", "alpha"), positive=True)
         self.found_steps: list[Step] = []
         self.tail_steps: list[Step] = []
@@ -61,7 +68,8 @@ class Waits:
     def write(self) -> None:
         notation, working, has_line = self.notation, self.working, self.means.has_line
         if not has_line and self.rates.servers is not None:
-            self._no_wait()
+            with nullcontext() if notation.is_queue and not notation.queue else working.side_argument():
+                self._no_wait()
         if has_line:
             working.section("The wait, from the number found" if notation.is_second else "The wait")
         if has_line or working.wants("seen"):
@@ -69,11 +77,13 @@ class Waits:
         if has_line:
             self._delay()
             if notation.state.stages is not None:
-                self._wait(notation.state.stages)
+                # With abandonment the law of the wait takes an argument of its own.
+                with working.side_argument() if notation.state.stages.patience != 0 else nullcontext():
+                    self._wait(notation.state.stages)
 
     def _no_wait(self) -> None:
         working, service = self.working, self.rates.service
-        text = say("Every admitted customer finds a server free, so nobody waits")
+        text = say("Every admitted customer finds a server free, so none waits")
         if service is not None:
             text += say(", and the time in the system is one service time, exponential with rate {}", service)
         waits = ["wait", "served_wait", "offered_wait"]
@@ -82,7 +92,7 @@ class Waits:
         for name in filter(working.wants, waits):
             working.knows(name, Zero(*time_named(working, name), [step]))
         if service is not None and working.wants("sojourn"):
-            tail, (time, noun) = working.names.function("H", "Hbar"), time_named(working, "sojourn")
+            tail, (time, noun) = function_of(working, "sojourn", "bar"), time_named(working, "sojourn")
             statement = Where(equation(tail(x), sp.exp(-service * x)), x >= 0)
             text = say("So {} has the tail", noun)
             step = working.given("the time in the system", text, statement, uses=[step], boxed=True)
@@ -91,7 +101,7 @@ class Waits:
 
     def _seen(self) -> None:
         notation, means, rates, seen = self.notation, self.means, self.rates, self.seen
-        text = say("Let {} be the fraction of admitted customers who find {} present. ", seen[n], n)
+        text = say("Let {} be the fraction of admitted customers that find {} present. ", seen[n], n)
         if means.is_poisson:
             ground = poisson_arrivals_find(seen, notation.p, rates.bottom, rates.top, notation.probability(rates.top))
             text += "Poisson arrivals see time averages, "
@@ -99,8 +109,9 @@ class Waits:
         else:
             ground = arrivals_find(seen, notation.p, rates.bottom, rates.top, notation.birth, means.admitted)
             text += say(
-                "The birth rate depends on the state, so they do not see the time averages. They come at the rate {}, "
+                "The {} rate depends on the state, so they do not see the time averages. They come at the rate {}, "
                 "out of {} in all:",
+                notation.nouns.birth,
                 Factors(notation.birth[n], notation.p[n]), means.admitted,
             )  # fmt: skip
         uses = notation.behind(*(statement.args[0] for statement in ground.statements or ()))
@@ -124,9 +135,9 @@ class Waits:
     def _delay(self) -> None:
         notation, means, rates, c = self.notation, self.means, self.rates, self.notation.state.servers
         is_erlang = rates.top == sp.oo and means.is_poisson and rates.service is not None and rates.patience == 0
-        text = say("A customer has to wait if she finds {} or more", c)
+        text = say("A customer has to wait on finding {} or more present", c)
         if means.is_poisson:
-            value = means.times_least(notation.total(sp.S.One, low=c, high=rates.top - 1))
+            value = means.over([Piece(c, rates.top - 1, sp.S.One)])
             value = value if rates.top == sp.oo else Quotient(value, 1 - notation.probability(rates.top))
         else:
             delayed = means.over(within(rates.births, c, rates.top - 1, rates.facts))
@@ -165,28 +176,29 @@ class Waits:
         text = say("As a check, the area under this tail is the mean wait that Little's law gave")
         text += ", now in terms of the chance of waiting:" if forms else ":"
         notation.check(
-            "check of the mean wait", text, Chain(mean, area, *forms), uses=self.tail_steps, second_route=True
-        )
+            "check of the mean wait", text, Chain(mean, area, *forms), uses=self.tail_steps, second_route=True,
+            detail=Detail.NORMAL if forms else Detail.FULL,
+        )  # fmt: skip
 
     def _in_words(self, line: Line) -> Prose:
         c, rate, j = line.least, line.rate, line.j
         found = sp.Ge(n, c, evaluate=False)
-        text = say("A customer who finds {} present must see the line move up {} times. ", found, n - c + 1)
+        text = say("A customer that finds {} present must see the line move up {} times. ", found, n - c + 1)
         if line.patience == 0:
             text += say(
-                "While she waits no server is free, so it moves at the rate {}, and the number of moves by time {} is "
+                "Meanwhile no server is free, so the line moves at the rate {}, and the number of moves by time {} is "
                 "Poisson. Let {} be the probability that an admitted customer waits longer than {x}. ",
                 rate, x, self.tail(x), x=x,
             )  # fmt: skip
             if self.by_found:
-                return text + say("She is still waiting if the number {} of moves is at most {}, so", j, n - c)
-            return text + say("After {} moves, those still waiting are those who found at least {}, so", j, c + j)
+                return text + say("The wait goes on if the number {} of moves is at most {}, so", j, n - c)
+            return text + say("After {} moves, those still waiting are those that found at least {}, so", j, c + j)
         return text + say(
-            "With {j} others ahead it moves at the rate {}, since they may give up. Her stages have the same sum in "
-            "any order. Taken slowest first they are a pure birth process, which has made {j} moves by time {x} with "
-            "the negative binomial probability {}. She is herself still patient with probability {}. Let {} be the "
-            "probability that an admitted customer spends longer than {x} in the line, whether in the end she is "
-            "served or gives up. Then",
+            "With {j} others ahead the line moves at the rate {}, since they may give up. These stages have the same "
+            "sum in any order. Taken slowest first they are a pure-birth process, which has made {j} moves by time {x} "
+            "with the negative binomial probability {}. The customer is itself still patient with probability {}. Let "
+            "{} be the probability that an admitted customer spends longer than {x} in the line, whether in the end it "
+            "is served or gives up. Then",
             rate + j * line.patience, Factors(sp.exp(-rate * x), line.moves), sp.exp(-line.patience * x),
             self.tail(x), j=j, x=x,
         )  # fmt: skip

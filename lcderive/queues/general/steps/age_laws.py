@@ -31,14 +31,14 @@ def explain_counts(ages: Ages, exponential: Step, sets: Sets | None) -> None:
     measures = Measures(notation, ages.basics)
     if ages.single or notation.wants_law("number") or working.wants(*SEEN, "P0", "busy"):
         working.section("The number in the system")
-        found, p = sets.found if sets else notation.sequence("pi", "a"), notation.sequence("p", "q")
+        found, p = sets.found if sets else notation.sequence("q", "pi"), notation.chances()
         waits = notation.measures.symbol("P_wait") if sets else ratio
         ground = queues.geometric_arrivals(found[n], ratio, waits, c)
         seen = working.theorem(
             ground.on(n >= c - 1) if sets else ground,
             "the number that an arrival finds",
             say(
-                "A customer who is {} at one arrival is still so at the next with the probability {}, which is {}. So "
+                "A customer that is {} at one arrival is still so at the next with the probability {}, which is {}. So "
                 "the probability {} that an arrival finds {} present falls geometrically:",
                 "waiting" if sets else "present", ages.gap.star(ages.decay), ratio, found[n], n,
             ),

@@ -30,7 +30,7 @@ class Ages:
         self.gap = NamedLaw(notation, solution.gap, "gap", "A", "G")
         self.mu = notation.named(solution.service_rate, "mu", "nu")
         self.full, self.moves_on = self.servers * self.mu, "leaves" if self.single else "starts service"
-        self.decay, self.ratio = names.symbol("gamma", "eta", positive=True), names.symbol("sigma", "xi", positive=True)
+        self.decay, self.ratio = names.symbol("kappa", "eta", positive=True), names.symbol("sigma", "xi", positive=True)
         self.facts: list[Step | None] = []
         self._describe()
         self.basics = list(self.facts)
@@ -48,8 +48,8 @@ class Ages:
         who = "in service" if self.single else "at the head of the line"
         text = say(
             "The gaps {} between arrivals are independent, and {}. {} customers in order of arrival, and each service "
-            "is exponential with rate {}. We follow the age of the customer {}: the time since it arrived. The age "
-            "rises at speed 1. When that customer {}, which happens at rate {}, the next takes its place, and the age "
+            "is exponential with rate {}. We follow the age of the customer {}: the time since the arrival. The "
+            "age rises at speed 1. When that customer {}, which happens at rate {}, the next takes over, and the age "
             "falls by the gap between them. If the gap is longer than the age, there is no such customer for a while.",
             gap.variable,
             law,

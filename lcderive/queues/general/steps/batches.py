@@ -18,7 +18,7 @@ from lcderive.queues.general.batches import ExponentialBatches
 from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.figures import batch_diagram
 from lcderive.queues.general.steps.law_steps import NamedLaw
-from lcderive.queues.general.steps.means import Measures, giving, other_means, state_empty, turned_away
+from lcderive.queues.general.steps.means import EMPTY, Measures, giving, other_means, turned_away
 from lcderive.queues.general.steps.notation import Notation, marked
 from lcderive.queues.general.steps.single_law import explain_unhindered
 from lcderive.queues.general.steps.transformed import OfLaw, Steps, Transformed
@@ -30,6 +30,7 @@ from lcderive.queues.general.steps.weights import (
     explain_weights,
     list_probabilities,
 )
+from lcderive.queues.listing import list_states
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
 
@@ -57,7 +58,7 @@ def explain(working: Working, solution: ExponentialBatches) -> None:
     text, offered = "The load offered to each server is", rate * size.moment(1)
     facts = notation.state_load(text, offered / (c * mu), size.moments(1), stable=not solution.finite)
     working.section("Cuts")
-    p, j, k, X = notation.sequence("p", "pi"), notation.j, notation.k, size.variable
+    p, j, k, X = notation.chances(from_empty=True), notation.j, notation.k, size.variable
     reach = notation.sequence("phi", "psi")
     down = Factors(sp.Min(n, c) if solution.last > c or not solution.finite else n, mu, p[n])
     up = rate * sp.Sum(Factors(p[j], reach[n - j]), (j, 0, n - 1))
@@ -98,6 +99,9 @@ def explain(working: Working, solution: ExponentialBatches) -> None:
         measures = Measures(notation, facts)
         measures.served_in_full(offered, 1 / mu, sp.Integer(c))
     with_numbers(working, lambda numeric: list_probabilities(working, numeric.masses, numeric.last))
+    if solution.finite and last <= MOST_SHOWN:
+        ends = sp.S.Zero, sp.Integer(last)
+        with_numbers(working, lambda numeric: list_states(working, p, ends, lambda n: numeric.masses[int(n)], listed))
     if solution.last <= MOST_SEARCHED:
         _confirm(working, solution, size, p, mu, [*listed, *facts])
     measures.mean_busy_period(Factors(rate * solution.batch.tail(sp.S.Zero), measures.symbol("P0")))
@@ -125,7 +129,7 @@ def _confirm(
     statements.append(equation(Factors(c * mu, entering, W), turns))
     text = say(
         "follow the customers of one batch, which finds time averages. One that takes place {} stays for {} times {} "
-        "on average. Adding over those who enter,",
+        "on average. Adding over those that enter,",
         n, sp.Max(n, c), 1 / (c * mu),
     )  # fmt: skip
     confirm(working, text, *statements, uses=uses)
@@ -186,7 +190,7 @@ def _unlimited_measures(
     working, z, c, (rate, mu), quantities = notation.working, notation.z, solution.servers, rates, solution.quantities()
     working.section("The generating function")
     notation.loads = {rate * size.moment(1): c * mu * notation.rho}
-    P, N, hat = working.names.function("P", "G"), notation.random("N", "M"), size.hat(z)
+    P, N, hat = sp.Function(str(p)), notation.random("N", "M"), size.hat(z)
     idle, basics = sp.Sum(Factors(c - n, p[n], z**n), (n, 0, c - 1)), uses[-2:]
     summed = working.theorem(
         transforms.cuts_summed(P(z), idle, hat, c, rate, mu),
@@ -209,7 +213,9 @@ def _unlimited_measures(
         multiples=[Multiple(summed, 1 / mu, (z,), ((z, ONE),))],
         uses=basics,
     )
-    step = state_empty(notation, p[0], say("This fixes {}:", p[0]), quantities["P0"](), uses=[spare, *uses], boxed=True)
+    empty, text = equation(p[0], quantities["P0"]()), "This fixes the probability of an empty system:"
+    step = working.follows(EMPTY, text, empty, uses=[spare, *uses], gives=["P0"], boxed=True)
+    notation.measures.record("P0", p[0], step)
     formula = Quotient(Factors(mu, 1 - z, idle), Terms(Factors(c * mu, 1 - z), Factors(-1, rate, z, 1 - hat)))
     text = say("Solving {} gives", summed)
     solved = working.follows(

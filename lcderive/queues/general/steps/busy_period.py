@@ -17,6 +17,7 @@ from lcderive.queues.general.steps.notation import marked, stated
 from lcderive.queues.general.steps.pollaczek import Stream
 from lcderive.queues.general.steps.transformed import OfLaw, Transformed
 from lcderive.queues.general.steps.variables import Moved, defined, offer
+from lcderive.queues.sought import work_sketch
 from lcderive.rules.variables import ByMasses, ByTransform, Variable
 
 n = COUNT
@@ -47,7 +48,9 @@ def branching(stream: Stream, who: str, name: str = "") -> Transformed:
         Y, who, jump.variable, Y, sp.exp(-s * Y), sp.exp(-jump.variable * stated(ground).rhs.args[0]), jump.variable,
         star(s),
     )  # fmt: skip
-    return defined(notation, Y, "the busy period", ground, text, [OfLaw(jump)], stream.basics, name)
+    return defined(
+        notation, Y, "the busy period", ground, text, [OfLaw(jump)], stream.basics, name, [work_sketch(Y)] * bool(name)
+    )
 
 
 def offer_period(period: Transformed, values: Variable | None = None, solved: Step | None = None) -> None:

@@ -108,7 +108,7 @@ def by_departures(working: Working, mean: sp.Expr, pairs: sp.Expr, uses: Uses, w
     """For one server. In a service A customers arrive, with this `mean`, and `pairs` is the mean of A(A - 1)."""
     L, Lq = symbols(working, "L", "Lq")
     text = say(
-        "count customers in place of work. From one departure to the next, one leaves, and those who arrive have the "
+        "count customers in place of work. From one departure to the next, one leaves, and those that arrive have the "
         "mean {} and form {} ordered pairs on average. {}The mean square of the number present does not change, and "
         "one of them is in service while the server is busy:",
         mean, pairs, why,

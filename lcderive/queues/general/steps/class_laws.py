@@ -205,7 +205,7 @@ class ClassLaws:
     def _wait_of(self, own: Rank) -> Transformed:
         (found, eta, parts), s = self._stretched(own), self.notation.s
         V, jobs = self.notation.random(f"V_{own.number}", f"Q_{own.number}"), [(found.function, eta)]
-        how = "stretched in this way" if eta != s else "which nobody can overtake"
+        how = "stretched in this way" if eta != s else "which nothing can overtake"
         text = say("Poisson arrivals see time averages. So the wait {} is the work ahead, {}", V, how)
         if self.preempted and eta != s:
             jobs, parts = [*jobs, (own.service.star, Terms(eta, -s))], [*parts, OfLaw(own.service)]

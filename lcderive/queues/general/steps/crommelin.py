@@ -47,7 +47,7 @@ def explain_crommelin(
     """`solved` states that generating function, and `facts` define the names in it."""
     working, j, z, Q = notation.working, notation.j, notation.z, solved.statements[0].lhs
     working.section("The distributions")
-    below, rounds = notation.sequence("q", "b"), working.names.function("m", "r")(x)
+    below, rounds = notation.sequence("b", "v"), working.names.function("m", "r")(x)
     text = say("The probability {} that at most {} are waiting is a coefficient of a power series:", below[n], n)
     series = working.theorem(chances_from_series(below[n], n, Q, z, True), "the probabilities", text, uses=[solved])
     text = say("For the wait {}, count the service times that it takes to pass {}:", V, x)
@@ -60,8 +60,8 @@ def explain_crommelin(
     text = say(
         "Look a time {} before a customer arrives. From that moment {} of those waiting or still to come start "
         "service in each period {}, as long as there are any. So the customer starts within {} periods, which is by "
-        "{} after its arrival, exactly when fewer than {} are ahead of it: the {} who arrive in between, and those who "
-        "were waiting. This is Crommelin's result in a form in which no terms cancel:",
+        "{} after its arrival, exactly when fewer than {} are ahead of it: the {} that arrive meanwhile, and those "
+        "that were waiting. This is Crommelin's result in a form in which no terms cancel:",
         before, servers, length, rounds, x, places, j,
     )  # fmt: skip
     law = working.theorem(

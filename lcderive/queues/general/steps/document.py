@@ -1,6 +1,7 @@
 """Which argument each solved queue gets, and which worked numbers and pictures."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from lcderive.kernel.exhibits import Exhibit
@@ -24,6 +25,7 @@ from lcderive.queues.general.steps import (
     priorities,
     relations,
     renewal_arrivals,
+    routes,
     single_server,
 )
 from lcderive.queues.general.steps.checks import results, write_checks, write_numbers
@@ -47,11 +49,18 @@ _ARGUMENTS: dict[type[SolvedQueue], Callable[[Working, Any], None]] = {
 def explain(working: Working, solved: SolvedQueue, route: Callable[[Working, Any], None] | None = None) -> None:
     in_batches = isinstance(solved, SingleServer) and solved.batch
     argument: Callable[..., None] = batch_work.explain if in_batches else _ARGUMENTS[type(solved)]
+    if argument is single_server.explain and working.wanted and all(map(_needs_no_path, working.wanted)):
+        argument = partial(routes.by_residual_work, plan="")  # whose means serve only as a check on these
     (route or argument)(working, solved)
     results(working)
     if (general := general_laws(solved.queue)) or route or not working.domain.parameters <= working.values.keys():
         working.section("Checks")
         _check(working, general)
+
+
+def _needs_no_path(quantity: str) -> bool:
+    """Whether M/G/1 has it from its load, or by an argument of its own."""
+    return quantity.partition(".")[0] in ("busy", "throughput", "utilization", "P_wait", "P_block", "P_abandon")
 
 
 def explain_numbers(working: Working, numeric: SolvedQueue) -> None:

@@ -20,7 +20,7 @@ from lcderive.queues.general.finite_room import FiniteRoom
 from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.figures import decimal
 from lcderive.queues.general.steps.law_steps import NamedLaw, expectation
-from lcderive.queues.general.steps.means import admitted, as_seen
+from lcderive.queues.general.steps.means import EMPTY, admitted, as_seen
 from lcderive.queues.general.steps.notation import Notation
 from lcderive.queues.general.steps.single_server import service_in_words
 from lcderive.queues.general.steps.weights import MOST_SHOWN, FiniteMeasures, by_index, give_probabilities
@@ -44,7 +44,8 @@ def explain(working: Working, solution: FiniteRoom) -> None:
     facts = notation.state_load(text, rate * service.moment(1), service.moments(1), stable=False)
     working.section("Arrivals during a service")
     B, j, rho = service.variable, notation.j, notation.rho
-    a, more, pi, p = (notation.sequence(*letters) for letters in (("a", "b"), ("h", "g"), ("pi", "q"), ("p", "r")))
+    a, more, pi = (notation.sequence(*letters) for letters in (("a", "b"), ("h", "g"), ("pi", "q")))
+    p = notation.chances(from_empty=True)
     text = say(
         "Given the length {} of a service, the number of arrivals during it is Poisson. So the probability {} of "
         "exactly {} arrivals is",
@@ -65,9 +66,9 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         "the cut equation",
         say(
             "Let {} be the probability that a departure leaves {}, and cut between {} and {}. The chain steps down "
-            "only from {}, when nobody arrives. It steps across upward from {} with more than {} arrivals, and from 0 "
-            "as it does from 1. The two are equally frequent, and the equations give each probability from those "
-            "before it:",
+            "only from {}, if there is no arrival. It steps across upward from {} with more than {} arrivals, and "
+            "from 0 as it does from 1. The two are equally frequent, and the equations give each probability from "
+            "those before it:",
             pi[n], n, n - 1, n, n, j, n - j,
         ),
         uses=[beyond],
@@ -99,7 +100,8 @@ def explain(working: Working, solution: FiniteRoom) -> None:
         boxed=True,
     )
     measures = FiniteMeasures(notation, p, room, [solved, *facts], worked=False)
-    measures.state("P0", "The system is empty with the probability", p[0])
+    statement, text = equation(p[0], Quotient(pi[0], Terms(pi[0], rho))), "The system is empty with the probability"
+    working.result("P0", p[0], working.follows(EMPTY, text, statement, uses=[solved], gives=["P0"], boxed=True))
     measures.state("P_block", "Arrivals are lost as often as it is full:", as_seen(p[room]))
     served = measures.state("throughput", "So customers are served at the rate", admitted(rate, lost))
     measures.means(served, service.moment(1), 1)
@@ -117,13 +119,14 @@ def explain(working: Working, solution: FiniteRoom) -> None:
     reason = "An admitted customer waits unless it finds the system empty:"
     measures.offer("P_wait", reason, as_seen(Terms(1, Factors(-1, Quotient(p[0], entering)))))
     measures.mean_busy_period(Factors(rate, measures.symbol("P0")))
-    with_numbers(working, partial(_explain_numbers, working, a, pi, chances, (cut, total, solved)))
+    with_numbers(working, partial(_explain_numbers, working, a, pi, p, chances, (cut, total, solved)))
 
 
 def _explain_numbers(
     working: Working,
     a: sp.IndexedBase,
     pi: sp.IndexedBase,
+    p: sp.IndexedBase,
     chances: Step,
     equations: tuple[Step, ...],
     numeric: FiniteRoom,
@@ -138,7 +141,11 @@ def _explain_numbers(
         return numeric.masses[state] / (1 - numeric.masses[numeric.room])
 
     rows = [[str(i), *map(decimal, (during[i], left(i), numeric.masses[i]))] for i in range(last + 1)]
-    table = Table("The first probabilities.", [n, a[n], pi[n], "fraction of time"], rows)
+    if last == numeric.room - 1:  # no departure leaves the system full
+        rows.append(
+            [str(numeric.room), decimal(during[numeric.room]), sp.S.Zero, decimal(numeric.masses[numeric.room])]
+        )
+    table = Table(f"The {'first ' * (last < numeric.room - 1)}probabilities.", [n, a[n], pi[n], p[n]], rows)
     working.implicit[pi[n]] = by_index(left, 0, numeric.room - 1)
     if last:
         lists = dict(working.implicit)
@@ -147,7 +154,7 @@ def _explain_numbers(
         working.step(
             Evaluates(working.values, lists, equations),
             "the probabilities put back",
-            say("The recurrence gives the table. Put back into {}, its last row satisfies", cut),
+            say("The recurrence gives the table. Put back into {}, it satisfies", cut),
             equation(*(plain(side).xreplace({n: sp.Integer(last)}).doit() for side in relation.args)),
             uses=[cut, working.giving("P_block")[0]],
             exhibits=[table],

@@ -103,8 +103,8 @@ class _Argument:
         notation.model(text)
         self.wait = notation.random("V", "U")
         self.load = notation.state_load("The load on each server is", self.rate * self.length / c)[-1]
-        self.p = p = notation.sequence("p", "pi")
-        self.P, self.Q, self.R = P, Q, R = [names.function(*pair) for pair in ("PG", "QH", "RS")]
+        self.p = p = notation.chances()
+        self.P, self.Q, self.R = P, Q, R = [sp.Function(str(p)), *(names.function(*pair) for pair in ("QH", "RS"))]
         self.arriving = sp.exp(Factors(c * notation.rho, z - 1))
         working.section("The generating function")
         self.later = later = working.theorem(
@@ -112,8 +112,8 @@ class _Argument:
             "one service time later",
             say(
                 "Let {} be the probability that {} are present, and let {} and {} be the means of {} to the power of "
-                "the number present and of the number waiting. After a time {}, all who are now in service have left, "
-                "and nobody else has. So those present then are those waiting now, and the new arrivals, who are "
+                "the number present and of the number waiting. After a time {}, all those now in service have left, "
+                "and no other has. So those present then are those waiting now, and the new arrivals, which are "
                 "Poisson with mean {} and independent of them. In the steady state,",
                 p[n], n, P(z), Q(z), z, self.length, c * notation.rho,
             ),
@@ -267,7 +267,7 @@ class _Argument:
         confirm(working, text, equation(self.R(half), factors), uses=[self.few, roots.named], known=known)
         confirm(
             working,
-            "those chances give the busy servers and those who do not wait; and over one service time the mean square "
+            "those chances give the busy servers and those that do not wait; and over one service time the mean square "
             "of the number present does not change:",
             equation(Terms(L, -Lq), Terms(c, -over_idle(c - n))),
             equation(1 - waits, over_idle(ONE)),
@@ -289,7 +289,7 @@ class _Argument:
         offer_seen(working, offer(number, "number"))
         if notation.wants_law("wait", "sojourn"):
             text = say(
-                "A customer who starts service leaves waiting those who came during its wait {}. They are Poisson "
+                "A customer that starts service leaves waiting those that came during its wait {}. They are Poisson "
                 "given {}, and their number has the time average, so the transform of the wait is",
                 V, V,
             )  # fmt: skip

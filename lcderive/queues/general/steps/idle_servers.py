@@ -39,7 +39,7 @@ def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step
     resonance = _resonance(ages)
     working.section("The probability of waiting")
     k, j, y, names = notation.k, notation.j, notation.y, working.names
-    found, U = notation.sequence("pi", "a"), names.function("U", "M")
+    found, U = notation.sequence("q", "pi"), names.function("U", "M")
     phi, d = names.function("phi", "psi"), names.function("d", "e")
     sets = working.given(
         "the binomial moments",
@@ -75,7 +75,7 @@ def explain_delay(ages: Ages, waits: sp.Symbol, exponential: Step) -> tuple[Step
         queues.sets_found(U, phi(k), c, waits, ratio, decay, mu),
         "the sets that the next arrival finds",
         say(
-            "Now count the sets that the next arrival finds, if it finds nobody waiting. On the left it finds an idle "
+            "Now count the sets that the next arrival finds, if it finds no line. On the left it finds an idle "
             "server, or else exactly {} present, which has the probability {}. On the right, an arrival that did not "
             "wait leaves the sets that it found, and new ones with itself in them; one that waited adds the mean of "
             "{} over the gap:",

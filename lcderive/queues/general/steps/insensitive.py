@@ -13,11 +13,12 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.crossing import conservation, rate_across
 from lcderive.kernel.warrants.solving import Solves
+from lcderive.model.parameters import general_laws
 from lcderive.model.queue import CustomerClass
 from lcderive.queues.exponential import exponential_rate
 from lcderive.queues.general.insensitive import Insensitive
 from lcderive.queues.general.steps.busy_period import explain_busy_period
-from lcderive.queues.general.steps.checks import confirm, symbols
+from lcderive.queues.general.steps.checks import confirm, symbols, with_numbers
 from lcderive.queues.general.steps.law_steps import NamedLaw, PooledLaw
 from lcderive.queues.general.steps.means import (
     Measures,
@@ -33,6 +34,7 @@ from lcderive.queues.general.steps.pollaczek import Stream
 from lcderive.queues.general.steps.single_law import explain_unhindered
 from lcderive.queues.general.steps.transformed import Steps, Transformed
 from lcderive.queues.general.steps.variables import GeometricMasses, offer
+from lcderive.queues.listing import list_states
 from lcderive.queues.measures import tidy
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.variables import ByMasses
@@ -42,7 +44,9 @@ x, n = LEVEL, COUNT
 
 
 def explain(working: Working, solution: Insensitive) -> None:
-    argument = _Argument(Notation(working, solution), solution)
+    # The work offered to several servers is not the load of one.
+    offered = None if solution.queue.servers == 1 else working.names.symbol("a", "rho", positive=True)
+    argument = _Argument(Notation(working, solution, offered), solution)
     measures, mean_number = argument.find_probabilities(argument.balance())
     served = argument.find_measures(measures, mean_number)
     argument.split_by_class(measures, served)
@@ -56,7 +60,7 @@ class _Argument:
         self.notation, self.working, self.solution, self.queue = notation, notation.working, solution, solution.queue
         queue = self.queue
         self.top = sp.Min(*({queue.capacity, queue.population} - {sp.oo} or {sp.oo}))
-        self.rate, self.p = notation.named(tidy(solution.rate), "lambda", "nu"), notation.sequence("p", "pi")
+        self.rate, self.p = notation.named(tidy(solution.rate), "lambda", "nu"), notation.chances()
         self.service, self.own = NamedLaw(notation, solution.service, "service time", "B", "S"), list[NamedLaw]()
         for i, each in enumerate(queue.classes, 1):
             self.own.append(
@@ -100,13 +104,18 @@ class _Argument:
         if queue.classes:
             text += say("The service time {} of a customer has the law of its class. ", B)
         else:
-            text += say("The work {} that a customer needs is {}. ", B, law_in_words(self.service.law))
+            text += say(
+                "The service time {}{} is {}. ",
+                B,
+                ", at full speed," * bool(self.solution.shares),
+                law_in_words(self.service.law),
+            )
         if not self.solution.shares:
-            text += "Every customer present has a server of its own."
+            text += "There is a server for each customer present."
         elif queue.servers == 1:
             text += say("One server is shared equally: with {} present, each is served at the speed {}.", n, 1 / n)
         else:
-            text += say("There are {} servers, shared equally, but nobody can use more than one.", queue.servers)
+            text += say("There are {} servers, shared equally, but no customer can use more than one.", queue.servers)
         return text + (
             say(" An arrival that finds {} present is lost.", queue.capacity) if queue.capacity != sp.oo else ""
         )
@@ -209,7 +218,12 @@ class _Argument:
         facts = [law, step, *self.basics]
         if self.notation.wants_law("number"):
             working.knows("number", self._number(empty, facts))
+        with_numbers(working, partial(self._list, facts))
         return Measures(self.notation, facts), mean_number
+
+    def _list(self, facts: Steps, numeric: Insensitive) -> None:
+        if (top := self.top.xreplace(self.working.values)) != sp.oo and not general_laws(numeric.queue):
+            list_states(self.working, self.p, (sp.S.Zero, top), numeric.quantities()["number"]().pmf, facts)
 
     def _number(self, empty: sp.Symbol, facts: Steps) -> ByMasses:
         N, c, rho = self.notation.random("N", "M"), self.queue.servers, self.notation.rho
@@ -243,7 +257,9 @@ class _Argument:
             lost = measures.state("P_block", text, as_seen(p[queue.capacity]), *erlang)
             served = measures.state("throughput", "So customers are served at the rate", admitted(self.rate, lost))
         if not self.solution.shares:
-            measures.state("W", "Nobody waits, so the time in the system is the service time, and its mean is", mean)
+            measures.state(
+                "W", "There is no wait, so the time in the system is the service time, and its mean is", mean
+            )
             return served
         simple = [Quotient(mean, 1 - rho)] if self.solution.is_plain_sharing else []
         W = measures.state("W", "By Little's law the mean time in the system is", little_time(L, served), *simple)
@@ -333,13 +349,13 @@ class _Argument:
         offer(Transformed(notation, N, "the number present", step, [], self.basics), name)
 
     def _plain_measures(self, measures: Measures, served: sp.Expr, service: NamedLaw) -> None:
-        measures.offer("throughput", "All who are admitted are served, at the rate", admitted(served))
+        measures.offer("throughput", "Every admitted customer is served, at the rate", admitted(served))
         measures.utilization(served, service.moment(1), self.queue.servers)
         measures.nobody_is_lost(blocked=self.queue.capacity != sp.oo)
         if self.solution.shares:
             measures.waits_from_sojourn(served, service.moment(1))
         else:
-            measures.nobody_waits("Whoever is admitted has a server at once")
+            measures.nobody_waits("An admitted customer has a server at once")
             explain_unhindered(
                 service, f"{measures.prefix}sojourn", self.solution.service if service is self.service else None
             )

@@ -1,6 +1,6 @@
 """Measures that follow in one step from those before, such as the throughput or the mean busy period."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TypeAlias, Unpack
 
@@ -8,6 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import plain
 from lcderive.kernel.checker import Theorem
+from lcderive.kernel.exhibits import Exhibit
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Step
@@ -16,6 +17,7 @@ from lcderive.kernel.theorems.probability import infinite, little, mean_of_sum
 from lcderive.queues.general.steps.checks import Uses, confirm_in_service, when_all_are_stated
 from lcderive.queues.general.steps.notation import Notation, stated
 from lcderive.queues.measures import AS_A_MEAN, MEASURES, Stated
+from lcderive.queues.sought import count_sketch
 from lcderive.rules.variables import Zero
 from lcderive.rules.working import Options, Working
 
@@ -72,7 +74,15 @@ class Measures:
         letters = (f"{letter}{',' if '_' in letter else '_'}{self.number}" for letter in MEASURES[name][0])
         return self.symbols.setdefault(name, self.working.names.symbol(*letters, nonnegative=True))
 
-    def state(self, name: str, text: Prose | str, ground: Ground, *sides: sp.Expr, uses: Uses = ()) -> sp.Expr:
+    def state(
+        self,
+        name: str,
+        text: Prose | str,
+        ground: Ground,
+        *sides: sp.Expr,
+        uses: Uses = (),
+        exhibits: Iterable[Exhibit] = (),
+    ) -> sp.Expr:
         """The measure, with any further `sides`. It is then written out, if that is short."""
         symbol = self.symbol(name)
         basis = _basis(symbol, ground)
@@ -88,6 +98,7 @@ class Measures:
         step = self.working.worked_out(
             basis, f"the {MEASURES[name][1] if name in MEASURES else NOUNS[name]}", text, *sides, *written,
             uses=[*earlier.values(), *uses, *self.facts], gives=giving(name, self.prefix), boxed=True,
+            exhibits=exhibits,
         )  # fmt: skip
         self.working.result(self.prefix + name, symbol, step)
         return symbol
@@ -98,7 +109,7 @@ class Measures:
     def _opens(self, name: str) -> bool:
         """Under `--for` a side argument is written, and kept if something that is asked needs it."""
         if (is_open := bool(self.working.wanted) and not self.working.giving(self.prefix + name)) and not self.prefix:
-            self.working.section("Other measures")
+            self.working.section("Measures of the queue")
         return is_open
 
     def offer(self, name: str, text: Prose | str, ground: Ground, uses: Uses = ()) -> None:
@@ -110,11 +121,11 @@ class Measures:
         """These say too little to be part of `--for all`."""
         if self.working.wanted != ("all",):
             if not blocked:
-                self.offer("P_block", "There is room for all, so nobody is turned away:", sp.S.Zero)
-            self.offer("P_abandon", "Nobody gives up waiting:", sp.S.Zero)
+                self.offer("P_block", "There is room for all, so no arrival is turned away:", sp.S.Zero)
+            self.offer("P_abandon", "No customer gives up waiting:", sp.S.Zero)
 
     def served_in_full(self, rate: sp.Expr, mean_service: sp.Expr, servers: sp.Expr) -> None:
-        self.offer("throughput", "Everyone who arrives is served, so customers are served at the rate", admitted(rate))
+        self.offer("throughput", "No customer is lost, so they are served at the rate", admitted(rate))
         self.utilization(rate, mean_service, servers)
         self.nobody_is_lost()
 
@@ -130,9 +141,10 @@ class Measures:
         tie = partial(confirm_in_service, self.working, self.prefix, served, mean_service, servers, self.facts)
         when_all_are_stated(self.working, tie)
 
-    def waits_while_busy(self) -> None:
+    def waits_while_busy(self, always: bool = False) -> None:
         text = "Poisson arrivals see time averages, so they wait as often as the server is busy:"
-        self.offer("P_wait", text, as_seen(self.notation.rho))
+        state = self.state if always and not self.working.wanted else self.offer
+        state("P_wait", text, as_seen(self.notation.rho))
 
     def nobody_waits(self, why: str) -> None:
         """Also as a side argument."""
@@ -157,14 +169,21 @@ class Measures:
         """From the rate at which busy periods start."""
         if self.working.wants("busy.mean") and not self.working.giving("busy.mean"):
             self.working.section("The busy period")
-            self.symbols["busy.mean"] = Mean(self.notation.random("Y", "Theta"))
+            self.symbols["busy.mean"] = Mean(length := self.notation.random("Y", "Theta"))
             text = say(
-                "Busy periods start at the rate {}, and fill the time that the system is not empty. So their mean "
-                "length is",
-                starts,
-            )
+                "Busy periods start at the rate {}, and fill the time that the system is not empty. So their length "
+                "{} has the mean",
+                starts, length,
+            )  # fmt: skip
+            queue = self.notation.queue
+            top = sp.Min(queue.capacity, queue.population) if queue and not queue.batch else None
+            sketch = [] if top is None else [count_sketch(length, "number in the system", sp.S.Zero, top)]
             self.state(
-                "busy.mean", text, lambda mean: queues.busy_time(mean, self.symbol("P0"), plain(starts)), uses=uses
+                "busy.mean",
+                text,
+                lambda mean: queues.busy_time(mean, self.symbol("P0"), plain(starts)),
+                uses=uses,
+                exhibits=sketch,
             )
 
 
@@ -196,7 +215,7 @@ def other_means(notation: Notation, rate: sp.Expr, mean_service: sp.Expr, uses: 
 
     if "Wq" in measures.stated:
         known, name, added, rule = measures.stated["Wq"], "W", mean_service, "the time in the system"
-        text = "A customer's time in the system is its wait and then its service:"
+        text = "The time in the system is the wait and then the service:"
     else:
         known, name, added, rule = by_little("W", measures.stated["L"], 1 / rate), "Wq", -mean_service, "the mean wait"
         text, uses = "Taking away the mean service time leaves the mean wait:", [measures.stated["L"].step, *uses]

@@ -16,6 +16,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.laws.distribution import Distribution
 from lcderive.queues.general.base import SolvedQueue
 from lcderive.queues.measures import MeasureSteps, tidy
+from lcderive.queues.sought import we_seek
 from lcderive.rules.solution import Quantities
 from lcderive.rules.working import Options, Working, covers
 
@@ -67,6 +68,7 @@ class Notation:
 
     def __init__(self, working: Working, solution: SolvedQueue | None = None, rho: sp.Symbol | None = None) -> None:
         self.working, self._solution, self._rho = working, solution, rho
+        self.queue = solution.queue if solution else None
         self.quantities: Any = solution.quantities() if solution else {}
         self.measures = MeasureSteps(working)
         self.written: dict[sp.Basic, sp.Expr] = {}
@@ -111,6 +113,13 @@ class Notation:
     def sequence(self, *letters: str) -> sp.IndexedBase:
         return sp.IndexedBase(self.working.names.family(*letters))
 
+    def chances(self, from_empty: bool = False) -> sp.IndexedBase:
+        """The probabilities of the numbers in the system. With `from_empty`, the first stands as the measure P0."""
+        chances = self.sequence("P", "p")
+        if from_empty:
+            self.measures.name("P0", chances[0])
+        return chances
+
     def model(self, text: Prose | str, **options: Unpack[Options]) -> Step:
         """Also assumes what the solution needs."""
         for condition in self._solution.needs if self._solution else ():
@@ -119,7 +128,8 @@ class Notation:
             self.working.assume(say("{}: {}.", why, condition), condition)
         self.working.section("The model")
         options["detail"] = Detail.BRIEF
-        return self.working.given("the model", text, **options)
+        sought = we_seek(self.working) if self.queue else say("")
+        return self.working.given("the model", say("{} {}", text, sought) if sought.parts else text, **options)
 
     def named(self, value: sp.Expr, *letters: str) -> sp.Expr:
         """A letter for a rate that the model gives as a number or a formula. The step on the load defines it."""
@@ -148,6 +158,6 @@ class Notation:
     def written_out(self, expression: sp.Expr) -> list[sp.Expr]:
         """In the model's own symbols, as a last side for a chain; nothing if that is long or a law is general."""
         full, domain = plain(expression.xreplace(self.written)), self.working.domain
-        if not full.free_symbols <= domain.parameters | domain.variables or is_unwieldy(full):
+        if not full.free_symbols <= domain.parameters | domain.variables or is_unwieldy(full) or full.has(sp.Sum):
             return []
         return if_short(Algebra(domain).tidy(full) if full.free_symbols and full.is_rational_function() else full)

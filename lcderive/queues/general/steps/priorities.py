@@ -23,11 +23,11 @@ from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
 
 DISCIPLINES = {
-    "fcfs": "It takes customers in order of arrival, whatever their class.",
-    "priority": "When it is free it takes the earliest customer of the highest class present, class 1 being the "
+    "fcfs": "The server takes customers in order of arrival, whatever their class.",
+    "priority": "A free server takes the earliest customer of the highest class present, class 1 being the "
     "highest. A service is never interrupted.",
-    "preemptive": "It always works on the earliest customer of the highest class present, class 1 being the highest. "
-    "An interrupted service is later resumed where it stopped.",
+    "preemptive": "The server always works on the earliest customer of the highest class present, class 1 being the "
+    "highest. An interrupted service is later resumed where it stopped.",
 }
 
 
@@ -106,8 +106,8 @@ class _Argument:
         notation.loads = {product: load for load, product in products.items()}
         self.facts += [loads, total]
         text = say(
-            "The server works whenever anyone is present, and does all the work that arrives. So the system is empty "
-            "with the probability"
+            "The server works whenever a customer is present, and does all the work that arrives. So the system is "
+            "empty with the probability"
         )
         idle = partial(queues.idle_time, load=notation.rho)
         state_empty(notation, idle, text, *notation.written_out(1 - notation.rho), uses=self.facts)
@@ -159,7 +159,7 @@ class _Argument:
         overtaking = [(each.load, wait) for each in ahead[: i - 1]]
         found = [(each.load, each.means["Wq"] if ranked else wait) for each in ahead]
         text = say(
-            "An arrival of class {} waits for the remaining service, and for all {}who are already waiting. By "
+            "An arrival of class {} waits for the remaining service, and for all {}that are already waiting. By "
             "Little's law a class has its rate times its mean wait waiting, so their work is its load times its mean "
             "wait. {}Poisson arrivals see time averages, so the mean wait {} obeys",
             i, ("of its own class " if i == 1 else "of its own and higher classes ") * ranked,

@@ -38,8 +38,8 @@ def explain(working: Working, solution: Relations) -> None:
         say("An arrival is a batch whose size {} is {}. ", size.variable, law_in_words(size.law)) if size else "",
         service_in_words(service), servers,
     )  # fmt: skip
-    open_ended = " The law of the wait is beyond the engine for this queue; what follows holds whatever it is. "
-    notation.model(text if solution.nobody_waits else text + open_ended + solution.nearest)
+    open_ended = " The law of the wait is not derived here, and what follows holds whatever it is."
+    notation.model(text if solution.nobody_waits else text + open_ended)
     facts = [*gap.moments(1), *service.moments(1), *(size.moments(1) if size else [])]
     rate, busy = working.names.symbol("lambda", "nu", positive=True), working.names.symbol("a", "m", positive=True)
     working.section("The busy servers")
@@ -67,8 +67,14 @@ def explain(working: Working, solution: Relations) -> None:
     working.section("Little's law")
     Wq, W, Lq, L = map(notation.measures.symbol, ("Wq", "W", "Lq", "L"))
     if solution.nobody_waits:
-        why = "There is a server for everyone" if c == sp.oo else "Every service ends before its server is needed again"
-        state_mean(notation, "Wq", queues.nobody_waits(Wq), "the wait", f"{why}, so nobody waits:", sp.S.Zero, uses=[])
+        why = (
+            "There is a server for every customer"
+            if c == sp.oo
+            else "Every service ends before its server is needed again"
+        )
+        state_mean(
+            notation, "Wq", queues.nobody_waits(Wq), "the wait", f"{why}, so there is no wait:", sp.S.Zero, uses=[]
+        )
         other_means(notation, rate, service.moment(1), facts)
         measures.nobody_waits(why)
         explain_unhindered(service)

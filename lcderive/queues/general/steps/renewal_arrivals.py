@@ -34,7 +34,7 @@ FEW_SERVERS, MOST_COMPARED, MOST_PHASES = 2, 6, 3
 
 
 def explain(working: Working, solution: RenewalArrivals) -> None:
-    ages = Ages(Notation(working, solution), solution)
+    ages = working.once(Ages, lambda: Ages(Notation(working, solution), solution))
     exponential, sets = _find_wait(ages)
     with_numbers(working, lambda numeric: _explain_numbers(working, numeric))
     explain_counts(ages, exponential, sets)
@@ -77,16 +77,16 @@ def _find_wait(ages: Ages) -> tuple[Step, Sets | None]:
     working, notation, decay, ratio = ages.working, ages.notation, ages.decay, ages.ratio
     waits, V = notation.measures.symbol("P_wait"), notation.random("V", "U")
     sets = None
-    working.section("The wait" if ages.single else "Those who wait")
+    working.section("The wait" if ages.single else "The customers that wait")
     exponential = working.theorem(
         queues.events_see(),
         "the age at a departure",
         say(
-            "A customer {} at the rate {} whatever its age, so its age at that moment has a density in proportion "
-            "to that of the age. So {} is exponential with rate {}.",
+            "A customer {} at the rate {} at any age, so the age at that moment has a density in proportion "
+            "to that of the age over time. So {} is exponential with rate {}.",
             ages.moves_on,
             ages.full,
-            "the time in the system" if ages.single else "the wait of a customer who has to wait",
+            "the time in the system" if ages.single else "the wait of a customer that has to wait",
             decay,
         ),
         uses=[ages.root_equation, *ages.facts],
@@ -96,7 +96,7 @@ def _find_wait(ages: Ages) -> tuple[Step, Sets | None]:
             queues.outlasts(waits, ages.gap.star, decay),
             "the probability of waiting",
             say(
-                "A customer waits if the one before it stays longer than the gap {} between them, which has the "
+                "A customer waits if the one before stays longer than the gap {} between them, which has the "
                 "probability",
                 ages.gap.variable,
             ),

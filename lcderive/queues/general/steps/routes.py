@@ -18,22 +18,9 @@ from lcderive.queues.general.steps.law_steps import NamedLaw
 from lcderive.queues.general.steps.means import giving, infinite_means, other_means
 from lcderive.queues.general.steps.notation import Notation, chain, marked
 from lcderive.queues.general.steps.pollaczek import Stream
-from lcderive.queues.general.steps.single_server import explain, finish_with_little, plain_measures, service_in_words
+from lcderive.queues.general.steps.single_server import begin, explain, finish_with_little, plain_measures
 from lcderive.queues.general.steps.transformed import Steps
 from lcderive.rules.working import Working
-
-
-def _begin(working: Working, solution: SingleServer, plan: str) -> Stream:
-    """The model, the first two moments of the service time and the load."""
-    notation = Notation(working, solution)
-    service = NamedLaw(notation, solution.service, "service time", "B", "S", "G")
-    rate = notation.named(solution.rate, "lambda", "nu")
-    text = "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. {} {}"
-    notation.model(say(text, rate, service_in_words(service), plan))
-    text = "The load is the work that arrives per unit of time:"
-    return Stream(
-        notation, rate, service, notation.state_load(text, rate * service.moment(1), service.moments(1, 2)[:1])[-1]
-    )
 
 
 def _state(stream: Stream, name: str, rule: str, text: Prose | str, formula: sp.Expr, uses: Steps) -> None:
@@ -60,8 +47,10 @@ def remaining_service(notation: Notation, service: NamedLaw) -> Step:
     )
 
 
-def by_residual_work(working: Working, solution: SingleServer) -> None:
-    stream = _begin(working, solution, "We add up what an arrival has to wait for, in the mean.")
+def by_residual_work(
+    working: Working, solution: SingleServer, plan: str = "We add up what an arrival has to wait for, in the mean."
+) -> None:
+    stream = begin(working, solution, plan)
     notation, service, rate = stream.notation, stream.jump, stream.rate
     if _has_finite_means(stream):
         working.section("The remaining service")
@@ -102,7 +91,7 @@ def by_residual_work(working: Working, solution: SingleServer) -> None:
 
 
 def by_differential_equation(working: Working, solution: SingleServer) -> None:
-    stream = _begin(working, solution, "We write the work in the system as a process driven by the arrivals.")
+    stream = begin(working, solution, "We write the work in the system as a process driven by the arrivals.")
     notation, service, rate, names = stream.notation, stream.jump, stream.rate, working.names
     working.section("The equation of the work")
     V, B, N = notation.random("V", "U", "Z"), service.variable, notation.random("N", "M")
@@ -196,7 +185,7 @@ def _arrivals_in_a_service(notation: Notation, rate: sp.Expr, service: NamedLaw,
 
 
 def by_embedded_chain(working: Working, solution: SingleServer) -> None:
-    stream = _begin(working, solution, "We watch the number of customers that each departure leaves behind.")
+    stream = begin(working, solution, "We watch the number of customers that each departure leaves behind.")
     notation, service, rate, rho = stream.notation, stream.jump, stream.rate, stream.notation.rho
     N, A, U = notation.random("N", "M"), notation.random("A", "K"), notation.random("U", "I")
     following, L = sp.Symbol(f"{N}_next", nonnegative=True), notation.measures.symbol("L")

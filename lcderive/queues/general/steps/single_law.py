@@ -85,7 +85,9 @@ def explain_unhindered(service: NamedLaw, name: str = "sojourn", law: Law | None
     if service.notation.wants_law(name):
         working = service.working
         working.section("The time in the system")
-        text = say("Nobody waits, so the time in the system has the law of the {} {}.", service.noun, service.variable)
+        text = say(
+            "There is no wait, so the time in the system has the law of the {} {}.", service.noun, service.variable
+        )
         step = working.theorem(queues.nobody_waits(), "the time in the system", text, gives=[name])
         law = law or service.law
         _offer(service, law, name, None if isinstance(law, General) else _tail(service, law, name), step)

@@ -27,6 +27,7 @@ from lcderive.queues.general.steps.pollaczek import Stream, Work
 from lcderive.queues.general.steps.tables import tabulate
 from lcderive.queues.general.steps.transformed import Transformed
 from lcderive.queues.general.steps.variables import Moved, left_behind, offer, offer_seen, sojourn_after
+from lcderive.queues.sought import aim
 from lcderive.queues.virtual_wait import VirtualWait
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.variables import Variable
@@ -44,21 +45,35 @@ def service_in_words(service: NamedLaw) -> Prose:
     return say("Service times {} are independent, and each is {}.", service.variable, law_in_words(service.law))
 
 
+def begin(working: Working, solution: SingleServer, plan: str = "") -> Stream:
+    """The model, the first two moments of the service time and the load."""
+    notation = Notation(working, solution)
+    service = NamedLaw(notation, solution.service, "service time", "B", "S", "G")
+    rate = notation.named(solution.rate, "lambda", "nu")
+    text = "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. {}{}"
+    notation.model(say(text, rate, service_in_words(service), plan and f" {plan}"))
+    text = "The load is the work that arrives per unit of time:"
+    return Stream(
+        notation, rate, service, notation.state_load(text, rate * service.moment(1), service.moments(1, 2)[:1])[-1]
+    )
+
+
 def finish_with_little(stream: Stream) -> None:
     """The other three means, from the mean wait."""
     stream.notation.working.section("Little's law")
     other_means(stream.notation, stream.rate, stream.jump.moment(1), stream.basics)
     load, second = (stream.rate**k * stream.jump.value(k) for k in (1, 2))
     by_departures(stream.notation.working, load, second, stream.basics)
+    stream.notation.working.once(Stream, lambda: stream)  # for the remarks
 
 
 def plain_measures(stream: Stream) -> Measures:
     measures = Measures(stream.notation, stream.basics)
     measures.served_in_full(stream.rate, stream.jump.moment(1), sp.S.One)
-    measures.waits_while_busy()
-    if (working := measures.working).wanted and stream.jump.has_moment(2):
+    measures.waits_while_busy(always=stream.jump.has_moment(2))
+    if (working := measures.working).giving("P_wait") and stream.jump.has_moment(2):
         (Wq, waits), rest = symbols(working, "Wq", "P_wait"), stream.mean_rest
-        text = say("those who wait find a service with the mean {} left, and the line brings the load again:", rest)
+        text = say("those that wait find a service with the mean {} left, and the line brings the load again:", rest)
         statement = equation(Factors(1 - stream.notation.rho, Wq), Factors(waits, rest))
         confirm(working, text, statement, against=[working.results["Wq"][1]])
     return measures
@@ -74,8 +89,8 @@ def explain(working: Working, solution: SingleServer) -> None:
     work = _in_closed_form(working, solution, closed) if closed else _by_transform(working, solution)
     if working.wanted:
         _other_variables(work, solution)
-        plain_measures(work.stream)
-        explain_busy_period(work.stream)
+    plain_measures(work.stream)
+    explain_busy_period(work.stream)
 
 
 def _explain_numbers(working: Working, closed: VirtualWait | None, numeric: SingleServer) -> None:
@@ -100,7 +115,8 @@ def _work(working: Working, solution: SingleServer, balance: Balance) -> Work:
 
 
 def _in_closed_form(working: Working, solution: SingleServer, virtual_wait: VirtualWait) -> Work:
-    steps = virtual_wait.explain(working)
+    told = VirtualWait(virtual_wait.queue, sentence) if (sentence := aim(working)).parts else virtual_wait
+    steps = told.explain(working)
     work = _work(working, solution, steps.balance)
     work.known_mean = steps.mean_value, [steps.mean_step]
     working.section("Little's law")
@@ -120,9 +136,9 @@ def _by_transform(working: Working, solution: SingleServer) -> Work:
         kind = say("of any law, with the moments {}, {}, and so on", law.moment(1), law.moment(2))
     opening = say(
         "Customers arrive in a Poisson stream of rate {}, and one server takes them in order of arrival. Service times "
-        "are independent, and {}. We follow the work in the system, which is also the time that an arrival would wait. "
-        "It falls at speed 1 down to 0, and jumps by a service time at each arrival.",
-        solution.rate, kind,
+        "are independent, and {}. {}We follow the work in the system, which is also the time that an arrival would "
+        "wait. It falls at speed 1 down to 0, and jumps by a service time at each arrival.",
+        solution.rate, kind, aim(working),
     )  # fmt: skip
     wording = Wording("wait", "work", ("V", "U", "Z"), "service time", opening=opening)
     balance = PathSolution(path, wording).opening(working, with_total=False)
@@ -131,7 +147,8 @@ def _by_transform(working: Working, solution: SingleServer) -> Work:
     if work.transform:
         service.state_density(balance.tail_steps[law], "b", "g", detail=Detail.FULL)
     work.state_own_transform()
-    work.state_benes_series()
+    with working.side_argument():
+        work.state_benes_series()
     working.section("Moments of the wait")
     if service.has_moment(2):
         uses = [work.load, *service.moments(1, 2), work.mean]

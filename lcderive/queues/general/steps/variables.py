@@ -10,6 +10,7 @@ from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import Unsupported
 from lcderive.kernel.checker import Follows, Theorem
+from lcderive.kernel.exhibits import Exhibit
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
@@ -174,6 +175,7 @@ def defined(
     parts: Sequence[Part],
     uses: Uses = (),
     name: str = "",
+    exhibits: Sequence[Exhibit] = (),
 ) -> Transformed:
     """A variable whose transform a theorem gives. `name` is how `eval` knows it, if it does."""
     working, uses = notation.working, list(uses)
@@ -183,7 +185,7 @@ def defined(
     is_count = (ground.statements or ())[0].lhs.args[0] != notation.s
     step = working.theorem(
         ground, f"the {'generating function' if is_count else 'transform'} of {noun}", text,
-        uses=[*sources, *uses, *laws], gives=[f"{name}.lst"] * bool(name), boxed=bool(name),
+        uses=[*sources, *uses, *laws], gives=[f"{name}.lst"] * bool(name), boxed=bool(name), exhibits=exhibits,
     )  # fmt: skip
     return Transformed(notation, symbol, noun, step, parts, uses)
 
@@ -271,7 +273,7 @@ def left_behind(
     z, hat = stay.notation.z, marked(symbol, "hat")
     text = say(
         "Let {} be the mean of {}, for the number {} {}present. That number moves in single steps, so departures leave "
-        "behind what arrivals find, and Poisson arrivals find time averages. A departure leaves those who came during "
+        "behind what arrivals find, and Poisson arrivals find time averages. A departure leaves those that came during "
         "its stay {}, and given {} they are Poisson, with the generating function {}. So",
         hat(z), z**symbol, symbol, who, stay.symbol, stay.symbol, sp.exp(Factors(-rate, 1 - z, stay.symbol)),
     )  # fmt: skip

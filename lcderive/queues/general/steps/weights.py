@@ -62,30 +62,25 @@ def explain_weights(
         )
     if not solution.finite:
         return steps[1:]
-    empty = notation.measures.symbol("P0")
     total = working.given(
         "total probability",
         "They add up to 1:",
         equation(sp.Sum(p[n], (n, 0, last)), 1),
-        *[equation(empty, p[0])] * (shown < last),
         uses=steps[-1:],
         gives=[*["P0"] * (shown < last), *gives],
     )
     if shown < last:
-        working.result("P0", empty, total)
+        working.result("P0", p[0], total)
         return [total]
-    with working.substeps():
-        working.given("the empty system", "By definition,", equation(empty, p[0]))
     step = working.follows(
         "the probability of an empty system",
         "So",
         equation(p[0], solution.masses[0]),
-        equation(empty, p[0]),
         uses=[steps[-1], total],
         gives=["P0"],
         boxed=True,
     )
-    working.result("P0", empty, step)
+    working.result("P0", p[0], step)
     return [steps[-1], step]
 
 
@@ -120,7 +115,7 @@ class FiniteMeasures(Measures):
             Lq = self.state("Lq", "The mean number waiting is", waiting)
             self.state("Wq", "By Little's law the mean wait is", little_time(Lq, served))
         else:
-            self.nobody_waits("Whoever is admitted has a server at once")
+            self.nobody_waits("An admitted customer has a server at once")
         self.utilization(served, mean_service, sp.Integer(servers))
         self.nobody_is_lost(blocked=True)
         if self.notation.wants_law("number"):

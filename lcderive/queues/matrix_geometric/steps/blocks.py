@@ -17,6 +17,7 @@ from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.stationary import Blocks
 from lcderive.queues.matrix_geometric.steps.figures import level_diagram, phase_names
 from lcderive.queues.matrix_geometric.steps.notation import Notation
+from lcderive.queues.sought import we_seek
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.writing import all_shown, counted, equalities
 
@@ -34,6 +35,7 @@ def explain_blocks(notation: Notation) -> Step:
             f"most one level up and {counted(levels.reach, 'level')} down, and away from the lowest levels its rate "
             "depends only on the phases."
         )
+        text = say("{} {}", text, we_seek(working, "the steady state", {"number": "the level", "L": "the mean level"}))
         opening = working.given("the model", text, exhibits=[level_diagram(notation)])
     statements, far = [], levels.servers + levels.reach + 1
     up, letter = working.names.family("A", "C"), working.names.family("B", "D")
@@ -102,8 +104,10 @@ def _describe_queue(notation: Notation, levels: QueueLevels) -> Step:
         len(levels.pool.start) > 1
     )
     text += say(
-        "Call the number present the level. Together with {}, it is a Markov chain that moves by one level at a time.",
+        "Call the number present the level. Together with {}, it is a Markov chain that moves by one level at a "
+        "time. {}",
         listed(parts or ["a single phase"]),
+        we_seek(notation.working, "the steady state"),
     )
     exhibits: list[Exhibit] = [level_diagram(notation)]
     if notation.is_small and (len(parts) > 1 or (levels.servers > 1 and len(levels.pool.start) > 1)):

@@ -72,12 +72,13 @@ def explain_boundary(notation: Notation, found: Step) -> Step:
         "boundary equations",
         say(
             "It remains to balance levels 0 {} {}, with each higher row written through {}. The probabilities must "
-            "also add up to 1, and the powers of {} add up to {}:",
+            "also add up to 1, and the powers of {} add up to {}, with {} the identity:",
             "and" if top == 1 else "to",
             top,
             notation.row(top),
             rate,
             beyond(rate),
+            sp.Identity(notation.levels.phases),
         ),
         uses=[found],
         gives=["number", "state"],

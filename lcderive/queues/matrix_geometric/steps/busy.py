@@ -16,6 +16,7 @@ from lcderive.queues.matrix_geometric.stationary import Surviving
 from lcderive.queues.matrix_geometric.steps.blocks import repeating_names
 from lcderive.queues.matrix_geometric.steps.boundary import MOST_LEVELS_WRITTEN, inflows
 from lcderive.queues.matrix_geometric.steps.notation import Notation
+from lcderive.queues.sought import count_sketch
 from lcderive.rules.features import short
 from lcderive.rules.phase_type import ByMatrices
 from lcderive.rules.variables import Formula
@@ -35,9 +36,11 @@ def explain_busy(notation: Notation, solved: Step) -> None:
     working = notation.working
     if working.asked("busy"):
         working.section("The busy period")
-        period = working.names.symbol("T", "Z")
+        period = working.names.symbol("Y", "Z")
         text = say("A busy period {} lasts from a move out of level 0 until the next return to that level.", period)
-        step = working.given("busy period", text, uses=[solved])
+        top = sp.Integer(notation.levels.top) if notation.levels.finite else sp.oo
+        sketch = [count_sketch(period, "level", sp.S.Zero, top)] * (notation.levels.reach == 1)
+        step = working.given("busy period", text, uses=[solved], exhibits=sketch)
         working.knows("busy", TimeAway(period, "the busy period", [step], notation))
         text = say(
             "Busy periods begin at the rate of the moves out of level 0, and together fill the time spent above it. "

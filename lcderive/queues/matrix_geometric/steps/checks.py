@@ -44,17 +44,29 @@ def _confirm(notation: Notation, rule: str, text: Prose | str, statement: sp.Bas
     notation.working.cross_check(warrant, rule, text, statement, uses=uses)
 
 
+def confirm_waiting(notation: Notation, stated: Mapping[str, Stated]) -> None:
+    waits, flow = stated["P_wait"], stated["throughput"]
+    text = "A wait ends with each departure from a level at which some are waiting, so the two are as frequent:"
+    statement = equation(waits.symbol, times(1 / flow.symbol, _falling(notation, notation.levels.servers)))
+    _confirm(notation, "check of the waiting", text, statement, waits.step, flow.step)
+
+
 def _flow_down(notation: Notation, rising: sp.Expr, step: Step) -> None:
+    text = "The mean level does not change, so it must fall at the same rate as it rises:"
+    _confirm(notation, "check of the flow", text, equation(rising, _falling(notation)), step)
+
+
+def _falling(notation: Notation, floor: int = 0) -> sp.Expr:
+    """The mean rate at which the level falls from above the floor."""
     top, reach, finite = notation.levels.top, notation.levels.reach, notation.levels.finite
     far = top if finite else top + reach + (reach > 1)
     terms = [
         Term(notation.row(min(n, top)), n - target, max(n - top, 0), int(n == far and not finite), [block])
-        for n in range(1, far + 1)
+        for n in range(floor + 1, far + 1)
         for target in range(max(n - reach, 0), n)
         if (block := notation.block(n, target)) is not None
     ]
-    text = "The mean level does not change, so it must fall at the same rate as it rises:"
-    _confirm(notation, "check of the flow", text, equation(rising, added(terms, notation.rate)), step)
+    return added(terms, notation.rate)
 
 
 def _in_a_stack(notation: Notation, stated: Mapping[str, Stated], served: Sequence[Term]) -> None:
@@ -77,9 +89,9 @@ def _in_a_stack(notation: Notation, stated: Mapping[str, Stated], served: Sequen
     flow, whole, wait = (stated[name] for name in ("throughput", "W", "Wq"))
     until_below = on_entry(Term(notation.row(1), order=1, after=[beyond(rate)]))
     text = say(
-        "The order in which customers leave does not change their mean time. So let the latest leave first: one who "
+        "The order in which customers leave does not change their mean time. So let the latest leave first: one that "
         "enters at a level stays until the chain is next below it. By the first step, its mean time at that level is "
-        "{}, and each level further up multiplies this by {}. Over all who enter,",
+        "{}, and each level further up multiplies this by {}. Over all that enter,",
         *(stay(2), rate),
     )
     statement = equation(whole.symbol, times(1 / flow.symbol, added(until_below, rate)))

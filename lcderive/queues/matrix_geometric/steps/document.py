@@ -15,7 +15,7 @@ MOST_SYMBOLIC_STATES = 7
 
 
 def explain_levels(solution: LevelChain, working: Working) -> None:
-    notation = Notation(solution, _solved(solution), working)
+    notation = working.once(Notation, lambda: Notation(solution, _solved(solution), working))
     if solution.symbols and not notation.is_small:
         raise NeedsValues("The blocks are too large to work with in symbols.")
     if working.values and notation.has_values and notation.solved.law.symbolic and needs_catastrophes(working):

@@ -68,11 +68,11 @@ def level_diagram(notation: Notation) -> Figure:
     return Figure("The first levels, and the blocks of rates that lead between them.", draw)
 
 
-def plots(solution: LevelChain) -> Iterator[Figure]:
+def plots(solution: LevelChain, with_wait: bool = True) -> Iterator[Figure]:
     levels, is_queue = solution.levels, isinstance(solution.levels, QueueLevels)
     if levels.phases > MOST_PHASES_PLOTTED:
         return
     caption = "The law of the number present." if is_queue else "The law of the level."
     yield mass_figure(solution.quantities()["number"](), caption, COUNT, "probability")
-    if isinstance(levels, QueueLevels) and 0 < wait_size(levels) <= MOST_PHASES_PLOTTED:
+    if with_wait and isinstance(levels, QueueLevels) and 0 < wait_size(levels) <= MOST_PHASES_PLOTTED:
         yield density_figure(solution.delay(with_service=False), "The law of the wait.", LEVEL, "density")

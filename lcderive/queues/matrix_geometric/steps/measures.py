@@ -7,6 +7,7 @@ import sympy as sp
 
 from lcderive.algebra.calculation import bounded
 from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.variables import COUNT
 from lcderive.kernel.checker import Given
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
@@ -17,7 +18,7 @@ from lcderive.queues.matrix_geometric.queue_levels import QueueLevels
 from lcderive.queues.matrix_geometric.service import column
 from lcderive.queues.matrix_geometric.steps.boundary import MOST_LEVELS_WRITTEN
 from lcderive.queues.matrix_geometric.steps.busy import explain_busy
-from lcderive.queues.matrix_geometric.steps.checks import confirm_measures
+from lcderive.queues.matrix_geometric.steps.checks import confirm_measures, confirm_waiting
 from lcderive.queues.matrix_geometric.steps.laws import explain_laws
 from lcderive.queues.matrix_geometric.steps.notation import Notation
 from lcderive.queues.matrix_geometric.steps.waits import explain_waits
@@ -56,8 +57,8 @@ class _Measures:
             terms.append(Term(notation.row(min(level, 1)), 1, max(level - 1, 0), int(level == steady), after, True))
         text = say(
             "Let the column {} hold, for each phase {}, the number {}. From level {} on it does not change{}",
-            sp.Symbol(f"{letter}_n"), "entered from level n" if landing else "of level n", what, str(steady),
-            ":" if statements else ".",
+            sp.Symbol(f"{letter}_n"), say("entered from level {}" if landing else "of level {}", COUNT),
+            what, str(steady), ":" if statements else ".",
         )  # fmt: skip
         return terms, self.working.given(f"the number {what}", text, *statements, uses=[notation.blocks_step])
 
@@ -148,7 +149,7 @@ class _Measures:
         if self.by_phase:
             served, step = self._by_phase("in service", ("s", "m"), self.by_phase.model.serving)
             terms = [*self._mean(0), *(term._replace(weight=-1) for term in served)]
-            self._state("Lq", "All who are not in service wait:", terms, after=[step])
+            self._state("Lq", "The customers that are not in service wait:", terms, after=[step])
         else:
             self._state("Lq", text, self._mean(levels.servers))
         self._state("throughput", "Customers enter at the rate of the moves up:", self._rising())
@@ -169,7 +170,9 @@ class _Measures:
         if service := self.notation.solution.service:
             names = ["Lq", "throughput", *["P_abandon"] * ("P_abandon" in self.working.wanted)]
             for assumption in dict.fromkeys(filter(None, map(service.assumption, names))):
-                self.working.assume(assumption)
+                self.working.assume(
+                    assumption.partition(". ")[0].removesuffix(".") + "."
+                )  # the rest is advice on the model file
 
     def _never(self, name: str, reason: str) -> None:
         if name in self.working.wanted:
@@ -181,18 +184,20 @@ class _Measures:
 
     def _on_request(self, flow: Step | None) -> None:
         levels, servers = self.levels, self.levels.servers
-        self._never("P_abandon", "Nobody gives up in this model:")
+        self._never("P_abandon", "No customer gives up in this model:")
         if not levels.finite:
-            self._never("P_block", "There is room for everyone:")
+            self._never("P_block", "There is room for every arrival:")
         if levels.finite and servers == levels.top:
             self._never("P_wait", "There is no room to wait:")
         elif self.working.wants("P_wait") and self.by_phase:
-            terms, step = self._by_phase("of newcomers who wait", ("w", "v"), self.by_phase.delayed, landing=True)
+            terms, step = self._by_phase("of newcomers that wait", ("w", "v"), self.by_phase.delayed, landing=True)
             share = 1 / self.steps.symbol("throughput")
-            self._state("P_wait", "As a share of all who enter, those who wait are", terms, share, after=[flow, step])
-        elif self.working.wants("P_wait"):
-            text = "A customer waits on entering when every server is busy. As a share of all who enter, that is"
+            self._state("P_wait", "As a share of all that enter, those that wait are", terms, share, after=[flow, step])
+        elif self.working.wants("P_wait") or (isinstance(levels, QueueLevels) and not self.working.wanted):
+            text = "A customer waits on entering when every server is busy. As a share of all that enter, that is"
             self._state("P_wait", text, self._rising(servers), 1 / self.steps.symbol("throughput"), after=[flow])
+            if flow and not self.is_summarised and isinstance(levels, QueueLevels):
+                confirm_waiting(self.notation, self.steps.stated)
         if self.working.wants("utilization") and self.by_phase:
             terms, step = self._by_phase("of busy servers", ("b", "u"), self.by_phase.busy)
             share = sp.Rational(1, self.by_phase.servers)

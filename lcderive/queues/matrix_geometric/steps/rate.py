@@ -171,7 +171,7 @@ def _by_roots(
 
 
 def _by_reduction(notation: Notation, rate: sp.MatrixSymbol, quadratic: Step) -> Step:
-    levels, exhibits = notation.levels, []
+    levels = notation.levels
     text = say(
         "Cyclic reduction solves it. Watched only on every second level the chain has the same form, with blocks "
         "that cost one inverse to find. Each such halving squares the chance of rising a level, and so doubles the "
@@ -183,11 +183,10 @@ def _by_reduction(notation: Notation, rate: sp.MatrixSymbol, quadratic: Step) ->
         else ""
     )
     if levels.phases * levels.reach <= MOST_PHASES_TABULATED:
-        exhibits.append(
-            Table(
-                "The largest entry of the residual after each halving.", ["halvings", "residual"], _residuals(notation)
-            )
-        )
+        caption = "The largest entry of the residual after each halving."
+        table = Table(caption, ["halvings", "residual"], _residuals(notation))
+        with notation.working.substeps():
+            notation.working.given("cyclic reduction", "The residual falls quickly.", exhibits=[table])
     value = notation.state(rate, lambda law: law.rate)
     if notation.solved.arithmetic == "floats":
         text += say("The matrix is found in double precision, and put back into {}.", quadratic)
@@ -195,9 +194,7 @@ def _by_reduction(notation: Notation, rate: sp.MatrixSymbol, quadratic: Step) ->
         text += say("The result is enclosed with proven error bounds, and put back into {}", quadratic) + (
             ":" if value else "."
         )
-    return notation.checked(
-        "rate matrix", text, *value, solves=[quadratic], exhibits=exhibits, gives=["R"], boxed=bool(value)
-    )
+    return notation.checked("rate matrix", text, *value, solves=[quadratic], gives=["R"], boxed=bool(value))
 
 
 def _residuals(notation: Notation) -> list[list]:

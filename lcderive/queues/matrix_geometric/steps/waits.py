@@ -26,7 +26,7 @@ from lcderive.rules.variables import ByTail
 from lcderive.rules.writing import counted, equalities, is_long, is_number, stated_number
 
 _NOUNS = {"wait": "wait", "sojourn": "time in the system"}
-_SERIES = ("Y", "Gamma"), ("C", "F"), ("D", "E")
+_SERIES = ("Gamma", "Z"), ("C", "F"), ("D", "E")
 
 
 def explain_waits(notation: Notation, solved: Step, stated: Mapping[str, Stated]) -> None:
@@ -34,7 +34,8 @@ def explain_waits(notation: Notation, solved: Step, stated: Mapping[str, Stated]
     wants_wait, wants_sojourn = (_wants_law(notation, name) for name in ("wait", "sojourn"))
     is_queue, waiting = isinstance(levels, QueueLevels), None
     if isinstance(levels, QueueLevels) and levels.servers == 1 and not levels.finite:
-        waiting = _by_crossing(notation, levels, solved, stated)
+        with working.side_argument():
+            waiting = _by_crossing(notation, levels, solved, stated)
     elif wants_wait or (wants_sojourn and is_queue):
         working.section("The wait")
         waiting = _by_phases(notation, "wait", _why_wait(notation), [solved, stated["throughput"].step], stated["Wq"])
@@ -65,7 +66,7 @@ def _why_wait(notation: Notation) -> Prose:
         others = "the level after it, less the number in service in the present phase"
         return _why_counting(notation, "the level before it" if service.is_single else others)
     text = say(
-        "An arrival sees each state in proportion to its probability times its rate of arrivals. One who finds every "
+        "An arrival sees each state in proportion to its probability times its rate of arrivals. One that finds every "
         "server busy and {k} waiting must see {} services end. ",
         Terms(sp.Symbol("k"), 1),
         k=sp.Symbol("k"),
@@ -104,7 +105,7 @@ def _by_phases(notation: Notation, name: str, text: Prose, uses: Sequence[Step |
     working, solved, with_service = notation.working, notation.solved, name == "sojourn"
     size = solved.delay(with_service).finite_tail.size
     if not size:
-        text = say("There is no room to wait, so the wait of a customer who is admitted is 0.")
+        text = say("There is no room to wait, so the wait of an admitted customer is 0.")
         step = working.given("law of the wait", text, uses=[notation.blocks_step], gives=[name])
         working.knows(name, ByTail(working.names.symbol("V", "Y"), "the wait", [step], [(sp.S.Zero, sp.oo, sp.S.Zero)]))
         return step

@@ -10,7 +10,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Approx, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import busy as theorems
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.queues.birth_death.busy_period import BusyPeriod
@@ -46,7 +46,7 @@ def density(race: Race, period: BusyPeriod, solved: Solved, gives: list[str]) ->
         ground = theorems.inversion()
         text = say("The density and the distribution function come from inverting the transform numerically.")
     else:
-        top, bottom = (names.function(*letters) for letters in (("Y", "U"), ("D", "E")))
+        top, bottom = (names.function(*letters) for letters in (("A", "Z"), ("D", "E")))
         k = sp.Symbol("k" if names.is_free("k") else "kappa", integer=True)
         root = sp.IndexedBase(names.family("r", "xi"))[k]
         ground = theorems.over_named_roots(function, t, top, bottom, root, size)
@@ -55,7 +55,8 @@ def density(race: Race, period: BusyPeriod, solved: Solved, gives: list[str]) ->
             "are real, negative and simple, as for any birth-death chain. So the density is a sum of exponentials:",
             top(s) / bottom(s), bottom(s), size, root,
         )  # fmt: skip
-    step = working.theorem(ground, RULE, text, uses=solved.steps, gives=gives, boxed=is_tabulated)
+    detail = Detail.BRIEF if is_tabulated else Detail.NORMAL if ground.statements else Detail.FULL
+    step = working.theorem(ground, RULE, text, uses=solved.steps, gives=gives, boxed=is_tabulated, detail=detail)
     working.once(RULE, lambda: _Density(function, t, step, s, solved))
     if not is_tabulated:
         return None

@@ -12,7 +12,7 @@ POINTS = 50
 DEEPEST_DRAWN = 200
 
 
-def busy_figures(busy: BusyPeriod) -> Iterator[Figure]:
+def busy_figures(busy: BusyPeriod, noun: str) -> Iterator[Figure]:
     """None where the busy period is too long for a picture to show anything."""
     if busy.descent.depth > DEEPEST_DRAWN or busy.mean == sp.oo:
         return
@@ -34,5 +34,6 @@ def busy_figures(busy: BusyPeriod) -> Iterator[Figure]:
         t = min(4 * mean, 8 / pace) * np.linspace(0, 1, POINTS) ** 2
         return Plot([Series(t.tolist(), busy.on_array("pdf", t).tolist())], sp.Symbol("t"), "density")
 
-    yield Figure("The transform of the busy period. Its slope at 0 is minus the mean.", transform)
-    yield Figure("The density of the busy period.", density)
+    yield Figure(f"The transform of the {noun}. Its slope at 0 is minus the mean.", transform)
+    how = "" if busy.is_bessel or busy.rates.top != sp.oo else ", by numerical inversion of the transform"
+    yield Figure(f"The density of the {noun}{how}.", density)

@@ -8,7 +8,7 @@ from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Chain, Mean, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import busy as theorems
 from lcderive.kernel.theorems.probability import infinite, moment_from_transform
 from lcderive.kernel.warrants.ranges import ByPowers, OnRanges, for_each
@@ -24,6 +24,7 @@ from lcderive.rules.working import Working
 
 n = COUNT
 ZERO, ONE = sp.S.Zero, sp.S.One
+LONGEST_MOMENT = 60
 
 
 def levels_asked(working: Working) -> list[sp.Expr]:
@@ -87,10 +88,20 @@ class BusyLaw:
                 (stated,) = self.working.theorem(ground, "moments", text).statements
             value = self.period.moment(sp.Integer(order))
             chains.append(Chain(*stated.args, min(notation.tidy(value), notation.in_loads(value), key=sp.count_ops)))
-        text = "Its slope and its curvature at 0 give the first two moments:"
-        step = notation.check("moments of the busy period", text, *chains, uses=[closed], boxed=True)
+        rule, mean, second = "moments of the busy period", *chains
+        if (
+            sp.count_ops(second.args[-1]) <= LONGEST_MOMENT
+            or self.working.wants("busy.moment", "busy.var")
+            and not self.overview
+        ):
+            text = "Its slope and its curvature at 0 give the first two moments:"
+            step = later = notation.check(rule, text, *chains, uses=[closed], boxed=True)
+        else:
+            step = notation.check(rule, "Its slope at 0 gives the mean:", mean, uses=[closed], boxed=True)
+            text = "Its curvature there gives the second moment:"
+            later = notation.check(rule, text, second, uses=[closed, *step.substeps], detail=Detail.FULL)
         self._result("mean", Mean(self.length), step)
-        self._result("moment(2)", Mean(self.length**2), step)
+        self._result("moment(2)", Mean(self.length**2), later)
         return step
 
     def _mean_by_cycles(self, by_slope: Step | None) -> None:
@@ -170,9 +181,9 @@ class BusyLaw:
             return
         i, rule = working.variable("i", "m", integer=True, positive=True), "busy periods of several channels"
         text = say(
-            "The {i}-channel busy period {} runs from an arrival that brings the count to {i} until it is next {}. It "
+            "The {i}-channel busy period {} runs from {} that brings the {} to {i} until it is next {}. It "
             "is one step down, so its transform is {}.",
-            self.steps_down[i], i - 1, race.phi[i], i=i,
+            self.steps_down[i], notation.nouns.a_birth, notation.nouns.count, i - 1, race.phi[i], i=i,
         )  # fmt: skip
         if self.dies_out:
             working.given(rule, text, uses=[race.meaning], gives=["channel_busy"])

@@ -13,6 +13,7 @@ from lcderive.kernel.theorems import busy as theorems
 from lcderive.kernel.warrants.ranges import ByInduction, OnRanges, for_each, on_range
 from lcderive.queues.birth_death.descent import Band, Descent, from_odds, odds, odds_after, start_of, step_down
 from lcderive.queues.birth_death.steps.notation import Notation
+from lcderive.queues.sought import count_sketch
 
 n = COUNT
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -34,7 +35,7 @@ class Race:
     def __init__(self, notation: Notation) -> None:
         self.notation, self.working, self.rates = notation, notation.working, notation.rates
         self.level, names = self.rates.bottom + 1, self.working.names
-        self.length = names.symbol("B", "T", "Z", positive=True)
+        self.length = names.symbol("Y", "Theta", "Z", positive=True)
         self.s = self.working.common("s", "theta", "omega", positive=True)
         self.phi = sp.IndexedBase(names.family("phi", "psi"), positive=True)
         self.transform = names.function(f"{self.length}star")
@@ -43,19 +44,21 @@ class Race:
 
     def _meaning(self) -> Step:
         survival = sp.exp(-self.s * self.length)
-        what: Prose | str = "the time from an arrival to an empty system until it is empty again"
-        if self.level != 1 or self.notation.process.dies_out:
-            what = say("the time until a count of {} reaches {}", self.level, self.level - 1)
+        count, recurs = self.notation.nouns.count, not self.notation.process.dies_out
+        what: Prose | str = "the time from an arrival at an empty system until it is empty again"
+        if self.level != 1 or not (recurs and self.notation.is_queue):
+            what = say("the time that the {} takes to come down from {} to {}", count, self.level, self.level - 1)
         return self.working.theorem(
             theorems.before_catastrophe(self.transform, self.s, self.phi, self.level),
             "racing a catastrophe",
             say(
                 "Let {B} be {}. Imagine a catastrophe that comes after an independent exponential time of rate {s}. It "
                 "has not come by time {} with probability {}, so the Laplace transform {} is the probability that {B} "
-                "ends before the catastrophe. In the same way, let {} be the probability that the count steps down "
+                "ends before the catastrophe. In the same way, let {} be the probability that the {} steps down "
                 "from {} to {} before the catastrophe. Then",
-                what, self.length, survival, Mean(survival), self.phi[n], n, n - 1, B=self.length, s=self.s,
+                what, self.length, survival, Mean(survival), self.phi[n], count, n, n - 1, B=self.length, s=self.s,
             ),
+            exhibits=[count_sketch(self.length, count, self.rates.bottom, self.rates.top, recurs)],
             detail=Detail.BRIEF,
         )  # fmt: skip
 
@@ -65,10 +68,10 @@ class Race:
             theorems.first_event(phi, self.s, notation.birth, notation.death, self.level, top),
             "the first event",
             say(
-                "In state {} a death, a birth and the catastrophe compete, and each comes first with a probability in "
-                "proportion to its rate. A death completes the step. After a birth the count must come down twice, "
+                "In state {} a {down}, {up} and the catastrophe compete, and each comes first with a probability in "
+                "proportion to its rate. A {down} completes the step. After {up} the {} must come down twice, "
                 "from {} and then from {}; the catastrophe has no memory, so the two chances multiply:",
-                n, n + 1, n,
+                n, notation.nouns.count, n + 1, n, up=notation.nouns.a_birth, down=notation.nouns.death,
             ),
             uses=[self.meaning],
         )  # fmt: skip
@@ -94,8 +97,10 @@ class Race:
 
     def _start(self, band: Band) -> Step:
         working, phi, s, uses = self.working, self.phi, self.s, [self.rule, self.notation.steps["rates"]]
+        nouns = self.notation.nouns
         if band.birth == 0:
-            text = say("Nobody is born in state {}, so there the death races the catastrophe alone:", band.first)
+            text = say("No {} leads out of state {}, so there ", nouns.birth, band.first)
+            text += f"a {nouns.death} races the catastrophe alone:"
             ground = theorems.from_the_top(phi, s, band.first, band.death)
             return working.theorem(ground, "the top state", text, uses=uses)
         if band.is_constant:
@@ -107,7 +112,8 @@ class Race:
         )  # fmt: skip
         if band.slope is None:
             return working.theorem(theorems.endless_fraction(), "an endless fraction", text, uses=uses)
-        text += " With constant births and linear deaths, the limit is a ratio of Kummer functions:"
+        text += f" With a constant {nouns.birth} rate and a linear {nouns.death} rate, "
+        text += "the limit is a ratio of Kummer functions:"
         ground = theorems.by_kummer(phi, s, band.first, *band.at(band.first), band.slope)
         step = working.theorem(ground, "an endless fraction", text, uses=uses)
         following = start_of(band._replace(first=band.first + 1), s)
