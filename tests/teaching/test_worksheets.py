@@ -54,8 +54,9 @@ def test_each_question_stands_before_its_own_answer():
             under[block.label] = number
         elif isinstance(block, Table):
             under["table"] = number
-    *worked, _ = exercises = me2().variants[0].exercises
-    assert under["table"] == len(exercises)
+    exercises = me2().variants[0].exercises
+    worked = exercises[: [each.section for each in exercises].index("Worked numbers")]
+    assert under["table"] == len(worked) + 1
     for number, exercise in enumerate(worked, 1):
         assert {under[step.id] for step in exercise.asked} == {number}
 
