@@ -40,7 +40,11 @@ def _family(name):
 
 
 def _families(formulas):
-    return {_family(name) for name in names_in(formulas) if not is_differential(name) and " " not in name}
+    return {
+        _family(name)
+        for name in names_in(formulas)
+        if not is_differential(name) and name[0].isalpha() and " " not in name
+    }
 
 
 def _introduced(statement):

@@ -1,6 +1,6 @@
 """What the quantities are, in words."""
 
-from lcderive.kernel.prose import Prose, Verbatim, say
+from lcderive.kernel.prose import Prose, Verbatim, as_prose, say
 from lcderive.queues.measures import MEASURES
 from lcderive.rules.asked import Argument, Asked
 
@@ -74,6 +74,10 @@ _ALONE = {
     "sigma": "ratio of the geometric law that an arrival finds",
     "rate": "long-run rate of renewals",
     "G": "normalising constant",
+    "estimate.volatility": "estimate of the volatility",
+    "estimate.drift": "estimate of the drift",
+    "estimate.error": "standard error of the volatility",
+    "martingale_rate": "rate in the martingale",
     "call": "price of the call",
     "put": "price of the put",
 }
@@ -100,9 +104,14 @@ def quantity_in_words(quantity: str) -> str | None:
 def row_name(ask: Asked, noun: Prose | str | None, level: str) -> Prose:
     """`noun` is what the document calls the random variable that the quantity belongs to."""
     *before, last = ask.names
+    if ask.path in _ALONE:
+        return as_prose(_ALONE[ask.path])
     owner = _filled(_OWNERS.get(before[-1]), ask.arguments[-2], level=f"the {level}") if before else None
     noun = owner or noun or (variable_in_words(before[-1]) if before else None)
     if noun and last in (*_PARTS, *_AT):
+        opening, *rest = as_prose(noun).parts
+        if last == "mean" and isinstance(opening, str) and opening.startswith("the "):
+            return Prose((opening.replace("the", "mean", 1), *rest))
         if last == "moment" and ask.arguments[-1] == (2,):
             return say("second moment of {}", noun)
         exact = _filled(_AT.get(last), ask.arguments[-1], owner=noun)

@@ -8,7 +8,7 @@ from lcderive.algebra.nodes import Computed
 from lcderive.api.quantity_words import row_name
 from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.prose import Prose, Verbatim, as_prose
-from lcderive.kernel.statements import Approx, Where
+from lcderive.kernel.statements import Approx, Where, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.render.labels import width_of
 from lcderive.rules.found import Found
@@ -18,9 +18,10 @@ from lcderive.rules.writing import stated_number
 
 HEADING = "The results"
 RULE = "the table of results"
-HEADER = ("Quantity", "Symbol", "Formula", "Equation", "Value")
+CAPTION = "Each result, and where it was found."
+HEADER = ("Quantity", "Formula", "Equation", "Value")
 SHORT_FRACTION = 100
-WIDEST_FORMULA = 15  # ems, on one line
+WIDEST_FORMULA = 18  # ems, on one line
 
 
 def shown_results(working: Working) -> dict[str, tuple[sp.Basic, Step]]:
@@ -41,14 +42,14 @@ def add_summary(working: Working, reader: Reader, restated: Mapping[Step, Step],
         formula = Found(left, (restated.get(step, step),)).formula
         rows.append([
             _in_words(working, reader, name),
-            left,
-            formula if name in shown and _is_worth_showing(formula, left, step) else "",
+            equation(left, formula) if name in shown and _is_worth_showing(formula, left, step) else left,
             as_prose(step) if name in shown and step.statements else "",
             _number(left, values[name]) if name in values else "",
         ])  # fmt: skip
     columns = [place for place in range(len(HEADER)) if any(row[place] != "" for row in rows)]
-    table = Table("The results.", [HEADER[place] for place in columns], [[row[p] for p in columns] for row in rows])
-    if not (values and working.values):
+    header = list(HEADER) if any(isinstance(row[1], sp.Eq) for row in rows) else [HEADER[0], "Symbol", *HEADER[2:]]
+    table = Table(CAPTION, [header[place] for place in columns], [[row[place] for place in columns] for row in rows])
+    if not working.values:
         working.section(HEADING)
     working.given(RULE, "", exhibits=[table], uses=[step for _, step in results.values()], detail=Detail.BRIEF)
 
@@ -65,7 +66,10 @@ def _is_worth_showing(formula: sp.Expr, left: sp.Basic, step: Step) -> bool:
     pieces = sum(isinstance(each, Where) and each.args[0].args[0] == left for each in step.statements)
     is_idle = formula == left or formula.is_Rational
     is_opaque = formula.has(Computed, sp.Float, sp.Integral, sp.Piecewise, sp.MatrixExpr)
-    return not (step.supposed or pieces > 1 or is_idle or is_opaque) and width_of(formula) <= WIDEST_FORMULA
+    return (
+        not (step.supposed or pieces > 1 or is_idle or is_opaque)
+        and width_of(left) + width_of(formula) <= WIDEST_FORMULA
+    )
 
 
 def _number(left: sp.Basic, value: sp.Expr) -> Label:

@@ -169,7 +169,7 @@ def test_a_whole_document_ends_with_a_table_of_its_results():
     (table,) = (each for step in reservoir().document.steps for each in step.exhibits if isinstance(each, Table))
     rows = {plain_text(row[0]): plain_text(row[-1]) for row in table.rows}
     assert float(rows["probability that the content is 0"]) == pytest.approx(1 / (2 - sp.exp(-3.0)), rel=1e-5)
-    assert "mean of the content" in rows
+    assert "mean content" in rows
 
 
 @pytest.mark.parametrize(
