@@ -12,7 +12,7 @@ from lcderive.kernel.warrants.solving import Solves
 from lcderive.rules.radicals import InRadicals, pair_of
 from lcderive.rules.working import Working
 
-MOST_TERMS_SHOWN = 14
+MOST_TERMS_SHOWN, LARGEST_SHOWN = 14, 10**6
 
 
 class Cubic(InRadicals):
@@ -26,7 +26,10 @@ class _Working:
     def __init__(self, cubic: Cubic, working: Working) -> None:
         self.cubic, self.roots, self.working, names = cubic, cubic.roots, working, working.names
         self.coefficients = cubic.roots.factor.coefficients(cubic.index)[-2::-1]
-        self.is_first = cubic.is_first(working)
+        # Working in numbers of many digits teaches nothing.
+        discriminant = cubic.algebra.write(depressed(*self.coefficients)[2])
+        self.is_unwieldy = bool(discriminant.is_Rational) and max(abs(discriminant.p), discriminant.q) > LARGEST_SHOWN
+        self.is_first = not self.is_unwieldy and cubic.is_first(working)
         self.normal, self.brief = (Detail.NORMAL, Detail.BRIEF) if self.is_first else (Detail.FULL, Detail.FULL)
         earlier: list[_Working] = working.once("cubics", list)
         earlier.append(self)
@@ -94,8 +97,8 @@ class _Working:
             if roots.pairs
             else say("three real roots {}", listed(roots.reals))
         )
-        method = "Cardano's formula" if roots.pairs else "the trigonometric formula"
-        text = say("As before, {} gives {}, so that", method, found)
+        method = "Cardano's formula" if roots.pairs else "the trigonometric formula for a cubic"
+        text = say("{} {} gives {}, so that", "Here" if self.is_unwieldy else "As before,", method, found)
         statement = equation(whole.statements[0].lhs if whole else self.cubic.shown, factors)
         return self.working.follows("roots", text, statement, uses=[whole, named, relations], detail=Detail.BRIEF)
 

@@ -93,6 +93,8 @@ class PolynomialRoots(Node[Solved]):
                 "different and have no readable form in radicals. So the answer will be a sum over them; their values "
                 "can be had to any number of digits."
             )
+            if working.once("a sum over roots", lambda: self) is not self:
+                text = "It does not factor either, and so gives another sum over roots."
             working.theorem(simple_roots(), "roots", text, uses=[stated])
             return Solved(stated, [stated], {roots.polynomial: stated.statements[0].lhs})
         name = working.names.function("q", "w")(roots.variable)

@@ -48,7 +48,7 @@ class Conditions(Node[Stated]):
             found, chosen = self._stated(working, rule, self._by_flow(sources), flux), slopes
         if slopes and working.once("the slopes at a threshold", lambda: self) is self:
             text = say(
-                "Compare {} at {}. The integrals are the same on both sides, so they cancel. What is left is",
+                "Compare {} at {}. The integrals are the same on both sides, so they cancel, which leaves",
                 _derivatives(sources, chosen, "their"), equation(LEVEL, join.place),
             )  # fmt: skip
         else:
@@ -94,17 +94,20 @@ class Conditions(Node[Stated]):
         )
         if not join.removing.involves(operator.index):
             text = say("Let {} tend to {} in {}", LEVEL, join.place, equations)
-            return say("{}. {}, which leaves", text, vanish) if empty else text + ":"
+            return say("{}. {}, which leaves", text, vanish) if empty else text + ". This gives"
         return say(
             "{} removes the terms for jumps from {} {}. Apply it to {}, and let {} tend to {}{}",
             operator_in_words(working, operator, join.removing), far, LEVEL, equations, LEVEL, join.place,
-            say(", where the integrals from {} are empty:", near) if empty else ":",
+            say(", where the integrals from {} are empty. This gives", near) if empty else ". This gives",
         )  # fmt: skip
 
     def _stated(self, working: Working, rule: str, text: Prose, chosen: Sequence[Condition]) -> Stated:
         balance, found = self.problem.told(working), Stated()
         written = {statement: (each, scale) for each in chosen for statement, scale in [self._written(each)]}
-        for group in in_steps(written):
+        groups = list(in_steps(written))
+        if groups[1:]:
+            text += say(" {} conditions, which begin with", len(chosen))
+        for group in groups:
             sums = tuple(
                 tuple(
                     Multiple(
@@ -117,8 +120,9 @@ class Conditions(Node[Stated]):
                 )
                 for each, scale in map(written.__getitem__, group)
             )
-            uses, words = [*self._sources(working), *balance.tail_steps.values()], "and" if found else text
-            step = working.step(Combines(sums), rule, words, *group, uses=uses, detail=Detail.BRIEF)
+            uses = [*self._sources(working), *balance.tail_steps.values()]
+            words, detail = (say("The next are"), Detail.FULL) if found else (text, Detail.BRIEF)
+            step = working.step(Combines(sums), rule, words, *group, uses=uses, detail=detail)
             pairs = enumerate(map(written.__getitem__, group))
             found += [(each, Multiple(step, scale, statement=place)) for place, (each, scale) in pairs]
         return found

@@ -27,7 +27,7 @@ from lcderive.rules.working import Working
 from lcderive.rules.writing import DIGITS
 
 MOST_TERMS_IN_DECIMALS = 12
-MOST_COLUMNS, TABLE_DIGITS = 8, 4
+MOST_COLUMNS, TABLE_DIGITS = 7, 4
 SHARE = sp.Rational(19, 20)
 
 
@@ -106,9 +106,12 @@ def state_system(
             warrant = Evaluates(working.values, working.implicit)
             working.step(warrant, "coefficients in numbers", "Coefficients:", *group, uses=facts)
     table = Table(
-        "The linear equations: a row for each condition in turn, and then one for total probability.",
-        [*(unknown.name for unknown in unknowns), "Right side"],
-        [[*(decimals.get(row.coefficients.get(u), sp.S.Zero) for u in unknowns), row.right] for row in rows],
+        "A row for each condition in turn, which adds up to 0, and last total probability, which adds up to 1.",
+        ["Row", *(unknown.name for unknown in unknowns)],
+        [
+            [str(number), *(decimals.get(row.coefficients.get(unknown), sp.S.Zero) for unknown in unknowns)]
+            for number, row in enumerate(rows, 1)
+        ],
     )
     working.given(
         "the equations in numbers", "The linear equations then have the coefficients in this table.", exhibits=[table]

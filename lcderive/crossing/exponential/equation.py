@@ -103,7 +103,8 @@ class DifferentialEquation(Node[Reduction]):
         terms = (mode.shown(LEVEL - modes.origin) for mode in modes.modes)
         summed = superposition(region.density(LEVEL), scale, terms).on(region.inside)
         warrant = summed if ode is None else Solves((ode,))
-        return working.step(warrant, "general solution", text, *summed.statements or (), uses=[ode, *facts])
+        statements, uses = summed.statements or (), [ode, *facts]
+        return working.step(warrant, "general solution", text, *statements, uses=uses, detail=Detail.BRIEF)
 
     def _what_roots_give(self, working: Working, modes: ModeSum, kept: bool) -> Prose:
         """Each reason is given once in a document."""

@@ -78,7 +78,9 @@ class LinearEquations(Node[Equations]):
             steps.append(working.step(warrant, rule, text, *statements, uses=[*conditions, *forms], detail=detail))
         text = say("The total probability {} becomes", balance.total)
         normalised = working.follows("normalisation", text, total, multiples=sums[-1], uses=forms, detail=detail)
-        cited = [say("the conditions {} to {}", conditions[0], conditions[-1])] if conditions[2:] else conditions
+        shown = [step for step in conditions if step.detail < Detail.FULL]
+        cited = [say("the conditions {} to {}", shown[0], shown[-1])] if shown[2:] else shown
+        cited = [say("all these conditions")] if shown != conditions else cited
         summary = say(
             "Once {} {} put in, {} are linear equations for the {} unknowns.",
             general, "are" if several else "is",
@@ -114,8 +116,12 @@ class LinearEquations(Node[Equations]):
         algebra = self.problem.layout.cases.algebra
         names = {p: name for each in self.solutions.values() for p, name in each.told(working).names.items()}
         parts = {unknown: collected(value / source.factor, algebra) for unknown, value in row.coefficients.items()}
+
+        def negated(part: sp.Expr) -> sp.Expr:
+            return collected(-part, algebra)
+
         lowest = next((each.basis for each in self.solutions.values() if not parts.keys().isdisjoint(each.basis)), ())
         rates = rates_of(working, self.solutions)
         kept = {unknown: rates.put_in(part) for unknown, part in parts.items() if part != 0}
-        statement, sign = replace(row, coefficients=kept).stated(lowest if row.right == 0 else ())
+        statement, sign = replace(row, coefficients=kept).stated(lowest if row.right == 0 else (), negated)
         return equation(*(side.xreplace(names) for side in statement.args)), replace(source, factor=sign)

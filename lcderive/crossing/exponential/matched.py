@@ -214,7 +214,7 @@ class Matched(Route):
         if len(modes) == 1:
             balance.mark(working, "pdf(x)", layout.regions[0].density(LEVEL), density)
         level = by_density(balance, density, *forms, found)
-        self._put_back(working, balance, level.steps)
+        self._put_back(working, balance, [density, *forms[len(modes) :], found])
         meet_generator(working, self, level.steps, None if found else self.system.in_numbers)
         if not found:  # the measures hold for any roots, whose formulas would only slow their checks
             level = by_density(balance, density, *(step for step in forms if not _defines_roots(step, self._roots)))

@@ -20,7 +20,7 @@ from lcderive.kernel.step import Step
 from lcderive.rules.lengths import in_steps, length
 
 Modes = Mapping[Region, ModeSum]
-LETTERS = ("G", "g", "U"), ("H", "h", "V")
+LETTERS = ("G", "H"), ("g", "h"), ("U", "V")
 LONGEST_VALUE = 380
 
 
@@ -74,7 +74,8 @@ class TermByTerm:
         working, regions = self.measures.working, [region for region, modes in self.modes.items() if modes.modes]
 
         def write() -> tuple[dict[Region, sp.FunctionClass], list[Step]]:
-            letter = working.names.family(*LETTERS[times - 1])
+            free = (pair for pair in LETTERS if all(map(working.names.is_free, pair)))
+            letter = working.names.family(working.once("antiderivatives", lambda: next(free, LETTERS[0]))[times - 1])
             numbered = (f"{letter}_{k}" if len(self.modes) > 1 else letter for k in range(1, len(self.modes) + 1))
             names = {r: sp.Function(name) for r, name in zip(self.modes, numbered, strict=True) if r in regions}
             statements = []
@@ -96,7 +97,8 @@ class TermByTerm:
         measures, passed = self.measures, [term for terms in self._masses.values() for term in terms]
         measures.working.section("Distribution function and moments")
         is_half_line = all(region.low.is_infinite or region.high.is_infinite for region in self.modes) and not passed
-        if is_half_line or all(self._is_short(*terms, *passed * (r.high != sp.oo)) for r, terms in self._areas.items()):
+        formulas = ([*own, *passed * (region.high != sp.oo)] for region, own in self._areas.items())
+        if is_half_line or (self._is_short(self._first_moment) and all(self._is_short(*terms) for terms in formulas)):
             return measures.distribution_function(lambda region, _: self._areas[region], self._masses.__getitem__)
         names, steps = self._antiderivatives(1)
 

@@ -24,11 +24,12 @@ from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.operators import Applies
 from lcderive.model.laws import Law
-from lcderive.rules.lengths import fits
+from lcderive.rules.lengths import LONGEST_STEP, fits, length
 from lcderive.rules.working import Working
 
 MOST_DERIVATIVES_SHOWN, MOST_DERIVATIVES_TAKEN = 4, 6
 MOST_TERMS_WRITTEN_OUT = 3
+LONGEST_WORKING = 1500
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ class Reducing:
         return on(equation(Terms(*(Factors(*term) for term in self.operator.differential_equation())), 0), self.region)
 
     def _derivatives_fit(self) -> bool:
-        return all(fits(self._differentiated(order)) for order in range(len(self.weights)))
+        lengths = [length(self._differentiated(order)) for order in range(len(self.weights))]
+        return max(lengths) <= LONGEST_STEP and sum(lengths[1:]) <= LONGEST_WORKING
 
     def write(self, function: Callable[[], sp.Expr]) -> Reduction:
         """`function` names the characteristic polynomial."""
@@ -255,7 +257,7 @@ class Reducing:
             adding = say("adding {} times {} to", weight, earlier) if weight != 1 else say("adding {} to", earlier)
             if weight.could_extract_minus_sign():
                 adding = say("subtracting {}{} from", "" if weight == -1 else say("{} times ", -weight), earlier)
-            text = "Each term that comes from a tail has only changed by a factor. So {} {} removes them all, leaving"
+            text = "Each term with a tail in it has only changed by a factor. So {} {} removes them all, leaving"
             return say(text, adding, later)
         if not in_full or any(weight.is_Add for _, weight in pairs):
             count = len(self.weights) - 1

@@ -4,7 +4,7 @@ An unknown is a symbol, or a function C(r) with one value for each root r of a p
 than the unknowns; a square, regular part is chosen at one admissible point.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from math import ceil
@@ -46,7 +46,7 @@ class Row:
     coefficients: Mapping[Unknown, sp.Expr]
     right: sp.Expr = sp.S.Zero
 
-    def stated(self, left: Collection[Unknown] = ()) -> tuple[sp.Eq, int]:
+    def stated(self, left: Collection[Unknown], negated: Callable[[sp.Expr], sp.Expr]) -> tuple[sp.Eq, int]:
         """With the sign by which its sides' difference is the row's.
 
         The unknowns in `left` stay there and the others are moved across, or else the negative terms are.
@@ -55,7 +55,7 @@ class Row:
         is_split = len({unknown in left for unknown in self.coefficients}) == 2
         for unknown, coefficient in self.coefficients.items():
             moved = unknown not in left if is_split else self.right == 0 and bool(coefficient.as_coeff_Mul()[0] < 0)
-            sides[moved].append(unknown.times(-coefficient if moved else coefficient))
+            sides[moved].append(unknown.times(negated(coefficient) if moved else coefficient))
         if not sides[False]:
             return equation(Terms(*sides[True]), 0), -1
         return equation(Terms(*sides[False]), Terms(*sides[True], self.right)), 1
