@@ -9,7 +9,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.assumptions import assume_order
 from lcderive.crossing.generator import Generator
 from lcderive.crossing.story import paragraph, story
-from lcderive.crossing.streams import any_jump, line_label
+from lcderive.crossing.streams import any_jump, line_label, together
 from lcderive.crossing.terms import Jumps
 from lcderive.kernel.exhibits import Figure
 from lcderive.kernel.prose import Prose, listed, say
@@ -74,6 +74,9 @@ class Description(Node[Letters]):
         text = paragraph([wording.opening or story(layout, variable, wording.noun), self._unknowns(variable)])
         working.given("the model", text, exhibits=filter(None, self.figures()), detail=Detail.BRIEF)
         laws = dict.fromkeys(flow.law for region in layout.regions for flow in self.generator.flows(region) if flow.law)
+        order = {jump.noun: place for place, jump in enumerate(layout.jumps)}
+        first = {term.law: order[term.jump.noun] for term in self.generator.terms[::-1] if isinstance(term, Jumps)}
+        laws = dict.fromkeys(sorted(laws, key=lambda law: first.get(law, len(order))))
         named = {law: self._named(working, law) for law in laws if not law.tail(LEVEL).has(layout.start)}
         sizes, tails, steps = ({law: parts[place] for law, parts in named.items()} for place in range(3))
         return Letters(variable, sizes, tails, steps)
@@ -111,7 +114,7 @@ class Description(Node[Letters]):
         elif len(nouns) == len(layout.jumps):
             role = say("the size of {}", any_jump(layout.path).any)
         else:
-            role = say("the size of {}", listed([noun.any for noun in nouns], "or"))
+            role = say("the size of {}", together([noun.any for noun in nouns], "or"))
         varies = any(noun in nouns and own != law for noun, own in streams)
         role += say(" when that is {}", law_in_words(law, self.wording.noun)) if varies else ""
         return role + (", or of a restart" if law == layout.restart else "")

@@ -1,13 +1,14 @@
 """A piece of a simulated path, with the crossings of one level marked."""
 
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 from typing import TYPE_CHECKING
 
 from lcderive.algebra.domain import Point
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.ends import ByLoad, FarEnd
 from lcderive.crossing.layout import Layout
+from lcderive.crossing.streams import line_label
 from lcderive.errors import LcderiveError
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series
 from lcderive.kernel.prose import Prose, say
@@ -42,11 +43,17 @@ def path_figure(layout: Layout, ends: list[FarEnd], noun: str, remark: Prose | s
 
 
 def pleasant_values(layout: Layout, ends: list[FarEnd]) -> Point:
-    """The model's own, or else admissible ones at which the path is neither idle nor far away."""
+    """The model's own, or else ones at which the path is neither idle nor far away, nor its levels bunched."""
     cases = layout.cases
     points = islice(cases.domain.points(fixed=cases.values), POINTS_TRIED)
     loads = [end.load for end in ends if isinstance(end, ByLoad)]
-    return min(points, key=lambda point: sum(abs(float(load.xreplace(point)) - PLEASANT_LOAD) for load in loads))
+
+    def awkwardness(point: Point) -> float:
+        marks = [float(level.xreplace(point)) for level in layout.levels if not level.is_infinite]
+        gaps = [high - low for low, high in pairwise(marks)] or [1]
+        return sum(abs(float(load.xreplace(point)) - PLEASANT_LOAD) for load in loads) + (1 - min(gaps) / max(gaps)) / 2
+
+    return min(points, key=awkwardness)
 
 
 def _plot(layout: Layout, values: Point, noun: str) -> Plot:
@@ -80,7 +87,7 @@ def _plot(layout: Layout, values: Point, noun: str) -> Plot:
     for number, line in enumerate(rest for rest in layout.rests if rest.line):
         depth = float(path.lower) - LINE_GAP * height * (len(path.lines) - number)
         levels[places == RESTING - 1 - number] = depth
-        ticks.append((depth, line.mass))
+        ticks.append((depth, line_label(line.line or "", line.mass)))
     guides = [Series([0, times[-1]], [level] * 2, "dashed", colour=-1) for level, _ in ticks]
     moments, upward = _crossings(times, levels, x)
     up, down = moments[upward].tolist(), moments[~upward].tolist()

@@ -16,7 +16,7 @@ from lcderive.crossing.layout import Layout, Region
 from lcderive.crossing.picture import path_figure, pleasant_values
 from lcderive.crossing.stability import far_ends
 from lcderive.crossing.story import between, paragraph
-from lcderive.crossing.streams import Noun, any_jump, capital
+from lcderive.crossing.streams import Noun, any_jump, capital, together
 from lcderive.crossing.terms import Drift, Jumps, Leaps, Restarts, Stream
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.exhibits import Figure
@@ -156,7 +156,7 @@ class Problem(Node[Balance]):
             if terms := [term for term in present if isinstance(term, kind)]:
                 nouns = list(dict.fromkeys(term.jump.noun.any for term in terms if isinstance(term, Stream)))
                 nouns = nouns if 0 < len(nouns) < min(4, len(layout.jumps)) else [any_jump(layout.path).any]
-                one = listed([capital(nouns[0]), *nouns[1:]], "or")
+                one = together([capital(nouns[0]), *nouns[1:]], "or")
                 reasons.append(say(kind.GENERAL, one=one, x=LEVEL, y=layout.start))
         rates = working.theorem(crossing_rates(), "crossing rates", paragraph([*reasons, say(CONSERVATION + ".")]))
         return {
@@ -182,7 +182,9 @@ class Problem(Node[Balance]):
             own = [(term, flow) for term, flow in found if isinstance(term, Stream) and term.jump.noun == noun]
             places = say("{} {}", noun.starting(self.description.wording.noun), _places(own))
             by_places.setdefault(places, []).append(noun)
-        parts += [say("{} {}", listed([noun.plural for noun in nouns]), places) for places, nouns in by_places.items()]
+        parts += [
+            say("{} {}", together([noun.many for noun in nouns], "and"), places) for places, nouns in by_places.items()
+        ]
         return listed([parts[0], *("by " + part for part in parts[1:])]) if parts else say("nothing")
 
 

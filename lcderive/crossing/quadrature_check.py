@@ -64,17 +64,14 @@ class QuadratureCheck:
             )
             return
         text = say(
-            "The density is found numerically.{} As a further check, it was put back into {}, and each integral "
-            "worked out by quadrature:",
+            "The density is found numerically.{} As a further check, it was put back into {}, with each integral "
+            "worked out by quadrature.",
             error,
             listed(balance.sources),
         )
-        statements = [statement for step in balance.sources for statement in step.statements]
         warrant = self._warrant()
         uses = [answer.density, *answer.masses.values(), *balance.tail_steps.values()]
-        working.step(
-            replace(warrant, put_back=tuple(balance.sources)), RULE, text, *statements, uses=uses, second_route=True
-        )
+        working.step(replace(warrant, put_back=tuple(balance.sources)), RULE, text, uses=uses, second_route=True)
         working.evaluators.append(
             lambda values, implicit: replace(warrant, values={**implicit, **values, **warrant.values}, points=())
         )
@@ -82,7 +79,7 @@ class QuadratureCheck:
         if shown and answer.mean:
             statements = [_stated(*pair) for pair in shown.items()]
             step = working.step(
-                warrant, "numerical values", "It gives", *statements, uses=[answer.mean[1]], detail=Detail.BRIEF
+                warrant, "numerical values", "From it,", *statements, uses=[answer.mean[1]], detail=Detail.BRIEF
             )
             mark_unknowns(working, balance, step)
             working.results.pop("restarts", None)

@@ -1,12 +1,14 @@
 """What the steady state of a path means: its tails, the steps in its density, and its limits in a parameter."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, pairwise
 
 import sympy as sp
 
+from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.ends import ByLoad
@@ -16,6 +18,7 @@ from lcderive.crossing.problem import Balance
 from lcderive.crossing.route import Answer, Route
 from lcderive.crossing.stability import mean_size
 from lcderive.crossing.tail_remarks import remarks_on_tails
+from lcderive.errors import LcderiveError
 from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.prose import Prose, Verbatim, say
 from lcderive.kernel.statements import Mean, equation, less
@@ -27,6 +30,7 @@ from lcderive.rules.working import Working
 MOST_REMARKS = 4
 # Beyond this many exponentials, a limit of the mean costs more than the whole derivation.
 MOST_MODES = 3
+LEAST_DENSITY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,8 @@ class Meaning:
         if not isinstance(answer, InModes) or not plain(answer.mean[0]).free_symbols - self.working.domain.parameters:
             return True
         modes = [mode for each in answer.modes.values() for mode in each.modes]
-        is_explicit = all(mode.rate.free_symbols <= self.working.domain.parameters and not mode.over for mode in modes)
+        stated = sp.Tuple(*(statement for step in answer.density.ancestors() for statement in step.statements))
+        is_explicit = all(power.exp.is_Integer for power in stated.atoms(sp.Pow)) and all(m.over is None for m in modes)
         return is_explicit and len(modes) <= MOST_MODES and len(answer.modes) <= 2
 
     @property
@@ -89,6 +94,8 @@ class Meaning:
             return None
         if first == second or self.working.decides(sp.Eq(first, second)):
             return None
+        if not self._is_visited(below):
+            return None
         text = say(
             "The density {} at {}. The path drifts across the levels just below and just above it equally often, so "
             "the time that it spends on each side is in inverse proportion to its speed there:",
@@ -99,6 +106,14 @@ class Meaning:
         statement = equation(above.density(level), Factors(first / second, below.density(level)))
         uses = self.balance.equations[below], self.balance.equations[above]
         return self.working.attempt(Follows(tuple(multiples)), RULE, text, statement, uses=uses)
+
+    def _is_visited(self, region: Region) -> bool:
+        """Whether the density is above 0 at its top, as it is not in a region that the path leaves for good."""
+        if self.numeric is None:
+            return any(flow.upward != (region.motion == RISES) for flow in self.route.problem.generator.moves(region))
+        with suppress(LcderiveError):
+            return bool(to_float(self.numeric.law.pdf(region.high.xreplace(self.working.values)), 12) > LEAST_DENSITY)
+        return False
 
     def _heavy_traffic(self) -> Step | None:
         ends = [end for end in self.route.problem.ends if isinstance(end, ByLoad) and not end.is_one_way]

@@ -1,11 +1,12 @@
 """What the text calls each stream of jumps, and each line."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 
 import sympy as sp
 
-from lcderive.kernel.prose import Prose, Verbatim, say
+from lcderive.kernel.prose import Prose, Verbatim, listed, say
 from lcderive.model.sample_path import Jump, SamplePath
 from lcderive.model.voice import noun_forms, with_article
 
@@ -53,6 +54,15 @@ def called_jumps(path: SamplePath) -> tuple[CalledJump, ...]:
         CalledJump(**{item.name: getattr(jump, item.name) for item in fields(Jump)} | {"name": ""}, noun=noun)
         for jump, noun in zip(path.jumps, _nouns(path), strict=True)
     )
+
+
+def together(names: Sequence[str], last: str) -> Prose:
+    """A list of nouns, in which "of the first kind and ... of the second kind" is said once."""
+    kinds = [re.fullmatch(r"(.+ of the) (\w+) kind", name) for name in names]
+    if names[1:] and all(kinds) and len(stems := {kind[1].lower() for kind in kinds if kind}) == 1:
+        ordinals = listed([kind[2] for kind in kinds if kind], last)
+        return say("{} {} kind", Verbatim(names[0][: len(stems.pop())]), ordinals)
+    return listed([Verbatim(name) for name in names], last)
 
 
 def any_jump(path: SamplePath) -> Noun:

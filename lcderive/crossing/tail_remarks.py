@@ -97,7 +97,7 @@ def _by_slope(working: Working, answer: Answer, region: Region, end: sp.Expr) ->
         if exponent.is_infinite or exponent == 0:
             return None
         fate = _FATES[Algebra(working.domain).sign(exponent)] if end.is_finite else ""
-        return say("{} the density behaves as the power {}{}:", place, x ** sp.expand(exponent), fate)
+        return say("{} the density behaves as the power {}{}:", place, x ** (sp.factor(exponent + 1) - 1), fate)
 
     found = limit_remark(working, [slope], approach, uses, exponential) if end.is_infinite else None
     return found or limit_remark(working, [Factors(x, slope)], approach, uses, power)

@@ -188,7 +188,8 @@ class ByFactor(Route):
             except InputError:
                 break
             finite, needs = value.args[0] if isinstance(value, sp.Piecewise) else (value, sp.true)
-            if finite.is_infinite or needs.xreplace(measures.working.values) == sp.false:
+            # Asked whether a number is infinite, SymPy would evaluate each integral in it.
+            if finite in (sp.oo, -sp.oo) or needs.xreplace(measures.working.values) == sp.false:
                 break
             closed = None if sp.Tuple(finite, law.total).has(sp.Integral) else law.shortened(finite)
             if mean is None:

@@ -215,7 +215,8 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             source, x > 0, "powers of " * (len(orders) > 2), x,
         )  # fmt: skip
         balances = release_balances(self.offset, self.slope, self.mass, jumps, [Mean(X**n) for n in orders])
-        summed = working.theorem(balances, "the equation integrated", text, uses=[source])
+        # The atom's formula is no premise of the algebra that follows, but the numbers need it.
+        summed = working.theorem(balances, "the equation integrated", text, uses=[source, emptiness])
         with working.substeps():
             known = (equation(Mean(balance.sizes[law] ** n), law.moment(n)) for _, law in self.streams for n in orders)
             spread = [equation(Variance(X), Mean(X**2) - Mean(X) ** 2)] * (len(orders) > 1)
@@ -234,10 +235,6 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         )
         powers = {x**n: Mean(X**n) for n in reversed(orders)} | {sp.S.One: 1 - self.mass}
         meet_generator_in_means(working, self.problem, powers, (x**n for n in orders), [step, defined])
-        # The atom's formula is no premise of the algebra, but the numbers need it.
-        if emptiness:
-            text, uses = say("The atom is that of {}.", emptiness), [step, emptiness]
-            step = working.follows("the atom in them", text, values["mean"], uses=uses, detail=Detail.FULL, gives=gives)
         for name, value in values.items():
             balance.mark(working, name, value.lhs, step)
         return mean, step
