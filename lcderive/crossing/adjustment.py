@@ -32,13 +32,12 @@ from lcderive.rules.working import Working
 from lcderive.rules.writing import stated_number
 
 NO_COEFFICIENT = "There is no adjustment coefficient"
-SURPLUS_LETTERS, RUIN_LETTERS = ("u", "w", "x_0"), ("psi", "Psi")
 
 
 def ruin_at(working: Working) -> sp.Expr:
     """ψ(u), in the letters that the document has for it."""
-    u = working.common(*SURPLUS_LETTERS, nonnegative=True)
-    return working.once("ruin", lambda: working.names.function(*RUIN_LETTERS))(u)
+    u = working.common("u", "w", "x_0", nonnegative=True)
+    return working.once("ruin", lambda: working.names.function("psi", "Psi"))(u)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.adjustment import RUIN_LETTERS, SURPLUS_LETTERS, Adjustment, ruin_at
+from lcderive.crossing.adjustment import Adjustment, ruin_at
 from lcderive.crossing.description import Wording
 from lcderive.crossing.exponential.measures import InModes
 from lcderive.crossing.layout import Layout
@@ -39,7 +39,6 @@ from lcderive.model.risk import Risk
 from lcderive.model.workload import dual_path
 from lcderive.model.writing import write_expression
 from lcderive.rules.law_words import in_cases, law_in_words
-from lcderive.rules.names import Names
 from lcderive.rules.node import Node
 from lcderive.rules.plots import POINTS, visible_range
 from lcderive.rules.remarks import RULE as REMARK
@@ -69,21 +68,20 @@ class RuinChance(Node[Step]):
 
     def state(self, working: Working) -> Step:
         """It tells the step for duality."""
-        psi = ruin_at(working)
         balance, answer = self.dual.derive(working)
         working.results.clear()
         working.section("The probability of ruin")
         if not working.wanted:
             working.steps[:] = (_set_aside(step, working.heading) for step in working.steps)
-        level = answer.level
+        psi, level = ruin_at(working), answer.level
         (u,) = psi.args
         dual = working.theorem(
             duality(psi.func, u, balance.variable),
             "duality",
             say(
-                "A surplus of {} is ruined by a given time as often as the dual store, started empty, holds more than "
-                "{} at that time. In the long run, then, the probability of ruin is",
-                u, u,
+                "Let {} be the probability of ruin from the initial surplus {}. That surplus is ruined by a given time "
+                "as often as the dual store, started empty, holds more than {} at that time. In the long run, then,",
+                psi, u, u,
             ),
             uses=[answer.density, *answer.masses.values()],
             gives=["ruin"],
@@ -202,22 +200,20 @@ def _shows_level(premium: sp.Expr) -> bool:
 class Ruin(Solution):
     def __init__(self, risk: Risk) -> None:
         self.risk = risk
-        names = Names([*risk.parameters, LEVEL])
-        u, psi = names.symbol(*SURPLUS_LETTERS, nonnegative=True), names.function(*RUIN_LETTERS)
         opening = say(
-            "An insurer starts with the surplus {}, which grows at the premium rate {}{}. Claims come as a Poisson "
-            "process of rate {}, and each lowers the surplus by an amount that is {}. We want the probability {} of "
-            "ruin, that is, that the surplus ever falls below 0. Read a stretch of its path backward in time and "
-            "upside down: it becomes the content of a store that claims fill, that drains at the premium rate, and "
-            "that never goes below 0. We study this dual store first.",
-            u, in_cases(risk.premium, "surplus"), say(" when it is {}", LEVEL) if _shows_level(risk.premium) else "",
-            risk.rate, law_in_words(risk.claim), psi(u),
+            "An insurer's surplus grows at the premium rate {}{}. Claims come as a Poisson process of rate {}, and "
+            "each lowers the surplus by an amount that is {}. We want the probability of ruin, that is, that the "
+            "surplus ever falls below 0. Read a stretch of its path backward in time and upside down: it becomes the "
+            "content of a store that claims fill, that drains at the premium rate, and that never goes below 0. We "
+            "study this dual store first.",
+            in_cases(risk.premium, "surplus"), say(" when it is {}", LEVEL) if _shows_level(risk.premium) else "",
+            risk.rate, law_in_words(risk.claim),
         )  # fmt: skip
         wording = Wording("ruin", "content", ("V", "X", "Y"), "claim size", "The model and its dual", opening)
         path = dual_path(risk)
         path = replace(path, jumps=(replace(path.jumps[0], name=risk.words.get("claim", "claim")),))
         try:
-            problem = posed(Layout(path), wording, original=partial(surplus_figure, risk, u))
+            problem = posed(Layout(path), wording, original=partial(surplus_figure, risk))
             self.dual = PathSolution(route_for(problem))
         except NoSteadyState:
             claims = (risk.rate * risk.claim.mean).xreplace(risk.values)

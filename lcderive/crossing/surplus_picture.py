@@ -8,19 +8,18 @@ import sympy as sp
 from lcderive.algebra.domain import Point
 from lcderive.algebra.variables import LEVEL
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series
-from lcderive.kernel.prose import say
 from lcderive.model.risk import Risk
 
 PATHS, MOST_CLAIMS, CLAIMS_WANTED = 150, 12, 7
 STEPS_BETWEEN_CLAIMS = 12
 
 
-def surplus_figure(risk: Risk, initial: sp.Symbol, values: Callable[[], Point]) -> Figure:
-    caption = say("A path of the surplus from {}, chosen among those that end in ruin.", initial)
-    return Figure(caption, lambda: _plot(replace(risk, values=values()).substituted(), initial))
+def surplus_figure(risk: Risk, values: Callable[[], Point]) -> Figure:
+    caption = "A path of the surplus, chosen among those that end in ruin."
+    return Figure(caption, lambda: _plot(replace(risk, values=values()).substituted()))
 
 
-def _plot(risk: Risk, initial: sp.Symbol) -> Plot:
+def _plot(risk: Risk) -> Plot:
     import numpy as np
 
     from lcderive.algebra.arrays import on_floats
@@ -57,7 +56,7 @@ def _plot(risk: Risk, initial: sp.Symbol) -> Plot:
         times, levels = max(map(run, (gaps / closeness).tolist(), claims.tolist()), key=appeal)
         if levels[-1] < 0:
             break
-    ticks: list[tuple[float, Label]] = [(0, sp.S.Zero), (start, initial)]
+    ticks: list[tuple[float, Label]] = [(0, sp.S.Zero), (start, "start")]
     series = [
         Series([0, 1.08 * times[-1]], [0, 0], "dashed", colour=-1),
         Series(times, levels, colour=0),

@@ -100,8 +100,14 @@ def test_a_power_of_a_parameter_is_printed_as_one():
     assert not density.has(sp.log)
 
 
+def test_a_numerical_check_does_not_print_its_equations_again():
+    described = {"level": {"upper": 2}, "jump": [{"direction": "up", "rate": 1, "size": "Uniform(0, 1)"}]}
+    (check,) = (step for step in write_document(load_model(described), Request()).steps if step.second_route)
+    assert (check.statements, str(check.verdict)) == ((), "numeric")
+
+
 @pytest.mark.parametrize("premium", ["2", "1 + x/10", "400"])
 def test_the_surplus_is_drawn_up_to_its_ruin(premium):
     risk = load_model({"kind": "risk", "premium": premium, "rate": 1, "claim": "Det(1)"})
-    _, path, ruin = surplus_figure(risk, sp.Symbol("u"), dict).content.series
+    _, path, ruin = surplus_figure(risk, dict).content.series
     assert min(path.y[:-1]) >= 0 > path.y[-1] == ruin.y[0]
