@@ -137,4 +137,4 @@ def test_python_takes_a_notation_and_leaves_things_out():
 def test_a_special_function_is_named_once_where_it_first_appears():
     text = lcderive.derive("impatience").render("text")
     assert text.count("is the lower incomplete gamma function") == 1
-    assert text.index("γ(") < text.index("is the lower incomplete gamma function") < text.index("The check")
+    assert text.index("γ(") < text.index("is the lower incomplete gamma function") < text.index("What was")

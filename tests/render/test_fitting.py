@@ -87,9 +87,10 @@ def test_slides_hold_whatever_they_are_given():
 
 
 def test_a_slide_holds_one_idea():
+    """The two formulas of one frame are joined by "With (2) this gives"."""
     frames = render(lesson(), "beamer").split(r"\begin{frame}")[1:]
     shown = [len(re.findall(r"\\begin\{(equation|picture|tabular)", frame)) for frame in frames]
-    assert r"\titlepage" in frames[0] and shown == [0, 1, 0, 1, 1, 1, 1, 1, 1, 0]
+    assert r"\titlepage" in frames[0] and shown == [0, 1, 0, 1, 2, 1, 1, 1, 0]
     assert frames[3].startswith("{The argument}") and "The two crossing rates are equal" in frames[3]
 
 
@@ -147,6 +148,10 @@ def test_a_part_named_in_folded_working_is_defined_again_outside_it():
 def test_a_named_part_takes_no_letter_that_the_document_uses():
     source = render_blocks([Display([equation(sp.Symbol("T_1"), 1 / LONG)])], "latex")
     assert r"T_{1} = \frac{1}{U_{1}}" in source
+
+
+def test_words_wrap_before_formulas_do():
+    assert panels([20, 16, 4], 35, 1, wordy=[0]) == [{0: 12, 1: 16, 2: 4}]
 
 
 def test_a_wide_table_is_cut_into_even_panels_that_repeat_the_first_column():

@@ -18,6 +18,7 @@ TEXT = [
     (n + 1, "n + 1"),
     (c * mu - lam, "cμ − λ"),
     (s + mu, "s + μ"),
+    (s + mu - lam, "s + μ − λ"),
     (sp.expand((lam - mu) ** 2), "λ² − 2λμ + μ²"),
     (r**2 + (2 * mu - lam) * r + mu * (mu - 2 * lam), "r² + (2μ − λ)r + μ(μ − 2λ)"),
     (sp.expand(((r + mu) ** 3 * (r - lam) + lam * mu**3) / r), "r³ + (3μ − λ)r² + 3μ(μ − λ)r + μ²(μ − 3λ)"),

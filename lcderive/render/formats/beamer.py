@@ -22,8 +22,9 @@ HEIGHT = 18.0
 LINE, GAP = 1.25, 0.65
 LONGEST_PARAGRAPH = 3  # lines
 TALLEST_FIGURE = 165  # points
+SMALL = 0.85  # the type of a table
 MOST_ENTRIES = 9
-_LOOKS_BACK = re.compile(r"\b(it|its|they|their|them|these|here|again)\b|^(this|that|then)\b", re.IGNORECASE)
+_LOOKS_BACK = re.compile(r"\b(it|its|they|their|them|this|these|here|again)\b|^(that|then)\b", re.IGNORECASE)
 
 _PREAMBLE = r"""\documentclass[11pt,aspectratio=169,usepdftitle=false,hyperref={hypertexnames=false}]{beamer}
 \usepackage[T1]{fontenc}
@@ -40,12 +41,13 @@ _PREAMBLE = r"""\documentclass[11pt,aspectratio=169,usepdftitle=false,hyperref={
 \newenvironment{slidebody}
   {\begin{lrbox}{\slidebox}\begin{minipage}[b]{\linewidth}\raggedright\setlength{\parskip}{0.6em}%
    \abovedisplayshortskip=\abovedisplayskip}
-  {\par\vskip0pt\end{minipage}\end{lrbox}\centering
+  {\par\kern0pt\end{minipage}\end{lrbox}\centering
    \ifdim\ht\slidebox>0.82\paperheight\resizebox{!}{0.82\paperheight}{\usebox\slidebox}\else\usebox\slidebox\fi\par}"""
 
 
 class BeamerWriter(LatexWriter):
     width = 35.0
+    table_width = 40.0
     widest_figure = 380
 
     def __init__(self) -> None:
@@ -153,9 +155,9 @@ class BeamerWriter(LatexWriter):
 
     def tabulated(self, panels: list[Panel], caption: str) -> Iterator[str]:
         above = self._height(caption)
-        for part in in_parts(panels, max(HEIGHT - above - 1, HEIGHT / 2)):
+        for part in in_parts(panels, max(HEIGHT - above, HEIGHT / 2) / SMALL):
             body = [rf"\fitwidth{{{tabular(panel)}}}" for panel in part]
-            yield self._sized(_centred([caption, *body]), above + sum(panel.height for panel in part))
+            yield self._sized(_centred([caption, *body]), above + SMALL * sum(panel.height for panel in part))
 
 
 def _ideas(blocks: list[b.Block], width: float) -> list[list[b.Block]]:

@@ -16,7 +16,7 @@ from lcderive.render.tables import Panel, in_parts
 PACKAGES = "amsmath,array,booktabs,graphicx,xcolor"
 COLUMN, NARROWEST = 22.0, 19.5  # in ems: one of two columns of the article class, at 10 and at 12 points
 TALLEST_FIGURE = 400
-TALLEST_TABLE = 32.0
+TALLEST_TABLE = 40.0
 
 # Figures and tables do not float, as the text leads straight into them.
 _OWN = r"""\long\def\inplace#1#2{\medskip\noindent\begin{minipage}{\linewidth}\centering
@@ -28,7 +28,7 @@ _OWN = r"""\long\def\inplace#1#2{\medskip\noindent\begin{minipage}{\linewidth}\c
 
 class FragmentWriter(LatexWriter):
     width = 32.0
-    table_width = 26.0
+    table_width = 33.0
     title_width = 11.5
     widest_figure = 270
     pairs_plots = False

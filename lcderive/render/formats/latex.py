@@ -51,6 +51,7 @@ OWN_COMMANDS = r"""\makeatletter
 class LatexWriter(Writer):
     widest_figure = 440
     tie = "\xa0"
+    table_width = 45.0
     pairs_plots = True
 
     def whole(self, chunks: list[str]) -> str:
@@ -208,12 +209,12 @@ def tabular(panel: Panel, environment: str = "tabular") -> str:
     top = [header, r"\midrule" + r"\endhead" * (environment == "longtable")] if header else []
     return "\n".join(
         [
-            rf"\begin{{{environment}}}{{{specification}}}",
+            rf"{{\small\begin{{{environment}}}{{{specification}}}",
             r"\toprule",
             *top,
-            *rows,
+            *(["\n\\addlinespace[0.3em]\n".join(rows)] if any(panel.widths) else rows),
             r"\bottomrule",
-            rf"\end{{{environment}}}",
+            rf"\end{{{environment}}}}}",
         ]
     )
 

@@ -55,6 +55,7 @@ _STYLE = """
 
 class TypstWriter(Writer):
     tie = "\xa0"
+    table_width = 45.0
     pairs_plots = True
 
     def content(self, blocks: Sequence[b.Block]) -> bytes:
@@ -160,8 +161,9 @@ def _panel(panel: Panel) -> str:
     header, *rows = ("".join(f"[{cell}], " for cell in cells) for cells in (panel.header, *panel.rows))
     rule = "table.hline(stroke: 0.8pt), "
     top = f"table.header({rule}{header}table.hline(stroke: 0.4pt)), " if header else rule
-    options = f"columns: ({widths}), align: ({aligns}), stroke: none, inset: (x: 0.55em, y: 0.42em)"
-    return f"#align(center)[#set par(justify: false)\n#table({options}, {top}{''.join(rows)}{rule})]"
+    options = f"columns: ({widths}), align: ({aligns}), stroke: none, inset: (x: 0.55em, y: 0.48em)"
+    style = "#set par(justify: false, leading: 0.45em)\n#set text(size: 10pt)"
+    return f"#align(center)[{style}\n#table({options}, {top}{''.join(rows)}{rule})]"
 
 
 def _path(path: Path) -> str:

@@ -70,10 +70,11 @@ class Writer(Markup):
         return "\n\n".join(chunks) + "\n"
 
     def written(self, blocks: Sequence[b.Block]) -> Iterator[str]:
-        for block, following in zip(blocks, [*blocks[1:], None], strict=False):
+        for before, block, following in zip([None, *blocks], blocks, [*blocks[1:], None], strict=False):
+            opens = isinstance(before, b.Heading) and isinstance(following, b.Paragraph)
             introduces = (
                 isinstance(block, b.Paragraph)
-                and isinstance(following, Figure | b.SideBySide | Table)
+                and (opens or isinstance(following, Figure | b.SideBySide | Table))
                 and width_of(block.text) < self.width
             )
             leads_in = introduces or isinstance(following, b.Display | b.Bullets)
@@ -191,13 +192,13 @@ class Writer(Markup):
         count = max([len(table.header), *map(len, table.rows)])
         lines = [[*cells, *[""] * (count - len(cells))] for cells in (table.header, *table.rows)]
         natural = [max(map(self.cell_width, column)) for column in zip(*lines, strict=True)]
-        wordy = [any(_is_words(cells[place]) for cells in lines[1:]) for place in range(count)]
+        wordy = [place for place in range(count) if any(_is_words(cells[place]) for cells in lines[1:])]
         written = []
-        for columns in panels(natural, self.table_width or self.width, self.column_gap()) if count else []:
+        for columns in panels(natural, self.table_width or self.width, self.column_gap(), wordy) if count else []:
             header, *rows = ([self.cell(cells[place], room) for place, room in columns.items()] for cells in lines)
             widths = [room if room < natural[place] else None for place, room in columns.items()]
             heights = [max(self._cell_height(cells[p], room) for p, room in columns.items()) for cells in lines[1:]]
-            centred = [not wordy[place] for place in columns]
+            centred = [place not in wordy for place in columns]
             written.append(Panel(header if table.header else [], rows, widths, centred, heights))
         yield from self.tabulated(written, self._caption("Table", table))
 

@@ -120,6 +120,8 @@ def ordered_terms(terms: Sequence[sp.Expr], variables: Variables) -> list[sp.Exp
         ordered = [sp.S.One, *rising, *(term for term in ordered if term != 1 and term not in plain)]
     elif len(terms) == 2 and ordered[0].is_Number and ordered[0] != 1 and ordered[1].free_symbols:
         ordered.reverse()
+    elif len(terms) == 3 and ordered[0] == main and all(len(powers[term]) == 1 for term in terms):
+        ordered[1:] = sorted(ordered[1:], key=is_negative)  # s + μ − λ
     positive = next((term for term in ordered if not is_negative(term) and not term.has(sp.I)), None)
     if positive is None or not is_negative(ordered[0]):
         return ordered
