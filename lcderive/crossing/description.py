@@ -112,9 +112,9 @@ class Description(Node[Letters]):
         if len(layout.jumps) == 1 and (size != Wording.size or size in layout.path.words):
             role = say("the {}", size)
         elif len(nouns) == len(layout.jumps):
-            role = say("the size of {}", any_jump(layout.path).any)
+            role = say("the {} of {}", nouns[0].size, any_jump(layout.path).any)
         else:
-            role = say("the size of {}", together([noun.any for noun in nouns], "or"))
+            role = say("the {} of {}", nouns[0].size, together([noun.any for noun in nouns], "or"))
         varies = any(noun in nouns and own != law for noun, own in streams)
         role += say(" when that is {}", law_in_words(law, self.wording.noun)) if varies else ""
         return role + (", or of a restart" if law == layout.restart else "")

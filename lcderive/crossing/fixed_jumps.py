@@ -124,11 +124,11 @@ class FixedJumps(Route):
         return Answer(density, {rest.mass: empty}, (mean.statements[0].rhs, mean), _Bounded(*known, by_stretches))
 
     def _delay_equation(self, working: Working, balance: Balance, cdf: sp.FunctionClass) -> Step:
-        ((region, source),), d = balance.equations.items(), self.size
+        ((region, source),), d, noun = balance.equations.items(), self.size, any_jump(self.layout.path)
         text = say(
-            "Let {} be the distribution function, which is 0 below {}. The size of {} is always {}, so the tail "
+            "Let {} be the distribution function, which is 0 below {}. The {} of {} is always {}, so the tail "
             "in {} is 1 for the levels less than {} below {}, and 0 for the rest. Those have the probability {}, so",
-            cdf(x), region.low, any_jump(self.layout.path).any, d, source, d, x, Terms(cdf(x), -cdf(x - d)),
+            cdf(x), region.low, noun.size, noun.any, d, source, d, x, Terms(cdf(x), -cdf(x - d)),
         )  # fmt: skip
         delay, uses = crossing.delay_equation(cdf, x, self.rate, d), [source, *balance.tail_steps.values()]
         return working.theorem(delay.on(region.inside), "delay equation", text, uses=uses, detail=Detail.BRIEF)
@@ -148,9 +148,10 @@ class FixedJumps(Route):
             start = low + number * d
             slope = equation(Prime(cdf(x)), Factors(a, Terms(cdf(x), -before.xreplace({x: x - d}))))
             value = equation(cdf(start), before.xreplace({x: start}) if number else mass)
-            problem = working.given("one stretch", posing, slope, value, uses=[delayed])
+            span = sp.And(start <= x, start + d > x)
+            problem = working.given("one stretch", posing, Where(slope, span), value, uses=[delayed])
             solution = Factors(mass, Terms(*(step_term(a, d, x - low, sp.Integer(k)) for k in range(number + 1))))
-            statement = Where(equation(cdf(x), solution), sp.And(start <= x, start + d > x))
+            statement = Where(equation(cdf(x), solution), span)
             working.step(Solves((problem,)), "one stretch", solving, statement, uses=[problem])
             before = solution
 

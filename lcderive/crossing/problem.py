@@ -157,7 +157,7 @@ class Problem(Node[Balance]):
                 nouns = list(dict.fromkeys(term.jump.noun.any for term in terms if isinstance(term, Stream)))
                 nouns = nouns if 0 < len(nouns) < min(4, len(layout.jumps)) else [any_jump(layout.path).any]
                 one = together([capital(nouns[0]), *nouns[1:]], "or")
-                reasons.append(say(kind.GENERAL, one=one, x=LEVEL, y=layout.start))
+                reasons.append(say(kind.GENERAL, one=one, size=any_jump(layout.path).size, x=LEVEL, y=layout.start))
         rates = working.theorem(crossing_rates(), "crossing rates", paragraph([*reasons, say(CONSERVATION + ".")]))
         return {
             region: working.theorem(

@@ -249,6 +249,7 @@ class Ruin(Solution):
             lead = say(
                 "Lundberg's bound {} shows what a greater surplus buys.", sp.exp(-rate * ruin_at(working).args[0])
             )
+            lead += " At the given values it" if working.values else " It"
             with suppress(InputError, Unsupported):
                 state_halving(working, lead, rate, numeric.adjustment.value, [step], "surplus")
 

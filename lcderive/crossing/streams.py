@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 import sympy as sp
 
@@ -20,6 +20,7 @@ class Noun:
     one: str
     many: str
     is_own: bool
+    size: str = "size"
 
     @property
     def singular(self) -> Verbatim:
@@ -71,7 +72,10 @@ def any_jump(path: SamplePath) -> Noun:
 
 
 def _common(path: SamplePath) -> Noun:
-    return Noun(*noun_forms(path.words.get("jump", "jump")), "jump" in path.words)
+    """Of the user's word for a size, such as "volume of an inflow", only "volume" follows "its"."""
+    size = noun_forms(path.words.get("jump size", "size"))[0].partition(" of ")[0]
+    size = "size" if size.endswith(" size") or size.count(" ") > 1 else size
+    return Noun(*noun_forms(path.words.get("jump", "jump")), "jump" in path.words, Verbatim(size))
 
 
 def _nouns(path: SamplePath) -> list[Noun]:
@@ -91,7 +95,7 @@ def _nouns(path: SamplePath) -> list[Noun]:
         else:
             template = f"{{}} of kind {number + 1}"
         nouns[place] = Noun(template.format(common.one), template.format(common.many), common.is_own)
-    return [nouns[place] for place in range(len(path.jumps))]
+    return [replace(nouns[place], size=common.size) for place in range(len(path.jumps))]
 
 
 def _named(name: str, common: Noun) -> Noun:

@@ -53,18 +53,25 @@ def _slowest_term(working: Working, answer: InModes, region: Region, end: sp.Exp
     rate = -outward * slowest.rate
     text = say("For {} the density is one exponential, which decays at the rate {}.", region.inside, rate)
     if modes[1:]:
-        template = "Far {}, the term in {} outlasts the others, so the density decays at the rate {}."
-        text = say(template, "up" if outward > 0 else "down", sp.exp(slowest.rate * x), rate)
+        template = "Far {}, the term in {} outlasts the others{}, so the density decays at the rate {}."
+        text = say(
+            template,
+            "up" if outward > 0 else "down",
+            sp.exp(slowest.rate * x),
+            " at the given values" * bool(working.values),
+            rate,
+        )
+    text += " At the given values it" if working.values and not modes[1:] else " It"
     return state_halving(working, text, rate, at_values(rate), [step for step in answer.level.steps if step])
 
 
 def state_halving(
     working: Working, lead: Prose, rate: sp.Expr, value: sp.Expr, uses: Sequence[Step], unit: str = "distance"
 ) -> Step | None:
-    """The distance over which something that decays at this rate halves, at the given values."""
+    """The distance over which a thing that decays at this rate halves, as a number. `lead` ends with that thing."""
     if (statement := stated_number(sp.log(2) / rate, sp.log(2) / value)) is None:
         return None
-    text = say("{} {} halves over each further {} of", lead, "At the given values it" if working.values else "It", unit)
+    text = say("{} halves over each further {} of", lead, unit)
     return working.attempt(working.evaluators[0](working.values, working.implicit), RULE, text, statement, uses=uses)
 
 
@@ -86,7 +93,7 @@ def _by_slope(working: Working, answer: Answer, region: Region, end: sp.Expr) ->
             return say("{} the density falls faster than any exponential, as the slope of its logarithm shows:", place)
         like = sp.exp(values[0] * x)
         own = (jump.noun for jump in region.jumps if jump.size and jump.size.tail(x if end > 0 else -x) == like)
-        whose = next((say(", the tail of the size of {}", noun.any) for noun in own), "")
+        whose = next((say(", the tail of the {} of {}", noun.size, noun.any) for noun in own), "")
         text = say(
             "{} the density decays at the same rate as {}{}. The slope of its logarithm shows this:", place, like, whose
         )

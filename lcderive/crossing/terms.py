@@ -184,8 +184,8 @@ class Jumps(Stream):
     """By a size of some law."""
 
     GENERAL = (
-        "{one} at a level {y} takes the path across {x} if its size exceeds the distance between them. So its rate is "
-        "multiplied by the tail at that distance and by the probability of being at {y}, and added over {y}."
+        "{one} at a level {y} takes the path across {x} if its {size} exceeds the distance between them. So its rate "
+        "is multiplied by the tail at that distance and by the probability of being at {y}, and added over {y}."
     )
 
     @property
@@ -213,7 +213,9 @@ class Jumps(Stream):
 
     def reason(self, flow: Flow, level: str) -> Prose:
         fits = "" if flow.ceiling is None else say(" but not {}", flow.ceiling - flow.place)
-        return self._leaving(flow, level, "one", say(" if its size exceeds {}{}", flow.distance, fits))
+        return self._leaving(
+            flow, level, "one", say(" if its {} exceeds {}{}", self.jump.noun.size, flow.distance, fits)
+        )
 
 
 @dataclass(frozen=True, eq=False)
