@@ -7,9 +7,10 @@ import sympy as sp
 from lcderive.algebra.nodes import Computed
 from lcderive.api.quantity_words import row_name
 from lcderive.kernel.exhibits import Label, Table
-from lcderive.kernel.prose import Prose, Verbatim, as_prose
+from lcderive.kernel.prose import Prose, Verbatim, as_prose, say
 from lcderive.kernel.statements import Approx, Where, equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.model.tokens import unquoted
 from lcderive.render.labels import width_of
 from lcderive.rules.found import Found
 from lcderive.rules.requests import Reader
@@ -57,6 +58,8 @@ def add_summary(working: Working, reader: Reader, restated: Mapping[Step, Step],
 def _in_words(working: Working, reader: Reader, name: str) -> Prose:
     if (ask := reader.quantity(name)) is None:
         return Prose((Verbatim(name),))
+    if name in reader.own_keys:
+        return say("probability of the line {}", Verbatim(unquoted(name)))
     variable = working.variables.get(ask.owner.text)
     return row_name(ask, variable.noun if variable else None, working.noun("level"))
 

@@ -33,7 +33,8 @@ def in_own_voice(document: Document, model: Model, groups: Mapping[str, str], is
         if name in model.notation and not isinstance(model.notation[name], Offered):
             note(f"[notation] renames {name}, which this document does not use.")
     document = retelling.document(document) if retelling != Retelling() else document
-    return replace(document, description=model.description, source=_credits(document, model))
+    source = model.source + "." * (model.source[-1:] not in ".!?")
+    return replace(document, description=model.description, source=source, credit=METHOD * _uses_crossings(document))
 
 
 def retold(parts: Sequence[Any], model: Model) -> list[Any]:
@@ -52,8 +53,6 @@ def _retelling(model: Model, formulas: list[sp.Basic], groups: Mapping[str, str]
     return replace(retelling, formula=letters.formula) if is_changed else retelling, letters.unused
 
 
-def _credits(document: Document, model: Model) -> str:
+def _uses_crossings(document: Document) -> bool:
     warrants = (part.warrant for step in document.steps if step.detail < Detail.FULL for part in step.with_substeps())
-    crosses = any(isinstance(each, Theorem) and each.source in (BRILL, BRILL_YU) for each in warrants)
-    source = model.source + "." * (model.source[-1:] not in ".!?")
-    return " ".join(filter(None, [source, METHOD * crosses]))
+    return any(isinstance(each, Theorem) and each.source in (BRILL, BRILL_YU) for each in warrants)

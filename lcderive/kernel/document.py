@@ -30,6 +30,7 @@ class Document:
     unconfirmed: tuple[Step, ...] = ()
     description: str = ""
     source: str = ""
+    credit: str = ""  # for the method
 
     def all_steps(self) -> Iterator[Step]:
         for step in self.steps:

@@ -38,7 +38,8 @@ def document_blocks(
 
 
 def story_blocks(document: Document) -> list[Block]:
-    story = [Paragraph(document.description), Paragraph(document.source, "Source.", "note")]
+    credits = " ".join(filter(None, [document.source, document.credit]))
+    story = [Paragraph(document.description), Paragraph(credits, "Source." * bool(document.source), "note")]
     return [block for block in story if block.text]
 
 

@@ -8,7 +8,7 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.render.blocks import Block, Display, Paragraph
 from lcderive.render.labels import plain_text
 
-a, b, z = sp.symbols("a b z")
+_PLACE = sp.Symbol("·")  # any letter might be one of the model's
 # By class name: the word that shows it has been named, and what to call it.
 _NAMES = {
     "gamma": ("gamma function", "the gamma function"),
@@ -51,7 +51,7 @@ def _glossed(blocks: Sequence[Block]) -> Iterator[Block]:
 
 
 def _note(call: sp.Function) -> Prose:
-    general = call.func(*(a, b, z)[: len(call.args) - 1], z, evaluate=False)
+    general = call.func(*[_PLACE] * len(call.args), evaluate=False)
     return say("{} is {}", general, _NAMES[_kind(call)][1])
 
 

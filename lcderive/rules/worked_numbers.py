@@ -143,7 +143,7 @@ def _on_its_range(statement: sp.Basic, shown_as: sp.Basic, step: Step, working: 
 def _at_values(shown_as: sp.Basic, value: sp.Expr, has_values: bool) -> sp.Basic | None:
     """A number, or a formula if that is short. With no values to put in, exact results have been stated already."""
     if is_number(value):
-        if not has_values and (value.is_infinite or is_plain(value)):
+        if not has_values and (value in (sp.oo, -sp.oo) or is_plain(value)):
             return None
         statement = stated_number(shown_as, value)
         return statement if has_values or statement is None else Approx(shown_as, statement.args[1])

@@ -88,7 +88,7 @@ class Worksheet:
     def _sheet(self, variant: Variant) -> Iterator[Block]:
         document = variant.document
         yield Title(document.title, _subtitle("Worksheet", variant))
-        yield from story_blocks(replace(document, source=""))
+        yield from story_blocks(replace(document, source="", credit=""))
         for step in opening_steps(document):
             yield Paragraph(_unreferenced(step.text))
             yield from [Display(step.statements, end=".")] if step.statements else []

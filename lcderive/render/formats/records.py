@@ -17,6 +17,7 @@ def document_json(document: Document) -> str:
         "title": document.title,
         "description": document.description,
         "source": document.source,
+        "credit": document.credit,
         "assumptions": [plain_text(text) for text in document.assumptions],
         "results": [_result(result) for result in document.results],
         "unconfirmed": [step.id for step in document.unconfirmed],
