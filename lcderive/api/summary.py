@@ -22,7 +22,7 @@ RULE = "the table of results"
 CAPTION = "Each result, and where it was found."
 HEADER = ("Quantity", "Formula", "Equation", "Value")
 SHORT_FRACTION = 100
-WIDEST_FORMULA = 18  # ems, on one line
+WIDEST_FORMULA = 16  # ems, on one line
 
 
 def shown_results(working: Working) -> dict[str, tuple[sp.Basic, Step]]:

@@ -52,7 +52,7 @@ def capital(words: str) -> Verbatim:
 
 def called_jumps(path: SamplePath) -> tuple[CalledJump, ...]:
     return tuple(
-        CalledJump(**{item.name: getattr(jump, item.name) for item in fields(Jump)} | {"name": ""}, noun=noun)
+        replace(CalledJump(**{item.name: getattr(jump, item.name) for item in fields(Jump)}, noun=noun), name="")
         for jump, noun in zip(path.jumps, _nouns(path), strict=True)
     )
 

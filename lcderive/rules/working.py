@@ -66,7 +66,7 @@ class Working:
         self.evaluators: list[Callable[[dict, dict], Warrant]] = [Evaluates]
         self.heading = ""
         self._words, self._aside = model.words, False
-        self._said: dict[Hashable, Any] = {}
+        self._said: dict[Hashable | type, Any] = {}
         self._substeps: list[Step] = []
         self._depth = 0
         self._supposed: tuple[sp.Basic, ...] = ()
@@ -83,7 +83,7 @@ class Working:
     def giving(self, quantity: str) -> list[Step]:
         return [step for step in self.steps if any(covers(given, quantity) for given in step.gives)]
 
-    def once(self, key: Hashable, write: Callable[[], Said]) -> Said:
+    def once(self, key: Hashable | type, write: Callable[[], Said]) -> Said:
         """What `write` returned the first time that this key was asked for."""
         if key not in self._said:
             self._said[key] = write()

@@ -97,11 +97,11 @@ def _inverted(of: Lifetime, m: sp.FunctionClass, hat: sp.FunctionClass, renewal:
         raise NeedsValues("The renewal function is too long to read.")
     ordered = sorted(modes.modes, key=lambda mode: (mode.rate != 0, -mode.power))
     split = in_fractions(working, [hat(s)], [ordered], s, [explicit])
-    text = say("Invert each term." if split else "Invert {} by its partial fractions.", explicit)
+    inverting = say("Invert each term." if split else "Invert {} by its partial fractions.", explicit)
     step = working.step(
         Solves((renewal,)),
         "renewal function",
-        text + " The double pole at 0 gives a straight line, and any other pole a term that dies away:",
+        inverting + " The double pole at 0 gives a straight line, and any other pole a term that dies away:",
         equation(m(t), Terms(*(mode.shown(t) for mode in ordered))),
         uses=[renewal, of.model, explicit, *split],
         gives=["renewals"],

@@ -7,7 +7,7 @@ import sympy as sp
 from lcderive.chains.steps.notation import MOST_STATES_WRITTEN_OUT, Notation
 from lcderive.kernel.matrix_terms import times
 from lcderive.kernel.products import MOST_ROWS_IN_A_POWER
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.chains import Phases, gained, or_at_once
@@ -50,7 +50,7 @@ def _paths(notation: Notation, start: Sequence[sp.Expr], gains: dict[int, sp.Exp
     return notation.paths(notation.chain, list(gains), start, list(gains.values()), in_full=notation.is_small)
 
 
-def _summed(notation: Notation, found: Step, paths: Phases, opening: str, check: sp.Basic) -> None:
+def _summed(notation: Notation, found: Step, paths: Phases, opening: Prose | str, check: sp.Basic) -> None:
     warrant, legend = InMatrices(), say("Weight these by what each brings:")
     if not notation.is_small:
         warrant = unprinted(notation.working).warrant().at({}, {})

@@ -246,8 +246,8 @@ def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
             text = "Both also meet the Black–Scholes equation, which says that a hedged option earns just the interest:"
             rule = "the Black–Scholes equation"
             working.follows(rule, text, *equations, uses=known, gives=gives, second_route=True, detail=Detail.FULL)
-        text = say("The copy of the call holds as many shares as its price gains for each unit of {}:", x)
-        working.follows("the hedge", text, equation(sp.Derivative(C, x), payoff.hedge), uses=known)
+        hedging = say("The copy of the call holds as many shares as its price gains for each unit of {}:", x)
+        working.follows("the hedge", hedging, equation(sp.Derivative(C, x), payoff.hedge), uses=known)
     model = process.model
     if model.strike is not None and not terms:
         own = say("The options in question are priced today, when {} is {}, and mature at ", x, process.start)

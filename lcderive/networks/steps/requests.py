@@ -174,8 +174,8 @@ class _Measures:
         node, (number, busy, flow) = notation.nodes[i], (Measure(each, i, k) for each in ("L", "busy", "throughput"))
         is_unused = i not in (notation.visited if k is None else notation.traffic[k].visited)
         if is_unused or (name == "L" and k is not None and notation.traffic[k].stream.population == 0):
-            text = say("In the long run no such customer is at {}, so", node.name)
-            return equation(left, int(name == "P0")), text, [described(notation)]
+            absent = say("In the long run no such customer is at {}, so", node.name)
+            return equation(left, int(name == "P0")), absent, [described(notation)]
         if name == "P0":
             return self._of_number(left, i, k, "The chance that none is there is", [("pmf", 0)])
         if name == "Lq":

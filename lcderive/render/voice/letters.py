@@ -77,12 +77,12 @@ class Letters:
             if _Name.of(other) != _Name.of(name):
                 raise InputError(f"notation: {other} and {name} would both be written {printed}. Rename one of them.")
         stems = {_Name.of(form).stem for name in names for form in (name, self.name(name))}
-        for name in (_Name.of(name) for name in names if name not in owned and notation):
-            if name in self._taken and name.stem not in self._given_way:
-                case = _SPARE["upper" if name.stem[0].isupper() else "lower"]
-                spare = (*_SPARE_GREEK * (name.stem in GREEK), *case, *_SPARE_GREEK, name.stem + "tilde")
-                self._given_way[name.stem] = next(letter for letter in spare if letter not in stems)
-                stems.add(self._given_way[name.stem])
+        for ours in (_Name.of(name) for name in names if name not in owned and notation):
+            if ours in self._taken and ours.stem not in self._given_way:
+                case = _SPARE["upper" if ours.stem[0].isupper() else "lower"]
+                spare = (*_SPARE_GREEK * (ours.stem in GREEK), *case, *_SPARE_GREEK, ours.stem + "tilde")
+                self._given_way[ours.stem] = next(letter for letter in spare if letter not in stems)
+                stems.add(self._given_way[ours.stem])
         self.unused = [
             ours
             for ours in notation
