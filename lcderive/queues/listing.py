@@ -31,7 +31,8 @@ def list_states(
         return
     masses = {state: mass(state) for state in map(sp.Integer, range(bottom, top + 1))}
     stated = [each for state, value in masses.items() if (each := stated_number(chance[state], value)) is not None]
-    warrant = working.evaluators[0](working.values, working.implicit)
+    others = {name: value for name, value in working.implicit.items() if not name.has(chance)}
+    warrant = working.evaluators[0](working.values, others)
     if len(stated) < len(masses):
         return
     if not (step := working.attempt(warrant, RULE, "State by state,", *stated, uses=uses, detail=Detail.FULL)):

@@ -65,6 +65,7 @@ class MeasureSteps:
     def __init__(self, working: Working) -> None:
         self.working = working
         self.stated: dict[str, Stated] = {}
+        self._little: Step | None = None
         self._symbols: dict[str, sp.Expr] = {}
 
     def symbol(self, name: str) -> sp.Symbol:
@@ -108,15 +109,16 @@ class MeasureSteps:
             )
         value = tidy(factor * known.value) if value is None else value
         sides = dict.fromkeys([self.symbol(name), factor * known.symbol, *by_way_of, value])
-        step = self.working.follows(
+        text = say(
+            "By Little's law, the {} is the {} {} the rate {} at which customers enter:",
+            MEASURES[name][1], MEASURES[MEAN_TIMES[name] if is_number else number][1],
+            "times" if is_number else "divided by", rate,
+        )  # fmt: skip
+        if not self.working.wanted and self.working.steps[-1] is self._little:  # --for may leave that step out
+            text = say("In the same way, the {} is", MEASURES[name][1])
+        step = self._little = self.working.follows(
             "little",
-            say(
-                "By Little's law, the {} is the {} {} the rate {} at which customers enter:",
-                MEASURES[name][1],
-                MEASURES[MEAN_TIMES[name] if is_number else number][1],
-                "times" if is_number else "divided by",
-                rate,
-            ),
+            text,
             Chain(*sides),
             uses=[known.step, *uses],
             gives=[name, *(alias for alias in AS_A_MEAN.get(name, ()) if alias not in self.working.results)],

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import sympy as sp
 
+from lcderive.algebra.nodes import Factors
 from lcderive.kernel.premises import as_premises
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.step import Detail, Step
@@ -40,7 +41,7 @@ def heavy_traffic(working: Working, stability: Iterable[sp.Basic], rates: Iterab
             approach.parameter, approach.end, noun if noun and name == "L" else MEASURES[name][1], spare,
         )  # fmt: skip
 
-    limit_remark(working, [spare * mean], approach, [step, defined], sentence)
+    limit_remark(working, [Factors(spare, mean)], approach, [step, defined], sentence)
 
 
 def to_the_border(load: sp.Expr, rates: Iterable[sp.Expr]) -> Approach | None:

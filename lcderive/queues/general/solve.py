@@ -7,7 +7,7 @@ from functools import partial
 import sympy as sp
 
 from lcderive.errors import InputError, NeedsValues, Unsupported
-from lcderive.kernel.exhibits import Exhibit
+from lcderive.kernel.exhibits import Exhibit, Table
 from lcderive.laws.closed import PoissonCount
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.given import LawVariable
@@ -67,7 +67,9 @@ class QueueSolution(Solution):
 
     def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
         shown = ("wait", "number", *(each.key for each in self.solved.queue.classes))
-        return self.exhibits() if not working.wanted or working.wants(*shown) else ()
+        if not working.wanted:  # the table of results has the means of each class
+            return [each for each in self.exhibits() if not isinstance(each, Table)]
+        return self.exhibits() if working.wants(*shown) else ()
 
 
 class LawSolution(Solution):

@@ -80,7 +80,7 @@ class Means:
             value = self.times_least(notation.weights.runs[-1].at(top))
             text = "The fraction of time that the system is full, its time congestion, is"
             text = text if notation.has_customers else "The probability of the highest state is"
-            with self.working.side_argument() if notation.is_listed else nullcontext():
+            with self.working.side_argument() if notation.is_listed or rates.refused == 0 else nullcontext():
                 step = notation.define(
                     full, "time congestion", text, Factors(notation.c[top], notation.least), value, gives=["P_full"]
                 )
@@ -153,13 +153,13 @@ class Means:
         text = say("Arrivals are turned away at the rate {}. As a fraction of all arrivals, this is ", lost)
         if self.is_poisson and rates.refused == rates.births[0].rate:
             name = ", Erlang's loss formula" if rates.service is not None and not self.has_line else ""
-            text += f"the time congestion again{name}, since Poisson arrivals see time averages:"
+            text += say("{} itself{}, since Poisson arrivals see time averages:", full, name)
             sides = [share, full]
             if name and notation.open_names:
                 sides.append(Quotient(notation.weights.at(rates.top), 1 / notation.known[notation.least]))
             self.state("P_block", "blocking", text, *sides, boxed=True)
             return
-        text += "the call congestion. It differs from the time congestion, since the arrival rate depends on the state"
+        text += say("the call congestion. It differs from {}, since the arrival rate depends on the state", full)
         if len(rates.segments) > 1 or rates.refused != rates.births[0].at(rates.top):
             self.state("P_block", "blocking", text + ":", share, boxed=True)
             return

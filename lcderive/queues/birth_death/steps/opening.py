@@ -85,7 +85,7 @@ def _queue_in_words(queue: Queue, rates: Rates) -> Prose:
     if waits:
         text += "Customers that find no server free wait, and are served in order of arrival. "
     if waits and rates.patience != 0:
-        text += say("Each of them gives up at the rate {}, unless service has begun. ", rates.patience)
+        text += say("While waiting, each gives up at the rate {}. ", rates.patience)
     if rates.refused != 0 and waits:
         text += say("There is room for {} in all, and an arrival that finds it full is lost. ", queue.capacity)
     elif rates.refused != 0:
@@ -120,10 +120,8 @@ def _chain_in_words(notation: Notation) -> Prose:
         return text + f". State 0 has no {nouns.birth}s either, so the process ends there. "
     text += ". "
     if rates.servers is not None and (notation.has_customers or notation.working.wants(*OF_CUSTOMERS)):
-        each = "a server for every customer"
-        servers = (
-            each if rates.servers == sp.oo else "one server" if rates.servers == 1 else say("{} servers", rates.servers)
-        )
+        words = {sp.oo: "a server for every customer", sp.S.One: "one server"}
+        servers = words.get(rates.servers) or say("{} servers", rates.servers)
         text += say("The system has {}. " if notation.is_queue else "These are the rates of a queue with {}. ", servers)
     if rates.patience != 0:
         text += say(

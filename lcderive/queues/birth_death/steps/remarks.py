@@ -5,8 +5,9 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import equation, less
+from lcderive.kernel.statements import Chain, equation, less
 from lcderive.kernel.step import Detail
+from lcderive.kernel.theorems.busy import idle_share
 from lcderive.kernel.warrants.ranges import OnRanges, for_each
 from lcderive.queues.birth_death.stability import weight_tail
 from lcderive.queues.birth_death.steps.notation import Notation
@@ -30,6 +31,7 @@ def remark_on(notation: Notation) -> None:
         _on_one_more(notation)
         _on_the_cycle(notation)
         _on_overload(notation)
+        _on_busy_periods(notation)
     _on_patience(notation)
 
 
@@ -121,6 +123,22 @@ def _on_overload(notation: Notation) -> None:
     limit_remark(working, [found[1]], Approach(rate, sp.oo), [found[2], *notation.behind(found[1])], sentence)
 
 
+def _on_busy_periods(notation: Notation) -> None:
+    """Their mean needs only the probability of an empty system, unlike their law."""
+    working, rates, idle = notation.working, notation.rates, notation.least
+    if not (notation.is_queue and "busy.mean" in working.results) or working.wanted:
+        return
+    mean, rate = working.results["busy.mean"][0], rates.birth(rates.bottom)
+    with working.substeps():
+        working.theorem(idle_share(idle, rate, mean.args[0]), "mean busy period", "In one cycle,")
+    text = say(
+        "The system is empty for spells of mean {}, which fill the fraction {} of time. So the busy period {} between "
+        "two of them has the mean",
+        1 / rate, idle, mean.args[0],
+    )  # fmt: skip
+    notation.check(RULE, text, Chain(mean, *notation.forms(Quotient(1 - idle, Factors(rate, idle)))))
+
+
 def _on_patience(notation: Notation) -> None:
     rates, working = notation.rates, notation.working
     patience, service = rates.patience, rates.service
@@ -136,4 +154,4 @@ def _on_patience(notation: Notation) -> None:
         )  # fmt: skip
         return text if sp.expand(values[0] - n * service) == 0 else None
 
-    limit_remark(working, [last.rate], Approach(patience, service), [notation.steps["rates"]], sentence)
+    limit_remark(working, [last.rate], Approach(patience, service), [], sentence)

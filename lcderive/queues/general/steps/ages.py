@@ -67,7 +67,7 @@ class Ages:
     def _balance(self) -> Step:
         working, gap, y, decay, full = self.working, self.gap, self.notation.y, self.decay, self.full
         working.section("Crossing rates")
-        f, scale = working.names.function("f", "g"), working.names.symbol("K", "C", positive=True)
+        f, scale = working.names.function("f", "g"), working.names.symbol("C", "K", positive=True)
         crossing = working.theorem(
             conservation([f(x)], [rate_across(full, f(x + y), gap.tail(y), (y, sp.S.Zero, sp.oo))]).on(x > 0),
             "crossing equation",

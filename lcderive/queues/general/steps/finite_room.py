@@ -101,7 +101,7 @@ def explain(working: Working, solution: FiniteRoom) -> None:
     )
     measures = FiniteMeasures(notation, p, room, [solved, *facts], worked=False)
     statement, text = equation(p[0], Quotient(pi[0], Terms(pi[0], rho))), "The system is empty with the probability"
-    working.result("P0", p[0], working.follows(EMPTY, text, statement, uses=[solved], gives=["P0"], boxed=True))
+    working.result("P0", p[0], working.follows(EMPTY, text, statement, uses=[solved, *facts], gives=["P0"], boxed=True))
     measures.state("P_block", "Arrivals are lost as often as it is full:", as_seen(p[room]))
     served = measures.state("throughput", "So customers are served at the rate", admitted(rate, lost))
     measures.means(served, service.moment(1), 1)

@@ -1,4 +1,4 @@
-"""What the results of a general queue mean."""
+"""What the results of a general queue mean. An argument leaves its `Stream` or its `Ages` on the sheet for this."""
 
 from dataclasses import replace
 
@@ -27,9 +27,11 @@ def write_remarks(working: Working, solved: SolvedQueue, numeric: SolvedQueue | 
     queue, domain = solved.queue, working.domain
     moments = sp.Tuple(*(law.moment(order) for law in general_laws(queue) for order in (1, 2))).free_symbols
     working.domain = replace(domain, parameters=domain.parameters | moments)
-    if stream := working.once(Stream, lambda: None):
+    stream: Stream | None = working.once(Stream, lambda: None)
+    ages: Ages | None = working.once(Ages, lambda: None)
+    if stream:
         _on_the_spread(stream)
-    if (ages := working.once(Ages, lambda: None)) and numeric and not general_laws(queue):
+    if ages and numeric and not general_laws(queue):
         _on_the_gaps(ages, numeric)
     rates = [each.rate for each in reversed(queue.classes)]
     rates += [queue.arrival.rate] if isinstance(queue.arrival, Exp) else []
@@ -42,9 +44,11 @@ def write_remarks(working: Working, solved: SolvedQueue, numeric: SolvedQueue | 
 def _on_the_spread(stream: Stream) -> None:
     """The mean wait of M/G/1 against that of M/M/1."""
     working, jump, rho = stream.notation.working, stream.jump, stream.notation.rho
-    if (found := shown_result(working, "Wq")) is None or not jump.has_moment(2) or isinstance(jump.law, Exp):
+    if (found := shown_result(working, "Wq")) is None or not jump.has_moment(2):
         return
     factor, plain_wait = tidy(jump.value(2) / (2 * jump.value(1) ** 2)), Quotient(Factors(rho, jump.moment(1)), 1 - rho)
+    if factor == 1:
+        return
     text = say("With exponential service times of the same mean, the mean wait would be {}. ", plain_wait)
     where = "At these values the" if working.values and factor.free_symbols else "These"
     if working.decides(factor < 1):

@@ -45,7 +45,7 @@ def tabulate(working: Working, quantities: Quantities, name: str, noun: Prose | 
     group, last = group_of(quantities, name), name.rpartition(".")[2]
     law, caption = group[last](), say("The distribution of {}.", noun)
     inverse, level = law.inverse if type(law) is TransformLaw else law, COUNT if law.discrete else x
-    header = [level, say("P({} ≤ {})", last, level)]
+    header = [level, say("probability of at most {}", level)]
     if isinstance(inverse, InvertedLaw):
         rows = [[f"{float(point):g}", *_estimate(inverse, point)] for point in _round_points(law, group)]
         working.theorem(

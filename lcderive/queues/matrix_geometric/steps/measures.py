@@ -194,7 +194,8 @@ class _Measures:
             share = 1 / self.steps.symbol("throughput")
             self._state("P_wait", "As a share of all that enter, those that wait are", terms, share, after=[flow, step])
         elif self.working.wants("P_wait") or (isinstance(levels, QueueLevels) and not self.working.wanted):
-            text = "A customer waits on entering when every server is busy. As a share of all that enter, that is"
+            which = "the" if servers == 1 else "every"
+            text = f"A customer waits on entering when {which} server is busy. As a share of all that enter, that is"
             self._state("P_wait", text, self._rising(servers), 1 / self.steps.symbol("throughput"), after=[flow])
             if flow and not self.is_summarised and isinstance(levels, QueueLevels):
                 confirm_waiting(self.notation, self.steps.stated)

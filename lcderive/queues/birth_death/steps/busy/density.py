@@ -40,8 +40,8 @@ def density(race: Race, period: BusyPeriod, solved: Solved, gives: list[str]) ->
     function, t = names.function("b", "g", "beta"), working.common("t", "tau", positive=True)
     if is_tabulated := period.is_bessel or size == 1:
         ground = theorems.from_the_tables(function, t, *period.descent.bands[0][2:])
-        text = say("This transform is in the tables. Its inverse holds the modified Bessel function of order 1:")
-        text = say("This is the transform of one exponential time:") if size == 1 else text
+        text = say("This transform is in the tables. Its inverse is the density, with a modified Bessel function:")
+        text = say("This is the transform of one exponential time, whose density is") if size == 1 else text
     elif size == sp.oo:
         ground = theorems.inversion()
         text = say("The density and the distribution function come from inverting the transform numerically.")
