@@ -81,6 +81,7 @@ _ALONE = {
     "call": "price of the call",
     "put": "price of the put",
 }
+OF_A_POPULATION = {"P0": "probability that none is present", "L": "mean number present", "throughput": "rate of deaths"}
 _OF_A_PART = {
     "L": "mean number present",
     "W": "mean time spent",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import sympy as sp
 
 from lcderive.algebra.nodes import Computed
-from lcderive.api.quantity_words import row_name
+from lcderive.api.quantity_words import OF_A_POPULATION, row_name
 from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.prose import Prose, Verbatim, as_prose, say
 from lcderive.kernel.statements import Approx, Where, equation
@@ -58,7 +58,10 @@ def add_summary(working: Working, reader: Reader, restated: Mapping[Step, Step],
 def _in_words(working: Working, reader: Reader, name: str) -> Prose:
     if (ask := reader.quantity(name)) is None:
         return Prose((Verbatim(name),))
-    if name in reader.own_keys:
+    model = reader.model
+    if model.kind == "birth-death" and getattr(model, "servers", None) is None and name in OF_A_POPULATION:
+        return as_prose(OF_A_POPULATION[name])
+    if name in model.own_keys:
         return say("probability of the line {}", Verbatim(unquoted(name)))
     variable = working.variables.get(ask.owner.text)
     return row_name(ask, variable.noun if variable else None, working.noun("level"))

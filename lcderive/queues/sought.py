@@ -8,6 +8,7 @@ from lcderive.kernel.exhibits import Figure, Label, Plot, Series
 from lcderive.kernel.prose import Prose, Verbatim, listed, say
 from lcderive.queues.measures import MEASURES
 from lcderive.rules.asked import Asked
+from lcderive.rules.sought import FEATURES, asks_of
 from lcderive.rules.working import Working
 
 _VARIABLES = {
@@ -27,15 +28,6 @@ _NUMBERS = {name: f"the {meaning}" for name, (_, meaning) in MEASURES.items()} |
     "W_given": "the mean time in the system of a customer of a given size",
     "R": "the rate matrix",
 }
-_FEATURES = {
-    "var": "the variance",
-    "std": "the standard deviation",
-    "moment": "a moment",
-    "median": "the median",
-    "ppf": "a quantile",
-    "lst": "the transform",
-    "pgf": "the generating function",
-}
 _OF_THE_PATH = ("wait", "wait.pdf", "P0")
 # The time and the height of each corner of a sketch, from the arrival that starts a busy period to its end.
 _COUNTS = ((0, 1), (0.7, 2), (1.3, 1), (1.7, 2), (2.1, 3), (3, 2), (3.5, 1), (4.4, 0))
@@ -45,14 +37,14 @@ _IDLE = 1.2
 
 def we_seek(working: Working, by_default: str = "", nouns: Mapping[str, str] | None = None) -> Prose:
     """What `--for` asks, or else `by_default`. `nouns` are a model's own for some quantities."""
-    asks = () if "all" in working.wanted else working.asks
+    asks = asks_of(working)
     phrases = list(dict.fromkeys(_in_words(ask, nouns or {}) for ask in asks)) or [say(by_default)]
     return say("We seek {}.", listed(phrases)) if asks or by_default else say("")
 
 
 def aim(working: Working) -> Prose:
     """The same, for a path whose own description goes on to say that its steady state is sought."""
-    asks = [] if "all" in working.wanted else [ask for ask in working.asks if ask.path not in _OF_THE_PATH]
+    asks = [ask for ask in asks_of(working) if ask.path not in _OF_THE_PATH]
     phrases = list(dict.fromkeys(_in_words(ask, {}) for ask in asks))
     return say("The aim is to find {}. ", listed(phrases)) if phrases else say("")
 
@@ -67,7 +59,7 @@ def _in_words(ask: Asked, nouns: Mapping[str, str]) -> Prose:
     if name in _VARIABLES and ask.names[-1] == "mean":
         words = words.replace("the ", "the mean ", 1)
     elif name in _VARIABLES:
-        words = f"{_FEATURES.get(ask.names[-1], 'the law')} of {words}"
+        words = f"{FEATURES.get(ask.names[-1], 'the law')} of {words}"
     return say(words) + (say(" for class {}", Verbatim(ask.names[0])) if place else "")
 
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from lcderive.kernel.document import Document
 from lcderive.kernel.prose import Piece, Prose, Reference, as_prose, listed, say
-from lcderive.kernel.step import Step, Verdict
+from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.render.blocks import Paragraph
 
 ALERTS = {
@@ -51,7 +51,9 @@ def audit(document: Document, numbered: Collection[str], in_full: bool) -> Itera
     """How each number was confirmed is told only `in_full`."""
     steps = list(document.all_steps())
     yield Paragraph(_counts(steps, numbered) + _second_routes(steps, document.unconfirmed, numbered))
-    if theorems := _by_note(steps, Verdict.THEOREM, numbered):
+    shown = [step for step in steps if step.id in numbered or step.detail < Detail.FULL]
+    argued = set(shown).union(*(step.ancestors() for step in shown))  # a side argument's theorems are not this page's
+    if theorems := _by_note([step for step in steps if in_full or step in argued], Verdict.THEOREM, numbered):
         cited = [say("{} in {}", name, few_of(places)) if places else name for name, places in theorems.items()]
         yield Paragraph(_separated([_capital(as_prose(cited[0])), *cited[1:]], "; ") + ".", "Results invoked.")
     notes = _by_note(steps, Verdict.NUMERIC, numbered) if in_full else {}

@@ -34,7 +34,7 @@ class Reader:
 
     def __init__(self, queries: Queries, parameters: frozenset[sp.Symbol]) -> None:
         self._queries, self._parameters = queries, parameters
-        self.own_keys = queries.own_keys
+        self.model = queries.model
         self._names = {**queries.names, **{symbol.name: symbol for symbol in parameters}}
 
     def request(self, text: str) -> Wanted:

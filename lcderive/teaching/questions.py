@@ -13,12 +13,14 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Prime, plain
+from lcderive.api import summary
 from lcderive.api.quantity_words import quantity_in_words, variable_in_words
 from lcderive.kernel.document import Document
 from lcderive.kernel.prose import Prose, Reference, as_prose, listed, say
 from lcderive.kernel.statements import Approx, Chain, Mean, Probability, Unknown, Variance, Where
 from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.queues.measures import MEASURES
+from lcderive.rules import remarks
 from lcderive.rules.worked_numbers import HEADING
 from lcderive.teaching.phrases import method_hint, method_question
 
@@ -56,6 +58,8 @@ def exercises_of(document: Document) -> list[Exercise]:
     found: list[Exercise] = []
     told = opening_steps(document)
     for section, group in groupby(document.steps[len(told) :], lambda step: step.section):
+        if section in (remarks.HEADING, summary.HEADING):
+            continue
         steps = list(group)
         asked = _numbers(steps) if section == HEADING else _milestones(document, steps, found, told[0].section)
         found.extend(_grouped(section, steps, asked))

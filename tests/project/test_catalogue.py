@@ -11,14 +11,18 @@ import pytest
 import sympy as sp
 from corruption import judged
 from pages import needs_pdflatex, pages_past_margins, pdflatex_faults
+from reading import LONGEST_STEP, longest_step, undefined_letters
 
 from lcderive.algebra.nodes import plain
+from lcderive.api import summary
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.step import Detail
 from lcderive.model import catalogue
+from lcderive.model.loading import load_model
 from lcderive.render.blocks import Question
 from lcderive.render.composition import document_blocks
-from lcderive.render.labels import pieces
+from lcderive.render.formulas.notation import to_text
+from lcderive.render.labels import pieces, plain_text
 from lcderive.render.output import render_blocks
 from lcderive.teaching.questions import exercises_of
 from lcderive.teaching.worksheets import Variant, Worksheet
@@ -29,6 +33,19 @@ theorems = run_path(str(Path(__file__).parents[2] / "docs" / "make_theorems.py")
 each_entry = pytest.mark.parametrize(
     "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in catalogue.entries()]
 )
+LETTERS = {
+    "probability that the .* is (empty|0)|probability that none is present": "P₀",
+    "mean number (in the \\w+|present)": "L",
+    "mean number waiting": "L_q",
+    "mean time in the \\w+": "W",
+    "mean wait": "W_q",
+    "probability that an admitted .* has to wait": "P_wait",
+    "probability that .* is turned away": "P_block",
+    "fraction of time that .* is busy": "U",
+    "density of the (?!.* at time )(?!time).*": "f(x)",
+    "distribution function of the (?!.* at time )(?!time).*": "F(x)",
+    "variance of the number present": "Var(N)",
+}
 
 
 @cache
@@ -76,6 +93,29 @@ def test_a_corrupted_statement_is_caught(name):
 
 
 @each_entry
+def test_no_letter_is_used_before_it_is_defined(name):
+    assert undefined_letters(derived(name), load_model(name)) == []
+
+
+@each_entry
+def test_no_step_is_too_long_to_read(name):
+    assert longest_step(derived(name)) <= LONGEST_STEP
+
+
+@each_entry
+def test_one_thing_keeps_one_letter(name):
+    """Unless the model has that letter for something else."""
+    model = load_model(name)
+    tables = (each for step in derived(name).steps if step.rule == summary.RULE for each in step.exhibits)
+    own = {symbol.name for symbol in model.parameters}
+    for words, formula, *_ in (row for table in tables for row in table.rows):
+        printed = to_text(formula.lhs if isinstance(formula, sp.Eq) else formula)
+        for meaning, usual in LETTERS.items():
+            if re.fullmatch(meaning, plain_text(words)) and own.isdisjoint(usual):
+                assert printed == usual, plain_text(words)
+
+
+@each_entry
 def test_it_fits_the_built_in_page(name):
     assert pages_past_margins(at_every_detail(name)) == []
 
@@ -99,6 +139,7 @@ def test_it_makes_a_worksheet_that_keeps_its_answers_back(name):
         if isinstance(part, sp.Basic)
     }
     answers = {result.formula for result in document.results if sp.count_ops(result.formula) > 2}
+    assert not [block for block in asked if "remark" in plain_text(block.text)]
     assert asked and shown.isdisjoint(answers)
     assert [block.text for block in made.blocks("solution") if isinstance(block, Question)] == [q.text for q in asked]
 

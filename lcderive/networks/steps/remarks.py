@@ -105,7 +105,7 @@ def _saturation(notation: Notation, i: int, servers: sp.Expr, share: Step) -> No
     demands = {notation.load(j, 0): notation.nodes[j].loads[0] for j in notation.visited}
     ceiling, top = Quotient(servers, notation.load(i, 0)), servers / notation.nodes[i].loads[0]
     text = say(
-        "As the population grows, the share in {} tends to 1, so {} rises to the first figure below. The second is the "
+        "As the population grows, the share in {} tends to 1, so {} rises to the first value below. The second is the "
         "population that would reach it if no customer ever waited; further customers mostly lengthen the wait.",
         *(share, notation.symbol(THROUGHPUT, None, 0)),
     )

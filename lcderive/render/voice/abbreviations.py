@@ -49,7 +49,13 @@ def _groups(formula: sp.Basic, constants: set[sp.Symbol]) -> Iterator[sp.Basic]:
         if not (isinstance(part, sp.Add | Terms) and part.free_symbols and part.free_symbols <= constants):
             continue
         letters = sum(each.is_Symbol for each in sp.preorder_traversal(part))
-        if letters >= FEWEST_LETTERS and not part.has(AppliedUndef, sp.Float, sp.Indexed) and plain(part).is_Add:
+        is_margin = len(part.args) == 2 and sum(term.could_extract_minus_sign() for term in part.args) == 1
+        # A margin such as cμ − λ says more than a letter would.
+        if (
+            letters >= FEWEST_LETTERS + 2 * is_margin
+            and not part.has(AppliedUndef, sp.Float, sp.Indexed)
+            and plain(part).is_Add
+        ):
             yield max(plain(part), -plain(part), key=_positivity)
 
 

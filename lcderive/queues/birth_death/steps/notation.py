@@ -1,9 +1,9 @@
 """The symbols of a birth-death document, and the steps that later ones build on."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Unpack
+from typing import Unpack
 
 import sympy as sp
 
@@ -30,7 +30,8 @@ LARGEST_NUMBER = 99_999
 WORTH_OF_CLOSING, WORTH_OF_REDUCING = 24, 6
 
 
-class Nouns(NamedTuple):
+@dataclass(frozen=True)
+class Nouns:
     """What moves the count up and down, and what it is called."""
 
     birth: str

@@ -217,9 +217,9 @@ def _unlimited_measures(
     step = working.follows(EMPTY, text, empty, uses=[spare, *uses], gives=["P0"], boxed=True)
     notation.measures.record("P0", p[0], step)
     formula = Quotient(Factors(mu, 1 - z, idle), Terms(Factors(c * mu, 1 - z), Factors(-1, rate, z, 1 - hat)))
-    text = say("Solving {} gives", summed)
+    solving = say("Solving {} gives", summed)
     solved = working.follows(
-        "the generating function", text, equation(P(z), formula), uses=[summed], gives=["number.lst"]
+        "the generating function", solving, equation(P(z), formula), uses=[summed], gives=["number.lst"]
     )
     number = Transformed(notation, N, "the number present", solved, [OfLaw(size, True)], [*basics, *uses[:-2], step])
     L, mean = notation.measures.symbol("L"), number.moments(1)
