@@ -79,7 +79,11 @@ def show_integral(
     side, other = sorted(stated.args, key=lambda each: not each.has(sp.Integral))
     terms = side.args if isinstance(side, Terms) else (side,)
     functions = {call.func for call in stated.atoms(AppliedUndef)}
-    if len(stated.atoms(sp.Integral)) != 1 or not functions <= {region.density, *laws}:
+    if (
+        other.has(sp.Integral)
+        or sum(term.has(sp.Integral) for term in terms) != 1
+        or not functions <= {region.density, *laws}
+    ):
         return False
 
     def put_in(term: sp.Expr) -> sp.Expr:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Quotient, SumOverRoots, Terms
+from lcderive.algebra.nodes import Prime, Quotient, SumOverRoots, Terms
 
 # Of a step below full detail: about five lines.
 LONGEST_STEP = 720
@@ -33,11 +33,14 @@ def in_steps(statements: Iterable[sp.Basic]) -> Iterator[list[sp.Basic]]:
 
 def _own_length(node: sp.Basic) -> int:
     if node.is_Symbol:
-        return len(node.name) + 2
+        # A subscript that is a word is set upright.
+        return len(node.name) + (11 if len(node.name.partition("_")[2]) > 2 else 2)
     if node.is_Number:
         return len(str(node)) + (0 if node.is_Integer else 8)
     if node.is_Add or isinstance(node, Terms):
         return 3 * len(node.args) + 4
+    if isinstance(node, Prime):
+        return 3
     if node.is_Pow:
         return 8 if node.exp.is_negative else 3
     if isinstance(node, sp.Integral | SumOverRoots):

@@ -97,7 +97,8 @@ class PolynomialRoots(Node[Solved]):
                 text = "It does not factor either, and so gives another sum over roots."
             working.theorem(simple_roots(), "roots", text, uses=[stated])
             return Solved(stated, [stated], {roots.polynomial: stated.statements[0].lhs})
-        name = working.names.function("q", "w")(roots.variable)
+        number = self.discriminant.removeprefix("Delta")
+        name = working.names.function(f"q{number}", f"w{number}")(roots.variable)
         text = "One factor has no roots in readable radicals. Call it"
         return Solved(
             stated, [working.given("a factor", text, equation(name, self._shown(roots)))], {roots.polynomial: name}

@@ -30,6 +30,7 @@ MODELS = {
     "rates out of order": path("HyperExp([p, 1 - p], [mu, 4*mu])"),
     "many rates": path("HyperExp([1/5, 1/5, 1/5, 1/5, 1/5], [a, b, c, d, g])"),
     "no jumps above": path("Exp(mu)", rate="lambda if x < b else 0"),
+    "one integral twice": random_path(85),
     "three regions": random_path(17),
 }
 

@@ -15,8 +15,9 @@ from lcderive.algebra.writing import shortest
 from lcderive.crossing.layout import Region
 from lcderive.crossing.measures import LONGEST_FORMULA, Measures
 from lcderive.crossing.route import Answer
+from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Mean, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.rules.lengths import in_steps, length
 
 Modes = Mapping[Region, ModeSum]
@@ -82,14 +83,18 @@ class TermByTerm:
             for region, name in names.items():
                 modes = self._integrated(self.modes[region].antiderivative() if times > 1 else self.modes[region])
                 statements.append(equation(name(LEVEL), modes.shown(LEVEL)))
-            text = "Integrating once more gives"
+            text = say("Integrating once more gives")
             if times == 1:
                 whose = (
                     "the densities have the antiderivatives" if regions[1:] else "the density has the antiderivative"
                 )
-                text = f"Term by term, {whose}"
-            groups = enumerate(in_steps(statements))
-            return names, [working.given("antiderivatives", "and" if k else text, *group) for k, group in groups]
+                text = say("Term by term, {}", whose)
+            first, *others = in_steps(statements)
+            if others:
+                text += say(" {}, which are all like", listed([each.lhs for each in statements]))
+            steps = [working.given("antiderivatives", text, *first)]
+            steps += [working.given("antiderivatives", "Likewise", *group, detail=Detail.FULL) for group in others]
+            return names, steps
 
         return working.once(("antiderivatives", times, *self.modes), write)
 
