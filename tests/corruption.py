@@ -76,7 +76,7 @@ def judged(write, *arguments):
     domains, sheets, result = {}, [], sheet.Working.result
 
     def noting(step, domain):
-        domains[found := check(step, domain)] = domain
+        domains[step.id] = (found := check(step, domain)), domain
         return found
 
     def marking(working, quantity, shown_as, step):
@@ -90,7 +90,7 @@ def judged(write, *arguments):
     ):
         document = write(*arguments)
     # The steps as they were judged, before they took the model's own words.
-    steps = {step: domains[step] for step in retelling.call_args.args[0].all_steps()}
+    steps = dict(domains[step.id] for step in retelling.call_args.args[0].all_steps())
     return Judged(document, steps, [step for step in steps if step.boxed or step in sheets])
 
 

@@ -19,6 +19,7 @@ from lcderive.api.parallel import in_parallel
 from lcderive.crossing.layout import Layout
 from lcderive.errors import LcderiveError
 from lcderive.kernel.exhibits import Table
+from lcderive.kernel.prose import Prose
 from lcderive.kernel.statements import Approx, Chain, Where
 from lcderive.model import catalogue
 from lcderive.model.loading import load_model
@@ -66,7 +67,8 @@ def undefined_letters(document, model):
         if isinstance(block, Paragraph | Bullets):
             known |= _families(formulas_in(block))
         elif isinstance(block, Table):
-            known |= _families(formulas_in([block.caption, block.header, [row[0] for row in block.rows]]))
+            worded = [cell for row in block.rows for cell in row if cell is row[0] or isinstance(cell, Prose)]
+            known |= _families(formulas_in([block.caption, block.header, worded]))
         elif isinstance(block, Display):
             known = known.union(*map(_introduced, block.statements))
             explains = isinstance(following, Paragraph) and (goes_on(following.text) or "Here" in str(following.text))

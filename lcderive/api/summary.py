@@ -52,7 +52,7 @@ def add_summary(working: Working, reader: Reader, restated: Mapping[Step, Step],
     table = Table(CAPTION, [header[place] for place in columns], [[row[place] for place in columns] for row in rows])
     if not working.values:
         working.section(HEADING)
-    working.given(RULE, "", exhibits=[table], uses=[step for _, step in results.values()], detail=Detail.BRIEF)
+    working.given(RULE, CAPTION, exhibits=[table], uses=[step for _, step in results.values()], detail=Detail.BRIEF)
 
 
 def _in_words(working: Working, reader: Reader, name: str) -> Prose:

@@ -123,7 +123,10 @@ class Adjustment(Node[None]):
         named = (-root for each, _ in roots.factors for root in each.reals if -root.xreplace(each.values) == value)
         if (root := next(named, None)) is None:
             return None
-        text = say("This is the characteristic equation of the store, in {}. So the root nearest to zero gives", -rate)
+        text = say(
+            "It holds just when {} solves the store's differential equation. So the density's slowest decay gives",
+            sp.exp(-rate * LEVEL),
+        )
         uses, statement = [stated, *roots.told(working).facts], equation(rate, root)
         return working.step(
             Solves((stated,)),

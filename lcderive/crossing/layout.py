@@ -85,7 +85,7 @@ class Layout:
         self.regions = self._named(self._recurrent(regions))
         self.lower, self.upper = self.regions[0].low, self.regions[-1].high
         self.rests = (*self._lines(), *self._atoms(regions))
-        self.restarts = None if path.restart is None else self.names.symbol("J", "R", "nu", positive=True)
+        self.restarts = None if path.restart is None else self.names.symbol("J", "R", "nu", nonnegative=True)
         self.start = self.names.symbol("y", "z", "w")
 
     @property
@@ -225,7 +225,7 @@ class Layout:
             line[0] in "Pp" and line[1:].lstrip("_").isdigit() and all(p.name != line for p in self.path.parameters)
         )
         index = line if line.isalnum() else quoted(line)
-        return sp.Symbol(line if usable else self.names.fresh(f"P_{index}"), positive=True)
+        return sp.Symbol(line if usable else self.names.fresh(f"P_{index}"), nonnegative=True)
 
     def _atoms(self, regions: list[Region]) -> list[Rest]:
         atoms: list[Rest] = []
@@ -242,7 +242,9 @@ class Layout:
             )
             if flows[0] != FALLS and flows[1] != RISES and (any(flows) or settles or self.is_jumped_to(level)):
                 simple = level.is_Symbol or (level.is_Integer and level >= 0)
-                name = self.names.symbol(f"P_{level}" if simple else f"P_{'abcdefgh'[len(atoms) % 8]}", positive=True)
+                name = self.names.symbol(
+                    f"P_{level}" if simple else f"P_{'abcdefgh'[len(atoms) % 8]}", nonnegative=True
+                )
                 atoms.append(Rest(level, name, self._jumps(PAGE, level, exactly=True)))
         return atoms
 

@@ -126,7 +126,7 @@ class Measures:
         function = sp.exp(-sign * s * LEVEL)
         defined = equation(Mean(function.xreplace({LEVEL: self.level.symbol})), self.level.expectation(function))
         name = "Laplace transform" if sign > 0 else "moment generating function"
-        text = f"Each exponential integrates to a simple fraction, and their sum is the {name}:"
+        text = say("Each exponential integrates to a simple fraction, and their sum is the {} at {}:", name, s)
         step = self._stated("transform", text, defined, value(sign * s), ["lst"])
         if self.working.wants(*self.balance.gives("lst")) and sign > 0:
             self.balance.mark(self.working, f"lst({s})", defined.lhs, step)

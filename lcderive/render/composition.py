@@ -10,7 +10,7 @@ from lcderive.kernel.prose import Prose, Reference
 from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.render.blocks import Afterword, Block, Bullets, Contents, Details, Display, Heading, Paragraph, Title
 from lcderive.render.conditions import conditions
-from lcderive.render.extras import EVERYTHING, Extras
+from lcderive.render.extras import EVERYTHING, Extras, is_caption
 from lcderive.render.glossary import with_functions_named
 from lcderive.render.labels import goes_on, pieces
 from lcderive.render.verdicts import ALERTS, alert, audit, rule_of, warning
@@ -105,7 +105,7 @@ class _View:
 
     def _step(self, step: Step) -> Iterator[Block]:
         if step.id in self.full or self._stands_alone(step):
-            if pieces(step.text):
+            if pieces(step.text) and not is_caption(step):
                 yield Paragraph(self.resolved(step.text))
         elif step.statements:
             rule = rule_of(step)

@@ -7,7 +7,7 @@ from lcderive.kernel.document import Document
 from lcderive.kernel.exhibits import Figure
 from lcderive.kernel.prose import Prose, Reference
 from lcderive.kernel.step import Step, Verdict
-from lcderive.render.labels import plain_text, sentences
+from lcderive.render.labels import pieces, plain_text, sentences
 from lcderive.render.voice.retelling import with_steps
 
 _POINTS_AT_ONE = re.compile(r"\b[Tt]he (figure|picture|plot|sketch|diagram)s? (below|shows?|marks?|draws?)\b")
@@ -41,11 +41,16 @@ def _bare(step: Step) -> Step:
     return step if len(tables) == len(step.exhibits) else replace(step, text=_unannounced(step.text), exhibits=tables)
 
 
+def is_caption(step: Step) -> bool:
+    """Whether its text is the caption of what it shows, which a page prints only once."""
+    return any(pieces(step.text) == pieces(exhibit.caption) for exhibit in step.exhibits)
+
+
 def _only_announces(step: Step) -> bool:
     """Whether a step is no more than figures and the one sentence that leads to them."""
     pictured = bool(step.exhibits) and all(isinstance(exhibit, Figure) for exhibit in step.exhibits)
     idle = step.verdict == Verdict.GIVEN and not (step.statements or step.substeps)
-    return pictured and idle and len(sentences(step.text)) <= 1
+    return pictured and idle and (len(sentences(step.text)) <= 1 or is_caption(step))
 
 
 def _unannounced(text: Prose) -> Prose:

@@ -84,8 +84,8 @@ class _Working:
         relations = rule(write(values[0]), write(values[1]), shifted, defined, sided, reason)
         if not self.is_first:
             # Later steps cite the result and are not checked from it, as an equation in r would only slow them.
-            text = say("So the relations {} hold for the roots in {}.", relations, self._as_before(named, relations))
-            return [named, relations, working.given("the roots are named", text, detail=Detail.FULL)]
+            alike = say("So the relations {} hold for the roots in {}.", relations, self._as_before(named, relations))
+            return [named, relations, working.given("the roots are named", alike, detail=Detail.FULL)]
         return [named, relations]
 
     def _as_before(self, named: Step, relations: Step) -> Step:

@@ -76,6 +76,9 @@ class InRadicals(Node[list[Step]]):
         """Whether no polynomial has been solved in this way yet. After that, the working is left to full detail."""
         return working.once(("roots by", self.roots.form), lambda: self) is self
 
+    def _compared(self, first: sp.Expr, second: sp.Expr) -> int:
+        return self.cases.sign(first - second)
+
     def sign_step(
         self, working: Working, name: sp.Symbol, value: sp.Expr, meaning: str, uses: list[Step]
     ) -> tuple[Step, Prose]:
@@ -88,7 +91,7 @@ class InRadicals(Node[list[Step]]):
         if (points := self.separating())[1:]:
             real = real_roots(name, self.roots.factor.degree(self.index))
             step = working.theorem(real, rule, "Real roots fix its sign:", uses=uses, detail=Detail.FULL)
-            ordered = listed(sorted(points, key=cmp_to_key(lambda a, b: self.cases.sign(a - b))))
+            ordered = listed(sorted(points, key=cmp_to_key(self._compared)))
             where = say("each two neighbours among {}", ordered) if points[2:] else ordered
             text = "The characteristic polynomial has a root between {}, where its sign changes. So {}."
             return step, say(text, where, meaning)

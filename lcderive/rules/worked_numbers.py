@@ -13,7 +13,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Root, SumOverRoots, plain
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.document import Result
-from lcderive.kernel.prose import listed, say
+from lcderive.kernel.prose import as_prose, listed, say
 from lcderive.kernel.statements import Approx, Where, equation
 from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.model.parameters import general_laws
@@ -61,7 +61,7 @@ def add_worked_numbers(
     if exhibits := tuple(numeric.solution.exhibits_for(working)) if has_laws and not answers.lefts else ():
         if not tabulate and working.steps[-1].section != HEADING:
             working.section("The results in pictures")
-        working.given("plot", "", exhibits=exhibits, detail=Detail.BRIEF)
+        working.given("plot", as_prose(exhibits[0].caption), exhibits=exhibits, detail=Detail.BRIEF)
     answers.add_numbers()
     return {name: approximate(value).text for name, value in values.items()}
 

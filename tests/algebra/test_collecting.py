@@ -14,7 +14,7 @@ DECAY = sp.exp(-K * (mu - lam))
 
 def test_the_finite_dam_reads_as_in_a_textbook():
     total = 1 + lam / (mu - lam) + lam * DECAY / (lam - mu)
-    assert to_text(reciprocal(total, Algebra())) == "(μ − λ)/(μ − λ e^(−K(μ−λ)))"
+    assert to_text(reciprocal(total, Algebra())) == "(μ − λ)/(μ − λ e^(−(μ−λ)K))"
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -101,3 +101,8 @@ def test_the_check_shows_an_integral_worked_out():
 def test_a_variance_is_given_or_not_announced():
     assert not shown("two rates", "variance")
     assert "The variance is worked out in numbers" in words("two cubics")
+
+
+def test_a_mass_that_comes_to_zero_leaves_no_step_in_doubt():
+    document = write_document(load_model(random_path(12)), Request())
+    assert not {step.verdict for step in document.all_steps()} & {"unknown", "refuted"}

@@ -54,4 +54,5 @@ class Constants:
         return [equation(name, value) for name, value in {first: own, **forms}.items()]
 
     def _fraction(self, value: sp.Expr) -> sp.Expr:
-        return self.rates.put_in(one_fraction(*sp.fraction(simplified(value, self.roots, self.algebra)), self.algebra))
+        top, bottom = sp.fraction(simplified(value, self.roots, self.algebra))
+        return self.rates.put_in(one_fraction(top, bottom, self.algebra))

@@ -10,7 +10,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.exponential.reduction import MOST_DERIVATIVES_TAKEN, Reducing, Reduction
 from lcderive.crossing.problem import Problem
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import superposition
@@ -18,6 +18,8 @@ from lcderive.kernel.warrants.solving import Characteristic, Solves
 from lcderive.rules.node import Node
 from lcderive.rules.roots import PolynomialRoots, Solved
 from lcderive.rules.working import Working
+
+MOST_LISTED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +93,17 @@ class DifferentialEquation(Node[Reduction]):
         """`scale` times the modes. It is put into the equation, where that is written out."""
         region, ode = self.operator.region, self.told(working).ode
         taken_out = "" if scale == 1 else say(", with the factor {} taken out because the equation is linear,", scale)
+        scaled = "" if scale == 1 else say(" and the factor {} taken out because the equation is linear", scale)
+        named = say(", with {}{},", _constants(modes), scaled)
         if not self.is_solved_on_sight:
-            text = say("{}So the general solution{} is", self._what_roots_give(working, modes, kept), taken_out)
+            text = say("{}So the general solution{} is", self._what_roots_give(working, modes, kept), named)
         elif self.is_outright:
             source = self.problem.told(working).equations[region]
             text = say("No integral in {} has {} as a limit, so it gives the density outright.", source, LEVEL)
             text += say(" Gathering what does not depend on {} into {}{} leaves", LEVEL, _constants(modes), taken_out)
         else:
             opening = "Its general solution" if working.steps[-1] is ode else "Then the general solution"
-            text = say("{}{} is", opening, taken_out)
+            text = say("{}{} is", opening, named)
         terms = (mode.shown(LEVEL - modes.origin) for mode in modes.modes)
         summed = superposition(region.density(LEVEL), scale, terms).on(region.inside)
         warrant = summed if ode is None else Solves((ode,))
@@ -132,5 +136,12 @@ class DifferentialEquation(Node[Reduction]):
         return found + f"{new[0].upper()}{new[1:]}. " if new else found
 
 
-def _constants(modes: ModeSum) -> str:
-    return "constants" if modes.modes[1:] else "a constant"
+def _constants(modes: ModeSum) -> Prose:
+    names = [each for mode in modes.modes for each in (mode.weight, mode.sine_weight) if each != 0]
+    if any(mode.over is not None for mode in modes.modes):
+        return say(
+            "constants {} for each root {}", listed(names), next(m.variable for m in modes.modes if m.over is not None)
+        )
+    if len(names) > MOST_LISTED:
+        return say("constants {} to {}", names[0], names[-1])
+    return say("{} {}", "constants" if names[1:] else "a constant", listed(names))

@@ -74,6 +74,7 @@ class _OneTerm:
         if flow.law is None or length(weight) < LONGEST_WEIGHT:
             return weight
         transform = flow.law.rational_transform(flow.sign * self.r)
+        assert transform is not None
         return shortest(weight, Quotient(Terms(1, -transform) if flow.upward else Terms(transform, -1), self.r))
 
     def _integral(self) -> tuple[Prose, sp.Basic] | None:
@@ -104,7 +105,7 @@ class _OneTerm:
         own = _times(weight, sp.exp(r * apart(LEVEL, end)))
         rest = real_part(algebra.read(own - sp.Integral(chance * growth, flow.over)), algebra)
         rest = collected(rest.xreplace({LEVEL: end + flow.sign * u}), algebra)
-        if len(waves := rest.atoms(sp.exp)) == 1 and (wave := waves.pop()):
+        if len(waves := rest.atoms(sp.exp)) == 1 and not rest.has(sp.cos, sp.sin) and (wave := waves.pop()):
             parts = algebra.ratio(rest / wave).coefficients(algebra.index(u))
             rest = _times(
                 Terms(weight, *(Factors(self._written(c, flow), u**k) for k, c in enumerate(parts) if k)), wave

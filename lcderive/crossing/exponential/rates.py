@@ -31,7 +31,7 @@ class Rates:
 
     def put_in(self, formula: sp.Expr) -> sp.Expr:
         """Wherever the sum in a rate stands whole."""
-        changes = {}
+        changes: dict[sp.Expr, sp.Expr] = {}
         for name, value in self.values.items():
             total = _sum_in(value)
             changes |= {total: name * total / value, -total: -name * total / value}

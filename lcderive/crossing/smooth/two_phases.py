@@ -146,7 +146,7 @@ class TwoPhases(Node[list[Step]]):
         solved = working.step(
             Solves((ode,)),
             "general solution",
-            "The general solution is",
+            say("With constants {}, the general solution is", listed(weights)),
             on(equation(f(x), general), region),
             uses=[ode, basis, named],
         )

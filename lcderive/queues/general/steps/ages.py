@@ -85,8 +85,9 @@ class Ages:
             say(
                 "The age reaches a level only by rising through it, and services have no memory, so what it does "
                 "above a level is the same for every level. Only an exponential density has that property. So for "
-                "some {},",
+                "some {} and a constant {},",
                 greater(decay, 0),
+                scale,
             ),
         )
         damped = sp.Integral(sp.exp(-decay * y) * gap.tail(y), (y, 0, sp.oo))

@@ -196,8 +196,10 @@ class _Argument:
         )  # fmt: skip
         working.section("The probability of waiting and the means")
         waits, Lq = measures.symbol("P_wait"), measures.symbol("Lq")
-        text = "At 1 a generating function is the total probability, and its derivative is the mean:"
-        known = working.theorem(transforms.derivatives(Q, [Lq], True), "the generating function at 1", text)
+        meaning = say(
+            "At 1 a generating function is the total probability, and its derivative is the mean, here {}:", Lq
+        )
+        known = working.theorem(transforms.derivatives(Q, [Lq], True), "the generating function at 1", meaning)
         once = working.follows(
             "the first derivative",
             say("Differentiate {} and put {}:", self.product, equation(z, 1)),
