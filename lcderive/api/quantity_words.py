@@ -68,6 +68,7 @@ _OWNERS = {
     "absorption_time": "the time to absorption",
 }
 _ALONE = {
+    "P_wait": "probability of having to wait",
     "restarts": "rate of restarts",
     "admission_rate": "rate of admission",
     "busy_servers": "mean number of busy servers",

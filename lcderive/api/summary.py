@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Computed
+from lcderive.algebra.nodes import Computed, plain
 from lcderive.api.quantity_words import OF_A_POPULATION, row_name
 from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.prose import Prose, Verbatim, as_prose, say
-from lcderive.kernel.statements import Approx, Where, equation
+from lcderive.kernel.statements import Approx, Chain, Where, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.model.tokens import unquoted
 from lcderive.render.labels import width_of
-from lcderive.rules.found import Found
+from lcderive.render.voice.retelling import formulas_in
 from lcderive.rules.requests import Reader
 from lcderive.rules.working import Working
 from lcderive.rules.writing import stated_number
@@ -20,12 +20,14 @@ from lcderive.rules.writing import stated_number
 HEADING = "The results"
 RULE = "the table of results"
 CAPTION = "Each result, and where it was found."
-HEADER = ("Quantity", "Formula", "Equation", "Value")
+HEADER = ("Quantity", "Result", "Equation", "Value")
 SHORT_FRACTION = 100
 WIDEST_FORMULA = 16  # ems, on one line
 
+Results = dict[str, tuple[sp.Basic, Step]]
 
-def shown_results(working: Working) -> dict[str, tuple[sp.Basic, Step]]:
+
+def shown_results(working: Working) -> Results:
     """Those of the main argument, each symbol once."""
     shown = {left: (name, step) for name, (left, step) in working.results.items() if step.detail < Detail.FULL}
     return {name: (left, step) for left, (name, step) in shown.items()}
@@ -34,25 +36,33 @@ def shown_results(working: Working) -> dict[str, tuple[sp.Basic, Step]]:
 def add_summary(working: Working, reader: Reader, restated: Mapping[Step, Step], values: Mapping[str, sp.Expr]) -> None:
     """`values` are the numbers of the results, by name, which a step before it has compared with their formulas."""
     shown, rows = shown_results(working), list[list[Label]]()
-    # A moment whose formula is too long to print still has its number.
-    owners = {name.rpartition(".")[0] for name in shown} - {""}
-    moments = {f"{owner}.{moment}" for owner in owners for moment in ("mean", "var")} & values.keys()
-    lefts = {left for left, _ in shown.values()}
-    results = shown | {name: each for name, each in working.results.items() if name in moments and each[0] not in lefts}
+    results = shown | _unprinted_moments(working, shown, values)
     for name, (left, step) in results.items():
-        formula = Found(left, (restated.get(step, step),)).formula
+        formula = _short_formula(left, restated.get(step, step)) if name in shown else None
         rows.append([
             _in_words(working, reader, name),
-            equation(left, formula) if name in shown and _is_worth_showing(formula, left, step) else left,
+            left if formula is None else equation(left, formula),
             as_prose(step) if name in shown and step.statements else "",
             _number(left, values[name]) if name in values else "",
         ])  # fmt: skip
     columns = [place for place in range(len(HEADER)) if any(row[place] != "" for row in rows)]
-    header = list(HEADER) if any(isinstance(row[1], sp.Eq) for row in rows) else [HEADER[0], "Symbol", *HEADER[2:]]
-    table = Table(CAPTION, [header[place] for place in columns], [[row[place] for place in columns] for row in rows])
+    table = Table(CAPTION, [HEADER[place] for place in columns], [[row[place] for place in columns] for row in rows])
     if not working.values:
         working.section(HEADING)
     working.given(RULE, CAPTION, exhibits=[table], uses=[step for _, step in results.values()], detail=Detail.BRIEF)
+
+
+def _unprinted_moments(working: Working, shown: Results, values: Mapping[str, sp.Expr]) -> Results:
+    """A mean or a variance that has no short formula still has its number, if the reader has met its variable."""
+    printed = (each for step in working.steps if step.detail < Detail.FULL for each in formulas_in(step))
+    known, lefts = sp.Tuple(*printed).atoms(sp.Symbol), {left for left, _ in shown.values()}
+    owners = {"level", *(name.partition(".")[0] for name in shown)}
+    moments = {f"{owner}.{moment}" for owner in owners for moment in ("mean", "var")} & values.keys()
+    return {
+        name: (left, step)
+        for name, (left, step) in working.results.items()
+        if name in moments and left not in lefts and left.atoms(sp.Symbol) <= known
+    }
 
 
 def _in_words(working: Working, reader: Reader, name: str) -> Prose:
@@ -62,20 +72,19 @@ def _in_words(working: Working, reader: Reader, name: str) -> Prose:
     if model.kind == "birth-death" and getattr(model, "servers", None) is None and name in OF_A_POPULATION:
         return as_prose(OF_A_POPULATION[name])
     if name in model.own_keys:
-        return say("probability of the line {}", Verbatim(unquoted(name)))
+        return say("probability of the line named {}", Verbatim(unquoted(name)))
     variable = working.variables.get(ask.owner.text)
     return row_name(ask, variable.noun if variable else None, working.noun("level"))
 
 
-def _is_worth_showing(formula: sp.Expr, left: sp.Basic, step: Step) -> bool:
-    """It must be short, and hold wherever its symbol has a meaning."""
-    pieces = sum(isinstance(each, Where) and each.args[0].args[0] == left for each in step.statements)
-    is_idle = formula == left or formula.is_Rational
+def _short_formula(left: sp.Basic, step: Step) -> sp.Expr | None:
+    """As the step prints it, if it holds wherever its symbol has a meaning."""
+    relations = (each.args[0] if isinstance(each, Where) else each for each in step.statements)
+    sides = [each.args[-1] for each in relations if isinstance(each, sp.Eq | Chain) and each.args[0] == left]
+    if step.supposed or len(sides) != 1 or plain(formula := sides[0]).is_Rational:
+        return None
     is_opaque = formula.has(Computed, sp.Float, sp.Integral, sp.Piecewise, sp.MatrixExpr)
-    return (
-        not (step.supposed or pieces > 1 or is_idle or is_opaque)
-        and width_of(left) + width_of(formula) <= WIDEST_FORMULA
-    )
+    return None if is_opaque or width_of(left) + width_of(formula) > WIDEST_FORMULA else formula
 
 
 def _number(left: sp.Basic, value: sp.Expr) -> Label:

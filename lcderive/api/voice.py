@@ -1,5 +1,6 @@
 """Gives a checked document, or anything else that is shown, the story, the nouns and the symbols of its model."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -22,6 +23,8 @@ METHOD = (
     "The method of level crossing is due to P. H. Brill; see his Level Crossing Methods in Stochastic Models "
     "(Springer, 2008)."
 )
+# A story's own question is that of the whole document, and `--for` asks another.
+_CLOSING_QUESTIONS = re.compile(r"(?<=\.) [A-Z][^.]*\?$")
 
 
 def in_own_voice(document: Document, model: Model, groups: Mapping[str, str], is_whole: bool) -> Document:
@@ -34,7 +37,8 @@ def in_own_voice(document: Document, model: Model, groups: Mapping[str, str], is
             note(f"[notation] renames {name}, which this document does not use.")
     document = retelling.document(document) if retelling != Retelling() else document
     source = model.source + "." * (model.source[-1:] not in ".!?")
-    return replace(document, description=model.description, source=source, credit=METHOD * _uses_crossings(document))
+    story = model.description if is_whole else _CLOSING_QUESTIONS.sub("", model.description)
+    return replace(document, description=story, source=source, credit=METHOD * _uses_crossings(document))
 
 
 def retold(parts: Sequence[Any], model: Model) -> list[Any]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from math import ceil
 
+TALLEST_WHOLE = 30  # ems, which is under half a page
 LEAST_SHARE = 0.26  # of the line, below which no column is squeezed
 HEADER_HEIGHT = 2.5
 
@@ -39,6 +40,11 @@ def in_parts(whole: Sequence[Panel], room: float) -> list[list[Panel]]:
                 parts.append([])
             parts[-1].append(cut)
     return parts
+
+
+def stays_whole(parts: Sequence[Panel]) -> bool:
+    """Whether a table is short enough to be kept on one page."""
+    return sum(part.height for part in parts) <= TALLEST_WHOLE
 
 
 def panels(widths: Sequence[float], line: float, gap: float, wordy: Collection[int] = ()) -> list[dict[int, float]]:

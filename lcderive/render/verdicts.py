@@ -73,7 +73,7 @@ def _counts(steps: Sequence[Step], numbered: Collection[str]) -> Prose:
 def _second_routes(steps: Sequence[Step], unconfirmed: Sequence[Step], numbered: Collection[str]) -> Prose:
     text = as_prose("")
     if count := sum(step.second_route and step.verdict in (Verdict.EXACT, Verdict.NUMERIC) for step in steps):
-        routes = f"{count} second routes, which share" if count > 1 else "a second route, which shares"
+        routes = f"{count} independent checks, which share" if count > 1 else "an independent check, which shares"
         text += f" The theorems were tested by {routes} no formula with them."
     if alone := [step for step in unconfirmed if step.id in numbered]:
         text += say(" No second route has tested a theorem behind {}.", few_of(alone))

@@ -6,6 +6,7 @@ from flint import ctx
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import to_float
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series, SeriesStyle
+from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution
 
 ROUGH_BITS = 32
@@ -49,7 +50,7 @@ def density_figure(law: Distribution, caption: Label, x_label: Label, y_label: L
         series = [Series(x.tolist(), y.tolist(), label="density" if law.atoms() else None)]
         if atoms := [(float(to_float(point)), float(to_float(mass))) for point, mass in law.atoms()]:
             series.append(Series([a for a, _ in atoms], [m for _, m in atoms], "stems", "probability at a point"))
-        return Plot(series, x_label, y_label)
+        return Plot(series, x_label, say("{}, or probability", y_label) if atoms else y_label)
 
     return Figure(caption, draw)
 

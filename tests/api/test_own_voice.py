@@ -208,3 +208,9 @@ def test_a_model_and_its_formulas_keep_their_voice_in_a_pickle():
     assert (loaded.words, loaded.source, loaded.jumps[0].name) == ({"level": "content"}, "A text", "rain")
     statements = [each for step in reservoir().document.steps for each in step.statements]
     assert list(map(to_text, pickle.loads(pickle.dumps(statements)))) == list(map(to_text, statements))
+
+
+def test_a_story_keeps_its_question_only_where_that_is_answered():
+    model = DAM | {"description": "Rain fills a dam. How full is it?"}
+    assert lcderive.derive(model).document.description == "Rain fills a dam. How full is it?"
+    assert lcderive.derive(model, only="level.atom(0)").document.description == "Rain fills a dam."

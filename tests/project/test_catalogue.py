@@ -39,7 +39,7 @@ LETTERS = {
     "mean number waiting": "L_q",
     "mean time in the \\w+": "W",
     "mean wait": "W_q",
-    "probability that an admitted .* has to wait": "P_wait",
+    "probability of having to wait": "P_wait",
     "probability that .* is turned away": "P_block",
     "fraction of time that .* is busy": "U",
     "density of the (?!.* at time )(?!time).*": "f(x)",

@@ -10,7 +10,7 @@ from lcderive.render.formulas.latex import aligned_lines, latex, stacked
 from lcderive.render.formulas.latex_text import escape
 from lcderive.render.formulas.lines import Group, is_tall
 from lcderive.render.labels import unbreakable_runs, with_quotes
-from lcderive.render.tables import Panel
+from lcderive.render.tables import Panel, stays_whole
 
 _KEEP = r"\par\nopagebreak"
 _HOLD = r"\begingroup\postdisplaypenalty=10000"
@@ -150,7 +150,7 @@ class LatexWriter(Writer):
         )
 
     def table(self, panels: list[Panel], caption: str) -> str:
-        short = sum(len(panel.rows) for panel in panels) <= 14 and not any(any(panel.widths) for panel in panels)
+        short = stays_whole(panels)
         if not short:
             return "\n".join([r"\medskip", caption, r"\par\nopagebreak", *(tabular(p, "longtable") for p in panels)])
         return _unbroken([caption, *map(tabular, panels)])

@@ -19,7 +19,7 @@ from lcderive.render.formulas.boxes import Box
 from lcderive.render.formulas.lines import Group, is_tall
 from lcderive.render.formulas.typst import string, typst
 from lcderive.render.labels import unbreakable_runs, with_quotes
-from lcderive.render.tables import Panel
+from lcderive.render.tables import Panel, stays_whole
 from lcderive.render.verdicts import ALERTS
 
 MARGIN_MM = 25
@@ -134,7 +134,7 @@ class TypstWriter(Writer):
         return f"#block(width: 100%, breakable: false, spacing: 1.4em, {grid})"
 
     def table(self, panels: list[Panel], caption: str) -> str:
-        whole = sum(len(panel.rows) for panel in panels) <= 14 and not any(any(panel.widths) for panel in panels)
+        whole = stays_whole(panels)
         body = "\n".join([_caption(caption, sticky=True), *map(_panel, panels)])
         return f"#block(width: 100%, breakable: {str(not whole).lower()}, spacing: 1.4em)[{body}]"
 
