@@ -38,11 +38,11 @@ def read_words(table: Entry) -> dict[str, str]:
         if not ours.replace(" ", "").isalpha():
             raise entry.error(f"'{key}' is not a noun of the text. {suggestion(key, NOUNS)}")
         forms = [item.text() for item in entry.items()] if entry.is_list() else entry.text().split("/")
-        if not 0 < len(forms) < 3 or not all(0 < len(form.strip()) <= LONGEST_WORD for form in forms):
+        if not 0 < len(forms) < 3 or not all(0 < len(form.strip(" .")) <= LONGEST_WORD for form in forms):
             raise entry.error('A noun is needed here, such as "patient", or with its plural, "child/children".')
         if ours in words:
             raise entry.error(f"'{ours}' is given twice.")
-        words[ours] = "/".join(form.strip() for form in forms)
+        words[ours] = "/".join(form.strip().rstrip(".") for form in forms)
     return words
 
 

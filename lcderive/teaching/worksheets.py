@@ -19,12 +19,15 @@ from lcderive.kernel.prose import Prose, Reference, listed, say
 from lcderive.kernel.statements import Chain, Where, equation
 from lcderive.kernel.step import Detail
 from lcderive.model.base import Model
+from lcderive.model.voice import noun_forms
 from lcderive.render.blocks import Block, Bullets, Details, Display, Heading, Paragraph, Question, Title
 from lcderive.render.composition import document_blocks, story_blocks
 from lcderive.render.extras import EVERYTHING, Extras
 from lcderive.render.files import write_atomically
 from lcderive.render.jupyter import mime_bundle
 from lcderive.render.output import format_of, render_blocks
+from lcderive.render.voice.nouns import in_own_nouns
+from lcderive.render.voice.retelling import Retelling
 from lcderive.teaching.questions import Exercise, exercises_of, opening_steps
 from lcderive.teaching.search import Solutions
 from lcderive.teaching.variants import draw_variants
@@ -148,7 +151,7 @@ def worksheet(
     """
     request = Request(tuple(only), method)
     if not variants:
-        return Worksheet([_variant("", _checked(model, request, extras))], hints, extras=extras)
+        return Worksheet([_variant("", _checked(model, request, extras), model)], hints, extras=extras)
     if not 0 < variants <= MOST_VARIANTS:
         raise InputError(f"The number of variants is from 1 to {MOST_VARIANTS}, not {variants}.")
     example = Solutions(model).numerical_example().model.substituted()
@@ -167,7 +170,8 @@ def worksheet(
     if not kept:
         raise failures[0]
     sheets = [
-        replace(_variant(str(k), document), values=list(values.items())) for k, (values, document) in enumerate(kept, 1)
+        replace(_variant(str(k), document, model), values=list(values.items()))
+        for k, (values, document) in enumerate(kept, 1)
     ]
     return Worksheet(sheets, hints, failures=failures, extras=extras)
 
@@ -179,10 +183,19 @@ def _checked(model: Model, request: Request, extras: Extras) -> Document:
     return document
 
 
-def _variant(name: str, document: Document) -> Variant:
+def _variant(name: str, document: Document, model: Model) -> Variant:
     if not (exercises := exercises_of(document)):
         raise Unsupported("This derivation has no step that could be set as a question.")
-    return Variant(name, document, exercises)
+    return Variant(name, document, _in_own_words(exercises, model) if model.words else exercises)
+
+
+def _in_own_words(exercises: Sequence[Exercise], model: Model) -> list[Exercise]:
+    """In a question, "of the level in" or "at" always means the process."""
+    level = noun_forms(model.words.get("level", "level"))[0]
+    told = Retelling(
+        in_own_nouns({**model.words, "of the level in": f"of the {level} in", "of the level at": f"of the {level} at"})
+    ).of
+    return [replace(each, text=told(each.text), hint=told(each.hint)) for each in exercises]
 
 
 def _subtitle(part: str, variant: Variant) -> str:

@@ -60,6 +60,7 @@ def test_figures_sheets_and_reports_use_them_too():
     assert plain_text(figure.content.x_label) == "w" and "content" in plain_text(figure.caption)
     sheet = str(reservoir().worksheet())
     assert "a town draws" in sheet and "g(w)" in sheet and "f(x)" not in sheet
+    assert "density of the content in" in sheet and "of the level in" not in sheet
     report = lcderive.derive(DAM | {"notation": {"mu": "nu"}}).check("level.atom(0) = 1 - lambda/mu")
     assert not report and "ν" in str(report) and "μ" not in str(report)
 
