@@ -1,6 +1,7 @@
 """A diffusion's quantities, bound to the steps that derive them."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from lcderive.diffusions.motion import Motion
 from lcderive.kernel.exhibits import Exhibit
@@ -19,6 +20,13 @@ class DiffusionSolution(Motion, Solution):
 
         explain(self, working)
 
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        from lcderive.diffusions.steps.calculus import functions_at_values
+        from lcderive.diffusions.steps.notation import Notation
+
+        if not (working.wanted or self.estimates) and isinstance(numeric, Motion):
+            functions_at_values(replace(Notation.of(self, working), motion=numeric))
+
     def remarks(self, working: Working, numeric: Solution | None) -> None:
         from lcderive.diffusions.steps.notation import Notation
         from lcderive.diffusions.steps.remarks import remark_on_diffusion
@@ -34,6 +42,8 @@ class DiffusionSolution(Motion, Solution):
         from lcderive.diffusions.steps.pictures import pictures
 
         whole = not working.wanted
+        if whole and self.model.functions and self.model.strike is None:
+            return pictures(self, long_run=False, with_law=False)
         return pictures(
             self, whole or working.wants("at", "covariance"), whole or working.wants("level"), one_density=whole
         )

@@ -44,7 +44,7 @@ MODELS = {
     "an eigenvalue of 0": (chain([["1 - a", "a"], ["b", "1 - b"]], parameters={"a": 0.5, "b": 0.5}), "n ≥ 1"),
     "a value that closes a state": (chain([["1 - a", "a"], ["b", "1 - b"]], parameters={"a": 1, "b": 0}), "absorbing"),
     "periodic": (chain(ring(5)), "divisible by 5"),
-    "reducible": (chain(walk(4, "p", "1 - p"), start="s1"), "No stationary law is unique"),
+    "reducible": (chain(walk(4, "p", "1 - p"), start="s1"), "The stationary law is not unique"),
     "large and reducible": (chain(walk(12, "2/5", "3/5"), start="s5"), "too large to print"),
     "large and semi-Markov": (
         chain(ring(10), "semi-markov", holding=[f"Det({i + 1})" for i in range(10)]),

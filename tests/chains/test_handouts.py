@@ -58,8 +58,8 @@ def test_a_side_argument_is_hidden_and_nothing_shown_leans_on_it(model, aside, r
         # Two phases: the squared coefficient of variation is 1/2.
         ({"kind": "renewal", "lifetime": "Erlang(2, 1)"}, "inspection paradox", [-1 / 4, 3 / 2]),
         # Each job is made 4/3 times, in 1/2 each, and tested as often, in 1/3 each.
-        ("tandem-with-rework", "that is station make", [2 / 3, 3 / 2, 10 / 9]),
-        ("central-server", "that is node disk", [3]),
+        ("tandem-with-rework", "bottleneck is station make", [2 / 3, 3 / 2, 10 / 9]),
+        ("central-server", "bottleneck is node disk", [3]),
         (diffusion("2 - x", 2, start=0), "forgotten", [2]),
         (diffusion("-x", 1, start=0, jump=[{"rate": "a", "size": 1}]), "jumps cease", [1 / 2]),
         ("workload-by-ito", "As λ tends to μ/2", [math.inf]),
@@ -105,3 +105,34 @@ def test_names_are_not_nouns():
 def test_a_diffusion_takes_the_name_of_its_level():
     said = text(written(diffusion("-x", 1, start=0, words={"level": "speed"})))
     assert "the speed has a stationary density" in said and "the level" not in said.lower()
+
+
+def one_node(rate):
+    return {"kind": "network", "node": [{"name": "shop", "rate": rate, "arrivals": 1}], "routing": [[0]]}
+
+
+@pytest.mark.parametrize(
+    ("model", "present", "absent"),
+    [
+        ("black-scholes", ["do not depend on μ", "τ be the time left", "E[X(t)] = x₀ e^(μt)"], ["erfc", "P(x"]),
+        (diffusion("r*x", "s*x", start=1, strike=1, maturity=1, interest="r"), ["V_put"], ["do not depend on"]),
+        (diffusion("k*(1 - x)", 1, start=0, parameters={"k": 1}), ["toward 1 at the rate k > 0", "is normal:"], []),
+        (diffusion("1 - x", 1, start=1, lower=0), ["thin strip"], ["is normal:", "gamma law"]),
+        ("ito-calculus", ["d(e^(X−t/2)) = e^(X−t/2) dB"], ["derived law"]),
+        ("semi-markov", ["0 < p < 1"], ["dν"]),
+        # G is 2·3·4, and the sum of (n + 1)zⁿ is 1/(1 - z)².
+        ("jackson-network", ["q_ward) = 24", "2ⁿ/(n + 1)", "(2 − ρ_ward)²/4", "ρ_lab/2 = 1/2"], ["last equation"]),
+        (one_node("n^2"), ["a speed of its own"], ["unknown"]),
+        # With the users left out, G(n) is 1 + 2 + ... + 2ⁿ.
+        ("central-server", ["g₀(0) = 1", "φ_users(n) = n", "27/8 31"], []),
+    ],
+)
+def test_a_sentence_is_made_from_its_fact(model, present, absent):
+    said = text(written(model))
+    assert [each for each in present if each not in said] == [] == [each for each in absent if each in said]
+
+
+def test_the_moments_of_a_lifetime_are_integrated():
+    steps = written({"kind": "renewal", "lifetime": "Erlang(3, 2)"}).steps
+    (moment,) = (step for step in steps if step.rule == "moment")
+    assert moment.verdict == "exact" and moment.statements[0].args[-1] == sp.Rational(3 * 4, 2**2)

@@ -4,6 +4,7 @@ import sympy as sp
 
 from lcderive.chains.steps.figures import state_diagram
 from lcderive.chains.steps.notation import Notation
+from lcderive.chains.steps.possible import assume_possible
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.exhibits import Exhibit, Label, Table
 from lcderive.kernel.prose import Prose, listed, say
@@ -13,7 +14,7 @@ from lcderive.kernel.theorems.chains import classification
 from lcderive.rules.asked import Asked
 from lcderive.rules.law_words import law_in_words
 from lcderive.rules.sought import asks_of, we_seek
-from lcderive.rules.writing import abridged, assume_positive, counted
+from lcderive.rules.writing import abridged, counted
 
 _TIMES = ("hitting", "return_time", "absorption_time")
 _SOUGHT = {
@@ -78,7 +79,7 @@ def _describe(notation: Notation) -> Step:
         for k in notation.graph.successors[own]
         if notation.discrete or k != own
     )
-    assume_positive(working, "Every move in the matrix is possible", moves)
+    assume_possible(working, "Every move in the matrix is possible", list(moves))
     if notation.printed is not None:
         return working.given("the chain", text + ":", notation.printed, exhibits=exhibits)
     count = sum(len(set(targets) - {k}) for k, targets in enumerate(notation.graph.successors))

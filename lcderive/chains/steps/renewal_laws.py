@@ -10,9 +10,10 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.chains.renewal import RenewalProcess
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Mean, Where, equation
+from lcderive.kernel.statements import Chain, Mean, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import renewal as theorems
+from lcderive.kernel.warrants.integration import Integrates
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Erlang, Exp, Gamma, General
 from lcderive.model.writing import write_expression
@@ -62,25 +63,41 @@ class Lifetime:
             equation(Mean(self.life), self.law.mean),
         )
 
-    def _fact(self, rule: str, text: Prose | str, left: sp.Expr, value: sp.Expr) -> Step:
-        return self.working.once(left, lambda: self.working.given(rule, text, equation(left, value), uses=[self.model]))
+    def _mean(self, rule: str, subject: Prose | str, left: sp.Expr, function: sp.Expr, value: sp.Expr) -> Step:
+        """Of a function of the level. It is integrated if the lifetime has a simple density, and else quoted."""
+
+        def write() -> Step:
+            if self.law.rational_transform(self.s) is not None and not self.law.atoms():
+                area = sp.Integral(function * self.tidy(self.law.density(LEVEL)), (LEVEL, 0, sp.oo))
+                if not is_long(area):
+                    with self.working.substeps():
+                        self.working.given(rule, "By definition,", equation(left, area))
+                    text, worked = say("{} is an integral against its density:", subject), Chain(left, area, value)
+                    if step := self.working.attempt(Integrates(), rule, text, worked, uses=[self.model]):
+                        return step
+            text = say("{} is known with its law:", subject)
+            return self.working.given(rule, text, equation(left, value), uses=[self.model])
+
+        return self.working.once(left, write)
 
     def moment(self, order: int) -> Step:
-        return self._fact("moment", "For this lifetime,", Mean(self.life**order), self.law.moment(order))
+        subject = f"The {'second moment' if order == 2 else f'moment of order {order}'} of a lifetime"
+        return self._mean("moment", subject, Mean(self.life**order), LEVEL**order, self.law.moment(order))
 
     def at_length(self, method: str, x: sp.Expr) -> tuple[sp.Expr, Step]:
         """Its pdf or atom at a positive point."""
         value = getattr(self.process.quantities()["spread"](), method)(x) * self.law.mean / x
         own = Variable(self.life, "a lifetime", ()).left(self.working, method, x)
-        return own, self._fact(
-            "law of a lifetime", f"A lifetime has the {'density' if method == 'pdf' else 'atom'}", own, value
+        text, stated = f"A lifetime has the {'density' if method == 'pdf' else 'atom'}", equation(own, value)
+        return own, self.working.once(
+            own, lambda: self.working.given("law of a lifetime", text, stated, uses=[self.model])
         )
 
     def transform(self) -> Step | None:
         if isinstance(self.law, General):
             return None
-        text = say("This lifetime has the transform {}, which is", Mean(sp.exp(-self.s * self.life)))
-        return self._fact("transform of the lifetime", text, self.star(self.s), self.law.transform(self.s))
+        s, subject = self.s, "The transform of a lifetime"
+        return self._mean("transform of the lifetime", subject, self.star(s), sp.exp(-s * LEVEL), self.law.transform(s))
 
     def rational(self, step: Step) -> sp.Expr | None:
         """The transform that a step gives in terms of the lifetime's, if that is rational."""

@@ -33,7 +33,7 @@ def explain_stationary(notation: Notation) -> None:
         working.theorem(
             theorems.mixtures(),
             "no unique stationary law",
-            "No stationary law is unique here. Each closed class has one of its own, which for an absorbing state is "
+            "The stationary law is not unique. Each closed class has one of its own, which for an absorbing state is "
             "that state alone, and every mixture of these is stationary too. Which one the chain settles into "
             "depends on the class that it enters.",
             uses=[classified(notation)],
@@ -247,7 +247,7 @@ def _between_jumps(notation: Notation, members: tuple[int, ...], jumps: Step) ->
     cycle = working.names.symbol("tau", "taubar")
     text = say("The mean time {} between jumps is an average of the mean holding times", cycle)
     if notation.is_small:
-        ground = by_cases(cycle, ((means[i], notation.symbol(VISITS, i)) for i in members))
+        ground = by_cases(cycle, ((notation.symbol(VISITS, i), means[i]) for i in members))
         return cycle, working.theorem(ground, "time between jumps", text + ":", uses=[jumps])
     column = notation.unprinted(("h", "m"), [[mean if i in members else sp.S.Zero] for i, mean in enumerate(means)])
     statement = equation(cycle, times(_row(notation, members), column))

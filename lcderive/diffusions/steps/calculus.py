@@ -16,7 +16,7 @@ from lcderive.diffusions.steps.sought import aim, sketches
 from lcderive.errors import LcderiveError
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, listed, say
-from lcderive.kernel.statements import Mean, Variance, equation
+from lcderive.kernel.statements import Mean, Variance, equation, greater
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.diffusions import (
     d,
@@ -33,6 +33,8 @@ from lcderive.model.diffusion import TIME
 from lcderive.model.laws import Law
 from lcderive.rules.law_words import law_in_words
 
+APPLIED = "Itô's formula applied"
+
 
 def _name(motion: Motion) -> str:
     process, form = motion.process, motion.form
@@ -47,11 +49,38 @@ def _name(motion: Motion) -> str:
     return "a square-root diffusion" if SquareRootLaw.of(motion.moments, TIME) else "a diffusion"
 
 
+def _parameters(notation: Notation) -> Prose:
+    """What the constants mean, where the drift is linear and the noise goes with a power of the level."""
+    process, text = notation.process, say("")
+    drift, noise = process.drift, process.volatility
+    if not process.is_homogeneous:
+        horizon = process.model.horizon
+        return text if horizon is None else say("It is followed up to the time {}. ", horizon)
+    if not sp.Tuple(drift, noise).free_symbols - {x} or not drift.is_polynomial(x) or (slope := drift.diff(x)).has(x):
+        return text
+    level = drift.xreplace({x: sp.S.Zero})
+    if process.algebra.sign(slope) == -1:
+        pull = greater(-slope, 0) if slope.free_symbols else -slope
+        text = say("Its drift pulls it toward {} at the rate {}. ", sp.factor(-level / slope), pull)
+    elif slope != 0 and level == 0:
+        text = say("Its drift makes it grow at the rate {}. ", slope)
+    elif slope == 0 and level != 0:
+        text = say("Its drift is {}. ", level)
+    size, shape = noise.as_independent(x, as_Add=False)
+    if size.free_symbols:
+        scaled = {1: "", x: f", relative to {notation.noun}"}.get(shape)
+        if scaled is None:
+            return text + say("The constant {} sets the size of the noise. ", size)
+        text += say("The volatility {} is the size of the noise{}. ", size, scaled)
+    return text
+
+
 def describe(notation: Notation) -> None:
     process, working, X, of_path = notation.process, notation.working, notation.X, notation.of_path
     noun = working.noun("level")
     text = say("Let {} be the {} at time {}. ", notation.path(TIME), noun, TIME)
-    text += say("It is {}, and starts at {}. ", _name(notation.motion), process.start) + aim(notation)
+    text += say("It is {}, and starts at {}. ", _name(notation.motion), process.start)
+    text += _parameters(notation) + aim(notation)
     if process.variance != 0:
         text += say(
             "The increment {} of a standard Brownian motion over a time {} is normal, with mean 0 and variance {}, "
@@ -113,9 +142,7 @@ def ito(notation: Notation, function: sp.Expr, lead: Prose | str = "", boxed: bo
             working.follows("its derivatives", "Its derivatives are", *values, uses=[chosen])
         text = say("{}For {}, {} gives", lead, equation(sp.Symbol(notation.g.name), shown), general)
         statement = equation(d(shown), differential(shown, X, drift, noise, notation.jumps))
-        return working.follows(
-            "Itô's formula applied", text, statement, uses=[general], gives=["ito"] * boxed, boxed=boxed
-        )
+        return working.follows(APPLIED, text, statement, uses=[general], gives=["ito"] * boxed, boxed=boxed)
 
 
 def _coefficients(notation: Notation, function: sp.Expr, applied: Step) -> None:
@@ -181,6 +208,22 @@ def own_functions(notation: Notation) -> None:
         working.follows(
             "the product rule", text, equation(d(first * second), rule), uses=[*steps[:2], whole], gives=["ito"]
         )
+
+
+def functions_at_values(notation: Notation) -> None:
+    """`notation` has the values put in. The results for the user's functions are equations, which no table holds."""
+    working, X = notation.working, notation.X
+    for general in [step for step in working.steps if step.boxed and step.rule == APPLIED]:
+        (stated,) = general.statements
+        if stated.has(*working.values):
+            shown = stated.lhs.args[0].xreplace(working.values)
+            drift, noise = map(notation.of_path, notation.process.ito(shown.xreplace({X: x})))
+            with _inside(notation):
+                with working.substeps():
+                    _formula(notation)
+                    working.given("the function", "Take", equation(notation.g(X, TIME), shown))
+                statement = equation(d(shown), differential(shown, X, drift, noise, notation.jumps))
+                working.follows("a function at the values", say("At these values {} reads", general), statement)
 
 
 def fair_game(notation: Notation) -> None:

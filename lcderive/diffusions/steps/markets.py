@@ -156,20 +156,24 @@ class Payoff:
     difference: tuple[sp.Expr, ...] = ()  # of the call and the put, worked out
 
 
+def _time_left(notation: Notation) -> sp.Symbol:
+    return notation.working.once("time left", lambda: notation.working.variable("tau", "h", positive=True))
+
+
 def _payoff(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> Payoff:
-    working, z, Phi, t = notation.working, notation.working.common("z", "w"), notation.Phi, TIME
+    working, z, Phi, t = notation.working, notation.working.common("z", "w"), notation.Phi, _time_left(notation)
     text = say(
         "Over many short periods, {} still holds: a price is a discounted mean, under the law that makes the "
-        "discounted share a martingale. That law keeps the volatility and has drift {} at the price {}, for an "
-        "interest rate {}. ",
-        *(one_period, r * x, x, r),
+        "discounted share a martingale. That law keeps the volatility, but replaces the true drift by {} at the price "
+        "{}, for an interest rate {}. Let {} be the time left to maturity. ",
+        *(one_period, r * x, x, r, t),
     )
     discount, steps = sp.exp(-r * t), []
     if neutral.is_brownian:
         spread, growth = Factors(sp.sqrt(neutral.noise**2), sp.sqrt(t)), Factors(Terms(r, -(neutral.noise**2) / 2), t)
     else:
-        u, V = working.common("u", "w", positive=True), working.names.function("V", "w")
-        noise = neutral.growth(u, t) * neutral.noise.xreplace({t: u})
+        u, V = working.common("u", "w", positive=True), working.names.function("nu", "w")
+        noise = neutral.growth(u, t) * neutral.noise.xreplace({TIME: u})
         text += say("Under it {} is normal, with variance", neutral.scaled(notation.path(t)))
         V = V(t, *noise.free_symbols & working.domain.variables - {t, u})
         stated = theorems.isometry(None, V, u, [(noise, sp.S.Zero, t)])
@@ -186,7 +190,7 @@ def _payoff(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
             Factors(x, sp.exp(Terms(growth, Factors(spread, z)))),
             Quotient(Terms(sp.log(x / K), growth), spread),
         )
-    text += say("A share at {} is then worth {} after a time {}, for a standard normal {}. ", x, share, t, z)
+    text += say("A share now at {} is then worth {} at maturity, for a standard normal {}. ", x, share, z)
     text += say("That is above the strike when {}, where", z > -d)
     steps.append(working.given("the limit of exercise", text, equation(d, score), uses=[one_period, *steps]))
     if neutral.shift is None:
@@ -205,10 +209,10 @@ def _payoff(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
 
 
 def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, one_period: Step) -> None:
-    working, process, z, t = notation.working, notation.process, notation.working.common("z", "w"), TIME
+    working, process, z, t = notation.working, notation.process, notation.working.common("z", "w"), _time_left(notation)
     working.section("The prices of the options" if neutral.shift is None else "The Black–Scholes prices")
     terms = [each for each in (K, r) if each in working.domain.variables]
-    C, P = (working.names.function(*names)(x, t, *terms) for names in (("C", "Call"), ("P", "Put")))
+    C, P = (working.names.function(name)(x, t, *terms) for name in ("V_call", "V_put"))
     named, discount, gives = notation.normal(), sp.exp(-r * t), ["call", "put"]
     with working.supposing(x > neutral.process.low):
         payoff = _payoff(notation, neutral, K, r, one_period)
@@ -218,8 +222,8 @@ def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
             "the prices as means",
             say(
                 "The call pays the excess over the strike. A put, the right to sell at the strike, pays the shortfall. "
-                "So with the time {} left, their prices {} and {} are",
-                *(t, C, P),
+                "So their prices {} and {} are",
+                *(C, P),
             ),
             uses=payoff.steps,
         )
@@ -231,7 +235,7 @@ def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
         text = "As a check, a call less a put pays the share less the strike whatever happens, and is priced so:"
         parity = equalities(Terms(C, -P), *payoff.difference, Terms(x, -Factors(K, discount)))
         working.follows("put–call parity", text, parity, uses=known, gives=gives, second_route=True)
-        if not process.variance.has(t):
+        if not process.variance.has(TIME):
             equations = (
                 equation(
                     sp.Derivative(V, t),
@@ -250,8 +254,8 @@ def _prices(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
         working.follows("the hedge", hedging, equation(sp.Derivative(C, x), payoff.hedge), uses=known)
     model = process.model
     if model.strike is not None and not terms:
-        own = say("The options in question are priced today, when {} is {}, and mature at ", x, process.start)
-        own += say("{}.", equation(t, model.maturity))
+        today = equation(x, process.start), equation(t, model.maturity)
+        own = say("The options in question are priced today, when {} and the time left is {}.", *today)
         if fixed := [equation(each, working.implicit[each]) for each in (K, r) if each in working.implicit]:
             own += say(" They have {}.", listed(fixed))
         working.given("the options", own, uses=[prices])

@@ -149,7 +149,7 @@ def over_time(notation: Notation) -> None:
     system = working.theorem(
         theorems.moment_equations([each(t) for each in m], rows.values()), "the moment equations", text, uses=[rates]
     )
-    solutions = []
+    parts = []
     for n in orders:
         forcing, factor = sp.Add(*(c * m[k](u) for k, c in enumerate(rows[n][:n]))), sp.exp(-rows[n][n] * t)
         if factor != 1:
@@ -157,10 +157,9 @@ def over_time(notation: Notation) -> None:
                 whole = equation(sp.Derivative(factor * m[n](t), t), Factors(factor, forcing.xreplace({u: t})))
                 multiple = Multiple(system, factor, statement=n - 1)
                 working.follows("an integrating factor", say("Multiply by {}:", factor), whole, multiples=[multiple])
-        gathered = sp.Integral(Factors(sp.exp(rows[n][n] * (t - u)), forcing), (u, 0, t)) if forcing != 0 else 0
-        solutions.append(equation(m[n](t), Terms(start**n * sp.exp(rows[n][n] * t), gathered)))
+        parts.append((m[n](t), start**n, rows[n][n], forcing))
     text = "Each is linear in its own moment, given those before it. An integrating factor leads to"
-    solved = working.given("their solution", text, *solutions, uses=[system])
+    solved = working.theorem(theorems.linear_solutions(parts, u), "their solution", text, uses=[system])
     law, X = notation.motion.at(t), notation.path(t)
     values = _values(notation, "at", law, X, orders)
     with working.substeps():
@@ -216,7 +215,7 @@ def in_the_long_run(notation: Notation) -> None:
     working.section("The long run")
     if not orders:
         _infinite_beyond(notation, "level", X, 0)
-        working.knows("level", Variable(X, notation.noun, working.giving("level")))
+        working.knows("level", Variable(X, notation.steady_noun, working.giving("level")))
         return
     polynomials = [(x - process.low) ** (n + 1) if moments.is_workload else x**n for n in orders]
     rates = _mean_rates(notation, polynomials) if moments.is_workload else _powers(notation)[1]
@@ -251,4 +250,4 @@ def in_the_long_run(notation: Notation) -> None:
         elif len(orders) > 1:
             _by_campbell(notation, X, sp.oo, step)
     _infinite_beyond(notation, "level", X, len(orders), balance)
-    working.knows("level", Variable(X, notation.noun, [step]))
+    working.knows("level", Variable(X, notation.steady_noun, [step]))

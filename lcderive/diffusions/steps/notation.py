@@ -15,6 +15,8 @@ from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.diffusions import bell
+from lcderive.kernel.warrants.integration import Integrates
 from lcderive.laws.normal import normal_cdf
 from lcderive.model.diffusion import TIME
 from lcderive.rules.asked import Asked
@@ -66,6 +68,10 @@ class Notation:
     @property
     def noun(self) -> str:
         return f"the {self.working.noun('level')}"
+
+    @property
+    def steady_noun(self) -> str:
+        return f"{self.noun} in the steady state"
 
     def aside(self, is_aside: bool | None = None) -> AbstractContextManager[None]:
         """A side argument. Unless that is stated, it is one if the document has reached a result already."""
@@ -159,7 +165,16 @@ class Notation:
         return self.working.once("Phi", lambda: self.working.names.function("Phi", "N"))
 
     def normal(self) -> Step:
-        """The step that defines Phi."""
-        working, z = self.working, self.working.common("z", "w")
-        text, statement = "Write the standard normal distribution function as", equation(self.Phi(z), normal_cdf(z))
-        return working.once("normal", lambda: working.given("the normal distribution function", text, statement))
+        """The substep of Phi's definition that gives it in the form that the algebra knows."""
+        return self.working.once("normal", self._normal)
+
+    def _normal(self) -> Step:
+        working, z, rule = self.working, self.working.common("z", "w"), "the normal distribution function"
+        y = working.common("y", "xi")
+        text, area = "Write the standard normal distribution function as", sp.Integral(bell(y), (y, -sp.oo, z))
+        definition, closed = equation(self.Phi(z), area), equation(self.Phi(z), normal_cdf(z))
+        with working.substeps():
+            defined = working.given(rule, "By definition,", definition)
+            step = working.step(Integrates(), rule, "For computing, that is", closed, uses=[defined])
+        working.given(rule, text, definition)
+        return step

@@ -21,12 +21,18 @@ PATHS, TIMES = 5, 40
 
 
 def pictures(
-    motion: Motion, in_time: bool = True, long_run: bool = True, one_density: bool = False
+    motion: Motion, in_time: bool = True, long_run: bool = True, one_density: bool = False, with_law: bool = True
 ) -> Iterator[Figure]:
-    """With `one_density`, the stationary density stands for the one at a late time too."""
+    """With `one_density`, the stationary density stands for the one at a late time too.
+
+    A document that shows no law is not `with_law`, and has the paths alone.
+    """
     if not (in_time or long_run):
         return
     horizon = exact_number(natural_horizon(motion.process))
+    if not with_law:
+        yield Figure("Simulated paths.", lambda: _paths(motion, horizon, False, None))
+        return
     at_end, steady = in_time and _if_known(motion, horizon), long_run and _if_known(motion, None)
     timed = motion.gaussian is not None or (motion.process.is_free and motion.moments.closes(2))
     settled = None if timed else _long_run_mean(motion)

@@ -9,16 +9,16 @@ from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.notation import Notation
 from lcderive.errors import LcderiveError
 from lcderive.kernel.checker import Follows
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
-from lcderive.kernel.theorems.diffusions import bell
+from lcderive.kernel.theorems.diffusions import bell, copied_at_any_drift
 from lcderive.model.diffusion import TIME as t
 from lcderive.rules.remarks import RULE, Approach, limit_remark
 
 
 def remark_on_diffusion(notation: Notation) -> None:
-    for remark in (_late, _median, _without_jumps, _heavy_traffic, _changing_hedge):
+    for remark in (_without_drift, _late, _median, _without_jumps, _heavy_traffic, _changing_hedge):
         with suppress(LcderiveError):
             remark(notation)
 
@@ -28,6 +28,23 @@ def _shown(notation: Notation, *names: str) -> tuple[list[sp.Expr], list[Step]]:
     found = [notation.working.results.get(name) for name in names]
     seen = [each for each in found if each and each[1].detail < Detail.FULL]
     return ([left for left, _ in seen], [step for _, step in seen]) if len(seen) == len(names) else ([], [])
+
+
+def _without_drift(notation: Notation) -> None:
+    working, drift = notation.working, notation.process.drift
+    prices = next((step for step in working.steps if step.rule == "the prices" and step.detail < Detail.FULL), None)
+    if prices is None:
+        return
+    model, section = notation.process.model, (step for step in working.steps if step.section == prices.section)
+    terms = (notation.process.start, model.strike, model.maturity, model.interest)
+    held = sp.Tuple(*(each for step in section for each in step.statements), *(each or 0 for each in terms))
+    if absent := sorted((drift.free_symbols & working.domain.parameters) - held.free_symbols, key=str):
+        text = say(
+            "The prices {} do not depend on {}. An option can be copied by trading whichever way the share moves, so "
+            "two people who agree on the volatility must agree on its price, whatever growth each of them expects.",
+            *(prices, listed(absent, "or")),
+        )
+        working.theorem(copied_at_any_drift(), RULE, text, uses=[prices])
 
 
 def _late(notation: Notation) -> None:

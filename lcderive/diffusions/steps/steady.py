@@ -12,7 +12,7 @@ from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step
-from lcderive.kernel.theorems.diffusions import dt, feller_boundaries, generated, on, zero_flow
+from lcderive.kernel.theorems.diffusions import constant_multiple, dt, feller_boundaries, generated, on, zero_flow
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.laws.integrated import IntegratedLaw
 from lcderive.rules.variables import ByDensity
@@ -30,8 +30,8 @@ def stationary_law(notation: Notation) -> None:
     stretches = [stretch for stretch, _ in scale.speed]
     text = say(
         "Suppose that {} has a stationary density {}. The path crosses a level {} infinitely often, so the "
-        "crossings cannot be counted, but upward and downward ones still alternate: the net flow across {} is zero. "
-        "The drift carries probability along, and the noise spreads it from where it is dense, so",
+        "crossings cannot be counted. But passages up and down across a thin strip at {} alternate, so the net flow "
+        "there is zero. The drift carries probability along, and the noise spreads it from where it is dense, so",
         *(notation.noun, listed([each(x) for each in f], "then"), x, x),
     )
     parts = zip(scale.drift, scale.variance.formulas, f, strict=True)
@@ -45,14 +45,11 @@ def stationary_law(notation: Notation) -> None:
         multiple = Multiple(balance, factor, statement=k)
         constant.append(working.follows("an integrating factor", text, statement, multiples=[multiple]))
     joined = " The squared volatility times the density is continuous, so one constant serves throughout:" * (count > 1)
-    shapes = (
-        on(equation(each(x), Factors(C, speed)), *stretch.inside)
-        for each, (stretch, speed) in zip(f, scale.shape, strict=True)
-    )
-    shape = working.given(
+    shapes = ((each(x), speed, stretch.inside) for each, (stretch, speed) in zip(f, scale.shape, strict=True))
+    shape = working.theorem(
+        constant_multiple(C, shapes),
         "the form of the density",
         say("What is differentiated is then a constant, {}.{}", C, joined or " So"),
-        *shapes,
         uses=constant,
     )
     if (upper := scale.failing_end()) is not None:
@@ -92,7 +89,7 @@ def stationary_law(notation: Notation) -> None:
         )
         density = working.follows(
             "the stationary density",
-            "The stationary density is",
+            f"The stationary density is{_family(notation)}",
             *densities,
             uses=[shape, unit, mass],
             boxed=True,
@@ -101,9 +98,24 @@ def stationary_law(notation: Notation) -> None:
         if count == 1:
             working.result("level.pdf(x)", f[0](x), density)
         pieces = [(stretch.low, stretch.high, each(x)) for stretch, each in zip(stretches, f, strict=True)]
-        working.knows("level", level := ByDensity(notation.steady, notation.noun, [density, mass], pieces))
+        working.knows("level", level := ByDensity(notation.steady, notation.steady_noun, [density, mass], pieces))
         _no_mean_changes(notation, level, stretches)
         _mean_and_variance(working, law, level)
+
+
+def _family(notation: Notation) -> str:
+    """The name of its law, read from the slope of the density's logarithm."""
+    scale, low = notation.motion.scale, notation.process.low
+    if len(scale.speed.formulas) > 1 or notation.process.high != sp.oo:
+        return ""
+    drift, variance = scale.drift.formulas[0], scale.variance.formulas[0]
+    if not sp.Tuple(drift, variance).atoms(sp.Function) and (drift / variance).is_rational_function(x):
+        slope = sp.cancel((2 * drift - variance.diff(x)) / variance)
+        if low == -sp.oo and slope.has(x) and sp.cancel(slope.diff(x, 2)) == 0:
+            return " normal:"
+        if low == 0 and sp.cancel((x * slope).diff(x, 2)) == 0:
+            return " that of a gamma law:" if slope.has(x) else " exponential:"
+    return ""
 
 
 def _no_mean_changes(notation: Notation, level: ByDensity, stretches: list[Stretch]) -> None:
@@ -150,7 +162,7 @@ def _mean_and_variance(working: Working, law: IntegratedLaw, level: ByDensity) -
             return
         value, rule = law.shortened(value), "the mean" if name == "mean" else "the variance"
         text = say("{} is", rule.capitalize()) if needs == sp.true else say("Provided that {}, {} is", needs, rule)
-        text = (say("Write {} for {} in the steady state. ", X, level.noun) if name == "mean" else say("")) + text
+        text = (say("Write {} for {}. ", X, level.noun) if name == "mean" else say("")) + text
         is_short = not sp.Tuple(value, law.total).has(sp.Integral) and sp.count_ops(value) <= LONGEST_MOMENT
         options: Options = {"uses": [*level.steps, step], "gives": [f"level.{name}"], "boxed": is_short}
         with working.supposing(needs):

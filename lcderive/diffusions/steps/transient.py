@@ -43,8 +43,7 @@ def gaussian_law(notation: Notation, form: Gaussian) -> None:
     with working.supposing(sp.true if process.is_homogeneous else t <= process.model.horizon):
         solved = _mean_and_variance(notation, form)
         _density(notation, solved)
-        with notation.aside(not notation.is_general):
-            means = _lognormal_moments(notation, solved) if form.shift is not None else None
+        means = _lognormal_moments(notation, solved) if form.shift is not None else None
         if notation.is_general or working.wants("covariance", "bridge"):
             working.section("Two times at once")
             with working.side_argument():

@@ -93,7 +93,8 @@ def first_steps_in_matrices(
 
 def _share(stay: sp.Expr, visits: sp.Expr, cycle: sp.Expr) -> sp.Expr:
     above, below = sp.fraction(stay)
-    return Quotient(Factors(above, visits), Factors(below, cycle))
+    # A letter such as d would read as a differential before the visits.
+    return Quotient(Factors(above, visits) if above.is_number else Factors(visits, above), Factors(below, cycle))
 
 
 @theorem(*REWARD)

@@ -109,6 +109,15 @@ def moment_equations(moments: Sequence[sp.Expr], rows: Iterable[Sequence[sp.Expr
         yield equation(Prime(moment), Terms(*(c * m for c, m in zip(row, moments, strict=False))))
 
 
+@theorem("variation of constants", "a linear equation of the first order, with a constant slope", ANALYSIS)
+def linear_solutions(equations: Iterable[Sequence[sp.Expr]], u: sp.Symbol) -> Iterator[sp.Basic]:
+    """Each is m(t), its start, and the slope and the forcing at time u in m' = slope·m + forcing."""
+    for m, start, slope, forcing in equations:
+        (t,) = m.args
+        gathered = _gathered(Factors(sp.exp(slope * (t - u)), forcing), u, t)
+        yield equation(m, Terms(start * sp.exp(slope * t), gathered))
+
+
 @theorem("the Markov property", "the mean drift is linear in the level", ROSS)
 def covariance_by_slope(early: sp.Expr, late: sp.Expr, slope: sp.Expr) -> sp.Basic:
     return equation(Variance(early, late), Factors(sp.exp(slope * (late.args[0] - early.args[0])), Variance(early)))
@@ -135,6 +144,14 @@ def zero_flow(pieces: Iterable[tuple[sp.Expr, sp.Expr, sp.Expr, Sequence[sp.Basi
         varying = Factors(sp.S.Half, sp.Derivative(variance * density, x))
         spread = varying if variance.has(x) else Factors(variance / 2, Prime(density))
         yield on(equation(Terms(Factors(drift, density), -spread), 0), *inside)
+
+
+@theorem("the mean value theorem", "the density over its shape is continuous, and has the derivative 0", ANALYSIS)
+def constant_multiple(
+    constant: sp.Symbol, pieces: Iterable[tuple[sp.Expr, sp.Expr, Sequence[sp.Basic]]]
+) -> Iterator[sp.Basic]:
+    """Each piece is the density, its shape and their range."""
+    return (on(equation(density, Factors(constant, shape)), *inside) for density, shape, inside in pieces)
 
 
 # Gaussian laws. With a `shift`, it is log(X - shift) that is normal.
@@ -318,6 +335,7 @@ def sure_to_arrive(time: sp.Expr) -> sp.Basic:
 
 
 _NO_ARBITRAGE = ("no arbitrage", "shares and money can be held in any amounts, at no cost", FINANCE)
+copied_at_any_drift = in_words(*_NO_ARBITRAGE)
 
 
 @theorem(*_NO_ARBITRAGE)

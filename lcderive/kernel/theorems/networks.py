@@ -75,6 +75,12 @@ def bcmp(
     return _product(law, constant, Factors(Quotient(sp.factorial(AT_NODE), speeds(AT_NODE)), mixed), nodes)
 
 
+@theorem(independence.name, independence.conditions, independence.source)
+def constant_of_product(constant: sp.Expr, empty: Iterable[sp.Expr]) -> sp.Basic:
+    """From each node's chance of being empty, which is 1 over the sum of its factors."""
+    return equation(constant, Quotient(1, Factors(*empty)))
+
+
 @theorem("the product form", _EXPONENTIAL, PRABHU)
 def one_state(chance: sp.Expr, nodes: Iterable[tuple[sp.Expr, int, sp.Expr]], constant: sp.Expr) -> sp.Basic:
     """For each node: its load, its number, and 1 over the product of its speeds up to that."""

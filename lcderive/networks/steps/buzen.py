@@ -5,6 +5,7 @@ from operator import itemgetter
 
 import sympy as sp
 
+from lcderive.algebra.nodes import Factors
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import listed, say
@@ -30,14 +31,16 @@ def explain_convolution(closed: Closed) -> None:
     demand, speeds = notation.symbol(DEMAND, "i", "r"), None if closed.is_several else notation.function(SPEEDS, "i")
     placed = say("the vector of populations {}" if closed.is_several else "{} customers", n)
     text = say("Let {} be the sum of the weights of all ways to place {} at the first {} nodes, ", now(n), placed, i)
-    text += say(
-        "and {} the factor of node {i} in the product form. Split the sum by the number at node {i}:", factor(_K), i=i
-    )
+    text += say("and {} the factor of node {} in the product form. ", factor(_K), i)
+    none = notation.function(SUM, "0")
+    text += say("With no node, {}, and {} otherwise. ", equation(none(0), 1), equation(none(n), 0))
+    text += say("Split the sum by the {} at node {}:", "vector of numbers" if closed.is_several else "number", i)
     ground = theorems.convolution(now(n), before, factor(_K), demand, speeds)
     recursions = [working.theorem(ground, "convolution", text, uses=[closed.basis])]
     if any(notation.nodes[j].is_single for j in notation.visited):
-        text = say("At a single server the factor is geometric. ")
-        text += "Either the node is empty, or one customer can be taken from it."
+        text = say(
+            "At a single server the sum is simpler: either the node is empty, or one customer can be taken from it."
+        )
         if closed.is_several:
             text += say(" Here {} is one customer of class {}.", sp.Symbol("e_r"), sp.Symbol("r"))
         ground = theorems.at_a_single_server(now(n), before, demand, closed.fewer, len(closed.populations))
@@ -81,6 +84,21 @@ def _buzen_table(closed: Closed, entry: sp.Expr) -> Table:
     return closed.table(caption, header, zip(*columns, strict=True))
 
 
+def _parts(closed: Closed) -> list[Table]:
+    """Each node's factor and the constant without it, if there are few enough to show them all."""
+    notation, nodes = closed.notation, closed.notation.visited
+    if closed.work.symbolic or 2 * len(nodes) > MOST_COLUMNS or len(closed.places) < closed.layout.size:
+        return []
+    both = closed.work.then(lambda work: [(work.alone(work.series[i]), work.product(i)) for i in nodes])
+    header, columns = [], []
+    for place, i in enumerate(nodes):
+        header += [notation.function(FACTOR, i)(COUNT), notation.function(CONSTANT, f"-{notation.labels[i]}")(COUNT)]
+        for part in map(both.then(itemgetter(place)).then, map(itemgetter, (0, 1))):
+            columns.append(all_shown(part.value(itemgetter(at)) for at in closed.places))
+    caption = "The factor of each node, and the convolution of the others."
+    return [closed.table(caption, header, zip(*columns, strict=True))]
+
+
 def _measures(closed: Closed, constants: Step) -> Step:
     """Returns the step for the law at a node."""
     notation, working = closed.notation, closed.working
@@ -112,8 +130,10 @@ def _measures(closed: Closed, constants: Step) -> Step:
     text += say("convolve all the others into {}. ", without(COUNT))
     text += say("With {} the whole population,", total)
     gives = [notation.quantity("number", i) for i in notation.visited]
-    marginal = working.theorem(ground, "law at a node", text, uses=[constants], gives=gives)
-    text = say("The means {} of these laws are", notation.symbol(NUMBER, "i", "r"))
+    marginal = working.theorem(ground, "law at a node", text, uses=[constants], gives=gives, exhibits=_parts(closed))
+    mean, law = notation.symbol(NUMBER, "i", "r"), notation.function(LAW, "i")(_K)
+    mean = mean if closed.is_several else equation(mean, sp.Sum(Factors(_K, law), (_K, 0, total)))
+    text = say("The means {} of these laws are", mean)
     closed.state_numbers(text, [marginal, cycles], by_convolution=True)
     return marginal
 

@@ -91,14 +91,14 @@ class Closed:
         found = dict(zip(names, starmap(other, pairs), strict=True))
         is_tabled = not self.work.symbolic and len(self.classes) == len(state.closed)
         has_busy = not (notation.has_classes and any(node.varies for node in notation.nodes))
-        caption = "The measures of the nodes. Each time follows by Little's law."
+        caption = "Further measures of the nodes. The time of a visit is the mean number over the throughput."
         step = self.working.step(
             Agrees(found, "mean-value analysis" if by_convolution else "convolution"),
             "mean numbers",
             text if pairs == self.pairs else text + ", for the first nodes,",
             *map(equation, names, values),
             uses=uses,
-            exhibits=[notation.measures(caption, has_busy)] if is_tabled else [],
+            exhibits=[notation.measures(caption, has_busy, has_means=pairs != self.pairs)] if is_tabled else [],
             gives=["L", *notation.parts],
             boxed=True,
             second_route=True,

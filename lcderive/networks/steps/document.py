@@ -5,6 +5,7 @@ from contextlib import nullcontext
 import sympy as sp
 
 from lcderive.algebra.calculation import NoFormula
+from lcderive.chains.steps.possible import assume_possible
 from lcderive.errors import NeedsValues
 from lcderive.networks.steady_state import SteadyState
 from lcderive.networks.steps.buzen import explain_convolution
@@ -17,7 +18,6 @@ from lcderive.networks.steps.open import explain_open, explain_reversal
 from lcderive.networks.steps.product_form import explain_product_form
 from lcderive.networks.steps.requests import explain_requests
 from lcderive.rules.working import Working
-from lcderive.rules.writing import assume_positive
 
 
 def explain_network(state: SteadyState, working: Working, by_convolution: bool) -> None:
@@ -27,7 +27,7 @@ def explain_network(state: SteadyState, working: Working, by_convolution: bool) 
         raise NeedsValues("The network is large, or its values rule out some of its routes.")
     if (counts := sp.Tuple(*(node.servers for node in notation.nodes)).free_symbols) and values:
         raise NeedsValues("The steps for a node need its number of servers.", counts)
-    assume_positive(working, "Every route is used", entries)
+    assume_possible(working, "Every route is used", entries)
     described(notation)
     try:
         working.section("Traffic")

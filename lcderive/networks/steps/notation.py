@@ -112,11 +112,11 @@ class Notation:
             rows.append([*names, *(decimals(value(*pair)) for _, value in columns)] if pair else ["⋮"] * len(header))
         return Table(caption, header, rows)
 
-    def measures(self, caption: Label, has_busy: bool = False) -> Table:
+    def measures(self, caption: Label, has_busy: bool = False, has_means: bool = True) -> Table:
         state = self.state
         flows: list[Column] = [("throughput", state.throughput), ("busy servers", state.in_service)]
         time: Column = "time of a visit", lambda i, k: self.tidy(state.mean(i, k) / state.throughput(i, k))
-        return self.table(caption, [*flows[: 1 + has_busy], ("mean number", state.mean), time])
+        return self.table(caption, [*flows[: 1 + has_busy], *[("mean number", state.mean)] * has_means, time])
 
 
 FLOW, VISITS, LOAD, DEMAND = ("alpha", "Lambda"), ("v", "e"), ("rho", "a"), ("D", "Y")

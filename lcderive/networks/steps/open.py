@@ -13,8 +13,20 @@ from lcderive.kernel.theorems.chains import Phases
 from lcderive.kernel.theorems.probability import little, mean_of_sum
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.matrices import InMatrices
+from lcderive.networks.own_speeds import factors_summed, speeds_multiplied, with_positive_factors
 from lcderive.networks.steps.flows import flow_step, load_step, traffic_step
-from lcderive.networks.steps.notation import ARRIVALS, EMPTY, FLOW, LOAD, NUMBER, ROUTING, TIME, Notation
+from lcderive.networks.steps.notation import (
+    ARRIVALS,
+    CONSTANT,
+    EMPTY,
+    FLOW,
+    LOAD,
+    NUMBER,
+    ROUTING,
+    SPEEDS,
+    TIME,
+    Notation,
+)
 from lcderive.rules.variables import Piece
 from lcderive.rules.writing import equalities, require_short, shown
 
@@ -46,6 +58,8 @@ def explain_open(notation: Notation, product: Step) -> None:
             gives=notation.parts,
         )
     working.section("The whole network")
+    if means:
+        _constant(notation, means)
     number, time, total = notation.symbol(NUMBER), notation.symbol(TIME), state.cycles(None)
     values = shown(state.present(None)), shown(notation.tidy(state.present(None) / total))
     require_short(working, *values)
@@ -57,7 +71,7 @@ def explain_open(notation: Notation, product: Step) -> None:
         "mean number and time",
         say(
             "Add up the nodes for the mean number {} in the network. Customers enter at the rate {} in all, so "
-            "Little's law gives the mean time {} from entering to leaving:",
+            "Little's law gives the mean time {} from entering to leaving, which takes in all of a customer's visits:",
             *(number, total, time),
         ),
         equalities(number, *[Terms(*parts)] * notation.is_small, values[0]),
@@ -70,6 +84,16 @@ def explain_open(notation: Notation, product: Step) -> None:
     working.result("W", time, step)
     if notation.is_small:
         _along_the_route(notation, time, step)
+
+
+def _constant(notation: Notation, nodes: list[Step]) -> None:
+    constant, empty = notation.symbol(CONSTANT), [notation.symbol(EMPTY, i) for i in notation.visited]
+    value = notation.tidy(1 / sp.Mul(*(notation.state.number(i, None).pmf(sp.S.Zero) for i in notation.visited)))
+    text = say(
+        "The sum of the product form over all states is the product of the sums for the nodes. So its constant {} is",
+        constant,
+    )
+    notation.worked_out(theorems.constant_of_product(constant, empty), "the constant", text, value, *nodes)
 
 
 def _along_the_route(notation: Notation, time: sp.Expr, found: Step) -> None:
@@ -132,7 +156,17 @@ def _summed(notation: Notation, i: int) -> tuple[Prose | str, list[sp.Expr], lis
     """The kind of node, and for identical servers its chance of being empty and its mean, in terms of the load."""
     node, load, c = notation.nodes[i], notation.symbol(LOAD, i), notation.nodes[i].servers
     if node.varies:
-        return "has a speed of its own, and is stable because its factors have a finite sum", [], []
+        kind = say("has a speed of its own, and is stable because its factors have a finite sum")
+        if (speeds := speeds_multiplied(node)) is None:
+            return kind, [], []
+        kind += say(". Its speeds multiply to {}", equation(notation.function(SPEEDS, i)(COUNT), speeds))
+        term = Factors(1 / speeds, load**COUNT)
+        sums = sp.Sum(term, (COUNT, 0, sp.oo)), sp.Sum(Factors(COUNT, term), (COUNT, 1, sp.oo))
+        empties, means = [Quotient(1, sums[0])], [Factors(notation.symbol(EMPTY, i), sums[1])]
+        if (total := factors_summed(1 / speeds, load)) is not None:
+            empties.append(with_positive_factors(1 / total, load))
+            means.append(with_positive_factors(load * total.diff(load) / total, load))
+        return kind, empties, means
     if c == sp.oo:
         return "has a server for everyone, so its law is Poisson", [sp.exp(-load)], [load]
     if c == 1:

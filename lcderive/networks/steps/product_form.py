@@ -9,6 +9,7 @@ from lcderive.kernel.statements import Where, equation, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import networks as theorems
 from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.networks.stations import Node
 from lcderive.networks.steps.description import described
 from lcderive.networks.steps.flows import confirm_flows, loads_step, traffic_step
 from lcderive.networks.steps.notation import CONSTANT, DEMAND, LAW, LOAD, SPEED, SPEEDS, Notation
@@ -58,7 +59,7 @@ def _stability(notation: Notation, loads: Step) -> Step | None:
 
 
 def _speeds(notation: Notation) -> Step:
-    own = [i for i in notation.visited if notation.nodes[i].varies and notation.is_small]
+    own = [i for i in notation.visited if not notation.nodes[i].has_one_speed and notation.is_small]
     text = say(
         "With {n} present, node {} works {} times as fast as for a lone customer; with {} identical servers that is "
         "{}, which is 1 for a single server that is busy. ",
@@ -68,11 +69,16 @@ def _speeds(notation: Notation) -> Step:
         sp.Min(COUNT, sp.Symbol("c")),
         n=COUNT,
     )
-    for i in own:
-        text += say("At {} it is {}. ", notation.nodes[i].name, notation.nodes[i].speed)
+    if own:
+        speeds = (equation(notation.function(SPEED, i)(COUNT), _speed(notation.nodes[i])) for i in own)
+        text += say("Here {}. ", listed(list(speeds)))
     return notation.working.given(
         "speeds", text + say("Write {}.", _product(notation, "i")), uses=[described(notation)]
     )
+
+
+def _speed(node: Node) -> sp.Expr:
+    return COUNT if node.is_delay else node.speed
 
 
 def _product(notation: Notation, i: int | str) -> sp.Eq:
@@ -158,14 +164,10 @@ def _checked(notation: Notation, traffic: Step, loads: Step, uses: list[Step | N
             *(Factors(served(i, int(i != j), flow.stream.routing[i][j]), moved(i, j)) for i in sources),
         )
         balances.append(Where(equation(Factors(served(j, 0), moved()), inflow), counts[j] >= 1))
-    if flow.is_open:
-        leaving = Terms(*(Factors(served(i, 1, flow.exits[i]), moved(i)) for i in nodes if flow.exits[i] != 0))
-        balances.append(equation(Factors(sp.Add(*flow.stream.arrivals), moved()), leaving))
     text = (
         "This law balances each busy node separately: a state is left by a departure from the node as "
         "often as it is entered by an arrival there. "
-        + ("The last equation says the same of the outside. " if flow.is_open else "")
-        + "Once the common factors cancel, each equation is one of the traffic equations or follows from them:"
+        "Once the common factors cancel, each equation is one of the traffic equations or follows from them:"
     )
     _at_one_state(notation, law, guess, loads)
     known = [guess, products, traffic, loads]
@@ -173,6 +175,11 @@ def _checked(notation: Notation, traffic: Step, loads: Step, uses: list[Step | N
         working.follows("partial balance", "Likewise," if place else text, *group, uses=known, second_route=True)
         for place, group in enumerate(in_steps(balances))
     ]
+    if flow.is_open:
+        leaving = Terms(*(Factors(served(i, 1, flow.exits[i]), moved(i)) for i in nodes if flow.exits[i] != 0))
+        outside = equation(Factors(sp.Add(*flow.stream.arrivals), moved()), leaving)
+        text = "Likewise, a state is left by an arrival from outside as often as it is entered by an exit:"
+        partial.append(working.follows("partial balance", text, outside, uses=known, second_route=True))
     words = say(
         "Added up, the equations {} say that each state is left as often as it is entered. So {} is the "
         "stationary law.",

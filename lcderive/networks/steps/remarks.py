@@ -78,13 +78,19 @@ def _bottleneck(notation: Notation) -> None:
     if not busiest or len(notation.visited) == 1:
         return
     i, names = busiest[0], listed([notation.nodes[i].name for i in busiest])
-    text = say("A bottleneck is a node that uses the greatest share of its full speed. ")
+    text = say("A bottleneck is a node that uses the greatest share of its full speed")
+    text += ", which for identical servers is their number. " if any(top != 1 for top in limited.values()) else ". "
+    for j in (j for j in limited if notation.nodes[j].varies):
+        text += say("At {} it is {}, the limit of the speed as it fills. ", notation.nodes[j].name, limited[j])
     text += say(
-        "{} {}", "At these values" if working.values else "Here", "that is node " if len(busiest) == 1 else "the nodes "
+        "{} {}",
+        "At these values" if working.values else "Here",
+        "the bottleneck is node " if len(busiest) == 1 else "the nodes ",
     )
-    text += names + (", with the share" if len(busiest) == 1 else " tie, each with the share")
+    text += names + (", with the share" if len(busiest) == 1 else " tie, with the shares")
     work, value = _work(notation, i)
-    if not (share := _state(notation, text, [(_over(work, limited[i]), value / limited[i])])):
+    shares = [(_over(_work(notation, j)[0], limited[j]), _work(notation, j)[1] / limited[j]) for j in busiest]
+    if not (share := _state(notation, text, shares)):
         return
     if not state.closed:
         text = say(
