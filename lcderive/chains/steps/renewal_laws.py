@@ -75,7 +75,7 @@ class Lifetime:
                     text, worked = say("{} is an integral against its density:", subject), Chain(left, area, value)
                     if step := self.working.attempt(Integrates(), rule, text, worked, uses=[self.model]):
                         return step
-            text = say("{} is known with its law:", subject)
+            text = say("{} is that of its law:", subject)
             return self.working.given(rule, text, equation(left, value), uses=[self.model])
 
         return self.working.once(left, write)
