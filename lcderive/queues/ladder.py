@@ -116,7 +116,9 @@ class Ladder(OneSided):
             ),
         )  # fmt: skip
         formula = Factors(Quotient(self.offered**n, sp.factorial(n)), p[0])
-        text = say("Each line is {} times the one below, so", self.arrivals / (n * self.rate))
+        text = say(
+            "The probability of each line is {} times that of the one below, so", self.arrivals / (n * self.rate)
+        )
         return cuts, working.step(
             Solves((cuts,)), "the lines", text, Where(equation(p[n], formula), n <= self.c - 1), uses=[cuts]
         )

@@ -7,9 +7,9 @@ from functools import cache
 import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Chain
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.probability import little
 from lcderive.rules.working import Working
 
@@ -22,14 +22,15 @@ MEASURES = {
     "W": (("W", "Wbar"), "mean time in the system"),
     "Wq": (("W_q", "Wbar_q"), "mean wait"),
     "P0": (("P_0", "pi_0"), "probability that the system is empty"),
-    "P_wait": (("P_wait", "Pbar_wait"), "probability that an admitted customer has to wait"),
+    "P_wait": (("P_wait", "Pbar_wait"), "probability that a customer has to wait on entering"),
     "P_block": (("P_block",), "probability that an arrival is turned away"),
     "P_full": (("P_full",), "probability that the system is full"),
-    "P_abandon": (("P_abandon",), "probability that an admitted customer gives up"),
+    "P_abandon": (("P_abandon",), "probability that a customer gives up after entering"),
     "throughput": (("gamma", "X"), "rate at which customers are served"),
     "utilization": (("U", "u"), "fraction of time that a server is busy"),
 }
 MEAN_TIMES = {"L": "W", "Lq": "Wq"}
+PASTA = "Poisson arrivals see time averages"
 AS_A_MEAN = {"W": ("sojourn.mean",), "Wq": ("wait.mean",), "L": ("number.mean",)}
 
 
@@ -37,6 +38,14 @@ def tidy(expression: sp.Expr) -> sp.Expr:
     """A rational function in lowest terms; anything else keeps its shape."""
     is_rational = expression.free_symbols and expression.is_rational_function() and not expression.has(sp.Sum)
     return Algebra().tidy(expression) if is_rational and expression.is_finite is not False else expression
+
+
+def as_arrivals_see(working: Working, consequence: Prose | str) -> Prose:
+    """Gives PASTA as the reason, unless the main argument already has. `--for` may leave that step out."""
+    texts = (part for step in working.steps if step.detail < Detail.FULL for part in step.text.parts)
+    if working.wanted or not any(isinstance(part, str) and PASTA in part for part in texts):
+        return say("{}, so {}", PASTA, consequence)
+    return say("For Poisson arrivals, {}", consequence)
 
 
 def mean_values(wait: Measure, admitted: Measure, service: Measure) -> dict[str, Measure]:
@@ -90,11 +99,12 @@ class MeasureSteps:
         value: sp.Expr | None = None,
         uses: Iterable[Step | None] = (),
         by_way_of: Iterable[sp.Expr] = (),
+        preface: str = "",
     ) -> Stated:
         """States one of L, Lq, W and Wq from its partner, which is already recorded.
 
         `rate` is the rate of admission, and `uses` are the steps that define the names in it and in `value`.
-        The forms `by_way_of` are shown before the value.
+        The forms `by_way_of` are shown before the value. The `preface` says over whom the mean is taken.
         """
         is_number = name in MEAN_TIMES
         number = name if is_number else next(key for key, time in MEAN_TIMES.items() if time == name)
@@ -110,8 +120,8 @@ class MeasureSteps:
         value = tidy(factor * known.value) if value is None else value
         sides = dict.fromkeys([self.symbol(name), factor * known.symbol, *by_way_of, value])
         text = say(
-            "By Little's law, the {} is the {} {} the rate {} at which customers enter:",
-            MEASURES[name][1], MEASURES[MEAN_TIMES[name] if is_number else number][1],
+            "{}By Little's law, the {} is the {} {} the rate {} at which customers enter:",
+            preface, MEASURES[name][1], MEASURES[MEAN_TIMES[name] if is_number else number][1],
             "times" if is_number else "divided by", rate,
         )  # fmt: skip
         if not self.working.wanted and self.working.steps[-1] is self._little:  # --for may leave that step out

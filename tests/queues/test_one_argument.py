@@ -99,9 +99,52 @@ def test_remarks_agree_with_the_textbook():
     """Pollaczek-Khinchine: two phases give 3/4 of the wait of M/M/1, and Kingman's constant is E[B²]/(2E[B])."""
     _, mu = load_model("M/E2/1").parameters
     spread, heavy = remarks(written("M/E2/1"))
-    assert spread.rhs == sp.Rational(3, 4) and heavy.rhs == 3 / (2 * mu)
+    assert spread.rhs.args[0] == sp.Rational(3, 4) and heavy.rhs == 3 / (2 * mu)
 
 
 def test_no_recursion_for_the_losses_is_claimed_where_customers_give_up():
     assert "One more place" in words(written("M/M/1/2").steps)
     assert "One more place" not in words(written("M/M/1/2+M").steps)
+
+
+def stating(document, rule):
+    return next(step for step in shown(document) if step.rule == rule)
+
+
+@pytest.mark.parametrize("name", ["D/M/1", "batch-arrivals"])
+def test_stability_is_assumed_in_words_and_not_stamped_as_derived(name):
+    assert not any(isinstance(each, sp.Lt) for each in stating(written(name), "the load").statements)
+    assert "we assume" in plain_text(stating(written(name), "stability").text)
+
+
+def test_fixed_gaps_are_drawn_as_equal_drops():
+    (figure,) = written("D/M/1").steps[0].exhibits
+    ages = figure.draw().series[0].y
+    assert len({round(top - low, 9) for top, low in zip(ages[1:-2:2], ages[2:-2:2], strict=True)}) == 1
+
+
+def test_only_a_queue_that_refuses_speaks_of_admitted_customers():
+    assert "admitted" not in words(written("erlang-a").steps)
+    assert "admitted" in words(written("shop").steps)
+
+
+def test_a_chain_gives_the_rate_of_the_arrivals_that_it_turns_away():
+    assert "In state 4 the arrivals come at the rate λ/2" in plain_text(written("shop").steps[0].text)
+
+
+def test_the_moments_of_a_batch_are_worked_out():
+    """E[C²] = E[X] Var(B) + Var(X) E[B]² + E[C]², for a sum of X service times B."""
+    model = {"kind": "queue", "arrival": "Exp(1/4)", "service": "Erlang(2, 2)", "batch": "Geometric(1/2)"}
+    step = stating(write_document(load_model(model), Request()), "the second moment of the work of a batch")
+    assert step.statements[0].args[-1] == 2 * sp.S.Half + 2 * 1 + 2**2
+
+
+def test_a_busy_period_is_stated_once_and_without_what_it_does_not_use():
+    steps = shown(written("M/M/1", "busy"))
+    formulas = [each for step in steps for each in step.statements]
+    assert not any(each.has(sp.Integral) for each in formulas)
+    assert (
+        sum(isinstance(each, sp.Eq) and not each.rhs.is_rational_function() for each in formulas if each.has(sp.S.Half))
+        == 1
+    )
+    assert not stating(written("M/M/1", "busy"), "the rates").exhibits[0].draw().cuts

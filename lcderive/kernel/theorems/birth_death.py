@@ -8,7 +8,7 @@ from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.checker import in_words, theorem
 from lcderive.kernel.statements import Where, equation
-from lcderive.kernel.theorems.queues import PASTA
+from lcderive.kernel.theorems.queues import PASTA, STEADY
 from lcderive.kernel.theorems.sources import BRILL, PROBABILITY, ROSS, TIJMS
 from lcderive.kernel.warrants.ranges import for_each
 
@@ -24,6 +24,17 @@ finite_weights = in_words(*_ERGODIC)
 def absorbed(chance: sp.Expr) -> sp.Basic:
     """`chance` is that of a state which is never left."""
     return equation(chance, 1)
+
+
+@theorem(*_ERGODIC)
+def share_giving_up(share: sp.Expr, giving_up: sp.Expr, entering: sp.Expr) -> sp.Basic:
+    """The fraction of customers, from the two mean rates."""
+    return equation(share, giving_up / entering)
+
+
+@theorem("conservation of customers", STEADY, ROSS)
+def served_or_gone(served: sp.Expr, entering: sp.Expr, giving_up: sp.Expr) -> sp.Basic:
+    return equation(served, Terms(entering, -giving_up))
 
 
 @theorem("conservation of crossings", "a steady state, and a count that moves by single steps", BRILL)

@@ -309,6 +309,12 @@ def one_service_later(present: sp.Expr, waiting: sp.Expr, arrivals: sp.Expr, z: 
     return equation(present, Factors(waiting, sp.exp(Factors(arrivals, z - 1))))
 
 
+@theorem("the course of the queue", "no server is idle while a customer waits", PROBABILITY)
+def beyond_servers(waiting: sp.Expr, present: sp.Expr, correction: sp.Expr, z: sp.Symbol, servers: sp.Expr) -> sp.Basic:
+    """Generating functions in z. The `correction` adds up p(n)·(z^c - z^n) over n < c."""
+    return equation(Factors(z**servers, waiting), Terms(present, correction))
+
+
 @_increments
 def crommelin(
     left: sp.Expr, scale: sp.Expr, chance: sp.Indexed, places: sp.Expr, rate: sp.Expr, before: sp.Expr

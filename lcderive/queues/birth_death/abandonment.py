@@ -7,8 +7,8 @@ from lcderive.queues.birth_death.pieces import linear_parts, within
 from lcderive.queues.birth_death.rates import Rates
 
 ALL_SERVED = (
-    "Every {} is taken to be the end of a service, and none to be a customer that gives up. If some are, give their "
-    "part of the death rate as 'abandonment'; 0 says that there are none."
+    "Every {} is counted as a customer served, since the rates do not tell whether any give up. If some do, give "
+    "their part of the death rate as 'abandonment'; 0 says that there are none."
 )
 
 

@@ -14,7 +14,7 @@ ONE_SERVER = (
     "The blocks do not say how many are served at once, so in every phase that is taken to be one, and the rest wait. "
     "If that is not so, as in a set-up or a vacation, give 'in_service': a number for each phase."
 )
-ALL_SERVED = "Every move down is taken to be the end of a service, and none to be a customer that gives up."
+ALL_SERVED = "Every move down is counted as a customer served, since the blocks do not tell whether any give up."
 IN_ORDER = "The blocks do not say which customer leaves, so customers are taken to leave in their order of arrival."
 UNSAID = dict.fromkeys(("Lq", "Wq", "P_wait", "utilization", "wait"), ONE_SERVER)
 UNSAID |= {"sojourn": IN_ORDER, "P_abandon": ALL_SERVED}

@@ -42,7 +42,7 @@ def test_a_death_rate_that_grows_with_the_line_states_its_assumption():
         with pytest.warns(InputNote, match="abandonment"):
             lcderive.derive(model)[quantity]
     with pytest.warns(InputNote):
-        assert "Every departure is taken" in " ".join(lcderive.derive(model).render().split())
+        assert "Every departure is counted" in " ".join(lcderive.derive(model).render().split())
     with warnings.catch_warnings(action="error"):
         assert lcderive.derive(model).Lq > 0
         assert lcderive.derive(model | {"abandonment": 0}).P_abandon == 0

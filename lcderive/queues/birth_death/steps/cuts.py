@@ -224,9 +224,12 @@ def _sum_of(notation: Notation, run: Run, stable: Step | None) -> tuple[sp.Expr,
     open_parts = total.atoms(sp.Sum, sp.hyper)
     if len(open_parts) == 1 and not (multiple := total / run.lead / (part := open_parts.pop())).has(part):
         notation.sums[part] = symbol / multiple
-    text = say("{} are left as a series. ", _which(notation, run))
+    special, kind = _special_function(notation, run, total / run.lead), "are left as a series"
+    if isinstance(special, sp.hyper):
+        is_kummer = len(special.ap) == len(special.bq) == 1
+        kind = f"""form the series of {"Kummer's confluent" if is_kummer else "a"} hypergeometric function"""
+    text = say("{} {}. ", _which(notation, run), kind)
     text += "Their sum is" if run.lead == 1 else say("Their sum is {}, where", Factors(notation.c[run.first], symbol))
-    special = _special_function(notation, run, total / run.lead)
     if special is None:
         step = working.given("sum of the weights", text, equation(symbol, written), uses=[stable])
     else:

@@ -9,7 +9,7 @@ from lcderive.kernel.exhibits import Arrow, Diagram, Exhibit, Figure, Node
 from lcderive.queues.birth_death.process import Process
 from lcderive.queues.birth_death.rates import Rates, Segment
 from lcderive.queues.birth_death.steps.busy.figures import busy_figures
-from lcderive.queues.birth_death.steps.notation import Nouns, nouns_of
+from lcderive.queues.birth_death.steps.notation import Nouns, nouns_of, who_enters
 from lcderive.queues.birth_death.waiting import Wait
 from lcderive.rules.plots import density_figure, mass_figure
 
@@ -17,7 +17,7 @@ MOST_DRAWN_IN_FULL = 8
 WAIT_POINTS = 60
 
 
-def rate_diagram(rates: Rates, nouns: Nouns) -> Figure:
+def rate_diagram(rates: Rates, nouns: Nouns, has_cut: bool) -> Figure:
     def draw() -> Diagram:
         nodes: list[Node] = []
         arrows: list[Arrow] = []
@@ -38,10 +38,10 @@ def rate_diagram(rates: Rates, nouns: Nouns) -> Figure:
             cuts[n] = nodes[-1].x - 0.5
         if rates.top == sp.oo:
             add(None)
-        return Diagram(nodes, arrows, [cuts.get(COUNT, cuts[rates.bottom])])
+        return Diagram(nodes, arrows, [cuts.get(COUNT, cuts[rates.bottom])] * has_cut)
 
     ways = f"{nouns.birth.capitalize()}s lead to the right and {nouns.death}s to the left"
-    return Figure(f"The rate diagram. {ways}; the dashed line is a cut.", draw)
+    return Figure(f"The rate diagram. {ways}{'; the dashed line is a cut' * has_cut}.", draw)
 
 
 def _cuts_drawn(rates: Rates) -> list[tuple[sp.Expr, Segment]]:
@@ -69,6 +69,6 @@ def closing_figures(process: Process, is_wanted: Callable[[str], bool]) -> Itera
     if is_wanted("number") and not process.dies_out:
         yield mass_figure(state.number, f"The law of the {nouns_of(process).count}.", COUNT, "probability")
     if is_wanted("wait") and state.rates.segments and rates.servers is not None and isinstance(state.wait, Wait):
-        yield density_figure(state.wait, "The law of the wait of an admitted customer.", x, "density", WAIT_POINTS)
+        yield density_figure(state.wait, f"The law of the wait of {who_enters(rates)}.", x, "density", WAIT_POINTS)
     if is_wanted("busy") and rates.bottom == 0:
         yield from busy_figures(process.busy, "time to extinction" if process.dies_out else "busy period")

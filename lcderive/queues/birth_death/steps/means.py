@@ -7,8 +7,10 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import COUNT
+from lcderive.kernel.checker import Theorem
 from lcderive.kernel.prose import Prose, as_prose, say
 from lcderive.kernel.statements import Variance, equation
+from lcderive.kernel.theorems.birth_death import served_or_gone, share_giving_up
 from lcderive.kernel.warrants.ranges import OnRanges
 from lcderive.queues.birth_death.pieces import Piece, linear_parts
 from lcderive.queues.birth_death.series import as_series
@@ -47,10 +49,18 @@ class Means:
         """For steps that are a side argument where a population is counted, or where they would say nothing."""
         return self.working.side_argument() if is_idle or not self.notation.has_customers else nullcontext()
 
-    def state(self, name: str, rule: str, text: Prose | str, *sides: sp.Expr, **options: Unpack[Options]) -> None:
+    def state(
+        self,
+        name: str,
+        rule: str,
+        text: Prose | str,
+        *sides: sp.Expr,
+        by: Theorem | None = None,
+        **options: Unpack[Options],
+    ) -> None:
         symbol = self.symbol(name)
         options["gives"] = [name, *options.get("gives", ())]
-        step = self.notation.define(symbol, rule, text, *sides, **options)
+        step = self.notation.define(symbol, rule, text, *sides, by=by, **options)
         self.notation.measures.record(name, step.statements[0].args[-1], step)
 
     def average(self, factor: sp.Expr, low: sp.Expr | None = None, high: sp.Expr | None = None) -> sp.Expr:
@@ -82,7 +92,13 @@ class Means:
             text = text if notation.has_customers else "The probability of the highest state is"
             with self.working.side_argument() if notation.is_listed or rates.refused == 0 else nullcontext():
                 step = notation.define(
-                    full, "time congestion", text, Factors(notation.c[top], notation.least), value, gives=["P_full"]
+                    full,
+                    "time congestion",
+                    text,
+                    Factors(notation.c[top], notation.least),
+                    value,
+                    gives=["P_full"],
+                    boxed=notation.has_customers and not self.is_poisson and rates.refused != 0,
                 )
             self.working.result("P_full", full, step)
         is_plain = self.is_poisson and top == sp.oo
@@ -179,13 +195,20 @@ class Means:
             and (last.last == sp.oo or notation.is_cut_geometric(last))
         ):
             text += "By the derivative of a geometric series, their mean number is"
-        elif value.has(*notation.open_names):
+        elif value.has(*notation.open_names) and self._is_linear_from(servers):
             text += say(
-                "Adding up {} over these states ties their mean number to the named sum:", notation.steps["cut"]
-            )
+                "Add up {} over {}. The rates are linear in {} there, so the result is a linear equation in the mean "
+                "number waiting and the total probability of these states, which is already summed. Solving it gives",
+                notation.steps["cut"], sp.Ge(n, servers, evaluate=False), n,
+            )  # fmt: skip
         else:
             text += "Their mean number is"
         self.state("Lq", "mean number waiting", text, self.average(n - servers, low=servers), value, boxed=True)
+
+    def _is_linear_from(self, state: sp.Expr) -> bool:
+        last = self.rates.segments[-1]
+        is_linear = all(rate.is_polynomial(n) and sp.degree(rate, n) <= 1 for rate in (last.up, last.down))
+        return is_linear and bool(self.rates.facts.at_most(last.first, state))
 
     def _numbers(self) -> None:
         notation, rates, service = self.notation, self.rates, self.service
@@ -232,10 +255,10 @@ class Means:
 
     def _abandonment(self) -> sp.Expr:
         leaving = self.rates.patience * self.symbol("Lq")
+        share = f"As a fraction of {'all customers' if self.rates.refused == 0 else 'those admitted'}, this is"
         text = say(
-            "Each waiting customer gives up at the rate {}, so in all they do so at the rate {}. As a fraction of "
-            "those admitted, this is",
-            self.rates.patience, leaving,
+            "Each waiting customer gives up at the rate {}, so in all they do so at the rate {}. {}",
+            self.rates.patience, leaving, share,
         )  # fmt: skip
         if pieces := self.rates.giving_up:
             leaving = self.working.names.symbol("alpha", "a", "lambda_lost", nonnegative=True)
@@ -244,9 +267,12 @@ class Means:
                 "Some {}s are customers that give up. On average they do so at the rate", self.notation.nouns.death
             )
             self.notation.define(leaving, "rate of abandonment", text, definition, self.over(list(pieces)))
-            text = say("As a fraction of those admitted, this is")
-        self.state("P_abandon", "abandonment", text, leaving / self.admitted, boxed=True)
-        self.state("throughput", "throughput", "The others are served, at the rate", Terms(self.admitted, -leaving))
+            text = say(share)
+        ground = share_giving_up(self.symbol("P_abandon"), leaving, self.admitted)
+        self.state("P_abandon", "abandonment", text, leaving / self.admitted, by=ground, boxed=True)
+        text = say("The others are served, at the rate")
+        ground = served_or_gone(self.symbol("throughput"), self.admitted, leaving)
+        self.state("throughput", "throughput", text, Terms(self.admitted, -leaving), by=ground)
         return self.symbol("throughput")
 
     def _variance(self) -> None:
@@ -302,5 +328,8 @@ class Means:
     def _by_little(self, time: str, number: str, forms: list[sp.Expr]) -> None:
         notation, quotient = self.notation, self.symbol(number) / self.admitted
         *first, last = forms or [quotient]
-        stated = notation.measures.by_little(time, self.admitted, last, notation.behind(quotient, *forms), first)
+        preface = "The mean times include the customers that give up, each until it does so. " * self.gives_up
+        stated = notation.measures.by_little(
+            time, self.admitted, last, notation.behind(quotient, *forms), first, preface
+        )
         notation.note(stated.symbol, quotient, stated.step)

@@ -9,6 +9,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import COUNT
+from lcderive.kernel.checker import Theorem
 from lcderive.kernel.premises import as_premises
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
@@ -16,6 +17,7 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.ranges import OnRanges
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.process import Process
+from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.runs import Run
 from lcderive.queues.birth_death.series import as_series
 from lcderive.queues.birth_death.weights import Weights, gathered
@@ -44,6 +46,10 @@ def nouns_of(process: Process) -> Nouns:
     if process.model.servers is None:
         return Nouns("birth", "a birth", "death", "count")
     return Nouns("arrival", "an arrival", "departure", "number in the system")
+
+
+def who_enters(rates: Rates) -> str:
+    return "a customer" if rates.refused == 0 else "an admitted customer"
 
 
 class Notation:
@@ -176,7 +182,7 @@ class Notation:
         if relative.has(sp.factorial, sp.binomial) or relative.xreplace({name: 0}) == 0:
             return total
         constant, slope = (
-            min(self.tidy(part), self.tidy(part.xreplace(self.loads)), key=sp.count_ops)
+            min(self.tidy(part), self.tidy(part.xreplace(self.loads)), sp.expand(part), key=sp.count_ops)
             for part in (relative.xreplace({name: 0}), relative.diff(name))
         )
         return Factors(run.lead, Terms(constant, Factors(slope, name)))
@@ -268,12 +274,20 @@ class Notation:
         return [*uses, *self.behind(*formulas, *loads)]
 
     def define(
-        self, symbol: sp.Symbol, rule: str, text: Prose | str, *sides: sp.Expr, **options: Unpack[Options]
+        self,
+        symbol: sp.Symbol,
+        rule: str,
+        text: Prose | str,
+        *sides: sp.Expr,
+        by: Theorem | None = None,
+        **options: Unpack[Options],
     ) -> Step:
-        """States symbol = sides, of which the first is its definition, and the short forms of the last."""
+        """States symbol = sides, and the short forms of the last. The first is its definition, or is given `by`."""
         first, *others = (*sides[:-1], *self.forms(sides[-1]))
         options["uses"] = self._uses(options.get("uses", ()), first, *others)
-        step = self.working.worked_out(equation(symbol, first), rule, text, *others, warrant=OnRanges(), **options)
+        step = self.working.worked_out(
+            by or equation(symbol, first), rule, text, *others, warrant=OnRanges(), **options
+        )
         return self.note(symbol, sides[-1], step)
 
     def plainly(self, values: Mapping[str, sp.Expr | int], reason: Prose | str, source: Step) -> None:

@@ -14,6 +14,7 @@ from lcderive.queues.birth_death.steps.notation import Notation
 from lcderive.queues.sought import we_seek
 
 OF_CUSTOMERS = ("wait", "sojourn", "W", "Wq", "Lq", "P_wait", "utilization", "throughput")
+BY_RACES = ("busy", "channel_busy")
 
 
 def state_rates(notation: Notation, counts: dict[sp.Symbol, sp.Expr]) -> None:
@@ -40,7 +41,9 @@ def state_rates(notation: Notation, counts: dict[sp.Symbol, sp.Expr]) -> None:
         for name, pieces in ((notation.birth, rates.births), (notation.death, rates.deaths))
         for piece in pieces
     ]
-    exhibits = [rate_diagram(rates, notation.nouns)] if rates.segments else []
+    only_times = working.wanted and all(name.partition(".")[0] in BY_RACES for name in working.wanted)
+    has_cut = not (only_times or notation.process.dies_out)
+    exhibits = [rate_diagram(rates, notation.nouns, has_cut)] if rates.segments else []
     notation.steps["rates"] = working.given("the rates", text, *statements, exhibits=exhibits, detail=Detail.BRIEF)
 
 
@@ -71,8 +74,9 @@ def _queue_in_words(queue: Queue, rates: Rates) -> Prose:
         text = say("Customers arrive as a Poisson process of rate {}. ", rates.births[0].rate)
     else:
         text = say(
-            "There are {} sources. Each gives rise to arrivals at the rate {}, except while its customer is in the "
-            "system. ",
+            "There are {} customers in all. Each that is outside the system gives rise to an arrival at the rate {}. "
+            if rates.refused == 0
+            else "There are {} sources. Each with no customer in the system gives rise to arrivals at the rate {}. ",
             queue.population, sp.cancel(rates.birth(sp.S.Zero) / queue.population),
         )  # fmt: skip
     assert rates.service is not None
@@ -114,7 +118,11 @@ def _chain_in_words(notation: Notation) -> Prose:
     )  # fmt: skip
     if rates.bottom != 0:
         text += ", so the states below it are left for good"
-    if rates.top != sp.oo:
+    if rates.refused != 0 and notation.has_customers:
+        text += say(
+            ". In state {} the {}s come at the rate {}, but are turned away", rates.top, nouns.birth, rates.refused
+        )
+    elif rates.top != sp.oo:
         text += say(". No {} takes it above {}", nouns.birth, rates.top)
     if notation.process.dies_out:
         return text + f". State 0 has no {nouns.birth}s either, so the process ends there. "

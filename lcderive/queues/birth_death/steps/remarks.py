@@ -96,8 +96,8 @@ def _on_the_cycle(notation: Notation) -> None:
         return
     idle = sp.cancel(queue.population / notation.rates.birth(sp.S.Zero))
     text = say(
-        "Each source alternates between an idle time of mean {} and a stay in the system, and the {} of them share "
-        "the rate of entry. So a whole cycle takes the mean time",
+        "Each customer alternates between a time of mean {} outside the system and a stay in it, and the {} of them "
+        "share the rate of entry. So a whole cycle takes the mean time",
         idle, queue.population,
     )  # fmt: skip
     statement = equation(Terms(idle, stay[1]), Quotient(queue.population, notation.admitted))
@@ -144,14 +144,12 @@ def _on_patience(notation: Notation) -> None:
     patience, service = rates.patience, rates.service
     if not (patience.is_Symbol and service is not None and not service.has(patience)):
         return
-    last = rates.deaths[-1]
-
-    def sentence(values: list[sp.Expr]) -> Prose | None:
-        text = say(
-            "With {}, a customer leaves as fast from the line as from a server. The number in the system is then as "
-            "if every customer had a server, since the rate of {}s from a high state {} becomes",
-            equation(patience, service), notation.nouns.death, n,
-        )  # fmt: skip
-        return text if sp.expand(values[0] - n * service) == 0 else None
-
-    limit_remark(working, [last.rate], Approach(patience, service), [], sentence)
+    rate = rates.deaths[-1].rate.xreplace({patience: service})
+    if rate == n * service or sp.expand(rate - n * service) != 0:
+        return
+    text = say(
+        "With {}, a customer leaves as fast from the line as from a server. The number in the system is then as "
+        "if every customer had a server, since the rate of {}s from a high state {} becomes",
+        equation(patience, service), notation.nouns.death, n,
+    )  # fmt: skip
+    working.follows(RULE, text, equation(rate, n * service))

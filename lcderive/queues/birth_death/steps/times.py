@@ -16,6 +16,7 @@ from lcderive.kernel.theorems.probability import transform_of_sum
 from lcderive.kernel.warrants.ranges import OnRanges
 from lcderive.laws.closed import stay_after
 from lcderive.queues.birth_death.stages import Stages
+from lcderive.queues.birth_death.steps.notation import who_enters
 from lcderive.queues.birth_death.steps.variables import Time
 from lcderive.queues.birth_death.steps.waits import Waits, function_of, time_named
 from lcderive.rules.variables import ByTail
@@ -129,7 +130,7 @@ class Times:
         working, waits, patience = self.working, self.waits, self.patience
         offered, served = (function_of(working, name, "bar") for name in ("offered_wait", "served_wait"))
         text = say(
-            "That counts every admitted customer. One with no limit to its own patience would face the "
+            "That counts every customer that enters. One with no limit to its own patience would face the "
             "offered wait, whose tail lacks the factor {}:",
             sp.exp(-patience * x),
         )
@@ -150,7 +151,9 @@ class Times:
     def _sojourn(self, service: sp.Expr) -> None:
         waits, working, line = self.waits, self.working, self.line
         tail = function_of(working, "sojourn", "bar")
-        text = say("Let {} be the probability that an admitted customer stays longer than {}. ", tail(x), x)
+        text = say(
+            "Let {} be the probability that {} stays longer than {}. ", tail(x), who_enters(self.notation.rates), x
+        )
         if line.least == 1 and self.patience == 0 and self.stages.decay is None:
             line = line._replace(least=sp.S.Zero)  # its own service is one more move of the line
             ground, uses = theorems.tail_by_moves(tail, line, waits.by_found), waits.found_steps

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from lcderive.algebra.variables import COUNT
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.warrants.ranges import OnRanges, for_each
 from lcderive.rules.variables import ByMasses, ByTransform, Formula, Variable
 from lcderive.rules.working import Working
@@ -30,9 +30,15 @@ class Time(ByTransform):
 
     @property
     def has_formulas(self) -> bool:
-        return self.direct is not None
+        """The integral of a Bessel function stays an integral, which would say nothing."""
+        return self.direct is not None and not any(
+            statement.has(sp.besseli) for step in self.direct.steps if step for statement in step.statements
+        )
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
+        is_asked = any(ask.names[-1] in ("cdf", "sf") for ask in working.asks)
+        if self.direct and not self.has_formulas and method in ("cdf", "sf") and at == LEVEL and not is_asked:
+            return None
         if self.direct and (method == "pdf" or (method in ("cdf", "sf") and at != 0)):
             return self.direct.formula(working, method, at)
         return super().formula(working, method, at)

@@ -17,6 +17,7 @@ from lcderive.queues.birth_death.runs import free_index
 from lcderive.queues.birth_death.series import as_series
 from lcderive.queues.birth_death.stages import Stages
 from lcderive.queues.birth_death.steps.means import Means
+from lcderive.queues.birth_death.steps.notation import who_enters
 from lcderive.queues.birth_death.steps.variables import Count
 from lcderive.rules.variables import ByTail, Zero
 from lcderive.rules.working import Working
@@ -83,7 +84,7 @@ class Waits:
 
     def _no_wait(self) -> None:
         working, service = self.working, self.rates.service
-        text = say("Every admitted customer finds a server free, so none waits")
+        text = say("Every customer that enters finds a server free, so none waits")
         if service is not None:
             text += say(", and the time in the system is one service time, exponential with rate {}", service)
         waits = ["wait", "served_wait", "offered_wait"]
@@ -101,7 +102,7 @@ class Waits:
 
     def _seen(self) -> None:
         notation, means, rates, seen = self.notation, self.means, self.rates, self.seen
-        text = say("Let {} be the fraction of admitted customers that find {} present. ", seen[n], n)
+        text = say("Let {} be the probability that {} finds {} present. ", seen[n], who_enters(rates), n)
         if means.is_poisson:
             ground = poisson_arrivals_find(seen, notation.p, rates.bottom, rates.top, notation.probability(rates.top))
             text += "Poisson arrivals see time averages, "
@@ -109,8 +110,8 @@ class Waits:
         else:
             ground = arrivals_find(seen, notation.p, rates.bottom, rates.top, notation.birth, means.admitted)
             text += say(
-                "The {} rate depends on the state, so they do not see the time averages. They come at the rate {}, "
-                "out of {} in all:",
+                "The {} rate depends on the state, so these are not the time averages. Such customers come at the "
+                "rate {}, out of {} in all:",
                 notation.nouns.birth,
                 Factors(notation.birth[n], notation.p[n]), means.admitted,
             )  # fmt: skip
@@ -122,7 +123,7 @@ class Waits:
             self.found_steps += [notation.steps["pmf"], *([self._in_cases()] if len(rates.births) > 1 else [])]
         if self.working.wants("seen"):
             count = self.working.names.symbol("N_a", "A")
-            noun = say("the number {} that an admitted customer finds", count)
+            noun = say("the number {} that {} finds", count, who_enters(rates))
             self.working.knows("seen", Count(count, noun, self.found_steps, [(rates.bottom, rates.top - 1, seen[n])]))
 
     def _in_cases(self) -> Step:
@@ -187,8 +188,8 @@ class Waits:
         if line.patience == 0:
             text += say(
                 "Meanwhile no server is free, so the line moves at the rate {}, and the number of moves by time {} is "
-                "Poisson. Let {} be the probability that an admitted customer waits longer than {x}. ",
-                rate, x, self.tail(x), x=x,
+                "Poisson. Let {} be the probability that {} waits longer than {x}. ",
+                rate, x, self.tail(x), who_enters(self.rates), x=x,
             )  # fmt: skip
             if self.by_found:
                 return text + say("The wait goes on if the number {} of moves is at most {}, so", j, n - c)
@@ -197,10 +198,10 @@ class Waits:
             "With {j} others ahead the line moves at the rate {}, since they may give up. These stages have the same "
             "sum in any order. Taken slowest first they are a pure-birth process, which has made {j} moves by time {x} "
             "with the negative binomial probability {}. The customer is itself still patient with probability {}. Let "
-            "{} be the probability that an admitted customer spends longer than {x} in the line, whether in the end it "
+            "{} be the probability that {} spends longer than {x} in the line, whether in the end it "
             "is served or gives up. Then",
             rate + j * line.patience, Factors(sp.exp(-rate * x), line.moves), sp.exp(-line.patience * x),
-            self.tail(x), j=j, x=x,
+            self.tail(x), who_enters(self.rates), j=j, x=x,
         )  # fmt: skip
 
     def tail_formula(self, line: Line) -> sp.Expr | None:

@@ -38,9 +38,12 @@ def explain_counts(ages: Ages, exponential: Step, sets: Sets | None) -> None:
             ground.on(n >= c - 1) if sets else ground,
             "the number that an arrival finds",
             say(
-                "A customer that is {} at one arrival is still so at the next with the probability {}, which is {}. So "
-                "the probability {} that an arrival finds {} present falls geometrically:",
-                "waiting" if sets else "present", ages.gap.star(ages.decay), ratio, found[n], n,
+                "An arrival finds {n} or more {state} just when the customer that came {n} arrivals earlier is still "
+                "{state}, so that its {time} outlasts {n} gaps. What is left of a {time} is exponential, so each gap "
+                "multiplies the chance of this by {}, which is {}. Taking differences gives the probability {} that an "
+                "arrival finds exactly {n} present:",
+                ages.gap.star(ages.decay), ratio, found[n],
+                n=n, state="waiting" if sets else "present", time="wait" if sets else "stay",
             ),
             uses=[exponential, ages.facts[-1]],
             gives=[f"{name}.pmf" for name in SEEN],

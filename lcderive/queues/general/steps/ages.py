@@ -32,6 +32,7 @@ class Ages:
         self.full, self.moves_on = self.servers * self.mu, "leaves" if self.single else "starts service"
         self.decay, self.ratio = names.symbol("kappa", "eta", positive=True), names.symbol("sigma", "xi", positive=True)
         self.facts: list[Step | None] = []
+        self.root: Step | None = None
         self._describe()
         self.basics = list(self.facts)
         self.root_equation = self._balance()
@@ -50,7 +51,7 @@ class Ages:
             "The gaps {} between arrivals are independent, and {}. {} customers in order of arrival, and each service "
             "is exponential with rate {}. We follow the age of the customer {}: the time since the arrival. The "
             "age rises at speed 1. When that customer {}, which happens at rate {}, the next takes over, and the age "
-            "falls by the gap between them. If the gap is longer than the age, there is no such customer for a while.",
+            "drops by the gap between them. If the gap is longer than the age, there is no such customer for a while.",
             gap.variable,
             law,
             "One server takes" if self.single else say("There are {} servers, which take", self.servers),
@@ -59,7 +60,7 @@ class Ages:
             self.moves_on,
             self.full,
         )
-        notation.model(text, exhibits=[age_figure()])
+        notation.model(text, exhibits=[age_figure(isinstance(gap.law, Det))])
         which = "the" if self.single else "each"
         text = say("Customers arrive at the rate {}, so the load on {} server is", 1 / gap.moment(1), which)
         self.facts += notation.state_load(text, 1 / (self.full * gap.moment(1)), gap.moments(1))
@@ -73,8 +74,9 @@ class Ages:
             "crossing equation",
             say(
                 "Let {} be the steady-state density of the age. It rises at speed 1, so it crosses a level {} upward "
-                "at the rate {}. From {} it falls at rate {}, and then crosses {} if the gap exceeds {}, which has "
-                "the probability {}. Crossings alternate between up and down, so their rates are equal:",
+                "at the rate {}. While it is at {}, drops occur at the rate {}, and one carries it down across {} if "
+                "the gap exceeds {}, which has the probability {}. Crossings alternate between up and down, so their "
+                "rates are equal:",
                 f(x), x, f(x), x + y, full, x, y, gap.tail(y),
             ),
             detail=Detail.BRIEF,
@@ -163,7 +165,8 @@ class Ages:
         )  # fmt: skip
         self.facts.append(self.defined)
         if not gap.is_general:
-            self.facts.insert(0, self._own_root(unique))
+            self.root = self._own_root(unique)
+            self.facts.insert(0, self.root)
             text = say(
                 "watch the number that arrivals find. While no server is idle, the departures in a gap {} are Poisson "
                 "with the mean {}. The chances {} balance that chain only if the mean of {} to their power is {}:",

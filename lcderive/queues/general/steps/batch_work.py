@@ -1,5 +1,6 @@
 """Batch arrivals at one server, by the work that a batch brings."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import sympy as sp
@@ -27,6 +28,10 @@ from lcderive.rules.law_words import law_in_words
 from lcderive.rules.working import Working
 
 x, ZERO = LEVEL, sp.S.Zero
+ORIGIN_OF_TAIL = (
+    "The wait is the work that the batch finds and then the services ahead in the batch, so the curve comes from "
+    "inverting the product of their transforms."
+)
 
 
 class _BatchWork(ComposedLaw):
@@ -35,10 +40,17 @@ class _BatchWork(ComposedLaw):
     def composed_moment(self, order: int) -> tuple[Prose | str, Theorem]:
         X, texts = self.parts[1].variable, {}
         texts[1] = say("The work of a batch is a sum of {} service times, so its mean is", X)
-        texts[2] = say("Its square has {} squares, and {} products of two independent times, so", X, Factors(X, X - 1))
+        texts[2] = say(
+            "Squaring the work {} of a batch gives {} squares of service times, and {} products of two independent "
+            "ones, so",
+            self.variable, X, Factors(X, X - 1),
+        )  # fmt: skip
         text = say("For its {}, sort the terms by how many different service times they hold:", ordinal(order))
         term, count = ([part.moment(k + 1) for k in range(order)] for part in self.parts)
         return texts.get(order, text), transforms.moment_of_random_sum(self.moment(order), count, term)
+
+    def state_moment(self, ground: Theorem, rule: str, text: Prose | str, known: Sequence[Step | None]) -> Step:
+        return self.working.worked_out(ground, rule, text, *self.notation.written_out(stated(ground).rhs), uses=known)
 
     @cached_property
     def transform_step(self) -> Step:
@@ -72,7 +84,7 @@ def explain(working: Working, solution: SingleServer) -> None:
     if finite := total.has_moment(2):
         total.moments(2)
     work, ahead = _crossings(Stream(notation, rate, total, load), V), notation.random("J", "M")
-    if work.idle and finite:
+    if work.transform and finite:
         _mean_wait(work, service, size, ahead)
     else:
         infinite_means(notation, service.moments(2)[0])
@@ -108,7 +120,8 @@ def _mean_wait(work: Work, service: NamedLaw, size: NamedLaw, ahead: sp.Symbol) 
     )
     text = "Dividing its mean by the mean size gives the mean of the number {} ahead of a customer in its own batch:"
     ground = queues.ahead_in_batch(ahead, m(1), m(2))
-    within = working.theorem(ground, "those ahead in the batch", say(text, ahead), uses=[places])
+    values, uses = notation.written_out(stated(ground).rhs), [places, *size.moments(1, 2)]
+    within = working.worked_out(ground, "those ahead in the batch", say(text, ahead), *values, uses=uses)
     formula = Terms(work.stream.mean_work, Factors(stated(ground).rhs, b(1)))
     ground = queues.time_of_work(notation.measures.symbol("Wq"), [Mean(work.variable)], [(Mean(ahead), b(1))])
     state_mean(

@@ -84,4 +84,5 @@ def exhibits(solved: SolvedQueue) -> Iterable[Exhibit]:
     tables = [class_table(solved.queue, quantities)] if solved.queue.classes else []
     if isinstance(solved, Insensitive):
         return [*tables, number_figure(quantities["number"]())]
-    return tables or standard_figures(quantities)
+    in_batches = isinstance(solved, SingleServer) and solved.batch
+    return tables or standard_figures(quantities, batch_work.ORIGIN_OF_TAIL if in_batches else "")

@@ -34,17 +34,20 @@ CLASS_COLUMNS = {
 }
 
 
-def standard_figures(quantities: Quantities) -> list[Exhibit]:
-    """The tail of the wait where somebody waits and its law is known, and otherwise the law of the number."""
+def standard_figures(quantities: Quantities, origin: str = "") -> list[Exhibit]:
+    """The tail of the wait where somebody waits and its law is known, and otherwise the law of the number.
+
+    `origin` is a sentence on where that tail comes from, if the steps do not give it.
+    """
     with suppress(Unsupported):
         wait = quantities["wait"]()
         if not isinstance(wait, OnlyMean) and quantities["P_wait"]() != 0:
             scale = quantities["W"]() - quantities["Wq"]() if wait.mean != sp.oo else sp.S.One
-            return [_tail_figure(wait, float(to_float(quantities["P_wait"]())), float(to_float(scale)))]
+            return [_tail_figure(wait, float(to_float(quantities["P_wait"]())), float(to_float(scale)), origin)]
     return [number_figure(quantities["number"]())]
 
 
-def _tail_figure(law: Distribution, delayed: float, scale: float) -> Figure:
+def _tail_figure(law: Distribution, delayed: float, scale: float, origin: str) -> Figure:
     inverse = law.inverse if isinstance(law, TransformLaw) else law
 
     def tail(x: float) -> float:
@@ -59,7 +62,7 @@ def _tail_figure(law: Distribution, delayed: float, scale: float) -> Figure:
         x = [end * k / POINTS for k in range(1, POINTS + 1)]
         return Plot([Series([0.0, *x], [delayed, *map(tail, x)])], LEVEL, say("P(wait > {})", LEVEL))
 
-    return Figure(say("The probability that a customer waits longer than {}.", LEVEL), draw)
+    return Figure(say("The probability that a customer waits longer than {}.{}", LEVEL, origin and f" {origin}"), draw)
 
 
 def _first_doubling(reached: Callable[[float], bool], start: float) -> float:
@@ -93,13 +96,14 @@ def class_table(queue: Queue, quantities: Quantities) -> Table:
     return Table("The mean times and the mean numbers of each class.", ["class", *CLASS_COLUMNS.values()], rows)
 
 
-def age_figure() -> Figure:
+def age_figure(has_fixed_gaps: bool) -> Figure:
     """A sketch: each tooth is one customer, and a negative age is the time until the next arrival."""
-    teeth, level = ((1.6, 0.7), (0.9, 1.3), (0.5, 1.9), (2.3, 0.6), (0.8, 1.5), (0.7, 0.0)), 1.2
+    rises, level = (1.6, 0.9, 0.5, 2.3, 0.8, 0.7), 1.1
+    falls = (1.2,) * 5 if has_fixed_gaps else (0.7, 1.3, 1.9, 0.6, 1.5)
 
     def draw() -> Plot:
         times, ages, up, down = [0.0], [0.0], [], []
-        for rise, fall in teeth:
+        for rise, fall in zip(rises, (*falls, 0.0), strict=True):
             start, top = ages[-1], ages[-1] + rise
             up += [times[-1] + level - start] * (start < level < top)
             down += [times[-1] + rise] * (top - fall < level < top)

@@ -125,11 +125,9 @@ class _Argument:
         )  # fmt: skip
         correction = equation(R(z), sp.Sum(Factors(p[n], z**c - z**n), (n, 0, c - 1)))
         self.few = working.given("the states with an idle server", text, correction)
-        text, statement = (
-            say("Comparing the two generating functions term by term,"),
-            equation(Factors(z**c, Q(z)), Terms(P(z), R(z))),
-        )
-        compared = working.given("waiting and present", text, statement, uses=[self.few])
+        text = say("Comparing the two generating functions term by term,")
+        ground = queues.beyond_servers(Q(z), P(z), R(z), z, c)
+        compared = working.theorem(ground, "waiting and present", text, uses=[self.few])
         self.scale = names.symbol("kappa", "xi", positive=True)
         self.denominator = Terms(z**c, -self.arriving)
         self.product = working.follows(
@@ -162,7 +160,7 @@ class _Argument:
         root = sp.IndexedBase(z.name)
         roots = working.given(
             "the roots",
-            say("Lambert's function solves that equation. For {} from 1 to {} the other roots are", k, c - 1),
+            say("That equation has the form that Lambert's function solves. So for {} from 1 to {}, define", k, c - 1),
             equation(root[k], root_in_disc(rho, k, c)),
             uses=[counted],
             detail=Detail.BRIEF,
@@ -172,7 +170,7 @@ class _Argument:
             working.follows("the size of the roots", "They lie inside the disc:", inside, uses=[roots, self.load])
         checked = working.follows(
             "the roots put back",
-            "Put back, each makes the factor vanish:",
+            "These are the other roots, since each makes the factor vanish:",
             equation(root[k] ** c, self.arriving.xreplace({z: root[k]})),
             uses=[roots, self.load],
         )
@@ -187,9 +185,9 @@ class _Argument:
             queues.factored(self.R(z), self.scale, z, H(z)),
             "the polynomial in factors",
             say(
-                "A generating function is finite in the disc, so {} vanishes at all {} roots, and as its degree is {} "
-                "that fixes it. Its leading coefficient {} is the sum of {} over {}, the probability that a server is "
-                "idle:",
+                "A generating function is finite in the disc, so {} vanishes at all {} roots. As its degree is {}, "
+                "that fixes it up to a factor. That factor is its leading coefficient {}, the sum of {} over {}, which "
+                "is the probability that at least one server is idle:",
                 self.R(z), c, c, self.scale, self.p[n], n < c,
             ),
             uses=[roots.named, self.few],

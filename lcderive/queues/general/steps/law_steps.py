@@ -157,6 +157,10 @@ class ComposedLaw(NamedLaw):
     def composed_moment(self, order: int) -> tuple[Prose | str, Theorem]:
         raise NotImplementedError
 
+    def state_moment(self, ground: Theorem, rule: str, text: Prose | str, known: Sequence[Step | None]) -> Step:
+        """`known` are the steps that give the moments of the parts."""
+        return self.working.theorem(ground, rule, text)
+
     def moment(self, order: int) -> sp.Expr:
         return Mean(self.variable**order)
 
@@ -173,7 +177,9 @@ class ComposedLaw(NamedLaw):
         for order in orders:
             if order not in self._moment_steps:
                 text, ground = self.composed_moment(order)
-                self.know_moment(order, self.working.theorem(ground, f"the {ordinal(order)} of the {self.noun}", text))
+                self.know_moment(
+                    order, self.state_moment(ground, f"the {ordinal(order)} of the {self.noun}", text, known)
+                )
         return [*(self._moment_steps[order] for order in orders), *known, *self.facts]
 
 

@@ -16,7 +16,7 @@ from lcderive.kernel.theorems import queues
 from lcderive.kernel.theorems.probability import infinite, little, mean_of_sum
 from lcderive.queues.general.steps.checks import Uses, confirm_in_service, when_all_are_stated
 from lcderive.queues.general.steps.notation import Notation, stated
-from lcderive.queues.measures import AS_A_MEAN, MEASURES, Stated
+from lcderive.queues.measures import AS_A_MEAN, MEASURES, Stated, as_arrivals_see
 from lcderive.queues.sought import count_sketch
 from lcderive.rules.variables import Zero
 from lcderive.rules.working import Options, Working
@@ -142,7 +142,7 @@ class Measures:
         when_all_are_stated(self.working, tie)
 
     def waits_while_busy(self, always: bool = False) -> None:
-        text = "Poisson arrivals see time averages, so they wait as often as the server is busy:"
+        text = as_arrivals_see(self.working, "the chance of waiting is the fraction of time that the server is busy:")
         state = self.state if always and not self.working.wanted else self.offer
         state("P_wait", text, as_seen(self.notation.rho))
 

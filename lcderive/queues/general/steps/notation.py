@@ -123,8 +123,7 @@ class Notation:
     def model(self, text: Prose | str, **options: Unpack[Options]) -> Step:
         """Also assumes what the solution needs."""
         for condition in self._solution.needs if self._solution else ():
-            stable = "Work arrives more slowly than it can be done, so there is a steady state"
-            why = stable if isinstance(condition, sp.Lt) else "The mean is finite"
+            why = "Stability" if isinstance(condition, sp.Lt) else "The mean is finite"
             self.working.assume(say("{}: {}.", why, condition), condition)
         self.working.section("The model")
         options["detail"] = Detail.BRIEF
@@ -152,8 +151,14 @@ class Notation:
             self.working.given("the load", "By definition,", *names, equation(self.rho, load))
         value, uses = value or load.xreplace(self.written).xreplace(self.written), list(uses)
         self.written[self.rho], self.loads[load] = (value := min(value, tidy(value), key=sp.count_ops)), self.rho
-        statements = [*names, chain(self.rho, load, value), *[less(self.rho, 1)] * stable]
-        return [*uses, self.working.follows("the load", text, *statements, uses=uses)]
+        step = self.working.follows("the load", text, *names, chain(self.rho, load, value), uses=uses)
+        if stable:
+            text = say(
+                "A steady state needs work to arrive more slowly than it can be done, so from now on we assume {}.",
+                less(self.rho, 1),
+            )
+            self.working.given("stability", text, uses=[step])
+        return [*uses, step]
 
     def written_out(self, expression: sp.Expr) -> list[sp.Expr]:
         """In the model's own symbols, as a last side for a chain; nothing if that is long or a law is general."""

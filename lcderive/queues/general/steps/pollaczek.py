@@ -165,6 +165,14 @@ class Work:
     def formula(self, jump: sp.Expr) -> sp.Expr:
         return work_transform(1 - self.notation.rho, self.notation.s, self.rate, jump)
 
+    def _cleared(self, jump: sp.Expr) -> sp.Expr:
+        """The formula, with no fraction inside its denominator."""
+        s, (above, below) = self.notation.s, sp.fraction(sp.expand_power_base(jump))
+        if not below.has(s) or below.has(sp.exp):
+            return self.formula(jump)
+        rest = Terms(Factors(s - self.rate, below), Factors(self.rate, above))
+        return Quotient(Factors(1 - self.notation.rho, s, below), rest)
+
     @cached_property
     def transform(self) -> Step:
         working, s, transformed, idle, jump = self.working, self.notation.s, self.transformed, self.idle, self.jump
@@ -201,7 +209,7 @@ class Work:
             step = self.working.follows(
                 "the transform of the wait",
                 say("With it, {} becomes", step),
-                equation(self.star(s), self.formula(own)),
+                equation(self.star(s), self._cleared(own)),
                 uses=[step, jump.transform_step],
                 gives=["wait.lst"],
             )

@@ -159,12 +159,16 @@ class _Argument:
         overtaking = [(each.load, wait) for each in ahead[: i - 1]]
         found = [(each.load, each.means["Wq"] if ranked else wait) for each in ahead]
         text = say(
-            "An arrival of class {} waits for the remaining service, and for all {}that are already waiting. By "
-            "Little's law a class has its rate times its mean wait waiting, so their work is its load times its mean "
-            "wait. {}Poisson arrivals see time averages, so the mean wait {} obeys",
+            "An arrival of class {} waits for the remaining service, and for all {}that are already waiting. {}",
             i, ("of its own class " if i == 1 else "of its own and higher classes ") * ranked,
-            "Higher classes also overtake it, bringing their load in each unit of its wait. " * bool(overtaking), wait,
+            "Higher classes also overtake it, bringing their load in each unit of its wait. " * bool(overtaking),
         )  # fmt: skip
+        if i == 1:
+            text += (
+                "Poisson arrivals see time averages. By Little's law, the mean number waiting in a class is its "
+                "arrival rate times its mean wait, and so their mean work is its load times its mean wait. "
+            )
+        text += say("So the mean wait {} obeys", wait)
         balance = working.theorem(
             queues.time_of_work(wait, [remaining], [*found, *overtaking]),
             "what an arrival waits for",
@@ -268,7 +272,8 @@ class _Argument:
         }
         values, uses = notation.written_out(total), [*self.numbers, *self.facts]
         ground = mean_of_sum(L, [each.means["L"] for each in classes])
-        state_mean(notation, "L", ground, "the mean number", "The mean number of all classes is", *values, uses=uses)
+        text = "Adding over the classes gives the mean number in the system:"
+        state_mean(notation, "L", ground, "the mean number", text, *values, uses=uses)
         rate = sp.Add(*(each.rate for each in classes))
         notation.measures.by_little("W", rate, (notation.written_out(total / rate) or [L / rate])[0], uses)
         Measures(notation, uses).waits_from_sojourn(rate, notation.rho / rate)
@@ -278,8 +283,8 @@ class _Argument:
             weighted = Terms(*(Factors(each.load, each.means["Wq"]) for each in classes))
             working.follows(
                 "the conservation law",
-                "As a check, the work that is waiting cannot depend on the order of service. It must be what it is in "
-                "order of arrival, and so it is:",
+                "As a check, the mean of the work that is waiting does not depend on the order of service. The waits "
+                "above do give the value that it has under service in order of arrival:",
                 equation(weighted, Quotient(Factors(notation.rho, self.remaining[0]), 1 - notation.rho)),
                 uses=[*self.waits, *self.facts],
             )

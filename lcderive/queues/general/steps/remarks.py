@@ -10,7 +10,7 @@ from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation, greater, less
 from lcderive.kernel.warrants.evaluation import Evaluates
-from lcderive.model.laws import Exp
+from lcderive.model.laws import Det, Exp
 from lcderive.model.parameters import general_laws
 from lcderive.queues.general.base import SolvedQueue
 from lcderive.queues.general.steps.ages import Ages
@@ -52,13 +52,14 @@ def _on_the_spread(stream: Stream) -> None:
     text = say("With exponential service times of the same mean, the mean wait would be {}. ", plain_wait)
     where = "At these values the" if working.values and factor.free_symbols else "These"
     if working.decides(factor < 1):
-        text += f"{where} service times vary less than that, which shortens it by the factor"
+        text += f"{where} service times vary less than that, which shortens it "
     elif working.decides(factor > 1):
-        text += f"{where} service times vary more than that, which lengthens it by the factor"
+        text += f"{where} service times vary more than that, which lengthens it "
     else:
-        text += "The spread of the service times multiplies it by a factor that does not depend on the load:"
+        text += "The spread of the service times multiplies it "
+    text += "by a factor that the arrival rate does not affect:"
     uses = [*defining([found[1]], [found[2]], working), *stream.basics]
-    working.attempt(Follows(), RULE, text, equation(Quotient(found[1], plain_wait), factor), uses=uses)
+    working.attempt(Follows(), RULE, text, equation(found[1], Factors(factor, plain_wait)), uses=uses)
 
 
 def _on_the_gaps(ages: Ages, numeric: SolvedQueue) -> None:
@@ -67,10 +68,15 @@ def _on_the_gaps(ages: Ages, numeric: SolvedQueue) -> None:
     if abs(order := to_float(values["sigma"]()) - to_float(values["utilization"]())) < CLOSEST_COMPARED:
         return
     text = say(
-        "Far out, each number in the system is {} times as likely as the one before. Poisson arrivals of "
-        "the same rate would make that factor {}. So at these values long lines are {} than they would then be:",
-        ratio, rho, "rarer" if order < 0 else "more common",
+        "Above {}, each number in the system is {} times as likely as the one before. Poisson arrivals of "
+        "the same rate would make that factor {}. ",
+        ages.servers, ratio, rho,
     )  # fmt: skip
+    if isinstance(ages.gap.law, Det):
+        text += "By Jensen's inequality, fixed gaps give a smaller factor than any others of the same mean, so"
+    else:
+        text += "At these values"
+    text += f" long lines are {'rarer' if order < 0 else 'more common'} than with Poisson arrivals:"
     uses = [working.results["sigma"][1], *ages.facts, *ages.basics]
     statement = (less if order < 0 else greater)(ratio, rho)
     working.attempt(Evaluates(working.values, working.implicit), RULE, text, statement, uses=uses)

@@ -36,18 +36,22 @@ FEW_SERVERS, MOST_COMPARED, MOST_PHASES = 2, 6, 3
 def explain(working: Working, solution: RenewalArrivals) -> None:
     ages = working.once(Ages, lambda: Ages(Notation(working, solution), solution))
     exponential, sets = _find_wait(ages)
-    with_numbers(working, lambda numeric: _explain_numbers(working, numeric))
+    with_numbers(working, lambda numeric: _explain_numbers(ages, numeric))
     explain_counts(ages, exponential, sets)
     if ages.notation.wants_law("sojourn"):
         explain_sojourn(ages, sets)
 
 
-def _explain_numbers(working: Working, numeric: RenewalArrivals) -> None:
+def _explain_numbers(ages: Ages, numeric: RenewalArrivals) -> None:
+    working = ages.working
     for name in working.implicit:
         if isinstance(name, sp.Indexed):
             working.implicit[name] = by_index(numeric.found, 0, int(numeric.servers) - 1)
         elif working.implicit[name] == name:
             working.implicit[name] = numeric.decay
+    if not working.wanted and (rate := stated_number(ages.decay, numeric.decay)) is not None:
+        warrant, text = Evaluates(working.values, dict(working.implicit)), "The rate in the exponent is then"
+        working.attempt(warrant, "the rate in numbers", text, rate, uses=[ages.root, *ages.basics])
     if 1 < numeric.servers <= MOST_COMPARED and (phases := _by_phases(numeric)):
         names = ("Lq", "L")
         means = (

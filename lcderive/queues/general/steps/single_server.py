@@ -27,6 +27,7 @@ from lcderive.queues.general.steps.pollaczek import Stream, Work
 from lcderive.queues.general.steps.tables import tabulate
 from lcderive.queues.general.steps.transformed import Transformed
 from lcderive.queues.general.steps.variables import Moved, left_behind, offer, offer_seen, sojourn_after
+from lcderive.queues.measures import as_arrivals_see
 from lcderive.queues.sought import aim
 from lcderive.queues.virtual_wait import VirtualWait
 from lcderive.rules.law_words import law_in_words
@@ -159,7 +160,7 @@ def _by_transform(working: Working, solution: SingleServer) -> Work:
 
 
 def _state_mean_wait(work: Work, value: sp.Expr, uses: list[Step | None], higher: bool = False) -> None:
-    text = say("Poisson arrivals see time averages, so the mean wait of a customer is the mean of {}:", work.variable)
+    text = as_arrivals_see(work.working, say("the mean wait of a customer is the mean of {}:", work.variable))
     ground = arrivals_see((work.notation.measures.symbol("Wq"), Mean(work.variable)))
     state_mean(work.notation, "Wq", ground, "the mean wait", text, value, uses=uses)
     work.confirm_benes_series()

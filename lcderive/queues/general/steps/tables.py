@@ -47,13 +47,14 @@ def tabulate(working: Working, quantities: Quantities, name: str, noun: Prose | 
     inverse, level = law.inverse if type(law) is TransformLaw else law, COUNT if law.discrete else x
     header = [level, say("probability of at most {}", level)]
     if isinstance(inverse, InvertedLaw):
-        rows = [[f"{float(point):g}", *_estimate(inverse, point)] for point in _round_points(law, group)]
+        rows = [[f"{float(point):g}", _estimate(inverse, point)] for point in _round_points(law, group)]
         working.theorem(
             bromwich(),
             "the distribution by inversion",
             "The distribution function has no closed form here. Its values are found from the transform, by Bromwich's "
-            "integral with the trapezoidal rule and Euler's summation.",
-            exhibits=[Table(caption, [*header, "estimated error"], rows)],
+            "integral with the trapezoidal rule and Euler's summation. Each is rounded so that the estimated error of "
+            "the method is at most half a unit in its last place.",
+            exhibits=[Table(caption, header, rows)],
             uses=[source],
         )
         return law
@@ -92,9 +93,9 @@ def _round_points(law: Distribution, group: Quantities) -> list[sp.Expr]:
     return [multiple * unit for multiple in MULTIPLES]
 
 
-def _estimate(law: InvertedLaw, point: sp.Expr) -> list[str]:
+def _estimate(law: InvertedLaw, point: sp.Expr) -> str:
     ball = law.enclosed("cdf", point, BITS)
     if not ball.rad() < 0.05:
-        return ["not resolved", ""]
+        return "not resolved"
     decimals = min(DECIMALS, floor(-log10(2 * float(ball.rad()) + 1e-300)))
-    return [f"{abs(float(ball)):.{decimals}f}", f"{float(ball.rad()):.0e}"]
+    return f"{abs(float(ball)):.{decimals}f}"

@@ -61,7 +61,7 @@ def explain_blocks(notation: Notation) -> Step:
                 source, target, f"{letter}_{source}{',' * (max(source, target) > 9)}{target}"
             )
     text += say("The block {} leads from level {} to level {}", sp.Symbol(f"{letter}_ij"), *sp.symbols("i j"))
-    text += ", where that is different." if _repeats(notation) else "."
+    text += ", and is named only where it differs from these." if _repeats(notation) else "."
     text += " The diagonal entries make each row of the whole generator add up to 0"
     text += ":" if statements else ". The blocks are too large to print."
     return working.given("the blocks", text, *statements, uses=[opening])

@@ -86,8 +86,8 @@ def explain_boundary(notation: Notation, found: Step) -> Step:
     if not notation.has_values:
         return equations
     text = (
-        "From the highest down, each equation gives one row in terms of the row below it. The last fixes the lowest "
-        "row up to a factor, and the total fixes that."
+        "From the highest down, each equation gives one row in terms of the row below it. The equation of level 0 then "
+        "fixes its row up to a factor, and the total fixes that."
     )
     return _solve(notation, equations, text, found, range(top + 1))
 
@@ -117,7 +117,7 @@ def explain_finite(notation: Notation) -> Step:
     balances = theorems.flows_balance([inflows(notation, n, notation.row, None) for n in written], masses)
     equations = working.theorem(balances, "balance equations", text, uses=[notation.blocks_step])
     method = (
-        "From the top down, each equation gives one row as the row below it times a matrix. The last fixes the lowest "
-        "row up to a factor, and the total fixes that."
+        "From the top down, each equation gives one row as the row below it times a matrix. The equation of "
+        "level 0 then fixes its row up to a factor, and the total fixes that."
     )
     return _solve(notation, equations, method, None, rows)

@@ -94,11 +94,11 @@ class BusyLaw:
             or self.working.wants("busy.moment", "busy.var")
             and not self.overview
         ):
-            text = "Its slope and its curvature at 0 give the first two moments:"
+            text = "Its first and second derivatives at 0 give the first two moments:"
             step = later = notation.check(rule, text, *chains, uses=[closed], boxed=True)
         else:
-            step = notation.check(rule, "Its slope at 0 gives the mean:", mean, uses=[closed], boxed=True)
-            text = "Its curvature there gives the second moment:"
+            step = notation.check(rule, "Its derivative at 0 gives the mean:", mean, uses=[closed], boxed=True)
+            text = "Its second derivative there gives the second moment:"
             later = notation.check(rule, text, second, uses=[closed, *step.substeps], detail=Detail.FULL)
         self._result("mean", Mean(self.length), step)
         self._result("moment(2)", Mean(self.length**2), later)

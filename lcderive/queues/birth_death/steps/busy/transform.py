@@ -39,6 +39,7 @@ class Race:
         self.s = self.working.common("s", "theta", "omega", positive=True)
         self.phi = sp.IndexedBase(names.family("phi", "psi"), positive=True)
         self.transform = names.function(f"{self.length}star")
+        self._choices: dict[Step, Prose] = {}
         self.meaning = self._meaning()
         self.rule = self.meaning if self.rates.top == self.level else self._rule()
 
@@ -56,7 +57,8 @@ class Race:
                 "has not come by time {} with probability {}, so the Laplace transform {} is the probability that {B} "
                 "ends before the catastrophe. In the same way, let {} be the probability that the {} steps down "
                 "from {} to {} before the catastrophe. Then",
-                what, self.length, survival, Mean(survival), self.phi[n], count, n, n - 1, B=self.length, s=self.s,
+                what, self.length, survival, equation(self.transform(self.s), Mean(survival)), self.phi[n], count,
+                n, n - 1, B=self.length, s=self.s,
             ),
             exhibits=[count_sketch(self.length, count, self.rates.bottom, self.rates.top, recurs)],
             detail=Detail.BRIEF,
@@ -83,7 +85,7 @@ class Race:
     def solved(self, descent: Descent, transform: sp.FunctionClass, meaning: Step) -> Solved:
         """From the first state of the last band down to the level of the descent."""
         last, states = descent.bands[-1], descent.states_below()
-        start = self.working.once(("start", last), lambda: self._start(last))
+        start = self.working.once(("start", last), lambda: self._start(last, is_goal=states == []))
         bands = descent.bands[-2::-1]
         is_listed = all(band.first.is_Integer for band in descent.bands) or states == []
         if is_listed := is_listed and states is not None and len(states) <= MOST_STEPS_LISTED:
@@ -95,7 +97,7 @@ class Race:
             return Solved(transform, [self._by_fixed_points(transform, descent.bands[0], meaning, steps)], True)
         return Solved(transform, [meaning, *steps])
 
-    def _start(self, band: Band) -> Step:
+    def _start(self, band: Band, is_goal: bool) -> Step:
         working, phi, s, uses = self.working, self.phi, self.s, [self.rule, self.notation.steps["rates"]]
         nouns = self.notation.nouns
         if band.birth == 0:
@@ -104,7 +106,7 @@ class Race:
             ground = theorems.from_the_top(phi, s, band.first, band.death)
             return working.theorem(ground, "the top state", text, uses=uses)
         if band.is_constant:
-            return self._quadratic(band)
+            return self._quadratic(band, is_goal)
         text = say(
             "The fraction never ends. Cut it off at a high state, with any value from 0 to 1 there. Each {} rises with "
             "{}, so the values 0 and 1 give bounds on either side, and these meet as the cut is raised.",
@@ -122,7 +124,8 @@ class Race:
         self.notation.check("check of the fraction", text, check, uses=[step], detail=Detail.FULL)
         return step
 
-    def _quadratic(self, band: Band) -> Step:
+    def _quadratic(self, band: Band, is_goal: bool) -> Step:
+        """If the root `is_goal`, the step that states it as the transform makes the choice, and this one is hidden."""
         notation, working, phi, s = self.notation, self.working, self.phi, self.s
         m, up, down = band.first, band.birth, band.death
         text = say("From state {} up the rates no longer change, so every step down is alike:", m)
@@ -141,10 +144,15 @@ class Race:
             working.follows("choice of the root", text, *ends)
         text = say(
             "The left side is {} at 0 and {} at 1, and grows without bound. So one root lies between 0 and 1, and "
-            "the other above 1. A probability must be the smaller:",
+            "the other above 1. A probability must be the smaller",
             greater(down, 0), less(-s, 0),
         )  # fmt: skip
-        return working.theorem(theorems.smaller_root(phi, s, m, up, down), "choice of the root", text, uses=[zero])
+        ground, rule = theorems.smaller_root(phi, s, m, up, down), "choice of the root"
+        if not is_goal:
+            return working.theorem(ground, rule, text + ":", uses=[zero])
+        step = working.theorem(ground, rule, "The smaller root is", uses=[zero], detail=Detail.FULL)
+        self._choices[step] = text + ", so the transform is"
+        return step
 
     def _descend(self, bands: list[Band], level: sp.Expr) -> list[Step]:
         if not bands:
@@ -162,10 +170,8 @@ class Race:
             value = step_down(self.s, state.birth, state.death, value)
         if states and sp.count_ops(joined := self.notation.tidy(value)) <= sp.count_ops(plain(value)):
             value = joined
-        statement = equation(transform(self.s), value)
-        return self.notation.check(
-            "transform of the busy period", "So the transform is", statement, uses=uses, boxed=True
-        )
+        statement, text = equation(transform(self.s), value), self._choices.get(uses[0], "So the transform is")
+        return self.notation.check("transform of the busy period", text, statement, uses=uses, boxed=True)
 
     def _by_fixed_points(self, transform: sp.FunctionClass, band: Band, meaning: Step, steps: list[Step]) -> Step:
         """A long stretch of constant rates repeats one Möbius map, which its fixed points make a multiplication."""
