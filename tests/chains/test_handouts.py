@@ -118,6 +118,7 @@ def one_node(rate):
         (diffusion("r*x", "s*x", start=1, strike=1, maturity=1, interest="r"), ["V_put"], ["do not depend on"]),
         (diffusion("k*(1 - x)", 1, start=0, parameters={"k": 1}), ["toward 1 at the rate k > 0", "is normal:"], []),
         (diffusion("1 - x", 1, start=1, lower=0), ["thin strip"], ["is normal:", "gamma law"]),
+        (diffusion("t", 1, start=0), [], ["followed up to"]),
         ("ito-calculus", ["d(e^(X−t/2)) = e^(X−t/2) dB"], ["derived law"]),
         ("semi-markov", ["0 < p < 1"], ["dν"]),
         # G is 2·3·4, and the sum of (n + 1)zⁿ is 1/(1 - z)².

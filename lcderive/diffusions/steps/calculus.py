@@ -55,7 +55,7 @@ def _parameters(notation: Notation) -> Prose:
     drift, noise = process.drift, process.volatility
     if not process.is_homogeneous:
         horizon = process.model.horizon
-        return text if horizon is None else say("It is followed up to the time {}. ", horizon)
+        return text if horizon in (None, sp.oo) else say("It is followed up to the time {}. ", horizon)
     if not sp.Tuple(drift, noise).free_symbols - {x} or not drift.is_polynomial(x) or (slope := drift.diff(x)).has(x):
         return text
     level = drift.xreplace({x: sp.S.Zero})

@@ -174,7 +174,7 @@ def _payoff(notation: Notation, neutral: Gaussian, K: sp.Symbol, r: sp.Symbol, o
     else:
         u, V = working.common("u", "w", positive=True), working.names.function("nu", "w")
         noise = neutral.growth(u, t) * neutral.noise.xreplace({TIME: u})
-        text += say("Under it {} is normal, with variance", neutral.scaled(notation.path(t)))
+        text += say("Under that law, {} is normal, with variance", neutral.scaled(notation.path(t)))
         V = V(t, *noise.free_symbols & working.domain.variables - {t, u})
         stated = theorems.isometry(None, V, u, [(noise, sp.S.Zero, t)])
         total = working.theorem(stated, "the risk-neutral law", text, uses=[one_period])
