@@ -49,7 +49,8 @@ class FarEnd:
 
     @property
     def verdict(self) -> str:
-        return "That is so here." if self.condition == sp.true else "We assume this from now on."
+        """A condition that is open stands among the assumptions, which follow."""
+        return " That is so here." * (self.condition == sp.true)
 
 
 class Open(FarEnd):
@@ -116,16 +117,14 @@ class InTheLimit(BySpeeds):
     def argument(self, noun: str) -> tuple[Theorem, Prose]:
         if self.limit == 0:
             template = "{} Far {}, the first is negligible beside the second. So the path {}"
-            return foster(), say(template, self.speeds, self.ways[0], "keeps coming back, and has a steady state.")
+            return foster(), say(template, self.speeds, self.ways[0], "comes back, and has a steady state.")
         test = say("Far {}, the ratio of the first to the second tends to {}", self.ways[0], self.limit)
         return foster(), self._concluded(test, "below", less(self.limit, 1))
 
     def _concluded(self, test: Prose, side: str, need: sp.Basic) -> Prose:
         if self.condition != sp.true:
-            return say("{} {}. So the path has a steady state if {}, which we assume.", self.speeds, test, need)
-        return say(
-            "{} {}. That is {} 1, so the path keeps coming back, and has a steady state.", self.speeds, test, side
-        )
+            return say("{} {}. So the path has a steady state if {}.", self.speeds, test, need)
+        return say("{} {}. That is {} 1, so the path comes back, and has a steady state.", self.speeds, test, side)
 
 
 class ByLamperti(InTheLimit):
@@ -155,8 +154,8 @@ class ByLogarithm(BySpeeds):
                 noun,
             )
         return foster(), say(
-            "{} then moves as a random walk, {} at the mean speed {} and back at {}. The path keeps coming back, and "
-            "so has a steady state, exactly when {}. {}",
+            "{} then moves as a random walk, {} at the mean speed {} and back at {}. The path comes back in a finite "
+            "mean time, and so has a steady state, exactly when {}.{}",
             opening, "up" if self.level.is_infinite else "down", self.push, self.pull, less(self.push, self.pull),
             self.verdict,
         )  # fmt: skip
@@ -202,7 +201,6 @@ class Stability(Node[tuple[list[Step], tuple[sp.Symbol, sp.Expr] | None]]):
         defined = equation(load, push if pull == 1 else Quotient(push, pull))
         uses = [letters.tail_steps[jump.size] for jump in region.jumps if jump.size]
         value = working.worked_out(defined, "the load", text, end.load, uses=uses, detail=Detail.BRIEF)
-        text = say(
-            "The path keeps coming back, and so has a steady state, exactly when {}. {}", less(load, 1), end.verdict
-        )
+        template = "The path comes back in a finite mean time, and so has a steady state, exactly when {}.{}"
+        text = say(template, less(load, 1), end.verdict)
         return [value, working.theorem(foster(), "stability", text, uses=[value], detail=Detail.BRIEF)]

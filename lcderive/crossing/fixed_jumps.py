@@ -127,8 +127,8 @@ class FixedJumps(Route):
         ((region, source),), d, noun = balance.equations.items(), self.size, any_jump(self.layout.path)
         text = say(
             "Let {} be the distribution function, which is 0 below {}. The {} of {} is always {}, so the tail "
-            "in {} is 1 for the levels less than {} below {}, and 0 for the rest. Those have the probability {}, so",
-            cdf(x), region.low, noun.size, noun.any, d, source, d, x, Terms(cdf(x), -cdf(x - d)),
+            "in {} is 0 except for the levels between {} and {}, where it is 1. Those have the probability {}, so",
+            cdf(x), region.low, noun.size, noun.any, d, source, x - d, x, Terms(cdf(x), -cdf(x - d)),
         )  # fmt: skip
         delay, uses = crossing.delay_equation(cdf, x, self.rate, d), [source, *balance.tail_steps.values()]
         return working.theorem(delay.on(region.inside), "delay equation", text, uses=uses, detail=Detail.BRIEF)

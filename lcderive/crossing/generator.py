@@ -78,6 +78,19 @@ class Generator:
         return all(region.motion != STILL for region in self.layout.regions)
 
     @property
+    def is_absorbed(self) -> bool:
+        """Whether there is one point to rest at, and the drift and every other flow lead toward it."""
+        layout = self.layout
+        if not (self.always_drifts and len(self.unknowns) == len(layout.rests) == 1) or layout.path.lines:
+            return False
+        end = layout.position(layout.rests[0].place)
+        return all(
+            flow.upward == (layout.position(region.low) < end)
+            for region in layout.regions
+            for flow in self.flows(region)
+        )
+
+    @property
     def unknowns(self) -> list[sp.Expr]:
         """Beside the densities: the masses, and the rate of restarts."""
         layout = self.layout

@@ -63,6 +63,13 @@ class Integrated(Node[Stated]):
         )
         return sp.Add(*moments) / (order + 1)
 
+    def _shown_weight(self, balance: Balance, streams: Streams, order: int) -> sp.Expr:
+        """Through the load, where it is that."""
+        weight = self._weight(streams, order)
+        if not order and balance.load and weight.free_symbols and weight == self.speed * balance.load[1]:
+            return self.speed * balance.load[0]
+        return weight
+
     def _is_finite(self, order: int) -> bool:
         weight = self._weight(self.starts + self.own, order)
         return not weight.has(sp.oo) or weight.has(sp.Piecewise)
@@ -126,16 +133,16 @@ class Integrated(Node[Stated]):
             if not k or not self._weight(self.starts + self.own, k).has(sp.oo)
         ]
         m, power = [sp.Symbol(f"{letter}_{k}", positive=True) for k in orders], (LEVEL - region.low) ** sp.Symbol("k")
-        fed = [Factors(self._weight(self.starts, k), self.unknown) for k in orders]
+        starts, own = ([self._shown_weight(balance, part, k) for k in orders] for part in (self.starts, self.own))
         equations = working.theorem(
-            height_balances(self.speed, fed, [self._weight(self.own, k) for k in orders], m),
+            height_balances(self.speed, [Factors(weight, self.unknown) for weight in starts], own, m),
             "equations for the moments",
             say(
                 "Let {} be the integral of {}. Multiply {} by {} and integrate over all levels. A tail integrates "
                 "against a power to a moment of its law, and each convolution splits by the binomial theorem:",
                 sp.Symbol(f"{letter}_k"), Factors(power, region.density(LEVEL)), source, power,
             ),
-            uses=[source, *balance.tail_steps.values()],
+            uses=[source, *balance.tail_steps.values(), *balance.stability],
         )  # fmt: skip
         scale = self._normalise(working, balance, equations, m[0])
         if m[1:]:
@@ -179,7 +186,11 @@ class Integrated(Node[Stated]):
             )
             spread, multiple = equation(mass, self._spread * self.unknown), Multiple(equations, 1 / self._spare)
             first = working.follows(
-                "the mass of the density", "and the first equation gives", spread, multiples=[multiple]
+                "the mass of the density",
+                "and the first equation gives",
+                spread,
+                multiples=[multiple],
+                uses=balance.stability,
             )
         step = working.step(
             Solves((summed,)),
@@ -196,7 +207,8 @@ class Integrated(Node[Stated]):
     def _moments(self, working: Working, balance: Balance, equations: Step, scale: Step, m: list[sp.Symbol]) -> Step:
         heights, variable = self.heights(len(m) - 1), balance.variable
         solved = map(equation, m, heights)
-        found = working.step(Solves((equations,)), "moments", "Then the others give", *solved, uses=[equations, scale])
+        text, uses = say("With that, the equations {} give in turn", equations), [equations, scale, *balance.stability]
+        found = working.step(Solves((equations,)), "moments", text, *solved, uses=uses)
         measures = {"mean": (Mean(variable), self._about_zero(m[:2]), plain(self._about_zero(heights[:2])))}
         if m[2:]:
             measures["var"] = Variance(variable), Terms(m[2], -(m[1] ** 2)), self._tidy(heights[2] - heights[1] ** 2)

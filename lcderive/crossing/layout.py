@@ -95,6 +95,16 @@ class Layout:
         moving = any(jump.to is not None and jump.to.has(LEVEL) for region in self.regions for jump in region.jumps)
         return (fixed or moving) and any(region.motion == STILL for region in self.regions)
 
+    @property
+    def can_restart(self) -> bool:
+        """False where nothing is left that could take the path to its lower bound."""
+        jumps = [jump for region in self.regions for jump in region.jumps] + [j for r in self.rests for j in r.jumps]
+        may_land = (
+            jump.direction == "down" if jump.to is None else jump.to.has(LEVEL) or self.position(jump.to) == 0
+            for jump in jumps
+        )
+        return self.regions[0].motion == FALLS or any(may_land)
+
     def assume(self, condition: sp.Basic) -> None:
         if condition != sp.true and self.cases.algebra.holds(condition) is not True:
             self.assumed.append(condition)
@@ -180,6 +190,14 @@ class Layout:
 
         return mapped(part, decided)
 
+    def rate_while_on(self, jump: CalledJump) -> sp.Expr:
+        """The stream's rate, without its cases if only one of them can arise while the stream is on."""
+        if jump.when == sp.true or not jump.rate.has(sp.Piecewise):
+            return jump.rate
+        places = [*(level for level in self.levels if level.is_finite), *map(_between, self.levels, self.levels[1:])]
+        rates = {self.settled(jump.rate, place) for place in places if self.settled(jump.when, place) == sp.true}
+        return rates.pop() if len(rates) == 1 else jump.rate
+
     def _jumps(self, source: str, level: sp.Expr, exactly: bool = False) -> tuple[CalledJump, ...]:
         jumps = [self.settled(jump, level) for jump in self.jumps if source in jump.sources]
         if exactly:
@@ -242,9 +260,8 @@ class Layout:
             )
             if flows[0] != FALLS and flows[1] != RISES and (any(flows) or settles or self.is_jumped_to(level)):
                 simple = level.is_Symbol or (level.is_Integer and level >= 0)
-                name = self.names.symbol(
-                    f"P_{level}" if simple else f"P_{'abcdefgh'[len(atoms) % 8]}", nonnegative=True
-                )
+                word = "min" if level == self.lower else "max" if level == self.upper else "mid"
+                name = self.names.symbol(f"P_{level if simple else word}", nonnegative=True)
                 atoms.append(Rest(level, name, self._jumps(PAGE, level, exactly=True)))
         return atoms
 

@@ -109,16 +109,17 @@ class Numerical(Route):
     def differential_equation(self, region: Region) -> sp.Expr | None:
         return plain(self.reductions[region].collected) if region in self.reductions else None
 
-    def accuracy(self) -> str:
+    def accuracy(self) -> tuple[str, str]:
         law = self.solved
         *others, last = [f"{float(f'{level:.2g}'):g}" for level in law.report.stable_levels] or ["0"]
         regions = f"{len(others) + 1} stable regions" if others else "one stable region"
         regions += f", near {', '.join(others)} and {last}" * (0 < len(others) < 6)
         return (
-            f" Refining the grid puts its error at about {law.error:.0e}. The solution was then tested as a whole, "
-            f"away from that grid. The mean drift gives the path {regions}, and no part of the law is cut off. In a "
+            f" Refining the grid puts its error at about {law.error:.0e}.",
+            "The solution was tested as a whole, "
+            f"away from its grid. The mean drift gives the path {regions}, and no part of the law is cut off. In a "
             f"steady state no function of the level has a trend: for {law.report.balances} functions, the mean rise "
-            f"and the mean fall differ by at most {max(law.report.worst, 1e-15):.0e} of their size."
+            f"and the mean fall differ by at most {max(law.report.worst, 1e-15):.0e} of their size.",
         )
 
     def state(self, working: Working) -> Answer:

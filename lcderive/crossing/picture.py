@@ -21,6 +21,8 @@ EVENTS, STRETCHES_SHOWN, CROSSINGS_WANTED = 600, 14, 6
 CLOSEST_MARKS = 0.03
 PLEASANT_LOAD, POINTS_TRIED = 0.7, 12
 LINE_GAP = 0.16
+# How far from the path a level is still drawn, in heights of the path.
+FARTHEST_BOUND, FARTHEST_THRESHOLD = 2, 0.5
 
 
 def path_figure(layout: Layout, ends: list[FarEnd], noun: str, remark: Prose | str = "") -> Figure | None:
@@ -65,6 +67,7 @@ def _plot(layout: Layout, values: Point, noun: str) -> Plot:
     walk = Walk(path, np.random.default_rng(1))
     trace = walk.run(EVENTS)
     marks = {float(level.xreplace(values)): level for level in layout.levels if not level.is_infinite}
+    atoms = [float(rest.place.xreplace(values)) for rest in layout.rests if not rest.line]
     width = STRETCHES_SHOWN + 3 * len(path.lines)
 
     def appeal(first: int) -> float:
@@ -74,6 +77,8 @@ def _plot(layout: Layout, values: Point, noun: str) -> Plot:
         moments, _ = _crossings(clock, levels, _level_x(levels, list(marks)))
         crowded = np.count_nonzero(np.diff(moments) < CLOSEST_MARKS * clock[-1])
         reached = sum(levels.min() <= mark <= levels.max() for mark in marks) + len(set(trace.places[shown]))
+        stays = (trace.times[shown][(trace.starts[shown] == at) & (trace.ends[shown] == at)].sum() for at in atoms)
+        reached += sum(stay > CLOSEST_MARKS * clock[-1] for stay in stays)
         longest = trace.times[shown].max() / clock[-1]
         return float(2 * reached - abs(len(moments) - CROSSINGS_WANTED) - 6 * longest - crowded)
 
@@ -81,9 +86,9 @@ def _plot(layout: Layout, values: Point, noun: str) -> Plot:
     times, levels, places = walk.curve(trace, first, min(first + width, len(trace.starts)))
     x, height = _level_x(levels, list(marks)), np.ptp(levels)
     ticks: list[tuple[float, Label]] = [(x, LEVEL)]
-    ticks += [
-        (mark, level) for mark, level in marks.items() if levels.min() - height / 2 <= mark <= levels.max() + height / 2
-    ]
+    for mark, level in marks.items():
+        reach = height * (FARTHEST_BOUND if level in (layout.lower, layout.upper) else FARTHEST_THRESHOLD)
+        ticks += [(mark, level)] * bool(levels.min() - reach <= mark <= levels.max() + reach)
     for number, line in enumerate(rest for rest in layout.rests if rest.line):
         depth = float(path.lower) - LINE_GAP * height * (len(path.lines) - number)
         levels[places == RESTING - 1 - number] = depth
@@ -99,7 +104,8 @@ def _plot(layout: Layout, values: Point, noun: str) -> Plot:
     ]
     if layout.restarts is not None:
         (restarts,) = np.nonzero((places[:-1] == RESTING) & (levels[:-1] == float(path.lower)) & (np.diff(levels) > 0))
-        marked = Series(times[restarts + 1].tolist(), levels[restarts + 1].tolist(), "circles", "restart", colour=3)
+        # Marked where it starts, since a mark where it lands could hide a short stay there.
+        marked = Series(times[restarts].tolist(), levels[restarts].tolist(), "circles", "restart", colour=3)
         series += [marked] * bool(len(restarts))
     return Plot(series, "time", noun, x_ticks=[], y_ticks=ticks)
 

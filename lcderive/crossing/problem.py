@@ -13,6 +13,7 @@ from lcderive.crossing.ends import ByLoad, FarEnd, Stability
 from lcderive.crossing.flows import Flow, conserved, crossing_equation
 from lcderive.crossing.generator import Generator
 from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.named_flows import shortened
 from lcderive.crossing.picture import path_figure, pleasant_values
 from lcderive.crossing.stability import far_ends
 from lcderive.crossing.story import between, paragraph
@@ -67,7 +68,7 @@ def posed(
     original: Callable[[Callable[[], Point]], Figure] | None = None,
 ) -> "Problem":
     """Raises NoSteadyState if the path has none. `original` draws the process that the path stands for, at values."""
-    ends = far_ends(layout)
+    ends, generator = far_ends(layout), Generator(layout)
     averaged = [
         jump.size for end in ends if isinstance(end, ByLoad) and not end.is_one_way for jump in end.region.jumps
     ]
@@ -75,9 +76,10 @@ def posed(
     def figures() -> Iterator[Figure | None]:
         if original and not general_laws(layout.path):
             yield original(partial(pleasant_values, layout, ends))
-        yield figure() if figure else path_figure(layout, ends, wording.noun)
+        if not generator.is_absorbed:  # or there are no crossings to show
+            yield figure() if figure else path_figure(layout, ends, wording.noun)
 
-    return Problem(Description(Generator(layout), wording, figures, averaged), tuple(ends))
+    return Problem(Description(generator, wording, figures, averaged), tuple(ends))
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,28 +152,30 @@ class Problem(Node[Balance]):
 
     def _several(self, working: Working, letters: Letters) -> dict[Region, Step]:
         layout, generator = self.layout, self.generator
-        present = [term for region in layout.regions for term, _ in generator.across(region)]
-        reasons = []
+        present = [pair for region in layout.regions for pair in generator.across(region)]
+        top, y, reasons = layout.path.upper, layout.start, []
         for kind in (Drift, Jumps, Leaps, Restarts):
-            if terms := [term for term in present if isinstance(term, kind)]:
+            if terms := [term for term, _ in present if isinstance(term, kind)]:
                 nouns = list(dict.fromkeys(term.jump.noun.any for term in terms if isinstance(term, Stream)))
                 nouns = nouns if 0 < len(nouns) < min(4, len(layout.jumps)) else [any_jump(layout.path).any]
                 one = together([capital(nouns[0]), *nouns[1:]], "or")
-                reasons.append(say(kind.GENERAL, one=one, size=any_jump(layout.path).size, x=LEVEL, y=layout.start))
+                flows = [flow for term, flow in present if isinstance(term, kind)]
+                template = (any(flow.ceiling is not None for flow in flows) and kind.REJECTED) or kind.GENERAL
+                upward = "" if all(flow.upward for flow in flows) else " on the way up"
+                size = any_jump(layout.path).size
+                reasons.append(say(template, one=one, size=size, x=LEVEL, y=y, top=top, room=top - y, upward=upward))
         rates = working.theorem(crossing_rates(), "crossing rates", paragraph([*reasons, say(CONSERVATION + ".")]))
-        return {
-            region: working.theorem(
-                conserved(generator.flows(region), lambda flow: flow.crossing_rate(letters.tail)).on(region.inside),
-                "crossing equation",
-                say(
-                    "A level {} is crossed downward by {}. It is crossed upward by {}. So",
-                    region.inside, self._crossers(region, False), self._crossers(region, True),
-                ),
-                uses=[rates],
-                detail=Detail.BRIEF,
+        equations = {}
+        for region in layout.regions:
+            invoked, names = shortened(working, generator.flows(region), letters.tail)
+            text = say(
+                "A level {} is crossed downward by {}. It is crossed upward by {}. So",
+                region.inside, self._crossers(region, False), self._crossers(region, True),
+            )  # fmt: skip
+            equations[region] = working.theorem(
+                invoked.on(region.inside), "crossing equation", text, uses=[rates, *names], detail=Detail.BRIEF
             )
-            for region in layout.regions
-        }  # fmt: skip
+        return equations
 
     def _crossers(self, region: Region, upward: bool) -> Prose:
         found = [(term, flow) for term, flow in self.generator.across(region) if flow.upward == upward]

@@ -10,11 +10,12 @@ import sympy as sp
 from lcderive.algebra.digits import approximate, to_float
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.checks import RULE
-from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.layout import STILL, Layout, Region
 from lcderive.crossing.numeric.details import details_in
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.landmarks import Landmarks
 from lcderive.crossing.route import Answer, Route, mark_unknowns
+from lcderive.crossing.story import paragraph
 from lcderive.errors import Unsupported
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, Mean, equation
@@ -27,6 +28,7 @@ from lcderive.rules.writing import DIGITS
 
 SHARES_TRIED = (0.37, 0.81)
 CHANCES = (1e-10, 1e-6, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1 - 1e-6, 1 - 1e-8, 1 - 1e-10)
+SLIVER = 1e-8
 MOST_STEPS, MOST_KINKS = 400, 24
 
 
@@ -52,9 +54,10 @@ class QuadratureCheck:
 
     def state(self, answer: Answer, with_results: bool = True) -> None:
         working, balance, law = self.working, self.route.problem.told(self.working), self.numeric.law
-        mean, error = Mean(balance.variable), self.numeric.accuracy()
+        mean, (error, tests) = Mean(balance.variable), self.numeric.accuracy()
         if self.layout.has_unlisted_atoms:
             stated = (_stated(*pair) for pair in [(mean, law.mean), *self._masses.items()])
+            working.theorem(reported(), "the solver's tests", tests, detail=Detail.FULL)
             text = say("These values are numerical.{} The solver gives", error)
             balance.mark(
                 working,
@@ -63,23 +66,26 @@ class QuadratureCheck:
                 working.theorem(reported(*stated), "numerical values", text, detail=Detail.BRIEF),
             )
             return
-        text = say(
-            "The density is found numerically.{} As a further check, it was put back into {}, with each integral "
-            "worked out by quadrature.",
-            error,
-            listed(balance.sources),
-        )
+        found = say("The density is found numerically.{}", error)
+        template = "As a check, it was put back into {}, with each integral worked out by quadrature."
+        check = say(template, listed(balance.sources))
+        shown = {**self._masses, **({mean: law.mean} if self._has_light_mean() else {})} if with_results else {}
         warrant = self._warrant()
         uses = [answer.density, *answer.masses.values(), *balance.tail_steps.values()]
-        working.step(replace(warrant, put_back=tuple(balance.sources)), RULE, text, uses=uses, second_route=True)
+        text, put_back = paragraph([say("{}", tests), check]), replace(warrant, put_back=tuple(balance.sources))
+        working.step(put_back, RULE, text, uses=uses, second_route=True, detail=Detail.FULL)
         working.evaluators.append(
             lambda values, implicit: replace(warrant, values={**implicit, **values, **warrant.values}, points=())
         )
-        shown = {**self._masses, **({mean: law.mean} if self._has_light_mean() else {})} if with_results else {}
         if shown and answer.mean:
             statements = [_stated(*pair) for pair in shown.items()]
             step = working.step(
-                warrant, "numerical values", "From it,", *statements, uses=[answer.mean[1]], detail=Detail.BRIEF
+                warrant,
+                "numerical values",
+                found + " From it,",
+                *statements,
+                uses=[answer.mean[1]],
+                detail=Detail.BRIEF,
             )
             mark_unknowns(working, balance, step)
             working.results.pop("restarts", None)
@@ -99,10 +105,10 @@ class QuadratureCheck:
 
     def _warrant(self) -> ByQuadrature:
         layout, numeric, law, masses = self.layout, self.numeric, self.numeric.law, self._masses
-        density: Callable[[float], float] = cache(lambda level: float(law.on_array("pdf", np.array([level]))[0]))
         breaks = _breaks(numeric, law)
         values = {**self.working.values, **{name: to_float(mass) for name, mass in masses.items()}}
         points = [{LEVEL: level} for region in layout.regions for level in self._levels_in(region, law)]
+        density = _density(law, _slivers(numeric.layout), [point[LEVEL] for point in points])
         warrant = ByQuadrature({region.density: density for region in layout.regions}, values, points, breaks)
         if layout.restarts is not None:
             values[layout.restarts] = sp.Float(self._restart_rate(warrant))
@@ -125,10 +131,39 @@ class QuadratureCheck:
     def _restart_rate(self, warrant: ByQuadrature) -> float:
         """It is no part of the law, so it is read off the crossing equation at a level that is not tried."""
         layout, region = self.layout, self.layout.regions[0]
+        if not layout.can_restart:
+            return 0.0
         level = {LEVEL: (float(self._number(region.low)) + warrant.points[0][LEVEL]) / 2}
         rates = [flow.sign * flow.crossing_rate() for flow in self.route.problem.generator.flows(region)]
         net = [warrant.value_of(sp.Add(*rates).xreplace({layout.restarts: sp.Integer(k)}), level) for k in (0, 1)]
         return net[0] / (net[0] - net[1])
+
+
+def _slivers(layout: Layout) -> list[tuple[float, float]]:
+    """Each level but 0 at which the drift dies away, with a tiny reach into its region."""
+    return [
+        (float(end), inward * abs(float(end)) * SLIVER)
+        for region in layout.regions
+        for end, inward in ((region.low, 1), (region.high, -1))
+        if end.is_finite and end != 0 and region.motion != STILL and region.decay.xreplace({LEVEL: end}) == 0
+    ]
+
+
+def _density(law: Distribution, slivers: list[tuple[float, float]], tried: list[float]) -> Callable[[float], float]:
+    """In a sliver it can be unbounded, and floats are too coarse to follow it. There its mass is spread evenly."""
+    spans = (sorted((np.nextafter(end, end + reach), end + reach)) for end, reach in slivers)
+    evened = {
+        (low, high): float(np.diff(law.on_array("cdf", np.array([low, high])))[0] / (high - low))
+        for low, high in spans
+        if not any(low <= level <= high for level in tried)
+    }
+
+    @cache
+    def density(level: float) -> float:
+        near = [mean for (low, high), mean in evened.items() if low <= level <= high]
+        return near[0] if near else float(law.on_array("pdf", np.array([level]))[0])
+
+    return density
 
 
 def _breaks(numeric: Route, law: Distribution) -> Callable[[Mapping[sp.Basic, float]], list[float]]:
@@ -139,6 +174,7 @@ def _breaks(numeric: Route, law: Distribution) -> Callable[[Mapping[sp.Basic, fl
     kinks = sorted(orders, key=lambda level: (orders[level], abs(level - quantiles[4])))
     fixed = [*quantiles, *kinks[:MOST_KINKS], *(level for level in kinks[:MOST_STEPS] if orders[level] < 2)]
     fixed += [level for zone in zones for centre, width in details_in(zone) for level in centre + width * ladder[1:-1]]
+    fixed += [end + reach * 1e3**k for end, reach in _slivers(numeric.layout) for k in range(3)]
 
     def breaks(point: Mapping[sp.Basic, float]) -> list[float]:
         targets = np.array([*point.values(), *[dynamics.upper] * (dynamics.ceiling is not None)])

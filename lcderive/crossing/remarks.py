@@ -14,6 +14,7 @@ from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.ends import ByLoad
 from lcderive.crossing.exponential.measures import InModes
 from lcderive.crossing.layout import RISES, STILL, Layout, Region
+from lcderive.crossing.named_flows import names_in
 from lcderive.crossing.problem import Balance
 from lcderive.crossing.route import Answer, Route
 from lcderive.crossing.stability import mean_size
@@ -54,7 +55,8 @@ class Meaning:
         return self.route.told(self.working)
 
     def state(self) -> None:
-        list(islice(filter(None, self._remarks()), MOST_REMARKS))
+        if not self.route.problem.generator.is_absorbed:
+            list(islice(filter(None, self._remarks()), MOST_REMARKS))
 
     def _remarks(self) -> Iterator[Step | None]:
         yield from remarks_on_tails(self.working, self.route, self.numeric)
@@ -98,13 +100,14 @@ class Meaning:
             return None
         text = say(
             "The density {} at {}. The path drifts across the levels just below and just above it equally often, so "
-            "the time that it spends on each side is in inverse proportion to its speed there:",
+            "the time that it spends in a thin strip on each side is in inverse proportion to its speed there:",
             Verbatim("jumps"), level,
         )  # fmt: skip
         sides = ((below, -1), (above, 1))
         multiples = [Multiple(self.balance.equations[side], sign / second, at=((x, level),)) for side, sign in sides]
         statement = equation(above.density(level), Factors(first / second, below.density(level)))
-        uses = self.balance.equations[below], self.balance.equations[above]
+        uses = [self.balance.equations[side] for side in (below, above)]
+        uses += [name for source in uses for name in names_in(source)]
         return self.working.attempt(Follows(tuple(multiples)), RULE, text, statement, uses=uses)
 
     def _is_visited(self, region: Region) -> bool:
@@ -157,17 +160,29 @@ class Meaning:
         lead = say("If {}, then as {} grows,", case, bound) if supposed else say("As {} grows,", bound)
         approach, uses = Approach(bound, sp.oo, supposed=supposed), [*self._facts, self.answer.density]
 
-        def remark(quantities: list[sp.Expr], text: Prose, last: sp.Expr | None = None) -> Step | None:
-            """The text holds only if the last limit is `last`, where that is given."""
+        def remark(quantities: list[sp.Expr], text: Prose, *last: sp.Expr) -> Step | None:
+            """The text holds only if the limits end with `last`."""
 
             def sentence(values: list[sp.Expr]) -> Prose | None:
-                return _if_finite(values, lead + text) if last in (None, values[-1]) else None
+                if not (told := _if_finite(values, lead + text)):
+                    return None
+                gaps = (plain(value) - wanted for value, wanted in zip(values[::-1], last[::-1], strict=False))
+                return told if all(map(layout.cases.algebra.is_zero, gaps)) else None
 
             return limit_remark(self.working, quantities, approach, uses, sentence)
 
+        is_named = all(jump.size in self.balance.sizes for jump in top.jumps)
         if layout.restarts is not None and layout.restart == bound and sinks:
-            template = " restarts become rare, in inverse proportion to it, and the mean {} comes to be half of it:"
-            return remark([Factors(bound, layout.restarts), Quotient(mean, bound)], say(template, noun), sp.S.Half)
+            if not is_named:
+                return None
+            named = self.route.problem.generator.speeds(top, lambda law: Mean(self.balance.sizes[law]))
+            supply = Factors(bound, layout.restarts)
+            text = say(
+                " restarts become rare. Each makes up for a fall of about {}, so {} tends to the mean speed of that "
+                "fall, which is {}. The mean {} comes to be half of {}:",
+                bound, supply, Terms(*named[False], *(-speed for speed in named[True])), noun, bound,
+            )  # fmt: skip
+            return remark([supply, Quotient(mean, bound)], text, down - up, sp.S.Half)
         if sinks:
             text = say(" the bound ceases to matter, and the results tend to those of the model without it:")
             return remark([*(rest.mass for rest in layout.rests if rest.place != bound), mean], text)

@@ -54,9 +54,9 @@ class Route(Node[Answer]):
         place = next(rest.place for rest in layout.rests if rest.mass == unknown)
         return self.law.atom(place) - sp.Add(*(self.value(r.mass) for r in layout.rests if r.line and r.place == place))
 
-    def accuracy(self) -> str:
-        """Sentences on the numerical solver's error, if the density comes from it."""
-        return ""
+    def accuracy(self) -> tuple[str, str]:
+        """Sentences on the numerical solver's error, and on its own tests, if the density comes from it."""
+        return "", ""
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What the formulas need beyond the layout's assumptions and the far ends' conditions."""

@@ -1,6 +1,6 @@
 """Ruin through the dual store.
 
-Read backward in time and upside down, the surplus is a level that claims fill and premiums drain. A surplus of u is
+Read backward in time, the surplus is a level that claims fill and premiums drain. A surplus of u is
 ever ruined exactly as often as that level exceeds u in its steady state.
 """
 
@@ -11,10 +11,11 @@ from functools import partial
 
 import sympy as sp
 
+from lcderive.algebra.balls import as_one_number
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.digits import to_float
-from lcderive.algebra.nodes import Factors, Terms, plain
+from lcderive.algebra.nodes import Factors, SumOverRoots, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.adjustment import Adjustment, ruin_at
@@ -22,6 +23,7 @@ from lcderive.crossing.description import Wording
 from lcderive.crossing.exponential.measures import InModes
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.problem import posed
+from lcderive.crossing.rounding import in_decimals
 from lcderive.crossing.solution import PathSolution, route_for
 from lcderive.crossing.surplus_picture import surplus_figure
 from lcderive.crossing.tail_remarks import state_halving
@@ -30,15 +32,17 @@ from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series
 from lcderive.kernel.premises import as_premises
 from lcderive.kernel.prose import say
-from lcderive.kernel.statements import Chain, equation
+from lcderive.kernel.statements import Chain, Where, equation
 from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.crossing import duality
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.model.parameters import general_laws
 from lcderive.model.risk import Risk
 from lcderive.model.workload import dual_path
 from lcderive.model.writing import write_expression
 from lcderive.rules.law_words import in_cases, law_in_words
+from lcderive.rules.lengths import fits
 from lcderive.rules.node import Node
 from lcderive.rules.plots import POINTS, visible_range
 from lcderive.rules.remarks import RULE as REMARK
@@ -181,6 +185,23 @@ class RuinChance(Node[Step]):
             warrant = working.evaluators[0](working.values, working.implicit)
             working.attempt(warrant, REMARK, "At the given values,", number, uses=[step, source])
 
+    def in_numbers(self, working: Working, numeric: "RuinChance") -> None:
+        """The store's atom, and the probability of ruin where it is a few exponentials."""
+        answer, psi = self.dual.route.told(working), ruin_at(working)
+        marked = working.results.get(f"ruin({write_expression(psi.args[0])})")
+        if not (isinstance(answer, InModes) and marked and working.values):
+            return
+        numbers = {name: as_one_number(value.xreplace(working.values)) for name, value in answer.values.items()}
+        formula = plain(marked[1].statements[0].args[-1]).xreplace({**working.values, **numbers})
+        stated = (stated_number(mass, numeric.dual.law.atom(sp.S.Zero)) for mass in answer.masses)
+        empty = [each for each in stated if each is not None]
+        if empty and formula.free_symbols == {psi.args[0]} and not formula.has(SumOverRoots, sp.Integral):
+            text = "The probability that the store is empty, and that of ruin, are"
+            statements = [*empty, Where(in_decimals(psi, formula), sp.Ge(psi.args[0], 0, evaluate=False))]
+            warrant, uses = Evaluates(working.values, working.implicit), [marked[1], *answer.level.steps]
+            if fits(*statements):
+                working.attempt(warrant, "ruin in numbers", text, *statements, uses=uses, detail=Detail.BRIEF)
+
     def _first_claim(self, working: Working, found: Step, u: sp.Expr, facts: Sequence[Step | None]) -> None:
         """The surplus's own equation, which knows nothing of a dual store."""
         balance, path, psi = self.dual.opening(working), self.dual.layout.path, ruin_at(working).func
@@ -203,9 +224,9 @@ class Ruin(Solution):
         opening = say(
             "An insurer's surplus grows at the premium rate {}{}. Claims come as a Poisson process of rate {}, and "
             "each lowers the surplus by an amount that is {}. We want the probability of ruin, that is, that the "
-            "surplus ever falls below 0. Read a stretch of its path backward in time and upside down: it becomes the "
-            "content of a store that claims fill, that drains at the premium rate, and that never goes below 0. We "
-            "study this dual store first.",
+            "surplus ever falls below 0. Read backward in time, its path falls at the premium rate, and each claim "
+            "raises it. If it also stops falling at 0, it is the content of a store that claims fill and premiums "
+            "drain. We study this dual store first.",
             in_cases(risk.premium, "surplus"), say(" when it is {}", LEVEL) if _shows_level(risk.premium) else "",
             risk.rate, law_in_words(risk.claim),
         )  # fmt: skip
@@ -240,6 +261,8 @@ class Ruin(Solution):
         own = dict(working.results)
         self.dual.explain_numbers(working, numeric.dual)
         working.results = own  # the store's mean and atom are no results about ruin
+        if not working.asks:
+            self.chance.in_numbers(working, numeric.chance)
 
     def remarks(self, working: Working, numeric: Solution | None) -> None:
         if "ruin(0)" not in working.results:

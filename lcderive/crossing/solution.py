@@ -7,6 +7,7 @@ from functools import partial
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.absorbed import absorbed
 from lcderive.crossing.assumptions import assume_needs
 from lcderive.crossing.description import Wording
 from lcderive.crossing.exponential.one_sided import one_sided
@@ -28,7 +29,7 @@ registered: list[Rule] = []
 
 def _rules() -> Iterator[Rule]:
     """Each looks only at structure, and returns its node or passes. The last never passes."""
-    yield from (*registered, one_sided)  # most queues stop here, and are spared loading the rest
+    yield from (*registered, absorbed, one_sided)  # most queues stop here, and are spared loading the rest
     from lcderive.crossing.exponential.matched import matched
     from lcderive.crossing.fixed_jumps import by_steps
     from lcderive.crossing.numerical import numerical
@@ -94,4 +95,5 @@ class PathSolution(Solution):
         Meaning(working, self.route, numeric.route if isinstance(numeric, PathSolution) else None).state()
 
     def exhibits(self) -> Iterator[Exhibit]:
-        yield density_figure(self.law, f"The steady-state law of the {self.wording.noun}.", LEVEL, "density")
+        if not self.problem.generator.is_absorbed:
+            yield density_figure(self.law, f"The steady-state law of the {self.wording.noun}.", LEVEL, "density")

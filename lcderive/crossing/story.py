@@ -1,10 +1,12 @@
 """A sample path in words. "Jump" and "restart" stand only as nouns, as the user may have others for them."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
-from lcderive.crossing.streams import CalledJump, any_jump, capital, line_label
+from lcderive.crossing.streams import CalledJump, any_jump, capital, line_label, together
 from lcderive.kernel.prose import Prose, Verbatim, listed, say
 from lcderive.model.laws import Det, Law
 from lcderive.model.sample_path import PAGE
@@ -13,8 +15,9 @@ from lcderive.rules.law_words import in_cases, law_in_words, place_in_words
 
 def story(layout: Layout, variable: sp.Symbol, noun: str) -> Prose:
     """`noun` is what the level is called."""
-    streams = [_stream(layout, jump, noun) for jump in layout.jumps]
-    told = paragraph([_motion(layout), *_lines(layout, noun), *streams, *_floor(layout, noun), *_ceiling(layout, noun)])
+    streams = [_stream(layout, replace(jump, rate=layout.rate_while_on(jump)), noun) for jump in layout.jumps]
+    bounds = [*_floor(layout, noun), *_ceiling(layout, noun)]
+    told = paragraph([_motion(layout), *_lines(layout, noun), *streams, *bounds, *_idle(layout, noun)])
     uses_value = any(isinstance(part, sp.Basic) and part.has(LEVEL) for part in told.parts)
     value = say(", and write {} for its value at the moment", LEVEL) if uses_value else ""
     return paragraph([say("Let {} be the {}{}.", variable, noun, value), told])
@@ -116,9 +119,10 @@ def _floor(layout: Layout, noun: str) -> list[Prose]:
         return []
     if lowest.motion == FALLS and not any(rest.place == layout.lower for rest in layout.rests):
         return [say("The {} falls so slowly near {} that it never gets there.", noun, path.lower)]
+    sentences = [say("The {} stops falling at {}.", noun, path.lower)] * (lowest.motion == FALLS)
     if culprit:
-        return [say("{} that would take the {} below {} leaves it at {}.", culprit, noun, path.lower, path.lower)]
-    return [say("The {} stops falling at {}.", noun, path.lower)] * (lowest.motion == FALLS)
+        sentences.append(say("{} that would take the {} below {} leaves it at {}.", culprit, noun, *[path.lower] * 2))
+    return sentences or [say("The {} is never below {}.", noun, path.lower)]
 
 
 def _ceiling(layout: Layout, noun: str) -> list[Prose]:
@@ -139,4 +143,20 @@ def _ceiling(layout: Layout, noun: str) -> list[Prose]:
         if culprit:
             fate = refusal if rejects else cut
             sentences.append(say("{} that would take the {} above {} {}.", culprit, noun, path.upper, fate))
+    is_told = sentences or path.restart == path.upper
+    return sentences if is_told else [say("The {} is never above {}.", noun, path.upper)]
+
+
+def _idle(layout: Layout, noun: str) -> list[Prose]:
+    """On what the model describes and its equations leave out."""
+    acting = {
+        jump.noun for jumps in (*(r.jumps for r in layout.regions), *(r.jumps for r in layout.rests)) for jump in jumps
+    }
+    idle = [jump.noun.many for jump in layout.jumps if jump.noun not in acting]
+    template = "In the long run the {} spends no time where {} can come, so they play no part."
+    sentences = [say(template, noun, together(idle, "or"))] if idle else []
+    if layout.restarts is not None and not layout.can_restart:
+        sentences.append(
+            say("Nothing takes the {} down to {}, so in fact no restart happens.", noun, layout.path.lower)
+        )
     return sentences

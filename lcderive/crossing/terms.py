@@ -33,6 +33,7 @@ class Term(ABC):
     """`source` is where it acts. `GENERAL` says how any term of its kind, such as {one}, crosses {x} from {y}."""
 
     GENERAL: ClassVar[str]
+    REJECTED: ClassVar[str | None] = None  # the same, where moves that overshoot the top do not happen
     layout: Layout
     source: Region | Rest | None
 
@@ -187,6 +188,12 @@ class Jumps(Stream):
         "{one} at a level {y} takes the path across {x} if its {size} exceeds the distance between them. So its rate "
         "is multiplied by the tail at that distance and by the probability of being at {y}, and added over {y}."
     )
+    REJECTED = (
+        "{one} at a level {y} takes the path across {x} if its {size} exceeds the distance between them and it "
+        "does not overshoot {top}. So from the tail at that distance we subtract the chance of overshooting, which"
+        "{upward} is the tail at {room}. The rate is multiplied by the difference and by "
+        "the probability of being at {y}, and added over {y}."
+    )
 
     @property
     def law(self) -> Law:
@@ -268,6 +275,7 @@ class Restarts(Term):
     """From the lower bound. Their long-run rate is an unknown, which stands where a probability would."""
 
     GENERAL = "A restart takes the path up across every level below the one that it reaches."
+    REJECTED = GENERAL + " As one that overshoots {top} is drawn again, its chances are those among the ones that fit."
 
     def flows(self, region: Region) -> Iterator[Flow]:
         layout = self.layout

@@ -2,6 +2,7 @@
 
 import pytest
 import sympy as sp
+from random_paths import random_path
 
 from lcderive.algebra.nodes import plain
 from lcderive.api.documents import Request, write_document
@@ -12,8 +13,10 @@ from lcderive.crossing.problem import posed
 from lcderive.crossing.solve import solve
 from lcderive.crossing.streams import called_jumps
 from lcderive.crossing.surplus_picture import surplus_figure
+from lcderive.kernel.step import Detail
 from lcderive.model.loading import load_model
 from lcderive.render.formats.records import plain_text
+from lcderive.render.formulas.notation import to_latex
 from lcderive.rules.remarks import RULE
 from lcderive.rules.working import Working
 
@@ -111,3 +114,70 @@ def test_the_surplus_is_drawn_up_to_its_ruin(premium):
     risk = load_model({"kind": "risk", "premium": premium, "rate": 1, "claim": "Det(1)"})
     _, path, ruin = surplus_figure(risk, dict).content.series
     assert min(path.y[:-1]) >= 0 > path.y[-1] == ruin.y[0]
+
+
+def path(level, *jumps):
+    return {"level": level, "jump": [{"direction": "up", "rate": 1, "size": "Exp(2)"} | jump for jump in jumps]}
+
+
+def shown(description):
+    """The steps at normal detail, by their rules. Every step must be settled."""
+    document = write_document(load_model(description), Request())
+    assert not [step.rule for step in document.all_steps() if step.verdict in ("unknown", "refuted")]
+    return {step.rule: step for step in document.steps if step.detail < Detail.FULL}
+
+
+@pytest.mark.parametrize(
+    ("description", "words"),
+    [
+        (path({}, {"rate": "lambda"}), "in a finite mean time"),
+        (path({"lower": 1}, {}, {"direction": "down"}), "stops falling at 1"),
+        (path({"lower": -2, "upper": 2, "decay": -1}, {}), "never below −2"),
+        (path({}, {"rate": "3 if x < 1 else 1/4", "when": "x >= 2"}), "at rate 1/4 while the level is at least 2"),
+        (path({"at_lower": {"restart": 1}}, {}, {"when": "x == 0"}), "jumps of the second kind can come, so they play"),
+        (path({"upper": 5, "at_upper": "reject"}, {"when": "x < 2"}), "overshooting, which is the tail at 5 − y"),
+        (path({"lower": "-1/2"}, {}), "P_min"),
+    ],
+)
+def test_the_opening_tells_all_that_the_equations_use(description, words):
+    text, _ = opening(description)
+    assert words in text and "assume" not in text
+
+
+@pytest.mark.parametrize(
+    ("description", "end"),
+    [(path({"lower": 1}, {"direction": "down"}), 1), (path({"upper": 2, "decay": -1, "at_upper": "reject"}, {}), 2)],
+)
+def test_a_path_that_moves_one_way_is_said_to_be_absorbed(description, end):
+    steps = shown(description)
+    assert f"ends at {end} and stays there" in plain_text(steps["the atom"].text)
+    assert steps["mean"].statements[0].args[-1] == end
+    assert not any(step.exhibits for step in steps.values() if step.rule in ("the model", "plot"))
+
+
+def test_a_long_equation_names_its_flows_and_is_checked_beside_an_unbounded_density():
+    steps = shown(random_path(10, smooth=True))
+    assert "what another region sends across" in steps
+    assert all(len(to_latex(statement)) < 700 for step in steps.values() for statement in step.statements)
+    assert not any("stable region" in plain_text(step.text) for step in steps.values())
+
+
+def test_an_integrating_factor_ends_with_the_density_in_numbers():
+    # Shot noise has a gamma law, here of shape 3 and rate 2.
+    description = path({"decay": "x"}, {"rate": "lambda"}) | {"parameters": {"lambda": 3}}
+    (statement,) = shown(description)["the density in numbers"].statements
+    (x,) = statement.free_symbols
+    assert statement.args[0].args[1] == 4 * x**2 * sp.exp(-2 * x)
+
+
+def test_the_probability_of_ruin_is_given_in_numbers():
+    # Exponential claims: (λ/cμ) exp(-(μ - λ/c)u).
+    risk = {"kind": "risk", "premium": "c", "rate": 1, "claim": "Exp(1)", "parameters": {"c": 2}}
+    empty, ruin = shown(risk)["ruin in numbers"].statements
+    (u,) = ruin.free_symbols
+    assert empty.rhs == sp.S.Half and ruin.args[0].args[1] == sp.exp(-u / 2) / 2
+
+
+def test_exponential_integrals_that_cancel_are_not_printed():
+    description = path({"decay": "3 - x if x < 1 else 2", "at_lower": {"restart": 1}}, {"rate": 2})
+    assert not shown(description)["joining the regions"].statements[0].has(sp.Ei)

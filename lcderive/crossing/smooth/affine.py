@@ -78,8 +78,8 @@ class Affine(Route):
     def differential_equation(self, region: Region) -> sp.Expr | None:
         return plain(self.ode.collected) if self.ode else None
 
-    def accuracy(self) -> str:
-        return "" if self.phases else self.solver.accuracy()
+    def accuracy(self) -> tuple[str, str]:
+        return super().accuracy() if self.phases else self.solver.accuracy()
 
     def state(self, working: Working) -> Answer:
         emptiness, mean = self.release.told(working)

@@ -4,7 +4,7 @@ Its constants are in known proportions, and total probability fixes the last.
 """
 
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import sympy as sp
@@ -21,19 +21,23 @@ from lcderive.crossing.layout import Region
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.numerical import Numerical, check_by_quadrature
 from lcderive.crossing.problem import Problem, on
+from lcderive.crossing.rounding import in_decimals
 from lcderive.crossing.route import Answer, Route, by_density, mark_unknowns
 from lcderive.crossing.smooth.powers import with_common_powers
 from lcderive.crossing.smooth.proportions import LONGEST_UNNAMED, Proportions
 from lcderive.crossing.smooth.release import linear_release
 from lcderive.crossing.smooth.strips import Beyond, Combination, by_shape, combined, shown
-from lcderive.errors import InputError
+from lcderive.errors import InputError, Unsupported
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.laws.distribution import Distribution
+from lcderive.rules.lengths import fits
 from lcderive.rules.working import Working
+from lcderive.rules.writing import stated_number
 
 LONGEST_FORMULA = 45
 
@@ -72,8 +76,8 @@ class ByFactor(Route):
     def law(self) -> Distribution:
         return self._solver.law if self._solver else self.proportions.exact_law
 
-    def accuracy(self) -> str:
-        return self._solver.accuracy() if self._solver else ""
+    def accuracy(self) -> tuple[str, str]:
+        return self._solver.accuracy() if self._solver else super().accuracy()
 
     def value(self, unknown: sp.Expr) -> sp.Expr:
         if self._solver and unknown != self.layout.restarts:
@@ -91,6 +95,8 @@ class ByFactor(Route):
         balance, solved, layout = self.problem.told(working), self.proportions, self.layout
         proportions, densities = solved.told(working)[0], [node.told(working) for node in solved.densities.values()]
         gives = [*balance.gives("pdf", "atom"), *layout.path.own_keys]
+        if self._is_stated_once:
+            working.steps[:] = (replace(s, detail=Detail.FULL) if s is densities[0] else s for s in working.steps)
         constant = self._last_constant(working, densities, gives)
         facts, value = [constant, *proportions], constant.statements[0].rhs
         is_short = sp.count_ops(value) < 2 * LONGEST_UNNAMED and not value.has(sp.Integral)
@@ -104,7 +110,8 @@ class ByFactor(Route):
             balance.mark(working, "pdf(x)", layout.regions[0].density(x), density)
         ends = [step for step in proportions if step.rule == "the constants in proportion"]
         for region, node in solved.densities.items():
-            node.put_back(working, ends * ((region, not node.strip.upward) in solved.closed_ends))
+            cited = density if self._is_stated_once else node.told(working)
+            node.put_back(working, ends * ((region, not node.strip.upward) in solved.closed_ends), cited)
         level = by_density(balance, density, *facts)
         if not self._is_nested:
             meet_generator(working, self, level.steps)
@@ -115,6 +122,13 @@ class ByFactor(Route):
         release = linear_release(self.problem) if layout.rests else None
         mean = release.state_moments(working, balance, constant) if release else self._moments(measures)
         return Answer(density, dict.fromkeys((rest.mass for rest in layout.rests), density), mean, level)
+
+    @property
+    def _is_stated_once(self) -> bool:
+        """Whether the boxed density would only repeat its form, as its one constant is too long to put in."""
+        solved = self.proportions
+        is_alone = not (self.layout.regions[1:] or self.problem.generator.unknowns)
+        return is_alone and bool(solved.exact_law.total.has(sp.Integral))
 
     def _total_over_reference(self, ratios: Combination) -> tuple[list[sp.Expr], list[sp.Expr]]:
         """The terms of the total probability over the last constant: as integrals, and with those worked out."""
@@ -137,6 +151,9 @@ class ByFactor(Route):
         assert total is not None
         stated, closed = self._total_over_reference(ratios)
         text = say("The total probability {} then requires", total)
+        if self._is_stated_once:
+            named = densities[0].uses[-1]
+            text = say("By {}, this gives the density but for the factor {}. ", named, reference) + text
         with working.substeps() if closed == stated else nullcontext():
             summed = working.follows(
                 "normalisation",
@@ -202,3 +219,25 @@ class ByFactor(Route):
         if self._is_nested:
             working.results = {name: found for name, found in working.results.items() if name.endswith("(x)")}
             check_by_quadrature(working, self, numeric, self.told(working))
+        elif isinstance(numeric, ByFactor) and not (numeric._is_nested or working.asks):
+            with suppress(Unsupported):
+                self._in_numbers(working, numeric)
+
+    def _in_numbers(self, working: Working, numeric: "ByFactor") -> None:
+        """The free constant and the densities. Each is left out if the printed formulas cannot be followed to it."""
+        solved, warrant = numeric.proportions, Evaluates(working.values, working.implicit)
+        uses, reference = self.told(working).level.steps, self.proportions.reference
+        if reference not in self.problem.generator.unknowns:
+            value = 1 / self.proportions.exact_law.total.xreplace(working.values)
+            number = None if value.has(sp.nan, sp.zoo) else stated_number(reference, value)
+            if number is not None and (working.values or not value.is_Rational):
+                working.attempt(warrant, "the constant in numbers", "The constant is", number, uses=uses)
+        if len(solved.strips) != len(self.layout.regions) or not working.values:
+            return
+        statements = []
+        for own, (region, strip) in zip(self.layout.regions, solved.strips.items(), strict=True):
+            terms = (weight.xreplace(solved.ratios) * shape for shape, weight in by_shape(strip.density).items())
+            formula = sp.Add(*(term / solved.exact_law.total for term in terms))
+            statements.append(on(in_decimals(own.density(x), formula), region))
+        if fits(*statements):
+            working.attempt(warrant, "the density in numbers", "The density is", *statements, uses=uses)

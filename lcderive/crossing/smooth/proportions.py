@@ -73,7 +73,7 @@ class Proportions(Node[tuple[list[Step], Combination]]):
         constant, shape = joined_powers(integrand).as_independent(x, as_Add=False)
         if (region, shape) not in self._areas:
             domain = self.layout.cases.domain.given(*self.needs)
-            self._areas[region, shape] = Pieces(x, (region.low, region.high), (shape,), domain).integral()
+            self._areas[region, shape] = _cancelled(Pieces(x, (region.low, region.high), (shape,), domain).integral())
         if self._areas[region, shape].is_infinite:
             raise Beyond
         return constant * self._areas[region, shape]
@@ -183,6 +183,11 @@ class Proportions(Node[tuple[list[Step], Combination]]):
             Solves(tuple(equations)),
         )
         return [working.step(warrant, "the constants in proportion", text, *statements, *names, uses=equations)], ratios
+
+
+def _cancelled(area: sp.Expr) -> sp.Expr:
+    """Partial fractions leave an exponential integral in each term, even where their sum has none."""
+    return whole if area.has(sp.Ei) and not (whole := sp.expand_mul(area)).has(sp.Ei) else area
 
 
 def _eliminate(row: Combination, name: sp.Expr, value: Combination) -> None:

@@ -11,6 +11,7 @@ from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import FALSE_SOLUTIONS, RULE
 from lcderive.crossing.layout import Region
+from lcderive.crossing.named_flows import names_in
 from lcderive.crossing.problem import Problem, on
 from lcderive.crossing.smooth.powers import with_common_powers
 from lcderive.crossing.smooth.strips import Strip, multiplied, shown
@@ -71,7 +72,8 @@ class StripDensity(Node[Step]):
 
     def _used(self, working: Working) -> list[Step]:
         links = (link.told(working) for link in self.links if link.name in self.strip.feed)
-        return [*self.problem.told(working).tail_steps.values(), *links]
+        balance = self.problem.told(working)
+        return [*balance.tail_steps.values(), *names_in(balance.equations[self.strip.region]), *links]
 
     def state(self, working: Working) -> Step:
         strip, region, regions = self.strip, self.strip.region, self.problem.layout.regions
@@ -130,9 +132,8 @@ class StripDensity(Node[Step]):
         strip, anchor, factor = self.strip, self.strip.anchor, with_common_powers(self.strip.factor)
         equations, lead = [ode], say("The solutions of {} are the multiples of {}. ", ode, factor)
         if forcing != 0:
-            text = say(
-                "Divide by {}, whose logarithm has the slope {}. That leaves one derivative:", factor, strip.growth
-            )
+            template = "Multiply by {}, whose logarithm has the slope {}. That leaves one derivative:"
+            text = say(template, 1 / factor, -strip.growth)
             exact = on(equation(sp.Derivative(u(x) / factor, x), Factors(forcing, 1 / factor)), strip.region)
             multiples = [Multiple(ode, 1 / factor)]
             equations, lead = [working.follows("the integrating factor", text, exact, multiples=multiples)], say("")
@@ -158,17 +159,20 @@ class StripDensity(Node[Step]):
         statement = on(equation(u(x), shown(strip.flux)), strip.region)
         return working.step(Solves(tuple(equations)), "its solution", text, statement, uses=equations)
 
-    def put_back(self, working: Working, ends: Sequence[Step]) -> None:
-        """`ends` are the steps that make the feed vanish at the anchor, if it must. One region shows the way."""
+    def put_back(self, working: Working, ends: Sequence[Step], cited: Step) -> None:
+        """`ends` are the steps that make the feed vanish at the anchor, if it must. One region shows the way.
+
+        `cited` is the step in which the reader finds the density.
+        """
         strip, balance, density = self.strip, self.problem.told(working), self.told(working)
         source, uses = balance.equations[strip.region], [density, *self._used(working)]
         if strip.upward is not None:
             with working.substeps() if working.once("a strip put back", lambda: self) is not self else nullcontext():
-                uses.append(self._work_out(working, ends))
+                uses.append(self._work_out(working, ends, cited))
         text = say("So {} holds as it stands:", source)
         working.follows(RULE, text, *source.statements, uses=uses, gives=balance.gives("pdf"), detail=Detail.FULL)
 
-    def _work_out(self, working: Working, ends: Sequence[Step]) -> Step:
+    def _work_out(self, working: Working, ends: Sequence[Step], cited: Step) -> Step:
         strip, density, y = self.strip, self.told(working), self.problem.layout.start
         by_rule = {step.rule: step for step in sorted(density.ancestors(), key=Step.position)}
         divided, flux, feed = by_rule["the variables parted"], shown(strip.flux), shown(strip.feed)
@@ -180,7 +184,7 @@ class StripDensity(Node[Step]):
         worked, warrant = on(equation(self._own, value), strip.region), Differentiates(strip.stretch, not strip.upward)
         text = say(
             "{} So, as a check, put {} into the integral in {}. Worked out, it is just what that equation needs:",
-            FALSE_SOLUTIONS, density, divided,
+            FALSE_SOLUTIONS, cited, divided,
         )  # fmt: skip
         rule, uses, chain = "the integral worked out", [density, *ends], Chain(self._own, explicit, value)
         is_short = not integrand.has(sp.Integral) and fits(chain)

@@ -36,9 +36,15 @@ def no_flow(flux: sp.Expr) -> sp.Basic:
     return equation(flux, 0)
 
 
+@theorem("no rate of crossing is negative", "levels that the path drifts across, and never crosses back", BRILL)
+def one_way(densities: Iterable[tuple[sp.Expr, sp.Basic]]) -> Iterator[sp.Basic]:
+    """Each density comes with its range."""
+    return (Where(equation(density, 0), inside) for density, inside in densities)
+
+
 @theorem("conservation of crossings", STEADY, BRILL)
-def conservation(one_way: Iterable[sp.Expr], other_way: Iterable[sp.Expr]) -> sp.Basic:
-    return equation(Terms(*one_way), Terms(*other_way))
+def conservation(this_way: Iterable[sp.Expr], other_way: Iterable[sp.Expr]) -> sp.Basic:
+    return equation(Terms(*this_way), Terms(*other_way))
 
 
 @theorem("rate in equals rate out", STEADY, BRILL)
