@@ -83,9 +83,9 @@ _ALONE = {
     "put": "price of the put",
 }
 OF_A_POPULATION = {"P0": "probability that none is present", "L": "mean number present", "throughput": "rate of deaths"}
-_OF_A_PART = {
+_OF_A_NODE = {
     "L": "mean number present",
-    "W": "mean time spent",
+    "W": "mean time of a visit",
     "throughput": "throughput",
     "P0": "probability of none",
 }
@@ -103,7 +103,7 @@ def quantity_in_words(quantity: str) -> str | None:
     return None if part else _NUMBERS.get(head)
 
 
-def row_name(ask: Asked, noun: Prose | str | None, level: str) -> Prose:
+def row_name(ask: Asked, noun: Prose | str | None, level: str, at_a_node: bool) -> Prose:
     """`noun` is what the document calls the random variable that the quantity belongs to."""
     *before, last = ask.names
     if ask.path in _ALONE:
@@ -118,7 +118,7 @@ def row_name(ask: Asked, noun: Prose | str | None, level: str) -> Prose:
             return say("second moment of {}", noun)
         exact = _filled(_AT.get(last), ask.arguments[-1], owner=noun)
         return exact or say(_PARTS.get(last, "the " + last + " of {}").removeprefix("the "), noun)
-    words = (_OF_A_PART.get(last) if before else None) or _ALONE.get(last) or _NUMBERS.get(last, "")
+    words = (_OF_A_NODE.get(last) if at_a_node else None) or _ALONE.get(last) or _NUMBERS.get(last, "")
     named = _filled(_AT.get(last), ask.arguments[-1]) or words.removeprefix("the ")
     if not named:
         return Prose((Verbatim(ask.text.replace("_", " ")),))

@@ -74,7 +74,8 @@ def _in_words(working: Working, reader: Reader, name: str) -> Prose:
     if name in model.own_keys:
         return say("probability of the line named {}", Verbatim(unquoted(name)))
     variable = working.variables.get(ask.owner.text)
-    return row_name(ask, variable.noun if variable else None, working.noun("level"))
+    at_a_node = ask.names[0].strip('"') in (node.name for node in getattr(model, "nodes", ()))
+    return row_name(ask, variable.noun if variable else None, working.noun("level"), at_a_node)
 
 
 def _short_formula(left: sp.Basic, step: Step) -> sp.Expr | None:

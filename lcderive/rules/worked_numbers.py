@@ -87,19 +87,29 @@ def _results(working: Working, numeric: Queries, later: set[sp.Basic], detail: D
         elif shown_as not in stated:
             spot_check(working, numeric, name, shown_as, step)
     formulas = {name: each for name, each in used.items() if each[0].free_symbols & working.domain.variables}
-    main = {name: each for name, each in formulas.items() if each[1].detail < Detail.FULL or working.wanted}
-    aside = {name: each for name, each in formulas.items() if name not in main}
-    for group, level in ((main, Detail.BRIEF), (aside, Detail.FULL)):
+    aside = {name for name, (_, step) in used.items() if step.detail == Detail.FULL and not working.wanted}
+    for names, level in ((formulas.keys() - aside, Detail.BRIEF), (formulas.keys() & aside, Detail.FULL)):
+        group = {name: each for name, each in formulas.items() if name in names}
         if group and not _state(working, working.attempt, statements, group.values(), level):
             # A formula that cannot be followed in its variable may still be at one point.
             for name, (shown_as, step) in group.items():
                 _refuse_zero_divisors(step, working)
                 spot_check(working, numeric, name, shown_as, step)
-    if constants := [each for name, each in used.items() if name not in formulas]:
-        last = _state(working, working.step, statements, constants, detail)
-        if last and last.verdict == Verdict.UNKNOWN:
+    constants = {name: each for name, each in used.items() if name not in formulas}
+    # A mean with no short formula is still worth its number.
+    unseen = {name for name in aside if not name.startswith("level.") or not _is_met(used[name][0], working)}
+    levels = {name: Detail.FULL if name in unseen else detail for name in constants}
+    for level in sorted(set(levels.values())):
+        chosen = [each for name, each in constants.items() if levels[name] == level]
+        if (last := _state(working, working.step, statements, chosen, level)) and last.verdict == Verdict.UNKNOWN:
             _refuse_zero_divisors(last, working)
     return numbers
+
+
+def _is_met(left: sp.Basic, working: Working) -> bool:
+    """Whether a sentence that is shown has named its letters."""
+    texts = (step.text.parts for step in working.steps if step.detail < Detail.FULL)
+    return left.atoms(sp.Symbol) <= {part for parts in texts for part in parts if isinstance(part, sp.Symbol)}
 
 
 def _state(
@@ -111,7 +121,7 @@ def _state(
 ) -> Step | None:
     chosen = {shown_as: statements[shown_as] for shown_as, _ in results}
     text = "At these values," if working.values else "In decimals,"
-    if working.steps[-1].rule == RULE and detail < Detail.FULL:
+    if detail < Detail.FULL and (working.steps[-1].rule, working.steps[-1].detail) == (RULE, detail):
         text = "and"
     warrant = working.evaluators[0](working.values, working.implicit)
     return write(warrant, RULE, text, *chosen.values(), uses=[step for _, step in results], detail=detail)
