@@ -30,10 +30,7 @@ def assume_needs(working: Working, needs: Sequence[sp.Basic], why: Callable[[Pro
         working.assume(why(listed(bounds)), *bounds)
     if unequals := [need for need in needs if isinstance(need, sp.Ne)]:
         sides = list(dict.fromkeys(map(_sides, unequals)))
-        text = (
-            "The formulas need {}, or a divisor would vanish or two terms merge. For {}, take the same steps with that "
-            "put in first."
-        )
+        text = "The working assumes {}. For {}, take the same steps with that put in first."
         is_one = len(sides) == 1 and sp.count_ops(sides[0]) <= LONGEST_REPEATED
         case = equation(*sides[0]) if is_one else "a case of equality"
         working.assume(say(text, listed([unequal(*pair) for pair in sides]), case), *unequals)

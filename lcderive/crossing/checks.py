@@ -61,8 +61,9 @@ def put_all_back(
 
 def put_into(balance: Balance, region: Region) -> Prose:
     """The opening of the check of one region."""
-    which = "the crossing equations. Take {}." if len(balance.equations) > 1 else "{}."
-    return say("{} So, as a check, put this density back into " + which, FALSE_SOLUTIONS, balance.equations[region])
+    others = [step for other, step in balance.equations.items() if other is not region]
+    rest = say("; only the version at full detail also takes {}", listed(others)) if others else ""
+    return say("{} So, as a check, put this density back into {}{}.", FALSE_SOLUTIONS, balance.equations[region], rest)
 
 
 def show_integral(

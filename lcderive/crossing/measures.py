@@ -40,11 +40,12 @@ class Measures:
         return value is not None and sp.count_ops(value) <= self.longest
 
     def _stated(
-        self, rule: str, text: Prose | str, defined: sp.Basic, value: sp.Expr | None, gives: Sequence[str], *uses: Step
-    ) -> Step:
+        self, rule: str, text: Prose | str, defined: sp.Basic, value: sp.Expr | None, gives: Sequence[str], *uses: Step,
+        is_needed: bool = False,
+    ) -> Step:  # fmt: skip
+        """A bare definition tells a reader nothing, so it is left to full detail unless it `is_needed` or asked for."""
         values = [value] if self.is_short(value) else []
-        # A variance with neither a formula nor a number is its definition, which tells a reader nothing.
-        is_idle = rule == "variance" and not (self._has_numbers or self.working.wants(*self.balance.gives(*gives)))
+        is_idle = not (is_needed or self.working.wants(*self.balance.gives(*gives)))
         return self.working.worked_out(
             defined, rule, text, *values, warrant=self.warrant, uses=[*uses, *self.level.steps],
             gives=self.balance.gives(*gives),
@@ -63,6 +64,7 @@ class Measures:
         `mass` gives those of its whole integral.
         """
         layout, name = self.balance.layout, self.working.names.function("F", "G")
+        pieces = []
         for place, region in enumerate(layout.regions):
             from_top = region.high == sp.oo and (terms := area(region, True)) is not None
             terms = terms if from_top else area(region, False)
@@ -76,15 +78,16 @@ class Measures:
             known = (
                 passed.get(term.function.func, [term]) if isinstance(term, sp.Integral) else [term] for term in before
             )
-            value = None if terms is None else Terms(*sp.flatten(known, levels=1), *terms)
+            pieces.append((defined, None if terms is None else Terms(*sp.flatten(known, levels=1), *terms)))
+        is_needed = any(self.is_short(value) for _, value in pieces)
+        for place, (defined, value) in enumerate(pieces):
             opening = (
                 "Integrating gives the distribution function:"
                 if self.is_short(value)
                 else "The distribution function is found by integrating:"
             )
-            step = self._stated(
-                "distribution function", "Further up it is" if place else opening, defined, value, ["cdf"], *uses
-            )
+            text = "Further up it is" if place else opening
+            step = self._stated("distribution function", text, defined, value, ["cdf"], *uses, is_needed=is_needed)
         if len(layout.regions) == 1:
             self.balance.mark(self.working, "cdf(x)", name(LEVEL), step)
         return step
@@ -112,12 +115,14 @@ class Measures:
             if needs == sp.true
             else say("Provided that {}, the {} {}", needs, rule, verb)
         )
+        # Its number goes into the table of results, but one result alone makes no table.
+        shown = [step for _, step in self.working.results.values() if step.detail < Detail.FULL]
         with self.working.supposing(needs):
-            step = self._stated(rule, text, defined, value, [name], *uses)
+            step = self._stated(rule, text, defined, value, [name], *uses, is_needed=name == "mean" and not shown[1:])
         self.balance.mark(self.working, name, defined.lhs, step)
         return step
 
-    def transform(self, value: Callable[[sp.Expr], sp.Expr]) -> None:
+    def transform(self, value: Callable[[sp.Expr], sp.Expr], has_several_terms: bool) -> None:
         """Of a level that has no lower bound, it is the moment generating function that is stated."""
         sign, s = (
             -1 if self.balance.layout.lower.is_infinite else 1,
@@ -126,7 +131,8 @@ class Measures:
         function = sp.exp(-sign * s * LEVEL)
         defined = equation(Mean(function.xreplace({LEVEL: self.level.symbol})), self.level.expectation(function))
         name = "Laplace transform" if sign > 0 else "moment generating function"
-        text = say("Each exponential integrates to a simple fraction, and their sum is the {} at {}:", name, s)
+        which = "Each" if has_several_terms else "The"
+        text = say("{} exponential integrates to a simple fraction, which gives the {} at {}:", which, name, s)
         step = self._stated("transform", text, defined, value(sign * s), ["lst"])
         if self.working.wants(*self.balance.gives("lst")) and sign > 0:
             self.balance.mark(self.working, f"lst({s})", defined.lhs, step)

@@ -97,7 +97,7 @@ class _Working:
             if roots.pairs
             else say("three real roots {}", listed(roots.reals))
         )
-        method = "Cardano's formula" if roots.pairs else "the trigonometric formula for a cubic"
+        method = "Cardano's method" if roots.pairs else "the trigonometric method"
         text = say("{} {} gives {}, so that", "Here" if self.is_unwieldy else "As before,", method, found)
         statement = equation(whole.statements[0].lhs if whole else self.cubic.shown, factors)
         return self.working.follows("roots", text, statement, uses=[whole, named, relations], detail=Detail.BRIEF)
@@ -117,7 +117,7 @@ class _Working:
         sought = working.given(
             "Cardano's substitution",
             say(
-                "{} Put {}. The cubic becomes {}, which is zero if",
+                "{} Cardano's method is to put {}. The cubic becomes {}, which is zero if",
                 reason,
                 equation(self.t, u + v),
                 Terms(u**3, v**3, q, Factors(Terms(3 * u * v, p), u + v)),
@@ -174,8 +174,8 @@ class _Working:
         chosen = working.given(
             "the trigonometric substitution",
             say(
-                "{} Cardano's formula would need complex cube roots, so put {} instead. As {}, the cubic is then zero "
-                "if we take {} between 0 and {} with",
+                "{} Cardano's method would need complex cube roots, so use the trigonometric method, and put {}. As "
+                "{}, the cubic is then zero if we take {} between 0 and {} with",
                 reason,
                 equation(self.t, 2 * size * sp.cos(angle)),
                 equation(sp.cos(3 * angle), Terms(4 * sp.cos(angle) ** 3, -3 * sp.cos(angle))),

@@ -17,14 +17,23 @@ from lcderive.kernel.statements import Chain, equation, greater, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.polynomials import real_roots
 from lcderive.kernel.warrants.solving import Solves
-from lcderive.rules.lengths import fits
+from lcderive.rules.lengths import fits, length
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
+
+LONGEST_CASE = 90
+
+
+def signed_term(coefficient: sp.Expr, factor: sp.Expr, algebra: Algebra) -> sp.Expr:
+    """(-a - b)·r as -(a + b)·r."""
+    if coefficient.is_Add and coefficient.free_symbols and algebra.sign(coefficient) == -1:
+        return Factors(-1, -coefficient, factor)
+    return Factors(coefficient, factor)
 
 
 def by_falling_powers(polynomial: Ratio, variable: sp.Symbol, algebra: Algebra) -> sp.Expr:
     coefficients = enumerate(polynomial.coefficients(algebra.index(variable)))
-    return Terms(*[Factors(algebra.write(c), variable**k) for k, c in coefficients if c][::-1])
+    return Terms(*[signed_term(algebra.write(c), variable**k, algebra) for k, c in coefficients if c][::-1])
 
 
 def lowest_terms(value: Ratio, root: sp.Symbol, roots: Roots, algebra: Algebra) -> Ratio:
@@ -95,12 +104,25 @@ class InRadicals(Node[list[Step]]):
             where = say("each two neighbours among {}", ordered) if points[2:] else ordered
             text = "The characteristic polynomial has a root between {}, where its sign changes. So {}."
             return step, say(text, where, meaning)
-        working.assume(
-            say("The formulas are written for the case {}. Otherwise they hold in complex numbers.", relation)
-        )
+        working.assume(self._case_treated(name, value, word))
         step = working.given(rule, "The case treated is", relation, uses=uses, detail=Detail.FULL)
         chosen = "At the given values {} is {}, so {}." if self.cases.values else "We take {} to be {}, so that {}."
         return step, say(chosen, name, word, meaning)
+
+    def _case_treated(self, name: sp.Symbol, value: sp.Expr, word: str) -> Prose:
+        """In the parameters where that is short, since it is printed before the discriminant is defined."""
+        algebra = self.algebra
+        factors = (algebra.write(factor) for factor, power in algebra.ratio(value).factors()[1] if power > 0)
+        deciding = [factor for factor in factors if algebra.sign(factor) is None]
+        text = "The formulas are written for the case {}. If {} they hold in complex numbers, but not if {}, where {}."
+        merge = "two roots merge"
+        if len(deciding) == 1 and length(*deciding) <= LONGEST_CASE and algebra.sign(value / deciding[0]) is not None:
+            terms = sp.Add.make_args(sp.expand(deciding[0] * self.cases.sign(deciding[0])))
+            less_terms, more_terms = sp.sift(terms, lambda term: term.could_extract_minus_sign(), binary=True)
+            low, high = -sp.Add(*less_terms), sp.Add(*more_terms)
+            return say(text, less(low, high), greater(low, high), equation(low, high), merge)
+        case = say("that the discriminant {}, which is defined below, is {}", name, word)
+        return say(text, case, "it has the other sign", "it is zero", merge)
 
 
 class Quadratic(InRadicals):

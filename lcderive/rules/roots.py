@@ -88,13 +88,15 @@ class PolynomialRoots(Node[Solved]):
             )
             return Solved(stated, [stated, *node.told(working)], {})
         if is_alone and self.factors[0][1] == 1:
+            is_rational = all(each.is_Rational for each in sp.Poly(roots.polynomial, roots.variable).coeffs())
+            over, mostly = ("the rationals", "") if is_rational else ("the rational functions of its constants", "in general ")
             text = (
-                f"It does not factor, and at degree {sp.degree(roots.polynomial, roots.variable)} its roots are all "
-                "different and have no readable form in radicals. So the answer will be a sum over them; their values "
-                "can be had to any number of digits."
+                f"It does not factor over {over}, so {mostly}its roots are distinct. At degree "
+                f"{sp.degree(roots.polynomial, roots.variable)} they have no readable form in radicals. So the answer "
+                "will be a sum over them; their values can be had to any number of digits."
             )
             if working.once("a sum over roots", lambda: self) is not self:
-                text = "It does not factor either, and so gives another sum over roots."
+                text = f"It does not factor over {over} either, and so gives another sum over roots."
             working.theorem(simple_roots(), "roots", text, uses=[stated])
             return Solved(stated, [stated], {roots.polynomial: stated.statements[0].lhs})
         number = self.discriminant.removeprefix("Delta")

@@ -12,6 +12,7 @@ from lcderive.crossing.exponential.joins import AREA, Condition, Join, Reading
 from lcderive.crossing.exponential.reduction import operator_in_words
 from lcderive.crossing.flows import left_sign
 from lcderive.crossing.problem import Problem
+from lcderive.crossing.streams import any_jump
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
@@ -75,11 +76,12 @@ class Conditions(Node[Stated]):
 
     def _by_flow(self, sources: Prose) -> Prose:
         place, terms = self.join.place, self.chosen[0].terms
-        move = "jump or restart" if self.problem.layout.restarts is not None else "jump"
-        same = say("At the threshold {p}, a {} that crosses just below {p} also crosses just above it", move, p=place)
+        noun = any_jump(self.problem.layout.path)
+        move = say("{}{}", noun.any, " or a restart" * (self.problem.layout.restarts is not None))
+        same = say("At the threshold {p}, {} that crosses just below {p} also crosses just above it", move, p=place)
         if all(isinstance(key, Reading) and key.order == 0 for key in terms):
             if len({side.region.motion for side in self.join.sides}) > 1:
-                return say("{}. So the terms for jumps in {} agree there, which leaves", same, sources)
+                return say("{}. So the terms for {} in {} agree there, which leaves", same, noun.plural, sources)
             return say("{}. So by {}, the drift carries the same flow on both sides:", same, sources)
         return say("{}, unless it starts or ends there. So all the other terms of {} cancel, leaving", same, sources)
 
@@ -96,8 +98,9 @@ class Conditions(Node[Stated]):
             text = say("Let {} tend to {} in {}", LEVEL, join.place, equations)
             return say("{}. {}, which leaves", text, vanish) if empty else text + ". This gives"
         return say(
-            "{} removes the terms for jumps from {} {}. Apply it to {}, and let {} tend to {}{}",
-            operator_in_words(working, operator, join.removing), far, LEVEL, equations, LEVEL, join.place,
+            "{} removes the terms for {} from {} {}. Apply it to {}, and let {} tend to {}{}",
+            operator_in_words(working, operator, join.removing), any_jump(self.problem.layout.path).plural,
+            far, LEVEL, equations, LEVEL, join.place,
             say(", where the integrals from {} are empty. This gives", near) if empty else ". This gives",
         )  # fmt: skip
 

@@ -1,6 +1,6 @@
 """A density made of exponentials, at the given values: its polynomial, roots, constants and terms in decimals."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import sympy as sp
@@ -12,12 +12,13 @@ from lcderive.algebra.digits import approximate, sign_of_number
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import Root, plain
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.description import Wording
+from lcderive.crossing.exponential.linear import Equations
 from lcderive.crossing.exponential.measures import InModes
-from lcderive.crossing.exponential.system import Row
 from lcderive.crossing.problem import on
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.premises import as_premises
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import as_prose, say
 from lcderive.kernel.statements import Approx, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.evaluation import Evaluates
@@ -39,15 +40,18 @@ def state_polynomial(working: Working, stated: Step) -> None:
         working.step(warrant, "the polynomial in numbers", text, equation(left, numbers), uses=[stated])
 
 
-def state_quantile(working: Working, cdf: Step, law: Distribution) -> None:
+def state_quantile(working: Working, wording: Wording, cdf: Step, law: Distribution) -> None:
     """One, as an example. It is checked by putting it into the distribution function."""
     is_top_heavy = any(sign_of_number(mass - SHARE / 2) == 1 for place, mass in law.atoms() if place == law.upper)
     if is_top_heavy or (value := law.ppf(SHARE)) in (law.lower, law.upper):
         return
     name, function = working.names.symbol(f"x_{100 * SHARE}"), next(as_premises(cdf.statements[0])).lhs.func
-    text = say(
-        "A quantile is found by solving an equation in {}. For {} percent,", sp.Symbol(function.name), 100 * SHARE
+    meaning = (
+        say("The probability of ruin is {} percent at an initial surplus {}", 100 * (1 - SHARE), name)
+        if wording.quantity == "ruin"
+        else say("For {} percent of the time the {} is at most some value {}", 100 * SHARE, wording.noun, name)
     )
+    text = say("{}, which is found from the distribution function {}:", meaning, sp.Symbol(function.name))
     warrant = Evaluates(working.values, {**working.implicit, name: value})
     working.step(warrant, "a quantile", text, equation(function(name), SHARE), _stated(name, value), uses=[cdf])
 
@@ -89,9 +93,10 @@ def state_density(
 
 
 def state_system(
-    working: Working, rows: Sequence[Row], roots: Mapping[sp.Basic, sp.Expr], facts: Iterable[Step | None]
+    working: Working, equations: Equations, roots: Mapping[sp.Basic, sp.Expr], facts: Iterable[Step | None]
 ) -> None:
     """The linear equations for the constants as a table of numbers, if that fits across a page."""
+    rows = equations.rows
     unknowns = list(dict.fromkeys(unknown for row in reversed(rows) for unknown in row.coefficients))
     if len(unknowns) > MOST_COLUMNS or len(unknowns) != len(rows) or any(unknown.summed for unknown in unknowns):
         return
@@ -106,11 +111,15 @@ def state_system(
             warrant = Evaluates(working.values, working.implicit)
             working.step(warrant, "coefficients in numbers", "Coefficients:", *group, uses=facts)
     table = Table(
-        "A row for each condition in turn, which adds up to 0, and last total probability, which adds up to 1.",
-        ["Row", *(unknown.name for unknown in unknowns)],
+        "The linear equations, one to a row: the coefficient of each unknown, and the right side.",
+        ["From", *(unknown.name for unknown in unknowns), "Right"],
         [
-            [str(number), *(decimals.get(row.coefficients.get(unknown), sp.S.Zero) for unknown in unknowns)]
-            for number, row in enumerate(rows, 1)
+            [
+                as_prose(source) if source.detail < Detail.FULL else "",
+                *(decimals.get(row.coefficients.get(unknown), sp.S.Zero) for unknown in unknowns),
+                row.right,
+            ]
+            for source, row in zip(equations.sources, rows, strict=True)
         ],
     )
     working.given(

@@ -6,9 +6,11 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.mode_sums import ModeSum
+from lcderive.algebra.nodes import Factors, Quotient
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.exponential.reduction import MOST_DERIVATIVES_TAKEN, Reducing, Reduction
+from lcderive.crossing.flows import left_sign
 from lcderive.crossing.problem import Problem
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
@@ -81,6 +83,15 @@ class DifferentialEquation(Node[Reduction]):
             uses=[ode],
             detail=Detail.FULL if self.is_solved_on_sight else Detail.BRIEF,
         )
+
+    def multiplier(self, working: Working) -> sp.Expr:
+        """Of exp(rx) in the left side of the crossing equation less its right, through p(r) where that is named."""
+        operator, write = self.operator, self.operator.algebra.write
+        is_whole = operator.symbol.denominator.degree(operator.index) == operator.killer.degree(operator.index)
+        if self.is_solved_on_sight or not is_whole:
+            return write(operator.symbol * left_sign(operator.flows))
+        below = (operator.by_falling_powers(factor) ** times for factor, times in operator.killer_factors)
+        return Quotient(Factors(write(operator.lead), self.function(working)), Factors(*below))
 
     def solved(self, working: Working) -> Solved:
         """The roots, with no step where they need none."""

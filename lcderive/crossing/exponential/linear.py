@@ -37,12 +37,14 @@ def rates_of(working: Working, solutions: Solutions) -> Rates:
 class Equations:
     """Where the `steps` are too long to show, the `summary` says what they are.
 
-    `rows` are those of the conditions and of total probability, in the order and the scale of the document.
+    `rows` are those of the conditions and of total probability, in the order and the scale of the document. Each
+    comes from one of the `sources`.
     """
 
     steps: tuple[Step, ...]
     summary: Prose | None
     rows: list[Row]
+    sources: list[Step]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +93,8 @@ class LinearEquations(Node[Equations]):
             replace(row, coefficients={u: c / source.factor for u, c in row.coefficients.items()})
             for source, row in sources
         ]
-        return Equations(
-            (*steps, *filter(None, [balance.lines]), normalised), summary if detail == Detail.FULL else None, rows
-        )
+        every = (*steps, *filter(None, [balance.lines]), normalised)
+        return Equations(every, summary if detail == Detail.FULL else None, rows, [each.step for each, _ in sources])
 
     def _conditions(self, working: Working) -> Iterator[tuple[Multiple, Row]]:
         """Each as a multiple of a printed statement, with its row. The bounds come first, and then the thresholds."""

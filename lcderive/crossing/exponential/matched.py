@@ -23,6 +23,7 @@ from lcderive.crossing.exponential.measures import InModes, Modes, TermByTerm
 from lcderive.crossing.exponential.one_term import check_one_term
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
 from lcderive.crossing.exponential.regions import GeneralSolution
+from lcderive.crossing.exponential.remainder import PutBack
 from lcderive.crossing.exponential.system import Row, System, Unknown
 from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
 from lcderive.crossing.measures import Measures
@@ -210,7 +211,9 @@ class Matched(Route):
                 ", and is worked out in numbers below" if has_values else "", balance.wording.noun,
             )  # fmt: skip
         density = self._state_density(working, text, modes, [*forms, found], gives)
-        mark_unknowns(working, balance, found or density)
+        # Unsolved, the masses are results of the linear equations. The last of those has them all.
+        last = equations.sources[-1] if equations.summary else equations.steps[-1]
+        mark_unknowns(working, balance, found or last)
         if len(modes) == 1:
             balance.mark(working, "pdf(x)", layout.regions[0].density(LEVEL), density)
         level = by_density(balance, density, *forms, found)
@@ -252,7 +255,9 @@ class Matched(Route):
             )
 
         if solving and not any(map(is_shown, solving)):
-            check_one_term(working, solving[0].equation)
+            formed, equations = solving[0].told(working), self._equations.told(working)
+            known = [*formed.facts, *(facts[-1:] if printed else equations.steps[:1])]
+            check_one_term(working, solving[0].equation, PutBack(formed.modes, known, is_exact=bool(printed)))
         if printed:
             put_all_back(working, balance, facts, True)
         else:
@@ -267,13 +272,15 @@ class Matched(Route):
         return {**rates_of(working, self.solutions).values, **roots, **constants, **polynomials}
 
     def state_numbers(self, working: Working, numeric: Route) -> None:
-        answer, masses = self.told(working), {rest.mass for rest in self.layout.rests}
+        answer, is_solved = self.told(working), self._printed(working) is not None
         assert isinstance(answer, InModes)
-        used = sp.Tuple(*answer.density.statements).free_symbols - masses
-        named, equations = [name for name in answer.values if name in used], self._equations.told(working)
-        system = partial(state_system, working, equations.rows, self.system.roots, form_steps(working, self.solutions))
-        state_density(working, answer, named, system if equations.summary and not self._printed(working) else None)
-        if self._printed(working) is None:
+        used = sp.Tuple(*answer.density.statements).free_symbols
+        masses = set(self.problem.generator.unknowns)
+        named = [name for name in answer.values if (not is_solved if name in masses else name in used)]
+        equations = self._equations.told(working)
+        system = partial(state_system, working, equations, self.system.roots, form_steps(working, self.solutions))
+        state_density(working, answer, named, system if equations.summary and not is_solved else None)
+        if not is_solved:
             statements = [statement for step in equations.steps for statement in step.statements]
             text = "With all their digits, these constants meet each of the linear equations:"
             warrant, uses = Evaluates(working.values, working.implicit), answer.level.steps

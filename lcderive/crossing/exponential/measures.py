@@ -8,7 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.mode_sums import Mode, ModeSum
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, SumOverRoots, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
@@ -88,10 +88,12 @@ class TermByTerm:
                 whose = (
                     "the densities have the antiderivatives" if regions[1:] else "the density has the antiderivative"
                 )
-                text = say("Term by term, {}", whose)
+                several = any(map(has_several_terms, self.modes.values()))
+                text = say("Term by term, {}", whose) if several else say(whose.capitalize())
             first, *others = in_steps(statements)
             if others:
-                text += say(" {}, which are all like", listed([each.lhs for each in statements]))
+                every, written = (listed([each.lhs for each in group]) for group in (statements, first))
+                text += say(" {}. Only {} {} written out here:", every, written, "are" if first[1:] else "is")
             steps = [working.given("antiderivatives", text, *first)]
             steps += [working.given("antiderivatives", "Likewise", *group, detail=Detail.FULL) for group in others]
             return names, steps
@@ -122,7 +124,8 @@ class TermByTerm:
         stated = measures.mean(first) if self._is_short(first) else self._mean_by_parts()
         measures.variance(stated[1], variance)
         if measures.working.wants(*measures.balance.gives("lst")) and not measures.balance.layout.lower.is_infinite:
-            measures.transform(lambda s: self._mean_of(sp.exp(-s * LEVEL), lambda modes: modes.damped(s)))
+            several = has_several_terms(*self.modes.values())
+            measures.transform(lambda s: self._mean_of(sp.exp(-s * LEVEL), lambda modes: modes.damped(s)), several)
         return stated
 
     def _mean_by_parts(self) -> tuple[sp.Expr, Step]:
@@ -137,6 +140,11 @@ class TermByTerm:
         atoms = (Factors(function.xreplace({LEVEL: place}), mass) for place, mass in self.measures.level.atoms)
         parts = (term_by_term(weighted(modes), r.low, r.high, self.algebra) for r, modes in self.modes.items())
         return Terms(*atoms, *(term for part in parts for term in part))
+
+
+def has_several_terms(*densities: ModeSum) -> bool:
+    modes = [mode for density in densities for mode in density.modes]
+    return len(modes) > 1 or any(mode.over is not None or mode.frequency != 0 for mode in modes)
 
 
 def term_by_term(modes: ModeSum, low: sp.Expr, high: sp.Expr, algebra: Algebra) -> list[sp.Expr]:
@@ -165,8 +173,10 @@ def apart(first: sp.Expr, second: sp.Expr) -> sp.Expr:
 
 
 def _turned(term: sp.Expr) -> sp.Expr:
-    """-c·(a - b) as c·(b - a)."""
+    """-c·(a - b) as c·(b - a), and -Σ(-c) as Σc."""
     sign, product = term.as_coeff_Mul()
+    if isinstance(product, SumOverRoots) and product.term.as_coeff_Mul()[0] < 0:
+        return -sign * product.with_term(-product.term)
     if sign == -1 and isinstance(product, Factors) and isinstance(bracket := product.args[-1], Terms):
         first, *others = bracket.args
         if len(others) == 1 and others[0].as_coeff_Mul()[0] < 0:

@@ -17,9 +17,10 @@ from lcderive.algebra.writing import shortest
 from lcderive.crossing.checks import meet_generator, put_all_back, show_integral
 from lcderive.crossing.exponential.decimals import state_density, state_polynomial, state_quantile
 from lcderive.crossing.exponential.equation import DifferentialEquation
-from lcderive.crossing.exponential.measures import InModes, TermByTerm, term_by_term
+from lcderive.crossing.exponential.measures import InModes, TermByTerm, has_several_terms, term_by_term
 from lcderive.crossing.exponential.one_term import check_one_term
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
+from lcderive.crossing.exponential.remainder import PutBack
 from lcderive.crossing.exponential.shape import Shape
 from lcderive.crossing.flows import left_sign
 from lcderive.crossing.layout import Region
@@ -28,12 +29,13 @@ from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Route, by_density, mark_unknowns
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Chain, equation
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.operators import ByTransform
 from lcderive.laws.piecewise import ExponentialLaw, ExponentialPiece, RationalLaw
+from lcderive.rules.lengths import length
 from lcderive.rules.working import Working
 
-LONG = 16
+LONG, LONGEST_FRACTION = 16, 220
 
 
 def one_sided(problem: Problem) -> "OneSided | None":
@@ -160,7 +162,9 @@ class OneSided(Route):
         simplify = shape.told(working).rates.collected
         is_shown = shape.is_explicit and show_integral(working, balance, shape.region, formula, facts, simplify)
         if not (is_shown or shape.equation.is_outright):
-            check_one_term(working, shape.equation)
+            shaped = shape.told(working)
+            modes = shaped.modes.mapped(lambda weight: weight * shape.outside)
+            check_one_term(working, shape.equation, PutBack(modes, [*shaped.facts, shaped.shares], shaped.initial))
         put_all_back(
             working, balance, facts, True, None if has_ode else ByTransform(tuple(balance.sources), LEVEL, shape.anchor)
         )
@@ -184,22 +188,26 @@ class OneSided(Route):
         how = (
             "" if shape.is_explicit or not shape.unbounded else ", and use the relations between the roots to simplify"
         )
-        text = say("It remains to find {}. Integrate {} term by term{}:", scale, shaped.general, how)
+        by_terms = " term by term" * has_several_terms(modes)
+        text = say("It remains to find {}. Integrate {}{}{}:", scale, shaped.general, by_terms, how)
         uses = [shaped.general, *shaped.facts, *balance.stability]
         integrated = working.follows("the mass of the density", text, Chain(*sides), uses=uses)
         statements = [equation(unknown, value) for unknown, value in zip(shape.shares, values, strict=True)]
         if load and algebra.is_zero(values[0] - 1 + load[1]):
             statements[0] = Chain(scale, Terms(1, -load[0]), Terms(1, -load[1]) if load[1].free_symbols else values[0])
         lines = (rest.key or "P0" for rest in self.layout.rests if rest.line or balance.wording.quantity == "wait")
-        step = working.follows(
-            "normalisation",
-            say("The total probability {} then gives", balance.total or ""),
-            *statements,
-            uses=[shaped.shares, integrated, balance.total, *balance.stability],
-            gives=[*balance.gives("atom"), *lines],
-            boxed=True,
+        text, gives = say("The total probability {} then gives", balance.total or ""), [*balance.gives("atom"), *lines]
+        uses = [shaped.shares, integrated, balance.total, *balance.stability]
+        # A sum can run over several lines, but a denominator cannot.
+        is_wide = not shape.unbounded and length(values[0]) > LONGEST_FRACTION
+        detail = Detail.FULL if is_wide else Detail.BRIEF
+        step = shown = working.follows(
+            "normalisation", text, *statements, uses=uses, gives=gives, boxed=not is_wide, detail=detail
         )
-        mark_unknowns(working, balance, step)
+        if is_wide:
+            statements[0] = equation(Quotient(1, scale), Terms(algebra.write(self.resting), *terms))
+            shown = working.follows("normalisation", text, *statements, uses=[step], gives=gives, boxed=True)
+        mark_unknowns(working, balance, shown)
         return step
 
     def _state_density(self, working: Working, balance: Balance, modes: ModeSum, masses: Step) -> tuple[Step, ModeSum]:
@@ -234,7 +242,7 @@ class OneSided(Route):
             named = Quotient(shape.scale * top, shape.equation.solved(measures.working).function(s))
             return shortest(self.law.lst(s), Factors(sp.exp(-s * shape.anchor), named))
 
-        measures.transform(transform)
+        measures.transform(transform, has_several_terms(modes))
         has_roots = len(modes.modes) > 1 or modes.modes[0].over is not None
         first, variance = self._moments(measures.balance)
         mean = measures.mean(
@@ -277,4 +285,4 @@ class OneSided(Route):
         named = [name for name in answer.values if name.is_Symbol and name != shape.scale]
         state_density(working, answer, [] if shape.is_explicit else named)
         if not working.asks:
-            state_quantile(working, answer.cdf, numeric.law)
+            state_quantile(working, self.problem.description.wording, answer.cdf, numeric.law)

@@ -12,19 +12,19 @@ from lcderive.algebra.writing import shortest
 from lcderive.crossing.checks import SHOWN_RULE, put_into
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.measures import apart
+from lcderive.crossing.exponential.remainder import PutBack, check_remainder
 from lcderive.crossing.flows import Flow, left_sign
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Step
 from lcderive.rules.lengths import fits, length
 from lcderive.rules.working import Working
 
 LONGEST_WEIGHT, LONGEST_TAIL = 90, 26
 
 
-def check_one_term(working: Working, solving: DifferentialEquation) -> None:
+def check_one_term(working: Working, solving: DifferentialEquation, answer: PutBack) -> None:
     """The region must have jumps of its own."""
-    _OneTerm(working, solving).write()
+    _OneTerm(working, solving).write(answer)
 
 
 def _times(weight: sp.Expr, factor: sp.Expr) -> sp.Expr:
@@ -45,7 +45,7 @@ class _OneTerm:
         self.r, self.region = working.declare(self.operator.variable), self.operator.region
         self.own = [flow for flow in self.operator.flows if flow.reaches_x]
 
-    def write(self) -> None:
+    def write(self, answer: PutBack) -> None:
         working, operator, gives = self.working, self.operator, self.balance.gives("pdf")
         text, term = put_into(self.balance, self.region), sp.exp(self.r * LEVEL)
         if found := self._integral():
@@ -55,13 +55,13 @@ class _OneTerm:
             root for roots, _ in operator.roots if roots.factor in dict(operator.killer_factors) for root in roots.reals
         ]
         cancel = say(
-            "All but the terms in {} cancel by the choice of the constants. Those cancel at each root{}, since the "
-            "left side less the right multiplies them by",
+            "The terms in {} cancel at each root{}, since the left side less the right multiplies them by",
             term, say(" other than {}", listed(shared)) if shared else "",
         )  # fmt: skip
         named = None if self.solving.is_solved_on_sight else self.solving.polynomial(working)
         text = cancel if found else say("{} {}", text, cancel)
-        working.follows(SHOWN_RULE, text, self._coefficient(named), uses=[named], gives=gives)
+        working.follows(SHOWN_RULE, text, self._coefficient(), uses=[named], gives=gives)
+        check_remainder(working, self.solving, answer)
 
     def _written(self, value: Ratio, flow: Flow) -> sp.Expr:
         """With r + μ below the line for a flow upward, and μ - r for one downward."""
@@ -113,13 +113,9 @@ class _OneTerm:
         rest = rest.xreplace({u: apart(LEVEL, end) if flow.upward else apart(end, LEVEL)})
         return equation(sp.Integral(Factors(shown, growth), flow.over), Terms(own, -rest))
 
-    def _coefficient(self, polynomial: Step | None) -> sp.Basic:
+    def _coefficient(self) -> sp.Basic:
         """In the left side less the right."""
-        operator, algebra, side = self.operator, self.algebra, left_sign(self.operator.flows)
+        side = left_sign(self.operator.flows)
         jumps = [(-side * flow.sign, _times(self._weight(flow), flow.rate)) for flow in self.own]
-        shown = algebra.write(operator.symbol * side)
-        if polynomial and operator.symbol.denominator.degree(operator.index) == operator.killer.degree(operator.index):
-            below = (operator.by_falling_powers(factor) ** times for factor, times in operator.killer_factors)
-            shown = Quotient(Factors(algebra.write(operator.lead), polynomial.statements[0].lhs), Factors(*below))
         left = Terms(side * self.region.decay, *(term if sign > 0 else -term for sign, term in jumps))
-        return equation(left, shown)
+        return equation(left, self.solving.multiplier(self.working))

@@ -73,7 +73,7 @@ def _sum_in(rate: sp.Expr) -> sp.Expr:
 
 def _as_a_sum(rate: sp.Expr) -> sp.Expr:
     total = _sum_in(rate)
-    if (rate / total).has(sp.Add):
+    if (rate / total).has(sp.Add) or rate == total:
         return rate
     terms = (term * rate / total for term in total.as_ordered_terms())
     return Terms(*sorted(terms, key=lambda term: (term.could_extract_minus_sign(), sp.count_ops(term))))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
@@ -25,6 +25,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.operators import Applies
 from lcderive.model.laws import Law
 from lcderive.rules.lengths import LONGEST_STEP, fits, length
+from lcderive.rules.radicals import signed_term
 from lcderive.rules.working import Working
 
 MOST_DERIVATIVES_SHOWN, MOST_DERIVATIVES_TAKEN = 4, 6
@@ -85,7 +86,8 @@ class Reducing:
 
     @cached_property
     def _ode(self) -> sp.Basic:
-        return on(equation(Terms(*(Factors(*term) for term in self.operator.differential_equation())), 0), self.region)
+        terms = (signed_term(*term, self.algebra) for term in self.operator.differential_equation())
+        return on(equation(Terms(*terms), 0), self.region)
 
     def _derivatives_fit(self) -> bool:
         lengths = [length(self._differentiated(order)) for order in range(len(self.weights))]
@@ -209,8 +211,11 @@ class Reducing:
             chance = chance.xreplace({Prime(named(flow.distance), order): written})
         if chance == 0:
             return terms
-        negative = chance.is_Mul and chance.as_coeff_Mul()[0] < 0
-        return [*terms, _negated(flow.with_chance(-chance)) if negative else flow.with_chance(chance)]
+        # A number joins the rate in front. A fraction of symbols keeps its line.
+        number, rest = chance.as_coeff_Mul()
+        front = abs(number if isinstance(rest, sp.exp) else number.p) if order and not flow.rate.is_Add else 1
+        term = replace(flow, rate=front * flow.rate).with_chance(abs(number) / front * rest)
+        return [*terms, _negated(term) if number < 0 else term]
 
     def _combination(self, derivatives: list[Step], in_full: bool) -> Step:
         operator, algebra = self.operator, self.algebra

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
+from flint import ctx
 
+from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.radicals import Roots
 from lcderive.algebra.ratio import Ratio
@@ -144,6 +146,7 @@ class GeneralSolution(Node[Formed]):
         kept, dropped = [part for part in parts if self.decays(part)], [part for part in parts if not self.decays(part)]
         text = say("A density must decay far out, so only roots with a {} real part are kept", way)
         text += say("; that drops {}", listed(dropped)) if dropped else ""
+        text += self._count_kept(working)
         signed = [part for part in kept if not part.is_number]
         if not signed:
             return working.theorem(integrable(), "roots kept", text + ".", uses=facts)
@@ -156,6 +159,19 @@ class GeneralSolution(Node[Formed]):
         ):
             return working.theorem(signs_by_coefficients(signed, self._side), "roots kept", text + reason, uses=facts)
         return working.theorem(sides, "roots kept", text + self._by_values(working, signed, facts), uses=facts)
+
+    def _count_kept(self, working: Working) -> Prose:
+        """Of the roots that are summed over, and have no names to be listed by."""
+        cases, text = self.operator.cases, say("")
+        for roots in (roots for roots, _ in self.operator.roots if roots.form == "summed"):
+            with ctx.workprec(256):
+                balls = Evaluator({}).roots(roots.polynomial.xreplace(cases.point), roots.variable)
+                if any(ball.real.contains(0) for ball in balls):
+                    continue
+                kept = sum(self._side * ball.real > 0 for ball in balls)
+            share = say("all {}", kept) if kept == len(balls) else say("{} of the {}", kept or "none", len(balls))
+            text += say("; that keeps {} roots of {}", share, self.equation.solved(working).names[roots.polynomial])
+        return text
 
     def _by_coefficients(self, working: Working, roots: Roots) -> Prose | None:
         """The signs of the roots of a quadratic, from those of their sum and product."""

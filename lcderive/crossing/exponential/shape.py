@@ -4,7 +4,7 @@ The equation fixes f outward from one end, the anchor, so the values of f and it
 the coefficients of N(r)/p(r) at infinity, and so f is the sum of the residues of N(r)/p(r)·exp(r(x - anchor)).
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +14,7 @@ from lcderive.algebra.balls import held_if_long
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.modes import Naming, held, in_radicals, residue_modes, unnamed
-from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import series_at_infinity
 from lcderive.algebra.radicals import Roots
@@ -24,8 +24,9 @@ from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.exponential.rates import Rates, name_rates
 from lcderive.crossing.layout import Region
-from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import say
+from lcderive.crossing.streams import any_jump
+from lcderive.kernel.checker import Follows, Multiple
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import roots_decay
@@ -43,7 +44,8 @@ MOST_EQUATIONS_LISTED = 3
 class Shaped:
     """The density is `outside` times the `modes`, as `general` says. The last of the `facts` states the `constants`.
 
-    `residues` are the same values with no printed name in them, and `shares` is the step for the lines.
+    `residues` are the same values with no printed name in them, and `shares` is the step for the lines. `initial`
+    gives the density and its derivatives at the anchor, unless the order is too high.
     """
 
     modes: ModeSum
@@ -53,6 +55,7 @@ class Shaped:
     general: Step
     shares: Step | None
     facts: list[Step]
+    initial: Step | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +155,8 @@ class Shape(Node[Shaped]):
         if self.unbounded and on_sight:
             facts.append(self._all_roots_decay(working, solved))
         working.section("The constants")
-        shaped = Shaped(modes, constants, residues, rates, general, shares, facts)
+        initial = self._initial_values(working, shares) if self.equation.told(working).ode else None
+        shaped = Shaped(modes, constants, residues, rates, general, shares, facts, initial)
         return replace(shaped, facts=[*facts, self._state_constants(working, shaped)])
 
     def _state_shares(self, working: Working) -> Step | None:
@@ -176,13 +180,36 @@ class Shape(Node[Shaped]):
             )
             detail = Detail.FULL if self.equation.is_outright else Detail.NORMAL
             return working.follows("sign of the root", text, *decay.statements or (), uses=stability, detail=detail)
-        text = say(
-            "No root is dropped. At a root {}, the speed of the drift equals the jump rates times the integrals of "
-            "their tails against {}. If the real part of {} were {} or {}, each integral would be at most the mean "
-            "jump in size, and the load would be at least 1. So every root gives a function that decays:",
-            r, sp.exp(side * r * LEVEL), r, "zero", "positive" if side < 0 else "negative",
+        noun, way = any_jump(self.equation.problem.layout.path), "positive" if side < 0 else "negative"
+        several = sum(flow.reaches_x for flow in self.operator.flows) > 1
+        if identity := self._tails_against_a_root(working, way):
+            text = say("At such a root the right side would be 0.")
+        else:
+            text = say(
+                "No root is dropped. Suppose that the real part of a root {} were zero or {}. Far out, the crossing "
+                "equation for {} says that the speed of the drift is the sum of each rate times the integral of its "
+                "tail against {}.",
+                r, way, sp.exp(r * LEVEL), sp.exp(side * r * LEVEL),
+            )  # fmt: skip
+        text += say(
+            " But {} integral is in modulus at most the mean {} of {}, so the load would be at least 1. Hence every "
+            "root gives a function that decays:",
+            "each" if several or not identity else "the", noun.size, noun.any,
         )  # fmt: skip
-        return working.theorem(decay, "signs of the roots", text, uses=[*stability, *solved.facts])
+        return working.theorem(decay, "signs of the roots", text, uses=[*stability, identity, *solved.facts])
+
+    def _tails_against_a_root(self, working: Working, way: str) -> Step | None:
+        """The drift less the transforms of the tails, which has the characteristic polynomial as a factor."""
+        r, balance = working.declare(self.operator.variable), self.equation.problem.told(working)
+        own = [(flow.rate, flow.law) for flow in self.operator.flows if flow.reaches_x and flow.law]
+        wave, over = sp.exp(-self.outward * r * LEVEL), (LEVEL, 0, sp.oo)
+        parts = (-Factors(rate, sp.Integral(Factors(balance.tail(law, LEVEL), wave), over)) for rate, law in own)
+        statement = equation(Terms(self.region.speed, *parts), self.equation.multiplier(working))
+        if not fits(statement):
+            return None
+        text = say("No root is dropped. For if the real part of {} is zero or {}, then", r, way)
+        uses = [self.equation.polynomial(working), *self.equation.told(working).tails]
+        return working.attempt(Follows(), "signs of the roots", text, statement, uses=uses)
 
     def _named(self, solved: Solved) -> tuple[ModeSum, dict[sp.Basic, sp.Expr], dict[sp.Basic, sp.Expr]]:
         """The same residues, each under the name of a constant."""
@@ -233,7 +260,7 @@ class Shape(Node[Shaped]):
 
     def _state_constants(self, working: Working, shaped: Shaped) -> Step:
         reduction, count, general = self.equation.told(working), self.operator.order, shaped.general
-        initial = self._initial_values(working, shaped.shares) if reduction.ode else None
+        initial = shaped.initial
         solved, uses = initial or reduction.derivatives[0], [general, shaped.shares, *shaped.facts, *reduction.tails]
         if initial is None or any(mode.over is not None for mode in shaped.modes.modes):
             text = say(
@@ -243,23 +270,36 @@ class Shape(Node[Shaped]):
                 self.equation.function(working),
             )  # fmt: skip
         elif 1 < count <= MOST_EQUATIONS_LISTED:
-            solved, text, uses = (
-                self._linear_equations(working, shaped, initial),
-                say("Their solution is"),
-                [*shaped.facts],
-            )
+            solved, uses = self._linear_equations(working, shaped, initial), [*shaped.facts]
+            text = self._their_solution(working, shaped, initial)
+        elif count == 1:
+            text = say("With {}, this gives", general)
         else:
-            many = "With {}, these are linear equations. Their solution is"
-            text = say("With {}, this gives" if count == 1 else many, general)
+            text = say("With {}, these are linear equations. {}", general, self._their_solution(working, shaped, initial))
         statements = [equation(*pair) for pair in shaped.constants.items()]
         warrant = Solves((solved,)) if initial else ByTransform((solved,), LEVEL, self.anchor)
         return working.step(warrant, "constants", text, *statements, uses=[solved, *uses], detail=Detail.BRIEF)
 
-    def _linear_equations(self, working: Working, shaped: Shaped, initial: Step) -> Step:
-        statements = []
+    def _their_solution(self, working: Working, shaped: Shaped, initial: Step) -> Prose:
+        """It says so if the constants solve the equations only because the rates in them are roots."""
+        gaps = (plain(each.lhs - each.rhs) for each in self._at_anchor(shaped, initial))
+        values: dict[sp.Basic, sp.Expr] = {}
+        for name, value in shaped.residues.items():
+            values[name] = value.xreplace(values)
+        if self.is_explicit or (
+            self.operator.order <= MOST_EQUATIONS_LISTED
+            and all(self.algebra.is_zero(gap.xreplace(values).xreplace(shaped.rates.values)) for gap in gaps)
+        ):
+            return say("Their solution is")
+        return say("Since {} at each root, their solution can be written as", equation(self.equation.function(working), 0))
+
+    def _at_anchor(self, shaped: Shaped, initial: Step) -> Iterator[sp.Eq]:
         for order, stated in enumerate(initial.statements):
             at_anchor = sp.expand(substitute(differentiate(shaped.modes.at(LEVEL), LEVEL, order), {LEVEL: self.anchor}))
             left = Terms(*(Factors(at_anchor.coeff(constant), constant) for constant in shaped.constants))
-            statements.append(equation(left, stated.rhs / self.outside))
-        text, warrant = say("Put {} into these:", shaped.general), Restates(initial, 1 / self.outside)
+            yield equation(left, stated.rhs / self.outside)
+
+    def _linear_equations(self, working: Working, shaped: Shaped, initial: Step) -> Step:
+        text = say("Put {} into these{}:", shaped.general, "" if self.outside == 1 else say(", and cancel {}", self.outside))
+        statements, warrant = self._at_anchor(shaped, initial), Restates(initial, 1 / self.outside)
         return working.step(warrant, "equations for the constants", text, *statements, uses=[shaped.general, initial])
