@@ -89,7 +89,9 @@ class PolynomialRoots(Node[Solved]):
             return Solved(stated, [stated, *node.told(working)], {})
         if is_alone and self.factors[0][1] == 1:
             is_rational = all(each.is_Rational for each in sp.Poly(roots.polynomial, roots.variable).coeffs())
-            over, mostly = ("the rationals", "") if is_rational else ("the rational functions of its constants", "in general ")
+            over, mostly = (
+                ("the rationals", "") if is_rational else ("the rational functions of its constants", "in general ")
+            )
             text = (
                 f"It does not factor over {over}, so {mostly}its roots are distinct. At degree "
                 f"{sp.degree(roots.polynomial, roots.variable)} they have no readable form in radicals. So the answer "

@@ -32,6 +32,7 @@ MODELS = {
     "no jumps above": path("Exp(mu)", rate="lambda if x < b else 0"),
     "one integral twice": random_path(85),
     "three regions": random_path(17),
+    "restarts": "stock-erlang",
 }
 
 
@@ -100,7 +101,31 @@ def test_the_check_shows_an_integral_worked_out():
 
 def test_a_variance_is_given_or_not_announced():
     assert not shown("two rates", "variance")
-    assert "The variance is worked out in numbers" in words("two cubics")
+    assert not shown("two cubics", "variance")
+    assert "variance of the level" in words("two cubics")
+
+
+def test_the_check_shows_that_the_exponentials_of_the_tail_cancel():
+    """By hand: the integral of (1 + μu)·exp(-μu) against exp(ry) has -μ/(r + μ) times x·exp(-μx)."""
+    *_, last = differences("two rates", SHOWN_RULE)
+    C1, C2, P0, r1, r2 = sorted(last.free_symbols - {lam, mu}, key=str)
+    assert sp.simplify(last - lam * mu * (C1 / (r1 + mu) + C2 / (r2 + mu) - P0)) == 0
+    assert "That is not shown here" in words("two cubics")
+
+
+def test_a_case_is_assumed_in_the_parameters_and_leaves_out_a_double_root():
+    """By hand: the discriminant of kr² - (λ + 2μk)r + μ(2λ + μk) is λ(λ - 4μk)."""
+    assert "the case λ < 4μk. If λ > 4μk they hold in complex numbers, but not if λ = 4μk" in words("restarts")
+    assert "The root 0 leaves a constant" in words("restarts")
+
+
+def test_unsolved_masses_are_listed_with_the_constants():
+    listed = [each.args[0].name for step in shown("two cubics", "roots and constants") for each in step.statements]
+    assert any(name.startswith("P") for name in listed)
+
+
+def test_one_exponential_is_not_integrated_term_by_term():
+    assert "term by term" not in words("first order") and "Each exponential" not in words("first order")
 
 
 def test_a_mass_that_comes_to_zero_leaves_no_step_in_doubt():

@@ -22,6 +22,8 @@ from lcderive.rules.lengths import fits
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
+MOST_CITED = 6
+
 
 def form_steps(working: Working, solutions: Solutions) -> list[Step]:
     """The general solutions, and all that defines their roots."""
@@ -81,7 +83,7 @@ class LinearEquations(Node[Equations]):
         text = say("The total probability {} becomes", balance.total)
         normalised = working.follows("normalisation", text, total, multiples=sums[-1], uses=forms, detail=detail)
         shown = [step for step in conditions if step.detail < Detail.FULL]
-        cited = [say("the conditions {} to {}", shown[0], shown[-1])] if shown[2:] else shown
+        cited = [say("the conditions {} to {}", shown[0], shown[-1])] if shown[MOST_CITED:] else shown
         cited = [say("all these conditions")] if shown != conditions else cited
         summary = say(
             "Once {} {} put in, {} are linear equations for the {} unknowns.",

@@ -18,7 +18,7 @@ from lcderive.crossing.exponential.constants import Constants, simplified
 from lcderive.crossing.exponential.decimals import state_density, state_system
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.joins import Condition, Solutions, joins
-from lcderive.crossing.exponential.linear import LinearEquations, form_steps, rates_of
+from lcderive.crossing.exponential.linear import Equations, LinearEquations, form_steps, rates_of
 from lcderive.crossing.exponential.measures import InModes, Modes, TermByTerm
 from lcderive.crossing.exponential.one_term import check_one_term
 from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_roots, has_operator
@@ -30,11 +30,11 @@ from lcderive.crossing.measures import Measures
 from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Route, by_density, mark_unknowns
 from lcderive.errors import NeedsValues, NoSteadyState
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.evaluation import Evaluates
-from lcderive.kernel.warrants.solving import Solves
+from lcderive.kernel.warrants.solving import Restates, Solves
 from lcderive.laws.piecewise import ExponentialLaw, ExponentialPiece
 from lcderive.rules.lengths import fits, in_steps
 from lcderive.rules.working import Working
@@ -199,21 +199,21 @@ class Matched(Route):
                 else say("These linear equations have the solution")
             )
             uses = [*equations.steps, *forms[len(modes) :]]
-            found = working.step(
+            found = fixing = working.step(
                 Solves(equations.steps), "constants", text, *printed, uses=uses, boxed=True, gives=gives
             )
             text = say("So, with the constants {}, the density of the {} is", found, balance.wording.noun)
         else:
             working.implicit.update(self.system.in_numbers if has_values else {})
+            fixing, count = self._state_system(working, equations), len(self.system.regular)
+            opening = say("Together, {} are linear equations for the {} unknowns. ", listed(equations.steps), count)
             text = say(
-                "{} Their solution is too long to write out exactly{}. With it, the density of the {} is",
-                equations.summary or say("These are linear equations for the {} unknowns.", len(self.system.regular)),
+                "{}Their solution is too long to write out exactly{}. With it, the density of the {} is",
+                "" if equations.summary else opening,
                 ", and is worked out in numbers below" if has_values else "", balance.wording.noun,
             )  # fmt: skip
         density = self._state_density(working, text, modes, [*forms, found], gives)
-        # Unsolved, the masses are results of the linear equations. The last of those has them all.
-        last = equations.sources[-1] if equations.summary else equations.steps[-1]
-        mark_unknowns(working, balance, found or last)
+        mark_unknowns(working, balance, fixing)
         if len(modes) == 1:
             balance.mark(working, "pdf(x)", layout.regions[0].density(LEVEL), density)
         level = by_density(balance, density, *forms, found)
@@ -225,6 +225,17 @@ class Matched(Route):
         cdf, mean = by_terms.distribution_function(), by_terms.moments()
         masses = dict.fromkeys((rest.mass for rest in layout.rests), density)
         return InModes(density, masses, mean, level, modes, self._values(working) if has_values else {}, cdf)
+
+    def _state_system(self, working: Working, equations: Equations) -> Step:
+        """The step that stands for the unsolved equations. It states the last, which has every mass in it."""
+        last = equations.steps[-1]
+        if not equations.summary:
+            return last
+        source = last if fits(*last.statements) else equations.sources[-1]
+        return working.step(
+            Restates(source), "the linear equations", say("{} The last of them is", equations.summary),
+            *source.statements, uses=[source], gives=self.problem.told(working).gives("pdf", "atom"),
+        )  # fmt: skip
 
     def _state_density(
         self, working: Working, text: Prose, modes: Modes, uses: list[Step | None], gives: list[str]

@@ -214,7 +214,9 @@ class Reducing:
         # A number joins the rate in front. A fraction of symbols keeps its line.
         number, rest = chance.as_coeff_Mul()
         front = abs(number if isinstance(rest, sp.exp) else number.p) if order and not flow.rate.is_Add else 1
-        term = replace(flow, rate=front * flow.rate).with_chance(abs(number) / front * rest)
+        if front != 1:
+            front *= sp.Mul(*(each for each in sp.Mul.make_args(sp.numer(rest)) if _is_constant_power(each, flow)))
+        term = replace(flow, rate=front * flow.rate).with_chance(abs(number) * (rest / front))
         return [*terms, _negated(term) if number < 0 else term]
 
     def _combination(self, derivatives: list[Step], in_full: bool) -> Step:
@@ -285,6 +287,10 @@ class Reducing:
     @property
     def _f(self) -> sp.Symbol:
         return sp.Symbol(self.region.density.name)
+
+
+def _is_constant_power(factor: sp.Expr, flow: Flow) -> bool:
+    return bool(factor.as_base_exp()[0].is_Symbol) and not factor.has(LEVEL, flow.place)
 
 
 def _negated(product: sp.Expr) -> sp.Expr:

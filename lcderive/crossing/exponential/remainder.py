@@ -84,13 +84,18 @@ class _Remainder:
         if not self.is_plain or any(mode.power or mode.frequency != 0 for mode in self.modes.modes):
             return None
         found: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
-        for flow in self.tailed:
+        for flow in sorted(self.tailed, key=lambda flow: not flow.ends):
             assert flow.law is not None
             r, origin = self.operator.variable, self.modes.origin
-            tail = modes_of(self.algebra.write(self.operator.transform(flow) * flow.sign).xreplace({r: flow.sign * r}), r)
+            tail = modes_of(
+                self.algebra.write(self.operator.transform(flow) * flow.sign).xreplace({r: flow.sign * r}), r
+            )
             if any(each.frequency != 0 or each.over is not None for each in tail.modes):
                 return None
-            distance, side = apart(LEVEL, origin) if flow.upward else apart(origin, LEVEL), left_sign(self.operator.flows)
+            distance, side = (
+                apart(LEVEL, origin) if flow.upward else apart(origin, LEVEL),
+                left_sign(self.operator.flows),
+            )
             for rate, power in dict.fromkeys((each.rate, k) for each in tail.modes for k in range(each.power + 1)):
                 own = [each for each in tail.modes if each.rate == rate and each.power >= power]
                 if flow.ends:
@@ -108,7 +113,7 @@ class _Remainder:
         return self._attempt(text, *(equation(Terms(*terms), 0) for terms in found.values()))
 
     def _from_the_integral(self, tail: list[Mode], power: int, sign: int, rate: sp.Expr) -> Iterator[sp.Expr]:
-        """The integral of uᵏ·exp(au) against exp(ru) has -k!/(j!·(r - a)ᵏ⁻ʲ⁺¹) times uʲ·exp(au); here less the minus."""
+        """Integrating uᵏ·exp(au) against exp(ru) takes away k!/(j!·(r - a)ᵏ⁻ʲ⁺¹) times uʲ·exp(au)."""
         r = self.operator.variable
         parts = (
             each.weight * factorial(each.power) / factorial(power) / (r - each.rate) ** (each.power - power + 1)

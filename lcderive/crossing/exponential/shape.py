@@ -27,7 +27,7 @@ from lcderive.crossing.layout import Region
 from lcderive.crossing.streams import any_jump
 from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import equation
+from lcderive.kernel.statements import Where, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import roots_decay
 from lcderive.kernel.warrants.operators import ByTransform
@@ -182,8 +182,11 @@ class Shape(Node[Shaped]):
             return working.follows("sign of the root", text, *decay.statements or (), uses=stability, detail=detail)
         noun, way = any_jump(self.equation.problem.layout.path), "positive" if side < 0 else "negative"
         several = sum(flow.reaches_x for flow in self.operator.flows) > 1
-        if identity := self._tails_against_a_root(working, way):
-            text = say("At such a root the right side would be 0.")
+        if identity := self._tails_against_a_root(working):
+            text = say(
+                "This holds too for complex {} whose real part is zero or {}. If that were a root, the right side "
+                "would be 0.", r, way,
+            )  # fmt: skip
         else:
             text = say(
                 "No root is dropped. Suppose that the real part of a root {} were zero or {}. Far out, the crossing "
@@ -198,16 +201,17 @@ class Shape(Node[Shaped]):
         )  # fmt: skip
         return working.theorem(decay, "signs of the roots", text, uses=[*stability, identity, *solved.facts])
 
-    def _tails_against_a_root(self, working: Working, way: str) -> Step | None:
+    def _tails_against_a_root(self, working: Working) -> Step | None:
         """The drift less the transforms of the tails, which has the characteristic polynomial as a factor."""
         r, balance = working.declare(self.operator.variable), self.equation.problem.told(working)
         own = [(flow.rate, flow.law) for flow in self.operator.flows if flow.reaches_x and flow.law]
         wave, over = sp.exp(-self.outward * r * LEVEL), (LEVEL, 0, sp.oo)
         parts = (-Factors(rate, sp.Integral(Factors(balance.tail(law, LEVEL), wave), over)) for rate, law in own)
         statement = equation(Terms(self.region.speed, *parts), self.equation.multiplier(working))
+        statement = Where(statement, r >= 0 if self.outward > 0 else r <= 0)
         if not fits(statement):
             return None
-        text = say("No root is dropped. For if the real part of {} is zero or {}, then", r, way)
+        text = say("No root is dropped. To see why, integrate {} tail against {}:", "each" if own[1:] else "the", wave)
         uses = [self.equation.polynomial(working), *self.equation.told(working).tails]
         return working.attempt(Follows(), "signs of the roots", text, statement, uses=uses)
 
@@ -275,7 +279,9 @@ class Shape(Node[Shaped]):
         elif count == 1:
             text = say("With {}, this gives", general)
         else:
-            text = say("With {}, these are linear equations. {}", general, self._their_solution(working, shaped, initial))
+            text = say(
+                "With {}, these are linear equations. {}", general, self._their_solution(working, shaped, initial)
+            )
         statements = [equation(*pair) for pair in shaped.constants.items()]
         warrant = Solves((solved,)) if initial else ByTransform((solved,), LEVEL, self.anchor)
         return working.step(warrant, "constants", text, *statements, uses=[solved, *uses], detail=Detail.BRIEF)
@@ -291,7 +297,9 @@ class Shape(Node[Shaped]):
             and all(self.algebra.is_zero(gap.xreplace(values).xreplace(shaped.rates.values)) for gap in gaps)
         ):
             return say("Their solution is")
-        return say("Since {} at each root, their solution can be written as", equation(self.equation.function(working), 0))
+        return say(
+            "Since {} at each root, their solution can be written as", equation(self.equation.function(working), 0)
+        )
 
     def _at_anchor(self, shaped: Shaped, initial: Step) -> Iterator[sp.Eq]:
         for order, stated in enumerate(initial.statements):
@@ -300,6 +308,8 @@ class Shape(Node[Shaped]):
             yield equation(left, stated.rhs / self.outside)
 
     def _linear_equations(self, working: Working, shaped: Shaped, initial: Step) -> Step:
-        text = say("Put {} into these{}:", shaped.general, "" if self.outside == 1 else say(", and cancel {}", self.outside))
+        text = say(
+            "Put {} into these{}:", shaped.general, "" if self.outside == 1 else say(", and cancel {}", self.outside)
+        )
         statements, warrant = self._at_anchor(shaped, initial), Restates(initial, 1 / self.outside)
         return working.step(warrant, "equations for the constants", text, *statements, uses=[shaped.general, initial])

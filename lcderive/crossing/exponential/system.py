@@ -33,6 +33,8 @@ class Unknown:
     summed: Mode | None = None
 
     def times(self, coefficient: sp.Expr) -> sp.Expr:
+        if self.summed and coefficient.as_coeff_Mul()[0] < 0:
+            return -self.times(-coefficient)
         product = (
             coefficient * self.name if sp.count_ops(sp.numer(coefficient)) < 3 else Factors(coefficient, self.name)
         )
