@@ -44,8 +44,7 @@ class PutBack:
 
 def check_remainder(working: Working, solving: DifferentialEquation, answer: PutBack) -> None:
     remainder = _Remainder(working, solving, answer)
-    remainder.constant()
-    if not remainder.tails():
+    if not (remainder.constant() and remainder.tails()):
         working.given(SHOWN_RULE, remainder.in_words(), gives=remainder.gives)
 
 
@@ -68,8 +67,8 @@ class _Remainder:
             return None
         return self.working.attempt(Follows(), SHOWN_RULE, text, *statements, uses=self.answer.facts, gives=self.gives)
 
-    def constant(self) -> None:
-        """The root 0 is what meets a steady rate of crossings, such as that of restarts."""
+    def constant(self) -> bool:
+        """Whether no constant term is left. The root 0 meets a steady rate of crossings, such as that of restarts."""
         operator, steady = self.operator, [flow for flow in self.flows if not flow.law]
         level = [mode for mode in self.modes.modes if mode.rate == 0]
         if self.is_plain and steady and len(level) == 1 and operator.symbol.denominator.at(operator.index, 0):
@@ -77,7 +76,8 @@ class _Remainder:
             weight = self.algebra.write(operator.symbol.at(operator.index, 0) * side)
             rates = Terms(*(side * flow.sign * flow.rate * flow.mass for flow in steady))
             text = say("The root 0 leaves a constant instead, and this is just the constant term of the equation:")
-            self._attempt(text, equation(Factors(weight, level[0].weight), rates))
+            return bool(self._attempt(text, equation(Factors(weight, level[0].weight), rates)))
+        return not (steady or level)
 
     def tails(self) -> Step | None:
         """The coefficient of each term of the tails is zero."""
@@ -97,6 +97,8 @@ class _Remainder:
                 left_sign(self.operator.flows),
             )
             for rate, power in dict.fromkeys((each.rate, k) for each in tail.modes for k in range(each.power + 1)):
+                if any(self.algebra.is_zero(flow.sign * mode.rate - rate) for mode in self.modes.modes):
+                    return None
                 own = [each for each in tail.modes if each.rate == rate and each.power >= power]
                 if flow.ends:
                     terms = list(self._from_the_integral(own, power, flow.sign, flow.rate))

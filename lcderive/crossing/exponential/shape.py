@@ -14,7 +14,7 @@ from lcderive.algebra.balls import held_if_long
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.modes import Naming, held, in_radicals, residue_modes, unnamed
-from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
+from lcderive.algebra.nodes import Factors, Prime, Quotient, SumOverRoots, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import series_at_infinity
 from lcderive.algebra.radicals import Roots
@@ -209,7 +209,7 @@ class Shape(Node[Shaped]):
         parts = (-Factors(rate, sp.Integral(Factors(balance.tail(law, LEVEL), wave), over)) for rate, law in own)
         statement = equation(Terms(self.region.speed, *parts), self.equation.multiplier(working))
         statement = Where(statement, r >= 0 if self.outward > 0 else r <= 0)
-        if not fits(statement):
+        if not fits(statement) or any(law.tail(LEVEL).has(SumOverRoots) for _, law in own):
             return None
         text = say("No root is dropped. To see why, integrate {} tail against {}:", "each" if own[1:] else "the", wave)
         uses = [self.equation.polynomial(working), *self.equation.told(working).tails]
