@@ -197,12 +197,12 @@ class OneSided(Route):
             statements[0] = Chain(scale, Terms(1, -load[0]), Terms(1, -load[1]) if load[1].free_symbols else values[0])
         lines = (rest.key or "P0" for rest in self.layout.rests if rest.line or balance.wording.quantity == "wait")
         text, gives = say("The total probability {} then gives", balance.total or ""), [*balance.gives("atom"), *lines]
-        uses = [shaped.shares, integrated, balance.total, *balance.stability]
+        sources = [shaped.shares, integrated, balance.total, *balance.stability]
         # A sum can run over several lines, but a denominator cannot.
         is_wide = not shape.unbounded and length(values[0]) > LONGEST_FRACTION
         detail = Detail.FULL if is_wide else Detail.BRIEF
         step = shown = working.follows(
-            "normalisation", text, *statements, uses=uses, gives=gives, boxed=not is_wide, detail=detail
+            "normalisation", text, *statements, uses=sources, gives=gives, boxed=not is_wide, detail=detail
         )
         if is_wide:
             statements[0] = equation(Quotient(1, scale), Terms(algebra.write(self.resting), *terms))
