@@ -1,7 +1,7 @@
 """The rule that never passes: the steps that can be taken, and then numbers from the solver."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -27,6 +27,7 @@ from lcderive.kernel.theorems.crossing import uniqueness
 from lcderive.laws.derived import Combined
 from lcderive.laws.distribution import Distribution
 from lcderive.model.parameters import general_laws
+from lcderive.rules.lengths import fits
 from lcderive.rules.variables import ByDensity, Formula, Variable
 from lcderive.rules.working import Working
 
@@ -169,7 +170,11 @@ class Numerical(Route):
         generator = self.problem.generator
         working.section("Differential equations")
         for reduction in self.reductions.values():
+            first = len(working.steps)
             reduction.told(working)
+            # The solver does not use the equation, so it is worth showing only if it can be read.
+            if not all(fits(*step.statements) for step in working.steps[first:]):
+                working.steps[first:] = (replace(step, detail=Detail.FULL) for step in working.steps[first:])
         if regions := [region for region in self.layout.regions if has_operator(generator, region)]:
             alphabet = Alphabet(self.layout)
             for operator in (Operator(generator, region, alphabet) for region in regions):

@@ -139,24 +139,24 @@ class QuadratureCheck:
         return net[0] / (net[0] - net[1])
 
 
-def _slivers(layout: Layout) -> list[tuple[float, float]]:
+def _slivers(layout: Layout) -> list[tuple[sp.Expr, float]]:
     """Each level but 0 at which the drift dies away, with a tiny reach into its region."""
     return [
-        (float(end), inward * abs(float(end)) * SLIVER)
+        (end, inward * abs(float(end)) * SLIVER)
         for region in layout.regions
         for end, inward in ((region.low, 1), (region.high, -1))
         if end.is_finite and end != 0 and region.motion != STILL and region.decay.xreplace({LEVEL: end}) == 0
     ]
 
 
-def _density(law: Distribution, slivers: list[tuple[float, float]], tried: list[float]) -> Callable[[float], float]:
+def _density(law: Distribution, slivers: list[tuple[sp.Expr, float]], tried: list[float]) -> Callable[[float], float]:
     """In a sliver it can be unbounded, and floats are too coarse to follow it. There its mass is spread evenly."""
-    spans = (sorted((np.nextafter(end, end + reach), end + reach)) for end, reach in slivers)
-    evened = {
-        (low, high): float(np.diff(law.on_array("cdf", np.array([low, high])))[0] / (high - low))
-        for low, high in spans
-        if not any(low <= level <= high for level in tried)
-    }
+    evened = {}
+    for end, reach in slivers:
+        low, high = sorted((float(end), float(end) + reach))
+        if not any(low <= level <= high for level in tried):
+            mass = np.diff(law.on_array("cdf", np.array([low, high])))[0]
+            evened[low, high] = float(mass - (to_float(law.atom(end)) if reach < 0 else 0)) / (high - low)
 
     @cache
     def density(level: float) -> float:
@@ -174,7 +174,7 @@ def _breaks(numeric: Route, law: Distribution) -> Callable[[Mapping[sp.Basic, fl
     kinks = sorted(orders, key=lambda level: (orders[level], abs(level - quantiles[4])))
     fixed = [*quantiles, *kinks[:MOST_KINKS], *(level for level in kinks[:MOST_STEPS] if orders[level] < 2)]
     fixed += [level for zone in zones for centre, width in details_in(zone) for level in centre + width * ladder[1:-1]]
-    fixed += [end + reach * 1e3**k for end, reach in _slivers(numeric.layout) for k in range(3)]
+    fixed += [float(end) + reach * 1e3**k for end, reach in _slivers(numeric.layout) for k in range(3)]
 
     def breaks(point: Mapping[sp.Basic, float]) -> list[float]:
         targets = np.array([*point.values(), *[dynamics.upper] * (dynamics.ceiling is not None)])

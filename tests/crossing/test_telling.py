@@ -181,3 +181,10 @@ def test_the_probability_of_ruin_is_given_in_numbers():
 def test_exponential_integrals_that_cancel_are_not_printed():
     description = path({"decay": "3 - x if x < 1 else 2", "at_lower": {"restart": 1}}, {"rate": 2})
     assert not shown(description)["joining the regions"].statements[0].has(sp.Ei)
+
+
+def test_quadrature_follows_a_density_with_mass_within_rounding_of_a_level():
+    # The release 6(x - 3/2) balances an input of 3/2 times 5/6.
+    jump = {"rate": "3/2", "size": "Coxian([3, 1], [1/2])"}
+    steps = shown(path({"decay": "x - 3/2 if x <= 1/2 else 6*(x - 3/2)"}, jump))
+    assert float(steps["numerical values"].statements[-1].args[1]) == pytest.approx(3 / 2 + 5 / 24, rel=1e-5)
