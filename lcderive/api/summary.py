@@ -7,10 +7,9 @@ import sympy as sp
 from lcderive.algebra.nodes import Computed, plain
 from lcderive.api.quantity_words import OF_A_POPULATION, row_name
 from lcderive.kernel.exhibits import Label, Table
-from lcderive.kernel.prose import Prose, Verbatim, as_prose, say
+from lcderive.kernel.prose import Prose, Verbatim, as_prose
 from lcderive.kernel.statements import Approx, Chain, Where, equation
 from lcderive.kernel.step import Detail, Step
-from lcderive.model.tokens import unquoted
 from lcderive.render.labels import width_of
 from lcderive.render.voice.retelling import formulas_in
 from lcderive.rules.requests import Reader
@@ -72,7 +71,7 @@ def _in_words(working: Working, reader: Reader, name: str) -> Prose:
     if model.kind == "birth-death" and getattr(model, "servers", None) is None and name in OF_A_POPULATION:
         return as_prose(OF_A_POPULATION[name])
     if name in model.own_keys:
-        return say("probability of the line named {}", Verbatim(unquoted(name)))
+        return as_prose("probability of this line")
     variable = working.variables.get(ask.owner.text)
     at_a_node = ask.names[0].strip('"') in (node.name for node in getattr(model, "nodes", ()))
     return row_name(ask, variable.noun if variable else None, working.noun("level"), at_a_node)
@@ -84,7 +83,7 @@ def _short_formula(left: sp.Basic, step: Step) -> sp.Expr | None:
     sides = [each.args[-1] for each in relations if isinstance(each, sp.Eq | Chain) and each.args[0] == left]
     if step.supposed or len(sides) != 1 or plain(formula := sides[0]).is_Rational:
         return None
-    is_opaque = formula.has(Computed, sp.Float, sp.Integral, sp.Piecewise, sp.MatrixExpr)
+    is_opaque = formula.has(Computed, sp.Float, sp.Integral, sp.Sum, sp.Piecewise, sp.MatrixExpr)
     return None if is_opaque or width_of(left) + width_of(formula) > WIDEST_FORMULA else formula
 
 

@@ -29,7 +29,7 @@ _CLOSING_QUESTIONS = re.compile(r"(?<=\.) [A-Z][^.]*\?$")
 
 def in_own_voice(document: Document, model: Model, groups: Mapping[str, str], is_whole: bool) -> Document:
     """`groups` gives the user's name for each symbol that stands for a group. A whole document uses every symbol."""
-    document = abbreviated(document, model.parameters)
+    document = abbreviated(document, model.parameters, model.values)
     shown = [*document.assumptions, *(formula for step in document.all_steps() for formula in formulas_in(step))]
     retelling, unused = _retelling(model, formulas_in(shown), groups)
     for name in unused if is_whole else ():

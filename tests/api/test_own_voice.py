@@ -215,3 +215,11 @@ def test_a_story_keeps_its_question_only_where_that_is_answered():
     model = DAM | {"description": "Rain fills a dam. How full is it?"}
     assert lcderive.derive(model).document.description == "Rain fills a dam. How full is it?"
     assert lcderive.derive(model, only="level.atom(0)").document.description == "Rain fills a dam."
+
+
+def test_a_named_group_is_positive_and_leaves_the_results_true():
+    """Under processor sharing a class stays for its mean service time over 1 − ρ, which is 1/(1 − 3/4) here."""
+    shared = lcderive.derive("processor-sharing")
+    (group,), (stay,) = (list(last_sides(shared.document, left)) for left in ("m", "W_1"))
+    value = group.subs(shared.model.values)
+    assert value > 0 and stay.subs({s: value for s in stay.free_symbols if s.name == "m"}) == 4

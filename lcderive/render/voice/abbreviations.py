@@ -1,8 +1,9 @@
 """Names a long group of constants that a document would otherwise print again and again."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -23,7 +24,7 @@ LETTERS = ("m", "q", "h", "kappa", "eta", "nu", "xi", "zeta", "omega", "chi")
 FEWEST_LETTERS, FEWEST_USES, LEAST_SAVED, MOST_NAMES = 3, 4, 20, 4
 
 
-def abbreviated(document: Document, parameters: Collection[sp.Symbol]) -> Document:
+def abbreviated(document: Document, parameters: Collection[sp.Symbol], values: Mapping[sp.Symbol, sp.Expr]) -> Document:
     """The group is replaced only where all its terms stand together, so each formula is still what was checked."""
     constants = set(parameters)
     for _ in range(MOST_NAMES):
@@ -39,6 +40,10 @@ def abbreviated(document: Document, parameters: Collection[sp.Symbol]) -> Docume
         if (letter := next((letter for letter in LETTERS if letter not in stems), None)) is None:
             break
         first = next(step for step in shown if group in _groups(sp.Tuple(*step.statements), constants))
+        # A reader takes a letter to be positive.
+        at_values = group.xreplace(values)
+        is_turned = at_values.is_negative if at_values.is_number else sp.Tuple(*first.statements).has(-group)
+        group = -group if is_turned and not group.is_positive else group
         constants.add(name := sp.Symbol(letter, positive=group.is_positive))
         document = _named(document, group, name, first)
     return document
@@ -68,6 +73,7 @@ def _length(group: sp.Basic) -> int:
 
 
 def _named(document: Document, group: sp.Basic, name: sp.Symbol, first: Step) -> Document:
+    @cache
     def shortened(part: sp.Basic) -> sp.Basic | None:
         if isinstance(part, Chain):  # it may have shown the group, and then its name
             sides = tuple(dict.fromkeys(as_written(side, shortened) for side in part.args))
@@ -81,7 +87,8 @@ def _named(document: Document, group: sp.Basic, name: sp.Symbol, first: Step) ->
             if (terms := set((sign * group).args)) <= set(inner):
                 return sp.Add(sign * name, *(each for each in inner if each not in terms))
         # A minus sign has to join the product that it stands in.
-        return part.func(*inner) if -name in inner else None
+        turned = (new is not old and new.could_extract_minus_sign() for new, old in zip(inner, part.args, strict=True))
+        return part.func(*inner) if not part.is_Add and any(turned) else None
 
     retelling = Retelling(formula=lambda formula: as_written(formula, shortened))
     # The name opens the section, where it breaks into no argument.

@@ -154,7 +154,7 @@ class Notation:
         step = self.working.follows("the load", text, *names, chain(self.rho, load, value), uses=uses)
         if stable:
             text = say(
-                "A steady state needs work to arrive more slowly than it can be done, so from now on we assume {}.",
+                "A steady state needs work to arrive more slowly than it can be done, which is {}.",
                 less(self.rho, 1),
             )
             self.working.given("stability", text, uses=[step])
