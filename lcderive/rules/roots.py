@@ -1,7 +1,7 @@
 """The roots of a polynomial, factor by factor. A factor that a document has met before is not solved again."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import sympy as sp
@@ -40,13 +40,19 @@ class Solved:
 
 @dataclass(frozen=True, eq=False)
 class PolynomialRoots(Node[Solved]):
-    """`polynomial` gives the step that states p(r). Each of the `factors` has its multiplicity. See also InRadicals."""
+    """`polynomial` gives the step that states p(r). Each of the `factors` has its multiplicity. See also InRadicals.
+
+    `shortened` writes a formula in names that the document has, and gives the steps that define them.
+    """
 
     polynomial: Callable[[Working], Step]
     factors: Sequence[tuple[Roots, int]]
     cases: Cases
     discriminant: str = "Delta"
     separating: Callable[[], Sequence[sp.Expr]] = tuple
+    shortened: Callable[[Working, sp.Expr], tuple[sp.Expr, Sequence[Step]]] = field(
+        default=lambda _, whole: (whole, ())
+    )
 
     def state(self, working: Working) -> Solved:
         stated = self.polynomial(working)
@@ -65,15 +71,19 @@ class PolynomialRoots(Node[Solved]):
 
     def _factorise(self, working: Working, stated: Step) -> None:
         rational = [
-            say("{} ({})" if times > 1 else "{}", roots.reals[0], TIMES.get(times, f"{times} times"))
+            say(
+                "{} ({})" if times > 1 else "{}",
+                self.shortened(working, roots.reals[0])[0],
+                TIMES.get(times, f"{times} times"),
+            )
             for roots, times in self.factors
             if roots.form == "rational"
         ]
         shows = say(", which shows the root{} {}", "s" * (len(rational) > 1), listed(rational)) if rational else ""
         product = Factors(*(self._shown(roots) ** times for roots, times in self.factors))
-        working.follows(
-            "factors", say("It factors{}:", shows), equation(stated.statements[0].lhs, product), uses=[stated]
-        )
+        product, definitions = self.shortened(working, product)
+        statement = equation(stated.statements[0].lhs, product)
+        working.follows("factors", say("It factors{}:", shows), statement, uses=[stated, *definitions])
 
     def _of_factor(self, working: Working, stated: Step, roots: Roots) -> Solved:
         is_alone = len(self.factors) == 1

@@ -9,6 +9,7 @@ from lcderive.algebra.mode_sums import ModeSum
 from lcderive.algebra.nodes import Factors, Quotient
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.operator import Operator
+from lcderive.crossing.exponential.rates import rates_named
 from lcderive.crossing.exponential.reduction import MOST_DERIVATIVES_TAKEN, Reducing, Reduction
 from lcderive.crossing.flows import left_sign
 from lcderive.crossing.problem import Problem
@@ -37,8 +38,19 @@ class DifferentialEquation(Node[Reduction]):
     def roots(self) -> PolynomialRoots:
         operator = self.operator
         return PolynomialRoots(
-            self.polynomial, operator.roots, operator.cases, self._numbered("Delta"), operator.separating_points
-        )
+            self.polynomial, operator.roots, operator.cases, self._numbered("Delta"), operator.separating_points,
+            self._shortened,
+        )  # fmt: skip
+
+    @property
+    def has_rational_roots(self) -> bool:
+        return all(roots.form == "rational" for roots, _ in self.operator.roots)
+
+    def _shortened(self, working: Working, formula: sp.Expr) -> tuple[sp.Expr, tuple[Step, ...]]:
+        """In the names that rates have been given, with the steps that define those."""
+        rates = rates_named(working)
+        short = rates.put_in(formula) if self.has_rational_roots else formula
+        return short, rates.steps if short != formula else ()
 
     @property
     def is_outright(self) -> bool:
@@ -48,7 +60,7 @@ class DifferentialEquation(Node[Reduction]):
     @property
     def is_solved_on_sight(self) -> bool:
         operator = self.operator
-        is_plain = operator.order <= 1 or (self.is_outright and all(r.form == "rational" for r, _ in operator.roots))
+        is_plain = operator.order <= 1 or (self.is_outright and self.has_rational_roots)
         return is_plain and operator.killer.degree(operator.index) <= MOST_DERIVATIVES_TAKEN
 
     def _numbered(self, letter: str) -> str:
@@ -75,14 +87,19 @@ class DifferentialEquation(Node[Reduction]):
         text = say("The function {} solves {} exactly when {} is a root of", sp.exp(r * LEVEL), ode, r)
         if not self.is_solved_on_sight and working.once("exponentials are tried", lambda: self) is not self:
             text = say("Its characteristic polynomial is")
-        return working.step(
-            Characteristic(ode, operator.region.density(LEVEL)),
+        rule, name, whole = (
             "characteristic polynomial",
-            text,
-            equation(self.function(working), operator.by_falling_powers(operator.polynomial)),
-            uses=[ode],
-            detail=Detail.FULL if self.is_solved_on_sight else Detail.BRIEF,
+            self.function(working),
+            operator.by_falling_powers(operator.polynomial),
         )
+        short, definitions = self._shortened(working, whole)
+        warrant = Characteristic(ode, operator.region.density(LEVEL))
+        detail = Detail.FULL if self.is_solved_on_sight else Detail.BRIEF
+        if not definitions:
+            return working.step(warrant, rule, text, equation(name, whole), uses=[ode], detail=detail)
+        with working.substeps():
+            working.step(warrant, rule, "In the parameters,", equation(name, whole), uses=[ode])
+        return working.follows(rule, text, equation(name, short), uses=definitions, detail=detail)
 
     def multiplier(self, working: Working) -> sp.Expr:
         """Of exp(rx) in the left side of the crossing equation less its right, through p(r) where that is named."""

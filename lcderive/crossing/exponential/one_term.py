@@ -12,6 +12,7 @@ from lcderive.algebra.writing import shortest
 from lcderive.crossing.checks import SHOWN_RULE, put_into
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.measures import apart
+from lcderive.crossing.exponential.rates import rates_named
 from lcderive.crossing.exponential.remainder import PutBack, check_remainder
 from lcderive.crossing.flows import Flow, left_sign
 from lcderive.kernel.prose import Prose, listed, say
@@ -60,7 +61,8 @@ class _OneTerm:
         )  # fmt: skip
         named = None if self.solving.is_solved_on_sight else self.solving.polynomial(working)
         text = cancel if found else say("{} {}", text, cancel)
-        working.follows(SHOWN_RULE, text, self._coefficient(), uses=[named], gives=gives)
+        uses = (named, *rates_named(working).steps) if named else ()
+        working.follows(SHOWN_RULE, text, self._coefficient(), uses=[*uses], gives=gives)
         check_remainder(working, self.solving, answer)
 
     def _written(self, value: Ratio, flow: Flow) -> sp.Expr:

@@ -45,6 +45,12 @@ class Rates:
         return replace(modes, modes=tuple(replace(mode, rate=self.put_in(mode.rate)) for mode in modes.modes))
 
 
+def rates_named(working: Working) -> Rates:
+    """All that the document has named so far."""
+    earlier: dict[sp.Expr, tuple[sp.Symbol, Step]] = working.once("named rates", dict)
+    return Rates.together(Rates({name: rate}, (step,)) for rate, (name, step) in earlier.items())
+
+
 def name_rates(working: Working, modes: ModeSum, outward: int, is_numbered: bool) -> Rates:
     """Each is named as a rate of decay away from the origin, which lies at the low end if `outward` is 1."""
     long = list(dict.fromkeys(-outward * mode.rate for mode in modes.modes if _is_long(mode.rate)))

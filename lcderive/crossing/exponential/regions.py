@@ -107,6 +107,11 @@ class GeneralSolution(Node[Formed]):
             if regions[1:]
             else "The form of the density"
         )
+        outward, several = 1 if self.modes.origin == self.region.low else -1, len(regions) > 1
+        if self.equation.has_rational_roots and not self.equation.is_solved_on_sight:
+            # They can be read off the equation, so their names serve in the polynomial too.
+            self.equation.told(working)
+            name_rates(working, self.modes, outward, several)
         solved, on_sight = self.equation.solved(working), self.equation.is_solved_on_sight
         if self.operator.order == 0:
             return Formed(solved.polynomial, self.modes, [], {}, Rates({}))
@@ -116,7 +121,6 @@ class GeneralSolution(Node[Formed]):
         modes = ModeSum(
             tuple(replace(mode, over=solved.names.get(mode.over)) for mode in self.modes.modes), self.modes.origin
         )
-        outward, several = 1 if modes.origin == self.region.low else -1, len(regions) > 1
         rates = name_rates(working, modes, outward, several)
         modes, facts = rates.put_into(modes), [*facts, *rates.steps]
         general = self.equation.general_solution(working, modes, sp.S.One, facts, is_open)

@@ -97,7 +97,7 @@ class Shape(Node[Shaped]):
 
     @property
     def is_explicit(self) -> bool:
-        return all(roots.form == "rational" for roots, _ in self.operator.roots)
+        return self.equation.has_rational_roots
 
     @cached_property
     def _forcing(self) -> Ratio:
