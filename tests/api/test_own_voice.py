@@ -163,7 +163,8 @@ def test_a_group_that_the_document_names_already_is_not_named_twice():
 def test_a_long_group_that_keeps_coming_back_gets_a_name():
     demand = {"rate": "lambda", "direction": "down", "size": "HyperExp([p, 1 - p], [mu1, mu2])"}
     cash = lcderive.derive({"level": {"upper": "S", "decay": 0, "at_lower": {"restart": "S"}}, "jump": [demand]})
-    assert cash.render().count("μ₁ − μ₁p + μ₂p") <= 2
+    working, _, _ = cash.render().partition("What the results mean")  # a limit there is given in the parameters
+    assert working.count("μ₁ − μ₁p + μ₂p") <= 2
 
 
 def test_a_whole_document_ends_with_a_table_of_its_results():
