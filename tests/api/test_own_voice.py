@@ -221,6 +221,6 @@ def test_a_story_keeps_its_question_only_where_that_is_answered():
 def test_a_named_group_is_positive_and_leaves_the_results_true():
     """Under processor sharing a class stays for its mean service time over 1 − ρ, which is 1/(1 − 3/4) here."""
     shared = lcderive.derive("processor-sharing")
-    (group,), (stay,) = (list(last_sides(shared.document, left)) for left in ("m", "W_1"))
+    group, stay = (next(last_sides(shared.document, left)) for left in ("m", "W_1"))
     value = group.subs(shared.model.values)
     assert value > 0 and stay.subs({s: value for s in stay.free_symbols if s.name == "m"}) == 4

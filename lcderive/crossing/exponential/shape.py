@@ -162,7 +162,7 @@ class Shape(Node[Shaped]):
     def _state_shares(self, working: Working) -> Step | None:
         lines = self.equation.problem.told(working).lines
         statements = [equation(mass, self.algebra.write(share) * self.scale) for mass, share in self.shares.items()][1:]
-        text = say("By {}, every line is a multiple of {}:", lines or "their balance", self.scale)
+        text = say("By {}, the probability of every line is a multiple of {}:", lines or "their balance", self.scale)
         return working.follows("the lines", text, *statements, uses=[lines]) if statements else None
 
     def _all_roots_decay(self, working: Working, solved: Solved) -> Step:
