@@ -7,9 +7,10 @@ import sympy as sp
 from lcderive.algebra.nodes import Computed, plain
 from lcderive.api.quantity_words import OF_A_POPULATION, row_name
 from lcderive.kernel.exhibits import Label, Table
-from lcderive.kernel.prose import Prose, Verbatim, as_prose
+from lcderive.kernel.prose import Prose, Verbatim, as_prose, say
 from lcderive.kernel.statements import Approx, Chain, Where, equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.model.tokens import unquoted
 from lcderive.render.labels import width_of
 from lcderive.render.voice.retelling import formulas_in
 from lcderive.rules.requests import Reader
@@ -71,7 +72,9 @@ def _in_words(working: Working, reader: Reader, name: str) -> Prose:
     if model.kind == "birth-death" and getattr(model, "servers", None) is None and name in OF_A_POPULATION:
         return as_prose(OF_A_POPULATION[name])
     if name in model.own_keys:
-        return as_prose("probability of this line")
+        from lcderive.crossing.streams import line_label
+
+        return say("probability of {}", line_label(unquoted(name), working.results[name][0]))
     variable = working.variables.get(ask.owner.text)
     at_a_node = ask.names[0].strip('"') in (node.name for node in getattr(model, "nodes", ()))
     return row_name(ask, variable.noun if variable else None, working.noun("level"), at_a_node)

@@ -62,7 +62,7 @@ def put_all_back(
 def put_into(balance: Balance, region: Region) -> Prose:
     """The opening of the check of one region."""
     others = [step for other, step in balance.equations.items() if other is not region]
-    rest = say("; only the version at full detail also takes {}", listed(others)) if others else ""
+    rest = say(", leaving out the like working for {}", listed(others)) if others else ""
     return say("{} So, as a check, put this density back into {}{}.", FALSE_SOLUTIONS, balance.equations[region], rest)
 
 

@@ -73,7 +73,7 @@ def state_density(
 
     def state(lead: str, names: list[sp.Symbol]) -> None:
         for place, group in enumerate(in_steps(_stated(name, number(name)) for name in names)):
-            text = "and" if place else lead if names[1:] else "Then"
+            text = "and" if place else lead if names[1:] else "In numbers,"
             working.step(warrant, "roots and constants", text, *group, uses=facts)
 
     if system is None:

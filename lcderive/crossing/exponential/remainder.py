@@ -130,8 +130,8 @@ class _Remainder:
         if initial is None or initial.detail == Detail.FULL or operator.order != operator.killer.degree(operator.index):
             where = "" if self.answer.is_exact else ", at one set of values"
             return say(
-                "The constants were chosen to make the other terms cancel. That is not shown here, but the version "
-                "at full detail checks the whole equation{}.", where,
+                "The constants were chosen to make the other terms cancel. That is not shown here, but the whole "
+                "equation was checked{}.", where,
             )  # fmt: skip
         count = operator.order - 1
         slopes = {0: "", 1: ", and so does its derivative"}.get(count, f", and so do its first {count} derivatives")

@@ -88,24 +88,23 @@ class Reduction(Node[Step]):
         operator, region, symbol = self.operator, self.operator.region, sp.Symbol("D")
         source = balance.equations[region]
         factors = (write_polynomial(f, operator.index, operator.algebra.signs) ** k for f, k in operator.killer_factors)
-        text: Prose | str = say(
-            "With {} for the derivative in {}, the operator {} sends every tail in {} to zero. Apply it to both "
-            "sides. By Leibniz's rule, each differentiation of an integral leaves its integrand at {}, and the "
-            "integrals cancel:",
-            *(
-                symbol,
-                x,
-                Factors(*factors).xreplace({operator.variable: symbol}),
-                source,
-                equation(balance.layout.start, x),
-            ),
-        )
+        killer = Factors(*factors).xreplace({operator.variable: symbol})
+        is_first = working.once(Reduction, lambda: self) is self
+        text: Prose | str = say("In the same way, apply {} to {}:", killer, source)
+        if is_first:
+            text = say(
+                "With {} for the derivative in {}, the operator {} sends every tail in {} to zero. Apply it to both "
+                "sides. By Leibniz's rule, each differentiation of an integral leaves its integrand at {}, with a "
+                "minus sign if {} is the lower limit, and the integrals cancel:",
+                symbol, x, killer, source, equation(balance.layout.start, x), x,
+            )  # fmt: skip
         multiples = [Multiple(source, sign * c, (x,) * k) for k, c in enumerate(self.terms[0][1]) if c != 0]
         statement = on(equation(*self._sides()), region)
         applied = working.follows(
             "the integrals removed", text, statement, multiples=multiples, uses=balance.tail_steps.values()
         )
         text = "Working out the derivatives leaves a linear equation whose coefficients vary with the level:"
+        text = text if is_first else "Worked out, that is"
         statement = on(equation(self.collected, 0), region)
         return working.follows(
             "differential equation", text, statement, multiples=[Multiple(applied)], detail=Detail.BRIEF
