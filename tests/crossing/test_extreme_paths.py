@@ -164,7 +164,7 @@ def test_an_end_that_the_logarithm_drifts_to(model, limit):
 def test_a_numerical_document_is_confirmed_and_reports_its_test(model):
     derived = lcderive.derive(model)
     assert {step.verdict for step in derived.steps}.isdisjoint({"unknown", "refuted"})
-    assert "tested as a whole" in " ".join(derived.render("text").split())
+    assert "tested as a whole" in " ".join(derived.render("text", "full").split())
 
 
 def within_its_ball(found, expected):

@@ -114,7 +114,8 @@ def stating(document, rule):
 @pytest.mark.parametrize("name", ["D/M/1", "batch-arrivals"])
 def test_stability_is_assumed_in_words_and_not_stamped_as_derived(name):
     assert not any(isinstance(each, sp.Lt) for each in stating(written(name), "the load").statements)
-    assert "we assume" in plain_text(stating(written(name), "stability").text)
+    assert stating(written(name), "stability").verdict == "given"
+    assert any(plain_text(text).startswith("Stability") for text in written(name).assumptions)
 
 
 def test_fixed_gaps_are_drawn_as_equal_drops():
