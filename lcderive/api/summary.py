@@ -37,7 +37,8 @@ def add_summary(working: Working, reader: Reader, restated: Mapping[Step, Step],
     """`values` are the numbers of the results, by name, which a step before it has compared with their formulas."""
     shown, rows = shown_results(working), list[list[Label]]()
     results = shown | _unprinted_moments(working, shown, values)
-    for name, (left, step) in results.items():
+    for name, (left, marked) in results.items():
+        step = _stating(left, marked)
         formula = _short_formula(left, restated.get(step, step)) if name in shown else None
         rows.append([
             _in_words(working, reader, name),
@@ -50,6 +51,12 @@ def add_summary(working: Working, reader: Reader, restated: Mapping[Step, Step],
     if not working.values:
         working.section(HEADING)
     working.given(RULE, CAPTION, exhibits=[table], uses=[step for _, step in results.values()], detail=Detail.BRIEF)
+
+
+def _stating(left: sp.Basic, marked: Step) -> Step:
+    """A result may be marked at the step that completes it, after the one that prints it."""
+    behind = sorted((each for each in marked.ancestors() if each.boxed), key=Step.position, reverse=True)
+    return next((step for step in (marked, *behind) if any(each.has(left) for each in step.statements)), marked)
 
 
 def _unprinted_moments(working: Working, shown: Results, values: Mapping[str, sp.Expr]) -> Results:

@@ -96,15 +96,13 @@ class FixedJumps(Route):
         )  # fmt: skip
         working.section("The constant and the moments")
         empty = self.integrated.told(working)[0] if self.integrated else self._normalise(working, balance, shape)
-        text = say("With {}, the density is known too, as the slope in {}. In all,", empty, delayed)
+        text = say("With {}, the density is known too, as the slope in {}:", empty, delayed)
         here = next(as_premises(shape.statements[0])).rhs.xreplace({rest.mass: sp.S.One})
         slope = equation(
             region.density(x),
             Factors(self.rate * rest.mass, Terms(plain(here), -substitute(plain(here), {x: x - self.size}))),
         )
-        density = working.given(
-            "the density", text, on(slope, region), *shape.statements, uses=[shape, empty], gives=balance.gives("pdf")
-        )
+        density = working.given("the density", text, on(slope, region), uses=[shape, empty], gives=balance.gives("pdf"))
         balance.mark(working, "pdf(x)", region.density(x), density)
         balance.mark(working, "cdf(x)", cdf(x), density)
         self._put_back(working, balance, delayed, density)
