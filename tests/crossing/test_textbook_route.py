@@ -113,6 +113,11 @@ def test_the_check_shows_that_the_exponentials_of_the_tail_cancel():
     assert "That is not shown here" in words("two cubics")
 
 
+def test_a_check_in_numbers_names_its_values_if_the_model_has_any():
+    assert "was checked in numbers, say at a = 1 and b = 3/2." in words("two cubics")
+    assert "was checked in numbers." in words("three regions")
+
+
 def test_a_case_is_assumed_in_the_parameters_and_leaves_out_a_double_root():
     """By hand: the discriminant of kr² - (λ + 2μk)r + μ(2λ + μk) is λ(λ - 4μk)."""
     assert "the case λ < 4μk. If λ > 4μk they hold in complex numbers, but not if λ = 4μk" in words("restarts")

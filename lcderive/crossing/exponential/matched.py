@@ -265,15 +265,13 @@ class Matched(Route):
                 for formula in forms
             )
 
+        settings, warrant = ("", None) if printed else at_one_point(working, self, self.system.in_numbers)
         if solving and not any(map(is_shown, solving)):
             formed, equations = solving[0].told(working), self._equations.told(working)
             known = [*formed.facts, *(facts[-1:] if printed else equations.steps[:1])]
-            check_one_term(working, solving[0].equation, PutBack(formed.modes, known, is_exact=bool(printed)))
-        if printed:
-            put_all_back(working, balance, facts, True)
-        else:
-            settings, warrant = at_one_point(working, self, self.system.in_numbers)
-            put_all_back(working, balance, facts, True, warrant, settings)
+            how = "" if printed else say(" in numbers{}", settings)
+            check_one_term(working, solving[0].equation, PutBack(formed.modes, known, in_numbers=how))
+        put_all_back(working, balance, facts, True, warrant, settings)
 
     def _values(self, working: Working) -> dict[sp.Basic, sp.Expr]:
         roots, names = self.system.roots, (each.told(working).names for each in self.solutions.values())

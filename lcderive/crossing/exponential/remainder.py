@@ -33,13 +33,13 @@ MOST_COEFFICIENTS = 3
 class PutBack:
     """The `facts` fix the roots and constants in the `modes`, and `initial` the derivatives at their origin.
 
-    Unless it `is_exact`, the check of every term is made at one set of values.
+    Where the check of every term is not exact, `in_numbers` says how it was made.
     """
 
     modes: ModeSum
     facts: Sequence[Step | None]
     initial: Step | None = None
-    is_exact: bool = True
+    in_numbers: Prose | str = ""
 
 
 def check_remainder(working: Working, solving: DifferentialEquation, answer: PutBack) -> None:
@@ -128,10 +128,9 @@ class _Remainder:
     def in_words(self) -> Prose:
         operator, initial = self.operator, self.answer.initial
         if initial is None or initial.detail == Detail.FULL or operator.order != operator.killer.degree(operator.index):
-            where = "" if self.answer.is_exact else ", at one set of values"
             return say(
                 "The constants were chosen to make the other terms cancel. That is not shown here, but the whole "
-                "equation was checked{}.", where,
+                "equation was checked{}.", self.answer.in_numbers,
             )  # fmt: skip
         count = operator.order - 1
         slopes = {0: "", 1: ", and so does its derivative"}.get(count, f", and so do its first {count} derivatives")
