@@ -65,6 +65,11 @@ def derive(
     return Derivation(loaded, wanted, method, tuple(_symbols_in([model, values or {}])))
 
 
+def _has_start(model: Model) -> bool:
+    """Such a model is meant to be asked about time, so it is not refused for having no steady state."""
+    return any(getattr(model, key, None) is not None for key in ("start", "start_page"))
+
+
 def _symbols_in(part: Any) -> Iterator[sp.Symbol]:
     if isinstance(part, Mapping):
         yield from _symbols_in([*part, *part.values()])
@@ -90,7 +95,7 @@ class Derivation:
         self, model: Model, only: tuple[str, ...] = (), method: str | None = None, symbols: tuple[sp.Symbol, ...] = ()
     ) -> None:
         self.model, self._options = model, (only, method, symbols)
-        self._bridge = Bridge(with_values_put_in(model), symbols)
+        self._bridge = Bridge(with_values_put_in(model, only or model.asks, _has_start(model)), symbols)
 
     def __getitem__(self, quantity: str) -> Any:
         return self._bridge.outward(self._bridge.queries.find(quantity), quantity, (operator.getitem, (self, quantity)))

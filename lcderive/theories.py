@@ -1,11 +1,13 @@
 """Which theory solves which model. Each is imported only when a model needs it."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module  # noqa: TID251
 
 from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.model.base import Model
 from lcderive.model.notes import with_whole_rates
+from lcderive.rules.over_time import Both, steady_part
 from lcderive.rules.solution import Solution
 from lcderive.rules.working import Working
 
@@ -23,6 +25,7 @@ _BY_KIND = {
     "law": "queues.general",
     "poisson": "queues.general",
 }
+_OVER_TIME = {"sample-path": "crossing.over_time", "risk": "crossing.over_time"}
 _FOR_QUEUES = ("queues.birth_death", "queues.general", "queues.matrix_geometric")
 _registered: list[Rule] = []
 
@@ -42,9 +45,18 @@ def solve(model: Model) -> Solution:
         raise
 
 
+def solve_lazily(model: Model) -> Solution:
+    """With the quantities over time too, where the theory has any. The steady state then waits until it is needed."""
+    if (theory := _OVER_TIME.get(model.kind)) is None:
+        return solve(model)
+    if (over_time := import_module(f"lcderive.{theory}").over_time(model)) is None:
+        return solve(model)
+    return Both(partial(solve, model), over_time, {*model.own_keys, *map(str, (*model.parameters, *model.values))})
+
+
 def methods(model: Model, solution: Solution) -> Mapping[str, Callable[[Working], None]]:
     """The routes that `--method` takes. M/M/1 is solved by cuts, and has those of M/G/1 as well."""
-    own = solution.methods()
+    own = steady_part(solution).methods()
     if model.kind != "queue" or "cuts" not in own:
         return own
     return {**import_module("lcderive.queues.general.solve").single_server_methods(model), **own}

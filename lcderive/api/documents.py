@@ -9,7 +9,7 @@ import sympy as sp
 
 from lcderive import theories
 from lcderive.api import summary
-from lcderive.api.solving import in_symbols, with_values_put_in
+from lcderive.api.solving import in_symbols, solved, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
 from lcderive.api.voice import in_own_voice
 from lcderive.errors import InputError, NeedsValues
@@ -52,11 +52,11 @@ def write_document(model: Model, request: Request) -> Document:
     Values for only some parameters are written into the description from the start.
     """
     model = _with_exponentials_named(with_moments(model, model.values))
-    laws = general_laws(model)
+    laws, request = general_laws(model), replace(request, wanted=request.wanted or model.asks)
     if not model.values.keys() >= set(model.parameters) or (laws and not any(law.moments for law in laws)):
         return in_symbols(model.substituted(), lambda kept: _written(kept, None, request))
     # Solved first, so that an unstable model is refused before any prose is written.
-    numeric = with_values_put_in(model)
+    numeric = with_values_put_in(model, request.wanted)
     return in_symbols(model, lambda kept: _written(kept, numeric, request))
 
 
@@ -93,9 +93,8 @@ def doubts(
 
 
 def _written(model: Model, numeric: Queries | None, request: Request) -> Document:
-    solution = numeric.solution if numeric and not model.parameters else theories.solve(model)
-    symbolic = numeric if numeric and not model.parameters else Queries(solution, model)
-    reader = Reader(numeric or symbolic, frozenset(model.parameters))
+    symbolic = numeric if numeric and not model.parameters else solved(model, model, request.wanted)
+    solution, reader = symbolic.solution, Reader(numeric or symbolic, frozenset(model.parameters))
     wanted = [reader.request(text) for text in request.wanted if text.lower() != "all"]
     everything = ["all"] * (len(wanted) < len(request.wanted))
     asks = (ask for each in wanted for ask in each.asks)
@@ -122,7 +121,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
             working.section(remarks.HEADING)
             solution.remarks(working, numeric.solution if numeric else None)
         if not (numeric or general_laws(model)) and working.domain.parameters == set(model.parameters):
-            check_in_symbols(working, lambda values: with_values_put_in(replace(model, values=values)))
+            check_in_symbols(working, lambda values: with_values_put_in(replace(model, values=values), request.wanted))
         if request.simulate:
             _add_simulation(working, numeric, request.seed)
     except OutOfTime as late:

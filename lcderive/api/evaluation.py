@@ -30,7 +30,7 @@ def evaluate(
 ) -> Evaluation:
     """`arguments` are values for names that only the quantities use."""
     found = Evaluation()
-    queries = with_values_put_in(model)
+    queries = with_values_put_in(model, quantities)
     queries.names |= arguments or {}
     for quantity in quantities:
         try:

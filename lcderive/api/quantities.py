@@ -74,6 +74,10 @@ class Bridge:
             import numpy as np
 
             return np.vectorize(lambda *point: float(self.call(function, name, point, recipe)), [float])(*arguments)
+        if len(arguments) == 2 and name in (shorthands := self.queries.solution.shorthands):
+            variable, method = shorthands[name]
+            law = self.call(self.queries.member(self.queries.quantities, variable), variable, arguments[:1], recipe)
+            return getattr(law, method)(arguments[1])
         assumptions, first = assumptions_for(name, function), []
         if isinstance(function, ByName) and arguments:
             function, first, arguments = function.function, [choose(str(arguments[0]), function.names)], arguments[1:]

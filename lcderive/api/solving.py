@@ -1,22 +1,31 @@
 """Solves a model in as many of its symbols as its theory can keep."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from lcderive import theories
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.general_laws import with_moments
+from lcderive.rules.over_time import steady_part
 from lcderive.rules.queries import Queries
 from lcderive.rules.solution import with_values_of
 
 Outcome = TypeVar("Outcome")
 
 
-def with_values_put_in(model: Model) -> Queries:
-    """The quantities of the model at its values."""
+def with_values_put_in(model: Model, asked: Iterable[str] = (), is_timed: bool = False) -> Queries:
+    """The quantities of the model at its values. One with no steady state is refused, unless time is `asked` about."""
     model = with_moments(model, model.values)
-    return Queries(theories.solve(model.substituted()), model)
+    return solved(model.substituted(), model, asked, is_timed)
+
+
+def solved(model: Model, named: Model, asked: Iterable[str], is_timed: bool = False) -> Queries:
+    """`named` is the same model with the names and values that a request may use."""
+    queries = Queries(theories.solve_lazily(model), named)
+    if not (is_timed or any(map(queries.is_over_time, asked))):
+        steady_part(queries.solution)
+    return queries
 
 
 def in_symbols(model: Model, attempt: Callable[[Model], Outcome]) -> Outcome:

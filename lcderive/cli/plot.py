@@ -47,5 +47,7 @@ def command(
         run_sweep(model, values, ranges, quantities, "plot", output, digits=8, notation=notation)
     else:
         loaded = with_notation(load_model(model, values), notation)
-        figures = [picture_of(loaded)] if picture else figures_of(with_values_put_in(loaded), quantities, across)
+        figures = (
+            [picture_of(loaded)] if picture else figures_of(with_values_put_in(loaded, quantities), quantities, across)
+        )
         options.deliver_figures(retold(figures, loaded), output)

@@ -1,6 +1,5 @@
 """A sample path cut into regions, in each of which one formula gives the decay and every rate, and its atoms."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cmp_to_key
@@ -67,7 +66,7 @@ class Rest:
         return self.line and line_key(self.line)
 
 
-class Outline(ABC):
+class Outline:
     """The levels of a path in order, and its `regions` and `rests`, on one page or over several.
 
     `assumed` are the orders of symbolic levels, and the signs, that the cut rests on.
@@ -81,18 +80,19 @@ class Outline(ABC):
     start: sp.Symbol
     restarts: sp.Symbol | None = None  # the name of their rate, on one page
 
-    def __init__(self, path: SamplePath, reserved: Iterable[str] = ()) -> None:
-        """The `reserved` letters are kept for the caller."""
+    def __init__(self, path: SamplePath, reserved: Iterable[str] = (), symbols: Iterable[sp.Symbol] = ()) -> None:
+        """The `reserved` letters are kept for the caller, who has these further `symbols`."""
+        parameters = frozenset([*path.parameters, *symbols])
         self.path, self.jumps = path, called_jumps(path)
-        self.names = Names([*path.parameters, LEVEL, "n", *path.lines, *reserved])
-        domain = Domain(frozenset(path.parameters), (), frozenset({LEVEL})).given(*path.conditions())
+        self.names = Names([*parameters, LEVEL, "n", *path.lines, *reserved])
+        domain = Domain(parameters, (), frozenset({LEVEL})).given(*path.conditions())
         self.cases = Cases(domain, path.values)
         self.assumed: list[sp.Basic] = []
 
     @property
-    @abstractmethod
     def has_unlisted_atoms(self) -> bool:
         """Where the path stands still, each jump of a fixed size, or to a function of x, can make a new atom."""
+        return False
 
     def assume(self, condition: sp.Basic) -> None:
         if condition != sp.true and self.cases.algebra.holds(condition) is not True:

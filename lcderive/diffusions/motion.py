@@ -8,7 +8,7 @@ import sympy as sp
 from lcderive.algebra.pieces import Pieces, order
 from lcderive.diffusions.gaussian import Gaussian, over_time
 from lcderive.diffusions.moments import Moments, SquareRootLaw, generator
-from lcderive.diffusions.passage import BrownianPassage, PassageLaw, PassageToCentre
+from lcderive.diffusions.passage import BrownianPassage, PassageToCentre
 from lcderive.diffusions.prices import Estimates, one_period, option
 from lcderive.diffusions.process import Process, radicands, x
 from lcderive.diffusions.scale import Scale
@@ -20,6 +20,7 @@ from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.integrated import LawWithTails
 from lcderive.laws.normal import NormalLaw, normal_cdf
 from lcderive.laws.partial import OnlyMoments
+from lcderive.laws.passage import PassageLaw
 from lcderive.model.diffusion import TIME, Diffusion
 from lcderive.rules.solution import Quantities
 

@@ -5,17 +5,17 @@ chance Φ((νt - d)/(s√t)) + exp(2νd/s²)·Φ(-(νt + d)/(s√t)). The runnin
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 
 import sympy as sp
 
-from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.powers import exponential
-from lcderive.errors import Unsupported
 from lcderive.kernel.theorems.diffusions import bell
-from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.distribution import compare
 from lcderive.laws.normal import normal_cdf
+from lcderive.laws.passage import PassageLaw
 
 _TIME = sp.Dummy(positive=True)
 
@@ -23,41 +23,6 @@ _TIME = sp.Dummy(positive=True)
 def by_sign(value: sp.Expr, positive: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
     sign = compare(value, sp.S.Zero)
     return sp.Piecewise((positive, value > 0), (otherwise, True)) if sign is None else (otherwise, positive)[sign == 1]
-
-
-class PassageLaw(Distribution):
-    """A time that is infinite when the level is never reached. Here only its chance and moments are known."""
-
-    def __init__(self, chance: Callable[[], sp.Expr], moments: Callable[[int], sp.Expr]) -> None:
-        self.chance, self._moments = cache(chance), cache(moments)
-
-    def atom(self, x: sp.Expr) -> sp.Expr:
-        return 1 - self.chance() if x == sp.oo else sp.S.Zero
-
-    def cdf(self, x: sp.Expr) -> sp.Expr:
-        """At infinity, the chance that the level is ever reached."""
-        return self.chance() if x == sp.oo else sp.S.Zero if compare(x, self.lower) in (0, -1) else self._cumulative(x)
-
-    def sf(self, x: sp.Expr) -> sp.Expr:
-        return 1 - self.cdf(x) if x == sp.oo or compare(x, self.lower) in (0, -1) else self._tail(x)
-
-    def _tail(self, x: sp.Expr) -> sp.Expr:
-        if self.chance() == 0:
-            return sp.S.One
-        raise Unsupported("No closed form is derived for the law of this time. Ask for its .mean, .var or .cdf(oo).")
-
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        return sp.S.Zero if x == 0 else substitute(self._slope, {_TIME: x})
-
-    @cached_property
-    def _slope(self) -> sp.Expr:
-        return differentiate(self._cumulative(_TIME), _TIME)
-
-    def _moment(self, order: int) -> sp.Expr:
-        return self._moments(order)
-
-    def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return sp.oo if compare(p, self.chance()) in (0, 1) else super()._quantile(p)
 
 
 class BrownianPassage(PassageLaw):

@@ -1,6 +1,6 @@
 """Laws that are made from others."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -160,3 +160,38 @@ class EitherLaw(Distribution):
     @property
     def var(self) -> sp.Expr:
         return self._either(lambda law: law.var)
+
+
+class Rewritten(Distribution):
+    """A law with some of the symbols in its formulas replaced."""
+
+    def __init__(self, law: Distribution, changes: Mapping[sp.Symbol, sp.Symbol]) -> None:
+        self.law, self.changes, self.discrete = law, changes, law.discrete
+        self.lower, self.upper = law.lower.xreplace(changes), law.upper.xreplace(changes)
+
+    def _of(self, method: str, *arguments: sp.Expr) -> sp.Expr:
+        return getattr(self.law, method)(*arguments).xreplace(self.changes)
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [(point.xreplace(self.changes), mass.xreplace(self.changes)) for point, mass in self.law.atoms()]
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        return self._of("atom", x)
+
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        return self._of("cdf", x)
+
+    def sf(self, x: sp.Expr) -> sp.Expr:
+        return self._of("sf", x)
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self._of("pdf", x)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return self._of("lst", s)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._of("moment", sp.Integer(order))
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self._of("ppf", p)

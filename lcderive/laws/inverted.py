@@ -1,7 +1,7 @@
 """A law on [0, ∞) that is known by its Laplace-Stieltjes transform, and whose numbers come by inversion."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -24,40 +24,23 @@ USELESS_ERROR, USEFUL_BITS = 1e-4, 5
 TOO_ROUGH = " for inversion to resolve. Ask for .lst(s) or a moment, or estimate it with lcderive simulate."
 
 
-class InvertedLaw(Distribution):
-    """`atoms` must list every atom, or be None where there are too many. See FormulaInverse and Transform."""
-
-    def __init__(
-        self,
-        transform: sp.Expr,
-        s: sp.Symbol,
-        atoms: Sequence[tuple[sp.Expr, sp.Expr]] | None = (),
-        growth: sp.Expr = sp.S.Zero,
-        procedures: Mapping[sp.Expr, Callable[[acb], acb]] | None = None,
-        ripples: Sequence[Ripple] = (),
-    ) -> None:
-        self._formula, self._s, self._atoms = transform, s, atoms
-
-        @cache
-        def inverse(of_density: bool) -> FormulaInverse:
-            if not of_density:
-                return FormulaInverse(Transform(transform / s, s, procedures), growth, True, ripples)
-            at_points = sp.Add(*(mass * sp.exp(-point * s) for point, mass in self.atoms()))
-            return FormulaInverse(Transform(transform - at_points, s, procedures), growth, False, ripples)
-
-        self._inverse = inverse
-        self._cumulative_at = cache(lambda x: self._number("cdf", x))
-
-    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
-        if self._atoms is None:
-            raise Unsupported("This variable has infinitely many atoms. Ask for .cdf(x), .lst(s) or a moment.")
-        return self._atoms
+class ByInversion(Distribution):
+    """A subclass gives `enclosed`, the inversion itself."""
 
     def _require_numbers(self, x: sp.Expr) -> None:
-        if symbols := self._formula.free_symbols - {self._s}:
-            raise NeedsValues("This distribution has no formula, only numbers.", symbols)
         if x.free_symbols:
             raise Unsupported(f"This distribution has no formula. Ask for it at a number in place of {x}.")
+
+    def enclosed(self, method: str, x: sp.Expr, bits: int) -> arb:
+        """The pdf, cdf or sf at x > 0, aiming at so many bits."""
+        raise NotImplementedError
+
+    def _listed_atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return self.atoms()
+
+    @cached_property
+    def _cumulative_at(self) -> Callable[[sp.Expr], sp.Expr]:
+        return cache(lambda x: self._number("cdf", x))
 
     def _number(self, method: str, x: sp.Expr) -> sp.Expr:
         def ball(bits: int) -> arb:
@@ -85,9 +68,9 @@ class InvertedLaw(Distribution):
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         """Near times share their values of the transform, so the search starts from a cheap estimate."""
-        if not (p.is_Rational and self._formula.free_symbols <= {self._s}):
+        if not p.is_Rational:
             return super()._quantile(p)
-        for point, mass in sorted(self._atoms or ()):
+        for point, mass in sorted(self._listed_atoms()):
             if decided_sign(self.cdf(point) - p) >= 0:
                 if decided_sign(self.cdf(point) - mass - p) <= 0:
                     return point
@@ -122,13 +105,6 @@ class InvertedLaw(Distribution):
             x = 4 * x if high == float("inf") else (low * high) ** 0.5 if low else x / 4
         return x
 
-    def enclosed(self, method: str, x: sp.Expr, bits: int) -> arb:
-        """The pdf, cdf or sf at x > 0, aiming at so many bits."""
-        self._require_numbers(x)
-        ball = self._inverse(method == "pdf").ball(x, bits)
-        with ctx.workprec(2 * bits):
-            return 1 - ball if method == "sf" else ball
-
     def roughly(self, method: str, x: float, bits: int) -> float:
         """The same as a float; NaN where inversion gives fewer than half of the bits."""
         ball = self.enclosed(method, exact_number(x), bits)
@@ -142,3 +118,49 @@ class InvertedLaw(Distribution):
         values[inside] = [self.roughly(method, x, ARRAY_BITS) for x in points[inside].tolist()]
         values[~inside] = super().on_array(method, points[~inside])
         return values
+
+
+class InvertedLaw(ByInversion):
+    """`atoms` must list every atom, or be None where there are too many. See FormulaInverse and Transform."""
+
+    def __init__(
+        self,
+        transform: sp.Expr,
+        s: sp.Symbol,
+        atoms: Sequence[tuple[sp.Expr, sp.Expr]] | None = (),
+        growth: sp.Expr = sp.S.Zero,
+        procedures: Mapping[sp.Expr, Callable[[acb], acb]] | None = None,
+        ripples: Sequence[Ripple] = (),
+    ) -> None:
+        self._formula, self._s, self._atoms = transform, s, atoms
+
+        @cache
+        def inverse(of_density: bool) -> FormulaInverse:
+            if not of_density:
+                return FormulaInverse(Transform(transform / s, s, procedures), growth, True, ripples)
+            at_points = sp.Add(*(mass * sp.exp(-point * s) for point, mass in self.atoms()))
+            return FormulaInverse(Transform(transform - at_points, s, procedures), growth, False, ripples)
+
+        self._inverse = inverse
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        if self._atoms is None:
+            raise Unsupported("This variable has infinitely many atoms. Ask for .cdf(x), .lst(s) or a moment.")
+        return self._atoms
+
+    def _require_numbers(self, x: sp.Expr) -> None:
+        if symbols := self._formula.free_symbols - {self._s}:
+            raise NeedsValues("This distribution has no formula, only numbers.", symbols)
+        super()._require_numbers(x)
+
+    def _listed_atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return self._atoms or ()
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return super()._quantile(p) if self._formula.free_symbols <= {self._s} else Distribution._quantile(self, p)
+
+    def enclosed(self, method: str, x: sp.Expr, bits: int) -> arb:
+        self._require_numbers(x)
+        ball = self._inverse(method == "pdf").ball(x, bits)
+        with ctx.workprec(2 * bits):
+            return 1 - ball if method == "sf" else ball

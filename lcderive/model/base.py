@@ -12,7 +12,7 @@ from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.model.functions import with_values
 
 Rows = tuple[tuple[sp.Expr, ...], ...]
-VOICE = ("title", "description", "source", "words", "notation")
+VOICE = ("title", "description", "source", "words", "notation", "asks")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +25,7 @@ class Model:
     source: str = ""
     words: Mapping[str, str] = field(default_factory=dict)
     notation: Mapping[str, str] = field(default_factory=dict)
+    asks: tuple[str, ...] = ()  # what its document derives, unless `--for` asks for something else
     values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -19,7 +19,7 @@ from lcderive.model.law_reading import law_named
 from lcderive.model.laws import Law
 from lcderive.model.notes import misplaced_keys, notes_on
 from lcderive.model.parameters import with_parameters
-from lcderive.model.reading import kind_of, read_record
+from lcderive.model.reading import kind_of, read_field, read_record
 from lcderive.model.tokens import canonical_name
 from lcderive.model.voice import Offered, noun_forms, read_notation, validate_notation
 
@@ -46,11 +46,21 @@ def load_model(source: Source, values: Values | None = None, *, own_values: bool
     kind = kind_of(entry)
     for text in misplaced_keys(kind, entry.value, from_file):
         note(text)
-    model = with_parameters(read_record(kind, entry), from_file if own_values else {}, from_user)
+    model = _started(read_record(kind, entry), from_user, from_file)
+    model = with_parameters(model, from_file if own_values else {}, from_user)
     validate_notation(model, from_file | from_user)
     for text in notes_on(model, from_file | from_user):
         note(text)
     return model if model.title else replace(model, title=_plain_title(model))
+
+
+def _started(model: Model, from_user: dict[str, Entry], from_file: Mapping[str, Entry]) -> Model:
+    """A value for `start` is taken for the key, unless a parameter has that name."""
+    for key in ("start", "start_page"):
+        is_parameter = key in from_file or any(symbol.name == key for symbol in model.parameters)
+        if key in from_user and hasattr(model, key) and not is_parameter:
+            model = replace(model, **{key: read_field(type(model), key, from_user.pop(key))})
+    return model
 
 
 def with_notation(model: Model, source: Notation) -> Model:

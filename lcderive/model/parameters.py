@@ -173,7 +173,7 @@ def _uses(model: Any) -> Iterator[tuple[sp.Basic, Role]]:
         if geometric and model.drift is not None:
             yield model.drift / LEVEL, Role.REAL
     elif model.kind == "sample-path" and not any(formula.has(LEVEL) for formula in _formulas(model)):
-        signed = ("lower",)
+        signed = ("lower", *["start"] * (model.lower != 0))
     for value, place, argument in parts_of(model):
         if isinstance(value, sp.Expr) and value.has(COUNT):
             yield from ((symbol, Role.WHOLE) for symbol in _counts_in(value))

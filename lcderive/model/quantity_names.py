@@ -54,7 +54,7 @@ def names_in(quantity: str) -> tuple[str, ...]:
 
 def match_name(typed: str, known: Iterable[str]) -> str | None:
     """The known name that is meant, if only one is, whatever its quotes, case and underscores."""
-    names = list(known)
+    names = known if isinstance(known, Collection) else list(known)
     return typed if typed in names else _nearest(unquoted(typed), {unquoted(name): name for name in names})
 
 

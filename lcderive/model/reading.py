@@ -52,7 +52,7 @@ KEYS = {
     "source": "from",
     "target": "to",
 }
-LEVEL_KEYS = ("lower", "upper", "decay", "at_lower", "at_upper", "lines")
+LEVEL_KEYS = ("lower", "upper", "decay", "at_lower", "at_upper", "lines", "start", "start_page")
 _SAME_CHOICE = {"fifo": "fcfs", "processor_sharing": "ps", "preemptive_resume": "preemptive"}
 
 _TABLES = {"words": read_words, "notation": read_notation}
@@ -99,6 +99,10 @@ def read_record(record: type, entry: Entry) -> Any:
     return record(**{name: _read(hints[name], part) for name, part in parts.items()}, **tables)
 
 
+def read_field(record: type, name: str, entry: Entry) -> Any:
+    return _read(get_type_hints(record)[name], entry)
+
+
 def _read(hint: Any, entry: Entry) -> Any:
     options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
     if entry.value is None and NoneType in options:
@@ -132,7 +136,7 @@ def _by_field(record: type, entry: Entry, extra: tuple[str, ...] = (), without: 
 
 def _sample_path(record: type, entry: Entry) -> Fields:
     for key, value in entry.value.items():
-        if plain_key(str(key)) in LEVEL_KEYS:
+        if plain_key(str(key)) in map(plain_key, LEVEL_KEYS):
             raise entry.holding(value, key).error(f"'{key}' belongs under [level].")
     found = _by_field(record, entry, ("level",), (*LEVEL_KEYS, "restart", "landing"))
     found |= found.pop("level").table(LEVEL_KEYS) if "level" in found else {}

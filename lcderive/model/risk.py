@@ -16,13 +16,17 @@ from lcderive.model.sample_path import validate_gap
 
 @dataclass(frozen=True, kw_only=True)
 class Risk(Model):
-    """`premium` may depend on the surplus x. Claims come at a `rate`, or with this `gap` between them."""
+    """`premium` may depend on the surplus x. Claims come at a `rate`, or with this `gap` between them.
+
+    Premium that would raise the surplus above the `barrier` is paid out as dividends.
+    """
 
     kind: ClassVar[str] = "risk"
     premium: sp.Expr
     rate: sp.Expr = None
     claim: Law
     gap: Law | None = None
+    barrier: sp.Expr = sp.oo
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return (*self.claim.conditions(), *(self.gap.conditions() if self.gap else ()))
@@ -40,6 +44,8 @@ class Risk(Model):
             for level in zeros(test.lhs - test.rhs, LEVEL) or ():
                 if self.premium.xreplace({LEVEL: level}) == 0 != beside(self.premium, LEVEL, level, 1):
                     raise InputError(f"The 'premium' is 0 at {level} but not just above. Make it 0 on a range instead.")
+        if self.barrier.has(LEVEL, COUNT) or self.barrier.is_extended_nonnegative is False:
+            raise InputError(f"The 'barrier' must be a constant, zero or more, and is {self.barrier}.")
         if self.claim.uses_level:
             raise InputError("The law of a 'claim' cannot depend on the surplus x.")
         self.claim.validate()

@@ -9,6 +9,7 @@
 - A line lies at a bound, so a move onto it is made only there. A path leaves a line only by a move or by a jump that
   names the line. In the `from` of a jump, "page" is every page.
 - A stream with a `gap` starts a new gap each time that one ends, whether or not the jump could be made.
+- Time 0 finds the path at `start` on `start_page`, as if a move had put it there, with a fresh gap in each stream.
 - The path rests at a point, which is then an atom, where the decay is 0, or on neither side carries it away.
 """
 
@@ -96,6 +97,8 @@ class SamplePath(Model):
     jumps: tuple[Jump, ...] = ()
     moves: tuple[Move, ...] = ()
     pages: tuple[Page, ...] = ()
+    start: sp.Expr | None = None
+    start_page: str | None = None
 
     @property
     def own_keys(self) -> tuple[str, ...]:
@@ -131,6 +134,15 @@ class SamplePath(Model):
         restarts = dict.fromkeys(way.restart for _, way, _ in self._exits())
         return [law for law in (*(jump.size for jump in self.jumps), *restarts) if isinstance(law, Law)]
 
+    @property
+    def origin(self) -> tuple[sp.Expr, str]:
+        """The level, and the page or line, at time 0."""
+        name = self.start_page or self.whole_pages[0].name
+        level = self.start if self.start is not None else self.line_levels().get(name, self.lower)
+        if level.is_infinite:
+            raise InputError("The level has no lower bound to start from. Give level.start, or --set start=...")
+        return level, name
+
     def line_levels(self) -> dict[str, sp.Expr]:
         """A line lies at the bound that leads to it, or to a line that it has moves with, and otherwise at `lower`."""
         found = [(way.line, self.upper if is_upper else self.lower) for _, way, is_upper in self._exits() if way.line]
@@ -164,6 +176,7 @@ class SamplePath(Model):
         needs = [self.lower < self.upper]
         for _, way, is_upper in self._exits():
             needs += self._inside(way.restart, is_upper) if isinstance(way.restart, sp.Expr) else []
+        needs += [] if self.start is None else [self.lower <= self.start, self.start <= self.upper]
         for jump in self.jumps:
             if jump.to is not None and not jump.to.has(LEVEL):
                 needs.append(jump.to <= self.upper)
@@ -187,6 +200,19 @@ class SamplePath(Model):
             raise InputError("A restart or a line needs a finite level.lower.")
         for law in self.laws:
             law.validate()
+        self._validate_start()
+
+    def _validate_start(self) -> None:
+        start, page = self.start, self.start_page
+        self._require_known([page] if page else [], self._states, "level.start_page")
+        if start is None:
+            return
+        if start.has(LEVEL, COUNT):
+            raise InputError("level.start cannot depend on x or n.")
+        if start.is_infinite or sp.false in (self.lower <= start, start <= self.upper):
+            raise InputError(f"level.start is {start}, and must be a finite level from {self.lower} to {self.upper}.")
+        if (level := self.line_levels().get(page or "", start)) != start:
+            raise InputError(f"The line '{page}' lies at {level}, so the path cannot start on it at {start}.")
 
     def _validate_level(self) -> None:
         for key, value in (("lower", self.lower), ("upper", self.upper)):

@@ -111,6 +111,15 @@ def parse(text: str) -> Node:
     return tree
 
 
+def rewritten(node: Any, change: Callable[[Node], Node]) -> Any:
+    """The tree with each of its nodes changed, from the leaves up."""
+    if isinstance(node, tuple):
+        return tuple(rewritten(item, change) for item in node)
+    if not isinstance(node, Node):
+        return node
+    return change(type(node)(**{name: rewritten(part, change) for name, part in vars(node).items()}))
+
+
 def walk(part: Any) -> Iterator[Node]:
     """The nodes of a tree, outermost first."""
     if isinstance(part, Node):

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from lcderive.algebra.variables import LEVEL
 from lcderive.model import limits
 from lcderive.model.laws import Exp
 from lcderive.model.queue import Queue
@@ -41,3 +42,21 @@ def dual_path(risk: Risk) -> SamplePath:
     """The store that claims fill and premiums drain. Its content exceeds u as often as a surplus of u is ruined."""
     claims = Jump(rate=risk.rate, gap=risk.gap, direction="up", size=risk.claim)
     return SamplePath(**risk.voice, values=risk.values, decay=risk.premium, jumps=(claims,))
+
+
+def surplus_path(risk: Risk, start: sp.Expr) -> SamplePath:
+    """The surplus itself, from a start that is not above the barrier. At a threshold, the premium is that above it."""
+
+    def from_above(test: sp.Rel) -> sp.Basic:
+        test = test.reversed if test.rhs == LEVEL else test
+        return {"<=": sp.Lt, ">": sp.Ge}.get(test.rel_op, test.func)(*test.args) if test.lhs == LEVEL else test
+
+    premium = risk.premium.replace(lambda node: node.is_Relational, from_above)
+    if premium.has(LEVEL):  # its formula need have no meaning after ruin
+        premium = sp.Piecewise((premium, LEVEL >= 0), (1, True))
+    claims = Jump(
+        rate=risk.rate, gap=risk.gap, direction="down", size=risk.claim, name=risk.words.get("claim", "claim")
+    )
+    return SamplePath(
+        **risk.voice, values=risk.values, lower=-sp.oo, upper=risk.barrier, decay=-premium, jumps=(claims,), start=start
+    )

@@ -105,9 +105,10 @@ _COUNT, _ORDINAL = Span(ZERO, below=ZERO, whole=True, between=ZERO), Span(ONE, w
 # By the name of the function. The last span serves for any further arguments.
 _SPANS: dict[str, tuple[Span, ...]] = {
     **dict.fromkeys(("transient", "renewals", "count", "at", "covariance", "maximum", "minimum"), (_TIME,)),
-    **dict.fromkeys(("exit", "hitting", "hits_before"), (_ANY,)),
+    **dict.fromkeys(("exit", "hitting", "hits_before", "overshoot", "upcrossings", "above", "below"), (_ANY,)),
     **dict.fromkeys(("arrival", "channel_busy"), (_ORDINAL,)),
     **dict.fromkeys(("call", "put"), (_POSITIVE, _TIME, _FREE)),
+    **dict.fromkeys(("ruin_time", "deficit", "dividends"), (_TIME,)),
     "bridge": (_TIME, _POSITIVE, _FREE),
     "integral": (_FREE, _TIME),
     "joint": (_COUNT,),

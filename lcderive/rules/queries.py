@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -25,6 +26,7 @@ from lcderive.model.syntax import Attribute, Call, Name, Node, Text
 from lcderive.model.writing import write_expression
 from lcderive.rules.arguments import Limit, Span, bound_symbols, span_of
 from lcderive.rules.asked import Asked
+from lcderive.rules.over_time import Both, Offered
 from lcderive.rules.solution import ByName, Quantities, Solution
 
 
@@ -117,8 +119,29 @@ class Queries:
         except InputError as error:
             has_names = bool(self.own_keys or getattr(self.model, "states", ()))
             raise InputError(cannot_read(text, error) + " An unusual name goes in double quotes." * has_names) from None
+        node = self._spelt_out(node) if self.solution.shorthands else node
         # A line that is asked for alone is meant, though a parameter or the level has its name.
         return Text(node.name) if isinstance(node, Name) and node.name in self.own_keys else node
+
+    def _spelt_out(self, node: Node) -> Node:
+        def longer(part: Node) -> Node:
+            if not (isinstance(part, Call) and isinstance(part.function, Name) and len(part.arguments) == 2):
+                return part
+            if not (name := match_name(part.function.name, self.solution.shorthands)):
+                return part
+            variable, method = self.solution.shorthands[name]
+            return Call(Attribute(Call(Name(variable), part.arguments[:1]), method), part.arguments[1:])
+
+        return syntax.rewritten(node, longer)
+
+    def is_over_time(self, text: str) -> bool:
+        """Whether it names a quantity that needs no steady state."""
+        if not isinstance(self.solution, Both):
+            return False
+        with suppress(InputError):  # said when it is read in earnest
+            names = (part.name for part in syntax.walk(self.parsed(text)) if isinstance(part, Name))
+            return any(match_name(name, self.solution.timed) for name in names if name not in self.names)
+        return False
 
     def resolve(self, node: Node) -> sp.Basic | None:
         """For `expressions.build`: the value of a node that is a quantity, and None for any other."""
@@ -145,7 +168,9 @@ class Queries:
             _as_value(owner, owner_name)
             raise InputError(f"{owner_name} is a number, and has no '.{typed}'.")
         if not (name := match_name(typed, owner)):
-            raise InputError(f"'{typed}' is not a quantity of {owner_name or 'this model'}. {suggestion(typed, owner)}")
+            whose = owner_name or "this model"
+            unknown = InputError(f"'{typed}' is not a quantity of {whose}. {suggestion(typed, owner)}")
+            raise owner.refuse(unknown) if isinstance(owner, Offered) else unknown
         if owner[name] not in self._computed:
             self._computed[owner[name]] = owner[name]()
         return self._computed[owner[name]]
@@ -236,7 +261,7 @@ class Queries:
 
     def in_argument(self, node: Node) -> sp.Basic | None:
         """As `resolve`, where a new name is a variable."""
-        if isinstance(node, Name) and (node.name not in self.quantities or node.name in self.names):
+        if isinstance(node, Name) and (node.name in (*self.names, *CONSTANTS) or node.name not in self.quantities):
             return None
         is_variable = isinstance(node, Name) and node.name in self.own_keys and len(node.name) == 1
         return None if is_variable else self.resolve(node)

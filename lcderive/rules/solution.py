@@ -32,6 +32,9 @@ class ByName:
 class Solution(ABC):
     """Making one is cheap, and raises NoSteadyState or Unsupported only when no quantity could be given."""
 
+    # With two arguments, each of these names stands for a method of a variable: ruin(u, t) is ruin_time(u).cdf(t).
+    shorthands: Mapping[str, tuple[str, str]] = {}
+
     @abstractmethod
     def quantities(self) -> Quantities:
         """Every quantity by the name that users type."""

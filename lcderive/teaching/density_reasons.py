@@ -21,6 +21,7 @@ from lcderive.kernel.statements import Where, equation
 from lcderive.model.queue import Queue
 from lcderive.model.workload import has_virtual_wait
 from lcderive.queues.virtual_wait import VirtualWait
+from lcderive.rules.over_time import steady_part
 from lcderive.rules.queries import Queries
 from lcderive.teaching.comparing import compare_numbers, shown_number
 from lcderive.teaching.judgement import Counterexample, Reason
@@ -57,8 +58,8 @@ class DensityClaim:
     @cached_property
     def route(self) -> Route | None:
         solved = self.solved
-        if isinstance(solved.solution, PathSolution):
-            return solved.solution.route
+        if isinstance(steady := steady_part(solved.solution), PathSolution):
+            return steady.route
         queue = solved.model.substituted()
         if isinstance(queue, Queue) and self.mentions[0].owner == "wait":
             return VirtualWait(queue).solution.route if has_virtual_wait(queue) else None

@@ -6,7 +6,7 @@ import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Region
-from lcderive.crossing.pages.layout import PageLayout
+from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.story import amount, motion_in_words, paragraph
 from lcderive.crossing.streams import CalledJump, capital
 from lcderive.kernel.exhibits import Label, Table
@@ -23,7 +23,7 @@ MOST_PAGES_IN_PROSE, MOST_STREAMS_IN_PROSE = 4, 3
 class Story:
     """`noun` is what the level is called."""
 
-    def __init__(self, layout: PageLayout, noun: str) -> None:
+    def __init__(self, layout: Cut, noun: str) -> None:
         self.layout, self.path, self.noun, self.notation = layout, layout.path, noun, layout.notation
         self.pages = self.path.whole_pages
         self.is_long = len(self.pages) > MOST_PAGES_IN_PROSE

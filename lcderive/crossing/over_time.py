@@ -1,0 +1,86 @@
+"""What a path, or an insurer's surplus, can be asked about time. The work is imported only once it is asked for."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+
+import sympy as sp
+
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.model.risk import Risk
+from lcderive.model.sample_path import SamplePath
+from lcderive.rules.over_time import OverTime
+from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.working import Working
+
+Steady = Callable[[], Solution]
+
+
+def over_time(model: SamplePath | Risk) -> Callable[[Steady], OverTime]:
+    return partial(SurplusOverTime, model) if isinstance(model, Risk) else partial(PathOverTime, model)
+
+
+class _InParts(OverTime):
+    """Each part is a solution that offers some of the `names`, and is made by the attribute that these give."""
+
+    names: dict[str, str]
+
+    def __init__(self, model: SamplePath | Risk, steady: Steady) -> None:
+        self.model, self.steady = model, steady
+
+    def quantities(self) -> Quantities:
+        return {name: partial(self._quantity, name) for name in self.names}
+
+    def _quantity(self, name: str) -> object:
+        return getattr(self, self.names[name]).quantities()[name]()
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        made = (vars(self).get(part) for part in dict.fromkeys(self.names.values()))
+        return tuple(dict.fromkeys(need for part in made if part for need in part.conditions()))
+
+    def _asked(self, working: Working) -> list[Solution]:
+        names = [ask.names[0] for ask in working.asks if ask.names[0] in self.names] or self.names
+        return [getattr(self, part) for part in dict.fromkeys(self.names[name] for name in names)]
+
+    def explain(self, working: Working) -> None:
+        for part in self._asked(working):
+            part.explain(working)
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        assert isinstance(numeric, _InParts)
+        for part, other in zip(self._asked(working), numeric._asked(working), strict=True):
+            part.explain_numbers(working, other)
+
+    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
+        return [exhibit for part in self._asked(working) for exhibit in part.exhibits_for(working)]
+
+
+class PathOverTime(_InParts):
+    model: SamplePath
+    names = dict.fromkeys(("hitting", "overshoot", "hits_before"), "passages")
+    examples = "hitting(a) and at(t)"
+
+    @cached_property
+    def passages(self) -> Solution:
+        from lcderive.crossing.passage.passages import Passages
+
+        return Passages(self.model)
+
+
+class SurplusOverTime(_InParts):
+    model: Risk
+    shorthands = {"ruin": ("ruin_time", "cdf")}
+    examples = "ruin(u, t) and ruin_time(u)"
+
+    def __init__(self, model: Risk, steady: Steady) -> None:
+        super().__init__(model, steady)
+        self.alone = model.barrier != sp.oo
+        self.names = dict.fromkeys(("ruin_time", "deficit", *["dividends", "ruin"] * self.alone), "surplus")
+
+    @cached_property
+    def surplus(self) -> Solution:
+        from lcderive.crossing.passage.surplus import Surplus
+
+        return Surplus(self.model)
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        return self.surplus.exhibits()

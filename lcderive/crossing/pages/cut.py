@@ -1,0 +1,120 @@
+"""A path with pages, cut at every level at which anything changes on any page."""
+
+from collections.abc import Iterable
+from functools import cache, cached_property
+from itertools import pairwise
+
+import sympy as sp
+
+from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.thresholds import thresholds
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.layout import FALLS, RISES, STILL, Outline, fixed_levels, inner_level
+from lcderive.crossing.pages.notation import Notation
+from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Spot, Transfer, height
+from lcderive.crossing.pages.transfers import Transfers
+from lcderive.model.base import expressions_in
+from lcderive.model.sample_path import SamplePath
+from lcderive.model.states import states_of
+
+
+class Cut(Outline):
+    """A subclass says which places matter, by giving the transfers `leaving` each.
+
+    It is also cut at the `marks`, which may hold `symbols` that are not the path's.
+    """
+
+    leaving: dict[Place, list[Transfer]]
+    bands: range
+    notation: Notation
+
+    def __init__(
+        self,
+        path: SamplePath,
+        reserved: Iterable[str] = (),
+        marks: Iterable[sp.Expr] = (),
+        symbols: Iterable[sp.Symbol] = (),
+        assumed: Iterable[sp.Basic] = (),
+    ) -> None:
+        super().__init__(path, reserved, symbols)
+        for condition in assumed:
+            self.assume(condition)
+        self.states = states_of(path)
+        self.levels = self._with_turns(self._ordered([*self._breaks(), *marks]))
+        self._can_rise = any(jump.direction != "down" for jump in self.path.jumps) or any(
+            state.at_lower.restart is not None or state.decay.is_negative for state in self.states
+        )
+        self.cell = cache(self._cell)
+        self.ways = Transfers(self, self.states, self.cell)
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """From the bottom up."""
+        return sorted(self.leaving, key=lambda place: (height(place), isinstance(place, Passing), place.state))
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        return [place for place in self.places if isinstance(place, Cell)]
+
+    @cached_property
+    def spots(self) -> list[Spot]:
+        return [place for place in self.places if isinstance(place, Spot)]
+
+    @cached_property
+    def restart_places(self) -> list[Restart]:
+        return [place for place in self.places if isinstance(place, Restart)]
+
+    @cached_property
+    def transfers(self) -> list[Transfer]:
+        return [transfer for place in self.places for transfer in self.leaving[place]]
+
+    def ratio(self, value: sp.Expr) -> Ratio:
+        """Of a rate or a speed. Most are fractions, and many, so those go by the short way."""
+        algebra = self.cases.algebra
+        return algebra.ring.constant(value) if value.is_Rational else algebra.ratio(value)
+
+    def in_band(self, band: int) -> list[Cell | Passing]:
+        return [place for place in self.places if isinstance(place, Cell | Passing) and place.band == band]
+
+    def named(self, name: str) -> list[int]:
+        """The states of a page or a line."""
+        return [place for place, state in enumerate(self.states) if state.name == name]
+
+    @property
+    def has_unlisted_atoms(self) -> bool:
+        fixed = any(law.atoms() or law.density(LEVEL) == 0 for law in self.path.laws)
+        fixed = fixed or any(each.to is not None for each in self.transfers)
+        return fixed and any(cell.motion == STILL for cell in self.cells)
+
+    def _breaks(self) -> list[sp.Expr]:
+        path, levels = self.path, self.path.line_levels()
+        rejections = [state.moves for state in self.states if state.phases]  # they too end a gap, at a rate with cases
+        # Symbols with no values are ordered as they come, so a move that waits for a low level comes first.
+        moves = sorted(path.moves, key=lambda move: getattr(move.when, "lts", None) != LEVEL)
+        parts = dict.fromkeys(expressions_in([path.whole_pages, moves, path.jumps, *rejections]))
+        found = [level for part in parts if part.has(LEVEL) for level in thresholds(part, LEVEL)]
+        from_lines = (
+            jump.to.xreplace({LEVEL: levels[source]})
+            for jump in path.jumps
+            for source in jump.sources
+            if source in levels and jump.to is not None
+        )
+        restarts = (bound.restart for state in self.states for bound in (state.at_lower, state.at_upper))
+        return list(dict.fromkeys([*found, *fixed_levels([*restarts, *(jump.to for jump in path.jumps), *from_lines])]))
+
+    def _with_turns(self, levels: list[sp.Expr]) -> list[sp.Expr]:
+        decays, found = dict.fromkeys(state.decay for state in self.states if state.decay.has(LEVEL)), levels[:1]
+        for low, high in pairwise(levels):
+            turns = [level for decay in decays for level in self._turns(self.settled(decay, inner_level(low, high)))]
+            found += self._ordered(turns, low, high)[1:]
+        return found
+
+    def _cell(self, state: int, band: int) -> Cell:
+        low, high = self.levels[band : band + 2]
+        decay = self.states[state].decay
+        decay = self.settled(decay, inner_level(low, high)) if decay.args else decay
+        # Where the sign of a speed is open, the case of interest is that something raises the level.
+        preferred = FALLS if self._can_rise else RISES
+        motion = (decay.p > 0) - (decay.p < 0) if decay.is_Rational else self._motion(decay, low, high, preferred)
+        self._can_rise |= motion == RISES
+        return Cell(low, high, decay, motion, (), state=state, band=band)

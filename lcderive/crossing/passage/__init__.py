@@ -1,0 +1,1 @@
+"""The time until a path reaches a level, by its backward equation."""

@@ -1,0 +1,19 @@
+"""The first rule that fits the structure of a course solves its backward equation."""
+
+from collections.abc import Callable, Iterator
+
+from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.route import PassageRoute
+from lcderive.errors import Unsupported
+
+
+def _rules() -> Iterator[Callable[[CourseLayout], PassageRoute | None]]:
+    """Each looks only at structure, and returns its node or passes."""
+    yield from ()
+
+
+def route_for(layout: CourseLayout) -> PassageRoute:
+    for rule in _rules():
+        if (route := rule(layout)) is not None:
+            return route
+    raise Unsupported("No rule solves the backward equation of this path. Estimate it with lcderive simulate.")

@@ -1,0 +1,157 @@
+"""The time until something happens, which is infinite if it never does."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from lcderive.algebra.balls import enclose
+from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.inversion import MOST_TERMS, Inverse, Ripple
+from lcderive.errors import Unsupported
+from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.inverted import ByInversion
+
+_TIME = sp.Dummy(positive=True)
+
+
+class PassageLaw(Distribution):
+    """A time that is infinite when the level is never reached. Here only its chance and moments are known."""
+
+    def __init__(self, chance: Callable[[], sp.Expr], moments: Callable[[int], sp.Expr]) -> None:
+        self.chance, self._moments = cache(chance), cache(moments)
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self.chance() if x == sp.oo else sp.S.Zero
+
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        """At infinity, the chance that the level is ever reached."""
+        return self.chance() if x == sp.oo else sp.S.Zero if compare(x, self.lower) in (0, -1) else self._cumulative(x)
+
+    def sf(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self.cdf(x) if x == sp.oo or compare(x, self.lower) in (0, -1) else self._tail(x)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        if self.chance() == 0:
+            return sp.S.One
+        raise Unsupported("No closed form is derived for the law of this time. Ask for its .mean, .var or .cdf(oo).")
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if x == 0 else substitute(self._slope, {_TIME: x})
+
+    @cached_property
+    def _slope(self) -> sp.Expr:
+        return differentiate(self._cumulative(_TIME), _TIME)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._moments(order)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return sp.oo if compare(p, self.chance()) in (0, 1) else super()._quantile(p)
+
+
+@dataclass(frozen=True)
+class Invertible:
+    """A function of time t ≥ 0, as known by its Laplace transform `at` points of the right half-plane.
+
+    That is at FLINT's current precision, in balls, and good for no more than `most_bits`. Nothing happens before the
+    time `delay`. `impulses` lists each time up to a given one at which a mass lies, with that mass. Where the function
+    may oscillate, `ripples` must say so.
+    """
+
+    at: Callable[[acb], acb]
+    delay: sp.Expr = sp.S.Zero
+    impulses: Callable[[sp.Expr], Sequence[tuple[sp.Expr, sp.Expr]]] = lambda until: ()
+    ripples: Sequence[Ripple] = ()
+    most_terms: int = MOST_TERMS
+    most_bits: int | None = None
+
+    @cached_property
+    def _values(self) -> Callable[[acb], acb]:
+        """A function and its integral read the same points."""
+        known: dict[tuple, acb] = {}
+
+        def value(s: acb) -> acb:
+            if (key := (ctx.prec, s.real.mid().man_exp(), s.imag.mid().man_exp())) not in known:
+                known[key] = self.at(s)
+            return known[key]
+
+        return value
+
+    @cached_property
+    def _inverses(self) -> dict[tuple[bool, int], Inverse]:
+        return {}
+
+    def _inverse(self, summed: bool, impulses: Sequence[tuple[sp.Expr, sp.Expr]]) -> Inverse:
+        def rest(s: acb) -> acb:
+            value = self._values(s) - sum(enclose(mass) * (-s * enclose(time)).exp() for time, mass in impulses)
+            return value * (s * enclose(self.delay)).exp() / (s if summed else 1)
+
+        if (key := (summed, len(impulses))) not in self._inverses:
+            self._inverses[key] = Inverse(rest, most_terms=self.most_terms, ripples=self.ripples)
+            self._inverses[key].is_probability = summed
+        return self._inverses[key]
+
+    def ball(self, time: sp.Expr, bits: int, summed: bool = False) -> arb:
+        """The function without its impulses, or with `summed` its integral with them. At a jump, that to the right."""
+        if (side := compare(time, self.delay)) == -1:
+            return arb(0)
+        bits = min(bits, self.most_bits or bits)
+        # An inversion at a time sees the function up to three times as far.
+        impulses = self.impulses(sp.Integer(4) ** (int(sp.ceiling(sp.log(time + 1, 4))) + 1))
+        passed = sp.Add(*(mass for when, mass in impulses if summed and compare(when, time) != 1))
+        if side == 0 and summed:
+            return enclose(passed).real
+        value = self._inverse(summed, impulses).ball(time - self.delay or sp.Integer(2) ** -bits, bits)
+        with ctx.workprec(2 * bits + 32):
+            return value + enclose(passed).real
+
+
+class InvertedPassage(PassageLaw, ByInversion):
+    """`transform` gives E exp(-sT) at a real s or a symbol, and `invertible` the same for inversion."""
+
+    def __init__(
+        self,
+        chance: Callable[[], sp.Expr],
+        moments: Callable[[int], sp.Expr],
+        transform: Callable[[sp.Expr], sp.Expr],
+        invertible: Callable[[], Invertible],
+    ) -> None:
+        super().__init__(chance, moments)
+        self._transform_at, self.invertible = cache(transform), cache(invertible)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return self.chance() if s == 0 else self._transform_at(s)
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return self.invertible().impulses(sp.oo)
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        if x == sp.oo:
+            return super().atom(x)
+        self._require_numbers(x)
+        return sp.Add(*(mass for time, mass in self.invertible().impulses(x) if compare(time, x) == 0))
+
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        return self.atom(x) if x == 0 else super().cdf(x)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        self._require_numbers(x)
+        if self.chance() == 0 or (side := compare(x, self.invertible().delay)) == -1:
+            return sp.S.Zero
+        return self._cumulative_at(x) if side else self.atom(x)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self._cumulative(x)
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        self._require_numbers(x)
+        is_early = self.chance() == 0 or compare(x, self.invertible().delay) == -1
+        return sp.S.Zero if is_early else self._number("pdf", x)
+
+    def enclosed(self, method: str, x: sp.Expr, bits: int) -> arb:
+        ball = self.invertible().ball(x, bits, summed=method != "pdf")
+        with ctx.workprec(2 * bits):
+            return 1 - ball if method == "sf" else ball

@@ -1,0 +1,148 @@
+"""A model's steady state, and beside it what happens over time, which needs none.
+
+Neither is solved before one of its quantities is asked for, so a model with no steady state refuses only those.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from lcderive.errors import LcderiveError, NoSteadyState
+from lcderive.kernel.exhibits import Exhibit
+from lcderive.rules.solution import Quantities, Solution
+from lcderive.rules.working import Working
+
+
+class OverTime(Solution):
+    """It explains only what is asked of it, unless it stands `alone`, for a model that has nothing else."""
+
+    alone = False
+    examples = ""  # of its quantities, for the message that there is no steady state
+
+    @abstractmethod
+    def explain(self, working: Working) -> None:
+        """Writes the steps for those of `working.asks` that are its own, after any on the steady state."""
+
+
+class Both(Solution):
+    """The model's own names, which are `taken`, come before those of the quantities over time."""
+
+    def __init__(
+        self,
+        steady: Callable[[], Solution],
+        over_time: Callable[[Callable[[], Solution]], OverTime],
+        taken: Collection[str],
+    ) -> None:
+        self._solve, self._is_solved, self._is_timed = steady, False, False
+        self.over_time = over_time(lambda: self.steady)
+        self.timed = {
+            name: self._noted(entry) for name, entry in self.over_time.quantities().items() if name not in taken
+        }
+        self.shorthands = self.over_time.shorthands
+
+    def _noted(self, entry: Callable[[], Any]) -> Callable[[], Any]:
+        def noted() -> Any:
+            self._is_timed = True
+            return entry()
+
+        return noted
+
+    @cached_property
+    def _outcome(self) -> Solution | LcderiveError:
+        try:
+            solved = self._solve()
+        except LcderiveError as refusal:
+            return refusal
+        self._is_solved = True
+        return solved
+
+    @property
+    def steady(self) -> Solution:
+        if isinstance(self._outcome, LcderiveError):
+            raise self._outcome
+        return self._outcome
+
+    @cached_property
+    def lasting(self) -> Quantities:
+        """Those of the steady state. With none, a shorthand still has its longer form."""
+        if self.over_time.alone:
+            return {}
+        if isinstance(self._outcome, Solution):
+            return self._outcome.quantities()
+        return dict.fromkeys(self.shorthands, lambda: lambda argument: self.steady)
+
+    def quantities(self) -> Quantities:
+        return Offered(self)
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        is_steady = not self.over_time.alone and (self._is_solved or not self._is_timed)
+        return (*(self.steady.conditions() if is_steady else ()), *self.over_time.conditions())
+
+    def _parts(self, working: Working) -> list[Solution]:
+        """Those that a document is about."""
+        if self.over_time.alone:
+            return [self.over_time]
+        timed = [ask.names[0] in self.timed for ask in working.asks]
+        is_steady = not (timed and all(timed)) or "all" in working.wanted
+        return [*([steady_part(self)] if is_steady else []), *[self.over_time] * any(timed)]
+
+    def _pairs(self, working: Working, numeric: Solution | None) -> Iterator[tuple[Solution, Any]]:
+        others = numeric._parts(working) if isinstance(numeric, Both) else [None, None]
+        return zip(self._parts(working), others, strict=False)
+
+    def explain(self, working: Working) -> None:
+        for part in self._parts(working):
+            part.explain(working)
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        for part, other in self._pairs(working, numeric):
+            part.explain_numbers(working, other)
+
+    def remarks(self, working: Working, numeric: Solution | None) -> None:
+        for part, other in self._pairs(working, numeric):
+            part.remarks(working, other)
+
+    def exhibits(self) -> Iterable[Exhibit]:
+        return steady_part(self).exhibits()
+
+    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
+        return [exhibit for part in self._parts(working) for exhibit in part.exhibits_for(working)]
+
+
+class Offered(Mapping[str, Callable[[], Any]]):
+    """The quantities of both. Looking up one over time leaves the steady state unsolved."""
+
+    def __init__(self, both: Both) -> None:
+        self.both = both
+
+    def __getitem__(self, name: str) -> Callable[[], Any]:
+        return self.both.timed[name] if name in self.both.timed else self.both.lasting[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*self.both.lasting, *self.both.timed]))
+
+    def __len__(self) -> int:
+        return len([*iter(self)])
+
+    def refuse(self, unknown: LcderiveError) -> LcderiveError:
+        """A name that is not among them may be one of a steady state that could not be had."""
+        try:
+            steady_part(self.both)
+        except LcderiveError as refusal:
+            return refusal
+        return unknown
+
+
+def steady_part(solution: Solution) -> Solution:
+    """Raises the refusal, if there is one, and says what can still be asked."""
+    if not isinstance(solution, Both):
+        return solution
+    try:
+        return solution.over_time if solution.over_time.alone else solution.steady
+    except NoSteadyState as refusal:
+        if not (examples := solution.over_time.examples):
+            raise
+        raise NoSteadyState(f"{refusal} Questions about time, such as {examples}, need no steady state.") from None
