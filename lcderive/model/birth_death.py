@@ -8,7 +8,7 @@ import sympy as sp
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError
 from lcderive.model.base import Model
-from lcderive.model.counts import in_order, validate_count, validate_room
+from lcderive.model.counts import in_order, validate_count, validate_room, validate_start
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +16,7 @@ class BirthDeath(Model):
     """The rates are expressions in n. Nobody dies at 0, and nobody is born at `capacity`.
 
     `abandonment` is the part of `death` that is customers who give up; the rest is service.
+    `start` is the count at time 0.
     """
 
     kind: ClassVar[str] = "birth-death"
@@ -24,12 +25,14 @@ class BirthDeath(Model):
     capacity: sp.Expr = sp.oo
     servers: sp.Expr | None = None
     abandonment: sp.Expr | None = None
+    start: sp.Expr = sp.S.Zero
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return () if self.servers is None else in_order(self.servers, self.capacity)
 
     def validate(self) -> None:
         validate_count("capacity", self.capacity)
+        validate_start(self.start, capacity=self.capacity)
         if self.servers is not None:
             validate_count("servers", self.servers)
             validate_room(self.servers, self.capacity)

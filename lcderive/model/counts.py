@@ -27,6 +27,17 @@ def validate_room(servers: sp.Expr, capacity: sp.Expr) -> None:
         )
 
 
+def validate_start(start: sp.Expr, **limits_by_key: sp.Expr) -> None:
+    """The number present at time 0 is a whole number, and at most each of the limits."""
+    if start.has(COUNT, LEVEL) or start.is_integer is False or start.is_nonnegative is False:
+        raise InputError(f"'start' is the number present at time 0, a whole number from 0 up; it is {start}.")
+    for key, most in limits_by_key.items():
+        if (most - start).is_negative:
+            raise InputError(f"'start' is {start}, but with {key} = {most} there are never so many present.")
+    if start.is_Integer:
+        limits.CUSTOMERS.enforce(int(start))
+
+
 def in_order(*counts: sp.Expr) -> tuple[sp.Basic, ...]:
     """That the finite counts do not fall, wherever this is a condition on symbols."""
     finite = [count for count in counts if count != sp.oo]

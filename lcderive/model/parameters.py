@@ -167,6 +167,7 @@ def _by_name(expression: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
 def _uses(model: Any) -> Iterator[tuple[sp.Basic, Role]]:
     """A name is positive unless its use says otherwise: a drift, a start, a lower bound, a mean of a logarithm."""
     signed: tuple[str, ...] = ()
+    whole = (*_WHOLE_FIELDS, *["start"] * (model.kind in ("queue", "birth-death")))
     if model.kind == "diffusion":
         geometric = model.volatility is not None and model.volatility.xreplace({LEVEL: sp.S.Zero}) == 0
         signed = () if geometric else ("drift", "start", "lower", *(["upper"] * (model.lower != 0)))
@@ -178,7 +179,7 @@ def _uses(model: Any) -> Iterator[tuple[sp.Basic, Role]]:
         if isinstance(value, sp.Expr) and value.has(COUNT):
             yield from ((symbol, Role.WHOLE) for symbol in _counts_in(value))
         elif isinstance(value, sp.Symbol):
-            if argument is Argument.WHOLE or place[-1] in _WHOLE_FIELDS:
+            if argument is Argument.WHOLE or place[-1] in whole:
                 yield value, Role.WHOLE
             else:
                 yield value, Role.REAL if argument is Argument.REAL or place[0] in signed else Role.POSITIVE

@@ -8,7 +8,7 @@ import sympy as sp
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model
-from lcderive.model.counts import in_order, validate_count, validate_room
+from lcderive.model.counts import in_order, validate_count, validate_room, validate_start
 from lcderive.model.laws import MMPP, General, Law
 from lcderive.model.laws.moments import moment_conditions, moment_fault
 from lcderive.model.quantity_names import write_name
@@ -40,6 +40,7 @@ class Queue(Model):
     """Has either `arrival` and `service`, or `classes`, of which the first is highest.
 
     `capacity` counts everyone present. With a finite `population`, `arrival` is the idle time of one source.
+    `start` is the number present at time 0.
     """
 
     kind: ClassVar[str] = "queue"
@@ -52,6 +53,7 @@ class Queue(Model):
     batch: Law | None = None
     discipline: Literal["fcfs", "ps", "priority", "preemptive"] = "fcfs"
     classes: tuple[CustomerClass, ...] = ()
+    start: sp.Expr = sp.S.Zero
 
     @property
     def own_keys(self) -> tuple[str, ...]:
@@ -72,6 +74,7 @@ class Queue(Model):
         for key in ("servers", "capacity", "population"):
             validate_count(key, getattr(self, key))
         validate_room(self.servers, self.capacity)
+        validate_start(self.start, capacity=self.capacity, population=self.population)
         if self.discipline not in DISCIPLINES:
             raise InputError(f"There is no discipline '{self.discipline}'. {suggestion(self.discipline, DISCIPLINES)}")
         if self.classes:
