@@ -4,7 +4,7 @@ import operator
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -67,7 +67,8 @@ def derive(
 
 def _has_start(model: Model) -> bool:
     """Such a model is meant to be asked about time, so it is not refused for having no steady state."""
-    return any(getattr(model, key, None) is not None for key in ("start", "start_page"))
+    keys = (item for item in fields(model) if item.name in ("start", "start_page"))
+    return any(getattr(model, item.name) != item.default for item in keys)
 
 
 def _symbols_in(part: Any) -> Iterator[sp.Symbol]:
