@@ -1,12 +1,13 @@
-"""Square linear systems over rational functions."""
+"""Square linear systems over rational functions, and in balls."""
 
 from collections.abc import Sequence
 
-from flint import fmpq, fmpq_mat
+from flint import acb, acb_mat, arb, ctx, fmpq, fmpq_mat
 
 from lcderive.algebra.ratio import Ratio
 
 FEW = 4
+SPARE_BITS = 32
 
 
 class TooLarge(Exception):
@@ -59,3 +60,21 @@ def _limited(value: Ratio, most_terms: int | None) -> Ratio:
     if most_terms is not None and value.size > most_terms:
         raise TooLarge
     return value
+
+
+def solve_in_balls(rows: Sequence[Sequence[acb]], right: Sequence[acb]) -> list[acb]:
+    """The columns may differ vastly in size, which would spoil the proof of the error bound, so they are made alike.
+
+    The work is done at no more bits than the entries have.
+    """
+    columns = list(zip(*rows, strict=True))
+    sizes = [max(map(acb.abs_upper, column)) for column in columns]
+    error = sum((max(map(acb.rad, column)) / size for column, size in zip(columns, sizes, strict=True)), arb(0))
+    if not (error < 1 and rows):
+        return [acb("nan")] * len(rows)
+    bits = min(ctx.prec, SPARE_BITS + arb(1, error.upper()).rel_accuracy_bits())
+    scales = [(1 / size).mid() for size in sizes]
+    matrix = acb_mat([[entry * scale for entry, scale in zip(row, scales, strict=True)] for row in rows])
+    with ctx.workprec(bits):
+        values = matrix.solve(acb_mat(len(rows), 1, list(right)), nonstop=True).entries()
+    return [value * scale for value, scale in zip(values, scales, strict=True)]

@@ -12,8 +12,9 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import FALLS, RISES, STILL, Outline, fixed_levels, inner_level
 from lcderive.crossing.pages.notation import Notation
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Spot, Transfer, height
-from lcderive.crossing.pages.transfers import Transfers
+from lcderive.crossing.pages.transfers import Transfers, mass_at_zero
 from lcderive.model.base import expressions_in
+from lcderive.model.laws import Law
 from lcderive.model.sample_path import SamplePath
 from lcderive.model.states import states_of
 
@@ -85,6 +86,13 @@ class Cut(Outline):
         fixed = any(law.atoms() or law.density(LEVEL) == 0 for law in self.path.laws)
         fixed = fixed or any(each.to is not None for each in self.transfers)
         return fixed and any(cell.motion == STILL for cell in self.cells)
+
+    def counted_share(self, place: Restart) -> sp.Expr:
+        """Of the draws of a restart, those that are not made again."""
+        if not isinstance(law := self.ways.restart_of(place), Law):
+            return sp.S.One
+        too_long = law.tail(self.path.upper - self.path.lower) if self.ways.is_redrawn(place) else sp.S.Zero
+        return 1 - too_long - (mass_at_zero(law) if place.mark == 0 else 0)
 
     def _breaks(self) -> list[sp.Expr]:
         path, levels = self.path, self.path.line_levels()

@@ -14,9 +14,7 @@ from lcderive.crossing.layout import STILL, Region, Rest
 from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.notation import Notation
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Transfer, Way, height
-from lcderive.crossing.pages.transfers import mass_at_zero
 from lcderive.errors import InputError, NoSteadyState
-from lcderive.model.laws import Law
 from lcderive.model.sample_path import SamplePath
 
 
@@ -48,13 +46,6 @@ class PageLayout(Cut):
     def occupied(self) -> set[int]:
         """The states that hold probability."""
         return {cell.state for cell in self.cells} | {spot.state for spot in self.spots}
-
-    def counted_share(self, place: Restart) -> sp.Expr:
-        """Of the draws of a restart, those that are not made again."""
-        if not isinstance(law := self.ways.restart_of(place), Law):
-            return sp.S.One
-        too_long = law.tail(self.path.upper - self.path.lower) if self.ways.is_redrawn(place) else sp.S.Zero
-        return 1 - too_long - (mass_at_zero(law) if place.mark == 0 else 0)
 
     def _starts(self) -> Iterator[Place]:
         for number, state in enumerate(self.states):

@@ -19,7 +19,8 @@ from lcderive.algebra.roots import ball_roots, rational_roots
 from lcderive.algebra.writing import write_polynomial
 from lcderive.crossing.exponential.operator import Alphabet
 from lcderive.crossing.exponential.system import PRECISIONS, Unknown
-from lcderive.crossing.pages.exponential.system import BandSystem, Shape
+from lcderive.crossing.pages.exponential.pencil import Shape
+from lcderive.crossing.pages.exponential.system import BandSystem, Strands
 from lcderive.crossing.terms import tail_transform
 from lcderive.errors import Unsupported
 
@@ -42,7 +43,7 @@ def in_balls(coefficients: Coefficients) -> list[acb]:
 class Family:
     """The roots of some irreducible `factors`, each with the same `shapes`. Several factors are one sum over roots."""
 
-    system: BandSystem
+    system: Strands
     factors: tuple[Ratio, ...]
     times: int
     shapes: list[Shape]
@@ -62,12 +63,11 @@ class Family:
     @property
     def side(self) -> int:
         """The sign that the real part of a root must have, or 0 in a bounded band."""
-        low, high = self.system.layout.levels[self.system.band : self.system.band + 2]
-        return -1 if high.is_infinite else int(bool(low.is_infinite))
+        return -1 if self.system.high.is_infinite else int(bool(self.system.low.is_infinite))
 
     @cached_property
     def _coefficients(self) -> list[Coefficients]:
-        return [at_point(factor, self.system.index, self.system.layout.cases) for factor in self.factors]
+        return [at_point(factor, self.system.index, self.system.cases) for factor in self.factors]
 
     def roots(self) -> list[acb]:
         """At the cases' point and the current precision."""

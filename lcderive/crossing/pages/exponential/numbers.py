@@ -9,10 +9,11 @@ from operator import mul
 from typing import NamedTuple
 
 import sympy as sp
-from flint import acb, acb_mat, arb, ctx
+from flint import acb, acb_mat, arb
 
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.calculation import Calculation
+from lcderive.algebra.linear import solve_in_balls
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.crossing.exponential.system import through
 from lcderive.crossing.pages.balances import At, Over, Reading
@@ -23,7 +24,6 @@ from lcderive.laws.piecewise import ExponentialPiece
 
 # A sum of readings, each with its weight.
 Form = Sequence[tuple[sp.Expr, Reading]]
-SPARE_BITS = 32
 _ZERO = acb(0)
 
 
@@ -98,25 +98,6 @@ def _values(polynomials: list[list], points: list[acb]) -> list[list[acb]]:
     return (acb_mat(powers) * padded.transpose()).tolist()
 
 
-def _solution(rows: list[list[acb]]) -> list[acb]:
-    """The last row comes to 1, and the others to 0.
-
-    The columns differ vastly in size, which would spoil the proof of the error bound, so they are made alike first. The
-    work is done at no more bits than the entries have.
-    """
-    columns = list(zip(*rows, strict=True))
-    sizes = [max(map(acb.abs_upper, column)) for column in columns]
-    error = sum((max(map(acb.rad, column)) / size for column, size in zip(columns, sizes, strict=True)), arb(0))
-    if not error < 1:
-        return [acb("nan")] * len(rows)
-    bits = min(ctx.prec, SPARE_BITS + arb(1, error.upper()).rel_accuracy_bits())
-    scales = [(1 / size).mid() for size in sizes]
-    matrix = acb_mat([[entry * scale for entry, scale in zip(row, scales, strict=True)] for row in rows])
-    with ctx.workprec(bits):
-        values = matrix.solve(acb_mat([[0]] * (len(rows) - 1) + [[1]]), nonstop=True).entries()
-    return [value * scale for value, scale in zip(values, scales, strict=True)]
-
-
 class _Solved(NamedTuple):
     bands: dict[int, _Band]
     values: dict[Column | Point, acb]
@@ -172,7 +153,8 @@ class Numbers:
     def _solve(self) -> _Solved:
         bands = {band: _Band(self, solution) for band, solution in self.solutions.items()}
         columns = [*self.layout.notation.unknowns, *(column for band in bands.values() for column in band.roots)]
-        values = _solution([self._row(bands, form) for form in (*self.zeros, self.total)])
+        rows = [self._row(bands, form) for form in (*self.zeros, self.total)]
+        values = solve_in_balls(rows, [*[_ZERO] * len(self.zeros), acb(1)])
         return _Solved(bands, dict(zip(columns, values, strict=True)))
 
     def of(self, form: Form) -> sp.Expr:
