@@ -104,9 +104,18 @@ class Invertible:
         passed = sp.Add(*(mass for when, mass in impulses if summed and compare(when, time) != 1))
         if side == 0 and summed:
             return enclose(passed).real
-        value = self._inverse(summed, impulses).ball(time - self.delay or sp.Integer(2) ** -bits, bits)
+        inverse = self._inverse(summed, impulses)
+        value = inverse.ball(time - self.delay, bits) if side else self._first(inverse.transform, bits)
         with ctx.workprec(2 * bits + 32):
             return value + enclose(passed).real
+
+    def _first(self, transform: Callable[[acb], acb], bits: int) -> arb:
+        """The limit of s times the transform, which a discretised one does not show."""
+        if self.most_bits is not None:
+            return arb.nan()
+        with ctx.workprec(6 * bits + 64):
+            near, far = ((s := acb(2) ** (bits + more)) * transform(s) for more in (8, 16))
+            return far.real + arb(0, (far - near).abs_upper())
 
 
 class InvertedPassage(PassageLaw, ByInversion):

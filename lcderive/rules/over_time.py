@@ -36,16 +36,16 @@ class Both(Solution):
         over_time: Callable[[Callable[[], Solution]], OverTime],
         taken: Collection[str],
     ) -> None:
-        self._solve, self._is_solved, self._is_timed = steady, False, False
-        self.over_time = over_time(lambda: self.steady)
+        self._solve, self._used = steady, set[bool]()  # whether each quantity that was worked out is over time
+        self.over_time = over_time(self._noted(lambda: self.steady, False))
         self.timed = {
-            name: self._noted(entry) for name, entry in self.over_time.quantities().items() if name not in taken
+            name: self._noted(entry, True) for name, entry in self.over_time.quantities().items() if name not in taken
         }
         self.shorthands = self.over_time.shorthands
 
-    def _noted(self, entry: Callable[[], Any]) -> Callable[[], Any]:
+    def _noted(self, entry: Callable[[], Any], is_timed: bool) -> Callable[[], Any]:
         def noted() -> Any:
-            self._is_timed = True
+            self._used.add(is_timed)
             return entry()
 
         return noted
@@ -53,11 +53,9 @@ class Both(Solution):
     @cached_property
     def _outcome(self) -> Solution | LcderiveError:
         try:
-            solved = self._solve()
+            return self._solve()
         except LcderiveError as refusal:
             return refusal
-        self._is_solved = True
-        return solved
 
     @property
     def steady(self) -> Solution:
@@ -71,14 +69,14 @@ class Both(Solution):
         if self.over_time.alone:
             return {}
         if isinstance(self._outcome, Solution):
-            return self._outcome.quantities()
+            return {name: self._noted(entry, False) for name, entry in self._outcome.quantities().items()}
         return dict.fromkeys(self.shorthands, lambda: lambda argument: self.steady)
 
     def quantities(self) -> Quantities:
         return Offered(self)
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        is_steady = not self.over_time.alone and (self._is_solved or not self._is_timed)
+        is_steady = not self.over_time.alone and self._used != {True}
         return (*(self.steady.conditions() if is_steady else ()), *self.over_time.conditions())
 
     def _parts(self, working: Working) -> list[Solution]:

@@ -11,6 +11,7 @@ import sympy as sp
 from lcderive.algebra.linear import solve_linear
 from lcderive.algebra.nodes import Terms
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.layout import PageLayout
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
@@ -28,7 +29,7 @@ Key = TypeVar("Key")
 class PageChain(Generic[Key]):
     """It has one closed class, and changes at `rates[source][target]`."""
 
-    layout: PageLayout
+    layout: Cut
     rates: Mapping[Key, Mapping[Key, sp.Expr]]
 
     @cached_property
@@ -80,7 +81,7 @@ def free_chain(layout: PageLayout) -> PageChain[str] | None:
     return None if any(rate.has(LEVEL) for _, _, rate in changes) else PageChain(layout, rates)
 
 
-def share_names(working: Working, layout: PageLayout) -> dict[str, sp.Symbol]:
+def share_names(working: Working, layout: Cut) -> dict[str, sp.Symbol]:
     """For the share of the time on each page of the description."""
     letter = working.once(share_names, lambda: working.names.family("pi", "varpi", "Pi"))
     names = (page.name for page in layout.path.whole_pages)

@@ -34,8 +34,8 @@ class CourseLayout(Cut):
 
     def __init__(self, course: Course, reserved: Iterable[str] = (), marks: Iterable[sp.Expr] = ()) -> None:
         self.course, (self.origin, self.first_page) = course, course.path.origin
-        sides = (stop.sign * (stop.level - self.origin) for stop in course.stops)
-        ordered = [room >= 0 if stop.strictly else room > 0 for room, stop in zip(sides, course.stops, strict=True)]
+        pairs = ((stop, (self.origin, stop.level)[:: stop.sign]) for stop in course.stops)
+        ordered = [(sp.Le if stop.strictly else sp.Lt)(*pair) for stop, pair in pairs]
         levels = [*(stop.level for stop in course.stops), *marks]
         super().__init__(course.path, reserved, levels, course.symbols, ordered)
         # A stop beyond a bound is never met.
@@ -46,6 +46,11 @@ class CourseLayout(Cut):
         self.leaving = {place: transfers for place, transfers in reached.items() if place not in self.lost}
         self.bands = range(len(self.levels) - 1)
         self.notation = Notation(self, self.states, [], self.bands)
+
+    @cached_property
+    def root(self) -> sp.Symbol:
+        """The variable of a characteristic polynomial."""
+        return sp.Symbol(self.names.family("r", "z", "u"))
 
     def _is_a_mark(self, level: sp.Expr) -> bool:
         return self._compare(level, self.levels[self.position(level)]) == 0

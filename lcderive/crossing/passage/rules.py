@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from lcderive.crossing.passage.exponential.route import by_exponentials
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.route import PassageRoute
 from lcderive.errors import Unsupported
@@ -9,7 +10,7 @@ from lcderive.errors import Unsupported
 
 def _rules() -> Iterator[Callable[[CourseLayout], PassageRoute | None]]:
     """Each looks only at structure, and returns its node or passes."""
-    yield from ()
+    yield by_exponentials
 
 
 def route_for(layout: CourseLayout) -> PassageRoute:

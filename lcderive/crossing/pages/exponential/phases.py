@@ -1,13 +1,14 @@
 """A jump of exponential type as a walk through phases, so that its flows across a level obey ODEs of first order."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
 from lcderive.algebra.graph import Graph
 from lcderive.algebra.linear import solve_linear
-from lcderive.algebra.modes import inverse_transform
+from lcderive.algebra.mode_sums import ModeSum
+from lcderive.algebra.modes import modes_of
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import monic, series_at_infinity
 from lcderive.crossing.terms import tail_transform
@@ -35,12 +36,21 @@ class JumpPhases:
     def ending(self, phase: int) -> sp.Expr:
         return sp.expand(-sp.Add(*self.rates.row(phase)))
 
-    def tails(self, size: sp.Expr) -> list[sp.Expr]:
-        """From each phase, the chance of going on for more than this size."""
+    def _onward(self, ends: list[sp.Expr]) -> list[ModeSum]:
+        """exp(rates·size) times a column."""
         algebra, count = Algebra(), len(self.start)
         rows = [[algebra.ratio(entry) for entry in row] for row in (_S * sp.eye(count) - self.rates).tolist()]
-        transforms = solve_linear(rows, [algebra.ring.one] * count) or []
-        return [inverse_transform(algebra.write(each), _S, size, radicals_up_to=2) for each in transforms]
+        transforms = solve_linear(rows, [*map(algebra.ratio, ends)]) or []
+        return [modes_of(algebra.write(each), _S, radicals_up_to=2) for each in transforms]
+
+    def tails(self, size: sp.Expr) -> list[sp.Expr]:
+        """From each phase, the chance of going on for more than this size."""
+        return [modes.at(size) for modes in self._onward([sp.S.One] * len(self.start))]
+
+    @cached_property
+    def densities(self) -> list[ModeSum]:
+        """From each phase, that of the size that is still to come."""
+        return self._onward([*map(self.ending, range(len(self.start)))])
 
 
 @lru_cache(maxsize=256)

@@ -1,0 +1,1 @@
+"""Courses with constant rates and tails of exponential type, whose equations are linear ODEs on each band."""

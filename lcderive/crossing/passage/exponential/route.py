@@ -1,0 +1,144 @@
+"""The rule for a course with constant rates and tails of exponential type."""
+
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from functools import cache, cached_property, partial
+from typing import Any
+
+import sympy as sp
+from flint import acb, ctx
+
+from lcderive.algebra.calculation import Calculation
+from lcderive.algebra.linear import TooLarge
+from lcderive.crossing.exponential.matched import MOST_TERMS_WITH_NUMBERS, MOST_TERMS_WITH_SYMBOLS
+from lcderive.crossing.pages.exponential.solved import MOST_STRANDS, MOST_STRANDS_IN_SYMBOLS
+from lcderive.crossing.pages.exponential.system import strands_of
+from lcderive.crossing.passage import skeleton
+from lcderive.crossing.passage.course import Stop
+from lcderive.crossing.passage.exponential.backward import OVERFLOW, Backward, Readings, has_constant_rates
+from lcderive.crossing.passage.exponential.far_out import FarClass, far_classes
+from lcderive.crossing.passage.exponential.in_balls import InBalls, Prepared
+from lcderive.crossing.passage.exponential.in_formulas import InFormulas
+from lcderive.crossing.passage.exponential.linear import Solved, Solver
+from lcderive.crossing.passage.exponential.overshoot import overshoot_law
+from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.route import PassageRoute
+from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.distribution import Distribution
+from lcderive.laws.passage import Invertible
+
+S = sp.Dummy("s", positive=True)
+Work = Callable[[Solver], Solved]
+
+
+def by_exponentials(layout: CourseLayout) -> "ByExponentials | None":
+    return ByExponentials(layout) if has_constant_rates(layout) else None
+
+
+def moment_of(order: int, solver: Solver) -> Solved:
+    solved = solver.ones()
+    for k in range(1, order + 1):
+        solved = solver.following(solved, k)
+    return solved
+
+
+def paying(given: Mapping[Hashable, sp.Expr], solver: Solver) -> Solved:
+    return solver.solve(given)
+
+
+class ByExponentials(PassageRoute):
+    def __init__(self, layout: CourseLayout) -> None:
+        super().__init__(layout)
+        self.readings, self.at, self.needs = Readings(layout), cache(self._at), list[sp.Basic]()
+        sizes = (sum(len(strands_of(place)) for place in layout.in_band(band)) for band in layout.live_bands)
+        self.size = max(sizes, default=0)
+        if self.size > MOST_STRANDS:
+            raise Unsupported(f"This is too large: the limit is {MOST_STRANDS} pages and phases of jumps together.")
+
+    @cached_property
+    def far(self) -> tuple[FarClass, ...]:
+        return tuple(far_classes(self.layout))
+
+    @property
+    def is_certain(self) -> bool:
+        return not self.layout.lost and all(each.sign <= 0 for each in self.far)
+
+    def _at(self, s: sp.Expr) -> Backward:
+        backward = Backward(self.readings, s, tuple(each for each in self.far if each.sign > 0) if s == 0 else ())
+        if backward.cases.domain.parameters - {S} and self.size > MOST_STRANDS_IN_SYMBOLS:
+            reason = f"With {self.size} pages and phases of jumps, the equations are too long to solve in symbols."
+            raise (NeedsValues if self.layout.path.parameters else Unsupported)(reason)
+        self.needs += backward.distinct_roots()
+        return backward
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        return (*self.layout.assumed, *self.needs)
+
+    def value(self, s: sp.Expr, work: Work) -> sp.Expr:
+        """At the start: a formula if there is a short one, and else a number."""
+        problem, start = self.at(s).problem, self.readings.start
+        symbols = problem.cases.domain.parameters
+        with suppress(TooLarge):
+            solver = InFormulas(problem, MOST_TERMS_WITH_SYMBOLS if symbols else MOST_TERMS_WITH_NUMBERS)
+            return solver.written_out(solver.tidy(solver.read(work(solver), start)))
+        if symbols & set(self.layout.path.parameters):
+            raise NeedsValues(
+                "The constants of the backward equation are too long to write out in symbols. `derive` shows their "
+                "equations; for numbers, give every parameter a value."
+            )
+        if symbols:
+            raise Unsupported(f"This has no formula of a usable size. Give a number for {min(map(str, symbols))}.")
+
+        def in_balls(_: Any) -> acb:
+            balls = InBalls(Prepared(problem))
+            return balls.read(work(balls), start)
+
+        return Calculation(in_balls, (), "balls").ball(lambda value: value.real)
+
+    def chance(self, stop: Stop | None = None) -> sp.Expr:
+        endings = self.at(sp.S.Zero).endings
+        if not (own := [each for each in endings if stop in (None, each.stop)]):
+            return sp.S.Zero
+        if self.is_certain and own == endings:
+            return sp.S.One
+        return self.value(sp.S.Zero, partial(paying, dict.fromkeys(own, sp.S.One)))
+
+    @property
+    def has_moments(self) -> bool:
+        return not self.layout.lost and all(each.sign < 0 for each in self.far)
+
+    def moment(self, order: int) -> sp.Expr:
+        return self.value(sp.S.Zero, partial(moment_of, order)) if self.has_moments else sp.oo
+
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        if not (s.is_number or s.is_Symbol):
+            return self.transform(S).xreplace({S: s})
+        return self.value(s, partial(paying, dict.fromkeys(self.at(s).endings, sp.S.One)))
+
+    def invertible(self) -> Invertible:
+        layout = self.layout
+        if symbols := layout.cases.domain.parameters:
+            raise NeedsValues("This distribution has no formula, only numbers.", symbols)
+        backward = self.at(S)
+        given, prepared = dict.fromkeys(backward.endings, sp.S.One), cache(lambda bits: Prepared(backward.problem, S))
+
+        def at(s: acb) -> acb:
+            balls = InBalls(prepared(ctx.prec), s)
+            return balls.read(balls.solve(given), self.readings.start)
+
+        impulses = cache(partial(skeleton.impulses, layout))
+        return Invertible(at, skeleton.least_time(layout), impulses, skeleton.ripples(layout))
+
+    def shares(self) -> dict[Any, sp.Expr]:
+        """The chance of each way of ending, given that the course ends."""
+        endings = self.at(sp.S.Zero).endings
+        if len(endings) == 1:
+            return {endings[0]: sp.S.One}
+        chance = self.chance()
+        return {each: self.value(sp.S.Zero, partial(paying, {each: sp.S.One})) / chance for each in endings}
+
+    def overshoot(self) -> Distribution:
+        return overshoot_law(self.layout, self.shares())
+
+    def overflow(self, interest: sp.Expr) -> sp.Expr:
+        return self.value(interest, partial(paying, {OVERFLOW: sp.S.One}))
