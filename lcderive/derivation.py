@@ -222,7 +222,7 @@ class Derivation:
         """A simulation beside the derived values. The options are those of `lcderive.simulation`."""
         from lcderive.api.simulation import simulation
 
-        return simulation(self.model, **options)
+        return simulation(self.model, **{"only": self._options[0], **options})
 
     def worksheet(self, hints: bool = False, *, verdicts: bool = True, figures: bool = True) -> Any:
         """A student sheet and its solution, to `.save(path)`."""

@@ -123,7 +123,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
         if not (numeric or general_laws(model)) and working.domain.parameters == set(model.parameters):
             check_in_symbols(working, lambda values: with_values_put_in(replace(model, values=values), request.wanted))
         if request.simulate:
-            _add_simulation(working, numeric, request.seed)
+            _add_simulation(working, numeric, request)
     except OutOfTime as late:
         note = as_prose("Time ran out: these are the steps reached so far.")
         late.reached = Document(model.title, (*working.assumptions, note), tuple(working.steps))
@@ -174,9 +174,9 @@ def _sources(step: Step) -> Iterator[str]:
         yield from (piece.step_id for piece in part.text.parts if isinstance(piece, Reference))
 
 
-def _add_simulation(working: Working, numeric: Queries | None, seed: int) -> None:
+def _add_simulation(working: Working, numeric: Queries | None, request: Request) -> None:
     from lcderive.simulate.comparison import add_comparison
 
     if numeric is None:
         raise NeedsValues("A simulation needs a value for every parameter.")
-    add_comparison(working, numeric.model, numeric.solution, seed=seed)
+    add_comparison(working, numeric, request.wanted, request.seed)

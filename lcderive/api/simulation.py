@@ -1,13 +1,13 @@
 """Simulations, set beside whatever can be derived."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from lcderive import theories
 from lcderive.api.voice import retold
-from lcderive.errors import Unsupported
+from lcderive.errors import NoSteadyState, Unsupported
 from lcderive.exclusive import exclusive
 from lcderive.kernel.exhibits import Figure
 from lcderive.model.base import Model
@@ -16,8 +16,9 @@ from lcderive.render.blocks import Block, Paragraph, Title
 from lcderive.render.files import write_atomically
 from lcderive.render.jupyter import mime_bundle
 from lcderive.render.output import Target, format_of, render_blocks, save_figures
+from lcderive.rules.queries import Queries
 from lcderive.simulate.batches import DEFAULT_EVENTS, Settings
-from lcderive.simulate.comparison import simulated
+from lcderive.simulate.comparison import Unsolved, simulated_for, with_numbers
 from lcderive.simulate.report import Report, Row
 
 
@@ -63,20 +64,24 @@ def simulation(
     model: Source,
     values: Values | None = None,
     *,
+    only: str | Iterable[str] = (),
     events: int = DEFAULT_EVENTS,
     seed: int = 0,
     customers: bool = False,
     progress: Callable[[int], object] | None = None,
     notation: Notation = None,
 ) -> Simulation:
-    """Runs a model, and compares it with its derived values. A model with no steady state is refused.
+    """Runs a model, and compares it with its derived values.
 
+    `only` names quantities about time to estimate, and by default is the model's `asks`. For anything else the run is
+    one long one, and a model with no steady state is refused.
     With `customers`, a queue is run customer by customer, and not through its virtual wait.
     """
     settings, described = Settings(events, seed, progress), with_notation(load_model(model, values), notation)
-    loaded = described.substituted()
+    wanted = (only,) if isinstance(only, str) else tuple(only)
     try:
-        solution = None if loaded.parameters else theories.solve(loaded)
-    except Unsupported:
-        solution = None
-    return Simulation(simulated(loaded, solution, settings, customers), described)
+        solution = theories.solve_lazily(with_numbers(described))
+    except (NoSteadyState, Unsupported) as refusal:
+        solution = Unsolved(refusal)
+    report = simulated_for(Queries(solution, described), wanted or described.asks, settings, customers, bool(wanted))
+    return Simulation(report, described)

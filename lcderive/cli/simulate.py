@@ -47,6 +47,7 @@ def _progress(total: int) -> Iterator[Callable[[int], None]]:
 @options.model
 @options.values
 @options.notation
+@click.option("--for", "wanted", multiple=True, metavar="QUANTITY", help="Estimate this quantity about time.")
 @click.option("-n", "--events", metavar="N", callback=_events, help="The length of the run.  [default: 200000]")
 @options.seed
 @click.option("--customers", is_flag=True, help="Run a queue customer by customer, and not through its virtual wait.")
@@ -56,6 +57,7 @@ def command(
     model: str,
     values: dict[str, str],
     notation: Path | None,
+    wanted: tuple[str, ...],
     events: int | None,
     seed: int,
     customers: bool,
@@ -67,6 +69,7 @@ def command(
     \b
         lcderive simulate M/E3/1 --set lambda=1 --set mu=4 --events 1e6
         lcderive simulate dam.toml --seed 7 -o dam.pdf
+        lcderive simulate dam.toml --for "hitting(3)" --for "at(2).mean"
 
     The file of -o may be a document, or .png or .svg for the figures alone.
     """
@@ -76,7 +79,14 @@ def command(
     events = events or DEFAULT_EVENTS
     with _progress(events) as progress:
         run = simulation(
-            model, values, events=events, seed=seed, customers=customers, progress=progress, notation=notation
+            model,
+            values,
+            only=wanted,
+            events=events,
+            seed=seed,
+            customers=customers,
+            progress=progress,
+            notation=notation,
         )
     if output:
         run.save(output, format)

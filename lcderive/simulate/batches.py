@@ -41,6 +41,10 @@ class Settings:
     def warm_up(self) -> int:
         return self.events // 10
 
+    def tell(self, events: int) -> None:
+        if self.progress:
+            self.progress(events)
+
     def random(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
@@ -79,8 +83,7 @@ class Batches:
             for events in settings.pieces(settings.events // BATCHES + (batch < settings.events % BATCHES)):
                 for name, amount in advance(events).items():
                     total[name] = total.get(name, 0) + amount
-                if settings.progress:
-                    settings.progress(events)
+                settings.tell(events)
         self._sums = {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}
 
     def __getitem__(self, name: str) -> np.ndarray:

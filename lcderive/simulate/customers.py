@@ -39,26 +39,26 @@ class _Customer:
     gone: bool = False
 
 
-def _gaps(arrival: MMPP, random: Random) -> Callable[[], float]:
-    rows = [
-        [*(float(rate) * (i != j) for j, rate in enumerate(row)), float(arrival.rates[i])]
-        for i, row in enumerate(arrival.generator)
-    ]
-    hazard, uniform, phase = endless(random.standard_exponential), endless(random.random), 0
+class _Modulated:
+    """Each call gives the next gap of an MMPP."""
 
-    def gap() -> float:
-        nonlocal phase
-        elapsed = 0.0
+    def __init__(self, arrival: MMPP, random: Random) -> None:
+        self._rows = [
+            [*(float(rate) * (i != j) for j, rate in enumerate(row)), float(arrival.rates[i])]
+            for i, row in enumerate(arrival.generator)
+        ]
+        self._hazard, self._uniform, self.phase = endless(random.standard_exponential), endless(random.random), 0
+
+    def __call__(self) -> float:
+        rows, elapsed = self._rows, 0.0
         for _ in range(10**7):
-            if not (total := sum(rows[phase])):
+            if not (total := sum(rows[self.phase])):
                 break
-            elapsed += hazard() / total
-            if (chosen := pick(rows[phase], uniform())) == len(rows):
+            elapsed += self._hazard() / total
+            if (chosen := pick(rows[self.phase], self._uniform())) == len(rows):
                 return elapsed
-            phase = chosen
+            self.phase = chosen
         raise Unsupported("The arrivals stop for good, so there is nothing to average.")
-
-    return gap
 
 
 class _System:
@@ -69,7 +69,9 @@ class _System:
         streams: list[tuple] = [(Exp(each.rate), each.service) for each in queue.classes] or [
             (queue.arrival, queue.service)
         ]
-        self._gaps = [_gaps(law, random) if isinstance(law, MMPP) else draws_from(law, random) for law, _ in streams]
+        self._gaps = [
+            _Modulated(law, random) if isinstance(law, MMPP) else draws_from(law, random) for law, _ in streams
+        ]
         self._works = [draws_from(law, random) for _, law in streams]
         self._batch = draws_from(queue.batch, random) if queue.batch else lambda: 1
         self._patience = draws_from(queue.patience, random) if queue.patience else None
@@ -78,16 +80,25 @@ class _System:
         if self._sources and queue.batch:
             raise Unsupported("Batches from a finite population cannot be simulated.")
         self._ranked = queue.discipline in ("priority", "preemptive")
-        self._lines: list[deque[_Customer]] = [deque() for _ in streams]
+        self._population = int(queue.population) if self._sources else 1
+        self.begin(0)
+
+    def begin(self, present: int) -> None:
+        """Those present have just arrived, and each stream starts afresh."""
+        for gap in self._gaps:
+            if isinstance(gap, _Modulated):
+                gap.phase = 0
+        self._lines: list[deque[_Customer]] = [deque() for _ in self._gaps]
         self._serving: dict[_Customer, None] = {}
         self._sharing: list[tuple[float, int, _Customer]] = []
         self._agenda: list[tuple[float, int, int, _Customer | int]] = []
         self._finished: list[tuple[int, float, float, bool]] = []
         self._offered = self._blocked = 0
         self._serial, self.now, self._attained, self.present = count(), 0.0, 0.0, 0
-        for rank in range(len(streams)):
-            for _ in range(int(queue.population) if self._sources else 1):
+        for rank in range(len(self._gaps)):
+            for _ in range(self._population - present * bool(self._sources)):
                 self._await_arrival(rank)
+        self._admit(0, present)
 
     def _plan(self, time: float, kind: int, subject: _Customer | int) -> None:
         heappush(self._agenda, (time if kind == ARRIVAL else time * EARLIER, kind, next(self._serial), subject))
@@ -95,12 +106,15 @@ class _System:
     def _await_arrival(self, rank: int) -> None:
         self._plan(self.now + self._gaps[rank](), ARRIVAL, rank)
 
-    def run(self, events: int) -> tuple[np.ndarray, np.ndarray, Sums]:
+    def follow(self, events: int, until: float = inf) -> tuple[list[int], list[float]]:
+        """The number present before each event, and for how long. After `until`, it can only `begin` again."""
         self._finished, self._offered, self._blocked = [], 0, 0
         counts, times = [], []
         for _ in range(events):
             speed = min(1.0, self._servers / self.present) if self._sharing else 0.0
             time, kind, subject = self._next(speed)
+            if time > until:
+                break
             counts.append(self.present)
             times.append(max(time - self.now, 0.0))
             self._attained += speed * times[-1]
@@ -109,6 +123,10 @@ class _System:
                 self._arrive(subject)
             else:
                 self._leave(subject, served=kind == DEPARTURE)
+        return counts, times
+
+    def run(self, events: int) -> tuple[np.ndarray, np.ndarray, Sums]:
+        counts, times = self.follow(events)
         if self.present > MOST_PRESENT:
             raise NoSteadyState("There is no steady state: the simulated queue grows without bound.")
         ranks, sojourns, waits, served = np.array(self._finished, dtype=float).reshape(-1, 4).T
@@ -141,6 +159,9 @@ class _System:
         self._offered, self._blocked = self._offered + size, self._blocked + size - admitted
         if not (self._sources and admitted):
             self._await_arrival(rank)
+        self._admit(rank, admitted)
+
+    def _admit(self, rank: int, admitted: int) -> None:
         for _ in range(admitted):
             work = self._works[rank]()
             customer = _Customer(rank, self.now, work, work)
@@ -185,6 +206,22 @@ class _System:
                 if line:
                     self._start(line.popleft())
                     break
+
+
+def present_at(queue: Queue, time: float, random: Random) -> Callable[[int], tuple[float | None, int]]:
+    """Each call is one run from the start, of at most so many events."""
+    system, start = _System(queue, random), int(queue.start)
+    if start and queue.classes:
+        raise Unsupported("The classes of those present at the start are not known, so the queue must start empty.")
+    if start > MOST_PRESENT:
+        raise Unsupported(f"A queue is simulated with at most {MOST_PRESENT:,} present.")
+
+    def run(most: int) -> tuple[float | None, int]:
+        system.begin(start)
+        events = len(system.follow(most, time / EARLIER)[0])
+        return system.present if events < most else None, events + start
+
+    return run
 
 
 def queue_report(queue: Queue, derived: Derived, settings: Settings) -> Report:

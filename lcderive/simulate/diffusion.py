@@ -5,7 +5,7 @@ of a Brownian bridge. Past an end where the noise vanishes, the coefficients are
 The error of a mean is then of the order of the step, which is kept well below that of sampling.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -52,6 +52,11 @@ def natural_horizon(equation: Equation) -> float:
         return float(model.horizon) * (0.95 if equation.drift.has(TIME) else 1)
     if model.maturity is not None:
         return float(model.maturity)
+    return own_time(equation)
+
+
+def own_time(equation: Equation) -> float:
+    """A round time in which the coefficients change much."""
     drift, noise = (on_arrays(part, LEVEL, TIME) for part in (equation.drift, equation.volatility))
     start, width = float(equation.start), float(equation.high - equation.low)
     near = np.clip(start + np.array([-1, 1]) * 1e-3 * (abs(start) or 1), float(equation.low), float(equation.high))
@@ -65,41 +70,63 @@ def natural_horizon(equation: Equation) -> float:
     return float(f"{1 / fastest:.1g}")
 
 
-def _walk(equation: Equation, horizon: float, steps: int, count: int, random: Random) -> Iterator[np.ndarray]:
-    """The levels of all the paths at the start, and after each step."""
-    drift, noise = (on_arrays(part, LEVEL, TIME) for part in (equation.drift, equation.volatility))
-    draw = sp.Dummy()
-    jumps = [
-        (jump.law, [on_arrays(equation.timed(part), LEVEL, TIME, draw) for part in (jump.rate, jump.landing(draw))])
-        for jump in equation.jumps
-    ]
-    low, high, step = float(equation.low), float(equation.high), horizon / steps
-    mirrors = [(end, side) for end, side in ((low, 1), (high, -1)) if equation.reflects(side < 0)]
-    level = np.full(count, float(equation.start))
-    yield level
-    for t in step * (np.arange(steps) + 0.5):
-        inside = np.clip(level, low, high)
+class Scheme:
+    """One step of many paths. A bound on one of the `open_sides`, -1 below and 1 above, does not push back."""
+
+    def __init__(self, equation: Equation, random: Random, open_sides: Collection[int] = ()) -> None:
+        self.drift, self.noise = (on_arrays(part, LEVEL, TIME) for part in (equation.drift, equation.volatility))
+        draw = sp.Dummy()
+        self._jumps = [
+            (jump.law, [on_arrays(equation.timed(part), LEVEL, TIME, draw) for part in (jump.rate, jump.landing(draw))])
+            for jump in equation.jumps
+        ]
+        self.start, self.low, self.high = float(equation.start), float(equation.low), float(equation.high)
+        ends = ((self.low, 1), (self.high, -1))
+        self.mirrors = [(end, side) for end, side in ends if equation.reflects(side < 0) and -side not in open_sides]
+        self._random, self._is_tamed = random, equation.drift.has(LEVEL)
+
+    def moved(self, level: np.ndarray, t: float, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """The levels after the drift and the noise, and the standard deviation of that noise."""
+        inside, random = np.clip(level, self.low, self.high), self._random
         with np.errstate(all="ignore"):
             # A drift that grows faster than the level would overshoot further at every step.
-            longest = np.abs(inside) + abs(float(equation.start)) + 1 if equation.drift.has(LEVEL) else np.inf
-            moved = np.clip(step * drift(inside, t), -longest, longest)
-            spread = step**0.5 * noise(inside, t)
-            moved = moved + spread * random.standard_normal(count)
-            for end, side in mirrors:
-                reach = (np.sqrt(moved**2 + 2 * spread**2 * random.standard_exponential(count)) - side * moved) / 2
+            longest = np.abs(inside) + abs(self.start) + 1 if self._is_tamed else np.inf
+            moved = np.clip(step * self.drift(inside, t), -longest, longest)
+            spread = step**0.5 * self.noise(inside, t)
+            moved = moved + spread * random.standard_normal(len(level))
+            for end, side in self.mirrors:
+                reach = (np.sqrt(moved**2 + 2 * spread**2 * random.standard_exponential(len(level))) - side * moved) / 2
                 moved = moved + side * np.maximum(reach - side * (level - end), 0)
-            level = level + moved
-        for law, (rate, landing) in jumps:
-            events = random.poisson(step * np.clip(rate(inside, t, 0), 0, 100 / step))
+            return level + moved, spread
+
+    def jump(self, level: np.ndarray, before: np.ndarray, t: float, step: float) -> None:
+        """Makes the jumps of the step in place, at the rates of the levels `before` it."""
+        low, high, random = self.low, self.high, self._random
+        for law, (rate, landing) in self._jumps:
+            events = random.poisson(step * np.clip(rate(np.clip(before, low, high), t, 0), 0, 100 / step))
             for turn in range(np.max(events)):
                 hit = np.flatnonzero(events > turn)
                 level[hit] = np.clip(landing(level[hit], t, sample(law, random, len(hit)) if law else 0), low, high)
-        yield np.clip(level, low, high)
+
+
+def stepped(equation: Equation, horizon: float, steps: int, count: int, random: Random) -> Iterator[np.ndarray]:
+    """The levels of all the paths at the start, and after each step."""
+    scheme, step = Scheme(equation, random), horizon / steps
+    level = np.full(count, scheme.start)
+    yield level
+    for t in step * (np.arange(steps) + 0.5):
+        before, level = level, scheme.moved(level, t, step)[0]
+        scheme.jump(level, before, t, step)
+        yield np.clip(level, scheme.low, scheme.high)
+
+
+def path_count(settings: Settings) -> int:
+    return BATCHES * max(settings.events // (EVENTS_PER_PATH * BATCHES), 4)
 
 
 def sample_paths(equation: Equation, horizon: float, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """The times, and a row of levels for each path."""
-    levels = np.array(list(_walk(equation, horizon, STEPS, count, np.random.default_rng(seed))))
+    levels = np.array(list(stepped(equation, horizon, STEPS, count, np.random.default_rng(seed))))
     return np.linspace(0, horizon, STEPS + 1)[::2], levels[::2].T
 
 
@@ -107,7 +134,7 @@ def diffusion_report(model: Diffusion, solution: Solution, settings: Settings) -
     """Compares the law at the horizon, and the steady state if there is one. The solution supplies the equation."""
     equation: Equation = solution.process  # type: ignore[attr-defined]
     horizon, derived = natural_horizon(equation), Derived(solution)
-    count = BATCHES * max(settings.events // (EVENTS_PER_PATH * BATCHES), 4)
+    count = path_count(settings)
     runs: list[tuple[str, float, tuple[str | float, ...]]] = [(f"at({horizon:g})", horizon, ("at", horizon))]
     if derived.find("level") is not None:
         runs.append(("level", SETTLING * horizon, ("level",)))
@@ -116,9 +143,8 @@ def diffusion_report(model: Diffusion, solution: Solution, settings: Settings) -
     random = settings.random()
     for name, until, path in runs:
         steps = STEPS if until == horizon else 3 * STEPS
-        for levels in _walk(equation, until, steps, count, random):  # noqa: B007 - only the last is wanted
-            if settings.progress:
-                settings.progress(settings.events // (len(runs) * (steps + 1)))
+        for levels in stepped(equation, until, steps, count, random):  # noqa: B007 - only the last is wanted
+            settings.tell(settings.events // (len(runs) * (steps + 1)))
         if not np.isfinite(levels).all():
             raise Unsupported(f"Some paths run off to infinity before time {until:g}. Give an earlier 'horizon'.")
         found = _rows(name, levels, derived, path)

@@ -4,7 +4,7 @@ The states are the pages and then the lines. Each page is cut into zones as a pa
 is written as a jump, so that its condition and its rate are settled for each zone and each border.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import NamedTuple
@@ -77,8 +77,10 @@ class _Change(Jump):
 
 
 class Places:
-    def __init__(self, path: SamplePath, random: Random) -> None:
-        self.path, self.pages, self._random = path, path.whole_pages, random
+    """The `marks` are further borders, so that the path meets each of them exactly."""
+
+    def __init__(self, path: SamplePath, random: Random, marks: Sequence[sp.Expr] = ()) -> None:
+        self.path, self.pages, self._random, self.marks = path, path.whole_pages, random, marks
         self.lower, self.upper = float(path.lower), float(path.upper)
         self.names = [*(page.name for page in self.pages), *path.lines]
         self.gaps = {number: jump.gap for number, jump in enumerate(path.jumps) if jump.gap}
@@ -123,7 +125,9 @@ class Places:
     def _zones_of(self, page: Page) -> Zones:
         restart = page.at_lower.restart if isinstance(page.at_lower, Exit) else None
         bounds, changes = {"lower": self.path.lower, "upper": self.path.upper}, tuple(self._changes(page.name))
-        return Zones(SamplePath(**bounds, decay=page.decay, restart=restart, jumps=changes))
+        zones = Zones(SamplePath(**bounds, decay=page.decay, restart=restart, jumps=changes))
+        own = [border.exact for border in zones.borders.values()]
+        return Zones(zones.path, levels=[*own, *self.marks]) if self.marks else zones
 
     def _page(self, state: int) -> Sheet:
         zones = self.zones[state]

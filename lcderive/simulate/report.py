@@ -1,8 +1,8 @@
 """What a simulation found, beside what was derived."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from math import floor, isfinite, log10
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from math import floor, isfinite, isinf, isnan, log10
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,10 @@ FEWEST_SEEN = 24
 
 @dataclass(frozen=True)
 class Row:
-    """One estimate with the half-width of its 95% interval, and the derived value, where there is one."""
+    """One estimate with the half-width of its 95% interval, and the derived value, where there is one.
+
+    The estimate is nan if the run gives none.
+    """
 
     name: str
     simulated: float
@@ -43,11 +46,15 @@ class Row:
         """From the derived value, in standard errors. An estimate that did not vary is judged to six digits."""
         if self.derived is None or not self.reliable:
             return None
+        if isinf(self.simulated):
+            return 0.0 if self.simulated == self.derived else self.simulated
         error = self.half_width / STUDENT or 1e-6 * abs(self.simulated) or 1e-9
         return abs(self.simulated - self.derived) / error
 
     @property
     def estimate(self) -> str:
+        if not isfinite(self.simulated):
+            return "no estimate" if isnan(self.simulated) else "infinite"
         if not self.half_width:
             return f"{self.simulated:.6g}"
         return f"{self.rounded(self.simulated)} ± {self.rounded(self.half_width)}"
@@ -62,19 +69,23 @@ class Row:
     @property
     def inside(self) -> str:
         if self.deviation is None:
-            return "" if self.derived is None or not isfinite(self.derived) else "too rare"
+            return "" if self.derived is None or not isfinite(self.derived + self.simulated) else "too rare"
         return "yes" if self.deviation <= STUDENT else "no"
 
 
 @dataclass(frozen=True)
 class Report:
-    """`method` says how the run was made. `rows` holds every comparison that the `exhibits` show in tables."""
+    """`method` says how the run was made. `rows` holds every comparison that the `exhibits` show in tables.
+
+    `runs` repeats, for each quantity about time, what the method says of its runs and of those that were cut off.
+    """
 
     title: str
     method: str
     rows: tuple[Row, ...]
     exhibits: tuple[Exhibit, ...]
     settings: Settings
+    runs: Mapping[str, str] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Row:
         return {row.name: row for row in self.rows}[name]
@@ -111,7 +122,9 @@ class Report:
 
     def as_json(self) -> dict[str, Any]:
         def number(value: float | None) -> float | str | None:
-            return value if value is None or isfinite(value) else str(value).replace("inf", "oo")
+            if value is None or isnan(value):
+                return None
+            return value if isfinite(value) else str(value).replace("inf", "oo")
 
         rows = {
             row.name: {
@@ -123,6 +136,7 @@ class Report:
             for row in self.rows
         }
         run = {"format": 1, "title": self.title, "events": self.settings.events, "seed": self.settings.seed}
+        run |= {"runs": dict(self.runs)} if self.runs else {}
         return run | {"confidence": 0.95, "estimates": rows, "agrees": self.agrees, "conclusion": self.conclusion}
 
 

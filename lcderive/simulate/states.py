@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterable
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate
 from typing import Generic, TypeVar
 
@@ -18,7 +18,7 @@ from lcderive.model.qbd import Qbd
 from lcderive.model.quantity_names import write_state
 from lcderive.simulate.batches import Batches, Settings, Sums, largest
 from lcderive.simulate.counts import CountTally, step_plot
-from lcderive.simulate.draws import Random, pick, sample
+from lcderive.simulate.draws import Random, endless, pick, sample
 from lcderive.simulate.report import Derived, Report, Row, batch_method, comparison_table, measured
 
 State = TypeVar("State", bound=Hashable)
@@ -34,11 +34,9 @@ class Hops(Generic[State]):
 
     def _learn(self, state: State) -> tuple[list[State], list[float], float]:
         exits = [(target, rate) for target, rate in self._exits(state) if rate]
-        if not exits:
-            raise Unsupported(f"The simulated process stops for good in state {state}, so there is nothing to average.")
         if not all(0 < rate < np.inf for _, rate in exits):
             raise InputError(f"A rate out of state {state} is negative or has no finite value.")
-        *running, total = accumulate(rate for _, rate in exits)
+        *running, total = accumulate(rate for _, rate in exits) if exits else [0.0]
         return self._known.setdefault(state, ([target for target, _ in exits], running, total))
 
     def run(self, events: int) -> tuple[list[State], np.ndarray]:
@@ -46,11 +44,40 @@ class Hops(Generic[State]):
         state, known, states, totals = self._state, self._known, [], []
         for uniform in self._random.random(events).tolist():
             targets, running, total = known.get(state) or self._learn(state)
+            if not targets:
+                raise Unsupported(
+                    f"The simulated process stops for good in state {state}, so there is nothing to average."
+                )
             states.append(state)
             totals.append(total)
             state = targets[bisect_right(running, uniform * total)]
         self._state = state
         return states, self._random.standard_exponential(events) / totals
+
+    def after(self, time: float, most: int) -> tuple[State | None, int]:
+        """The state that a fresh run is in at that time, or None if it takes too many hops, and how many it took."""
+        state, (hazard, uniform) = self._state, self._draws
+        for hops in range(most):
+            targets, running, total = self._known.get(state) or self._learn(state)
+            if not targets or (time := time - hazard() / total) < 0:
+                return state, hops
+            state = targets[bisect_right(running, uniform() * total)]
+        return None, most
+
+    @cached_property
+    def _draws(self) -> tuple[Callable[[], float], Callable[[], float]]:
+        return endless(self._random.standard_exponential), endless(self._random.random)
+
+
+def count_at(model: BirthDeath, time: float, random: Random) -> Callable[[int], tuple[float | None, int]]:
+    """Each call is one run from the start, of at most so many events."""
+    hops = Hops(_births_and_deaths(model), (int(model.start), 0), random)
+
+    def run(most: int) -> tuple[float | None, int]:
+        state, events = hops.after(time, most)
+        return state[0] if state else None, events
+
+    return run
 
 
 def count_report(model: BirthDeath | Qbd, derived: Derived, settings: Settings) -> Report:

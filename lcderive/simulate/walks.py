@@ -1,9 +1,13 @@
-"""One long sample path, produced piece by piece."""
+"""A sample path, produced piece by piece."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
 from itertools import chain
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -44,20 +48,62 @@ class Trace:
         return np.append(self.starts[1:], self.final)
 
 
+class Ending(Enum):
+    """Why a path was followed no further, if it was not for want of events."""
+
+    STOP = auto()
+    TIME = auto()
+    REST = auto()
+    AWAY = auto()
+
+
+class Position(NamedTuple):
+    """`waits` has the time left of each gap, and after those the time left of the run, if that is limited."""
+
+    level: float
+    state: int
+    has_moved: bool
+    waits: list[float]
+
+
+class Leg(NamedTuple):
+    """A Trace before it is put into arrays, which a short run can do without."""
+
+    rows: list[tuple[float, float, float, float, int, int]]
+    final: float
+    found: list[float]
+    ending: Ending | None
+
+    def trace(self) -> Trace:
+        table = np.fromiter(chain.from_iterable(self.rows), float, 6 * len(self.rows))
+        starts, ends, times, areas, courses, states = table.reshape(-1, 6).T.copy()
+        return Trace(starts, ends, times, areas, courses.astype(int), states.astype(int), self.final, self.found)
+
+
 class Walk:
     """An event is a jump, a move, a restart or the end of a gap.
 
-    The path starts on its first page, at its lowest named level, and with a fresh gap in each renewal stream.
+    Until it is told to `begin`, the path starts on its first page, at its lowest named level. No stretch crosses one
+    of the `marks`.
     """
 
-    def __init__(self, path: SamplePath, random: Random) -> None:
-        self.path, self.places, self._random = path, Places(path, random), random
+    def __init__(self, path: SamplePath, random: Random, marks: Sequence[sp.Expr] = ()) -> None:
+        self.path, self.places, self._random = path, Places(path, random, marks), random
         self._hazard, self._uniform = endless(random.standard_exponential), endless(random.random)
         self._gaps = [draws_from(gap, random) for gap in self.places.gaps.values()]
         if any(gap.tail(sp.S.Zero) == 0 for gap in self.places.gaps.values()):
             raise InputError("A gap that is always 0 would make jumps for ever at one instant.")
-        self._waits = [gap() for gap in self._gaps]
-        self._level, self._state, self._has_moved = self._start(), 0, False
+        self.position = Position(self._start(), 0, False, [gap() for gap in self._gaps])
+
+    @cached_property
+    def origin(self) -> tuple[float, int]:
+        level, name = self.path.origin
+        return float(level), self.places.names.index(name)
+
+    def begin(self, until: float = inf) -> Position:
+        """Puts the path where time 0 finds it, for a run that ends after all that happens at the time `until`."""
+        self.position = Position(*self.origin, True, [gap() for gap in self._gaps] + [until] * (until < inf))
+        return self.position
 
     def _start(self) -> float:
         """Not on a level at which the drift only slows to nothing, as the path might never leave it."""
@@ -69,14 +115,26 @@ class Walk:
         return lowest
 
     def run(self, events: int) -> Trace:
-        if self._is_workload():
+        """A piece of one long path."""
+        if self._is_workload:
             return self._workload(events)
+        leg = self.follow(events)
+        if leg.ending == Ending.REST:
+            raise Unsupported(
+                f"The simulated path comes to rest for good at x = {leg.final:.6g}, so there is nothing to average."
+            )
+        if leg.ending:
+            raise NoSteadyState("There is no steady state: the simulated path runs away to infinity.")
+        return leg.trace()
+
+    def follow(self, events: int, low: float = -inf, high: float = inf) -> Leg:
+        """For as long as the level is strictly between `low` and `high`. The drift stops only at a border."""
         sheets, lower, upper, hazard = self.places.sheets, self.places.lower, self.places.upper, self._hazard
-        level, state, has_moved, waits = self._level, self._state, self._has_moved, self._waits
+        (level, state, has_moved, waits), streams, ending = self.position, len(self._gaps), None
         rows: list[tuple[float, float, float, float, int, int]] = []
         found: list[float] = []
         at_once, rows_then = [state], -1
-        while events:
+        while events and low < level < high:
             points, highs, zones = sheets[state]
             place = points.get(level) or zones[bisect_left(highs, level)]
             flow, way = place.flow, place.forced
@@ -95,6 +153,9 @@ class Walk:
                 rows_then = len(rows)
             elif waits and 0.0 in waits:
                 stream, events = waits.index(0.0), events - 1
+                if stream == streams:
+                    ending = Ending.TIME
+                    break
                 waits[stream], way = self._gaps[stream](), place.due.get(stream)
                 found.append(level)
                 # Each of several jumps at one instant crosses levels of its own.
@@ -113,14 +174,16 @@ class Walk:
                 is_cut = False
                 if waits:
                     # A path that no stream can move on is left to rest for good, or to run away.
-                    can_go_on = time < inf or place.due or (flow and start in points)
+                    can_go_on = time < inf or place.due or (flow and start in points) or len(waits) > streams
                     if can_go_on and (is_cut := time > (wait := min(waits)) * (1 + TIE)):
                         time, (level, area) = wait, flow.after(start, wait) if flow else (start, start * wait)
                     waits = [left - time if left - time > TIE * left else 0.0 for left in waits]
                 if not abs(level) < 1e290:
-                    raise NoSteadyState("There is no steady state: the simulated path runs away to infinity.")
+                    ending = Ending.AWAY
+                    break
                 if time == inf:
-                    raise _stopped(flow.end if flow else level)
+                    level, ending = flow.end if flow else level, Ending.REST
+                    break
                 rows.append((start, level, time, area, place.course, state))
                 if is_cut or (flow and level == flow.end):
                     continue
@@ -135,10 +198,10 @@ class Walk:
             elif (reached := land(level)) <= ceiling:
                 level = lower if reached < lower else upper if reached > upper else reached
                 state, has_moved = target, False
-        self._level, self._state, self._has_moved, self._waits = level, state, has_moved, waits
-        table = np.fromiter(chain.from_iterable(rows), float, 6 * len(rows))
-        starts, ends, times, areas, courses, states = table.reshape(-1, 6).T.copy()
-        return Trace(starts, ends, times, areas, courses.astype(int), states.astype(int), level, found)
+        if not (ending or low < level < high):
+            ending = Ending.STOP if abs(level) < inf else Ending.AWAY
+        self.position = Position(level, state, has_moved, waits)
+        return Leg(rows, level, found, ending)
 
     def _looping(self, states: list[int], level: float) -> InputError:
         names = ", ".join(f"'{self.places.names[state]}'" for state in sorted(set(states[len(states) // 2 :])))
@@ -160,6 +223,7 @@ class Walk:
             stretches += [k] * len(along)
         return np.array(times), np.array(levels), np.array(stretches)
 
+    @cached_property
     def _is_workload(self) -> bool:
         """Whether the path is the work in an M/G/1 queue, which can be run without a loop."""
         path = self.path
@@ -169,7 +233,7 @@ class Walk:
         upward = all(
             jump.direction == "up" and jump.when == sp.true and jump.rate > 0 for jump in path.jumps if constant
         )
-        return bool(path.jumps and constant and upward and path.decay > 0)
+        return bool(path.jumps and constant and upward and path.decay > 0 and not self.places.marks)
 
     def _workload(self, events: int) -> Trace:
         """The level before each jump is a random walk, less its lowest point so far below the floor (Lindley)."""
@@ -181,18 +245,15 @@ class Walk:
         sizes = np.concatenate([sample(law, random, count) for law, count in zip(laws, counts, strict=True)])
         if len(jumps) > 1:
             random.shuffle(sizes)
-        first = self._level - lower
+        first = self.position.level - lower
         free = np.cumsum(np.append(first, sizes[:-1]) - speed * gaps)
         ends = free - np.minimum(np.minimum.accumulate(free), 0)
         starts = np.append(first, ends[:-1] + sizes[:-1])
         times = np.where(ends == 0, np.minimum(starts / speed, gaps), gaps)
         emptied = np.flatnonzero(ends == 0)
-        self._level = lower + float(ends[-1] + sizes[-1])
+        final = lower + float(ends[-1] + sizes[-1])
+        self.position = self.position._replace(level=final)
         starts, ends = (lower + np.insert(levels, emptied + 1, 0.0) for levels in (starts, ends))
         times = np.insert(times, emptied + 1, (gaps - times)[emptied])
         courses = np.insert(np.zeros(events, dtype=int), emptied + 1, RESTING)
-        return Trace(starts, ends, times, times * (starts + ends) / 2, courses, np.zeros_like(courses), self._level)
-
-
-def _stopped(level: float) -> Unsupported:
-    return Unsupported(f"The simulated path comes to rest for good at x = {level:.6g}, so there is nothing to average.")
+        return Trace(starts, ends, times, times * (starts + ends) / 2, courses, np.zeros_like(courses), final)

@@ -1,0 +1,104 @@
+"""Runs of a diffusion from its start, to a fixed time or until it meets a level.
+
+Between two steps the path may have met the level and come back. That is drawn with the chance that a Brownian bridge
+has, so the error is of the order of the step and not of its root. The step shrinks as the number of paths grows.
+"""
+
+from collections import deque
+from math import ceil, inf
+
+import numpy as np
+import sympy as sp
+
+from lcderive.algebra.variables import LEVEL
+from lcderive.errors import Unsupported
+from lcderive.model.diffusion import TIME
+from lcderive.simulate.batches import Settings
+from lcderive.simulate.diffusion import STEPS, Equation, Scheme, own_time, path_count, stepped
+from lcderive.simulate.runs import Arrivals, at_once, ending_note, run_away
+from lcderive.simulate.samples import Sample
+
+# For each path, and for the last few paths.
+MEAN_STEPS, MOST_STEPS = 8000, 100_000
+
+
+def _fineness(count: int) -> float:
+    """The steps in one unit of the process's own time."""
+    return max(5 * count**0.5, 200)
+
+
+def level_at(equation: Equation, time: float, settings: Settings) -> Sample:
+    count = path_count(settings)
+    steps = STEPS if _is_brownian(equation) else max(ceil(_fineness(count) * time / own_time(equation)), STEPS)
+    if steps > MOST_STEPS:
+        raise Unsupported(f"Time {time:g} is too far off for Euler's scheme: it would take {steps:,} steps.")
+    count = min(count, count * MEAN_STEPS // steps + 64)
+    paths = (
+        stepped(equation, time, steps, count, settings.random()) if time else [np.full(count, float(equation.start))]
+    )
+    (levels,) = deque(paths, maxlen=1)
+    if not np.isfinite(levels).all():
+        raise Unsupported(f"Some paths run off to infinity before time {time:g}.")
+    return Sample.of(levels, f"From {count:,} independent paths, each in {steps:,} steps of Euler's scheme.")
+
+
+def _is_brownian(equation: Equation) -> bool:
+    """Whether a step of any length is exact."""
+    is_walled = equation.reflects(False) and equation.reflects(True)
+    return not (equation.jumps or is_walled or sp.Tuple(equation.drift, equation.volatility).has(LEVEL, TIME))
+
+
+def arrivals(equation: Equation, low: float, high: float, until: float, settings: Settings) -> Arrivals:
+    start, random, count = float(equation.start), settings.random(), path_count(settings)
+    if not low < start < high:
+        return at_once(start, 0.0)
+    ends = float(equation.low), float(equation.high)
+    stops = {side: stop for side, stop in ((-1, low), (1, high)) if abs(stop) < inf and ends[0] <= stop <= ends[1]}
+    if not stops:
+        return at_once(start, inf)
+    scheme = Scheme(equation, random, stops)
+    _require_noise(equation, scheme, list(stops.values()))
+    room = min(high - start, start - low)
+    speed, noise = (max(abs(float(part(start, 0))), 1e-100) for part in (scheme.drift, scheme.noise))
+    is_exact = _is_brownian(equation) and len(stops) == 1 and not scheme.mirrors
+    slowest = inf if is_exact else min(own_time(equation), ((high - low) / noise) ** 2)
+    quickest = min(slowest, (room / noise) ** 2, room / speed)
+    last = min(until, float(equation.model.horizon) if sp.Tuple(equation.drift, equation.volatility).has(TIME) else inf)
+    times, levels, going = np.zeros(count), np.full(count, start), np.arange(count)
+    now, spent, gone, early, then = 0.0, 0, going[:0], levels.copy(), quickest
+    for _ in range(MOST_STEPS):
+        if not len(going) or now >= last or (spent := spent + len(going)) > MEAN_STEPS * count:
+            break
+        step, before = min(min(max(quickest, now), slowest) / _fineness(count), last - now), levels[going]
+        after, spread = scheme.moved(before, now + step / 2, step)
+        drawn, met = spread**2 * random.standard_exponential(len(going)) / 2, np.full(len(going), np.nan)
+        for stop in stops.values():
+            met[(stop - before) * (stop - after) <= drawn] = stop
+        scheme.jump(after, before, now + step / 2, step)
+        levels[going] = np.where(np.isnan(met), after, met)
+        if not np.isfinite(levels[going]).all():
+            raise Unsupported(f"Some paths run off to infinity before time {now:.3g}.")
+        ended = (levels[going] <= low) | (levels[going] >= high)
+        times[going[ended]] = now + step * random.random(np.count_nonzero(ended))
+        going, now = going[~ended], now + step
+        if now > 4 * then and len(going):
+            (side, stop), *others = stops.items()
+            distances = [side * (stop - each[going]) for each in (early, levels)]
+            if not others and abs(ends[side < 0]) == inf and run_away(distances, int(np.sum(times > then))):
+                gone, going = going, going[:0]
+            early, then = levels.copy(), now
+    times[going], times[gone] = now, inf
+    note = ending_note(count, 0, len(gone), times[going], until) + " Time is stepped by Euler's scheme."
+    return Arrivals(times, levels, np.isin(np.arange(count), going), np.zeros(count), note)
+
+
+def _require_noise(equation: Equation, scheme: Scheme, stops: list[float]) -> None:
+    if equation.volatility.has(sp.Piecewise, sp.sign, sp.floor, sp.ceiling):
+        raise Unsupported("Where the volatility jumps, Euler's scheme would bias the time of a passage.")
+    for stop in stops:
+        is_regular = abs(scheme.noise(stop, 1e-9)) > 0 and np.isfinite(scheme.drift(stop, 1e-9))
+        if equation.volatility != 0 and not is_regular:
+            raise Unsupported(
+                f"At {stop:g} the noise vanishes or the drift is infinite, so Euler's scheme would bias the time of "
+                "a passage there."
+            )
