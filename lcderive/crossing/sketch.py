@@ -10,11 +10,13 @@ from lcderive.algebra.domain import Point
 from lcderive.algebra.variables import LEVEL
 from lcderive.kernel.exhibits import Label, Plot, Series
 from lcderive.model.sample_path import SamplePath
-from lcderive.simulate.places import RESTING
+from lcderive.simulate.places import RESTING, Places
 from lcderive.simulate.walks import RESTARTING, Walk
 
 EVENTS, STRETCHES_SHOWN, CROSSINGS_WANTED = 600, 14, 6
 MOST_STATES, MOST_RUNS = 8, 4
+# Further pieces in which to look for the crossings of a given level.
+MOST_PIECES = 60
 CLOSEST_MARKS = 0.03
 LINE_GAP = 0.16
 # How far from the path a level is still drawn, in heights of the path.
@@ -26,12 +28,18 @@ Tick = tuple[float, Label]
 class Sketch:
     """Points along the piece, at `times` and `levels`, in `states`, and the level `x` whose crossings are marked.
 
-    `marks` are the bounds and thresholds near enough to be drawn, in numbers and in symbols.
+    `marks` are the bounds and thresholds near enough to be drawn, in numbers and in symbols. Unless `x` is given as a
+    number, it is chosen.
     """
 
-    def __init__(self, path: SamplePath, values: Point, levels: Sequence[sp.Expr]) -> None:
-        walk = Walk(replace(path, values=values).substituted(), np.random.default_rng(1))
+    def __init__(self, path: SamplePath, values: Point, levels: Sequence[sp.Expr], x: sp.Expr | None = None) -> None:
+        walk = Walk(replace(path, values=values).substituted(), np.random.default_rng(1), [] if x is None else [x])
         self.places, self._trace = walk.places, walk.run(EVENTS * min(len(path.whole_pages), MOST_RUNS))
+        self._x = None if x is None else float(x)
+        for _ in range(MOST_PIECES):
+            if self._x is None or np.count_nonzero(np.diff(self._trace.starts > self._x)) > 1:
+                break
+            self._trace = walk.run(EVENTS)
         self.marks = {float(level.xreplace(values)): level for level in levels if not level.is_infinite}
         trace, pages = self._trace, len(self.places.pages)
         rests = (trace.courses == RESTING) & (trace.states < pages) & (trace.times > 0)
@@ -41,13 +49,17 @@ class Sketch:
         self.times, self.levels, stretches = walk.curve(trace, first, min(first + self._width, len(trace.starts)))
         self.states = trace.states[stretches]
         self.restarts = np.flatnonzero((trace.courses[stretches[:-1]] == RESTARTING) & (np.diff(stretches) > 0))
-        self.x, self.height = _level_x(self.levels, list(self.marks)), float(np.ptp(self.levels)) or 1.0
-        self.marks = {mark: level for mark, level in self.marks.items() if self._is_near(mark)}
+        self.x, self.height = self._level_x(self.levels), float(np.ptp(self.levels)) or 1.0
+        self.marks = {mark: level for mark, level in self.marks.items() if is_near(mark, self.levels, self.places)}
 
-    def _is_near(self, mark: float) -> bool:
-        is_bound = mark in (self.places.lower, self.places.upper)
-        reach = self.height * (FARTHEST_BOUND if is_bound else FARTHEST_THRESHOLD)
-        return bool(self.levels.min() - reach <= mark <= self.levels.max() + reach)
+    def _level_x(self, levels: np.ndarray) -> float:
+        """Somewhat below the middle of the picture, and clear of the levels that have names."""
+        if self._x is not None:
+            return self._x
+        low, high = levels.min(), levels.max()
+        choices = [low + share * (high - low) for share in (0.42, 0.6, 0.27)]
+        clear = (x for x in choices if all(abs(x - mark) > (high - low) / 9 for mark in self.marks))
+        return float(next(clear, choices[0]))
 
     def _appeal(self, first: int) -> float:
         trace, shown = self._trace, slice(first, first + self._width)
@@ -57,8 +69,8 @@ class Sketch:
         if not clock[-1] > 0:
             return -np.inf
         least = CLOSEST_MARKS * clock[-1]
-        before, moments, _ = crossings(clock, levels, _level_x(levels, list(self.marks)))
-        crowded = np.count_nonzero(np.diff(moments) < least)
+        before, moments, _ = crossings(clock, levels, self._level_x(levels))
+        crowded = np.count_nonzero(np.diff(moments) < least) + 20 * (self._x is not None and len(moments) < 3)
         reached = sum(levels.min() <= mark <= levels.max() for mark in self.marks) + len(set(trace.courses[shown]))
         reached += sum(times[(starts == at) & (ends == at)].sum() > least for at in self._atoms)
         if len(self.places.names) > 1:
@@ -119,8 +131,9 @@ def crossings(times: np.ndarray, levels: np.ndarray, x: float) -> tuple[np.ndarr
     return before, times[before] + share * (times[before + 1] - times[before]), above[before + 1]
 
 
-def _level_x(levels: np.ndarray, marks: list[float]) -> float:
-    """Somewhat below the middle of the picture, and clear of the levels that have names."""
-    low, high = levels.min(), levels.max()
-    choices = [low + share * (high - low) for share in (0.42, 0.6, 0.27)]
-    return float(next((x for x in choices if all(abs(x - mark) > (high - low) / 9 for mark in marks)), choices[0]))
+def is_near(mark: float, levels: np.ndarray, places: Places) -> bool:
+    """Whether a bound or a threshold belongs in the picture of these levels."""
+    reach = (float(np.ptp(levels)) or 1.0) * (
+        FARTHEST_BOUND if mark in (places.lower, places.upper) else FARTHEST_THRESHOLD
+    )
+    return bool(levels.min() - reach <= mark <= levels.max() + reach)

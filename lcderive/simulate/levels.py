@@ -10,7 +10,7 @@ from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.nodes import Factors
 from lcderive.algebra.variables import LEVEL
 from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series, Table
-from lcderive.kernel.prose import Verbatim, say
+from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution, exact_number
 from lcderive.model.sample_path import Exit, SamplePath, line_key
 from lcderive.simulate.batches import Batches, Settings, largest
@@ -25,12 +25,13 @@ from lcderive.simulate.report import (
     measured,
     with_errors,
 )
+from lcderive.simulate.strokes import strokes
 from lcderive.simulate.tallies import Tally
 from lcderive.simulate.walks import Walk
 
 SHOWN_STRETCHES = 36
 CURVE_POINTS = 72
-MOST_ROWS, MOST_PAGES, MOST_COLOURS = 6, 10, 6
+MOST_ROWS, MOST_PAGES = 6, 10
 DECAY, DENSITY = sp.Function("r")(LEVEL), sp.Function("f")(LEVEL)
 
 
@@ -229,12 +230,7 @@ class LevelRun:
         def draw() -> Plot:
             last = len(self.pilot.starts)
             times, levels, stretches = self.walk.curve(self.pilot, max(last - SHOWN_STRETCHES, 0), last)
-            states, series = self.pilot.states[stretches], [Series(times.tolist(), levels.tolist())]
-            if len(self.path.pages) > 1 and len(visited := np.unique(states).tolist()) <= MOST_COLOURS:
-                series = [Series(times.tolist(), levels.tolist(), colour=-1)]
-                for colour, state in enumerate(visited):
-                    own, name = np.where(states == state, levels, np.nan), Verbatim(self.walk.places.names[state])
-                    series.append(Series(times.tolist(), own.tolist(), label=name, colour=colour))
+            series = strokes(self.walk.places, times, levels, self.pilot.states[stretches])
             return Plot(series, "time", self.subject.words)
 
         return Figure(f"A piece of the path of the {self.subject.words}.", draw)

@@ -1,0 +1,220 @@
+"""Chooses the paths of `pictures.py`, and draws them. It needs NumPy, and so is imported only for a drawing."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from math import inf, nan, nextafter
+
+import numpy as np
+import sympy as sp
+
+from lcderive.algebra.domain import Point
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.layout import Outline
+from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.picture import pleasant_values
+from lcderive.crossing.sketch import Sketch, Tick, crossings, is_near
+from lcderive.kernel.exhibits import Label, Plot, Series
+from lcderive.simulate.strokes import strokes
+from lcderive.simulate.walks import RESTARTING, Ending, Leg, Walk
+
+TRIES, EVENTS_WANTED, MOST_EVENTS = 800, 9, 40
+# A passage that is too rare to turn up is put together from the best of several short legs, again and again.
+LEGS, CHOICES, LEG_EVENTS = 80, 16, 3
+# For a fixed time: the events of one path that are easy to read, the most that are shown, and the most that are run.
+PATHS, FEW_EVENTS, MOST_SHOWN, LONGEST_RUN = 3, 4, 16, 2000
+GREY, MARK, PAID = -1, 7, 2
+
+
+def _walk(layout: Outline, values: Point, marks: Iterable[sp.Expr] = ()) -> Walk:
+    path = replace(layout.path, values=values).substituted()
+    return Walk(path, np.random.default_rng(1), [mark.xreplace(values) for mark in marks])
+
+
+def _ticks(walk: Walk, layout: Outline, values: Point, levels: np.ndarray, own: Sequence[sp.Expr]) -> list[Tick]:
+    """The figure's `own` levels, and the bounds and thresholds near the path."""
+    named = {float(level.xreplace(values)): level for level in (*layout.levels, *own) if not level.is_infinite}
+    return [(mark, level) for mark, level in named.items() if level in own or is_near(mark, levels, walk.places)]
+
+
+def _guides(ticks: Iterable[Tick], until: float) -> list[Series]:
+    return [Series([0, until], [height, height], "dashed", colour=GREY) for height, _ in ticks]
+
+
+def _mark_colour(walk: Walk) -> int:
+    return 1 if len(walk.places.pages) == 1 else MARK
+
+
+def passage_plot(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.Symbol | None) -> Plot:
+    values, stops = pleasant_values(layout, []), layout.course.stops
+    walk = _walk(layout, values, [layout.origin, *(stop.level for stop in stops)])
+    marks = {stop.sign: float(stop.level.xreplace(values)) for stop in stops}
+    ends = {s.sign: nextafter(marks[s.sign], s.sign * inf) if s.strictly else marks[s.sign] for s in stops}
+    is_paying = any(stop.strictly for stop in stops) and walk.places.upper < inf
+    leg = _passage(walk, ends.get(-1, -inf), ends.get(1, inf), excess is not None, is_paying)
+    trace = leg.trace()
+    times, levels, stretches = walk.curve(trace, 0, len(trace.starts))
+    end, colour = float(trace.times.sum()), _mark_colour(walk)
+    times, levels = np.append(times, end), np.append(levels, leg.final)
+    states, width = np.append(trace.states[stretches], trace.states[-1:]), 1.1 * (end or 1)
+    ticks = _ticks(walk, layout, values, levels, [layout.origin, *(stop.level for stop in stops)])
+    lines = [tick for tick in ticks if tick[0] != levels[0] or tick[0] in (walk.places.lower, walk.places.upper)]
+    series = [*_guides(lines, width), *strokes(walk.places, times, levels, states)]
+    series += _dividends(walk, times, levels) if is_paying else []
+    if len(restarts := np.flatnonzero((trace.courses[stretches[:-1]] == RESTARTING) & (np.diff(stretches) > 0))):
+        series.append(Series(times[restarts].tolist(), levels[restarts].tolist(), "circles", "restart", colour=3))
+    if leg.ending != Ending.STOP:
+        return Plot(series, "time", noun, x_ticks=[], y_ticks=ticks)
+    mark, bottom = min(marks.values(), key=lambda mark: abs(mark - leg.final)), min(*levels, *dict(ticks))
+    series.insert(0, Series([end, end], [bottom, leg.final], "dotted", colour=GREY))
+    series.append(Series([end], [leg.final], "dots", colour=colour))
+    if excess is not None and leg.final != mark:
+        near, middle, far = (end + share * width for share in (0.025, 0.035, 0.045))
+        heights = [leg.final, leg.final, nan, leg.final, mark, nan, mark, mark]
+        series.append(Series([near, far, nan, middle, middle, nan, near, far], heights, label=excess, colour=colour))
+    return Plot(series, "time", noun, x_ticks=[(0, sp.S.Zero), (end, time)], y_ticks=ticks)
+
+
+def _dividends(walk: Walk, times: np.ndarray, levels: np.ndarray) -> list[Series]:
+    """Over each rest at the barrier, a triangle as high as the premium that is paid out."""
+    top, premium = walk.places.upper, -float(walk.path.decay.xreplace({LEVEL: walk.path.upper}))
+    rests = np.flatnonzero((levels[:-1] == top) & (levels[1:] == top) & (np.diff(times) > 0))
+    corners = [time for k in rests for time in (times[k], times[k + 1], times[k + 1], times[k], nan)]
+    heights = [top + paid for k in rests for paid in (0, premium * (times[k + 1] - times[k]), 0, 0, nan)]
+    return [Series(corners, heights, label="dividends", colour=PAID)] * bool(corners)
+
+
+def _passage(walk: Walk, low: float, high: float, has_excess: bool, is_paying: bool) -> Leg:
+    def appeal(leg: Leg) -> float:
+        trace = leg.trace()
+        levels, total = np.concatenate([trace.starts, trace.ends, [leg.final]]), trace.times.sum()
+        if not total > 0:
+            return -inf
+        past = max(low - leg.final, leg.final - high) / np.ptp(levels)
+        seen = np.count_nonzero(np.bincount(trace.states, trace.times) > total / 30)
+        jumps = np.cumsum(trace.times)[trace.landings != trace.ends]
+        score = 2 * min(seen, 4) - abs(len(leg.rows) - EVENTS_WANTED) / 2 - 6 * trace.times.max() / total
+        score += len(set(trace.courses)) / 2 - np.count_nonzero(np.diff(jumps) < total / 40)
+        score -= 10 * max(np.abs(trace.landings - trace.ends).max() / np.ptp(levels) - 0.5, 0)
+        score -= 10 * max(trace.times[trace.starts == trace.ends].sum() / total - 0.3, 0)
+        paid = trace.times[(trace.starts == walk.places.upper) & (trace.ends == trace.starts)].sum() / total
+        return float(score - (25 if has_excess else 8) * abs(past - 0.2) + 20 * min(paid, 0.2) * is_paying)
+
+    def attempt() -> Leg:
+        walk.begin()
+        return walk.follow(MOST_EVENTS, low, high)
+
+    arrived = [leg for leg in (attempt() for _ in range(TRIES)) if leg.ending == Ending.STOP]
+    return max(arrived, key=appeal) if arrived else _steered(walk, low, high)
+
+
+def _steered(walk: Walk, low: float, high: float) -> Leg:
+    position, whole = walk.begin(), Leg([], walk.origin[0], [], None)
+    for _ in range(LEGS):
+        choices = []
+        for _ in range(CHOICES):
+            walk.position = position._replace(waits=list(position.waits))
+            if (leg := walk.follow(LEG_EVENTS, low, high)).ending in (None, Ending.STOP):
+                choices.append((leg, walk.position))
+        if not choices:
+            break
+        leg, position = min(choices, key=lambda choice: min(choice[0].final - low, high - choice[0].final))
+        whole = Leg(whole.rows + leg.rows, leg.final, [], leg.ending)
+        if leg.ending:
+            break
+    return whole
+
+
+def stay_plot(layout: Outline, level: sp.Expr, above: bool, noun: str, length: sp.Symbol) -> Plot:
+    values = pleasant_values(layout, [])
+    fixed = level.xreplace(values)
+    sketch = Sketch(layout.path, values, layout.levels, fixed if fixed.is_number else None)
+    ticks: list[Tick] = [*(sketch.marks | {sketch.x: level}).items()]
+    _, moments, upward = crossings(sketch.times, sketch.levels, sketch.x)
+    row, cap = min(*sketch.levels, *dict(ticks)) - sketch.height / 7, sketch.height / 40
+    stays = [(moments[k], moments[k + 1]) for k in np.flatnonzero(upward[:-1] == above)]
+    brackets = [time for first, last in stays for time in (first, first, last, last, nan)]
+    drops = [time for stay in stays for end in stay for time in (end, end, nan)]
+    series = [
+        *_guides(ticks, float(sketch.times[-1])),
+        Series(drops, [sketch.x, row, nan] * 2 * len(stays), "dotted", colour=GREY),
+        *strokes(sketch.places, sketch.times, sketch.levels, sketch.states),
+        *sketch.marked(np.zeros(len(sketch.levels))),
+        Series(brackets, [row + cap, row, row, row + cap, nan] * len(stays), label=length, colour=MARK),
+    ]
+    return Plot(series, "time", noun, x_ticks=[], y_ticks=ticks)
+
+
+def time_plot(layout: Outline, time: sp.Expr, noun: str, variable: sp.Symbol) -> Plot:
+    """Of paths that are too long to read, the middle is left out."""
+    values, start = pleasant_values(layout, []), layout.path.origin[0]
+    walk = _walk(layout, values, [start])
+    pace = float(np.median([_span(walk, FEW_EVENTS) for _ in range(15)])) or 1.0
+    until = float(fixed) if (fixed := time.xreplace(values)).is_number else pace
+    is_broken = until > pace * MOST_SHOWN / FEW_EVENTS
+    reach = min(until, pace * LONGEST_RUN / FEW_EVENTS)
+    shift = reach - 2 * pace if is_broken else 0.0
+    end, beyond = reach - shift, (reach - shift) / 8
+    paths = _varied(walk, reach, beyond, 4 if is_broken else 12)
+    if is_broken:
+        paths = [_without(*path, 0.9 * pace, 1.1 * pace + shift, shift) for path in paths]
+    at_end = [float(levels[np.searchsorted(times, end, "right") - 1]) for times, levels, _ in paths]
+    # One series of them all, so that a page has one colour and one name.
+    times, levels, states = (np.concatenate(part) for part in zip(*map(_closed, paths), strict=True))
+    drawn = levels[np.isfinite(levels)]
+    ticks = _ticks(walk, layout, values, drawn, [start])
+    lines = strokes(walk.places, times, levels, states)
+    if len(walk.places.pages) == 1:
+        lines = [Series(t.tolist(), x.tolist(), colour=k) for (t, x, _), k in zip(paths, (0, 2, 4), strict=False)]
+    series = [
+        *_guides([tick for tick in ticks if tick[1] in layout.levels and tick[1] != start], end + beyond),
+        Series([end, end], [min(*drawn, *dict(ticks)), max(drawn)], "dotted", colour=GREY),
+        *lines,
+        Series([end] * len(paths), at_end, "dots", variable, colour=_mark_colour(walk)),
+    ]
+    moments: list[tuple[float, Label]] = [(0, sp.S.Zero), *[(pace, "...")] * is_broken, (end, time)]
+    return Plot(series, "time", noun, x_ticks=moments, y_ticks=ticks)
+
+
+Path = tuple[np.ndarray, np.ndarray, np.ndarray]  # times, levels and states
+
+
+def _span(walk: Walk, events: int) -> float:
+    walk.begin()
+    return sum(row[2] for row in walk.follow(events).rows)
+
+
+def _varied(walk: Walk, until: float, beyond: float, count: int) -> list[Path]:
+    """Of so many paths, a few that are far apart at the time. Each has a point there, and goes a little beyond."""
+    runs = {}
+    for _ in range(count):
+        walk.begin(until)
+        first = walk.follow(4 * LONGEST_RUN)
+        walk.position = walk.position._replace(waits=[*walk.position.waits[:-1], beyond])
+        second = walk.follow(LONGEST_RUN)
+        runs[first.final, len(first.rows)] = first, second
+    ranked, left_out = sorted(runs), len(runs) // 8
+    chosen = np.unique(np.linspace(left_out, len(ranked) - 1 - left_out, PATHS).round().astype(int))
+    paths = []
+    for first, second in (runs[ranked[k]] for k in chosen):
+        trace = second._replace(rows=first.rows + second.rows).trace()
+        times, levels, stretches = walk.curve(trace, 0, len(trace.starts))
+        paths.append((np.where(np.isclose(times, until, rtol=1e-9), until, times), levels, trace.states[stretches]))
+    return paths
+
+
+def _without(
+    times: np.ndarray, levels: np.ndarray, states: np.ndarray, first: float, last: float, shift: float
+) -> Path:
+    """With a break from the `first` time to the `last`, after which the times are earlier by `shift`."""
+    head, tail = np.searchsorted(times, [first, last])
+    cut = np.interp([first, last], times, levels)
+    return (
+        np.concatenate([times[:head], [first, first], np.append(last, times[tail:]) - shift]),
+        np.concatenate([levels[:head], [cut[0], nan, cut[1]], levels[tail:]]),
+        np.concatenate([states[:head], states[[head - 1, head - 1, tail - 1]], states[tail:]]),
+    )
+
+
+def _closed(path: Path) -> Path:
+    times, levels, states = path
+    return np.append(times, nan), np.append(levels, nan), np.append(states, states[-1:])
