@@ -11,6 +11,7 @@ import sympy as sp
 
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.places import Cell, Passing, Place, Point, Restart, Spot, Transfer, Way, entrance, height
 
@@ -64,7 +65,7 @@ class Equality:
         return [*((part.rate, part.reading) for part in self.out), *((-part.rate, part.reading) for part in self.into)]
 
 
-def carried(layout: PageLayout, transfer: Transfer) -> Part:
+def carried(layout: Cut, transfer: Transfer) -> Part:
     """All that a transfer carries."""
     source = transfer.source
     if isinstance(source, Spot | Restart):
@@ -79,7 +80,7 @@ def _across(place: Cell | Passing, level: sp.Expr) -> Part:
     return Part(place.speed if isinstance(place, Cell) else sp.S.One, At(place, level))
 
 
-def _falls_short(layout: PageLayout, part: Part) -> bool:
+def _falls_short(layout: Cut, part: Part) -> bool:
     """Whether it is a flow of jumps past a level that the longest of them cannot pass, even from the nearest start."""
     reading = part.reading
     if not (isinstance(reading, At) and isinstance(place := reading.place, Passing)):
@@ -98,7 +99,7 @@ def _falls_short(layout: PageLayout, part: Part) -> bool:
     return all(law.tail(way * (reading.level - start)) == 0 for start in starts)
 
 
-def at_entrance(layout: PageLayout, place: Place) -> Equality | None:
+def at_entrance(layout: Cut, place: Place) -> Equality | None:
     """Of a point, or of the end at which a cell or some jumps come into their band. None if that is never passed."""
     mark = entrance(place)
     if mark is None or (level := layout.levels[mark]).is_infinite:

@@ -1,5 +1,6 @@
 """A path with pages, cut at every level at which anything changes on any page."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache, cached_property
 from itertools import pairwise
@@ -68,6 +69,13 @@ class Cut(Outline):
     @cached_property
     def transfers(self) -> list[Transfer]:
         return [transfer for place in self.places for transfer in self.leaving[place]]
+
+    @cached_property
+    def entering(self) -> dict[Place, list[Transfer]]:
+        found = defaultdict(list)
+        for transfer in self.transfers:
+            found[transfer.target].append(transfer)
+        return found
 
     def ratio(self, value: sp.Expr) -> Ratio:
         """Of a rate or a speed. Most are fractions, and many, so those go by the short way."""

@@ -31,7 +31,7 @@ class PagesGenerator:
     def __init__(self, layout: PageLayout) -> None:
         self.layout, self.weights = layout, _weights(layout.states)
 
-    def _motions(self, state: int, source: Cell | Rest) -> Iterator[tuple[Motion, int]]:
+    def motions(self, state: int, source: Cell | Rest) -> Iterator[tuple[Motion, int]]:
         """Each with the state that it leads to."""
         layout, own = self.layout, self.layout.states[state]
         level = source.place if isinstance(source, Rest) else inner_level(source.low, source.high)
@@ -51,7 +51,7 @@ class PagesGenerator:
     def action(self, function: sp.Expr, state: int, source: Cell | Rest) -> sp.Expr:
         """Lφ, where φ is the function times the weights."""
         own, weights = self.weights[state] * function, self.weights
-        return sp.Add(*(each.action(own, weights[onto] * function) for each, onto in self._motions(state, source)))
+        return sp.Add(*(each.action(own, weights[onto] * function) for each, onto in self.motions(state, source)))
 
     def _at_restart(self, function: sp.Expr, place: Restart) -> sp.Expr:
         """For each draw, as the rate of restarts counts those that are made again."""

@@ -3,7 +3,6 @@
 Its `regions` and `rests` are those of the level alone, whatever the page.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
@@ -19,14 +18,9 @@ from lcderive.model.sample_path import SamplePath
 
 
 class PageLayout(Cut):
-    """`entering` holds the transfers into each place."""
-
     def __init__(self, path: SamplePath, reserved: Iterable[str] = ()) -> None:
         super().__init__(path, reserved)
         self.leaving = self._recurrent_part()
-        self.entering: dict[Place, list[Transfer]] = defaultdict(list)
-        for transfer in self.transfers:
-            self.entering[transfer.target].append(transfer)
         self._refuse_unreached_pages()
         first = min(height(self.places[0]) // 2, len(self.levels) - 2)
         self.bands = range(first, max((height(self.places[-1]) + 1) // 2, first + 1))

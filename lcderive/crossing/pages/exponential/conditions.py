@@ -11,9 +11,9 @@ from itertools import groupby
 import sympy as sp
 
 from lcderive.crossing.pages.balances import At, Equality, Part, at_entrance
+from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.exponential.families import BandSolution
 from lcderive.crossing.pages.exponential.system import phases_in
-from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.places import Passing, entrance
 
 
@@ -21,7 +21,7 @@ def mark_of(condition: Equality) -> int:
     return entrance(condition.place) or 0
 
 
-def conditions_of(layout: PageLayout) -> list[Equality]:
+def conditions_of(layout: Cut) -> list[Equality]:
     """From the bottom up."""
     found = (at_entrance(layout, place) for place in layout.places)
     return sorted((each for whole in found if whole for each in _by_phase(whole)), key=mark_of)

@@ -58,11 +58,11 @@ class Strands(Pencil):
         return [self.numbers[place, each] for each in own]
 
 
-class BandSystem(Strands):
-    layout: PageLayout
+class Balanced(Strands):
+    """The densities and flows that the transfers carry into each other."""
 
-    def __init__(self, layout: PageLayout, band: int, variable: sp.Symbol) -> None:
-        super().__init__(layout, band, variable, layout.cases)
+    def __init__(self, layout: Cut, band: int, variable: sp.Symbol, cases: Cases) -> None:
+        super().__init__(layout, band, variable, cases)
         for source, strand in enumerate(self.strands):
             for target, rate in self._changes(strand):
                 self.shares[target][source] += rate
@@ -79,6 +79,15 @@ class BandSystem(Strands):
             if transfer.mark is None and isinstance(target := transfer.target, Cell | Passing):
                 shares = phases_in(target).start if isinstance(target, Passing) else (1,)
                 yield from zip(self.numbered(target), (transfer.rate * share for share in shares), strict=True)
+
+
+class BandSystem(Balanced):
+    """In the steady state."""
+
+    layout: PageLayout
+
+    def __init__(self, layout: PageLayout, band: int, variable: sp.Symbol) -> None:
+        super().__init__(layout, band, variable, layout.cases)
 
     def net_flow(self, shape: Shape) -> Ratio:
         """Upward across a level, for the root 0."""

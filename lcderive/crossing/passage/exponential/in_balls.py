@@ -10,7 +10,7 @@ from lcderive.algebra.balls import NAN, Evaluator
 from lcderive.algebra.linear import solve_in_balls
 from lcderive.algebra.ratio import Ratio
 from lcderive.crossing.pages.exponential.families import Family, at_point, in_balls
-from lcderive.crossing.passage.exponential.linear import Part, Problem, Solver, Term, origin
+from lcderive.crossing.passage.exponential.linear import Change, Part, Problem, Solver, Term, origin
 
 SPARE_BITS = 32
 Polynomial = Callable[[acb], acb_poly]  # in the root, for a value of s
@@ -75,19 +75,19 @@ class InBalls(Solver[acb]):
         kept = [root for root in every if not family.side or family.side * root.real > 0]
         return kept if len(kept) == len(family.kept) else [NAN] * len(family.kept)
 
-    def at(self, term: Term, strand: int, level: sp.Expr) -> acb:
+    def at(self, term: Term, strand: int, level: sp.Expr, change: Change = list) -> acb:
         size, part, root = term
         if level.is_infinite and not part.family.is_zero:
             return acb(0)
         if (key := (part, id(root), strand)) not in self._values:
             self._values[key] = [own[strand](self.s)(root) for own in self.prepared.entries(part)]
         if level.is_infinite or level == (start := origin(part.system)):
-            return size * self._values[key][0]
+            return size * change(self._values[key])[0]
         if (place := (id(root), level, start)) not in self._growth:
             span = self.number(level) - self.number(start)
             self._growth[place] = span, (root * span).exp()
         span, growth = self._growth[place]
-        return size * growth * acb_poly(self._values[key])(span)
+        return size * growth * acb_poly(change(self._values[key]))(span)
 
     def constants(self, rights: Sequence[acb]) -> Sequence[acb]:
         return solve_in_balls(self.matrix, rights)

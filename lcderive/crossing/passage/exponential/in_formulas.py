@@ -16,7 +16,7 @@ from lcderive.algebra.writing import shortest
 from lcderive.crossing.exponential.constants import simplified
 from lcderive.crossing.exponential.system import Row, Unknown, solved_exactly
 from lcderive.crossing.pages.exponential.families import Family
-from lcderive.crossing.passage.exponential.linear import Problem, Solver, Term, origin
+from lcderive.crossing.passage.exponential.linear import Change, Problem, Solver, Term, origin
 
 MOST_TERMS_GATHERED = 200
 
@@ -64,8 +64,8 @@ class InFormulas(Solver[sp.Expr]):
         side = family.side * (len(family.kept) < family.degree)
         return SumOverRoots(self.named(family).polynomial, term.root, value, side)
 
-    def at(self, term: Term, strand: int, level: sp.Expr) -> sp.Expr:
-        weights = self.weights(term, strand)
+    def at(self, term: Term, strand: int, level: sp.Expr, change: Change = list) -> sp.Expr:
+        weights = change(self.weights(term, strand))
         if level.is_infinite:
             return term.size * weights[0] if term.part.family.is_zero else sp.S.Zero
         span = level - origin(term.part.system)

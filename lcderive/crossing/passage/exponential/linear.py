@@ -5,24 +5,34 @@ s at 0 gives the same problem again, forced by the solution before it. So one ma
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import sympy as sp
 
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.ratio import Ratio
-from lcderive.crossing.pages.balances import At
+from lcderive.crossing.pages.balances import At, Over
 from lcderive.crossing.pages.exponential.families import Family
 from lcderive.crossing.pages.exponential.pencil import Shape
 from lcderive.crossing.pages.exponential.system import Strands
 from lcderive.crossing.pages.places import Cell
 
 Scalar = TypeVar("Scalar", bound=Any)
-# A sum of weights times readings. Each is a function `At` a level, a point of the problem, or else a given value.
+# A sum of weights times readings. Each is a function `At` a level or `Over` some, a point, or else a given value.
 Form = Sequence[tuple[sp.Expr, Hashable]]
+# From the polynomial in a function, by rising powers, to another.
+Change = Callable[[list], list]
+
+
+@dataclass(frozen=True)
+class Weighted(Over):
+    """The integral of the function times x^power·exp(-tilt·x)."""
+
+    power: int = 0
+    tilt: sp.Expr = sp.S.Zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +152,7 @@ class Solver(ABC, Generic[Scalar]):
         """Those that are kept."""
 
     @abstractmethod
-    def at(self, term: Term, strand: int, level: sp.Expr) -> Scalar:
+    def at(self, term: Term, strand: int, level: sp.Expr, change: Change = list) -> Scalar:
         """At an infinite level it is the limit, of a function that is bounded."""
 
     @abstractmethod
@@ -155,14 +165,37 @@ class Solver(ABC, Generic[Scalar]):
     def read(self, solved: Solved[Scalar], form: Form) -> Scalar:
         parts = []
         for weight, reading in form:
-            if isinstance(reading, At):
+            if isinstance(reading, At | Over):
                 system = self.problem.bands[reading.place.band].system
-                strand = system.numbers[reading.place, reading.phase]
-                own = [self.at(term, strand, reading.level) for term in solved.terms if term.part.system is system]
+                strand = system.numbers[reading.place, getattr(reading, "phase", None)]
+                own = [self._of(term, strand, reading) for term in solved.terms if term.part.system is system]
                 parts += [self.number(weight) * self.total(own)] if own else []
             elif reading in solved.values:
                 parts.append(self.number(weight) * solved.values[reading])
         return self.total(parts)
+
+    def _of(self, term: Term, strand: int, reading: At | Over) -> Scalar:
+        if isinstance(reading, At):
+            return self.at(term, strand, reading.level)
+        power, tilt = (reading.power, reading.tilt) if isinstance(reading, Weighted) else (0, sp.S.Zero)
+        change = partial(self._integrated, term, power, tilt)
+        ends = ((sign, end) for sign, end in ((1, reading.high), (-1, reading.low)) if not end.is_infinite)
+        sizes = (
+            (self.number(sign * sp.exp(-tilt * end) if tilt != 0 else sp.Integer(sign)), end) for sign, end in ends
+        )
+        return self.total([size * self.at(term, strand, end, change) for size, end in sizes])
+
+    def _integrated(self, term: Term, power: int, tilt: sp.Expr, weights: list) -> list:
+        """The polynomial of an antiderivative, which must vanish at an infinite end."""
+        start, rate = self.number(origin(term.part.system)), term.root - self.number(tilt)
+        for _ in range(power):
+            weights = [start * own + lower for own, lower in zip([*weights, 0], [0, *weights], strict=True)]
+        if rate == 0:
+            return [self.number(sp.S.Zero), *(weight / (k + 1) for k, weight in enumerate(weights))]
+        found = [weights[-1] / rate]
+        for k in range(len(weights) - 1, 0, -1):
+            found.insert(0, (weights[k - 1] - k * found[0]) / rate)
+        return found
 
     def given(self, values: Mapping[Hashable, Scalar]) -> Solved[Scalar]:
         """These values, with the functions that they force."""
