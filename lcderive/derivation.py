@@ -4,6 +4,7 @@ import operator
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from dataclasses import fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -222,7 +223,7 @@ class Derivation:
         """A simulation beside the derived values. The options are those of `lcderive.simulation`."""
         from lcderive.api.simulation import simulation
 
-        return simulation(self.model, **{"only": self._options[0], **options})
+        return simulation(replace(self.model, asks=self._options[0] or self.model.asks), **options)
 
     def worksheet(self, hints: bool = False, *, verdicts: bool = True, figures: bool = True) -> Any:
         """A student sheet and its solution, to `.save(path)`."""

@@ -15,7 +15,8 @@ from lcderive.errors import Unsupported
 from lcderive.model.diffusion import TIME
 from lcderive.simulate.batches import Settings
 from lcderive.simulate.diffusion import STEPS, Equation, Scheme, own_time, path_count, stepped
-from lcderive.simulate.runs import Arrivals, at_once, ending_note, run_away
+from lcderive.simulate.escapes import diffusion_is_free, run_away
+from lcderive.simulate.runs import Arrivals, at_once, ending_note
 from lcderive.simulate.samples import Sample
 
 # For each path, and for the last few paths.
@@ -83,8 +84,9 @@ def arrivals(equation: Equation, low: float, high: float, until: float, settings
         going, now = going[~ended], now + step
         if now > 4 * then and len(going):
             (side, stop), *others = stops.items()
-            distances = [side * (stop - each[going]) for each in (early, levels)]
-            if not others and abs(ends[side < 0]) == inf and run_away(distances, int(np.sum(times > then))):
+            nearer, further = (side * (stop - each[going]) for each in (early, levels))
+            is_seen = not others and run_away(nearer, further, int(np.sum(times > then)))
+            if is_seen and diffusion_is_free(equation, -side, stop - side * further.min()):
                 gone, going = going, going[:0]
             early, then = levels.copy(), now
     times[going], times[gone] = now, inf

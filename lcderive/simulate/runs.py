@@ -4,7 +4,7 @@ A pilot sets the number of runs, so that it does not depend on how they turn out
 in rounds that double in length, until all have ended, the rest are running away, or the events are used up.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import exp, inf
 
@@ -12,13 +12,14 @@ import numpy as np
 
 from lcderive.errors import Unsupported
 from lcderive.simulate.batches import Settings
+from lcderive.simulate.escapes import path_is_free, run_away
 from lcderive.simulate.samples import FEWEST_VALUES, SAME, Sample
 from lcderive.simulate.walks import Ending, Leg, Walk
 
 PILOT_RUNS, MOST_RUNS = 32, 10**6
 # Long runs may take this many times the events that were asked for, as few runs would say little.
 OVERRUN = 16
-FIRST_ROUND, FEWEST_TO_RUN_AWAY = 16, 256
+FIRST_ROUND = 16
 
 
 def run_count(settings: Settings, cost: float) -> int:
@@ -96,17 +97,6 @@ def at_once(level: float, time: float) -> Arrivals:
     return Arrivals(times, levels, nothing > 0, nothing, note, True)
 
 
-def run_away(distances: Sequence[np.ndarray], late_arrivals: int) -> bool:
-    """Whether runs that are cut off may count as never arriving.
-
-    `distances` are theirs from the stop after a quarter of their length and at its end, and `late_arrivals` counts the
-    other runs that came between those two. A path with no drift gets twice as far, and is often much nearer than that.
-    """
-    early, late = distances
-    is_growing = np.median(late) > 2.5 * np.median(early) and late.min() > np.median(early) / 2
-    return bool(not late_arrivals and is_growing and (late > early).all())
-
-
 def ending_note(count: int, never: int, gone: int, cut: np.ndarray, until: float) -> str:
     """`cut` holds the times of the runs that were cut off."""
     note = f"From {count:,} independent runs."
@@ -168,21 +158,20 @@ class Race:
                     del going[run]
             length += more
             settings.tell(spent - before)
-            history.append((levels.copy(), arrived))
-            if going and length >= FEWEST_TO_RUN_AWAY and self._are_gone(list(going), history[-3:]):
+            history = [*history[-2:], (levels.copy(), arrived)]
+            if going and self._are_gone(list(going), length, history):
                 gone, going = list(going), {}
         never, cut[list(going)] = np.count_nonzero(times == inf), True
         times[gone] = inf
         note = ending_note(count, int(never), len(gone), times[cut], self.until)
         return Arrivals(times, levels, cut, earned, note), spent, not going
 
-    def _are_gone(self, runs: list[int], history: list[tuple[np.ndarray, int]]) -> bool:
-        """Only past its last threshold, and with no bound ahead, can a path run away."""
-        places, side = self.walk.places, 1 if self.high == inf else -1
-        stop, bound = (self.low, places.upper) if side > 0 else (self.high, places.lower)
+    def _are_gone(self, runs: list[int], length: int, history: list[tuple[np.ndarray, int]]) -> bool:
+        """`history` has the levels after each of the last three rounds, and how many runs arrived in it."""
+        side, stop = (1, self.low) if self.high == inf else (-1, self.high)
         early, late = (side * (history[k][0][runs] - stop) for k in (0, -1))
-        is_clear = abs(bound) == inf and late.min() > max(side * (border - stop) for border in places.borders)
-        return is_clear and run_away((early, late), sum(arrived for _, arrived in history[1:]))
+        is_seen = inf in (self.high, -self.low) and run_away(early, late, sum(count for _, count in history[1:]))
+        return is_seen and path_is_free(self.walk.places, side, stop + side * late.min(), length)
 
     def _earned(self, leg: Leg, clock: float, interest: float) -> float:
         total, upper = 0.0, self.walk.places.upper

@@ -20,7 +20,7 @@ def passage_figure(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.
     if len(stops) == 2:
         goal = say("reaches {} or {}", stops[0].level, stops[1].level)
     elif stops[0].strictly:
-        goal = say("is above {}" if stops[0].upward else "is below {}", stops[0].level)
+        goal = say("rises above {}" if stops[0].upward else "falls below {}", stops[0].level)
     else:
         goal = say("reaches {}", stops[0].level)
     caption = say("A path{}, chosen among those that end soon. At time {} it first {}.", _whose(noun), time, goal)

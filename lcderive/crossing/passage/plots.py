@@ -13,9 +13,10 @@ from lcderive.crossing.layout import Outline
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.picture import pleasant_values
 from lcderive.crossing.sketch import Sketch, Tick, crossings, is_near
+from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Label, Plot, Series
 from lcderive.simulate.strokes import strokes
-from lcderive.simulate.walks import RESTARTING, Ending, Leg, Walk
+from lcderive.simulate.walks import RESTARTING, Ending, Leg, Trace, Walk
 
 TRIES, EVENTS_WANTED, MOST_EVENTS = 800, 9, 40
 # A passage that is too rare to turn up is put together from the best of several short legs, again and again.
@@ -28,6 +29,12 @@ GREY, MARK, PAID = -1, 7, 2
 def _walk(layout: Outline, values: Point, marks: Iterable[sp.Expr] = ()) -> Walk:
     path = replace(layout.path, values=values).substituted()
     return Walk(path, np.random.default_rng(1), [mark.xreplace(values) for mark in marks])
+
+
+def _curve(walk: Walk, trace: Trace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if not len(trace.starts):
+        raise Unsupported("The path runs off, or rests for good, before anything happens.")
+    return walk.curve(trace, 0, len(trace.starts))
 
 
 def _ticks(walk: Walk, layout: Outline, values: Point, levels: np.ndarray, own: Sequence[sp.Expr]) -> list[Tick]:
@@ -52,7 +59,7 @@ def passage_plot(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.Sy
     is_paying = any(stop.strictly for stop in stops) and walk.places.upper < inf
     leg = _passage(walk, ends.get(-1, -inf), ends.get(1, inf), excess is not None, is_paying)
     trace = leg.trace()
-    times, levels, stretches = walk.curve(trace, 0, len(trace.starts))
+    times, levels, stretches = _curve(walk, trace)
     end, colour = float(trace.times.sum()), _mark_colour(walk)
     times, levels = np.append(times, end), np.append(levels, leg.final)
     states, width = np.append(trace.states[stretches], trace.states[-1:]), 1.1 * (end or 1)
@@ -95,7 +102,7 @@ def _passage(walk: Walk, low: float, high: float, has_excess: bool, is_paying: b
         score = 2 * min(seen, 4) - abs(len(leg.rows) - EVENTS_WANTED) / 2 - 6 * trace.times.max() / total
         score += len(set(trace.courses)) / 2 - np.count_nonzero(np.diff(jumps) < total / 40)
         score -= 10 * max(np.abs(trace.landings - trace.ends).max() / np.ptp(levels) - 0.5, 0)
-        score -= 10 * max(trace.times[trace.starts == trace.ends].sum() / total - 0.3, 0)
+        score -= 10 * max(float(trace.times[trace.starts == trace.ends].sum() / total) - 0.3, 0)
         paid = trace.times[(trace.starts == walk.places.upper) & (trace.ends == trace.starts)].sum() / total
         return float(score - (25 if has_excess else 8) * abs(past - 0.2) + 20 * min(paid, 0.2) * is_paying)
 
@@ -197,7 +204,7 @@ def _varied(walk: Walk, until: float, beyond: float, count: int) -> list[Path]:
     paths = []
     for first, second in (runs[ranked[k]] for k in chosen):
         trace = second._replace(rows=first.rows + second.rows).trace()
-        times, levels, stretches = walk.curve(trace, 0, len(trace.starts))
+        times, levels, stretches = _curve(walk, trace)
         paths.append((np.where(np.isclose(times, until, rtol=1e-9), until, times), levels, trace.states[stretches]))
     return paths
 
