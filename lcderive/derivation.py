@@ -4,7 +4,6 @@ import operator
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from dataclasses import fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any

@@ -32,11 +32,15 @@ def run_away(early: np.ndarray, late: np.ndarray, late_arrivals: int) -> bool:
 
 def path_is_free(places: Places, side: int, nearest: float, events: int) -> bool:
     """Beyond the `nearest` level on a side, for runs of so many events."""
-    if abs(places.upper if side > 0 else places.lower) < inf or any(side * (at - nearest) >= 0 for at in places.borders):
+    if abs(places.upper if side > 0 else places.lower) < inf or any(
+        side * (at - nearest) >= 0 for at in places.borders
+    ):
         return False
     outer = [zones.zones[-(side > 0)] for zones in places.zones]
     jumps = [jump for zone in outer for jump in zone.jumps]
-    if any(jump.to not in (None, LEVEL) or sp.Tuple(*expressions_in([jump.rate, jump.size])).has(LEVEL) for jump in jumps):
+    if any(
+        jump.to not in (None, LEVEL) or sp.Tuple(*expressions_in([jump.rate, jump.size])).has(LEVEL) for jump in jumps
+    ):
         return False
     rates = [float(jump.rate) for jump in jumps] or [1.0]
     if events < max(FEWEST_EVENTS, FEWEST_TURNS * max(rates) / min(rates)):

@@ -51,8 +51,8 @@ def time_report(questions: Sequence[Question], seen: Observations, queries: Quer
     sharing = {note: [name for name in notes if notes[name] == note] for note in notes.values()}
     sources = " ".join(f"{', '.join(names)}: {note[0].lower()}{note[1:]}" for note, names in sharing.items())
     method = (
-        f"Each ± is the half-width of a 95% confidence interval, from {BATCHES} batches of what was observed with seed "
-        f"{settings.seed}. {sources}"
+        f"The runs for the quantities about time have seed {settings.seed}. {sources} Each ± is the half-width of a "
+        f"95% confidence interval, from {BATCHES} batches of what was observed."
     )
     table = comparison_table("Estimates of the quantities about time.", list(rows.values()))
     return Report(queries.model.title, method, tuple(rows.values()), (*figures, table), settings, notes)

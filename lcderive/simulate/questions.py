@@ -50,14 +50,14 @@ class Question:
 
 
 def questions_in(text: str, queries: Queries, is_strict: bool) -> list[Question]:
-    """A quantity at a level or a time that is no number is passed over, unless that `is_strict`ly an error."""
+    """One at a level or a time that is no number is passed over, unless the text `is_strict`, and must be run."""
     tree, found = queries.parsed(text), []
     for node in _quantities(tree, queries):
         (typed, nodes), *members = names_of(node)
         name = match_name(typed, _OFFERED[queries.model.kind]) or typed
         arguments, usage = _built(nodes, queries), f"{name}({_OFFERED[queries.model.kind][name]})"
-        if name == "ruin" and len(nodes) == 1 and _barrier(queries.model) == sp.oo:
-            continue
+        if name == "ruin" and len(nodes) == 1 and _barrier(queries.model) == sp.oo and not is_strict:
+            continue  # the dual store gives it with no run cut off
         if not (arguments and all(argument.is_number for argument in arguments)):
             if is_strict:
                 raise InputError(f"--for {text}: a simulation needs a number for each argument of {usage}.")

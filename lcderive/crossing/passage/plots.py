@@ -93,15 +93,15 @@ def _dividends(walk: Walk, times: np.ndarray, levels: np.ndarray) -> list[Series
 def _passage(walk: Walk, low: float, high: float, has_excess: bool, is_paying: bool) -> Leg:
     def appeal(leg: Leg) -> float:
         trace = leg.trace()
-        levels, total = np.concatenate([trace.starts, trace.ends, [leg.final]]), trace.times.sum()
+        levels, total = np.concatenate([trace.starts, trace.ends, [leg.final]]), float(trace.times.sum())
         if not total > 0:
             return -inf
-        past = max(low - leg.final, leg.final - high) / np.ptp(levels)
+        past = max(low - leg.final, leg.final - high) / float(np.ptp(levels))
         seen = np.count_nonzero(np.bincount(trace.states, trace.times) > total / 30)
         jumps = np.cumsum(trace.times)[trace.landings != trace.ends]
-        score = 2 * min(seen, 4) - abs(len(leg.rows) - EVENTS_WANTED) / 2 - 6 * trace.times.max() / total
+        score = 2 * min(int(seen), 4) - abs(len(leg.rows) - EVENTS_WANTED) / 2 - 6 * trace.times.max() / total
         score += len(set(trace.courses)) / 2 - np.count_nonzero(np.diff(jumps) < total / 40)
-        score -= 10 * max(np.abs(trace.landings - trace.ends).max() / np.ptp(levels) - 0.5, 0)
+        score -= 10 * max(float(np.abs(trace.landings - trace.ends).max() / np.ptp(levels)) - 0.5, 0)
         score -= 10 * max(float(trace.times[trace.starts == trace.ends].sum() / total) - 0.3, 0)
         paid = trace.times[(trace.starts == walk.places.upper) & (trace.ends == trace.starts)].sum() / total
         return float(score - (25 if has_excess else 8) * abs(past - 0.2) + 20 * min(paid, 0.2) * is_paying)
