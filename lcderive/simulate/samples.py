@@ -102,7 +102,7 @@ def _batch_errors(terms: np.ndarray) -> np.ndarray:
 def _half_width(terms: np.ndarray) -> float:
     """From batches, as successive stays of one path depend on each other."""
     half_width = float(STUDENT * _batch_errors(terms).std(ddof=1) * BATCHES**0.5 / len(terms))
-    return half_width * (half_width > 1e-12 * abs(terms.mean()))
+    return 0.0 if half_width <= 1e-12 * abs(terms.mean()) else half_width
 
 
 def _correlation(terms: np.ndarray) -> float:

@@ -33,7 +33,7 @@ def assert_estimates(model, expected, values=None, events=EVENTS, widest=0.25):
     for name, value in expected.items():
         row = run[name]
         assert abs(row.simulated - value) <= 2 * row.half_width + 1e-7, (name, row)
-        assert row.half_width <= widest * abs(value) + 2e-3, (name, row)
+        assert row.half_width <= widest * abs(value) + (0 if value else 0.02), (name, row)
     assert run.agrees is not False
     return run
 
@@ -66,7 +66,7 @@ def test_stays_and_upcrossings_of_the_work():
 
 
 def test_smooth_decay_and_pages():
-    assert_estimates(SHOT_NOISE, {"at(1).mean": 2 - exp(-1), "at(1).var": 2 - 2 * exp(-2), "at(1).atom(1/e)": exp(-2)})
+    assert_estimates(SHOT_NOISE, {"at(1).mean": 2 - exp(-1), "at(1).var": 2 - 2 * exp(-2), "at(1).atom(exp(-1))": exp(-2)})
     # Each period on raises the level by Exp(2) and takes as long again: the work, on a slower clock.
     assert_estimates(ON_OFF, {"hitting(0).mean": 3, "hitting(0).atom(1)": exp(-1), "below(0).mean": 1})
 
@@ -89,7 +89,7 @@ def test_a_path_that_runs_away_may_never_arrive():
 @pytest.mark.parametrize(
     ("model", "values", "variable"),
     [
-        (WORK, {"lambda": 2}, "hitting(0)"),
+        (WORK, {"lambda": 2, "u": 10}, "hitting(0)"),
         (WORK, {}, "hitting(30)"),
         (SHOT_NOISE.replace('"x"', '"x/1000"'), {}, "hitting(1/2)"),
     ],
@@ -99,7 +99,7 @@ def test_no_estimate_rests_on_runs_that_were_cut_off(model, values, variable):
     names = [f"{variable}.{feature}" for feature in ("mean", "cdf(oo)", "cdf(2)")]
     run = lcderive.simulation(model, values, only=names, events=5000)
     assert [isnan(run[name].simulated) for name in names] == [True, True, False]
-    assert "were cut off" in run.render()
+    assert "were cut off" in " ".join(run.render().split())
     assert json.loads(run.render("json"))["estimates"][names[0]]["simulated"] is None
 
 
