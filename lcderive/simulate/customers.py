@@ -61,30 +61,41 @@ class _Modulated:
         raise Unsupported("The arrivals stop for good, so there is nothing to average.")
 
 
-class _System:
-    """Under processor sharing, `_attained` is the service that a customer present all along would have had."""
+class _Description:
+    """A queue in floats, with the draws from its laws. Many short runs share one."""
 
     def __init__(self, queue: Queue, random: Random) -> None:
-        self.queue = queue
         streams: list[tuple] = [(Exp(each.rate), each.service) for each in queue.classes] or [
             (queue.arrival, queue.service)
         ]
-        self._gaps = [
+        self.gaps = [
             _Modulated(law, random) if isinstance(law, MMPP) else draws_from(law, random) for law, _ in streams
         ]
-        self._works = [draws_from(law, random) for _, law in streams]
-        self._batch = draws_from(queue.batch, random) if queue.batch else lambda: 1
-        self._patience = draws_from(queue.patience, random) if queue.patience else None
-        self._servers, self._capacity = float(queue.servers), float(queue.capacity)
-        self._shares, self._sources = queue.discipline == "ps", queue.population.is_finite
-        if self._sources and queue.batch:
+        self.works = [draws_from(law, random) for _, law in streams]
+        self.batch = draws_from(queue.batch, random) if queue.batch else lambda: 1
+        self.patience = draws_from(queue.patience, random) if queue.patience else None
+        self.servers, self.capacity, self.discipline = float(queue.servers), float(queue.capacity), queue.discipline
+        self.sources = int(queue.population) if queue.population.is_finite else None
+        if self.sources is not None and queue.batch:
             raise Unsupported("Batches from a finite population cannot be simulated.")
-        self._ranked = queue.discipline in ("priority", "preemptive")
-        self._population = int(queue.population) if self._sources else 1
-        self.begin(0)
 
-    def begin(self, present: int) -> None:
-        """Those present have just arrived, and each stream starts afresh."""
+
+class _System:
+    """Those `present` at first have just arrived, and each stream starts afresh.
+
+    Under processor sharing, `_attained` is the service that a customer present all along would have had.
+    """
+
+    def __init__(self, queue: _Description, present: int = 0) -> None:
+        self.queue, self._gaps, self._works = queue, queue.gaps, queue.works
+        self._batch, self._patience, self._servers, self._capacity = (
+            queue.batch,
+            queue.patience,
+            queue.servers,
+            queue.capacity,
+        )
+        self._shares, self._sources = queue.discipline == "ps", queue.sources is not None
+        self._ranked = queue.discipline in ("priority", "preemptive")
         for gap in self._gaps:
             if isinstance(gap, _Modulated):
                 gap.phase = 0
@@ -96,7 +107,7 @@ class _System:
         self._offered = self._blocked = 0
         self._serial, self.now, self._attained, self.present = count(), 0.0, 0.0, 0
         for rank in range(len(self._gaps)):
-            for _ in range(self._population - present * bool(self._sources)):
+            for _ in range(1 if queue.sources is None else queue.sources - present):
                 self._await_arrival(rank)
         self._admit(0, present)
 
@@ -107,7 +118,7 @@ class _System:
         self._plan(self.now + self._gaps[rank](), ARRIVAL, rank)
 
     def follow(self, events: int, until: float = inf) -> tuple[list[int], list[float]]:
-        """The number present before each event, and for how long. After `until`, it can only `begin` again."""
+        """The number present before each event, and for how long. It cannot go on after `until`."""
         self._finished, self._offered, self._blocked = [], 0, 0
         counts, times = [], []
         for _ in range(events):
@@ -210,14 +221,14 @@ class _System:
 
 def present_at(queue: Queue, time: float, random: Random) -> Callable[[int], tuple[float | None, int]]:
     """Each call is one run from the start, of at most so many events."""
-    system, start = _System(queue, random), int(queue.start)
+    described, start = _Description(queue, random), int(queue.start)
     if start and queue.classes:
         raise Unsupported("The classes of those present at the start are not known, so the queue must start empty.")
     if start > MOST_PRESENT:
         raise Unsupported(f"A queue is simulated with at most {MOST_PRESENT:,} present.")
 
     def run(most: int) -> tuple[float | None, int]:
-        system.begin(start)
+        system = _System(described, start)
         events = len(system.follow(most, time / EARLIER)[0])
         return system.present if events < most else None, events + start
 
@@ -225,7 +236,7 @@ def present_at(queue: Queue, time: float, random: Random) -> Callable[[int], tup
 
 
 def queue_report(queue: Queue, derived: Derived, settings: Settings) -> Report:
-    system = _System(queue, settings.random())
+    system = _System(_Description(queue, settings.random()))
     tally = CountTally(*settings.warmed_up(system.run)[:2])
 
     def advance(events: int) -> Sums:

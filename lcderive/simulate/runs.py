@@ -43,7 +43,7 @@ def at_time(run: Callable[[int], tuple[float | None, int]], settings: Settings) 
                 )
             found.append((value, events + 1))
             settings.tell(events)
-        return np.array(found).T
+        return np.array(found, dtype=float).T
 
     most = OVERRUN * settings.events // FEWEST_VALUES
     count = run_count(settings, runs(PILOT_RUNS, most)[1].mean())

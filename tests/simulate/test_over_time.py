@@ -66,7 +66,9 @@ def test_stays_and_upcrossings_of_the_work():
 
 
 def test_smooth_decay_and_pages():
-    assert_estimates(SHOT_NOISE, {"at(1).mean": 2 - exp(-1), "at(1).var": 2 - 2 * exp(-2), "at(1).atom(exp(-1))": exp(-2)})
+    assert_estimates(
+        SHOT_NOISE, {"at(1).mean": 2 - exp(-1), "at(1).var": 2 - 2 * exp(-2), "at(1).atom(exp(-1))": exp(-2)}
+    )
     # Each period on raises the level by Exp(2) and takes as long again: the work, on a slower clock.
     assert_estimates(ON_OFF, {"hitting(0).mean": 3, "hitting(0).atom(1)": exp(-1), "below(0).mean": 1})
 
@@ -144,6 +146,11 @@ def test_infinitely_many_servers_hold_a_binomial_and_a_poisson_number(model):
     stays, new = exp(-1), 3 * (1 - exp(-1))
     expected = {"mean": 2 * stays + new, "var": 2 * stays * (1 - stays) + new, "pmf(0)": (1 - stays) ** 2 * exp(-new)}
     assert_estimates(model, {f"at(1).{name}": value for name, value in expected.items()})
+
+
+def test_a_count_is_shown_by_its_probabilities():
+    run = lcderive.simulation("M/M/1", {"lambda": 1, "mu": 2}, only="at(2)", events=2000)
+    assert {"at(2).mean", "at(2).pmf(0)"} <= set(run.estimates) and "The probabilities of at(2)" in run.render()
 
 
 def test_counts_that_die_out_or_explode():
