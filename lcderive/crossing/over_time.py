@@ -56,7 +56,7 @@ class _InParts(OverTime):
 
 class PathOverTime(_InParts):
     model: SamplePath
-    names = dict.fromkeys(("hitting", "overshoot", "hits_before"), "passages")
+    names = dict.fromkeys(("hitting", "overshoot", "hits_before"), "passages") | {"at": "levels"}
     examples = "hitting(a) and at(t)"
 
     @cached_property
@@ -64,6 +64,12 @@ class PathOverTime(_InParts):
         from lcderive.crossing.passage.passages import Passages
 
         return Passages(self.model)
+
+    @cached_property
+    def levels(self) -> Solution:
+        from lcderive.crossing.transient.levels import Levels
+
+        return Levels(self.model)
 
 
 class SurplusOverTime(_InParts):

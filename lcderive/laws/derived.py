@@ -88,6 +88,33 @@ class Shifted(Distribution):
     def var(self) -> sp.Expr:
         return self.law.var
 
+    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+        if method not in ("pdf", "cdf", "sf"):
+            return super().on_array(method, points)
+        return self.law.on_array(method, points - as_float(self.shift))
+
+
+class Mirrored(Distribution):
+    """A constant less a random variable whose distribution function rises all the way."""
+
+    def __init__(self, law: Distribution, top: sp.Expr) -> None:
+        self.law, self.top, self.lower, self.upper = law, top, top - law.upper, top - law.lower
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [(self.top - point, mass) for point, mass in self.law.atoms()]
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self.law.pdf(self.top - x)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self.law.sf(self.top - x) + self.atom(x)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self.law.cdf(self.top - x) - self.atom(x)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.top - self.law.ppf(1 - p)
+
 
 class Trimmed(Distribution):
     """A law with the mass `gone` taken from its least value, where the mass `left` remains, and scaled up again."""

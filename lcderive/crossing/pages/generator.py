@@ -15,6 +15,7 @@ from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.checks import at_one_point, function_to_try, state_no_trend
 from lcderive.crossing.layout import Rest, inner_level
+from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.places import Cell, Restart
 from lcderive.crossing.pages.route import PagesRoute
@@ -27,31 +28,34 @@ from lcderive.model.states import Landing, State, Switch
 from lcderive.rules.working import Working
 
 
+def motions(layout: Cut, state: int, source: Cell | Rest) -> Iterator[tuple[Motion, int]]:
+    """Each with the state that it leads to."""
+    own = layout.states[state]
+    level = source.place if isinstance(source, Rest) else inner_level(source.low, source.high)
+    fixed = methodcaller("xreplace", {LEVEL: level} if isinstance(source, Rest) else {})
+    if isinstance(source, Cell):
+        yield Drift(layout, source), state
+    changes: list[Switch | Landing] = [*own.moves, *own.jumps]
+    for change in (each for each in changes if layout.settled(each.when, level) == sp.true):
+        change = mapped(layout.settled(change, level), fixed)
+        if isinstance(change, Switch):
+            yield Changes(layout, source, change.rate), change.target
+        elif change.rate != 0:
+            jump = replace(layout.jumps[change.stream], rate=change.rate, size=change.size, to=change.to)
+            ceiling = layout.path.upper if layout.states[change.target].at_upper.rejects else None
+            yield stream_of(layout, source, jump, ceiling), change.target
+
+
 class PagesGenerator:
     def __init__(self, layout: PageLayout) -> None:
         self.layout, self.weights = layout, _weights(layout.states)
 
-    def motions(self, state: int, source: Cell | Rest) -> Iterator[tuple[Motion, int]]:
-        """Each with the state that it leads to."""
-        layout, own = self.layout, self.layout.states[state]
-        level = source.place if isinstance(source, Rest) else inner_level(source.low, source.high)
-        fixed = methodcaller("xreplace", {LEVEL: level} if isinstance(source, Rest) else {})
-        if isinstance(source, Cell):
-            yield Drift(layout, source), state
-        changes: list[Switch | Landing] = [*own.moves, *own.jumps]
-        for change in (each for each in changes if layout.settled(each.when, level) == sp.true):
-            change = mapped(layout.settled(change, level), fixed)
-            if isinstance(change, Switch):
-                yield Changes(layout, source, change.rate), change.target
-            elif change.rate != 0:
-                jump = replace(layout.jumps[change.stream], rate=change.rate, size=change.size, to=change.to)
-                ceiling = layout.path.upper if layout.states[change.target].at_upper.rejects else None
-                yield stream_of(layout, source, jump, ceiling), change.target
-
     def action(self, function: sp.Expr, state: int, source: Cell | Rest) -> sp.Expr:
         """Lφ, where φ is the function times the weights."""
         own, weights = self.weights[state] * function, self.weights
-        return sp.Add(*(each.action(own, weights[onto] * function) for each, onto in self.motions(state, source)))
+        return sp.Add(
+            *(each.action(own, weights[onto] * function) for each, onto in motions(self.layout, state, source))
+        )
 
     def _at_restart(self, function: sp.Expr, place: Restart) -> sp.Expr:
         """For each draw, as the rate of restarts counts those that are made again."""

@@ -72,8 +72,11 @@ class InBalls(Solver[acb]):
             return [roots[place] for place in family.kept]
         with ctx.workprec(ctx.prec + SPARE_BITS):
             every = _roots_of(self.prepared.polynomial(family.polynomial, family.system.index)(self.s))
-        kept = [root for root in every if not family.side or family.side * root.real > 0]
+        kept = [root for root in every if not family.side or self.is_kept(family, root)]
         return kept if len(kept) == len(family.kept) else [NAN] * len(family.kept)
+
+    def is_kept(self, family: Family, root: acb) -> bool:
+        return family.side * root.real > 0
 
     def at(self, term: Term, strand: int, level: sp.Expr, change: Change = list) -> acb:
         size, part, root = term

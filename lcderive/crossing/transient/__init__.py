@@ -1,0 +1,1 @@
+"""The level of a path at a fixed time from its start."""

@@ -1,0 +1,33 @@
+"""The node that a rule for the level at time t returns."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.laws.distribution import Distribution
+
+
+class LevelRoute:
+    """Each method is for a time t > 0, and gives None where it leaves the question to the next rule."""
+
+    def __init__(self, layout: CourseLayout) -> None:
+        self.layout = layout
+
+    def moment(self, order: int, time: sp.Expr) -> sp.Expr | None:
+        return None
+
+    def transform(self, theta: sp.Expr, time: sp.Expr) -> sp.Expr | None:
+        """E exp(-θX)."""
+        return None
+
+    def support(self, time: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+        """Two levels that X is never outside."""
+        return None
+
+    def atoms(self, time: sp.Expr) -> Sequence[tuple[sp.Expr, sp.Expr]] | None:
+        return None
+
+    def law(self, time: sp.Expr) -> Distribution | None:
+        """For the distribution function, the density and quantiles."""
+        return None

@@ -1,0 +1,150 @@
+"""A level that is the sum of its start and of its jumps, each decayed for its age: shot noise, and Lévy paths.
+
+With the decay a + bx, a jump of size Y that is w old has left Y·exp(-bw). The jumps are Poisson, so
+
+    log E exp(-θX) = -θ·x(t) + Σ rate·∫₀ᵗ (E exp(∓θY·exp(-bw)) - 1) dw,    where x(t) is the path with no jump.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import sympy as sp
+
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.layout import Rest
+from lcderive.crossing.pages.generator import motions
+from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.terms import Drift, Jumps
+from lcderive.crossing.transient.moments import has_thresholds, runs_freely, sources_of
+from lcderive.crossing.transient.route import LevelRoute
+from lcderive.errors import Unsupported
+from lcderive.laws.closed import PointLaw
+from lcderive.laws.derived import Mirrored, Shifted
+from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.inverted import InvertedLaw
+from lcderive.model.laws import Law
+
+THETA, AGE = sp.Dummy("theta", positive=True), sp.Symbol("w", positive=True, age=True)
+
+
+def by_superposition(layout: CourseLayout) -> "Superposed | None":
+    sources = sources_of(layout)
+    if not runs_freely(layout) or len({state for state, _ in sources}) > 1 or has_thresholds(layout):
+        return None
+    decay = layout.states[sources[0][0]].decay
+    is_held = any(isinstance(own, Rest) and decay.xreplace({LEVEL: own.place}) != 0 for _, own in sources)
+    streams = [each for each, _ in motions(layout, *sources[0]) if not isinstance(each, Drift)]
+    plain = [each for each in streams if isinstance(each, Jumps) and not each.law.uses_level]
+    varies = any(
+        jump.size is None or jump.size.uses_level or sp.S(jump.rate or 1).has(LEVEL) for jump in layout.path.jumps
+    )
+    return (
+        None
+        if is_held or varies or decay.diff(LEVEL).has(LEVEL) or plain != streams
+        else Superposed(layout, decay, plain)
+    )
+
+
+class Superposed(LevelRoute):
+    def __init__(self, layout: CourseLayout, decay: sp.Expr, streams: Sequence[Jumps]) -> None:
+        super().__init__(layout)
+        self.decay, self.slope, self.streams = decay, decay.diff(LEVEL), streams
+        self.signs, self.laws = {1 if each.upward else -1 for each in streams}, cache(self._law)
+
+    def undisturbed(self, time: sp.Expr) -> sp.Expr:
+        start, fixed = self.layout.origin, self.decay.xreplace({LEVEL: sp.S.Zero})
+        if self.slope == 0:
+            return start - fixed * time
+        return (start + fixed / self.slope) * sp.exp(-self.slope * time) - fixed / self.slope
+
+    def exponent(self, law: Law, theta: sp.Expr, time: sp.Expr) -> sp.Expr:
+        """For jumps upward at unit rate."""
+        if self.slope == 0:
+            return time * (law.transform(theta) - 1)
+        if (primitive := _primitive(law)) is None:
+            return sp.Integral(law.transform(theta * sp.exp(-self.slope * AGE)) - 1, (AGE, 0, time))
+        oldest = theta * sp.exp(-self.slope * time)
+        rational, logs = primitive
+        ratios = (weight * sp.log((theta - pole) / (oldest - pole)) for weight, pole in logs)
+        return sp.Add(
+            *(term / self.slope for term in (*ratios, rational.subs(THETA, theta) - rational.subs(THETA, oldest)))
+        )
+
+    def of_jumps(self, theta: sp.Expr, time: sp.Expr) -> sp.Expr:
+        terms = (
+            (each.jump.rate, self.exponent(each.law, theta if each.upward else -theta, time)) for each in self.streams
+        )
+        return sp.Mul(*(_exponential(rate, term) for rate, exponent in terms for term in sp.Add.make_args(exponent)))
+
+    def _converges(self, law: Law, theta: sp.Expr, time: sp.Expr) -> bool:
+        """Whether a jump upward has its transform at every age. It is taken to, for symbols."""
+        if theta.free_symbols or theta >= 0:
+            return True
+        strongest = theta * sp.Max(1, sp.exp(-self.slope * time))
+        if (rational := law.rational_transform(THETA)) is not None and not sp.Tuple(
+            rational, strongest
+        ).free_symbols - {THETA}:
+            return all(compare(pole, strongest) == -1 for pole in sp.real_roots(sp.denom(sp.cancel(rational)), THETA))
+        if law.kinks() and law.tail(law.kinks()[-1]) == 0:
+            return True
+        raise Unsupported(f"It is not known whether jumps of the law {law} leave this transform finite.")
+
+    def transform(self, theta: sp.Expr, time: sp.Expr) -> sp.Expr:
+        if not all(self._converges(each.law, theta if each.upward else -theta, time) for each in self.streams):
+            return sp.oo
+        return sp.exp(-theta * self.undisturbed(time)) * self.of_jumps(theta, time)
+
+    def support(self, time: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        level = self.undisturbed(time)
+        return -sp.oo if -1 in self.signs else level, sp.oo if 1 in self.signs else level
+
+    def quiet(self, time: sp.Expr) -> sp.Expr:
+        """The chance that no jump has changed the level."""
+        return sp.exp(-time * sp.Add(*(each.jump.rate * each.law.tail(sp.S.Zero) for each in self.streams)))
+
+    def atoms(self, time: sp.Expr) -> Sequence[tuple[sp.Expr, sp.Expr]] | None:
+        """Jumps of a fixed size make more, unless they decay."""
+        laws = (each.law for each in self.streams)
+        if self.slope == 0 and any(
+            law.density(LEVEL) == 0 or any(size != 0 for size, _ in law.atoms()) for law in laws
+        ):
+            return None
+        return [(self.undisturbed(time), self.quiet(time))]
+
+    def law(self, time: sp.Expr) -> Distribution | None:
+        return self.laws(time)
+
+    def _law(self, time: sp.Expr) -> Distribution | None:
+        """Inversion in θ needs a law on a half-line, and one that has no kinks."""
+        if not self.signs:
+            return PointLaw(self.undisturbed(time))
+        if len(self.signs) > 1 or self.atoms(time) is None or any(each.law.kinks() for each in self.streams):
+            return None
+        (sign,) = self.signs
+        if (transform := self.of_jumps(sign * THETA, time)).has(AGE):
+            return None
+        law = InvertedLaw(transform, THETA, [(sp.S.Zero, self.quiet(time))])
+        return Shifted(law, self.undisturbed(time)) if sign > 0 else Mirrored(law, self.undisturbed(time))
+
+
+def _exponential(rate: sp.Expr, term: sp.Expr) -> sp.Expr:
+    """exp(rate·term), as a power where the term is a multiple of a logarithm."""
+    weight, last = term.as_independent(*term.atoms(sp.log), as_Add=False) if term.has(sp.log) else (sp.S.One, term)
+    return last.args[0] ** (rate * weight) if isinstance(last, sp.log) else sp.exp(rate * term)
+
+
+@cache
+def _primitive(law: Law) -> tuple[sp.Expr, list[tuple[sp.Expr, sp.Expr]]] | None:
+    """Of (E exp(-θY) - 1)/θ, where its poles are plain: a rational part, and the weight of a logarithm for each."""
+    if (transform := law.rational_transform(THETA)) is None:
+        return None
+    rational, logs = sp.S.Zero, []
+    for term in sp.Add.make_args(sp.apart(sp.cancel((transform - 1) / THETA), THETA)):
+        weight, rest = sp.factor(term).as_independent(THETA, as_Add=False)
+        base, power = rest.as_base_exp()
+        if not base.is_polynomial(THETA) or sp.degree(base, THETA) != 1:
+            return None
+        weight, pole = weight * base.diff(THETA) ** power, -base.subs(THETA, 0) / base.diff(THETA)
+        logs += [(weight, pole)] * (power == -1)
+        rational += weight * (THETA - pole) ** (power + 1) / (power + 1) if power != -1 else 0
+    return rational, logs
