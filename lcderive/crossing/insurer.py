@@ -27,6 +27,10 @@ from lcderive.rules.working import Working
 
 
 def surplus_story(risk: Risk) -> Prose:
+    return surplus_in_words(risk) + " We want the probability of ruin, that is, that the surplus ever falls below 0."
+
+
+def surplus_in_words(risk: Risk) -> Prose:
     premium = in_cases(risk.premium, "surplus")
     shows_level = any(isinstance(part, sp.Basic) and part.has(LEVEL) for part in premium.parts)
     arrivals = (
@@ -39,7 +43,7 @@ def surplus_story(risk: Risk) -> Prose:
     )
     return say(
         "An insurer's surplus grows at the premium rate {}{}. Claims come {} lowers the surplus by an amount that is "
-        "{}. We want the probability of ruin, that is, that the surplus ever falls below 0.",
+        "{}.",
         premium, say(" when it is {}", LEVEL) if shows_level else "", arrivals, law_in_words(risk.claim),
     )  # fmt: skip
 

@@ -13,6 +13,9 @@ class Names:
     def reserve(self, other: "Names") -> None:
         self._taken |= other._taken
 
+    def reserve_symbol(self, symbol: sp.Symbol) -> None:
+        self._taken.add(_as_printed(symbol.name))
+
     def is_free(self, name: str) -> bool:
         return _as_printed(name) not in self._taken
 

@@ -18,6 +18,7 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Probability, Where, equation
 from lcderive.kernel.step import Step, Warrant
 from lcderive.kernel.theorems import probability
+from lcderive.laws.distribution import Distribution
 from lcderive.rules.working import Working
 
 x, n = LEVEL, COUNT
@@ -291,3 +292,14 @@ class Zero(Variable):
         atom = sp.Piecewise((1, sp.Eq(at, 0)), (0, True))
         value = {"cdf": sp.S.One, "lst": sp.S.One, "atom": atom}.get(method, sp.S.Zero)
         return self.defined(self.left(working, method, at), value, say("As {} is always 0,", self.noun))
+
+
+@dataclass(frozen=True)
+class Constant(Variable):
+    """It has one value, which is all that its `law` holds."""
+
+    law: Distribution
+
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula:
+        text = say("As {} is always {},", self.noun, self.law.lower)
+        return self.defined(self.left(working, method, at), getattr(self.law, method)(at), text)

@@ -97,6 +97,10 @@ class Working:
         """The user's word for it. Only "level" must be asked for: the others are replaced in the finished text."""
         return self._words.get(ours, ours).partition("/")[0]
 
+    def speaks_of(self, **nouns: str) -> None:
+        """Gives `noun` a theory's own words, where the user has none."""
+        self._words = {**nouns, **self._words}
+
     @contextmanager
     def side_argument(self) -> Iterator[None]:
         """Steps whose results are kept, but which are shown only at full detail, or if `--for` needs them."""

@@ -1,7 +1,7 @@
 """The places that a path can visit on its course, and the transfers that end it."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 
@@ -13,6 +13,7 @@ from lcderive.crossing.pages.notation import Notation
 from lcderive.crossing.pages.places import Passing, Place, Restart, Transfer, height
 from lcderive.crossing.passage.course import Course, Stop
 from lcderive.errors import InputError
+from lcderive.model.base import mapped
 from lcderive.model.states import gap_phases
 
 
@@ -46,6 +47,11 @@ class CourseLayout(Cut):
         self.leaving = {place: transfers for place, transfers in reached.items() if place not in self.lost}
         self.bands = range(len(self.levels) - 1)
         self.notation = Notation(self, self.states, [], self.bands)
+
+    def at(self, values: Mapping[sp.Basic, sp.Expr]) -> "CourseLayout":
+        """The same with values for its symbols."""
+        stops = mapped(self.course.stops, lambda level: level.xreplace(values))
+        return CourseLayout(replace(self.course, path=replace(self.path, values=values).substituted(), stops=stops))
 
     @cached_property
     def root(self) -> sp.Symbol:

@@ -1,6 +1,6 @@
 """When a path reaches a level, how far past it then is, and which of two levels it reaches first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import sympy as sp
@@ -10,7 +10,7 @@ from lcderive.crossing.layout import Outline
 from lcderive.crossing.passage.course import Course, Stop
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.route import PassageRoute
-from lcderive.crossing.passage.rules import route_for
+from lcderive.crossing.passage.rules import route_for, second_route
 from lcderive.errors import InputError
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.derived import Rewritten
@@ -42,6 +42,12 @@ class Courses(Solution):
     def solved(self, layout: CourseLayout) -> PassageRoute:
         self.routes.append(route_for(layout))
         return self.routes[-1]
+
+    @staticmethod
+    def again(layout: CourseLayout, values: Mapping[sp.Basic, sp.Expr], otherwise: bool) -> PassageRoute | None:
+        """The same course at these values. `otherwise` asks for the numerical solver, unless that is the only way."""
+        route = route_for(layout.at(values))
+        return second_route(route) if otherwise else route
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         needs = (*self.assumed, *(need for route in self.routes for need in route.conditions()))
@@ -114,6 +120,17 @@ class Passages(Courses):
         return chance * (excess.cdf(room) - excess.atom(room))
 
     def explain(self, working: Working) -> None:
-        from lcderive.crossing.passage.steps.passages import explain
+        from lcderive.crossing.passage.steps.questions import Questions
 
-        explain(self, working)
+        for ask in (ask for ask in working.asks if ask.names[0] in self.quantities()):
+            name, questions = ask.names[0], Questions(working, self.again)
+            levels = questions.levels(ask, ("a", "b")[: 1 + (name == "hits_before")])
+            stops = self.stops(*levels) if levels[1:] else (self.stop(*levels),)
+            if None in stops or sp.Tuple(*levels).has(sp.oo, -sp.oo):
+                questions.at_once(ask, levels, CourseLayout(Course(self.path)), getattr(self, name)(*levels))
+            elif name != "hits_before":
+                questions.passage(name, self.route(*stops))
+            elif stops[0].upward != stops[1].upward:
+                questions.race(levels, self.route(*sorted(stops, key=lambda stop: stop.upward)))
+            else:
+                questions.in_turn(levels, self.route(stops[0]), self.compare(*levels) == -stops[0].sign)

@@ -5,14 +5,21 @@ before a stop, and is g beyond one. Every quantity here is such a u at the start
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import sympy as sp
 
 from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.sought import Letters, Sought, Told
+from lcderive.errors import NeedsValues
+from lcderive.kernel.step import Step
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.passage import InvertedPassage, Invertible
+from lcderive.rules.variables import Variable
+from lcderive.rules.working import Working
 
 
 class PassageRoute(ABC):
@@ -44,6 +51,43 @@ class PassageRoute(ABC):
     @abstractmethod
     def overflow(self, interest: sp.Expr) -> sp.Expr:
         """The mean of what the drift would have added while the path rests at its upper bound, until T, discounted."""
+
+    def state(self, working: Working, letters: Letters, before: Told | None, uses: Sequence[Step]) -> Told | None:
+        """From the backward equation to the function at the start. A moment has that of the order `before` it.
+
+        With None, the document states the equation and leaves it to the numerical solver.
+        """
+        return None
+
+    def state_certainty(self, working: Working, time: sp.Expr) -> Step | None:
+        """That the time is surely finite, where the far ends show that. Those of a bounded range need no rule."""
+        return None
+
+    def state_excess(self, working: Working, excess: Variable) -> Variable | None:
+        """The overshoot, where its law is seen without an equation."""
+        return None
+
+    def is_infinite(self, order: int) -> bool:
+        """Whether this moment is known to be."""
+        with suppress(NeedsValues):
+            return self.moment(order) == sp.oo
+        return bool(self.layout.lost)
+
+    def has_formula(self, s: sp.Symbol) -> bool:
+        """Whether a document can print the transform in this letter."""
+        return False
+
+    def value(self, sought: Sought) -> sp.Expr:
+        match sought.kind:
+            case "chance":
+                return self.chance(sought.stop)
+            case "moment":
+                return self.moment(sought.order)
+            case "transform":
+                return self.transform(sought.s)
+            case "overflow":
+                return self.overflow(sought.s)
+        return self.chance() * sought.paid(self.layout.course.stops[0], self.overshoot())
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What the formulas that have been asked for need of the symbols."""

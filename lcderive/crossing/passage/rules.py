@@ -18,3 +18,8 @@ def route_for(layout: CourseLayout) -> PassageRoute:
         if (route := rule(layout)) is not None:
             return route
     raise Unsupported("No rule solves the backward equation of this path. Estimate it with lcderive simulate.")
+
+
+def second_route(route: PassageRoute) -> PassageRoute | None:
+    """One that shares no formula with it, if there is one."""
+    return None

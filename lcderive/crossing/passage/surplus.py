@@ -57,9 +57,20 @@ class Surplus(Courses):
         return surplus - self.kept(surplus) + self.route(surplus).overflow(interest)
 
     def explain(self, working: Working) -> None:
-        from lcderive.crossing.passage.steps.surplus import explain
+        from lcderive.crossing.passage.steps.insurer import InsurerQuestions
 
-        explain(self, working)
+        questions = InsurerQuestions(working, self.again, self.risk)
+        asks = [ask for ask in working.asks if ask.names[0] in self.quantities()]
+        for ask in asks if self.risk.barrier.is_finite else (ask for ask in asks if ask.names[0] != "ruin"):
+            surplus, *interest = questions.levels(ask, ("u", "delta")[: 1 + (ask.names[0] == "dividends")])
+            if _is_ruined(surplus):
+                value = self.quantities()[ask.names[0]]()(surplus, *interest)
+                questions.at_once(ask, [surplus, *interest], self.route(sp.S.Zero).layout, value)
+            else:
+                questions.until_ruin(ask.names[0], surplus, self.route(surplus), *interest)
+        if not asks:
+            surplus, interest = (working.common(*names, positive=True) for names in (("u", "w"), ("delta", "rho")))
+            questions.whole(surplus, self.route(surplus), interest)
 
 
 def _is_ruined(surplus: sp.Expr) -> bool:

@@ -98,9 +98,10 @@ def atoms_of(variable: sp.Expr, atoms: Atoms) -> Iterator[sp.Basic]:
 
 
 @_unique
-def density_beside_atoms(density: sp.Expr, transform: sp.Expr, atoms: Atoms) -> sp.Basic:
-    (x,), (s,) = density.args, transform.args
-    return equation(laplace(density, x, s), Terms(transform, *(-mass * sp.exp(-s * point) for point, mass in atoms)))
+def density_beside_atoms(density: sp.Expr, transform: sp.Expr, atoms: Atoms, s: sp.Expr | None = None) -> sp.Basic:
+    s = transform.args[0] if s is None else s
+    rest = Terms(transform, *(-mass * sp.exp(-s * point) for point, mass in atoms))
+    return equation(laplace(density, density.args[0], s), rest)
 
 
 bromwich = in_words("Bromwich's inversion integral", "the function is continuous at the point", ANALYSIS)

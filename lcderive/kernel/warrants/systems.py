@@ -20,12 +20,14 @@ class OfSystem(Warrant):
     """The `odes` have one equation of first order for each of the `functions`, in any order.
 
     With each function a multiple of exp(rx), they have a matrix, whose row k is from the ODE with the function k on its
-    left. The step states that matrix, or else its determinant made monic in the `variable` r.
+    left. The step states that matrix, or else its determinant made monic in the `variable` r. If they are `forced`, their
+    terms with none of the functions are left aside.
     """
 
     odes: tuple[Step, ...]
     functions: tuple[sp.Expr, ...]
     variable: sp.Symbol
+    forced: bool = False
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         algebra, size = Premises([], domain), len(self.functions)
@@ -58,6 +60,7 @@ class OfSystem(Warrant):
         row = {places[function]: tried.derivative(algebra.index(w)) for function, w in amplitudes.items()}
         rest = tried - algebra.ring.total(row[places[f]] * algebra.ratio(w) for f, w in amplitudes.items())
         x = algebra.index(own[0].args[0])
-        if rest or any(entry.involves(x) for entry in row.values()):
+        is_linear = not any(entry.involves(algebra.index(w)) for entry in row.values() for w in amplitudes.values())
+        if (rest and not self.forced) or not is_linear or any(entry.involves(x) for entry in row.values()):
             raise Undecided("an equation is not linear with constant coefficients")
         return places[own[0]], row

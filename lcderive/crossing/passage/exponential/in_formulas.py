@@ -18,7 +18,7 @@ from lcderive.crossing.exponential.system import Row, Unknown, solved_exactly
 from lcderive.crossing.pages.exponential.families import Family
 from lcderive.crossing.passage.exponential.linear import Change, Problem, Solver, Term, origin
 
-MOST_TERMS_GATHERED = 200
+MOST_TERMS_GATHERED, MOST_TERMS_PRINTED = 200, 120
 
 
 class InFormulas(Solver[sp.Expr]):

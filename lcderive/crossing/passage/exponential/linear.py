@@ -19,10 +19,9 @@ from lcderive.crossing.pages.exponential.families import Family
 from lcderive.crossing.pages.exponential.pencil import Shape
 from lcderive.crossing.pages.exponential.system import Strands
 from lcderive.crossing.pages.places import Cell
+from lcderive.crossing.passage.readings import Form
 
 Scalar = TypeVar("Scalar", bound=Any)
-# A sum of weights times readings. Each is a function `At` a level or `Over` some, a point, or else a given value.
-Form = Sequence[tuple[sp.Expr, Hashable]]
 # From the polynomial in a function, by rising powers, to another.
 Change = Callable[[list], list]
 
@@ -246,3 +245,14 @@ class Solver(ABC, Generic[Scalar]):
         """The moment of this order."""
         timed = ([(sp.Integer(order), each.timed)] * (each.timed is not None) for each in self.problem.conditions)
         return self._completed(self.forced_by(before, order), [self.read(before, form) for form in timed])
+
+
+def moment_of(order: int, solver: Solver) -> Solved:
+    solved = solver.ones()
+    for k in range(1, order + 1):
+        solved = solver.following(solved, k)
+    return solved
+
+
+def paying(given: Mapping[Hashable, sp.Expr], solver: Solver) -> Solved:
+    return solver.solve(given)

@@ -9,8 +9,8 @@ import sympy as sp
 from lcderive.algebra.balls import held_if_long
 from lcderive.algebra.mode_sums import ModeSum
 from lcderive.crossing.pages.exponential.phases import phases_of
-from lcderive.crossing.passage.exponential.backward import Ending
 from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.readings import Ending
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.piecewise import ExponentialLaw, ExponentialPiece

@@ -1,6 +1,6 @@
 """The rule for a course with constant rates and tails of exponential type."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import Any
@@ -11,21 +11,26 @@ from flint import acb, ctx
 from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.linear import TooLarge
 from lcderive.crossing.exponential.matched import MOST_TERMS_WITH_NUMBERS, MOST_TERMS_WITH_SYMBOLS
-from lcderive.crossing.pages.exponential.solved import MOST_STRANDS, MOST_STRANDS_IN_SYMBOLS
+from lcderive.crossing.pages.exponential.solved import MOST_STRANDS, MOST_STRANDS_IN_SYMBOLS, MOST_STRANDS_TOLD
 from lcderive.crossing.pages.exponential.system import strands_of
 from lcderive.crossing.passage import skeleton
 from lcderive.crossing.passage.course import Stop
-from lcderive.crossing.passage.exponential.backward import OVERFLOW, Backward, Readings, has_constant_rates
+from lcderive.crossing.passage.exponential.backward import Backward, InPhases, has_constant_rates
 from lcderive.crossing.passage.exponential.far_out import FarClass, far_classes
 from lcderive.crossing.passage.exponential.in_balls import InBalls, Prepared
-from lcderive.crossing.passage.exponential.in_formulas import InFormulas
-from lcderive.crossing.passage.exponential.linear import Solved, Solver
+from lcderive.crossing.passage.exponential.in_formulas import MOST_TERMS_PRINTED, InFormulas
+from lcderive.crossing.passage.exponential.linear import Solved, Solver, moment_of, paying
 from lcderive.crossing.passage.exponential.overshoot import overshoot_law
 from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.readings import OVERFLOW
 from lcderive.crossing.passage.route import PassageRoute
+from lcderive.crossing.passage.sought import Letters, Told
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.kernel.step import Step
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.passage import Invertible
+from lcderive.rules.variables import Variable
+from lcderive.rules.working import Working
 
 S = sp.Dummy("s", positive=True)
 Work = Callable[[Solver], Solved]
@@ -35,21 +40,10 @@ def by_exponentials(layout: CourseLayout) -> "ByExponentials | None":
     return ByExponentials(layout) if has_constant_rates(layout) else None
 
 
-def moment_of(order: int, solver: Solver) -> Solved:
-    solved = solver.ones()
-    for k in range(1, order + 1):
-        solved = solver.following(solved, k)
-    return solved
-
-
-def paying(given: Mapping[Hashable, sp.Expr], solver: Solver) -> Solved:
-    return solver.solve(given)
-
-
 class ByExponentials(PassageRoute):
     def __init__(self, layout: CourseLayout) -> None:
         super().__init__(layout)
-        self.readings, self.at, self.needs = Readings(layout), cache(self._at), list[sp.Basic]()
+        self.readings, self.at, self.needs = InPhases(layout), cache(self._at), list[sp.Basic]()
         sizes = (sum(len(strands_of(place)) for place in layout.in_band(band)) for band in layout.live_bands)
         self.size = max(sizes, default=0)
         if self.size > MOST_STRANDS:
@@ -74,7 +68,7 @@ class ByExponentials(PassageRoute):
     def conditions(self) -> tuple[sp.Basic, ...]:
         return (*self.layout.assumed, *self.needs)
 
-    def value(self, s: sp.Expr, work: Work) -> sp.Expr:
+    def at_start(self, s: sp.Expr, work: Work) -> sp.Expr:
         """At the start: a formula if there is a short one, and else a number."""
         problem, start = self.at(s).problem, self.readings.start
         symbols = problem.cases.domain.parameters
@@ -101,19 +95,25 @@ class ByExponentials(PassageRoute):
             return sp.S.Zero
         if self.is_certain and own == endings:
             return sp.S.One
-        return self.value(sp.S.Zero, partial(paying, dict.fromkeys(own, sp.S.One)))
+        return self.at_start(sp.S.Zero, partial(paying, dict.fromkeys(own, sp.S.One)))
 
-    @property
-    def has_moments(self) -> bool:
-        return not self.layout.lost and all(each.sign < 0 for each in self.far)
+    def is_infinite(self, order: int) -> bool:
+        return bool(self.layout.lost) or any(each.sign >= 0 for each in self.far)
 
     def moment(self, order: int) -> sp.Expr:
-        return self.value(sp.S.Zero, partial(moment_of, order)) if self.has_moments else sp.oo
+        return sp.oo if self.is_infinite(order) else self.at_start(sp.S.Zero, partial(moment_of, order))
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         if not (s.is_number or s.is_Symbol):
             return self.transform(S).xreplace({S: s})
-        return self.value(s, partial(paying, dict.fromkeys(self.at(s).endings, sp.S.One)))
+        return self.at_start(s, partial(paying, dict.fromkeys(self.at(s).endings, sp.S.One)))
+
+    def has_formula(self, s: sp.Symbol) -> bool:
+        with suppress(TooLarge):
+            return bool(
+                InFormulas(self.at(s).problem, MOST_TERMS_PRINTED).solve(dict.fromkeys(self.at(s).endings, sp.S.One))
+            )
+        return False
 
     def invertible(self) -> Invertible:
         layout = self.layout
@@ -135,10 +135,31 @@ class ByExponentials(PassageRoute):
         if len(endings) == 1:
             return {endings[0]: sp.S.One}
         chance = self.chance()
-        return {each: self.value(sp.S.Zero, partial(paying, {each: sp.S.One})) / chance for each in endings}
+        return {each: self.at_start(sp.S.Zero, partial(paying, {each: sp.S.One})) / chance for each in endings}
 
     def overshoot(self) -> Distribution:
         return overshoot_law(self.layout, self.shares())
 
     def overflow(self, interest: sp.Expr) -> sp.Expr:
-        return self.value(interest, partial(paying, {OVERFLOW: sp.S.One}))
+        return self.at_start(interest, partial(paying, {OVERFLOW: sp.S.One}))
+
+    def state(self, working: Working, letters: Letters, before: Told | None, uses: Sequence[Step]) -> Told:
+        from lcderive.crossing.passage.exponential.steps.solution import state_solution  # `eval` is spared the prose
+
+        if self.size > MOST_STRANDS_TOLD:
+            raise Unsupported(
+                f"This is too large for a document: the limit is {MOST_STRANDS_TOLD} pages and phases of jumps. "
+                "`eval` still gives the numbers."
+            )
+        return state_solution(working, self.at(letters.sought.s), letters, before, uses)
+
+    def state_certainty(self, working: Working, time: sp.Expr) -> Step | None:
+        from lcderive.crossing.passage.exponential.steps.drift import state_drifts
+
+        return state_drifts(working, self.layout, self.far, time)
+
+    def state_excess(self, working: Working, excess: Variable) -> Variable | None:
+        from lcderive.crossing.passage.exponential.steps.excess import state_excess
+
+        endings = self.at(sp.S.Zero).endings
+        return None if endings[1:] else state_excess(working, self.layout, endings[0], excess)

@@ -1,0 +1,145 @@
+"""The characteristic polynomial of the ODEs on one band, its roots, and those that are kept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Prime, plain
+from lcderive.algebra.ratio import Ratio
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.pages.exponential.families import Family
+from lcderive.crossing.pages.telling import shown_if_short
+from lcderive.crossing.passage.exponential.in_formulas import InFormulas
+from lcderive.crossing.passage.exponential.linear import Band
+from lcderive.crossing.story import between
+from lcderive.kernel.premises import as_premises
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.passage import bounded_roots
+from lcderive.kernel.warrants.systems import OfSystem
+from lcderive.rules.lengths import fits
+from lcderive.rules.radicals import Quadratic, by_falling_powers
+from lcderive.rules.roots import TIMES
+from lcderive.rules.working import Working
+
+MOST_LISTED = 4
+
+
+@dataclass(frozen=True)
+class BandRoots:
+    solver: InFormulas
+    band: Band
+
+    def told_with(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step]) -> list[Step]:
+        """The steps that define the roots. Any functions with the same ODEs, whatever forces them, share these."""
+        return working.once(self, lambda: self._state(working, functions, odes))
+
+    def falling(self, polynomial: Ratio) -> sp.Expr:
+        return by_falling_powers(polynomial, self.band.system.variable, self.solver.algebra)
+
+    def summed_over(self, working: Working, family: Family) -> sp.Expr | None:
+        """The name of its polynomial, if its roots have none."""
+        if self.solver.named(family).form != "summed":
+            return None
+        return working.once((BandRoots, self.solver, family.polynomial), lambda: self._numbered(working, "q", "w", "Q"))
+
+    def _numbered(self, working: Working, *candidates: str) -> sp.Expr:
+        letter = working.once((BandRoots, candidates), lambda: working.names.family(*candidates))
+        earlier: list[None] = working.once((BandRoots, letter), list)
+        earlier.append(None)
+        is_alone = len(earlier) == len(self.solver.problem.bands) == 1
+        return sp.Function(letter if is_alone else f"{letter}_{len(earlier)}")(self.band.system.variable)
+
+    def _state(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step]) -> list[Step]:
+        solver, families = self.solver, self.band.families
+        working.declare(self.band.system.variable)
+        polynomial, facts = self._polynomial(working, functions, odes), list[Step]()
+        self._rational(working, polynomial)
+        for family in families:
+            if (roots := solver.named(family)).form == "quadratic":
+                node = Quadratic(
+                    roots, solver.problem.cases, "Delta", polynomial if len(families) == 1 else None, tuple
+                )
+                facts += working.once((solver, roots.polynomial), partial(node.told, working))
+            elif name := self.summed_over(working, family):
+                facts.append(working.once(name, partial(self._summed, working, family, name)))
+        return [polynomial, *facts, *([] if self.band.is_bounded else [self._kept(working, [polynomial, *facts])])]
+
+    def _polynomial(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step]) -> Step:
+        system, name = self.band.system, self._numbered(working, "p", "chi", "P")
+        r, where = (
+            system.variable,
+            say(" {}", between(system.low, system.high)) if len(self.solver.problem.bands) > 1 else "",
+        )
+        which = listed(functions) if len(functions) <= MOST_LISTED else say("all {} functions", len(functions))
+        is_forced = any(_is_forced(each, functions) for step in odes for each in step.statements)
+        text = say(
+            "{} {} of {} for {}{}. ", "Leave the other terms aside, and try" if is_forced else "Try",
+            "multiples" if functions[1:] else "a multiple", sp.exp(r * LEVEL), which, where,
+        )  # fmt: skip
+        text += (
+            "The linear equations for the multiples have a solution other than 0 only where their determinant is zero. "
+            * (working.once(BandRoots, lambda: self) == self and bool(functions[1:]))
+        )
+        text += "Up to a constant factor, the determinant is" if functions[1:] else say("Then {} must be a root of", r)
+        product = Factors(*(self.falling(each.polynomial) ** each.times for each in self.band.families))
+        instead = say(
+            "{} a polynomial {} of degree {}, too long to print here.",
+            text,
+            name,
+            system.polynomial.degree(system.index),
+        )
+        warrant = OfSystem(tuple(odes), tuple(functions), r, is_forced)
+        return shown_if_short(
+            working,
+            warrant,
+            "characteristic polynomial",
+            text,
+            instead,
+            equation(name, product),
+            uses=odes,
+            detail=Detail.BRIEF,
+        )
+
+    def _rational(self, working: Working, polynomial: Step) -> None:
+        families = self.band.families
+        roots = {self.solver.named(each).reals[0]: each.times for each in families if each.degree == 1}
+        if roots and fits(*roots):
+            parts = [say("{}{}", root, f" ({TIMES.get(k, f'{k} times')})" * (k > 1)) for root, k in roots.items()]
+            words = ("The roots are", "Among the roots are") if len(roots) > 1 else ("The only root is", "One root is")
+            text = say("{} {}.", words[len(roots) < len(families)], listed(parts))
+            working.once(
+                (self, "roots"),
+                lambda: working.given("roots", text, uses=[polynomial], detail=Detail.BRIEF, gives=working.wanted),
+            )
+
+    def _summed(self, working: Working, family: Family, name: sp.Expr) -> Step:
+        whole = "this polynomial" if len(self.band.families) == 1 else say("the factor of degree {}", family.degree)
+        text = say("Write {} for {}. Its roots can be had to any number of digits, and we sum over them.", name, whole)
+        named = working.given("a factor", text, detail=Detail.BRIEF)
+        return working.given(
+            "a factor", "That is,", equation(name, self.falling(family.polynomial)), uses=[named], detail=Detail.FULL
+        )
+
+    def _kept(self, working: Working, uses: list[Step]) -> Step:
+        system, kept = self.band.system, list[Prose]()
+        way, sign = ("up", "positive") if system.high.is_infinite else ("down", "negative")
+        for family in (family for family in self.band.families if family.kept):
+            if name := self.summed_over(working, family):
+                kept.append(say("{} of the {} roots of {}", len(family.kept), family.degree, name))
+            else:
+                kept += [say("{}", root) for root in self.solver.roots(family)]
+        linear = any(family.is_zero and family.times > len(family.shapes) for family in self.band.families)
+        text = say(
+            "Far {} the solution cannot grow exponentially, so a root with a {} real part is dropped{}. That leaves {}.",
+            way, sign, ", and so is a multiple of the level" * linear, listed(kept) if kept else "none",
+        )  # fmt: skip
+        return working.theorem(bounded_roots(), "roots kept", text, uses=uses, detail=Detail.BRIEF)
+
+
+def _is_forced(ode: sp.Basic, functions: Sequence[sp.Expr]) -> bool:
+    (stated,) = as_premises(ode)
+    return plain(stated.lhs - stated.rhs).xreplace({part: sp.S.Zero for f in functions for part in (f, Prime(f))}) != 0

@@ -1,0 +1,211 @@
+"""The backward equation, by conditioning on the first small step, and its conditions with their reasons."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.pages.places import Cell, Passing, Restart, Spot, Transfer
+from lcderive.crossing.pages.telling import detail_of, in_groups
+from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.readings import OVERFLOW, Join, Readings
+from lcderive.crossing.passage.sought import Letters
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.passage import SmallStep, backward_equations, boundary_values
+from lcderive.rules.working import Working
+
+DT = sp.Symbol("dt", positive=True)
+MOST_CHANGES_IN_PROSE = 3
+
+
+def changes_of(letters: Letters, readings: Readings, cell: Cell) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Each rate, with the mean value after it."""
+    rates: dict[sp.Expr, sp.Expr] = {}
+    for each in readings.changes(cell):
+        after = letters.sum(readings.after(each))
+        rates[after] = rates.get(after, sp.S.Zero) + each.rate
+    return [(rate, after) for after, rate in rates.items()]
+
+
+def small_step(letters: Letters, readings: Readings, cell: Cell) -> SmallStep:
+    (reading,), changes = readings.strands(cell, LEVEL), changes_of(letters, readings, cell)
+    return SmallStep(letters.of(reading), -cell.decay, changes, letters.sought.s, letters.gained(reading), cell.inside)
+
+
+def state_equations(working: Working, letters: Letters, uses: Sequence[Step | None]) -> list[Step]:
+    """One for each cell, in the order of the layout's."""
+    layout, readings = letters.layout, Readings(letters.layout)
+    if not layout.cells:
+        return []
+    is_first = working.once(state_equations, lambda: letters) is letters
+    lead = _in_words(working, letters, readings) if is_first else _as_before(working, letters)
+    small, steps = [small_step(letters, readings, cell) for cell in layout.cells], list[Step]()
+    for group in in_groups((each.statement for each in small), lead + ":" * is_first, lead + ", to begin with,"):
+        invoked = backward_equations(small[group.start : group.start + len(group.statements)])
+        steps.append(working.theorem(invoked, "backward equation", group.text, uses=uses, detail=group.detail))
+    return steps
+
+
+def _in_words(working: Working, letters: Letters, readings: Readings) -> Prose:
+    layout, noun = letters.layout, working.noun("level")
+    cell = next((cell for cell in layout.cells if cell.direction and readings.changes(cell)), layout.cells[0])
+    own, changes = letters.cell(cell), changes_of(letters, readings, cell)
+    where = say(" on {}", layout.notation.label(cell.state)) if not layout.notation.has_one_page else ""
+    text = say("Start at {}{}, and condition on what happens in a short time {}.", LEVEL, where, DT)
+    moved = own.func(Terms(LEVEL, cell.direction * Factors(cell.speed, DT)))
+    drift = say("the {} {} by {}", noun, "rises" if cell.direction > 0 else "falls", Factors(cell.speed, DT))
+    drift = say("{}, and the value is {}", drift, moved) if cell.direction else say("nothing changes")
+    if 0 < len(changes) <= MOST_CHANGES_IN_PROSE:
+        events = [_event(letters, readings, cell, rate, after) for rate, after in changes]
+        text += say(
+            " {}. Otherwise {}.", listed([say("With {}", events[0]), *(say("with {}", e) for e in events[1:])]), drift
+        )
+    elif changes:
+        text += say(" Each jump or change comes with its rate times {} as probability. Otherwise {}.", DT, drift)
+    else:
+        text += say(" In it {}.", drift)
+    text += (
+        say(" {}", _clock(letters, readings, cell))
+        if letters.sought.kind in ("moment", "transform", "overflow")
+        else ""
+    )
+    others = ", and likewise everywhere else" * (len(layout.cells) > 1)
+    return text + say(" Set the average equal to {}, divide by {}, and let it shrink{}", own, DT, others)
+
+
+def _event(letters: Letters, readings: Readings, cell: Cell, rate: sp.Expr, after: sp.Expr) -> Prose:
+    transfer = next(each for each in readings.changes(cell) if letters.sum(readings.after(each)) == after)
+    layout = letters.layout
+    if transfer.stream is None:
+        what = say("the path moves to {}", layout.notation.label(transfer.target.state))
+    else:
+        what = say("{} comes", layout.jumps[transfer.stream].noun.any)
+    return say("probability {} {}, after which the value is {}", Factors(rate, DT), what, after)
+
+
+def _clock(letters: Letters, readings: Readings, cell: Cell) -> Prose:
+    sought = letters.sought
+    if sought.kind != "moment":
+        factor = sp.exp(-Factors(sought.s, DT), evaluate=False)
+        return say(
+            "The time that has passed multiplies it by {}, or about {}.", factor, Terms(1, -Factors(sought.s, DT))
+        )
+    if sought.order == 1:
+        return say("In each case the time {} has passed, and is added.", DT)
+    gain = Factors(letters.gained(readings.strands(cell, LEVEL)[0]), DT)
+    return say("Adding {} to a time raises its power {} by about {} on average.", DT, sought.order, gain)
+
+
+def _as_before(working: Working, letters: Letters) -> Prose:
+    layout = letters.layout
+    text = say("Condition on the first small step as before.")
+    if letters.sought.kind in ("moment", "transform", "overflow"):
+        text += say(" {}", _clock(letters, Readings(layout), layout.cells[0]))
+    return text + " This gives"
+
+
+def state_joins(
+    working: Working,
+    letters: Letters,
+    joins: Iterable[Join],
+    uses: Sequence[Step | None],
+    reason: "Reason | None" = None,
+) -> list[Step]:
+    """With a reason for each, unless the same places have had theirs."""
+    layout, joins = letters.layout, list(joins)
+    pairs = {
+        join: (letters.sum(join.left), Terms(letters.sum(join.right), letters.gained(join.timed) if join.timed else 0))
+        for join in joins
+    }
+    if working.once((state_joins, layout, len(joins)), lambda: letters) is not letters:
+        statements, text = boundary_values(pairs.values()).statements or (), "For the same reasons as before,"
+        return [
+            working.theorem(boundary_values(each.args for each in group.statements), "boundary conditions", group.text, uses=uses, detail=group.detail)
+            for group in in_groups(statements, text, text + " the conditions begin with")
+        ]  # fmt: skip
+    groups = [
+        (text, list(own)) for text, own in groupby(joins, lambda join: (reason or reason_for)(working, letters, join))
+    ]
+    steps = []
+    for place, (text, own) in enumerate(groups):
+        detail = detail_of(place, len(groups) - 2, Detail.BRIEF)
+        invoked = boundary_values(pairs[join] for join in own)
+        steps.append(working.theorem(invoked, "boundary condition", text, uses=uses, detail=detail))
+    if hidden := sum(len(step.statements) for step in steps if step.detail == Detail.FULL):
+        working.given("boundary conditions", say("The other {} conditions come in the same way.", hidden), uses=steps)
+    return steps
+
+
+def reason_for(working: Working, letters: Letters, join: Join) -> Prose:
+    layout, place, noun = letters.layout, join.source, working.noun("level")
+    if isinstance(place, Restart):
+        return say(
+            "A restart at {} takes no time, and its value is the mean of those that it leads to:",
+            layout.levels[place.mark],
+        )
+    if isinstance(place, Spot):
+        line = layout.states[place.state].level is not None
+        where = (
+            say("On {}", layout.notation.label(place.state))
+            if line
+            else say("At {}{}", layout.levels[place.mark], _on(layout, place.state))
+        )
+        paid = ", and the drift is paid out meanwhile" * (
+            letters.sought.kind == "overflow" and OVERFLOW in dict(map(reversed, join.right))
+        )  # type: ignore[arg-type]
+        return say("{} the {} rests until something happens{}. The first small step there gives", where, noun, paid)
+    assert isinstance(place, Cell | Passing)
+    (transfer,), level = join.transfers, layout.levels[place.band + (place.direction > 0)]
+    way = "up" if place.direction > 0 else "down"
+    if isinstance(place, Cell):
+        subject = say("A path that drifts {} to {}{}", way, level, _on(layout, place.state))
+    else:
+        subject = say("A jump that is still under way {}ward at {}", way, level)
+    return say("{} {}:", subject, _fate(layout, letters, transfer))
+
+
+def _on(layout: CourseLayout, state: int) -> Prose | str:
+    return "" if layout.notation.has_one_page else say(" on {}", layout.notation.label(state))
+
+
+def _fate(layout: CourseLayout, letters: Letters, transfer: Transfer) -> Prose:
+    source, target, kind = transfer.source, transfer.target, letters.sought.kind
+    if stop := layout.ending(transfer):
+        if kind == "overshoot":
+            return say(
+                "stops the clock, and what is left of it is the excess"
+                if isinstance(target, Passing)
+                else "stops the clock"
+            )
+        if kind == "chance" and letters.sought.stop not in (None, stop):
+            return say("gets there first, which is a failure")
+        outcome = {
+            "moment": "so no time is left",
+            "transform": "with no time to discount",
+            "overflow": "and nothing more is paid",
+        }
+        return say("ends the wait at once, {}", outcome.get(kind, "which is a success"))
+    if target in layout.lost:
+        return say("can never get to {} from there", listed([stop.level for stop in layout.course.stops], "or"))
+    if isinstance(target, Restart):
+        return say("leads to a restart at once")
+    if isinstance(target, Passing) or (
+        isinstance(target, Cell) and target.state == source.state and isinstance(source, Cell)
+    ):
+        return say("goes on into the next region, so the two functions agree there")
+    onto = (
+        ""
+        if target.state == source.state
+        else say(", and the path goes on from {}", layout.notation.label(target.state))
+    )
+    return (
+        say("is cut off there{}", onto)
+        if isinstance(source, Passing)
+        else say("moves at once to {}", layout.notation.label(target.state))
+    )
+
+
+Reason = Callable[[Working, Letters, Join], Prose]

@@ -1,0 +1,203 @@
+"""The functions of one course on the sheet: each is defined, worked out by the route, and checked by another."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.passage.course import Stop
+from lcderive.crossing.passage.readings import Readings
+from lcderive.crossing.passage.route import PassageRoute
+from lcderive.crossing.passage.sought import Letters, Sought, Told
+from lcderive.crossing.passage.steps.equation import state_equations, state_joins
+from lcderive.crossing.passage.steps.opening import name_sizes
+from lcderive.crossing.story import between
+from lcderive.errors import LcderiveError
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import Probability, equation, less
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.passage import never_ends, one_solution, surely_ends
+from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.model.parameters import general_laws
+from lcderive.rules.working import Working
+from lcderive.rules.writing import is_number, stated_number
+
+# The same course at these values: solved as `eval` does, or with True in a way that shares nothing with that.
+Second = Callable[[dict[sp.Basic, sp.Expr], bool], PassageRoute | None]
+_LETTERS = {
+    "chance": ("h", "psi", "eta"),
+    "moment": ("m", "M", "v", "V", "w", "W"),
+    "transform": ("phi", "chi", "Phi"),
+    "overflow": ("V", "W", "v"),
+    "overshoot": ("g", "k", "e"),
+}
+_SPARE = ("xi", "zeta", "omega", "Omega", "Psi", "Theta", "Lambda", "J", "K", "N", "Q", "R", "Y", "Z")
+_HEADINGS = {
+    "transform": "The transform",
+    "overflow": "The mean dividends",
+    "overshoot": "The {}",
+    "chance": "The chance",
+}
+SAMPLE = sp.Rational(3, 7)
+
+
+@dataclass(frozen=True, eq=False)
+class Telling:
+    """The step `defined` names the `time` at which the course ends. `excess` is what its overshoot is called."""
+
+    working: Working
+    route: PassageRoute
+    solved_at: Second
+    time: sp.Symbol
+    defined: Step
+    excess: str = "overshoot"
+    noun: str = "level"
+
+    def told(self, sought: Sought, subject: Prose | None = None) -> Told:
+        """`subject` says what the function is, where that is not plain from what is sought."""
+        return self.working.once((self, sought), lambda: self._state(sought, subject or self._subject(sought)))
+
+    def _subject(self, sought: Sought) -> Prose:
+        time = self.time
+        if sought.kind == "chance":
+            return say("the chance that {} is finite", time)
+        if sought.kind == "moment":
+            return say("the mean of {}", time**sought.order)
+        return say("the mean of {}", sp.exp(-sought.s * time, evaluate=False))
+
+    def _state(self, sought: Sought, subject: Prose) -> Told:
+        working, layout = self.working, self.route.layout
+        before = self.told(replace(sought, order=sought.order - 1)) if sought.order > 1 else None
+        uses = [self.defined, *filter(None, [self.certainty if sought.s == 0 else None])]
+        ordinals = {1: "The mean", 2: "The second moment"}
+        heading = _HEADINGS.get(sought.kind) or ordinals.get(sought.order, f"The moment of order {sought.order}")
+        working.section(heading.format(self.excess))
+        sizes = name_sizes(working, layout)
+        letter = working.names.family(*_LETTERS[sought.kind], *_SPARE)
+        letters = Letters(layout, sought, letter, sizes.letters, before and before.letters)
+        text = self._definition(letters, subject) + sizes.text
+        uses.append(working.given("the function sought", text, uses=uses, detail=Detail.BRIEF))
+        if told := self.route.state(working, letters, before, uses):
+            self._confirm(told)
+            return told
+        return self._numerically(letters, [*uses, *(before.steps if before else ())])
+
+    def _definition(self, letters: Letters, subject: Prose) -> Prose:
+        layout, bands = letters.layout, letters.layout.live_bands
+        state = layout.cells[0].state if layout.cells else 0
+        page = say(" on {}", layout.notation.label(state)) if not layout.notation.has_one_page else say("")
+        others = ", and likewise for each other page" * bool(page.parts)
+        text = say(
+            "Let {} be {} when the path starts at {}{}{}.", letters.on_page(state)(LEVEL), subject, LEVEL, page, others
+        )
+        if bands[1:]:
+            spans = [say("{} {}", k, between(*layout.levels[band : band + 2])) for k, band in enumerate(bands, 1)]
+            text += say(" A last subscript numbers the regions: {}.", listed(spans))
+        readings = Readings(layout)
+        for point in list(filter(readings.is_named, layout.places))[:1]:
+            is_line = layout.states[point.state].level is not None
+            where = (
+                say("on {}", layout.notation.label(point.state)) if is_line else say("at {}", layout.levels[point.mark])
+            )  # type: ignore[union-attr]
+            text += say(" A star marks the value at a point, as {} does {}.", letters.of(point), where)
+        if any(jump.size or jump.to is not None for jump in layout.path.jumps) or layout.restart_places:
+            text += say(" {}", self._beyond(letters))
+        return text
+
+    def _beyond(self, letters: Letters) -> Prose:
+        layout, sought = letters.layout, letters.sought
+
+        def paid(stop: Stop) -> Prose:
+            value = (
+                say("set by the {}", self.excess) if sought.kind == "overshoot" else say("{}", sought.paid(stop, None))
+            )  # type: ignore[arg-type]
+            return say("{} for {}", value, stop.is_met(LEVEL))
+
+        ends = [
+            end
+            for end, way in ((layout.path.lower, "down"), (layout.path.upper, "up"))
+            if end.is_finite and any(jump.direction == way for jump in layout.path.jumps)
+        ]
+        cut = [end for end in ends if not any(stop.upward == (end == layout.path.upper) for stop in layout.marks)]
+        beyond = say(", and beyond {} it is as at that bound", listed(cut, "or")) if cut else ""
+        return say("The value is {}{}.", listed([paid(stop) for stop in layout.course.stops]), beyond)
+
+    def _numerically(self, letters: Letters, uses: list[Step]) -> Told:
+        working, layout, readings = self.working, letters.layout, Readings(letters.layout)
+        equations = state_equations(working, letters, uses)
+        steps = [*equations, *state_joins(working, letters, readings.joins(letters.sought.s), uses)]
+        missing = ", once every parameter has a value" * (not working.values.keys() >= set(layout.path.parameters))
+        text = say(
+            "These have one solution that does not grow too fast. We have no closed form for it, so it is found "
+            "numerically{}: it is written as a polynomial on each of many short intervals, and the equations are made "
+            "to hold at a grid of levels.", ", once every law is specified" if general_laws(layout.path) else missing,
+        )  # fmt: skip
+        if working.once((Telling, "no closed form"), lambda: letters) is not letters:
+            text = say("These too are solved numerically.")
+        step = working.theorem(one_solution(), "no closed form", text, uses=steps, detail=Detail.BRIEF)
+        return Told(letters, letters.sum(readings.start), [step])
+
+    @cached_property
+    def point(self) -> dict[sp.Basic, sp.Expr]:
+        """Values at which to compare two routes: the given ones, where there are any."""
+        return dict(self.route.layout.cases.point)
+
+    @cached_property
+    def other(self) -> PassageRoute | None:
+        with suppress(LcderiveError):
+            return self.solved_at(self.point, True)
+        return None
+
+    @cached_property
+    def at_values(self) -> PassageRoute | None:
+        return self.solved_at(self.point, False)
+
+    def _confirm(self, told: Told) -> None:
+        working, sought = self.working, told.letters.sought
+        free = sp.Tuple(sought.s, sought.feature[1]).free_symbols - self.point.keys()
+        values = self.point | dict.fromkeys(free, SAMPLE)
+        feature = (sought.feature[0], sought.feature[1].xreplace(values))
+        stop = sought.stop and replace(sought.stop, level=sought.stop.level.xreplace(values))
+        with suppress(LcderiveError):
+            value = self.other and self.other.value(
+                replace(sought, s=sought.s.xreplace(values), feature=feature, stop=stop)
+            )
+            if value is not None and is_number(value) and (statement := stated_number(told.value, value)) is not None:
+                chosen = [equation(*pair) for pair in sorted(values.items(), key=str)]
+                where = say(" For {}, it", listed(chosen)) if chosen else " It"
+                text = say("The numerical solver uses none of these formulas.{} gives", where)
+                warrant = Evaluates(values, working.implicit)
+                working.cross_check(warrant, "the solver's value", text, statement, uses=told.steps)
+
+    @cached_property
+    def ever(self) -> sp.Expr:
+        return Probability(less(self.time, sp.oo))
+
+    @cached_property
+    def certainty(self) -> Step | None:
+        """It says whether the course surely ends, or never does, where that is seen without an equation."""
+        working, layout = self.working, self.route.layout
+        working.section(self.defined.section)
+        levels = listed([stop.level for stop in layout.course.stops], "or")
+        if not layout.places and not any(layout.stop_at(entry.place) for entry in layout.entries):
+            text = say("Nothing can take the {} from its start to {}, so", self.noun, levels)
+            return working.theorem(never_ends(self.time), "never", text, uses=[self.defined])
+        if layout.lost or any((cell.high - cell.low).is_infinite for cell in layout.cells):
+            return self.route.state_certainty(working, self.time)
+        if any(cell.decay.has(LEVEL) for cell in layout.cells) and self.route.chance() != 1:
+            return None
+        text = say(
+            "Until then the {} stays in a bounded range, and from anywhere in it {} can be reached. So the path gets "
+            "there sooner or later, and {} has finite moments:", self.noun, levels, self.time,
+        )  # fmt: skip
+        return working.theorem(surely_ends(self.time), "a finite time", text, uses=[self.defined])
+
+    def at_start(self, left: sp.Expr, told: Told, rule: str, text: Prose | str = "At the start,") -> Step:
+        """`left` is the quantity that the function stands for."""
+        formulas = [] if told.formula is None else [told.formula]
+        return self.working.worked_out(
+            equation(left, told.value), rule, text, *formulas, uses=told.steps, optional=True, boxed=True
+        )

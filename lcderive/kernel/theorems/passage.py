@@ -1,0 +1,108 @@
+"""The theorems on the time until a path reaches a level."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.kernel.checker import in_words, theorem
+from lcderive.kernel.statements import Probability, Where, equation, less
+from lcderive.kernel.theorems.pages import through_phases
+from lcderive.kernel.theorems.sources import ANALYSIS, PROBABILITY
+
+Pairs = Iterable[tuple[sp.Expr, sp.Expr]]
+_first_step = theorem("conditioning on the first small step", "a path whose future depends on its present", PROBABILITY)
+
+
+class SmallStep(NamedTuple):
+    """Of the function `own`, on a range. Each of the `changes` is a rate, and the mean value after it."""
+
+    own: sp.Expr
+    velocity: sp.Expr
+    changes: Sequence[tuple[sp.Expr, sp.Expr]]
+    s: sp.Expr
+    gain: sp.Expr
+    inside: sp.Basic = sp.true
+
+    @property
+    def statement(self) -> sp.Basic:
+        own, sign = self.own, -1 if self.velocity.could_extract_minus_sign() else 1
+        drift = sign * Factors(sign * self.velocity, Prime(own))
+        jumps = (
+            Factors(rate, Terms(after, -own)) if after != 0 else -Factors(rate, own) for rate, after in self.changes
+        )
+        stated = equation(Terms(drift, *jumps, -Factors(self.s, own), self.gain), 0)
+        return stated if self.inside == sp.true else Where(stated, self.inside)
+
+
+@_first_step
+def backward_equations(steps: Iterable[SmallStep]) -> Iterator[sp.Basic]:
+    return (step.statement for step in steps)
+
+
+@_first_step
+def boundary_values(pairs: Pairs) -> Iterator[sp.Basic]:
+    return (equation(*pair) for pair in pairs)
+
+
+@theorem(through_phases.name, through_phases.conditions, PROBABILITY)
+def rest_of_jump(means: Sequence[sp.Expr], sign: int, rates: sp.ImmutableMatrix, end: sp.Expr) -> Iterator[sp.Basic]:
+    """`means` are those of the value at the `end` of a jump, from each phase. `sign` is its way."""
+    for phase, mean in enumerate(means):
+        onward = [(rates[phase, k], other) for k, other in enumerate(means) if k != phase]
+        ways = [*onward, (sp.expand(-sp.Add(*rates.row(phase))), end)]
+        terms = (Factors(rate, Terms(mean, -other)) for rate, other in ways if rate != 0)
+        yield equation(sign * Prime(mean), Terms(*terms))
+
+
+@theorem("geometric trials", "from anywhere in a bounded time, the end has at least some fixed chance", PROBABILITY)
+def surely_ends(time: sp.Expr) -> sp.Basic:
+    """Its moments are then finite."""
+    return equation(Probability(less(time, sp.oo)), 1)
+
+
+@theorem("the recurrence of a random walk", "far out, a mean drift that is not outward", PROBABILITY)
+def surely_returns(time: sp.Expr) -> sp.Basic:
+    return equation(Probability(less(time, sp.oo)), 1)
+
+
+@theorem("reachability", "no move, jump or drift leads from the start to the level", PROBABILITY)
+def never_ends(time: sp.Expr) -> sp.Basic:
+    return equation(Probability(less(time, sp.oo)), 0)
+
+
+@theorem("the mean drift", "far out, the pages change as a Markov chain", PROBABILITY)
+def mean_drift(name: sp.Expr, pages: Iterable[tuple[sp.Expr, Sequence[sp.Expr]]]) -> sp.Basic:
+    """Each page has its share of the time, and the speeds of its drift and of its streams."""
+    return equation(name, Terms(*(Factors(share, Terms(*speeds)) for share, speeds in pages)))
+
+
+@theorem("infinite moments", "a time that may be infinite, or the return of a walk with no drift", PROBABILITY)
+def without_moment(moment: sp.Expr) -> sp.Basic:
+    return equation(moment, sp.oo)
+
+
+@theorem("conditioning", "an event with a positive chance", PROBABILITY, universal=True)
+def given_that(conditional: sp.Expr, joint: sp.Expr, chance: sp.Expr) -> sp.Basic:
+    return equation(conditional, Quotient(joint, chance))
+
+
+@theorem("the lack of memory", "a size made of exponential phases, in a known phase as it crosses", PROBABILITY)
+def fresh_excess(tail: sp.Expr, formula: sp.Expr) -> sp.Basic:
+    return equation(tail, formula)
+
+
+bounded_roots = in_words(
+    "the growth of a passage function",
+    "a chance or a transform is bounded, and a moment grows as a power of the distance",
+    ANALYSIS,
+)
+one_solution = in_words(
+    "Dynkin's formula", "a solution of the backward equation that grows no faster than a power", PROBABILITY
+)
+
+
+@theorem("the path with no event", "the time is fixed once nothing changes the speed on the way", PROBABILITY)
+def by_drift_alone(time: sp.Expr, atoms: Pairs) -> Iterator[sp.Basic]:
+    return (equation(Probability(equation(time, when)), mass) for when, mass in atoms)
