@@ -68,9 +68,10 @@ def spot_check(working: Working, numeric: Queries, name: str, shown_as: sp.Basic
     spans = next(
         (range_of(each) for each in step.statements if any(p.args[0] == shown_as for p in as_premises(each))), ()
     )
+    assumed = [test for test in working.domain.conditions if test.has(*variables)]
     for choice in product(*(SPOTS[bool(each.is_integer)] for each in sorted(variables, key=str))):
         point = dict(zip(sorted(variables, key=str), choice, strict=True))
-        if all(working.decides(test.xreplace(point)) is not False for test in (*spans, *step.supposed)):
+        if all(working.decides(test.xreplace(point)) is not False for test in (*spans, *step.supposed, *assumed)):
             break
     else:
         return

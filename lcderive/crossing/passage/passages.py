@@ -125,8 +125,8 @@ class Passages(Courses):
         for ask in (ask for ask in working.asks if ask.names[0] in self.quantities()):
             name, questions = ask.names[0], Questions(working, self.again)
             levels = questions.levels(ask, ("a", "b")[: 1 + (name == "hits_before")])
-            stops = self.stops(*levels) if levels[1:] else (self.stop(*levels),)
-            if None in stops or sp.Tuple(*levels).has(sp.oo, -sp.oo):
+            stops = [stop for stop in (self.stops(*levels) if levels[1:] else [self.stop(*levels)]) if stop]
+            if len(stops) < len(levels) or sp.Tuple(*levels).has(sp.oo, -sp.oo):
                 questions.at_once(ask, levels, CourseLayout(Course(self.path)), getattr(self, name)(*levels))
             elif name != "hits_before":
                 questions.passage(name, self.route(*stops))

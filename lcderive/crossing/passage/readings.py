@@ -39,7 +39,7 @@ class Drawn:
 
 @dataclass(frozen=True, eq=False)
 class Join:
-    """The two sums are equal, because of the `transfers` out of its `source`. The left holds s times what is `timed`."""
+    """The sums are equal, because of the `transfers` out of its `source`. The left has s times what is `timed`."""
 
     source: Hashable
     transfers: tuple[Transfer, ...]

@@ -33,7 +33,7 @@ class Sought:
     s: sp.Expr = sp.S.Zero
     feature: tuple[str, sp.Expr] = ("moment", sp.S.Zero)
 
-    def paid(self, stop: Stop, excess: Distribution) -> sp.Expr:
+    def paid(self, stop: Stop, excess: Distribution | None = None) -> sp.Expr:
         """On ending at a stop, with this law of the overshoot."""
         if self.kind == "overshoot":
             return getattr(excess, self.feature[0])(self.feature[1])
@@ -44,7 +44,8 @@ class Sought:
 class Letters:
     """A function has the subscripts of its page, and of its region if there are several. `sizes` name those of jumps.
 
-    A bar marks the mean at the end of a jump, and a star the value at a point. A moment has the letters of that `before`.
+    A bar marks the mean at the end of a jump, and a star the value at a point.
+    A moment has the letters of the one `before`.
     """
 
     layout: CourseLayout
@@ -94,6 +95,8 @@ class Letters:
                 return self.drawn(reading)
             case Ending():
                 return self.ending(reading)
+            case sp.Expr():
+                return reading
         assert reading == OVERFLOW
         return sp.Integer(self.sought.kind == "overflow")
 

@@ -20,8 +20,8 @@ class OfSystem(Warrant):
     """The `odes` have one equation of first order for each of the `functions`, in any order.
 
     With each function a multiple of exp(rx), they have a matrix, whose row k is from the ODE with the function k on its
-    left. The step states that matrix, or else its determinant made monic in the `variable` r. If they are `forced`, their
-    terms with none of the functions are left aside.
+    left. The step states that matrix, or else its determinant made monic in the `variable` r. If they are `forced`,
+    their terms with none of the functions are left aside.
     """
 
     odes: tuple[Step, ...]

@@ -1,6 +1,6 @@
 """The backward equation, by conditioning on the first small step, and its conditions with their reasons."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 
 import sympy as sp
@@ -121,11 +121,7 @@ def state_joins(
         for join in joins
     }
     if working.once((state_joins, layout, len(joins)), lambda: letters) is not letters:
-        statements, text = boundary_values(pairs.values()).statements or (), "For the same reasons as before,"
-        return [
-            working.theorem(boundary_values(each.args for each in group.statements), "boundary conditions", group.text, uses=uses, detail=group.detail)
-            for group in in_groups(statements, text, text + " the conditions begin with")
-        ]  # fmt: skip
+        return list(_again(working, list(pairs.values()), uses))
     groups = [
         (text, list(own)) for text, own in groupby(joins, lambda join: (reason or reason_for)(working, letters, join))
     ]
@@ -137,6 +133,13 @@ def state_joins(
     if hidden := sum(len(step.statements) for step in steps if step.detail == Detail.FULL):
         working.given("boundary conditions", say("The other {} conditions come in the same way.", hidden), uses=steps)
     return steps
+
+
+def _again(working: Working, pairs: list[tuple[sp.Expr, sp.Expr]], uses: Sequence[Step | None]) -> Iterator[Step]:
+    text = "For the same reasons as before,"
+    for group in in_groups(boundary_values(pairs).statements or (), text, text + " the conditions begin with"):
+        invoked = boundary_values(each.args for each in group.statements)
+        yield working.theorem(invoked, "boundary conditions", group.text, uses=uses, detail=group.detail)
 
 
 def reason_for(working: Working, letters: Letters, join: Join) -> Prose:
@@ -153,9 +156,8 @@ def reason_for(working: Working, letters: Letters, join: Join) -> Prose:
             if line
             else say("At {}{}", layout.levels[place.mark], _on(layout, place.state))
         )
-        paid = ", and the drift is paid out meanwhile" * (
-            letters.sought.kind == "overflow" and OVERFLOW in dict(map(reversed, join.right))
-        )  # type: ignore[arg-type]
+        is_paid = letters.sought.kind == "overflow" and any(reading == OVERFLOW for _, reading in join.right)
+        paid = ", and meanwhile the premium is paid out" * is_paid
         return say("{} the {} rests until something happens{}. The first small step there gives", where, noun, paid)
     assert isinstance(place, Cell | Passing)
     (transfer,), level = join.transfers, layout.levels[place.band + (place.direction > 0)]

@@ -1,4 +1,4 @@
-"""The law of a time from its transform: its atoms, and the numerical inversion with the digits that it stands behind."""
+"""The law of a time from its transform: atoms, and a numerical inversion with the digits that it stands behind."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -39,7 +39,7 @@ def state_digits(working: Working, value: Callable[[], sp.Expr], uses: list[Step
 def state_inverse(
     working: Working, telling: Telling, method: str, left: sp.Expr, at: sp.Expr, transform: Callable[[sp.Expr], Step]
 ) -> Formula:
-    """Of the `method` cdf, pdf or atom. The number is compared with that of the second route, if no formula gives it."""
+    """For cdf, pdf or atom. The number is compared with that of the second route, if no formula gives it."""
     time, point = telling.time, at.xreplace(working.values)
     s, t = working.common("s", "theta", "omega", positive=True), working.common("t", "tau", positive=True)
 
@@ -103,6 +103,5 @@ def _atom(
 ) -> Formula:
     text = say("Only a path that nothing disturbs gets there at an exact time. So")
     invoked = by_drift_alone(telling.time, [(point, shown(law("own").atom(point)))])
-    return Formula(
-        invoked.statements[0].lhs, uses=[working.theorem(invoked, "atom", text, uses=[telling.defined, atoms])]
-    )  # type: ignore[index]
+    step = working.theorem(invoked, "atom", text, uses=[telling.defined, atoms])
+    return Formula(step.statements[0].lhs, uses=[step])

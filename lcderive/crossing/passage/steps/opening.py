@@ -1,5 +1,6 @@
 """How a document about time opens: the model in words, its start, and letters for the sizes of its jumps."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import sympy as sp
 
 from lcderive.crossing.assumptions import assume_order
 from lcderive.crossing.description import TAIL_LETTERS, Wording
-from lcderive.crossing.pages.places import Passing
+from lcderive.crossing.pages.places import Passing, Way
 from lcderive.crossing.pages.story import Story
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.streams import together
@@ -52,16 +53,16 @@ class Sizes:
 def name_sizes(working: Working, layout: CourseLayout) -> Sizes:
     """The sentence defines those that are new to the document."""
     known: dict[Law, sp.Symbol] = working.once(name_sizes, dict)
-    transfers = [each for each in layout.transfers if isinstance(each.target, Passing) and each.source != each.target]
-    laws = [each.target.channel.law for each in transfers if not isinstance(each.source, Passing)]  # type: ignore[union-attr]
+    drawn: dict[Law, dict[int | None, None]] = defaultdict(dict)
+    for each in layout.transfers:
+        if isinstance(each.target, Passing) and each.way is Way.JUMP:
+            drawn[each.target.channel.law][each.stream] = None
     parts = []
-    for law in (law for law in dict.fromkeys(laws) if law not in known and not isinstance(law, Det)):
-        known[law] = working.names.symbol(*TAIL_LETTERS[:-1], nonnegative=True)
-        streams = dict.fromkeys(
-            each.stream for each in transfers if each.target.channel.law == law and not isinstance(each.source, Passing)
-        )  # noqa: B009
-        nouns = ["a restart" if stream is None else layout.jumps[stream].noun.any for stream in streams]
-        varies = any(stream is not None and layout.jumps[stream].size != law for stream in streams)
-        case = say(" when that is {}", law_in_words(law, working.noun("level"))) if varies else ""
-        parts.append(say("{} for the size of {}{}", known[law], together(nouns, "or"), case))
+    for law, streams in drawn.items():
+        if law not in known and not isinstance(law, Det):
+            known[law] = working.names.symbol(*TAIL_LETTERS[:-1], nonnegative=True)
+            nouns = ["a restart" if stream is None else layout.jumps[stream].noun.any for stream in streams]
+            varies = any(stream is not None and layout.jumps[stream].size != law for stream in streams)
+            case = say(" when that is {}", law_in_words(law, working.noun("level"))) if varies else ""
+            parts.append(say("{} for the size of {}{}", known[law], together(nouns, "or"), case))
     return Sizes(known, say(" Write {}.", listed(parts)) if parts else say(""))

@@ -77,7 +77,7 @@ class Telling:
         working.section(heading.format(self.excess))
         sizes = name_sizes(working, layout)
         letter = working.names.family(*_LETTERS[sought.kind], *_SPARE)
-        letters = Letters(layout, sought, letter, sizes.letters, before and before.letters)
+        letters = Letters(layout, sought, letter, sizes.letters, before.letters if before else None)
         text = self._definition(letters, subject) + sizes.text
         uses.append(working.given("the function sought", text, uses=uses, detail=Detail.BRIEF))
         if told := self.route.state(working, letters, before, uses):
@@ -96,13 +96,12 @@ class Telling:
         if bands[1:]:
             spans = [say("{} {}", k, between(*layout.levels[band : band + 2])) for k, band in enumerate(bands, 1)]
             text += say(" A last subscript numbers the regions: {}.", listed(spans))
-        readings = Readings(layout)
-        for point in list(filter(readings.is_named, layout.places))[:1]:
-            is_line = layout.states[point.state].level is not None
+        for spot in list(filter(Readings(layout).is_named, layout.spots))[:1]:
+            is_line = layout.states[spot.state].level is not None
             where = (
-                say("on {}", layout.notation.label(point.state)) if is_line else say("at {}", layout.levels[point.mark])
-            )  # type: ignore[union-attr]
-            text += say(" A star marks the value at a point, as {} does {}.", letters.of(point), where)
+                say("on {}", layout.notation.label(spot.state)) if is_line else say("at {}", layout.levels[spot.mark])
+            )
+            text += say(" A star marks the value at a point, as {} does {}.", letters.of(spot), where)
         if any(jump.size or jump.to is not None for jump in layout.path.jumps) or layout.restart_places:
             text += say(" {}", self._beyond(letters))
         return text
@@ -111,9 +110,7 @@ class Telling:
         layout, sought = letters.layout, letters.sought
 
         def paid(stop: Stop) -> Prose:
-            value = (
-                say("set by the {}", self.excess) if sought.kind == "overshoot" else say("{}", sought.paid(stop, None))
-            )  # type: ignore[arg-type]
+            value = say("set by the {}", self.excess) if sought.kind == "overshoot" else sought.paid(stop)
             return say("{} for {}", value, stop.is_met(LEVEL))
 
         ends = [

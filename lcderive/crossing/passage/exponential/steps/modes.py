@@ -1,8 +1,10 @@
 """A linear problem on the sheet: the roots on each band, the general solution, and the constants that fit it."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 from flint import acb
@@ -18,6 +20,7 @@ from lcderive.crossing.passage.exponential.in_balls import InBalls, Prepared
 from lcderive.crossing.passage.exponential.in_formulas import MOST_TERMS_PRINTED, InFormulas
 from lcderive.crossing.passage.exponential.linear import Band, Problem, Solved, Solver, origin
 from lcderive.crossing.passage.exponential.steps.roots import BandRoots
+from lcderive.crossing.passage.readings import Form
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
@@ -34,13 +37,14 @@ from lcderive.rules.writing import counted
 class Stated:
     """On each band, the unknown `functions` of x in the order of its strands, and the steps that state their ODEs.
 
-    `points` name the unknown numbers, and the `conditions` state those of the problem.
+    `points` name the unknown numbers, and the `conditions` state those of the problem. They are handed a
+    way to read the general solution, which a limit needs.
     """
 
     functions: Mapping[int, Sequence[sp.Expr]]
     odes: Mapping[int, Sequence[Step]]
     points: Mapping[Hashable, sp.Expr]
-    conditions: Callable[[], Sequence[Step]]
+    conditions: Callable[[Callable[[Form], sp.Expr]], Sequence[Step]]
 
 
 @dataclass(frozen=True)
@@ -84,25 +88,49 @@ def state_modes(
         forms += _general(
             working, solver, band, named, names, stated.functions[number], stated.odes[number], [*facts[number], *uses]
         )
-    conditions, grounds = list(stated.conditions()), [*forms, *(step for own in facts.values() for step in own), *uses]
+    conditions = list(stated.conditions(partial(solver.read, named)))
+    grounds = [*forms, *(step for own in facts.values() for step in own), *uses]
     if not names:
         return Fitted(named, named, [*grounds, *conditions])
-    summary = say(
-        "Putting the general solution into these leaves {} for as many unknowns.",
-        counted(len(names), "linear equation"),
-    )
-    summary = summary if names[1:] else say("")
+    count = counted(len(names), "linear equation")
+    summary = say("Putting in the general solution leaves {}{}.", count, " for as many unknowns" * bool(names[1:]))
     with suppress(TooLarge):
-        exact = work(solver)
-        statements = [equation(name, solver.tidy(value)) for name, value in zip(names, exact.constants, strict=True)]
-        if all(map(fits, statements)):
-            text = summary + (" The solution is" if names[1:] else "With the general solution put in, that gives")
-            step = shown_if_short(
-                working, Solves(tuple(conditions)), "constants", text, summary + " Its solution is too long to print here.",
-                *statements, uses=[*conditions, *grounds], detail=Detail.BRIEF,
-            )  # fmt: skip
-            return Fitted(named, exact, [step, *grounds])
+        if found := _in_formulas(working, solver, names, work(solver), summary, conditions, grounds):
+            return Fitted(named, *found)
     return Fitted(named, None, [*grounds, *_in_numbers(working, solver, names, work, summary, conditions, grounds)])
+
+
+def _in_formulas(
+    working: Working,
+    solver: InFormulas,
+    names: Sequence[sp.Expr],
+    exact: Solved[sp.Expr],
+    summary: Prose,
+    conditions: list[Step],
+    grounds: list[Step],
+) -> tuple[Solved[sp.Expr], list[Step]] | None:
+    """A sum of exponentials that they are all divided by is given a name."""
+    divisors = (factor.base for value in exact.constants for factor in sp.Mul.make_args(value) if _divides(factor))
+    shared = [each for each, count in Counter(divisors).most_common(1) if count > 1 and fits(each)]
+    if not all(fits(value.xreplace(dict.fromkeys(shared, LEVEL))) for value in exact.constants):
+        return None
+    letters = {each: working.names.symbol("D", "K", "Z") for each in shared}
+    short, named = partial(sp.Basic.xreplace, rule=letters), []
+    for divisor, letter in letters.items():
+        text, statement = summary + " Its solution has the denominator", equation(letter, solver.tidy(divisor))
+        named.append(working.given("a common denominator", text, statement, uses=conditions, detail=Detail.BRIEF))
+    statements = [equation(name, solver.tidy(short(value))) for name, value in zip(names, exact.constants, strict=True)]
+    lead = say("In terms of that, the constants") if named else summary + " The constants"
+    step = shown_if_short(
+        working, Solves(tuple(conditions)), "constants", lead + " are" if names[1:] else summary + " So",
+        lead + " are too long to print here.", *statements, uses=[*conditions, *named, *grounds], detail=Detail.BRIEF,
+    )  # fmt: skip
+    terms = [term._replace(size=short(term.size)) for term in exact.terms]
+    return Solved(terms, {key: short(value) for key, value in exact.values.items()}), [step, *named, *grounds]
+
+
+def _divides(factor: sp.Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp == -1 and factor.base.is_Add and factor.base.has(sp.exp, sp.E))
 
 
 def _names(working: Working, solver: InFormulas, stated: Stated) -> list[sp.Expr]:

@@ -134,7 +134,8 @@ class BandRoots:
                 kept += [say("{}", root) for root in self.solver.roots(family)]
         linear = any(family.is_zero and family.times > len(family.shapes) for family in self.band.families)
         text = say(
-            "Far {} the solution cannot grow exponentially, so a root with a {} real part is dropped{}. That leaves {}.",
+            "Far {} the solution cannot grow exponentially, so a root with a {} real part is dropped{}. "
+            "That leaves {}.",
             way, sign, ", and so is a multiple of the level" * linear, listed(kept) if kept else "none",
         )  # fmt: skip
         return working.theorem(bounded_roots(), "roots kept", text, uses=uses, detail=Detail.BRIEF)
