@@ -31,29 +31,33 @@ class Dynamics:
 
     `lengths` are the typical sizes of all kinds of jump, however rare, and `finest` is the least of them. All pages
     have the borders of `zones`, which are the first page's. `ranges` pairs each page with each zone that it can be in.
+    A path that `settles` is wanted for its steady state, and is refused if that could not be found.
     """
 
-    def __init__(self, path: SamplePath) -> None:
+    def __init__(self, path: SamplePath, settles: bool = True) -> None:
         self.path, self.states = path, States(path)
+        if settles:
+            self.states.refuse_lost_pages()
         self.zones, self.has_one_page = self.states.pages[0], len(self.states.pages) == 1
         self.lower, self.upper = self.zones.lower, self.zones.upper
         self.core = (min(self.zones.borders, default=0.0), max(self.zones.borders, default=0.0))
         self.held = cache(self.states.held)
         self.ranges = [pair for zone in self.zones.zones for pair in self.held(zone.low, UP).items()]
         self.tail = cache(lambda law: Tail(law, self._inside(self.zones.zones[-1])))
-        self._of_jump, self._of_move = cache(self._streams), cache(lambda rate: Stream(rate, UP, None, LEVEL, None))
+        self.of_jump, self._of_move = cache(self._streams), cache(lambda rate: Stream(rate, UP, None, LEVEL, None))
         self.jumps: Callable[[Place], list[tuple[Stream, int]]] = cache(self._jumps)
         self.decay: Callable[[Zone], Callable[..., np.ndarray]] = cache(self._decay)
         self.scale, self.lengths = self._lengths()
         self.finest = min(self.lengths)
-        self._refuse_creeping()
+        if settles:
+            self._refuse_creeping()
 
     def _jumps(self, place: Place) -> list[tuple[Stream, int]]:
         """Each with the state that it lands on. States with the same jumps share their streams."""
         return [
             (stream, jump.target)
             for jump in landings(place)
-            for stream in self._of_jump(
+            for stream in self.of_jump(
                 Jump(rate=jump.rate, direction=jump.direction, size=jump.size, to=jump.to), self.ceiling(jump)
             )
         ]
@@ -163,7 +167,7 @@ class Dynamics:
             elif isinstance(law, Det | Discrete):
                 targets = [(weight, sp.expand(LEVEL + sign_of(jump) * size)) for size, weight in law.atoms()]
                 parts = [Jump(rate=jump.rate * weight, to=to) for weight, to in targets]
-        streams = [stream for part in parts for stream in self._of_jump(part, ceiling)]
+        streams = [stream for part in parts for stream in self.of_jump(part, ceiling)]
         return streams or [Stream(jump.rate, sign_of(jump), self.tail(law), None, ceiling)]
 
     def _lengths(self) -> tuple[float, list[float]]:

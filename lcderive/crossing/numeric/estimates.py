@@ -8,7 +8,9 @@ from math import inf, isinf, log
 
 import numpy as np
 import sympy as sp
+from flint import arb
 
+from lcderive.algebra.nodes import Computed
 from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.crossing.numeric.refinement import Refinement
@@ -32,6 +34,12 @@ class Estimate:
     @property
     def relative(self) -> float:
         return 0.0 if isinf(self.value) or not self.error else self.error / max(abs(self.value), 1e-300)
+
+
+def written(found: Estimate) -> sp.Expr:
+    if not found.error and found.value in (0, 1):
+        return sp.Integer(int(found.value))
+    return Computed(lambda bits: arb(found.value, found.error), guaranteed=False)
 
 
 @dataclass(frozen=True)

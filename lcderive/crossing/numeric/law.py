@@ -7,10 +7,8 @@ from math import isinf
 
 import numpy as np
 import sympy as sp
-from flint import arb
 
-from lcderive.algebra.nodes import Computed
-from lcderive.crossing.numeric.estimates import EPSILON, Estimate, Estimates
+from lcderive.crossing.numeric.estimates import EPSILON, Estimate, Estimates, written
 from lcderive.crossing.numeric.mesh import Cell
 from lcderive.crossing.numeric.refinement import ESCAPES, Refinement
 from lcderive.crossing.numeric.streams import Cuts
@@ -103,7 +101,7 @@ class NumericLaw(Distribution):
             return sp.oo if found.value > 0 else -sp.oo
         if isinf(found.error):
             raise Unsupported(TOO_FAR)
-        return _written(found)
+        return written(found)
 
     def _level(self, x: sp.Expr) -> float:
         if x.free_symbols:
@@ -165,7 +163,7 @@ class NumericLaw(Distribution):
     def lines(self) -> Mapping[str, sp.Expr]:
         def of(line: str) -> sp.Expr:
             states = [state for state, each in enumerate(self._dynamics.states.described) if each.name == line]
-            return _written(self._first.share(self._on_states(dict.fromkeys(states, sp.S.One)) * fine.weights))
+            return written(self._first.share(self._on_states(dict.fromkeys(states, sp.S.One)) * fine.weights))
 
         fine = self._first.fine
         return {line: of(line) for line in self._dynamics.path.lines}
@@ -177,7 +175,7 @@ class NumericLaw(Distribution):
             mass = self._first.mass(lambda profile, level=level: profile.atom(level))  # type: ignore[misc]
             if mass.relative < 1:
                 found.append(
-                    (borders[level].exact if level in borders else sp.Rational(f"{level:.14g}"), _written(mass))
+                    (borders[level].exact if level in borders else sp.Rational(f"{level:.14g}"), written(mass))
                 )
         return found
 
@@ -286,7 +284,7 @@ class NumericLaw(Distribution):
             return border.exact
         if not found.error and exact is not None:
             return exact
-        return _written(Estimate(found.value, found.error + 2 * EPSILON * abs(found.value)))
+        return written(Estimate(found.value, found.error + 2 * EPSILON * abs(found.value)))
 
     def on_array(self, method: str, points: np.ndarray) -> np.ndarray:
         """To an absolute error near `error`."""
@@ -305,12 +303,6 @@ class NumericLaw(Distribution):
             snapped = np.array(list(map(fine.mesh.landmarks.same_as, flat.tolist()))) if len(fine.points) > 1 else flat
             values = np.clip(fine.beyond(snapped, UP if method == "sf" else DOWN)[:, 0], 0, 1)
         return np.where(np.isnan(flat), np.nan, values).reshape(np.shape(points))
-
-
-def _written(found: Estimate) -> sp.Expr:
-    if not found.value and not found.error:
-        return sp.S.Zero
-    return Computed(lambda bits: arb(found.value, found.error), guaranteed=False)
 
 
 def _inverse(estimates: Estimates, chances: np.ndarray, side: int) -> np.ndarray:

@@ -69,7 +69,6 @@ class States:
         self.count = len(pages) + len(posts)
         self._forced, self.arrival = cache(self._forced_target), cache(self._arrival)
         self._refuse_endless_restarts()
-        self._refuse_lost_pages()
 
     def _restarts(
         self, page: int, level: sp.Expr, restart: sp.Expr | Law | None, state: int
@@ -104,7 +103,7 @@ class States:
                 seen.add(state)
                 state = self.arrival(jump.target, float(jump.to))[0]
 
-    def _refuse_lost_pages(self) -> None:
+    def refuse_lost_pages(self) -> None:
         """Each page must be reached, in some phase, from every state."""
         links = [(page, state) for (page, _), state in self.exits.items()]
         for k, state in enumerate(self.described):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from lcderive.crossing.passage.exponential.route import by_exponentials
 from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.numerical import Numerical
 from lcderive.crossing.passage.route import PassageRoute
 from lcderive.errors import Unsupported
 
@@ -11,6 +12,7 @@ from lcderive.errors import Unsupported
 def _rules() -> Iterator[Callable[[CourseLayout], PassageRoute | None]]:
     """Each looks only at structure, and returns its node or passes."""
     yield by_exponentials
+    yield Numerical
 
 
 def route_for(layout: CourseLayout) -> PassageRoute:

@@ -1,0 +1,1 @@
+"""The backward equation of any sample path, solved numerically; docs/numerics.md says how."""

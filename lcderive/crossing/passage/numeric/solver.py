@@ -1,0 +1,167 @@
+"""Refines a grid until one number is known."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, cached_property
+from math import inf, isinf
+
+import numpy as np
+import sympy as sp
+
+from lcderive.crossing.numeric.dynamics import Dynamics
+from lcderive.crossing.numeric.estimates import Estimate
+from lcderive.crossing.passage.numeric.fates import Fate, Verdict, ends_between, verdict
+from lcderive.crossing.passage.numeric.grid import End, Grid, Terrain
+from lcderive.crossing.passage.numeric.payoffs import running
+from lcderive.crossing.passage.numeric.pulses import Pulses, Sharp
+from lcderive.crossing.passage.numeric.readings import Goal, Reading
+from lcderive.crossing.passage.numeric.rows import Arrival, Piece, Rows
+from lcderive.crossing.passage.numeric.system import Exit, Stops, System, TooLarge
+from lcderive.errors import Unsupported
+from lcderive.model.zones import DOWN, UP
+
+WANTED, LARGEST_ERROR = 2e-12, 1e-3
+MOST_ROUNDS, MOST_IDLE_ROUNDS = 60, 4
+# Beyond so many unknowns, a grid is refined only for as long as the error is above the second number.
+PATIENCE = ((700, 1e-10), (1500, 1e-9), (2500, 1e-6))
+TIME = running(sp.S.One)
+
+
+class Solver:
+    """For a path that starts at the `entries`, each with its chance, and runs until it meets one of the `stops`."""
+
+    # The share of the law at time 0 that is in doubt.
+    entry_error = 0.0
+
+    def __init__(self, rows: Rows, stops: Stops, entries: Sequence[tuple[Arrival, float]]) -> None:
+        self.rows, self.stops, self.entries = rows, stops, entries
+        self.dynamics: Dynamics = rows.dynamics
+        self.low = max(stops.levels.get(DOWN, -inf), self.dynamics.lower)
+        self.high = min(stops.levels.get(UP, inf), self.dynamics.upper)
+        self.ends = list(ends_between(self.dynamics, self.low, self.high))
+        self.verdict: Callable[[End], Verdict] = cache(self._verdict)
+        self._first_grid = cache(self._grid)
+
+    def _grid(self, marks: tuple[float, ...]) -> Grid:
+        levels = [*(entry.level for entry, _ in self.entries), *marks]
+        return Terrain(self.dynamics, self.low, self.high, levels, self.ends).first_grid
+
+    def first_grid(self, marks: Iterable[float] = ()) -> Grid:
+        return self._first_grid(tuple(marks))
+
+    def system(self, grid: Grid) -> System:
+        return System(self.rows, grid, self.stops, [(entry, np.array([chance])) for entry, chance in self.entries])
+
+    @cached_property
+    def _sharp(self) -> Sharp:
+        return Sharp(self.rows)
+
+    def sharp_entries(self, system: System) -> Sequence[tuple[Arrival, float]]:
+        """The atoms of the law at time 0."""
+        return self.entries
+
+    def sharp_system(self, system: System) -> System | None:
+        """That of the pulses, unless none of them moves."""
+        entries = [(entry, np.array([chance])) for entry, chance in self.sharp_entries(system)]
+        found = System(self.rows, system.grid, self.stops, entries, self._sharp.changes)
+        return found if found.at_once or any(isinstance(block, Piece) for block in found.blocks) else None
+
+    def pulses(self) -> Pulses:
+        return Pulses(self._sharp, self.stops, self.outline.grid, self.sharp_entries(self.outline))
+
+    def nearest_start(self, side: int) -> float:
+        return side * max(side * entry.level for entry, _ in self.entries)
+
+    @cached_property
+    def outline(self) -> System:
+        """On the first grid, which shows where the path can go."""
+        return self.system(self.first_grid())
+
+    @cached_property
+    def open_ends(self) -> list[End]:
+        """Those whose cut-off the path can pass."""
+        system = self.outline
+        return [
+            end
+            for end, (_, far) in system.grid.cuts.items()
+            if (system.can_take(Exit(end.side, True)) if isinf(end.level) else system.past(end, far).any())
+        ]
+
+    def _verdict(self, end: End) -> Verdict:
+        system = self.outline
+        near = system.grid.cuts[end][0]
+        return verdict(self.dynamics, end, {block.state for block in system.blocks if system.is_past(block, end, near)})
+
+    def read(self, grid: Grid, goal: Goal) -> Reading:
+        reading = Reading(self.system(grid), goal)
+        for end, chance in reading.escaped.items() if not goal.s and not goal.endless else ():
+            # With no discount it matters what a path does that comes back, however far out it turns.
+            if end not in self.open_ends or self.verdict(end).fate in (Fate.RETURNS, Fate.DAWDLES):
+                reading.by_end[end] += chance * reading.largest
+        return reading
+
+    def refined(self, goal: Goal, grid: Grid | None = None, wanted: float = WANTED, most: float = inf) -> Reading:
+        """The best reading that is found, on no more than about `most` unknowns.
+
+        A grid that lets the path out of a deep well far too soon can give a chance that no finer polynomial changes.
+        So where the time that the path takes is in doubt, the grid is fitted to that first.
+        """
+        best = self._refined(goal, grid or self.first_grid(goal.payoff.marks), wanted, most)
+        if best.is_timed:
+            return best
+        timed = self._refined(Goal(TIME, goal.s, is_cut=True), best.system.grid, 1e-6, inf)
+        best = self._refined(goal, timed.system.grid, wanted, most)
+        best.floor += 0 if best.is_timed else inf
+        return best
+
+    def _refined(self, goal: Goal, grid: Grid, wanted: float, most: float) -> Reading:
+        best = reading = self.read(grid, goal)
+        idle = 0.0
+        for _ in range(MOST_ROUNDS):
+            size, grid, unknowns = abs(reading.value), reading.system.grid, reading.system.size
+            share = max([wanted, *(share for count, share in PATIENCE if unknowns > count)])
+            allowed = np.nan_to_num(max(share * size, goal.enough, min(reading.floor, 1e-4 * size)), posinf=0)
+            errors = [*reading.by_panel.values(), *reading.by_end.values()]
+            if sum(errors) <= allowed or idle >= MOST_IDLE_ROUNDS or unknowns >= most:
+                break
+            least = min(max(allowed / len(errors), 1e-3 * max(errors)), max(errors))
+            worst = sorted(
+                (p for p in reading.by_panel if reading.by_panel[p] >= least), key=reading.by_panel.__getitem__
+            )
+            room = int(min(most / unknowns - 1, 1) * len(reading.by_panel)) + 1
+            # Where no digit is known, neither is the place of the error.
+            vague = reading.unresolved() if _badness(reading, goal) > 0.1 and most == inf else []
+            finer = grid.split({*worst[-room:], *vague})
+            for end in (end for end, error in reading.by_end.items() if not error < least):
+                finer = finer.extended(end)
+            if finer == grid:
+                break
+            try:
+                reading = self.read(finer, goal)
+            except TooLarge:
+                break
+            is_better = _badness(reading, goal) < 0.7 * _badness(best, goal)
+            idle = 0 if is_better else idle + (1 if _badness(best, goal) < LARGEST_ERROR else 1 / 4)
+            best = min(reading, best, key=lambda each: _badness(each, goal))
+        return best
+
+    def checked(self, goal: Goal) -> Reading:
+        reading = self.refined(goal)
+        if not _badness(reading, goal) < LARGEST_ERROR:
+            far = sum(reading.by_end.values()) > reading.error / 2
+            why = (
+                "it still changes as the range is widened, and may be infinite"
+                if far
+                else "rounding hides it, as where the path takes extremely long to get from one region to another"
+                if reading.floor > reading.error / 2
+                else "it does not settle as the grid is refined"
+            )
+            raise Unsupported(f"The numerical solution of the backward equation gives no digit of this: {why}.")
+        return reading
+
+    def estimate(self, goal: Goal) -> Estimate:
+        return self.checked(goal).estimate
+
+
+def _badness(reading: Reading, goal: Goal) -> float:
+    size = max(abs(reading.value), goal.enough / WANTED, 1e-300)
+    return reading.error / size if reading.error < inf else inf
