@@ -166,8 +166,9 @@ class Solver(ABC, Generic[Scalar]):
         for weight, reading in form:
             if isinstance(reading, At | Over):
                 system = self.problem.bands[reading.place.band].system
-                strand = system.numbers[reading.place, getattr(reading, "phase", None)]
-                own = [self._of(term, strand, reading) for term in solved.terms if term.part.system is system]
+                strands = system.numbered(reading.place, getattr(reading, "phase", None))
+                terms = (term for term in solved.terms if term.part.system is system)
+                own = [self._of(term, strand, reading) for term in terms for strand in strands]
                 parts += [self.number(weight) * self.total(own)] if own else []
             elif reading in solved.values:
                 parts.append(self.number(weight) * solved.values[reading])
