@@ -60,6 +60,9 @@ class Shifted(Distribution):
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return [(point + self.shift, mass) for point, mass in self.law.atoms()]
 
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        return self.law.atom(x - self.shift)
+
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self.law.pdf(x - self.shift)
 
@@ -95,13 +98,16 @@ class Shifted(Distribution):
 
 
 class Mirrored(Distribution):
-    """A constant less a random variable whose distribution function rises all the way."""
+    """A constant less a random variable."""
 
     def __init__(self, law: Distribution, top: sp.Expr) -> None:
         self.law, self.top, self.lower, self.upper = law, top, top - law.upper, top - law.lower
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return [(self.top - point, mass) for point, mass in self.law.atoms()]
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        return self.law.atom(self.top - x)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self.law.pdf(self.top - x)
@@ -113,6 +119,7 @@ class Mirrored(Distribution):
         return self.law.cdf(self.top - x) - self.atom(x)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
+        """The two agree unless 1 - p is a height at which the other's distribution function is flat."""
         return self.top - self.law.ppf(1 - p)
 
 

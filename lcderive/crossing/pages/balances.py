@@ -12,7 +12,6 @@ import sympy as sp
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.cut import Cut
-from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.places import Cell, Passing, Place, Point, Restart, Spot, Transfer, Way, entrance, height
 
 
@@ -113,7 +112,7 @@ def at_entrance(layout: Cut, place: Place) -> Equality | None:
     return Equality(place, [Part(each.rate, place, each) for each in layout.leaving[place]], into)
 
 
-def above(layout: PageLayout, cell: Cell) -> Equality:
+def above(layout: Cut, cell: Cell) -> Equality:
     """Of all that belongs to the cell's state and lies above a level x of the cell."""
     found = Equality(cell, [], [], is_at_entrance=False)
     for place in layout.in_band(cell.band):
@@ -131,7 +130,7 @@ def above(layout: PageLayout, cell: Cell) -> Equality:
     return found
 
 
-def _split(layout: PageLayout, transfer: Transfer, cell: Cell) -> Iterator[tuple[Part, bool, bool]]:
+def _split(layout: Cut, transfer: Transfer, cell: Cell) -> Iterator[tuple[Part, bool, bool]]:
     """What it carries from either side of x, with whether that starts in the set, and whether it ends there."""
     whole, source, here = carried(layout, transfer), transfer.source, height(cell)
     from_own, to_own = source.state == cell.state, transfer.target.state == cell.state
@@ -147,9 +146,7 @@ def _split(layout: PageLayout, transfer: Transfer, cell: Cell) -> Iterator[tuple
             yield part, from_own and is_above, to_own and (is_above if transfer.mark is None else lands_above)
 
 
-def _changes_sides(
-    layout: PageLayout, transfer: Transfer, reading: Reading, cell: Cell, starts_inside: bool
-) -> sp.Basic:
+def _changes_sides(layout: Cut, transfer: Transfer, reading: Reading, cell: Cell, starts_inside: bool) -> sp.Basic:
     """When a leap from y lands in the transfer's cell, and so leaves the set or enters it."""
     target, y = transfer.target, layout.start
     assert isinstance(target, Cell) and transfer.to is not None

@@ -10,7 +10,7 @@ import sympy as sp
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.thresholds import thresholds
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import FALLS, RISES, STILL, Outline, fixed_levels, inner_level
+from lcderive.crossing.layout import FALLS, RISES, STILL, Outline, Region, Rest, fixed_levels, inner_level
 from lcderive.crossing.pages.notation import Notation
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Spot, Transfer, height
 from lcderive.crossing.pages.transfers import Transfers, mass_at_zero
@@ -48,6 +48,22 @@ class Cut(Outline):
         )
         self.cell = cache(self._cell)
         self.ways = Transfers(self, self.states, self.cell)
+
+    def name_places(self, notation_of: type[Notation] = Notation) -> None:
+        """Gives a letter to each density, flow and mass, and regions to the levels that hold any."""
+        first = min(height(self.places[0]) // 2, len(self.levels) - 2)
+        self.bands = range(first, max((height(self.places[-1]) + 1) // 2, first + 1))
+        self.lower, self.upper = self.levels[self.bands.start], self.levels[self.bands.stop]
+        self.notation = notation = notation_of(self, self.states, self.places, self.bands)
+        self.regions = tuple(
+            Region(self.levels[band], self.levels[band + 1], sp.S.Zero, STILL, (), notation.total(band))
+            for band in self.bands
+        )
+        self.rests = tuple(Rest(self.levels[spot.mark], notation.unknowns[spot], ()) for spot in self.spots)
+        self.start = self.names.symbol("y", "z", "w")
+
+    def region(self, band: int) -> Region:
+        return self.regions[band - self.bands.start]
 
     @cached_property
     def places(self) -> list[Place]:

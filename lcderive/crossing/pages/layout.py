@@ -6,12 +6,9 @@ Its `regions` and `rests` are those of the level alone, whatever the page.
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-import sympy as sp
-
 from lcderive.algebra.graph import Graph
-from lcderive.crossing.layout import STILL, Region, Rest
+from lcderive.crossing.layout import STILL
 from lcderive.crossing.pages.cut import Cut
-from lcderive.crossing.pages.notation import Notation
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Transfer, Way, height
 from lcderive.errors import InputError, NoSteadyState
 from lcderive.model.sample_path import SamplePath
@@ -22,19 +19,7 @@ class PageLayout(Cut):
         super().__init__(path, reserved)
         self.leaving = self._recurrent_part()
         self._refuse_unreached_pages()
-        first = min(height(self.places[0]) // 2, len(self.levels) - 2)
-        self.bands = range(first, max((height(self.places[-1]) + 1) // 2, first + 1))
-        self.lower, self.upper = self.levels[self.bands.start], self.levels[self.bands.stop]
-        self.notation = notation = Notation(self, self.states, self.places, self.bands)
-        self.regions = tuple(
-            Region(self.levels[band], self.levels[band + 1], sp.S.Zero, STILL, (), notation.total(band))
-            for band in self.bands
-        )
-        self.rests = tuple(Rest(self.levels[spot.mark], notation.unknowns[spot], ()) for spot in self.spots)
-        self.start = self.names.symbol("y", "z", "w")
-
-    def region(self, band: int) -> Region:
-        return self.regions[band - self.bands.start]
+        self.name_places()
 
     @cached_property
     def occupied(self) -> set[int]:

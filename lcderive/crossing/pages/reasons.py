@@ -2,7 +2,7 @@
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.balances import At, Equality, Over, Part, by_cause, starts_above
-from lcderive.crossing.pages.layout import PageLayout
+from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.places import Cell, Passing, Restart, Spot, Transfer, Way, entrance
 from lcderive.crossing.story import between
 from lcderive.crossing.streams import Noun, together
@@ -10,7 +10,7 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.model.voice import noun_forms
 
 
-def jumps_in(layout: PageLayout, *places: Passing, one: bool = False) -> Prose:
+def jumps_in(layout: Cut, *places: Passing, one: bool = False) -> Prose:
     """What the jumps of some channels are called, or any `one` of them."""
     channels = {place.channel for place in places}
     sources = (each for each in layout.transfers if isinstance(each.target, Passing) and each.way is Way.JUMP)
@@ -20,7 +20,7 @@ def jumps_in(layout: PageLayout, *places: Passing, one: bool = False) -> Prose:
     return together([noun.any if one else noun.many for noun in nouns], "or" if one else "and")
 
 
-def reasons(layout: PageLayout, balance: Equality, leaves: bool) -> Prose:
+def reasons(layout: Cut, balance: Equality, leaves: bool) -> Prose:
     """One phrase for each cause, in the order of the terms."""
     causes: list[list[Part]] = []
     for groups in by_cause(balance, leaves):
@@ -35,7 +35,7 @@ def reasons(layout: PageLayout, balance: Equality, leaves: bool) -> Prose:
     return sum((phrase + "; " for phrase in phrases[:-1]), say("")) + "and " + phrases[-1]
 
 
-def _differ_in_page_only(layout: PageLayout, first: list[Part], second: list[Part], balance: Equality) -> bool:
+def _differ_in_page_only(layout: Cut, first: list[Part], second: list[Part], balance: Equality) -> bool:
     if not all(isinstance(part.reading, Over | Spot) and part.transfer for part in (*first, *second)):
         return False
     changes = {_changes(layout, part.transfer) for part in (*first, *second) if part.transfer}
@@ -43,7 +43,7 @@ def _differ_in_page_only(layout: PageLayout, first: list[Part], second: list[Par
     return len(changes) == len(places) == 1
 
 
-def _cause(layout: PageLayout, parts: list[Part], balance: Equality, leaves: bool) -> Prose:
+def _cause(layout: Cut, parts: list[Part], balance: Equality, leaves: bool) -> Prose:
     first = parts[0]
     if isinstance(first.reading, At):
         return _flow(layout, first.reading, first.transfer, balance, leaves)
@@ -62,7 +62,7 @@ def _cause(layout: PageLayout, parts: list[Part], balance: Equality, leaves: boo
     return listed([phrase(*pair) for pair in others.items()]) + _where(layout, parts, balance)
 
 
-def _flow(layout: PageLayout, reading: At, transfer: Transfer | None, balance: Equality, leaves: bool) -> Prose:
+def _flow(layout: Cut, reading: At, transfer: Transfer | None, balance: Equality, leaves: bool) -> Prose:
     mover, state, label = reading.place, balance.place.state, layout.notation.label
     what, way = (
         say("the drift") if isinstance(mover, Cell) else jumps_in(layout, mover),
@@ -78,14 +78,14 @@ def _flow(layout: PageLayout, reading: At, transfer: Transfer | None, balance: E
     )
 
 
-def _changes(layout: PageLayout, transfer: Transfer) -> Prose:
+def _changes(layout: Cut, transfer: Transfer) -> Prose:
     if transfer.stream is not None:
         return say("{}", layout.jumps[transfer.stream].noun.plural)
     keeps_phase = layout.states[transfer.source.state].phases == layout.states[transfer.target.state].phases
     return say("moves" if keeps_phase else "changes of phase")
 
 
-def _where(layout: PageLayout, parts: list[Part], balance: Equality) -> Prose | str:
+def _where(layout: Cut, parts: list[Part], balance: Equality) -> Prose | str:
     """Of the starts."""
     readings, place = [part.reading for part in parts], balance.place
     spots = [each for each in readings if isinstance(each, Spot)]

@@ -8,18 +8,18 @@ from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.flows import Flow
 from lcderive.crossing.pages.balances import At, Equality, Over, Part, by_cause
-from lcderive.crossing.pages.layout import PageLayout
+from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Spot, Transfer, Way, height
 from lcderive.kernel.theorems.crossing import rate_across
 from lcderive.model.base import mapped
 
 
-def function_of(layout: PageLayout, reading: At) -> sp.Expr:
+def function_of(layout: Cut, reading: At) -> sp.Expr:
     notation, place = layout.notation, reading.place
     return (notation.density(place) if isinstance(place, Cell) else notation.flow(place, reading.phase))(reading.level)
 
 
-def sides_of(layout: PageLayout, balance: Equality) -> tuple[list[sp.Expr], list[sp.Expr]]:
+def sides_of(layout: Cut, balance: Equality) -> tuple[list[sp.Expr], list[sp.Expr]]:
     def side(leaves: bool) -> list[sp.Expr]:
         terms = (_term(layout, groups) for groups in by_cause(balance, leaves))
         return [each for term in terms for each in (term.args if isinstance(term, Terms) else [term])]
@@ -27,7 +27,7 @@ def sides_of(layout: PageLayout, balance: Equality) -> tuple[list[sp.Expr], list
     return side(True), side(False)
 
 
-def _term(layout: PageLayout, groups: list[list[Part]]) -> sp.Expr:
+def _term(layout: Cut, groups: list[list[Part]]) -> sp.Expr:
     """A rate that all its parts share is written once."""
     rates = [_rate(group) for group in groups]
     if len(groups) == 1 or len(set(rates)) > 1 or rates[0].has(LEVEL):
@@ -40,7 +40,7 @@ def _rate(group: list[Part]) -> sp.Expr:
     return sp.factor(rate) if group[1:] and rate.is_rational_function() and sp.denom(sp.together(rate)) != 1 else rate
 
 
-def _formula(layout: PageLayout, part: Part, rate: sp.Expr) -> sp.Expr:
+def _formula(layout: Cut, part: Part, rate: sp.Expr) -> sp.Expr:
     reading, chance, y = part.reading, sp.Piecewise((1, part.only), (0, True)), layout.start
     if isinstance(reading, Over):
         density = layout.notation.density(reading.place)(y)
@@ -53,7 +53,7 @@ def _formula(layout: PageLayout, part: Part, rate: sp.Expr) -> sp.Expr:
     return Factors(speed, function_of(layout, reading))
 
 
-def starts_of(layout: PageLayout, place: Passing) -> Iterator[Flow]:
+def starts_of(layout: Cut, place: Passing) -> Iterator[Flow]:
     """The jumps that make up its flow across x, by where they start."""
     channel, y = place.channel, layout.start
     behind = (each for each in layout.places if isinstance(each, Passing) and each.channel == channel)
@@ -74,7 +74,7 @@ def starts_of(layout: PageLayout, place: Passing) -> Iterator[Flow]:
         yield Flow(layout.region(place.band), upward, rate, start, mass, span, law, ceiling=channel.ceiling)
 
 
-def total_probability(layout: PageLayout, states: range | list[int], function: sp.Expr = sp.S.One) -> sp.Expr:
+def total_probability(layout: Cut, states: range | list[int], function: sp.Expr = sp.S.One) -> sp.Expr:
     """The mean of a function of the level, counted only on these states."""
     spots = (spot for spot in layout.spots if spot.state in states)
     masses = (

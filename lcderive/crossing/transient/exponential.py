@@ -74,9 +74,6 @@ class ByExponentials(LevelRoute):
             return None
         return furthest(self.layout, time, -1), furthest(self.layout, time, 1)
 
-    def atoms(self, time: sp.Expr) -> Sequence[tuple[sp.Expr, sp.Expr]]:
-        return self.law(time).atoms()
-
     def law(self, time: sp.Expr) -> "InvertedLevel":
         self.require_numbers(time)
         return self.laws(time)

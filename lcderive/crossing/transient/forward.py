@@ -29,8 +29,10 @@ S = sp.Dummy("s", positive=True)
 # The given value that the source at the start multiplies.
 SOURCE = "source"
 UNIT: dict[Hashable, sp.Expr] = {SOURCE: sp.S.One}
-# The radius of a circle times the time, up to which it is the first choice, and up to which it is tried at all.
+# The radius of a circle times the time, up to which it is cheap, and up to which it is tried at all.
 CHEAP_REACH, MOST_REACH = 80, 1500
+# The distance of a kink over the time, below which a cheap circle is chosen, and below which any is.
+NEAR, NEAREST = 0.5, 0.15
 FORMS_KEPT = 16
 
 
@@ -138,8 +140,8 @@ class InTime:
     def ball(self, form: Form, time: sp.Expr, bits: int) -> arb:
         """A Fourier series is the cheaper way, but it is slow near a kink."""
         kinks = self.kinks(form, time)
-        is_near = any(time / 2 < kink < 3 * time / 2 for kink in kinks or ())
-        is_first = is_near and self.circles.radius(form, time) * time < CHEAP_REACH
+        gap = min((abs(kink / time - 1) for kink in kinks or ()), default=1)
+        is_first = gap < NEAREST or (gap < NEAR and self.circles.radius(form, time) * time < CHEAP_REACH)
         if is_first and (value := self.circles.ball(form, time, bits)).is_finite():
             return value
         value = self.invertible(form).ball(time, bits)

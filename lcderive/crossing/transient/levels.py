@@ -85,10 +85,10 @@ class LevelAt(Distribution):
         return self._found("law")
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
-        return self._found("atoms")
+        return self._found("atoms").atoms()
 
     def atom(self, x: sp.Expr) -> sp.Expr:
-        return sp.S.Zero if self._outside(x) else super().atom(x)
+        return sp.S.Zero if self._outside(x) else self._found("atoms").atom(x)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self._spread.pdf(x)

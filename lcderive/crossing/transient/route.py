@@ -1,7 +1,5 @@
 """The node that a rule for the level at time t returns."""
 
-from collections.abc import Sequence
-
 import sympy as sp
 
 from lcderive.crossing.passage.layout import CourseLayout
@@ -25,8 +23,9 @@ class LevelRoute:
         """Two levels that X is never outside."""
         return None
 
-    def atoms(self, time: sp.Expr) -> Sequence[tuple[sp.Expr, sp.Expr]] | None:
-        return None
+    def atoms(self, time: sp.Expr) -> Distribution | None:
+        """A law that has the atoms, and perhaps nothing else."""
+        return self.law(time)
 
     def law(self, time: sp.Expr) -> Distribution | None:
         """For the distribution function, the density and quantiles."""

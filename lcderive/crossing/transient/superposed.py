@@ -18,10 +18,10 @@ from lcderive.crossing.terms import Drift, Jumps
 from lcderive.crossing.transient.moments import has_thresholds, runs_freely, sources_of
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.errors import Unsupported
-from lcderive.laws.closed import PointLaw
 from lcderive.laws.derived import Mirrored, Shifted
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.inverted import InvertedLaw
+from lcderive.laws.lattice import OnLattice, StepCount
 from lcderive.model.laws import Law
 
 THETA, AGE = sp.Dummy("theta", positive=True), sp.Symbol("w", positive=True, age=True)
@@ -102,29 +102,50 @@ class Superposed(LevelRoute):
         """The chance that no jump has changed the level."""
         return sp.exp(-time * sp.Add(*(each.jump.rate * each.law.tail(sp.S.Zero) for each in self.streams)))
 
-    def atoms(self, time: sp.Expr) -> Sequence[tuple[sp.Expr, sp.Expr]] | None:
+    @property
+    def has_one_atom(self) -> bool:
         """Jumps of a fixed size make more, unless they decay."""
         laws = (each.law for each in self.streams)
-        if self.slope == 0 and any(
-            law.density(LEVEL) == 0 or any(size != 0 for size, _ in law.atoms()) for law in laws
-        ):
-            return None
-        return [(self.undisturbed(time), self.quiet(time))]
+        return self.slope != 0 or not any(law.density(LEVEL) == 0 or dict(law.atoms()).keys() - {0} for law in laws)
+
+    def atoms(self, time: sp.Expr) -> Distribution | None:
+        return _OneAtom(self.undisturbed(time), self.quiet(time)) if self.has_one_atom else self.law(time)
 
     def law(self, time: sp.Expr) -> Distribution | None:
         return self.laws(time)
 
     def _law(self, time: sp.Expr) -> Distribution | None:
-        """Inversion in θ needs a law on a half-line, and one that has no kinks."""
-        if not self.signs:
-            return PointLaw(self.undisturbed(time))
-        if len(self.signs) > 1 or self.atoms(time) is None or any(each.law.kinks() for each in self.streams):
+        if len(self.signs) != 1 or (law := self.added(time)) is None:
             return None
-        (sign,) = self.signs
-        if (transform := self.of_jumps(sign * THETA, time)).has(AGE):
+        return (Shifted if self.signs == {1} else Mirrored)(law, self.undisturbed(time))
+
+    def added(self, time: sp.Expr) -> Distribution | None:
+        """The law of what is left of jumps that all go one way. Inversion in θ needs one with no kinks."""
+        if not self.has_one_atom:
+            return self._on_lattice(time)
+        if any(each.law.kinks() for each in self.streams):
             return None
-        law = InvertedLaw(transform, THETA, [(sp.S.Zero, self.quiet(time))])
-        return Shifted(law, self.undisturbed(time)) if sign > 0 else Mirrored(law, self.undisturbed(time))
+        transform = self.of_jumps(min(self.signs) * THETA, time)
+        return None if transform.has(AGE) else InvertedLaw(transform, THETA, [(sp.S.Zero, self.quiet(time))])
+
+    def _on_lattice(self, time: sp.Expr) -> Distribution | None:
+        if any(sp.Add(*dict(each.law.atoms()).values()) != 1 for each in self.streams):
+            return None
+        parts = [(size, each.jump.rate * mass) for each in self.streams for size, mass in each.law.atoms() if size != 0]
+        if not all((size / parts[0][0]).is_Rational for size, _ in parts):
+            return None
+        step, means = parts[0][0] * sp.gcd_list([size / parts[0][0] for size, _ in parts]), dict[int, sp.Expr]()
+        for size, rate in parts:
+            means[int(size / step)] = means.get(int(size / step), 0) + rate * time
+        return OnLattice(StepCount(means), step)
+
+
+class _OneAtom(Distribution):
+    def __init__(self, level: sp.Expr, mass: sp.Expr) -> None:
+        self.level, self.mass = level, mass
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return [(self.level, self.mass)]
 
 
 def _exponential(rate: sp.Expr, term: sp.Expr) -> sp.Expr:

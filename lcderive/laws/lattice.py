@@ -1,0 +1,63 @@
+"""A sum of Poisson jumps whose sizes are whole multiples of one step."""
+
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+
+from lcderive.errors import Unsupported
+from lcderive.laws.distribution import Distribution
+
+MOST_STEPS = 3000
+
+
+class StepCount(Distribution):
+    """The number of steps, where `means` give the mean number of jumps of each size. Masses by Panjer's recursion."""
+
+    discrete = True
+
+    def __init__(self, means: Mapping[int, sp.Expr]) -> None:
+        self.means, self._weights = means, [sp.S.One]
+
+    def weight(self, count: int) -> sp.Expr:
+        """Its mass, over that of 0."""
+        if count > MOST_STEPS:
+            raise Unsupported(f"This lies more than {MOST_STEPS} steps from the start. Use lcderive simulate.")
+        weights = self._weights
+        for n in range(len(weights), count + 1):
+            weights.append(
+                sp.expand(sp.Add(*(k * mean * weights[n - k] for k, mean in self.means.items() if k <= n)) / n)
+            )
+        return weights[count]
+
+    def _of(self, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        if not last.is_Integer:
+            raise Unsupported("This distribution has no formula. Ask for it at a number, and at a time that is one.")
+        return sp.Add(*map(self.weight, range(first, last + 1))) * sp.exp(-sp.Add(*self.means.values()))
+
+    def _mass(self, n: sp.Expr) -> sp.Expr:
+        return self._of(n, n)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return 1 - self._of(sp.S.Zero, x)
+
+
+class OnLattice(Distribution):
+    """The count times a positive step."""
+
+    def __init__(self, count: StepCount, step: sp.Expr) -> None:
+        self.count, self.step = count, step
+
+    def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        raise Unsupported("This variable has infinitely many atoms. Ask for .atom(x), .cdf(x) or a moment.")
+
+    def atom(self, x: sp.Expr) -> sp.Expr:
+        return self.count.pmf(x / self.step)
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return sp.S.Zero
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self.count.sf(x / self.step)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.step * self.count.ppf(p)
