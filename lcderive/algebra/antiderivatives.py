@@ -12,10 +12,21 @@ from lcderive.algebra.integration_rules import Search
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.rational_integrals import LOG_OF_SIZE
 from lcderive.algebra.relations import Undecided
-from lcderive.algebra.special import KummerM, KummerU
+from lcderive.algebra.special import HermiteH, KummerM, KummerU
 from lcderive.algebra.stretch import Stretch
 
-_UNSOUGHT = (sp.Ei, sp.besseli, sp.besselk, sp.hyper, sp.uppergamma, sp.lowergamma, sp.expint, KummerM, KummerU)
+_UNSOUGHT = (
+    sp.Ei,
+    sp.besseli,
+    sp.besselk,
+    sp.hyper,
+    sp.uppergamma,
+    sp.lowergamma,
+    sp.expint,
+    KummerM,
+    KummerU,
+    HermiteH,
+)
 
 
 def antiderivative(integrand: sp.Expr, stretch: Stretch) -> sp.Expr | None:

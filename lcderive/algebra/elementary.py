@@ -16,14 +16,14 @@ from lcderive.algebra.nodes import Root
 from lcderive.algebra.powers import HIGHEST_ROOT, built
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.reader import Reader
-from lcderive.algebra.special import KummerM, KummerU
+from lcderive.algebra.special import HermiteH, KummerM, KummerU
 
 LONGEST_SHIFT = 2000
 ALWAYS_REAL = (sp.Abs, sp.re, sp.im, sp.arg)
 REAL_ON_THE_LINE = (
     *(sp.exp, sp.gamma, sp.erf, sp.erfc, sp.erfi, sp.Ei, sp.Si, sp.airyai, sp.airybi, sp.beta, sp.polygamma, sp.zeta),
     *(sp.sin, sp.cos, sp.tan, sp.cot, sp.atan, sp.atan2, sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.asinh),
-    *(sp.factorial, sp.binomial, sp.RisingFactorial, sp.FallingFactorial, sp.harmonic, KummerM),
+    *(sp.factorial, sp.binomial, sp.RisingFactorial, sp.FallingFactorial, sp.harmonic, KummerM, HermiteH),
     *(sp.floor, sp.ceiling, sp.sign, sp.Mod, sp.Min, sp.Max, sp.Piecewise, AppliedUndef, *ALWAYS_REAL),
 )
 # These have a branch cut where their last argument is negative.

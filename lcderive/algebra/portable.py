@@ -16,11 +16,11 @@ import sympy as sp
 from lcderive.algebra.calculus import BINDERS, substitute
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import ByBalls, rebuilt
-from lcderive.algebra.special import KummerM, KummerU
+from lcderive.algebra.special import HermiteH, KummerM, KummerU
 from lcderive.exclusive import exclusive
 
-BEYOND_LAMBDIFY = (*BINDERS, sp.hyper, sp.expint, sp.LambertW, sp.polylog, KummerM, KummerU)
-_NOTATION: dict[Any, str] = {KummerM: "M", KummerU: "U"}
+BEYOND_LAMBDIFY = (*BINDERS, sp.hyper, sp.expint, sp.LambertW, sp.polylog, KummerM, KummerU, HermiteH)
+_NOTATION: dict[Any, str] = {KummerM: "M", KummerU: "U", HermiteH: "H"}
 
 
 def portable(expression: sp.Basic) -> sp.Basic:

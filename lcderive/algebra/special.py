@@ -87,6 +87,14 @@ class KummerU(sp.Function):
         return -a * KummerU(a + 1, b + 1, z) if argindex == 3 else super().fdiff(argindex)
 
 
+class HermiteH(sp.Function):
+    """The solution H(ν, z) of Hermite's equation H'' - 2zH' + 2νH = 0 that is near (2z)^ν for large z."""
+
+    def fdiff(self, argindex: int = 2) -> sp.Expr:
+        degree, z = self.args
+        return 2 * degree * HermiteH(degree - 1, z) if argindex == 2 else super().fdiff(argindex)
+
+
 class _ExpLessOne(sp.Function):
     """exp(z) - 1."""
 
@@ -128,6 +136,29 @@ def _erfc(z: acb) -> acb:
     if z.imag.is_zero() and z.real > LARGE_ORDER:
         return acb(z.real.lower().erfc().union(z.real.upper().erfc()))
     return z.erfc()
+
+
+def _tricomi(a: acb, b: acb, z: acb) -> acb:
+    """U(a, b, z). Its series cancel at the complex a of an inversion, so there it is summed at the midpoints."""
+    if a.imag.contains(0) or z.contains(0):
+        return z.hypgeom_u(a, b)
+    wanted = ctx.prec
+    for spare in (wanted // 2, 2 * wanted, 6 * wanted):
+        with ctx.workprec(wanted + spare):
+            value = z.mid().hypgeom_u(a.mid(), b.mid())
+        if value.rel_accuracy_bits() >= wanted:
+            break
+    slack = arb(0, 16 * (abs(a) + abs(b) + abs(z.log()) + 1) * (a.rad() + b.rad() + z.rad() / z.abs_lower()))
+    return value * acb(1 + slack, slack)
+
+
+def _hermite(degree: acb, z: acb) -> acb:
+    """Its even and odd parts cancel for z > 0."""
+    a, square = -degree / 2, z * z
+    if z.real > 0:
+        return 2**degree * _tricomi(a, acb(0.5), square)
+    even, odd = square.hypgeom_1f1(a, 0.5) * (a + 0.5).rgamma(), square.hypgeom_1f1(a + 0.5, 1.5) * a.rgamma()
+    return 2**degree * arb.pi().sqrt() * (even - 2 * z * odd)
 
 
 def lower_gamma(order: acb, z: acb) -> acb:
@@ -180,7 +211,8 @@ FUNCTIONS: dict[type, Callable[..., acb | arb]] = {
     sp.besselk: lambda order, z: z.bessel_k(order),
     sp.bessely: lambda order, z: z.bessel_y(order),
     KummerM: lambda a, b, z: z.hypgeom_1f1(a, b),
-    KummerU: lambda a, b, z: z.hypgeom_u(a, b),
+    KummerU: _tricomi,
+    HermiteH: _hermite,
     sp.airyai: acb.airy_ai,
     sp.airybi: acb.airy_bi,
     sp.LambertW: lambda z, branch=None: z.lambertw(0 if branch is None else branch.unique_fmpz()),

@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 import sympy as sp
 
 from lcderive.algebra.pieces import Pieces, order
+from lcderive.diffusions.arrival import ArrivalLaw
 from lcderive.diffusions.gaussian import Gaussian, over_time
 from lcderive.diffusions.moments import Moments, SquareRootLaw, generator
 from lcderive.diffusions.passage import BrownianPassage, PassageToCentre
@@ -20,7 +21,6 @@ from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.integrated import LawWithTails
 from lcderive.laws.normal import NormalLaw, normal_cdf
 from lcderive.laws.partial import OnlyMoments
-from lcderive.laws.passage import PassageLaw
 from lcderive.model.diffusion import TIME, Diffusion
 from lcderive.rules.solution import Quantities
 
@@ -164,14 +164,9 @@ class Motion:
                 return BrownianPassage(side * (target - form.scaled(process.start)), side * form.alpha, form.noise**2)
             if process.is_homogeneous and process.algebra.is_zero(form.alpha + form.beta * target):
                 return PassageToCentre(
-                    lambda t: (side * (target - form.mean(t)), form.variance(t)), self._general(level, side)
+                    lambda t: (side * (target - form.mean(t)), form.variance(t)), ArrivalLaw(self.scale, {side: level})
                 )
-        return self._general(level, side)
-
-    def _general(self, level: sp.Expr, side: int) -> PassageLaw:
-        return PassageLaw(
-            partial(self.scale.reaches, level, side > 0), partial(self.scale.passage_moment, level, side > 0)
-        )
+        return ArrivalLaw(self.scale, {side: level})
 
     def hits_before(self, a: sp.Expr, b: sp.Expr) -> sp.Expr:
         sides = [order(level, self.process.start, self.process.algebra) for level in (a, b)]
@@ -197,7 +192,7 @@ class Motion:
         self._suppose_between(low, high)
         if not (self.scale.reachable(low) and self.scale.reachable(high)):
             return self.hitting(high if self.scale.reachable(high) else low)
-        return PassageLaw(lambda: sp.S.One, partial(self.scale.exit_moment, low, high))
+        return ArrivalLaw(self.scale, {1: high, -1: low})
 
     def extreme(self, side: int, t: sp.Expr) -> Distribution:
         process, form = self.process, self.gaussian

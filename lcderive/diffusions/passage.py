@@ -67,7 +67,10 @@ class PassageToCentre(PassageLaw):
 
     def __init__(self, law_at: Callable[[sp.Expr], tuple[sp.Expr, sp.Expr]], general: PassageLaw) -> None:
         super().__init__(general.chance, general._moment)
-        self._law_at = cache(law_at)
+        self._law_at, self.general = cache(law_at), general
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return self.general.lst(s)
 
     def _gap_and_variance(self, x: sp.Expr) -> tuple[sp.Expr, ...]:
         """The formulas are tidied once, and not for each number."""

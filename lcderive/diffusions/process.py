@@ -247,7 +247,8 @@ class Process:
         for stretch in real:
             low, high = (end.xreplace(model.values) for end in (stretch.low, stretch.high))
             sides = order(start, low, stretch.algebra), order(high, start, stretch.algebra)
-            pushed = order(self.drift.xreplace(model.values).subs(x, start), sp.S.Zero, stretch.algebra)
+            push = self.drift.xreplace(model.values).subs(x, start)
+            pushed = None if push is sp.zoo else order(push, sp.S.Zero, stretch.algebra)  # a pole has no one sign
             at_bound = start in (model.lower.xreplace(model.values), model.upper.xreplace(model.values))
             leaves = not at_bound and 0 in sides and pushed == (-1 if sides[0] == 0 else 1)
             if -1 not in sides and not leaves:

@@ -18,6 +18,10 @@ from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported
 from lcderive.laws.integrated import IntegratedLaw
 
 
+class NoFormula(Unsupported):
+    """A moment would need an integral of an integral that has no closed form."""
+
+
 def _square_completed(exponent: sp.Expr) -> sp.Expr:
     """A quadratic as a multiple of a square, less its constant: a normal density is then seen to be one."""
     if not exponent.is_polynomial(x) or sp.degree(exponent, x) != 2:
@@ -202,7 +206,7 @@ class Scale:
         moment = speed.map(lambda _: sp.S.One)
         for k in range(1, degree + 1):
             if any(formula.has(sp.Integral) for formula in moment.formulas):
-                raise Unsupported("Beyond its mean, the moments of this hitting time have no closed form.")
+                raise NoFormula("Beyond its mean, the moments of this hitting time have no closed form.")
             weighted = moment.map(lambda u, m, k=k: joined_powers(2 * k * u * m), speed)
             if k > 1 and not self.process.reflects(not upward):
                 needs.append(self._converges(weighted, not upward))
@@ -239,5 +243,5 @@ class Scale:
         v, S = self.twice_integrated(source, None), self.density.primitive()
         slope = (v.at(high) - v.at(low)) / (S.at(high) - S.at(low))
         if slope.has(sp.Integral, sp.oo, sp.zoo, sp.nan):
-            raise Unsupported("Beyond its mean, the moments of this exit time have no closed form.")
+            raise NoFormula("Beyond its mean, the moments of this exit time have no closed form.")
         return v.map(lambda own, scale: own - v.at(low) - slope * (scale - S.at(low)), S)

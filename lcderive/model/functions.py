@@ -9,7 +9,7 @@ import sympy as sp
 
 from lcderive.algebra.balls import steadied
 from lcderive.algebra.powers import built
-from lcderive.algebra.special import KummerM, KummerU, LambertW
+from lcderive.algebra.special import HermiteH, KummerM, KummerU, LambertW
 from lcderive.errors import InputError
 from lcderive.model import limits
 
@@ -51,6 +51,7 @@ FUNCTIONS: Mapping[str, Function] = MappingProxyType(
         "LambertW": Function(LambertW, 1, 2),
         "KummerM": Function(KummerM, 3, 3),
         "KummerU": Function(KummerU, 3, 3),
+        "HermiteH": Function(HermiteH, 2, 2),
         "hyper": Function(sp.hyper, 3, 3),
     }
 )

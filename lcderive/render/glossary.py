@@ -24,6 +24,7 @@ _NAMES = {
     "besselj": ("Bessel", "the Bessel function of the first kind"),
     "KummerM": ("Kummer", "Kummer's function"),
     "KummerU": ("Kummer", "Tricomi's function"),
+    "HermiteH": ("Hermite function", "the Hermite function, the standard solution of Hermite's equation"),
     "LambertW": ("Lambert", "Lambert's function"),
 }
 

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Terms
+from lcderive.diffusions.steps.backward import Backward
 from lcderive.diffusions.steps.certain import certain, is_out_of_reach
 from lcderive.diffusions.steps.notation import Notation, called
 from lcderive.diffusions.steps.reflection import Reflection, to_the_centre
@@ -68,7 +69,14 @@ def _sides(notation: Notation) -> list[int]:
 def _arrival(notation: Notation, argument: Reflection | Stop, level: sp.Expr) -> Arrival:
     if isinstance(argument, Reflection):
         return argument.arrival(level)
-    return Arrival(notation.time_at(level), "the time", [argument.scaled.chance_step], argument)
+    return _by_equation(
+        notation, argument, notation.time_at(level), {argument.side or 1: level}, argument.scaled.chance_step
+    )
+
+
+def _by_equation(notation: Notation, stop: Stop, time: sp.Expr, targets: dict[int, sp.Expr], step: Step) -> Arrival:
+    backward = notation.working.once((Backward, time), lambda: Backward(notation, stop, time, targets))
+    return Arrival(time, "the time", [step], stop, inverted=backward.formula)
 
 
 def _first_time(notation: Notation, name: str, call: tuple[sp.Expr, ...], level: sp.Expr, arguments: Arguments) -> None:
@@ -108,7 +116,7 @@ def _exit(notation: Notation, scaled: Scaled, arguments: Arguments) -> None:
 
     def leaving(first: sp.Expr, second: sp.Expr) -> Arrival:
         ends = (second, first) if working.decides(first > second) else (first, second)
-        return Arrival(tau[ends], "the time", [named], stop)
+        return _by_equation(notation, stop, tau[ends], {1: ends[1], -1: ends[0]}, named)
 
     notation.knows("exit", (b, a), leaving)
 

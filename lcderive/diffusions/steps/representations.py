@@ -101,12 +101,14 @@ class Arrival(Variable):
     """The time to reach a level, which is infinite if the path never does.
 
     Where they are known, its `cumulative` and its `density` are formulas in x, and `transform` takes a left side and s.
+    What has no such formula comes from the backward equation, by `inverted`: from a left side, a method and a point.
     """
 
     argument: Argument
     cumulative: sp.Expr | None = None
     density: sp.Expr | None = None
     transform: Callable[[sp.Expr, sp.Expr], Formula] | None = None
+    inverted: Callable[[sp.Expr, str, sp.Expr], Formula | None] = lambda left, method, at: None
     may_be_infinite = True
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
@@ -122,7 +124,7 @@ class Arrival(Variable):
                 left, sp.S.Zero, "The noise spreads the arrival, so no single time has a positive chance:"
             )
         if method == "moment":
-            return Formula(left, uses=[self.argument.moment(int(at))])
+            return self.inverted(left, method, at) or Formula(left, uses=[self.argument.moment(int(at))])
         if method == "lst" and self.transform:
             return self.transform(left, at)
         if method == "pdf" and self.density is not None:
@@ -130,4 +132,6 @@ class Arrival(Variable):
         if method == "cdf" and self.cumulative is not None:
             text = say("The chance of having arrived by time {} is", at)
             return self.defined(left, substitute(self.cumulative, {x: at}), text)
-        return None
+        if at == 0 and method in ("cdf", "pdf"):
+            return self.defined(left, sp.S.Zero, "The path needs some time to get there, so")
+        return self.inverted(left, method, at) if method in ("lst", "cdf", "pdf") else None

@@ -45,6 +45,7 @@ _LETTERS = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "beta": "B", 
 _LETTERS |= {"DiracDelta": "δ", "digamma": "ψ", "KummerM": "M", "KummerU": "U"}
 _WITH_ORDER = {"besseli": "I", "besselj": "J", "besselk": "K", "bessely": "Y", "expint": "E", "polylog": "Li"}
 _WITH_ORDER |= {"laguerre": "L", "hermite": "H", "chebyshevt": "T", "chebyshevu": "U", "legendre": "P"}
+_WITH_ORDER |= {"HermiteH": "H"}
 
 
 def function_box(call: sp.Basic, setter: Setter) -> Box:

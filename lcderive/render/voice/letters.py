@@ -29,7 +29,7 @@ _SPECIAL = {
     "polygamma": ("psi", "polygamma"),
     "harmonic": ("H", "harmonic"),
     "expint": ("E", "ExpInt"),
-    **{name: (name[-1], name) for name in ("KummerM", "KummerU", "LambertW")},
+    **{name: (name[-1], name) for name in ("KummerM", "KummerU", "LambertW", "HermiteH")},
     **{f"bessel{letter}": (letter.upper(), f"Bessel{letter.upper()}") for letter in "ijky"},
 }
 
