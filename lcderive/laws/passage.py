@@ -9,6 +9,7 @@ from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.digits import to_float
 from lcderive.algebra.inversion import MOST_TERMS, Inverse, Ripple
 from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution, compare
@@ -50,6 +51,11 @@ class PassageLaw(Distribution):
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return sp.oo if compare(p, self.chance()) in (0, 1) else super()._quantile(p)
+
+    def far_up(self, chance: sp.Expr) -> sp.Expr:
+        """Among the times that are finite."""
+        ever = self.chance()
+        return self.ppf((1 - chance) * (ever if ever.is_Rational else sp.Rational(to_float(ever))))
 
 
 @dataclass(frozen=True)
