@@ -10,6 +10,7 @@ from flint import acb, arb, ctx
 from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.variables import LEVEL
 from lcderive.diffusions.marching import Marching
 from lcderive.diffusions.scale import NoFormula, Scale
 from lcderive.diffusions.solutions import closed_transform
@@ -49,10 +50,9 @@ class ArrivalLaw(InvertedPassage):
 
     @property
     def _symbols(self) -> set[sp.Basic]:
-        return {
-            *self.scale.process.model.parameters,
-            *sp.Tuple(self.scale.process.start, *self.targets.values()).free_symbols,
-        }
+        process = self.scale.process
+        levels = process.low, process.start, process.high, *self.targets.values()
+        return sp.Tuple(process.drift, process.variance, *levels).free_symbols - {LEVEL}
 
     @cached_property
     def marching(self) -> Marching:

@@ -15,7 +15,7 @@ from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, order
 from lcderive.algebra.stretch import Stretch
-from lcderive.algebra.thresholds import as_cases, thresholds, zeros
+from lcderive.algebra.thresholds import as_cases, beside, thresholds, zeros
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.diffusion import TIME, Diffusion
@@ -226,7 +226,18 @@ class Process:
         for base in sorted(bases, key=sp.default_sort_key):
             if base.has(x) and not whole.sign(base):
                 found += self._zeros(base)
-        return [point for point in found if point.is_real is not False and not point.has(TIME)]
+        points = (point for point in found if point.is_real is not False and not point.has(TIME))
+        return [point for point in points if not all(self._is_regular(point, side) for side in (-1, 1))]
+
+    def _is_regular(self, point: sp.Expr, side: int) -> bool:
+        """Whether the formulas that hold beside a point are shown to be real and finite there, with some noise."""
+        gap, algebra = sp.Dummy(positive=True), Algebra(self.domain)
+        parts = beside(sp.Tuple(self.drift, self.volatility), x, point, side)
+        if parts.has(sp.Piecewise, sp.tan) or (near := parts.xreplace({x: point + side * gap})).has(sp.I):
+            return False
+        limits, at_point = near.xreplace({gap: sp.S.Zero}), {gap: sp.S.Zero}
+        is_real = all(each.is_positive or algebra.sign(each.xreplace(at_point)) == 1 for each in radicands(near))
+        return is_real and all(each.is_finite for each in limits) and bool(algebra.sign(limits[1]))
 
     def _zeros(self, base: sp.Expr) -> list[sp.Expr]:
         if (points := zeros(base, x)) is not None:

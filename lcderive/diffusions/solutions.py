@@ -104,9 +104,15 @@ class Shape:
         self.algebra = self.part.algebra
 
     def basis(self) -> Basis | None:
-        if not self.variance.has(x) and (line := self._line(self.drift, x)):
+        process = self.scale.process
+        # At a finite end that does not reflect, the solutions must fail just as the equation does.
+        ends = [process.end(upper) for upper in (False, True) if not process.reflects(upper)]
+        singular = {end for end in ends if not end.is_infinite and end in (self.part.low, self.part.high)}
+        if not (singular or self.variance.has(x)) and (line := self._line(self.drift, x)):
             return self._steady_noise(x, *line, self.variance)
         for centre in self._centres():
+            if not all(self.algebra.is_zero(end - centre) for end in singular):
+                continue
             side = -1 if order(self.part.high, centre, self.algebra) in (0, -1) else 1
             if (side < 0 or order(self.part.low, centre, self.algebra) in (0, 1)) and (
                 found := self._about(centre, side)

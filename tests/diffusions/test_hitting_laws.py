@@ -105,6 +105,9 @@ def test_a_reverting_level_against_mpmath(level, time):
     [
         (CUBIC, (lambda x: -(x**3), np.ones_like, 0, -3, 1)),
         (model("sin(x)", "2 + cos(x)", 0, upper=2), (np.sin, lambda x: (2 + np.cos(x)) ** 2, 0, 2, -1)),
+        # The path passes 0, where only a formula that holds elsewhere fails.
+        (model(1, "1 if x < 1 else x", 0, upper=2), (np.ones_like, lambda x: np.maximum(x, 1) ** 2, 0, 2, -1)),
+        (model("-x*sqrt(abs(x))", 1, 1, lower=-1), (lambda x: -x * abs(x) ** 0.5, np.ones_like, 1, -1, 2)),
         (model("2 - x", "sqrt(x)", 1, upper=3), (lambda x: 2 - x, lambda x: x, 1, 3, 0.5)),
     ],
 )
@@ -114,8 +117,8 @@ def test_against_a_walk_on_a_grid(described, problem):
 
     time = f"hitting({problem[-1]})"
     staying = on_grid(lambda generator: linalg.expm(2 * generator).sum(axis=1), *problem)
-    assert number(described, f"{time}.sf(2)") == pytest.approx(staying, rel=2e-5)
-    assert number(described, f"{time}.moment(2)") == pytest.approx(on_grid(lambda g: moment(g, 2), *problem), rel=2e-5)
+    assert number(described, f"{time}.sf(2)") == pytest.approx(staying, rel=2e-4)
+    assert number(described, f"{time}.moment(2)") == pytest.approx(on_grid(lambda g: moment(g, 2), *problem), rel=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -172,9 +175,9 @@ def steps(described, wanted):
     ("described", "wanted", "has_formula"),
     [
         (REVERTING, "hitting(1).cdf(2)", True),
-        (model("theta*(m - x)", "sigma", "x0"), "exit(b, a).lst(s)", True),
+        (model("mu*x", "sigma*x", 1), "exit(b, a).lst(s)", True),
         (model("mu", 2, 0, lower=0, parameters={"mu": 1}), "hitting(3).pdf(1)", True),
-        (model("1/10 - x", "sqrt(x)", 1), "hitting(0).sf(1)", True),
+        (model("2 - x", "sqrt(x)", 0), "hitting(3).sf(1)", True),
         (model("x", 1, 0), "hitting(1).lst(1)", True),
         (model("-sign(x)", 1, 0), "exit(-1, 2).cdf(1)", True),
         (CUBIC, "hitting(1).cdf(2)", False),

@@ -33,7 +33,7 @@ _SOLVED_BY = {
     "constant": "The coefficients are constant, so try an exponential. Its rate must solve a quadratic, and so",
     "Euler": "This is Euler's equation, so try a power. Its exponent must solve a quadratic, and so",
     "Hermite": "In the distance from the level of no drift, suitably scaled, this leads to Hermite's equation. So",
-    "Kummer": "A change of variable leads to Kummer's equation. So",
+    "Kummer": "A change of variable leads to the confluent hypergeometric equation. So",
     "Bessel": "A change of variable leads to the modified Bessel equation. So",
 }
 
@@ -152,8 +152,9 @@ class Backward:
         text += "." if self.stop.certain == sp.true else ". A path that never arrives counts as 0."
         text += say(
             " Condition on a first small step, of length {}. The path is very unlikely to arrive in it, and then goes "
-            "on as if it had started at {}, with the time {} already spent:",
-            *(h, notation.path(h), h),
+            "on as if it had started at {}, with the time {} already spent. "
+            "With {} for what is negligible beside {},",
+            *(h, notation.path(h), h, sp.Function("o")(h), h),
         )
         first = working.theorem(theorems.first_instant(u(x), notation.path(h), s, h), "the first small step", text)
         text = say(

@@ -36,12 +36,15 @@ def confirm_near_zero(
     with suppress(LcderiveError):
         fixed = replace(model, start=notation.process.start, values={each: point[each] for each in symbols})
         law = ArrivalLaw(Motion(fixed.substituted()).scale, {way: a.xreplace(point) for way, a in targets.items()})
+        values, stated = {}, []
         if (mean := law.mean) != sp.oo:
+            if law.formula is not None:  # a wrong solution might have no slope to compare
+                values[L(0)], stated = _limit(law.lst(sp.Integer(2) ** -k / mean) for k in SMALL), [equation(L(0), 1)]
             name, other, known, source = -Prime(L(0)), Mean(time), mean, stop.moment(1)
             unit = sp.Rational(approximate(mean, DIGITS).text)
             slopes = ((1 - law.lst(1 / unit / 2**k)) * unit * 2**k for k in SMALL)
             limit = law.marched_moment(1) if law.formula is None else _limit(slopes)
-            what = "the transform must fall at 0 at the rate of the mean time"
+            what = "the transform must fall from 1 at the rate of the mean time"
         else:
             name, other, known, source = L(0), Probability(less(time, sp.oo)), law.chance(), stop.ever()
             limit = _limit([law.lst(sp.Integer(2) ** -k) for k in SMALL])
@@ -49,10 +52,10 @@ def confirm_near_zero(
         decimal = sp.Float(approximate(known, DIGITS).text, DIGITS)
         settings = [equation(each, point[each]) for each in sorted(symbols, key=str)]
         text = say("As a check, {}, which {} gives by way of the scale function. ", what, source)
-        text += (say("For {}, both", listed(settings)) if settings else say("Both")) + say(" come to {}:", decimal)
+        text += (say("For {}, both", listed(settings)) if settings else say("Both")) + say(" routes give {}:", decimal)
         return working.attempt(
-            Agrees({name: limit, other: known}, "the scale function"),
-            *("the transform near 0", text, equation(name, other)),
+            Agrees({name: limit, other: known, **values}, "the scale function"),
+            *("the transform near 0", text, *stated, equation(name, other)),
             uses=[step, source],
             second_route=True,
         )

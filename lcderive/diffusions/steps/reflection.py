@@ -282,10 +282,11 @@ def to_the_centre(notation: Notation, form: Gaussian) -> None:
     working, process = notation.working, notation.process
     centre = process.shortest(-form.alpha / form.beta)
     gap = sp.Abs(form.scaled(process.start) - centre) * form.growth(sp.S.Zero, t)
-    if gap == 0:
+    level, asked_for = centre if form.shift is None else form.shift + sp.exp(centre), notation.calls("hitting")
+    if gap == 0 or (asked_for and not any(notation.equal(each, level) for (each,) in asked_for)):
         return
     working.section("The time to reach the centre")
-    level, named = centre if form.shift is None else form.shift + sp.exp(centre), notation.normal()
+    named = notation.normal()
     F, V, Y = working.names.function("F", "G")(t), working.names.function("V", "W")(t), form.scaled(notation.path(t))
     text = say("With no bound in its way, {} would be normal, with the variance", Y)
     spread = working.given("the free variance", text, equation(V, form.variance(t)))

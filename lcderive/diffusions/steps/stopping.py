@@ -242,7 +242,8 @@ class Stop:
                 text = say("This power of the time left falls at {} times the power below it. So, as before,", order)
                 return self._confirm(working.theorem(stated, "a higher moment", text, uses=uses, boxed=True), order)
             game = Terms(w.whole(self.notation.path(t)), t)
-            text = say("So {} is a fair game. Stopped at {}, it keeps its mean, which gives", game, self.time)
+            when = say("{}, the first time at {}", self.time, *self.levels) if self.side else self.time
+            text = say("So {} is a fair game. Stopped at {}, it keeps its mean, which gives", game, when)
             gives = [self.name]
             value = _difference(w.pieces, self.start, self.levels[0]) if w.is_closed else sp.nan
             is_closed = not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo)  # at a singular start, w is only a limit
