@@ -55,7 +55,10 @@ def confirm_near_zero(
         text += (say("For {}, both", listed(settings)) if settings else say("Both")) + say(" routes give {}:", decimal)
         return working.attempt(
             Agrees({name: limit, other: known, **values}, "the scale function"),
-            *("the transform near 0", text, *stated, equation(name, other)),
+            "the transform near 0",
+            text,
+            *stated,
+            equation(name, other),
             uses=[step, source],
             second_route=True,
         )
