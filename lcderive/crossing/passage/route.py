@@ -67,6 +67,10 @@ class PassageRoute(ABC):
         """The overshoot, where its law is seen without an equation."""
         return None
 
+    def state_law(self, working: Working, time: sp.Symbol, transform: Step) -> Variable | None:
+        """The time by its density, where the transform that this step states has a closed inverse."""
+        return None
+
     def is_infinite(self, order: int) -> bool:
         """Whether this moment is known to be."""
         with suppress(NeedsValues):

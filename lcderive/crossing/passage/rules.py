@@ -24,4 +24,4 @@ def route_for(layout: CourseLayout) -> PassageRoute:
 
 def second_route(route: PassageRoute) -> PassageRoute | None:
     """One that shares no formula with it, if there is one."""
-    return None
+    return None if isinstance(route, Numerical) else Numerical(route.layout)

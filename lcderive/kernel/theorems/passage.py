@@ -106,3 +106,26 @@ one_solution = in_words(
 @theorem("the path with no event", "the time is fixed once nothing changes the speed on the way", PROBABILITY)
 def by_drift_alone(time: sp.Expr, atoms: Pairs) -> Iterator[sp.Basic]:
     return (equation(Probability(equation(time, when)), mass) for when, mass in atoms)
+
+
+def zigzag_density(
+    rates: Sequence[sp.Expr], distance: sp.Expr, detour: sp.Expr, starts: Sequence[sp.Expr], z: sp.Expr
+) -> sp.Expr:
+    """Of the `detour`, the whole distance that is moved away from a level before it is reached.
+
+    Per unit of distance, a move toward the level and one away end at these `rates`, and come first with the chances
+    `starts`. `z` stands for 2·√(αβ·detour·(detour + distance)).
+    """
+    (alpha, beta), (toward, away), whole = rates, starts, distance + detour
+    first = Quotient(Factors(2 * toward * alpha * beta * distance, sp.besseli(1, z)), z) if distance != 0 else 0
+    second = Terms(sp.besseli(0, z), -Factors(sp.cancel(detour / whole), sp.besseli(2, z)))
+    second = second if distance != 0 else Quotient(2 * sp.besseli(1, z), z)
+    waves = Terms(first if toward != 0 else 0, Factors(away * beta, second))
+    return Factors(sp.exp(-Terms(Factors(alpha, whole), Factors(beta, detour)), evaluate=False), waves)
+
+
+@theorem("a pair of Laplace transforms", "the transform holds one root of a quadratic in s", ANALYSIS)
+def bessel_pair(density: sp.Expr, formula: sp.Expr, after: sp.Basic, atoms: Pairs) -> Iterator[sp.Basic]:
+    """Each of the `atoms` is the chance of one time, and its value."""
+    yield from (equation(*pair) for pair in atoms)
+    yield Where(equation(density, formula), after)

@@ -17,6 +17,7 @@ from lcderive.crossing.exponential.constants import simplified
 from lcderive.crossing.exponential.system import Row, Unknown, solved_exactly
 from lcderive.crossing.pages.exponential.families import Family
 from lcderive.crossing.passage.exponential.linear import Change, Problem, Solver, Term, origin
+from lcderive.rules.lengths import fits
 
 MOST_TERMS_GATHERED, MOST_TERMS_PRINTED = 200, 120
 
@@ -105,3 +106,14 @@ class InFormulas(Solver[sp.Expr]):
     def written_out(self, value: sp.Expr) -> sp.Expr:
         """With the roots in radicals."""
         return value.xreplace({name: held_if_long(root) for name, root in self.root_values.items()})
+
+
+def printable(constants: Sequence[sp.Expr]) -> sp.Expr | None:
+    """The sum of exponentials that several are divided by, if there is one. Raises TooLarge if they are too long."""
+    powers = (factor for value in constants for factor in sp.Mul.make_args(value) if factor.is_Pow)
+    sums = [each.base for each in powers if each.exp == -1 and each.base.is_Add and each.base.has(sp.exp, sp.E)]
+    shared = next((each for each in sums if sums.count(each) + sums.count(-each) > 1), None)
+    letters = {} if shared is None else dict.fromkeys((shared, -shared), sp.Dummy("D"))
+    if not all(fits(each) for each in (*letters, *(value.xreplace(letters) for value in constants))):
+        raise TooLarge
+    return shared

@@ -18,9 +18,10 @@ from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.exponential.backward import Backward, InPhases, has_constant_rates
 from lcderive.crossing.passage.exponential.far_out import FarClass, far_classes
 from lcderive.crossing.passage.exponential.in_balls import InBalls, Prepared
-from lcderive.crossing.passage.exponential.in_formulas import MOST_TERMS_PRINTED, InFormulas
+from lcderive.crossing.passage.exponential.in_formulas import MOST_TERMS_PRINTED, InFormulas, printable
 from lcderive.crossing.passage.exponential.linear import Solved, Solver, moment_of, paying
 from lcderive.crossing.passage.exponential.overshoot import overshoot_law
+from lcderive.crossing.passage.exponential.zigzag import Zigzag, ZigzagPassage, zigzag_of
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.readings import OVERFLOW
 from lcderive.crossing.passage.route import PassageRoute
@@ -28,7 +29,7 @@ from lcderive.crossing.passage.sought import Letters, Told
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.step import Step
 from lcderive.laws.distribution import Distribution
-from lcderive.laws.passage import Invertible
+from lcderive.laws.passage import InvertedPassage, Invertible
 from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 
@@ -109,11 +110,25 @@ class ByExponentials(PassageRoute):
         return self.at_start(s, partial(paying, dict.fromkeys(self.at(s).endings, sp.S.One)))
 
     def has_formula(self, s: sp.Symbol) -> bool:
+        given = dict.fromkeys(self.at(s).endings, sp.S.One)
         with suppress(TooLarge):
-            return bool(
-                InFormulas(self.at(s).problem, MOST_TERMS_PRINTED).solve(dict.fromkeys(self.at(s).endings, sp.S.One))
-            )
+            printable(InFormulas(self.at(s).problem, MOST_TERMS_PRINTED).solve(given).constants)
+            return True
         return False
+
+    @cached_property
+    def law(self) -> Distribution:
+        parts = self.chance, self.moment, self.transform, self.invertible
+        return InvertedPassage(*parts) if self.zigzag is None else ZigzagPassage(self.zigzag, *parts)
+
+    @cached_property
+    def zigzag(self) -> Zigzag | None:
+        return zigzag_of(self.readings)
+
+    def state_law(self, working: Working, time: sp.Symbol, transform: Step) -> Variable | None:
+        from lcderive.crossing.passage.exponential.steps.zigzag import state_zigzag
+
+        return state_zigzag(working, self.zigzag, time, transform, self.layout.cases.point) if self.zigzag else None
 
     def invertible(self) -> Invertible:
         layout = self.layout

@@ -12,6 +12,7 @@ from lcderive.crossing.pages.telling import detail_of, in_groups
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.readings import OVERFLOW, Join, Readings
 from lcderive.crossing.passage.sought import Letters
+from lcderive.crossing.streams import any_jump, capital
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.passage import SmallStep, backward_equations, boundary_values
@@ -61,7 +62,7 @@ def _in_words(working: Working, letters: Letters, readings: Readings) -> Prose:
     if 0 < len(changes) <= MOST_CHANGES_IN_PROSE:
         events = [_event(letters, readings, cell, rate, after) for rate, after in changes]
         text += say(
-            " {}. Otherwise {}.", listed([say("With {}", events[0]), *(say("with {}", e) for e in events[1:])]), drift
+            " {}. Otherwise {}.", sum((say(". With {}", each) for each in events[1:]), say("With {}", events[0])), drift
         )
     elif changes:
         text += say(" Each jump or change comes with its rate times {} as probability. Otherwise {}.", DT, drift)
@@ -165,7 +166,7 @@ def reason_for(working: Working, letters: Letters, join: Join) -> Prose:
     if isinstance(place, Cell):
         subject = say("A path that drifts {} to {}{}", way, level, _on(layout, place.state))
     else:
-        subject = say("A jump that is still under way {}ward at {}", way, level)
+        subject = say("{} that is passing {} on its way {}", capital(any_jump(layout.path).any), level, way)
     return say("{} {}:", subject, _fate(layout, letters, transfer))
 
 
@@ -186,10 +187,10 @@ def _fate(layout: CourseLayout, letters: Letters, transfer: Transfer) -> Prose:
             return say("gets there first, which is a failure")
         outcome = {
             "moment": "so no time is left",
-            "transform": "with no time to discount",
+            "transform": "with nothing to discount",
             "overflow": "and nothing more is paid",
         }
-        return say("ends the wait at once, {}", outcome.get(kind, "which is a success"))
+        return say("stops the clock, {}", outcome.get(kind, "which is a success"))
     if target in layout.lost:
         return say("can never get to {} from there", listed([stop.level for stop in layout.course.stops], "or"))
     if isinstance(target, Restart):

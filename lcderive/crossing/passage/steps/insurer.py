@@ -36,6 +36,9 @@ class InsurerQuestions(Questions):
         text = say(
             "The surplus starts at {}. Let {} be the time of ruin, when it first falls below 0.", layout.origin, time
         )
+        if any(ask.names[-1] == "cdf" and ask.point() != sp.oo for ask in self.working.asks):
+            t = self.working.common("t", "tau", positive=True)
+            text += say(" Ruin by a time {} is the event {}.", t, sp.Le(time, t, evaluate=False))
         return "The time of ruin", text
 
     def until_ruin(self, name: str, surplus: sp.Expr, route: PassageRoute, interest: sp.Expr = sp.S.Zero) -> None:
@@ -52,9 +55,9 @@ class InsurerQuestions(Questions):
                 working.names.reserve_symbol(working.declare(symbol))
             discounted = say(", each discounted at the force of interest {},", interest) if interest != 0 else ""
             subject = say("the mean of all the dividends until ruin{}", discounted)
-            told, left = telling.told(Sought("overflow", s=interest), subject), working.names.symbol("D", "Q")
+            told, left = telling.told(Sought("overflow", s=interest), subject), working.names.symbol("Q", "R")
             whole = Told(told.letters, Terms(paid, told.value), told.steps, told.formula and Terms(paid, told.formula))
-            text = say("So from the surplus {}, the mean dividends are", surplus)
+            text = say("So the mean dividends {} from the surplus {} are", left, surplus)
             working.result(asked, left, telling.at_start(left, whole, "dividends", text))
 
     def whole(self, surplus: sp.Symbol, route: PassageRoute, interest: sp.Symbol) -> None:

@@ -71,10 +71,13 @@ def state_inverse(
     if not is_number(point):
         return Formula(left, uses=[stated])
     working.section(HEADING)
+    inverted = state_digits(working, lambda: getattr(law("own"), method)(point), [stated])
     with suppress(LcderiveError):
         if not telling.route.has_formula(s) and telling.other:
-            working.implicit[left.xreplace(working.values)] = getattr(law("other"), method)(point)
-    return Formula(left, uses=[stated, state_digits(working, lambda: getattr(law("own"), method)(point), [stated])])
+            named, own = left.xreplace(working.values), getattr(law("own"), method)(point)
+            working.implicit[named] = other = getattr(law("other"), method)(point)
+            telling.confirm(named, lambda route: other, [inverted], own=own)
+    return Formula(left, uses=[stated, inverted])
 
 
 def _atoms(working: Working, telling: Telling, law: Callable[[str], Distribution], point: sp.Expr) -> Step | None:

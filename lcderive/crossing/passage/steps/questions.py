@@ -12,7 +12,7 @@ from lcderive.crossing.passage.pictures import passage_figure
 from lcderive.crossing.passage.route import PassageRoute
 from lcderive.crossing.passage.sought import Sought
 from lcderive.crossing.passage.steps.opening import start_in_words, state_model
-from lcderive.crossing.passage.steps.telling import Telling
+from lcderive.crossing.passage.steps.telling import SAMPLE, Telling
 from lcderive.crossing.passage.steps.variables import Excess, Time, state_chance
 from lcderive.errors import InputError
 from lcderive.kernel.exhibits import Figure
@@ -22,7 +22,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.laws.distribution import Distribution
 from lcderive.model.writing import write_expression
 from lcderive.rules.asked import Asked
-from lcderive.rules.variables import Constant, Variable
+from lcderive.rules.variables import ByTail, Constant, Variable
 from lcderive.rules.working import Working
 
 Again = Callable[[CourseLayout, Mapping[sp.Basic, sp.Expr], bool], PassageRoute | None]
@@ -117,6 +117,9 @@ class Questions:
             working.knows(asked, Time(telling.time, say("{}", telling.time), [telling.defined], telling))
 
     def excess(self, telling: Telling) -> Variable:
+        return self.working.once((self.excess_noun, telling), lambda: self._excess(telling))
+
+    def _excess(self, telling: Telling) -> Variable:
         working, route, (stop,) = self.working, telling.route, telling.route.layout.course.stops
         symbol, way = self.excess_letter(route), "above" if stop.upward else "below"
         working.section(telling.defined.section)
@@ -126,7 +129,12 @@ class Questions:
         )  # fmt: skip
         step = working.given(self.excess_noun, text, uses=[telling.defined], detail=Detail.BRIEF)
         noun = say("the {}", self.excess_noun)
-        return route.state_excess(working, Variable(symbol, noun, [step])) or Excess(symbol, noun, [step], telling)
+        if (known := route.state_excess(working, Variable(symbol, noun, [step]))) is None:
+            return Excess(symbol, noun, [step], telling)
+        if isinstance(known, ByTail):
+            at = min(SAMPLE, known.pieces[0][1].xreplace(telling.point) * SAMPLE)
+            telling.confirm(known.left(working, "sf", at), lambda other: other.overshoot().sf(at), known.steps)
+        return known
 
     def race(self, levels: Sequence[sp.Expr], route: PassageRoute) -> None:
         """The chance of leaving a range on the side of the first level."""
@@ -134,7 +142,9 @@ class Questions:
         stop = next(stop for stop in route.layout.course.stops if stop.level == first)
         subject = say("the chance of reaching {} before {}", first, second)
         left, told = self.working.names.symbol("Q", "Z", "R"), telling.told(Sought("chance", stop), subject)
-        step = telling.at_start(left, told, "chance of one level first", say("So from the start, {} is", subject))
+        step = telling.at_start(
+            left, told, "chance of one level first", say("So from the start, {} is", subject + say(", {},", left))
+        )
         self.working.result(called("hits_before", *levels), left, step)
 
     def in_turn(self, levels: Sequence[sp.Expr], route: PassageRoute, is_nearer: bool) -> None:

@@ -1,6 +1,6 @@
 """The functions of one course on the sheet: each is defined, worked out by the route, and checked by another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,9 +18,10 @@ from lcderive.crossing.story import between
 from lcderive.errors import LcderiveError
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Probability, equation, less
-from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.passage import never_ends, one_solution, surely_ends
 from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.second_route import Agrees
 from lcderive.model.parameters import general_laws
 from lcderive.rules.working import Working
 from lcderive.rules.writing import is_number, stated_number
@@ -93,8 +94,8 @@ class Telling:
         text = say(
             "Let {} be {} when the path starts at {}{}{}.", letters.on_page(state)(LEVEL), subject, LEVEL, page, others
         )
-        if bands[1:]:
-            spans = [say("{} {}", k, between(*layout.levels[band : band + 2])) for k, band in enumerate(bands, 1)]
+        if bands[1:] and self.working.once((self, "regions"), lambda: letters) is letters:
+            spans = [say("{} is {}", k, between(*layout.levels[band : band + 2])) for k, band in enumerate(bands, 1)]
             text += say(" A last subscript numbers the regions: {}.", listed(spans))
         for spot in list(filter(Readings(layout).is_named, layout.spots))[:1]:
             is_line = layout.states[spot.state].level is not None
@@ -119,7 +120,7 @@ class Telling:
             if end.is_finite and any(jump.direction == way for jump in layout.path.jumps)
         ]
         cut = [end for end in ends if not any(stop.upward == (end == layout.path.upper) for stop in layout.marks)]
-        beyond = say(", and beyond {} it is as at that bound", listed(cut, "or")) if cut else ""
+        beyond = say(". Beyond the bound {}, read the value at that bound", listed(cut, "or")) if cut else ""
         return say("The value is {}{}.", listed([paid(stop) for stop in layout.course.stops]), beyond)
 
     def _numerically(self, letters: Letters, uses: list[Step]) -> Told:
@@ -153,21 +154,35 @@ class Telling:
         return self.solved_at(self.point, False)
 
     def _confirm(self, told: Told) -> None:
-        working, sought = self.working, told.letters.sought
+        sought = told.letters.sought
         free = sp.Tuple(sought.s, sought.feature[1]).free_symbols - self.point.keys()
         values = self.point | dict.fromkeys(free, SAMPLE)
         feature = (sought.feature[0], sought.feature[1].xreplace(values))
         stop = sought.stop and replace(sought.stop, level=sought.stop.level.xreplace(values))
+        at_values = replace(sought, s=sought.s.xreplace(values), feature=feature, stop=stop)
+        self.confirm(told.value, lambda other: other.value(at_values), told.steps, values)
+
+    def confirm(
+        self,
+        left: sp.Expr,
+        number: Callable[[PassageRoute], sp.Expr],
+        uses: Sequence[Step | None],
+        values: Mapping[sp.Basic, sp.Expr] | None = None,
+        own: sp.Expr | None = None,
+    ) -> None:
+        """The `number` of the second route against the formulas of the steps, or against the route's `own` number."""
+        working, values = self.working, values or self.point
         with suppress(LcderiveError):
-            value = self.other and self.other.value(
-                replace(sought, s=sought.s.xreplace(values), feature=feature, stop=stop)
-            )
-            if value is not None and is_number(value) and (statement := stated_number(told.value, value)) is not None:
-                chosen = [equation(*pair) for pair in sorted(values.items(), key=str)]
-                where = say(" For {}, it", listed(chosen)) if chosen else " It"
-                text = say("The numerical solver uses none of these formulas.{} gives", where)
-                warrant = Evaluates(values, working.implicit)
-                working.cross_check(warrant, "the solver's value", text, statement, uses=told.steps)
+            if not (self.other and is_number(value := number(self.other))):
+                return
+            chosen = [equation(*pair) for pair in sorted(values.items(), key=str)]
+            where = say(" For {}, it", listed(chosen)) if chosen else " It"
+            text = say("The numerical solver uses none of these formulas.{} gives", where)
+            warrant: Warrant = Evaluates(values, {**working.implicit, **({} if own is None else {left: own})})
+            if own is not None and own.is_infinite:
+                warrant, value = Agrees({left: value}, "the numerical solver"), own
+            if (statement := stated_number(left, value)) is not None:
+                working.cross_check(warrant, "the solver's value", text, statement, uses=uses)
 
     @cached_property
     def ever(self) -> sp.Expr:
@@ -192,9 +207,16 @@ class Telling:
         )  # fmt: skip
         return working.theorem(surely_ends(self.time), "a finite time", text, uses=[self.defined])
 
-    def at_start(self, left: sp.Expr, told: Told, rule: str, text: Prose | str = "At the start,") -> Step:
+    def at_start(
+        self,
+        left: sp.Expr,
+        told: Told,
+        rule: str,
+        text: Prose | str = "At the start,",
+        uses: Sequence[Step | None] = (),
+    ) -> Step:
         """`left` is the quantity that the function stands for."""
         formulas = [] if told.formula is None else [told.formula]
         return self.working.worked_out(
-            equation(left, told.value), rule, text, *formulas, uses=told.steps, optional=True, boxed=True
+            equation(left, told.value), rule, text, *formulas, uses=[*told.steps, *uses], optional=True, boxed=True
         )

@@ -24,6 +24,7 @@ def state_chance(telling: Telling) -> Step:
 
     def write() -> Step:
         if (known := telling.certainty) and any(each.args[0] == telling.ever for each in known.statements):
+            telling.confirm(telling.ever, lambda other: other.chance(), [known])
             return known
         step = telling.at_start(telling.ever, telling.told(Sought("chance")), "chance of ever ending")
         text = say("With the remaining chance, its defect, {} is infinite.", telling.time)
@@ -64,8 +65,17 @@ class Time(Variable):
         if method == "lst":
             return Formula(left, uses=[self.transform(working, at)])
         if method in ("cdf", "pdf", "atom"):
+            if closed := self._closed(working):
+                return closed.formula(working, method, working.common("t", "tau", positive=True) if at == LEVEL else at)
             return state_inverse(working, telling, method, left, at, lambda s: self.transform(working, s))
         return None
+
+    def _closed(self, working: Working) -> Variable | None:
+        def write() -> Variable | None:
+            route, s = self.telling.route, working.common(*self.transform_letters, positive=True)
+            return route.state_law(working, self.symbol, self.transform(working, s)) if route.has_formula(s) else None
+
+        return working.once((self.telling, "closed"), write)
 
     def _moment(self, working: Working, left: sp.Expr, order: int) -> Step:
         telling, rule = self.telling, "mean" if order == 1 else "moment"
@@ -74,7 +84,9 @@ class Time(Variable):
         chance = state_chance(telling)
         is_certain = chance.statements[0] == equation(telling.ever, 1)
         reason = "The path comes back so slowly that" if is_certain else say("As {} may be infinite,", self.symbol)
-        return working.theorem(without_moment(left), rule, reason, uses=[chance], boxed=True)
+        step = working.theorem(without_moment(left), rule, reason, uses=[chance], boxed=True)
+        telling.confirm(left, lambda other: other.moment(order), [step], own=sp.oo)
+        return step
 
     def transform(self, working: Working, s: sp.Expr) -> Step:
         """In a letter where that has a formula, and otherwise at the very point."""
@@ -111,8 +123,12 @@ class Excess(Variable):
         subject = what if is_certain else say("{}, times the chance that {} is finite,", what, telling.time)
         told = telling.told(Sought("overshoot", feature=(method, at)), subject)
         if is_certain:
-            return telling.at_start(left, told, telling.excess)
+            return telling.at_start(left, told, telling.excess, uses=self.steps)
         text = say("Given that {} is finite,", telling.time)
         return working.theorem(
-            given_that(left, told.value, telling.ever), telling.excess, text, uses=[*told.steps, chance], boxed=True
+            given_that(left, told.value, telling.ever),
+            telling.excess,
+            text,
+            uses=[*told.steps, *self.steps, chance],
+            boxed=True,
         )

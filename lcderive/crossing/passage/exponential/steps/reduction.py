@@ -17,8 +17,9 @@ from lcderive.crossing.passage.exponential.overshoot import overshoot_law
 from lcderive.crossing.passage.readings import Drawn, Ending
 from lcderive.crossing.passage.sought import Letters
 from lcderive.crossing.problem import on
+from lcderive.crossing.streams import any_jump
 from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.prose import Prose, Verbatim, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.passage import rest_of_jump
@@ -74,11 +75,22 @@ class Reduction:
     def passing(self) -> list[Passing]:
         return [place for place in self.backward.layout.places if isinstance(place, Passing)]
 
+    @property
+    def jump(self) -> Verbatim:
+        return any_jump(self.backward.layout.path).any
+
+    @property
+    def is_shown(self) -> bool:
+        return self.is_first or sum(len(self._functions(place)) for place in self.passing) <= 1
+
     def odes(self, equations: Sequence[Step]) -> dict[int, list[Step]]:
         """For each band. With no jumps by a size and no leaps, they are the backward equations as they stand."""
         layout, named = self.backward.layout, [*self._means(), *self._landings()]
         sources = [Multiple(step, -1, statement=k) for step in equations for k in range(len(step.statements))]
         found: dict[int, list[Step]] = {}
+        if not self.is_shown:
+            text = "With a bar for the mean at the end of a jump, they become differential equations as before."
+            named.append(self.working.given("the mean after a jump", text, uses=equations, detail=Detail.BRIEF))
         for band in self.backward.problem.bands:
             own = {cell: source for cell, source in zip(layout.cells, sources, strict=True) if cell.band == band}
             found[band] = [*self._of_cells(band, own, named), *self._of_jumps(band)]
@@ -86,12 +98,12 @@ class Reduction:
 
     def _of_cells(self, band: int, sources: dict[Cell, Multiple], named: list[Step]) -> Iterator[Step]:
         bands, sums = self.backward.layout.live_bands, [(source,) for source in sources.values()]
-        where = say("in region {} ", bands.index(band) + 1) if bands[1:] else ""
         cited = listed(list(dict.fromkeys(source.step for source in sources.values())))
-        text = say("In these letters, {}{} reads", where, cited)
+        where = say(", in region {},", bands.index(band) + 1) if bands[1:] else ""
+        text = say("In these letters, {}{} reads", cited, where)
         for group in in_groups(map(self._linear, sources), text, text + ", to begin with,"):
             warrant = Combines(tuple(sums[group.start : group.start + len(group.statements)]))
-            detail = max(group.detail, Detail.BRIEF if named else Detail.FULL)
+            detail = max(group.detail, Detail.BRIEF if named and self.is_shown else Detail.FULL)
             rule = "differential equations"
             yield self.working.step(warrant, rule, group.text, *group.statements, uses=named, detail=detail)
 
@@ -114,7 +126,7 @@ class Reduction:
             whole = letters.drawn(Drawn(place.channel.onto, LEVEL, place.channel))
             parts = Terms(*map(Factors, phases_in(place).start, self._functions(place)))
             statement = on(equation(whole, parts), layout.cell(place.state, place.band))
-            is_shown = place.channel not in seen and len(seen) < (MOST_SHOWN if self.is_first else 1)
+            is_shown = self.is_shown and place.channel not in seen and len(seen) < MOST_SHOWN
             text = self._naming(place, bool(seen)) if self.is_first else say("As before, write")
             detail = Detail.NORMAL if is_shown and fits(statement) else Detail.FULL
             yield self.working.given("the mean after a jump", text, statement, detail=detail)
@@ -131,9 +143,9 @@ class Reduction:
             )  # fmt: skip
         names = listed(functions) if len(functions) < 4 else say("{} to {}", functions[0], functions[-1])
         return say(
-            "The size {} is made of {} exponential phases, which a jump goes through on its way. Let {} be the mean "
+            "The size {} is made of {} exponential phases, which {} goes through on its way. Let {} be the mean "
             "values at the end of one that is passing {} in each phase. By the phase in which it begins,",
-            size, len(functions), names, LEVEL,
+            size, len(functions), self.jump, names, LEVEL,
         )  # fmt: skip
 
     def _landings(self) -> list[Step]:
@@ -149,15 +161,15 @@ class Reduction:
             end = self.letters.sum([pair for each in ends for pair in readings.after(each)])
             invoked = rest_of_jump(self._functions(place), place.direction, phases_in(place).rates, end)
             invoked = invoked.on(layout.cell(place.state, band).inside)
-            is_shown = self.passing.index(place) < MOST_SHOWN and fits(*invoked.statements or ())
+            is_shown = self.is_shown and self.passing.index(place) < MOST_SHOWN and fits(*invoked.statements or ())
             detail = Detail.BRIEF if is_shown else Detail.FULL
             yield self.working.theorem(invoked, "equation of a jump under way", self._onward(place), detail=detail)
 
     def _onward(self, place: Passing) -> Prose:
         phases, mine = phases_in(place), (self.letters, place)
         if self.working.once((Reduction, bool(phases.start[1:])), lambda: mine) != mine:
-            return say("For a jump under way, as before,")
-        lead = say("Over the next stretch {} of its way, a jump ", DX)
+            return say("For {} under way, as before,", self.jump)
+        lead = say("Over the next stretch {} of its way, {} ", DX, self.jump)
         if phases.start[1:]:
             return lead + say("leaves its phase, for another or to end, with a rate times {} as probability. So", DX)
         chance = say("ends with probability {}, and otherwise goes on", Factors(phases.ending(0), DX))
