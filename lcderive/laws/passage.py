@@ -9,11 +9,12 @@ from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.digits import to_float
+from lcderive.algebra.digits import approximate, to_float
 from lcderive.algebra.inversion import MOST_TERMS, Inverse, Ripple
-from lcderive.errors import Unsupported
+from lcderive.errors import Unsupported, note
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.inverted import ByInversion
+from lcderive.model.writing import write_expression
 
 _TIME = sp.Dummy(positive=True)
 
@@ -29,7 +30,10 @@ class PassageLaw(Distribution):
 
     def cdf(self, x: sp.Expr) -> sp.Expr:
         """At infinity, the chance that the level is ever reached."""
-        return self.chance() if x == sp.oo else sp.S.Zero if compare(x, self.lower) in (0, -1) else self._cumulative(x)
+        if x == sp.oo:
+            return self.chance()
+        side = compare(x, self.lower)
+        return sp.S.Zero if side == -1 else self.atom(x) if side == 0 else self._cumulative(x)
 
     def sf(self, x: sp.Expr) -> sp.Expr:
         return 1 - self.cdf(x) if x == sp.oo or compare(x, self.lower) in (0, -1) else self._tail(x)
@@ -127,6 +131,8 @@ class Invertible:
 class InvertedPassage(PassageLaw, ByInversion):
     """`transform` gives E exp(-sT) at a real s or a symbol, and `invertible` the same for inversion."""
 
+    may_be_bounded = False
+
     def __init__(
         self,
         chance: Callable[[], sp.Expr],
@@ -149,8 +155,16 @@ class InvertedPassage(PassageLaw, ByInversion):
         self._require_numbers(x)
         return sp.Add(*(mass for time, mass in self.invertible().impulses(x) if compare(time, x) == 0))
 
-    def cdf(self, x: sp.Expr) -> sp.Expr:
-        return self.atom(x) if x == 0 else super().cdf(x)
+    def _moment(self, order: int) -> sp.Expr:
+        if (moment := super()._moment(order)) == sp.oo and (defect := 1 - self.chance()) != 0:
+            size = approximate(defect, 6).text if defect.is_number else write_expression(defect)
+            note(f"This time is infinite with probability {size}, its defect. So its moments are infinite.")
+        return moment
+
+    def ppf(self, p: sp.Expr) -> sp.Expr:
+        if p == 1 and self.may_be_bounded:
+            raise Unsupported("The greatest value of this time is not worked out. Ask for a quantile below 1.")
+        return super().ppf(p)
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         self._require_numbers(x)

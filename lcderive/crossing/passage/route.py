@@ -11,11 +11,13 @@ from functools import cached_property
 
 import sympy as sp
 
+from lcderive.crossing.pages.places import Passing, Restart, Way
 from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.sought import Letters, Sought, Told
 from lcderive.errors import NeedsValues
 from lcderive.kernel.step import Step
+from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.passage import InvertedPassage, Invertible
 from lcderive.rules.variables import Variable
@@ -100,4 +102,16 @@ class PassageRoute(ABC):
     @cached_property
     def law(self) -> Distribution:
         """Of T."""
+        layout = self.layout
+        is_sure = all(each.way is Way.DRIFT or isinstance(each.source, Restart) for each in layout.transfers)
+        is_random = layout.spots or layout.entries[1:] or any(isinstance(place, Passing) for place in layout.places)
+        if is_sure and not is_random and all(len(own) == 1 for own in layout.leaving.values()) and self.chance() == 1:
+            return PointLaw(self.moment(1))
+        law = self._law()
+        ways = {getattr(place, "direction", 0) for place in layout.places}
+        is_leaping = any(each.way is Way.LEAP for each in layout.transfers)
+        law.may_be_bounded = ways in ({1}, {-1}) and not (is_leaping or layout.lost)
+        return law
+
+    def _law(self) -> InvertedPassage:
         return InvertedPassage(self.chance, self.moment, self.transform, self.invertible)

@@ -19,7 +19,7 @@ from lcderive.crossing.pages.exponential.families import Family
 from lcderive.crossing.passage.exponential.linear import Change, Problem, Solver, Term, origin
 from lcderive.rules.lengths import fits
 
-MOST_TERMS_GATHERED, MOST_TERMS_PRINTED = 200, 120
+MOST_TERMS_GATHERED, MOST_TERMS_PRINTED = 200, 300
 
 
 class InFormulas(Solver[sp.Expr]):
@@ -107,13 +107,12 @@ class InFormulas(Solver[sp.Expr]):
         """With the roots in radicals."""
         return value.xreplace({name: held_if_long(root) for name, root in self.root_values.items()})
 
-
-def printable(constants: Sequence[sp.Expr]) -> sp.Expr | None:
-    """The sum of exponentials that several are divided by, if there is one. Raises TooLarge if they are too long."""
-    powers = (factor for value in constants for factor in sp.Mul.make_args(value) if factor.is_Pow)
-    sums = [each.base for each in powers if each.exp == -1 and each.base.is_Add and each.base.has(sp.exp, sp.E)]
-    shared = next((each for each in sums if sums.count(each) + sums.count(-each) > 1), None)
-    letters = {} if shared is None else dict.fromkeys((shared, -shared), sp.Dummy("D"))
-    if not all(fits(each) for each in (*letters, *(value.xreplace(letters) for value in constants))):
-        raise TooLarge
-    return shared
+    def printable(self, constants: Sequence[sp.Expr]) -> sp.Expr | None:
+        """The sum of exponentials that several are divided by, if there is one. Raises TooLarge if they are long."""
+        powers = (factor for value in constants for factor in sp.Mul.make_args(value) if factor.is_Pow)
+        sums = [each.base for each in powers if each.exp == -1 and each.base.is_Add and each.base.has(sp.exp, sp.E)]
+        shared = next((each for each in sums if sums.count(each) + sums.count(-each) > 1), None)
+        letters = {} if shared is None else {shared: (name := sp.Dummy("D")), -shared: -name}
+        if not all(fits(self.tidy(each)) for each in (*letters, *(value.xreplace(letters) for value in constants))):
+            raise TooLarge
+        return shared

@@ -18,7 +18,7 @@ from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.exponential.backward import Backward, InPhases, has_constant_rates
 from lcderive.crossing.passage.exponential.far_out import FarClass, far_classes
 from lcderive.crossing.passage.exponential.in_balls import InBalls, Prepared
-from lcderive.crossing.passage.exponential.in_formulas import MOST_TERMS_PRINTED, InFormulas, printable
+from lcderive.crossing.passage.exponential.in_formulas import MOST_TERMS_PRINTED, InFormulas
 from lcderive.crossing.passage.exponential.linear import Solved, Solver, moment_of, paying
 from lcderive.crossing.passage.exponential.overshoot import overshoot_law
 from lcderive.crossing.passage.exponential.zigzag import Zigzag, ZigzagPassage, zigzag_of
@@ -112,12 +112,12 @@ class ByExponentials(PassageRoute):
     def has_formula(self, s: sp.Symbol) -> bool:
         given = dict.fromkeys(self.at(s).endings, sp.S.One)
         with suppress(TooLarge):
-            printable(InFormulas(self.at(s).problem, MOST_TERMS_PRINTED).solve(given).constants)
+            solver = InFormulas(self.at(s).problem, MOST_TERMS_PRINTED)
+            solver.printable(solver.solve(given).constants)
             return True
         return False
 
-    @cached_property
-    def law(self) -> Distribution:
+    def _law(self) -> InvertedPassage:
         parts = self.chance, self.moment, self.transform, self.invertible
         return InvertedPassage(*parts) if self.zigzag is None else ZigzagPassage(self.zigzag, *parts)
 

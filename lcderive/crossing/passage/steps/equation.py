@@ -184,13 +184,13 @@ def _fate(layout: CourseLayout, letters: Letters, transfer: Transfer) -> Prose:
                 else "stops the clock"
             )
         if kind == "chance" and letters.sought.stop not in (None, stop):
-            return say("gets there first, which is a failure")
+            return say("gets there first, so the chance is 0")
         outcome = {
             "moment": "so no time is left",
             "transform": "with nothing to discount",
             "overflow": "and nothing more is paid",
         }
-        return say("stops the clock, {}", outcome.get(kind, "which is a success"))
+        return say("stops the clock, {}", outcome.get(kind, "so the chance is 1"))
     if target in layout.lost:
         return say("can never get to {} from there", listed([stop.level for stop in layout.course.stops], "or"))
     if isinstance(target, Restart):

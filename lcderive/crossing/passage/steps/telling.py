@@ -40,7 +40,7 @@ _HEADINGS = {
     "transform": "The transform",
     "overflow": "The mean dividends",
     "overshoot": "The {}",
-    "chance": "The chance",
+    "chance": "The chance of getting there",
 }
 SAMPLE = sp.Rational(3, 7)
 
@@ -192,7 +192,8 @@ class Telling:
     def certainty(self) -> Step | None:
         """It says whether the course surely ends, or never does, where that is seen without an equation."""
         working, layout = self.working, self.route.layout
-        working.section(self.defined.section)
+        is_next = working.steps[-1].section == self.defined.section
+        working.section(self.defined.section if is_next else "Whether the time comes")
         levels = listed([stop.level for stop in layout.course.stops], "or")
         if not layout.places and not any(layout.stop_at(entry.place) for entry in layout.entries):
             text = say("Nothing can take the {} from its start to {}, so", self.noun, levels)

@@ -26,10 +26,8 @@ def state_chance(telling: Telling) -> Step:
         if (known := telling.certainty) and any(each.args[0] == telling.ever for each in known.statements):
             telling.confirm(telling.ever, lambda other: other.chance(), [known])
             return known
-        step = telling.at_start(telling.ever, telling.told(Sought("chance")), "chance of ever ending")
-        text = say("With the remaining chance, its defect, {} is infinite.", telling.time)
-        telling.working.given("the defect", text, uses=[step], gives=["defect"])
-        return step
+        text = say("So {} is finite with this chance from the start, and the rest is its defect:", telling.time)
+        return telling.at_start(telling.ever, telling.told(Sought("chance")), "chance of ever ending", text)
 
     return telling.working.once((state_chance, telling), write)
 

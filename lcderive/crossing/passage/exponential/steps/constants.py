@@ -14,7 +14,7 @@ from lcderive.algebra.nodes import Factors, Terms
 from lcderive.crossing.exponential.system import through
 from lcderive.crossing.pages.telling import shown_if_short
 from lcderive.crossing.passage.exponential.in_balls import InBalls, Prepared
-from lcderive.crossing.passage.exponential.in_formulas import InFormulas, printable
+from lcderive.crossing.passage.exponential.in_formulas import InFormulas
 from lcderive.crossing.passage.exponential.linear import Solved, Solver
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import Prose, listed, say
@@ -46,7 +46,7 @@ class Constants:
         """A sum of exponentials that they are divided by is given a name. Raises TooLarge if they are still long."""
         working, tidy, summary, named = self.working, self.solver.tidy, self._summary(len(self.names)), []
         letters: dict[sp.Expr, sp.Expr] = {}
-        if (divisor := printable(exact.constants)) is not None:
+        if (divisor := self.solver.printable(exact.constants)) is not None:
             letter = working.names.symbol("D", "K", "Z")
             letters, statement = {divisor: letter, -divisor: -letter}, equation(letter, tidy(divisor))
             text = summary + " Their solution has the denominator"

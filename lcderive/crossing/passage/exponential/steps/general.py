@@ -15,11 +15,13 @@ from lcderive.crossing.passage.exponential.in_formulas import InFormulas
 from lcderive.crossing.passage.exponential.linear import Band, Solved, Term, origin
 from lcderive.crossing.passage.exponential.steps.roots import BandRoots
 from lcderive.crossing.story import between
+from lcderive.errors import NeedsValues
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.pages import superposed
+from lcderive.rules.lengths import fits
 from lcderive.rules.working import Working
 
 FEW_FUNCTIONS = 2
@@ -58,6 +60,8 @@ class General:
         ends = ((system.low, sp.Ge), (system.high, sp.Le))
         closed = sp.And(*(side(LEVEL, end, evaluate=False) for end, side in ends if not end.is_infinite))
         statements = [equation(function, self._shown(strand)) for strand, function in enumerate(functions)]
+        if working.values.keys() & working.domain.parameters and not all(map(fits, statements)):
+            raise NeedsValues("The general solution is too long to read in symbols.")
         is_whole = len(functions) <= FEW_FUNCTIONS or working.once((General, self.band), lambda: self) is self
         count = len(functions) if is_whole else sum(isinstance(each.place, Cell) for each in system.strands)
         lead, steps = self._lead(), []

@@ -56,8 +56,8 @@ class BandRoots:
     def _state(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step]) -> list[Step]:
         solver, families = self.solver, self.band.families
         working.declare(self.band.system.variable)
-        polynomial, facts = self._polynomial(working, functions, odes), list[Step]()
-        self._rational(working, polynomial)
+        polynomial = self._polynomial(working, functions, odes)
+        facts = self._rational(working, polynomial)
         for family in families:
             if (roots := solver.named(family)).form == "quadratic":
                 node = Quadratic(
@@ -104,17 +104,15 @@ class BandRoots:
             detail=Detail.BRIEF,
         )
 
-    def _rational(self, working: Working, polynomial: Step) -> None:
+    def _rational(self, working: Working, polynomial: Step) -> list[Step]:
         families = self.band.families
         roots = {self.solver.named(each).reals[0]: each.times for each in families if each.degree == 1}
         if roots and fits(*roots):
             parts = [say("{}{}", root, f" ({TIMES.get(k, f'{k} times')})" * (k > 1)) for root, k in roots.items()]
             words = ("The roots are", "Among the roots are") if len(roots) > 1 else ("The only root is", "One root is")
             text = say("{} {}.", words[len(roots) < len(families)], listed(parts))
-            working.once(
-                (self, "roots"),
-                lambda: working.given("roots", text, uses=[polynomial], detail=Detail.BRIEF, gives=working.wanted),
-            )
+            return [working.given("roots", text, uses=[polynomial], detail=Detail.BRIEF)]
+        return []
 
     def _summed(self, working: Working, family: Family, name: sp.Expr) -> Step:
         whole = "this polynomial" if len(self.band.families) == 1 else say("the factor of degree {}", family.degree)
@@ -138,6 +136,8 @@ class BandRoots:
             "That leaves {}.",
             way, sign, ", and so is a multiple of the level" * linear, listed(kept) if kept else "none",
         )  # fmt: skip
+        if not linear and all(len(family.kept) == family.degree for family in self.band.families):
+            text = say("None of these makes the solution grow exponentially far {}, so all are kept.", way)
         return working.theorem(bounded_roots(), "roots kept", text, uses=uses, detail=Detail.BRIEF)
 
 
