@@ -38,10 +38,10 @@ def confirm_near_zero(
         law = ArrivalLaw(Motion(fixed.substituted()).scale, {way: a.xreplace(point) for way, a in targets.items()})
         values, stated = {}, []
         if (mean := law.mean) != sp.oo:
-            if law.formula is not None:  # a wrong solution might have no slope to compare
-                values[L(0)], stated = _limit(law.lst(sp.Integer(2) ** -k / mean) for k in SMALL), [equation(L(0), 1)]
-            name, other, known, source = -Prime(L(0)), Mean(time), mean, stop.moment(1)
             unit = sp.Rational(approximate(mean, DIGITS).text)
+            if law.formula is not None:  # a wrong solution might have no slope to compare
+                values[L(0)], stated = _limit(law.lst(1 / unit / 2**k) for k in SMALL), [equation(L(0), 1)]
+            name, other, known, source = -Prime(L(0)), Mean(time), mean, stop.moment(1)
             slopes = ((1 - law.lst(1 / unit / 2**k)) * unit * 2**k for k in SMALL)
             limit = law.marched_moment(1) if law.formula is None else _limit(slopes)
             what = "the transform must fall from 1 at the rate of the mean time"
