@@ -35,10 +35,8 @@ class CourseLayout(Cut):
 
     def __init__(self, course: Course, reserved: Iterable[str] = (), marks: Iterable[sp.Expr] = ()) -> None:
         self.course, (self.origin, self.first_page) = course, course.path.origin
-        pairs = ((stop, (self.origin, stop.level)[:: stop.sign]) for stop in course.stops)
-        ordered = [(sp.Le if stop.strictly else sp.Lt)(*pair) for stop, pair in pairs]
         levels = [*(stop.level for stop in course.stops), *marks]
-        super().__init__(course.path, reserved, levels, course.symbols, ordered)
+        super().__init__(course.path, reserved, levels, course.symbols, self._order())
         # A stop beyond a bound is never met.
         self.marks = {stop: self.position(stop.level) for stop in course.stops if self._is_a_mark(stop.level)}
         self.entries = list(self._entries())
@@ -47,6 +45,11 @@ class CourseLayout(Cut):
         self.leaving = {place: transfers for place, transfers in reached.items() if place not in self.lost}
         self.bands = range(len(self.levels) - 1)
         self.notation = Notation(self, self.states, [], self.bands)
+
+    def _order(self) -> list[sp.Basic]:
+        """Of the start and the stops."""
+        pairs = ((stop, (self.origin, stop.level)[:: stop.sign]) for stop in self.course.stops)
+        return [(sp.Le if stop.strictly else sp.Lt)(*pair) for stop, pair in pairs]
 
     def at(self, values: Mapping[sp.Basic, sp.Expr]) -> "CourseLayout":
         """The same with values for its symbols."""
