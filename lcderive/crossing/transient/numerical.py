@@ -1,0 +1,28 @@
+"""The rule that never passes: the law at time t from the numerical solver."""
+
+from functools import cache
+
+import sympy as sp
+
+from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.numerical import Numerical
+from lcderive.crossing.transient.route import LevelRoute
+from lcderive.laws.distribution import Distribution
+
+
+class BySolver(LevelRoute):
+    has_formulas = False
+
+    def __init__(self, layout: CourseLayout) -> None:
+        super().__init__(layout)
+        self.solver = Numerical(layout)
+        self.laws = cache(lambda time: self.solver.law_at(time))
+
+    def moment(self, order: int, time: sp.Expr) -> sp.Expr:
+        return self.law(time).moment(sp.Integer(order))
+
+    def transform(self, theta: sp.Expr, time: sp.Expr) -> sp.Expr:
+        return self.law(time).lst(theta)
+
+    def law(self, time: sp.Expr) -> Distribution:
+        return self.laws(time)

@@ -1,0 +1,1 @@
+"""The document on the level at time t."""

@@ -1,0 +1,142 @@
+"""The level as its start and its jumps, each decayed for its age: the transform, and the law from it."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.algebra.nodes import Factors, Terms
+from lcderive.crossing.passage.steps.inversion import HEADING as INVERSION
+from lcderive.crossing.passage.steps.inversion import state_digits
+from lcderive.crossing.transient.steps.telling import Telling
+from lcderive.crossing.transient.superposed import Superposed
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Probability, equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.probability import cumulative_from_transform, density_from_transform
+from lcderive.kernel.theorems.transient import by_steps, sum_of_shocks, travelling_atoms
+from lcderive.laws.lattice import OnLattice
+from lcderive.rules.node import Node
+from lcderive.rules.variables import Formula
+from lcderive.rules.working import Working
+from lcderive.rules.writing import is_number
+
+HEADING = "The level as a sum"
+
+
+@dataclass(frozen=True)
+class Undisturbed(Node[Step]):
+    telling: Telling
+    route: Superposed
+
+    def at(self, time: sp.Expr) -> sp.Expr:
+        working = self.telling.working
+        return working.once((Undisturbed, "name"), lambda: working.names.function("d", "y", "z"))(time)
+
+    def state(self, working: Working) -> Step:
+        t, route = self.telling.t, self.route
+        working.section(HEADING)
+        left = say(" and each shrinks by the factor {} by time {}", sp.exp(-route.slope * t), t) if route.slope.is_positive else ""
+        text = say(
+            "No bound interferes, and the decay is {}. So the jumps simply add to where the drift alone would take the {}{}. "
+            "With no jump, it would be at", "linear" if route.slope != 0 else "constant", self.telling.noun, left and "",
+        )  # fmt: skip
+        statement = equation(self.at(t), route.undisturbed(t))
+        return working.given("the path with no jump", text, statement, uses=[self.telling.defined], detail=Detail.BRIEF)
+
+
+@dataclass(frozen=True)
+class Transform(Node[Step]):
+    telling: Telling
+    route: Superposed
+
+    @property
+    def theta(self) -> sp.Symbol:
+        return self.telling.working.common("theta", "omega", "zeta", positive=True)
+
+    def state(self, working: Working) -> Step:
+        telling, route, t, theta = self.telling, self.route, self.telling.t, self.theta
+        quiet, age = Undisturbed(telling, route), working.common("w", "v", "y", positive=True)
+        path, left = quiet.told(working), sp.exp(-route.slope * age)
+        working.section(HEADING)
+        names, stated, areas = {}, [], []
+        for law in dict.fromkeys(each.law for each in route.streams):
+            names[law] = working.names.function("Bstar", "Astar", "Cstar", "Gstar", "Hstar")
+            stated.append(equation(names[law](theta), law.transform(theta)))
+        text = "The transforms of the sizes of the jumps are" if stated[1:] else "The transform of the size of a jump is"
+        sizes = working.given("the transform of a jump", text, *stated, uses=[path]) if stated else None
+        for each in route.streams:
+            less = Terms(names[each.law]((theta if each.upward else -theta) * left), -1)
+            areas.append((each.jump.rate, sp.Integral(less, (age, 0, t)) if route.slope != 0 else Factors(t, less)))
+        aged = say(" One that came a time {} ago counts {} times its size.", age, left) if route.slope != 0 else ""
+        text = say("The jumps are Poisson, and independent.{} So, wherever it is finite,", aged)
+        invoked = sum_of_shocks(telling.level(t), theta, quiet.at(t), areas)
+        step = working.theorem(invoked, "transform of a sum of jumps", text, uses=[path, sizes], detail=Detail.BRIEF)
+        whole = telling.left("lst", theta, t)
+        if not (formula := route.formula(theta, t)).has(sp.Integral):
+            text, warrant = "Worked out, that is" , working.evaluators[0]({}, {})
+            step = working.attempt(warrant, "transform", text, equation(whole, formula), uses=[step], boxed=True) or step
+        if route.signs <= {1}:
+            telling.confirm(whole, telling.by_solver("lst", theta, t), telling.values_for(theta, t), [step])
+        return step
+
+
+def state_atom(telling: Telling, route: Superposed, at: sp.Expr, time: sp.Expr) -> Formula:
+    working, quiet = telling.working, Undisturbed(telling, route)
+    path, level = quiet.told(working), route.undisturbed(time)
+    working.section(HEADING)
+    text = "It is just there if no jump has come, and no other level has a mass:"
+    invoked = travelling_atoms(telling.level(time), [(level, route.quiet(time))])
+    step = working.once((state_atom, time), lambda: working.theorem(invoked, "atom", text, uses=[path]))
+    left, is_there = telling.left("atom", at, time), working.decides(sp.Eq(at, level, evaluate=False))
+    mass = sp.Piecewise((route.quiet(time), sp.Eq(at, level)), (0, True)) if is_there is None else route.quiet(time) * int(is_there)
+    return Formula(left, uses=[step]) if at == level else Formula(left, equation(left, mass), "So", [step])
+
+
+def state_law(telling: Telling, route: Superposed, method: str, at: sp.Expr, time: sp.Expr) -> Formula:
+    """For cdf, sf or pdf, and on a lattice for atom too."""
+    working, (sign,), left = telling.working, route.signs, telling.left(method, at, time)
+    total, defined = working.once((state_law, time), lambda: _added(telling, route, time))
+    gap = sign * (at - route.undisturbed(time))
+    if isinstance(law := route.added(time), OnLattice):
+        return Formula(left, uses=[working.once((law, time), lambda: _by_steps(working, law, total, defined))])
+    transform = Transform(telling, route)
+    theta, y, uses = transform.theta, working.common("y", "z", "w", positive=True), [transform.told(working), defined]
+    working.section(INVERSION)
+    whole, density = route.of_jumps(sign * theta, time), working.once((total, "density"), lambda: working.names.function("h", "k"))
+
+    def write() -> Step:
+        if method == "pdf":
+            invoked = density_from_transform(density(y), y, whole, theta, route.quiet(time))
+            text = say("Beside its atom at 0, {} has the density {} with the Laplace transform", total, density(y))
+        else:
+            invoked = cumulative_from_transform(Probability(sp.Le(total, y, evaluate=False)), y, whole, theta)
+            text = say("By {}, the distribution function of {} has the Laplace transform", uses[0], total)
+        return working.theorem(invoked, "the law from the transform", text, uses=uses, detail=Detail.BRIEF)
+
+    steps = [working.once((total, method == "pdf"), write)]
+    if telling.has_values and is_number(point := at.xreplace(working.values)) and is_number(when := time.xreplace(working.values)):
+        own = getattr(telling.at_values.at(when), method)
+        steps.append(state_digits(working, lambda: own(point), steps[:]))
+    below = Probability(sp.Le(total, gap, evaluate=False))
+    right = density(gap) if method == "pdf" else below if (method == "cdf") == (sign > 0) else Terms(1, -below)
+    if sign < 0 and method != "pdf" and gap == 0:
+        right = sp.S.One if method == "cdf" else sp.S.Zero
+    return Formula(left, equation(left, right), say("In terms of {},", total), steps)
+
+
+def _added(telling: Telling, route: Superposed, time: sp.Expr) -> tuple[sp.Symbol, Step]:
+    working, quiet = telling.working, Undisturbed(telling, route)
+    path, total = quiet.told(working), working.names.symbol("Y", "Z", "U", nonnegative=True)
+    pair = (telling.level(time), quiet.at(time))[:: min(route.signs)]
+    text = say("Write {} for {}, which is what the jumps have done. It is never negative.", total, Terms(pair[0], -pair[1]))
+    return total, working.given("the part of the jumps", text, uses=[path], detail=Detail.BRIEF)
+
+
+def _by_steps(working: Working, law: OnLattice, total: sp.Symbol, defined: Step) -> Step:
+    mass, n = working.names.function("p", "q", "a"), working.common("k", "j", "m", integer=True, positive=True)
+    text = say(
+        "It is a whole multiple of {}. Let {} be the chance that {} is {} times that, which is 0 for a negative number. "
+        "These chances follow one from another:", law.step, mass(n), total, n,
+    )  # fmt: skip
+    invoked = by_steps(mass, n, sorted(law.count.means.items()))
+    return working.theorem(invoked, "the chances by steps", text, uses=[defined], detail=Detail.BRIEF)
