@@ -12,11 +12,11 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.assumptions import assume_order
 from lcderive.crossing.description import Letters, Wording, named_tail
 from lcderive.crossing.ends import FarEnd
-from lcderive.crossing.pages.balances import Equality, above, at_entrance
+from lcderive.crossing.pages.balances import above, at_entrance
 from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.picture import pages_figure
 from lcderive.crossing.pages.places import Cell, Passing, Point, Restart, Way
-from lcderive.crossing.pages.reasons import jumps_in, reasons
+from lcderive.crossing.pages.reasons import jumps_in, point_in_words, reasons, role_of, ways_of
 from lcderive.crossing.pages.shown import sides_of, starts_of, total_probability
 from lcderive.crossing.pages.stability import ByMeanDrift, far_ends
 from lcderive.crossing.pages.story import Story
@@ -119,11 +119,9 @@ class PagesProblem(Node[PageBalances]):
         return Letters(variable, sizes, tails, steps), unknowns
 
     def _role(self, law: Law, count: int) -> Prose:
-        layout, noun = self.layout, any_jump(self.layout.path)
         if self.wording.size != Wording.size and count == 1:
             return say("the {}", self.wording.size)
-        passing = (place for place in layout.places if isinstance(place, Passing) and place.channel.law == law)
-        return say("the {} of {}", noun.size, jumps_in(layout, *passing, one=True))
+        return role_of(self.layout, law)
 
     def _unknowns(self, variable: sp.Symbol) -> Prose:
         layout, notation = self.layout, self.layout.notation
@@ -139,13 +137,15 @@ class PagesProblem(Node[PageBalances]):
             page = "" if notation.has_one_page else say(" and on {}", notation.label(first.state))
             others = ", and so on" * bool(layout.cells[1:])
             sentences.append(say(template, Factors(density, dx), LEVEL, Terms(LEVEL, dx), page, others))
-        masses = [say("{} {}", notation.unknowns[spot], self._at(spot)) for spot in layout.spots]
+        masses = [say("{} {}", notation.unknowns[spot], point_in_words(layout, spot)) for spot in layout.spots]
         masses = masses if len(masses) <= MOST_SHOWN else [*masses[:FIRST_SHOWN], say("so on")]
         if masses:
             sentences.append(
                 say("The path rests with the probabilit{} {}.", "ies" if masses[1:] else "y", listed(masses))
             )
-        restarts = [say("{} {}", notation.unknowns[place], self._at(place)) for place in layout.restart_places]
+        restarts = [
+            say("{} {}", notation.unknowns[place], point_in_words(layout, place)) for place in layout.restart_places
+        ]
         if restarts:
             again = any(layout.counted_share(place) != 1 for place in layout.restart_places)
             counting = ", where a draw that is made again counts again" * again
@@ -159,12 +159,6 @@ class PagesProblem(Node[PageBalances]):
                 say("Where the path stands still it can have further atoms; a density counts each as a point mass.")
             )
         return paragraph(sentences)
-
-    def _at(self, point: Point) -> Prose:
-        layout, label = self.layout, self.layout.notation.label(point.state)
-        if layout.states[point.state].level is not None:
-            return say("on {}", label)
-        return say("at {}{}", layout.levels[point.mark], "" if layout.notation.has_one_page else say(" on {}", label))
 
     def _stability(self, working: Working, letters: Letters) -> tuple[list[Step], tuple[sp.Symbol, sp.Expr] | None]:
         noun, steps, load = self.wording.noun, list[Step](), None
@@ -240,7 +234,7 @@ class PagesProblem(Node[PageBalances]):
             detail = detail_of(ranks.index(cell), len(ranks), Detail.BRIEF)
             detail = detail if fits(*invoked.statements or ()) else Detail.FULL
             rule = "crossing equation" if notation.has_one_page else "balance of a page"
-            text += self._ways(balance) + ("" if steps else self._terms()) + " So"
+            text += ways_of(layout, balance) + ("" if steps else self._terms()) + " So"
             steps[cell] = working.theorem(
                 invoked, rule, text, uses=_named_in(invoked.statements or (), flows), detail=detail
             )
@@ -262,15 +256,6 @@ class PagesProblem(Node[PageBalances]):
         rates = f" The flow of {', and that of '.join(parts)}." * bool(parts)
         return f" Each of these is a flow: it happens so many times per unit time, in the long run.{rates}"
 
-    def _ways(self, balance: Equality) -> Prose:
-        layout = self.layout
-        out, into = reasons(layout, balance, True), reasons(layout, balance, False)
-        return say(
-            " is {}. It is {}.",
-            say("left {}", out) if balance.out else "never left",
-            say("entered {}", into) if balance.into else "never entered",
-        )  # fmt: skip
-
     def _points(self, working: Working, flows: Mapping[Passing, Step]) -> dict[Point, Step]:
         layout, steps = self.layout, dict[Point, Step]()
         points: list[Point] = [*layout.spots, *layout.restart_places]
@@ -280,12 +265,16 @@ class PagesProblem(Node[PageBalances]):
             if not (balance.out or balance.into):
                 continue
             if isinstance(point, Restart):
-                text = say("A restart {} is set off {}:", self._at(point), reasons(layout, balance, False))
+                text = say(
+                    "A restart {} is set off {}:", point_in_words(layout, point), reasons(layout, balance, False)
+                )
             else:
                 is_line = layout.states[point.state].level is not None
-                subject = layout.notation.label(point.state) if is_line else say("the atom {}", self._at(point))
+                subject = (
+                    layout.notation.label(point.state) if is_line else say("the atom {}", point_in_words(layout, point))
+                )
                 lead = "Likewise, " if steps else "The same holds wherever the path rests. Thus "
-                text = say("{}{}{} So", lead, subject, self._ways(balance))
+                text = say("{}{}{} So", lead, subject, ways_of(layout, balance))
             invoked = set_balances([sides_of(layout, balance)])
             detail = detail_of(number, len(points)) if fits(*invoked.statements or ()) else Detail.FULL
             rule = "rate of restarts" if isinstance(point, Restart) else "balance of a point"

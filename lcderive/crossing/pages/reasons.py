@@ -3,10 +3,11 @@
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.balances import At, Equality, Over, Part, by_cause, starts_above
 from lcderive.crossing.pages.cut import Cut
-from lcderive.crossing.pages.places import Cell, Passing, Restart, Spot, Transfer, Way, entrance
+from lcderive.crossing.pages.places import Cell, Passing, Point, Restart, Spot, Transfer, Way, entrance
 from lcderive.crossing.story import between
-from lcderive.crossing.streams import Noun, together
+from lcderive.crossing.streams import Noun, any_jump, together
 from lcderive.kernel.prose import Prose, listed, say
+from lcderive.model.laws import Law
 from lcderive.model.voice import noun_forms
 
 
@@ -18,6 +19,28 @@ def jumps_in(layout: Cut, *places: Passing, one: bool = False) -> Prose:
     restart = Noun(*noun_forms(layout.path.words.get("restart", "restart")), False)
     nouns = [restart if stream is None else layout.jumps[stream].noun for stream in streams]
     return together([noun.any if one else noun.many for noun in nouns], "or" if one else "and")
+
+
+def role_of(layout: Cut, law: Law) -> Prose:
+    passing = (place for place in layout.places if isinstance(place, Passing) and place.channel.law == law)
+    return say("the {} of {}", any_jump(layout.path).size, jumps_in(layout, *passing, one=True))
+
+
+def point_in_words(layout: Cut, point: Point) -> Prose:
+    label = layout.notation.label(point.state)
+    if layout.states[point.state].level is not None:
+        return say("on {}", label)
+    return say("at {}{}", layout.levels[point.mark], "" if layout.notation.has_one_page else say(" on {}", label))
+
+
+def ways_of(layout: Cut, balance: Equality) -> Prose:
+    """How a set is left and entered. The sentence follows its subject."""
+    out, into = reasons(layout, balance, True), reasons(layout, balance, False)
+    return say(
+        " is {}. It is {}.",
+        say("left {}", out) if balance.out else "never left",
+        say("entered {}", into) if balance.into else "never entered",
+    )  # fmt: skip
 
 
 def reasons(layout: Cut, balance: Equality, leaves: bool) -> Prose:

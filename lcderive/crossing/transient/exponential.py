@@ -30,6 +30,8 @@ def by_exponentials(layout: CourseLayout) -> "ByExponentials | None":
 
 
 class ByExponentials(LevelRoute):
+    has_formulas = False
+
     def __init__(self, layout: CourseLayout) -> None:
         super().__init__(layout)
         self.value, self.laws = cache(self._value), cache(partial(InvertedLevel, self))
@@ -104,9 +106,6 @@ class InvertedLevel(ByInversion):
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return self._atoms
 
-    def form(self, method: str, x: sp.Expr) -> Form:
-        return self.route.forward.density(x) if method == "pdf" else self.route.forward.beside(x, method == "sf")
-
     def rising_through(self, x: sp.Expr) -> sp.Expr:
         """The mass that is at x, and above it an instant later."""
         return sp.Add(*(mass for (level, way), mass in self.travelling.items() if way > 0 and compare(level, x) == 0))
@@ -114,7 +113,9 @@ class InvertedLevel(ByInversion):
     def enclosed(self, method: str, x: sp.Expr, bits: int) -> arb:
         if self._outside(x):
             return arb(method != "pdf" and (method == "cdf") == (compare(x, self.lower) == 1))
-        ball = self.route.in_time.ball(form, self.time, bits) if (form := self.form(method, x)) else arb(0)
+        ball = (
+            self.route.in_time.ball(form, self.time, bits) if (form := self.route.forward.form(method, x)) else arb(0)
+        )
         with ctx.workprec(2 * bits + 32):
             return ball + {"pdf": 0, "cdf": 1, "sf": -1}[method] * enclose(self.rising_through(x)).real
 

@@ -77,6 +77,18 @@ class Forward:
             form = [(sp.Add(self.s, *(part.rate for part in steady.out)), timed), *form[len(steady.out) :]]
         return Balance(form, timed, steady, source)
 
+    def form(self, method: str, at: sp.Expr) -> Form:
+        """Of a feature of the level. An atom is only the mass that rests there."""
+        if method in ("moment", "lst"):
+            return self.mean(int(at)) if method == "moment" else self.mean(tilt=at)
+        return (
+            self.resting(at)
+            if method == "atom"
+            else self.density(at)
+            if method == "pdf"
+            else self.beside(at, method == "sf")
+        )
+
     def mean(self, power: int = 0, tilt: sp.Expr = sp.S.Zero) -> Form:
         """Of x^power·exp(-tilt·x)."""
         layout = self.layout
@@ -137,14 +149,17 @@ class InTime:
         delays = circles.delays(form, time)
         return None if delays is None else [sp.Rational(int(each.p), int(each.q)) for each in delays]
 
-    def ball(self, form: Form, time: sp.Expr, bits: int) -> arb:
+    def is_circled(self, form: Form, time: sp.Expr) -> bool:
         """A Fourier series is the cheaper way, but it is slow near a kink."""
-        kinks = self.kinks(form, time)
-        gap = min((abs(kink / time - 1) for kink in kinks or ()), default=1)
-        is_first = gap < NEAREST or (gap < NEAR and self.circles.radius(form, time) * time < CHEAP_REACH)
+        gap = min((abs(kink / time - 1) for kink in self.kinks(form, time) or ()), default=1)
+        return bool(gap < NEAREST or (gap < NEAR and self.circles.radius(form, time) * time < CHEAP_REACH))
+
+    def ball(self, form: Form, time: sp.Expr, bits: int) -> arb:
+        is_first = self.is_circled(form, time)
         if is_first and (value := self.circles.ball(form, time, bits)).is_finite():
             return value
         value = self.invertible(form).ball(time, bits)
-        if kinks is None or is_first or value.rad() < (1 + abs(value.mid())) * arb(2) ** (-3 * bits // 4):
+        is_sharp = value.rad() < (1 + abs(value.mid())) * arb(2) ** (-3 * bits // 4)
+        if is_first or is_sharp or self.kinks(form, time) is None:
             return value
         return other if (other := self.circles.ball(form, time, bits)).is_finite() else value

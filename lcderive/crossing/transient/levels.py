@@ -1,6 +1,6 @@
 """`at(t)`: the level at time t. Each of its features comes from the first rule that has it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +12,11 @@ from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.passages import of_levels
 from lcderive.crossing.transient.exponential import by_exponentials
 from lcderive.crossing.transient.moments import by_moment_equations
+from lcderive.crossing.transient.numerical import BySolver
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.crossing.transient.superposed import by_superposition
-from lcderive.errors import InputError, Unsupported
+from lcderive.errors import InputError
+from lcderive.kernel.exhibits import Exhibit
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.sample_path import SamplePath
@@ -29,12 +31,13 @@ RULES: tuple[Callable[[CourseLayout], LevelRoute | None], ...] = (
     by_moment_equations,
     by_superposition,
     by_exponentials,
+    BySolver,
 )
 
 
 class Levels(Solution):
     def __init__(self, path: SamplePath) -> None:
-        self.path, self._law = path, cache(self._at)
+        self.path, self.at = path, cache(self._at)
         self._route = cache(lambda rule: rule(self.layout))
 
     @cached_property
@@ -44,15 +47,8 @@ class Levels(Solution):
     def routes(self) -> Iterator[LevelRoute]:
         return filter(None, map(self._route, RULES))
 
-    def first(self, feature: str, *arguments: Any) -> tuple[LevelRoute, Any]:
-        """The first route that has a feature, and its answer."""
-        for route in self.routes():
-            if (found := getattr(route, feature)(*arguments)) is not None:
-                return route, found
-        raise Unsupported("No rule gives this for the level at a fixed time. Estimate it with lcderive simulate.")
-
     def quantities(self) -> Quantities:
-        return {"at": lambda: lambda t: of_levels(self._law, t)}
+        return {"at": lambda: lambda t: of_levels(self.at, t)}
 
     def _at(self, time: sp.Expr) -> Distribution:
         if time.is_negative or time.is_infinite:
@@ -70,6 +66,11 @@ class Levels(Solution):
 
         explain(self, working)
 
+    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
+        from lcderive.crossing.transient.steps.levels import figures
+
+        return figures(self, working)
+
 
 class LevelAt(Distribution):
     def __init__(self, levels: Levels, time: sp.Expr) -> None:
@@ -78,7 +79,8 @@ class LevelAt(Distribution):
         self.lower, self.upper = next(known, (levels.path.lower, levels.path.upper))
 
     def _found(self, feature: str, *arguments: Any) -> Any:
-        return self.levels.first(feature, *arguments, self.time)[1]
+        answers = (getattr(route, feature)(*arguments, self.time) for route in self.levels.routes())
+        return next(found for found in answers if found is not None)
 
     @cached_property
     def _spread(self) -> Distribution:

@@ -9,6 +9,8 @@ from lcderive.laws.distribution import Distribution
 class LevelRoute:
     """Each method is for a time t > 0, and gives None where it leaves the question to the next rule."""
 
+    has_formulas = True  # and so may be asked in symbols
+
     def __init__(self, layout: CourseLayout) -> None:
         self.layout = layout
 

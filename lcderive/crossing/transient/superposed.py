@@ -92,6 +92,9 @@ class Superposed(LevelRoute):
     def transform(self, theta: sp.Expr, time: sp.Expr) -> sp.Expr:
         if not all(self._converges(each.law, theta if each.upward else -theta, time) for each in self.streams):
             return sp.oo
+        return self.formula(theta, time)
+
+    def formula(self, theta: sp.Expr, time: sp.Expr) -> sp.Expr:
         return sp.exp(-theta * self.undisturbed(time)) * self.of_jumps(theta, time)
 
     def support(self, time: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

@@ -13,7 +13,9 @@ Rates = Iterable[sp.Expr]
 Pairs = Iterable[tuple[sp.Expr, sp.Expr]]
 
 
-@theorem("the growth of a chance", "any set of pages and levels, which is entered and left at finite rates", PROBABILITY)
+@theorem(
+    "the growth of a chance", "any set of pages and levels, which is entered and left at finite rates", PROBABILITY
+)
 def growth_of_chance(chance: sp.Expr, t: sp.Symbol, leaving: Rates, entering: Rates) -> sp.Basic:
     return equation(sp.Derivative(chance, t), Terms(*entering, *(-rate for rate in leaving)))
 

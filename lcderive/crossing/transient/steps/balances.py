@@ -5,7 +5,7 @@ of time is the same letter without it.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -30,6 +30,7 @@ from lcderive.crossing.streams import any_jump
 from lcderive.crossing.transient.steps.telling import Telling
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import greater
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.pages import jumps_across, set_balances
 from lcderive.kernel.theorems.transient import growth_of_chance, transformed_balances
@@ -137,12 +138,28 @@ class InTime(Node[PageBalances]):
             spans = listed([say("{}", region.inside) for region in layout.regions])
             sentences.append(say("A last subscript numbers the regions {}.", spans))
         if any(isinstance(entry.place, Cell) for entry in layout.entries) or layout.has_unlisted_atoms:
-            sentences.append(say("Until something happens, the drift carries the start along as an atom, which the density counts as a point mass."))
-        masses = [say("{} {}", self.timed(notation.unknowns[spot]), point_in_words(layout, spot)) for spot in layout.spots]
+            sentences.append(
+                say(
+                    "Until something happens, the drift carries the start along as an atom, which the density "
+                    "counts as a point mass."
+                )
+            )
+        masses = [
+            say("{} {}", self.timed(notation.unknowns[spot]), point_in_words(layout, spot)) for spot in layout.spots
+        ]
         masses = masses if len(masses) <= MOST_SHOWN else [*masses[:FIRST_SHOWN], say("so on")]
         if masses:
-            sentences.append(say("At time {} the path rests with the probabilit{} {}.", t, "ies" if masses[1:] else "y", listed(masses)))
-        if rates := [say("{} {}", self.timed(notation.unknowns[p]), point_in_words(layout, p)) for p in layout.restart_places]:
+            sentences.append(
+                say(
+                    "At time {} the path rests with the probabilit{} {}.",
+                    t,
+                    "ies" if masses[1:] else "y",
+                    listed(masses),
+                )
+            )
+        if rates := [
+            say("{} {}", self.timed(notation.unknowns[p]), point_in_words(layout, p)) for p in layout.restart_places
+        ]:
             sentences.append(say("Restarts happen at the rate{} {}.", "s" * bool(rates[1:]), listed(rates)))
         return paragraph(sentences)
 
@@ -152,15 +169,23 @@ class InTime(Node[PageBalances]):
         for number, place in enumerate(sorted(passing, key=lambda each: notation.channels.index(each.channel))):
             name, way = self.timed(notation.flow(place)(LEVEL)), "up" if place.channel.upward else "down"
             page = "" if notation.has_one_page else say(" that land on {}", notation.label(place.channel.onto))
-            text = say("Let {} be the rate at which {}{} cross {} {}ward at time {}.", name, jumps_in(layout, place), page, LEVEL, way, self.telling.t)
+            text = say(
+                "Let {} be the rate at which {}{} cross {} {}ward at time {}.",
+                name,
+                jumps_in(layout, place),
+                page,
+                LEVEL,
+                way,
+                self.telling.t,
+            )
             if any(other.channel == place.channel for other in steps):
                 text = say("In the next region it is")
             elif steps:
                 text += " In the same way,"
             else:
                 text += say(
-                    " One that starts at a level {} does so if its {} exceeds the distance to {}. Adding over the places "
-                    "where they start gives", layout.start, any_jump(layout.path).size, LEVEL,
+                    " One that starts at a level {} does so if its {} exceeds the distance to {}. Adding over the "
+                    "places where they start gives", layout.start, any_jump(layout.path).size, LEVEL,
                 )  # fmt: skip
             rates = (self.timed(flow.crossing_rate(letters.tail)) for flow in starts_of(layout, place))
             invoked = jumps_across(name, rates).on(layout.region(place.band).inside)
@@ -181,8 +206,9 @@ class InTime(Node[PageBalances]):
             if not steps:
                 crossings = ", that is, by the upcrossings less the downcrossings" * (len(layout.states) == 1)
                 text = say(
-                    "Fix a level {}. The chance of being in {} grows by the rate at which that is entered, less the rate "
-                    "at which it is left{}. The drift crosses at its speed times the density. This set", inside, part, crossings,
+                    "Fix a level {}. The chance of being in {} grows by the rate at which that is entered, less the "
+                    "rate at which it is left{}. The drift crosses at its speed times the density. This set",
+                    inside, part, crossings,
                 )  # fmt: skip
             else:
                 is_new = cell.band != layout.cells[number - 1].band
@@ -207,7 +233,9 @@ class InTime(Node[PageBalances]):
                 invoked = set_balances([[map(self.timed, side) for side in sides_of(layout, balance)]])  # type: ignore[list-item]
             else:
                 is_line = layout.states[point.state].level is not None
-                where = layout.notation.label(point.state) if is_line else say("the atom {}", point_in_words(layout, point))
+                where = (
+                    layout.notation.label(point.state) if is_line else say("the atom {}", point_in_words(layout, point))
+                )
                 subject, invoked = say("Likewise, {}", where), self._growth(layout.notation.unknowns[point], balance)
             text, detail = say("{}{} So", subject, ways_of(layout, balance)), _detail(invoked, number, len(points))
             yield point, working.theorem(invoked, "balance of a point", text, uses=uses, detail=detail)
@@ -222,11 +250,12 @@ class Transformed(Node[PageBalances]):
         before, layout, s, t = self.timed.told(working), self.timed.layout, self.s, self.timed.telling.t
         working.section("The transform in time")
         example = layout.sum([(sp.S.One, At(layout.cells[0], LEVEL) if layout.cells else layout.spots[0])])
+        integral = sp.Integral(Factors(sp.exp(-s * t), self.timed.timed(example)), (t, 0, sp.oo))
         text = say(
             "A hat marks a Laplace transform in time, at some {}. So {} is {}. A derivative in time becomes {} times "
             "the transform, less the value at time 0. The equations are then those of a steady state that loses "
             "probability at the rate {}, and is fed at the start.",
-            s > sp.Symbol("0"), example, sp.Integral(Factors(sp.exp(-s * t), self.timed.timed(example)), (t, 0, sp.oo)), s, s,
+            greater(s, 0), example, integral, s, s,
         )  # fmt: skip
         hats = working.given("the transforms", text, uses=before.sources, detail=Detail.BRIEF)
         flows, pages, points = dict[Passing, Step](), dict[Cell, Step](), dict[Point, Step]()

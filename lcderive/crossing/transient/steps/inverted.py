@@ -1,4 +1,4 @@
-"""A feature of the level from the crossing equation in time: its transform in t, and the number that this inverts to."""
+"""A feature of the level from the crossing equation in time: its transform in t, and the inverse in numbers."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,18 +7,16 @@ from functools import cached_property, partial
 import sympy as sp
 
 from lcderive.algebra.digits import approximate
-from lcderive.algebra.nodes import Terms
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.pages.exponential.conditions import mark_of
 from lcderive.crossing.pages.exponential.solved import MOST_STRANDS_IN_SYMBOLS
 from lcderive.crossing.pages.exponential.steps.conditions import RULE, reasons_at
 from lcderive.crossing.pages.exponential.steps.equations import BandEquations
-from lcderive.crossing.pages.exponential.conditions import mark_of
 from lcderive.crossing.pages.places import Cell, Passing
 from lcderive.crossing.pages.shown import sides_of
 from lcderive.crossing.pages.telling import in_groups
 from lcderive.crossing.passage.exponential.linear import paying
 from lcderive.crossing.passage.exponential.steps.modes import Fitted, Stated, solver_of, state_modes
-from lcderive.crossing.passage.readings import Form
 from lcderive.crossing.passage.steps.inversion import HEADING, state_digits
 from lcderive.crossing.story import paragraph
 from lcderive.crossing.transient.exponential import ByExponentials
@@ -102,12 +100,22 @@ class Crossing:
     def _entrances(self) -> list[Step]:
         working, layout, steps = self.working, self.layout, list[Step]()
         balances = (each for each in self.forward.problem.conditions if isinstance(each, Balance))
-        flows = {each.steady: each.source for each in balances if each.steady and isinstance(each.steady.place, Cell | Passing)}
+        flows = {
+            each.steady: each.source
+            for each in balances
+            if each.steady and isinstance(each.steady.place, Cell | Passing)
+        }
         for mark in dict.fromkeys(map(mark_of, flows)):
             own = [each for each in flows if mark_of(each) == mark]
             said = [each for each in own if each.into or flows[each] == 0]
             start = [say("The path starts at {}, which adds its chance to the drift that leaves there.", layout.origin)]
-            text = paragraph([*[say(RULE)] * (not steps), *(reasons_at(layout, said) if said else ()), *start * any(flows[each] != 0 for each in own)])
+            text = paragraph(
+                [
+                    *[say(RULE)] * (not steps),
+                    *(reasons_at(layout, said) if said else ()),
+                    *start * any(flows[each] != 0 for each in own),
+                ]
+            )
             sets = [(sp.S.Zero, flows[each], *sides_of(layout, each)) for each in own]
             whole = transformed_balances(self.s, sets).statements or ()
             for part in in_groups(whole, text + " So", say("{} The {} conditions begin with", text, len(own))):
@@ -127,7 +135,8 @@ class Crossing:
         what = say("the density {}", general) if method == "pdf" else say("{}", general)
         step = working.worked_out(
             invoked, "the transform in time", say("So the transform of {} in time is", what),
-            *([formula] if formula is not None and fits(formula) else []), uses=fitted.steps, optional=True, detail=Detail.BRIEF,
+            *([formula] if formula is not None and fits(formula) else []), uses=fitted.steps, optional=True,
+            detail=Detail.BRIEF,
         )  # fmt: skip
         values = telling.values_for(at, self.s)
         if method != "pdf" and form and fitted.exact:

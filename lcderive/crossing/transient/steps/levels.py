@@ -18,14 +18,14 @@ from lcderive.crossing.transient.moments import MomentEquations
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.crossing.transient.steps.inverted import Crossing
 from lcderive.crossing.transient.steps.moments import Power
-from lcderive.crossing.transient.steps.superposed import Transform, Undisturbed, state_atom, state_law
+from lcderive.crossing.transient.steps.superposed import Transform, state_atom, state_law
 from lcderive.crossing.transient.steps.telling import Telling
 from lcderive.crossing.transient.superposed import Superposed
 from lcderive.errors import InputError, LcderiveError
 from lcderive.kernel.exhibits import Figure, Plot, Series
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
-from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.step import Detail
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.laws.closed import PointLaw
 from lcderive.rules.asked import Asked
@@ -64,8 +64,8 @@ def explain(levels: Levels, working: Working) -> None:
     for time, law in laws.items():
         symbol = level(time)
         if isinstance(law, PointLaw):
-            text = "That is the start:" if time == 0 else "Nothing but the drift can have moved it, so"
-            step = working.given("the start", text, equation(symbol, law.lower), uses=[defined], gives=["at"])
+            reason = "That is the start:" if time == 0 else "Nothing but the drift can have moved it, so"
+            step = working.given("the start", reason, equation(symbol, law.lower), uses=[defined], gives=["at"])
             working.knows(called("at", time), Constant(symbol, say("{}", symbol), [step], law))
         else:
             working.knows(called("at", time), Level(symbol, say("{}", symbol), [defined], crossing, time))
@@ -91,9 +91,15 @@ class Level(Variable):
 
     def _route(self, method: str, at: sp.Expr) -> LevelRoute:
         """That which `eval` takes."""
-        feature, *arguments = {"moment": ("moment", at), "lst": ("transform", at), "atom": ("atoms",)}.get(method, ("law",))
+        feature, *arguments = {"moment": ("moment", at), "lst": ("transform", at), "atom": ("atoms",)}.get(
+            method, ("law",)
+        )
         routes, arguments = self.crossing.telling.levels.routes(), [int(at)] if method == "moment" else arguments
-        return next(each for each in routes if not each.has_formulas or getattr(each, feature)(*arguments, self.time) is not None)
+        return next(
+            each
+            for each in routes
+            if not each.has_formulas or getattr(each, feature)(*arguments, self.time) is not None
+        )
 
     def _formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         telling, time, route = self.crossing.telling, self.time, self._route(method, at)
@@ -112,7 +118,9 @@ class Level(Variable):
         telling, left = self.crossing.telling, self.left(working, "moment", sp.Integer(order))
         if (value := route.moment(order, self.time)) in (sp.oo, -sp.oo):
             text = say("A jump may have come by then, and its size has no finite moment of order {}. So", order)
-            step = working.theorem(infinite(sp.sign(value) * left), "an infinite moment", text, uses=self.steps, boxed=True)
+            step = working.theorem(
+                infinite(sp.sign(value) * left), "an infinite moment", text, uses=self.steps, boxed=True
+            )
             return Formula(left, uses=[step])
         power, t = Power(telling, route, order), telling.t
         step = power.told(working)

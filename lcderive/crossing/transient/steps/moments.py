@@ -64,8 +64,16 @@ class Power(Node[Step]):
         firsts = (equation(self.name(moment, sp.S.Zero), route.first(moment)) for moment in moments)
         start = working.given("the start", "At time 0,", *firsts, uses=[equations])
         solution = [equation(self.name(moment), self._formula(moment)) for moment in moments]
-        known = say(" with {} put in", listed(lower)) if 0 < len(lower) < 3 and all(s.detail < Detail.FULL for s in lower) else ""
-        text = say("{} linear, with constant coefficients. The solution{} is", "These are" if self.has_pages else "This is", known)
+        known = (
+            say(" with {} put in", listed(lower))
+            if 0 < len(lower) < 3 and all(s.detail < Detail.FULL for s in lower)
+            else ""
+        )
+        text = say(
+            "{} linear, with constant coefficients. The solution{} is",
+            "These are" if self.has_pages else "This is",
+            known,
+        )
         return shown_if_short(
             working, Solves((equations, start)), "solution of the moment equation", text,
             "These are linear, with constant coefficients. Their solution is too long to print here.", *solution,
@@ -89,7 +97,9 @@ class Power(Node[Step]):
         only = say(", counted only when the path is on {}", label(state)) if self.has_pages else ""
         text = say("Let {} be the mean of {}{}.", name, level**power, only)
         if power > 1:
-            return text + say(" As before, the mean rate of change of {} is a polynomial of its own degree.", LEVEL**power)
+            return text + say(
+                " As before, the mean rate of change of {} is a polynomial of its own degree.", LEVEL**power
+            )
         text += name_sizes(working, route.layout).text
         text += say(" At a level {}, {}.", LEVEL, listed(self._changes(working))) if self._changes(working) else ""
         moves = " A change of page takes the level from one of these means to another." * self.has_pages
@@ -107,7 +117,9 @@ class Power(Node[Step]):
                 mean = Mean(sizes[motion.law]) if motion.law in sizes else sp.S.One
                 rate = equation(Factors(motion.jump.rate, mean), motion.jump.rate * motion.law.mean)
                 verb = "add to it" if motion.upward else "take from it"
-                parts.append(say("{} {} at the mean rate {}", motion.jump.noun.many, verb, rate if mean != 1 else rate.rhs))
+                parts.append(
+                    say("{} {} at the mean rate {}", motion.jump.noun.many, verb, rate if mean != 1 else rate.rhs)
+                )
             elif isinstance(motion, Leaps):
                 rate = Factors(motion.jump.rate, motion.jump.to - LEVEL)
                 parts.append(say("{} change it at the mean rate {}", motion.jump.noun.many, rate))

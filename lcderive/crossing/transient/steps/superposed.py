@@ -35,10 +35,9 @@ class Undisturbed(Node[Step]):
     def state(self, working: Working) -> Step:
         t, route = self.telling.t, self.route
         working.section(HEADING)
-        left = say(" and each shrinks by the factor {} by time {}", sp.exp(-route.slope * t), t) if route.slope.is_positive else ""
         text = say(
-            "No bound interferes, and the decay is {}. So the jumps simply add to where the drift alone would take the {}{}. "
-            "With no jump, it would be at", "linear" if route.slope != 0 else "constant", self.telling.noun, left and "",
+            "No bound interferes, and the decay is {}. So the jumps simply add to where the drift alone would take "
+            "the {}. With no jump, it would be at", "linear" if route.slope != 0 else "constant", self.telling.noun,
         )  # fmt: skip
         statement = equation(self.at(t), route.undisturbed(t))
         return working.given("the path with no jump", text, statement, uses=[self.telling.defined], detail=Detail.BRIEF)
@@ -62,19 +61,23 @@ class Transform(Node[Step]):
         for law in dict.fromkeys(each.law for each in route.streams):
             names[law] = working.names.function("Bstar", "Astar", "Cstar", "Gstar", "Hstar")
             stated.append(equation(names[law](theta), law.transform(theta)))
-        text = "The transforms of the sizes of the jumps are" if stated[1:] else "The transform of the size of a jump is"
+        text = (
+            "The transforms of the sizes of the jumps are" if stated[1:] else "The transform of the size of a jump is"
+        )
         sizes = working.given("the transform of a jump", text, *stated, uses=[path]) if stated else None
         for each in route.streams:
             less = Terms(names[each.law]((theta if each.upward else -theta) * left), -1)
             areas.append((each.jump.rate, sp.Integral(less, (age, 0, t)) if route.slope != 0 else Factors(t, less)))
         aged = say(" One that came a time {} ago counts {} times its size.", age, left) if route.slope != 0 else ""
-        text = say("The jumps are Poisson, and independent.{} So, wherever it is finite,", aged)
+        lead = say("The jumps are Poisson, and independent.{} So, wherever it is finite,", aged)
         invoked = sum_of_shocks(telling.level(t), theta, quiet.at(t), areas)
-        step = working.theorem(invoked, "transform of a sum of jumps", text, uses=[path, sizes], detail=Detail.BRIEF)
+        step = working.theorem(invoked, "transform of a sum of jumps", lead, uses=[path, sizes], detail=Detail.BRIEF)
         whole = telling.left("lst", theta, t)
         if not (formula := route.formula(theta, t)).has(sp.Integral):
-            text, warrant = "Worked out, that is" , working.evaluators[0]({}, {})
-            step = working.attempt(warrant, "transform", text, equation(whole, formula), uses=[step], boxed=True) or step
+            text, warrant = "Worked out, that is", working.evaluators[0]({}, {})
+            step = (
+                working.attempt(warrant, "transform", text, equation(whole, formula), uses=[step], boxed=True) or step
+            )
         if route.signs <= {1}:
             telling.confirm(whole, telling.by_solver("lst", theta, t), telling.values_for(theta, t), [step])
         return step
@@ -88,7 +91,11 @@ def state_atom(telling: Telling, route: Superposed, at: sp.Expr, time: sp.Expr) 
     invoked = travelling_atoms(telling.level(time), [(level, route.quiet(time))])
     step = working.once((state_atom, time), lambda: working.theorem(invoked, "atom", text, uses=[path]))
     left, is_there = telling.left("atom", at, time), working.decides(sp.Eq(at, level, evaluate=False))
-    mass = sp.Piecewise((route.quiet(time), sp.Eq(at, level)), (0, True)) if is_there is None else route.quiet(time) * int(is_there)
+    mass = (
+        sp.Piecewise((route.quiet(time), sp.Eq(at, level)), (0, True))
+        if is_there is None
+        else route.quiet(time) * int(is_there)
+    )
     return Formula(left, uses=[step]) if at == level else Formula(left, equation(left, mass), "So", [step])
 
 
@@ -102,7 +109,10 @@ def state_law(telling: Telling, route: Superposed, method: str, at: sp.Expr, tim
     transform = Transform(telling, route)
     theta, y, uses = transform.theta, working.common("y", "z", "w", positive=True), [transform.told(working), defined]
     working.section(INVERSION)
-    whole, density = route.of_jumps(sign * theta, time), working.once((total, "density"), lambda: working.names.function("h", "k"))
+    whole, density = (
+        route.of_jumps(sign * theta, time),
+        working.once((total, "density"), lambda: working.names.function("h", "k")),
+    )
 
     def write() -> Step:
         if method == "pdf":
@@ -114,7 +124,11 @@ def state_law(telling: Telling, route: Superposed, method: str, at: sp.Expr, tim
         return working.theorem(invoked, "the law from the transform", text, uses=uses, detail=Detail.BRIEF)
 
     steps = [working.once((total, method == "pdf"), write)]
-    if telling.has_values and is_number(point := at.xreplace(working.values)) and is_number(when := time.xreplace(working.values)):
+    if (
+        telling.has_values
+        and is_number(point := at.xreplace(working.values))
+        and is_number(when := time.xreplace(working.values))
+    ):
         own = getattr(telling.at_values.at(when), method)
         steps.append(state_digits(working, lambda: own(point), steps[:]))
     below = Probability(sp.Le(total, gap, evaluate=False))
@@ -128,15 +142,17 @@ def _added(telling: Telling, route: Superposed, time: sp.Expr) -> tuple[sp.Symbo
     working, quiet = telling.working, Undisturbed(telling, route)
     path, total = quiet.told(working), working.names.symbol("Y", "Z", "U", nonnegative=True)
     pair = (telling.level(time), quiet.at(time))[:: min(route.signs)]
-    text = say("Write {} for {}, which is what the jumps have done. It is never negative.", total, Terms(pair[0], -pair[1]))
+    text = say(
+        "Write {} for {}, which is what the jumps have done. It is never negative.", total, Terms(pair[0], -pair[1])
+    )
     return total, working.given("the part of the jumps", text, uses=[path], detail=Detail.BRIEF)
 
 
 def _by_steps(working: Working, law: OnLattice, total: sp.Symbol, defined: Step) -> Step:
     mass, n = working.names.function("p", "q", "a"), working.common("k", "j", "m", integer=True, positive=True)
     text = say(
-        "It is a whole multiple of {}. Let {} be the chance that {} is {} times that, which is 0 for a negative number. "
-        "These chances follow one from another:", law.step, mass(n), total, n,
+        "It is a whole multiple of {}. Let {} be the chance that {} is {} times that, which is 0 for a negative "
+        "number. These chances follow one from another:", law.step, mass(n), total, n,
     )  # fmt: skip
     invoked = by_steps(mass, n, sorted(law.count.means.items()))
     return working.theorem(invoked, "the chances by steps", text, uses=[defined], detail=Detail.BRIEF)

@@ -5,9 +5,9 @@ from itertools import groupby
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.balances import At, Equality
+from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.exponential.conditions import mark_of
 from lcderive.crossing.pages.exponential.solved import Solved
-from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.places import Cell, Passing, Point, Restart, Spot
 from lcderive.crossing.pages.reasons import jumps_in, reasons
 from lcderive.crossing.pages.shown import function_of, sides_of
@@ -31,7 +31,7 @@ def state_conditions(working: Working, solved: Solved, points: Mapping[Point, St
     flows = [each for each in solved.conditions if isinstance(each.place, Cell | Passing)]
     for mark, group in groupby(flows, key=mark_of):
         own, level = list(group), layout.levels[mark]
-        text = paragraph([say(RULE)] * (own[0] is flows[0]) + list(_reasons(layout, own)))
+        text = paragraph([say(RULE)] * (own[0] is flows[0]) + list(reasons_at(layout, own)))
         statements = set_balances(sides_of(layout, each) for each in own).statements or ()
         rule = "boundary conditions" if level in (layout.lower, layout.upper) else "joining conditions"
         for part in in_groups(statements, text + " So", say("{} The {} conditions begin with", text, len(own))):
@@ -51,7 +51,7 @@ def _passes(condition: Equality) -> bool:
     return isinstance(place, Passing) or (isinstance(source.place, Cell) and source.place.state == place.state)
 
 
-def _reasons(layout: PageLayout, conditions: list[Equality]) -> Iterator[Prose]:
+def reasons_at(layout: Cut, conditions: list[Equality]) -> Iterator[Prose]:
     level = layout.levels[mark_of(conditions[0])]
 
     def name(condition: Equality) -> Prose:

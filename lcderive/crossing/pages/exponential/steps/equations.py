@@ -7,9 +7,9 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.balances import At
-from lcderive.crossing.pages.exponential.system import BandSystem, phases_in
+from lcderive.crossing.pages.exponential.system import Strands, phases_in
 from lcderive.crossing.pages.places import Cell, Passing
-from lcderive.crossing.pages.problem import PagesProblem
+from lcderive.crossing.pages.problem import PageBalances
 from lcderive.crossing.pages.shown import function_of
 from lcderive.crossing.pages.telling import MOST_SHOWN, in_groups, shown_if_short
 from lcderive.crossing.problem import on
@@ -38,8 +38,8 @@ class Odes:
 
 @dataclass(frozen=True)
 class BandEquations(Node[Odes]):
-    problem: PagesProblem
-    system: BandSystem
+    problem: Node[PageBalances]
+    system: Strands
 
     @property
     def functions(self) -> list[sp.Expr]:
