@@ -7,6 +7,9 @@ Besides what every route gives, `Numerical.solve(s, running=h, ending=g)` is
 at the start of the course, or with `start=(state, level)` anywhere else. States are places in `states_of(path)`. h and
 g are formulas in x, and may be indicators, as `Piecewise((1, x > 2), (0, True))` is. h may also be a formula for each
 of some states. The answer is a `Computed` whose radius is an estimate of its error.
+
+For a course with no stops, `law_at(t)` is the law of the level at time t. The stays above and below a level in the
+steady state are in numeric/stays.py.
 """
 
 from collections.abc import Mapping
@@ -17,30 +20,14 @@ import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.passage.course import Stop
+from lcderive.crossing.passage.numeric.given import with_numbers
 from lcderive.crossing.passage.route import PassageRoute
-from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.passage import Invertible
-from lcderive.model.parameters import general_laws
-from lcderive.model.sample_path import SamplePath
 
 if TYPE_CHECKING:
     from lcderive.crossing.passage.numeric.course import NumericCourse
-
-
-def with_numbers(path: SamplePath, *arguments: sp.Expr) -> SamplePath:
-    """The path, if the solver can take it and these arguments."""
-    if general_laws(path):
-        raise Unsupported("With a law left unspecified, `derive` shows the backward equation, and no more is known.")
-    if path.parameters:
-        raise NeedsValues(
-            "No closed form was found for this. `derive` shows its backward equation; for numbers, give values for "
-            f"{', '.join(map(str, path.parameters))}."
-        )
-    if symbols := sp.Tuple(*arguments).free_symbols:
-        names = ", ".join(sorted(map(str, symbols)))
-        raise NeedsValues(f"No closed form was found for this, only numbers: give a number in place of {names}.")
-    return path.substituted()
 
 
 class Numerical(PassageRoute):
@@ -79,6 +66,11 @@ class Numerical(PassageRoute):
 
     def overflow(self, interest: sp.Expr) -> sp.Expr:
         return self._given(interest).overflow(interest)
+
+    def law_at(self, time: sp.Expr) -> Distribution:
+        """Of the level at a finite time, for a course with no stops."""
+        course = self._given(time)
+        return course.law_at(float(time)) if time else PointLaw(self.layout.origin)
 
     def solve(
         self,

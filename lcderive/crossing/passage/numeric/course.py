@@ -1,6 +1,6 @@
 """A course with a number for every symbol, posed to the solver."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,8 @@ from lcderive.crossing.numeric.estimates import written
 from lcderive.crossing.numeric.mesh import Point
 from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.layout import Entry
+from lcderive.crossing.passage.numeric.level import LevelAt, laws_in_time
+from lcderive.crossing.passage.numeric.numbers import level_in
 from lcderive.crossing.passage.numeric.overshoot import Overshoot
 from lcderive.crossing.passage.numeric.payoffs import Beyond, nothing, running
 from lcderive.crossing.passage.numeric.readings import Goal, Payoff
@@ -20,20 +22,7 @@ from lcderive.crossing.passage.numeric.system import Stops
 from lcderive.crossing.passage.numeric.times import Stopping
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.sample_path import SamplePath
-from lcderive.model.zones import DOWN, SAME, UP
-
-
-def level_in(dynamics: Dynamics, exact: sp.Expr, others: Sequence[sp.Expr] = ()) -> float:
-    """As a float, which must tell it from each other level that matters."""
-    level = float(exact)
-    for other in (*(border.exact for border in dynamics.zones.borders.values()), *others):
-        if abs(float(other) - level) <= 100 * SAME * abs(level):
-            if abs(sp.N(other - exact, 30, chop=True)) > 1e-25 * abs(level) and other != exact:
-                raise Unsupported(
-                    f"The level {level:.15g} is too near to another to tell them apart in floating point."
-                )
-            return float(other)
-    return level
+from lcderive.model.zones import DOWN, UP
 
 
 class NumericCourse:
@@ -57,6 +46,10 @@ class NumericCourse:
     @cached_property
     def overshoot(self) -> Overshoot:
         return Overshoot(self.solver, self.stops[0].level, self.stopping.chance())
+
+    @cached_property
+    def law_at(self) -> Callable[[float], LevelAt]:
+        return laws_in_time(self.solver)
 
     def overflow(self, interest: sp.Expr) -> sp.Expr:
         states, upper = self.dynamics.states, self.dynamics.upper

@@ -47,6 +47,8 @@ class Evolution:
         return change
 
     def _change(self, time: float) -> np.ndarray:
+        if not np.isfinite(self.generator).all():
+            return np.full(self.generator.shape, np.nan)
         halvings = max(ceil(log2(4 * time * np.abs(self.generator).sum(axis=1).max() + NOTHING)), 1)
         first = self.generator * (time / 2.0**halvings)
         first[np.abs(first) < NOTHING] = 0

@@ -66,12 +66,20 @@ def verdict(dynamics: Dynamics, end: End, pages: Collection[int]) -> Verdict:
     return Verdict(worst, min((each.slowness for each in found), default=0.0))
 
 
+def is_tame(dynamics: Dynamics, side: int) -> bool:
+    """Whether from far out a path can be, a while later, still a fixed share as far."""
+    far = _FarOut(dynamics, side)
+    rates = (far.limit(jump.rate) for zone in far.zones.values() for jump in zone.jumps)
+    limits = [*rates, *(far.growth(zone.decay) for zone in far.zones.values())]
+    return all(limit is not None and limit.is_finite for limit in limits)
+
+
 class _FarOut:
     def __init__(self, dynamics: Dynamics, side: int) -> None:
         self.states, self.side, self.zones = dynamics.states, side, dynamics.held(side * inf, side)
         self._stretch = Stretch(LEVEL, *next(iter(self.zones.values())).exact)
 
-    def _limit(self, value: sp.Expr) -> sp.Expr | None:
+    def limit(self, value: sp.Expr) -> sp.Expr | None:
         if value.has(sp.nan, sp.zoo) or (value.has(LEVEL) and value.has(sp.oo)):
             return None
         return limit_at_end(value, self._stretch, self.side == UP) if value.has(LEVEL) else value
@@ -92,16 +100,16 @@ class _FarOut:
         for page in pages:
             rates[page] = self._links(page)
             pages += [target for target in rates[page] if target >= 0 and target not in pages]
-        limits = [self._limit(rate) for own in rates.values() for rate in own.values()]
-        explodes = any(self._growth(-self.side * self.zones[page].decay) in (None, sp.oo) for page in pages)
+        limits = [self.limit(rate) for own in rates.values() for rate in own.values()]
+        explodes = any(self.growth(-self.side * self.zones[page].decay) in (None, sp.oo) for page in pages)
         if any(limit in (None, 0) for limit in limits) or (explodes and limits):
             return [Verdict(Fate.OPEN)]
         graph = Graph([pages.index(target) for target in rates[page] if target >= 0] for page in pages)
         found = [self._of_class({pages[k]: rates[pages[k]] for k in members}) for members in graph.closed]
         return found + [Verdict(Fate.RETURNS)] * any(-1 in own for own in rates.values())
 
-    def _growth(self, speed: sp.Expr) -> sp.Expr | None:
-        return sp.S.Zero if not speed.has(LEVEL) else self._limit(speed / (self.side * LEVEL))
+    def growth(self, speed: sp.Expr) -> sp.Expr | None:
+        return sp.S.Zero if not speed.has(LEVEL) else self.limit(speed / (self.side * LEVEL))
 
     def _speeds(self, zone: Zone) -> tuple[sp.Expr, sp.Expr, bool] | None:
         """Out and back, and whether no kind of jump grows longer without end."""
@@ -109,7 +117,7 @@ class _FarOut:
         speeds[zone.heading == self.side] += -zone.heading * zone.decay
         for jump in landings(zone):
             move = sign_of(jump) * jump.size.moment(1) if jump.size else jump.to - LEVEL
-            if (far := self._limit(move)) is None or (far == 0 and not jump.size):
+            if (far := self.limit(move)) is None or (far == 0 and not jump.size):
                 return None
             sign = sign_of(jump) if jump.size else int(sp.sign(far))
             is_short &= not (far.is_infinite and move.has(LEVEL))
@@ -123,17 +131,17 @@ class _FarOut:
         if len(speeds) < len(rates):
             return Verdict(Fate.OPEN)
         parts = [part for out, back, _ in speeds for part in (out, back)]
-        limits = sp.Matrix([[self._limit(own.get(k, sp.S.Zero)) for k in rates] for own in rates.values()])
+        limits = sp.Matrix([[self.limit(own.get(k, sp.S.Zero)) for k in rates] for own in rates.values()])
         # The pages can be averaged only if the level changes little between two moves.
-        if len(rates) > 1 and (limits.has(sp.oo) or any(self._growth(part) != 0 for part in parts)):
-            ratios = (self._limit(out / back) if back != 0 else None for out, back, _ in speeds)
+        if len(rates) > 1 and (limits.has(sp.oo) or any(self.growth(part) != 0 for part in parts)):
+            ratios = (self.limit(out / back) if back != 0 else None for out, back, _ in speeds)
             return Verdict(Fate.RETURNS if all(ratio is not None and ratio < 1 for ratio in ratios) else Fate.OPEN)
         (shares,) = (limits - sp.diag(*limits * sp.ones(len(rates), 1))).T.nullspace()
         out, back = (sp.Add(*(abs(w) * own[k] for w, own in zip(shares, speeds, strict=True))) for k in (0, 1))
         is_short = all(own[2] for own in speeds)
-        if back == 0 or (out == sp.oo and self._limit(back) not in (None, sp.oo)):
+        if back == 0 or (out == sp.oo and self.limit(back) not in (None, sp.oo)):
             return Verdict(Fate.ESCAPES if out != 0 else Fate.OPEN)
-        if (load := None if out == sp.oo else self._limit(out / back)) is None:
+        if (load := None if out == sp.oo else self.limit(out / back)) is None:
             return Verdict(Fate.OPEN)
         sign = 1 if load == sp.oo else sign_of_number(load - 1)
         if sign == -1:
@@ -149,8 +157,8 @@ class _FarOut:
     def _slowness(self, speed: sp.Expr) -> float:
         if not speed.has(LEVEL):
             return float(speed != sp.oo)
-        power = self._limit(LEVEL * speed.diff(LEVEL) / speed)
-        if power is None or power.is_infinite or self._limit(speed / (self.side * LEVEL) ** power) in (None, sp.oo):
+        power = self.limit(LEVEL * speed.diff(LEVEL) / speed)
+        if power is None or power.is_infinite or self.limit(speed / (self.side * LEVEL) ** power) in (None, sp.oo):
             return 0.0
         return max(float(1 - power), 0.0)
 

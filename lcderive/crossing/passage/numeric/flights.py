@@ -67,14 +67,14 @@ def sizes_to_cut_at(tail: Tail, least: float, gap: float = 0.0) -> np.ndarray:
     return knots[knots > least]
 
 
-def cuts_before(stream: Stream, level: float, panel: Panel) -> np.ndarray:
+def cuts_before(stream: Stream, level: float, panel: Panel, least: float = 1e-9) -> np.ndarray:
     """The starts between which the chance of passing a level is smooth."""
     tail, target = stream.tail, np.array([level])
     aims = stream.aims if not tail or tail.depends_on_level else []
     found = [aim.origins(target, panel.low, panel.high) for aim in aims]
     if tail:
         gap = max(stream.sign * (level - end_of(panel, stream.sign)), 0)
-        found.append(level - stream.sign * sizes_to_cut_at(tail, 1e-9 * tail.typical, gap))
+        found.append(level - stream.sign * sizes_to_cut_at(tail, least * tail.typical, gap))
     return np.concatenate([target, *found])
 
 

@@ -16,13 +16,13 @@ from numpy.polynomial import polynomial
 from lcderive.crossing.numeric.estimates import EPSILON, SAFETY, Estimate
 from lcderive.crossing.passage.numeric.evolution import STEPS, Evolution
 from lcderive.crossing.passage.numeric.grid import Grid
-from lcderive.crossing.passage.numeric.readings import ROUGH_DEGREE, Goal, Payoff
+from lcderive.crossing.passage.numeric.readings import ROUGH_DEGREE, Goal, Payoff, Reading
 from lcderive.crossing.passage.numeric.solver import Solver
 from lcderive.crossing.passage.numeric.system import System
 from lcderive.errors import Unsupported
 
 # For each effort: the frequency in units of the horizon, the most unknowns, and the relative error that calls for it.
-EFFORTS = ((12, 450, 0.0), (60, 600, 2e-11), (250, 800, 2e-10), (700, 1200, 3e-9))
+EFFORTS = ((12, 450, 0.0), (60, 600, 2e-11), (250, 800, 2e-10), (600, 1100, 5e-9))
 POINTS = 12
 SHORTEST, LONGEST = 1e-60, 1e90
 
@@ -67,18 +67,30 @@ class History:
     def __init__(self, solver: Solver, payoff: Payoff, sharp: Callable[[System], System | None]) -> None:
         self.solver, self.payoff, self.sharp = solver, payoff, sharp
         self._fitted: Callable[[int, int], tuple[Grid, float]] = cache(self._fit)
-        self._window = cache(self._new_window)
+        self._window, self._real = cache(self._new_window), cache(self._discounted)
+
+    def _discounted(self, number: int) -> tuple[Reading, float]:
+        """The transform at a real rate, with that rate times the horizon. A mean that grows calls for a higher one."""
+        horizon = _horizon(number)
+        for rate in (3, 8, 20):
+            goal = Goal(self.payoff, rate / horizon, enough=_least(self.payoff, horizon), time=horizon / 5)
+            reading = self.solver.refined(goal, wanted=1e-11, most=700)
+            if sum(reading.by_end.values()) <= max(1e-6 * abs(reading.value), goal.enough):
+                break
+        if reading.error < inf:
+            self.solver.test(reading)
+        return reading, rate
 
     def _fit(self, number: int, effort: int) -> tuple[Grid, float]:
         """With the size of the transform at a real rate."""
         horizon, (frequency, most, _) = _horizon(number), EFFORTS[effort]
-        least = 1e-15 * (horizon if self.payoff.rates else 1)
         if effort:
             grid, size = self._fitted(number, effort - 1)
         else:
-            real = self.solver.refined(Goal(self.payoff, 3 / horizon, enough=least), wanted=1e-11, most=2 * most)
+            real = self._real(number)[0]
             grid, size = real.system.grid, abs(real.value)
-        goal = Goal(self.payoff, complex(3, frequency) / horizon, enough=1e-10 * size + least)
+        s = complex(self._real(number)[1], frequency) / horizon
+        goal = Goal(self.payoff, s, enough=1e-10 * size + _least(self.payoff, horizon), is_cut=True)
         return self.solver.refined(goal, grid, most=most).system.grid, size
 
     def _table(self, system: System, horizon: float, leaks: bool) -> np.ndarray:
@@ -96,30 +108,37 @@ class History:
         horizon, grid = _horizon(number), self._fitted(number, effort)[0]
         if effort and grid == self._fitted(number, effort - 1)[0]:
             return self._window(number, effort - 1)
-        reading = self.solver.read(grid, Goal(self.payoff, 3 / horizon))
+        rate = self._real(number)[1]
+        reading = self.solver.read(grid, Goal(self.payoff, rate / horizon, time=horizon / 5))
         values, rough, sizes = self._table(reading.system, horizon, False)
         if sharp := self.sharp(reading.system):
             values, rough, sizes = np.array([values, rough, sizes]) + [[-1], [-1], [1]] * self._table(
                 sharp, horizon, True
             )
-        shared = 10 * (reading.floor + reading.shared) if reading.is_timed else inf
-        floor = 100 * EPSILON * sizes + shared * (3 / horizon if self.payoff.rates else 1)
+        shared = np.exp(rate * np.arange(STEPS) / STEPS) * (reading.floor + reading.shared) if reading.is_timed else inf
+        floor = 100 * EPSILON * sizes + shared * (rate / horizon if self.payoff.rates else 1)
         return Window(horizon, values, values - rough, floor, STEPS // EFFORTS[effort][0] // 2 + 4)
 
     def at(self, time: float, slope: bool = False, enough: float = 0.0, beside: float = 0.0) -> Estimate:
         """An error below `enough` will do. The value is to be added to one of the size `beside`."""
         if not SHORTEST < time < LONGEST:
             raise Unsupported(f"The numerical solver takes times from {SHORTEST:g} to {LONGEST:g} only.")
-        number, best = ceil(log(time, 4) - 1e-9), Estimate(0.0, inf)
+        number, best, gain = ceil(log(time, 4) - 1e-9), Estimate(0.0, inf), 0.0
         for effort, (_, _, share) in enumerate(EFFORTS):
-            if best.error <= max(share * (abs(best.value) + beside), enough):
+            # The last effort is costly, and right at a kink it would not gain a digit.
+            is_in_vain = effort == len(EFFORTS) - 1 and (enough or gain > 0.03)
+            if best.error <= max(share * (abs(best.value) + beside), enough) or is_in_vain:
                 break
             found = self._window(number, effort).at(time, slope)
-            is_stuck = best.error / 2 < found.error < 1e-10
-            best = min(best, found, key=lambda each: each.error)
-            if is_stuck or (enough and effort == len(EFFORTS) - 2):
+            best, gain = min(best, found, key=lambda each: each.error), found.error / best.error
+            if gain > 1 / 2 and best.error < 1e-10:
                 break
         return best
+
+
+def _least(payoff: Payoff, horizon: float) -> float:
+    """An error in the transform that no time would show."""
+    return 1e-15 * (horizon if payoff.rates else 1)
 
 
 def _horizon(number: int) -> float:

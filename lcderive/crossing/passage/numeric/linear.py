@@ -10,7 +10,7 @@ from scipy.linalg import get_lapack_funcs
 
 from lcderive.crossing.passage.numeric.system import System
 
-ROUNDING = 24 * 2.0**-52
+ROUNDING, TINY, MOST_SCALINGS = 24 * 2.0**-52, 1e-250, 8
 
 
 class Equations:
@@ -28,38 +28,62 @@ class Equations:
         self.matrix[np.diag_indices(len(rows))] += s * self.masses
         self.matrix[:, self.pivot] = self.masses * self.ones * (1 if endless else s) + self.stopping * (not endless)
         self.sizes = np.abs(self.matrix)
-        self._scales = 1 / np.maximum(self.sizes.max(axis=1), 1e-300)
-        factor, self._substitute = get_lapack_funcs(("getrf", "getrs"), (self.matrix,))
-        self._factors = factor(self.matrix * self._scales[:, None], overwrite_a=True)[:2]
+        self.slip = 0.0  # the largest share of its terms by which an equation of the occupation has failed
+        self._firsts = np.flatnonzero(self.ones)
+        # The column of c is eliminated last, so that its tiny entries pick no pivot.
+        self._order = np.append(np.delete(np.arange(len(rows)), self.pivot), self.pivot)
+        self._factor(1 / np.maximum(self.sizes.max(axis=1), TINY))
 
-    def _solved(self, side: np.ndarray, transposed: bool, passes: int) -> np.ndarray:
+    def _factor(self, scales: np.ndarray) -> None:
+        factor, self._substitute = get_lapack_funcs(("getrf", "getrs"), (self.matrix,))
+        self._scales, self._factors = (
+            scales,
+            factor(self.matrix[:, self._order] * scales[:, None], overwrite_a=True)[:2],
+        )
+
+    def _solved(self, side: np.ndarray, transposed: bool) -> np.ndarray:
         """A second pass makes each equation hold to the rounding of its own terms, however small they are."""
         found, left = np.zeros(len(side), self.matrix.dtype), side
-        for k in range(passes):
+        for k in range(3):
             if k:
                 left = side - (found @ self.matrix if transposed else self.matrix @ found)
             if transposed:
-                found = found + self._substitute(*self._factors, left, trans=1)[0] * self._scales
+                found += self._substitute(*self._factors, left[self._order], trans=1)[0] * self._scales
             else:
-                found = found + self._substitute(*self._factors, left * self._scales)[0]
+                found[self._order] += self._substitute(*self._factors, left * self._scales)[0]
         return found
+
+    def _by_block(self, values: np.ndarray) -> np.ndarray:
+        return np.repeat(np.maximum.reduceat(np.abs(values), self._firsts), np.diff([*self._firsts, len(values)]))
 
     def parts(self, payoff: np.ndarray) -> np.ndarray:
         """w, with c in the place of the pivot."""
-        return self._solved(payoff, False, 3)
+        return self._solved(payoff, False)
 
     def whole(self, parts: np.ndarray) -> np.ndarray:
         found = parts + parts[self.pivot] * self.ones
         found[self.pivot] = parts[self.pivot]
         return found
 
-    def occupation(self, start: np.ndarray, passes: int = 3) -> np.ndarray:
-        """The discounted time in each place, from a law at time 0."""
+    def occupation(self, start: np.ndarray) -> np.ndarray:
+        """The discounted time in each place, from a law at time 0.
+
+        Where it spans too many digits for one elimination, each equation is weighted by it, and they are solved again.
+        """
         side = start.astype(self.matrix.dtype) * (not self.endless)
         side[self.pivot] = 1 if self.endless else start @ self.ones
-        return self._solved(side, True, passes)
+        for _ in range(MOST_SCALINGS):
+            found = self._solved(side, True)
+            terms = self._by_block(np.abs(found) @ self.sizes + np.abs(side))
+            if not (np.abs(side - found @ self.matrix) > ROUNDING * terms + TINY).any() or not np.isfinite(terms).all():
+                break
+            self._factor(np.maximum(self._by_block(found) / np.abs(found).max(), TINY))
+        self.slip = max(self.slip, float((np.abs(side - found @ self.matrix) / (terms + TINY / ROUNDING)).max()))
+        return found
 
     def rounding(self, occupation: np.ndarray, parts: np.ndarray, payoff: np.ndarray) -> np.ndarray:
         """How much that of each equation can change occupation·payoff."""
-        terms = ROUNDING * (self.sizes @ np.abs(parts) + np.abs(payoff)) + np.abs(payoff - self.matrix @ parts)
+        terms = (ROUNDING + self.slip) * (self.sizes @ np.abs(parts) + np.abs(payoff)) + np.abs(
+            payoff - self.matrix @ parts
+        )
         return np.abs(occupation) * terms

@@ -2,21 +2,67 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import cached_property
 from math import inf, isfinite
 
 import numpy as np
 import sympy as sp
 
+from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.estimates import EPSILON, Estimate, written
 from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution
+from lcderive.model.zones import SAME
 
 
 def ratio(top: Estimate, bottom: Estimate) -> Estimate:
     value = top.value / bottom.value
     error = (top.error + abs(value) * bottom.error) / (abs(bottom.value) - bottom.error)
     return Estimate(value, error + EPSILON * abs(value) * (bottom.value != 1))
+
+
+def total(parts: Sequence[Estimate]) -> Estimate:
+    sizes = [abs(part.value) for part in parts if part.value]
+    rounding = EPSILON * sum(sizes) * (len(sizes) > 1)
+    return Estimate(sum(part.value for part in parts), sum(part.error for part in parts) + rounding)
+
+
+def as_number(value: float, error: float) -> sp.Expr:
+    """A short fraction, if it is one to all its digits."""
+    short = Fraction(value).limit_denominator(10**4)
+    return (
+        sp.Rational(short) if abs(short - value) <= min(error, 1e-12 * abs(value)) else written(Estimate(value, error))
+    )
+
+
+def useful(found: Estimate, size: float) -> sp.Expr:
+    """The number, unless its error is large both beside it and beside a `size` that it might have had."""
+    if not found.error < max(1e-4 * size, 0.03 * abs(found.value)):
+        raise Unsupported(
+            "The numerical solution gives no digit of this: it is infinite, lies too far out, or is too near a kink. "
+            "Estimate it with lcderive simulate."
+        )
+    return written(found)
+
+
+def require_short(asked: sp.Expr) -> None:
+    """A number that agrees with the place of an atom to all its digits is that place, unless it has as many."""
+    if any(number.q > 10**8 for number in asked.atoms(sp.Rational)):
+        raise Unsupported(f"{float(asked):.15g} is too near to an atom to tell on which side it lies.")
+
+
+def level_in(dynamics: Dynamics, exact: sp.Expr, others: Sequence[sp.Expr] = ()) -> float:
+    """As a float, which must tell it from each other level that matters."""
+    level = float(exact)
+    for other in (*(border.exact for border in dynamics.zones.borders.values()), *others):
+        if abs(float(other) - level) <= 100 * SAME * abs(level):
+            if abs(sp.N(other - exact, 30, chop=True)) > 1e-25 * abs(level) and other != exact:
+                raise Unsupported(
+                    f"The level {level:.15g} is too near to another to tell them apart in floating point."
+                )
+            return float(other)
+    return level
 
 
 class NumericalLaw(Distribution, ABC):
@@ -51,11 +97,11 @@ class NumericalLaw(Distribution, ABC):
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         self.require_number(x)
-        return written(self.density(float(x)))
+        return useful(self.density(float(x)), 1 / self.scale)
 
     def atom(self, x: sp.Expr) -> sp.Expr:
         self.require_number(x)
-        return sp.S.Zero if self._outside(x) else written(self.mass(x))
+        return sp.S.Zero if self._outside(x) else useful(self.mass(x), 1.0)
 
     @cached_property
     def _atoms(self) -> list[tuple[sp.Expr, Estimate]]:

@@ -14,6 +14,7 @@ from lcderive.crossing.numeric.estimates import EPSILON, SAFETY, Estimate
 from lcderive.crossing.numeric.panels import Panel
 from lcderive.crossing.passage.numeric.grid import End
 from lcderive.crossing.passage.numeric.linear import Equations
+from lcderive.crossing.passage.numeric.ripples import unseen
 from lcderive.crossing.passage.numeric.rows import TRACE, Block, Piece
 from lcderive.crossing.passage.numeric.system import Exit, System
 
@@ -38,6 +39,7 @@ class Goal:
     """(s - L)^(-power) h at the start, or for a path that is `endless`, the long-run mean of h.
 
     An error below `enough` is not worth another grid. If it `is_cut`, the cut-offs are taken as they are.
+    A goal that serves to find the payoff from some `time` on must also see the ripples that last so long.
     """
 
     payoff: Payoff
@@ -46,15 +48,16 @@ class Goal:
     enough: float = 0.0
     endless: bool = False
     is_cut: bool = False
+    time: float | None = None
 
 
 class Reading:
     """`by_panel` and `by_end` are the errors that a finer or a longer grid would lessen, and `floor` is the rest.
 
     `escaped` is the chance of passing the cut-off toward each end, and `nearly` that of passing the nearer one.
-    `largest` is the most that the solution is anywhere, and `shared` the part of the error that no second
-    solution on this grid would show. It `is_timed` unless the path makes very many jumps and moves before it
-    stops, and the two solutions differ on how many.
+    `values` are those of the solution, and `largest` is the most that it is anywhere. `shared` is the part of the
+    error that no second solution on this grid would show. A reading `is_timed` unless the path makes very many jumps
+    and moves before it stops, and the two solutions differ on how many.
     """
 
     def __init__(self, system: System, goal: Goal) -> None:
@@ -66,7 +69,7 @@ class Reading:
         self.kept = np.ones(system.size, bool) if goal.s or goal.endless else ~system.trapped & ~system.gone
         self.value: complex = sum(goal.payoff.lumps.get(way, 0) * mass for way, mass in system.at_once.items())
         self.floor, self.shared, self.largest, self.occupation = 0.0, 0.0, 0.0, np.zeros(system.size)
-        self.is_timed = True
+        self.values, self.is_timed = np.zeros(system.size), True
         if self.kept.any():
             with np.errstate(all="ignore"):
                 self._solve()
@@ -79,6 +82,13 @@ class Reading:
     @property
     def estimate(self) -> Estimate:
         return Estimate(float(np.real(self.value)), self.error)
+
+    def add_errors(self, other: "Reading") -> None:
+        for panel, error in other.by_panel.items():
+            self.by_panel[panel] = self.by_panel.get(panel, 0.0) + error
+        for end, error in other.by_end.items():
+            self.by_end[end] = self.by_end.get(end, 0.0) + error
+        self.floor, self.shared = self.floor + other.floor, self.shared + other.error
 
     def unresolved(self) -> list[Panel]:
         """The wide panels between the named levels on which the time spent is not near to a polynomial."""
@@ -143,6 +153,7 @@ class Reading:
             changes = np.abs(parts) * (np.arange(len(parts)) != fine.pivot)
             terms = (system.events @ self._spread_out(changes, kept))[kept] + np.abs(own_side)
             gross += np.abs(occupation) * (terms + np.abs(fine.matrix[:, fine.pivot] * parts[fine.pivot]))
+        self.values = self._spread_out(fine.whole(parts), kept)
         self._trace(*(self._spread_out(each, kept) for each in (missed, gross, rounded)))
         placing = max(map(abs, system.grid.terrain.named)) / system.dynamics.scale
         self.floor += EPSILON * (8 + placing) * abs(self._own) + 1e10 * TRACE
@@ -173,9 +184,16 @@ class Reading:
                 if time:
                     rate = float(system.dynamics.event_rate(system.rows.zone(block), block.panel.levels(np.array(0.5))))
                     share = min(1.0, share + time * (rate + abs(self.goal.s)))
-                error = SAFETY * (missed[span].sum() + share * gross[span].sum()) + is_steep * rounded[span].sum()
-                self.shared += SAFETY * share * gross[span].sum() + is_steep * rounded[span].sum()
+                both = SAFETY * share * gross[span].sum() + is_steep * rounded[span].sum() + self._rippled(block)
+                error, self.shared = both + SAFETY * missed[span].sum(), self.shared + both
                 self.by_panel[block.panel] = self.by_panel.get(block.panel, 0.0) + float(np.nan_to_num(error, nan=inf))
+
+    def _rippled(self, piece: Piece) -> float:
+        if self.goal.time is None or not (self.goal.payoff.marks or self.goal.payoff.lumps):
+            return 0.0
+        first = self.system.spans[piece].start
+        weight = abs(np.real(self.goal.s) * self.occupation[first] * self.values[first])
+        return weight * unseen(self.system.dynamics, piece, self.goal.time)
 
     def _cut_off(self, end: End, weights: np.ndarray, values: np.ndarray) -> None:
         """The path is stopped at the nearer cut-off too. Jumps that pass both are worth what lies between them."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, cached_property
+from itertools import pairwise
 from math import inf, isinf
 
 import numpy as np
@@ -9,10 +10,13 @@ import sympy as sp
 
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.estimates import Estimate
+from lcderive.crossing.numeric.generator import Generator
+from lcderive.crossing.numeric.streams import Stream
+from lcderive.crossing.passage.numeric.dynkin import require_balance
 from lcderive.crossing.passage.numeric.fates import Fate, Verdict, ends_between, verdict
 from lcderive.crossing.passage.numeric.grid import End, Grid, Terrain
 from lcderive.crossing.passage.numeric.payoffs import running
-from lcderive.crossing.passage.numeric.pulses import Pulses, Sharp
+from lcderive.crossing.passage.numeric.pulses import Pulses, Sharp, travel_time
 from lcderive.crossing.passage.numeric.readings import Goal, Reading
 from lcderive.crossing.passage.numeric.rows import Arrival, Piece, Rows
 from lcderive.crossing.passage.numeric.system import Exit, Stops, System, TooLarge
@@ -29,9 +33,6 @@ TIME = running(sp.S.One)
 class Solver:
     """For a path that starts at the `entries`, each with its chance, and runs until it meets one of the `stops`."""
 
-    # The share of the law at time 0 that is in doubt.
-    entry_error = 0.0
-
     def __init__(self, rows: Rows, stops: Stops, entries: Sequence[tuple[Arrival, float]]) -> None:
         self.rows, self.stops, self.entries = rows, stops, entries
         self.dynamics: Dynamics = rows.dynamics
@@ -39,7 +40,7 @@ class Solver:
         self.high = min(stops.levels.get(UP, inf), self.dynamics.upper)
         self.ends = list(ends_between(self.dynamics, self.low, self.high))
         self.verdict: Callable[[End], Verdict] = cache(self._verdict)
-        self._first_grid = cache(self._grid)
+        self._first_grid, self._generator = cache(self._grid), Generator(self.dynamics)
 
     def _grid(self, marks: tuple[float, ...]) -> Grid:
         levels = [*(entry.level for entry, _ in self.entries), *marks]
@@ -70,6 +71,38 @@ class Solver:
 
     def nearest_start(self, side: int) -> float:
         return side * max(side * entry.level for entry, _ in self.entries)
+
+    @cached_property
+    def entry_error(self) -> float:
+        """The share of those atoms that is in doubt."""
+        return 0.0
+
+    def streams(self) -> set[Stream]:
+        return {stream for block in self.outline.blocks for stream, _ in self.rows.jumps(block)}
+
+    def least_time(self, side: int, level: float) -> float:
+        """The path gets no sooner to a level on one side of its start. It is 0 if a jump can take it that way."""
+        dynamics, start, total = self.dynamics, self.nearest_start(side), 0.0
+        if side * level <= side * start or side in self._leaping:
+            return 0.0
+        inner = (x for x in sorted(dynamics.zones.borders)[::side] if side * start < side * x < side * level)
+        for first, last in pairwise([start, *inner, level]):
+            zones = [zone for zone in dynamics.held(first, side).values() if zone.heading == side]
+            zones = [zone for zone in zones if zone.arrives or last != zone.end(side)]
+            if len({zone.decay for zone in zones}) == 1 or not any(zone.decay.free_symbols for zone in zones):
+                total += min((travel_time(dynamics.decay(zone), zone, first, last) for zone in zones), default=inf)
+        return total if total >= 0 else 0.0
+
+    @cached_property
+    def _leaping(self) -> set[int]:
+        """The ways that the path can jump."""
+        return {
+            stream.sign
+            for block in self.outline.blocks
+            for levels in [block.panel.levels(np.linspace(0, 1, 33)) if isinstance(block, Piece) else block.level]
+            for stream, _ in self.rows.jumps(block)
+            if stream.tail or not (stream.reach_from(np.array(levels)) <= 0).all()
+        }
 
     @cached_property
     def outline(self) -> System:
@@ -156,7 +189,11 @@ class Solver:
                 else "it does not settle as the grid is refined"
             )
             raise Unsupported(f"The numerical solution of the backward equation gives no digit of this: {why}.")
+        self.test(reading)
         return reading
+
+    def test(self, reading: Reading) -> None:
+        require_balance(reading.system, reading.occupation, self._generator)
 
     def estimate(self, goal: Goal) -> Estimate:
         return self.checked(goal).estimate

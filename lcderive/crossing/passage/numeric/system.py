@@ -49,7 +49,7 @@ class System:
     """`start` is the law at time 0, of which `at_once` has already stopped. `exits` has the rates of stopping.
 
     `events` is the part of the `matrix` that is not the drift, in absolute values. The rows of `changes` stand in for
-    those of the jumps and moves, if they are given.
+    those of the jumps and moves, if they are given. `entries` are the rows as they came, with their own targets.
     """
 
     def __init__(
@@ -68,6 +68,7 @@ class System:
         first = [(*self.resolved(target), weights) for target, weights in entries]
         for onto, _, _ in first:
             self._add(onto)
+        self.entries: list[tuple[Block, Arrival | Block, np.ndarray]] = []
         found = []
         for block in self.blocks:
             drift = rows.drift(block) if isinstance(block, Piece) else []
@@ -75,6 +76,7 @@ class System:
                 if rates[0, 0] or target == block:
                     onto, values = self.resolved(target)
                     found.append((block, onto, rates if values is None else rates * values, k >= len(drift)))
+                    self.entries.append((block, target, rates))
                     self._add(onto)
         self._fill(found)
         self.start, self.at_once = np.zeros(self.size), dict[Exit, float]()
@@ -109,11 +111,7 @@ class System:
     def _resolved(self, target: Arrival | Block) -> tuple[Block | Exit, np.ndarray | None]:
         """Where the path goes on from, and for an arrival, what each unknown there is worth at its level."""
         if isinstance(target, Piece):
-            met = self.stops.met(target.panel.low, UP) if UP in self.stops.levels else None
-            if met != Exit(UP):
-                met = self.stops.met(target.panel.high, DOWN)
-                met = met if met == Exit(DOWN) else None
-            return met or target, None
+            return self.stops.met((target.panel.low + target.panel.high) / 2) or target, None
         if isinstance(target, Point):
             return target, None
         dynamics, states = self.dynamics, self.dynamics.states
@@ -140,7 +138,7 @@ class System:
         return is_new
 
     def _by_unknown(self, values: Iterable[bool]) -> np.ndarray:
-        return np.repeat(np.fromiter(values, bool), [span.stop - span.start for span in self.spans.values()])
+        return np.repeat(np.fromiter(values, bool), np.array([s.stop - s.start for s in self.spans.values()], int))
 
     @cached_property
     def modes(self) -> np.ndarray:

@@ -4,25 +4,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
-from itertools import pairwise
 from math import factorial, inf
 
 import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.numeric.estimates import EPSILON, Estimate, written
-from lcderive.crossing.numeric.mesh import Point
+from lcderive.crossing.numeric.estimates import Estimate, written
 from lcderive.crossing.passage.numeric.fates import Fate, tail_index
 from lcderive.crossing.passage.numeric.flights import has_no_longest
 from lcderive.crossing.passage.numeric.grid import End
 from lcderive.crossing.passage.numeric.history import History
-from lcderive.crossing.passage.numeric.pulses import Pulses, travel_time
+from lcderive.crossing.passage.numeric.numbers import as_number, require_short, total
+from lcderive.crossing.passage.numeric.pulses import Pulses
 from lcderive.crossing.passage.numeric.readings import Goal, Payoff
-from lcderive.crossing.passage.numeric.rows import Piece
 from lcderive.crossing.passage.numeric.solver import TIME, Solver
-from lcderive.crossing.passage.numeric.system import Exit, System
+from lcderive.crossing.passage.numeric.system import Exit
 from lcderive.errors import Unsupported
 from lcderive.laws.passage import InvertedPassage, Invertible
 from lcderive.model.zones import DOWN, UP
@@ -51,8 +48,7 @@ class Stopping:
 
     def _is_too_heavy(self, end: End, order: int) -> bool:
         """Whether some jump goes so far out that the way back has no such moment."""
-        streams = {stream for block in self.solver.outline.blocks for stream, _ in self.solver.rows.jumps(block)}
-        tails = (stream.tail for stream in streams if stream.tail and stream.sign == end.side)
+        tails = (stream.tail for stream in self.solver.streams() if stream.tail and stream.sign == end.side)
         slowness = self.solver.verdict(end).slowness
         return any(has_no_longest(tail) and tail_index(tail) < order * slowness + 1e-9 for tail in tails)
 
@@ -74,6 +70,8 @@ class Stopping:
             return sp.oo
         if any(self._is_too_heavy(end, order) for end in solver.open_ends) or (Fate.OPEN in fates and self._escapes()):
             return sp.oo
+        if not solver.outline.masses.any():
+            return sp.S.Zero
         found, ways = solver.estimate(Goal(TIME, power=order)), factorial(min(order, 171))
         if not abs(found.value) < 1e300 / ways:
             raise Unsupported("This moment is too large for the numerical solver.")
@@ -110,36 +108,16 @@ class Stopping:
         ]
 
     def is_at(self, time: float, asked: sp.Expr) -> bool:
-        """A time that agrees with the one asked about to all its digits is that one, unless this has as many."""
-        if abs(time - float(asked)) > 5 * self._pulses.doubt * time:
-            return False
-        if any(number.q > 10**8 for number in asked.atoms(sp.Rational)):
-            raise Unsupported(f"The time {float(asked):.15g} is too near to an atom to tell on which side it lies.")
-        return True
+        if found := abs(time - float(asked)) <= 5 * self._pulses.doubt * time:
+            require_short(asked)
+        return found
 
     @cached_property
     def delay(self) -> float:
-        """No course ends sooner. Where only the drift leads toward a stop, each stretch takes its least time."""
-        system, times = self.solver.outline, [inf]
-        if system.at_once or any(isinstance(block, Point) and block.instant for block in system.blocks):
-            return 0.0
-        for side in (way.side for way in self.ways if system.can_take(way)):
-            for block in system.blocks:
-                for stream, _ in system.rows.jumps(block):
-                    ends = np.array([block.panel.low, block.panel.high] if isinstance(block, Piece) else [block.level])
-                    if stream.sign == side and (stream.tail or (stream.reach_from(ends) > 0).any()):
-                        return 0.0
-            times.append(self._drifting(system, side))
-        return min(times)
-
-    def _drifting(self, system: System, side: int) -> float:
-        start, stop = self.solver.nearest_start(side), self.solver.stops.levels[side]
-        levels, total = [x for x in system.grid.terrain.named if side * start <= side * x <= side * stop][::side], 0.0
-        for first, last in pairwise(levels):
-            zones = [zone for zone in self.dynamics.held(first, side).values() if zone.heading == side]
-            if len({zone.decay for zone in zones}) == 1 or not any(zone.decay.has(LEVEL) for zone in zones):
-                total += min((travel_time(self.dynamics.decay(z), z, first, last) for z in zones), default=0.0)
-        return total
+        """No course ends sooner."""
+        stops, system = self.solver.stops.levels, self.solver.outline
+        times = (self.solver.least_time(way.side, stops[way.side]) for way in self.ways if system.can_take(way))
+        return 0.0 if any(way in system.at_once for way in self.ways) else min(times, default=inf)
 
     @cached_property
     def _history(self) -> History:
@@ -147,7 +125,7 @@ class Stopping:
         return History(solver, self.payoff, solver.sharp_system if self._has_impulses else lambda _: None)
 
     def atom(self, time: sp.Expr) -> Estimate:
-        return _total([mass for when, mass in self.impulses(float(time)) if self.is_at(when, time)])
+        return total([mass for when, mass in self.impulses(float(time)) if self.is_at(when, time)])
 
     def at(self, time: sp.Expr, slope: bool = False, enough: float = 0.0) -> Estimate:
         """The distribution function, or the density without the atoms."""
@@ -156,11 +134,11 @@ class Stopping:
             return Estimate(0.0, 0.0)
         passed = [] if slope else [mass for when, mass in self.impulses(now) if self.is_at(when, time) or when < now]
         if not self.solver.outline.size or (not slope and now <= self.delay * (1 + 1e-13)):
-            return _total(passed)
+            return total(passed)
         if not now:
             return Estimate(0.0, inf)
-        found = self._history.at(now, slope, enough, _total(passed).value)
-        return _total([*passed, Estimate(found.value, found.error + self.solver.entry_error * abs(found.value))])
+        found = self._history.at(now, slope, enough, total(passed).value)
+        return total([*passed, found])
 
     def invertible(self) -> Invertible:
         def at(s: acb) -> acb:
@@ -178,19 +156,6 @@ class Stopping:
 
     def law(self) -> "NumericalTime":
         return NumericalTime(self)
-
-
-def _total(parts: Sequence[Estimate]) -> Estimate:
-    rounding = EPSILON * sum(abs(part.value) for part in parts[1:] and parts)
-    return Estimate(sum(part.value for part in parts), sum(part.error for part in parts) + rounding)
-
-
-def as_number(value: float, error: float) -> sp.Expr:
-    """A short fraction, if it is one to all its digits."""
-    short = Fraction(value).limit_denominator(10**4)
-    return (
-        sp.Rational(short) if abs(short - value) <= min(error, 1e-12 * abs(value)) else written(Estimate(value, error))
-    )
 
 
 @dataclass(frozen=True)
