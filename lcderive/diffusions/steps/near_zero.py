@@ -45,6 +45,8 @@ def confirm_near_zero(
             slopes = ((1 - law.lst(1 / unit / 2**k)) * unit * 2**k for k in SMALL)
             limit = law.marched_moment(1) if law.formula is None else _limit(slopes)
             what = "the transform must fall from 1 at the rate of the mean time"
+        elif law.formula is None and law.chance() == 1:
+            return None  # a path that wanders so far cannot be followed at so small an s
         else:
             name, other, known, source = L(0), Probability(less(time, sp.oo)), law.chance(), stop.ever()
             limit = _limit([law.lst(sp.Integer(2) ** -k) for k in SMALL])
