@@ -10,19 +10,13 @@ from lcderive.crossing.transient.route import LevelRoute
 from lcderive.laws.distribution import Distribution
 
 
-def _none(time: sp.Expr) -> Distribution:
-    from lcderive.errors import Unsupported
-
-    raise Unsupported("No rule gives this for the level at a fixed time. Estimate it with lcderive simulate.")
-
-
 class BySolver(LevelRoute):
     has_formulas = False
 
     def __init__(self, layout: CourseLayout) -> None:
         super().__init__(layout)
         self.solver = Numerical(layout)
-        self.laws = cache(getattr(self.solver, "law_at", _none))
+        self.laws = cache(self.solver.law_at)
 
     def moment(self, order: int, time: sp.Expr) -> sp.Expr:
         return self.law(time).moment(sp.Integer(order))

@@ -6,7 +6,9 @@ from functools import cached_property, partial
 
 import sympy as sp
 
+from lcderive.algebra.balls import NAN
 from lcderive.algebra.digits import approximate
+from lcderive.algebra.nodes import Computed
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.exponential.conditions import mark_of
 from lcderive.crossing.pages.exponential.solved import MOST_STRANDS_IN_SYMBOLS
@@ -33,6 +35,8 @@ from lcderive.rules.lengths import fits
 from lcderive.rules.variables import Formula
 from lcderive.rules.working import Working
 from lcderive.rules.writing import MOST_ROWS, is_number, shown
+
+UNDECIDED = Computed(lambda bits: NAN, guaranteed=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +164,9 @@ class Crossing:
             steps.append(self._digits(method, point, when, own, steps[:]))
             if (other := telling.by_solver(method, at, time)) is not None:
                 telling.confirm(left, other, telling.point, steps, own)
-                working.implicit[left.xreplace(working.values)] = other
+            if other is not None or steps[0].statements[0].args[-1].has(sp.Integral):
+                # The checker would be slow to invert an integral, so with no second number it is left undecided.
+                working.implicit[left.xreplace(working.values)] = UNDECIDED if other is None else other
         return Formula(left, uses=steps)
 
     @property
