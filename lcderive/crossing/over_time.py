@@ -57,6 +57,7 @@ class _InParts(OverTime):
 class PathOverTime(_InParts):
     model: SamplePath
     names = dict.fromkeys(("hitting", "overshoot", "hits_before"), "passages") | {"at": "levels"}
+    names = dict.fromkeys(("upcrossings", "above", "below"), "stays") | names
     examples = "hitting(a) and at(t)"
 
     @cached_property
@@ -70,6 +71,12 @@ class PathOverTime(_InParts):
         from lcderive.crossing.transient.levels import Levels
 
         return Levels(self.model)
+
+    @cached_property
+    def stays(self) -> Solution:
+        from lcderive.crossing.stays.stays import Stays
+
+        return Stays(self.steady())
 
 
 class SurplusOverTime(_InParts):
