@@ -12,6 +12,9 @@ from lcderive.errors import Unsupported
 def _rules() -> Iterator[Callable[[CourseLayout], PassageRoute | None]]:
     """Each looks only at structure, and returns its node or passes."""
     yield by_exponentials
+    from lcderive.crossing.passage.smooth.route import by_factor  # constant rates are spared loading it
+
+    yield by_factor
     yield Numerical
 
 

@@ -1,0 +1,146 @@
+"""One function of a course: its general solution on each band, and the constants that meet its conditions."""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
+from typing import Protocol
+
+import sympy as sp
+
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.variables import LEVEL as x
+from lcderive.crossing.pages.balances import At
+from lcderive.crossing.pages.places import Cell, Passing
+from lcderive.crossing.pages.smooth.bands import summed
+from lcderive.crossing.passage.exponential.backward import Backward
+from lcderive.crossing.passage.readings import Form
+from lcderive.crossing.passage.smooth.bands import Band, Running, Strand, is_elementary, read
+from lcderive.crossing.smooth.proportions import eliminated
+from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, combined
+
+Value = Callable[[Hashable], sp.Expr]
+
+
+class General(Protocol):
+    """The solutions on a band that suit its far end. In a combination, 1 stands for the part that has no constant."""
+
+    constants: list[sp.Symbol]
+
+    def at(self, reading: At) -> Combination: ...
+
+
+class Integrated:
+    """By the integrating factor. The difference has the constant `free`, and the base the constant `level`.
+
+    A far end drops one: the first if the path surely returns from there, and else the second.
+    """
+
+    def __init__(self, band: Band, gained: Value | None, name: Callable[[], sp.Symbol] = sp.Dummy) -> None:
+        self.band, base = band, band.base
+        cells = (each for each in band.strands if isinstance(each.place, Cell))
+        self.gains: Mapping[Strand, sp.Expr] = {each: gained(each.at) for each in cells} if gained else {}
+        self.free = name() if band.is_pair and (band.escapes or not band.far) else None
+        self.level = None if band.escapes else name()
+        self.constants = [each for each in (self.free, self.level) if each]
+        self.anchor = band.ends[base.rises]
+
+    @cached_property
+    def gathered(self) -> Running:
+        """The factor times the difference, without its constant."""
+        band = self.band
+        anchor = band.ends[band.far.rises] if band.far else band.regular_level
+        return Running(band, band.forcing(self.gains) if self.gains else ZERO, anchor)
+
+    @cached_property
+    def difference(self) -> Combination:
+        band = self.band
+        if not band.is_pair:
+            return {ONE: gain / each.rate for each, gain in self.gains.items() if each.velocity == 0}
+        forced = {ONE: band.product(1 / band.factor, self.gathered.formula)} if self.gains else {}
+        return ({self.free: band.product(1 / band.factor)} if self.free else {}) | forced
+
+    @cached_property
+    def rises(self) -> dict[sp.Expr, Running]:
+        """Of the base, from its anchor."""
+        band, base = self.band, self.band.base
+        slopes = {name: band.product(-base.turning, part) for name, part in self.difference.items()}
+        if base in self.gains:
+            slopes[ONE] = slopes.get(ONE, ZERO) - base.place.direction * self.gains[base] / base.speed
+        return {name: Running(band, slope, self.anchor) for name, slope in slopes.items()}
+
+    def difference_at(self, level: sp.Expr) -> Combination:
+        band = self.band
+        if not (band.is_pair and level in band.ends):
+            return {name: read(band, part, level) for name, part in self.difference.items()}
+        if not (self.free or self.gains):
+            return {}
+        unit = read(band, band.product(1 / band.factor), level)
+        return ({self.free: unit} if self.free else {}) | ({ONE: unit * self.gathered.at(level)} if self.gains else {})
+
+    def at(self, reading: At) -> Combination:
+        base = {name: rise.at(reading.level) for name, rise in self.rises.items()}
+        base |= {self.level: ONE} if self.level else {}
+        is_base = reading.place == self.band.base.place
+        return summed([(ONE, base), (ONE, {} if is_base else self.difference_at(reading.level))])
+
+
+class Function:
+    """`given` is the value of an ending or of the overflow, and `gained` what a place adds in a unit of time."""
+
+    def __init__(self, backward: Backward, bands: Mapping[int, General], given: Value, gained: Value | None) -> None:
+        self.backward, self.bands, self.given, self.gained = backward, bands, given, gained
+        self.points = {place: sp.Dummy() for place in backward.layout.places if backward.readings.is_named(place)}
+        self._known: dict[Hashable, Combination] = {}
+
+    def _of(self, reading: Hashable) -> Combination:
+        if reading not in self._known:
+            if isinstance(reading, At):
+                assert isinstance(reading.place, Cell | Passing)
+                self._known[reading] = self.bands[reading.place.band].at(reading)
+            else:
+                self._known[reading] = (
+                    {self.points[reading]: ONE} if reading in self.points else {ONE: self.given(reading)}
+                )
+        return self._known[reading]
+
+    def combination(self, form: Form) -> Combination:
+        return summed((weight, self._of(reading)) for weight, reading in form)
+
+    @cached_property
+    def constants(self) -> Combination:
+        """Integrals and special functions are held as letters meanwhile, so that no work is spent on them."""
+        rows = [
+            summed([(ONE, self.combination(join.form)), (-ONE, {ONE: self.gained(join.timed)})])
+            if join.timed and self.gained
+            else self.combination(join.form)
+            for join in self.backward.joins
+        ]
+        letters: dict[sp.Expr, sp.Expr] = {}
+
+        def held(part: sp.Expr) -> sp.Expr:
+            if part.is_Add or part.is_Mul:
+                return part.func(*map(held, part.args))
+            is_plain = not part.has(sp.Integral, sp.Function) and part.is_rational_function()
+            return part if is_plain else letters.setdefault(part, sp.Dummy())
+
+        rows = sorted(({name: held(part) for name, part in row.items()} for row in rows), key=len)
+        unknowns = [*self.points.values(), *(name for band in self.bands.values() for name in band.constants[::-1])]
+        if len(solved := eliminated(rows, unknowns, Algebra())) < len(unknowns):
+            raise Beyond
+        back = {letter: part for part, letter in letters.items()}
+        return {name: _tidy(solved[name].get(ONE, ZERO)).xreplace(back) for name in unknowns}
+
+    def read(self, form: Form) -> sp.Expr:
+        return combined(self.combination(form)).xreplace(self.constants)
+
+    def __call__(self, reading: Hashable) -> sp.Expr:
+        return self.read([(ONE, reading)])
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether it is an elementary function of the level."""
+        parts = (part for cell in self.backward.layout.cells for part in self._of(At(cell, x)).values())
+        return all(map(is_elementary, parts))
+
+
+def _tidy(value: sp.Expr) -> sp.Expr:
+    return min(value, Algebra().tidy(value), key=sp.count_ops) if sp.count_ops(value) < 150 else value
