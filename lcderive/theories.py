@@ -26,6 +26,7 @@ _BY_KIND = {
     "poisson": "queues.general",
 }
 _OVER_TIME = {"sample-path": "crossing.over_time", "risk": "crossing.over_time"}
+_OVER_TIME |= dict.fromkeys(("queue", "birth-death"), "queues.over_time")
 _FOR_QUEUES = ("queues.birth_death", "queues.general", "queues.matrix_geometric")
 _registered: list[Rule] = []
 

@@ -1,7 +1,7 @@
 """What a step can state, beyond SymPy's own relations.
 
 Names print by convention: `lambda` is λ, `mu1` and `mu_1` are μ₁, `Bbar` has a bar, `fhat` a hat,
-`Wstar` a star, and a name of several letters that is none of these is set upright.
+`Wstar` a star, and a name of several letters that is none of these is set upright. A function `P_index(t, n)` is Pₙ(t).
 """
 
 import sympy as sp

@@ -17,6 +17,7 @@ _VARIABLES = {
     "served_wait": "the wait of a customer that is served",
     "sojourn": "the time in the system",
     "number": "the number in the system",
+    "at": "the number in the system at a given time",
     "seen": "the number that an arrival finds",
     "found": "the number that an arrival finds",
     "busy": "the length of a busy period",

@@ -16,7 +16,7 @@ from lcderive.queues.birth_death.rates import Rates, of_birth_death, of_queue
 from lcderive.queues.birth_death.series import MOST_WRITTEN_OUT
 from lcderive.queues.birth_death.stability import require_return, require_steady_state
 from lcderive.queues.birth_death.steady_state import SteadyState
-from lcderive.queues.exponential import exponential_rate
+from lcderive.queues.exponential import markovian_rates
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 
@@ -25,13 +25,8 @@ def of_markovian(model: Queue | BirthDeath) -> "Process | None":
     """None unless arrivals, service and patience are all exponential, and customers are served singly and in order."""
     if isinstance(model, BirthDeath):
         return Process(model, of_birth_death(model))
-    if model.discipline != "fcfs" or model.batch is not None or model.classes:
-        return None
-    arrival, service = exponential_rate(model.arrival), exponential_rate(model.service)
-    patience = ZERO if model.patience is None else exponential_rate(model.patience)
-    if arrival is None or service is None or patience is None:
-        return None
-    return Process(model, of_queue(model, arrival, service, patience))
+    rates = markovian_rates(model)
+    return Process(model, of_queue(model, *rates)) if rates else None
 
 
 class Process:

@@ -1,4 +1,4 @@
-"""The birth and death rates of a model, on the states that it keeps returning to.
+"""The birth and death rates of a model, on the states that it keeps returning to, or that it reaches from its start.
 
 A Markovian queue is one choice of rates: arrivals, thinned by the sources that are in use, are births, and
 completions and abandonments are deaths.
@@ -134,6 +134,27 @@ def of_birth_death(model: BirthDeath) -> Rates:
         return replace(rates, service=service, patience=patience)
     leaving = within(leaving, bottom + 1, top, facts)
     return replace(rates, giving_up=tuple(piece for piece in leaving if piece.rate != 0))
+
+
+def from_start(model: BirthDeath) -> Rates:
+    """On all the states that can be reached from the start. Inside them a rate may be 0."""
+    facts, start = Facts(model.conditions(), model.values), model.start
+    births = split(model.birth, ZERO, model.capacity, facts)
+    rising = within(births, start if start.is_Integer else ONE, model.capacity - 1, facts)
+    top = next((n for piece in rising for n in _zeros("birth", piece, facts)), model.capacity)
+    if not start.is_Integer and top.is_Integer and top != model.capacity:
+        raise NeedsValues(f"Nobody is born at {top}, so it matters whether the start is above that.", start.free_symbols)
+    if not facts.take_at_most(start, top):
+        raise NeedsValues("At these values the start is above the state at which births end.", (top - start).free_symbols)
+    deaths, bottom = _later_starts(split(model.death, ONE, top, facts)), ZERO
+    for piece in deaths:
+        stops = [piece.first] if piece.rate == 0 else list(_zeros("death", piece, facts))
+        for stop in (stop for stop in stops if facts.at_most(stop, start)):
+            bottom = facts.ordered(piece.last, start)[0] if piece.rate == 0 else stop
+    rates = Rates(within(births, ZERO, top - 1, facts), deaths, ZERO, top, facts, servers=model.servers).above(bottom)
+    for piece in within(rates.births, bottom, start, facts) if start.is_Integer else ():
+        list(_zeros("birth", piece, facts))  # refuses a negative rate
+    return rates
 
 
 def _served_and_leaving(model: BirthDeath, rates: Rates) -> tuple[list[Piece], list[Piece]]:

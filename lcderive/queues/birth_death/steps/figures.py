@@ -67,7 +67,7 @@ def _cuts_drawn(rates: Rates) -> list[tuple[sp.Expr, Segment]]:
 def closing_figures(process: Process, is_wanted: Callable[[str], bool]) -> Iterator[Exhibit]:
     state, rates, x = process.state, process.rates, LEVEL
     if is_wanted("number") and not process.dies_out:
-        yield mass_figure(state.number, f"The law of the {nouns_of(process).count}.", COUNT, "probability")
+        yield mass_figure(state.number, f"The law of the {nouns_of(process.model).count}.", COUNT, "probability")
     if is_wanted("wait") and state.rates.segments and rates.servers is not None and isinstance(state.wait, Wait):
         yield density_figure(state.wait, f"The law of the wait of {who_enters(rates)}.", x, "density", WAIT_POINTS)
     if is_wanted("busy") and rates.bottom == 0:

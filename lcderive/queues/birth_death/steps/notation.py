@@ -15,6 +15,7 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.ranges import OnRanges
+from lcderive.model.birth_death import BirthDeath
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.process import Process
 from lcderive.queues.birth_death.rates import Rates
@@ -42,10 +43,20 @@ class Nouns:
     count: str
 
 
-def nouns_of(process: Process) -> Nouns:
-    if process.model.servers is None:
+def nouns_of(model: Queue | BirthDeath) -> Nouns:
+    if model.servers is None:
         return Nouns("birth", "a birth", "death", "count")
     return Nouns("arrival", "an arrival", "departure", "number in the system")
+
+
+def rate_letters(model: Queue | BirthDeath, working: Working, anew: bool = False) -> tuple[sp.IndexedBase, ...]:
+    """For the rates of birth and of death in a state."""
+    taken = {symbol.name for symbol in model.parameters}
+    clash = anew or any(name.startswith(("lambda", "mu")) and name not in ("lambda", "mu") for name in taken)
+    return tuple(
+        sp.IndexedBase(working.names.family(*others) if clash else own, positive=True)
+        for own, others in (("lambda", ("b", "beta")), ("mu", ("d", "delta")))
+    )
 
 
 def who_enters(rates: Rates) -> str:
@@ -62,14 +73,9 @@ class Notation:
         self.working, self.process, self.rates, self.state = working, process, process.rates, process.state
         self.queue = process.model if isinstance(process.model, Queue) else None
         self.is_queue = process.model.servers is not None
-        self.nouns = nouns_of(process)
+        self.nouns = nouns_of(process.model)
         self.is_second, names = is_second, working.names
-        taken = {symbol.name for symbol in process.model.parameters}
-        clash = any(name.startswith(("lambda", "mu")) and name not in ("lambda", "mu") for name in taken)
-        self.birth, self.death = (
-            sp.IndexedBase(names.family(*others) if clash else own, positive=True)
-            for own, others in (("lambda", ("b", "beta")), ("mu", ("d", "delta")))
-        )
+        self.birth, self.death = rate_letters(process.model, working)
         self.letter = names.family(*["pi"] * is_second, "P", "p", "pi")
         self.p = sp.IndexedBase(self.letter, positive=True)
         self.c = sp.IndexedBase(names.family("C", "w", "h"), positive=True)

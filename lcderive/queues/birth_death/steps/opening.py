@@ -22,7 +22,7 @@ def state_rates(notation: Notation, counts: dict[sp.Symbol, sp.Expr]) -> None:
     rates, working = notation.rates, notation.working
     if not notation.is_second:
         working.section("The model")
-        text = _queue_in_words(notation.queue, rates) if notation.queue else _chain_in_words(notation)
+        text = queue_in_words(notation.queue, rates) if notation.queue else _chain_in_words(notation)
         working.given("the model", text + _aim(notation), detail=Detail.BRIEF)
     if counts:
         values = listed([equation(name, value) for name, value in counts.items()])
@@ -36,15 +36,19 @@ def state_rates(notation: Notation, counts: dict[sp.Symbol, sp.Expr]) -> None:
         )  # fmt: skip
     else:
         text = as_prose("The rates are")
-    statements = [
-        on_range(equation(name[COUNT], piece.rate), piece.first, piece.last)
-        for name, pieces in ((notation.birth, rates.births), (notation.death, rates.deaths))
-        for piece in pieces
-    ]
+    statements = rate_statements(rates, notation.birth, notation.death)
     only_times = working.wanted and all(name.partition(".")[0] in BY_RACES for name in working.wanted)
     has_cut = not (only_times or notation.process.dies_out)
     exhibits = [rate_diagram(rates, notation.nouns, has_cut)] if rates.segments else []
     notation.steps["rates"] = working.given("the rates", text, *statements, exhibits=exhibits, detail=Detail.BRIEF)
+
+
+def rate_statements(rates: Rates, birth: sp.IndexedBase, death: sp.IndexedBase) -> list[sp.Basic]:
+    return [
+        on_range(equation(name[COUNT], piece.rate), piece.first, piece.last)
+        for name, pieces in ((birth, rates.births), (death, rates.deaths))
+        for piece in pieces
+    ]
 
 
 def _aim(notation: Notation) -> Prose:
@@ -69,7 +73,7 @@ def _state_assumptions(notation: Notation) -> None:
         working.assume(say("We take {}.", listed(conditions)), *conditions)
 
 
-def _queue_in_words(queue: Queue, rates: Rates) -> Prose:
+def queue_in_words(queue: Queue, rates: Rates) -> Prose:
     if queue.population == sp.oo:
         text = say("Customers arrive as a Poisson process of rate {}. ", rates.births[0].rate)
     else:

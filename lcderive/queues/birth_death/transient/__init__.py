@@ -1,0 +1,1 @@
+"""The number present at a given time."""

@@ -1,0 +1,1 @@
+"""The steps that derive the law at a given time."""
