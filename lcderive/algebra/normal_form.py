@@ -292,7 +292,7 @@ def is_exactly_zero(number: sp.Expr) -> bool:
 
 @cache
 def _primed(function: Callable[..., sp.Expr], order: int) -> Callable[..., sp.Expr]:
-    return lambda argument: Prime(function(argument), order)
+    return lambda *arguments: Prime(function(*arguments), order)
 
 
 @cache

@@ -27,6 +27,8 @@ METHODS = {
     "answer put back": _CHECK,
     "check": _CHECK,
     "balance across a cut": "Balance the rates across a cut between two neighbouring states.",
+    "balance across a cut over time": "How fast does the probability above a cut change? Balance the flows across it.",
+    "forward equations": "Deduce Kolmogorov's forward equations.",
     "product form": "Solve the balance equations, up to a constant factor.",
     "balance equations": "Write down the balance equations.",
     "balance of a level": "Write down the balance equation of a level away from the boundary.",

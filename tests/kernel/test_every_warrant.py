@@ -19,6 +19,7 @@ from lcderive.kernel.statements import Mean, Probability, Where
 from lcderive.kernel.statements import equation as eq
 from lcderive.kernel.step import Warrant
 from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.forward import Forward
 from lcderive.kernel.warrants.instances import Instance
 from lcderive.kernel.warrants.integration import Differentiates, Integrates
 from lcderive.kernel.warrants.limits import Tends
@@ -58,6 +59,13 @@ def combines(w, c):
     source = w.given("test", "", eq(f(x), lam * exp(mu * x)))
     sums = tuple((Multiple(source, by=(x,) * order, at=((x, sp.S.Zero),)),) for order in (0, 1))
     return Combines(sums), [eq(f(0), lam), eq(Prime(f(0)), c * lam * mu)], [source]
+
+
+def forward(w, c):
+    chance, values = sp.Function("P_index"), {lam: sp.S(3), mu: sp.S.One}
+    rates = w.given("test", "", for_each(eq(P[n], lam), 0), for_each(eq(m[n], n * mu), 1))
+    begun = w.given("test", "", eq(chance(0, 0), 1))
+    return Forward(rates, begun, (P, m), values=values), [eq(chance(2, 0), c * exp(-lam * (1 - exp(-2))))], []
 
 
 def transforms(w, c):
@@ -124,6 +132,7 @@ CASES = {
         lambda *odes: OfSystem(odes, (f(x), p(x)), r),
         lambda c: eq(sp.Function("q")(r), r**2 + r - c * lam * mu),
     ),
+    Forward: forward,
     Combines: combines,
     Restates: using(
         [eq(lam * A, lam * B + mu)], lambda source: Restates(source, 1 / lam), lambda c: eq(A, B + c * mu / lam)

@@ -1,7 +1,7 @@
 """A birth-death process at a given time. `P(t, n)` is the chance of the state n at time t."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
@@ -13,7 +13,7 @@ from lcderive.kernel.theorems.sources import ANALYSIS, BRILL, ROSS
 from lcderive.kernel.warrants.ranges import for_each, on_range
 
 n = COUNT
-Function = sp.FunctionClass
+Function: TypeAlias = sp.FunctionClass
 _FINITE = "a count that moves by single steps, and does not explode"
 _DRIFT = ("Dynkin's formula", "a birth-death process whose moments are finite", ROSS)
 
@@ -33,7 +33,10 @@ def by_ticks(
     P: Function, t: sp.Symbol, v: Function, k: sp.Symbol, pace: sp.Symbol, birth: sp.IndexedBase, death: sp.IndexedBase
 ) -> Iterator[sp.Basic]:
     stays = Factors(Terms(1, -Quotient(Terms(birth[n], death[n]), pace)), v(k, n))
-    rises, falls = Factors(Quotient(birth[n - 1], pace), v(k, n - 1)), Factors(Quotient(death[n + 1], pace), v(k, n + 1))
+    rises, falls = (
+        Factors(Quotient(birth[n - 1], pace), v(k, n - 1)),
+        Factors(Quotient(death[n + 1], pace), v(k, n + 1)),
+    )
     yield equation(v(k + 1, n), Terms(rises, stays, falls))
     ticks = Factors(sp.exp(-pace * t), Quotient(Factors(pace, t) ** k, sp.factorial(k)))
     yield equation(P(t, n), sp.Sum(Factors(ticks, v(k, n)), (k, 0, sp.oo)))
@@ -95,7 +98,9 @@ def bounded_solution(
         yield for_each(equation(hat[n], Terms(Quotient(decays**n, gap), Factors(constant, decays**n))), start)
         return
     yield for_each(equation(hat[n], Terms(Quotient(z ** (start - n), gap), Factors(constant, decays**n))), 0, start)
-    yield for_each(equation(hat[n], Terms(Quotient(decays ** (n - start), gap), Factors(constant, decays**n))), start + 1)
+    yield for_each(
+        equation(hat[n], Terms(Quotient(decays ** (n - start), gap), Factors(constant, decays**n))), start + 1
+    )
 
 
 class Pair(NamedTuple):
@@ -129,8 +134,8 @@ def term_by_term(chance: sp.Expr, pair: Pair, series: sp.Expr) -> sp.Basic:
         base, power = last.as_base_exp()
         if base != pair.z:
             raise ValueError(f"{last} is not in the table")
-        return Factors(sp.powsimp(sp.Mul(*weights, pair.rho ** (-power / 2))), sp.besseli(power, pair.argument))
+        base, exponent = (weight := sp.powsimp(sp.Mul(*weights, pair.rho ** (-power / 2)))).as_base_exp()
+        weight = base ** Quotient(2 * exponent, 2) if exponent.is_Add else weight
+        return Factors(weight, sp.besseli(power, pair.argument))
 
     return for_each(equation(chance, Factors(pair.damping, inverse(series))), 0)
-
-

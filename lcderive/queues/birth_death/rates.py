@@ -143,9 +143,13 @@ def from_start(model: BirthDeath) -> Rates:
     rising = within(births, start if start.is_Integer else ONE, model.capacity - 1, facts)
     top = next((n for piece in rising for n in _zeros("birth", piece, facts)), model.capacity)
     if not start.is_Integer and top.is_Integer and top != model.capacity:
-        raise NeedsValues(f"Nobody is born at {top}, so it matters whether the start is above that.", start.free_symbols)
+        raise NeedsValues(
+            f"Nobody is born at {top}, so it matters whether the start is above that.", start.free_symbols
+        )
     if not facts.take_at_most(start, top):
-        raise NeedsValues("At these values the start is above the state at which births end.", (top - start).free_symbols)
+        raise NeedsValues(
+            "At these values the start is above the state at which births end.", (top - start).free_symbols
+        )
     deaths, bottom = _later_starts(split(model.death, ONE, top, facts)), ZERO
     for piece in deaths:
         stops = [piece.first] if piece.rate == 0 else list(_zeros("death", piece, facts))

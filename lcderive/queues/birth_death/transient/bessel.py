@@ -32,7 +32,11 @@ class Bessel(Formulas):
 
     def _parts(self, t: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
         """ρ, the argument of the Bessel functions, and the factor before them."""
-        return self.birth / self.death, 2 * sp.sqrt(self.birth * self.death) * t, sp.exp(-((self.birth + self.death) * t))
+        return (
+            self.birth / self.death,
+            2 * sp.sqrt(self.birth * self.death) * t,
+            sp.exp(-((self.birth + self.death) * t)),
+        )
 
     def mass(self, n: sp.Expr, t: sp.Expr) -> sp.Expr:
         (rho, x, damping), i, k = self._parts(t), self.start, self._index("kjm", n, t)

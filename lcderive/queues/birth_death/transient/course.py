@@ -21,6 +21,8 @@ RULES = (linear_rates, constant_rates, few_states)
 class Course:
     def __init__(self, model: Queue | BirthDeath) -> None:
         self.model, self.start = model, model.start
+        if not self.start.is_Integer and not (self.start.is_integer and self.start.is_positive):
+            raise NeedsValues("A start stays a symbol only as a whole number from 1 up.", self.start.free_symbols)
         if isinstance(model, BirthDeath):
             self.rates = from_start(model)
         else:

@@ -61,8 +61,8 @@ class Growth:
     def require_no_explosion(self) -> None:
         if not self.norm(Rising(1), sp.S.One, 0, refuses=False).is_finite():
             raise Unsupported(
-                f"The birth rate {self.rates.births[-1].rate} grows faster than n, and deaths were not shown to keep up. "
-                "So the count may explode, and be infinite by a finite time. Give a 'capacity' to get at(t)."
+                f"The birth rate {self.rates.births[-1].rate} grows faster than n, and deaths were not shown to keep "
+                "up. So the count may explode, and be infinite by a finite time. Give a 'capacity' to get at(t)."
             )
 
     def norm(self, function: Rising | Powers, time: sp.Expr, beyond: int, refuses: bool = True) -> arb:

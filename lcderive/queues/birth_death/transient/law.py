@@ -10,7 +10,7 @@ from flint import arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.queues.birth_death.transient.growth import Powers, Rising
 from lcderive.queues.birth_death.transient.snapshot import Snapshot
@@ -87,12 +87,12 @@ class CountAt(Distribution):
         symbols: frozenset[sp.Symbol],
     ) -> None:
         self.time, self.lower, self.upper = time, lower, upper
-        self._formulas, self._snapshots, self._has_symbols = formulas, snapshots, bool(symbols or time.free_symbols)
+        self._formulas, self._snapshots, self._symbols = formulas, snapshots, symbols | time.free_symbols
 
     def _closed(self, *arguments: sp.Expr) -> Formulas | None:
         """The formulas, or None where a snapshot is to be read."""
         loose = sp.Tuple(self.time, *arguments).free_symbols
-        if self._formulas and (self._formulas.gives_numbers or self._has_symbols or loose):
+        if self._formulas and (self._formulas.gives_numbers or self._symbols or loose):
             return self._formulas
         self._snapshots()  # asks for the values of any parameters
         if loose:
@@ -131,6 +131,13 @@ class CountAt(Distribution):
     @property
     def var(self) -> sp.Expr:
         return formulas.variance(self.time) if (formulas := self._closed()) else self._moment(2) - self.mean**2
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        if self.lower == self.upper:
+            return self.lower
+        if self._symbols:
+            raise NeedsValues("This quantile has no formula, only a number.", self._symbols)
+        return super()._quantile(p)
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return self.pgf(sp.exp(-s))

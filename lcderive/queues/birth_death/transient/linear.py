@@ -94,23 +94,24 @@ class Linear(Formulas):
         return self.generating(z, g, q)
 
     def moment(self, order: int, t: sp.Expr) -> sp.Expr:
-        g, q = self.factors(t)
+        return self.moment_in(order, *self.factors(t))
 
+    def moment_in(self, order: int, g: sp.Expr, q: sp.Expr) -> sp.Expr:
         def coefficient(k: int) -> sp.Expr:
             """Of (z - 1)^k in G, which is E binomial(N, k)."""
-            return sp.Add(
-                *(
-                    sp.ff(self.start, j) * g**j * q ** (k - j) * comb(k, j) / sp.factorial(k)
-                    * sp.Mul(*(sp.factor_terms(self.alpha + self.beta * place) for place in range(j, k)))
-                    for j in range(k + 1)
-                )
-            ).replace(sp.ff, lambda i, j: sp.Mul(*(i - k for k in range(j))))  # fmt: skip
+            return sp.Add(*(term(k, j) * comb(k, j) for j in range(k + 1))) / sp.factorial(k)
+
+        def term(k: int, j: int) -> sp.Expr:
+            born = (sp.factor_terms(self.alpha + self.beta * place) for place in range(j, k))
+            return sp.Mul(*(self.start - place for place in range(j)), *born, g**j, q ** (k - j))
 
         return sp.Add(*from_binomial_moments([coefficient(k) for k in range(order + 1)], order))
 
     def variance(self, t: sp.Expr) -> sp.Expr:
-        g, q = self.factors(t)
-        first = self.start * sp.expand(self.beta + self.delta) * g * q
+        return self.variance_in(*self.factors(t))
+
+    def variance_in(self, g: sp.Expr, q: sp.Expr) -> sp.Expr:
+        first = sp.Mul(self.start, self.beta + self.delta, g, q)
         return first + self.alpha * q * (1 + self.beta * q)
 
     def chances(self, g: sp.Expr, q: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -142,16 +143,18 @@ class Linear(Formulas):
         sizes = sp.Tuple(n, self.start, self.shape if self.sign else 0)
         if sizes.free_symbols or sp.Tuple(*chances).free_symbols or max(map(abs, sizes)) <= LARGEST_WRITTEN:
             return self.mixture(n, *chances, free_index("jrl", n, t, self.start, self.alpha, *chances))
-        return as_one_number(self.mixture(n, *map(as_one_number, chances), sp.Dummy(integer=True), in_full=True))
+        kept, other = map(as_one_number, chances)
+        return as_one_number(self.mixture(n, kept, other, sp.Dummy(integer=True), in_full=True))
 
     def beside(self, n: sp.Expr, t: sp.Expr, above: bool) -> sp.Expr:
         chances = self.chances(*self.factors(t))
         if sp.Tuple(n, self.start, self.alpha, *chances).free_symbols or n < MOST_WRITTEN_OUT:
-            if n.is_Integer and n < MOST_WRITTEN_OUT:
-                below = sp.Add(*(self.mass(sp.Integer(k), t) for k in range(int(self.start) * (self.delta == 0), n + 1)))
+            least = self.start if self.delta == 0 else ZERO
+            if (count := n - least).is_Integer and count < MOST_WRITTEN_OUT:
+                below = sp.Add(*(self.mass(least + k, t) for k in range(count + 1)))
             else:
                 k = free_index("kml", n, t, self.start, self.alpha, *chances)
-                below = sp.Sum(self.mass(k, t), (k, self.start if self.delta == 0 else 0, n))
+                below = sp.Sum(self.mass(k, t), (k, least, n))
             return 1 - below if above else below
         if self.start > MOST_TERMS:
             raise Unsupported(f"This adds a term for each member at the start, and the limit is {MOST_TERMS:,}.")
@@ -168,8 +171,10 @@ class Linear(Formulas):
                 share = (other.gamma_lower if above else other.gamma_upper)(m + 1, regularized=1)
             else:
                 rest = shape + j if self.sign == 1 else -shape - i - m
-                share = other.beta_lower(m + 1, rest, regularized=1) if above else (1 - other).beta_lower(rest, m + 1, regularized=1)
+                share = (
+                    other.beta_lower(m + 1, rest, regularized=1)
+                    if above
+                    else (1 - other).beta_lower(rest, m + 1, regularized=1)
+                )
             total += share * (1 if self.delta == 0 else arb.bin_uiui(i, j) * kept**j * (1 - kept) ** (i - j))
         return total
-
-

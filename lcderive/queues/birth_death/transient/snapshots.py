@@ -5,7 +5,6 @@ The choice is made in floats, and needs no proof: whatever a poor one leaves out
 
 from bisect import bisect_left
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from math import inf, log
@@ -62,8 +61,11 @@ class Snapshots:
         """For an answer to about so many bits. If that is too much work, it is the best that has been taken."""
         scale, taken = int(max(bits, 128) * SHARE_KEPT) + SPARE_BITS, self._taken.setdefault(time, {})
         if scale > max(taken, default=0):
-            with suppress(TooLong) if taken else suppress():
+            try:
                 taken[scale] = self._take(time, scale, MOST_FURTHER_WORK if taken else MOST_WORK)
+            except TooLong:
+                if not taken:
+                    raise
         return taken[max(taken)]
 
     def _take(self, time: sp.Expr, scale: int, most_work: int) -> Snapshot:

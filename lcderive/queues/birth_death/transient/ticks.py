@@ -44,7 +44,10 @@ def by_ticks(window: Window, before: Snapshot, time: arb) -> Snapshot:
                 law.append(0)
             held = slice(low, low + len(law))
             terms = zip([0, *law], from_below[held], law, stay[held], [*law[1:], 0], from_above[held], strict=False)
-            law = [(below * rises + own * stays + above * falls) >> scale for below, rises, own, stays, above, falls in terms]
+            law = [
+                (below * rises + own * stays + above * falls) >> scale
+                for below, rises, own, stays, above, falls in terms
+            ]
             while law[1:] and max(law[-2:]) <= NEGLIGIBLE:
                 law.pop()
             while law[1:] and max(law[:2]) <= NEGLIGIBLE:

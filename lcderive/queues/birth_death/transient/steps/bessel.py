@@ -36,8 +36,8 @@ class _Inversion:
         notation, working, t = self.notation, self.working, self.notation.t
         working.section("The transform in time")
         text = say(
-            "For {}, let {} be the Laplace transform {}. A derivative becomes {} times the transform, less the value at "
-            "time 0, which is 1 in state {} and 0 in the others. So {} becomes",
+            "For {}, let {} be the Laplace transform {}. A derivative becomes {} times the transform, less the value "
+            "at time 0, which is 1 in state {} and 0 in the others. So {} becomes",
             greater(self.s, 0), self.hat[n],
             laplace(notation.chance(t, n), t, self.s), self.s, self.start, notation.forward,
         )  # fmt: skip
@@ -48,6 +48,22 @@ class _Inversion:
         notation.result(f"pmf({n})", notation.chance(t, n), law)
         notation.confirm(law)
         notation.knows(law)
+        if notation.highest_moment:
+            self._mean(law)
+
+    def _mean(self, law: Step) -> None:
+        notation, working, t = self.notation, self.working, self.notation.t
+        working.section("The mean")
+        (m, named), u = notation.moment_named(1), working.variable("u", "y", "v", positive=True)
+        text = say(
+            "The tails add up to the mean, so add {} over all cuts. {}s raise the mean at the rate {} all the time, "
+            "and {}s lower it at the rate {} except in state 0. Integrating from the start,",
+            notation.cuts, notation.nouns.birth.capitalize(), self.birth, notation.nouns.death, self.death,
+        )  # fmt: skip
+        ground = theorems.mean_by_rates(m(t), notation.chance, t, self.start, self.birth, self.death, u)
+        step = working.theorem(ground, "mean", text, uses=[notation.cuts, named, law], gives=["at.mean"], boxed=True)
+        notation.result("mean", m(t), step)
+        notation.confirm(step)
 
     def _root(self, equations: Step) -> None:
         working, z, gap, rho, birth, death = self.working, self.z, self.gap, self.rho, self.birth, self.death
@@ -71,7 +87,8 @@ class _Inversion:
             uses=[self.root],
         )
         text = say(
-            "The quadratic is positive at 0, and is {} at 1. So {} lies inside the unit disc, and the other root outside:",
+            "The quadratic is positive at 0, and is {} at 1. So {} lies inside the unit disc, and the other root "
+            "outside:",
             -self.s, z,
         )  # fmt: skip
         self.inside = working.theorem(theorems.root_inside(z, rho), "roots kept", text, uses=[self.root, self.load])
@@ -86,7 +103,7 @@ class _Inversion:
         )  # fmt: skip
         text += say(
             "Join the two at the start, with the height {} that its equation asks for, and add any multiple {} of the "
-            "one that decays:" if i != 0 else "Write its multiple as {} plus a constant {}:",
+            "one that decays:" if i != 0 else "To suit the tables, write its multiple as {} plus a constant {}:",
             1 / gap, constant,
         )  # fmt: skip
         ground = theorems.bounded_solution(self.hat, z, rho, gap, constant, i)
@@ -103,7 +120,9 @@ class _Inversion:
         )
         boundary = working.step(OnRanges(), "boundary condition", text, floor, uses=[form, equations, *known])
         value = Quotient(Factors(z ** (i + 1), Terms(1, -decays)), Factors(gap, Terms(1, -z)))
-        fixed = working.step(Solves((boundary,)), "the constant", "So", equation(constant, value), uses=[boundary, *known])
+        fixed = working.step(
+            Solves((boundary,)), "the constant", "So", equation(constant, value), uses=[boundary, *known]
+        )
         k = free_index("kjl", *working.domain.parameters)
         series = Terms(
             Factors(rho ** (n - i), z ** (n - i)),
@@ -113,7 +132,9 @@ class _Inversion:
         text = say("Expand {} as a geometric series. Then the transform is a sum of powers of {}:", 1 / (1 - z), z)
         statement = for_each(equation(self.hat[n], Factors(1 / gap, series)), i + int(i != 0))
         uses = [form, fixed, self.inside]
-        return working.step(OnRanges(), "the transform as a series", text, statement, uses=uses, detail=Detail.BRIEF), series
+        return working.step(
+            OnRanges(), "the transform as a series", text, statement, uses=uses, detail=Detail.BRIEF
+        ), series
 
     def _inverse(self, expanded: Step, series: sp.Expr) -> Step:
         notation, working, t = self.notation, self.working, self.notation.t
@@ -123,7 +144,9 @@ class _Inversion:
         damping = sp.exp(-Factors(self.birth + self.death, t), evaluate=False)
         pair = theorems.Pair(self.z, self.gap, self.rho, damping, a * t)
         text = say("Each such power is in the tables of Laplace transforms. For {} = 0, 1, 2, ...,", k)
-        table = working.theorem(theorems.bessel_pair(pair, k, self.s, t), "a tabled transform", text, uses=[self.root, named])
+        table = working.theorem(
+            theorems.bessel_pair(pair, k, self.s, t), "a tabled transform", text, uses=[self.root, named]
+        )
         text = say("Invert {} term by term. ", expanded)
         if self.start != 0:
             text += say(
@@ -133,5 +156,7 @@ class _Inversion:
             )
         ground = theorems.term_by_term(notation.chance(t, n), pair, series)
         uses = [expanded, table, named, self.load]
-        law = working.theorem(ground, "the law at a time", text + "This gives", uses=uses, gives=["at.pmf"], boxed=True)
-        return law
+        text += (
+            "The first term is the law of a walk that is free to go below 0, and the others correct it for the floor:"
+        )
+        return working.theorem(ground, "the law at a time", text, uses=uses, gives=["at.pmf"], boxed=True)

@@ -1,5 +1,7 @@
 """The order of a document on the count at a given time."""
 
+from dataclasses import dataclass
+
 import sympy as sp
 
 from lcderive.errors import NeedsValues
@@ -15,18 +17,20 @@ from lcderive.queues.birth_death.transient.steps.few_states import by_eigenvalue
 from lcderive.queues.birth_death.transient.steps.linear import by_moments
 from lcderive.queues.birth_death.transient.steps.notation import Notation
 from lcderive.queues.birth_death.transient.steps.opening import forward_equations, state_model
+from lcderive.rules.variables import ByMasses, Formula
 from lcderive.rules.working import Working
 
 
 def explain(course: Course, working: Working) -> None:
     formulas = _worth_printing(course)
-    if formulas is None and course.model.values and not working.steps:
-        if _worth_printing(Course(course.model.substituted())):
-            raise NeedsValues("The law at a given time has a short formula only once the values are put in.")
+    may_ask = formulas is None and course.model.values and not working.steps
+    if may_ask and _worth_printing(Course(course.model.substituted())):
+        raise NeedsValues("The law at a given time has a short formula only once the values are put in.")
     notation = working.once(Notation, lambda: Notation(course, working))
     state_model(notation)
     if isinstance(formulas, Fixed):
-        return _at_rest(notation)
+        _at_rest(notation)
+        return
     forward_equations(notation)
     if isinstance(formulas, Linear):
         by_moments(notation, formulas)
@@ -44,11 +48,23 @@ def _worth_printing(course: Course) -> Formulas | None:
     return None if isinstance(formulas, FewStates) and not is_readable(formulas) else formulas
 
 
+@dataclass(frozen=True)
+class _AtRest(ByMasses):
+    def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
+        if method not in ("pmf", "cdf"):
+            return super().formula(working, method, at)
+        fixed, t = Fixed(self.pieces[0][0]), sp.S.Zero
+        value = fixed.mass(at, t) if method == "pmf" else fixed.beside(at, t, above=False)
+        return self.defined(self.left(working, method, at), value, say("As {} is always {},", self.noun, fixed.state))
+
+
 def _at_rest(notation: Notation) -> None:
     text = say("No {} and no {} can come in this state, so at every time", notation.nouns.birth, notation.nouns.death)
     chance = notation.chance(notation.t, notation.start)
-    step = notation.working.given("a state that is never left", text, equation(chance, 1), uses=[notation.begun], gives=["at"])
-    notation.knows(step, pieces=[(notation.start, notation.start, sp.S.One)])
+    step = notation.working.given(
+        "a state that is never left", text, equation(chance, 1), uses=[notation.begun], gives=["at"]
+    )
+    notation.knows(step, kind=_AtRest, pieces=[(notation.start, notation.start, sp.S.One)])
 
 
 def _in_numbers(notation: Notation) -> None:

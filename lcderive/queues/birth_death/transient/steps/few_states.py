@@ -45,7 +45,9 @@ def by_eigenvalues(notation: Notation, few: FewStates) -> None:
         "Take Laplace transforms, such as {}. A derivative becomes {} times the transform, less the value at time 0:",
         equation(hats[0], laplace(chances[0](t), t, s)), s,
     )  # fmt: skip
-    linear = working.theorem(theorems.forward_transformed(rows, start, hats, s), "transformed equations", text, uses=[equations])
+    linear = working.theorem(
+        theorems.forward_transformed(rows, start, hats, s), "transformed equations", text, uses=[equations]
+    )
     values = [sp.factor(each) for each in few.transforms(s)]
     text = say("These equations are linear, and their solution is")
     solved = working.step(Solves((linear,)), "transforms", text, *map(equation, hats, values), uses=[linear])

@@ -5,7 +5,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import Prose, say
-from lcderive.kernel.statements import Chain, Mean, Variance, equation
+from lcderive.kernel.statements import Variance, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import counts as theorems
 from lcderive.kernel.warrants.ranges import for_each
@@ -13,10 +13,15 @@ from lcderive.kernel.warrants.solving import Solves
 from lcderive.queues.birth_death.transient.law import free_index
 from lcderive.queues.birth_death.transient.linear import Linear
 from lcderive.queues.birth_death.transient.steps.notation import Notation
+from lcderive.rules.working import Options
 
 n = COUNT
 MOST_MOMENTS = 4
-_OTHERS = {0: "a Poisson number with mean {}", 1: "a negative binomial number with ratio {}", -1: "a binomial number with chance {}"}
+_OTHERS = {
+    0: "a Poisson number with mean {}",
+    1: "a negative binomial number with ratio {}",
+    -1: "a binomial number with chance {}",
+}
 
 
 def by_moments(notation: Notation, linear: Linear) -> None:
@@ -27,14 +32,12 @@ def by_moments(notation: Notation, linear: Linear) -> None:
 
 
 def _moments(notation: Notation, linear: Linear, highest: int) -> None:
-    working, t, count, rates = notation.working, notation.t, notation.count, notation.rates
+    working, t, count = notation.working, notation.t, notation.count
     working.section("The moments")
-    letter, moments, solved = working.names.family("m", "M", "h"), [], list[Step]()
+    moments, solved = list[sp.FunctionClass](), list[Step]()
     for order in range(1, highest + 1):
-        moments.append(m := sp.Function(letter if order == 1 else f"{letter}_{order}"))
-        total = sp.Sum(Factors(n**order, notation.chance(t, n)), (n, rates.bottom, rates.top))
-        text = say("Let {} be {}:", m(t), "the mean" if order == 1 else f"the moment of order {order}")
-        named = working.given("a moment named", text, Chain(m(t), Mean(count**order), total), uses=[notation.begun])
+        m, named = notation.moment_named(order)
+        moments.append(m)
         text = say(
             "The tails add up to the mean, so add {} over all cuts. The mean changes at the mean rate of {}s less that "
             "of {}s. As the rates are linear in {}, this equation closes:",
@@ -45,13 +48,15 @@ def _moments(notation: Notation, linear: Linear, highest: int) -> None:
         )  # fmt: skip
         ground = theorems.moment_equation(moments, t, linear.alpha + linear.beta * n, linear.delta * n)
         ode = working.theorem(ground, "moment equation", text, uses=[notation.cuts, named], detail=Detail.BRIEF)
+        g, q, factors = (*linear.factors(t), None) if order == 1 else _factors(notation, linear)
         with working.substeps():
             begun = working.given("starting value", "At time 0,", equation(m(0), linear.start**order))
-        value = linear.moment(order, t) if order != 2 else Terms(linear.variance(t), linear.moment(1, t) ** 2)
+        value = linear.moment_in(order, g, q) if order != 2 else Terms(moments[0](t) ** 2, linear.variance_in(g, q))
         text = say("This is a linear equation of first order. Its solution with {} is", begun.statements[0])
         step = working.step(
             Solves((ode, begun)), "mean" if order == 1 else "moment", text, equation(m(t), value),
-            uses=[ode, *solved], gives=["at.mean"] * (order == 1), boxed=order == 1 or working.wants("at.moment"),
+            uses=[ode, *solved, factors], gives=["at.mean"] * (order == 1),
+            boxed=order == 1 or any(ask.names[-1] == "moment" for ask in notation.asks),
         )  # fmt: skip
         solved.append(step)
         notation.result("mean" if order == 1 else f"moment({order})", m(t), step)
@@ -59,9 +64,27 @@ def _moments(notation: Notation, linear: Linear, highest: int) -> None:
         if order == 2:
             spread = equation(Variance(count), Terms(m(t), -(moments[0](t) ** 2)))
             step = working.worked_out(
-                spread, "variance", "So the variance is", linear.variance(t), uses=solved, gives=["at.var"], boxed=True
+                spread,
+                "variance",
+                "So the variance is",
+                linear.variance_in(g, q),
+                uses=[*solved, factors],
+                gives=["at.var"],
+                boxed=True,
             )
             notation.result("var", Variance(count), step)
+
+
+def _factors(notation: Notation, linear: Linear) -> tuple[sp.Expr, sp.Expr, Step | None]:
+    """g and q by name, with the step that names them."""
+    working, t = notation.working, notation.t
+
+    def named() -> tuple[sp.Expr, sp.Expr, Step]:
+        g, q = (working.names.function(*letters)(t) for letters in (("g", "gamma"), ("q", "kappa")))
+        text = "Two functions of time will recur, of which the second is the integral of the first:"
+        return g, q, working.given("an abbreviation", text, *map(equation, (g, q), linear.factors(t)))
+
+    return (*linear.factors(t), None) if linear.net == 0 else working.once("growth factors", named)
 
 
 def _law(notation: Notation, linear: Linear) -> Step:
@@ -75,15 +98,10 @@ def _law(notation: Notation, linear: Linear) -> Step:
         G(z, t), series, n, notation.forward, z**n, n, z,
     )  # fmt: skip
     ground = theorems.generating_equation(G, z, t, linear.alpha, linear.beta, linear.delta)
-    pde = working.theorem(ground, "equation for the generating function", text, uses=[notation.forward], detail=Detail.BRIEF)
-    g, q = (names.function(*letters)(t) for letters in (("g", "gamma"), ("q", "kappa")))
-    named = working.given(
-        "an abbreviation",
-        say("Let {} be the mean size at time {} of a family that starts from one, and {} its integral:", g, t, q)
-        if linear.sign == 1
-        else say("Two functions of time will recur, of which the second is the integral of the first:"),
-        *map(equation, (g, q), linear.factors(t)),
+    pde = working.theorem(
+        ground, "equation for the generating function", text, uses=[notation.forward], detail=Detail.BRIEF
     )
+    g, q, named = _factors(notation, linear)
     with working.substeps():
         begun = working.given("starting value", "At time 0,", equation(G(z, 0), z**linear.start))
     text = say(
@@ -121,7 +139,7 @@ def _chances(notation: Notation, linear: Linear, chances: tuple[sp.Expr, sp.Expr
     statement = for_each(equation(notation.chance(t, n), formula), notation.rates.bottom, notation.rates.top)
     text += say(". So the coefficient of the power {} is", n)
     *others_tried, last = (warrant for warrant, _ in notation.tests())
-    options = {"uses": [generating, named], "gives": ["at.pmf"], "boxed": True}
+    options: Options = {"uses": [generating, named], "gives": ["at.pmf"], "boxed": True}
     attempts = (working.attempt(warrant, "the law at a time", text, statement, **options) for warrant in others_tried)
     step = next(filter(None, attempts), None) or working.step(last, "the law at a time", text, statement, **options)
     notation.result(f"pmf({n})", notation.chance(t, n), step)

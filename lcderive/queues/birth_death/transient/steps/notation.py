@@ -6,9 +6,10 @@ from functools import cached_property
 
 import sympy as sp
 
+from lcderive.algebra.nodes import Factors
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.prose import Prose, listed, say
-from lcderive.kernel.statements import equation
+from lcderive.kernel.statements import Chain, Mean, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.forward import Forward
 from lcderive.queues.birth_death.steps.notation import nouns_of
@@ -42,10 +43,6 @@ class Notation:
         self.asks = working.asked("at")
 
     @property
-    def in_words(self) -> Prose:
-        return say("the count {}" if self.nouns.count == "count" else "the number {} in the system", self.count)
-
-    @property
     def times(self) -> list[sp.Expr]:
         """Those that the requests name."""
         return list(dict.fromkeys(time for ask in self.asks if (time := ask.point(of=0)) is not None))
@@ -58,9 +55,21 @@ class Notation:
     def wants_law(self) -> bool:
         return any(ask.names[-1] not in (*MOMENTS, "moment") for ask in self.asks)
 
-    def knows(self, *steps: Step, pieces: list[Piece] | None = None) -> None:
+    def knows(self, *steps: Step, pieces: list[Piece] | None = None, kind: type[ByMasses] = ByMasses) -> None:
         pieces = pieces or [(self.rates.bottom, self.rates.top, self.chance(self.t, COUNT))]
-        self.working.knows(f"at({self.t})", ByMasses(self.count, self.in_words, steps, pieces))
+        for time in (*self.times, self.t):
+            count, own = self.count.func(time), [(low, top, mass.xreplace({self.t: time})) for low, top, mass in pieces]
+            noun = say("the count {}" if self.nouns.count == "count" else "the number {} in the system", count)
+            self.working.knows(Asked(("at",), ((time,),)).text, kind(count, noun, steps, own))
+
+    def moment_named(self, order: int) -> tuple[sp.FunctionClass, Step]:
+        letter = self.working.once("moments at a time", lambda: self.working.names.family("m", "M", "h"))
+        m, t = sp.Function(letter if order == 1 else f"{letter}_{order}"), self.t
+        total = sp.Sum(Factors(COUNT**order, self.chance(t, COUNT)), (COUNT, self.rates.bottom, self.rates.top))
+        text = say("Let {} be {}:", m(t), "the mean" if order == 1 else f"the moment of order {order}")
+        return m, self.working.given(
+            "a moment named", text, Chain(m(t), Mean(self.count**order), total), uses=[self.begun]
+        )
 
     def result(self, feature: str, shown_as: sp.Expr, step: Step) -> None:
         self.working.result(f"at({self.t}).{feature}", shown_as, step)
@@ -86,7 +95,9 @@ class Notation:
             start, low, top = (each.xreplace(values) for each in (self.start, self.rates.bottom, self.rates.top))
             states = [n for n in (start - 1, start, start + 1, start + 2) if low <= n <= top]
             points = tuple({self.t: time, COUNT: n} for n in states)
-            settings = [equation(*pair) for pair in sorted(values.items(), key=str) if pair[0] not in self.working.values]
+            settings = [
+                equation(*pair) for pair in sorted(values.items(), key=str) if pair[0] not in self.working.values
+            ]
             where = say("at {}", listed([equation(self.t, time), *settings]))
             found.append((replace(self.integrated(values), put_back=put_back, points=points), where))
         return found

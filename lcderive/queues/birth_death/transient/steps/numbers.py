@@ -12,7 +12,7 @@ from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Exhibit, Figure, Label, Plot, Series, Table
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation
-from lcderive.kernel.step import Detail
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import counts as theorems
 from lcderive.queues.birth_death.transient.course import Course
 from lcderive.queues.birth_death.transient.law import Fixed
@@ -20,7 +20,7 @@ from lcderive.queues.birth_death.transient.linear import Linear
 from lcderive.queues.birth_death.transient.steps.notation import Notation
 from lcderive.rules.plots import mass_figure
 from lcderive.rules.working import Working
-from lcderive.rules.writing import decimals
+from lcderive.rules.writing import decimals, stated_number
 
 MOST_ROWS, POINTS, MOST_TIMES = 8, 40, 3
 SHOWN_BETWEEN = sp.Rational(1, 200), sp.Rational(199, 200)
@@ -40,21 +40,31 @@ def explain_numbers(course: Course, working: Working) -> None:
     notation = _told(working)
     if isinstance(course.formulas, Fixed):
         return
-    is_whole = any(len(ask.names) == 1 for ask in notation.asks)
-    for place, time in enumerate(_times(notation)):
-        if not notation.solved and not place:
-            _method(notation, course, time)
-        if is_whole or not notation.solved:
+    is_whole, is_numerical = any(len(ask.names) == 1 for ask in notation.asks), not notation.solved
+    times = _times(notation)
+    if is_numerical and (times or not notation.times):
+        time = times[0] if times else _horizon(course)
+        _confirm(notation, course, time, _method(notation, course, time))
+    if is_whole or is_numerical:
+        for time in times:
             text = say("The table has the law at {}.", equation(notation.t, time))
             working.given("table", text, exhibits=[_table(notation, course, time)], uses=[notation.forward])
 
 
-def _method(notation: Notation, course: Course, time: sp.Expr) -> None:
+def _confirm(notation: Notation, course: Course, time: sp.Expr, method: Step) -> None:
+    law, working = course.at(time), notation.working
+    if (stated := stated_number(notation.chance(time, law.median), law.pmf(law.median))) is not None:
+        notation.solved.append(method)
+        text = "As a second route, integrate the forward equations step by step. Both ways give"
+        working.cross_check(notation.integrated(working.values), "numerical integration", text, stated, uses=[method])
+
+
+def _method(notation: Notation, course: Course, time: sp.Expr) -> Step:
     working, snapshots = notation.working, course.snapshots
     lost, plan = snapshots.at(time, 0).lost, snapshots.plans[time]
     text = Prose(())
     if (plan.low, plan.high) != (course.rates.bottom, course.rates.top):
-        bound = sp.Pow(10, int(float(lost.log()) / log(10)), evaluate=False)
+        bound = sp.Float(f"1e{int(float(lost.log()) / log(10))}", 1)
         text = say(
             "Keep the states from {} to {}. The chance of leaving them by time {} turns out to be below {}, which "
             "bounds the error in every probability. ",
@@ -62,13 +72,17 @@ def _method(notation: Notation, course: Course, time: sp.Expr) -> None:
         )  # fmt: skip
     if plan.pace is None:
         text += say(
-            "The Laplace transform turns {} into linear equations, each in three neighbouring states. We solve those by "
-            "elimination, and invert by an integral along a parabola around the poles, with a bound on its error.",
+            "The Laplace transform turns {} into linear equations, each in three neighbouring states. We solve those "
+            "by elimination, and invert by an integral along a parabola around the poles, with a bound on its error.",
             notation.forward,
         )
-        working.theorem(theorems.bromwich(), "numerical inversion", text, uses=[notation.forward], detail=Detail.BRIEF)
-        return
-    pace, v = working.names.symbol("Lambda", "Theta", positive=True), sp.Function(working.names.family("v", "u") + "_index")
+        return working.theorem(
+            theorems.bromwich(), "numerical inversion", text, uses=[notation.forward], detail=Detail.BRIEF
+        )
+    pace, v = (
+        working.names.symbol("Lambda", "Theta", positive=True),
+        sp.Function(working.names.family("v", "u") + "_index"),
+    )
     k = working.names.symbol("k", "j", "l", integer=True, nonnegative=True)
     text += say(
         "Let a Poisson clock tick at the rate {}, the greatest at which any of the states is left, and let moves be "
@@ -77,7 +91,7 @@ def _method(notation: Notation, course: Course, time: sp.Expr) -> None:
         pace, v(k, COUNT), COUNT, k, notation.t,
     )  # fmt: skip
     ground = theorems.by_ticks(notation.chance, notation.t, v, k, pace, notation.birth, notation.death)
-    working.theorem(ground, "uniformisation", text, uses=[notation.forward], detail=Detail.BRIEF)
+    return working.theorem(ground, "uniformisation", text, uses=[notation.forward], detail=Detail.BRIEF)
 
 
 def _table(notation: Notation, course: Course, time: sp.Expr) -> Table:
@@ -106,7 +120,7 @@ def _horizon(course: Course) -> sp.Expr:
         span = (2 if linear.net > 0 else 5) / as_float(abs(linear.net))
     else:
         slowest = rates.deaths[0].at(rates.deaths[0].first) if rates.deaths else 0
-        span = max(6 / as_float(sp.S(slowest)) if slowest else 0, 12 / as_float(rates.birth(state) + rates.death(state)))
+        span = max(6 / as_float(sp.S(slowest)) if slowest else 0, 4 / as_float(rates.birth(state) + rates.death(state)))
     return sp.Rational(f"{span:.1g}")
 
 

@@ -6,7 +6,7 @@ from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Probability, equation, greater
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import counts as theorems
@@ -17,12 +17,13 @@ from lcderive.queues.birth_death.steps.figures import rate_diagram
 from lcderive.queues.birth_death.steps.notation import rate_letters
 from lcderive.queues.birth_death.steps.opening import queue_in_words, rate_statements
 from lcderive.queues.birth_death.transient.steps.notation import Notation
-from lcderive.queues.sought import we_seek
+from lcderive.rules.sought import FEATURES
 
 n = COUNT
 # The time and the way of each move in the sketch, the time that it marks, and its end.
 _MOVES = ((0.6, 1), (1.1, 1), (1.9, -1), (2.3, -1), (2.8, -1), (3.5, 1), (3.9, 1), (4.5, 1), (5.6, -1), (6.2, 1))
 _MARKED, _END = 5, 6.8
+_EVENTS = {"pmf": "", "atom": "", "cdf": "at most ", "sf": "above "}
 
 
 def state_model(notation: Notation) -> None:
@@ -31,8 +32,7 @@ def state_model(notation: Notation) -> None:
     working.section("The model" if is_first else "From the start to a given time")
     if is_first:
         words = queue_in_words(model, rates) if isinstance(model, Queue) else _chain_in_words(notation)
-        aim = we_seek(working, nouns={"at": f"the {nouns.count} at a given time"})
-        working.given("the model", words + aim, detail=Detail.BRIEF)
+        working.given("the model", words + _aim(notation), detail=Detail.BRIEF)
     if rates.facts.whole:
         working.assume(say("The thresholds of the rates are whole numbers."), *rates.facts.wholeness)
     for condition in notation.course.conditions():
@@ -48,6 +48,18 @@ def state_model(notation: Notation) -> None:
     text += say("The system starts empty:") if is_empty else say("At time 0 the {} is {}:", nouns.count, notation.start)
     begun = equation(P(0, notation.start), 1)
     notation.begun = working.given("the start", text, begun, exhibits=[_sketch(notation)], detail=Detail.BRIEF)
+
+
+def _aim(notation: Notation) -> Prose:
+    phrases = []
+    for ask in notation.asks:
+        time, point, method = ask.point(of=0), ask.point(), ask.names[-1]
+        count = say("the {} at ", notation.nouns.count) + ("any given time" if time is None else say("time {}", time))
+        if point is not None and method in _EVENTS:
+            phrases.append(say("the chance that {} is {}{}", count, _EVENTS[method], point))
+        else:
+            phrases.append(say("{} of {}", FEATURES.get(method, "the law"), count))
+    return say("We seek {}.", listed(list(dict.fromkeys(phrases))))
 
 
 def _chain_in_words(notation: Notation) -> Prose:
@@ -69,10 +81,8 @@ def _rates(notation: Notation) -> Step:
     if earlier:
         notation.birth, notation.death = rate_letters(model, working, anew=True)
     opening = "Every time in the model is exponential, so the number in the system is a birth-death process. "
-    text = opening * isinstance(model, Queue) + say(
-        "In state {}, {}s come at the rate {} and {}s at the rate {}:" if rates.segments else "It never leaves its start.",
-        n, nouns.birth, notation.birth[n], nouns.death, notation.death[n],
-    )  # fmt: skip
+    moves = "In state {}, {}s come at the rate {} and {}s at the rate {}:" if rates.segments else "It never moves."
+    text = opening * isinstance(model, Queue) + say(moves, n, nouns.birth, notation.birth[n], nouns.death, notation.death[n])
     statements = rate_statements(rates, notation.birth, notation.death)
     exhibits = [rate_diagram(rates, nouns, has_cut=True)] if rates.segments and not earlier else []
     return working.given("the rates", text, *statements, exhibits=exhibits, detail=Detail.BRIEF)
@@ -94,7 +104,9 @@ def _sketch(notation: Notation) -> Figure:
         Series([_MARKED] * 2, [min(heights) - 0.4, max(heights) + 0.4], "dashed", colour=-1),
         Series([_MARKED], [then], "dots", notation.count, colour=1),
     ]
-    caption = say("A sketch of one path from the start. Its height at the marked time {} is {}.", notation.t, notation.count)
+    caption = say(
+        "A sketch of one path from the start. Its height at the marked time {} is {}.", notation.t, notation.count
+    )
     marks: list[tuple[float, Label]] = [(0, "0"), (_MARKED, notation.t)]
     return Figure(caption, lambda: Plot(series, "time", notation.nouns.count, marks, ticks, zoomed=True))
 
@@ -125,8 +137,8 @@ def forward_equations(notation: Notation) -> None:
         differences.append(on_range(equation(Prime(P(t, k)), slopes), first, last))
         statements.append(on_range(equation(Prime(P(t, k)), flows), first, last))
         sums.append([*[Multiple(cuts, at=((n, k - 1),))] * below, *[Multiple(cuts, -1, at=((n, k),))] * above])
-    with working.substeps():
-        parts = working.given("differences of tails", "Each probability is the difference of two tails, so", *differences)
+    text = say("Each probability is the difference of two tails, so")
+    parts = working.given("differences of tails", text, *differences, detail=Detail.FULL)
     warrant = Combines(tuple((Multiple(parts, statement=place), *own) for place, own in enumerate(sums)))
     text = say(
         "A state lies between two cuts, so {} is {}. Subtracting their balances gives Kolmogorov's forward equations:",
