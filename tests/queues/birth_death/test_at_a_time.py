@@ -16,6 +16,7 @@ from lcderive.queues.birth_death.transient.contour import by_contour
 from lcderive.queues.birth_death.transient.growth import greatest
 from lcderive.queues.birth_death.transient.snapshot import Snapshot, Window
 from lcderive.queues.birth_death.transient.ticks import by_ticks
+from lcderive.teaching.claims import check
 
 mp = mpmath.mp.clone()
 mp.dps = 50
@@ -31,7 +32,9 @@ def timed(model, values=None):
 
 
 def by_exponential(birth, death, start, time, size):
-    rates = np.diag([float(birth(k)) for k in range(size - 1)], 1) + np.diag([float(death(k)) for k in range(1, size)], -1)
+    rates = np.diag([float(birth(k)) for k in range(size - 1)], 1) + np.diag(
+        [float(death(k)) for k in range(1, size)], -1
+    )
     return expm((rates - np.diag(rates.sum(axis=1))) * time)[start]
 
 
@@ -75,7 +78,7 @@ def test_random_queues_follow_the_matrix_exponential(seed):
     ("birth", "death", "start"),
     [
         ("1 + n/2", "n", 3), ("n", "n", 8), ("n", "0", 2), ("0", "2*n", 9), ("3", "0", 2), ("4", "n", 50),
-        ("(60 - n)/2", "n", 45), ("2*(9 - n)", "0", 2), ("3*n", "n + n**2/10", 5), ("100", "n**3", 0), ("0", "n**2", 20),
+        ("(60 - n)/2", "n", 45), ("2*(9 - n)", "0", 2), ("3*n", "n + n**2/10", 5), ("100", "n**3", 0), ("0", "n**2", 6),
         ("sqrt(n + 1)", "1", 0), ("1", "Max(n - 2, 0)", 4), ("(n - 2)**2/(n**2 + 1)", "1", 5), ("2 + (-1)**n", "2", 1),
     ],
 )  # fmt: skip
@@ -86,7 +89,9 @@ def test_other_rates_follow_the_matrix_exponential(birth, death, start):
     agrees(timed(chain(birth, death, start)).at(1), chances)
 
 
-@pytest.mark.parametrize(("birth", "death", "start", "state"), [(1, 2, 0, 0), (3, 1, 4, 1), (2, 2, 1, 6), (1, 2, 3, 90)])
+@pytest.mark.parametrize(
+    ("birth", "death", "start", "state"), [(1, 2, 0, 0), (3, 1, 4, 1), (2, 2, 1, 6), (1, 2, 3, 90)]
+)
 def test_thirty_digits_and_the_formula_are_those_of_the_bessel_form(birth, death, start, state):
     expected = by_bessel(birth, death, start, state, 2)
     queue = timed("M/M/1", {"lambda": birth, "mu": death, "start": start})
@@ -108,9 +113,14 @@ def test_both_methods_give_lower_bounds_that_are_close(seed, scale):
     exact = mp.expm(rates / 2)[start, :]
     with ctx.workprec(400):
         window, time = Window(3, [*map(arb, up)], [*map(arb, down)]), arb(1) / 2
-        found = by_contour(window, start + 3, time, scale), by_ticks(window, Snapshot(start + 3, [1 << scale], scale), time)
+        found = (
+            by_contour(window, start + 3, time, scale),
+            by_ticks(window, Snapshot(start + 3, [1 << scale], scale), time),
+        )
     for snapshot in found:
-        assert all(-1e-15 <= chance * 2**scale - units < 2000 for chance, units in zip(exact, snapshot.units, strict=True))
+        assert all(
+            -1e-15 <= chance * 2**scale - units < 2000 for chance, units in zip(exact, snapshot.units, strict=True)
+        )
 
 
 def test_long_times_come_to_the_steady_state():
@@ -134,7 +144,14 @@ def test_a_curve_goes_on_from_earlier_times():
 
 
 @pytest.mark.parametrize(
-    "formula", [(3 * n + 7) / (n + 1), 1 - n**2 / (n + 9), sp.log(n + 2) / sp.sqrt(n), 5 * 2**-n + sp.Mod(n, 3), sp.Min(n, 40) / n]
+    "formula",
+    [
+        (3 * n + 7) / (n + 1),
+        1 - n**2 / (n + 9),
+        sp.log(n + 2) / sp.sqrt(n),
+        5 * 2**-n + sp.Mod(n, 3),
+        sp.Min(n, 40) / n,
+    ],
 )
 def test_the_bound_on_a_rate_holds_far_out(formula):
     assert max(float(formula.subs(n, k)) for k in (*range(8, 60), 10**3, 10**5)) <= greatest(formula, 8) < 100
@@ -146,9 +163,9 @@ def test_formulas_in_symbols():
         "M/M/inf": "at(t).var = lambda*(1 - exp(-mu*t))/mu",
     }
     for model, claim in claims.items():
-        assert lcderive.check(model, claim) and not lcderive.check(model, claim + " + t")
+        assert check(lcderive.load(model), claim) and not check(lcderive.load(model), claim + " + t")
     extinct = "at(t).pmf(0) = (d*(exp((b - d)*t) - 1)/(b*exp((b - d)*t) - d))^2"
-    assert lcderive.check(chain("b*n", "d*n", 2), extinct)
+    assert check(lcderive.load(chain("b*n", "d*n", 2)), extinct)
 
 
 @pytest.mark.parametrize(

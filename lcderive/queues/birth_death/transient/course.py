@@ -10,7 +10,7 @@ from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.rates import from_start, of_queue
 from lcderive.queues.birth_death.transient.bessel import constant_rates
 from lcderive.queues.birth_death.transient.few_states import few_states
-from lcderive.queues.birth_death.transient.law import CountAt, Formulas, Fixed
+from lcderive.queues.birth_death.transient.law import CountAt, Fixed, Formulas
 from lcderive.queues.birth_death.transient.linear import linear_rates
 from lcderive.queues.birth_death.transient.snapshots import Snapshots
 from lcderive.queues.exponential import markovian_rates

@@ -82,7 +82,9 @@ def _rates(notation: Notation) -> Step:
         notation.birth, notation.death = rate_letters(model, working, anew=True)
     opening = "Every time in the model is exponential, so the number in the system is a birth-death process. "
     moves = "In state {}, {}s come at the rate {} and {}s at the rate {}:" if rates.segments else "It never moves."
-    text = opening * isinstance(model, Queue) + say(moves, n, nouns.birth, notation.birth[n], nouns.death, notation.death[n])
+    text = opening * isinstance(model, Queue) + say(
+        moves, n, nouns.birth, notation.birth[n], nouns.death, notation.death[n]
+    )
     statements = rate_statements(rates, notation.birth, notation.death)
     exhibits = [rate_diagram(rates, nouns, has_cut=True)] if rates.segments and not earlier else []
     return working.given("the rates", text, *statements, exhibits=exhibits, detail=Detail.BRIEF)
