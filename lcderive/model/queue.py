@@ -18,7 +18,7 @@ DISCIPLINES = ("fcfs", "ps", "priority", "preemptive")
 # Those of a queue with classes. A class of such a name is written in quotes.
 QUANTITIES = (
     *("L", "Lq", "W", "Wq", "W_given", "P0", "P_wait", "P_block", "P_abandon", "throughput", "utilization"),
-    *("number", "wait", "sojourn", "busy"),
+    *("number", "wait", "sojourn", "busy", "at"),
 )
 
 

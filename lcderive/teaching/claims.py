@@ -6,6 +6,7 @@ the two sides certainly differ. Anything else is undecided, however well the sid
 
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, pairwise
 
@@ -13,6 +14,7 @@ import sympy as sp
 
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
+from lcderive.api.solving import with_values_put_in
 from lcderive.errors import InputError, LcderiveError, NoSteadyState, Unsupported
 from lcderive.kernel.prose import as_prose
 from lcderive.kernel.statements import Where, equation
@@ -44,7 +46,9 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
     texts = sentences(with_quotes(_as_text(claim), model, Distribution.OFFERED) for claim in claims)
     model = with_moments(model, re.findall(r"\w+", ascii_spelling(" ".join(texts))))
     solutions = Solutions(model)
-    example = solutions.example()
+    called = re.findall(r"(\w+)\s*\(", " ".join(texts))
+    timed = _over_time(model, called)
+    example = (Solutions(model, is_timed=True) if timed else solutions).example()
     reader = ClaimReader(example.quantities, (symbol.name for symbol in (*model.parameters, *model.values)))
     read = [claim for text in texts for claim in reader.read(text)]
     reader.finish(len(read))
@@ -52,10 +56,18 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
     for claim in read:
         try:
             solutions.forget_assumptions()
-            judgements.append(_Trial(solutions, example, claim, fixed).judgement())
+            own = Solutions(model, is_timed=True) if timed & claim.names() else solutions
+            judgements.append(_Trial(own, example, claim, fixed).judgement())
         except InputError as error:
             raise type(error)(f"In '{claim.text[:200]}': {error}") from None
     return Report(model.title, tuple(judgements), tuple(reader.defined), model)
+
+
+def _over_time(model: Model, names: Collection[str]) -> set[str]:
+    """Those of the names that are quantities which need no steady state."""
+    with suppress(LcderiveError):
+        return set(filter(with_values_put_in(model, is_timed=True).is_over_time, names)) if names else set()
+    return set()
 
 
 def _as_text(claim: str | sp.Basic) -> str:
@@ -89,7 +101,7 @@ class _Trial:
             # The moments of a general law that come up in the formulas are bound by conditions of their own.
             formulas = sp.Tuple(self.general[1].left, self.general[1].right, *self.general[2].conditions)
             if (model := with_moments(self.model, formulas.free_symbols)) != self.model:
-                self.model, self.solutions = model, Solutions(model)
+                self.model, self.solutions = model, Solutions(model, solutions.is_timed)
                 self._read_in_general()
 
     def _settings(self, claim: Claim, given: Point) -> Point:
@@ -190,7 +202,10 @@ class _Trial:
     def _other_convention(self) -> Iterator[Reason]:
         """Whether the claim is met wherever it is tried, once an Erlang law's rate is that of its whole time."""
         for model, text in other_conventions(self.model) if self.claim.operator == "==" else ():
-            search, symbols = replace(self._search(), solutions=Solutions(model), agreements=[]), self._symbols()
+            search, symbols = (
+                replace(self._search(), solutions=Solutions(model, self.solutions.is_timed), agreements=[]),
+                self._symbols(),
+            )
             fails = search.run([self._admissible(model)], symbols, None)
             if not fails and len(search.agreements) > bool(symbols):
                 yield Reason("phase rate", text)

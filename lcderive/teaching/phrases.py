@@ -29,6 +29,8 @@ METHODS = {
     "balance across a cut": "Balance the rates across a cut between two neighbouring states.",
     "balance across a cut over time": "How fast does the probability above a cut change? Balance the flows across it.",
     "forward equations": "Deduce Kolmogorov's forward equations.",
+    "forward equations transformed": "Take Laplace transforms in time.",
+    "root inside the disc": "Try powers of a number z in the transformed equations. Which root z is below 1?",
     "product form": "Solve the balance equations, up to a constant factor.",
     "balance equations": "Write down the balance equations.",
     "balance of a level": "Write down the balance equation of a level away from the boundary.",

@@ -40,10 +40,10 @@ BESIDE = sp.Rational(1, 1009**2)
 
 
 class Solutions:
-    """One model, solved at any values of its parameters."""
+    """One model, solved at any values of its parameters. For a question about time it needs no steady state."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, is_timed: bool = False) -> None:
+        self.model, self.is_timed = model, is_timed
         self._solved: dict[frozenset, Queries] = {}
         self._conditions: dict[frozenset, tuple[sp.Basic, ...]] = {}
 
@@ -54,8 +54,8 @@ class Solutions:
             model = replace(self.model, values=dict(values))
             if fault := fault_of(model):
                 raise fault
-            self._solved[key] = with_values_put_in(model)
-            self._conditions[key] = self._solved[key].solution.conditions()
+            self._solved[key] = with_values_put_in(model, is_timed=self.is_timed)
+            self._conditions[key] = () if self.is_timed else self._solved[key].solution.conditions()
         return self._solved[key]
 
     def forget_assumptions(self) -> None:

@@ -9,13 +9,13 @@ from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.checker import in_words, theorem
 from lcderive.kernel.statements import equation, less
-from lcderive.kernel.theorems.sources import ANALYSIS, BRILL, ROSS
+from lcderive.kernel.theorems.sources import ANALYSIS, BRILL, PROBABILITY, ROSS
 from lcderive.kernel.warrants.ranges import for_each, on_range
 
 n = COUNT
 Function: TypeAlias = sp.FunctionClass
 _FINITE = "a count that moves by single steps, and does not explode"
-_DRIFT = ("Dynkin's formula", "a birth-death process whose moments are finite", ROSS)
+_DRIFT = ("Dynkin's formula", "a birth-death process whose moments are finite", PROBABILITY)
 
 bromwich = in_words("Bromwich's inversion formula", "finitely many states", ANALYSIS)
 
@@ -136,6 +136,6 @@ def term_by_term(chance: sp.Expr, pair: Pair, series: sp.Expr) -> sp.Basic:
             raise ValueError(f"{last} is not in the table")
         base, exponent = (weight := sp.powsimp(sp.Mul(*weights, pair.rho ** (-power / 2)))).as_base_exp()
         weight = base ** Quotient(2 * exponent, 2) if exponent.is_Add else weight
-        return Factors(weight, sp.besseli(power, pair.argument))
+        return Factors(weight, sp.besseli(power, pair.argument, evaluate=False))
 
     return for_each(equation(chance, Factors(pair.damping, inverse(series))), 0)

@@ -164,6 +164,7 @@ def test_formulas_in_symbols():
     }
     for model, claim in claims.items():
         assert check(lcderive.load(model), claim) and not check(lcderive.load(model), claim + " + t")
+    assert check(lcderive.load(chain("b*n", "0", 3), b=1), "at(t).mean = 3*exp(b*t)")
     extinct = "at(t).pmf(0) = (d*(exp((b - d)*t) - 1)/(b*exp((b - d)*t) - d))^2"
     assert check(lcderive.load(chain("b*n", "d*n", 2)), extinct)
 

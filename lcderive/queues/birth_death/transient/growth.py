@@ -1,4 +1,4 @@
-"""How fast a count with no top can grow: that it does not explode, and how much its far tail can add to a mean.
+"""How fast a count can grow: that it does not explode, and how much its far tail can add to a mean.
 
 Take an increasing function V, and a state H above which the drift LV is at most γV. Then W = max(V, V(H)) has
 LW ≤ γW + c everywhere, where c = birth(H)·(V(H + 1) - V(H)). So E W(N(t)) ≤ (W(start) + ct)·exp(γt), and as V is
@@ -68,12 +68,10 @@ class Growth:
     def norm(self, function: Rising | Powers, time: sp.Expr, beyond: int, refuses: bool = True) -> arb:
         """A bound on (E V(N(t)))^(1/order). It is best if the count seldom gets `beyond` this state."""
         rates, t = self.rates, enclose(time).real
-        if rates.top != sp.oo:
-            return function.at(int(rates.top)).root(function.order).upper()
-        least = max(beyond, self.start, 2, int(rates.births[-1].first), int(rates.deaths[-1].first))
-        best = arb.pos_inf()
+        least = max(beyond, self.start, 2, *(int(piece.first) for piece in (*rates.births, *rates.deaths)))
+        best = arb.pos_inf() if rates.top == sp.oo else function.at(int(rates.top)).root(function.order).upper()
         for state in (2 ** least.bit_length() * factor for factor in FARTHER):
-            if (pace := self._pace(function, state)) < inf:
+            if state < rates.top and (pace := self._pace(function, state)) < inf:
                 push = enclose((rates.births[-1].rate * function.changes()[0]).xreplace({n: sp.Integer(state)})).real
                 bound = (function.at(state) * (1 + push * t) * (pace * t).exp()).upper().root(function.order).upper()
                 best = bound if bound < best else best

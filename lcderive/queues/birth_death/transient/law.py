@@ -157,7 +157,7 @@ class CountAt(Distribution):
         def mean(snapshot: Snapshot) -> arb:
             point, rest = enclose(z).real, snapshot.lost
             if grows:
-                rest = self._snapshots().growth.norm(Powers(z), self.time, snapshot.last) * rest.sqrt()
+                rest = self._snapshots().growth.norm(Powers(z), self.time, 0) * rest.sqrt()
             return snapshot.mean(lambda n: point**n, rest)
 
         return self._read(mean)

@@ -16,7 +16,7 @@ import sympy as sp
 from flint import arb
 
 from lcderive.algebra.balls import as_one_number, enclose
-from lcderive.algebra.nodes import Computed
+from lcderive.algebra.nodes import Computed, Factors, Terms, plain
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.counts import from_binomial_moments
@@ -89,9 +89,12 @@ class Linear(Formulas):
 
     def pgf(self, z: sp.Expr, t: sp.Expr) -> sp.Expr:
         g, q = self.factors(t)
-        if self.sign == 1 and compare(self.beta * q * (z - 1), ONE) in (0, 1):
-            return sp.oo
-        return self.generating(z, g, q)
+        value, reach = self.generating(z, g, q), self.beta * q * (z - 1)
+        if self.sign != 1 or compare(z, ONE) != 1:
+            return value
+        if (order := compare(reach, ONE)) is None:
+            return sp.Piecewise((value, reach < 1), (sp.oo, True))
+        return value if order == -1 else sp.oo
 
     def moment(self, order: int, t: sp.Expr) -> sp.Expr:
         return self.moment_in(order, *self.factors(t))
@@ -124,27 +127,28 @@ class Linear(Formulas):
         """P(N = n), from the `chances`. A short sum is written out, unless it is to be kept `in_full`."""
         i, m = self.start, n - j
         low, high = i if self.delta == 0 else ZERO, i if self.delta == 0 or i == 0 else sp.Min(i, n)
-        first = ONE if self.delta == 0 else sp.binomial(i, j) * kept**j * (1 - kept) ** (i - j)
+        first = ONE if self.delta == 0 else Factors(sp.binomial(i, j), kept**j, (1 - kept) ** (i - j))
         if self.sign == 1:
-            others = sp.binomial(self.shape + n - 1, m) * other**m * (1 - other) ** (self.shape + j)
+            others = Factors(sp.binomial(self.shape + n - 1, m), other**m, (1 - other) ** (self.shape + j))
         elif self.sign == -1:
             idle = -self.shape - i
-            others = sp.binomial(idle, m) * other**m * (1 - other) ** (idle - m)
+            others = Factors(sp.binomial(idle, m), other**m, (1 - other) ** (idle - m))
         elif self.alpha == 0:
             low, high, others = n, n, ONE
         else:
-            others = sp.exp(-other) * other**m / sp.factorial(m)
+            others = Factors(sp.exp(-other), other**m / sp.factorial(m))
+        term = Factors(*(part for law in (first, others) for part in (law.args if isinstance(law, Factors) else [law])))
         if not in_full and (count := high - low).is_Integer and count < MOST_WRITTEN_OUT:
-            return sp.Add(*((first * others).xreplace({j: low + k}) for k in range(count + 1)))
-        return sp.Sum(first * others, (j, low, high))
+            return Terms(*(term.xreplace({j: low + k}) for k in range(count + 1)))
+        return sp.Sum(term, (j, low, high))
 
     def mass(self, n: sp.Expr, t: sp.Expr) -> sp.Expr:
         chances = self.chances(*self.factors(t))
         sizes = sp.Tuple(n, self.start, self.shape if self.sign else 0)
         if sizes.free_symbols or sp.Tuple(*chances).free_symbols or max(map(abs, sizes)) <= LARGEST_WRITTEN:
-            return self.mixture(n, *chances, free_index("jrl", n, t, self.start, self.alpha, *chances))
+            return plain(self.mixture(n, *chances, free_index("jrl", n, t, self.start, self.alpha, *chances)))
         kept, other = map(as_one_number, chances)
-        return as_one_number(self.mixture(n, kept, other, sp.Dummy(integer=True), in_full=True))
+        return as_one_number(plain(self.mixture(n, kept, other, sp.Dummy(integer=True), in_full=True)))
 
     def beside(self, n: sp.Expr, t: sp.Expr, above: bool) -> sp.Expr:
         chances = self.chances(*self.factors(t))

@@ -42,7 +42,9 @@ class _Inversion:
             laplace(notation.chance(t, n), t, self.s), self.s, self.start, notation.forward,
         )  # fmt: skip
         ground = theorems.transformed(self.hat, self.s, self.birth, self.death, self.start)
-        equations = working.theorem(ground, "transformed equations", text, uses=[notation.forward], detail=Detail.BRIEF)
+        equations = working.theorem(
+            ground, "forward equations transformed", text, uses=[notation.forward], detail=Detail.BRIEF
+        )
         self._root(equations)
         law = self._inverse(*self._solution(equations))
         notation.result(f"pmf({n})", notation.chance(t, n), law)
@@ -61,7 +63,7 @@ class _Inversion:
             notation.cuts, notation.nouns.birth.capitalize(), self.birth, notation.nouns.death, self.death,
         )  # fmt: skip
         ground = theorems.mean_by_rates(m(t), notation.chance, t, self.start, self.birth, self.death, u)
-        step = working.theorem(ground, "mean", text, uses=[notation.cuts, named, law], gives=["at.mean"], boxed=True)
+        step = working.theorem(ground, "mean", text, uses=[notation.cuts, named, law], boxed=True)
         notation.result("mean", m(t), step)
         notation.confirm(step)
 
@@ -76,7 +78,7 @@ class _Inversion:
         )  # fmt: skip
         radical = sp.sqrt(Terms(self.total**2, -4 * birth * death))
         self.root = working.given(
-            "the smaller root", text, equation(z, Quotient(Terms(self.s, birth, death, -gap), 2 * birth)),
+            "root inside the disc", text, equation(z, Quotient(Terms(self.s, birth, death, -gap), 2 * birth)),
             equation(gap, radical), uses=[equations], detail=Detail.BRIEF,
         )  # fmt: skip
         self.in_z = working.follows(
@@ -159,4 +161,4 @@ class _Inversion:
         text += (
             "The first term is the law of a walk that is free to go below 0, and the others correct it for the floor:"
         )
-        return working.theorem(ground, "the law at a time", text, uses=uses, gives=["at.pmf"], boxed=True)
+        return working.theorem(ground, "the law at a time", text, uses=uses, boxed=True)

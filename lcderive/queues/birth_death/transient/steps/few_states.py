@@ -65,7 +65,6 @@ def by_eigenvalues(notation: Notation, few: FewStates) -> None:
         say("Each pole gives an exponential in time, weighted by its residue. So the solution of {} is", equations),
         *(equation(f(t), law.shown(t)) for f, law in zip(chances, laws, strict=True)),
         uses=[equations, named, *split],
-        gives=["at.pmf"],
         boxed=True,
     )
     for f, state in notation.by_state.items():

@@ -55,7 +55,7 @@ def _moments(notation: Notation, linear: Linear, highest: int) -> None:
         text = say("This is a linear equation of first order. Its solution with {} is", begun.statements[0])
         step = working.step(
             Solves((ode, begun)), "mean" if order == 1 else "moment", text, equation(m(t), value),
-            uses=[ode, *solved, factors], gives=["at.mean"] * (order == 1),
+            uses=[ode, *solved, factors],
             boxed=order == 1 or any(ask.names[-1] == "moment" for ask in notation.asks),
         )  # fmt: skip
         solved.append(step)
@@ -69,7 +69,6 @@ def _moments(notation: Notation, linear: Linear, highest: int) -> None:
                 "So the variance is",
                 linear.variance_in(g, q),
                 uses=[*solved, factors],
-                gives=["at.var"],
                 boxed=True,
             )
             notation.result("var", Variance(count), step)
@@ -110,7 +109,7 @@ def _law(notation: Notation, linear: Linear) -> Step:
     )  # fmt: skip
     generating = working.step(
         Solves((pde, begun)), "generating function", text, equation(G(z, t), linear.generating(z, g, q)),
-        uses=[pde, named], gives=["at.pgf"], boxed=True,
+        uses=[pde, named], boxed=True,
     )  # fmt: skip
     notation.result(f"pgf({z})", G(z, t), generating)
     return _chances(notation, linear, linear.chances(g, q), generating)
@@ -139,7 +138,7 @@ def _chances(notation: Notation, linear: Linear, chances: tuple[sp.Expr, sp.Expr
     statement = for_each(equation(notation.chance(t, n), formula), notation.rates.bottom, notation.rates.top)
     text += say(". So the coefficient of the power {} is", n)
     *others_tried, last = (warrant for warrant, _ in notation.tests())
-    options: Options = {"uses": [generating, named], "gives": ["at.pmf"], "boxed": True}
+    options: Options = {"uses": [generating, named], "boxed": True}
     attempts = (working.attempt(warrant, "the law at a time", text, statement, **options) for warrant in others_tried)
     step = next(filter(None, attempts), None) or working.step(last, "the law at a time", text, statement, **options)
     notation.result(f"pmf({n})", notation.chance(t, n), step)
