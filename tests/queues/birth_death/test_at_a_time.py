@@ -123,6 +123,13 @@ def test_both_methods_give_lower_bounds_that_are_close(seed, scale):
         )
 
 
+def test_a_generating_function_far_above_one_after_another():
+    queue = timed("M/M/1", RATES)
+    for z in (3, 10):
+        expected = mp.fsum(z**k * by_bessel(1, 2, 0, k, mp.mpf(1) / 2) for k in range(40))
+        assert float(queue.digits(f"at(1/2).pgf({z})")) == pytest.approx(float(expected), rel=1e-13)
+
+
 def test_long_times_come_to_the_steady_state():
     queue = timed("M/M/300", {"lambda": 270, "mu": 1, "start": 280})
     assert queue.digits("at(10^9).mean") == queue.digits("L")

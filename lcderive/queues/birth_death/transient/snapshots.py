@@ -60,13 +60,13 @@ class Snapshots:
     def at(self, time: sp.Expr, bits: int) -> Snapshot:
         """For an answer to about so many bits. If that is too much work, it is the best that has been taken."""
         scale, taken = int(max(bits, 128) * SHARE_KEPT) + SPARE_BITS, self._taken.setdefault(time, {})
-        if scale > max(taken, default=0):
+        if scale not in taken:
             try:
                 taken[scale] = self._take(time, scale, MOST_FURTHER_WORK if taken else MOST_WORK)
             except TooLong:
                 if not taken:
                     raise
-        return taken[max(taken)]
+        return taken.get(scale) or taken[max(taken)]
 
     def _take(self, time: sp.Expr, scale: int, most_work: int) -> Snapshot:
         with ctx.workprec(64):

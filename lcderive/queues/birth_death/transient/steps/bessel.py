@@ -1,5 +1,7 @@
 """Constant rates: the transform, its root inside the unit disc, and inversion by the table of Bessel functions."""
 
+from typing import NamedTuple
+
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
@@ -20,6 +22,15 @@ n = COUNT
 
 def by_bessel_functions(notation: Notation, bessel: Bessel) -> None:
     _Inversion(notation, bessel).write()
+
+
+class _Root(NamedTuple):
+    """The steps that name ρ and z, that write s and R in z, and that place z inside the unit disc."""
+
+    load: Step
+    named: Step
+    in_z: Step
+    inside: Step
 
 
 class _Inversion:
@@ -45,8 +56,8 @@ class _Inversion:
         equations = working.theorem(
             ground, "forward equations transformed", text, uses=[notation.forward], detail=Detail.BRIEF
         )
-        self._root(equations)
-        law = self._inverse(*self._solution(equations))
+        root = self._root(equations)
+        law = self._inverse(root, *self._solution(equations, root))
         notation.result(f"pmf({n})", notation.chance(t, n), law)
         notation.confirm(law)
         notation.knows(law)
@@ -67,9 +78,9 @@ class _Inversion:
         notation.result("mean", m(t), step)
         notation.confirm(step)
 
-    def _root(self, equations: Step) -> None:
+    def _root(self, equations: Step) -> _Root:
         working, z, gap, rho, birth, death = self.working, self.z, self.gap, self.rho, self.birth, self.death
-        self.load = working.given("an abbreviation", "Write", equation(rho, birth / death))
+        load = working.given("an abbreviation", "Write", equation(rho, birth / death))
         quadratic = Terms(Factors(birth, z**2), -Factors(self.total, z), death)
         text = say(
             "Away from the start, {} is a recurrence with constant coefficients. It is solved by {} whenever {}. Take "
@@ -77,27 +88,28 @@ class _Inversion:
             equations, equation(self.hat[n], z**-n), equation(quadratic, 0),
         )  # fmt: skip
         radical = sp.sqrt(Terms(self.total**2, -4 * birth * death))
-        self.root = working.given(
+        named = working.given(
             "root inside the disc", text, equation(z, Quotient(Terms(self.s, birth, death, -gap), 2 * birth)),
             equation(gap, radical), uses=[equations], detail=Detail.BRIEF,
         )  # fmt: skip
-        self.in_z = working.follows(
+        in_z = working.follows(
             "sum and difference of the roots",
             say("The other root is {}. The sum and the difference of the two give", Quotient(1, Factors(rho, z))),
             equation(self.s, Terms(Factors(birth, z), Quotient(death, z), -birth, -death)),
             equation(gap, Terms(Quotient(death, z), -Factors(birth, z))),
-            uses=[self.root],
+            uses=[named],
         )
         text = say(
             "The quadratic is positive at 0, and is {} at 1. So {} lies inside the unit disc, and the other root "
             "outside:",
             -self.s, z,
         )  # fmt: skip
-        self.inside = working.theorem(theorems.root_inside(z, rho), "roots kept", text, uses=[self.root, self.load])
+        inside = working.theorem(theorems.root_inside(z, rho), "the place of the roots", text, uses=[named, load])
+        return _Root(load, named, in_z, inside)
 
-    def _solution(self, equations: Step) -> tuple[Step, sp.Expr]:
+    def _solution(self, equations: Step, root: _Root) -> tuple[Step, sp.Expr]:
         working, z, gap, rho, i, constant = self.working, self.z, self.gap, self.rho, self.start, self.constant
-        known, decays = [self.in_z, self.load, self.inside], Factors(rho, z)
+        known, decays = [root.in_z, root.load, root.inside], Factors(rho, z)
         text = say(
             "So the solution {} grows with {}, and {} decays. A transform of a probability is at most {}, so above the "
             "start only the second can appear. ",
@@ -133,12 +145,12 @@ class _Inversion:
         )
         text = say("Expand {} as a geometric series. Then the transform is a sum of powers of {}:", 1 / (1 - z), z)
         statement = for_each(equation(self.hat[n], Factors(1 / gap, series)), i + int(i != 0))
-        uses = [form, fixed, self.inside]
+        uses = [form, fixed, root.inside]
         return working.step(
             OnRanges(), "the transform as a series", text, statement, uses=uses, detail=Detail.BRIEF
         ), series
 
-    def _inverse(self, expanded: Step, series: sp.Expr) -> Step:
+    def _inverse(self, root: _Root, expanded: Step, series: sp.Expr) -> Step:
         notation, working, t = self.notation, self.working, self.notation.t
         working.section("Inversion")
         a, k = working.names.symbol("a", "omega", "b", positive=True), free_index("kjl", *working.domain.parameters)
@@ -147,7 +159,7 @@ class _Inversion:
         pair = theorems.Pair(self.z, self.gap, self.rho, damping, a * t)
         text = say("Each such power is in the tables of Laplace transforms. For {} = 0, 1, 2, ...,", k)
         table = working.theorem(
-            theorems.bessel_pair(pair, k, self.s, t), "a tabled transform", text, uses=[self.root, named]
+            theorems.bessel_pair(pair, k, self.s, t), "a tabled transform", text, uses=[root.named, named]
         )
         text = say("Invert {} term by term. ", expanded)
         if self.start != 0:
@@ -157,7 +169,7 @@ class _Inversion:
                 equation(sp.besseli(-k, a * t, evaluate=False), sp.besseli(k, a * t)),
             )
         ground = theorems.term_by_term(notation.chance(t, n), pair, series)
-        uses = [expanded, table, named, self.load]
+        uses = [expanded, table, named, root.load]
         text += (
             "The first term is the law of a walk that is free to go below 0, and the others correct it for the floor:"
         )
