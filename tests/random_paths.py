@@ -155,3 +155,12 @@ def random_pages(seed, law=phase_type, smooth=False):
         }
         jumps.append(jump | {key: value for key, value in options.items() if random.random() < 0.3})
     return {"level": level, "page": pages, "move": moves, "jump": jumps}
+
+
+def random_course(seed, law=phase_type, smooth=False):
+    """A path with a start, and two levels, one on each side of it where there is room."""
+    model, random = random_pages(seed, law, smooth), Random(f"course {seed}")
+    base = 0 if model["level"]["lower"] == "-oo" else model["level"]["lower"]
+    below, start, above = sorted(base + Fraction(k, 4) for k in random.sample(range(13), 3))
+    model["level"] |= {"start": str(start), "start_page": random.choice(model["page"])["name"]}
+    return model, *random.sample([str(below), str(above)], 2)
