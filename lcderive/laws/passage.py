@@ -17,6 +17,7 @@ from lcderive.laws.inverted import ByInversion
 from lcderive.model.writing import write_expression
 
 _TIME = sp.Dummy(positive=True)
+SPARE_BITS = (0, 128, 512)
 
 
 class PassageLaw(Distribution):
@@ -68,7 +69,8 @@ class Invertible:
 
     That is at FLINT's current precision, in balls, and good for no more than `most_bits`. Nothing happens before the
     time `delay`. `impulses` lists each time up to a given one at which a mass lies, with that mass. Where the function
-    may oscillate, `ripples` must say so.
+    may oscillate, `ripples` must say so. `across_kinks` is handed the arguments of `ball`, and the Fourier series as a
+    way to its value, and may know a better one.
     """
 
     at: Callable[[acb], acb]
@@ -77,6 +79,7 @@ class Invertible:
     ripples: Sequence[Ripple] = ()
     most_terms: int = MOST_TERMS
     most_bits: int | None = None
+    across_kinks: Callable[[sp.Expr, int, bool, Callable[[], arb]], arb] | None = None
 
     @cached_property
     def _values(self) -> Callable[[acb], acb]:
@@ -85,9 +88,19 @@ class Invertible:
 
         def value(s: acb) -> acb:
             if (key := (ctx.prec, s.real.mid().man_exp(), s.imag.mid().man_exp())) not in known:
-                known[key] = self.at(s)
+                known[key] = self._sharp(s)
             return known[key]
 
+        return value
+
+    def _sharp(self, s: acb) -> acb:
+        """Roots that crowd together for a large s wear bits away, so it may take more."""
+        wanted = 3 * ctx.prec // 4
+        for spare in SPARE_BITS if self.most_bits is None else (0,):
+            with ctx.workprec(ctx.prec + spare):
+                value = self.at(s)
+            if value.is_finite() and value.rad() < arb(2) ** -wanted:
+                break
         return value
 
     @cached_property
@@ -106,6 +119,11 @@ class Invertible:
 
     def ball(self, time: sp.Expr, bits: int, summed: bool = False) -> arb:
         """The function without its impulses, or with `summed` its integral with them. At a jump, that to the right."""
+        if compare(time, self.delay) == 1 and self.across_kinks:
+            return self.across_kinks(time, bits, summed, lambda: self._by_series(time, bits, summed))
+        return self._by_series(time, bits, summed)
+
+    def _by_series(self, time: sp.Expr, bits: int, summed: bool) -> arb:
         if (side := compare(time, self.delay)) == -1:
             return arb(0)
         bits = min(bits, self.most_bits or bits)

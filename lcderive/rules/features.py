@@ -341,7 +341,7 @@ class Features:
                 )
         chance = p.xreplace(working.values)
         near = [Approx(reached.left, sp.Float(chance, DIGITS - int(log10(1 - chance))))] if chance.is_Rational else []
-        return Found(name, (step,), reached.settings, tuple(near))
+        return Found(name, (step,), reached.settings, tuple(near), reached.steps)
 
 
 def _on(ground: sp.Basic | Theorem, span: sp.Basic) -> sp.Basic | Theorem:

@@ -14,13 +14,15 @@ from lcderive.kernel.step import Step
 class Found:
     """The `steps` fix `left`, once the variables in `settings` have their values.
 
-    A number that only a search finds is fixed by `checks`, which hold at the given values.
+    A number that only a search finds is fixed by `checks`, which hold at the given values. They are read by the
+    `grounds` alone, if there are any, as a step that says what is sought would make them true by definition.
     """
 
     left: sp.Expr
     steps: tuple[Step, ...]
     settings: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     checks: tuple[sp.Basic, ...] = ()
+    grounds: tuple[Step, ...] = ()
     general: "tuple[Found, Mapping[sp.Basic, sp.Expr]] | None" = None  # of which it is the case at some point
 
     def at(self, binding: Mapping[sp.Symbol, sp.Expr]) -> "Found":

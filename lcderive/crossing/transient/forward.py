@@ -4,7 +4,7 @@ A transform in t turns the time derivative of each density and mass into s times
 leaves the ODEs and conditions of the steady state, with a loss at the rate s everywhere and a source at the start.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 
@@ -29,10 +29,6 @@ S = sp.Dummy("s", positive=True)
 # The given value that the source at the start multiplies.
 SOURCE = "source"
 UNIT: dict[Hashable, sp.Expr] = {SOURCE: sp.S.One}
-# The radius of a circle times the time, up to which it is cheap, and up to which it is tried at all.
-CHEAP_REACH, MOST_REACH = 80, 1500
-# The distance of a kink over the time, below which a cheap circle is chosen, and below which any is.
-NEAR, NEAREST = 0.5, 0.15
 FORMS_KEPT = 16
 
 
@@ -141,25 +137,5 @@ class InTime:
 
         return Invertible(at, ripples=self._ripples())
 
-    def kinks(self, form: Form, time: sp.Expr) -> Sequence[sp.Expr] | None:
-        """Those that bear on this time, or None where they cannot be told apart at a fair cost."""
-        circles = self.circles
-        if not (time.is_Rational and circles.takes(form)) or circles.radius(form, time) * time > MOST_REACH:
-            return None
-        delays = circles.delays(form, time)
-        return None if delays is None else [sp.Rational(int(each.p), int(each.q)) for each in delays]
-
-    def is_circled(self, form: Form, time: sp.Expr) -> bool:
-        """A Fourier series is the cheaper way, but it is slow near a kink."""
-        gap = min((abs(kink / time - 1) for kink in self.kinks(form, time) or ()), default=1)
-        return bool(gap < NEAREST or (gap < NEAR and self.circles.radius(form, time) * time < CHEAP_REACH))
-
     def ball(self, form: Form, time: sp.Expr, bits: int) -> arb:
-        is_first = self.is_circled(form, time)
-        if is_first and (value := self.circles.ball(form, time, bits)).is_finite():
-            return value
-        value = self.invertible(form).ball(time, bits)
-        is_sharp = value.rad() < (1 + abs(value.mid())) * arb(2) ** (-3 * bits // 4)
-        if is_first or is_sharp or self.kinks(form, time) is None:
-            return value
-        return other if (other := self.circles.ball(form, time, bits)).is_finite() else value
+        return self.circles.best(form, time, bits, False, lambda: self.invertible(form).ball(time, bits))

@@ -26,6 +26,10 @@ from lcderive.crossing.passage.exponential.in_balls import InBalls, Prepared
 from lcderive.crossing.passage.exponential.linear import Change, Form, Problem, Solved, Term, Weighted, origin
 
 MOST_ECHOES, WIDENINGS, READINGS_KEPT = 150, 3, 8
+# The radius of a circle times the time, up to which it is cheap, and up to which it is tried at all.
+CHEAP_REACH, MOST_REACH = 80, 1500
+# The distance of a kink over the time, below which a cheap circle is chosen, and below which any is.
+NEAR, NEAREST = 0.5, 0.15
 NOW = fmpq(0)
 
 
@@ -200,7 +204,30 @@ class Circles:
                 return None
         return sorted(delay for delay in parts if 0 < delay <= 2 * _horizon(time))
 
-    def ball(self, form: Form, time: sp.Expr, bits: int) -> arb:
+    def kinks(self, form: Form, time: sp.Expr) -> Sequence[sp.Expr] | None:
+        """Those that bear on this time, or None where they cannot be told apart at a fair cost."""
+        if not (time.is_Rational and self.takes(form)) or self.radius(form, time) * time > MOST_REACH:
+            return None
+        delays = self.delays(form, time)
+        return None if delays is None else [sp.Rational(int(each.p), int(each.q)) for each in delays]
+
+    def is_circled(self, form: Form, time: sp.Expr) -> bool:
+        """A Fourier series is the cheaper way, but it is slow near a kink."""
+        gap = min((abs(kink / time - 1) for kink in self.kinks(form, time) or ()), default=1)
+        return bool(gap < NEAREST or (gap < NEAR and self.radius(form, time) * time < CHEAP_REACH))
+
+    def best(self, form: Form, time: sp.Expr, bits: int, summed: bool, series: Callable[[], arb]) -> arb:
+        """By a circle or by the Fourier `series`, whichever serves. `summed` asks for the integral from time 0."""
+        is_first = self.is_circled(form, time)
+        if is_first and (value := self.ball(form, time, bits, summed)).is_finite():
+            return value
+        value = series()
+        is_sharp = value.rad() < (1 + abs(value.mid())) * arb(2) ** (-3 * bits // 4)
+        if is_first or is_sharp or self.kinks(form, time) is None:
+            return value
+        return other if (other := self.ball(form, time, bits, summed)).is_finite() else value
+
+    def ball(self, form: Form, time: sp.Expr, bits: int, summed: bool = False) -> arb:
         """At a time that is a positive fraction."""
         horizon, radius = _horizon(time), self.radius(form, time)
         for _ in range(WIDENINGS):
@@ -208,9 +235,12 @@ class Circles:
             count = ceil(max(bits + reach / log(2), e * reach + bits / 2) / 2) + 8
             with ctx.workprec(64 * ceil((2 * bits + 2 * reach + 64) / 64)):
                 try:
-                    value = _around(self._read(tuple(form), radius, count, horizon, ctx.prec), time)
+                    points = self._read(tuple(form), radius, count, horizon, ctx.prec)
                 except TooMany:
                     break
+                if summed:
+                    points = [(s, {delay: each / s for delay, each in parts.items()}) for s, parts in points]
+                value = _around(points, time)
             if value.rad() < (1 + abs(value.mid())) * arb(2) ** (8 - bits):
                 return value
             radius *= 2

@@ -9,6 +9,7 @@ import sympy as sp
 from flint import acb, ctx
 
 from lcderive.algebra.calculation import Calculation
+from lcderive.algebra.inversion import MOST_COSTLY_TERMS, MOST_TERMS
 from lcderive.algebra.linear import TooLarge
 from lcderive.crossing.exponential.matched import MOST_TERMS_WITH_NUMBERS, MOST_TERMS_WITH_SYMBOLS
 from lcderive.crossing.pages.exponential.solved import MOST_STRANDS, MOST_STRANDS_IN_SYMBOLS, MOST_STRANDS_TOLD
@@ -16,6 +17,7 @@ from lcderive.crossing.pages.exponential.system import strands_of
 from lcderive.crossing.passage import skeleton
 from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.exponential.backward import Backward, InPhases, has_constant_rates
+from lcderive.crossing.passage.exponential.echoes import Circles
 from lcderive.crossing.passage.exponential.far_out import FarClass, far_classes
 from lcderive.crossing.passage.exponential.in_balls import InBalls, Prepared
 from lcderive.crossing.passage.exponential.in_formulas import MOST_TERMS_PRINTED, InFormulas
@@ -33,6 +35,7 @@ from lcderive.laws.passage import InvertedPassage, Invertible
 from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 
+TERMS_TIMES_SIZE = 8000
 S = sp.Dummy("s", positive=True)
 Work = Callable[[Solver], Solved]
 
@@ -135,14 +138,18 @@ class ByExponentials(PassageRoute):
         if symbols := layout.cases.domain.parameters:
             raise NeedsValues("This distribution has no formula, only numbers.", symbols)
         backward = self.at(S)
-        given, prepared = dict.fromkeys(backward.endings, sp.S.One), cache(lambda bits: Prepared(backward.problem, S))
+        circles, start = Circles(backward.problem, S, dict.fromkeys(backward.endings, sp.S.One)), self.readings.start
 
         def at(s: acb) -> acb:
-            balls = InBalls(prepared(ctx.prec), s)
-            return balls.read(balls.solve(given), self.readings.start)
+            balls = InBalls(circles.prepared(ctx.prec), s)
+            return balls.read(balls.solve(circles.given), start)
 
-        impulses = cache(partial(skeleton.impulses, layout))
-        return Invertible(at, skeleton.least_time(layout), impulses, skeleton.ripples(layout))
+        # A larger problem is given fewer terms, so that a kink cannot hold the answer up for long.
+        terms = min(MOST_TERMS, max(MOST_COSTLY_TERMS, TERMS_TIMES_SIZE // max(len(backward.joins), 1)))
+        return Invertible(
+            at, skeleton.least_time(layout), cache(partial(skeleton.impulses, layout)), skeleton.ripples(layout), terms,
+            across_kinks=partial(circles.best, tuple(start)),
+        )  # fmt: skip
 
     def shares(self) -> dict[Any, sp.Expr]:
         """The chance of each way of ending, given that the course ends."""

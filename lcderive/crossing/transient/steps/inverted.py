@@ -175,9 +175,9 @@ class Crossing:
 
     def _digits(self, method: str, point: sp.Expr, when: sp.Expr, own: sp.Expr, uses: list[Step]) -> Step:
         route, working = self._at_values, self.working
-        if not route.in_time.is_circled(form := route.forward.form(method, point), when):
+        if not route.in_time.circles.is_circled(form := route.forward.form(method, point), when):
             return state_digits(working, lambda: own, uses)
-        nearest = min(route.in_time.kinks(form, when) or (), key=lambda kink: abs(kink - when))
+        nearest = min(route.in_time.circles.kinks(form, when) or (), key=lambda kink: abs(kink - when))
         text = say(
             "This function of time may jump or kink where the drift brings the start to a level, as at {}. So its "
             "transform is split by its delays, and those later than {} are left out. The rest is inverted numerically, "
