@@ -11,18 +11,18 @@ from lcderive.crossing.numeric.generator import Generator, Window
 from lcderive.crossing.numeric.mesh import Point
 from lcderive.crossing.numeric.panels import Panel, gauss, to_legendre
 from lcderive.crossing.numeric.states import landings
-from lcderive.crossing.passage.numeric.flights import DEGREE, cuts_before, rule
-from lcderive.crossing.passage.numeric.rows import Block, Piece
+from lcderive.crossing.passage.numeric.flights import DEGREE, cuts_before, end_of, rule
+from lcderive.crossing.passage.numeric.rows import Block, Piece, source_of
 from lcderive.crossing.passage.numeric.system import System
 from lcderive.errors import Unsupported
-from lcderive.model.zones import UP
+from lcderive.model.zones import DOWN, UP
 
-LARGEST_IMBALANCE, MOST_BLOCKS = 1e-7, 24
+LARGEST_IMBALANCE, MOST_BLOCKS = 1e-7, 5
 
 
 def require_balance(system: System, occupation: np.ndarray, generator: Generator) -> None:
     times = {b: abs(occupation[span][0] * system.masses[span][0]) for b, span in system.spans.items()}
-    blocks = sorted((block for block in times if times[block]), key=times.__getitem__)[-MOST_BLOCKS:]
+    blocks = sorted((block for block in times if times[block]), key=times.__getitem__)
     blurred = {b.panel for b in system.blocks if isinstance(b, Piece) and _is_blurred(*system.rows.blur(b))}
     plain = [panel for panel in system.grid.panels if panel.anchor is None and panel not in blurred]
     plain = [panel for panel in plain if panel.width > 1e-5 * max(abs(panel.low), abs(panel.high))]
@@ -60,8 +60,11 @@ def _imbalance(
 
     values = system.vector(coefficients)
     leaving = sum((rates * height for way, rates in system.exits.items() if way.side == UP), np.zeros(system.size))
+    # The blocks that add most are tested, if they are near enough for a float to place the step from there.
+    sizes = np.abs(occupation * (system.matrix @ values + leaving))
+    blocks = [b for b in blocks if max(abs(end_of(source_of(b), side)) for side in (DOWN, UP)) < 1e6 * panel.width]
     net = gross = 0.0
-    for block in blocks:
+    for block in sorted(blocks, key=lambda each: sizes[system.spans[each]].sum())[-MOST_BLOCKS:]:
         span = system.spans[block]
         times, terms = occupation[span], _trends(system, generator, block, window)
         net += abs(times @ (terms.sum(axis=0) - system.matrix[span] @ values - leaving[span]))

@@ -34,10 +34,14 @@ class Fate(Enum):
 
 @dataclass(frozen=True)
 class Verdict:
-    """The way back from x takes at least a time like x to the power `slowness`."""
+    """The way back from x takes at least a time like x to the power `slowness`.
+
+    A path that `is_even` spends about as long at each level far out, on each of its pages there.
+    """
 
     fate: Fate
     slowness: float = 0.0
+    is_even: bool = False
 
 
 def ends_between(dynamics: Dynamics, low: float, high: float) -> Iterator[End]:
@@ -63,7 +67,7 @@ def verdict(dynamics: Dynamics, end: End, pages: Collection[int]) -> Verdict:
     found = _FarOut(dynamics, end.side).verdicts(pages)
     fates = {each.fate for each in found} or {Fate.OPEN}
     worst = next(fate for fate in (Fate.ESCAPES, Fate.OPEN, Fate.DAWDLES, Fate.RETURNS) if fate in fates)
-    return Verdict(worst, min((each.slowness for each in found), default=0.0))
+    return Verdict(worst, min((each.slowness for each in found), default=0.0), len(found) == 1 and found[0].is_even)
 
 
 def is_tame(dynamics: Dynamics, side: int) -> bool:
@@ -152,7 +156,8 @@ class _FarOut:
         )
         if sign == 0 and is_constant:
             return Verdict(Fate.DAWDLES, 1.0)
-        return Verdict(Fate.ESCAPES if sign == 1 and is_short else Fate.OPEN)
+        is_even = is_constant and len(rates) == len(self.zones)
+        return Verdict(Fate.ESCAPES if sign == 1 and is_short else Fate.OPEN, is_even=is_even)
 
     def _slowness(self, speed: sp.Expr) -> float:
         if not speed.has(LEVEL):

@@ -14,15 +14,17 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from lcderive.crossing.numeric.estimates import EPSILON, SAFETY, Estimate
+from lcderive.crossing.numeric.panels import Panel
 from lcderive.crossing.passage.numeric.evolution import STEPS, Evolution
 from lcderive.crossing.passage.numeric.grid import Grid
 from lcderive.crossing.passage.numeric.readings import ROUGH_DEGREE, Goal, Payoff, Reading
+from lcderive.crossing.passage.numeric.rows import Piece
 from lcderive.crossing.passage.numeric.solver import Solver
 from lcderive.crossing.passage.numeric.system import System
 from lcderive.errors import Unsupported
 
 # For each effort: the frequency in units of the horizon, the most unknowns, and the relative error that calls for it.
-EFFORTS = ((12, 450, 0.0), (60, 600, 2e-11), (250, 800, 2e-10), (600, 1100, 5e-9))
+EFFORTS = ((12, 450, 0.0), (60, 600, 2e-11), (250, 720, 5e-10), (600, 1100, 5e-9))
 POINTS = 12
 SHORTEST, LONGEST = 1e-60, 1e90
 
@@ -91,7 +93,24 @@ class History:
             grid, size = real.system.grid, abs(real.value)
         s = complex(self._real(number)[1], frequency) / horizon
         goal = Goal(self.payoff, s, enough=1e-10 * size + _least(self.payoff, horizon), is_cut=True)
-        return self.solver.refined(goal, grid, most=most).system.grid, size
+        grid = self.solver.refined(goal, grid, most=most).system.grid
+        return self._filled(grid, s.real, most) if effort > 1 else grid, size
+
+    def _filled(self, grid: Grid, s: float, most: int) -> Grid:
+        """A train of kinks shows only at its own frequencies, so any room that is left goes to the panels that count."""
+        reading = self.solver.read(grid, Goal(self.payoff, s, is_cut=True))
+        system, weights = reading.system, dict[Panel, float]()
+        for block, span in system.spans.items():
+            if isinstance(block, Piece) and block.panel.anchor is None:
+                weight = abs(reading.occupation[span.start] * reading.values[span.start])
+                weights[block.panel] = weights.get(block.panel, 0.0) + weight * block.panel.width**3
+        for _ in range(int((most / system.size - 1) * len(reading.by_panel)) if weights else 0):
+            panel = max(weights, key=weights.__getitem__)
+            grid, weight = grid.split([panel]), weights.pop(panel)
+            parts = (part for part in grid.panels if panel.low <= part.low < panel.high and part != panel)
+            if not (weights := weights | {part: weight * (part.width / panel.width) ** 4 for part in parts}):
+                break
+        return grid
 
     def _table(self, system: System, horizon: float, leaks: bool) -> np.ndarray:
         """The values, those on the coarser grid, and the size of their terms."""

@@ -43,6 +43,9 @@ class Overshoot(NumericalLaw):
         level = self._level(excess)
         return self._mean(Payoff(self.beyond.past(np.array([level]), np.ones(1)), marks=(level,)))
 
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self.atom(x) if x == 0 else super()._cumulative(x)
+
     def tail(self, x: float) -> Estimate:
         return self._read(x) if x < float(self.upper) else Estimate(0.0, 0.0)
 
@@ -120,10 +123,20 @@ class Overshoot(NumericalLaw):
         rounding = 1e-12 * (1 + abs(level) / self.scale) * self.tail(x - (way < 0) * length).value / length
         return Estimate(found[0].value, found[0].error + rounding + 10 * abs(found[0].value - found[1].value))
 
+    def _is_too_heavy(self, order: int) -> bool:
+        """Jumps that come evenly from all the way out have one moment fewer."""
+        system = self.solver.outline
+        even = [(end, system.grid.cuts[end][0]) for end in self.solver.open_ends if self.solver.verdict(end).is_even]
+        kinds = {
+            (stream.tail, order + any(system.is_past(block, *cut) for cut in even))
+            for block in system.blocks
+            for stream in self.beyond.streams(block)
+            if stream.tail and stream.sign == self.side
+        }
+        return any(flights.has_no_longest(tail) and tail_index(tail) < needed + 1e-9 for tail, needed in kinds)
+
     def _moment(self, order: int) -> sp.Expr:
-        streams = {stream for block in self.solver.outline.blocks for stream in self.beyond.streams(block)}
-        tails = (stream.tail for stream in streams if stream.tail and stream.sign == self.side)
-        if self.upper == sp.oo and any(flights.has_no_longest(t) and tail_index(t) < order + 1e-9 for t in tails):
+        if self.upper == sp.oo and self._is_too_heavy(order):
             return sp.oo
         return written(self._mean(self.beyond.paying(self._excess**order)))
 

@@ -26,7 +26,7 @@ from lcderive.crossing.passage.numeric.system import Stops
 from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, SAME, STILL, UP, Zone
 
-NOTHING, MOST_WORK, MOST_PULSES = 1e-18, 150_000, 1500
+NOTHING, MOST_WORK, MOST_PULSES = 1e-18, 60_000, 1500
 # A state, a level, and the way that the path goes from there.
 Pulse = tuple[int, float, int]
 
@@ -136,8 +136,8 @@ class Pulses:
         return travel_time(self.dynamics.decay(zone), zone, level, turn), turn
 
     def _children(self, pulse: Pulse, known: Levels) -> Iterator[tuple[Stream, Pulse]]:
-        (_, level, heading), zone, dynamics = pulse, self._zone(pulse), self.dynamics
-        for leap, target in self.sharp.leaps(zone) if heading else ():
+        (_, level, heading), dynamics = pulse, self.dynamics
+        for leap, target in self.sharp.leaps(zone := self._zone(pulse)) if heading else ():
             aim = leap.aims[0]
             landing = known.snapped(float(aim.at(level)), self.doubt / SAME * dynamics.scale)
             rises = (

@@ -17,7 +17,7 @@ from lcderive.crossing.numeric.panels import Panel
 from lcderive.crossing.numeric.states import Place, landings
 from lcderive.crossing.numeric.streams import Stream
 from lcderive.crossing.passage.numeric import flights
-from lcderive.crossing.passage.numeric.flights import AT_END, SLOPES, Source, end_of, polynomials, rule
+from lcderive.crossing.passage.numeric.flights import AT_END, DEGREE, SLOPES, Source, end_of, polynomials, rule
 from lcderive.crossing.passage.numeric.grid import Grid
 from lcderive.model.sample_path import Jump
 from lcderive.model.zones import DOWN, STILL, UP, Zone
@@ -49,6 +49,11 @@ Entry = tuple[Piece | Point | Arrival, np.ndarray]
 
 def source_of(block: Block) -> Source:
     return block.panel if isinstance(block, Piece) else block.level
+
+
+def _width_at(panel: Panel, level: float) -> float:
+    """That of a plain panel that is as fine as this one is there."""
+    return float(1 / panel.stretch(np.array(level - panel.origin)))
 
 
 class Rows:
@@ -154,21 +159,23 @@ class Rows:
         for side in (DOWN, UP):
             other = grid.beside(edge := end_of(panel, side), side)
             if other and not named[0] <= edge <= named[-1] and other.width > WIDE * self.dynamics.scale:
-                speed = self._cancelling(edge, min(panel.width, other.width) / WIDE)[piece.state]
+                speed = self._cancelling(edge, min(_width_at(panel, edge), _width_at(other, edge)))[piece.state]
                 flows = speed * panel.stretch(np.array(edge - panel.origin)) * AT_END[side]
                 yield piece, np.outer(flows, AT_END[side])
                 yield Piece(other, piece.state), -np.outer(flows, AT_END[-side])
 
-    def _cancelling_speeds(self, level: float, longest: float) -> dict[int, float]:
-        """For each page, counting jumps up to a size. The pages are weighted by their shares at this level."""
+    def _cancelling_speeds(self, level: float, width: float) -> dict[int, float]:
+        """For each page, between panels of this width. What is left covers the mean drift and the jumps' spread."""
         zones = self.dynamics.held(level, UP)
-        pages, net, gross = list(zones), np.zeros(len(zones)), np.zeros(len(zones))
+        pages, (net, gross, spread) = list(zones), np.zeros((3, len(zones)))
         rates = np.zeros((len(zones), len(zones)))
         for k, zone in enumerate(zones.values()):
             speeds = [-float(self.dynamics.decay(zone)(level))]
             for stream, target in (*self.dynamics.jumps(zone), *self.dynamics.moves(zone)):
                 rate = float(stream.rate(level))
-                speeds += [stream.sign * rate * stream.tail.moments_within(longest, level)[0]] if stream.tail else []
+                first, second = stream.tail.moments_within(width / WIDE, level) if stream.tail else (0.0, 0.0)
+                speeds.append(stream.sign * rate * first)
+                spread[k] += 2 * DEGREE**2 * rate * second / width
                 if stream.counts_starts and target not in self.states.posts:
                     rates[k, pages.index(self.states.settled(target, level, UP))] += rate
             net[k], gross[k] = sum(speeds), sum(map(abs, speeds))
@@ -177,7 +184,11 @@ class Rows:
             return dict.fromkeys(pages, 0.0)
         shares, _, rank, _ = np.linalg.lstsq(balance, np.eye(len(balance))[-1])
         total = shares @ gross
-        share = 1 - max(abs(shares @ net) / total, 1e-3) if total > 0 and rank == len(pages) else 0.0
+        share = (
+            1 - max(abs(shares @ net), shares @ spread, 1e-4 * total) / total
+            if total > 0 and rank == len(pages)
+            else 0.0
+        )
         return dict(zip(pages, (max(share, 0.0) * gross / 2 * (share > 1e-12)).tolist(), strict=True))
 
     def move(self, block: Block, stream: Stream, target: int) -> Iterator[Entry]:

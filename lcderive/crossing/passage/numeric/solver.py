@@ -156,6 +156,8 @@ class Solver:
             errors = [*reading.by_panel.values(), *reading.by_end.values()]
             if sum(errors) <= allowed or idle >= MOST_IDLE_ROUNDS or unknowns >= most:
                 break
+            if any(error > size and _is_far(grid, end) for end, error in reading.by_end.items()):
+                break
             least = min(max(allowed / len(errors), 1e-3 * max(errors)), max(errors))
             worst = sorted(
                 (p for p in reading.by_panel if reading.by_panel[p] >= least), key=reading.by_panel.__getitem__
@@ -197,6 +199,11 @@ class Solver:
 
     def estimate(self, goal: Goal) -> Estimate:
         return self.checked(goal).estimate
+
+
+def _is_far(grid: Grid, end: End) -> bool:
+    """A sum that has not begun to settle by such a cut-off would not give a digit by the last."""
+    return abs(grid.cuts[end][0] - grid.terrain.anchor(end)) > 1e10 * max(grid.terrain.dynamics.lengths)
 
 
 def _badness(reading: Reading, goal: Goal) -> float:
