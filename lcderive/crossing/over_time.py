@@ -38,8 +38,11 @@ class _InParts(OverTime):
         return tuple(dict.fromkeys(need for part in made if part for need in part.conditions()))
 
     def _asked(self, working: Working) -> list[Solution]:
+        """In the order of the `names`, so that one which needs the steady state can open the document."""
         names = [ask.names[0] for ask in working.asks if ask.names[0] in self.names] or self.names
-        return [getattr(self, part) for part in dict.fromkeys(self.names[name] for name in names)]
+        return [
+            getattr(self, part) for part in dict.fromkeys(part for name, part in self.names.items() if name in names)
+        ]
 
     def explain(self, working: Working) -> None:
         for part in self._asked(working):

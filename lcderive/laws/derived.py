@@ -227,5 +227,9 @@ class Rewritten(Distribution):
     def _moment(self, order: int) -> sp.Expr:
         return self._of("moment", sp.Integer(order))
 
+    @property
+    def var(self) -> sp.Expr:
+        return self.law.var.xreplace(self.changes)
+
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self._of("ppf", p)

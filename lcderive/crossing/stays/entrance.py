@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import sympy as sp
@@ -78,7 +78,11 @@ class StayLayout(CourseLayout):
     def __init__(self, side: Side, chances: dict[Door, sp.Expr] | None = None) -> None:
         self.side, self.chances = side, chances
         stop = Stop(side.level, upward=not side.above, strictly=not side.above)
-        super().__init__(Course(side.steady.path, (stop,)))
+        path = side.steady.path
+        if path.start is None and path.lower.is_infinite:  # a course must have a start, though this one ignores it
+            path = replace(path, start=sp.S.Zero if path.upper.is_infinite else path.upper)
+        super().__init__(Course(path, (stop,)))
+        self.assumed = [test for test in self.assumed if test not in side.order]
 
     def _order(self) -> list[sp.Basic]:
         return list(self.side.order)

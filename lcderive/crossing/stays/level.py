@@ -11,12 +11,12 @@ from lcderive.algebra.antiderivatives import definite_integral, value_at_end
 from lcderive.algebra.balls import held_if_long
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.cases import settled
-from lcderive.algebra.nodes import Computed, SumOverRoots, plain
+from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
-from lcderive.algebra.writing import shortest
 from lcderive.crossing.flows import written_out
+from lcderive.crossing.layout import Outline
 from lcderive.crossing.pages.exponential.numbers import Form
 from lcderive.crossing.pages.places import Cell, Spot
 from lcderive.crossing.passage.route import PassageRoute
@@ -24,12 +24,19 @@ from lcderive.crossing.passage.rules import route_for
 from lcderive.crossing.stays.entrance import Door, Side, StayLayout, doors
 from lcderive.crossing.stays.numerical import NumericalStay
 from lcderive.crossing.stays.steady import Steady
+from lcderive.crossing.stays.tidying import tidied
 from lcderive.crossing.stays.ways import Crossing, plainest, ways_across
-from lcderive.errors import Unsupported
+from lcderive.errors import InputError, NeedsValues, Unsupported
 from lcderive.model.parameters import general_laws
 
-MOST_TIDIED_OPERATIONS = 400
 _INSIDE = sp.Dummy("x", real=True)
+
+
+def never_crossed(x: sp.Expr, above: bool) -> InputError:
+    return InputError(
+        f"In the steady state the path never crosses {x}, so it has no stay {'above' if above else 'below'} it. "
+        f"A stay begins where the path goes from at most {x} to more, or back, and upcrossings({x}) is 0."
+    )
 
 
 class Level:
@@ -51,12 +58,25 @@ class Level:
     def going(self, upward: bool) -> list[Crossing]:
         return [way for way in self.ways if way.upward == upward]
 
+    @property
+    def plainest(self) -> list[Crossing]:
+        """The ways across in the direction that has the simpler ones."""
+        return self.going(plainest(self.ways))
+
+    @property
+    def is_in_band(self) -> sp.Basic:
+        """Given that it is in no lower one."""
+        return sp.Lt(self.x, self.layout.levels[self.band + 1])
+
+    @cached_property
+    def outline(self) -> Outline:
+        """The path, with the symbols of this level and what is assumed of them."""
+        outline = Outline(self.layout.path, symbols=self.x.free_symbols)
+        outline.cases, outline.levels = outline.cases.given(*self.order), self.layout.levels
+        return outline
+
     def tidy(self, value: sp.Expr) -> sp.Expr:
-        if value.has(Computed, SumOverRoots, sp.Integral, sp.Sum, sp.Piecewise, sp.floor):
-            return value
-        if sp.count_ops(value) > MOST_TIDIED_OPERATIONS:
-            return value
-        return shortest(sp.powsimp(self.algebra.tidy(value), combine="exp"), value)
+        return tidied(value, self.algebra)
 
     @property
     def is_crossed(self) -> bool:
@@ -64,27 +84,31 @@ class Level:
 
     @cached_property
     def rate(self) -> sp.Expr:
-        ways = self.going(upward := plainest(self.ways))
         if not self.is_crossed:
             return sp.S.Zero
-        if any(way.ends for way in ways):
+        if any(way.ends for way in self.plainest):
             with suppress(Unsupported):
                 if self.steady.has_doors:
-                    forms = doors(self.layout, self.band, self.x, self.going(upward)).values()
-                    return self.tidy(self.steady.in_phases.value([part for form in forms for part in form]))
+                    forms = doors(self.layout, self.band, self.x, self.plainest).values()
+                    return self.tidy(self._flow([part for form in forms for part in form]))
         try:
-            return self.tidy(sp.Add(*map(self._rate_of, ways)))
+            return self.tidy(sp.Add(*map(self._rate_of, self.plainest)))
         except Unsupported:
-            if self.x.free_symbols or self.layout.path.parameters or general_laws(self.layout.path):
+            if self.layout.path.parameters or general_laws(self.layout.path):
                 raise
         return self.numerical(True).solved.rate
+
+    def _flow(self, form: Form) -> sp.Expr:
+        if self.x.free_symbols and not self.steady.in_phases.has_formulas:
+            raise NeedsValues(f"The flows across a level are known only in numbers. Give one in place of {self.x}.")
+        return self.steady.in_phases.value(form)
 
     def _rate_of(self, way: Crossing) -> sp.Expr:
         source, chance = way.source, plain(way.chance(written_out))
         if not isinstance(source, Cell):
             return way.rate * settled(chance, self.algebra) * self.steady.weight(source)
         if way.ends is None:
-            return self._drift(source)
+            return self._drift(way, source)
         integrand = (way.rate * chance * self._density(source)).xreplace({_INSIDE: way.start})
         stretch = Stretch(way.start, *way.ends, self.domain)
         whole = settled(sp.Integral(integrand, way.over), self.algebra)
@@ -100,10 +124,10 @@ class Level:
         inside = sp.And.make_args(cell.inside.xreplace({LEVEL: _INSIDE}))
         return settled(self.steady.density(cell, _INSIDE), Algebra(self.domain.given(*inside)))
 
-    def _drift(self, cell: Cell) -> sp.Expr:
+    def _drift(self, way: Crossing, cell: Cell) -> sp.Expr:
         """Where two formulas meet, a law gives the lower. One that has only numbers gives the limit from above."""
         x, speed = self.x, cell.speed.xreplace({LEVEL: _INSIDE})
-        if x.free_symbols and x != cell.low:
+        if (x.free_symbols or self.layout.path.parameters) and x != cell.low:
             return substitute(speed * self._density(cell), {_INSIDE: x})
         if x == cell.low:
             with suppress(Unsupported):
@@ -112,9 +136,9 @@ class Level:
                     found = value_at_end(flow, Stretch(_INSIDE, x, cell.high, self.domain), False)
                     if found is not None:
                         return found
-        if (speed := speed.xreplace({_INSIDE: x})) == 0 or speed.has(sp.zoo, sp.oo, sp.nan):
+        if way.is_a_limit:
             raise Unsupported(f"At {x} the flow of the drift is a limit, which was not found.")
-        return speed * self.steady.density(cell, x)
+        return way.rate * self.steady.density(cell, x)
 
     def is_instant(self, above: bool) -> bool:
         """Whether the path spends no time on that side."""
@@ -122,23 +146,25 @@ class Level:
 
     def probability(self, above: bool) -> sp.Expr:
         law, x = self.steady.law, self.x
-        return settled(law.sf(x) if above else law.cdf(x), self.algebra)
+        return self.tidy(settled(law.sf(x) if above else law.cdf(x), self.algebra))
 
     def mean(self, above: bool) -> sp.Expr:
+        if self.rate == 0:
+            raise never_crossed(self.x, above)
         return self.tidy(self.probability(above) / self.rate)
 
     def doors(self, above: bool) -> dict[Door, Form]:
         return doors(self.layout, self.band, self.x, self.going(above))
 
-    def _chances(self, above: bool) -> dict[Door, sp.Expr] | None:
-        """Of the doors to one side. None where a stay can begin in more ways than can be listed."""
+    def _chances(self, above: bool) -> dict[Door, sp.Expr]:
+        """Of the doors to one side. There are none where a stay can begin in more ways than can be listed."""
         if not self.steady.has_doors:
-            return None
+            return {}
         forms = self.doors(above)
         if len(forms) == 1 or len({reading for form in forms.values() for _, reading in form}) == 1:
             flows = {door: sp.Add(*(weight for weight, _ in form)) for door, form in forms.items()}
         else:
-            flows = {door: self.steady.in_phases.value(form) for door, form in forms.items()}
+            flows = {door: self._flow(form) for door, form in forms.items()}
         flows = {door: flow for door, flow in flows.items() if flow != 0}
         whole = sp.Add(*flows.values())
         return {door: held_if_long(self.tidy(flow / whole)) for door, flow in flows.items()}
@@ -151,4 +177,4 @@ class Level:
 
     def conditions(self) -> list[sp.Basic]:
         """Beyond its `order`."""
-        return [need for route in self.routes.values() for need in route.conditions() if need not in self.order]
+        return [need for route in self.routes.values() for need in route.conditions()]

@@ -1,6 +1,7 @@
 """The rate of upcrossings of a level, and the stays above and below it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, partial
 
 import sympy as sp
@@ -8,10 +9,10 @@ import sympy as sp
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Outline
 from lcderive.crossing.passage.passages import FIXED, of_levels
+from lcderive.crossing.solve import solve
 from lcderive.crossing.stays.law import Stay
-from lcderive.crossing.stays.level import Level
+from lcderive.crossing.stays.level import Level, never_crossed
 from lcderive.crossing.stays.steady import steady_of
-from lcderive.errors import InputError
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.derived import EitherLaw
 from lcderive.laws.distribution import Distribution
@@ -24,6 +25,7 @@ class Stays(Solution):
         self.steady = steady_of(steady)
         self.assumed: list[sp.Basic] = []
         self.known: list[Level] = []
+        self.others: dict[tuple, Stays] = {(): self}
         self.levels = cache(lambda x: list(self._levels(x)))
 
     def quantities(self) -> Quantities:
@@ -62,32 +64,45 @@ class Stays(Solution):
                 self.known.append(Level(self.steady, low if sides[band] == 0 else x, band, order))
                 yield self.known[-1]
 
-    def _is_in(self, level: Level) -> sp.Basic:
-        """Given that it is in no lower band."""
-        return sp.Lt(level.x, self.steady.layout.levels[level.band + 1])
-
     def upcrossings(self, x: sp.Expr) -> sp.Expr:
         if not (levels := self.levels(x)):
             return sp.S.Zero
-        return sp.Piecewise(*((each.rate, self._is_in(each)) for each in levels[:-1]), (levels[-1].rate, True))
+        return sp.Piecewise(*((each.rate, each.is_in_band) for each in levels[:-1]), (levels[-1].rate, True))
 
     def stay(self, x: sp.Expr, above: bool) -> Distribution:
         levels = self.levels(x)
         if not levels or not all(each.is_crossed for each in levels):
-            layout, name = self.steady.layout, x.xreplace({FIXED: LEVEL})
-            span = f"it keeps between {layout.lower} and {layout.upper}".replace("oo", "∞")
-            raise InputError(
-                f"In the steady state the path never crosses {name}, so it has no stay "
-                f"{'above' if above else 'below'} that level. A stay begins where the path goes from at most {name} to "
-                f"more, or back, and {span if not levels else 'it keeps to one side'}."
-            )
+            raise never_crossed(x, above)
         laws: list[Distribution] = [
             PointLaw(sp.S.Zero) if each.is_instant(above) else Stay(each, above) for each in levels
         ]
         law = laws.pop()
         for level, own in reversed(list(zip(levels, laws, strict=False))):
-            law = EitherLaw(self._is_in(level), (own, law))
+            law = EitherLaw(level.is_in_band, (own, law))
         return law
 
     def explain(self, working: Working) -> None:
-        pass
+        from lcderive.crossing.stays.steps.questions import level_of, state_answer  # `eval` is spared the prose
+
+        solution = self.steady.solution
+        if working.once(Stays, lambda: solution.wording.quantity not in working.variables):
+            solution.explain(working)
+        for ask in (ask for ask in working.asks if ask.names[0] in self.quantities()):
+            name, x = ask.names[0], level_of(working, ask)
+            if name != "upcrossings":
+                self.stay(x, name == "above")  # or there is none
+            state_answer(working, self.steady, name, x, self.levels(x), self.again)
+
+    def explain_numbers(self, working: Working, numeric: Solution) -> None:
+        """Those of the steady state, unless it is a part of the document in its own right."""
+        assert isinstance(numeric, Stays)
+        if working.once(Stays, bool):
+            self.steady.solution.explain_numbers(working, numeric.steady.solution)
+
+    def again(self, level: Level, values: Mapping[sp.Basic, sp.Expr]) -> Level:
+        """The same level at these values."""
+        path = self.steady.layout.path
+        own = tuple((symbol, values[symbol]) for symbol in path.parameters)
+        if own not in self.others:
+            self.others[own] = Stays(solve(replace(path, values=dict(own)).substituted()))
+        return self.others[own].levels(level.x.xreplace(values))[0]

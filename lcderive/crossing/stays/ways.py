@@ -37,6 +37,11 @@ class Crossing:
     def over(self) -> Over | None:
         return (self.start, *self.ends) if self.ends else None
 
+    @property
+    def is_a_limit(self) -> bool:
+        """Whether it is a drift whose speed is 0 or infinite there, though its flow is neither."""
+        return self.transfer is None and (self.rate == 0 or self.rate.has(sp.zoo, sp.oo, sp.nan))
+
     def written(self, weight: sp.Expr, tail: Tail = written_out) -> sp.Expr:
         """Its rate, where `weight` is the density or the probability of its source."""
         return rate_across(self.rate, weight, self.chance(tail), self.over)
@@ -45,7 +50,7 @@ class Crossing:
 def ways_across(layout: PageLayout, band: int, level: sp.Expr) -> list[Crossing]:
     is_lowest = level == layout.levels[band]
     found = [
-        Crossing(cell, cell.direction > 0, cell.speed, level)
+        Crossing(cell, cell.direction > 0, cell.speed.xreplace({LEVEL: level}), level)
         for cell in layout.cells
         if cell.band == band and cell.motion and not (is_lowest and layout.flow_at(cell, level) != cell.motion)
     ]
@@ -65,7 +70,7 @@ def plainest(ways: list[Crossing]) -> bool:
     def cost(upward: bool) -> tuple[bool, bool, bool]:
         own = [way for way in ways if way.upward == upward]
         laws = (way.transfer.target.channel.law for way in own if way.transfer and type(way.transfer.target) is Passing)
-        is_hard = any(way.ends for way in own) or (not upward and any(law.atoms() for law in laws))
+        is_hard = any(way.ends or way.is_a_limit for way in own) or (not upward and any(law.atoms() for law in laws))
         return is_hard, not is_hard and any(way.transfer is None for way in own), not upward
 
     return min((True, False), key=cost)

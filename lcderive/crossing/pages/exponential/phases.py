@@ -47,6 +47,11 @@ class JumpPhases:
         """From each phase, the chance of going on for more than this size."""
         return [modes.at(size) for modes in self._onward([sp.S.One] * len(self.start))]
 
+    def passing(self, phase: int, size: sp.Expr) -> sp.Expr:
+        """The chance that a jump is in this phase when it has gone so far."""
+        onward = self._onward([sp.Integer(k == phase) for k in range(len(self.start))])
+        return sp.Add(*(share * modes.at(size) for share, modes in zip(self.start, onward, strict=True)))
+
     @cached_property
     def densities(self) -> list[ModeSum]:
         """From each phase, that of the size that is still to come."""

@@ -133,6 +133,10 @@ class Solved:
         values = {name: simplified(value, self.roots, self.algebra).xreplace(roots) for name, value in exact.items()}
         return roots | {name: held_if_long(value) for name, value in values.items()}
 
+    @property
+    def has_formulas(self) -> bool:
+        return self._formulas is not None
+
     def value(self, form: Form) -> sp.Expr:
         if self._formulas is None:
             return self.numbers.of(form) if form else sp.S.Zero
