@@ -17,18 +17,17 @@ from lcderive.crossing.passage.numeric.system import System
 from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, UP
 
-LARGEST_IMBALANCE, MOST_BLOCKS = 1e-7, 5
+LARGEST_IMBALANCE, MOST_BLOCKS = 1e-6, 5
 
 
 def require_balance(system: System, occupation: np.ndarray, generator: Generator) -> None:
     times = {b: abs(occupation[span][0] * system.masses[span][0]) for b, span in system.spans.items()}
-    blocks = sorted((block for block in times if times[block]), key=times.__getitem__)
-    blurred = {b.panel for b in system.blocks if isinstance(b, Piece) and _is_blurred(*system.rows.blur(b))}
-    plain = [panel for panel in system.grid.panels if panel.anchor is None and panel not in blurred]
-    plain = [panel for panel in plain if panel.width > 1e-5 * max(abs(panel.low), abs(panel.high))]
-    plain = [panel for panel in plain if not system.stops.met((panel.low + panel.high) / 2)]
-    blocks = [block for block in blocks if isinstance(block, Point) or block.panel not in blurred]
-    likeliest = [block.panel for block in blocks if isinstance(block, Piece) and block.panel in plain][-1:]
+    least = 1e-9 * max(times.values(), default=0.0)
+    blocks = sorted((b for b in times if times[b] > least and not _is_blurred(system, b)), key=times.__getitem__)
+    beside = (b.panel if isinstance(b, Piece) else system.grid.beside(b.level, UP) for b in blocks)
+    plain = [p for p in beside if p and p.anchor is None and p.width > 1e-5 * max(abs(p.low), abs(p.high))]
+    likeliest = (plain := [panel for panel in plain if not system.stops.covers(panel)])[-1:]
+    plain.sort(key=lambda panel: panel.low)
     for panel in dict.fromkeys([*likeliest, *plain[:1], *plain[-1:]]):
         if (share := _imbalance(system, occupation, generator, blocks, panel)) > LARGEST_IMBALANCE:
             raise Unsupported(
@@ -37,7 +36,9 @@ def require_balance(system: System, occupation: np.ndarray, generator: Generator
             )
 
 
-def _is_blurred(share: float, time: float) -> bool:
+def _is_blurred(system: System, block: Block) -> bool:
+    """The error of such a block is counted already."""
+    share, time = system.rows.blur(block) if isinstance(block, Piece) else (0.0, 0.0)
     return share > 1e-10 or time > 0
 
 

@@ -106,7 +106,7 @@ class _FarOut:
             pages += [target for target in rates[page] if target >= 0 and target not in pages]
         limits = [self.limit(rate) for own in rates.values() for rate in own.values()]
         explodes = any(self.growth(-self.side * self.zones[page].decay) in (None, sp.oo) for page in pages)
-        if any(limit in (None, 0) for limit in limits) or (explodes and limits):
+        if any(limit in (None, 0) for limit in limits) or explodes:
             return [Verdict(Fate.OPEN)]
         graph = Graph([pages.index(target) for target in rates[page] if target >= 0] for page in pages)
         found = [self._of_class({pages[k]: rates[pages[k]] for k in members}) for members in graph.closed]

@@ -58,6 +58,14 @@ class Levels:
         return level
 
 
+def centres(formula: sp.Basic, low: float, high: float) -> Iterator[float]:
+    """A function of a polynomial can change in a narrow stretch where that is 0 or turns."""
+    nodes = formula.atoms(sp.Function, sp.Pow) if formula.has(LEVEL) else ()
+    inner = {arg for node in nodes for arg in node.args if isinstance(arg, sp.Expr) and arg.has(LEVEL)}
+    for shape in (own for arg in inner if arg.is_polynomial(LEVEL) for own in (arg, arg.diff(LEVEL))):
+        yield from map(float, zeros_between(shape, low, high))
+
+
 class Terrain:
     """What all the grids of one question share. They span `low` to `high`, and have edges at the `marks`."""
 
@@ -97,13 +105,9 @@ class Terrain:
         return orders
 
     def _features(self) -> Iterator[float]:
-        """A function of a polynomial can change in a narrow stretch where that is 0 or turns."""
         for _, zone in self.dynamics.ranges:
-            parts = [part for part in expressions_in([zone.decay, zone.jumps]) if part.has(LEVEL)]
-            nodes = (node for part in parts for node in part.atoms(sp.Function, sp.Pow))
-            inner = {arg for node in nodes for arg in node.args if isinstance(arg, sp.Expr) and arg.has(LEVEL)}
-            for shape in (own for arg in inner if arg.is_polynomial(LEVEL) for own in (arg, arg.diff(LEVEL))):
-                yield from map(float, zeros_between(shape, max(zone.low, self.low), min(zone.high, self.high)))
+            for part in expressions_in([zone.decay, zone.jumps]):
+                yield from centres(part, max(zone.low, self.low), min(zone.high, self.high))
 
     def kink_within(self, panel: Panel) -> float | None:
         """Of the roughest kinks in a panel, the nearest to its middle."""

@@ -97,7 +97,7 @@ class History:
         return self._filled(grid, s.real, most) if effort > 1 else grid, size
 
     def _filled(self, grid: Grid, s: float, most: int) -> Grid:
-        """A train of kinks shows only at its own frequencies, so any room that is left goes to the panels that count."""
+        """A train of kinks shows only at its own frequencies, so any room left goes to the panels that count."""
         reading = self.solver.read(grid, Goal(self.payoff, s, is_cut=True))
         system, weights = reading.system, dict[Panel, float]()
         for block, span in system.spans.items():

@@ -41,7 +41,10 @@ class Overshoot(NumericalLaw):
 
     def _reading(self, excess: float) -> Estimate:
         level = self._level(excess)
-        return self._mean(Payoff(self.beyond.past(np.array([level]), np.ones(1)), marks=(level,)))
+        found = self._mean(Payoff(self.beyond.past(np.array([level]), np.ones(1)), marks=(level,)))
+        tails = (stream.tail for stream in self.solver.streams() if stream.tail and stream.sign == self.side)
+        # A tail that is too small for a float is not 0.
+        return Estimate(0.0, 1e-280) if not found.value and any(map(flights.has_no_longest, tails)) else found
 
     def _cumulative(self, x: sp.Expr) -> sp.Expr:
         return self.atom(x) if x == 0 else super()._cumulative(x)
@@ -120,7 +123,8 @@ class Overshoot(NumericalLaw):
             levels = level + way * self.side * span * (nodes + 1) / 2
             payoff = Payoff(self.beyond.past(levels, -2 * way * slopes / span, False), marks=(level, levels[-1]))
             found.append(self._mean(payoff, 1e-11 / span))
-        rounding = 1e-12 * (1 + abs(level) / self.scale) * self.tail(x - (way < 0) * length).value / length
+        tail = self.tail(x - (way < 0) * length)
+        rounding = (1e-12 * (1 + abs(level) / self.scale) * tail.value + tail.error) / length
         return Estimate(found[0].value, found[0].error + rounding + 10 * abs(found[0].value - found[1].value))
 
     def _is_too_heavy(self, order: int) -> bool:

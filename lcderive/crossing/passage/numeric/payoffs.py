@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache
-from math import isfinite
+from math import inf, isfinite
 
 import numpy as np
 import sympy as sp
@@ -15,6 +15,7 @@ from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.crossing.numeric.streams import Stream
 from lcderive.crossing.passage.numeric import flights
 from lcderive.crossing.passage.numeric.flights import DEGREE, NODES, Source, close_cuts, rule
+from lcderive.crossing.passage.numeric.grid import centres
 from lcderive.crossing.passage.numeric.readings import Payoff
 from lcderive.crossing.passage.numeric.rows import Block, Rows, source_of
 from lcderive.crossing.passage.numeric.system import Exit, Stops
@@ -56,7 +57,8 @@ def running(formulas: sp.Expr | Mapping[int, sp.Expr]) -> Payoff:
             else against(shape, source_of(block))
         )
 
-    return Payoff(rates, marks=tuple(level for shape in shapes.values() for level in shape.breaks))
+    marks = {level for own in shapes.values() for level in (*own.breaks, *centres(own.formula, -inf, inf))}
+    return Payoff(rates, marks=tuple(sorted(marks)))
 
 
 def nothing(block: Block) -> np.ndarray:

@@ -60,7 +60,8 @@ class Sharp:
         before = on_arrays(zone.decay * aim.expression.diff(LEVEL), LEVEL)(levels)
         return bool(zone.heading and np.allclose(after, before, rtol=1e-12, atol=0))
 
-    def changes(self, block: Block, grid: Grid) -> Iterator[Entry]:
+    def changes(self, stops: Stops, block: Block, grid: Grid) -> Iterator[Entry]:
+        """A jump past a stop comes at no fixed time, so that too only takes a pulse away."""
         rows = self.rows
         if isinstance(block, Point):
             for target, rates in rows.events(block, grid):
@@ -73,7 +74,7 @@ class Sharp:
         for leap, state in self.leaps(zone):
             starts = [(block, rows.starting(leap, block.panel))] * leap.counts_starts
             for onto, rates in (*rows.jump(block, leap, state, grid), *starts):
-                if isinstance(onto, Piece) and self.keeps(zone, leap, rows.zone(onto)):
+                if isinstance(onto, Piece) and not stops.covers(onto.panel) and self.keeps(zone, leap, rows.zone(onto)):
                     yield onto, rates
 
 
@@ -85,7 +86,7 @@ class Pulses:
         self.states, self.now, self._work = self.dynamics.states, 0.0, 0
         self.impulses: dict[float, float] = defaultdict(float)
         self.masses: dict[Pulse, float] = defaultdict(float)
-        self._at_rest = cache(lambda point: list(sharp.changes(point, grid)))
+        self._at_rest = cache(lambda point: list(sharp.changes(stops, point, grid)))
         named = np.array([*self.dynamics.zones.borders, *stops.levels.values()])
         origins = [
             leap.aims[0].origins(named, max(zone.low, -FARTHEST), min(zone.high, FARTHEST))
@@ -99,7 +100,7 @@ class Pulses:
                 self._turns.snapped(level, self.dynamics.scale)
         self._is_plain = not any(zone.decay.has(LEVEL) for _, zone in self.dynamics.ranges)
         # The share of a time or a mass that is in doubt.
-        self.doubt = 1e-13 if self._is_plain else 2e-11
+        self.doubt = 4e-13 if self._is_plain else 2e-11
         for entry, mass in entries:
             self._arrive(entry, mass)
 

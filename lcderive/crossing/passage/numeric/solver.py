@@ -1,7 +1,7 @@
 """Refines a grid until one number is known."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from math import inf, isinf
 
@@ -63,7 +63,7 @@ class Solver:
     def sharp_system(self, system: System) -> System | None:
         """That of the pulses, unless none of them moves."""
         entries = [(entry, np.array([chance])) for entry, chance in self.sharp_entries(system)]
-        found = System(self.rows, system.grid, self.stops, entries, self._sharp.changes)
+        found = System(self.rows, system.grid, self.stops, entries, partial(self._sharp.changes, self.stops))
         return found if found.at_once or any(isinstance(block, Piece) for block in found.blocks) else None
 
     def pulses(self) -> Pulses:
@@ -156,7 +156,7 @@ class Solver:
             errors = [*reading.by_panel.values(), *reading.by_end.values()]
             if sum(errors) <= allowed or idle >= MOST_IDLE_ROUNDS or unknowns >= most:
                 break
-            if any(error > size and _is_far(grid, end) for end, error in reading.by_end.items()):
+            if any(error > size and self.is_far(grid, end) for end, error in reading.by_end.items()):
                 break
             least = min(max(allowed / len(errors), 1e-3 * max(errors)), max(errors))
             worst = sorted(
@@ -179,6 +179,11 @@ class Solver:
             best = min(reading, best, key=lambda each: _badness(each, goal))
         return best
 
+    def is_far(self, grid: Grid, end: End) -> bool:
+        """A sum that has not begun to settle by such a cut-off would not give a digit by the last."""
+        distance, lengths = abs(grid.cuts[end][0] - grid.terrain.anchor(end)), self.dynamics.lengths
+        return distance > 1e10 * max(lengths) if isinf(end.level) else distance < 1e-30 * min(lengths)
+
     def checked(self, goal: Goal) -> Reading:
         reading = self.refined(goal)
         if not _badness(reading, goal) < LARGEST_ERROR:
@@ -199,11 +204,6 @@ class Solver:
 
     def estimate(self, goal: Goal) -> Estimate:
         return self.checked(goal).estimate
-
-
-def _is_far(grid: Grid, end: End) -> bool:
-    """A sum that has not begun to settle by such a cut-off would not give a digit by the last."""
-    return abs(grid.cuts[end][0] - grid.terrain.anchor(end)) > 1e10 * max(grid.terrain.dynamics.lengths)
 
 
 def _badness(reading: Reading, goal: Goal) -> float:

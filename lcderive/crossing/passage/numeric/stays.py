@@ -85,7 +85,7 @@ class _Entering(Solver):
     def _is_inside(self, block: Block) -> bool:
         """A draw from the upper bound is made there, though it is measured from the lower."""
         if isinstance(block, Piece):
-            return not self.stops.met((block.panel.low + block.panel.high) / 2)
+            return not self.stops.covers(block.panel)
         is_draw = block.instant and block.state not in self.dynamics.states.exits.values()
         return not self.stops.met(self.dynamics.upper if is_draw else block.level)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from lcderive.algebra.graph import Graph
 from lcderive.crossing.numeric.mesh import Point
+from lcderive.crossing.numeric.panels import Panel
 from lcderive.crossing.passage.numeric.flights import DEGREE, end_of, polynomials
 from lcderive.crossing.passage.numeric.grid import End, Grid, Levels
 from lcderive.crossing.passage.numeric.rows import Arrival, Block, Entry, Piece, Rows, source_of
@@ -39,6 +40,9 @@ class Stops:
             if side * level > side * stop or (level == stop and (side not in self.strict or heading == side)):
                 return Exit(side)
         return None
+
+    def covers(self, panel: Panel) -> Exit | None:
+        return self.met((panel.low + panel.high) / 2)
 
 
 class TooLarge(Unsupported):
@@ -111,7 +115,7 @@ class System:
     def _resolved(self, target: Arrival | Block) -> tuple[Block | Exit, np.ndarray | None]:
         """Where the path goes on from, and for an arrival, what each unknown there is worth at its level."""
         if isinstance(target, Piece):
-            return self.stops.met((target.panel.low + target.panel.high) / 2) or target, None
+            return self.stops.covers(target.panel) or target, None
         if isinstance(target, Point):
             return target, None
         dynamics, states = self.dynamics, self.dynamics.states
@@ -181,6 +185,12 @@ class System:
         closed = (own for own in self.classes if not any(isinstance(to, Exit) for b in own for to in self.links[b]))
         blocks = set().union(*closed)
         return self._by_unknown(block in blocks for block in self.blocks)
+
+    @cached_property
+    def may_run_for_ever(self) -> bool:
+        """Whether the path can get to a place from which no stop is in reach."""
+        stops = {Exit(side) for side in self.stops.levels}
+        return any(not any(self.links[block] & stops for block in own) for own in self.classes)
 
     def can_take(self, way: Exit) -> bool:
         return way in self.exits or way in self.at_once

@@ -18,6 +18,7 @@ from lcderive.crossing.passage.numeric.history import History
 from lcderive.crossing.passage.numeric.numbers import as_number, require_short, total
 from lcderive.crossing.passage.numeric.pulses import Pulses
 from lcderive.crossing.passage.numeric.readings import Goal, Payoff
+from lcderive.crossing.passage.numeric.rows import Arrival
 from lcderive.crossing.passage.numeric.solver import TIME, Solver
 from lcderive.crossing.passage.numeric.system import Exit
 from lcderive.errors import Unsupported
@@ -42,7 +43,7 @@ class Stopping:
         possible = [way for way in self.ways if system.can_take(way)]
         if not (wanted := [way for way in possible if side in (None, way.side)]):
             return Estimate(0.0, 0.0)
-        if wanted == possible and not system.trapped.any() and self._fates() <= {Fate.RETURNS, Fate.DAWDLES}:
+        if wanted == possible and not system.may_run_for_ever and self._fates() <= {Fate.RETURNS, Fate.DAWDLES}:
             return Estimate(1.0, 0.0)
         return self.solver.estimate(Goal(Payoff(lumps=dict.fromkeys(wanted, 1.0))))
 
@@ -52,24 +53,30 @@ class Stopping:
         slowness = self.solver.verdict(end).slowness
         return any(has_no_longest(tail) and tail_index(tail) < order * slowness + 1e-9 for tail in tails)
 
-    def _escapes(self) -> bool:
-        """Where the mean speeds do not tell: whether the chance of passing a cut-off settles as that is moved out."""
-        reading = self.solver.refined(Goal(self.payoff))
-        for _ in range(3):
-            if any(abs(chance - reading.nearly[end]) < 1e-9 * chance for end, chance in reading.escaped.items()):
-                return reading.error < 1e-6 * sum(reading.escaped.values())
-            grid = reading.system.grid
-            for end in reading.escaped:
-                grid = grid.extended(end)
-            reading = self.solver.refined(Goal(self.payoff), grid)
-        return False
+    def _escapes(self, end: End) -> bool:
+        """Where the mean speeds do not tell: whether the chance of passing a cut-off settles as that is moved out.
+
+        The path is started next to the end, as the chance of getting there may be too small to see.
+        """
+        system, goal = self.solver.outline, Goal(self.payoff)
+        near = system.grid.cuts[end][0]
+        pages = {block.state for block in system.blocks if system.is_past(block, end, near)}
+        solver = Solver(self.solver.rows, self.solver.stops, [(Arrival(page, near), 1 / len(pages)) for page in pages])
+        reading = solver.refined(goal, wanted=1e-8) if pages else None
+        while reading and end in reading.escaped and not solver.is_far(grid := reading.system.grid, end):
+            if (finer := grid.extended(end)) == grid or (further := solver.read(finer, goal)).error == inf:
+                break
+            reading = further
+        chance = reading.escaped.get(end, 0.0) if reading else 0.0
+        return bool(reading and chance > 1e-12 and abs(chance - reading.nearly[end]) < 1e-6 * chance)
 
     def moment(self, order: int) -> sp.Expr:
         solver, fates = self.solver, self._fates()
-        if solver.outline.trapped.any() or not self.chance().value or fates & {Fate.ESCAPES, Fate.DAWDLES}:
+        if solver.outline.may_run_for_ever or fates & {Fate.ESCAPES, Fate.DAWDLES}:
             return sp.oo
-        if any(self._is_too_heavy(end, order) for end in solver.open_ends) or (Fate.OPEN in fates and self._escapes()):
-            return sp.oo
+        for end in solver.open_ends:
+            if self._is_too_heavy(end, order) or (solver.verdict(end).fate is Fate.OPEN and self._escapes(end)):
+                return sp.oo
         if not solver.outline.masses.any():
             return sp.S.Zero
         found, ways = solver.estimate(Goal(TIME, power=order)), factorial(min(order, 171))
