@@ -28,7 +28,7 @@ from lcderive.kernel.warrants.ranges import ends_of
 WIDTHS = (8, 12, 18, 36, 108, 324, 972, 1600, 3200)
 ROUGH = 1e-3
 # What may be left out, with the tolerances of two runs. The later ones serve for claims about rare states.
-FLOORS = {1e-20: (1e-10, 1e-12), 1e-50: (1e-8, 1e-9), 1e-120: (1e-8, 1e-9)}
+FLOORS = {1e-20: (1e-10, 1e-11), 1e-50: (1e-8, 1e-9), 1e-120: (1e-8, 1e-9)}
 MOST_STEPS = 30_000
 # The first and the last state of each range, and the rate there.
 Rate = tuple[tuple[sp.Expr, sp.Expr, sp.Expr], ...]

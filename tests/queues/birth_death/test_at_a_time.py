@@ -201,6 +201,7 @@ def test_refusals_name_their_cause(model, values, quantity, error, words):
         ("M/M/5", {"lambda": 5, "mu": 1, "start": 10}, ["at(10).mean", "at(1).ppf(0.9)"], "uniformisation"),
         (chain("100", "n^3"), {}, ["at(50).var"], "numerical inversion"),
         (chain("a + b*n", "d*n", 2), {"a": 1, "b": 2, "d": 3}, ["at(2)"], "moment equation"),
+        ("M/M/inf", RATES | {"start": 500}, ["at(1).pmf(70)"], "generating function"),
         ("M/M/1/2", RATES, ["at(1).mean", "Wq"], "eigenvalues"),
     ],
 )

@@ -26,7 +26,7 @@ from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.transient.law import Formulas, free_index
 
 ZERO, ONE = sp.S.Zero, sp.S.One
-MOST_WRITTEN_OUT, LARGEST_WRITTEN, MOST_TERMS = 6, 40, 200_000
+MOST_WRITTEN_OUT, LARGEST_WRITTEN, LARGEST_IN_SYMBOLS, MOST_TERMS = 6, 40, 1000, 200_000
 
 
 def linear_rates(rates: Rates, start: sp.Expr) -> "Linear | None":
@@ -145,6 +145,8 @@ class Linear(Formulas):
     def mass(self, n: sp.Expr, t: sp.Expr) -> sp.Expr:
         chances = self.chances(*self.factors(t))
         sizes = sp.Tuple(n, self.start, self.shape if self.sign else 0)
+        if (symbols := sp.Tuple(self.alpha, *chances).free_symbols) and n.is_Integer and n > LARGEST_IN_SYMBOLS:
+            raise NeedsValues("This formula would hold a number with thousands of digits.", symbols)
         if sizes.free_symbols or sp.Tuple(*chances).free_symbols or max(map(abs, sizes)) <= LARGEST_WRITTEN:
             return plain(self.mixture(n, *chances, free_index("jrl", n, t, self.start, self.alpha, *chances)))
         kept, other = map(as_one_number, chances)

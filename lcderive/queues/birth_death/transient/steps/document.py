@@ -20,6 +20,9 @@ from lcderive.queues.birth_death.transient.steps.opening import forward_equation
 from lcderive.rules.variables import ByMasses, Formula
 from lcderive.rules.working import Working
 
+# Above this, the checker would multiply out powers of the start.
+LARGEST_START = 200
+
 
 def explain(course: Course, working: Working) -> None:
     formulas = _worth_printing(course)
@@ -45,6 +48,8 @@ def explain(course: Course, working: Working) -> None:
 
 def _worth_printing(course: Course) -> Formulas | None:
     formulas = course.formulas
+    if isinstance(formulas, Bessel) and course.start.is_Integer and course.start > LARGEST_START:
+        return None
     return None if isinstance(formulas, FewStates) and not is_readable(formulas) else formulas
 
 

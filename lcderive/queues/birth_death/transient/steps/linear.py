@@ -1,5 +1,7 @@
 """Rates that are linear in n: the moment equations close, and the generating function solves one equation."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms
@@ -16,7 +18,7 @@ from lcderive.queues.birth_death.transient.steps.notation import Notation
 from lcderive.rules.working import Options
 
 n = COUNT
-MOST_MOMENTS = 4
+MOST_MOMENTS, LARGEST_WRITTEN = 4, 12
 _OTHERS = {
     0: "a Poisson number with mean {}",
     1: "a negative binomial number with ratio {}",
@@ -52,7 +54,7 @@ def _moments(notation: Notation, linear: Linear, highest: int) -> None:
         with working.substeps():
             begun = working.given("starting value", "At time 0,", equation(m(0), linear.start**order))
         value = linear.moment_in(order, g, q) if order != 2 else Terms(moments[0](t) ** 2, linear.variance_in(g, q))
-        text = say("This is a linear equation of first order. Its solution with {} is", begun.statements[0])
+        text = say("The equation {} is linear and of first order. Its solution with {} is", ode, begun.statements[0])
         step = working.step(
             Solves((ode, begun)), "mean" if order == 1 else "moment", text, equation(m(t), value),
             uses=[ode, *solved, factors],
@@ -89,6 +91,13 @@ def _factors(notation: Notation, linear: Linear) -> tuple[sp.Expr, sp.Expr, Step
 def _law(notation: Notation, linear: Linear) -> Step:
     working, t, names, rates = notation.working, notation.t, notation.working.names, notation.rates
     working.section("The whole law")
+    renamed = None
+    if linear.start.is_Integer and linear.start > LARGEST_WRITTEN:
+        i = names.symbol("i", "n_0", integer=True, positive=True)
+        renamed, linear = (
+            working.given("an abbreviation", "The start is", equation(i, linear.start)),
+            replace(linear, start=i),
+        )
     z, G = working.common("z", "zeta", "w", positive=True), names.function("G", "H", "Phi")
     series = sp.Sum(Factors(notation.chance(t, n), z**n), (n, rates.bottom, rates.top))
     text = say(
@@ -98,7 +107,7 @@ def _law(notation: Notation, linear: Linear) -> Step:
     )  # fmt: skip
     ground = theorems.generating_equation(G, z, t, linear.alpha, linear.beta, linear.delta)
     pde = working.theorem(
-        ground, "equation for the generating function", text, uses=[notation.forward], detail=Detail.BRIEF
+        ground, "equation for the generating function", text, uses=[notation.forward, renamed], detail=Detail.BRIEF
     )
     g, q, named = _factors(notation, linear)
     with working.substeps():

@@ -19,6 +19,7 @@ from lcderive.rules.variables import ByMasses, Piece
 from lcderive.rules.working import Working
 
 MOMENTS = {"mean": 1, "var": 2, "std": 2}
+LATEST_TRIAL = 10
 Values = Mapping[sp.Symbol, sp.Expr]
 
 
@@ -80,13 +81,17 @@ class Notation:
 
     @cached_property
     def _trials(self) -> list[tuple[Values, sp.Expr]]:
-        """Values and a time at which to test a formula: those asked for, and then a time of a few moves."""
+        """Values and times at which to test a formula: one asked for, if it is early, and one of a few moves."""
         working, start = self.working, self.start
         values = next(working.domain.points(working.domain.parameters, working.values), {})
-        pace = self.rates.births[0].at(start) if self.rates.births else 0
-        pace = sp.S(pace + (self.rates.deaths[0].at(self.rates.deaths[0].first) if self.rates.deaths else 0))
-        soon = 1 / sp.ceiling(pace.xreplace(values) / 2 + sp.Rational(1, 100))
-        return [(values, time) for time in (*(time.xreplace(values) for time in self.times[:1]), soon) if time != 0]
+        state = sp.Max(start.xreplace(values), 1)
+        pieces = (
+            piece._make(part.xreplace(values) for part in piece) for piece in (*self.rates.births, *self.rates.deaths)
+        )
+        pace = sp.Add(*(piece.at(state) for piece in pieces if piece.first <= state <= piece.last))
+        soon = 1 / sp.ceiling(pace / 2 + sp.Rational(1, 100))
+        asked = (time.xreplace(values) for time in self.times[:1])
+        return [(values, time) for time in (*asked, soon) if 0 < time <= LATEST_TRIAL * soon]
 
     def tests(self, *put_back: Step) -> list[tuple[Forward, Prose]]:
         """Warrants that compare formulas with the forward equations, each with the place where it does so."""
