@@ -55,8 +55,8 @@ def function_box(call: sp.Basic, setter: Setter) -> Box:
     name = type(call).__name__
     arguments = [setter.box(argument) for argument in call.args]
     if isinstance(call, AppliedUndef) and name.endswith("_index") and len(call.args) == 2:
-        letter = Scripts(name_box(name.removesuffix("_index")), setter.script(call.args[1]))
-        return applied(letter, [setter.script(a) if a.is_Number else setter.inner(a) for a in call.args[:1]])
+        indexed = Scripts(name_box(name.removesuffix("_index")), setter.script(call.args[1]))
+        return applied(indexed, [setter.script(a) if a.is_Number else setter.inner(a) for a in call.args[:1]])
     if isinstance(call, AppliedUndef):
         return applied(name_box(name), [setter.script(a) if a.is_Number else setter.inner(a) for a in call.args])
     if name in _FENCES:

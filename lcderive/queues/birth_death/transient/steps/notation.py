@@ -85,10 +85,8 @@ class Notation:
         working, start = self.working, self.start
         values = next(working.domain.points(working.domain.parameters, working.values), {})
         state = sp.Max(start.xreplace(values), 1)
-        pieces = (
-            piece._make(part.xreplace(values) for part in piece) for piece in (*self.rates.births, *self.rates.deaths)
-        )
-        pace = sp.Add(*(piece.at(state) for piece in pieces if piece.first <= state <= piece.last))
+        pieces = sp.Tuple(*self.rates.births, *self.rates.deaths).xreplace({**values, COUNT: state})
+        pace = sp.Add(*(rate for first, last, rate in pieces if first <= state <= last))
         soon = 1 / sp.ceiling(pace / 2 + sp.Rational(1, 100))
         asked = (time.xreplace(values) for time in self.times[:1])
         return [(values, time) for time in (*asked, soon) if 0 < time <= LATEST_TRIAL * soon]
