@@ -256,11 +256,13 @@ def test_fixed_jumps_make_poisson_atoms_at_a_time():
     assert_is(course(path((1, "up", "Det(1)"), start=3)).law_at(ONE).atom(R(4)), sp.exp(-1) / 2, 9)
 
 
-def test_a_ripple_that_the_grid_cannot_hold_costs_digits():
-    # By the ballot theorem again, with unit jumps at rate 1.
-    time = R(121, 2)
-    expected = sum(sp.exp(-time) * time**n / factorial(n) * (1 - n / time) for n in range(61))
-    assert_is(course(path((1, "up", "Det(1)"), start=0)).law_at(time).atom(ZERO), expected, 1)
+def test_a_train_of_kinks_costs_digits_but_not_the_truth():
+    # By the ballot theorem again, with unit claims at rate 1. A whole time is right on a kink.
+    invertible = surplus("Det(1)").invertible()
+    for time in (R(17), R(121, 2)):
+        survival = sum(sp.exp(-time) * time**n / factorial(n) * (1 - n / time) for n in range(int(time) + 1))
+        found = invertible.ball(time, 14, summed=True)
+        assert found.contains(float(1 - survival)) and found.rad() < 0.01
 
 
 def test_stays_of_the_work_of_a_single_server():

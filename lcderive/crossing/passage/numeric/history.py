@@ -13,7 +13,7 @@ from math import ceil, inf, isinf, log
 import numpy as np
 from numpy.polynomial import polynomial
 
-from lcderive.crossing.numeric.estimates import EPSILON, SAFETY, Estimate
+from lcderive.crossing.numeric.estimates import EPSILON, Estimate
 from lcderive.crossing.numeric.panels import Panel
 from lcderive.crossing.passage.numeric.evolution import STEPS, Evolution
 from lcderive.crossing.passage.numeric.grid import Grid
@@ -24,8 +24,10 @@ from lcderive.crossing.passage.numeric.system import System
 from lcderive.errors import Unsupported
 
 # For each effort: the frequency in units of the horizon, the most unknowns, and the relative error that calls for it.
-EFFORTS = ((12, 450, 0.0), (60, 600, 2e-11), (250, 720, 5e-10), (600, 1100, 5e-9))
+EFFORTS = ((12, 450, 0.0), (60, 600, 3e-11), (250, 720, 1e-9), (600, 1100, 8e-9))
 POINTS = 12
+# Right at a kink, the error of the finer solution is about three times its difference from the coarser.
+SAFETY = 12
 SHORTEST, LONGEST = 1e-60, 1e90
 
 

@@ -109,7 +109,11 @@ class LevelAt(NumericalLaw):
         return self._smooth(self.payoffs.density(x))
 
     def _expected(self, formula: sp.Expr) -> sp.Expr:
-        at = self.payoffs.on_floats(formula)
+        """Of a smooth function. Unless a restart makes it leap, the polynomials follow it better with the pulses in."""
+        at, outline = self.payoffs.on_floats(formula), self.solver.outline
+        sharp = self.solver.sharp_system(outline)
+        if outline.events.any() and (sharp is None or sharp.masses.all()):
+            return useful(self.payoffs.whole(formula).at(self.time), abs(at(self.scale)))
         found = self._mean(self.payoffs.running(formula), at)
         # The places of the pulses are in doubt too.
         doubt = self._pulses[1]
@@ -203,6 +207,7 @@ class Payoffs:
     def __init__(self, solver: Solver) -> None:
         self.solver, self.running = solver, cache(running)
         self.beyond, self.resting, self.density = cache(self._beyond), cache(self._resting), cache(self._density)
+        self.whole = cache(lambda formula: History(solver, self.running(formula), lambda _: None))
 
     @staticmethod
     def on_floats(formula: sp.Expr) -> Callable[[float], float]:

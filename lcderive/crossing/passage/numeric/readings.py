@@ -193,7 +193,7 @@ class Reading:
             return 0.0
         first = self.system.spans[piece].start
         weight = abs(np.real(self.goal.s) * self.occupation[first] * self.values[first])
-        return weight * unseen(self.system.dynamics, piece, self.goal.time)
+        return SAFETY * weight * unseen(self.system.dynamics, piece, self.goal.time)
 
     def _cut_off(self, end: End, weights: np.ndarray, values: np.ndarray) -> None:
         """The path is stopped at the nearer cut-off too. Jumps that pass both are worth what lies between them."""
