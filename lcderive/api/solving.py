@@ -1,9 +1,11 @@
 """Solves a model in as many of its symbols as its theory can keep."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TypeVar
 
 from lcderive import theories
+from lcderive.algebra.domain import Point
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.general_laws import with_moments
@@ -14,10 +16,15 @@ from lcderive.rules.solution import with_values_of
 Outcome = TypeVar("Outcome")
 
 
-def with_values_put_in(model: Model, asked: Iterable[str] = (), is_timed: bool = False) -> Queries:
-    """The quantities of the model at its values. One with no steady state is refused, unless time is `asked` about."""
+def with_values_put_in(
+    model: Model, asked: Iterable[str] = (), is_timed: bool = False, guide: Point | None = None
+) -> Queries:
+    """The quantities of the model at its values. One with no steady state is refused, unless time is `asked` about.
+
+    The symbols of the `guide` stay symbols, and its values only choose the case that is treated.
+    """
     model = with_moments(model, model.values)
-    return solved(model.substituted(), model, asked, is_timed)
+    return solved(replace(model.substituted(), values=guide) if guide else model.substituted(), model, asked, is_timed)
 
 
 def solved(model: Model, named: Model, asked: Iterable[str], is_timed: bool = False) -> Queries:

@@ -76,8 +76,13 @@ class Both(Solution):
         return Offered(self)
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        is_steady = not self.over_time.alone and self._used != {True}
-        return (*(self.steady.conditions() if is_steady else ()), *self.over_time.conditions())
+        return (*self.steady_conditions(), *self.over_time.conditions())
+
+    def steady_conditions(self) -> tuple[sp.Basic, ...]:
+        """There are none while only time has been asked about, or where nothing else can be."""
+        if self.over_time.alone or self._used == {True} or isinstance(self._outcome, LcderiveError):
+            return ()
+        return self._outcome.conditions()
 
     def _parts(self, working: Working) -> list[Solution]:
         """Those that a document is about."""

@@ -119,11 +119,13 @@ class Queries:
         except InputError as error:
             has_names = bool(self.own_keys or getattr(self.model, "states", ()))
             raise InputError(cannot_read(text, error) + " An unusual name goes in double quotes." * has_names) from None
-        node = self._spelt_out(node) if self.solution.shorthands else node
+        node = self.spelt_out(node)
         # A line that is asked for alone is meant, though a parameter or the level has its name.
         return Text(node.name) if isinstance(node, Name) and node.name in self.own_keys else node
 
-    def _spelt_out(self, node: Node) -> Node:
+    def spelt_out(self, node: Node) -> Node:
+        """With each shorthand in its longer form."""
+
         def longer(part: Node) -> Node:
             if not (isinstance(part, Call) and isinstance(part.function, Name) and len(part.arguments) == 2):
                 return part
@@ -132,14 +134,15 @@ class Queries:
             variable, method = self.solution.shorthands[name]
             return Call(Attribute(Call(Name(variable), part.arguments[:1]), method), part.arguments[1:])
 
-        return syntax.rewritten(node, longer)
+        return syntax.rewritten(node, longer) if self.solution.shorthands else node
 
-    def is_over_time(self, text: str) -> bool:
+    def is_over_time(self, asked: str | Node) -> bool:
         """Whether it names a quantity that needs no steady state."""
         if not isinstance(self.solution, Both):
             return False
         with suppress(InputError):  # said when it is read in earnest
-            names = (part.name for part in syntax.walk(self.parsed(text)) if isinstance(part, Name))
+            tree = self.parsed(asked) if isinstance(asked, str) else asked
+            names = (part.name for part in syntax.walk(tree) if isinstance(part, Name))
             return any(match_name(name, self.solution.timed) for name in names if name not in self.names)
         return False
 

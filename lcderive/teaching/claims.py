@@ -5,18 +5,18 @@ the two sides certainly differ. Anything else is undecided, however well the sid
 """
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice, pairwise
+from functools import partial
+from itertools import chain, islice, pairwise
 
 import sympy as sp
 
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
-from lcderive.api.solving import with_values_put_in
-from lcderive.errors import InputError, LcderiveError, NoSteadyState, Unsupported
-from lcderive.kernel.prose import as_prose
+from lcderive.errors import InputError, LcderiveError, NeedsValues, NoSteadyState, Unsupported
+from lcderive.kernel.prose import as_prose, listed, say
 from lcderive.kernel.statements import Where, equation
 from lcderive.laws.distribution import Distribution
 from lcderive.model.base import Model
@@ -32,6 +32,7 @@ from lcderive.teaching.judgement import Counterexample, Judgement, Reason
 from lcderive.teaching.phase_rates import other_conventions
 from lcderive.teaching.provisos import Provisos
 from lcderive.teaching.reasons import Refutation
+from lcderive.teaching.regimes import MOST_REGIMES, Regime, Scope, regime_of, shared
 from lcderive.teaching.report import Report
 from lcderive.teaching.search import Search, Solutions, domain_of, prove
 from lcderive.teaching.sides import Reaches, Reading, Sides
@@ -45,29 +46,55 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
     """
     texts = sentences(with_quotes(_as_text(claim), model, Distribution.OFFERED) for claim in claims)
     model = with_moments(model, re.findall(r"\w+", ascii_spelling(" ".join(texts))))
-    solutions = Solutions(model)
-    called = re.findall(r"(\w+)\s*\(", " ".join(texts))
-    timed = _over_time(model, called)
-    example = (Solutions(model, is_timed=True) if timed else solutions).example()
+    solutions, refusal = Solutions(model), None
+    try:
+        example = solutions.example()
+    except (NoSteadyState, Unsupported) as error:
+        example, refusal = Solutions(model, is_timed=True).example(), error
     reader = ClaimReader(example.quantities, (symbol.name for symbol in (*model.parameters, *model.values)))
-    read = [claim for text in texts for claim in reader.read(text)]
+    read = [_spelt_out(claim, example) for text in texts for claim in reader.read(text)]
+    timed = [claim for claim in read if any(map(example.is_over_time, claim.trees))]
+    if refusal and not (timed and timed == read):
+        raise refusal
     reader.finish(len(read))
     judgements = []
     for claim in read:
         try:
             solutions.forget_assumptions()
-            own = Solutions(model, is_timed=True) if timed & claim.names() else solutions
-            judgements.append(_Trial(own, example, claim, fixed).judgement())
+            own = Solutions(model, is_timed=True) if claim in timed else solutions
+            judgements.append(_in_each_regime(partial(_Trial, own, example, claim, fixed)))
         except InputError as error:
             raise type(error)(f"In '{claim.text[:200]}': {error}") from None
     return Report(model.title, tuple(judgements), tuple(reader.defined), model)
 
 
-def _over_time(model: Model, names: Collection[str]) -> set[str]:
-    """Those of the names that are quantities which need no steady state."""
-    with suppress(LcderiveError):
-        return set(filter(with_values_put_in(model, is_timed=True).is_over_time, names)) if names else set()
-    return set()
+def _spelt_out(claim: Claim, example: Queries) -> Claim:
+    left, right, *conditions = map(example.spelt_out, claim.trees)
+    return replace(claim, left=left, right=right, conditions=tuple(conditions))
+
+
+def _in_each_regime(trial_in: Callable[[Regime], "_Trial"]) -> Judgement:
+    """A claim fails if it fails in a regime that it speaks of. Of a failure in any other, the reader is only told."""
+    waiting, found, beyond = list[Regime]([()]), list[Judgement](), None
+    while waiting:
+        trial = trial_in(waiting.pop())
+        found.append(trial.judgement())
+        if found[-1].verdict == "refuted":
+            return found[-1]
+        for other, is_spoken_of in trial.scope.beside(trial.within, trial.regime) if trial.scope else ():
+            if is_spoken_of:
+                waiting.append(other)
+            else:
+                beyond = beyond or trial.failure_in(other)
+        if waiting and len(found) == MOST_REGIMES:
+            return replace(found[0], verdict="undecided", note=as_prose("It spans too many cases. Narrow its range."))
+    if unsettled := [each for each in found if each.verdict != "holds"]:
+        return unsettled[0]
+    holding = replace(found[0], conditions=shared([each.conditions for each in found])) if found[1:] else found[0]
+    if beyond and not holding.note:
+        values = listed([equation(sp.Symbol(name), value) for name, value in sorted(beyond.values.items())])
+        return replace(holding, note=say("These conditions are needed: it fails at {}.", values))
+    return holding
 
 
 def _as_text(claim: str | sp.Basic) -> str:
@@ -86,9 +113,15 @@ def _stated(domain: Domain) -> tuple[sp.Basic, ...]:
 
 
 class _Trial:
-    def __init__(self, solutions: Solutions, example: Queries, claim: Claim, fixed: Collection[str]) -> None:
+    """A claim about time is tried in one `regime`, which lies `within` a part of its `scope`."""
+
+    def __init__(
+        self, solutions: Solutions, example: Queries, claim: Claim, fixed: Collection[str], within: Regime = ()
+    ) -> None:
         self.solutions, self.example, self.model = solutions, example, solutions.model
-        self.claim = claim
+        self.claim, self.within = claim, within
+        self.regime: Regime = ()
+        self.scope: Scope | None = None
         named = claim.names().difference(fixed)
         self.fixed: Point = {name: value for name, value in self.model.values.items() if str(name) not in named}
         self.fixed |= self._settings(claim, self.fixed)
@@ -126,7 +159,10 @@ class _Trial:
         try:
             solved = self.solutions.at(self.fixed)
             reading = Reading(solved, self.claim)
-            self.general = solved, reading.sides(), domain_of(solved, reading)
+            sides = reading.sides()
+            if regime_of(solved):
+                solved, reading, sides = self._in_its_regime(solved, reading, sides)
+            self.general = solved, sides, domain_of(solved, reading).given(*self.within)
             self.reaches, self.is_narrowed = reading.reaches, bool(reading.needs or reading.variables)
         except NoSteadyState:
             raise
@@ -137,6 +173,29 @@ class _Trial:
             self.obstacle = error
         except Unsupported as error:
             self.obstacle = error
+
+    def _in_its_regime(self, solved: Queries, reading: Reading, sides: Sides) -> tuple[Queries, Reading, Sides]:
+        self.scope = Scope.of(domain_of(solved, reading, every_regime=True), reading, sides)
+        if guide := self.scope.guide(self.within, dict(self.model.values)):
+            with suppress(NeedsValues):  # they lie on a border
+                guided = self.solutions.at(self.fixed, guide)
+                again = Reading(guided, self.claim)
+                solved, reading, sides = guided, again, again.sides()
+        self.regime = regime_of(solved)
+        return solved, reading, sides
+
+    def failure_in(self, regime: Regime) -> Counterexample | None:
+        assert self.scope
+        search = replace(self._search(), within=regime)
+        refuted = self._first_failure(search, [Case(self.scope.domain.given(*regime))])
+        return refuted[1] if refuted else None
+
+    def _first_failure(self, search: Search, cases: Iterable[Case]) -> tuple[Point, Counterexample] | None:
+        """Among a few values from each case."""
+        assert self.general
+        symbols = self._symbols()
+        drawn = (islice(case.points(symbols | self.general[2].variables, 1, FEW_DRAWS), 2) for case in cases)
+        return next(filter(None, (search.try_point(point, symbols) for points in drawn for point in points)), None)
 
     def judgement(self) -> Judgement:
         found = Judgement(self.claim.text, "undecided", fixed={str(name): value for name, value in self.fixed.items()})
@@ -174,7 +233,7 @@ class _Trial:
         return replace(found, verdict="holds", conditions=tuple(dict.fromkeys(conditions)))
 
     def _search(self) -> Search:
-        return Search(self.solutions, self.claim, self.fixed, self.reaches)
+        return Search(self.solutions, self.claim, self.fixed, self.reaches, (*self.within, *self.regime))
 
     def _symbols(self) -> set[sp.Basic]:
         """Those that a counterexample gives values to, apart from the claim's variables."""
@@ -192,20 +251,18 @@ class _Trial:
         """Tries what the general formulas leave out: equal rates, a time of 0, or a move that is certain."""
         assert self.general
         (solved, _, domain), symbols = self.general, self._symbols()
-        for edge in Case(replace(domain, conditions=_stated(domain))).edges():
-            for point in islice(edge.points(symbols | domain.variables, 1, FEW_DRAWS), 2):
-                if refuted := search.try_point(point, symbols):
-                    return refuted
+        borders = self.scope.borders(self.within, self.regime) if self.scope else ()
+        edges = Case(replace(domain, conditions=_stated(domain))).edges()
+        if refuted := self._first_failure(search, chain(edges, borders)):
+            return refuted
         generic = [*solved.solution.conditions(), *(~equal for equal in proof.undefined)]
         return search.run(list(special_cases(domain, generic)), symbols, None)
 
     def _other_convention(self) -> Iterator[Reason]:
         """Whether the claim is met wherever it is tried, once an Erlang law's rate is that of its whole time."""
         for model, text in other_conventions(self.model) if self.claim.operator == "==" else ():
-            search, symbols = (
-                replace(self._search(), solutions=Solutions(model, self.solutions.is_timed), agreements=[]),
-                self._symbols(),
-            )
+            solutions = Solutions(model, self.solutions.is_timed)
+            search, symbols = replace(self._search(), solutions=solutions, agreements=[]), self._symbols()
             fails = search.run([self._admissible(model)], symbols, None)
             if not fails and len(search.agreements) > bool(symbols):
                 yield Reason("phase rate", text)
@@ -235,8 +292,8 @@ class _Trial:
         reasons, corrections = refutation.explained()
         if convention := tuple(self._other_convention()):
             reasons = (*convention, *(reason for reason in reasons if reason.name not in ("term", "factor")))
-        if self.general is None and point:
-            there = sp.And(*(equation(name, value) for name, value in point.items()))
+        if where := self.regime if self.general else [equation(name, value) for name, value in point.items()]:
+            there = sp.And(*where)
             corrections = tuple(each if isinstance(each, Where) else Where(each, there) for each in corrections)
         return replace(
             found, verdict="refuted", counterexample=counterexample, reasons=reasons, corrections=corrections, note=note

@@ -16,8 +16,9 @@ from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.cases import tests_in
 from lcderive.algebra.domain import MOST_DRAWS, Domain, Point, condition_at
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.variables import LEVEL
 from lcderive.api.solving import with_values_put_in
-from lcderive.errors import InputError, LcderiveError, NeedsValues, Unsupported
+from lcderive.errors import InputError, LcderiveError, NeedsValues, NoSteadyState, Unsupported
 from lcderive.kernel.sampling import ESTIMATE_MARGIN, evaluator_at
 from lcderive.model.base import Model
 from lcderive.model.parameters import fault_of
@@ -27,6 +28,7 @@ from lcderive.teaching.comparing import PRECISIONS, Comparison, compare_numbers
 from lcderive.teaching.judgement import Agreement, Counterexample
 from lcderive.teaching.obligations import factors_of
 from lcderive.teaching.pleasant import bits_of
+from lcderive.teaching.regimes import Regime, assumed_over_time
 from lcderive.teaching.sides import Reaches, Reading, Sides
 from lcderive.teaching.wording import Claim
 
@@ -40,22 +42,24 @@ BESIDE = sp.Rational(1, 1009**2)
 
 
 class Solutions:
-    """One model, solved at any values of its parameters. For a question about time it needs no steady state."""
+    """One model, solved at any values of its parameters. If it `is_timed`, it needs no steady state."""
 
     def __init__(self, model: Model, is_timed: bool = False) -> None:
         self.model, self.is_timed = model, is_timed
         self._solved: dict[frozenset, Queries] = {}
         self._conditions: dict[frozenset, tuple[sp.Basic, ...]] = {}
 
-    def at(self, values: Mapping[sp.Basic, sp.Expr]) -> Queries:
-        """A value may be a formula in the other parameters."""
+    def at(self, values: Mapping[sp.Basic, sp.Expr], guide: Point | None = None) -> Queries:
+        """A value may be a formula in the other parameters. Those of the `guide` only choose the case."""
         values = {name: value.xreplace(dict(values)) for name, value in values.items()}
         if (key := frozenset(values.items())) not in self._solved:
             model = replace(self.model, values=dict(values))
             if fault := fault_of(model):
                 raise fault
-            self._solved[key] = with_values_put_in(model, is_timed=self.is_timed)
-            self._conditions[key] = () if self.is_timed else self._solved[key].solution.conditions()
+            if self.is_timed:  # each reading makes assumptions of its own, so nothing is kept
+                return with_values_put_in(model, is_timed=True, guide=_for_the_solver(guide or {}))
+            self._solved[key] = with_values_put_in(model)
+            self._conditions[key] = self._solved[key].solution.conditions()
         return self._solved[key]
 
     def forget_assumptions(self) -> None:
@@ -87,10 +91,18 @@ class Solutions:
         raise failure
 
 
-def domain_of(solved: Queries, reading: Reading | None = None) -> Domain:
-    """Where the model makes sense and has a steady state, and the variables of a claim are in their range."""
-    values = solved.model.values
-    needed = (*solved.model.conditions(), *solved.solution.conditions(), *(reading.needs if reading else ()))
+def _for_the_solver(guide: Point) -> Point:
+    """It has a letter of its own for an argument x, which is not the x of the description."""
+    from lcderive.crossing.passage.passages import FIXED
+
+    return {FIXED if symbol == LEVEL else symbol: value for symbol, value in guide.items()}
+
+
+def domain_of(solved: Queries, reading: Reading | None = None, every_regime: bool = False) -> Domain:
+    """Where the model makes sense and its formulas hold, and the variables of a claim are in their range."""
+    values, waived = solved.model.values, assumed_over_time(solved) if every_regime else ()
+    own = (need for need in solved.solution.conditions() if need not in waived)
+    needed = (*solved.model.conditions(), *own, *(reading.needs if reading else ()))
     free = frozenset(solved.model.parameters) - values.keys()
     kept = (need.xreplace(values) if need.free_symbols & values.keys() else need for need in map(sp.S, needed))
     return Domain(free, (), reading.variables if reading else frozenset()).given(*kept)
@@ -131,13 +143,15 @@ class Search:
     """`failure` is the first reason why some values could not be tried.
 
     `wasted` counts the tries that came to no number. A series or an integral is slow to fail, and counts for many.
-    `barren` counts the cases in which no values were found for the variables, which is slow as well.
+    `barren` counts the cases in which no values were found for the variables, which is slow as well. Only values
+    `within` a regime are tried.
     """
 
     solutions: Solutions
     claim: Claim
     fixed: Point
     reaches: Reaches = field(default_factory=dict)
+    within: Regime = ()
     agreements: list[Agreement] = field(default_factory=list)
     failure: LcderiveError | None = None
     wasted: int = 0
@@ -207,6 +221,8 @@ class Search:
                     return Counterexample(
                         _named(point | variables), sides.left, sides.right, gap, comparison.guaranteed
                     )
+            except NoSteadyState:  # a claim about time may name the steady state too
+                return None
             except LcderiveError as error:
                 self.failure, self.wasted = self.failure or error, self.wasted + 1
                 continue
@@ -224,9 +240,9 @@ class Search:
         except LcderiveError as error:
             self.failure = self.failure or error
             return
-        domain = domain_of(solved, reading)
+        domain = domain_of(solved, reading, every_regime=bool(self.within or self.claim.conditions))
         domain = Domain(frozenset(), (), domain.variables).given(
-            *(condition_at(need, point) for need in domain.conditions)
+            *(condition_at(need, point) for need in (*domain.conditions, *self.within))
         )
         if sp.false in domain.conditions:
             return

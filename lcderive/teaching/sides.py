@@ -101,7 +101,8 @@ class Reading(SummedQueries):
                     self._mention(node)
         self.names = {name: VARIABLES[name] for name in claim.names() & VARIABLES.keys()} | self.names
         self.variables = frozenset(value for name, value in self.names.items() if name not in given)
-        self.needs += map(self._condition, claim.conditions)
+        self.stated = [self._condition(condition) for condition in claim.conditions]
+        self.needs += self.stated
         # A parameter stays positive however far the claim takes it, and then that must be said.
         signs = (sp.Gt(symbol, 0, evaluate=False) for symbol in self._free - self._point.keys() if symbol.is_positive)
         self.needs += sorted((sign for sign in signs if self._rays and self._reach((sign,), sign)), key=str)

@@ -46,8 +46,12 @@ class Claim:
     conditions: tuple[Node, ...] = ()
     tolerance: Fraction | None = None
 
+    @property
+    def trees(self) -> tuple[Node, ...]:
+        return (self.left, self.right, *self.conditions)
+
     def nodes(self) -> Iterator[Node]:
-        for tree in (self.left, self.right, *self.conditions):
+        for tree in self.trees:
             yield from walk(tree)
 
     def names(self) -> set[str]:
