@@ -14,12 +14,18 @@ from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.kernel.exhibits import Figure, Plot, Series
 from lcderive.kernel.step import Step
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.passage import PassageLaw, defects_unsaid
 from lcderive.model.base import Model
 from lcderive.model.parameters import general_laws
+from lcderive.model.quantity_names import match_name
+from lcderive.model.syntax import Attribute, Call, Name, walk
 from lcderive.model.tokens import tokenize
-from lcderive.rules.plots import POINTS, density_figure, mass_figure, visible_range
-from lcderive.rules.queries import Queries
+from lcderive.model.writing import write_expression
+from lcderive.rules.plots import POINTS, law_figure, mass_figure, visible_range
+from lcderive.rules.queries import Queries, names_of
 from lcderive.rules.writing import is_number
+
+TIMES = ("hitting", "exit", "ruin_time", "above", "below")
 
 
 class _Found(BaseException):
@@ -48,8 +54,7 @@ def figures_of(queries: Queries, quantities: Sequence[str] = (), across: str | N
     if not quantities and general_laws(queries.model):
         return [_picture_in_general(queries.model)]
     if not quantities:
-        figures = [exhibit for exhibit in queries.solution.exhibits() if isinstance(exhibit, Figure)]
-        return figures or [picture_of(queries.model)]
+        return _standard(queries, across)
     figures, functions = [], []
     for quantity in map(queries.with_quotes, quantities):
         law = _found(queries, quantity)
@@ -60,12 +65,40 @@ def figures_of(queries: Queries, quantities: Sequence[str] = (), across: str | N
             functions.append(quantity)
         elif across:
             functions.append(f"{quantity}.{'pmf' if law.discrete else 'pdf'}")
+        elif law.discrete:
+            figures.append(mass_figure(law, f"The law of {quantity}", sp.Symbol("n"), f"probability of {quantity}"))
+        elif figure := law_figure(law, quantity, sp.Symbol(_letter(queries, quantity)), f"density of {quantity}"):
+            figures.append(figure)
         else:
-            draw, variable, height = (
-                (mass_figure, "n", "probability") if law.discrete else (density_figure, "x", "density")
-            )
-            figures.append(draw(law, f"The law of {quantity}", sp.Symbol(variable), f"{height} of {quantity}"))
+            raise InputError(f"{quantity} is always infinite, so it has no law to draw.")
     return figures + [_graphs(queries, functions, across) for _ in functions[:1]]
+
+
+def _standard(queries: Queries, across: str | None) -> list[Figure]:
+    """Those of the steady state, unless the model `asks` only about time, and then one for each thing that it asks."""
+    timed = [text for text in queries.model.asks if queries.is_over_time(text)]
+    exhibits = () if timed and len(timed) == len(queries.model.asks) else queries.solution.exhibits()
+    figures = [exhibit for exhibit in exhibits if isinstance(exhibit, Figure)]
+    for text in dict.fromkeys(filter(None, (_to_draw(queries, text) for text in timed))):
+        with suppress(InputError):  # as where it has several variables
+            figures += figures_of(queries, [text], across)
+    return figures or [picture_of(queries.model)]
+
+
+def _to_draw(queries: Queries, text: str) -> str | None:
+    """A function, or else the random variable that a number is read from."""
+    if _variables(queries, text):
+        return text
+    (name, arguments), *_ = names_of(queries.parsed(text))
+    if not name:
+        return None
+    given = (write_expression(queries.argument(node, {})) for node in arguments)
+    return f"{name}({', '.join(given)})" if arguments else name
+
+
+def _letter(queries: Queries, text: str) -> str:
+    """For the values of the variable that a text opens with."""
+    return "t" if match_name(names_of(queries.parsed(text))[0][0], TIMES) else "x"
 
 
 def _picture_in_general(model: Model) -> Figure:
@@ -100,8 +133,10 @@ def _graphs(queries: Queries, functions: Sequence[str], across: str | None) -> F
         function = _found(queries, text)
         if len(variables) > 1 or isinstance(function, sp.Basic):
             raise InputError(f"{text} is not a function of one variable. To plot it against a parameter, use --sweep.")
-        variable = variables[0] if variables else "x"
-        law, method = _method_of(queries, text.removesuffix(f"({variable})"))
+        variable = variables[0] if variables else _letter(queries, text)
+        law, method = _method_of(queries, text, variable)
+        if isinstance(law, PassageLaw) and law.chance() == 0:
+            points = points or _usual_points(None, method)
         points = points or _usual_points(law, method)
         x, style = [float(point) for point in points], "stems" if method == "pmf" else "line"
         if law and method in ("pdf", "pmf", "cdf", "sf", "ppf", "lst"):
@@ -119,11 +154,14 @@ def _graphs(queries: Queries, functions: Sequence[str], across: str | None) -> F
     return Figure(", ".join(functions), lambda: plot)
 
 
-def _method_of(queries: Queries, text: str) -> tuple[Distribution | None, str]:
-    """The random variable and the name of its method, if the text is no more than that."""
+def _method_of(queries: Queries, text: str, variable: str) -> tuple[Distribution | None, str]:
+    """The random variable and the name of its method, if the text is no more than that, at the variable."""
     with suppress(InputError):
-        if isinstance(law := getattr(function := _found(queries, text), "__self__", None), Distribution):
-            return law, function.__name__
+        node = queries.parsed(text)
+        node = node.function if isinstance(node, Call) and node.arguments == (Name(variable),) else node
+        if isinstance(node, Attribute) and not {Name(name) for name in _variables(queries, text)} & set(walk(node)):
+            if isinstance(law := getattr(function := queries.find(node), "__self__", None), Distribution):
+                return law, function.__name__
     return None, ""
 
 
@@ -142,7 +180,7 @@ def _whole(points: Sequence[sp.Expr]) -> list[sp.Expr]:
 
 def _is_counted(queries: Queries, text: str, variable: str) -> bool:
     """Whether the variable is in an argument that must be whole, as the time of a chain in discrete time must."""
-    with suppress(LcderiveError):
+    with suppress(LcderiveError), defects_unsaid():
         _height(queries, text, variable, sp.S.One)
     return variable in queries.counted
 
@@ -152,7 +190,8 @@ def _heights(queries: Queries, text: str, variable: str, points: Sequence[sp.Exp
     heights, refusals = [], []
     for point in points:
         try:
-            heights.append(_height(queries, text, variable, point))
+            with defects_unsaid():
+                heights.append(_height(queries, text, variable, point))
         except InputError as refusal:
             heights.append(nan)
             refusals.append(refusal)

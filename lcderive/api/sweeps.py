@@ -12,6 +12,7 @@ from lcderive.api.answers import answer
 from lcderive.api.evaluation import Evaluation, evaluate
 from lcderive.errors import InputError, LcderiveError
 from lcderive.kernel.exhibits import Figure, Plot, Series
+from lcderive.laws.passage import defects_unsaid
 from lcderive.model import limits
 from lcderive.model.base import Model
 from lcderive.model.entries import Entry
@@ -72,7 +73,8 @@ def sweep(
         try:
             parameters = {name: value for name, value in point.items() if name not in arguments}
             model = load_model(source, {**fixed, **parameters}, own_values=own_values)
-            found = evaluate(model, quantities, digits, exact, {name: point[name] for name in arguments})
+            with defects_unsaid():
+                found = evaluate(model, quantities, digits, exact, {name: point[name] for name in arguments})
             yield Row(point, found, next(iter(found.refusals.values()), None), model)
         except LcderiveError as error:
             yield Row(point, Evaluation(), error)

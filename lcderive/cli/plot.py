@@ -47,7 +47,6 @@ def command(
         run_sweep(model, values, ranges, quantities, "plot", output, digits=8, notation=notation)
     else:
         loaded = with_notation(load_model(model, values), notation)
-        figures = (
-            [picture_of(loaded)] if picture else figures_of(with_values_put_in(loaded, quantities), quantities, across)
-        )
+        asked = quantities or loaded.asks
+        figures = [picture_of(loaded)] if picture else figures_of(with_values_put_in(loaded, asked), quantities, across)
         options.deliver_figures(retold(figures, loaded), output)

@@ -1,6 +1,8 @@
 """The time until something happens, which is infinite if it never does."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -12,12 +14,23 @@ from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.digits import approximate, to_float
 from lcderive.algebra.inversion import MOST_TERMS, Inverse, Ripple
 from lcderive.errors import Unsupported, note
-from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.distribution import Distribution, compare, exact_number
 from lcderive.laws.inverted import ByInversion
 from lcderive.model.writing import write_expression
 
 _TIME = sp.Dummy(positive=True)
 SPARE_BITS = (0, 128, 512)
+_DEFECT = "This time is infinite with probability"
+# A picture of a time with a heavy tail ends at so many times its upper quartile.
+MOST_QUARTILES = 5
+
+
+@contextmanager
+def defects_unsaid() -> Iterator[None]:
+    """For a caller that tries many values, and would otherwise note the defect at each."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _DEFECT)
+        yield
 
 
 class PassageLaw(Distribution):
@@ -176,8 +189,14 @@ class InvertedPassage(PassageLaw, ByInversion):
     def _moment(self, order: int) -> sp.Expr:
         if (moment := super()._moment(order)) == sp.oo and (defect := 1 - self.chance()) != 0:
             size = approximate(defect, 6).text if defect.is_number else write_expression(defect)
-            note(f"This time is infinite with probability {size}, its defect. So its moments are infinite.")
+            note(f"{_DEFECT} {size}, its defect. So its moments are infinite.")
         return moment
+
+    def far_up(self, chance: sp.Expr) -> sp.Expr:
+        """Among the times that are finite. A rough inversion is cheap, and no kink defeats it."""
+        ever, first = float(to_float(self.chance())), float(to_float(self.atom(self.invertible().delay)))
+        far = self._rough_quantile(ever * (1 - float(chance)))
+        return exact_number(min(far, MOST_QUARTILES * self._rough_quantile(ever - (ever - first) / 4)))
 
     def ppf(self, p: sp.Expr) -> sp.Expr:
         if p == 1 and self.may_be_bounded:

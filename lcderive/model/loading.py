@@ -55,8 +55,8 @@ def load_model(source: Source, values: Values | None = None, *, own_values: bool
 
 
 def _started(model: Model, from_user: dict[str, Entry], from_file: Mapping[str, Entry]) -> Model:
-    """A value for `start` is taken for the key, unless a parameter has that name."""
-    for key in ("start", "start_page"):
+    """A value for `start` or `barrier` is taken for the key, unless a parameter has that name."""
+    for key in ("start", "start_page", "barrier"):
         is_parameter = key in from_file or any(symbol.name == key for symbol in model.parameters)
         if key in from_user and hasattr(model, key) and not is_parameter:
             model = replace(model, **{key: read_field(type(model), key, from_user.pop(key))})

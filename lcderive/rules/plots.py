@@ -1,15 +1,18 @@
 """The standard pictures of a law."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import sympy as sp
 from flint import ctx
 
 from lcderive.algebra.balls import enclose
-from lcderive.algebra.digits import to_float
+from lcderive.algebra.digits import approximate, to_float
+from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series, SeriesStyle
 from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.passage import PassageLaw
 
 ROUGH_BITS = 32
 POINTS = 120
@@ -20,7 +23,9 @@ LEFT_OUT = sp.Rational(1, 100)
 
 def visible_range(law: Distribution) -> tuple[float, float]:
     """The support, cut where it is unbounded so that nearly all of the mass outside the atoms is shown."""
-    spread = 1 - sum(float(to_float(mass)) for _, mass in law.atoms())
+    spread = 1.0
+    with suppress(Unsupported):  # they are too many to list
+        spread -= sum(float(to_float(mass)) for _, mass in law.atoms())
     left_out = LEFT_OUT * sp.Rational(max(spread, 1e-12)).limit_denominator(10**15)
     low = law.ppf(left_out) if law.lower.is_infinite else law.lower
     high = law.far_up(left_out) if law.upper.is_infinite else law.upper
@@ -65,9 +70,34 @@ def density_figure(
         ]
         name = "in all" if curves else "density" if law.atoms() else None
         series = [Series(x.tolist(), y.tolist(), label=name), *curves]
-        if atoms := [(float(to_float(point)), float(to_float(mass))) for point, mass in law.atoms()]:
+        atoms = [(float(to_float(point)), float(to_float(mass))) for point, mass in law.atoms()]
+        if atoms := [(point, mass) for point, mass in atoms if point <= high or mass > LEFT_OUT / 10]:
             series.append(Series([a for a, _ in atoms], [m for _, m in atoms], "stems", "probability at a point"))
         return Plot(series, x_label, say("{}, or probability", y_label) if atoms else y_label)
+
+    return Figure(caption, draw)
+
+
+def law_figure(law: Distribution, noun: Label, variable: sp.Symbol, height: str = "density") -> Figure | None:
+    """Of a variable that is no count. A time that may be infinite says so, and one that always is has no picture."""
+    caption = say("The law of {}.", noun)
+    if isinstance(law, PassageLaw) and (ever := law.chance()) != 1:
+        if ever == 0:
+            return None
+        caption += say(" It is infinite with probability {}, which is not drawn.", approximate(1 - ever, 4).text)
+    try:
+        law.atoms()
+    except Unsupported:  # they are too many to list
+        return _cumulative_figure(law, caption, variable)
+    return density_figure(law, caption, variable, height)
+
+
+def _cumulative_figure(law: Distribution, caption: Label, variable: sp.Symbol) -> Figure:
+    def draw() -> Plot:
+        import numpy as np
+
+        x = np.linspace(*visible_range(law), 2 * POINTS)
+        return Plot([Series(x.tolist(), law.on_array("cdf", x).tolist())], variable, "distribution function")
 
     return Figure(caption, draw)
 

@@ -77,8 +77,10 @@ class Queries:
             raise InputError(f"'{text}' is not a number or a formula. To test a claim, use lcderive check.")
         return settled(value, self._algebra()) if self._bound and isinstance(value, sp.Expr) else value
 
-    def find(self, text: str) -> Any:
+    def find(self, text: str | Attribute) -> Any:
         """Whatever a text names: a formula, a random variable, a function or a group of quantities."""
+        if isinstance(text, Attribute):
+            return self._follow(text)
         node = self.parsed(text)
         if isinstance(node, Name | Text):
             return self.member(self.quantities, node.name)
@@ -233,7 +235,7 @@ class Queries:
     def _applied(self, function: Callable[..., Any], call: Call, spans: Sequence[Span]) -> Any:
         """The function at the last arguments of the call, of which there is one for each span."""
         nodes = call.arguments[len(call.arguments) - len(spans) :]
-        arguments = [self._argument(node, span.assumptions) for node, span in zip(nodes, spans, strict=True)]
+        arguments = [self.argument(node, span.assumptions) for node, span in zip(nodes, spans, strict=True)]
         algebra = self._algebra()
         for node, span, argument in zip(nodes, spans, arguments, strict=True):
             self.counted |= {part.name for part in syntax.walk(node) if isinstance(part, Name) and span.whole}
@@ -269,7 +271,7 @@ class Queries:
         is_variable = isinstance(node, Name) and node.name in self.own_keys and len(node.name) == 1
         return None if is_variable else self.resolve(node)
 
-    def _argument(self, node: Node, assumptions: Mapping[str, bool]) -> sp.Expr:
+    def argument(self, node: Node, assumptions: Mapping[str, bool]) -> sp.Expr:
         value = Builder(self.names | self._bound, assumptions, self.in_argument).build(node)
         if not isinstance(value, sp.Expr) or (value.is_number and value.is_extended_real is False):
             raise InputError("The argument of a quantity is a real number or a formula.")

@@ -19,6 +19,7 @@ from lcderive.errors import InputError, LcderiveError, NeedsValues, NoSteadyStat
 from lcderive.kernel.prose import as_prose, listed, say
 from lcderive.kernel.statements import Where, equation
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.passage import defects_unsaid
 from lcderive.model.base import Model
 from lcderive.model.expressions import build
 from lcderive.model.general_laws import with_moments
@@ -62,7 +63,8 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
         try:
             solutions.forget_assumptions()
             own = Solutions(model, is_timed=True) if claim in timed else solutions
-            judgements.append(_in_each_regime(partial(_Trial, own, example, claim, fixed)))
+            with defects_unsaid():
+                judgements.append(_in_each_regime(partial(_Trial, own, example, claim, fixed)))
         except InputError as error:
             raise type(error)(f"In '{claim.text[:200]}': {error}") from None
     return Report(model.title, tuple(judgements), tuple(reader.defined), model)
@@ -90,7 +92,7 @@ def _in_each_regime(trial_in: Callable[[Regime], "_Trial"]) -> Judgement:
             return replace(found[0], verdict="undecided", note=as_prose("It spans too many cases. Narrow its range."))
     if unsettled := [each for each in found if each.verdict != "holds"]:
         return unsettled[0]
-    holding = replace(found[0], conditions=shared([each.conditions for each in found])) if found[1:] else found[0]
+    holding = replace(found[0], conditions=shared([each.conditions for each in found])) if trial.scope else found[0]
     if beyond and not holding.note:
         values = listed([equation(sp.Symbol(name), value) for name, value in sorted(beyond.values.items())])
         return replace(holding, note=say("These conditions are needed: it fails at {}.", values))

@@ -50,10 +50,9 @@ class Scope:
         """Values that lead the solver into this regime: the model's own if they lie in it. None if it is empty."""
         domain, own = self.domain.given(*within), {s: value for s, value in own.items() if s in self.domain.parameters}
         wanted = self.spoken_of.union(*(need.free_symbols for need in within)) & (domain.parameters | domain.variables)
-        for fixed in (own, {}):
+        for fixed in (own, {symbol: own[symbol] for symbol in own.keys() - wanted}, {}):
             for point in domain.points(wanted, fixed=fixed, tries=FEW_DRAWS):
-                if domain.first_broken(point) is None:
-                    return {symbol: value for symbol, value in point.items() if symbol in wanted or symbol in own}
+                return {symbol: value for symbol, value in point.items() if symbol in wanted or symbol in fixed}
         return None
 
     def beside(self, within: Regime, treated: Regime) -> Iterator[tuple[Regime, bool]]:
@@ -72,8 +71,13 @@ class Scope:
 
 
 def shared(conditions: Sequence[Sequence[sp.Basic]]) -> Regime:
-    """What is left of the conditions of several proofs, once those that only part their regimes are taken out."""
-    every = dict.fromkeys(need for own in conditions for need in own)
-    ordered = {(need.lts, need.gts) for need in every if isinstance(need, sp.Lt | sp.Gt)}
-    parting = {need for need in every if isinstance(need, sp.Lt | sp.Gt) and (need.gts, need.lts) in ordered}
-    return tuple(dict.fromkeys(sp.Ne(*sp.ordered(need.args)) if need in parting else need for need in every))
+    """The conditions of the proofs in several regimes, each said once. Of a < b and b < a, a ≠ b is left."""
+    every = [need for own in conditions for need in own]
+    strict = {(need.lts, need.gts): need for need in every if isinstance(need, sp.Lt | sp.Gt)}
+
+    def merged(need: sp.Basic) -> sp.Basic:
+        if not isinstance(need, sp.Lt | sp.Gt | sp.Le | sp.Ge) or (pair := (need.lts, need.gts)) not in strict:
+            return need
+        return sp.Ne(*sp.ordered(pair), evaluate=False) if pair[::-1] in strict else strict[pair]
+
+    return tuple(dict.fromkeys(map(merged, every)))

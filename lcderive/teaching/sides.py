@@ -199,7 +199,7 @@ class Reading(SummedQueries):
         if found and (len(call.arguments) != 1 or isinstance(self._follow(function), ByName)):
             return found
         value = found.value if found else self._derivative(call, function, order)
-        argument = self._argument(call.arguments[0], {"positive": True})
+        argument = self.argument(call.arguments[0], {"positive": True})
         typed = call.function.function if isinstance(call.function, Primed) else call.function
         name = typed.name if isinstance(typed, Name) and typed.name in SHORTHANDS else self._spelt(function)
         whose, _, method = self._spelt(function).rpartition(".")

@@ -1,14 +1,20 @@
 """An insurer's surplus until ruin: when that comes, the deficit that it leaves, and the dividends before it."""
 
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from math import log10
+from typing import Any
 
 import sympy as sp
 
+from lcderive.algebra.digits import as_float
 from lcderive.crossing.passage.course import Course, Stop
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.passages import Courses, Passages, of_levels
 from lcderive.crossing.passage.route import PassageRoute
 from lcderive.errors import InputError
+from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series
+from lcderive.kernel.prose import say
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.risk import Risk
@@ -17,6 +23,7 @@ from lcderive.rules.solution import Quantities
 from lcderive.rules.working import Working
 
 RUIN = Stop(sp.S.Zero, upward=False, strictly=True)
+STEPS = 16
 
 
 class Surplus(Courses):
@@ -55,6 +62,34 @@ class Surplus(Courses):
         if _is_ruined(surplus):
             return sp.S.Zero
         return surplus - self.kept(surplus) + self.route(surplus).overflow(interest)
+
+    def exhibits(self) -> Iterator[Exhibit]:
+        """Under a barrier. The forces of interest are on the scale of the claims' rate."""
+        gap = self.risk.gap.mean if self.risk.gap else 1 / self.risk.rate
+        unit = sp.Integer(10) ** round(-log10(as_float(gap)))
+        yield self._against_surplus("mean time of ruin", {None: lambda u: self.ruin_time(u).mean})
+        yield self._dividends([unit / 100, unit / 20, unit / 10])
+
+    def exhibits_for(self, working: Working) -> Iterator[Exhibit]:
+        if not any(ask.names[0] in self.quantities() for ask in working.asks):
+            yield from self.exhibits()
+        yield from super().exhibits_for(working)
+        given = (ask.point(1, of=0) for ask in working.asks if ask.names[0] == "dividends")
+        if interests := [interest.xreplace(working.values) for interest in dict.fromkeys(given) if interest is not None]:
+            yield self._dividends(interests)
+
+    def _dividends(self, interests: Sequence[sp.Expr]) -> Figure:
+        curves = {say("force of interest {}", each): partial(self.dividends, interest=each) for each in interests}
+        return self._against_surplus("mean discounted dividends", curves)
+
+    def _against_surplus(self, noun: str, curves: Mapping[Any, Callable[[sp.Expr], sp.Expr]]) -> Figure:
+        def draw() -> Plot:
+            starts = [(self.risk.barrier or sp.S.One) * step / STEPS for step in range(STEPS + 1)]
+            heights = {label: [as_float(curve(u)) for u in starts] for label, curve in curves.items()}
+            series = [Series([*map(as_float, starts)], y, label=label) for label, y in heights.items()]
+            return Plot(series, "initial surplus", noun)
+
+        return Figure(f"The {noun} against the initial surplus.", draw)
 
     def explain(self, working: Working) -> None:
         from lcderive.crossing.passage.steps.insurer import InsurerQuestions
