@@ -20,7 +20,7 @@ from lcderive.api.quantities import Bridge
 from lcderive.api.solving import with_values_put_in
 from lcderive.api.sweeps import height, sweep
 from lcderive.api.voice import retold
-from lcderive.errors import NoSteadyState, suggestion
+from lcderive.errors import InputError, NoSteadyState, suggestion
 from lcderive.exclusive import all_exclusive, exclusive
 from lcderive.kernel.document import Document
 from lcderive.model.base import Model
@@ -28,6 +28,7 @@ from lcderive.model.entries import Entry
 from lcderive.model.loading import Notation, Source, Values, load_model, with_notation
 from lcderive.model.parameters import parts_of
 from lcderive.model.tokens import quoted
+from lcderive.rules.over_time import Offered
 
 if TYPE_CHECKING:
     import numpy as np
@@ -107,7 +108,10 @@ class Derivation:
         if hasattr(Derivation, name):  # a property raised AttributeError, and Python would hide that
             return getattr(Derivation, name).__get__(self)
         if not {name, quoted(name)} & set(self.quantities):
-            raise AttributeError(f"'{name}' is not a quantity of this model. {suggestion(name, self.quantities)}")
+            unknown = InputError(f"'{name}' is not a quantity of this model. {suggestion(name, self.quantities)}")
+            offered = self._bridge.queries.quantities
+            reason = offered.refuse(name, unknown) if isinstance(offered, Offered) else unknown
+            raise AttributeError(str(unknown) if reason is unknown else f"'{name}' cannot be had. {reason}")
         return self[name if name in self.quantities else quoted(name)]
 
     def __dir__(self) -> list[str]:
@@ -209,7 +213,7 @@ class Derivation:
         """The standard plots, or those of the quantities `across="0:5"`: shown in Jupyter, or saved to `path`."""
         from lcderive.api.display import Figures
 
-        figures = Figures(retold(figures_of(self._bridge.queries, quantities, across), self.model))
+        figures = Figures(retold(figures_of(self._bridge.queries, quantities, across, self._options[0]), self.model))
         return figures.save(path) if path else figures
 
     def check(self, *claims: str) -> Any:
@@ -229,4 +233,5 @@ class Derivation:
         from lcderive.render.extras import Extras
         from lcderive.teaching.worksheets import worksheet
 
-        return worksheet(self.model, hints=hints, extras=Extras(verdicts, figures))
+        timed = [text for text in self._options[0] if self._bridge.queries.is_over_time(text)]
+        return worksheet(self.model, hints=hints, only=self._options[0] if timed else (), extras=Extras(verdicts, figures))

@@ -52,7 +52,7 @@ def solve_lazily(model: Model) -> Solution:
         return solve(model)
     if (over_time := import_module(f"lcderive.{theory}").over_time(model)) is None:
         return solve(model)
-    return Both(partial(solve, model), over_time, {*model.own_keys, *map(str, (*model.parameters, *model.values))})
+    return Both(partial(solve, model), over_time, model.own_keys)
 
 
 def methods(model: Model, solution: Solution) -> Mapping[str, Callable[[Working], None]]:

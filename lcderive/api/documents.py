@@ -19,6 +19,7 @@ from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.model.base import Model, expressions_in
 from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Coxian, Erlang, HyperExp, HypoExp
+from lcderive.model.loading import title_over_time
 from lcderive.model.parameters import general_laws, parts_of
 from lcderive.model.quantity_names import match_name
 from lcderive.model.voice import groups_of
@@ -27,6 +28,7 @@ from lcderive.rules.answers import Answers
 from lcderive.rules.features import Features
 from lcderive.rules.groups import in_groups
 from lcderive.rules.names import Names
+from lcderive.rules.over_time import Both
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Reader
 from lcderive.rules.solution import Solution
@@ -95,12 +97,13 @@ def doubts(
 def _written(model: Model, numeric: Queries | None, request: Request) -> Document:
     symbolic = numeric if numeric and not model.parameters else solved(model, model, request.wanted)
     solution, reader = symbolic.solution, Reader(numeric or symbolic, frozenset(model.parameters))
-    wanted = [reader.request(text) for text in request.wanted if text.lower() != "all"]
+    option = "asks" if request.wanted == model.asks else "--for"
+    wanted = [reader.request(text, option) for text in request.wanted if text.lower() != "all"]
     everything = ["all"] * (len(wanted) < len(request.wanted))
     asks = (ask for each in wanted for ask in each.asks)
     working = Working(model, everything, provisional=True, asks=asks, on_step=request.on_step)
     try:
-        _route(model, solution, request.method)(working)
+        _route(model, solution, request.method, working)(working)
         answers = Answers(working, Features(working, reader, symbolic, numeric), numeric, wanted)
         argument, kept = len(working.steps), set(working.steps)
         if wanted and not everything:
@@ -135,19 +138,26 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     steps = tuple(step for step in working.steps if step in kept)
     results = {result.name: result for result in (*results_of(working, decimals), *answers.results())}
     untested = tuple(step for step in unconfirmed(working.steps) if step in kept)
-    document = Document(model.title, tuple(working.assumptions), steps, tuple(results.values()), untested)
+    title = title_over_time(model) if _is_only_about_time(solution, working) else model.title
+    document = Document(title, tuple(working.assumptions), steps, tuple(results.values()), untested)
     return in_own_voice(grouped.shown_in(document), model, grouped.names, is_whole)
 
 
-def _route(model: Model, solution: Solution, method: str | None) -> Callable[[Working], None]:
+def _route(model: Model, solution: Solution, method: str | None, working: Working) -> Callable[[Working], None]:
     if method is None:
         return solution.explain
+    if _is_only_about_time(solution, working):
+        raise InputError(f"--method {method}: a question about time has only one route. Leave --method out.")
     methods = theories.methods(model, solution)
     named = [name for name in methods if match_name(method, [name, *name.split("-")])]
     if len(named) != 1:
         choice = f"Choose from: {', '.join(methods)}." if methods else "It has only one route: leave --method out."
         raise InputError(f"--method {method}: this model has no such method. {choice}")
-    return methods[named[0]]
+    return partial(solution.explain, route=methods[named[0]]) if isinstance(solution, Both) else methods[named[0]]
+
+
+def _is_only_about_time(solution: Solution, working: Working) -> bool:
+    return isinstance(solution, Both) and solution.is_only_about_time(working)
 
 
 def _with_sources(working: Working, chosen: Iterable[Step]) -> set[Step]:

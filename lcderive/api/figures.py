@@ -47,14 +47,16 @@ def picture_of(model: Model) -> Figure:
     raise Unsupported("This model has no picture.")
 
 
-def figures_of(queries: Queries, quantities: Sequence[str] = (), across: str | None = None) -> list[Figure]:
+def figures_of(
+    queries: Queries, quantities: Sequence[str] = (), across: str | None = None, asks: Sequence[str] = ()
+) -> list[Figure]:
     """The standard plots, or else one for each random variable named and one for all the functions."""
     if missing := [symbol.name for symbol in queries.model.parameters if symbol not in queries.model.values]:
         raise InputError(f"A plot needs a value for {', '.join(missing)}. Use --set, or --sweep to plot against one.")
     if not quantities and general_laws(queries.model):
         return [_picture_in_general(queries.model)]
     if not quantities:
-        return _standard(queries, across)
+        return _standard(queries, across, asks or queries.model.asks)
     figures, functions = [], []
     for quantity in map(queries.with_quotes, quantities):
         law = _found(queries, quantity)
@@ -74,10 +76,12 @@ def figures_of(queries: Queries, quantities: Sequence[str] = (), across: str | N
     return figures + [_graphs(queries, functions, across) for _ in functions[:1]]
 
 
-def _standard(queries: Queries, across: str | None) -> list[Figure]:
+def _standard(queries: Queries, across: str | None, asks: Sequence[str]) -> list[Figure]:
     """Those of the steady state, unless the model `asks` only about time, and then one for each thing that it asks."""
-    timed = [text for text in queries.model.asks if queries.is_over_time(text)]
-    exhibits = () if timed and len(timed) == len(queries.model.asks) else queries.solution.exhibits()
+    for text in (text for text in asks if text.lower() != "all"):
+        queries.names_quantity(queries.parsed(text))  # refuses a misspelt one
+    timed = [text for text in asks if queries.is_over_time(text)]
+    exhibits = () if timed and len(timed) == len(asks) else queries.solution.exhibits()
     figures = [exhibit for exhibit in exhibits if isinstance(exhibit, Figure)]
     for text in dict.fromkeys(filter(None, (_to_draw(queries, text) for text in timed))):
         with suppress(InputError):  # as where it has several variables

@@ -17,7 +17,8 @@ from lcderive.laws.distribution import Distribution
 from lcderive.model.entries import Entry
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.tokens import canonical_name, quoted
-from lcderive.rules.queries import Queries, assumptions_for, choose
+from lcderive.rules.arguments import refuse_negative_time
+from lcderive.rules.queries import Queries, assumptions_for, choose, takes
 from lcderive.rules.solution import ByName
 from lcderive.rules.writing import is_number
 
@@ -70,19 +71,30 @@ class Bridge:
         return kind(found, name, self, recipe)
 
     def call(self, function: Any, name: str, arguments: tuple[Any, ...], recipe: Recipe) -> Any:
+        shorthands = self.queries.solution.shorthands
+        if len(arguments) == 2 and name in shorthands and not _is_array(arguments[0]):
+            (variable, method), (start, time) = shorthands[name], arguments
+            refuse_negative_time(name, Entry(_floats(time).min(initial=0) if _is_array(time) else time).expression())
+            law = self.call(self.queries.member(self.queries.quantities, variable), variable, (start,), recipe)
+            return getattr(law, method)(time)
         if any(map(_is_array, arguments)):
-            import numpy as np
-
-            return np.vectorize(lambda *point: float(self.call(function, name, point, recipe)), [float])(*arguments)
-        if len(arguments) == 2 and name in (shorthands := self.queries.solution.shorthands):
-            variable, method = shorthands[name]
-            law = self.call(self.queries.member(self.queries.quantities, variable), variable, arguments[:1], recipe)
-            return getattr(law, method)(arguments[1])
+            return self._at_each(function, name, arguments, recipe)
         assumptions, first = assumptions_for(name, function), []
         if isinstance(function, ByName) and arguments:
             function, first, arguments = function.function, [choose(str(arguments[0]), function.names)], arguments[1:]
         found = function(*first, *(self.inward(argument, assumptions) for argument in arguments))
         return self.outward(found, f"{name}({', '.join(map(str, [*first, *arguments]))})", recipe, arguments)
+
+    def _at_each(self, function: Any, name: str, arguments: tuple[Any, ...], recipe: Recipe) -> "np.ndarray":
+        import numpy as np
+
+        def at(*point: Any) -> float:
+            if isinstance(found := self.call(function, name, point, recipe), RandomVariable):
+                raise InputError(f"{name} gives a random variable, so it takes one value at a time, and no array.")
+            return float(found)
+
+        with np.errstate(all="ignore"):  # the engine's own arithmetic may leave a flag set
+            return np.vectorize(at, [float])(*arguments)
 
 
 class _Quantity:
@@ -118,6 +130,9 @@ class Function(_Quantity):
     """A quantity with arguments, such as `ruin(u)` or `stationary("up")`. Arrays give arrays."""
 
     def __call__(self, *arguments: Any) -> Any:
+        is_shorthand = len(arguments) == 2 and self._name in self._bridge.queries.solution.shorthands
+        if not (is_shorthand or takes(self._found, arguments)):
+            raise TypeError(f"Expected {self._bridge.queries.usage(self._name, self._found)}, not {arguments}.")
         return self._bridge.call(self._found, self._name, arguments, (operator.call, (self, *arguments)))
 
 
@@ -282,7 +297,17 @@ class RandomVariable(_Quantity):
         if not (is_number(low) and is_number(high)):
             raise InputError(f"lb and ub must be numbers, and they are {low} and {high}.")
         breaks = [] if options.get("points") is None else [float(point) for point in options["points"]]
-        return Expectation(self._in_floats(), function or _itself, low, high, breaks).value(conditional)
+        quantiles, function = self._in_floats(), function or _itself
+        try:
+            return Expectation(quantiles, function, low, high, breaks).value(conditional)
+        except Unsupported:
+            from lcderive.api.rough_means import rough_mean
+            from lcderive.laws.inverted import ByInversion
+
+            is_inverted = isinstance(self._found, ByInversion)
+            if not is_inverted or (found := rough_mean(quantiles, function, low, high, conditional)) is None:
+                raise
+            return found
 
     def _in_floats(self) -> "Quantiles":
         """The law's tables, which are kept for as long as the Derivation is."""

@@ -2,12 +2,16 @@
 
 import json
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from lcderive.cli import options
 from lcderive.cli.tables import as_csv
-from lcderive.errors import InputError, Unsupported
+from lcderive.errors import InputError, LcderiveError, Unsupported
+
+if TYPE_CHECKING:
+    from lcderive.rules.queries import Queries
 
 FORMS = {".json": "json", ".csv": "csv", ".png": "plot", ".svg": "plot", ".pdf": "plot"}
 
@@ -48,8 +52,7 @@ def command(
     options.protect_sources(output, [model])
     form = form or FORMS.get(output.suffix.lower() if output else "", "text")
     if not quantities:
-        offered = ", ".join(with_values_put_in(load_model(model, values)).offered)
-        raise InputError(f"Name at least one quantity. This model has: {offered}.")
+        raise _naming_none(with_values_put_in(load_model(model, values), is_timed=True))
     if ranges:
         return run_sweep(model, values, ranges, quantities, form, output, digits=digits, exact=exact, symbolic=symbolic)
     if form == "plot":
@@ -64,6 +67,18 @@ def command(
     if found.refusals:
         raise Unsupported("\n".join(f"{quantity}: {reason}" for quantity, reason in found.refusals.items()))
     return None
+
+
+def _naming_none(queries: "Queries") -> LcderiveError:
+    from lcderive.rules.over_time import Both
+
+    both = queries.solution
+    if not (isinstance(both, Both) and (refusal := both.refusal)):
+        return InputError(f"Name at least one quantity. This model has: {', '.join(queries.offered)}.")
+    if not both.over_time.examples:
+        return refusal
+    names = (f"{name}(u, t)" if name in both.shorthands else name for name in queries.quantities)
+    return type(refusal)(f"{refusal} Name a quantity that needs no steady state: {', '.join(names)}.")
 
 
 def _written(texts: dict[str, str], form: str, named: bool) -> str:

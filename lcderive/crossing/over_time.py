@@ -60,7 +60,8 @@ class _InParts(OverTime):
 class PathOverTime(_InParts):
     model: SamplePath
     names = dict.fromkeys(("hitting", "overshoot", "hits_before"), "passages") | {"at": "levels"}
-    names = dict.fromkeys(("upcrossings", "above", "below"), "stays") | names
+    in_the_long_run = ("upcrossings", "above", "below")
+    names = dict.fromkeys(in_the_long_run, "stays") | names
     examples = "hitting(a) and at(t)"
 
     @cached_property
@@ -91,6 +92,11 @@ class SurplusOverTime(_InParts):
         super().__init__(model, steady)
         self.alone = model.barrier != sp.oo
         self.names = dict.fromkeys(("ruin_time", "deficit", *["dividends", "ruin"] * self.alone), "surplus")
+        self.absent = (
+            {"adjustment": "Under a 'barrier' ruin is certain, so there is no adjustment coefficient."}
+            if self.alone
+            else {"dividends": "Dividends are paid only above a 'barrier', and this model has none."}
+        )
 
     @cached_property
     def surplus(self) -> Solution:

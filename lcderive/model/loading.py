@@ -1,6 +1,7 @@
 """The one way in for a model, whatever form it is given in."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +19,7 @@ from lcderive.model.kendall import kendall_description, looks_like_kendall
 from lcderive.model.law_reading import law_named
 from lcderive.model.laws import Law
 from lcderive.model.notes import misplaced_keys, notes_on
-from lcderive.model.parameters import with_parameters
+from lcderive.model.parameters import UnknownParameter, with_parameters
 from lcderive.model.reading import kind_of, read_field, read_record
 from lcderive.model.tokens import canonical_name
 from lcderive.model.voice import Offered, noun_forms, read_notation, validate_notation
@@ -47,7 +48,15 @@ def load_model(source: Source, values: Values | None = None, *, own_values: bool
     for text in misplaced_keys(kind, entry.value, from_file):
         note(text)
     model = _started(read_record(kind, entry), from_user, from_file)
-    model = with_parameters(model, from_file if own_values else {}, from_user)
+    try:
+        model = with_parameters(model, from_file if own_values else {}, from_user)
+    except UnknownParameter as unknown:
+        if unknown.name != "start":
+            raise
+        hint = " The initial surplus is an argument, as in ruin(u)." * (model.kind == "risk")
+        raise UnknownParameter(f"A model of kind '{model.kind}' has no 'start' to set.{hint}", "start") from None
+    for text in (text for text in model.asks if not re.search(r"[^\W\d]", text)):
+        raise InputError(f"'asks' lists quantities, such as \"hitting(3).mean\", and '{text}' names none.")
     validate_notation(model, from_file | from_user)
     for text in notes_on(model, from_file | from_user):
         note(text)
@@ -134,6 +143,13 @@ def _by_name(table: Entry) -> dict[str, Entry]:
         if found.setdefault(name, entry) is not entry:
             raise entry.error(f"'{name}' is given twice.")
     return found
+
+
+def title_over_time(model: Model) -> str:
+    """For a document that is not about the steady state. A title of the user's own is kept."""
+    if model.kind == "sample-path" and "level" in model.words and model.title == _plain_title(model):
+        return f"The {noun_forms(model.words['level'])[0]} over time"
+    return model.title
 
 
 def _plain_title(model: Any) -> str:

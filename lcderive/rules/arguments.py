@@ -11,6 +11,7 @@ from typing import Any, Literal
 import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
+from lcderive.errors import InputError
 from lcderive.laws.abscissa import S, convergence
 from lcderive.laws.distribution import Distribution
 from lcderive.model.base import Model
@@ -123,6 +124,12 @@ def bound_symbols(nodes: Iterable[Node]) -> dict[str, sp.Symbol]:
         if isinstance(node, Call) and isinstance(node.function, Name) and node.function.name.lower() in _BOUND
         if len(node.arguments) > 2 and isinstance(node.arguments[1], Name)
     }
+
+
+def refuse_negative_time(name: str, time: sp.Expr) -> None:
+    """For the second argument of a shorthand, as in ruin(u, t)."""
+    if time.is_extended_negative:
+        raise InputError(f"{name}(u, t) needs a time t from 0 on, and t is {time}.")
 
 
 def span_of(name: str, function: Callable[..., Any], place: int = 0, model: Model | None = None) -> Span:

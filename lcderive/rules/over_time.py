@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from lcderive.errors import LcderiveError, NoSteadyState
+from lcderive.errors import InputError, LcderiveError, NoSteadyState
 from lcderive.kernel.exhibits import Exhibit
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
@@ -21,6 +21,8 @@ class OverTime(Solution):
 
     alone = False
     examples = ""  # of its quantities, for the message that there is no steady state
+    in_the_long_run: Collection[str] = ()  # those of its quantities that need a steady state after all
+    absent: Mapping[str, str] = {}  # why this model lacks a quantity that others of its kind have
 
     @abstractmethod
     def explain(self, working: Working) -> None:
@@ -58,6 +60,11 @@ class Both(Solution):
             return refusal
 
     @property
+    def refusal(self) -> LcderiveError | None:
+        """Why the steady state cannot be had, for a model that is meant to have one."""
+        return None if self.over_time.alone or isinstance(self._outcome, Solution) else self._outcome
+
+    @property
     def steady(self) -> Solution:
         if isinstance(self._outcome, LcderiveError):
             raise self._outcome
@@ -92,13 +99,17 @@ class Both(Solution):
         is_steady = not (timed and all(timed)) or "all" in working.wanted
         return [*([steady_part(self)] if is_steady else []), *[self.over_time] * any(timed)]
 
+    def is_only_about_time(self, working: Working) -> bool:
+        return self._parts(working) == [self.over_time]
+
     def _pairs(self, working: Working, numeric: Solution | None) -> Iterator[tuple[Solution, Any]]:
         others = numeric._parts(working) if isinstance(numeric, Both) else [None, None]
         return zip(self._parts(working), others, strict=False)
 
-    def explain(self, working: Working) -> None:
+    def explain(self, working: Working, route: Callable[[Working], None] | None = None) -> None:
+        """`route` is another one to the steady state."""
         for part in self._parts(working):
-            part.explain(working)
+            (route if route and part is not self.over_time else part.explain)(working)
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
         for part, other in self._pairs(working, numeric):
@@ -125,13 +136,17 @@ class Offered(Mapping[str, Callable[[], Any]]):
         return self.both.timed[name] if name in self.both.timed else self.both.lasting[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(dict.fromkeys([*self.both.lasting, *self.both.timed]))
+        both = self.both
+        left_out = both.over_time.in_the_long_run if both.refusal else ()
+        return iter(dict.fromkeys([*both.lasting, *(name for name in both.timed if name not in left_out)]))
 
     def __len__(self) -> int:
         return len([*iter(self)])
 
-    def refuse(self, unknown: LcderiveError) -> LcderiveError:
+    def refuse(self, name: str, unknown: LcderiveError) -> LcderiveError:
         """A name that is not among them may be one of a steady state that could not be had."""
+        if reason := self.both.over_time.absent.get(name.lower()):
+            return InputError(reason)
         try:
             steady_part(self.both)
         except LcderiveError as refusal:

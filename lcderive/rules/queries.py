@@ -24,7 +24,7 @@ from lcderive.model.sample_path import line_key
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node, Text
 from lcderive.model.writing import write_expression
-from lcderive.rules.arguments import Limit, Span, bound_symbols, span_of
+from lcderive.rules.arguments import Limit, Span, bound_symbols, refuse_negative_time, span_of
 from lcderive.rules.asked import Asked
 from lcderive.rules.over_time import Both, Offered
 from lcderive.rules.solution import ByName, Quantities, Solution
@@ -134,6 +134,8 @@ class Queries:
             if not (name := match_name(part.function.name, self.solution.shorthands)):
                 return part
             variable, method = self.solution.shorthands[name]
+            if not any(isinstance(each, Name | Text) for each in syntax.walk(part.arguments[1])):
+                refuse_negative_time(name, self.argument(part.arguments[1], {}))
             return Call(Attribute(Call(Name(variable), part.arguments[:1]), method), part.arguments[1:])
 
         return syntax.rewritten(node, longer) if self.solution.shorthands else node
@@ -144,8 +146,10 @@ class Queries:
             return False
         with suppress(InputError):  # said when it is read in earnest
             tree = self.parsed(asked) if isinstance(asked, str) else asked
-            names = (part.name for part in syntax.walk(tree) if isinstance(part, Name))
-            return any(match_name(name, self.solution.timed) for name in names if name not in self.names)
+            called = {part.function for part in syntax.walk(tree) if isinstance(part, Call)}
+            names = (part for part in syntax.walk(tree) if isinstance(part, Name))
+            meant = (part.name for part in names if part in called or part.name not in self.names)
+            return any(match_name(name, [*self.solution.timed, *self.solution.over_time.absent]) for name in meant)
         return False
 
     def resolve(self, node: Node) -> sp.Basic | None:
@@ -175,7 +179,7 @@ class Queries:
         if not (name := match_name(typed, owner)):
             whose = owner_name or "this model"
             unknown = InputError(f"'{typed}' is not a quantity of {whose}. {suggestion(typed, owner)}")
-            raise owner.refuse(unknown) if isinstance(owner, Offered) else unknown
+            raise owner.refuse(typed, unknown) if isinstance(owner, Offered) else unknown
         if owner[name] not in self._computed:
             self._computed[owner[name]] = owner[name]()
         return self._computed[owner[name]]
@@ -200,6 +204,12 @@ class Queries:
         key = match_name(root.name, self.quantities)
         if key in self.own_keys and isinstance(root, Name) and not _has_attribute(node):
             return node is root and root.name not in (*self.names, *VARIABLES, *CONSTANTS)
+        if isinstance(self.solution, Both):
+            # A parameter may be called `at`, and a quantity that this model lacks is refused with the reason.
+            if node is root and root.name in self.names and root.name in self.solution.timed:
+                return False
+            if root.name in self.solution.over_time.absent and (node is not root or root.name not in self.names):
+                return True
         if root.name in self.quantities:
             return True
         taken = root.name in self.names if node is root else is_function(root.name)
@@ -222,15 +232,18 @@ class Queries:
         if isinstance(function, sp.Basic) and not arguments:
             return function
         if isinstance(function, sp.Basic) or not callable(function):
+            if isinstance(self.solution, Both) and name in self.own_keys & self.solution.over_time.quantities().keys():
+                raise InputError(f"'{name}' names a part of this model. Give that another name to ask for {name}(...).")
             _as_value(function, name)
             raise InputError(f"{name} is a number, and takes no argument. For a product, write {name}*(...).")
-        try:
-            inspect.signature(function).bind(*arguments)
-        except TypeError:
-            raise wrong_count(_usage(name.partition("(")[0], self._follow(node.function)), node.arguments) from None
+        if not takes(function, arguments):
+            raise wrong_count(self.usage(name.partition("(")[0], self._follow(node.function)), node.arguments)
         known = match_name(name.partition("(")[0], self.quantities) or name
         spans = [span_of(known, function, place, self.model) for place in range(len(arguments))]
         return self._applied(function, node, spans)
+
+    def usage(self, name: str, function: Any) -> str:
+        return _usage(name, function) + f" or {name}(u, t)" * (name in self.solution.shorthands)
 
     def _applied(self, function: Callable[..., Any], call: Call, spans: Sequence[Span]) -> Any:
         """The function at the last arguments of the call, of which there is one for each span."""
@@ -314,6 +327,15 @@ def _written(node: Node) -> str:
 def assumptions_for(name: str, function: Callable[..., Any]) -> dict[str, bool]:
     """What a new symbol in an argument is taken to be."""
     return span_of(name, function).assumptions
+
+
+def takes(function: Any, arguments: Sequence[Any]) -> bool:
+    """Whether they are as many as it needs."""
+    try:
+        inspect.signature(function.function if isinstance(function, ByName) else function).bind(*arguments)
+    except TypeError:
+        return False
+    return True
 
 
 def _usage(name: str, function: Any) -> str:

@@ -37,7 +37,7 @@ class Reader:
         self.model = queries.model
         self._names = {**queries.names, **{symbol.name: symbol for symbol in parameters}}
 
-    def request(self, text: str) -> Wanted:
+    def request(self, text: str, option: str = "--for") -> Wanted:
         tree, asks = self._queries.parsed(text), list[Asked]()
         names = self._names | bound_symbols(syntax.walk(tree))
 
@@ -50,9 +50,9 @@ class Reader:
         try:
             whole = formula(lambda ask: sp.Dummy())
         except InputError as error:
-            raise InputError(f"--for {text}: {error}") from None
+            raise InputError(f"{option} {text}: {error}") from None
         if not isinstance(whole, sp.Expr):
-            raise InputError(f"--for {text}: it is not a number or a formula. To test a claim, use lcderive check.")
+            raise InputError(f"{option} {text}: it is not a number or a formula. To test a claim, use lcderive check.")
         only = asks[-1] if self._queries.names_quantity(tree) else None
         return Wanted(text, tuple(dict.fromkeys(asks)), only, lambda printed: formula(printed.__getitem__))
 
