@@ -22,6 +22,7 @@ from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.queues.measures import MEASURES
 from lcderive.rules import remarks
 from lcderive.rules.worked_numbers import HEADING
+from lcderive.teaching import time_phrases
 from lcderive.teaching.phrases import NAMING_RULES, PAGE_RULES, WITH_PAGES, method_hint, method_question
 
 Sentence = list[str | sp.Basic | Reference]
@@ -56,26 +57,67 @@ def opening_steps(document: Document) -> list[Step]:
 
 def exercises_of(document: Document) -> list[Exercise]:
     found: list[Exercise] = []
-    told = opening_steps(document)
+    told, timed = opening_steps(document), time_phrases.about_time(document.steps)
     for section, group in groupby(document.steps[len(told) :], lambda step: step.section):
         if section in (remarks.HEADING, summary.HEADING):
             continue
         steps = list(group)
-        asked = _numbers(steps) if section == HEADING else _milestones(document, steps, found, told[0].section)
+        if steps[-1] in timed:
+            asked = _numbers_in_time(steps, timed) if section == HEADING else _about_time(steps)
+        else:
+            asked = _numbers(steps) if section == HEADING else _milestones(document, steps, found, told[0].section)
         found.extend(_grouped(section, steps, asked))
     numbers = {step.id: place for place, exercise in enumerate(found, 1) for step in exercise.asked}
     results = {plain(side) for exercise in found for step in exercise.asked for side in _worked_out(step)}
     known = {mark for step in told for part in (*step.text.parts, *step.statements) for mark in _marks(part)}
-    exercises = []
+    exercises, defined = [], set[Step]()
     for place, each in enumerate(found, 1):
         before = document.steps[: document.steps.index(each.route[-1]) + 1]
-        setting = _setting(each, before, known, results)
+        new = time_phrases.definitions(each.asked, timed) - defined
+        defined |= new
+        setting = [sentence for step in before if step in new for sentence in _defining(step)]
+        if each.route[-1] in timed:
+            setting += [sentence for sentence in _sentences(each.asked[0].text) if _opens_with_let(sentence)][:1]
+        known |= {mark for sentence in setting for part in sentence for mark in _marks(part)}
+        setting += _setting(each, before, known, results)
         text = Prose(tuple(part for sentence in setting for part in (*sentence, " "))) + each.text
         known |= {mark for part in text.parts for mark in _marks(part)}
-        exercises.append(
-            replace(each, text=text, hint=_hint(each, place, numbers, results, setting, _has_pages(document)))
-        )
+        rules = [step.rule for step in each.asked]
+        in_time = each.route[-1] in timed
+        hints = (time_phrases.HINTS.get(rule) if in_time else method_hint(rule, _has_pages(document)) for rule in rules)
+        hint = _hint(each, place, numbers, results, setting, next(filter(None, hints), None))
+        exercises.append(replace(each, text=text, hint=hint))
     return exercises
+
+
+def _defining(step: Step) -> Iterator[Sentence]:
+    """What a function is beyond the end of its course is left for the student to find."""
+    return (own for own in _sentences(step.text) if not (_cited(own) or str(own[0]).lstrip().startswith("The value")))
+
+
+def _opens_with_let(sentence: Sentence) -> bool:
+    return str(sentence[0]) == "Let " and not _cited(sentence)
+
+
+def _about_time(steps: list[Step]) -> dict[Step, Prose]:
+    asked = dict[Step, Prose]()
+    for step in (step for step in steps if step.detail <= Detail.NORMAL):
+        text = time_phrases.time_question(step, _names(step), steps)
+        is_solved = step.boxed and all(other.rule != "no closed form" for other in steps)
+        if text := text or (_by_quantity(step) or _by_rule(step) if is_solved else None):
+            asked[step] = text
+    return _with_their_names(steps, asked, (*NAMING_RULES, *time_phrases.NAMING_RULES))
+
+
+def _numbers_in_time(steps: list[Step], timed: set[Step]) -> dict[Step, Prose]:
+    """Every number that was asked for, whether or not there are values to put in."""
+    if not (results := [step for step in steps if step.boxed]):
+        return _numbers(steps)
+    values = next((step.text + say(" ") for step in steps if step.rule == "values"), Prose(()))
+    by_machine = any(step.rule in time_phrases.BY_MACHINE for step in timed)
+    names = [name for step in results for name in _names(step)]
+    text = say("With a computer, work out {}." if by_machine else "Work out {}.", listed(names))
+    return dict.fromkeys(results, values + text)
 
 
 def _has_pages(document: Document) -> bool:
@@ -128,19 +170,19 @@ def _milestones(
         elif wanted and not repeated and (wording := _by_quantity(step) or (_by_rule(step) if step.boxed else None)):
             asked[step] = wording
     if has_pages:
-        asked = _with_their_names(steps, asked)
+        asked = _with_their_names(steps, asked, NAMING_RULES)
     worked = [step for step in steps if step.statements and step.detail <= Detail.NORMAL and _by_rule(step)]
     if not asked and worked and steps[0].section not in (first_section, "The model"):
         asked[worked[-1]] = _by_quantity(worked[-1]) or _by_rule(worked[-1]) or Prose(())
     return asked
 
 
-def _with_their_names(steps: list[Step], asked: dict[Step, Prose]) -> dict[Step, Prose]:
+def _with_their_names(steps: list[Step], asked: dict[Step, Prose], rules: Sequence[str]) -> dict[Step, Prose]:
     """A step that names a root or a ratio is part of the next answer, which could not be read without it."""
     found, text = dict(asked), None
     for step in reversed(steps):
         text = asked.get(step, text)
-        if text and step.rule in NAMING_RULES and step.statements and step.detail <= Detail.NORMAL:
+        if text and step.rule in rules and step.statements and step.detail <= Detail.NORMAL:
             found[step] = text
     return found
 
@@ -267,11 +309,10 @@ def _hint(
     numbers: dict[str, int],
     results: set[sp.Basic],
     setting: list[Sentence],
-    has_pages: bool,
+    stock: str | None,
 ) -> Prose | None:
     if exercise.section == HEADING:
         return None
-    stock = next(filter(None, (method_hint(step.rule, has_pages) for step in exercise.asked)), None)
     telling = (step for step in exercise.route if step in exercise.asked or step.verdict == Verdict.THEOREM)
     usable = [
         sentence

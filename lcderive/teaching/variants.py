@@ -20,7 +20,9 @@ from lcderive.algebra.balls import rational
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.nodes import Root, SumOverRoots, plain
 from lcderive.errors import InputError, LcderiveError, Unsupported
+from lcderive.laws.passage import defects_unsaid
 from lcderive.model.base import Model
+from lcderive.rules.queries import Queries
 from lcderive.rules.writing import is_number
 from lcderive.teaching.cubics import SummedQueries
 from lcderive.teaching.pleasant import bits_of, pleasant_value
@@ -37,19 +39,21 @@ IRRATIONAL_ROOT, EXTREME_LOAD, REPEATED_VALUE, REPEATED_LOAD, ON_THE_BORDER, TWI
 
 
 def draw_variants(
-    model: Model, count: int, seed: int, asked: Sequence[str], fixed: Collection[str] = ()
+    model: Model, count: int, seed: int, asked: Sequence[str], fixed: Collection[str] = (), is_timed: bool = False
 ) -> list[Mapping[sp.Symbol, sp.Expr]]:
-    """So many different sets of values, chosen for the quantities `asked`. Those `fixed` keep the model's value."""
+    """So many different sets of values, chosen for the quantities `asked`. Those `fixed` keep the model's value.
+
+    Questions about time need no stable values, but every variant stays in the regime of the model's own.
+    """
     kept = _kept(model, fixed)
     free = frozenset(model.parameters) - kept.keys()
     if not free:
         raise InputError("Variants need a parameter to vary. Give a rate a name in the model, and do not --set it.")
-    solutions = Solutions(model)
+    solutions = Solutions(model, is_timed)
     domain, polynomials = Domain(free).given(*(need.xreplace(kept) for need in model.conditions())), []
     with suppress(Unsupported):
-        general = SummedQueries(solutions.at(kept))
-        domain = domain_of(general)
-        polynomials = list(_polynomials([general.value(name) for name in asked], free))
+        general, formulas = _in_general(solutions, kept, asked)
+        domain, polynomials = domain_of(general), list(_polynomials(formulas, free))
     points = list(
         islice(domain.points(draw=partial(_near, dict(model.values), count // 4), seed=seed), CANDIDATES + 10 * count)
     )
@@ -67,10 +71,20 @@ def draw_variants(
     solved = ((cost, _cost_of_answers(solutions, kept | point, asked), point) for cost, point in ranked)
     usable = list(islice(((cost + more, point) for cost, more, point in solved if more is not None), 2 * count + 6))
     if len(usable) < count:
-        raise Unsupported(f"Only {len(usable)} sets of pleasant, stable values were found. Ask for fewer variants.")
+        raise Unsupported(f"Only {len(usable)} sets of pleasant{', stable' * (not is_timed)} values were found. Ask for fewer variants.")
     best = [kept | point for _, point in _with_repeats_last(usable, domain, TWIN)[:count]]
     generator.shuffle(best)
     return [dict(sorted(values.items(), key=str)) for values in best]
+
+
+def _in_general(solutions: Solutions, kept: Point, asked: Sequence[str]) -> tuple[Queries, list[sp.Basic]]:
+    """The solution, and such formulas as it has. One that is not had has still said which regime it would be for."""
+    own = {name: value for name, value in solutions.model.values.items() if name not in kept}
+    general, formulas = SummedQueries(solutions.at(kept, own)), []
+    for name in asked:
+        with suppress(Unsupported):
+            formulas.append(general.value(name))
+    return general, formulas
 
 
 def _kept(model: Model, fixed: Collection[str]) -> Point:
@@ -187,7 +201,8 @@ def _cost_of_answers(solutions: Solutions, values: Point, asked: Sequence[str]) 
     """None if the model is unstable at these values, or cannot be solved."""
     try:
         solved = solutions.at(values)
-        answers = [solved.value(name) for name in asked]
+        with defects_unsaid():
+            answers = [solved.value(name) for name in asked]
     except LcderiveError:
         return None
     numbers = [answer for answer in answers if is_number(answer)]

@@ -1,7 +1,9 @@
 """A model as a student's sheet, a worked solution and an answer key, once or in many variants."""
 
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
@@ -17,7 +19,7 @@ from lcderive.kernel.document import Document
 from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.prose import Prose, Reference, listed, say
 from lcderive.kernel.statements import Chain, Where, equation
-from lcderive.kernel.step import Detail
+from lcderive.kernel.step import Detail, Step
 from lcderive.model.base import Model
 from lcderive.model.voice import noun_forms
 from lcderive.render.blocks import Block, Bullets, Details, Display, Heading, Paragraph, Question, Title
@@ -31,6 +33,7 @@ from lcderive.render.voice.retelling import Retelling
 from lcderive.teaching.phrases import WORDED_RULES
 from lcderive.teaching.questions import Exercise, exercises_of, opening_steps
 from lcderive.teaching.search import Solutions
+from lcderive.teaching.time_phrases import about_time
 from lcderive.teaching.variants import draw_variants
 
 PARTS = ("sheet", "solution", "key")
@@ -127,8 +130,9 @@ class Worksheet:
                 yield Heading(
                     say("Variant {}: {}", variant.name, listed([equation(*v) for v in variant.values])), False
                 )
+            timed = about_time(variant.document.steps)
             for number, exercise in enumerate(variant.exercises, 1):
-                worded, stated = sp.sift(exercise.asked, lambda step: step.rule in WORDED_RULES, binary=True)
+                worded, stated = sp.sift(exercise.asked, partial(_is_worded, timed=timed), binary=True)
                 final = [_conclusion(statement) for step in stated for statement in step.statements]
                 if (final or worded) and not str(exercise.text.parts[0]).startswith("Check"):
                     yield Paragraph(exercise.text, f"{number}.")
@@ -159,9 +163,10 @@ def worksheet(
         return Worksheet([_variant("", _checked(model, request, extras), model)], hints, extras=extras)
     if not 0 < variants <= MOST_VARIANTS:
         raise InputError(f"The number of variants is from 1 to {MOST_VARIANTS}, not {variants}.")
-    example = Solutions(model).numerical_example().model.substituted()
+    solutions = Solutions(model, is_timed=_is_timed(model, only or model.asks))
+    example = solutions.numerical_example().model.substituted()
     asked = [result.name for result in write_document(example, request).results]
-    drawn = draw_variants(model, variants, seed, asked, fixed)
+    drawn = draw_variants(model, variants, seed, asked, fixed, solutions.is_timed)
     label = "Variants" if variants > 1 else None
     made = in_parallel(
         lambda values: _checked(replace(model, values=values).substituted(), request, extras), drawn, seconds, label
@@ -179,6 +184,12 @@ def worksheet(
         for k, (values, document) in enumerate(kept, 1)
     ]
     return Worksheet(sheets, hints, failures=failures, extras=extras)
+
+
+def _is_timed(model: Model, asked: Sequence[str]) -> bool:
+    with suppress(Unsupported):
+        return bool(asked) and any(map(Solutions(model, is_timed=True).example().is_over_time, asked))
+    return False
 
 
 def _checked(model: Model, request: Request, extras: Extras) -> Document:
@@ -201,6 +212,11 @@ def _in_own_words(exercises: Sequence[Exercise], model: Model) -> list[Exercise]
         in_own_nouns({**model.words, "of the level in": f"of the {level} in", "of the level at": f"of the {level} at"})
     ).of
     return [replace(each, text=told(each.text), hint=told(each.hint)) for each in exercises]
+
+
+def _is_worded(step: Step, timed: set[Step]) -> bool:
+    """Whether the answer that it gives is in its words."""
+    return step.rule in WORDED_RULES or (step in timed and not step.statements)
 
 
 def _subtitle(part: str, variant: Variant) -> str:
