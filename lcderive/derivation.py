@@ -234,4 +234,6 @@ class Derivation:
         from lcderive.teaching.worksheets import worksheet
 
         timed = [text for text in self._options[0] if self._bridge.queries.is_over_time(text)]
-        return worksheet(self.model, hints=hints, only=self._options[0] if timed else (), extras=Extras(verdicts, figures))
+        return worksheet(
+            self.model, hints=hints, only=self._options[0] if timed else (), extras=Extras(verdicts, figures)
+        )

@@ -16,6 +16,7 @@ from lcderive.algebra.interpolation import DEGREE, Chart, interpolated, nodes, t
 from lcderive.api.numbers import FEWEST_DIGITS
 from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution, exact_number
+from lcderive.laws.passage import defects_unsaid
 
 FIRST_BITS = 80
 # The bits asked of a value whose error is bounded, and of one whose error is estimated and dear to lower.
@@ -48,7 +49,8 @@ class LawInFloats:
 
     def _summary(self, name: str, otherwise: float) -> float:
         try:
-            value = as_float(getattr(self.law, name))
+            with defects_unsaid():
+                value = as_float(getattr(self.law, name))
         except Unsupported:
             return otherwise
         return value if np.isfinite(value) else otherwise

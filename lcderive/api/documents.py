@@ -97,7 +97,7 @@ def doubts(
 def _written(model: Model, numeric: Queries | None, request: Request) -> Document:
     symbolic = numeric if numeric and not model.parameters else solved(model, model, request.wanted)
     solution, reader = symbolic.solution, Reader(numeric or symbolic, frozenset(model.parameters))
-    option = "asks" if request.wanted == model.asks else "--for"
+    option = "'asks' has" if request.wanted == model.asks else "--for"
     wanted = [reader.request(text, option) for text in request.wanted if text.lower() != "all"]
     everything = ["all"] * (len(wanted) < len(request.wanted))
     asks = (ask for each in wanted for ask in each.asks)
@@ -139,7 +139,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     results = {result.name: result for result in (*results_of(working, decimals), *answers.results())}
     untested = tuple(step for step in unconfirmed(working.steps) if step in kept)
     title = title_over_time(model) if _is_only_about_time(solution, working) else model.title
-    document = Document(title, tuple(working.assumptions), steps, tuple(results.values()), untested)
+    document = Document(title, tuple(dict.fromkeys(working.assumptions)), steps, tuple(results.values()), untested)
     return in_own_voice(grouped.shown_in(document), model, grouped.names, is_whole)
 
 

@@ -18,7 +18,9 @@ REACH = 18.0  # the logarithm of the odds of the last quantile
 MOST_DIGITS, FEWEST_DIGITS = 5, 3
 
 
-def rough_mean(quantiles: Quantiles, function: Callable, low: sp.Expr, high: sp.Expr, conditional: bool) -> float | None:
+def rough_mean(
+    quantiles: Quantiles, function: Callable, low: sp.Expr, high: sp.Expr, conditional: bool
+) -> float | None:
     """Over low ≤ X ≤ high. None where the error is not small, as when the tail matters."""
     law = quantiles.law
     ever = as_float(law.chance()) if isinstance(law, PassageLaw) else 1.0

@@ -7,7 +7,7 @@ sentence that states a result.
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import dropwhile, groupby, islice
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -43,6 +43,7 @@ class Exercise:
     asked: tuple[Step, ...]
     route: tuple[Step, ...]
     hint: Prose | None = None
+    definitions: Prose = Prose(())  # which the sheet tells first, and the solution has in its steps
 
 
 def opening_steps(document: Document) -> list[Step]:
@@ -73,26 +74,36 @@ def exercises_of(document: Document) -> list[Exercise]:
     exercises, defined = [], set[Step]()
     for place, each in enumerate(found, 1):
         before = document.steps[: document.steps.index(each.route[-1]) + 1]
-        new = time_phrases.definitions(each.asked, timed) - defined
+        new = time_phrases.definitions(each.route, each.text, timed) - defined
         defined |= new
         setting = [sentence for step in before if step in new for sentence in _defining(step)]
-        if each.route[-1] in timed:
+        if in_time := each.route[-1] in timed:
             setting += [sentence for sentence in _sentences(each.asked[0].text) if _opens_with_let(sentence)][:1]
         known |= {mark for sentence in setting for part in sentence for mark in _marks(part)}
-        setting += _setting(each, before, known, results)
-        text = Prose(tuple(part for sentence in setting for part in (*sentence, " "))) + each.text
+        definitions, more = _in_a_row(setting), _setting(each, before, known, results)
+        text = _in_a_row(more) + each.text
         known |= {mark for part in text.parts for mark in _marks(part)}
-        rules = [step.rule for step in each.asked]
-        in_time = each.route[-1] in timed
-        hints = (time_phrases.HINTS.get(rule) if in_time else method_hint(rule, _has_pages(document)) for rule in rules)
-        hint = _hint(each, place, numbers, results, setting, next(filter(None, hints), None))
-        exercises.append(replace(each, text=text, hint=hint))
+        hints = (
+            time_phrases.time_hint(s) if in_time else method_hint(s.rule, _has_pages(document)) for s in each.asked
+        )
+        hint = _hint(each, place, numbers, results, setting + more, next(filter(None, hints), None))
+        exercises.append(replace(each, text=text, hint=hint, definitions=definitions))
     return exercises
 
 
+def _in_a_row(sentences: Sequence[Sentence]) -> Prose:
+    return Prose(tuple(part for sentence in sentences for part in (*sentence, " ")))
+
+
 def _defining(step: Step) -> Iterator[Sentence]:
-    """What a function is beyond the end of its course is left for the student to find."""
-    return (own for own in _sentences(step.text) if not (_cited(own) or str(own[0]).lstrip().startswith("The value")))
+    """Of a step that names the transforms, the rest is the answer."""
+    sentences = (own for own in _sentences(step.text) if not _cited(own))
+    return map(_trimmed, islice(sentences, 2 if step.rule == "the transforms" else None))
+
+
+def _trimmed(sentence: Sentence) -> Sentence:
+    first, *rest = dropwhile(lambda part: isinstance(part, str) and not part.strip(), sentence)
+    return [first.lstrip() if isinstance(first, str) else first, *rest]
 
 
 def _opens_with_let(sentence: Sentence) -> bool:
@@ -318,7 +329,7 @@ def _hint(
         sentence
         for step in telling
         for sentence in _sentences(step.text)
-        if sentence not in setting
+        if _trimmed(sentence) not in map(_trimmed, setting)
         if _tells_no_result(sentence, results) and all(numbers.get(key, place) < place for key in _cited(sentence))
     ]
     sentences: list[list] = [[stock]] if stock else usable[:MOST_HINT_SENTENCES]
@@ -329,7 +340,7 @@ def _hint(
     parts = [
         f"your answer to question {numbers[part.step_id]}" if isinstance(part, Reference) else part
         for sentence in sentences
-        for part in (" ", *sentence)
+        for part in (" ", *_trimmed(sentence))
     ]
     return Prose(tuple(parts[1:])) if parts else None
 

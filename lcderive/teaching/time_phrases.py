@@ -1,7 +1,7 @@
 """The words of the questions about time, which follow those on the steady state in a derivation."""
 
 from collections.abc import Sequence
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
 
 import sympy as sp
 
@@ -16,7 +16,7 @@ DEFINING_RULES = (
 NAMING_RULES = ("the mean after a jump", "a denominator", "letters for the inverse", "the path with no jump")
 BY_MACHINE = ("no closed form", "numerical inversion", "the linear equations")
 
-_COMES = "Is this time sure to be finite? Give your reasons."
+_COMES = ("a finite time", "an infinite time")
 _SYSTEM = "Turn this into differential equations with constant coefficients."
 _GENERAL = "Find the characteristic polynomial and its roots, and write down the general solution."
 _ENDS = "Find the conditions at the ends of the range, and wherever two regions join."
@@ -25,7 +25,6 @@ _BALANCE = "Balance the rates into and out of the levels above a fixed one, and 
 _BY_ROOTS = ("characteristic polynomial", "roots", "roots kept", "general solution")
 
 QUESTIONS = {
-    **dict.fromkeys(("mean drift", "a finite time", "an infinite time"), _COMES),
     "backward equation": "Condition on the first small step, to get an equation for this function.",
     **dict.fromkeys(("differential equations", "equation of a jump under way", "equation of a flow"), _SYSTEM),
     **dict.fromkeys(_BY_ROOTS, _GENERAL),
@@ -44,14 +43,14 @@ QUESTIONS = {
 # Each is filled with what the step finds.
 WITH_NAMES = {
     "solution of the moment equation": "Solve it, to find {}.",
-    "the transform in time": "Hence find the transform in time of what is asked for.",
+    "the transform in time": "Hence find {}.",
     "mean stay": "Hence find {}, the mean length of a stay.",
 }
 FROM_THE_START = {
     "chance of one level first": "Hence find {}, that chance from the start.",
     "dividends": "Hence find {}, the mean discounted dividends from the start.",
 }
-INVERT = "Invert the transform, to find {}."
+_INVERTING, _TABLES = "Inverting the transform", "Look it up in a table of Laplace transforms."
 
 HINTS = {
     "mean drift": "Far out, does the level move toward its goal on average, or away from it?",
@@ -64,12 +63,12 @@ HINTS = {
     "equation of a flow": "The derivative of an exponential tail is a constant times that tail.",
     "characteristic polynomial": "Give every function the same exponent. Far out, none may grow exponentially.",
     "boundary condition": "What happens to a path that gets there, by the drift or in a jump?",
+    "constants": "Put the general solution into each.",
     "what is left of a jump": "An exponential size has no memory.",
     "crossing equation in time": "The chance of a set grows by the rate of entries, less the rate of exits.",
     "the transformed equation": "The transform of a derivative brings in the value at time 0.",
     "moment equation": "Add the mean rates at which the drift and the jumps change the power of the level.",
     "mean stay": "One stay begins for every upcrossing.",
-    "density": "Look it up in a table of Laplace transforms.",
 }
 HINTS["boundary conditions"] = HINTS["boundary condition"]
 
@@ -81,20 +80,39 @@ def about_time(steps: Sequence[Step]) -> set[Step]:
 
 def time_question(step: Step, names: Sequence[sp.Basic], section: Sequence[Step]) -> Prose | None:
     """For a step that finds these `names`. None leaves it to the words that every theory shares."""
+    if step.rule in ("mean drift", *_COMES):
+        parts = (part for each in section if each.rule in _COMES for part in (*each.text.parts, *each.statements))
+        times = [part for whole in parts if isinstance(whole, sp.Basic) for part in whole.atoms(sp.Symbol)]
+        return say("Is {} sure to be finite? Give your reasons.", times[-1] if times else "this time")
     if step.rule in QUESTIONS:
         return as_prose(QUESTIONS[step.rule])
     rules = {other.rule for other in section}
     if step.boxed and "the function sought" in rules and "no closed form" not in rules:
         return say(FROM_THE_START.get(step.rule, "Hence find {}."), listed(names))
-    if step.boxed and step.verdict != Verdict.GIVEN and step.section == "Inverting the transform":
-        return say(INVERT, listed(names))
-    return say(WITH_NAMES[step.rule], listed(names)) if step.rule in WITH_NAMES else None
+    if step.boxed and step.verdict != Verdict.GIVEN and step.section == _INVERTING:
+        return say("Invert the transform, to find {}.", listed(names))
+    found = names or [statement.args[0] for statement in step.statements]
+    return say(WITH_NAMES[step.rule], listed(found)) if step.rule in WITH_NAMES else None
 
 
-def definitions(asked: Sequence[Step], timed: set[Step]) -> set[Step]:
-    """The steps that say what the letters of these answers mean."""
-    sources = {source for step in asked for source in step.ancestors()} & timed
-    return {step for step in sources if step.rule in DEFINING_RULES and not step.statements}
+def time_hint(step: Step) -> str | None:
+    return _TABLES if step.boxed and step.section == _INVERTING else HINTS.get(step.rule)
+
+
+def definitions(route: Sequence[Step], question: Prose, timed: set[Step]) -> set[Step]:
+    """The steps that say what the letters of a question, and those on its route, mean."""
+    letters = {part for part in question.parts if isinstance(part, sp.Symbol)}
+    sources = {source for step in route for source in (step, *step.ancestors())} & timed
+    sources |= {step for step in timed if step.rule == "the time" and letters & _let_be(step.text)}
+    return set(filter(is_defining, sources))
+
+
+def is_defining(step: Step) -> bool:
+    return step.rule in DEFINING_RULES and not step.statements
+
+
+def _let_be(text: Prose) -> set[object]:
+    return {part for words, part in pairwise(text.parts) if isinstance(words, str) and words.endswith("Let ")}
 
 
 def _opens(step: Step) -> bool:

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from math import log2, prod
+from math import inf, log2, prod
 from operator import itemgetter
 from random import Random
 
@@ -17,6 +17,7 @@ import sympy as sp
 from flint import fmpq, fmpq_poly
 
 from lcderive.algebra.balls import rational
+from lcderive.algebra.digits import as_float
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.nodes import Root, SumOverRoots, plain
 from lcderive.errors import InputError, LcderiveError, Unsupported
@@ -36,6 +37,7 @@ MODERATE_LOADS = (0.15, 0.9)
 HIGHEST_DEGREE = 4
 # Costs are in bits: one more is as bad as a number twice as large.
 IRRATIONAL_ROOT, EXTREME_LOAD, REPEATED_VALUE, REPEATED_LOAD, ON_THE_BORDER, TWIN = 20, 8, 6, 16, 30, 40
+ODD_ANSWER = 3
 
 
 def draw_variants(
@@ -68,10 +70,13 @@ def draw_variants(
         for point in drawn.values()
     ]
     ranked = _with_repeats_last(costs, domain, REPEATED_LOAD)
-    solved = ((cost, _cost_of_answers(solutions, kept | point, asked), point) for cost, point in ranked)
+    usual = _numbers(solutions.numerical_example(), asked) if is_timed else dict.fromkeys(asked)
+    solved = ((cost, _cost_of_answers(solutions, kept | point, usual), point) for cost, point in ranked)
     usable = list(islice(((cost + more, point) for cost, more, point in solved if more is not None), 2 * count + 6))
     if len(usable) < count:
-        raise Unsupported(f"Only {len(usable)} sets of pleasant{', stable' * (not is_timed)} values were found. Ask for fewer variants.")
+        raise Unsupported(
+            f"Only {len(usable)} sets of pleasant{', stable' * (not is_timed)} values were found. Ask for fewer variants."
+        )
     best = [kept | point for _, point in _with_repeats_last(usable, domain, TWIN)[:count]]
     generator.shuffle(best)
     return [dict(sorted(values.items(), key=str)) for values in best]
@@ -82,7 +87,7 @@ def _in_general(solutions: Solutions, kept: Point, asked: Sequence[str]) -> tupl
     own = {name: value for name, value in solutions.model.values.items() if name not in kept}
     general, formulas = SummedQueries(solutions.at(kept, own)), []
     for name in asked:
-        with suppress(Unsupported):
+        with suppress(Unsupported), defects_unsaid():
             formulas.append(general.value(name))
     return general, formulas
 
@@ -197,8 +202,21 @@ def _evaluated(polynomial: sp.Poly, values: Sequence[fmpq]) -> fmpq:
     return sum(terms, fmpq(0))
 
 
-def _cost_of_answers(solutions: Solutions, values: Point, asked: Sequence[str]) -> float | None:
-    """None if the model is unstable at these values, or cannot be solved."""
+def _numbers(solved: Queries, asked: Sequence[str]) -> dict[str, float | None]:
+    """The sizes of those answers that are numbers."""
+    found: dict[str, float | None] = {}
+    for name in asked:
+        with suppress(LcderiveError), defects_unsaid():
+            if is_number(answer := solved.value(name)):
+                found[name] = abs(as_float(answer))
+    return found
+
+
+def _cost_of_answers(solutions: Solutions, values: Point, asked: Mapping[str, float | None]) -> float | None:
+    """None if the model is unstable at these values, or cannot be solved.
+
+    A time grows exponentially with the rates, so an answer that has a usual size is to stay near it.
+    """
     try:
         solved = solutions.at(values)
         with defects_unsaid():
@@ -206,4 +224,6 @@ def _cost_of_answers(solutions: Solutions, values: Point, asked: Sequence[str]) 
     except LcderiveError:
         return None
     numbers = [answer for answer in answers if is_number(answer)]
-    return sum(map(bits_of, numbers)) / max(len(numbers), 1)
+    sizes = ((abs(as_float(answer)), usual) for answer, usual in zip(answers, asked.values(), strict=True) if usual)
+    stray = max((abs(log2(size / usual)) for size, usual in sizes if 0 < size / usual < inf), default=0)
+    return sum(map(bits_of, numbers)) / max(len(numbers), 1) + ODD_ANSWER * max(stray - 3, 0)

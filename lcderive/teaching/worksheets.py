@@ -33,7 +33,7 @@ from lcderive.render.voice.retelling import Retelling
 from lcderive.teaching.phrases import WORDED_RULES
 from lcderive.teaching.questions import Exercise, exercises_of, opening_steps
 from lcderive.teaching.search import Solutions
-from lcderive.teaching.time_phrases import about_time
+from lcderive.teaching.time_phrases import about_time, is_defining
 from lcderive.teaching.variants import draw_variants
 
 PARTS = ("sheet", "solution", "key")
@@ -108,12 +108,14 @@ class Worksheet:
             yield from [Heading(section, numbered=False)] if section != document.steps[0].section else []
             for exercise in exercises:
                 hint = exercise.hint if self.hints else None
-                yield Question(exercise.text, hint=hint, space=self.space * min(len(exercise.route) + 1, 4) // 2)
+                space = self.space * min(len(exercise.route) + 1, 4) // 2
+                yield Question(exercise.definitions + exercise.text, hint=hint, space=space)
 
     def _solution(self, variant: Variant) -> Iterator[Block]:
         """The derivation, with each question set before the steps that answer it."""
         blocks = document_blocks(variant.document, self.detail, extras=self.extras)
-        told = {step.id for step in opening_steps(variant.document)}
+        defining = (step for step in about_time(variant.document.steps) if is_defining(step))
+        told = {step.id for step in (*opening_steps(variant.document), *defining)}
         starts: dict[int, list[Exercise]] = {}
         for exercise in variant.exercises:
             starts.setdefault(_start_of(exercise, blocks, told, max(starts, default=0)), []).append(exercise)
@@ -135,7 +137,7 @@ class Worksheet:
                 worded, stated = sp.sift(exercise.asked, partial(_is_worded, timed=timed), binary=True)
                 final = [_conclusion(statement) for step in stated for statement in step.statements]
                 if (final or worded) and not str(exercise.text.parts[0]).startswith("Check"):
-                    yield Paragraph(exercise.text, f"{number}.")
+                    yield Paragraph(exercise.definitions + exercise.text, f"{number}.")
                     yield from [Display(final)] if final else ()
                     for step in worded:
                         yield Paragraph(step.text)
@@ -229,7 +231,9 @@ def _unreferenced(text: Prose) -> Prose:
 
 def _start_of(exercise: Exercise, blocks: Sequence[Block], told: Collection[str], after: int) -> int:
     """The place of the first block that belongs to an exercise's steps."""
-    heading = next((k for k in range(after, len(blocks)) if blocks[k] == Heading(exercise.section)), after)
+    current = next((block for block in reversed(blocks[:after]) if isinstance(block, Heading)), None)
+    later = () if current == Heading(exercise.section) else range(after, len(blocks))  # a heading may come again
+    heading = next((k for k in later if blocks[k] == Heading(exercise.section)), after)
     shown = [step for step in exercise.route if step.id not in told]
     for place in range(heading + 1, len(blocks)):
         block = blocks[place]

@@ -62,7 +62,9 @@ class Courses(Solution):
         """The law of each variable that is asked for at a given level."""
         asks = (ask for ask in working.asks if ask.names[0] in self.quantities() and ask.names[0] in _NOUNS)
         for name, level in dict.fromkeys((ask.names[0], ask.point(of=0)) for ask in asks):
-            if level is None or isinstance(law := getattr(self, name)(level := level.xreplace(working.values)), PointLaw):
+            if level is None or isinstance(
+                law := getattr(self, name)(level := level.xreplace(working.values)), PointLaw
+            ):
                 continue
             letter, noun = _NOUNS[name]
             yield from filter(None, [law_figure(law, say(noun, level), sp.Symbol(letter))])

@@ -75,7 +75,9 @@ class Surplus(Courses):
             yield from self.exhibits()
         yield from super().exhibits_for(working)
         given = (ask.point(1, of=0) for ask in working.asks if ask.names[0] == "dividends")
-        if interests := [interest.xreplace(working.values) for interest in dict.fromkeys(given) if interest is not None]:
+        if interests := [
+            interest.xreplace(working.values) for interest in dict.fromkeys(given) if interest is not None
+        ]:
             yield self._dividends(interests)
 
     def _dividends(self, interests: Sequence[sp.Expr]) -> Figure:
