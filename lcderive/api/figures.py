@@ -163,9 +163,9 @@ def _method_of(queries: Queries, text: str, variable: str) -> tuple[Distribution
     with suppress(InputError):
         node = queries.parsed(text)
         node = node.function if isinstance(node, Call) and node.arguments == (Name(variable),) else node
-        if isinstance(node, Attribute) and not {Name(name) for name in _variables(queries, text)} & set(walk(node)):
-            if isinstance(law := getattr(function := queries.find(node), "__self__", None), Distribution):
-                return law, function.__name__
+        is_fixed = isinstance(node, Attribute) and set(map(Name, _variables(queries, text))).isdisjoint(walk(node))
+        if is_fixed and isinstance(law := getattr(function := queries.find(node), "__self__", None), Distribution):
+            return law, function.__name__
     return None, ""
 
 

@@ -77,9 +77,9 @@ class Queries:
             raise InputError(f"'{text}' is not a number or a formula. To test a claim, use lcderive check.")
         return settled(value, self._algebra()) if self._bound and isinstance(value, sp.Expr) else value
 
-    def find(self, text: str | Attribute) -> Any:
+    def find(self, text: str | Node) -> Any:
         """Whatever a text names: a formula, a random variable, a function or a group of quantities."""
-        if isinstance(text, Attribute):
+        if not isinstance(text, str):
             return self._follow(text)
         node = self.parsed(text)
         if isinstance(node, Name | Text):

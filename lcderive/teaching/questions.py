@@ -7,7 +7,7 @@ sentence that states a result.
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import dropwhile, groupby, islice
+from itertools import groupby, islice
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -24,8 +24,7 @@ from lcderive.rules import remarks
 from lcderive.rules.worked_numbers import HEADING
 from lcderive.teaching import time_phrases
 from lcderive.teaching.phrases import NAMING_RULES, PAGE_RULES, WITH_PAGES, method_hint, method_question
-
-Sentence = list[str | sp.Basic | Reference]
+from lcderive.teaching.sentences import Sentence, cited, in_a_row, sentences_of, tells_no_result, trimmed
 
 MOST_NAMES = 4
 MOST_HINT_SENTENCES = 2
@@ -78,10 +77,10 @@ def exercises_of(document: Document) -> list[Exercise]:
         defined |= new
         setting = [sentence for step in before if step in new for sentence in _defining(step)]
         if in_time := each.route[-1] in timed:
-            setting += [sentence for sentence in _sentences(each.asked[0].text) if _opens_with_let(sentence)][:1]
+            setting += [sentence for sentence in sentences_of(each.asked[0].text) if _opens_with_let(sentence)][:1]
         known |= {mark for sentence in setting for part in sentence for mark in _marks(part)}
-        definitions, more = _in_a_row(setting), _setting(each, before, known, results)
-        text = _in_a_row(more) + each.text
+        definitions, more = in_a_row(setting), _setting(each, before, known, results)
+        text = in_a_row(more) + each.text
         known |= {mark for part in text.parts for mark in _marks(part)}
         hints = (
             time_phrases.time_hint(s) if in_time else method_hint(s.rule, _has_pages(document)) for s in each.asked
@@ -91,23 +90,14 @@ def exercises_of(document: Document) -> list[Exercise]:
     return exercises
 
 
-def _in_a_row(sentences: Sequence[Sentence]) -> Prose:
-    return Prose(tuple(part for sentence in sentences for part in (*sentence, " ")))
-
-
 def _defining(step: Step) -> Iterator[Sentence]:
     """Of a step that names the transforms, the rest is the answer."""
-    sentences = (own for own in _sentences(step.text) if not _cited(own))
-    return map(_trimmed, islice(sentences, 2 if step.rule == "the transforms" else None))
-
-
-def _trimmed(sentence: Sentence) -> Sentence:
-    first, *rest = dropwhile(lambda part: isinstance(part, str) and not part.strip(), sentence)
-    return [first.lstrip() if isinstance(first, str) else first, *rest]
+    sentences = (own for own in sentences_of(step.text) if not cited(own))
+    return map(trimmed, islice(sentences, 2 if step.rule == "the transforms" else None))
 
 
 def _opens_with_let(sentence: Sentence) -> bool:
-    return str(sentence[0]) == "Let " and not _cited(sentence)
+    return str(sentence[0]) == "Let " and not cited(sentence)
 
 
 def _about_time(steps: list[Step]) -> dict[Step, Prose]:
@@ -147,11 +137,11 @@ def _setting(exercise: Exercise, before: Sequence[Step], known: set[str], result
     inside = (part for part in exercise.text.parts if isinstance(part, Unknown))
     new = {mark for part in inside for mark in _marks(part)} - known
     chosen = []
-    for sentence in (sentence for step in before for sentence in _sentences(step.text)):
+    for sentence in (sentence for step in before for sentence in sentences_of(step.text)):
         words = "".join(part if isinstance(part, str) else "§" for part in sentence)
         formulas = [part for part in sentence if isinstance(part, sp.Basic)]
         defined = re.search(r"\b([Ll]et|[Ww]rite) (§ and )?§ (be|for)\b", words)
-        if not defined or _cited(sentence) or not _tells_no_result(sentence, results):
+        if not defined or cited(sentence) or not tells_no_result(sentence, results):
             continue
         subjects = formulas[words[: defined.start()].count("§") : words[: defined.end()].count("§")]
         if any(new & _marks(subject) - {"x", "t", "n", "s"} for subject in subjects):
@@ -328,50 +318,18 @@ def _hint(
     usable = [
         sentence
         for step in telling
-        for sentence in _sentences(step.text)
-        if _trimmed(sentence) not in map(_trimmed, setting)
-        if _tells_no_result(sentence, results) and all(numbers.get(key, place) < place for key in _cited(sentence))
+        for sentence in sentences_of(step.text)
+        if trimmed(sentence) not in map(trimmed, setting)
+        if tells_no_result(sentence, results) and all(numbers.get(key, place) < place for key in cited(sentence))
     ]
     sentences: list[list] = [[stock]] if stock else usable[:MOST_HINT_SENTENCES]
-    if not any(map(_cited, sentences)):
+    if not any(map(cited, sentences)):
         used = (source for step in exercise.route for part in step.with_substeps() for source in part.uses)
         if earlier := sorted({numbers[source.id] for source in used if numbers.get(source.id, place) < place})[-3:]:
             sentences.append([f"See question{'s' * (len(earlier) > 1)} ", *listed(earlier).parts, "."])
     parts = [
         f"your answer to question {numbers[part.step_id]}" if isinstance(part, Reference) else part
         for sentence in sentences
-        for part in (" ", *_trimmed(sentence))
+        for part in (" ", *trimmed(sentence))
     ]
     return Prose(tuple(parts[1:])) if parts else None
-
-
-def _sentences(text: Prose) -> Iterator[Sentence]:
-    """The whole sentences. One that runs on into a formula is kept only as far as its colon."""
-    sentence: Sentence = []
-    for place, part in enumerate(text.parts):
-        if not isinstance(part, str):
-            sentence.append(part)
-            continue
-        part = re.sub(r":\s*$", ".", part) if place == len(text.parts) - 1 else part
-        *ended, rest = re.split(r"(?<=\.)(?:\s+|$)", part)
-        for ending in ended:
-            yield [*sentence, ending]
-            sentence = []
-        sentence += [rest] * bool(rest)
-
-
-def _cited(sentence: Sequence[object]) -> list[str]:
-    return [part.step_id for part in sentence if isinstance(part, Reference)]
-
-
-def _tells_no_result(sentence: Sequence[object], results: set[sp.Basic]) -> bool:
-    """Nor is it a scrap that leans on the sentence or formula beside it."""
-    formulas = [plain(part) for part in sentence if isinstance(part, sp.Basic)]
-    sides = [side for formula in formulas for side in (formula.args if formula.is_Relational else [formula])]
-    words = "".join(part if isinstance(part, str) else "#" if isinstance(part, Reference) else "X" for part in sentence)
-    # A number that follows a noun, as in "the flow (5)", cannot be put into words.
-    if re.search(r"\b(the|its|this) (\w+ ){1,2}(?<!into )(?<!in )(?<!of )(?<!by )#", words, re.IGNORECASE):
-        return False
-    scrap = re.match(r"[a-z]|(Its?|From there|This|These|That|They|Their|So|Then|Here|Hence|The two)\b", words)
-    dangling = re.search(r"\b(is|are|gives?|leaves?|so|then|become)\.$", words)
-    return results.isdisjoint(sides) and len(words.split()) > 3 and not (scrap or dangling)

@@ -74,9 +74,8 @@ def draw_variants(
     solved = ((cost, _cost_of_answers(solutions, kept | point, usual), point) for cost, point in ranked)
     usable = list(islice(((cost + more, point) for cost, more, point in solved if more is not None), 2 * count + 6))
     if len(usable) < count:
-        raise Unsupported(
-            f"Only {len(usable)} sets of pleasant{', stable' * (not is_timed)} values were found. Ask for fewer variants."
-        )
+        kind = "pleasant" if is_timed else "pleasant, stable"
+        raise Unsupported(f"Only {len(usable)} sets of {kind} values were found. Ask for fewer variants.")
     best = [kept | point for _, point in _with_repeats_last(usable, domain, TWIN)[:count]]
     generator.shuffle(best)
     return [dict(sorted(values.items(), key=str)) for values in best]
