@@ -18,7 +18,7 @@ from flint import acb, acb_mat, arb, ctx, fmpq
 
 from lcderive.algebra.balls import NAN, enclose
 from lcderive.algebra.digits import as_float
-from lcderive.algebra.inversion import SAFETY
+from lcderive.algebra.inversion import ROUGH_BITS, SAFETY
 from lcderive.crossing.pages.exponential.families import Family
 from lcderive.crossing.pages.exponential.system import Strands
 from lcderive.crossing.pages.places import Cell
@@ -26,10 +26,11 @@ from lcderive.crossing.passage.exponential.in_balls import InBalls, Prepared
 from lcderive.crossing.passage.exponential.linear import Change, Form, Problem, Solved, Term, Weighted, origin
 
 MOST_ECHOES, WIDENINGS, READINGS_KEPT = 150, 3, 8
-# The radius of a circle times the time, up to which it is cheap, and up to which it is tried at all.
-CHEAP_REACH, MOST_REACH = 80, 1500
+# The radius of a circle times the time, up to which it is cheap, is tried first at a kink, and is tried at all.
+CHEAP_REACH, FAIR_REACH, MOST_REACH = 80, 300, 1500
 # The distance of a kink over the time, below which a cheap circle is chosen, and below which any is.
 NEAR, NEAREST = 0.5, 0.15
+MOST_WORK = 10**6  # echoes, times the entries of the matrix, times the points
 NOW = fmpq(0)
 
 
@@ -209,20 +210,25 @@ class Circles:
         if not (time.is_Rational and self.takes(form)) or self.radius(form, time) * time > MOST_REACH:
             return None
         delays = self.delays(form, time)
-        return None if delays is None else [sp.Rational(int(each.p), int(each.q)) for each in delays]
+        points = CHEAP_REACH + self.radius(form, time) * time
+        if delays is None or len(delays) * len(self.problem.conditions) ** 2 * points > MOST_WORK:
+            return None
+        return [sp.Rational(int(each.p), int(each.q)) for each in delays]
 
     def is_circled(self, form: Form, time: sp.Expr) -> bool:
         """A Fourier series is the cheaper way, but it is slow near a kink."""
         gap = min((abs(kink / time - 1) for kink in self.kinks(form, time) or ()), default=1)
-        return bool(gap < NEAREST or (gap < NEAR and self.radius(form, time) * time < CHEAP_REACH))
+        return bool(gap < NEAR and self.radius(form, time) * time < (FAIR_REACH if gap < NEAREST else CHEAP_REACH))
 
     def best(self, form: Form, time: sp.Expr, bits: int, summed: bool, series: Callable[[], arb]) -> arb:
         """By a circle or by the Fourier `series`, whichever serves. `summed` asks for the integral from time 0."""
+        if bits <= ROUGH_BITS:
+            return series()
         is_first = self.is_circled(form, time)
         if is_first and (value := self.ball(form, time, bits, summed)).is_finite():
             return value
         value = series()
-        is_sharp = value.rad() < (1 + abs(value.mid())) * arb(2) ** (-3 * bits // 4)
+        is_sharp = value.rad() < (1 + abs(value.mid())) * arb(2) ** (4 - 3 * bits // 4)
         if is_first or is_sharp or self.kinks(form, time) is None:
             return value
         return other if (other := self.ball(form, time, bits, summed)).is_finite() else value

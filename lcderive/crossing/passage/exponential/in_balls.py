@@ -1,6 +1,7 @@
 """A linear problem in ball arithmetic, at one value of s, which may be complex."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 
 import sympy as sp
@@ -100,8 +101,8 @@ def _roots_of(polynomial: acb_poly) -> Sequence[acb]:
     coefficients = polynomial.coeffs()
     if len(coefficients) == 2:
         return [-coefficients[0] / coefficients[1]]
-    try:
-        tolerance = polynomial.root_bound() * arb(2) ** (SPARE_BITS - ctx.prec)
-        return polynomial.roots(tol=tolerance, maxprec=4 * ctx.prec)
-    except ValueError:
-        return []
+    # Roots that crowd together are fixed less sharply than the coefficients are.
+    for lost in (SPARE_BITS, 2 * SPARE_BITS, ctx.prec // 2):
+        with suppress(ValueError):
+            return polynomial.roots(tol=polynomial.root_bound() * arb(2) ** (lost - ctx.prec), maxprec=2 * ctx.prec)
+    return []

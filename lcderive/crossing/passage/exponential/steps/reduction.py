@@ -89,7 +89,10 @@ class Reduction:
         sources = [Multiple(step, -1, statement=k) for step in equations for k in range(len(step.statements))]
         found: dict[int, list[Step]] = {}
         if not self.is_shown:
-            text = "With a bar for the mean at the end of a jump, they become differential equations as before."
+            text = say(
+                "With a bar for the mean at the end of {}, as in {}, they become differential equations as before.",
+                self.jump, self._functions(self.passing[0])[0],
+            )  # fmt: skip
             named.append(self.working.given("the mean after a jump", text, uses=equations, detail=Detail.BRIEF))
         for band in self.backward.problem.bands:
             own = {cell: source for cell, source in zip(layout.cells, sources, strict=True) if cell.band == band}
@@ -127,7 +130,11 @@ class Reduction:
             parts = Terms(*map(Factors, phases_in(place).start, self._functions(place)))
             statement = on(equation(whole, parts), layout.cell(place.state, place.band))
             is_shown = self.is_shown and place.channel not in seen and len(seen) < MOST_SHOWN
-            text = self._naming(place, bool(seen)) if self.is_first else say("As before, write")
+            text = (
+                self._naming(place, bool(seen))
+                if self.is_first
+                else say("As before, write {} for the mean after {}:", self._functions(place)[0], self.jump)
+            )
             detail = Detail.NORMAL if is_shown and fits(statement) else Detail.FULL
             yield self.working.given("the mean after a jump", text, statement, detail=detail)
             seen += [place.channel] * (place.channel not in seen)
@@ -135,7 +142,9 @@ class Reduction:
     def _naming(self, place: Passing, is_later: bool) -> Prose:
         functions, size = self._functions(place), self.letters.sizes[place.channel.law]
         if not functions[1:]:
-            return say("Likewise, write") if is_later else say("To remove the mean over {}, give it a name:", size)
+            return say(
+                "{} the mean over {}, call it {}:", "Likewise for" if is_later else "To remove", size, *functions
+            )
         if phases_in(place).formal:
             return say(
                 "The tail of {} solves a differential equation of order {}. So the mean over it splits into parts, "
