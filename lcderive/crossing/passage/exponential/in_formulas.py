@@ -20,6 +20,8 @@ from lcderive.crossing.passage.exponential.linear import Change, Problem, Solver
 from lcderive.rules.lengths import fits
 
 MOST_TERMS_GATHERED, MOST_TERMS_PRINTED = 200, 300
+# Tidying a longer formula takes seconds, and leaves it too long to read.
+MOST_OPERATIONS, MORE_IN_SYMBOLS = 400, 3
 
 
 class InFormulas(Solver[sp.Expr]):
@@ -76,6 +78,8 @@ class InFormulas(Solver[sp.Expr]):
     def constants(self, rights: Sequence[sp.Expr]) -> Sequence[sp.Expr]:
         if any(term.root == term.part.system.variable for column in self.columns for term in column.terms):
             raise TooLarge
+        if len(self.root_values) > 2 and not self.problem.cases.domain.parameters:
+            raise TooLarge  # with the roots of two quadratics, a number is better had in balls
         unknowns = [Unknown(sp.Dummy()) for _ in self.columns]
         rows = [
             Row(dict(zip(unknowns, row, strict=True)), right) for row, right in zip(self.matrix, rights, strict=True)
@@ -88,6 +92,8 @@ class InFormulas(Solver[sp.Expr]):
     def tidy(self, value: sp.Expr) -> sp.Expr:
         """One fraction, or terms gathered by their exponentials, whichever is shorter."""
         algebra = self.algebra
+        if sp.count_ops(value) > MOST_OPERATIONS * (MORE_IN_SYMBOLS if self.problem.cases.domain.parameters else 1):
+            return value
         if not value.has(sp.exp, sp.E):
             return simplified(algebra.tidy(value), self.known.values(), algebra)
         forms = [value, plain(collected(value, algebra))]

@@ -20,7 +20,7 @@ from lcderive.crossing.passage.exponential.backward import Backward, InPhases, h
 from lcderive.crossing.passage.exponential.echoes import Circles
 from lcderive.crossing.passage.exponential.far_out import FarClass, far_classes
 from lcderive.crossing.passage.exponential.in_balls import InBalls, Prepared
-from lcderive.crossing.passage.exponential.in_formulas import MOST_TERMS_PRINTED, InFormulas
+from lcderive.crossing.passage.exponential.in_formulas import MOST_OPERATIONS, MOST_TERMS_PRINTED, InFormulas
 from lcderive.crossing.passage.exponential.linear import Solved, Solver, moment_of, paying
 from lcderive.crossing.passage.exponential.overshoot import overshoot_law
 from lcderive.crossing.passage.exponential.zigzag import Zigzag, ZigzagPassage, zigzag_of
@@ -78,7 +78,9 @@ class ByExponentials(PassageRoute):
         symbols = problem.cases.domain.parameters
         with suppress(TooLarge):
             solver = InFormulas(problem, MOST_TERMS_WITH_SYMBOLS if symbols else MOST_TERMS_WITH_NUMBERS)
-            return solver.written_out(solver.tidy(solver.read(work(solver), start)))
+            value = solver.read(work(solver), start)
+            if symbols or sp.count_ops(value) <= MOST_OPERATIONS:
+                return solver.written_out(solver.tidy(value))
         if symbols & set(self.layout.path.parameters):
             raise NeedsValues(
                 "The constants of the backward equation are too long to write out in symbols. `derive` shows their "
