@@ -79,6 +79,11 @@ class PassageRoute(ABC):
             return self.moment(order) == sp.oo
         return bool(self.layout.lost)
 
+    @property
+    def is_inverted(self) -> bool:
+        """Whether the distribution function comes from its own transform, and not from the numerical solver."""
+        return True
+
     def has_formula(self, s: sp.Symbol) -> bool:
         """Whether a document can print the transform in this letter."""
         return False

@@ -6,7 +6,11 @@ from typing import Protocol
 
 import sympy as sp
 
+from lcderive.algebra.collecting import collected
+from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.writing import shortest
+from lcderive.laws.integrated import nonzero_divisors
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.pages.balances import At
 from lcderive.crossing.pages.places import Cell, Passing
@@ -17,12 +21,14 @@ from lcderive.crossing.passage.smooth.bands import Band, Running, Strand, is_ele
 from lcderive.crossing.smooth.proportions import eliminated
 from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, combined
 
+LONGEST_TIDIED = 150
 Value = Callable[[Hashable], sp.Expr]
 
 
 class General(Protocol):
     """The solutions on a band that suit its far end. In a combination, 1 stands for the part that has no constant."""
 
+    band: Band
     constants: list[sp.Symbol]
 
     def at(self, reading: At) -> Combination: ...
@@ -41,7 +47,7 @@ class Integrated:
         self.free = name() if band.is_pair and (band.escapes or not band.far) else None
         self.level = None if band.escapes else name()
         self.constants = [each for each in (self.free, self.level) if each]
-        self.anchor = band.ends[base.rises]
+        self.anchor, self.is_read_at_a_limit = band.ends[base.rises], False
 
     @cached_property
     def gathered(self) -> Running:
@@ -77,6 +83,8 @@ class Integrated:
         return ({self.free: unit} if self.free else {}) | ({ONE: unit * self.gathered.at(level)} if self.gains else {})
 
     def at(self, reading: At) -> Combination:
+        ends = self.band.ends
+        self.is_read_at_a_limit |= reading.level in ends and not self.band.is_regular(reading.level == ends[1])
         base = {name: rise.at(reading.level) for name, rise in self.rises.items()}
         base |= {self.level: ONE} if self.level else {}
         is_base = reading.place == self.band.base.place
@@ -86,9 +94,9 @@ class Integrated:
 class Function:
     """`given` is the value of an ending or of the overflow, and `gained` what a place adds in a unit of time."""
 
-    def __init__(self, backward: Backward, bands: Mapping[int, General], given: Value, gained: Value | None) -> None:
+    def __init__(self, backward: Backward, bands: Mapping[int, General], given: Value, gained: Value | None, name: Value = lambda _: sp.Dummy()) -> None:
         self.backward, self.bands, self.given, self.gained = backward, bands, given, gained
-        self.points = {place: sp.Dummy() for place in backward.layout.places if backward.readings.is_named(place)}
+        self.points = {place: name(place) for place in backward.layout.places if backward.readings.is_named(place)}
         self._known: dict[Hashable, Combination] = {}
 
     def _of(self, reading: Hashable) -> Combination:
@@ -132,6 +140,20 @@ class Function:
     def read(self, form: Form) -> sp.Expr:
         return combined(self.combination(form)).xreplace(self.constants)
 
+    def value(self, form: Form) -> sp.Expr:
+        """The same, in a short form."""
+        value = self.read(form)
+        if value.has(sp.Integral, sp.erfc) or sp.count_ops(value) > LONGEST_TIDIED:
+            return value
+        algebra = self.backward.cases.algebra
+        return shortest(value, algebra.tidy(value), plain(collected(value, algebra)))
+
+    @property
+    def needs(self) -> tuple[sp.Basic, ...]:
+        """What its formulas need of the symbols."""
+        cases, known = self.backward.cases, (part for own in self._known.values() for part in own.values())
+        return nonzero_divisors([*self.constants.values(), *known], cases.domain, cases.values)
+
     def __call__(self, reading: Hashable) -> sp.Expr:
         return self.read([(ONE, reading)])
 
@@ -143,4 +165,4 @@ class Function:
 
 
 def _tidy(value: sp.Expr) -> sp.Expr:
-    return min(value, Algebra().tidy(value), key=sp.count_ops) if sp.count_ops(value) < 150 else value
+    return min(value, Algebra().tidy(value), key=sp.count_ops) if sp.count_ops(value) < LONGEST_TIDIED else value

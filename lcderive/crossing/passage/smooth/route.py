@@ -21,11 +21,18 @@ from lcderive.crossing.passage.smooth.functions import Function, Integrated, Val
 from lcderive.crossing.passage.smooth.kummer import Confluent
 from lcderive.crossing.passage.smooth.law import PartlyNumerical
 from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond
+from lcderive.algebra.balls import enclose
+from lcderive.crossing.passage.sought import Letters, Told
+from lcderive.errors import NeedsValues
+from lcderive.kernel.step import Step
+from lcderive.rules.variables import Variable
+from lcderive.rules.working import Working
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.integrated import nonzero_divisors
 from lcderive.laws.passage import InvertedPassage, Invertible
 
 MOST_BANDS = 6
+S = sp.Dummy("s", positive=True)
 
 
 def by_factor(layout: CourseLayout) -> "ByFactor | None":
@@ -98,14 +105,12 @@ class ByFactor(PassageRoute):
         return self.numerical.is_infinite(order)
 
     def at_start(self, function: Function) -> sp.Expr:
-        value, cases = function.read(self.readings.start), self.layout.cases
+        value, cases = function.value(self.readings.start), self.layout.cases
         integrands = [each.function for each in value.atoms(sp.Integral)]
         if integrands and not cases.domain.parameters and (function.gained or sp.Tuple(*integrands).has(sp.Integral)):
             raise Beyond  # the solver is far quicker than quadrature of terms that cancel, or of an integral
-        self.needs += nonzero_divisors([value], cases.domain, cases.values)
-        if value.has(sp.Integral, sp.erfc) or sp.count_ops(value) > 150:
-            return value
-        return min(value, cases.algebra.tidy(value), key=sp.count_ops)
+        self.needs += function.needs
+        return value
 
     def _chance_of(self, endings: Sequence[Ending]) -> sp.Expr:
         if not endings or (self.is_certain and endings == self.endings):
@@ -143,8 +148,60 @@ class ByFactor(PassageRoute):
             return overshoot_law(self.layout, {each: self._chance_of([each]) / chance for each in self.endings})
         return self.numerical.overshoot()
 
+    @cached_property
+    def _smooth_transform(self) -> sp.Expr | None:
+        """In S, where only a jump can end the course and nothing on the way is met at a fixed time."""
+        if self.layout.live_bands[1:] or not all(band.far for band in self.bands.values()):
+            return None
+        if not self.bands or self.layout.restart_places or not all(each.channel for each in self.endings):
+            return None
+        with suppress(Beyond, Undecided):
+            return self.paying(S, lambda key: sp.Integer(key != OVERFLOW)).read(self.readings.start)
+        return None
+
+    @property
+    def is_inverted(self) -> bool:
+        return self._smooth_transform is not None
+
+    def has_formula(self, s: sp.Symbol) -> bool:
+        return self.is_inverted
+
     def invertible(self) -> Invertible:
-        return self.numerical.invertible()
+        if (formula := self._smooth_transform) is None:
+            return self.numerical.invertible()
+        if symbols := formula.free_symbols - {S}:
+            raise NeedsValues("This distribution has no formula, only numbers.", symbols)
+        return Invertible(lambda s: enclose(formula, {S: s}))
 
     def _law(self) -> InvertedPassage:
-        return PartlyNumerical(self, self.numerical)
+        return super()._law() if self.is_inverted else PartlyNumerical(self, self.numerical)
+
+    def state(self, working: Working, letters: Letters, before: Told | None, uses: Sequence[Step]) -> Told | None:
+        from lcderive.crossing.passage.smooth.steps.solution import posed, state_solution, with_phases
+
+        sought, letters = letters.sought, with_phases(letters)
+        if sought.kind == "overflow" and self.layout.lost:
+            return None
+        try:
+            self.slow_band(sought.order)
+            earlier = working.once((self, before.letters.sought), lambda: None) if before else None
+            if before and not earlier:
+                return None
+            function = posed(working, self.at(sought.s), self.bands, letters, earlier)
+            function.read(self.readings.start)
+        except (Beyond, Undecided):
+            return None
+        working.once((self, sought), lambda: function)
+        return state_solution(working, function, letters, before, uses)
+
+    def state_certainty(self, working: Working, time: sp.Expr) -> Step | None:
+        from lcderive.crossing.passage.smooth.steps.ends import state_ends
+
+        with suppress(Beyond, Undecided):
+            return state_ends(working, self.layout, self.bands.values(), time)
+        return None
+
+    def state_excess(self, working: Working, excess: Variable) -> Variable | None:
+        from lcderive.crossing.passage.exponential.steps.excess import state_excess
+
+        return state_excess(working, self.layout, self.endings[0], excess) if len(self.endings) == 1 else None

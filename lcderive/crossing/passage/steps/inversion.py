@@ -73,7 +73,7 @@ def state_inverse(
     working.section(HEADING)
     inverted = state_digits(working, lambda: getattr(law("own"), method)(point), [stated])
     with suppress(LcderiveError):
-        if not telling.route.has_formula(s) and telling.other:
+        if telling.route.is_inverted and not telling.route.has_formula(s) and telling.other:
             named, own = left.xreplace(working.values), getattr(law("own"), method)(point)
             working.implicit[named] = other = getattr(law("other"), method)(point)
             telling.confirm(named, lambda route: other, [inverted], own=own)

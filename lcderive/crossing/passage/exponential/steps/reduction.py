@@ -94,7 +94,7 @@ class Reduction:
                 self.jump, self._functions(self.passing[0])[0],
             )  # fmt: skip
             named.append(self.working.given("the mean after a jump", text, uses=equations, detail=Detail.BRIEF))
-        for band in self.backward.problem.bands:
+        for band in layout.live_bands:
             own = {cell: source for cell, source in zip(layout.cells, sources, strict=True) if cell.band == band}
             found[band] = [*self._of_cells(band, own, named), *self._of_jumps(band)]
         return found

@@ -1,0 +1,71 @@
+"""One function of a course, from its backward equation to its value at the start."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import fields
+
+import sympy as sp
+
+from lcderive.algebra.nodes import plain
+from lcderive.crossing.assumptions import assume_needs, assume_order
+from lcderive.crossing.pages.telling import shown_if_short
+from lcderive.crossing.passage.exponential.backward import Backward
+from lcderive.crossing.passage.exponential.steps.reduction import Reduction, WithPhases
+from lcderive.crossing.passage.smooth.bands import Band
+from lcderive.crossing.passage.smooth.functions import Function, Integrated
+from lcderive.crossing.passage.smooth.kummer import Confluent
+from lcderive.crossing.passage.smooth.steps.factor import ByDifference
+from lcderive.crossing.passage.smooth.steps.kummer import ByKummer
+from lcderive.crossing.passage.sought import Letters, Told
+from lcderive.crossing.passage.steps.equation import state_equations, state_joins
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.lengths import fits
+from lcderive.rules.working import Working
+
+
+def posed(working: Working, backward: Backward, bands: Mapping[int, Band], letters: Letters, before: Function | None) -> Function:
+    """In the letters of the document. The moment `before` is written out if it is elementary, and else named."""
+    letter = working.once("a letter for constants", lambda: working.names.family("C", "A", "c"))
+    named: list[None] = working.once("constants named", list)
+    sought = letters.sought
+
+    def name() -> sp.Symbol:
+        named.append(None)
+        return sp.Symbol(f"{letter}_{len(named)}", real=True)
+
+    def gained(reading: Hashable) -> sp.Expr:
+        return sought.order * before(reading) if before and before.is_closed else plain(letters.gained(reading))
+
+    gains = gained if sought.kind == "moment" else None
+    own = {k: Integrated(band, gains, name) if sought.s == 0 else Confluent(band, sought.s, name) for k, band in bands.items()}
+    return Function(backward, own, letters.of, gains, letters.of)
+
+
+def with_phases(letters: Letters) -> WithPhases:
+    return WithPhases(**{item.name: getattr(letters, item.name) for item in fields(Letters)})
+
+
+def state_solution(
+    working: Working, function: Function, letters: WithPhases, before: Told | None, uses: Sequence[Step]
+) -> Told:
+    backward, earlier = function.backward, list(before.steps) if before else []
+    assume_order(working, backward.layout)
+    if needs := [need for need in function.needs if need not in working.domain.conditions]:
+        assume_needs(working, needs, lambda text: text)
+    odes = Reduction(working, backward, letters).odes(state_equations(working, letters, uses))
+    steps: list[Step] = []
+    for number, general in function.bands.items():
+        told = ByDifference if isinstance(general, Integrated) else ByKummer
+        steps += told(working, letters, general.band, odes[number], earlier, general).steps()  # type: ignore[arg-type]
+    conditions = state_joins(working, letters, backward.joins, uses)
+    statements = [equation(*pair) for pair in sorted(function.constants.items(), key=lambda pair: pair[0].name)]
+    lead = say("Put in the general solution. The constants are" if statements[1:] else "Put in the general solution. Then")
+    constants = shown_if_short(
+        working, Solves(tuple(conditions)), "constants", lead, "These fix the constants, which are too long to print here.",
+        *statements, uses=[*conditions, *steps, *earlier], detail=Detail.BRIEF,
+    )  # fmt: skip
+    start = backward.readings.start
+    formula = function.value(start)
+    return Told(letters, letters.sum(start), [constants, *steps, *earlier], formula if fits(formula) else None)
