@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Protocol
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.nodes import plain
@@ -160,8 +161,25 @@ class Function:
     @property
     def is_closed(self) -> bool:
         """Whether it is an elementary function of the level."""
-        parts = (part for cell in self.backward.layout.cells for part in self._of(At(cell, x)).values())
-        return all(map(is_elementary, parts))
+        return all(map(is_elementary, self._formulas))
+
+    @property
+    def _formulas(self) -> list[sp.Expr]:
+        return [part for cell in self.backward.layout.cells for part in self._of(At(cell, x)).values()]
+
+    def depth(self, named: int) -> int:
+        """Of its integrals within integrals, where the moment before it has the depth `named`."""
+        return max((_depth(each, {x}, named) for each in self._formulas), default=0)
+
+
+def _depth(formula: sp.Basic, variables: set[sp.Basic], named: int) -> int:
+    """An integral that is free of the variables is only a number."""
+    if variables.isdisjoint(formula.free_symbols):
+        return 0
+    if isinstance(formula, sp.Integral):
+        return 1 + _depth(formula.function, variables | {*formula.variables}, named)
+    inner = (_depth(part, variables, named) for part in formula.args)
+    return named if isinstance(formula, AppliedUndef) else max(inner, default=0)
 
 
 def _tidy(value: sp.Expr) -> sp.Expr:

@@ -24,6 +24,8 @@ from lcderive.kernel.warrants.solving import Solves
 from lcderive.rules.lengths import fits
 from lcderive.rules.working import Working
 
+DEEPEST_EVALUATED = 2
+
 
 def posed(working: Working, backward: Backward, bands: Mapping[int, Band], letters: Letters, before: Function | None) -> Function:
     """In the letters of the document. The moment `before` is written out if it is elementary, and else named."""
@@ -67,5 +69,13 @@ def state_solution(
         *statements, uses=[*conditions, *steps, *earlier], detail=Detail.BRIEF,
     )  # fmt: skip
     start = backward.readings.start
-    formula = function.value(start)
-    return Told(letters, letters.sum(start), [constants, *steps, *earlier], formula if fits(formula) else None)
+    formula, steps = function.value(start), [constants, *steps, *earlier]
+    named = working.once((state_solution, before.letters), int) if before else 0
+    if working.once((state_solution, letters), lambda: function.depth(named)) > DEEPEST_EVALUATED:
+        # Read as a name with no value, it is spared a quadrature that would take minutes.
+        functions = (letters.of(each.at) for general in function.bands.values() for each in general.band.strands)
+        working.implicit |= dict.fromkeys([*functions, *function.constants], sp.Dummy("nested"))
+        text = "These integrals lie too deep within each other for quadrature, so numbers come from the numerical solver."
+        steps.append(working.given("no closed form", text, uses=[constants], detail=Detail.BRIEF))
+        return Told(letters, letters.sum(start), steps)
+    return Told(letters, letters.sum(start), steps, formula if fits(formula) else None)
