@@ -13,7 +13,10 @@ from lcderive.kernel.theorems.sources import ANALYSIS, PROBABILITY
 @theorem("integrating a derivative", "a derivative that is continuous inside the range", ANALYSIS)
 def from_its_slope(function: sp.Expr, constant: sp.Expr, integral: sp.Expr, factor: sp.Expr = sp.S.One) -> sp.Basic:
     """The `integral` is that of the slope of the function over the `factor`."""
-    return equation(function, Factors(factor, Terms(constant, integral)))
+    if integral == 0:
+        return equation(function, Factors(constant, factor))
+    weight, rest = (sp.S.One, integral) if constant != 0 else integral.as_independent(sp.Integral, as_Add=False)
+    return equation(function, Factors(weight * factor, Terms(constant, rest)))
 
 
 @theorem("the solutions of Kummer's equation", "two solutions that are not in proportion", ANALYSIS)

@@ -25,6 +25,8 @@ from lcderive.crossing.smooth.powers import in_positive_factors, without_logarit
 from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, finite_limit, integrating_factor
 
 ROUGH = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.floor, sp.ceiling)
+# Integrals of a higher power are written out in as many terms, which cancel.
+HIGHEST_POWER = 30
 NOT_FINITE = (sp.oo, -sp.oo, sp.zoo, sp.nan)
 
 
@@ -109,6 +111,8 @@ class Band:
         if self.growth == 0:
             return ONE
         if (found := integrating_factor(-self.growth, self.stretch)) is not None:
+            if any(each.exp.is_number and abs(each.exp) > HIGHEST_POWER for each in found.atoms(sp.Pow)):
+                raise Beyond
             return self.product(sp.expand_power_base(found)).as_independent(x, as_Add=False)[1]
         return sp.exp(-Running(self, self.growth, self.regular_level).stated(x))
 

@@ -10,6 +10,8 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.collecting import collected
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.pieces import joined_powers
+from lcderive.crossing.smooth.powers import without_logarithms
 from lcderive.algebra.writing import shortest
 from lcderive.laws.integrated import nonzero_divisors
 from lcderive.algebra.variables import LEVEL as x
@@ -22,7 +24,7 @@ from lcderive.crossing.passage.smooth.bands import Band, Running, Strand, is_ele
 from lcderive.crossing.smooth.proportions import eliminated
 from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, combined
 
-LONGEST_TIDIED = 150
+LONGEST_TIDIED, LONGEST_INTEGRATED = 150, 40
 Value = Callable[[Hashable], sp.Expr]
 
 
@@ -136,7 +138,7 @@ class Function:
         if len(solved := eliminated(rows, unknowns, Algebra())) < len(unknowns):
             raise Beyond
         back = {letter: part for part, letter in letters.items()}
-        return {name: _tidy(solved[name].get(ONE, ZERO)).xreplace(back) for name in unknowns}
+        return {name: _flat(_tidy(solved[name].get(ONE, ZERO)).xreplace(back)) for name in unknowns}
 
     def read(self, form: Form) -> sp.Expr:
         return combined(self.combination(form)).xreplace(self.constants)
@@ -147,7 +149,7 @@ class Function:
         if value.has(sp.Integral, sp.erfc) or sp.count_ops(value) > LONGEST_TIDIED:
             return value
         algebra = self.backward.cases.algebra
-        return shortest(value, algebra.tidy(value), plain(collected(value, algebra)))
+        return _flat(shortest(value, algebra.tidy(value), plain(collected(value, algebra))))
 
     @property
     def needs(self) -> tuple[sp.Basic, ...]:
@@ -160,8 +162,8 @@ class Function:
 
     @property
     def is_closed(self) -> bool:
-        """Whether it is an elementary function of the level."""
-        return all(map(is_elementary, self._formulas))
+        """Whether it is a short and elementary function of the level."""
+        return all(is_elementary(each) and sp.count_ops(each) < LONGEST_INTEGRATED for each in self._formulas)
 
     @property
     def _formulas(self) -> list[sp.Expr]:
@@ -180,6 +182,14 @@ def _depth(formula: sp.Basic, variables: set[sp.Basic], named: int) -> int:
         return 1 + _depth(formula.function, variables | {*formula.variables}, named)
     inner = (_depth(part, variables, named) for part in formula.args)
     return named if isinstance(formula, AppliedUndef) else max(inner, default=0)
+
+
+def _flat(value: sp.Expr) -> sp.Expr:
+    """With no fraction in a sum that it is divided by."""
+    value = without_logarithms(value)
+    if not value.free_symbols or not any(part.is_Add for part in sp.Mul.make_args(sp.denom(value))):
+        return value
+    return joined_powers(sp.together(value))
 
 
 def _tidy(value: sp.Expr) -> sp.Expr:

@@ -16,6 +16,9 @@ from lcderive.crossing.pages.places import Cell, Passing
 from lcderive.crossing.passage.smooth.bands import Band
 from lcderive.crossing.smooth.strips import Beyond, Combination
 
+# Of λ/k. Beyond it the series are slow, and lose many bits.
+HIGHEST_ORDER = 100
+
 
 class Confluent:
     """`pairs` has w and u for each constant. A far end leaves only the solution that is bounded there."""
@@ -30,6 +33,8 @@ class Confluent:
             raise Beyond
         self.z = self.jump.turning * (x - sp.factor(self.cell.velocity.xreplace({x: 0}) / slope))
         self.a, self.b = s / slope, (self.cell.rate + s) / slope
+        if (order := self.cell.rate / slope).is_number and abs(order) > HIGHEST_ORDER:
+            raise Beyond
         side = -pull * self.cell.place.direction * self.jump.place.direction
         near, far = self._near_zero(pull, side), self._far_out(side)
         kept = [near, far] if not band.far else [far] if band.ends[band.far.rises].is_infinite else [near]
@@ -44,8 +49,8 @@ class Confluent:
         a, b, z = self.a, self.b, self.z
         if pull > 0:
             return KummerM(a, b, z), sp.factor(1 - a / b) * KummerM(a, b + 1, z)
-        first, power = sp.expand(a - b + 1), (side * z) ** (1 - b)
-        return power * KummerM(first, 2 - b, z), (b - 1) * power / z * KummerM(first - 1, 1 - b, z)
+        first, size = sp.expand(a - b + 1), side * z
+        return size ** (1 - b) * KummerM(first, 2 - b, z), side * sp.factor(b - 1) * size**-b * KummerM(first - 1, 1 - b, z)
 
     def _far_out(self, side: int) -> tuple[sp.Expr, sp.Expr]:
         a, b, z = self.a, self.b, self.z

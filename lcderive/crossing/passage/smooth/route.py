@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import cache, cached_property
 
 import sympy as sp
+from flint import acb, arb, ctx
 
 from lcderive.algebra.relations import Undecided
 from lcderive.crossing.pages.exponential.phases import phases_of
@@ -31,7 +32,7 @@ from lcderive.laws.distribution import Distribution
 from lcderive.laws.integrated import nonzero_divisors
 from lcderive.laws.passage import InvertedPassage, Invertible
 
-MOST_BANDS = 6
+MOST_BANDS, SPARE_BITS = 6, 24
 S = sp.Dummy("s", positive=True)
 
 
@@ -171,7 +172,18 @@ class ByFactor(PassageRoute):
             return self.numerical.invertible()
         if symbols := formula.free_symbols - {S}:
             raise NeedsValues("This distribution has no formula, only numbers.", symbols)
-        return Invertible(lambda s: enclose(formula, {S: s}))
+
+        def at(s: acb) -> acb:
+            """The series cancel, so they are summed with bits to spare."""
+            wanted = ctx.prec
+            for bits in (wanted, 2 * wanted, 4 * wanted, 16 * wanted):
+                with ctx.workprec(bits):
+                    if (value := enclose(formula, {S: s.mid()})).rel_accuracy_bits() >= wanted - SPARE_BITS:
+                        break
+            slack = arb(0, s.rad() / s.real.lower())  # the slope of a transform is at most 1/Re s
+            return value + acb(slack, slack)
+
+        return Invertible(at)
 
     def _law(self) -> InvertedPassage:
         return super()._law() if self.is_inverted else PartlyNumerical(self, self.numerical)

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import sympy as sp
 
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.assumptions import assume_order
+from lcderive.crossing.assumptions import assume_needs
 from lcderive.crossing.pages.places import Cell
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.smooth.bands import Band, Strand
@@ -24,6 +25,13 @@ def far_end(band: Band) -> sp.Expr:
 def toward(band: Band) -> Prose:
     end = far_end(band)
     return say("far up" if end > 0 else "far down") if end.is_infinite else say("near {}", end)
+
+
+def assume_cases(working: Working, layout: CourseLayout, *needs: sp.Basic) -> None:
+    """Those that are new since the levels were ordered."""
+    known = Algebra(working.domain)
+    new = [need for need in dict.fromkeys((*layout.assumed, *needs)) if not known.holds(need)]
+    assume_needs(working, new, lambda cases: say("The case treated is {}.", cases))
 
 
 def _mover(band: Band, strand: Strand) -> Prose:
@@ -48,7 +56,7 @@ def _test(working: Working, band: Band) -> Step:
         " If the path could go off that way for good, its chance of doing so would vary with the start {}. By the first "
         "small step, the slope of any such chance is a multiple of {}. The integral of that {} {}, so {}.",
         x, band.scale, "converges" if band.escapes else "diverges", toward(band),
-        "the chance can stay between 0 and 1" if band.escapes else "no such chance can stay between 0 and 1",
+        "there is such a chance" if band.escapes else "there is no such chance: it would not stay between 0 and 1",
     )  # fmt: skip
     return working.given("an end that is never reached", text, detail=Detail.BRIEF)
 
@@ -59,7 +67,7 @@ def state_ends(working: Working, layout: CourseLayout, bands: Iterable[Band], ti
     escapes = [band for band in far if band.escapes]
     if not (far or layout.lost):
         return None
-    assume_order(working, layout)
+    assume_cases(working, layout)
     tests, noun = [_test(working, band) for band in far], working.noun("level")
     levels = listed([stop.level for stop in layout.course.stops], "or")
     if layout.lost or escapes:

@@ -125,7 +125,7 @@ class ByDifference(OnBand):
         source = self.times(base, 1 / base.velocity)
         ode = working.follows(
             "the slope",
-            say("By {}, the slope of {} is now known:", source.step, own),
+            say("Now the equation for {} gives its slope:" if difference else "The equation gives the slope of {}:", own),
             self.states(Prime(own), sp.factor_terms(slope)),
             multiples=[source],
             uses=[*[self._named for _ in difference], *self.before],

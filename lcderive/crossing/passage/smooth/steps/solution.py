@@ -6,7 +6,7 @@ from dataclasses import fields
 import sympy as sp
 
 from lcderive.algebra.nodes import plain
-from lcderive.crossing.assumptions import assume_needs, assume_order
+from lcderive.crossing.passage.smooth.steps.ends import assume_cases
 from lcderive.crossing.pages.telling import shown_if_short
 from lcderive.crossing.passage.exponential.backward import Backward
 from lcderive.crossing.passage.exponential.steps.reduction import Reduction, WithPhases
@@ -24,7 +24,12 @@ from lcderive.kernel.warrants.solving import Solves
 from lcderive.rules.lengths import fits
 from lcderive.rules.working import Working
 
-DEEPEST_EVALUATED = 2
+
+def _deepest_evaluated(function: Function) -> int:
+    """Quadrature can close in on a singular end of an inner integral only if that is at 0."""
+    bands = (each.band for each in function.bands.values())
+    ends = (end for band in bands for upper, end in enumerate(band.ends) if not band.is_regular(bool(upper)))
+    return 2 if all(end == 0 or end.is_infinite for end in ends) else 1
 
 
 def posed(working: Working, backward: Backward, bands: Mapping[int, Band], letters: Letters, before: Function | None) -> Function:
@@ -53,9 +58,7 @@ def state_solution(
     working: Working, function: Function, letters: WithPhases, before: Told | None, uses: Sequence[Step]
 ) -> Told:
     backward, earlier = function.backward, list(before.steps) if before else []
-    assume_order(working, backward.layout)
-    if needs := [need for need in function.needs if need not in working.domain.conditions]:
-        assume_needs(working, needs, lambda text: text)
+    assume_cases(working, backward.layout, *function.needs)
     odes = Reduction(working, backward, letters).odes(state_equations(working, letters, uses))
     steps: list[Step] = []
     for number, general in function.bands.items():
@@ -71,11 +74,11 @@ def state_solution(
     start = backward.readings.start
     formula, steps = function.value(start), [constants, *steps, *earlier]
     named = working.once((state_solution, before.letters), int) if before else 0
-    if working.once((state_solution, letters), lambda: function.depth(named)) > DEEPEST_EVALUATED:
+    if working.once((state_solution, letters), lambda: function.depth(named)) > _deepest_evaluated(function):
         # Read as a name with no value, it is spared a quadrature that would take minutes.
         functions = (letters.of(each.at) for general in function.bands.values() for each in general.band.strands)
         working.implicit |= dict.fromkeys([*functions, *function.constants], sp.Dummy("nested"))
-        text = "These integrals lie too deep within each other for quadrature, so numbers come from the numerical solver."
+        text = "Quadrature is too slow for these integrals within integrals, so numbers come from the numerical solver."
         steps.append(working.given("no closed form", text, uses=[constants], detail=Detail.BRIEF))
         return Told(letters, letters.sum(start), steps)
     return Told(letters, letters.sum(start), steps, formula if fits(formula) else None)
