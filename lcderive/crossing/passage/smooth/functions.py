@@ -11,18 +11,18 @@ from lcderive.algebra.collecting import collected
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import joined_powers
-from lcderive.crossing.smooth.powers import without_logarithms
-from lcderive.algebra.writing import shortest
-from lcderive.laws.integrated import nonzero_divisors
 from lcderive.algebra.variables import LEVEL as x
+from lcderive.algebra.writing import shortest
 from lcderive.crossing.pages.balances import At
 from lcderive.crossing.pages.places import Cell, Passing
 from lcderive.crossing.pages.smooth.bands import summed
 from lcderive.crossing.passage.exponential.backward import Backward
 from lcderive.crossing.passage.readings import Form
 from lcderive.crossing.passage.smooth.bands import Band, Running, Strand, is_elementary, read
+from lcderive.crossing.smooth.powers import without_logarithms
 from lcderive.crossing.smooth.proportions import eliminated
 from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, combined
+from lcderive.laws.integrated import nonzero_divisors
 
 LONGEST_TIDIED, LONGEST_INTEGRATED = 150, 40
 Value = Callable[[Hashable], sp.Expr]
@@ -63,7 +63,7 @@ class Integrated:
     def difference(self) -> Combination:
         band = self.band
         if not band.is_pair:
-            return {ONE: gain / each.rate for each, gain in self.gains.items() if each.velocity == 0}
+            return summed((1 / each.rate, {ONE: gain}) for each, gain in self.gains.items() if each.velocity == 0)
         forced = {ONE: band.product(1 / band.factor, self.gathered.formula)} if self.gains else {}
         return ({self.free: band.product(1 / band.factor)} if self.free else {}) | forced
 
@@ -97,7 +97,14 @@ class Integrated:
 class Function:
     """`given` is the value of an ending or of the overflow, and `gained` what a place adds in a unit of time."""
 
-    def __init__(self, backward: Backward, bands: Mapping[int, General], given: Value, gained: Value | None, name: Value = lambda _: sp.Dummy()) -> None:
+    def __init__(
+        self,
+        backward: Backward,
+        bands: Mapping[int, General],
+        given: Value,
+        gained: Value | None,
+        name: Value = lambda _: sp.Dummy(),
+    ) -> None:
         self.backward, self.bands, self.given, self.gained = backward, bands, given, gained
         self.points = {place: name(place) for place in backward.layout.places if backward.readings.is_named(place)}
         self._known: dict[Hashable, Combination] = {}

@@ -50,7 +50,9 @@ class Confluent:
         if pull > 0:
             return KummerM(a, b, z), sp.factor(1 - a / b) * KummerM(a, b + 1, z)
         first, size = sp.expand(a - b + 1), side * z
-        return size ** (1 - b) * KummerM(first, 2 - b, z), side * sp.factor(b - 1) * size**-b * KummerM(first - 1, 1 - b, z)
+        return size ** (1 - b) * KummerM(first, 2 - b, z), side * sp.factor(b - 1) * size**-b * KummerM(
+            first - 1, 1 - b, z
+        )
 
     def _far_out(self, side: int) -> tuple[sp.Expr, sp.Expr]:
         a, b, z = self.a, self.b, self.z

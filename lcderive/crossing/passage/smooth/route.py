@@ -7,6 +7,7 @@ from functools import cache, cached_property
 import sympy as sp
 from flint import acb, arb, ctx
 
+from lcderive.algebra.balls import enclose
 from lcderive.algebra.relations import Undecided
 from lcderive.crossing.pages.exponential.phases import phases_of
 from lcderive.crossing.pages.places import Cell, Passing, Way
@@ -21,16 +22,14 @@ from lcderive.crossing.passage.smooth.bands import Band
 from lcderive.crossing.passage.smooth.functions import Function, Integrated, Value
 from lcderive.crossing.passage.smooth.kummer import Confluent
 from lcderive.crossing.passage.smooth.law import PartlyNumerical
-from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond
-from lcderive.algebra.balls import enclose
 from lcderive.crossing.passage.sought import Letters, Told
+from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond
 from lcderive.errors import NeedsValues
 from lcderive.kernel.step import Step
+from lcderive.laws.distribution import Distribution
+from lcderive.laws.passage import InvertedPassage, Invertible
 from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
-from lcderive.laws.distribution import Distribution
-from lcderive.laws.integrated import nonzero_divisors
-from lcderive.laws.passage import InvertedPassage, Invertible
 
 MOST_BANDS, SPARE_BITS = 6, 24
 S = sp.Dummy("s", positive=True)

@@ -200,9 +200,9 @@ class Telling:
             return working.theorem(never_ends(self.time), "never", text, uses=[self.defined])
         if layout.lost or any((cell.high - cell.low).is_infinite for cell in layout.cells):
             return self.route.state_certainty(working, self.time)
-        if any(cell.decay.has(LEVEL) for cell in layout.cells):
-            if (own := self.route.state_certainty(working, self.time)) or self.route.chance() != 1:
-                return own
+        varies = any(cell.decay.has(LEVEL) for cell in layout.cells)
+        if varies and ((own := self.route.state_certainty(working, self.time)) or self.route.chance() != 1):
+            return own
         text = say(
             "Until then the {} stays in a bounded range, and from anywhere in it {} can be reached. So the path gets "
             "there sooner or later, and {} has finite moments:", self.noun, levels, self.time,

@@ -50,11 +50,13 @@ def _test(working: Working, band: Band) -> Step:
     else:
         text = say("Toward {}, {} slows down so much that it never gets there.", end, mover)
     if band.is_tame:
-        text += say(" Meanwhile it is interrupted at the rate {}, so the {} does not stay near by.", band.far.rate, noun)
+        text += say(
+            " Meanwhile it is interrupted at the rate {}, so the {} does not stay near by.", band.far.rate, noun
+        )
         return working.given("an end that is never reached", text, detail=Detail.BRIEF)
     text += say(
-        " If the path could go off that way for good, its chance of doing so would vary with the start {}. By the first "
-        "small step, the slope of any such chance is a multiple of {}. The integral of that {} {}, so {}.",
+        " If the path could go off that way for good, its chance of doing so would vary with the start {}. By the "
+        "first small step, the slope of any such chance is a multiple of {}. Its integral {} {}, so {}.",
         x, band.scale, "converges" if band.escapes else "diverges", toward(band),
         "there is such a chance" if band.escapes else "there is no such chance: it would not stay between 0 and 1",
     )  # fmt: skip

@@ -11,10 +11,9 @@ from lcderive.crossing.passage.smooth.bands import Running, Strand
 from lcderive.crossing.passage.smooth.functions import Integrated
 from lcderive.crossing.passage.smooth.steps.band import OnBand
 from lcderive.crossing.passage.smooth.steps.ends import far_end, toward
-from lcderive.crossing.smooth.strip_density import sums_last
-from lcderive.crossing.smooth.strips import ONE, ZERO, Combination
+from lcderive.crossing.smooth.strips import ZERO, Combination
 from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.smooth_passage import from_its_slope, least_solution
 from lcderive.kernel.warrants.integration import Integrates
@@ -55,17 +54,21 @@ class ByDifference(OnBand):
     def _named(self) -> Step:
         other, base = self.band.other, self.band.base
         assert other
-        text = "The functions themselves enter these equations only through their difference. So{} put"
-        text = say(text if self._is_first else "As before,{} put", self.where)
+        why = "Apart from their slopes, the two functions enter only through their difference. So{} put"
+        text = say(why if self._is_first else "As before,{} put", self.where)
         stated = self.states(self._gap, Terms(self.of(other), -self.of(base)), other)
         return self.working.given("the difference", text, stated, uses=self.odes, detail=Detail.BRIEF)
 
     def _at_rest(self, still: Strand) -> Step:
         gap, text = _shown(self.general.difference), "With no drift there, the equation gives that at once:"
         multiples, uses = [self.times(still, -1 / still.rate)], [self._named, *self.before]
-        inner = self.working.follows("the difference", text, self.states(self._gap, gap), multiples=multiples, uses=uses)
+        inner = self.working.follows(
+            "the difference", text, self.states(self._gap, gap), multiples=multiples, uses=uses
+        )
         invoked = self.closed(from_its_slope(self._gap, gap, ZERO), still)
-        return self.working.theorem(invoked, "the difference", "It holds up to the ends:", uses=[inner], detail=Detail.FULL)
+        return self.working.theorem(
+            invoked, "the difference", "It holds up to the ends:", uses=[inner], detail=Detail.FULL
+        )
 
     def _by_factor(self) -> Step:
         working, band, general, gap, other = self.working, self.band, self.general, self._gap, self.band.other
@@ -73,10 +76,10 @@ class ByDifference(OnBand):
         signs = {other: 1, band.base: -1}
         forcing = Terms(*(-signs[each] * gain / each.velocity for each, gain in general.gains.items()))
         growth = Terms(*(each.turning for each in sorted(band.moving, key=lambda each: not each.rises)))
-        text = "Divide each by the coefficient of its derivative, and subtract. That leaves one equation of first order:"
+        how = "Divide each by the coefficient of its derivative, and subtract. That leaves a first-order equation:"
         ode = working.follows(
             "equation of first order",
-            text if self._is_first else "Its equation is",
+            how if self._is_first else "Its equation is",
             self.states(Prime(gap), Terms(Factors(growth, gap), forcing)),
             multiples=[self.times(each, sign / each.velocity) for each, sign in signs.items()],
             uses=[self._named, *self.before],
@@ -95,7 +98,9 @@ class ByDifference(OnBand):
         elif general.free:
             text = say("So the product is a constant {}, and", constant)
         else:
-            uses.append(working.theorem(least_solution(), "condition at the far end", self._why_no_constant(), uses=uses))
+            uses.append(
+                working.theorem(least_solution(), "condition at the far end", self._why_no_constant(), uses=uses)
+            )
             text = say("So integrate from {}, with no constant:", running.anchor) if general.gains else say("So")
         invoked = from_its_slope(gap, constant, running.stated(x), band.product(1 / band.factor))
         stated = working.theorem(self.closed(invoked, other), "the difference", text, uses=uses, detail=Detail.BRIEF)
@@ -105,9 +110,10 @@ class ByDifference(OnBand):
 
     def _why_no_constant(self) -> Prose:
         band, unit = self.band, self.band.product(1 / self.band.factor)
+        assert band.far
         text = say("A constant of integration would add a multiple of {} to {}. ", unit, self._gap)
         if band.is_tame or not self.general.gains:
-            return text + say("Then {} would have no bound {}. So the constant is 0.", self.of(band.far), toward(band))  # type: ignore[arg-type]
+            return text + say("Then {} would have no bound {}. So the constant is 0.", self.of(band.far), toward(band))
         return text + say(
             "If a bound turned the path back {}, the two functions would agree there. That changes ever less as the "
             "bound is moved toward {}, so the product tends to 0 there.", toward(band), far_end(band),
@@ -125,7 +131,9 @@ class ByDifference(OnBand):
         source = self.times(base, 1 / base.velocity)
         ode = working.follows(
             "the slope",
-            say("Now the equation for {} gives its slope:" if difference else "The equation gives the slope of {}:", own),
+            say(
+                "Now the equation for {} gives its slope:" if difference else "The equation gives the slope of {}:", own
+            ),
             self.states(Prime(own), sp.factor_terms(slope)),
             multiples=[source],
             uses=[*[self._named for _ in difference], *self.before],

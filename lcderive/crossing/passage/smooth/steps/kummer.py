@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Terms
-from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.passage.smooth.kummer import Confluent
 from lcderive.crossing.passage.smooth.steps.band import OnBand
 from lcderive.crossing.passage.smooth.steps.ends import toward
@@ -43,14 +42,22 @@ class ByKummer(OnBand):
         values = listed([equation(a, general.a), equation(b, general.b)])
         text = say("In the variable {}, this is Kummer's equation {}, with {}.", equation(z, general.z), kummer, values)
         if self.band.far:
-            text += say(" Only one of its two solutions stays bounded {}. So with a constant {},", toward(self.band), *general.constants)
+            text += say(
+                " Only one of its two solutions stays bounded {}. So with a constant {},",
+                toward(self.band),
+                *general.constants,
+            )
         else:
             text += say(" So with constants {},", listed(general.constants))
         invoked = confluent_solutions(w, [(name, pair[0]) for name, pair in general.pairs.items()])
-        solved = working.theorem(self.closed(invoked, cell, jump), "general solution", text, uses=[ode], detail=Detail.BRIEF)
+        solved = working.theorem(
+            self.closed(invoked, cell, jump), "general solution", text, uses=[ode], detail=Detail.BRIEF
+        )
         invoked = confluent_solutions(u, [(name, pair[1]) for name, pair in general.pairs.items()])
         text = say("By {} and the rule for the derivative of such a function,", first)
-        other = working.theorem(self.closed(invoked, cell), "the other function", text, uses=[solved], detail=Detail.BRIEF)
+        other = working.theorem(
+            self.closed(invoked, cell), "the other function", text, uses=[solved], detail=Detail.BRIEF
+        )
         return self.put_back([other, solved])
 
 

@@ -1,18 +1,18 @@
 """One function of a course, from its backward equation to its value at the start."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import fields
 
 import sympy as sp
 
 from lcderive.algebra.nodes import plain
-from lcderive.crossing.passage.smooth.steps.ends import assume_cases
 from lcderive.crossing.pages.telling import shown_if_short
 from lcderive.crossing.passage.exponential.backward import Backward
 from lcderive.crossing.passage.exponential.steps.reduction import Reduction, WithPhases
 from lcderive.crossing.passage.smooth.bands import Band
 from lcderive.crossing.passage.smooth.functions import Function, Integrated
 from lcderive.crossing.passage.smooth.kummer import Confluent
+from lcderive.crossing.passage.smooth.steps.ends import assume_cases
 from lcderive.crossing.passage.smooth.steps.factor import ByDifference
 from lcderive.crossing.passage.smooth.steps.kummer import ByKummer
 from lcderive.crossing.passage.sought import Letters, Told
@@ -32,7 +32,9 @@ def _deepest_evaluated(function: Function) -> int:
     return 2 if all(end == 0 or end.is_infinite for end in ends) else 1
 
 
-def posed(working: Working, backward: Backward, bands: Mapping[int, Band], letters: Letters, before: Function | None) -> Function:
+def posed(
+    working: Working, backward: Backward, bands: Mapping[int, Band], letters: Letters, before: Function | None
+) -> Function:
     """In the letters of the document. The moment `before` is written out if it is elementary, and else named."""
     letter = working.once("a letter for constants", lambda: working.names.family("C", "A", "c"))
     named: list[None] = working.once("constants named", list)
@@ -46,7 +48,10 @@ def posed(working: Working, backward: Backward, bands: Mapping[int, Band], lette
         return sought.order * before(reading) if before and before.is_closed else plain(letters.gained(reading))
 
     gains = gained if sought.kind == "moment" else None
-    own = {k: Integrated(band, gains, name) if sought.s == 0 else Confluent(band, sought.s, name) for k, band in bands.items()}
+    own = {
+        k: Integrated(band, gains, name) if sought.s == 0 else Confluent(band, sought.s, name)
+        for k, band in bands.items()
+    }
     return Function(backward, own, letters.of, gains, letters.of)
 
 
@@ -66,9 +71,12 @@ def state_solution(
         steps += told(working, letters, general.band, odes[number], earlier, general).steps()  # type: ignore[arg-type]
     conditions = state_joins(working, letters, backward.joins, uses)
     statements = [equation(*pair) for pair in sorted(function.constants.items(), key=lambda pair: pair[0].name)]
-    lead = say("Put in the general solution. The constants are" if statements[1:] else "Put in the general solution. Then")
+    lead = say(
+        "Put in the general solution. The constants are" if statements[1:] else "Put in the general solution. Then"
+    )
     constants = shown_if_short(
-        working, Solves(tuple(conditions)), "constants", lead, "These fix the constants, which are too long to print here.",
+        working, Solves(tuple(conditions)), "constants", lead,
+        "The constants that meet these are too long to print.",
         *statements, uses=[*conditions, *steps, *earlier], detail=Detail.BRIEF,
     )  # fmt: skip
     start = backward.readings.start
