@@ -166,7 +166,7 @@ class Level:
         else:
             flows = {door: self._flow(form) for door, form in forms.items()}
         flows = {door: flow for door, flow in flows.items() if flow != 0}
-        whole = sp.Add(*flows.values())
+        whole = self.tidy(sp.Add(*flows.values()))
         return {door: held_if_long(self.tidy(flow / whole)) for door, flow in flows.items()}
 
     def route(self, above: bool) -> PassageRoute:

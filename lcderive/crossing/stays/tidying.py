@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import sympy as sp
 
+from lcderive.algebra.balls import as_one_number
 from lcderive.algebra.nodes import Computed, SumOverRoots
 from lcderive.algebra.normal_form import Algebra
 
@@ -11,7 +12,9 @@ MOST_OPERATIONS, MOST_TERMS = 400, 100
 
 
 def tidied(value: sp.Expr, algebra: Algebra) -> sp.Expr:
-    if value.has(Computed, SumOverRoots, sp.Integral, sp.Sum, sp.Piecewise, sp.floor, sp.oo):
+    if value.has(Computed):  # or SymPy would work out its sign again for each product that it enters
+        return as_one_number(value)
+    if value.has(SumOverRoots, sp.Integral, sp.Sum, sp.Piecewise, sp.floor, sp.oo):
         return value
     if sp.count_ops(value) > MOST_OPERATIONS:
         return value

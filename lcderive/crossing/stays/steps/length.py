@@ -28,10 +28,16 @@ from lcderive.rules.features import HEADING
 from lcderive.rules.variables import Constant, Formula, Variable
 from lcderive.rules.working import Working
 
+_OF_THE_LAW = ("pdf", "cdf", "sf", "atom", "lst", "ppf", "median")
+
 
 def state_length(at: AtLevel, above: bool) -> Variable:
     working, layout, x, noun = at.working, at.steady.layout, at.x, at.working.noun("level")
     length = working.names.symbol("T", "tau", "S", "L", "H", "V", positive=True)
+    is_instant = all(each.is_instant(above) for each in at.levels)
+    asked = (ask.names[-1] for ask in working.asked("above" if above else "below"))
+    # Level crossing gives the mean, which comes first wherever it is needed.
+    rate = None if is_instant or all(method in _OF_THE_LAW for method in asked) else at.rate_step
     working.section("A stay above a level" if above else "A stay below a level")
     words = (
         "A stay above {} lasts from an upcrossing to the next downcrossing."
@@ -41,7 +47,7 @@ def state_length(at: AtLevel, above: bool) -> Variable:
     text = say(words, x) + say(" Let {} be the length of one, picked at random from a long run of them.", length)
     if x == layout.lower == 0 and any(spot.mark == 0 for spot in layout.spots):
         text += say(" If the {} is the work in a queue, this is {} period.", noun, "a busy" if above else "an idle")
-    if all(each.is_instant(above) for each in at.levels):
+    if is_instant:
         text += say(" The path leaves that side at the instant at which it gets there, so")
         step = working.given("the stay", text, equation(length, 0), uses=[at.answer.density], boxed=True)
         return Constant(length, say("{}", length), [step], PointLaw(sp.S.Zero))
@@ -49,7 +55,10 @@ def state_length(at: AtLevel, above: bool) -> Variable:
     step = working.given(
         "the stay", text, uses=at.balance.stability, exhibits=filter(None, [figure]), detail=Detail.BRIEF
     )
-    return Length(length, say("{}", length), [step], at, above)
+    variable = Length(length, say("{}", length), [step], at, above)
+    if rate:
+        variable.formula(working, "moment", sp.S.One)
+    return variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +134,7 @@ class Length(Variable):
         """A higher moment has worked out the mean again."""
         working, telling = self.at.working, self.time.telling
         told = telling.told(Sought("moment", order=1))
-        if told.formula is not None:
+        if self.at.steady.has_doors:
             uses, values = [self.mean, *told.steps], self.at.levels[0].outline.cases.point
             working.section(self.mean.section)
             text = say("The backward equation gives the same mean as {}:", self.mean)
@@ -156,4 +165,4 @@ class Length(Variable):
             return other.numerical(above) if other.steady.has_doors else None
 
         telling = _FromEntrance(working, route, solved_at, self.symbol, step, noun=working.noun("level"), start=start)
-        return Time(self.symbol, self.noun, [step], telling)
+        return Time(self.symbol, self.noun, [step, telling.certainty], telling)
