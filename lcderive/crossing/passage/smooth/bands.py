@@ -243,10 +243,14 @@ class Running:
 
 
 def is_elementary(formula: sp.Basic) -> bool:
-    """A search for the integral of any other is slow to fail."""
-    return all(
-        isinstance(each, ELEMENTARY) for each in formula.atoms(sp.Function, sp.Integral) if x in each.free_symbols
-    )
+    """And plain enough to integrate: a search for the integral of any other is slow to fail."""
+    functions = [each for each in formula.atoms(sp.Function, sp.Integral) if x in each.free_symbols]
+    exponents = [each.exp for each in functions if isinstance(each, sp.exp)]
+    counts = (sum(term.has(x) for term in sp.Add.make_args(sp.expand(each))) for each in exponents)
+    bases = {power.base for power in formula.atoms(sp.Pow) if power.base.has(x) and not power.is_polynomial(x)}
+    is_mixed = max(counts, default=0) > 2 or (bool(exponents) and len(bases) > 1)
+    is_nested = any(part.has(x) for each in exponents if each.is_Add for part in each.atoms(sp.Function))
+    return not (is_mixed or is_nested) and all(isinstance(each, ELEMENTARY) for each in functions)
 
 
 def read(band: Band, formula: sp.Expr, level: sp.Expr) -> sp.Expr:
