@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.algebra.special import KummerM, KummerU
 from lcderive.crossing.passage.smooth.kummer import Confluent
 from lcderive.crossing.passage.smooth.steps.band import OnBand
 from lcderive.crossing.passage.smooth.steps.ends import toward
@@ -41,9 +42,11 @@ class ByKummer(OnBand):
         kummer = equation(Terms(Factors(z, Prime(Prime(y))), Factors(Terms(b, -z), Prime(y))), Factors(a, y))
         values = listed([equation(a, general.a), equation(b, general.b)])
         text = say("In the variable {}, this is Kummer's equation {}, with {}.", equation(z, general.z), kummer, values)
+        used = [name for kind, name in _NAMES.items() if any(pair[0].has(kind) for pair in general.pairs.values())]
+        text += say(" Its solutions are written with {}.", listed(used))
         if self.band.far:
             text += say(
-                " Only one of its two solutions stays bounded {}. So with a constant {},",
+                " Up to a factor, only one stays bounded {}. So with a constant {},",
                 toward(self.band),
                 *general.constants,
             )
@@ -61,4 +64,5 @@ class ByKummer(OnBand):
         return self.put_back([other, solved])
 
 
+_NAMES = {KummerM: say("Kummer's function {}", sp.Symbol("M")), KummerU: say("Tricomi's function {}", sp.Symbol("U"))}
 _LETTERS = (("z", "zeta"), ("a", "alpha", "p"), ("b", "beta", "q"))
