@@ -23,6 +23,8 @@ SPARE_BITS = (0, 128, 512)
 _DEFECT = "This time is infinite with probability"
 # A picture of a time with a heavy tail ends at so many times its upper quartile.
 MOST_QUARTILES = 5
+# In an array a density is only drawn, but a distribution function is also inverted for random draws.
+SERIES_BITS, DENSITY_ERROR, CHANCE_ERROR = 32, 1e-4, 1e-6
 
 
 @contextmanager
@@ -133,10 +135,10 @@ class Invertible:
     def ball(self, time: sp.Expr, bits: int, summed: bool = False) -> arb:
         """The function without its impulses, or with `summed` its integral with them. At a jump, that to the right."""
         if compare(time, self.delay) == 1 and self.across_kinks:
-            return self.across_kinks(time, bits, summed, lambda: self._by_series(time, bits, summed))
-        return self._by_series(time, bits, summed)
+            return self.across_kinks(time, bits, summed, lambda: self.by_series(time, bits, summed))
+        return self.by_series(time, bits, summed)
 
-    def _by_series(self, time: sp.Expr, bits: int, summed: bool) -> arb:
+    def by_series(self, time: sp.Expr, bits: int, summed: bool) -> arb:
         if (side := compare(time, self.delay)) == -1:
             return arb(0)
         bits = min(bits, self.most_bits or bits)
@@ -216,6 +218,14 @@ class InvertedPassage(PassageLaw, ByInversion):
         self._require_numbers(x)
         is_early = self.chance() == 0 or compare(x, self.invertible().delay) == -1
         return sp.S.Zero if is_early else self._number("pdf", x)
+
+    def roughly(self, method: str, x: float, bits: int) -> float:
+        """The times of an array share the values of one Fourier series, which is enough for all but a few of them."""
+        invertible = self.invertible()
+        ball = invertible.by_series(exact_number(x), min(bits, SERIES_BITS), summed=method != "pdf")
+        if not ball.rad() < (DENSITY_ERROR * max(1.0, abs(float(ball))) if method == "pdf" else CHANCE_ERROR):
+            return super().roughly(method, x, bits)
+        return max(0.0, float(1 - ball if method == "sf" else ball))
 
     def enclosed(self, method: str, x: sp.Expr, bits: int) -> arb:
         ball = self.invertible().ball(x, bits, summed=method != "pdf")
