@@ -12,6 +12,7 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from lcderive.algebra.cases import Cases
+from lcderive.algebra.inversion import MOST_TERMS
 from lcderive.crossing.pages.balances import At, Equality
 from lcderive.crossing.pages.exponential.conditions import conditions_of
 from lcderive.crossing.pages.exponential.solved import MOST_STRANDS
@@ -30,6 +31,8 @@ S = sp.Dummy("s", positive=True)
 SOURCE = "source"
 UNIT: dict[Hashable, sp.Expr] = {SOURCE: sp.S.One}
 FORMS_KEPT = 16
+# An inversion that would take more is cut short, as the numerical solver is then the quicker way.
+MOST_WORK, FEWEST_TERMS = 150_000, 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +125,7 @@ class InTime:
     """Any form of the solution, as a function of time. At a jump, its value is that to the right."""
 
     def __init__(self, forward: Forward) -> None:
-        self.layout, self.circles = forward.layout, Circles(forward.problem, forward.s, UNIT)
+        self.layout, self.circles = forward.layout, Circles(forward.problem, forward.s, UNIT, MOST_WORK)
         self._solutions: dict[tuple, tuple[InBalls, Solved]] = {}
         self.invertible: Callable[[Form], Invertible] = lru_cache(maxsize=FORMS_KEPT)(self._invertible)
         self._ripples = cache(lambda: skeleton.ripples(self.layout))
@@ -135,7 +138,8 @@ class InTime:
             solver, solved = self._solutions[key]
             return solver.read(solved, form)
 
-        return Invertible(at, ripples=self._ripples())
+        terms = MOST_WORK // len(self.circles.problem.conditions) ** 2
+        return Invertible(at, ripples=self._ripples(), most_terms=min(max(terms, FEWEST_TERMS), MOST_TERMS))
 
     def ball(self, form: Form, time: sp.Expr, bits: int) -> arb:
         return self.circles.best(form, time, bits, False, lambda: self.invertible(form).ball(time, bits))

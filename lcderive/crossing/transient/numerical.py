@@ -4,8 +4,10 @@ from functools import cache
 
 import sympy as sp
 
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.numerical import Numerical
+from lcderive.crossing.transient.drifting import furthest
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.laws.distribution import Distribution
 
@@ -23,6 +25,15 @@ class BySolver(LevelRoute):
 
     def transform(self, theta: sp.Expr, time: sp.Expr) -> sp.Expr:
         return self.law(time).lst(theta)
+
+    def support(self, time: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+        layout = self.layout
+        varies = any(cell.decay.has(LEVEL) for cell in layout.cells) or any(
+            each.to is not None for each in layout.transfers
+        )
+        if varies or layout.cases.domain.parameters or time.free_symbols:
+            return None
+        return furthest(layout, time, -1), furthest(layout, time, 1)
 
     def law(self, time: sp.Expr) -> Distribution:
         return self.laws(time)

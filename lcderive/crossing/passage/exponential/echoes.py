@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cache, cached_property, lru_cache
 from itertools import combinations
-from math import ceil, e, log, log2
+from math import ceil, e, inf, log, log2
 from typing import Any
 
 import sympy as sp
@@ -103,11 +103,12 @@ class InEchoes(InBalls):
         return family.side * slowness < 0 if slowness else family.side * root.real > 0
 
     def _kind(self, term: Term) -> tuple[fmpq, acb]:
-        """Its slowness, and the factor that makes its exponential 1 where the drift enters the band."""
+        """Its slowness, and the factor that makes its exponential 1 where the drift, or a jump, enters the band."""
         if id(root := term.root) not in self._kinds:
             system = term.part.system
             slowness = NOW if term.part.family.is_zero or not root.is_finite() else self._nearest(system, root)
-            entrance = origin(system) if not slowness else system.low if slowness > 0 else system.high
+            entrance = system.low if (slowness > 0 if slowness else not root.real > 0) else system.high
+            entrance = origin(system) if entrance.is_infinite else entrance
             self._kinds[id(root)] = slowness, (root * self.number(origin(system) - entrance)).exp()
         return self._kinds[id(root)]
 
@@ -151,8 +152,11 @@ def _without_noise(values: list[acb], exponent: acb) -> list[acb]:
 class Circles:
     """The functions of time whose transforms are forms of the solution for these `given` values."""
 
-    def __init__(self, problem: Problem, s: sp.Symbol, given: Mapping[Hashable, sp.Expr]) -> None:
-        self.problem, self.s, self.given = problem, s, given
+    def __init__(
+        self, problem: Problem, s: sp.Symbol, given: Mapping[Hashable, sp.Expr], most_work: float = inf
+    ) -> None:
+        """The work of a circle is its points, times the unknowns, times the unknowns and the echoes together."""
+        self.problem, self.s, self.given, self.most_work = problem, s, given, most_work
         self.systems = [band.system for band in problem.bands.values()]
         self.prepared: Callable[[int], Prepared] = cache(lambda bits: Prepared(problem, s))
         self._solved = cache(self._solution)
@@ -235,10 +239,13 @@ class Circles:
 
     def ball(self, form: Form, time: sp.Expr, bits: int, summed: bool = False) -> arb:
         """At a time that is a positive fraction."""
-        horizon, radius = _horizon(time), self.radius(form, time)
+        horizon, radius, size = _horizon(time), self.radius(form, time), len(self.problem.conditions)
+        echoes = sum(delay <= horizon for delay in self.delays(form, time) or ())
         for _ in range(WIDENINGS):
             reach = radius * float(horizon)
             count = ceil(max(bits + reach / log(2), e * reach + bits / 2) / 2) + 8
+            if count * size * (size + echoes) > self.most_work:
+                break
             with ctx.workprec(64 * ceil((2 * bits + 2 * reach + 64) / 64)):
                 try:
                     points = self._read(tuple(form), radius, count, horizon, ctx.prec)
@@ -255,7 +262,8 @@ class Circles:
 
 def _horizon(time: sp.Expr) -> fmpq:
     """Times that are close share one."""
-    power = fmpq(2) ** ceil(log2(as_float(time)) + 1e-9)
+    power = fmpq(2) ** ceil(log2(as_float(time)))
+    power *= 2 if power < _fraction(time) else 1
     return power * 3 / 4 if _fraction(time) <= power * 3 / 4 else power
 
 

@@ -36,6 +36,7 @@ from lcderive.rules.variables import Formula
 from lcderive.rules.working import Working
 from lcderive.rules.writing import MOST_ROWS, is_number, shown
 
+USUAL_BITS = 72
 UNDECIDED = Computed(lambda bits: NAN, guaranteed=False)
 
 
@@ -161,6 +162,11 @@ class Crossing:
         if has_numbers:
             working.section(HEADING)
             own = getattr(telling.at_values.at(when), method)(point)
+            if approximate(own) and (method, point) in self._at_values.law(when).borrowed:
+                working.implicit[left.xreplace(working.values)] = UNDECIDED
+                text = "This transform is too rough to invert at that time, so the number is the numerical solver's."
+                step = working.theorem(one_law(), "no inversion", text, uses=steps, detail=Detail.BRIEF)
+                return Formula(left, uses=[*steps, step])
             steps.append(self._digits(method, point, when, own, steps[:]))
             if (other := telling.by_solver(method, at, time)) is not None:
                 telling.confirm(left, other, telling.point, steps, own)
@@ -175,9 +181,10 @@ class Crossing:
 
     def _digits(self, method: str, point: sp.Expr, when: sp.Expr, own: sp.Expr, uses: list[Step]) -> Step:
         route, working = self._at_values, self.working
-        if not route.in_time.circles.is_circled(form := route.forward.form(method, point), when):
+        circles, form = route.in_time.circles, route.forward.form(method, point)
+        if not (circles.is_circled(form, when) and circles.ball(form, when, USUAL_BITS).is_finite()):
             return state_digits(working, lambda: own, uses)
-        nearest = min(route.in_time.circles.kinks(form, when) or (), key=lambda kink: abs(kink - when))
+        nearest = min(circles.kinks(form, when) or (), key=lambda kink: abs(kink - when))
         text = say(
             "This function of time may jump or kink where the drift brings the start to a level, as at {}. So its "
             "transform is split by its delays, and those later than {} are left out. The rest is inverted numerically, "

@@ -106,7 +106,8 @@ class Level(Variable):
         if isinstance(route, MomentEquations):
             return self._moment(working, route, int(at))
         if not isinstance(route, Superposed):
-            state = self.crossing.inverted if isinstance(route, ByExponentials) else self.crossing.numerically
+            is_inverted = isinstance(route, ByExponentials) and not (method == "lst" and route.is_open(at))
+            state = self.crossing.inverted if is_inverted else self.crossing.numerically
             return state(method, at, time)
         if method == "lst":
             return Formula(self.left(working, method, at), uses=[Transform(telling, route).told(working)])
