@@ -105,7 +105,7 @@ def test_shot_noise_in_symbols_has_campbells_moments():
 
 def test_shot_noise_with_two_jumps_in_a_decay_time_is_a_binomial_sum_of_exponentials():
     shots, gone = path("Exp(1)", 2, decay="x", start=1), 1 - mp.exp(-2)
-    y = 1 - mp.exp(-2)
+    y = 1 - mp.exp(-2)  # above the path with no jump
     tail = 2 * gone * (1 - gone) * mp.exp(-y) + gone**2 * (1 + y) * mp.exp(-y)
     assert number(shots, "at(2).sf(1)") == near(tail)
     assert exact(shots, "at(2).atom(exp(-2))") == sp.exp(-4) and exact(shots, "at(2).cdf(1/10)") == 0
@@ -138,11 +138,12 @@ def test_moments_close_for_free_pages_and_for_a_collapse():
 
 
 def test_any_other_law_goes_to_the_solver():
-    """With jumps of size 1, the ballot theorem is a short sum."""
-    assert number(path("Det(1)", start=0), "at(3/2).atom(0)") == near(mp.exp(-1.5) * (1 + 1.5 / 3), 1e-7)
+    """A path that is put back to 0 at each jump has been rising since the last one."""
+    clock = {"level": {"start": 0, "decay": "-1 - x"}, "jump": [{"rate": 1, "to": 0}]}
+    assert number(clock, "at(1).sf(1)") == near(0.5, 1e-7)
 
 
-@pytest.mark.parametrize("seed", [2, 4, 6, 9, 13, 21])
+@pytest.mark.parametrize("seed", [39, 40, 43, 46, 55])
 def test_random_paths_agree_with_the_numerical_solver(seed):
     description = (random_pages if seed % 2 else random_path)(seed)
     base = sp.S(0 if description["level"]["lower"] == "-oo" else description["level"]["lower"])

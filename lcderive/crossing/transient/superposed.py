@@ -65,7 +65,7 @@ class Superposed(LevelRoute):
             return sp.Integral(law.transform(theta * sp.exp(-self.slope * AGE)) - 1, (AGE, 0, time))
         oldest = theta * sp.exp(-self.slope * time)
         rational, logs = primitive
-        ratios = (weight * sp.log((theta - pole) / (oldest - pole)) for weight, pole in logs)
+        ratios = (-weight * sp.log((oldest - pole) / (theta - pole)) for weight, pole in logs)
         return sp.Add(
             *(term / self.slope for term in (*ratios, rational.subs(THETA, theta) - rational.subs(THETA, oldest)))
         )

@@ -49,6 +49,7 @@ def _time(working: Working, ask: Asked) -> sp.Expr:
 
 def explain(levels: Levels, working: Working) -> None:
     times = list(dict.fromkeys(_time(working, ask) for ask in working.asked("at")))
+    times.sort(key=lambda time: not time.free_symbols <= working.domain.parameters)  # at(t) would answer for at(2)
     laws = {time: levels.at(time) for time in times}
     layout, wording, noun = levels.layout, Wording.of(levels.path), working.noun("level")
     letter = Names(working.domain.parameters).fresh(*wording.symbols)

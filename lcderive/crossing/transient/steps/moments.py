@@ -16,6 +16,7 @@ from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.transient import moment_equations
 from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.lengths import fits
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 from lcderive.rules.writing import weighted
@@ -60,6 +61,7 @@ class Power(Node[Step]):
         equations = shown_if_short(
             working, invoked, "moment equation", text + " Taking means gives", instead, *invoked.statements or (),
             uses=[telling.defined, *lower[:1]], detail=Detail.BRIEF,
+            gives=["at"] * (not fits(*invoked.statements or ())),
         )  # fmt: skip
         firsts = (equation(self.name(moment, sp.S.Zero), route.first(moment)) for moment in moments)
         start = working.given("the start", "At time 0,", *firsts, uses=[equations])
@@ -77,7 +79,7 @@ class Power(Node[Step]):
         return shown_if_short(
             working, Solves((equations, start)), "solution of the moment equation", text,
             "These are linear, with constant coefficients. Their solution is too long to print here.", *solution,
-            uses=[equations, start, *lower], detail=Detail.BRIEF,
+            uses=[equations, start, *lower], detail=Detail.BRIEF, gives=["at"] * (not fits(*solution)),
         )  # fmt: skip
 
     def _formula(self, moment: Moment) -> sp.Expr:

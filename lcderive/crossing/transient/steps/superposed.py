@@ -20,7 +20,7 @@ from lcderive.rules.variables import Formula
 from lcderive.rules.working import Working
 from lcderive.rules.writing import is_number
 
-HEADING = "The level as a sum"
+HEADING = "Adding up the jumps"
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Transform(Node[Step]):
 
     def state(self, working: Working) -> Step:
         telling, route, t, theta = self.telling, self.route, self.telling.t, self.theta
-        quiet, age = Undisturbed(telling, route), working.common("w", "v", "y", positive=True)
+        quiet, age = Undisturbed(telling, route), working.common("w", "v", "tau", positive=True)
         path, left = quiet.told(working), sp.exp(-route.slope * age)
         working.section(HEADING)
         names, stated, areas = {}, [], []
@@ -102,12 +102,14 @@ def state_atom(telling: Telling, route: Superposed, at: sp.Expr, time: sp.Expr) 
 def state_law(telling: Telling, route: Superposed, method: str, at: sp.Expr, time: sp.Expr) -> Formula:
     """For cdf, sf or pdf, and on a lattice for atom too."""
     working, (sign,), left = telling.working, route.signs, telling.left(method, at, time)
+    if route.has_one_atom:
+        Transform(telling, route).told(working)
     total, defined = working.once((state_law, time), lambda: _added(telling, route, time))
     gap = sign * (at - route.undisturbed(time))
     if isinstance(law := route.added(time), OnLattice):
         return Formula(left, uses=[working.once((law, time), lambda: _by_steps(working, law, total, defined))])
     transform = Transform(telling, route)
-    theta, y, uses = transform.theta, working.common("y", "z", "w", positive=True), [transform.told(working), defined]
+    theta, y, uses = transform.theta, working.common("y", "z", positive=True), [transform.told(working), defined]
     working.section(INVERSION)
     whole, density = (
         route.of_jumps(sign * theta, time),
