@@ -9,6 +9,7 @@ import sympy as sp
 from lcderive.algebra.balls import NAN
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.exponential.conditions import mark_of
 from lcderive.crossing.pages.exponential.solved import MOST_STRANDS_IN_SYMBOLS
@@ -131,8 +132,15 @@ class Crossing:
     def transform(self, method: str, at: sp.Expr) -> Step:
         return self.working.once((self, method, at), lambda: self._transform(method, at))
 
+    def _assume_order(self) -> None:
+        """Of a level that is asked for and one in symbols."""
+        domain = self.working.domain
+        if cases := [test for test in self.layout.assumed if Algebra(domain).holds(test) is not True]:
+            self.working.assume(say("The level asked for is such that {}.", listed(cases)), *cases)
+
     def _transform(self, method: str, at: sp.Expr) -> Step:
         working, telling, fitted, form = self.working, self.telling, self.fitted, self.forward.form(method, at)
+        self._assume_order()
         general, solver = telling.left(method, at, telling.t), solver_of(working, self.forward.problem)
         invoked = transform_of(general, telling.t, self.s, total := self.layout.sum(form))
         formula = solver.tidy(solver.read(fitted.exact, form)) if fitted.exact else None

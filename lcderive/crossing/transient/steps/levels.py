@@ -111,7 +111,7 @@ class Level(Variable):
             state = self.crossing.inverted if is_inverted else self.crossing.numerically
             return state(method, at, time)
         if method == "lst":
-            return Formula(self.left(working, method, at), uses=[Transform(telling, route).told(working)])
+            return Formula(self.left(working, method, at), uses=[Transform(telling, route).at(time)])
         if method == "atom" and route.has_one_atom:
             return state_atom(telling, route, at, time)
         return state_law(telling, route, method, at, time)

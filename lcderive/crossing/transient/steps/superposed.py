@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.crossing.passage.steps.inversion import HEADING as INVERSION
 from lcderive.crossing.passage.steps.inversion import state_digits
-from lcderive.crossing.transient.steps.telling import Telling
+from lcderive.crossing.transient.steps.telling import SAMPLE, Telling
 from lcderive.crossing.transient.superposed import Superposed
+from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Probability, equation
 from lcderive.kernel.step import Detail, Step
@@ -78,9 +80,23 @@ class Transform(Node[Step]):
             step = (
                 working.attempt(warrant, "transform", text, equation(whole, formula), uses=[step], boxed=True) or step
             )
-        if route.signs <= {1}:
-            telling.confirm(whole, telling.by_solver("lst", theta, t), telling.values_for(theta, t), [step])
+        if route.signs <= {1} and (value := telling.by_solver("lst", SAMPLE, SAMPLE)) is not None:
+            fixed = self._at(step, SAMPLE, Detail.FULL)
+            telling.confirm(telling.left("lst", SAMPLE, SAMPLE), value, telling.point, [fixed])
         return step
+
+    def _at(self, general: Step, time: sp.Expr, detail: Detail = Detail.NORMAL) -> Step:
+        t, (stated,) = self.telling.t, general.statements
+        statement = equation(self.telling.left("lst", self.theta, time), substitute(stated.rhs, {t: time}))
+        multiples = [Multiple(general, at=((t, time),))]
+        return self.telling.working.follows(
+            "one time", say("At time {},", time), statement, multiples=multiples, detail=detail
+        )
+
+    def at(self, time: sp.Expr) -> Step:
+        working = self.telling.working
+        general = self.told(working)
+        return general if time == self.telling.t else working.once((self, time), lambda: self._at(general, time))
 
 
 def state_atom(telling: Telling, route: Superposed, at: sp.Expr, time: sp.Expr) -> Formula:
@@ -107,7 +123,8 @@ def state_law(telling: Telling, route: Superposed, method: str, at: sp.Expr, tim
     total, defined = working.once((state_law, time), lambda: _added(telling, route, time))
     gap = sign * (at - route.undisturbed(time))
     if isinstance(law := route.added(time), OnLattice):
-        return Formula(left, uses=[working.once((law, time), lambda: _by_steps(working, law, total, defined))])
+        step = working.once((law.step, time), lambda: _by_steps(working, law, total, defined))
+        return _on_lattice(left, step, method, gap / law.step, sign)
     transform = Transform(telling, route)
     theta, y, uses = transform.theta, working.common("y", "z", positive=True), [transform.told(working), defined]
     working.section(INVERSION)
@@ -158,3 +175,16 @@ def _by_steps(working: Working, law: OnLattice, total: sp.Symbol, defined: Step)
     )  # fmt: skip
     invoked = by_steps(mass, n, sorted(law.count.means.items()))
     return working.theorem(invoked, "the chances by steps", text, uses=[defined], detail=Detail.BRIEF)
+
+
+def _on_lattice(left: sp.Expr, step: Step, method: str, steps: sp.Expr, sign: int) -> Formula:
+    """The level asked for is so many `steps` from where the drift alone leads."""
+    mass, n = step.statements[0].lhs.func, min(step.statements[1].lhs.free_symbols, key=str)
+    if method == "pdf" or (method == "atom" and steps.is_integer is False):
+        return Formula(left, equation(left, 0), "All the probability lies in these atoms, so", [step])
+    if method == "atom":
+        return Formula(left, equation(left, mass(steps)), "So", [step])
+    near = sp.Sum(mass(n), (n, 0, sp.floor(steps) if sign > 0 else sp.ceiling(steps) - 1))
+    return Formula(
+        left, equation(left, near if (method == "cdf") == (sign > 0) else Terms(1, -near)), "Adding up,", [step]
+    )

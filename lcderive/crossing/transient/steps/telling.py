@@ -52,7 +52,7 @@ class Telling:
     @cached_property
     def point(self) -> dict[sp.Basic, sp.Expr]:
         """Values at which to compare two routes: the given ones, where there are any."""
-        return dict(self.layout.cases.point)
+        return {symbol: self.layout.cases.point[symbol] for symbol in self.layout.path.parameters}
 
     @property
     def has_values(self) -> bool:

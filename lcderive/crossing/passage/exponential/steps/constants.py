@@ -22,6 +22,7 @@ from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.solving import Solves
+from lcderive.rules.lengths import fits
 from lcderive.rules.working import Working
 from lcderive.rules.writing import DIGITS, counted
 
@@ -57,7 +58,7 @@ class Constants:
         step = shown_if_short(
             working, Solves(tuple(self.conditions)), "constants", lead + " are" if statements[1:] else summary + " So",
             lead + " are too long to print here.", *statements, uses=[*self.conditions, *named, *self.grounds],
-            detail=Detail.BRIEF,
+            detail=Detail.BRIEF, gives=() if fits(*statements) else working.wanted,
         )  # fmt: skip
         terms = [term._replace(size=term.size.xreplace(letters)) for term in exact.terms]
         values = {key: value.xreplace(letters) for key, value in exact.values.items()}
