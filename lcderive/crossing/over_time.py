@@ -72,9 +72,9 @@ class PathOverTime(_InParts):
 
     @cached_property
     def levels(self) -> Solution:
-        from lcderive.crossing.transient.levels import Levels
+        from lcderive.crossing.transient.solution import AtTimes
 
-        return Levels(self.model)
+        return AtTimes(self.model)
 
     @cached_property
     def stays(self) -> Solution:

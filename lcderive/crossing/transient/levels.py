@@ -1,6 +1,6 @@
 """`at(t)`: the level at time t. Each of its features comes from the first rule that has it."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,19 +9,15 @@ import sympy as sp
 from lcderive.algebra.nodes import SumOverRoots
 from lcderive.crossing.passage.course import Course
 from lcderive.crossing.passage.layout import CourseLayout
-from lcderive.crossing.passage.passages import of_levels
 from lcderive.crossing.transient.exponential import by_exponentials
 from lcderive.crossing.transient.moments import by_moment_equations
 from lcderive.crossing.transient.numerical import BySolver
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.crossing.transient.superposed import by_superposition
 from lcderive.errors import InputError
-from lcderive.kernel.exhibits import Exhibit
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.sample_path import SamplePath
-from lcderive.rules.solution import Quantities, Solution
-from lcderive.rules.working import Working
 
 if TYPE_CHECKING:
     import numpy as np
@@ -35,7 +31,7 @@ RULES: tuple[Callable[[CourseLayout], LevelRoute | None], ...] = (
 )
 
 
-class Levels(Solution):
+class Levels:
     def __init__(self, path: SamplePath) -> None:
         self.path, self.at = path, cache(self._at)
         self._route = cache(lambda rule: rule(self.layout))
@@ -47,9 +43,6 @@ class Levels(Solution):
     def routes(self) -> Iterator[LevelRoute]:
         return filter(None, map(self._route, RULES))
 
-    def quantities(self) -> Quantities:
-        return {"at": lambda: lambda t: of_levels(self.at, t)}
-
     def _at(self, time: sp.Expr) -> Distribution:
         if time.is_negative or time.is_infinite:
             hint = " For the long run, ask for level." * (time == sp.oo)
@@ -57,19 +50,6 @@ class Levels(Solution):
         if time == 0:
             return PointLaw(self.path.origin[0])
         return PointLaw(law.lower) if (law := LevelAt(self, time)).lower == law.upper else law
-
-    def conditions(self) -> tuple[sp.Basic, ...]:
-        return tuple(self.layout.assumed) if "layout" in vars(self) else ()
-
-    def explain(self, working: Working) -> None:
-        from lcderive.crossing.transient.steps.levels import explain
-
-        explain(self, working)
-
-    def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
-        from lcderive.crossing.transient.steps.levels import figures
-
-        return figures(self, working)
 
 
 class LevelAt(Distribution):

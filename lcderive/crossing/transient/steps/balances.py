@@ -251,11 +251,15 @@ class Transformed(Node[PageBalances]):
         working.section("The transform in time")
         example = layout.sum([(sp.S.One, At(layout.cells[0], LEVEL) if layout.cells else layout.spots[0])])
         integral = sp.Integral(Factors(sp.exp(-s * t), self.timed.timed(example)), (t, 0, sp.oo))
+        ways = {place.direction: layout.notation.flow(place)(LEVEL) for place in reversed([*before.flows])}
+        firsts: list[Point] = [*layout.spots[:1], *layout.restart_places[:1]]
+        others = [each for each in (*ways.values(), *map(layout.notation.unknowns.__getitem__, firsts)) if each != example]
+        alike = say(", and likewise for {}", listed(others)) if others else ""
         text = say(
-            "A hat marks a Laplace transform in time, at some {}. So {} is {}. A derivative in time becomes {} times "
+            "A hat marks a Laplace transform in time, at some {}. So {} is {}{}. A derivative in time becomes {} times "
             "the transform, less the value at time 0. The equations are then those of a steady state that loses "
             "probability at the rate {}, and is fed at the start.",
-            greater(s, 0), example, integral, s, s,
+            greater(s, 0), example, integral, alike, s, s,
         )  # fmt: skip
         hats = working.given("the transforms", text, uses=before.sources, detail=Detail.BRIEF)
         flows, pages, points = dict[Passing, Step](), dict[Cell, Step](), dict[Point, Step]()
