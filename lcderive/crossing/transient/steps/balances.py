@@ -253,7 +253,9 @@ class Transformed(Node[PageBalances]):
         integral = sp.Integral(Factors(sp.exp(-s * t), self.timed.timed(example)), (t, 0, sp.oo))
         ways = {place.direction: layout.notation.flow(place)(LEVEL) for place in reversed([*before.flows])}
         firsts: list[Point] = [*layout.spots[:1], *layout.restart_places[:1]]
-        others = [each for each in (*ways.values(), *map(layout.notation.unknowns.__getitem__, firsts)) if each != example]
+        others = [
+            each for each in (*ways.values(), *map(layout.notation.unknowns.__getitem__, firsts)) if each != example
+        ]
         alike = say(", and likewise for {}", listed(others)) if others else ""
         text = say(
             "A hat marks a Laplace transform in time, at some {}. So {} is {}{}. A derivative in time becomes {} times "
