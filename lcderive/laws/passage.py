@@ -12,7 +12,8 @@ from flint import acb, arb, ctx
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.digits import approximate, to_float
-from lcderive.algebra.inversion import MOST_TERMS, Inverse, Ripple
+from lcderive.algebra.inversion import MOST_TERMS, Inverse, Ripple, estimated
+from lcderive.algebra.nodes import Computed
 from lcderive.errors import Unsupported, note
 from lcderive.laws.distribution import Distribution, compare, exact_number
 from lcderive.laws.inverted import ByInversion
@@ -25,6 +26,7 @@ _DEFECT = "This time is infinite with probability"
 MOST_QUARTILES = 5
 # In an array a density is only drawn, but a distribution function is also inverted for random draws.
 SERIES_BITS, DENSITY_ERROR, CHANCE_ERROR = 32, 1e-4, 1e-6
+FLOAT_BITS, SPARE_FLOAT_BITS = 48, 9
 
 
 @contextmanager
@@ -219,13 +221,29 @@ class InvertedPassage(PassageLaw, ByInversion):
         is_early = self.chance() == 0 or compare(x, self.invertible().delay) == -1
         return sp.S.Zero if is_early else self._number("pdf", x)
 
+    def _plainly(self, method: str, x: sp.Expr, bits: int) -> arb:
+        """By the Fourier series, whose terms the times of an array share. NaN where that is the only way in any case."""
+        if not (invertible := self.invertible()).across_kinks:
+            return arb.nan()
+        ball = invertible.by_series(x, bits, summed=method != "pdf")
+        with ctx.workprec(2 * bits):
+            return 1 - ball if method == "sf" else ball
+
+    def number(self, method: str, x: sp.Expr) -> sp.Expr:
+        careful = super().number(method, x)
+
+        def ball(bits: int) -> arb:
+            found = self._plainly(method, x, bits) if bits <= FLOAT_BITS else arb.nan()
+            is_sharp = found.is_finite() and found.rel_accuracy_bits() >= bits - SPARE_FLOAT_BITS
+            return found if is_sharp else enclose(careful).real
+
+        is_inverted = method in ("pdf", "cdf", "sf") and x.is_Rational and x > 0 and careful.has(Computed)
+        return estimated(ball) if is_inverted and self.invertible().across_kinks else careful
+
     def roughly(self, method: str, x: float, bits: int) -> float:
-        """The times of an array share the values of one Fourier series, which is enough for all but a few of them."""
-        invertible = self.invertible()
-        ball = invertible.by_series(exact_number(x), min(bits, SERIES_BITS), summed=method != "pdf")
-        if not ball.rad() < (DENSITY_ERROR * max(1.0, abs(float(ball))) if method == "pdf" else CHANCE_ERROR):
-            return super().roughly(method, x, bits)
-        return max(0.0, float(1 - ball if method == "sf" else ball))
+        ball = self._plainly(method, exact_number(x), min(bits, SERIES_BITS))
+        allowed = DENSITY_ERROR * max(1.0, abs(float(ball))) if method == "pdf" else CHANCE_ERROR
+        return max(0.0, float(ball)) if ball.is_finite() and ball.rad() < allowed else super().roughly(method, x, bits)
 
     def enclosed(self, method: str, x: sp.Expr, bits: int) -> arb:
         ball = self.invertible().ball(x, bits, summed=method != "pdf")

@@ -117,6 +117,15 @@ def test_ruin_takes_arrays_and_pickles():
     assert ruin([0, 3], np.inf) == pytest.approx([2 / 3, 2 / 3 * exp(-1)])
 
 
+def test_arrays_agree_with_single_values_beside_a_kink():
+    """Single values go round a circle there, and arrays along a line."""
+    solved, times = lcderive.derive(WORK), [0.5, 1.5, 4.25]
+    single = [float(solved.digits(f"hitting(3).sf({t})", 14)) for t in times]
+    assert solved.hitting(3).sf(times) == pytest.approx(single, rel=1e-10)
+    (curve,) = solved.plot("hitting(3).sf", across="0.5,1.5,4.25").figures[0].content.series
+    assert curve.y == pytest.approx(single, abs=1e-6)
+
+
 def test_a_mean_over_a_law_with_no_density_warns_of_its_digits():
     fixed = {"level": {"start": 1}, "jump": [{"rate": "1/2", "direction": "up", "size": "Det(1)"}]}
     with pytest.warns(UserWarning, match="right digits"):
