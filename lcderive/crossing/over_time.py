@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
+from typing import Any
 
 import sympy as sp
 
 from lcderive.kernel.exhibits import Exhibit
+from lcderive.kernel.prose import say
 from lcderive.model.risk import Risk
 from lcderive.model.sample_path import SamplePath
 from lcderive.rules.over_time import OverTime
@@ -13,6 +15,15 @@ from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
 Steady = Callable[[], Solution]
+# The letter for the values of each random variable that has one argument, a level, and its name in a caption.
+_VARIABLES = {
+    "hitting": ("t", "the time to reach {}"),
+    "overshoot": ("y", "the overshoot at {}"),
+    "above": ("t", "the length of a stay above {}"),
+    "below": ("t", "the length of a stay at or below {}"),
+    "ruin_time": ("t", "the time of ruin from a surplus of {}"),
+    "deficit": ("y", "the deficit at ruin from a surplus of {}"),
+}
 
 
 def over_time(model: SamplePath | Risk) -> Callable[[Steady], OverTime]:
@@ -30,7 +41,7 @@ class _InParts(OverTime):
     def quantities(self) -> Quantities:
         return {name: partial(self._quantity, name) for name in self.names}
 
-    def _quantity(self, name: str) -> object:
+    def _quantity(self, name: str) -> Any:
         return getattr(self, self.names[name]).quantities()[name]()
 
     def conditions(self) -> tuple[sp.Basic, ...]:
@@ -54,7 +65,17 @@ class _InParts(OverTime):
             part.explain_numbers(working, other)
 
     def exhibits_for(self, working: Working) -> Iterable[Exhibit]:
-        return [exhibit for part in self._asked(working) for exhibit in part.exhibits_for(working)]
+        """The law of each variable that is asked for at a given level, and then those of the parts."""
+        from lcderive.laws.closed import PointLaw
+        from lcderive.rules.plots import law_figure
+
+        for name, level in dict.fromkeys((ask.names[0], ask.point(of=0)) for ask in working.asks):
+            if name in self.names.keys() & _VARIABLES and level is not None:
+                (letter, noun), level = _VARIABLES[name], level.xreplace(working.values)
+                if not isinstance(law := self._quantity(name)(level), PointLaw):
+                    yield from filter(None, [law_figure(law, say(noun, level), sp.Symbol(letter))])
+        for part in self._asked(working):
+            yield from part.exhibits_for(working)
 
 
 class PathOverTime(_InParts):

@@ -18,7 +18,7 @@ ROUGH_BITS = 32
 POINTS = 120
 MOST_STEMS = 80
 LEAP, MOST_LEAPS = 0.15, 4
-LEFT_OUT = sp.Rational(1, 100)
+LEFT_OUT, DEVIATIONS = sp.Rational(1, 100), 4
 
 
 def visible_range(law: Distribution) -> tuple[float, float]:
@@ -28,8 +28,12 @@ def visible_range(law: Distribution) -> tuple[float, float]:
         spread -= sum(float(to_float(mass)) for _, mass in law.atoms())
     left_out = LEFT_OUT * sp.Rational(max(spread, 1e-12)).limit_denominator(10**15)
     low = law.ppf(left_out) if law.lower.is_infinite else law.lower
-    high = law.far_up(left_out) if law.upper.is_infinite else law.upper
-    return _roughly(low), _roughly(high)
+    try:
+        return _roughly(low), _roughly(law.far_up(left_out) if law.upper.is_infinite else law.upper)
+    except Unsupported:  # the quantile cannot be found, as among many atoms
+        if (high := law.mean + DEVIATIONS * law.std).is_infinite:
+            raise
+        return _roughly(low), _roughly(high)
 
 
 def _roughly(level: sp.Expr) -> float:

@@ -16,7 +16,7 @@ from lcderive import InputError, NoSteadyState
 from lcderive.teaching.claims import check
 from lcderive.teaching.worksheets import worksheet
 
-pytestmark = pytest.mark.filterwarnings("ignore:This time is infinite")
+pytestmark = pytest.mark.filterwarnings("ignore:This time is infinite", "ignore:.*the error is estimated")
 
 JUMP = {"rate": "lambda", "direction": "up", "size": "Exp(mu)"}
 WORK = {"parameters": {"lambda": 1, "mu": 2, "u": 1}, "level": {"start": "u"}, "jump": [JUMP]}

@@ -1,6 +1,6 @@
 """When a path reaches a level, how far past it then is, and which of two levels it reaches first."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import sympy as sp
@@ -12,25 +12,16 @@ from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.route import PassageRoute
 from lcderive.crossing.passage.rules import route_for, second_route
 from lcderive.errors import InputError
-from lcderive.kernel.exhibits import Exhibit
-from lcderive.kernel.prose import say
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.derived import Rewritten
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.passage import PassageLaw
 from lcderive.model.sample_path import SamplePath
-from lcderive.rules.plots import law_figure
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
 # An argument x is a fixed level, and must not be taken for the x of the description.
 FIXED = sp.Symbol("x", real=True, fixed=True)
-_NOUNS = {
-    "hitting": ("t", "the time to reach {}"),
-    "overshoot": ("y", "the overshoot at {}"),
-    "ruin_time": ("t", "the time of ruin from a surplus of {}"),
-    "deficit": ("y", "the deficit at ruin from a surplus of {}"),
-}
 
 
 def of_levels(function: Callable[..., sp.Expr | Distribution], *arguments: sp.Expr) -> sp.Expr | Distribution:
@@ -57,17 +48,6 @@ class Courses(Solution):
         """The same course at these values. `otherwise` asks for the numerical solver, unless that is the only way."""
         route = route_for(layout.at(values))
         return second_route(route) if otherwise else route
-
-    def exhibits_for(self, working: Working) -> Iterator[Exhibit]:
-        """The law of each variable that is asked for at a given level."""
-        asks = (ask for ask in working.asks if ask.names[0] in self.quantities() and ask.names[0] in _NOUNS)
-        for name, level in dict.fromkeys((ask.names[0], ask.point(of=0)) for ask in asks):
-            if level is None or isinstance(
-                law := getattr(self, name)(level := level.xreplace(working.values)), PointLaw
-            ):
-                continue
-            letter, noun = _NOUNS[name]
-            yield from filter(None, [law_figure(law, say(noun, level), sp.Symbol(letter))])
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         needs = (*self.assumed, *(need for route in self.routes for need in route.conditions()))

@@ -73,7 +73,6 @@ class Surplus(Courses):
     def exhibits_for(self, working: Working) -> Iterator[Exhibit]:
         if not any(ask.names[0] in self.quantities() for ask in working.asks):
             yield from self.exhibits()
-        yield from super().exhibits_for(working)
         given = (ask.point(1, of=0) for ask in working.asks if ask.names[0] == "dividends")
         if interests := [
             interest.xreplace(working.values) for interest in dict.fromkeys(given) if interest is not None
