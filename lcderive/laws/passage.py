@@ -222,7 +222,7 @@ class InvertedPassage(PassageLaw, ByInversion):
         return sp.S.Zero if is_early else self._number("pdf", x)
 
     def _plainly(self, method: str, x: sp.Expr, bits: int) -> arb:
-        """By the Fourier series, whose terms the times of an array share. NaN where that is the only way in any case."""
+        """By the Fourier series, whose terms the times of an array share. NaN where there is no dearer way."""
         if not (invertible := self.invertible()).across_kinks:
             return arb.nan()
         ball = invertible.by_series(x, bits, summed=method != "pdf")
