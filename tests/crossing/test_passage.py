@@ -1,5 +1,7 @@
 """First passage with constant rates, against formulas worked out apart, and against the other routes."""
 
+from itertools import groupby
+
 import mpmath as mp
 import pytest
 import sympy as sp
@@ -11,6 +13,7 @@ from lcderive.crossing.passage.exponential.route import ByExponentials
 from lcderive.crossing.passage.numerical import Numerical
 from lcderive.crossing.passage.passages import Passages
 from lcderive.errors import InputError, InputNote, NoSteadyState
+from lcderive.kernel.step import Detail
 from lcderive.laws.distribution import Distribution
 from lcderive.model.loading import load_model
 
@@ -245,3 +248,10 @@ def test_a_wrong_quantile_is_refuted(monkeypatch):
     monkeypatch.setattr(Distribution, "ppf", lambda self, p: R(7, 3))
     with pytest.warns(UserWarning, match="refuted"):
         assert lcderive.derive("mm1", only="wait.ppf(0.9)").document.steps[-1].verdict == "refuted"
+
+
+@pytest.mark.parametrize("name", ["time-to-overflow", "time-to-stock-out", "ruin-in-finite-time", "dividend-barrier"])
+def test_each_question_is_finished_before_the_next_so_no_heading_comes_twice(name):
+    steps = [step for step in lcderive.derive(name).document.steps if step.detail < Detail.FULL]
+    headings = [heading for heading, _ in groupby(step.section for step in steps)]
+    assert len(set(headings)) == len(headings) > 4

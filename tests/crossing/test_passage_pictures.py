@@ -80,3 +80,12 @@ def test_each_path_has_a_dot_at_the_time(time):
     assert label == time and (moments == when).all() and len(paths) == 3
     assert [path.y[0] for path in paths] == [1, 1, 1]
     assert [np.interp(when, path.x, path.y) for path in paths] == pytest.approx(values)
+
+
+@pytest.mark.parametrize("values", ["", "parameters = { c = 2, delta = 3, lambda = 1, mu = 1 }"])
+def test_ruin_is_drawn_although_interest_carries_nearly_every_path_off(values):
+    risk = lcderive.load(f'kind = "risk"\npremium = "c + delta*x"\nrate = "lambda"\nclaim = "Exp(mu)"\n{values}')
+    layout = CourseLayout(Course(surplus_path(risk, sp.Integer(6)), (Stop(sp.S.Zero, False, True),)))
+    plot = passage_figure(layout, "surplus", TIME).content
+    times, levels = path_in(plot)
+    assert levels[-1] < 0 <= levels[:-1].min() and (times[-1], TIME) in plot.x_ticks

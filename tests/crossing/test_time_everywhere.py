@@ -147,12 +147,12 @@ def test_a_parameter_may_be_called_at():
 
 
 def test_a_sheet_about_time_defines_its_letters_and_says_nothing_of_a_steady_state():
-    made = worksheet(lcderive.load(UNSTABLE), only=["hitting(0).cdf(oo)", "hits_before(3, 0)"], hints=True)
+    made = worksheet(lcderive.load(UNSTABLE), only=["hitting(0).cdf(oo)", "hitting(1/2).cdf(oo)"], hints=True)
     sheet, solution = (" ".join(made.render(part=part).split()) for part in ("sheet", "solution"))
     assert not re.search("density|steady state|crossing equation", sheet)
     assert sheet.index("Let T be") < sheet.index("Is T sure")
     # Two sections have one heading, and each keeps its own questions.
-    first, second = (found.start() for found in re.finditer("The chance of getting there", solution))
+    first, second = (found.start() for found in re.finditer("The chance that the passage time is finite", solution))
     assert first < solution.index("Use these conditions") < second
 
 

@@ -129,7 +129,7 @@ class Passages(Courses):
             if len(stops) < len(levels) or sp.Tuple(*levels).has(sp.oo, -sp.oo):
                 questions.at_once(ask, levels, CourseLayout(Course(self.path)), getattr(self, name)(*levels))
             elif name != "hits_before":
-                questions.passage(name, self.route(*stops))
+                questions.passage(name, self.route(*stops), ask=ask)
             elif stops[0].upward != stops[1].upward:
                 questions.race(levels, self.route(*sorted(stops, key=lambda stop: stop.upward)))
             else:

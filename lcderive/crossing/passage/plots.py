@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from math import inf, nan, nextafter
 
 import numpy as np
@@ -19,8 +20,11 @@ from lcderive.simulate.strokes import strokes
 from lcderive.simulate.walks import RESTARTING, Ending, Leg, Trace, Walk
 
 TRIES, EVENTS_WANTED, MOST_EVENTS = 800, 9, 40
+# Parameters that have no values are tried at several points, for one at which a short run shows a telling path.
+POINTS, SHORT_RUN, FEWEST_EVENTS = 12, 60, 5
 # A passage that is too rare to turn up is put together from the best of several short legs, again and again.
-LEGS, CHOICES, LEG_EVENTS = 80, 16, 3
+# Against a strong drift that takes more choices, of fewer events each.
+LEGS, STEERING = 80, ((16, 3), (200, 1))
 # For a fixed time: the events of one path that are easy to read, the most that are shown, and the most that are run.
 PATHS, FEW_EVENTS, MOST_SHOWN, LONGEST_RUN = 3, 4, 16, 2000
 GREY, MARK, PAID = -1, 7, 2
@@ -51,13 +55,43 @@ def _mark_colour(walk: Walk) -> int:
     return 1 if len(walk.places.pages) == 1 else MARK
 
 
-def passage_plot(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.Symbol | None) -> Plot:
-    values, stops = pleasant_values(layout, []), layout.course.stops
-    walk = _walk(layout, values, [layout.origin, *(stop.level for stop in stops)])
+def _course(layout: CourseLayout, values: Point) -> tuple[Walk, float, float]:
+    """A walk, and the levels between which it goes on."""
+    stops = layout.course.stops
     marks = {stop.sign: float(stop.level.xreplace(values)) for stop in stops}
     ends = {s.sign: nextafter(marks[s.sign], s.sign * inf) if s.strictly else marks[s.sign] for s in stops}
-    is_paying = any(stop.strictly for stop in stops) and walk.places.upper < inf
-    leg = _passage(walk, ends.get(-1, -inf), ends.get(1, inf), excess is not None, is_paying)
+    walk = _walk(layout, values, [layout.origin, *(stop.level for stop in stops)])
+    return walk, ends.get(-1, -inf), ends.get(1, inf)
+
+
+def _arrivals(walk: Walk, low: float, high: float, tries: int) -> list[Leg]:
+    def attempt() -> Leg:
+        walk.begin()
+        return walk.follow(MOST_EVENTS, low, high)
+
+    return [leg for leg in (attempt() for _ in range(tries)) if leg.ending == Ending.STOP]
+
+
+def _telling_values(layout: CourseLayout, is_paying: bool) -> Point:
+    """At which the passage is not rare, takes several events, and meets a barrier if there is one."""
+    first, cases = pleasant_values(layout, []), layout.cases
+    if first.keys() <= cases.values.keys():
+        return first
+    for values in chain([first], islice(cases.domain.points(fixed=cases.values), POINTS)):
+        walk, low, high = _course(layout, values)
+        traces = (leg.trace() for leg in _arrivals(walk, low, high, SHORT_RUN) if len(leg.rows) >= FEWEST_EVENTS)
+        if any(not is_paying or walk.places.upper in trace.ends for trace in traces):
+            return values
+    return first
+
+
+def passage_plot(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.Symbol | None) -> Plot:
+    stops = layout.course.stops
+    is_paying = any(stop.strictly for stop in stops) and layout.path.upper != sp.oo
+    values = _telling_values(layout, is_paying)
+    walk, low, high = _course(layout, values)
+    marks = [float(stop.level.xreplace(values)) for stop in stops]
+    leg = _passage(walk, low, high, excess is not None, is_paying)
     trace = leg.trace()
     times, levels, stretches = _curve(walk, trace)
     end, colour = float(trace.times.sum()), _mark_colour(walk)
@@ -69,9 +103,7 @@ def passage_plot(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.Sy
     series += _dividends(walk, times, levels) if is_paying else []
     if len(restarts := np.flatnonzero((trace.courses[stretches[:-1]] == RESTARTING) & (np.diff(stretches) > 0))):
         series.append(Series(times[restarts].tolist(), levels[restarts].tolist(), "circles", "restart", colour=3))
-    if leg.ending != Ending.STOP:
-        return Plot(series, "time", noun, x_ticks=[], y_ticks=ticks)
-    mark, bottom = min(marks.values(), key=lambda mark: abs(mark - leg.final)), min(*levels, *dict(ticks))
+    mark, bottom = min(marks, key=lambda mark: abs(mark - leg.final)), min(*levels, *dict(ticks))
     series.insert(0, Series([end, end], [bottom, leg.final], "dotted", colour=GREY))
     series.append(Series([end], [leg.final], "dots", colour=colour))
     if excess is not None and leg.final != mark:
@@ -106,21 +138,21 @@ def _passage(walk: Walk, low: float, high: float, has_excess: bool, is_paying: b
         paid = trace.times[(trace.starts == walk.places.upper) & (trace.ends == trace.starts)].sum() / total
         return float(score - (25 if has_excess else 8) * abs(past - 0.2) + 20 * min(paid, 0.2) * is_paying)
 
-    def attempt() -> Leg:
-        walk.begin()
-        return walk.follow(MOST_EVENTS, low, high)
+    if arrived := _arrivals(walk, low, high, TRIES):
+        return max(arrived, key=appeal)
+    for count, events in STEERING:
+        if (leg := _steered(walk, low, high, count, events)).ending == Ending.STOP:
+            return leg
+    raise Unsupported("No path was found that gets there.")
 
-    arrived = [leg for leg in (attempt() for _ in range(TRIES)) if leg.ending == Ending.STOP]
-    return max(arrived, key=appeal) if arrived else _steered(walk, low, high)
 
-
-def _steered(walk: Walk, low: float, high: float) -> Leg:
+def _steered(walk: Walk, low: float, high: float, count: int, events: int) -> Leg:
     position, whole = walk.begin(), Leg([], walk.origin[0], [], None)
     for _ in range(LEGS):
         choices = []
-        for _ in range(CHOICES):
+        for _ in range(count):
             walk.position = position._replace(waits=list(position.waits))
-            if (leg := walk.follow(LEG_EVENTS, low, high)).ending in (None, Ending.STOP):
+            if (leg := walk.follow(events, low, high)).ending in (None, Ending.STOP):
                 choices.append((leg, walk.position))
         if not choices:
             break

@@ -103,7 +103,7 @@ class Surplus(Courses):
                 value = self.quantities()[ask.names[0]]()(surplus, *interest)
                 questions.at_once(ask, [surplus, *interest], self.route(sp.S.Zero).layout, value)
             else:
-                questions.until_ruin(ask.names[0], surplus, self.route(surplus), *interest)
+                questions.until_ruin(ask, surplus, self.route(surplus), *interest)
         if not asks:
             surplus, interest = (working.common(*names, positive=True) for names in (("u", "w"), ("delta", "rho")))
             questions.whole(surplus, self.route(surplus), interest)

@@ -8,7 +8,7 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
-from lcderive.algebra.nodes import Prime
+from lcderive.algebra.nodes import Factors, Prime
 from lcderive.algebra.recovery import Slope
 from lcderive.diffusions.arrival import ArrivalLaw, S
 from lcderive.diffusions.process import x
@@ -32,7 +32,7 @@ LONGEST_UNNAMED, LONGEST_WRITTEN_OUT = 2, 40
 _SOLVED_BY = {
     "constant": "The coefficients are constant, so try an exponential. Its rate must solve a quadratic, and so",
     "Euler": "This is Euler's equation, so try a power. Its exponent must solve a quadratic, and so",
-    "Hermite": "In the distance from the level of no drift, suitably scaled, this leads to Hermite's equation. So",
+    "Hermite": "Measuring the level from where the drift is 0, on a suitable scale, gives Hermite's equation. So",
     "Kummer": "A change of variable leads to the confluent hypergeometric equation. So",
     "Bessel": "A change of variable leads to the modified Bessel equation. So",
 }
@@ -144,7 +144,7 @@ class Backward:
         notation, working, s, levels = self.notation, self.working, self.s, sorted(self.targets.items())
         u, h = working.names.function("u", "v", "U"), working.common("h", "delta", positive=True)
         text = say(
-            "For the whole law of {}, the first time at {}, we find its transform. For {}, let {} be {} when the path "
+            "The law of {}, the first time at {}, is found from its transform. For {}, let {} be {} when the path "
             "starts at {}",
             *(self.time, listed([level for _, level in levels], "or"), sp.Gt(s, 0, evaluate=False), u(x)),
             *(Mean(sp.exp(-s * self.time)), x),
@@ -158,9 +158,9 @@ class Backward:
         )
         first = working.theorem(theorems.first_instant(u(x), notation.path(h), s, h), "the first small step", text)
         text = say(
-            "By {}, the mean of {} changes at the rate on the left below. The factor {} takes it down at the rate on "
-            "the right. The two must cancel as {} goes to 0:",
-            *(formula(notation), u(notation.path(h)), sp.exp(-s * h), h),
+            "By {}, the mean of {} changes at the rate on the left below. The discount lowers it at the rate {}. The "
+            "two must cancel as {} goes to 0:",
+            *(formula(notation), u(notation.path(h)), Factors(s, u(x)), h),
         )
         stated = theorems.backward(u(x), s, self._pieces())
         steps = [working.theorem(stated, "the backward equation", text, uses=[first], boxed=True)]

@@ -19,7 +19,7 @@ from lcderive.kernel.theorems.passage import SmallStep, backward_equations, boun
 from lcderive.rules.working import Working
 
 DT = sp.Symbol("dt", positive=True)
-MOST_CHANGES_IN_PROSE = 3
+MOST_CHANGES_IN_PROSE, FEW_CONDITIONS = 3, 2
 
 
 def changes_of(letters: Letters, readings: Readings, cell: Cell) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -68,13 +68,12 @@ def _in_words(working: Working, letters: Letters, readings: Readings) -> Prose:
         text += say(" Each jump or change comes with its rate times {} as probability. Otherwise {}.", DT, drift)
     else:
         text += say(" In it {}.", drift)
-    text += (
-        say(" {}", _clock(letters, readings, cell))
-        if letters.sought.kind in ("moment", "transform", "overflow")
-        else ""
+    text += say(" {}", _clock(letters, readings, cell)) if _counts_time(letters) else ""
+    where_else = ["on each page"] * (not layout.notation.has_one_page) + ["in each region"] * bool(
+        layout.live_bands[1:]
     )
-    others = ", and likewise everywhere else" * (len(layout.cells) > 1)
-    return text + say(" Set the average equal to {}, divide by {}, and let it shrink{}", own, DT, others)
+    others = f". Do the same {' and '.join(where_else)}" * bool(layout.cells[1:] and where_else)
+    return text + say(" Set the average equal to {}, divide by {}, and let {} tend to 0{}", own, DT, DT, others)
 
 
 def _event(letters: Letters, readings: Readings, cell: Cell, rate: sp.Expr, after: sp.Expr) -> Prose:
@@ -87,23 +86,29 @@ def _event(letters: Letters, readings: Readings, cell: Cell, rate: sp.Expr, afte
     return say("probability {} {}, after which the value is {}", Factors(rate, DT), what, after)
 
 
+def _counts_time(letters: Letters) -> bool:
+    return letters.sought.kind == "moment" or letters.sought.s != 0
+
+
 def _clock(letters: Letters, readings: Readings, cell: Cell) -> Prose:
     sought = letters.sought
     if sought.kind != "moment":
         factor = sp.exp(-Factors(sought.s, DT), evaluate=False)
-        return say(
-            "The time that has passed multiplies it by {}, or about {}.", factor, Terms(1, -Factors(sought.s, DT))
-        )
+        nearly = Terms(1, -Factors(sought.s, DT))
+        return say("The time that has passed discounts each value by the factor {}, which is about {}.", factor, nearly)
     if sought.order == 1:
-        return say("In each case the time {} has passed, and is added.", DT)
+        return say("Add {} to each value, for the time that has passed.", DT)
     gain = Factors(letters.gained(readings.strands(cell, LEVEL)[0]), DT)
-    return say("Adding {} to a time raises its power {} by about {} on average.", DT, sought.order, gain)
+    power = "square" if sought.order == 2 else f"power {sought.order}"
+    return say(
+        "The whole time is {} more than what is left of it, which adds about {} to its mean {}.", DT, gain, power
+    )
 
 
 def _as_before(working: Working, letters: Letters) -> Prose:
     layout = letters.layout
     text = say("Condition on the first small step as before.")
-    if letters.sought.kind in ("moment", "transform", "overflow"):
+    if _counts_time(letters):
         text += say(" {}", _clock(letters, Readings(layout), layout.cells[0]))
     return text + " This gives"
 
@@ -121,7 +126,9 @@ def state_joins(
         join: (letters.sum(join.left), Terms(letters.sum(join.right), letters.gained(join.timed) if join.timed else 0))
         for join in joins
     }
-    if working.once((state_joins, layout, len(joins)), lambda: letters) is not letters:
+    # A payment at a bound is a reason that no other function has had.
+    kind = letters.sought.kind if len(joins) <= FEW_CONDITIONS or letters.sought.kind == "overflow" else None
+    if working.once((state_joins, layout, len(joins), kind), lambda: letters) is not letters:
         return list(_again(working, list(pairs.values()), uses))
     groups = [
         (text, list(own)) for text, own in groupby(joins, lambda join: (reason or reason_for)(working, letters, join))
@@ -183,11 +190,11 @@ def _fate(layout: CourseLayout, letters: Letters, transfer: Transfer) -> Prose:
                 if isinstance(target, Passing)
                 else "stops the clock"
             )
-        if kind == "chance" and letters.sought.stop not in (None, stop):
-            return say("gets there first, so the chance is 0")
+        if kind == "chance" and letters.sought.stop:
+            return say("gets there first, so the chance is {}", letters.sought.paid(stop))
         outcome = {
             "moment": "so no time is left",
-            "transform": "with nothing to discount",
+            "transform": "so no time is left to discount",
             "overflow": "and nothing more is paid",
         }
         return say("stops the clock, {}", outcome.get(kind, "so the chance is 1"))

@@ -13,11 +13,12 @@ from lcderive.crossing.passage.steps.variables import state_chance
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.step import Step
 from lcderive.model.risk import Risk
+from lcderive.rules.asked import Asked
 from lcderive.rules.working import Working
 
 
 class InsurerQuestions(Questions):
-    excess_noun = "deficit"
+    excess_noun, title = "deficit", "time of ruin"
 
     def __init__(self, working: Working, again: Again, risk: Risk) -> None:
         super().__init__(working, again)
@@ -26,9 +27,14 @@ class InsurerQuestions(Questions):
 
     def opened(self, layout: CourseLayout) -> Step:
         story, barrier = surplus_in_words(self.risk), self.risk.barrier
+        if not layout.notation.has_one_page:
+            story += say(
+                " An interval between claims is made of exponential phases. We say that the path is on page 1 during "
+                "the first of them, and so on."
+            )
         if barrier.is_finite:
             story += say(
-                " The surplus is never let above the barrier {}: there, the premium is paid out as dividends.", barrier
+                " The surplus cannot rise above the barrier {}: there, the premium is paid out as dividends.", barrier
             )
         return state_model(self.working, layout, story)
 
@@ -41,15 +47,15 @@ class InsurerQuestions(Questions):
             text += say(" Ruin by a time {} is the event {}.", t, sp.Le(time, t, evaluate=False))
         return "The time of ruin", text
 
-    def until_ruin(self, name: str, surplus: sp.Expr, route: PassageRoute, interest: sp.Expr = sp.S.Zero) -> None:
-        working, telling = self.working, self.telling(route)
+    def until_ruin(self, ask: Asked, surplus: sp.Expr, route: PassageRoute, interest: sp.Expr = sp.S.Zero) -> None:
+        working, telling, name = self.working, self.telling(route), ask.names[0]
         if (paid := surplus - route.layout.origin) != 0:
             text = say("A surplus of {} is above the barrier, so {} is paid out at once.", surplus, paid)
             working.once((surplus, route), lambda: working.given("the start", text, gives=[name]))
         if name == "ruin":
             working.result(called(name, surplus), telling.ever, state_chance(telling))
         elif name != "dividends":
-            self.passage(name, route, surplus)
+            self.passage(name, route, surplus, ask)
         elif (asked := called(name, surplus, interest)) not in working.results:
             for symbol in interest.free_symbols - working.domain.parameters:
                 working.names.reserve_symbol(working.declare(symbol))
@@ -57,7 +63,7 @@ class InsurerQuestions(Questions):
             subject = say("the mean of all the dividends until ruin{}", discounted)
             told, left = telling.told(Sought("overflow", s=interest), subject), working.names.symbol("Q", "R")
             whole = Told(told.letters, Terms(paid, told.value), told.steps, told.formula and Terms(paid, told.formula))
-            text = say("So the mean dividends {} from the surplus {} are", left, surplus)
+            text = say("So from a surplus of {}, the mean {} of the dividends is", surplus, left)
             working.result(asked, left, telling.at_start(left, whole, "dividends", text))
 
     def whole(self, surplus: sp.Symbol, route: PassageRoute, interest: sp.Symbol) -> None:
@@ -67,4 +73,4 @@ class InsurerQuestions(Questions):
         working.result(called("ruin", surplus), telling.ever, state_chance(telling))
         if mean := working.variables[name := called("ruin_time", surplus)].formula(working, "moment", sp.S.One):
             working.result(f"{name}.mean", mean.left, mean.uses[0])
-        self.until_ruin("dividends", surplus, route, interest)
+        self.until_ruin(Asked(("dividends",), ((),)), surplus, route, interest)

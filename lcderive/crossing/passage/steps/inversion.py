@@ -25,14 +25,14 @@ HEADING = "Inverting the transform"
 def state_digits(working: Working, value: Callable[[], sp.Expr], uses: list[Step]) -> Step:
     """How a number is had from a transform. `value` is that number, at the given values."""
     text = say(
-        "We know of no closed form for the inverse, so it is found numerically. Bromwich's integral along a vertical "
-        "line becomes a series with alternating signs, which is summed by Euler's method."
+        "We invert this numerically. The inverse is Bromwich's integral along a vertical line in the complex plane. "
+        "The trapezoidal rule turns that into an alternating series, which is summed by Euler's method."
     )
     is_first = working.once(state_digits, lambda: uses) is uses
     text = text if is_first else say("This too is inverted numerically.")
     with suppress(LcderiveError):
         if is_number(number := value()) and (digits := approximate(number).digits):
-            text += say(" By the change in its last partial sums, {} digits are right here.", digits)
+            text += say(" Judged by its last partial sums, the value is good to {} digits.", digits)
     return working.theorem(bromwich(), "numerical inversion", text, uses=uses, detail=Detail.BRIEF)
 
 
@@ -49,16 +49,19 @@ def state_inverse(
             raise LcderiveError
         return found.law
 
-    atoms = _atoms(working, telling, law, point)
     if method == "atom" or (method == "cdf" and at == 0):
-        return _atom(working, telling, left, law, point, atoms)
+        return _atom(working, telling, left, law, point, _atoms(working, telling, law, point))
     transformed, whole = transform(s), Mean(sp.exp(-s * time, evaluate=False))
+    atoms = _atoms(working, telling, law, point)
 
     def write() -> Step:
         working.section(HEADING)
         if method == "cdf":
             invoked = cumulative_from_transform(Probability(sp.Le(time, t, evaluate=False)), t, whole, s)
-            text = say("The distribution function of {} is the one function with the Laplace transform", time)
+            text = say(
+                "Integration divides a Laplace transform by {}. So the distribution function of {} is the one "
+                "function for which", s, time,
+            )  # fmt: skip
         else:
             masses = atoms.statements if atoms else ()
             invoked = density_beside_atoms(
@@ -86,9 +89,11 @@ def _atoms(working: Working, telling: Telling, law: Callable[[str], Distribution
             if 0 < len(atoms := law("own").atoms()) <= MOST_ROWS:
                 working.section(HEADING)
                 text = say(
-                    "If nothing disturbs it on its way, the path gets there at an exact time. At the given values, "
-                    "that puts mass at single times, which is taken out before an inversion:"
-                )
+                    "A path that nothing disturbs on its way arrives at an exact time, so the law of {} has {}, "
+                    "which we take out before inverting.{}",
+                    telling.time, "atoms" if atoms[1:] else "an atom",
+                    " At the given values," if working.values else " Here",
+                )  # fmt: skip
                 invoked = by_drift_alone(telling.time, [(time, shown(mass)) for time, mass in atoms])
                 return working.theorem(invoked, "atoms of the time", text, uses=[telling.defined])
         return None

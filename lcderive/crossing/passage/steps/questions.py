@@ -13,7 +13,7 @@ from lcderive.crossing.passage.route import PassageRoute
 from lcderive.crossing.passage.sought import Sought
 from lcderive.crossing.passage.steps.opening import start_in_words, state_model
 from lcderive.crossing.passage.steps.telling import SAMPLE, Telling
-from lcderive.crossing.passage.steps.variables import Excess, Time, state_chance
+from lcderive.crossing.passage.steps.variables import Excess, Time, state_chance, work_ahead
 from lcderive.errors import InputError
 from lcderive.kernel.exhibits import Figure
 from lcderive.kernel.prose import Prose, Verbatim, listed, say
@@ -84,9 +84,10 @@ class Questions:
         )
         figure = self.figure(layout, time, excess)
         step = working.given("the time", text, uses=[model], exhibits=filter(None, [figure]), detail=Detail.BRIEF)
-        return Telling(working, route, partial(self.again, layout), time, step, self.excess_noun, self.noun)
+        again = partial(self.again, layout)
+        return Telling(working, route, again, time, step, self.excess_noun, self.noun, self.title)
 
-    excess_noun = "overshoot"
+    excess_noun, title = "overshoot", "passage time"
 
     def asks_excess(self, ask: Asked) -> bool:
         return ask.names[0] == self.excess_noun
@@ -105,16 +106,16 @@ class Questions:
         text = say("{} Let {} be the first time at which it is {}.", start_in_words(layout, self.noun), time, places)
         return "The time to leave a range" if stops[1:] else "The time to reach a level", text
 
-    def passage(self, name: str, route: PassageRoute, level: sp.Expr | None = None) -> None:
+    def passage(self, name: str, route: PassageRoute, level: sp.Expr | None = None, ask: Asked | None = None) -> None:
         """The time or the overshoot, under this name."""
         working, telling = self.working, self.telling(route)
         asked = called(name, route.layout.course.stops[0].level if level is None else level)
-        if asked in working.variables:
-            return
         if name == self.excess_noun:
             working.knows(asked, self.excess(telling))
-        else:
-            working.knows(asked, Time(telling.time, say("{}", telling.time), [telling.defined], telling))
+            return
+        working.knows(asked, time := Time(telling.time, say("{}", telling.time), [telling.defined], telling))
+        if ask:
+            work_ahead(working, time, ask)
 
     def excess(self, telling: Telling) -> Variable:
         return self.working.once((self.excess_noun, telling), lambda: self._excess(telling))
@@ -122,10 +123,10 @@ class Questions:
     def _excess(self, telling: Telling) -> Variable:
         working, route, (stop,) = self.working, telling.route, telling.route.layout.course.stops
         symbol, way = self.excess_letter(route), "above" if stop.upward else "below"
-        working.section(telling.defined.section)
+        working.section(f"The {self.excess_noun}")
         text = say(
-            "Let {} be the {}: how far {} {} the {} is at the time {}, given that this comes.",
-            symbol, self.excess_noun, way, stop.level, self.noun, telling.time,
+            "Let {} be the {}: how far {} {} the {} is at the time {}, given that {} is finite.",
+            symbol, self.excess_noun, way, stop.level, self.noun, telling.time, telling.time,
         )  # fmt: skip
         step = working.given(self.excess_noun, text, uses=[telling.defined], detail=Detail.BRIEF)
         noun = say("the {}", self.excess_noun)
@@ -142,9 +143,8 @@ class Questions:
         stop = next(stop for stop in route.layout.course.stops if stop.level == first)
         subject = say("the chance of reaching {} before {}", first, second)
         left, told = self.working.names.symbol("Q", "Z", "R"), telling.told(Sought("chance", stop), subject)
-        step = telling.at_start(
-            left, told, "chance of one level first", say("So from the start, {} is", subject + say(", {},", left))
-        )
+        text = say("{}, so the chance {} of reaching {} before {} is", telling.starts, left, first, second)
+        step = telling.at_start(left, told, "chance of one level first", text)
         self.working.result(called("hits_before", *levels), left, step)
 
     def in_turn(self, levels: Sequence[sp.Expr], route: PassageRoute, is_nearer: bool) -> None:

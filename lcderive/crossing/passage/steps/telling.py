@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import sympy as sp
 
@@ -17,7 +18,7 @@ from lcderive.crossing.passage.steps.opening import name_sizes
 from lcderive.crossing.story import between
 from lcderive.errors import LcderiveError
 from lcderive.kernel.prose import Prose, listed, say
-from lcderive.kernel.statements import Probability, equation, less
+from lcderive.kernel.statements import Probability, equation, greater, less
 from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.passage import never_ends, one_solution, surely_ends
 from lcderive.kernel.warrants.evaluation import Evaluates
@@ -36,18 +37,14 @@ _LETTERS = {
     "overshoot": ("g", "k", "e"),
 }
 _SPARE = ("xi", "zeta", "omega", "Omega", "Psi", "Theta", "Lambda", "J", "K", "N", "Q", "R", "Y", "Z")
-_HEADINGS = {
-    "transform": "The transform",
-    "overflow": "The mean dividends",
-    "overshoot": "The {}",
-    "chance": "The chance of getting there",
-}
 SAMPLE = sp.Rational(3, 7)
 
 
 @dataclass(frozen=True, eq=False)
 class Telling:
-    """The step `defined` names the `time` at which the course ends. `excess` is what its overshoot is called."""
+    """The step `defined` names the `time` at which the course ends. `excess` is what its overshoot is called, and
+    `title` what headings call the time.
+    """
 
     working: Working
     route: PassageRoute
@@ -56,6 +53,8 @@ class Telling:
     defined: Step
     excess: str = "overshoot"
     noun: str = "level"
+    title: str = "passage time"
+    is_sure: ClassVar[bool] = False  # that the time is finite, whatever the layout
 
     def told(self, sought: Sought, subject: Prose | None = None) -> Told:
         """`subject` says what the function is, where that is not plain from what is sought."""
@@ -73,9 +72,7 @@ class Telling:
         working, layout = self.working, self.route.layout
         before = self.told(replace(sought, order=sought.order - 1)) if sought.order > 1 else None
         uses = [self.defined, *filter(None, [self.certainty if sought.s == 0 else None])]
-        ordinals = {1: "The mean", 2: "The second moment"}
-        heading = _HEADINGS.get(sought.kind) or ordinals.get(sought.order, f"The moment of order {sought.order}")
-        working.section(heading.format(self.excess))
+        working.section(self._heading(sought))
         sizes = name_sizes(working, layout)
         letter = working.names.family(*_LETTERS[sought.kind], *_SPARE)
         letters = Letters(layout, sought, letter, sizes.letters, before.letters if before else None)
@@ -86,26 +83,48 @@ class Telling:
             return told
         return self._numerically(letters, [*uses, *(before.steps if before else ())])
 
+    def _heading(self, sought: Sought) -> str:
+        if sought.kind == "moment":
+            order = {1: "mean", 2: "second moment of the"}.get(sought.order, f"moment of order {sought.order} of the")
+            return f"The {order} {self.title}"
+        return {
+            "transform": f"The transform of the {self.title}",
+            "overflow": "The mean dividends",
+            "overshoot": f"The {self.excess}",
+            "chance": "Which level comes first" if sought.stop else f"The chance that the {self.title} is finite",
+        }[sought.kind]
+
     def _definition(self, letters: Letters, subject: Prose) -> Prose:
         layout, bands = letters.layout, letters.layout.live_bands
         state = layout.cells[0].state if layout.cells else 0
         page = say(" on {}", layout.notation.label(state)) if not layout.notation.has_one_page else say("")
         others = ", and likewise for each other page" * bool(page.parts)
-        text = say(
-            "Let {} be {} when the path starts at {}{}{}.", letters.on_page(state)(LEVEL), subject, LEVEL, page, others
-        )
+        s, function = letters.sought.s, letters.on_page(state)(LEVEL)
+        is_transform = letters.sought.kind == "transform"
+        text = say("For {}, let", greater(s, 0)) if is_transform and s.is_Symbol else say("Let")
+        text += say(" {} be {} when the path starts at {}{}{}.", function, subject, LEVEL, page, others)
+        if any(jump.size or jump.to is not None for jump in layout.path.jumps) or layout.restart_places:
+            text += say(" {}", self._beyond(letters))
+        if is_transform and self._may_go_on and not self.is_sure:
+            text += say(" A path on which {} is infinite counts as 0.", self.time)
         if bands[1:] and self.working.once((self, "regions"), lambda: letters) is letters:
-            spans = [say("{} is {}", k, between(*layout.levels[band : band + 2])) for k, band in enumerate(bands, 1)]
+            spans = [
+                say("region {} lies {}", k, between(*layout.levels[band : band + 2])) for k, band in enumerate(bands, 1)
+            ]
             text += say(" A last subscript numbers the regions: {}.", listed(spans))
         for spot in list(filter(Readings(layout).is_named, layout.spots))[:1]:
             is_line = layout.states[spot.state].level is not None
             where = (
                 say("on {}", layout.notation.label(spot.state)) if is_line else say("at {}", layout.levels[spot.mark])
             )
-            text += say(" A star marks the value at a point, as {} does {}.", letters.of(spot), where)
-        if any(jump.size or jump.to is not None for jump in layout.path.jumps) or layout.restart_places:
-            text += say(" {}", self._beyond(letters))
+            text += say(" A star marks the value at a single point: {} is that {}.", letters.of(spot), where)
         return text
+
+    @property
+    def _may_go_on(self) -> bool:
+        """Whether the layout leaves room for a path that never ends."""
+        layout = self.route.layout
+        return bool(layout.lost) or any((cell.high - cell.low).is_infinite for cell in layout.cells)
 
     def _beyond(self, letters: Letters) -> Prose:
         layout, sought = letters.layout, letters.sought
@@ -120,8 +139,12 @@ class Telling:
             if end.is_finite and any(jump.direction == way for jump in layout.path.jumps)
         ]
         cut = [end for end in ends if not any(stop.upward == (end == layout.path.upper) for stop in layout.marks)]
-        beyond = say(". Beyond the bound {}, read the value at that bound", listed(cut, "or")) if cut else ""
-        return say("The value is {}{}.", listed([paid(stop) for stop in layout.course.stops]), beyond)
+        text = say("It is {}.", listed([paid(stop) for stop in layout.course.stops]))
+        restarts = {layout.levels[place.mark] for place in layout.restart_places}
+        for end in cut:
+            value = "its mean after a restart" if end in restarts else "the same as at that bound"
+            text += say(" Beyond the bound {} it is {}.", end, value)
+        return text
 
     def _numerically(self, letters: Letters, uses: list[Step]) -> Told:
         working, layout, readings = self.working, letters.layout, Readings(letters.layout)
@@ -129,9 +152,10 @@ class Telling:
         steps = [*equations, *state_joins(working, letters, readings.joins(letters.sought.s), uses)]
         missing = ", once every parameter has a value" * (not working.values.keys() >= set(layout.path.parameters))
         text = say(
-            "These have one solution that does not grow too fast. We have no closed form for it, so it is found "
-            "numerically{}: it is written as a polynomial on each of many short intervals, and the equations are made "
-            "to hold at a grid of levels.", ", once every law is specified" if general_laws(layout.path) else missing,
+            "These have one solution{}. We have no closed form for it, so it is found numerically{}: it is written as "
+            "a polynomial on each of many short intervals, and the equations are made to hold at a grid of levels.",
+            " that does not grow too fast" * self._may_go_on,
+            ", once every law is specified" if general_laws(layout.path) else missing,
         )  # fmt: skip
         if working.once((Telling, "no closed form"), lambda: letters) is not letters:
             text = say("These too are solved numerically.")
@@ -198,27 +222,38 @@ class Telling:
         if not layout.places and not any(layout.stop_at(entry.place) for entry in layout.entries):
             text = say("Nothing can take the {} from its start to {}, so", self.noun, levels)
             return working.theorem(never_ends(self.time), "never", text, uses=[self.defined])
-        if layout.lost or any((cell.high - cell.low).is_infinite for cell in layout.cells):
+        if self._may_go_on:
             return self.route.state_certainty(working, self.time)
         varies = any(cell.decay.has(LEVEL) for cell in layout.cells)
         if varies and ((own := self.route.state_certainty(working, self.time)) or self.route.chance() != 1):
             return own
         text = say(
-            "Until then the {} stays in a bounded range, and from anywhere in it {} can be reached. So the path gets "
-            "there sooner or later, and {} has finite moments:", self.noun, levels, self.time,
+            "Until the time {} the {} stays in a bounded range, and it can get to {} from anywhere in that range. So "
+            "{} has finite moments, and in particular", self.time, self.noun, levels, self.time,
         )  # fmt: skip
         return working.theorem(surely_ends(self.time), "a finite time", text, uses=[self.defined])
+
+    @property
+    def starts(self) -> Prose:
+        layout = self.route.layout
+        is_named = layout.path.pages[1:] or layout.first_page in layout.path.lines
+        page = say(" on {}", layout.notation.label_of(layout.first_page)) if is_named else ""
+        return say("The {} starts at {}{}", self.noun, layout.origin, page)
 
     def at_start(
         self,
         left: sp.Expr,
         told: Told,
         rule: str,
-        text: Prose | str = "At the start,",
+        text: Prose | str = "",
         uses: Sequence[Step | None] = (),
     ) -> Step:
         """`left` is the quantity that the function stands for."""
         formulas = [] if told.formula is None else [told.formula]
+        text = text or say("{}, so", self.starts)
+        # A name with no formula is no result, where its number is still to come.
+        boxed = bool(formulas) or not self.working.values.keys() >= self.point.keys()
         return self.working.worked_out(
-            equation(left, told.value), rule, text, *formulas, uses=[*told.steps, *uses], optional=True, boxed=True
-        )
+            equation(left, told.value), rule, text, *formulas, uses=[*told.steps, *uses], optional=True, boxed=boxed,
+            detail=Detail.BRIEF,
+        )  # fmt: skip

@@ -14,6 +14,7 @@ from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.passage import given_that, without_moment
+from lcderive.rules.asked import Asked
 from lcderive.rules.features import HEADING
 from lcderive.rules.variables import Formula, Variable
 from lcderive.rules.working import Working
@@ -26,10 +27,22 @@ def state_chance(telling: Telling) -> Step:
         if (known := telling.certainty) and any(each.args[0] == telling.ever for each in known.statements):
             telling.confirm(telling.ever, lambda other: other.chance(), [known])
             return known
-        text = say("So {} is finite with this chance from the start, and the rest is its defect:", telling.time)
+        text = say("{}, so the chance that {} is finite is", telling.starts, telling.time)
         return telling.at_start(telling.ever, telling.told(Sought("chance")), "chance of ever ending", text)
 
     return telling.working.once((state_chance, telling), write)
+
+
+def work_ahead(working: Working, time: Variable, ask: Asked) -> None:
+    """Derives what is asked of a time straight after its definition, before another question comes between."""
+    method, at = ask.names[-1], ask.point()
+    if len(ask.names) == 1 or method in ("mean", "var", "std"):
+        for order in range(1, 2 if method == "mean" else 3):
+            time.formula(working, "moment", sp.Integer(order))
+    elif method in ("cdf", "sf", "pdf", "lst") and at is not None and at.is_number and at.is_positive:
+        time.formula(working, "cdf" if method == "sf" else method, at)
+    elif (method, at) == ("cdf", sp.oo):
+        time.formula(working, "cdf", sp.oo)
 
 
 @dataclass(frozen=True)
@@ -42,7 +55,7 @@ class Time(Variable):
         return False
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
-        found = self._formula(working, method, at)
+        found = working.once((self.telling, "feature", method, at), lambda: self._formula(working, method, at))
         working.section(HEADING)
         return found
 
@@ -82,6 +95,7 @@ class Time(Variable):
         chance = state_chance(telling)
         is_certain = chance.statements[0] == equation(telling.ever, 1)
         reason = "The path comes back so slowly that" if is_certain else say("As {} may be infinite,", self.symbol)
+        working.section(chance.section)
         step = working.theorem(without_moment(left), rule, reason, uses=[chance], boxed=True)
         telling.confirm(left, lambda other: other.moment(order), [step], own=sp.oo)
         return step

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import sympy as sp
 
@@ -55,6 +56,7 @@ def state_length(at: AtLevel, above: bool) -> Variable:
     step = working.given(
         "the stay", text, uses=at.balance.stability, exhibits=filter(None, [figure]), detail=Detail.BRIEF
     )
+    working.once(name_sizes, dict[Law, sp.Symbol]).update(at.balance.sizes)
     variable = Length(length, say("{}", length), [step], at, above)
     if rate:
         variable.formula(working, "moment", sp.S.One)
@@ -66,12 +68,18 @@ class _FromEntrance(Telling):
     """`start` is the level at which a stay begins, where the ways in are not listed."""
 
     start: sp.Expr | None = None
+    is_sure: ClassVar[bool] = True
 
     @cached_property
     def certainty(self) -> Step:
         self.working.section(self.defined.section)
         text = say("In the steady state the path crosses again and again, so every stay ends:")
         return self.working.theorem(stay_ends(self.time), "a finite time", text, uses=[self.defined])
+
+    def _definition(self, letters: Letters, subject: Prose) -> Prose:
+        text = super()._definition(letters, subject)
+        is_again = letters.sought.kind == "moment" and letters.sought.order == 1
+        return say("The higher moments need the mean from every start. {}", text) if is_again else text
 
     def _numerically(self, letters: Letters, uses: list[Step]) -> Told:
         assert self.start is not None
@@ -118,9 +126,9 @@ class Length(Variable):
         )
         probability, share = at.probability(self.above)
         text = say(
-            "Stays above and below alternate, and one of each begins for every upcrossing. So in a unit of time {} "
-            "stays {} begin, and together they last {}. Their mean length is the probability over the crossing rate:",
-            at.rate, "above" if self.above else "below", probability,
+            "Stays above and below alternate, so stays {} begin at the rate {}. Together they fill the share {} of the "
+            "time. So their mean length is",
+            "above" if self.above else "below", at.rate, probability,
         )  # fmt: skip
         invoked, uses = mean_stay(self.symbol, probability, at.rate), [share, rate, defined]
         step = at.worked_out(invoked, "mean stay", text, lambda each: each.mean(self.above), uses, boxed=True)
@@ -156,7 +164,6 @@ class Length(Variable):
         else:
             (start, step), route = state_spread(at, above, self.symbol, defined), level.route(above)
         state_model(working, route.layout)
-        working.once(name_sizes, dict[Law, sp.Symbol]).update(at.balance.sizes)
 
         def solved_at(values: Mapping[sp.Basic, sp.Expr], otherwise: bool) -> PassageRoute | None:
             other = at.again(level, values)
@@ -164,5 +171,6 @@ class Length(Variable):
                 return other.route(above)
             return other.numerical(above) if other.steady.has_doors else None
 
-        telling = _FromEntrance(working, route, solved_at, self.symbol, step, noun=working.noun("level"), start=start)
+        noun, title = working.noun("level"), f"time {'above' if above else 'below'} the level"
+        telling = _FromEntrance(working, route, solved_at, self.symbol, step, noun=noun, title=title, start=start)
         return Time(self.symbol, self.noun, [step, telling.certainty], telling)

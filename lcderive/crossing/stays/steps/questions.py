@@ -7,6 +7,7 @@ import sympy as sp
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.passage.steps.questions import called
+from lcderive.crossing.passage.steps.variables import work_ahead
 from lcderive.crossing.stays.level import Level
 from lcderive.crossing.stays.steady import Steady
 from lcderive.crossing.stays.steps.length import state_length
@@ -33,7 +34,9 @@ def state_answer(
     if name == "upcrossings":
         working.result(called(name, x), at.rate, at.rate_step)
     elif called(name, x) not in working.variables:
-        working.knows(called(name, x), state_length(at, name == "above"))
+        working.knows(called(name, x), length := state_length(at, name == "above"))
+        for ask in (ask for ask in working.asked(name) if ask.point(of=0) == x):
+            work_ahead(working, length, ask)
 
 
 def _opened(working: Working, steady: Steady, x: sp.Expr, levels: Sequence[Level], again: Again) -> AtLevel:

@@ -40,8 +40,9 @@ class Constants:
     grounds: list[Step]
 
     def _summary(self, count: int) -> Prose:
-        unknowns = " for as many unknowns" * (count > 1)
-        return say("Putting in the general solution leaves {}{}.", counted(count, "linear equation"), unknowns)
+        if count == 1:
+            return say("Put the general solution into this condition.")
+        return say("With the general solution put in, the conditions are {}.", counted(count, "linear equation"))
 
     def in_formulas(self, exact: Solved[sp.Expr]) -> tuple[Solved[sp.Expr], list[Step]]:
         """A sum of exponentials that they are divided by is given a name. Raises TooLarge if they are still long."""
@@ -55,8 +56,9 @@ class Constants:
         pairs = zip(self.names, exact.constants, strict=True)
         statements = [equation(name, tidy(value.xreplace(letters))) for name, value in pairs]
         lead = say("In terms of that, the constants") if named else summary + " The constants"
+        found = lead + " are" if named else summary + (" They give" if statements[1:] else " Then")
         step = shown_if_short(
-            working, Solves(tuple(self.conditions)), "constants", lead + " are" if statements[1:] else summary + " So",
+            working, Solves(tuple(self.conditions)), "constants", found,
             lead + " are too long to print here.", *statements, uses=[*self.conditions, *named, *self.grounds],
             detail=Detail.BRIEF, gives=() if fits(*statements) else working.wanted,
         )  # fmt: skip
@@ -90,7 +92,8 @@ class Constants:
             parts = (fitted.ball(partial(_real, place, k)) * power for k, power in enumerate(powers))
             working.implicit[name] = sp.Add(*parts)
         tables = [self._table(solved)] if sum(counts) <= MOST_ROWS else []
-        text += say(". The table has it{}.", " at the given values" * bool(symbols)) if tables else "."
+        where = "at the given values" if symbols else "in numbers"
+        text += say(", so the table gives it {}.", where) if tables else "."
         step = working.given("the linear equations", text, uses=self.conditions, exhibits=tables, detail=Detail.BRIEF)
         warrant = Evaluates(working.values, dict(working.implicit), tuple(self.conditions))
         text = say("The constants that were found meet {}.", listed(self.conditions))

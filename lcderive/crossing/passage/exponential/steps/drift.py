@@ -22,11 +22,15 @@ def state_drifts(working: Working, layout: CourseLayout, far: Sequence[FarClass]
     if layout.lost or any(each.sign > 0 for each in far):
         why = "can be trapped where it never gets to {}" if layout.lost else "can drift off, and never get to {}"
         return working.given(
-            "an infinite time", say("So the {} " + why + ". Then {} is infinite.", noun, levels, time), uses=drifts
+            "an infinite time",
+            say("So the {} " + why + ". On such a path {} is infinite.", noun, levels, time),
+            uses=drifts,
         )
     if not far:
         text = say(
-            "However far out the {} is, a leap can bring it back. So the path gets to {} sooner or later:", noun, levels
+            "However far out the {} is, one jump can bring it back. So the path gets to {} sooner or later:",
+            noun,
+            levels,
         )
         return working.theorem(surely_ends(time), "a finite time", text)
     way = "has no trend" if any(each.sign == 0 for each in far) else "is driven back"

@@ -21,8 +21,8 @@ def state_excess(working: Working, layout: CourseLayout, ending: Ending, excess:
         return Constant(symbol, excess.noun, [step], law)
     room, tail = room_beyond(layout), Probability(greater(symbol, LEVEL))
     text = say(
-        "Only one kind of jump can take the path past {}, and its size has no memory. So whenever that happens, what "
-        "is left of it has the law that it began with{}:",
+        "Only one kind of jump can take the path past {}, and its size has no memory. So the part of the jump beyond "
+        "that level has the same law as a whole one{}:",
         level, ", until the bound cuts it off" * bool(room.is_finite),
     )  # fmt: skip
     inside = (LEVEL >= 0) & (room > LEVEL if room.is_finite else sp.true)

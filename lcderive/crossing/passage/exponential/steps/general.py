@@ -83,7 +83,7 @@ class General:
         plain, summed = [name for name in names if not name.args], [name for name in names if name.args]
         parts = [say("constants {}" if plain[1:] else "a constant {}", listed(plain))] if plain else []
         parts += [say("a constant {} for each root in a sum", listed(summed, "or"))] if summed else []
-        forced = "Add one particular solution, found by trying powers of the level. " * (len(self.terms) > len(names))
+        forced = "Add a particular solution, found by undetermined coefficients. " * (len(self.terms) > len(names))
         where = say(" {}", between(system.low, system.high)) if len(solver.problem.bands) > 1 else ""
         lead = say("With {}, the general solution", listed(parts)) if parts else say("So the solution")
         return say("{}{}{}", forced, lead, where)

@@ -90,7 +90,7 @@ class Reduction:
         found: dict[int, list[Step]] = {}
         if not self.is_shown:
             text = say(
-                "With a bar for the mean at the end of {}, as in {}, they become differential equations as before.",
+                "With a bar for the mean at the end of {}, as in {}, we get differential equations as before.",
                 self.jump, self._functions(self.passing[0])[0],
             )  # fmt: skip
             named.append(self.working.given("the mean after a jump", text, uses=equations, detail=Detail.BRIEF))
@@ -102,8 +102,8 @@ class Reduction:
     def _of_cells(self, band: int, sources: dict[Cell, Multiple], named: list[Step]) -> Iterator[Step]:
         bands, sums = self.backward.layout.live_bands, [(source,) for source in sources.values()]
         cited = listed(list(dict.fromkeys(source.step for source in sources.values())))
-        where = say(", in region {},", bands.index(band) + 1) if bands[1:] else ""
-        text = say("In these letters, {}{} reads", cited, where)
+        where = say("In region {},", bands.index(band) + 1) if bands[1:] else say("Then")
+        text = say("{} {} reads", where, cited)
         for group in in_groups(map(self._linear, sources), text, text + ", to begin with,"):
             warrant = Combines(tuple(sums[group.start : group.start + len(group.statements)]))
             detail = max(group.detail, Detail.BRIEF if named and self.is_shown else Detail.FULL)
@@ -133,7 +133,7 @@ class Reduction:
             text = (
                 self._naming(place, bool(seen))
                 if self.is_first
-                else say("As before, write {} for the mean after {}:", self._functions(place)[0], self.jump)
+                else say("As before, write {} for the mean value after {}:", self._functions(place)[0], self.jump)
             )
             detail = Detail.NORMAL if is_shown and fits(statement) else Detail.FULL
             yield self.working.given("the mean after a jump", text, statement, detail=detail)
@@ -142,9 +142,8 @@ class Reduction:
     def _naming(self, place: Passing, is_later: bool) -> Prose:
         functions, size = self._functions(place), self.letters.sizes[place.channel.law]
         if not functions[1:]:
-            return say(
-                "{} the mean over {}, call it {}:", "Likewise for" if is_later else "To remove", size, *functions
-            )
+            lead = "Likewise, write" if is_later else "To turn this into differential equations, write"
+            return say("{} {} for the mean value after {} of size {}:", lead, *functions, self.jump, size)
         if phases_in(place).formal:
             return say(
                 "The tail of {} solves a differential equation of order {}. So the mean over it splits into parts, "
@@ -152,15 +151,17 @@ class Reduction:
             )  # fmt: skip
         names = listed(functions) if len(functions) < 4 else say("{} to {}", functions[0], functions[-1])
         return say(
-            "The size {} is made of {} exponential phases, which {} goes through on its way. Let {} be the mean "
-            "values at the end of one that is passing {} in each phase. By the phase in which it begins,",
+            "The size {} is made of {} exponential phases. Think of {} as going through them while it passes the "
+            "levels on its way. Let {} be the mean values at its end, given that it is passing {} in each of these "
+            "phases. {},",
             size, len(functions), self.jump, names, LEVEL,
+            "As it begins in the first" if phases_in(place).start[0] == 1 else "Averaging over its first phase",
         )  # fmt: skip
 
     def _landings(self) -> list[Step]:
         letters = self.letters
         statements = [equation(letters.of(each.reading), letters.of(each)) for each in self.backward.landings]
-        text = "The value at a level that the path leaps to is a constant, which we do not know yet. Write"
+        text = "The value at a fixed level that the path jumps to is a constant, which we do not know yet. Write"
         return [self.working.given("the value after a leap", text, *statements)] if statements else []
 
     def _of_jumps(self, band: int) -> Iterator[Step]:
@@ -177,9 +178,16 @@ class Reduction:
     def _onward(self, place: Passing) -> Prose:
         phases, mine = phases_in(place), (self.letters, place)
         if self.working.once((Reduction, bool(phases.start[1:])), lambda: mine) != mine:
-            return say("For {} under way, as before,", self.jump)
-        lead = say("Over the next stretch {} of its way, {} ", DX, self.jump)
+            return say("As before, {} on its way {} gives", self.jump, "up" if place.direction > 0 else "down")
         if phases.start[1:]:
-            return lead + say("leaves its phase, for another or to end, with a rate times {} as probability. So", DX)
-        chance = say("ends with probability {}, and otherwise goes on", Factors(phases.ending(0), DX))
-        return say("An exponential size has no memory. {}{} as if it had just begun. So", lead, chance)
+            return say(
+                "Over the next stretch {} of its way, {} leaves its phase with a probability of {} times the rate of "
+                "that phase. It then enters another, or ends. Condition on that:", DX, self.jump, DX,
+            )  # fmt: skip
+        (function,) = self._functions(place)
+        return say(
+            "An exponential size has no memory, so {} is also the mean value at the end of {} that is passing {}. Over "
+            "the next stretch {} it ends with probability {}, and otherwise the value is {}. So",
+            function, self.jump, LEVEL, DX, Factors(phases.ending(0), DX),
+            function.func(Terms(LEVEL, place.direction * DX)),
+        )  # fmt: skip

@@ -37,6 +37,11 @@ class BandRoots:
         """The steps that define the roots. Any functions with the same ODEs, whatever forces them, share these."""
         return working.once(self, lambda: self._state(working, functions, odes))
 
+    @property
+    def _where(self) -> Prose | str:
+        system = self.band.system
+        return say(" {}", between(system.low, system.high)) if len(self.solver.problem.bands) > 1 else ""
+
     def falling(self, polynomial: Ratio) -> sp.Expr:
         return by_falling_powers(polynomial, self.band.system.variable, self.solver.algebra)
 
@@ -56,8 +61,12 @@ class BandRoots:
     def _state(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step]) -> list[Step]:
         solver, families = self.solver, self.band.families
         working.declare(self.band.system.variable)
-        polynomial = self._polynomial(working, functions, odes)
-        facts = self._rational(working, polynomial)
+        shape = tuple((self.falling(each.polynomial), each.times) for each in families)
+        seen: dict[tuple, Step] = working.once((BandRoots, "polynomials"), dict)
+        earlier = seen.get(shape) if all(each.degree == 1 for each in families) else None
+        polynomial = self._polynomial(working, functions, odes, Detail.FULL if earlier else Detail.BRIEF)
+        seen.setdefault(shape, polynomial)
+        facts = self._rational(working, polynomial, earlier)
         for family in families:
             if (roots := solver.named(family)).form == "quadratic":
                 node = Quadratic(
@@ -68,16 +77,13 @@ class BandRoots:
                 facts.append(working.once(name, partial(self._summed, working, family, name)))
         return [polynomial, *facts, *([] if self.band.is_bounded else [self._kept(working, [polynomial, *facts])])]
 
-    def _polynomial(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step]) -> Step:
+    def _polynomial(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step], detail: Detail) -> Step:
         system, name = self.band.system, self._numbered(working, "p", "chi", "P")
-        r, where = (
-            system.variable,
-            say(" {}", between(system.low, system.high)) if len(self.solver.problem.bands) > 1 else "",
-        )
+        r, where = system.variable, self._where
         which = listed(functions) if len(functions) <= MOST_LISTED else say("all {} functions", len(functions))
         is_forced = any(_is_forced(each, functions) for step in odes for each in step.statements)
         text = say(
-            "{} {} of {} for {}{}. ", "Leave the other terms aside, and try" if is_forced else "Try",
+            "{} {} of {} for {}{}. ", "First solve the homogeneous part: try" if is_forced else "Try",
             "multiples" if functions[1:] else "a multiple", sp.exp(r * LEVEL), which, where,
         )  # fmt: skip
         text += (
@@ -101,22 +107,29 @@ class BandRoots:
             instead,
             equation(name, product),
             uses=odes,
-            detail=Detail.BRIEF,
+            detail=detail,
         )
 
-    def _rational(self, working: Working, polynomial: Step) -> list[Step]:
+    def _rational(self, working: Working, polynomial: Step, earlier: Step | None) -> list[Step]:
+        """An `earlier` step may have stated the same polynomial."""
         families = self.band.families
         roots = {self.solver.named(each).reals[0]: each.times for each in families if each.degree == 1}
         if roots and fits(*roots):
             parts = [say("{}{}", root, f" ({TIMES.get(k, f'{k} times')})" * (k > 1)) for root, k in roots.items()]
             words = ("The roots are", "Among the roots are") if len(roots) > 1 else ("The only root is", "One root is")
             text = say("{} {}.", words[len(roots) < len(families)], listed(parts))
-            return [working.given("roots", text, uses=[polynomial], detail=Detail.BRIEF)]
+            if earlier:
+                trial = sp.exp(self.band.system.variable * LEVEL)
+                text = say(
+                    "Trying multiples of {}{} leads to the polynomial {} again. {}", trial, self._where, earlier, text
+                )
+            return [working.given("roots", text, uses=[polynomial, earlier], detail=Detail.BRIEF)]
         return []
 
     def _summed(self, working: Working, family: Family, name: sp.Expr) -> Step:
         whole = "this polynomial" if len(self.band.families) == 1 else say("the factor of degree {}", family.degree)
-        text = say("Write {} for {}. Its roots can be had to any number of digits, and we sum over them.", name, whole)
+        why = "need not be real" if family.degree == 2 else "have no short formula"
+        text = say("Write {} for {}. Its roots {}, so we write a sum over them.", name, whole, why)
         named = working.given("a factor", text, detail=Detail.BRIEF)
         return working.given(
             "a factor", "That is,", equation(name, self.falling(family.polynomial)), uses=[named], detail=Detail.FULL
@@ -130,11 +143,13 @@ class BandRoots:
                 kept.append(say("{} of the {} roots of {}", len(family.kept), family.degree, name))
             else:
                 kept += [say("{}", root) for root in self.solver.roots(family)]
+        is_one = [(len(each.kept), each.degree <= 2) for each in self.band.families if each.kept] == [(1, True)]
         linear = any(family.is_zero and family.times > len(family.shapes) for family in self.band.families)
         text = say(
             "Far {} the solution cannot grow exponentially, so a root with a {} real part is dropped{}. "
             "That leaves {}.",
-            way, sign, ", and so is a multiple of the level" * linear, listed(kept) if kept else "none",
+            way, sign, ", and so is a multiple of the level" * linear,
+            "no root" if not kept else say("the root {}", *kept) if is_one else listed(kept),
         )  # fmt: skip
         if not linear and all(len(family.kept) == family.degree for family in self.band.families):
             text = say("None of these makes the solution grow exponentially far {}, so all are kept.", way)

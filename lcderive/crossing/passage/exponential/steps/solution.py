@@ -6,6 +6,7 @@ from functools import partial
 
 import sympy as sp
 
+from lcderive.algebra.writing import shortest
 from lcderive.crossing.assumptions import assume_needs
 from lcderive.crossing.passage.exponential.backward import Backward, Landing
 from lcderive.crossing.passage.exponential.far_out import FarClass
@@ -48,23 +49,38 @@ def state_solution(
     def known(solver: InFormulas) -> Solved[sp.Expr]:
         if sought.kind != "moment":
             return solver.given(given)
-        return solver.forced_by(earlier.named if earlier else solver.ones(), sought.order)
+        return solver.forced_by(_plainest(earlier) if earlier else solver.ones(), sought.order)
 
     work = partial(moment_of, sought.order) if sought.kind == "moment" else partial(paying, given)
     fitted = state_modes(working, problem, stated, known, work, before.steps if before else ())
     working.once((state_solution, letters), lambda: fitted)
     solver, start = solver_of(working, problem), backward.readings.start
-    formula = fitted.exact and solver.tidy(solver.read(fitted.exact, start))
+    formula = fitted.exact and _at_start(solver, fitted.exact, start)
     return Told(letters, letters.sum(start), fitted.steps, formula if formula is not None and fits(formula) else None)
+
+
+def _at_start(solver: InFormulas, exact: Solved[sp.Expr], start: Form) -> sp.Expr:
+    """Tidied as a whole, or with its constants as they were printed, whichever is shorter."""
+    whole = solver.tidy(solver.read(exact, start))
+    if exact.terms[1:]:
+        return whole
+    terms = [term._replace(size=solver.tidy(term.size)) for term in exact.terms]
+    return shortest(solver.read(Solved(terms, exact.values), start), whole)
+
+
+def _plainest(fitted: Fitted) -> Solved[sp.Expr]:
+    """Constants that came out as plain numbers, such as 0, are not carried along by name."""
+    exact = fitted.exact
+    return exact if exact and all(sp.S(term.size).is_Rational for term in exact.terms) else fitted.named
 
 
 def _reason(working: Working, letters: Letters, join: Join) -> Prose:
     if isinstance(join.source, FarClass):
         return say(
-            "From ever farther {}, the path is ever less likely to come back, so {} tends to 0. Its other terms die "
-            "away, and the constant must vanish:", "up" if join.source.end > 0 else "down",
+            "The farther {} the path starts, the less likely it is to come back, so {} tends to 0. Its exponential "
+            "terms die away, so its constant term must vanish:", "up" if join.source.end > 0 else "down",
             letters.cell(join.source.cells[0]),
         )  # fmt: skip
     if isinstance(join.source, Landing):
-        return say("The constant for a leap must be the value that it stands for:")
+        return say("By its definition, {} must agree with the solution at that level:", letters.of(join.source))
     return reason_for(working, letters, join)

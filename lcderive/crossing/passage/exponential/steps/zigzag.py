@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.crossing.passage.exponential.zigzag import Zigzag
 from lcderive.crossing.passage.steps.inversion import HEADING
 from lcderive.kernel.prose import listed, say
@@ -36,8 +36,34 @@ class AfterLeast(Variable):
             text = "That is the only time with a mass:" if is_least else "No other time has a mass:"
             return self.defined(left, self.mass if is_least else sp.S.Zero, text)
         y = working.common("w", "v", "z", positive=True)
+        lead = "Integrate" if self.mass == 0 else "To the atom, add the integral of"
         value = Terms(self.mass, sp.Integral(self.density(y), (y, self.least, at)))
-        return self.defined(left, value, say("Adding up gives the chance that {} is at most {}:", self.symbol, at))
+        return self.defined(left, value, say("{} the density of {} up to {}:", lead, self.symbol, at))
+
+
+def _in_letters(working: Working, zigzag: Zigzag, s: sp.Symbol, t: sp.Symbol, transform: Step) -> tuple[Step, sp.Expr]:
+    """The step that names whichever parts of the density are long, and the density in those names."""
+    detour, names, meaning = zigzag.detour(t), [], say("")
+    if zigzag.least != 0:
+        names.append(equation(letter := working.names.function("y", "v", "w")(t), detour))
+        detour = letter
+        meaning = say(
+            " A path that arrives at time {} has moved a total distance {} in the wrong direction.", t, detour
+        )
+    argument = zigzag.argument(detour)
+    if zigzag.distance != 0:
+        names.append(equation(letter := working.names.function("z", "zeta", "xi")(t), argument))
+        argument = letter
+    formula = plain(zigzag.density(detour, argument))
+    moving = detour if zigzag.least != 0 else t
+    formula = formula.replace(sp.exp, lambda power: sp.exp(-sp.collect(sp.expand(-power), moving), evaluate=False))
+    bessels = [sp.Symbol(f"I_{order}") for order in sorted({call.order for call in formula.atoms(sp.besseli)})]
+    text = say(
+        "The transform depends on {} through one root of a quadratic. Tables of Laplace transforms give its inverse in "
+        "terms of the modified Bessel function{} {}.{}{}",
+        s, "s" * bool(bessels[1:]), listed(bessels), meaning, " Write" * bool(names),
+    )  # fmt: skip
+    return working.given("letters for the inverse", text, *names, uses=[transform], detail=Detail.BRIEF), formula
 
 
 def state_zigzag(
@@ -46,22 +72,14 @@ def state_zigzag(
     s, t = working.common("s", "theta", "omega", positive=True), working.common("t", "tau", positive=True)
     density = Variable(time, "", ()).left(working, "pdf", t)
     working.section(HEADING)
-    detour, argument = (working.names.function(*letters)(t) for letters in (("y", "v", "w"), ("z", "zeta", "xi")))
-    named = working.given(
-        "letters for the inverse",
-        say(
-            "The transform depends on {} through one root of a quadratic, and the tables of transforms have its "
-            "inverse. It is written in {}, the distance moved away from the level by a path that gets there at the "
-            "time {}. Let", s, detour, t,
-        ),
-        equation(detour, zigzag.detour(t)), equation(argument, zigzag.argument(detour)),
-        uses=[transform], detail=Detail.BRIEF,
-    )  # fmt: skip
+    named, formula = _in_letters(working, zigzag, s, t, transform)
     mass = Probability(equation(time, zigzag.least)) if zigzag.direct != 0 else sp.S.Zero
     atoms = [(mass, zigzag.direct)] if mass != 0 else []
-    text = say("A path that gets there in its first move gives a mass. The rest has" if atoms else "Then the time has")
-    invoked = bessel_pair(density, zigzag.density(detour, argument), greater(t, zigzag.least), atoms)
-    step = working.theorem(invoked, "density", text + say(" a density {}:", density), uses=[named], boxed=True)
+    text = say(
+        "A path that goes straight there gives {} an atom. The rest of its law has" if atoms else "So {} has", time
+    )
+    invoked = bessel_pair(density, formula, greater(t, zigzag.least), atoms)
+    step = working.theorem(invoked, "density", text + say(" the density {}:", density), uses=[named], boxed=True)
     values = {**point, s: SAMPLE}
     area = sp.Integral(Factors(sp.exp(-s * t), density), (t, zigzag.least, sp.oo))
     again = equation(Terms(Factors(mass, sp.exp(-s * zigzag.least)), area), Mean(sp.exp(-s * time, evaluate=False)))

@@ -48,17 +48,15 @@ def _test(working: Working, band: Band) -> Step:
     if end.is_infinite:
         text = say("There is no bound to how far {} the {} can go.", "up" if end > 0 else "down", noun)
     else:
-        text = say("Toward {}, {} slows down so much that it never gets there.", end, mover)
+        text = say("Near {}, {} slows down so much that the {} never gets there.", end, mover, noun)
     if band.is_tame:
-        text += say(
-            " Meanwhile it is interrupted at the rate {}, so the {} does not stay near by.", band.far.rate, noun
-        )
+        text += say(" Nor does it stay {}, as that motion is interrupted at the rate {}.", toward(band), band.far.rate)
         return working.given("an end that is never reached", text, detail=Detail.BRIEF)
     text += say(
-        " If the path could go off that way for good, its chance of doing so would vary with the start {}. By the "
-        "first small step, the slope of any such chance is a multiple of {}. Its integral {} {}, so {}.",
+        " Can the path go off that way for good? Take the chance of that as a function of the start {}. Conditioning "
+        "on the first small step shows that its slope is a multiple of {}. The integral of this {} {}{}.",
         x, band.scale, "converges" if band.escapes else "diverges", toward(band),
-        "there is such a chance" if band.escapes else "there is no such chance: it would not stay between 0 and 1",
+        ", so the multiple need not be 0" if band.escapes else ", and a chance is at most 1, so the multiple is 0",
     )  # fmt: skip
     return working.given("an end that is never reached", text, detail=Detail.BRIEF)
 
@@ -74,7 +72,7 @@ def state_ends(working: Working, layout: CourseLayout, bands: Iterable[Band], ti
     levels = listed([stop.level for stop in layout.course.stops], "or")
     if layout.lost or escapes:
         why = "can be trapped where it never gets to {}" if layout.lost else "can go off, and never get to {}"
-        text = say("So the {} " + why + ". Then {} is infinite.", noun, levels, time)
+        text = say("So the {} " + why + ". On such a path {} is infinite.", noun, levels, time)
         return working.given("an infinite time", text, uses=tests)
     text = say("So the path always comes back, and it gets to {} sooner or later:", levels)
     return working.theorem(turns_back(time), "a finite time", text, uses=tests)

@@ -76,7 +76,7 @@ class ByDifference(OnBand):
         signs = {other: 1, band.base: -1}
         forcing = Terms(*(-signs[each] * gain / each.velocity for each, gain in general.gains.items()))
         growth = Terms(*(each.turning for each in sorted(band.moving, key=lambda each: not each.rises)))
-        how = "Divide each by the coefficient of its derivative, and subtract. That leaves a first-order equation:"
+        how = "Divide each equation by the coefficient of its derivative, and subtract. That leaves one of first order:"
         ode = working.follows(
             "equation of first order",
             how if self._is_first else "Its equation is",
@@ -101,7 +101,7 @@ class ByDifference(OnBand):
             uses.append(
                 working.theorem(least_solution(), "condition at the far end", self._why_no_constant(), uses=uses)
             )
-            text = say("So integrate from {}, with no constant:", running.anchor) if general.gains else say("So")
+            text = say("Integrate from {}:", running.anchor) if general.gains else say("That leaves")
         invoked = from_its_slope(gap, constant, running.stated(x), band.product(1 / band.factor))
         stated = working.theorem(self.closed(invoked, other), "the difference", text, uses=uses, detail=Detail.BRIEF)
         if running.formula == running.stated(x):
@@ -113,7 +113,7 @@ class ByDifference(OnBand):
         assert band.far
         text = say("A constant of integration would add a multiple of {} to {}. ", unit, self._gap)
         if band.is_tame or not self.general.gains:
-            return text + say("Then {} would have no bound {}. So the constant is 0.", self.of(band.far), toward(band))
+            return text + say("That would make {} unbounded {}, so the constant is 0.", self.of(band.far), toward(band))
         return text + say(
             "If a bound turned the path back {}, the two functions would agree there. That changes ever less as the "
             "bound is moved toward {}, so the product tends to 0 there.", toward(band), far_end(band),
@@ -142,7 +142,7 @@ class ByDifference(OnBand):
             text = say("Integrate from {}, where the value is some constant {}:", general.anchor, general.level)
         else:
             text = say(
-                "From ever {}, the path is ever less likely to come back, so {} tends to 0. Integrate from there:",
+                "The {} the path starts, the less likely it is to come back, so {} tends to 0. Integrate from there:",
                 say("farther out") if general.anchor.is_infinite else say("nearer {}", general.anchor), own,
             )  # fmt: skip
         invoked = from_its_slope(own, general.level or ZERO, Running(band, slope, general.anchor).stated(x))

@@ -24,7 +24,7 @@ class ByKummer(OnBand):
         cell, jump = general.cell, general.jump
         u, w, mu, velocity = self.of(cell), self.of(jump), jump.turning, cell.velocity
         through = self.times(jump, 1 / jump.rate)
-        text = say("By {}, the first function follows from the second{}:", through.step, self.where)
+        text = say("Solve {} for {}{}:", through.step, u, self.where)
         first = self.states(u, Terms(w, -Factors(1 / mu, Prime(w))))
         first = working.follows("one function by the other", text, first, multiples=[through], detail=Detail.BRIEF)
         left = Terms(Factors(-velocity / mu, Prime(Prime(w))), Factors(velocity + (cell.rate + s) / mu, Prime(w)))

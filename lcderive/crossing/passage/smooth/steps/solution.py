@@ -71,9 +71,7 @@ def state_solution(
         steps += told(working, letters, general.band, odes[number], earlier, general).steps()  # type: ignore[arg-type]
     conditions = state_joins(working, letters, backward.joins, uses)
     statements = [equation(*pair) for pair in sorted(function.constants.items(), key=lambda pair: pair[0].name)]
-    lead = say(
-        "Put in the general solution. The constants are" if statements[1:] else "Put in the general solution. Then"
-    )
+    lead = say("Put the general solution into {}. Then", "these conditions" if statements[1:] else "this condition")
     constants = shown_if_short(
         working, Solves(tuple(conditions)), "constants", lead,
         "The constants that meet these are too long to print.",

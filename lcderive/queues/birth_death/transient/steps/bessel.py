@@ -100,8 +100,7 @@ class _Inversion:
             uses=[named],
         )
         text = say(
-            "The quadratic is positive at 0, and is {} at 1. So {} lies inside the unit disc, and the other root "
-            "outside:",
+            "The quadratic is positive at 0, and is {} at 1. So {} lies between 0 and 1, and the other root above 1:",
             -self.s, z,
         )  # fmt: skip
         inside = working.theorem(theorems.root_inside(z, rho), "the place of the roots", text, uses=[named, load])
@@ -111,13 +110,14 @@ class _Inversion:
         working, z, gap, rho, i, constant = self.working, self.z, self.gap, self.rho, self.start, self.constant
         known, decays = [root.in_z, root.load, root.inside], Factors(rho, z)
         text = say(
-            "So the solution {} grows with {}, and {} decays. A transform of a probability is at most {}, so above the "
-            "start only the second can appear. ",
+            "So the solution {} grows with {}, and the other one, {}, decays. The transform of a probability is at "
+            "most {}, so above the start only the second can appear. ",
             z**-n, n, decays**n, 1 / self.s,
         )  # fmt: skip
         text += say(
-            "Join the two at the start, with the height {} that its equation asks for, and add any multiple {} of the "
-            "one that decays:" if i != 0 else "To suit the tables, write its multiple as {} plus a constant {}:",
+            "Join the two at the start, where the equation of that state asks for the height {}. Then add any "
+            "multiple {} of the one that decays:"
+            if i != 0 else "To suit the tables, write its multiple as {} plus a constant {}:",
             1 / gap, constant,
         )  # fmt: skip
         ground = theorems.bounded_solution(self.hat, z, rho, gap, constant, i)
@@ -154,23 +154,26 @@ class _Inversion:
         notation, working, t = self.notation, self.working, self.notation.t
         working.section("Inversion")
         a, k = working.names.symbol("a", "omega", "b", positive=True), free_index("kjl", *working.domain.parameters)
-        named = working.given("an abbreviation", "Write", equation(a, 2 * sp.sqrt(Factors(self.birth, self.death))))
+        text = say("Each term of {} is in the tables of Laplace transforms. Write", expanded)
+        named = working.given("an abbreviation", text, equation(a, 2 * sp.sqrt(Factors(self.birth, self.death))))
         damping = sp.exp(-Factors(self.birth + self.death, t), evaluate=False)
         pair = theorems.Pair(self.z, self.gap, self.rho, damping, a * t)
-        text = say("Each such power is in the tables of Laplace transforms. For {} = 0, 1, 2, ...,", k)
+        text = say(
+            "Let {} be the modified Bessel function of order {}. For {}, the tables give",
+            sp.Symbol(f"I_{k}"), k, sp.Ge(k, 0, evaluate=False),
+        )  # fmt: skip
         table = working.theorem(
             theorems.bessel_pair(pair, k, self.s, t), "a tabled transform", text, uses=[root.named, named]
         )
         text = say("Invert {} term by term. ", expanded)
         if self.start != 0:
             text += say(
-                "Up to the start, the first power is {} instead, which has the same inverse because {}. ",
+                "For {} its first term has {} instead, which leads to the same formula because {}. ",
+                sp.Le(n, self.start, evaluate=False),
                 self.z ** (self.start - n),
                 equation(sp.besseli(-k, a * t, evaluate=False), sp.besseli(k, a * t)),
             )
         ground = theorems.term_by_term(notation.chance(t, n), pair, series)
         uses = [expanded, table, named, root.load]
-        text += (
-            "The first term is the law of a walk that is free to go below 0, and the others correct it for the floor:"
-        )
+        text += "The first term is the law of a walk that could go below 0, and the others put that right:"
         return working.theorem(ground, "the law at a time", text, uses=uses, boxed=True)

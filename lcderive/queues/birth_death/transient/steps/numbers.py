@@ -47,7 +47,7 @@ def explain_numbers(course: Course, working: Working) -> None:
         _confirm(notation, course, time, _method(notation, course, time))
     if is_whole or is_numerical:
         for time in times:
-            text = say("The table has the law at {}.", equation(notation.t, time))
+            text = say("The table gives some values of the law at {}.", equation(notation.t, time))
             working.given("table", text, exhibits=[_table(notation, course, time)], uses=[notation.forward])
 
 
@@ -85,10 +85,10 @@ def _method(notation: Notation, course: Course, time: sp.Expr) -> Step:
     )
     k = working.names.symbol("k", "j", "l", integer=True, nonnegative=True)
     text += say(
-        "Let a Poisson clock tick at the rate {}, the greatest at which any of the states is left, and let moves be "
-        "made only at its ticks. Write {} for the chance of state {} after {} ticks. Conditioning on the last tick, "
-        "and then on the number of ticks by time {}, gives",
-        pace, v(k, COUNT), COUNT, k, notation.t,
+        "Let a Poisson clock tick at the rate {}, the greatest total rate out of any of these states, and let moves be "
+        "made only at its ticks. Write {} for the chance of state {} after {} ticks, so that {} is 1. Conditioning on "
+        "the last tick, and then on the number of ticks by time {}, gives",
+        pace, v(k, COUNT), COUNT, k, v(0, course.start), notation.t,
     )  # fmt: skip
     ground = theorems.by_ticks(notation.chance, notation.t, v, k, pace, notation.birth, notation.death)
     return working.theorem(ground, "uniformisation", text, uses=[notation.forward], detail=Detail.BRIEF)
@@ -109,7 +109,10 @@ def closing_figures(course: Course, working: Working) -> Iterator[Exhibit]:
     for time in times:
         yield mass_figure(course.at(time), say("The law of {}.", notation.count.func(time)), COUNT, "probability")
     if not isinstance(course.formulas, Fixed):
-        caption = say("The mean of {} over time, with one standard deviation on each side.", notation.count)
+        caption = say(
+            "The mean of {} over time. The dashes are one standard deviation from it, as far as its range allows.",
+            notation.count,
+        )
         yield Figure(caption, lambda: _course_of_mean(notation, course, max(times) if times else _horizon(course)))
 
 
