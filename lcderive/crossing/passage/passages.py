@@ -1,6 +1,7 @@
 """When a path reaches a level, how far past it then is, and which of two levels it reaches first."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 
 import sympy as sp
@@ -11,7 +12,7 @@ from lcderive.crossing.passage.course import Course, Stop
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.route import PassageRoute
 from lcderive.crossing.passage.rules import route_for, second_route
-from lcderive.errors import InputError
+from lcderive.errors import InputError, Unsupported
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.derived import Rewritten
 from lcderive.laws.distribution import Distribution
@@ -129,6 +130,8 @@ class Passages(Courses):
             if len(stops) < len(levels) or sp.Tuple(*levels).has(sp.oo, -sp.oo):
                 questions.at_once(ask, levels, CourseLayout(Course(self.path)), getattr(self, name)(*levels))
             elif name != "hits_before":
+                with suppress(Unsupported):
+                    getattr(self, name)(*levels)  # refuses the overshoot of a level that is never reached
                 questions.passage(name, self.route(*stops), ask=ask)
             elif stops[0].upward != stops[1].upward:
                 questions.race(levels, self.route(*sorted(stops, key=lambda stop: stop.upward)))

@@ -63,7 +63,7 @@ class ByExponentials(PassageRoute):
 
     def _at(self, s: sp.Expr) -> Backward:
         backward = Backward(self.readings, s, tuple(each for each in self.far if each.sign > 0) if s == 0 else ())
-        if backward.cases.domain.parameters - {S} and self.size > MOST_STRANDS_IN_SYMBOLS:
+        if self.layout.cases.domain.parameters and self.size > MOST_STRANDS_IN_SYMBOLS:
             reason = f"With {self.size} pages and phases of jumps, the equations are too long to solve in symbols."
             raise (NeedsValues if self.layout.path.parameters else Unsupported)(reason)
         self.needs += backward.distinct_roots()
@@ -115,6 +115,8 @@ class ByExponentials(PassageRoute):
         return self.at_start(s, partial(paying, dict.fromkeys(self.at(s).endings, sp.S.One)))
 
     def has_formula(self, s: sp.Symbol) -> bool:
+        if self.size > MOST_STRANDS_IN_SYMBOLS:
+            return False
         given = dict.fromkeys(self.at(s).endings, sp.S.One)
         with suppress(TooLarge):
             solver = InFormulas(self.at(s).problem, MOST_TERMS_PRINTED)

@@ -85,7 +85,8 @@ class Reduction:
 
     def odes(self, equations: Sequence[Step]) -> dict[int, list[Step]]:
         """For each band. With no jumps by a size and no leaps, they are the backward equations as they stand."""
-        layout, named = self.backward.layout, [*self._means(), *self._landings()]
+        layout, means = self.backward.layout, dict(zip(self.passing, self._means(), strict=True))
+        named = self._landings()
         sources = [Multiple(step, -1, statement=k) for step in equations for k in range(len(step.statements))]
         found: dict[int, list[Step]] = {}
         if not self.is_shown:
@@ -96,7 +97,8 @@ class Reduction:
             named.append(self.working.given("the mean after a jump", text, uses=equations, detail=Detail.BRIEF))
         for band in layout.live_bands:
             own = {cell: source for cell, source in zip(layout.cells, sources, strict=True) if cell.band == band}
-            found[band] = [*self._of_cells(band, own, named), *self._of_jumps(band)]
+            names = [*(step for place, step in means.items() if place.band == band), *named]
+            found[band] = [*self._of_cells(band, own, names), *self._of_jumps(band)]
         return found
 
     def _of_cells(self, band: int, sources: dict[Cell, Multiple], named: list[Step]) -> Iterator[Step]:
