@@ -122,7 +122,7 @@ class Reading:
                     continue
                 if argument is None:
                     with self.algebra.obligations.inside(At(tuple(at.items()))):  # a name in it may hide a variable
-                        formula = self._definitions.unfold(formula)
+                        formula = self._definitions.unfold(formula, constants=True)
                     value = substitute(formula, at)
                     if self._definitions.unfold(value, constants=True).has(sp.nan, sp.zoo):
                         value = substitute(formula, {variable: point + NEAR for variable, point in at.items()})

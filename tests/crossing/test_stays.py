@@ -142,6 +142,7 @@ def test_random_paths_agree_with_simulation(draw):
         (WORK, "above(0).cdf(2)", {"the start of a stay", "density"}),
         (RESTART, "below(2).var", {"the start of a stay", "the two means", "the solver's value"}),
         (ON_OFF, "below(1).var", {"mean stay", "the two means"}),
+        (ON_OFF, "above(1).lst(s)", {"transform", "one value compared"}),
         (WORK, "above(1)", {"mean stay", "transform"}),
         (path({}, (1, "up", "Erlang(2, 3)")), "above(1).var", {"the two means"}),
         (SHOT_NOISE, "below(2).var", {"no closed form", "the stay as a passage"}),
