@@ -91,7 +91,7 @@ class Readings:
     def after(self, transfer: Transfer, phase: int | None = None) -> Form:
         """The value once it has been made, at its mark or else at x."""
         target, level = transfer.target, LEVEL if transfer.mark is None else self.layout.levels[transfer.mark]
-        if isinstance(target, Passing):
+        if isinstance(target, Passing) and target not in self.layout.lost:
             return self.in_jump(transfer, target, level, phase)
         if transfer.to is not None:
             return [(sp.S.One, Drawn(target.state, transfer.to))]

@@ -25,6 +25,7 @@ from lcderive.crossing.passage.exponential.linear import Solved, Solver, moment_
 from lcderive.crossing.passage.exponential.overshoot import overshoot_law
 from lcderive.crossing.passage.exponential.zigzag import Zigzag, ZigzagPassage, zigzag_of
 from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.numerical import Numerical
 from lcderive.crossing.passage.readings import OVERFLOW
 from lcderive.crossing.passage.route import PassageRoute
 from lcderive.crossing.passage.sought import Letters, Told
@@ -36,6 +37,7 @@ from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 
 TERMS_TIMES_SIZE = 8000
+MOST_STRANDS_INVERTED = 10  # with more, the roots at each point of a series cost more than the numerical solver does
 S = sp.Dummy("s", positive=True)
 Work = Callable[[Solver], Solved]
 
@@ -141,6 +143,8 @@ class ByExponentials(PassageRoute):
         layout = self.layout
         if symbols := layout.cases.domain.parameters:
             raise NeedsValues("This distribution has no formula, only numbers.", symbols)
+        if self.size > MOST_STRANDS_INVERTED:
+            return Numerical(layout).invertible()
         backward = self.at(S)
         circles, start = Circles(backward.problem, S, dict.fromkeys(backward.endings, sp.S.One)), self.readings.start
 
