@@ -27,8 +27,7 @@ class Cut(Outline):
     """
 
     leaving: dict[Place, list[Transfer]]
-    bands: range
-    notation: Notation
+    notation_of: type[Notation] = Notation
 
     def __init__(
         self,
@@ -49,18 +48,22 @@ class Cut(Outline):
         self.cell = cache(self._cell)
         self.ways = Transfers(self, self.states, self.cell)
 
-    def name_places(self, notation_of: type[Notation] = Notation) -> None:
-        """Gives a letter to each density, flow and mass, and regions to the levels that hold any."""
+    @cached_property
+    def bands(self) -> range:
+        """From the lowest place to the highest."""
         first = min(height(self.places[0]) // 2, len(self.levels) - 2)
-        self.bands = range(first, max((height(self.places[-1]) + 1) // 2, first + 1))
-        self.lower, self.upper = self.levels[self.bands.start], self.levels[self.bands.stop]
-        self.notation = notation = notation_of(self, self.states, self.places, self.bands)
-        self.regions = tuple(
-            Region(self.levels[band], self.levels[band + 1], sp.S.Zero, STILL, (), notation.total(band))
-            for band in self.bands
-        )
-        self.rests = tuple(Rest(self.levels[spot.mark], notation.unknowns[spot], ()) for spot in self.spots)
-        self.start = self.names.symbol("y", "z", "w")
+        return range(first, max((height(self.places[-1]) + 1) // 2, first + 1))
+
+    @cached_property
+    def notation(self) -> Notation:
+        return self.notation_of(self, self.states, self.places, self.bands)
+
+    def densities(self) -> tuple[tuple[Region, ...], tuple[Rest, ...], sp.Symbol]:
+        """The regions and the rests of the level alone, with their letters, and a letter for where a jump starts."""
+        ends = ((self.levels[band], self.levels[band + 1], self.notation.total(band)) for band in self.bands)
+        regions = tuple(Region(low, high, sp.S.Zero, STILL, (), total) for low, high, total in ends)
+        rests = tuple(Rest(self.levels[spot.mark], self.notation.unknowns[spot], ()) for spot in self.spots)
+        return regions, rests, self.names.symbol("y", "z", "w")
 
     def region(self, band: int) -> Region:
         return self.regions[band - self.bands.start]

@@ -94,7 +94,7 @@ def fresh_excess(tail: sp.Expr, formula: sp.Expr) -> sp.Basic:
 
 
 bounded_roots = in_words(
-    "the growth of a passage function",
+    "a bound on growth",
     "a chance or a transform is bounded, and a moment grows as a power of the distance",
     ANALYSIS,
 )

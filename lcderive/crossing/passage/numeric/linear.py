@@ -32,14 +32,12 @@ class Equations:
         self._firsts = np.flatnonzero(self.ones)
         # The column of c is eliminated last, so that its tiny entries pick no pivot.
         self._order = np.append(np.delete(np.arange(len(rows)), self.pivot), self.pivot)
-        self._factor(1 / np.maximum(self.sizes.max(axis=1), TINY))
+        self._scales = 1 / np.maximum(self.sizes.max(axis=1), TINY)
+        self._eliminate, self._substitute = get_lapack_funcs(("getrf", "getrs"), (self.matrix,))
+        self._factors = self._factored()
 
-    def _factor(self, scales: np.ndarray) -> None:
-        factor, self._substitute = get_lapack_funcs(("getrf", "getrs"), (self.matrix,))
-        self._scales, self._factors = (
-            scales,
-            factor(self.matrix[:, self._order] * scales[:, None], overwrite_a=True)[:2],
-        )
+    def _factored(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._eliminate(self.matrix[:, self._order] * self._scales[:, None], overwrite_a=True)[:2]
 
     def _solved(self, side: np.ndarray, transposed: bool) -> np.ndarray:
         """A second pass makes each equation hold to the rounding of its own terms, however small they are."""
@@ -77,7 +75,8 @@ class Equations:
             terms = self._by_block(np.abs(found) @ self.sizes + np.abs(side))
             if not (np.abs(side - found @ self.matrix) > ROUNDING * terms + TINY).any() or not np.isfinite(terms).all():
                 break
-            self._factor(np.maximum(self._by_block(found) / np.abs(found).max(), TINY))
+            self._scales = np.maximum(self._by_block(found) / np.abs(found).max(), TINY)
+            self._factors = self._factored()
         self.slip = max(self.slip, float((np.abs(side - found @ self.matrix) / (terms + TINY / ROUNDING)).max()))
         return found
 

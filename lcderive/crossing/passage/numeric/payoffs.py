@@ -47,7 +47,8 @@ def running(formulas: sp.Expr | Mapping[int, sp.Expr]) -> Payoff:
         if not shape.formula.has(LEVEL):
             return float(shape.formula) * np.eye(DEGREE)[0]
         offsets, weights = rule(source, np.append(close_cuts(source), shape.breaks))
-        return (weights * shape.at(source.origin + offsets)) @ source.basis(offsets, DEGREE)
+        with np.errstate(over="ignore", invalid="ignore"):  # a payoff that overflows far out makes the reading useless
+            return (weights * shape.at(source.origin + offsets)) @ source.basis(offsets, DEGREE)
 
     def rates(block: Block) -> np.ndarray:
         shape = shapes.get(block.state, shapes.get(-1))

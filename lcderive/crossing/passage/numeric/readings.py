@@ -61,6 +61,7 @@ class Reading:
     """
 
     def __init__(self, system: System, goal: Goal) -> None:
+        self._own = 0.0  # the part of the value that does not come at time 0
         self.system, self.goal, self.payoff = system, goal, goal.payoff.on(system)
         self.by_panel: dict[Panel, float] = {}
         self.by_end: dict[End, float] = {}

@@ -82,6 +82,9 @@ class System:
                     found.append((block, onto, rates if values is None else rates * values, k >= len(drift)))
                     self.entries.append((block, target, rates))
                     self._add(onto)
+        self.matrix, self.events = np.zeros((2, self.size, self.size))
+        self.exits: dict[Exit, np.ndarray] = {}
+        self.links: dict[Block, set[Block | Exit]] = {block: set() for block in self.blocks}
         self._fill(found)
         self.start, self.at_once = np.zeros(self.size), dict[Exit, float]()
         for onto, values, weights in first:
@@ -99,9 +102,6 @@ class System:
                 raise TooLarge(f"The backward equation of this path needs more than {MOST_UNKNOWNS} unknowns.")
 
     def _fill(self, found: Sequence[tuple[Block, Block | Exit, np.ndarray, bool]]) -> None:
-        self.matrix, self.events = np.zeros((2, self.size, self.size))
-        self.exits: dict[Exit, np.ndarray] = {}
-        self.links: dict[Block, set[Block | Exit]] = {block: set() for block in self.blocks}
         for block, onto, rates, is_event in found:
             own = self.spans[block]
             self.links[block].add(onto)

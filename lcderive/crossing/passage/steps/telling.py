@@ -165,7 +165,7 @@ class Telling:
     @cached_property
     def point(self) -> dict[sp.Basic, sp.Expr]:
         """Values at which to compare two routes: the given ones, where there are any."""
-        return dict(self.route.layout.cases.point)
+        return {name: value for name, value in self.route.layout.cases.point.items() if name != LEVEL}
 
     @cached_property
     def other(self) -> PassageRoute | None:

@@ -50,10 +50,14 @@ class Hatted(Notation):
 class NamedLayout(CourseLayout):
     """With letters for the transforms of its densities, flows and masses. The `reserved` ones are avoided."""
 
+    notation_of = Hatted
+
     def __init__(self, course: Course, reserved: list[str]) -> None:
         super().__init__(course, marks=[course.path.origin[0]])
         self.names = Names([*self.path.parameters, LEVEL, "n", *self.path.lines, *reserved])
-        self.name_places(Hatted)
+        del self.bands, self.notation  # those of a course have no letters
+        self.regions, self.rests, self.start = self.densities()
+        self.lower, self.upper = self.regions[0].low, self.regions[-1].high
         for point, name in self.notation.unknowns.items():
             self.notation.unknowns[point] = sp.Symbol(re.sub("^[A-Za-z]+", rf"\g<0>{HAT}", name.name), real=True)
 
