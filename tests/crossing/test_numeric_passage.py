@@ -333,6 +333,13 @@ def has_stays_that_fill_the_time(seed):
         assert_is(below.rate * below.law.mean, steady.cdf(level), 7)
 
 
+@pytest.mark.parametrize("start", [0, "1/100"])
+def test_sizes_that_shrink_to_nothing_cost_no_digits(start):
+    """The mean obeys m' = 1 - m/2."""
+    route = course(path((1, "down", "Uniform(0, x)"), decay=-1, start=start))
+    assert_is(route.law_at(R(2)).mean, 2 + (R(start) - 2) / sp.E, 11)
+
+
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 5])
 def test_random_paths_agree_with_the_exact_rule(seed):
     agrees_with_the_exact_rule(seed)

@@ -142,7 +142,9 @@ def test_it_makes_a_worksheet_that_keeps_its_answers_back(name):
     answers = {result.formula for result in document.results if sp.count_ops(result.formula) > 2}
     assert not [block for block in asked if "remark" in plain_text(block.text)]
     assert asked and shown.isdisjoint(answers)
-    assert [block.text for block in made.blocks("solution") if isinstance(block, Question)] == [q.text for q in asked]
+    # The solution has the definitions among its steps.
+    solved = [block for block in made.blocks("solution") if isinstance(block, Question)]
+    assert [each.definitions + q.text for each, q in zip(exercises, solved, strict=True)] == [q.text for q in asked]
 
 
 @each_entry

@@ -19,8 +19,8 @@ class PageLayout(Cut):
         super().__init__(path, reserved)
         self.leaving = self._recurrent_part()
         self._refuse_unreached_pages()
+        self.lower, self.upper = self.levels[self.bands.start], self.levels[self.bands.stop]
         self.regions, self.rests, self.start = self.densities()
-        self.lower, self.upper = self.regions[0].low, self.regions[-1].high
 
     @cached_property
     def occupied(self) -> set[int]:

@@ -116,6 +116,10 @@ class ByExponentials(PassageRoute):
             return self.transform(S).xreplace({S: s})
         return self.at_start(s, partial(paying, dict.fromkeys(self.at(s).endings, sp.S.One)))
 
+    @property
+    def is_inverted(self) -> bool:
+        return self.size <= MOST_STRANDS_INVERTED
+
     def has_formula(self, s: sp.Symbol) -> bool:
         if self.size > MOST_STRANDS_IN_SYMBOLS:
             return False
@@ -143,7 +147,7 @@ class ByExponentials(PassageRoute):
         layout = self.layout
         if symbols := layout.cases.domain.parameters:
             raise NeedsValues("This distribution has no formula, only numbers.", symbols)
-        if self.size > MOST_STRANDS_INVERTED:
+        if not self.is_inverted:
             return Numerical(layout).invertible()
         backward = self.at(S)
         circles, start = Circles(backward.problem, S, dict.fromkeys(backward.endings, sp.S.One)), self.readings.start

@@ -88,6 +88,9 @@ def cuts_after(stream: Stream, source: Source, first: float, width: float) -> np
         for start in {far, near} if tail.kinks else {far if sign * (first - near) < 0 else near}:
             least = (1e-6 if is_panel else 1e-10) * min(tail.typical, width)
             found.append(start + sign * sizes_to_cut_at(tail, least, max(sign * (first - start), 0)))
+    if tail and tail.depends_on_level and is_panel and first == end_of(source, -sign):
+        # Where the sizes shrink to nothing at the front of the panel, the rate has a logarithm there.
+        found.append(end_of(source, sign) - sign * width * 4.0 ** -np.arange(1, 13))
     return np.concatenate(found)
 
 

@@ -56,8 +56,8 @@ class NamedLayout(CourseLayout):
         super().__init__(course, marks=[course.path.origin[0]])
         self.names = Names([*self.path.parameters, LEVEL, "n", *self.path.lines, *reserved])
         del self.bands, self.notation  # those of a course have no letters
+        self.lower, self.upper = self.levels[self.bands.start], self.levels[self.bands.stop]
         self.regions, self.rests, self.start = self.densities()
-        self.lower, self.upper = self.regions[0].low, self.regions[-1].high
         for point, name in self.notation.unknowns.items():
             self.notation.unknowns[point] = sp.Symbol(re.sub("^[A-Za-z]+", rf"\g<0>{HAT}", name.name), real=True)
 
