@@ -126,9 +126,10 @@ def state_joins(
         join: (letters.sum(join.left), Terms(letters.sum(join.right), letters.gained(join.timed) if join.timed else 0))
         for join in joins
     }
-    # A payment at a bound is a reason that no other function has had.
-    kind = letters.sought.kind if len(joins) <= FEW_CONDITIONS or letters.sought.kind == "overflow" else None
-    if working.once((state_joins, layout, len(joins), kind), lambda: letters) is not letters:
+    # A dividend or an overshoot has a reason that no other function has had.
+    kind = letters.sought.kind
+    is_own = len(joins) <= FEW_CONDITIONS or kind in ("overflow", "overshoot")
+    if working.once((state_joins, layout, len(joins), kind if is_own else None), lambda: letters) is not letters:
         return list(_again(working, list(pairs.values()), uses))
     groups = [
         (text, list(own)) for text, own in groupby(joins, lambda join: (reason or reason_for)(working, letters, join))
@@ -186,7 +187,7 @@ def _fate(layout: CourseLayout, letters: Letters, transfer: Transfer) -> Prose:
     if stop := layout.ending(transfer):
         if kind == "overshoot":
             return say(
-                "stops the clock, and what is left of it is the excess"
+                "stops the clock, and what is left of it is the distance past that level"
                 if isinstance(target, Passing)
                 else "stops the clock"
             )

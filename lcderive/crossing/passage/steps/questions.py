@@ -104,7 +104,9 @@ class Questions:
         stops = layout.course.stops
         places = listed([say("at or {} {}", "above" if stop.upward else "below", stop.level) for stop in stops], "or")
         text = say("{} Let {} be the first time at which it is {}.", start_in_words(layout, self.noun), time, places)
-        return "The time to leave a range" if stops[1:] else "The time to reach a level", text
+        is_first = self.working.once(("a course", len(stops)), lambda: layout) is layout
+        which = "a" if is_first else "another"
+        return f"The time to leave {which} range" if stops[1:] else f"The time to reach {which} level", text
 
     def passage(self, name: str, route: PassageRoute, level: sp.Expr | None = None, ask: Asked | None = None) -> None:
         """The time or the overshoot, under this name."""
@@ -123,7 +125,8 @@ class Questions:
     def _excess(self, telling: Telling) -> Variable:
         working, route, (stop,) = self.working, telling.route, telling.route.layout.course.stops
         symbol, way = self.excess_letter(route), "above" if stop.upward else "below"
-        working.section(f"The {self.excess_noun}")
+        is_next = working.steps[-1].section == telling.defined.section
+        working.section(telling.defined.section if is_next else f"The {self.excess_noun}")
         text = say(
             "Let {} be the {}: how far {} {} the {} is at the time {}, given that {} is finite.",
             symbol, self.excess_noun, way, stop.level, self.noun, telling.time, telling.time,

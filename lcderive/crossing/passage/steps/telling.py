@@ -9,7 +9,6 @@ from typing import ClassVar
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.readings import Readings
 from lcderive.crossing.passage.route import PassageRoute
 from lcderive.crossing.passage.sought import Letters, Sought, Told
@@ -90,7 +89,7 @@ class Telling:
         return {
             "transform": f"The transform of the {self.title}",
             "overflow": "The mean dividends",
-            "overshoot": f"The {self.excess}",
+            "overshoot": f"The {'mean' if sought.feature == ('moment', 1) else 'law of the'} {self.excess}",
             "chance": "Which level comes first" if sought.stop else f"The chance that the {self.title} is finite",
         }[sought.kind]
 
@@ -129,21 +128,22 @@ class Telling:
     def _beyond(self, letters: Letters) -> Prose:
         layout, sought = letters.layout, letters.sought
 
-        def paid(stop: Stop) -> Prose:
-            value = say("set by the {}", self.excess) if sought.kind == "overshoot" else sought.paid(stop)
-            return say("{} for {}", value, stop.is_met(LEVEL))
-
         ends = [
             end
             for end, way in ((layout.path.lower, "down"), (layout.path.upper, "up"))
             if end.is_finite and any(jump.direction == way for jump in layout.path.jumps)
         ]
         cut = [end for end in ends if not any(stop.upward == (end == layout.path.upper) for stop in layout.marks)]
-        text = say("It is {}.", listed([paid(stop) for stop in layout.course.stops]))
+        stops = layout.course.stops
+        if sought.kind == "overshoot":
+            (stop,) = stops
+            text = say("For {}, the {} is just {}.", stop.is_met(LEVEL), self.excess, stop.sign * (LEVEL - stop.level))
+        else:
+            text = say("It is {}.", listed([say("{} for {}", sought.paid(stop), stop.is_met(LEVEL)) for stop in stops]))
         restarts = {layout.levels[place.mark] for place in layout.restart_places}
         for end in cut:
-            value = "its mean after a restart" if end in restarts else "the same as at that bound"
-            text += say(" Beyond the bound {} it is {}.", end, value)
+            value = "is the mean value after a restart" if end in restarts else "has the same value as there"
+            text += say(" Beyond the bound {}, the function {}.", end, value)
         return text
 
     def _numerically(self, letters: Letters, uses: list[Step]) -> Told:

@@ -154,9 +154,9 @@ class Reduction:
         names = listed(functions) if len(functions) < 4 else say("{} to {}", functions[0], functions[-1])
         return say(
             "The size {} is made of {} exponential phases. Think of {} as going through them while it passes the "
-            "levels on its way. Let {} be the mean values at its end, given that it is passing {} in each of these "
-            "phases. {},",
-            size, len(functions), self.jump, names, LEVEL,
+            "levels on its way. Let {} be the mean values at the end of {} that is passing {} in each phase of its "
+            "size. {},",
+            size, len(functions), self.jump, names, self.jump, LEVEL,
             "As it begins in the first" if phases_in(place).start[0] == 1 else "Averaging over its first phase",
         )  # fmt: skip
 

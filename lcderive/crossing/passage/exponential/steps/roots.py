@@ -6,10 +6,11 @@ from functools import partial
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Prime, plain
+from lcderive.algebra.nodes import Factors, Prime, Terms, plain
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.exponential.families import Family
+from lcderive.crossing.pages.exponential.steps.roots import LONGEST_MATRIX
 from lcderive.crossing.pages.telling import shown_if_short
 from lcderive.crossing.passage.exponential.in_formulas import InFormulas
 from lcderive.crossing.passage.exponential.linear import Band
@@ -20,7 +21,7 @@ from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.passage import bounded_roots
 from lcderive.kernel.warrants.systems import OfSystem
-from lcderive.rules.lengths import fits
+from lcderive.rules.lengths import fits, length
 from lcderive.rules.radicals import Quadratic, by_falling_powers
 from lcderive.rules.roots import TIMES
 from lcderive.rules.working import Working
@@ -61,7 +62,7 @@ class BandRoots:
     def _state(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step]) -> list[Step]:
         solver, families = self.solver, self.band.families
         working.declare(self.band.system.variable)
-        shape = tuple((self.falling(each.polynomial), each.times) for each in families)
+        shape = tuple((sp.cancel(plain(self.falling(each.polynomial))), each.times) for each in families)
         seen: dict[tuple, Step] = working.once((BandRoots, "polynomials"), dict)
         earlier = seen.get(shape) if all(each.degree == 1 for each in families) else None
         polynomial = self._polynomial(working, functions, odes, Detail.FULL if earlier else Detail.BRIEF)
@@ -86,10 +87,16 @@ class BandRoots:
             "{} {} of {} for {}{}. ", "First solve the homogeneous part: try" if is_forced else "Try",
             "multiples" if functions[1:] else "a multiple", sp.exp(r * LEVEL), which, where,
         )  # fmt: skip
-        text += (
-            "The linear equations for the multiples have a solution other than 0 only where their determinant is zero. "
-            * (working.once(BandRoots, lambda: self) == self and bool(functions[1:]))
-        )
+        warrant, uses = OfSystem(tuple(odes), tuple(functions), r, is_forced), list(odes)
+        if functions[1:] and working.once(BandRoots, lambda: self) == self:
+            text += "That leaves linear equations for the multiples"
+            if len(functions) <= MOST_LISTED and length(matrix := _matrix(odes, functions, r)) <= LONGEST_MATRIX:
+                stated = equation(sp.MatrixSymbol(working.names.family("N", "L", "H"), *matrix.shape), matrix)
+                text += ", with 0 on the right and the matrix"
+                uses.append(working.step(warrant, "characteristic polynomial", text, stated, uses=odes))
+                text = say("They have a solution other than 0 only if its determinant is zero. ")
+            else:
+                text += ". They have a solution other than 0 only if their determinant is zero. "
         text += "Up to a constant factor, the determinant is" if functions[1:] else say("Then {} must be a root of", r)
         product = Factors(*(self.falling(each.polynomial) ** each.times for each in self.band.families))
         instead = say(
@@ -98,7 +105,6 @@ class BandRoots:
             name,
             system.polynomial.degree(system.index),
         )
-        warrant = OfSystem(tuple(odes), tuple(functions), r, is_forced)
         return shown_if_short(
             working,
             warrant,
@@ -106,7 +112,7 @@ class BandRoots:
             text,
             instead,
             equation(name, product),
-            uses=odes,
+            uses=uses,
             detail=detail,
         )
 
@@ -154,6 +160,20 @@ class BandRoots:
         if not linear and all(len(family.kept) == family.degree for family in self.band.families):
             text = say("None of these makes the solution grow exponentially far {}, so all are kept.", way)
         return working.theorem(bounded_roots(), "roots kept", text, uses=uses, detail=Detail.BRIEF)
+
+
+def _matrix(odes: Sequence[Step], functions: Sequence[sp.Expr], r: sp.Symbol) -> sp.ImmutableMatrix:
+    """Read off the equations as they are printed. Each has the row of the function on its left."""
+    sizes = [sp.Dummy() for _ in functions]
+    slopes = [sp.Dummy() for _ in functions]
+    names = dict(zip([*map(Prime, functions), *functions], [*slopes, *sizes], strict=True))
+    rows = {}
+    for ode in (ode for step in odes for each in step.statements for ode in as_premises(each)):
+        zero, own = plain((ode.lhs - ode.rhs).xreplace(names)), next(filter(ode.lhs.has, functions))
+        rows[own] = [
+            Terms(zero.diff(size), Factors(zero.diff(slope), r)) for size, slope in zip(sizes, slopes, strict=True)
+        ]
+    return sp.ImmutableMatrix([rows[function] for function in functions])
 
 
 def _is_forced(ode: sp.Basic, functions: Sequence[sp.Expr]) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms, plain
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.crossing.passage.exponential.zigzag import Zigzag
 from lcderive.crossing.passage.steps.inversion import HEADING
 from lcderive.kernel.prose import listed, say
@@ -52,6 +52,8 @@ def _in_letters(working: Working, zigzag: Zigzag, s: sp.Symbol, t: sp.Symbol, tr
         )
     argument = zigzag.argument(detour)
     if zigzag.distance != 0:
+        top, bottom = sp.fraction((argument / 2) ** 2)
+        argument = argument if bottom == 1 else Factors(2, sp.sqrt(Quotient(top, bottom)))
         names.append(equation(letter := working.names.function("z", "zeta", "xi")(t), argument))
         argument = letter
     formula = plain(zigzag.density(detour, argument))

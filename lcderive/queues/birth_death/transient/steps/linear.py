@@ -54,7 +54,7 @@ def _moments(notation: Notation, linear: Linear, highest: int) -> None:
         with working.substeps():
             begun = working.given("starting value", "At time 0,", equation(m(0), linear.start**order))
         value = linear.moment_in(order, g, q) if order != 2 else Terms(moments[0](t) ** 2, linear.variance_in(g, q))
-        text = say("The equation {} is linear and of first order. Its solution with {} is", ode, begun.statements[0])
+        text = say("Equation {} is linear and of first order. Its solution with {} is", ode, begun.statements[0])
         step = working.step(
             Solves((ode, begun)), "mean" if order == 1 else "moment", text, equation(m(t), value),
             uses=[ode, *solved, factors],
@@ -82,6 +82,13 @@ def _factors(notation: Notation, linear: Linear) -> tuple[sp.Expr, sp.Expr, Step
 
     def named() -> tuple[sp.Expr, sp.Expr, Step]:
         g, q = (working.names.function(*letters)(t) for letters in (("g", "gamma"), ("q", "kappa")))
+        if linear.start == linear.beta == 0:  # no formula then has g
+            factor, integral = linear.factors(t)
+            return (
+                factor,
+                q,
+                working.given("an abbreviation", "One function of time will recur:", equation(q, integral)),
+            )
         text = "Two functions of time will recur, of which the second is the integral of the first:"
         return g, q, working.given("an abbreviation", text, *map(equation, (g, q), linear.factors(t)))
 
@@ -113,7 +120,7 @@ def _law(notation: Notation, linear: Linear) -> Step:
     with working.substeps():
         begun = working.given("starting value", "At time 0,", equation(G(z, 0), z**linear.start))
     text = say(
-        "The equation {} is of first order, and is solved along its characteristics. The solution with {} is",
+        "Equation {} is of first order, and is solved along its characteristics. The solution with {} is",
         pde, begun.statements[0],
     )  # fmt: skip
     generating = working.step(
