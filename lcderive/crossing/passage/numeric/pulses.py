@@ -60,12 +60,19 @@ class Sharp:
         before = on_arrays(zone.decay * aim.expression.diff(LEVEL), LEVEL)(levels)
         return bool(zone.heading and np.allclose(after, before, rtol=1e-12, atol=0))
 
+    def _is_one_place(self, stops: Stops, target: Arrival | Block, grid: Grid) -> bool:
+        """Of a restart. A draw spreads a pulse, but for the part that passes a stop or is cut off at a bound."""
+        if not isinstance(target, Arrival):
+            return isinstance(target, Piece) and bool(stops.covers(target.panel))
+        level = min(max(target.level, self.dynamics.lower), self.dynamics.upper)
+        return not isinf(target.level) or bool(stops.met(level)) or level in (grid.low, grid.high)
+
     def changes(self, stops: Stops, block: Block, grid: Grid) -> Iterator[Entry]:
         """A jump past a stop comes at no fixed time, so that too only takes a pulse away."""
         rows = self.rows
         if isinstance(block, Point):
             for target, rates in rows.events(block, grid):
-                if target == block or (block.instant and isinstance(target, Arrival) and not isinf(target.level)):
+                if target == block or (block.instant and self._is_one_place(stops, target, grid)):
                     yield target, rates
             return
         zone = rows.zone(block)
@@ -105,6 +112,15 @@ class Pulses:
             self._arrive(entry, mass)
 
     def _arrive(self, arrival: Arrival, mass: float) -> None:
+        """Restarts at the two bounds may send it back and forth many times in one instant."""
+        due: dict[Arrival, float] = defaultdict(float, {arrival: mass})
+        while due:
+            arrival = next(iter(due))
+            for onward, share in self._restarted(arrival, due.pop(arrival)):
+                due[onward] += share
+
+    def _restarted(self, arrival: Arrival, mass: float) -> Iterator[tuple[Arrival, float]]:
+        """Records what stops or stays, and gives what a restart sends on."""
         states, dynamics = self.states, self.dynamics
         state, level, heading = arrival.state, min(max(arrival.level, dynamics.lower), dynamics.upper), STILL
         if not (state in states.posts and states.posts[state].instant):
@@ -117,8 +133,10 @@ class Pulses:
             entries = self._at_rest(point := Point(states.posts[state].level, state, True))
             whole = -sum(rates[0, 0] for target, rates in entries if target == point)
             for target, rates in entries:
-                if isinstance(target, Arrival) and (share := mass * rates[0, 0] / whole) > NOTHING:
-                    self._arrive(target, share)
+                if isinstance(target, Piece):
+                    self.impulses[self.now] += mass * rates[0, 0] / whole
+                elif isinstance(target, Arrival) and (share := mass * rates[0, 0] / whole) > NOTHING:
+                    yield target, share
         elif heading or not self.stops.levels:
             self.masses[state, level, heading] += mass
 

@@ -64,7 +64,8 @@ class Solver:
         """That of the pulses, unless none of them moves."""
         entries = [(entry, np.array([chance])) for entry, chance in self.sharp_entries(system)]
         found = System(self.rows, system.grid, self.stops, entries, partial(self._sharp.changes, self.stops))
-        return found if found.at_once or any(isinstance(block, Piece) for block in found.blocks) else None
+        moves = any(isinstance(block, Piece) for block in found.blocks)
+        return found if moves or found.at_once or found.exits else None
 
     def pulses(self) -> Pulses:
         return Pulses(self._sharp, self.stops, self.outline.grid, self.sharp_entries(self.outline))
