@@ -157,8 +157,9 @@ def nonzero_divisors(
             raise NeedsValues(f"At these values {base} is zero.", base.free_symbols)
         if base.is_rational_function():
             factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(sp.numer(sp.factor(base))))
-            needs |= {sp.Ne(factor, 0) for factor in factors if not algebra.sign(factor)}
-    return tuple(sorted(needs, key=sp.default_sort_key))
+            needs |= {factor for factor in factors if not algebra.sign(factor)}
+    once = (factor for factor in needs if not (-factor in needs and factor.could_extract_minus_sign()))
+    return tuple(sorted((sp.Ne(factor, 0) for factor in once), key=sp.default_sort_key))
 
 
 class LawWithTails(IntegratedLaw):

@@ -55,8 +55,7 @@ class Stays(Solution):
 
         sides = {mark: side(layout.levels[mark]) for mark in range(layout.bands.start, layout.bands.stop + 1)}
         ends = {layout.bands.start: sp.Le(layout.lower, x), layout.bands.stop: sp.Lt(x, layout.upper)}
-        is_variable = bool(x.free_symbols - set(layout.path.parameters))
-        self.assumed += [*outline.assumed, *(ends[mark] for mark in ends if sides[mark] is None and not is_variable)]
+        self.assumed += [*outline.assumed, *(ends[mark] for mark in ends if sides[mark] is None)]
         for band in layout.bands if x.is_finite is not False else ():
             if sides[band] != -1 and sides[band + 1] in (-1, None):
                 low, high = layout.levels[band : band + 2]

@@ -34,14 +34,22 @@ RULES: tuple[Callable[[CourseLayout], LevelRoute | None], ...] = (
 class Levels:
     def __init__(self, path: SamplePath) -> None:
         self.path, self.at = path, cache(self._at)
-        self._route = cache(lambda rule: rule(self.layout))
+        self._routes: dict[Callable, LevelRoute | None] = {}
 
     @cached_property
     def layout(self) -> CourseLayout:
         return CourseLayout(Course(self.path), marks=[self.path.origin[0]])
 
     def routes(self) -> Iterator[LevelRoute]:
-        return filter(None, map(self._route, RULES))
+        for rule in RULES:
+            if rule not in self._routes:
+                self._routes[rule] = rule(self.layout)
+            if route := self._routes[rule]:
+                yield route
+
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        needs = (need for route in self._routes.values() if route for need in route.needs)
+        return tuple(dict.fromkeys([*self.layout.assumed, *needs])) if "layout" in vars(self) else ()
 
     def _at(self, time: sp.Expr) -> Distribution:
         if time.is_negative or time.is_infinite:

@@ -23,6 +23,7 @@ from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.terms import Drift, Jumps, Leaps, Motion
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.integrated import nonzero_divisors
 from lcderive.model.base import expressions_in
 from lcderive.model.laws.base import branch_on
 
@@ -34,10 +35,14 @@ Moment = tuple[int, int]
 
 def runs_freely(layout: CourseLayout) -> bool:
     """Whether nothing happens but the drift and Poisson events, so that the generator's actions tell all."""
-    states = [layout.states[place.state] for place in layout.places]
+    # A page that is left at once has no place, and a jump that starts at its bound passes no level.
+    events = [event for state, source in sources_of(layout) for event in motions(layout, state, source)]
+    states = [layout.states[state] for state in {*(place.state for place in layout.places), *(to for _, to in events)}]
     is_sent = any(each.way is Way.DRIFT and each.source.state != each.target.state for each in layout.transfers)
     channels = [place.channel for place in layout.places if isinstance(place, Passing)]
-    limits = ((channel.law, layout.levels[-channel.upward]) for channel in channels)
+    streams = (motion for motion, _ in events if isinstance(motion, Jumps))
+    limits = [(channel.law, layout.levels[-channel.upward]) for channel in channels]
+    limits += [(stream.law, layout.levels[-stream.upward]) for stream in streams]
     return (
         not (layout.restart_places or is_sent or any(state.forced or state.level is not None for state in states))
         and all(bound.is_infinite or law.uses_level for law, bound in limits)
@@ -150,4 +155,7 @@ class MomentEquations(LevelRoute):
         if (heavy := self._heavy(order)) is not None:
             return None if has_thresholds(self.layout) else heavy
         modes = self.modes(*((state, order) for state in self.states))
-        return None if modes is None else modes.at(time)
+        if modes is None:
+            return None
+        self.needs += nonzero_divisors([found := modes.at(time)], self.layout.cases.domain, {})
+        return found

@@ -13,6 +13,7 @@ class LevelRoute:
 
     def __init__(self, layout: CourseLayout) -> None:
         self.layout = layout
+        self.needs: list[sp.Basic] = []  # of the symbols, for the formulas that have been asked for
 
     def moment(self, order: int, time: sp.Expr) -> sp.Expr | None:
         return None

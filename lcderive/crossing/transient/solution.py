@@ -20,7 +20,7 @@ class AtTimes(Solution):
         return {"at": lambda: lambda t: of_levels(self.levels.at, t)}
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        return tuple(self.levels.layout.assumed) if "layout" in vars(self.levels) else ()
+        return self.levels.conditions()
 
     def explain(self, working: Working) -> None:
         from lcderive.crossing.transient.steps.levels import explain

@@ -6,10 +6,12 @@ from functools import cache
 import sympy as sp
 
 from lcderive.algebra.calculation import Calculation, bounded
+from lcderive.algebra.domain import Domain
 from lcderive.algebra.fields import Field
 from lcderive.algebra.mode_sums import ModeSum
 from lcderive.algebra.variables import COUNT
 from lcderive.laws.curve import Curve, TimeFunction
+from lcderive.laws.integrated import nonzero_divisors
 from lcderive.laws.subgenerator import Subgenerator
 from lcderive.queues.birth_death.rates import Rates
 from lcderive.queues.birth_death.transient.law import Formulas
@@ -34,6 +36,7 @@ class FewStates(Formulas):
         self.up, self.down = [*map(rates.birth, self.states)], [*map(rates.death, self.states)]
         self.start, self.gives_numbers = start, len(self.states) <= MOST_FOR_NUMBERS
         self.generator = Calculation(self._generator, (*self.up, *self.down), "exact", rates.facts.known)
+        self._domain = Domain(frozenset(sp.Tuple(*self.up, *self.down).free_symbols)).given(*rates.facts.known)
         self._modes = cache(self._weighted)
 
     def _generator(self, field: Field) -> Subgenerator:
@@ -53,7 +56,12 @@ class FewStates(Formulas):
 
         modes = TimeFunction(self.generator.then(curve), len(self.states), discrete=False).modes
         ordered = ModeSum(tuple(sorted(modes.modes, key=lambda mode: mode.rate != 0)))
-        return ordered.with_each(_shortest) if self.generator.symbolic else ordered
+        if not self.generator.symbolic:
+            return ordered
+        shortest = ordered.with_each(_shortest)
+        needs = nonzero_divisors([shortest.at(sp.Dummy())], self._domain, {})
+        self.conditions = tuple(dict.fromkeys([*self.conditions, *needs]))
+        return shortest
 
     def transforms(self, s: sp.Symbol) -> list[sp.Expr]:
         """Of the chance of each state."""

@@ -1,0 +1,70 @@
+"""Questions about time where an event takes no time, and the conditions of their formulas."""
+
+from math import exp, log
+
+import pytest
+import sympy as sp
+
+import lcderive
+
+UNIFORM_UP = [{"rate": 1, "direction": "up", "size": "Uniform(0, 1)"}]
+
+
+def number(description, quantity):
+    return float(lcderive.derive(description, only=quantity)[quantity])
+
+
+@pytest.mark.parametrize(
+    ("level", "quantity", "expected"),
+    [
+        ({"start": 1}, "hitting(2).atom(1)", exp(-1) * exp(-1)),
+        ({"start": 0}, "hitting(2).cdf(0)", exp(-1)),
+        ({"start": 0}, "hitting(2).ppf(0.3)", 0),
+        ({"start": 1, "upper": 3}, "at(3/2).atom(5/2)", exp(-3 / 2) * exp(-3 / 2)),
+        ({"start": 1, "upper": 3, "at_upper": {"restart": 2}}, "at(3/2).atom(3/2)", exp(-3 / 2) * exp(-3 / 2)),
+    ],
+)
+def test_a_draw_that_passes_a_stop_or_a_bound_makes_an_atom(level, quantity, expected):
+    """No jump comes, and the draw exceeds the level."""
+    description = {"level": {**level, "at_lower": {"restart": "Exp(1/2)"}}, "jump": UNIFORM_UP}
+    assert number(description, quantity) == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_first_draw_alone_may_end_a_passage():
+    description = {"level": {"start": 1, "decay": "1 + x", "at_lower": {"restart": "Weibull(2, 1/2)"}}}
+    assert number(description, "hitting(2).ppf(0.2)") == pytest.approx(log(2), rel=1e-9)
+
+
+def test_jumps_from_the_bound_that_cuts_them_off_change_nothing():
+    full = {"level": {"decay": 0, "upper": 3, "start": 3}, "jump": [{"rate": 1, "direction": "up", "size": "Exp(2)"}]}
+    assert [number(full, each) for each in ("at(1).atom(3)", "at(1).ppf(0.9)")] == [1, 3]
+    assert number(full, "at(1).lst(1)") == pytest.approx(exp(-3))
+
+
+def test_a_move_that_is_undone_at_once_loses_no_probability():
+    description = {
+        "level": {"start": "1/2"},
+        "page": [{"name": "a", "decay": "x - 1"}, {"name": "b", "decay": 2}],
+        "move": [{"from": "a", "to": "b", "rate": 1}, {"from": "b", "to": "a", "when": "x <= 1"}],
+    }
+    assert number(description, "at(3).mean") == pytest.approx(1 - exp(-3) / 2, rel=1e-7)
+
+
+GROWTH = {"level": {"decay": "c*x", "start": 1}, "jump": [{"rate": "b*x", "direction": "up", "size": "Exp(1)"}]}
+STAGES = {"kind": "birth-death", "birth": 0, "death": "b if n == 1 else c", "start": 2}
+DAM = {"level": {"upper": "c"}, "jump": [{"rate": 1, "direction": "up", "size": "Exp(2)"}]}
+
+
+@pytest.mark.parametrize(
+    ("description", "quantity", "wrong_at"),
+    [(GROWTH, "at(t).var", {"b": 1}), (STAGES, "at(t).mean", {"b": 1}), (DAM, "upcrossings(b)", {"b": 2})],
+)
+def test_the_conditions_of_a_formula_leave_out_where_it_fails(description, quantity, wrong_at):
+    solved = lcderive.derive(description, only=quantity)
+    solved[quantity]
+    needed = sp.And(*solved.conditions)
+
+    def holds(**values):
+        return needed.subs({symbol: sp.S(values[symbol.name]) for symbol in needed.free_symbols})
+
+    assert holds(b=sp.S.Half, c=1) == sp.true and holds(**wrong_at, c=1) == sp.false
