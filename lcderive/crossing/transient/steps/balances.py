@@ -149,18 +149,12 @@ class InTime(Node[PageBalances]):
                 )
             )
         masses = [
-            say("{} {}", self.timed(notation.unknowns[spot]), point_in_words(layout, spot)) for spot in layout.spots
+            say("{} with probability {}", point_in_words(layout, spot), self.timed(notation.unknowns[spot]))
+            for spot in layout.spots
         ]
         masses = masses if len(masses) <= MOST_SHOWN else [*masses[:FIRST_SHOWN], say("so on")]
         if masses:
-            sentences.append(
-                say(
-                    "At time {} the path rests with the probabilit{} {}.",
-                    t,
-                    "ies" if masses[1:] else "y",
-                    listed(masses),
-                )
-            )
+            sentences.append(say("At time {} the path rests {}.", t, listed(masses)))
         if rates := [
             say("{} {}", self.timed(notation.unknowns[p]), point_in_words(layout, p)) for p in layout.restart_places
         ]:
@@ -208,10 +202,10 @@ class InTime(Node[PageBalances]):
             page = "the set of levels" if notation.has_one_page else say("the part of {}", notation.label(cell.state))
             part, inside = say("{} above {}", page, LEVEL), cell.inside if cell.inside != sp.true else LEVEL
             if not steps:
-                crossings = ", that is, by the upcrossings less the downcrossings" * (len(layout.states) == 1)
+                crossings = " These are the rates of upcrossings and of downcrossings." * (len(layout.states) == 1)
                 text = say(
-                    "Fix a level {}. The chance of being in {} grows by the rate at which that is entered, less the "
-                    "rate at which it is left{}. The drift crosses at its speed times the density. This set",
+                    "Fix a level {}, and take {}. The chance of being there changes at the rate of entries less the "
+                    "rate of exits.{} The drift crosses a level at its speed times the density there. The set",
                     inside, part, crossings,
                 )  # fmt: skip
             else:

@@ -147,7 +147,7 @@ class Crossing:
         working.section(HEADING)
         what = say("the density {}", general) if method == "pdf" else say("{}", general)
         step = working.worked_out(
-            invoked, "the transform in time", say("So the transform of {} in time is", what),
+            invoked, "the transform in time", say("The transform of {} in time is", what),
             *([formula] if formula is not None and fits(formula) else []), uses=fitted.steps, optional=True,
             detail=Detail.BRIEF,
         )  # fmt: skip
@@ -196,7 +196,7 @@ class Crossing:
         text = say(
             "This function of time may jump or kink where the drift brings the start to a level, as at {}. So its "
             "transform is split by its delays, and those later than {} are left out. The rest is inverted numerically, "
-            "by an integral around a large circle. By a test of that integral, {} digits are right here.",
+            "by an integral around a large circle. Judged by a test of it, the value is good to {} digits.",
             equation(self.telling.t, nearest), when, approximate(own).digits,
         )  # fmt: skip
         return working.theorem(residues(), "numerical inversion", text, uses=uses, detail=Detail.BRIEF)

@@ -17,6 +17,7 @@ from lcderive.crossing.transient.levels import Levels
 from lcderive.crossing.transient.moments import MomentEquations
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.crossing.transient.steps.inverted import Crossing
+from lcderive.crossing.transient.steps.moments import HEADING as MOMENTS
 from lcderive.crossing.transient.steps.moments import Power
 from lcderive.crossing.transient.steps.superposed import Transform, state_atom, state_law
 from lcderive.crossing.transient.steps.telling import Telling
@@ -87,7 +88,10 @@ class Level(Variable):
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         found = self._formula(working, method, at) if method in ("moment", "lst", "cdf", "sf", "pdf", "atom") else None
-        working.section(HEADING)
+        # A moment is read off its equation where that has just been solved.
+        is_read_off = method == "moment" and working.steps[-1].section == MOMENTS
+        is_law = method in ("cdf", "sf", "pdf")
+        working.section(MOMENTS if is_read_off else f"The law of the {working.noun('level')}" if is_law else HEADING)
         return found
 
     def _route(self, method: str, at: sp.Expr) -> LevelRoute:

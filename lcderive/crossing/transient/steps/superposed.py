@@ -64,14 +64,18 @@ class Transform(Node[Step]):
             names[law] = working.names.function("Bstar", "Astar", "Cstar", "Gstar", "Hstar")
             stated.append(equation(names[law](theta), law.transform(theta)))
         text = (
-            "The transforms of the sizes of the jumps are" if stated[1:] else "The transform of the size of a jump is"
+            "The sizes of the jumps have the Laplace transforms"
+            if stated[1:]
+            else "The size of a jump has the Laplace transform"
         )
         sizes = working.given("the transform of a jump", text, *stated, uses=[path]) if stated else None
         for each in route.streams:
             less = Terms(names[each.law]((theta if each.upward else -theta) * left), -1)
             areas.append((each.jump.rate, sp.Integral(less, (age, 0, t)) if route.slope != 0 else Factors(t, less)))
         aged = say(" One that came a time {} ago counts {} times its size.", age, left) if route.slope != 0 else ""
-        lead = say("The jumps are Poisson, and independent.{} So, wherever it is finite,", aged)
+        lead = say(
+            "The jumps come as a Poisson process, with independent sizes.{} So, wherever the mean is finite,", aged
+        )
         invoked = sum_of_shocks(telling.level(t), theta, quiet.at(t), areas)
         step = working.theorem(invoked, "transform of a sum of jumps", lead, uses=[path, sizes], detail=Detail.BRIEF)
         whole = telling.left("lst", theta, t)
@@ -103,7 +107,7 @@ def state_atom(telling: Telling, route: Superposed, at: sp.Expr, time: sp.Expr) 
     working, quiet = telling.working, Undisturbed(telling, route)
     path, level = quiet.told(working), route.undisturbed(time)
     working.section(HEADING)
-    text = "It is just there if no jump has come, and no other level has a mass:"
+    text = "It is exactly there if no jump has come, and no other level has a mass:"
     invoked = travelling_atoms(telling.level(time), [(level, route.quiet(time))])
     step = working.once((state_atom, time), lambda: working.theorem(invoked, "atom", text, uses=[path]))
     left, is_there = telling.left("atom", at, time), working.decides(sp.Eq(at, level, evaluate=False))
@@ -120,6 +124,7 @@ def state_law(telling: Telling, route: Superposed, method: str, at: sp.Expr, tim
     working, (sign,), left = telling.working, route.signs, telling.left(method, at, time)
     if route.has_one_atom:
         Transform(telling, route).told(working)
+        working.section(INVERSION)
     total, defined = working.once((state_law, time), lambda: _added(telling, route, time))
     gap = sign * (at - route.undisturbed(time))
     if isinstance(law := route.added(time), OnLattice):
@@ -162,7 +167,7 @@ def _added(telling: Telling, route: Superposed, time: sp.Expr) -> tuple[sp.Symbo
     path, total = quiet.told(working), working.names.symbol("Y", "Z", "U", nonnegative=True)
     pair = (telling.level(time), quiet.at(time))[:: min(route.signs)]
     text = say(
-        "Write {} for {}, which is what the jumps have done. It is never negative.", total, Terms(pair[0], -pair[1])
+        "Write {} for {}, the part that is due to the jumps. It is never negative.", total, Terms(pair[0], -pair[1])
     )
     return total, working.given("the part of the jumps", text, uses=[path], detail=Detail.BRIEF)
 

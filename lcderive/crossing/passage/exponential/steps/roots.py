@@ -64,10 +64,12 @@ class BandRoots:
         working.declare(self.band.system.variable)
         shape = tuple((sp.cancel(plain(self.falling(each.polynomial))), each.times) for each in families)
         seen: dict[tuple, Step] = working.once((BandRoots, "polynomials"), dict)
-        earlier = seen.get(shape) if all(each.degree == 1 for each in families) else None
+        # Roots that have names are the same only within one problem.
+        key = (shape, None if all(each.degree == 1 for each in families) else solver)
+        earlier = seen.get(key)
         polynomial = self._polynomial(working, functions, odes, Detail.FULL if earlier else Detail.BRIEF)
-        seen.setdefault(shape, polynomial)
-        facts = self._rational(working, polynomial, earlier)
+        seen.setdefault(key, polynomial)
+        facts = self._again(working, polynomial, earlier) if earlier else self._rational(working, polynomial)
         for family in families:
             if (roots := solver.named(family)).form == "quadratic":
                 node = Quadratic(
@@ -116,20 +118,24 @@ class BandRoots:
             detail=detail,
         )
 
-    def _rational(self, working: Working, polynomial: Step, earlier: Step | None) -> list[Step]:
-        """An `earlier` step may have stated the same polynomial."""
+    def _again(self, working: Working, polynomial: Step, earlier: Step) -> list[Step]:
+        trial = sp.exp(self.band.system.variable * LEVEL)
+        text = say(
+            "Trying multiples of {}{} gives the polynomial {} again, and so the same roots.",
+            trial,
+            self._where,
+            earlier,
+        )
+        return [working.given("roots", text, uses=[polynomial, earlier], detail=Detail.BRIEF)]
+
+    def _rational(self, working: Working, polynomial: Step) -> list[Step]:
         families = self.band.families
         roots = {self.solver.named(each).reals[0]: each.times for each in families if each.degree == 1}
         if roots and fits(*roots):
             parts = [say("{}{}", root, f" ({TIMES.get(k, f'{k} times')})" * (k > 1)) for root, k in roots.items()]
             words = ("The roots are", "Among the roots are") if len(roots) > 1 else ("The only root is", "One root is")
             text = say("{} {}.", words[len(roots) < len(families)], listed(parts))
-            if earlier:
-                trial = sp.exp(self.band.system.variable * LEVEL)
-                text = say(
-                    "Trying multiples of {}{} leads to the polynomial {} again. {}", trial, self._where, earlier, text
-                )
-            return [working.given("roots", text, uses=[polynomial, earlier], detail=Detail.BRIEF)]
+            return [working.given("roots", text, uses=[polynomial], detail=Detail.BRIEF)]
         return []
 
     def _summed(self, working: Working, family: Family, name: sp.Expr) -> Step:
