@@ -13,6 +13,11 @@ _VARIABLES = {
     "level": "the level in the steady state",
     "at": "the level at a given time",
     "hitting": "the time taken to reach a target",
+    "overshoot": "the overshoot",
+    "above": "the length of a stay above a given level",
+    "below": "the length of a stay at or below a given level",
+    "ruin_time": "the time of ruin",
+    "deficit": "the deficit at ruin",
     "bridge": "the level at one time, given the level at a later time",
     "maximum": "the running maximum",
     "minimum": "the running minimum",
@@ -43,6 +48,8 @@ _NUMBERS = {name: f"the {meaning}" for name, (_, meaning) in MEASURES.items()} |
     "absorption": "the probability of ending in each absorbing state",
     "renewals": "the mean number of renewals by a given time",
     "hits_before": "the probability that one given level is reached before another",
+    "upcrossings": "the rate of upcrossings of a given level",
+    "dividends": "the mean discounted dividends",
     "covariance": "the covariance of the level at two times",
     "call": "the prices of a European call and put",
 }
@@ -59,11 +66,18 @@ _AT = {
     "ruin": "probability of ruin from a surplus {0}",
     "renewals": "mean number of renewals by time {0}",
     "hits_before": "probability of reaching {0} before {1}",
+    "upcrossings": "rate of upcrossings of {0}",
+    "dividends": "mean dividends from a surplus {0}, discounted at rate {1}",
     "covariance": "covariance at the times {0} and {1}",
 }
 _OWNERS = {
     "at": "{level} at time {0}",
     "hitting": "the time to reach {0}",
+    "overshoot": "the overshoot of {0}",
+    "above": "the length of a stay above {0}",
+    "below": "the length of a stay at or below {0}",
+    "ruin_time": "the time of ruin from a surplus {0}",
+    "deficit": "the deficit at ruin from a surplus {0}",
     "count": "the number of events by time {0}",
     "arrival": "the time of event number {0}",
     "absorption_time": "the time to absorption",
@@ -126,6 +140,8 @@ def row_name(ask: Asked, noun: Prose | str | None, level: str, at_a_node: bool) 
         exact = _filled(_AT.get(last), ask.arguments[-1], owner=noun)
         return exact or say(_PARTS.get(last, "the " + last + " of {}").removeprefix("the "), noun)
     words = (_OF_A_NODE.get(last) if at_a_node else None) or _ALONE.get(last) or _NUMBERS.get(last, "")
+    if ask.path == "ruin" and len(ask.arguments[-1]) == 2:
+        return say("probability of ruin from a surplus {} by time {}", *ask.arguments[-1])
     named = _filled(_AT.get(last), ask.arguments[-1]) or words.removeprefix("the ")
     if not named:
         return Prose((Verbatim(ask.text.replace("_", " ")),))

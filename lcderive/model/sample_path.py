@@ -302,7 +302,7 @@ class SamplePath(Model):
     def _require_known(self, names: Iterable[str], known: tuple[str, ...], where: str) -> None:
         for name in names:
             if name not in known:
-                place = "a page or a line" if self.pages and known != self.lines else "in level.lines"
+                place = "in level.lines" if known == self.lines else "a page or a line"
                 raise InputError(f"{where}: '{name}' is not {place}. {suggestion(name, known)}")
 
 

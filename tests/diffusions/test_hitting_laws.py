@@ -157,7 +157,8 @@ def test_arrays_and_the_picture_of_a_time_that_may_be_infinite():
     found = lcderive.derive(model(0, 1, 0)).exit(-1, 1).sf(times)
     assert found == pytest.approx([1, *map(in_a_strip, times[1:])], abs=1e-10)
     escaping = law(model("1/x", 1, 2), 1)
-    assert math.erfc((2 * visible_range(escaping)[1]) ** -0.5) == pytest.approx(0.99, abs=1e-3)
+    # Its tail is so heavy that the picture ends at five times the upper quartile of the finite times.
+    assert math.erfc((2 * visible_range(escaping)[1] / 5) ** -0.5) == pytest.approx(0.75, abs=1e-3)
 
 
 def test_what_has_no_formula_is_refused():

@@ -97,7 +97,10 @@ def _named(document: Document, group: sp.Basic, name: sp.Symbol, first: Step) ->
         place -= 1
     after = {part for step in document.steps[place:] for part in step.with_substeps()}
     number = 1 + max(step.position()[0] for step in document.steps)
-    text = say("One group of constants keeps coming back in what follows, so write")
+    while document.steps[place].rule == RULE:
+        place += 1
+    is_first = document.steps[place - 1].rule != RULE
+    text = say("One group of constants keeps coming back in what follows, so write" if is_first else "Likewise, write")
     proposed = Step(str(number), RULE, first.section, text, (equation(name, group),), (), Given(), detail=Detail.BRIEF)
 
     def changed(step: Step) -> Step:
