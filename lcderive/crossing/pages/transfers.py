@@ -229,7 +229,8 @@ class Transfers:
             yield self._move(place, state, rate, Way.LEAP, stream=stream)
             return
         if not to.has(LEVEL):
-            beyond = -1 if self.levels[mark := layout.position(to)] == to else layout.cases.sign(to - self.levels[mark])
+            mark = layout.position(to)
+            beyond = -1 if self.levels[mark] in (to, sp.oo) else layout.cases.sign(to - self.levels[mark])
             if self.levels[mark] != to and beyond < 0 and mark > 0:
                 yield self._into_band(Way.LEAP, place, state, mark - 1, rate=rate, to=to, stream=stream)
             elif not (rejects and beyond > 0):
