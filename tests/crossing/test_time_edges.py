@@ -50,6 +50,24 @@ def test_a_move_that_is_undone_at_once_loses_no_probability():
     assert number(description, "at(3).mean") == pytest.approx(1 - exp(-3) / 2, rel=1e-7)
 
 
+def test_a_draw_above_every_named_level_stays_finite():
+    work = {"jump": [{"rate": "2/5", "direction": "up", "size": "Discrete([1, 3], [1/2, 1/2])"}]}
+    assert number(work, "overshoot(1).mean") == pytest.approx(1)
+    level = {"decay": 0, "at_lower": {"restart": "Discrete([1, 5], [1/2, 1/2])"}}
+    stock = {"level": level, "jump": [{"rate": 1, "to": 1}]}
+    assert number(stock, "at(1).mean") == pytest.approx(1 + 2 * exp(-1))
+
+
+def test_jumps_onto_another_page_that_end_near_their_start():
+    """The pages are alike. The mean u obeys (x u')' = x u' - 1, so u(0) is the integral of (exp(x) - 1)/x."""
+    description = {
+        "page": [{"name": name, "decay": -1} for name in "ab"],
+        "move": [{"from": "b", "to": "a", "rate": 1}],
+        "jump": [{"rate": 1, "direction": "down", "size": "Uniform(0, x)", "onto": "b"}],
+    }
+    assert number(description, "hitting(1).mean") == pytest.approx(float(sp.Ei(1) - sp.EulerGamma), rel=1e-9)
+
+
 GROWTH = {"level": {"decay": "c*x", "start": 1}, "jump": [{"rate": "b*x", "direction": "up", "size": "Exp(1)"}]}
 STAGES = {"kind": "birth-death", "birth": 0, "death": "b if n == 1 else c", "start": 2}
 DAM = {"level": {"upper": "c"}, "jump": [{"rate": 1, "direction": "up", "size": "Exp(2)"}]}

@@ -77,7 +77,9 @@ class System:
         for block in self.blocks:
             drift = rows.drift(block) if isinstance(block, Piece) else []
             for k, (target, rates) in enumerate([*drift, *(changes or rows.events)(block, grid)]):
-                if rates[0, 0] or target == block:
+                # Jumps that change the page and all end on their own panel move no mass, but they do change its shape.
+                is_within = isinstance(target, Piece) and target.panel == source_of(block) and rates.any()
+                if rates[0, 0] or target == block or is_within:
                     onto, values = self.resolved(target)
                     found.append((block, onto, rates if values is None else rates * values, k >= len(drift)))
                     self.entries.append((block, target, rates))
