@@ -5,15 +5,11 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.variables import COUNT
-from lcderive.errors import Unsupported
-from lcderive.laws.distribution import Distribution
+from lcderive.laws.counting import CountingLaw
 from lcderive.queues.birth_death.weights import Weights, gathered
 
 
-class CountLaw(Distribution):
-    OFFERED = (*Distribution.OFFERED, "pgf")
-    discrete = True
-
+class CountLaw(CountingLaw):
     def __init__(self, weights: Weights) -> None:
         self.weights, self.lower, self.upper = weights, weights.first, weights.last
 
@@ -62,13 +58,5 @@ class CountLaw(Distribution):
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
         return gathered(expression)
 
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        return self.pgf(sp.exp(-s))
-
-    _transform_below_zero = _transform
-
-    def pgf(self, z: sp.Expr) -> sp.Expr:
-        """E z^N, for z ≥ 0."""
-        if z.is_negative:
-            raise Unsupported(f"The generating function is given for z ≥ 0 only, and z = {z}.")
-        return self.pmf(sp.S.Zero) if z == 0 else self.share(self.weights.tilted(sp.S.One, z).total())
+    def _generating(self, z: sp.Expr) -> sp.Expr:
+        return self.share(self.weights.tilted(sp.S.One, z).total())

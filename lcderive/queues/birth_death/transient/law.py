@@ -11,7 +11,8 @@ from flint import arb, ctx
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed
 from lcderive.errors import NeedsValues, Unsupported
-from lcderive.laws.distribution import Distribution, compare
+from lcderive.laws.counting import CountingLaw
+from lcderive.laws.distribution import compare
 from lcderive.queues.birth_death.transient.growth import Powers, Rising
 from lcderive.queues.birth_death.transient.snapshot import Snapshot
 from lcderive.queues.birth_death.transient.snapshots import Snapshots
@@ -73,10 +74,7 @@ class Fixed(Formulas):
         return z**self.state
 
 
-class CountAt(Distribution):
-    OFFERED = (*Distribution.OFFERED, "pgf")
-    discrete = True
-
+class CountAt(CountingLaw):
     def __init__(
         self,
         time: sp.Expr,
@@ -139,17 +137,9 @@ class CountAt(Distribution):
             raise NeedsValues("This quantile has no formula, only a number.", self._symbols)
         return super()._quantile(p)
 
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        return self.pgf(sp.exp(-s))
-
-    _transform_below_zero = _transform
-
-    def pgf(self, z: sp.Expr) -> sp.Expr:
-        """E z^N, for z ≥ 0."""
-        if z.is_negative:
-            raise Unsupported(f"The generating function is given for z ≥ 0 only, and z = {z}.")
-        if z in (0, 1):
-            return self.pmf(z) if z == 0 else z
+    def _generating(self, z: sp.Expr) -> sp.Expr:
+        if z == 1:
+            return z
         if formulas := self._closed(z):
             return formulas.pgf(z, self.time)
         grows = compare(z, sp.S.One) == 1
