@@ -33,7 +33,9 @@ def _square_completed(exponent: sp.Expr) -> sp.Expr:
 class Scale:
     def __init__(self, process: Process) -> None:
         if not (process.is_continuous and process.is_homogeneous):
-            raise Unsupported("This needs a diffusion with no jumps, whose coefficients do not depend on time.")
+            raise Unsupported(
+                "This needs a diffusion with noise and no jumps, whose coefficients do not depend on time."
+            )
         self.process, self._converges = process, cache(self._test)
         self.drift, self.variance = process.in_pieces(process.drift), process.in_pieces(process.variance)
         if 0 in self.variance.formulas:
