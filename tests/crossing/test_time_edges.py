@@ -2,6 +2,7 @@
 
 from math import exp, log
 
+import mpmath
 import pytest
 import sympy as sp
 
@@ -66,6 +67,19 @@ def test_jumps_onto_another_page_that_end_near_their_start():
         "jump": [{"rate": 1, "direction": "down", "size": "Uniform(0, x)", "onto": "b"}],
     }
     assert number(description, "hitting(1).mean") == pytest.approx(float(sp.Ei(1) - sp.EulerGamma), rel=1e-9)
+
+
+def test_a_stay_on_many_pages_begins_within_its_jump():
+    """The pages are alike, so this is the busy period of M/M/1."""
+    names = [f"p{k}" for k in range(8)]
+    description = {
+        "page": [{"name": name} for name in names],
+        "move": [{"from": names[k - 1], "to": name, "rate": 1} for k, name in enumerate(names)],
+        "jump": [{"rate": 1, "direction": "up", "size": "Exp(2)"}],
+    }
+    busy = mpmath.quad(lambda t: mpmath.sqrt(2) * mpmath.exp(-3 * t) * mpmath.besseli(1, t * 8**0.5) / t, [0, 1])
+    assert number(description, "above(0).atom(0)") == 0
+    assert number(description, "above(0).cdf(1)") == pytest.approx(float(busy), rel=1e-5)
 
 
 GROWTH = {"level": {"decay": "c*x", "start": 1}, "jump": [{"rate": "b*x", "direction": "up", "size": "Exp(1)"}]}

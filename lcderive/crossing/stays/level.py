@@ -19,8 +19,8 @@ from lcderive.crossing.flows import written_out
 from lcderive.crossing.layout import Outline
 from lcderive.crossing.pages.exponential.numbers import Form
 from lcderive.crossing.pages.places import Cell, Spot
+from lcderive.crossing.passage.exponential.route import by_exponentials
 from lcderive.crossing.passage.route import PassageRoute
-from lcderive.crossing.passage.rules import route_for
 from lcderive.crossing.stays.entrance import Door, Side, StayLayout, doors
 from lcderive.crossing.stays.numerical import NumericalStay
 from lcderive.crossing.stays.steady import Steady
@@ -171,9 +171,16 @@ class Level:
 
     def route(self, above: bool) -> PassageRoute:
         if above not in self.routes:
-            chances = self.chances(above)
-            self.routes[above] = route_for(StayLayout(self.side(above), chances)) if chances else self.numerical(above)
+            self.routes[above] = self._in_phases(above) or self.numerical(above)
         return self.routes[above]
+
+    def _in_phases(self, above: bool) -> PassageRoute | None:
+        """The solver of a passage cannot begin within a jump or at its stop, so that of the stays stands in for it."""
+        chances = self.chances(above)
+        route = by_exponentials(StayLayout(self.side(above), chances)) if chances else None
+        if route and not route.is_inverted:
+            route.numerical = self.numerical(above)
+        return route
 
     def conditions(self) -> list[sp.Basic]:
         """Beyond its `order`."""

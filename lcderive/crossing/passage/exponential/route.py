@@ -49,6 +49,7 @@ def by_exponentials(layout: CourseLayout) -> "ByExponentials | None":
 class ByExponentials(PassageRoute):
     def __init__(self, layout: CourseLayout) -> None:
         super().__init__(layout)
+        self.numerical: PassageRoute = Numerical(layout)
         self.readings, self.at, self.needs = InPhases(layout), cache(self._at), list[sp.Basic]()
         sizes = (sum(len(strands_of(place)) for place in layout.in_band(band)) for band in layout.live_bands)
         self.size = max(sizes, default=0)
@@ -148,7 +149,7 @@ class ByExponentials(PassageRoute):
         if symbols := layout.cases.domain.parameters:
             raise NeedsValues("This distribution has no formula, only numbers.", symbols)
         if not self.is_inverted:
-            return Numerical(layout).invertible()
+            return self.numerical.invertible()
         backward = self.at(S)
         circles, start = Circles(backward.problem, S, dict.fromkeys(backward.endings, sp.S.One)), self.readings.start
 
