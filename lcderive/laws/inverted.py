@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 ARRAY_BITS, ROUGH_BITS, BITS_LOST = 40, 14, 20
 MOST_HALVINGS = 60
 USELESS_ERROR, USEFUL_BITS = 1e-4, 5
-TOO_ROUGH = " for inversion to resolve. Ask for .lst(s) or a moment, or estimate it with lcderive simulate."
+TOO_ROUGH = " to be resolved. Ask for .lst(s) or a moment, or estimate it with lcderive simulate."
 
 
 class ByInversion(Distribution):

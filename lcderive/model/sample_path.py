@@ -183,7 +183,7 @@ class SamplePath(Model):
         rates = [jump.rate for jump in self.jumps] + [move.rate for move in self.moves]
         needs += [rate >= 0 for rate in rates if rate is not None and not rate.has(LEVEL)]
         laws = [*self.laws, *(jump.gap for jump in self.jumps if jump.gap)]
-        needs += [need for law in laws for need in law.conditions() if not need.has(LEVEL)]
+        needs += [condition for law in laws for condition in law.conditions()]
         return tuple(dict.fromkeys(need for need in needs if need != sp.true))
 
     def validate(self) -> None:

@@ -65,7 +65,8 @@ class Queries:
 
     def conditions(self) -> list[sp.Basic]:
         """What the remaining symbols must meet for the formulas to hold."""
-        needed = (need.xreplace(self.model.values) for need in (*self._described, *self.solution.conditions()))
+        of_parameters = (need for need in self._described if not need.has(LEVEL))  # a jump's law may use the level
+        needed = (need.xreplace(self.model.values) for need in (*of_parameters, *self.solution.conditions()))
         return [need for need in dict.fromkeys(needed) if need.free_symbols]
 
     def value(self, text: str) -> sp.Expr:

@@ -157,5 +157,5 @@ class MomentEquations(LevelRoute):
         modes = self.modes(*((state, order) for state in self.states))
         if modes is None:
             return None
-        self.needs += nonzero_divisors([found := modes.at(time)], self.layout.cases.domain, {})
+        self.needs.extend(nonzero_divisors([found := modes.at(time)], self.layout.cases.domain, {}))
         return found

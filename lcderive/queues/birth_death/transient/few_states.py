@@ -38,6 +38,7 @@ class FewStates(Formulas):
         self.generator = Calculation(self._generator, (*self.up, *self.down), "exact", rates.facts.known)
         self._domain = Domain(frozenset(sp.Tuple(*self.up, *self.down).free_symbols)).given(*rates.facts.known)
         self._modes = cache(self._weighted)
+        self.conditions: tuple[sp.Basic, ...] = ()
 
     def _generator(self, field: Field) -> Subgenerator:
         moves = ({k + 1: up, k - 1: down} for k, (up, down) in enumerate(zip(self.up, self.down, strict=True)))
