@@ -8,6 +8,7 @@ from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Prime, Root, SumOverRoots, changed, plain
 from lcderive.algebra.powers import folded, power
+from lcderive.algebra.relations import Undecided
 
 BINDERS = (sp.Integral, sp.Sum, sp.Product)
 
@@ -40,12 +41,17 @@ def _rebound(variable: sp.Symbol, values: Mapping[sp.Basic, sp.Basic]) -> tuple[
 
 
 def carry_out(derivative: sp.Derivative) -> sp.Expr | None:
-    """The derivative worked out, or None for a partial derivative of an unknown function."""
+    """The derivative worked out, or None for a partial derivative of an unknown function.
+
+    Raises Undecided for one that SymPy cannot take, as by a parameter of a hypergeometric function.
+    """
     if isinstance(derivative.expr, AppliedUndef) and len(derivative.expr.args) > 1:
         return None
     result = derivative.expr
     for variable, order in derivative.variable_count:
         result = differentiate(result, variable, int(order))
+    if result == derivative:
+        raise Undecided("a derivative in it has no formula")
     return result
 
 

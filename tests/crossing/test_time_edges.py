@@ -100,3 +100,16 @@ def test_the_conditions_of_a_formula_leave_out_where_it_fails(description, quant
         return needed.subs({symbol: sp.S(values[symbol.name]) for symbol in needed.free_symbols})
 
     assert holds(b=sp.S.Half, c=1) == sp.true and holds(**wrong_at, c=1) == sp.false
+
+
+@pytest.mark.parametrize(
+    ("name", "requests"),
+    [
+        ("buffer-overflow-time", ["at(2).median"]),
+        ("calm-and-rush", ["overshoot(2).median", "overshoot(2).cdf"]),
+    ],
+)
+def test_a_point_that_has_only_a_name_is_derived_with_no_false_step(name, requests):
+    steps = list(lcderive.derive(name, only=requests).document.all_steps())
+    assert {str(step.verdict) for step in steps} <= {"given", "theorem", "exact", "numeric"}
+    assert any(step.rule == "boundary conditions" for step in steps)

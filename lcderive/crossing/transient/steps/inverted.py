@@ -160,7 +160,7 @@ class Crossing:
 
     def inverted(self, method: str, at: sp.Expr, time: sp.Expr) -> Formula | None:
         working, telling, left = self.working, self.telling, self.telling.left(method, at, time)
-        if at.has(LEVEL):
+        if at.has(LEVEL) or at in working.implicit:  # a quantile may lie in any region
             return Formula(left, uses=self.fitted.steps)
         point, when = at.xreplace(working.values), time.xreplace(working.values)
         has_numbers = telling.has_values and is_number(point) and is_number(when)

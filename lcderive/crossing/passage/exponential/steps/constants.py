@@ -1,6 +1,6 @@
 """The constants that fit a general solution to its conditions: in formulas, or else in numbers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -71,10 +71,11 @@ class Constants:
         pairs = zip(self.names, self.solver.columns, strict=True)
         return [len(own.terms[0].part.family.kept) if name.args and not own.values else 1 for name, own in pairs]
 
-    def in_numbers(self, work: Callable[[Solver], Solved]) -> list[Step]:
+    def in_numbers(self, work: Callable[[Solver], Solved], variables: Set[sp.Symbol]) -> list[Step]:
+        """They are no numbers if what is paid at the end has `variables`."""
         working, problem, counts = self.working, self.solver.problem, self._counts()
         text = self._summary(sum(counts)) + " Their solution is too long to write out"
-        if not working.values.keys() >= (symbols := problem.cases.domain.parameters):
+        if not working.values.keys() >= (symbols := problem.cases.domain.parameters | variables):
             text += "." if symbols <= working.domain.parameters else ", so it is worked out wherever it is needed."
             return [working.given("the linear equations", text, uses=self.conditions, detail=Detail.BRIEF)]
 

@@ -1,6 +1,6 @@
 """A linear problem on the sheet: the roots on each band, the general solution, and the constants that fit it."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -60,6 +60,7 @@ def state_modes(
     known: Callable[[InFormulas], Solved[sp.Expr]],
     work: Callable[[Solver], Solved],
     uses: Sequence[Step] = (),
+    variables: Set[sp.Symbol] = frozenset(),
 ) -> Fitted:
     """`known` is one solution of the ODEs, in names that the steps used define. `work` solves the whole problem."""
     solver = solver_of(working, problem)
@@ -75,7 +76,7 @@ def state_modes(
     constants = Constants(working, solver, names, conditions, grounds)
     with suppress(TooLarge):
         return Fitted(named, *constants.in_formulas(work(solver)))
-    return Fitted(named, None, [*grounds, *constants.in_numbers(work)])
+    return Fitted(named, None, [*grounds, *constants.in_numbers(work, variables)])
 
 
 def _names(working: Working, solver: InFormulas, stated: Stated) -> list[sp.Expr]:

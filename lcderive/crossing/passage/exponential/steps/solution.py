@@ -52,7 +52,8 @@ def state_solution(
         return solver.forced_by(_plainest(earlier) if earlier else solver.ones(), sought.order)
 
     work = partial(moment_of, sought.order) if sought.kind == "moment" else partial(paying, given)
-    fitted = state_modes(working, problem, stated, known, work, before.steps if before else ())
+    variables = sought.feature[1].free_symbols
+    fitted = state_modes(working, problem, stated, known, work, before.steps if before else (), variables)
     working.once((state_solution, letters), lambda: fitted)
     solver, start = solver_of(working, problem), backward.readings.start
     formula = fitted.exact and _at_start(solver, fitted.exact, start)
