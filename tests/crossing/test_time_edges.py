@@ -113,3 +113,9 @@ def test_a_point_that_has_only_a_name_is_derived_with_no_false_step(name, reques
     steps = list(lcderive.derive(name, only=requests).document.all_steps())
     assert {str(step.verdict) for step in steps} <= {"given", "theorem", "exact", "numeric"}
     assert any(step.rule == "boundary conditions" for step in steps)
+
+
+def test_the_letter_of_a_transform_is_not_read_as_a_parameter_that_was_put_in():
+    requests = ["level.lst(1/2)", "at(2).moment(3)", "at(2).ppf(0.9)", "at(2).cdf(2)", "at(2).sf(1)", "at(2).atom(0)"]
+    document = lcderive.derive("stock-without-decay", only=[*requests, "at(2).lst(1/2)"]).document
+    assert "refuted" not in {str(step.verdict) for step in document.all_steps()}

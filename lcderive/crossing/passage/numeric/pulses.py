@@ -314,5 +314,7 @@ def travel_time(decay: Callable, zone: Zone, start: float, end: float) -> float:
     total = length * np.diff(shares) @ (1 / np.abs(decay(levels)) @ weights)
     last = end + (start - end) * shares[0] * np.array([1, 1 / 2])
     distances, speeds = np.abs(last - end), np.abs(decay(last))
+    if distances[0] == distances[1]:  # too close to the end for floats to tell apart
+        return float(total)
     power = np.log(speeds[1] / speeds[0]) / np.log(distances[1] / distances[0])
     return float(total + distances[0] / speeds[0] / (1 - power))
