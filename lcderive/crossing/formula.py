@@ -11,8 +11,8 @@ from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import meet_generator, put_back
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.problem import on
-from lcderive.crossing.route import Answer, Route, by_density
-from lcderive.crossing.solution import Rule, registered
+from lcderive.crossing.route import Answer, Route, Rule, by_density
+from lcderive.crossing.solution import registered
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step

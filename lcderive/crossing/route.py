@@ -83,6 +83,9 @@ class Route(Node[Answer]):
         """Steps for the worked numbers. `numeric` has every value put in, and may be of another class."""
 
 
+Rule = Callable[[Problem], Route | None]
+
+
 def first_that_fits(rules: Iterable[Callable[[Posed], Solved | None]], problem: Posed, path: SamplePath) -> Solved:
     """The last of the rules must never pass."""
     for rule in rules:

@@ -1,8 +1,9 @@
 """The steady state of a sample path: the first rule that fits its structure solves the crossing equation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 
 import sympy as sp
 
@@ -15,7 +16,7 @@ from lcderive.crossing.layout import Layout
 from lcderive.crossing.only_page import is_page_named, quantities_of_page, state_page
 from lcderive.crossing.problem import Balance, Problem, posed
 from lcderive.crossing.remarks import Meaning
-from lcderive.crossing.route import Answer, Route, all_needs, first_that_fits
+from lcderive.crossing.route import Answer, Route, Rule, all_needs, first_that_fits
 from lcderive.kernel.exhibits import Exhibit
 from lcderive.laws.distribution import Distribution
 from lcderive.model.sample_path import PAGE, SamplePath
@@ -23,7 +24,6 @@ from lcderive.rules.plots import density_figure
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
-Rule = Callable[[Problem], Route | None]
 registered: list[Rule] = []
 
 
@@ -31,12 +31,13 @@ def _rules() -> Iterator[Rule]:
     """Each looks only at structure, and returns its node or passes. The last never passes."""
     yield from (*registered, absorbed, one_sided)  # most queues stop here, and are spared loading the rest
     from lcderive.crossing.exponential.matched import matched
-    from lcderive.crossing.fixed_jumps import by_steps
-    from lcderive.crossing.numerical import numerical
-    from lcderive.crossing.smooth.affine import by_transform
-    from lcderive.crossing.smooth.factor import by_factor
 
-    yield from (matched, by_steps, by_factor, by_transform, numerical)
+    yield matched
+    for family in ("delays", "smooth", "scaling", "general"):
+        yield from import_module(f"lcderive.crossing.{family}.rules").RULES
+    from lcderive.crossing.numerical import numerical
+
+    yield numerical
 
 
 def route_for(problem: Problem) -> Route:

@@ -14,11 +14,11 @@ from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Factors, Prime, Terms, plain
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import RULE
+from lcderive.crossing.delays.stepped_law import STEP, SteppedLaw, shown_term, step_term
 from lcderive.crossing.integrated import Integrated, integrated
 from lcderive.crossing.layout import FALLS
 from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Answer, Route, mark_unknowns
-from lcderive.crossing.stepped_law import STEP, SteppedLaw, shown_term, step_term
 from lcderive.crossing.streams import any_jump
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.premises import as_premises

@@ -1,0 +1,1 @@
+"""Jumps of any law, by transforms."""

@@ -1,0 +1,1 @@
+"""Jumps that multiply the level."""
