@@ -28,7 +28,8 @@ class Flow:
     """Crossings that start at a point `place` of weight `mass`, or at `place` = y between `ends` with that density.
 
     With no `law` a move crosses for sure, or if it has a `target`, when that lies beyond x. A move that would pass
-    `ceiling` does not happen, or is drawn again if it is a restart, which has no `source`.
+    `ceiling` does not happen, or is drawn again if it is a restart, which has no `source`. The `order` is that of
+    the derivative of the density in the `mass`, which is 1 for the noise.
     """
 
     source: Rest | Region | None
@@ -40,6 +41,7 @@ class Flow:
     law: Law | None = None
     target: sp.Expr | None = None
     ceiling: sp.Expr | None = None
+    order: int = 0
 
     @property
     def sign(self) -> int:
@@ -84,8 +86,9 @@ class Flow:
 
 
 def left_sign(flows: Iterable[Flow]) -> int:
-    """1 if the downward flows stand on the left of the crossing equation. The side with the drift does."""
-    return -1 if any(flow.is_local and flow.upward for flow in flows) else 1
+    """1 if the downward flows stand on the left of the crossing equation. The side with the noise does, or the drift."""
+    local = max((flow for flow in flows if flow.is_local), key=lambda flow: flow.order, default=None)
+    return -1 if local and local.upward else 1
 
 
 def conserved(flows: list[Flow], rate: Callable[[Flow], sp.Expr] = Flow.crossing_rate) -> Theorem:

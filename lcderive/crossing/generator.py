@@ -1,7 +1,7 @@
 """The generator of a sample path: a sum of terms on its regions and points, and the rows that bind its unknowns.
 
 The steady state balances the terms' flows across each level. A passage time or a reward solves (s - L)u = h, where L
-is the sum of their actions. A new way of moving, such as noise, is one more kind of term.
+is the sum of their actions. A new way of moving is one more kind of term.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.flows import Flow
 from lcderive.crossing.layout import STILL, Layout, Region, Rest
-from lcderive.crossing.terms import Drift, Restarts, Stream, Term, stream_of
+from lcderive.crossing.terms import Drift, Noise, Restarts, Stream, Term, stream_of
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.statements import equation
 from lcderive.kernel.theorems.crossing import state_balances
@@ -26,6 +26,7 @@ class Generator:
         path = layout.path
         ceiling = path.upper if path.at_upper == "reject" and not path.upper.is_infinite else None
         self.terms: tuple[Term, ...] = (
+            *(Noise(layout, region) for region in layout.regions if region.is_noisy),
             *(Drift(layout, region, ceiling=ceiling) for region in layout.regions if region.motion != STILL),
             *([] if layout.restarts is None else [Restarts(layout, None, path.lower, layout.restart, ceiling=ceiling)]),
             *(stream_of(layout, at, jump, ceiling) for at in sources for jump in at.jumps),
@@ -77,7 +78,8 @@ class Generator:
 
     @property
     def always_drifts(self) -> bool:
-        return all(region.motion != STILL for region in self.layout.regions)
+        """With no noise."""
+        return all(region.motion != STILL and not region.is_noisy for region in self.layout.regions)
 
     @property
     def is_absorbed(self) -> bool:

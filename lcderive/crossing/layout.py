@@ -8,16 +8,17 @@ from typing import Any
 
 import sympy as sp
 
-from lcderive.algebra.asymptotics import integrable_at_end
+from lcderive.algebra.asymptotics import integrable_at_end, limit_at_end
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import as_cases, thresholds, zeros
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.streams import CalledJump, called_jumps
-from lcderive.errors import NeedsValues
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.base import expressions_in, mapped
 from lcderive.model.laws import Law
+from lcderive.model.noise import partly_quiet
 from lcderive.model.sample_path import PAGE, SamplePath, line_key
 from lcderive.model.tokens import quoted
 from lcderive.rules.names import Names
@@ -27,7 +28,10 @@ FALLS, STILL, RISES = 1, 0, -1
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The open interval (low, high). `jumps` are those that can start in it, with their cases settled."""
+    """The open interval (low, high). `jumps` are those that can start in it, with their cases settled.
+
+    The `motion` is that of the drift. With noise, a decay may change its sign inside, and then counts as falling.
+    """
 
     low: sp.Expr
     high: sp.Expr
@@ -35,6 +39,20 @@ class Region:
     motion: int
     jumps: tuple[CalledJump, ...]
     density: sp.FunctionClass = sp.Function("f")
+    volatility: sp.Expr = sp.S.Zero
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.volatility != 0
+
+    @property
+    def is_still(self) -> bool:
+        return self.motion == STILL and not self.is_noisy
+
+    @property
+    def diffusivity(self) -> sp.Expr:
+        """σ²/2, which multiplies the second derivative in the generator."""
+        return self.volatility**2 / 2
 
     @property
     def inside(self) -> sp.Basic:
@@ -48,7 +66,7 @@ class Region:
 
     @property
     def is_constant(self) -> bool:
-        return not any(part.has(LEVEL) for part in expressions_in([self.decay, self.jumps]))
+        return not any(part.has(LEVEL) for part in expressions_in([self.decay, self.volatility, self.jumps]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,6 +210,43 @@ class Outline:
         toward = region.motion == (FALLS if level == region.low else RISES)
         return region.motion if arrives == sp.true and toward else STILL
 
+    def is_shaken_at(self, region: Region, level: sp.Expr) -> bool:
+        """Whether the region's noise goes on right up to this end of it."""
+        if not region.volatility.has(LEVEL):
+            return region.is_noisy
+        there = region.volatility.xreplace({LEVEL: level})
+        return there.has(sp.zoo, sp.nan, sp.oo) or not self.cases.algebra.is_zero(there)
+
+    def noise_reaches(self, region: Region, level: sp.Expr) -> bool:
+        """Whether a noisy path gets to this end of the region in a finite time, by Feller's test."""
+        if level.is_infinite:
+            return False
+        stretch, upper = Stretch(LEVEL, region.low, region.high, self.cases.domain), level == region.high
+        inward, distance = (region.decay, level - LEVEL) if upper else (-region.decay, LEVEL - level)
+        if self.is_shaken_at(region, level) and not region.decay.xreplace({LEVEL: level}).has(sp.zoo, sp.nan, sp.oo):
+            return True
+        power = limit_at_end(distance * inward / region.diffusivity, stretch, upper)
+        if power is not None and self._compare(power, sp.S.One) >= 0:
+            return False
+        time = -1 / inward if power == -sp.oo else distance / region.diffusivity
+        if power is None or (arrives := integrable_at_end(time, stretch, upper)) is None:
+            raise Unsupported(f"It is not clear whether the noise can carry the path to {level}.")
+        return bool(arrives.func(self._compare(*arrives.args), 0) if arrives.is_Relational else arrives)
+
+    def is_held_at(self, region: Region, level: sp.Expr) -> bool:
+        """Whether a noisy path that is at this bound stays: the noise dies there, and the drift does not lead away."""
+        if self.is_shaken_at(region, level):
+            return False
+        stretch, upper = Stretch(LEVEL, region.low, region.high, self.cases.domain), level == region.high
+        inward = limit_at_end(region.decay if upper else -region.decay, stretch, upper)
+        return inward is not None and self._compare(inward, sp.S.Zero, 1) <= 0
+
+    def noise_on(self, volatility: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        own = self.settled(volatility, inner_level(low, high)) if volatility.args else volatility
+        if own == 0 != volatility:
+            raise partly_quiet("The volatility", f"between {low} and {high}")
+        return own
+
 
 class Layout(Outline):
     """Of one page. Regions at either end that the path leaves for good are dropped."""
@@ -215,7 +270,7 @@ class Layout(Outline):
     def has_unlisted_atoms(self) -> bool:
         fixed = any(law.atoms() or law.density(LEVEL) == 0 for law in self.path.laws)
         moving = any(jump.to is not None and jump.to.has(LEVEL) for region in self.regions for jump in region.jumps)
-        return (fixed or moving) and any(region.motion == STILL for region in self.regions)
+        return (fixed or moving) and any(region.is_still for region in self.regions)
 
     @property
     def can_restart(self) -> bool:
@@ -225,12 +280,11 @@ class Layout(Outline):
             jump.direction == "down" if jump.to is None else jump.to.has(LEVEL) or self.position(jump.to) == 0
             for jump in jumps
         )
-        return self.regions[0].motion == FALLS or any(may_land)
+        return self.regions[0].motion == FALLS or self.regions[0].is_noisy or any(may_land)
 
     def _breaks(self) -> list[sp.Expr]:
-        found = [
-            level for part in expressions_in([self.path.decay, self.path.jumps]) for level in thresholds(part, LEVEL)
-        ]
+        parts = expressions_in([self.path.decay, self.path.volatility, self.path.jumps])
+        found = [level for part in parts for level in thresholds(part, LEVEL)]
         return [*found, *self._fixed_targets()]
 
     def _fixed_targets(self) -> list[sp.Expr]:
@@ -239,6 +293,9 @@ class Layout(Outline):
     def _cut(self, low: sp.Expr, high: sp.Expr) -> list[Region]:
         decay = self.settled(self.path.decay, middle := inner_level(low, high))
         jumps, levels = self._jumps(PAGE, middle), self._ordered(self._turns(decay), low, high)
+        if (volatility := self.noise_on(self.path.volatility, low, high)) != 0:
+            motion = FALLS if levels[2:] else self._motion(decay, low, high)
+            return [Region(low, high, decay, motion, jumps, volatility=volatility)]
         return [Region(start, end, decay, self._motion(decay, start, end), jumps) for start, end in pairwise(levels)]
 
     def rate_while_on(self, jump: CalledJump) -> sp.Expr:
@@ -266,7 +323,7 @@ class Layout(Outline):
         region, outward = regions[end], RISES if toward == "up" else FALLS
         edge = self.position(region.low if toward == "up" else region.high)
         jumps = self.path.jumps
-        if region.motion == outward or any(jump.direction == toward for jump in jumps):
+        if region.motion == outward or region.is_noisy or any(jump.direction == toward for jump in jumps):
             return False
         if region.motion == STILL and not region.jumps:
             return False
@@ -297,6 +354,15 @@ class Layout(Outline):
             recurrent = self.position(self.lower) <= k <= self.position(self.upper)
             if level.is_infinite or handed_on or not recurrent:
                 continue
+            if self.path.has_noise:
+                side = (below or above) if None in (below, above) else None
+                if (
+                    side
+                    and self.is_held_at(side, level)
+                    and (self.noise_reaches(side, level) or self.is_jumped_to(level))
+                ):
+                    atoms.append(self._atom(level))
+                continue
             flows = [self.flow_at(below, level), self.flow_at(above, level)]
             # A path that no jump disturbs settles at a zero of its decay, though it never quite gets there.
             settles = any(
@@ -306,9 +372,12 @@ class Layout(Outline):
                 is_met = flows[0] == flows[1] or settles or any(law.atoms() for law in self.path.laws)
                 self.has_halts |= (is_met or self.is_jumped_to(level)) and self.halts_at(self.path.decay, level)
             elif any(flows) or settles or self.is_jumped_to(level):
-                name = self.names.symbol(f"P_{self.atom_subscript(level)}", nonnegative=True)
-                atoms.append(Rest(level, name, self._jumps(PAGE, level, exactly=True)))
+                atoms.append(self._atom(level))
         return atoms
+
+    def _atom(self, level: sp.Expr) -> Rest:
+        name = self.names.symbol(f"P_{self.atom_subscript(level)}", nonnegative=True)
+        return Rest(level, name, self._jumps(PAGE, level, exactly=True))
 
     def is_jumped_to(self, level: sp.Expr) -> bool:
         """Whether jumps or restarts land on this very level with positive probability."""

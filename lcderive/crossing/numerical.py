@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 
 def numerical(problem: Problem) -> "Numerical":
+    if problem.layout.path.has_noise:
+        return Numerical(problem, {})
     regions = problem.layout.regions if problem.generator.always_drifts else ()
     return Numerical(
         problem, {region: found for region in regions if (found := reduced(problem, region))}, integrated(problem)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 
 import sympy as sp
 
@@ -27,21 +26,36 @@ from lcderive.rules.working import Working
 registered: list[Rule] = []
 
 
-def _rules() -> Iterator[Rule]:
+def _rules(path: SamplePath) -> Iterator[Rule]:
     """Each looks only at structure, and returns its node or passes. The last never passes."""
-    yield from (*registered, absorbed, one_sided)  # most queues stop here, and are spared loading the rest
-    from lcderive.crossing.exponential.matched import matched
-
-    yield matched
-    for family in ("delays", "smooth", "scaling", "general"):
-        yield from import_module(f"lcderive.crossing.{family}.rules").RULES
+    yield from registered
+    yield from _with_noise() if path.has_noise else _without_noise()
     from lcderive.crossing.numerical import numerical
 
     yield numerical
 
 
+def _with_noise() -> Iterator[Rule]:
+    yield from ()
+
+
+def _without_noise() -> Iterator[Rule]:
+    yield from (absorbed, one_sided)  # most queues stop here, and are spared loading the rest
+    from lcderive.crossing.exponential.matched import matched
+
+    yield matched
+    from lcderive.crossing.delays import rules as delays
+    from lcderive.crossing.smooth import rules as smooth
+
+    yield from (*delays.RULES, *smooth.RULES)
+    from lcderive.crossing.general import rules as general
+    from lcderive.crossing.scaling import rules as scaling
+
+    yield from (*scaling.RULES, *general.RULES)
+
+
 def route_for(problem: Problem) -> Route:
-    return first_that_fits(_rules(), problem, problem.layout.path)
+    return first_that_fits(_rules(problem.layout.path), problem, problem.layout.path)
 
 
 class PathSolution(Solution):

@@ -1,4 +1,4 @@
-"""The terms of a generator: the drift of a region, a stream of jumps from a region or a point, and the restarts.
+"""The terms of a generator: the drift and the noise of a region, a stream of jumps from a region or a point, and the restarts.
 
 Each knows its flows across a level, what it does to a function of the level, its symbol on exp(rx), and its sentence.
 The first give the crossing equation. The second owes nothing to crossings, and so can check its solution. A change of
@@ -14,7 +14,7 @@ from typing import ClassVar
 import sympy as sp
 
 from lcderive.algebra.antiderivatives import definite_integral
-from lcderive.algebra.nodes import Factors
+from lcderive.algebra.nodes import Factors, Prime
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.stretch import Stretch
@@ -155,6 +155,39 @@ class Drift(Term):
             "The path spends a fraction {} of the time in a thin strip at {}, and drifting {} through the strip "
             "takes a time {}. So it drifts {} across {} at the rate",
             Factors(flow.mass, dx), x, _way(flow), dx / flow.rate, _way(flow), x,
+        )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Noise(Term):
+    """It crosses a level infinitely often, so its flow is the net one, downward: the slope of σ²f/2."""
+
+    GENERAL = (
+        "The noise crosses {x} infinitely often both ways, so only its net flow is counted: downward, that is the "
+        "slope at {x} of the density times half the square of the volatility."
+    )
+    source: Region
+
+    def flows(self, region: Region) -> Iterator[Flow]:
+        if region is self.source and region.diffusivity.has(x):
+            yield Flow(
+                region, False, sp.S.One, x, sp.Derivative(Factors(region.diffusivity, region.density(x)), x), order=1
+            )
+        elif region is self.source:
+            yield Flow(region, False, region.diffusivity, x, Prime(region.density(x)), order=1)
+
+    def action(self, function: sp.Expr, onto: sp.Expr) -> sp.Expr:
+        return self.source.diffusivity * function.diff(x, 2)
+
+    def symbol(self, flow: Flow, r: sp.Symbol, algebra: Algebra) -> Ratio:
+        return algebra.ratio(self.source.diffusivity * r)
+
+    def reason(self, flow: Flow, level: str) -> Prose:
+        return say(
+            "The noise crosses {x} infinitely often both ways, so we count only its net flow. It shakes the {} down "
+            "from just above {x} and up from just below, each in proportion to the density there. What is left is a "
+            "slope, and the net rate downward is",
+            level, x=x,
         )  # fmt: skip
 
 

@@ -52,7 +52,7 @@ KEYS = {
     "source": "from",
     "target": "to",
 }
-LEVEL_KEYS = ("lower", "upper", "decay", "at_lower", "at_upper", "lines", "start", "start_page")
+LEVEL_KEYS = ("lower", "upper", "decay", "volatility", "at_lower", "at_upper", "lines", "start", "start_page")
 _SAME_CHOICE = {"fifo": "fcfs", "processor_sharing": "ps", "preemptive_resume": "preemptive"}
 
 _TABLES = {"words": read_words, "notation": read_notation}

@@ -10,6 +10,7 @@ from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError
 from lcderive.model.base import Model
 from lcderive.model.laws import Law
+from lcderive.model.noise import validate_volatility
 from lcderive.model.ranges import negative_somewhere
 from lcderive.model.sample_path import validate_gap
 
@@ -18,7 +19,8 @@ from lcderive.model.sample_path import validate_gap
 class Risk(Model):
     """`premium` may depend on the surplus x. Claims come at a `rate`, or with this `gap` between them.
 
-    Premium that would raise the surplus above the `barrier` is paid out as dividends.
+    Premium that would raise the surplus above the `barrier` is paid out as dividends. A `volatility` adds
+    Brownian noise to the surplus.
     """
 
     kind: ClassVar[str] = "risk"
@@ -27,6 +29,7 @@ class Risk(Model):
     claim: Law
     gap: Law | None = None
     barrier: sp.Expr = sp.oo
+    volatility: sp.Expr = sp.S.Zero
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return (*self.claim.conditions(), *(self.gap.conditions() if self.gap else ()))
@@ -48,4 +51,5 @@ class Risk(Model):
             raise InputError(f"The 'barrier' must be a constant, zero or more, and is {self.barrier}.")
         if self.claim.uses_level:
             raise InputError("The law of a 'claim' cannot depend on the surplus x.")
+        validate_volatility(self.volatility, sp.S.Zero, self.barrier, "The 'volatility'")
         self.claim.validate()

@@ -11,6 +11,7 @@
 - A stream with a `gap` starts a new gap each time that one ends, whether or not the jump could be made.
 - Time 0 finds the path at `start` on `start_page`, as if a move had put it there, with a fresh gap in each stream.
 - The path rests at a point, which is then an atom, where the decay is 0, or on neither side carries it away.
+- With a `volatility` it is shaken by Brownian noise, as model/noise.py says.
 """
 
 from collections.abc import Iterable, Iterator
@@ -23,6 +24,7 @@ from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError, suggestion
 from lcderive.model.base import Model
 from lcderive.model.laws import Law
+from lcderive.model.noise import validate_volatility
 from lcderive.model.quantity_names import write_name
 from lcderive.model.ranges import negative_somewhere
 from lcderive.model.rows import require_distinct
@@ -77,6 +79,7 @@ class Page:
 
     name: str
     decay: sp.Expr | None = None
+    volatility: sp.Expr | None = None
     at_lower: Literal["stay"] | Exit | None = None
     at_upper: Literal["stay", "reject"] | Exit | None = None
 
@@ -90,6 +93,7 @@ class SamplePath(Model):
     lower: sp.Expr = sp.S.Zero
     upper: sp.Expr = sp.oo
     decay: sp.Expr = sp.S.One
+    volatility: sp.Expr = sp.S.Zero
     restart: sp.Expr | Law | None = None
     landing: str | None = None
     at_upper: Literal["stay", "reject"] | Exit = "stay"
@@ -112,6 +116,7 @@ class SamplePath(Model):
             Page(
                 name=page.name,
                 decay=self.decay if page.decay is None else page.decay,
+                volatility=self.volatility if page.volatility is None else page.volatility,
                 at_lower=page.at_lower or ("stay" if at_lower == Exit() else at_lower),
                 at_upper=page.at_upper or self.at_upper,
             )
@@ -127,6 +132,10 @@ class SamplePath(Model):
             or any(jump.gap or jump.onto not in (None, PAGE) for jump in self.jumps)
             or any(move.when is not None or PAGE in (move.source, move.target) for move in self.moves)
         )
+
+    @property
+    def has_noise(self) -> bool:
+        return any(page.volatility != 0 for page in self.whole_pages)
 
     @property
     def laws(self) -> list[Law]:
@@ -224,6 +233,10 @@ class SamplePath(Model):
         for subject, decay in decays.items():
             if decay is not None and (decay.is_infinite or decay.has(COUNT)):
                 raise InputError(f"{subject} must be a finite function of x, and is {decay}.")
+        noises = {"level.volatility": self.volatility}
+        for subject, own in (noises | {f"The volatility of page '{p.name}'": p.volatility for p in self.pages}).items():
+            if own is not None:
+                validate_volatility(own, self.lower, self.upper, subject)
 
     def _validate_names(self) -> None:
         names = [page.name for page in self.pages]

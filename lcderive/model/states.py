@@ -56,6 +56,7 @@ class State:
     phases: tuple[int, ...]
     level: sp.Expr | None = None
     decay: sp.Expr = sp.S.Zero
+    volatility: sp.Expr = sp.S.Zero
     at_lower: Bound = Bound()
     at_upper: Bound = Bound()
     jumps: tuple[Landing, ...] = ()
@@ -113,7 +114,8 @@ class _Unfolding:
                 return Bound(rejects=way == "reject" and not self.path.upper.is_infinite)
             return Bound(way.restart, self.places[way.line, state.phases] if way.line else None)
 
-        return replace(state, decay=page.decay, at_lower=bound(page.at_lower), at_upper=bound(page.at_upper))
+        at_lower, at_upper = bound(page.at_lower), bound(page.at_upper)
+        return replace(state, decay=page.decay, volatility=page.volatility, at_lower=at_lower, at_upper=at_upper)
 
     def _moves(self, name: str, phases: tuple[int, ...]) -> Iterator[Switch]:
         for move in self.moves[name]:

@@ -41,7 +41,8 @@ def virtual_wait_path(queue: Queue) -> SamplePath | None:
 def dual_path(risk: Risk) -> SamplePath:
     """The store that claims fill and premiums drain. Its content exceeds u as often as a surplus of u is ruined."""
     claims = Jump(rate=risk.rate, gap=risk.gap, direction="up", size=risk.claim)
-    return SamplePath(**risk.voice, values=risk.values, decay=risk.premium, jumps=(claims,))
+    decay = risk.premium - risk.volatility * risk.volatility.diff(LEVEL)  # the dual of noise that varies has a drift
+    return SamplePath(**risk.voice, values=risk.values, decay=decay, volatility=risk.volatility, jumps=(claims,))
 
 
 def surplus_path(risk: Risk, start: sp.Expr) -> SamplePath:
@@ -51,12 +52,21 @@ def surplus_path(risk: Risk, start: sp.Expr) -> SamplePath:
         test = test.reversed if test.rhs == LEVEL else test
         return {"<=": sp.Lt, ">": sp.Ge}.get(test.rel_op, test.func)(*test.args) if test.lhs == LEVEL else test
 
-    premium = risk.premium.replace(lambda node: node.is_Relational, from_above)
-    if premium.has(LEVEL):  # its formula need have no meaning after ruin
-        premium = sp.Piecewise((premium, LEVEL >= 0), (1, True))
+    def until_ruin(formula: sp.Expr) -> sp.Expr:
+        """It need have no meaning afterwards."""
+        return sp.Piecewise((formula, LEVEL >= 0), (1, True)) if formula.has(LEVEL) else formula
+
+    premium = until_ruin(risk.premium.replace(lambda node: node.is_Relational, from_above))
     claims = Jump(
         rate=risk.rate, gap=risk.gap, direction="down", size=risk.claim, name=risk.words.get("claim", "claim")
     )
     return SamplePath(
-        **risk.voice, values=risk.values, lower=-sp.oo, upper=risk.barrier, decay=-premium, jumps=(claims,), start=start
+        **risk.voice,
+        values=risk.values,
+        lower=-sp.oo,
+        upper=risk.barrier,
+        decay=-premium,
+        volatility=until_ruin(risk.volatility),
+        jumps=(claims,),
+        start=start,
     )

@@ -43,7 +43,8 @@ class Cut(Outline):
         self.states = states_of(path)
         self.levels = self._with_turns(self._ordered([*self._breaks(), *marks]))
         self._can_rise = any(jump.direction != "down" for jump in self.path.jumps) or any(
-            state.at_lower.restart is not None or state.decay.is_negative for state in self.states
+            state.at_lower.restart is not None or state.decay.is_negative or state.volatility != 0
+            for state in self.states
         )
         self.cell = cache(self._cell)
         self.ways = Transfers(self, self.states, self.cell)
@@ -112,7 +113,7 @@ class Cut(Outline):
     def has_unlisted_atoms(self) -> bool:
         fixed = any(law.atoms() or law.density(LEVEL) == 0 for law in self.path.laws)
         fixed = fixed or any(each.to is not None for each in self.transfers)
-        return fixed and any(cell.motion == STILL for cell in self.cells)
+        return fixed and any(cell.is_still for cell in self.cells)
 
     def counted_share(self, place: Restart) -> sp.Expr:
         """Of the draws of a restart, those that are not made again."""
@@ -152,4 +153,5 @@ class Cut(Outline):
         preferred = FALLS if self._can_rise else RISES
         motion = (decay.p > 0) - (decay.p < 0) if decay.is_Rational else self._motion(decay, low, high, preferred)
         self._can_rise |= motion == RISES
-        return Cell(low, high, decay, motion, (), state=state, band=band)
+        volatility = self.noise_on(self.states[state].volatility, low, high)
+        return Cell(low, high, decay, motion, (), volatility=volatility, state=state, band=band)

@@ -20,7 +20,7 @@ from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.places import Cell, Restart
 from lcderive.crossing.pages.route import PagesRoute
 from lcderive.crossing.pages.telling import MOST_SHOWN
-from lcderive.crossing.terms import Changes, Drift, Motion, Restarts, stream_of
+from lcderive.crossing.terms import Changes, Drift, Motion, Noise, Restarts, stream_of
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.step import Step
 from lcderive.model.base import mapped
@@ -35,6 +35,8 @@ def motions(layout: Cut, state: int, source: Cell | Rest) -> Iterator[tuple[Moti
     fixed = methodcaller("xreplace", {LEVEL: level} if isinstance(source, Rest) else {})
     if isinstance(source, Cell):
         yield Drift(layout, source), state
+        if source.is_noisy:
+            yield Noise(layout, source), state
     changes: list[Switch | Landing] = [*own.moves, *own.jumps]
     for change in (each for each in changes if layout.settled(each.when, level) == sp.true):
         change = mapped(layout.settled(change, level), fixed)

@@ -74,6 +74,7 @@ Place = Cell | Passing | Point
 
 class Way(Enum):
     DRIFT = auto()  # out of the end of a cell
+    NOISE = auto()  # out of an end of a noisy cell, and its drift with it. Its rate is no multiple of the density
     ONWARD = auto()  # of jumps out of the end of a band
     MOVE = auto()
     JUMP = auto()  # its start, or all of one that is cut off at once

@@ -76,6 +76,8 @@ class Transfers:
             return forced
         if self.states[state].level is not None:
             return Spot(state, mark)
+        if self.states[state].volatility != 0:
+            return self._shaken_on(state, mark)
         onward, bound = self._heading(state, mark), self.bound(state, mark)
         if bound.hands_on and (has_reached or onward is None):
             return Restart(state, mark) if bound.line is None else bound.line
@@ -83,6 +85,27 @@ class Transfers:
             return Spot(state, mark)
         forced = self._forced(state, self._inner[onward.band])
         return onward if forced is None else forced
+
+    def _shaken_on(self, state: int, mark: int) -> int | Cell | Spot | Restart:
+        """Noise is on both sides of a mark at once. The cell above stands for the two."""
+        bands, bound = [band for band in (mark, mark - 1) if 0 <= band < self.top], self.bound(state, mark)
+        if bound.hands_on:
+            return Restart(state, mark) if bound.line is None else bound.line
+        cell = self.cell(state, bands[0])
+        if not bands[1:] and self.layout.is_held_at(cell, self.levels[mark]):
+            return Spot(state, mark)
+        forced = (self._forced(state, self._inner[band]) for band in bands)
+        return next((other for other in forced if other is not None), cell)
+
+    def _shaken_out(self, cell: Cell) -> Iterator[Transfer]:
+        """Nothing leaves by a bound that reflects."""
+        for mark in (cell.band, cell.band + 1):
+            if self.layout.noise_reaches(cell, self.levels[mark]):
+                way_out = self._into_mark(Way.NOISE, cell, cell.state, mark)
+                if way_out.target != cell:
+                    yield way_out
+                elif 0 < mark < self.top:
+                    yield replace(way_out, target=self.cell(cell.state, mark - 1))
 
     def drifts_from(self, state: int, mark: int) -> list[Cell]:
         """The cells beside a mark in which the drift leads away from it."""
@@ -122,7 +145,9 @@ class Transfers:
     def _changes(self, place: Cell | Spot) -> Iterator[Transfer]:
         state, layout = self.states[place.state], self.layout
         level = self.levels[place.mark] if isinstance(place, Spot) else self._inner[place.band]
-        if isinstance(place, Cell) and place.motion != STILL:
+        if isinstance(place, Cell) and place.is_noisy:
+            yield from self._shaken_out(place)
+        elif isinstance(place, Cell) and place.motion != STILL:
             end = self.levels[mark := place.band + (place.motion == RISES)]
             if not end.is_infinite and layout.flow_at(place, end) == place.motion:
                 yield self._into_mark(Way.DRIFT, place, place.state, mark, rate=place.speed)
