@@ -20,7 +20,7 @@ from lcderive.model.base import Model, expressions_in
 from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Coxian, Erlang, HyperExp, HypoExp
 from lcderive.model.loading import title_over_time
-from lcderive.model.parameters import general_laws, parts_of
+from lcderive.model.parameters import general_laws, parts_of, refuse_unspecified, unspecified_functions
 from lcderive.model.quantity_names import match_name
 from lcderive.model.voice import groups_of
 from lcderive.rules import remarks
@@ -55,7 +55,10 @@ def write_document(model: Model, request: Request) -> Document:
     """
     model = _with_exponentials_named(with_moments(model, model.values))
     laws, request = general_laws(model), replace(request, wanted=request.wanted or model.asks)
-    if not model.values.keys() >= set(model.parameters) or (laws and not any(law.moments for law in laws)):
+    if request.simulate:
+        refuse_unspecified(model, "A simulation")
+    is_open = unspecified_functions(model) or (laws and not any(law.moments for law in laws))
+    if is_open or not model.values.keys() >= set(model.parameters):
         return in_symbols(model.substituted(), lambda kept: _written(kept, None, request))
     # Solved first, so that an unstable model is refused before any prose is written.
     numeric = with_values_put_in(model, request.wanted)
@@ -68,7 +71,7 @@ def _with_exponentials_named(model: Model) -> Model:
         return model
     laws = (part.value for part in parts_of(model) if isinstance(part.value, Erlang | HypoExp | HyperExp | Coxian))
     atoms = {atom for part in expressions_in(list(laws)) for atom in part.atoms(sp.exp, sp.E) if atom.is_number}
-    names = Names([*model.parameters, *model.values])
+    names = Names([*model.letters, *model.values])
     named = {atom: names.symbol("kappa", positive=True) for atom in sorted(atoms, key=str)}
     if not named or not model.values.keys() >= set(model.parameters):
         return model
@@ -123,7 +126,8 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
         if is_whole:
             working.section(remarks.HEADING)
             solution.remarks(working, numeric.solution if numeric else None)
-        if not (numeric or general_laws(model)) and working.domain.parameters == set(model.parameters):
+        is_open = general_laws(model) or unspecified_functions(model)
+        if not (numeric or is_open) and working.domain.parameters == set(model.parameters):
             check_in_symbols(working, lambda values: with_values_put_in(replace(model, values=values), request.wanted))
         if request.simulate:
             _add_simulation(working, numeric, request)

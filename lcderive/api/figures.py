@@ -16,7 +16,7 @@ from lcderive.kernel.step import Step
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.passage import PassageLaw, defects_unsaid
 from lcderive.model.base import Model
-from lcderive.model.parameters import general_laws
+from lcderive.model.parameters import general_laws, refuse_unspecified
 from lcderive.model.quantity_names import match_name
 from lcderive.model.syntax import Attribute, Call, Name, walk
 from lcderive.model.tokens import tokenize
@@ -51,6 +51,7 @@ def figures_of(
     queries: Queries, quantities: Sequence[str] = (), across: str | None = None, asks: Sequence[str] = ()
 ) -> list[Figure]:
     """The standard plots, or else one for each random variable named and one for all the functions."""
+    refuse_unspecified(queries.model, "A plot")
     if missing := [symbol.name for symbol in queries.model.parameters if symbol not in queries.model.values]:
         raise InputError(f"A plot needs a value for {', '.join(missing)}. Use --set, or --sweep to plot against one.")
     if not quantities and general_laws(queries.model):

@@ -12,6 +12,7 @@ from lcderive.exclusive import exclusive
 from lcderive.kernel.exhibits import Figure
 from lcderive.model.base import Model
 from lcderive.model.loading import Notation, Source, Values, load_model, with_notation
+from lcderive.model.parameters import refuse_unspecified
 from lcderive.render.blocks import Block, Paragraph, Title
 from lcderive.render.files import write_atomically
 from lcderive.render.jupyter import mime_bundle
@@ -78,6 +79,7 @@ def simulation(
     With `customers`, a queue is run customer by customer, and not through its virtual wait.
     """
     settings, described = Settings(events, seed, progress), with_notation(load_model(model, values), notation)
+    refuse_unspecified(described, "A simulation")
     wanted = (only,) if isinstance(only, str) else tuple(only)
     try:
         solution = theories.solve_lazily(with_numbers(described))

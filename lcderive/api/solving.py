@@ -9,6 +9,7 @@ from lcderive.algebra.domain import Point
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.general_laws import with_moments
+from lcderive.model.parameters import refuse_unspecified
 from lcderive.rules.over_time import steady_part
 from lcderive.rules.queries import Queries
 from lcderive.rules.solution import with_values_of
@@ -30,7 +31,9 @@ def with_values_put_in(
 def solved(model: Model, named: Model, asked: Iterable[str], is_timed: bool = False) -> Queries:
     """`named` is the same model with the names and values that a request may use."""
     queries = Queries(theories.solve_lazily(model), named)
-    if not (is_timed or any(map(queries.is_over_time, asked))):
+    if any(map(queries.is_over_time, asked)):
+        refuse_unspecified(model, "A question about time")
+    elif not is_timed:
         steady_part(queries.solution)
     return queries
 

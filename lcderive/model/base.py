@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive import model
 from lcderive.algebra.variables import COUNT, LEVEL
@@ -41,9 +42,15 @@ class Model:
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """Every symbol of the description but the level and the count, by name."""
         found: set[sp.Symbol] = set()
-        for expression in set(expressions_in(list(self._description().values()))):
+        for expression in self._expressions():
             found |= expression.free_symbols
         return tuple(sorted(found - {LEVEL, COUNT}, key=lambda symbol: symbol.name))
+
+    @property
+    def letters(self) -> tuple[str, ...]:
+        """The names of its parameters and its unspecified functions, which a document may not use for its own."""
+        calls = (call for part in self._expressions() if part.args for call in part.atoms(AppliedUndef))
+        return (*(symbol.name for symbol in self.parameters), *sorted({call.name for call in calls}))
 
     @property
     def own_keys(self) -> tuple[str, ...]:
@@ -64,6 +71,9 @@ class Model:
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         return model.draw(self)
+
+    def _expressions(self) -> set[sp.Basic]:
+        return set(expressions_in(list(self._description().values())))
 
     def _description(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in (*VOICE, "values")}

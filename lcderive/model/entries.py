@@ -11,6 +11,7 @@ from numbers import Rational, Real
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from lcderive.errors import InputError, suggestion
@@ -19,6 +20,7 @@ from lcderive.model.expressions import Builder, cannot_read
 from lcderive.model.files import KeyPath, line_of, plain_key
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.tokens import canonical_name
+from lcderive.model.unspecified import unspecified
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Origin:
 
     name: str = ""
     text: str = ""
-    builder: Builder = field(default_factory=Builder)
+    builder: Builder = field(default_factory=lambda: Builder(description=True))
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,9 @@ def from_python(value: Any) -> Any:
         return sp.true if value else sp.false
     if isinstance(value, sp.Basic):
         exact = {number: sp.Rational(str(number)) for number in value.atoms(sp.Float)}
-        return value.xreplace(exact | {symbol: _respelled(symbol) for symbol in value.free_symbols if symbol.is_Symbol})
+        names = {symbol: _respelled(symbol) for symbol in value.free_symbols if symbol.is_Symbol}
+        calls = {call: unspecified(call.name)(*call.args).xreplace(exact | names) for call in value.atoms(AppliedUndef)}
+        return value.xreplace(exact | names | calls)
     if isinstance(value, Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
     if not isinstance(value, Real | Decimal):

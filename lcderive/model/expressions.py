@@ -14,6 +14,7 @@ from lcderive.model import limits, syntax
 from lcderive.model.functions import FUNCTIONS, applied, magnitude
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Comparison, Conditional, ListOf, Name, Node, Operation, Primed
+from lcderive.model.unspecified import may_be_unspecified, unspecified
 
 Resolver = Callable[[Node], sp.Basic | None]
 
@@ -57,7 +58,7 @@ class Builder:
     """Turns trees into SymPy objects. New names become symbols with the given `assumptions`.
 
     `resolve` is asked first about each Name, Text, Call, Attribute and Primed node, outermost first, and returns None
-    to leave it to the usual rules.
+    to leave it to the usual rules. In a `description`, a new name applied to x or n is a function left unspecified.
     """
 
     names: Mapping[str, sp.Basic] = field(default_factory=dict)
@@ -65,6 +66,7 @@ class Builder:
     resolve: Resolver | None = None
     bound: Mapping[str, sp.Symbol] = field(default_factory=dict)
     meanings_of_e: set[str] = field(default_factory=set)
+    description: bool = False
 
     def build(self, node: Node) -> sp.Basic:
         if isinstance(node, Name) and node.name in self.bound:
@@ -149,8 +151,17 @@ class Builder:
             and isinstance(self.names[typed], UndefinedFunction)
         ):
             return self.names[typed](self._value(arguments[0]))
+        may_be_open = self.description and len(arguments) == 1 and may_be_unspecified(typed, _SPELLINGS)
+        # The beta function has two arguments, so beta(n) is a rate.
+        if name in (None, "beta") and may_be_open and arguments[0] in (Name("x"), Name("n")):
+            return unspecified(typed)(self._value(arguments[0]))
         if name is None:
             product = f" For a product, write {typed}*(...)." if len(arguments) == 1 else ""
+            if may_be_open:
+                raise InputError(
+                    f"'{typed}' is not a function.{product} A function that is left unspecified takes the variable "
+                    f"alone, as in {typed}(x) or {typed}(n)."
+                )
             hint = suggestion(typed, _SPELLINGS.values())
             raise InputError(f"'{typed}' is not a function.{product}{f' {hint}' * hint.startswith('Did')}")
         if name in _BINDERS:

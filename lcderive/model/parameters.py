@@ -6,9 +6,10 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.errors import InputError, suggestion
+from lcderive.errors import InputError, Unsupported, suggestion
 from lcderive.model import limits
 from lcderive.model.base import Model
 from lcderive.model.entries import Entry
@@ -27,6 +28,11 @@ VARIABLE_IN = {
     "diffusion": (LEVEL, ("drift", "volatility", "jumps", "functions")),
     "birth-death": (COUNT, ("birth", "death", "abandonment")),
     "network": (COUNT, ("rate", "rates")),
+}
+# The fields that may hold a function that is left unspecified. A jump's `rate` is one, and that of its law is not.
+_OPEN_IN = {
+    "sample-path": (("decay",), ("volatility",), ("jumps", "rate")),
+    "birth-death": (("birth",), ("death",)),
 }
 MOST_SUSPECTS = 12
 
@@ -65,10 +71,27 @@ def general_laws(model: Model) -> list[General]:
     return [part.value for part in parts if isinstance(part.value, General)]
 
 
+def unspecified_functions(model: Model) -> list[AppliedUndef]:
+    """The functions that the model leaves unspecified, by name, and as they stand in it: r(x), or lambda(n)."""
+    formulas = _formulas(model) if model.kind in _OPEN_IN else ()
+    return sorted({call for formula in formulas for call in formula.atoms(AppliedUndef)}, key=str)
+
+
+def refuse_unspecified(model: Model, task: str) -> None:
+    """`task`, such as "A simulation", cannot be done with a function that is left unspecified."""
+    if calls := [write_expression(call) for call in unspecified_functions(model)]:
+        listed, verb = " and ".join(calls), "are" if calls[1:] else "is"
+        raise Unsupported(
+            f"{task} needs a formula for {listed}, which {verb} left unspecified. Write one in the model, or use "
+            "`derive` for the general steady state."
+        )
+
+
 def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry]) -> Model:
     """The model with settled symbols and with `values`, all of which are numbers."""
     entries = {**from_file, **from_user}
     given = {name: entry.expression() for name, entry in entries.items()}
+    _validate_functions(model, given, entries)
     model = _without_stray_variables(model, given, entries)
     mentioned = (symbol for value in given.values() for symbol in value.free_symbols)
     model = with_moments(model, [*given, *mentioned, *_symbols(model)])
@@ -92,6 +115,32 @@ def _symbols(model: Model) -> set[sp.Symbol]:
 
 def _formulas(model: Model) -> Iterator[sp.Basic]:
     return (part.value for part in parts_of(model) if isinstance(part.value, sp.Basic))
+
+
+def _validate_functions(model: Model, given: Mapping[str, sp.Expr], entries: Mapping[str, Entry]) -> None:
+    """A function that is left unspecified has a name of its own, takes the variable alone, and stands for a rate."""
+    for name in (name for name, value in given.items() if value.has(AppliedUndef)):
+        raise entries[name].error("The value of a parameter cannot hold a function that is left unspecified.")
+    formulas = (part for part in parts_of(model) if isinstance(part.value, sp.Basic) and part.value.args)
+    calls = [(call, part.place) for part in formulas for call in part.value.atoms(AppliedUndef)]
+    variable = VARIABLE_IN.get(model.kind, (None,))[0]
+    for call, place in sorted(calls, key=str):
+        name, shown = call.name, write_expression(call)
+        product = f"For a product, write {name}*({write_expression(call.args[0])})."
+        if name in given or any(symbol.name == name for symbol in _symbols(model)):
+            raise InputError(
+                f"'{name}' is both a parameter and, in {shown}, a function that is left unspecified. Give the two "
+                f"different names. {product}"
+            )
+        if any(name in (law.name, law.tail(LEVEL).name, law.transform(LEVEL).name) for law in general_laws(model)):
+            raise InputError(f"'{name}' belongs to a general law, and cannot also name the function {shown}.")
+        if place not in _OPEN_IN.get(model.kind, ()):
+            raise Unsupported(
+                f"'{name}' is not a known function, and '{place[-1]}' cannot hold one that is left unspecified. Those "
+                f"may stand in the decay and the jump rates of a sample path, and in 'birth' and 'death'. {product}"
+            )
+        if call.args != (variable,):
+            raise InputError(f"A function that is left unspecified takes the variable alone: write {name}({variable}).")
 
 
 def _without_stray_variables(model: Model, given: dict[str, sp.Expr], entries: Mapping[str, Entry]) -> Model:

@@ -113,7 +113,7 @@ def validate_notation(model: Model, valued: Mapping[str, object]) -> None:
     """No letter may stand for two of the user's own things. `valued` are the names that were given values."""
     if not model.notation:
         return
-    letters, names = letters_of(model), [symbol.name for symbol in model.parameters]
+    letters, names = letters_of(model), model.letters
     printed: dict[str, str] = {}
     for name in names:
         if (other := printed.setdefault(letters.get(name, name), name)) != name:

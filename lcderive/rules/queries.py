@@ -18,7 +18,7 @@ from lcderive.laws.distribution import Distribution
 from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.expressions import CONSTANTS, Builder, cannot_read, is_function, wrong_count
-from lcderive.model.parameters import general_laws
+from lcderive.model.parameters import general_laws, refuse_unspecified, unspecified_functions
 from lcderive.model.quantity_names import match_name, place_of, state_label, with_quotes
 from lcderive.model.sample_path import line_key
 from lcderive.model.symbols import VARIABLES
@@ -41,6 +41,7 @@ class Queries:
         self.names = {symbol.name: model.values.get(symbol, symbol) for symbol in (*model.parameters, *model.values)}
         for law in general_laws(model):
             self.names |= {call.name: call.func for call in (law.tail(LEVEL), law.transform(LEVEL))}
+        self.names |= {call.name: call.func for call in unspecified_functions(model)}
         self.own_keys = frozenset(model.own_keys)
         self._computed: dict[Callable[[], Any], Any] = {}
         self.needs: list[sp.Basic] = []
@@ -181,6 +182,8 @@ class Queries:
             whose = owner_name or "this model"
             unknown = InputError(f"'{typed}' is not a quantity of {whose}. {suggestion(typed, owner)}")
             raise owner.refuse(typed, unknown) if isinstance(owner, Offered) else unknown
+        if isinstance(owner, Offered) and name in owner.both.timed:
+            refuse_unspecified(self.model, "A question about time")
         if owner[name] not in self._computed:
             self._computed[owner[name]] = owner[name]()
         return self._computed[owner[name]]
