@@ -25,6 +25,7 @@ from lcderive.errors import InputError, Unsupported
 from lcderive.model.base import expressions_in, mapped
 from lcderive.model.laws import General
 from lcderive.model.laws.mixture import parts_of
+from lcderive.model.noise import partly_quiet
 from lcderive.model.sample_path import PAGE, Jump, SamplePath
 
 DOWN, STILL, UP = -1, 0, 1
@@ -35,12 +36,15 @@ MOST_ZEROS = 200
 # So small a share of a zone lies next to its end, whatever the units.
 NEAR = sp.Rational(1, 2**800)
 
+Motion = tuple[sp.Expr, tuple[Jump, ...], sp.Expr]
+
 
 @dataclass(frozen=True, eq=False)
 class Zone:
     """The open interval (low, high), with the jumps that can start in it. `speeds` is the decay next to each end.
 
-    `exact` holds the two ends as the description gives them.
+    `exact` holds the two ends as the description gives them, and `noises` the volatility next to each. The `heading`,
+    here and at a border, is that of the drift alone.
     """
 
     low: float
@@ -50,6 +54,15 @@ class Zone:
     jumps: tuple[Jump, ...]
     speeds: tuple[float, float]
     exact: tuple[sp.Expr, sp.Expr]
+    volatility: sp.Expr = sp.S.Zero
+    noises: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.volatility is not sp.S.Zero
+
+    def noise(self, side: int) -> float:
+        return self.noises[side == UP]
 
     def end(self, side: int) -> float:
         return self.high if side == UP else self.low
@@ -87,11 +100,12 @@ class Border:
 
 
 class Zones:
-    """Of a path's one page, or of the `page` with this decay and these jumps. Given `levels` are all the borders."""
+    """Of a path's one page, or of the `page` with this decay, these jumps and this volatility.
 
-    def __init__(
-        self, path: SamplePath, page: tuple[sp.Expr, tuple[Jump, ...]] | None = None, levels: Iterable[sp.Expr] = ()
-    ) -> None:
+    Given `levels` are all the borders.
+    """
+
+    def __init__(self, path: SamplePath, page: Motion | None = None, levels: Iterable[sp.Expr] = ()) -> None:
         if path.parameters:
             raise InputError(f"This needs numbers: give values for {', '.join(map(str, path.parameters))}.")
         if unknown := [law for whole in path.laws for law in parts_of(whole) if isinstance(law, General)]:
@@ -99,7 +113,8 @@ class Zones:
         self.path = path
         self.lower, self.upper = float(path.lower), float(path.upper)
         self.restart = _settled(path.restart, path.lower, exactly=True)
-        self._decay, self._jumps = mapped(page or (path.decay, path.jumps), _with_cases)
+        motion = page or (path.decay, path.jumps, path.volatility)
+        self._decay, self._jumps, self._volatility = mapped(motion, _with_cases)
         ends = _ordered(path.lower, path.upper, levels or self._own_levels())
         self.zones = [self._zone(low, high) for low, high in pairwise(ends)]
         self.borders = {float(end): self._border(end, k) for k, end in enumerate(ends) if end.is_finite}
@@ -122,7 +137,7 @@ class Zones:
         return [*ends, *inner, *[self.restart] * isinstance(self.restart, sp.Expr)]
 
     def _switches(self, low: sp.Expr, high: sp.Expr) -> Iterator[sp.Expr]:
-        for part in expressions_in([self._decay, self._jumps]):
+        for part in expressions_in([self._decay, self._jumps, self._volatility]):
             if not part.has(LEVEL):
                 continue
             for relation in part.atoms(sp.Rel):
@@ -136,7 +151,7 @@ class Zones:
         for low, high in combinations(sorted((level for level in levels if level.is_finite), key=float), 2):
             if float(high) - float(low) > SAME * abs(float(high)) or not sign_of_number(high - low):
                 continue
-            for part in expressions_in([self._decay, self._jumps]):
+            for part in expressions_in([self._decay, self._jumps, self._volatility]):
                 inside, *outside = (
                     _exactly_settled(part, at) for at in ((low + high) / 2, 2 * low - high, 2 * high - low)
                 )
@@ -152,6 +167,7 @@ class Zones:
         decay = _settled(self._decay, middle)
         yield from zeros_between(decay, low, high)
         yield from zeros_between(sp.denom(decay), low, high)
+        yield from zeros_between(sp.denom(_settled(self._volatility, middle)), low, high)
         for jump in self.jumps_from(PAGE, middle, exactly=False):
             for aim in aims(jump):
                 yield from zeros_between(aim.diff(LEVEL), low, high) if aim.has(LEVEL) else [aim]
@@ -164,9 +180,26 @@ class Zones:
             raise InputError(f"level.decay has no real value at x = {float(middle):.4g}.")
         speeds = (_limit(decay, low, middle), _limit(decay, high, middle))
         jumps = self.jumps_from(PAGE, middle, exactly=False)
-        return Zone(
-            float(low), float(high), decay, int(speed.real < 0) - int(speed.real > 0), jumps, speeds, (low, high)
-        )
+        heading = int(speed.real < 0) - int(speed.real > 0)
+        return Zone(float(low), float(high), decay, heading, jumps, speeds, (low, high), *self._noise(low, high))
+
+    def _noise(self, low: sp.Expr, high: sp.Expr) -> tuple[sp.Expr, tuple[float, float]]:
+        """Formulas that the description could not judge are held here to noise at every level, or at none."""
+        if self._volatility == 0:
+            return sp.S.Zero, (0.0, 0.0)
+        middle = _between(low, high)
+        own = _settled(self._volatility, middle)
+        size = _ball(own, middle)
+        if not (size.is_finite() and size.imag.contains(0)) or size.real < 0:
+            raise InputError(f"The volatility is negative or has no real value at x = {float(middle):.4g}.")
+        if own == 0:
+            raise partly_quiet("The volatility", "on a range of levels")
+        noises = _limit(own, low, middle), _limit(own, high, middle)
+        inner = [end for end, noise in zip((low, high), noises, strict=True) if not noise and end.is_finite]
+        for level in (*inner, *zeros_between(own, low, high)):
+            if level not in (self.path.lower, self.path.upper):
+                raise partly_quiet("The volatility", f"at x = {float(level):.6g}")
+        return own, noises
 
     def _border(self, level: sp.Expr, place: int) -> Border:
         falls = place > 0 and self.zones[place - 1].speed(UP) > 0

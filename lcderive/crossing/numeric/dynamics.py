@@ -36,6 +36,8 @@ class Dynamics:
 
     def __init__(self, path: SamplePath, settles: bool = True) -> None:
         self.path, self.states = path, States(path)
+        if settles and path.has_noise:
+            raise Unsupported("The numerical solver does not take noise.")
         if settles:
             self.states.refuse_lost_pages()
         self.zones, self.has_one_page = self.states.pages[0], len(self.states.pages) == 1

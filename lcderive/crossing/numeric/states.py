@@ -16,7 +16,7 @@ from lcderive.errors import Unsupported
 from lcderive.model.laws import Law
 from lcderive.model.sample_path import PAGE, Jump, SamplePath
 from lcderive.model.states import Landing, State, states_of
-from lcderive.model.zones import DOWN, STILL, UP, Border, Zone, Zones
+from lcderive.model.zones import DOWN, STILL, UP, Border, Motion, Zone, Zones
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +61,9 @@ class States:
                     self.exits[page, float(level)] = len(pages) + len(posts) if bound.line is None else bound.line
                     posts += self._restarts(page, level, bound.restart, len(pages) + len(posts))
         named = [replace(jump, sources=(str(k),)) for k, (_, jumps) in enumerate(posts) for jump in jumps]
-        self.pages = self._zones([(s.decay, (*_changes(s), *(() if k else named))) for k, s in enumerate(pages)])
+        self.pages = self._zones(
+            [(s.decay, (*_changes(s), *(() if k else named)), s.volatility) for k, s in enumerate(pages)]
+        )
         self.posts = {
             state: Post(float(level), self.pages[0].jumps_from(str(k), level), state >= len(self.described))
             for k, (state, (level, _)) in enumerate(enumerate(posts, len(pages)))
@@ -81,7 +83,7 @@ class States:
         elif restart is not None:
             yield level, (Landing(rate=sp.S.One, to=restart, target=page, stream=-1),)
 
-    def _zones(self, motions: list[tuple[sp.Expr, tuple[Jump, ...]]]) -> list[Zones]:
+    def _zones(self, motions: list[Motion]) -> list[Zones]:
         own = [Zones(self.path, motion) for motion in motions]
         levels = [border.exact for zones in own for border in zones.borders.values()]
         restarts = (bound.restart for state in self.described for bound in (state.at_lower, state.at_upper))
