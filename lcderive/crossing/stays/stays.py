@@ -13,6 +13,7 @@ from lcderive.crossing.solve import solve
 from lcderive.crossing.stays.law import Stay
 from lcderive.crossing.stays.level import Level, never_crossed
 from lcderive.crossing.stays.steady import steady_of
+from lcderive.errors import Unsupported
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.derived import EitherLaw
 from lcderive.laws.distribution import Distribution
@@ -23,6 +24,8 @@ from lcderive.rules.working import Working
 class Stays(Solution):
     def __init__(self, steady: Solution) -> None:
         self.steady = steady_of(steady)
+        if self.steady.layout.path.has_noise:
+            raise Unsupported("Noise crosses a level infinitely often, so there are no stays to count or to time.")
         self.assumed: list[sp.Basic] = []
         self.known: list[Level] = []
         self.others: dict[tuple, Stays] = {(): self}

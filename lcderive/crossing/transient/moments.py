@@ -20,7 +20,7 @@ from lcderive.crossing.layout import Rest
 from lcderive.crossing.pages.generator import motions
 from lcderive.crossing.pages.places import Cell, Passing, Way
 from lcderive.crossing.passage.layout import CourseLayout
-from lcderive.crossing.terms import Drift, Jumps, Leaps, Motion
+from lcderive.crossing.terms import Drift, Jumps, Leaps, Motion, Noise
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.integrated import nonzero_divisors
@@ -34,11 +34,15 @@ Moment = tuple[int, int]
 
 
 def runs_freely(layout: CourseLayout) -> bool:
-    """Whether nothing happens but the drift and Poisson events, so that the generator's actions tell all."""
+    """Whether nothing happens but the drift, the noise and Poisson events, so that the generator's actions tell all."""
     # A page that is left at once has no place, and a jump that starts at its bound passes no level.
     events = [event for state, source in sources_of(layout) for event in motions(layout, state, source)]
     states = [layout.states[state] for state in {*(place.state for place in layout.places), *(to for _, to in events)}]
-    is_sent = any(each.way is Way.DRIFT and each.source.state != each.target.state for each in layout.transfers)
+    carried = (each for each in layout.transfers if each.way in (Way.DRIFT, Way.NOISE))
+    is_sent = any(each.source.state != each.target.state for each in carried)
+    ends = ((cell, end) for cell in layout.cells if cell.is_noisy for end in (cell.low, cell.high) if end.is_finite)
+    if any(end in (layout.levels[0], layout.levels[-1]) and layout.is_shaken_at(cell, end) for cell, end in ends):
+        return False
     channels = [place.channel for place in layout.places if isinstance(place, Passing)]
     streams = (motion for motion, _ in events if isinstance(motion, Jumps))
     limits = [(channel.law, layout.levels[-channel.upward]) for channel in channels]
@@ -84,6 +88,8 @@ class MomentEquations(LevelRoute):
         """It spares the integrals of the actions where they cannot close."""
 
         def parts(motion: Motion) -> list[sp.Expr]:
+            if isinstance(motion, Noise):
+                return [motion.source.diffusivity.diff(LEVEL)]
             if isinstance(motion, Jumps | Leaps):
                 return [motion.jump.rate, *[motion.jump.to] * isinstance(motion, Leaps)]
             return [motion.source.decay if isinstance(motion, Drift) else motion.rate]  # type: ignore[attr-defined]

@@ -8,7 +8,7 @@ from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.telling import shown_if_short
 from lcderive.crossing.passage.steps.opening import name_sizes
-from lcderive.crossing.terms import Drift, Jumps, Leaps
+from lcderive.crossing.terms import Drift, Jumps, Leaps, Noise
 from lcderive.crossing.transient.moments import Moment, MomentEquations
 from lcderive.crossing.transient.steps.telling import Telling
 from lcderive.kernel.prose import Prose, listed, say
@@ -99,6 +99,7 @@ class Power(Node[Step]):
         only = say(", counted only when the path is on {}", label(state)) if self.has_pages else ""
         text = say("Let {} be the mean of {}{}.", name, level**power, only)
         if power > 1:
+            text += self._noise()
             return text + say(
                 " As before, the mean rate of change of {} is a polynomial of its own degree.", LEVEL**power
             )
@@ -106,6 +107,17 @@ class Power(Node[Step]):
         text += say(" At a level {}, {}.", LEVEL, listed(self._changes(working))) if self._changes(working) else ""
         moves = " A change of page takes the level from one of these means to another." * self.has_pages
         return text + say("{} No bound interferes, so the mean rate of change is linear in {}.", moves, LEVEL)
+
+    def _noise(self) -> Prose | str:
+        noises = [each for each in self.route.motions if isinstance(each, Noise)]
+        if not noises:
+            return ""
+        function = LEVEL**self.power
+        added = dict.fromkeys(sp.expand(each.action(function, function)) for each in noises)
+        return say(
+            " By Itô's formula, the noise adds half the square of the volatility times the second derivative of {} to "
+            "its mean rate of change{}.", function, say(", which is {}", *added) if len(added) == 1 else "",
+        )  # fmt: skip
 
     def _changes(self, working: Working) -> list[Prose]:
         state, _, motions = self.route.sources[0]
@@ -115,6 +127,8 @@ class Power(Node[Step]):
         for motion, _ in motions:
             if isinstance(motion, Drift) and motion.source.decay != 0:
                 parts.append(say("the drift{} changes the {} at the rate {}", where, noun, -motion.source.decay))
+            elif isinstance(motion, Noise):
+                parts.append(say("the noise{} changes nothing in the mean", where))
             elif isinstance(motion, Jumps):
                 mean = Mean(sizes[motion.law]) if motion.law in sizes else sp.S.One
                 rate = equation(Factors(motion.jump.rate, mean), motion.jump.rate * motion.law.mean)
