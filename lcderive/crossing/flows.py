@@ -86,7 +86,7 @@ class Flow:
 
 
 def left_sign(flows: Iterable[Flow]) -> int:
-    """1 if the downward flows stand on the left of the crossing equation. The side with the noise does, or the drift."""
+    """1 if the downward flows stand on the left of the crossing equation. The noise does, or else the drift."""
     local = max((flow for flow in flows if flow.is_local), key=lambda flow: flow.order, default=None)
     return -1 if local and local.upward else 1
 

@@ -1,12 +1,13 @@
 """A sample path in words. "Jump" and "restart" stand only as nouns, as the user may have others for them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
+from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Outline, Region
 from lcderive.crossing.streams import CalledJump, any_jump, capital, line_label, together
 from lcderive.kernel.prose import Prose, Verbatim, listed, say
 from lcderive.model.laws import Det, Law
@@ -32,20 +33,44 @@ def paragraph(sentences: list[Prose]) -> Prose:
 
 
 def _motion(layout: Layout) -> Prose:
+    if not layout.jumps and layout.path.has_noise:
+        return say("It {}.", motion_in_words(layout.regions))
     lead = say("Between {}", layout.jumps[0].noun.plural) if len(layout.jumps) == 1 else say("Left to itself,")
     return say("{} it {}.", lead, motion_in_words(layout.regions))
 
 
 def motion_in_words(regions: Sequence[Region]) -> Prose:
+    if not regions[0].is_noisy:
+        return _by_runs(regions, attrgetter("decay", "motion"), _drift)
+    noise = say("Brownian noise of volatility {}", _by_runs(regions, attrgetter("volatility"), _volatility))
+    if all(region.motion == STILL for region in regions):
+        return say("has no drift, but is shaken by {}", noise)
+    return say("{}, and is shaken by {}", _by_runs(regions, attrgetter("decay", "motion"), _drift), noise)
+
+
+def _drift(run: Region, before: Region | None) -> Prose:
+    if run.motion == STILL:
+        return say("has no drift" if run.is_noisy else "stands still")
+    if run.is_noisy and run.decay.has(LEVEL):
+        return say("has the drift {}", -run.decay)
+    is_said = before and before.motion == run.motion and not (before.is_noisy and before.decay.has(LEVEL))
+    return say("{}at speed {}", "" if is_said else "falls " if run.motion == FALLS else "rises ", run.speed)
+
+
+def _volatility(run: Region, before: Region | None) -> Prose:
+    return say("{}", run.volatility)
+
+
+def _by_runs(
+    regions: Sequence[Region], key: Callable[[Region], object], words: Callable[[Region, Region | None], Prose]
+) -> Prose:
+    """Neighbours with one key are told as one."""
     runs: list[Region] = []
     for region in regions:
-        if runs and (runs[-1].decay, runs[-1].motion) == (region.decay, region.motion):
-            region = Region(runs.pop().low, region.high, region.decay, region.motion, ())
-        runs.append(region)
+        runs.append(replace(region, low=runs.pop().low) if runs and key(runs[-1]) == key(region) else region)
     phrases = []
     for place, run in enumerate(runs):
-        verb = "" if place and runs[place - 1].motion == run.motion else "falls " if run.motion == FALLS else "rises "
-        phrase = say("stands still") if run.motion == STILL else say("{}at speed {}", verb, run.speed)
+        phrase = words(run, runs[place - 1] if place else None)
         if len(runs) > 1:
             low, high = run.low if place else -sp.oo, run.high if runs[place + 1 :] else sp.oo
             phrase = say("{} {}", phrase, between(low, high))
@@ -108,6 +133,14 @@ def _culprit(layout: Layout, direction: str) -> Verbatim | None:
     return capital((any_jump(layout.path) if nouns[1:] else nouns[0]).any) if nouns else None
 
 
+def noisy_bound(layout: Outline, region: Region, bound: sp.Expr, noun: str, where: Prose | str = "") -> Prose:
+    if not layout.noise_reaches(region, bound):
+        return say("Near {}{} the noise and the drift never quite take the {} there.", bound, where, noun)
+    if layout.is_held_at(region, bound):
+        return say("At {}{} the noise dies away, and the {} stops.", bound, where, noun)
+    return say("At {}{} the {} is reflected, and spends no time there.", bound, where, noun)
+
+
 def _floor(layout: Layout, noun: str) -> list[Prose]:
     path, culprit, lowest = layout.path, _culprit(layout, "down"), layout.regions[0]
     falls = say("When the {} falls to {}{},", noun, path.lower, " or below" * bool(culprit))
@@ -122,6 +155,9 @@ def _floor(layout: Layout, noun: str) -> list[Prose]:
         return [say("Once above {}, the {} never falls below that again.", layout.lower, noun)]
     if path.lower.is_infinite:
         return []
+    if lowest.is_noisy:
+        cut = say("{} that would take the {} below {} ends there.", culprit or "", noun, path.lower)
+        return [noisy_bound(layout, lowest, path.lower, noun), *[cut] * bool(culprit)]
     if lowest.motion == FALLS and not any(rest.place == layout.lower for rest in layout.rests):
         return [say("The {} falls so slowly near {} that it never gets there.", noun, path.lower)]
     sentences = [say("The {} stops falling at {}.", noun, path.lower)] * (lowest.motion == FALLS)
@@ -136,7 +172,9 @@ def _ceiling(layout: Layout, noun: str) -> list[Prose]:
         return [say("Once below {}, the {} never rises above that again.", layout.upper, noun)]
     if path.upper.is_infinite:
         return []
-    if layout.regions[-1].motion == RISES:
+    if layout.regions[-1].is_noisy:
+        sentences.append(noisy_bound(layout, layout.regions[-1], path.upper, noun))
+    elif layout.regions[-1].motion == RISES:
         arrives = any(rest.place == path.upper for rest in layout.rests)
         text = "The {} stops rising at {}." if arrives else "The {} rises so slowly near {} that it never gets there."
         sentences.append(say(text, noun, path.upper))

@@ -1,4 +1,4 @@
-"""The terms of a generator: the drift and the noise of a region, a stream of jumps from a region or a point, and the restarts.
+"""The terms of a generator: the drift and the noise of a region, a stream of jumps, and the restarts.
 
 Each knows its flows across a level, what it does to a function of the level, its symbol on exp(rx), and its sentence.
 The first give the crossing equation. The second owes nothing to crossings, and so can check its solution. A change of
@@ -178,6 +178,11 @@ class Noise(Term):
 
     def action(self, function: sp.Expr, onto: sp.Expr) -> sp.Expr:
         return self.source.diffusivity * function.diff(x, 2)
+
+    def push(self, function: sp.Expr, density: sp.FunctionClass, bound: sp.Expr) -> sp.Expr:
+        """The mean rate at which a reflecting bound changes the function. It pushes at the rate σ²f/2."""
+        inward = 1 if bound == self.source.low else -1
+        return Factors((inward * self.source.diffusivity * function.diff(x)).xreplace({x: bound}), density(bound))
 
     def symbol(self, flow: Flow, r: sp.Symbol, algebra: Algebra) -> Ratio:
         return algebra.ratio(self.source.diffusivity * r)

@@ -1,6 +1,6 @@
 """Brownian noise: between jumps, dX = -decay dt + volatility dW, in Itô's sense.
 
-- A bound with "stay" or "reject" reflects, and holds no probability. One with a restart or a line takes the path at once.
+- A bound with "stay" or "reject" reflects, and holds no probability. A restart or a line takes the path at once.
 - A page has noise at every level between its bounds, or at none. The volatility may vanish at a bound, and the path
   then rests there unless the drift leads it away.
 - At a level beside which a forced move holds, the noise meets that condition at once.
