@@ -30,7 +30,7 @@ def has_constant_rates(layout: CourseLayout) -> bool:
     return (
         all(each.to is None and not each.rate.has(LEVEL) for each in layout.transfers)
         and not any(each.way is Way.END and layout.ending(each) for each in layout.transfers)
-        and not any(cell.decay.has(LEVEL) for cell in layout.cells)
+        and not any(cell.decay.has(LEVEL) or cell.is_noisy for cell in layout.cells)
         and all(channel.ceiling is None and phases_of(channel.law) for channel in channels)
     )
 
