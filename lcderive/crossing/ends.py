@@ -14,6 +14,7 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation, greater, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import bounded, foster, lamperti, regeneration, solvability
+from lcderive.kernel.theorems.noise import drift_against_noise
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
@@ -101,7 +102,9 @@ class ByLoad(BySpeeds):
     def argument(self, noun: str) -> tuple[Theorem, str]:
         out, back = self.ways
         reason = (
-            f"nothing carries it further {out}"
+            f"the drift brings it {back}, and the noise has no mean"
+            if self.push == 0 and self.region.is_noisy and self.region.motion
+            else f"nothing {'but the noise ' * self.region.is_noisy}carries it further {out}"
             if self.push == 0
             else f"the jumps that bring it {back} have an infinite mean size"
         )
@@ -137,6 +140,24 @@ class ByLamperti(InTheLimit):
             self.ways[0], 2 * (LEVEL if self.upward else -LEVEL), self.limit,
         )  # fmt: skip
         return lamperti(), self._concluded(test, "above", greater(self.limit, 1))
+
+
+@dataclass(frozen=True)
+class AgainstNoise(InTheLimit):
+    """The noise counts as much as the drift. `limit` is that of Lamperti's test, and must exceed `least`."""
+
+    spread: sp.Expr
+    least: sp.Expr
+
+    def argument(self, noun: str) -> tuple[Theorem, Prose]:
+        text = say(
+            "At a {} level {} the mean drift back is {}, and the variance grows by {} in a unit of time. Far {}, their "
+            "ratio times {} tends to {}. With such a variance, the path comes back in a finite mean time if that "
+            "limit is above {}.{}",
+            self.far, LEVEL, self.pull - self.push, self.spread, self.ways[0], 2 * (LEVEL if self.upward else -LEVEL),
+            self.limit, self.least, self.verdict,
+        )  # fmt: skip
+        return drift_against_noise(), text
 
 
 class ByLogarithm(BySpeeds):

@@ -65,10 +65,11 @@ class Generator:
         return Terms(*(term.action(function, function) for term in self.terms if term.source is source))
 
     def at_points(self, function: sp.Expr) -> list[sp.Expr]:
-        """What the restarts, the atoms and the lines add to E Lφ(X)."""
+        """What the reflecting bounds, the restarts, the atoms and the lines add to E Lφ(X)."""
         weights: dict[Rest | None, sp.Expr] = {} if self.layout.restarts is None else {None: self.layout.restarts}
         weights |= {rest: rest.mass for rest in self.layout.rests}
-        return [Factors(self.action(function, source), weight) for source, weight in weights.items()]
+        pushes = [Noise(self.layout, at).push(function, at.density, bound) for at, bound in self.layout.mirrors]
+        return [*pushes, *(Factors(self.action(function, source), weight) for source, weight in weights.items())]
 
     def trend(self, function: sp.Expr) -> sp.Expr:
         """E Lφ(X), in the unknowns. It is zero in a steady state."""

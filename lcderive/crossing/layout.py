@@ -210,6 +210,13 @@ class Outline:
         toward = region.motion == (FALLS if level == region.low else RISES)
         return region.motion if arrives == sp.true and toward else STILL
 
+    def motion_near(self, region: Region, upward: bool) -> int:
+        """Of the drift next to one end of the region. With noise, that may not be its motion throughout."""
+        if not (region.is_noisy and region.decay.has(LEVEL)):
+            return region.motion
+        levels = self._ordered(self._turns(region.decay), region.low, region.high)
+        return self._motion(region.decay, *(levels[-2:] if upward else levels[:2]))
+
     def is_shaken_at(self, region: Region, level: sp.Expr) -> bool:
         """Whether the region's noise goes on right up to this end of it."""
         if not region.volatility.has(LEVEL):
@@ -378,6 +385,20 @@ class Layout(Outline):
     def _atom(self, level: sp.Expr) -> Rest:
         name = self.names.symbol(f"P_{self.atom_subscript(level)}", nonnegative=True)
         return Rest(level, name, self._jumps(PAGE, level, exactly=True))
+
+    def motion_at(self, level: sp.Expr) -> int:
+        return self.cases.sign(self.settled(self.path.decay, level).xreplace({LEVEL: level}))
+
+    @property
+    def mirrors(self) -> list[tuple[Region, sp.Expr]]:
+        """The bounds that reflect the noise, each with its region."""
+        ends = [(self.regions[0], self.lower)] * (self.restart is None and not self.path.landing)
+        ends += [(self.regions[-1], self.upper)]
+        return [(region, end) for region, end in ends if end.is_finite and self.is_shaken_at(region, end)]
+
+    def density_at(self, bound: sp.Expr) -> sp.Symbol:
+        """A name for the one density at a bound."""
+        return self.names.symbol(f"{self.regions[0].density}_{self.atom_subscript(bound)}", positive=True)
 
     def is_jumped_to(self, level: sp.Expr) -> bool:
         """Whether jumps or restarts land on this very level with positive probability."""

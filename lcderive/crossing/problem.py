@@ -18,7 +18,7 @@ from lcderive.crossing.picture import path_figure, pleasant_values
 from lcderive.crossing.stability import far_ends
 from lcderive.crossing.story import between, paragraph
 from lcderive.crossing.streams import Noun, any_jump, capital, together
-from lcderive.crossing.terms import Drift, Jumps, Leaps, Restarts, Stream
+from lcderive.crossing.terms import Drift, Jumps, Leaps, Noise, Restarts, Stream
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.exhibits import Figure
 from lcderive.kernel.prose import Prose, listed, say
@@ -29,7 +29,13 @@ from lcderive.model.parameters import general_laws
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
-CONSERVATION = "Crossings of a level alternate between up and down, so in the long run their rates are equal"
+
+def conservation_in_words(layout: Outline) -> str:
+    if layout.path.has_noise:
+        return (
+            "In a steady state the probability of being below a level does not change, so the flows across it balance"
+        )
+    return "Crossings of a level alternate between up and down, so in the long run their rates are equal"
 
 
 @dataclass(frozen=True)
@@ -130,7 +136,7 @@ class Problem(Node[Balance]):
     def _single(self, working: Working, letters: Letters) -> dict[Region, Step]:
         (region,) = self.layout.regions
         flows, noun = self.generator.flows(region), self.description.wording.noun
-        steps: list[Step] = []
+        steps, why = list[Step](), conservation_in_words(self.layout)
         for place, (term, flow) in enumerate(self.generator.across(region)):
             word, alike = "up" if flow.upward else "down", [k for k, each in enumerate(flows) if each.sign == flow.sign]
             name = working.names.function(word if len(alike) == 1 else f"{word}_{alike.index(place) + 1}")(LEVEL)
@@ -139,10 +145,10 @@ class Problem(Node[Balance]):
             steps.append(working.theorem(rate, f"{word}ward crossing rate", opening + term.reason(flow, noun)))
         names = {id(flow): step.statements[0].lhs for flow, step in zip(flows, steps, strict=True)}
         with working.substeps():
-            equal = working.theorem(conserved(flows, lambda flow: names[id(flow)]), "conservation", CONSERVATION + ":")
+            equal = working.theorem(conserved(flows, lambda flow: names[id(flow)]), "conservation", why + ":")
         step = working.follows(
             "crossing equation",
-            CONSERVATION + ". This is the crossing equation:",
+            why + ". This is the crossing equation:",
             on(crossing_equation(flows, lambda flow: flow.crossing_rate(letters.tail)), region),
             multiples=[Multiple(equal)],
             uses=steps,
@@ -154,7 +160,7 @@ class Problem(Node[Balance]):
         layout, generator = self.layout, self.generator
         present = [pair for region in layout.regions for pair in generator.across(region)]
         top, y, reasons = layout.path.upper, layout.start, []
-        for kind in (Drift, Jumps, Leaps, Restarts):
+        for kind in (Noise, Drift, Jumps, Leaps, Restarts):
             if terms := [term for term, _ in present if isinstance(term, kind)]:
                 nouns = list(dict.fromkeys(term.jump.noun.any for term in terms if isinstance(term, Stream)))
                 nouns = nouns if 0 < len(nouns) < min(4, len(layout.jumps)) else [any_jump(layout.path).any]
@@ -164,7 +170,9 @@ class Problem(Node[Balance]):
                 upward = "" if all(flow.upward for flow in flows) else " on the way up"
                 size = any_jump(layout.path).size
                 reasons.append(say(template, one=one, size=size, x=LEVEL, y=y, top=top, room=top - y, upward=upward))
-        rates = working.theorem(crossing_rates(), "crossing rates", paragraph([*reasons, say(CONSERVATION + ".")]))
+        rates = working.theorem(
+            crossing_rates(), "crossing rates", paragraph([*reasons, say(conservation_in_words(layout) + ".")])
+        )
         equations = {}
         for region in layout.regions:
             invoked, names = shortened(working, generator.flows(region), letters.tail)
@@ -180,7 +188,8 @@ class Problem(Node[Balance]):
     def _crossers(self, region: Region, upward: bool) -> Prose:
         found = [(term, flow) for term, flow in self.generator.across(region) if flow.upward == upward]
         kinds = {type(term) for term, _ in found}
-        parts = [say(words) for kind, words in ((Drift, "the drift"), (Restarts, "restarts")) if kind in kinds]
+        named = (Noise, "the noise"), (Drift, "the drift"), (Restarts, "restarts")
+        parts = [say(words) for kind, words in named if kind in kinds]
         by_places: dict[Prose, list[Noun]] = {}
         for noun in dict.fromkeys(term.jump.noun for term, _ in found if isinstance(term, Stream)):
             own = [(term, flow) for term, flow in found if isinstance(term, Stream) and term.jump.noun == noun]

@@ -88,6 +88,8 @@ class Meaning:
         layout, level = self.layout, below.high
         first, second = (region.speed.xreplace({x: level}) for region in (below, above))
         moving = any(jump.to is not None and jump.to.has(x) for jump in layout.jumps)
+        if below.is_noisy:
+            return None
         if below.motion != above.motion or below.motion == STILL or layout.is_jumped_to(level) or moving:
             return None
         if any(law.atoms() for law in layout.path.laws) or any(rest.place == level for rest in layout.rests):
@@ -144,7 +146,7 @@ class Meaning:
         """The top of the range is taken away. The path then keeps to one end, or sweeps down from each restart."""
         layout, top, noun = self.layout, self.layout.regions[-1], self.balance.wording.noun
         bound, mean = top.high, Mean(self.balance.variable)
-        others = expressions_in([[(r.decay, r.jumps) for r in layout.regions], layout.lower])
+        others = expressions_in([[(r.decay, r.volatility, r.jumps) for r in layout.regions], layout.lower])
         if not bound.is_Symbol or layout.lower.is_infinite or any(part.has(bound) for part in others):
             return None
         if any(jump.to is not None for jump in top.jumps):
@@ -195,7 +197,7 @@ class Meaning:
             return None
         far = next((end.region for end in self.route.problem.ends), self.layout.regions[1])
         near = next(region for region in self.layout.regions if region is not far)
-        parts = [[region.speed, *expressions_in(region.jumps)] for region in (near, far)]
+        parts = [[region.speed, region.volatility, *expressions_in(region.jumps)] for region in (near, far)]
         if near.motion != far.motion or len(parts[0]) != len(parts[1]):
             return None
         unlike = {pair for pair in zip(*parts, strict=True) if pair[0] != pair[1]}

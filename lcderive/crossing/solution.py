@@ -36,7 +36,9 @@ def _rules(path: SamplePath) -> Iterator[Rule]:
 
 
 def _with_noise() -> Iterator[Rule]:
-    yield from ()
+    from lcderive.crossing.exponential.matched import matched
+
+    yield from (one_sided, matched)
 
 
 def _without_noise() -> Iterator[Rule]:

@@ -10,9 +10,9 @@ from lcderive.algebra.nodes import plain
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
-from lcderive.crossing.ends import ByLamperti, ByLeaps, ByLoad, ByLogarithm, FarEnd, InTheLimit, Open
+from lcderive.crossing.ends import AgainstNoise, ByLamperti, ByLeaps, ByLoad, ByLogarithm, FarEnd, InTheLimit, Open
 from lcderive.crossing.generator import Generator
-from lcderive.crossing.layout import STILL, Layout, Outline, Region
+from lcderive.crossing.layout import Layout, Outline, Region
 from lcderive.crossing.log_drift import LogDrift, NotShown
 from lcderive.errors import NoSteadyState
 from lcderive.model.base import expressions_in
@@ -25,9 +25,11 @@ def far_ends(layout: Layout) -> list[FarEnd]:
     ends = []
     for upward, region, bound in ((True, layout.regions[-1], layout.upper), (False, layout.regions[0], layout.lower)):
         end = _judged(layout, region, upward) if bound.is_infinite else None
+        if region.is_noisy and not (end or layout.is_shaken_at(region, bound) or layout.noise_reaches(region, bound)):
+            end = Open(upward, region)
         # Where the jumps are long, mean speeds give a condition that is enough, and the logarithm the exact one.
         unsettled = isinstance(end, Open) or (type(end) is InTheLimit and end.condition != sp.true)
-        if unsettled or (not end and _dies_away(layout, region, bound)):
+        if not region.is_noisy and (unsettled or (not end and _dies_away(layout, region, bound))):
             exact = _in_logarithms(layout, region, upward)
             end = exact if exact and (not isinstance(exact, Open) or not end) else end
         if end:
@@ -44,7 +46,7 @@ def mean_size(layout: Outline, law: Law, order: int = 1) -> sp.Expr:
 def _refuse_creeping(layout: Layout) -> None:
     """With no way down and rejection at the top, the level nears the top for ever, by ever rarer jumps."""
     top, path = layout.regions[-1], layout.path
-    stands = path.at_upper == "reject" and top.high == path.upper != sp.oo and top.motion == STILL and top.jumps
+    stands = path.at_upper == "reject" and top.high == path.upper != sp.oo and top.is_still and top.jumps
     if stands and all(jump.direction == "up" and jump.size and jump.size.density(LEVEL) != 0 for jump in top.jumps):
         raise NoSteadyState(
             f"The model has no steady state: above {top.low} nothing brings the level down, so it stays under "
@@ -58,6 +60,9 @@ def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:
     if any(not rate.has(LEVEL) and not to.has(LEVEL) for rate, to in leaps):
         return ByLeaps(upward, region)
     found = Generator(layout).speeds(region, partial(mean_size, layout))
+    if layout.motion_near(region, upward) != region.motion:
+        found[False].remove(region.speed)
+        found[True].append(-region.speed)
     push, pull = (plain(sp.Add(*found[way])) for way in (upward, not upward))
     for rate, to in leaps:
         move = outward * (to - LEVEL)
@@ -65,6 +70,8 @@ def _judged(layout: Layout, region: Region, upward: bool) -> FarEnd:
         if not (way := None if far is None else sp.sign(far) if far.is_infinite else layout.cases.algebra.sign(far)):
             return Open(upward, region)
         push, pull = (push + rate * move, pull) if way == 1 else (push, pull - rate * move)
+    if region.is_noisy and not region.is_constant and not _drowns_noise(layout, region, upward, push + pull):
+        return _against_noise(layout, region, upward, push, pull)
     if pull == 0:
         raise NoSteadyState(f"The model has no steady state: nothing brings the level back from far {_way(upward)}.")
     if region.is_constant:
@@ -109,12 +116,44 @@ def _in_the_limit(layout: Layout, region: Region, upward: bool, push: sp.Expr, p
         return InTheLimit(upward, region, push, pull, load, condition=required(layout, load, 1, upward, push, pull))
     if load != 1 or not short:
         return undecided
-    spread = sp.Add(*(jump.rate * mean_size(layout, jump.size, 2) for jump in region.jumps if jump.size))
+    spread = _spread(layout, region)
     excess = layout.cases.algebra.tidy(2 * LEVEL * (1 if upward else -1) * (pull - push)) if spread != sp.oo else None
     fine = None if excess is None or limit(spread) in (None, 0, sp.oo) else limit(excess / spread)
     if fine is None or fine == 1:
         return undecided
     return ByLamperti(upward, region, push, pull, fine, condition=required(layout, sp.S.One, fine, upward, push, pull))
+
+
+def _spread(layout: Layout, region: Region) -> sp.Expr:
+    """The variance that the noise and the jumps by a size add in a unit of time."""
+    return sp.Add(region.volatility**2, *(j.rate * mean_size(layout, j.size, 2) for j in region.jumps if j.size))
+
+
+def _drowns_noise(layout: Layout, region: Region, upward: bool, speeds: sp.Expr) -> bool:
+    return speeds != 0 and far_limit(layout, region, upward, region.diffusivity / (LEVEL * speeds)) == 0
+
+
+def _against_noise(layout: Layout, region: Region, upward: bool, push: sp.Expr, pull: sp.Expr) -> FarEnd:
+    """As for a diffusion whose variance grows as the power p: the density falls as the power -(κ + p).
+
+    That must be integrable, and the path must come back, which needs κ ≥ -1.
+    """
+    limit, spread, undecided = partial(far_limit, layout, region, upward), _spread(layout, region), Open(upward, region)
+    sizes = [None if jump.size is None else limit(mean_size(layout, jump.size, 3)) for jump in region.jumps]
+    if any(size is None or size == sp.oo for size in sizes):
+        return undecided
+    inward = layout.cases.algebra.tidy(2 * LEVEL * (1 if upward else -1) * (pull - push))
+    kappa, power = limit(inward / spread), limit(LEVEL * spread.diff(LEVEL) / spread)
+    if kappa is None or power is None or not power.is_finite or not power.is_number:
+        return undecided
+    if kappa == (least := max(1 - power, sp.S.NegativeOne)) and (power >= 2 or not (inward / spread).is_number):
+        return undecided
+    if (condition := _condition(layout, least, kappa)) is None:
+        need = f" It needs {least} < {kappa}." * bool(kappa.free_symbols)
+        raise NoSteadyState(
+            f"The model has no steady state: far {_way(upward)}, the drift back is too weak against the noise.{need}"
+        )
+    return AgainstNoise(upward, region, push, pull, kappa, spread, least, condition=condition)
 
 
 def _dies_away(layout: Layout, region: Region, bound: sp.Expr) -> bool:

@@ -151,6 +151,8 @@ class Drift(Term):
 
     def reason(self, flow: Flow, level: str) -> Prose:
         dx = _differential(x)
+        if self.source.is_noisy:
+            return say("The drift carries the density {} across {} at its own speed, which gives", _way(flow), x)
         return say(
             "The path spends a fraction {} of the time in a thin strip at {}, and drifting {} through the strip "
             "takes a time {}. So it drifts {} across {} at the rate",

@@ -79,7 +79,12 @@ class Conditions(Node[Stated]):
         noun = any_jump(self.problem.layout.path)
         move = say("{}{}", noun.any, " or a restart" * (self.problem.layout.restarts is not None))
         same = say("At the threshold {p}, {} that crosses just below {p} also crosses just above it", move, p=place)
-        if all(isinstance(key, Reading) and key.order == 0 for key in terms):
+        if self.join.sides[0].region.is_noisy:
+            if not self.problem.generator.moves(self.join.sides[0].region) + self.problem.generator.moves(
+                self.join.sides[1].region
+            ):
+                return say("By {}, the net flow is the same on both sides of {}:", sources, place)
+        elif all(isinstance(key, Reading) and key.order == 0 for key in terms):
             if len({side.region.motion for side in self.join.sides}) > 1:
                 return say("{}. So the terms for {} in {} agree there, which leaves", same, noun.plural, sources)
             return say("{}. So by {}, the drift carries the same flow on both sides:", same, sources)
@@ -145,7 +150,7 @@ class Conditions(Node[Stated]):
         scale = sp.Mul(*(factor for factor in shared if algebra.sign(factor) == 1))
         scale *= -1 if _is_negative(terms[keys[0]]) else 1
         terms = {key: c / scale for key, c in terms.items()}
-        if condition.highest == 0:
+        if condition.highest == 0 and not join.sides[0].region.is_noisy:
             left = [key for key in keys if key == keys[0] or not _is_negative(terms[key])]
         else:
             below = [k for k in keys if isinstance(k, Reading) and k.order != AREA and k.region is join.sides[0].region]

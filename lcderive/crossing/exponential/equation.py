@@ -55,7 +55,11 @@ class DifferentialEquation(Node[Reduction]):
     @property
     def is_outright(self) -> bool:
         """Whether the crossing equation gives the density as it stands."""
-        return not any(flow.reaches_x for flow in self.operator.flows)
+        return not (self.has_own_jumps or self.operator.region.is_noisy)
+
+    @property
+    def has_own_jumps(self) -> bool:
+        return any(flow.reaches_x for flow in self.operator.flows)
 
     @property
     def is_solved_on_sight(self) -> bool:

@@ -121,7 +121,7 @@ class Condition:
         """What is left of a derivative of the flow, for a rate of 1, once the integrals of tails are gone."""
         place = self.join.place
         if flow.is_local:
-            yield Reading(operator.region, order), sp.S.One
+            yield Reading(operator.region, order + flow.order), sp.S.One
         elif isinstance(flow.source, Region):
             for k in range(order if flow.reaches_x else 0):
                 yield Reading(flow.source, order - 1 - k), flow.sign * operator.chance_at_start(flow, k)

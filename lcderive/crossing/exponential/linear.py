@@ -7,16 +7,15 @@ import sympy as sp
 
 from lcderive.algebra.collecting import collected
 from lcderive.crossing.exponential.conditions import Conditions
+from lcderive.crossing.exponential.edges import Watershed
 from lcderive.crossing.exponential.joins import Condition, Solutions
 from lcderive.crossing.exponential.rates import Rates
 from lcderive.crossing.exponential.system import Row, System
-from lcderive.crossing.layout import Region
 from lcderive.crossing.problem import Problem
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
-from lcderive.kernel.theorems.crossing import no_flow
 from lcderive.kernel.warrants.solving import Combines
 from lcderive.rules.lengths import fits
 from lcderive.rules.node import Node
@@ -54,7 +53,7 @@ class LinearEquations(Node[Equations]):
     problem: Problem
     solutions: Solutions
     joining: Mapping[Condition, Row]
-    gaps: Mapping[tuple[Region, sp.Expr], Row]
+    gaps: Mapping[Watershed, Row]
     system: System
 
     def state(self, working: Working) -> Equations:
@@ -99,20 +98,14 @@ class LinearEquations(Node[Equations]):
         return Equations(every, summary if detail == Detail.FULL else None, rows, [each.step for each, _ in sources])
 
     def _conditions(self, working: Working) -> Iterator[tuple[Multiple, Row]]:
-        """Each as a multiple of a printed statement, with its row. The bounds come first, and then the thresholds."""
+        """Each as a multiple of a printed statement, with its row. The edges come first, then bounds and thresholds."""
         layout = self.problem.layout
+        yield from ((Multiple(edge.state(working)), row) for edge, row in self.gaps.items())
         places = dict.fromkeys(each.join for each in self.joining)
         for join in sorted(places, key=lambda join: (not join.is_bound, layout.position(join.place))):
             chosen = [each for each in self.joining if each.join is join]
             for each, multiple in Conditions(self.problem, join, chosen).told(working):
                 yield multiple, self.joining.get(each) or each.row(self.solutions)
-        for (region, level), row in self.gaps.items():
-            text = say(
-                "The path only drifts away from {}, and never sets out {} from just there. So the density on that "
-                "side starts from zero:",
-                level, "upward" if region.low == level else "downward",
-            )  # fmt: skip
-            yield Multiple(working.theorem(no_flow(region.density(level)), "a watershed", text)), row
 
     def _stated(self, working: Working, source: Multiple, row: Row) -> tuple[sp.Eq, Multiple]:
         """The row as it is printed, in the names that the document has, and as a multiple of its source."""

@@ -16,6 +16,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.checks import at_one_point, meet_generator, put_all_back, show_integral
 from lcderive.crossing.exponential.constants import Constants, simplified
 from lcderive.crossing.exponential.decimals import state_density, state_system
+from lcderive.crossing.exponential.edges import Watershed, edges
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.joins import Condition, Solutions, joins
 from lcderive.crossing.exponential.linear import Equations, LinearEquations, form_steps, rates_of
@@ -25,7 +26,7 @@ from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_
 from lcderive.crossing.exponential.regions import GeneralSolution
 from lcderive.crossing.exponential.remainder import PutBack
 from lcderive.crossing.exponential.system import Row, System, Unknown
-from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
+from lcderive.crossing.layout import STILL, Layout, Region
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Route, by_density, mark_unknowns
@@ -46,8 +47,8 @@ def matched(problem: Problem) -> "Matched | None":
     layout, generator = problem.layout, problem.generator
     if not all(has_operator(generator, region) for region in layout.regions):
         return None
-    sheds = [level for _, level in watersheds(layout) if level != layout.lower]
-    if any(layout.is_jumped_to(level) and _motion_at(layout, level) == STILL for level in sheds):
+    sheds = [edge.level for edge in edges(layout) if edge.level != layout.lower and not edge.region.is_noisy]
+    if any(layout.is_jumped_to(level) and layout.motion_at(level) == STILL for level in sheds):
         return None
     alphabet = Alphabet(layout)
     operators = [Operator(generator, region, alphabet) for region in layout.regions]
@@ -69,34 +70,13 @@ def matched(problem: Problem) -> "Matched | None":
     # The system takes rows in order, and so chooses the simplest conditions that will do.
     found = sorted((each for join in joins(operators) for each in join.conditions()), key=lambda each: each.effort)
     candidates = {each: each.row(solutions) for each in found}
-    gaps = {
-        (region, level): Row({unknown: function.at(level) for unknown, function in solutions[region].basis.items()})
-        for region, level in watersheds(layout)
-    }
+    gaps = {edge: edge.row(solutions) for edge in edges(layout)}
     lines = (Row({Unknown(mass): weight for mass, weight in row.items()}) for row in generator.line_rows())
     system = System(
         unknowns, [_total(layout, solutions), *lines, *gaps.values(), *candidates.values()], roots, layout.cases
     )
     chosen = {each: row for each, row in candidates.items() if any(row is used for used in system.regular)}
     return Matched(problem, solutions, chosen, gaps, system, tuple(dict.fromkeys(needs)))
-
-
-def watersheds(layout: Layout) -> list[tuple[Region, sp.Expr]]:
-    """Ends of regions that the path drifts away from and never comes in through, so that the density there is 0.
-
-    A jump that lands on such a level goes on to the side that the decay at that very level gives.
-    """
-    found = [
-        (above if _motion_at(layout, below.high) == FALLS else below, below.high)
-        for below, above in zip(layout.regions, layout.regions[1:], strict=False)
-        if (below.motion, above.motion) == (FALLS, RISES)
-    ]
-    first, handed_on = layout.regions[0], layout.restarts is not None or layout.path.landing
-    return [(first, first.low), *found] if handed_on and first.motion == RISES else found
-
-
-def _motion_at(layout: Layout, level: sp.Expr) -> int:
-    return layout.cases.sign(layout.settled(layout.path.decay, level).xreplace({LEVEL: level}))
 
 
 def _defines_roots(step: Step, known: list[Roots]) -> bool:
@@ -115,14 +95,14 @@ def _total(layout: Layout, solutions: Solutions) -> Row:
 
 @dataclass(frozen=True, eq=False)
 class Matched(Route):
-    """`joining` are the conditions that are needed, and `gaps` say that a density vanishes at a watershed.
+    """`joining` are the conditions that are needed, and `gaps` those that do not come from crossings.
 
     The first row of the `system` is total probability.
     """
 
     solutions: Solutions
     joining: Mapping[Condition, Row]
-    gaps: Mapping[tuple[Region, sp.Expr], Row]
+    gaps: Mapping[Watershed, Row]
     system: System
     needs: tuple[sp.Basic, ...]
 
@@ -255,7 +235,7 @@ class Matched(Route):
         return working.follows("the density", "In all,", *statements, uses=parts, gives=gives, detail=Detail.FULL)
 
     def _put_back(self, working: Working, balance: Balance, facts: Sequence[Step | None]) -> None:
-        solving = [each for each in self.solutions.values() if not each.equation.is_outright and each.modes.modes]
+        solving = [each for each in self.solutions.values() if each.equation.has_own_jumps and each.modes.modes]
         printed = self._printed(working) or []
         shares = {each.lhs: plain(each.rhs) for each in printed[1:]}
 

@@ -41,6 +41,8 @@ LONG, LONGEST_FRACTION = 16, 220
 def one_sided(problem: Problem) -> "OneSided | None":
     generator, (region, *others) = problem.generator, problem.layout.regions
     flows = generator.moves(region)
+    if region.is_noisy:
+        return _reflected(problem) if not others and has_operator(generator, region) else None
     if others or flows == generator.flows(region) or not has_operator(generator, region):
         return None
     directions = {flow.upward for flow in flows if flow.ends}
@@ -52,7 +54,23 @@ def one_sided(problem: Problem) -> "OneSided | None":
         return None
     if (shares := _shares(problem)) is None:
         return None
-    operator = Operator(generator, region, Alphabet(problem.layout))
+    return _anchored(problem, anchor, shares)
+
+
+def _reflected(problem: Problem) -> "OneSided | None":
+    """With noise, the density at the bound that the jumps lead away from takes the place of the atom."""
+    layout, generator = problem.layout, problem.generator
+    flows = generator.moves(layout.regions[0])
+    if generator.unknowns or any(flow.ceiling is not None or not flow.law for flow in flows):
+        return None
+    for region, bound in layout.mirrors:
+        if all(flow.upward == (bound == region.low) for flow in flows):
+            return _anchored(problem, bound, {layout.density_at(bound): layout.cases.algebra.ring.one})
+    return None
+
+
+def _anchored(problem: Problem, anchor: sp.Expr, shares: dict[sp.Expr, Ratio]) -> "OneSided":
+    operator = Operator(problem.generator, problem.layout.regions[0], Alphabet(problem.layout))
     shape, algebra = Shape(DifferentialEquation(problem, operator), anchor, shares), operator.algebra
     own = [factor for factor, _ in operator.factors] + [algebra.ratio(operator.variable)] * (not shape.unbounded)
     needs = distinct_roots(operator.cases, operator.index, [own, [factor for factor, _ in operator.killer_factors]])
@@ -161,7 +179,7 @@ class OneSided(Route):
         shape, has_ode = self.shape, self.shape.equation.told(working).ode is not None
         simplify = shape.told(working).rates.collected
         is_shown = shape.is_explicit and show_integral(working, balance, shape.region, formula, facts, simplify)
-        if not (is_shown or shape.equation.is_outright):
+        if not (is_shown or not shape.equation.has_own_jumps):
             shaped = shape.told(working)
             modes = shaped.modes.mapped(lambda weight: weight * shape.outside)
             check_one_term(working, shape.equation, PutBack(modes, [*shaped.facts, shaped.shares], shaped.initial))
@@ -193,7 +211,10 @@ class OneSided(Route):
         uses = [shaped.general, *shaped.facts, *balance.stability]
         integrated = working.follows("the mass of the density", text, Chain(*sides), uses=uses)
         statements = [equation(unknown, value) for unknown, value in zip(shape.shares, values, strict=True)]
-        if load and algebra.is_zero(values[0] - 1 + load[1]):
+        if load and region.is_noisy:
+            values = [Quotient(2 * region.speed * (1 - load[0]), region.volatility**2)]
+            statements = [equation(scale, values[0])]
+        elif load and algebra.is_zero(values[0] - 1 + load[1]):
             statements[0] = Chain(scale, Terms(1, -load[0]), Terms(1, -load[1]) if load[1].free_symbols else values[0])
         lines = (rest.key or "P0" for rest in self.layout.rests if rest.line or balance.wording.quantity == "wait")
         text, gives = say("The total probability {} then gives", balance.total or ""), [*balance.gives("atom"), *lines]
@@ -254,17 +275,21 @@ class OneSided(Route):
     def _moments(self, balance: Balance) -> tuple[sp.Expr, sp.Expr]:
         """The mean and the variance, through the load and the moments of the jumps where that is shorter."""
         shape, law, load = self.shape, self.law, balance.load
-        if shape.alike is None or not load or len(shape.shares) > 1 or self.resting != 1:
-            return law.mean, law.var
-        if not shape.algebra.is_zero(self.value(shape.scale) - 1 + load[1]):
+        if not load or not (shape.region.is_noisy or self._is_a_workload(load[1])):
             return law.mean, law.var
         spare, jumps = shape.outward * shape.region.decay * (1 - load[0]), shape.region.jumps
         second, third = (sp.Add(*(jump.rate * jump.size.moment(k) for jump in jumps if jump.size)) for k in (2, 3))
-        height = Quotient(sp.factor_terms(second / 2), spare)
+        height = Quotient(sp.factor_terms(second / 2) + shape.region.diffusivity, spare)
         mean = Terms(shape.anchor, height if shape.outward > 0 else -height)
         variance = Terms(height**2, Quotient(sp.factor_terms(third / 3), spare))
         pairs = (law.mean, mean), (law.var, variance)
         return tuple(shortest(own, other) if sp.count_ops(own) > LONG else own for own, other in pairs)
+
+    def _is_a_workload(self, load: sp.Expr) -> bool:
+        shape = self.shape
+        if shape.alike is None or len(shape.shares) > 1 or self.resting != 1:
+            return False
+        return shape.algebra.is_zero(self.value(shape.scale) - 1 + load)
 
     def _values(self, working: Working) -> dict[sp.Basic, sp.Expr]:
         shape = self.shape

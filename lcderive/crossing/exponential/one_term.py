@@ -119,5 +119,6 @@ class _OneTerm:
         """In the left side less the right."""
         side = left_sign(self.operator.flows)
         jumps = [(-side * flow.sign, _times(self._weight(flow), flow.rate)) for flow in self.own]
-        left = Terms(side * self.region.decay, *(term if sign > 0 else -term for sign, term in jumps))
+        local = (self.region.diffusivity * self.r, side * self.region.decay)
+        left = Terms(*local, *(term if sign > 0 else -term for sign, term in jumps))
         return equation(left, self.solving.multiplier(self.working))

@@ -81,6 +81,11 @@ class Operator:
         symbols = (term.symbol(flow, self.variable, self.algebra) for term, flow in generator.across(region))
         self.symbol, self.killer = self.algebra.ring.total(symbols), self.killer_of(self.flows)
 
+    @property
+    def local_symbol(self) -> sp.Expr:
+        """The part of Ψ that the drift and the noise give."""
+        return self.region.diffusivity * self.variable + self.region.decay
+
     def killer_of(self, flows: Iterable[Flow]) -> Ratio:
         """The least polynomial in d/dx that sends the chance of each flow to zero."""
         killer = self.algebra.ring.one
@@ -155,12 +160,14 @@ class Operator:
         algebra, r = self.algebra, self.algebra.ratio(self.variable)
         own = [flow for flow in self.flows if flow.reaches_x]
         scale = self.killer / (self.killer * self.symbol).leading(self.index)
-        parts = [algebra.ratio(self.region.decay) * r - algebra.ratio(sp.Add(*(flow.rate for flow in own)))]
+        parts = [algebra.ratio(self.local_symbol) * r - algebra.ratio(sp.Add(*(flow.rate for flow in own)))]
         parts += [(1 - self.transform(flow) * r) * algebra.ratio(flow.rate) for flow in own]
         return Quotient(Terms(*(algebra.write(scale * part) for part in parts)), self.variable)
 
     def separating_points(self) -> list[sp.Expr]:
         """The poles of Ψ, if it is a constant less a sum of w/(r - a) with w ≥ 0. It has a zero between each two."""
+        if self.region.is_noisy:
+            return []
         poles = []
         for factor, times in irreducible_factors(self.symbol.denominator, self.index):
             if times > 1 or factor.degree(self.index) > 1:

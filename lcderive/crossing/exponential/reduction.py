@@ -197,7 +197,7 @@ class Reducing:
     def _terms(self, flow: Flow, order: int) -> list[sp.Expr]:
         density = self.region.density(LEVEL)
         if flow.is_local:
-            return [Factors(flow.rate, Prime(density, order))]
+            return [Factors(flow.rate, Prime(density, order + flow.order))]
         terms = []
         for k in range(order if flow.reaches_x else 0):
             at_x = self._at_zero(flow.law, k) if flow.law else sp.Integer(k == 0)
@@ -250,6 +250,8 @@ class Reducing:
 
     def _why_it_cancels(self, derivatives: list[Step], in_full: bool) -> Prose:
         if len(self.weights) == 1:
+            if self.region.is_noisy:
+                return say("There is no integral in {}, so it is already a differential equation:", self.source)
             return say("Nothing balances the drift in {}, so", self.source)
         pairs = [(step, self.algebra.write(w)) for step, w in zip(derivatives, self.weights, strict=True) if w][::-1]
         if len(pairs) == 1:

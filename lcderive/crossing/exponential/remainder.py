@@ -127,12 +127,12 @@ class _Remainder:
 
     def in_words(self) -> Prose:
         operator, initial = self.operator, self.answer.initial
-        if initial is None or initial.detail == Detail.FULL or operator.order != operator.killer.degree(operator.index):
+        count, is_noisy = operator.killer.degree(operator.index) - 1, operator.region.is_noisy
+        if initial is None or initial.detail == Detail.FULL or operator.order != count + 1 + is_noisy:
             return say(
                 "The constants were chosen to make the other terms cancel. That is not shown here, but the whole "
                 "equation was checked{}.", self.answer.in_numbers,
             )  # fmt: skip
-        count = operator.order - 1
         slopes = {0: "", 1: ", and so does its derivative"}.get(count, f", and so do its first {count} derivatives")
         return say(
             "{} sends the sum of the other terms to zero. By {} that sum vanishes at {}{}. So it is zero everywhere.",

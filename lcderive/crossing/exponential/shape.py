@@ -105,7 +105,7 @@ class Shape(Node[Shaped]):
         parts = (
             self.operator.transform(flow) * ratio(flow.rate) * self.shares[flow.mass] * flow.sign for flow in flows
         )
-        return self.algebra.ring.total(parts)
+        return self.algebra.ring.total(parts) + ratio(self.region.diffusivity)
 
     @cached_property
     def transform(self) -> Ratio:
@@ -135,7 +135,7 @@ class Shape(Node[Shaped]):
         return ModeSum(tuple(mode for part in parts for mode in part.modes), self.anchor).with_each(held_if_long)
 
     def state(self, working: Working) -> Shaped:
-        shares = self._state_shares(working)
+        shares = None if self.region.is_noisy else self._state_shares(working)
         working.section("The differential equation")
         self.equation.told(working)
         if not self.equation.is_solved_on_sight:
@@ -155,6 +155,7 @@ class Shape(Node[Shaped]):
         if self.unbounded and on_sight:
             facts.append(self._all_roots_decay(working, solved))
         working.section("The constants")
+        shares = shares or self._name_scale(working)
         initial = self._initial_values(working, shares) if self.equation.told(working).ode else None
         shaped = Shaped(modes, constants, residues, rates, general, shares, facts, initial)
         return replace(shaped, facts=[*facts, self._state_constants(working, shaped)])
@@ -164,6 +165,12 @@ class Shape(Node[Shaped]):
         statements = [equation(mass, self.algebra.write(share) * self.scale) for mass, share in self.shares.items()][1:]
         text = say("By {}, the probability of every line is a multiple of {}:", lines or "their balance", self.scale)
         return working.follows("the lines", text, *statements, uses=[lines]) if statements else None
+
+    def _name_scale(self, working: Working) -> Step | None:
+        if not self.region.is_noisy:
+            return None
+        text = say("There is no atom at {}, and the density there takes its place as the scale. Write", self.anchor)
+        return working.given("the scale", text, equation(self.region.density(self.anchor), self.scale))
 
     def _all_roots_decay(self, working: Working, solved: Solved) -> Step:
         r, side, stability = self.operator.variable, -self.outward, self.equation.problem.told(working).stability
@@ -175,9 +182,7 @@ class Shape(Node[Shaped]):
         )
         decay = roots_decay([part for found in parts for part in found], side)
         if self.equation.is_solved_on_sight:
-            text = say(
-                "It decays, as a density must{}:", ", because the load is below 1" * (not self.equation.is_outright)
-            )
+            text = say("It decays, as a density must{}:", ", because the load is below 1" * self.equation.has_own_jumps)
             detail = Detail.FULL if self.equation.is_outright else Detail.NORMAL
             return working.follows("sign of the root", text, *decay.statements or (), uses=stability, detail=detail)
         noun, way = any_jump(self.equation.problem.layout.path), "positive" if side < 0 else "negative"
@@ -194,6 +199,7 @@ class Shape(Node[Shaped]):
                 "tail against {}.",
                 r, way, sp.exp(r * LEVEL), sp.exp(side * r * LEVEL),
             )  # fmt: skip
+        text += " The term for the noise only adds to the real part of the speed." * self.region.is_noisy
         text += say(
             " But {} integral is in modulus at most the mean {} of {}, so the load would be at least 1. Hence every "
             "root gives a function that decays:",
@@ -207,7 +213,9 @@ class Shape(Node[Shaped]):
         own = [(flow.rate, flow.law) for flow in self.operator.flows if flow.reaches_x and flow.law]
         wave, over = sp.exp(-self.outward * r * LEVEL), (LEVEL, 0, sp.oo)
         parts = (-Factors(rate, sp.Integral(Factors(balance.tail(law, LEVEL), wave), over)) for rate, law in own)
-        statement = equation(Terms(self.region.speed, *parts), self.equation.multiplier(working))
+        local = self.outward * self.region.diffusivity * r, self.region.speed
+        turned = self.outward if self.region.is_noisy else 1
+        statement = equation(Terms(*local, *parts), self.equation.multiplier(working) * turned)
         statement = Where(statement, r >= 0 if self.outward > 0 else r <= 0)
         if not fits(statement) or any(law.tail(LEVEL).has(SumOverRoots) for _, law in own):
             return None
@@ -238,18 +246,25 @@ class Shape(Node[Shaped]):
         return ModeSum(tuple(named(mode) for _, part in found for mode in part.modes), self.anchor), constants, residues
 
     def _initial_values(self, working: Working, shares: Step | None) -> Step:
-        reduction, anchor, found = self.equation.told(working), self.anchor, list[Step]()
+        reduction, anchor, region = self.equation.told(working), self.anchor, self.region
+        # With noise, the equation gives the slope and not the value, which is the scale.
+        found, lead = ([shares], region.diffusivity) if shares and region.is_noisy else (list[Step](), region.speed)
+        known, values = len(found), series_at_infinity(self.transform, self.operator.index, self.operator.order)
+        if not values[known:]:
+            return found[0]
         with working.substeps():
-            for order, value in enumerate(series_at_infinity(self.transform, self.operator.index, self.operator.order)):
-                source, right = reduction.derivatives[order], self.algebra.write(value * self.algebra.ratio(self.scale))
+            for order, value in list(enumerate(values))[known:]:
+                source, right = (
+                    reduction.derivatives[order - known],
+                    self.algebra.write(value * self.algebra.ratio(self.scale)),
+                )
                 statement = equation(Prime(self.region.density(anchor), order), right)
-                multiples = [Multiple(source, 1 / self.region.speed, at=((LEVEL, anchor),))]
+                multiples = [Multiple(source, 1 / lead, at=((LEVEL, anchor),))]
                 text, uses = say("From {},", source), [*found, shares, *reduction.tails]
                 found.append(working.follows("an initial value", text, statement, multiples=multiples, uses=uses))
-        sources = say(
-            "{} and its derivative{}" if found[1:] else "{}", reduction.derivatives[0], "s" * (len(found) > 2)
-        )
-        integrals = len(found) * sum(flow.reaches_x for flow in self.operator.flows)
+        count = len(found) - known
+        sources = say("{} and its derivative{}" if count > 1 else "{}", reduction.derivatives[0], "s" * (count > 2))
+        integrals = count * sum(flow.reaches_x for flow in self.operator.flows)
         vanish = {0: ":", 1: ". The integral vanishes, which leaves"}.get(
             integrals, ". The integrals vanish, which leaves"
         )
