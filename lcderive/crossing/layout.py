@@ -102,7 +102,7 @@ class Outline:
         """The `reserved` letters are kept for the caller, who has these further `symbols`."""
         parameters = frozenset([*path.parameters, *symbols])
         self.path, self.jumps = path, called_jumps(path)
-        self.names = Names([*parameters, LEVEL, "n", *path.lines, *reserved])
+        self.names = Names([*parameters, *path.letters, LEVEL, "n", *path.lines, *reserved])
         domain = Domain(parameters, (), frozenset({LEVEL})).given(*path.conditions())
         self.cases = Cases(domain, path.values)
         self.assumed: list[sp.Basic] = []
@@ -299,7 +299,8 @@ class Layout(Outline):
 
     def _cut(self, low: sp.Expr, high: sp.Expr) -> list[Region]:
         decay = self.settled(self.path.decay, middle := inner_level(low, high))
-        jumps, levels = self._jumps(PAGE, middle), self._ordered(self._turns(decay), low, high)
+        keeps_sign = decay.has(LEVEL) and Stretch(LEVEL, low, high, self.cases.domain).sign(decay)
+        jumps, levels = self._jumps(PAGE, middle), self._ordered([] if keeps_sign else self._turns(decay), low, high)
         if (volatility := self.noise_on(self.path.volatility, low, high)) != 0:
             motion = FALLS if levels[2:] else self._motion(decay, low, high)
             return [Region(low, high, decay, motion, jumps, volatility=volatility)]

@@ -271,8 +271,8 @@ class Shape(Node[Shaped]):
         text = say("Let {} tend to {} in {}{}", LEVEL, anchor, sources, vanish)
         statements = [step.statements[0] for step in found]
         if fits(*statements):
-            return working.follows("initial values", text, *statements)
-        every = working.follows("initial values", text, *statements, detail=Detail.FULL)
+            return working.follows("initial values", text, *statements, uses=found[:known])
+        every = working.follows("initial values", text, *statements, uses=found[:known], detail=Detail.FULL)
         text += say(" {} values, which begin with", len(found))
         working.follows("initial values", text, *next(in_steps(statements)), uses=[every])
         return every
