@@ -80,6 +80,8 @@ class Places:
     """The `marks` are further borders, so that the path meets each of them exactly."""
 
     def __init__(self, path: SamplePath, random: Random, marks: Sequence[sp.Expr] = ()) -> None:
+        if path.has_noise:
+            raise Unsupported("A path with noise cannot be simulated yet.")
         self.path, self.pages, self._random, self.marks = path, path.whole_pages, random, marks
         self.lower, self.upper = float(path.lower), float(path.upper)
         self.names = [*(page.name for page in self.pages), *path.lines]
