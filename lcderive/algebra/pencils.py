@@ -37,23 +37,25 @@ def rows_of(rows: Sequence[Sparse], index: int) -> Rows | None:
 
 
 def determinant_and_vector(rows: Rows) -> tuple[fmpq_poly, list[fmpq_poly]]:
-    """Of A + rB, by interpolation: its determinant, which must not be zero, and a vector that is null at its roots.
+    """By interpolation: its determinant, which must not be zero, and a vector that is null at its roots.
 
     The vector is a mix of the columns of the adjugate, as any one of them may vanish at a root.
     """
-    size = len(rows)
-    constant, slope = (
-        fmpq_mat([[row[j][power] if j in row else 0 for j in range(size)] for row in rows]) for power in (0, 1)
+    size, degrees = len(rows), [max(1, *(entry.degree() for entry in row.values())) for row in rows]
+    constant, *higher = (
+        fmpq_mat([[row[j][power] if j in row else 0 for j in range(size)] for row in rows])
+        for power in range(max(degrees) + 1)
     )
     mix = fmpq_mat(size, 1, [1 + k * k % 101 for k in range(size)])
 
     def values() -> Iterator[tuple[int, list[fmpq]]]:
-        for step in range(2 * size + 1):
-            matrix = constant + slope * (point := (step + 1) // 2 * (-1) ** step)
+        for step in range(2 * sum(degrees) + 1):
+            point = (step + 1) // 2 * (-1) ** step
+            matrix = sum((part * point**power for power, part in enumerate(higher, 1)), constant)
             if whole := matrix.det():
                 yield point, [whole, *(matrix.solve(mix) * whole).entries()]
 
-    points, samples = zip(*islice(values(), size + 1), strict=True)
+    points, samples = zip(*islice(values(), sum(degrees) + 1), strict=True)
     nodes = fmpq_poly([1])
     for point in points:
         nodes *= fmpq_poly([-point, 1])

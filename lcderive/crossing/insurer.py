@@ -32,7 +32,6 @@ def surplus_story(risk: Risk) -> Prose:
 
 def surplus_in_words(risk: Risk) -> Prose:
     premium = in_cases(risk.premium, "surplus")
-    shows_level = any(isinstance(part, sp.Basic) and part.has(LEVEL) for part in premium.parts)
     arrivals = (
         say(
             "at independent intervals, each of which is {}. The first interval begins at time 0. Each claim",
@@ -43,9 +42,23 @@ def surplus_in_words(risk: Risk) -> Prose:
     )
     return say(
         "An insurer's surplus grows at the premium rate {}{}. Claims come {} lowers the surplus by an amount that is "
-        "{}.",
-        premium, say(" when it is {}", LEVEL) if shows_level else "", arrivals, law_in_words(risk.claim),
+        "{}.{}",
+        premium, _at_level(premium), arrivals, law_in_words(risk.claim), _noise_in_words(risk),
     )  # fmt: skip
+
+
+def _at_level(words: Prose) -> Prose | str:
+    shows_level = any(isinstance(part, sp.Basic) and part.has(LEVEL) for part in words.parts)
+    return say(" when it is {}", LEVEL) if shows_level else ""
+
+
+def _noise_in_words(risk: Risk) -> Prose | str:
+    if risk.volatility == 0:
+        return ""
+    volatility = in_cases(risk.volatility, "surplus")
+    return say(
+        " The surplus is also shaken by Brownian noise, with the volatility {}{}.", volatility, _at_level(volatility)
+    )
 
 
 def store_wording(risk: Risk, quantity: str) -> Wording:

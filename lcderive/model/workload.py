@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from lcderive.algebra.thresholds import beside
 from lcderive.algebra.variables import LEVEL
 from lcderive.model import limits
 from lcderive.model.laws import Exp
@@ -36,6 +37,11 @@ def virtual_wait_path(queue: Queue) -> SamplePath | None:
     return SamplePath(
         **queue.voice, values=queue.values, lines=lines, landing=lines[-1], jumps=(gap,), moves=tuple(moves)
     )
+
+
+def is_shaken_at_zero(risk: Risk) -> bool:
+    """Whether the noise of the surplus goes on right down to 0."""
+    return beside(risk.volatility, LEVEL, sp.S.Zero, 1).xreplace({LEVEL: sp.S.Zero}) != 0
 
 
 def dual_path(risk: Risk) -> SamplePath:

@@ -10,7 +10,7 @@ import sympy as sp
 from lcderive.algebra.graph import Graph
 from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.notation import Notation
-from lcderive.crossing.pages.places import Passing, Place, Restart, Transfer, height
+from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Transfer, Way, height
 from lcderive.crossing.passage.course import Course, Stop
 from lcderive.errors import InputError
 from lcderive.model.base import mapped
@@ -106,9 +106,17 @@ class CourseLayout(Cut):
         waiting = [entry.place for entry in self.entries if not self.stop_at(entry.place)]
         while waiting:
             if (place := waiting.pop()) not in found:
-                found[place] = self.ways.leaving(place)
+                found[place] = [*self.ways.leaving(place), *self._touching(place)]
                 waiting += [each.target for each in found[place] if not self.ending(each)]
         return found
+
+    def _touching(self, place: Place) -> Iterator[Transfer]:
+        """Noise does not leave by a bound that reflects it, but it does meet a stop there."""
+        if isinstance(place, Cell) and place.is_noisy:
+            for mark in {0, self.ways.top} & {place.band, place.band + 1}:
+                is_met = self.stop_at(place, mark) and self.ways.arrives_at(place.state, mark, True) == place
+                if is_met and self.noise_reaches(place, self.levels[mark]):
+                    yield Transfer(Way.NOISE, place, place, mark=mark)
 
     def _lost(self, reached: dict[Place, list[Transfer]]) -> set[Place]:
         places = list(reached)
@@ -122,6 +130,10 @@ class CourseLayout(Cut):
     def is_live(self, transfer: Transfer) -> bool:
         """Whether the course goes on after it, with a stop still in reach."""
         return not self.ending(transfer) and transfer.target not in self.lost
+
+    @cached_property
+    def has_noise(self) -> bool:
+        return any(cell.is_noisy for cell in self.cells)
 
     @cached_property
     def live_bands(self) -> list[int]:

@@ -14,8 +14,9 @@ from lcderive.crossing.passage.layout import CourseLayout
 
 # A sum of weights times readings. Each is a function `At` a level, an unknown number, or else a given value.
 Form = Sequence[tuple[sp.Expr, Hashable]]
-# What is paid for each unit of the drift that the upper bound holds back.
+# What is paid for each unit of the drift and the noise that the upper bound holds back.
 OVERFLOW = "overflow"
+BY_AN_END = (Way.DRIFT, Way.NOISE)
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Drawn:
     state: int
     level: sp.Expr
     channel: Channel | None = None
+
+
+@dataclass(frozen=True)
+class Slope(At):
+    """The derivative of the function of a cell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +89,8 @@ class Readings:
         return [(each.rate / whole * weight, own) for each in transfers for weight, own in self.after(each)]
 
     def changes(self, place: Place) -> list[Transfer]:
-        """Those that are not by drift. A leap to a function of x is listed once, though it may end in many places."""
-        transfers = [each for each in self.layout.leaving[place] if each.way is not Way.DRIFT]
+        """Those that are not by drift or noise. A leap to a function of x is listed once, though it may end in many places."""
+        transfers = [each for each in self.layout.leaving[place] if each.way not in BY_AN_END]
         leaps = {each.stream: each for each in transfers if each.to is not None and each.to.has(LEVEL)}
         return [each for each in transfers if leaps.get(each.stream, each) is each]
 
@@ -113,7 +119,9 @@ class Readings:
     def joins(self, s: sp.Expr) -> Iterator[Join]:
         """Each function is fixed where it leaves its band, by the place that it enters there."""
         for place in self.layout.places:
-            if isinstance(place, Cell | Passing):
+            if isinstance(place, Cell) and place.is_noisy:
+                yield from self._at_both_ends(place)
+            elif isinstance(place, Cell | Passing):
                 yield from self._at_the_end(place)
             elif isinstance(place, Spot) or self.is_named(place):
                 yield self._at_a_point(place, s)
@@ -123,6 +131,21 @@ class Readings:
             if each.way in (Way.DRIFT, Way.ONWARD) and self.limits.get(each.target) is not each:
                 for strand in self.strands(place, self.layout.levels[place.band + (place.direction > 0)]):
                     yield Join(place, (each,), [(sp.S.One, strand)], self.after(each, strand.phase))
+
+    def _at_both_ends(self, cell: Cell) -> Iterator[Join]:
+        """Where two cells of a page meet, the lower one joins the values and the upper one the slopes."""
+        layout = self.layout
+        exits = {each.mark: each for each in layout.leaving[cell] if each.way is Way.NOISE}
+        for mark in (cell.band, cell.band + 1):
+            level, transfer = layout.levels[mark], exits.get(mark)
+            slope = [(sp.S.One, Slope(cell, level))]
+            if transfer is None:
+                if not level.is_infinite and layout.is_shaken_at(cell, level):
+                    yield Join(cell, (), slope, [(sp.S.One, OVERFLOW)] * (mark > cell.band))
+            elif mark and transfer.target == layout.cell(cell.state, mark - 1) and layout.is_live(transfer):
+                yield Join(cell, (transfer,), [(sp.S.One, Slope(transfer.target, level))], slope)
+            else:
+                yield Join(cell, (transfer,), [(sp.S.One, At(cell, level))], self.after(transfer))
 
     def _at_a_point(self, place: Spot | Restart, s: sp.Expr) -> Join:
         ((_, own),), transfers = self.of(place, self.layout.levels[place.mark]), tuple(self.changes(place))

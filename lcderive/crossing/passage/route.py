@@ -115,7 +115,7 @@ class PassageRoute(ABC):
         law = self._law()
         ways = {getattr(place, "direction", 0) for place in layout.places}
         is_leaping = any(each.way is Way.LEAP for each in layout.transfers)
-        law.may_be_bounded = ways in ({1}, {-1}) and not (is_leaping or layout.lost)
+        law.may_be_bounded = ways in ({1}, {-1}) and not (is_leaping or layout.lost or layout.has_noise)
         return law
 
     def _law(self) -> InvertedPassage:

@@ -25,6 +25,7 @@ from lcderive.crossing.pages.balances import At
 from lcderive.crossing.pages.exponential.system import phases_in, strands_of
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Spot, Transfer, Way
 from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.readings import BY_AN_END
 from lcderive.errors import Unsupported
 
 MOST_LEGS = 4000
@@ -32,7 +33,7 @@ FEW_STATES, OCTAVES, LEAST_DAMPING_TRUSTED = 6, 7, 1 / 6
 
 
 def least_time(layout: CourseLayout) -> sp.Expr:
-    """No course ends sooner. Each band is crossed at the greatest speed that can be had in it."""
+    """No course ends sooner. Each band is crossed at the greatest speed that can be had in it, and noise has none."""
     order, done = count(), set()
     waiting: list[tuple[sp.Expr, int, Place | None, sp.Expr]] = [
         (sp.S.Zero, next(order), entry.place, entry.level) for entry in layout.entries
@@ -55,10 +56,11 @@ def _ways_out(layout: CourseLayout, place: Place, level: sp.Expr) -> Iterator[tu
         onward = (own.target for own in layout.leaving[each] if own.mark is None and layout.is_live(own))
         within += [target for target in dict.fromkeys(onward) if target not in within]
     moving = [each for each in within if isinstance(each, Cell | Passing)]
+    is_shaken = any(isinstance(each, Cell) and each.is_noisy for each in within)
     for source in within:
         for transfer in (each for each in layout.leaving[source] if each.mark is not None or layout.ending(each)):
             alike = [each for each in moving if each.direction == getattr(source, "direction", 0)]
-            if transfer.way is Way.DRIFT and all(isinstance(each, Cell) for each in alike):
+            if transfer.way is Way.DRIFT and not is_shaken and all(isinstance(each, Cell) for each in alike):
                 fastest = max(each.speed for each in alike if isinstance(each, Cell))
                 yield transfer, abs(layout.levels[transfer.mark or 0] - level) / fastest
             else:
@@ -111,7 +113,7 @@ def _is_sure(layout: CourseLayout, transfer: Transfer) -> bool:
     """Whether it keeps the time at which the path gets on exact."""
     source, target = transfer.source, transfer.target
     if isinstance(source, Cell) and isinstance(target, Cell) and transfer.mark is None and transfer.to is None:
-        return source.decay == target.decay
+        return source.decay == target.decay and not (source.is_noisy or target.is_noisy)
     is_redrawn = isinstance(source, Passing) and target == source.channel.redrawn
     return source != target and not is_redrawn and (transfer.way in (Way.DRIFT, Way.ONWARD) or type(source) is Restart)
 
@@ -129,7 +131,7 @@ def _onward(layout: CourseLayout, leg: Leg) -> Iterator[tuple[Transfer, int | No
     if isinstance(place := leg.place, Restart):
         sure = (each for each in layout.leaving[place] if _is_sure(layout, each))
         yield from ((each, None, sp.S.Zero, each.rate / layout.counted_share(place)) for each in sure)
-    if not isinstance(place, Cell | Passing) or not place.direction:
+    if not isinstance(place, Cell | Passing) or not place.direction or (isinstance(place, Cell) and place.is_noisy):
         return
     if (end := layout.levels[place.band + (place.direction > 0)]).is_infinite:
         return
@@ -194,7 +196,7 @@ def _inside(cell: Cell, value: sp.Expr) -> float:
 
 
 def _events(layout: CourseLayout, cell: Cell) -> list[float]:
-    return [0 if each.way is Way.DRIFT else _inside(cell, each.rate) for each in layout.leaving[cell]]
+    return [0 if each.way in BY_AN_END else _inside(cell, each.rate) for each in layout.leaving[cell]]
 
 
 def _crossing(layout: CourseLayout, cell: Cell) -> tuple[float, float]:
@@ -208,5 +210,6 @@ def _crossing(layout: CourseLayout, cell: Cell) -> tuple[float, float]:
 
     pairs = zip(rates, layout.leaving[cell], strict=True)
     shifts = [(rate, min(shift(each.target), width / 4)) for rate, each in pairs if rate]
-    speed = speed + sum(rate * size for rate, size in shifts) or width * (sum(rates) or 1)
-    return width / speed, width * sum(rate * size**2 for rate, size in shifts) / speed**3
+    noise = _inside(cell, cell.volatility) ** 2
+    speed = speed + sum(rate * size for rate, size in shifts) + noise / width or width * (sum(rates) or 1)
+    return width / speed, width * (noise + sum(rate * size**2 for rate, size in shifts)) / speed**3

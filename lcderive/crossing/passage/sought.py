@@ -6,14 +6,14 @@ from typing import Literal
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.balances import At
 from lcderive.crossing.pages.places import Cell, Channel, Passing, Place, Restart, Spot
 from lcderive.crossing.pages.transfers import mass_at_zero
 from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.layout import CourseLayout
-from lcderive.crossing.passage.readings import OVERFLOW, Drawn, Ending, Form
+from lcderive.crossing.passage.readings import OVERFLOW, Drawn, Ending, Form, Slope
 from lcderive.kernel.statements import Mean, greater
 from lcderive.kernel.step import Step
 from lcderive.laws.closed import PointLaw
@@ -87,6 +87,8 @@ class Letters:
 
     def of(self, reading: Hashable) -> sp.Expr:
         match reading:
+            case Slope(place, level):
+                return Prime(self.of(At(place, level)))
             case At(Cell() as cell, level):
                 return self.on_page(cell.state, cell.band)(level)
             case Spot() | Restart():

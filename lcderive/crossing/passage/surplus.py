@@ -1,6 +1,7 @@
 """An insurer's surplus until ruin: when that comes, the deficit that it leaves, and the dividends before it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from math import log10
 from typing import Any
@@ -18,7 +19,7 @@ from lcderive.kernel.prose import say
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.risk import Risk
-from lcderive.model.workload import surplus_path
+from lcderive.model.workload import is_shaken_at_zero, surplus_path
 from lcderive.rules.solution import Quantities
 from lcderive.rules.working import Working
 
@@ -30,6 +31,8 @@ class Surplus(Courses):
     def __init__(self, risk: Risk) -> None:
         super().__init__()
         self.risk, self.route = risk, cache(self._route)
+        # Noise takes a surplus of 0 below 0 at once.
+        self.stop = replace(RUIN, strictly=False) if is_shaken_at_zero(risk) else RUIN
         self._order = Passages(surplus_path(risk, sp.S.Zero))
         self.assumed = self._order.assumed
 
@@ -48,19 +51,24 @@ class Surplus(Courses):
         return self.risk.barrier if self._order.compare(surplus, self.risk.barrier, -1) == 1 else surplus
 
     def _route(self, surplus: sp.Expr) -> PassageRoute:
-        return self.solved(CourseLayout(Course(surplus_path(self.risk, self.kept(surplus)), (RUIN,), returns=False)))
+        path = surplus_path(self.risk, self.kept(surplus))
+        return self.solved(CourseLayout(Course(path, (self.stop,), returns=False)))
+
+    def _is_ruined(self, surplus: sp.Expr) -> bool:
+        side = compare(surplus, sp.S.Zero)
+        return side == -1 or (not self.stop.strictly and (side == 0 or self.risk.barrier == 0))
 
     def ruin_time(self, surplus: sp.Expr) -> Distribution:
-        return PointLaw(sp.S.Zero) if _is_ruined(surplus) else self.route(surplus).law
+        return PointLaw(sp.S.Zero) if self._is_ruined(surplus) else self.route(surplus).law
 
     def deficit(self, surplus: sp.Expr) -> Distribution:
-        return PointLaw(-surplus) if _is_ruined(surplus) else self.route(surplus).overshoot()
+        return PointLaw(sp.Max(-surplus, 0)) if self._is_ruined(surplus) else self.route(surplus).overshoot()
 
     def dividends(self, surplus: sp.Expr, interest: sp.Expr) -> sp.Expr:
         if compare(interest, sp.S.Zero) == -1 or interest.is_infinite:
             raise InputError(f"The force of interest must be finite, and zero or more. It is {interest}.")
-        if _is_ruined(surplus):
-            return sp.S.Zero
+        if self._is_ruined(surplus):
+            return sp.Max(surplus, 0)  # all of it lies above a barrier of 0
         return surplus - self.kept(surplus) + self.route(surplus).overflow(interest)
 
     def exhibits(self) -> Iterator[Exhibit]:
@@ -99,15 +107,11 @@ class Surplus(Courses):
         asks = [ask for ask in working.asks if ask.names[0] in self.quantities()]
         for ask in asks if self.risk.barrier.is_finite else (ask for ask in asks if ask.names[0] != "ruin"):
             surplus, *interest = questions.levels(ask, ("u", "delta")[: 1 + (ask.names[0] == "dividends")])
-            if _is_ruined(surplus):
+            if self._is_ruined(surplus):
                 value = self.quantities()[ask.names[0]]()(surplus, *interest)
-                questions.at_once(ask, [surplus, *interest], self.route(sp.S.Zero).layout, value)
+                questions.at_once(ask, [surplus, *interest], CourseLayout(Course(self._order.path)), value)
             else:
                 questions.until_ruin(ask, surplus, self.route(surplus), *interest)
         if not asks:
             surplus, interest = (working.common(*names, positive=True) for names in (("u", "w"), ("delta", "rho")))
             questions.whole(surplus, self.route(surplus), interest)
-
-
-def _is_ruined(surplus: sp.Expr) -> bool:
-    return compare(surplus, sp.S.Zero) == -1

@@ -16,7 +16,10 @@ _first_step = theorem("conditioning on the first small step", "a path whose futu
 
 
 class SmallStep(NamedTuple):
-    """Of the function `own`, on a range. Each of the `changes` is a rate, and the mean value after it."""
+    """Of the function `own`, on a range. Each of the `changes` is a rate, and the mean value after it.
+
+    The `diffusivity` is half the variance that the noise adds in a unit of time.
+    """
 
     own: sp.Expr
     velocity: sp.Expr
@@ -24,6 +27,7 @@ class SmallStep(NamedTuple):
     s: sp.Expr
     gain: sp.Expr
     inside: sp.Basic = sp.true
+    diffusivity: sp.Expr = sp.S.Zero
 
     @property
     def statement(self) -> sp.Basic:
@@ -32,7 +36,8 @@ class SmallStep(NamedTuple):
         jumps = (
             Factors(rate, Terms(after, -own)) if after != 0 else -Factors(rate, own) for rate, after in self.changes
         )
-        stated = equation(Terms(drift, *jumps, -Factors(self.s, own), self.gain), 0)
+        noise = Factors(self.diffusivity, Prime(own, 2))
+        stated = equation(Terms(noise, drift, *jumps, -Factors(self.s, own), self.gain), 0)
         return stated if self.inside == sp.true else Where(stated, self.inside)
 
 
@@ -43,6 +48,14 @@ def backward_equations(steps: Iterable[SmallStep]) -> Iterator[sp.Basic]:
 
 @_first_step
 def boundary_values(pairs: Pairs) -> Iterator[sp.Basic]:
+    return (equation(*pair) for pair in pairs)
+
+
+@theorem(
+    "Itô's formula", "noise that does not vanish at the level, which it then crosses or touches at once", PROBABILITY
+)
+def boundary_slopes(pairs: Pairs) -> Iterator[sp.Basic]:
+    """A kink, or a slope at a bound that reflects, would add a multiple of the local time there."""
     return (equation(*pair) for pair in pairs)
 
 

@@ -17,7 +17,7 @@ from lcderive.kernel.step import Finding, Step, Verdict, Warrant
 
 @dataclass(frozen=True)
 class OfSystem(Warrant):
-    """The `odes` have one equation of first order for each of the `functions`, in any order.
+    """The `odes` have one equation for each of the `functions`, in any order.
 
     With each function a multiple of exp(rx), they have a matrix, whose row k is from the ODE with the function k on its
     left. The step states that matrix, or else its determinant made monic in the `variable` r. If they are `forced`,
@@ -56,7 +56,8 @@ class OfSystem(Warrant):
             raise Undecided("the left side of an equation is not about one of the functions")
         zero, r = ode.lhs - ode.rhs, self.variable
         amplitudes = {function: sp.Dummy() for function in zero.atoms(sp.Function) if function in places}
-        tried = algebra.ratio(zero.xreplace({Prime(f): r * w for f, w in amplitudes.items()} | amplitudes))
+        primes = (each for each in zero.atoms(Prime) if each.applied in amplitudes)
+        tried = algebra.ratio(zero.xreplace({f: r**f.order * amplitudes[f.applied] for f in primes} | amplitudes))
         row = {places[function]: tried.derivative(algebra.index(w)) for function, w in amplitudes.items()}
         rest = tried - algebra.ring.total(row[places[f]] * algebra.ratio(w) for f, w in amplitudes.items())
         x = algebra.index(own[0].args[0])

@@ -1,4 +1,4 @@
-"""A system of linear ODEs with constant coefficients, velocity·y' = rates·y, on an interval.
+"""A system of linear ODEs with constant coefficients, velocity·y' - diffusivity·y'' = rates·y, on an interval.
 
 On y = w·exp(rx) they become M(r)·w = 0, so the roots are those of the determinant of M.
 """
@@ -6,6 +6,7 @@ On y = w·exp(rx) they become M(r)·w = 0, so the roots are those of the determi
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from math import comb
 
 import sympy as sp
 
@@ -36,6 +37,7 @@ class Pencil:
         self.cases, self.algebra, self.variable, (self.low, self.high) = cases, cases.algebra, variable, ends
         self.index, self.one = self.algebra.index(variable), self.algebra.ring.one
         self.velocities, self.rates, self.size = velocities, rates, len(velocities)
+        self.diffusivities: dict[int, sp.Expr] = {}  # of the functions whose equations are of the second order
 
     def ratio(self, value: sp.Expr) -> Ratio:
         return self.algebra.ring.constant(value) if value.is_Rational else self.algebra.ratio(value)
@@ -51,6 +53,8 @@ class Pencil:
         for number, rates in enumerate(self.rates):
             row = {other: -self.ratio(rate) for other, rate in rates.items()}
             row[number] = self.speeds[number] * r + row.get(number, 0)
+            if number in self.diffusivities:
+                row[number] -= self.ratio(self.diffusivities[number]) * r * r
             rows.append({other: entry for other, entry in row.items() if entry})
         return rows
 
@@ -134,14 +138,27 @@ class Pencil:
         return sorted(found, key=len)
 
     def _by_powers(self, depth: int) -> list[dict[int, Ratio]]:
-        """For solutions with powers of x below `depth`. The power j gives M(r)·wⱼ + (j + 1)·velocities·wⱼ₊₁."""
+        """For solutions with powers of x below `depth`. The power j gives the sum of C(j + k, k)·M⁽ᵏ⁾(r)·wⱼ₊ₖ."""
         size = self.size
         return [
             {power * size + other: entry for other, entry in row.items()}
-            | ({(power + 1) * size + number: self.speeds[number] * (power + 1)} if power + 1 < depth else {})
+            | {
+                (power + k) * size + number: slope * comb(power + k, k)
+                for k, slope in enumerate(self._slopes[number], 1)
+                if power + k < depth
+            }
             for power in range(depth)
             for number, row in enumerate(self.matrix)
         ]
+
+    @cached_property
+    def _slopes(self) -> list[list[Ratio]]:
+        """The derivatives of M(r), which has r only on its diagonal."""
+        found = [[speed] for speed in self.speeds]
+        for number, diffusivity in self.diffusivities.items():
+            bend = self.ratio(-2 * diffusivity)
+            found[number] = [self.speeds[number] + bend * self.algebra.ratio(self.variable), bend]
+        return found
 
     def constants(self) -> list[Shape]:
         """The solutions that do not change with x."""
@@ -166,7 +183,7 @@ class Pencil:
     def forced(self, factor: Ratio, force: Shape) -> Shape:
         """A solution with as few powers of x as can be, when this is added to the right sides, at a root r."""
         size, reduce = self.size, self._reducing(factor)
-        for depth in range(len(force), len(force) + size + 1):
+        for depth in range(len(force), len(force) + size + len(self.diffusivities) + 1):
             rows = self._by_powers(depth)
             for number, entry in enumerate(entry for part in force for entry in part):
                 rows[number] |= {size * depth: -entry} if entry else {}

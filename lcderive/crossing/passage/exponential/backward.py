@@ -2,6 +2,7 @@
 
 A cell has the function u(x) that is sought. A jump under way has, in each of its phases, the mean w(x) of what it will
 find at its end. Each function is fixed where it leaves its band, by the value of the place that it enters there.
+With noise it leaves by both ends, and its equation is of the second order.
 """
 
 from collections import defaultdict
@@ -21,7 +22,7 @@ from lcderive.crossing.pages.places import Cell, Passing, Transfer, Way
 from lcderive.crossing.passage.exponential.far_out import FarClass
 from lcderive.crossing.passage.exponential.linear import Band, Condition, Problem
 from lcderive.crossing.passage.layout import CourseLayout
-from lcderive.crossing.passage.readings import Ending, Form, Join, Readings
+from lcderive.crossing.passage.readings import BY_AN_END, Ending, Form, Join, Readings
 
 
 def has_constant_rates(layout: CourseLayout) -> bool:
@@ -30,7 +31,7 @@ def has_constant_rates(layout: CourseLayout) -> bool:
     return (
         all(each.to is None and not each.rate.has(LEVEL) for each in layout.transfers)
         and not any(each.way is Way.END and layout.ending(each) for each in layout.transfers)
-        and not any(cell.decay.has(LEVEL) or cell.is_noisy for cell in layout.cells)
+        and not any(cell.decay.has(LEVEL) or cell.volatility.has(LEVEL) for cell in layout.cells)
         and all(channel.ceiling is None and phases_of(channel.law) for channel in channels)
     )
 
@@ -83,6 +84,8 @@ class Backward:
         system = Strands(self.layout, band, self.variable, self.cases, sign=-1)
         forces: dict[Hashable, dict[int, sp.Expr]] = defaultdict(lambda: defaultdict(lambda: sp.S.Zero))
         for number, strand in enumerate(system.strands):
+            if isinstance(strand.place, Cell) and strand.place.is_noisy:
+                system.diffusivities[number] = strand.place.diffusivity
             for weight, reading in self.changes(strand):
                 if isinstance(reading, At):
                     system.shares[number][system.numbers[reading.place, reading.phase]] += weight
@@ -91,7 +94,7 @@ class Backward:
         return Band(system, forces)
 
     def changes(self, strand: At) -> Iterator[tuple[sp.Expr, Hashable]]:
-        """The terms that add up to minus its velocity times its derivative."""
+        """The terms that add up to minus its velocity times its derivative, less the term of its noise."""
         place, transfers = strand.place, self.layout.leaving[strand.place]
         if isinstance(place, Passing):
             phases, phase = phases_in(place), strand.phase or 0
@@ -100,7 +103,7 @@ class Backward:
             yield from ((phases.ending(phase) * w, own) for each in ends for w, own in self.readings.after(each))
             return
         yield -self.s, strand
-        for transfer in (each for each in transfers if each.way is not Way.DRIFT):
+        for transfer in (each for each in transfers if each.way not in BY_AN_END):
             yield -transfer.rate, strand
             yield from ((transfer.rate * weight, self.landed(own)) for weight, own in self.readings.after(transfer))
 

@@ -7,8 +7,9 @@ import sympy as sp
 
 from lcderive.algebra.graph import Graph
 from lcderive.crossing.pages.chain import PageChain
-from lcderive.crossing.pages.places import Cell, Passing, Transfer, Way
+from lcderive.crossing.pages.places import Cell, Passing, Transfer
 from lcderive.crossing.passage.layout import CourseLayout
+from lcderive.crossing.passage.readings import BY_AN_END
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ def far_classes(layout: CourseLayout) -> Iterator[FarClass]:
     for band in layout.live_bands:
         low, high = layout.levels[band : band + 2]
         cells = [cell for cell in layout.cells if cell.band == band and (high - low).is_infinite]
-        changes = {cell: [each for each in layout.leaving[cell] if each.way is not Way.DRIFT] for cell in cells}
+        changes = {cell: [each for each in layout.leaving[cell] if each.way not in BY_AN_END] for cell in cells}
         numbers: dict[Cell | None, int] = {cell: number for number, cell in enumerate(cells)}
         onward = ([numbers.get(_landing(layout, each), len(cells)) for each in changes[cell]] for cell in cells)
         for members in Graph([*onward, []]).closed:

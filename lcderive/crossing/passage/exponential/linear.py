@@ -19,7 +19,7 @@ from lcderive.crossing.pages.exponential.families import Family
 from lcderive.crossing.pages.exponential.pencil import Shape
 from lcderive.crossing.pages.exponential.system import Strands
 from lcderive.crossing.pages.places import Cell
-from lcderive.crossing.passage.readings import Form
+from lcderive.crossing.passage.readings import Form, Slope
 
 Scalar = TypeVar("Scalar", bound=Any)
 # From the polynomial in a function, by rising powers, to another.
@@ -175,6 +175,8 @@ class Solver(ABC, Generic[Scalar]):
         return self.total(parts)
 
     def _of(self, term: Term, strand: int, reading: At | Over) -> Scalar:
+        if isinstance(reading, Slope):
+            return self.at(term, strand, reading.level, partial(_differentiated, term.root))
         if isinstance(reading, At):
             return self.at(term, strand, reading.level)
         power, tilt = (reading.power, reading.tilt) if isinstance(reading, Weighted) else (0, sp.S.Zero)
@@ -246,6 +248,11 @@ class Solver(ABC, Generic[Scalar]):
         """The moment of this order."""
         timed = ([(sp.Integer(order), each.timed)] * (each.timed is not None) for each in self.problem.conditions)
         return self._completed(self.forced_by(before, order), [self.read(before, form) for form in timed])
+
+
+def _differentiated(root: Any, weights: list) -> list:
+    pairs = zip(weights, [*weights[1:], 0], strict=True)
+    return [root * own + power * higher for power, (own, higher) in enumerate(pairs, 1)]
 
 
 def moment_of(order: int, solver: Solver) -> Solved:

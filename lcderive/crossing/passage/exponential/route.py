@@ -161,7 +161,7 @@ class ByExponentials(PassageRoute):
         terms = min(MOST_TERMS, max(MOST_COSTLY_TERMS, TERMS_TIMES_SIZE // max(len(backward.joins), 1)))
         return Invertible(
             at, skeleton.least_time(layout), cache(partial(skeleton.impulses, layout)), skeleton.ripples(layout), terms,
-            across_kinks=partial(circles.best, tuple(start)),
+            across_kinks=None if layout.has_noise else partial(circles.best, tuple(start)),
         )  # fmt: skip
 
     def shares(self) -> dict[Any, sp.Expr]:

@@ -55,7 +55,8 @@ class Zigzag:
 
 
 def zigzag_of(readings: Readings) -> Zigzag | None:
-    layout = readings.layout
+    if (layout := readings.layout).has_noise:
+        return None
     strands = [strand for band in layout.live_bands for place in layout.in_band(band) for strand in strands_of(place)]
     if len(strands) != 2 or len(layout.places) != 2 or layout.lost or len(layout.course.stops) != 1:
         return None

@@ -43,7 +43,7 @@ def by_factor(layout: CourseLayout) -> "ByFactor | None":
         )
         or not all(channel.ceiling is None and phases_of(channel.law) for channel in channels)
         or len(layout.live_bands) > MOST_BANDS
-        or any(cell.is_noisy for cell in layout.cells)
+        or layout.has_noise
     ):
         return None
     with suppress(Beyond, Undecided):

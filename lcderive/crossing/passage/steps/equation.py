@@ -7,15 +7,16 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.pages.balances import At
 from lcderive.crossing.pages.places import Cell, Passing, Restart, Spot, Transfer
 from lcderive.crossing.pages.telling import detail_of, in_groups
 from lcderive.crossing.passage.layout import CourseLayout
-from lcderive.crossing.passage.readings import OVERFLOW, Join, Readings
+from lcderive.crossing.passage.readings import OVERFLOW, Join, Readings, Slope
 from lcderive.crossing.passage.sought import Letters
 from lcderive.crossing.streams import any_jump, capital
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.step import Detail, Step
-from lcderive.kernel.theorems.passage import SmallStep, backward_equations, boundary_values
+from lcderive.kernel.theorems.passage import SmallStep, backward_equations, boundary_slopes, boundary_values
 from lcderive.rules.working import Working
 
 DT = sp.Symbol("dt", positive=True)
@@ -33,7 +34,8 @@ def changes_of(letters: Letters, readings: Readings, cell: Cell) -> list[tuple[s
 
 def small_step(letters: Letters, readings: Readings, cell: Cell) -> SmallStep:
     (reading,), changes = readings.strands(cell, LEVEL), changes_of(letters, readings, cell)
-    return SmallStep(letters.of(reading), -cell.decay, changes, letters.sought.s, letters.gained(reading), cell.inside)
+    own, gain = letters.of(reading), letters.gained(reading)
+    return SmallStep(own, -cell.decay, changes, letters.sought.s, gain, cell.inside, cell.diffusivity)
 
 
 def state_equations(working: Working, letters: Letters, uses: Sequence[Step | None]) -> list[Step]:
@@ -52,13 +54,14 @@ def state_equations(working: Working, letters: Letters, uses: Sequence[Step | No
 
 def _in_words(working: Working, letters: Letters, readings: Readings) -> Prose:
     layout, noun = letters.layout, working.noun("level")
-    cell = next((cell for cell in layout.cells if cell.direction and readings.changes(cell)), layout.cells[0])
+    cell = max(layout.cells, key=lambda cell: (cell.is_noisy, bool(cell.direction and readings.changes(cell))))
     own, changes = letters.cell(cell), changes_of(letters, readings, cell)
     where = say(" on {}", layout.notation.label(cell.state)) if not layout.notation.has_one_page else ""
     text = say("Start at {}{}, and condition on what happens in a short time {}.", LEVEL, where, DT)
     moved = own.func(Terms(LEVEL, cell.direction * Factors(cell.speed, DT)))
     drift = say("the {} {} by {}", noun, "rises" if cell.direction > 0 else "falls", Factors(cell.speed, DT))
     drift = say("{}, and the value is {}", drift, moved) if cell.direction else say("nothing changes")
+    drift = _shaken(noun, cell, own) if cell.is_noisy else drift
     if 0 < len(changes) <= MOST_CHANGES_IN_PROSE:
         events = [_event(letters, readings, cell, rate, after) for rate, after in changes]
         text += say(
@@ -74,6 +77,16 @@ def _in_words(working: Working, letters: Letters, readings: Readings) -> Prose:
     )
     others = f". Do the same {' and '.join(where_else)}" * bool(layout.cells[1:] and where_else)
     return text + say(" Set the average equal to {}, divide by {}, and let {} tend to 0{}", own, DT, DT, others)
+
+
+def _shaken(noun: str, cell: Cell, own: sp.Expr) -> Prose:
+    drift = cell.direction * Factors(cell.speed, DT)
+    trend = cell.direction * Factors(cell.speed, Prime(own), DT)
+    return say(
+        "the {} moves by a normal amount with mean {} and variance {}. By Taylor's formula, the value is then {} on "
+        "average",
+        noun, drift, Factors(cell.volatility**2, DT), Terms(own, trend, Factors(cell.diffusivity, Prime(own, 2), DT)),
+    )  # fmt: skip
 
 
 def _event(letters: Letters, readings: Readings, cell: Cell, rate: sp.Expr, after: sp.Expr) -> Prose:
@@ -137,11 +150,15 @@ def state_joins(
     steps = []
     for place, (text, own) in enumerate(groups):
         detail = detail_of(place, len(groups) - 2, Detail.BRIEF)
-        invoked = boundary_values(pairs[join] for join in own)
+        invoked = (boundary_slopes if _is_of_slopes(own[0]) else boundary_values)(pairs[join] for join in own)
         steps.append(working.theorem(invoked, "boundary condition", text, uses=uses, detail=detail))
     if hidden := sum(len(step.statements) for step in steps if step.detail == Detail.FULL):
         working.given("boundary conditions", say("The other {} conditions come in the same way.", hidden), uses=steps)
     return steps
+
+
+def _is_of_slopes(join: Join) -> bool:
+    return any(isinstance(reading, Slope) for _, reading in join.left)
 
 
 def _again(working: Working, pairs: list[tuple[sp.Expr, sp.Expr]], uses: Sequence[Step | None]) -> Iterator[Step]:
@@ -169,13 +186,37 @@ def reason_for(working: Working, letters: Letters, join: Join) -> Prose:
         paid = ", and meanwhile the premium is paid out" * is_paid
         return say("{} the {} rests until something happens{}. The first small step there gives", where, noun, paid)
     assert isinstance(place, Cell | Passing)
-    (transfer,), level = join.transfers, layout.levels[place.band + (place.direction > 0)]
-    way = "up" if place.direction > 0 else "down"
-    if isinstance(place, Cell):
+    ((_, reading),) = join.left
+    assert isinstance(reading, At)
+    level, way = reading.level, "up" if place.direction > 0 else "down"
+    if isinstance(reading, Slope):
+        return _reason_for_slope(letters, join, say("{}{}", level, _on(layout, place.state)), noun)
+    (transfer,) = join.transfers
+    if isinstance(place, Cell) and place.is_noisy:
+        side = "above" if level == place.low else "below"
+        subject = say(
+            "From just {} {}{}, the noise takes the path to that level at once. It",
+            side,
+            level,
+            _on(layout, place.state),
+        )
+    elif isinstance(place, Cell):
         subject = say("A path that drifts {} to {}{}", way, level, _on(layout, place.state))
     else:
         subject = say("{} that is passing {} on its way {}", capital(any_jump(layout.path).any), level, way)
     return say("{} {}:", subject, _fate(layout, letters, transfer))
+
+
+def _reason_for_slope(letters: Letters, join: Join, where: Prose, noun: str) -> Prose:
+    if join.transfers:
+        return say(
+            "From {}, the noise moves the path either way by about {} in a time {}. A kink would change the mean "
+            "value by that order, which nothing else could balance. So the slopes agree:", where, sp.sqrt(DT), DT,
+        )  # fmt: skip
+    text = say("At {}, the bound pushes the {} back by about {} in a time {}.", where, noun, sp.sqrt(DT), DT)
+    if letters.sought.kind == "overflow" and join.right:
+        return text + " Each unit that it takes off is paid out, and must make up for the value that is lost:"
+    return text + " A slope there would change the mean value by that order, which nothing else could balance. So"
 
 
 def _on(layout: CourseLayout, state: int) -> Prose | str:

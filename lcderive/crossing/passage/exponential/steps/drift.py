@@ -54,6 +54,8 @@ def _drift(working: Working, layout: CourseLayout, far: FarClass) -> Step:
     invoked = mean_drift(name, [(shares[cell], far.speeds[cell]) for cell in far.cells])
     value = sp.sign(far.end) * far.drift
     sign = ("negative", "zero", "positive")[1 + far.sign * int(sp.sign(far.end))]
-    text = say("Far {}, the drift and the jumps move the {} at a mean speed {}, which is {}:", side, noun, name, sign)
+    text = say("The noise adds nothing on average. " * any(cell.is_noisy for cell in far.cells))
+    movers = "the drift and the jumps move" if any(own[1:] for own in far.speeds.values()) else "the drift moves"
+    text += say("Far {}, {} the {} at a mean speed {}, which is {}:", side, movers, noun, name, sign)
     detail = Detail.NORMAL if fits(*invoked.statements or (), value) else Detail.FULL
     return working.worked_out(invoked, "mean drift", text, value, uses=uses, detail=detail)

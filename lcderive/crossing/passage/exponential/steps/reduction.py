@@ -119,6 +119,10 @@ class Reduction:
         others = letters.sum([(weight, reading) for weight, reading in terms if reading != own])
         drift = -cell.direction * Factors(cell.speed, Prime(letters.of(own)))
         left = Terms(*(drift, Factors(leaving, letters.of(own)))[:: -cell.direction or 1])
+        if cell.is_noisy:
+            left = Terms(
+                Factors(leaving, letters.of(own)), drift, -Factors(cell.diffusivity, Prime(letters.of(own), 2))
+            )
         return on(equation(left, Terms(others, letters.gained(own))), cell)
 
     def _functions(self, place: Passing) -> list[sp.Expr]:

@@ -27,6 +27,7 @@ from lcderive.rules.roots import TIMES
 from lcderive.rules.working import Working
 
 MOST_LISTED = 4
+ORDERS = (0, 1, 2)
 
 
 @dataclass(frozen=True)
@@ -170,18 +171,14 @@ class BandRoots:
 
 def _matrix(odes: Sequence[Step], functions: Sequence[sp.Expr], r: sp.Symbol) -> sp.ImmutableMatrix:
     """Read off the equations as they are printed. Each has the row of the function on its left."""
-    sizes = [sp.Dummy() for _ in functions]
-    slopes = [sp.Dummy() for _ in functions]
-    names = dict(zip([*map(Prime, functions), *functions], [*slopes, *sizes], strict=True))
+    names = {Prime(function, order): sp.Dummy() for function in functions for order in ORDERS}
     rows = {}
     for ode in (ode for step in odes for each in step.statements for ode in as_premises(each)):
         zero, own = plain((ode.lhs - ode.rhs).xreplace(names)), next(filter(ode.lhs.has, functions))
-        rows[own] = [
-            Terms(zero.diff(size), Factors(zero.diff(slope), r)) for size, slope in zip(sizes, slopes, strict=True)
-        ]
+        rows[own] = [Terms(*(Factors(zero.diff(names[Prime(f, k)]), r**k) for k in ORDERS)) for f in functions]
     return sp.ImmutableMatrix([rows[function] for function in functions])
 
 
 def _is_forced(ode: sp.Basic, functions: Sequence[sp.Expr]) -> bool:
     (stated,) = as_premises(ode)
-    return plain(stated.lhs - stated.rhs).xreplace({part: sp.S.Zero for f in functions for part in (f, Prime(f))}) != 0
+    return plain(stated.lhs - stated.rhs).xreplace({Prime(f, k): sp.S.Zero for f in functions for k in ORDERS}) != 0
