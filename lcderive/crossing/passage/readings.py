@@ -89,7 +89,7 @@ class Readings:
         return [(each.rate / whole * weight, own) for each in transfers for weight, own in self.after(each)]
 
     def changes(self, place: Place) -> list[Transfer]:
-        """Those that are not by drift or noise. A leap to a function of x is listed once, though it may end in many places."""
+        """Those not by drift or noise. A leap to a function of x is listed once, wherever it may end."""
         transfers = [each for each in self.layout.leaving[place] if each.way not in BY_AN_END]
         leaps = {each.stream: each for each in transfers if each.to is not None and each.to.has(LEVEL)}
         return [each for each in transfers if leaps.get(each.stream, each) is each]

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.balances import At
 from lcderive.crossing.pages.places import Cell, Passing, Restart, Spot, Transfer
