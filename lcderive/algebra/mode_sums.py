@@ -40,6 +40,12 @@ class Mode:
         waves = (self.weight, sp.cos(angle, evaluate=False)), (self.sine_weight, sp.sin(angle, evaluate=False))
         return Factors(*growth, Terms(*(Factors(*wave) for wave in waves)))
 
+    def differentiated(self) -> Iterator["Mode"]:
+        cosine, sine, a, b = self.weight, self.sine_weight, self.rate, self.frequency
+        yield replace(self, weight=a * cosine + b * sine, sine_weight=a * sine - b * cosine)
+        if self.power:
+            yield replace(self, power=self.power - 1, weight=self.power * cosine, sine_weight=self.power * sine)
+
     def integrated(self) -> Iterator["Mode"]:
         if self.rate == 0 and self.frequency == 0:
             yield replace(self, power=self.power + 1, weight=self.weight / (self.power + 1))
@@ -108,6 +114,11 @@ class ModeSum:
     def antiderivative(self) -> "ModeSum":
         """The one that vanishes wherever the modes do at infinity."""
         return self._gathered([part for mode in self.modes for part in mode.integrated()])
+
+    def derivative(self, order: int = 1) -> "ModeSum":
+        if not order:
+            return self
+        return self._gathered([part for mode in self.modes for part in mode.differentiated()]).derivative(order - 1)
 
     def times_power(self, order: int) -> "ModeSum":
         """x^order times the sum."""

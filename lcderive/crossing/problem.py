@@ -176,10 +176,12 @@ class Problem(Node[Balance]):
         equations = {}
         for region in layout.regions:
             invoked, names = shortened(working, generator.flows(region), letters.tail)
-            text = say(
-                "A level {} is crossed downward by {}. It is crossed upward by {}. So",
-                region.inside, self._crossers(region, False), self._crossers(region, True),
-            )  # fmt: skip
+            down, up = (self._crossers(region, upward) for upward in (False, True))
+            text = say("A level {} is crossed downward by {}. It is crossed upward by {}. So", region.inside, down, up)
+            if region.is_noisy:
+                ways = [say("{}ward by {}", *pair) for pair in (("down", down), ("up", up)) if pair[1] != say("nothing")]
+                others = say("Besides the noise, a level {} is crossed {}. So", region.inside, listed(ways))
+                text = others if ways else say("Only the noise crosses a level {}. So", region.inside)
             equations[region] = working.theorem(
                 invoked.on(region.inside), "crossing equation", text, uses=[rates, *names], detail=Detail.BRIEF
             )
@@ -188,8 +190,7 @@ class Problem(Node[Balance]):
     def _crossers(self, region: Region, upward: bool) -> Prose:
         found = [(term, flow) for term, flow in self.generator.across(region) if flow.upward == upward]
         kinds = {type(term) for term, _ in found}
-        named = (Noise, "the noise"), (Drift, "the drift"), (Restarts, "restarts")
-        parts = [say(words) for kind, words in named if kind in kinds]
+        parts = [say(words) for kind, words in ((Drift, "the drift"), (Restarts, "restarts")) if kind in kinds]
         by_places: dict[Prose, list[Noun]] = {}
         for noun in dict.fromkeys(term.jump.noun for term, _ in found if isinstance(term, Stream)):
             own = [(term, flow) for term, flow in found if isinstance(term, Stream) and term.jump.noun == noun]

@@ -86,7 +86,7 @@ class InRadicals(Node[list[Step]]):
         return working.once(("roots by", self.roots.form), lambda: self) is self
 
     def _compared(self, first: sp.Expr, second: sp.Expr) -> int:
-        return self.cases.sign(first - second)
+        return int(sp.sign(gap)) if (gap := first - second).is_infinite else self.cases.sign(gap)
 
     def sign_step(
         self, working: Working, name: sp.Symbol, value: sp.Expr, meaning: str, uses: list[Step]
@@ -132,9 +132,25 @@ class InRadicals(Node[list[Step]]):
 
 
 class Quadratic(InRadicals):
+    def _square_roots(self, working: Working, constant: sp.Expr) -> Step:
+        roots, subject = self.roots, "It" if self.whole else say("The polynomial {}", self.shown)
+        if roots.reals:
+            statements = [equation(root, side * sp.sqrt(-constant)) for root, side in zip(roots.reals, (1, -1), strict=True)]
+            product, named = sp.Mul(*(roots.variable - root for root in roots.reals)), say("")
+        else:
+            ((alpha, beta),) = roots.pairs
+            statements = [equation(alpha, 0), equation(beta, sp.sqrt(constant))]
+            product, named = (roots.variable - alpha) ** 2 + beta**2, say(" {}, where", pair_of(alpha, beta))
+        with working.substeps():
+            sought = working.given("roots", "We seek roots for which", equation(self.shown, product))
+        text = say("{} has no term in {}, so its roots are{}", subject, roots.variable, named)
+        return working.step(Solves((sought,)), "roots", text, *statements, detail=Detail.BRIEF)
+
     def state(self, working: Working) -> list[Step]:
         roots, write, is_first = self.roots, self.algebra.write, self.is_first(working)
         c, b, _ = roots.factor.coefficients(self.index)
+        if not b and self.algebra.sign(write(c)):
+            return [self._square_roots(working, write(c))]
         delta, value = working.names.symbol(self.discriminant), write(b * b - c * 4)
         formula = Terms(
             sp.Pow(-write(b) if write(b).as_coeff_Mul()[0] < 0 else write(b), 2, evaluate=False),

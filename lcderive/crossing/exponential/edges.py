@@ -9,7 +9,7 @@ import sympy as sp
 from lcderive.crossing.exponential.joins import Solutions
 from lcderive.crossing.exponential.system import Row
 from lcderive.crossing.layout import FALLS, RISES, Layout, Region
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.crossing import no_flow
 from lcderive.kernel.theorems.noise import absorbing, same_on_both_sides
@@ -45,12 +45,7 @@ class Outlet(Watershed):
     """A bound at which a noisy path is taken away."""
 
     def state(self, working: Working) -> Step:
-        text = say(
-            "Once the path is near {p}, the noise takes it to {p} almost at once, and it is not reflected there. So "
-            "the density falls to zero:",
-            p=self.level,
-        )
-        return working.theorem(absorbing(self.region.density(self.level)), "an absorbing level", text)
+        return state_outlet(working, self.level, self.region.density(self.level))
 
 
 @dataclass(frozen=True)
@@ -69,17 +64,28 @@ class Seam(Watershed):
         )
 
     def state(self, working: Working) -> Step:
-        what = "the density" + " times the square of the volatility" * (self.region.volatility != self.above.volatility)
-        text = say("Likewise, {} is continuous at {}:", what, self.level)
-        if working.once("noise at a threshold", lambda: self) is self:
-            text = say(
-                "The noise would carry an infinite flow across any step in {}. So there is none at {}:",
-                what,
-                self.level,
-            )
         sides = zip((1, -1), self.weights.items(), strict=True)
-        invoked = same_on_both_sides((sign * weight, region.density(self.level)) for sign, (region, weight) in sides)
-        return working.theorem(invoked, "continuity at a threshold", text)
+        return state_seam(working, self.level, [(sign * w, region.density(self.level)) for sign, (region, w) in sides])
+
+
+def state_outlet(working: Working, level: sp.Expr, density: sp.Expr, page: Prose | str = "") -> Step:
+    text = say("In the same way, the noise takes the path away at {}{}, so", level, page)
+    if working.once("noise at an outlet", lambda: density) == density:
+        text = say(
+            "Once the path is near {p}{}, the noise takes it to {p} almost at once, and it does not stay there. So "
+            "the density falls to zero:",
+            page, p=level,
+        )  # fmt: skip
+    return working.theorem(absorbing(density), "an absorbing level", text)
+
+
+def state_seam(working: Working, level: sp.Expr, sides: list[tuple[sp.Expr, sp.Expr]], page: Prose | str = "") -> Step:
+    """Each side has a factor and a density."""
+    what = say("the density{}{}", page, " times the square of the volatility" * (sides[0][0] != sides[1][0]))
+    text = say("Likewise, {} is continuous at {}:", what, level)
+    if working.once("noise at a threshold", lambda: sides) is sides:
+        text = say("The noise would carry an infinite flow across any step in {}. So there is none at {}:", what, level)
+    return working.theorem(same_on_both_sides(sides), "continuity at a threshold", text)
 
 
 def edges(layout: Layout) -> Iterator[Watershed]:

@@ -165,9 +165,10 @@ class Operator:
         return Quotient(Terms(*(algebra.write(scale * part) for part in parts)), self.variable)
 
     def separating_points(self) -> list[sp.Expr]:
-        """The poles of Ψ, if it is a constant less a sum of w/(r - a) with w ≥ 0. It has a zero between each two."""
-        if self.region.is_noisy:
-            return []
+        """The poles of Ψ, if it is a constant less a sum of w/(r - a) with w ≥ 0. It has a zero between each two.
+
+        With noise it also rises from -∞ to ∞.
+        """
         poles = []
         for factor, times in irreducible_factors(self.symbol.denominator, self.index):
             if times > 1 or factor.degree(self.index) > 1:
@@ -176,7 +177,7 @@ class Operator:
             if self.algebra.signs.sign((self.symbol * factor).at(self.index, pole), strict=False) != -1:
                 return []
             poles.append(self.algebra.write(pole))
-        return poles
+        return [-sp.oo, *poles, sp.oo] if poles and self.region.is_noisy else poles
 
 
 def distinct_roots(cases: Cases, index: int, groups: list[list[Ratio]]) -> list[sp.Basic]:

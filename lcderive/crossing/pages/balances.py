@@ -4,7 +4,7 @@ The jumps that are passing through a band count with the page that they would en
 page above x when it crosses x, or when it starts above x from elsewhere, and its end needs no term.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -17,11 +17,15 @@ from lcderive.crossing.pages.places import Cell, Passing, Place, Point, Restart,
 
 @dataclass(frozen=True)
 class At:
-    """The density of a cell or the flow of some jumps, at a level. With a `phase`, it is that part of the flow."""
+    """The density of a cell or the flow of some jumps, at a level. With a `phase`, it is that part of the flow.
+
+    Of `order` 1, it is the slope of the density.
+    """
 
     place: Cell | Passing
     level: sp.Expr
     phase: int | None = None
+    order: int = 0
 
 
 @dataclass(frozen=True)
@@ -51,12 +55,18 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Equality:
-    """The flows out of some places and into them. Of a page above x, `place` is the cell that holds x."""
+    """The flows out of some places and into them. Of a page above x, `place` is the cell that holds x.
+
+    One that is about an end of a noisy cell has its `mark`. The `weight` is the flow that a unit of its two sides'
+    difference would lose: it is 1 unless they are densities.
+    """
 
     place: Place
     out: list[Part]
     into: list[Part]
     is_at_entrance: bool = True
+    mark: int | None = None
+    weight: sp.Expr | None = None
 
     @property
     def signed(self) -> list[tuple[sp.Expr, Reading]]:
@@ -72,11 +82,29 @@ def carried(layout: Cut, transfer: Transfer) -> Part:
     if transfer.way in (Way.DRIFT, Way.ONWARD):
         return Part(transfer.rate, At(source, layout.levels[source.band + (source.direction > 0)]), transfer)
     assert isinstance(source, Cell)
+    if transfer.way is Way.NOISE:  # the density is 0 where the path is taken away, so the drift adds nothing
+        assert transfer.mark is not None
+        downward = 1 if transfer.mark == source.band else -1
+        return Part(downward * source.diffusivity, At(source, layout.levels[transfer.mark], order=1), transfer)
     return Part(transfer.rate, Over(source, source.low, source.high), transfer)
 
 
 def _across(place: Cell | Passing, level: sp.Expr) -> Part:
     return Part(place.speed if isinstance(place, Cell) else sp.S.One, At(place, level))
+
+
+def flows_of(place: Cell | Passing, level: sp.Expr) -> Iterator[tuple[Part, bool]]:
+    """Across a level, each with whether it is upward. That of the noise is the net flow."""
+    if isinstance(place, Cell) and place.is_noisy:
+        yield Part(place.diffusivity, At(place, level, order=1)), False
+    if place.direction:
+        yield _across(place, level), place.direction > 0
+
+
+def is_seam(transfer: Transfer) -> bool:
+    """Whether it is only the noise of one page, from one side of a mark to the other."""
+    source, target = transfer.source, transfer.target
+    return transfer.way is Way.NOISE and isinstance(target, Cell) and target.state == source.state
 
 
 def _falls_short(layout: Cut, part: Part) -> bool:
@@ -98,15 +126,45 @@ def _falls_short(layout: Cut, part: Part) -> bool:
     return all(law.tail(way * (reading.level - start)) == 0 for start in starts)
 
 
+def _fed(layout: Cut, transfers: Iterable[Transfer]) -> list[Part]:
+    parts = [carried(layout, transfer) for transfer in transfers]
+    return [part for part in parts if not _falls_short(layout, part)] or parts
+
+
+def at_noisy_ends(layout: Cut, cell: Cell) -> Iterator[Equality]:
+    """Of a cell with constant rates. A mark that it shares with the cell below it on its page counts here."""
+    ways_out = {each.mark: each for each in layout.leaving[cell] if each.way is Way.NOISE}
+    for mark, side in ((cell.band, -1), (cell.band + 1, 1)):
+        level, way_out = layout.levels[mark], ways_out.get(mark)
+        if way_out and not is_seam(way_out):
+            yield Equality(cell, [Part(sp.S.One, At(cell, level))], [], mark=mark, weight=side * cell.decay)
+        elif level.is_finite and not (way_out and side > 0):
+            sides = [(cell, side), *([(way_out.target, 1)] if way_out else [])]
+            found = Equality(cell, [], [], mark=mark)
+            for own, below in reversed(sides):
+                assert isinstance(own, Cell)
+                for part, upward in flows_of(own, level):
+                    (found.into if upward == (below > 0) else found.out).append(part)
+            found.into.extend(_fed(layout, (t for t in layout.entering[cell] if t.mark == mark and not is_seam(t))))
+            if way_out:
+                yield _continuous(way_out.target, cell, level)  # type: ignore[arg-type]
+            yield found
+
+
+def _continuous(below: Cell, cell: Cell, level: sp.Expr) -> Equality:
+    is_alike = below.volatility == cell.volatility
+    left, right = ([Part(sp.S.One if is_alike else each.volatility**2, At(each, level))] for each in (below, cell))
+    return Equality(cell, left, right, mark=cell.band, weight=sp.S.Zero)
+
+
 def at_entrance(layout: Cut, place: Place) -> Equality | None:
     """Of a point, or of the end at which a cell or some jumps come into their band. None if that is never passed."""
     mark = entrance(place)
-    if mark is None or (level := layout.levels[mark]).is_infinite:
+    if mark is None or (isinstance(place, Cell) and place.is_noisy) or (level := layout.levels[mark]).is_infinite:
         return None
     if isinstance(place, Cell) and layout.flow_at(place, level) != place.motion:
         return None
-    into = [carried(layout, transfer) for transfer in layout.entering[place] if transfer.mark is not None]
-    into = [part for part in into if not _falls_short(layout, part)] or into
+    into = _fed(layout, [transfer for transfer in layout.entering[place] if transfer.mark is not None])
     if isinstance(place, Cell | Passing):
         return Equality(place, [_across(place, level)], into)
     return Equality(place, [Part(each.rate, place, each) for each in layout.leaving[place]], into)
@@ -116,12 +174,12 @@ def above(layout: Cut, cell: Cell) -> Equality:
     """Of all that belongs to the cell's state and lies above a level x of the cell."""
     found = Equality(cell, [], [], is_at_entrance=False)
     for place in layout.in_band(cell.band):
-        if place.state == cell.state and place.direction:
-            (found.into if place.direction > 0 else found.out).append(_across(place, LEVEL))
+        for part, upward in flows_of(place, LEVEL) if place.state == cell.state else ():
+            (found.into if upward else found.out).append(part)
     own = [place for place in layout.places if place.state == cell.state]
     touching = (transfer for place in own for transfer in (*layout.leaving[place], *layout.entering[place]))
     for transfer in sorted(dict.fromkeys(touching), key=lambda each: height(each.source)):
-        for part, starts_inside, ends_inside in _split(layout, transfer, cell) if transfer.way is not Way.END else ():
+        for part, starts_inside, ends_inside in _split(layout, transfer, cell):
             only = sp.S(starts_inside != ends_inside)
             if transfer.to is not None:
                 only = _changes_sides(layout, transfer, part.reading, cell, starts_inside)
@@ -132,11 +190,15 @@ def above(layout: Cut, cell: Cell) -> Equality:
 
 def _split(layout: Cut, transfer: Transfer, cell: Cell) -> Iterator[tuple[Part, bool, bool]]:
     """What it carries from either side of x, with whether that starts in the set, and whether it ends there."""
+    if transfer.way is Way.END or is_seam(transfer):
+        return
     whole, source, here = carried(layout, transfer), transfer.source, height(cell)
     from_own, to_own = source.state == cell.state, transfer.target.state == cell.state
     lands_above = (height(transfer.target) if transfer.mark is None else 2 * transfer.mark) > here
     if height(source) != here:
         yield whole, from_own and height(source) > here, to_own and lands_above
+    elif transfer.way is Way.NOISE:
+        yield whole, from_own and lands_above, to_own and lands_above
     elif isinstance(whole.reading, At):
         yield whole, from_own and isinstance(source, Cell | Passing) and source.direction > 0, to_own and lands_above
     else:

@@ -12,7 +12,7 @@ from lcderive.algebra.thresholds import thresholds
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import FALLS, RISES, STILL, Outline, Region, Rest, fixed_levels, inner_level
 from lcderive.crossing.pages.notation import Notation
-from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Spot, Transfer, height
+from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Spot, Transfer, Way, height
 from lcderive.crossing.pages.transfers import Transfers, mass_at_zero
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Law
@@ -104,6 +104,12 @@ class Cut(Outline):
 
     def in_band(self, band: int) -> list[Cell | Passing]:
         return [place for place in self.places if isinstance(place, Cell | Passing) and place.band == band]
+
+    def mirrors(self, cell: Cell) -> list[sp.Expr]:
+        """The ends of a cell that reflect its noise."""
+        left_by = {each.mark for each in self.leaving[cell] if each.way is Way.NOISE}
+        ends = (self.levels[mark] for mark in (cell.band, cell.band + 1) if mark not in left_by)
+        return [end for end in ends if end.is_finite and self.is_shaken_at(cell, end)]
 
     def named(self, name: str) -> list[int]:
         """The states of a page or a line."""

@@ -73,6 +73,9 @@ class PagesGenerator:
         parts = [Factors(self._at_restart(function, place), unknowns[place]) for place in layout.restart_places]
         for spot, rest in zip(layout.spots, layout.rests, strict=True):
             parts.append(Factors(self.action(function, spot.state, rest), rest.mass))
+        for cell in (cell for cell in layout.cells if cell.is_noisy):
+            own, density = self.weights[cell.state] * function, layout.notation.density(cell)
+            parts += [Noise(layout, cell).push(own, density, bound) for bound in layout.mirrors(cell)]
         for band in layout.bands:
             cells = (cell for cell in layout.cells if cell.band == band)
             changes = [Factors(self.action(function, c.state, c), layout.notation.density(c)(LEVEL)) for c in cells]

@@ -73,6 +73,7 @@ class PageLayout(Cut):
         keeps_level = all(each.mark is None and each.to is None for cell in cells for each in leaving[cell])
         if (
             len(cells) < len(members)
+            or any(cell.is_noisy for cell in cells)
             or not keeps_level
             or len(motions := {cell.motion for cell in cells} - {STILL}) > 1
         ):

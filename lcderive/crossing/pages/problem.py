@@ -251,6 +251,8 @@ class PagesProblem(Node[PageBalances]):
     def _terms(self) -> str:
         """Why the terms of a balance are as they are."""
         parts = ["the drift is its speed times the density"] * any(cell.motion for cell in self.layout.cells)
+        if self.layout.path.has_noise:
+            parts.append("the noise, net, is the slope of the density times half the square of the volatility")
         if any(each.way is Way.MOVE for each in self.layout.transfers):
             parts.append("a move is its rate times the probability of being where it can be made")
         rates = f" The flow of {', and that of '.join(parts)}." * bool(parts)

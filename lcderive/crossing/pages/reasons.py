@@ -87,6 +87,12 @@ def _cause(layout: Cut, parts: list[Part], balance: Equality, leaves: bool) -> P
 
 def _flow(layout: Cut, reading: At, transfer: Transfer | None, balance: Equality, leaves: bool) -> Prose:
     mover, state, label = reading.place, balance.place.state, layout.notation.label
+    if reading.order and transfer is None:
+        return say("the net flow of the noise down across {}", reading.level)
+    if reading.order and transfer:
+        page = say(" on {}", label(mover.state)) if mover.state != state else ""
+        onward = say(", which leads to {}", label(transfer.target.state)) if transfer.target.state != state else ""
+        return say("the noise{} taking the path to {}{}", page, reading.level, onward)
     what, way = (
         say("the drift") if isinstance(mover, Cell) else jumps_in(layout, mover),
         "up" if mover.direction > 0 else "down",

@@ -95,7 +95,7 @@ class Meaning:
     def _steps(self) -> Iterator[Step | None]:
         """For each cell whose drift goes on from another of its page, but not just as it was."""
         layout = self.route.layout
-        for cell in (cell for cell in layout.cells if cell.motion != STILL):
+        for cell in (cell for cell in layout.cells if cell.motion != STILL and not cell.is_noisy):
             before = next(
                 (c for c in layout.cells if (c.state, c.band) == (cell.state, cell.band - cell.direction)), None
             )

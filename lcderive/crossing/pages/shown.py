@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, Prime, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.flows import Flow
 from lcderive.crossing.pages.balances import At, Equality, Over, Part, by_cause
@@ -16,7 +16,8 @@ from lcderive.model.base import mapped
 
 def function_of(layout: Cut, reading: At) -> sp.Expr:
     notation, place = layout.notation, reading.place
-    return (notation.density(place) if isinstance(place, Cell) else notation.flow(place, reading.phase))(reading.level)
+    function = notation.density(place) if isinstance(place, Cell) else notation.flow(place, reading.phase)
+    return Prime(function(reading.level), reading.order)
 
 
 def sides_of(layout: Cut, balance: Equality) -> tuple[list[sp.Expr], list[sp.Expr]]:
@@ -48,7 +49,13 @@ def _formula(layout: Cut, part: Part, rate: sp.Expr) -> sp.Expr:
     if not isinstance(reading, At):
         return Factors(rate, layout.notation.unknowns[reading], chance)
     speed = rate.xreplace({LEVEL: reading.level})
-    if speed == 0 or speed.has(sp.zoo, sp.nan, sp.oo):  # the flow is finite, though its factors are not
+    is_lost = speed == 0 or speed.has(sp.zoo, sp.nan, sp.oo)  # the flow is finite, though its factors are not
+    if reading.order and rate.has(LEVEL) and (is_lost or reading.level == LEVEL):
+        assert isinstance(cell := reading.place, Cell)
+        density = function_of(layout, At(cell, LEVEL))
+        slope, drift = sp.Derivative(Factors(rate, density), LEVEL), Factors(cell.decay * rate / cell.diffusivity, density)
+        return sp.Limit(Terms(slope, drift), LEVEL, reading.level) if is_lost else slope
+    if is_lost:
         return sp.Limit(Factors(rate, function_of(layout, At(reading.place, LEVEL))), LEVEL, reading.level)
     return Factors(speed, function_of(layout, reading))
 

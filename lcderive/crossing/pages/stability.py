@@ -143,6 +143,8 @@ def far_ends(layout: PageLayout) -> list[FarEnd]:
 def _may_die_away(layout: PageLayout, band: int, bound: sp.Expr) -> bool:
     """Whether no page drifts off the bound or onto it at a speed, so that the level could tend there."""
     cells = [cell for cell in layout.cells if cell.band == band]
+    if noisy := [cell for cell in cells if cell.is_noisy]:
+        return not any(layout.is_shaken_at(cell, bound) or layout.noise_reaches(cell, bound) for cell in noisy)
     is_slow = all(not layout.flow_at(cell, bound) for cell in cells) and any(cell.motion for cell in cells)
     jumps = (each for cell in cells for each in layout.leaving[cell] if each.way in (Way.JUMP, Way.LEAP))
     steady = (
@@ -163,7 +165,7 @@ class _FarBand:
         self.is_plain = True
         for cell in self.cells:
             self.speeds[cell][(cell.direction > 0) != upward].extend([(cell.speed, None)] * abs(cell.motion))
-            for transfer in (each for each in layout.leaving[cell] if each.way is not Way.DRIFT):
+            for transfer in (each for each in layout.leaving[cell] if each.way not in (Way.DRIFT, Way.NOISE)):
                 self.is_plain &= transfer.to is None
                 if transfer.mark is not None:
                     self.leaks[cell].append(transfer.rate)
@@ -198,7 +200,9 @@ class _FarBand:
         laws = [law for cell in cells for way in self.speeds[cell] for _, law in way if law]
         parts = [*(rate for cell in cells for rate in self.rates[cell].values()), *sp.flatten(totals.values())]
         varies = any(part.has(LEVEL) for part in parts) or any(law.uses_level for law in laws)
-        if leaks or any(law.uses_level for law in laws):
+        noises = [self._limit(cell.diffusivity) for cell in cells if cell.is_noisy]
+        # Noise that grows can hold a path back, or carry it off.
+        if leaks or any(law.uses_level for law in laws) or any(each in (None, sp.oo) for each in noises):
             return Open(upward, region)
         if all(back == 0 for _, back in totals.values()):
             raise NoSteadyState(
@@ -210,7 +214,7 @@ class _FarBand:
             channels = layout.notation.channels
             refuse_infinite_means(layout, [each.law for each in channels if each.upward == upward], upward)
         if all(out == 0 for out, _ in totals.values()):
-            return Argued(upward, region, foster(), "nothing carries it further {out}")
+            return Argued(upward, region, foster(), f"nothing {'but the noise ' * bool(noises)}carries it further {{out}}")
         if any(total == sp.oo for pair in totals.values() for total in pair):
             return Open(upward, region)
         return self._averaged(cells, rates, {cell: self.speeds[cell] for cell in cells}, False)

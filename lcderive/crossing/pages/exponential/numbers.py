@@ -71,9 +71,13 @@ class _Band:
         """For each column."""
         strands = self.solution.system.numbered(reading.place, reading.phase if isinstance(reading, At) else None)
         ends = (None, reading.level) if isinstance(reading, At) else (reading.low, reading.high)
+        terms = self.factors(*ends)
+        if isinstance(reading, At) and reading.order:
+            pairs = zip(self.roots.values(), terms, strict=True)
+            terms = [[root * each + j * own[j - 1] for j, each in enumerate(own)] for root, own in pairs]
         return [
             sum([part[s] * factor for part, factor in zip(entries, factors, strict=True) for s in strands], _ZERO)
-            for entries, factors in zip(self.entries.values(), self.factors(*ends), strict=True)
+            for entries, factors in zip(self.entries.values(), terms, strict=True)
         ]
 
 

@@ -93,7 +93,7 @@ class Solved:
             for constant in solution.constants:
                 for modes in (constant.modes[strand] for strand in strands):
                     value = (
-                        modes.at(reading.level)
+                        modes.derivative(reading.order).at(reading.level)
                         if isinstance(reading, At)
                         else modes.integral(reading.low, reading.high)
                     )

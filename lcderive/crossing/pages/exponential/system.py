@@ -1,4 +1,7 @@
-"""The ODEs of one band. For each density and each flow in a phase, velocity·y' is what comes less what goes."""
+"""The ODEs of one band. For each density and each flow in a phase, velocity·y' is what comes less what goes.
+
+On a noisy page, the diffusivity times y'' comes too.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -21,7 +24,7 @@ def has_constant_rates(layout: PageLayout) -> bool:
     channels = layout.notation.channels
     return (
         all(each.to is None and not each.rate.has(LEVEL) for each in layout.transfers)
-        and not any(cell.decay.has(LEVEL) for cell in layout.cells)
+        and not any(cell.decay.has(LEVEL) or cell.volatility.has(LEVEL) for cell in layout.cells)
         and all(channel.ceiling is None and phases_of(channel.law) for channel in channels)
     )
 
@@ -64,6 +67,8 @@ class Balanced(Strands):
     def __init__(self, layout: Cut, band: int, variable: sp.Symbol, cases: Cases) -> None:
         super().__init__(layout, band, variable, cases)
         for source, strand in enumerate(self.strands):
+            if isinstance(strand.place, Cell) and strand.place.is_noisy:
+                self.diffusivities[source] = strand.place.diffusivity
             for target, rate in self._changes(strand):
                 self.shares[target][source] += rate
 
@@ -74,7 +79,7 @@ class Balanced(Strands):
             yield from zip(self.numbered(place), phases.rates.row(phase), strict=True)
             yield self.numbers[self.layout.cell(place.state, self.band), None], phases.ending(phase)
             return
-        for transfer in (each for each in self.layout.leaving[place] if each.way is not Way.DRIFT):
+        for transfer in (each for each in self.layout.leaving[place] if each.way not in (Way.DRIFT, Way.NOISE)):
             yield self.numbers[place, None], -transfer.rate
             if transfer.mark is None and isinstance(target := transfer.target, Cell | Passing):
                 shares = phases_in(target).start if isinstance(target, Passing) else (1,)
@@ -91,4 +96,6 @@ class BandSystem(Balanced):
 
     def net_flow(self, shape: Shape) -> Ratio:
         """Upward across a level, for the root 0."""
-        return self.algebra.ring.total(speed * entry for speed, entry in zip(self.speeds, shape[0], strict=True))
+        drifts = (speed * entry for speed, entry in zip(self.speeds, shape[0], strict=True))
+        noises = (-self.ratio(each) * slopes[k] for slopes in shape[1:2] for k, each in self.diffusivities.items())
+        return self.algebra.ring.total([*drifts, *noises])

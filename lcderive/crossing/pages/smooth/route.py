@@ -22,7 +22,7 @@ MOST_CELLS = 12
 def by_flows(problem: PagesProblem) -> "ByFlows | None":
     layout = problem.layout
     others = (isinstance(t.target, Passing) or t.to is not None or t.way is Way.SETTLE for t in layout.transfers)
-    if any(others) or not 0 < len(layout.cells) <= MOST_CELLS:
+    if layout.path.has_noise or any(others) or not 0 < len(layout.cells) <= MOST_CELLS:
         return None
     with suppress(Beyond, Undecided):
         if (solved := Solved(problem)).total != 0:

@@ -19,6 +19,7 @@ from lcderive.crossing.exponential.rates import rates_named
 from lcderive.crossing.pages.balances import At, Over, Part, above
 from lcderive.crossing.pages.exponential.conditions import mark_of
 from lcderive.crossing.pages.exponential.solved import Solved
+from lcderive.crossing.pages.exponential.steps.conditions import as_flow
 from lcderive.crossing.pages.exponential.steps.constants import Fixed
 from lcderive.crossing.pages.exponential.steps.general import Formed
 from lcderive.crossing.pages.exponential.system import phases_in
@@ -90,7 +91,7 @@ def _show(
             numbers = solved.solutions[reading.place.band].system.numbered(reading.place)
             function = fixed.formed[reading.place.band].shown(dict.fromkeys(numbers, rate), is_whole=True)
             ends = {reading.level: 1} if isinstance(reading, At) else {reading.high: 1, reading.low: -1}
-            function = function if isinstance(reading, At) else function.antiderivative()
+            function = function.derivative(reading.order) if isinstance(reading, At) else function.antiderivative()
             modes = modes.plus([function.mapped(partial(mul, ends[LEVEL]))] if LEVEL in ends else [])
             rest += [sign * function.at(end) for end, sign in ends.items() if end != LEVEL]
         return Terms(modes.mapped(tidy).shown(LEVEL), *by_unknown(sp.Add(*rest)))
@@ -140,7 +141,7 @@ def _above(cell: Cell, fixed: Fixed) -> Iterator[Multiple]:
     """What is lost or gained at the marks above x, on the cell's state."""
     for condition, multiple in fixed.conditions.items():
         if condition.place.state == cell.state and mark_of(condition) > cell.band:
-            yield multiple
+            yield as_flow(condition, multiple)
 
 
 def _behind(place: Passing, fixed: Fixed) -> tuple[Multiple, ...] | None:

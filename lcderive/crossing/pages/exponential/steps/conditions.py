@@ -1,9 +1,11 @@
 """The boundary and joining conditions, each with its reason."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import groupby
 
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.exponential.edges import state_outlet, state_seam
 from lcderive.crossing.pages.balances import At, Equality
 from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.exponential.conditions import mark_of
@@ -28,7 +30,8 @@ def state_conditions(working: Working, solved: Solved, points: Mapping[Point, St
     for each in solved.conditions:
         if isinstance(each.place, Spot | Restart) and each.place in points:
             found[each] = Multiple(points[each.place])
-    flows = [each for each in solved.conditions if isinstance(each.place, Cell | Passing)]
+    found |= _of_noise(working, layout, [each for each in solved.conditions if each.weight is not None])
+    flows = [each for each in solved.conditions if isinstance(each.place, Cell | Passing) and each not in found]
     for mark, group in groupby(flows, key=mark_of):
         own, level = list(group), layout.levels[mark]
         text = paragraph([say(RULE)] * (own[0] is flows[0]) + list(reasons_at(layout, own)))
@@ -43,6 +46,34 @@ def state_conditions(working: Working, solved: Solved, points: Mapping[Point, St
     return found
 
 
+def _of_noise(working: Working, layout: Cut, conditions: list[Equality]) -> dict[Equality, Multiple]:
+    """Those on the density itself, and not on its flow."""
+    found = {}
+    for each in conditions:
+        level, page = layout.levels[mark_of(each)], _on_page(layout, each.place.state)
+        sides = [(part.rate, function_of(layout, part.reading)) for part in (*each.out, *each.into) if isinstance(part.reading, At)]
+        if sides[1:]:
+            found[each] = Multiple(state_seam(working, level, sides, page))
+        else:
+            found[each] = Multiple(state_outlet(working, level, sides[0][1], page))
+    return found
+
+
+def _on_page(layout: Cut, state: int) -> Prose | str:
+    return "" if layout.notation.has_one_page else say(" on {}", layout.notation.label(state))
+
+
+def _at_noisy_mark(layout: Cut, condition: Equality) -> Prose:
+    level, page = layout.levels[mark_of(condition)], _on_page(layout, condition.place.state)
+    fed = replace(condition, into=[part for part in condition.into if part.transfer])
+    feeding = say("what is fed there {}", reasons(layout, fed, False)) if fed.into else None
+    if level in layout.mirrors(condition.place):  # type: ignore[arg-type]
+        return say("The bound {} reflects{}, so the net flow from it is {}.", level, page, feeding or "zero")
+    if feeding:
+        return say("The net flow away from {}{}, on both sides together, is {}.", level, page, feeding)
+    return say("The net flow{} is the same on both sides of {}.", page, level)
+
+
 def _passes(condition: Equality) -> bool:
     """Whether it is fed by the same page or the same jumps from the other side, and by nothing else."""
     place, sources = condition.place, [part.reading for part in condition.into]
@@ -53,6 +84,8 @@ def _passes(condition: Equality) -> bool:
 
 def reasons_at(layout: Cut, conditions: list[Equality]) -> Iterator[Prose]:
     level = layout.levels[mark_of(conditions[0])]
+    yield from [_at_noisy_mark(layout, each) for each in conditions if each.mark is not None][: FIRST_SHOWN + 1]
+    conditions = [each for each in conditions if each.mark is None]
 
     def name(condition: Equality) -> Prose:
         reading = condition.out[0].reading
@@ -63,9 +96,7 @@ def reasons_at(layout: Cut, conditions: list[Equality]) -> Iterator[Prose]:
         place = condition.place
         if isinstance(place, Passing):
             return jumps_in(layout, place)
-        return say(
-            "the drift{}", "" if layout.notation.has_one_page else say(" on {}", layout.notation.label(place.state))
-        )
+        return say("the drift{}", _on_page(layout, place.state))
 
     def some(parts: list[Prose]) -> Prose:
         parts = list(dict.fromkeys(parts))
@@ -90,6 +121,11 @@ def reasons_at(layout: Cut, conditions: list[Equality]) -> Iterator[Prose]:
         yield say("Nothing feeds {} at {}.", some(unfed), level)
 
 
+def as_flow(condition: Equality, stated: Multiple, sign: int = 1) -> Multiple:
+    """The flow that is lost if the condition fails."""
+    return replace(stated, factor=sign * (1 if condition.weight is None else condition.weight))
+
+
 def state_spare(
     working: Working, solved: Solved, stated: Mapping[Equality, Multiple], forms: list[Step]
 ) -> Iterator[Step]:
@@ -97,6 +133,6 @@ def state_spare(
     for *others, last in solved.blocks:
         if last in stated:
             statement = stated[last].step.statements[stated[last].statement]
-            multiples = tuple(Multiple(stated[each].step, -1, statement=stated[each].statement) for each in others)
+            multiples = tuple(as_flow(each, stated[each], -1) for each in others)
             text = "With the general solution put in, the other conditions add up to"
             yield working.step(Follows(multiples), "a spare condition", text, statement, uses=forms, detail=Detail.FULL)

@@ -50,7 +50,8 @@ class BandEquations(Node[Odes]):
         system, functions = self.system, self.functions
         rates, own = {other: self._tidy(rate) for other, rate in system.rates[number].items()}, functions[number]
         others = [Factors(rate, functions[other]) for other, rate in rates.items() if other != number]
-        if (velocity := system.velocities[number]) == 0:
+        velocity, diffusivity = system.velocities[number], system.diffusivities.get(number, sp.S.Zero)
+        if velocity == 0 == diffusivity:
             return on(equation(Factors(-rates[number], own), Terms(*others)), system.layout.region(system.band))
         lost = -Factors(self._tidy(-rates.get(number, sp.S.Zero)), own)
         left = (
@@ -58,6 +59,8 @@ class BandEquations(Node[Odes]):
             if system.strands[number].place.direction < 0
             else Factors(velocity, Prime(own))
         )
+        if diffusivity != 0:
+            left = Terms(-Factors(diffusivity, Prime(own, 2)), left)
         return on(equation(left, Terms(*others, lost)), system.layout.region(system.band))
 
     def _tidy(self, rate: sp.Expr) -> sp.Expr:
@@ -137,7 +140,7 @@ class BandEquations(Node[Odes]):
 
         which = say("the balance {}", balance.pages[cells[0]]) if len(cells) == 1 else "the balance of each page"
         text = say("Differentiate {}{}", which, ", and put in the derivative of each flow" * bool(flows))
-        still = " On a page that stands still, no derivative is left." * any(not cell.direction for cell in cells)
+        still = " On a page that stands still, no derivative is left." * any(cell.is_still for cell in cells)
         odes, steps = (self._ode(system.numbers[cell, None]) for cell in cells), list[Step]()
         whole = text + (f".{still} This gives" if still else ":")
         for group in in_groups(odes, whole, say("{}. The {} equations begin with", text, len(cells))):

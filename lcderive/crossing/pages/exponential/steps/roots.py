@@ -11,12 +11,12 @@ from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.rates import Rates, name_rates
-from lcderive.crossing.pages.balances import At
+from lcderive.crossing.pages.balances import At, Equality, flows_of
 from lcderive.crossing.pages.exponential.families import BandSolution, Family
 from lcderive.crossing.pages.exponential.steps.equations import BandEquations
 from lcderive.crossing.pages.places import Cell
 from lcderive.crossing.pages.problem import PagesProblem
-from lcderive.crossing.pages.shown import function_of
+from lcderive.crossing.pages.shown import sides_of
 from lcderive.crossing.pages.telling import shown_if_short
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
@@ -32,6 +32,10 @@ from lcderive.rules.working import Working
 from lcderive.rules.writing import counted
 
 LARGEST_MATRIX, LONGEST_MATRIX, MOST_MATRICES = 6, 480, 3
+
+
+def _is_noisy(strand: At) -> bool:
+    return isinstance(strand.place, Cell) and strand.place.is_noisy
 
 
 @dataclass(frozen=True)
@@ -167,15 +171,15 @@ class BandRoots(Node[Found]):
                 )
                 kept.append(say("{} roots of {}", share, found.names[roots.polynomial]))
         pairs = zip(self.equations.functions, solution.system.strands, strict=True)
-        outward = [function for function, strand in pairs if strand.place.direction == -side]
+        outward = [function for function, strand in pairs if strand.place.direction == -side or _is_noisy(strand)]
         which = say(", for {}", listed(outward)) if 0 < len(outward) <= LARGEST_MATRIX else ""
         text = say(
             "A density must decay far {}, so only roots with a {} real part are kept: {}. Each brings a free "
-            "constant{}. Each flow that moves {}ward will give a condition where the region begins, which makes {}{}. "
+            "constant{}. Each flow that moves {}ward{} will give a condition where the region begins, which makes {}{}. "
             "It is a theorem that these two counts agree whenever the path is stable.",
             way, sign, listed(kept) if kept else "there are none",
             ", for each time that it is repeated" * any(each.kept and each.times > 1 for each in solution.families),
-            way, counted(len(outward), "condition"), which,
+            way, ", as noise does," * bool(solution.system.diffusivities), counted(len(outward), "condition"), which,
         )  # fmt: skip
         uses = [*self.problem.told(working).stability, found.polynomial, *found.facts]
         step = working.theorem(root_count(), "roots kept", text, uses=uses, detail=Detail.BRIEF)
@@ -189,8 +193,9 @@ class BandRoots(Node[Found]):
     def _no_net_flow(self, working: Working) -> Step:
         layout, solution = self.solution.layout, self.solution
         places = layout.in_band(solution.system.band)
-        rates = {p: Factors(p.speed if isinstance(p, Cell) else 1, function_of(layout, At(p, LEVEL))) for p in places}
-        invoked = conservation(*([rates[place] for place in places if place.direction == way] for way in (-1, 1)))
+        flows = [flow for place in places for flow in flows_of(place, LEVEL)]
+        down, up = ([part for part, upward in flows if upward == way] for way in (False, True))
+        invoked = conservation(*sides_of(layout, Equality(places[0], down, up)))
         zero = next(family for family in solution.families if family.is_zero)
         which = "the root 0" if zero.times == 1 else "one solution for the root 0"
         text = say("As before, we drop {}, because downcrossings equal upcrossings", which)
