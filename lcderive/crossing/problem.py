@@ -179,7 +179,9 @@ class Problem(Node[Balance]):
             down, up = (self._crossers(region, upward) for upward in (False, True))
             text = say("A level {} is crossed downward by {}. It is crossed upward by {}. So", region.inside, down, up)
             if region.is_noisy:
-                ways = [say("{}ward by {}", *pair) for pair in (("down", down), ("up", up)) if pair[1] != say("nothing")]
+                ways = [
+                    say("{}ward by {}", *pair) for pair in (("down", down), ("up", up)) if pair[1] != say("nothing")
+                ]
                 others = say("Besides the noise, a level {} is crossed {}. So", region.inside, listed(ways))
                 text = others if ways else say("Only the noise crosses a level {}. So", region.inside)
             equations[region] = working.theorem(

@@ -161,7 +161,7 @@ def _plain_title(model: Any) -> str:
         pages = noun_forms(model.words.get("page", "page"))[1]
         return f"A level {'with jumps, ' * bool(model.jumps)}on {len(model.pages)} {pages}"
     if model.kind == "sample-path" and not model.jumps:
-        return "A level that drifts"
+        return "A level with noise" if model.has_noise else "A level that drifts"
     nouns = {
         "risk": "risk process",
         "birth-death": "birth-death process",
@@ -170,6 +170,6 @@ def _plain_title(model: Any) -> str:
         "renewal": "renewal process",
         "network": "network of queues",
         "poisson": "Poisson process",
-        "sample-path": "level with jumps",
+        "sample-path": "level with noise and jumps" if getattr(model, "has_noise", False) else "level with jumps",
     }
     return f"A {nouns.get(model.kind, model.kind)}"

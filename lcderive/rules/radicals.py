@@ -135,7 +135,9 @@ class Quadratic(InRadicals):
     def _square_roots(self, working: Working, constant: sp.Expr) -> Step:
         roots, subject = self.roots, "It" if self.whole else say("The polynomial {}", self.shown)
         if roots.reals:
-            statements = [equation(root, side * sp.sqrt(-constant)) for root, side in zip(roots.reals, (1, -1), strict=True)]
+            statements = [
+                equation(root, side * sp.sqrt(-constant)) for root, side in zip(roots.reals, (1, -1), strict=True)
+            ]
             product, named = sp.Mul(*(roots.variable - root for root in roots.reals)), say("")
         else:
             ((alpha, beta),) = roots.pairs

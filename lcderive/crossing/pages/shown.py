@@ -53,7 +53,10 @@ def _formula(layout: Cut, part: Part, rate: sp.Expr) -> sp.Expr:
     if reading.order and rate.has(LEVEL) and (is_lost or reading.level == LEVEL):
         assert isinstance(cell := reading.place, Cell)
         density = function_of(layout, At(cell, LEVEL))
-        slope, drift = sp.Derivative(Factors(rate, density), LEVEL), Factors(cell.decay * rate / cell.diffusivity, density)
+        slope, drift = (
+            sp.Derivative(Factors(rate, density), LEVEL),
+            Factors(cell.decay * rate / cell.diffusivity, density),
+        )
         return sp.Limit(Terms(slope, drift), LEVEL, reading.level) if is_lost else slope
     if is_lost:
         return sp.Limit(Factors(rate, function_of(layout, At(reading.place, LEVEL))), LEVEL, reading.level)

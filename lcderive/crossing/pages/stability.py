@@ -214,7 +214,9 @@ class _FarBand:
             channels = layout.notation.channels
             refuse_infinite_means(layout, [each.law for each in channels if each.upward == upward], upward)
         if all(out == 0 for out, _ in totals.values()):
-            return Argued(upward, region, foster(), f"nothing {'but the noise ' * bool(noises)}carries it further {{out}}")
+            return Argued(
+                upward, region, foster(), f"nothing {'but the noise ' * bool(noises)}carries it further {{out}}"
+            )
         if any(total == sp.oo for pair in totals.values() for total in pair):
             return Open(upward, region)
         return self._averaged(cells, rates, {cell: self.speeds[cell] for cell in cells}, False)

@@ -158,10 +158,9 @@ class Story:
         return say("{} come {}{}. Each {}.", capital(jump.noun.many), rate, during, effect)
 
     def _bounds(self) -> list[Prose]:
-        """Noise is reflected at a bound that has no other rule."""
-        stays = [(page.at_lower, self.path.lower) for page in self.pages if page.volatility != 0]
-        stays += [(page.at_upper, self.path.upper) for page in self.pages if page.volatility != 0]
-        mirrors = dict.fromkeys(bound for rule, bound in stays if bound.is_finite and not isinstance(rule, Exit))
+        cells = (cell for cell in self.layout.cells if cell.is_noisy)
+        bounds = (self.path.lower, self.path.upper)
+        mirrors = dict.fromkeys(end for cell in cells for end in self.layout.mirrors(cell) if end in bounds)
         return [*self._rules(), *[say("The noise is reflected at {}.", listed(list(mirrors)))] * bool(mirrors)]
 
     def _rules(self) -> list[Prose]:

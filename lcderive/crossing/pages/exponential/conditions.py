@@ -1,7 +1,8 @@
 """The boundary and joining conditions: each flow is given where it enters its band, and each point is in balance.
 
-A noisy page has a condition at each end. So there is one condition for each constant and each unknown of a point. Between two bands that nothing leaps over, the
-conditions add up to 0 = 0, and one of them is spare. The last that is spare gives way to total probability.
+A noisy page has a condition at each end. So there is one for each constant and each unknown of a point. Between two
+bands that nothing leaps over, the conditions add up to 0 = 0, and one of them is spare. The last that is spare gives
+way to total probability.
 """
 
 from collections.abc import Iterator, Mapping

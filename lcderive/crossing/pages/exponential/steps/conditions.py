@@ -51,7 +51,11 @@ def _of_noise(working: Working, layout: Cut, conditions: list[Equality]) -> dict
     found = {}
     for each in conditions:
         level, page = layout.levels[mark_of(each)], _on_page(layout, each.place.state)
-        sides = [(part.rate, function_of(layout, part.reading)) for part in (*each.out, *each.into) if isinstance(part.reading, At)]
+        sides = [
+            (part.rate, function_of(layout, part.reading))
+            for part in (*each.out, *each.into)
+            if isinstance(part.reading, At)
+        ]
         if sides[1:]:
             found[each] = Multiple(state_seam(working, level, sides, page))
         else:

@@ -175,8 +175,8 @@ class BandRoots(Node[Found]):
         which = say(", for {}", listed(outward)) if 0 < len(outward) <= LARGEST_MATRIX else ""
         text = say(
             "A density must decay far {}, so only roots with a {} real part are kept: {}. Each brings a free "
-            "constant{}. Each flow that moves {}ward{} will give a condition where the region begins, which makes {}{}. "
-            "It is a theorem that these two counts agree whenever the path is stable.",
+            "constant{}. Each flow that moves {}ward{} will give a condition where the region begins, which makes "
+            "{}{}. It is a theorem that these two counts agree whenever the path is stable.",
             way, sign, listed(kept) if kept else "there are none",
             ", for each time that it is repeated" * any(each.kept and each.times > 1 for each in solution.families),
             way, ", as noise does," * bool(solution.system.diffusivities), counted(len(outward), "condition"), which,
