@@ -16,9 +16,10 @@ from lcderive.crossing.passage.numeric.numbers import level_in
 from lcderive.crossing.passage.numeric.overshoot import Overshoot
 from lcderive.crossing.passage.numeric.payoffs import Beyond, nothing, running
 from lcderive.crossing.passage.numeric.readings import Goal, Payoff
-from lcderive.crossing.passage.numeric.rows import Arrival, Block, Rows
+from lcderive.crossing.passage.numeric.rows import Arrival, Block, Piece, Rows
+from lcderive.crossing.passage.numeric.shaking import Kind
 from lcderive.crossing.passage.numeric.solver import Solver
-from lcderive.crossing.passage.numeric.system import Stops
+from lcderive.crossing.passage.numeric.stops import Stops
 from lcderive.crossing.passage.numeric.times import Stopping
 from lcderive.errors import InputError, Unsupported
 from lcderive.model.sample_path import SamplePath
@@ -55,6 +56,10 @@ class NumericCourse:
         states, upper = self.dynamics.states, self.dynamics.upper
 
         def rates(block: Block) -> np.ndarray:
+            if isinstance(block, Piece) and self._rows.is_noisy(block) and block.panel.high == upper:
+                # The push that reflects noise.
+                shaking = self.solver.outline.shaking
+                return shaking.edge(block, UP).shaken * (shaking.kind(block, UP) is Kind.CLOSED)
             if not isinstance(block, Point) or block.level != upper or block.state in states.posts:
                 return nothing(block)
             return np.array([max(-states.zone_beside(block.state, upper, DOWN).speed(UP), 0.0)])

@@ -39,7 +39,8 @@ def require_balance(system: System, occupation: np.ndarray, generator: Generator
 def _is_blurred(system: System, block: Block) -> bool:
     """The error of such a block is counted already."""
     share, time = system.rows.blur(block) if isinstance(block, Piece) else (0.0, 0.0)
-    return share > 1e-10 or time > 0
+    is_sliver = isinstance(block, Piece) and system.rows.is_noisy(block) and system.shaking.sliver(block)
+    return share > 1e-10 or time > 0 or bool(is_sliver)
 
 
 def _imbalance(
@@ -85,6 +86,10 @@ def _trends(system: System, generator: Generator, block: Block, window: Window) 
         levels, densities = panel.origin + offsets, panel.basis(offsets, DEGREE) * weights[:, None]
         slopes = window.slope(levels - window.low)
         terms = [-system.dynamics.decay(rows.zone(block))(levels) * slopes if slopes.any() else slopes]
+        if rows.is_noisy(block) and slopes.any():
+            shares = np.clip((levels - window.low) / (window.high - window.low), 0, 1)
+            bends = 16 * (4 * shares * (1 - shares)) ** 3 * (1 - 2 * shares) / (window.high - window.low)
+            terms.append(generator.formula(rows.zone(block).volatility, levels) ** 2 / 2 * bends)
     for jump in landings(rows.place(block)):
         terms += [generator.formula(jump.rate, levels) * each for each in generator.changes(jump, window, levels)]
     return np.array(terms) @ densities

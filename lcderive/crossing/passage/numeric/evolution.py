@@ -9,7 +9,8 @@ from math import ceil, log2
 import numpy as np
 
 from lcderive.crossing.passage.numeric.readings import Payoff
-from lcderive.crossing.passage.numeric.system import Exit, System
+from lcderive.crossing.passage.numeric.stops import Exit
+from lcderive.crossing.passage.numeric.system import System
 
 STRIDE = 64
 STEPS = STRIDE**2

@@ -1,7 +1,8 @@
 """What becomes of a path far out, which no grid can show: whether it comes back, and how long that can take.
 
 Far out the pages change as a Markov chain, whose shares weight the mean speeds out and back. If the speed back is the
-greater and grows as x^p, the way back from x takes a time like x^(1 - p).
+greater and grows as x^p, the way back from x takes a time like x^(1 - p). Noise with σ²/2 = D moves the
+path at about the speed D/x, and changes nothing where that is faint beside the others.
 """
 
 from collections.abc import Collection, Iterator
@@ -22,6 +23,7 @@ from lcderive.crossing.numeric.states import landings, moves
 from lcderive.crossing.numeric.streams import Stream
 from lcderive.crossing.numeric.tails import LADDER, Tail
 from lcderive.crossing.passage.numeric.grid import End
+from lcderive.crossing.passage.numeric.noise import Noise
 from lcderive.model.zones import DOWN, UP, Zone, sign_of
 
 
@@ -44,11 +46,11 @@ class Verdict:
     is_even: bool = False
 
 
-def ends_between(dynamics: Dynamics, low: float, high: float) -> Iterator[End]:
+def ends_between(noise: Noise, low: float, high: float) -> Iterator[End]:
     yield from (End(level, side) for level, side in ((low, DOWN), (high, UP)) if isinf(level))
-    for level in dynamics.zones.borders:
+    for level in noise.dynamics.zones.borders:
         for side in [UP] * (low < level <= high) + [DOWN] * (low <= level < high):
-            if pages := _lingering(dynamics, level, side):
+            if pages := _lingering(noise, level, side):
                 yield End(level, side, pages)
 
 
@@ -74,7 +76,7 @@ def is_tame(dynamics: Dynamics, side: int) -> bool:
     """Whether from far out a path can be, a while later, still a fixed share as far."""
     far = _FarOut(dynamics, side)
     rates = (far.limit(jump.rate) for zone in far.zones.values() for jump in zone.jumps)
-    limits = [*rates, *(far.growth(zone.decay) for zone in far.zones.values())]
+    limits = [*rates, *(far.growth(part) for zone in far.zones.values() for part in (zone.decay, zone.volatility))]
     return all(limit is not None and limit.is_finite for limit in limits)
 
 
@@ -135,14 +137,21 @@ class _FarOut:
         if len(speeds) < len(rates):
             return Verdict(Fate.OPEN)
         parts = [part for out, back, _ in speeds for part in (out, back)]
+        noises = [self.zones[page].volatility for page in rates]
         limits = sp.Matrix([[self.limit(own.get(k, sp.S.Zero)) for k in rates] for own in rates.values()])
         # The pages can be averaged only if the level changes little between two moves.
-        if len(rates) > 1 and (limits.has(sp.oo) or any(self.growth(part) != 0 for part in parts)):
+        if len(rates) > 1 and (limits.has(sp.oo) or any(self.growth(part) != 0 for part in (*parts, *noises))):
             ratios = (self.limit(out / back) if back != 0 else None for out, back, _ in speeds)
-            return Verdict(Fate.RETURNS if all(ratio is not None and ratio < 1 for ratio in ratios) else Fate.OPEN)
+            returns = all(ratio is not None and ratio < 1 for ratio in ratios)
+            is_faint = all(self._is_faint(noise**2, own[1]) for noise, own in zip(noises, speeds, strict=True))
+            return Verdict(Fate.RETURNS if returns and is_faint else Fate.OPEN)
         (shares,) = (limits - sp.diag(*limits * sp.ones(len(rates), 1))).T.nullspace()
         out, back = (sp.Add(*(abs(w) * own[k] for w, own in zip(shares, speeds, strict=True))) for k in (0, 1))
         is_short = all(own[2] for own in speeds)
+        spread = sp.Add(*(abs(w) * noise**2 / 2 for w, noise in zip(shares, noises, strict=True)))
+        if not self._is_faint(spread, out + back):
+            is_plain = not any(landings(self.zones[page]) for page in rates)
+            return self._of_noise(out - back, spread) if is_plain else Verdict(Fate.OPEN)
         if back == 0 or (out == sp.oo and self.limit(back) not in (None, sp.oo)):
             return Verdict(Fate.ESCAPES if out != 0 else Fate.OPEN)
         if (load := None if out == sp.oo else self.limit(out / back)) is None:
@@ -150,7 +159,7 @@ class _FarOut:
         sign = 1 if load == sp.oo else sign_of_number(load - 1)
         if sign == -1:
             return Verdict(Fate.RETURNS, self._slowness(back) if is_short else 0.0)
-        formulas = [*parts, *(rate for own in rates.values() for rate in own.values())]
+        formulas = [*parts, *noises, *(rate for own in rates.values() for rate in own.values())]
         is_constant = not any(part.has(LEVEL) for part in formulas) and not any(
             jump.size.uses_level for page in rates for jump in landings(self.zones[page]) if jump.size
         )
@@ -158,6 +167,25 @@ class _FarOut:
             return Verdict(Fate.DAWDLES, 1.0)
         is_even = is_constant and len(rates) == len(self.zones)
         return Verdict(Fate.ESCAPES if sign == 1 and is_short else Fate.OPEN, is_even=is_even)
+
+    def _is_faint(self, spread: sp.Expr, speed: sp.Expr) -> bool:
+        if spread == 0 or speed == 0:
+            return spread == 0
+        return not spread.has(LEVEL) if speed.has(sp.oo) else self.limit(spread / (LEVEL * speed)) == 0
+
+    def _of_noise(self, speed: sp.Expr, spread: sp.Expr) -> Verdict:
+        """With no jumps. Where x·speed/D tends to c, the chance of getting as far as x falls as x^(c - 1)."""
+        ratio = sp.cancel(self.side * LEVEL * speed / spread)
+        limit, power = self.limit(ratio), self.limit(LEVEL * spread.diff(LEVEL) / spread)
+        if limit is None or power is None or limit.is_infinite or power.is_infinite:
+            return Verdict(Fate.OPEN)
+        # On a border between two fates, only exact powers tell.
+        is_exact = not ratio.has(LEVEL) and not sp.cancel(LEVEL * spread.diff(LEVEL) / spread).has(LEVEL)
+        if (sign := sign_of_number(limit - 1)) != -1:
+            return Verdict(Fate.ESCAPES if sign == 1 else Fate.DAWDLES if is_exact and power <= 2 else Fate.OPEN)
+        if (sign := sign_of_number(limit + 1 - power)) == 1 or (sign == 0 and is_exact):
+            return Verdict(Fate.DAWDLES, 1.0)
+        return Verdict(Fate.RETURNS)
 
     def _slowness(self, speed: sp.Expr) -> float:
         if not speed.has(LEVEL):
@@ -168,8 +196,9 @@ class _FarOut:
         return max(float(1 - power), 0.0)
 
 
-def _lingering(dynamics: Dynamics, level: float, side: int) -> frozenset[int]:
+def _lingering(noise: Noise, level: float, side: int) -> frozenset[int]:
     """The pages on which a path that comes toward a level from one side may stay near it for ever longer."""
+    dynamics = noise.dynamics
     zones = dynamics.held(level, -side)
     room = min(dynamics.scale, *(zone.high - zone.low for zone in zones.values()))
     distances = max(1e-9 * room, 1e-8 * abs(level)) * np.array([1, 1e-3])
@@ -187,7 +216,7 @@ def _lingering(dynamics: Dynamics, level: float, side: int) -> frozenset[int]:
     def onto(zone: Zone) -> set[int]:
         """With -1 for a way out."""
         changes = [*dynamics.jumps(zone), *dynamics.moves(zone)]
-        if zone.speed(side) or (zone.heading == side and zone.arrives):
+        if zone.speed(side) or (noise.ease(zone, side) if zone.is_noisy else zone.heading == side and zone.arrives):
             return {-1}
         if any(is_steady(stream.rate(starts) * far(stream)) for stream, _ in changes):
             return {-1}

@@ -9,8 +9,6 @@ from lcderive.model.sample_path import SamplePath
 
 def with_numbers(path: SamplePath, *arguments: sp.Expr) -> SamplePath:
     """The path, if the solver can take it and these arguments."""
-    if path.has_noise:
-        raise Unsupported("The numerical solver for questions about time does not take noise.")
     if general_laws(path):
         raise Unsupported("With a law left unspecified, `derive` shows the backward equation, and no more is known.")
     if path.parameters:

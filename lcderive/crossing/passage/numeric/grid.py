@@ -15,8 +15,8 @@ import numpy as np
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.panels import Panel
+from lcderive.crossing.passage.numeric.noise import Noise, is_regular
 from lcderive.model.base import expressions_in
 from lcderive.model.zones import DOWN, SAME, UP, zeros_between
 
@@ -69,18 +69,19 @@ def centres(formula: sp.Basic, low: float, high: float) -> Iterator[float]:
 class Terrain:
     """What all the grids of one question share. They span `low` to `high`, and have edges at the `marks`."""
 
-    def __init__(
-        self, dynamics: Dynamics, low: float, high: float, marks: Iterable[float], ends: Iterable[End]
-    ) -> None:
-        self.dynamics, self.low, self.high, self.ends = dynamics, low, high, list(ends)
+    def __init__(self, noise: Noise, low: float, high: float, marks: Iterable[float], ends: Iterable[End]) -> None:
+        self.noise, self.low, self.high, self.ends = noise, low, high, list(ends)
+        self.dynamics = dynamics = noise.dynamics
         self.levels = Levels(dynamics.zones.borders)
         named = [*map(self.levels.snapped, (low, high, *marks)), *dynamics.zones.borders]
         self.named = sorted({level for level in named if low <= level <= high and isfinite(level)})
         self.orders = self._kinks(named)
         self._sorted = sorted(self.orders)
-        zones = [zone for _, zone in dynamics.ranges if zone.heading]
+        zones = [zone for _, zone in dynamics.ranges if zone.heading and not zone.is_noisy]
         speeds = [(zone.end(side), zone.speed(side)) for zone in zones for side in (DOWN, UP)]
         self.singular = {level for level, speed in speeds if not speed or isinf(speed)} | {e.level for e in self.ends}
+        self._noisy = [zone for _, zone in dynamics.ranges if zone.is_noisy]
+        self.singular |= {x for zone in self._noisy for x in (zone.low, zone.high) if not is_regular(zone, x)}
 
     def _kinks(self, named: list[float]) -> dict[float, int]:
         dynamics = self.dynamics
@@ -106,8 +107,15 @@ class Terrain:
 
     def _features(self) -> Iterator[float]:
         for _, zone in self.dynamics.ranges:
-            for part in expressions_in([zone.decay, zone.jumps]):
+            for part in expressions_in([zone.decay, zone.volatility, zone.jumps]):
                 yield from centres(part, max(zone.low, self.low), min(zone.high, self.high))
+
+    def _layers(self, grid: "Grid") -> Iterator[float]:
+        """Where weak noise meets a border or a stop. A polynomial cannot hold what a drift piles up there."""
+        for zone in self._noisy:
+            for level, side in ((max(zone.low, self.low), UP), (min(zone.high, self.high), DOWN)):
+                if (panel := grid.beside(level, side)) and isfinite(level) and zone.low <= panel.low < zone.high:
+                    yield from self.noise.layers(zone, level, side, panel.width)
 
     def kink_within(self, panel: Panel) -> float | None:
         """Of the roughest kinks in a panel, the nearest to its middle."""
@@ -139,7 +147,8 @@ class Terrain:
         kinks = sorted(
             (x for x in self.orders if grid.low < x < grid.high and self.orders[x]), key=self.orders.__getitem__
         )
-        return grid.with_edges([*kinks[:FIRST_KINKS], *sorted(set(self._features()))])
+        grid = grid.with_edges([*kinks[:FIRST_KINKS], *sorted(set(self._features()))])
+        return grid.with_edges(sorted(set(self._layers(grid))))
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from lcderive.crossing.passage.numeric.payoffs import nothing, running
 from lcderive.crossing.passage.numeric.readings import Payoff
 from lcderive.crossing.passage.numeric.rows import Block, Piece, source_of
 from lcderive.crossing.passage.numeric.solver import Solver
-from lcderive.crossing.passage.numeric.system import Exit
+from lcderive.crossing.passage.numeric.stops import Exit
 from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, UP
 

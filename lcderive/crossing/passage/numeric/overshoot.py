@@ -17,7 +17,7 @@ from lcderive.crossing.passage.numeric.payoffs import Beyond, nothing
 from lcderive.crossing.passage.numeric.readings import Goal, Payoff, Reading
 from lcderive.crossing.passage.numeric.rows import Block, source_of
 from lcderive.crossing.passage.numeric.solver import Solver
-from lcderive.crossing.passage.numeric.system import Exit
+from lcderive.crossing.passage.numeric.stops import Exit
 from lcderive.model.zones import SAME, UP
 
 

@@ -18,7 +18,7 @@ from lcderive.crossing.passage.numeric.flights import DEGREE, NODES, Source, clo
 from lcderive.crossing.passage.numeric.grid import centres
 from lcderive.crossing.passage.numeric.readings import Payoff
 from lcderive.crossing.passage.numeric.rows import Block, Rows, source_of
-from lcderive.crossing.passage.numeric.system import Exit, Stops
+from lcderive.crossing.passage.numeric.stops import Exit, Stops
 from lcderive.errors import Unsupported
 from lcderive.model.zones import SAME, UP, zeros_between
 

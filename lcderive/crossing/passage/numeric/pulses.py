@@ -2,7 +2,8 @@
 
 A pulse moves with the drift. It stays a pulse through a restart at a level, and through an event after which the path
 is in the same place whenever that came: a move between pages of one speed, or a fixed jump under a constant decay. Such
-an event takes x to φ(x) with speed(φ(x)) = φ'(x)·speed(x). Every other event spreads what it takes.
+an event takes x to φ(x) with speed(φ(x)) = φ'(x)·speed(x). Every other event spreads what it takes, and so
+does noise.
 """
 
 from bisect import bisect_left, bisect_right
@@ -22,7 +23,8 @@ from lcderive.crossing.numeric.streams import Stream
 from lcderive.crossing.passage.numeric import flights
 from lcderive.crossing.passage.numeric.grid import FARTHEST, Grid, Levels
 from lcderive.crossing.passage.numeric.rows import Arrival, Block, Entry, Piece, Rows
-from lcderive.crossing.passage.numeric.system import Stops
+from lcderive.crossing.passage.numeric.shaking import Shaking
+from lcderive.crossing.passage.numeric.stops import Stops
 from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, SAME, STILL, UP, Zone
 
@@ -58,7 +60,7 @@ class Sharp:
         levels = low + (min(zone.high, low + 20 * scale) - low) * np.array([0.137, 0.419, 0.883])
         after = on_arrays(onto.decay, LEVEL)(aim.at(levels))
         before = on_arrays(zone.decay * aim.expression.diff(LEVEL), LEVEL)(levels)
-        return bool(zone.heading and np.allclose(after, before, rtol=1e-12, atol=0))
+        return bool(zone.heading and not onto.is_noisy and np.allclose(after, before, rtol=1e-12, atol=0))
 
     def _is_one_place(self, stops: Stops, target: Arrival | Block, grid: Grid) -> bool:
         """Of a restart. A draw spreads a pulse, but for the part that passes a stop or is cut off at a bound."""
@@ -93,6 +95,7 @@ class Pulses:
         self.states, self.now, self._work = self.dynamics.states, 0.0, 0
         self.impulses: dict[float, float] = defaultdict(float)
         self.masses: dict[Pulse, float] = defaultdict(float)
+        self._shaking = Shaking(sharp.rows, grid, stops)
         self._at_rest = cache(lambda point: list(sharp.changes(stops, point, grid)))
         named = np.array([*self.dynamics.zones.borders, *stops.levels.values()])
         origins = [
@@ -125,7 +128,7 @@ class Pulses:
         state, level, heading = arrival.state, min(max(arrival.level, dynamics.lower), dynamics.upper), STILL
         if not (state in states.posts and states.posts[state].instant):
             if not self.stops.met(level):
-                state, heading = states.arrival(state, level, arrival.by_move)
+                state, heading = self._shaking.arrival(state, level, arrival.by_move)
             if self.stops.met(level, heading):
                 self.impulses[self.now] += mass
                 return
@@ -137,7 +140,7 @@ class Pulses:
                     self.impulses[self.now] += mass * rates[0, 0] / whole
                 elif isinstance(target, Arrival) and (share := mass * rates[0, 0] / whole) > NOTHING:
                     yield target, share
-        elif heading or not self.stops.levels:
+        elif not self._zone((state, level, heading)).is_noisy if heading else not self.stops.levels:
             self.masses[state, level, heading] += mass
 
     def _zone(self, pulse: Pulse) -> Zone:

@@ -16,7 +16,8 @@ from lcderive.crossing.passage.numeric.grid import End
 from lcderive.crossing.passage.numeric.linear import Equations
 from lcderive.crossing.passage.numeric.ripples import unseen
 from lcderive.crossing.passage.numeric.rows import TRACE, Block, Piece
-from lcderive.crossing.passage.numeric.system import Exit, System
+from lcderive.crossing.passage.numeric.stops import Exit
+from lcderive.crossing.passage.numeric.system import System
 
 ROUGH_DEGREE = 12
 
@@ -186,8 +187,20 @@ class Reading:
                     rate = float(system.dynamics.event_rate(system.rows.zone(block), block.panel.levels(np.array(0.5))))
                     share = min(1.0, share + time * (rate + abs(self.goal.s)))
                 both = SAFETY * share * gross[span].sum() + is_steep * rounded[span].sum() + self._rippled(block)
+                both += SAFETY * self._shaken(block, share) if system.rows.is_noisy(block) else 0
                 error, self.shared = both + SAFETY * missed[span].sum(), self.shared + both
                 self.by_panel[block.panel] = self.by_panel.get(block.panel, 0.0) + float(np.nan_to_num(error, nan=inf))
+
+    def _shaken(self, piece: Piece, blur: float) -> float:
+        """The drift and the noise may cancel each other. On a sliver, all that they do is in doubt."""
+        system, span = self.system, self.system.spans[piece]
+        shaking, times, values = system.shaking, self.occupation[span], self.values[span]
+        error = blur * sum(np.abs(times) @ np.abs(part @ values) for part in shaking.within(piece))
+        if side := shaking.sliver(piece):
+            ease, inner = system.rows.noise.ease(system.rows.zone(piece), side), shaking.edge(piece, -side)
+            flows = abs(times @ inner.flow) + abs(times @ inner.shaken) / piece.panel.width
+            error += 4 * flows * np.abs(values[1:]).sum() / ease**2
+        return float(error)
 
     def _rippled(self, piece: Piece) -> float:
         if self.goal.time is None or not (self.goal.payoff.marks or self.goal.payoff.lumps):

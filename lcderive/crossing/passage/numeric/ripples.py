@@ -10,6 +10,7 @@ from math import pi
 
 import numpy as np
 
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.streams import Stream
 from lcderive.crossing.numeric.tails import Tail
@@ -55,6 +56,7 @@ def ripples(dynamics: Dynamics, piece: Piece) -> Iterator[tuple[float, float]]:
     lengths = (likeliest[likeliest > 0, None] / np.arange(1, HARMONICS + 1)).ravel()
     numbers = 2 * pi / lengths[:, None]
     dampings = whole - (np.cos(numbers * sizes) * np.exp(-(numbers**2) * spreads / 2)) @ rates
+    dampings += numbers[:, 0] ** 2 * float(zone.volatility.xreplace({LEVEL: level})) ** 2 / 2 if zone.is_noisy else 0
     # A speed that changes from one wave to the next draws them apart.
     speeds = dynamics.decay(zone)(np.array([level, min(level + sizes.max(), panel.high)]))
     shear = abs(speeds[1] - speeds[0]) / lengths

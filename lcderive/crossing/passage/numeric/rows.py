@@ -1,7 +1,8 @@
 """The generator L between polynomials, by Galerkin's method.
 
 A function is Σ uₖ Pₖ(t) on each panel of each page, and has a value of its own at each point where the path rests. A
-row is ∫ f·Lu for one density f of `Panel.basis`. The drift takes the value beyond the end that it leaves by.
+row is ∫ f·Lu for one density f of `Panel.basis`. The drift takes the value beyond the end that it leaves by. On a
+noisy page the drift and the noise go together, as noise.py says.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ from lcderive.crossing.numeric.streams import Stream
 from lcderive.crossing.passage.numeric import flights
 from lcderive.crossing.passage.numeric.flights import AT_END, DEGREE, SLOPES, Source, end_of, polynomials, rule
 from lcderive.crossing.passage.numeric.grid import Grid
+from lcderive.crossing.passage.numeric.noise import Noise
 from lcderive.model.sample_path import Jump
 from lcderive.model.zones import DOWN, STILL, UP, Zone
 
@@ -60,10 +62,11 @@ class Rows:
     """Each entry is a target and a matrix, with a row for each unknown of the block. All grids share the integrals."""
 
     def __init__(self, dynamics: Dynamics) -> None:
-        self.dynamics, self.states = dynamics, dynamics.states
+        self.dynamics, self.states, self.noise = dynamics, dynamics.states, Noise(dynamics)
         self._landings: dict[tuple[Stream, Source], dict[Panel, np.ndarray | None]] = {}
         self.drift, self.blur, self.starting = cache(self._drift), cache(self._blur), cache(self._starting)
         self.jumps: Callable[[Block], list[tuple[Stream, int]]] = cache(self._jumps)
+        self._has_noise = dynamics.path.has_noise
         self._cancelling = cache(self._cancelling_speeds)
         self._past = cache(lambda stream, source, level: flights.passing(stream, source, np.array([level])).T)
 
@@ -74,6 +77,9 @@ class Rows:
 
     def zone(self, piece: Piece) -> Zone:
         return self.states.zone_beside(piece.state, piece.panel.low, UP)
+
+    def is_noisy(self, block: object) -> bool:
+        return self._has_noise and isinstance(block, Piece) and self.zone(block).is_noisy
 
     def _jumps(self, block: Block) -> list[tuple[Stream, int]]:
         """A draw from the upper bound that would pass it is made again, and has not reached it."""
@@ -88,7 +94,7 @@ class Rows:
     def _crossing_time(self, zone: Zone, panel: Panel) -> tuple[float, float] | None:
         """With its relative error, where the speed at an end is 0 or infinite and yet the path gets there."""
         end, speed = zone.end(zone.heading), zone.speed(zone.heading)
-        if end != end_of(panel, zone.heading) or not zone.arrives or (speed and isfinite(speed)):
+        if zone.is_noisy or end != end_of(panel, zone.heading) or not zone.arrives or (speed and isfinite(speed)):
             return None
         levels = end - zone.heading * panel.width * np.array([1, 1 / 2, 1 / 4])
         distances, speeds = np.abs(levels - end), np.abs(self.dynamics.decay(zone)(levels))
@@ -120,6 +126,7 @@ class Rows:
         formulas: list[Callable] = [stream.rate for stream in streams if stream.rate_formula.free_symbols]
         time, share = (zone.heading and self._crossing_time(zone, panel)) or (0.0, 0.0)
         formulas += [dynamics.decay(zone)] * bool(zone.decay.free_symbols and not time)
+        formulas += [self.noise.diffusivity(zone)] * bool(zone.volatility.free_symbols)
         share += bool(time) * panel.width / dynamics.scale
         for formula in formulas:
             rough, fine = (

@@ -19,7 +19,8 @@ from lcderive.crossing.passage.numeric.payoffs import running
 from lcderive.crossing.passage.numeric.pulses import Pulses, Sharp, travel_time
 from lcderive.crossing.passage.numeric.readings import Goal, Reading
 from lcderive.crossing.passage.numeric.rows import Arrival, Piece, Rows
-from lcderive.crossing.passage.numeric.system import Exit, Stops, System, TooLarge
+from lcderive.crossing.passage.numeric.stops import Exit, Stops
+from lcderive.crossing.passage.numeric.system import System, TooLarge
 from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, UP
 
@@ -38,13 +39,13 @@ class Solver:
         self.dynamics: Dynamics = rows.dynamics
         self.low = max(stops.levels.get(DOWN, -inf), self.dynamics.lower)
         self.high = min(stops.levels.get(UP, inf), self.dynamics.upper)
-        self.ends = list(ends_between(self.dynamics, self.low, self.high))
+        self.ends = list(ends_between(rows.noise, self.low, self.high))
         self.verdict: Callable[[End], Verdict] = cache(self._verdict)
         self._first_grid, self._generator = cache(self._grid), Generator(self.dynamics)
 
     def _grid(self, marks: tuple[float, ...]) -> Grid:
         levels = [*(entry.level for entry, _ in self.entries), *marks]
-        return Terrain(self.dynamics, self.low, self.high, levels, self.ends).first_grid
+        return Terrain(self.rows.noise, self.low, self.high, levels, self.ends).first_grid
 
     def first_grid(self, marks: Iterable[float] = ()) -> Grid:
         return self._first_grid(tuple(marks))
@@ -82,7 +83,7 @@ class Solver:
         return {stream for block in self.outline.blocks for stream, _ in self.rows.jumps(block)}
 
     def least_time(self, side: int, level: float) -> float:
-        """The path gets no sooner to a level on one side of its start. It is 0 if a jump can take it that way."""
+        """The path gets no sooner to a level on one side of its start. Jumps that way, or noise, make it 0."""
         dynamics, start, total = self.dynamics, self.nearest_start(side), 0.0
         if side * level <= side * start or side in self._leaping:
             return 0.0
@@ -96,7 +97,9 @@ class Solver:
 
     @cached_property
     def _leaping(self) -> set[int]:
-        """The ways that the path can jump."""
+        """The ways that the path can jump, or be shaken."""
+        if any(map(self.rows.is_noisy, self.outline.blocks)):
+            return {DOWN, UP}
         return {
             stream.sign
             for block in self.outline.blocks

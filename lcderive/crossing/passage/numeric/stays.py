@@ -23,7 +23,8 @@ from lcderive.crossing.passage.numeric.numbers import level_in
 from lcderive.crossing.passage.numeric.readings import Goal, Payoff, Reading
 from lcderive.crossing.passage.numeric.rows import Arrival, Block, Piece, Rows
 from lcderive.crossing.passage.numeric.solver import Solver
-from lcderive.crossing.passage.numeric.system import Exit, Stops, System
+from lcderive.crossing.passage.numeric.stops import Exit, Stops
+from lcderive.crossing.passage.numeric.system import System
 from lcderive.crossing.passage.numeric.times import Stopping
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.laws.distribution import Distribution

@@ -1,7 +1,6 @@
 """The generator on one grid as a matrix, for the blocks that the path can get to before it stops."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, cached_property
 from math import isinf
 
@@ -9,40 +8,16 @@ import numpy as np
 
 from lcderive.algebra.graph import Graph
 from lcderive.crossing.numeric.mesh import Point
-from lcderive.crossing.numeric.panels import Panel
 from lcderive.crossing.passage.numeric.flights import DEGREE, end_of, polynomials
 from lcderive.crossing.passage.numeric.grid import End, Grid, Levels
 from lcderive.crossing.passage.numeric.rows import Arrival, Block, Entry, Piece, Rows, source_of
+from lcderive.crossing.passage.numeric.shaking import Shaking
+from lcderive.crossing.passage.numeric.stops import Exit, Stops
 from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, STILL, UP
 
 MOST_POINTS, MOST_UNKNOWNS = 1200, 4500
 ONE = np.ones(1)
-
-
-@dataclass(frozen=True)
-class Exit:
-    """By the stop on one side, or if it `escapes`, past the cut-off there."""
-
-    side: int
-    escapes: bool = False
-
-
-@dataclass(frozen=True)
-class Stops:
-    """The level of the stop on each side that has one. The path must get past those that are `strict`."""
-
-    levels: Mapping[int, float]
-    strict: frozenset[int] = frozenset()
-
-    def met(self, level: float, heading: int = STILL) -> Exit | None:
-        for side, stop in self.levels.items():
-            if side * level > side * stop or (level == stop and (side not in self.strict or heading == side)):
-                return Exit(side)
-        return None
-
-    def covers(self, panel: Panel) -> Exit | None:
-        return self.met((panel.low + panel.high) / 2)
 
 
 class TooLarge(Unsupported):
@@ -53,7 +28,8 @@ class System:
     """`start` is the law at time 0, of which `at_once` has already stopped. `exits` has the rates of stopping.
 
     `events` is the part of the `matrix` that is not the drift, in absolute values. The rows of `changes` stand in for
-    those of the jumps and moves, if they are given. `entries` are the rows as they came, with their own targets.
+    those of the jumps and moves, if they are given, and what gets to a noisy page is then lost. `entries` are the rows
+    as they came, with their own targets.
     """
 
     def __init__(
@@ -69,18 +45,24 @@ class System:
         self.spans: dict[Block, slice] = {}
         self.size, self._rests = 0, Levels(grid.edges)
         self.resolved = cache(self._resolved)
+        self.shaking = Shaking(rows, grid, stops)
         first = [(*self.resolved(target), weights) for target, weights in entries]
+        first = [entry for entry in first if not (changes and rows.is_noisy(entry[0]))]
         for onto, _, _ in first:
             self._add(onto)
         self.entries: list[tuple[Block, Arrival | Block, np.ndarray]] = []
         found = []
         for block in self.blocks:
-            drift = rows.drift(block) if isinstance(block, Piece) else []
+            drift = (
+                (self.shaking.rows if rows.is_noisy(block) else rows.drift)(block) if isinstance(block, Piece) else []
+            )
             for k, (target, rates) in enumerate([*drift, *(changes or rows.events)(block, grid)]):
                 # Jumps that change the page and all end on their own panel move no mass, but they do change its shape.
                 is_within = isinstance(target, Piece) and target.panel == source_of(block) and rates.any()
                 if rates[0, 0] or target == block or is_within:
                     onto, values = self.resolved(target)
+                    if changes and rows.is_noisy(onto):
+                        continue
                     found.append((block, onto, rates if values is None else rates * values, k >= len(drift)))
                     self.entries.append((block, target, rates))
                     self._add(onto)
@@ -128,7 +110,7 @@ class System:
             return met, ONE
         if not self.grid.low <= level <= self.grid.high:
             return Exit(UP if level > self.grid.high else DOWN, True), ONE
-        state, heading = states.arrival(target.state, level, target.by_move)
+        state, heading = self.shaking.arrival(target.state, level, target.by_move)
         if heading == STILL and (state in states.posts or self._has_room(level)):
             return Point(level, state, state in states.posts and states.posts[state].instant), ONE
         if (panel := self.grid.beside(level, heading or UP)) is None or self.stops.met(level, heading):

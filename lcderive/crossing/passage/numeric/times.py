@@ -20,7 +20,7 @@ from lcderive.crossing.passage.numeric.pulses import Pulses
 from lcderive.crossing.passage.numeric.readings import Goal, Payoff
 from lcderive.crossing.passage.numeric.rows import Arrival
 from lcderive.crossing.passage.numeric.solver import TIME, Solver
-from lcderive.crossing.passage.numeric.system import Exit
+from lcderive.crossing.passage.numeric.stops import Exit
 from lcderive.errors import Unsupported
 from lcderive.laws.passage import InvertedPassage, Invertible
 from lcderive.model.zones import DOWN, UP

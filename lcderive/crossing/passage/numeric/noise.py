@@ -1,0 +1,137 @@
+"""The motion on a noisy panel, Lu = b·u' + D·u'' with D = σ²/2, for polynomials that may step at its edges.
+
+A step in u at an edge is weighted by the flow J = b·f - (D·f)' across it, and a step in u' by D·f. One panel
+there gives the flow and the other gives D·f. The flow is raised by a penalty on the step in D·f, which the true
+solution does not have. This is an interior penalty scheme, and as the noise dies away it becomes the upwind one.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from math import inf, isfinite, isinf
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.numeric.dynamics import Dynamics
+from lcderive.crossing.numeric.panels import Panel, gauss
+from lcderive.crossing.passage.numeric.flights import AT_END, DEGREE, SLOPES, end_of
+from lcderive.errors import Unsupported
+from lcderive.model.zones import DOWN, UP, Zone
+
+# Above DEGREE², no polynomial can make the noise run backward.
+PENALTY = 1.25 * DEGREE**2
+SHARES, WEIGHTS = gauss(2 * DEGREE)
+VALUES = legendre.legvander(2 * SHARES - 1, DEGREE - 1)
+# A layer of width w is followed to the first of these multiples of w, and is gone by the last.
+LAYER = (8.0, 36.0)
+
+
+@dataclass(frozen=True)
+class Edge:
+    """One end of a panel. For each density, D·f and the `flow` out; for each polynomial, the slope outward.
+
+    If it gives the flow, the step in D·f must count at least `penalty` times.
+    """
+
+    shaken: np.ndarray
+    flow: np.ndarray
+    slopes: np.ndarray
+    penalty: float
+
+
+def is_regular(zone: Zone, level: float) -> bool:
+    """Whether the noise goes on right up to a level of the zone, and neither it nor the drift is infinite there."""
+    sides = (side for side in (DOWN, UP) if level == zone.end(side))
+    return all(0 < zone.noise(side) < inf and isfinite(zone.speed(side)) for side in sides)
+
+
+class Noise:
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics, self.states = dynamics, dynamics.states
+        self.diffusivity: Callable[[Zone], Callable] = cache(lambda zone: on_arrays(zone.volatility**2 / 2, LEVEL))
+        self._growth = cache(lambda zone: on_arrays((zone.volatility**2 / 2).diff(LEVEL), LEVEL))
+        self.within, self.edge, self.ease = cache(self._within), cache(self._edge), cache(self._ease)
+
+    def is_shaken(self, state: int, level: float) -> bool:
+        if state in self.states.posts:
+            return False
+        zone = self.states.zone_beside(state, level, UP)
+        return zone.is_noisy and all(zone.noise(side) for side in (DOWN, UP) if level == zone.end(side))
+
+    def arrival(self, state: int, level: float, by_move: bool = False) -> tuple[int, int]:
+        """Noise meets at once what holds at a level or on either side of it. The heading is then any that is open."""
+        states = self.states
+        sides = [side for side, bound in ((UP, self.dynamics.upper), (DOWN, self.dynamics.lower)) if level != bound]
+        for _ in range(2 * states.count + 1):
+            state, heading = states.arrival(state, level, by_move)
+            if not self.is_shaken(state, level):
+                return state, heading
+            forced = {states.settled(state, level, side) for side in sides} - {state}
+            if not forced and (state, level) not in states.exits:
+                return state, sides[0]
+            state, by_move = states.exits[state, level] if (state, level) in states.exits else min(forced), True
+        raise Unsupported(f"Near x = {level:.6g}, forced moves or restarts follow each other for ever at one instant.")
+
+    def _ease(self, zone: Zone, side: int) -> float:
+        """By Feller's test, the power of the distance from an end with which a visit to it ceases to be sure and quick.
+
+        It is 0 for an end that is never reached.
+        """
+        end = zone.end(side)
+        if isinf(end) or is_regular(zone, end):
+            return float(isfinite(end))
+        length = min(self.dynamics.scale, zone.high - zone.low)
+        levels = end - side * (abs(end) * np.array([1e-10, 1e-12]) if end else length * np.array([1e-30, 1e-36]))
+        distances = np.abs(levels - end)
+        spreads, inward = self.diffusivity(zone)(levels) / distances, side * self.dynamics.decay(zone)(levels)
+        with np.errstate(all="ignore"):
+            power = np.diff(np.log(np.maximum(spreads, -inward) / distances)) / np.diff(np.log(distances))
+            ease = min(1.0, 1 - inward[1] / spreads[1], -power[0])
+        return float(ease) if ease > 1e-6 else 0.0
+
+    def _motion(self, zone: Zone, levels: np.ndarray, frozen: float | None) -> tuple[np.ndarray, np.ndarray]:
+        """b and D. They may be `frozen` at their values at one level."""
+        levels = levels if frozen is None else np.full(len(levels), frozen)
+        return -self.dynamics.decay(zone)(levels), self.diffusivity(zone)(levels)
+
+    def _within(self, zone: Zone, panel: Panel, frozen: float | None) -> tuple[np.ndarray, np.ndarray]:
+        """∫ f·b·u' and ∫ f·D·u''."""
+        offsets = panel.offsets(SHARES)
+        speeds, spreads = self._motion(zone, panel.origin + offsets, frozen)
+        stretch = np.broadcast_to(panel.stretch(offsets), offsets.shape)[:, None]
+        slopes = 2 * stretch * VALUES @ SLOPES
+        bends = 2 * stretch * slopes @ SLOPES - (0 if panel.anchor is None else slopes / offsets[:, None])
+        return (VALUES.T * (speeds * WEIGHTS)) @ slopes, (VALUES.T * (spreads * WEIGHTS)) @ bends
+
+    def _edge(self, zone: Zone, panel: Panel, side: int, frozen: float | None) -> Edge:
+        level = end_of(panel, side)
+        offset = level - panel.origin
+        stretch = float(panel.stretch(np.array(offset)))
+        values, slopes = AT_END[side], 2 * side * stretch * AT_END[side] @ SLOPES
+        if frozen is None and not is_regular(zone, level):
+            # Only D·f is wanted of such an end, as nothing flows through it.
+            spread = zone.noise(side) ** 2 / 2
+            return Edge(spread * stretch * values * isfinite(spread), 0 * values, slopes, inf)
+        if frozen is None and level == zone.end(side):
+            speed, spread = -zone.speed(side), zone.noise(side) ** 2 / 2
+        else:
+            speed, spread = (float(each[0]) for each in self._motion(zone, np.array([level]), frozen))
+        growth = float(np.nan_to_num(self._growth(zone)(level), posinf=0, neginf=0)) if frozen is None else 0.0
+        rise = growth / spread - (0 if panel.anchor is None else 1 / offset)
+        flow = side * (speed - spread * rise) * stretch * values - spread * stretch * slopes
+        penalty = PENALTY * stretch + DEGREE * abs(rise) + max(-side * speed, 0) / spread
+        return Edge(spread * stretch * values, flow, slopes, penalty)
+
+    def layers(self, zone: Zone, level: float, side: int, room: float) -> Iterator[float]:
+        """Levels that set off the layer on one side of a level, within which the noise outweighs all else."""
+        if not is_regular(zone, level):
+            return
+        widths = room * 2.0 ** -np.arange(50, 0, -1)
+        levels = level + side * widths
+        speeds, spreads = self._motion(zone, levels, None)
+        is_past = widths * (np.abs(speeds) + widths * self.dynamics.event_rate(zone, levels)) > spreads
+        for width in widths[is_past][:1].tolist():
+            yield from (level + side * times * width for times in LAYER if 2 * times * width < room)
