@@ -23,8 +23,8 @@ from lcderive.model.writing import write_expression
 _WHOLE_FIELDS = ("servers", "capacity", "population")
 # The variable of each kind, and the fields that may use it.
 VARIABLE_IN = {
-    "sample-path": (LEVEL, ("decay", "jumps", "moves", "pages")),
-    "risk": (LEVEL, ("premium",)),
+    "sample-path": (LEVEL, ("decay", "volatility", "jumps", "moves", "pages")),
+    "risk": (LEVEL, ("premium", "volatility")),
     "diffusion": (LEVEL, ("drift", "volatility", "jumps", "functions")),
     "birth-death": (COUNT, ("birth", "death", "abandonment")),
     "network": (COUNT, ("rate", "rates")),
