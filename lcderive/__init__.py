@@ -22,7 +22,7 @@ _PUBLIC = {
     "model.queue": "CustomerClass",
     "model.network": "Station NetworkClass",
     "model.laws": "Law Argument Exp Erlang HyperExp HypoExp Coxian PhaseType Mixture Det Discrete Geometric "
-    "Uniform Gamma LogNormal Weibull Pareto General MMPP TypedTail",
+    "Uniform Beta Gamma LogNormal Weibull Pareto General MMPP TypedTail",
     "model.law_reading": "register_law",
     "theories": "register_rule",
     "rules.solution": "Solution",

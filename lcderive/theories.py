@@ -6,6 +6,7 @@ from importlib import import_module  # noqa: TID251
 
 from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.model.base import Model
+from lcderive.model.factors import without_factors
 from lcderive.model.notes import with_whole_rates
 from lcderive.rules.over_time import Both, steady_part
 from lcderive.rules.solution import Solution
@@ -50,7 +51,7 @@ def solve_lazily(model: Model) -> Solution:
     """With the quantities over time too, where the theory has any. The steady state then waits until it is needed."""
     if (theory := _OVER_TIME.get(model.kind)) is None:
         return solve(model)
-    if (over_time := import_module(f"lcderive.{theory}").over_time(model)) is None:
+    if (over_time := import_module(f"lcderive.{theory}").over_time(without_factors(model))) is None:
         return solve(model)
     return Both(partial(solve, model), over_time, model.own_keys)
 
@@ -75,7 +76,7 @@ def _solved(model: Model) -> Solution:
         if (solution := rule(model)) is not None:
             return solution
     if model.kind != "queue":
-        return import_module(f"lcderive.{_BY_KIND[model.kind]}.solve").solve(model)
+        return import_module(f"lcderive.{_BY_KIND[model.kind]}.solve").solve(without_factors(model))
     for theory in _FOR_QUEUES:
         if (solution := import_module(f"lcderive.{theory}.solve").solve_queue(model)) is not None:
             return solution

@@ -26,7 +26,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import uniqueness
 from lcderive.laws.derived import Combined
 from lcderive.laws.distribution import Distribution
-from lcderive.model.parameters import general_laws
+from lcderive.model.parameters import general_laws, refuse_unspecified, unspecified_functions
 from lcderive.model.sample_path import SamplePath
 from lcderive.rules.lengths import fits
 from lcderive.rules.variables import ByDensity, Formula, Variable
@@ -49,6 +49,7 @@ def solved_with_values(path: SamplePath, equations: str) -> "NumericLaw":
     """`equations` are what a document shows where there can be no numbers."""
     from lcderive.crossing.numeric.solver import solve_numerically
 
+    refuse_unspecified(path, "With no closed form, a numerical solution")
     if general_laws(path):
         raise Unsupported(f"With a law left unspecified, `derive` shows the {equations}, and no more is known.")
     if path.parameters:
@@ -77,12 +78,14 @@ def state_method(working: Working, balance: Balance, cited: Prose, equations: st
     layout = balance.layout
     working.section("A numerical solution")
     missing = ", once every parameter has a value" * (not working.values.keys() >= set(layout.path.parameters))
+    missing = ", once every law is specified" if general_laws(layout.path) else missing
+    missing = ", once every law and function is specified" if unspecified_functions(layout.path) else missing
     text = say(
         "The steady state is the one solution of {}. We have no closed form for its density, so that is found "
         "numerically{}: it is written as a polynomial on each of many short intervals{}, and {} made to hold at a "
         "grid of levels.",
         cited,
-        ", once every law is specified" if general_laws(layout.path) else missing,
+        missing,
         ", with a mass at each point where the path can rest" * layout.has_unlisted_atoms,
         equations,
     )

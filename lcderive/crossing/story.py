@@ -8,16 +8,21 @@ import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Outline, Region
-from lcderive.crossing.streams import CalledJump, any_jump, capital, line_label, together
+from lcderive.crossing.streams import CalledJump, any_jump, as_described, capital, line_label, together
 from lcderive.kernel.prose import Prose, Verbatim, listed, say
 from lcderive.model.laws import Det, Law
+from lcderive.model.laws.scaled import Scaled
 from lcderive.model.sample_path import PAGE
 from lcderive.rules.law_words import in_cases, law_in_words, place_in_words
 
 
 def story(layout: Layout, variable: sp.Symbol, noun: str) -> Prose:
     """`noun` is what the level is called."""
-    streams = [_stream(layout, replace(jump, rate=layout.rate_while_on(jump)), noun) for jump in layout.jumps]
+    streams = [
+        sentence
+        for jump, shares in as_described(layout.jumps)
+        for sentence in (_stream(layout, replace(jump, rate=layout.rate_while_on(jump)), noun), *split(shares, noun))
+    ]
     bounds = [*_floor(layout, noun), *_ceiling(layout, noun)]
     told = paragraph([_motion(layout), *_lines(layout, noun), *streams, *bounds, *_idle(layout, noun)])
     uses_value = any(isinstance(part, sp.Basic) and part.has(LEVEL) for part in told.parts)
@@ -35,7 +40,8 @@ def paragraph(sentences: list[Prose]) -> Prose:
 def _motion(layout: Layout) -> Prose:
     if not layout.jumps and layout.path.has_noise:
         return say("It {}.", motion_in_words(layout.regions))
-    lead = say("Between {}", layout.jumps[0].noun.plural) if len(layout.jumps) == 1 else say("Left to itself,")
+    is_alone = len(as_described(layout.jumps)) == 1
+    lead = say("Between {}", any_jump(layout.path).plural) if is_alone else say("Left to itself,")
     return say("{} it {}.", lead, motion_in_words(layout.regions))
 
 
@@ -111,14 +117,39 @@ def _stream(layout: Layout, jump: CalledJump, noun: str) -> Prose:
     is_steady = not (during.parts or jump.rate.has(LEVEL))
     rate = say("as a Poisson process of rate {}" if is_steady else "at rate {}", in_cases(jump.rate, noun))
     what = "it" if states or jump.rate.has(sp.Piecewise) else say("the {}", noun)
-    if jump.size is None:
-        assert jump.to is not None
-        effect = say("takes {} to {}", what, in_cases(jump.to, noun))
-    else:
-        effect = say("{} {} by {}", "raises" if jump.direction == "up" else "lowers", what, amount(jump.size, noun))
     template = "{} come {}{}. Each {}." if jump.rate.has(sp.Piecewise) else "{} come {}{}, and each {}."
     during = ", but only" + during if during.parts and jump.rate.has(sp.Piecewise) else during
-    return say(template, capital(jump.noun.many), rate, during, effect)
+    return say(template, capital(jump.noun.many), rate, during, effect(jump, what, noun))
+
+
+def effect(jump: CalledJump, what: Prose | str, noun: str) -> Prose:
+    """What one jump does to `what`, which is the level."""
+    if isinstance(jump.factor, Law):
+        return say("multiplies {} by a factor that is {}", what, law_in_words(jump.factor, noun))
+    if jump.factor is not None:
+        return say("multiplies {} by {}", what, in_cases(jump.factor, noun))
+    if jump.size is None:
+        assert jump.to is not None
+        return say("takes {} to {}", what, in_cases(jump.to, noun))
+    return say("{} {} by {}", "raises" if jump.direction == "up" else "lowers", what, amount(jump.size, noun))
+
+
+def split(shares: Sequence[CalledJump], noun: str) -> list[Prose]:
+    """How a stream with a random factor is thinned into streams that each move the level one way."""
+
+    def told(share: CalledJump) -> Prose:
+        if isinstance(size := share.size, Scaled):
+            assert share.whole is not None
+            own = say("the factor is {} 1", "above" if size.grows else "at most") if size.chance != 1 else None
+            part = size.factor != share.whole.factor and say("the factor is {}", law_in_words(size.factor, noun))
+            is_sided = any(other.size == replace(size, distance=-size.distance) for other in shares)
+            side = is_sided and say("the {} is {} 0", noun, "at least" if size.distance == LEVEL else "below")
+            case = listed([each for each in (part, own, side) if each])
+        else:
+            case = say("the factor is {}", share.factor)
+        return say("{} (when {}) at rate {}", share.noun.plural, case, share.rate)
+
+    return [say("We count them as separate streams: {}.", listed([told(each) for each in shares]))] if shares else []
 
 
 def amount(law: Law, noun: str) -> Prose:
@@ -129,7 +160,8 @@ def amount(law: Law, noun: str) -> Prose:
 
 def _culprit(layout: Layout, direction: str) -> Verbatim | None:
     """Any one jump of the streams that move the level that way by a size."""
-    nouns = [jump.noun for jump in layout.jumps if jump.direction == direction]
+    stays = direction == "down" and layout.path.lower == 0  # no factor takes the level below 0
+    nouns = [jump.noun for jump in layout.jumps if jump.direction == direction and not (stays and jump.factor)]
     return capital((any_jump(layout.path) if nouns[1:] else nouns[0]).any) if nouns else None
 
 

@@ -3,10 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from itertools import count, groupby
+from string import ascii_lowercase
 
 import sympy as sp
 
 from lcderive.kernel.prose import Prose, Verbatim, listed, say
+from lcderive.model.factors import Share
 from lcderive.model.sample_path import Jump, SamplePath
 from lcderive.model.voice import noun_forms, with_article
 
@@ -44,6 +47,7 @@ class CalledJump(Jump):
     """Streams that act alike are equal, whatever they are called."""
 
     noun: Noun = field(compare=False)
+    whole: "CalledJump | None" = field(default=None, compare=False)  # the stream with a factor that it is a share of
 
 
 def capital(words: str) -> Verbatim:
@@ -51,10 +55,37 @@ def capital(words: str) -> Verbatim:
 
 
 def called_jumps(path: SamplePath) -> tuple[CalledJump, ...]:
-    return tuple(
-        replace(CalledJump(**{item.name: getattr(jump, item.name) for item in fields(Jump)}, noun=noun), name="")
-        for jump, noun in zip(path.jumps, _nouns(path), strict=True)
-    )
+    """Where a stream is split into shares, those are its types a, b and so on."""
+
+    def called(jump: Jump, noun: Noun, whole: CalledJump | None = None) -> CalledJump:
+        own = {item.name: getattr(jump, item.name) for item in fields(Jump)} | {"name": ""}
+        return CalledJump(**own, noun=noun, whole=whole)
+
+    found, letters = [], (f"{letter}{lap or ''}" for lap in count() for letter in ascii_lowercase)
+    for shares, noun in zip(_streams(path), _nouns(path), strict=True):
+        if shares[1:]:
+            whole = called(_whole(shares[0]), noun)
+            for share, letter in zip(shares, letters, strict=False):
+                own = replace(noun, one=f"{noun.one} of type {letter}", many=f"{noun.many} of type {letter}")
+                found.append(called(share, own, whole))
+        else:
+            found.append(called(shares[0], noun))
+    return tuple(found)
+
+
+def as_described(jumps: Sequence[CalledJump]) -> list[tuple[CalledJump, list[CalledJump]]]:
+    """Each stream of the description, with its shares if it was split."""
+    runs = (list(run) for _, run in groupby(jumps, lambda jump: (jump.whole or jump).noun))
+    return [pair for run in runs for pair in ([(run[0].whole, run)] if run[0].whole else [(jump, []) for jump in run])]
+
+
+def _streams(path: SamplePath) -> list[list[Jump]]:
+    runs = groupby(path.jumps, lambda jump: jump.number if isinstance(jump, Share) else object())
+    return [list(run) for _, run in runs]
+
+
+def _whole(jump: Jump) -> Jump:
+    return jump.whole if isinstance(jump, Share) else jump
 
 
 def together(names: Sequence[str], last: str) -> Prose:
@@ -68,7 +99,7 @@ def together(names: Sequence[str], last: str) -> Prose:
 
 def any_jump(path: SamplePath) -> Noun:
     """The noun that covers every stream."""
-    return _nouns(path)[0] if len(path.jumps) == 1 else _common(path)
+    return nouns[0] if len(nouns := _nouns(path)) == 1 else _common(path)
 
 
 def _common(path: SamplePath) -> Noun:
@@ -80,11 +111,12 @@ def _common(path: SamplePath) -> Noun:
 
 def _nouns(path: SamplePath) -> list[Noun]:
     """Streams with no name are told apart by their direction, or else by their order."""
-    common, unnamed = _common(path), [place for place, jump in enumerate(path.jumps) if not jump.name]
-    ways = [path.jumps[place].direction for place in unnamed]
-    nouns = {place: _named(jump.name, common) for place, jump in enumerate(path.jumps) if jump.name}
+    jumps = [_whole(shares[0]) for shares in _streams(path)]
+    common, unnamed = _common(path), [place for place, jump in enumerate(jumps) if not jump.name]
+    ways = [jumps[place].direction for place in unnamed]
+    nouns = {place: _named(jump.name, common) for place, jump in enumerate(jumps) if jump.name}
     for number, place in enumerate(unnamed):
-        if len(path.jumps) == 1 or (len(unnamed) == 1 and common.is_own):
+        if len(jumps) == 1 or (len(unnamed) == 1 and common.is_own):
             template = "{}"
         elif all(ways) and len(set(ways)) == len(ways):
             template = f"{ways[number]}ward {{}}"
@@ -95,7 +127,7 @@ def _nouns(path: SamplePath) -> list[Noun]:
         else:
             template = f"{{}} of kind {number + 1}"
         nouns[place] = Noun(template.format(common.one), template.format(common.many), common.is_own)
-    return [replace(nouns[place], size=common.size) for place in range(len(path.jumps))]
+    return [replace(nouns[place], size=common.size) for place in range(len(jumps))]
 
 
 def _named(name: str, common: Noun) -> Noun:

@@ -44,7 +44,7 @@ def is_law(entry: Entry) -> bool:
         case syntax.Call(syntax.Name("exp"), _):
             raise entry.error("exp(...) is ambiguous here: write Exp(rate) for the law, or 1*exp(...) for the number.")
         case syntax.Call(syntax.Name(name), arguments):
-            return law_named(name) is not None and (name != "gamma" or len(arguments) == 2)
+            return law_named(name) is not None and name != "beta" and (name != "gamma" or len(arguments) == 2)
     return isinstance(tree, Described)
 
 

@@ -1,6 +1,7 @@
 """A level that drifts between jumps, on one page or on several.
 
 - A jump's rate, condition, law and target may use x, the level just before it. So may the rate of a move.
+- A `factor` multiplies the level. model/factors.py writes it as a `to` or a size, before any engine sees it.
 - A path that reaches a bound, or jumps to or past it, stays there, enters a line, or restarts at once on its page:
   at a level, or at `lower` plus a draw from a law. A draw past `upper` is cut off, or under "reject" drawn again.
   The rule is that of the page that the jump lands on. A jump that is rejected changes no page.
@@ -39,7 +40,7 @@ def line_key(line: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Jump:
-    """A stream of jumps: by a `size` in a `direction`, or `to` a fixed level. The text uses its `name`.
+    """A stream of jumps: by a `size` in a `direction`, `to` a level, or by a `factor`. The text uses its `name`.
 
     It is Poisson with a `rate`, or else a renewal stream with a `gap`. It lands `onto` a page, or stays on its own.
     """
@@ -53,6 +54,7 @@ class Jump:
     name: str = ""
     onto: str | None = None
     gap: Law | None = None
+    factor: sp.Expr | Law | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,7 +193,7 @@ class SamplePath(Model):
                 needs.append(jump.to <= self.upper)
         rates = [jump.rate for jump in self.jumps] + [move.rate for move in self.moves]
         needs += [rate >= 0 for rate in rates if rate is not None and not rate.has(LEVEL)]
-        laws = [*self.laws, *(jump.gap for jump in self.jumps if jump.gap)]
+        laws = [*self.laws, *(law for jump in self.jumps for law in (jump.gap, jump.factor) if isinstance(law, Law))]
         needs += [condition for law in laws for condition in law.conditions()]
         return tuple(dict.fromkeys(need for need in needs if need != sp.true))
 
@@ -267,10 +269,14 @@ class SamplePath(Model):
         self._require_known([way.line] if way.line else [], self.lines, where)
 
     def _validate_jump(self, jump: Jump, where: str) -> None:
-        if jump.to is not None and (jump.size or jump.direction):
+        if jump.factor is not None:
+            self._validate_factor(jump, where)
+        elif jump.to is not None and (jump.size or jump.direction):
             raise InputError(f"{where}: 'to' stands instead of 'direction' and 'size', not beside them.")
-        if jump.to is None and not (jump.size and jump.direction):
-            raise InputError(f"{where}: it needs a 'direction' with a 'size' or 'ccdf', or else a level 'to'.")
+        elif jump.to is None and not (jump.size and jump.direction):
+            raise InputError(
+                f"{where}: it needs a 'direction' with a 'size' or 'ccdf', or else a level 'to' or a 'factor'."
+            )
         if jump.to is not None and (jump.to.is_infinite or (jump.to <= self.upper) == sp.false):
             raise InputError(f"{where}: 'to' is {jump.to}, and must be a finite level no higher than level.upper.")
         if (jump.rate is None) == (jump.gap is None):
@@ -289,6 +295,17 @@ class SamplePath(Model):
         self._require_known([jump.onto] if jump.onto else [], self._states, where)
         if jump.onto in self.lines and jump.to not in (self.lower, self.upper):
             raise InputError(f"{where}: a line lies at a bound, so a jump onto '{jump.onto}' needs that bound as 'to'.")
+
+    def _validate_factor(self, jump: Jump, where: str) -> None:
+        if jump.to is not None or jump.size or jump.direction:
+            raise InputError(f"{where}: 'factor' stands instead of 'to', 'direction' and 'size', not beside them.")
+        if isinstance(jump.factor, Law):
+            jump.factor.validate()
+            for need in jump.factor.needs_of_level():
+                if (place := negative_somewhere(need, self.lower, self.upper, jump.when)) is not None:
+                    raise InputError(f"{where}: {jump.factor} is not a law{place}, where {need} is negative.")
+        elif jump.factor is not None and (jump.factor.is_infinite or jump.factor.has(COUNT)):
+            raise InputError(f"{where}: the factor must be a finite function of x, or a law, and is {jump.factor}.")
 
     def _validate_move(self, move: Move, where: str) -> None:
         self._require_known((move.source, move.target), self._states, where)

@@ -5,6 +5,7 @@ import sympy as sp
 from lcderive.algebra.variables import LEVEL
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.model.laws import Law, Mixture, TypedTail
+from lcderive.model.laws.scaled import Scaled
 
 _PHRASES = {
     "Exp": "exponential with rate {}",
@@ -17,6 +18,7 @@ _PHRASES = {
     "Discrete": "one of {}, with probabilities {}",
     "Geometric": "geometric with success probability {}",
     "Uniform": "uniform between {} and {}",
+    "Beta": "beta with shapes {} and {}",
     "Gamma": "gamma with shape {} and rate {}",
     "LogNormal": "lognormal, its logarithm having mean {} and standard deviation {}",
     "Weibull": "Weibull with shape {} and rate {}",
@@ -33,6 +35,8 @@ def law_in_words(law: Law, noun: str = "level") -> Prose:
     if isinstance(law, Mixture):
         parts = [say("{} (with probability {})", law_in_words(part, noun), weight) for weight, part in law.parts]
         return listed(parts, "or")
+    if isinstance(law, Scaled):
+        return say("the change made by a factor that is {}", law_in_words(law.factor, noun))
     if (phrase := _PHRASES.get(type(law).__name__)) is None:
         return say("given by its tail" if isinstance(law, TypedTail) else "of the law {}", str(law))
     values = [value for _, _, value in law.arguments()][: phrase.count("{}")]

@@ -13,6 +13,7 @@ from lcderive.model import laws
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Law
 from lcderive.model.laws.base import SIZE
+from lcderive.model.laws.scaled import Scaled
 
 Random = np.random.Generator
 BLOCK = 4096
@@ -22,6 +23,7 @@ _BY_ARGUMENTS: dict[type[Law], Callable[..., np.ndarray]] = {
     laws.Exp: lambda random, count, rate: random.standard_exponential(count) / rate,
     laws.Erlang: lambda random, count, k, rate: random.standard_gamma(k, count) / rate,
     laws.Gamma: lambda random, count, shape, rate: random.standard_gamma(shape, count) / rate,
+    laws.Beta: lambda random, count, a, b: random.beta(a, b, count),
     laws.Uniform: lambda random, count, a, b: a + (b - a) * random.random(count),
     laws.LogNormal: lambda random, count, m, sigma: random.lognormal(m, sigma, count),
     laws.Weibull: lambda random, count, shape, rate: random.weibull(shape, count) / rate,
@@ -68,6 +70,8 @@ def draws_from(law: Law, random: Random) -> Callable[[], float]:
 
 def sizes_by_level(law: Law, random: Random) -> Callable[[float], float]:
     """Draws the size of a jump, given the level before it."""
+    if isinstance(law, Scaled):
+        return _scaled(law, random)
     if not any(part.has(LEVEL) for part in expressions_in(law)):
         draw = draws_from(law, random)
         return lambda level: draw()
@@ -87,6 +91,18 @@ def sizes_by_level(law: Law, random: Random) -> Callable[[float], float]:
         return through_phases
     tail = on_arrays(law.tail(SIZE), SIZE, LEVEL)
     return lambda level: float(_by_inversion(lambda sizes: tail(sizes, level), 1 - random.random(1))[0])
+
+
+def _scaled(law: Scaled, random: Random) -> Callable[[float], float]:
+    """A factor on the wrong side of 1 is drawn again. The stream is thinned by as much, so that costs little."""
+    factor, distance = sizes_by_level(law.factor, random), on_floats(law.distance, LEVEL)
+
+    def size(level: float) -> float:
+        while ((drawn := factor(level)) > 1) != law.grows:
+            pass
+        return distance(level) * abs(drawn - 1)
+
+    return size
 
 
 def pick(weights: list[float], uniform: float) -> int:

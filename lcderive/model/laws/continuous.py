@@ -6,10 +6,12 @@ import sympy as sp
 
 from lcderive.algebra.balls import long_power
 from lcderive.algebra.nodes import Prime
-from lcderive.algebra.special import expint, gamma_of, incomplete_gamma, is_long
+from lcderive.algebra.special import KummerM, expint, gamma_of, incomplete_gamma, is_long
 from lcderive.model.laws.base import SIZE, Argument, Law
 from lcderive.model.laws.moments import moment_conditions, moment_fault
 from lcderive.model.laws.phases import Erlang, Exp, Phases
+
+MOST_TERMS = 30
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,53 @@ class Uniform(Law):
 
     def moment(self, order: int) -> sp.Expr:
         return sp.Add(*(self.a**j * self.b ** (order - j) for j in range(order + 1))) / (order + 1)
+
+
+@dataclass(frozen=True)
+class Beta(Law):
+    """Between 0 and 1. Beta(a, 1) is the power law P(X ≤ x) = xᵃ."""
+
+    ARGUMENTS = (Argument.POSITIVE, Argument.POSITIVE)
+    a: sp.Expr
+    b: sp.Expr
+
+    def tail(self, x: sp.Expr) -> sp.Expr:
+        a, b = self.a, self.b
+        if b.is_Integer and b <= MOST_TERMS and not (a.is_Integer and a < b):
+            inside = 1 - _beta_below(a, b, x)
+        else:
+            inside = _beta_below(b, a, 1 - x)
+        return sp.Piecewise((inside, x < 1), (0, True))
+
+    def density(self, x: sp.Expr) -> sp.Expr:
+        if x == 0 and self.a.is_number and self.a < 1:
+            return sp.oo
+        shape = long_power(x, self.a - 1) * long_power(1 - x, self.b - 1)
+        return sp.Piecewise((shape * _over_beta(self.a, self.b), x < 1), (0, True))
+
+    def kinks(self) -> tuple[sp.Expr, ...]:
+        return (sp.S.One,)
+
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.S.One if s == 0 else KummerM(self.a, self.a + self.b, -s)
+
+    def moment(self, order: int) -> sp.Expr:
+        return sp.Mul(*((self.a + k) / (self.a + self.b + k) for k in range(order)))
+
+
+def _over_beta(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    for whole, other in ((b, a), (a, b)):
+        if whole.is_Integer and whole <= MOST_TERMS:
+            return sp.Mul(*(other + k for k in range(whole))) / sp.factorial(whole - 1)
+    return gamma_of(a + b) / (gamma_of(a) * gamma_of(b))
+
+
+def _beta_below(a: sp.Expr, b: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """P(Beta(a, b) ≤ x), which for a whole b is a finite sum of positive terms."""
+    if not (b.is_Integer and b <= MOST_TERMS):
+        return long_power(x, a) * sp.hyper((a, 1 - b), (a + 1,), x) * _over_beta(a, b) / a
+    terms = (sp.Mul(*(a + j for j in range(k))) / sp.factorial(k) * (1 - x) ** k for k in range(b))
+    return long_power(x, a) * sp.Add(*terms)
 
 
 @dataclass(frozen=True)
