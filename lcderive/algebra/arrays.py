@@ -66,6 +66,11 @@ def _compiled(node: sp.Basic, variables: tuple[sp.Symbol, ...]) -> Evaluate:
         if node.func in _FOLDED:
             return lambda points: reduce(_FOLDED[node.func], (part(points) for part in parts))
         return lambda points: _IN_NUMPY[node.func](*(part(points) for part in parts))
+    if isinstance(node, sp.hyper) and (len(node.ap), len(node.bq)) == (2, 1):
+        from scipy.special import hyp2f1
+
+        parts = [_compiled(part, variables) for part in (*node.ap, *node.bq, node.argument)]
+        return lambda points: hyp2f1(*(part(points) for part in parts))
     return _through_scipy(node, variables)
 
 

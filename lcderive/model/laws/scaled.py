@@ -6,6 +6,7 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.antiderivatives import definite_integral
+from lcderive.algebra.cases import settled
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.stretch import Stretch
@@ -49,7 +50,7 @@ class Scaled(Law):
 
     @cached_property
     def _beyond(self) -> sp.Expr:
-        tail = branch_on(self.factor.tail(SIZE), self._range.algebra)
+        tail = settled(self.factor.tail(SIZE), self._range.algebra)
         if self.grows:
             return tail / self.chance
         if isinstance(tail, sp.Piecewise):
