@@ -58,25 +58,25 @@ def called_jumps(path: SamplePath) -> tuple[CalledJump, ...]:
     """Where a stream is split into shares, those are its types a, b and so on."""
 
     def called(jump: Jump, noun: Noun, whole: CalledJump | None = None) -> CalledJump:
-        own = {item.name: getattr(jump, item.name) for item in fields(Jump)} | {"name": ""}
-        return CalledJump(**own, noun=noun, whole=whole)
+        own = {item.name: getattr(jump, item.name) for item in fields(Jump)}
+        return replace(CalledJump(**own, noun=noun, whole=whole), name="")
 
     found, letters = [], (f"{letter}{lap or ''}" for lap in count() for letter in ascii_lowercase)
     for shares, noun in zip(_streams(path), _nouns(path), strict=True):
+        whole = called(shares[0].whole, noun) if isinstance(shares[0], Share) else None
         if shares[1:]:
-            whole = called(_whole(shares[0]), noun)
             for share, letter in zip(shares, letters, strict=False):
                 own = replace(noun, one=f"{noun.one} of type {letter}", many=f"{noun.many} of type {letter}")
                 found.append(called(share, own, whole))
         else:
-            found.append(called(shares[0], noun))
+            found.append(called(shares[0], noun, whole))
     return tuple(found)
 
 
 def as_described(jumps: Sequence[CalledJump]) -> list[tuple[CalledJump, list[CalledJump]]]:
     """Each stream of the description, with its shares if it was split."""
-    runs = (list(run) for _, run in groupby(jumps, lambda jump: (jump.whole or jump).noun))
-    return [pair for run in runs for pair in ([(run[0].whole, run)] if run[0].whole else [(jump, []) for jump in run])]
+    runs = (list(run) for _, run in groupby(jumps, lambda jump: jump.whole.noun if jump.whole else object()))
+    return [(run[0].whole or run[0], run if run[1:] else []) for run in runs]
 
 
 def _streams(path: SamplePath) -> list[list[Jump]]:
