@@ -164,3 +164,17 @@ def random_course(seed, law=phase_type, smooth=False):
     below, start, above = sorted(base + Fraction(k, 4) for k in random.sample(range(13), 3))
     model["level"] |= {"start": str(start), "start_page": random.choice(model["page"])["name"]}
     return model, *random.sample([str(below), str(above)], 2)
+
+
+def with_noise(description, seed):
+    """The same path with noise on its one page, or on some of several."""
+    random = Random(f"noise {seed}")
+
+    def volatility():
+        found = _number(random, 1, 4)
+        return f"{found} if x < 3/2 else {_number(random, 1, 4)}" if random.random() < 0.3 else found
+
+    first, *others = description.get("page") or [description["level"]]
+    for owner in (first, *(page for page in others if random.random() < 0.5)):
+        owner["volatility"] = volatility()
+    return description
