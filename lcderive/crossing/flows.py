@@ -15,6 +15,7 @@ from lcderive.crossing.layout import Region, Rest
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.theorems.crossing import Over, conservation, rate_across
 from lcderive.model.laws import Law
+from lcderive.model.laws.scaled import Scaled
 
 Tail = Callable[[Law, sp.Expr], sp.Expr]
 
@@ -30,6 +31,9 @@ class Flow:
     With no `law` a move crosses for sure, or if it has a `target`, when that lies beyond x. A move that would pass
     `ceiling` does not happen, or is drawn again if it is a restart, which has no `source`. The `order` is that of
     the derivative of the density in the `mass`, which is 1 for the noise.
+
+    A move `to` a multiple of the level crosses from just the starts `within` two ends. One by a random factor crosses
+    if that is beyond the `ratio` x/y.
     """
 
     source: Rest | Region | None
@@ -42,6 +46,8 @@ class Flow:
     target: sp.Expr | None = None
     ceiling: sp.Expr | None = None
     order: int = 0
+    within: tuple[sp.Expr, sp.Expr] | None = None
+    ratio: sp.Expr | None = None
 
     @property
     def sign(self) -> int:
@@ -66,6 +72,8 @@ class Flow:
         return (self.place, *self.ends) if self.ends else None
 
     def chance(self, tail: Tail = written_out) -> sp.Expr:
+        if self.ratio is not None and isinstance(self.law, Scaled):
+            return self.law.beyond(self.ratio)
         if self.target is not None:
             crosses = self.target > LEVEL if self.upward else self.target <= LEVEL
             happens = sp.true if self.ceiling is None else self.target <= self.ceiling
@@ -81,8 +89,12 @@ class Flow:
     def with_chance(self, chance: sp.Expr) -> sp.Expr:
         return rate_across(self.rate, self.mass, chance, self.over)
 
+    def stated(self, tail: Tail = written_out) -> tuple[sp.Expr, Over | None]:
+        """The chance and the range of the starts, as they are printed."""
+        return (sp.S.One, (self.place, *self.within)) if self.within else (self.chance(tail), self.over)
+
     def crossing_rate(self, tail: Tail = written_out) -> sp.Expr:
-        return self.with_chance(self.chance(tail))
+        return rate_across(self.rate, self.mass, *self.stated(tail))
 
 
 def left_sign(flows: Iterable[Flow]) -> int:

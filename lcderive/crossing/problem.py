@@ -141,7 +141,7 @@ class Problem(Node[Balance]):
             word, alike = "up" if flow.upward else "down", [k for k, each in enumerate(flows) if each.sign == flow.sign]
             name = working.names.function(word if len(alike) == 1 else f"{word}_{alike.index(place) + 1}")(LEVEL)
             opening = "" if steps else say("Fix a level {}. ", region.inside if region.inside != sp.true else LEVEL)
-            rate = crossing_rate(name, flow.rate, flow.mass, flow.chance(letters.tail), flow.over)
+            rate = crossing_rate(name, flow.rate, flow.mass, *flow.stated(letters.tail))
             steps.append(working.theorem(rate, f"{word}ward crossing rate", opening + term.reason(flow, noun)))
         names = {id(flow): step.statements[0].lhs for flow, step in zip(flows, steps, strict=True)}
         with working.substeps():

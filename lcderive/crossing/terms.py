@@ -26,6 +26,7 @@ from lcderive.kernel.prose import Prose, say
 from lcderive.model.base import mapped
 from lcderive.model.laws import Law
 from lcderive.model.laws.base import SIZE
+from lcderive.model.laws.scaled import Scaled
 from lcderive.model.sample_path import Jump
 
 
@@ -91,7 +92,8 @@ class Term(Motion):
         bound = path.upper if sign > 0 else path.lower
         if bound.is_infinite and isinstance(shape := function.as_coeff_Mul()[1], sp.exp):
             return here * (law.transform(-sign * shape.exp / x) - 1)
-        if bound.is_infinite:  # a polynomial, by Taylor's formula
+        stops_short = isinstance(law, Scaled) and bound == 0 and function.is_polynomial(x)  # no factor passes 0
+        if bound.is_infinite or stops_short:  # a polynomial, by Taylor's formula
             moments = (
                 self.layout.settled(law.moment(k), start) * sign**k for k in range(1, sp.degree(function, x) + 1)
             )
@@ -268,8 +270,10 @@ class Jumps(Stream):
         return self.jump.direction == "up"
 
     def _crossing(self, start: Flow, jump: Jump, own: int) -> Iterator[Flow]:
-        if start.upward == self.upward:
-            yield replace(start, rate=jump.rate, law=jump.size, ceiling=self.ceiling if self.upward else None)
+        if start.upward == self.upward and not (isinstance(jump.size, Scaled) and jump.size.distance == 0):
+            flow = replace(start, rate=jump.rate, law=jump.size, ceiling=self.ceiling if self.upward else None)
+            scales = isinstance(jump.size, Scaled) and flow.ceiling is None and self.layout.lower.is_nonnegative
+            yield replace(flow, ratio=x / start.place) if scales else flow
 
     def share_that_happens(self, place: sp.Expr) -> sp.Expr:
         return 1 - self.law.tail(self.ceiling - place) if self.upward and self.ceiling is not None else sp.S.One
@@ -284,6 +288,9 @@ class Jumps(Stream):
         return self.upward, Factors(self.jump.rate, mean(self.law))
 
     def reason(self, flow: Flow, level: str) -> Prose:
+        if flow.ratio is not None:
+            side = "above" if flow.upward else "below"
+            return self._leaving(flow, level, "one", say(" if its factor is {} {}", side, flow.ratio))
         fits = "" if flow.ceiling is None else say(" but not {}", flow.ceiling - flow.place)
         return self._leaving(
             flow, level, "one", say(" if its {} exceeds {}{}", self.jump.noun.size, flow.distance, fits)
@@ -301,9 +308,19 @@ class Leaps(Stream):
         assert jump.to is not None
         if jump.to.has(layout.start) or not self._is_a_level(jump.to):
             if not self._leads_away(start.upward):
-                yield replace(start, rate=jump.rate, target=jump.to, ceiling=self.ceiling if start.upward else None)
+                flow = replace(start, rate=jump.rate, target=jump.to, ceiling=self.ceiling if start.upward else None)
+                yield replace(flow, within=self._within(flow))
         elif (layout.position(jump.to) > own) == start.upward and self.share_that_happens(start.place) != 0:
             yield replace(start, rate=jump.rate)
+
+    def _within(self, flow: Flow) -> tuple[sp.Expr, sp.Expr] | None:
+        """The starts from which a multiple of a positive level crosses x, where no end of the region cuts them off."""
+        assert flow.target is not None
+        factor, ends = flow.target / flow.place, (sp.S.Zero, x) if flow.upward else (x, sp.oo)
+        is_free = flow.ends == ends and flow.ceiling is None and self.layout.lower.is_nonnegative
+        if not (is_free and factor.is_positive and not factor.has(flow.place) and self._leads_away(not flow.upward)):
+            return None
+        return (x / factor, x) if flow.upward else (x, x / factor)
 
     def _leads_away(self, upward: bool) -> bool:
         """Whether a leap from below x is shown to go down, as one to y/2 does, or one from above to go up."""
@@ -332,6 +349,14 @@ class Leaps(Stream):
     def reason(self, flow: Flow, level: str) -> Prose:
         if flow.target is None:
             return self._leaving(flow, level, "each")
+        if flow.within:
+            side, edge = ("above", flow.within[0]) if flow.upward else ("below", flow.within[1])
+            return self._leaving(
+                flow,
+                level,
+                "one",
+                say(" if {} is {} {}, that is, if {} is {} {}", flow.target, side, x, flow.place, side, edge),
+            )
         return self._leaving(flow, level, "one", say(" if {} lies beyond {}", flow.target, x))
 
 

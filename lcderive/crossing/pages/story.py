@@ -7,8 +7,8 @@ import sympy as sp
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Region
 from lcderive.crossing.pages.cut import Cut
-from lcderive.crossing.story import amount, motion_in_words, paragraph
-from lcderive.crossing.streams import CalledJump, capital
+from lcderive.crossing.story import amount, effect, motion_in_words, paragraph, split
+from lcderive.crossing.streams import CalledJump, as_described, capital
 from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.model.laws import Law
@@ -32,7 +32,8 @@ class Story:
         self.tabled = poisson if len(poisson) > MOST_STREAMS_IN_PROSE else []
 
     def told(self, variable: sp.Symbol) -> Prose:
-        streams = [self._stream(jump) for jump in self.layout.jumps if jump.gap or not self.tabled]
+        told_of = (pair for pair in as_described(self.layout.jumps) if pair[0].gap or not self.tabled)
+        streams = [sentence for jump, shares in told_of for sentence in (self._stream(jump), *split(shares, self.noun))]
         streams += [say("A table lists the Poisson streams of jumps.")] * bool(self.tabled)
         told = paragraph([*self._pages(), *self._lines(), *self._moves(), *streams, *self._bounds(), *self.phases()])
         cells = (cell for table in self.tables() for row in table.rows for cell in row if isinstance(cell, Prose))
@@ -131,31 +132,24 @@ class Story:
         return say(" while {}", listed(tests)) if tests else ""
 
     def _effect(self, jump: CalledJump) -> Prose:
-        noun = self.noun
-        if jump.size is None:
-            assert jump.to is not None
-            effect = say("takes the {} to {}", noun, in_cases(jump.to, noun))
-        else:
-            effect = say(
-                "{} the {} by {}", "raises" if jump.direction == "up" else "lowers", noun, amount(jump.size, noun)
-            )
+        moved = effect(jump, say("the {}", self.noun), self.noun)
         onto = jump.onto or (
             self.pages[0].name if self.pages[1:] and set(jump.sources) <= set(self.path.lines) else None
         )
-        return effect + (say(", and puts the path on {}", self.label(onto)) if onto and onto != PAGE else "")
+        return moved + (say(", and puts the path on {}", self.label(onto)) if onto and onto != PAGE else "")
 
     def _stream(self, jump: CalledJump) -> Prose:
-        noun, during, effect = self.noun, self._during(jump), self._effect(jump)
+        noun, during, moved = self.noun, self._during(jump), self._effect(jump)
         if jump.gap:
             return say(
                 "{} come at independent intervals, each of which is {}. Each {}{} {}.{}",
                 capital(jump.noun.many), law_in_words(jump.gap), jump.noun.singular,
-                say(" that comes{}", during) if during else "", effect,
+                say(" that comes{}", during) if during else "", moved,
                 " One that comes at any other time has no effect, but the next interval still begins." * bool(during),
             )  # fmt: skip
         is_steady = not (during or jump.rate.has(LEVEL))
         rate = say("as a Poisson process of rate {}" if is_steady else "at rate {}", in_cases(jump.rate, noun))
-        return say("{} come {}{}. Each {}.", capital(jump.noun.many), rate, during, effect)
+        return say("{} come {}{}. Each {}.", capital(jump.noun.many), rate, during, moved)
 
     def _bounds(self) -> list[Prose]:
         cells = (cell for cell in self.layout.cells if cell.is_noisy)
