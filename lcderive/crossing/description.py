@@ -17,6 +17,7 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.model.laws import General, Law
+from lcderive.model.parameters import general_laws
 from lcderive.model.sample_path import SamplePath
 from lcderive.model.voice import noun_forms
 from lcderive.rules.law_words import law_in_words
@@ -79,6 +80,8 @@ class Description(Node[Letters]):
         first = {term.law: order[term.jump.noun] for term in self.generator.terms[::-1] if isinstance(term, Jumps)}
         laws = dict.fromkeys(sorted(laws, key=lambda law: first.get(law, len(order))))
         fixed = (law for law in laws if not law.tail(LEVEL).has(layout.start))
+        for law in general_laws(layout.path):
+            working.names.reserve_symbol(sp.Symbol(law.name))
         named = {law: named_tail(working, layout, law, self._role(law), law in self.averaged) for law in fixed}
         sizes, tails, steps = ({law: parts[place] for law, parts in named.items()} for place in range(3))
         return Letters(variable, sizes, tails, steps)

@@ -173,7 +173,10 @@ class Story:
 
     def _bound(self, rule: Exit | str, bound: sp.Expr, is_upper: bool, where: Prose) -> Prose:
         noun, (verb, past) = self.noun, ("rises", "above") if is_upper else ("falls", "below")
-        can_jump = any(jump.direction == ("up" if is_upper else "down") for jump in self.path.jumps)
+        can_jump = any(
+            jump.direction == ("up" if is_upper else "down") and (jump.factor is None or bound != 0)
+            for jump in self.path.jumps
+        )
         if isinstance(rule, Exit):
             lead = say("When the {} {} to {}{}{},", noun, verb, bound, f" or {past}" * can_jump, where)
             if isinstance(rule.restart, Law):
