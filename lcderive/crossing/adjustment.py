@@ -1,6 +1,7 @@
 """The adjustment coefficient: the R > 0 with E exp(R·(claim - premium·gap)) = 1.
 
-For Poisson claims that reads rate·(E exp(R·claim) - 1) = premium·R.
+For Poisson claims that reads rate·(E exp(R·claim) - 1) = premium·R. Noise adds σ²R²/2 on the left, or
+takes σ²R/2 off the premium.
 """
 
 from abc import abstractmethod
@@ -27,6 +28,7 @@ from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import lundberg, no_coefficient
+from lcderive.kernel.theorems.ruin import lundberg_with_noise
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Gamma, General, Geometric, Law, LogNormal, Mixture, Pareto, TypedTail, Weibull
@@ -64,6 +66,11 @@ class Adjustment(Node[Step | None]):
         """The same in the letters of the document, and the steps that define those."""
 
     @property
+    def is_bound(self) -> bool:
+        """Whether ψ(u) ≤ exp(-Ru). Noise can ruin in the middle of a gap, when the next claim may be further off."""
+        return self.risk.gap is None or self.risk.volatility == 0
+
+    @property
     def decay(self) -> sp.Expr | None:
         """The slowest rate at which the density of the dual store decays, where that has a formula."""
         return None
@@ -75,8 +82,8 @@ class Adjustment(Node[Step | None]):
     @cached_property
     def value(self) -> sp.Expr:
         risk = self.risk
-        if risk.premium.has(LEVEL):
-            raise InputError(f"{NO_COEFFICIENT}: it is defined for a constant premium, and this one depends on x.")
+        for name in (name for name in ("premium", "volatility") if getattr(risk, name).has(LEVEL)):
+            raise InputError(f"{NO_COEFFICIENT}: it is defined for a constant {name}, and this one depends on x.")
         if (decay := self.decay) is not None:
             return decay
         is_light = risk.parameters and risk.claim.rational_transform(SIZE) is not None
@@ -91,6 +98,8 @@ class Adjustment(Node[Step | None]):
         if isinstance(risk.gap, General):
             raise Unsupported("The adjustment coefficient needs the whole law of the gap, and not only its moments.")
         is_closed = not sp.Tuple(*self.lundberg(SIZE).statements or ()).has(sp.Integral)
+        # At the root the premium outweighs the noise, and beyond that the transform of a gap may be infinite.
+        bound = bound if risk.volatility == 0 else sp.Min(bound, 2 * risk.premium / risk.volatility**2)
         return Computed(cache(lambda bits: self._root_below(bound)), guaranteed=is_closed)
 
     def _root_below(self, bound: sp.Expr) -> arb:
@@ -124,13 +133,14 @@ class Adjustment(Node[Step | None]):
             value = None
         rate = coefficient_in(working)
         general, letters = self.in_general(working, rate)
+        bound = sp.Le(psi, sp.exp(-rate * psi.args[0]), evaluate=False)
         stated = working.theorem(
             self.lundberg(rate),
             "Lundberg's equation",
             say(
                 "The adjustment coefficient {} is the rate at which the probability of ruin decays as the surplus "
-                "grows. It gives Lundberg's bound {}, and is the least positive solution of {}. Here that reads",
-                rate, sp.Le(psi, sp.exp(-rate * psi.args[0]), evaluate=False), *general.statements or (),
+                "grows. It {}is the least positive solution of {}. Here that reads",
+                rate, say("gives Lundberg's bound {}, and ", bound) if self.is_bound else "", *general.statements or (),
             ),
             uses=letters,
             gives=["adjustment"],
@@ -168,12 +178,16 @@ class PoissonAdjustment(Adjustment):
     route: Route
 
     def lundberg(self, rate: sp.Expr) -> Theorem:
-        return lundberg(self.risk.rate, self.risk.claim.transform(-rate), self.risk.premium, rate)
+        return self._with(self.risk.claim.transform(-rate), rate)
+
+    def _with(self, generating: sp.Expr, rate: sp.Expr) -> Theorem:
+        parts, volatility = (self.risk.rate, generating, self.risk.premium, rate), self.risk.volatility
+        return lundberg(*parts) if volatility == 0 else lundberg_with_noise(*parts, volatility**2 / 2)
 
     def in_general(self, working: Working, rate: sp.Expr) -> tuple[Theorem, list[Step]]:
         risk, balance = self.risk, self.route.problem.told(working)
         generating = Mean(sp.exp(rate * balance.sizes[risk.claim]))
-        return lundberg(risk.rate, generating, risk.premium, rate), [balance.tail_steps[risk.claim]]
+        return self._with(generating, rate), [balance.tail_steps[risk.claim]]
 
     @cached_property
     def decay(self) -> sp.Expr | None:

@@ -1,4 +1,4 @@
-"""Ruin with exponential claims and a constant premium, whatever the law of the gap.
+"""Ruin with exponential claims, a constant premium and no noise, whatever the law of the gap.
 
 Conditioning on the first claim shows that ψ(u) = (1 - R/μ)·exp(-Ru), where R is the adjustment coefficient.
 """
@@ -30,7 +30,7 @@ from lcderive.rules.working import Working
 
 
 def has_exponential_claims(risk: Risk) -> bool:
-    return isinstance(risk.claim, Exp) and not risk.premium.has(LEVEL)
+    return isinstance(risk.claim, Exp) and not risk.premium.has(LEVEL) and risk.volatility == 0
 
 
 def with_exponential_claims(risk: Risk, rate: sp.Expr, surplus: sp.Expr) -> sp.Expr:

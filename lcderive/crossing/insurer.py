@@ -15,13 +15,15 @@ from lcderive.crossing.tail_remarks import state_halving
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series
 from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.theorems.ruin import ruined_at_once
 from lcderive.laws.distribution import Distribution
 from lcderive.model.risk import Risk
 from lcderive.model.sample_path import SamplePath
-from lcderive.model.workload import dual_path
+from lcderive.model.workload import dual_path, is_shaken_at_zero
 from lcderive.model.writing import write_expression
 from lcderive.rules.law_words import in_cases, law_in_words
 from lcderive.rules.plots import POINTS, visible_range
+from lcderive.rules.remarks import RULE as REMARK
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
 
@@ -62,11 +64,17 @@ def _noise_in_words(risk: Risk) -> Prose | str:
 
 
 def store_wording(risk: Risk, quantity: str) -> Wording:
-    opening = surplus_story(risk) + (
-        " Read backward in time, its path falls at the premium rate, and each claim raises it. If it also stops "
-        "falling at 0, it is the content of a store that claims fill and premiums drain. We study this dual store "
-        "first."
-    )
+    opening = surplus_story(risk) + say(
+        " Read backward in time, its path falls at the premium rate, {}and each claim raises it. If it {} at 0, it is "
+        "the content of a store that claims fill and premiums drain.",
+        *(("", "also stops falling") if risk.volatility == 0 else ("has the same noise, ", "is also reflected")),
+    )  # fmt: skip
+    if risk.volatility.has(LEVEL):
+        opening += say(
+            " Reversing time gives noise that varies a drift, which is the slope of half the square of the "
+            "volatility. So the store drains at the net rate {}.", in_cases(dual_path(risk).decay, "content"),
+        )  # fmt: skip
+    opening += " We study this dual store first."
     return Wording(quantity, "content", ("V", "X", "Y"), "claim size", "The model and its dual", opening)
 
 
@@ -76,6 +84,11 @@ def store_of(risk: Risk) -> SamplePath:
 
 
 def no_net_profit(risk: Risk) -> NoSteadyState:
+    if risk.volatility.has(LEVEL):
+        return NoSteadyState(
+            "The premium is too small for the claims and the noise together, so the surplus does not grow for ever. "
+            "Ruin is certain, and the dual store has no steady state."
+        )
     rate = 1 / risk.gap.mean if risk.gap else risk.rate
     claims, premium = (rate * risk.claim.mean).xreplace(risk.values), risk.premium.xreplace(risk.values)
     return NoSteadyState(
@@ -97,7 +110,10 @@ class Insurer(Solution):
         return {"ruin": lambda: self.law.sf, "adjustment": lambda: self.adjustment.value}
 
     def remarks(self, working: Working, numeric: Solution | None) -> None:
-        if isinstance(numeric, Insurer) and (marked := working.results.get("adjustment")):
+        if is_shaken_at_zero(self.adjustment.risk) and "ruin(0)" not in working.results:
+            text = "With no surplus to start from, the noise takes it below 0 at once, however large the premium:"
+            working.theorem(ruined_at_once(ruin_at(working).func), REMARK, text)
+        if isinstance(numeric, Insurer) and self.adjustment.is_bound and (marked := working.results.get("adjustment")):
             rate, step = marked
             lead = say(
                 "Lundberg's bound {} shows what a greater surplus buys.", sp.exp(-rate * ruin_at(working).args[0])
@@ -113,8 +129,9 @@ class Insurer(Solution):
             u = np.linspace(0, visible_range(self.law)[1], POINTS)
             series = [Series(u.tolist(), self.law.on_array("sf", u).tolist(), label="probability of ruin")]
             with suppress(InputError, Unsupported):
-                bound = np.exp(-float(to_float(self.adjustment.value)) * u)
-                series.append(Series(u.tolist(), bound.tolist(), "dashed", "Lundberg's bound"))
+                if self.adjustment.is_bound:
+                    bound = np.exp(-float(to_float(self.adjustment.value)) * u)
+                    series.append(Series(u.tolist(), bound.tolist(), "dashed", "Lundberg's bound"))
             return Plot(series, "initial surplus", "probability")
 
         yield Figure("The probability of ruin against the initial surplus.", draw)

@@ -10,6 +10,7 @@ from lcderive.kernel.exhibits import Exhibit
 from lcderive.kernel.prose import say
 from lcderive.model.risk import Risk
 from lcderive.model.sample_path import SamplePath
+from lcderive.model.workload import has_dual
 from lcderive.rules.over_time import OverTime
 from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.working import Working
@@ -111,12 +112,22 @@ class SurplusOverTime(_InParts):
 
     def __init__(self, model: Risk, steady: Steady) -> None:
         super().__init__(model, steady)
-        self.alone = model.barrier != sp.oo
-        self.names = dict.fromkeys(("ruin_time", "deficit", *["dividends", "ruin"] * self.alone), "surplus")
+        is_paid = model.barrier != sp.oo
+        self.alone = is_paid or not has_dual(model)
+        self.names = dict.fromkeys(
+            ("ruin_time", "deficit", *["dividends"] * is_paid, *["ruin"] * self.alone), "surplus"
+        )
         self.absent = (
             {"adjustment": "Under a 'barrier' ruin is certain, so there is no adjustment coefficient."}
-            if self.alone
-            else {"dividends": "Dividends are paid only above a 'barrier', and this model has none."}
+            if is_paid
+            else {
+                "dividends": "Dividends are paid only above a 'barrier', and this model has none.",
+                **(
+                    {"adjustment": "The adjustment coefficient is defined only for a constant volatility."}
+                    if self.alone
+                    else {}
+                ),
+            }
         )
 
     @cached_property

@@ -48,6 +48,11 @@ def gap_of(risk: Risk) -> Law:
     return risk.gap
 
 
+def gain_of(risk: Risk, rate: sp.Expr) -> sp.Expr:
+    """Between claims, the mean of exp(-rate·surplus) falls at this rate."""
+    return risk.premium * rate - risk.volatility**2 * rate**2 / 2
+
+
 def named_gap(working: Working, risk: Risk) -> tuple[sp.Symbol, Step]:
     gap = working.names.symbol("T", "tau", "A", nonnegative=True)
     text = say("Let {} be the interval between two claims. Its mean is", gap)
@@ -60,11 +65,11 @@ class RenewalAdjustment(Adjustment):
 
     def lundberg(self, rate: sp.Expr) -> Theorem:
         risk = self.risk
-        return lundberg_at_claims(risk.claim.transform(-rate), gap_of(risk).transform(risk.premium * rate))
+        return lundberg_at_claims(risk.claim.transform(-rate), gap_of(risk).transform(gain_of(risk, rate)))
 
     def in_general(self, working: Working, rate: sp.Expr) -> tuple[Theorem, list[Step]]:
         letters = self.letters(working)
-        exponents = rate * letters.size, -self.risk.premium * rate * letters.gap
+        exponents = rate * letters.size, -gain_of(self.risk, rate) * letters.gap
         return lundberg_at_claims(*(Mean(sp.exp(each)) for each in exponents)), letters.steps
 
 
@@ -117,7 +122,7 @@ class RenewalInsurer(Insurer):
 
     def remarks(self, working: Working, numeric: Solution | None) -> None:
         marked = working.results.get(f"ruin({ruin_at(working).args[0]})")
-        if marked and isinstance(numeric, RenewalInsurer):
+        if marked and isinstance(numeric, RenewalInsurer) and self.risk.volatility == 0:
             self._beside_poisson(working, marked[1], numeric)
         super().remarks(working, numeric)
 

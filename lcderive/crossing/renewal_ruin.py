@@ -137,7 +137,11 @@ class RenewalRuin(RenewalInsurer):
         gap, named = named_gap(working, risk)
         claim = risk.claim
         letters = ClaimLetters(balance.sizes[claim], balance.tails[claim], gap, [balance.tail_steps[claim], named])
-        if balance.load and not (premium := self.dual.layout.cells[-1].decay).has(LEVEL):
+        if (
+            balance.load
+            and not (premium := self.dual.layout.cells[-1].decay).has(LEVEL)
+            and not risk.volatility.has(LEVEL)
+        ):
             text = say(
                 "For the insurer, the store's stability is the net profit condition: {}the premiums of one interval "
                 "must on average exceed the claim that ends it, or ruin is certain. Indeed, the load is",
@@ -197,7 +201,7 @@ class RenewalRuin(RenewalInsurer):
             "probability of ruin", text, statement, uses=[dual, seen, *sources], gives=["ruin"], boxed=True
         )
         working.result(f"ruin({u})", psi, step)
-        if not (warrant := self._warrant(working)):
+        if self.risk.volatility.has(LEVEL) or not (warrant := self._warrant(working)):
             return
         if value is not None and not self.risk.premium.has(LEVEL):
             check_by_first_claim(working, self.risk, letters, warrant, [step, *answer.level.steps])

@@ -31,11 +31,13 @@ from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Chain, Where, equation
 from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.crossing import duality
+from lcderive.kernel.theorems.ruin import duality_with_noise
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.laws.distribution import Distribution
 from lcderive.model.parameters import general_laws
 from lcderive.model.risk import Risk
+from lcderive.model.workload import is_shaken_at_zero
 from lcderive.model.writing import write_expression
 from lcderive.rules.lengths import fits
 from lcderive.rules.node import Node
@@ -59,6 +61,7 @@ def _set_aside(step: Step, heading: str) -> Step:
 @dataclass(frozen=True, eq=False)
 class RuinChance(Node[Step]):
     dual: PathSolution
+    is_shaken: bool  # at 0, where the store then has no atom
 
     @property
     def value(self) -> Callable[[sp.Expr], sp.Expr]:
@@ -74,7 +77,7 @@ class RuinChance(Node[Step]):
         psi, level = ruin_at(working), answer.level
         (u,) = psi.args
         dual = working.theorem(
-            duality(psi.func, u, balance.variable),
+            (duality_with_noise if self.dual.layout.path.has_noise else duality)(psi.func, u, balance.variable),
             "duality",
             say(
                 "Let {} be the probability of ruin from the initial surplus {}. That surplus is ruined by a given time "
@@ -93,7 +96,7 @@ class RuinChance(Node[Step]):
             self._result(
                 working, dual, u, "probability of ruin", "Integrating the density gives", [tail, value], level.steps
             )
-        elif general_laws(self.dual.layout.path) and not self.dual.layout.path.decay.has(LEVEL):
+        elif general_laws(path := self.dual.layout.path) and not (path.decay.has(LEVEL) or path.has_noise):
             ((empty, source),), text = (
                 answer.masses.items(),
                 "With no surplus to start from, only the mean claim matters:",
@@ -153,13 +156,13 @@ class RuinChance(Node[Step]):
             warrant or Follows(), rule, text, Chain(left, *values), uses=[dual, *uses], gives=["ruin"], boxed=True
         )
         working.result(f"ruin({write_expression(u)})", left, step)
-        if values[1:] and not self.dual.layout.path.decay.has(LEVEL):
+        if values[1:] and not sp.Tuple(self.dual.layout.path.decay, self.dual.layout.path.volatility).has(LEVEL):
             self._first_claim(working, step, u, uses)
 
     def from_nothing(self, working: Working, numeric: "RuinChance | None") -> None:
         """With a constant premium it is the load, and otherwise a number."""
         balance, answer, dual = self.dual.opening(working), self.dual.route.told(working), self.told(working)
-        load = None if self.dual.layout.regions[1:] else balance.load
+        load = None if self.dual.layout.regions[1:] or self.dual.layout.path.has_noise else balance.load
         if self.dual.layout.lower != 0 or len(answer.masses) != 1 or not (load or (numeric and working.values)):
             return
         ((empty, source),), psi = answer.masses.items(), ruin_at(working)
@@ -189,12 +192,11 @@ class RuinChance(Node[Step]):
         numbers = {name: as_one_number(value.xreplace(working.values)) for name, value in answer.values.items()}
         formula = plain(marked[1].statements[0].args[-1]).xreplace({**working.values, **numbers})
         least = numeric.dual.layout.lower
-        stated = (stated_number(mass, numeric.dual.law.atom(least)) for mass in answer.masses)
+        stated = (stated_number(mass, numeric.dual.law.atom(least)) for mass in answer.masses if not self.is_shaken)
         empty = [each for each in stated if each is not None]
-        if empty and formula.free_symbols == {psi.args[0]} and not formula.has(SumOverRoots, sp.Integral):
-            text = (
-                f"The probability that the store is {'empty' if least == 0 else 'at its lowest'}, and that of ruin, are"
-            )
+        if formula.free_symbols == {psi.args[0]} and not formula.has(SumOverRoots, sp.Integral):
+            text = f"The probability that the store is {'empty' if least == 0 else 'at its lowest'}, and that of ruin,"
+            text = text + " are" if empty else "The probability of ruin is"
             statements = [*empty, Where(in_decimals(psi, formula), sp.Ge(psi.args[0], least, evaluate=False))]
             warrant, uses = Evaluates(working.values, working.implicit), [marked[1], *answer.level.steps]
             if fits(*statements):
@@ -205,10 +207,13 @@ class RuinChance(Node[Step]):
         balance, path, psi = self.dual.opening(working), self.dual.layout.path, ruin_at(working).func
         ((law, defined),), y = balance.tail_steps.items(), self.dual.layout.start
         below = [] if u == 0 else [sp.Integral(Factors(Terms(1, -psi(u - y)), balance.tail(law, y)), (y, 0, u))]
-        statement = equation(
-            path.decay * psi(u), Factors(path.jumps[0].rate, Terms(law.mean, *(-area for area in below)))
+        left = Terms(Factors(path.volatility**2 / 2, psi(u).diff(u) if path.has_noise else 0), path.decay * psi(u))
+        statement = equation(left, Factors(path.jumps[0].rate, Terms(law.mean, *(-area for area in below))))
+        text = "A second check owes nothing to duality. " + (
+            "Condition on the first small step of the surplus, and integrate that equation from its start to infinity:"
+            if path.has_noise
+            else "Condition on the first fall below the starting surplus:"
         )
-        text = "A second check owes nothing to duality. Condition on the first fall below the starting surplus:"
         working.cross_check(Follows(), "the first fall", text, statement, uses=[found, defined, *facts], gives=["ruin"])
 
 
@@ -223,7 +228,10 @@ class Ruin(Insurer):
             self.dual = PathSolution(route_for(problem))
         except NoSteadyState:
             raise no_net_profit(risk) from None
-        self.chance, self.adjustment = RuinChance(self.dual), PoissonAdjustment(risk, self.dual.route)
+        self.chance, self.adjustment = (
+            RuinChance(self.dual, is_shaken_at_zero(risk)),
+            PoissonAdjustment(risk, self.dual.route),
+        )
 
     @property
     def law(self) -> Distribution:
@@ -245,6 +253,6 @@ class Ruin(Insurer):
             self.chance.in_numbers(working, numeric.chance)
 
     def remarks(self, working: Working, numeric: Solution | None) -> None:
-        if "ruin(0)" not in working.results:
+        if "ruin(0)" not in working.results and not is_shaken_at_zero(self.risk):
             self.chance.from_nothing(working, numeric.chance if isinstance(numeric, Ruin) else None)
         super().remarks(working, numeric)

@@ -7,7 +7,6 @@ from lcderive.crossing.layout import Layout
 from lcderive.crossing.problem import posed
 from lcderive.crossing.ruin import Ruin
 from lcderive.crossing.solution import PathSolution, route_for
-from lcderive.errors import Unsupported
 from lcderive.model.laws import Exp
 from lcderive.model.risk import Risk
 from lcderive.model.sample_path import SamplePath
@@ -27,8 +26,6 @@ def solve(model: SamplePath | Risk) -> Solution:
 
 
 def _of_risk(risk: Risk) -> Solution:
-    if risk.volatility != 0:
-        raise Unsupported("Ruin with Brownian noise is not derived. Estimate it with lcderive simulate.")
     if risk.gap is None:
         return Ruin(risk)
     if isinstance(risk.gap, Exp):

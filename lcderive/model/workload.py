@@ -2,8 +2,9 @@
 
 import sympy as sp
 
-from lcderive.algebra.thresholds import beside
+from lcderive.algebra.thresholds import as_cases, beside, thresholds
 from lcderive.algebra.variables import LEVEL
+from lcderive.errors import Unsupported
 from lcderive.model import limits
 from lcderive.model.laws import Exp
 from lcderive.model.queue import Queue
@@ -44,10 +45,30 @@ def is_shaken_at_zero(risk: Risk) -> bool:
     return beside(risk.volatility, LEVEL, sp.S.Zero, 1).xreplace({LEVEL: sp.S.Zero}) != 0
 
 
+def dual_drift(risk: Risk) -> sp.Expr:
+    """What noise that varies adds to the drift of the dual store: the slope of σ²/2."""
+    volatility = as_cases(risk.volatility, LEVEL)
+    return sp.piecewise_fold(volatility * volatility.diff(LEVEL))
+
+
+def has_dual(risk: Risk) -> bool:
+    """Not where σ jumps, as that slope is then no function, or where it dies at 0 so slowly that 0 can be reached."""
+
+    def limit(formula: sp.Expr, level: sp.Expr, side: int) -> sp.Expr:
+        return beside(formula, LEVEL, level, side).xreplace({LEVEL: level})
+
+    volatility = risk.volatility
+    levels = (level for level in thresholds(volatility, LEVEL) if not level.is_nonpositive)
+    is_continuous = all(sp.expand(limit(volatility, level, 1) - limit(volatility, level, -1)) == 0 for level in levels)
+    return is_continuous and (is_shaken_at_zero(risk) or limit(dual_drift(risk), sp.S.Zero, 1) == 0)
+
+
 def dual_path(risk: Risk) -> SamplePath:
     """The store that claims fill and premiums drain. Its content exceeds u as often as a surplus of u is ruined."""
+    if not has_dual(risk):
+        raise Unsupported("With this volatility the surplus has no dual store. Ask for ruin(u) or ruin(u, t).")
     claims = Jump(rate=risk.rate, gap=risk.gap, direction="up", size=risk.claim)
-    decay = risk.premium - risk.volatility * risk.volatility.diff(LEVEL)  # the dual of noise that varies has a drift
+    decay = risk.premium - dual_drift(risk)
     return SamplePath(**risk.voice, values=risk.values, decay=decay, volatility=risk.volatility, jumps=(claims,))
 
 

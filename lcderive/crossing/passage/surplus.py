@@ -19,12 +19,12 @@ from lcderive.kernel.prose import say
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.risk import Risk
-from lcderive.model.workload import is_shaken_at_zero, surplus_path
+from lcderive.model.workload import has_dual, is_shaken_at_zero, surplus_path
 from lcderive.rules.solution import Quantities
 from lcderive.rules.working import Working
 
 RUIN = Stop(sp.S.Zero, upward=False, strictly=True)
-STEPS = 16
+STEPS, CLAIMS_DRAWN = 16, 8
 
 
 class Surplus(Courses):
@@ -72,7 +72,10 @@ class Surplus(Courses):
         return surplus - self.kept(surplus) + self.route(surplus).overflow(interest)
 
     def exhibits(self) -> Iterator[Exhibit]:
-        """Under a barrier. The forces of interest are on the scale of the claims' rate."""
+        """For a model with no dual store. The forces of interest are on the scale of the claims' rate."""
+        if self.risk.barrier.is_infinite:
+            yield self._against_surplus("probability of ruin", {None: lambda u: self.ruin_time(u).cdf(sp.oo)})
+            return
         gap = self.risk.gap.mean if self.risk.gap else 1 / self.risk.rate
         unit = sp.Integer(10) ** round(-log10(as_float(gap)))
         yield self._against_surplus("mean time of ruin", {None: lambda u: self.ruin_time(u).mean})
@@ -93,7 +96,8 @@ class Surplus(Courses):
 
     def _against_surplus(self, noun: str, curves: Mapping[Any, Callable[[sp.Expr], sp.Expr]]) -> Figure:
         def draw() -> Plot:
-            starts = [(self.risk.barrier or sp.S.One) * step / STEPS for step in range(STEPS + 1)]
+            last = self.risk.barrier if self.risk.barrier.is_finite else CLAIMS_DRAWN * self.risk.claim.mean
+            starts = [(last or sp.S.One) * step / STEPS for step in range(STEPS + 1)]
             heights = {label: [as_float(curve(u)) for u in starts] for label, curve in curves.items()}
             series = [Series([*map(as_float, starts)], y, label=label) for label, y in heights.items()]
             return Plot(series, "initial surplus", noun)
@@ -105,7 +109,8 @@ class Surplus(Courses):
 
         questions = InsurerQuestions(working, self.again, self.risk)
         asks = [ask for ask in working.asks if ask.names[0] in self.quantities()]
-        for ask in asks if self.risk.barrier.is_finite else (ask for ask in asks if ask.names[0] != "ruin"):
+        is_alone = self.risk.barrier.is_finite or not has_dual(self.risk)
+        for ask in asks if is_alone else (ask for ask in asks if ask.names[0] != "ruin"):
             surplus, *interest = questions.levels(ask, ("u", "delta")[: 1 + (ask.names[0] == "dividends")])
             if self._is_ruined(surplus):
                 value = self.quantities()[ask.names[0]]()(surplus, *interest)

@@ -1,4 +1,4 @@
-"""The theorems of ruin where claims come as a renewal stream."""
+"""The theorems of ruin where claims come as a renewal stream, or the surplus has noise."""
 
 import sympy as sp
 
@@ -19,6 +19,24 @@ def duality_at_claims(ruin: sp.Expr, found: sp.Expr) -> sp.Basic:
     return equation(ruin, Probability(greater(found, ruin.args[0])))
 
 
+@theorem(duality.name, "claims come as a Poisson stream, and the volatility is continuous", PROBABILITY)
+def duality_with_noise(ruin: sp.FunctionClass, surplus: sp.Expr, content: sp.Expr) -> sp.Basic:
+    """The store is reflected at 0, and its drift gains the slope of σ²/2."""
+    return equation(ruin(surplus), Probability(greater(content, surplus)))
+
+
+@theorem(lundberg.name, f"{lundberg.conditions}, and a constant volatility", PROBABILITY)
+def lundberg_with_noise(
+    rate: sp.Expr, generating: sp.Expr, premium: sp.Expr, coefficient: sp.Expr, diffusivity: sp.Expr
+) -> sp.Basic:
+    return equation(Terms(Factors(rate, Terms(generating, -1)), diffusivity * coefficient**2), premium * coefficient)
+
+
+@theorem("Brownian motion crosses its start at once", "noise that does not vanish at 0", PROBABILITY)
+def ruined_at_once(ruin: sp.FunctionClass) -> sp.Basic:
+    return equation(ruin(0), 1)
+
+
 @theorem("the renewal-reward theorem", "gaps that are independent, with one law", ROSS)
 def rate_of_claims(rate: sp.Expr, gap: sp.Expr) -> sp.Basic:
     return equation(rate, Quotient(1, Mean(gap)))
@@ -32,7 +50,7 @@ def found_by_jumps(found: sp.Expr, level: sp.Expr, share: sp.Expr) -> sp.Basic:
 
 @theorem(lundberg.name, f"{lundberg.conditions}, which come as a renewal stream", PROBABILITY)
 def lundberg_at_claims(generating: sp.Expr, discount: sp.Expr) -> sp.Basic:
-    """The means of exp(R·claim) and of exp(-R·premium·gap)."""
+    """The means of exp(R·claim) and of exp(-R·what the surplus gains in a gap)."""
     return equation(Factors(generating, discount), 1)
 
 

@@ -34,7 +34,9 @@ class InsurerQuestions(Questions):
             )
         if barrier.is_finite:
             story += say(
-                " The surplus cannot rise above the barrier {}: there, the premium is paid out as dividends.", barrier
+                " The surplus cannot rise above the barrier {}: there, {} is paid out as dividends.",
+                barrier,
+                "the premium" if self.risk.volatility == 0 else "all that would take it higher",
             )
         return state_model(self.working, layout, story)
 
@@ -42,6 +44,8 @@ class InsurerQuestions(Questions):
         text = say(
             "The surplus starts at {}. Let {} be the time of ruin, when it first falls below 0.", layout.origin, time
         )
+        if not layout.course.stops[0].strictly:
+            text += " The noise takes it below 0 as soon as it gets there, so ruin comes by a claim or by creeping."
         if any(ask.names[-1] == "cdf" and ask.point() != sp.oo for ask in self.working.asks):
             t = self.working.common("t", "tau", positive=True)
             text += say(" Ruin by a time {} is the event {}.", t, sp.Le(time, t, evaluate=False))
@@ -71,6 +75,8 @@ class InsurerQuestions(Questions):
         working, telling = self.working, self.telling(route)
         self.passage("ruin_time", route, surplus)
         working.result(called("ruin", surplus), telling.ever, state_chance(telling))
+        if self.risk.barrier.is_infinite:
+            return
         if mean := working.variables[name := called("ruin_time", surplus)].formula(working, "moment", sp.S.One):
             working.result(f"{name}.mean", mean.left, mean.uses[0])
         self.until_ruin(Asked(("dividends",), ((),)), surplus, route, interest)
