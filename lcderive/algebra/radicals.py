@@ -3,19 +3,20 @@
 The form is chosen to be real in the case at hand. In any other case it is still right in complex arithmetic.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import sympy as sp
 
 from lcderive.algebra.cases import Cases
+from lcderive.algebra.nodes import Root, plain
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.writing import write_polynomial
 
 # Gives a new symbol for a role: "r", "alpha", "beta" or "C".
 Namer = Callable[[str], sp.Symbol]
-Form = Literal["rational", "quadratic", "cardano", "trigonometric", "summed"]
+Form = Literal["rational", "quadratic", "cardano", "trigonometric", "numbered", "summed"]
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,15 @@ def name_roots(factor: Ratio, variable: sp.Symbol, cases: Cases, name: Namer, ra
     named_pairs = tuple((name("alpha"), name("beta")) for _ in pairs)
     values = dict(zip(sp.flatten([named_reals, named_pairs]), sp.flatten([reals, pairs]), strict=True))
     return Roots(factor, polynomial, variable, form, named_reals, named_pairs, values)
+
+
+def numbered(roots: Roots, places: Iterable[int], name: Namer) -> Roots:
+    """Gives names to some real roots that have no short formula, by their places in falling order."""
+    degree = sp.degree(plain(roots.polynomial), roots.variable)
+    every = [Root(roots.polynomial, roots.variable, place + 1) for place in range(degree)]
+    names = {every[place]: name("r") for place in places}
+    reals = tuple(names.get(root, root) for root in every)
+    return replace(roots, form="numbered", reals=reals, values={own: root for root, own in names.items()})
 
 
 _Solved = tuple[Form, list[sp.Expr], list[tuple[sp.Expr, sp.Expr]]]

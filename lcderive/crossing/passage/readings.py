@@ -38,11 +38,6 @@ class Drawn:
     channel: Channel | None = None
 
 
-@dataclass(frozen=True)
-class Slope(At):
-    """The derivative of the function of a cell."""
-
-
 @dataclass(frozen=True, eq=False)
 class Join:
     """The sums are equal, because of the `transfers` out of its `source`. The left has s times what is `timed`."""
@@ -138,12 +133,12 @@ class Readings:
         exits = {each.mark: each for each in layout.leaving[cell] if each.way is Way.NOISE}
         for mark in (cell.band, cell.band + 1):
             level, transfer = layout.levels[mark], exits.get(mark)
-            slope = [(sp.S.One, Slope(cell, level))]
+            slope = [(sp.S.One, At(cell, level, order=1))]
             if transfer is None:
                 if not level.is_infinite and layout.is_shaken_at(cell, level):
                     yield Join(cell, (), slope, [(sp.S.One, OVERFLOW)] * (mark > cell.band))
             elif mark and transfer.target == layout.cell(cell.state, mark - 1) and layout.is_live(transfer):
-                yield Join(cell, (transfer,), [(sp.S.One, Slope(transfer.target, level))], slope)
+                yield Join(cell, (transfer,), [(sp.S.One, At(transfer.target, level, order=1))], slope)
             else:
                 yield Join(cell, (transfer,), [(sp.S.One, At(cell, level))], self.after(transfer))
 

@@ -13,7 +13,7 @@ from lcderive.crossing.pages.places import Cell, Channel, Passing, Place, Restar
 from lcderive.crossing.pages.transfers import mass_at_zero
 from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.layout import CourseLayout
-from lcderive.crossing.passage.readings import OVERFLOW, Drawn, Ending, Form, Slope
+from lcderive.crossing.passage.readings import OVERFLOW, Drawn, Ending, Form
 from lcderive.kernel.statements import Mean, greater
 from lcderive.kernel.step import Step
 from lcderive.laws.closed import PointLaw
@@ -87,10 +87,8 @@ class Letters:
 
     def of(self, reading: Hashable) -> sp.Expr:
         match reading:
-            case Slope(place, level):
-                return Prime(self.of(At(place, level)))
-            case At(Cell() as cell, level):
-                return self.on_page(cell.state, cell.band)(level)
+            case At(Cell() as cell, level, order=order):
+                return Prime(self.on_page(cell.state, cell.band)(level), order)
             case Spot() | Restart():
                 return self.point(reading)
             case Drawn():

@@ -85,6 +85,9 @@ class InBalls(Solver[acb]):
             return acb(0)
         if (key := (part, id(root), strand)) not in self._values:
             self._values[key] = [own[strand](self.s)(root) for own in self.prepared.entries(part)]
+            if isinstance(part.divisor, Ratio):
+                divisor = self.prepared.polynomial(part.divisor, part.system.index)(self.s)(root)
+                self._values[key] = [value / divisor for value in self._values[key]]
         if level.is_infinite or level == (start := origin(part.system)):
             return size * change(self._values[key])[0]
         if (place := (id(root), level, start)) not in self._growth:

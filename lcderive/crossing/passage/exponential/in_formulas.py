@@ -1,4 +1,4 @@
-"""A linear problem in formulas. The roots of a quadratic have names, and those of a higher degree are summed over."""
+"""A linear problem in formulas. The roots of a quadratic have names, and most of a higher degree are summed over."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,7 +10,7 @@ from lcderive.algebra.collecting import collected, one_fraction
 from lcderive.algebra.linear import TooLarge
 from lcderive.algebra.mode_sums import exponential
 from lcderive.algebra.nodes import SumOverRoots, plain
-from lcderive.algebra.radicals import Namer, Roots, anonymous, name_roots
+from lcderive.algebra.radicals import Namer, Roots, anonymous, name_roots, numbered
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.exponential.constants import simplified
@@ -19,7 +19,7 @@ from lcderive.crossing.pages.exponential.families import Family
 from lcderive.crossing.passage.exponential.linear import Change, Problem, Solver, Term, origin
 from lcderive.rules.lengths import fits
 
-MOST_TERMS_GATHERED, MOST_TERMS_PRINTED = 200, 300
+MOST_TERMS_GATHERED, MOST_TERMS_PRINTED, MOST_NUMBERED = 200, 300, 3
 # Tidying a longer formula takes seconds, and leaves it too long to read.
 MOST_OPERATIONS, MORE_IN_SYMBOLS = 400, 3
 
@@ -36,9 +36,16 @@ class InFormulas(Solver[sp.Expr]):
         """Complex roots are summed over, which keeps each formula real."""
         if (factor := family.polynomial) not in self.known:
             roots = name_roots(factor, family.system.variable, self.problem.cases, anonymous, 2)
+            if roots.form == "summed" and self._has_few_real_roots(family):
+                return self.known.setdefault(factor, numbered(roots, family.kept, self._name))
             name = anonymous if roots.pairs else self._name
             self.known[factor] = name_roots(factor, roots.variable, self.problem.cases, name, 1 if roots.pairs else 2)
         return self.known[factor]
+
+    def _has_few_real_roots(self, family: Family) -> bool:
+        """Noise makes a cubic of the simplest jumps, yet the formulas stay short in the few roots that are kept."""
+        is_few = 0 < len(family.kept) <= MOST_NUMBERED and not any(family.kept.values())
+        return is_few and len(self.problem.bands) == 1 and bool(family.system.diffusivities)
 
     @cached_property
     def root_values(self) -> dict[sp.Basic, sp.Expr]:
@@ -58,7 +65,7 @@ class InFormulas(Solver[sp.Expr]):
     def weights(self, term: Term, strand: int) -> list[sp.Expr]:
         """Of each power."""
         at_root = {term.part.system.variable: term.root}
-        return [self.algebra.write(own[strand]).xreplace(at_root) for own in term.part.shape]
+        return [self.algebra.write(own[strand] / term.part.divisor).xreplace(at_root) for own in term.part.shape]
 
     def summed(self, term: Term, value: sp.Expr) -> sp.Expr:
         family = term.part.family

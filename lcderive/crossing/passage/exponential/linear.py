@@ -13,13 +13,14 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import sympy as sp
 
 from lcderive.algebra.cases import Cases
+from lcderive.algebra.null_vectors import cleared, null_vectors, pivots_of
 from lcderive.algebra.ratio import Ratio
 from lcderive.crossing.pages.balances import At, Over
 from lcderive.crossing.pages.exponential.families import Family
 from lcderive.crossing.pages.exponential.pencil import Shape
 from lcderive.crossing.pages.exponential.system import Strands
 from lcderive.crossing.pages.places import Cell
-from lcderive.crossing.passage.readings import Form, Slope
+from lcderive.crossing.passage.readings import Form
 
 Scalar = TypeVar("Scalar", bound=Any)
 # From the polynomial in a function, by rising powers, to another.
@@ -36,10 +37,14 @@ class Weighted(Over):
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A function on a band for each root of a family that is kept, in powers of x less the band's `origin`."""
+    """A function on a band for each root of a family that is kept, in powers of x less the band's `origin`.
+
+    Its shape is divided by the `divisor`, which is a polynomial in the root too.
+    """
 
     family: Family
     shape: Shape
+    divisor: Ratio | int = 1
 
     @property
     def system(self) -> Strands:
@@ -50,7 +55,7 @@ class Part:
         """A solution of the equations when this function, on its pages, is added to their right sides."""
         timed = [isinstance(strand.place, Cell) for strand in self.system.strands]
         force = [[entry * int(own) for entry, own in zip(part, timed, strict=True)] for part in self.shape]
-        return Part(self.family, self.system.forced(self.family.polynomial, force))
+        return Part(self.family, self.system.forced(self.family.polynomial, force), self.divisor)
 
 
 def origin(system: Strands) -> sp.Expr:
@@ -87,7 +92,26 @@ class Band:
     def parts(self) -> list[Part]:
         """The solutions with nothing added that stay bounded."""
         families = sorted(self.families, key=lambda family: not family.is_zero)
-        return [Part(family, shape) for family in families if family.kept for shape in family.shapes]
+        return [self._part(family, shape) for family in families if family.kept for shape in family.shapes]
+
+    def _part(self, family: Family, shape: Shape) -> Part:
+        """On one page with noise, the page's function is exp(rx) itself, and each jump has its transform as factor."""
+        if family.degree > 2 and family.times == 1 and (vector := self._by_transforms):
+            factor, leftover = family.polynomial.parts[0], self._leftover(vector)
+            if vector[0].parts[0] % factor and not leftover.parts[0] % factor:
+                return Part(family, [vector], vector[0])
+        return Part(family, shape)
+
+    @cached_property
+    def _by_transforms(self) -> list[Ratio] | None:
+        """The vector that meets the equations of the jumps at every r. The page is the first strand."""
+        system = self.system
+        if [*system.diffusivities] != [0] or any(isinstance(each.place, Cell) for each in system.strands[1:]):
+            return None
+        return cleared(next(null_vectors(pivots_of(system.matrix[1:]), system.size, system.one)))
+
+    def _leftover(self, vector: list[Ratio]) -> Ratio:
+        return self.system.algebra.ring.total(entry * vector[k] for k, entry in self.system.matrix[0].items())
 
     @cached_property
     def forced(self) -> dict[Hashable, Part]:
@@ -175,7 +199,7 @@ class Solver(ABC, Generic[Scalar]):
         return self.total(parts)
 
     def _of(self, term: Term, strand: int, reading: At | Over) -> Scalar:
-        if isinstance(reading, Slope):
+        if isinstance(reading, At) and reading.order:
             return self.at(term, strand, reading.level, partial(_differentiated, term.root))
         if isinstance(reading, At):
             return self.at(term, strand, reading.level)

@@ -50,6 +50,7 @@ class ByExponentials(PassageRoute):
     def __init__(self, layout: CourseLayout) -> None:
         super().__init__(layout)
         self.numerical: PassageRoute = Numerical(layout)
+        self._chance, self.shares = cache(self._chance_of), cache(self._shares)
         self.readings, self.at, self.needs = InPhases(layout), cache(self._at), list[sp.Basic]()
         sizes = (sum(len(strands_of(place)) for place in layout.in_band(band)) for band in layout.live_bands)
         self.size = max(sizes, default=0)
@@ -99,6 +100,9 @@ class ByExponentials(PassageRoute):
         return Calculation(in_balls, (), "balls").ball(lambda value: value.real)
 
     def chance(self, stop: Stop | None = None) -> sp.Expr:
+        return self._chance(stop)
+
+    def _chance_of(self, stop: Stop | None) -> sp.Expr:
         endings = self.at(sp.S.Zero).endings
         if not (own := [each for each in endings if stop in (None, each.stop)]):
             return sp.S.Zero
@@ -164,7 +168,7 @@ class ByExponentials(PassageRoute):
             across_kinks=None if layout.has_noise else partial(circles.best, tuple(start)),
         )  # fmt: skip
 
-    def shares(self) -> dict[Any, sp.Expr]:
+    def _shares(self) -> dict[Any, sp.Expr]:
         """The chance of each way of ending, given that the course ends."""
         endings = self.at(sp.S.Zero).endings
         if len(endings) == 1:

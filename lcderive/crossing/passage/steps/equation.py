@@ -11,7 +11,7 @@ from lcderive.crossing.pages.balances import At
 from lcderive.crossing.pages.places import Cell, Passing, Restart, Spot, Transfer
 from lcderive.crossing.pages.telling import detail_of, in_groups
 from lcderive.crossing.passage.layout import CourseLayout
-from lcderive.crossing.passage.readings import OVERFLOW, Join, Readings, Slope
+from lcderive.crossing.passage.readings import OVERFLOW, Join, Readings
 from lcderive.crossing.passage.sought import Letters
 from lcderive.crossing.streams import any_jump, capital
 from lcderive.kernel.prose import Prose, listed, say
@@ -158,7 +158,7 @@ def state_joins(
 
 
 def _is_of_slopes(join: Join) -> bool:
-    return any(isinstance(reading, Slope) for _, reading in join.left)
+    return any(isinstance(reading, At) and reading.order for _, reading in join.left)
 
 
 def _again(working: Working, pairs: list[tuple[sp.Expr, sp.Expr]], uses: Sequence[Step | None]) -> Iterator[Step]:
@@ -189,7 +189,7 @@ def reason_for(working: Working, letters: Letters, join: Join) -> Prose:
     ((_, reading),) = join.left
     assert isinstance(reading, At)
     level, way = reading.level, "up" if place.direction > 0 else "down"
-    if isinstance(reading, Slope):
+    if reading.order:
         return _reason_for_slope(letters, join, say("{}{}", level, _on(layout, place.state)), noun)
     (transfer,) = join.transfers
     if isinstance(place, Cell) and place.is_noisy:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import starmap
 
 import sympy as sp
 
@@ -79,7 +80,18 @@ class BandRoots:
                 facts += working.once((solver, roots.polynomial), partial(node.told, working))
             elif name := self.summed_over(working, family):
                 facts.append(working.once(name, partial(self._summed, working, family, name)))
+            elif roots.form == "numbered":
+                facts += working.once((solver, roots.polynomial), partial(self._numbered_roots, working, family))
         return [polynomial, *facts, *([] if self.band.is_bounded else [self._kept(working, [polynomial, *facts])])]
+
+    def _numbered_roots(self, working: Working, family: Family) -> list[Step]:
+        names = self.solver.named(family).values
+        whole = "this polynomial" if len(self.band.families) == 1 else say("the factor of degree {}", family.degree)
+        side = (" with a negative real part", "", " with a positive real part")[1 + family.side]
+        which = say("its roots{}, the greatest first", side) if len(names) > 1 else say("its one root{}", side)
+        text = say("There is no short formula for the roots of {}. Let {} be {}.", whole, listed([*names]), which)
+        named = working.given("roots", text, detail=Detail.BRIEF)
+        return [working.given("roots", "That is,", *starmap(equation, names.items()), uses=[named], detail=Detail.FULL)]
 
     def _polynomial(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step], detail: Detail) -> Step:
         system, name = self.band.system, self._numbered(working, "p", "chi", "P")
@@ -156,7 +168,9 @@ class BandRoots:
                 kept.append(say("{} of the {} roots of {}", len(family.kept), family.degree, name))
             else:
                 kept += [say("{}", root) for root in self.solver.roots(family)]
-        is_one = [(len(each.kept), each.degree <= 2) for each in self.band.families if each.kept] == [(1, True)]
+        is_one = [
+            (len(each.kept), not self.summed_over(working, each)) for each in self.band.families if each.kept
+        ] == [(1, True)]
         linear = any(family.is_zero and family.times > len(family.shapes) for family in self.band.families)
         text = say(
             "Far {} the solution cannot grow exponentially, so a root with a {} real part is dropped{}. "
