@@ -8,8 +8,8 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
-from math import ceil, isfinite, isinf, log, sqrt
+from itertools import pairwise, product
+from math import ceil, inf, isfinite, isinf, log, sqrt
 
 import numpy as np
 import sympy as sp
@@ -26,6 +26,8 @@ FARTHEST, THINNEST = 1e70, 1e-120
 WIDEST_RATIO, LONGEST_STRIDE = 32, 32.0**4
 # As a share of its level, no panel is thinner.
 RESOLUTION = 4e-12
+# A layer of noise is followed to the first of these multiples of its width, and is gone by the last.
+LAYER = (8, 36)
 
 
 @dataclass(frozen=True)
@@ -110,12 +112,17 @@ class Terrain:
             for part in expressions_in([zone.decay, zone.volatility, zone.jumps]):
                 yield from centres(part, max(zone.low, self.low), min(zone.high, self.high))
 
-    def _layers(self, grid: "Grid") -> Iterator[float]:
-        """Where weak noise meets a border or a stop. A polynomial cannot hold what a drift piles up there."""
+    def layers(self, s: float) -> Iterator[tuple[float, float]]:
+        """Named levels, each with the signed width of a layer of noise beside it.
+
+        A polynomial cannot hold what a drift piles up at a border or a stop. At a mark only a discount makes one.
+        """
         for zone in self._noisy:
-            for level, side in ((max(zone.low, self.low), UP), (min(zone.high, self.high), DOWN)):
-                if (panel := grid.beside(level, side)) and isfinite(level) and zone.low <= panel.low < zone.high:
-                    yield from self.noise.layers(zone, level, side, panel.width)
+            ends = (max(zone.low, self.low), min(zone.high, self.high))
+            for level, side in product((x for x in self.named if ends[0] <= x <= ends[1]), (DOWN, UP)):
+                width = inf if level == ends[side == UP] else self.noise.layer(zone, level, side, s)
+                if isfinite(width) and (width < self.noise.layer(zone, level, side, 0.0) / 2 if s else level in ends):
+                    yield level, side * width
 
     def kink_within(self, panel: Panel) -> float | None:
         """Of the roughest kinks in a panel, the nearest to its middle."""
@@ -147,8 +154,7 @@ class Terrain:
         kinks = sorted(
             (x for x in self.orders if grid.low < x < grid.high and self.orders[x]), key=self.orders.__getitem__
         )
-        grid = grid.with_edges([*kinks[:FIRST_KINKS], *sorted(set(self._features()))])
-        return grid.with_edges(sorted(set(self._layers(grid))))
+        return grid.with_edges([*kinks[:FIRST_KINKS], *sorted(set(self._features()))]).with_layers(0.0)
 
 
 @dataclass(frozen=True)
@@ -181,6 +187,15 @@ class Grid:
             panel = grid.beside(level, UP)
             if panel and min(level - panel.low, panel.high - level) > RESOLUTION * abs(level):
                 grid = grid._replaced({panel: [replace(panel, high=level), replace(panel, low=level)]})
+        return grid
+
+    def with_layers(self, s: float) -> "Grid":
+        """For a discount at the rate s."""
+        grid = self
+        for (level, width), times in product(self.terrain.layers(s), LAYER):
+            panel = grid.beside(edge := level + times * width, UP)
+            if panel and min(edge - panel.low, panel.high - edge) > times * abs(width) / 2:
+                grid = grid.with_edges([edge])
         return grid
 
     def _replaced(self, parts: Mapping[Panel, list[Panel]]) -> "Grid":

@@ -166,7 +166,7 @@ class LevelAt(NumericalLaw):
     def _sketch(self) -> tuple[dict[Block, np.ndarray], float]:
         """With the chance above the grid. A density may jump at a pulse, so the heaviest are edges."""
         masses = self._pulses[0]
-        grid = self.solver.first_grid(sorted(masses, key=masses.__getitem__)[-8:])
+        grid = self.solver.first_grid(sorted(masses, key=masses.__getitem__)[-8:]).with_layers(1 / self.time)
         for _ in range(16):
             law, left = self._spread_on(grid)
             errors = {b.panel: np.abs(own[-2:]).sum() / DEGREE for b, own in law.items() if isinstance(b, Piece)}

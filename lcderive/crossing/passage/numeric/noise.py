@@ -5,7 +5,7 @@ there gives the flow and the other gives D·f. The flow is raised by a penalty o
 solution does not have. This is an interior penalty scheme, and as the noise dies away it becomes the upwind one.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from math import inf, isfinite, isinf
@@ -25,21 +25,21 @@ from lcderive.model.zones import DOWN, UP, Zone
 PENALTY = 1.25 * DEGREE**2
 SHARES, WEIGHTS = gauss(2 * DEGREE)
 VALUES = legendre.legvander(2 * SHARES - 1, DEGREE - 1)
-# A layer of width w is followed to the first of these multiples of w, and is gone by the last.
-LAYER = (8.0, 36.0)
 
 
 @dataclass(frozen=True)
 class Edge:
     """One end of a panel. For each density, D·f and the `flow` out; for each polynomial, the slope outward.
 
-    If it gives the flow, the step in D·f must count at least `penalty` times.
+    If it gives the flow, the step in D·f must count at least `penalty` times. `fineness` is the part of that
+    which the width of the panel calls for.
     """
 
     shaken: np.ndarray
     flow: np.ndarray
     slopes: np.ndarray
     penalty: float
+    fineness: float
 
 
 def is_regular(zone: Zone, level: float) -> bool:
@@ -53,6 +53,7 @@ class Noise:
         self.dynamics, self.states = dynamics, dynamics.states
         self.diffusivity: Callable[[Zone], Callable] = cache(lambda zone: on_arrays(zone.volatility**2 / 2, LEVEL))
         self._growth = cache(lambda zone: on_arrays((zone.volatility**2 / 2).diff(LEVEL), LEVEL))
+        self.layer = cache(self._layer)
         self.within, self.edge, self.ease = cache(self._within), cache(self._edge), cache(self._ease)
 
     def is_shaken(self, state: int, level: float) -> bool:
@@ -114,7 +115,7 @@ class Noise:
         if frozen is None and not is_regular(zone, level):
             # Only D·f is wanted of such an end, as nothing flows through it.
             spread = zone.noise(side) ** 2 / 2
-            return Edge(spread * stretch * values * isfinite(spread), 0 * values, slopes, inf)
+            return Edge(spread * stretch * values * isfinite(spread), 0 * values, slopes, inf, PENALTY * stretch)
         if frozen is None and level == zone.end(side):
             speed, spread = -zone.speed(side), zone.noise(side) ** 2 / 2
         else:
@@ -123,15 +124,14 @@ class Noise:
         rise = growth / spread - (0 if panel.anchor is None else 1 / offset)
         flow = side * (speed - spread * rise) * stretch * values - spread * stretch * slopes
         penalty = PENALTY * stretch + DEGREE * abs(rise) + max(-side * speed, 0) / spread
-        return Edge(spread * stretch * values, flow, slopes, penalty)
+        return Edge(spread * stretch * values, flow, slopes, penalty, PENALTY * stretch)
 
-    def layers(self, zone: Zone, level: float, side: int, room: float) -> Iterator[float]:
-        """Levels that set off the layer on one side of a level, within which the noise outweighs all else."""
+    def _layer(self, zone: Zone, level: float, side: int, s: float) -> float:
+        """How far to one side of a level the noise outweighs the drift, the events and a discount at the rate s."""
         if not is_regular(zone, level):
-            return
-        widths = room * 2.0 ** -np.arange(50, 0, -1)
-        levels = level + side * widths
-        speeds, spreads = self._motion(zone, levels, None)
-        is_past = widths * (np.abs(speeds) + widths * self.dynamics.event_rate(zone, levels)) > spreads
-        for width in widths[is_past][:1].tolist():
-            yield from (level + side * times * width for times in LAYER if 2 * times * width < room)
+            return inf
+        widths = min(abs(zone.end(side) - level), 1e3 * self.dynamics.scale) * 2.0 ** -np.arange(120, 0, -1)
+        widths = widths[widths > 1e-11 * abs(level)]
+        speeds, spreads = self._motion(zone, levels := level + side * widths, None)
+        is_past = widths * (np.abs(speeds) + widths * (s + self.dynamics.event_rate(zone, levels))) > spreads
+        return float(widths[is_past].min(initial=inf))

@@ -12,12 +12,14 @@ import numpy as np
 
 from lcderive.crossing.numeric.estimates import EPSILON, SAFETY, Estimate
 from lcderive.crossing.numeric.panels import Panel
+from lcderive.crossing.passage.numeric.flights import AT_END
 from lcderive.crossing.passage.numeric.grid import End
 from lcderive.crossing.passage.numeric.linear import Equations
 from lcderive.crossing.passage.numeric.ripples import unseen
 from lcderive.crossing.passage.numeric.rows import TRACE, Block, Piece
 from lcderive.crossing.passage.numeric.stops import Exit
 from lcderive.crossing.passage.numeric.system import System
+from lcderive.model.zones import DOWN, UP
 
 ROUGH_DEGREE = 12
 
@@ -192,7 +194,10 @@ class Reading:
                 self.by_panel[block.panel] = self.by_panel.get(block.panel, 0.0) + float(np.nan_to_num(error, nan=inf))
 
     def _shaken(self, piece: Piece, blur: float) -> float:
-        """The drift and the noise may cancel each other. On a sliver, all that they do is in doubt."""
+        """The drift and the noise may cancel each other. On a sliver, all that they do is in doubt.
+
+        A panel far wider than a layer in it acts as a wall for both solutions. That shows in the steps at its edge.
+        """
         system, span = self.system, self.system.spans[piece]
         shaking, times, values = system.shaking, self.occupation[span], self.values[span]
         error = blur * sum(np.abs(times) @ np.abs(part @ values) for part in shaking.within(piece))
@@ -200,6 +205,12 @@ class Reading:
             ease, inner = system.rows.noise.ease(system.rows.zone(piece), side), shaking.edge(piece, -side)
             flows = abs(times @ inner.flow) + abs(times @ inner.shaken) / piece.panel.width
             error += 4 * flows * np.abs(values[1:]).sum() / ease**2
+        for side in (DOWN, UP):
+            if (other := shaking.neighbour(piece, side)) and (beyond := system.spans.get(other)):
+                own, theirs = shaking.edge(piece, side), shaking.edge(other, -side)
+                step = values @ AT_END[side] - self.values[beyond] @ AT_END[-side]
+                shaken = times @ own.shaken - self.occupation[beyond] @ theirs.shaken
+                error += abs(step * shaken) * max(theirs.fineness - own.fineness, 0)
         return float(error)
 
     def _rippled(self, piece: Piece) -> float:

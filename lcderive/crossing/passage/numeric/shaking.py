@@ -40,6 +40,10 @@ class Shaking:
             raise Unsupported(f"At x = {level:.6g} the decay or the volatility of a noisy path is infinite.")
         return Kind.CLOSED if is_bound else Kind.OPEN if self.grid.beside(level, side) else Kind.TAKES
 
+    def neighbour(self, piece: Piece, side: int) -> Piece | None:
+        panel = self.grid.beside(end_of(piece.panel, side), side)
+        return Piece(panel, piece.state) if panel and self.kind(piece, side) is Kind.OPEN else None
+
     def sliver(self, piece: Piece) -> int:
         """The side on which it leads to a singular end, if any. Its motion is then that at its other end."""
         zone = self._rows.zone(piece)
@@ -79,11 +83,10 @@ class Shaking:
             if kind is Kind.CLOSED:
                 own -= np.outer(edge.shaken, edge.slopes)
                 continue
-            if kind is Kind.TAKES:
+            if not (other := self.neighbour(piece, side)):
                 flow = edge.flow + edge.penalty * edge.shaken
                 found.append((Arrival(piece.state, level), flow[:, None]))
             else:
-                other = Piece(self.grid.beside(level, side) or piece.panel, piece.state)
                 beyond, gives = self.edge(other, -side), self._giver(piece.state, level) == -side
                 flow = edge.flow + edge.penalty * edge.shaken if gives else beyond.penalty * edge.shaken
                 shaken = edge.shaken * (not gives)

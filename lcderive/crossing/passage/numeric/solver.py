@@ -142,7 +142,7 @@ class Solver:
         A grid that lets the path out of a deep well far too soon can give a chance that no finer polynomial changes.
         So where the time that the path takes is in doubt, the grid is fitted to that first.
         """
-        best = self._refined(goal, grid or self.first_grid(goal.payoff.marks), wanted, most)
+        best = self._refined(goal, grid or self.first_grid(goal.payoff.marks).with_layers(abs(goal.s)), wanted, most)
         if best.is_timed:
             return best
         timed = self._refined(Goal(TIME, goal.s, is_cut=True), best.system.grid, 1e-6, inf)
