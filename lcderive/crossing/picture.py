@@ -11,13 +11,14 @@ from lcderive.crossing.streams import line_label
 from lcderive.errors import LcderiveError
 from lcderive.kernel.exhibits import Figure, Plot
 from lcderive.kernel.prose import Prose, say
-from lcderive.model.parameters import general_laws
+from lcderive.model.parameters import general_laws, unspecified_functions
+from lcderive.model.sample_path import SamplePath
 
 PLEASANT_LOAD, POINTS_TRIED = 0.7, 12
 
 
 def path_figure(layout: Layout, ends: list[FarEnd], noun: str, remark: Prose | str = "") -> Figure | None:
-    if not layout.path.jumps or general_laws(layout.path):
+    if not (layout.path.jumps or layout.path.has_noise) or not can_be_drawn(layout.path):
         return None
 
     def plot() -> Plot:
@@ -26,11 +27,18 @@ def path_figure(layout: Layout, ends: list[FarEnd], noun: str, remark: Prose | s
         labels = {rest.line: line_label(rest.line, rest.mass) for rest in layout.rests if rest.line}
         return Sketch(layout.path, pleasant_values(layout, ends), layout.levels).on_one_page(labels, noun)
 
-    return Figure(one_page_caption(noun, remark), lambda: sketched(plot, noun))
+    return Figure(one_page_caption(layout.path, noun, remark), lambda: sketched(plot, noun))
 
 
-def one_page_caption(noun: str, remark: Prose | str = "") -> Prose:
+def can_be_drawn(path: SamplePath) -> bool:
+    return not (general_laws(path) or unspecified_functions(path))
+
+
+def one_page_caption(path: SamplePath, noun: str, remark: Prose | str = "") -> Prose:
     whose = f" of the {noun}" * (noun != "level")
+    if path.has_noise:
+        words = "A sample path{}{}. Noise crosses the level {} too often to count, but the net flow across it is 0."
+        return say(words, whose, remark, LEVEL)
     return say("A sample path{}{}. Upcrossings and downcrossings of the level {} alternate.", whose, remark, LEVEL)
 
 

@@ -11,10 +11,13 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.kernel.exhibits import Label, Plot, Series
 from lcderive.model.sample_path import SamplePath
 from lcderive.simulate.places import RESTING, Places
+from lcderive.simulate.strokes import jump_strokes
 from lcderive.simulate.walks import RESTARTING, Walk
 
 EVENTS, STRETCHES_SHOWN, CROSSINGS_WANTED = 600, 14, 6
 MOST_STATES, MOST_RUNS = 8, 4
+# An event of a noisy path takes several steps.
+NOISY_EVENTS = 250
 # Further pieces in which to look for the crossings of a given level.
 MOST_PIECES = 60
 CLOSEST_MARKS = 0.03
@@ -34,12 +37,13 @@ class Sketch:
 
     def __init__(self, path: SamplePath, values: Point, levels: Sequence[sp.Expr], x: sp.Expr | None = None) -> None:
         walk = Walk(replace(path, values=values).substituted(), np.random.default_rng(1), [] if x is None else [x])
-        self.places, self._trace = walk.places, walk.run(EVENTS * min(len(path.whole_pages), MOST_RUNS))
+        events = NOISY_EVENTS if path.has_noise else EVENTS
+        self.places, self._trace = walk.places, walk.run(events * min(len(path.whole_pages), MOST_RUNS))
         self._x = None if x is None else float(x)
         for _ in range(MOST_PIECES):
             if self._x is None or np.count_nonzero(np.diff(self._trace.starts > self._x)) > 1:
                 break
-            self._trace = walk.run(EVENTS)
+            self._trace = walk.run(events)
         self.marks = {float(level.xreplace(values)): level for level in levels if not level.is_infinite}
         trace, pages = self._trace, len(self.places.pages)
         rests = (trace.courses == RESTING) & (trace.states < pages) & (trace.times > 0)
@@ -88,16 +92,22 @@ class Sketch:
         return [0, float(self.times[-1])], [height, height]
 
     def marked(self, offsets: np.ndarray) -> list[Series]:
-        """The crossings and the restarts. What leads to each point is drawn higher by its offset."""
-        before, moments, upward = crossings(self.times, self.levels, self.x)
-        heights = self.x + offsets[before + 1]
-        series = [
-            Series(moments[upward].tolist(), heights[upward].tolist(), "up", "upcrossing", colour=1),
-            Series(moments[~upward].tolist(), heights[~upward].tolist(), "down", "downcrossing", colour=2),
-        ]
+        """The restarts, and the crossings or with noise the jumps. What leads to each point is higher by its offset."""
+        if self.places.path.has_noise:
+            series = jump_strokes(self.times, self.levels, offsets, self.restarts)
+        else:
+            series = self._crossing_marks(offsets)
         # Marked where it starts, since a mark where it lands could hide a short stay there.
         times, levels = self.times[self.restarts], (self.levels + offsets)[self.restarts]
         return series + [Series(times.tolist(), levels.tolist(), "circles", "restart", colour=3)] * bool(len(times))
+
+    def _crossing_marks(self, offsets: np.ndarray) -> list[Series]:
+        before, moments, upward = crossings(self.times, self.levels, self.x)
+        heights = self.x + offsets[before + 1]
+        return [
+            Series(moments[upward].tolist(), heights[upward].tolist(), "up", "upcrossing", colour=1),
+            Series(moments[~upward].tolist(), heights[~upward].tolist(), "down", "downcrossing", colour=2),
+        ]
 
     def on_one_page(self, labels: Mapping[str, Label], noun: str) -> Plot:
         """Each line is a row beyond its bound."""

@@ -7,9 +7,11 @@ import sympy as sp
 
 from lcderive.algebra.domain import Point
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.picture import sketched
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series
 from lcderive.model.laws import Exp
 from lcderive.model.risk import Risk
+from lcderive.model.workload import surplus_path
 
 PATHS, MOST_CLAIMS, CLAIMS_WANTED = 150, 12, 7
 STEPS_BETWEEN_CLAIMS = 12
@@ -17,10 +19,41 @@ STEPS_BETWEEN_CLAIMS = 12
 
 def surplus_figure(risk: Risk, values: Callable[[], Point]) -> Figure:
     caption = "A path of the surplus, chosen among those that end in ruin."
-    return Figure(caption, lambda: _plot(replace(risk, values=values()).substituted()))
+    return Figure(caption, lambda: sketched(lambda: _plot(replace(risk, values=values()).substituted()), "surplus"))
 
 
 def _plot(risk: Risk) -> Plot:
+    times, levels, claims = (*_path(risk), []) if risk.volatility == 0 else _noisy_path(risk)
+    ticks: list[tuple[float, Label]] = [(0, sp.S.Zero), (levels[0], "start")]
+    series = [
+        Series([0, 1.08 * times[-1]], [0, 0], "dashed", colour=-1),
+        Series(times, levels, colour=0),
+        *claims,
+        Series(times[-1:], levels[-1:], "dots", "ruin", colour=1),
+    ]
+    return Plot(series, "time", "surplus", x_ticks=[], y_ticks=ticks)
+
+
+def _noisy_path(risk: Risk) -> tuple[list[float], list[float], list[Series]]:
+    import numpy as np
+
+    from lcderive.simulate.chosen import telling_passage
+    from lcderive.simulate.draws import sample
+    from lcderive.simulate.strokes import jump_strokes
+    from lcderive.simulate.walks import Walk
+
+    random = np.random.default_rng(1)
+    claims = sample(risk.claim, random, PATHS)
+    start = sp.Rational(f"{2 * float(np.median(claims) or claims.mean()) or 1:.2g}")
+    walk = Walk(surplus_path(replace(risk, barrier=sp.oo), start), random, [sp.S.Zero])
+    trace = telling_passage(walk, 0.0, np.inf, True, False).trace()
+    times, levels, _ = walk.curve(trace, 0, len(trace.starts), [0.0])
+    times, levels = np.append(times, times[-1]), np.append(levels, trace.final)
+    jumps = jump_strokes(times, levels, np.zeros(len(times)), np.zeros(0))
+    return times.tolist(), levels.tolist(), [replace(each, label=risk.words.get("claim", "claim")) for each in jumps]
+
+
+def _path(risk: Risk) -> tuple[list[float], list[float]]:
     import numpy as np
 
     from lcderive.algebra.arrays import on_floats
@@ -55,10 +88,4 @@ def _plot(risk: Risk) -> Plot:
         times, levels = max(map(run, (gaps / closeness).tolist(), claims.tolist()), key=appeal)
         if levels[-1] < 0:
             break
-    ticks: list[tuple[float, Label]] = [(0, sp.S.Zero), (start, "start")]
-    series = [
-        Series([0, 1.08 * times[-1]], [0, 0], "dashed", colour=-1),
-        Series(times, levels, colour=0),
-        Series(times[-1:], levels[-1:], "dots", "ruin", colour=1),
-    ]
-    return Plot(series, "time", "surplus", x_ticks=[], y_ticks=ticks)
+    return times, levels

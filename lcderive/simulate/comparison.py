@@ -14,6 +14,7 @@ from lcderive.model.birth_death import BirthDeath
 from lcderive.model.chain import Chain
 from lcderive.model.diffusion import Diffusion
 from lcderive.model.network import Network
+from lcderive.model.parameters import refuse_unspecified
 from lcderive.model.qbd import Qbd
 from lcderive.model.queue import Queue
 from lcderive.model.renewal import Renewal
@@ -47,6 +48,7 @@ def simulated(model: Model, solution: Solution | None, settings: Settings, custo
 
 
 def with_numbers(model: Model) -> Model:
+    refuse_unspecified(model, "A simulation")
     model = model.substituted()
     if model.parameters:
         wanted = " ".join(f"--set {symbol}=..." for symbol in model.parameters)
@@ -121,6 +123,11 @@ def _level_of(model: Model, derived: Derived, customers: bool) -> tuple[SamplePa
             law=derived.find("level"), line=lambda name: (key := line_key(name), derived.number(key)), parts=derived
         )
     if isinstance(model, Risk):
+        if model.volatility.has(sp.Piecewise, sp.sign, sp.floor, sp.ceiling):
+            raise Unsupported(
+                "Where the volatility jumps there is no dual store to run. Run the surplus itself, with "
+                "--for 'ruin(u)' and a number for u."
+            )
         law = _RuinLaw(derived) if derived.find("ruin") else None
         return dual_path(model), Subject(words="dual store", law=law, tail_name="ruin", before_jumps=bool(model.gap))
     if isinstance(model, Renewal):

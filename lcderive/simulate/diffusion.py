@@ -1,4 +1,4 @@
-"""Paths of a diffusion by Euler's scheme, beside the derived laws.
+"""Paths of a diffusion by the scheme of `steps.py`, beside the derived laws.
 
 A reflecting bound pushes a step back by as far as the step went past it, which is drawn from the law of the extreme
 of a Brownian bridge. Past an end where the noise vanishes, the coefficients are taken at that end.
@@ -20,6 +20,7 @@ from lcderive.rules.solution import Solution
 from lcderive.simulate.batches import BATCHES, Batches, Settings
 from lcderive.simulate.draws import Random, sample
 from lcderive.simulate.report import Derived, Report, Row, attempt, comparison_table, measured
+from lcderive.simulate.steps import reach, stepped
 
 STEPS = 1000
 EVENTS_PER_PATH = 16
@@ -83,21 +84,34 @@ class Scheme:
         self.start, self.low, self.high = float(equation.start), float(equation.low), float(equation.high)
         ends = ((self.low, 1), (self.high, -1))
         self.mirrors = [(end, side) for end, side in ends if equation.reflects(side < 0) and -side not in open_sides]
-        self._random, self._is_tamed = random, equation.drift.has(LEVEL)
+        self._random, self._varies = random, (equation.drift.has(LEVEL), equation.volatility.has(LEVEL))
 
     def moved(self, level: np.ndarray, t: float, step: float) -> tuple[np.ndarray, np.ndarray]:
-        """The levels after the drift and the noise, and the standard deviation of that noise."""
-        inside, random = np.clip(level, self.low, self.high), self._random
+        """The levels after the drift and the noise, and the volatility halfway there."""
+        random, is_bounded = self._random, self.low > -np.inf or self.high < np.inf
+
+        def inside(levels: np.ndarray) -> np.ndarray:
+            return np.clip(levels, self.low, self.high) if is_bounded else levels
+
+        def tamed(levels: np.ndarray) -> np.ndarray:
+            """A drift that grows faster than the level would overshoot further at every step."""
+            return np.maximum(np.minimum(self.drift(inside(levels), t), fastest), -fastest)
+
+        fastest = (np.abs(level) + (abs(self.start) + 1)) / step
+        drift = tamed if self._varies[0] else float(self.drift(self.start, t))
+        noise = (lambda levels: self.noise(inside(levels), t)) if self._varies[1] else float(self.noise(self.start, t))
         with np.errstate(all="ignore"):
-            # A drift that grows faster than the level would overshoot further at every step.
-            longest = np.abs(inside) + abs(self.start) + 1 if self._is_tamed else np.inf
-            moved = np.clip(step * self.drift(inside, t), -longest, longest)
-            spread = step**0.5 * self.noise(inside, t)
-            moved = moved + spread * random.standard_normal(len(level))
+            moved, halfway = stepped(level, step, random.standard_normal(len(level)), drift, noise)
             for end, side in self.mirrors:
-                reach = (np.sqrt(moved**2 + 2 * spread**2 * random.standard_exponential(len(level))) - side * moved) / 2
-                moved = moved + side * np.maximum(reach - side * (level - end), 0)
-            return level + moved, spread
+                furthest = reach(
+                    -side * moved, self.variance(end, halfway, t, step), random.standard_exponential(len(level))
+                )
+                moved = moved + side * np.maximum(furthest - side * (level - end), 0)
+            return level + moved, halfway
+
+    def variance(self, wall: float, halfway: np.ndarray, t: float, step: float) -> np.ndarray:
+        """Of the bridges of a step, toward a level."""
+        return step * np.abs(halfway * self.noise(wall, t))
 
     def jump(self, level: np.ndarray, before: np.ndarray, t: float, step: float) -> None:
         """Makes the jumps of the step in place, at the rates of the levels `before` it."""
@@ -109,7 +123,7 @@ class Scheme:
                 level[hit] = np.clip(landing(level[hit], t, sample(law, random, len(hit)) if law else 0), low, high)
 
 
-def stepped(equation: Equation, horizon: float, steps: int, count: int, random: Random) -> Iterator[np.ndarray]:
+def paths_in_steps(equation: Equation, horizon: float, steps: int, count: int, random: Random) -> Iterator[np.ndarray]:
     """The levels of all the paths at the start, and after each step."""
     scheme, step = Scheme(equation, random), horizon / steps
     level = np.full(count, scheme.start)
@@ -126,7 +140,7 @@ def path_count(settings: Settings) -> int:
 
 def sample_paths(equation: Equation, horizon: float, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """The times, and a row of levels for each path."""
-    levels = np.array(list(stepped(equation, horizon, STEPS, count, np.random.default_rng(seed))))
+    levels = np.array(list(paths_in_steps(equation, horizon, STEPS, count, np.random.default_rng(seed))))
     return np.linspace(0, horizon, STEPS + 1)[::2], levels[::2].T
 
 
@@ -143,7 +157,7 @@ def diffusion_report(model: Diffusion, solution: Solution, settings: Settings) -
     random = settings.random()
     for name, until, path in runs:
         steps = STEPS if until == horizon else 3 * STEPS
-        for levels in stepped(equation, until, steps, count, random):  # noqa: B007 - only the last is wanted
+        for levels in paths_in_steps(equation, until, steps, count, random):  # noqa: B007 - only the last is wanted
             settings.tell(settings.events // (len(runs) * (steps + 1)))
         if not np.isfinite(levels).all():
             raise Unsupported(f"Some paths run off to infinity before time {until:g}. Give an earlier 'horizon'.")
@@ -152,7 +166,7 @@ def diffusion_report(model: Diffusion, solution: Solution, settings: Settings) -
         exhibits += [_histogram(f"{caption}.", levels, derived.find(*path)), comparison_table(f"{caption}.", found)]
         rows += found
     method = (
-        f"{count:,} independent paths with seed {settings.seed}, each in at least {STEPS} steps of Euler's scheme. "
+        f"{count:,} independent paths with seed {settings.seed}, each in at least {STEPS} steps of time. "
         "Each ± is the half-width of a 95% confidence interval."
     )
     return Report(model.title, method, tuple(rows), tuple(exhibits), settings)

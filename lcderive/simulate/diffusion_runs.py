@@ -14,10 +14,11 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.errors import Unsupported
 from lcderive.model.diffusion import TIME
 from lcderive.simulate.batches import Settings
-from lcderive.simulate.diffusion import STEPS, Equation, Scheme, own_time, path_count, stepped
+from lcderive.simulate.diffusion import STEPS, Equation, Scheme, own_time, path_count, paths_in_steps
 from lcderive.simulate.escapes import diffusion_is_free, run_away
 from lcderive.simulate.runs import Arrivals, at_once, ending_note
 from lcderive.simulate.samples import Sample
+from lcderive.simulate.steps import meeting, reach
 
 # For each path, and for the last few paths.
 MEAN_STEPS, MOST_STEPS = 8000, 100_000
@@ -32,15 +33,17 @@ def level_at(equation: Equation, time: float, settings: Settings) -> Sample:
     count = path_count(settings)
     steps = STEPS if _is_brownian(equation) else max(ceil(_fineness(count) * time / own_time(equation)), STEPS)
     if steps > MOST_STEPS:
-        raise Unsupported(f"Time {time:g} is too far off for Euler's scheme: it would take {steps:,} steps.")
+        raise Unsupported(f"Time {time:g} is too far off: it would take {steps:,} steps.")
     count = min(count, count * MEAN_STEPS // steps + 64)
     paths = (
-        stepped(equation, time, steps, count, settings.random()) if time else [np.full(count, float(equation.start))]
+        paths_in_steps(equation, time, steps, count, settings.random())
+        if time
+        else [np.full(count, float(equation.start))]
     )
     (levels,) = deque(paths, maxlen=1)
     if not np.isfinite(levels).all():
         raise Unsupported(f"Some paths run off to infinity before time {time:g}.")
-    return Sample.of(levels, f"From {count:,} independent paths, each in {steps:,} steps of Euler's scheme.")
+    return Sample.of(levels, f"From {count:,} independent paths, each in {steps:,} steps of time.")
 
 
 def _is_brownian(equation: Equation) -> bool:
@@ -71,16 +74,22 @@ def arrivals(equation: Equation, low: float, high: float, until: float, settings
         if not len(going) or now >= last or (spent := spent + len(going)) > MEAN_STEPS * count:
             break
         step, before = min(min(max(quickest, now), slowest) / _fineness(count), last - now), levels[going]
-        after, spread = scheme.moved(before, now + step / 2, step)
-        drawn, met = spread**2 * random.standard_exponential(len(going)) / 2, np.full(len(going), np.nan)
-        for stop in stops.values():
-            met[(stop - before) * (stop - after) <= drawn] = stop
+        after, halfway = scheme.moved(before, now + step / 2, step)
+        drawn, met = random.standard_exponential(len(going)), np.full(len(going), np.nan)
+        shares = np.full(len(going), np.nan)
+        for side, stop in stops.items():
+            distance, toward = side * (stop - before), side * (after - before)
+            variance = np.broadcast_to(scheme.variance(stop, halfway, now + step / 2, step), toward.shape)
+            hit = np.flatnonzero(reach(toward, variance, drawn) >= distance)
+            draws = random.standard_normal(len(hit)), random.random(len(hit))
+            met[hit], shares[hit] = stop, meeting(distance[hit], toward[hit], variance[hit], *draws)
         scheme.jump(after, before, now + step / 2, step)
         levels[going] = np.where(np.isnan(met), after, met)
         if not np.isfinite(levels[going]).all():
             raise Unsupported(f"Some paths run off to infinity before time {now:.3g}.")
         ended = (levels[going] <= low) | (levels[going] >= high)
-        times[going[ended]] = now + step * random.random(np.count_nonzero(ended))
+        shares = shares[ended]  # a jump comes at any time in the step
+        times[going[ended]] = now + step * np.where(np.isnan(shares), random.random(len(shares)), shares)
         going, now = going[~ended], now + step
         if now > 4 * then and len(going):
             (side, stop), *others = stops.items()
@@ -90,17 +99,20 @@ def arrivals(equation: Equation, low: float, high: float, until: float, settings
                 gone, going = going, going[:0]
             early, then = levels.copy(), now
     times[going], times[gone] = now, inf
-    note = ending_note(count, 0, len(gone), times[going], until) + " Time is stepped by Euler's scheme."
+    note = (
+        ending_note(count, 0, len(gone), times[going], until)
+        + " Time is stepped, with a Brownian bridge within each step."
+    )
     return Arrivals(times, levels, np.isin(np.arange(count), going), np.zeros(count), note)
 
 
 def _require_noise(equation: Equation, scheme: Scheme, stops: list[float]) -> None:
     if equation.volatility.has(sp.Piecewise, sp.sign, sp.floor, sp.ceiling):
-        raise Unsupported("Where the volatility jumps, Euler's scheme would bias the time of a passage.")
+        raise Unsupported("Where the volatility jumps, steps in time would bias the time of a passage.")
     for stop in stops:
         is_regular = abs(scheme.noise(stop, 1e-9)) > 0 and np.isfinite(scheme.drift(stop, 1e-9))
         if equation.volatility != 0 and not is_regular:
             raise Unsupported(
-                f"At {stop:g} the noise vanishes or the drift is infinite, so Euler's scheme would bias the time of "
+                f"At {stop:g} the noise vanishes or the drift is infinite, so steps in time would bias the time of "
                 "a passage there."
             )

@@ -12,6 +12,7 @@ from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.variables import LEVEL
 from lcderive.model.base import expressions_in
 from lcderive.model.diffusion import TIME
+from lcderive.model.zones import Zone
 from lcderive.simulate.diffusion import Equation
 from lcderive.simulate.places import Places
 
@@ -45,7 +46,15 @@ def path_is_free(places: Places, side: int, nearest: float, events: int) -> bool
     rates = [float(jump.rate) for jump in jumps] or [1.0]
     if events < max(FEWEST_EVENTS, FEWEST_TURNS * max(rates) / min(rates)):
         return False
-    return all(_never_falls(-side * on_arrays(zone.decay, LEVEL)(_beyond(nearest, side))) for zone in outer)
+    return all(_carries_on(zone, side, _beyond(nearest, side)) for zone in outer)
+
+
+def _carries_on(zone: Zone, side: int, levels: np.ndarray) -> bool:
+    """Noise that varies must be outdone by the drift all the way, as for a diffusion."""
+    drift, noise = -side * on_arrays(zone.decay, LEVEL)(levels), on_arrays(zone.volatility, LEVEL)(levels)
+    return _never_falls(drift) and (
+        not zone.volatility.has(LEVEL) or bool((drift * np.abs(levels) > noise**2 / 2).all())
+    )
 
 
 def diffusion_is_free(equation: Equation, side: int, nearest: float) -> bool:

@@ -14,6 +14,7 @@ from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution, exact_number
 from lcderive.model.sample_path import Exit, SamplePath, line_key
 from lcderive.simulate.batches import Batches, Settings, largest
+from lcderive.simulate.noise import Fineness
 from lcderive.simulate.report import (
     Derived,
     Report,
@@ -56,7 +57,7 @@ class LevelRun:
     def __init__(self, path: SamplePath, subject: Subject, settings: Settings) -> None:
         self.path, self.subject, self.settings = path, subject, settings
         self._densities: dict[tuple[int, bytes], np.ndarray | None] = {}
-        self.walk = Walk(path, settings.random())
+        self.walk = Walk(path, settings.random(), fineness=Fineness.of(settings.events))
         self.pilot = settings.warmed_up(self.walk.run)
         self.tally = Tally(self.walk.places, self.pilot)
         self.batches = Batches(lambda events: self.tally(self.walk.run(events)), settings)
@@ -66,12 +67,17 @@ class LevelRun:
         self.drifts = self.batches["drift down"] + self.batches["drift up"]
 
     def report(self) -> Report:
-        rows, crossings = self._rows(), self._crossing_rows()
+        rows, crossings = self._rows(), {} if self.path.has_noise else self._crossing_rows()
         exhibits: list[Exhibit] = [self._path_figure(), self._law_figure()]
         exhibits.append(comparison_table(f"Long-run averages of the {self.subject.words}.", rows))
-        if len(self.plain):
+        if len(self.plain) and not self.path.has_noise:
             exhibits += [self._crossing_figure(), self._crossing_table(crossings)]
-        method = batch_method(self.settings, "each at its exact time")
+        if self.path.has_noise:
+            events = f"each a jump, a move or {self.walk.places.fineness.steps} steps of the noise"
+            method = f"{batch_method(self.settings, events)} {self.walk.places.stepping}"
+            method += " Crossings are not counted, as noise makes infinitely many."
+        else:
+            method = batch_method(self.settings, "each at its exact time")
         return Report(self.path.title, method, (*rows, *crossings.values()), tuple(exhibits), self.settings)
 
     def _spaced(self, count: int) -> list[int]:
@@ -126,7 +132,7 @@ class LevelRun:
             rows.append(Row.of(f"{key}.level.mean", mean, parts.number(key, "level", "mean")))
         rules = [rule for page in self.walk.places.pages for rule in (page.at_lower, page.at_upper)]
         if any(isinstance(rule, Exit) and rule.restart is not None for rule in rules):
-            rows.append(Row.of("restarts", self.batches.ratio("restarts"), parts.number("restarts")))
+            rows.append(Row.of("restarts", self.batches.ratio("restarts", "clock"), parts.number("restarts")))
         return measured(rows)
 
     def _density(self, levels: np.ndarray) -> np.ndarray | None:

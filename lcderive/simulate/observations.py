@@ -19,6 +19,7 @@ from lcderive.simulate import diffusion_runs
 from lcderive.simulate.batches import Settings
 from lcderive.simulate.customers import present_at
 from lcderive.simulate.diffusion import Equation
+from lcderive.simulate.noise import Fineness
 from lcderive.simulate.questions import Question
 from lcderive.simulate.runs import Arrivals, Race, at_once, at_time, level_at
 from lcderive.simulate.samples import Sample
@@ -68,6 +69,9 @@ class Observations:
         assert isinstance(self._model, SamplePath)
         return self._model
 
+    def _walk(self, path: SamplePath, marks: Sequence[sp.Expr], interest: float | None = None) -> Walk:
+        return Walk(path, self._settings.random(), marks, Fineness.of(self._settings.events, interest))
+
     def _stays(self, level: sp.Expr) -> Stays:
         return Stays(self._path, level, self._settings)
 
@@ -82,7 +86,8 @@ class Observations:
         start = self._start()
         if self._equation:
             return diffusion_runs.level_at(self._equation, time, settings)
-        return at_time(level_at(Walk(self._path, settings.random(), [start]), time), settings)
+        walk = self._walk(self._path, [start])
+        return at_time(level_at(walk, time), settings, walk.places.stepping)
 
     def _passage_runs(self, levels: tuple[sp.Expr, ...], until: float) -> Arrivals:
         """Until the first of these levels is met."""
@@ -91,7 +96,7 @@ class Observations:
         high = min((mark for mark in marks if mark >= start), default=inf)
         if self._equation:
             return diffusion_runs.arrivals(self._equation, low, high, until, self._settings)
-        walk = Walk(self._path, self._settings.random(), levels)
+        walk = self._walk(self._path, levels)
         return Race(walk, low, high, until).arrivals(self._settings)
 
     def _first_of(self, first: sp.Expr, second: sp.Expr) -> Sample:
@@ -114,7 +119,7 @@ class Observations:
         if surplus < 0:
             return at_once(float(surplus), 0.0)
         path = surplus_path(self._model, min(surplus, self._model.barrier))
-        walk = Walk(path, self._settings.random(), [sp.S.Zero])
+        walk = self._walk(path, [sp.S.Zero], interest)
         return Race(walk, nextafter(0, -1), inf, until, interest).arrivals(self._settings)
 
     def _dividends(self, surplus: sp.Expr, force: sp.Expr) -> Sample:
@@ -127,8 +132,9 @@ class Observations:
             raise InputError(f"The force of interest must be finite, and zero or more. It is {force}.")
         runs = self._ruin(surplus, DISCOUNTED / interest if interest else inf, interest)
         premium = -float(surplus_path(risk, risk.barrier).decay.xreplace({LEVEL: risk.barrier}))
-        paid = float(max(surplus - risk.barrier, 0)) + premium * runs.earned
-        unpaid = premium * np.exp(-interest * runs.times) / interest if interest else inf
+        paid = float(max(surplus - risk.barrier, 0)) + runs.earned
+        sigma = float(risk.volatility.xreplace({LEVEL: risk.barrier}))
+        unpaid = (premium / interest + sigma / interest**0.5) * np.exp(-interest * runs.times) if interest else inf
         return Sample(paid, paid + np.where(runs.cut, unpaid, 0), runs.note)
 
 

@@ -18,11 +18,12 @@ from lcderive.model.base import mapped
 from lcderive.model.laws import Geometric, Law
 from lcderive.model.laws.mixture import parts_of
 from lcderive.model.sample_path import PAGE, Exit, Jump, Page, SamplePath
-from lcderive.model.zones import STILL, UP, Border, Zone, Zones, sign_of
+from lcderive.model.zones import DOWN, STILL, UP, Border, Zone, Zones, sign_of
 from lcderive.simulate.draws import Random, draws_from, sizes_by_level
 from lcderive.simulate.flows import Flow, flow_in
+from lcderive.simulate.noise import FOR_DRAWING, Fineness, Noise
 
-RESTING = -1
+RESTING, SHAKEN = -1, -3
 MOST_REMEMBERED = 100_000
 MOST_REDRAWS = 100_000
 
@@ -37,11 +38,12 @@ class Way(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """A zone, a border or a line. `course` is the index of its `flow`, or RESTING.
+    """A zone, a border or a line. `course` is the index of its `flow`, RESTING, or on a noisy page SHAKEN.
 
     The `ways` are taken at their `rates`, and those that are `due` when the gap of that renewal stream ends. Before
     any time passes, the first of these is taken that there is: the move that is `forced` here, the `rule` of a bound,
-    and the move that is forced as `soon` as the path drifts off.
+    and the move that is forced as `soon` as the path drifts off. `can_leave` tells whether a path that a move has put
+    at a bound gets away from its rule.
     """
 
     flow: Flow | None = None
@@ -52,6 +54,7 @@ class Place:
     forced: Way | None = None
     rule: Way | None = None
     soon: Way | None = None
+    can_leave: bool = False
 
 
 class Sheet(NamedTuple):
@@ -60,6 +63,7 @@ class Sheet(NamedTuple):
     points: dict[float, Place]
     highs: list[float]
     zones: list[Place]
+    noise: Noise | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,9 +83,10 @@ class _Change(Jump):
 class Places:
     """The `marks` are further borders, so that the path meets each of them exactly."""
 
-    def __init__(self, path: SamplePath, random: Random, marks: Sequence[sp.Expr] = ()) -> None:
-        if path.has_noise:
-            raise Unsupported("A path with noise cannot be simulated yet.")
+    def __init__(
+        self, path: SamplePath, random: Random, marks: Sequence[sp.Expr] = (), fineness: Fineness = FOR_DRAWING
+    ) -> None:
+        self.fineness = fineness
         self.path, self.pages, self._random, self.marks = path, path.whole_pages, random, marks
         self.lower, self.upper = float(path.lower), float(path.upper)
         self.names = [*(page.name for page in self.pages), *path.lines]
@@ -93,6 +98,20 @@ class Places:
         self._known = {_key(level): level for level in self.borders}
         self.flows: list[Flow] = []
         self.sheets = [*map(self._page, range(len(self.pages))), *self._lines()]
+
+    @property
+    def stepping(self) -> str:
+        """What a report says of the steps in time, if there are any."""
+        noises = [sheet.noise for sheet in self.sheets if sheet.noise]
+        if all(noise.is_exact for noise in noises):
+            return (
+                "Each step of the noise is exact in law, with a Brownian bridge for the levels that it meets."
+                * bool(noises)
+            )
+        return (
+            "Time is stepped by a scheme of weak order 2, with a Brownian bridge for the levels that a step meets. "
+            "The steps shrink as the run grows, to keep their bias below the intervals."
+        )
 
     def _changes(self, name: str) -> Iterator[_Change]:
         is_page = name not in self.line_levels
@@ -127,7 +146,9 @@ class Places:
     def _zones_of(self, page: Page) -> Zones:
         restart = page.at_lower.restart if isinstance(page.at_lower, Exit) else None
         bounds, changes = {"lower": self.path.lower, "upper": self.path.upper}, tuple(self._changes(page.name))
-        zones = Zones(SamplePath(**bounds, decay=page.decay, restart=restart, jumps=changes))
+        zones = Zones(
+            SamplePath(**bounds, decay=page.decay, volatility=page.volatility, restart=restart, jumps=changes)
+        )
         own = [border.exact for border in zones.borders.values()]
         return Zones(zones.path, levels=[*own, *self.marks]) if self.marks else zones
 
@@ -135,7 +156,10 @@ class Places:
         zones = self.zones[state]
         inside = [self._place(zone.jumps, zone) for zone in zones.zones]
         points = {level: self._border(state, border, inside) for level, border in zones.borders.items()}
-        return Sheet(points, [zone.high for zone in zones.zones[:-1]], inside)
+        shaken = [_with_rates(zone) for zone, place in zip(zones.zones, inside, strict=True) if place.course == SHAKEN]
+        taken = {level for level, place in points.items() if place.forced or place.rule or place.soon}
+        noise = Noise(shaken, taken, self.fineness, self._random) if shaken else None
+        return Sheet(points, [zone.high for zone in zones.zones[:-1]], inside, noise)
 
     def _lines(self) -> Iterator[Sheet]:
         path = self.path
@@ -150,28 +174,36 @@ class Places:
         forced = next((Way(change.target) for change in changes if change.is_forced), None)
         if forced:
             return Place(forced=forced)
-        flow = flow_in(replace(zone, jumps=rated)) if zone and zone.heading != STILL else None
+        is_shaken = zone is not None and zone.is_noisy
+        flow = flow_in(_with_rates(zone)) if zone and zone.heading != STILL and not is_shaken else None
+        is_still = not (flow or is_shaken)
         self.flows += [flow] if flow else []
         return Place(
             flow,
-            len(self.flows) - 1 if flow else RESTING,
+            len(self.flows) - 1 if flow else SHAKEN if is_shaken else RESTING,
             [on_floats(change.rate, LEVEL) for change in rated],
-            [self._way(change, flow is None) for change in rated],
-            {change.stream: self._way(change, flow is None) for change in changes if change.stream is not None},
+            [self._way(change, is_still) for change in rated],
+            {change.stream: self._way(change, is_still) for change in changes if change.stream is not None},
         )
 
     def _border(self, state: int, border: Border, inside: list[Place]) -> Place:
         zones, rule = self.zones[state], self._rule(state, border)
-        if border.heading == STILL:
+        beside = [
+            (zone, place, side)
+            for side in (DOWN, UP)
+            for zone, place in zip(zones.zones, inside, strict=True)
+            if zone.end(side) == border.level
+        ]
+        is_shaken = any(_noise_reaches(zone, side) for zone, _, side in beside)
+        if border.heading == STILL and not is_shaken:
             return replace(self._place(border.jumps), rule=rule)
         # A path spends no time here, so the rates are those of the zone that it enters.
         here = self._place(tuple(j for j in zones.jumps_from(PAGE, border.exact) if not _has_rate(j)))
-        ahead = next(
-            place
-            for zone, place in zip(zones.zones, inside, strict=True)
-            if (zone.low if border.heading == UP else zone.high) == border.level
-        )
-        return replace(ahead, due=here.due, forced=here.forced, rule=rule, soon=ahead.forced)
+        if is_shaken:
+            soon = next((place.forced for _, place, _ in beside if place.forced), None)
+            return Place(course=SHAKEN, due=here.due, forced=here.forced, rule=rule, soon=soon)
+        ahead = next(place for _, place, side in beside if side == -border.heading)
+        return replace(ahead, due=here.due, forced=here.forced, rule=rule, soon=ahead.forced, can_leave=True)
 
     def _rule(self, state: int, border: Border) -> Way | None:
         page = self.pages[state]
@@ -230,6 +262,15 @@ class Places:
 
 def _has_rate(jump: Jump) -> bool:
     return isinstance(jump, _Change) and jump.has_rate
+
+
+def _with_rates(zone: Zone) -> Zone:
+    return replace(zone, jumps=tuple(filter(_has_rate, zone.jumps)))
+
+
+def _noise_reaches(zone: Zone, side: int) -> bool:
+    """At once, from that end of the zone. A drift that leads away infinitely fast is too strong for it."""
+    return zone.noise(side) > 0 and side * zone.speed(side) < inf
 
 
 def _key(level: float) -> float:

@@ -6,13 +6,16 @@ in rounds that double in length, until all have ended, the rest are running away
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import exp, inf
 
 import numpy as np
 
+from lcderive.algebra.variables import LEVEL
 from lcderive.errors import Unsupported
 from lcderive.simulate.batches import Settings
 from lcderive.simulate.escapes import path_is_free, run_away
+from lcderive.simulate.places import SHAKEN
 from lcderive.simulate.samples import FEWEST_VALUES, SAME, Sample
 from lcderive.simulate.walks import Ending, Leg, Walk
 
@@ -29,7 +32,7 @@ def run_count(settings: Settings, cost: float) -> int:
     return int(min(max(wanted, FEWEST_VALUES), MOST_RUNS))
 
 
-def at_time(run: Callable[[int], tuple[float | None, int]], settings: Settings) -> Sample:
+def at_time(run: Callable[[int], tuple[float | None, int]], settings: Settings, remark: str = "") -> Sample:
     """`run(most)` gives the value at the time, or None if it takes more events than that, and the events taken."""
 
     def runs(count: int, most: int) -> np.ndarray:
@@ -47,7 +50,7 @@ def at_time(run: Callable[[int], tuple[float | None, int]], settings: Settings) 
 
     most = OVERRUN * settings.events // FEWEST_VALUES
     count = run_count(settings, runs(PILOT_RUNS, most)[1].mean())
-    return Sample.of(runs(count, OVERRUN * most)[0], f"From {count:,} independent runs.")
+    return Sample.of(runs(count, OVERRUN * most)[0], f"From {count:,} independent runs. {remark}".strip())
 
 
 def level_at(walk: Walk, time: float) -> Callable[[int], tuple[float | None, int]]:
@@ -86,6 +89,7 @@ class Arrivals:
     def excess(self, level: float) -> Sample:
         """Given that the stop is met."""
         kept, excess = self.times < inf, np.abs(self.levels - level)
+        excess[excess < 1e-300] = 0  # noise passes a level by nothing
         least, most = (np.where(self.cut, unknown, excess)[kept] for unknown in (0, inf))
         return Sample(least, most, self.note, self.is_certain)
 
@@ -118,7 +122,7 @@ def ending_note(count: int, never: int, gone: int, cut: np.ndarray, until: float
 class Race:
     """Runs until the level is at or past `low` or `high`, or until a time.
 
-    While it rests at its upper bound the path earns at the rate 1, discounted at the force of `interest`.
+    The path earns what its upper bound holds back of the drift and the noise, discounted at the force of `interest`.
     """
 
     walk: Walk
@@ -126,6 +130,11 @@ class Race:
     high: float
     until: float = inf
     interest: float | None = None
+
+    @cached_property
+    def rise(self) -> float:
+        """The drift at the upper bound."""
+        return -float(self.walk.path.decay.xreplace({LEVEL: self.walk.path.upper}))
 
     def arrivals(self, settings: Settings) -> Arrivals:
         level, places = self.walk.origin[0], self.walk.places
@@ -164,6 +173,7 @@ class Race:
         never, cut[list(going)] = np.count_nonzero(times == inf), True
         times[gone] = inf
         note = ending_note(count, int(never), len(gone), times[cut], self.until)
+        note = f"{note} {walk.places.stepping}".strip()
         return Arrivals(times, levels, cut, earned, note), spent, not going
 
     def _are_gone(self, runs: list[int], length: int, history: list[tuple[np.ndarray, int]]) -> bool:
@@ -174,9 +184,15 @@ class Race:
         return is_seen and path_is_free(self.walk.places, side, stop + side * late.min(), length)
 
     def _earned(self, leg: Leg, clock: float, interest: float) -> float:
-        total, upper = 0.0, self.walk.places.upper
-        for start, end, time, *_ in leg.rows:
-            if start == end == upper:
-                total += -exp(-interest * clock) * np.expm1(-interest * time) / interest if interest else time
+        total, upper, spells = 0.0, self.walk.places.upper, iter(leg.spells)
+        for start, end, time, _, course, _ in leg.rows:
+            if course == SHAKEN:
+                now = clock
+                for step, _, _, push in next(spells):
+                    total, now = total - push * exp(-interest * (now + step / 2)), now + step
+            elif start == end == upper:
+                total += self.rise * (
+                    -exp(-interest * clock) * np.expm1(-interest * time) / interest if interest else time
+                )
             clock += time
         return total

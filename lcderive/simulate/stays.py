@@ -6,8 +6,10 @@ A path that is on one side for an instant, as at a bound that restarts it, has a
 import numpy as np
 import sympy as sp
 
+from lcderive.errors import Unsupported
 from lcderive.model.sample_path import SamplePath
 from lcderive.simulate.batches import Batches, Settings, Sums
+from lcderive.simulate.noise import Fineness
 from lcderive.simulate.samples import FEWEST_VALUES, Sample
 from lcderive.simulate.walks import Trace, Walk
 
@@ -22,12 +24,18 @@ def changes_of_side(trace: Trace, level: float, was_above: bool) -> tuple[np.nda
 
 class Stays:
     def __init__(self, path: SamplePath, level: sp.Expr, settings: Settings) -> None:
-        self._walk, self._level = Walk(path, settings.random(), [level]), float(level)
+        self._walk, self._level = Walk(path, settings.random(), [level], Fineness.of(settings.events)), float(level)
+        if any(sheet.noise and sheet.noise.crosses(self._level) for sheet in self._walk.places.sheets):
+            raise Unsupported(
+                f"Noise crosses the level {level} infinitely often each time that it gets there, so there are no "
+                "crossings to count, and no stays to time."
+            )
         self._is_above = bool(settings.warmed_up(self._walk.run).ends[-1] > self._level)
         self._age = np.nan  # the first stay began unseen
         self._ended: list[tuple[np.ndarray, np.ndarray]] = []
         self.upcrossings = Batches(self._advance, settings).ratio("up")
         self.note = f"From one run of {settings.events:,} events, after a warm-up of {settings.warm_up:,} more."
+        self.note = f"{self.note} {self._walk.places.stepping}".strip()
 
     def _advance(self, events: int) -> Sums:
         trace = self._walk.run(events)

@@ -19,3 +19,12 @@ def strokes(places: Places, times: np.ndarray, levels: np.ndarray, states: np.nd
         own, name = np.where(states == state, levels, np.nan), Verbatim(places.names[state])
         series.append(Series(times.tolist(), own.tolist(), label=name, colour=colour))
     return series
+
+
+def jump_strokes(times: np.ndarray, levels: np.ndarray, offsets: np.ndarray, restarts: np.ndarray) -> list[Series]:
+    """In a colour of their own, as they would be lost in noise. What leads to each point is higher by its offset."""
+    before = np.setdiff1d(np.flatnonzero((np.diff(times) == 0) & (np.diff(levels) != 0)), restarts)
+    gaps, raised = np.full(len(before), np.nan), offsets[before + 1]
+    across = np.column_stack([times[before], times[before], gaps]).ravel()
+    heights = np.column_stack([levels[before] + raised, levels[before + 1] + raised, gaps]).ravel()
+    return [Series(across.tolist(), heights.tolist(), label="jump", colour=1)] * bool(len(before))

@@ -24,6 +24,7 @@ class Tally:
         levels, counts = np.unique(pilot.landings[pilot.landings != pilot.ends], return_counts=True)
         repeated = levels[counts > 1][np.argsort(-counts[counts > 1])][:MOST_ATOMS]
         self.marked = np.union1d(repeated, list(places.borders))
+        pilot = pilot.for_averages()
         rested = pilot.starts[(pilot.courses <= RESTING) & (pilot.times > 0)]
         self.atoms = self.marked[np.isin(self.marked, rested)]
         self.edges = self._edges(pilot)
@@ -56,7 +57,8 @@ class Tally:
         return np.cumsum(np.bincount(first, weights, size) - np.bincount(last, weights, size))[:-1]
 
     def __call__(self, trace: Trace) -> Sums:
-        size = len(self.edges) + 1
+        """With noise, "time" is what the levels that were seen stand for, and the counts of crossings mean nothing."""
+        size, clock, trace = len(self.edges) + 1, trace.times.sum(), trace.for_averages()
         starts, ends = np.searchsorted(self._levels, trace.starts), np.searchsorted(self._levels, trace.ends)
         landings = np.append(starts[1:], np.searchsorted(self._levels, trace.final))
         lows, highs = np.minimum(starts, ends), np.maximum(starts, ends)
@@ -79,6 +81,7 @@ class Tally:
         on_atom = np.append(self.atoms, np.nan)[nearest] == at
         return {
             "time": trace.times.sum(),
+            "clock": clock,
             "area": trace.areas.sum(),
             "below": below,
             "atoms": np.bincount(nearest[on_atom], times[on_atom], len(self.atoms)),

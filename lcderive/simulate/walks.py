@@ -12,18 +12,23 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.model.base import expressions_in
 from lcderive.model.sample_path import Exit, SamplePath
 from lcderive.model.zones import DOWN, STILL
+from lcderive.simulate.bridges import filled
 from lcderive.simulate.draws import Random, draws_from, endless, pick, sample
-from lcderive.simulate.places import RESTING, Places
+from lcderive.simulate.noise import FOR_DRAWING, Fineness, Spell
+from lcderive.simulate.places import RESTING, SHAKEN, Places
 
 RESTARTING = RESTING - 1
 MOST_AT_ONCE = 10_000
 # Two times that differ by less than this share of their size are one time that rounding has split.
 TIE = 1e-11
+# How many points show the noise: in a whole picture, or else in each stretch of a long one.
+POINTS_DRAWN, POINTS_IN_STRETCH = 600, 30
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Trace:
 
     `courses` holds the index of a stretch's flow, RESTING or RESTARTING, and `states` its page or line. `areas` holds
     ∫ x dt. A restart and a forced move are stretches that take no time. `found` is the level at the end of each gap.
+    A stretch that is SHAKEN has no area, and its steps are one of the `spells`.
     """
 
     starts: np.ndarray
@@ -42,10 +48,28 @@ class Trace:
     states: np.ndarray
     final: float
     found: list[float] = field(default_factory=list)
+    spells: list[Spell] = field(default_factory=list)
 
     @property
     def landings(self) -> np.ndarray:
         return np.append(self.starts[1:], self.final)
+
+    def for_averages(self) -> "Trace":
+        """With each spell as rests at the levels where it was seen, for the times that they stand for.
+
+        The stretches are then out of order, so it has no crossings to count.
+        """
+        if not self.spells:
+            return self
+        _, levels, times, _ = np.fromiter(chain.from_iterable(chain.from_iterable(self.spells)), float).reshape(-1, 4).T
+        quiet, seen = self.courses != SHAKEN, times > 0
+        states = np.repeat(self.states[~quiet], list(map(len, self.spells)))
+        added = (levels, levels, times, levels * times, np.full(len(times), RESTING), states)
+        own = (self.starts, self.ends, self.times, self.areas, self.courses, self.states)
+        starts, ends, times, areas, courses, states = (
+            np.append(old[quiet], new[seen]) for old, new in zip(own, added, strict=True)
+        )
+        return Trace(starts, ends, times, areas, courses, states, self.final, self.found)
 
 
 class Ending(Enum):
@@ -73,22 +97,32 @@ class Leg(NamedTuple):
     final: float
     found: list[float]
     ending: Ending | None
+    spells: list[Spell]
+
+    def then(self, later: "Leg") -> "Leg":
+        return later._replace(
+            rows=self.rows + later.rows, found=self.found + later.found, spells=self.spells + later.spells
+        )
 
     def trace(self) -> Trace:
         table = np.fromiter(chain.from_iterable(self.rows), float, 6 * len(self.rows))
         starts, ends, times, areas, courses, states = table.reshape(-1, 6).T.copy()
-        return Trace(starts, ends, times, areas, courses.astype(int), states.astype(int), self.final, self.found)
+        return Trace(
+            starts, ends, times, areas, courses.astype(int), states.astype(int), self.final, self.found, self.spells
+        )
 
 
 class Walk:
-    """An event is a jump, a move, a restart or the end of a gap.
+    """An event is a jump, a move, a restart, the end of a gap, or a spell of noise.
 
     Until it is told to `begin`, the path starts on its first page, at its lowest named level. No stretch crosses one
-    of the `marks`.
+    of the `marks`, unless it is by noise.
     """
 
-    def __init__(self, path: SamplePath, random: Random, marks: Sequence[sp.Expr] = ()) -> None:
-        self.path, self.places, self._random = path, Places(path, random, marks), random
+    def __init__(
+        self, path: SamplePath, random: Random, marks: Sequence[sp.Expr] = (), fineness: Fineness = FOR_DRAWING
+    ) -> None:
+        self.path, self.places, self._random = path, Places(path, random, marks, fineness), random
         self._hazard, self._uniform = endless(random.standard_exponential), endless(random.random)
         self._gaps = [draws_from(gap, random) for gap in self.places.gaps.values()]
         if any(gap.tail(sp.S.Zero) == 0 for gap in self.places.gaps.values()):
@@ -133,14 +167,14 @@ class Walk:
         (level, state, has_moved, waits), streams, ending = self.position, len(self._gaps), None
         rows: list[tuple[float, float, float, float, int, int]] = []
         found: list[float] = []
+        spells: list[Spell] = []
         at_once, rows_then = [state], -1
         while events and low < level < high:
-            points, highs, zones = sheets[state]
+            points, highs, zones, noise = sheets[state]
             place = points.get(level) or zones[bisect_left(highs, level)]
             flow, way = place.flow, place.forced
             if way or place.rule or place.soon:
-                is_leaving = has_moved and (flow or place.soon)
-                way = way or (None if is_leaving else place.rule) or place.soon
+                way = way or (None if has_moved and place.can_leave else place.rule) or place.soon
             if way:
                 at_once = at_once if len(rows) == rows_then else []
                 at_once.append(state)
@@ -163,6 +197,21 @@ class Walk:
                     rows.append((level, level, 0.0, 0.0, RESTING, state))
                 if not way:
                     continue
+            elif noise and place.course == SHAKEN:
+                start, events, has_moved = level, events - 1, False
+                spells.append([])
+                level, time, is_due = noise.follow(level, min(waits, default=inf), low, high, spells[-1])
+                if not abs(level) < 1e100:
+                    ending, spells = Ending.AWAY, spells[:-1]
+                    break
+                rows.append((start, level, time, 0.0, SHAKEN, state))
+                waits = [left - time if left - time > TIE * left else 0.0 for left in waits]
+                if not is_due:
+                    continue
+                place = zones[bisect_left(highs, level)]
+                if not (ways := place.ways):
+                    continue
+                way = ways[pick([rate(level) for rate in place.rates], self._uniform()) if ways[1:] else 0]
             else:
                 start = level
                 if flow:
@@ -201,7 +250,7 @@ class Walk:
         if not (ending or low < level < high):
             ending = Ending.STOP if abs(level) < inf else Ending.AWAY
         self.position = Position(level, state, has_moved, waits)
-        return Leg(rows, level, found, ending)
+        return Leg(rows, level, found, ending, spells)
 
     def _looping(self, states: list[int], level: float) -> InputError:
         names = ", ".join(f"'{self.places.names[state]}'" for state in sorted(set(states[len(states) // 2 :])))
@@ -210,24 +259,48 @@ class Walk:
             f"{names}. Leave some room between the level at which the path leaves and the one at which it returns."
         )
 
-    def curve(self, trace: Trace, first: int, last: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Times and levels of points along these stretches, enough to draw them, and the stretch that each is in."""
+    def curve(
+        self, trace: Trace, first: int, last: int, stops: Sequence[float] = ()
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Times and levels of points along these stretches, enough to draw them, and the stretch that each is in.
+
+        Noise is drawn on this side of the `stops`.
+        """
+        grain = trace.times[first:last].sum() / max(POINTS_DRAWN, POINTS_IN_STRETCH * (last - first)) or 1.0
+        spells = iter(trace.spells[np.count_nonzero(trace.courses[:first] == SHAKEN) :])
         clock = np.append(0, np.cumsum(trace.times[first:last]))
         times, levels, stretches = [], [], []
         for k in range(first, last):
-            flow = self.places.flows[trace.courses[k]] if trace.courses[k] > RESTING else None
-            along = np.linspace(trace.starts[k], trace.ends[k], 12 if flow and flow.zone.decay.has(LEVEL) else 2)
-            elapsed = flow.clock(along[:-1]) - flow.clock(along[:1]) if flow else np.zeros(1)
-            times += (clock[k - first] + np.append(elapsed, trace.times[k])).tolist()
+            if trace.courses[k] == SHAKEN:
+                elapsed, along = self._shaken(trace.states[k], trace.starts[k], next(spells), stops, grain)
+            else:
+                flow = self.places.flows[trace.courses[k]] if trace.courses[k] > RESTING else None
+                along = np.linspace(trace.starts[k], trace.ends[k], 12 if flow and flow.zone.decay.has(LEVEL) else 2)
+                elapsed = flow.clock(along[:-1]) - flow.clock(along[:1]) if flow else np.zeros(1)
+            times += (clock[k - first] + np.append(elapsed[: len(along) - 1], trace.times[k])).tolist()
             levels += along.tolist()
             stretches += [k] * len(along)
         return np.array(times), np.array(levels), np.array(stretches)
+
+    def _shaken(
+        self, state: int, start: float, spell: Spell, stops: Sequence[float], grain: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        places, noise = self.places, self.places.sheets[state].noise
+        walls = np.unique([places.lower, places.upper, *stops, *(noise.taken if noise else ())])
+        return filled(start, spell, on_arrays(places.pages[state].volatility, LEVEL), walls, grain, self._random)
 
     @cached_property
     def _is_workload(self) -> bool:
         """Whether the path is the work in an M/G/1 queue, which can be run without a loop."""
         path = self.path
-        if path.has_pages or path.lines or path.restart is not None or path.lower.is_infinite or path.upper.is_finite:
+        if (
+            path.has_noise
+            or path.has_pages
+            or path.lines
+            or path.restart is not None
+            or path.lower.is_infinite
+            or path.upper.is_finite
+        ):
             return False
         constant = not any(part.has(LEVEL) for part in expressions_in([path.decay, path.jumps]))
         upward = all(

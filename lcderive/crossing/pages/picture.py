@@ -6,10 +6,9 @@ import sympy as sp
 
 from lcderive.algebra.domain import Point
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.picture import one_page_caption, sketched
+from lcderive.crossing.picture import can_be_drawn, one_page_caption, sketched
 from lcderive.kernel.exhibits import Figure, Plot
 from lcderive.kernel.prose import Prose, say
-from lcderive.model.parameters import general_laws
 from lcderive.model.sample_path import SamplePath
 
 MOST_BANDS = 4
@@ -19,7 +18,7 @@ def pages_figure(
     path: SamplePath, values: Callable[[], Point], levels: Sequence[sp.Expr], labels: Mapping[str, Prose], noun: str
 ) -> Figure | None:
     """The path and its bounds and thresholds, `levels`, are in symbols. `labels` names each page and line."""
-    if general_laws(path):
+    if not can_be_drawn(path):
         return None
     count = len(path.whole_pages)
 
@@ -32,8 +31,15 @@ def pages_figure(
 
     whose = f" of the {noun}" * (noun != "level")
     if count == 1:
-        return Figure(one_page_caption(noun), draw)
-    if count <= MOST_BANDS:
+        return Figure(one_page_caption(path, noun), draw)
+    if path.has_noise and count <= MOST_BANDS:
+        words = (
+            "A sample path{}. Dotted strokes are changes of page. In the long run as much flows into the part of a "
+            "page above {} as out of it, across that level or by a change of page."
+        )
+    elif path.has_noise:
+        words = "A sample path{}, whose net flow across the level {} is 0. The rows below it show which page it is on."
+    elif count <= MOST_BANDS:
         words = (
             "A sample path{}. Dotted strokes are changes of page. The path enters the part of a page above {} as often "
             "as it leaves it, by a crossing or by a change of page."

@@ -6,10 +6,9 @@ import sympy as sp
 
 from lcderive.crossing.layout import Outline
 from lcderive.crossing.passage.layout import CourseLayout
-from lcderive.crossing.picture import sketched
+from lcderive.crossing.picture import can_be_drawn, sketched
 from lcderive.kernel.exhibits import Figure, Plot
 from lcderive.kernel.prose import Prose, say
-from lcderive.model.parameters import general_laws
 
 
 def passage_figure(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.Symbol | None = None) -> Figure | None:
@@ -67,4 +66,4 @@ def _whose(noun: str) -> str:
 
 
 def _figure(layout: Outline, caption: Prose, noun: str, plot: Callable[[], Plot]) -> Figure | None:
-    return None if general_laws(layout.path) else Figure(caption, lambda: sketched(plot, noun))
+    return Figure(caption, lambda: sketched(plot, noun)) if can_be_drawn(layout.path) else None

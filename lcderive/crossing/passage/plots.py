@@ -16,15 +16,12 @@ from lcderive.crossing.picture import pleasant_values
 from lcderive.crossing.sketch import Sketch, Tick, crossings, is_near
 from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Label, Plot, Series
-from lcderive.simulate.strokes import strokes
-from lcderive.simulate.walks import RESTARTING, Ending, Leg, Trace, Walk
+from lcderive.simulate.chosen import arrivals, telling_passage, tries_for
+from lcderive.simulate.strokes import jump_strokes, strokes
+from lcderive.simulate.walks import RESTARTING, Trace, Walk
 
-TRIES, EVENTS_WANTED, MOST_EVENTS = 800, 9, 40
 # Parameters that have no values are tried at several points, for one at which a short run shows a telling path.
 POINTS, SHORT_RUN, FEWEST_EVENTS = 12, 60, 5
-# A passage that is too rare to turn up is put together from the best of several short legs, again and again.
-# Against a strong drift that takes more choices, of fewer events each.
-LEGS, STEERING = 80, ((16, 3), (200, 1))
 # For a fixed time: the events of one path that are easy to read, the most that are shown, and the most that are run.
 PATHS, FEW_EVENTS, MOST_SHOWN, LONGEST_RUN = 3, 4, 16, 2000
 GREY, MARK, PAID = -1, 7, 2
@@ -35,10 +32,10 @@ def _walk(layout: Outline, values: Point, marks: Iterable[sp.Expr] = ()) -> Walk
     return Walk(path, np.random.default_rng(1), [mark.xreplace(values) for mark in marks])
 
 
-def _curve(walk: Walk, trace: Trace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _curve(walk: Walk, trace: Trace, stops: Sequence[float] = ()) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if not len(trace.starts):
         raise Unsupported("The path runs off, or rests for good, before anything happens.")
-    return walk.curve(trace, 0, len(trace.starts))
+    return walk.curve(trace, 0, len(trace.starts), stops)
 
 
 def _ticks(walk: Walk, layout: Outline, values: Point, levels: np.ndarray, own: Sequence[sp.Expr]) -> list[Tick]:
@@ -64,14 +61,6 @@ def _course(layout: CourseLayout, values: Point) -> tuple[Walk, float, float]:
     return walk, ends.get(-1, -inf), ends.get(1, inf)
 
 
-def _arrivals(walk: Walk, low: float, high: float, tries: int) -> list[Leg]:
-    def attempt() -> Leg:
-        walk.begin()
-        return walk.follow(MOST_EVENTS, low, high)
-
-    return [leg for leg in (attempt() for _ in range(tries)) if leg.ending == Ending.STOP]
-
-
 def _telling_values(layout: CourseLayout, is_paying: bool) -> Point:
     """At which the passage is not rare, takes several events, and meets a barrier if there is one."""
     first, cases = pleasant_values(layout, []), layout.cases
@@ -79,8 +68,8 @@ def _telling_values(layout: CourseLayout, is_paying: bool) -> Point:
         return first
     for values in chain([first], islice(cases.domain.points(fixed=cases.values), POINTS)):
         walk, low, high = _course(layout, values)
-        traces = (leg.trace() for leg in _arrivals(walk, low, high, SHORT_RUN) if len(leg.rows) >= FEWEST_EVENTS)
-        if any(not is_paying or walk.places.upper in trace.ends for trace in traces):
+        traces = (leg.trace() for leg in arrivals(walk, low, high, SHORT_RUN) if len(leg.rows) >= FEWEST_EVENTS)
+        if any(not is_paying or walk.places.upper in trace.ends or trace.spells for trace in traces):
             return values
     return first
 
@@ -91,9 +80,9 @@ def passage_plot(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.Sy
     values = _telling_values(layout, is_paying)
     walk, low, high = _course(layout, values)
     marks = [float(stop.level.xreplace(values)) for stop in stops]
-    leg = _passage(walk, low, high, excess is not None, is_paying)
+    leg = telling_passage(walk, low, high, excess is not None, is_paying)
     trace = leg.trace()
-    times, levels, stretches = _curve(walk, trace)
+    times, levels, stretches = _curve(walk, trace, marks)
     end, colour = float(trace.times.sum()), _mark_colour(walk)
     times, levels = np.append(times, end), np.append(levels, leg.final)
     states, width = np.append(trace.states[stretches], trace.states[-1:]), 1.1 * (end or 1)
@@ -101,7 +90,10 @@ def passage_plot(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.Sy
     lines = [tick for tick in ticks if tick[0] != levels[0] or tick[0] in (walk.places.lower, walk.places.upper)]
     series = [*_guides(lines, width), *strokes(walk.places, times, levels, states)]
     series += _dividends(walk, times, levels) if is_paying else []
-    if len(restarts := np.flatnonzero((trace.courses[stretches[:-1]] == RESTARTING) & (np.diff(stretches) > 0))):
+    restarts = np.flatnonzero((trace.courses[stretches[:-1]] == RESTARTING) & (np.diff(stretches) > 0))
+    if walk.path.has_noise and len(walk.places.pages) == 1:
+        series += jump_strokes(times, levels, np.zeros(len(times)), restarts)
+    if len(restarts):
         series.append(Series(times[restarts].tolist(), levels[restarts].tolist(), "circles", "restart", colour=3))
     mark, bottom = min(marks, key=lambda mark: abs(mark - leg.final)), min(*levels, *dict(ticks))
     series.insert(0, Series([end, end], [bottom, leg.final], "dotted", colour=GREY))
@@ -116,51 +108,13 @@ def passage_plot(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.Sy
 def _dividends(walk: Walk, times: np.ndarray, levels: np.ndarray) -> list[Series]:
     """Over each rest at the barrier, a triangle as high as the premium that is paid out."""
     top, premium = walk.places.upper, -float(walk.path.decay.xreplace({LEVEL: walk.path.upper}))
+    if walk.path.has_noise:  # it pays at each touch, and never rests
+        touches = times[levels == top].tolist()
+        return [Series(touches, [top] * len(touches), "up", "dividends", colour=PAID)] * bool(touches)
     rests = np.flatnonzero((levels[:-1] == top) & (levels[1:] == top) & (np.diff(times) > 0))
     corners = [time for k in rests for time in (times[k], times[k + 1], times[k + 1], times[k], nan)]
     heights = [top + paid for k in rests for paid in (0, premium * (times[k + 1] - times[k]), 0, 0, nan)]
     return [Series(corners, heights, label="dividends", colour=PAID)] * bool(corners)
-
-
-def _passage(walk: Walk, low: float, high: float, has_excess: bool, is_paying: bool) -> Leg:
-    def appeal(leg: Leg) -> float:
-        trace = leg.trace()
-        levels, total = np.concatenate([trace.starts, trace.ends, [leg.final]]), float(trace.times.sum())
-        if not total > 0:
-            return -inf
-        past = max(low - leg.final, leg.final - high) / float(np.ptp(levels))
-        seen = np.count_nonzero(np.bincount(trace.states, trace.times) > total / 30)
-        jumps = np.cumsum(trace.times)[trace.landings != trace.ends]
-        score = 2 * min(int(seen), 4) - abs(len(leg.rows) - EVENTS_WANTED) / 2 - 6 * trace.times.max() / total
-        score += len(set(trace.courses)) / 2 - np.count_nonzero(np.diff(jumps) < total / 40)
-        score -= 10 * max(float(np.abs(trace.landings - trace.ends).max() / np.ptp(levels)) - 0.5, 0)
-        score -= 10 * max(float(trace.times[trace.starts == trace.ends].sum() / total) - 0.3, 0)
-        paid = trace.times[(trace.starts == walk.places.upper) & (trace.ends == trace.starts)].sum() / total
-        return float(score - (25 if has_excess else 8) * abs(past - 0.2) + 20 * min(paid, 0.2) * is_paying)
-
-    if arrived := _arrivals(walk, low, high, TRIES):
-        return max(arrived, key=appeal)
-    for count, events in STEERING:
-        if (leg := _steered(walk, low, high, count, events)).ending == Ending.STOP:
-            return leg
-    raise Unsupported("No path was found that gets there.")
-
-
-def _steered(walk: Walk, low: float, high: float, count: int, events: int) -> Leg:
-    position, whole = walk.begin(), Leg([], walk.origin[0], [], None)
-    for _ in range(LEGS):
-        choices = []
-        for _ in range(count):
-            walk.position = position._replace(waits=list(position.waits))
-            if (leg := walk.follow(events, low, high)).ending in (None, Ending.STOP):
-                choices.append((leg, walk.position))
-        if not choices:
-            break
-        leg, position = min(choices, key=lambda choice: min(choice[0].final - low, high - choice[0].final))
-        whole = Leg(whole.rows + leg.rows, leg.final, [], leg.ending)
-        if leg.ending:
-            break
-    return whole
 
 
 def stay_plot(layout: Outline, level: sp.Expr, above: bool, noun: str, length: sp.Symbol) -> Plot:
@@ -190,7 +144,7 @@ def time_plot(layout: Outline, time: sp.Expr, noun: str, variable: sp.Symbol) ->
     pace = float(np.median([_span(walk, FEW_EVENTS) for _ in range(15)])) or 1.0
     until = float(fixed) if (fixed := time.xreplace(values)).is_number else pace
     is_broken = until > pace * MOST_SHOWN / FEW_EVENTS
-    reach = min(until, pace * LONGEST_RUN / FEW_EVENTS)
+    reach = min(until, pace * tries_for(walk, LONGEST_RUN) / FEW_EVENTS)
     shift = reach - 2 * pace if is_broken else 0.0
     end, beyond = reach - shift, (reach - shift) / 8
     paths = _varied(walk, reach, beyond, 4 if is_broken else 12)
@@ -235,7 +189,7 @@ def _varied(walk: Walk, until: float, beyond: float, count: int) -> list[Path]:
     chosen = np.unique(np.linspace(left_out, len(ranked) - 1 - left_out, PATHS).round().astype(int))
     paths = []
     for first, second in (runs[ranked[k]] for k in chosen):
-        trace = second._replace(rows=first.rows + second.rows).trace()
+        trace = first.then(second).trace()
         times, levels, stretches = _curve(walk, trace)
         paths.append((np.where(np.isclose(times, until, rtol=1e-9), until, times), levels, trace.states[stretches]))
     return paths
