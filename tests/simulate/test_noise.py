@@ -1,10 +1,9 @@
 """Paths with Brownian noise, against closed forms."""
 
-from math import cosh, e, erf, erfc, exp, inf, pi, sinh, sqrt
+from math import cosh, e, erf, erfc, exp, pi, sqrt
 
 import numpy as np
 import pytest
-import sympy as sp
 
 from lcderive.crossing.pages.picture import pages_figure
 from lcderive.crossing.surplus_picture import surplus_figure
@@ -27,7 +26,9 @@ move = [{ from = "fill", to = "drain", when = "x >= 2" }, { from = "drain", to =
 
 
 def level(**keys):
-    return "[level]\n" + "".join(f"{key} = {value if str(value)[0] == '{' else repr(value)}\n" for key, value in keys.items())
+    return "[level]\n" + "".join(
+        f"{key} = {value if str(value)[0] == '{' else repr(value)}\n" for key, value in keys.items()
+    )
 
 
 def free(**keys):
@@ -82,7 +83,11 @@ LONG_RUN = {
     "noise that varies": (level(decay=0, upper=1, volatility="1 + x"), {}, lambda x: 2 * x / (1 + x)),
     "reflected pull": (level(decay="x", volatility=1), {"level.mean": 1 / sqrt(pi)}, erf),
     "square root": (level(decay="x - 1/2", volatility="sqrt(x)"), {"level.mean": 0.5}, lambda x: 1 - exp(-2 * x)),
-    "strong square root": (level(decay="x - 1/4", volatility="sqrt(x)"), {"level.mean": 0.25}, lambda x: erf(sqrt(2 * x))),
+    "strong square root": (
+        level(decay="x - 1/4", volatility="sqrt(x)"),
+        {"level.mean": 0.25},
+        lambda x: erf(sqrt(2 * x)),
+    ),
     "rate that varies": (
         level(decay="2*x - 1", volatility="x/2") + jump(rate="1 + x", direction="up", size="Exp(2)"),
         {"level.mean": 1},
