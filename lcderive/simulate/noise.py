@@ -121,8 +121,9 @@ class Noise:
         longest = min(allowed, left, self._fineness.longest)
         if ceiling - floor < inf:
             longest = min(longest, _time_across(ceiling - floor, drift, sigma))
-        elif not (rate and (self._reflects(place, DOWN, low) or self._reflects(place, UP, high))):
-            longest = min(longest, _own_time(min(level - floor, ceiling - level), drift, sigma, rate))
+        elif not ((pace := rate + 1 / left) and (self._reflects(place, DOWN, low) or self._reflects(place, UP, high))):
+            own = _own_time(min(level - floor, ceiling - level), drift, sigma, pace)
+            longest = min(longest, max(own, span.shortest))
         weight = 1 / (rate + 1 / longest)
         if (time := weight * self._exponential()) >= longest:
             time, weight = longest, 0.0
@@ -219,8 +220,11 @@ def _time_across(width: float, drift: float, sigma: float) -> float:
 
 
 def _own_time(distance: float, drift: float, sigma: float, rate: float) -> float:
-    """Any step would do, but the path must be seen now and then before it leaves its span."""
-    distance = max(distance, sigma * sigma / abs(drift) if drift else sigma / sqrt(rate) if rate else 0.0)
+    """Any step would do, but the path must be seen now and then before it leaves its span.
+
+    It is seen at this `rate` anyway. With no drift and no rate, only the distance from the end sets a scale.
+    """
+    distance = max(distance, sigma * sigma / abs(drift) if drift else sigma / sqrt(rate) if rate else 4 * distance)
     pace = max((sigma / distance) * (sigma / distance), abs(drift) / distance) if distance > 1e-100 else 0.0
     return 1 / (4 * pace) if pace > 1e-300 else inf if rate else 1.0
 
