@@ -13,6 +13,7 @@ from lcderive.model.base import Model
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.chain import Chain
 from lcderive.model.diffusion import Diffusion
+from lcderive.model.factors import without_factors
 from lcderive.model.network import Network
 from lcderive.model.parameters import refuse_unspecified
 from lcderive.model.qbd import Qbd
@@ -20,7 +21,7 @@ from lcderive.model.queue import Queue
 from lcderive.model.renewal import Renewal
 from lcderive.model.risk import Risk
 from lcderive.model.sample_path import SamplePath, line_key
-from lcderive.model.workload import dual_path, virtual_wait_path
+from lcderive.model.workload import dual_path, has_dual, virtual_wait_path
 from lcderive.rules.over_time import steady_part
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Reader
@@ -53,7 +54,7 @@ def with_numbers(model: Model) -> Model:
     if model.parameters:
         wanted = " ".join(f"--set {symbol}=..." for symbol in model.parameters)
         raise InputError(f"A simulation needs a value for every parameter. Use {wanted}")
-    return model
+    return without_factors(model)
 
 
 class Unsolved(Solution):
@@ -123,10 +124,10 @@ def _level_of(model: Model, derived: Derived, customers: bool) -> tuple[SamplePa
             law=derived.find("level"), line=lambda name: (key := line_key(name), derived.number(key)), parts=derived
         )
     if isinstance(model, Risk):
-        if model.volatility.has(sp.Piecewise, sp.sign, sp.floor, sp.ceiling):
+        if not has_dual(model):
             raise Unsupported(
-                "Where the volatility jumps there is no dual store to run. Run the surplus itself, with "
-                "--for 'ruin(u)' and a number for u."
+                "With this volatility there is no dual store to run. Run the surplus itself, with --for 'ruin(u)' and "
+                "a number for u."
             )
         law = _RuinLaw(derived) if derived.find("ruin") else None
         return dual_path(model), Subject(words="dual store", law=law, tail_name="ruin", before_jumps=bool(model.gap))

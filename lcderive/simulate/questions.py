@@ -13,6 +13,7 @@ from lcderive.model.base import Model
 from lcderive.model.expressions import Builder, wrong_count
 from lcderive.model.quantity_names import match_name
 from lcderive.model.risk import Risk
+from lcderive.model.workload import has_dual
 from lcderive.rules.asked import Asked
 from lcderive.rules.queries import Queries, names_of
 from lcderive.simulate.samples import FEATURES
@@ -56,7 +57,7 @@ def questions_in(text: str, queries: Queries, is_strict: bool) -> list[Question]
         (typed, nodes), *members = names_of(node)
         name = match_name(typed, _OFFERED[queries.model.kind]) or typed
         arguments, usage = _built(nodes, queries), f"{name}({_OFFERED[queries.model.kind][name]})"
-        if name == "ruin" and len(nodes) == 1 and _barrier(queries.model) == sp.oo and not is_strict:
+        if name == "ruin" and len(nodes) == 1 and not is_strict and _has_long_run(queries.model):
             continue  # the dual store gives it with no run cut off
         if not (arguments and all(argument.is_number for argument in arguments)):
             if is_strict:
@@ -88,6 +89,10 @@ def usual_questions(model: Model) -> list[str]:
     starts = dict.fromkeys((sp.S.Zero, barrier / 2, barrier))
     times = [Asked(("ruin_time",), ((start,),)).member("mean") for start in starts]
     return [ask.text for ask in (*times, *(Asked(("dividends",), ((start, sp.S.Zero),)) for start in starts))]
+
+
+def _has_long_run(model: Model) -> bool:
+    return isinstance(model, Risk) and _barrier(model) == sp.oo and has_dual(model.substituted())
 
 
 def _barrier(model: Model) -> sp.Expr:
