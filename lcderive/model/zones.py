@@ -26,6 +26,7 @@ from lcderive.model.base import expressions_in, mapped
 from lcderive.model.laws import General
 from lcderive.model.laws.mixture import parts_of
 from lcderive.model.noise import partly_quiet
+from lcderive.model.parameters import refuse_unspecified
 from lcderive.model.sample_path import PAGE, Jump, SamplePath
 
 DOWN, STILL, UP = -1, 0, 1
@@ -61,6 +62,10 @@ class Zone:
     def is_noisy(self) -> bool:
         return self.volatility is not sp.S.Zero
 
+    @property
+    def is_still(self) -> bool:
+        return self.heading == STILL and not self.is_noisy
+
     def noise(self, side: int) -> float:
         return self.noises[side == UP]
 
@@ -80,6 +85,26 @@ class Zone:
             if shown in (sp.true, sp.false):
                 return bool(shown)
         return _power(ratio, end, _between(*self.exact), is_inexact) > -0.995
+
+    def reaches(self, side: int) -> bool:
+        """Whether a path with noise gets to an end of the zone in a finite time, by Feller's test."""
+        if isinf(self.end(side)):
+            return False
+        return (self.noise(side) > 0 and isfinite(self.speed(side))) or self._passes_feller[side == UP]
+
+    @cached_property
+    def _passes_feller(self) -> list[bool]:
+        middle, found = _between(*self.exact), []
+        for end, side in zip(self.exact, (DOWN, UP), strict=True):
+            if end.is_infinite:
+                found.append(False)
+                continue
+            time = side * (end - LEVEL) / self.volatility**2 * 2
+            # The scale density is the distance to the power -push.
+            push = _limit(side * self.decay * time, end, middle) if self.heading else 0.0
+            slowest = 1 / self.decay if push == -inf else time
+            found.append(push < 1 - SAME and _power(slowest, end, middle, False) > -0.995)
+        return found
 
     @cached_property
     def arrives(self) -> bool:
@@ -110,6 +135,7 @@ class Zones:
             raise InputError(f"This needs numbers: give values for {', '.join(map(str, path.parameters))}.")
         if unknown := [law for whole in path.laws for law in parts_of(whole) if isinstance(law, General)]:
             raise InputError(f"This needs numbers, and the law {unknown[0]} is left unspecified.")
+        refuse_unspecified(path, "A numerical solution")
         self.path = path
         self.lower, self.upper = float(path.lower), float(path.upper)
         self.restart = _settled(path.restart, path.lower, exactly=True)
@@ -346,7 +372,7 @@ def zeros_between(expression: sp.Expr, low: sp.Expr | float, high: sp.Expr | flo
         if polynomial is not None and polynomial.degree() == 1:
             found.append(-polynomial.nth(0) / polynomial.nth(1))
         elif polynomial is not None and (polynomial.domain.is_QQ or polynomial.domain.is_ZZ):
-            found.extend(polynomial.real_roots())
+            found.extend(_plainest(float(root)) if root.has(sp.CRootOf) else root for root in polynomial.real_roots())
         else:
             found.extend(_changes_of_sign(base, float(low), float(high)))
     return [zero for zero in found if float(low) < float(zero) < float(high)]

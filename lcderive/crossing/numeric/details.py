@@ -51,7 +51,11 @@ def period_in(zone: Zone, level: float) -> float:
 
 
 def _formulas(zone: Zone) -> list[sp.Basic]:
-    return [formula for formula in expressions_in([zone.decay, zone.jumps]) if formula.free_symbols == {LEVEL}]
+    return [
+        formula
+        for formula in expressions_in([zone.decay, zone.volatility, zone.jumps])
+        if formula.free_symbols == {LEVEL}
+    ]
 
 
 def _inner_formulas(formula: sp.Basic) -> Iterator[tuple[sp.Expr, bool]]:

@@ -13,6 +13,7 @@ from flint import acb, ctx
 from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.numeric.details import DISTANCES
 from lcderive.crossing.numeric.panels import Panel, basis_at
 from lcderive.crossing.numeric.states import Place, States, landings, moves
 from lcderive.crossing.numeric.streams import Stream
@@ -25,6 +26,8 @@ from lcderive.model.sample_path import Jump, SamplePath
 from lcderive.model.states import Landing
 from lcderive.model.zones import DOWN, STILL, UP, Zone, sign_of
 
+OfZone = Callable[[Zone], Callable[..., np.ndarray]]
+
 
 class Dynamics:
     """`core` spans the finite levels that the description names, and `scale` is a length on which things change.
@@ -36,8 +39,6 @@ class Dynamics:
 
     def __init__(self, path: SamplePath, settles: bool = True) -> None:
         self.path, self.states = path, States(path)
-        if settles and path.has_noise:
-            raise Unsupported("The numerical solver does not take noise.")
         if settles:
             self.states.refuse_lost_pages()
         self.zones, self.has_one_page = self.states.pages[0], len(self.states.pages) == 1
@@ -48,9 +49,19 @@ class Dynamics:
         self.tail = cache(lambda law: Tail(law, self._inside(self.zones.zones[-1])))
         self.of_jump, self._of_move = cache(self._streams), cache(lambda rate: Stream(rate, UP, None, LEVEL, None))
         self.jumps: Callable[[Place], list[tuple[Stream, int]]] = cache(self._jumps)
-        self.decay: Callable[[Zone], Callable[..., np.ndarray]] = cache(self._decay)
+        self.decay: OfZone = cache(lambda zone: self._precise(zone, zone.decay, zone.speeds))
+        self.diffusivity: OfZone = cache(lambda zone: self._precise(zone, zone.volatility**2 / 2, zone.noises))
+        self.diffusivity_slope: OfZone = cache(lambda zone: self._precise(zone, _slope(zone.volatility), (1, 1)))
+        self.is_singular, self.layers = cache(self._is_singular), cache(self._layers)
+        self.has_noise = bool(self.states.noisy)
         self.scale, self.lengths = self._lengths()
         self.finest = min(self.lengths)
+        is_hard_at_0 = any(
+            zone.is_noisy and zone.end(side) == 0 and self.is_singular(zone, side)
+            for _, zone in self.ranges
+            for side in (DOWN, UP)
+        )
+        self._thinnest_at_0 = (1e-90 if is_hard_at_0 else 1e-34) * self.scale
         if settles:
             self._refuse_creeping()
 
@@ -85,12 +96,46 @@ class Dynamics:
             return zone.speed(UP if level == zone.high else DOWN)
         return float(self.decay(zone)(level))
 
+    def thinnest(self, level: float) -> float:
+        return max(1e-11 * abs(level), self._thinnest_at_0)
+
+    def is_thin(self, panel: Panel) -> bool:
+        """Whether it is as thin as a panel gets. Only its mass then matters to the others, and not its shape."""
+        return panel.width < 4 * self.thinnest(max(-panel.low, panel.high))
+
+    def _is_singular(self, zone: Zone, side: int) -> bool:
+        """Whether the flow at an end of a zone with noise is only a limit: its factors are infinite, or all are 0."""
+        noise, speed = zone.noise(side), zone.speed(side)
+        slope = float(self.diffusivity_slope(zone)(zone.end(side)))
+        return not (isfinite(noise + speed + slope) and (noise or slope))
+
+    def _layers(self, zone: Zone) -> list[tuple[float, float]]:
+        """Each end of a zone with noise, and how far from it the noise spreads faster than the rest carries away."""
+        found = []
+        for side in (side for side in (DOWN, UP) if zone.is_noisy and isfinite(zone.end(side))):
+            end = zone.end(side)
+            distances = DISTANCES[(1e-12 * abs(end) < DISTANCES) & (zone.high - zone.low > DISTANCES)]
+            levels = end - side * distances
+            with np.errstate(all="ignore"):
+                carried = distances * np.abs(on_arrays(zone.decay, LEVEL)(levels))
+                carried += distances**2 * sum(on_arrays(jump.rate, LEVEL)(levels) for jump in zone.jumps)
+                is_past = carried >= on_arrays(zone.volatility**2 / 2, LEVEL)(levels)
+            found += [(end, float(distances[np.argmax(is_past)]))] if is_past.any() and not is_past[0] else []
+        return found
+
+    def read_at(self, zone: Zone, panel: Panel, side: int) -> float:
+        """The level at which the flow across an end of a panel with noise is worked out."""
+        end = panel.high if side == UP else panel.low
+        return end - side * panel.width / 1000 if end == zone.end(side) and self.is_singular(zone, side) else end
+
     def rests_at(self, level: float) -> bool:
         """Whether the path can, on some page."""
         return any(self.states.arrival(page, level) == (page, STILL) for page in range(len(self.states.pages)))
 
     def drains(self, page: int, zone: Zone) -> bool:
         """Whether the drift carries probability out of the zone. A path that stops jumping is as good as there."""
+        if zone.is_noisy:
+            return zone.heading != STILL and zone.reaches(zone.heading)
         if zone.arrives or zone.heading == STILL or isinf(end := zone.end(zone.heading)):
             return zone.arrives
         if self.states.arrival(page, end) != (page, STILL):
@@ -120,34 +165,36 @@ class Dynamics:
         """In one row, the rate at which the drift takes each basis function out of a panel."""
         speed = self.speed(zone, end := panel.high if zone.heading == UP else panel.low)
         page = next(page for page, own in self.held(panel.low, UP).items() if own is zone)
-        if (speed == 0 and self.drains(page, zone)) or not isfinite(speed):
+        if zone.is_noisy:
+            is_kept = end == zone.end(zone.heading) and not zone.reaches(zone.heading)
+            end = self.read_at(zone, panel, zone.heading)
+            speed = 0.0 if is_kept else self.speed(zone, end)
+        elif (speed == 0 and self.drains(page, zone)) or not isfinite(speed):
             # The flow is finite though its factors are not; the panel is graded until it is too thin to matter.
             end -= zone.heading * panel.width / 1000
             speed = float(self.decay(zone)(end))
         return -zone.heading * speed * basis_at(panel, end, degree)
 
-    def _decay(self, zone: Zone) -> Callable[..., np.ndarray]:
-        """Where its formula cancels it is worked out in high precision, and next to a zero, from the exact zero."""
-        plain = on_arrays(zone.decay, LEVEL)
+    def _precise(self, zone: Zone, formula: sp.Expr, limits: tuple[float, float]) -> Callable[..., np.ndarray]:
+        """Where the formula cancels it is worked out in high precision, and next to a zero, from the exact zero."""
+        plain = on_arrays(formula, LEVEL)
         size = on_arrays(
-            sp.Add(*(sp.Abs(term, evaluate=False) for term in sp.Add.make_args(zone.decay)), evaluate=False), LEVEL
+            sp.Add(*(sp.Abs(term, evaluate=False) for term in sp.Add.make_args(formula)), evaluate=False), LEVEL
         )
-        ends = [
-            end for end, speed in zip((zone.low, zone.high), zone.speeds, strict=True) if not speed and isfinite(end)
-        ]
-        if zone.heading == STILL or not zone.decay.has(sp.Add, sp.Function):
+        ends = [end for end, limit in zip((zone.low, zone.high), limits, strict=True) if not limit and isfinite(end)]
+        if not formula.has(sp.Add, sp.Function):
             return plain
 
         @cache
         def precise(level: float, end: float | None) -> float:
             with ctx.workprec(320):
                 if end is None:
-                    return float(Evaluator({LEVEL: acb(level)})(zone.decay).real)
+                    return float(Evaluator({LEVEL: acb(level)})(formula).real)
                 zero = Evaluator({})(self.zones.borders[end].exact)
-                value, residue = (Evaluator({LEVEL: at})(zone.decay).real for at in (zero + (level - end), zero))
+                value, residue = (Evaluator({LEVEL: x})(formula).real for x in (zero + (level - end), zero))
                 return float(value - residue if residue.is_finite() else value)
 
-        def decay(levels: np.ndarray | float) -> np.ndarray:
+        def at(levels: np.ndarray | float) -> np.ndarray:
             values, flat = np.array(plain(levels)), np.ravel(levels)
             rough = np.ravel(np.abs(values) < 1e-4 * size(levels))
             for end in (*ends, None):
@@ -156,7 +203,7 @@ class Dynamics:
                 rough = rough & ~near
             return values
 
-        return decay
+        return at
 
     def _streams(self, jump: Jump, ceiling: float | None) -> list[Stream]:
         if jump.size is None:
@@ -187,14 +234,25 @@ class Dynamics:
                 rate = float(self.event_rate(zone, self._inside(zone)))
                 lengths += (
                     [abs(float(zone.decay.xreplace({LEVEL: self._inside(zone)}))) / rate]
-                    if rate and zone.heading
+                    if rate and zone.heading and not zone.is_noisy
                     else []
                 )
+                lengths += self._spread_over(zone, rate) if zone.is_noisy else []
         scale = min(median_low(lengths) if lengths else 1.0, self.upper - self.lower)
         return scale, [
             scale,
             *(self.tail(part).typical for tail in dict.fromkeys(tails) for part in parts_of(tail.law)),
         ]
+
+    def _spread_over(self, zone: Zone, rate: float) -> list[float]:
+        """How far noise takes the path between events at this rate, or with none, across its zone or its layers."""
+        if not rate > 0 and self.states.count > 1:
+            return [zone.high - zone.low] * isfinite(zone.high - zone.low)
+        if not rate > 0:
+            return [width for _, width in self.layers(zone)]
+        level = self._inside(zone)
+        speed, noise = (abs(float(on_arrays(formula, LEVEL)(level))) for formula in (zone.decay, zone.volatility))
+        return [speed / rate + noise / rate**0.5]
 
     def _inside(self, zone: Zone) -> float:
         """A level of the zone, as far from a lone end as the description's own levels are from 0."""
@@ -202,3 +260,10 @@ class Dynamics:
         if isinf(zone.low):
             return min(zone.high - unit, 0.0)
         return zone.low + unit if isinf(zone.high) else (zone.low + zone.high) / 2
+
+
+def _slope(volatility: sp.Expr) -> sp.Expr:
+    """Of σ²/2."""
+    if volatility.has(sp.floor, sp.ceiling):
+        raise Unsupported(f"The volatility {volatility} has too many steps for the numerical solver.")
+    return (volatility**2 / 2).diff(LEVEL)

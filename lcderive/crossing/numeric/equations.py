@@ -8,6 +8,8 @@ panel. That is the upwind discontinuous Galerkin method, and it needs no special
 Where several states share the slot between two cuts, each but one is entered there as often as it is left. Moves
 cancel exactly in the crossings, however much faster than the drift they are. One equation is left for the total mass.
 
+Noise adds a flow to each cut and each balance, as noise.py says.
+
 A layer thinner than the gap to the first Gauss point would escape all of these. So the balance just inside each end
 of each panel is worked out too, and is left out of the system: what it misses by shows such a layer.
 """
@@ -24,6 +26,7 @@ from scipy import sparse
 from lcderive.crossing.numeric.flows import Flows
 from lcderive.crossing.numeric.linear import NOT_UNIQUE, Balanced, Matrix
 from lcderive.crossing.numeric.mesh import Mesh, Slots
+from lcderive.crossing.numeric.noise import Shaken
 from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.errors import Unsupported
 from lcderive.model.zones import UP
@@ -72,19 +75,23 @@ class Equations:
         return sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
 
     def solve(self) -> Solved:
-        matrix, size = self._matrix(), self.slots.size
+        plain, size, shakes = self._matrix(), self.slots.size, self.flows.shakes
+        matrix = shakes.added_to(plain) if shakes.count else plain
         if not np.isfinite(matrix[:size] if isinstance(matrix, np.ndarray) else matrix[:size].data).all():
             raise Unsupported("A rate, the decay or a law has no finite value at some level that the path can reach.")
         dynamics = self.mesh.dynamics
         if dynamics.path.has_pages and dynamics.states.count > 1 and len(self.traps) > 1:
             raise Unsupported(NOT_UNIQUE)
         starts = [columns.start for columns in self.columns.values()]
-        rows, powers, scaled = np.zeros(matrix.shape[0], dtype=int), self._first_powers(), matrix
+        rows, powers, scaled = np.zeros(matrix.shape[0], dtype=int), self._first_powers(matrix), matrix
         for passes_left in reversed(range(4)):
             if self.mesh.is_scaled:
                 rows = np.where(matrix != 0, np.frexp(matrix)[1] + powers, -(2**30)).max(axis=1)
                 powers, rows = powers - rows[size - 1], rows - rows[size - 1]
                 scaled = np.ldexp(matrix, powers - rows[:, None])
+            if shakes.count and not dynamics.has_one_page:
+                system: Balanced | Shaken = Shaken(plain[:size], shakes, self.flows.noisy_runs(), len(rows), starts)
+                break
             system = Balanced(scaled[:size], starts)
             sizes = np.frexp(np.maximum.reduceat(np.abs(system.unknowns), starts))[1]
             if not (self.mesh.is_scaled and passes_left and np.abs(sizes).max() > 400):
@@ -111,9 +118,9 @@ class Equations:
                 mass = np.ldexp(miss, power(row, probe[0])) / self._emptying(*probe)
                 yield probe, float(np.nan_to_num(mass, posinf=0))
 
-    def _first_powers(self) -> np.ndarray:
+    def _first_powers(self, matrix: Matrix) -> np.ndarray:
         """Each cell is guessed to be so large that it alone balances all that crosses the cut below it from below."""
-        powers, matrix = np.zeros(self.slots.size), self.flows.crossings
+        powers = np.zeros(self.slots.size)
         if not self.mesh.is_scaled:
             return powers.astype(np.int32)
         starts = np.array([columns.start for columns in self.columns.values()])
@@ -137,4 +144,6 @@ class Equations:
         node = float(panel.levels(1 - first if side == UP else first)[0])
         gap = abs((panel.high if side == UP else panel.low) - node)
         rates = [s.rate(node) * s.chance_past(node, np.array([node + s.sign * gap]))[0] for s in dynamics.streams(zone)]
-        return float(np.abs(dynamics.decay(zone)(node)) / gap + sum(rates))
+        # What the noise misses in the gap shifts the density over the whole panel.
+        spread = dynamics.diffusivity(zone)(node) * abs(panel.stretch(np.array(node - panel.origin)))
+        return float((np.abs(dynamics.decay(zone)(node)) + spread) / gap + sum(rates))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from math import inf, isinf, log
 
 import numpy as np
@@ -11,6 +12,7 @@ import sympy as sp
 from flint import arb
 
 from lcderive.algebra.nodes import Computed
+from lcderive.crossing.numeric.noise import Edge
 from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.crossing.numeric.refinement import Refinement
@@ -75,7 +77,7 @@ class Estimates:
         placing = self._slack * farthest / dynamics.scale + max(
             sum(map(self._misplaced, page.zones)) for page in dynamics.states.pages
         )
-        unresolved = refinement.unresolved(self.fine, floor)
+        unresolved = refinement.unresolved(self.fine, floor) + sum(map(self._guessed, self.fine.panels))
         share = (8 if dynamics.has_one_page else 64) * EPSILON + placing + 500 * self.escaped + unresolved
         self._relative, self._unresolved, self._is_weighted, self._times = share, unresolved, False, 1.0
         self.error = self._cdf_spread() * SAFETY + share + self.blur
@@ -102,6 +104,17 @@ class Estimates:
         blur = (self.blur + self._unresolved) * np.abs(weights).max()
         return self._judged(lambda profile: profile.state_masses @ weights, blur + size.error * (weights < 0).any())
 
+    def _guessed(self, panel: Panel) -> float:
+        """Where the noise is singular, not even the mass of the thinnest panel is known, but it is like the next's."""
+        if not (self.dynamics.has_noise and self.dynamics.is_thin(panel)):
+            return 0.0
+        mesh, found = self.fine.mesh, 0.0
+        for (k, (page, zone)), side in product(enumerate(mesh.zones(panel).items()), (DOWN, UP)):
+            if zone.is_noisy and Edge(mesh, panel, page, side).is_singular:
+                near = mesh.beside.get((panel.low if side == UP else panel.high, -side), panel)
+                found += sum(abs(self.fine.by_state(each)[0, k, 0]) for each in (panel, near))
+        return 10 * found
+
     def _misplaced(self, zone: Zone) -> float:
         """Rounding changes the width of a zone by some share, and so the e-folds that the law makes across it."""
         if isinf(width := zone.high - zone.low):
@@ -110,6 +123,9 @@ class Estimates:
         jumps = width * float(self.dynamics.event_rate(zone, middle))
         speed, most = abs(float(self.dynamics.decay(zone)(middle))), 1e4 if self.landscape.has_valley else 40
         folds = 1 + jumps / speed if jumps < most * speed else most
+        if zone.is_noisy:
+            spread = float(self.dynamics.diffusivity(zone)(middle))
+            folds = 1 + min(most, (speed * width + (jumps * width * spread) ** 0.5) / spread + 1)
         rounding = sum(abs(float(end - sp.Rational(float(end)))) for end in zone.exact)
         return 2 * rounding / width * folds
 
@@ -132,7 +148,7 @@ class Estimates:
     def _is_unresolved(self, panel: Panel) -> bool:
         """Of the thinnest panel, at a singular point or in a steep layer, only the mass is known."""
         is_rough = self._roughness(panel) > 1e-6 * abs(self.fine.mass(panel)[0])
-        return is_rough and Refinement.is_thin(panel, self.dynamics)
+        return is_rough and self.dynamics.is_thin(panel)
 
     def _roughness(self, panel: Panel) -> float:
         return float(np.abs(self.fine.of[panel][0, -2:]).sum())
@@ -164,13 +180,17 @@ class Estimates:
             raise Unsupported(f"So close to x = {panel.origin:.6g} the density changes too fast for the solver.")
         blur = self.blur * min(float(np.max(panel.stretch(at - panel.origin))), 1 / self.dynamics.scale)
         # At the end of a panel, where the density may have a root singularity, the series is at its slowest.
-        slowness = 1 if self.dynamics.has_one_page or panel.low < level < panel.high else self.fine.degree
+        is_plain = self.dynamics.has_one_page and not self.dynamics.has_noise
+        slowness = 1 if is_plain or panel.low < level < panel.high else self.fine.degree
         local = self._roughness(panel) * self._weight(panel, level) * slowness
         direct = self._judged(lambda profile: profile.density(at), local + blur)
         if direct.relative < 1e-13 and panel.low < level < panel.high:
             return direct
         side = DOWN if level == self.dynamics.upper else UP
-        speeds = [self.dynamics.speed(zone, level) for zone in self.dynamics.held(level, side).values()]
+        zones = self.dynamics.held(level, side)
+        if any(zone.is_noisy for zone in zones.values()):
+            return self._with_noise(panel, level, side, direct)
+        speeds = [self.dynamics.speed(zone, level) for zone in zones.values()]
         if any(speed == 0 or isinf(speed) for speed in speeds) and direct.relative > 1e-3:
             return self._at_singular_point(level, side, direct)
         if len(speeds) > 1 or self._is_weighted or speeds[0] == 0 or isinf(speed := speeds[0]):
@@ -184,6 +204,17 @@ class Estimates:
         missed = abs(direct.value - integral.value) - integral.error
         direct = Estimate(direct.value, max(direct.error, SAFETY * missed))
         return min(direct, integral, key=lambda estimate: estimate.error)
+
+    def _with_noise(self, panel: Panel, level: float, side: int, direct: Estimate) -> Estimate:
+        """The density is 0 where the path is taken away."""
+        if level not in self.dynamics.zones.borders:
+            return direct
+        edges = [
+            Edge(self.fine.mesh, panel, page, -side) for page in self.fine.mesh.zones(panel) if self.fine.weights[page]
+        ]
+        if all(edge.zone.is_noisy and edge.zone.noise(-side) and edge.absorbs for edge in edges):
+            return Estimate(0.0, 0.0)
+        return self._at_singular_point(level, side, direct) if direct.relative > 1e-3 else direct
 
     def _at_singular_point(self, level: float, side: int, direct: Estimate) -> Estimate:
         """Where the density behaves as a power of the distance, its limit is 0 or infinite."""
@@ -287,9 +318,7 @@ class Estimates:
         return PowerTail(anchor, start, outer, abs(outer - inner) + 1e-11) if abs(outer - inner) < 1e-3 else None
 
     def _cdf_spread(self) -> float:
-        levels = [
-            panel.levels(gauss(5)[0]) for panel in self.rough.panels if not Refinement.is_thin(panel, self.dynamics)
-        ]
+        levels = [panel.levels(gauss(5)[0]) for panel in self.rough.panels if not self.dynamics.is_thin(panel)]
         at = np.concatenate([*levels, [point.level for point in self.rough.points]])
         fine, rough = self.fine.beyond(at, DOWN), self.rough.beyond(at, DOWN)
         spread = np.abs(fine[:, 0] - rough[:, 0]) + np.abs(fine[:, 1:]).sum(axis=1)

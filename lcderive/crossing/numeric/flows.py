@@ -1,5 +1,6 @@
-"""Enters the drift, the moves and the jumps of each cell in the crossings of the cuts and in the accounts."""
+"""Enters the drift, the noise, the moves and the jumps of each cell in the crossings and in the accounts."""
 
+from collections.abc import Iterator
 from functools import cache
 from math import isfinite
 
@@ -8,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from lcderive.crossing.numeric.mesh import NOWHERE, Cell, Point, Slots
+from lcderive.crossing.numeric.noise import Edge, Shakes, flows_up
 from lcderive.crossing.numeric.panels import Panel, basis_at
 from lcderive.crossing.numeric.states import Place
 from lcderive.crossing.numeric.streams import EXTRA_NODES, Stream
@@ -19,6 +21,7 @@ class Flows:
 
     A panel with one page is probed by the crossings just inside its ends, and one with several by what drifts into
     each. `crossings` has the rows of cuts and then of probes of the first kind. `drifts` lists the drift's entries.
+    The noise is kept apart, in `shakes`.
     """
 
     def __init__(self, slots: Slots, previous: "Flows | None") -> None:
@@ -31,6 +34,7 @@ class Flows:
         self.probes: dict[tuple[Panel, int, int], int] = {}
         self.drifts: list[tuple[np.ndarray, slice, np.ndarray]] = []
         self._entries: list[tuple[np.ndarray, slice, np.ndarray]] = []
+        self.shakes = Shakes()
         self._probed = np.array(self._probe_crossings(), dtype=int)
         self.crossings = np.zeros((len(self.cuts) + len(self._probed), slots.size))
         self._inflows = self._probe_inflows()
@@ -69,6 +73,11 @@ class Flows:
         columns = np.concatenate([np.tile(np.arange(c.start, c.stop), len(rates)) for _, c, rates in self._entries])
         values = np.concatenate([rates.ravel() for _, _, rates in self._entries])
         return sparse.csr_array((values, (rows - cuts - (rows >= size) * (1 + len(self._probed)), columns)), shape)
+
+    def noisy_runs(self) -> list[np.ndarray]:
+        """The rows of the accounts of each polynomial with noise."""
+        pairs = ((p, page) for p in self.mesh.panels for page, zone in self.mesh.zones(p).items() if zone.is_noisy)
+        return [rows for pair in pairs if (rows := self._rows[self.slots.own(*pair)])[0] != NOWHERE]
 
     def traps(self) -> list[set[int]]:
         """The states in each set of cells that is never left. Rounding could hide all but one of these sets."""
@@ -112,11 +121,16 @@ class Flows:
         """Its row, with the drift of the page's own polynomial entered, unless the density may be singular there."""
         zone, end = self.mesh.zones(panel)[page], panel.high if side == UP else panel.low
         speed = self.dynamics.speed(zone, end)
-        if not isfinite(speed) or (speed == 0 and zone.heading != STILL):
+        edge = Edge(self.mesh, panel, page, side)
+        if edge.is_singular if zone.is_noisy else not isfinite(speed) or (speed == 0 and zone.heading != STILL):
             return None
         self.probes[panel, page, side] = row = self.slots.size + len(self.probes)
-        rates = -sign * speed * basis_at(panel, end, self.degree)
-        self.drifts.append((np.array([row]), self.slots.own(panel, page), rates))
+        columns = self.slots.own(panel, page)
+        # What the drift takes out is the same in the polynomial and in the accounts.
+        if len(self.mesh.zones(panel)) == 1 or side != zone.heading:
+            self.drifts.append((np.array([row]), columns, -sign * speed * basis_at(panel, end, self.degree)))
+        if zone.is_noisy:
+            self.shakes.enter(np.array([row]), self.shakes.add((columns, edge.own(self.degree))), sign * side)
         return row
 
     def _probe_crossings(self) -> list[int]:
@@ -133,26 +147,45 @@ class Flows:
         rows = np.full(self.slots.size + 1, NOWHERE)
         for panel in (panel for panel in self.mesh.panels if len(self.mesh.zones(panel)) > 1):
             for page, zone in self.mesh.zones(panel).items():
-                if zone.heading and (row := self._probe(panel, page, -zone.heading, -zone.heading)):
-                    rows[self.slots.accounts(panel, page)[0 if zone.heading == UP else -1]] = row
+                for side in (DOWN, UP) if zone.is_noisy else [-zone.heading] * abs(zone.heading):
+                    if row := self._probe(panel, page, side, side):
+                        rows[self.slots.accounts(panel, page)[-1 if side == UP else 0]] = row
         return rows
 
     def _enter(self, rows: np.ndarray, columns: slice, rates: np.ndarray, is_drift: bool = False) -> None:
         if (kept := rows != NOWHERE).any() and (kept := kept & rates.any(axis=1)).any():
             (self.drifts if is_drift else self._entries).append((rows[kept], columns, rates[kept]))
 
+    def _passage(self, source: tuple[int, int], target: tuple[int, int]) -> Iterator[tuple[int, int]]:
+        """The rows that a flow from one slot and account to another enters, by way of an edge, with its signs."""
+        (start, own), (end, other) = source, target
+        found = [(self._rows[own], -1), (self._rows[other], 1)] * bool(own != other) + [(self._inflows[other], 1)]
+        found += [(row, 1 if end > start else -1) for row in self._cut_rows[min(start, end) : max(start, end)]]
+        return (pair for pair in found if pair[0] != NOWHERE)
+
     def _pass(self, source: tuple[int, int], target: tuple[int, int], columns: slice, rates: np.ndarray) -> None:
-        """A flow from one slot and account to another, by way of an edge."""
-        (start, own), (end, other), is_drift = source, target, rates.shape[1] > 1
-        if own != other and rates.any():
-            rows = np.array([self._rows[own], self._rows[other]])
-            self._enter(rows, columns, np.vstack([-rates, rates]), is_drift)
-        self._enter(self._inflows[[other]], columns, rates, is_drift)
-        for row in self._cut_rows[min(start, end) : max(start, end)]:
-            if row != NOWHERE and is_drift:
-                self.drifts.append((np.array([row]), columns, np.sign(end - start) * rates))
-            elif row != NOWHERE:
-                self.crossings[row, columns] += np.sign(end - start) * rates[0]
+        is_drift = rates.shape[1] > 1
+        for row, sign in self._passage(source, target) if rates.any() else ():
+            if row < len(self.cuts) and not is_drift:
+                self.crossings[row, columns] += sign * rates[0]
+            else:
+                (self.drifts if is_drift else self._entries).append((np.array([row]), columns, sign * rates))
+
+    def _shake(self, panel: Panel, page: int, zone: Zone) -> None:
+        slots, shakes, inside = self.slots, self.shakes, self.slots.inside[panel]
+        columns, own = slots.own(panel, page), slots.accounts(panel, page)
+        flows = shakes.add((columns, flows_up(self.dynamics, zone, panel, slots.cuts.levels[inside[:-1]], self.degree)))
+        for rows, sign in ((self._cut_rows[inside[:-1]], 1), (self._rows[own[:-1]], -1), (self._rows[own[1:]], 1)):
+            shakes.enter(rows, flows, sign)
+        for side, last in ((DOWN, 0), (UP, -1)):
+            edge = Edge(self.mesh, panel, page, side)
+            if terms := edge.given(self.degree):
+                flow = shakes.add(*((slots.own(each, page), rates) for each, rates in terms))
+                shakes.kept[int(flow[0])], landing = slots.columns[panel].stop, slots.arrival(page, edge.level)
+                for row, sign in (*self._passage((inside[last], own[last]), landing), (self._inflows[own[last]], -1)):
+                    shakes.enter(np.array([row]), flow, sign)
+                self._links.append((columns.start, np.array([landing[1]])))
+                self._links += [(landing[1], np.array([columns.start]))] * (not edge.absorbs)
 
     def _from_point(self, point: Point, place: Place) -> None:
         slots, level, columns = self.slots, point.level, self.slots.columns[point]
@@ -180,6 +213,8 @@ class Flows:
             if (outflow := self.dynamics.outflow(zone, panel, self.degree)).any():
                 self._pass((inside[last], own[last]), landing := slots.arrival(page, end), columns, outflow)
                 self._links.append((columns.start, np.array([landing[1]])))
+        if zone.is_noisy:
+            self._shake(panel, page, zone)
         jumps = self.dynamics.jumps(zone)
         for stream, target in jumps:
             self._cross(panel, stream, target, columns)

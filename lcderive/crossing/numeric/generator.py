@@ -1,9 +1,11 @@
 """The generator of a path on smooth steps, read from the description and knowing nothing of crossings or of a mesh.
 
-    Lφ(y) = -decay(y)·φ'(y) + Σ rate(y)·E[φ(level after the jump) - φ(y)]
+    Lφ(y) = -decay(y)·φ'(y) + σ(y)²·φ''(y)/2 + Σ rate(y)·E[φ(level after the jump) - φ(y)]
 
 A step rises across a window inside the bounds, with slope (1 - t²)⁴ for t in (-1, 1). So a jump that is cut off at a
 bound changes φ as much as a whole one would, and the mean change is ∫ φ'(y ± u) P(size > u) du.
+
+Half a step ends at a border with its steepest slope, which tests the condition that the noise must meet there.
 """
 
 from dataclasses import dataclass
@@ -19,19 +21,31 @@ from lcderive.crossing.numeric.panels import gauss
 from lcderive.crossing.numeric.tails import Tail
 from lcderive.model.sample_path import Jump
 from lcderive.model.states import Landing
-from lcderive.model.zones import SAME, UP, sign_of
+from lcderive.model.zones import DOWN, SAME, STILL, UP, Zone, sign_of
 
 NODES = 11
 
 
 @dataclass(frozen=True)
 class Window:
+    """Half a step is `cut` at its end on that side."""
+
     low: float
     high: float
+    cut: int = STILL
+
+    def _share(self, above_low: np.ndarray) -> np.ndarray:
+        share = np.clip(above_low / (self.high - self.low), 0, 1)
+        return (share + (self.cut == DOWN)) / 2 if self.cut else share
 
     def slope(self, above_low: np.ndarray) -> np.ndarray:
-        share = np.clip(above_low / (self.high - self.low), 0, 1)
+        share = self._share(above_low)
         return np.square(np.square(4 * share * (1 - share)))
+
+    def bend(self, above_low: np.ndarray) -> np.ndarray:
+        """φ''."""
+        share = self._share(above_low)
+        return 16 * (4 * share * (1 - share)) ** 3 * (1 - 2 * share) / (self.high - self.low) / (1 + abs(self.cut))
 
     def rise(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         first, last = (np.clip(levels, self.low, self.high)[:, None] for levels in (starts, ends))
@@ -46,6 +60,13 @@ class Generator:
 
     def formula(self, expression: sp.Expr, levels: np.ndarray) -> np.ndarray:
         return self._formula(expression)(levels)
+
+    def between_jumps(self, zone: Zone, window: Window, levels: np.ndarray) -> list[np.ndarray]:
+        """The terms of the drift and of the noise, at levels inside the window."""
+        terms = [-self.dynamics.decay(zone)(levels) * window.slope(levels - window.low)]
+        if zone.is_noisy:
+            terms.append(self.formula(zone.volatility, levels) ** 2 / 2 * window.bend(levels - window.low))
+        return terms
 
     def log_reach(self, jump: Jump, window: Window, starts: np.ndarray) -> np.ndarray:
         """The logarithm of the rate of jumps from each start that get as far as the window."""

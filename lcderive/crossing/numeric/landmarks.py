@@ -41,7 +41,7 @@ class Landmarks:
         places = [*states.posts.values(), *(states.place(*rest) for rest in self.rests)]
         everything = [*(s for _, s, _ in self._sources), *(s for place in places for s in dynamics.streams(place))]
         spreads = any(stream.tail and not stream.tail.is_atomic for stream in everything)
-        self.has_density = spreads or any(zone.heading != STILL for _, zone in dynamics.ranges)
+        self.has_density = spreads or not all(zone.is_still for _, zone in dynamics.ranges)
         if self.has_density:
             self._spread_kinks()
 
@@ -84,6 +84,8 @@ class Landmarks:
     def _fed_borders(self) -> Iterator[tuple[int, float]]:
         dynamics = self.dynamics
         yield from ((page, zone.end(zone.heading)) for page, zone in dynamics.ranges if dynamics.drains(page, zone))
+        for page, zone in dynamics.ranges if dynamics.has_noise else ():
+            yield from ((page, zone.end(side)) for side in (DOWN, UP) if zone.is_noisy and zone.reaches(side))
         for zone, stream, target in self._sources:
             yield from ((target, aim.line[1]) for aim in stream.exact_aims if aim.line and aim.line[0] == 0)
             bound = dynamics.upper if stream.sign == UP else dynamics.lower
@@ -119,7 +121,7 @@ class Landmarks:
             land(state, [level], 0.0)
         for state, post in states.posts.items():
             land(states.arrival(state, post.level)[0], [post.level], 0.0)
-        if not self.atoms and not states.exits and all(zone.heading == STILL for _, zone in dynamics.ranges):
+        if not self.atoms and not states.exits and all(zone.is_still for _, zone in dynamics.ranges):
             # With nothing to draw it there, a path with no drift is taken to start at its lowest named level.
             is_lattice = all(not stream.tail or stream.tail.is_atomic for _, stream, _ in self._sources)
             land(0, [dynamics.core[0]] * (is_lattice and bool(self._sources or dynamics.has_one_page)), 0.0)
@@ -163,6 +165,6 @@ class Landmarks:
                 rise = int(len(stream.exact_aims) < len(stream.aims))
                 for aimed in stream.aimed_from(start).tolist():
                     if dynamics.lower < aimed < dynamics.upper:
-                        moving = all(own.heading != STILL for own in dynamics.held(aimed, DOWN).values())
+                        moving = not any(own.is_still for own in dynamics.held(aimed, DOWN).values())
                         if (level := self._mark(aimed, start, order + rise + moving)) is not None:
                             heapq.heappush(waiting, (self.orders[level], abs(level - middle), level))

@@ -35,6 +35,8 @@ BOTTOMLESS = 1e7
 GAIN_WITH_PAGES = 1400.0
 SHARES = np.array([0, 1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9, 0.99, 1])
 
+Motion = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
 
 class Landscape:
     """`steps` are the changes, from each of the `levels` to the next, in the log of the probability per unit of z."""
@@ -49,7 +51,7 @@ class Landscape:
             self.levels, self._exponents, self._spreads, self._speeds = columns
             self._widths = np.diff(self._z(self.levels))
             self.steps = self._steps(self._exponents, self._widths)
-            self.steps -= np.diff(np.log(self._spreads)) if dynamics.has_one_page else 0
+            self.steps -= np.diff(np.log(self._spreads)) if dynamics.has_one_page or dynamics.has_noise else 0
         rise = np.minimum(_rises(self.steps), _rises(-self.steps[::-1])[::-1])
         gains = 2 * rise + np.minimum(5 * rise, 20) if dynamics.has_one_page else GAIN_WITH_PAGES
         self._gains = np.where(rise > 0.01, gains, 0.0)
@@ -156,11 +158,11 @@ class Landscape:
         if not self.dynamics.has_one_page or self._is_fed_from_afar[self._span(levels[0], levels[-1])].any():
             return None
         with np.errstate(all="ignore"):
-            speed, lengths, weights = self._motion(zone, levels, curved=False)
-            found = -_exponents(speed, lengths, weights, 40)
+            _, noise, lengths, weights = motion = self._motion(zone, levels, curved=False)
+            found = -_exponents(*motion, 40)
             # Where the density is steep, only the short jumps count.
             sizes = np.abs(weights) * np.exp(np.minimum(-found[:, None] * lengths, 0))
-            jump = (sizes * np.abs(lengths)).sum(axis=1) / sizes.sum(axis=1)
+            jump = (sizes * np.abs(lengths)).sum(axis=1) / (sizes.sum(axis=1) + noise * np.abs(found))
         short = 2 * jump.max() < levels[-1] - levels[0] and 10 * np.median(jump) < np.median(abs(levels - self._centre))
         return found if short and np.isfinite(found).all() else None
 
@@ -172,8 +174,9 @@ class Landscape:
         with np.errstate(all="ignore"):
             for zone in self.dynamics.zones.zones:
                 inside = (levels > zone.low) & (levels < zone.high)
-                speed, _, weights = motion = self._motion(zone, levels[inside], curved=False)
-                exponents[inside], speeds[inside] = _exponents(*motion, 16), np.abs(speed) + np.abs(weights).sum(axis=1)
+                speed, noise, _, weights = motion = self._motion(zone, levels[inside], curved=False)
+                exponents[inside] = _exponents(*motion, 16)
+                speeds[inside] = np.abs(speed) + noise / self.dynamics.scale + np.abs(weights).sum(axis=1)
             heights = np.append(0, np.cumsum(self._steps(exponents, np.diff(levels))))
             starts = np.unique([*range(0, len(levels), 8), *np.searchsorted(levels, self.stable_levels)])
             falls = heights[starts, None] - heights
@@ -213,9 +216,9 @@ class Landscape:
         return levels[(levels > zone.low) & (levels < zone.high)]
 
     def _scan(self, zone: Zone) -> np.ndarray:
-        """In rows: levels, θ, the spread of the jumps, and the speed at which probability leaves."""
+        """In rows: levels, θ, the spread of the jumps and the noise, and the speed at which probability leaves."""
         levels = self._grid(zone)
-        speed, lengths, weights = self._motion(zone, levels, curved=True)
+        speed, noise, lengths, weights = self._motion(zone, levels, curved=True)
         sizes = np.abs(weights)
         longer = np.argsort(-np.abs(lengths), axis=1)
         shares = np.cumsum(np.take_along_axis(sizes, longer, axis=1), axis=1)
@@ -225,23 +228,23 @@ class Landscape:
         lumps = [np.where(side * weights[:, rare] > 0, weights[:, rare], 0).sum(axis=1) for side in (UP, DOWN)]
         lengths = np.hstack([np.clip(lengths[:, ~rare], -cap, cap), cap, -cap])
         weights = np.column_stack([weights[:, ~rare], *lumps])
-        drift, spread = speed + weights.sum(axis=1), (weights * lengths).sum(axis=1)
+        drift, spread = speed + weights.sum(axis=1), (weights * lengths).sum(axis=1) + noise
         # Where a formula overflows, or rounding hides the drift, nothing can be read.
-        known = np.abs(drift) > 1e-13 * (np.abs(speed) + sizes.sum(axis=1))
+        known = np.abs(drift) + noise > 1e-13 * (np.abs(speed) + sizes.sum(axis=1))
         known &= np.isfinite(drift + spread)
         spread = np.where(spread > 0, spread, np.abs(speed))
-        rows = [levels, _exponents(speed, lengths, weights, 14), spread, np.maximum(np.abs(drift), spread)]
+        rows = [levels, _exponents(speed, noise, lengths, weights, 14), spread, np.maximum(np.abs(drift), spread)]
         return np.array(rows)[:, known & (spread > 0)]
 
-    def _motion(self, zone: Zone, levels: np.ndarray, curved: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A speed, lengths and weights such that L e^(θz) = θ·e^(θz)·(speed + Σ weight·e^(θ·length)).
+    def _motion(self, zone: Zone, levels: np.ndarray, curved: bool) -> Motion:
+        """A speed, a noise, lengths and weights with L e^(θz) = θ·e^(θz)·(speed + noise·θ + Σ weight·e^(θ·length)).
 
         They are in z if `curved`, and else in the level.
         """
         dynamics, starts = self.dynamics, levels[:, None]
         slope = 1 / np.hypot(starts - self._centre, dynamics.scale) if curved else np.ones_like(starts)
         lengths, weights = [np.zeros_like(starts)], [np.zeros_like(starts)]
-        speed, rates = mean_motion(dynamics, dynamics.held(zone.low, UP), levels)
+        speed, noise, rates = mean_motion(dynamics, dynamics.held(zone.low, UP), levels)
         for stream, rate in rates.items():
             room = stream.sign * ((dynamics.upper if stream.sign == UP else dynamics.lower) - starts)
             if stream.tail:
@@ -259,7 +262,9 @@ class Landscape:
                 spans = np.abs(whole) * (np.diff(SHARES)[:, None] * unit).ravel()
             lengths.append(length)
             weights.append(stream.sign * rate[:, None] * spans)
-        return speed * slope[:, 0], np.hstack(lengths), np.hstack(weights)
+        noise = noise * slope[:, 0] ** 2
+        bend = noise * (levels - self._centre) * slope[:, 0] if curved else 0  # Itô's term
+        return speed * slope[:, 0] - bend, noise, np.hstack(lengths), np.hstack(weights)
 
     def _apart(self, starts: np.ndarray, moves: np.ndarray) -> np.ndarray:
         """The change in z, which for a short move is lost in a plain difference."""
@@ -271,16 +276,20 @@ def _pairs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values[:-1], values[1:]
 
 
-def _exponents(speed: np.ndarray, lengths: np.ndarray, weights: np.ndarray, halvings: int) -> np.ndarray:
-    """The root θ of speed + Σ weight·e^(θ·length), which rises with θ. It is infinite where all motion is one way."""
+def _exponents(
+    speed: np.ndarray, noise: np.ndarray, lengths: np.ndarray, weights: np.ndarray, halvings: int
+) -> np.ndarray:
+    """The root θ of speed + noise·θ + Σ weight·e^(θ·length). It is infinite where all motion is one way."""
     side = -np.sign(speed + weights.sum(axis=1))
     sizes = np.abs(weights)
-    unit = side * sizes.sum(axis=1) / (sizes * np.abs(lengths)).sum(axis=1)
+    pull = sizes.sum(axis=1) + np.where(noise > 0, np.abs(speed), 0)
+    unit = side * pull / ((sizes * np.abs(lengths)).sum(axis=1) + noise)
     low, high = np.full(len(speed), -36.0), np.full(len(speed), 20.0)
     for _ in range(halvings):
         middle = (low + high) / 2
-        terms = weights * np.exp(np.minimum((unit * np.exp(middle))[:, None] * lengths, 705))
-        past = side * (speed + terms.sum(axis=1)) > 0
+        tried = unit * np.exp(middle)
+        terms = weights * np.exp(np.minimum(tried[:, None] * lengths, 705))
+        past = side * (speed + noise * tried + terms.sum(axis=1)) > 0
         low, high = np.where(past, low, middle), np.where(past, middle, high)
     return np.where(side == 0, 0.0, np.where((high < 20) & np.isfinite(unit), unit * np.exp(high), side * inf))
 

@@ -59,6 +59,11 @@ class Mesh:
         points = (cell for cell in self.cells if isinstance(cell, Point))
         return {level: list(group) for level, group in groupby(points, lambda point: point.level)}
 
+    @cached_property
+    def beside(self) -> dict[tuple[float, int], Panel]:
+        """The panel on each side of a level."""
+        return {(p.high, DOWN): p for p in self.panels} | {(p.low, UP): p for p in self.panels}
+
     def zones(self, panel: Panel) -> dict[int, Zone]:
         return self.dynamics.held(panel.low, UP)
 
@@ -90,7 +95,7 @@ class Slots:
         self.keys: list[tuple[float, int]] = []
         self.edges: dict[float, int] = {}
         self.inside: dict[Panel, range] = {}
-        self.beside = {(p.high, DOWN): p for p in mesh.panels} | {(p.low, UP): p for p in mesh.panels}
+        self.beside = mesh.beside
         levels = sorted({*mesh.points, *(level for level, _ in self.beside)})
         for level in levels:
             self.edges[level] = first = len(self.keys)
@@ -160,11 +165,20 @@ class Slots:
                 used[slot] = above
         return dict(sorted(used.items()))
 
+    def _gross_flows(self, panel: Panel) -> np.ndarray:
+        """Roughly, by state. In a thin panel those of a page with noise are large, and so is their rounding."""
+        dynamics, flows, middle = self.mesh.dynamics, self.mesh.heft[panel] + 1e-200, panel.levels(np.array(0.5))
+        for page, zone in self.mesh.zones(panel).items():
+            speed = abs(dynamics.decay(zone)(middle)) + dynamics.diffusivity(zone)(middle) / panel.width
+            flows[page] *= speed + dynamics.event_rate(zone, middle) * min(panel.width, dynamics.scale)
+        return flows
+
     def implied(self) -> np.ndarray:
         """In each slot, one account follows from the others and the cuts. It is that of the likeliest state."""
         mesh, found = self.mesh, np.zeros(self.size, dtype=bool)
         for panel in mesh.panels:
-            found[self.own(panel, max(mesh.zones(panel), key=mesh.heft[panel].__getitem__))] = True
+            heft = self._gross_flows(panel) if mesh.dynamics.has_noise else mesh.heft[panel]
+            found[self.own(panel, max(mesh.zones(panel), key=heft.__getitem__))] = True
         exits = set(self.states.exits.values())
         for points in mesh.points.values():
             likeliest = max(points, key=lambda p: (mesh.heft[p][p.state], p.state in exits, -p.state))

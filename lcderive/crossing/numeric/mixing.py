@@ -14,24 +14,26 @@ LEAK = 1e-13
 
 def mean_motion(
     dynamics: Dynamics, zones: Mapping[int, Zone], levels: np.ndarray
-) -> tuple[np.ndarray, dict[Stream, np.ndarray]]:
-    """At each level, the mean velocity between jumps, and the mean rate of each stream."""
+) -> tuple[np.ndarray, np.ndarray, dict[Stream, np.ndarray]]:
+    """At each level, the mean velocity between jumps, the mean of σ²/2, and the mean rate of each stream."""
     shares = _shares(_rates(dynamics, zones, levels)) if len(zones) > 1 and len(levels) else np.ones((1, len(zones)))
-    parts, rates = [], dict[Stream, np.ndarray]()
+    parts, noise, rates = [], np.zeros(len(levels)), dict[Stream, np.ndarray]()
     for share, zone in zip(shares.T, zones.values(), strict=True):
         parts.append(-share * dynamics.decay(zone)(levels))
+        noise += share * dynamics.diffusivity(zone)(levels) if zone.is_noisy else 0
         for stream in dynamics.streams(zone):
             rates[stream] = rates.get(stream, 0) + share * stream.rate(levels, checked=False)
     velocity = np.sum(parts, axis=0)
-    return np.where(np.abs(velocity) < 100 * LEAK * np.abs(parts).sum(axis=0), 0.0, velocity), rates
+    return np.where(np.abs(velocity) < 100 * LEAK * np.abs(parts).sum(axis=0), 0.0, velocity), noise, rates
 
 
 def stiffness(dynamics: Dynamics, level: float, reach: float, outward: int) -> float:
-    """The rate at which a density falls: the inward drift over the spread of the pages and of the short jumps."""
+    """The rate at which a density falls: the inward drift over the spread of pages, noise and short jumps."""
     zones = dynamics.held(level, outward)
     drifts, spreads = np.zeros((2, len(zones)))
     for k, zone in enumerate(zones.values()):
         drifts[k] = -float(dynamics.decay(zone)(level))
+        spreads[k] = float(dynamics.diffusivity(zone)(level)) if zone.is_noisy else 0
         for stream in dynamics.streams(zone):
             if stream.tail:
                 first, second = stream.tail.moments_within(reach, level)

@@ -33,6 +33,11 @@ def to_legendre(order: int) -> np.ndarray:
     return np.linalg.inv(legendre.legvander(2 * gauss(order)[0] - 1, order - 1)).T
 
 
+@cache
+def _derivatives(degree: int) -> np.ndarray:
+    return legendre.legder(np.eye(degree))
+
+
 @dataclass(frozen=True)
 class Panel:
     """Points inside are given as offsets from `origin`, which keeps those next to it apart."""
@@ -100,6 +105,15 @@ class Panel:
         """The density that each of `degree` coefficients stands for, along a new last axis."""
         polynomials = legendre.legvander(2 * self.share(offsets) - 1, degree - 1)
         return polynomials * np.expand_dims(self.weight(offsets), -1)
+
+    def slopes(self, offsets: np.ndarray, degree: int) -> np.ndarray:
+        """The derivative of the `basis`, with a row for each offset."""
+        t, rate = 2 * self.share(offsets) - 1, 2 * self.stretch(offsets) * np.ones_like(offsets)
+        growth = rate * legendre.legval(t, legendre.legder(self.tilt or (0,)))
+        growth -= 0 if self.anchor is None else 1 / offsets
+        polynomials = legendre.legvander(t, degree - 1)
+        slopes = rate[:, None] * (polynomials[:, :-1] @ _derivatives(degree)) + growth[:, None] * polynomials
+        return slopes * np.expand_dims(self.weight(offsets), -1)
 
     def against_basis(self, offsets: np.ndarray, weights: np.ndarray, degree: int) -> np.ndarray:
         """Σ weights·basis along each row, without holding the whole basis in memory."""

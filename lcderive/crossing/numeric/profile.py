@@ -13,6 +13,7 @@ from numpy.polynomial import legendre
 
 from lcderive.crossing.numeric.equations import Equations
 from lcderive.crossing.numeric.mesh import Cell, Point
+from lcderive.crossing.numeric.noise import flows_up
 from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.crossing.numeric.streams import Cuts
 from lcderive.model.zones import SAME, UP
@@ -115,6 +116,9 @@ class Profile:
         cut, bound = (marks.high, dynamics.upper) if side == UP else (marks.low, dynamics.lower)
         reached = level >= end if side == UP else level < end or (level == end and not isinstance(last, Point))
         is_cut_off = isinf(bound) and end == cut
+        is_cut_off |= bool(
+            self.weights[list(dynamics.states.noisy & dynamics.held(level, side).keys() & self.lasting)].any()
+        )
         return bool(reached and not is_cut_off and level != dynamics.upper and abs(self.mass(last)[0]) > 1e-12)
 
     @cached_property
@@ -139,6 +143,9 @@ class Profile:
 
     def density(self, levels: np.ndarray) -> np.ndarray:
         return self._by_panel(levels, lambda panel, offsets: panel.basis(offsets, self.degree) @ self.of[panel].T)
+
+    def slope(self, levels: np.ndarray) -> np.ndarray:
+        return self._by_panel(levels, lambda panel, offsets: panel.slopes(offsets, self.degree) @ self.of[panel].T)
 
     def beyond(self, levels: np.ndarray, side: int) -> np.ndarray:
         """P(X > x) for the upper side and P(X ≤ x) for the lower, each summed from its own end."""
@@ -208,11 +215,19 @@ class Profile:
         return net, gross
 
     def drift_flows(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same for the drift, at levels inside panels, with no readings of rounding."""
+        """The same for the drift and the noise, at levels inside panels, with no readings of rounding."""
         net, gross, places = np.zeros(len(levels)), np.zeros(len(levels)), self.places(levels)
+        dynamics = self.mesh.dynamics
         for place, panel in enumerate(self.panels):
             at = levels[inside := places == place]
             densities = self.by_state(panel)[0] @ panel.basis(at - panel.origin, self.degree).T
-            flows = -densities * np.array([self.mesh.dynamics.decay(z)(at) for z in self.mesh.zones(panel).values()])
+            flows = -densities * np.array([dynamics.decay(z)(at) for z in self.mesh.zones(panel).values()])
             net[inside], gross[inside] = flows.sum(axis=0), np.abs(flows).sum(axis=0)
+            for k, zone in enumerate(self.mesh.zones(panel).values()):
+                if zone.is_noisy:
+                    shaken = flows_up(dynamics, zone, panel, at, self.degree) @ self.by_state(panel)[0, k]
+                    net[inside] += shaken
+                    # A flat density has no net flow to measure an imbalance by.
+                    spread = dynamics.diffusivity(zone)(at) / max(panel.width, dynamics.scale)
+                    gross[inside] += np.abs(shaken) + spread * np.abs(densities[k])
         return net, gross

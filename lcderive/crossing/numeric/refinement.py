@@ -21,7 +21,7 @@ from lcderive.crossing.numeric.mixing import stiffness
 from lcderive.crossing.numeric.panels import Panel, gauss, to_legendre
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.errors import Unsupported
-from lcderive.model.zones import DOWN, SAME, STILL, UP
+from lcderive.model.zones import DOWN, SAME, UP, Zone
 
 DEGREE = 16
 CHECK_DEGREE = 21
@@ -48,7 +48,7 @@ class Refinement:
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics, self.landscape = dynamics, Landscape(dynamics)
         self.open_sides = [side for side, end in ((DOWN, dynamics.lower), (UP, dynamics.upper)) if isinf(end)]
-        self._unit = max(dynamics.scale, *(_thinnest(end, dynamics) for end in dynamics.core))
+        self._unit = max(dynamics.scale, *(dynamics.thinnest(end) for end in dynamics.core))
         self._reach = dict.fromkeys(self.open_sides, 0.0)
         self._equations: Equations | None = None
         self._profile: Profile | None = None
@@ -104,7 +104,8 @@ class Refinement:
             for part in self._parted(panel, needed[(needed > panel.low) & (needed < panel.high)].tolist())
         ]
         borders = [(level, 8 * self._unit) for level in self.dynamics.zones.borders]
-        for centre, width in (*self.landscape.details, *self.landscape.sharp_peaks, *borders):
+        layers = [layer for _, zone in self.dynamics.ranges for layer in self.dynamics.layers(zone)]
+        for centre, width in (*self.landscape.details, *self.landscape.sharp_peaks, *layers, *borders):
             self.panels = [part for panel in self.panels for part in self._around(panel, centre, width)]
 
     def _edge(self, level: float) -> float:
@@ -116,7 +117,7 @@ class Refinement:
         """Parts that are not much wider than a detail, or than their distance from it."""
         distance = max(width, panel.low - centre, centre - panel.high)
         in_logarithms = panel.anchor is not None and 2 * distance > min(map(abs, panel.ends))
-        if panel.width <= 32 * distance or in_logarithms or self.is_thin(panel, self.dynamics):
+        if panel.width <= 32 * distance or in_logarithms or self.dynamics.is_thin(panel):
             return [panel]
         distances = width * 8.0 ** np.arange(1, log(panel.width / width / 2) / log(8))
         levels = np.concatenate([centre - distances[::-1], centre + distances])
@@ -126,9 +127,9 @@ class Refinement:
         dynamics, marks, states = self.dynamics, self._landmarks, self.dynamics.states
         rests = set(marks.rests)
         for side in (side for side in self.open_sides if marks.has_density or side in marks.overshot):
-            # What would leave through an open end waits there, unless the drift brings it straight back.
-            zones = dynamics.held(self.end(side), side)
-            rests |= {(page, self.end(side)) for page, zone in zones.items() if zone.heading != -side}
+            # What would leave through an open end waits there, unless it is brought straight back.
+            zones = dynamics.held(end := self.end(side), side)
+            rests |= {(page, end) for page, zone in zones.items() if not self._comes_back(zone, side)}
         panels = self.panels if marks.has_density else []
         cells: list[Cell] = [Point(post.level, state, post.instant) for state, post in states.posts.items()]
         cells += [*(Point(level, page) for page, level in sorted(rests)), *panels]
@@ -137,6 +138,13 @@ class Refinement:
         heft = {cell: guide.heft(cell) if guide else np.zeros(states.count) for cell in cells}
         is_scaled = self.landscape.has_valley and dynamics.has_one_page
         return Mesh(marks, tuple(cells), frozenset(filter(self._loose, panels)), is_scaled, heft)
+
+    def _comes_back(self, zone: Zone, side: int) -> bool:
+        """Noise is reflected at an open end, unless the drift would then press it into a thin layer."""
+        if not zone.is_noisy or zone.heading != side:
+            return zone.heading == -side or zone.is_noisy
+        carried = abs(self.dynamics.speed(zone, end := self.end(side)) * (end - self.anchor(side)))
+        return bool(carried < 10 * self.dynamics.diffusivity(zone)(end))
 
     def _loose(self, panel: Panel) -> bool:
         if panel not in self._is_loose:
@@ -200,7 +208,7 @@ class Refinement:
         A page is allowed a share of its own probability in the panel, or of what it would have if that were typical.
         """
         found = {}
-        for panel in (panel for panel in profile.panels if not self.is_thin(panel, self.dynamics)):
+        for panel in (panel for panel in profile.panels if not self.dynamics.is_thin(panel)):
             sizes, pages = np.abs(profile.scaled[panel]), list(profile.mesh.zones(panel))
             largest = float(sizes[0].max())
             factor = _magnifier(profile, panel, self.landscape.gain(panel.low, panel.high), largest)
@@ -215,11 +223,6 @@ class Refinement:
     def unresolved(self, profile: Profile, floor: float) -> float:
         """The probability that may be misplaced because the limits stopped the refinement."""
         return sum(max(excess, 0) for excess, _, _ in self._shortfalls(profile, floor).values()) / 4
-
-    @staticmethod
-    def is_thin(panel: Panel, dynamics: Dynamics) -> bool:
-        """Whether it is as thin as a panel gets. Only its mass then matters to the others, and not its shape."""
-        return panel.width < 4 * _thinnest(max(-panel.low, panel.high), dynamics)
 
     def _most_unknowns(self) -> int:
         """On each page."""
@@ -267,7 +270,7 @@ class Refinement:
     def _stride(self, profile: Profile, side: int) -> float:
         """How much farther to go, as a logarithm. Where the level rests at many points, every step is costly."""
         zones = self.dynamics.held(self.end(side), side).values()
-        if any(zone.heading == STILL for zone in zones) and len({point.level for point in profile.points}) > 4:
+        if any(zone.is_still for zone in zones) and len({point.level for point in profile.points}) > 4:
             return 0.4
         return max(1.75, self._reach[side] / 2)
 
@@ -292,7 +295,8 @@ class Refinement:
 
     def _at_many_kinks(self, panel: Panel, kink: float, end: float, side: int) -> list[Panel]:
         """Jumps by a factor put kinks without end next to a border, too many to take one by one."""
-        if any(zone.heading and not zone.speed(-side) for zone in self.dynamics.held(end, side).values()):
+        zones = self.dynamics.held(end, side).values()
+        if any(not zone.noise(-side) if zone.is_noisy else zone.heading and not zone.speed(-side) for zone in zones):
             return self._graded(panel, end, side)
         kinks = [kink]
         while len(kinks) < 8 and (nearer := self._landmarks.kink_within(*sorted((end, kinks[-1])))) is not None:
@@ -328,15 +332,11 @@ class Refinement:
 
     def _graded(self, panel: Panel, end: float, side: int) -> list[Panel]:
         """Panels in the logarithm of the distance from an end at which the density is singular."""
-        thinnest = _thinnest(end, self.dynamics)
+        thinnest = self.dynamics.thinnest(end)
         steps = [3.0, 4.0] if panel.width > 1e-4 * self._unit else [WIDEST] * 2
         distances = np.unique(np.maximum(panel.width * np.exp(-np.cumsum(steps)), thinnest))
         edges = [end, *(end + side * distances).tolist(), panel.high if side == UP else panel.low]
         return [Panel(min(pair), max(pair), end if k else None) for k, pair in enumerate(pairwise(edges))][::side]
-
-
-def _thinnest(level: float, dynamics: Dynamics) -> float:
-    return max(1e-11 * abs(level), 1e-34 * dynamics.scale)
 
 
 def _magnifier(profile: Profile, cell: Cell, gain: float, size: float) -> float:

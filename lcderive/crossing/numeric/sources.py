@@ -1,13 +1,17 @@
 """A solution as weights at levels, on a quadrature of its own, for the test of the whole."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import log
 
 import numpy as np
 
+from lcderive.crossing.numeric.generator import Window
 from lcderive.crossing.numeric.mesh import Point
+from lcderive.crossing.numeric.noise import Edge
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.crossing.numeric.states import Place, Post
+from lcderive.model.zones import UP
 
 NODES = 9
 
@@ -52,3 +56,19 @@ def sources_of(profile: Profile, breaks: np.ndarray, halvings: int) -> list[Sour
         )
         for (state, place), pieces in parts.items()
     ]
+
+
+def kinks_of(profile: Profile, window: Window) -> Iterator[tuple[int, float, float, int]]:
+    """The terms of E Lφ from the kink of half a step: each with its page and level, as a value and a power of 2."""
+    mesh, level = profile.mesh, window.high if window.cut == UP else window.low
+    for page, zone in mesh.zones(panel := mesh.beside[level, -window.cut]).items() if window.cut else ():
+        edge = Edge(mesh, panel, page, window.cut)
+        if zone.is_noisy and zone.noise(window.cut) and not edge.absorbs:
+            edge = edge.other or edge
+            unknowns = profile.scaled[edge.panel][0, list(mesh.zones(edge.panel)).index(page)]
+            yield (
+                page,
+                level,
+                -window.cut * float(edge.height(profile.degree)[0] @ unknowns),
+                profile.powers[edge.panel],
+            )

@@ -69,6 +69,7 @@ class States:
             for k, (state, (level, _)) in enumerate(enumerate(posts, len(pages)))
         }
         self.count = len(pages) + len(posts)
+        self.noisy = {page for page, zones in enumerate(self.pages) if zones.zones[0].is_noisy}
         self._forced, self.arrival = cache(self._forced_target), cache(self._arrival)
         self._refuse_endless_restarts()
 
@@ -153,21 +154,37 @@ class States:
         while waiting:
             page = waiting.pop()
             own = found[page] = held[page]
-            if own.heading == -zone.heading or own.arrives or landings(own):
+            if own.heading == -zone.heading or own.is_noisy or own.arrives or landings(own):
                 return {}
             waiting += {self.settled(move.target, zone.low, UP) for move in moves(own)} - {*found, *waiting}
         return found
 
+    def _is_held(self, page: int, level: float) -> bool:
+        """Whether the level is a bound at which the noise dies, and from which the drift does not lead away."""
+        zones = self.pages[page]
+        ends = ((zones.lower, zones.zones[0].noise(DOWN)), (zones.upper, zones.zones[-1].noise(UP)))
+        return (level, 0) in ends and zones.at(level).heading == STILL
+
     def _arrival(self, state: int, level: float, by_move: bool = False) -> tuple[int, int]:
-        """The state in which the path then rests, or leaves the level, and its heading."""
+        """The state in which the path then rests, or leaves the level, and its heading.
+
+        Noise is on both sides of a level at once. The side that is downwind stands for the two.
+        """
         past = []
         for _ in range(2 * self.count + 1):
             place = self.place(state, level)
             heading = STILL if isinstance(place, Post) else place.heading
             if (target := self._forced(state, place)) is not None:
                 state, by_move = target, True
-            elif (state, level) in self.exits and not (by_move and heading):
+            elif (state, level) in self.exits and not (by_move and heading and state not in self.noisy):
                 state = self.exits[state, level]
+            elif state in self.noisy and not self._is_held(state, level):
+                above, below = (self.zone_beside(state, level, side) for side in (UP, DOWN))
+                targets = [target for zone in (above, below) if (target := self._forced(state, zone)) is not None]
+                if not targets:
+                    sides = {self.pages[state].lower: UP, self.pages[state].upper: DOWN}
+                    return state, sides.get(level, DOWN if above.heading + below.heading < 0 else UP)
+                state, by_move = targets[0], True
             elif heading == STILL:
                 return state, STILL
             elif (target := self._forced(state, self.zone_beside(state, level, heading))) is None:
@@ -175,7 +192,8 @@ class States:
             else:
                 # A condition such as x > 3 is met as soon as the path leaves 3, and the new page goes on from 3 itself.
                 entered = self.settled(state, level, heading)
-                if heading * self.zone_beside(entered, level, heading).speed(DOWN if heading == UP else UP) < 0:
+                speed = self.zone_beside(entered, level, heading).speed(DOWN if heading == UP else UP)
+                if heading * speed < 0 and entered not in self.noisy:
                     past.append((entered, heading))
                 state, by_move = target, True
         # Moves that loop at the level alone are left behind, if the page beyond it carries the path on.

@@ -1,8 +1,8 @@
 """The part of the test of the whole that tells the states apart.
 
 For each state k and each smooth step g, the function φ(state, x) = g(x)·[state = k] has no trend. Moves, jumps onto
-other states, and the drift into a border that hands the path on, all change φ. A step here rises within one zone, so
-whatever a jump may land on outside that zone, g is 0 or 1 there.
+other states, and the drift or the noise into a border that hands the path on, all change φ. A step here rises within
+one zone, so whatever a jump may land on outside that zone, g is 0 or 1 there.
 """
 
 from collections.abc import Iterator
@@ -13,8 +13,9 @@ from math import isfinite
 import numpy as np
 
 from lcderive.crossing.numeric.generator import Generator, Window
+from lcderive.crossing.numeric.noise import Edge
 from lcderive.crossing.numeric.profile import Profile
-from lcderive.crossing.numeric.sources import Source
+from lcderive.crossing.numeric.sources import Source, kinks_of
 from lcderive.crossing.numeric.states import Post, landings, moves
 from lcderive.model.states import Landing
 from lcderive.model.zones import DOWN, SAME, STILL, UP, Zone, sign_of
@@ -28,6 +29,7 @@ class Trends:
     def __init__(self, profile: Profile, generator: Generator, sources: list[Source], error: float) -> None:
         self.dynamics, self.generator, self.error = generator.dynamics, generator, error
         self.states, self._runs = self.dynamics.states, cache(self._runs_onto)
+        self._profile = profile
         self._sources = [(source, source.signs * np.exp(source.logs)) for source in sources]
         self._moves = [*self._at_rates(), *self._at_borders(profile)]
         self._jumps = [
@@ -55,6 +57,9 @@ class Trends:
                 if ends_here and (rates := self.dynamics.outflow(zone, panel, profile.degree)).any():
                     flow = rates @ profile.by_state(panel)[0, k]
                     yield page, self.states.arrival(page, end)[0], np.array([end]), flow
+                for edge in (Edge(profile.mesh, panel, page, side) for side in (DOWN, UP) if zone.is_noisy):
+                    for _, rates in edge.given(profile.degree) if edge.absorbs else ():
+                        yield page, edge.onward[0], np.array([edge.level]), rates @ profile.by_state(panel)[0, k]
 
     def _runs_onto(self, target: int) -> list[tuple[Cut, int]]:
         """Stretches in which a jump onto a state leads to the same state, each with the cut at which it starts."""
@@ -101,8 +106,11 @@ class Trends:
         for source, masses in self._sources:
             inside = (source.levels > window.low) & (source.levels < window.high)
             if isinstance(source.place, Zone) and len(levels := source.levels[inside]):
-                slopes = window.slope(levels - window.low) / whole
-                yield source.state, -masses[inside] @ (self.dynamics.decay(source.place)(levels) * slopes)
+                for rates in self.generator.between_jumps(source.place, window, levels):
+                    # The noise's term has both signs, which may cancel.
+                    for part in np.maximum(rates, 0), np.minimum(rates, 0):
+                        yield source.state, masses[inside] @ part / whole
+        yield from ((page, np.ldexp(value, power) / whole) for page, _, value, power in kinks_of(self._profile, window))
         for state, target, levels, flows in self._moves:
             if target != state:
                 yield from ((target, moved := flows @ step(levels)), (state, -moved))

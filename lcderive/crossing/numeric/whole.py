@@ -4,12 +4,15 @@
 - In a steady state E[Lφ(X)] = 0 for every test function φ. The smooth steps tried here rise across windows that cover
   the body, the tails, the surroundings of each border, and each side of each valley. A balance is measured against
   the size of its own terms, in logarithms, so that a valley of any depth counts as much as the body.
+- With noise, half a step at a border has a kink, whose term in Lφ is σ²f/2 there. That is put at what it must be: 0
+  where the path is taken away, and the value on the other side where it goes on. At a bound, it is the push back.
 - With pages, the same holds for the steps on each single state (trends.py).
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from math import inf, isinf, log
 
 import numpy as np
@@ -17,8 +20,7 @@ import numpy as np
 from lcderive.crossing.numeric.generator import Generator, Window
 from lcderive.crossing.numeric.landscape import Landscape
 from lcderive.crossing.numeric.profile import Profile
-from lcderive.crossing.numeric.refinement import Refinement
-from lcderive.crossing.numeric.sources import NODES, Source, sources_of
+from lcderive.crossing.numeric.sources import NODES, Source, kinks_of, sources_of
 from lcderive.crossing.numeric.states import landings
 from lcderive.crossing.numeric.trends import Trends
 from lcderive.errors import Unsupported
@@ -28,7 +30,7 @@ TOLERANCE = 1e-7
 MOST_HALVINGS = 4
 CHANCES = np.array([1e-16, 1e-9, 1e-4, 0.03, 0.2, 0.4])
 FOLDS_APART = 5
-MOST_IN_VALLEYS = 60
+MOST_IN_VALLEYS, MOST_HALVES = 60, 16
 # A share of a level, and a number of e-folds over a length as great as the level.
 NARROWEST, STEEPEST = 1e-7, 1e11
 FAILS = "The numerical solution fails its test as a whole, so no number is given:"
@@ -96,7 +98,7 @@ class _Test:
         np.logaddexp.at(self.logs, places, np.concatenate([s.logs for s in sources]))
         edges = [end for panel in profile.panels for end in (panel.low, panel.high)]
         self.ends = (min([self.levels[0], *edges]), max([self.levels[-1], *edges]))
-        self._slivers = [panel for panel in profile.panels if Refinement.is_thin(panel, self.dynamics)]
+        self._slivers = [panel for panel in profile.panels if self.dynamics.is_thin(panel)]
 
     def named(self, level: float) -> float:
         """The scan stops short of a border, so a peak next to one is at it."""
@@ -128,7 +130,8 @@ class _Test:
         for window in windows:
             parts = [(max(window.low, zone.low), min(window.high, zone.high)) for zone in self.dynamics.zones.zones]
             low, high = max(parts, key=lambda part: part[1] - part[0])
-            found += [Window(low, high)] * bool(masses[(self.levels > low) & (self.levels < high)].sum() > 1e-8)
+            cut = window.cut * ((low, high) == (window.low, window.high))
+            found += [Window(low, high, cut)] * bool(masses[(self.levels > low) & (self.levels < high)].sum() > 1e-8)
         return list(dict.fromkeys(found))
 
     def check_narrows(self) -> None:
@@ -168,11 +171,23 @@ class _Test:
             :6
         ]:
             pairs += [(centre - share * width, centre + share * width) for share in (1e-4, 1)]
-        pairs = [(max(low, self.ends[0]), min(high, self.ends[1])) for low, high in pairs]
-        wide = (
-            pair for pair in pairs if pair[1] - pair[0] > max(NARROWEST * max(map(abs, pair)), 1e-9 * dynamics.finest)
-        )
-        return [Window(float(low), float(high)) for low, high in dict.fromkeys(wide)]
+        whole = (Window(float(max(low, self.ends[0])), float(min(high, self.ends[1]))) for low, high in pairs)
+        return [
+            window
+            for window in dict.fromkeys([*whole, *self._halves()])
+            if window.high - window.low > max(NARROWEST * max(-window.low, window.high), 1e-9 * dynamics.finest)
+        ]
+
+    def _halves(self) -> list[Window]:
+        """On each side of a border, as wide as the thinnest layer of the noise there."""
+        dynamics, found = self.dynamics, []
+        for level, side in product(dynamics.zones.borders if dynamics.has_noise else (), (DOWN, UP)):
+            zones = [zone for zone in dynamics.held(level, -side).values() if zone.is_noisy and zone.end(side) == level]
+            if zones and (level, -side) in self.profile.mesh.beside:
+                layers = (4 * width for zone in zones for end, width in dynamics.layers(zone) if end == level)
+                far = np.clip(level - side * min(dynamics.finest, *layers, zones[0].high - zones[0].low), *self.ends)
+                found.append(Window(min(level, float(far)), max(level, float(far)), side))
+        return found[:MOST_HALVES]
 
     def _onto_borders(self, levels: np.ndarray) -> np.ndarray:
         """Next to a border the density may be singular, and then only its mass is known."""
@@ -224,11 +239,12 @@ class _Test:
         return levels[np.isfinite(levels)]
 
     def _in_sliver(self, zone: Zone, levels: np.ndarray) -> np.ndarray:
-        """Next to a zero of the decay, the thinnest panel may hold much mass, and where in it is not known."""
+        """Next to a zero of the decay, or with noise any border, only the mass of the thinnest panel is known."""
         found = np.zeros(len(levels), dtype=bool)
         for panel in self._slivers:
             if any(
-                zone.end(side) == end and not zone.speed(side) for side, end in ((DOWN, panel.low), (UP, panel.high))
+                zone.end(side) == end and (zone.is_noisy or not zone.speed(side))
+                for side, end in ((DOWN, panel.low), (UP, panel.high))
             ):
                 found |= (levels >= panel.low) & (levels <= panel.high)
         return found
@@ -257,9 +273,14 @@ class _Test:
             kept = (source.levels > window.low) & (source.levels < window.high)
             if isinstance(source.place, Zone) and kept.any():
                 levels = source.levels[kept]
-                rates = -self.dynamics.decay(source.place)(levels) * window.slope(levels - window.low)
-                terms.append((levels, source.logs[kept], np.log(np.abs(rates)), source.signs[kept] * np.sign(rates)))
-                shapeless += (source.logs[kept] + np.log(np.abs(rates)))[self._in_sliver(source.place, levels)].tolist()
+                for rates in generator.between_jumps(source.place, window, levels):
+                    sizes = np.log(np.abs(rates))
+                    terms.append((levels, source.logs[kept], sizes, source.signs[kept] * np.sign(rates)))
+                    shapeless += (source.logs[kept] + sizes)[self._in_sliver(source.place, levels)].tolist()
+        for _, level, value, power in kinks_of(self.profile, window):
+            # As a probability spread over the window, which is how what is unseen is counted.
+            logs, sizes = np.log(abs(value) * width) + power * log(2), -np.log(width)
+            terms.append((np.array([level]), np.array([logs]), np.array([sizes]), np.sign([value])))
         if not terms:
             return 0.0
         levels, logs, sizes, signs = map(np.concatenate, zip(*terms, strict=True))
