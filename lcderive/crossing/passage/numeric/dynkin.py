@@ -39,8 +39,9 @@ def require_balance(system: System, occupation: np.ndarray, generator: Generator
 def _is_blurred(system: System, block: Block) -> bool:
     """The error of such a block is counted already."""
     share, time = system.rows.blur(block) if isinstance(block, Piece) else (0.0, 0.0)
-    is_sliver = isinstance(block, Piece) and system.rows.is_noisy(block) and system.shaking.sliver(block)
-    return share > 1e-10 or time > 0 or bool(is_sliver)
+    if isinstance(block, Piece) and system.rows.is_noisy(block):
+        share += sum(system.rows.noise.blur(system.rows.zone(block), block.panel)) + abs(system.shaking.sliver(block))
+    return share > 1e-10 or time > 0
 
 
 def _imbalance(

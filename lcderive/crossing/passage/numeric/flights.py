@@ -4,7 +4,7 @@ With F(z) the rate at which they pass the level z, they change the mean of a fun
 loses nothing to rounding where a jump is short beside the panel.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 
 import numpy as np
@@ -45,6 +45,15 @@ def close_cuts(panel: Panel) -> np.ndarray:
     """Levels for a rule that also sees what happens next to the ends."""
     near = 8.0 ** -np.arange(2, 9)
     return panel.levels(np.concatenate([near, np.arange(1, 8) / 8, 1 - near]))
+
+
+def missed_share(formula: Callable[[np.ndarray], np.ndarray], panel: Panel) -> float:
+    """Of the integral of a function over a panel, by the usual rule."""
+    rough, fine = (
+        polynomials(panel, offsets)[:, :3].T @ (formula(panel.origin + offsets) * weights * panel.stretch(offsets))
+        for offsets, weights in (rule(panel), rule(panel, close_cuts(panel)))
+    )
+    return max(float(np.abs(fine - rough).max() / max(abs(fine[0]), 1e-300)) - 1e-14, 0)
 
 
 def fixed_aim(stream: Stream) -> float | None:

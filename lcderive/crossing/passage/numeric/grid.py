@@ -83,6 +83,7 @@ class Terrain:
         speeds = [(zone.end(side), zone.speed(side)) for zone in zones for side in (DOWN, UP)]
         self.singular = {level for level, speed in speeds if not speed or isinf(speed)} | {e.level for e in self.ends}
         self._noisy = [zone for _, zone in dynamics.ranges if zone.is_noisy]
+        self.thinnest = sqrt(THINNEST) if self._noisy else THINNEST  # noise divides by a width twice
         self.singular |= {x for zone in self._noisy for x in (zone.low, zone.high) if not is_regular(zone, x)}
 
     def _kinks(self, named: list[float]) -> dict[float, int]:
@@ -206,7 +207,7 @@ class Grid:
 
     def _parts(self, panel: Panel) -> list[Panel]:
         terrain = self.terrain
-        if panel.width < max(4 * RESOLUTION * max(abs(panel.low), abs(panel.high)), THINNEST):
+        if panel.width < max(4 * RESOLUTION * max(abs(panel.low), abs(panel.high)), terrain.thinnest):
             return [panel]
         if (level := terrain.kink_within(panel)) is None:
             level = float(panel.levels(np.array(0.5)))
@@ -232,7 +233,7 @@ class Grid:
         else:
             distance /= 4 * stride
             level, inner = anchor - end.side * distance, self.beside(anchor, -end.side)
-            if distance < max(RESOLUTION * abs(anchor), THINNEST) or inner is None:
+            if distance < max(RESOLUTION * abs(anchor), self.terrain.thinnest) or inner is None:
                 return self
             is_inside = inner.low < level < inner.high
             grid = self._replaced({inner: _graded(inner, level, end.side)}) if is_inside else self.with_edges([level])

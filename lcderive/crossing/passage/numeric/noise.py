@@ -17,7 +17,7 @@ from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.panels import Panel, gauss
-from lcderive.crossing.passage.numeric.flights import AT_END, DEGREE, SLOPES, end_of
+from lcderive.crossing.passage.numeric.flights import AT_END, DEGREE, SLOPES, end_of, missed_share
 from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, UP, Zone
 
@@ -53,7 +53,7 @@ class Noise:
         self.dynamics, self.states = dynamics, dynamics.states
         self.diffusivity: Callable[[Zone], Callable] = cache(lambda zone: on_arrays(zone.volatility**2 / 2, LEVEL))
         self._growth = cache(lambda zone: on_arrays((zone.volatility**2 / 2).diff(LEVEL), LEVEL))
-        self.layer = cache(self._layer)
+        self.layer, self.blur = cache(self._layer), cache(self._blur)
         self.within, self.edge, self.ease = cache(self._within), cache(self._edge), cache(self._ease)
 
     def is_shaken(self, state: int, level: float) -> bool:
@@ -106,6 +106,11 @@ class Noise:
         slopes = 2 * stretch * VALUES @ SLOPES
         bends = 2 * stretch * slopes @ SLOPES - (0 if panel.anchor is None else slopes / offsets[:, None])
         return (VALUES.T * (speeds * WEIGHTS)) @ slopes, (VALUES.T * (spreads * WEIGHTS)) @ bends
+
+    def _blur(self, zone: Zone, panel: Panel) -> tuple[float, ...]:
+        """The share of each of those that the quadrature may miss."""
+        parts = ((zone.decay, self.dynamics.decay(zone)), (zone.volatility, self.diffusivity(zone)))
+        return tuple(min(missed_share(own, panel), 1.0) if formula.has(LEVEL) else 0.0 for formula, own in parts)
 
     def _edge(self, zone: Zone, panel: Panel, side: int, frozen: float | None) -> Edge:
         level = end_of(panel, side)

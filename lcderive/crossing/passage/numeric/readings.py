@@ -189,20 +189,22 @@ class Reading:
                     rate = float(system.dynamics.event_rate(system.rows.zone(block), block.panel.levels(np.array(0.5))))
                     share = min(1.0, share + time * (rate + abs(self.goal.s)))
                 both = SAFETY * share * gross[span].sum() + is_steep * rounded[span].sum() + self._rippled(block)
-                both += SAFETY * self._shaken(block, share) if system.rows.is_noisy(block) else 0
+                both += SAFETY * self._shaken(block) if system.rows.is_noisy(block) else 0
                 error, self.shared = both + SAFETY * missed[span].sum(), self.shared + both
                 self.by_panel[block.panel] = self.by_panel.get(block.panel, 0.0) + float(np.nan_to_num(error, nan=inf))
 
-    def _shaken(self, piece: Piece, blur: float) -> float:
+    def _shaken(self, piece: Piece) -> float:
         """The drift and the noise may cancel each other. On a sliver, all that they do is in doubt.
 
         A panel far wider than a layer in it acts as a wall for both solutions. That shows in the steps at its edge.
         """
         system, span = self.system, self.system.spans[piece]
         shaking, times, values = system.shaking, self.occupation[span], self.values[span]
-        error = blur * sum(np.abs(times) @ np.abs(part @ values) for part in shaking.within(piece))
+        noise, zone = system.rows.noise, system.rows.zone(piece)
+        parts = zip(noise.blur(zone, piece.panel), shaking.within(piece), strict=True)
+        error = sum(share * np.abs(times) @ np.abs(part @ values) for share, part in parts)
         if side := shaking.sliver(piece):
-            ease, inner = system.rows.noise.ease(system.rows.zone(piece), side), shaking.edge(piece, -side)
+            ease, inner = noise.ease(zone, side), shaking.edge(piece, -side)
             flows = abs(times @ inner.flow) + abs(times @ inner.shaken) / piece.panel.width
             error += 4 * flows * np.abs(values[1:]).sum() / ease**2
         for side in (DOWN, UP):

@@ -125,16 +125,9 @@ class Rows:
         streams = (stream for stream, _ in (*dynamics.jumps(zone), *dynamics.moves(zone)))
         formulas: list[Callable] = [stream.rate for stream in streams if stream.rate_formula.free_symbols]
         time, share = (zone.heading and self._crossing_time(zone, panel)) or (0.0, 0.0)
-        formulas += [dynamics.decay(zone)] * bool(zone.decay.free_symbols and not time)
-        formulas += [self.noise.diffusivity(zone)] * bool(zone.volatility.free_symbols)
+        formulas += [dynamics.decay(zone)] * bool(zone.decay.free_symbols and not time and not zone.is_noisy)
         share += bool(time) * panel.width / dynamics.scale
-        for formula in formulas:
-            rough, fine = (
-                polynomials(panel, offsets)[:, :3].T
-                @ (formula(panel.origin + offsets) * weights * panel.stretch(offsets))
-                for offsets, weights in (rule(panel), rule(panel, flights.close_cuts(panel)))
-            )
-            share += max(float(np.abs(fine - rough).max() / max(abs(fine[0]), TRACE)) - 1e-14, 0)
+        share += sum(flights.missed_share(formula, panel) for formula in formulas)
         return min(share, 1.0), time
 
     def _starting(self, stream: Stream, panel: Panel) -> np.ndarray:
