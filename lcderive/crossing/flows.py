@@ -15,7 +15,6 @@ from lcderive.crossing.layout import Region, Rest
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.theorems.crossing import Over, conservation, rate_across
 from lcderive.model.laws import Law
-from lcderive.model.laws.scaled import Scaled
 
 Tail = Callable[[Law, sp.Expr], sp.Expr]
 
@@ -32,8 +31,8 @@ class Flow:
     `ceiling` does not happen, or is drawn again if it is a restart, which has no `source`. The `order` is that of
     the derivative of the density in the `mass`, which is 1 for the noise.
 
-    A move `to` a multiple of the level crosses from just the starts `within` two ends. One by a random factor crosses
-    if that is beyond the `ratio` x/y.
+    A move `to` a multiple of the level crosses from just the starts `within` two ends. One by a random factor has its
+    chance `by_ratio`, as a function of x/y.
     """
 
     source: Rest | Region | None
@@ -47,7 +46,7 @@ class Flow:
     ceiling: sp.Expr | None = None
     order: int = 0
     within: tuple[sp.Expr, sp.Expr] | None = None
-    ratio: sp.Expr | None = None
+    by_ratio: sp.Expr | None = None
 
     @property
     def sign(self) -> int:
@@ -72,8 +71,8 @@ class Flow:
         return (self.place, *self.ends) if self.ends else None
 
     def chance(self, tail: Tail = written_out) -> sp.Expr:
-        if self.ratio is not None and isinstance(self.law, Scaled):
-            return self.law.beyond(self.ratio)
+        if self.by_ratio is not None:
+            return self.by_ratio
         if self.target is not None:
             crosses = self.target > LEVEL if self.upward else self.target <= LEVEL
             happens = sp.true if self.ceiling is None else self.target <= self.ceiling

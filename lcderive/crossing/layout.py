@@ -18,6 +18,7 @@ from lcderive.crossing.streams import CalledJump, called_jumps
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.base import expressions_in, mapped
 from lcderive.model.laws import Law
+from lcderive.model.laws.scaled import passes_zero
 from lcderive.model.noise import partly_quiet
 from lcderive.model.sample_path import PAGE, SamplePath, line_key
 from lcderive.model.tokens import quoted
@@ -405,7 +406,8 @@ class Layout(Outline):
         """Whether jumps or restarts land on this very level with positive probability."""
         place, path = self.position(level), self.path
         directions = {jump.direction for jump in path.jumps} | ({"up"} if isinstance(self.restart, Law) else set())
-        if level == path.lower and "down" in directions:
+        falls = (jump.size for jump in path.jumps if jump.size and jump.direction == "down")
+        if level == path.lower and any(level != 0 or passes_zero(law, self.cases.domain) for law in falls):
             return True
         if level == path.upper and "up" in directions and path.at_upper == "stay":
             return True

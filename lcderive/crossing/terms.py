@@ -24,9 +24,9 @@ from lcderive.crossing.layout import RISES, Outline, Region, Rest
 from lcderive.crossing.streams import CalledJump, capital, line_label
 from lcderive.kernel.prose import Prose, say
 from lcderive.model.base import mapped
-from lcderive.model.laws import Law
+from lcderive.model.laws import Det, Law
 from lcderive.model.laws.base import SIZE
-from lcderive.model.laws.scaled import Scaled
+from lcderive.model.laws.scaled import Scaled, chance_by_ratio
 from lcderive.model.sample_path import Jump
 
 
@@ -228,6 +228,16 @@ class Stream(Term):
     def share_that_happens(self, place: sp.Expr) -> sp.Expr:
         """Of the moves from one place, those that are not rejected at the top."""
 
+    def _within(self, flow: Flow, factor: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+        """The starts from which a fixed multiple of the level crosses x, where no end of the region cuts them off."""
+        is_free = flow.ends == ((0, x) if flow.upward else (x, sp.oo)) and flow.ceiling is None
+        if factor.has(x) or not (is_free and self.layout.lower.is_nonnegative):
+            return None
+        sign = self.layout.cases.algebra.sign
+        if sign(factor) != 1 or sign(factor - 1) != flow.sign:
+            return None
+        return (x / factor, x) if flow.upward else (x, x / factor)
+
     def point(self) -> Prose:
         """Where it starts, if that is no region."""
         assert isinstance(source := self.source, Rest)
@@ -272,8 +282,12 @@ class Jumps(Stream):
     def _crossing(self, start: Flow, jump: Jump, own: int) -> Iterator[Flow]:
         if start.upward == self.upward and not (isinstance(jump.size, Scaled) and jump.size.distance == 0):
             flow = replace(start, rate=jump.rate, law=jump.size, ceiling=self.ceiling if self.upward else None)
-            scales = isinstance(jump.size, Scaled) and flow.ceiling is None and self.layout.lower.is_nonnegative
-            yield replace(flow, ratio=x / start.place) if scales else flow
+            if flow.ceiling is None and self.layout.lower.is_nonnegative:
+                chance = chance_by_ratio(self.law, self.upward, x / start.place, self.layout.cases.domain)
+                flow = replace(flow, by_ratio=chance)
+            if isinstance(self.law, Det):
+                flow = replace(flow, within=self._within(flow, sp.cancel(1 + flow.sign * self.law.value / x)))
+            yield flow
 
     def share_that_happens(self, place: sp.Expr) -> sp.Expr:
         return 1 - self.law.tail(self.ceiling - place) if self.upward and self.ceiling is not None else sp.S.One
@@ -288,9 +302,9 @@ class Jumps(Stream):
         return self.upward, Factors(self.jump.rate, mean(self.law))
 
     def reason(self, flow: Flow, level: str) -> Prose:
-        if flow.ratio is not None:
+        if flow.by_ratio is not None and isinstance(self.law, Scaled):
             side = "above" if flow.upward else "below"
-            return self._leaving(flow, level, "one", say(" if its factor is {} {}", side, flow.ratio))
+            return self._leaving(flow, level, "one", say(" if its factor is {} {}", side, x / flow.place))
         fits = "" if flow.ceiling is None else say(" but not {}", flow.ceiling - flow.place)
         return self._leaving(
             flow, level, "one", say(" if its {} exceeds {}{}", self.jump.noun.size, flow.distance, fits)
@@ -309,18 +323,9 @@ class Leaps(Stream):
         if jump.to.has(layout.start) or not self._is_a_level(jump.to):
             if not self._leads_away(start.upward):
                 flow = replace(start, rate=jump.rate, target=jump.to, ceiling=self.ceiling if start.upward else None)
-                yield replace(flow, within=self._within(flow))
+                yield replace(flow, within=self._within(flow, self.jump.to / x))
         elif (layout.position(jump.to) > own) == start.upward and self.share_that_happens(start.place) != 0:
             yield replace(start, rate=jump.rate)
-
-    def _within(self, flow: Flow) -> tuple[sp.Expr, sp.Expr] | None:
-        """The starts from which a multiple of a positive level crosses x, where no end of the region cuts them off."""
-        assert flow.target is not None
-        factor, ends = flow.target / flow.place, (sp.S.Zero, x) if flow.upward else (x, sp.oo)
-        is_free = flow.ends == ends and flow.ceiling is None and self.layout.lower.is_nonnegative
-        if not (is_free and factor.is_positive and not factor.has(flow.place) and self._leads_away(not flow.upward)):
-            return None
-        return (x / factor, x) if flow.upward else (x, x / factor)
 
     def _leads_away(self, upward: bool) -> bool:
         """Whether a leap from below x is shown to go down, as one to y/2 does, or one from above to go up."""

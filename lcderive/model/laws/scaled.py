@@ -1,5 +1,6 @@
 """The size of a jump that multiplies the level by a random factor U."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,10 +47,11 @@ class Scaled(Law):
 
     @cached_property
     def _range(self) -> Stretch:
-        return Stretch(SIZE, *((sp.S.One, sp.oo) if self.grows else (sp.S.Zero, sp.S.One)), self._domain)
+        return Stretch(SIZE, *_side(self.grows), self._domain)
 
     @cached_property
-    def _beyond(self) -> sp.Expr:
+    def beyond(self) -> sp.Expr:
+        """The chance that U is farther from 1 than SIZE, which is positive and on its side of 1."""
         tail = settled(self.factor.tail(SIZE), self._range.algebra)
         if self.grows:
             return tail / self.chance
@@ -57,15 +59,11 @@ class Scaled(Law):
             return sp.Piecewise(*((sp.factor_terms(1 - value) / self.chance, test) for value, test in tail.args))
         return (1 - tail) / self.chance
 
-    def beyond(self, ratio: sp.Expr) -> sp.Expr:
-        """The chance that U is farther from 1 than a positive ratio on its side of 1."""
-        return self._beyond.xreplace({SIZE: ratio})
-
     def tail(self, x: sp.Expr) -> sp.Expr:
         if self.distance == 0:
             return sp.S.Zero
         reached = sp.expand(self.distance + self._sign * x)
-        chance = self.beyond(reached / self.distance)
+        chance = self.beyond.xreplace({SIZE: reached / self.distance})
         return sp.Piecewise((chance, (self.distance if self.grows else reached) > 0), (0, True))
 
     def _sizes(self, factors: tuple[sp.Expr, ...]) -> dict[sp.Expr, sp.Expr]:
@@ -107,3 +105,46 @@ class Scaled(Law):
             *(definite_integral(slope * (1 - branch_on(self.factor.tail(SIZE), s.algebra)), s) for s in stretches)
         )
         return self.distance**order * ((-1) ** order * (whole - below) if self.grows else below) / self.chance
+
+
+def chance_by_ratio(law: Law, upward: bool, ratio: sp.Expr, domain: Domain) -> sp.Expr | None:
+    """That a jump from a positive level passes `ratio` times that level. None if the level itself matters too."""
+    if isinstance(law, Scaled) and not law.factor.uses_level:
+        chance = law.beyond
+    elif law.uses_level:
+        level, side = sp.Dummy(positive=True), Stretch(SIZE, *_side(upward), domain)
+        tail = law.tail(size := sp.Dummy()).xreplace({LEVEL: level})
+        chance = sp.factor_terms(
+            settled(tail.xreplace({size: level * (SIZE - 1) * (1 if upward else -1)}), side.algebra)
+        )
+        chance = chance.replace(lambda part: part.has(level) and not part.is_Piecewise, _without(level))
+        if chance.has(level):
+            return None
+    else:
+        return None
+    top, bottom = sp.fraction(ratio)  # both are positive, so a power splits
+    split = {power: top**power.exp / bottom**power.exp for power in chance.atoms(sp.Pow) if power.base == SIZE}
+    return chance.xreplace(split | {SIZE: ratio})
+
+
+def _without(level: sp.Symbol) -> Callable[[sp.Basic], sp.Basic]:
+    def cancelled(part: sp.Basic) -> sp.Basic:
+        if part.is_Relational:
+            return part.func(*(cancelled(side / level) for side in part.args))
+        if isinstance(part, sp.Expr) and part.is_rational_function(level) and not (short := sp.cancel(part)).has(level):
+            return short
+        return part
+
+    return cancelled
+
+
+def passes_zero(law: Law, domain: Domain) -> bool:
+    """Whether a jump down from a positive level may end at 0 or below. One by a factor that is never 0 cannot."""
+    if isinstance(law, Scaled):
+        return any(value == 0 for value, _ in law.factor.atoms())
+    chance = chance_by_ratio(law, False, SIZE, domain)
+    return chance is None or bool(law.atoms()) or chance.xreplace({SIZE: sp.S.Zero}) != 0
+
+
+def _side(grows: bool) -> tuple[sp.Expr, sp.Expr]:
+    return (sp.S.One, sp.oo) if grows else (sp.S.Zero, sp.S.One)
