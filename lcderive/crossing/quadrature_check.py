@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from math import inf, nextafter
 
 import numpy as np
 import sympy as sp
@@ -10,7 +11,7 @@ import sympy as sp
 from lcderive.algebra.digits import approximate, to_float
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.checks import RULE
-from lcderive.crossing.layout import STILL, Layout, Outline, Region
+from lcderive.crossing.layout import Layout, Outline, Region
 from lcderive.crossing.numeric.details import details_in
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.landmarks import Landmarks
@@ -21,7 +22,7 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Approx, Mean, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.probability import reported
-from lcderive.kernel.warrants.quadrature import ByQuadrature
+from lcderive.kernel.warrants.quadrature import ByQuadrature, Slope
 from lcderive.laws.distribution import Distribution
 from lcderive.model.sample_path import SamplePath
 from lcderive.rules.working import Working
@@ -30,7 +31,7 @@ from lcderive.rules.writing import DIGITS
 SHARES_TRIED = (0.37, 0.81)
 CHANCES = (1e-10, 1e-6, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1 - 1e-6, 1 - 1e-8, 1 - 1e-10)
 SLIVER = 1e-8
-MOST_STEPS, MOST_KINKS = 400, 24
+MOST_STEPS, MOST_KINKS, MOST_LAYERS = 400, 24, 8
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,9 @@ class QuadratureCheck:
         values = {**self.working.values, **{name: to_float(mass) for name, mass in masses.items()}}
         points = [{LEVEL: level} for region in layout.regions for level in levels_in(region, law, self.working.values)]
         density = density_of(law, numeric.layout.regions, [point[LEVEL] for point in points])
-        warrant = ByQuadrature({region.density: density for region in layout.regions}, values, points, breaks)
+        slopes = {each.density: slope_of(law, each, self.working.values) for each in layout.regions if each.is_noisy}
+        functions = {region.density: density for region in layout.regions}
+        warrant = ByQuadrature(functions, values, points, breaks, slopes=slopes)
         if layout.restarts is not None:
             values[layout.restarts] = sp.Float(self._restart_rate(warrant))
         return warrant
@@ -148,12 +151,13 @@ def levels_in(region: Region, law: Distribution, values: Mapping[sp.Symbol, sp.E
 
 
 def _slivers(regions: Iterable[Region]) -> list[tuple[sp.Expr, float]]:
-    """Each level but 0 at which the drift dies away, with a tiny reach into its region."""
+    """Each level but 0 at which the noise, or else the drift, dies away, with a tiny reach into its region."""
     return [
         (end, inward * abs(float(end)) * SLIVER)
         for region in regions
         for end, inward in ((region.low, 1), (region.high, -1))
-        if end.is_finite and end != 0 and region.motion != STILL and region.decay.xreplace({LEVEL: end}) == 0
+        if end.is_finite and end != 0 and not region.is_still
+        if (region.volatility if region.is_noisy else region.decay).xreplace({LEVEL: end}) == 0
     ]
 
 
@@ -174,6 +178,23 @@ def density_of(law: Distribution, regions: Iterable[Region], tried: list[float])
     return density
 
 
+def inside(region: Region, values: Mapping[sp.Symbol, sp.Expr]) -> Callable[[float], float]:
+    """Moves an end of the region just inside it, so that a density read there is the limit from inside."""
+    low, high = (float(end.xreplace(values)) for end in (region.low, region.high))
+    low, high = nextafter(low, high), nextafter(high, low)
+    return lambda level: min(max(level, low), high)
+
+
+def slope_of(law: Distribution, region: Region, values: Mapping[sp.Symbol, sp.Expr], share: float = 1.0) -> Slope:
+    """Of the density of a region, which has this share of the law's."""
+    moved, levels = inside(region, values), np.array(levels_in(region, law, values))
+    typical = share * float(law.on_array("pdf", levels).min())
+    return Slope(
+        lambda level: share * float(law.on_array("slope", np.array([moved(level)]))[0]),
+        (typical, typical / (float(np.ptp(levels)) or inf)),
+    )
+
+
 def breaks_of(
     path: SamplePath, regions: Iterable[Region], law: Distribution
 ) -> Callable[[Mapping[sp.Basic, float]], list[float]]:
@@ -185,6 +206,10 @@ def breaks_of(
     fixed = [*quantiles, *kinks[:MOST_KINKS], *(level for level in kinks[:MOST_STEPS] if orders[level] < 2)]
     fixed += [level for zone in zones for centre, width in details_in(zone) for level in centre + width * ladder[1:-1]]
     fixed += [float(end) + reach * 1e3**k for end, reach in _slivers(regions) for k in range(3)]
+    # Small noise makes a thin layer at each border, and wherever a jump of a fixed size carries one.
+    layers = {width for zone in zones for _, width in dynamics.layers(zone) if 200 * width < dynamics.finest}
+    rough = (level for level in kinks[:MOST_LAYERS] if orders[level] < 3)
+    fixed += [level for kink in rough for width in layers for level in kink + width * ladder]
     rejects = any(state.at_upper.rejects for state in dynamics.states.described)
 
     def breaks(point: Mapping[sp.Basic, float]) -> list[float]:

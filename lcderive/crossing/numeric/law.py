@@ -287,8 +287,8 @@ class NumericLaw(Distribution):
         return written(Estimate(found.value, found.error + 2 * EPSILON * abs(found.value)))
 
     def on_array(self, method: str, points: np.ndarray) -> np.ndarray:
-        """To an absolute error near `error`."""
-        if method not in ("pdf", "cdf", "sf", "ppf"):
+        """To an absolute error near `error`. There is also the "slope" of the density, which has a few digits less."""
+        if method not in ("pdf", "slope", "cdf", "sf", "ppf"):
             return super().on_array(method, points)
         fine, flat = self._first.fine, np.asarray(points, dtype=float).ravel()
         if method == "ppf":
@@ -297,6 +297,8 @@ class NumericLaw(Distribution):
             values[~inside] = super().on_array(method, flat[~inside])
             for side, chosen in ((DOWN, inside & (flat < 0.5)), (UP, inside & (flat >= 0.5))):
                 values[chosen] = _inverse(self._first, flat[chosen] if side == DOWN else 1 - flat[chosen], side)
+        elif method == "slope":
+            values = fine.slope(flat)[:, 0]
         elif method == "pdf":
             values = np.maximum(fine.density(flat)[:, 0], 0)
         else:

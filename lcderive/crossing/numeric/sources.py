@@ -63,7 +63,7 @@ def kinks_of(profile: Profile, window: Window) -> Iterator[tuple[int, float, flo
     mesh, level = profile.mesh, window.high if window.cut == UP else window.low
     for page, zone in mesh.zones(panel := mesh.beside[level, -window.cut]).items() if window.cut else ():
         edge = Edge(mesh, panel, page, window.cut)
-        if zone.is_noisy and zone.noise(window.cut) and not edge.absorbs:
+        if zone.is_noisy and not edge.absorbs:
             edge = edge.other or edge
             unknowns = profile.scaled[edge.panel][0, list(mesh.zones(edge.panel)).index(page)]
             yield (

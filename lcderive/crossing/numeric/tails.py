@@ -65,7 +65,7 @@ class Tail:
     def log_at(self, sizes: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """Where the tail underflows, its logarithm goes on in a straight line."""
         logs = np.log(np.maximum(self.at(sizes, levels if self.depends_on_level else 0.0), 0))
-        if self.depends_on_level or not (logs < -650).any():
+        if self.depends_on_level or not (logs < -650).any() or not self.at(np.zeros(1), 0.0)[0] > 0:
             return logs
         known = np.log(np.maximum(self.at(self.knots, 0.0), 0))
         last = np.flatnonzero(known > -650)[-1]

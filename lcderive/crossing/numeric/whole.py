@@ -183,7 +183,8 @@ class _Test:
         dynamics, found = self.dynamics, []
         for level, side in product(dynamics.zones.borders if dynamics.has_noise else (), (DOWN, UP)):
             zones = [zone for zone in dynamics.held(level, -side).values() if zone.is_noisy and zone.end(side) == level]
-            if zones and (level, -side) in self.profile.mesh.beside:
+            is_regular = not any(dynamics.is_singular(zone, side) for zone in zones)
+            if zones and is_regular and (level, -side) in self.profile.mesh.beside:
                 layers = (4 * width for zone in zones for end, width in dynamics.layers(zone) if end == level)
                 far = np.clip(level - side * min(dynamics.finest, *layers, zones[0].high - zones[0].low), *self.ends)
                 found.append(Window(min(level, float(far)), max(level, float(far)), side))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from math import isfinite, nextafter
+from math import isfinite
 
 import numpy as np
 import sympy as sp
@@ -23,7 +23,9 @@ from lcderive.crossing.quadrature_check import (
     breaks_of,
     density_of,
     has_light_mean,
+    inside,
     levels_in,
+    slope_of,
     state_put_back,
     state_unchecked,
     state_values,
@@ -120,7 +122,14 @@ class QuadratureCheck:
         points = {steps[cell].id: [{LEVEL: level} for level in levels] for cell, levels in tried.items()}
         values = {**given, **{name: to_float(mass) for name, mass in self._masses.items()}}
         breaks = breaks_of(numeric.path, numeric.cells, self.numeric.law)
-        warrant = ByQuadrature(functions, values, next(iter(points.values()), ()), breaks, points_of=points)
+        slopes = {
+            layout.notation.density(cell): slope_of(law, cell, given, float(to_float(share)))
+            for cell in layout.cells
+            if cell.is_noisy
+            for share, law in [self._states[cell.state]]
+        }
+        first = next(iter(points.values()), ())
+        warrant = ByQuadrature(functions, values, first, breaks, points_of=points, slopes=slopes)
         if (rates := self._restart_rates(warrant)) is None:
             return None
         values |= rates
@@ -141,9 +150,8 @@ class QuadratureCheck:
             density_of(law, own, [level for each in tried.values() for level in each]),
             float(to_float(share)),
         )
-        low, high = (float(end.xreplace(self.working.values)) for end in (cell.low, cell.high))
-        low, high = nextafter(low, high), nextafter(high, low)
-        return lambda level: scale * density(min(max(level, low), high))
+        moved = inside(cell, self.working.values)
+        return lambda level: scale * density(moved(level))
 
     def _restart_rates(self, warrant: ByQuadrature) -> dict[sp.Expr, sp.Expr] | None:
         """The solver has only their sum. Each is what flows into its restart, and that is linear in them all."""

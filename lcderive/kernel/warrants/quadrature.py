@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.nodes import plain
+from lcderive.algebra.nodes import Prime, plain
 from lcderive.algebra.relations import Undecided
 from lcderive.kernel.checker import weakest
 from lcderive.kernel.premises import as_claims, range_of
@@ -24,7 +24,16 @@ FEWEST_DIGITS, MOST_DIGITS = 5, 12
 # Both the solver's error and the quadrature's are estimates, so only a gross difference refutes.
 REFUTING_GAP = 1e-3
 WIDEST_RATIO = 1e5
+LEAST_SHARE = 1e-2
 Point = Mapping[sp.Basic, float]
+
+
+@dataclass(frozen=True)
+class Slope:
+    """The derivative of a function. An equation that puts either at 0 is measured by their `typical` sizes."""
+
+    at: Callable[[float], float]
+    typical: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,7 @@ class ByQuadrature(Warrant):
     put_back: tuple[Step, ...] = ()
     largest_error: float = inf  # of an integral, relative to its size
     points_of: Mapping[str, Sequence[Point]] = field(default_factory=dict)
+    slopes: Mapping[sp.FunctionClass, Slope] = field(default_factory=dict)
 
     def judge(self, step: Step, domain: Domain) -> Finding:
         read = cache(lambda *span: Reading(step, domain.given(*span), {}, self.values, tuple(self.functions)))
@@ -50,7 +60,7 @@ class ByQuadrature(Warrant):
         for statement, source in sources.items():
             reading, tried = read(*range_of(statement)), self.points_of.get(source.id, self.points)
             for claim in as_claims(statement):
-                sides = [plain(reading.written_out(side)).xreplace(self.values) for side in claim.args]
+                sides = [self._prepared(reading.written_out(side)) for side in claim.args]
                 if not self.points and sides[0].has(*self.functions) and not sides[0].has(sp.Integral):
                     raise Undecided("the solution would only be compared with itself")
                 if not isinstance(claim, sp.Eq | Approx):
@@ -69,7 +79,7 @@ class ByQuadrature(Warrant):
         worst = 0.0
         for point in points:
             left, right = ([self._value(term, point) for term in sp.Add.make_args(side)] for side in sides)
-            scale = sum(map(abs, left + right)) / 2
+            scale = sum(map(abs, left + right)) / 2 + self._least(sides, point)
             worst = max(worst, abs(sum(left) - sum(right)) / scale if scale > 0 else 0.0)
         digits = min(MOST_DIGITS, int(-log10(worst + 1e-300))) if isfinite(worst) else 0
         if points and digits >= FEWEST_DIGITS:
@@ -82,8 +92,26 @@ class ByQuadrature(Warrant):
             return Finding(Verdict.REFUTED, f"by quadrature the two sides differ by {worst:.1e} of their size")
         return Finding(Verdict.UNKNOWN, "quadrature could not confirm it")
 
+    def _least(self, sides: list[sp.Expr], point: Point) -> float:
+        """A small share of the terms at one level, if the functions with slopes had their typical sizes."""
+        typical = {}
+        for call in sp.Tuple(*sides).atoms(AppliedUndef):
+            if call.func in self.slopes:
+                typical[call], typical[Prime(call)] = map(sp.Float, self.slopes[call.func].typical)
+        terms = (term for side in sides for term in sp.Add.make_args(side) if not term.has(sp.Integral))
+        sizes = [abs(self._value(term.xreplace(typical), point)) for term in terms if term.has(*typical)]
+        return LEAST_SHARE * sum(filter(isfinite, sizes))
+
+    def _prepared(self, expression: sp.Expr) -> sp.Expr:
+        """With the values put in, and the derivative of each product worked out."""
+        found = plain(expression).xreplace(self.values)
+        if not found.has(sp.Derivative):
+            return found
+        found = found.xreplace({each: each.doit(deep=False) for each in found.atoms(sp.Derivative)})
+        return found.xreplace({each: Prime(each.expr, each.derivative_count) for each in found.atoms(sp.Derivative)})
+
     def value_of(self, expression: sp.Expr, point: Point) -> float:
-        return self._value(plain(expression).xreplace(self.values), point)
+        return self._value(self._prepared(expression), point)
 
     def _value(self, expression: sp.Expr, point: Point) -> float:
         if isinstance(expression, sp.Integral):
@@ -92,11 +120,15 @@ class ByQuadrature(Warrant):
             if expression.func not in self.functions:
                 raise Undecided(f"no step that it uses gives {expression}")
             return self.functions[expression.func](self._value(expression.args[0], point))
+        if isinstance(expression, Prime):
+            if expression.order != 1 or expression.applied.func not in self.slopes:
+                raise Undecided(f"no step that it uses gives the slope of {expression.applied}")
+            return self.slopes[expression.applied.func].at(self._value(expression.applied.args[0], point))
         if expression.is_infinite:
             return float(expression)
         if expression.has(sp.Integral):
             return float(expression.func(*(self._value(part, point) for part in expression.args)))
-        known = {part: acb(self._value(part, point)) for part in expression.atoms(AppliedUndef)}
+        known = {part: acb(self._value(part, point)) for part in expression.atoms(AppliedUndef, Prime)}
         with ctx.workprec(64):
             return float(
                 Evaluator({**known, **{symbol: acb(value) for symbol, value in point.items()}})(expression).real
