@@ -37,7 +37,7 @@ def can_be_drawn(path: SamplePath) -> bool:
 def one_page_caption(path: SamplePath, noun: str, remark: Prose | str = "") -> Prose:
     whose = f" of the {noun}" * (noun != "level")
     if path.has_noise:
-        words = "A sample path{}{}. Noise crosses the level {} too often to count, but the net flow across it is 0."
+        words = "A sample path{}{}. The net flow across the level {} is 0, though its crossings are countless."
         return say(words, whose, remark, LEVEL)
     return say("A sample path{}{}. Upcrossings and downcrossings of the level {} alternate.", whose, remark, LEVEL)
 

@@ -45,7 +45,7 @@ def _noisy_path(risk: Risk) -> tuple[list[float], list[float], list[Series]]:
     random = np.random.default_rng(1)
     claims = sample(risk.claim, random, PATHS)
     start = sp.Rational(f"{2 * float(np.median(claims) or claims.mean()) or 1:.2g}")
-    walk = Walk(surplus_path(replace(risk, barrier=sp.oo), start), random, [sp.S.Zero])
+    walk = Walk(surplus_path(replace(risk, barrier=sp.oo), start), random, [sp.S.Zero], floor=sp.S.Zero)
     trace = telling_passage(walk, 0.0, np.inf, True, False).trace()
     times, levels, _ = walk.curve(trace, 0, len(trace.starts), [0.0])
     times, levels = np.append(times, times[-1]), np.append(levels, trace.final)

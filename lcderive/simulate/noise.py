@@ -67,6 +67,8 @@ class Noise:
             groups[-1].append(zone)
         self._spans = [Span(group, fineness.share) for group in groups]
         self._cuts = [span.low for span in self._spans[1:]]
+        sinks = (end.level for span in self._spans for end in (span.bottom, span.top) if end.kind is Kind.SINK)
+        self._halts = {*taken, *sinks}
         self.is_exact = all(span.is_exact for span in self._spans) and all(cut in taken for cut in self._cuts)
 
     def crosses(self, level: float) -> bool:
@@ -98,26 +100,18 @@ class Noise:
             if time >= left:
                 return level, wait, False
             left, clock = left - time, clock + time
-            if not low < level < high or level in self.taken:
+            if not low < level < high or level in self._halts:
                 break
             if weight and rate and self._uniform() < weight * rate:
                 return level, clock, True
-            if (level == span.low and span.bottom.kind is Kind.SINK) or (
-                level == span.high and span.top.kind is Kind.SINK
-            ):
-                break
         return level, clock, False
 
     def _within(self, level: float, left: float, low: float, high: float, place: int) -> tuple[Step, float]:
         """A step, and the rate of jumps at its end."""
         span = self._spans[place]
         floor, ceiling = max(low, span.low), min(high, span.high)
-        drift, sigma, rate, allowed = (
-            span.drift_at(level),
-            span.noise_at(level),
-            span.rate_at(level),
-            span.longest(level),
-        )
+        drift, sigma, rate = span.drift_at(level), span.noise_at(level), span.rate_at(level)
+        allowed = span.longest(level)
         longest = min(allowed, left, self._fineness.longest)
         if ceiling - floor < inf:
             longest = min(longest, _time_across(ceiling - floor, drift, sigma))
@@ -129,7 +123,9 @@ class Noise:
             time, weight = longest, 0.0
         end, side = (span.bottom, DOWN) if level - span.low < span.high - level else (span.top, UP)
         if end.kind is not Kind.WALL and end.kind is not Kind.OPEN:
-            if end.kind is Kind.WEAK_SPRING and (end.level in self.taken or end.level in (low, high)):
+            if end.kind is Kind.WEAK_SPRING and (
+                end.level in self.taken or abs((high if side == UP else low) - end.level) < 1e-300
+            ):
                 raise Unsupported(
                     f"The noise vanishes at x = {end.level:.6g} and yet brings the path there against the drift, so "
                     "steps in time would bias the time of that passage."

@@ -32,10 +32,11 @@ DISCOUNTED = 20
 
 
 class Observations:
-    """A diffusion is run by its `equation`."""
+    """A diffusion is run by its `equation`. Once a noisy path has been run, `stepping` says how."""
 
     def __init__(self, model: Model, settings: Settings, equation: Equation | None = None) -> None:
         self._model, self._settings, self._equation = model, settings, equation
+        self.stepping = ""
         self.stays, self._passage, self._ruin = cache(self._stays), cache(self._passage_runs), cache(self._ruin_runs)
 
     def sample(self, questions: Sequence[Question]) -> Sample:
@@ -70,10 +71,13 @@ class Observations:
         return self._model
 
     def _walk(self, path: SamplePath, marks: Sequence[sp.Expr], interest: float | None = None) -> Walk:
-        return Walk(path, self._settings.random(), marks, Fineness.of(self._settings.events, interest))
+        floor = sp.S.Zero if isinstance(self._model, Risk) else None
+        walk = Walk(path, self._settings.random(), marks, Fineness.of(self._settings.events, interest), floor)
+        self.stepping = walk.places.stepping
+        return walk
 
     def _stays(self, level: sp.Expr) -> Stays:
-        return Stays(self._path, level, self._settings)
+        return Stays(self._walk(self._path, [level]), level, self._settings)
 
     def _at(self, when: sp.Expr) -> Sample:
         model, settings, time = self._model, self._settings, float(when)
@@ -86,8 +90,7 @@ class Observations:
         start = self._start()
         if self._equation:
             return diffusion_runs.level_at(self._equation, time, settings)
-        walk = self._walk(self._path, [start])
-        return at_time(level_at(walk, time), settings, walk.places.stepping)
+        return at_time(level_at(self._walk(self._path, [start]), time), settings)
 
     def _passage_runs(self, levels: tuple[sp.Expr, ...], until: float) -> Arrivals:
         """Until the first of these levels is met."""

@@ -50,6 +50,7 @@ def time_report(questions: Sequence[Question], seen: Observations, queries: Quer
             figures.append(_figure(variable, sample, queries, is_count))
     sharing = {note: [name for name in notes if notes[name] == note] for note in notes.values()}
     sources = " ".join(f"{', '.join(names)}: {note[0].lower()}{note[1:]}" for note, names in sharing.items())
+    sources = f"{sources} {seen.stepping}".strip()
     method = (
         f"The runs for the quantities about time have seed {settings.seed}. {sources} Each ± is the half-width of a "
         f"95% confidence interval, from {BATCHES} batches of what was observed."

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from lcderive.algebra.arrays import on_floats
+from lcderive.algebra.thresholds import beside
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import Unsupported
 from lcderive.model.base import mapped
@@ -81,12 +82,20 @@ class _Change(Jump):
 
 
 class Places:
-    """The `marks` are further borders, so that the path meets each of them exactly."""
+    """The `marks` are further borders, so that the path meets each of them exactly.
+
+    If the path is followed only until it falls below a `floor`, its noise may vanish there, as at a bound.
+    """
 
     def __init__(
-        self, path: SamplePath, random: Random, marks: Sequence[sp.Expr] = (), fineness: Fineness = FOR_DRAWING
+        self,
+        path: SamplePath,
+        random: Random,
+        marks: Sequence[sp.Expr] = (),
+        fineness: Fineness = FOR_DRAWING,
+        floor: sp.Expr | None = None,
     ) -> None:
-        self.fineness = fineness
+        self.fineness, self._floor = fineness, floor
         self.path, self.pages, self._random, self.marks = path, path.whole_pages, random, marks
         self.lower, self.upper = float(path.lower), float(path.upper)
         self.names = [*(page.name for page in self.pages), *path.lines]
@@ -145,7 +154,15 @@ class Places:
 
     def _zones_of(self, page: Page) -> Zones:
         restart = page.at_lower.restart if isinstance(page.at_lower, Exit) else None
-        bounds, changes = {"lower": self.path.lower, "upper": self.path.upper}, tuple(self._changes(page.name))
+        lower, floor, noise = self.path.lower, self._floor, page.volatility
+        if (
+            floor is not None
+            and noise
+            and noise.has(LEVEL)
+            and beside(noise, LEVEL, floor, 1).xreplace({LEVEL: floor}) == 0
+        ):
+            lower = floor
+        bounds, changes = {"lower": lower, "upper": self.path.upper}, tuple(self._changes(page.name))
         zones = Zones(
             SamplePath(**bounds, decay=page.decay, volatility=page.volatility, restart=restart, jumps=changes)
         )
@@ -188,21 +205,21 @@ class Places:
 
     def _border(self, state: int, border: Border, inside: list[Place]) -> Place:
         zones, rule = self.zones[state], self._rule(state, border)
-        beside = [
+        sides = [
             (zone, place, side)
             for side in (DOWN, UP)
             for zone, place in zip(zones.zones, inside, strict=True)
             if zone.end(side) == border.level
         ]
-        is_shaken = any(_noise_reaches(zone, side) for zone, _, side in beside)
+        is_shaken = any(_noise_reaches(zone, side) for zone, _, side in sides)
         if border.heading == STILL and not is_shaken:
             return replace(self._place(border.jumps), rule=rule)
         # A path spends no time here, so the rates are those of the zone that it enters.
         here = self._place(tuple(j for j in zones.jumps_from(PAGE, border.exact) if not _has_rate(j)))
         if is_shaken:
-            soon = next((place.forced for _, place, _ in beside if place.forced), None)
+            soon = next((place.forced for _, place, _ in sides if place.forced), None)
             return Place(course=SHAKEN, due=here.due, forced=here.forced, rule=rule, soon=soon)
-        ahead = next(place for _, place, side in beside if side == -border.heading)
+        ahead = next(place for _, place, side in sides if side == -border.heading)
         return replace(ahead, due=here.due, forced=here.forced, rule=rule, soon=ahead.forced, can_leave=True)
 
     def _rule(self, state: int, border: Border) -> Way | None:

@@ -32,7 +32,7 @@ def run_count(settings: Settings, cost: float) -> int:
     return int(min(max(wanted, FEWEST_VALUES), MOST_RUNS))
 
 
-def at_time(run: Callable[[int], tuple[float | None, int]], settings: Settings, remark: str = "") -> Sample:
+def at_time(run: Callable[[int], tuple[float | None, int]], settings: Settings) -> Sample:
     """`run(most)` gives the value at the time, or None if it takes more events than that, and the events taken."""
 
     def runs(count: int, most: int) -> np.ndarray:
@@ -50,7 +50,7 @@ def at_time(run: Callable[[int], tuple[float | None, int]], settings: Settings, 
 
     most = OVERRUN * settings.events // FEWEST_VALUES
     count = run_count(settings, runs(PILOT_RUNS, most)[1].mean())
-    return Sample.of(runs(count, OVERRUN * most)[0], f"From {count:,} independent runs. {remark}".strip())
+    return Sample.of(runs(count, OVERRUN * most)[0], f"From {count:,} independent runs.")
 
 
 def level_at(walk: Walk, time: float) -> Callable[[int], tuple[float | None, int]]:
@@ -173,7 +173,6 @@ class Race:
         never, cut[list(going)] = np.count_nonzero(times == inf), True
         times[gone] = inf
         note = ending_note(count, int(never), len(gone), times[cut], self.until)
-        note = f"{note} {walk.places.stepping}".strip()
         return Arrivals(times, levels, cut, earned, note), spent, not going
 
     def _are_gone(self, runs: list[int], length: int, history: list[tuple[np.ndarray, int]]) -> bool:

@@ -7,9 +7,7 @@ import numpy as np
 import sympy as sp
 
 from lcderive.errors import Unsupported
-from lcderive.model.sample_path import SamplePath
 from lcderive.simulate.batches import Batches, Settings, Sums
-from lcderive.simulate.noise import Fineness
 from lcderive.simulate.samples import FEWEST_VALUES, Sample
 from lcderive.simulate.walks import Trace, Walk
 
@@ -23,8 +21,9 @@ def changes_of_side(trace: Trace, level: float, was_above: bool) -> tuple[np.nda
 
 
 class Stays:
-    def __init__(self, path: SamplePath, level: sp.Expr, settings: Settings) -> None:
-        self._walk, self._level = Walk(path, settings.random(), [level], Fineness.of(settings.events)), float(level)
+    def __init__(self, walk: Walk, level: sp.Expr, settings: Settings) -> None:
+        """The level is one of the walk's marks."""
+        self._walk, self._level = walk, float(level)
         if any(sheet.noise and sheet.noise.crosses(self._level) for sheet in self._walk.places.sheets):
             raise Unsupported(
                 f"Noise crosses the level {level} infinitely often each time that it gets there, so there are no "
@@ -35,7 +34,6 @@ class Stays:
         self._ended: list[tuple[np.ndarray, np.ndarray]] = []
         self.upcrossings = Batches(self._advance, settings).ratio("up")
         self.note = f"From one run of {settings.events:,} events, after a warm-up of {settings.warm_up:,} more."
-        self.note = f"{self.note} {self._walk.places.stepping}".strip()
 
     def _advance(self, events: int) -> Sums:
         trace = self._walk.run(events)

@@ -120,9 +120,14 @@ class Walk:
     """
 
     def __init__(
-        self, path: SamplePath, random: Random, marks: Sequence[sp.Expr] = (), fineness: Fineness = FOR_DRAWING
+        self,
+        path: SamplePath,
+        random: Random,
+        marks: Sequence[sp.Expr] = (),
+        fineness: Fineness = FOR_DRAWING,
+        floor: sp.Expr | None = None,
     ) -> None:
-        self.path, self.places, self._random = path, Places(path, random, marks, fineness), random
+        self.path, self.places, self._random = path, Places(path, random, marks, fineness, floor), random
         self._hazard, self._uniform = endless(random.standard_exponential), endless(random.random)
         self._gaps = [draws_from(gap, random) for gap in self.places.gaps.values()]
         if any(gap.tail(sp.S.Zero) == 0 for gap in self.places.gaps.values()):

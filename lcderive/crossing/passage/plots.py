@@ -27,9 +27,9 @@ PATHS, FEW_EVENTS, MOST_SHOWN, LONGEST_RUN = 3, 4, 16, 2000
 GREY, MARK, PAID = -1, 7, 2
 
 
-def _walk(layout: Outline, values: Point, marks: Iterable[sp.Expr] = ()) -> Walk:
+def _walk(layout: Outline, values: Point, marks: Iterable[sp.Expr] = (), floor: sp.Expr | None = None) -> Walk:
     path = replace(layout.path, values=values).substituted()
-    return Walk(path, np.random.default_rng(1), [mark.xreplace(values) for mark in marks])
+    return Walk(path, np.random.default_rng(1), [mark.xreplace(values) for mark in marks], floor=floor)
 
 
 def _curve(walk: Walk, trace: Trace, stops: Sequence[float] = ()) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -49,7 +49,7 @@ def _guides(ticks: Iterable[Tick], until: float) -> list[Series]:
 
 
 def _mark_colour(walk: Walk) -> int:
-    return 1 if len(walk.places.pages) == 1 else MARK
+    return 1 if len(walk.places.pages) == 1 and not walk.path.has_noise else MARK
 
 
 def _course(layout: CourseLayout, values: Point) -> tuple[Walk, float, float]:
@@ -57,7 +57,8 @@ def _course(layout: CourseLayout, values: Point) -> tuple[Walk, float, float]:
     stops = layout.course.stops
     marks = {stop.sign: float(stop.level.xreplace(values)) for stop in stops}
     ends = {s.sign: nextafter(marks[s.sign], s.sign * inf) if s.strictly else marks[s.sign] for s in stops}
-    walk = _walk(layout, values, [layout.origin, *(stop.level for stop in stops)])
+    floor = next((stop.level.xreplace(values) for stop in stops if stop.strictly and not stop.upward), None)
+    walk = _walk(layout, values, [layout.origin, *(stop.level for stop in stops)], floor)
     return walk, ends.get(-1, -inf), ends.get(1, inf)
 
 
@@ -83,7 +84,7 @@ def passage_plot(layout: CourseLayout, noun: str, time: sp.Symbol, excess: sp.Sy
     leg = telling_passage(walk, low, high, excess is not None, is_paying)
     trace = leg.trace()
     times, levels, stretches = _curve(walk, trace, marks)
-    end, colour = float(trace.times.sum()), _mark_colour(walk)
+    end, colour = float(times[-1]), _mark_colour(walk)
     times, levels = np.append(times, end), np.append(levels, leg.final)
     states, width = np.append(trace.states[stretches], trace.states[-1:]), 1.1 * (end or 1)
     ticks = _ticks(walk, layout, values, levels, [layout.origin, *(stop.level for stop in stops)])
@@ -141,7 +142,7 @@ def time_plot(layout: Outline, time: sp.Expr, noun: str, variable: sp.Symbol) ->
     """Of paths that are too long to read, the middle is left out."""
     values, start = pleasant_values(layout, []), layout.path.origin[0]
     walk = _walk(layout, values, [start])
-    pace = float(np.median([_span(walk, FEW_EVENTS) for _ in range(15)])) or 1.0
+    pace = float(np.median([_span(walk, FEW_EVENTS // (1 + walk.path.has_noise)) for _ in range(15)])) or 1.0
     until = float(fixed) if (fixed := time.xreplace(values)).is_number else pace
     is_broken = until > pace * MOST_SHOWN / FEW_EVENTS
     reach = min(until, pace * tries_for(walk, LONGEST_RUN) / FEW_EVENTS)
