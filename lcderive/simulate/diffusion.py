@@ -20,13 +20,14 @@ from lcderive.rules.solution import Solution
 from lcderive.simulate.batches import BATCHES, Batches, Settings
 from lcderive.simulate.draws import Random, sample
 from lcderive.simulate.report import Derived, Report, Row, attempt, comparison_table, measured
-from lcderive.simulate.steps import reach, stepped
+from lcderive.simulate.steps import Values, reach, stepped
 
 STEPS = 1000
 EVENTS_PER_PATH = 16
 # The steady state is looked for after this many of the process's own time scales.
 SETTLING = 12
 BINS = 40
+BREAKS = (sp.Piecewise, sp.sign, sp.floor, sp.ceiling)
 
 
 class Equation(Protocol):
@@ -71,6 +72,12 @@ def own_time(equation: Equation) -> float:
     return float(f"{1 / fastest:.1g}")
 
 
+def stride(equation: Equation) -> int:
+    """Where the scheme has its full order it takes steps of twice the length, as each costs about twice as much."""
+    parts = sp.Tuple(equation.drift, equation.volatility)
+    return 2 if parts.has(LEVEL) and not (equation.jumps or parts.has(*BREAKS)) else 1
+
+
 class Scheme:
     """One step of many paths. A bound on one of the `open_sides`, -1 below and 1 above, does not push back."""
 
@@ -85,6 +92,7 @@ class Scheme:
         ends = ((self.low, 1), (self.high, -1))
         self.mirrors = [(end, side) for end, side in ends if equation.reflects(side < 0) and -side not in open_sides]
         self._random, self._varies = random, (equation.drift.has(LEVEL), equation.volatility.has(LEVEL))
+        self._is_rough = equation.volatility.has(*BREAKS)
 
     def moved(self, level: np.ndarray, t: float, step: float) -> tuple[np.ndarray, np.ndarray]:
         """The levels after the drift and the noise, and the volatility halfway there."""
@@ -99,7 +107,11 @@ class Scheme:
 
         fastest = (np.abs(level) + (abs(self.start) + 1)) / step
         drift = tamed if self._varies[0] else float(self.drift(self.start, t))
-        noise = (lambda levels: self.noise(inside(levels), t)) if self._varies[1] else float(self.noise(self.start, t))
+        noise: Values = (
+            (lambda levels: self.noise(inside(levels), t)) if self._varies[1] else float(self.noise(self.start, t))
+        )
+        if self._is_rough:  # it has no slope to go by
+            noise = self.noise(inside(level), t)
         with np.errstate(all="ignore"):
             moved, halfway = stepped(level, step, random.standard_normal(len(level)), drift, noise)
             for end, side in self.mirrors:
@@ -148,7 +160,7 @@ def diffusion_report(model: Diffusion, solution: Solution, settings: Settings) -
     """Compares the law at the horizon, and the steady state if there is one. The solution supplies the equation."""
     equation: Equation = solution.process  # type: ignore[attr-defined]
     horizon, derived = natural_horizon(equation), Derived(solution)
-    count = path_count(settings)
+    count, fewest = path_count(settings), STEPS // stride(equation)
     runs: list[tuple[str, float, tuple[str | float, ...]]] = [(f"at({horizon:g})", horizon, ("at", horizon))]
     if derived.find("level") is not None:
         runs.append(("level", SETTLING * horizon, ("level",)))
@@ -156,7 +168,7 @@ def diffusion_report(model: Diffusion, solution: Solution, settings: Settings) -
     exhibits: list[Exhibit] = [next(iter(solution.exhibits()))]
     random = settings.random()
     for name, until, path in runs:
-        steps = STEPS if until == horizon else 3 * STEPS
+        steps = fewest if until == horizon else 3 * fewest
         for levels in paths_in_steps(equation, until, steps, count, random):  # noqa: B007 - only the last is wanted
             settings.tell(settings.events // (len(runs) * (steps + 1)))
         if not np.isfinite(levels).all():
@@ -166,7 +178,7 @@ def diffusion_report(model: Diffusion, solution: Solution, settings: Settings) -
         exhibits += [_histogram(f"{caption}.", levels, derived.find(*path)), comparison_table(f"{caption}.", found)]
         rows += found
     method = (
-        f"{count:,} independent paths with seed {settings.seed}, each in at least {STEPS} steps of time. "
+        f"{count:,} independent paths with seed {settings.seed}, each in at least {fewest} steps of time. "
         "Each ± is the half-width of a 95% confidence interval."
     )
     return Report(model.title, method, tuple(rows), tuple(exhibits), settings)

@@ -14,7 +14,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.errors import Unsupported
 from lcderive.model.diffusion import TIME
 from lcderive.simulate.batches import Settings
-from lcderive.simulate.diffusion import STEPS, Equation, Scheme, own_time, path_count, paths_in_steps
+from lcderive.simulate.diffusion import BREAKS, STEPS, Equation, Scheme, own_time, path_count, paths_in_steps, stride
 from lcderive.simulate.escapes import diffusion_is_free, run_away
 from lcderive.simulate.runs import Arrivals, at_once, ending_note
 from lcderive.simulate.samples import Sample
@@ -32,6 +32,7 @@ def _fineness(count: int) -> float:
 def level_at(equation: Equation, time: float, settings: Settings) -> Sample:
     count = path_count(settings)
     steps = STEPS if _is_brownian(equation) else max(ceil(_fineness(count) * time / own_time(equation)), STEPS)
+    steps //= stride(equation)
     if steps > MOST_STEPS:
         raise Unsupported(f"Time {time:g} is too far off: it would take {steps:,} steps.")
     count = min(count, count * MEAN_STEPS // steps + 64)
@@ -70,10 +71,11 @@ def arrivals(equation: Equation, low: float, high: float, until: float, settings
     last = min(until, float(equation.model.horizon) if sp.Tuple(equation.drift, equation.volatility).has(TIME) else inf)
     times, levels, going = np.zeros(count), np.full(count, start), np.arange(count)
     now, spent, gone, early, then = 0.0, 0, going[:0], levels.copy(), quickest
+    fineness = _fineness(count) / stride(equation)
     for _ in range(MOST_STEPS):
         if not len(going) or now >= last or (spent := spent + len(going)) > MEAN_STEPS * count:
             break
-        step, before = min(min(max(quickest, now), slowest) / _fineness(count), last - now), levels[going]
+        step, before = min(min(max(quickest, now), slowest) / fineness, last - now), levels[going]
         after, halfway = scheme.moved(before, now + step / 2, step)
         drawn, met = random.standard_exponential(len(going)), np.full(len(going), np.nan)
         shares = np.full(len(going), np.nan)
@@ -107,7 +109,7 @@ def arrivals(equation: Equation, low: float, high: float, until: float, settings
 
 
 def _require_noise(equation: Equation, scheme: Scheme, stops: list[float]) -> None:
-    if equation.volatility.has(sp.Piecewise, sp.sign, sp.floor, sp.ceiling):
+    if equation.volatility.has(*BREAKS):
         raise Unsupported("Where the volatility jumps, steps in time would bias the time of a passage.")
     for stop in stops:
         is_regular = abs(scheme.noise(stop, 1e-9)) > 0 and np.isfinite(scheme.drift(stop, 1e-9))

@@ -12,9 +12,9 @@ Coefficient = Callable[[Values], Values]
 
 
 def stepped(
-    level: Values, time: float, normal: Values, drift: Coefficient | float, noise: Coefficient | float
+    level: Values, time: float, normal: Values, drift: Coefficient | Values, noise: Coefficient | Values
 ) -> tuple[Values, Values]:
-    """How far the path moves, and σ halfway there. A coefficient that does not depend on the level is a number."""
+    """How far the path moves, and σ halfway there. A coefficient that is no function is held through the step."""
     root = time**0.5
     shift = time * (drift(level) if callable(drift) else drift)
     sigma = halfway = noise(level) if callable(noise) else noise
