@@ -111,10 +111,12 @@ class Noise:
         span = self._spans[place]
         floor, ceiling = max(low, span.low), min(high, span.high)
         drift, sigma, rate = span.drift_at(level), span.noise_at(level), span.rate_at(level)
+        if floor == low and level - low < 1e-300:
+            return (0.0, low, 0.0, 0.0), 0.0
         allowed = span.longest(level)
         longest = min(allowed, left, self._fineness.longest)
         if ceiling - floor < inf:
-            longest = min(longest, _time_across(ceiling - floor, drift, sigma))
+            longest = min(longest, _time_across(ceiling - floor, drift, sigma) or span.shortest)
         elif not ((pace := rate + 1 / left) and (self._reflects(place, DOWN, low) or self._reflects(place, UP, high))):
             own = _own_time(min(level - floor, ceiling - level), drift, sigma, pace)
             longest = min(longest, max(own, span.shortest))

@@ -88,6 +88,7 @@ LONG_RUN = {
         {"level.mean": 0.25},
         lambda x: erf(sqrt(2 * x)),
     ),
+    "factor": (free(decay=-1) + jump(rate=1, factor="Uniform(0, 1)"), {"level.mean": 2}, None),
     "rate that varies": (
         level(decay="2*x - 1", volatility="x/2") + jump(rate="1 + x", direction="up", size="Exp(2)"),
         {"level.mean": 1},
@@ -112,6 +113,9 @@ OVER_TIME = {
         level(decay=0, volatility=1) + jump(rate="1/2", when="x > 1", to=5),
         {"overshoot(2).atom(0)": 1 / cosh(1)},
     ),
+    # The distance of a Brownian motion in three dimensions.
+    "infinite drift": (level(decay="-1/x", volatility=1), {"at(1).moment(2)": 3, "hitting(1).mean": 1 / 3}),
+    "no room": (RISK + "barrier = 0", {"ruin(0, 1)": 1}),
     "ruin": (RISK, {"ruin(2)": 0.46161, "ruin(0)": 1}),
     "dividends": (CALM_RISK, {"dividends(1, 1/2)": dividends(1, 0.5), "deficit(1).atom(0)": 1}),
 }
@@ -151,6 +155,12 @@ def test_the_dual_store_gives_the_chance_of_ruin():
     weights = np.linalg.solve([[1, 1], 1 / (1 - roots)], [1, 1])
     for row in run(RISK, events=40_000).rows:
         assert_near(row, weights @ np.exp(-roots * float(row.name[5:-1])))
+
+
+def test_a_surplus_whose_noise_vanishes_at_zero_is_ruined_as_its_dual_store_says():
+    invested = RISK.replace('"3/2"', '"1 + x/2"').replace("volatility = 1", 'volatility = "x/2"')
+    store, surplus = run(invested)["ruin(0)"], run(invested, ["ruin(0, 20)"])["ruin(0, 20)"]
+    assert abs(store.simulated - surplus.simulated) < 1.5 * (store.half_width + surplus.half_width) < 0.2
 
 
 def test_the_report_says_whether_the_steps_are_exact():
