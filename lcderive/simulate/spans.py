@@ -43,10 +43,7 @@ def end_of(zone: Zone, side: int) -> End:
         return End(level, Kind.OPEN if isinf(level) else Kind.WALL, noise, drift)
     if noise == 0 and 0 <= side * drift < inf:
         return End(level, Kind.SINK, noise, drift)
-    # Feller's test: the path comes back if the scale function is finite there.
-    distance = 1e-8 * min(zone.high - zone.low, abs(level) or 1)
-    decay, sigma = (float(on_arrays(part, LEVEL)(level - side * distance)) for part in (zone.decay, zone.volatility))
-    if noise < inf and side * drift < 0 and 2 * side * decay * distance >= (1 - 1e-6) * sigma * sigma:
+    if noise < inf and side * drift < 0 and not zone.reaches(side):
         return End(level, Kind.SPRING, noise, drift)
     if noise == 0 and isfinite(drift):
         return End(level, Kind.WEAK_SPRING, noise, drift)
