@@ -171,7 +171,7 @@ def meet_generator_in_means(
 ) -> None:
     """The same where no density is known, but L takes each function `tried` to a combination of the `functions`.
 
-    Those are one exponential or falling powers, each with its integral against the density. All regions must move alike.
+    Those are one exponential or falling powers, each with its integral against the density. The regions move alike.
     """
     generator, region, statements = problem.generator, problem.layout.regions[0], []
     for function in (tried := list(tried)):

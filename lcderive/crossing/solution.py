@@ -39,6 +39,9 @@ def _with_noise() -> Iterator[Rule]:
     from lcderive.crossing.exponential.matched import matched
 
     yield from (one_sided, matched)
+    from lcderive.crossing.noise.speed import by_speed
+
+    yield by_speed
 
 
 def _without_noise() -> Iterator[Rule]:

@@ -11,8 +11,8 @@ from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.noise.scale import NoFormula, Scale
 from lcderive.diffusions.marching import Marching
-from lcderive.diffusions.scale import NoFormula, Scale
 from lcderive.diffusions.solutions import closed_transform
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.inverted import ARRAY_BITS

@@ -16,7 +16,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, bound_name, exponential_of, joined_powers, order
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import as_cases, beside, thresholds, zeros
-from lcderive.diffusions.process import Process, x
+from lcderive.crossing.noise.process import Process, x
 from lcderive.errors import InputError, Unsupported
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.normal import LogNormalLaw, NormalLaw

@@ -16,8 +16,8 @@ from flint import acb, acb_series, arb, ctx
 
 from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.transfer import PRECISION, TOLERANCE, Cell
-from lcderive.diffusions.process import x
-from lcderive.diffusions.scale import Scale
+from lcderive.crossing.noise.process import x
+from lcderive.crossing.noise.scale import Scale
 from lcderive.errors import Unsupported
 
 # u is 1 at a `target`, has no flux where the path is `turned` back, and is 0 where it is `lost`.

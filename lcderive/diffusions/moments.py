@@ -11,7 +11,7 @@ import sympy as sp
 
 from lcderive.algebra.asymptotics import negative
 from lcderive.algebra.pieces import Pieces, order
-from lcderive.diffusions.process import Process, x
+from lcderive.crossing.noise.process import Process, x
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.kernel.theorems.diffusions import gamma_mixture, square_root_parts
 from lcderive.laws.integrated import IntegratedLaw

@@ -6,13 +6,13 @@ from functools import cache, cached_property, partial
 import sympy as sp
 
 from lcderive.algebra.pieces import Pieces, order
+from lcderive.crossing.noise.process import Process, radicands, x
+from lcderive.crossing.noise.scale import Scale
 from lcderive.diffusions.arrival import ArrivalLaw
 from lcderive.diffusions.gaussian import Gaussian, over_time
 from lcderive.diffusions.moments import Moments, SquareRootLaw, generator
 from lcderive.diffusions.passage import BrownianPassage, PassageToCentre
 from lcderive.diffusions.prices import Estimates, one_period, option
-from lcderive.diffusions.process import Process, radicands, x
-from lcderive.diffusions.scale import Scale
 from lcderive.errors import InputError, Unsupported
 from lcderive.kernel.theorems.diffusions import reflected_tails
 from lcderive.laws.closed import PointLaw

@@ -14,8 +14,8 @@ from flint import arb
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed
+from lcderive.crossing.noise.process import Process, x
 from lcderive.diffusions.gaussian import Gaussian
-from lcderive.diffusions.process import Process, x
 from lcderive.errors import InputError, Unsupported
 from lcderive.laws.distribution import compare
 from lcderive.model.diffusion import Diffusion

@@ -15,8 +15,8 @@ from lcderive.algebra.pieces import order
 from lcderive.algebra.special import HermiteH, KummerM, KummerU
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import zeros
-from lcderive.diffusions.process import x
-from lcderive.diffusions.scale import Scale
+from lcderive.crossing.noise.process import x
+from lcderive.crossing.noise.scale import Scale
 from lcderive.errors import NeedsValues
 
 Kind = Literal["constant", "Euler", "Hermite", "Kummer", "Bessel"]

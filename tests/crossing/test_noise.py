@@ -64,6 +64,25 @@ def test_pages_that_move_alike_give_the_law_of_one():
     assert float(derived(model).level.sf(1)) == pytest.approx(float(sp.exp(-1.5)), rel=1e-13)
 
 
+@pytest.mark.parametrize(
+    ("level", "mean", "variance"),
+    [
+        ({"lower": "-oo", "decay": "2*(x - 1)", "volatility": 3}, 1, "9/4"),  # normal
+        ({"decay": "2*(x - 3)", "volatility": "sqrt(x)"}, 3, "3/4"),  # gamma, of shape 12 and rate 4
+        ({"decay": "-x*(1 - x)", "volatility": "x"}, "1/2", "1/4"),  # exponential, of rate 2
+    ],
+)
+def test_noise_with_no_jumps_has_the_law_of_its_diffusion(level, mean, variance):
+    found = lcderive.derive({"level": level})
+    assert {step.verdict.value for step in found.steps} <= {"given", "theorem", "exact", "numeric"}
+    assert (found.level.mean, found.level.var) == (sp.Rational(mean), sp.Rational(variance))
+
+
+def test_growth_that_the_noise_outweighs_dies_out():
+    with pytest.raises(NoSteadyState):
+        solve(load_model({"level": {"decay": "-x*(1 - x)", "volatility": "2*x"}}))
+
+
 def test_two_real_roots_need_no_assumption():
     assert not any("merge" in str(each) for each in lcderive.derive("noisy-work").document.assumptions)
 

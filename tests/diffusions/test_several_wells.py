@@ -6,7 +6,7 @@ import sympy as sp
 
 from lcderive.api.evaluation import evaluate
 from lcderive.api.solving import with_values_put_in
-from lcderive.diffusions.whole import confirm
+from lcderive.crossing.noise.whole import confirm
 from lcderive.errors import Unsupported
 from lcderive.laws.integrated import IntegratedLaw
 from lcderive.model.loading import load_model

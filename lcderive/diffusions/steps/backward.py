@@ -10,9 +10,9 @@ import sympy as sp
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Factors, Prime
 from lcderive.algebra.recovery import Slope
+from lcderive.crossing.noise.process import x
+from lcderive.crossing.noise.scale import NoFormula
 from lcderive.diffusions.arrival import ArrivalLaw, S
-from lcderive.diffusions.process import x
-from lcderive.diffusions.scale import NoFormula
 from lcderive.diffusions.solutions import Basis, Mix, Shape, places, share
 from lcderive.diffusions.steps.calculus import formula
 from lcderive.diffusions.steps.near_zero import confirm_near_zero

@@ -5,10 +5,10 @@ from contextlib import AbstractContextManager
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.crossing.noise.process import x
 from lcderive.diffusions.gaussian import in_time_pieces
 from lcderive.diffusions.moments import SquareRootLaw
 from lcderive.diffusions.motion import Motion
-from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.certain import certain
 from lcderive.diffusions.steps.notation import Notation, called
 from lcderive.diffusions.steps.representations import normal_variable

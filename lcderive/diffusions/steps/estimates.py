@@ -6,8 +6,8 @@ from itertools import pairwise
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.crossing.noise.process import x
 from lcderive.diffusions.prices import Estimates
-from lcderive.diffusions.process import x
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.exhibits import Figure, Plot, Series, Table
 from lcderive.kernel.prose import say

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.crossing.noise.process import x
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.prices import risk_neutral
-from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.notation import Arguments, Notation, called
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation

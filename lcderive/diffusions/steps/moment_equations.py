@@ -3,8 +3,8 @@
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.crossing.noise.process import x
 from lcderive.diffusions.moments import DRAW, generator
-from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.calculus import formula
 from lcderive.diffusions.steps.notation import Notation, called
 from lcderive.errors import NoSteadyState, Unsupported

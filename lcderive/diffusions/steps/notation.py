@@ -8,8 +8,8 @@ from itertools import pairwise
 import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
+from lcderive.crossing.noise.process import Process, x
 from lcderive.diffusions.motion import Motion
-from lcderive.diffusions.process import Process, x
 from lcderive.errors import NeedsValues
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose

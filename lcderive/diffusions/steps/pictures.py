@@ -6,8 +6,8 @@ from contextlib import suppress
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
+from lcderive.crossing.noise.process import x
 from lcderive.diffusions.motion import Motion
-from lcderive.diffusions.process import x
 from lcderive.errors import LcderiveError
 from lcderive.kernel.exhibits import Figure, Plot, Series, SeriesStyle
 from lcderive.kernel.prose import say

@@ -7,9 +7,9 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.normal_form import Algebra
+from lcderive.crossing.noise.process import x
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.passage import BrownianPassage
-from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.calculus import formula
 from lcderive.diffusions.steps.certain import certain
 from lcderive.diffusions.steps.notation import Notation, called

@@ -5,7 +5,7 @@ from contextlib import suppress
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, plain
-from lcderive.diffusions.process import x
+from lcderive.crossing.noise.process import x
 from lcderive.diffusions.steps.notation import Notation
 from lcderive.errors import LcderiveError
 from lcderive.kernel.checker import Follows

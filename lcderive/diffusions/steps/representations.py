@@ -8,7 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Terms
-from lcderive.diffusions.process import x
+from lcderive.crossing.noise.process import x
 from lcderive.diffusions.steps.notation import Notation
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Probability, equation, less

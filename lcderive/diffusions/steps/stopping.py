@@ -6,7 +6,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.pieces import Pieces
-from lcderive.diffusions.process import x
+from lcderive.crossing.noise.process import x
 from lcderive.diffusions.steps.calculus import formula
 from lcderive.diffusions.steps.notation import Notation, called
 from lcderive.kernel.prose import Prose, listed, say

@@ -6,9 +6,9 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.pieces import joined_powers
+from lcderive.crossing.noise.process import x
 from lcderive.diffusions.gaussian import Gaussian
 from lcderive.diffusions.moments import SquareRootLaw
-from lcderive.diffusions.process import x
 from lcderive.diffusions.steps.calculus import ito
 from lcderive.diffusions.steps.certain import certain
 from lcderive.diffusions.steps.notation import Notation, called

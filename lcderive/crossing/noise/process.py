@@ -3,6 +3,7 @@
 The interval runs from the start to the nearest reflecting bound, zero of σ or pole of b on each side.
 """
 
+from collections.abc import Iterable
 from functools import cache, cached_property, cmp_to_key
 from itertools import pairwise
 
@@ -34,14 +35,14 @@ def radicands(formula: sp.Basic) -> list[sp.Expr]:
 
 
 class Process:
-    def __init__(self, model: Diffusion) -> None:
+    def __init__(self, model: Diffusion, given: Iterable[sp.Basic] = ()) -> None:
         self.model, self.jumps = model, tuple(jump for jump in model.jumps if jump.rate != 0)
         self.shortest, self.ito = cache(self._shortest), cache(self._ito)
         self.drift = self.timed(sp.S.Zero if model.drift is None else model.drift)
         quiet = sp.Integer(not model.jumps)
         self.volatility = self.timed(quiet if model.volatility is None else model.volatility)
         self.variance = self.volatility**2
-        self.domain = Domain(frozenset(model.parameters), (), frozenset({x, TIME})).given(*model.conditions())
+        self.domain = Domain(frozenset(model.parameters), (), frozenset({x, TIME})).given(*model.conditions(), *given)
         self.low, self.high = self._interval() if self.is_continuous else (model.lower, model.upper)
         self.start = self._usual_start() if model.start is None else model.start
         self._suppose_rising(self.low, self.start, self.high)

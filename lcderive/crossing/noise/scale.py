@@ -12,8 +12,8 @@ import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers, order
-from lcderive.diffusions.process import Process, x
-from lcderive.diffusions.whole import confirm
+from lcderive.crossing.noise.process import Process, x
+from lcderive.crossing.noise.whole import confirm
 from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported
 from lcderive.laws.integrated import IntegratedLaw
 
