@@ -234,10 +234,11 @@ class Outline:
         if self.is_shaken_at(region, level) and not region.decay.xreplace({LEVEL: level}).has(sp.zoo, sp.nan, sp.oo):
             return True
         power = limit_at_end(distance * inward / region.diffusivity, stretch, upper)
-        if power is not None and self._compare(power, sp.S.One) >= 0:
-            return False
         time = -1 / inward if power == -sp.oo else distance / region.diffusivity
-        if power is None or (arrives := integrable_at_end(time, stretch, upper)) is None:
+        arrives = integrable_at_end(time, stretch, upper)
+        if power is not None and (arrives == sp.false or self._compare(power, sp.S.One) >= 0):
+            return False
+        if power is None or arrives is None:
             raise Unsupported(f"It is not clear whether the noise can carry the path to {level}.")
         return bool(arrives.func(self._compare(*arrives.args), 0) if arrives.is_Relational else arrives)
 
