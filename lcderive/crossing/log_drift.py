@@ -11,6 +11,7 @@ from lcderive.algebra.asymptotics import limit_at_end
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.streams import whole_factor
 from lcderive.model.laws import Law, Mixture, Uniform
 from lcderive.model.sample_path import Jump
 
@@ -59,6 +60,8 @@ class LogDrift:
     def _speed(self, jump: Jump) -> sp.Expr:
         if (rate := self._limit(jump.rate)) == 0 and not self.end.is_infinite:
             return rate
+        if (whole := whole_factor(jump)) and not whole[1].uses_level and (mean := whole[1].mean_log()) is not None:
+            return self._limit(whole[0]) * mean
         if self._length(jump) == 0:
             return self._limit(jump.rate * _move(jump) / self._gap)
         if jump.size is None:

@@ -17,6 +17,8 @@ from lcderive.crossing.integrated import Integrated, integrated
 from lcderive.crossing.layout import Region
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.problem import Balance, Problem
+from lcderive.crossing.recursion import recursion
+from lcderive.crossing.recursion_steps import Moments
 from lcderive.crossing.route import Answer, Route, by_density, mark_unknowns
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.checker import Multiple
@@ -26,6 +28,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import uniqueness
 from lcderive.laws.derived import Combined
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.with_moments import WithMoments
 from lcderive.model.parameters import general_laws, refuse_unspecified, unspecified_functions
 from lcderive.model.sample_path import SamplePath
 from lcderive.rules.lengths import fits
@@ -37,12 +40,11 @@ if TYPE_CHECKING:
 
 
 def numerical(problem: Problem) -> "Numerical":
-    if problem.layout.path.has_noise:
-        return Numerical(problem, {})
     regions = problem.layout.regions if problem.generator.always_drifts else ()
-    return Numerical(
-        problem, {region: found for region in regions if (found := reduced(problem, region))}, integrated(problem)
-    )
+    reductions = {region: found for region in regions if (found := reduced(problem, region))}
+    exact = None if problem.layout.path.has_noise else integrated(problem)
+    closed = None if exact else recursion(problem)
+    return Numerical(problem, reductions, exact, Moments(closed) if closed else None)
 
 
 def solved_with_values(path: SamplePath, equations: str) -> "NumericLaw":
@@ -124,10 +126,14 @@ class _Balanced(ByDensity):
 
 @dataclass(frozen=True, eq=False)
 class Numerical(Route):
-    """`reductions` are differential equations that no rule solves. The `integrated` equation gives exact moments."""
+    """`reductions` are differential equations that no rule solves.
+
+    The `integrated` equation gives exact moments and the transform, and the recursion gives `moments` alone.
+    """
 
     reductions: Mapping[Region, Reduction]
     integrated: Integrated | None = None
+    moments: Moments | None = None
 
     @cached_property
     def solved(self) -> "NumericLaw":
@@ -135,6 +141,9 @@ class Numerical(Route):
 
     @cached_property
     def law(self) -> Distribution:
+        if self.moments:
+            path = self.layout.path
+            return WithMoments(self.moments.recursion.moment, lambda: self.solved, path.lower, path.upper)
         if (exact := self.integrated) is None:
             return self.solved
         empty = exact.value if self.layout.rests else sp.S.Zero
@@ -164,13 +173,17 @@ class Numerical(Route):
         if self.integrated:
             working.section("The moments and the transform")
             self.integrated.told(working)
+        exact = self.moments.told(working) if self.moments else {}
+        if self.moments and not working.values.keys() >= set(layout.path.parameters):
+            self.moments.compare(working)
         closing = state_method(working, balance, listed(balance.sources), "the crossing equation is")
         if self.integrated:
             scale, mean = self.integrated.told(working)
             return Answer(closing, {self.integrated.unknown: scale}, mean, self._level(balance, closing, scale))
         # Until the solver has given their numbers, these are results only for the requests to find.
         before = dict(working.results)
-        mean = Measures(working, balance, by_density(balance, closing)).mean()
+        measures = Measures(working, balance, by_density(balance, closing))
+        mean = (exact[1].statements[0].rhs, exact[1]) if 1 in exact else measures.mean()
         mark_unknowns(working, balance, closing)
         working.results = {
             name: found for name, found in working.results.items() if working.asks and name != "restarts"
@@ -201,7 +214,13 @@ class Numerical(Route):
                     DifferentialEquation(self.problem, operator).told(working)
 
     def state_numbers(self, working: Working, numeric: Route) -> None:
-        check_by_quadrature(working, self, numeric, self.told(working), with_results=not self.integrated)
+        if self.moments:
+            self.moments.compare(working, (lambda: numeric.solved) if isinstance(numeric, Numerical) else None)
+        has_mean = self.moments is not None and 1 in self.moments.told(working)
+        is_needed = not self.integrated and (bool(self.layout.rests) or not has_mean)
+        exact = {name: found for name, found in working.results.items() if has_mean and name.endswith(".mean")}
+        check_by_quadrature(working, self, numeric, self.told(working), with_results=is_needed)
+        working.results |= exact
 
 
 def check_by_quadrature(

@@ -8,8 +8,11 @@ from string import ascii_lowercase
 
 import sympy as sp
 
+from lcderive.algebra.variables import LEVEL
 from lcderive.kernel.prose import Prose, Verbatim, listed, say
 from lcderive.model.factors import Share
+from lcderive.model.laws import Law
+from lcderive.model.laws.scaled import Scaled
 from lcderive.model.sample_path import Jump, SamplePath
 from lcderive.model.voice import noun_forms, with_article
 
@@ -77,6 +80,13 @@ def as_described(jumps: Sequence[CalledJump]) -> list[tuple[CalledJump, list[Cal
     """Each stream of the description, with its shares if it was split."""
     runs = (list(run) for _, run in groupby(jumps, lambda jump: jump.whole.noun if jump.whole else object()))
     return [(run[0].whole or run[0], run if run[1:] else []) for run in runs]
+
+
+def whole_factor(jump: Jump) -> tuple[sp.Expr, Law] | None:
+    """A rate and a random factor that stand for a share in a sum. Of the two sides of 1, the upper stands for both."""
+    if not isinstance(size := jump.size, Scaled) or size.chance.has(LEVEL):
+        return None
+    return jump.rate / size.chance if size.grows or size.chance == 1 else sp.S.Zero, size.factor
 
 
 def _streams(path: SamplePath) -> list[list[Jump]]:

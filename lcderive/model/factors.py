@@ -17,7 +17,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import Unsupported
 from lcderive.model.base import Model
-from lcderive.model.laws import Det, Discrete, Law, Mixture
+from lcderive.model.laws import Det, Discrete, General, Law, Mixture
 from lcderive.model.laws.scaled import Scaled
 from lcderive.model.sample_path import Jump, SamplePath
 
@@ -78,6 +78,11 @@ class _Splitting:
             if not factor.has(LEVEL):
                 self._decided(factor > 1)  # which way it moves the level
             yield chance, Jump(to=factor * LEVEL, factor=factor)
+        elif isinstance(factor, General):
+            raise Unsupported(
+                f"Jump {self.number + 1}: the factor {factor} is left unspecified, so it is not known which way it "
+                "moves the level. Name a law, such as Beta(a, b), whose arguments may stay symbols."
+            )
         elif isinstance(factor, Discrete) and not self.jump.gap:
             for value, weight in factor.atoms():
                 yield from self._parts(chance * weight, value)

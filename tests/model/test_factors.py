@@ -10,6 +10,8 @@ from scipy import integrate, stats
 import lcderive
 from lcderive import InputError, Unsupported
 from lcderive.algebra.variables import LEVEL as x
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.story import story
 from lcderive.model.factors import without_factors
 from lcderive.simulate.draws import sizes_by_level
 
@@ -73,6 +75,11 @@ def test_a_renewal_stream_cannot_be_thinned():
         moves("Uniform(0, 3/2)", gap="Erlang(2, 1)")
 
 
+def test_an_unspecified_factor_is_refused():
+    with pytest.raises(Unsupported, match="which way"):
+        moves("General(B)")
+
+
 @pytest.mark.parametrize(
     ("factor", "more", "cause"),
     [
@@ -89,6 +96,7 @@ def test_a_bad_factor_is_refused(factor, more, cause):
 
 
 def test_the_story_tells_of_the_factor_once():
-    text = " ".join(lcderive.derive(loaded("Uniform(1/4, 5/4)", name="shocks")).render("text").split())
+    told = story(Layout(without_factors(loaded("Uniform(1/4, 5/4)", name="shocks"))), sp.Symbol("X"), "level")
+    text = "".join(map(str, told.parts))
     assert text.count("each multiplies the level by a factor that is uniform between 1/4 and 5/4") == 1
     assert "shocks of type b (when the factor is above 1) at rate 1/2" in text

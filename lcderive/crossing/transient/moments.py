@@ -13,19 +13,18 @@ from lcderive.algebra.linear import TooLarge, solve_linear
 from lcderive.algebra.mode_sums import ModeSum
 from lcderive.algebra.modes import modes_of
 from lcderive.algebra.ratio import Ratio
-from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import thresholds
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.closure import closed_weights, is_affine
 from lcderive.crossing.layout import Rest
 from lcderive.crossing.pages.generator import motions
 from lcderive.crossing.pages.places import Cell, Passing, Way
 from lcderive.crossing.passage.layout import CourseLayout
-from lcderive.crossing.terms import Drift, Jumps, Leaps, Motion, Noise
+from lcderive.crossing.terms import Jumps, Motion
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.integrated import nonzero_divisors
 from lcderive.model.base import expressions_in
-from lcderive.model.laws.base import branch_on
 
 S = sp.Dummy("s", positive=True)
 MOST_TERMS, MOST_STATES = 400, 12
@@ -69,7 +68,7 @@ def sources_of(layout: CourseLayout) -> list[tuple[int, Cell | Rest]]:
 def by_moment_equations(layout: CourseLayout) -> "MomentEquations | None":
     if not runs_freely(layout) or len({state for state, _ in sources_of(layout)}) > MOST_STATES:
         return None
-    return equations if (equations := MomentEquations(layout)).is_affine else None
+    return equations if is_affine((equations := MomentEquations(layout)).motions) else None
 
 
 class MomentEquations(LevelRoute):
@@ -83,41 +82,21 @@ class MomentEquations(LevelRoute):
     def motions(self) -> list[Motion]:
         return [motion for _, _, own in self.sources for motion, _ in own]
 
-    @property
-    def is_affine(self) -> bool:
-        """It spares the integrals of the actions where they cannot close."""
-
-        def parts(motion: Motion) -> list[sp.Expr]:
-            if isinstance(motion, Noise):
-                return [motion.source.diffusivity.diff(LEVEL)]
-            if isinstance(motion, Jumps | Leaps):
-                return [motion.jump.rate, *[motion.jump.to] * isinstance(motion, Leaps)]
-            return [motion.source.decay if isinstance(motion, Drift) else motion.rate]  # type: ignore[attr-defined]
-
-        return not any(part.diff(LEVEL).has(LEVEL) for motion in self.motions for part in parts(motion))
-
-    def action(self, moment: Moment, state: int, source: Cell | Rest, own: list[tuple[Motion, int]]) -> sp.Expr:
-        function, algebra = LEVEL ** moment[1], self.layout.cases.algebra
+    def action(self, moment: Moment, state: int, own: list[tuple[Motion, int]]) -> sp.Expr:
+        function = LEVEL ** moment[1]
         on = defaultdict(lambda: sp.S.One, {moment[0]: function + 1})  # a constant changes nothing, and has a degree
         touching = ((motion, onto) for motion, onto in own if moment[0] in (state, onto))
-        changes = (motion.action(on[state], on[onto]) for motion, onto in touching if moment[1] or onto != state)
-        if isinstance(source, Cell):
-            algebra = Stretch(LEVEL, source.low, source.high, self.layout.cases.domain).algebra
-        return branch_on(sp.Add(*changes), algebra)
+        return sp.Add(*(motion.action(on[state], on[onto]) for motion, onto in touching if moment[1] or onto != state))
 
     def _row(self, moment: Moment) -> dict[Moment, sp.Expr] | None:
         """The weight of each moment in the derivative of this one, or None if that is no such sum."""
-        algebra, formulas = self.layout.cases.algebra, dict[int, sp.Expr]()
-        for state, source, own in self.sources:
-            action = self.action(moment, state, source, own)
-            action = algebra.tidy(action) if action.is_rational_function(LEVEL) else action
-            if not action.is_polynomial(LEVEL) or (action != 0 and sp.degree(action, LEVEL) > moment[1]):
+        row: dict[Moment, sp.Expr] = {}
+        for state in self.states:
+            actions = ((source, self.action(moment, at, own)) for at, source, own in self.sources if at == state)
+            if (weights := closed_weights(actions, moment[1], self.layout.cases)) is None:
                 return None
-            first = formulas.setdefault(state, action)
-            if not algebra.is_zero(action - (first if isinstance(source, Cell) else first.subs(LEVEL, source.place))):
-                return None
-        terms = ((state, term) for state, formula in formulas.items() for term in sp.Poly(formula, LEVEL).terms())
-        return {(state, powers[0]): algebra.tidy(weight) for state, (powers, weight) in terms if weight != 0}
+            row |= {(state, power): weight for power, weight in weights.items()}
+        return row
 
     def first(self, moment: Moment) -> sp.Expr:
         """At time 0."""

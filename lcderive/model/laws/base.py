@@ -123,6 +123,10 @@ class Law(Described, ABC):
     def mean(self) -> sp.Expr:
         return self.moment(1)
 
+    def mean_log(self) -> sp.Expr | None:
+        """E log X, where it has a formula. It says whether a level that is multiplied by X drifts up or down."""
+        return None
+
     def over_sizes(self, integrand: sp.Expr) -> sp.Expr:
         """The integral in SIZE from 0 to ∞, taken between the kinks."""
         ends, domain = [sp.S.Zero, *self.kinks(), sp.oo], Domain().given(*self.conditions())

@@ -44,6 +44,9 @@ class Uniform(Law):
     def moment(self, order: int) -> sp.Expr:
         return sp.Add(*(self.a**j * self.b ** (order - j) for j in range(order + 1))) / (order + 1)
 
+    def mean_log(self) -> sp.Expr:
+        return (self.b * sp.log(self.b) - (self.a * sp.log(self.a) if self.a != 0 else 0)) / (self.b - self.a) - 1
+
 
 @dataclass(frozen=True)
 class Beta(Law):
@@ -75,6 +78,9 @@ class Beta(Law):
 
     def moment(self, order: int) -> sp.Expr:
         return sp.Mul(*((self.a + k) / (self.a + self.b + k) for k in range(order)))
+
+    def mean_log(self) -> sp.Expr:
+        return sp.expand_func(sp.digamma(self.a) - sp.digamma(self.a + self.b))
 
 
 def _over_beta(a: sp.Expr, b: sp.Expr) -> sp.Expr:
@@ -128,6 +134,9 @@ class Gamma(Law):
     def moment(self, order: int) -> sp.Expr:
         return self._erlang.moment(order)
 
+    def mean_log(self) -> sp.Expr:
+        return self._erlang.mean_log()
+
     def phase_type(self) -> Phases | None:
         return self._erlang.phase_type()
 
@@ -154,6 +163,9 @@ class LogNormal(Law):
     def moment(self, order: int) -> sp.Expr:
         return sp.exp(order * self.m + order**2 * self.sigma**2 / 2)
 
+    def mean_log(self) -> sp.Expr:
+        return self.m
+
 
 @dataclass(frozen=True)
 class Weibull(Law):
@@ -177,6 +189,9 @@ class Weibull(Law):
 
     def moment(self, order: int) -> sp.Expr:
         return gamma_of(1 + order / self.shape) / self.rate**order
+
+    def mean_log(self) -> sp.Expr:
+        return -sp.EulerGamma / self.shape - sp.log(self.rate)
 
     def phase_type(self) -> Phases | None:
         return Exp(self.rate).phase_type() if self.shape == 1 else None
@@ -207,6 +222,9 @@ class Pareto(Law):
         return sp.Piecewise(
             (self.shape * self.minimum**order / (self.shape - order), self.shape > order), (sp.oo, True)
         )
+
+    def mean_log(self) -> sp.Expr:
+        return sp.log(self.minimum) + 1 / self.shape
 
 
 @dataclass(frozen=True)

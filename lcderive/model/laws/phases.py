@@ -30,6 +30,9 @@ class Exp(Law):
     def moment(self, order: int) -> sp.Expr:
         return sp.factorial(order) / self.rate**order
 
+    def mean_log(self) -> sp.Expr:
+        return -sp.EulerGamma - sp.log(self.rate)
+
     def phase_type(self) -> Phases:
         return _in_series((self.rate,), ())
 
@@ -71,6 +74,9 @@ class Erlang(Law):
 
     def moment(self, order: int) -> sp.Expr:
         return sp.Mul(*(self.k + j for j in range(order))) / self.rate**order
+
+    def mean_log(self) -> sp.Expr:
+        return sp.digamma(self.k) - sp.log(self.rate)
 
     def phase_type(self) -> Phases | None:
         return HypoExp((self.rate,) * int(self.k)).phase_type() if self.k.is_Integer else None
