@@ -65,9 +65,9 @@ def _noise_in_words(risk: Risk) -> Prose | str:
 
 def store_wording(risk: Risk, quantity: str) -> Wording:
     opening = surplus_story(risk) + say(
-        " Read backward in time, its path falls at the premium rate, {}and each claim raises it. If it {} at 0, it is "
+        " Read backward in time, its path falls at the premium rate{}, and each claim raises it. If it {} at 0, it is "
         "the content of a store that claims fill and premiums drain.",
-        *(("", "also stops falling") if risk.volatility == 0 else ("has the same noise, ", "is also reflected")),
+        *(("", "also stops falling") if risk.volatility == 0 else (" with the same noise", "is also reflected")),
     )  # fmt: skip
     if risk.volatility.has(LEVEL):
         opening += say(

@@ -52,7 +52,7 @@ def dual_drift(risk: Risk) -> sp.Expr:
 
 
 def has_dual(risk: Risk) -> bool:
-    """Not where σ jumps, as that slope is then no function, or where it dies at 0 so slowly that 0 can be reached."""
+    """Not where σ jumps, as that slope is then no function, or where it dies at 0 and yet takes the surplus there."""
 
     def limit(formula: sp.Expr, level: sp.Expr, side: int) -> sp.Expr:
         return beside(formula, LEVEL, level, side).xreplace({LEVEL: level})
@@ -60,7 +60,8 @@ def has_dual(risk: Risk) -> bool:
     volatility = risk.volatility
     levels = (level for level in thresholds(volatility, LEVEL) if not level.is_nonpositive)
     is_continuous = all(sp.expand(limit(volatility, level, 1) - limit(volatility, level, -1)) == 0 for level in levels)
-    return is_continuous and (is_shaken_at_zero(risk) or limit(dual_drift(risk), sp.S.Zero, 1) == 0)
+    is_kept_off = limit(risk.premium - dual_drift(risk), sp.S.Zero, 1).is_nonnegative
+    return is_continuous and (is_shaken_at_zero(risk) or bool(is_kept_off))
 
 
 def dual_path(risk: Risk) -> SamplePath:

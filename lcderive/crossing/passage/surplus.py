@@ -13,7 +13,7 @@ from lcderive.crossing.passage.course import Course, Stop
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.passages import Courses, Passages, of_levels
 from lcderive.crossing.passage.route import PassageRoute
-from lcderive.errors import InputError
+from lcderive.errors import InputError, Unsupported
 from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series
 from lcderive.kernel.prose import say
 from lcderive.laws.closed import PointLaw
@@ -51,6 +51,10 @@ class Surplus(Courses):
         return self.risk.barrier if self._order.compare(surplus, self.risk.barrier, -1) == 1 else surplus
 
     def _route(self, surplus: sp.Expr) -> PassageRoute:
+        if self.risk.volatility != 0 and self.stop.strictly:
+            raise Unsupported(
+                "This needs a 'volatility' that is positive at a surplus of 0, and this one vanishes there."
+            )
         path = surplus_path(self.risk, self.kept(surplus))
         return self.solved(CourseLayout(Course(path, (self.stop,), returns=False)))
 

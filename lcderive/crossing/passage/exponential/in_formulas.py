@@ -114,7 +114,7 @@ class InFormulas(Solver[sp.Expr]):
             forms.append(plain(one_fraction(top, bottom, algebra)))
             if not bottom.has(sp.exp, sp.E):
                 forms.append(plain(collected(top / bottom, algebra)))
-        return shortest(*forms)
+        return _without_minus(shortest(*forms))
 
     def written_out(self, value: sp.Expr) -> sp.Expr:
         """With the roots in radicals."""
@@ -129,3 +129,12 @@ class InFormulas(Solver[sp.Expr]):
         if not all(fits(self.tidy(each)) for each in (*letters, *(value.xreplace(letters) for value in constants))):
             raise TooLarge
         return shared
+
+
+def _without_minus(value: sp.Expr) -> sp.Expr:
+    """-(1 - a)/b as (a - 1)/b."""
+    number, factors = value.as_coeff_mul()
+    mixed = (each for each in factors if each.is_Add and any(term.could_extract_minus_sign() for term in each.args))
+    if number > 0 or (turned := next(mixed, None)) is None:
+        return value
+    return sp.Mul(-number, *(-each if each is turned else each for each in factors))

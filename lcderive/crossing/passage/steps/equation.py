@@ -194,12 +194,8 @@ def reason_for(working: Working, letters: Letters, join: Join) -> Prose:
     (transfer,) = join.transfers
     if isinstance(place, Cell) and place.is_noisy:
         side = "above" if level == place.low else "below"
-        subject = say(
-            "From just {} {}{}, the noise takes the path to that level at once. It",
-            side,
-            level,
-            _on(layout, place.state),
-        )
+        where = say("just {} {}{}", side, level, _on(layout, place.state))
+        subject = say("A path {}, which the noise takes to that level at once,", where)
     elif isinstance(place, Cell):
         subject = say("A path that drifts {} to {}{}", way, level, _on(layout, place.state))
     else:

@@ -112,13 +112,17 @@ class Constants:
                 return say("{}", size)
             return say("{}", Terms(size, Factors(sp.Float(imaginary.text, imaginary.digits), sp.Symbol("i"))))
 
-        has_sums = any(name.args for name in self.names)
+        parts = (None if column.values else column.terms[0].part for column in self.solver.columns)
+        is_listed = [
+            part is not None and self.solver.named(part.family).form in ("summed", "numbered") for part in parts
+        ]
+        has_roots = any(is_listed)
         rows = [
-            [name, *[decimal(place, row, 0) if name.args else ""] * has_sums, decimal(place, row, 1)]
+            [name, *[decimal(place, row, 0) if is_listed[place] else ""] * has_roots, decimal(place, row, 1)]
             for place, (name, count) in enumerate(zip(self.names, self._counts(), strict=True))
             for row in range(count)
         ]
-        return Table("The constants.", ["Constant", *["Root"] * has_sums, "Value"], rows)
+        return Table("The constants.", ["Constant", *["Root"] * has_roots, "Value"], rows)
 
 
 def _real(place: int, power: int, found: list[list[acb]]) -> arb:

@@ -21,11 +21,13 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.passage import bounded_roots
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.systems import OfSystem
 from lcderive.rules.lengths import fits, length
 from lcderive.rules.radicals import Quadratic, by_falling_powers
 from lcderive.rules.roots import TIMES
 from lcderive.rules.working import Working
+from lcderive.rules.writing import stated_number
 
 MOST_LISTED = 4
 ORDERS = (0, 1, 2)
@@ -91,7 +93,11 @@ class BandRoots:
         which = say("its roots{}, the greatest first", side) if len(names) > 1 else say("its one root{}", side)
         text = say("There is no short formula for the roots of {}. Let {} be {}.", whole, listed([*names]), which)
         named = working.given("roots", text, detail=Detail.BRIEF)
-        return [working.given("roots", "That is,", *starmap(equation, names.items()), uses=[named], detail=Detail.FULL)]
+        step = working.given("roots", "That is,", *starmap(equation, names.items()), uses=[named], detail=Detail.FULL)
+        if not sp.Tuple(*names.values()).free_symbols:
+            numbers = filter(None, starmap(stated_number, names.items()))
+            working.step(Evaluates({}), "roots in numbers", "In decimals,", *numbers, uses=[step], gives=working.wanted)
+        return [step]
 
     def _polynomial(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step], detail: Detail) -> Step:
         system, name = self.band.system, self._numbered(working, "p", "chi", "P")
