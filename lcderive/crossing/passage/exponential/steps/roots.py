@@ -21,7 +21,6 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.passage import bounded_roots
-from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.systems import OfSystem
 from lcderive.rules.lengths import fits, length
 from lcderive.rules.radicals import Quadratic, by_falling_powers
@@ -91,13 +90,10 @@ class BandRoots:
         whole = "this polynomial" if len(self.band.families) == 1 else say("the factor of degree {}", family.degree)
         side = (" with a negative real part", "", " with a positive real part")[1 + family.side]
         which = say("its roots{}, the greatest first", side) if len(names) > 1 else say("its one root{}", side)
-        text = say("There is no short formula for the roots of {}. Let {} be {}.", whole, listed([*names]), which)
+        shown = [name if root.free_symbols else stated_number(name, root) for name, root in names.items()]
+        text = say("There is no short formula for the roots of {}. Let {} be {}.", whole, listed(shown), which)
         named = working.given("roots", text, detail=Detail.BRIEF)
-        step = working.given("roots", "That is,", *starmap(equation, names.items()), uses=[named], detail=Detail.FULL)
-        if not sp.Tuple(*names.values()).free_symbols:
-            numbers = filter(None, starmap(stated_number, names.items()))
-            working.step(Evaluates({}), "roots in numbers", "In decimals,", *numbers, uses=[step], gives=working.wanted)
-        return [step]
+        return [working.given("roots", "That is,", *starmap(equation, names.items()), uses=[named], detail=Detail.FULL)]
 
     def _polynomial(self, working: Working, functions: Sequence[sp.Expr], odes: Sequence[Step], detail: Detail) -> Step:
         system, name = self.band.system, self._numbered(working, "p", "chi", "P")
