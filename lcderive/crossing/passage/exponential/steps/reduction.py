@@ -167,8 +167,13 @@ class Reduction:
     def _landings(self) -> list[Step]:
         letters = self.letters
         statements = [equation(letters.of(each.reading), letters.of(each)) for each in self.backward.landings]
-        text = "The value at a fixed level that the path jumps to is a constant, which we do not know yet. Write"
-        return [self.working.given("the value after a leap", text, *statements)] if statements else []
+        if not statements:
+            return []
+        text = say(
+            "The value at a fixed level that {} leads to is a constant, which we do not know yet. Write {} for {}:",
+            self.jump, listed([each.rhs for each in statements]), "these" if statements[1:] else "it",
+        )  # fmt: skip
+        return [self.working.given("the value after a leap", text, *statements)]
 
     def _of_jumps(self, band: int) -> Iterator[Step]:
         layout, readings = self.backward.layout, self.backward.readings
