@@ -4,6 +4,8 @@ An antiderivative is returned only when it is continuous on the interval and its
 integrand. As usual it fails for parameters that make one of its denominators zero, as p = -1 does for x^p.
 """
 
+from functools import lru_cache
+
 import sympy as sp
 
 from lcderive.algebra.asymptotics import integrable_at_end, limit_at_end
@@ -29,6 +31,7 @@ _UNSOUGHT = (
 )
 
 
+@lru_cache(maxsize=256)
 def antiderivative(integrand: sp.Expr, stretch: Stretch) -> sp.Expr | None:
     """An antiderivative on the whole stretch, which may hold erf, erfi, Ei or an incomplete gamma function."""
     integrand, x = plain(integrand), stretch.variable

@@ -1,7 +1,7 @@
 """Limits, and the convergence of integrals, at an end of an interval.
 
 The end is moved to u = ∞, and the expression is matched to c·exp(e(u))·u^p·log(u)^m, where e outgrows log u.
-Only leading terms are kept, so where they cancel the answer is "not known", and never a guess.
+Only leading terms are kept. Where they cancel and no derivative tells, the answer is "not known", and never a guess.
 """
 
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from lcderive.algebra.relations import Undecided
 from lcderive.algebra.stretch import Stretch
 
 ZERO, ONE = sp.S.Zero, sp.S.One
+MOST_SLOPES = 12
 U = sp.Dummy("u", positive=True)
 # Stands for the argument of a sine or cosine that never settles.
 PHASE = sp.Dummy("phase", real=True)
@@ -97,6 +98,7 @@ class _Tail:
     def __init__(self, stretch: Stretch) -> None:
         self.algebra = stretch.algebra
         self._phases = Stretch(PHASE, domain=stretch.domain)
+        self._slopes = 0
 
     def sign(self, constant: sp.Expr) -> int | None:
         return self._phases.sign(constant) if constant.has(PHASE) else self.algebra.sign(constant)
@@ -187,9 +189,20 @@ class _Tail:
         if not self.algebra.is_zero(best.coefficient) and (len(terms) == 1 or self.never_zero(best.coefficient)):
             return best
         if tidied or e.has(sp.sin, sp.cos):
-            raise Undecided("the leading terms cancel")
+            return self._by_slope(e, best)
         again = self.algebra.tidy(e)
         return self._sum(again, tidied=True) if again.is_Add else self._without_cancelling(again)
+
+    def _by_slope(self, e: sp.Expr, cancelled: Leading) -> Leading:
+        """Over the size of the terms that cancel, the sum tends to 0, and so l'Hôpital's rule applies to it."""
+        is_power = cancelled.exponent == cancelled.log_power == 0 and self.algebra.is_zero(cancelled.coefficient)
+        if not is_power or cancelled.coefficient.has(PHASE) or self._slopes == MOST_SLOPES:
+            raise Undecided("the leading terms cancel")
+        self._slopes += 1
+        slope = self.leading(sp.expand_mul(differentiate(sp.expand_mul(e / U**cancelled.power), U)))
+        if slope.exponent != 0 or slope.coefficient.has(PHASE) or self.sign(slope.power + 1) != -1:
+            raise Undecided("the leading terms cancel")
+        return slope.times(Leading(1 / (slope.power + 1), ZERO, cancelled.power + 1))
 
     def _without_cancelling(self, product: sp.Expr) -> Leading:
         result = Leading(ONE)

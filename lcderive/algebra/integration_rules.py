@@ -32,10 +32,30 @@ class Search:
         if not f.has(x):
             return constant * f * x
         rules = (self._rational, self._standard, self._gompertz, self._termwise, self._by_parts, self._substitution)
-        for rule in rules:
+        for rule in rules[:2] if self._is_binomial(f, x) else rules:
             if (found := rule(f, x, depth)) is not None:
                 return sp.Add(*(constant * term for term in sp.Add.make_args(found)))
         return None
+
+    def _is_binomial(self, f: sp.Expr, x: sp.Symbol) -> bool:
+        """Whether it is a polynomial, times exp(kx), times a fractional power that no change of variable can help.
+
+        That is so of a linear base. For a + b·exp(cx) to the power p, Chebyshev's theorem needs k/c or k/c + p whole.
+        """
+        factors = [factor for factor in sp.Mul.make_args(f) if not factor.is_polynomial(x)]
+        others = [factor for factor in factors if not isinstance(factor, sp.exp)]
+        if len(others) != 1 or not (others[0].is_Pow and others[0].base.has(sp.Add)):
+            return False
+        base, power = powers.folded(others[0].base), powers.folded(others[0].exp)
+        rate = sp.Add(*(differentiate(factor.exp, x) for factor in factors if factor != others[0]))
+        if rate == 0 or sp.Tuple(rate, power).has(x) or (power.is_Rational and power.q < 3):
+            return False
+        if not (slope := differentiate(base, x)).has(x):
+            return True
+        if not isinstance(growing := slope.as_independent(x, as_Add=False)[1], sp.exp):
+            return False
+        share = rate / differentiate(growing.exp, x)
+        return not (share.has(x) or any(self.algebra.tidy(each).is_Integer for each in (share, share + power)))
 
     def _rational(self, f: sp.Expr, x: sp.Symbol, depth: int) -> sp.Expr | None:
         return integrate_rational(f, x, self.algebra) if f.is_rational_function(x) else None

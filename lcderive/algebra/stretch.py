@@ -5,7 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from lcderive.algebra.calculus import substitute
+from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 
@@ -41,7 +41,22 @@ class Stretch:
             return sign ** abs(int(expression.exp)) if expression.exp.is_Integer else 1 if sign == 1 else None
         if isinstance(expression, sp.log):
             return self.sign(expression.args[0] - 1) if self.sign(expression.args[0]) == 1 else None
-        return self._sign_from_the_ends(expression) or self._sign_of_polynomial(expression) or self._wave(expression)
+        tests = (self._sign_from_the_ends, self._sign_of_polynomial, self._wave, self._monotone)
+        return next((sign for test in tests if (sign := test(expression))), None)
+
+    def _monotone(self, expression: sp.Expr) -> int | None:
+        """A sum keeps the sign that it has at an end, if from there it moves away from zero."""
+        x = self.variable
+        if not expression.is_Add or expression.is_rational_function(x) or not self.is_smooth(expression):
+            return None
+        slope = differentiate(expression, x)
+        if not (way := self.algebra.sign(slope) if slope.is_Add else self.sign(slope)):
+            return None
+        for end, sign in ((self.low, way), (self.high, -way)):
+            value = sp.nan if end.is_infinite else substitute(expression, {x: end})
+            if not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) and self.algebra.sign(value, strict=False) in (0, sign):
+                return sign
+        return None
 
     def _sign_from_the_ends(self, expression: sp.Expr) -> int | None:
         """The interval is the image of u > 0, where positive coefficients are proof enough."""

@@ -24,8 +24,18 @@ def _rounded(formula: sp.Expr) -> sp.Expr:
     if not formula.free_symbols:
         found = approximate(formula, DIGITS)
         return sp.Float(found.text, found.digits) if found.text != "0" else sp.S.Zero
+    formula = _constants_outside(formula)
     if not formula.is_Mul:
         # Whole numbers in a sum stay, as the sum may be the small difference of its terms.
         return formula.func(*(part if part.is_Integer else _rounded(part) for part in formula.args))
     constant, varying = formula.as_independent(*formula.free_symbols, as_Add=False)
     return sp.Mul(_rounded(constant), *map(_rounded, sp.Mul.make_args(varying)))
+
+
+def _constants_outside(product: sp.Expr) -> sp.Expr:
+    """SymPy would take a decimal out of an exponent by itself, and so round it twice."""
+    factors = []
+    for factor in sp.Mul.make_args(product):
+        parts = factor.exp.as_independent(*factor.free_symbols, as_Add=True) if isinstance(factor, sp.exp) else ()
+        factors += [sp.exp(part) for part in parts] or [factor]
+    return sp.Mul(*factors)

@@ -1,7 +1,7 @@
 """The law that has a given density: all else comes by integration, in closed form or as a stated integral."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -9,6 +9,7 @@ from flint import acb, ctx
 
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.digits import refine
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.peaks import log_slope
@@ -27,6 +28,7 @@ class IntegratedLaw(Distribution):
         self.weight, self.masses = weight, tuple(masses)
         self.total = weight.integral() + sp.Add(*(mass for _, mass in masses)) if total is None else total
         self.lower, self.upper = weight.ends[0], weight.ends[-1]
+        self._moments: dict[int, sp.Expr] = {}
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return [(point, mass / self.total) for point, mass in self.masses]
@@ -87,7 +89,9 @@ class IntegratedLaw(Distribution):
         return min(tidied, value, key=sp.count_ops)
 
     def _moment(self, order: int) -> sp.Expr:
-        value = self.expectation(self.weight.variable**order)
+        if order not in self._moments:
+            self._moments[order] = self.expectation(self.weight.variable**order)
+        value = self._moments[order]
         # No quadrature can show that an integral is exactly 0.
         return (
             sp.S.Zero
@@ -132,13 +136,14 @@ class IntegratedLaw(Distribution):
             return super().on_array(method, points)
         pieces = self.weight if method == "pdf" else self._below if method == "cdf" else self._above
         values = np.full(points.shape, np.nan)
+        total = refine(self.total, 56)[0]
         with ctx.workprec(80):
             constants = Evaluator({})
             for stretch, formula in pieces:
                 low, high = (float(constants(end).real) for end in (stretch.low, stretch.high))
                 for place in zip(*np.nonzero(np.atleast_1d((low < points) & (points < high))), strict=True):
                     point = acb(float(np.atleast_1d(points)[place]))
-                    ball = Evaluator({pieces.variable: point}, constants)(formula) / constants(self.total)
+                    ball = Evaluator({pieces.variable: point}, constants)(formula) / total
                     np.atleast_1d(values)[place] = float(ball.real) if ball.rel_accuracy_bits() > 45 else np.nan
         missing = np.isnan(values)
         values[missing] = super().on_array(method, points[missing])
@@ -169,7 +174,6 @@ class LawWithTails(IntegratedLaw):
         density = sp.expand_mul(differentiate(cumulative, support.variable), deep=False)
         super().__init__(support.map(lambda _: density), total=sp.S.One)
         self._below, self._above = support.map(lambda _: cumulative), support.map(lambda _: tail)
-        self._moment = cache(self._moment)  # type: ignore[method-assign]
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         """On a logarithmic scale no antiderivative exists, and the search for one is long."""

@@ -150,6 +150,8 @@ class ByFactor(Route):
         proportions, ratios = self.proportions.told(working)
         assert total is not None
         stated, closed = self._total_over_reference(ratios)
+        if sum(term.has(sp.Integral) for term in stated) > 1 and not fits(equation(reference, Terms(*closed))):
+            return self._through_names(working, stated, closed, [*densities, *proportions], gives)
         text = say("The total probability {} then requires", total)
         if self._is_stated_once:
             named = densities[0].uses[-1]
@@ -176,14 +178,51 @@ class ByFactor(Route):
             Integrates(), "the last constant", text, statement, uses=proportions, boxed=True, gives=gives
         )
 
+    def _through_names(
+        self, working: Working, stated: list[sp.Expr], closed: list[sp.Expr], uses: list[Step], gives: list[str]
+    ) -> Step:
+        """The last constant, where the sum of the integrals is too long to read unless each has a name."""
+        total, reference = self.problem.told(working).total, self.proportions.reference
+        assert total is not None
+        letter, terms = working.names.family("I", "J", "N"), []
+        defined: dict[sp.Expr, sp.Expr] = {}
+        worked: dict[sp.Expr, sp.Expr] = {}
+        for term, value in zip(stated, closed, strict=True):
+            if term.has(sp.Integral):
+                defined[name := sp.Symbol(f"{letter}_{len(defined) + 1}", real=True)] = term
+                worked |= {} if value.has(sp.Integral) or not fits(equation(name, value)) else {name: value}
+            terms.append(name if term.has(sp.Integral) else term)
+        text = say("So the mass of each part of the density is {} times one of the integrals", reference)
+        named = working.given("the masses of the regions", text, *map(equation, defined, defined.values()), uses=uses)
+        found = None
+        if worked:
+            left = [name for name in defined if name not in worked]
+            text = say("No short closed form was found for {}. For the rest,", listed(left, "or")) if left else ""
+            statements = map(equation, worked, worked.values())
+            found = working.step(Integrates(), "the integrals", text or "Worked out,", *statements, uses=[named])
+        with working.substeps():
+            summed = working.follows(
+                "normalisation",
+                say("By {},", total),
+                equation(Terms(*terms), 1 / reference),
+                multiples=[Multiple(total, 1 / reference)],
+                uses=[*uses, named],
+            )
+        text, statement = say("The total probability {} then requires", total), equation(reference, Quotient(1, Terms(*terms)))
+        return working.follows("the last constant", text, statement, uses=[summed, found or named], boxed=True, gives=gives)
+
     def _area(self, values: Combination, region: Region, from_top: bool) -> list[sp.Expr] | None:
+        if self.layout.regions[2:]:  # between two thresholds there would be only a definition to show
+            return None
         density = combined(self.proportions.strips[region].density).xreplace(values)
         return area_beside(self.layout, region, density, from_top, self.proportions.weight.domain)
 
     def state_numbers(self, working: Working, numeric: Route) -> None:
         if self._is_nested:
             working.results = {name: found for name, found in working.results.items() if name.endswith("(x)")}
-            check_by_quadrature(working, self, numeric, self.told(working))
+            # The quantiles that it needs come far sooner from the solver than from formulas with integrals in them.
+            solver = numeric._solver if isinstance(numeric, ByFactor) else numeric
+            check_by_quadrature(working, self, solver or Numerical(numeric.problem, {}), self.told(working))
         elif isinstance(numeric, ByFactor) and not (numeric._is_nested or working.asks):
             with suppress(Unsupported):
                 self._in_numbers(working, numeric)

@@ -33,6 +33,9 @@ def area_beside(
 def state_moments(measures: Measures, law: IntegratedLaw) -> tuple[sp.Expr, Step] | None:
     """The mean and the variance, as far as they are finite."""
     mean = None
+    if law.total.has(sp.Integral) and law.lower.is_finite and law.upper.is_finite:
+        measures.variance((mean := measures.mean())[1])
+        return mean
     for name in ("mean", "var"):
         try:
             value = getattr(law, name)

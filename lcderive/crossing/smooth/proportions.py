@@ -16,7 +16,8 @@ from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.ends import Open
 from lcderive.crossing.layout import FALLS, RISES, Region
 from lcderive.crossing.problem import Problem
-from lcderive.crossing.smooth.strip_density import Link, StripDensity
+from lcderive.crossing.smooth.links import Join, Link, Sources
+from lcderive.crossing.smooth.strip_density import SOLVED, StripDensity
 from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, Strip, shown
 from lcderive.errors import NoSteadyState
 from lcderive.kernel.prose import listed, say
@@ -44,6 +45,7 @@ class Proportions(Node[tuple[list[Step], Combination]]):
             region: Strip.of(problem.generator, region, self._link, self._constant) for region in layout.regions
         }
         self.densities = {region: StripDensity(problem, strip, self.links) for region, strip in self.strips.items()}
+        self.joins = {link: join for link in self.links for region in link.regions if (join := self._join(link, region))}
         self.link_values = {link: self._weighed(link) for link in self.links}
         self.closed_ends = dict(self._closed_ends())
         self.ratios, self.reference = self._in_proportion()
@@ -59,11 +61,10 @@ class Proportions(Node[tuple[list[Step], Combination]]):
         formulas = [*self.weight.formulas, *self.ratios.values(), self.exact_law.total]
         self.needs += nonzero_divisors(formulas, self.weight.domain, layout.path.values)
 
-    def _link(self, source: Region, weight: sp.Expr) -> sp.Expr:
-        known = next((link for link in self.links if (link.source, link.weight) == (source, weight)), None)
-        if known is None:
+    def _link(self, sources: Sources) -> sp.Expr:
+        if (known := next((link for link in self.links if link.sources == sources), None)) is None:
             name = self.layout.names.symbol(f"A_{len(self.links) + 1}", f"H_{len(self.links) + 1}")
-            self.links.append(known := Link(name, source, weight, self.layout.start))
+            self.links.append(known := Link(name, sources, self.layout.start))
         return known.name
 
     def _constant(self) -> sp.Symbol:
@@ -78,9 +79,34 @@ class Proportions(Node[tuple[list[Step], Combination]]):
             raise Beyond
         return constant * self._areas[region, shape]
 
+    def _join(self, link: Link, region: Region) -> Join | None:
+        """The link less a multiple of the region's equation at its far end, if that leaves no integral."""
+        strip, algebra = self.strips[region], self.layout.cases.algebra
+        if strip.upward is None or not strip.is_plain_at(strip.far):
+            return None
+        if (share := sp.factor_terms(strip.along * link.sources[region] / strip.inner)).has(x):
+            return None
+        left = {source: weight for source, weight in link.sources.items() if source is not region}
+        feed = {name: -share * strip.at_end(part, bool(strip.upward)) for name, part in strip.feed.items()}
+        for other in self.links:
+            if other.name in feed and any(source in left for source in other.regions):
+                scale = feed.pop(other.name)
+                left |= {at: left.get(at, ZERO) + scale * weight for at, weight in other.sources.items()}
+        left |= {name: left.get(name, ZERO) + weight for name, weight in feed.items()}
+        rest = {source: weight for source, weight in left.items() if not algebra.is_zero(weight)}
+        return None if any(isinstance(source, Region) for source in rest) else Join(region, share, rest)
+
     def _weighed(self, link: Link) -> Combination:
-        density = self.strips[link.source].density
-        return {name: self.over(link.source, link.weight * part) for name, part in density.items()}
+        if join := self.joins.get(link):
+            strip = self.strips[join.region]
+            at_end = ((name, strip.at_end(part, bool(strip.upward))) for name, part in strip.flux.items())
+            terms = [*((name, joined_powers(join.share * part)) for name, part in at_end), *join.rest.items()]
+        else:
+            terms = [(source, weight) for source, weight in link.sources.items() if not isinstance(source, Region)]
+            for region in link.regions:
+                density = self.strips[region].density
+                terms += [(name, self.over(region, link.sources[region] * part)) for name, part in density.items()]
+        return {name: sp.Add(*(part for other, part in terms if other == name)) for name, _ in terms}
 
     def _closed_ends(self) -> Iterator[tuple[tuple[Region, bool], Combination]]:
         """The ends that the path drifts away from and is never put at, each with what must vanish there."""
@@ -105,7 +131,7 @@ class Proportions(Node[tuple[list[Step], Combination]]):
         constants = [strip.constant for strip in self.strips.values() if strip.is_free]
         restarts = [] if layout.restarts is None else [layout.restarts]
         unknowns = [*(link.name for link in self.links), *constants, *restarts, *reversed(masses)]
-        rows = [{**value, link.name: -ONE} for link, value in self.link_values.items()]
+        rows = [{**value, link.name: value.get(link.name, ZERO) - ONE} for link, value in self.link_values.items()]
         rows += [*self.problem.generator.line_rows(), *self.closed_ends.values()]
         return in_proportion(eliminated(rows, unknowns, algebra), unknowns)
 
@@ -141,8 +167,11 @@ class Proportions(Node[tuple[list[Step], Combination]]):
         working.section("The constants" if len(self.ratios) > 1 else "The constant")
         equations = [lines] if (lines := self.problem.told(working).lines) else []
         for link, value in self.link_values.items():
-            uses = [densities[link.source], link.told(working)]
-            text, statement = say("Put {} into {}:", *uses), equation(link.name, shown(value))
+            if join := self.joins.get(link):
+                equations.append(self.densities[join.region].state_join(working, link, join, shown(value)))
+                continue
+            uses = [*(densities[region] for region in link.regions), link.told(working)]
+            text, statement = say("Put {} into {}:", listed(uses[:-1]), uses[-1]), equation(link.name, shown(value))
             equations.append(working.step(Integrates(), "joining the regions", text, statement, uses=uses))
         for (region, upper), value in self.closed_ends.items():
             end = region.high if upper else region.low
@@ -157,7 +186,8 @@ class Proportions(Node[tuple[list[Step], Combination]]):
             say("By {}, each constant is a multiple of {}:", listed(equations), self.reference),
             Solves(tuple(equations)),
         )
-        return [working.step(warrant, "the constants in proportion", text, *statements, *names, uses=equations)], ratios
+        uses = [*equations, *(used for step in equations for used in step.uses if used.rule == SOLVED)]
+        return [working.step(warrant, "the constants in proportion", text, *statements, *names, uses=uses)], ratios
 
 
 def diverges(end: sp.Expr, test: sp.Basic, equations: str) -> NoSteadyState:

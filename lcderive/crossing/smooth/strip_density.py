@@ -10,12 +10,11 @@ from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import FALSE_SOLUTIONS, RULE
-from lcderive.crossing.layout import Region
 from lcderive.crossing.named_flows import names_in
 from lcderive.crossing.problem import Problem, on
+from lcderive.crossing.smooth.links import Join, Link, against
 from lcderive.crossing.smooth.powers import with_common_powers
 from lcderive.crossing.smooth.strips import Strip, multiplied, shown
-from lcderive.crossing.story import between
 from lcderive.crossing.streams import any_jump
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import say
@@ -27,33 +26,13 @@ from lcderive.rules.lengths import fits
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
-
-def _against(weight: sp.Expr, region: Region, y: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    constant, varying = weight.xreplace({x: y}).as_independent(y, as_Add=False)
-    return Factors(constant, sp.Integral(Factors(varying, region.density(y)), (y, low, high)))
+SOLVED = "its solution"
 
 
 def sums_last(product: sp.Expr) -> list[sp.Expr]:
     """So that a sum of fractions does not stand on top of another fraction."""
     sums = [part for part in sp.Mul.make_args(product) if part.is_Add and any(sp.denom(t) != 1 for t in part.args)]
     return [product / sp.Mul(*sums), *sums]
-
-
-@dataclass(frozen=True)
-class Link(Node[Step]):
-    """`name` stands for the integral in `y` of `weight` against the density of `source`."""
-
-    name: sp.Symbol
-    source: Region
-    weight: sp.Expr
-    y: sp.Symbol
-
-    def state(self, working: Working) -> Step:
-        ends = self.source.low, self.source.high
-        text = say("All that comes from the levels {} enters through one constant,", between(*ends))
-        return working.given(
-            "what another region sends", text, equation(self.name, _against(self.weight, self.source, self.y, *ends))
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +45,7 @@ class StripDensity(Node[Step]):
     def _own(self) -> sp.Expr:
         """The integral over the strip's own jumps."""
         strip, region = self.strip, self.strip.region
-        return _against(
+        return against(
             strip.inner, region, self.problem.layout.start, *((region.low, x) if strip.upward else (x, region.high))
         )
 
@@ -157,7 +136,27 @@ class StripDensity(Node[Step]):
             )
             text = say(how, equations[0])
         statement = on(equation(u(x), shown(strip.flux)), strip.region)
-        return working.step(Solves(tuple(equations)), "its solution", text, statement, uses=equations)
+        return working.step(Solves(tuple(equations)), SOLVED, text, statement, uses=equations)
+
+    def _step(self, working: Working, rule: str) -> Step:
+        """Its own, as each region's steps come after those of the regions before."""
+        return max((step for step in self.told(working).ancestors() if step.rule == rule), key=Step.position)
+
+    def state_join(self, working: Working, link: Link, join: Join, value: sp.Expr) -> Step:
+        strip, divided = self.strip, self._step(working, "the variables parted")
+        solved, named = self._step(working, SOLVED), link.told(working)
+        flux = self._step(working, "a new unknown").statements[0].lhs.func(strip.far)
+        text = say("In the same way, at {},", equation(x, strip.far))
+        if working.once(Join, lambda: link) is link:
+            template = "At {} the integral in {} covers the whole region, as it does in {}. With {}, that gives"
+            text = say(template, equation(x, strip.far), divided, named, solved)
+        return working.follows(
+            "joining the regions",
+            text,
+            Chain(link.name, Terms(Factors(join.share, flux), shown(join.rest)), value),
+            multiples=[Multiple(divided, -join.share, at=((x, strip.far),))],
+            uses=[named, solved, *(other.told(working) for other in self.links if other.name in strip.feed)],
+        )
 
     def put_back(self, working: Working, ends: Sequence[Step], cited: Step) -> None:
         """`ends` are the steps that make the feed vanish at the anchor, if it must. One region shows the way.
@@ -174,8 +173,7 @@ class StripDensity(Node[Step]):
 
     def _work_out(self, working: Working, ends: Sequence[Step], cited: Step) -> Step:
         strip, density, y = self.strip, self.told(working), self.problem.layout.start
-        by_rule = {step.rule: step for step in sorted(density.ancestors(), key=Step.position)}
-        divided, flux, feed = by_rule["the variables parted"], shown(strip.flux), shown(strip.feed)
+        divided, flux, feed = self._step(working, "the variables parted"), shown(strip.flux), shown(strip.feed)
         less = [-term for term in (feed.args if isinstance(feed, Terms) else [feed])]
         value = Terms(flux, *less) if strip.along == 1 else Terms(feed, -flux)
         limits = (y, *((strip.region.low, x) if strip.upward else (x, strip.region.high)))

@@ -16,13 +16,14 @@ from lcderive.algebra.antiderivatives import antiderivative, value_at_end
 from lcderive.algebra.asymptotics import integrable_at_end
 from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import Factors, SumOverRoots, Terms, plain
-from lcderive.algebra.pieces import Pieces, exponential_of, joined_powers
+from lcderive.algebra.pieces import Pieces, bound_name, exponential_of, joined_powers
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.flows import Flow
 from lcderive.crossing.generator import Generator
 from lcderive.crossing.layout import Region
-from lcderive.crossing.smooth.powers import plain_logarithms, with_common_powers
+from lcderive.crossing.smooth.links import Sources
+from lcderive.crossing.smooth.powers import divided, in_bases_of, plain_logarithms, relative_to, with_common_powers
 from lcderive.model.laws.base import branch_on
 
 # A function of x for a unit of each unknown constant.
@@ -80,18 +81,18 @@ class Strip:
         cls,
         generator: Generator,
         region: Region,
-        weigh: Callable[[Region, sp.Expr], sp.Expr],
+        link: Callable[[Sources], sp.Expr],
         name: Callable[[], sp.Symbol],
     ) -> "Strip":
-        """`weigh` gives the name of the integral of a function against another region's density."""
+        """`link` gives the name of a sum that holds integrals against the densities of other regions."""
         stretch = Stretch(x, region.low, region.high, generator.layout.cases.domain)
         own: dict[tuple[bool, sp.Expr], sp.Expr] = {}
         others: dict[tuple[Region, sp.Expr], sp.Expr] = {}
-        feed: Combination = {}
+        points: Combination = {}
         for flow in generator.moves(region):
             chance = _chance(flow, stretch)
             if flow.ends is None:
-                feed[flow.mass] = feed.get(flow.mass, ZERO) + flow.sign * flow.rate * chance
+                points[flow.mass] = points.get(flow.mass, ZERO) + flow.sign * flow.rate * chance
                 continue
             assert isinstance(flow.source, Region)
             for outer, inner in _separated(chance, flow.place).items():
@@ -102,20 +103,40 @@ class Strip:
                     others[flow.source, flow.sign * outer] = others.get((flow.source, flow.sign * outer), ZERO) + weight
         if len(own) > 1:
             raise Beyond
-        for (source, outer), weight in others.items():
-            known = weigh(source, sp.factor_terms(weight))
-            feed[known] = feed.get(known, ZERO) + outer
         (upward, outer), inner = next(iter(own.items()), ((None, ONE), ZERO))
-        divided = {known: _quotient(region.motion * part, outer, stretch) for known, part in feed.items()}
-        return cls(region, stretch, outer, sp.factor_terms(inner), upward, divided, name)
+        feed = {mass: _quotient(region.motion * part, outer, stretch) for mass, part in points.items()}
+        by_part: dict[sp.Expr, dict[Region | sp.Expr, sp.Expr]] = {}
+        for (source, part), weight in others.items():
+            by_part.setdefault(part, {})[source] = sp.factor_terms(weight)
+        for part, sources in by_part.items():
+            shape = _quotient(region.motion * part, outer, stretch)
+            alike = [mass for mass in points if mass in feed and shape != 0 and not (feed[mass] / shape).has(x)]
+            feed[link({**{mass: feed.pop(mass) / shape for mass in alike}, **sources})] = shape
+        return cls(region, stretch, outer, sp.factor_terms(inner), upward, feed, name)
 
-    @property
+    @cached_property
     def speed(self) -> sp.Expr:
-        return sp.factor(speed) if (speed := self.region.speed).is_polynomial(x) else speed
+        """A polynomial is in its factors, unless it was written more shortly and has only one."""
+        if not (speed := self.region.speed).is_polynomial(x):
+            return speed
+        factored = sp.factor(speed)
+        varying = factored.as_independent(x, as_Add=False)[1]
+        return speed if varying.is_Add and sp.count_ops(speed) <= sp.count_ops(factored) else factored
 
     @property
     def anchor(self) -> sp.Expr:
         return self.region.low if self.upward else self.region.high
+
+    @property
+    def far(self) -> sp.Expr:
+        return self.region.high if self.upward else self.region.low
+
+    def is_plain_at(self, end: sp.Expr) -> bool:
+        """Whether the growth has a value there, so that nothing is a matter of limits."""
+        values = (part.xreplace({x: end}) for part in (self.speed, self.growth))
+        if end.is_infinite or sp.Tuple(speed := next(values), *values).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            return False
+        return not self.stretch.algebra.is_zero(speed)
 
     @property
     def along(self) -> int:
@@ -130,6 +151,8 @@ class Strip:
     @cached_property
     def is_regular(self) -> bool:
         """Whether the integrating factor has a limit at the anchor that is neither 0 nor infinite."""
+        if self.is_plain_at(self.anchor):
+            return True
         test = integrable_at_end(self.growth, self.stretch, upper=not self.upward)
         if test not in (sp.true, sp.false):
             raise Beyond
@@ -148,10 +171,16 @@ class Strip:
     def factor(self) -> sp.Expr:
         """The exponential of an integral of the growth."""
         if (factor := integrating_factor(self.growth, self.stretch)) is not None:
-            return factor
-        if not self.is_regular:
-            raise Beyond
-        return sp.exp(self._from_anchor(self.growth))
+            factor = in_bases_of(self.speed, factor, self.stretch)
+            return relative_to(self.anchor, factor) if self.anchor != 0 and self.is_plain_at(self.anchor) else factor
+        if self.is_regular:
+            return sp.exp(self._from_anchor(self.growth))
+        origin = self.far if self.is_plain_at(self.far) else self.stretch.point
+        y = bound_name(self.growth, origin, *self.stretch.domain.parameters)
+        constant, varying = self.growth.xreplace({x: y}).as_independent(y, as_Add=False)
+        # The limits stand in their order.
+        way = -1 if origin == self.region.high else 1
+        return sp.exp(way * constant * sp.Integral(varying, (y, *(origin, x)[::way])))
 
     def at_end(self, expression: sp.Expr, upper: bool) -> sp.Expr:
         return finite_limit(expression, self.stretch, upper)
@@ -176,6 +205,7 @@ class Strip:
                 raise Beyond
             return {self.constant: self.factor}
         unit = 1 / self.at_end(self.factor, upper=not self.upward) if self.is_regular else ZERO
+        unit = ONE if self.stretch.algebra.is_zero(unit - 1) else unit
         solved = {}
         for name, slope in slopes.items():
             gathered = self._from_anchor(multiplied(1 / self.factor, slope)) if slope != 0 else ZERO
@@ -190,7 +220,8 @@ class Strip:
 
     @cached_property
     def density(self) -> Combination:
-        return {name: joined_powers(self.outer * part / self.speed) for name, part in self.flux.items() if part != 0}
+        parts = ((name, part) for name, part in self.flux.items() if part != 0)
+        return {name: joined_powers(self.outer * divided(part, self.speed)) for name, part in parts}
 
 
 def integrating_factor(growth: sp.Expr, stretch: Stretch) -> sp.Expr | None:
