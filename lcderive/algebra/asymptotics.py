@@ -40,7 +40,7 @@ def limit_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Expr 
     try:
         return _Tail(stretch).limit(_moved(expression, stretch, upper))
     except (Undecided, ZeroDivisionError):
-        return None
+        return ZERO if _is_running(expression, stretch) and _vanishes_by_slope(expression, stretch, upper) else None
 
 
 def integrable_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Basic | None:
@@ -48,7 +48,7 @@ def integrable_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.
 
     Where the inequality is reversed it diverges; on the border between them nothing is claimed.
     """
-    if any(stretch.variable in part.free_symbols for part in expression.atoms(sp.Integral)):
+    if _is_running(expression, stretch):
         return _integrable_by_slope(expression, stretch, upper)
     tail = _Tail(stretch)
     finite = not (stretch.high if upper else stretch.low).is_infinite
@@ -77,10 +77,27 @@ def negative(margin: sp.Expr, algebra: Algebra) -> sp.Basic:
     return right > left if left.is_number else left < right
 
 
+def _is_running(expression: sp.Expr, stretch: Stretch) -> bool:
+    return any(stretch.variable in part.free_symbols for part in expression.atoms(sp.Integral))
+
+
+def _log_slope(product: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    return sp.Add(*(differentiate(factor, x) / factor for factor in sp.Mul.make_args(product) if factor.has(x)))
+
+
+def _vanishes_by_slope(expression: sp.Expr, stretch: Stretch, upper: bool) -> bool:
+    """For the exponential of a stated integral: its logarithm falls toward the end, and by an infinite amount."""
+    slope = _log_slope(expression, stretch.variable)
+    if slope.has(sp.Integral) or integrable_at_end(slope, stretch, upper) != sp.false:
+        return False
+    tail = _Tail(stretch)
+    return tail.sign(tail.leading(_moved(slope, stretch, upper)).coefficient) == (-1 if upper else 1)
+
+
 def _integrable_by_slope(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Basic | None:
     """For the exponential of a stated integral: the limit of distance·(log f)' is the power that f is near."""
     x, end = stretch.variable, stretch.high if upper else stretch.low
-    slope = sp.Add(*(differentiate(factor, x) / factor for factor in sp.Mul.make_args(expression)))
+    slope = _log_slope(expression, x)
     power = (
         None if slope.has(sp.Integral) else limit_at_end(slope * (x if end.is_infinite else x - end), stretch, upper)
     )

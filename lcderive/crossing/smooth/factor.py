@@ -26,8 +26,8 @@ from lcderive.crossing.smooth.measures import LONGEST_FORMULA, area_beside, stat
 from lcderive.crossing.smooth.powers import with_common_powers
 from lcderive.crossing.smooth.proportions import LONGEST_UNNAMED, Proportions
 from lcderive.crossing.smooth.release import linear_release
-from lcderive.crossing.smooth.strips import Beyond, Combination, by_shape, combined, shown
-from lcderive.errors import Unsupported
+from lcderive.crossing.smooth.strips import Beyond, Combination, Unsettled, by_shape, combined, shown
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation
@@ -41,9 +41,14 @@ from lcderive.rules.writing import stated_number
 
 
 def by_factor(problem: Problem) -> "ByFactor | None":
-    with suppress(Beyond, Undecided):
+    try:
         if problem.generator.always_drifts and (proportions := Proportions(problem)).exact_law.total != 0:
             return ByFactor(problem, proportions)
+    except Unsettled as doubt:
+        if doubt.symbols and doubt.symbols <= problem.layout.path.values.keys():
+            raise NeedsValues("The form of the density depends on the values.", doubt.symbols) from None
+    except (Beyond, Undecided):
+        pass
     return None
 
 

@@ -36,6 +36,17 @@ class Beyond(Exception):
     """The structure that this route needs is missing."""
 
 
+class Unsettled(Beyond):
+    """How this expression behaves at an end is not known, though it may be at the values of its symbols."""
+
+    @property
+    def symbols(self) -> set[sp.Symbol]:
+        """Those of its exponents, if there are any."""
+        (expression,) = self.args
+        exponents = (power.exp for power in expression.atoms(sp.Pow) if power.base.has(x))
+        return (sp.Tuple(*exponents).free_symbols or expression.free_symbols) - {x}
+
+
 def combined(parts: Combination) -> sp.Expr:
     return sp.Add(*(name * part for name, part in parts.items()))
 
@@ -155,7 +166,7 @@ class Strip:
             return True
         test = integrable_at_end(self.growth, self.stretch, upper=not self.upward)
         if test not in (sp.true, sp.false):
-            raise Beyond
+            raise Unsettled(self.growth)
         return bool(test)
 
     @property
