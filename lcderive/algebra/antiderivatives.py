@@ -91,9 +91,21 @@ def value_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Expr 
         singular = expression.atoms(sp.log, sp.Ei, sp.expint, sp.uppergamma)
         delicate = [*(power.base for power in powers), *(function.args[-1] for function in singular)]
         values = (substitute(part, at_end) for part in delicate if part.has(stretch.variable))
-        if not any(value.has(sp.zoo, sp.nan) or stretch.algebra.is_zero(value) for value in values):
+        is_delicate = any(value.has(sp.zoo, sp.nan) or stretch.algebra.is_zero(value) for value in values)
+        if not (is_delicate or any(_may_diverge(part, stretch, upper) for part in expression.atoms(sp.Integral))):
             return substitute(expression, at_end)
     return limit_at_end(expression, stretch, upper)
+
+
+def _may_diverge(integral: sp.Integral, stretch: Stretch, upper: bool) -> bool:
+    """Of one that has the variable as a limit, when that comes to a finite end."""
+    y, *limits = integral.limits[-1]
+    end = stretch.high if upper else stretch.low
+    if stretch.variable not in limits or end in limits or integral.limits[1:]:
+        return False
+    if not substitute(integral.function, {y: end}).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        return False
+    return integrable_at_end(substitute(integral.function, {y: stretch.variable}), stretch, upper) != sp.true
 
 
 def _vanishing_at_an_end(found: sp.Expr, stretch: Stretch) -> sp.Expr:

@@ -13,6 +13,7 @@ from lcderive.algebra.rational_integrals import LOG_OF_SIZE, integrate_rational
 
 MOST_ATTEMPTS = 400
 MOST_DEPTH = 4
+MOST_CHANGES = 8
 LARGEST_CHANGED = 40
 MOST_POWER = 250
 HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh)
@@ -20,7 +21,7 @@ HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh)
 
 class Search:
     def __init__(self, algebra: Algebra) -> None:
-        self.algebra, self._attempts = algebra, 0
+        self.algebra, self._attempts, self._changes = algebra, 0, 0
         self._changed: set[sp.Symbol] = set()
 
     def integrate(self, f: sp.Expr, x: sp.Symbol, depth: int = 0) -> sp.Expr | None:
@@ -192,13 +193,19 @@ class Search:
         return None
 
     def _substitution(self, f: sp.Expr, x: sp.Symbol, depth: int) -> sp.Expr | None:
-        for inner, u, in_u in _substitutions(f, x) if _size(f) <= LARGEST_CHANGED else ():
+        for inner, u, in_u in (
+            _substitutions(f, x) if _size(f) <= LARGEST_CHANGED and self._changes < MOST_CHANGES else ()
+        ):
             changed = sp.powsimp(sp.factor_terms(in_u), combine="exp", deep=False)
             # Changes of variable can undo each other, so all but the first must make the integrand smaller.
             if changed.has(x) or (x in self._changed and _size(changed) >= _size(f)):
                 continue
+            if self._changes == MOST_CHANGES:
+                return None
             self._changed.add(u)
+            self._changes += 1
             if (found := self.integrate(changed, u, depth + 1)) is not None:
+                self._changes -= 1  # only those that lead nowhere are counted
                 return found.xreplace({u: inner})
         return None
 

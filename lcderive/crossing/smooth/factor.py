@@ -213,8 +213,13 @@ class ByFactor(Route):
                 multiples=[Multiple(total, 1 / reference)],
                 uses=[*uses, named],
             )
-        text, statement = say("The total probability {} then requires", total), equation(reference, Quotient(1, Terms(*terms)))
-        return working.follows("the last constant", text, statement, uses=[summed, found or named], boxed=True, gives=gives)
+        text, statement = (
+            say("The total probability {} then requires", total),
+            equation(reference, Quotient(1, Terms(*terms))),
+        )
+        return working.follows(
+            "the last constant", text, statement, uses=[summed, found or named], boxed=True, gives=gives
+        )
 
     def _area(self, values: Combination, region: Region, from_top: bool) -> list[sp.Expr] | None:
         if self.layout.regions[2:]:  # between two thresholds there would be only a definition to show

@@ -65,7 +65,9 @@ def relative_to(level: sp.Expr, product: sp.Expr) -> sp.Expr:
         base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
         if isinstance(factor, sp.exp):
             slope = sp.factor_terms(differentiate(factor.exp, LEVEL))
-            change = factor.exp - substitute(factor.exp, {LEVEL: level}) if slope.has(LEVEL) else slope * (LEVEL - level)
+            change = (
+                factor.exp - substitute(factor.exp, {LEVEL: level}) if slope.has(LEVEL) else slope * (LEVEL - level)
+            )
             factors.append(built(sp.exp, change))
         elif exponent.has(LEVEL):
             factors.append(factor / substitute(factor, {LEVEL: level}))

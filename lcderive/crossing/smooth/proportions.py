@@ -4,7 +4,7 @@ The densities are linear in the masses, the rate of restarts, and the integrals 
 What defines those integrals, the balance of the lines, and the ends at which nothing flows fix all of them but one.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 import sympy as sp
@@ -45,7 +45,9 @@ class Proportions(Node[tuple[list[Step], Combination]]):
             region: Strip.of(problem.generator, region, self._link, self._constant) for region in layout.regions
         }
         self.densities = {region: StripDensity(problem, strip, self.links) for region, strip in self.strips.items()}
-        self.joins = {link: join for link in self.links for region in link.regions if (join := self._join(link, region))}
+        self.joins = {
+            link: join for link in self.links for region in link.regions if (join := self._join(link, region))
+        }
         self.link_values = {link: self._weighed(link) for link in self.links}
         self.closed_ends = dict(self._closed_ends())
         self.ratios, self.reference = self._in_proportion()
@@ -179,7 +181,8 @@ class Proportions(Node[tuple[list[Step], Combination]]):
             equations.append(
                 working.theorem(no_flow(shown(value)), "an end with no flow", text, uses=[densities[region]])
             )
-        ratios, statements, names = named_ratios(working, self.ratios, self.reference)
+        sums: dict[sp.Expr, Combination] = {link.name: value for link, value in self.link_values.items()}
+        ratios, statements, names = named_ratios(working, self.ratios, self.reference, sums)
         if not statements or (len(self.link_values) == len(equations) == len(statements) == 1 and not names):
             return equations if statements else [], ratios
         text, warrant = (
@@ -228,17 +231,23 @@ def in_proportion(solved: dict[sp.Expr, Combination], unknowns: list[sp.Expr]) -
 
 
 def named_ratios(
-    working: Working, ratios: Combination, reference: sp.Expr
+    working: Working, ratios: Combination, reference: sp.Expr, sums: Mapping[sp.Expr, Combination] | None = None
 ) -> tuple[Combination, list[sp.Eq], list[sp.Eq]]:
-    """The ratios as they are printed, each unknown as its multiple of the reference, and the names of long ratios."""
-    printed, statements, names = dict(ratios), [], list[sp.Eq]()
-    for unknown, ratio in ratios.items():
-        if sp.count_ops(ratio) > LONGEST_UNNAMED:
-            printed[unknown] = working.names.symbol(f"alpha_{len(names) + 1}", f"beta_{len(names) + 1}")
-            names.append(equation(printed[unknown], ratio))
-        if unknown != reference:
-            statements.append(equation(unknown, Factors(printed[unknown], reference)))
-    return printed, statements, names
+    """The ratios as they are printed, each unknown as its multiple of the reference, and the names of long ratios.
+
+    Where an unknown is one of the `sums` of others, its ratio may be written through theirs.
+    """
+    printed, names = dict(ratios), list[sp.Eq]()
+    waiting = [unknown for unknown, ratio in ratios.items() if sp.count_ops(ratio) > LONGEST_UNNAMED]
+    waiting.sort(key=lambda unknown: sp.count_ops(ratios[unknown]) if sums else 0)
+    for place, unknown in enumerate(waiting):
+        forms = [ratios[unknown]]
+        if sums and unknown in sums and sums[unknown].keys().isdisjoint(waiting[place:]):
+            forms.append(shown(sums[unknown], printed))
+        printed[unknown] = working.names.symbol(f"alpha_{len(names) + 1}", f"beta_{len(names) + 1}")
+        names.append(equation(printed[unknown], min(forms, key=sp.count_ops)))
+    others = (unknown for unknown in ratios if unknown != reference)
+    return printed, [equation(unknown, Factors(printed[unknown], reference)) for unknown in others], names
 
 
 def _eliminate(row: Combination, name: sp.Expr, value: Combination) -> None:
