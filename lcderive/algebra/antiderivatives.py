@@ -7,6 +7,7 @@ integrand. As usual it fails for parameters that make one of its denominators ze
 from functools import lru_cache
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.asymptotics import integrable_at_end, limit_at_end
 from lcderive.algebra.calculus import differentiate, substitute
@@ -18,6 +19,7 @@ from lcderive.algebra.special import HermiteH, KummerM, KummerU
 from lcderive.algebra.stretch import Stretch
 
 _UNSOUGHT = (
+    AppliedUndef,
     sp.Ei,
     sp.besseli,
     sp.besselk,

@@ -7,6 +7,7 @@ Only leading terms are kept. Where they cancel and no derivative tells, the answ
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.normal_form import Algebra
@@ -267,6 +268,8 @@ class _Tail:
         growth = self.growth(inner)
         if growth == 1:
             return self.leading(_far_out(e, self.known_sign(inner.coefficient)))
+        if isinstance(e, AppliedUndef) and e.is_positive:  # one that is left unspecified is taken to be continuous
+            return Leading(e.func(inner.coefficient if growth == 0 else ZERO))
         if growth == -1 and isinstance(e, sp.uppergamma | sp.lowergamma | sp.expint | sp.Ei):
             return self.leading(self._near_zero(e, self.known_sign(inner.coefficient)))
         if not isinstance(e, _CONTINUOUS):

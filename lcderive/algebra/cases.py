@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.digits import decided_sign
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
-from lcderive.errors import InputError
+from lcderive.errors import InputError, Unsupported
 
 MOST_STEPS = 8
 
@@ -32,10 +33,14 @@ class Cases:
         return found
 
     def sign(self, expression: sp.Expr) -> int:
-        proved = self.algebra.sign(expression) if expression.free_symbols else None
+        proved = self.algebra.sign(expression) if expression.free_symbols or expression.has(AppliedUndef) else None
         return self.sign_at_point(expression) if proved is None else proved
 
     def sign_at_point(self, expression: sp.Expr) -> int:
+        if expression.has(AppliedUndef):
+            raise Unsupported(
+                f"The sign of {expression} is needed, and it is not known while a function is left unspecified."
+            )
         return decided_sign(expression.xreplace(self.point) if expression.free_symbols else expression)
 
 

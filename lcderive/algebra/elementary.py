@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import sympy as sp
 from flint import ctx, fmpq, fmpz
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.exp_sum import ExpSum
@@ -70,7 +70,9 @@ class Elementary:
         parts = {index for argument in reduced for index in argument.generators()}
         write = self.algebra.write
         index = self.ring.index((function, reduced), lambda: built(function, *map(write, reduced)), parts)
-        if function in ALWAYS_REAL:
+        if isinstance(function, UndefinedFunction) and self.ring.meaning(index).is_positive:
+            self.signs.positive.add(index)
+        elif function in ALWAYS_REAL:
             self.signs.real.add(index)
         elif function is sp.Pow or (isinstance(function, type) and not issubclass(function, REAL_ON_THE_LINE)):
             cut = function is sp.Pow or issubclass(function, REAL_ON_THE_RIGHT)

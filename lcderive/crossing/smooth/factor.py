@@ -27,6 +27,7 @@ from lcderive.crossing.smooth.powers import with_common_powers
 from lcderive.crossing.smooth.proportions import LONGEST_UNNAMED, Proportions
 from lcderive.crossing.smooth.release import linear_release
 from lcderive.crossing.smooth.strips import Beyond, Combination, Unsettled, by_shape, combined, shown
+from lcderive.crossing.smooth.unspecified import arrivals, assume_functions, meet_generator_in_example, state_existence
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
@@ -35,6 +36,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.laws.distribution import Distribution
+from lcderive.model.parameters import unspecified_functions
 from lcderive.rules.lengths import fits
 from lcderive.rules.working import Working
 from lcderive.rules.writing import stated_number
@@ -62,6 +64,10 @@ class ByFactor(Route):
     def why(self, inequalities: Prose) -> Prose:
         return say("A steady state needs {}, or the density would have an infinite integral.", inequalities)
 
+    @property
+    def _is_open(self) -> bool:
+        return bool(unspecified_functions(self.layout.path))
+
     @cached_property
     def _is_nested(self) -> bool:
         integrals = (part for formula in self.proportions.weight.formulas for part in formula.atoms(sp.Integral))
@@ -73,7 +79,8 @@ class ByFactor(Route):
 
         It also judges whether there is a steady state, where no test here could.
         """
-        return Numerical(self.problem, {}) if self._is_nested and not self.layout.path.parameters else None
+        is_given = not (self.layout.path.parameters or self._is_open)
+        return Numerical(self.problem, {}) if self._is_nested and is_given else None
 
     @property
     def law(self) -> Distribution:
@@ -96,11 +103,14 @@ class ByFactor(Route):
 
     def state(self, working: Working) -> Answer:
         balance, solved, layout = self.problem.told(working), self.proportions, self.layout
+        if self._is_open:
+            assume_functions(working, layout)
         proportions, densities = solved.told(working)[0], [node.told(working) for node in solved.densities.values()]
         gives = [*balance.gives("pdf", "atom"), *layout.path.own_keys]
         if self._is_stated_once:
             working.steps[:] = (replace(s, detail=Detail.FULL) if s is densities[0] else s for s in working.steps)
         constant = self._last_constant(working, densities, gives)
+        state_existence(working, self.problem, (need.lhs for need in solved.needs if need.rhs == sp.oo), [constant])
         facts, value = [constant, *proportions], constant.statements[0].rhs
         is_short = sp.count_ops(value) < 2 * LONGEST_UNNAMED and not value.has(sp.Integral)
         inline = {solved.reference: value} if is_short and not layout.rests and not densities[1:] else {}
@@ -116,7 +126,9 @@ class ByFactor(Route):
             cited = density if self._is_stated_once else node.told(working)
             node.put_back(working, ends * ((region, not node.strip.upward) in solved.closed_ends), cited)
         level = by_density(balance, density, *facts)
-        if not self._is_nested:
+        if self._is_open:
+            meet_generator_in_example(working, self.problem, level.steps)
+        elif not self._is_nested:
             meet_generator(working, self, level.steps)
         working.section("Distribution function and moments")
         measures = Measures(working, balance, level, Integrates(), LONGEST_FORMULA, boxes_moments=True)
@@ -126,6 +138,8 @@ class ByFactor(Route):
         mean = (
             release.state_moments(working, balance, constant) if release else state_moments(measures, solved.exact_law)
         )
+        for region, end in arrivals(layout):
+            solved.densities[region].state_without_arriving(working, end)
         return Answer(density, dict.fromkeys((rest.mass for rest in layout.rests), density), mean, level)
 
     @property
@@ -175,9 +189,8 @@ class ByFactor(Route):
         if not value.has(sp.Integral):
             value = shortest(value, reciprocal(Terms(*closed), self.layout.cases.algebra))
         value = with_common_powers(value)
-        text = (
-            text + ", with an integral for which no closed form was found," if closed == stated else say("Integrating,")
-        )
+        text += "" if self._is_open else ", with an integral for which no closed form was found,"
+        text = text if closed == stated else say("Integrating,")
         statement = equation(reference, value)
         return working.step(
             Integrates(), "the last constant", text, statement, uses=proportions, boxed=True, gives=gives

@@ -1,7 +1,7 @@
 """The constants by which strips feed one another, and the levels at which they join.
 
-All that other regions send across x in the same way is one function of x times one constant. Where that constant holds
-the whole of a neighbour's own integral, the neighbour's equation at their common end gives it with nothing to integrate.
+All that other regions send across x in the same way is one function of x times one constant. Where that holds the whole
+of a neighbour's own integral, the neighbour's equation at their common end gives it with nothing to integrate.
 """
 
 from collections.abc import Mapping

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Factors
 from lcderive.algebra.normal_form import Algebra
@@ -21,7 +22,7 @@ from lcderive.crossing.smooth.strip_density import SOLVED, StripDensity
 from lcderive.crossing.smooth.strips import ONE, ZERO, Beyond, Combination, Strip, shown
 from lcderive.errors import NoSteadyState
 from lcderive.kernel.prose import listed, say
-from lcderive.kernel.statements import equation
+from lcderive.kernel.statements import equation, less
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.crossing import no_flow
 from lcderive.kernel.warrants.integration import Integrates
@@ -58,7 +59,7 @@ class Proportions(Node[tuple[list[Step], Combination]]):
         ends = (layout.lower, *(region.high for region in layout.regions))
         self.weight = Pieces(x, ends, tuple(shapes), layout.cases.domain)
         self.is_doubtful = False
-        self.needs = tuple(self._convergence())
+        self.needs = tuple(dict.fromkeys(self._convergence()))
         self.weight = self.weight.given(*self.needs)
         formulas = [*self.weight.formulas, *self.ratios.values(), self.exact_law.total]
         self.needs += nonzero_divisors(formulas, self.weight.domain, layout.path.values)
@@ -148,7 +149,11 @@ class Proportions(Node[tuple[list[Step], Combination]]):
                     continue
                 if (test := part.converges(bool(upper))) is None:
                     settled = {far.upward for far in self.problem.ends if not isinstance(far, Open)}
-                    self.is_doubtful |= not (end.is_infinite and bool(upper) in settled)
+                    if not (end.is_infinite and bool(upper) in settled):
+                        self.is_doubtful = True
+                        if formula.has(AppliedUndef):
+                            shape = sp.factor_terms(formula).as_independent(x, as_Add=False)[1]
+                            yield less(sp.Integral(shape, (x, stretch.low, stretch.high)), sp.oo)
                     continue
                 if Algebra().holds(test.xreplace(values)) is False or stretch.algebra.holds(test) is False:
                     raise diverges(end, test, "its crossing equation")

@@ -8,6 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
+from lcderive.algebra.pieces import joined_powers
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import FALSE_SOLUTIONS, RULE
 from lcderive.crossing.named_flows import names_in
@@ -15,18 +16,20 @@ from lcderive.crossing.problem import Problem, on
 from lcderive.crossing.smooth.links import Join, Link, against
 from lcderive.crossing.smooth.powers import with_common_powers
 from lcderive.crossing.smooth.strips import Strip, multiplied, shown
+from lcderive.crossing.smooth.unspecified import time_to
 from lcderive.crossing.streams import any_jump
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Chain, equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.smooth import never_reached
 from lcderive.kernel.warrants.integration import Differentiates
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.rules.lengths import fits
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
-SOLVED = "its solution"
+NAMED, PARTED, SOLVED = "a new unknown", "the variables parted", "its solution"
 
 
 def sums_last(product: sp.Expr) -> list[sp.Expr]:
@@ -72,7 +75,7 @@ class StripDensity(Node[Step]):
         right = Terms(shown(strip.feed), self._own if strip.along == 1 else -self._own)
         lead = "Divided by that factor, {} has no {} under the integral:"
         divided = working.follows(
-            "the variables parted",
+            PARTED,
             say(lead if is_first and strip.outer != 1 else "Then {} becomes", source, x),
             on(equation(u(x), right), region),
             multiples=[Multiple(source, 1 / strip.outer)],
@@ -105,7 +108,7 @@ class StripDensity(Node[Step]):
             text += say(template, one, y, x, strip.outer, y)
         top, bottom = sp.fraction(strip.speed / strip.outer) if strip.outer.is_Add else (strip.speed / strip.outer, 1)
         flux = Factors(top, strip.region.density(x))
-        return working.given("a new unknown", text, equation(u(x), flux if bottom == 1 else Quotient(flux, bottom)))
+        return working.given(NAMED, text, equation(u(x), flux if bottom == 1 else Quotient(flux, bottom)))
 
     def _integrated(self, working: Working, u: sp.FunctionClass, divided: Step, ode: Step, forcing: sp.Expr) -> Step:
         strip, anchor, factor = self.strip, self.strip.anchor, with_common_powers(self.strip.factor)
@@ -143,9 +146,9 @@ class StripDensity(Node[Step]):
         return max((step for step in self.told(working).ancestors() if step.rule == rule), key=Step.position)
 
     def state_join(self, working: Working, link: Link, join: Join, value: sp.Expr) -> Step:
-        strip, divided = self.strip, self._step(working, "the variables parted")
+        strip, divided = self.strip, self._step(working, PARTED)
         solved, named = self._step(working, SOLVED), link.told(working)
-        flux = self._step(working, "a new unknown").statements[0].lhs.func(strip.far)
+        flux = self._step(working, NAMED).statements[0].lhs.func(strip.far)
         text = say("In the same way, at {},", equation(x, strip.far))
         if working.once(Join, lambda: link) is link:
             template = "At {} the integral in {} covers the whole region, as it does in {}. With {}, that gives"
@@ -157,6 +160,40 @@ class StripDensity(Node[Step]):
             multiples=[Multiple(divided, -join.share, at=((x, strip.far),))],
             uses=[named, solved, *(other.told(working) for other in self.links if other.name in strip.feed)],
         )
+
+    def state_without_arriving(self, working: Working, end: sp.Expr) -> None:
+        """The other case of an unspecified speed, for a strip that only the atom at this end feeds."""
+        strip, region, layout = self.strip, self.strip.region, self.problem.layout
+        masses = [rest.mass for rest in layout.rests if rest.place == end]
+        if strip.upward is None or end != strip.anchor or list(strip.feed) != masses or working.asks:
+            return
+        if masses[1:] or masses != self.problem.generator.unknowns:
+            return
+        working.section(f"If the {self.problem.description.wording.noun} never gets to its bound")
+        text = say(
+            "Suppose instead that {}, as it is for a speed in proportion to the distance from {}. Then the drift never "
+            "gets there, and",
+            equation(time_to(region, end), sp.oo), end,
+        )  # fmt: skip
+        empty = working.theorem(never_reached(*masses), "no atom", text, detail=Detail.BRIEF)
+        divided, ode, named = (self._step(working, rule) for rule in (PARTED, "differential equation", NAMED))
+        constant, factor = working.names.symbol("C", "A", "c", positive=True), strip.factor_from_inside
+        text = say(
+            "Equation {} still holds, but its integrating factor must start from a level inside. Every solution then "
+            "vanishes at {}, as {} requires by {}, so a constant {} is left free:",
+            ode, end, divided, empty, constant,
+        )  # fmt: skip
+        statement = on(equation(named.statements[0].lhs, Factors(constant, factor)), region)
+        solved = working.step(Solves((ode,)), "the solution with no atom", text, statement, uses=[ode])
+        shape = joined_powers(strip.outer * factor / strip.speed)
+        statement = on(equation(region.density(x), Factors(constant, shape)), region)
+        text = say(
+            "The other regions are joined to this one as before, and total probability fixes {}. By {}, its density is"
+            if layout.regions[1:]
+            else "There is a steady state exactly when a choice of {} gives the density a total of one. By {}, it is",
+            constant, named,
+        )  # fmt: skip
+        working.follows("the density with no atom", text, statement, uses=[solved, named], detail=Detail.BRIEF)
 
     def put_back(self, working: Working, ends: Sequence[Step], cited: Step) -> None:
         """`ends` are the steps that make the feed vanish at the anchor, if it must. One region shows the way.
@@ -173,7 +210,7 @@ class StripDensity(Node[Step]):
 
     def _work_out(self, working: Working, ends: Sequence[Step], cited: Step) -> Step:
         strip, density, y = self.strip, self.told(working), self.problem.layout.start
-        divided, flux, feed = self._step(working, "the variables parted"), shown(strip.flux), shown(strip.feed)
+        divided, flux, feed = self._step(working, PARTED), shown(strip.flux), shown(strip.feed)
         less = [-term for term in (feed.args if isinstance(feed, Terms) else [feed])]
         value = Terms(flux, *less) if strip.along == 1 else Terms(feed, -flux)
         limits = (y, *((strip.region.low, x) if strip.upward else (x, strip.region.high)))

@@ -184,8 +184,11 @@ class Strip:
         if (factor := integrating_factor(self.growth, self.stretch)) is not None:
             factor = in_bases_of(self.speed, factor, self.stretch)
             return relative_to(self.anchor, factor) if self.anchor != 0 and self.is_plain_at(self.anchor) else factor
-        if self.is_regular:
-            return sp.exp(self._from_anchor(self.growth))
+        return sp.exp(self._from_anchor(self.growth)) if self.is_regular else self.factor_from_inside
+
+    @property
+    def factor_from_inside(self) -> sp.Expr:
+        """The same by a stated integral that does not start at the anchor, where it may diverge."""
         origin = self.far if self.is_plain_at(self.far) else self.stretch.point
         y = bound_name(self.growth, origin, *self.stretch.domain.parameters)
         constant, varying = self.growth.xreplace({x: y}).as_independent(y, as_Add=False)
