@@ -182,6 +182,10 @@ class Distribution:
         """A level that is passed with about this chance, for a picture to end at."""
         return self.ppf(1 - chance)
 
+    def far_down(self, chance: sp.Expr) -> sp.Expr:
+        """The same for a picture to start at."""
+        return self.ppf(chance)
+
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         start = self._inner_point()
         if symbols := p.free_symbols | start.free_symbols or self.cdf(start).free_symbols:

@@ -27,7 +27,7 @@ def visible_range(law: Distribution) -> tuple[float, float]:
     with suppress(Unsupported):  # they are too many to list
         spread -= sum(float(to_float(mass)) for _, mass in law.atoms())
     left_out = LEFT_OUT * sp.Rational(max(spread, 1e-12)).limit_denominator(10**15)
-    low = law.ppf(left_out) if law.lower.is_infinite else law.lower
+    low = law.far_down(left_out) if law.lower.is_infinite else law.lower
     try:
         return _roughly(low), _roughly(law.far_up(left_out) if law.upper.is_infinite else law.upper)
     except Unsupported:  # the quantile cannot be found, as among many atoms

@@ -1,17 +1,23 @@
-"""The transform and the moments of a dam with release a + b·x and Poisson inputs of any law.
+"""The transform and the moments under a decay a + b·x, with Poisson jumps of any laws and constant noise.
 
 Let L(x) be the rate of jumps longer than x, and T its transform. Multiplying by x differentiates a transform, so
-φ(s) = E exp(-sX) solves a·(φ - P₀) - b·φ' = T·φ. That gives φ, P₀ and the moments.
+φ(s) = E exp(-sX) solves a·(φ - P₀) - b·φ' = T·φ. That gives φ, P₀ and the moments. A dam has the atom P₀ at 0, and jumps
+only up. Shot noise meets no bound, so its jumps may go either way: a size is then negative, and noise adds to T too.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from operator import methodcaller
+from typing import NamedTuple
 
 import sympy as sp
 
+from lcderive.algebra.asymptotics import integrable_at_end
 from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
-from lcderive.algebra.pieces import Pieces, bound_name, exponential_of
+from lcderive.algebra.pieces import Pieces, bound_name, exponential_of, joined_powers
+from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import meet_generator_in_means
 from lcderive.crossing.layout import FALLS
@@ -19,11 +25,13 @@ from lcderive.crossing.measures import highest_order
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import mark_unknowns
 from lcderive.crossing.smooth.powers import with_common_powers
+from lcderive.errors import InputError
 from lcderive.kernel.checker import Follows, Multiple
-from lcderive.kernel.prose import say
-from lcderive.kernel.statements import Chain, Mean, Variance, equation
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import Chain, Mean, Variance, Where, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import release_balance, release_balances, release_transformed
+from lcderive.kernel.theorems.smooth import cumulants
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.laws import Law
@@ -34,22 +42,39 @@ from lcderive.rules.working import Working
 ZERO = sp.S.Zero
 
 
+class Shots(NamedTuple):
+    """A stream of jumps, which go up if `sign` is 1."""
+
+    rate: sp.Expr
+    law: Law
+    sign: int
+
+
 def linear_release(problem: Problem) -> "Release | None":
     layout = problem.layout
     region, *others = layout.regions
-    if others or (region.low, region.high, region.motion) != (0, sp.oo, FALLS) or layout.restarts or layout.path.lines:
+    if layout.restarts or layout.path.lines or not region.jumps or region.volatility.has(x):
         return None
-    slope = differentiate(region.decay, x)
+    slope, offset = differentiate(region.decay, x), region.decay.xreplace({x: ZERO})
     if slope == 0 or slope.has(x) or any(rest.jumps != region.jumps for rest in layout.rests):
         return None
-    for jump in region.jumps:
-        if jump.direction != "up" or jump.size is None or jump.size.uses_level or jump.rate.has(x):
+    if any(
+        (other.decay, other.jumps, other.volatility) != (region.decay, region.jumps, region.volatility)
+        for other in others
+    ):
+        return None
+    if any(j.size is None or j.size.uses_level or j.rate.has(x) or j.size.mean.has(sp.oo) for j in region.jumps):
+        return None
+    streams = [Shots(jump.rate, jump.size, 1 if jump.direction == "up" else -1) for jump in region.jumps if jump.size]
+    # No jump and no noise may be cut off at a bound.
+    for end, sign in ((layout.lower, -1), (layout.upper, 1)):
+        if end.is_finite and (region.is_noisy or any(shots.sign == sign for shots in streams)):
             return None
-        if general_laws(layout.path) or jump.size.mean.has(sp.oo):
-            return None
-    streams = [(jump.rate, jump.size) for jump in region.jumps if jump.size]
-    s = layout.names.symbol("s", "theta", positive=True)
-    return Release(problem, region.decay.xreplace({x: ZERO}), slope, streams, s)
+    if layout.rests and (others or (region.low, region.motion) != (0, FALLS) or general_laws(layout.path)):
+        return None
+    if not layout.rests and layout.cases.algebra.sign(slope) != 1:
+        return None
+    return Release(problem, offset, slope, streams, layout.names.symbol("s", "theta", positive=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +84,7 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
     problem: Problem
     offset: sp.Expr
     slope: sp.Expr
-    streams: list[tuple[sp.Expr, Law]]
+    streams: list[Shots]
     s: sp.Symbol
 
     @property
@@ -67,25 +92,64 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         """The name of the atom."""
         return next((rest.mass for rest in self.problem.layout.rests), ZERO)
 
+    @property
+    def has_atom(self) -> bool:
+        return bool(self.problem.layout.rests)
+
+    @property
+    def noise(self) -> sp.Expr:
+        """The variance that it adds in a unit of time."""
+        return self.problem.layout.regions[0].volatility ** 2
+
+    @property
+    def centre(self) -> sp.Expr:
+        """Where the decay is zero."""
+        return sp.factor_terms(-self.offset / self.slope)
+
+    def is_finite_at(self, s: sp.Expr, sign: int) -> sp.Basic | None:
+        """The condition for E exp(sign·s·B) to be finite, for each size B of the jumps that go that way."""
+        far, tests = Stretch(x, ZERO, sp.oo, self.problem.layout.cases.domain), []
+        for law in (shots.law for shots in self.streams if shots.sign == sign):
+            tail = law.tail(x)
+            tail = tail.xreplace({test: test.xreplace({x: sp.oo}) for test in tail.atoms(sp.Rel)})
+            terms = sp.Add.make_args(sp.expand_mul(tail))
+            tests += [integrable_at_end(joined_powers(sp.exp(s * x) * term), far, upper=True) for term in terms]
+        return sp.false if sp.false in tests else None if None in tests else sp.And(*tests)
+
+    @cached_property
+    def reach(self) -> sp.Basic | None:
+        """The range of s > 0 in which the transform is finite, if one is found."""
+        test = self.is_finite_at(self.s, -1)
+        return None if test == sp.false else test
+
     def _in_s(self, formula: sp.Expr) -> Pieces:
-        return Pieces(self.s, (ZERO, sp.oo), (formula,), self.problem.layout.cases.domain)
+        domain = self.problem.layout.cases.domain.given(self.reach or sp.true)
+        return Pieces(self.s, (ZERO, sp.oo), (formula,), domain)
+
+    def _tidy(self, formula: sp.Expr) -> sp.Expr:
+        return self.problem.layout.cases.algebra.tidy(formula) if formula.is_rational_function(self.s) else formula
+
+    def _tails(self, names: Mapping[Law, sp.FunctionClass] | None = None) -> list[sp.Expr]:
+        """A term of T for each stream, and one for the noise. The transforms of some laws may have `names`."""
+        s, names = self.s, names or {}
+        terms = (rate * (1 - names.get(law, law.transform)(sign * s)) / s for rate, law, sign in self.streams)
+        return [*terms, *[-self.noise * s / 2] * (self.noise != 0)]
 
     @cached_property
     def tail_transform(self) -> sp.Expr:
-        total = sp.Add(*(rate * (1 - law.transform(self.s)) / self.s for rate, law in self.streams))
-        return self.problem.layout.cases.algebra.tidy(total) if total.is_rational_function(self.s) else total
+        return self._tidy(sp.Add(*self._tails()))
 
     @property
     def _by_streams(self) -> sp.Expr:
         """The same, with a term for each stream."""
-        if not (self.streams[1:] and self.tail_transform.is_rational_function(self.s)):
+        if not (self._tails()[1:] and self.tail_transform.is_rational_function(self.s)):
             return self.tail_transform
-        tidy = self.problem.layout.cases.algebra.tidy
-        return Terms(*(tidy(rate * (1 - law.transform(self.s)) / self.s) for rate, law in self.streams))
+        return Terms(*map(self._tidy, self._tails()))
 
     @cached_property
     def exponent(self) -> sp.Expr:
-        return self._in_s(self.tail_transform / self.slope).running().formulas[0]
+        parts = self._tails() if self.problem.layout.lower.is_infinite else [self.tail_transform]
+        return sp.Add(*(self._in_s(self._tidy(part) / self.slope).running().formulas[0] for part in parts))
 
     @cached_property
     def factor(self) -> sp.Expr:
@@ -94,10 +158,10 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
 
     @cached_property
     def empty(self) -> sp.Expr:
-        return ZERO if self.offset == 0 else self.slope / (self.offset * self._in_s(self.factor).integral())
+        return self.slope / (self.offset * self._in_s(self.factor).integral()) if self.has_atom else ZERO
 
     def transform(self, empty: sp.Expr) -> sp.Expr:
-        if self.offset == 0:
+        if not self.has_atom:
             return 1 / self.factor
         return (
             self.offset
@@ -107,11 +171,21 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             / self.factor
         )
 
+    def _added(self, order: int | sp.Symbol, moment: Callable[[Law], sp.Expr]) -> list[sp.Expr]:
+        """What the jumps and the noise add to a power of a move, in a unit of time."""
+        jumps = (Factors(sign**order * rate, moment(law)) for rate, law, sign in self.streams)
+        return [*jumps, *[self.noise] * (order == 2)]
+
+    def has_moment(self, order: int) -> bool:
+        return not any(law.moment(order).has(sp.oo) for _, law, _ in self.streams)
+
     def moment(self, order: int) -> sp.Expr:
         """In terms of the atom's name. Each balance is linear in its last moment."""
-        jumps = [sp.Add(*(rate * law.moment(n) for rate, law in self.streams)) for n in range(1, order + 1)]
-        if jumps[-1].has(sp.oo):
-            return sp.oo
+        if signs := {sign**order for _, law, sign in self.streams if law.moment(order).has(sp.oo)}:
+            if len(signs) > 1:
+                raise InputError("This mean does not exist: its integral diverges in both directions.")
+            return signs.pop() * sp.oo
+        jumps = [plain(Terms(*self._added(n, methodcaller("moment", n)))) for n in range(1, order + 1)]
         found = list[sp.Expr]()
         for _ in jumps:
             left, right = map(plain, release_balance(self.offset, self.slope, self.mass, jumps, [*found, ZERO]).args)
@@ -123,40 +197,51 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         working.section("The transform")
         emptiness = self._state_transform(working, balance)
         working.section("The moments")
-        return emptiness, self.state_moments(working, balance, emptiness)
+        mean = self.state_moments(working, balance, emptiness)
+        if balance.layout.lower.is_infinite and self.has_moment(2):
+            self._state_cumulants(working, balance, mean[1])
+        return emptiness, mean
 
     def _state_transform(self, working: Working, balance: Balance) -> Step | None:
-        s, (source,) = working.declare(self.s), balance.equations.values()
+        s, sources = working.declare(self.s), list(balance.equations.values())
         phi, a, b = working.names.function("phi", "psi"), self.offset, self.slope
         text = say(
             "Let {} be {}. Multiply {} by {} and integrate over {}. A factor {} becomes minus a derivative in {}, and "
-            "the convolution with a tail becomes a product with the transform of that tail:",
-            *(phi(s), Mean(sp.exp(-s * balance.variable)), source, sp.exp(-s * x), x > 0, x, s),
+            "the convolution with a tail becomes a product with the transform of that tail",
+            *(phi(s), Mean(sp.exp(-s * balance.variable)), listed(sources), sp.exp(-s * x), self._levels, x, s),
         )
-        transformed = release_transformed(a, b, self.mass, phi(s), self._by_streams)
-        ode = working.theorem(
-            transformed, "the equation transformed", text, uses=[source, *balance.tail_steps.values()]
-        )
-        gives, statement = balance.gives("lst"), equation(phi(s), with_common_powers(self.transform(self.mass)))
+        text += say(". A derivative in {} becomes a factor {}", x, s) if self.noise != 0 else ""
+        tails, formula, span = self._by_streams, None, self.reach or sp.true
+        if self.reach is None:
+            names = {law: sp.Function(f"{balance.sizes[law]}star") for _, law, sign in self.streams if sign < 0}
+            means = (equation(name(s), Mean(sp.exp(-s * balance.sizes[law]))) for law, name in names.items())
+            text += say(". Write {}, which is finite at least for imaginary {}", listed(means), s)
+            tails, u = Terms(*map(self._tidy, self._tails(names))), bound_name(s, *balance.layout.path.parameters)
+            formula = sp.exp(a * s / b - sp.Integral(tails.xreplace({s: u}), (u, 0, s)) / b)
+        elif span != sp.true:
+            text += say(". That of the downward jumps is finite for {}", span)
+        transformed = release_transformed(a, b, self.mass, phi(s), tails)
+        uses = [*sources, *balance.tail_steps.values()]
+        ode = working.theorem(transformed, "the equation transformed", text + ":", uses=uses)
+        formula = with_common_powers(self.transform(self.mass)) if formula is None else formula
+        gives, statement = balance.gives("lst"), equation(phi(s), formula)
         total = working.given(
             "total probability", "The probabilities add up to one, so", equation(phi(0), 1), detail=Detail.FULL
         )
-        if a == 0:
+        if not self.has_atom:
             text = say("The variables separate. Integrating from {}, where the transform is 1, gives", equation(s, 0))
-            sources = ode, total
+            statement = statement if span == sp.true else Where(statement, span)
             solved = working.step(
-                Solves(sources), "the transform", text, statement, uses=sources, boxed=True, gives=gives
+                Solves((ode, total)), "the transform", text, statement, uses=[ode, total], boxed=True, gives=gives
             )
-        else:
-            named, solved = self._through_factor(working, phi, ode, gives)
-        if working.wants(*gives) and a == 0:
-            balance.mark(working, f"lst({s})", phi(s), solved)
-        if a == 0:
-            if (mean := self.moment(1)) != sp.oo:
+            if working.wants(*gives) and self.reach is not None:
+                balance.mark(working, f"lst({s})", phi(s), solved)
+            if self.reach is not None:
                 text = say("As a check, its slope at 0 gives the mean at which the release balances the input:")
-                slope = equation(-Prime(phi(0)), mean)
+                slope = equation(-Prime(phi(0)), self.moment(1))
                 working.cross_check(Follows(), "its mean", text, slope, uses=[solved])
             return None
+        named, solved = self._through_factor(working, phi, ode, gives)
         u, sides = bound_name(self.factor), named.statements[0].args
         values = [Quotient(b, Factors(a, sp.Integral(side.xreplace({s: u}), (u, 0, sp.oo)))) for side in sides]
         text = say("At {} the transform is 1, which gives the atom:", equation(s, 0))
@@ -180,6 +265,11 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             )
             balance.mark(working, f"lst({s})", phi(s), whole)
         return atom
+
+    @property
+    def _levels(self) -> sp.Basic | str:
+        region, *others = self.problem.layout.regions
+        return "all levels" if others or region.inside == sp.true else region.inside
 
     def _through_factor(
         self, working: Working, phi: sp.FunctionClass, ode: Step, gives: list[str]
@@ -205,27 +295,43 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             Solves((exact,)), "the transform", text, statement, uses=uses, boxed=True, gives=gives
         )
 
-    def state_moments(self, working: Working, balance: Balance, emptiness: Step | None) -> tuple[sp.Expr, Step]:
-        X, (source,), tidy = balance.variable, balance.equations.values(), self.problem.layout.cases.algebra.tidy
-        orders = [n for n in range(1, highest_order(working, balance) + 1) if self.moment(n) != sp.oo]
-        jumps = [Terms(*(Factors(rate, Mean(balance.sizes[law] ** n)) for rate, law in self.streams)) for n in orders]
+    def _added_in_letters(self, balance: Balance, order: int | sp.Symbol) -> sp.Expr:
+        return Terms(*self._added(order, lambda law: Mean(balance.sizes[law] ** order)))
+
+    def _state_cumulants(self, working: Working, balance: Balance, moments: Step) -> None:
+        n, kappa = working.common("n", "m", "j", integer=True, positive=True), working.names.family("kappa", "c", "K")
         text = say(
-            "Integrate {} over {}, first as it is and then multiplied by {}{}. A tail integrates to a moment of "
-            "its law:",
-            source, x > 0, "powers of " * (len(orders) > 2), x,
+            "The cumulants {} are the coefficients of {} in the logarithm of the transform. The first two are the mean "
+            "and the variance. Expanding each jump's transform in its moments gives the others, as far as those are "
+            "finite:",
+            sp.IndexedBase(kappa)[n], (-self.s) ** n / sp.factorial(n),
+        )  # fmt: skip
+        invoked = cumulants(sp.IndexedBase(kappa)[n], n, self.slope, self._added_in_letters(balance, n))
+        working.theorem(invoked.on(n > 2), "the cumulants", text, uses=[moments], detail=Detail.BRIEF)
+
+    def state_moments(self, working: Working, balance: Balance, emptiness: Step | None) -> tuple[sp.Expr, Step]:
+        X, sources, tidy = balance.variable, list(balance.equations.values()), self.problem.layout.cases.algebra.tidy
+        orders = [n for n in range(1, highest_order(working, balance) + 1) if self.has_moment(n)]
+        jumps = [self._added_in_letters(balance, n) for n in orders]
+        text = say(
+            "Integrate {} over {}, first as {} and then multiplied by {}{}. A tail integrates to a moment of its law:",
+            listed(sources), self._levels, "they are" if sources[1:] else "it is", "powers of " * (len(orders) > 2), x,
         )  # fmt: skip
         balances = release_balances(self.offset, self.slope, self.mass, jumps, [Mean(X**n) for n in orders])
         # The atom's formula is no premise of the algebra that follows, but the numbers need it.
-        summed = working.theorem(balances, "the equation integrated", text, uses=[source, emptiness])
+        summed = working.theorem(balances, "the equation integrated", text, uses=[*sources, emptiness])
         with working.substeps():
-            known = (equation(Mean(balance.sizes[law] ** n), law.moment(n)) for _, law in self.streams for n in orders)
+            laws = dict.fromkeys(shots.law for shots in self.streams)
+            known = (equation(Mean(balance.sizes[law] ** n), law.moment(n)) for law in laws for n in orders)
             spread = [equation(Variance(X), Mean(X**2) - Mean(X) ** 2)] * (len(orders) > 1)
             defined = working.given("the moments of the jumps", "Here", *known, *spread)
         a, b, mean = self.offset, self.slope, tidy(self.moment(1))
-        inflow = [sp.Add(*(rate * law.moment(n) / n for rate, law in self.streams)) for n in orders]
+        inflow = [sp.Add(*(plain(term) / n for term in self._added(n, methodcaller("moment", n)))) for n in orders]
         solved = [Terms(inflow[0], Factors(-a, Terms(1, -self.mass)))]
         solved += [Terms(each, Factors(-a * self.mass / b, solved[0])) for each in inflow[1:2]]
-        solved = [plain(each) / b if a == 0 or b == 1 else Factors(1 / b, each) for each in solved]
+        solved = [
+            plain(each) / b if a == 0 or b == 1 or plain(each).is_Mul else Factors(1 / b, each) for each in solved
+        ]
         values = dict(zip(("mean", "var"), map(equation, (Mean(X), Variance(X)), solved), strict=False))
         for n in orders[1:] if working.wants(*balance.gives("moment")) else ():
             values[f"moment({n})"] = equation(Mean(X**n), tidy(self.moment(n)))

@@ -32,7 +32,7 @@ DETERMINANT = "the determinant"
 def two_phases(release: Release, ode: Reduction) -> "TwoPhases | None":
     layout, s = release.problem.layout, release.s
     algebra, names = layout.cases.algebra, layout.names
-    if not release.tail_transform.is_rational_function(s):
+    if layout.lower.is_infinite or not release.tail_transform.is_rational_function(s):
         return None
     ratio, index = algebra.ratio(release.tail_transform / release.slope), algebra.index(s)
     factors = irreducible_factors(ratio.denominator, index)
@@ -44,22 +44,22 @@ def two_phases(release: Release, ode: Reduction) -> "TwoPhases | None":
         names.symbol("alpha", "nu", positive=True),
         names.symbol("beta", "kappa", positive=True),
     )
-    whole = algebra.tidy(sp.Add(*(rate * law.tail(ZERO) for rate, law in release.streams)) / release.slope)
+    whole = algebra.tidy(sp.Add(*(rate * law.tail(ZERO) for rate, law, _ in release.streams)) / release.slope)
     needs: tuple[sp.Basic, ...] = ()
     if len(rates) == 2:
         nonzero_divisors([1 / (rates[0] - rates[1])], layout.cases.domain, layout.path.values)
         rates = rates[:: layout.cases.sign(rates[0] - rates[1])]
         needs = () if algebra.holds(rates[0] > rates[1]) else (rates[0] > rates[1],)
-    fast, slow = rates[0], rates[-1]
+    fast, slow, height = rates[0], rates[-1], x - layout.lower
     weight = algebra.tidy(
         algebra.tidy(release.tail_transform / release.slope * (s + slow) ** (3 - len(rates))).subs(s, -slow)
     )
     if len(rates) == 1:
-        bell, argument = sp.exp(-fast * x) * z ** ((alpha - 1) / 2), 2 * sp.sqrt(beta * z)
+        bell, argument = sp.exp(-fast * height) * z ** ((alpha - 1) / 2), 2 * sp.sqrt(beta * z)
         first, second = (bell * kind(alpha - 1, argument) for kind in (sp.besseli, sp.besselk))
         unit = fast**alpha * sp.exp(-beta / fast) * beta ** ((1 - alpha) / 2)
     else:
-        bell = sp.exp(-fast * x) * z ** (alpha - 1)
+        bell = sp.exp(-fast * height) * z ** (alpha - 1)
         first, second = (bell * kind(beta, alpha, (fast - slow) * z) for kind in (KummerM, KummerU))
         unit = fast ** (alpha - beta) * slow**beta / sp.gamma(alpha)
     return TwoPhases(
@@ -75,7 +75,7 @@ def two_phases(release: Release, ode: Reduction) -> "TwoPhases | None":
 
 @dataclass(frozen=True, eq=False)
 class TwoPhases(Node[list[Step]]):
-    """The equation's solutions are `shapes`, of which only the first is a density when a = 0: `unit` times it.
+    """The equation's solutions are `shapes`, of which only the first is a density with no atom: `unit` times it.
 
     They are written in z = x + a/b and in `names`. It tells the step for the density, and those that define its names.
     """
@@ -91,7 +91,7 @@ class TwoPhases(Node[list[Step]]):
     @cached_property
     def _start(self) -> tuple[sp.Expr, sp.Expr]:
         """f(0) and f'(0) over P₀, from the crossing equation and its derivative at 0."""
-        long = sp.Add(*(rate * law.tail(x) for rate, law in self.release.streams))
+        long = sp.Add(*(rate * law.tail(x) for rate, law, _ in self.release.streams))
         rate, falling = (substitute(differentiate(long, x, k), {x: ZERO}) for k in (0, 1))
         tidy = self.release.problem.layout.cases.algebra.tidy
         value = rate / self.release.offset
@@ -107,9 +107,11 @@ class TwoPhases(Node[list[Step]]):
     def law(self) -> IntegratedLaw:
         shapes = [shape.xreplace(self.names) for shape in self.shapes]
         domain = self.release.problem.layout.cases.domain.given(*self.needs)
-        if self.release.offset == 0:
+        if not self.release.has_atom:
             density = joined_powers(self.unit.xreplace(self.names) * shapes[0])
-            return IntegratedLaw(Pieces(x, (ZERO, sp.oo), (density,), domain), total=sp.S.One)
+            return IntegratedLaw(
+                Pieces(x, (self.release.problem.layout.lower, sp.oo), (density,), domain), total=sp.S.One
+            )
         density = sp.Add(*map(sp.Mul, self._constants(shapes), shapes))
         return IntegratedLaw(Pieces(x, (ZERO, sp.oo), (density,), domain), [(ZERO, sp.S.One)], 1 / self.release.empty)
 
@@ -153,9 +155,10 @@ class TwoPhases(Node[list[Step]]):
         gives = balance.gives("pdf")
         if emptiness is None:
             text = say(
-                "Near 0 the crossing equation makes the density {} times a power series, which rules out the second "
+                "Near {} the crossing equation makes the density {} times a power series, which rules out the second "
                 "solution. The first term of that series is read off the transform for large {}:",
-                x ** (next(iter(self.names)) - 1),
+                region.low,
+                (x - region.low) ** (next(iter(self.names)) - 1),
                 self.release.s,
             )
             fixed = working.given(
