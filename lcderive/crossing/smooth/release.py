@@ -1,8 +1,8 @@
 """The transform and the moments under a decay a + b·x, with Poisson jumps of any laws and constant noise.
 
 Let L(x) be the rate of jumps longer than x, and T its transform. Multiplying by x differentiates a transform, so
-φ(s) = E exp(-sX) solves a·(φ - P₀) - b·φ' = T·φ. That gives φ, P₀ and the moments. A dam has the atom P₀ at 0, and jumps
-only up. Shot noise meets no bound, so its jumps may go either way: a size is then negative, and noise adds to T too.
+φ(s) = E exp(-sX) solves a·(φ - P₀) - b·φ' = T·φ. That gives φ, P₀ and the moments. A dam has the atom P₀ at 0, and
+jumps up. Shot noise meets no bound, so its jumps may go down too, with a negative size; Brownian noise adds to T.
 """
 
 from collections.abc import Callable, Mapping
@@ -122,8 +122,12 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         test = self.is_finite_at(self.s, -1)
         return None if test == sp.false else test
 
+    @property
+    def _span(self) -> sp.Basic:
+        return sp.true if self.reach is None else self.reach
+
     def _in_s(self, formula: sp.Expr) -> Pieces:
-        domain = self.problem.layout.cases.domain.given(self.reach or sp.true)
+        domain = self.problem.layout.cases.domain.given(self._span)
         return Pieces(self.s, (ZERO, sp.oo), (formula,), domain)
 
     def _tidy(self, formula: sp.Expr) -> sp.Expr:
@@ -211,7 +215,7 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             *(phi(s), Mean(sp.exp(-s * balance.variable)), listed(sources), sp.exp(-s * x), self._levels, x, s),
         )
         text += say(". A derivative in {} becomes a factor {}", x, s) if self.noise != 0 else ""
-        tails, formula, span = self._by_streams, None, self.reach or sp.true
+        tails, formula, span = self._by_streams, None, self._span
         if self.reach is None:
             names = {law: sp.Function(f"{balance.sizes[law]}star") for _, law, sign in self.streams if sign < 0}
             means = (equation(name(s), Mean(sp.exp(-s * balance.sizes[law]))) for law, name in names.items())

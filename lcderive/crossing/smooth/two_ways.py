@@ -1,7 +1,7 @@
 """The density of shot noise with exponential jumps both ways, which is that of one gamma variable less another.
 
-On each side of the centre its equation is Kummer's, or Bessel's if the two shapes are equal. One solution grows, and the
-convolution of the two gamma densities gives the constant of the other.
+On each side of the centre its equation is Kummer's, or Bessel's if the two shapes are equal. One solution grows, and
+the convolution of the two gamma densities gives the constant of the other.
 """
 
 from collections.abc import Mapping
