@@ -78,6 +78,10 @@ class Elementary:
             cut = function is sp.Pow or issubclass(function, REAL_ON_THE_RIGHT)
             if not (cut and self.algebra.sign_of(reduced[0 if function is sp.Pow else -1], strict=False) in (0, 1)):
                 self.signs.complex.add(index)
+        # Each of these is an integral of something positive.
+        needed = reduced[-1:] if function is sp.besselk else reduced[::2] if function is KummerU else ()
+        if needed and all(self.algebra.sign_of(argument) == 1 for argument in needed):
+            return self._positive(self.ring.generator(index))
         return self.ring.generator(index)
 
     def is_real(self, expression: sp.Basic) -> bool:

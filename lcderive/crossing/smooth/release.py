@@ -18,6 +18,7 @@ from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
 from lcderive.algebra.pieces import Pieces, bound_name, exponential_of, joined_powers
 from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.variables import COUNT
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import meet_generator_in_means
 from lcderive.crossing.layout import FALLS
@@ -151,9 +152,14 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         return Terms(*map(self._tidy, self._tails()))
 
     @cached_property
-    def exponent(self) -> sp.Expr:
+    def _exponents(self) -> list[sp.Expr]:
+        """On the whole line there is one for each stream, which makes the transform a product of theirs."""
         parts = self._tails() if self.problem.layout.lower.is_infinite else [self.tail_transform]
-        return sp.Add(*(self._in_s(self._tidy(part) / self.slope).running().formulas[0] for part in parts))
+        return [self._in_s(self._tidy(part) / self.slope).running().formulas[0] for part in parts]
+
+    @property
+    def exponent(self) -> sp.Expr:
+        return sp.Add(*self._exponents)
 
     @cached_property
     def factor(self) -> sp.Expr:
@@ -166,7 +172,8 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
 
     def transform(self, empty: sp.Expr) -> sp.Expr:
         if not self.has_atom:
-            return 1 / self.factor
+            factors = (with_common_powers(1 / exponential_of(each)) for each in self._exponents)
+            return joined_powers(sp.Mul(sp.exp(-self.centre * self.s), *factors))
         return (
             self.offset
             * empty
@@ -223,8 +230,8 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             tails, u = Terms(*map(self._tidy, self._tails(names))), bound_name(s, *balance.layout.path.parameters)
             formula = sp.exp(a * s / b - sp.Integral(tails.xreplace({s: u}), (u, 0, s)) / b)
         elif span != sp.true:
-            text += say(". That of the downward jumps is finite for {}", span)
-        transformed = release_transformed(a, b, self.mass, phi(s), tails)
+            text += say(". For the downward jumps that is finite while {}", span)
+        transformed = release_transformed(a, b, self.mass, phi(s), tails).on(span)
         uses = [*sources, *balance.tail_steps.values()]
         ode = working.theorem(transformed, "the equation transformed", text + ":", uses=uses)
         formula = with_common_powers(self.transform(self.mass)) if formula is None else formula
@@ -303,7 +310,7 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
         return Terms(*self._added(order, lambda law: Mean(balance.sizes[law] ** order)))
 
     def _state_cumulants(self, working: Working, balance: Balance, moments: Step) -> None:
-        n, kappa = working.common("n", "m", "j", integer=True, positive=True), working.names.family("kappa", "c", "K")
+        n, kappa = COUNT, working.names.family("kappa", "c", "K")
         text = say(
             "The cumulants {} are the coefficients of {} in the logarithm of the transform. The first two are the mean "
             "and the variance. Expanding each jump's transform in its moments gives the others, as far as those are "

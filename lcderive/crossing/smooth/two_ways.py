@@ -14,6 +14,7 @@ import sympy as sp
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.pieces import Pieces, joined_powers
+from lcderive.algebra.powers import power
 from lcderive.algebra.special import KummerM, KummerU
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.exponential.varying import Reduction
@@ -92,13 +93,14 @@ class TwoWays(Node[list[Step]]):
         (a, m), (b, n), z = self.gammas[side], self.gammas[-side], self._distance(side)
         if self._is_even:
             bell = z ** (a - HALF) * sp.exp((n - m) * z / 2)
-            return bell * sp.besselk(a - HALF, (m + n) * z / 2), bell * sp.besseli(a - HALF, (m + n) * z / 2)
+            first, second = (kind(a - HALF, (m + n) / 2 * z, evaluate=False) for kind in (sp.besselk, sp.besseli))
+            return bell * first, bell * second
         bell = z ** (a + b - 1) * sp.exp(-m * z)
         return bell * KummerU(b, a + b, (m + n) * z), bell * KummerM(b, a + b, (m + n) * z)
 
     def _constant(self, side: int) -> sp.Expr:
         (a, m), (b, n) = self.gammas[side], self.gammas[-side]
-        even = (m + n) ** (HALF - a) / sp.sqrt(sp.pi) if self._is_even else 1
+        even = sp.expand_power_base(power(m + n, HALF - a)) / sp.sqrt(sp.pi) if self._is_even else 1
         return joined_powers(m**a * n**b * even / sp.gamma(a))
 
     @cached_property
