@@ -49,6 +49,8 @@ def integrable_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.
 
     Where the inequality is reversed it diverges; on the border between them nothing is claimed.
     """
+    if _is_said_to_diverge(expression, stretch, upper):
+        return sp.false
     if _is_running(expression, stretch):
         return _integrable_by_slope(expression, stretch, upper)
     tail = _Tail(stretch)
@@ -78,6 +80,18 @@ def negative(margin: sp.Expr, algebra: Algebra) -> sp.Basic:
     return right > left if left.is_number else left < right
 
 
+def _is_said_to_diverge(expression: sp.Expr, stretch: Stretch, upper: bool) -> bool:
+    """Whether a condition of the domain makes an integral of a multiple of it infinite, with only that end open."""
+    x, end = stretch.variable, stretch.high if upper else stretch.low
+    for test in stretch.domain.conditions if end.is_infinite else ():
+        if isinstance(test, sp.Eq) and isinstance(test.lhs, sp.Integral) and test.rhs == sp.oo:
+            y, *limits = test.lhs.limits[-1]
+            ratio = expression / substitute(test.lhs.function, {y: x})
+            if [each for each in limits if each.is_infinite] == [end] and not ratio.has(x) and stretch.sign(ratio):
+                return True
+    return False
+
+
 def _is_running(expression: sp.Expr, stretch: Stretch) -> bool:
     return any(stretch.variable in part.free_symbols for part in expression.atoms(sp.Integral))
 
@@ -92,7 +106,7 @@ def _vanishes_by_slope(expression: sp.Expr, stretch: Stretch, upper: bool) -> bo
     if slope.has(sp.Integral) or integrable_at_end(slope, stretch, upper) != sp.false:
         return False
     tail = _Tail(stretch)
-    return tail.sign(tail.leading(_moved(slope, stretch, upper)).coefficient) == (-1 if upper else 1)
+    return (stretch.sign(slope) or tail.sign(tail.leading(_moved(slope, stretch, upper)).coefficient)) == 1 - 2 * upper
 
 
 def _integrable_by_slope(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Basic | None:

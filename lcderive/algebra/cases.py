@@ -37,9 +37,10 @@ class Cases:
         return self.sign_at_point(expression) if proved is None else proved
 
     def sign_at_point(self, expression: sp.Expr) -> int:
-        if expression.has(AppliedUndef):
+        if names := {call.func for call in expression.atoms(AppliedUndef)}:
             raise Unsupported(
-                f"The sign of {expression} is needed, and it is not known while a function is left unspecified."
+                f"A sign that is needed depends on the size of {min(map(str, names))}, which is left unspecified and "
+                "is only known to be positive. Let it stand for a whole speed or rate, or write a formula for it."
             )
         return decided_sign(expression.xreplace(self.point) if expression.free_symbols else expression)
 

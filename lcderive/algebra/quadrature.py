@@ -147,7 +147,8 @@ def _wanted_beside(cuts: list[_Cut], k: int) -> list[tuple[int, arb]]:
     for side, other in near.items():
         gap, behind = min(k, k + side), near.get(-side)
         if other.is_regular:
-            if other.value.abs_upper() * STEEP < cut.height:
+            # A zero says nothing of the height beside it, however wide its ball is.
+            if other.value.abs_upper() * STEEP < cut.height or other.value.contains(0):
                 wanted.append((gap, _between(cut.place, other.place)))
         elif not other.place.is_finite():
             # The integrand still rises toward an infinite end.

@@ -66,12 +66,12 @@ class Open(FarEnd):
 
 
 class ByLeaps(FarEnd):
-    def argument(self, noun: str) -> tuple[Theorem, Prose]:
+    def argument(self, noun: str, far: str = "") -> tuple[Theorem, Prose]:
         leap = next(j for j in self.region.jumps if j.to is not None and not sp.Tuple(j.to, j.rate).has(LEVEL))
         return regeneration(), say(
             "However {} the {} is, {} takes it to {} after a time of mean {}. So it cannot run away, whatever the "
             "other rates.",
-            self.far, noun, leap.noun.any, leap.to, 1 / leap.rate,
+            far or self.far, noun, leap.noun.any, leap.to, 1 / leap.rate,
         )  # fmt: skip
 
 
@@ -195,6 +195,10 @@ class Stability(Node[tuple[list[Step], tuple[sp.Symbol, sp.Expr] | None]]):
             text = f"The {noun} is bounded, so it cannot run away, and no condition is needed for a steady state."
             return [working.theorem(bounded(), "stability", text)], None
         steps, load = list[Step](), None
+        if len(self.ends) == 2 and all(isinstance(end, ByLeaps) for end in self.ends):
+            low, high = (end.argument(noun, "far out") for end in self.ends if isinstance(end, ByLeaps))
+            if low == high:
+                return [working.theorem(high[0], "stability", high[1], detail=Detail.BRIEF)], None
         for end in self.ends:
             if end.condition != sp.true:
                 working.assume(say("Stability: {}.", end.condition), end.condition)

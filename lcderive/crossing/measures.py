@@ -13,7 +13,7 @@ from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step, Warrant
-from lcderive.model.parameters import general_laws
+from lcderive.model.parameters import general_laws, unspecified_functions
 from lcderive.rules.variables import ByDensity
 from lcderive.rules.working import Working
 
@@ -34,7 +34,9 @@ class Measures:
     @property
     def _has_numbers(self) -> bool:
         path = self.balance.layout.path
-        return self.working.values.keys() >= set(path.parameters) and not general_laws(path)
+        return self.working.values.keys() >= set(path.parameters) and not (
+            general_laws(path) or unspecified_functions(path)
+        )
 
     def is_short(self, value: sp.Expr | None) -> bool:
         return value is not None and sp.count_ops(value) <= self.longest

@@ -62,7 +62,16 @@ class ByFactor(Route):
         return self.proportions.needs
 
     def why(self, inequalities: Prose) -> Prose:
+        if any(isinstance(need, sp.Eq) for need in self.conditions()):
+            return say("A steady state needs {}, so that the path comes back, and in a finite mean time.", inequalities)
+        if all(need in self._finite or isinstance(need, sp.Ne) for need in self.conditions()):
+            return say("There is a steady state. The condition for that is found below.")
         return say("A steady state needs {}, or the density would have an infinite integral.", inequalities)
+
+    @property
+    def _finite(self) -> list[sp.Lt]:
+        """The conditions that an integral of unspecified functions is finite."""
+        return [need for need in self.conditions() if isinstance(need, sp.Lt) and need.rhs == sp.oo]
 
     @property
     def _is_open(self) -> bool:
@@ -110,14 +119,15 @@ class ByFactor(Route):
         if self._is_stated_once:
             working.steps[:] = (replace(s, detail=Detail.FULL) if s is densities[0] else s for s in working.steps)
         constant = self._last_constant(working, densities, gives)
-        state_existence(working, self.problem, (need.lhs for need in solved.needs if need.rhs == sp.oo), [constant])
+        exists = state_existence(working, self.problem, (need.lhs for need in self._finite), [constant])
         facts, value = [constant, *proportions], constant.statements[0].rhs
         is_short = sp.count_ops(value) < 2 * LONGEST_UNNAMED and not value.has(sp.Integral)
         inline = {solved.reference: value} if is_short and not layout.rests and not densities[1:] else {}
         inline |= {link.name: solved.told(working)[1][link.name] * solved.reference for link in solved.links}
         statements = (on(equation(r.density(x), shown(strip.density, inline)), r) for r, strip in solved.strips.items())
         text = say("With {}, the density of the {} is", listed(facts[::-1]), balance.wording.noun)
-        density = working.follows("the density", text, *statements, uses=[*densities, *facts], boxed=True, gives=gives)
+        uses = [*densities, *facts, exists]
+        density = working.follows("the density", text, *statements, uses=uses, boxed=True, gives=gives)
         mark_unknowns(working, balance, constant if self.problem.generator.unknowns == [solved.reference] else density)
         if not densities[1:]:
             balance.mark(working, "pdf(x)", layout.regions[0].density(x), density)

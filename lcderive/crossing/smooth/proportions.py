@@ -59,7 +59,9 @@ class Proportions(Node[tuple[list[Step], Combination]]):
         ends = (layout.lower, *(region.high for region in layout.regions))
         self.weight = Pieces(x, ends, tuple(shapes), layout.cases.domain)
         self.is_doubtful = False
-        self.needs = tuple(dict.fromkeys(self._convergence()))
+        self.needs = tuple(
+            dict.fromkeys([*(need for strip in self.strips.values() for need in strip.needs), *self._convergence()])
+        )
         self.weight = self.weight.given(*self.needs)
         formulas = [*self.weight.formulas, *self.ratios.values(), self.exact_law.total]
         self.needs += nonzero_divisors(formulas, self.weight.domain, layout.path.values)

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import sympy as sp
 
 from lcderive.algebra.asymptotics import integrable_at_end
-from lcderive.algebra.calculus import differentiate
+from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, plain
 from lcderive.algebra.pieces import Pieces, bound_name, exponential_of, joined_powers
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import COUNT
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.checks import meet_generator_in_means
+from lcderive.crossing.checks import meet_generator_in_means, state_no_trend
 from lcderive.crossing.layout import FALLS
 from lcderive.crossing.measures import highest_order
 from lcderive.crossing.problem import Balance, Problem
@@ -35,7 +35,7 @@ from lcderive.kernel.theorems.crossing import release_balance, release_balances,
 from lcderive.kernel.theorems.smooth import cumulants
 from lcderive.kernel.warrants.integration import Integrates
 from lcderive.kernel.warrants.solving import Solves
-from lcderive.model.laws import Law
+from lcderive.model.laws import General, Law
 from lcderive.model.parameters import general_laws
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
@@ -155,7 +155,16 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
     def _exponents(self) -> list[sp.Expr]:
         """On the whole line there is one for each stream, which makes the transform a product of theirs."""
         parts = self._tails() if self.problem.layout.lower.is_infinite else [self.tail_transform]
-        return [self._in_s(self._tidy(part) / self.slope).running().formulas[0] for part in parts]
+        return [self._from_zero(self._tidy(part) / self.slope) for part in parts]
+
+    def _from_zero(self, integrand: sp.Expr) -> sp.Expr:
+        """Its integral up to s, which is stated if the closed form would read 0/0 at the start."""
+        found = self._in_s(integrand).running().formulas[0]
+        if not found.has(sp.Integral) and not substitute(found, {self.s: ZERO}).has(sp.nan, sp.zoo):
+            return found
+        u = bound_name(integrand, *self.problem.layout.path.parameters)
+        constant, varying = sp.factor_terms(integrand).as_independent(self.s, as_Add=False)
+        return constant * sp.Integral(substitute(varying, {self.s: u}), (u, 0, self.s))
 
     @property
     def exponent(self) -> sp.Expr:
@@ -247,10 +256,8 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             )
             if working.wants(*gives) and self.reach is not None:
                 balance.mark(working, f"lst({s})", phi(s), solved)
-            if self.reach is not None:
-                text = say("As a check, its slope at 0 gives the mean at which the release balances the input:")
-                slope = equation(-Prime(phi(0)), self.moment(1))
-                working.cross_check(Follows(), "its mean", text, slope, uses=[solved])
+            if self.reach is not None or all(isinstance(law, General) for _, law, sign in self.streams if sign < 0):
+                self._meet_generator(working, phi, solved)
             return None
         named, solved = self._through_factor(working, phi, ode, gives)
         u, sides = bound_name(self.factor), named.statements[0].args
@@ -276,6 +283,17 @@ class Release(Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             )
             balance.mark(working, f"lst({s})", phi(s), whole)
         return atom
+
+    def _meet_generator(self, working: Working, phi: sp.FunctionClass, solved: Step) -> None:
+        """It takes exp(-sx) to a linear function times the same."""
+        s, tried = self.s, sp.exp(-self.s * x)
+        action = plain(self.problem.generator.action(tried, self.problem.layout.regions[0]))
+        linear = sp.Add(*(joined_powers(term / tried) for term in sp.Add.make_args(sp.expand_mul(action))))
+        trend = Terms(Factors(substitute(linear, {x: ZERO}), phi(s)), Factors(-differentiate(linear, x), Prime(phi(s))))
+        with working.supposing(self._span):
+            state_no_trend(
+                working, Follows(), say("{}", tried), trend, [solved], [self.problem.description.wording.quantity]
+            )
 
     @property
     def _levels(self) -> sp.Basic | str:

@@ -6,7 +6,7 @@ u' = (a·b/r)·u + feed', and at the end of the region where the integral is emp
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
@@ -24,6 +24,7 @@ from lcderive.crossing.generator import Generator
 from lcderive.crossing.layout import Region
 from lcderive.crossing.smooth.links import Sources
 from lcderive.crossing.smooth.powers import divided, in_bases_of, plain_logarithms, relative_to, with_common_powers
+from lcderive.kernel.statements import equation
 from lcderive.model.laws.base import branch_on
 
 # A function of x for a unit of each unknown constant.
@@ -123,7 +124,20 @@ class Strip:
             shape = _quotient(region.motion * part, outer, stretch)
             alike = [mass for mass in points if mass in feed and shape != 0 and not (feed[mass] / shape).has(x)]
             feed[link({**{mass: feed.pop(mass) / shape for mass in alike}, **sources})] = shape
-        return cls(region, stretch, outer, sp.factor_terms(inner), upward, feed, name)
+        strip = cls(region, stretch, outer, sp.factor_terms(inner), upward, feed, name)
+        return replace(strip, stretch=replace(stretch, domain=stretch.domain.given(*strip.needs)))
+
+    @property
+    def needs(self) -> tuple[sp.Basic, ...]:
+        """From far out, unspecified jumps against the drift must be sure to come: else no solution but 0 dies away."""
+        if self.upward is None or self.anchor.is_finite or self.along != 1 or not self.growth.has(AppliedUndef):
+            return ()
+        start, shape = (
+            self.far if self.is_plain_at(self.far) else self.stretch.point,
+            self.growth.as_independent(x, as_Add=False)[1],
+        )
+        limits = (self.anchor, start) if self.upward else (start, self.anchor)
+        return (equation(sp.Integral(shape, (x, *limits)), sp.oo),)
 
     @cached_property
     def speed(self) -> sp.Expr:
@@ -176,7 +190,11 @@ class Strip:
 
     def _from_anchor(self, integrand: sp.Expr) -> sp.Expr:
         pieces = Pieces(x, (self.region.low, self.region.high), (integrand,), self.stretch.domain)
-        return pieces.running().formulas[0] if self.upward else -pieces.running(from_above=True).formulas[0]
+        found = pieces.running(from_above=not self.upward).formulas[0]
+        if isinstance(found, sp.Integral):
+            constant, varying = found.function.as_independent(*found.variables, as_Add=False)
+            found = constant * sp.Integral(varying, *found.limits)
+        return found if self.upward else -found
 
     @cached_property
     def factor(self) -> sp.Expr:
@@ -223,11 +241,7 @@ class Strip:
         solved = {}
         for name, slope in slopes.items():
             gathered = self._from_anchor(multiplied(1 / self.factor, slope)) if slope != 0 else ZERO
-            if (
-                gathered.has(sp.oo, -sp.oo)
-                and not gathered.has(sp.Integral)
-                or (slope and self.factor.has(sp.Integral))
-            ):
+            if gathered.has(sp.oo, -sp.oo) and not gathered.has(sp.Integral):
                 raise Beyond
             solved[name] = joined_powers(self.factor * sp.factor_terms(unit * self.start[name] + gathered))
         return solved

@@ -50,7 +50,7 @@ def assume_functions(working: Working, layout: Layout) -> None:
     working.assume(text)
 
 
-def state_existence(working: Working, problem: Problem, areas: Iterable[sp.Expr], uses: Iterable[Step]) -> None:
+def state_existence(working: Working, problem: Problem, areas: Iterable[sp.Expr], uses: Iterable[Step]) -> Step | None:
     """`areas` are the integrals that may diverge."""
     if areas := list(areas):
         varies = any(jump.rate.has(x) for region in problem.layout.regions for jump in region.jumps)
@@ -58,7 +58,9 @@ def state_existence(working: Working, problem: Problem, areas: Iterable[sp.Expr]
             "{}he total probability can be made one, and so there is a steady state, exactly when",
             "Provided that only finitely many jumps come in a finite time, t" if varies else "T",
         )
-        working.theorem(finite_mass(*areas), "the condition for a steady state", text, uses=uses, detail=Detail.BRIEF)
+        rule = "the condition for a steady state"
+        return working.theorem(finite_mass(*areas), rule, text, uses=uses, detail=Detail.BRIEF)
+    return None
 
 
 def meet_generator_in_example(working: Working, problem: Problem, facts: Iterable[Step | None]) -> None:

@@ -21,6 +21,12 @@ def never_reached(mass: sp.Expr) -> sp.Basic:
 
 
 @theorem("Neumann's series", "a Volterra equation whose kernel has an integrable bound", ANALYSIS)
+def iterates_bounded(term: sp.Expr, first: sp.Expr, area: sp.Expr, rounds: sp.Symbol) -> sp.Basic:
+    """`area` is the integral of that bound, and `first` bounds the term that the kernel is applied to."""
+    return sp.Le(term, Factors(first / sp.factorial(rounds), area**rounds), evaluate=False)
+
+
+@theorem("Neumann's series", "a Volterra equation whose kernel has an integrable bound", ANALYSIS)
 def iterated(function: sp.Expr, scale: sp.Expr, term: sp.Expr, index: sp.Symbol) -> sp.Basic:
     """Each term is the kernel applied to the one before."""
     return equation(function, Factors(scale, sp.Sum(term, (index, 1, sp.oo))))
