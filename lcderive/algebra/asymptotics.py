@@ -226,15 +226,16 @@ class _Tail:
         return self._sum(again, tidied=True) if again.is_Add else self._without_cancelling(again)
 
     def _by_slope(self, e: sp.Expr, cancelled: Leading) -> Leading:
-        """Over the size of the terms that cancel, the sum tends to 0, and so l'Hôpital's rule applies to it."""
+        """The sum tends to 0, at least over the size of the terms that cancel, so l'Hôpital's rule applies to it."""
         is_power = cancelled.exponent == cancelled.log_power == 0 and self.algebra.is_zero(cancelled.coefficient)
         if not is_power or cancelled.coefficient.has(PHASE) or self._slopes == MOST_SLOPES:
             raise Undecided("the leading terms cancel")
         self._slopes += 1
-        slope = self.leading(sp.expand_mul(differentiate(sp.expand_mul(e / U**cancelled.power), U)))
+        scale = ZERO if self.sign(cancelled.power) == -1 else cancelled.power
+        slope = self.leading(sp.expand_mul(differentiate(sp.expand_mul(e / U**scale), U)))
         if slope.exponent != 0 or slope.coefficient.has(PHASE) or self.sign(slope.power + 1) != -1:
             raise Undecided("the leading terms cancel")
-        return slope.times(Leading(1 / (slope.power + 1), ZERO, cancelled.power + 1))
+        return slope.times(Leading(1 / (slope.power + 1), ZERO, scale + 1))
 
     def _without_cancelling(self, product: sp.Expr) -> Leading:
         result = Leading(ONE)

@@ -14,7 +14,7 @@ from lcderive.crossing.flows import Flow, conserved, crossing_equation
 from lcderive.crossing.generator import Generator
 from lcderive.crossing.layout import Layout, Outline, Region
 from lcderive.crossing.named_flows import shortened
-from lcderive.crossing.picture import path_figure, pleasant_values
+from lcderive.crossing.picture import can_be_drawn, path_figure, pleasant_values
 from lcderive.crossing.stability import far_ends
 from lcderive.crossing.story import between, paragraph
 from lcderive.crossing.streams import Noun, any_jump, capital, together
@@ -25,7 +25,6 @@ from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Where
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import crossing_rate, crossing_rates
-from lcderive.model.parameters import general_laws
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
@@ -80,7 +79,7 @@ def posed(
     ]
 
     def figures() -> Iterator[Figure | None]:
-        if original and not general_laws(layout.path):
+        if original and can_be_drawn(layout.path):
             yield original(partial(pleasant_values, layout, ends))
         if not generator.is_absorbed:  # or there are no crossings to show
             yield figure() if figure else path_figure(layout, ends, wording.noun)

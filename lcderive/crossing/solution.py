@@ -42,6 +42,9 @@ def _with_noise() -> Iterator[Rule]:
     from lcderive.crossing.noise.speed import by_speed
 
     yield by_speed
+    from lcderive.crossing.smooth.affine import by_transform
+
+    yield by_transform
 
 
 def _without_noise() -> Iterator[Rule]:

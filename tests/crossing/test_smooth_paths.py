@@ -5,12 +5,11 @@ import random
 import pytest
 import sympy as sp
 from scipy import stats
+from smooth_models import jump, number, path, weak_steps
 
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.api.documents import Request, write_document
-from lcderive.api.solving import with_values_put_in
 from lcderive.crossing.numeric.solver import solve_numerically
 from lcderive.crossing.smooth.affine import Affine
 from lcderive.crossing.smooth.factor import ByFactor
@@ -22,24 +21,6 @@ from lcderive.kernel.warrants.integration import Differentiates
 from lcderive.model.base import Model
 from lcderive.model.loading import load_model
 from lcderive.rules.working import Working
-
-
-def jump(rate, size="Exp(1)", direction="up", **keys):
-    return {"rate": rate, "size": size, "direction": direction, **keys}
-
-
-def path(decay, *jumps, parameters=None, move=(), **level):
-    described = {"level": {"decay": decay, **level}, "jump": list(jumps), "move": list(move)}
-    return load_model({**described, "parameters": parameters or {}})
-
-
-def number(model, quantity):
-    return float(to_float(with_values_put_in(model).value(quantity)))
-
-
-def weak_steps(model):
-    steps = write_document(model, Request()).all_steps()
-    return {str(step.verdict) for step in steps} - {"given", "theorem", "exact", "numeric"}
 
 
 @pytest.mark.parametrize(

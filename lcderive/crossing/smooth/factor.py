@@ -27,7 +27,13 @@ from lcderive.crossing.smooth.powers import with_common_powers
 from lcderive.crossing.smooth.proportions import LONGEST_UNNAMED, Proportions
 from lcderive.crossing.smooth.release import linear_release
 from lcderive.crossing.smooth.strips import Beyond, Combination, Unsettled, by_shape, combined, shown
-from lcderive.crossing.smooth.unspecified import arrivals, assume_functions, meet_generator_in_example, state_existence
+from lcderive.crossing.smooth.unspecified import (
+    arrival_conditions,
+    arrivals,
+    functions_assumed,
+    meet_generator_in_example,
+    state_existence,
+)
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, listed, say
@@ -59,19 +65,21 @@ class ByFactor(Route):
     proportions: Proportions
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        return self.proportions.needs
+        return (*arrival_conditions(self.layout), *self.proportions.needs)
 
     def why(self, inequalities: Prose) -> Prose:
-        if any(isinstance(need, sp.Eq) for need in self.conditions()):
-            return say("A steady state needs {}, so that the path comes back, and in a finite mean time.", inequalities)
-        if all(need in self._finite or isinstance(need, sp.Ne) for need in self.conditions()):
-            return say("There is a steady state. The condition for that is found below.")
-        return say("A steady state needs {}, or the density would have an infinite integral.", inequalities)
+        text = "A steady state needs {}, or the density would have an infinite integral."
+        if not self._is_open:
+            return say(text, inequalities)
+        # An integral that must be finite is stated where it arises.
+        needs = [need for need in self.proportions.needs if not (isinstance(need, sp.Ne) or need in self._finite)]
+        text = "A steady state needs {}, or the path may never come back." if sp.Tuple(*needs).has(sp.Eq) else text
+        return functions_assumed(self.layout) + (" " + say(text, listed(needs)) if needs else "")
 
     @property
     def _finite(self) -> list[sp.Lt]:
         """The conditions that an integral of unspecified functions is finite."""
-        return [need for need in self.conditions() if isinstance(need, sp.Lt) and need.rhs == sp.oo]
+        return [need for need in self.proportions.needs if isinstance(need, sp.Lt) and need.rhs == sp.oo]
 
     @property
     def _is_open(self) -> bool:
@@ -112,8 +120,8 @@ class ByFactor(Route):
 
     def state(self, working: Working) -> Answer:
         balance, solved, layout = self.problem.told(working), self.proportions, self.layout
-        if self._is_open:
-            assume_functions(working, layout)
+        if self._is_open and all(isinstance(need, sp.Ne) for need in self.conditions()):
+            working.assume(functions_assumed(layout))
         proportions, densities = solved.told(working)[0], [node.told(working) for node in solved.densities.values()]
         gives = [*balance.gives("pdf", "atom"), *layout.path.own_keys]
         if self._is_stated_once:

@@ -15,7 +15,7 @@ from lcderive.crossing.layout import FALLS
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route, by_density, mark_unknowns
-from lcderive.crossing.smooth.unspecified import assume_functions, state_existence
+from lcderive.crossing.smooth.unspecified import functions_assumed, state_existence
 from lcderive.errors import Unsupported
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import say
@@ -54,7 +54,7 @@ class BySeries(Route):
         balance, layout = self.problem.told(working), self.layout
         (region,), (rest,), total = layout.regions, layout.rests, balance.total
         assert total is not None
-        assume_functions(working, layout)
+        working.assume(functions_assumed(layout))
         working.section("A series of repeated integrals")
         g, f = working.names.function("g", "h", "K"), region.density(x)
         defined = self._state_terms(working, g)

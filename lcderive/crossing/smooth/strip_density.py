@@ -167,7 +167,8 @@ class StripDensity(Node[Step]):
         masses = [rest.mass for rest in layout.rests if rest.place == end]
         if strip.upward is None or end != strip.anchor or list(strip.feed) != masses or working.asks:
             return
-        if masses[1:] or masses != self.problem.generator.unknowns:
+        # A path that only stands for another process has no such case.
+        if masses[1:] or masses != self.problem.generator.unknowns or self.problem.description.wording.opening:
             return
         working.section(f"If the {self.problem.description.wording.noun} never gets to its bound")
         text = say(

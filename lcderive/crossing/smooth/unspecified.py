@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.pieces import bound_name
+from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import function_to_try, state_no_trend
 from lcderive.crossing.ends import Open
@@ -15,7 +16,7 @@ from lcderive.crossing.layout import FALLS, RISES, Layout, Region
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.stability import far_ends
 from lcderive.errors import LcderiveError
-from lcderive.kernel.prose import listed, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.smooth import finite_mass
@@ -40,14 +41,19 @@ def time_to(region: Region, end: sp.Expr) -> sp.Expr:
     return sp.Integral(1 / region.speed.xreplace({x: y}), (y, *((end, x) if end == region.low else (x, end))))
 
 
-def assume_functions(working: Working, layout: Layout) -> None:
+def arrival_conditions(layout: Layout) -> list[sp.Basic]:
+    inside = ((region, end, Stretch(x, region.low, region.high).point) for region, end in arrivals(layout))
+    return [less(time_to(region, end).xreplace({x: level}), sp.oo) for region, end, level in inside]
+
+
+def functions_assumed(layout: Layout) -> Prose:
     calls = unspecified_functions(layout.path)
     text = say("The function{} {} may be any that {} continuous and positive.", "s" * bool(calls[1:]), listed(calls),
                "are" if calls[1:] else "is")  # fmt: skip
     for region, end in arrivals(layout):
         template = " The speed {} may vanish at {}, so long as the drift gets there in a finite time: {}."
         text += say(template, region.speed, end, less(time_to(region, end), sp.oo))
-    working.assume(text)
+    return text
 
 
 def state_existence(working: Working, problem: Problem, areas: Iterable[sp.Expr], uses: Iterable[Step]) -> Step | None:
