@@ -232,7 +232,7 @@ class _Tail:
             raise Undecided("the leading terms cancel")
         self._slopes += 1
         scale = ZERO if self.sign(cancelled.power) == -1 else cancelled.power
-        slope = self.leading(sp.expand_mul(differentiate(sp.expand_mul(e / U**scale), U)))
+        slope = self.leading(sp.factor_terms(differentiate(sp.expand_mul(e / U**scale), U)))
         if slope.exponent != 0 or slope.coefficient.has(PHASE) or self.sign(slope.power + 1) != -1:
             raise Undecided("the leading terms cancel")
         return slope.times(Leading(1 / (slope.power + 1), ZERO, scale + 1))

@@ -28,7 +28,7 @@ class IntegratedLaw(Distribution):
         self.weight, self.masses = weight, tuple(masses)
         self.total = weight.integral() + sp.Add(*(mass for _, mass in masses)) if total is None else total
         self.lower, self.upper = weight.ends[0], weight.ends[-1]
-        self._moments: dict[int, sp.Expr] = {}
+        self._found: dict[int, sp.Expr] = {}
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return [(point, mass / self.total) for point, mass in self.masses]
@@ -89,9 +89,9 @@ class IntegratedLaw(Distribution):
         return min(tidied, value, key=sp.count_ops)
 
     def _moment(self, order: int) -> sp.Expr:
-        if order not in self._moments:
-            self._moments[order] = self.expectation(self.weight.variable**order)
-        value = self._moments[order]
+        if order not in self._found:
+            self._found[order] = self.expectation(self.weight.variable**order)
+        value = self._found[order]
         # No quadrature can show that an integral is exactly 0.
         return (
             sp.S.Zero

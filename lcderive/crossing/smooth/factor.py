@@ -233,9 +233,13 @@ class ByFactor(Route):
         found = None
         if worked:
             left = [name for name in defined if name not in worked]
-            text = say("No short closed form was found for {}. For the rest,", listed(left, "or")) if left else ""
+            text = (
+                say("No short closed form was found for {}. For the rest,", listed(left, "or"))
+                if left
+                else say("Worked out,")
+            )
             statements = map(equation, worked, worked.values())
-            found = working.step(Integrates(), "the integrals", text or "Worked out,", *statements, uses=[named])
+            found = working.step(Integrates(), "the integrals", text, *statements, uses=[named])
         with working.substeps():
             summed = working.follows(
                 "normalisation",
