@@ -96,7 +96,7 @@ class Edge:
         if not spread:
             # Here g is 0 whatever f is, and the equation itself holds at the end.
             return [(panel, own - inward * basis_at(panel, level, degree))]
-        firmness = degree**2 * abs(float(panel.stretch(np.array(level - panel.origin))))
+        firmness = degree * abs(float(panel.stretch(np.array(level - panel.origin))))
         if other is None:
             return [(panel, own + firmness * self.height(degree))]
         firmness *= FIRMLY if dynamics.is_thin(panel) else 1

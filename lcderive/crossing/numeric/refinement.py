@@ -10,7 +10,6 @@ from itertools import pairwise
 from math import ceil, exp, isinf, log
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.equations import Equations
@@ -18,12 +17,12 @@ from lcderive.crossing.numeric.landmarks import Landmarks
 from lcderive.crossing.numeric.landscape import Landscape
 from lcderive.crossing.numeric.mesh import Cell, Mesh, Point
 from lcderive.crossing.numeric.mixing import stiffness
-from lcderive.crossing.numeric.panels import Panel, gauss, to_legendre
+from lcderive.crossing.numeric.panels import Panel
 from lcderive.crossing.numeric.profile import Profile
+from lcderive.crossing.numeric.splitting import DEGREE, WIDEST, Splitting
 from lcderive.errors import Unsupported
-from lcderive.model.zones import DOWN, SAME, UP, Zone
+from lcderive.model.zones import DOWN, UP, Zone
 
-DEGREE = 16
 CHECK_DEGREE = 21
 TOLERANCE = 3e-13
 MOST_UNKNOWNS = 2400
@@ -32,12 +31,9 @@ MOST_ON_PAGES, MOST_IF_JOINED = 24000, 6000
 # Past so many panels, the first mesh no longer spends any on the relative accuracy of small probabilities.
 ENOUGH_PANELS = 64
 MOST_ROUNDS = 45
-# The logarithm of the ratio of distances that a panel may span, and of the farthest distance in units of the scale.
-WIDEST = 7.0
+# The logarithm of the farthest distance, in units of the scale.
 FARTHEST = 330.0
 STIFF = 300
-# The e-folds of a tilt: fewer are not worth one, and more could overflow.
-FEWEST_FOLDS, MOST_FOLDS = 4, 200
 ESCAPES = (
     "The numerical solver finds that probability escapes, however far out the range is cut off. The model has no "
     "steady state, or one with a tail too heavy to compute."
@@ -86,6 +82,10 @@ class Refinement:
             self.panels.append(Panel(low, high, self.anchor(side)))
         self.panels.sort(key=lambda panel: panel.low)
 
+    @property
+    def _splitting(self) -> Splitting:
+        return Splitting(self.landscape, self._landmarks, self._unit)
+
     def _marked(self) -> Landmarks:
         return Landmarks(self.dynamics, self.end(DOWN), self.end(UP))
 
@@ -95,33 +95,20 @@ class Refinement:
 
     def _fit_landmarks(self) -> None:
         marks = self._landmarks
-        self.panels = [replace(p, low=self._edge(p.low), high=self._edge(p.high)) for p in self.panels]
+        self.panels = [
+            replace(p, low=self._splitting.edge(p.low), high=self._splitting.edge(p.high)) for p in self.panels
+        ]
         rough = sorted(marks.orders, key=lambda level: marks.orders[level])[:40]
         needed = np.array(sorted(marks.atoms | {level for level in rough if marks.orders[level] <= 1}))
         self.panels = [
             part
             for panel in self.panels
-            for part in self._parted(panel, needed[(needed > panel.low) & (needed < panel.high)].tolist())
+            for part in self._splitting.parted(panel, needed[(needed > panel.low) & (needed < panel.high)].tolist())
         ]
         borders = [(level, 8 * self._unit) for level in self.dynamics.zones.borders]
         layers = [layer for _, zone in self.dynamics.ranges for layer in self.dynamics.layers(zone)]
         for centre, width in (*self.landscape.details, *self.landscape.sharp_peaks, *layers, *borders):
-            self.panels = [part for panel in self.panels for part in self._around(panel, centre, width)]
-
-    def _edge(self, level: float) -> float:
-        """An edge that only rounding parts from a landmark is moved onto it, or a sliver would be cut off later."""
-        landmark = self._landmarks.snap(level)
-        return landmark if abs(landmark - level) <= SAME * abs(level) else level
-
-    def _around(self, panel: Panel, centre: float, width: float) -> list[Panel]:
-        """Parts that are not much wider than a detail, or than their distance from it."""
-        distance = max(width, panel.low - centre, centre - panel.high)
-        in_logarithms = panel.anchor is not None and 2 * distance > min(map(abs, panel.ends))
-        if panel.width <= 32 * distance or in_logarithms or self.dynamics.is_thin(panel):
-            return [panel]
-        distances = width * 8.0 ** np.arange(1, log(panel.width / width / 2) / log(8))
-        levels = np.concatenate([centre - distances[::-1], centre + distances])
-        return self._parted(panel, levels[(levels > panel.low) & (levels < panel.high)].tolist())
+            self.panels = [part for panel in self.panels for part in self._splitting.around(panel, centre, width)]
 
     def mesh(self) -> Mesh:
         dynamics, marks, states = self.dynamics, self._landmarks, self.dynamics.states
@@ -245,13 +232,16 @@ class Refinement:
             # Nor on slivers, where each page has its own rounding.
             shares = {p: profile.shares[list(profile.mesh.zones(p))[shortfalls[p][1]]] for p in worst}
             worst = [p for p in worst if p.width > 1e-4 * self._unit or excess[p] > 1e-14 * shares[p]]
+        if self.dynamics.has_noise:
+            sizes = {panel: np.abs(profile.scaled[panel][0, shortfalls[panel][1]]) for panel in worst}
+            worst = [panel for panel in worst if not _is_echo(panel, profile, sizes)]
         parts: dict[Panel, list[Panel]] = {}
         for panel in worst:
             # A large error spreads to other panels, which may be fine once it is mended.
             if room <= 0 or (parts and excess[panel] < 1e-9 * excess[worst[0]] and excess[worst[0]] > 1e-5):
                 break
             _, place, layer = shortfalls[panel]
-            parts[panel] = self._split(panel, profile.scaled[panel][0, place], layer)
+            parts[panel] = self._splitting.split(panel, profile.scaled[panel][0, place], layer)
             room -= len(parts[panel]) - 1
         short = [
             side
@@ -274,69 +264,16 @@ class Refinement:
             return 0.4
         return max(1.75, self._reach[side] / 2)
 
-    def _split(self, panel: Panel, coefficients: np.ndarray, layer: int) -> list[Panel]:
-        marked = [(end, side) for end, side in ((panel.low, UP), (panel.high, DOWN)) if end in self._landmarks.orders]
-        if (kink := self._landmarks.kink_within(panel.low, panel.high)) is not None:
-            borders = [(end, side) for end, side in marked if end in self.dynamics.zones.borders]
-            if borders and panel.width < 1e-5 * self._unit and not panel.tilt:
-                return self._at_many_kinks(panel, kink, *borders[0])
-            return self._parted(panel, [kink])
-        if not panel.tilt and (tilted := self._tilted(panel)).folds > FEWEST_FOLDS:
-            count = min(ceil(tilted.folds / MOST_FOLDS), 8)
-            return self._parted(tilted, panel.levels(np.arange(1, count) / count).tolist())
-        if layer and not panel.tilt:
-            return self._graded(panel, panel.high if layer == UP else panel.low, -layer)
-        sizes = np.abs(coefficients)
-        # Coefficients that fall slowly on a short panel show a singularity, and only a landmark can hold one.
-        if len(marked) == 1 and panel.width < 0.6 * self._unit and sizes[-2:].sum() > 1e-4 * sizes[6:8].sum():
-            return self._graded(panel, *marked[0])
-        count = 3 if sizes[-2:].sum() > 1e-6 * sizes.max() else 2
-        return self._parted(panel, panel.levels(np.arange(1, count) / count).tolist())
 
-    def _at_many_kinks(self, panel: Panel, kink: float, end: float, side: int) -> list[Panel]:
-        """Jumps by a factor put kinks without end next to a border, too many to take one by one."""
-        zones = self.dynamics.held(end, side).values()
-        if any(not zone.noise(-side) if zone.is_noisy else zone.heading and not zone.speed(-side) for zone in zones):
-            return self._graded(panel, end, side)
-        kinks = [kink]
-        while len(kinks) < 8 and (nearer := self._landmarks.kink_within(*sorted((end, kinks[-1])))) is not None:
-            kinks.append(nearer)
-        return self._parted(panel, sorted(kinks))
+def _is_echo(panel: Panel, profile: Profile, sizes: dict[Panel, np.ndarray]) -> bool:
+    """Noise hands the error of a panel on to the next, as a ripple that goes when the first is mended."""
 
-    def _parted(self, panel: Panel, levels: list[float]) -> list[Panel]:
-        if not levels:
-            return [panel]
-        parts = [
-            Panel(low, high, panel.anchor)
-            for low, high in pairwise(dict.fromkeys([panel.low, *map(self._edge, levels), panel.high]))
-        ]
-        # Where distances hardly differ, the logarithm only adds rounding.
-        parts = [
-            p if p.anchor is None or abs(log(p.ends[1] / p.ends[0])) > 0.5 else Panel(p.low, p.high) for p in parts
-        ]
-        tilted = map(self._tilted, parts) if panel.tilt else parts
-        return [
-            new if FEWEST_FOLDS < new.folds < 1.5 * MOST_FOLDS else old for new, old in zip(tilted, parts, strict=True)
-        ]
+    def ripple(each: Panel) -> float:
+        return log(sizes[each][-2:].sum() / each.width + 1e-300) + profile.powers[each] * log(2)
 
-    def _tilted(self, panel: Panel) -> Panel:
-        """With the landscape's guess at the logarithm of its density, where there is a valley and a guess."""
-        shares = gauss(DEGREE)[0]
-        zone = self.dynamics.states.zone_beside(0, panel.low, UP)
-        slopes = self.landscape.slopes(zone, panel.levels(shares)) if self.landscape.has_valley else None
-        if slopes is None:
-            return panel
-        tilt = legendre.legint((slopes / panel.stretch(panel.offsets(shares)) / 2) @ to_legendre(DEGREE))[:9]
-        tilt[0] -= legendre.legval(np.linspace(-1, 1, 33), tilt).max()
-        return replace(panel, tilt=tuple(tilt.tolist()))
-
-    def _graded(self, panel: Panel, end: float, side: int) -> list[Panel]:
-        """Panels in the logarithm of the distance from an end at which the density is singular."""
-        thinnest = self.dynamics.thinnest(end)
-        steps = [3.0, 4.0] if panel.width > 1e-4 * self._unit else [WIDEST] * 2
-        distances = np.unique(np.maximum(panel.width * np.exp(-np.cumsum(steps)), thinnest))
-        edges = [end, *(end + side * distances).tolist(), panel.high if side == UP else panel.low]
-        return [Panel(min(pair), max(pair), end if k else None) for k, pair in enumerate(pairwise(edges))][::side]
+    beside = (profile.mesh.beside.get(end) for end in ((panel.low, DOWN), (panel.high, UP)))
+    is_flat = not panel.tilt and sizes[panel][-2:].sum() > 1e-3 * sizes[panel][6:8].sum()
+    return is_flat and any(each in sizes and not each.tilt and ripple(each) > ripple(panel) + 0.7 for each in beside)
 
 
 def _magnifier(profile: Profile, cell: Cell, gain: float, size: float) -> float:
