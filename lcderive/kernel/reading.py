@@ -165,6 +165,8 @@ def _replaced(expression: sp.Basic, formulas: Binding) -> sp.Basic:
     """A quantity inside an integral is a function of its variable, and so is the formula that takes its place."""
     if expression in formulas or not formulas:
         return formulas.get(expression, expression)
+    if isinstance(expression, Prime) and expression.applied in formulas:
+        return expression  # a value says nothing of the slope there
     parts = [_replaced(part, formulas) for part in expression.args]
     return expression if all(map(is_, parts, expression.args)) else rebuilt(expression, parts)
 

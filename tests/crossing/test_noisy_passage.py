@@ -164,6 +164,7 @@ def test_undiscounted_dividends_are_what_the_surplus_gains_until_ruin():
 
 DOCUMENTS = [
     (BOTH_WAYS, ["hitting(1).mean", "hitting(1).cdf(1)"]),
+    (path({"rate": 1, "to": 0}, lower=0, start=2, decay="2 if x < 1 else 1"), ["hitting(4).mean"]),
     (COURSES[1], ["hitting(3).mean"]),
     (risk(barrier=3), ["dividends(2, 1/10)"]),
     (risk(gap="Erlang(2, 2)"), []),

@@ -123,7 +123,9 @@ class Telling:
     def _may_go_on(self) -> bool:
         """Whether the layout leaves room for a path that never ends."""
         layout = self.route.layout
-        return bool(layout.lost) or any((cell.high - cell.low).is_infinite for cell in layout.cells)
+        ends = ((cell, end) for cell in layout.cells for end in (cell.low, cell.high))
+        is_open = (end.is_infinite or (cell.is_noisy and not layout.is_shaken_at(cell, end)) for cell, end in ends)
+        return bool(layout.lost) or any(is_open)
 
     def _beyond(self, letters: Letters) -> Prose:
         layout, sought = letters.layout, letters.sought
