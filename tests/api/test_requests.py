@@ -32,7 +32,7 @@ def test_a_wrong_number_would_be_noticed():
 
 def test_a_numerical_density_at_a_threshold_is_named_for_the_side_that_it_comes_from():
     path = lcderive.load(
-        {"level": {"decay": "1 if x < 3/2 else 2"}, "jump": [{"direction": "up", "rate": 1, "size": "Det(1)"}]}
+        {"level": {"decay": "1 if x < 3/2 else x + 1/2"}, "jump": [{"direction": "up", "rate": 1, "size": "Det(1)"}]}
     )
     document = write_document(path, Request(("level.pdf(3/2)", "level.atom(0)")))
     found = {result.name: result.value for result in document.results}

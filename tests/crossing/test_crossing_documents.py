@@ -10,7 +10,7 @@ from lcderive.algebra.nodes import Prime, SumOverRoots, plain
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.api.documents import Request, doubts, write_document
 from lcderive.crossing.checks import RULE, SECOND_ROUTE, SHOWN_RULE
-from lcderive.crossing.delays.fixed_jumps import IN_NUMBERS
+from lcderive.crossing.delays.one_sum import IN_NUMBERS
 from lcderive.crossing.numeric.solver import solve_numerically
 from lcderive.crossing.solution import PathSolution
 from lcderive.errors import NeedsValues

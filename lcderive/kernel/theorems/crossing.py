@@ -87,22 +87,6 @@ def superposition(function: sp.Expr, scale: sp.Expr, modes: Iterable[sp.Expr]) -
     return equation(function, Factors(scale, Terms(*modes)))
 
 
-@theorem("the crossing theorem", "jumps of one size against a constant decay", BRILL)
-def delay_equation(cumulative: sp.FunctionClass, x: sp.Symbol, rate: sp.Expr, size: sp.Expr) -> sp.Basic:
-    return equation(Prime(cumulative(x)), Factors(rate, Terms(cumulative(x), -cumulative(x - size))))
-
-
-@theorem("the method of steps", "each term starts from 0 and meets its share of the delay equation", ANALYSIS)
-def by_steps(function: sp.Expr, start: sp.Expr, term: sp.Expr, index: sp.Symbol, stretches: sp.Expr) -> sp.Basic:
-    return equation(function, Factors(start, sp.Sum(term, (index, 0, sp.floor(stretches)))))
-
-
-@theorem("integration by parts", "a bounded level", ANALYSIS)
-def mean_below(function: sp.Expr, at_top: sp.Expr, scale: sp.Expr, area: sp.Expr) -> sp.Basic:
-    """E g(X) = g(top) - ∫ g'·F, where the integral is `scale` times `area`."""
-    return equation(Mean(function), Terms(at_top, Factors(-scale, area)))
-
-
 def height_balance(speed: sp.Expr, fed: sp.Expr, weights: Sequence[sp.Expr], heights: Sequence[sp.Expr]) -> sp.Eq:
     """The crossing equation against the k-th power of the height, where `heights` are the density's moments up to k.
 

@@ -14,7 +14,7 @@ from lcderive.algebra.recovery import Slope
 from lcderive.algebra.relations import Undecided
 from lcderive.kernel.checker import EXACT, LIMIT_AT_END, concluded, weakest
 from lcderive.kernel.premises import Premises, as_claims, premises_of, range_of
-from lcderive.kernel.reading import Reading
+from lcderive.kernel.reading import MOST_TERMS_READ, Reading
 from lcderive.kernel.sampling import POINTS, agreement, holds_at
 from lcderive.kernel.statements import Approx, equation
 from lcderive.kernel.step import Finding, Step, Verdict, Warrant
@@ -84,6 +84,9 @@ class Evaluates(Warrant):
 
     def _judge(self, printed: sp.Basic, reading: Reading, doubt: float = 0.0) -> Finding:
         claim, domain = reading.written_out(printed, doubt), reading.domain
+        if self.kinks:
+            closed = (part for part in claim.atoms(sp.Integral) if not part.free_symbols)
+            claim = substitute(claim, {part: _between_kinks(part) for part in closed})
         if isinstance(printed, Approx) and printed.args[1].free_symbols <= domain.variables:
             claim = Approx(claim.args[0], printed.args[1])
         if loose := claim.free_symbols - domain.parameters - domain.variables:
@@ -98,6 +101,31 @@ class Evaluates(Warrant):
             return exact
         points = islice(domain.points(claim.free_symbols, self.values), POINTS) if claim.free_symbols else [{}]
         return agreement([claim.lhs, -claim.rhs], points) if isinstance(claim, sp.Eq) else holds_at(claim, points)
+
+
+def _between_kinks(integral: sp.Integral) -> sp.Expr:
+    """With the cases and the lengths of sums that it has inside its range, as at an end they may be others."""
+    ((y, low, high),) = integral.limits
+    if low.is_infinite and high.is_infinite:
+        return integral
+    inside = {y: high - 1 if low.is_infinite else low + 1 if high.is_infinite else (low + high) / 2}
+
+    def settled(part: sp.Basic) -> sp.Basic:
+        if isinstance(part, sp.Sum):
+            *inner, (index, first, last) = part.limits
+            body = sp.Sum(part.function, *inner) if inner else part.function
+            if first.is_Integer and (last := last.xreplace(inside)).is_Integer and last - first < MOST_TERMS_READ:
+                return sp.Add(*(settled(substitute(body, {index: sp.Integer(k)})) for k in range(first, last + 1)))
+        elif isinstance(part, sp.Piecewise):
+            value, holds = next(
+                (value, holds) for value, when in part.args if (holds := when.xreplace(inside)) != sp.false
+            )
+            return settled(value) if holds == sp.true else part
+        elif part.is_Add or part.is_Mul:
+            return part.func(*map(settled, part.args))
+        return part
+
+    return sp.S.Zero if (function := settled(integral.function)) == 0 else sp.Integral(function, (y, low, high))
 
 
 def _by_algebra(claim: sp.Eq, domain: Domain) -> Finding | None:

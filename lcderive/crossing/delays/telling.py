@@ -1,0 +1,187 @@
+"""Chooses how the method of steps is told, and how its formulas are then compared with the numbers."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property
+from itertools import chain, islice
+
+import sympy as sp
+
+from lcderive.algebra.digits import approximate, to_float
+from lcderive.algebra.relations import Undecided
+from lcderive.crossing.delays.ascent import Ascent
+from lcderive.crossing.delays.by_zones import ByZones
+from lcderive.crossing.delays.one_sum import IN_NUMBERS, OneSum
+from lcderive.crossing.delays.quadrature import Floats
+from lcderive.crossing.delays.ramps import TooLong
+from lcderive.crossing.delays.series import series_of
+from lcderive.crossing.delays.units import Units
+from lcderive.crossing.integrated import Integrated
+from lcderive.crossing.numerical import check_by_quadrature
+from lcderive.crossing.route import Answer, Route, mark_unknowns
+from lcderive.errors import LcderiveError
+from lcderive.kernel.prose import listed, say
+from lcderive.kernel.statements import Approx, Mean, equation
+from lcderive.kernel.step import Detail
+from lcderive.kernel.theorems.probability import reported
+from lcderive.kernel.warrants.quadrature import ByQuadrature
+from lcderive.laws.distribution import Distribution
+from lcderive.rules.spot_checks import SPOTS
+from lcderive.rules.working import Options, Working
+from lcderive.rules.writing import DIGITS
+
+# The most terms of a printed sum that the checker is given to add up, and to integrate.
+MOST_ADDED, MOST_INTEGRATED = 1500, 40
+POINTS_TRIED = 30
+# Floats confirm no smaller chance, and no higher moment.
+LEAST_CHECKED, HIGHEST_CHECKED = 1e-9, 8
+VALUES = "numerical values"
+
+
+def _beyond(level: float) -> float:
+    raise Undecided("floats do not reach so far")
+
+
+class Telling:
+    def __init__(self, working: Working, route: Route, path: Ascent, integrated: Integrated | None) -> None:
+        self.working, self.route, self.path, self.integrated = working, route, path, integrated
+        self.balance, (self.unknown,) = route.problem.told(working), route.problem.generator.unknowns
+        point = {**route.layout.cases.given(*route.conditions()).point, **working.values}
+        self.point = {symbol: point[symbol] for symbol in sorted(route.layout.path.parameters, key=str)}
+        self.numbers = path.at(self.point)
+        self._told: ByZones | None = None
+        self._warrant = cache(self._warrant_at)
+
+    def _terms_at(self, height: sp.Expr) -> float:
+        """Of the first zone's sum, as it is printed."""
+        zone = self.path.zones[0]
+        series = series_of(zone.moves, zone.speed)
+        assert series
+        return series.at(self.point).length(height)
+
+    @cached_property
+    def _cdf(self) -> sp.FunctionClass:
+        return self.working.names.function("F", "G")
+
+    @cached_property
+    def _is_one_sum(self) -> bool:
+        path = self.path
+        if path.zones[1:] or not path.is_plain:
+            return False
+        return bool(self.integrated) or (path.top != sp.oo and self._terms_at(self.numbers.top) <= MOST_INTEGRATED)
+
+    def state(self) -> Answer:
+        working, path = self.working, self.path
+        if self._is_one_sum:
+            return OneSum(working, self.balance, path, self.unknown, self.integrated, self.point).state(self._cdf)
+        self._told = ByZones(working, Units(working, self.balance, path, self.unknown), self.integrated)
+        answer = self._told.state(not path.zones[1:] or self._terms_at(self.numbers.zones[0].high) <= MOST_ADDED)
+        if floats := next(self._with_enough_floats(), None):
+            self._put_back(self._told, floats, answer)
+        self._leave_the_sums()
+        return answer
+
+    def _with_enough_floats(self) -> Iterator[Floats]:
+        """At the given values if they will do, and else at others."""
+        domain = self.route.layout.cases.given(*self.route.conditions()).domain
+        for point in chain([self.point], islice(domain.points(), POINTS_TRIED * bool(self.point))):
+            floats = Floats(self.route.problem, self.path, {symbol: point[symbol] for symbol in self.point})
+            with suppress(TooLong):
+                if floats.are_enough:
+                    yield floats
+
+    def _put_back(self, told: ByZones, floats: Floats, answer: Answer) -> None:
+        working, sources = self.working, self.balance.sources
+        is_given = all(working.values.get(symbol) == value for symbol, value in floats.point.items())
+        text = say(
+            "As a check{}, the law was found stretch by stretch, and put back into {} and into the formulas above, "
+            "with each integral worked out by quadrature.",
+            "" if is_given else say(", say at {}", listed([equation(*pair) for pair in floats.point.items()])),
+            listed(sources),
+        )  # fmt: skip
+        formulas = dict.fromkeys(step for step in told.formulas if step.statements)
+        warrant = replace(floats.with_formulas(told), put_back=(*sources, *formulas))
+        working.cross_check(warrant, IN_NUMBERS, text, uses=answer.level.steps, gives=[self.balance.wording.quantity])
+
+    def state_numbers(self, numeric: Route) -> None:
+        answer = self.route.told(self.working)
+        if not isinstance(numeric, type(self.route)):
+            check_by_quadrature(self.working, self.route, numeric, answer, with_results=not self.integrated)
+            del self.working.evaluators[:-1]
+        elif self._told and not self.integrated:
+            self._state_values(self._warrant(tuple(self.point.values())), answer, numeric)
+        elif not self._told and self._terms_at(self._farthest(numeric.law)) > MOST_ADDED:
+            self._leave_the_sums()
+
+    def _asked(self) -> Iterator[tuple[str, sp.Expr]]:
+        """Each feature of the level that is asked for at a number."""
+        for ask in self.working.asks:
+            method, at = ask.names[-1], ask.point()
+            if method == "median":
+                yield "ppf", sp.S.Half
+            elif at is not None and (at := at.xreplace(self.point)).is_number and at.is_finite:
+                yield "sf" if method == "ruin" else method, at
+
+    def _farthest(self, law: Distribution) -> sp.Expr:
+        """The greatest height at which the printed sum would be added up."""
+        levels = [SPOTS[0][0]]
+        for method, at in self._asked():
+            with suppress(LcderiveError):
+                levels += [law.ppf(at)] if method == "ppf" else [at] * (method in ("pdf", "cdf", "sf"))
+        heights = (to_float(self.numbers.height(level), 20) for level in levels if level.is_finite is not False)
+        return sp.Min(sp.Max(0, *heights), self.numbers.top)
+
+    def _is_far_out(self, law: Distribution) -> bool:
+        """Whether a number that is asked for comes from further out than the floats follow the law."""
+        for method, at in self._asked():
+            if method in ("pdf", "cdf", "sf"):
+                with suppress(LcderiveError):
+                    if 0 < to_float(getattr(law, method)(at), 8) < LEAST_CHECKED:
+                        return True
+            elif {
+                "ppf": min(at, 1 - at) < LEAST_CHECKED,
+                "moment": at > HIGHEST_CHECKED,
+                "lst": at * self.path.sign < 0 and self.path.top == sp.oo,
+            }.get(method):
+                return True
+        return False
+
+    def _warrant_at(self, values: tuple[sp.Expr, ...]) -> ByQuadrature:
+        point, layout = dict(zip(self.point, values, strict=True)), self.route.layout
+        try:
+            floats = Floats(self.route.problem, self.path, point)
+            return floats.with_formulas(self._told) if self._told else floats.warrant(self._cdf)
+        except TooLong:
+            return ByQuadrature(dict.fromkeys((region.density for region in layout.regions), _beyond), point)
+
+    def _leave_the_sums(self) -> None:
+        """From here on numbers are checked by quadrature of the density, as the printed formulas take too long."""
+
+        def warrant(values: dict, implicit: dict) -> ByQuadrature:
+            found = self._warrant(tuple(values.get(symbol, value) for symbol, value in self.point.items()))
+            return replace(found, values={**implicit, **values, **found.values}, points=())
+
+        def refusing(values: dict, implicit: dict) -> ByQuadrature:
+            return replace(found := warrant(values, implicit), functions=dict.fromkeys(found.functions, _beyond))
+
+        is_far_out = False
+        with suppress(TooLong):
+            is_far_out = self._is_far_out(Floats(self.route.problem, self.path, self.point).law)
+        self.working.evaluators[:] = [refusing if is_far_out else warrant]
+
+    def _state_values(self, warrant: ByQuadrature, answer: Answer, numeric: Route) -> None:
+        working, balance = self.working, self.balance
+        assert answer.mean and balance.total
+        mean, (unknown,) = Mean(balance.variable), numeric.problem.generator.unknowns
+        values = {self.unknown: numeric.value(unknown), mean: numeric.law.mean}
+        stated = [Approx(name, sp.Float(approximate(value, DIGITS).text, DIGITS)) for name, value in values.items()]
+        text, warrant = "Adding up the sums and their integrals gives", replace(warrant, put_back=(balance.total,))
+        options: Options = {"uses": [answer.mean[1]], "detail": Detail.BRIEF}
+        step = working.attempt(warrant, VALUES, text, *stated, **options) or working.theorem(
+            reported(*stated), VALUES, text, **options
+        )
+        formulas = {name: each for name, each in working.results.items() if each[1].boxed}
+        mark_unknowns(working, balance, step)
+        working.results |= formulas
+        balance.mark(working, "mean", mean, step)
