@@ -39,6 +39,14 @@ def never_crossed(x: sp.Expr, above: bool) -> InputError:
     )
 
 
+def shaken(x: sp.Expr) -> Unsupported:
+    return Unsupported(
+        f"The path has noise at the level {x}. Noise crosses a level infinitely often, so its upcrossings have no "
+        "finite rate and the stays beside it have no law. Ask for the share of time above it, as level.sf(x) is, or "
+        "for the time from one level to another, as hitting(a) is."
+    )
+
+
 class Level:
     """The level `x` lies in the band, whose bottom belongs to it. `order` says so where that needs saying."""
 

@@ -11,9 +11,8 @@ from lcderive.crossing.layout import Outline
 from lcderive.crossing.passage.passages import FIXED, of_levels
 from lcderive.crossing.solve import solve
 from lcderive.crossing.stays.law import Stay
-from lcderive.crossing.stays.level import Level, never_crossed
+from lcderive.crossing.stays.level import Level, never_crossed, shaken
 from lcderive.crossing.stays.steady import steady_of
-from lcderive.errors import Unsupported
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.derived import EitherLaw
 from lcderive.laws.distribution import Distribution
@@ -24,8 +23,6 @@ from lcderive.rules.working import Working
 class Stays(Solution):
     def __init__(self, steady: Solution) -> None:
         self.steady = steady_of(steady)
-        if self.steady.layout.path.has_noise:
-            raise Unsupported("Noise crosses a level infinitely often, so there are no stays to count or to time.")
         self.assumed: list[sp.Basic] = []
         self.known: list[Level] = []
         self.others: dict[tuple, Stays] = {(): self}
@@ -62,6 +59,8 @@ class Stays(Solution):
         for band in layout.bands if x.is_finite is not False else ():
             if sides[band] != -1 and sides[band + 1] in (-1, None):
                 low, high = layout.levels[band : band + 2]
+                if any(cell.is_noisy and band - (sides[band] == 0) <= cell.band <= band for cell in layout.cells):
+                    raise shaken(x)
                 order = [*outline.assumed, *[low < x] * (sides[band] is None), *[x < high] * (sides[band + 1] is None)]
                 self.known.append(Level(self.steady, low if sides[band] == 0 else x, band, order))
                 yield self.known[-1]

@@ -16,7 +16,7 @@ def travelling(layout: CourseLayout, time: sp.Expr) -> dict[tuple[sp.Expr, int],
     """The masses of the atoms that are on their way, by their level and the direction in which they go on."""
     masses: dict[tuple[sp.Expr, int], sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for leg in skeleton.legs(layout, time):
-        if isinstance(cell := leg.place, Cell) and cell.direction:
+        if isinstance(cell := leg.place, Cell) and cell.direction and not cell.is_noisy:
             level = leg.level - cell.decay * (time - leg.time)
             if compare(level, cell.high if cell.direction > 0 else cell.low) == -cell.direction:
                 shares = skeleton.undisturbed(layout, At(cell, LEVEL), time - leg.time)
@@ -27,8 +27,11 @@ def travelling(layout: CourseLayout, time: sp.Expr) -> dict[tuple[sp.Expr, int],
 def furthest(layout: CourseLayout, time: sp.Expr, way: int) -> sp.Expr:
     """The level is not beyond this at that time, on the upper side (1) or the lower (-1).
 
-    It is where a path would be that always had the most favourable speed, and made each jump as soon as it could.
+    It is where a path would be that always had the most favourable speed, and made each jump as soon as it could. Noise
+    has no greatest speed.
     """
+    if layout.has_noise:
+        return layout.levels[-(way > 0)]
     mark, left = layout.position(layout.origin), time
     while True:
         mark = _leapt(layout, mark, way)

@@ -29,7 +29,7 @@ ENOUGH_BITS = 32
 
 
 def by_exponentials(layout: CourseLayout) -> "ByExponentials | None":
-    return ByExponentials(layout) if has_constant_rates(layout) and not layout.path.has_noise else None
+    return ByExponentials(layout) if has_constant_rates(layout) else None
 
 
 class ByExponentials(LevelRoute):

@@ -68,8 +68,10 @@ class Forward:
         return Band(system, {})
 
     def _balance(self, steady: Equality) -> Balance:
-        place = steady.place
-        source = sp.Add(*(entry.chance for entry in self.layout.entries if entry.place == place))
+        place, layout = steady.place, self.layout
+        # Of the conditions on a noisy cell, only that on the flow at the start is fed.
+        is_fed = steady.mark is None or (steady.weight is None and steady.mark == layout.position(layout.origin))
+        source = sp.Add(*(entry.chance for entry in layout.entries if entry.place == place and is_fed))
         timed = place if isinstance(place, Spot) else None
         form = [*steady.signed, *[(-source, SOURCE)] * (source != 0)]
         if timed:
@@ -142,4 +144,6 @@ class InTime:
         return Invertible(at, ripples=self._ripples(), most_terms=min(max(terms, FEWEST_TERMS), MOST_TERMS))
 
     def ball(self, form: Form, time: sp.Expr, bits: int) -> arb:
+        if self.layout.has_noise:
+            return self.invertible(form).ball(time, bits)
         return self.circles.best(form, time, bits, False, lambda: self.invertible(form).ball(time, bits))

@@ -31,7 +31,7 @@ class BySolver(LevelRoute):
         varies = any(cell.decay.has(LEVEL) for cell in layout.cells) or any(
             each.to is not None for each in layout.transfers
         )
-        if varies or layout.path.has_noise or layout.cases.domain.parameters or time.free_symbols:
+        if varies or layout.cases.domain.parameters or time.free_symbols:
             return None
         return furthest(layout, time, -1), furthest(layout, time, 1)
 

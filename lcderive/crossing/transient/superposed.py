@@ -3,6 +3,8 @@
 With the decay a + bx, a jump of size Y that is w old has left Y·exp(-bw). The jumps are Poisson, so
 
     log E exp(-θX) = -θ·x(t) + Σ rate·∫₀ᵗ (E exp(∓θY·exp(-bw)) - 1) dw,    where x(t) is the path with no jump.
+
+Noise of a constant volatility σ adds a normal variable with the mean 0 and the variance σ²·∫₀ᵗ exp(-2bw) dw.
 """
 
 from collections.abc import Sequence
@@ -14,7 +16,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Rest
 from lcderive.crossing.pages.generator import motions
 from lcderive.crossing.passage.layout import CourseLayout
-from lcderive.crossing.terms import Drift, Jumps
+from lcderive.crossing.terms import Drift, Jumps, Noise
 from lcderive.crossing.transient.moments import has_thresholds, runs_freely, sources_of
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.errors import Unsupported
@@ -22,6 +24,7 @@ from lcderive.laws.derived import Mirrored, Shifted
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.inverted import InvertedLaw
 from lcderive.laws.lattice import OnLattice, StepCount
+from lcderive.laws.normal import NormalLaw
 from lcderive.model.laws import Law
 
 THETA, AGE = sp.Dummy("theta", positive=True), sp.Symbol("w", positive=True, age=True)
@@ -31,24 +34,23 @@ def by_superposition(layout: CourseLayout) -> "Superposed | None":
     sources = sources_of(layout)
     if not runs_freely(layout) or len({state for state, _ in sources}) > 1 or has_thresholds(layout):
         return None
-    decay = layout.states[sources[0][0]].decay
+    decay, volatility = (state := layout.states[sources[0][0]]).decay, state.volatility
     is_held = any(isinstance(own, Rest) and decay.xreplace({LEVEL: own.place}) != 0 for _, own in sources)
-    streams = [each for each, _ in motions(layout, *sources[0]) if not isinstance(each, Drift)]
+    streams = [each for each, _ in motions(layout, *sources[0]) if not isinstance(each, Drift | Noise)]
     plain = [each for each in streams if isinstance(each, Jumps) and not each.law.uses_level]
     varies = any(
         jump.size is None or jump.size.uses_level or sp.S(jump.rate or 1).has(LEVEL) for jump in layout.path.jumps
     )
-    return (
-        None
-        if is_held or varies or decay.diff(LEVEL).has(LEVEL) or plain != streams
-        else Superposed(layout, decay, plain)
-    )
+    if is_held or varies or decay.diff(LEVEL).has(LEVEL) or volatility.has(LEVEL) or plain != streams:
+        return None
+    return Superposed(layout, decay, volatility, plain)
 
 
 class Superposed(LevelRoute):
-    def __init__(self, layout: CourseLayout, decay: sp.Expr, streams: Sequence[Jumps]) -> None:
+    def __init__(self, layout: CourseLayout, decay: sp.Expr, volatility: sp.Expr, streams: Sequence[Jumps]) -> None:
         super().__init__(layout)
         self.decay, self.slope, self.streams = decay, decay.diff(LEVEL), streams
+        self.volatility, self.is_noisy = volatility, volatility != 0
         self.signs, self.laws = {1 if each.upward else -1 for each in streams}, cache(self._law)
 
     def undisturbed(self, time: sp.Expr) -> sp.Expr:
@@ -56,6 +58,12 @@ class Superposed(LevelRoute):
         if self.slope == 0:
             return start - fixed * time
         return (start + fixed / self.slope) * sp.exp(-self.slope * time) - fixed / self.slope
+
+    def variance(self, time: sp.Expr) -> sp.Expr:
+        """Of the part that is due to the noise."""
+        if self.slope == 0:
+            return self.volatility**2 * time
+        return self.volatility**2 * (1 - sp.exp(-2 * self.slope * time)) / (2 * self.slope)
 
     def exponent(self, law: Law, theta: sp.Expr, time: sp.Expr) -> sp.Expr:
         """For jumps upward at unit rate."""
@@ -95,11 +103,11 @@ class Superposed(LevelRoute):
         return self.formula(theta, time)
 
     def formula(self, theta: sp.Expr, time: sp.Expr) -> sp.Expr:
-        return sp.exp(-theta * self.undisturbed(time)) * self.of_jumps(theta, time)
+        return sp.exp(-theta * self.undisturbed(time) + theta**2 * self.variance(time) / 2) * self.of_jumps(theta, time)
 
     def support(self, time: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        level = self.undisturbed(time)
-        return -sp.oo if -1 in self.signs else level, sp.oo if 1 in self.signs else level
+        level, signs = self.undisturbed(time), {-1, 1} if self.is_noisy else self.signs
+        return -sp.oo if -1 in signs else level, sp.oo if 1 in signs else level
 
     def quiet(self, time: sp.Expr) -> sp.Expr:
         """The chance that no jump has changed the level."""
@@ -112,12 +120,16 @@ class Superposed(LevelRoute):
         return self.slope != 0 or not any(law.density(LEVEL) == 0 or dict(law.atoms()).keys() - {0} for law in laws)
 
     def atoms(self, time: sp.Expr) -> Distribution | None:
-        return _OneAtom(self.undisturbed(time), self.quiet(time)) if self.has_one_atom else self.law(time)
+        if self.is_noisy:
+            return _Atoms()
+        return _Atoms((self.undisturbed(time), self.quiet(time))) if self.has_one_atom else self.law(time)
 
     def law(self, time: sp.Expr) -> Distribution | None:
         return self.laws(time)
 
     def _law(self, time: sp.Expr) -> Distribution | None:
+        if self.is_noisy:
+            return None if self.streams else NormalLaw(self.undisturbed(time), self.variance(time))
         if len(self.signs) != 1 or (law := self.added(time)) is None:
             return None
         return (Shifted if self.signs == {1} else Mirrored)(law, self.undisturbed(time))
@@ -143,12 +155,12 @@ class Superposed(LevelRoute):
         return OnLattice(StepCount(means), step)
 
 
-class _OneAtom(Distribution):
-    def __init__(self, level: sp.Expr, mass: sp.Expr) -> None:
-        self.level, self.mass = level, mass
+class _Atoms(Distribution):
+    def __init__(self, *atoms: tuple[sp.Expr, sp.Expr]) -> None:
+        self._listed = atoms
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
-        return [(self.level, self.mass)]
+        return self._listed
 
 
 def _exponential(rate: sp.Expr, term: sp.Expr) -> sp.Expr:

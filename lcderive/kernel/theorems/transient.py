@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Prime, Terms
+from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.kernel.checker import in_words, theorem
 from lcderive.kernel.statements import Mean, Probability, equation
 from lcderive.kernel.theorems.sources import ANALYSIS, PROBABILITY
@@ -41,15 +41,26 @@ def moment_equations(rows: Pairs) -> Iterator[sp.Basic]:
 
 
 @theorem("Campbell's theorem", "Poisson jumps with independent sizes, each of which decays by itself", PROBABILITY)
-def sum_of_shocks(level: sp.Expr, theta: sp.Expr, undisturbed: sp.Expr, streams: Pairs) -> sp.Basic:
-    """Each stream is its rate, and the integral over ages of the transform of what is left of a jump, less 1."""
-    exponent = Terms(-Factors(theta, undisturbed), *(Factors(rate, area) for rate, area in streams))
+def sum_of_shocks(
+    level: sp.Expr, theta: sp.Expr, undisturbed: sp.Expr, streams: Pairs, variance: sp.Expr = sp.S.Zero
+) -> sp.Basic:
+    """Each stream is its rate, and the integral over ages of the transform of what is left of a jump, less 1.
+
+    An independent normal variable with the mean 0 and this `variance` is added.
+    """
+    noise = [Quotient(Factors(theta**2, variance), 2)] * (variance != 0)
+    exponent = Terms(-Factors(theta, undisturbed), *noise, *(Factors(rate, area) for rate, area in streams))
     return equation(Mean(sp.exp(-theta * level, evaluate=False)), sp.exp(exponent, evaluate=False))
 
 
 @theorem("the path with no event", "the level is fixed once nothing changes the speed on the way", PROBABILITY)
 def travelling_atoms(level: sp.Expr, atoms: Pairs) -> Iterator[sp.Basic]:
     return (equation(Probability(equation(level, point)), mass) for point, mass in atoms)
+
+
+@theorem("the sum of independent variables", "one of them has a density", PROBABILITY)
+def no_atom(chance: sp.Expr) -> sp.Basic:
+    return equation(chance, 0)
 
 
 @theorem("Panjer's recursion", "Poisson jumps whose sizes are whole multiples of one step", PROBABILITY)

@@ -85,12 +85,7 @@ def _trends(system: System, generator: Generator, block: Block, window: Window) 
         cuts = [cuts_before(stream, end, panel, 1e-3) for stream, _ in rows.jumps(block) for end in ends]
         offsets, weights = rule(panel, np.concatenate([panel.levels(np.array([0.43])), *cuts]))
         levels, densities = panel.origin + offsets, panel.basis(offsets, DEGREE) * weights[:, None]
-        slopes = window.slope(levels - window.low)
-        terms = [-system.dynamics.decay(rows.zone(block))(levels) * slopes if slopes.any() else slopes]
-        if rows.is_noisy(block) and slopes.any():
-            shares = np.clip((levels - window.low) / (window.high - window.low), 0, 1)
-            bends = 16 * (4 * shares * (1 - shares)) ** 3 * (1 - 2 * shares) / (window.high - window.low)
-            terms.append(generator.formula(rows.zone(block).volatility, levels) ** 2 / 2 * bends)
+        terms = generator.between_jumps(rows.zone(block), window, levels) if panel.low == window.low else [0 * levels]
     for jump in landings(rows.place(block)):
         terms += [generator.formula(jump.rate, levels) * each for each in generator.changes(jump, window, levels)]
     return np.array(terms) @ densities

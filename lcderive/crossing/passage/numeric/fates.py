@@ -23,7 +23,6 @@ from lcderive.crossing.numeric.states import landings, moves
 from lcderive.crossing.numeric.streams import Stream
 from lcderive.crossing.numeric.tails import LADDER, Tail
 from lcderive.crossing.passage.numeric.grid import End
-from lcderive.crossing.passage.numeric.noise import Noise
 from lcderive.model.zones import DOWN, UP, Zone, sign_of
 
 
@@ -46,11 +45,11 @@ class Verdict:
     is_even: bool = False
 
 
-def ends_between(noise: Noise, low: float, high: float) -> Iterator[End]:
+def ends_between(dynamics: Dynamics, low: float, high: float) -> Iterator[End]:
     yield from (End(level, side) for level, side in ((low, DOWN), (high, UP)) if isinf(level))
-    for level in noise.dynamics.zones.borders:
+    for level in dynamics.zones.borders:
         for side in [UP] * (low < level <= high) + [DOWN] * (low <= level < high):
-            if pages := _lingering(noise, level, side):
+            if pages := _lingering(dynamics, level, side):
                 yield End(level, side, pages)
 
 
@@ -196,9 +195,8 @@ class _FarOut:
         return max(float(1 - power), 0.0)
 
 
-def _lingering(noise: Noise, level: float, side: int) -> frozenset[int]:
+def _lingering(dynamics: Dynamics, level: float, side: int) -> frozenset[int]:
     """The pages on which a path that comes toward a level from one side may stay near it for ever longer."""
-    dynamics = noise.dynamics
     zones = dynamics.held(level, -side)
     room = min(dynamics.scale, *(zone.high - zone.low for zone in zones.values()))
     distances = max(1e-9 * room, 1e-8 * abs(level)) * np.array([1, 1e-3])
@@ -216,7 +214,7 @@ def _lingering(noise: Noise, level: float, side: int) -> frozenset[int]:
     def onto(zone: Zone) -> set[int]:
         """With -1 for a way out."""
         changes = [*dynamics.jumps(zone), *dynamics.moves(zone)]
-        if zone.speed(side) or (noise.ease(zone, side) if zone.is_noisy else zone.heading == side and zone.arrives):
+        if zone.speed(side) or (zone.reaches(side) if zone.is_noisy else zone.heading == side and zone.arrives):
             return {-1}
         if any(is_steady(stream.rate(starts) * far(stream)) for stream, _ in changes):
             return {-1}

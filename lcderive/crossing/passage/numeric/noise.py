@@ -5,20 +5,17 @@ there gives the flow and the other gives D·f. The flow is raised by a penalty o
 solution does not have. This is an interior penalty scheme, and as the noise dies away it becomes the upwind one.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from math import inf, isfinite, isinf
+from math import inf, isfinite
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.crossing.passage.numeric.flights import AT_END, DEGREE, SLOPES, end_of, missed_share
-from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, UP, Zone
 
 # Above DEGREE², no polynomial can make the noise run backward.
@@ -51,52 +48,29 @@ def is_regular(zone: Zone, level: float) -> bool:
 class Noise:
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics, self.states = dynamics, dynamics.states
-        self.diffusivity: Callable[[Zone], Callable] = cache(lambda zone: on_arrays(zone.volatility**2 / 2, LEVEL))
-        self._growth = cache(lambda zone: on_arrays((zone.volatility**2 / 2).diff(LEVEL), LEVEL))
         self.layer, self.blur = cache(self._layer), cache(self._blur)
         self.within, self.edge, self.ease = cache(self._within), cache(self._edge), cache(self._ease)
 
     def is_shaken(self, state: int, level: float) -> bool:
-        if state in self.states.posts:
+        if state not in self.states.noisy:
             return False
         zone = self.states.zone_beside(state, level, UP)
-        return zone.is_noisy and all(zone.noise(side) for side in (DOWN, UP) if level == zone.end(side))
-
-    def arrival(self, state: int, level: float, by_move: bool = False) -> tuple[int, int]:
-        """Noise meets at once what holds at a level or on either side of it. The heading is then any that is open."""
-        states = self.states
-        sides = [side for side, bound in ((UP, self.dynamics.upper), (DOWN, self.dynamics.lower)) if level != bound]
-        for _ in range(2 * states.count + 1):
-            state, heading = states.arrival(state, level, by_move)
-            if not self.is_shaken(state, level):
-                return state, heading
-            forced = {states.settled(state, level, side) for side in sides} - {state}
-            if not forced and (state, level) not in states.exits:
-                return state, sides[0]
-            state, by_move = states.exits[state, level] if (state, level) in states.exits else min(forced), True
-        raise Unsupported(f"Near x = {level:.6g}, forced moves or restarts follow each other for ever at one instant.")
+        return all(zone.noise(side) for side in (DOWN, UP) if level == zone.end(side))
 
     def _ease(self, zone: Zone, side: int) -> float:
-        """By Feller's test, the power of the distance from an end with which a visit to it ceases to be sure and quick.
-
-        It is 0 for an end that is never reached.
-        """
-        end = zone.end(side)
-        if isinf(end) or is_regular(zone, end):
-            return float(isfinite(end))
-        length = min(self.dynamics.scale, zone.high - zone.low)
+        """Next to a singular end that is reached, a function can change as this power of the distance, or a higher."""
+        end, length = zone.end(side), min(self.dynamics.scale, zone.high - zone.low)
         levels = end - side * (abs(end) * np.array([1e-10, 1e-12]) if end else length * np.array([1e-30, 1e-36]))
-        distances = np.abs(levels - end)
-        spreads, inward = self.diffusivity(zone)(levels) / distances, side * self.dynamics.decay(zone)(levels)
+        distances, (speeds, spreads) = np.abs(levels - end), self._motion(zone, levels, None)
         with np.errstate(all="ignore"):
-            power = np.diff(np.log(np.maximum(spreads, -inward) / distances)) / np.diff(np.log(distances))
-            ease = min(1.0, 1 - inward[1] / spreads[1], -power[0])
-        return float(ease) if ease > 1e-6 else 0.0
+            rates = np.maximum(spreads / distances, side * speeds) / distances
+            power = np.diff(np.log(rates))[0] / np.diff(np.log(distances))[0]
+            return float(np.fmax(np.min([1, 1 + side * speeds[1] * distances[1] / spreads[1], -power]), 1e-6))
 
     def _motion(self, zone: Zone, levels: np.ndarray, frozen: float | None) -> tuple[np.ndarray, np.ndarray]:
         """b and D. They may be `frozen` at their values at one level."""
         levels = levels if frozen is None else np.full(len(levels), frozen)
-        return -self.dynamics.decay(zone)(levels), self.diffusivity(zone)(levels)
+        return -self.dynamics.decay(zone)(levels), self.dynamics.diffusivity(zone)(levels)
 
     def _within(self, zone: Zone, panel: Panel, frozen: float | None) -> tuple[np.ndarray, np.ndarray]:
         """∫ f·b·u' and ∫ f·D·u''."""
@@ -109,7 +83,7 @@ class Noise:
 
     def _blur(self, zone: Zone, panel: Panel) -> tuple[float, ...]:
         """The share of each of those that the quadrature may miss."""
-        parts = ((zone.decay, self.dynamics.decay(zone)), (zone.volatility, self.diffusivity(zone)))
+        parts = ((zone.decay, self.dynamics.decay(zone)), (zone.volatility, self.dynamics.diffusivity(zone)))
         return tuple(min(missed_share(own, panel), 1.0) if formula.has(LEVEL) else 0.0 for formula, own in parts)
 
     def _edge(self, zone: Zone, panel: Panel, side: int, frozen: float | None) -> Edge:
@@ -125,7 +99,8 @@ class Noise:
             speed, spread = -zone.speed(side), zone.noise(side) ** 2 / 2
         else:
             speed, spread = (float(each[0]) for each in self._motion(zone, np.array([level]), frozen))
-        growth = float(np.nan_to_num(self._growth(zone)(level), posinf=0, neginf=0)) if frozen is None else 0.0
+        growth = float(self.dynamics.diffusivity_slope(zone)(level)) if frozen is None else 0.0
+        growth = growth if isfinite(growth) else 0.0  # any flow will do for a u with no steps
         rise = growth / spread - (0 if panel.anchor is None else 1 / offset)
         flow = side * (speed - spread * rise) * stretch * values - spread * stretch * slopes
         penalty = PENALTY * stretch + DEGREE * abs(rise) + max(-side * speed, 0) / spread

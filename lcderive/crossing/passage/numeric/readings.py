@@ -158,6 +158,7 @@ class Reading:
             terms = (system.events @ self._spread_out(changes, kept))[kept] + np.abs(own_side)
             gross += np.abs(occupation) * (terms + np.abs(fine.matrix[:, fine.pivot] * parts[fine.pivot]))
         self.values = self._spread_out(fine.whole(parts), kept)
+        self._remainder = self._spread_out(parts * (np.arange(len(parts)) != fine.pivot), kept)
         self._trace(*(self._spread_out(each, kept) for each in (missed, gross, rounded)))
         placing = max(map(abs, system.grid.terrain.named)) / system.dynamics.scale
         self.floor += EPSILON * (8 + placing) * abs(self._own) + 1e10 * TRACE
@@ -199,7 +200,9 @@ class Reading:
         A panel far wider than a layer in it acts as a wall for both solutions. That shows in the steps at its edge.
         """
         system, span = self.system, self.system.spans[piece]
-        shaking, times, values = system.shaking, self.occupation[span], self.values[span]
+        if not self.kept[span].all():
+            return 0.0
+        shaking, times, values = system.shaking, self.occupation[span], self._remainder[span]
         noise, zone = system.rows.noise, system.rows.zone(piece)
         parts = zip(noise.blur(zone, piece.panel), shaking.within(piece), strict=True)
         error = sum(share * np.abs(times) @ np.abs(part @ values) for share, part in parts)
@@ -208,9 +211,9 @@ class Reading:
             flows = abs(times @ inner.flow) + abs(times @ inner.shaken) / piece.panel.width
             error += 4 * flows * np.abs(values[1:]).sum() / ease**2
         for side in (DOWN, UP):
-            if (other := shaking.neighbour(piece, side)) and (beyond := system.spans.get(other)):
+            if (other := shaking.neighbour(piece, side)) and self.kept[beyond := system.spans[other]].all():
                 own, theirs = shaking.edge(piece, side), shaking.edge(other, -side)
-                step = values @ AT_END[side] - self.values[beyond] @ AT_END[-side]
+                step = values @ AT_END[side] - self._remainder[beyond] @ AT_END[-side]
                 shaken = times @ own.shaken - self.occupation[beyond] @ theirs.shaken
                 error += abs(step * shaken) * max(theirs.fineness - own.fineness, 0)
         return float(error)

@@ -66,7 +66,6 @@ class Rows:
         self._landings: dict[tuple[Stream, Source], dict[Panel, np.ndarray | None]] = {}
         self.drift, self.blur, self.starting = cache(self._drift), cache(self._blur), cache(self._starting)
         self.jumps: Callable[[Block], list[tuple[Stream, int]]] = cache(self._jumps)
-        self._has_noise = dynamics.path.has_noise
         self._cancelling = cache(self._cancelling_speeds)
         self._past = cache(lambda stream, source, level: flights.passing(stream, source, np.array([level])).T)
 
@@ -79,7 +78,7 @@ class Rows:
         return self.states.zone_beside(piece.state, piece.panel.low, UP)
 
     def is_noisy(self, block: object) -> bool:
-        return self._has_noise and isinstance(block, Piece) and self.zone(block).is_noisy
+        return isinstance(block, Piece) and block.state in self.states.noisy
 
     def _jumps(self, block: Block) -> list[tuple[Stream, int]]:
         """A draw from the upper bound that would pass it is made again, and has not reached it."""

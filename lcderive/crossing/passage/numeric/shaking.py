@@ -29,11 +29,11 @@ class Shaking:
     def _kind(self, piece: Piece, side: int) -> Kind:
         level, zone, dynamics = end_of(piece.panel, side), self._rows.zone(piece), self._rows.dynamics
         is_bound = level in (dynamics.lower, dynamics.upper)
-        if not is_regular(zone, level) and not self.noise.ease(zone, side) and is_bound:
+        if is_bound and not zone.reaches(side):
             return Kind.CLOSED
         if self.stops.met(level, STILL if is_bound else side):
             return Kind.TAKES
-        state, heading = self.noise.arrival(piece.state, level)
+        state, heading = dynamics.states.arrival(piece.state, level)
         if state != piece.state or heading == STILL:
             return Kind.TAKES
         if not is_regular(zone, level) and not is_bound:
@@ -66,8 +66,8 @@ class Shaking:
 
     def arrival(self, state: int, level: float, by_move: bool) -> tuple[int, int]:
         """What arrives on an edge is a step in the flow, so it belongs to the side that does not give that."""
-        state, heading = self.noise.arrival(state, level, by_move)
         dynamics, grid = self._rows.dynamics, self.grid
+        state, heading = dynamics.states.arrival(state, level, by_move)
         if not self.noise.is_shaken(state, level):
             return state, heading
         for side, bound in ((DOWN, dynamics.lower), (UP, dynamics.upper)):

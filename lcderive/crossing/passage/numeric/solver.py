@@ -28,6 +28,8 @@ WANTED, LARGEST_ERROR = 2e-12, 1e-3
 MOST_ROUNDS, MOST_IDLE_ROUNDS = 60, 4
 # Beyond so many unknowns, a grid is refined only for as long as the error is above the second number.
 PATIENCE = ((700, 1e-10), (1500, 1e-9), (2500, 1e-6))
+# Weak noise easily makes a number too large or too small for a float. No digit by so many unknowns is taken for that.
+HOPELESS = 1500
 TIME = running(sp.S.One)
 
 
@@ -39,7 +41,7 @@ class Solver:
         self.dynamics: Dynamics = rows.dynamics
         self.low = max(stops.levels.get(DOWN, -inf), self.dynamics.lower)
         self.high = min(stops.levels.get(UP, inf), self.dynamics.upper)
-        self.ends = list(ends_between(rows.noise, self.low, self.high))
+        self.ends = list(ends_between(self.dynamics, self.low, self.high))
         self.verdict: Callable[[End], Verdict] = cache(self._verdict)
         self._first_grid, self._generator = cache(self._grid), Generator(self.dynamics)
 
@@ -143,7 +145,7 @@ class Solver:
         So where the time that the path takes is in doubt, the grid is fitted to that first.
         """
         best = self._refined(goal, grid or self.first_grid(goal.payoff.marks).with_layers(abs(goal.s)), wanted, most)
-        if best.is_timed:
+        if best.is_timed or (self.dynamics.has_noise and best.floor == inf):
             return best
         timed = self._refined(Goal(TIME, goal.s, is_cut=True), best.system.grid, 1e-6, inf)
         best = self._refined(goal, timed.system.grid, wanted, most)
@@ -152,13 +154,16 @@ class Solver:
 
     def _refined(self, goal: Goal, grid: Grid, wanted: float, most: float) -> Reading:
         best = reading = self.read(grid, goal)
-        idle = 0.0
+        idle, first = 0.0, reading.system.size
         for _ in range(MOST_ROUNDS):
             size, grid, unknowns = abs(reading.value), reading.system.grid, reading.system.size
             share = max([wanted, *(share for count, share in PATIENCE if unknowns > count)])
             allowed = np.nan_to_num(max(share * size, goal.enough, min(reading.floor, 1e-4 * size)), posinf=0)
             errors = [*reading.by_panel.values(), *reading.by_end.values()]
             if sum(errors) <= allowed or idle >= MOST_IDLE_ROUNDS or unknowns >= most:
+                break
+            if self.dynamics.has_noise and unknowns > max(HOPELESS, 3 * first) and not _badness(best, goal) < 1:
+                best.floor = inf
                 break
             if any(error > size and self.is_far(grid, end) for end, error in reading.by_end.items()):
                 break
@@ -195,6 +200,8 @@ class Solver:
             why = (
                 "it still changes as the range is widened, and may be infinite"
                 if far
+                else "it may be too large or too small for floating point"
+                if reading.floor == inf and self.dynamics.has_noise
                 else "rounding hides it, as where the path takes extremely long to get from one region to another"
                 if reading.floor > reading.error / 2
                 else "it does not settle as the grid is refined"

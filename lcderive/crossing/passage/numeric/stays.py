@@ -44,6 +44,10 @@ class Stays:
 
     def __init__(self, dynamics: Dynamics, level: sp.Expr, above: bool) -> None:
         self.level, self._is_inside = level, bool(dynamics.path.lower <= level < dynamics.path.upper)
+        if self._is_inside and any(
+            page in dynamics.states.noisy for side in (DOWN, UP) for page in dynamics.held(float(level), side)
+        ):
+            raise Unsupported(f"Noise crosses the level {level} infinitely often, so no stay beside it has a law.")
         self._solver = lambda: _Entering(Rows(dynamics), level_in(dynamics, level), above)
 
     @cached_property

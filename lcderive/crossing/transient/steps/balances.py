@@ -141,7 +141,8 @@ class InTime(Node[PageBalances]):
         if layout.regions[1:]:
             spans = listed([say("{}", region.inside) for region in layout.regions])
             sentences.append(say("A last subscript numbers the regions {}.", spans))
-        if any(isinstance(entry.place, Cell) for entry in layout.entries) or layout.has_unlisted_atoms:
+        starts = (entry.place for entry in layout.entries if isinstance(entry.place, Cell))
+        if any(not cell.is_noisy for cell in starts) or layout.has_unlisted_atoms:
             sentences.append(
                 say(
                     "Until something happens, the drift carries the start along as an atom, which the density "
@@ -202,11 +203,16 @@ class InTime(Node[PageBalances]):
             page = "the set of levels" if notation.has_one_page else say("the part of {}", notation.label(cell.state))
             part, inside = say("{} above {}", page, LEVEL), cell.inside if cell.inside != sp.true else LEVEL
             if not steps:
-                crossings = " These are the rates of upcrossings and of downcrossings." * (len(layout.states) == 1)
+                crossings = " These are the rates of upcrossings and of downcrossings."
+                crossings *= len(layout.states) == 1 and not layout.has_noise
+                noise = (
+                    " The noise crosses it infinitely often, so only its net flow counts: downward, that is the slope "
+                    "of the density times half the square of the volatility. A prime is a slope in the level."
+                ) * layout.has_noise
                 text = say(
                     "Fix a level {}, and take {}. The chance of being there changes at the rate of entries less the "
-                    "rate of exits.{} The drift crosses a level at its speed times the density there. The set",
-                    inside, part, crossings,
+                    "rate of exits.{} The drift crosses a level at its speed times the density there.{} The set",
+                    inside, part, crossings, noise,
                 )  # fmt: skip
             else:
                 is_new = cell.band != layout.cells[number - 1].band

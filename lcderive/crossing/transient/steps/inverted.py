@@ -13,7 +13,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.exponential.conditions import mark_of
 from lcderive.crossing.pages.exponential.solved import MOST_STRANDS_IN_SYMBOLS
-from lcderive.crossing.pages.exponential.steps.conditions import RULE, reasons_at
+from lcderive.crossing.pages.exponential.steps.conditions import RULE, reasons_at, state_densities
 from lcderive.crossing.pages.exponential.steps.equations import BandEquations
 from lcderive.crossing.pages.places import Cell, Passing
 from lcderive.crossing.pages.shown import sides_of
@@ -75,10 +75,15 @@ class Crossing:
         def write() -> Step:
             working.section("The solution")
             missing = ", once every parameter has a value" * (not telling.has_values)
+            noise = (
+                "The density times the square of the volatility is continuous, and is 0 at a level where the noise "
+                "takes the path away. "
+            ) * self.layout.has_noise
             text = say(
-                "With the start, these have one solution. We have no closed form for it, so it is found numerically{}: "
-                "each density is written as a polynomial on each of many short intervals, and its coefficients are "
-                "followed in time.", ", once every law is specified" if general_laws(self.layout.path) else missing,
+                "{}With the start, these have one solution. We have no closed form for it, so it is found "
+                "numerically{}: each density is written as a polynomial on each of many short intervals, and its "
+                "coefficients are followed in time.", noise,
+                ", once every law is specified" if general_laws(self.layout.path) else missing,
             )  # fmt: skip
             return working.theorem(one_law(), "no closed form", text, uses=balances.sources, detail=Detail.BRIEF)
 
@@ -105,16 +110,24 @@ class Crossing:
 
     def _entrances(self) -> list[Step]:
         working, layout, steps = self.working, self.layout, list[Step]()
-        balances = (each for each in self.forward.problem.conditions if isinstance(each, Balance))
+        balances = [each for each in self.forward.problem.conditions if isinstance(each, Balance)]
+        steady = [each.steady for each in balances if each.steady and each.steady.weight is not None]
+        of_noise = [each.step for each in state_densities(working, layout, steady).values()]
         flows = {
             each.steady: each.source
             for each in balances
-            if each.steady and isinstance(each.steady.place, Cell | Passing)
+            if each.steady and isinstance(each.steady.place, Cell | Passing) and each.steady.weight is None
         }
         for mark in dict.fromkeys(map(mark_of, flows)):
             own = [each for each in flows if mark_of(each) == mark]
-            said = [each for each in own if each.into or flows[each] == 0]
-            start = [say("The path starts at {}, which adds its chance to the drift that leaves there.", layout.origin)]
+            said = [each for each in own if flows[each] == 0 or each.into or each.mark is not None]
+            is_noisy = any(flows[each] != 0 and each.mark is not None for each in own)
+            the, flow = ("But the", "net flow") if is_noisy else ("The", "drift")
+            start = [
+                say(
+                    "{} path starts at {}, which adds its chance to the {} that leaves there.", the, layout.origin, flow
+                )
+            ]
             text = paragraph(
                 [
                     *[say(RULE)] * (not steps),
@@ -127,7 +140,7 @@ class Crossing:
             for part in in_groups(whole, text + " So", say("{} The {} conditions begin with", text, len(own))):
                 invoked = transformed_balances(self.s, sets[part.start : part.start + len(part.statements)])
                 steps.append(working.theorem(invoked, "boundary conditions", part.text, detail=part.detail))
-        return steps
+        return [*of_noise, *steps]
 
     def transform(self, method: str, at: sp.Expr) -> Step:
         return self.working.once((self, method, at), lambda: self._transform(method, at))
@@ -190,7 +203,8 @@ class Crossing:
     def _digits(self, method: str, point: sp.Expr, when: sp.Expr, own: sp.Expr, uses: list[Step]) -> Step:
         route, working = self._at_values, self.working
         circles, form = route.in_time.circles, route.forward.form(method, point)
-        if not (circles.is_circled(form, when) and circles.ball(form, when, USUAL_BITS).is_finite()):
+        is_circled = not self.layout.has_noise and circles.is_circled(form, when)
+        if not (is_circled and circles.ball(form, when, USUAL_BITS).is_finite()):
             return state_digits(working, lambda: own, uses)
         nearest = min(circles.kinks(form, when) or (), key=lambda kink: abs(kink - when))
         text = say(
@@ -210,6 +224,10 @@ class Crossing:
             "The path does not rest at {}, so a mass there is one that the drift carries along from the start, while "
             "nothing changes its speed. At the given values, at time {}, it {}. So", point, when, where,
         )  # fmt: skip
+        if not levels and self.layout.has_noise:
+            text = say(
+                "The path does not rest at {}, and the noise has spread any mass that started as a point. So", point
+            )
         invoked = travelling_atoms(left.args[0].lhs, [(left.args[0].rhs, shown(law.atom(point)))])
         return Formula(left, uses=[working.theorem(invoked, "atom", text, uses=[self.telling.defined])])
 

@@ -19,7 +19,7 @@ from lcderive.crossing.transient.route import LevelRoute
 from lcderive.crossing.transient.steps.inverted import Crossing
 from lcderive.crossing.transient.steps.moments import HEADING as MOMENTS
 from lcderive.crossing.transient.steps.moments import Power
-from lcderive.crossing.transient.steps.superposed import Transform, state_atom, state_law
+from lcderive.crossing.transient.steps.superposed import Transform, state_atom, state_law, state_shaken
 from lcderive.crossing.transient.steps.telling import Telling
 from lcderive.crossing.transient.superposed import Superposed
 from lcderive.errors import InputError, LcderiveError
@@ -116,6 +116,8 @@ class Level(Variable):
             return state(method, at, time)
         if method == "lst":
             return Formula(self.left(working, method, at), uses=[Transform(telling, route).at(time)])
+        if route.is_noisy:
+            return state_shaken(telling, route, method, at, time)
         if method == "atom" and route.has_one_atom:
             return state_atom(telling, route, at, time)
         return state_law(telling, route, method, at, time)

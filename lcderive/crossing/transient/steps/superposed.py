@@ -6,6 +6,7 @@ import sympy as sp
 
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.passage.steps.inversion import HEADING as INVERSION
 from lcderive.crossing.passage.steps.inversion import state_digits
 from lcderive.crossing.transient.steps.telling import SAMPLE, Telling
@@ -14,15 +15,20 @@ from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Probability, equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.diffusions import isometry, normal_law, normal_transform
 from lcderive.kernel.theorems.probability import cumulative_from_transform, density_from_transform
-from lcderive.kernel.theorems.transient import by_steps, sum_of_shocks, travelling_atoms
+from lcderive.kernel.theorems.transient import by_steps, no_atom, sum_of_shocks, travelling_atoms
 from lcderive.laws.lattice import OnLattice
+from lcderive.laws.normal import normal_cdf
 from lcderive.rules.node import Node
 from lcderive.rules.variables import Formula
 from lcderive.rules.working import Working
 from lcderive.rules.writing import is_number
 
-HEADING = "Adding up the jumps"
+
+def heading(route: Superposed) -> str:
+    parts = ["the noise"] * route.is_noisy + ["the jumps"] * bool(route.streams or not route.is_noisy)
+    return f"Adding up {' and '.join(parts)}"
 
 
 @dataclass(frozen=True)
@@ -36,13 +42,44 @@ class Undisturbed(Node[Step]):
 
     def state(self, working: Working) -> Step:
         t, route = self.telling.t, self.route
-        working.section(HEADING)
+        working.section(heading(route))
+        adds, without = (
+            ("jumps simply add", "With no jump") if not route.is_noisy
+            else ("noise and the jumps simply add", "Without them") if route.streams
+            else ("noise simply adds", "Without noise")
+        )  # fmt: skip
         text = say(
-            "No bound interferes, and the decay is {}. So the jumps simply add to where the drift alone would take "
-            "the {}. With no jump, it would be at", "linear" if route.slope != 0 else "constant", self.telling.noun,
+            "No bound interferes, and the decay is {}. So the {} to where the drift alone would take the {}. {}, it "
+            "would be at", "linear" if route.slope != 0 else "constant", adds, self.telling.noun, without,
         )  # fmt: skip
         statement = equation(self.at(t), route.undisturbed(t))
         return working.given("the path with no jump", text, statement, uses=[self.telling.defined], detail=Detail.BRIEF)
+
+
+@dataclass(frozen=True)
+class Spread(Node[Step]):
+    """The variance of what the noise has added."""
+
+    telling: Telling
+    route: Superposed
+
+    def at(self, time: sp.Expr) -> sp.Expr:
+        working = self.telling.working
+        return working.once((Spread, "name"), lambda: working.names.function("v", "V", "q"))(time)
+
+    def state(self, working: Working) -> Step:
+        t, route, age = self.telling.t, self.route, working.common("w", "v", "tau", positive=True)
+        path, left = Undisturbed(self.telling, route).told(working), sp.exp(-route.slope * age)
+        working.section(heading(route))
+        aged = say(", and one that came a time {} ago counts {} times its size", age, left) if left != 1 else ""
+        text = say(
+            "The noise is a stream of tiny independent normal shocks{}. So their sum is normal too, with the mean 0 "
+            "and the variance", aged,
+        )  # fmt: skip
+        invoked = isometry(None, self.at(t), age, [(route.volatility * left, sp.S.Zero, t)])
+        return working.worked_out(
+            invoked, "the variance of the noise", text, route.variance(t), uses=[path], detail=Detail.BRIEF
+        )
 
 
 @dataclass(frozen=True)
@@ -58,7 +95,9 @@ class Transform(Node[Step]):
         telling, route, t, theta = self.telling, self.route, self.telling.t, self.theta
         quiet, age = Undisturbed(telling, route), working.common("w", "v", "tau", positive=True)
         path, left = quiet.told(working), sp.exp(-route.slope * age)
-        working.section(HEADING)
+        spread = Spread(telling, route)
+        noise, variance = (spread.told(working), spread.at(t)) if route.is_noisy else (None, sp.S.Zero)
+        working.section(heading(route))
         names, stated, areas = {}, [], []
         for law in dict.fromkeys(each.law for each in route.streams):
             names[law] = working.names.function("Bstar", "Astar", "Cstar", "Gstar", "Hstar")
@@ -73,11 +112,16 @@ class Transform(Node[Step]):
             less = Terms(names[each.law]((theta if each.upward else -theta) * left), -1)
             areas.append((each.jump.rate, sp.Integral(less, (age, 0, t)) if route.slope != 0 else Factors(t, less)))
         aged = say(" One that came a time {} ago counts {} times its size.", age, left) if route.slope != 0 else ""
+        apart = " They are independent of the noise, so the two transforms multiply." * route.is_noisy
         lead = say(
-            "The jumps come as a Poisson process, with independent sizes.{} So, wherever the mean is finite,", aged
-        )
-        invoked = sum_of_shocks(telling.level(t), theta, quiet.at(t), areas)
-        step = working.theorem(invoked, "transform of a sum of jumps", lead, uses=[path, sizes], detail=Detail.BRIEF)
+            "The jumps come as a Poisson process, with independent sizes.{}{} So, wherever the mean is finite,",
+            aged, apart,
+        )  # fmt: skip
+        invoked, rule = sum_of_shocks(telling.level(t), theta, quiet.at(t), areas, variance), "a sum of jumps"
+        if noise and not areas:
+            lead, rule = say("Completing the square in the normal density gives"), "a normal law"
+            invoked = normal_transform(telling.level(t), theta, quiet.at(t), variance)
+        step = working.theorem(invoked, f"transform of {rule}", lead, uses=[path, noise, sizes], detail=Detail.BRIEF)
         whole = telling.left("lst", theta, t)
         if not (formula := route.formula(theta, t)).has(sp.Integral):
             text, warrant = "Worked out, that is", working.evaluators[0]({}, {})
@@ -106,7 +150,7 @@ class Transform(Node[Step]):
 def state_atom(telling: Telling, route: Superposed, at: sp.Expr, time: sp.Expr) -> Formula:
     working, quiet = telling.working, Undisturbed(telling, route)
     path, level = quiet.told(working), route.undisturbed(time)
-    working.section(HEADING)
+    working.section(heading(route))
     text = "It is exactly there if no jump has come, and no other level has a mass:"
     invoked = travelling_atoms(telling.level(time), [(level, route.quiet(time))])
     step = working.once((state_atom, time), lambda: working.theorem(invoked, "atom", text, uses=[path]))
@@ -117,6 +161,40 @@ def state_atom(telling: Telling, route: Superposed, at: sp.Expr, time: sp.Expr) 
         else route.quiet(time) * int(is_there)
     )
     return Formula(left, uses=[step]) if at == level else Formula(left, equation(left, mass), "So", [step])
+
+
+@dataclass(frozen=True)
+class Normal(Node[Step]):
+    """The density and the distribution function, where there is noise and there are no jumps."""
+
+    telling: Telling
+    route: Superposed
+
+    def state(self, working: Working) -> Step:
+        telling, t = self.telling, self.telling.t
+        parts = Undisturbed(telling, self.route), Spread(telling, self.route)
+        uses, (mean, variance) = [part.told(working) for part in parts], (part.at(t) for part in parts)
+        text = say("So {} is normal, with the mean {} and the variance {}:", telling.level(t), mean, variance)
+        invoked = normal_law(telling.level(t), telling.left("pdf", LEVEL, t), mean, variance, None, normal_cdf)
+        step = working.theorem(invoked, "the normal law", text, uses=uses, detail=Detail.BRIEF)
+        for method in ("pdf", "cdf"):
+            value, left = telling.by_solver(method, LEVEL, t), telling.left(method, LEVEL, t)
+            telling.confirm(left, value, telling.values_for(LEVEL, t), [step])
+        return step
+
+
+def state_shaken(telling: Telling, route: Superposed, method: str, at: sp.Expr, time: sp.Expr) -> Formula:
+    """With noise: an atom, or where there are no jumps, any feature of the law."""
+    working, left = telling.working, telling.left(method, at, time)
+    if method == "atom":
+        text = "A normal part has a density, so no single level has a mass:"
+        return Formula(left, no_atom(left), text, [Spread(telling, route).told(working)])
+    step = Normal(telling, route).told(working)
+    if any(left == each.lhs for each in step.statements):
+        return Formula(left, uses=[step])
+    density, below = (substitute(each.rhs, {LEVEL: at, telling.t: time}) for each in step.statements)
+    right = density if method == "pdf" else below if method == "cdf" else Terms(1, -below)
+    return Formula(left, equation(left, right), say("By {},", step), [step])
 
 
 def state_law(telling: Telling, route: Superposed, method: str, at: sp.Expr, time: sp.Expr) -> Formula:

@@ -30,7 +30,7 @@ def state_conditions(working: Working, solved: Solved, points: Mapping[Point, St
     for each in solved.conditions:
         if isinstance(each.place, Spot | Restart) and each.place in points:
             found[each] = Multiple(points[each.place])
-    found |= _of_noise(working, layout, [each for each in solved.conditions if each.weight is not None])
+    found |= state_densities(working, layout, [each for each in solved.conditions if each.weight is not None])
     flows = [each for each in solved.conditions if isinstance(each.place, Cell | Passing) and each not in found]
     for mark, group in groupby(flows, key=mark_of):
         own, level = list(group), layout.levels[mark]
@@ -46,7 +46,7 @@ def state_conditions(working: Working, solved: Solved, points: Mapping[Point, St
     return found
 
 
-def _of_noise(working: Working, layout: Cut, conditions: list[Equality]) -> dict[Equality, Multiple]:
+def state_densities(working: Working, layout: Cut, conditions: list[Equality]) -> dict[Equality, Multiple]:
     """Those on the density itself, and not on its flow."""
     found = {}
     for each in conditions:
