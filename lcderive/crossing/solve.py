@@ -16,13 +16,17 @@ from lcderive.rules.solution import Solution
 def solve(model: SamplePath | Risk) -> Solution:
     if isinstance(model, Risk):
         return _of_risk(model)
+    return solve_path(model, Wording.of(model))
+
+
+def solve_path(model: SamplePath, wording: Wording) -> Solution:
     if not model.has_pages and not (layout := Layout(model)).has_halts:
-        route = route_for(posed(layout, Wording.of(model)))
+        route = route_for(posed(layout, wording))
         if not route.has_phases_to_follow:
             return PathSolution(route)
     from lcderive.crossing.pages.solution import PagesSolution
 
-    return PagesSolution(model)
+    return PagesSolution(model, wording)
 
 
 def _of_risk(risk: Risk) -> Solution:

@@ -1,7 +1,9 @@
 """The quantities of a diffusion, each from the rule that the form of its drift and volatility allows."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -21,8 +23,12 @@ from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.integrated import LawWithTails
 from lcderive.laws.normal import NormalLaw, normal_cdf
 from lcderive.laws.partial import OnlyMoments
+from lcderive.laws.with_moments import WithMoments
 from lcderive.model.diffusion import TIME, Diffusion
 from lcderive.rules.solution import Quantities
+
+if TYPE_CHECKING:
+    from lcderive.diffusions.as_path import AsPath
 
 
 def _group(values: Mapping[str, object]) -> Quantities:
@@ -43,6 +49,7 @@ class Motion:
         )
         self.moments = Moments(self.process)
         self._needs: list[sp.Basic] = []
+        self._of_path: Callable[[], tuple[sp.Basic, ...]] = tuple
 
     @cached_property
     def form(self) -> Gaussian | None:
@@ -87,7 +94,7 @@ class Motion:
     def conditions(self) -> tuple[sp.Basic, ...]:
         """Those of a steady state, or on the order of levels, count only once the quantity has been asked for."""
         own = (need for need in self.process.domain.conditions if need not in self.model.conditions())
-        return tuple(dict.fromkeys([*own, *self._needs, *self.moments.needs]))
+        return tuple(dict.fromkeys([*own, *self._needs, *self._of_path(), *self.moments.needs]))
 
     def level(self) -> Distribution:
         if not self.process.is_homogeneous:
@@ -95,11 +102,34 @@ class Motion:
                 "A steady state is derived only for coefficients that do not depend on time. Ask for at(t)."
             )
         if not self.process.is_continuous:
-            self.moments.steady(1)
-            return self._only_moments(self.moments.steady)
+            if not self.has_steady_moments:
+                return self._steady_path()
+            return WithMoments(self.moments.steady, self._steady_path, self.process.low, self.process.high)
         law = self.scale.stationary
         self._needs += self.scale.conditions
         return law
+
+    @cached_property
+    def as_path(self) -> "AsPath":
+        from lcderive.diffusions.as_path import AsPath  # most diffusions are spared loading it
+
+        return AsPath(self.process)
+
+    @cached_property
+    def has_steady_moments(self) -> bool:
+        """Whether the equations for the moments give them."""
+        with suppress(Unsupported):
+            return self.moments.steady(1) is not None
+        return False
+
+    def _steady_path(self) -> Distribution:
+        self._needs += self.as_path.steady.conditions()
+        return self.as_path.steady.quantities()["level"]()  # type: ignore[return-value]
+
+    def _passage_of_path(self, name: str, *levels: sp.Expr) -> Any:
+        found = self.as_path.passages.quantities()[name]()(*levels)
+        self._of_path = self.as_path.passages.conditions
+        return found
 
     def _time(self, t: sp.Expr) -> sp.Expr:
         if compare(t, sp.S.Zero) == -1 or t.is_infinite:
@@ -150,6 +180,8 @@ class Motion:
         return form.law(form.mean(s) + form.growth(t, s) * (form.scaled(level) - form.mean(t)), form.variance(s, t))
 
     def hitting(self, level: sp.Expr) -> Distribution:
+        if self.process.jumps:
+            return self._passage_of_path("hitting", level)
         side = order(level, self.process.start, self.process.algebra)
         if side is None:
             self._needs.append(sp.Ne(level, self.process.start))
@@ -169,6 +201,8 @@ class Motion:
         return ArrivalLaw(self.scale, {side: level})
 
     def hits_before(self, a: sp.Expr, b: sp.Expr) -> sp.Expr:
+        if self.process.jumps:
+            return self._passage_of_path("hits_before", a, b)
         sides = [order(level, self.process.start, self.process.algebra) for level in (a, b)]
         if None in sides and 0 not in sides:
             self._suppose_between(*((a, b) if sides[0] == -1 or sides[1] == 1 else (b, a)))

@@ -23,7 +23,10 @@ class DiffusionSolution(Motion, Solution):
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
         from lcderive.diffusions.steps.calculus import functions_at_values
         from lcderive.diffusions.steps.notation import Notation
+        from lcderive.diffusions.steps.outline import is_by_crossing
 
+        if is_by_crossing(self, working) and isinstance(numeric, Motion):
+            self.as_path.steady.explain_numbers(working, numeric.as_path.steady)
         if not (working.wanted or self.estimates) and isinstance(numeric, Motion):
             functions_at_values(replace(Notation.of(self, working), motion=numeric))
 

@@ -45,8 +45,10 @@ def route_for(problem: PagesProblem) -> PagesRoute:
 
 
 class PagesSolution(Solution):
-    def __init__(self, path: SamplePath | PagesRoute) -> None:
-        self.route = path if isinstance(path, PagesRoute) else route_for(posed(PageLayout(path), Wording.of(path)))
+    def __init__(self, path: SamplePath | PagesRoute, wording: Wording | None = None) -> None:
+        self.route = (
+            path if isinstance(path, PagesRoute) else route_for(posed(PageLayout(path), wording or Wording.of(path)))
+        )
         self.problem, self.layout, self.wording = self.route.problem, self.route.layout, self.route.problem.wording
 
     def quantities(self) -> Quantities:

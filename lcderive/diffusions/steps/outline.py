@@ -1,5 +1,6 @@
 """Which arguments a diffusion's derivation holds, and in what order."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
@@ -17,7 +18,7 @@ from lcderive.diffusions.steps import (
     transient,
 )
 from lcderive.diffusions.steps.notation import Notation
-from lcderive.errors import NeedsValues
+from lcderive.errors import NeedsValues, NoSteadyState
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.step import Detail
 from lcderive.laws.integrated import nonzero_divisors
@@ -54,6 +55,8 @@ def explain(motion: Motion, working: Working) -> None:
     if process.is_continuous and process.is_homogeneous:
         with notation.aside():
             hitting.passage(notation)
+    elif process.jumps and working.wanted and working.wants("hitting", "hits_before"):
+        motion.as_path.passages.explain(working)
     with notation.aside(process.model.strike is None):
         markets.options(notation)
     _divisors(notation)
@@ -70,6 +73,16 @@ def _in_time(notation: Notation) -> None:
         transient.other_law(notation)
 
 
+def is_by_crossing(motion: Motion, working: Working) -> bool:
+    """Whether more is asked of the steady state than the equations for the moments give."""
+    asked = [ask.names[-1] for ask in working.asked("level")]
+    if motion.process.is_continuous or not asked:
+        return False
+    with suppress(NoSteadyState):
+        return not motion.has_steady_moments or not set(asked) <= {"level", "mean", "var", "std", "scv", "moment"}
+    return False
+
+
 def _in_the_long_run(notation: Notation) -> None:
     process = notation.process
     if process.is_continuous and process.is_homogeneous:
@@ -77,6 +90,8 @@ def _in_the_long_run(notation: Notation) -> None:
         if notation.is_general or notation.working.wants("level") or settles:
             with notation.aside(not notation.is_general if settles else None):
                 steady.stationary_law(notation)
+    elif process.is_homogeneous and is_by_crossing(notation.motion, notation.working):
+        notation.motion.as_path.steady.explain(notation.working)
     elif process.is_homogeneous:
         moment_equations.in_the_long_run(notation)
 

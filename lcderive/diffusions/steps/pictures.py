@@ -55,7 +55,8 @@ def pictures(
 def _if_known(motion: Motion, t: sp.Expr | None) -> Distribution | None:
     with suppress(LcderiveError):
         law = motion.level() if t is None else motion.at(t)
-        return None if isinstance(law, OnlyMoments) or law.atoms() else law
+        is_derived = motion.process.is_continuous if t is None else not isinstance(law, OnlyMoments)
+        return None if not is_derived or law.atoms() else law
     return None
 
 
