@@ -74,7 +74,8 @@ class Description(Node[Letters]):
         variable = working.names.symbol(*wording.symbols)
         working.section(wording.heading)
         text = paragraph([wording.opening or story(layout, variable, wording.noun), self._unknowns(variable)])
-        working.given("the model", text, exhibits=filter(None, self.figures()), detail=Detail.BRIEF)
+        told = working.given("the model", text, exhibits=filter(None, self.figures()), detail=Detail.BRIEF)
+        working.once((self, "the unknowns"), lambda: told)
         laws = dict.fromkeys(flow.law for region in layout.regions for flow in self.generator.flows(region) if flow.law)
         order = {jump.noun: place for place, jump in enumerate(layout.jumps)}
         first = {term.law: order[term.jump.noun] for term in self.generator.terms[::-1] if isinstance(term, Jumps)}
@@ -85,6 +86,10 @@ class Description(Node[Letters]):
         named = {law: named_tail(working, layout, law, self._role(law), law in self.averaged) for law in fixed}
         sizes, tails, steps = ({law: parts[place] for law, parts in named.items()} for place in range(3))
         return Letters(variable, sizes, tails, steps)
+
+    def opening(self, working: Working) -> Step | None:
+        """The step that names the unknowns, once it has been told."""
+        return working.once((self, "the unknowns"), lambda: None)
 
     def _unknowns(self, variable: sp.Symbol) -> Prose:
         layout, wording = self.generator.layout, self.wording

@@ -116,8 +116,8 @@ class Problem(Node[Balance]):
             )
             lines = working.theorem(balances, "balance of the lines", text)
         if self.has_total:
-            text = "All the probabilities add up to one:"
-            total = working.given("total probability", text, self.generator.total_probability())
+            text, named = "All the probabilities add up to one:", self.description.opening(working)
+            total = working.given("total probability", text, self.generator.total_probability(), uses=[named])
         return Balance(
             letters.variable,
             letters.sizes,

@@ -254,7 +254,7 @@ def test_no_steady_state(described):
         (lambda: model("-x", 1, 0, jump=[{"rate": "x", "size": 1}]), "level.mean", InputError, "negative"),
         (lambda: model("(1 - x)/(2 - t)", 1, 0), "at(3).mean", InputError, "diverges"),
         (lambda: STANDARD, "integral(sqrt(1 - t), 2).var", InputError, "not a real number"),
-        (lambda: SHOTS, "level.pdf(1)", Unsupported, "moments"),
+        (lambda: SHOTS, "at(1).pdf(1)", Unsupported, "moments"),
         (lambda: model(0, 1, 5, upper=3), "level.mean", InputError, "start"),
         (lambda: model(0, "sqrt(x)", -1), "at(1).mean", InputError, "start"),
         (lambda: model(-1, "sqrt(x)", 1), "at(1).mean", InputError, "lower"),

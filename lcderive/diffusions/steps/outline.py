@@ -91,6 +91,7 @@ def _in_the_long_run(notation: Notation) -> None:
             with notation.aside(not notation.is_general if settles else None):
                 steady.stationary_law(notation)
     elif process.is_homogeneous and is_by_crossing(notation.motion, notation.working):
+        notation.working.names.reserve_symbol(sp.Symbol("B"))  # the Brownian motion
         notation.motion.as_path.steady.explain(notation.working)
     elif process.is_homogeneous:
         moment_equations.in_the_long_run(notation)
