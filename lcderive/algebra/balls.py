@@ -13,9 +13,10 @@ import sympy as sp
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 from sympy.core.function import AppliedUndef
 
+from lcderive.algebra.bracketing import crossing_point
 from lcderive.algebra.calculus import BINDERS, substitute
 from lcderive.algebra.infinite_sums import infinite_sum
-from lcderive.algebra.nodes import Computed, Held, Layout, Root, SumOverRoots, plain
+from lcderive.algebra.nodes import Computed, Held, Layout, PositiveRoot, Root, SumOverRoots, plain
 from lcderive.algebra.peaks import Landmarks
 from lcderive.algebra.powers import power
 from lcderive.algebra.quadrature import Quadrature
@@ -165,6 +166,9 @@ class Evaluator:
             return self(plain(e))
         if isinstance(e, Root):
             return self.roots(e.polynomial, e.variable)[e.index - 1]
+        if isinstance(e, PositiveRoot):
+            formula = self.function(e.polynomial, e.variable)
+            return NAN if self._analytic else crossing_point(lambda s: formula(acb(s)).real, arb(0), None, arb(1))
         if isinstance(e, SumOverRoots):
             return self._sum_over_roots(e)
         if isinstance(e, sp.Sum | sp.Product | sp.Integral):

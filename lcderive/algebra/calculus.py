@@ -6,7 +6,7 @@ import sympy as sp
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.nodes import Prime, Root, SumOverRoots, changed, plain
+from lcderive.algebra.nodes import PositiveRoot, Prime, Root, SumOverRoots, changed, plain
 from lcderive.algebra.powers import folded, power
 from lcderive.algebra.relations import Undecided
 
@@ -24,7 +24,7 @@ def substitute(expression: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.
         body = expression.func(expression.function, *inner) if inner else expression.function
         variable, inside = _rebound(variable, values)
         return expression.func(substitute(body, inside), (variable, *(substitute(end, values) for end in limits)))
-    if isinstance(expression, Root | SumOverRoots):
+    if isinstance(expression, Root | PositiveRoot | SumOverRoots):
         values = _rebound(expression.variable, values)[1]
     if isinstance(expression, sp.Derivative) and any(variable in values for variable in expression.variables):
         done = carry_out(expression)

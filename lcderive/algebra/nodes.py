@@ -100,6 +100,18 @@ class Root(_OfPolynomial):
         return rf"\operatorname{{root}}_{{{self.index}}}\left({printer._print(self.polynomial)}\right)"
 
 
+class PositiveRoot(_OfPolynomial):
+    """The positive point at which a formula rises through zero, for one that does so once. It need be no polynomial."""
+
+    is_positive = True
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return self._drift(symbol).subs(self.variable, self)
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\operatorname{{root}}_{{+}}\left({printer._print(self.polynomial)}\right)"
+
+
 class SumOverRoots(_OfPolynomial):
     """The sum of `term` over the roots of a squarefree polynomial.
 

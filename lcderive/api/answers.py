@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 from sympy.core.cache import cacheit
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import Approximation, approximate, refine
@@ -51,7 +52,10 @@ def answer(value: sp.Expr, digits: int = 15, exact: bool = False, may_cancel: bo
     if value.has(sp.nan, sp.zoo):
         raise Unsupported("The value is undefined at these values.")
     if not is_number(value):
-        return _formula(value, digits, exact)
+        written = _formula(value, digits, exact)
+        # A function that a theory has named brings its definition along.
+        meanings = sorted({getattr(call, "meaning", "") for call in value.atoms(AppliedUndef)})
+        return Answer(written.text, "; ".join(filter(None, [written.caveat, *meanings])))
     if exact and not value.has(Computed):
         return Answer(write_expression(value))
     found = approximate(value, digits)

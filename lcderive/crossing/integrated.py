@@ -6,6 +6,7 @@ ratio. No root and no density is needed.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -13,18 +14,19 @@ from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.checks import meet_generator_in_means
-from lcderive.crossing.layout import FALLS
+from lcderive.crossing.layout import FALLS, Region
 from lcderive.crossing.measures import highest_order
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import mark_unknowns
-from lcderive.crossing.stability import mean_size
 from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.prose import say
 from lcderive.kernel.statements import Chain, Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import height_balance, height_balances, height_transform, transformed
+from lcderive.kernel.theorems.general import cleared_balances
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.solving import Solves
+from lcderive.laws.moments import finite_moment, or_infinite, where_finite
 from lcderive.model.laws import Law
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
@@ -34,45 +36,76 @@ Streams = list[tuple[sp.Expr, Law]]
 Stated = tuple[Step, tuple[sp.Expr, Step]]
 
 
-def integrated(problem: Problem) -> "Integrated | None":
+class Upward(NamedTuple):
+    """`starts` leave the lower bound at rates proportional to `unknown`, and `own` leave every level above it.
+
+    `clearing` is the rate of the jumps that take the level back to that bound.
+    """
+
+    unknown: sp.Expr
+    speed: sp.Expr
+    starts: Streams
+    own: Streams
+    clearing: sp.Expr
+
+
+def weight(streams: Streams, order: int) -> sp.Expr:
+    """The rates times the integrals of u^order against the tails, where those are finite."""
+    return sp.Add(*(rate * finite_moment(law, order + 1)[0] for rate, law in streams)) / (order + 1)
+
+
+def lost(streams: Streams, s: sp.Expr) -> sp.Expr:
+    """s times the rates times the transforms of the tails."""
+    return sp.Add(*(rate * (1 - law.transform(s)) for rate, law in streams))
+
+
+def upward(problem: Problem, region: Region) -> Upward | None:
+    """The flows across a level of the lowest region, if they are all of those kinds."""
     layout, unknowns = problem.layout, problem.generator.unknowns
-    region, *others = layout.regions
-    if others or len(unknowns) != 1 or layout.path.lines or region.high != sp.oo or region.low.is_infinite:
+    if len(unknowns) != 1 or layout.path.lines or region.low.is_infinite:
         return None
     flows = problem.generator.moves(region)
-    if region.motion != FALLS or not region.is_constant or not all(flow.upward and flow.law for flow in flows):
+    falls = [flow for flow in flows if not flow.upward]
+    if region.motion != FALLS or not region.is_constant or any(flow.ceiling is not None for flow in flows):
+        return None
+    if any(flow.target is not None or flow.upward != bool(flow.law) for flow in flows):
         return None
     starts, own = ([(f.rate, f.law) for f in flows if f.law and bool(f.ends) == spread] for spread in (False, True))
-    return Integrated(problem, unknowns[0], region.speed, starts, own) if starts else None
+    return Upward(unknowns[0], region.speed, starts, own, sp.Add(*(flow.rate for flow in falls))) if starts else None
+
+
+def integrated(problem: Problem) -> "Integrated | None":
+    region, *others = problem.layout.regions
+    found = None if others or region.high != sp.oo else upward(problem, region)
+    return Integrated(problem, *found) if found and found.clearing == 0 else None
 
 
 @dataclass(frozen=True, eq=False)
 class Integrated(Node[Stated]):
-    """`starts` leave the lower bound at rates proportional to `unknown`, and `own` leave every level above it."""
+    """Its fields are those of `Upward`."""
 
     problem: Problem
     unknown: sp.Expr
     speed: sp.Expr
     starts: Streams
     own: Streams
-
-    def _weight(self, streams: Streams, order: int) -> sp.Expr:
-        """The rates times the integrals of u^order against the tails."""
-        moments = (
-            rate * (law.moment(order + 1) if order else mean_size(self.problem.layout, law)) for rate, law in streams
-        )
-        return sp.Add(*moments) / (order + 1)
+    clearing: sp.Expr
 
     def _shown_weight(self, balance: Balance, streams: Streams, order: int) -> sp.Expr:
         """Through the load, where it is that."""
-        weight = self._weight(streams, order)
-        if not order and balance.load and weight.free_symbols and weight == self.speed * balance.load[1]:
+        found = weight(streams, order)
+        if not order and balance.load and found.free_symbols and found == self.speed * balance.load[1]:
             return self.speed * balance.load[0]
-        return weight
+        return found
 
-    def _is_finite(self, order: int) -> bool:
-        weight = self._weight(self.starts + self.own, order)
-        return not weight.has(sp.oo) or weight.has(sp.Piecewise)
+    def _needs(self, order: int) -> sp.Basic:
+        """For the level to have a moment of this order."""
+        return where_finite((law for _, law in self.starts + self.own), order + (self.clearing == 0))
+
+    def _highest(self, working: Working, balance: Balance) -> int:
+        """Of the moments that are wanted, and are not known to be infinite."""
+        orders = range(1, highest_order(working, balance) + 1)
+        return max((k for k in orders if working.decides(self._needs(k)) is not False), default=0)
 
     def _tidy(self, value: sp.Expr) -> sp.Expr:
         is_plain = value.free_symbols and not value.has(sp.oo, sp.Piecewise, sp.Integral)
@@ -80,11 +113,11 @@ class Integrated(Node[Stated]):
 
     @cached_property
     def _spare(self) -> sp.Expr:
-        return self.speed - self._weight(self.own, 0)
+        return self.speed - weight(self.own, 0)
 
     @cached_property
     def _spread(self) -> sp.Expr:
-        return self._weight(self.starts, 0) / self._spare
+        return weight(self.starts, 0) / self._spare
 
     @cached_property
     def value(self) -> sp.Expr:
@@ -93,11 +126,9 @@ class Integrated(Node[Stated]):
 
     def heights(self, order: int) -> list[sp.Expr]:
         """The integrals of (x - lower)ᵏ against the density, up to this order. Each balance is linear in the last."""
-        found, weights = list[sp.Expr](), [self._weight(self.own, k) for k in range(order + 1)]
+        found, weights = list[sp.Expr](), [weight(self.own, k) for k in range(order + 1)]
         for k in range(order + 1):
-            balance = height_balance(
-                self.speed, self.value * self._weight(self.starts, k), weights, [*found, sp.S.Zero]
-            )
+            balance = height_balance(self.speed, self.value * weight(self.starts, k), weights, [*found, sp.S.Zero])
             found.append(self._tidy(plain(balance.rhs) / self._spare))
         return found
 
@@ -108,16 +139,14 @@ class Integrated(Node[Stated]):
         return Terms(low**order, *terms)
 
     def moment(self, order: int) -> sp.Expr:
-        if not self._is_finite(order):
-            return sp.oo
-        heights = self.heights(order)
+        needs = self._needs(order)
+        return sp.oo if needs == sp.false else or_infinite(self._moment_of(self.heights(order)), needs)
+
+    def _moment_of(self, heights: list[sp.Expr]) -> sp.Expr:
         return heights[-1] if self.problem.layout.lower == 0 else self._tidy(plain(self._about_zero(heights)))
 
     def _transform_parts(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr, int, sp.Expr, sp.Expr]:
-        starts, own = (
-            sp.Add(*(rate * (1 - law.transform(s)) for rate, law in part)) for part in (self.starts, self.own)
-        )
-        return self.speed, s, len(self.problem.layout.rests), starts, own
+        return self.speed, s, len(self.problem.layout.rests), lost(self.starts, s), lost(self.own, s)
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         if s == 0:
@@ -126,35 +155,16 @@ class Integrated(Node[Stated]):
 
     def state(self, working: Working) -> Stated:
         balance = self.problem.told(working)
-        ((region, source),), letter = balance.equations.items(), working.names.family("m", "M", "I")
-        orders = [
-            k
-            for k in range(highest_order(working, balance) + 1)
-            if not k or not self._weight(self.starts + self.own, k).has(sp.oo)
-        ]
-        m, power = [sp.Symbol(f"{letter}_{k}", positive=True) for k in orders], (LEVEL - region.low) ** sp.Symbol("k")
-        starts, own = ([self._shown_weight(balance, part, k) for k in orders] for part in (self.starts, self.own))
-        equations = working.theorem(
-            height_balances(self.speed, [Factors(weight, self.unknown) for weight in starts], own, m),
-            "equations for the moments",
-            say(
-                "Let {} be the integral of {}. Multiply {} by {} and integrate over all levels. A tail integrates "
-                "against a power to a moment of its law, and each convolution splits by the binomial theorem:",
-                sp.Symbol(f"{letter}_k"), Factors(power, region.density(LEVEL)), source, power,
-            ),
-            uses=[source, *balance.tail_steps.values(), *balance.stability],
-        )  # fmt: skip
+        ((region, source),), highest = balance.equations.items(), self._highest(working, balance)
+        letter, m = self._letters(working, highest)
+        # An equation that holds only for some values of the parameters is kept apart from the first.
+        is_sure = self._needs(highest) == sp.true
+        equations = self._balances(working, balance, letter, m if is_sure else m[:1])
         scale = self._normalise(working, balance, equations, m[0])
-        if m[1:]:
-            mean = self._moments(working, balance, equations, scale, m)
-        else:
-            text: Prose | str = (
-                "The next equation holds the second moment of a jump size. That is infinite, and so is the mean:"
-            )
-            mean = working.theorem(
-                infinite(Mean(balance.variable)), "mean", text, uses=[scale], gives=balance.gives("mean")
-            )
-            balance.mark(working, "mean", Mean(balance.variable), mean)
+        with working.supposing(*[self._needs(highest)] * bool(highest)):
+            if highest and not is_sure:
+                equations = self._balances(working, balance, letter, m, is_again=True)
+            mean = self._moments(working, balance, equations, scale, m) if highest else self._no_mean(working, scale)
         s = working.common("s", "z", "theta", positive=True)
         text = say(
             "Integrating {} against {} instead turns each convolution into a product, and gives",
@@ -165,15 +175,56 @@ class Integrated(Node[Stated]):
         step = working.theorem(whole, "transform", text, uses=[source, scale], gives=balance.gives("lst"))
         if working.wants(*balance.gives("lst")):
             balance.mark(working, f"lst({s})", step.statements[0].lhs, step)
-        height, facts = LEVEL - region.low, [scale, *(used for used in mean.uses if m[1:])]
-        powers = {height**k: m[k] for k in reversed(orders)}
-        if m[1:]:
-            meet_generator_in_means(working, self.problem, powers, (height ** (k + 1) for k in orders), facts)
+        if highest:
+            self._check_moments(working, m, [scale, *mean.uses])
         spread = Terms(step.statements[0].lhs, *(-rest.mass * sp.exp(-s * region.low) for rest in balance.layout.rests))
         meet_generator_in_means(
             working, self.problem, {sp.exp(-s * LEVEL): spread}, [sp.exp(-s * LEVEL)], [step, scale]
         )
         return scale, (self.moment(1), mean)
+
+    def _letters(self, working: Working, highest: int) -> tuple[str, list[sp.Symbol]]:
+        letter = working.names.family("m", "M", "I")
+        return letter, [sp.Symbol(f"{letter}_{k}", positive=True) for k in range(highest + 1)]
+
+    def _balances(
+        self, working: Working, balance: Balance, letter: str, m: list[sp.Symbol], is_again: bool = False
+    ) -> Step:
+        ((region, source),), orders = balance.equations.items(), range(len(m) - (self.clearing != 0))
+        power, needs = (LEVEL - region.low) ** sp.Symbol("k"), self._needs(len(m) - 1)
+        starts, own = ([self._shown_weight(balance, part, k) for k in orders] for part in (self.starts, self.own))
+        fed = [Factors(each, self.unknown) for each in starts]
+        text = say(
+            "Let {} be the integral of {}. Multiply {} by {} and integrate over all levels. A tail integrates against "
+            "a power to a moment of its law, and each convolution splits by the binomial theorem",
+            sp.Symbol(f"{letter}_k"), Factors(power, region.density(LEVEL)), source, power,
+        )  # fmt: skip
+        if is_again:
+            text = say("Provided that {}, the next equations have finite terms too", needs)
+        elif m[1:] and needs != sp.true:
+            text += say(". Provided that {}, the terms are finite", needs)
+        if self.clearing == 0:
+            ground = height_balances(self.speed, fed, own, m)
+        else:
+            ground = cleared_balances(self.speed, self.clearing, fed, own, m)
+        uses = [source, *balance.tail_steps.values(), *balance.stability]
+        return working.theorem(ground, "equations for the moments", text + ":", uses=uses)
+
+    def _no_mean(self, working: Working, scale: Step) -> Step:
+        balance = self.problem.told(working)
+        text = "The next equation holds the second moment of a jump size. That is infinite, and so is the mean:"
+        text = text if self.clearing == 0 else "The mean of a jump size is infinite, and so is that of the level:"
+        mean = working.theorem(
+            infinite(Mean(balance.variable)), "mean", text, uses=[scale], gives=balance.gives("mean")
+        )
+        balance.mark(working, "mean", Mean(balance.variable), mean)
+        return mean
+
+    def _check_moments(self, working: Working, m: list[sp.Symbol], facts: list[Step]) -> None:
+        height, orders = LEVEL - self.problem.layout.lower, range(len(m))
+        tried = [height ** (k + 1) for k in orders[: len(m) - (self.clearing != 0)]]
+        with working.supposing(self._needs(orders[-1])):
+            meet_generator_in_means(working, self.problem, {height**k: m[k] for k in reversed(orders)}, tried, facts)
 
     def _normalise(self, working: Working, balance: Balance, equations: Step, mass: sp.Symbol) -> Step:
         (region,), rests = balance.layout.regions, balance.layout.rests
@@ -205,15 +256,28 @@ class Integrated(Node[Stated]):
         return step
 
     def _moments(self, working: Working, balance: Balance, equations: Step, scale: Step, m: list[sp.Symbol]) -> Step:
-        heights, variable = self.heights(len(m) - 1), balance.variable
+        heights = self.heights(len(m) - 1)
         solved = map(equation, m, heights)
         text, uses = say("With that, the equations {} give in turn", equations), [equations, scale, *balance.stability]
         found = working.step(Solves((equations,)), "moments", text, *solved, uses=uses)
+        return self._measures(working, balance, found, m, heights)
+
+    def _variance(self, m: list[sp.Symbol], heights: list[sp.Expr]) -> sp.Expr:
+        return self._tidy(heights[2] - heights[1] ** 2)
+
+    def _measures(
+        self, working: Working, balance: Balance, found: Step, m: list[sp.Symbol], heights: list[sp.Expr]
+    ) -> Step:
+        variable = balance.variable
         measures = {"mean": (Mean(variable), self._about_zero(m[:2]), plain(self._about_zero(heights[:2])))}
         if m[2:]:
-            measures["var"] = Variance(variable), Terms(m[2], -(m[1] ** 2)), self._tidy(heights[2] - heights[1] ** 2)
+            measures["var"] = Variance(variable), Terms(m[2], -(m[1] ** 2)), self._variance(m, heights)
         for k in range(2, len(m)) if working.wants(*balance.gives("moment")) else ():
-            measures[f"moment({k})"] = Mean(variable**k), self._about_zero(m[: k + 1]), self.moment(k)
+            measures[f"moment({k})"] = (
+                Mean(variable**k),
+                self._about_zero(m[: k + 1]),
+                self._moment_of(heights[: k + 1]),
+            )
         with working.substeps():
             working.given("mean", "By definition,", *(equation(*sides[:2]) for sides in measures.values()))
         chains = (Chain(*sides) for sides in measures.values())

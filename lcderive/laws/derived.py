@@ -47,6 +47,9 @@ class Combined(Distribution):
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return sp.S.One if s == 0 else self.exact_transform(s)
 
+    def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
+        return self.spread().lst(s)
+
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         return self.spread().on_array(method, points)
 

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import UndefinedFunction
 from sympy.logic.boolalg import Boolean
 
-from lcderive.algebra.nodes import Root, SumOverRoots
+from lcderive.algebra.nodes import PositiveRoot, Root, SumOverRoots
 from lcderive.errors import InputError, suggestion
 from lcderive.model import limits, syntax
 from lcderive.model.functions import FUNCTIONS, applied, magnitude
@@ -26,7 +26,7 @@ _BINDERS = {
     "integral": "integral(f, y, from, to)",
     "sum": "sum(term, k, from, to)",
     "product": "product(term, k, from, to)",
-    "root": "root(polynomial, r, index)",
+    "root": "root(polynomial, r, index) or root(f, s)",
     "rootsum": "rootsum(polynomial, r, term) or rootsum(polynomial, r, term, side)",
 }
 _SPELLINGS = {name.lower(): name for name in (*FUNCTIONS, *_BINDERS)}
@@ -177,7 +177,7 @@ class Builder:
         return applied(sp.hyper, [*(sp.Tuple(*map(self._value, items)) for items in lists), self._value(arguments[2])])
 
     def _binder(self, name: str, arguments: tuple[Node, ...]) -> sp.Expr:
-        counts = {"root": (3,), "rootsum": (3, 4)}.get(name, (4,))
+        counts = {"root": (2, 3), "rootsum": (3, 4)}.get(name, (4,))
         if len(arguments) not in counts or not isinstance(arguments[1], Name):
             raise InputError(f"Expected {_BINDERS[name]}.")
         kind = {"integral": {"real": True}, "sum": {"integer": True}, "product": {"integer": True}}.get(name, {})
@@ -186,6 +186,10 @@ class Builder:
         body = inside._value(arguments[0])
         # A resolver knows nothing of what is bound, and may have made its own symbol of that name.
         body = body.xreplace({symbol: variable for symbol in body.free_symbols if symbol.name == variable.name})
+        if name == "root" and not arguments[2:]:
+            if not body.has(variable) or body.is_polynomial(variable):
+                raise InputError("The root of a polynomial needs its index, as in root(r^2 - 2, r, 1).")
+            return PositiveRoot(body, variable)
         if name == "root":
             return _root(body, variable, self._value(arguments[2]))
         if name == "rootsum":

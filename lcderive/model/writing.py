@@ -6,7 +6,7 @@ from itertools import count
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Computed, Prime, Root, SumOverRoots, plain
+from lcderive.algebra.nodes import Computed, PositiveRoot, Prime, Root, SumOverRoots, plain
 from lcderive.algebra.powers import Exponent, folded
 from lcderive.algebra.special import STEADY
 from lcderive.algebra.variables import COUNT, LEVEL
@@ -154,7 +154,7 @@ def _cases(node: sp.Piecewise) -> _Written:
 def _application(node: sp.Basic) -> _Written:
     if isinstance(node, sp.Piecewise):
         return _cases(node)
-    if isinstance(node, Root):
+    if isinstance(node, Root | PositiveRoot):
         return _call("root", *node.args)
     if isinstance(node, SumOverRoots):
         return _call("rootsum", *node.args[: 4 if node.side else 3])

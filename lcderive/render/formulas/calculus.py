@@ -6,11 +6,12 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.nodes import Prime, Root, SumOverRoots
+from lcderive.algebra.nodes import PositiveRoot, Prime, Root, SumOverRoots
 from lcderive.render.formulas.atoms import PRIME, integer_box, marked, name_box
 from lcderive.render.formulas.boxes import (
     COMMA,
     EQUALS,
+    PLUS,
     THIN,
     ZERO,
     Atom,
@@ -116,7 +117,7 @@ def _root_sum(total: SumOverRoots, setter: Setter) -> Box:
 def _root(root: sp.Expr, setter: Setter) -> Box:
     if isinstance(root, sp.CRootOf):
         return setter.box(root.evalf(6))
-    name = Scripts(Atom("function", "root"), integer_box(root.index))
+    name = Scripts(Atom("function", "root"), integer_box(root.index) if isinstance(root, Root) else PLUS)
     return Row((name, Fenced(setter.box(root.polynomial))), binds=(setter.box(root.variable),))
 
 
@@ -150,6 +151,7 @@ NOTATIONS: dict[type, Callable[..., Box]] = {
     sp.Product: _series,
     SumOverRoots: _root_sum,
     Root: _root,
+    PositiveRoot: _root,
     sp.CRootOf: _root,
     sp.RootSum: _sympy_root_sum,
     sp.Limit: _limit,
