@@ -128,7 +128,8 @@ class Cleared(Node[Told]):
         )  # fmt: skip
         divisor = Terms(speed * s, -clearing, *(Factors(-rate, 1 - star(law, s)) for rate, law in own))
         defined = working.given("the divisor", "To collect the terms, let", equation(D(s), divisor))
-        top = Terms(Factors(speed, unknown, s), -clearing) if self.is_plain else self._top(s, s, star)
+        top = Terms(Factors(speed, unknown, s), -clearing)
+        top = top if self.is_plain else self._parts(s, s, _lost(starts, s, star))[1]
         collected = working.follows(
             "the equation transformed", say("Then {}, multiplied by {}, reads", transformed, s),
             equation(Factors(D(s), spread), top), multiples=[Multiple(transformed, s)], uses=[defined],
@@ -136,15 +137,16 @@ class Cleared(Node[Told]):
         working.section("The root, and the constant")
         root = self._state_root(working, D, star, [defined, named])
         eta = root.statements[0].lhs.args[0]
-        at_root = working.follows(
-            "the equation at the root",
-            say("The transform {} is finite, as it lies between 0 and 1. So at {}, {} leaves", phi(eta), eta, collected),
-            equation(0, substitute(top, {s: eta})), multiples=[Multiple(collected, at=((s, eta),))], uses=[root],
-        )  # fmt: skip
+        text = say(
+            "The transform {} is finite, as it lies between 0 and 1. So at {}, {} leaves", phi(eta), eta, collected
+        )
+        statement, multiple = equation(0, substitute(top, {s: eta})), Multiple(collected, at=((s, eta),))
+        at_root = working.follows("the equation at the root", text, statement, multiples=[multiple], uses=[root])
+        statement = equation(unknown, self._value(eta, _lost(starts, eta, star)))
+        gives = balance.gives("atom") if self.empty != 0 else ["restarts"]
         scale = working.step(
-            Solves((at_root,)), "the constant", "That fixes", equation(unknown, self._value(eta, _lost(starts, eta, star))),
-            uses=[at_root], gives=[*balance.gives("atom"), "restarts"][: 1 + (self.empty == 0)], boxed=True,
-        )  # fmt: skip
+            Solves((at_root,)), "the constant", "That fixes", statement, uses=[at_root], gives=gives, boxed=True
+        )
         mark_unknowns(working, balance, scale)
         left, empty = Mean(sp.exp(-s * balance.variable)), sp.S.Zero if self.is_plain else self.empty
         below = Factors(eta, D(s)) if self.is_plain else D(s)
@@ -162,9 +164,6 @@ class Cleared(Node[Told]):
         self._check(working, s, left, [transform, scale, defined, named])
         return Told(root, scale, transform)
 
-    def _top(self, s: sp.Expr, root: sp.Expr, star: Star) -> sp.Expr:
-        return self._parts(s, root, _lost(self.flows.starts, s, star))[1]
-
     def _name_transforms(self, working: Working, balance: Balance, phi: sp.Expr) -> tuple[Star, Step]:
         (s,), low, laws = (
             phi.args,
@@ -177,9 +176,9 @@ class Cleared(Node[Told]):
             else working.names.function(f"{balance.sizes[law]}star")
             for law in laws
         }
+        whose = say("the {}", balance.wording.noun) if low == 0 else say("the height above {}", low)
         text = say(
-            "For {}, let {} be the transform of {}. Write {} for {}.",
-            sp.Gt(s, 0, evaluate=False), phi, say("the {}", balance.wording.noun) if low == 0 else say("the height above {}", low),
+            "For {}, let {} be the transform of {}. Write {} for {}.", sp.Gt(s, 0, evaluate=False), phi, whose,
             listed([names[law](s) for law in laws]), listed([Mean(sp.exp(-s * balance.sizes[law])) for law in laws]),
         )  # fmt: skip
         known = [equation(names[law](s), law.transform(s)) for law in laws if not isinstance(law, General)]
@@ -196,12 +195,11 @@ class Cleared(Node[Told]):
         text = say("It is linear, so it has just one root {}:", eta)
         if own:
             value = sp.Add(*(rate * star(law, most) for rate, law in own))
-            far = working.follows(
-                "the sign of the divisor",
-                say("A transform is 1 at 0, so {} starts from {}, which is negative. A transform is also positive, so "
-                    "{} is positive further out:", D(facts[0].statements[0].lhs.args[0]), -clearing, D(facts[0].statements[0].lhs.args[0])),
-                equation(D(most), value), uses=facts[:1],
+            text = say(
+                "A transform is 1 at 0, so {D} starts from {}, which is negative. A transform is also positive, so {D} "
+                "is positive further out:", -clearing, D=facts[0].statements[0].lhs,
             )  # fmt: skip
+            far = working.follows("the sign of the divisor", text, equation(D(most), value), uses=facts[:1])
             text = say(
                 "So it has a root {} between 0 and {}. It has no other positive root: a transform is a mean of "
                 "exponentials, so the function is convex, and once it has risen through 0 it keeps rising.", eta, most,
@@ -209,8 +207,8 @@ class Cleared(Node[Told]):
             facts = [far, *facts]
         root = working.theorem(positive_root(D, eta), "the root", text, uses=facts, detail=Detail.BRIEF)
         if self.root.has(LambertW) or not own:
-            text = "With jumps of one size, the principal branch of Lambert's function gives it:" if own else "That is"
-            working.attempt(Solves((root,)), "the root", text, equation(eta, self.root), uses=[root, *facts[-2:]])
+            way = "With jumps of one size, the principal branch of Lambert's function gives it:" if own else "That is"
+            working.attempt(Solves((root,)), "the root", way, equation(eta, self.root), uses=[root, *facts[-2:]])
         return root
 
     def _check(self, working: Working, s: sp.Symbol, transform: sp.Expr, facts: list[Step]) -> None:

@@ -22,7 +22,7 @@ from lcderive.rules.working import Working
 
 def by_inversion(problem: Problem) -> Route | None:
     exact = integrated(problem) if general_laws(problem.layout.path) else None
-    return exact and ByInversion(problem, {}, exact)
+    return ByInversion(problem, {}, exact) if exact else None
 
 
 @dataclass(frozen=True, eq=False)

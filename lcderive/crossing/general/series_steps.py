@@ -1,12 +1,11 @@
 """The steps that give the law below a level by the renewal series, and then the atom and the mean."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import sympy as sp
 
-from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import NO_TREND, SECOND_ROUTE, state_no_trend
@@ -23,7 +22,6 @@ from lcderive.kernel.statements import Chain, Mean, Where, equation, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.general import as_unbounded, renewal_series, two_sided_balance
 from lcderive.kernel.theorems.probability import infinite
-from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.moments import where_finite
 from lcderive.model.laws import Exp
@@ -89,12 +87,17 @@ class Renewed(Node[Told]):
             "Equation {} is linear in the density and {}. So take out that factor, and write", source, self._mass
         )
         scaled = working.given("the shape", text, on(equation(region.density(x), Factors(self._mass, g(x))), region))
-        kernel = working.given("the kernel", "With the kernel", equation(k(x), below.kernel(x, balance.tail)))
+        kernel = working.given(
+            "the kernel",
+            say("Let {} be the rate of the jumps that are longer than {}, over the speed:", k(x), x),
+            equation(k(x), below.kernel(x, balance.tail)),
+        )
         renewal = equation(g(x), Terms(k(x - region.low), sp.Integral(Factors(k(x - y), g(y)), (y, region.low, x))))
+        text = say("Then {} becomes a renewal equation, in which {} plays no part:", source, region.high)
+        multiple = Multiple(source, 1 / (below.speed * self._mass))
         renewed = working.follows(
-            "the renewal equation", say("{} becomes a renewal equation, in which {} plays no part:", source, region.high),
-            on(renewal, region), multiples=[Multiple(source, 1 / (below.speed * self._mass))], uses=[scaled, kernel],
-        )  # fmt: skip
+            "the renewal equation", text, on(renewal, region), multiples=[multiple], uses=[scaled, kernel]
+        )
         powers = working.given(
             "the convolutions", "Put its right side into itself, again and again. That brings in the convolutions",
             equation(term(x, 1), k(x)), equation(term(x, n + 1), sp.Integral(Factors(k(x - y), term(y, n)), (y, 0, x))),
@@ -149,7 +152,7 @@ class Renewed(Node[Told]):
         sides = halves.below.side([F(K)], self._mass), halves.above.side([Terms(1, -F(K))])
         text = say(
             "Integrate {} over their levels, add, and use {}. A tail integrates to the mean of its law, so this says "
-            "that the drift takes away what the jumps bring:", listed(balance.equations.values()), balance.total or "",
+            "that the drift takes away what the jumps bring:", listed([*balance.equations.values()]), balance.total or "",
         )  # fmt: skip
         uses = [*balance.sources, *balance.tail_steps.values(), *balance.stability]
         summed = working.theorem(two_sided_balance(*sides), "the equations integrated", text, uses=uses)
@@ -179,12 +182,12 @@ class Renewed(Node[Told]):
             alike = working.theorem(as_unbounded(W(x), G(x), rho), "the unbounded law", text, uses=[load, *results])
             top, bottom = sp.fraction(sp.together(halves.empty(G(K) / (1 - rho), rho * halves.below.speed)))
             shared = sp.factor(top / (1 - rho))
-            span = results[0].statements[0].args[1]
+            span, gives = results[0].statements[0].args[1], self.problem.told(working).gives("atom", "cdf")
             working.follows(
                 "the unbounded law", say("In terms of that law, {} read", listed(results[::-1])),
                 equation(self._mass, Quotient(Factors(shared, Terms(1, -rho)), bottom)),
                 Where(equation(F(x), Quotient(Factors(shared, G(x)), bottom)), span),
-                uses=[alike, load, *results], gives=self.problem.told(working).gives("atom", "cdf"), detail=Detail.BRIEF,
+                uses=[alike, load, *results], gives=gives, detail=Detail.BRIEF,
             )  # fmt: skip
 
     def answer(self, working: Working) -> Answer:
@@ -192,7 +195,7 @@ class Renewed(Node[Told]):
         balance, told = self.problem.told(working), self.told(working)
         mark_unknowns(working, balance, told.empty)
         working.section("The mean")
-        level = by_density(balance, told.density, told.empty, told.named)
+        level = by_density(balance, told.density, told.empty, told.named, *list(balance.equations.values())[1:])
         mean = self._mean_of_both(working, balance, told) if self.halves.above else self._mean(working, balance, told)
         return Answer(told.density, {self._mass: told.empty}, mean, level)
 
@@ -209,7 +212,7 @@ class Renewed(Node[Told]):
         assert halves.above
         gives, needs = balance.gives("mean"), where_finite((law for _, law in halves.streams), 2)
         if needs == sp.false:
-            text = "The second moment of a jump size is infinite, and so is the mean:"
+            text = say("The second moment of a jump size is infinite, and so is the mean:")
             step = working.theorem(infinite(mean), "mean", text, uses=[told.empty], gives=gives)
             balance.mark(working, "mean", mean, step)
             return sp.oo, step
@@ -224,7 +227,7 @@ class Renewed(Node[Told]):
         )  # fmt: skip
         sides = halves.below.side([share, lower], region.low * self._mass), halves.above.side([Terms(1, -share), upper])
         text = say(
-            "For the part from above, multiply {} by {} before integrating:", listed(balance.equations.values()), x
+            "For the part from above, multiply {} by {} before integrating:", listed([*balance.equations.values()]), x
         )
         text = text if needs == sp.true else say("Suppose that {}. {}", needs, text)
         with working.supposing(needs):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
-from lcderive.kernel.checker import in_words, theorem
-from lcderive.kernel.statements import Where, equation, greater
+from lcderive.kernel.checker import theorem
+from lcderive.kernel.statements import equation
 from lcderive.kernel.theorems.crossing import height_balance
 from lcderive.kernel.theorems.sources import ANALYSIS
 
@@ -62,7 +62,7 @@ def renewal_series(solution: sp.Expr, term: sp.Expr, n: sp.Symbol) -> sp.Basic:
 
 
 class Side(NamedTuple):
-    """A region of constant `speed`. `moments` are E[Xᵏ; X in it] from k = 0, and `resting` is an atom's part of the last.
+    """A region. `moments` are E[Xᵏ; X in it] from k = 0, and `resting` is an atom's part of the last.
 
     weights[j] integrates uʲ against the rate of the jumps longer than u that start in it.
     """
