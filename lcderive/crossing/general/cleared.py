@@ -205,7 +205,7 @@ class Cleared(Node[Told]):
                 "exponentials, so the function is convex, and once it has risen through 0 it keeps rising.", eta, most,
             )  # fmt: skip
             facts = [far, *facts]
-        root = working.theorem(positive_root(D, eta), "the root", text, uses=facts, detail=Detail.BRIEF)
+        root = working.theorem(positive_root(D, eta), "the root of the divisor", text, uses=facts, detail=Detail.BRIEF)
         if self.root.has(LambertW) or not own:
             way = "With jumps of one size, the principal branch of Lambert's function gives it:" if own else "That is"
             working.attempt(Solves((root,)), "the root", way, equation(eta, self.root), uses=[root, *facts[-2:]])

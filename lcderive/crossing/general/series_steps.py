@@ -22,6 +22,7 @@ from lcderive.kernel.statements import Chain, Mean, Where, equation, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.general import as_unbounded, renewal_series, two_sided_balance
 from lcderive.kernel.theorems.probability import infinite
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.moments import where_finite
 from lcderive.model.laws import Exp
@@ -96,7 +97,7 @@ class Renewed(Node[Told]):
         text = say("Then {} becomes a renewal equation, in which {} plays no part:", source, region.high)
         multiple = Multiple(source, 1 / (below.speed * self._mass))
         renewed = working.follows(
-            "the renewal equation", text, on(renewal, region), multiples=[multiple], uses=[scaled, kernel]
+            "the equation for the shape", text, on(renewal, region), multiples=[multiple], uses=[scaled, kernel]
         )
         powers = working.given(
             "the convolutions", "Put its right side into itself, again and again. That brings in the convolutions",
@@ -130,13 +131,13 @@ class Renewed(Node[Told]):
         dam = Layout(SamplePath(lower=layout.lower, upper=self.halves.level, decay=speed, jumps=(jump,)))
         names = {dam.rests[0].mass: self._mass, dam.regions[0].density(x): layout.regions[0].density(x)}
         trend = Generator(dam).trend(x).xreplace(names)
+        text = say("As a check, take exponential jumps with mean 1. Then {} meet {}.", listed(trial), powers)
+        warrant = Evaluates({}, {each.lhs: each.rhs for each in trial}, (powers,))
+        working.cross_check(warrant, "a trial", text, uses=[kernel])
         with working.substeps():
-            working.given("a trial", "For jumps that are exponential with mean 1,", *trial)
-        text = say(
-            "{} These meet {}, and their series leaves no trend in {}:", NO_TREND, powers, sp.Min(x, self.halves.level)
-        )
-        statements = *powers.statements, equation(trend, 0)
-        working.cross_check(Follows(), SECOND_ROUTE, text, *statements, uses=[kernel, density])
+            working.given("a trial", "For such jumps,", trial[-1])
+        text = say("{} The series for these jumps leaves none in {}:", NO_TREND, sp.Min(x, self.halves.level))
+        working.cross_check(Follows(), SECOND_ROUTE, text, equation(trend, 0), uses=[density])
 
     def _state_atom(
         self, working: Working, balance: Balance, cumulative: Step, facts: list[Step], W: sp.FunctionClass,
@@ -171,7 +172,7 @@ class Renewed(Node[Told]):
         if not is_finite or working.decides(less(value, 1)) is False:
             return
         G, rho = working.names.function("G", "H", "M"), working.names.symbol("rho", "rho_1", "sigma", positive=True)
-        load = working.given("the load", say("The load of the jumps that start below {} is", K), equation(rho, value))
+        load = working.given("the load below", say("The load of the jumps that start below {} is", K), equation(rho, value))
         text = say(
             "If {}, there is also a steady state when these jumps and this speed hold at every level, with no top: "
             "that of the work in an M/G/1 queue. Its distribution function {} has the atom {}, and comes from the "
