@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.cases import settled
 from lcderive.algebra.domain import Domain
@@ -68,7 +69,7 @@ class Queries:
         """What the remaining symbols must meet for the formulas to hold."""
         of_parameters = (need for need in self._described if not need.has(LEVEL))  # a jump's law may use the level
         needed = (need.xreplace(self.model.values) for need in (*of_parameters, *self.solution.conditions()))
-        return [need for need in dict.fromkeys(needed) if need.free_symbols]
+        return [need for need in dict.fromkeys(needed) if need.free_symbols or need.has(AppliedUndef)]
 
     def value(self, text: str) -> sp.Expr:
         """The exact number or formula that a text asks for."""

@@ -4,6 +4,7 @@ from math import lcm
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.asymptotics import limit_at_end
 from lcderive.algebra.normal_form import Algebra
@@ -29,9 +30,16 @@ class Tail(NamedTuple):
         return 1 - self.limit if self.power is None else -1 - self.power
 
 
+def is_open(formula: sp.Expr) -> bool:
+    """Whether it holds a function of n that is left unspecified, so that no test applies."""
+    return any(call.has(COUNT) for call in formula.atoms(AppliedUndef))
+
+
 def tail_of(ratio: sp.Expr, facts: Facts) -> Tail:
     if not ratio.has(COUNT):
         return Tail(sp.S.One, sp.S.Zero) if facts.sign(ratio - 1) == 0 else Tail(ratio)
+    if is_open(ratio):
+        raise Unsupported("This depends on how the rates that are left unspecified behave for large n.")
     ratio, period = _over_a_period(ratio)
     if ratio.is_rational_function(COUNT):
         algebra = Algebra()

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.counting import count_at_most
 from lcderive.algebra.digits import sign_of_number
@@ -33,6 +34,8 @@ class Facts:
         """The sign, where it is the same for all admissible values."""
         if expression.is_infinite:
             return 1 if expression == sp.oo else -1
+        if expression.has(AppliedUndef):
+            return 1 if expression.is_positive else self._algebra.sign(expression)
         return self._algebra.sign(expression) if expression.free_symbols else sign_of_number(expression)
 
     def sign_at_values(self, expression: sp.Expr) -> int | None:

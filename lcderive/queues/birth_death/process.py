@@ -14,7 +14,7 @@ from lcderive.queues.birth_death.abandonment import assumptions
 from lcderive.queues.birth_death.busy_period import BusyPeriod
 from lcderive.queues.birth_death.rates import Rates, of_birth_death, of_queue
 from lcderive.queues.birth_death.series import MOST_WRITTEN_OUT
-from lcderive.queues.birth_death.stability import require_return, require_steady_state
+from lcderive.queues.birth_death.stability import open_conditions, require_return, require_steady_state
 from lcderive.queues.birth_death.steady_state import SteadyState
 from lcderive.queues.exponential import markovian_rates
 
@@ -46,7 +46,7 @@ class Process:
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         apart = (sp.Ne(*sp.fraction(ratio), evaluate=False) for ratio in self.state.borders(MOST_WRITTEN_OUT))
-        return (*self.rates.facts.essential(), *apart)
+        return (*self.rates.facts.essential(), *apart, *open_conditions(self.state.rates))
 
     def quantities(self) -> dict[str, Callable[[], Any]]:
         state = self.state

@@ -10,11 +10,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.variables import COUNT
-from lcderive.errors import InputError, NeedsValues, NoSteadyState
+from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.queue import Queue
+from lcderive.model.writing import write_expression
 from lcderive.queues.birth_death.facts import Facts
 from lcderive.queues.birth_death.pieces import Piece, joined, linear_parts, split, within
 
@@ -219,6 +221,8 @@ def _servers_and_service(rates: Rates, stated: sp.Expr | None) -> tuple[sp.Expr 
 
 def _zeros(key: str, piece: Piece, facts: Facts) -> Iterator[sp.Expr]:
     """The states of the piece at which its rate is 0, in order. A state before them with no valid rate is refused."""
+    if piece.rate.has(AppliedUndef):
+        _require_plain_sign(key, piece)
     for n in _telling_states(piece, facts):
         rate = piece.at(n)
         sign = -1 if rate.has(sp.zoo, sp.nan, sp.oo) or rate.is_real is False else facts.sign(rate)
@@ -232,6 +236,16 @@ def _zeros(key: str, piece: Piece, facts: Facts) -> Iterator[sp.Expr]:
             facts.assume(sp.Gt(rate, 0, evaluate=False))
         if sign == 0:
             yield n
+
+
+def _require_plain_sign(key: str, piece: Piece) -> None:
+    onward = piece.at(piece.first + sp.Dummy(integer=True, nonnegative=True))
+    factors = (factor for factor in sp.Mul.make_args(sp.factor_terms(onward)) if factor.has(AppliedUndef))
+    if any(factor.has(sp.Piecewise) or not factor.is_positive for factor in factors):
+        raise Unsupported(
+            f"'{key}' is {write_expression(piece.rate)}, whose sign or case depends on a function that is left "
+            "unspecified. Give the whole rate a name of its own."
+        )
 
 
 def _telling_states(piece: Piece, facts: Facts) -> list[sp.Expr]:

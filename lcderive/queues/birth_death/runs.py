@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from itertools import permutations
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from flint import acb, arb
 
 from lcderive.algebra.balls import enclose
@@ -19,6 +20,7 @@ from lcderive.queues.birth_death.pieces import linear_parts
 # Beyond this many steps a number is held as a ball, since its fraction would have thousands of digits.
 LONGEST_EXACT = 300
 LONGEST_SYMBOLIC = 1000
+LONGEST_UNSPECIFIED = 12
 LARGEST_FACTORIAL = 20
 LONGEST_CANCELLED = 3
 
@@ -55,7 +57,8 @@ class Run:
 
     @property
     def is_numeric(self) -> bool:
-        return all(part.free_symbols <= {COUNT} for part in (self.first, self.last, self.scale, self.shape))
+        parts = sp.Tuple(self.first, self.last, self.scale, self.shape)
+        return parts.free_symbols <= {COUNT} and not parts.has(AppliedUndef)
 
     @cached_property
     def linear_factors(self) -> tuple[list[sp.Expr], list[sp.Expr]] | None:
@@ -101,6 +104,8 @@ class Run:
             return self.growth.xreplace({COUNT: n})
         if self.shape == 1 and self.scale.is_Symbol:
             return self.scale**steps
+        if self.ratio.has(AppliedUndef) and steps > LONGEST_UNSPECIFIED:
+            return self.growth.xreplace({COUNT: n})
         if self.ratio.free_symbols - {COUNT} or n.free_symbols:
             if steps > LONGEST_SYMBOLIC:
                 raise NeedsValues(f"A formula over {steps} states is too long; keep that count a symbol instead.")

@@ -12,7 +12,7 @@ from lcderive.algebra.powers import built
 from lcderive.algebra.telescoping import shifted, telescope
 from lcderive.algebra.variables import COUNT
 from lcderive.queues.birth_death.ball_sums import ball_sum, power_law_sum
-from lcderive.queues.birth_death.convergence import Tail, tail_of
+from lcderive.queues.birth_death.convergence import Tail, is_open, tail_of
 from lcderive.queues.birth_death.facts import Facts
 from lcderive.queues.birth_death.runs import LONGEST_EXACT, Run, free_index
 
@@ -31,6 +31,8 @@ def run_sum(run: Run, factor: sp.Expr, facts: Facts, written_out: int = MOST_WRI
     if count.is_Integer and count <= (LONGEST_EXACT if in_fractions else written_out):
         terms = zip(range(int(count)), run.terms(int(count)), strict=False)
         return run.lead * sp.Add(*(term * factor.xreplace({COUNT: run.first + j}) for j, term in terms))
+    if is_open(sp.Tuple(factor, run.ratio)):
+        return run.lead * as_series(factor * run.growth, run.first, run.last)
     tail = None
     if run.last == sp.oo:
         tail = tail_of(run.ratio * factor.xreplace({COUNT: COUNT + 1}) / factor, facts)

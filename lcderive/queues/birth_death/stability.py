@@ -10,8 +10,10 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues, NoSteadyState
 from lcderive.model.writing import write_expression
-from lcderive.queues.birth_death.convergence import Tail, tail_of
+from lcderive.queues.birth_death.convergence import Tail, is_open, tail_of
 from lcderive.queues.birth_death.rates import Rates
+from lcderive.queues.birth_death.weights import Weights
+from lcderive.queues.birth_death.series import as_series
 
 
 def weight_tail(rates: Rates) -> Tail:
@@ -19,9 +21,23 @@ def weight_tail(rates: Rates) -> Tail:
     return tail_of(last.up / last.down, rates.facts)
 
 
+def has_open_tail(rates: Rates) -> bool:
+    """Whether the chain is endless, and its rates are left unspecified far out."""
+    return rates.top == sp.oo and is_open(sp.Tuple(rates.births[-1].rate, rates.deaths[-1].rate))
+
+
+def open_conditions(rates: Rates) -> tuple[sp.Basic, ...]:
+    """For such a chain, the two conditions as they stand. The first few terms do not matter to either."""
+    if not has_open_tail(rates):
+        return ()
+    run = Weights.stationary(rates).runs[-1]
+    weights, escape = (as_series(term, run.first, sp.oo) for term in (run.growth, 1 / (rates.segments[-1].up * run.growth)))
+    return sp.Lt(weights, sp.oo, evaluate=False), sp.Eq(escape, sp.oo, evaluate=False)
+
+
 def require_steady_state(rates: Rates) -> sp.Basic | None:
     """The condition on the symbols, if one is needed. It is added to the chain's facts."""
-    if rates.top != sp.oo:
+    if rates.top != sp.oo or has_open_tail(rates):
         return None
     tail, facts = weight_tail(rates), rates.facts
     if facts.sign(tail.margin) in (0, -1):
@@ -34,7 +50,7 @@ def require_steady_state(rates: Rates) -> sp.Basic | None:
 
 def assume_finite_means(rates: Rates) -> list[sp.Basic]:
     """What the symbols must meet for the mean count and birth rate to be finite, where the weights fall as a power."""
-    if rates.top != sp.oo or weight_tail(rates).power is None:
+    if rates.top != sp.oo or has_open_tail(rates) or weight_tail(rates).power is None:
         return []
     last = rates.segments[-1]
     ratios = (factor.xreplace({COUNT: COUNT + 1}) / factor for factor in (last.up, COUNT))

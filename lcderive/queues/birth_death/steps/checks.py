@@ -11,6 +11,7 @@ from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.recurrences import Unrolls
+from lcderive.model.parameters import unspecified_functions
 from lcderive.queues.birth_death.generator import LAST_FIRST, SmallChain
 from lcderive.queues.birth_death.steps.notation import Notation
 
@@ -65,6 +66,8 @@ def _is_untested(step: Step, steps: list[Step]) -> bool:
 
 def _small_chain(notation: Notation) -> SmallChain | None:
     """At values for which the document holds, and a short stretch of the chain is enough."""
+    if unspecified_functions(notation.process.model):
+        return None
     domain = notation.working.domain.given(*notation.process.conditions())
     for point in islice(domain.points(draw=_modest, tries=40), POINTS_TRIED):
         if (chain := SmallChain(notation.rates, point)).value("busy", "mean") is not None:

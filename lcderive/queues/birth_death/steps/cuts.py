@@ -14,7 +14,7 @@ from lcderive.kernel.warrants.ranges import ByInduction, OnRanges, for_each, on_
 from lcderive.queues.birth_death.process import Process
 from lcderive.queues.birth_death.runs import Run, free_index
 from lcderive.queues.birth_death.series import as_series, named_sum, run_sum
-from lcderive.queues.birth_death.stability import weight_tail
+from lcderive.queues.birth_death.stability import has_open_tail, weight_tail
 from lcderive.queues.birth_death.steps.notation import WRITTEN_OUT, Notation
 from lcderive.queues.birth_death.steps.variables import Count
 from lcderive.queues.listing import list_states
@@ -146,6 +146,8 @@ def stability(notation: Notation) -> Step | None:
     rates, working, condition = notation.rates, notation.working, notation.process.stability
     if rates.top != sp.oo:
         return None
+    if has_open_tail(rates):
+        return _open_stability(notation)
     tail, run = weight_tail(rates), notation.weights.runs[-1]
     text = as_prose("There is a steady state exactly when the weights have a finite sum. ")
     if run.shape == 1:
@@ -169,6 +171,20 @@ def stability(notation: Notation) -> Step | None:
     if condition is not None and not notation.is_second:
         working.assume(say("Stability: {}.", condition), condition)
     return step
+
+
+def _open_stability(notation: Notation) -> Step:
+    working, c, limits, nouns = notation.working, notation.c[n], (n, notation.rates.bottom, sp.oo), notation.nouns
+    returns = equation(sp.Sum(Quotient(1, Factors(notation.birth[n], c)), limits), sp.oo)
+    text = "Whether there is a steady state depends on the rates. We assume that"
+    needs = working.given("the conditions", text, less(sp.Sum(c, limits), sp.oo), returns, detail=Detail.BRIEF)
+    working.assume(say("Stability: the weights of the states meet the two conditions {}.", needs))
+    text = say(
+        "There is one exactly when both parts of {} hold. The first lets the probabilities add up to 1. The second "
+        "says that the {} comes back down from every height, and follows from the first if the {} rates are bounded.",
+        needs, nouns.count, nouns.birth,
+    )  # fmt: skip
+    return working.theorem(finite_weights(), "stability", text, uses=notation.weight_steps, detail=Detail.BRIEF)
 
 
 def normalise(notation: Notation) -> None:

@@ -12,10 +12,11 @@ from lcderive.errors import NeedsValues
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.theorems.birth_death import absorbed
 from lcderive.kernel.warrants.recurrences import Unrolls
+from lcderive.model.parameters import unspecified_functions
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.process import Process, of_markovian
 from lcderive.queues.birth_death.rates import Rates
-from lcderive.queues.birth_death.stability import assume_finite_means, weight_tail
+from lcderive.queues.birth_death.stability import assume_finite_means, has_open_tail, weight_tail
 from lcderive.queues.birth_death.steps import cuts
 from lcderive.queues.birth_death.steps.busy.law import BusyLaw, levels_asked
 from lcderive.queues.birth_death.steps.checks import against_generator
@@ -69,6 +70,9 @@ def measures(notation: Notation) -> Waits:
     working.section("Mean numbers and times" if notation.has_customers else "The mean")
     if conditions := assume_finite_means(notation.rates):
         working.assume(say("The means are finite when {}, which we take to hold.", listed(conditions)), *conditions)
+    if has_open_tail(notation.rates):
+        nouns = notation.nouns
+        working.assume(f"The series for the mean {nouns.count} and the mean {nouns.birth} rate are taken to converge.")
     means = Means(notation)
     means.write()
     cuts.unit_load(notation)
@@ -83,7 +87,8 @@ def measures(notation: Notation) -> Waits:
 def conclude(notation: Notation) -> None:
     """The busy periods, and the check of all that is not yet confirmed."""
     working, rates = notation.working, notation.rates
-    is_wanted = rates.bottom == 0 and (working.wants("busy") or not working.wanted)
+    is_usual = notation.process.dies_out or not unspecified_functions(notation.process.model)
+    is_wanted = rates.bottom == 0 and (working.wants("busy") or (is_usual and not working.wanted))
     if is_wanted or (working.wants("channel_busy") and rates.top != rates.bottom):
         with nullcontext() if notation.process.dies_out else working.side_argument():
             BusyLaw(notation).write()
@@ -150,7 +155,7 @@ def _require_general_values(process: Process) -> None:
 
 def _require_light_tail(rates: Rates) -> None:
     """Sums of terms that fall as a power are slow to add up, but have closed forms once the power is a number."""
-    power = weight_tail(rates).power if rates.top == sp.oo else None
+    power = weight_tail(rates).power if rates.top == sp.oo and not has_open_tail(rates) else None
     if power is not None and power.free_symbols and power.free_symbols <= rates.facts.values.keys():
         raise NeedsValues("Which moments are finite depends on the values.", power.free_symbols)
 

@@ -16,6 +16,7 @@ from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.ranges import OnRanges
 from lcderive.model.birth_death import BirthDeath
+from lcderive.model.parameters import unspecified_functions
 from lcderive.model.queue import Queue
 from lcderive.queues.birth_death.process import Process
 from lcderive.queues.birth_death.rates import Rates
@@ -53,6 +54,9 @@ def rate_letters(model: Queue | BirthDeath, working: Working, anew: bool = False
     """For the rates of birth and of death in a state."""
     taken = {symbol.name for symbol in model.parameters}
     clash = anew or any(name.startswith(("lambda", "mu")) and name not in ("lambda", "mu") for name in taken)
+    for call in unspecified_functions(model):  # μₙ may be μ(n), but nothing else that holds it
+        rate = getattr(model, "birth" if call.name == "lambda" else "death")
+        clash |= call.name.startswith(("lambda", "mu")) and (call.name not in ("lambda", "mu") or rate != call)
     return tuple(
         sp.IndexedBase(working.names.family(*others) if clash else own, positive=True)
         for own, others in (("lambda", ("b", "beta")), ("mu", ("d", "delta")))

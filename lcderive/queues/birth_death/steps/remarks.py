@@ -9,6 +9,7 @@ from lcderive.kernel.statements import Chain, equation, less
 from lcderive.kernel.step import Detail
 from lcderive.kernel.theorems.busy import idle_share
 from lcderive.kernel.warrants.ranges import OnRanges, for_each
+from lcderive.model.parameters import unspecified_functions
 from lcderive.queues.birth_death.stability import weight_tail
 from lcderive.queues.birth_death.steps.notation import Notation
 from lcderive.queues.measures import MEASURES
@@ -20,6 +21,8 @@ n = COUNT
 
 def remark_on(notation: Notation) -> None:
     rates = notation.rates
+    if unspecified_functions(notation.process.model):
+        return
     if rates.top == sp.oo:
         if notation.steps["cut"].detail < Detail.FULL:
             _on_the_tail(notation)
