@@ -79,7 +79,8 @@ def _size_written_out(value: sp.Basic) -> int:
 def _formula(value: sp.Expr, digits: int, exact: bool) -> Answer:
     """A formula in one variable has decimals for its constants, unless it is short as it stands."""
     text = write_expression(value)
-    if not value.has(Computed) and (exact or len(value.free_symbols) > 1 or len(text) <= LONGEST_EXACT_FORMULA):
+    has_symbols = len(value.free_symbols) > 1 or value.has(AppliedUndef)
+    if not value.has(Computed) and (exact or has_symbols or len(text) <= LONGEST_EXACT_FORMULA):
         return Answer(text)
     found: list[Approximation] = []
 

@@ -13,6 +13,7 @@ from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.domain import Domain, Point, conditions_on
 from lcderive.algebra.nodes import Prime, Root
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.relations import Undecided
 from lcderive.algebra.writing import write_expanded
 from lcderive.kernel.statements import Probability, Unknown, Variance
 
@@ -112,5 +113,8 @@ def concrete(expression: sp.Basic) -> sp.Basic:
         return height * sp.exp(-sp.Add(*squares) / 7)
     if not expression.has(AppliedUndef, sp.Indexed, Unknown):
         return expression
+    is_endless = isinstance(expression, sp.Sum) and expression.limits[-1][-1] == sp.oo
+    if is_endless and any(product.has(AppliedUndef) for product in expression.atoms(sp.Product)):
+        raise Undecided("a series of products of any function need not converge for the one that is tried")
     rebuilt = expression.func(*map(concrete, expression.args))
     return rebuilt.doit(deep=False) if isinstance(rebuilt, sp.Derivative | sp.Subs) else rebuilt

@@ -6,7 +6,7 @@ From the loosest binding to the tightest:
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -98,9 +98,9 @@ DECIMAL_COMMA = "If a comma stands for a decimal point, write 0.5 for 0,5; write
 _FACTORS = frozenset({*GREEK.values(), "x", "n"} - {"gamma", "Gamma", "beta", "Beta", "Phi", "phi", "psi", "zeta"})
 
 
-def parse(text: str) -> Node:
-    """The syntax tree of a text."""
-    parser = _Parser(tokenize(text))
+def parse(text: str, functions: Collection[str] = ()) -> Node:
+    """The syntax tree of a text. The names of a model's own `functions` are called, as in mu(n + 1)."""
+    parser = _Parser(tokenize(text), functions)
     if parser.next.kind == "end":
         raise InputError("The expression is empty.")
     tree = parser.expression()
@@ -150,8 +150,8 @@ def _joined(operator: str, operands: list[Node]) -> Node:
 
 
 class _Parser:
-    def __init__(self, tokens: list[Token]) -> None:
-        self.tokens, self.position, self.depth = tokens, 0, 0
+    def __init__(self, tokens: list[Token], functions: Collection[str]) -> None:
+        self.tokens, self.functions, self.position, self.depth = tokens, functions, 0, 0
 
     @property
     def next(self) -> Token:
@@ -268,7 +268,7 @@ class _Parser:
         return node
 
     def is_called(self, node: Node) -> bool:
-        if isinstance(node, Name) and node.name.rstrip("0123456789_") in _FACTORS:
+        if isinstance(node, Name) and node.name.rstrip("0123456789_") in _FACTORS and node.name not in self.functions:
             return [token.text for token in self.tokens[self.position + 2 : self.position + 3]] == [")"]
         return isinstance(node, Name | Attribute | Primed)
 

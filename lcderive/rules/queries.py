@@ -42,7 +42,8 @@ class Queries:
         self.names = {symbol.name: model.values.get(symbol, symbol) for symbol in (*model.parameters, *model.values)}
         for law in general_laws(model):
             self.names |= {call.name: call.func for call in (law.tail(LEVEL), law.transform(LEVEL))}
-        self.names |= {call.name: call.func for call in unspecified_functions(model)}
+        self.functions = {call.name: call.func for call in unspecified_functions(model)}
+        self.names |= self.functions
         self.own_keys = frozenset(model.own_keys)
         self._computed: dict[Callable[[], Any], Any] = {}
         self.needs: list[sp.Basic] = []
@@ -120,7 +121,7 @@ class Queries:
 
     def parsed(self, text: str) -> Node:
         try:
-            node = syntax.parse(self.with_quotes(text))
+            node = syntax.parse(self.with_quotes(text), self.functions)
         except InputError as error:
             has_names = bool(self.own_keys or getattr(self.model, "states", ()))
             raise InputError(cannot_read(text, error) + " An unusual name goes in double quotes." * has_names) from None

@@ -52,7 +52,8 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
         example = solutions.example()
     except (NoSteadyState, Unsupported) as error:
         example, refusal = Solutions(model, is_timed=True).example(), error
-    reader = ClaimReader(example.quantities, (symbol.name for symbol in (*model.parameters, *model.values)))
+    names = (symbol.name for symbol in (*model.parameters, *model.values))
+    reader = ClaimReader(example.quantities, names, example.functions)
     read = [_spelt_out(claim, example) for text in texts for claim in reader.read(text)]
     timed = [claim for claim in read if any(map(example.is_over_time, claim.trees))]
     if refusal and not (timed and timed == read):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.model.expressions import Builder
 from lcderive.model.syntax import Call, Conditional, Name, Node, Operation
@@ -115,7 +116,7 @@ def factors_of(product: sp.Expr) -> Iterator[sp.Expr]:
     for factor in sp.Mul.make_args(product):
         if isinstance(factor, sp.Pow | sp.Abs):
             yield from factors_of(factor.args[0])
-        elif not isinstance(factor, sp.exp | sp.gamma | sp.factorial):
+        elif not (isinstance(factor, sp.exp | sp.gamma | sp.factorial) or (factor.has(AppliedUndef) and factor.is_positive)):
             yield factor
 
 

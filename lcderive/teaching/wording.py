@@ -73,8 +73,8 @@ def _cut(text: str, sign: str) -> list[str]:
 class ClaimReader:
     """Tells definitions from claims, for a model with these quantities and parameters."""
 
-    def __init__(self, quantities: Iterable[str], parameters: Iterable[str]) -> None:
-        self.quantities, self.parameters = tuple(quantities), frozenset(parameters)
+    def __init__(self, quantities: Iterable[str], parameters: Iterable[str], functions: Iterable[str] = ()) -> None:
+        self.quantities, self.parameters, self.functions = tuple(quantities), frozenset(parameters), tuple(functions)
         self._definitions: dict[str, Node] = {}
         self.defined: list[str] = []
         self._unused: set[str] = set()
@@ -99,8 +99,8 @@ class ClaimReader:
     def _read(self, text: str) -> list[Claim]:
         spelt = re.sub(r"\b([fF])\^\(\(?(\d\d?)\)?\)(?=\()", lambda m: m[1] + "'" * int(m[2]), ascii_spelling(text))
         main, *rest = _clauses(spelt.rstrip(". "))
-        relation, tolerance = _relation(main)
-        clauses = [part for clause in rest for part in conjuncts(syntax.parse(clause))]
+        relation, tolerance = _relation(main, self.functions)
+        clauses = [part for clause in rest for part in conjuncts(syntax.parse(clause, self.functions))]
         # In `for rho = 1`, a name that has a definition already is given a value.
         defined_names = {*self._definitions, *(d[0] for d in map(self._definition, clauses) if d and _has_names(d[1]))}
         stated = [
@@ -229,14 +229,14 @@ def conjuncts(node: Node) -> tuple[Node, ...]:
     return node.operands if isinstance(node, Operation) and node.operator == "and" else (node,)
 
 
-def _relation(text: str) -> tuple[Comparison, Fraction | None]:
+def _relation(text: str, functions: tuple[str, ...]) -> tuple[Comparison, Fraction | None]:
     if rounded := _ROUNDED.fullmatch(masked(text)):
         decimal = rounded[2].strip()
         if not re.fullmatch(r"-?\d+\.?\d*([eE][-+]?\d{1,4})?", decimal):
             raise InputError("A decimal number must follow '~', as in Wq ~ 0.333.")
         unit = Fraction(10) ** int(Decimal(decimal).as_tuple().exponent)
-        return Comparison((syntax.parse(text[: rounded.end(1)]), syntax.parse(decimal)), ("==",)), unit
-    match syntax.parse(text):
+        return Comparison((syntax.parse(text[: rounded.end(1)], functions), syntax.parse(decimal)), ("==",)), unit
+    match syntax.parse(text, functions):
         case Comparison(_, operators) as relation if "!=" not in operators:
             return relation, None
         # The grammar reads `a = b if c else d` as `(a = b) if c else d`.

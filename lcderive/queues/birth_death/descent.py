@@ -11,6 +11,7 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from flint import acb, arb, arb_poly, ctx
 
 from lcderive.algebra.balls import enclose
@@ -25,6 +26,7 @@ from lcderive.queues.birth_death.pieces import linear_parts, within
 from lcderive.queues.birth_death.rates import Rates
 
 MOST_NESTED = 40
+MOST_UNSPECIFIED = 3  # each state brings two rates of its own, and the terms multiply
 FIRST_DEPTH, MOST_DEPTH = 64, 2_000_000
 SPARE_BITS = 24
 
@@ -78,7 +80,11 @@ class Descent:
 
     @property
     def is_numeric(self) -> bool:
-        return all(part.free_symbols <= {COUNT} for band in self.bands for part in band)
+        return not self._is_unspecified and all(part.free_symbols <= {COUNT} for band in self.bands for part in band)
+
+    @property
+    def _is_unspecified(self) -> bool:
+        return any(part.has(AppliedUndef) for band in self.bands for part in band)
 
     @property
     def is_endless(self) -> bool:
@@ -96,7 +102,7 @@ class Descent:
 
     def states_below(self) -> list[sp.Expr] | None:
         """The states below the last band, from the top down, if they are few."""
-        if not (self.depth.is_Integer and self.depth <= MOST_NESTED):
+        if not (self.depth.is_Integer and self.depth <= (MOST_UNSPECIFIED if self._is_unspecified else MOST_NESTED)):
             return None
         return [self.level + j for j in reversed(range(int(self.depth)))]
 

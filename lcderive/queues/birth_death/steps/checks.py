@@ -1,11 +1,13 @@
 """The closing check: the printed results against the generator's own equations, at one set of values."""
 
+from dataclasses import replace
 from itertools import islice
 from random import Random
 
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
+from lcderive.algebra.variables import COUNT
 from lcderive.kernel.document import unconfirmed
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, equation
@@ -47,17 +49,17 @@ def against_generator(notation: Notation) -> None:
             value, route = chain.value(LAST_FIRST + time, method), IN_ANOTHER_ORDER
         if value is None:
             continue
-        where = listed([equation(*pair) for pair in sorted(chain.point.items(), key=str)])
+        settings = [equation(*pair) for pair in sorted([*chain.point.items(), *_trial(notation).items()], key=str)]
         text = say(
             "As a check on {}, leave the formulas aside and solve in numbers {}{}. That gives the same value:",
             step,
             route,
-            say(", say at {}", where) if chain.point else "",
+            say(", say at {}", listed(settings)) if settings else "",
         )
         left = substitute(name, dict(zip(name.free_symbols & working.domain.variables, at, strict=False)))
         statement = Approx(left, sp.Float(f"{value:.{DIGITS}g}", DIGITS))
         uses, rule = [step, *others, *notation.behind(*step.statements)], "check against the generator"
-        working.cross_check(Unrolls(chain.point), rule, text, statement, uses=uses)
+        working.cross_check(Unrolls(chain.point, _trial(notation)), rule, text, statement, uses=uses)
 
 
 def _is_untested(step: Step, steps: list[Step]) -> bool:
@@ -66,13 +68,29 @@ def _is_untested(step: Step, steps: list[Step]) -> bool:
 
 def _small_chain(notation: Notation) -> SmallChain | None:
     """At values for which the document holds, and a short stretch of the chain is enough."""
-    if unspecified_functions(notation.process.model):
-        return None
-    domain = notation.working.domain.given(*notation.process.conditions())
+    rates = notation.rates
+    if trial := _trial(notation):
+        births, deaths = ([each._replace(rate=_filled(each.rate, trial)) for each in part] for part in (rates.births, rates.deaths))
+        service = rates.service and _filled(rates.service, trial)
+        rates = replace(rates, births=births, deaths=deaths, service=service)
+    domain = notation.working.domain.given(*(need for need in notation.process.conditions() if not need.has(sp.Sum)))
     for point in islice(domain.points(draw=_modest, tries=40), POINTS_TRIED):
-        if (chain := SmallChain(notation.rates, point)).value("busy", "mean") is not None:
+        if (chain := SmallChain(rates, point)).value("busy", "mean") is not None:
             return chain
     return None
+
+
+def _trial(notation: Notation) -> dict[sp.Expr, sp.Expr]:
+    """A formula for each function that is left unspecified. Births fall and deaths rise, to keep the chain short."""
+    births = sp.Tuple(*(piece.rate for piece in notation.rates.births))
+    calls = enumerate(unspecified_functions(notation.process.model), 2)
+    return {call: k / (COUNT + 2) if births.has(call.func) else COUNT + k for k, call in calls}
+
+
+def _filled(rate: sp.Expr, trial: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    for call, formula in trial.items():
+        rate = rate.replace(call.func, sp.Lambda(COUNT, formula))
+    return rate
 
 
 def _modest(symbol: sp.Basic, generator: Random, wide: bool) -> sp.Rational:
