@@ -116,7 +116,9 @@ def factors_of(product: sp.Expr) -> Iterator[sp.Expr]:
     for factor in sp.Mul.make_args(product):
         if isinstance(factor, sp.Pow | sp.Abs):
             yield from factors_of(factor.args[0])
-        elif not (isinstance(factor, sp.exp | sp.gamma | sp.factorial) or (factor.has(AppliedUndef) and factor.is_positive)):
+        elif not (
+            isinstance(factor, sp.exp | sp.gamma | sp.factorial) or (factor.has(AppliedUndef) and factor.is_positive)
+        ):
             yield factor
 
 

@@ -1,4 +1,4 @@
-"""Upward jumps of any law: with disasters, and below a level. Numbers are compared with the solver's, or a formula's."""
+"""Upward jumps of any law, with disasters and below a level, against the solver and exponential laws."""
 
 import pickle
 
@@ -95,7 +95,9 @@ def test_the_series_gives_the_law_of_exponential_work_at_a_load_above_1(jumps, l
     beyond = ["level.pdf(3)"] * (not level)
     for quantity in ("level.atom(0)", "level.cdf(1)", "level.moment(2)", "level.lst(1)", *beyond):
         formula = value(general, quantity).xreplace(moments)
-        formula = formula.replace(lambda part: isinstance(part, AppliedUndef), lambda call: known[call.name](*call.args))
+        formula = formula.replace(
+            lambda part: isinstance(part, AppliedUndef), lambda call: known[call.name](*call.args)
+        )
         assert float(to_float(formula)) == pytest.approx(float(to_float(value(exponential, quantity))), rel=1e-10)
 
 

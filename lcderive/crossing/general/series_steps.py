@@ -153,7 +153,8 @@ class Renewed(Node[Told]):
         sides = halves.below.side([F(K)], self._mass), halves.above.side([Terms(1, -F(K))])
         text = say(
             "Integrate {} over their levels, add, and use {}. A tail integrates to the mean of its law, so this says "
-            "that the drift takes away what the jumps bring:", listed([*balance.equations.values()]), balance.total or "",
+            "that the drift takes away what the jumps bring:",
+            listed([*balance.equations.values()]), balance.total or "",
         )  # fmt: skip
         uses = [*balance.sources, *balance.tail_steps.values(), *balance.stability]
         summed = working.theorem(two_sided_balance(*sides), "the equations integrated", text, uses=uses)
@@ -172,7 +173,9 @@ class Renewed(Node[Told]):
         if not is_finite or working.decides(less(value, 1)) is False:
             return
         G, rho = working.names.function("G", "H", "M"), working.names.symbol("rho", "rho_1", "sigma", positive=True)
-        load = working.given("the load below", say("The load of the jumps that start below {} is", K), equation(rho, value))
+        load = working.given(
+            "the load below", say("The load of the jumps that start below {} is", K), equation(rho, value)
+        )
         text = say(
             "If {}, there is also a steady state when these jumps and this speed hold at every level, with no top: "
             "that of the work in an M/G/1 queue. Its distribution function {} has the atom {}, and comes from the "

@@ -11,8 +11,8 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 from flint import acb, arb, arb_poly, ctx
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain

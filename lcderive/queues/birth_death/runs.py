@@ -8,8 +8,8 @@ from functools import cache, cached_property
 from itertools import permutations
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 from flint import acb, arb
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed

@@ -12,8 +12,8 @@ from lcderive.errors import NeedsValues, NoSteadyState
 from lcderive.model.writing import write_expression
 from lcderive.queues.birth_death.convergence import Tail, is_open, tail_of
 from lcderive.queues.birth_death.rates import Rates
-from lcderive.queues.birth_death.weights import Weights
 from lcderive.queues.birth_death.series import as_series
+from lcderive.queues.birth_death.weights import Weights
 
 
 def weight_tail(rates: Rates) -> Tail:
@@ -31,7 +31,9 @@ def open_conditions(rates: Rates) -> tuple[sp.Basic, ...]:
     if not has_open_tail(rates):
         return ()
     run = Weights.stationary(rates).runs[-1]
-    weights, escape = (as_series(term, run.first, sp.oo) for term in (run.growth, 1 / (rates.segments[-1].up * run.growth)))
+    weights, escape = (
+        as_series(term, run.first, sp.oo) for term in (run.growth, 1 / (rates.segments[-1].up * run.growth))
+    )
     return sp.Lt(weights, sp.oo, evaluate=False), sp.Eq(escape, sp.oo, evaluate=False)
 
 

@@ -1,4 +1,4 @@
-"""Chains whose rates are left unspecified. A general formula must give the value of a chain with its rates written out."""
+"""Chains whose rates are left unspecified, against chains with their rates written out."""
 
 import pytest
 import sympy as sp
@@ -44,7 +44,9 @@ def test_an_endless_chain_states_both_conditions_and_a_finite_one_none():
     assert evaluate(chain("lambda(n)", "mu(n)", capacity="K"), ["P0"]).notes == []
 
 
-@pytest.mark.parametrize("model", [chain("lambda", "n*mu(n)"), chain("P(n)", "mu*min(n, c)", servers="c", capacity="K")])
+@pytest.mark.parametrize(
+    "model", [chain("lambda", "n*mu(n)"), chain("P(n)", "mu*min(n, c)", servers="c", capacity="K")]
+)
 def test_the_document_has_no_weak_step(model):
     document = write_document(model, Request())
     assert {str(step.verdict) for step in document.all_steps()} <= {"given", "theorem", "exact", "numeric"}

@@ -70,7 +70,9 @@ def _small_chain(notation: Notation) -> SmallChain | None:
     """At values for which the document holds, and a short stretch of the chain is enough."""
     rates = notation.rates
     if trial := _trial(notation):
-        births, deaths = ([each._replace(rate=_filled(each.rate, trial)) for each in part] for part in (rates.births, rates.deaths))
+        births, deaths = (
+            [each._replace(rate=_filled(each.rate, trial)) for each in part] for part in (rates.births, rates.deaths)
+        )
         service = rates.service and _filled(rates.service, trial)
         rates = replace(rates, births=births, deaths=deaths, service=service)
     domain = notation.working.domain.given(*(need for need in notation.process.conditions() if not need.has(sp.Sum)))

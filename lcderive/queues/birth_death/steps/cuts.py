@@ -176,7 +176,7 @@ def stability(notation: Notation) -> Step | None:
 def _open_stability(notation: Notation) -> Step:
     working, c, limits, nouns = notation.working, notation.c[n], (n, notation.rates.bottom, sp.oo), notation.nouns
     returns = equation(sp.Sum(Quotient(1, Factors(notation.birth[n], c)), limits), sp.oo)
-    text = "Whether there is a steady state depends on the rates. We assume that"
+    text = as_prose("Whether there is a steady state depends on the rates. We assume that")
     needs = working.given("the conditions", text, less(sp.Sum(c, limits), sp.oo), returns, detail=Detail.BRIEF)
     working.assume(say("Stability: the weights of the states meet the two conditions {}.", needs))
     text = say(
