@@ -294,12 +294,11 @@ class Evaluator:
             and all(map(acb.is_finite, ends))
             and self._suits_rigorous_quadrature(integrand, variable, ends)
         ):
-            proven = acb.integral(
-                lambda point, analytic: self._at(integrand, variable, point, analytic),
-                *ends,
-                abs_tol=arb(2) ** (-2 * ctx.prec),
-                eval_limit=20 * ctx.prec,
-            )
+            is_constant = self._free(integrand) <= {variable} and low.is_Rational and high.is_Rational
+            if is_constant and not integrand.has(Computed, *self._bound - {variable}):
+                proven = _lasting_proof(integrand, variable, low, high, ctx.prec)
+            else:
+                proven = self.proven(integrand, variable, ends)
             if proven.rel_accuracy_bits() > ctx.prec // 2 or proven.is_zero():
                 return proven
         if self._analytic or not all(end.imag.contains(0) for end in ends):
@@ -317,6 +316,15 @@ class Evaluator:
         names = tuple(None if self._free(end) else end for end in (low, high))
         estimate = quadrature(ends[0].real, ends[1].real, names)
         return estimate if not proven.is_finite() or proven.overlaps(estimate) else proven
+
+    def proven(self, integrand: sp.Expr, variable: sp.Symbol, ends: list[acb]) -> acb:
+        """By rigorous quadrature."""
+        return acb.integral(
+            lambda point, analytic: self._at(integrand, variable, point, analytic),
+            *ends,
+            abs_tol=arb(2) ** (-2 * ctx.prec),
+            eval_limit=20 * ctx.prec,
+        )
 
     def _from_singular_end(self, integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> acb | None:
         """Nodes can come as close as they like only to 0, so another singular end is made the origin."""
@@ -359,6 +367,11 @@ def _measured_from(end: sp.Expr, side: int, integrand: sp.Expr, variable: sp.Sym
 def _lasting_quadrature(integrand: sp.Expr, variable: sp.Symbol, bits: int) -> Quadrature:
     """A law's total is wanted for each of its numbers, and a quantile asks for many integrals from one end."""
     return Evaluator({}).quadrature(integrand, variable)
+
+
+@lru_cache(maxsize=64)
+def _lasting_proof(integrand: sp.Expr, variable: sp.Symbol, low: sp.Rational, high: sp.Rational, bits: int) -> acb:
+    return Evaluator({}).proven(integrand, variable, [acb(rational(end)) for end in (low, high)])
 
 
 def _power(base: acb, exponent: int) -> acb:

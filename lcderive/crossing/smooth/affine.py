@@ -13,7 +13,7 @@ from lcderive.algebra.nodes import plain
 from lcderive.crossing.checks import meet_generator
 from lcderive.crossing.exponential.varying import Reduction, reduced
 from lcderive.crossing.layout import Region
-from lcderive.crossing.numerical import Numerical
+from lcderive.crossing.numerical import Numerical, check_by_quadrature
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route, by_density
 from lcderive.crossing.smooth.release import Release, linear_release
@@ -128,4 +128,4 @@ class Affine(Route):
 
     def state_numbers(self, working: Working, numeric: Route) -> None:
         if not self.phases:
-            self.solver.state_numbers(working, numeric)
+            check_by_quadrature(working, self.solver, numeric, self.solver.told(working), with_results=False)

@@ -203,11 +203,13 @@ class StripDensity(Node[Step]):
         """
         strip, balance, density = self.strip, self.problem.told(working), self.told(working)
         source, uses = balance.equations[strip.region], [density, *self._used(working)]
+        multiples: list[Multiple] = []
         if strip.upward is not None:
             with working.substeps() if working.once("a strip put back", lambda: self) is not self else nullcontext():
-                uses.append(self._work_out(working, ends, cited))
+                multiples = [Multiple(self._work_out(working, ends, cited), -strip.along * strip.outer)]
         text = say("So {} holds as it stands:", source)
-        working.follows(RULE, text, *source.statements, uses=uses, gives=balance.gives("pdf"), detail=Detail.FULL)
+        gives = balance.gives("pdf")
+        working.follows(RULE, text, *source.statements, multiples=multiples, uses=uses, gives=gives, detail=Detail.FULL)
 
     def _work_out(self, working: Working, ends: Sequence[Step], cited: Step) -> Step:
         strip, density, y = self.strip, self.told(working), self.problem.layout.start
