@@ -4,6 +4,7 @@ Each integral in it is a convolution, so the moments of the density follow one f
 ratio. No root and no density is needed.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from lcderive.crossing.measures import highest_order
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import mark_unknowns
 from lcderive.kernel.checker import Multiple
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Chain, Mean, Variance, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.crossing import height_balance, height_balances, height_transform, transformed
@@ -91,12 +92,25 @@ class Integrated(Node[Stated]):
     own: Streams
     clearing: sp.Expr
 
-    def _shown_weight(self, balance: Balance, streams: Streams, order: int) -> sp.Expr:
-        """Through the load, where it is that."""
-        found = weight(streams, order)
-        if not order and balance.load and found.free_symbols and found == self.speed * balance.load[1]:
-            return self.speed * balance.load[0]
-        return found
+    def _fed(self, order: int) -> sp.Expr:
+        """What the bound adds to the balance of this order, over the unknown."""
+        return weight(self.starts, order)
+
+    def _kept(self, order: int) -> sp.Expr:
+        """The weight of this order, of what starts above the bound."""
+        return weight(self.own, order)
+
+    def _named(self, working: Working) -> Step | None:
+        """The step that defines the unknown, unless the opening has."""
+        return None
+
+    def _by_parts(self) -> Prose | str:
+        return ""
+
+    def _in_load(self, balance: Balance, found: sp.Expr) -> sp.Expr:
+        """A weight through the load, where it is that."""
+        is_load = balance.load and found.free_symbols and found == self.speed * balance.load[1]
+        return self.speed * balance.load[0] if balance.load and is_load else found
 
     def _needs(self, order: int) -> sp.Basic:
         """For the level to have a moment of this order."""
@@ -117,7 +131,7 @@ class Integrated(Node[Stated]):
 
     @cached_property
     def _spread(self) -> sp.Expr:
-        return weight(self.starts, 0) / self._spare
+        return self._fed(0) / self._spare
 
     @cached_property
     def value(self) -> sp.Expr:
@@ -126,9 +140,9 @@ class Integrated(Node[Stated]):
 
     def heights(self, order: int) -> list[sp.Expr]:
         """The integrals of (x - lower)ᵏ against the density, up to this order. Each balance is linear in the last."""
-        found, weights = list[sp.Expr](), [weight(self.own, k) for k in range(order + 1)]
+        found, weights = list[sp.Expr](), [self._kept(k) for k in range(order + 1)]
         for k in range(order + 1):
-            balance = height_balance(self.speed, self.value * weight(self.starts, k), weights, [*found, sp.S.Zero])
+            balance = height_balance(self.speed, self.value * self._fed(k), weights, [*found, sp.S.Zero])
             found.append(self._tidy(plain(balance.rhs) / self._spare))
         return found
 
@@ -156,7 +170,7 @@ class Integrated(Node[Stated]):
     def state(self, working: Working) -> Stated:
         balance = self.problem.told(working)
         ((region, source),), highest = balance.equations.items(), self._highest(working, balance)
-        letter, m = self._letters(working, highest)
+        (letter, m), named = self._letters(working, highest), self._named(working)
         # An equation that holds only for some values of the parameters is kept apart from the first.
         is_sure = self._needs(highest) == sp.true
         equations = self._balances(working, balance, letter, m if is_sure else m[:1])
@@ -176,10 +190,10 @@ class Integrated(Node[Stated]):
         if working.wants(*balance.gives("lst")):
             balance.mark(working, f"lst({s})", step.statements[0].lhs, step)
         if highest:
-            self._check_moments(working, m, [scale, *mean.uses])
+            self._check_moments(working, m, [scale, *mean.uses, named])
         spread = Terms(step.statements[0].lhs, *(-rest.mass * sp.exp(-s * region.low) for rest in balance.layout.rests))
         meet_generator_in_means(
-            working, self.problem, {sp.exp(-s * LEVEL): spread}, [sp.exp(-s * LEVEL)], [step, scale]
+            working, self.problem, {sp.exp(-s * LEVEL): spread}, [sp.exp(-s * LEVEL)], [step, scale, named]
         )
         return scale, (self.moment(1), mean)
 
@@ -192,13 +206,14 @@ class Integrated(Node[Stated]):
     ) -> Step:
         ((region, source),), orders = balance.equations.items(), range(len(m) - (self.clearing != 0))
         power, needs = (LEVEL - region.low) ** sp.Symbol("k"), self._needs(len(m) - 1)
-        starts, own = ([self._shown_weight(balance, part, k) for k in orders] for part in (self.starts, self.own))
+        starts, own = ([self._in_load(balance, part(k)) for k in orders] for part in (self._fed, self._kept))
         fed = [Factors(each, self.unknown) for each in starts]
         text = say(
             "Let {} be the integral of {}. Multiply {} by {} and integrate over all levels. A tail integrates against "
             "a power to a moment of its law, and each convolution splits by the binomial theorem",
             sp.Symbol(f"{letter}_k"), Factors(power, region.density(LEVEL)), source, power,
         )  # fmt: skip
+        text += self._by_parts()
         if is_again:
             text = say("Provided that {}, the next equations have finite terms too", needs)
         elif m[1:] and needs != sp.true:
@@ -207,7 +222,7 @@ class Integrated(Node[Stated]):
             ground = height_balances(self.speed, fed, own, m)
         else:
             ground = cleared_balances(self.speed, self.clearing, fed, own, m)
-        uses = [source, *balance.tail_steps.values(), *balance.stability]
+        uses = [source, self._named(working), *balance.tail_steps.values(), *balance.stability]
         return working.theorem(ground, "equations for the moments", text + ":", uses=uses)
 
     def _no_mean(self, working: Working, scale: Step) -> Step:
@@ -220,7 +235,7 @@ class Integrated(Node[Stated]):
         balance.mark(working, "mean", Mean(balance.variable), mean)
         return mean
 
-    def _check_moments(self, working: Working, m: list[sp.Symbol], facts: list[Step]) -> None:
+    def _check_moments(self, working: Working, m: list[sp.Symbol], facts: Sequence[Step | None]) -> None:
         height, orders = LEVEL - self.problem.layout.lower, range(len(m))
         tried = [height ** (k + 1) for k in orders[: len(m) - (self.clearing != 0)]]
         with working.supposing(self._needs(orders[-1])):
@@ -244,7 +259,7 @@ class Integrated(Node[Stated]):
                 uses=balance.stability,
             )
         step = working.step(
-            Solves((summed,)),
+            Solves((summed if rests else first,)),
             "normalisation",
             "The first, with a total probability of one, gives",
             equation(self.unknown, self.value),

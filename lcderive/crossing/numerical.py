@@ -80,8 +80,6 @@ def state_method(working: Working, balance: Balance, cited: Prose, equations: st
     layout = balance.layout
     working.section("A numerical solution")
     missing = ", once every parameter has a value" * (not working.values.keys() >= set(layout.path.parameters))
-    missing = ", once every law is specified" if general_laws(layout.path) else missing
-    missing = ", once every law and function is specified" if unspecified_functions(layout.path) else missing
     text = say(
         "The steady state is the one solution of {}. We have no closed form for its density, so that is found "
         "numerically{}: it is written as a polynomial on each of many short intervals{}, and {} made to hold at a "
@@ -91,6 +89,13 @@ def state_method(working: Working, balance: Balance, cited: Prose, equations: st
         ", with a mass at each point where the path can rest" * layout.has_unlisted_atoms,
         equations,
     )
+    if general_laws(layout.path) or unspecified_functions(layout.path):
+        working.section("What remains")
+        text = say(
+            "The steady state is the one solution of {}. We have no general formula for its density. For numbers, the "
+            "model must specify every law and function.",
+            cited,
+        )
     uses, gives = [*balance.sources, *balance.tail_steps.values()], [balance.wording.quantity, *layout.path.own_keys]
     return working.theorem(uniqueness(), "no closed form", text, uses=uses, gives=gives, detail=Detail.BRIEF)
 

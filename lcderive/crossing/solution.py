@@ -45,6 +45,9 @@ def _with_noise() -> Iterator[Rule]:
     from lcderive.crossing.smooth.affine import by_transform
 
     yield by_transform
+    from lcderive.crossing.general.reflected import reflected
+
+    yield reflected
 
 
 def _without_noise() -> Iterator[Rule]:

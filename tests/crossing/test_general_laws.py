@@ -43,9 +43,10 @@ def verdicts(document):
         path(up(1, "Gamma(7/2, 4)"), {"rate": 2, "to": 1}, lower=1),
         path(up(1, "Gamma(7/2, 4)", when="x > 0"), up(4, "Exp(3)", when="x == 0"), DISASTER),
         path(up(1, "Exp(1)"), DISASTER, at_lower={"restart": "Gamma(7/2, 4)"}),
+        path(up(1, "Gamma(7/2, 4)"), lower=1, decay=2, volatility=1),
     ],
 )
-def test_disasters_agree_with_the_solver(model):
+def test_disasters_and_noise_agree_with_the_solver(model):
     law, solved = with_values_put_in(model).find("level"), solve_numerically(model)
     for read in (lambda law: law.atom(model.lower), lambda law: law.moment(sp.S(3)), lambda law: law.lst(sp.S.One)):
         assert approximate(read(law), 30).guaranteed
@@ -105,6 +106,7 @@ def test_the_series_gives_the_law_of_exponential_work_at_a_load_above_1(jumps, l
     "model",
     [
         path(up("lambda", "General(B)")),
+        path(up("lambda", "General(B)"), volatility="sigma"),
         path(up("lambda", "General(B)"), upper="K", lower="a", decay="c"),
         path(up("lambda", "General(B)"), {"rate": "delta", "to": 0}, at_lower={"restart": "General(V)"}),
     ],
