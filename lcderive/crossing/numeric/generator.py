@@ -113,6 +113,9 @@ class Generator:
         rows = np.repeat(np.arange(len(starts)), counts)
         inner = knots[first[rows] + np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)]
         moving = [np.clip(self.formula(kink, starts), near, far) for kink in tail.kinks if kink.has(LEVEL)]
+        if tail.by_ratio and window.low <= 0 <= window.high:
+            # The chance that a factor takes the path next to 0 can have a root singularity there.
+            moving += [np.clip(np.abs(starts) * (1 - 8.0**-k), near, far) for k in range(1, 7)]
         sizes = np.concatenate([inner, near, np.maximum(far, near), *moving])
         rows = np.concatenate([rows, np.tile(np.arange(len(starts)), 2 + len(moving))])
         order = np.lexsort((sizes, rows))

@@ -158,23 +158,28 @@ class Stream:
         Offsets are multiplied by the sign, so that every jump goes toward larger ones.
         """
         sign, total = self.sign, np.zeros((len(limits), degree))
-        knots = self.tail.knots if self.tail else np.array([0, np.inf])
+        ratio = self.tail.by_ratio if self.tail else None
+        knots = ratio.knots if ratio else self.tail.knots if self.tail else np.array([0, np.inf])
+        units, chances = (np.abs(targets), ratio.at) if ratio else (np.ones(len(targets)), self._kernel)
         strips = (sign * panel.strips)[::sign]
         limit, target = sign * (limits - panel.origin), sign * (targets - panel.origin)
-        row, strip = np.nonzero((limit[:, None] > strips[:-1]) & (target[:, None] - strips[1:] < knots[-1]))
+        row, strip = np.nonzero(
+            (limit[:, None] > strips[:-1]) & (target[:, None] - strips[1:] < knots[-1] * units[:, None])
+        )
         if not len(row):
             return total
         back, front = strips[strip], np.minimum(strips[strip + 1], limit[row])
-        for aim in self._moving:
+        for aim in () if ratio else self._moving:
             turn = sign * (aim.origins(targets, panel.low, panel.high) - panel.origin)[row]
             cut = (turn > back) & (turn < front)
             row, strip = np.append(row, row[cut]), np.append(strip, strip[cut])
             back, front = np.append(back, turn[cut]), np.append(np.where(cut, turn, front), front[cut])
         near, far = target[row] - front, target[row] - back
-        least = 1e-14 * np.minimum(far, self.tail.typical) if self.tail else 0
-        first = np.searchsorted(knots, np.maximum(near, least), "right")
-        counts = np.maximum(np.minimum(np.searchsorted(knots, far), len(knots) - 1) - first, 0) + 1
-        whole = (counts == 1) & (back == strips[strip]) & (front == strips[strip + 1]) & (far <= knots[-1])
+        unit = np.maximum(units[row], 1e-150)
+        least = 1e-14 * np.minimum(far, unit if ratio else self.tail.typical) if self.tail else 0
+        first = np.searchsorted(knots, np.maximum(near, least) / unit, "right")
+        counts = np.maximum(np.minimum(np.searchsorted(knots, far / unit), len(knots) - 1) - first, 0) + 1
+        whole = (counts == 1) & (back == strips[strip]) & (front == strips[strip + 1]) & (far <= knots[-1] * unit)
 
         offsets, weights = (part[::sign] for part in panel.rule(degree + EXTRA_NODES))
         starts = panel.origin + offsets
@@ -182,14 +187,14 @@ class Stream:
         for k in np.unique(strip[whole]):
             rows = row[whole & (strip == k)]
             sizes = target[rows, None] - sign * offsets[k]
-            total[rows] += self._kernel(sizes, starts[k], targets[rows, None]) @ weighted[k]
+            total[rows] += chances(sizes, starts[k], targets[rows, None]) @ weighted[k]
 
         ragged = np.flatnonzero(~whole)
         owner = np.repeat(ragged, counts[ragged])
         place = np.arange(len(owner)) - np.repeat(np.cumsum(counts[ragged]) - counts[ragged], counts[ragged])
         knot, rows = np.minimum(first[owner] + place, len(knots) - 1), row[owner]
-        shortest = np.where(place == 0, near[owner], knots[knot - 1])
-        longest = np.minimum(far[owner], knots[knot])
+        shortest = np.where(place == 0, near[owner], knots[knot - 1] * unit[owner])
+        longest = np.minimum(far[owner], knots[knot] * unit[owner])
         ahead = np.where(place == 0, front[owner], target[rows] - shortest)
         behind = np.where(longest == far[owner], back[owner], target[rows] - longest)
         # A length is a difference of sizes or of offsets: whichever are smaller lose less to rounding.
@@ -200,7 +205,7 @@ class Stream:
             steps = lengths[part, None] * nodes
             offsets = sign * np.clip(ahead[part, None] - steps, strips[0], strips[-1])
             starts = panel.origin + offsets
-            kernel = self._kernel(shortest[part, None] + steps, starts, targets[rows[part], None])
+            kernel = chances(shortest[part, None] + steps, starts, targets[rows[part], None])
             terms = kernel * self.rate(starts) * (lengths[part, None] * unit_weights)
             np.add.at(total, rows[part], panel.against_basis(offsets, terms, degree))
         return total

@@ -16,6 +16,7 @@ from lcderive.model.base import expressions_in
 from lcderive.model.laws import Coxian, Erlang, Gamma, Geometric, HypoExp, Law, Mixture, PhaseType
 from lcderive.model.laws.base import SIZE
 from lcderive.model.laws.mixture import parts_of
+from lcderive.model.laws.scaled import Scaled
 
 OfSizeAndLevel = Callable[[np.ndarray, np.ndarray | float], np.ndarray]
 
@@ -33,7 +34,9 @@ class Tail:
     def __init__(self, law: Law, level: float) -> None:
         self.law, self._level = law, level
         self.depends_on_level = any(part.has(LEVEL) for part in expressions_in(law))
-        self.at = _function(law)
+        is_plain = isinstance(law, Scaled) and self.depends_on_level and not (law.factor.uses_level or law.atoms())
+        self.by_ratio = RatioTail(law) if isinstance(law, Scaled) and is_plain else None
+        self.at: OfSizeAndLevel = self.by_ratio.from_level if self.by_ratio else _function(law)
         whole = [size for part in parts_of(law) if isinstance(part, Geometric) for size in _whole_sizes(part, level)]
         self.atoms: list[sp.Expr] = [*(size for size, _ in law.atoms() if size != 0), *map(sp.Integer, whole)]
         self.kinks: list[sp.Expr] = list(dict.fromkeys([*law.kinks(), *self.atoms]))
@@ -107,6 +110,61 @@ class Tail:
         return float(terms.sum()), float((terms * sizes).sum())
 
 
+class RatioTail:
+    """For jumps by a random factor, whose chance of passing a level depends only on its ratio to their start.
+
+    So there is one table for all levels, and a level far below the start is not lost in a difference. The `knots` are
+    sizes, as multiples of the distance from 0 of the level to be passed.
+    """
+
+    def __init__(self, law: Scaled) -> None:
+        self._law, self._beyond = law, on_arrays(law.beyond, SIZE)
+        factors = (float(kink) for kink in law.factor.kinks() if kink > 0 and (kink > 1 if law.grows else kink < 1))
+        knots = _knots(self._exact, [max(each, 1 / each) - 1 for each in factors], blur=1e-15)
+        self._table = _tabulated(self._exact, knots)
+        near = knots[knots < 1e6]
+        self.knots = (
+            np.append(near / (1 + near), [1] * (len(near) < len(knots))) if law.grows else np.minimum(knots, 1e150)
+        )
+
+    def _exact(self, excess: np.ndarray) -> np.ndarray:
+        """Where the ratio of the farther level from 0 to the nearer is 1 + excess."""
+        factors = 1 + excess if self._law.grows else 1 / (1 + excess)
+        values = np.nan_to_num(self._beyond(factors), posinf=0)
+        if not self._law.grows and (small := values < 1e-2).any():
+            values[small] = self._from_zero(factors[small])
+        return values
+
+    def _from_zero(self, factors: np.ndarray) -> np.ndarray:
+        """One less the factor's tail would cancel, so its density is integrated."""
+        law, (nodes, weights) = self._law, gauss(ORDER)
+        density = on_arrays(law.factor.density(SIZE) / law.chance, SIZE)
+
+        def between(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+            lengths = (highs - lows)[:, None]
+            return (np.nan_to_num(density(lows[:, None] + lengths * nodes)) * lengths) @ weights
+
+        steps = [*2.0 ** np.arange(-1000, -8), *np.arange(1, 256) / 256, *(1 - 2.0 ** np.arange(-9, -50, -0.25))]
+        least = min((float(kink) for kink in law.factor.kinks() if law.factor.tail(kink) == 1), default=0)
+        ends = np.unique([*steps, *map(float, law.factor.kinks())])
+        ends = ends[(ends >= max(least, steps[0])) & (ends < 1)]
+        places = np.maximum(np.searchsorted(ends, factors) - 1, 0)
+        below = np.append(0, np.cumsum(between(ends[:-1], ends[1:])))
+        return below[places] + between(ends[places], np.maximum(factors, ends[0]))
+
+    def at(self, sizes: np.ndarray, starts: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        nearer = np.where(np.sign(starts) == np.sign(targets), np.minimum(np.abs(starts), np.abs(targets)), 0)
+        return self._at(sizes, nearer)
+
+    def from_level(self, sizes: np.ndarray, starts: np.ndarray | float) -> np.ndarray:
+        return self._at(sizes, np.abs(starts) if self._law.grows else np.maximum(np.abs(starts) - sizes, 0))
+
+    def _at(self, sizes: np.ndarray, nearer: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            excess = np.fmin(np.maximum(sizes, 0) / nearer, 1e300)
+            return self._table(excess.reshape(-1, 1) if excess.ndim > 2 else excess, 0.0).reshape(excess.shape)
+
+
 def _whole_sizes(law: Geometric, level: float) -> range:
     stays = 1 - float(law.p.xreplace({LEVEL: level}))
     return range(1, 2 + (min(MOST_WHOLE_SIZES, ceil(log(1e-45) / log(stays))) if stays > 0 else 0))
@@ -158,9 +216,9 @@ def _of_phases(start: np.ndarray, rates: np.ndarray) -> Callable[[np.ndarray], n
     return exact
 
 
-def _tabulated(exact: Callable[[np.ndarray], np.ndarray]) -> OfSizeAndLevel:
+def _tabulated(exact: Callable[[np.ndarray], np.ndarray], knots: np.ndarray | None = None) -> OfSizeAndLevel:
     """A costly tail as a polynomial between each two knots. A row of sizes mostly needs only one of them."""
-    knots = _knots(exact, [])
+    knots = _knots(exact, []) if knots is None else knots
     lengths = np.diff(knots)
     nodes = chebyshev.chebpts1(ORDER)
     values = exact(knots[:-1] + lengths * (nodes[:, None] + 1) / 2)
@@ -190,12 +248,15 @@ def _tabulated(exact: Callable[[np.ndarray], np.ndarray]) -> OfSizeAndLevel:
     return tail
 
 
-def _knots(tail: Callable[[np.ndarray], np.ndarray], kinks: list[float]) -> np.ndarray:
+def _knots(tail: Callable[[np.ndarray], np.ndarray], kinks: list[float], blur: float = 0.0) -> np.ndarray:
+    """`blur` is how far the tail's own formula rounds a small size."""
+
     def rough(lows: np.ndarray, highs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = tail(lows[:, None] + (highs - lows)[:, None] * gauss(ORDER)[0])
         size = np.maximum(np.abs(values).max(axis=1), NOTHING)
         error = np.abs(values @ to_legendre(ORDER)[:, -2:]).sum(axis=1)
-        return (error > 1e-14 * (2 + np.abs(np.log(size))) * size) & (size > 1e-290), error
+        rounding = blur * (1 + highs) * np.ptp(values, axis=1) / (highs - lows) if blur else 0
+        return (error > 1e-14 * (2 + np.abs(np.log(size))) * size + rounding) & (size > 1e-290), error
 
     values = tail(LADDER)
     ladder = LADDER[: np.argmax(values < NOTHING) + 1] if (values < NOTHING).any() else LADDER
