@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.bracketing import crossing_point
 from lcderive.algebra.calculus import BINDERS, substitute
-from lcderive.algebra.infinite_sums import infinite_sum
+from lcderive.algebra.infinite_sums import infinite_product, infinite_sum
 from lcderive.algebra.nodes import Computed, Held, Layout, PositiveRoot, Root, SumOverRoots, plain
 from lcderive.algebra.peaks import Landmarks
 from lcderive.algebra.powers import power
@@ -258,8 +258,11 @@ class Evaluator:
 
     def _series(self, term: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, multiply: bool) -> acb:
         first, last = self(low).unique_fmpz(), None if high == sp.oo else self(high).unique_fmpz()
-        if first is None or (last is None and (multiply or high != sp.oo)):
+        if first is None or (last is None and high != sp.oo):
             return NAN
+        if last is None and multiply:
+            self._only_estimated()
+            return infinite_product(self.function(term, variable), int(first))
         if last is None:
             self._only_estimated()
             peaks = None if term.has(*BINDERS) else self.landmarks(term, variable).exact

@@ -5,10 +5,12 @@ ever further out. Balls do not underflow, so the rise toward a second hump shows
 """
 
 from collections.abc import Callable
+from math import prod
 
 from flint import acb, arb, ctx
 
-MOST_TERMS = 20_000
+MOST_TERMS, MOST_FACTORS = 20_000, 300_000
+ROUNDED_BITS = 4
 # Terms that oscillate may rise by this factor, and yet be on their way down.
 SWING = 2**10
 # How many times the place is moved out by a half, from the middle of the last block.
@@ -26,6 +28,18 @@ def infinite_sum(term: Term, first: int, peaks: list[arb] | None) -> acb:
         first, length, small = first + length, 2 * length, total.abs_upper() * arb(2) ** -ctx.prec
         if size < small and _dies_out(term, first, small, peaks):
             return total + arb(0, size)
+    return acb("nan")
+
+
+def infinite_product(factor: Term, first: int) -> acb:
+    """Indeterminate unless a whole block of factors, as long as all before it, is 1 but for rounding."""
+    total, length = acb(1), 16
+    while length < MOST_FACTORS:
+        block = prod((factor(acb(count)) for count in range(first, first + length)), start=acb(1))
+        total, first, rounding = total * block, first + length, length * arb(2) ** (ROUNDED_BITS - ctx.prec)
+        if (block - 1).abs_upper() < rounding and (factor(acb(2 * first + 1)) - 1).abs_upper() < rounding:
+            return total * arb(1, rounding)
+        length *= 2
     return acb("nan")
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from lcderive.algebra.cases import Cases
 from lcderive.algebra.digits import approximate
 from lcderive.crossing.layout import Outline
 from lcderive.errors import LcderiveError
@@ -28,15 +29,20 @@ def compare_with_solver(
     readings: Callable[[Distribution], Readings],
     steps: Collection[Step],
     solved: Callable[[], Distribution] | None = None,
+    elsewhere: sp.Basic | None = None,
 ) -> None:
-    """At the given values, or at a seeded point. `solved` is the solver's law at the given ones, if that is at hand."""
+    """At the given values, or at a seeded point, as it always is where a condition asks for it to be `elsewhere`.
+
+    `solved` is the solver's law at the given values, if that is at hand.
+    """
     from lcderive.crossing.numeric.solver import solve_numerically
 
     if not steps or general_laws(layout.path) or unspecified_functions(layout.path):
         return
     needs = [need for step in steps for need in step.supposed]
     with suppress(LcderiveError), working.supposing(*needs):
-        point = layout.cases.given(*working.domain.conditions).point
+        cases = layout.cases.given(*working.domain.conditions)
+        point = (cases if elsewhere is None else Cases(cases.domain.given(elsewhere))).point
         values = {symbol: point[symbol] for symbol in layout.path.parameters}
         law = solved() if solved else solve_numerically(replace(layout.path, values=values).substituted())
         settings = say(", say at {}", listed([equation(*pair) for pair in values.items()])) if values else ""

@@ -318,6 +318,9 @@ class Layout(Outline):
 
     def _jumps(self, source: str, level: sp.Expr, exactly: bool = False) -> tuple[CalledJump, ...]:
         jumps = [self.settled(jump, level) for jump in self.jumps if source in jump.sources]
+        for factor in (jump.to / LEVEL for jump in jumps if jump.to is not None and jump.when == sp.true):
+            if factor.free_symbols and not factor.has(LEVEL):
+                self._compare(factor, sp.S.One)  # which way it moves the level
         if exactly:
             jumps = [mapped(jump, lambda part: part.xreplace({LEVEL: level})) for jump in jumps]
         return tuple(replace(jump, sources=()) for jump in jumps if jump.when == sp.true and jump.rate != 0)

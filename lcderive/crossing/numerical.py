@@ -101,7 +101,7 @@ def state_method(working: Working, balance: Balance, cited: Prose, equations: st
 
 
 @dataclass(frozen=True)
-class _Balanced(ByDensity):
+class Balanced(ByDensity):
     """At a point, the density is what the crossing equation makes of its other values."""
 
     balance: Balance | None = None
@@ -201,7 +201,7 @@ class Numerical(Route):
         known = by_density(balance, *steps)
         if self.layout.has_unlisted_atoms:
             return Variable(known.symbol, known.noun, steps)
-        return _Balanced(known.symbol, known.noun, steps, known.pieces, known.atoms, balance)
+        return Balanced(known.symbol, known.noun, steps, known.pieces, known.atoms, balance)
 
     def _state_equations(self, working: Working) -> None:
         generator = self.problem.generator

@@ -75,8 +75,6 @@ class _Splitting:
         if isinstance(factor, Det):
             factor = factor.value
         if not isinstance(factor, Law):
-            if not factor.has(LEVEL):
-                self._decided(factor > 1)  # which way it moves the level
             yield chance, Jump(to=factor * LEVEL, factor=factor)
         elif isinstance(factor, General):
             raise Unsupported(

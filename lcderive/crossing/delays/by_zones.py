@@ -13,7 +13,7 @@ from lcderive.crossing.delays.formulas import fed_by
 from lcderive.crossing.delays.units import Units, span_of
 from lcderive.crossing.integrated import Integrated
 from lcderive.crossing.measures import Measures
-from lcderive.crossing.numerical import _Balanced
+from lcderive.crossing.numerical import Balanced
 from lcderive.crossing.problem import Balance
 from lcderive.crossing.route import Answer, by_density, mark_unknowns
 from lcderive.crossing.streams import any_jump
@@ -25,7 +25,7 @@ from lcderive.kernel.warrants.solving import Solves
 from lcderive.rules.working import Working
 
 
-class _Level(_Balanced):
+class _Level(Balanced):
     lower_at_joins = True
 
 
