@@ -77,7 +77,12 @@ class OneSum:
         balance.mark(working, "pdf(x)", region.density(x), density)
         balance.mark(working, "cdf(x)", cdf(x), density)
         self._put_back(density)
-        known = balance.variable, f"the {balance.wording.noun}", (shape, empty), [(region.low, region.high, 1 - cdf(x))]
+        known = (
+            balance.variable,
+            f"the {balance.wording.noun}",
+            (density, empty),
+            [(region.low, region.high, 1 - cdf(x))],
+        )
         masses = {rest.mass: empty for rest in balance.layout.rests}
         if self.integrated:
             return Answer(density, masses, self.integrated.told(working)[1], ByTail(*known))

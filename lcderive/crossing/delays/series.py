@@ -4,7 +4,7 @@ Its transform is N/(Q - Σ w·Nᵐ·exp(-sd)), with polynomials N and Q. The geo
 each way to add them up, and a term is 0 until the height reaches its sum of delays.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
@@ -20,6 +20,7 @@ from lcderive.crossing.delays import kernels
 from lcderive.crossing.delays.kernels import Moves, S
 from lcderive.laws.distribution import compare
 from lcderive.model.base import mapped
+from lcderive.model.laws import Uniform
 
 MOST_ECHOES = 8
 MOST_WRITTEN_TERMS = 12
@@ -55,6 +56,9 @@ class Series:
         """From the lowest power up."""
         return [_short(each) for each in sp.Poly(polynomial, S).all_coeffs()[::-1]]
 
+    def in_order(self, polynomial: sp.Expr, s: sp.Expr) -> sp.Expr:
+        return Terms(*(Factors(each, s**k) for k, each in reversed(list(enumerate(self.coefficients(polynomial))))))
+
     def start(self, counts: Counts) -> sp.Expr:
         return sp.Add(*(count * echo.delay for count, echo in zip(counts, self.echoes, strict=True)))
 
@@ -71,7 +75,7 @@ class Series:
 
     def transform(self, counts: Counts, s: sp.Expr) -> sp.Expr:
         """Of a term, from its own start."""
-        top, bottom = (_in_order(self.coefficients(part), s) for part in (self.top, self.bottom))
+        top, bottom = (self.in_order(part, s) for part in (self.top, self.bottom))
         fraction = Quotient(top ** self._tops(counts), bottom ** (sp.Add(*counts) + 1))
         return Factors(self._ways(counts), *self._weights(counts), fraction)
 
@@ -156,11 +160,11 @@ class Series:
         return self.summed(change(plain(self.term(counts, T, inner)), self.start(counts)), counts, height)
 
 
-def factored(value: sp.Expr) -> sp.Expr:
-    """With 1 - p for a factor, and not p - 1."""
+def factored(value: sp.Expr, positive: Collection[sp.Expr] = ()) -> sp.Expr:
+    """With 1 - p for a factor, and not p - 1, and with each `positive` difference the right way round."""
     sign, parts = 1, []
     for base, power in (part.as_base_exp() for part in sp.Mul.make_args(sp.factor(value))):
-        is_turned = base.is_Add and power.is_Integer and base.as_coeff_Add()[0] < 0
+        is_turned = base.is_Add and power.is_Integer and (base.as_coeff_Add()[0] < 0 or -base in positive)
         sign *= (-1) ** power if is_turned else 1
         parts.append((-base if is_turned else base) ** power)
     return sp.Mul(sign, *parts)
@@ -179,14 +183,14 @@ def _power_over(t: sp.Expr, degree: sp.Expr) -> sp.Expr:
     return Quotient(t**degree, sp.factorial(degree))
 
 
-def _in_order(coefficients: Sequence[sp.Expr], s: sp.Expr) -> sp.Expr:
-    return Terms(*(Factors(each, s**k) for k, each in reversed(list(enumerate(coefficients)))))
-
-
 def _roughly(delay: sp.Expr) -> tuple[str, float]:
     """A key that puts the multiples of one length in order."""
     number, rest = delay.as_independent(*delay.free_symbols, as_Add=False)
     return (str(rest), as_float(number)) if delay.free_symbols else ("", as_float(delay))
+
+
+def has_series(moves: Moves, speed: sp.Expr) -> bool:
+    return all(kernels.has_pieces(law) for _, law in moves) and series_of(moves, speed) is not None
 
 
 @lru_cache(maxsize=64)
@@ -196,9 +200,9 @@ def series_of(moves: Moves, speed: sp.Expr) -> Series | None:
     top = sp.Poly(sp.lcm_list([sp.S.One, *(sp.denom(piece) for piece in pieces.values())]), S).monic().as_expr()
     if sp.degree(top, S) > 1:
         return None
-    echoes = []
+    echoes, widths = [], [law.b - law.a for _, law in kernels.parts(moves) if isinstance(law, Uniform)]
     for delay in sorted(kernels.delays(moves), key=_roughly):
         many, one = sp.div(sp.cancel(top * pieces[delay]), top, S) if top != 1 else (sp.S.Zero, pieces[delay])
-        echoes += [Echo(delay, _short(weight), power) for power, weight in enumerate((one, many)) if weight != 0]
+        echoes += [Echo(delay, factored(weight, widths), power) for power, weight in enumerate((one, many)) if weight != 0]
     bottom = sp.expand(sp.cancel(top * (S - pieces.get(sp.S.Zero, 0))))
     return Series(top, bottom, tuple(echoes)) if len(echoes) <= MOST_ECHOES else None

@@ -15,13 +15,14 @@ from lcderive.algebra.digits import as_float, refine, sign_of_number
 from lcderive.algebra.nodes import Computed, Held
 from lcderive.algebra.normal_form import Algebra
 from lcderive.crossing.delays import kernels
-from lcderive.crossing.delays.ascent import Ascent
+from lcderive.crossing.delays.ascent import Ascent, Zone
 from lcderive.crossing.delays.formulas import Formulas
 from lcderive.crossing.delays.march import March, Marches, Place
 from lcderive.crossing.delays.ramps import TooLong
 from lcderive.crossing.integrated import Integrated
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.base import expressions_in
+from lcderive.model.laws import Law
 from lcderive.model.sample_path import SamplePath
 
 if TYPE_CHECKING:
@@ -260,16 +261,18 @@ class SteppedLaw(Distribution):
 
 
 class OrSolved(Distribution):
-    """The `exact` law, with the solver's numbers wherever its sum is too long."""
+    """The `exact` law, with the numbers of the solver, or of another law, wherever its sum is too long."""
 
-    def __init__(self, exact: SteppedLaw, path: SamplePath) -> None:
-        self.exact, self.path, self.lower, self.upper = exact, path, exact.lower, exact.upper
+    def __init__(self, exact: SteppedLaw, other: SamplePath | Distribution) -> None:
+        self.exact, self._other, self.lower, self.upper = exact, other, exact.lower, exact.upper
 
     @cached_property
     def solved(self) -> Distribution:
+        if isinstance(self._other, Distribution):
+            return self._other
         from lcderive.crossing.numerical import solved_with_values
 
-        return solved_with_values(self.path.substituted(), "crossing equation")
+        return solved_with_values(self._other.substituted(), "crossing equation")
 
     def _either(self, read: Callable[[Distribution], Read]) -> Read:
         try:
@@ -310,6 +313,13 @@ class OrSolved(Distribution):
 
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         return self._either(lambda law: law.on_array(method, points))
+
+
+def workload(rate: sp.Expr, service: Law, otherwise: Distribution) -> Distribution:
+    """Of M/G/1, for a service time that has a series."""
+    moves = ((rate, service),)
+    path = Ascent(sp.S.Zero, 1, moves, (Zone(sp.S.Zero, sp.oo, sp.S.One, moves),), sp.S.Zero)
+    return OrSolved(SteppedLaw(path), otherwise)
 
 
 def _wanted(precision: int) -> int:

@@ -29,6 +29,13 @@ from lcderive.rules.working import Options, Working
 STRETCH = "one stretch"
 
 
+def _times(weight: sp.Expr, term: sp.Expr, sign: int = 1) -> sp.Expr:
+    """With a minus sign in front, where it cannot turn a difference round."""
+    if weight.as_coeff_Mul()[0] < 0:
+        weight, sign = -weight, -sign
+    return sign * Factors(weight, term) if term != 0 else term
+
+
 def delayed_terms(zone: Zone, function: sp.FunctionClass, x: sp.Symbol, y: sp.Symbol, low: sp.Expr) -> list[tuple]:
     """Each rate of jumps, with the mean of the function where they come from. The function is 0 below `low`."""
     found = [(rate, function(x - size)) for size, rate in kernels.fixed_sizes(zone.moves).items()]
@@ -80,7 +87,11 @@ class Stretches:
         return self.series.summed(change(self.term(*self.counts, self.x)), self.counts, end - self.low)
 
     def slope(self) -> sp.Expr:
-        return self.total(lambda term: sp.Derivative(term, self.x), self.x)
+        """With few fixed sizes it is the delay equation's right side, which has a value even where a term starts."""
+        series, x, here = self.series, self.x, self.total(lambda term: term, self.x)
+        if series.echoes[2:] or series.order > 1:
+            return self.total(lambda term: sp.Derivative(term, x), x)
+        return self._sides(lambda k: here, lambda place, k: substitute(here, {x: x - series.echoes[place].delay})).rhs
 
     def area(self, weight: sp.Expr, end: sp.Expr) -> sp.Expr:
         """The integral of a weight in y against the sum, with each term taken from its own start."""
@@ -121,11 +132,11 @@ class Stretches:
         series, later = self.series, []
         for place, each in enumerate(series.echoes):
             parts = self._operated(series.top**each.power, lambda k, place=place: echo(place, k))  # type: ignore[misc]
-            later.append(Factors(each.weight, Terms(*parts)))
+            later.append(_times(each.weight, Terms(*parts)))
         if series.order > 1:
             return equation(Terms(*self._operated(series.bottom, own)), Terms(*later))
         rate = -series.coefficients(series.bottom)[0]
-        shares = [Factors(factored(each.weight / rate), echo(k, 0)) for k, each in enumerate(series.echoes)]
+        shares = [_times(factored(-each.weight / rate), echo(k, 0), -1) for k, each in enumerate(series.echoes)]
         if any(
             sp.count_ops(plain(share)) > sp.count_ops(plain(whole)) for share, whole in zip(shares, later, strict=True)
         ):
@@ -139,9 +150,8 @@ class Stretches:
         lead = "Differentiating" if shift == 0 else say("Its derivative, added to {} times itself,", shift)
         text = say("{} removes the integral:", lead)
         warrant = Follows((Multiple(delayed, by=(x,)), *([Multiple(delayed, shift)] if shift != 0 else [])))
-        detail = Detail.FULL if self.is_brief else Detail.NORMAL
         found = self.working.attempt(
-            warrant, "delay equation", text, Where(statement, span), uses=[delayed], detail=detail
+            warrant, "delay equation", text, Where(statement, span), uses=[delayed], detail=self._detail
         )
         return found or delayed
 
@@ -221,47 +231,66 @@ class Stretches:
         working, series, x, counts = self.working, self.series, self.x, self.counts
         start, left = self.low + series.start(counts), self.term(*counts, x)
         if series.order > 1:
-            defined = self._inverted(left, start)
-        else:
-            lead = say("Each stretch adds one more term, and the pattern is")
-            if counts[1:]:
-                lead = say(
-                    "Each delay carries each term on to a new one. The term that starts after {} is",
-                    self._delays_passed,
-                )  # fmt: skip
-            lead = say("The terms of its sum are") if self.is_brief else lead
-            defined = [working.given("general term", lead, equation(left, series.term(counts, x - start, S)))]
-
-        def slope(function: sp.Expr, order: int) -> sp.Expr:
-            return sp.Derivative(function, (x, order)) if order else function
-
-        def earlier(place: int, order: int) -> sp.Expr:
-            fewer = (count - int(k == place) for k, count in enumerate(counts))
-            return slope(self.term(*fewer, x - series.echoes[place].delay), order)
-
+            return self._by_transform(delayed, left, start)
+        lead = say("Each stretch adds one more term, and the pattern is")
+        if counts[1:]:
+            lead = say(
+                "Each delay carries each term on to a new one. The term that starts after {} is", self._delays_passed
+            )
+        lead = say("The terms of its sum are") if self.is_brief else lead
+        defined = working.given("general term", lead, equation(left, series.term(counts, x - start, S)))
         text = say(
             "Indeed, for {} such a term starts from 0 at {}, and beyond that it meets its share of {}{}:",
-            listed([count >= 1 for count in counts]), start, delayed,
-            ". The same holds where a count is 0, if a term with the count −1 is read as 0" * bool(counts[1:]),
+            listed([count >= 1 for count in counts]), start, delayed, self._at_the_edge,
         )  # fmt: skip
+        share = self._sides(
+            lambda k: sp.Derivative(left, x) if k else left,
+            lambda place, k: self.term(*self._fewer(place), x - series.echoes[place].delay),
+        )
         with working.supposing(*(greater(count, 0) for count in counts), greater(x - start, 0)):
-            share, detail = (
-                self._sides(lambda k: slope(left, k), earlier),
-                Detail.FULL if self.is_brief else Detail.NORMAL,
-            )
-            return [*defined, working.attempt(Follows(), RULE, text, share, uses=defined, detail=detail)]
+            return [defined, working.follows(RULE, text, share, uses=[defined], detail=self._detail)]
 
-    def _inverted(self, left: sp.Expr, start: sp.Expr) -> list[Step]:
-        working, series, counts, inner = self.working, self.series, self.counts, self._indices[-1]
+    @property
+    def _detail(self) -> Detail:
+        return Detail.FULL if self.is_brief else Detail.NORMAL
+
+    @property
+    def _at_the_edge(self) -> str:
+        return ". That holds where a count is 0 too, if a term with the count −1 is read as 0" * bool(self.counts[1:])
+
+    def _fewer(self, place: int) -> list[sp.Expr]:
+        return [count - int(k == place) for k, count in enumerate(self.counts)]
+
+    def _by_transform(self, delayed: Step, left: sp.Expr, start: sp.Expr) -> list[Step | None]:
+        working, series, counts = self.working, self.series, self.counts
         s, t = working.common("s", "z", "theta", positive=True), working.common("t", "v", "tau")
-        shape = working.names.function("h", "q", "eta")
+        shape, image = working.names.function("h", "q", "eta"), working.names.function("H", "Q", "Psi")
         text = say(
-            "Each delay carries a term on to a new one, which solves the same equation with the old one on its right. "
-            "So the term that starts after {} has, in the distance {} from its start, the Laplace transform {}. "
-            "Expanding that for large {} and inverting each power gives",
-            self._delays_passed, t, series.transform(counts, s), s,
+            "Each delay carries a term on to a new one. Let {} be the term that starts after {}, at the distance {} "
+            "from its start. Its Laplace transform is",
+            shape(*counts, t), self._delays_passed, t,
         )  # fmt: skip
-        formula = series.term(counts, t, inner)
-        inverted = working.theorem(term_by_term(shape(*counts, t), formula), "general term", text)
-        moved = equation(left, substitute(shape(*counts, t), {t: self.x - start}))
-        return [inverted, working.given("general term", "Put at its own start, that term is", moved, uses=[inverted])]
+        statement = equation(image(*counts, s), series.transform(counts, s))
+        defined = working.given("general term", text, statement, detail=self._detail)
+        text = say(
+            "Indeed, the first term is right, and for {} the transform meets its share of {}{}:",
+            listed([count >= 1 for count in counts]), delayed, self._at_the_edge,
+        )  # fmt: skip
+        top, bottom = (series.in_order(part, s) for part in (series.top, series.bottom))
+        earlier = (
+            _times(echo.weight, Factors(top**echo.power, image(*self._fewer(k), s))) for k, echo in enumerate(series.echoes)
+        )
+        with working.supposing(*(greater(count, 0) for count in counts)):
+            share = equation(Factors(bottom, image(*counts, s)), Terms(*earlier))
+            checked = working.follows(RULE, text, share, uses=[defined], detail=self._detail)
+        text = say("Expand the transform for large {}, and invert each power. The series that this gives is", s)
+        invoked = term_by_term(shape(*counts, t), series.term(counts, t, self._indices[-1]))
+        inverted = working.theorem(
+            invoked, "general term", "The terms of its sum come from" if self.is_brief else text, uses=[defined]
+        )
+        moved = equation(left, shape(*counts, self.x - start))
+        return [
+            checked,
+            inverted,
+            working.given("general term", "Put at its own start, that term is", moved, uses=[inverted]),
+        ]

@@ -8,8 +8,8 @@ from itertools import chain, islice
 
 import sympy as sp
 
-from lcderive.algebra.digits import approximate, to_float
-from lcderive.algebra.relations import Undecided
+from lcderive.algebra.digits import to_float
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.delays.ascent import Ascent
 from lcderive.crossing.delays.by_zones import ByZones
 from lcderive.crossing.delays.one_sum import IN_NUMBERS, OneSum
@@ -22,14 +22,15 @@ from lcderive.crossing.numerical import check_by_quadrature
 from lcderive.crossing.route import Answer, Route, mark_unknowns
 from lcderive.errors import LcderiveError
 from lcderive.kernel.prose import listed, say
-from lcderive.kernel.statements import Approx, Mean, equation
+from lcderive.kernel.statements import Mean, equation
 from lcderive.kernel.step import Detail
 from lcderive.kernel.theorems.probability import reported
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.quadrature import ByQuadrature
 from lcderive.laws.distribution import Distribution
 from lcderive.rules.spot_checks import SPOTS
 from lcderive.rules.working import Options, Working
-from lcderive.rules.writing import DIGITS
+from lcderive.rules.writing import stated_number
 
 # The most terms of a printed sum that the checker is given to add up, and to integrate.
 MOST_ADDED, MOST_INTEGRATED = 1500, 40
@@ -37,10 +38,6 @@ POINTS_TRIED = 30
 # Floats confirm no smaller chance, and no higher moment.
 LEAST_CHECKED, HIGHEST_CHECKED = 1e-9, 8
 VALUES = "numerical values"
-
-
-def _beyond(level: float) -> float:
-    raise Undecided("floats do not reach so far")
 
 
 class Telling:
@@ -51,6 +48,7 @@ class Telling:
         self.point = {symbol: point[symbol] for symbol in sorted(route.layout.path.parameters, key=str)}
         self.numbers = path.at(self.point)
         self._told: ByZones | None = None
+        self._unread: dict[sp.Basic, sp.Expr] = {}
         self._warrant = cache(self._warrant_at)
 
     def _terms_at(self, height: sp.Expr) -> float:
@@ -59,10 +57,6 @@ class Telling:
         series = series_of(zone.moves, zone.speed)
         assert series
         return series.at(self.point).length(height)
-
-    @cached_property
-    def _cdf(self) -> sp.FunctionClass:
-        return self.working.names.function("F", "G")
 
     @cached_property
     def _is_one_sum(self) -> bool:
@@ -74,12 +68,19 @@ class Telling:
     def state(self) -> Answer:
         working, path = self.working, self.path
         if self._is_one_sum:
-            return OneSum(working, self.balance, path, self.unknown, self.integrated, self.point).state(self._cdf)
-        self._told = ByZones(working, Units(working, self.balance, path, self.unknown), self.integrated)
-        answer = self._told.state(not path.zones[1:] or self._terms_at(self.numbers.zones[0].high) <= MOST_ADDED)
+            cdf = working.names.function("F", "G")
+            answer = OneSum(working, self.balance, path, self.unknown, self.integrated, self.point).state(cdf)
+            if self._terms_at(self._farthest()) > MOST_ADDED:
+                self._leave(cdf(LEVEL), self.route.layout.regions[0].density(LEVEL))
+            return answer
+        units = Units(working, self.balance, path, self.unknown)
+        is_short = self.numbers.zones[0].high == sp.oo or self._terms_at(self.numbers.zones[0].high) <= MOST_ADDED
+        self._told = ByZones(working, units, self.integrated)
+        answer = self._told.state(is_short)
         if floats := next(self._with_enough_floats(), None):
             self._put_back(self._told, floats, answer)
-        self._leave_the_sums()
+        sums = [] if is_short else [unit.function(units.u) for unit in units.found.values()]
+        self._leave(units.mass(LEVEL), *(region.density(LEVEL) for region in self.route.layout.regions), *sums)
         return answer
 
     def _with_enough_floats(self) -> Iterator[Floats]:
@@ -108,27 +109,33 @@ class Telling:
         answer = self.route.told(self.working)
         if not isinstance(numeric, type(self.route)):
             check_by_quadrature(self.working, self.route, numeric, answer, with_results=not self.integrated)
-            del self.working.evaluators[:-1]
-        elif self._told and not self.integrated:
-            self._state_values(self._warrant(tuple(self.point.values())), answer, numeric)
-        elif not self._told and self._terms_at(self._farthest(numeric.law)) > MOST_ADDED:
-            self._leave_the_sums()
+        elif self._told:
+            if not self.integrated:
+                self._state_values(self._warrant(tuple(self.point.values())), answer, numeric)
+            if not self._is_far_out(numeric.law):
+                self._offer_quadrature()
 
     def _asked(self) -> Iterator[tuple[str, sp.Expr]]:
-        """Each feature of the level that is asked for at a number."""
+        """Each feature of a continuous variable that is asked for at a number. A queue has more than its level."""
         for ask in self.working.asks:
             method, at = ask.names[-1], ask.point()
+            levels = (each.xreplace(self.point) for each in ask.arguments[0] if ask.names[1:])  # as in above(3).mean
+            yield from (("pdf", level) for level in levels if level.is_number and level.is_finite)
             if method == "median":
                 yield "ppf", sp.S.Half
             elif at is not None and (at := at.xreplace(self.point)).is_number and at.is_finite:
                 yield "sf" if method == "ruin" else method, at
 
-    def _farthest(self, law: Distribution) -> sp.Expr:
+    def _farthest(self) -> sp.Expr:
         """The greatest height at which the printed sum would be added up."""
         levels = [SPOTS[0][0]]
         for method, at in self._asked():
             with suppress(LcderiveError):
-                levels += [law.ppf(at)] if method == "ppf" else [at] * (method in ("pdf", "cdf", "sf"))
+                levels += (
+                    [Floats(self.route.problem, self.path, self.point).law.ppf(at)]
+                    if method == "ppf"
+                    else [at] * (method in ("pdf", "cdf", "sf"))
+                )
         heights = (to_float(self.numbers.height(level), 20) for level in levels if level.is_finite is not False)
         return sp.Min(sp.Max(0, *heights), self.numbers.top)
 
@@ -148,34 +155,31 @@ class Telling:
         return False
 
     def _warrant_at(self, values: tuple[sp.Expr, ...]) -> ByQuadrature:
-        point, layout = dict(zip(self.point, values, strict=True)), self.route.layout
-        try:
-            floats = Floats(self.route.problem, self.path, point)
-            return floats.with_formulas(self._told) if self._told else floats.warrant(self._cdf)
-        except TooLong:
-            return ByQuadrature(dict.fromkeys((region.density for region in layout.regions), _beyond), point)
+        assert self._told
+        return Floats(self.route.problem, self.path, dict(zip(self.point, values, strict=True))).with_formulas(
+            self._told
+        )
 
-    def _leave_the_sums(self) -> None:
-        """From here on numbers are checked by quadrature of the density, as the printed formulas take too long."""
+    def _leave(self, *calls: sp.Expr) -> None:
+        """From here on the printed formulas of these are not evaluated, as that would take too long."""
+        self._unread = {call: sp.Function(f"long_{call.func}")(*call.args) for call in calls}
+        self.working.implicit |= self._unread
+        self.working.evaluators[0] = lambda values, implicit: Evaluates(values, {**implicit, **self._unread})
 
+    def _offer_quadrature(self) -> None:
         def warrant(values: dict, implicit: dict) -> ByQuadrature:
             found = self._warrant(tuple(values.get(symbol, value) for symbol, value in self.point.items()))
+            implicit = {name: value for name, value in implicit.items() if name not in self._unread}
             return replace(found, values={**implicit, **values, **found.values}, points=())
 
-        def refusing(values: dict, implicit: dict) -> ByQuadrature:
-            return replace(found := warrant(values, implicit), functions=dict.fromkeys(found.functions, _beyond))
-
-        is_far_out = False
-        with suppress(TooLong):
-            is_far_out = self._is_far_out(Floats(self.route.problem, self.path, self.point).law)
-        self.working.evaluators[:] = [refusing if is_far_out else warrant]
+        self.working.evaluators.append(warrant)
 
     def _state_values(self, warrant: ByQuadrature, answer: Answer, numeric: Route) -> None:
         working, balance = self.working, self.balance
         assert answer.mean and balance.total
         mean, (unknown,) = Mean(balance.variable), numeric.problem.generator.unknowns
         values = {self.unknown: numeric.value(unknown), mean: numeric.law.mean}
-        stated = [Approx(name, sp.Float(approximate(value, DIGITS).text, DIGITS)) for name, value in values.items()]
+        stated = [each for name, value in values.items() if (each := stated_number(name, value)) is not None]
         text, warrant = "Adding up the sums and their integrals gives", replace(warrant, put_back=(balance.total,))
         options: Options = {"uses": [answer.mean[1]], "detail": Detail.BRIEF}
         step = working.attempt(warrant, VALUES, text, *stated, **options) or working.theorem(

@@ -16,7 +16,8 @@ from lcderive.laws.derived import Shifted
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.moments import mean_of
 from lcderive.laws.transforms import Atoms, S, TransformLaw, Transforms, has_many_phases, scaled_atoms
-from lcderive.model.laws import Det, Law
+from lcderive.model.laws import Det, Discrete, Exp, Law, TypedTail, Uniform
+from lcderive.model.laws.mixture import parts_of
 from lcderive.model.queue import Queue
 from lcderive.queues.general.arrivals import customers_during, departure_weights
 from lcderive.queues.general.base import SEEN, SolvedQueue, lossless
@@ -76,14 +77,25 @@ class SingleServer(SolvedQueue):
         """The level-crossing solution, where it has a closed form."""
         if self.batch or has_many_phases(self.service):
             return None
-        if not isinstance(self.service, Det) and self.service.rational_transform(S) is None:
+        if self.service.rational_transform(S) is None and not self.has_steps:
             return None
         from lcderive.queues.virtual_wait import VirtualWait
 
         return VirtualWait(self.queue)
 
     @cached_property
+    def has_steps(self) -> bool:
+        """Whether the wait is a sum by the method of steps, which gains a term with each sum of the service's kinks."""
+        if self.batch or not has_delays(self.service):
+            return False
+        from lcderive.crossing.delays.series import has_series
+
+        return has_series(((self.rate, self.service),), sp.S.One)
+
+    @cached_property
     def wait(self) -> Distribution:
+        if not (self.batch or isinstance(self.service, Det)) and has_delays(self.service):
+            return _InSums(self)
         if self.virtual_wait and isinstance(self.service, Det) and not self.queue.parameters:
             return LongWaits(self.virtual_wait.law, FixedService(self.queue, self.rate, self.service.value))
         return self.virtual_wait.law if self.virtual_wait else self.wait_by_transform
@@ -185,6 +197,44 @@ class SingleServer(SolvedQueue):
         atoms = scaled_atoms(self.service, sp.S.One)
         countless = atoms is None or (atoms and (self.batch or any(point != 0 for point, _ in atoms)))
         return TransformLaw(self.transforms, formula, None if countless else atoms, self.needs, spare=0)
+
+
+def has_delays(law: Law) -> bool:
+    """A quick test that each law with a sum by the method of steps passes."""
+    return bool(law.kinks()) and all(
+        isinstance(part, Det | Discrete | Uniform | Exp | TypedTail) for part in parts_of(law)
+    )
+
+
+class _InSums(Shifted):
+    """The wait, whose moments come from its transform, so that the sums are built only for a chance or a density."""
+
+    def __init__(self, queue: SingleServer) -> None:
+        super().__init__(queue.wait_by_transform, sp.S.Zero)
+        self._queue = queue
+
+    @cached_property
+    def _spread(self) -> Distribution:
+        if not (queue := self._queue).has_steps:
+            return self.law
+        from lcderive.crossing.delays.stepped_law import workload
+
+        return workload(queue.rate, queue.service, self.law)
+
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        return self._spread.pdf(x)
+
+    def _cumulative(self, x: sp.Expr) -> sp.Expr:
+        return self._spread.cdf(x)
+
+    def _tail(self, x: sp.Expr) -> sp.Expr:
+        return self._spread.sf(x)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self._spread.ppf(p)
+
+    def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
+        return self._spread.on_array(method, points)
 
 
 def atoms_of_sum(atoms: Atoms, law: Law) -> Atoms:

@@ -86,6 +86,8 @@ def explain(working: Working, solution: SingleServer) -> None:
     if phases in working.values and working.values[phases].is_Integer:
         raise NeedsValues("With a known number of phases the density has a closed form.", [phases])
     closed = solution.virtual_wait
+    if closed and (sentence := aim(working)).parts:
+        closed = VirtualWait(closed.queue, sentence)
     with_numbers(working, partial(_explain_numbers, working, closed))
     work = _in_closed_form(working, solution, closed) if closed else _by_transform(working, solution)
     if working.wanted:
@@ -116,8 +118,7 @@ def _work(working: Working, solution: SingleServer, balance: Balance) -> Work:
 
 
 def _in_closed_form(working: Working, solution: SingleServer, virtual_wait: VirtualWait) -> Work:
-    told = VirtualWait(virtual_wait.queue, sentence) if (sentence := aim(working)).parts else virtual_wait
-    steps = told.explain(working)
+    steps = virtual_wait.explain(working)
     work = _work(working, solution, steps.balance)
     work.known_mean = steps.mean_value, [steps.mean_step]
     working.section("Little's law")
@@ -172,8 +173,8 @@ def _state_mean_wait(work: Work, value: sp.Expr, uses: list[Step | None], higher
 def _other_variables(work: Work, solution: SingleServer) -> None:
     working, notation, law = work.working, work.notation, solution.service
     density = working.variables.get("wait")
-    # The density of M/D/1 gains a term with each service time, so its moments are easier to have from the transform.
-    if notation.wants_law("wait") and (density is None or isinstance(law, Det)):
+    # A sum by the method of steps gains terms as it goes, so the moments are easier to have from the transform.
+    if notation.wants_law("wait") and (density is None or solution.has_steps):
         offer(work.as_variable, "wait", density)
     if not (notation.wants_law("sojourn", "number") or working.wants(*SEEN)):
         return
