@@ -104,7 +104,7 @@ def test_a_power_of_a_parameter_is_printed_as_one():
 
 
 def test_a_numerical_check_does_not_print_its_equations_again():
-    described = {"level": {"upper": 2}, "jump": [{"direction": "up", "rate": 1, "size": "Uniform(0, 1)"}]}
+    described = {"level": {"upper": 2}, "jump": [{"direction": "up", "rate": 1, "size": "Gamma(7/2, 4)"}]}
     steps = write_document(load_model(described), Request()).steps
     (check,) = (step for step in steps if step.second_route and step.rule == "the answer put back")
     assert (check.statements, str(check.verdict)) == ((), "numeric")

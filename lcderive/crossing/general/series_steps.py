@@ -25,7 +25,7 @@ from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.moments import where_finite
-from lcderive.model.laws import Exp
+from lcderive.model.laws import Exp, General
 from lcderive.model.sample_path import Jump, SamplePath
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
@@ -84,9 +84,7 @@ class Renewed(Node[Told]):
         layout, below, n = self.problem.layout, self.halves.below, working.declare(N)
         (region, *_), y, letter = layout.regions, layout.start, working.names.family("k", "b", "q")
         k, term, source = sp.Function(letter), sp.Function(f"{letter}_index"), balance.equations[region]
-        text = say(
-            "Equation {} is linear in the density and {}. So take out that factor, and write", source, self._mass
-        )
+        text = say("Equation {} is linear in the density and {}. So let {} be their ratio:", source, self._mass, g(x))
         scaled = working.given("the shape", text, on(equation(region.density(x), Factors(self._mass, g(x))), region))
         kernel = working.given(
             "the kernel",
@@ -161,7 +159,9 @@ class Renewed(Node[Told]):
         text = say("By {} at {}, that fixes", cumulative, K)
         uses = [summed, cumulative, *balance.stability]
         empty = working.step(Solves((summed,)), "the atom", text, statement, uses=uses, gives=gives, boxed=True)
-        trend = self.problem.generator.trend(x)
+        means = {law.mean: Mean(size) for law, size in balance.sizes.items() if isinstance(law, General)}
+        trend = self.problem.generator.trend(x).xreplace({mean: means[mean] for mean in means if mean.is_Symbol})
+        facts = [*facts, *(step for law, step in balance.tail_steps.items() if isinstance(law, General))]
         state_no_trend(working, Follows(), say("{}", x), trend, [empty, balance.total, *facts], gives)
         return empty
 
