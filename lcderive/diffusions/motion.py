@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from lcderive.algebra.pieces import Pieces, order
+from lcderive.crossing.noise.arrival import ArrivalLaw
 from lcderive.crossing.noise.process import Process, radicands, x
 from lcderive.crossing.noise.scale import Scale
-from lcderive.diffusions.arrival import ArrivalLaw
 from lcderive.diffusions.gaussian import Gaussian, over_time
 from lcderive.diffusions.moments import Moments, SquareRootLaw, generator
 from lcderive.diffusions.passage import BrownianPassage, PassageToCentre

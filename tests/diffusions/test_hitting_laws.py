@@ -14,9 +14,9 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import approximate
 from lcderive.api.documents import Request, write_document
 from lcderive.api.solving import with_values_put_in
-from lcderive.diffusions.arrival import S
+from lcderive.crossing.noise.arrival import S
+from lcderive.crossing.noise.solutions import Shape
 from lcderive.diffusions.motion import Motion
-from lcderive.diffusions.solutions import Shape
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.theorems.probability import reported
 from lcderive.model.loading import load_model

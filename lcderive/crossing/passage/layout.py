@@ -8,6 +8,8 @@ from math import prod
 import sympy as sp
 
 from lcderive.algebra.graph import Graph
+from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.layout import FALLS, RISES
 from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.notation import Notation
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Transfer, Way, height
@@ -50,6 +52,19 @@ class CourseLayout(Cut):
         """Of the start and the stops."""
         pairs = ((stop, (self.origin, stop.level)[:: stop.sign]) for stop in self.course.stops)
         return [(sp.Le if stop.strictly else sp.Lt)(*pair) for stop, pair in pairs]
+
+    @property
+    def _is_all_shaken(self) -> bool:
+        return all(state.volatility != 0 for state in self.states if state.level is None)
+
+    def _with_turns(self, levels: list[sp.Expr]) -> list[sp.Expr]:
+        """Under noise, nothing happens where the drift changes its sign."""
+        return levels if self._is_all_shaken else super()._with_turns(levels)
+
+    def _motion(self, decay: sp.Expr, low: sp.Expr, high: sp.Expr, preferred: int = FALLS) -> int:
+        if self._is_all_shaken and decay.has(LEVEL):
+            return RISES if decay.could_extract_minus_sign() else FALLS
+        return super()._motion(decay, low, high, preferred)
 
     def at(self, values: Mapping[sp.Basic, sp.Expr]) -> "CourseLayout":
         """The same with values for its symbols."""

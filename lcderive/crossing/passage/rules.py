@@ -15,7 +15,16 @@ def _rules() -> Iterator[Callable[[CourseLayout], PassageRoute | None]]:
     from lcderive.crossing.passage.smooth.route import by_factor  # constant rates are spared loading it
 
     yield by_factor
+    yield _with_noise
     yield Numerical
+
+
+def _with_noise(layout: CourseLayout) -> PassageRoute | None:
+    if not layout.has_noise:
+        return None
+    from lcderive.crossing.passage.scale.route import by_scale
+
+    return by_scale(layout)
 
 
 def route_for(layout: CourseLayout) -> PassageRoute:

@@ -10,7 +10,7 @@ from flint import arb, ctx
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Prime
-from lcderive.diffusions.arrival import ArrivalLaw
+from lcderive.crossing.noise.arrival import ArrivalLaw
 from lcderive.diffusions.motion import Motion
 from lcderive.diffusions.steps.notation import Notation
 from lcderive.diffusions.steps.stopping import Stop

@@ -6,30 +6,17 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.pieces import Pieces
+from lcderive.crossing.noise.named import Named, difference, generator_gives, name_pieces, special_functions
 from lcderive.crossing.noise.process import x
 from lcderive.diffusions.steps.calculus import formula
 from lcderive.diffusions.steps.notation import Notation, called
-from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Chain, Mean, Probability, equation, less
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import diffusions as theorems
 from lcderive.kernel.theorems.diffusions import dt, generated, on
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.model.diffusion import TIME as t
-
-
-@dataclass(frozen=True)
-class Named:
-    """A function of the level, with a name for each of its pieces, and the step that defines them."""
-
-    whole: sp.FunctionClass
-    names: list[sp.FunctionClass]
-    pieces: Pieces
-    step: Step
-
-    @property
-    def is_closed(self) -> bool:
-        return len(self.names) == 1 and not self.pieces.formulas[0].has(sp.Integral)
 
 
 @dataclass(frozen=True)
@@ -40,27 +27,6 @@ class Scaled:
     checked: Step
     chance: sp.Expr
     chance_step: Step
-
-
-def _named(notation: Notation, letter: str, function: Pieces, rule: str, text: Prose, *uses: Step) -> Named:
-    several = len(function.formulas) > 1
-    names = [sp.Function(f"{letter}_{k + 1}" if several else letter) for k in range(len(function.formulas))]
-    if several:
-        notation.working.implicit[sp.Function(letter)(x)] = function.with_formulas(name(x) for name in names).at(x)
-    statements = (on(equation(f(x), value), *part.inside) for f, (part, value) in zip(names, function, strict=True))
-    return Named(sp.Function(letter), names, function, notation.working.given(rule, text, *statements, uses=uses))
-
-
-def _generator_gives(notation: Notation, function: Named, values: list[sp.Expr]) -> list[sp.Basic]:
-    """The dt term of Itô's formula has its value on each piece, and the pieces meet with one slope."""
-    scale, names = notation.motion.scale, function.names
-    statements = [
-        on(equation(generated(drift, variance, f(x)), value), *part.inside)
-        for f, (part, drift), variance, value in zip(names, scale.drift, scale.variance.formulas, values, strict=True)
-    ]
-    for below, above, join in zip(names, names[1:], scale.drift.ends[1:], strict=False):
-        statements += [equation(below(join), above(join)), equation(Prime(below(join)), Prime(above(join)))]
-    return statements
 
 
 def _backward(
@@ -98,11 +64,11 @@ def scale_function(notation: Notation) -> Scaled:
         *(S(x), dt, formula(notation), Quotient(Prime(S(x), 2), Prime(S(x)))),
         listed([-each for each in scale.slope.formulas], "and then"),
     )
-    text += ", in pieces that join smoothly" * (len(primitive.formulas) > 1) + _special_functions(primitive) + ":"
-    named = _named(notation, S.name, primitive, "the scale function", text)
+    text += ", in pieces that join smoothly" * (len(primitive.formulas) > 1) + special_functions(primitive) + ":"
+    named = name_pieces(working, S.name, primitive, "the scale function", text)
     part, density = next(iter(scale.density))
     slope = on(equation(Prime(named.names[0](x)), density), *part.inside)
-    driftless = _generator_gives(notation, named, [sp.S.Zero] * len(named.names))
+    driftless = generator_gives(scale, named, [sp.S.Zero] * len(named.names))
     checked = working.follows(
         "no drift is left", "Differentiating shows that no drift is left:", slope, *driftless, uses=[named.step]
     )
@@ -136,19 +102,6 @@ def scale_function(notation: Notation) -> Scaled:
                 called("hits_before", b, a), other.lhs, working.given("the other level", text, other, uses=[step])
             )
     return Scaled(named, checked, chance, step)
-
-
-def _special_functions(function: Pieces) -> str:
-    kinds = {sp.erfi: "the imaginary error function", sp.Ei: "the exponential integral"}
-    kinds |= dict.fromkeys((sp.uppergamma, sp.lowergamma), "an incomplete gamma function")
-    used = dict.fromkeys(name for kind, name in kinds.items() if sp.Tuple(*function.formulas).has(kind))
-    return f", which brings in {' and '.join(used)}" if used else ""
-
-
-def _difference(function: Pieces, first: sp.Expr, second: sp.Expr) -> sp.Expr:
-    """Of the values at two levels, with the constant of each term kept outside its bracket."""
-    terms = (term.as_independent(x, as_Add=False) for term in sp.Add.make_args(function.formulas[0]))
-    return sp.Add(*(c * (part.xreplace({x: first}) - part.xreplace({x: second})) for c, part in terms))
 
 
 class Stop:
@@ -245,14 +198,14 @@ class Stop:
             when = say("{}, the first time at {}", self.time, *self.levels) if self.side else self.time
             text = say("So {} is a fair game. Stopped at {}, it keeps its mean, which gives", game, when)
             gives = [self.name]
-            value = _difference(w.pieces, self.start, self.levels[0]) if w.is_closed else sp.nan
+            value = difference(w.pieces, self.start, self.levels[0]) if w.is_closed else sp.nan
             is_closed = not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo)  # at a singular start, w is only a limit
             step = working.theorem(stated, "the mean time", text, uses=uses, boxed=not is_closed, gives=gives)
             self._confirm(step, order)
             if not is_closed:
                 return step
             if self.chance:
-                value = Terms(value, Factors(_difference(w.pieces, *self.levels), self.chance))
+                value = Terms(value, Factors(difference(w.pieces, *self.levels), self.chance))
             statement = equation(Mean(self.time), value)
             return working.follows("its value", "That is,", statement, uses=[step, w.step], boxed=True, gives=gives)
 
@@ -295,8 +248,8 @@ class Stop:
             why = "the path is turned back" if notation.process.reflects(side < 0) else "the path does not linger"
             text += say(", with that ratio zero at {}, where {}", notation.process.end(side < 0), why)
         pieces = self.scale.twice_integrated(source.given(*self.needs), side)
-        w = _named(notation, letter, pieces, "two integrations", text + ":", scaled.checked)
-        statements = _generator_gives(notation, w, [-value for value in values])
+        w = name_pieces(working, letter, pieces, "two integrations", text + ":", scaled.checked)
+        statements = generator_gives(self.scale, w, [-value for value in values])
         return w, [working.follows("the equation that it meets", "Indeed,", *statements, uses=[w.step, *known]), *fixed]
 
     def _from_any_start(self, order: int) -> tuple[Named, Pieces, Step]:
@@ -316,6 +269,6 @@ class Stop:
         )
         what = "mean time" if order == 1 else f"moment of order {order}"
         text = say("For the next moment, write the {} from any start {} as", what, x)
-        u = _named(self.notation, working.names.family("m", "M", "n", "N"), by_names, "from any start", text, *known)
+        u = name_pieces(working, working.names.family("m", "M", "n", "N"), by_names, "from any start", text, *known)
         fixed = working.given("zero at the stop", "It is 0 where the path stops, so", *constants, uses=[u.step])
         return u, w.pieces.map(lambda own, scale: own - slope * scale - level, S.pieces), fixed

@@ -116,6 +116,12 @@ one_solution = in_words(
 )
 
 
+@theorem(one_solution.name, "noise with no jumps, and a solution that suits the end behind the start", PROBABILITY)
+def by_integrating(pieces: Iterable[tuple[sp.Expr, sp.Expr, sp.Basic]]) -> Iterator[sp.Basic]:
+    """Each piece is a function, its formula, and where that holds."""
+    return (Where(equation(own, formula), inside) for own, formula, inside in pieces)
+
+
 @theorem("the path with no event", "the time is fixed once nothing changes the speed on the way", PROBABILITY)
 def by_drift_alone(time: sp.Expr, atoms: Pairs) -> Iterator[sp.Basic]:
     return (equation(Probability(equation(time, when)), mass) for when, mass in atoms)

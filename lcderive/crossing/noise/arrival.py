@@ -11,9 +11,9 @@ from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.noise.marching import Marching
 from lcderive.crossing.noise.scale import NoFormula, Scale
-from lcderive.diffusions.marching import Marching
-from lcderive.diffusions.solutions import closed_transform
+from lcderive.crossing.noise.solutions import closed_transform
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.inverted import ARRAY_BITS
 from lcderive.laws.passage import InvertedPassage, Invertible
@@ -29,11 +29,20 @@ CHERNOFF_BITS, STRIDE = 5, 4
 
 
 class ArrivalLaw(InvertedPassage):
-    """`targets` are the level above (1) or below (-1) the start, or both."""
+    """`targets` are the level above (1) or below (-1) the start, or both.
 
-    def __init__(self, scale: Scale, targets: dict[int, sp.Expr]) -> None:
+    A caller that treats only one case of the symbols may give its own `chance` and `moments`.
+    """
+
+    def __init__(
+        self,
+        scale: Scale,
+        targets: dict[int, sp.Expr],
+        chance: Callable[[], sp.Expr] | None = None,
+        moments: Callable[[int], sp.Expr] | None = None,
+    ) -> None:
         self.scale, self.targets = scale, targets
-        super().__init__(self._chance, self._any_moment, self._at, self._invertible)
+        super().__init__(chance or self._chance, moments or self.any_moment, self._at, self._invertible)
 
     def _chance(self) -> sp.Expr:
         (way, level), *other = self.targets.items()
@@ -130,7 +139,7 @@ class ArrivalLaw(InvertedPassage):
             return self.scale.exit_moment(self.targets[-1], self.targets[1], order)
         return self.scale.passage_moment(level, way > 0, order)
 
-    def _any_moment(self, order: int) -> sp.Expr:
+    def any_moment(self, order: int) -> sp.Expr:
         try:
             return self.exact_moment(order)
         except (NoFormula, NeedsValues) as refusal:

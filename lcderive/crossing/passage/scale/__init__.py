@@ -1,0 +1,1 @@
+"""The backward equation of a path with noise and no jumps."""
