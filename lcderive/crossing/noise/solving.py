@@ -13,7 +13,7 @@ from lcderive.crossing.noise.process import x
 from lcderive.crossing.noise.scale import Scale
 from lcderive.crossing.noise.solutions import Basis, Mix, Shape, share
 from lcderive.errors import NeedsValues
-from lcderive.kernel.prose import say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step, Verdict
 from lcderive.kernel.theorems import diffusion_passage as theorems
@@ -41,7 +41,7 @@ class Solving:
         self._conditions = conditions
         self._steps: list[Step] = []  # those that define and check the solutions
 
-    def state(self, transform: sp.Expr, u: sp.Expr, time: sp.Expr, boxed: bool = True) -> Step:
+    def state(self, transform: sp.Expr, u: sp.Expr, time: sp.Expr | Prose, boxed: bool = True) -> Step:
         """`transform` is what the value of u at the start is called."""
         shares = [share(self.scale, self._basis, self.targets, way, self._named) for way in self.targets]
         text = say("Divide each by its value at the level where it is not 0, and add them. ")
@@ -55,6 +55,12 @@ class Solving:
         return self.working.worked_out(
             stated, "the transform", text, *short, optional=True, uses=self._steps, boxed=boxed
         )
+
+    def _name(self, letters: Sequence[str], argument: sp.Expr) -> sp.Expr:
+        """A function of the argument, or a constant where that is no variable."""
+        names = self.working.names
+        is_variable = argument == x or argument in self.working.domain.variables
+        return names.function(*letters)(argument) if is_variable else names.symbol(*letters)
 
     def _basis(self, place: int) -> Basis:
         basis, step = self.working.once((Basis, self.scale, self.s, place), lambda: self._two_solutions(place))
@@ -73,7 +79,7 @@ class Solving:
             if sp.count_ops(value) <= LONGEST_UNNAMED:
                 return value
             letters = {"z": ("z", "zeta"), "rho": ("rho", "r")}[letter]
-            call = working.names.function(*(each + mark for each in letters))(x if value.has(x) else self.s)
+            call = self._name([each + mark for each in letters], x if value.has(x) else self.s)
             named.append(equation(call, value))
             return call
 
@@ -104,7 +110,7 @@ class Solving:
         psi, weights = working.names.function(*(each + mark for each in ("psi", "eta", "xi"))), []
         if before:
             join = self.scale.drift.ends[place + (way < 0)]
-            names = [working.names.function(*(each + mark for each in trio))(self.s) for trio in ("ACE", "BDF")]
+            names = [self._name([each + mark for each in trio], self.s) for trio in ("ACE", "BDF")]
             weights, mix = list(map(equation, names, mix.weights)), Mix.of(mix.basis, names)
             text = say("It goes on past {} with the same value and the same slope, as", join)
             checks = [equation(psi(join), before.at(join)), equation(Prime(psi(join)), before.slope(join))]

@@ -22,9 +22,10 @@ def _rules() -> Iterator[Callable[[CourseLayout], PassageRoute | None]]:
 def _with_noise(layout: CourseLayout) -> PassageRoute | None:
     if not layout.has_noise:
         return None
+    from lcderive.crossing.passage.scale.resets import by_resets
     from lcderive.crossing.passage.scale.route import by_scale
 
-    return by_scale(layout)
+    return by_scale(layout) or by_resets(layout)
 
 
 def route_for(layout: CourseLayout) -> PassageRoute:

@@ -122,6 +122,21 @@ def by_integrating(pieces: Iterable[tuple[sp.Expr, sp.Expr, sp.Basic]]) -> Itera
     return (Where(equation(own, formula), inside) for own, formula, inside in pieces)
 
 
+_afresh = theorem("conditioning on the first reset", "resets to the start, which come as a Poisson stream", PROBABILITY)
+
+
+@_afresh
+def transform_with_resets(whole: sp.Expr, plain: sp.Expr, rate: sp.Expr, s: sp.Expr) -> sp.Basic:
+    """`plain` is the transform of the time without resets, at s plus their rate."""
+    return equation(whole, Quotient(Factors(rate + s, plain), Terms(s, Factors(rate, plain))))
+
+
+@_afresh
+def mean_with_resets(mean: sp.Expr, plain: sp.Expr, rate: sp.Expr) -> sp.Basic:
+    """`plain` is the transform of the time without resets, at their rate."""
+    return equation(mean, Quotient(Terms(1, -plain), Factors(rate, plain)))
+
+
 @theorem("the path with no event", "the time is fixed once nothing changes the speed on the way", PROBABILITY)
 def by_drift_alone(time: sp.Expr, atoms: Pairs) -> Iterator[sp.Basic]:
     return (equation(Probability(equation(time, when)), mass) for when, mass in atoms)

@@ -26,7 +26,8 @@ from lcderive.rules.working import Working
 
 
 def by_scale(layout: CourseLayout) -> "ByScale | None":
-    if any(stop.strictly for stop in layout.course.stops) or not (scale := scale_of(layout, layout.origin)):
+    is_plain = layout.has_noise and not any(stop.strictly for stop in layout.course.stops)
+    if not (is_plain and (scale := scale_of(layout, layout.origin))):
         return None
     route = ByScale(layout, scale)
     with suppress(Unsupported):
@@ -36,12 +37,32 @@ def by_scale(layout: CourseLayout) -> "ByScale | None":
     return None
 
 
-class ByScale(PassageRoute):
+class Creeping(PassageRoute):
+    """For a path that can meet a stop only by its noise. The `numerical` solver gives what has no formula."""
+
+    def __init__(self, layout: CourseLayout) -> None:
+        super().__init__(layout)
+        self.numerical = Numerical(layout)
+
+    def overshoot(self) -> Distribution:
+        return PointLaw(sp.S.Zero)
+
+    def overflow(self, interest: sp.Expr) -> sp.Expr:
+        return self.numerical.overflow(interest)
+
+    def state_excess(self, working: Working, excess: Variable) -> Variable | None:
+        from lcderive.crossing.passage.exponential.steps.excess import state_excess
+
+        (stop,) = self.layout.course.stops
+        return state_excess(working, self.layout, Ending(stop, stop.level), excess)
+
+
+class ByScale(Creeping):
     """The `targets` are the stops that can be met, above (1) or below (-1) the start."""
 
     def __init__(self, layout: CourseLayout, scale: Scale) -> None:
         super().__init__(layout)
-        self.scale, self.numerical = scale, Numerical(layout)
+        self.scale = scale
         self.targets = {stop.sign: stop.level for each in layout.transfers if (stop := layout.ending(each))}
         self.way = None if len(self.targets) == 2 else next(iter(self.targets))
 
@@ -101,12 +122,6 @@ class ByScale(PassageRoute):
             return self.arrival.formula is not None
         return False
 
-    def overshoot(self) -> Distribution:
-        return PointLaw(sp.S.Zero)
-
-    def overflow(self, interest: sp.Expr) -> sp.Expr:
-        return self.numerical.overflow(interest)
-
     def state(self, working: Working, letters: Letters, before: Told | None, uses: Sequence[Step]) -> Told | None:
         from lcderive.crossing.passage.scale.steps import ScaleSteps  # `eval` is spared the prose
 
@@ -116,9 +131,3 @@ class ByScale(PassageRoute):
         from lcderive.crossing.passage.scale.steps import ScaleSteps
 
         return ScaleSteps(working, self).certainty(time)
-
-    def state_excess(self, working: Working, excess: Variable) -> Variable | None:
-        from lcderive.crossing.passage.exponential.steps.excess import state_excess
-
-        (stop,) = self.layout.course.stops
-        return state_excess(working, self.layout, Ending(stop, stop.level), excess)

@@ -67,7 +67,11 @@ class ScaleSteps:
             text = text if route.way else say("A noisy path cannot stay between two levels that it can reach. So")
             return working.theorem(surely_ends(time), "a finite time", text)
         behind, (named, checked), returns = self.ends[-route.way], self.scaled, route.returns
-        is_bounded = returns and route.holds(route.scale.density.converges(route.way < 0) or sp.false, False)
+        is_bounded = (
+            returns
+            and (finite := route.scale.density.converges(route.way < 0)) is not None
+            and route.holds(finite, False)
+        )
         assume_order(working, route.layout)
         if not returns:
             text = say(
