@@ -13,10 +13,10 @@ from lcderive.crossing.noise.process import Process, radicands, x
 from lcderive.crossing.noise.scale import Scale
 from lcderive.diffusions.gaussian import Gaussian, over_time
 from lcderive.diffusions.moments import Moments, SquareRootLaw, generator
-from lcderive.diffusions.passage import BrownianPassage, PassageToCentre
 from lcderive.diffusions.prices import Estimates, one_period, option
 from lcderive.errors import InputError, Unsupported
 from lcderive.kernel.theorems.diffusions import reflected_tails
+from lcderive.laws.brownian import BrownianPassage, PassageToCentre
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.derived import EitherLaw
 from lcderive.laws.distribution import Distribution, compare
@@ -183,6 +183,10 @@ class Motion:
         if self.process.jumps:
             return self._passage_of_path("hitting", level)
         side = order(level, self.process.start, self.process.algebra)
+        for upper in (False, True):  # the formulas are for a level inside the range
+            if order(level, end := self.process.end(upper), self.process.algebra) is None:
+                inside = sp.Le if self.process.reflects(upper) else sp.Lt
+                self._needs.append(inside(*(level, end)[:: 1 if upper else -1]))
         if side is None:
             self._needs.append(sp.Ne(level, self.process.start))
             return EitherLaw(level > self.process.start, [self._passage(level, 1), self._passage(level, -1)])

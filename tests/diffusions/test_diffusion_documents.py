@@ -9,10 +9,10 @@ import sympy as sp
 
 from lcderive.api.documents import Request, doubts, write_document
 from lcderive.diffusions.gaussian import Gaussian
-from lcderive.diffusions.passage import BrownianPassage
 from lcderive.diffusions.solve import solve
 from lcderive.kernel.theorems import diffusions as theorems
 from lcderive.kernel.theorems.probability import reported
+from lcderive.laws.brownian import BrownianPassage
 from lcderive.model.loading import load_model
 from lcderive.simulate.batches import Settings
 from lcderive.simulate.diffusion import diffusion_report

@@ -9,7 +9,6 @@ from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.crossing.noise.process import x
 from lcderive.diffusions.gaussian import Gaussian
-from lcderive.diffusions.passage import BrownianPassage
 from lcderive.diffusions.steps.calculus import formula
 from lcderive.diffusions.steps.certain import certain
 from lcderive.diffusions.steps.notation import Notation, called
@@ -21,6 +20,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import diffusions as theorems
 from lcderive.kernel.theorems.probability import infinite, moment_from_transform
 from lcderive.kernel.warrants.integration import Integrates
+from lcderive.laws.brownian import BrownianPassage
 from lcderive.model.diffusion import TIME as t
 from lcderive.rules.variables import Formula, Variable
 from lcderive.rules.working import Options

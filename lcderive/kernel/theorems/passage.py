@@ -158,6 +158,12 @@ def zigzag_density(
     return Factors(sp.exp(-Terms(Factors(alpha, whole), Factors(beta, detour)), evaluate=False), waves)
 
 
+@theorem("the inverse Gaussian law", "the transform is the exponential of a square root in s", PROBABILITY)
+def inverse_gaussian(pairs: Pairs, after: sp.Basic) -> Iterator[sp.Basic]:
+    """The pairs are its density and its distribution function, each with its formula."""
+    return (Where(equation(*pair), after) for pair in pairs)
+
+
 @theorem("a pair of Laplace transforms", "the transform holds one root of a quadratic in s", ANALYSIS)
 def bessel_pair(density: sp.Expr, formula: sp.Expr, after: sp.Basic, atoms: Pairs) -> Iterator[sp.Basic]:
     """Each of the `atoms` is the chance of one time, and its value."""

@@ -14,6 +14,7 @@ from lcderive.algebra.linear import TooLarge
 from lcderive.crossing.exponential.matched import MOST_TERMS_WITH_NUMBERS, MOST_TERMS_WITH_SYMBOLS
 from lcderive.crossing.pages.exponential.solved import MOST_STRANDS, MOST_STRANDS_IN_SYMBOLS, MOST_STRANDS_TOLD
 from lcderive.crossing.pages.exponential.system import strands_of
+from lcderive.crossing.pages.places import Way
 from lcderive.crossing.passage import skeleton
 from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.exponential.backward import Backward, InPhases, has_constant_rates
@@ -31,6 +32,7 @@ from lcderive.crossing.passage.route import PassageRoute
 from lcderive.crossing.passage.sought import Letters, Told
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.step import Step
+from lcderive.laws.brownian import BrownianPassage
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.passage import InvertedPassage, Invertible
 from lcderive.rules.variables import Variable
@@ -135,6 +137,34 @@ class ByExponentials(PassageRoute):
             return True
         return False
 
+    @cached_property
+    def law(self) -> Distribution:
+        return self.brownian or super().law
+
+    @cached_property
+    def brownian(self) -> BrownianPassage | None:
+        """The law, where nothing but a steady drift and noise moves the path, with no bound behind it."""
+        layout = self.layout
+        if (
+            not layout.has_noise
+            or layout.transfers[1:]
+            or layout.entries[1:]
+            or layout.entries[0].place != layout.cells[0]
+        ):
+            return None
+        (cell,), (way_out,) = layout.cells, layout.transfers
+        if (
+            way_out.way is not Way.NOISE
+            or not (cell.high - cell.low).is_infinite
+            or not (stop := layout.ending(way_out))
+        ):
+            return None
+        distance, drift = (
+            stop.sign * (layout.levels[way_out.mark or 0] - layout.entries[0].level),
+            -stop.sign * cell.decay,
+        )
+        return BrownianPassage(distance, drift, cell.volatility**2, self.chance, self.moment)
+
     def _law(self) -> InvertedPassage:
         parts = self.chance, self.moment, self.transform, self.invertible
         return InvertedPassage(*parts) if self.zigzag is None else ZigzagPassage(self.zigzag, *parts)
@@ -144,8 +174,11 @@ class ByExponentials(PassageRoute):
         return zigzag_of(self.readings)
 
     def state_law(self, working: Working, time: sp.Symbol, transform: Step) -> Variable | None:
+        from lcderive.crossing.passage.exponential.steps.brownian import state_brownian
         from lcderive.crossing.passage.exponential.steps.zigzag import state_zigzag
 
+        if self.brownian:
+            return state_brownian(working, self.brownian, time, transform, self.layout.cases.point)
         return state_zigzag(working, self.zigzag, time, transform, self.layout.cases.point) if self.zigzag else None
 
     def invertible(self) -> Invertible:

@@ -69,9 +69,6 @@ class ByResets(Creeping):
 
         return replace(plain, at=at)
 
-    def has_formula(self, s: sp.Symbol) -> bool:
-        return True
-
     def state_certainty(self, working: Working, time: sp.Expr) -> Step:
         text = "Each jump begins a fresh try, with the same chance of success. So"
         return working.theorem(surely_ends(time), "a finite time", text)

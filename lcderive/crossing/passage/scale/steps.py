@@ -98,7 +98,10 @@ class ScaleSteps:
         conditions += [*state_joins(working, letters, readings.joins(sought.s), uses), *self._behind(letters, uses)]
         if sought.kind == "transform":
             solving = Solving(working, route.scale, route.targets, sought.s, conditions)
-            steps = [solving.state(start, letters.on_page(0)(x), say("the time"), boxed=False)]
+            step = solving.state(start, letters.on_page(0)(x), say("the time"), boxed=False)
+            steps = [step, *step.uses]
+            # In the names of its solutions, the value can be read at any s.
+            start = step.statements[0].args[1] if sought.s in working.domain.variables else start
         else:
             steps = self._moment(letters, source, before, conditions) if source else self._chance(letters, conditions)
         return Told(letters, start, steps, value if fits(value) else None)

@@ -9,7 +9,7 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.crossing.passage.exponential.zigzag import Zigzag
 from lcderive.crossing.passage.steps.inversion import HEADING
 from lcderive.kernel.prose import listed, say
-from lcderive.kernel.statements import Mean, Probability, equation, greater
+from lcderive.kernel.statements import Probability, equation, greater
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.passage import bessel_pair
 from lcderive.kernel.warrants.evaluation import Evaluates
@@ -82,10 +82,15 @@ def state_zigzag(
     )
     invoked = bessel_pair(density, formula, greater(t, zigzag.least), atoms)
     step = working.theorem(invoked, "density", text + say(" the density {}:", density), uses=[named], boxed=True)
-    values = {**point, s: SAMPLE}
-    area = sp.Integral(Factors(sp.exp(-s * t), density), (t, zigzag.least, sp.oo))
-    again = equation(Terms(Factors(mass, sp.exp(-s * zigzag.least)), area), Mean(sp.exp(-s * time, evaluate=False)))
+    law = AfterLeast(time, say("{}", time), [step, named], zigzag.least, mass, density.func)
+    transform_back(working, law, transform, point)
+    return law
+
+
+def transform_back(working: Working, law: AfterLeast, transform: Step, point: Mapping[sp.Basic, sp.Expr]) -> None:
+    s, t = working.common("s", "theta", "omega", positive=True), working.common("t", "tau", positive=True)
+    values, area = {**point, s: SAMPLE}, sp.Integral(Factors(sp.exp(-s * t), law.density(t)), (t, law.least, sp.oo))
+    again = equation(Terms(Factors(law.mass, sp.exp(-s * law.least)), area), law.left(working, "lst", s))
     chosen = listed([equation(*pair) for pair in sorted(values.items(), key=str)])
     text = say("As a check, transforming this law by quadrature, for {}, gives {} again:", chosen, transform)
-    working.cross_check(Evaluates(values), "the inverse transformed", text, again, uses=[step, named, transform])
-    return AfterLeast(time, say("{}", time), [step, named], zigzag.least, mass, density.func)
+    working.cross_check(Evaluates(values), "the inverse transformed", text, again, uses=[*law.steps, transform])

@@ -26,10 +26,19 @@ def by_sign(value: sp.Expr, positive: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
 
 
 class BrownianPassage(PassageLaw):
-    def __init__(self, distance: sp.Expr, drift: sp.Expr, variance: sp.Expr) -> None:
+    """A caller that treats only one case of the symbols may give its own `chance` and `moments`."""
+
+    def __init__(
+        self,
+        distance: sp.Expr,
+        drift: sp.Expr,
+        variance: sp.Expr,
+        chance: Callable[[], sp.Expr] | None = None,
+        moments: Callable[[int], sp.Expr] | None = None,
+    ) -> None:
         self.distance, self.drift, self.variance = distance, drift, variance
         self.mirror = exponential(2 * drift * distance / variance)
-        super().__init__(lambda: by_sign(-drift, self.mirror, sp.S.One), self._from_transform)
+        super().__init__(chance or (lambda: by_sign(-drift, self.mirror, sp.S.One)), moments or self._from_transform)
 
     def scores(self, t: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         spread = sp.sqrt(self.variance * t)
