@@ -3,7 +3,6 @@
 import mpmath as mp
 import pytest
 import sympy as sp
-from test_noisy_passage import formula, number, path
 
 import lcderive
 from lcderive.algebra.digits import as_float
@@ -15,6 +14,21 @@ from lcderive.model.loading import load_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(the error is estimated|is infinite with probability)")
 R = sp.Rational
+
+
+def path(*jumps, **level):
+    return {"level": {"lower": "-oo", "decay": 0, "volatility": 1, "start": 0, **level}, "jump": list(jumps)}
+
+
+def formula(model, quantity, **at):
+    found = lcderive.derive(model, only=quantity).exact(quantity)
+    return as_float(found.xreplace({symbol: sp.S(at[symbol.name]) for symbol in found.free_symbols}))
+
+
+def number(model, quantity):
+    return float(lcderive.derive(model, only=quantity)[quantity])
+
+
 SPRING = path(decay="x")
 GEOMETRIC = path(lower=0, start=1, decay="-mu*x", volatility="x")
 

@@ -42,7 +42,7 @@ class ArrivalLaw(InvertedPassage):
         moments: Callable[[int], sp.Expr] | None = None,
     ) -> None:
         self.scale, self.targets = scale, targets
-        super().__init__(chance or self._chance, moments or self.any_moment, self._at, self._invertible)
+        super().__init__(chance or self._chance, moments or self._any_moment, self._at, self._invertible)
 
     def _chance(self) -> sp.Expr:
         (way, level), *other = self.targets.items()
@@ -139,7 +139,7 @@ class ArrivalLaw(InvertedPassage):
             return self.scale.exit_moment(self.targets[-1], self.targets[1], order)
         return self.scale.passage_moment(level, way > 0, order)
 
-    def any_moment(self, order: int) -> sp.Expr:
+    def _any_moment(self, order: int) -> sp.Expr:
         try:
             return self.exact_moment(order)
         except (NoFormula, NeedsValues) as refusal:

@@ -12,7 +12,6 @@ from flint import acb
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.noise.arrival import S
 from lcderive.crossing.passage.course import Stop
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.numerical import Numerical
@@ -36,7 +35,7 @@ def by_resets(layout: CourseLayout) -> "ByResets | None":
     if jump.to != layout.origin or jump.when != sp.true or jump.rate.has(LEVEL) or jump.rate == 0:
         return None
     tries = by_scale(CourseLayout(replace(course, path=replace(path, jumps=()))))
-    return ByResets(layout, tries, jump.rate) if tries and tries.has_formula(S) else None
+    return ByResets(layout, tries, jump.rate) if tries and tries.motion.is_closed else None
 
 
 class ByResets(Creeping):

@@ -1,6 +1,6 @@
 """From the backward equation of a path with noise and no jumps to its solution."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,8 +14,8 @@ from lcderive.crossing.noise.named import Named, generator_gives, name_pieces, s
 from lcderive.crossing.noise.solutions import places
 from lcderive.crossing.noise.solving import Solving
 from lcderive.crossing.passage.readings import Readings
-from lcderive.crossing.passage.scale.route import ByScale
-from lcderive.crossing.passage.sought import Letters, Told
+from lcderive.crossing.passage.scale.diffusing import Diffusing
+from lcderive.crossing.passage.sought import Letters, Sought, Told
 from lcderive.crossing.passage.steps.equation import state_equations, state_joins
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.step import Detail, Step
@@ -29,25 +29,25 @@ from lcderive.rules.working import Working
 @dataclass(frozen=True)
 class ScaleSteps:
     working: Working
-    route: ByScale
+    motion: Diffusing
 
     @cached_property
     def ends(self) -> dict[int, sp.Expr]:
-        return {way: self.route.targets.get(way, self.route.scale.process.end(way > 0)) for way in (-1, 1)}
+        return {way: self.motion.targets.get(way, self.motion.scale.process.end(way > 0)) for way in (-1, 1)}
 
     @property
     def is_open(self) -> bool:
         """Whether the end behind the start neither stops the path nor reflects it."""
-        return self.route.way is not None and not self.route.scale.process.reflects(self.route.way < 0)
+        return self.motion.way is not None and not self.motion.scale.process.reflects(self.motion.way < 0)
 
     @property
     def scaled(self) -> tuple[Named, Step]:
         """The scale function, and the step that checks it."""
-        slope = self.route.scale.slope
+        slope = self.motion.scale.slope
         return self.working.once((ScaleSteps, slope.ends, slope.formulas), self._scale_function)
 
     def _scale_function(self) -> tuple[Named, Step]:
-        working, scale = self.working, self.route.scale
+        working, scale = self.working, self.motion.scale
         S, primitive = sp.Function(working.names.family("S", "U", "Z")), scale.density.primitive()
         text = say(
             "A scale function {} is one that has no trend along the path. The drift acts on its slope and the noise "
@@ -61,22 +61,22 @@ class ScaleSteps:
         return named, working.follows("no drift is left", "Indeed,", *statements, uses=[named.step])
 
     def certainty(self, time: sp.Expr) -> Step:
-        working, route, noun = self.working, self.route, self.working.noun("level")
-        if route.way is None or not self.is_open:
+        working, motion, noun = self.working, self.motion, self.working.noun("level")
+        if motion.way is None or not self.is_open:
             text = say("Until the time {} the {} stays in a bounded range, where its noise never dies. So", time, noun)
-            text = text if route.way else say("A noisy path cannot stay between two levels that it can reach. So")
+            text = text if motion.way else say("A noisy path cannot stay between two levels that it can reach. So")
             return working.theorem(surely_ends(time), "a finite time", text)
-        behind, (named, checked), returns = self.ends[-route.way], self.scaled, route.returns
+        behind, (named, checked), returns = self.ends[-motion.way], self.scaled, motion.returns
         is_bounded = (
             returns
-            and (finite := route.scale.density.converges(route.way < 0)) is not None
-            and route.holds(finite, False)
+            and (finite := motion.scale.density.converges(motion.way < 0)) is not None
+            and motion.holds(finite, False)
         )
-        assume_order(working, route.layout)
+        assume_order(working, motion.layout)
         if not returns:
             text = say(
                 "Toward {}, {} has a finite limit. So the {} can go off that way and never get to {}. On such a path "
-                "{} is infinite.", behind, named.whole(x), noun, self.ends[route.way], time,
+                "{} is infinite.", behind, named.whole(x), noun, self.ends[motion.way], time,
             )  # fmt: skip
             return working.given("an infinite time", text, uses=[checked])
         why = (
@@ -87,17 +87,19 @@ class ScaleSteps:
         text = say("{}. So the path is sure to come back from there, and", why)
         return working.theorem(sure_to_arrive(time), "a finite time", text, uses=[checked])
 
-    def function(self, letters: Letters, before: Told | None, uses: Sequence[Step]) -> Told | None:
-        working, route, sought, readings = self.working, self.route, letters.sought, Readings(letters.layout)
+    def function(
+        self, value_of: Callable[[Sought], sp.Expr], letters: Letters, before: Told | None, uses: Sequence[Step]
+    ) -> Told | None:
+        working, motion, sought, readings = self.working, self.motion, letters.sought, Readings(letters.layout)
         source = self._source(before) if sought.kind == "moment" else None
-        if not (source or sought.kind == "chance" or (sought.kind == "transform" and route.has_formula(sought.s))):
+        if not (source or sought.kind == "chance" or (sought.kind == "transform" and motion.is_closed)):
             return None
-        value, start = route.value(sought), letters.sum(readings.start)
-        assume_order(working, route.layout)
+        value, start = value_of(sought), letters.sum(readings.start)
+        assume_order(working, motion.layout)
         conditions = state_equations(working, letters, uses)
         conditions += [*state_joins(working, letters, readings.joins(sought.s), uses), *self._behind(letters, uses)]
         if sought.kind == "transform":
-            solving = Solving(working, route.scale, route.targets, sought.s, conditions)
+            solving = Solving(working, motion.scale, motion.targets, sought.s, conditions)
             step = solving.state(start, letters.on_page(0)(x), say("the time"), boxed=False)
             steps = [step, *step.uses]
             # In the names of its solutions, the value can be read at any s.
@@ -107,12 +109,12 @@ class ScaleSteps:
         return Told(letters, start, steps, value if fits(value) else None)
 
     def _behind(self, letters: Letters, uses: Sequence[Step]) -> Iterator[Step]:
-        route, kind = self.route, letters.sought.kind
-        if route.way is None or not self.is_open or route.layout.lost:
+        motion, kind = self.motion, letters.sought.kind
+        if motion.way is None or not self.is_open or motion.layout.lost:
             return
-        own, end = letters.cell(route.layout.cells[-(route.way < 0)]), self.ends[-route.way]
+        own, end = letters.cell(motion.layout.cells[-(motion.way < 0)]), self.ends[-motion.way]
         text = say("No value is set at the other end, {}. ", end)
-        if not route.returns:
+        if not motion.returns:
             text += say("A path that goes off that way never arrives, so {} tends to 0 there.", own)
         elif kind == "transform" and end.is_infinite:
             text += say("But {} is a mean of numbers from 0 to 1, so it stays bounded there.", own)
@@ -123,8 +125,8 @@ class ScaleSteps:
 
     def _on_cells(self, letters: Letters, formulas: Sequence[sp.Expr], text: Prose, uses: Sequence[Step]) -> Step:
         """`formulas` are for the pieces of the whole range. A cell has that of the piece in which it lies."""
-        cells = self.route.layout.cells
-        own = [formulas[places(self.route.scale, cell.low, cell.high, 1)[0]] for cell in cells]
+        cells = self.motion.layout.cells
+        own = [formulas[places(self.motion.scale, cell.low, cell.high, 1)[0]] for cell in cells]
         closed = [
             sp.And(*(side(x, end) for side, end in ((sp.Ge, cell.low), (sp.Le, cell.high)) if end.is_finite))
             for cell in cells
@@ -134,17 +136,17 @@ class ScaleSteps:
 
     def _at(self, named: Named, way: int) -> sp.Expr:
         """At one of the ends."""
-        return named.names[places(self.route.scale, self.ends[-way], self.ends[way], way)[-1]](self.ends[way])
+        return named.names[places(self.motion.scale, self.ends[-way], self.ends[way], way)[-1]](self.ends[way])
 
     def _chance(self, letters: Letters, conditions: list[Step]) -> list[Step]:
-        route, stop, (S, checked) = self.route, letters.sought.stop, self.scaled
-        way = stop.sign if stop else route.way or 1
+        motion, stop, (S, checked) = self.motion, letters.sought.stop, self.scaled
+        way = stop.sign if stop else motion.way or 1
         text = say("So every solution of {} is a constant plus a multiple of {}. ", conditions[0], S.whole(x))
-        if route.way is None:
+        if motion.way is None:
             zero = self._at(S, -way)
             shares = [Quotient(Terms(each(x), -zero), Terms(self._at(S, way), -zero)) for each in S.names]
         else:
-            remaining = route.scale.density.given(~route.scale.turns_back(way < 0)).running(from_above=way < 0)
+            remaining = motion.scale.density.given(~motion.scale.turns_back(way < 0)).running(from_above=way < 0)
             shares = [Quotient(each, remaining.at(self.ends[way])) for each in remaining.formulas]
             text += say("Integrate its slope from {} on, so that it is 0 there. ", self.ends[-way])
         step = self._on_cells(letters, shares, text + "The one that meets the conditions is", [*conditions, checked])
@@ -152,12 +154,12 @@ class ScaleSteps:
 
     def _source(self, before: Told | None) -> Pieces | None:
         """The moment before as a function of the start, if that has a formula."""
-        ones = self.route.scale.speed.map(lambda _: sp.S.One)
+        ones = self.motion.scale.speed.map(lambda _: sp.S.One)
         found: Pieces | None = self.working.once((ScaleSteps, before.letters), lambda: None) if before else ones
         return None if found is None or sp.Tuple(*found.formulas).has(sp.Integral) else found
 
     def _moment(self, letters: Letters, source: Pieces, before: Told | None, conditions: list[Step]) -> list[Step]:
-        working, scale, way, order = self.working, self.route.scale, self.route.way or 1, letters.sought.order
+        working, scale, way, order = self.working, self.motion.scale, self.motion.way or 1, letters.sought.order
         (S, checked), letter = self.scaled, working.names.family("w", "v", "q", "W")
         gains = source.map(lambda each: order * each).given(*scale.returns_soon(way < 0))
         text = say(
