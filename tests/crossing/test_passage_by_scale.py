@@ -12,7 +12,7 @@ from lcderive.crossing.passage.numerical import Numerical
 from lcderive.crossing.passage.rules import route_for
 from lcderive.model.loading import load_model
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(the error is estimated|is infinite with probability)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(the error is estimated|digits of|is infinite with probability)")
 R = sp.Rational
 
 
@@ -22,7 +22,7 @@ def path(*jumps, **level):
 
 def formula(model, quantity, **at):
     found = lcderive.derive(model, only=quantity).exact(quantity)
-    return as_float(found.xreplace({symbol: sp.S(at[symbol.name]) for symbol in found.free_symbols}))
+    return float(found.xreplace({symbol: sp.S(at[symbol.name]) for symbol in found.free_symbols}))
 
 
 def number(model, quantity):
