@@ -37,7 +37,8 @@ def answer_to(queries: Queries, quantity: str, digits: int = 15, exact: bool = F
         may_cancel = queries.spelling(quantity).rpartition(".")[2] in _OF_EITHER_SIGN
     except InputError:
         may_cancel = True
-    return answer(value, digits, exact, may_cancel)
+    in_symbols = not value.is_Matrix and not value.free_symbols.isdisjoint(queries.model.parameters)
+    return answer(value, digits, exact or in_symbols, may_cancel)
 
 
 def answer(value: sp.Expr, digits: int = 15, exact: bool = False, may_cancel: bool = True) -> Answer:

@@ -32,6 +32,7 @@ VARIABLE_IN = {
 # The fields that may hold a function that is left unspecified. A jump's `rate` is one, and that of its law is not.
 _OPEN_IN = {
     "sample-path": (("decay",), ("volatility",), ("jumps", "rate")),
+    "risk": (("premium",),),
     "birth-death": (("birth",), ("death",)),
 }
 MOST_SUSPECTS = 12
@@ -137,7 +138,7 @@ def _validate_functions(model: Model, given: Mapping[str, sp.Expr], entries: Map
         if place not in _OPEN_IN.get(model.kind, ()):
             raise Unsupported(
                 f"'{name}' is not a known function, and '{place[-1]}' cannot hold one that is left unspecified. Those "
-                f"may stand in the decay and the jump rates of a sample path, and in 'birth' and 'death'. {product}"
+                f"may stand in the decay and the jump rates of a path, and in 'premium', 'birth' and 'death'. {product}"
             )
         if call.args != (variable,):
             raise InputError(f"A function that is left unspecified takes the variable alone: write {name}({variable}).")
