@@ -7,47 +7,20 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from courses import assert_is, course, path
 from flint import acb
 from random_paths import any_law, random_pages, random_path
 
 import lcderive
-from lcderive.algebra.digits import refine
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.numeric.solver import solve_numerically
-from lcderive.crossing.passage.course import Course, Stop
 from lcderive.crossing.passage.exponential.route import by_exponentials
-from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.numeric import flights
 from lcderive.crossing.passage.numeric.stays import stays
-from lcderive.crossing.passage.numerical import Numerical
 from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported
 from lcderive.model.loading import load_model
 
 R, ZERO, ONE = sp.Rational, sp.S.Zero, sp.S.One
-
-
-def path(*jumps, **level):
-    """Each jump is a rate, then "up" or "down" and a law, or "to" and a level."""
-    kinds = [{"to": size} if way == "to" else {"direction": way, "size": size} for _, way, size in jumps]
-    return {"level": level, "jump": [{"rate": jump[0], **kind} for jump, kind in zip(jumps, kinds, strict=True)]}
-
-
-def course(description, *levels, strictly=False):
-    model = load_model(description)
-    stops = tuple(Stop(R(level), bool(R(level) > model.origin[0]), strictly) for level in levels)
-    return Numerical(CourseLayout(Course(model, stops)))
-
-
-def assert_is(found, expected, digits=10):
-    """The radius covers the true error, and is small."""
-    if expected == sp.oo:
-        assert found == sp.oo
-        return
-    ball, true = refine(found, 60)[0].real, refine(sp.S(expected), 60)[0].real
-    assert abs(ball.mid() - true.mid()) <= ball.rad() + true.rad() + 4e-16 * abs(true.mid()), (ball, true)
-    assert ball.rad() <= 10.0**-digits * abs(true.mid())
-
-
 WORK = path((1, "up", "Exp(2)"), start=1)
 SHOT_NOISE = path((2, "up", "Exp(1)"), start=1, decay="x")
 FIXED_WORK = path(("1/2", "up", "Det(1)"), start=1)

@@ -15,7 +15,7 @@ from lcderive.crossing.numeric.panels import Panel
 from lcderive.crossing.passage.numeric.flights import AT_END
 from lcderive.crossing.passage.numeric.grid import End
 from lcderive.crossing.passage.numeric.linear import Equations
-from lcderive.crossing.passage.numeric.ripples import unseen
+from lcderive.crossing.passage.numeric.ripples import carried, unseen
 from lcderive.crossing.passage.numeric.rows import TRACE, Block, Piece
 from lcderive.crossing.passage.numeric.stops import Exit
 from lcderive.crossing.passage.numeric.system import System
@@ -68,6 +68,7 @@ class Reading:
         self.system, self.goal, self.payoff = system, goal, goal.payoff.on(system)
         self.by_panel: dict[Panel, float] = {}
         self.by_end: dict[End, float] = {}
+        self.too_wide: list[Panel] = []  # those whose main fault is that they lose a ripple
         self.escaped: dict[End, float] = {}
         self.nearly: dict[End, float] = {}
         self.kept = np.ones(system.size, bool) if goal.s or goal.endless else ~system.trapped & ~system.gone
@@ -160,6 +161,10 @@ class Reading:
         self.values = self._spread_out(fine.whole(parts), kept)
         self._remainder = self._spread_out(parts * (np.arange(len(parts)) != fine.pivot), kept)
         self._trace(*(self._spread_out(each, kept) for each in (missed, gross, rounded)))
+        for panel, share in carried(system.grid) if goal.time is None and not (goal.is_cut or goal.endless) else ():
+            if panel in self.by_panel:
+                self.too_wide += [panel] * bool(share * abs(self._own) > self.by_panel[panel])
+                self.by_panel[panel] += share * abs(self._own)
         placing = max(map(abs, system.grid.terrain.named)) / system.dynamics.scale
         self.floor += EPSILON * (8 + placing) * abs(self._own) + 1e10 * TRACE
         self.largest = float(values[fine.ones > 0].max())

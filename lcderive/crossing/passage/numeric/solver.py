@@ -18,6 +18,7 @@ from lcderive.crossing.passage.numeric.grid import End, Grid, Terrain
 from lcderive.crossing.passage.numeric.payoffs import running
 from lcderive.crossing.passage.numeric.pulses import Pulses, Sharp, travel_time
 from lcderive.crossing.passage.numeric.readings import Goal, Reading
+from lcderive.crossing.passage.numeric.ripples import narrowed
 from lcderive.crossing.passage.numeric.rows import Arrival, Piece, Rows
 from lcderive.crossing.passage.numeric.stops import Exit, Stops
 from lcderive.crossing.passage.numeric.system import System, TooLarge
@@ -174,7 +175,8 @@ class Solver:
             room = int(min(most / unknowns - 1, 1) * len(reading.by_panel)) + 1
             # Where no digit is known, neither is the place of the error.
             vague = reading.unresolved() if _badness(reading, goal) > 0.1 and most == inf else []
-            finer = grid.split({*worst[-room:], *vague})
+            edges = [x for panel in reading.too_wide if panel in worst for x in narrowed(grid, panel)]
+            finer = grid.with_edges(edges).split({*worst[-room:], *vague})
             for end in (end for end, error in reading.by_end.items() if not error < least):
                 finer = finer.extended(end)
             if finer == grid:
@@ -200,7 +202,7 @@ class Solver:
             why = (
                 "it still changes as the range is widened, and may be infinite"
                 if far
-                else "it may be too large or too small for floating point"
+                else "the noise is too weak to follow, or the number too large or too small for floating point"
                 if reading.floor == inf and self.dynamics.has_noise
                 else "rounding hides it, as where the path takes extremely long to get from one region to another"
                 if reading.floor > reading.error / 2

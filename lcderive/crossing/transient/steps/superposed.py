@@ -128,9 +128,11 @@ class Transform(Node[Step]):
             step = (
                 working.attempt(warrant, "transform", text, equation(whole, formula), uses=[step], boxed=True) or step
             )
-        if route.signs <= {1} and (value := telling.by_solver("lst", SAMPLE, SAMPLE)) is not None:
+        # Noise takes the level far down, where the solver can follow only a slow exponential.
+        sample = SAMPLE / 5 if route.is_noisy else SAMPLE
+        if route.signs <= {1} and (value := telling.by_solver("lst", sample, SAMPLE)) is not None:
             fixed = self._at(step, SAMPLE, Detail.FULL)
-            telling.confirm(telling.left("lst", SAMPLE, SAMPLE), value, telling.point, [fixed])
+            telling.confirm(telling.left("lst", sample, SAMPLE), value, telling.point, [fixed])
         return step
 
     def _at(self, general: Step, time: sp.Expr, detail: Detail = Detail.NORMAL) -> Step:
