@@ -7,7 +7,7 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.nodes import Prime, Quotient, Terms
-from lcderive.algebra.pieces import Pieces
+from lcderive.algebra.pieces import Pieces, joined_powers
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.assumptions import assume_order
 from lcderive.crossing.noise.named import Named, generator_gives, name_pieces, special_functions
@@ -147,7 +147,8 @@ class ScaleSteps:
             shares = [Quotient(Terms(each(x), -zero), Terms(self._at(S, way), -zero)) for each in S.names]
         else:
             remaining = motion.scale.density.given(~motion.scale.turns_back(way < 0)).running(from_above=way < 0)
-            shares = [Quotient(each, remaining.at(self.ends[way])) for each in remaining.formulas]
+            whole = remaining.at(self.ends[way])
+            shares = [sp.factor_terms(joined_powers(each / whole)) for each in remaining.formulas]
             text += say("Integrate its slope from {} on, so that it is 0 there. ", self.ends[-way])
         step = self._on_cells(letters, shares, text + "The one that meets the conditions is", [*conditions, checked])
         return [step, S.step]
