@@ -105,7 +105,9 @@ def _may_diverge(integral: sp.Integral, stretch: Stretch, upper: bool) -> bool:
     end = stretch.high if upper else stretch.low
     if stretch.variable not in limits or end in limits or integral.limits[1:]:
         return False
-    if not substitute(integral.function, {y: end}).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+    value = substitute(integral.function, {y: end})
+    divisors = (power.base for power in value.atoms(sp.Pow) if power.exp.is_negative)
+    if not (value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or any(map(stretch.algebra.is_zero, divisors))):
         return False
     return integrable_at_end(substitute(integral.function, {y: stretch.variable}), stretch, upper) != sp.true
 

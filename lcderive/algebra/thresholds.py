@@ -1,10 +1,32 @@
 """Where an expression in one variable changes its formula."""
 
-import sympy as sp
+from functools import cache, lru_cache
+from itertools import pairwise
+from typing import Any
 
+import sympy as sp
+from flint import acb, arb, ctx
+
+from lcderive.algebra.balls import Evaluator, enclose
+from lcderive.algebra.bracketing import crossing_point
+from lcderive.algebra.nodes import Computed, Root
+from lcderive.algebra.normal_form import is_exactly_zero
 from lcderive.errors import Unsupported
 
+SCAN_BITS, MOST_SIGN_CHANGES, LARGEST_DENOMINATOR = 96, 12, 60
+_ROOT = sp.Symbol("z")
 _CORNERS = (sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside)
+
+
+class RealRoot(Root):
+    is_real = True
+
+
+class SignChange(Computed):
+    """A zero of the expression `of` that has no formula, so that algebra cannot tell it to be one."""
+
+    is_real = True
+    of: sp.Expr
 
 
 def as_cases(expression: sp.Basic, variable: sp.Symbol) -> sp.Basic:
@@ -28,12 +50,77 @@ def zeros(expression: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
         if polynomial.degree() == 1:
             return [-polynomial.nth(0) / polynomial.nth(1)]
         if polynomial.degree() > 2 and polynomial.domain.is_Numerical and polynomial.domain.is_Exact:
-            return list(dict.fromkeys(polynomial.real_roots()))
+            return list(
+                dict.fromkeys(
+                    root.xreplace({each: _real_root(each) for each in root.atoms(sp.CRootOf)})
+                    for root in polynomial.real_roots()
+                )
+            )
     free = sp.Dummy(real=True)
     found = sp.solveset(top.xreplace({variable: free}), free, sp.S.Reals)
     if isinstance(found, sp.Intersection):
         found = next((part for part in found.args if isinstance(part, sp.FiniteSet)), found)
     return list(found) if isinstance(found, sp.FiniteSet) or found is sp.S.EmptySet else None
+
+
+def vanishes_at(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> bool:
+    """Whether that is shown, also at a zero that is irrational or has no formula."""
+    if isinstance(point, SignChange):
+        return bool(point.of == expression)
+    value = expression.xreplace({variable: point})
+    return value == 0 or (not value.is_Atom and is_exactly_zero(value))
+
+
+def _real_root(root: sp.CRootOf) -> sp.Expr:
+    polynomial, near = root.poly.as_expr().xreplace({root.poly.gen: _ROOT}), float(root)
+    with ctx.workprec(SCAN_BITS):
+        gaps = [abs(complex(ball) - near) for ball in Evaluator({}).roots(polynomial, _ROOT)]
+    return RealRoot(polynomial, _ROOT, 1 + gaps.index(min(gaps)))
+
+
+@lru_cache(maxsize=64)
+def sign_changes(expression: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+    """The zeros at which a scan between two numbers sees the sign change. It may miss a pair that lie close."""
+
+    def at(point: arb) -> arb:
+        value = enclose(expression, {variable: acb(point)})
+        return value.real if value.imag.contains(0) else arb.nan()
+
+    def located(below: arb, above: arb, way: int) -> SignChange:
+        found: Any = SignChange(
+            cache(lambda _: crossing_point(lambda z: way * at(z), below, above, ((below + above) / 2).mid()))
+        )
+        found.of = expression
+        return found
+
+    with ctx.workprec(SCAN_BITS):
+        signs = ((point, (value > 0) - (value < 0)) for point in _scan(low, high) for value in [at(point)])
+        known = [pair for pair in signs if pair[1]]
+        found = [located(a, b, after) for (a, before), (b, after) in pairwise(known) if before != after]
+        if len(found) > MOST_SIGN_CHANGES:
+            raise Unsupported(f"{expression} changes its sign too often. Give the level bounds that are nearer.")
+        return [_recognised(zero, variable) for zero in found if at(enclose(zero).real).is_finite()]
+
+
+def _recognised(zero: SignChange, variable: sp.Symbol) -> sp.Expr:
+    """A simple fraction, or such a multiple of π, if that is the zero."""
+    for unit in (sp.S.One, sp.pi):
+        near = sp.Rational(float(enclose(zero / unit).real)).limit_denominator(LARGEST_DENOMINATOR) * unit
+        if enclose(near - zero).contains(0) and zero.of.xreplace({variable: near}) == 0:
+            return near
+    return zero
+
+
+def _scan(low: sp.Expr, high: sp.Expr) -> list[arb]:
+    """Points in rising order, which crowd toward each finite end, and thin out toward an infinite one."""
+    sizes = [2 ** (k / 8) for k in range(-128, 129)]
+    if low.is_finite and high.is_finite:
+        shares = {*(size / (1 + size) for size in sizes[::4]), *(k / 127 for k in range(1, 127))}
+        points = [float(low) + float(high - low) * share for share in shares]
+    else:
+        centre = next((float(end) for end in (low, high) if end.is_finite), 0.0)
+        points = [centre + side * size for side, end in ((-1, low), (1, high)) if end.is_infinite for size in sizes]
+    return [arb(point) for point in sorted(points)]
 
 
 def thresholds(expression: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:

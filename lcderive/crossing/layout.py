@@ -7,12 +7,13 @@ from itertools import pairwise
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.asymptotics import integrable_at_end, limit_at_end
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.stretch import Stretch
-from lcderive.algebra.thresholds import as_cases, thresholds, zeros
+from lcderive.algebra.thresholds import SignChange, as_cases, sign_changes, thresholds, zeros
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.streams import CalledJump, called_jumps
 from lcderive.errors import NeedsValues, Unsupported
@@ -153,9 +154,16 @@ class Outline:
                 inner.append(level)
         return [low, *sorted(inner, key=cmp_to_key(self._compare)), high]
 
-    def _turns(self, decay: sp.Expr) -> list[sp.Expr]:
+    def _turns(self, decay: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
         """The path turns where a smooth decay is zero, so those levels part regions too."""
-        return [level for level in zeros(decay, LEVEL) or [] if self._is_real(level)] if decay.has(LEVEL) else []
+        if not decay.has(LEVEL) or (levels := zeros(decay, LEVEL)) is not None:
+            return [level for level in levels if self._is_real(level)] if decay.has(LEVEL) else []
+        formula, *ends = known = sp.Tuple(decay, low, high).xreplace(self.cases.values)
+        if known.free_symbols != {LEVEL} or formula.has(AppliedUndef):
+            return []
+        if (levels := sign_changes(formula, LEVEL, *ends)) and formula != decay:
+            raise NeedsValues("The level at which the decay is zero has no formula.", decay.free_symbols - {LEVEL})
+        return levels
 
     def _motion(self, decay: sp.Expr, low: sp.Expr, high: sp.Expr, preferred: int = FALLS) -> int:
         if decay.has(LEVEL):
@@ -201,6 +209,8 @@ class Outline:
         """The region's motion at its end, or STILL if the path would take for ever to get there or away."""
         if region is None or not region.decay.has(LEVEL):
             return STILL if region is None else region.motion
+        if isinstance(level, SignChange) and level.of == region.decay:
+            return STILL
         speed = region.decay.xreplace({LEVEL: level})
         if speed.has(sp.zoo, sp.nan) or speed.is_infinite or not self.cases.algebra.is_zero(speed):
             return region.motion
@@ -215,7 +225,7 @@ class Outline:
         """Of the drift next to one end of the region. With noise, that may not be its motion throughout."""
         if not (region.is_noisy and region.decay.has(LEVEL)):
             return region.motion
-        levels = self._ordered(self._turns(region.decay), region.low, region.high)
+        levels = self._ordered(self._turns(region.decay, region.low, region.high), region.low, region.high)
         return self._motion(region.decay, *(levels[-2:] if upward else levels[:2]))
 
     def is_shaken_at(self, region: Region, level: sp.Expr) -> bool:
@@ -302,7 +312,10 @@ class Layout(Outline):
     def _cut(self, low: sp.Expr, high: sp.Expr) -> list[Region]:
         decay = self.settled(self.path.decay, middle := inner_level(low, high))
         keeps_sign = decay.has(LEVEL) and Stretch(LEVEL, low, high, self.cases.domain).sign(decay)
-        jumps, levels = self._jumps(PAGE, middle), self._ordered([] if keeps_sign else self._turns(decay), low, high)
+        jumps, levels = (
+            self._jumps(PAGE, middle),
+            self._ordered([] if keeps_sign else self._turns(decay, low, high), low, high),
+        )
         if (volatility := self.noise_on(self.path.volatility, low, high)) != 0:
             motion = FALLS if levels[2:] else self._motion(decay, low, high)
             return [Region(low, high, decay, motion, jumps, volatility=volatility)]

@@ -173,3 +173,17 @@ def test_the_series_sums_to_the_density_of_a_known_dam():
 def test_an_unspecified_function_of_unknown_weight_is_refused():
     with pytest.raises(Unsupported, match="size of r"):
         solve(path("r(x) - 1", jump(1)))
+
+
+@pytest.mark.parametrize(
+    ("decay", "level", "turn"),
+    [
+        ("x - cos(x)", {}, 0.7390851332151607),
+        ("x^3 + x - 1", {}, 0.6823278038280193),
+        ("-sin(x)", {"lower": 1, "upper": 5}, np.pi),
+    ],
+)
+def test_the_path_settles_above_an_irrational_zero_of_its_decay(decay, level, turn):
+    lower = solve(path(decay, jump(1), **level)).layout.lower
+    assert float(to_float(lower)) == pytest.approx(turn, rel=1e-14)
+    assert lower == sp.pi or "sin" not in decay

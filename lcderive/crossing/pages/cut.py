@@ -147,7 +147,8 @@ class Cut(Outline):
     def _with_turns(self, levels: list[sp.Expr]) -> list[sp.Expr]:
         decays, found = dict.fromkeys(state.decay for state in self.states if state.decay.has(LEVEL)), levels[:1]
         for low, high in pairwise(levels):
-            turns = [level for decay in decays for level in self._turns(self.settled(decay, inner_level(low, high)))]
+            formulas = (self.settled(decay, inner_level(low, high)) for decay in decays)
+            turns = [level for formula in formulas for level in self._turns(formula, low, high)]
             found += self._ordered(turns, low, high)[1:]
         return found
 

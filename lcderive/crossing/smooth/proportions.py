@@ -147,7 +147,7 @@ class Proportions(Node[tuple[list[Step], Combination]]):
             part = self.weight.between(stretch.low, stretch.high)
             strip = next(strip for strip in self.strips.values() if strip.region.low == stretch.low)
             for upper, end in enumerate((stretch.low, stretch.high)):
-                if formula == 0 or not (end.is_infinite or strip.speed.subs(x, end) == 0):
+                if formula == 0 or not (end.is_infinite or stretch.algebra.is_zero(strip.speed.subs(x, end))):
                     continue
                 if (test := part.converges(bool(upper))) is None:
                     settled = {far.upward for far in self.problem.ends if not isinstance(far, Open)}

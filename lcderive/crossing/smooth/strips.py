@@ -18,6 +18,7 @@ from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import Factors, SumOverRoots, Terms, plain
 from lcderive.algebra.pieces import Pieces, bound_name, exponential_of, joined_powers
 from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.thresholds import SignChange
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.flows import Flow
 from lcderive.crossing.generator import Generator
@@ -97,6 +98,8 @@ class Strip:
         name: Callable[[], sp.Symbol],
     ) -> "Strip":
         """`link` gives the name of a sum that holds integrals against the densities of other regions."""
+        if sp.Tuple(region.low, region.high).has(SignChange):
+            raise Beyond
         stretch = Stretch(x, region.low, region.high, generator.layout.cases.domain)
         own: dict[tuple[bool, sp.Expr], sp.Expr] = {}
         others: dict[tuple[Region, sp.Expr], sp.Expr] = {}
