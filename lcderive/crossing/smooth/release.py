@@ -89,7 +89,7 @@ class Release(Transformed, Node[tuple[Step | None, tuple[sp.Expr, Step]]]):
             tails, u = Terms(*map(self._tidy, self._tails(names))), bound_name(s, *balance.layout.path.parameters)
             formula = sp.exp(a * s / b - sp.Integral(tails.xreplace({s: u}), (u, 0, s)) / b)
         elif span != sp.true:
-            text += say(". For the downward jumps that is finite while {}", span)
+            text += say(". For the downward jumps that is finite while {}, and we take {} positive", span, s)
         transformed = release_transformed(a, b, self.mass, phi(s), tails).on(span)
         uses = [*sources, *balance.tail_steps.values()]
         ode = working.theorem(transformed, "the equation transformed", text + ":", uses=uses)

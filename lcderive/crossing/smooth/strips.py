@@ -88,6 +88,7 @@ class Strip:
     upward: bool | None
     feed: Combination
     new_constant: Callable[[], sp.Symbol]
+    has_neighbours: bool
 
     @classmethod
     def of(
@@ -127,7 +128,9 @@ class Strip:
             shape = _quotient(region.motion * part, outer, stretch)
             alike = [mass for mass in points if mass in feed and shape != 0 and not (feed[mass] / shape).has(x)]
             feed[link({**{mass: feed.pop(mass) / shape for mass in alike}, **sources})] = shape
-        strip = cls(region, stretch, outer, sp.factor_terms(inner), upward, feed, name)
+        strip = cls(
+            region, stretch, outer, sp.factor_terms(inner), upward, feed, name, bool(generator.layout.regions[1:])
+        )
         return replace(strip, stretch=replace(stretch, domain=stretch.domain.given(*strip.needs)))
 
     @property
@@ -149,7 +152,8 @@ class Strip:
             return speed
         factored = sp.factor(speed)
         varying = factored.as_independent(x, as_Add=False)[1]
-        return speed if varying.is_Add and sp.count_ops(speed) <= sp.count_ops(factored) else factored
+        is_shorter = speed.free_symbols != {x} and sp.count_ops(speed) <= sp.count_ops(factored)
+        return speed if varying.is_Add and is_shorter else factored
 
     @property
     def anchor(self) -> sp.Expr:
@@ -201,10 +205,11 @@ class Strip:
 
     @cached_property
     def factor(self) -> sp.Expr:
-        """The exponential of an integral of the growth."""
+        """The exponential of an integral of the growth. It is 1 at an end that another region may share."""
         if (factor := integrating_factor(self.growth, self.stretch)) is not None:
             factor = in_bases_of(self.speed, factor, self.stretch)
-            return relative_to(self.anchor, factor) if self.anchor != 0 and self.is_plain_at(self.anchor) else factor
+            unit = next(filter(self.is_plain_at, [self.anchor, *[self.far] * self.has_neighbours]), ZERO)
+            return factor if unit == 0 else relative_to(unit, factor)
         return sp.exp(self._from_anchor(self.growth)) if self.is_regular else self.factor_from_inside
 
     @property

@@ -149,10 +149,10 @@ class TwoWays(Node[list[Step]]):
         text = say("In the same way, {} gives", ode)
         if side == 1:
             text = say(
-                "Taking {}a power out of the density turns {} into {}. With constants {}, its general solution is",
+                "Taking {}a power out of the density turns {} into {}. With constants {}, the general solution is",
                 "an exponential and " * (not self._is_even or self.gammas[1] != self.gammas[-1]),
                 ode,
-                "the modified Bessel equation" if self._is_even else "Kummer's equation",
+                "that of the modified Bessel functions" if self._is_even else "that of Kummer's two functions",
                 listed(constants),
             )
         statement = on(equation(region.density(x), Terms(*map(Factors, constants, self._solutions(side)))), region)
@@ -172,8 +172,17 @@ class TwoWays(Node[list[Step]]):
         y, gammas = self.release.problem.layout.start, (self.gammas[side], self.gammas[-side])
         invoked = gamma_difference(region.density(x), self._distance(side), y, *gammas).on(region.inside)
         summed = working.theorem(invoked, "a difference of gamma variables", text, uses=[transform, facts[-1]])
-        text = say("That is the usual integral for the function in {}, and comparing the two gives", facts[0])
+        text = say(
+            "Measuring {} in units of {} makes this the usual integral for the first function in {}. So",
+            y,
+            self._distance(side),
+            facts[0],
+        )
         statement = equation(constant, self._constant(side))
         return working.step(
-            Solves((summed,)), "the constant", text if side == 1 else "So", statement, uses=[summed, *facts]
+            Solves((summed,)),
+            "the constant",
+            text if side == 1 else "As before, that gives",
+            statement,
+            uses=[summed, *facts],
         )
