@@ -251,6 +251,9 @@ class _Tail:
             constant, varying = term.as_independent(U, as_Add=False)
             if isinstance(varying, sp.log):
                 factor = self.leading(varying.args[0]).to_the(constant)
+            elif isinstance(varying, sp.Ei) and self.growth(small := self.leading(varying.args[0])) == -1:
+                size = Leading(self.known_sign(small.coefficient) * sp.exp(sp.EulerGamma))
+                factor = small.times(size).to_the(constant)
             elif self.growth(inner := self.leading(term)) < 1:
                 factor = Leading(sp.exp(inner.coefficient) if self.growth(inner) == 0 else ONE)
             elif term.is_rational_function(U):

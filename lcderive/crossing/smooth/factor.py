@@ -187,7 +187,12 @@ class ByFactor(Route):
         proportions, ratios = self.proportions.told(working)
         assert total is not None
         stated, closed = self._total_over_reference(ratios)
-        if sum(term.has(sp.Integral) for term in stated) > 1 and not fits(equation(reference, Terms(*closed))):
+        is_long = sum(term.has(sp.Integral) for term in stated) > 1 and not fits(equation(reference, Terms(*closed)))
+        # The checker would work out a repeated integral of numbers, only to see that it is no zero divisor.
+        is_costly = self._solver is not None and any(
+            each.function.has(sp.Integral) for each in sp.Tuple(*stated).atoms(sp.Integral)
+        )
+        if is_long or is_costly:
             return self._through_names(working, stated, closed, [*densities, *proportions], gives)
         text = say("The total probability {} then requires", total)
         if self._is_stated_once:
@@ -221,14 +226,19 @@ class ByFactor(Route):
         total, reference = self.problem.told(working).total, self.proportions.reference
         assert total is not None
         letter, terms = working.names.family("I", "J", "N"), []
+        is_alone = sum(term.has(sp.Integral) for term in stated) == 1
         defined: dict[sp.Expr, sp.Expr] = {}
         worked: dict[sp.Expr, sp.Expr] = {}
         for term, value in zip(stated, closed, strict=True):
             if term.has(sp.Integral):
-                defined[name := sp.Symbol(f"{letter}_{len(defined) + 1}", real=True)] = term
+                defined[name := sp.Symbol(letter if is_alone else f"{letter}_{len(defined) + 1}", real=True)] = term
                 worked |= {} if value.has(sp.Integral) or not fits(equation(name, value)) else {name: value}
             terms.append(name if term.has(sp.Integral) else term)
         text = say("So the mass of each part of the density is {} times one of the integrals", reference)
+        if is_alone:
+            text = say("The mass of the density is {} times", reference)
+            if self._is_stated_once:
+                text = say("By {}, this gives the density but for a factor. ", uses[0].uses[-1]) + text
         named = working.given("the masses of the regions", text, *map(equation, defined, defined.values()), uses=uses)
         found = None
         if worked:
@@ -253,7 +263,12 @@ class ByFactor(Route):
             equation(reference, Quotient(1, Terms(*terms))),
         )
         return working.follows(
-            "the last constant", text, statement, uses=[summed, found or named], boxed=True, gives=gives
+            "the last constant",
+            text,
+            statement,
+            uses=[summed, None if self._is_nested else found],
+            boxed=True,
+            gives=gives,
         )
 
     def _area(self, values: Combination, region: Region, from_top: bool) -> list[sp.Expr] | None:

@@ -30,6 +30,7 @@ from lcderive.model.laws.base import branch_on
 
 # A function of x for a unit of each unknown constant.
 Combination = dict[sp.Expr, sp.Expr]
+LARGEST_SCALE = 10**4
 ZERO, ONE = sp.S.Zero, sp.S.One
 NOT_SMOOTH = (sp.Piecewise, sp.Min, sp.Max, sp.floor, sp.ceiling, SumOverRoots, AppliedUndef)
 
@@ -209,7 +210,9 @@ class Strip:
         if (factor := integrating_factor(self.growth, self.stretch)) is not None:
             factor = in_bases_of(self.speed, factor, self.stretch)
             unit = next(filter(self.is_plain_at, [self.anchor, *[self.far] * self.has_neighbours]), ZERO)
-            return factor if unit == 0 else relative_to(unit, factor)
+            scaled = factor if unit == 0 else relative_to(unit, factor)
+            number = scaled.as_coeff_Mul(rational=True)[0]
+            return scaled if max(number.p, number.q) <= LARGEST_SCALE else factor
         return sp.exp(self._from_anchor(self.growth)) if self.is_regular else self.factor_from_inside
 
     @property
