@@ -48,6 +48,9 @@ def _with_noise() -> Iterator[Rule]:
     from lcderive.crossing.general.reflected import reflected
 
     yield reflected
+    from lcderive.crossing.rejection.rules import by_series
+
+    yield by_series
 
 
 def _without_noise() -> Iterator[Rule]:
@@ -60,9 +63,10 @@ def _without_noise() -> Iterator[Rule]:
 
     yield from (*delays.RULES, *smooth.RULES)
     from lcderive.crossing.general import rules as general
+    from lcderive.crossing.rejection import rules as rejection
     from lcderive.crossing.scaling import rules as scaling
 
-    yield from (*scaling.RULES, *general.RULES)
+    yield from (*rejection.RULES, *scaling.RULES, *general.RULES)
 
 
 def route_for(problem: Problem) -> Route:

@@ -1,6 +1,6 @@
 """The conditions at one threshold or bound, as steps with their reasons."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -11,6 +11,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.joins import AREA, Condition, Join, Reading
 from lcderive.crossing.exponential.reduction import operator_in_words
 from lcderive.crossing.flows import left_sign
+from lcderive.crossing.named_flows import names_in
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.streams import any_jump
 from lcderive.kernel.checker import Multiple
@@ -128,7 +129,8 @@ class Conditions(Node[Stated]):
                 )
                 for each, scale in map(written.__getitem__, group)
             )
-            uses = [*self._sources(working), *balance.tail_steps.values()]
+            sources = self._sources(working)
+            uses = [*sources, *(name for source in sources for name in names_in(source)), *balance.tail_steps.values()]
             words, detail = (say("The next are"), Detail.FULL) if found else (text, Detail.BRIEF)
             step = working.step(Combines(sums), rule, words, *group, uses=uses, detail=detail)
             pairs = enumerate(map(written.__getitem__, group))
@@ -167,6 +169,16 @@ class Conditions(Node[Stated]):
 
         sides = [term(key, 1) for key in left], [term(key, -1) for key in keys if key not in left]
         return equation(*(Terms(*side) for side in sides)), scale
+
+
+def stated_in_order(working: Working, problem: Problem, needed: Collection[Condition]) -> Stated:
+    """The conditions at the bounds, and then those at the thresholds."""
+    places = dict.fromkeys(each.join for each in needed)
+    return [
+        pair
+        for join in sorted(places, key=lambda join: (not join.is_bound, problem.layout.position(join.place)))
+        for pair in Conditions(problem, join, [each for each in needed if each.join is join]).told(working)
+    ]
 
 
 def _is_negative(weight: sp.Expr) -> bool:

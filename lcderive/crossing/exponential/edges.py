@@ -8,7 +8,7 @@ import sympy as sp
 
 from lcderive.crossing.exponential.joins import Solutions
 from lcderive.crossing.exponential.system import Row
-from lcderive.crossing.layout import FALLS, RISES, Layout, Region
+from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.crossing import no_flow
@@ -86,6 +86,12 @@ def state_seam(working: Working, level: sp.Expr, sides: list[tuple[sp.Expr, sp.E
     if working.once("noise at a threshold", lambda: sides) is sides:
         text = say("The noise would carry an infinite flow across any step in {}. So there is none at {}:", what, level)
     return working.theorem(same_on_both_sides(sides), "continuity at a threshold", text)
+
+
+def is_landed_on(layout: Layout) -> bool:
+    """Whether jumps land on a watershed at which the path stands still, so that neither side starts from zero."""
+    sheds = (edge.level for edge in edges(layout) if edge.level != layout.lower and not edge.region.is_noisy)
+    return any(layout.is_jumped_to(level) and layout.motion_at(level) == STILL for level in sheds)
 
 
 def edges(layout: Layout) -> Iterator[Watershed]:

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from math import comb
 
 import sympy as sp
 
@@ -73,7 +74,10 @@ def joins(operators: list[Operator]) -> Iterator[Join]:
 
     def bound(operator: Operator, place: sp.Expr, upward: bool) -> Iterator[Join]:
         if not place.is_infinite:
-            yield Join(place, (operator,), operator.tails_killer(f for f in operator.flows if f.upward == upward))
+            beyond = [flow for flow in operator.flows if flow.upward == upward]
+            # The share of the jumps that is rejected is one more integral, which is constant and must go too.
+            is_weighed = any(flow.ends and flow.ceiling is not None for flow in beyond)
+            yield Join(place, (operator,), (operator.killer_of if is_weighed else operator.tails_killer)(beyond))
 
     yield from bound(operators[0], operators[0].region.low, False)
     for below, above in zip(operators, operators[1:], strict=False):
@@ -125,13 +129,16 @@ class Condition:
         elif isinstance(flow.source, Region):
             for k in range(order if flow.reaches_x else 0):
                 yield Reading(flow.source, order - 1 - k), flow.sign * operator.chance_at_start(flow, k)
+                if flow.law and flow.ceiling is not None:
+                    slope = differentiate(flow.law.tail(flow.ceiling - LEVEL), LEVEL, k)
+                    yield Reading(flow.source, order - 1 - k), -comb(order - 1, k) * substitute(slope, {LEVEL: place})
             if flow.law is None and order == 0 and {end.xreplace({LEVEL: place}) for end in flow.ends or ()} != {place}:
                 yield Reading(flow.source, AREA), sp.S.One
         elif self.join.counts(flow):
             value = operator.chance_at_start(flow, order) if flow.law is None or flow.place == place else sp.S.Zero
             if flow.law and flow.ceiling is not None:
                 too_long = flow.law.tail(flow.ceiling - flow.place)
-                value = (value - (too_long if order == 0 else 0)) / (1 - too_long)
+                value = (value - (too_long if order == 0 else 0)) / (1 if flow.source else 1 - too_long)
             yield flow.mass, value
 
     def row(self, solutions: Solutions) -> Row:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from lcderive.algebra.collecting import collected
-from lcderive.crossing.exponential.conditions import Conditions
+from lcderive.crossing.exponential.conditions import stated_in_order
 from lcderive.crossing.exponential.edges import Watershed
 from lcderive.crossing.exponential.joins import Condition, Solutions
 from lcderive.crossing.exponential.rates import Rates
@@ -98,14 +98,10 @@ class LinearEquations(Node[Equations]):
         return Equations(every, summary if detail == Detail.FULL else None, rows, [each.step for each, _ in sources])
 
     def _conditions(self, working: Working) -> Iterator[tuple[Multiple, Row]]:
-        """Each as a multiple of a printed statement, with its row. The edges come first, then bounds and thresholds."""
-        layout = self.problem.layout
+        """Each as a multiple of a printed statement, with its row. The edges come first."""
         yield from ((Multiple(edge.state(working)), row) for edge, row in self.gaps.items())
-        places = dict.fromkeys(each.join for each in self.joining)
-        for join in sorted(places, key=lambda join: (not join.is_bound, layout.position(join.place))):
-            chosen = [each for each in self.joining if each.join is join]
-            for each, multiple in Conditions(self.problem, join, chosen).told(working):
-                yield multiple, self.joining.get(each) or each.row(self.solutions)
+        for each, multiple in stated_in_order(working, self.problem, self.joining):
+            yield multiple, self.joining.get(each) or each.row(self.solutions)
 
     def _stated(self, working: Working, source: Multiple, row: Row) -> tuple[sp.Eq, Multiple]:
         """The row as it is printed, in the names that the document has, and as a multiple of its source."""

@@ -16,7 +16,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.checks import at_one_point, meet_generator, put_all_back, show_integral
 from lcderive.crossing.exponential.constants import Constants, simplified
 from lcderive.crossing.exponential.decimals import state_density, state_system
-from lcderive.crossing.exponential.edges import Watershed, edges
+from lcderive.crossing.exponential.edges import Watershed, edges, is_landed_on
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.joins import Condition, Solutions, joins
 from lcderive.crossing.exponential.linear import Equations, LinearEquations, form_steps, rates_of
@@ -26,7 +26,7 @@ from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_
 from lcderive.crossing.exponential.regions import GeneralSolution
 from lcderive.crossing.exponential.remainder import PutBack
 from lcderive.crossing.exponential.system import Row, System, Unknown
-from lcderive.crossing.layout import STILL, Layout, Region
+from lcderive.crossing.layout import Layout, Region
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Route, by_density, mark_unknowns
@@ -47,8 +47,7 @@ def matched(problem: Problem) -> "Matched | None":
     layout, generator = problem.layout, problem.generator
     if not all(has_operator(generator, region) for region in layout.regions):
         return None
-    sheds = [edge.level for edge in edges(layout) if edge.level != layout.lower and not edge.region.is_noisy]
-    if any(layout.is_jumped_to(level) and layout.motion_at(level) == STILL for level in sheds):
+    if is_landed_on(layout):
         return None
     alphabet = Alphabet(layout)
     operators = [Operator(generator, region, alphabet) for region in layout.regions]

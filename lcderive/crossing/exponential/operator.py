@@ -30,10 +30,13 @@ from lcderive.rules.radicals import by_falling_powers
 MOST_TERMS_IN_A_CONDITION = 12
 
 
-def has_operator(generator: Generator, region: Region) -> bool:
-    """Whether the region's own rates are constant, and every flow's chance is a sum of terms xʲ·exp(-ax)."""
+def has_operator(generator: Generator, region: Region, with_rejection: bool = False) -> bool:
+    """Whether the region's own rates are constant, and every flow's chance is a sum of terms xʲ·exp(-ax).
+
+    Jumps from a region that may be rejected make a coefficient vary, and count only `with_rejection`.
+    """
     layout, flows, s = generator.layout, generator.flows(region), ROOT
-    plain = all(flow.target is None and (flow.ceiling is None or flow.source is None) for flow in flows)
+    plain = all(flow.target is None and (with_rejection or flow.ceiling is None or not flow.ends) for flow in flows)
     laws = {flow.law for flow in flows if flow.law}
     fixed = all(not law.uses_level and law.rational_transform(s) is not None for law in laws)
     varying = any(jump.size and jump.size.uses_level for other in layout.regions for jump in other.jumps)

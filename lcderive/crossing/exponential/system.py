@@ -4,7 +4,7 @@ An unknown is a symbol, or a function C(r) with one value for each root r of a p
 than the unknowns; a square, regular part is chosen at one admissible point.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from math import ceil
@@ -65,11 +65,16 @@ class Row:
 
 class System:
     def __init__(
-        self, unknowns: Sequence[Unknown], rows: Sequence[Row], roots: Mapping[sp.Basic, sp.Expr], cases: Cases
+        self,
+        unknowns: Sequence[Unknown],
+        rows: Sequence[Row],
+        roots: Mapping[sp.Basic, sp.Expr],
+        cases: Cases,
+        precisions: Iterable[int] = (),
     ) -> None:
-        """`roots` write out the named roots in the coefficients."""
+        """`roots` write out the named roots in the coefficients. Costly coefficients limit the `precisions` tried."""
         self.unknowns, self.rows, self.roots, self.cases = unknowns, rows, roots, cases
-        self.regular, self._columns = self._regular_rows()
+        self.regular, self._columns = self._regular_rows(precisions or self._precisions())
 
     def _in_balls(self, rows: Sequence[Row]) -> tuple[list[list[acb]], list[tuple[Unknown, acb]]]:
         """The matrix at the cases' point, and for each column its unknown and root."""
@@ -100,9 +105,9 @@ class System:
         if span > PRECISIONS[1]:
             yield PRECISIONS[-1] + ceil(span)
 
-    def _regular_rows(self) -> tuple[list[Row], list[Unknown]]:
+    def _regular_rows(self, precisions: Iterable[int]) -> tuple[list[Row], list[Unknown]]:
         """Rows are taken in order, each only if it is certainly independent of those before."""
-        for bits in self._precisions():
+        for bits in precisions:
             with ctx.workprec(bits):
                 matrix, columns = self._in_balls(self.rows)
                 chosen: list[Row] = []
