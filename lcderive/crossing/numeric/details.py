@@ -13,7 +13,8 @@ import sympy as sp
 from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.variables import LEVEL
 from lcderive.model.base import expressions_in
-from lcderive.model.zones import Zone, zeros_between
+from lcderive.model.zeros import zeros_between
+from lcderive.model.zones import Zone
 
 WAVES = (sp.sin, sp.cos, sp.tan, sp.floor, sp.ceiling)
 DISTANCES = 2.0 ** np.arange(-130, 200)

@@ -145,5 +145,5 @@ class Equations:
         gap = abs((panel.high if side == UP else panel.low) - node)
         rates = [s.rate(node) * s.chance_past(node, np.array([node + s.sign * gap]))[0] for s in dynamics.streams(zone)]
         # What the noise misses in the gap shifts the density over the whole panel.
-        spread = dynamics.diffusivity(zone)(node) * abs(panel.stretch(np.array(node - panel.origin)))
+        spread = zone.is_noisy and dynamics.diffusivity(zone)(node) * abs(panel.stretch(np.array(node - panel.origin)))
         return float((np.abs(dynamics.decay(zone)(node)) + spread) / gap + sum(rates))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 from math import inf, isinf, log
 
 import numpy as np
@@ -12,7 +11,7 @@ import sympy as sp
 from flint import arb
 
 from lcderive.algebra.nodes import Computed
-from lcderive.crossing.numeric.noise import Edge
+from lcderive.crossing.numeric.noise import Edge, noisy_edges
 from lcderive.crossing.numeric.panels import Panel, gauss
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.crossing.numeric.refinement import Refinement
@@ -109,10 +108,9 @@ class Estimates:
         if not (self.dynamics.has_noise and self.dynamics.is_thin(panel)):
             return 0.0
         mesh, found = self.fine.mesh, 0.0
-        for (k, (page, zone)), side in product(enumerate(mesh.zones(panel).items()), (DOWN, UP)):
-            if zone.is_noisy and Edge(mesh, panel, page, side).is_singular:
-                near = mesh.beside.get((panel.low if side == UP else panel.high, -side), panel)
-                found += sum(abs(self.fine.by_state(each)[0, k, 0]) for each in (panel, near))
+        for edge in (edge for edge in noisy_edges(mesh, panel) if edge.is_singular):
+            near = mesh.beside.get((panel.low if edge.side == UP else panel.high, -edge.side), panel)
+            found += sum(abs(self.fine.by_state(each)[0, edge.place, 0]) for each in (panel, near))
         return 10 * found
 
     def _misplaced(self, zone: Zone) -> float:

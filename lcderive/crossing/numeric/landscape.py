@@ -16,6 +16,7 @@ from functools import cached_property
 from math import inf, isfinite, log
 
 import numpy as np
+from sympy import Expr
 
 from lcderive.crossing.numeric.details import details_in, period_in
 from lcderive.crossing.numeric.dynamics import Dynamics
@@ -168,8 +169,12 @@ class Landscape:
 
     @cached_property
     def _is_fed_from_afar(self) -> np.ndarray:
-        """At each level, whether single jumps bring more than the frozen rates foretell."""
+        """At each level, whether single jumps bring more than the frozen rates foretell, or restarts may."""
         levels, found = self.levels, np.zeros(len(self.levels), dtype=bool)
+        page = self.dynamics.states.described[0]
+        for bound, side in ((page.at_lower, DOWN), (page.at_upper, UP)) if self.dynamics.has_noise else ():
+            # Noise can cross a valley either way, and so carry a steady flow from a restart back to its bound.
+            found |= side * (levels - float(bound.restart)) > 0 if isinstance(bound.restart, Expr) else bound.hands_on
         exponents, speeds = np.zeros((2, len(levels)))
         with np.errstate(all="ignore"):
             for zone in self.dynamics.zones.zones:

@@ -15,7 +15,7 @@ from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.linear import Balanced, Matrix
 from lcderive.crossing.numeric.mesh import Mesh
 from lcderive.crossing.numeric.panels import Panel, basis_at
-from lcderive.model.zones import STILL, UP, Zone
+from lcderive.model.zones import DOWN, STILL, UP, Zone
 
 # The shape in the thinnest panel is not resolved, so there g is joined so firmly that its own flow has no say.
 FIRMLY = 1e20
@@ -40,6 +40,11 @@ class Edge:
     @property
     def zone(self) -> Zone:
         return self.mesh.zones(self.panel)[self.page]
+
+    @property
+    def place(self) -> int:
+        """Of the page, among those that have unknowns in the panel."""
+        return list(self.mesh.zones(self.panel)).index(self.page)
 
     @property
     def level(self) -> float:
@@ -102,6 +107,15 @@ class Edge:
         firmness *= FIRMLY if dynamics.is_thin(panel) else 1
         theirs = -(firmness + inward / spread) * other.height(degree)
         return [(panel, own + firmness * self.height(degree)), (other.panel, theirs)]
+
+
+def noisy_edges(mesh: Mesh, panel: Panel) -> list[Edge]:
+    return [
+        Edge(mesh, panel, page, side)
+        for page, zone in mesh.zones(panel).items()
+        if zone.is_noisy
+        for side in (DOWN, UP)
+    ]
 
 
 class Shakes:

@@ -7,16 +7,19 @@ single jumps carry less than that past it. In a valley, a probability counts as 
 
 from dataclasses import replace
 from itertools import pairwise
-from math import ceil, exp, isinf, log
+from math import ceil, exp, inf, isinf, log
 
 import numpy as np
 
+from lcderive.algebra.arrays import on_arrays
+from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.equations import Equations
 from lcderive.crossing.numeric.landmarks import Landmarks
 from lcderive.crossing.numeric.landscape import Landscape
 from lcderive.crossing.numeric.mesh import Cell, Mesh, Point
 from lcderive.crossing.numeric.mixing import stiffness
+from lcderive.crossing.numeric.noise import noisy_edges
 from lcderive.crossing.numeric.panels import Panel
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.crossing.numeric.splitting import DEGREE, WIDEST, Splitting
@@ -46,6 +49,7 @@ class Refinement:
         self.open_sides = [side for side, end in ((DOWN, dynamics.lower), (UP, dynamics.upper)) if isinf(end)]
         self._unit = max(dynamics.scale, *(dynamics.thinnest(end) for end in dynamics.core))
         self._reach = dict.fromkeys(self.open_sides, 0.0)
+        self._farthest = {side: self._before_overflow(side) for side in self.open_sides}
         self._equations: Equations | None = None
         self._profile: Profile | None = None
         self._is_loose: dict[Panel, bool] = {}
@@ -66,6 +70,14 @@ class Refinement:
             return self.dynamics.core[side == UP]
         return self.anchor(side) + side * self._unit * exp(self._reach[side])
 
+    def _before_overflow(self, side: int) -> float:
+        """The reach up to which the noise can be worked out, as it may grow exponentially."""
+        reaches, zones = np.arange(1, FARTHEST, 0.25), self.dynamics.held(side * inf, side).values()
+        levels, fits = self.anchor(side) + side * self._unit * np.exp(reaches), np.ones(len(reaches), dtype=bool)
+        for zone in (zone for zone in zones if zone.is_noisy):
+            fits &= on_arrays(zone.volatility, LEVEL)(levels) < 1e125
+        return FARTHEST if fits.all() else float(reaches[np.argmin(fits)]) - 0.25
+
     def _first_panels(self, low: float, high: float) -> list[Panel]:
         if isinf(high - low):
             return []
@@ -74,7 +86,7 @@ class Refinement:
         return [Panel(a, b) for a, b in pairwise(np.linspace(low, high, count + 1).tolist())]
 
     def _extend(self, side: int, by: float) -> None:
-        goal = min(self._reach[side] + by, FARTHEST)
+        goal = min(self._reach[side] + by, self._farthest[side])
         while (reach := self._reach[side]) < goal:
             inner = self.end(side) if reach else self.dynamics.core[side == UP]
             self._reach[side] = min(goal, reach + min(WIDEST, max(0.875, reach / 4)))
@@ -199,6 +211,8 @@ class Refinement:
             sizes, pages = np.abs(profile.scaled[panel]), list(profile.mesh.zones(panel))
             largest = float(sizes[0].max())
             factor = _magnifier(profile, panel, self.landscape.gain(panel.low, panel.high), largest)
+            if any(edge.is_singular and edge.other for edge in noisy_edges(profile.mesh, panel)):
+                factor *= max(1, self._unit / panel.width)  # all the law hangs on the ratio of g across the panel
             layers = ([profile.layers.get((panel, page, side), 0.0) / 4 for page in pages] for side in (DOWN, UP))
             errors = np.array([sizes[0, :, -2:].sum(axis=1), *layers])
             allowed = TOLERANCE * np.maximum(sizes[0].max(axis=1), largest * np.minimum(profile.shares[pages], 1))
@@ -247,7 +261,7 @@ class Refinement:
             side
             for side in self.open_sides
             if room > 0
-            and self._reach[side] < FARTHEST
+            and self._reach[side] < self._farthest[side]
             and (self.outer_mass(profile, side) > floor / 100 or self.missing(profile, side) > floor / 10)
         ]
         self.panels = [part for panel in self.panels for part in parts.get(panel, [panel])]

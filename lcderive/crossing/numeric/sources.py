@@ -65,7 +65,7 @@ def kinks_of(profile: Profile, window: Window) -> Iterator[tuple[int, float, flo
         edge = Edge(mesh, panel, page, window.cut)
         if zone.is_noisy and not edge.absorbs:
             edge = edge.other or edge
-            unknowns = profile.scaled[edge.panel][0, list(mesh.zones(edge.panel)).index(page)]
+            unknowns = profile.scaled[edge.panel][0, edge.place]
             yield (
                 page,
                 level,

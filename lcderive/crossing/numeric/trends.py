@@ -13,7 +13,7 @@ from math import isfinite
 import numpy as np
 
 from lcderive.crossing.numeric.generator import Generator, Window
-from lcderive.crossing.numeric.noise import Edge
+from lcderive.crossing.numeric.noise import noisy_edges
 from lcderive.crossing.numeric.profile import Profile
 from lcderive.crossing.numeric.sources import Source, kinks_of
 from lcderive.crossing.numeric.states import Post, landings, moves
@@ -57,9 +57,9 @@ class Trends:
                 if ends_here and (rates := self.dynamics.outflow(zone, panel, profile.degree)).any():
                     flow = rates @ profile.by_state(panel)[0, k]
                     yield page, self.states.arrival(page, end)[0], np.array([end]), flow
-                for edge in (Edge(profile.mesh, panel, page, side) for side in (DOWN, UP) if zone.is_noisy):
-                    for _, rates in edge.given(profile.degree) if edge.absorbs else ():
-                        yield page, edge.onward[0], np.array([edge.level]), rates @ profile.by_state(panel)[0, k]
+            for edge in (edge for edge in noisy_edges(profile.mesh, panel) if edge.absorbs):
+                ((_, rates),) = edge.given(profile.degree)
+                yield edge.page, edge.onward[0], np.array([edge.level]), rates @ profile.by_state(panel)[0, edge.place]
 
     def _runs_onto(self, target: int) -> list[tuple[Cut, int]]:
         """Stretches in which a jump onto a state leads to the same state, each with the cut at which it starts."""

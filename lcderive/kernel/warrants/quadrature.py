@@ -143,12 +143,15 @@ class ByQuadrature(Warrant):
         constants = (inner for inner in integral.function.atoms(sp.Integral) if not inner.free_symbols)
         function = integral.function.xreplace({inner: sp.Float(self._value(inner, {})) for inner in constants})
 
+        @cache
         def integrand(level: float) -> float:
             value = self._value(function, {**point, variable: level})
             return value if isfinite(value) else 0.0
 
-        pieces = pairwise(sorted({*ends, *_graded(ends), *_graded(ends[::-1])})) if low < high else [(low, high)]
-        found = [quad(integrand, a, b, epsabs=0, epsrel=1e-10, limit=40, full_output=1) for a, b in pieces]
+        pieces = [*pairwise(sorted({*ends, *_graded(ends), *_graded(ends[::-1])}))] if low < high else [(low, high)]
+        # A piece that adds next to nothing may hold only rounding, which no effort would resolve.
+        nothing = 1e-14 * sum(abs(quad(integrand, a, b, limit=1, full_output=1)[0]) for a, b in pieces)
+        found = [quad(integrand, a, b, epsabs=nothing, epsrel=1e-10, limit=40, full_output=1) for a, b in pieces]
         if sum(piece[1] for piece in found) > self.largest_error * sum(abs(piece[0]) for piece in found):
             raise Undecided("the quadrature does not converge")
         return sum(piece[0] for piece in found)
