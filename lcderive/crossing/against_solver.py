@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from operator import methodcaller
 
 import sympy as sp
 
@@ -11,7 +12,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.crossing.layout import Outline
 from lcderive.errors import LcderiveError
 from lcderive.kernel.prose import listed, say
-from lcderive.kernel.statements import Approx, equation
+from lcderive.kernel.statements import Approx, Mean, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.distribution import Distribution
@@ -47,8 +48,20 @@ def compare_with_solver(
         law = solved() if solved else solve_numerically(replace(layout.path, values=values).substituted())
         settings = say(", say at {}", listed([equation(*pair) for pair in values.items()])) if values else ""
         if statements := list(_in_decimals(law, readings(law))):
-            text = say("As a check, a numerical solution of the crossing equation gives the same{}:", settings)
+            text = say("As a check, the numerical solver, which works from the crossings, gives the same{}:", settings)
             working.cross_check(Evaluates(values), "the solver's numbers", text, *statements, uses=steps)
+
+
+def compare_moments(
+    working: Working,
+    layout: Outline,
+    variable: sp.Symbol,
+    steps: Mapping[int, Step],
+    solved: Callable[[], Distribution] | None = None,
+) -> None:
+    """The `steps` give the moments of those orders."""
+    readings = {Mean(variable**order): methodcaller("moment", sp.Integer(order)) for order in steps}
+    compare_with_solver(working, layout, lambda _: readings, steps.values(), solved)
 
 
 def _in_decimals(law: Distribution, readings: Readings) -> Iterator[sp.Basic]:

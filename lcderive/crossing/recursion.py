@@ -113,7 +113,7 @@ class Recursion:
             return Row(weights, ()) if order in weights else None
         if (growth := self._growth(order, weights)) is None:
             return None
-        needs.append(self._decided(_negative(growth)))
+        needs.append(self._decided(negative(growth)))
         return Row(weights, tuple(need for need in needs if need != sp.true))
 
     def _growth(self, order: int, weights: dict[int, sp.Expr]) -> sp.Expr | None:
@@ -158,7 +158,7 @@ class Recursion:
         return sp.Piecewise((value, sp.And(*rows[-1].needs)), (beyond, True))
 
 
-def _negative(growth: sp.Expr) -> sp.Basic:
+def negative(growth: sp.Expr) -> sp.Basic:
     """That it is below 0, with what raises it on the left and what lowers it on the right."""
     if growth.is_Number:
         return growth < 0

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from operator import methodcaller
 
 import sympy as sp
 
 from lcderive.algebra.nodes import Terms
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.against_solver import compare_with_solver
+from lcderive.crossing.against_solver import compare_moments
 from lcderive.crossing.closure import on_source
 from lcderive.crossing.measures import highest_order
 from lcderive.crossing.problem import Balance
@@ -50,7 +49,7 @@ class Moments(Node[dict[int, Step]]):
             with working.supposing(*needs):
                 steps[order] = self._state_finite(working, balance, order, row, steps)
                 if order == 2:
-                    self._state_variance(working, balance, steps)
+                    state_variance(working, balance, recursion.value, steps)
         return steps
 
     def _changes(self, order: int, row: Row) -> Prose:
@@ -67,7 +66,7 @@ class Moments(Node[dict[int, Step]]):
 
     def _state_finite(self, working: Working, balance: Balance, order: int, row: Row, lower: dict[int, Step]) -> Step:
         assert row.weights is not None
-        mean, name = Mean(balance.variable**order), _name(order)
+        mean, name = Mean(balance.variable**order), moment_name(order)
         text = say(OPENING if order == 1 else "", noun=balance.wording.noun) + self._changes(order, row)
         if row.needs:
             text += say(" The {} is finite just when {}, and then taking means gives", name, listed(row.needs))
@@ -88,15 +87,6 @@ class Moments(Node[dict[int, Step]]):
             balance.mark(working, keys[0], mean, step)
         return step
 
-    def _state_variance(self, working: Working, balance: Balance, steps: dict[int, Step]) -> None:
-        X, value = balance.variable, self.recursion.value
-        spread = self.recursion.layout.cases.algebra.tidy(value(2) - value(1) ** 2)
-        defined = equation(Variance(X), Terms(Mean(X**2), -(Mean(X) ** 2)))
-        step = working.worked_out(
-            defined, "variance", "The variance is", spread, uses=steps.values(), gives=balance.gives("var"), boxed=True
-        )
-        balance.mark(working, "var", Variance(X), step)
-
     def _state_infinite(self, working: Working, balance: Balance, order: int, row: Row, steps: dict[int, Step]) -> None:
         """This moment and all higher ones."""
         X, power, recursion = balance.variable, LEVEL**order, self.recursion
@@ -107,7 +97,9 @@ class Moments(Node[dict[int, Step]]):
                 " Far out, {} does not shrink in the mean.", power
             )
         else:
-            text = say("The {} is finite only if {}, which fails at these values.", _name(order), listed(row.needs))
+            text = say(
+                "The {} is finite only if {}, which fails at these values.", moment_name(order), listed(row.needs)
+            )
         top = highest_order(working, balance)
         is_known = order > 1 or recursion.moment(1) is not None
         lefts = {k: Mean(X**k) for k in range(order, top + 1) if is_known and recursion.beyond(k) == sp.oo}
@@ -129,10 +121,18 @@ class Moments(Node[dict[int, Step]]):
         return {order: step for order, step in self.told(working).items() if step.rule != INFINITE}
 
     def compare(self, working: Working, solved: Callable[[], Distribution] | None = None) -> None:
-        steps, X = self.finite(working), self.recursion.problem.told(working).variable
-        readings = {Mean(X**order): methodcaller("moment", sp.Integer(order)) for order in steps}
-        compare_with_solver(working, self.recursion.layout, lambda _: readings, steps.values(), solved)
+        X = self.recursion.problem.told(working).variable
+        compare_moments(working, self.recursion.layout, X, self.finite(working), solved)
 
 
-def _name(order: int) -> str:
+def state_variance(working: Working, balance: Balance, value: Callable[[int], sp.Expr], steps: dict[int, Step]) -> None:
+    X, spread = balance.variable, balance.layout.cases.algebra.tidy(value(2) - value(1) ** 2)
+    defined = equation(Variance(X), Terms(Mean(X**2), -(Mean(X) ** 2)))
+    step = working.worked_out(
+        defined, "variance", "The variance is", spread, uses=steps.values(), gives=balance.gives("var"), boxed=True
+    )
+    balance.mark(working, "var", Variance(X), step)
+
+
+def moment_name(order: int) -> str:
     return {1: "mean", 2: "second moment"}.get(order, f"moment of order {order}")

@@ -74,6 +74,15 @@ def test_in_symbols_a_moment_comes_with_its_condition():
     assert float(second.subs(spread, R(1, 2))) == pytest.approx(float(wanted))
 
 
+def test_they_close_over_the_phases_of_a_gap():
+    """Just after a halving the mean is E T, and the mean age of a gap T is E T²/(2 E T). So E X = 2/λ + 3/(2λ)."""
+    mean = law_of(path({"gap": "Erlang(2, lambda)", "factor": "1/2"})).mean
+    assert mean * next(iter(mean.free_symbols)) == R(7, 2)
+    second = law_of(path({"gap": "Erlang(2, 1)", "factor": "1/2"}, decay="-1 - r*x")).moment(R(2))
+    # It is finite if E exp(2rT)/4 < 1, which is r < 1/4.
+    assert [second.subs(*second.free_symbols, r).is_finite for r in (R(24, 100), R(26, 100))] == [True, False]
+
+
 def test_a_bound_that_cuts_a_jump_off_leaves_the_moments_to_the_solver():
     assert not law_of(path(times("1/2"), upper=2)).mean.is_Rational
 

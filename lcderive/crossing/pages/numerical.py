@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.crossing.against_solver import compare_moments
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.numerical import accuracy_of, solved_with_values, state_method
 from lcderive.crossing.pages.measures import state_shares, state_total
+from lcderive.crossing.pages.problem import PagesProblem
+from lcderive.crossing.pages.recursion import PageMoments, page_moments
 from lcderive.crossing.pages.route import PagesRoute, Weights
 from lcderive.crossing.route import Answer, by_density
 from lcderive.kernel.step import Step
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.with_moments import WithMoments
 from lcderive.rules.variables import Variable
 from lcderive.rules.working import Working
 
@@ -28,8 +32,14 @@ class Awaiting(Answer):
     results: Mapping[str, tuple[sp.Basic, Step]]
 
 
+def numerical(problem: PagesProblem) -> "Numerical":
+    return Numerical(problem, page_moments(problem))
+
+
 @dataclass(frozen=True, eq=False)
 class Numerical(PagesRoute):
+    moments: PageMoments | None = None
+
     @cached_property
     def solved(self) -> "NumericLaw":
         return solved_with_values(self.layout.path, "balances")
@@ -40,6 +50,8 @@ class Numerical(PagesRoute):
         return sp.S.Zero if self.layout.occupied.isdisjoint(weights) else self.solved.share(weights)
 
     def given(self, weights: Weights | None) -> Distribution:
+        if weights is None and self.moments:
+            return WithMoments(self.moments.moment, lambda: self.solved, self.layout.path.lower, self.layout.path.upper)
         return self.solved if weights is None else self.solved.given(weights)
 
     @property
@@ -50,12 +62,16 @@ class Numerical(PagesRoute):
         return accuracy_of(self.solved)
 
     def state(self, working: Working) -> Awaiting:
-        balance, layout, before = self.problem.told(working), self.layout, dict(working.results)
+        balance, layout = self.problem.told(working), self.layout
+        exact = self.moments.told(working) if self.moments else {}
+        if exact and not working.values.keys() >= set(layout.path.parameters):
+            compare_moments(working, layout, balance.variable, exact)
+        before = dict(working.results)
         closing = state_method(working, balance, balance.cited(balance.sources), "the balances are")
         totals = [] if layout.notation.has_one_page else state_total(working, balance, {}, [closing])
         working.results = dict(before)
         known = by_density(balance, *totals, closing)
-        mean = Measures(working, balance, known).mean()
+        mean = (exact[1].statements[0].args[-1], exact[1]) if exact else Measures(working, balance, known).mean()
         state_shares(working, balance, [closing])
         results = {name: found for name, found in working.results.items() if name not in before}
         # Until the solver has given their numbers, these are results only for the requests to find.
@@ -68,4 +84,9 @@ class Numerical(PagesRoute):
 
         answer = self.told(working)
         assert isinstance(answer, Awaiting)
+        if self.moments:
+            solved = (lambda: numeric.solved) if isinstance(numeric, Numerical) else None
+            compare_moments(
+                working, self.layout, self.problem.told(working).variable, self.moments.told(working), solved
+            )
         QuadratureCheck(working, self, numeric).state(answer.results)

@@ -35,9 +35,9 @@ def _rules() -> Iterator[Callable[[PagesProblem], PagesRoute | None]]:
     from lcderive.crossing.pages.smooth.route import by_flows
 
     yield by_flows
-    from lcderive.crossing.pages.numerical import Numerical
+    from lcderive.crossing.pages.numerical import numerical
 
-    yield Numerical
+    yield numerical
 
 
 def route_for(problem: PagesProblem) -> PagesRoute:

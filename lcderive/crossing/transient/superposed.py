@@ -14,10 +14,11 @@ import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.layout import Rest
+from lcderive.crossing.pages.closure import runs_freely, sources_of
 from lcderive.crossing.pages.generator import motions
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.terms import Drift, Jumps, Noise
-from lcderive.crossing.transient.moments import has_thresholds, runs_freely, sources_of
+from lcderive.crossing.transient.moments import has_thresholds
 from lcderive.crossing.transient.route import LevelRoute
 from lcderive.errors import Unsupported
 from lcderive.laws.derived import Mirrored, Shifted

@@ -16,6 +16,12 @@ def power_has_no_trend(variable: sp.Symbol, weights: Iterable[tuple[int, sp.Expr
     return equation(Terms(*(Factors(weight, Mean(variable**k)) if k else weight for k, weight in weights)), 0)
 
 
+@theorem(power_has_no_trend.name, power_has_no_trend.conditions, PROBABILITY)
+def powers_have_no_trend(rows: Iterable[Iterable[tuple[sp.Expr, sp.Expr]]]) -> Iterator[sp.Basic]:
+    """For a power of the level on each page: the moments in its mean rate of change, each after its weight."""
+    return (equation(Terms(*(Factors(*pair) for pair in row)), 0) for row in rows)
+
+
 @theorem(
     "a moment that does not settle",
     "moves that take powers to polynomials, and a power that does not shrink far out, or whose mean a jump lacks",

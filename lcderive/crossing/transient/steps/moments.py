@@ -6,10 +6,11 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.variables import LEVEL
+from lcderive.crossing.pages.closure import Moment
 from lcderive.crossing.pages.telling import shown_if_short
 from lcderive.crossing.passage.steps.opening import name_sizes
 from lcderive.crossing.terms import Drift, Jumps, Leaps, Noise
-from lcderive.crossing.transient.moments import Moment, MomentEquations
+from lcderive.crossing.transient.moments import MomentEquations
 from lcderive.crossing.transient.steps.telling import Telling
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Mean, equation
