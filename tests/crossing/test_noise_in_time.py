@@ -92,6 +92,13 @@ def test_a_bound_where_the_noise_dies_is_reached_as_feller_says(size, chance):
     assert_is(course(squared, 2).moment(1), R(1, size), 8)
 
 
+def test_such_a_bound_reflects_at_once_however_steeply_the_noise_dies():
+    # D·m'' + m' = -1 with D = √x/2 and m'(0) = 0 gives m' = exp(-4√x) - 1.
+    assert_is(course(path(start=0, decay=-1, volatility="x^(1/4)"), 1).moment(1), R(7, 8) + 5 * sp.exp(-4) / 8, 3)
+    with pytest.raises(Unsupported, match="no digit"):
+        course(path(start=1, decay="-1/10", volatility="x^(3/8)"), 3).moment(1)
+
+
 def test_such_a_bound_holds_a_path_with_no_drift():
     assert_is(course(path(start=1, decay=0, volatility="x^(3/4)")).law_at(R(8)).atom(R(0)), 2 / sp.E, 7)
 

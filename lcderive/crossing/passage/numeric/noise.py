@@ -57,11 +57,25 @@ class Noise:
         zone = self.states.zone_beside(state, level, UP)
         return all(zone.noise(side) for side in (DOWN, UP) if level == zone.end(side))
 
-    def _ease(self, zone: Zone, side: int) -> float:
-        """Next to a singular end that is reached, a function can change as this power of the distance, or a higher."""
+    def is_steep(self, zone: Zone, side: int) -> bool:
+        """Whether D has no finite slope at an end that is reached, where it is 0 or infinite."""
+        is_smooth = zone.noise(side) < inf and isfinite(self.dynamics.diffusivity_slope(zone)(zone.end(side)))
+        return not 0 < zone.noise(side) < inf and not is_smooth and zone.reaches(side)
+
+    def _near(self, zone: Zone, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Two tiny distances from an end, with b and D there."""
         end, length = zone.end(side), min(self.dynamics.scale, zone.high - zone.low)
         levels = end - side * (abs(end) * np.array([1e-10, 1e-12]) if end else length * np.array([1e-30, 1e-36]))
-        distances, (speeds, spreads) = np.abs(levels - end), self._motion(zone, levels, None)
+        return np.abs(levels - end), *self._motion(zone, levels, None)
+
+    def is_pulled(self, zone: Zone, side: int) -> bool:
+        """Whether the drift toward an end keeps up with the noise, however near to it."""
+        distances, speeds, spreads = self._near(zone, side)
+        return bool(side * speeds[1] * distances[1] > 1e-3 * spreads[1])
+
+    def _ease(self, zone: Zone, side: int) -> float:
+        """Next to a singular end that is reached, a function can change as this power of the distance, or a higher."""
+        distances, speeds, spreads = self._near(zone, side)
         with np.errstate(all="ignore"):
             rates = np.maximum(spreads / distances, side * speeds) / distances
             power = np.diff(np.log(rates))[0] / np.diff(np.log(distances))[0]

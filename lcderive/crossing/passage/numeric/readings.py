@@ -75,6 +75,7 @@ class Reading:
         self.value: complex = sum(goal.payoff.lumps.get(way, 0) * mass for way, mass in system.at_once.items())
         self.floor, self.shared, self.largest, self.occupation = 0.0, 0.0, 0.0, np.zeros(system.size)
         self.values, self.is_timed = np.zeros(system.size), True
+        self._remainder = np.zeros(system.size)  # the values less their constant, whose rounding would pass for a step
         if self.kept.any():
             with np.errstate(all="ignore"):
                 self._solve()

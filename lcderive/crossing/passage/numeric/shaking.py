@@ -38,6 +38,8 @@ class Shaking:
             return Kind.TAKES
         if not is_regular(zone, level) and not is_bound:
             raise Unsupported(f"At x = {level:.6g} the decay or the volatility of a noisy path is infinite.")
+        if is_bound and not is_regular(zone, level) and self.noise.is_pulled(zone, side):
+            raise Unsupported(f"The drift toward the bound {level:.6g} grows too fast for noise to be reflected there.")
         return Kind.CLOSED if is_bound else Kind.OPEN if self.grid.beside(level, side) else Kind.TAKES
 
     def neighbour(self, piece: Piece, side: int) -> Piece | None:
@@ -45,10 +47,14 @@ class Shaking:
         return Piece(panel, piece.state) if panel and self.kind(piece, side) is Kind.OPEN else None
 
     def sliver(self, piece: Piece) -> int:
-        """The side on which it leads to a singular end, if any. Its motion is then that at its other end."""
+        """The side, if any, of a singular end whose condition polynomials would not meet.
+
+        The motion on the panel is then taken to be that at its other end.
+        """
         zone = self._rows.zone(piece)
         singular = (side for side in (DOWN, UP) if not is_regular(zone, end_of(piece.panel, side)))
-        return next((side for side in singular if self.kind(piece, side) is Kind.TAKES), STILL)
+        hard = (side for side in singular if self.kind(piece, side) is Kind.TAKES or self.noise.is_steep(zone, side))
+        return next(hard, STILL)
 
     def _frozen(self, piece: Piece) -> float | None:
         return end_of(piece.panel, -side) if (side := self.sliver(piece)) else None

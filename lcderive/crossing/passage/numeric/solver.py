@@ -163,6 +163,8 @@ class Solver:
             errors = [*reading.by_panel.values(), *reading.by_end.values()]
             if sum(errors) <= allowed or idle >= MOST_IDLE_ROUNDS or unknowns >= most:
                 break
+            if self.dynamics.has_noise and inf > reading.floor > sum(errors):
+                break  # on still thinner panels rounding would act as a stop, and so hide itself
             if self.dynamics.has_noise and unknowns > max(HOPELESS, 3 * first) and not _badness(best, goal) < 1:
                 best.floor = inf
                 break
