@@ -136,7 +136,9 @@ class Landmarks:
                 if stream.tail and target != state and stream.tail.at(np.zeros(1), start)[0] < 1 - SAME:
                     land(target, [start], start)
                 if stream.tail and not stream.tail.is_atomic:
-                    land(target, [stream.sign * np.inf], start, clips)
+                    room = abs((dynamics.upper if stream.sign == UP else dynamics.lower) - start)
+                    if not (isfinite(room) and stream.aims and stream.tail.at(np.array([room]), start)[0] == 0):
+                        land(target, [stream.sign * np.inf], start, clips)
                     for kink in stream.aimed_from(start).tolist():
                         self._mark(kink, start, 1)
             if len(self.rests) > MOST_ATOMS:
