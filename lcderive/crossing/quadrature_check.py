@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from lcderive.algebra.digits import approximate, to_float
+from lcderive.algebra.thresholds import vanishes_at
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.checks import RULE
 from lcderive.crossing.layout import Layout, Outline, Region
@@ -129,12 +130,19 @@ def state_values(
 
 
 def has_light_mean(layout: Outline, law: Distribution) -> bool:
-    """Quadrature cannot follow a tail so heavy that a jump has no third moment."""
+    """Quadrature cannot follow a tail so heavy that a jump has no third moment, or that it holds much of the mean."""
     try:
-        is_finite = law.mean.is_finite is not False
-        return is_finite and not any(jump.size and jump.size.moment(3) == sp.oo for jump in layout.path.jumps)
+        if law.mean.is_finite is False or any(jump.size and jump.size.moment(3) == sp.oo for jump in layout.path.jumps):
+            return False
+        return not _far_ends(law.on_array("ppf", np.array(CHANCES)).tolist(), 1e6)
     except Unsupported:
         return False
+
+
+def _far_ends(quantiles: list[float], times: float) -> list[float]:
+    """The outermost of the quantiles at CHANCES, where they lie so many times as far out as the body."""
+    body = max(abs(quantiles[3]), abs(quantiles[5]))
+    return [end for end in (quantiles[0], quantiles[-1]) if abs(end) > times * body > 0]
 
 
 def levels_in(region: Region, law: Distribution, values: Mapping[sp.Symbol, sp.Expr]) -> list[float]:
@@ -159,7 +167,7 @@ def _slivers(regions: Iterable[Region]) -> list[tuple[sp.Expr, float]]:
         for region in regions
         for end, inward in ((region.low, 1), (region.high, -1))
         if end.is_finite and end != 0 and not region.is_still
-        if (region.volatility if region.is_noisy else region.decay).xreplace({LEVEL: end}) == 0
+        if vanishes_at(region.volatility if region.is_noisy else region.decay, LEVEL, end)
     ]
 
 
@@ -207,6 +215,7 @@ def breaks_of(
     kinks = sorted(orders, key=lambda level: (orders[level], abs(level - quantiles[4])))
     fixed = [*quantiles, *kinks[:MOST_KINKS], *(level for level in kinks[:MOST_STEPS] if orders[level] < 2)]
     fixed += [level for zone in zones for centre, width in details_in(zone) for level in centre + width * ladder[1:-1]]
+    fixed += [end * 30.0**k for end in _far_ends(quantiles, 1e3) for k in range(1, 7)]
     fixed += [float(end) + reach * 1e3**k for end, reach in _slivers(regions) for k in range(3)]
     # Small noise makes a thin layer at each border, and wherever a jump of a fixed size carries one.
     layers = {width for zone in zones for _, width in dynamics.layers(zone) if 200 * width < dynamics.finest}

@@ -215,3 +215,9 @@ def test_a_document_puts_the_slope_of_the_density_back(model):
     steps = json.loads(lcderive.derive(model).render("json"))["steps"]
     assert [step["verdict"] for step in steps if step["rule"] == "the answer put back"] == ["numeric"]
     assert not [step for step in steps if step["verdict"] in ("unknown", "refuted")]
+
+
+def test_a_mean_that_lies_too_far_out_for_quadrature_is_not_refuted():
+    model = path("-x", 0, {"rate": 3, "factor": "Uniform(0, 5/4)"}, lower="1/2")
+    steps = json.loads(lcderive.derive(model).render("json"))["steps"]
+    assert not [step for step in steps if step["verdict"] in ("unknown", "refuted")]
