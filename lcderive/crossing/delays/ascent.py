@@ -77,6 +77,11 @@ class Ascent:
         is_alike = self.is_swept or (self.resting and kernels.kernel(self.starts) == kernels.kernel(first))
         return bool(is_alike and kernels.delays(first))
 
+    @property
+    def has_fixed_sizes_first(self) -> bool:
+        """Whether the atom and the first zone send fixed sizes alike, so that the distribution function counts both."""
+        return self.is_plain and not self.is_swept and all(kernels.is_on_points(law) for _, law in self.zones[0].moves)
+
     def heights(self, order: int, partial: Partial) -> list[sp.Expr]:
         """The integrals of uᵏ·f(u) over all zones, up to this order, with the unknown as 1.
 

@@ -106,13 +106,7 @@ class ByZones:
         flows = [
             Factors(rate, self.units.unknown, tail(law, path.height(x)) if law else 1) for rate, law in path.starts
         ]
-        if (
-            zones
-            and path.is_plain
-            and not path.is_swept
-            and all(kernels.is_on_points(law) for _, law in zones[0].moves)
-        ):
-            # The atom's jumps are those of the first zone, and no mass lies beyond it.
+        if zones and path.has_fixed_sizes_first:
             flows, zones[0] = [], replace(zones[0], low=-sp.oo)
         for lower, zone in enumerate(zones):
             flows += fed_by(path, zone, x, y, self.units.mass, self._density_of(lower), tail)
@@ -130,8 +124,8 @@ class ByZones:
         gives = balance.gives("pdf", "cdf")
         if not zone.moves:
             text = lead + say(
-                "For {}, no {} starts, so in {} the drift meets only what comes from {}. That is known by now, and so",
-                span, noun.singular, source, origin,
+                "For {}, the path only drifts, so in {} the drift meets only what comes from {}. That is known, and so",
+                span, source, origin,
             )  # fmt: skip
             self.formulas.append(
                 working.theorem(
@@ -194,12 +188,13 @@ class ByZones:
         )  # fmt: skip
         uses = [*sources, named, *balance.tail_steps.values(), *balance.stability]
         equations = working.theorem(region_balances(fed, rows), "equations for the moments", text, uses=uses)
-        self.formulas.append(equations)
+        self.formulas += [named, equations]
         whole = [unknown * each for each in path.heights(1, lambda place, k: names[place][k] / unknown)]
         tidy = balance.layout.cases.algebra.tidy
         last = [equation(names[-1][k], tidy(whole[k] - sp.Add(*(row[k] for row in names[:-1])))) for k in range(2)]
         uses, detail = [equations, *balance.stability], Detail.FULL if path.zones[1:] else Detail.NORMAL
         solved = working.step(Solves((equations,)), "moments", "So", *last, uses=uses, detail=detail)
+        self.formulas.append(solved)
         scale, is_closed = self._scale(names, named, solved, whole[0])
         value = Terms(path.origin, *(path.sign * row[1] for row in names))
         uses = [named, solved, scale]

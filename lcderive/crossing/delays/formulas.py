@@ -129,11 +129,22 @@ class Formulas:
         """Of the density, from the start of the zone."""
         if u == self.path.zones[place].low:
             return sp.S.Zero
+        if place == 1 and not self.path.zones[1].moves and self.path.has_fixed_sizes_first:
+            return self._past_the_first(u)
         if not self._is_plain(place):
             return self._convolved(place, u, 0)
         if self.path.is_swept:
             return self._first_density * self._area(sp.S.One, self._variables[0][0], u)
         return self._sum(0, u) - 1
+
+    def _past_the_first(self, u: sp.Expr) -> sp.Expr:
+        """Where nothing jumps, each size adds the integral of W(edge) - W(y - size) for as far as it reaches."""
+        (first, second, *_), y, parts = self.path.zones, self._variables[0][0], []
+        for size, rate in kernels.fixed_sizes(first.moves).items():
+            end = sp.Min(u, first.high + size)
+            passed, before = (self._area(sp.S.One, y, sp.Max(0, at - size)) for at in (end, first.high))
+            parts.append(rate * ((end - first.high) * self._sum(0, first.high) - passed + before))
+        return sp.Add(*parts) / second.speed
 
     def _convolved(self, place: int, u: sp.Expr, slopes: int) -> sp.Expr:
         y, low = self._variables[place][0], self.path.zones[place].low

@@ -23,13 +23,15 @@ from lcderive.algebra.nodes import Computed
 from lcderive.crossing.delays import kernels
 from lcderive.crossing.delays.ascent import Ascent, Zone
 from lcderive.crossing.delays.kernels import Moves, S
-from lcderive.crossing.delays.ramps import Ramp, Ramps, TooLong, added, fraction, scaled
+from lcderive.crossing.delays.ramps import MOST_WORK, Ramp, Ramps, TooLong, added, fraction, scaled
 
 # The first window that is tried ends so many longest jumps into the zone, and each next one this much further.
 FIRST_WINDOW, WINDOW_STRIDE = 6, 1.25
 FEWEST_BITS, FLOAT_BITS = 44, 56
 MOST_PRECISION = 2**14
 CLOSE = 1e-9
+# What a term costs beside its coefficients, most of all in being added up again and again.
+TERM_WORK = 300
 
 
 class Place(NamedTuple):
@@ -84,7 +86,7 @@ class _Stage:
         self._starts: list[tuple[float, int, Place]] = []
         self._far: _Far | None = None
         self._best: _Far | None = None
-        self._windows, self._is_spent = float(FIRST_WINDOW), False
+        self._windows, self._work = float(FIRST_WINDOW), 0.0
         for place, ramp in feed:
             self._expect(place, self.ramps.times(ramp, fraction(1 / spare)))
 
@@ -97,9 +99,9 @@ class _Stage:
     def up_to(self, end: Place) -> list[Started]:
         """The terms that have started by then."""
         while self._starts and self._starts[0][0] <= end.near * (1 + CLOSE):
-            if self._is_spent:
+            if self._work > MOST_WORK:
                 raise TooLong
-            self._is_spent = True  # unless this term is finished
+            before, self._work = self._work - self.ramps.work, inf  # unless this term is finished
             ramp = self._waiting[(place := self._starts[0][2]).exact]
             echoes = [(place.beyond(delay), self.ramps.times(ramp, echo)) for delay, echo in self._echoes]
             self._areas.append(self.ramps.convolved(ramp, sp.S.Zero))
@@ -107,7 +109,7 @@ class _Stage:
             self.terms.append((place, self._waiting.pop(place.exact)))
             for echo in echoes:
                 self._expect(*echo)
-            self._is_spent = False
+            self._work = before + self.ramps.work + TERM_WORK
         return self.terms[: bisect_right(self.terms, end.near * (1 + CLOSE), key=lambda term: term[0].near)]
 
     def far_before(self, end: Place) -> _Far | None:
@@ -200,7 +202,7 @@ class March:
     """With the unknown as 1, at the precision now in use. Its far ends are to have so many right `bits`."""
 
     def __init__(self, path: Ascent, bits: int) -> None:
-        self.path, self.bits, self.ramps = path, bits, Ramps()
+        self.path, self.bits, self.ramps, self.added = path, bits, Ramps(), 0
         self._stages: list[_Stage] = []
 
     def ball(self, place: Place) -> arb:
@@ -211,7 +213,9 @@ class March:
 
     def added_up(self, terms: Iterable[Started], at: Place, from_below: bool = False) -> arb:
         started = ((place, ramp) for place, ramp in terms if at.order(place) >= from_below)
-        return sum((self.ramps.value(ramp, self.gap(at, place)) for place, ramp in started), arb(0))
+        values = [self.ramps.value(ramp, self.gap(at, place)) for place, ramp in started]
+        self.added += len(values)
+        return sum(values, arb(0))
 
     def gathered(self, terms: Iterable[Started], at: Place) -> Ramp:
         """The terms that have started by then, as one ramp from there."""
@@ -254,6 +258,10 @@ class Marches:
     def __init__(self, path: Ascent) -> None:
         self.path = path
         self._latest: dict[int, tuple[int, March]] = {}
+
+    @property
+    def terms_added(self) -> int:
+        return sum(march.added for _, march in self._latest.values())
 
     def rough(self, read: Callable[[March], arb]) -> float:
         return 0.0 if (found := self.ball(read, FLOAT_BITS)).contains(0) else float(found)

@@ -7,22 +7,23 @@ from functools import cache, cached_property
 import sympy as sp
 
 from lcderive.algebra.digits import as_float, to_float
+from lcderive.algebra.relations import Undecided
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.delays import kernels
 from lcderive.crossing.delays.ascent import Ascent, Zone
 from lcderive.crossing.delays.by_zones import ByZones
 from lcderive.crossing.delays.march import Marches, Place
-from lcderive.crossing.delays.ramps import TooLong
-from lcderive.crossing.delays.stepped_law import OrSolved, SteppedLaw
+from lcderive.crossing.delays.stepped_law import SteppedLaw
 from lcderive.crossing.problem import Problem
 from lcderive.kernel.warrants.quadrature import ByQuadrature
 from lcderive.laws.distribution import exact_number
 
 OfFloat = Callable[[float], float]
 SHARES_TRIED = (0.371, 0.813)
-NEGLIGIBLE, LEAST_MASS, MOST_STRETCHES = 1e-20, 1e-6, 25
+MOST_TERMS_ADDED = 200_000
+NEGLIGIBLE, LEAST_MASS, MOST_STRETCHES = 1e-20, 1e-8, 60
 # A kink at a sum of more delays than this is too smooth to matter.
-DEEPEST_KINK, MOST_KINKS = 4, 40
+DEEPEST_KINK, MOST_KINKS = 4, 14
 
 
 class Floats:
@@ -32,7 +33,6 @@ class Floats:
         self.layout, (self.unknown,), self.point = problem.layout, problem.generator.unknowns, point
         self.path = path.at(point)
         self.exact = SteppedLaw(self.path)
-        self.law = OrSolved(self.exact, replace(self.layout.path, values=point))
 
     @cached_property
     def _sizes(self) -> list[float]:
@@ -54,7 +54,7 @@ class Floats:
         if (top := path.height((self.exact.lower, self.exact.upper)[path.sign > 0])) != sp.oo:
             return as_float(top)
         reach = exact_number(float(f"{self._sizes[-1]:.1g}"))
-        while as_float(self.law.number(method, path.level(path.zones[-1].low + reach))) > NEGLIGIBLE:
+        while as_float(self.exact.number(method, path.level(path.zones[-1].low + reach))) > NEGLIGIBLE:
             reach *= 2
         return as_float(path.zones[-1].low + reach)
 
@@ -94,10 +94,8 @@ class Floats:
         def value(x: float) -> float:
             if not 0 <= (u := sign * (x - origin)) < self._end:
                 return float(u > 0 and method != "pdf")
-            try:
-                return self.exact.rough(method, x)
-            except TooLong:
-                return as_float(self.law.number("sf" if method != "pdf" and sign < 0 else method, exact_number(x)))
+            _within_means(self.exact.marches)
+            return self.exact.rough(method, x)
 
         return value
 
@@ -130,10 +128,16 @@ class Floats:
 
         @cache
         def value(x: float) -> float:
+            _within_means(marches)
             at = Place(path.sign * (x - origin))
             return scale * marches.rough(lambda march: march.added_up(march.stage(place).feed, at))
 
         return value
+
+
+def _within_means(marches: Marches) -> None:
+    if marches.terms_added > MOST_TERMS_ADDED:
+        raise Undecided("the quadrature would take too long")
 
 
 def _unit(zone: Zone) -> tuple[OfFloat, OfFloat]:

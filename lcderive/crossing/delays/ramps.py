@@ -37,11 +37,12 @@ class Fraction:
 def fraction(formula: sp.Expr) -> Fraction:
     top, bottom = (sp.Poly(part, S) for part in sp.fraction(sp.cancel(formula)))
     poles = []
-    for factor, count in bottom.factor_list()[1]:
-        first, *others = factor.all_coeffs()
-        monic = factor.monic().as_expr()
-        roots = [Root(monic, S, k + 1) for k in range(len(others))] if others[1:] else [sp.expand(-others[0] / first)]
-        poles += roots * count
+    # Not as a polynomial in s alone, which SymPy does not factor if a coefficient is irrational.
+    for factor, count in sp.factor_list(bottom.as_expr())[1]:
+        coefficients = sp.Poly(factor, S).all_coeffs()
+        _, *others = monic = [sp.cancel(each / coefficients[0]) for each in coefficients]
+        roots = [Root(sp.Poly(monic, S).as_expr(), S, k + 1) for k in range(len(others))]
+        poles += (roots if others[1:] else [sp.expand(-each) for each in others]) * count
     return Fraction(tuple(each / bottom.LC() for each in top.all_coeffs()), tuple(poles))
 
 

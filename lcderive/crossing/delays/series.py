@@ -164,7 +164,8 @@ def factored(value: sp.Expr, positive: Collection[sp.Expr] = ()) -> sp.Expr:
     """With 1 - p for a factor, and not p - 1, and with each `positive` difference the right way round."""
     sign, parts = 1, []
     for base, power in (part.as_base_exp() for part in sp.Mul.make_args(sp.factor(value))):
-        is_turned = base.is_Add and power.is_Integer and (base.as_coeff_Add()[0] < 0 or -base in positive)
+        is_backward = base.is_negative if base.is_number else base.as_coeff_Add()[0] < 0 or -base in positive
+        is_turned = base.is_Add and power.is_Integer and is_backward
         sign *= (-1) ** power if is_turned else 1
         parts.append((-base if is_turned else base) ** power)
     return sp.Mul(sign, *parts)
@@ -203,6 +204,8 @@ def series_of(moves: Moves, speed: sp.Expr) -> Series | None:
     echoes, widths = [], [law.b - law.a for _, law in kernels.parts(moves) if isinstance(law, Uniform)]
     for delay in sorted(kernels.delays(moves), key=_roughly):
         many, one = sp.div(sp.cancel(top * pieces[delay]), top, S) if top != 1 else (sp.S.Zero, pieces[delay])
-        echoes += [Echo(delay, factored(weight, widths), power) for power, weight in enumerate((one, many)) if weight != 0]
+        echoes += [
+            Echo(delay, factored(weight, widths), power) for power, weight in enumerate((one, many)) if weight != 0
+        ]
     bottom = sp.expand(sp.cancel(top * (S - pieces.get(sp.S.Zero, 0))))
     return Series(top, bottom, tuple(echoes)) if len(echoes) <= MOST_ECHOES else None

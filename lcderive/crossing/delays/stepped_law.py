@@ -76,8 +76,10 @@ class SteppedLaw(Distribution):
         return 1 / (self.path.resting + self.path.heights(0, lambda k, _: self.formulas.integral(k, lambda u: 1))[0])
 
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
-        is_plain = expression.free_symbols and not expression.has(sp.Sum, sp.Integral, sp.hyper, sp.Piecewise)
-        return Algebra().tidy(expression) if is_plain else expression
+        if not expression.free_symbols or expression.has(sp.Integral, sp.hyper, sp.Piecewise, sp.Min, sp.Max):
+            return expression
+        marks = {total: sp.Dummy() for total in expression.atoms(sp.Sum)}
+        return Algebra().tidy(expression.xreplace(marks)).xreplace({mark: total for total, mark in marks.items()})
 
     def _number(self, read: Callable[[March], arb], write: Callable[[], sp.Expr], place: int, u: sp.Expr) -> sp.Expr:
         """It keeps its formula if that is a short sum, for the height u of a zone."""

@@ -1,14 +1,15 @@
 """Chooses how the method of steps is told, and how its formulas are then compared with the numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import chain, islice
 
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
+from lcderive.algebra.relations import Undecided
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.delays.ascent import Ascent
 from lcderive.crossing.delays.by_zones import ByZones
@@ -37,6 +38,7 @@ MOST_ADDED, MOST_INTEGRATED = 1500, 40
 POINTS_TRIED = 30
 # Floats confirm no smaller chance, and no higher moment.
 LEAST_CHECKED, HIGHEST_CHECKED = 1e-9, 8
+AT_A_LEVEL = "pdf", "cdf", "sf"
 VALUES = "numerical values"
 
 
@@ -49,7 +51,7 @@ class Telling:
         self.numbers = path.at(self.point)
         self._told: ByZones | None = None
         self._unread: dict[sp.Basic, sp.Expr] = {}
-        self._warrant = cache(self._warrant_at)
+        self._floats: dict[tuple[sp.Expr, ...], Floats] = {}
 
     def _terms_at(self, height: sp.Expr) -> float:
         """Of the first zone's sum, as it is printed."""
@@ -77,20 +79,25 @@ class Telling:
         is_short = self.numbers.zones[0].high == sp.oo or self._terms_at(self.numbers.zones[0].high) <= MOST_ADDED
         self._told = ByZones(working, units, self.integrated)
         answer = self._told.state(is_short)
-        if floats := next(self._with_enough_floats(), None):
+        if floats := self._with_enough_floats():
             self._put_back(self._told, floats, answer)
         sums = [] if is_short else [unit.function(units.u) for unit in units.found.values()]
         self._leave(units.mass(LEVEL), *(region.density(LEVEL) for region in self.route.layout.regions), *sums)
         return answer
 
-    def _with_enough_floats(self) -> Iterator[Floats]:
+    def _with_enough_floats(self) -> Floats | None:
         """At the given values if they will do, and else at others."""
         domain = self.route.layout.cases.given(*self.route.conditions()).domain
-        for point in chain([self.point], islice(domain.points(), POINTS_TRIED * bool(self.point))):
-            floats = Floats(self.route.problem, self.path, {symbol: point[symbol] for symbol in self.point})
-            with suppress(TooLong):
-                if floats.are_enough:
-                    yield floats
+        points = chain([self.point], islice(domain.points(), POINTS_TRIED * bool(self.point)))
+        with suppress(TooLong, Undecided):
+            return next((floats for floats in map(self._floats_at, points) if floats.are_enough), None)
+        return None
+
+    def _floats_at(self, values: Mapping[sp.Symbol, sp.Expr]) -> Floats:
+        point = {symbol: values.get(symbol, value) for symbol, value in self.point.items()}
+        if (key := tuple(point.values())) not in self._floats:
+            self._floats[key] = Floats(self.route.problem, self.path, point)
+        return self._floats[key]
 
     def _put_back(self, told: ByZones, floats: Floats, answer: Answer) -> None:
         working, sources = self.working, self.balance.sources
@@ -111,9 +118,9 @@ class Telling:
             check_by_quadrature(self.working, self.route, numeric, answer, with_results=not self.integrated)
         elif self._told:
             if not self.integrated:
-                self._state_values(self._warrant(tuple(self.point.values())), answer, numeric)
+                self._state_values(self._floats_at({}).with_formulas(self._told), answer, numeric)
             if not self._is_far_out(numeric.law):
-                self._offer_quadrature()
+                self._offer_quadrature(self._told)
 
     def _asked(self) -> Iterator[tuple[str, sp.Expr]]:
         """Each feature of a continuous variable that is asked for at a number. A queue has more than its level."""
@@ -130,19 +137,19 @@ class Telling:
         """The greatest height at which the printed sum would be added up."""
         levels = [SPOTS[0][0]]
         for method, at in self._asked():
-            with suppress(LcderiveError):
-                levels += (
-                    [Floats(self.route.problem, self.path, self.point).law.ppf(at)]
-                    if method == "ppf"
-                    else [at] * (method in ("pdf", "cdf", "sf"))
-                )
+            try:
+                levels += [self._floats_at({}).exact.ppf(at)] if method == "ppf" else [at] * (method in AT_A_LEVEL)
+            except TooLong:
+                return self.numbers.top
+            except LcderiveError:  # it is refused elsewhere
+                continue
         heights = (to_float(self.numbers.height(level), 20) for level in levels if level.is_finite is not False)
         return sp.Min(sp.Max(0, *heights), self.numbers.top)
 
     def _is_far_out(self, law: Distribution) -> bool:
         """Whether a number that is asked for comes from further out than the floats follow the law."""
         for method, at in self._asked():
-            if method in ("pdf", "cdf", "sf"):
+            if method in AT_A_LEVEL:
                 with suppress(LcderiveError):
                     if 0 < to_float(getattr(law, method)(at), 8) < LEAST_CHECKED:
                         return True
@@ -154,21 +161,15 @@ class Telling:
                 return True
         return False
 
-    def _warrant_at(self, values: tuple[sp.Expr, ...]) -> ByQuadrature:
-        assert self._told
-        return Floats(self.route.problem, self.path, dict(zip(self.point, values, strict=True))).with_formulas(
-            self._told
-        )
-
     def _leave(self, *calls: sp.Expr) -> None:
         """From here on the printed formulas of these are not evaluated, as that would take too long."""
         self._unread = {call: sp.Function(f"long_{call.func}")(*call.args) for call in calls}
         self.working.implicit |= self._unread
         self.working.evaluators[0] = lambda values, implicit: Evaluates(values, {**implicit, **self._unread})
 
-    def _offer_quadrature(self) -> None:
+    def _offer_quadrature(self, told: ByZones) -> None:
         def warrant(values: dict, implicit: dict) -> ByQuadrature:
-            found = self._warrant(tuple(values.get(symbol, value) for symbol, value in self.point.items()))
+            found = self._floats_at(values).with_formulas(told)
             implicit = {name: value for name, value in implicit.items() if name not in self._unread}
             return replace(found, values={**implicit, **values, **found.values}, points=())
 
@@ -178,14 +179,14 @@ class Telling:
         working, balance = self.working, self.balance
         assert answer.mean and balance.total
         mean, (unknown,) = Mean(balance.variable), numeric.problem.generator.unknowns
-        values = {self.unknown: numeric.value(unknown), mean: numeric.law.mean}
+        has_formula = any(name == self.unknown and step.boxed for name, step in working.results.values())
+        values = {**({} if has_formula else {self.unknown: numeric.value(unknown)}), mean: numeric.law.mean}
         stated = [each for name, value in values.items() if (each := stated_number(name, value)) is not None]
         text, warrant = "Adding up the sums and their integrals gives", replace(warrant, put_back=(balance.total,))
         options: Options = {"uses": [answer.mean[1]], "detail": Detail.BRIEF}
         step = working.attempt(warrant, VALUES, text, *stated, **options) or working.theorem(
             reported(*stated), VALUES, text, **options
         )
-        formulas = {name: each for name, each in working.results.items() if each[1].boxed}
-        mark_unknowns(working, balance, step)
-        working.results |= formulas
+        if self.unknown in values:
+            mark_unknowns(working, balance, step)
         balance.mark(working, "mean", mean, step)

@@ -15,7 +15,7 @@ from lcderive.crossing.streams import any_jump
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Where, equation, greater
 from lcderive.kernel.step import Detail, Step
-from lcderive.kernel.theorems.delays import delay_relation, in_proportion
+from lcderive.kernel.theorems.delays import delay_equation, in_proportion
 from lcderive.rules.working import Working
 
 
@@ -87,8 +87,8 @@ class Units:
             start, is_brief = self.balance.layout.start, number > 1
             stretches = Stretches(working, zone, function, u, start, sp.S.Zero, sp.S.One, is_brief)
             text = lead + say("Let {} be 0 below 0, start from 1, and solve the delay equation", function(u))
-            statement = Where(delay_relation(*stretches.equation_parts()), greater(u, 0))
-            delayed = working.given("delay equation", text, statement, detail=Detail.BRIEF)
+            invoked = delay_equation(*stretches.equation_parts()).on(greater(u, 0))
+            delayed = working.theorem(invoked, "delay equation", text, detail=Detail.BRIEF)
             total = stretches.state(delayed, sp.Ge(u, 0, evaluate=False), "the sum", detail=Detail.BRIEF)
             self.found[key] = Unit(stretches, total)
         return self.found[key]

@@ -14,13 +14,11 @@ CROSSING, ONE_WAY = "the crossing theorem", "jumps of one direction against a co
 Delayed = Sequence[tuple[sp.Expr, sp.Expr]]
 
 
-def delay_relation(function: sp.Expr, scale: sp.Expr, own: sp.Expr, delayed: Delayed) -> sp.Eq:
+@theorem(CROSSING, ONE_WAY, BRILL)
+def delay_equation(function: sp.Expr, scale: sp.Expr, own: sp.Expr, delayed: Delayed) -> sp.Eq:
     """The rates are `scale` times their shares, and the shares add up to `own`."""
     terms = (-Factors(share, mean) for share, mean in delayed)
     return equation(Prime(function), Factors(scale, Terms(Factors(own, function), *terms)))
-
-
-delay_equation = theorem(CROSSING, ONE_WAY, BRILL)(delay_relation)
 
 
 @theorem(CROSSING, ONE_WAY, BRILL)

@@ -189,10 +189,11 @@ class Uniqueness:
         return None if free is None else [*self._nonzero(*leads), *free]
 
     def _starting_values(self, zeros: list[sp.Expr], names: list[Hashable], order: int) -> Provisos:
-        """Each function, of a system of first order, is given at one and the same point."""
+        """Each function, with its derivatives below the order of the system, is given at one and the same point."""
         given = [list(_calls(zero, names)) for zero in zeros]
-        calls = [calls[0] for calls in given if len(calls) == 1 and not isinstance(calls[0], Prime)]
-        if order > 1 or len(calls) != len(zeros) or set(map(_name, calls)) != set(names):
+        calls = [calls[0] for calls in given if len(calls) == 1]
+        known = {(_name(call), call.order if isinstance(call, Prime) else 0) for call in calls}
+        if len(calls) != len(zeros) or known != {(name, k) for name in names for k in range(order)}:
             return None
         slopes = [_slopes(zero, [call]) for zero, call in zip(zeros, calls, strict=True)]
         if len(set(map(_argument, calls))) > 1 or None in slopes:
