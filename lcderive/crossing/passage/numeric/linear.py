@@ -34,10 +34,15 @@ class Equations:
         self._order = np.append(np.delete(np.arange(len(rows)), self.pivot), self.pivot)
         self._scales = 1 / np.maximum(self.sizes.max(axis=1), TINY)
         self._eliminate, self._substitute = get_lapack_funcs(("getrf", "getrs"), (self.matrix,))
+        self._has_noise = system.dynamics.has_noise
         self._factors = self._factored()
 
     def _factored(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._eliminate(self.matrix[:, self._order] * self._scales[:, None], overwrite_a=True)[:2]
+        factors, swaps = self._eliminate(self.matrix[:, self._order] * self._scales[:, None], overwrite_a=True)[:2]
+        if self._has_noise and not factors[-1, -1]:
+            # A rare exit has cancelled to nothing. Any first solution will do to find better weights from.
+            factors[-1, -1] = ROUNDING * np.abs(factors[-3:, -1]).max()
+        return factors, swaps
 
     def _solved(self, side: np.ndarray, transposed: bool) -> np.ndarray:
         """A second pass makes each equation hold to the rounding of its own terms, however small they are."""
