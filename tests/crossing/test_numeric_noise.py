@@ -69,7 +69,7 @@ def test_square_root_noise_gives_a_gamma_law(sigma):
 
 def test_geometric_noise_gives_a_power_tail():
     law = solved(path("x - 1", "x"))  # the reciprocal is Gamma(3, 2)
-    assert agrees(law.sf(R(10)), special.gammainc(3, 0.2)) and agrees(law.var, 1)
+    assert agrees(law.sf(R(10)), special.gammainc(3, 0.2)) and agrees(law.sf(R(1000)), special.gammainc(3, 0.002))
 
 
 def test_noise_that_dies_at_a_bound_leaves_an_atom_there():
