@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.passage.steps.inversion import HEADING as INVERSION
 from lcderive.crossing.passage.steps.inversion import state_digits
@@ -19,7 +19,6 @@ from lcderive.kernel.theorems.diffusions import isometry, normal_law, normal_tra
 from lcderive.kernel.theorems.probability import cumulative_from_transform, density_from_transform
 from lcderive.kernel.theorems.transient import by_steps, no_atom, sum_of_shocks, travelling_atoms
 from lcderive.laws.lattice import OnLattice
-from lcderive.laws.normal import normal_cdf
 from lcderive.rules.node import Node
 from lcderive.rules.variables import Formula
 from lcderive.rules.working import Working
@@ -176,9 +175,13 @@ class Normal(Node[Step]):
         telling, t = self.telling, self.telling.t
         parts = Undisturbed(telling, self.route), Spread(telling, self.route)
         uses, (mean, variance) = [part.told(working) for part in parts], (part.at(t) for part in parts)
-        text = say("So {} is normal, with the mean {} and the variance {}:", telling.level(t), mean, variance)
-        invoked = normal_law(telling.level(t), telling.left("pdf", LEVEL, t), mean, variance, None, normal_cdf)
-        step = working.theorem(invoked, "the normal law", text, uses=uses, detail=Detail.BRIEF)
+        text = say(
+            "So {} is normal, with the mean {} and the variance {}. Its density and its distribution function are",
+            telling.level(t), mean, variance,
+        )  # fmt: skip
+        below = sp.erfc(Quotient(Terms(mean, -LEVEL), sp.sqrt(Factors(2, variance)))) / 2  # with one fraction, not two
+        invoked = normal_law(telling.level(t), telling.left("pdf", LEVEL, t), mean, variance, None, lambda _: below)
+        step = working.theorem(invoked, "the normal law", text, uses=uses, detail=Detail.BRIEF, boxed=True)
         for method in ("pdf", "cdf"):
             value, left = telling.by_solver(method, LEVEL, t), telling.left(method, LEVEL, t)
             telling.confirm(left, value, telling.values_for(LEVEL, t), [step])
