@@ -70,6 +70,8 @@ class Reading:
                 (defined if ranges else settled).add(left)
             elif isinstance(left, AppliedUndef) and right.has(left.func) and right.has(sp.Integral) and ranges:
                 continue  # an integral equation gives no value
+            elif not ranges and _never_ends(left, right, domain):
+                continue
             elif isinstance(left, Unknown | sp.Function | sp.Indexed) and not right.has(left):
                 self._quantities.append(_Quantity(left, right, ranges))
             elif isinstance(left, AppliedUndef) and len(left.args) == 1 and left.args[0] in domain.variables:
@@ -159,6 +161,14 @@ class Reading:
             return coefficient(transform, argument, int(point)) if point.is_Integer and point >= 0 else None
         self.has_inverted = True
         return inverted(transform, argument, point, doubt) if point > 0 else None
+
+
+def _never_ends(left: sp.Expr, right: sp.Expr, domain: Domain) -> bool:
+    """Whether a function is given by its own value a step further along a real variable, as a series can be."""
+    if not isinstance(left, AppliedUndef) or (variable := left.args[0]) not in domain.variables or variable.is_integer:
+        return False
+    steps = (call.args[0] - variable for call in right.atoms(AppliedUndef) if call.func == left.func)
+    return any(step != 0 and not step.has(variable, AppliedUndef) for step in steps)
 
 
 def _replaced(expression: sp.Basic, formulas: Binding) -> sp.Basic:

@@ -5,6 +5,9 @@ _CHECK = "Check your answer by putting it back into the equations that you start
 _FIRST_STEP = "Condition on the first step, and write down the equations that this gives."
 _ROOTS = "Find the roots of the characteristic polynomial. Which of them belong in the density?"
 _CONSTANTS = "Write down the general solution, and find the conditions that fix its constants. Solve them."
+_CORRECTIONS = (
+    "Start from an exponential that makes the left side zero, and correct it again and again to get a series."
+)
 
 # By a step's rule, without its article.
 METHODS = {
@@ -20,6 +23,10 @@ METHODS = {
     "differential equation": "Turn the crossing equation into a differential equation for the density.",
     "delay equation": "Turn the crossing equation into an equation for the distribution function.",
     "characteristic polynomial": "Find the characteristic polynomial.",
+    "first term": _CORRECTIONS,
+    "series of corrections": _CORRECTIONS,
+    "convergence": "Why does the series converge?",
+    "series summed": "Write the series as a hypergeometric function.",
     "roots": _ROOTS,
     "factors": _ROOTS,
     "constants": _CONSTANTS,

@@ -67,6 +67,16 @@ def test_every_step_is_settled(name):
     assert {"convergence", "the answer put back", "no function has a trend"} <= {step.rule for step in steps}
 
 
+def test_a_law_that_is_tiny_over_most_of_its_range_is_confirmed():
+    steps = lcderive.derive(path(jump("up", "Erlang(2, 3)", 3), upper=60)).steps
+    assert [step.verdict for step in steps if step.rule == "no function has a trend"] == ["numeric"]
+
+
+def test_the_series_is_not_read_as_a_definition_without_end():
+    steps = lcderive.derive("rejection-erlang", only="level.pdf(x)").steps
+    assert {step.verdict for step in steps}.isdisjoint({"unknown", "refuted"})
+
+
 @pytest.mark.parametrize("rate", [1, 2, "1/3", 40])
 def test_one_stream_agrees_with_the_integrating_factor_to_thirty_digits(rate):
     """At the rate 1 a root is repeated, at 2 an exponent meets one, and at 40 the terms cancel."""

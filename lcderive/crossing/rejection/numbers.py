@@ -10,17 +10,18 @@ from flint import acb, arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import approximate, to_float
-from lcderive.algebra.nodes import Computed, Terms
-from lcderive.crossing.checks import RULE, function_to_try, state_no_trend
-from lcderive.crossing.layout import inner_level
+from lcderive.algebra.nodes import Computed, Factors, Terms
+from lcderive.algebra.variables import LEVEL as x
+from lcderive.crossing.checks import RULE, state_no_trend
+from lcderive.crossing.layout import Region, inner_level
 from lcderive.crossing.quadrature_check import QuadratureCheck, state_put_back
 from lcderive.crossing.rejection.basis import Basis
 from lcderive.crossing.rejection.series import LEAST_BITS, Start
 from lcderive.crossing.rejection.steps import Formed, GeneralSeries
 from lcderive.crossing.route import Answer, mark_unknowns
-from lcderive.kernel.prose import listed, say
+from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Approx, Mean, equation, less
-from lcderive.kernel.step import Detail
+from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.quadrature import ByQuadrature
 from lcderive.laws.distribution import Distribution
@@ -29,6 +30,7 @@ from lcderive.rules.working import Working
 from lcderive.rules.writing import DIGITS
 
 NEGLIGIBLE, ENOUGH_BITS = 10, 30
+FAINT = 1e-100
 
 Balls = dict[sp.Symbol, acb]
 
@@ -117,15 +119,31 @@ class SeriesCheck(QuadratureCheck):
         own = {} if layout.restarts is None else {self.layout.restarts: to_float(self.numeric.value(layout.restarts))}
         return replace(warrant, values={**warrant.values, **own})
 
-    def _meet_generator(self, warrant: ByQuadrature, answer: Answer, settings: object = "") -> None:
-        function, problem = function_to_try(self.layout), self.route.problem
-        tried, gives = say("{}{}", function, settings), [problem.description.wording.quantity]
-        state_no_trend(self.working, warrant, tried, problem.generator.trend(function), [answer.density], gives)
+    def _meet_generator(self, warrant: ByQuadrature, answer: Answer, settings: Prose | str = "") -> None:
+        """Each way of moving has its own integral, which keeps one sign and so can be had to many digits."""
+        generator, wording = self.route.problem.generator, self.route.problem.description.wording
+        moves = ((term.source, term.action(x, x)) for term in generator.terms)
+        spread = (
+            sp.Integral(Factors(speed, at.density(x)), (x, at.low, at.high))
+            for at, speed in moves
+            if isinstance(at, Region) and speed != 0
+        )
+        trend, tried = Terms(*generator.at_points(x), *spread), say("the {} itself{}", wording.noun, settings)
+        state_no_trend(self.working, warrant, tried, trend, [answer.density], [wording.quantity])
+
+    def _sources(self, warrant: ByQuadrature) -> list[Step]:
+        """What the answer must meet, but for the equations of regions in which it is too small for floats."""
+        balance, law = self.route.problem.told(self.working), self.numeric.law
+        levels = [sp.Rational(point[x]) for point in warrant.points]
+        faint = [level for level in levels if 0 < to_float(law.pdf(level)) < FAINT]
+        regions = balance.equations.items()
+        left_out = [step for r, step in regions if any(self._number(r.low) < y < self._number(r.high) for y in faint)]
+        return [step for step in balance.sources if step not in left_out]
 
     def try_out(self, answer: Answer) -> None:
         """At values that the document does not have."""
         working, warrant = self.working, self._with_restarts()
-        sources = self.route.problem.told(working).sources
+        sources = self._sources(warrant)
         settings = say(", say at {}", listed([equation(*pair) for pair in working.values.items()]))
         text = say("As a check, the series was summed and put back into {}{}.", listed(sources), settings)
         working.cross_check(replace(warrant, put_back=tuple(sources)), RULE, text, uses=[answer.density])
@@ -134,7 +152,8 @@ class SeriesCheck(QuadratureCheck):
     def state(self, answer: Answer, with_results: bool = True) -> None:
         working, balance, warrant = self.working, self.route.problem.told(self.working), self._with_restarts()
         summed = "Each series was summed until a proved bound on its remainder was far below the last digit shown."
-        state_put_back(working, warrant, balance.sources, listed(balance.sources), summed, [answer.density])
+        sources = self._sources(warrant)
+        state_put_back(working, warrant, sources, listed(sources), summed, [answer.density])
         self._meet_generator(warrant, answer)
         mean, restarts = Mean(balance.variable), self.numeric.layout.restarts
         shown = {**self._masses, **({self.layout.restarts: self.numeric.value(restarts)} if restarts else {})}

@@ -13,12 +13,14 @@ from lcderive.algebra.digits import as_float
 from lcderive.algebra.interpolation import nodes, through
 from lcderive.crossing.rejection.piece import SeriesPiece
 from lcderive.crossing.rejection.series import LEAST_BITS, MOST_BITS
+from lcderive.errors import Unsupported
 from lcderive.laws.piecewise import Atoms
 
-DEGREE, MOST_HALVINGS, BISECTIONS = 24, 24, 52
-# The error allowed, beside the largest value on the panel, and beside the mean height of a density.
-RELATIVE, ABSOLUTE = 1e-10, 1e-18
-ROUNDING = 1e-15
+DEGREE, BISECTIONS = 24, 52
+# The error allowed on a panel: beside its largest value, beside its least, and outright.
+OF_LARGEST, OF_LEAST, FLOOR = 1e-12, 1e-9, 1e-120
+# Of one operation in floats, and how much more an error in the values may show in the coefficients.
+ROUNDING, SPREAD = 1e-15, 4
 # With no lower end, the panels go down by so many times the slowest scale of the density.
 DEPTH = 60
 
@@ -27,12 +29,13 @@ class Rough:
     """The density of a piece in floats. Where its terms cancel too much for that, it is worked out in balls."""
 
     def __init__(self, piece: SeriesPiece) -> None:
-        self.piece, terms, self._doubt = piece, [], 0.0
+        self.piece, terms, self._doubt, self._sigma = piece, [], 0.0, 0.0
         with ctx.workprec(LEAST_BITS):
             for start, unit, weight in piece.weights:
                 series, factor = piece.basis.series(start), unit * enclose(weight)
                 terms += [(complex(rate), (w * factor).coeffs()) for rate, w in series.terms]
                 self._doubt += float((series.error * factor).abs_upper())
+                self._sigma = float(series.sigma)
         self._rates = np.array([rate for rate, _ in terms], dtype=complex)
         self._weights = np.zeros((max((len(w) for _, w in terms), default=1), len(terms)), dtype=complex)
         radii = np.zeros(self._weights.shape)
@@ -40,29 +43,36 @@ class Rough:
             self._weights[: len(w), k], radii[: len(w), k] = list(map(complex, w)), [float(c.rad()) for c in w]
         self._doubts = radii + ROUNDING * np.abs(self._weights)
 
-    def _at(self, levels: Sequence[sp.Expr], least: float) -> np.ndarray:
+    def _at(self, levels: Sequence[sp.Expr]) -> tuple[np.ndarray, float]:
+        """The values, and how far off they may be."""
         u = np.array([as_float(level - self.piece.high) for level in levels])
         with np.errstate(all="ignore"):
             scales = np.exp(np.outer(self._rates, u))
             values = (polyval(u, self._weights) * scales).sum(axis=0).real
-            doubts = (polyval(-u, self._doubts) * np.abs(scales)).sum(axis=0) + self._doubt
+            doubts = (polyval(-u, self._doubts) * np.abs(scales)).sum(axis=0) + self._doubt * np.exp(self._sigma * u)
         bits = LEAST_BITS
-        while not 4 * doubts.max() <= max(RELATIVE * np.abs(values).max(), least) < np.inf and bits <= MOST_BITS:
+        while not SPREAD * doubts.max() <= _allowed(values) < np.inf and bits <= MOST_BITS:
             with ctx.workprec(bits):
                 balls = [enclose(self.piece.density(level)).real for level in levels]
             values, doubts = np.array([(float(ball), float(ball.rad())) for ball in balls]).T
             bits *= 2
-        return values
+        return values, doubts.max()
 
-    def fitted(self, start: sp.Expr, end: sp.Expr, least: float, halvings: int = 0) -> Iterator[Chebyshev]:
+    def fitted(self, start: sp.Expr, end: sp.Expr) -> Iterator[Chebyshev]:
         shares = nodes(0, 1, DEGREE)
-        values = self._at([start + (end - start) * sp.Rational(share) for share in shares], least)
+        values, doubt = self._at([start + (end - start) * sp.Rational(share) for share in shares])
+        if not np.isfinite(doubt):
+            raise Unsupported("The terms of the series cancel too much for the density to be drawn.")
         polynomial, error = through(shares, values)
-        if error <= max(RELATIVE * np.abs(values).max(), least) or halvings == MOST_HALVINGS:
+        if error <= max(_allowed(values), SPREAD * doubt):
             yield Chebyshev(polynomial.coef, [as_float(start), as_float(end)])
         else:
-            for half in ((start, (start + end) / 2), ((start + end) / 2, end)):
-                yield from self.fitted(*half, least, halvings + 1)
+            yield from (*self.fitted(start, (start + end) / 2), *self.fitted((start + end) / 2, end))
+
+
+def _allowed(values: np.ndarray) -> float:
+    """The density may be 0 at an end."""
+    return max(OF_LARGEST * np.abs(values).max(), OF_LEAST * np.abs(values[1:-1]).min(), FLOOR)
 
 
 def _bottom(piece: SeriesPiece) -> sp.Expr:
@@ -75,8 +85,7 @@ class Panels:
     """Where two pieces meet, the density is that of the lower."""
 
     def __init__(self, pieces: Sequence[SeriesPiece], atoms: Atoms) -> None:
-        least = ABSOLUTE / as_float(pieces[-1].high - _bottom(pieces[0]))
-        self._fits = [fit for piece in pieces for fit in Rough(piece).fitted(_bottom(piece), piece.high, least)]
+        self._fits = [fit for piece in pieces for fit in Rough(piece).fitted(_bottom(piece), piece.high)]
         self._atoms = [(as_float(place), as_float(mass)) for place, mass in atoms]
         self._edges = np.array([self._fits[0].domain[0], *(fit.domain[1] for fit in self._fits)])
         self._slopes, self._areas = [fit.deriv() for fit in self._fits], list[Chebyshev]()

@@ -228,7 +228,7 @@ class Equation:
         root, room, rates = start.root, enclose(self.room), list(self._rates())
         first = _times(acb_poly([-room, 1]) ** start.power, acb_poly([scale := (-root * room).exp()]))
         if not rates:
-            return Series([(root, _in_u(first))], arb(0), arb(0), root.real, False)
+            return Series([(root, _in_u(first))], arb(0), arb(0), arb(0), False)
         (sigma, norm, ratio), meetings = self._bounds(), self.meetings(start)
         small = abs(scale) * arb(2) ** -int(SHARE_OF_BITS * ctx.prec) / norm
         p, q, others = acb_poly(self.p), acb_poly(self.q), [mu for units, mu, _ in rates if units is None]

@@ -25,6 +25,14 @@ from lcderive.rules.working import Working
 MOST_LISTED = 3
 
 
+def _listed(names: list[sp.Symbol]) -> Prose:
+    return say("{} to {}", names[0], names[-1]) if names[MOST_LISTED:] else listed(names)
+
+
+def _constants(names: list[sp.Symbol]) -> Prose:
+    return say("{} {}", "constants" if names[1:] else "a constant", _listed(names))
+
+
 @dataclass(frozen=True)
 class Formed:
     """The `step` states the general solution, with a root and a constant for each solution of the basis.
@@ -112,7 +120,8 @@ class GeneralSeries(Node[Formed]):
             for c, root, each in zip(constants, roots, self.basis.solutions, strict=True)
         ]
         each_root = self._each_root(p, roots, "a solution", "derivatives in it")
-        text = say("{}, so the general solution is", "Each root gives a solution" if summed else each_root)
+        each_root = say("Each root gives a solution") if summed else each_root
+        text = say("{}. So the general solution, with {}, is", each_root, _constants(constants))
         stated, uses = spanned(self.region.density(x), terms).on(self.region.inside), [ode, series, converges, summed]
         return Formed(working.theorem(stated, "general solution", text, uses=uses), response, roots, constants, summed)
 
@@ -120,7 +129,7 @@ class GeneralSeries(Node[Formed]):
         names = list(dict.fromkeys(roots))
         return say(
             "Let {} be the root{} of {}{}. {} gives {}{}",
-            say("{} to {}", names[0], names[-1]) if names[MOST_LISTED:] else listed(names), "s" * bool(names[1:]),
+            _listed(names), "s" * bool(names[1:]),
             p(self.r), " with a positive real part, as the density dies away far down" * self.region.low.is_infinite,
             "Each" if names[1:] else "It", gives,
             f", and a repeated root gives {if_repeated} too" * (len(names) < len(roots)),
@@ -144,7 +153,11 @@ class GeneralSeries(Node[Formed]):
                 "Its coefficients are constant, and its characteristic polynomial is",
                 equation(p(self.r), self.ode.factored(self.basis.p)), uses=[ode],
             )  # fmt: skip
-            text = say("{}, so", self._each_root(p, roots, "an exponential", "powers times it"))
+            text = say(
+                "{}. So, with {},",
+                self._each_root(p, roots, "an exponential", "powers times it"),
+                _constants(constants),
+            )
         terms = (
             Factors(c, self.distance**each.start.power, self._start(root))
             for c, root, each in zip(constants, roots, self.basis.solutions, strict=True)
@@ -204,7 +217,7 @@ class GeneralSeries(Node[Formed]):
                 poles, phi(r, x),
             )  # fmt: skip
         stated = corrections(phi, ratio, r, x, self.distance, self.ode.parts or ())
-        return working.theorem(stated, "the series", text, uses=[response, first], detail=Detail.BRIEF)
+        return working.theorem(stated, "the series of corrections", text, uses=[response, first], detail=Detail.BRIEF)
 
     def _state_convergence(self, working: Working, ratio: sp.FunctionClass, response: Step) -> Step:
         index, r = self.basis.operator.index, self.r
