@@ -4,7 +4,7 @@ If L xⁿ = aₙxⁿ + lower powers, then E L Xⁿ = 0 gives each moment from th
 is finite just where aₙ < 0 and each jump has one of that order. As aₙ is convex in n, so then are the lower ones.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache
@@ -65,11 +65,13 @@ class Recursion:
             for rest in self.layout.rests
         )
 
-    def changes(self, function: sp.Expr, source: Region | Rest, cases: Cases) -> Iterator[tuple[Term, sp.Expr]]:
+    def changes(
+        self, function: sp.Expr, source: Region | Rest, cases: Cases, terms: Sequence[Term] | None = None
+    ) -> Iterator[tuple[Term, sp.Expr]]:
         """The mean rate at which each term changes a polynomial. What the cases assume does not bind the document."""
         layout = copy(self.layout)
         layout.cases, layout.assumed = cases, []
-        for term in (term for term in self.terms if term.source is source):
+        for term in (term for term in (self.terms if terms is None else terms) if term.source is source):
             if isinstance(term, Jumps) and (whole := self._free_factor(term.jump)):
                 powers = sp.Poly(function, LEVEL).terms()
                 means = (weight * term.start**k * (whole[1].moment(k) - 1) for (k,), weight in powers)
@@ -82,33 +84,36 @@ class Recursion:
         path = self.layout.path
         return whole_factor(jump) if all(end == 0 or end.is_infinite for end in (path.lower, path.upper)) else None
 
-    def _of_jumps(self, order: int) -> Iterator[sp.Basic]:
-        for term in self.terms:
-            if isinstance(term, Jumps) and isinstance(term.source, Region):
-                moment = (term.law.factor if isinstance(term.law, Scaled) else term.law).moment(order)
-                if moment.has(sp.oo) and not moment.has(sp.Integral) and getattr(term.law, "grows", True):
-                    cases = sp.piecewise_fold(moment)
-                    yield (
-                        sp.Or(*(c.cond for c in cases.args if not c.expr.has(sp.oo)))
-                        if cases.is_Piecewise
-                        else sp.false
-                    )
+    def _has_moment(self, term: Term, order: int) -> sp.Basic:
+        """The condition for a move to have it. One that a bound cuts off has every moment."""
+        path = self.layout.path
+        if not isinstance(term, Jumps) or (path.upper if term.upward else path.lower).is_finite:
+            return sp.true
+        law = term.law.factor if isinstance(term.law, Scaled) and term.law.grows else term.law
+        if isinstance(law, Scaled) or not (moment := law.moment(order)).has(sp.oo) or moment.has(sp.Integral):
+            return sp.true
+        cases = sp.piecewise_fold(moment)
+        finite = (case.cond for case in cases.args if not case.expr.has(sp.oo)) if cases.is_Piecewise else ()
+        return self._decided(sp.Or(*finite))
 
     def _decided(self, need: sp.Basic) -> sp.Basic:
         holds = None if need in (sp.true, sp.false) else self.layout.cases.algebra.holds(need)
         return need if holds is None else sp.true if holds else sp.false
 
     def _row(self, order: int) -> Row | None:
-        needs = [self._decided(need) for need in dict.fromkeys(self._of_jumps(order))]
-        if any(need.has(LEVEL) for need in needs) or (self.is_bounded and sp.false in needs):
+        own = {term: self._has_moment(term, order) for term in self.terms}
+        needs = [need for need in dict.fromkeys(own.values()) if need != sp.false]
+        if any(need.has(LEVEL) for need in needs):
             return None
-        if sp.false in needs:
-            return Row(None, (sp.false,))
-        cases = self.layout.cases.given(*needs)
+        # A jump that lacks the moment passes that on only if the other moves close: a faster pull could make up for it.
+        cases, light = self.layout.cases.given(*needs), [term for term in own if own[term] != sp.false]
         sources: list[Region | Rest] = [*self.layout.regions, *self.layout.rests]
-        actions = ((at, sp.Add(*(change for _, change in self.changes(LEVEL**order, at, cases)))) for at in sources)
+        changes = ((at, self.changes(LEVEL**order, at, cases, light)) for at in sources)
+        actions = ((at, sp.Add(*(change for _, change in each))) for at, each in changes)
         if (weights := closed_weights(actions, order, cases)) is None:
             return None
+        if len(light) < len(own):
+            return None if self.is_bounded else Row(None, (sp.false,))
         if self.is_bounded:
             return Row(weights, ()) if order in weights else None
         if (growth := self._growth(order, weights)) is None:
@@ -118,8 +123,8 @@ class Recursion:
 
     def _growth(self, order: int, weights: dict[int, sp.Expr]) -> sp.Expr | None:
         """Of |x|ⁿ far out. That is aₙ, unless n is odd and a move changes the sign of the level."""
-        growth, far = weights.get(order, sp.S.Zero), self.layout.regions[-1 if self.layout.upper.is_infinite else 0]
-        for term in self.terms if order % 2 else ():
+        growth, far = weights.get(order, sp.S.Zero), self.layout.regions[-1]
+        for term in self.terms if order % 2 and self.layout.lower.is_infinite and far.high.is_infinite else ():
             if isinstance(term, Leaps) and term.source is far and (slope := sp.diff(term.jump.to, LEVEL)) != 0:
                 if (sign := self.layout.cases.algebra.sign(slope, strict=False)) is None:
                     return None

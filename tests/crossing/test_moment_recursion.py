@@ -83,6 +83,13 @@ def test_they_close_over_the_phases_of_a_gap():
     assert [second.subs(*second.free_symbols, r).is_finite for r in (R(24, 100), R(26, 100))] == [True, False]
 
 
+def test_a_bound_or_a_fast_pull_keeps_a_moment_finite():
+    """A jump that is cut off at 0 is a reset, and a steady growth between resets is exponential."""
+    assert law_of(path(times("-1/2"))).mean == 1
+    heavy = theories.solve(lcderive.load(path(plus("Pareto(1/2, 1)"), times("1/2", "x"))))
+    assert heavy.route.moments is None
+
+
 def test_a_bound_that_cuts_a_jump_off_leaves_the_moments_to_the_solver():
     assert not law_of(path(times("1/2"), upper=2)).mean.is_Rational
 

@@ -185,7 +185,7 @@ def test_exponential_integrals_that_cancel_are_not_printed():
 
 
 def test_quadrature_follows_a_density_with_mass_within_rounding_of_a_level():
-    # The release 6(x - 3/2) balances an input of 3/2 times 5/6.
+    # The release 6(x - 3/2) balances an input of 3/2 times 5/6. Its change far out keeps the mean from being exact.
     jump = {"rate": "3/2", "size": "Coxian([3, 1], [1/2])"}
-    steps = shown(path({"decay": "x - 3/2 if x <= 1/2 else 6*(x - 3/2)"}, jump))
+    steps = shown(path({"decay": "x - 3/2 if x <= 1/2 else 6*(x - 3/2) if x < 60 else 6*x"}, jump))
     assert float(steps["numerical values"].statements[-1].args[1]) == pytest.approx(3 / 2 + 5 / 24, rel=1e-5)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import accumulate
+from operator import mul
 
 import sympy as sp
 
@@ -12,12 +14,16 @@ from lcderive.crossing.numerical import solved_with_values
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route
 from lcderive.crossing.scaling.law import Powers, SeriesLaw
-from lcderive.crossing.scaling.steps import SeriesSteps
+from lcderive.crossing.scaling.steps import NORMALISED, SOLVED, SeriesSteps
 from lcderive.errors import NeedsValues
 from lcderive.kernel.prose import Prose, say
+from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.model.laws import Det
 from lcderive.model.sample_path import Jump
 from lcderive.rules.working import Working
+from lcderive.rules.writing import stated_number
+
+FIRST_TERMS = 3
 
 
 def by_series(problem: Problem) -> "BySeries | None":
@@ -112,3 +118,16 @@ class BySeries(Route):
 
     def state(self, working: Working) -> Answer:
         return SeriesSteps(working, self.problem, self.law).answer()
+
+    def state_numbers(self, working: Working, numeric: Route) -> None:
+        """The constant and the first coefficients, with which a reader can add the series up."""
+        if working.asks or not isinstance(numeric, BySeries):
+            return
+        used = {step.rule: step for step in self.told(working).density.uses}
+        constant, closed = used[NORMALISED], used[SOLVED]
+        name, term = constant.statements[0].lhs, closed.statements[0].lhs
+        firsts = accumulate(map(numeric.powers.step, map(sp.Integer, range(1, FIRST_TERMS + 1))), mul)
+        values = {name: numeric.law.constant} | {term.base[k]: value for k, value in enumerate(firsts, 1)}
+        stated = (each for each in map(stated_number, values, values.values()) if each is not None)
+        text = "The constant and the first coefficients are"
+        working.attempt(Evaluates(working.values), "the series in numbers", text, *stated, uses=[constant, closed])

@@ -23,10 +23,12 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.scaling import euler_integrals, integrated_termwise, series_solves
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.integration import Integrates
+from lcderive.kernel.warrants.limits import Tends
 from lcderive.kernel.warrants.solving import Solves
 from lcderive.laws.distribution import Distribution
 from lcderive.rules.working import Working
 
+NORMALISED, SOLVED = "normalisation", "the coefficients solved"
 LARGEST_CHECKED = sp.Rational(19, 20)
 
 
@@ -53,7 +55,7 @@ class SeriesSteps:
         )  # fmt: skip
         self._mark_function("pdf", self.f(x), density)
         facts = [general, constant, closed]
-        working.section("The distribution function")
+        working.section("The tail" if self.powers.sign > 0 else "The distribution function")
         beyond = self._distribution(facts)
         others = [self._transform(facts)] if working.wants(*balance.gives("lst")) and self._has_stages else []
         moments = self._moments(facts)
@@ -106,13 +108,19 @@ class SeriesSteps:
             uses=[rule],
         )
         closed = working.step(
-            Solves((rule,)), "the coefficients solved", say("Multiplying out {},", rule),
+            Solves((rule,)), SOLVED, say("Multiplying out {},", rule),
             equation(a[n], powers.coefficient(n)), uses=[rule], detail=Detail.BRIEF,
         )  # fmt: skip
         falling = -Quotient(Factors(powers.theta, powers.q(n - 1)), 1 - powers.q(n))
         statements = [Where(equation(step, falling), n >= 1), *[less(powers.q(), 1)] * bool(powers.q().free_symbols)]
         reason = "The ratio of one coefficient to the last tends to 0, so they shrink faster than any geometric series:"
-        ratio = working.follows("convergence", reason, *statements)
+        # The checker finds the limit for a number. For a symbol, the ratio is written so as to show it.
+        limit = (
+            None
+            if statements[1:]
+            else working.attempt(Tends(), "convergence", reason, equation(sp.Limit(step, n, sp.oo), 0))
+        )
+        ratio = limit or working.follows("convergence", reason, *statements)
         text = say(
             "No exponential exceeds 1, so the series of these terms converges uniformly, as does that of their "
             "slopes. Its sum therefore solves {}. The two sides of {} then have the same slope, and both vanish as {} "
@@ -149,7 +157,7 @@ class SeriesSteps:
         summed = working.theorem(invoked, "the mass of the density", text, uses=[general, closed, one])
         statement = equation(self.constant, with_formulas(self.law.constant))
         multiples = [Multiple(step, sign * statement.rhs) for step, sign in ((total, 1), (summed, -1)) if step]
-        return working.follows("normalisation", say("By {} that is 1, so", total or ""), statement, multiples=multiples)
+        return working.follows(NORMALISED, say("By {} that is 1, so", total or ""), statement, multiples=multiples)
 
     @property
     def _beyond(self) -> tuple[str, sp.Expr]:
