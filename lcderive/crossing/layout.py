@@ -156,8 +156,8 @@ class Outline:
 
     def _turns(self, decay: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
         """The path turns where a smooth decay is zero, so those levels part regions too."""
-        if not decay.has(LEVEL) or (levels := zeros(decay, LEVEL)) is not None:
-            return [level for level in levels if self._is_real(level)] if decay.has(LEVEL) else []
+        if (levels := zeros(decay, LEVEL) if decay.has(LEVEL) else []) is not None:
+            return [level for level in levels if self._is_real(level)]
         formula, *ends = known = sp.Tuple(decay, low, high).xreplace(self.cases.values)
         if known.free_symbols != {LEVEL} or formula.has(AppliedUndef):
             return []

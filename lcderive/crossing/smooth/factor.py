@@ -227,11 +227,13 @@ class ByFactor(Route):
         assert total is not None
         letter, terms = working.names.family("I", "J", "N"), []
         is_alone = sum(term.has(sp.Integral) for term in stated) == 1
+        are_masses = all(len(by_shape(strip.density)) < 2 for strip in self.proportions.strips.values())
+        sign = {"positive" if are_masses else "real": True}
         defined: dict[sp.Expr, sp.Expr] = {}
         worked: dict[sp.Expr, sp.Expr] = {}
         for term, value in zip(stated, closed, strict=True):
             if term.has(sp.Integral):
-                defined[name := sp.Symbol(letter if is_alone else f"{letter}_{len(defined) + 1}", real=True)] = term
+                defined[name := sp.Symbol(letter if is_alone else f"{letter}_{len(defined) + 1}", **sign)] = term
                 worked |= {} if value.has(sp.Integral) or not fits(equation(name, value)) else {name: value}
             terms.append(name if term.has(sp.Integral) else term)
         text = say("So the mass of each part of the density is {} times one of the integrals", reference)

@@ -6,6 +6,7 @@ u' = (a·b/r)·u + feed', and at the end of the region where the integral is emp
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -207,18 +208,23 @@ class Strip:
     @cached_property
     def factor(self) -> sp.Expr:
         """The exponential of an integral of the growth. It is 1 at an end that another region may share."""
-        if (factor := integrating_factor(self.growth, self.stretch)) is not None:
+        factor = None
+        with suppress(Beyond):  # a power that is too high to write out is left as its integral
+            factor = integrating_factor(self.growth, self.stretch)
+        if factor is not None:
             factor = in_bases_of(self.speed, factor, self.stretch)
             unit = next(filter(self.is_plain_at, [self.anchor, *[self.far] * self.has_neighbours]), ZERO)
             scaled = factor if unit == 0 else relative_to(unit, factor)
             number = scaled.as_coeff_Mul(rational=True)[0]
             return scaled if max(number.p, number.q) <= LARGEST_SCALE else factor
-        return sp.exp(self._from_anchor(self.growth)) if self.is_regular else self.factor_from_inside
+        return self._stated_from(self.anchor) if self.is_regular else self.factor_from_inside
 
     @property
     def factor_from_inside(self) -> sp.Expr:
         """The same by a stated integral that does not start at the anchor, where it may diverge."""
-        origin = self.far if self.is_plain_at(self.far) else self.stretch.point
+        return self._stated_from(self.far if self.is_plain_at(self.far) else self.stretch.point)
+
+    def _stated_from(self, origin: sp.Expr) -> sp.Expr:
         y = bound_name(self.growth, origin, *self.stretch.domain.parameters)
         constant, varying = self.growth.xreplace({x: y}).as_independent(y, as_Add=False)
         # The limits stand in their order.
@@ -267,7 +273,8 @@ def integrating_factor(growth: sp.Expr, stretch: Stretch) -> sp.Expr | None:
     """The exponential of an antiderivative, if one is found."""
     if (found := antiderivative(growth, stretch)) is None:
         return None
-    if any(map(_is_too_high, (factor := exponential_of(plain_logarithms(found, stretch))).atoms(sp.Pow))):
+    powers = (factor := exponential_of(plain_logarithms(found, stretch))).atoms(sp.Pow)
+    if any(_is_too_high(power, sum(each.base.has(x) for each in powers) > 1) for power in powers):
         raise Beyond
     return factor
 
@@ -280,11 +287,11 @@ def finite_limit(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Expr:
     return value.replace(lambda part: isinstance(part, sp.Integral) and part.is_zero, lambda _: ZERO)
 
 
-def _is_too_high(power: sp.Pow) -> bool:
-    """Exact algebra would write it out: at an end as a number, and unless its base is linear, as a polynomial."""
+def _is_too_high(power: sp.Pow, has_company: bool) -> bool:
+    """Exact algebra would write it out: at an end as a number, and but for one linear base, as a polynomial."""
     if not (power.base.is_Add and power.exp.is_Rational):
         return False
-    return bool(abs(power.exp) > (60 if power.exp.is_Integer and power.base.diff(x).has(x) else 10**5))
+    return bool(abs(power.exp) > (60 if power.exp.is_Integer and (has_company or power.base.diff(x).has(x)) else 10**5))
 
 
 def _chance(flow: Flow, stretch: Stretch) -> sp.Expr:

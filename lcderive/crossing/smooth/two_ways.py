@@ -32,6 +32,8 @@ from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
 HALF = sp.S.Half
+# Beyond this the solver gives the density far sooner than Kummer's function does.
+LARGEST_SHAPE = 60
 
 
 class Gamma(NamedTuple):
@@ -51,6 +53,8 @@ def two_ways(release: Release, odes: Mapping[Region, Reduction]) -> "TwoWays | N
         if not all(algebra.is_zero(shots.law.transform(s) - rate / (rate + s)) for shots in own):
             return None
         found[sign] = Gamma(algebra.tidy(sp.Add(*(shots.rate for shots in own)) / release.slope), rate)
+    if any(shape.is_number and shape > LARGEST_SHAPE for shape, _ in found.values()):
+        return None
     alpha = layout.names.symbol("alpha", "nu", positive=True)
     is_even = algebra.is_zero(found[1].shape - found[-1].shape)
     beta = alpha if is_even else layout.names.symbol("beta", "kappa", positive=True)
