@@ -73,10 +73,11 @@ class ByZones:
             )
         known = by_density(balance, density, scale, *self.formulas)
         if not self.integrated:
-            # Until they have their numbers, these are results only for the requests to find.
+            # With no numbers to come, these are results only for the requests to find.
+            are_kept = working.asks or working.values.keys() >= set(balance.layout.path.parameters)
             mean = mean or Measures(working, balance, known).mean()
             mark_unknowns(working, balance, scale)
-            working.results = {name: each for name, each in working.results.items() if working.asks} | before
+            working.results = {name: each for name, each in working.results.items() if are_kept} | before
         level = _Level(known.symbol, known.noun, known.steps, known.pieces, known.atoms, balance)
         return Answer(density, dict.fromkeys((rest.mass for rest in balance.layout.rests), scale), mean, level)
 

@@ -180,8 +180,8 @@ class OneRoot(Route):
         shape, f = sp.exp(-root * rates.sign * (x - rates.bound)), region.density(x)
         text = say(
             "The {} that cross a level on the way back to {} come from all that lies beyond it, which looks the same "
-            "from every level. So try",
-            any_jump(self.layout.path).plural, rates.bound,
+            "from every level. So, with a constant {} and a rate {}, try",
+            any_jump(self.layout.path).plural, rates.bound, constant, root,
         )  # fmt: skip
         tried = working.given("a trial solution", text, on(equation(f, constant * shape), region))
         equations = self._equations(working, balance, tried, constant)
