@@ -278,12 +278,18 @@ class Stretches:
         )  # fmt: skip
         top, bottom = (series.in_order(part, s) for part in (series.top, series.bottom))
         earlier = (
-            _times(echo.weight, Factors(top**echo.power, image(*self._fewer(k), s))) for k, echo in enumerate(series.echoes)
+            _times(echo.weight, Factors(top**echo.power, image(*self._fewer(k), s)))
+            for k, echo in enumerate(series.echoes)
         )
         with working.supposing(*(greater(count, 0) for count in counts)):
             share = equation(Factors(bottom, image(*counts, s)), Terms(*earlier))
             checked = working.follows(RULE, text, share, uses=[defined], detail=self._detail)
-        text = say("Expand the transform for large {}, and invert each power. The series that this gives is", s)
+        text = say(
+            "{}, which takes out an exponential. Then expand the transform for large {}, and invert each power. That "
+            "gives a hypergeometric series, which has a standard name and is elementary for whole counts:",
+            "Shift to a root of the divisor" if series.has_plain_roots else "Complete the square in the divisor",
+            s,
+        )  # fmt: skip
         invoked = term_by_term(shape(*counts, t), series.term(counts, t, self._indices[-1]))
         inverted = working.theorem(
             invoked, "general term", "The terms of its sum come from" if self.is_brief else text, uses=[defined]

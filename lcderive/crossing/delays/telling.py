@@ -126,7 +126,8 @@ class Telling:
         """Each feature of a continuous variable that is asked for at a number. A queue has more than its level."""
         for ask in self.working.asks:
             method, at = ask.names[-1], ask.point()
-            levels = (each.xreplace(self.point) for each in ask.arguments[0] if ask.names[1:])  # as in above(3).mean
+            own = ask.arguments[0] if ask.names[1:] else ()  # as in above(3).mean
+            levels = (each.xreplace(self.point) for each in own if isinstance(each, sp.Expr))
             yield from (("pdf", level) for level in levels if level.is_number and level.is_finite)
             if method == "median":
                 yield "ppf", sp.S.Half
