@@ -72,14 +72,14 @@ def reason(route):
 
 
 def outcome(seed):
-    """A route may have formulas for some results, such as the moments, and leave the density to the solver."""
+    """It is "partly" a formula where the solver gives the density, beside exact moments or a stated integral."""
     try:
         route = solve(path_for(seed)).route
         if (name := type(route).__name__) == "Numerical":
             is_partial = getattr(route, "integrated", None) or getattr(route, "moments", None)
-            return f"{'some formulas' if is_partial else 'numerical'}: {reason(route)}"
+            return f"{'partly' if is_partial else 'numerical'}: {reason(route)}"
         family = type(route).__module__.split(".")[2]
-        return f"some formulas: {reason(route)}" if any(route.accuracy()) else f"formula: {family}, {name}"
+        return f"partly: {reason(route)}" if any(route.accuracy()) else f"formula: {family}, {name}"
     except LcderiveError:
         return "refused"
 

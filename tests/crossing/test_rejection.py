@@ -116,6 +116,12 @@ def test_the_printed_sum_is_checked_against_the_terms():
     assert steps["the sum in numbers"].verdict == "numeric"
 
 
+def test_jumps_that_are_rejected_only_from_an_atom_need_no_series():
+    """They leave 0 at the rate 1 - exp(-3). Each then falls back in a time equal to its size."""
+    route = route_of(path(jump("up", "Exp(1)", when="x == 0")))
+    assert route.law.atom(R(0)).equals(1 / (2 - 4 * sp.exp(-3)))
+
+
 def test_what_is_zero_is_exactly_zero():
     law = route_of(path(STAGES, DOWN, {"rate": 1, "to": 1}, upper=4)).law
     assert law.pdf(R(4)) == 0 and law.pdf(R(39, 10)) > 0
