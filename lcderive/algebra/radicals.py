@@ -64,6 +64,12 @@ def numbered(roots: Roots, places: Iterable[int], name: Namer) -> Roots:
     return replace(roots, form="numbered", reals=reals, values={own: root for root, own in names.items()})
 
 
+def square_roots(known: Iterable[Roots]) -> dict[sp.Basic, sp.Expr]:
+    """The values of those that are plus and minus one real square root, and so hardly longer than their names."""
+    pairs = (roots.values for roots in known if roots.form == "quadratic" and roots.reals)
+    return {name: value for pair in pairs if sp.Add(*pair.values()) == 0 for name, value in pair.items()}
+
+
 _Solved = tuple[Form, list[sp.Expr], list[tuple[sp.Expr, sp.Expr]]]
 
 

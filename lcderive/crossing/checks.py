@@ -168,10 +168,12 @@ def meet_generator_in_means(
     functions: Mapping[sp.Expr, sp.Expr],
     tried: Iterable[sp.Expr],
     facts: Iterable[Step | None],
+    gives: Sequence[str] = (),
 ) -> None:
     """The same where no density is known, but L takes each function `tried` to a combination of the `functions`.
 
     Those are one exponential or falling powers, each with its integral against the density. The regions move alike.
+    It bears on all that is known of the level, unless it `gives` less.
     """
     generator, region, statements = problem.generator, problem.layout.regions[0], []
     for function in (tried := list(tried)):
@@ -186,5 +188,5 @@ def meet_generator_in_means(
             spread.append(Factors(sp.factor_terms(weight), integral))
         statements.append(equation(Terms(*generator.at_points(function), *spread), 0))
     text = say("{} Add up the mean rates at which the moves of the path change {}:", NO_TREND, listed(tried))
-    gives = [problem.description.wording.quantity]
+    gives = gives or [problem.description.wording.quantity]
     working.cross_check(Follows(), SECOND_ROUTE, text, *statements, uses=facts, gives=gives)

@@ -136,8 +136,12 @@ def named_tail(
     """Letters for a draw from the law, which plays this `role`, and for its tail, with the step that defines them."""
     if isinstance(law, General):
         size, tail = sp.Symbol(law.name, nonnegative=True), law.tail(LEVEL).func
-        template = "Let {} be {}, and {} the probability that it exceeds {}. Write its mean as"
+        template = "Let {} be {}, and {} the probability that it exceeds {}. "
         text = say(template, size, role, tail(LEVEL), LEVEL)
+        if law.mean.is_Symbol and law.moment(2).is_Symbol:
+            text += say("Write its moments as {}, {}, and so on. So its mean is", law.mean, law.moment(2))
+        else:
+            text += "Write its mean as"
         return size, tail, working.given("the tail", text, equation(Mean(size), law.mean))
     letter = working.names.fresh(*TAIL_LETTERS)
     size, tail = sp.Symbol(letter, nonnegative=True), sp.Function(letter.replace(letter[0], letter[0] + "bar", 1))

@@ -235,11 +235,14 @@ class Integrated(Node[Stated]):
         balance.mark(working, "mean", Mean(balance.variable), mean)
         return mean
 
-    def _check_moments(self, working: Working, m: list[sp.Symbol], facts: Sequence[Step | None]) -> None:
+    def _check_moments(
+        self, working: Working, m: list[sp.Symbol], facts: Sequence[Step | None], gives: Sequence[str] = ()
+    ) -> None:
         height, orders = LEVEL - self.problem.layout.lower, range(len(m))
         tried = [height ** (k + 1) for k in orders[: len(m) - (self.clearing != 0)]]
         with working.supposing(self._needs(orders[-1])):
-            meet_generator_in_means(working, self.problem, {height**k: m[k] for k in reversed(orders)}, tried, facts)
+            powers = {height**k: m[k] for k in reversed(orders)}
+            meet_generator_in_means(working, self.problem, powers, tried, facts, gives)
 
     def _normalise(self, working: Working, balance: Balance, equations: Step, mass: sp.Symbol) -> Step:
         (region,), rests = balance.layout.regions, balance.layout.rests

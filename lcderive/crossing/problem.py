@@ -37,6 +37,10 @@ def conservation_in_words(layout: Outline) -> str:
     return "Crossings of a level alternate between up and down, so in the long run their rates are equal"
 
 
+# Noise has no crossing rates.
+NET_FLOWS = "net flows"
+
+
 @dataclass(frozen=True)
 class Balance(Letters):
     """The steps up to the crossing `equations`, which are written with the named tails. `load` is ρ, with its value."""
@@ -141,7 +145,8 @@ class Problem(Node[Balance]):
             name = working.names.function(word if len(alike) == 1 else f"{word}_{alike.index(place) + 1}")(LEVEL)
             opening = "" if steps else say("Fix a level {}. ", region.inside if region.inside != sp.true else LEVEL)
             rate = crossing_rate(name, flow.rate, flow.mass, *flow.stated(letters.tail))
-            steps.append(working.theorem(rate, f"{word}ward crossing rate", opening + term.reason(flow, noun)))
+            rule = NET_FLOWS if region.is_noisy else f"{word}ward crossing rate"
+            steps.append(working.theorem(rate, rule, opening + term.reason(flow, noun)))
         names = {id(flow): step.statements[0].lhs for flow, step in zip(flows, steps, strict=True)}
         with working.substeps():
             equal = working.theorem(conserved(flows, lambda flow: names[id(flow)]), "conservation", why + ":")
@@ -169,9 +174,8 @@ class Problem(Node[Balance]):
                 upward = "" if all(flow.upward for flow in flows) else " on the way up"
                 size = any_jump(layout.path).size
                 reasons.append(say(template, one=one, size=size, x=LEVEL, y=y, top=top, room=top - y, upward=upward))
-        rates = working.theorem(
-            crossing_rates(), "crossing rates", paragraph([*reasons, say(conservation_in_words(layout) + ".")])
-        )
+        rule = NET_FLOWS if any(region.is_noisy for region in layout.regions) else "crossing rates"
+        rates = working.theorem(crossing_rates(), rule, paragraph([*reasons, say(conservation_in_words(layout) + ".")]))
         equations = {}
         for region in layout.regions:
             invoked, names = shortened(working, generator.flows(region), letters.tail)

@@ -72,7 +72,7 @@ class RuinChance(Node[Step]):
         balance, answer = self.dual.derive(working)
         working.results.clear()
         working.section("The probability of ruin")
-        if not working.wanted:
+        if not working.wanted or (isinstance(answer, InModes) and "all" not in working.wanted):
             working.steps[:] = (_set_aside(step, working.heading) for step in working.steps)
         psi, level = ruin_at(working), answer.level
         (u,) = psi.args
@@ -187,7 +187,9 @@ class RuinChance(Node[Step]):
         """The store's atom, and the probability of ruin where it is a few exponentials."""
         answer, psi = self.dual.route.told(working), ruin_at(working)
         marked = working.results.get(f"ruin({write_expression(psi.args[0])})")
-        if not (isinstance(answer, InModes) and marked and working.values):
+        if not (isinstance(answer, InModes) and marked):
+            return
+        if not (working.values or marked[1].statements[0].has(*answer.values)):  # it is in numbers already
             return
         numbers = {name: as_one_number(value.xreplace(working.values)) for name, value in answer.values.items()}
         formula = plain(marked[1].statements[0].args[-1]).xreplace({**working.values, **numbers})

@@ -12,6 +12,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.radicals import Roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.writing import shortest
+from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import Chain, equation, greater, less
 from lcderive.kernel.step import Detail, Step
@@ -110,10 +111,33 @@ class InRadicals(Node[list[Step]]):
             where = say("each two neighbours among {}", ordered) if points[2:] else ordered
             text = "The characteristic polynomial has a root between {}, where its sign changes. So {}."
             return step, say(text, where, meaning)
+        if positive and (shown := self._by_a_square(working, name, value, uses)):
+            return shown[0], say("Completing a square gives {}, which is positive. So {}.", shown[1], meaning)
         working.assume(self._case_treated(name, value, word))
         step = working.given(rule, "The case treated is", relation, uses=uses, detail=Detail.FULL)
         chosen = "At the given values {} is {}, so {}." if self.cases.values else "We take {} to be {}, so that {}."
         return step, say(chosen, name, word, meaning)
+
+    def _by_a_square(
+        self, working: Working, name: sp.Symbol, value: sp.Expr, uses: list[Step]
+    ) -> tuple[Step, sp.Basic] | None:
+        """Where it is a square in one parameter, plus what is positive."""
+        algebra, rule = self.algebra, "sign of the discriminant"
+        top, bottom = sp.fraction(algebra.write(algebra.ratio(value)))
+        front, top = sp.factor_terms(top).as_coeff_Mul()
+        for letter in sorted(top.free_symbols, key=str) if top.is_polynomial() and length(top) <= LONGEST_CASE else ():
+            if sp.degree(top, letter) != 2:
+                continue
+            a, b, c = sp.Poly(top, letter).all_coeffs()
+            square, rest = Factors(a, algebra.tidy(letter + b / (2 * a)) ** 2), algebra.tidy(c - b**2 / (4 * a))
+            if all(algebra.sign(part) == 1 for part in (a, rest, front / bottom)):
+                completed = equation(name, Quotient(Factors(front, Terms(square, rest)), bottom))
+                with working.substeps():
+                    working.follows(rule, "Complete the square:", completed, uses=uses)
+                    known = working.follows(rule, "A square is not negative:", sp.Ge(square, 0, evaluate=False))
+                step = working.attempt(Follows(), rule, "So", greater(name, 0), uses=[*uses, known], detail=Detail.FULL)
+                return step and (step, completed)
+        return None
 
     def _case_treated(self, name: sp.Symbol, value: sp.Expr, word: str) -> Prose:
         """In the parameters where that is short, since it is printed before the discriminant is defined."""

@@ -211,7 +211,9 @@ def _by_quantity(step: Step) -> Prose | None:
             return None
         words = words.replace("distribution function", "tail") if "bar" in str(names[0]) else words
         is_count = head in ("number", "count")
-        return say("Find {}, {}.", names[0], words.replace("Laplace transform", "transform") if is_count else words)
+        # A density has a name on each region.
+        shown = listed(names) if "density" in words and all(each.args == names[0].args for each in names) else names[0]
+        return say("Find {}, {}.", shown, words.replace("Laplace transform", "transform") if is_count else words)
     if len(names) > 1 and len(measures := [each for each in step.gives if each in MEASURES]) == len(names):
         return say("Find {}.", listed([quantity_in_words(each) or each for each in measures]))
     fits = re.search(r" each | and |prices|law of", words) if len(names) > 1 else " each " not in words
@@ -304,6 +306,20 @@ def _joined(run: list[Exercise]) -> list[Exercise]:
     return [Exercise(run[0].section, say("Find {}.", listed(parts)), steps, steps)]
 
 
+def _citing_once(sentence: Sentence, numbers: dict[str, int]) -> Sentence | None:
+    """Two formulas of one answer are cited together. A sentence that sets them apart cannot be put into words."""
+    kept: Sentence = []
+    for part in sentence:
+        earlier = [k for k, each in enumerate(kept) if cited([each]) and cited([part])]
+        if not (same := [k for k in earlier if numbers[kept[k].step_id] == numbers[part.step_id]]):
+            kept.append(part)
+        elif same[-1] == len(kept) - 2 and kept[-1] in (", ", " and "):
+            kept.pop()
+        else:
+            return None
+    return kept
+
+
 def _hint(
     exercise: Exercise,
     place: int,
@@ -315,13 +331,14 @@ def _hint(
     if exercise.section == HEADING:
         return None
     telling = (step for step in exercise.route if step in exercise.asked or step.verdict == Verdict.THEOREM)
-    usable = [
-        sentence
+    told = (
+        _citing_once(sentence, numbers)
         for step in telling
         for sentence in sentences_of(step.text)
         if trimmed(sentence) not in map(trimmed, setting)
         if tells_no_result(sentence, results) and all(numbers.get(key, place) < place for key in cited(sentence))
-    ]
+    )
+    usable = list(filter(None, told))
     sentences: list[list] = [[stock]] if stock else usable[:MOST_HINT_SENTENCES]
     if not any(map(cited, sentences)):
         used = (source for step in exercise.route for part in step.with_substeps() for source in part.uses)

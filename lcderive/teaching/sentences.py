@@ -48,6 +48,8 @@ def tells_no_result(sentence: Sequence[object], results: set[sp.Basic]) -> bool:
     # A number that follows a noun, as in "the flow (5)", cannot be put into words.
     if re.search(r"\b(the|its|this) (\w+ ){1,2}(?<!into )(?<!in )(?<!of )(?<!by )#", words, re.IGNORECASE):
         return False
-    scrap = re.match(r"[a-z]|(Its?|From there|This|These|That|They|Their|So|Then|Here|Hence|The two)\b", words)
+    scrap = re.match(
+        r"[a-z]|(Its?|From there|With that|This|These|That|They|Their|So|Then|Here|Hence|The two)\b", words
+    )
     dangling = re.search(r"\b(is|are|gives?|leaves?|so|then|become)\.$", words)
     return results.isdisjoint(sides) and len(words.split()) > 3 and not (scrap or dangling)

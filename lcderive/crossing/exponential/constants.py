@@ -13,7 +13,10 @@ from lcderive.algebra.writing import shortest
 from lcderive.crossing.exponential.rates import Rates
 from lcderive.crossing.exponential.system import Row
 from lcderive.kernel.statements import equation
+from lcderive.rules.lengths import length
 from lcderive.rules.radicals import lowest_terms
+
+LONGEST_PLAIN = 42
 
 
 def simplified(value: sp.Expr, known: Iterable[Roots], algebra: Algebra) -> sp.Expr:
@@ -40,9 +43,9 @@ class Constants:
         """Each as a multiple of the first, where that is shorter."""
         (first, scale), *others = self.exact.items()
         if scale == 0:
-            return [equation(name, self._fraction(value)) for name, value in self.exact.items()]
-        shares = {name: self._fraction(value / scale) for name, value in others}
-        forms = {name: shortest(Factors(shares[name], first), self._fraction(value)) for name, value in others}
+            return [equation(name, self.fraction(value)) for name, value in self.exact.items()]
+        shares = {name: self.fraction(value / scale) for name, value in others}
+        forms = {name: shortest(Factors(shares[name], first), self.fraction(value)) for name, value in others}
         parts = (
             collected(
                 plain(shares.get(unknown.name, sp.S.One)) * self.rates.put_in(plain(collected(weight, self.algebra))),
@@ -50,9 +53,11 @@ class Constants:
             )
             for unknown, weight in self.total.coefficients.items()
         )
-        own = shortest(self._fraction(scale), Quotient(1, Terms(*parts)))
+        own = self.fraction(scale)
+        # One over a sum of fractions may have a letter less, but is harder to read than one short fraction.
+        own = own if length(own) <= LONGEST_PLAIN else shortest(own, Quotient(1, Terms(*parts)))
         return [equation(name, value) for name, value in {first: own, **forms}.items()]
 
-    def _fraction(self, value: sp.Expr) -> sp.Expr:
+    def fraction(self, value: sp.Expr) -> sp.Expr:
         top, bottom = sp.fraction(simplified(value, self.roots, self.algebra))
         return self.rates.put_in(one_fraction(top, bottom, self.algebra))

@@ -160,7 +160,7 @@ def _rounded(mode: Mode) -> Mode:
 def _real_modes(mode: Mode, number: Callable[[sp.Expr], sp.Expr]) -> list[Mode]:
     """At the values, with a sum over roots taken apart into real roots and conjugate pairs."""
     if mode.over is None:
-        parts = map(number, (mode.rate, mode.weight, mode.frequency, mode.sine_weight))
+        parts = (number(plain(part)) for part in (mode.rate, mode.weight, mode.frequency, mode.sine_weight))
         return [Mode(next(parts), mode.power, *parts)]
     polynomial, weight, found = number(mode.over), number(mode.weight), []
     with ctx.workprec(256):

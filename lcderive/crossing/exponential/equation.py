@@ -112,7 +112,8 @@ class DifferentialEquation(Node[Reduction]):
         if self.is_solved_on_sight or not is_whole:
             return write(operator.symbol * left_sign(operator.flows))
         below = (operator.by_falling_powers(factor) ** times for factor, times in operator.killer_factors)
-        return Quotient(Factors(write(operator.lead), self.function(working)), Factors(*below))
+        top, bottom = sp.fraction(write(operator.lead))
+        return Quotient(Factors(top, self.function(working)), Factors(bottom, *below))
 
     def solved(self, working: Working) -> Solved:
         """The roots, with no step where they need none."""
@@ -164,7 +165,7 @@ class DifferentialEquation(Node[Reduction]):
             for key, (text, holds) in reasons.items()
             if holds and working.once(("gives", key), lambda: self) is self
         )
-        found = say("Its roots were found after {}. ", repeated) if repeated else say("")
+        found = say("Its roots were found after {}. ", repeated) if repeated and not kept else say("")
         return found + f"{new[0].upper()}{new[1:]}. " if new else found
 
 

@@ -26,6 +26,7 @@ from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_
 from lcderive.crossing.exponential.regions import GeneralSolution
 from lcderive.crossing.exponential.remainder import PutBack
 from lcderive.crossing.exponential.system import Row, System, Unknown
+from lcderive.crossing.exponential.written_out import WrittenOut
 from lcderive.crossing.layout import Layout, Region
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.problem import Balance, Problem, on
@@ -154,14 +155,17 @@ class Matched(Route):
     def _exact(self) -> dict[sp.Basic, sp.Expr] | None:
         return self.system.exactly(MOST_TERMS_PRINTED)
 
+    def _solution(self, working: Working) -> Constants:
+        rates, algebra = rates_of(working, self.solutions), self.layout.cases.algebra
+        return Constants(self._exact or {}, self.system.rows[0], self._roots, rates, algebra)
+
     def _printed(self, working: Working) -> list[sp.Eq] | None:
         """The solution, where it is short enough to read."""
 
         def write() -> list[sp.Eq] | None:
             if not self._exact:
                 return None
-            rates, algebra = rates_of(working, self.solutions), self.layout.cases.algebra
-            statements = Constants(self._exact, self.system.rows[0], self._roots, rates, algebra).statements()
+            statements = self._solution(working).statements()
             return statements if fits(*statements) else None
 
         return working.once((self, "constants"), write)
@@ -175,6 +179,7 @@ class Matched(Route):
         modes = {region: solution.told(working).modes for region, solution in self.solutions.items()}
         equations, gives = self._equations.told(working), [*balance.gives("pdf", "atom"), *layout.path.own_keys]
         has_values, found = working.values.keys() >= set(layout.path.parameters), None
+        gathered = None
         if printed := self._printed(working):
             text = (
                 say("{} Their solution is", equations.summary)
@@ -186,6 +191,9 @@ class Matched(Route):
                 Solves(equations.steps), "constants", text, *printed, uses=uses, boxed=True, gives=gives
             )
             text = say("So, with the constants {}, the density of the {} is", found, balance.wording.noun)
+            # Noise leaves no atom for the constants to be multiples of, and their names tell a reader nothing.
+            if layout.path.has_noise and (short := (written := WrittenOut(self._solution(working))).densities(modes)):
+                modes, gathered = short, written.gathered
         else:
             working.implicit.update(self.system.in_numbers if has_values else {})
             fixing, count = self._state_system(working, equations), len(self.system.regular)
@@ -204,7 +212,7 @@ class Matched(Route):
         meet_generator(working, self, level.steps, None if found else self.system.in_numbers)
         if not found:  # the measures hold for any roots, whose formulas would only slow their checks
             level = by_density(balance, density, *(step for step in forms if not _defines_roots(step, self._roots)))
-        by_terms = TermByTerm(Measures(working, balance, level), modes)
+        by_terms = TermByTerm(Measures(working, balance, level), modes, gathered)
         cdf, mean = by_terms.distribution_function(), by_terms.moments()
         masses = dict.fromkeys((rest.mass for rest in layout.rests), density)
         return InModes(density, masses, mean, level, modes, self._values(working) if has_values else {}, cdf)

@@ -36,8 +36,11 @@ class InModes(Answer):
 
 @dataclass(frozen=True)
 class TermByTerm:
+    """Where the constants are written out in the `modes`, the terms of a moment are `gathered`."""
+
     measures: Measures
     modes: Modes
+    gathered: Callable[[sp.Expr], sp.Expr] | None = None
 
     @property
     def algebra(self) -> Algebra:
@@ -62,7 +65,8 @@ class TermByTerm:
 
     @cached_property
     def _first_moment(self) -> sp.Expr:
-        return self._mean_of(LEVEL, lambda modes: modes.times_power(1))
+        total = self._mean_of(LEVEL, lambda modes: modes.times_power(1))
+        return self.gathered(total) if self.gathered else total
 
     def _integrated(self, modes: ModeSum) -> ModeSum:
         return modes.antiderivative().mapped(lambda weight: collected(weight, self.algebra))
@@ -120,7 +124,8 @@ class TermByTerm:
         measures, first, variance = self.measures, self._first_moment, None
         if sp.count_ops(first) < LONGEST_FORMULA / 5:
             second, mean = self._mean_of(LEVEL**2, lambda modes: modes.times_power(2)), Mean(measures.level.symbol)
-            variance = shortest(collected(second - first**2, self.algebra), Terms(second, -(mean**2)))
+            whole = self.gathered(second - first**2) if self.gathered else collected(second - first**2, self.algebra)
+            variance = shortest(whole, Terms(second, -(mean**2)))
         stated = measures.mean(first) if self._is_short(first) else self._mean_by_parts()
         measures.variance(stated[1], variance)
         if measures.working.wants(*measures.balance.gives("lst")) and not measures.balance.layout.lower.is_infinite:

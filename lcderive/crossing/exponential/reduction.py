@@ -256,7 +256,8 @@ class Reducing:
         pairs = [(step, self.algebra.write(w)) for step, w in zip(derivatives, self.weights, strict=True) if w][::-1]
         if len(pairs) == 1:
             return say(
-                "No integral is left in {}, which is",
+                "No {} is left in {}, which is",
+                "integral" if any(flow.ends for flow in self.flows) else "constant term",
                 pairs[0][0] if in_full else say("the derivative of {}", self.source),
             )
         if self.first is not self:

@@ -9,7 +9,7 @@ from flint import ctx
 
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.mode_sums import Mode, ModeSum
-from lcderive.algebra.radicals import Roots
+from lcderive.algebra.radicals import Roots, square_roots
 from lcderive.algebra.ratio import Ratio
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.operator import Operator
@@ -149,15 +149,22 @@ class GeneralSolution(Node[Formed]):
         }
         kept, dropped = [part for part in parts if self.decays(part)], [part for part in parts if not self.decays(part)]
         text = say("A density must decay far out, so only roots with a {} real part are kept", way)
+        if repeated := self.equation.solved(working).repeated:
+            text = say("Its roots were found after {}. ", repeated) + text
         text += say("; that drops {}", listed(dropped)) if dropped else ""
         text += self._count_kept(working)
         signed = [part for part in kept if not part.is_number]
         if not signed:
             return working.theorem(integrable(), "roots kept", text + ".", uses=facts)
         sides = roots_keep_sides(signed, self._side)
-        open_parts = [part for part in signed if part in self.root_values or algebra.sign(part) is None]
+        known = square_roots(parts.values())
+        open_parts = [
+            part for part in signed if part not in known and (part in self.root_values or algebra.sign(part) is None)
+        ]
         if not open_parts:
-            return working.follows("roots kept", text + ":", *sides.statements or (), uses=facts)
+            return working.follows(
+                "roots kept", text + (", and leaves" if dropped else ":"), *sides.statements or (), uses=facts
+            )
         if all(parts[part] is parts[open_parts[0]] for part in open_parts) and (
             reason := self._by_coefficients(working, parts[open_parts[0]])
         ):

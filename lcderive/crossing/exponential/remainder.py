@@ -128,6 +128,8 @@ class _Remainder:
     def in_words(self) -> Prose:
         operator, initial = self.operator, self.answer.initial
         count, is_noisy = operator.killer.degree(operator.index) - 1, operator.region.is_noisy
+        if all(not flow.law and flow.reaches_x and any(e.is_infinite for e in flow.ends or ()) for flow in self.flows):
+            return say("The integral leaves nothing at its infinite end, so there are no other terms.")
         if initial is None or initial.detail == Detail.FULL or operator.order != count + 1 + is_noisy:
             return say(
                 "The constants were chosen to make the other terms cancel. That is not shown here, but the whole "

@@ -124,7 +124,7 @@ class Cleared(Node[Told]):
         )  # fmt: skip
         transformed = working.theorem(
             cleared_transformed(speed, clearing, phi(s), self.empty, jumps), "the equation transformed", text,
-            uses=[source, balance.total, named, *balance.tail_steps.values()],
+            uses=[source, balance.total, named, *balance.tail_steps.values(), *balance.stability],
         )  # fmt: skip
         divisor = Terms(speed * s, -clearing, *(Factors(-rate, 1 - star(law, s)) for rate, law in own))
         defined = working.given("the divisor", "To collect the terms, let", equation(D(s), divisor))

@@ -24,6 +24,8 @@ from lcderive.kernel.warrants.solving import Solves
 from lcderive.model.parameters import general_laws
 from lcderive.rules.working import Working
 
+MOMENTS = ("mean", "var", "moment")
+
 
 def with_disasters(problem: Problem) -> Route | None:
     region, *others = problem.layout.regions
@@ -86,7 +88,7 @@ class Disasters(Integrated):
         letter, m = self._letters(working, highest)
         with working.supposing(self._needs(highest)):
             mean = self._moments(working, balance, self._balances(working, balance, letter, m), scale, m)
-        self._check_moments(working, m, [*mean.uses, *mean.uses[0].uses[1:2]])
+        self._check_moments(working, m, [*mean.uses, *mean.uses[0].uses[1:2]], balance.gives(*MOMENTS))
         return scale, (self.moment(1), mean)
 
     def _moments(self, working: Working, balance: Balance, equations: Step, scale: Step, m: list[sp.Symbol]) -> Step:
@@ -94,7 +96,7 @@ class Disasters(Integrated):
         with working.substeps():
             area = equation(m[0], sp.Integral(region.density(LEVEL), (LEVEL, region.low, region.high)))
             named = working.given("the mass of the density", "The first of them is", area)
-        text = say("By {}, the first is", balance.total or "")
+        text = say("By {}, the density has the mass", balance.total or "")
         mass = working.follows("the mass of the density", text, equation(m[0], solved[0]), uses=[balance.total, named])
         for k in range(1, len(m)):
             top = sp.expand(self._next([solved[0], *m[1:k]]) * self.clearing)

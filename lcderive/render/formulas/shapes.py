@@ -17,7 +17,12 @@ def under_one_root(
             above = [factor for factor in above if factor != root]
             below = [whole // root.base, root, *(factor for factor in below if factor != whole)]
             break
-    return _roots_joined(above, variables), _roots_joined(below, variables)
+    above, below = _roots_joined(above, variables), _roots_joined(below, variables)
+    match [factor for factor in above if _is_square_root(factor)], [factor for factor in below if factor != 1]:
+        case [top], [bottom] if top.base.is_Symbol and _is_square_root(bottom) and bottom.base.is_Integer:
+            joined = sp.Pow(Quotient(top.base, bottom.base), sp.S.Half, evaluate=False)
+            return [joined if factor == top else factor for factor in above], []
+    return above, below
 
 
 def _roots_joined(factors: list[sp.Expr], variables: order.Variables) -> list[sp.Expr]:

@@ -195,7 +195,7 @@ def reason_for(working: Working, letters: Letters, join: Join) -> Prose:
     if isinstance(place, Cell) and place.is_noisy:
         side = "above" if level == place.low else "below"
         where = say("just {} {}{}", side, level, _on(layout, place.state))
-        subject = say("A path {}, which the noise takes to that level at once,", where)
+        subject = say("From {}, the noise takes the path to that level at once. It then", where)
     elif isinstance(place, Cell):
         subject = say("A path that drifts {} to {}{}", way, level, _on(layout, place.state))
     else:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import COUNT
@@ -130,7 +131,10 @@ def _by_runs(notation: Notation) -> None:
                     rising[0], count, start, way,
                 )  # fmt: skip
             statement = on_range(equation(c[n], _term(run)), run.first, last)
-            step = working.step(ByInduction(), "the weights", text, statement, uses=uses)
+            # Rates that are only named leave the product as it was.
+            is_bare = len(runs) == 1 and all(isinstance(part, AppliedUndef) for part in sp.fraction(run.ratio))
+            detail = Detail.FULL if is_bare else Detail.NORMAL
+            step = working.step(ByInduction(), "the weights", text, statement, uses=uses, detail=detail)
         notation.weight_steps.append(step)
 
 

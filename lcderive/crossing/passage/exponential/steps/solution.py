@@ -6,6 +6,7 @@ from functools import partial
 
 import sympy as sp
 
+from lcderive.algebra.radicals import square_roots
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.assumptions import assume_needs
 from lcderive.crossing.passage.exponential.backward import Backward, Landing
@@ -19,8 +20,10 @@ from lcderive.crossing.passage.sought import Letters, Told
 from lcderive.crossing.passage.steps.equation import reason_for, state_equations, state_joins
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.step import Step
-from lcderive.rules.lengths import fits
+from lcderive.rules.lengths import fits, length
 from lcderive.rules.working import Working
+
+LONGEST_IN_RADICALS = 200
 
 
 def state_solution(
@@ -56,7 +59,7 @@ def state_solution(
     fitted = state_modes(working, problem, stated, known, work, before.steps if before else (), variables)
     working.once((state_solution, letters), lambda: fitted)
     solver, start = solver_of(working, problem), backward.readings.start
-    formula = fitted.exact and _at_start(solver, fitted.exact, start)
+    formula = fitted.exact and _in_radicals(solver, _at_start(solver, fitted.exact, start))
     return Told(letters, letters.sum(start), fitted.steps, formula if formula is not None and fits(formula) else None)
 
 
@@ -67,6 +70,13 @@ def _at_start(solver: InFormulas, exact: Solved[sp.Expr], start: Form) -> sp.Exp
         return whole
     terms = [term._replace(size=solver.tidy(term.size)) for term in exact.terms]
     return shortest(solver.read(Solved(terms, exact.values), start), whole)
+
+
+def _in_radicals(solver: InFormulas, formula: sp.Expr) -> sp.Expr:
+    """A root that is a plain square root needs no name in a short answer."""
+    written = formula.xreplace(square_roots(solver.known.values()))
+    has_other_names = not written.free_symbols <= solver.problem.cases.domain.parameters
+    return formula if has_other_names or length(written) > LONGEST_IN_RADICALS else written
 
 
 def _plainest(fitted: Fitted) -> Solved[sp.Expr]:
