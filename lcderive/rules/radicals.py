@@ -136,7 +136,7 @@ class InRadicals(Node[list[Step]]):
                     working.follows(rule, "Complete the square:", completed, uses=uses)
                     known = working.follows(rule, "A square is not negative:", sp.Ge(square, 0, evaluate=False))
                 step = working.attempt(Follows(), rule, "So", greater(name, 0), uses=[*uses, known], detail=Detail.FULL)
-                return step and (step, completed)
+                return (step, completed) if step else None
         return None
 
     def _case_treated(self, name: sp.Symbol, value: sp.Expr, word: str) -> Prose:

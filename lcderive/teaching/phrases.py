@@ -16,6 +16,7 @@ METHODS = {
     "downward crossing rate": _CROSSINGS,
     "upward crossing rate": _CROSSINGS,
     "crossing rates": _CROSSINGS,
+    "net flows": "Find the net flow of the noise across a fixed level, and the rate of every other crossing of it.",
     "crossing equation": "Balance the crossings of a level, to get an equation for the density.",
     "crossing balance": "Balance the crossings of a level, to get an equation for the density.",
     "balance of the lines": "Write down the balance equations of the states in which the level rests.",
@@ -51,7 +52,9 @@ METHODS = {
     "Kolmogorov's equations": "Write down Kolmogorov's equations.",
     "renewal equation": "Condition on the first renewal, to get an equation for the mean number of renewals.",
     "equation transformed": "Take the Laplace transform of the crossing equation.",
-    "root of the divisor": "Show that the factor of the transform has just one positive root.",
+    "root of the divisor": (
+        "Gather the terms that hold the unknown transform. Show that what multiplies it has just one positive root."
+    ),
     "equation for the shape": "Divide the crossing equation by the atom. What does the result not depend on?",
     "unbounded law": "For a load below 1, write these results in terms of the law of the work with no bound.",
     "traffic equations": "Write down the traffic equations.",
@@ -132,6 +135,8 @@ _HINTS = {
     "factors": _LOOK_FOR_ROOTS,
     "constants": _FIT_CONSTANTS,
     "equations for the constants": _FIT_CONSTANTS,
+    "root of the divisor": "Find its sign at 0 and far out. A transform is convex.",
+    "equation for the shape": "The equation is linear in the density and the atom.",
     "product form": "Each balance gives one probability from the one before it.",
     "normalisation": "All the probabilities add up to 1.",
     "first event": "The transform at s is the chance that the period ends before a clock of rate s rings.",

@@ -310,8 +310,8 @@ def _citing_once(sentence: Sentence, numbers: dict[str, int]) -> Sentence | None
     """Two formulas of one answer are cited together. A sentence that sets them apart cannot be put into words."""
     kept: Sentence = []
     for part in sentence:
-        earlier = [k for k, each in enumerate(kept) if cited([each]) and cited([part])]
-        if not (same := [k for k in earlier if numbers[kept[k].step_id] == numbers[part.step_id]]):
+        answers = [[numbers[key] for key in cited([each])] for each in (*kept, part)]
+        if not (same := [k for k, answer in enumerate(answers[:-1]) if answer and answer == answers[-1]]):
             kept.append(part)
         elif same[-1] == len(kept) - 2 and kept[-1] in (", ", " and "):
             kept.pop()

@@ -46,4 +46,6 @@ class WrittenOut:
                 value = simplified(
                     value.xreplace({second: sp.cancel(both[first] + both[second]) - first}), roots, algebra
                 )
+        if any(power.exp.is_negative and power.base.has(sp.exp) for power in value.atoms(sp.Pow)):
+            return self.constants.fraction(sp.together(value))
         return shortest(self.constants.rates.collected(sp.expand(value), algebra), total)
