@@ -53,9 +53,10 @@ class Constants:
             )
             for unknown, weight in self.total.coefficients.items()
         )
-        own = self.fraction(scale)
+        own, total = self.fraction(scale), Terms(*parts)
         # One over a sum of fractions may have a letter less, but is harder to read than one short fraction.
-        own = own if length(own) <= LONGEST_PLAIN else shortest(own, Quotient(1, Terms(*parts)))
+        is_plainer = length(own) <= LONGEST_PLAIN and all(sp.denom(term) != 1 for term in total.args)
+        own = own if is_plainer else shortest(own, Quotient(1, total))
         return [equation(name, value) for name, value in {first: own, **forms}.items()]
 
     def fraction(self, value: sp.Expr) -> sp.Expr:
