@@ -102,7 +102,7 @@ class ByLoad(BySpeeds):
     def argument(self, noun: str) -> tuple[Theorem, str]:
         out, back = self.ways
         reason = (
-            f"the drift brings it {back}, and the noise has no mean"
+            f"the drift brings it {back}, and the noise has mean 0"
             if self.push == 0 and self.region.is_noisy and self.region.motion
             else f"nothing {'but the noise ' * self.region.is_noisy}carries it further {out}"
             if self.push == 0
@@ -118,9 +118,13 @@ class InTheLimit(BySpeeds):
     limit: sp.Expr
 
     def argument(self, noun: str) -> tuple[Theorem, Prose]:
+        return self.concluding(is_last=True)
+
+    def concluding(self, is_last: bool) -> tuple[Theorem, Prose]:
+        """Only the last end that is looked at can settle that there is a steady state."""
         if self.limit == 0:
-            template = "{} Far {}, the first is negligible beside the second. So the path {}"
-            return foster(), say(template, self.speeds, self.ways[0], "comes back, and has a steady state.")
+            template = "{} Far {}, the first is negligible beside the second. So the path comes back{}."
+            return foster(), say(template, self.speeds, self.ways[0], ", and has a steady state" * is_last)
         test = say("Far {}, the ratio of the first to the second tends to {}", self.ways[0], self.limit)
         return foster(), self._concluded(test, "below", less(self.limit, 1))
 
@@ -206,7 +210,9 @@ class Stability(Node[tuple[list[Step], tuple[sp.Symbol, sp.Expr] | None]]):
                 load = working.names.symbol("rho", "varrho", "eta", nonnegative=True), end.load
                 steps += self._load(working, end, load[0])
             else:
-                invoked, argued = end.argument(noun)
+                invoked, argued = (
+                    end.concluding(end is self.ends[-1]) if type(end) is InTheLimit else end.argument(noun)
+                )
                 steps.append(working.theorem(invoked, "stability", argued, detail=Detail.BRIEF))
         return steps, load
 

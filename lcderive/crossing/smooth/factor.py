@@ -148,7 +148,7 @@ class ByFactor(Route):
             meet_generator_in_example(working, self.problem, level.steps)
         elif not self._is_nested:
             meet_generator(working, self, level.steps)
-        working.section("Distribution function and moments")
+        working.section("The moments" if layout.regions[2:] else "Distribution function and moments")
         measures = Measures(working, balance, level, Integrates(), LONGEST_FORMULA, boxes_moments=True)
         measures.distribution_function(partial(self._area, inline))
         # Beside an atom, a linear release has moments that are far shorter in that atom than as integrals.
