@@ -26,7 +26,7 @@ from lcderive.kernel.document import Document
 from lcderive.model.base import Model
 from lcderive.model.entries import Entry
 from lcderive.model.loading import Notation, Source, Values, load_model, with_notation
-from lcderive.model.parameters import parts_of
+from lcderive.model.parameters import parts_of, switched_off
 from lcderive.model.tokens import quoted
 from lcderive.rules.over_time import Offered
 
@@ -148,7 +148,9 @@ class Derivation:
     @cached_property
     def symbolic(self) -> "Derivation":
         """The same model without its values."""
-        return Derivation(replace(self.model, values={}), *self._options)
+        positive = {symbol: sp.Symbol(symbol.name, positive=True) for symbol in switched_off(self.model)}
+        model = replace(self.model, values=positive)
+        return Derivation(model.substituted() if positive else model, *self._options)
 
     def exact(self, quantity: str) -> sp.Expr:
         """A quantity as an exact SymPy expression, with its fractions, radicals and roots."""

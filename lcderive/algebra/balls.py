@@ -10,7 +10,7 @@ from math import prod
 from typing import Any
 
 import sympy as sp
-from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
+from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly, fmpz
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.bracketing import crossing_point
@@ -256,8 +256,15 @@ class Evaluator:
                 return NAN
         return total
 
+    def _whole(self, limit: sp.Expr) -> fmpz | None:
+        """No ball decides ⌊2/3 - j/3⌋ at j = 2, so there the indices of the outer sums are put in exactly."""
+        if (whole := self(limit).unique_fmpz()) is not None:
+            return whole
+        indices = {s: sp.Integer(int(self(s).unique_fmpz())) for s in self._free(limit) if self(s).real.is_integer()}
+        return self(limit.xreplace(indices)).unique_fmpz()
+
     def _series(self, term: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, multiply: bool) -> acb:
-        first, last = self(low).unique_fmpz(), None if high == sp.oo else self(high).unique_fmpz()
+        first, last = self._whole(low), None if high == sp.oo else self._whole(high)
         if first is None or (last is None and high != sp.oo):
             return NAN
         if last is None and multiply:

@@ -20,7 +20,7 @@ from lcderive.model.base import Model, expressions_in
 from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Coxian, Erlang, HyperExp, HypoExp
 from lcderive.model.loading import title_over_time
-from lcderive.model.parameters import general_laws, parts_of, refuse_unspecified, unspecified_functions
+from lcderive.model.parameters import general_laws, parts_of, refuse_unspecified, switched_off, unspecified_functions
 from lcderive.model.quantity_names import match_name
 from lcderive.model.voice import groups_of
 from lcderive.rules import remarks
@@ -31,7 +31,7 @@ from lcderive.rules.names import Names
 from lcderive.rules.over_time import Both
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Reader
-from lcderive.rules.solution import Solution
+from lcderive.rules.solution import Solution, with_values_of
 from lcderive.rules.spot_checks import check_in_symbols
 from lcderive.rules.worked_numbers import RULE, add_worked_numbers, results_of
 from lcderive.rules.working import Working
@@ -62,6 +62,7 @@ def write_document(model: Model, request: Request) -> Document:
         return in_symbols(model.substituted(), lambda kept: _written(kept, None, request))
     # Solved first, so that an unstable model is refused before any prose is written.
     numeric = with_values_put_in(model, request.wanted)
+    model = with_values_of(model, idle) if (idle := switched_off(model)) else model
     return in_symbols(model, lambda kept: _written(kept, numeric, request))
 
 

@@ -95,6 +95,11 @@ class Distribution:
             raise InputError("A count has no density. Ask for .pmf(n).")
         return sp.S.Zero if self._outside(x) else self._density(x)
 
+    def slope(self, x: sp.Expr) -> sp.Expr:
+        """Of the density. The flow that noise makes across a level needs it."""
+        level = sp.Dummy(real=True)
+        return self._density(level).diff(level).xreplace({level: x})
+
     def pmf(self, n: sp.Expr) -> sp.Expr:
         if not self.discrete:
             raise InputError("This variable is not a count. Ask for .pdf(x) or .atom(x).")

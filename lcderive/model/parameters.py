@@ -66,6 +66,17 @@ def parts_of(value: Any, place: tuple[str, ...] = (), argument: Argument | None 
                 yield from parts_of(getattr(value, item.name), (*place, item.name), kinds.get(item.name))
 
 
+def switched_off(model: Model) -> set[sp.Symbol]:
+    """The parameters whose value of 0 takes away a stream of jumps or the noise, which a formula takes to be there."""
+    zeros = {symbol: value for symbol, value in model.values.items() if value == 0}
+    strengths = (
+        value
+        for value, place, _ in (parts_of(model) if zeros else ())
+        if isinstance(value, sp.Expr) and (place == ("jumps", "rate") or place[-1] == "volatility")
+    )
+    return {s for part in strengths if with_values(part, zeros) == 0 for s in zeros.keys() & part.free_symbols}
+
+
 def general_laws(model: Model) -> list[General]:
     """The laws that the model leaves unspecified."""
     parts = () if model.kind in ("qbd", "network") else parts_of(model)

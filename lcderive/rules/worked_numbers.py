@@ -84,6 +84,8 @@ def _results(working: Working, numeric: Queries, later: set[sp.Basic], detail: D
         statement = None if value is None or shown_as in stated else _at_values(shown_as, value, bool(working.values))
         if step.supposed and len(shown_as.free_symbols & working.domain.variables) > 1:
             statement = None  # it would need its case repeated, and says little more than the general formula
+        if any(isinstance(given, Approx) and given.args[0] == shown_as for given in step.statements):
+            statement = None  # the values may allow an exact number, but none follows from a decimal
         if statement is not None and statement not in step.statements:
             statements[shown_as] = _on_its_range(statement, shown_as, step, working)
             used[name] = shown_as, step

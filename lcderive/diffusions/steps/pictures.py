@@ -27,13 +27,19 @@ def pictures(
 
     A document that shows no law is not `with_law`, and has the paths alone.
     """
-    if not (in_time or long_run):
-        return
+    steady = long_run and with_law and _if_known(motion, None)
+    # A start that the model leaves open stays a symbol, and no path can be drawn from it.
+    if (in_time or long_run) and motion.process.start.is_number:
+        yield from _over_time(motion, in_time and not (steady and one_density), with_law)
+    if steady:
+        yield density_figure(steady, "The stationary density.", x, "density")
+
+
+def _over_time(motion: Motion, with_density: bool, with_law: bool) -> Iterator[Figure]:
     horizon = exact_number(natural_horizon(motion.process))
     if not with_law:
         yield Figure("Simulated paths.", lambda: _paths(motion, horizon, False, None))
         return
-    at_end, steady = in_time and _if_known(motion, horizon), long_run and _if_known(motion, None)
     timed = motion.gaussian is not None or (motion.process.is_free and motion.moments.closes(2))
     settled = None if timed else _long_run_mean(motion)
     caption = "Simulated paths."
@@ -44,12 +50,10 @@ def pictures(
     elif settled is not None:
         caption = "Simulated paths, with the derived mean of the steady state."
     yield Figure(caption, lambda: _paths(motion, horizon, timed, settled))
-    if at_end and not (steady and one_density):
+    if at_end := with_density and _if_known(motion, horizon):
         yield density_figure(
             at_end, say("The density at time {}.", sp.Float(horizon, 3) if horizon.q > 1 else horizon), x, "density"
         )
-    if steady:
-        yield density_figure(steady, "The stationary density.", x, "density")
 
 
 def _if_known(motion: Motion, t: sp.Expr | None) -> Distribution | None:
