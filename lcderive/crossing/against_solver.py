@@ -45,7 +45,8 @@ def compare_with_solver(
         cases = layout.cases.given(*working.domain.conditions)
         point = (cases if elsewhere is None else Cases(cases.domain.given(elsewhere))).point
         values = {symbol: point[symbol] for symbol in layout.path.parameters}
-        law = solved() if solved else solve_numerically(replace(layout.path, values=values).substituted())
+        path, key = replace(layout.path, values=values), (solve_numerically, layout, *values.items())
+        law = solved() if solved else working.once(key, lambda: solve_numerically(path.substituted()))
         settings = say(", say at {}", listed([equation(*pair) for pair in values.items()])) if values else ""
         if statements := list(_in_decimals(law, readings(law))):
             text = say("As a check, the numerical solver, which works from the crossings, gives the same{}:", settings)
@@ -58,10 +59,11 @@ def compare_moments(
     variable: sp.Symbol,
     steps: Mapping[int, Step],
     solved: Callable[[], Distribution] | None = None,
+    elsewhere: sp.Basic | None = None,
 ) -> None:
     """The `steps` give the moments of those orders."""
     readings = {Mean(variable**order): methodcaller("moment", sp.Integer(order)) for order in steps}
-    compare_with_solver(working, layout, lambda _: readings, steps.values(), solved)
+    compare_with_solver(working, layout, lambda _: readings, steps.values(), solved, elsewhere)
 
 
 def _in_decimals(law: Distribution, readings: Readings) -> Iterator[sp.Basic]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import sympy as sp
 
@@ -24,6 +25,7 @@ from lcderive.rules.law_words import law_in_words
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
+MOST_STEPS = 6
 TAIL_LETTERS = ("B", "G", "H", "V", "M", "T")
 
 
@@ -130,6 +132,21 @@ class Description(Node[Letters]):
         return role + (", or of a restart" if law == layout.restart else "")
 
 
+def _in_one_brace(tail: sp.Expr) -> sp.Expr:
+    """A few steps, one for each size, as one list of cases where the order of the sizes is plain."""
+    if not (tail.is_Add and len(tail.args) <= MOST_STEPS and all(isinstance(each, sp.Piecewise) for each in tail.args)):
+        return tail
+    steps = [(step.args[0].cond, step.args[0].expr) for step in tail.args]
+    is_flat = all(len(step.args) == 2 and step.args[1].expr == 0 for step in tail.args)
+    if not is_flat or not all(isinstance(below, sp.Lt | sp.Gt) and below.lts == LEVEL for below, _ in steps):
+        return tail
+    steps.sort(key=lambda step: step[0].gts.as_coeff_Mul()[0])
+    if not all((high.gts - low.gts).is_positive for (low, _), (high, _) in pairwise(steps)):
+        return tail
+    cases = ((sp.Add(*(share for _, share in steps[k:])), below) for k, (below, _) in enumerate(steps))
+    return sp.Piecewise(*cases, (0, True))
+
+
 def named_tail(
     working: Working, layout: Outline, law: Law, role: Prose, with_mean: bool
 ) -> tuple[sp.Symbol, sp.FunctionClass, Step]:
@@ -145,7 +162,7 @@ def named_tail(
         return size, tail, working.given("the tail", text, equation(Mean(size), law.mean))
     letter = working.names.fresh(*TAIL_LETTERS)
     size, tail = sp.Symbol(letter, nonnegative=True), sp.Function(letter.replace(letter[0], letter[0] + "bar", 1))
-    statements = [equation(tail(LEVEL), law.tail(LEVEL))]
+    statements = [equation(tail(LEVEL), _in_one_brace(law.tail(LEVEL)))]
     template = "Let {} be {}. Its tail, the probability that it exceeds {}, is"
     if with_mean:
         statements.append(equation(Mean(size), layout.settled(law.mean, LEVEL)))

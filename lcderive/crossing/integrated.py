@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Terms, plain
+from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.checks import meet_generator_in_means
@@ -32,6 +32,7 @@ from lcderive.model.laws import Law
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
 
+HIGHEST_POWER = 4
 Streams = list[tuple[sp.Expr, Law]]
 # The step that gives the unknown at the bound, and the mean with its step.
 Stated = tuple[Step, tuple[sp.Expr, Step]]
@@ -109,8 +110,19 @@ class Integrated(Node[Stated]):
 
     def _in_load(self, balance: Balance, found: sp.Expr) -> sp.Expr:
         """A weight through the load, where it is that."""
-        is_load = balance.load and found.free_symbols and found == self.speed * balance.load[1]
+        is_load = balance.load and found.free_symbols and sp.expand(found - self.speed * balance.load[1]) == 0
         return self.speed * balance.load[0] if balance.load and is_load else found
+
+    def _over_spare(self, balance: Balance, value: sp.Expr) -> sp.Expr:
+        """With the powers of 1 - ρ that it is divided by written so, where that is shorter."""
+        if not (balance.load and balance.load[1].free_symbols and sp.denom(value).has(sp.Add)):
+            return value
+        rho, load = balance.load
+        for power in range(1, HIGHEST_POWER + 1):
+            top, bottom = sp.fraction(self._tidy(value * (1 - load) ** power))
+            if not bottom.has(sp.Add):
+                return shortest(Quotient(top, Factors(bottom, (1 - rho) ** power)), value)
+        return value
 
     def _needs(self, order: int) -> sp.Basic:
         """For the level to have a moment of this order."""
@@ -261,12 +273,15 @@ class Integrated(Node[Stated]):
                 multiples=[multiple],
                 uses=balance.stability,
             )
+        statement, load = equation(self.unknown, self.value), balance.load
+        if load and load[1].free_symbols and sp.expand(self.value - 1 + load[1]) == 0:
+            statement = Chain(self.unknown, Terms(1, -load[0]), Terms(1, -load[1]))
         step = working.step(
             Solves((summed if rests else first,)),
             "normalisation",
             "The first, with a total probability of one, gives",
-            equation(self.unknown, self.value),
-            uses=[summed, first],
+            statement,
+            uses=[summed, first, *balance.stability],
             gives=[*balance.gives("atom"), "P0"],
             boxed=True,
         )
@@ -275,7 +290,7 @@ class Integrated(Node[Stated]):
 
     def _moments(self, working: Working, balance: Balance, equations: Step, scale: Step, m: list[sp.Symbol]) -> Step:
         heights = self.heights(len(m) - 1)
-        solved = map(equation, m, heights)
+        solved = (equation(name, self._over_spare(balance, value)) for name, value in zip(m, heights, strict=True))
         text, uses = say("With that, the equations {} give in turn", equations), [equations, scale, *balance.stability]
         found = working.step(Solves((equations,)), "moments", text, *solved, uses=uses)
         return self._measures(working, balance, found, m, heights)
@@ -298,8 +313,9 @@ class Integrated(Node[Stated]):
             )
         with working.substeps():
             working.given("mean", "By definition,", *(equation(*sides[:2]) for sides in measures.values()))
-        chains = (Chain(*sides) for sides in measures.values())
-        step = working.follows("mean", "So", *chains, uses=[found], gives=balance.gives(*measures), detail=Detail.BRIEF)
+        chains = (Chain(*sides[:2], self._over_spare(balance, sides[2])) for sides in measures.values())
+        uses, gives = [found, *balance.stability], balance.gives(*measures)
+        step = working.follows("mean", "So", *chains, uses=uses, gives=gives, detail=Detail.BRIEF)
         for name, sides in measures.items():
             balance.mark(working, name, sides[0], step)
         return step

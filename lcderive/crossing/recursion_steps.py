@@ -76,9 +76,10 @@ class Moments(Node[dict[int, Step]]):
         trend = working.theorem(invoked, "moment equation", text, uses=balance.stability)
         keys = ["mean"] if order == 1 else [f"moment({order})"]
         is_asked = order == 1 or working.wants(*balance.gives("moment"))
+        used = [step for k, step in lower.items() if k in row.weights]
         step = working.follows(
             name if order == 1 else "moment",
-            say("With {}, this gives", listed(list(lower.values()))) if 0 < len(lower) < 4 else "So",
+            say("With {}, this gives", listed(used)) if 0 < len(used) < 4 else "So",
             equation(mean, self.recursion.value(order)),
             uses=[trend, *lower.values()], gives=balance.gives(*keys), boxed=order == 1,
             detail=Detail.BRIEF if is_asked else Detail.NORMAL,

@@ -80,3 +80,17 @@ def test_a_worksheet_with_noise_asks_for_flows_and_cites_an_answer_once():
     exercises = worksheet(load_model(resetting()), hints=True).variants[0].exercises
     assert "net flow" in plain_text(exercises[0].text)
     assert all(plain_text(each.hint).count("answer to question 2") < 2 for each in exercises if each.hint)
+
+
+def test_a_workload_is_told_through_its_load_and_a_tail_in_one_brace():
+    steps = shown({"jump": [{"rate": "lambda", "direction": "up", "size": "Discrete([d, 2*d], [p, 1 - p])"}]})
+    stated = {step.rule: step.statements[0] for step in steps if step.statements}
+    assert to_latex(stated["the tail"]).count(r"\begin{cases}") == 1
+    assert all(r"1 - \rho" in to_latex(stated[rule]) for rule in ("normalisation", "mean"))
+    assert not stated["the density"].has(sp.Sum)
+
+
+def test_one_moment_under_a_factor_keeps_its_second_route():
+    halving = {"level": {"decay": -1}, "jump": [{"rate": "lambda", "factor": "1/2"}]}
+    document = write_document(load_model(halving), Request(("level.moment(3)",)))
+    assert any(step.second_route for step in document.steps)

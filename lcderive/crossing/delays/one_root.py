@@ -243,10 +243,10 @@ class OneRoot(Route):
     def _formula(self, working: Working, equations: Step) -> list[Step]:
         root, rates = self._root_in(working), self.rates
         text = say(
-            "As {} grows{}, the rate of crossing back falls{}. Near 0 it is the greater, as the path is stable. So "
-            "there is just one positive root",
+            "As {} grows{}, the rate of crossing back falls{}. For a small {} it is the greater of the two sides, as "
+            "the path is stable. So there is just one positive root",
             root, say(" to {}", rates.away[2]) if rates.away else "",
-            " and the other rises without bound" if rates.away else " to 0",
+            " and the other rises without bound" if rates.away else " to 0", root,
         )  # fmt: skip
         if rates.formula is None:
             working.theorem(

@@ -70,8 +70,16 @@ class OneSum:
         text = say("With {}, the density is known too, as the slope of {}:", empty, shape)
         slope = Factors(scale, stretches.total(lambda term: term, stretches.x) if path.is_swept else stretches.slope())
         if is_direct:
+            uses = [shape, empty]
+            if len(stretches.counts) == 2 and stretches.series.order == 1:  # the slope would be three double sums
+                named = working.names.function("W", "V", "U")
+                lead = say("Write {} for the sum in {}, which is empty below {}:", named(x), shape, region.low)
+                whole = equation(named(x), stretches.total(lambda term: term, x))
+                uses.append(working.given("an abbreviation", lead, whole, uses=[shape]))
+                slope = Factors(scale, stretches.delayed_slope(named))
+                text = say("With {}, the delay equation then gives the density:", empty)
             stated = on(equation(region.density(x), slope), region)
-            density = working.given("the density", text, stated, uses=[shape, empty], gives=balance.gives("pdf"))
+            density = working.given("the density", text, stated, uses=uses, gives=balance.gives("pdf"))
         else:
             density = self._density(shape, empty)
         balance.mark(working, "pdf(x)", region.density(x), density)

@@ -91,7 +91,12 @@ class Stretches:
         series, x, here = self.series, self.x, self.total(lambda term: term, self.x)
         if series.echoes[2:] or series.order > 1:
             return self.total(lambda term: sp.Derivative(term, x), x)
-        return self._sides(lambda k: here, lambda place, k: substitute(here, {x: x - series.echoes[place].delay})).rhs
+        return self.delayed_slope(lambda level: substitute(here, {x: level}))
+
+    def delayed_slope(self, total: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """For fixed sizes, in terms of the sum, which `total` gives at any level."""
+        x, echoes = self.x, self.series.echoes
+        return self._sides(lambda k: total(x), lambda place, k: total(x - echoes[place].delay)).rhs
 
     def area(self, weight: sp.Expr, end: sp.Expr) -> sp.Expr:
         """The integral of a weight in y against the sum, with each term taken from its own start."""

@@ -9,7 +9,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Factors, Prime, Quotient, Terms, with_formulas
 from lcderive.algebra.variables import COUNT as n
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.against_solver import Readings, compare_with_solver
+from lcderive.crossing.against_solver import Readings, compare_moments, compare_with_solver
 from lcderive.crossing.measures import LONGEST_FORMULA, highest_order
 from lcderive.crossing.problem import Problem, on
 from lcderive.crossing.recursion import recursion
@@ -97,7 +97,7 @@ class SeriesSteps:
             ode, self.wave(x, sp.S.Zero), self.wave(x, sp.S.One), Factors(a[n], self.wave(x)),
         )  # fmt: skip
         rule = working.given(
-            "the coefficients", text, equation(a[0], 1), Where(equation(a[n], Factors(step, a[n - 1])), n >= 1)
+            "the terms tried", text, equation(a[0], 1), Where(equation(a[n], Factors(step, a[n - 1])), n >= 1)
         )
         term, before = Factors(a[n], self.wave(x)), Factors(a[n - 1], self.wave(x / powers.factor, n - 1))
         left = Terms(sp.Derivative(term, x), Factors(self._slope, term))
@@ -240,12 +240,12 @@ class SeriesSteps:
 
         def readings(law: Distribution) -> Readings:
             level = sp.Rational(approximate(law.mean, 2).text)
-            found = {self.f(level): methodcaller("pdf", level), left.xreplace({x: level}): methodcaller(method, level)}
-            means = {Mean(self.X**order): methodcaller("moment", sp.Integer(order)) for order in moments}
-            return {**found, **means} if series else means
+            return {self.f(level): methodcaller("pdf", level), left.xreplace({x: level}): methodcaller(method, level)}
 
         elsewhere = q < LARGEST_CHECKED if self._cancels and series else None
-        compare_with_solver(self.working, self.problem.layout, readings, [*series, *moments.values()], None, elsewhere)
+        compare_with_solver(self.working, self.problem.layout, readings, series, None, elsewhere)
+        # Apart from the series, so that a document for one moment keeps its check.
+        compare_moments(self.working, self.problem.layout, self.X, moments, None, elsewhere)
 
 
 def _is_short(value: sp.Expr) -> bool:
