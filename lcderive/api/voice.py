@@ -13,8 +13,9 @@ from lcderive.kernel.document import Document
 from lcderive.kernel.step import Detail
 from lcderive.kernel.theorems.sources import BRILL, BRILL_YU
 from lcderive.model.base import Model
+from lcderive.model.parameters import unspecified_functions
 from lcderive.model.voice import Offered, letters_of
-from lcderive.render.voice.abbreviations import abbreviated
+from lcderive.render.voice.abbreviations import abbreviated, with_integrals_named
 from lcderive.render.voice.letters import Letters, names_in
 from lcderive.render.voice.nouns import in_own_nouns
 from lcderive.render.voice.retelling import Retelling, formulas_in
@@ -30,6 +31,7 @@ _CLOSING_QUESTIONS = re.compile(r"(?<=\.) [A-Z][^.]*\?$")
 def in_own_voice(document: Document, model: Model, groups: Mapping[str, str], is_whole: bool) -> Document:
     """`groups` gives the user's name for each symbol that stands for a group. A whole document uses every symbol."""
     document = abbreviated(document, model.parameters, model.values)
+    document = with_integrals_named(document, unspecified_functions(model))
     shown = [*document.assumptions, *(formula for step in document.all_steps() for formula in formulas_in(step))]
     retelling, unused = _retelling(model, formulas_in(shown), groups)
     for name in unused if is_whole else ():

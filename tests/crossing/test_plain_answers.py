@@ -94,3 +94,11 @@ def test_one_moment_under_a_factor_keeps_its_second_route():
     halving = {"level": {"decay": -1}, "jump": [{"rate": "lambda", "factor": "1/2"}]}
     document = write_document(load_model(halving), Request(("level.moment(3)",)))
     assert any(step.second_route for step in document.steps)
+
+
+def test_the_time_to_drain_is_named_once():
+    steps = shown({"level": {"decay": "r(x)"}, "jump": [{"rate": "lambda", "direction": "up", "size": "Exp(mu)"}]})
+    ((name, integral),) = (step.statements[0].args for step in steps if step.rule == "an abbreviation")
+    (density,) = values(steps, "the density")
+    assert integral.function == 1 / density.atoms(sp.Function("r", positive=True)).pop().func(*integral.variables)
+    assert density.has(name) and not density.has(sp.Integral)

@@ -90,7 +90,7 @@ class Reduction(Node[Step]):
         factors = (write_polynomial(f, operator.index, operator.algebra.signs) ** k for f, k in operator.killer_factors)
         killer = Factors(*factors).xreplace({operator.variable: symbol})
         is_first = working.once(Reduction, lambda: self) is self
-        text: Prose | str = say("In the same way, apply {} to {}:", killer, source)
+        text: Prose | str = say("Apply {} to {}:", killer, source)
         if is_first:
             text = say(
                 "With {} for the derivative in {}, the operator {} sends every tail in {} to zero. Apply it to both "
@@ -101,10 +101,11 @@ class Reduction(Node[Step]):
         multiples = [Multiple(source, sign * c, (x,) * k) for k, c in enumerate(self.terms[0][1]) if c != 0]
         statement = on(equation(*self._sides()), region)
         applied = working.follows(
-            "the integrals removed", text, statement, multiples=multiples, uses=balance.tail_steps.values()
-        )
+            "the integrals removed", text, statement, multiples=multiples, uses=balance.tail_steps.values(),
+            detail=Detail.NORMAL if is_first else Detail.FULL,
+        )  # fmt: skip
         text = "Working out the derivatives leaves a linear equation whose coefficients vary with the level:"
-        text = text if is_first else "Worked out, that is"
+        text = text if is_first else say("In the same way, {} turns {} into", killer, source)
         statement = on(equation(self.collected, 0), region)
         return working.follows(
             "differential equation", text, statement, multiples=[Multiple(applied)], detail=Detail.BRIEF

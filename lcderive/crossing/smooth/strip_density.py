@@ -187,7 +187,7 @@ class StripDensity(Node[Step]):
         statement = on(equation(named.statements[0].lhs, Factors(constant, factor)), region)
         solved = working.step(Solves((ode,)), "the solution with no atom", text, statement, uses=[ode])
         shape = joined_powers(strip.outer * factor / strip.speed)
-        statement = on(equation(region.density(x), Factors(constant, shape)), region)
+        statement = on(equation(region.density(x), shown({constant: shape})), region)
         text = say(
             "The other regions are joined to this one as before, and total probability fixes {}. By {}, its density is"
             if layout.regions[1:]

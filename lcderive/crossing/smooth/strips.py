@@ -12,6 +12,7 @@ from functools import cached_property
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.antiderivatives import antiderivative, value_at_end
 from lcderive.algebra.asymptotics import integrable_at_end
@@ -69,6 +70,9 @@ def shown(parts: Combination, values: Combination | None = None) -> sp.Expr:
     for shape, weight in by_shape(parts).items():
         constant = sp.factor_terms(weight.xreplace(values or {}))
         joined = with_common_powers(constant * shape)
+        if len(below := [part for part in sp.Mul.make_args(shape) if isinstance(1 / part, AppliedUndef)]) == 1:
+            terms.append(Factors(constant * below[0], shape / below[0]))  # C/r(x), and not C·(1/r(x))
+            continue
         terms.append(
             Factors(*(joined.as_independent(x, as_Add=False) if joined != constant * shape else (constant, shape)))
         )

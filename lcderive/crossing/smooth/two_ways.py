@@ -156,9 +156,9 @@ class TwoWays(Node[list[Step]]):
                 "Taking {}a power out of the density turns {} into {}. With constants {}, the general solution is",
                 "an exponential and " * (not self._is_even or self.gammas[1] != self.gammas[-1]),
                 ode,
-                "that of the modified Bessel functions K and I"
+                say("that of the modified Bessel functions {} and {}", *sp.symbols("K I"))
                 if self._is_even
-                else "that of Kummer's functions U and M",
+                else say("that of Kummer's functions {} and {}", *sp.symbols("U M")),
                 listed(constants),
             )
         statement = on(equation(region.density(x), Terms(*map(Factors, constants, self._solutions(side)))), region)
