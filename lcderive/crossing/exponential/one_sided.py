@@ -212,8 +212,8 @@ class OneSided(Route):
         integrated = working.follows("the mass of the density", text, Chain(*sides), uses=uses)
         statements = [equation(unknown, value) for unknown, value in zip(shape.shares, values, strict=True)]
         if load and region.is_noisy:
-            spare = (Quotient(Factors(2 * region.speed, Terms(1, -rho)), region.volatility**2) for rho in load)
-            statements[0] = Chain(scale, next(spare), next(spare) if load[1].free_symbols else values[0])
+            spare = Quotient(Factors(2 * region.speed, Terms(1, -load[0])), region.volatility**2)
+            statements[0] = Chain(scale, spare, values[0])
         elif load and algebra.is_zero(values[0] - 1 + load[1]):
             statements[0] = Chain(scale, Terms(1, -load[0]), Terms(1, -load[1]) if load[1].free_symbols else values[0])
         lines = (rest.key or "P0" for rest in self.layout.rests if rest.line or balance.wording.quantity == "wait")

@@ -12,7 +12,6 @@ from functools import cached_property
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.antiderivatives import antiderivative, value_at_end
 from lcderive.algebra.asymptotics import integrable_at_end

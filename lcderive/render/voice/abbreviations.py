@@ -1,4 +1,4 @@
-"""Names a long group of constants, or an integral with no formula, that a document would otherwise print again and again."""
+"""Names a long group of constants, or an integral with no formula, that would be printed again and again."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
