@@ -85,3 +85,9 @@ def test_the_series_in_symbols_is_checked_and_confirmed():
     done = lcderive.derive(path("p", "lambda*x"))
     assert {step.verdict.value for step in done.steps} == {"given", "theorem", "exact", "numeric"}
     assert '"unconfirmed": []' in done.render("json")
+
+
+def test_a_halving_window_has_a_transform_below_zero():
+    """It is a sum of exponential stages with the rates 1, 2, 4, ..."""
+    window = lcderive.derive({"level": {"decay": -1}, "jump": [{"rate": 1, "factor": "1/2"}]})
+    assert window.level.lst(-0.5) == pytest.approx(float(1 / mp.qp(0.5)))

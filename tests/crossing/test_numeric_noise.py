@@ -221,3 +221,15 @@ def test_a_mean_that_lies_too_far_out_for_quadrature_is_not_refuted():
     model = path("-x", 0, {"rate": 3, "factor": "Uniform(0, 5/4)"}, lower="1/2")
     steps = json.loads(lcderive.derive(model).render("json"))["steps"]
     assert not [step for step in steps if step["verdict"] in ("unknown", "refuted")]
+
+
+def test_sizes_that_depend_on_the_level_pass_the_test_of_the_states_at_a_restart():
+    model = path(1, "3/2", {"rate": 1, "factor": "Uniform(0, 1)"}, upper=3, at_upper={"restart": 1})
+    assert float(solved(model).mean) == pytest.approx(0.664853, abs=1e-6)  # by finite differences
+
+
+def test_an_odd_moment_has_no_sign_where_both_tails_make_it_infinite():
+    """With a factor of -2 both tails fall as 1/|x|. With the noise alone, the lower tail is light."""
+    with pytest.raises(Unsupported, match="infinite, or lies too far out"):
+        _ = solved(path("x - 1", 0, {"rate": 1, "factor": -2}, lower="-oo")).mean
+    assert solved(path("1/(1 + x) if x > 0 else -1", 1, lower="-oo")).mean == sp.oo

@@ -261,9 +261,13 @@ class Estimates:
             for side, tail in tails.items()
             if tail.exponent + 10 * tail.doubt < order or self._is_on_the_border(tail, order)
         }
-        if infinite:
-            return Estimate(infinite.pop() * inf, 0.0) if len(infinite) == 1 else Estimate(0.0, inf)
         stops = {side: tail.start for side, tail in tails.items() if tail.exponent - 10 * tail.doubt > order}
+        if infinite:
+            # An odd moment has no sign unless the other tail is seen to give a finite share.
+            sign = infinite.pop()
+            others = {-sign} & self._open.keys() - stops.keys() if order % 2 else set()
+            is_signed = all(side not in tails and self._is_light(side, order) for side in others)
+            return Estimate(sign * inf, 0.0) if is_signed else Estimate(0.0, inf)
         found = self._between(lambda x: (x - centre) ** order, np.empty(0), stops)
         value, error = found.value, found.error
         for side, start in stops.items():
@@ -277,6 +281,10 @@ class Estimates:
                 foreseen = 1e3 * mass.value * ((levels - tail.anchor) / (start - tail.anchor)) ** -tail.exponent
                 error += 10 * float((masses * np.abs(levels - centre) ** order)[masses > foreseen].sum())
         return Estimate(value, error if len(stops) == len(tails) else inf)
+
+    def _is_light(self, side: int, order: int) -> bool:
+        share = self._between(lambda x: np.maximum(side * x, 0) ** order, np.zeros(1), {})
+        return share.error < 1e-3 * (share.value + self.dynamics.scale**order)
 
     def _is_on_the_border(self, tail: PowerTail, order: int) -> bool:
         """An exponent that agrees with the order to many digits is taken to be it, unless the data have as many."""

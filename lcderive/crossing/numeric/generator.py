@@ -95,7 +95,7 @@ class Generator:
     @staticmethod
     def _distances(jump: Jump, window: Window, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         near, far = (sign_of(jump) * (end - starts) for end in (window.low, window.high)[:: sign_of(jump)])
-        return np.maximum(near, 0), far
+        return np.maximum(near, 0), np.maximum(far, 0)
 
     def _against(
         self, tail: Tail, sign: int, window: Window, starts: np.ndarray, near: np.ndarray, far: np.ndarray

@@ -171,6 +171,9 @@ class SeriesLaw(Distribution):
         y = bound_name(s, self.constant)
         return sp.Integral(sp.exp(-s * y) * self._density(y), (y, 0, sp.oo))
 
+    def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
+        return self._solver().lst(s) if self._is_numeric else super()._transform_below_zero(s)
+
     def _sum_of_stages(self, s: sp.Expr) -> sp.Expr:
         """With θ = 1 the level is a sum of exponential stages, each p times the one before."""
         powers = self.powers
