@@ -313,7 +313,7 @@ class Integrated(Node[Stated]):
             )
         with working.substeps():
             working.given("mean", "By definition,", *(equation(*sides[:2]) for sides in measures.values()))
-        chains = (Chain(*sides[:2], self._over_spare(balance, sides[2])) for sides in measures.values())
+        chains = (Chain(*sides) for sides in measures.values())
         uses, gives = [found, *balance.stability], balance.gives(*measures)
         step = working.follows("mean", "So", *chains, uses=uses, gives=gives, detail=Detail.BRIEF)
         for name, sides in measures.items():

@@ -86,7 +86,8 @@ def test_a_workload_is_told_through_its_load_and_a_tail_in_one_brace():
     steps = shown({"jump": [{"rate": "lambda", "direction": "up", "size": "Discrete([d, 2*d], [p, 1 - p])"}]})
     stated = {step.rule: step.statements[0] for step in steps if step.statements}
     assert to_latex(stated["the tail"]).count(r"\begin{cases}") == 1
-    assert all(r"1 - \rho" in to_latex(stated[rule]) for rule in ("normalisation", "mean"))
+    assert r"1 - \rho" in to_latex(stated["normalisation"])
+    assert "rho" not in str(stated["mean"])  # the result itself is in the parameters
     assert not stated["the density"].has(sp.Sum)
 
 
