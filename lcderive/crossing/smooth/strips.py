@@ -213,7 +213,7 @@ class Strip:
         """The exponential of an integral of the growth. It is 1 at an end that another region may share."""
         factor = None
         with suppress(Beyond):  # a power that is too high to write out is left as its integral
-            factor = integrating_factor(self.growth, self.stretch)
+            factor = integrating_factor(self.growth, self.stretch, is_multiplied_out=True)
         if factor is not None:
             factor = in_bases_of(self.speed, factor, self.stretch)
             unit = next(filter(self.is_plain_at, [self.anchor, *[self.far] * self.has_neighbours]), ZERO)
@@ -272,12 +272,13 @@ class Strip:
         return {name: joined_powers(self.outer * divided(part, self.speed)) for name, part in parts}
 
 
-def integrating_factor(growth: sp.Expr, stretch: Stretch) -> sp.Expr | None:
+def integrating_factor(growth: sp.Expr, stretch: Stretch, is_multiplied_out: bool = False) -> sp.Expr | None:
     """The exponential of an antiderivative, if one is found."""
     if (found := antiderivative(growth, stretch)) is None:
         return None
     powers = (factor := exponential_of(plain_logarithms(found, stretch))).atoms(sp.Pow)
-    if any(_is_too_high(power, sum(each.base.has(x) for each in powers) > 1) for power in powers):
+    has_company = is_multiplied_out and sum(each.base.has(x) for each in powers) > 1
+    if any(_is_too_high(power, has_company) for power in powers):
         raise Beyond
     return factor
 
