@@ -154,3 +154,12 @@ def test_a_wrong_feed_is_refuted(monkeypatch):
         by_zones, "fed_by", lambda path, zone, *rest: right(path, replace(zone, high=zone.high - R(1, 5)), *rest)
     )
     assert "refuted" in verdicts(SUMS["bounded wait"])[0]
+
+
+def test_a_sum_too_long_to_follow_is_added_as_it_is_written(monkeypatch):
+    monkeypatch.setattr("lcderive.crossing.delays.ramps.MOST_WORK", 2000)
+    with mpmath.workdps(1000):  # Erlang's formula for M/D/1
+        load = mpmath.mpf(10) ** -6
+        terms = ((load * (k - 100)) ** k / mpmath.factorial(k) * mpmath.exp(load * (100 - k)) for k in range(101))
+        tail = mpmath.nstr(1 - (1 - load) * mpmath.fsum(terms), 12)
+    assert approximate(law_of(path("Det(1)", rate="1e-6")).sf(R(100)), 12).text == tail

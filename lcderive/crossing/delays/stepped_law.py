@@ -32,7 +32,7 @@ Read = TypeVar("Read")
 U = sp.Dummy("u", positive=True)
 FIRST_BITS, LEAST_FLOAT = 128, 1e-50
 # A number keeps its formula while that has at most so many terms.
-MOST_KEPT_TERMS = 64
+MOST_KEPT_TERMS, MOST_WRITTEN_TERMS = 64, 5000
 
 
 class _Deferred(Held):
@@ -85,8 +85,16 @@ class SteppedLaw(Distribution):
         """It keeps its formula if that is a short sum, for the height u of a zone."""
         if not self.has_numbers or u.free_symbols:
             return write()
-        with ctx.workprec(FIRST_BITS):
-            first = self.marches.ball(read, _wanted(FIRST_BITS))
+        try:
+            with ctx.workprec(FIRST_BITS):
+                first = self.marches.ball(read, _wanted(FIRST_BITS))
+        except TooLong:
+            # Under a very light load no one exponential stands for the tail, and the terms are best added as written.
+            laws = [law for _, law in self.path.starts]
+            is_one_size = len(kernels.delays(self.path.starts)) == 1 and all(law and law.atoms() for law in laws)
+            if is_one_size and self._is_short(place, u, MOST_WRITTEN_TERMS):
+                return write()
+            raise
 
         @cache
         def ball(bits: int) -> arb:
@@ -96,8 +104,8 @@ class SteppedLaw(Distribution):
 
         return _Deferred(ball, write) if self._is_short(place, u) else Computed(ball)
 
-    def _is_short(self, place: int, u: sp.Expr) -> bool:
-        return not place and self.path.is_plain and self.formulas.series(0).length(u) <= MOST_KEPT_TERMS
+    def _is_short(self, place: int, u: sp.Expr, most: int = MOST_KEPT_TERMS) -> bool:
+        return not place and self.path.is_plain and self.formulas.series(0).length(u) <= most
 
     def _of_power(self, place: int, power: int) -> sp.Expr:
         return self._integral(place, power, sp.S.Zero)
@@ -160,7 +168,7 @@ class SteppedLaw(Distribution):
     def _far(self, place: int, u: sp.Expr) -> sp.Expr:
         """The chance of a greater height. Far out it is not left to a difference from 1."""
         path, rest = self.path, 1 - self._near(place, u)
-        if not self.has_numbers or u.free_symbols or place < len(path.zones) - 1 or self._is_short(place, u):
+        if not rest.has(Computed) or u.free_symbols or place < len(path.zones) - 1 or self._is_short(place, u):
             return rest
 
         def read(march: March) -> arb:
