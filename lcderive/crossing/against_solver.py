@@ -9,7 +9,7 @@ import sympy as sp
 
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.digits import approximate
-from lcderive.crossing.layout import Outline
+from lcderive.crossing.outline import Outline
 from lcderive.errors import LcderiveError
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Approx, Mean, equation

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import sympy as sp
 
-from lcderive.crossing.layout import Outline
+from lcderive.crossing.outline import Outline
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation, unequal
 from lcderive.rules.working import Working

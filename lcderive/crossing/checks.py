@@ -12,7 +12,7 @@ from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
-from lcderive.crossing.layout import Outline, Region
+from lcderive.crossing.outline import Outline, Region
 from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Route
 from lcderive.kernel.checker import Follows

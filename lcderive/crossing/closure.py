@@ -10,7 +10,7 @@ import sympy as sp
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Region, Rest
+from lcderive.crossing.outline import Region, Rest
 from lcderive.crossing.terms import Changes, Drift, Jumps, Leaps, Motion, Noise
 from lcderive.model.laws.base import branch_on
 

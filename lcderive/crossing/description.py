@@ -9,7 +9,7 @@ import sympy as sp
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.assumptions import assume_order
 from lcderive.crossing.generator import Generator
-from lcderive.crossing.layout import Outline
+from lcderive.crossing.outline import Outline
 from lcderive.crossing.story import paragraph, story
 from lcderive.crossing.streams import any_jump, line_label, together
 from lcderive.crossing.terms import Jumps

@@ -8,7 +8,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Quotient, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.description import Description
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import Mean, equation, greater, less

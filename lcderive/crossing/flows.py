@@ -11,7 +11,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Terms
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Region, Rest
+from lcderive.crossing.outline import Region, Rest
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.theorems.crossing import Over, conservation, rate_across
 from lcderive.model.laws import Law

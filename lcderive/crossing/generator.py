@@ -11,7 +11,8 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Terms, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.flows import Flow
-from lcderive.crossing.layout import STILL, Layout, Region, Rest
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.outline import STILL, Region, Rest
 from lcderive.crossing.terms import Drift, Noise, Restarts, Stream, Term, stream_of
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.statements import equation

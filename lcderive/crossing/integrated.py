@@ -15,8 +15,8 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.checks import meet_generator_in_means
-from lcderive.crossing.layout import FALLS, Region
 from lcderive.crossing.measures import highest_order
+from lcderive.crossing.outline import FALLS, Region
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import mark_unknowns
 from lcderive.kernel.checker import Multiple

@@ -10,7 +10,8 @@ import sympy as sp
 from lcderive.algebra.asymptotics import limit_at_end
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.outline import Region
 from lcderive.crossing.streams import whole_factor
 from lcderive.model.laws import Law, Mixture, Uniform
 from lcderive.model.sample_path import Jump

@@ -7,7 +7,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Terms
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import Balance, on
 from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, say

@@ -7,7 +7,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.flows import Flow, Tail, conserved, left_sign
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.story import between
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.prose import say

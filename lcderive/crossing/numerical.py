@@ -14,8 +14,8 @@ from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.operator import Alphabet, Operator, has_operator
 from lcderive.crossing.exponential.varying import Reduction, reduced
 from lcderive.crossing.integrated import Integrated, integrated
-from lcderive.crossing.layout import Region
 from lcderive.crossing.measures import Measures
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.recursion import recursion
 from lcderive.crossing.recursion_steps import Moments

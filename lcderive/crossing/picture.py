@@ -6,7 +6,8 @@ from itertools import islice, pairwise
 from lcderive.algebra.domain import Point
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.ends import FarEnd
-from lcderive.crossing.layout import Layout, Outline
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.outline import Outline
 from lcderive.crossing.streams import line_label
 from lcderive.errors import LcderiveError
 from lcderive.kernel.exhibits import Figure, Plot

@@ -12,8 +12,9 @@ from lcderive.crossing.description import Description, Letters, Wording
 from lcderive.crossing.ends import ByLoad, FarEnd, Stability
 from lcderive.crossing.flows import Flow, conserved, crossing_equation
 from lcderive.crossing.generator import Generator
-from lcderive.crossing.layout import Layout, Outline, Region
+from lcderive.crossing.layout import Layout
 from lcderive.crossing.named_flows import shortened
+from lcderive.crossing.outline import Outline, Region
 from lcderive.crossing.picture import can_be_drawn, path_figure, pleasant_values
 from lcderive.crossing.stability import far_ends
 from lcderive.crossing.story import between, paragraph

@@ -12,10 +12,11 @@ from lcderive.algebra.digits import approximate, to_float
 from lcderive.algebra.thresholds import vanishes_at
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.checks import RULE
-from lcderive.crossing.layout import Layout, Outline, Region
+from lcderive.crossing.layout import Layout
 from lcderive.crossing.numeric.details import details_in
 from lcderive.crossing.numeric.dynamics import Dynamics
 from lcderive.crossing.numeric.landmarks import Landmarks
+from lcderive.crossing.outline import Outline, Region
 from lcderive.crossing.route import Answer, Route, mark_unknowns
 from lcderive.crossing.story import paragraph
 from lcderive.errors import Unsupported

@@ -15,7 +15,7 @@ from lcderive.algebra.cases import Cases
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.closure import closed_weights, is_affine
 from lcderive.crossing.ends import Open
-from lcderive.crossing.layout import Region, Rest
+from lcderive.crossing.outline import Region, Rest
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.streams import CalledJump, whole_factor
 from lcderive.crossing.terms import Jumps, Leaps, Term

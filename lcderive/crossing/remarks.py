@@ -13,8 +13,9 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.ends import ByLoad
 from lcderive.crossing.exponential.measures import InModes
-from lcderive.crossing.layout import RISES, STILL, Layout, Region
+from lcderive.crossing.layout import Layout
 from lcderive.crossing.named_flows import names_in
+from lcderive.crossing.outline import RISES, STILL, Region
 from lcderive.crossing.problem import Balance
 from lcderive.crossing.route import Answer, Route
 from lcderive.crossing.stability import mean_size

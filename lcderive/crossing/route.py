@@ -9,7 +9,8 @@ import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.ends import FarEnd
-from lcderive.crossing.layout import Layout, Outline, Region
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.outline import Outline, Region
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.errors import NeedsValues
 from lcderive.kernel.prose import Prose, say

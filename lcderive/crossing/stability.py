@@ -12,8 +12,9 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.ends import AgainstNoise, ByLamperti, ByLeaps, ByLoad, ByLogarithm, FarEnd, InTheLimit, Open
 from lcderive.crossing.generator import Generator
-from lcderive.crossing.layout import Layout, Outline, Region
+from lcderive.crossing.layout import Layout
 from lcderive.crossing.log_drift import LogDrift, NotShown
+from lcderive.crossing.outline import Outline, Region
 from lcderive.errors import NoSteadyState
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Law

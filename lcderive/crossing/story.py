@@ -7,7 +7,8 @@ from operator import attrgetter
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Outline, Region
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.outline import FALLS, RISES, STILL, Outline, Region
 from lcderive.crossing.streams import CalledJump, any_jump, as_described, capital, line_label, together
 from lcderive.kernel.prose import Prose, Verbatim, listed, say
 from lcderive.model.laws import Det, Law

@@ -9,7 +9,7 @@ from lcderive.algebra.nodes import Factors, Prime, Quotient, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.exponential.measures import InModes
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.route import Answer, Route
 from lcderive.kernel.premises import as_premises
 from lcderive.kernel.prose import Prose, say

@@ -20,7 +20,7 @@ from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.flows import Flow
-from lcderive.crossing.layout import RISES, Outline, Region, Rest
+from lcderive.crossing.outline import RISES, Outline, Region, Rest
 from lcderive.crossing.streams import CalledJump, capital, line_label
 from lcderive.kernel.prose import Prose, say
 from lcderive.model.base import mapped

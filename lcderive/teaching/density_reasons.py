@@ -13,7 +13,7 @@ from lcderive.algebra.nodes import Computed, Factors, Prime, Terms, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.flows import crossing_equation
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.route import Route
 from lcderive.crossing.solution import PathSolution
 from lcderive.kernel.prose import say

@@ -17,7 +17,8 @@ import sympy as sp
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.delays import kernels
 from lcderive.crossing.delays.kernels import Moves
-from lcderive.crossing.layout import STILL, Layout, Outline, Region
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.outline import STILL, Outline, Region
 from lcderive.crossing.problem import Problem
 from lcderive.model.base import mapped
 from lcderive.model.laws import Det, Law

@@ -17,7 +17,7 @@ from lcderive.crossing.description import Wording
 from lcderive.crossing.exponential.linear import Equations
 from lcderive.crossing.exponential.measures import InModes
 from lcderive.crossing.exponential.rates import rates_named
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import on
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.premises import as_premises

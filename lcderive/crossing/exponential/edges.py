@@ -8,7 +8,8 @@ import sympy as sp
 
 from lcderive.crossing.exponential.joins import Solutions
 from lcderive.crossing.exponential.system import Row
-from lcderive.crossing.layout import FALLS, RISES, STILL, Layout, Region
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.outline import FALLS, RISES, STILL, Region
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.crossing import no_flow

@@ -21,7 +21,7 @@ from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.exponential.regions import GeneralSolution
 from lcderive.crossing.exponential.system import Row, Unknown
 from lcderive.crossing.flows import Flow
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 
 Solutions = Mapping[Region, GeneralSolution]
 AREA = -1

@@ -27,8 +27,9 @@ from lcderive.crossing.exponential.regions import GeneralSolution
 from lcderive.crossing.exponential.remainder import PutBack
 from lcderive.crossing.exponential.system import Row, System, Unknown
 from lcderive.crossing.exponential.written_out import WrittenOut
-from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.layout import Layout
 from lcderive.crossing.measures import Measures
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Route, by_density, mark_unknowns
 from lcderive.errors import NeedsValues, NoSteadyState

@@ -12,8 +12,8 @@ from lcderive.algebra.nodes import Factors, SumOverRoots, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
-from lcderive.crossing.layout import Region
 from lcderive.crossing.measures import LONGEST_FORMULA, Measures
+from lcderive.crossing.outline import Region
 from lcderive.crossing.route import Answer
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import Mean, equation

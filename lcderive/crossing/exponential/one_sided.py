@@ -23,8 +23,8 @@ from lcderive.crossing.exponential.operator import Alphabet, Operator, distinct_
 from lcderive.crossing.exponential.remainder import PutBack
 from lcderive.crossing.exponential.shape import Shape
 from lcderive.crossing.flows import left_sign
-from lcderive.crossing.layout import Region
 from lcderive.crossing.measures import Measures
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import Balance, Problem, on
 from lcderive.crossing.route import Route, by_density, mark_unknowns
 from lcderive.kernel.prose import say

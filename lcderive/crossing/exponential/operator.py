@@ -21,7 +21,7 @@ from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.flows import Flow, left_sign
 from lcderive.crossing.generator import Generator
-from lcderive.crossing.layout import Outline, Region
+from lcderive.crossing.outline import Outline, Region
 from lcderive.crossing.terms import chance_transform, tail_transform
 from lcderive.errors import NeedsValues
 from lcderive.model.laws import Law

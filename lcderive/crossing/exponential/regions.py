@@ -15,7 +15,7 @@ from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.exponential.rates import Rates, name_rates
 from lcderive.crossing.exponential.system import Unknown
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import equation, greater, less
 from lcderive.kernel.step import Step

@@ -23,7 +23,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.equation import DifferentialEquation
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.exponential.rates import Rates, name_rates
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.streams import any_jump
 from lcderive.kernel.checker import Follows, Multiple
 from lcderive.kernel.prose import Prose, say

@@ -15,7 +15,7 @@ from lcderive.algebra.variables import LEVEL as x
 from lcderive.algebra.writing import write_polynomial
 from lcderive.crossing.exponential.operator import Alphabet, Operator
 from lcderive.crossing.flows import left_sign
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import Problem, on
 from lcderive.kernel.checker import Multiple
 from lcderive.kernel.prose import Prose, say

@@ -12,7 +12,7 @@ from lcderive.algebra.radicals import square_roots
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.exponential.constants import Constants, simplified
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.rules.lengths import length
 
 LONGEST_DENSITY = 170

@@ -9,8 +9,8 @@ from lcderive.algebra.digits import to_float
 from lcderive.crossing.general.series import Halves, Rates, SeriesLaw
 from lcderive.crossing.general.series_steps import Renewed
 from lcderive.crossing.integrated import upward
-from lcderive.crossing.layout import FALLS, Region
 from lcderive.crossing.numerical import Numerical
+from lcderive.crossing.outline import FALLS, Region
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route
 from lcderive.kernel.prose import say

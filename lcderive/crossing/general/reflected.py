@@ -10,8 +10,8 @@ import sympy as sp
 
 from lcderive.crossing.general.inverted import ByInversion
 from lcderive.crossing.integrated import Integrated, lost, weight
-from lcderive.crossing.layout import FALLS
 from lcderive.crossing.numerical import Numerical
+from lcderive.crossing.outline import FALLS
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Route
 from lcderive.kernel.prose import Prose, say

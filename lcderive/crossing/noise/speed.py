@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from lcderive.crossing.layout import Outline
 from lcderive.crossing.noise.density import Stationary
 from lcderive.crossing.noise.process import Process
 from lcderive.crossing.noise.scale import Scale
+from lcderive.crossing.outline import Outline
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route
 from lcderive.errors import InputError, Unsupported

@@ -7,7 +7,7 @@ import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.closure import closed_weights
-from lcderive.crossing.layout import Rest
+from lcderive.crossing.outline import Rest
 from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.generator import motions
 from lcderive.crossing.pages.places import Cell, Passing, Way

@@ -10,7 +10,7 @@ import sympy as sp
 from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.thresholds import thresholds
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import FALLS, RISES, STILL, Outline, Region, Rest, fixed_levels, inner_level
+from lcderive.crossing.outline import FALLS, RISES, STILL, Outline, Region, Rest, fixed_levels, inner_level
 from lcderive.crossing.pages.notation import Notation
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Spot, Transfer, Way, height
 from lcderive.crossing.pages.transfers import Transfers, mass_at_zero

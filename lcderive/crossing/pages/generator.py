@@ -14,7 +14,7 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.checks import at_one_point, function_to_try, state_no_trend
-from lcderive.crossing.layout import Rest, inner_level
+from lcderive.crossing.outline import Rest, inner_level
 from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.places import Cell, Restart

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from lcderive.algebra.graph import Graph
-from lcderive.crossing.layout import STILL
+from lcderive.crossing.outline import STILL
 from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Transfer, Way, height
 from lcderive.errors import InputError, NoSteadyState

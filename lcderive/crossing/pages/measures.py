@@ -7,8 +7,8 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Region
 from lcderive.crossing.only_page import is_page_named
+from lcderive.crossing.outline import Region
 from lcderive.crossing.pages.chain import free_chain, share_names, state_free_chain
 from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.problem import PageBalances

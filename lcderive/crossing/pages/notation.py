@@ -6,7 +6,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from lcderive.crossing.layout import Outline
+from lcderive.crossing.outline import Outline
 from lcderive.crossing.pages.places import Cell, Channel, Passing, Place, Point, Restart, Spot
 from lcderive.crossing.streams import line_label
 from lcderive.kernel.prose import Prose, Verbatim, say

@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 import sympy as sp
 
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.model.laws import Law
 
 

@@ -11,7 +11,7 @@ from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.exponential.measures import InModes
-from lcderive.crossing.layout import STILL, Region
+from lcderive.crossing.outline import STILL, Region
 from lcderive.crossing.pages.balances import Equality, at_entrance
 from lcderive.crossing.pages.places import Cell, Way, entrance
 from lcderive.crossing.pages.reasons import reasons

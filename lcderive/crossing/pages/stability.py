@@ -14,7 +14,7 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.description import Letters
 from lcderive.crossing.ends import FarEnd, Open
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.pages.chain import PageChain, free_chain, share_names, state_free_chain
 from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.places import Cell, Passing, Way

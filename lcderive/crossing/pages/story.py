@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.story import amount, effect, motion_in_words, paragraph, split
 from lcderive.crossing.streams import CalledJump, as_described, capital

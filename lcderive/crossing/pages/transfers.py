@@ -9,7 +9,7 @@ import sympy as sp
 
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import FALLS, RISES, STILL, Outline, inner_level
+from lcderive.crossing.outline import FALLS, RISES, STILL, Outline, inner_level
 from lcderive.crossing.pages.places import Cell, Channel, Passing, Place, Restart, Spot, Transfer, Way
 from lcderive.errors import InputError, NeedsValues
 from lcderive.model.base import mapped

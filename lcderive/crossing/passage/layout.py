@@ -9,7 +9,7 @@ import sympy as sp
 
 from lcderive.algebra.graph import Graph
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import FALLS, RISES
+from lcderive.crossing.outline import FALLS, RISES
 from lcderive.crossing.pages.cut import Cut
 from lcderive.crossing.pages.notation import Notation
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Transfer, Way, height

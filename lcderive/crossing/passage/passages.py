@@ -7,7 +7,7 @@ from functools import cache
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Outline
+from lcderive.crossing.outline import Outline
 from lcderive.crossing.passage.course import Course, Stop
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.passage.route import PassageRoute

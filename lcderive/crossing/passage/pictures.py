@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from lcderive.crossing.layout import Outline
+from lcderive.crossing.outline import Outline
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.picture import can_be_drawn, sketched
 from lcderive.kernel.exhibits import Figure, Plot

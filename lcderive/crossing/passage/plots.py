@@ -10,7 +10,7 @@ import sympy as sp
 
 from lcderive.algebra.domain import Point
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Outline
+from lcderive.crossing.outline import Outline
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.picture import pleasant_values
 from lcderive.crossing.sketch import Sketch, Tick, crossings, is_near

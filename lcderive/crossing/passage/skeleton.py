@@ -20,7 +20,7 @@ from lcderive.algebra.graph import Graph
 from lcderive.algebra.inversion import Ripple
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import inner_level
+from lcderive.crossing.outline import inner_level
 from lcderive.crossing.pages.balances import At
 from lcderive.crossing.pages.exponential.system import phases_in, strands_of
 from lcderive.crossing.pages.places import Cell, Passing, Place, Restart, Spot, Transfer, Way

@@ -16,7 +16,7 @@ from lcderive.algebra.ratio import Ratio
 from lcderive.crossing.exponential.operator import Operator
 from lcderive.crossing.exponential.system import Unknown
 from lcderive.crossing.flows import Flow
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.rejection.series import LEAST_BITS, Equation, Series, Start, working_bits
 
 # For all the series of a path. It takes about a second.

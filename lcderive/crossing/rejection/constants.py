@@ -13,7 +13,8 @@ from lcderive.crossing.exponential.edges import Watershed, edges
 from lcderive.crossing.exponential.joins import AREA, Condition, Reading, joins
 from lcderive.crossing.exponential.operator import Alphabet, Operator
 from lcderive.crossing.exponential.system import Row, System, Unknown
-from lcderive.crossing.layout import Layout, Region
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.rejection.basis import Basis, NoSeries, Solution
 from lcderive.crossing.rejection.series import LEAST_BITS, SLOWEST_RATIO

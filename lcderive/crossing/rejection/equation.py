@@ -13,8 +13,8 @@ from lcderive.algebra.ratio import Ratio
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.exponential.reduction import operator_in_words
 from lcderive.crossing.flows import Tail, left_sign, written_out
-from lcderive.crossing.layout import Region
 from lcderive.crossing.named_flows import names_in
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import Problem, on
 from lcderive.crossing.rejection.basis import Basis
 from lcderive.crossing.streams import any_jump

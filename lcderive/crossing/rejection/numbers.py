@@ -13,7 +13,7 @@ from lcderive.algebra.digits import approximate, to_float
 from lcderive.algebra.nodes import Computed, Factors, Terms
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import RULE, state_no_trend
-from lcderive.crossing.layout import Region, inner_level
+from lcderive.crossing.outline import Region, inner_level
 from lcderive.crossing.quadrature_check import QuadratureCheck, state_put_back
 from lcderive.crossing.rejection.basis import Basis
 from lcderive.crossing.rejection.series import LEAST_BITS, Start

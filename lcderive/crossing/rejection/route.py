@@ -7,9 +7,10 @@ import sympy as sp
 
 from lcderive.crossing.exponential.conditions import stated_in_order
 from lcderive.crossing.exponential.operator import distinct_roots
-from lcderive.crossing.layout import FALLS, Layout, Region
+from lcderive.crossing.layout import Layout
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.numerical import Balanced
+from lcderive.crossing.outline import FALLS, Region
 from lcderive.crossing.problem import Problem, posed
 from lcderive.crossing.rejection.constants import Constants, constants_of
 from lcderive.crossing.rejection.equation import WithRejection

@@ -9,7 +9,7 @@ from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.polynomials import irreducible_factors
 from lcderive.algebra.variables import COUNT as n
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.rejection.basis import Basis
 from lcderive.crossing.rejection.equation import WithRejection
 from lcderive.kernel.prose import Prose, listed, say

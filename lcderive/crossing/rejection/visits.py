@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from lcderive.algebra.graph import Graph
-from lcderive.crossing.layout import FALLS, RISES, Layout, Region, Rest
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.outline import FALLS, RISES, Region, Rest
 from lcderive.model.laws import Law
 
 # None stands for the restarts.

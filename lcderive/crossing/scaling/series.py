@@ -9,8 +9,8 @@ import sympy as sp
 
 from lcderive.algebra.cases import Cases
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.layout import RISES
 from lcderive.crossing.numerical import solved_with_values
+from lcderive.crossing.outline import RISES
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route
 from lcderive.crossing.scaling.law import Powers, SeriesLaw

@@ -12,8 +12,8 @@ from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import plain
 from lcderive.crossing.checks import meet_generator
 from lcderive.crossing.exponential.varying import Reduction, reduced
-from lcderive.crossing.layout import Region
 from lcderive.crossing.numerical import Numerical, check_by_quadrature
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route, by_density
 from lcderive.crossing.smooth.release import Release, linear_release

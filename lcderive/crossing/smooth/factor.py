@@ -16,9 +16,9 @@ from lcderive.algebra.relations import Undecided
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.checks import meet_generator
-from lcderive.crossing.layout import Region
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.numerical import Numerical, check_by_quadrature
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import Problem, on
 from lcderive.crossing.rounding import in_decimals
 from lcderive.crossing.route import Answer, Route, by_density, mark_unknowns

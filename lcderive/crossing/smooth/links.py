@@ -11,7 +11,7 @@ import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.story import between
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import equation

@@ -5,8 +5,8 @@ import sympy as sp
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.pieces import Pieces, joined_powers
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.layout import Outline, Region
 from lcderive.crossing.measures import Measures
+from lcderive.crossing.outline import Outline, Region
 from lcderive.crossing.smooth.powers import with_common_powers
 from lcderive.errors import InputError
 from lcderive.kernel.step import Step

@@ -15,7 +15,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import Pieces, joined_powers
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.ends import Open
-from lcderive.crossing.layout import FALLS, RISES, Region
+from lcderive.crossing.outline import FALLS, RISES, Region
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.smooth.links import Join, Link, Sources
 from lcderive.crossing.smooth.strip_density import SOLVED, StripDensity

@@ -11,8 +11,8 @@ from lcderive.algebra.pieces import bound_name, joined_powers
 from lcderive.algebra.variables import COUNT
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import meet_generator_in_means, state_no_trend
-from lcderive.crossing.layout import FALLS
 from lcderive.crossing.measures import highest_order
+from lcderive.crossing.outline import FALLS
 from lcderive.crossing.problem import Balance, Problem
 from lcderive.crossing.route import mark_unknowns
 from lcderive.crossing.smooth.powers import with_common_powers

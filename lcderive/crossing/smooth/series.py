@@ -11,8 +11,8 @@ import sympy as sp
 from lcderive.algebra.nodes import Factors, Quotient, Terms
 from lcderive.algebra.variables import COUNT as n
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.layout import FALLS
 from lcderive.crossing.measures import Measures
+from lcderive.crossing.outline import FALLS
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.route import Answer, Route, by_density, mark_unknowns
 from lcderive.crossing.smooth.unspecified import functions_assumed, state_existence

@@ -23,7 +23,7 @@ from lcderive.algebra.thresholds import SignChange
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.flows import Flow
 from lcderive.crossing.generator import Generator
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.smooth.links import Sources
 from lcderive.crossing.smooth.powers import divided, in_bases_of, plain_logarithms, relative_to, with_common_powers
 from lcderive.kernel.statements import equation

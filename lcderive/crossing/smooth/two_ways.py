@@ -18,7 +18,7 @@ from lcderive.algebra.powers import power
 from lcderive.algebra.special import KummerM, KummerU
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.exponential.varying import Reduction
-from lcderive.crossing.layout import Region
+from lcderive.crossing.outline import Region
 from lcderive.crossing.problem import on
 from lcderive.crossing.smooth.release import Release
 from lcderive.kernel.prose import listed, say

@@ -12,7 +12,8 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.checks import function_to_try, state_no_trend
 from lcderive.crossing.ends import Open
-from lcderive.crossing.layout import FALLS, RISES, Layout, Region
+from lcderive.crossing.layout import Layout
+from lcderive.crossing.outline import FALLS, RISES, Region
 from lcderive.crossing.problem import Problem
 from lcderive.crossing.stability import far_ends
 from lcderive.errors import LcderiveError

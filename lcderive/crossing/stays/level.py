@@ -16,7 +16,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.flows import written_out
-from lcderive.crossing.layout import Outline
+from lcderive.crossing.outline import Outline
 from lcderive.crossing.pages.exponential.numbers import Form
 from lcderive.crossing.pages.places import Cell, Spot
 from lcderive.crossing.passage.exponential.route import by_exponentials

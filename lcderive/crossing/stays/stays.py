@@ -7,7 +7,7 @@ from functools import cache, partial
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Outline
+from lcderive.crossing.outline import Outline
 from lcderive.crossing.passage.passages import FIXED, of_levels
 from lcderive.crossing.solve import solve
 from lcderive.crossing.stays.law import Stay

@@ -13,7 +13,7 @@ from functools import cache
 import sympy as sp
 
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.layout import Rest
+from lcderive.crossing.outline import Rest
 from lcderive.crossing.pages.closure import runs_freely, sources_of
 from lcderive.crossing.pages.generator import motions
 from lcderive.crossing.passage.layout import CourseLayout

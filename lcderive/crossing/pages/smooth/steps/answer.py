@@ -7,8 +7,8 @@ import sympy as sp
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.pieces import joined_powers
 from lcderive.algebra.variables import LEVEL as x
-from lcderive.crossing.layout import Region
 from lcderive.crossing.measures import Measures
+from lcderive.crossing.outline import Region
 from lcderive.crossing.pages.generator import meet_generator
 from lcderive.crossing.pages.measures import state_shares, state_total
 from lcderive.crossing.pages.places import Spot
