@@ -27,6 +27,7 @@ from lcderive.model.sample_path import SamplePath
 
 if TYPE_CHECKING:
     import numpy as np
+from lcderive.model.laws import Det, Discrete
 
 Read = TypeVar("Read")
 U = sp.Dummy("u", positive=True)
@@ -91,7 +92,9 @@ class SteppedLaw(Distribution):
         except TooLong:
             # Under a very light load no one exponential stands for the tail, and the terms are best added as written.
             laws = [law for _, law in self.path.starts]
-            is_one_size = len(kernels.delays(self.path.starts)) == 1 and all(law and law.atoms() for law in laws)
+            is_one_size = len(kernels.delays(self.path.starts)) == 1 and all(
+                isinstance(law, Det | Discrete) for law in laws
+            )
             if is_one_size and self._is_short(place, u, MOST_WRITTEN_TERMS):
                 return write()
             raise
