@@ -47,6 +47,9 @@ def state_page(working: Working, balance: Balance, answer: Answer) -> None:
     working.result(f"{PAGE}.probability", share, step)
     if not lines:
         working.knows(f"{PAGE}.level", answer.level)
+        own_results = [(name, found) for name, found in working.results.items() if name.startswith("level.")]
+        for name, found in own_results:  # they may come by a far shorter way than from the density
+            working.result(f"{PAGE}.{name}", *found)
         return
     symbol = sp.Symbol(f"{balance.variable}_{PAGE}", real=True)
     text = say("Let {} be the {} on the page. Its law is what the lines leave, divided by {}.", symbol, noun, share)

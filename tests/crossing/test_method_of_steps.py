@@ -163,3 +163,11 @@ def test_a_sum_too_long_to_follow_is_added_as_it_is_written(monkeypatch):
         terms = ((load * (k - 100)) ** k / mpmath.factorial(k) * mpmath.exp(load * (100 - k)) for k in range(101))
         tail = mpmath.nstr(1 - (1 - load) * mpmath.fsum(terms), 12)
     assert approximate(law_of(path("Det(1)", rate="1e-6")).sf(R(100)), 12).text == tail
+
+
+def test_the_mean_on_the_one_page_is_that_of_the_level():
+    document = write_document(lcderive.load("uniform-jumps"), Request(wanted=("page.level.mean",)))
+    values = {str(symbol): float(value) for symbol, value in lcderive.load("uniform-jumps").values.items()}
+    rate, width = values["lambda"], values["b"]
+    found = next(result for result in document.results if result.name == "page.level.mean")
+    assert float(found.value) == pytest.approx(rate * width**2 / 6 / (1 - rate * width / 2))  # Pollaczek and Khinchine
