@@ -6,6 +6,7 @@ from importlib import import_module  # noqa: TID251
 
 from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.model.base import Model
+from lcderive.model.definitions import without_definitions
 from lcderive.model.factors import without_factors
 from lcderive.model.notes import with_whole_rates
 from lcderive.rules.over_time import Both, steady_part
@@ -39,6 +40,7 @@ def register_rule(rule: Rule) -> Rule:
 
 
 def solve(model: Model) -> Solution:
+    model = without_definitions(model)
     try:
         return _solved(model)
     except NoSteadyState as error:
@@ -49,6 +51,7 @@ def solve(model: Model) -> Solution:
 
 def solve_lazily(model: Model) -> Solution:
     """With the quantities over time too, where the theory has any. The steady state then waits until it is needed."""
+    model = without_definitions(model)
     if (theory := _OVER_TIME.get(model.kind)) is None:
         return solve(model)
     if (over_time := import_module(f"lcderive.{theory}").over_time(without_factors(model))) is None:

@@ -26,6 +26,7 @@ from lcderive.model.voice import groups_of
 from lcderive.rules import remarks
 from lcderive.rules.answers import Answers
 from lcderive.rules.features import Features
+from lcderive.rules.further import further
 from lcderive.rules.groups import in_groups
 from lcderive.rules.names import Names
 from lcderive.rules.over_time import Both
@@ -108,7 +109,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     working = Working(model, everything, provisional=True, asks=asks, on_step=request.on_step)
     try:
         _route(model, solution, request.method, working)(working)
-        answers = Answers(working, Features(working, reader, symbolic, numeric), numeric, wanted)
+        answers = Answers(working, Features(working, reader, symbolic, numeric, further), numeric, wanted)
         argument, kept = len(working.steps), set(working.steps)
         if wanted and not everything:
             working.results = {name: found for name, found in working.results.items() if working.wants(name)}

@@ -30,7 +30,7 @@ def with_values_put_in(
 
 def solved(model: Model, named: Model, asked: Iterable[str], is_timed: bool = False) -> Queries:
     """`named` is the same model with the names and values that a request may use."""
-    queries = Queries(theories.solve_lazily(model), named)
+    queries = Queries(theories.solve_lazily(model), named, with_values_put_in)
     if any(map(queries.is_over_time, asked)):
         refuse_unspecified(model, "A question about time")
     elif not is_timed:

@@ -14,6 +14,16 @@ from lcderive.model.functions import with_values
 
 Rows = tuple[tuple[sp.Expr, ...], ...]
 VOICE = ("title", "description", "source", "words", "notation", "asks")
+OF_EVERY_KIND = (*VOICE, "quantities")
+
+
+@dataclass(frozen=True)
+class Definition:
+    """One of the user's own quantities; see definitions.py. `parameters` say what those in the text stand for."""
+
+    name: str
+    text: str
+    parameters: tuple[tuple[str, sp.Expr], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +37,7 @@ class Model:
     words: Mapping[str, str] = field(default_factory=dict)
     notation: Mapping[str, str] = field(default_factory=dict)
     asks: tuple[str, ...] = ()  # what its document derives, unless `--for` asks for something else
+    quantities: tuple[Definition, ...] = ()  # given as a table, such as {"cost": "5*restarts + level.mean"}
     values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

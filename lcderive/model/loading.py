@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import sympy as sp
 from lcderive.errors import InputError, note, suggestion
 from lcderive.model import catalogue
 from lcderive.model.base import Model
+from lcderive.model.definitions import with_their_parameters
 from lcderive.model.entries import Entry, Origin
 from lcderive.model.expressions import CONSTANTS
 from lcderive.model.files import parse_toml, plain_key, read_text
@@ -29,10 +30,13 @@ Values = Mapping[Any, Any]
 Notation = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
-def load_model(source: Source, values: Values | None = None, *, own_values: bool = True) -> Model:
+def load_model(
+    source: Source, values: Values | None = None, *, own_values: bool = True, used_in: Iterable[str] = ()
+) -> Model:
     """The checked model of a path, a Kendall string, a catalogue name, a law, TOML text, a dict or a Model.
 
     `values` go by name or by symbol, and replace the source's own. Those are ignored if `own_values` is off.
+    A name that has a value is a parameter too if one of the texts that the model is to be `used_in` has it.
     """
     from_user = _by_name(Entry(values or {}))
     entry = _description(source, from_user)
@@ -48,6 +52,7 @@ def load_model(source: Source, values: Values | None = None, *, own_values: bool
     for text in misplaced_keys(kind, entry.value, from_file):
         note(text)
     model = _started(read_record(kind, entry), from_user, from_file)
+    model = with_their_parameters(model, from_file | from_user, used_in)
     try:
         model = with_parameters(model, from_file if own_values else {}, from_user)
     except UnknownParameter as unknown:

@@ -8,9 +8,10 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 import sympy as sp
 
 from lcderive.errors import suggestion
-from lcderive.model.base import VOICE, Model, Rows
+from lcderive.model.base import OF_EVERY_KIND, VOICE, Model, Rows
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.chain import Chain
+from lcderive.model.definitions import read_definitions
 from lcderive.model.diffusion import Diffusion
 from lcderive.model.entries import Entry
 from lcderive.model.files import plain_key
@@ -55,7 +56,7 @@ KEYS = {
 LEVEL_KEYS = ("lower", "upper", "decay", "volatility", "at_lower", "at_upper", "lines", "start", "start_page")
 _SAME_CHOICE = {"fifo": "fcfs", "processor_sharing": "ps", "preemptive_resume": "preemptive"}
 
-_TABLES = {"words": read_words, "notation": read_notation}
+_TABLES = {"words": read_words, "notation": read_notation, "quantities": read_definitions}
 
 Fields = dict[str, Entry]
 
@@ -72,10 +73,10 @@ def kind_of(entry: Entry) -> type[Model]:
         return KINDS[entry.holding(entry.value[keys["kind"]], keys["kind"]).choice(KINDS)]
     if keys.keys().isdisjoint(("level", "jump", "jumps", "page", "pages")):
         for name, kind in list(KINDS.items())[1:]:
-            own = {key_of(kind, item.name) for item in fields(kind)} - {*VOICE, "values"}
-            if own & keys.keys() and keys.keys() <= own | {*VOICE, "parameters"}:
+            own = {key_of(kind, item.name) for item in fields(kind)} - {*OF_EVERY_KIND, "values"}
+            if own & keys.keys() and keys.keys() <= own | {*OF_EVERY_KIND, "parameters"}:
                 raise entry.error(f"These keys are not those of a sample path. Is 'kind = \"{name}\"' missing?")
-        if keys.keys() <= {*VOICE, "parameters"}:
+        if keys.keys() <= {*OF_EVERY_KIND, "parameters"}:
             raise entry.error("It describes no model: a sample path needs a [level] or a [[jump]], and others a kind.")
     return SamplePath
 

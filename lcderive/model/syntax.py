@@ -130,6 +130,15 @@ def walk(part: Any) -> Iterator[Node]:
             yield from walk(item)
 
 
+def parts(node: Any) -> Iterator[Node]:
+    """The nodes that stand directly in it."""
+    for part in node if isinstance(node, tuple) else vars(node).values():
+        if isinstance(part, Node):
+            yield part
+        elif isinstance(part, tuple):
+            yield from parts(part)
+
+
 def dotted(node: Node) -> tuple[str, ...] | None:
     """The names in `cpu.short.L`, or None if the node is anything but names joined by dots."""
     if isinstance(node, Attribute):

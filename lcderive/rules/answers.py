@@ -77,7 +77,8 @@ class Answers:
         working, parts = self._working, {ask: self._found[ask] for ask in wanted.asks}
         printed = {ask: found.left if found else sp.Symbol(ask.text, real=True) for ask, found in parts.items()}
         uses = [step for found in parts.values() if found for step in found.steps]
-        left, formula = working.names.symbol("Q", "Z", "Y"), wanted.formula(printed)
+        left = sp.Symbol(wanted.name, real=True) if wanted.name else working.names.symbol("Q", "Z", "Y")
+        formula = wanted.formula(printed)
         closed = {ask: self._features.closed_form(ask) for ask in wanted.asks}
         values = short(wanted.formula({ask: value[0] for ask, value in closed.items()})) if all(closed.values()) else []
         working.section(HEADING)

@@ -1,6 +1,6 @@
 """Derives each quantity that was asked for from what a theory has stated: its results, and its random variables."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from math import log10
@@ -40,10 +40,16 @@ _RULES = {
 
 
 class Features:
-    """`symbolic` has the quantities in the document's symbols, and `numeric` at the given values."""
+    """`symbolic` has the quantities in the document's symbols, and `numeric` at the given values.
 
-    def __init__(self, working: Working, reader: Reader, symbolic: Queries, numeric: Queries | None) -> None:
-        self.working, self._reader, self.symbolic, self._numeric = working, reader, symbolic, numeric
+    `further` derives the features of a variable that have modules of their own; see further.py.
+    """
+
+    def __init__(
+        self, working: Working, reader: Reader, symbolic: Queries, numeric: Queries | None, further: "Further"
+    ) -> None:
+        self.working, self._reader, self.symbolic, self.numeric = working, reader, symbolic, numeric
+        self._further = further
         self._found: dict[Asked, Found | None] = {}
 
     def find(self, ask: Asked) -> Found | None:
@@ -55,18 +61,18 @@ class Features:
 
     def number(self, ask: Asked) -> sp.Expr | None:
         with suppress(LcderiveError):
-            if self._numeric and not ask.variables and is_number(value := self._numeric.of(ask, self.working.values)):
+            if self.numeric and not ask.variables and is_number(value := self.numeric.of(ask, self.working.values)):
                 return value
         return None
 
     def variables(self) -> list[tuple[Asked, Variable]]:
         named = ((self._reader.quantity(name), variable) for name, variable in self.working.variables.items())
-        return [(owner, variable) for owner, variable in named if owner and not callable(self._law(owner))]
+        return [(owner, variable) for owner, variable in named if owner and not callable(self.law(owner))]
 
     def has_formula(self, ask: Asked) -> bool:
         """Whether `eval` gives it in its variable, at the given values if there are any."""
         with suppress(LcderiveError):
-            return isinstance((self._numeric or self.symbolic).of(ask, self.working.values), sp.Expr)
+            return isinstance((self.numeric or self.symbolic).of(ask, self.working.values), sp.Expr)
         return False
 
     def closed_form(self, ask: Asked) -> list[sp.Expr]:
@@ -152,7 +158,7 @@ class Features:
         method, at = ask.names[-1], ask.point()
         if at is None or method not in (*_RULES, "ppf") or not (known := self._variable(ask.owner)):
             return None
-        law, variable = self._law(ask.owner), known[0]
+        law, variable = self.law(ask.owner), known[0]
         if law is None or (variable.may_be_infinite and (at == sp.oo or method == "lst")):
             return None
         point = at.xreplace(self.working.values)
@@ -172,7 +178,7 @@ class Features:
             settled = law.discrete and method in ("pmf", "atom") and point.is_integer is False
         if (
             not settled
-            or (value := self.number(ask) if self._numeric else next(iter(self.closed_form(ask)), None)) is None
+            or (value := self.number(ask) if self.numeric else next(iter(self.closed_form(ask)), None)) is None
         ):
             return None
         left = self._quantile_name(at) if method == "ppf" else variable.left(self.working, method, at)
@@ -180,9 +186,9 @@ class Features:
         step = self.working.given("the range of values", reason, equation(left, shown(value)), uses=variable.steps)
         return Found(left, (step,), known[1])
 
-    def _law(self, owner: Asked) -> Distribution | None:
+    def law(self, owner: Asked) -> Distribution | None:
         with suppress(LcderiveError):
-            return (self._numeric or self.symbolic).of(owner, self.working.values)
+            return (self.numeric or self.symbolic).of(owner, self.working.values)
         return None
 
     def _of_variable(self, ask: Asked) -> Found | None:
@@ -198,7 +204,7 @@ class Features:
         elif method == "mean":
             found = self.find(owner.member("moment", sp.S.One))
         elif method not in _RULES:
-            return None
+            found = self._further(self, ask, variable)
         elif (at := ask.point()) is None:
             found = self._in_general(ask, variable, settings)
         elif variable.discrete and method in ("cdf", "sf") and at.is_number and at.is_finite and not at.is_Integer:
@@ -217,7 +223,7 @@ class Features:
             at = working.common(*(variable.transform_letters if method == "lst" else ("z", "zeta", "w")), positive=True)
         general = ask.owner.member(method, at)
         found = self._marked(general) or self._at_point(general, variable, at, settings)
-        if found and found.left.has(at) and not settings and not callable(self._law(ask.owner)):
+        if found and found.left.has(at) and not settings and not callable(self.law(ask.owner)):
             working.result(general.text, found.left, found.steps[0])
         return found and found.at({at: arguments[0]} if arguments and found.left.has(at) else {})
 
@@ -234,7 +240,7 @@ class Features:
         if formula and formula.ground is not None and at in (LEVEL, COUNT):
             formula = replace(formula, ground=_on(formula.ground, self._support(ask, at)))
         rule = "mean" if (method, at) == ("moment", 1) else _RULES[method]
-        return self._stated(ask, rule, formula, is_general=bool(settings)) if formula else None
+        return self.stated(ask, rule, formula, is_general=bool(settings)) if formula else None
 
     def _support(self, ask: Asked, at: sp.Expr) -> sp.Basic:
         """Where a formula in the usual variable is meant. Outside, it may run on to values that are no chances."""
@@ -246,7 +252,7 @@ class Features:
                 return sp.And(*(order(*pair).canonical for pair in ends if not sp.Tuple(*pair).has(sp.oo, -sp.oo)))
         return sp.true
 
-    def _stated(self, ask: Asked, rule: str, formula: Formula, is_general: bool = False) -> Found:
+    def stated(self, ask: Asked, rule: str, formula: Formula, is_general: bool = False) -> Found:
         """left = formula = closed form, or as much of that as can be had."""
         working, uses = self.working, tuple(step for step in formula.uses if step)
         values = [] if is_general else self.closed_form(ask)
@@ -278,7 +284,7 @@ class Features:
             left = self.working.names.symbol("sigma", "sd", nonnegative=True)
             text = say("The standard deviation of {} is the square root of its variance:", variable.noun)
             formula = Formula(left, equation(left, sp.sqrt(variance.left)), text, variance.steps)
-            return self._stated(ask, "standard deviation", formula, bool(variance.settings))
+            return self.stated(ask, "standard deviation", formula, bool(variance.settings))
         mean, second = self.find(stated.member("mean")), self.find(owner.member("moment", sp.Integer(2)))
         if second and not second.settings:  # it was written for the very point
             second = self.find(stated.member("moment", sp.Integer(2)))
@@ -289,7 +295,7 @@ class Features:
         formula = Formula(spread, difference, text, (*second.steps, *mean.steps))
         # Variables with one law, as the number present and the number found, share the step.
         key, is_general = (spread, second.left, second.steps[0]), stated != owner or bool(second.settings)
-        found = self.working.once(key, lambda: self._stated(ask, "variance", formula, is_general))
+        found = self.working.once(key, lambda: self.stated(ask, "variance", formula, is_general))
         behind = found.steps[0].ancestors()
         return replace(found, steps=(*found.steps, *(step for step in second.steps if step not in behind)))
 
@@ -342,6 +348,9 @@ class Features:
         chance = p.xreplace(working.values)
         near = [Approx(reached.left, sp.Float(chance, DIGITS - int(log10(1 - chance))))] if chance.is_Rational else []
         return Found(name, (step,), reached.settings, tuple(near), reached.steps)
+
+
+Further = Callable[[Features, Asked, Variable], Found | None]
 
 
 def _on(ground: sp.Basic | Theorem, span: sp.Basic) -> sp.Basic | Theorem:

@@ -1,16 +1,16 @@
 """Reads what users ask for, such as `wait.cdf(2)`, `cpu.short.L`, `stationary(up)` or `L - lambda*W`."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Protocol
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.cases import settled
-from lcderive.algebra.domain import Domain
+from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
@@ -27,19 +27,27 @@ from lcderive.model.syntax import Attribute, Call, Name, Node, Text
 from lcderive.model.writing import write_expression
 from lcderive.rules.arguments import Limit, Span, bound_symbols, refuse_negative_time, span_of
 from lcderive.rules.asked import Asked
+from lcderive.rules.definitions import Definitions
 from lcderive.rules.over_time import Both, Offered
 from lcderive.rules.solution import ByName, Quantities, Solution
+
+
+class Solver(Protocol):
+    def __call__(self, model: Model, asked: Iterable[str] = (), *, guide: Point | None = None) -> "Queries": ...
 
 
 class Queries:
     """The quantities of a solution. A parameter of `model` stands for its value, where it has one.
 
     `needs` are what the symbolic arguments of the last text must meet, and `counted` the names in its whole arguments.
+    `solve` gives the quantities of the same model at other values.
     """
 
-    def __init__(self, solution: Solution, model: Model) -> None:
-        self.solution, self.model = solution, model
-        self.names = {symbol.name: model.values.get(symbol, symbol) for symbol in (*model.parameters, *model.values)}
+    def __init__(self, solution: Solution, model: Model, solve: "Solver | None" = None) -> None:
+        self.solution, self.model, self.solve = solution, model, solve
+        self.definitions = Definitions(model, solution)
+        self.names = self.definitions.parameters()
+        self.names |= {symbol.name: model.values.get(symbol, symbol) for symbol in (*model.parameters, *model.values)}
         for law in general_laws(model):
             self.names |= {call.name: call.func for call in (law.tail(LEVEL), law.transform(LEVEL))}
         self.functions = {call.name: call.func for call in unspecified_functions(model)}
@@ -60,7 +68,7 @@ class Queries:
         """The names of the quantities. A page is none by itself, so its own stand for it."""
         pages = [line_key(page.name) for page in getattr(self.model, "whole_pages", ())]
         parts = {key: [f"{key}.{name}" for name in self.member(self.quantities, key)] for key in pages}
-        return [name for key in self.quantities for name in parts.get(key, [key])]
+        return [*(name for key in self.quantities for name in parts.get(key, [key])), *self.definitions.texts]
 
     @cached_property
     def _described(self) -> tuple[sp.Basic, ...]:
@@ -130,7 +138,8 @@ class Queries:
         return Text(node.name) if isinstance(node, Name) and node.name in self.own_keys else node
 
     def spelt_out(self, node: Node) -> Node:
-        """With each shorthand in its longer form."""
+        """With each of the user's own quantities, and each shorthand, in its longer form."""
+        node = self.definitions.written_out(node, self.parsed, self.names)
 
         def longer(part: Node) -> Node:
             if not (isinstance(part, Call) and isinstance(part.function, Name) and len(part.arguments) == 2):
@@ -182,7 +191,8 @@ class Queries:
             raise InputError(f"{owner_name} is a number, and has no '.{typed}'.")
         if not (name := match_name(typed, owner)):
             whose = owner_name or "this model"
-            unknown = InputError(f"'{typed}' is not a quantity of {whose}. {suggestion(typed, owner)}")
+            known = owner if owner_name else [*owner, *self.definitions.texts]
+            unknown = InputError(f"'{typed}' is not a quantity of {whose}. {suggestion(typed, known)}")
             raise owner.refuse(typed, unknown) if isinstance(owner, Offered) else unknown
         if isinstance(owner, Offered) and name in owner.both.timed:
             refuse_unspecified(self.model, "A question about time")

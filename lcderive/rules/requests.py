@@ -20,13 +20,14 @@ from lcderive.rules.writing import decimals
 class Wanted:
     """`asks` are its quantities, each after those in its arguments. `formula` writes it in their printed names.
 
-    `only` is the quantity, if it is a single one.
+    `only` is the quantity, if it is a single one, and `name` is the user's own for it.
     """
 
     text: str
     asks: tuple[Asked, ...]
     only: Asked | None
     formula: Callable[[Mapping[Asked, sp.Expr]], sp.Expr]
+    name: str | None = None
 
 
 class Reader:
@@ -35,11 +36,12 @@ class Reader:
     def __init__(self, queries: Queries, parameters: frozenset[sp.Symbol]) -> None:
         self._queries, self._parameters = queries, parameters
         self.model = queries.model
-        self._names = {**queries.names, **{symbol.name: symbol for symbol in parameters}}
+        self._known = dict(queries.names)
 
     def request(self, text: str, option: str = "--for") -> Wanted:
         tree, asks = self._queries.parsed(text), list[Asked]()
-        names = self._names | bound_symbols(syntax.walk(tree))
+        names = self._known | self._queries.definitions.prices | {symbol.name: symbol for symbol in self._parameters}
+        names |= bound_symbols(syntax.walk(tree))
 
         def formula(printed: Callable[[Asked], sp.Expr]) -> sp.Expr:
             def resolve(node: syntax.Node) -> sp.Expr | None:
@@ -54,7 +56,8 @@ class Reader:
         if not isinstance(whole, sp.Expr):
             raise InputError(f"{option} {text}: it is not a number or a formula. To test a claim, use lcderive check.")
         only = asks[-1] if self._queries.names_quantity(tree) else None
-        return Wanted(text, tuple(dict.fromkeys(asks)), only, lambda printed: formula(printed.__getitem__))
+        name = text.strip() if text.strip() in self._queries.definitions.texts else None
+        return Wanted(text, tuple(dict.fromkeys(asks)), only, lambda printed: formula(printed.__getitem__), name)
 
     def quantity(self, text: str) -> Asked | None:
         """The name that a theory gave to a result or to a random variable."""

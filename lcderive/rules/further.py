@@ -1,0 +1,11 @@
+"""The features of a random variable that have rules of their own. Each module is loaded when it is asked for."""
+
+from lcderive.rules.asked import Asked
+from lcderive.rules.features import Features
+from lcderive.rules.found import Found
+from lcderive.rules.variables import Variable
+
+
+def further(features: Features, ask: Asked, variable: Variable) -> Found | None:
+    """With the steps that derive it from the way in which the `variable` is represented."""
+    return None
