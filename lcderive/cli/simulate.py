@@ -1,17 +1,13 @@
 """`lcderive simulate`."""
 
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import click
 
 from lcderive.cli import options
+from lcderive.cli.progress import progress
 
 MOST_EVENTS = 10**12
-QUIET_SECONDS = 1.5
 
 
 def _events(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
@@ -22,25 +18,6 @@ def _events(context: click.Context, option: click.Parameter, text: str | None) -
     if number is not None and not (0 < number <= MOST_EVENTS and number.is_integer()):
         raise click.BadParameter("give a whole number, such as 500000 or 1e6.")
     return None if number is None else int(number)
-
-
-@contextmanager
-def _progress(total: int) -> Iterator[Callable[[int], None]]:
-    """A bar on the terminal, which appears only once the run has proved to be long."""
-    done, bar, began = 0, None, time.monotonic()
-
-    def advance(events: int) -> None:
-        nonlocal done, bar
-        done += events
-        if bar is not None:
-            bar.update(events)
-        elif sys.stderr.isatty() and time.monotonic() - began > QUIET_SECONDS:
-            from tqdm import tqdm
-
-            bar = stack.enter_context(tqdm(total=total, initial=done, unit=" events", unit_scale=True, leave=False))
-
-    with ExitStack() as stack:
-        yield advance
 
 
 @click.command("simulate")
@@ -77,7 +54,7 @@ def command(
 
     options.protect_sources(output, [model], notation)
     events = events or DEFAULT_EVENTS
-    with _progress(events) as progress:
+    with progress(events, "events") as advance:
         run = simulation(
             model,
             values,
@@ -85,7 +62,7 @@ def command(
             events=events,
             seed=seed,
             customers=customers,
-            progress=progress,
+            progress=advance,
             notation=notation,
         )
     if output:
