@@ -16,6 +16,7 @@ _PUBLIC = {
     "derivation": "derive load Derivation",
     "api.quantities": "RandomVariable",
     "api.simulation": "simulation Simulation",
+    "decisions.optimum": "optimize Optimum",
     "errors": "LcderiveError InputError NoSteadyState Unsupported Refuted InputNote",
     "model.reading": "SamplePath Risk Queue BirthDeath Qbd Chain Renewal Network Diffusion PoissonProcess",
     "model.sample_path": "Jump Move Page",

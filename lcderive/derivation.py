@@ -230,6 +230,12 @@ class Derivation:
 
         return simulation(replace(self.model, asks=self._options[0] or self.model.asks), **options)
 
+    def optimize(self, **options: Any) -> Any:
+        """The best values of some parameters. The options are those of `lcderive.optimize`."""
+        from lcderive.decisions.optimum import optimize
+
+        return optimize(self.model, **options)
+
     def worksheet(self, hints: bool = False, *, verdicts: bool = True, figures: bool = True) -> Any:
         """A student sheet and its solution, to `.save(path)`."""
         from lcderive.render.extras import Extras

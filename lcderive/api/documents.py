@@ -40,13 +40,17 @@ from lcderive.rules.working import Working
 
 @dataclass(frozen=True)
 class Request:
-    """`wanted` and `method` are `--for` and `--method`. `on_step` hears of each step as it is checked."""
+    """`wanted` and `method` are `--for` and `--method`. `on_step` hears of each step as it is checked.
+
+    A `sequel` goes on from the quantities wanted. It is handed the means to add their worked numbers, if it needs them.
+    """
 
     wanted: tuple[str, ...] = ()
     method: str | None = None
     simulate: bool = False
     seed: int = 0
     on_step: Callable[[Step], None] | None = None
+    sequel: Callable[[Working, Answers, Callable[[], object]], None] | None = None
 
 
 def write_document(model: Model, request: Request) -> Document:
@@ -120,9 +124,18 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
         is_whole = bool(everything or not wanted)
         tabulate = partial(summary.add_summary, working, reader, grouped.restated)
         has_table = is_whole and len(summary.shown_results(working)) > 1
-        decimals = (
-            add_worked_numbers(working, solution, numeric, answers, tabulate if has_table else None) if numeric else {}
-        )
+        decimals: dict[str, str] = {}
+
+        def add_numbers() -> None:
+            if numeric:
+                decimals.update(
+                    add_worked_numbers(working, solution, numeric, answers, tabulate if has_table else None)
+                )
+
+        if request.sequel:
+            request.sequel(working, answers, add_numbers)
+        else:
+            add_numbers()
         if has_table and not numeric:
             tabulate({})
         if is_whole:

@@ -17,6 +17,7 @@ from lcderive.errors import InputNote, LcderiveError, suggestion, unexpected
 COMMANDS = {
     "derive": "Write the checked derivation of a model.",
     "eval": "Print quantities, as numbers or formulas.",
+    "optimize": "Find the best values of parameters.",
     "check": "Judge claimed formulas.",
     "simulate": "Run a model and compare it with the theory.",
     "plot": "Draw a model's laws, or any quantity.",

@@ -89,6 +89,11 @@ class Answers:
         self.steps.append(step)
         return Found(left, (step,))
 
+    def found(self, text: str) -> Found | None:
+        """How a request is printed, and the steps that fix it."""
+        only = next((each.only for each in self._wanted if each.text == text), None)
+        return self._found[only] if only else self._combined.get(text)
+
     @property
     def lefts(self) -> set[sp.Basic]:
         """What will be given a number here."""
@@ -149,7 +154,7 @@ class Answers:
                 number = self._features.number(ask)
                 yield Result(ask.text, implied.formula, None if number is None else _decimal(number))
         for each in self._wanted:
-            found, value = self._found[each.only] if each.only else self._combined[each.text], self._values[each.text]
+            found, value = self.found(each.text), self._values[each.text]
             if found and (
                 value is not None
                 or each.only is None

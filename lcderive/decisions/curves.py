@@ -1,0 +1,103 @@
+"""The objective and each constrained quantity against a parameter, with the optimum marked."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from math import isfinite, nan
+
+import sympy as sp
+
+from lcderive.algebra.digits import as_float
+from lcderive.algebra.domain import Point
+from lcderive.algebra.sign_changes import inside
+from lcderive.decisions import verdicts
+from lcderive.decisions.best import Best
+from lcderive.decisions.problem import Range
+from lcderive.errors import LcderiveError
+from lcderive.kernel.exhibits import Figure, Label, Plot, Series
+from lcderive.kernel.prose import listed, say
+from lcderive.model.definitions import words_in
+from lcderive.rules.writing import shown
+
+POINTS_BY_FORMULA, POINTS_BY_SOLVING, WHOLE_POINTS = 160, 20, 8
+# The picture reaches this many times the optimum's distance from the nearer end, and no further.
+REACH = 4
+MOST_FIGURES = 4
+
+
+def figures_of(best: Best, labels: Mapping[str, Label] | None = None) -> list[Figure]:
+    """`labels` has each text as a document prints it."""
+    decision, figures = best.decision, []
+    named = {text: (labels or {}).get(text, text) for text in decision.texts}
+    varied = {each.symbol.name for each in decision.ranges}
+    drawn: list[tuple[str, str | None]] = [(decision.objective, None)]
+    drawn *= decision.objective not in varied or not decision.constraints
+    for each in decision.constraints:
+        side, limit = (each.left, each.right) if any(words_in(each.left)) else (each.right, each.left)
+        drawn += [(side, limit)] * (not varied.issuperset(words_in(side)) or not drawn)
+    for (text, bound), span in ((each, span) for each in drawn for span in decision.ranges if span.low != span.high):
+        caption = say("{} against {}", named[text], span.symbol)
+        if others := [sp.Eq(s, shown(value), evaluate=False) for s, value in _centre(best).items() if s != span.symbol]:
+            caption += say(", for {}", listed(others))
+        caption += (
+            ", with its limit" * (bound is not None) + "." + " The dot is the optimum." * verdicts.has_optimum(best)
+        )
+        figures.append(Figure(caption, partial(_plot, best, span, text, bound, named)))
+    return figures[:MOST_FIGURES]
+
+
+def _centre(best: Best) -> Point:
+    def middle(span: Range) -> sp.Expr:
+        value = span.low if span.low == span.high else inside(span.low, span.high)
+        return sp.floor(value) if span.is_whole else value
+
+    found = {symbol: value for symbol, value in (best.point or {}).items() if not value.is_infinite}
+    return {each.symbol: found[each.symbol] if each.symbol in found else middle(each) for each in best.decision.ranges}
+
+
+def _short(value: float) -> sp.Expr:
+    return sp.Rational(f"{value:.5g}")
+
+
+def _across(best: Best, span: Range, centre: float) -> list[sp.Expr]:
+    if span.is_whole:
+        stride = max(1, round(abs(centre) ** 0.5 / WHOLE_POINTS))
+        near = (sp.Integer(round(centre) + step * stride) for step in range(-WHOLE_POINTS, WHOLE_POINTS + 1))
+        return [value for value in near if span.low <= value <= span.high]
+    low, high = (float(end) if end.is_infinite else as_float(end) for end in (span.low, span.high))
+    reach = REACH * (
+        min(centre - low, high - centre, abs(centre) or 1) or (high - low if isfinite(high - low) else abs(centre) or 1)
+    )
+    low, high = max(low, centre - reach), min(high, centre + reach)
+    count = POINTS_BY_FORMULA if best.decision.formulas() else POINTS_BY_SOLVING
+    return sorted({*(_short(low + (high - low) * step / count) for step in range(count + 1)), _short(centre)})
+
+
+def _plot(best: Best, span: Range, text: str, limit: str | None, labels: Mapping[str, Label]) -> Plot:
+    decision, exact = best.decision, _centre(best)
+    centre = {symbol: value if value.is_Rational else _short(as_float(value)) for symbol, value in exact.items()}
+
+    def heights(value: sp.Expr) -> dict[str, float]:
+        with suppress(LcderiveError):
+            found = zip(decision.texts, map(as_float, decision.family.at({**centre, span.symbol: value})), strict=True)
+            return {name: height for name, height in found if isfinite(height)}
+        return {}
+
+    at = as_float(exact[span.symbol])
+    across = _across(best, span, at)
+    x, rows = [float(value) for value in across], [heights(value) for value in across]
+    marked = heights(centre[span.symbol]).get(text, nan)
+    y = _without_spikes([row.get(text, nan) for row in rows], marked)
+    series = [Series(x, y, "circles" if span.is_whole else "line", colour=0)]
+    if limit is not None:
+        series.append(Series(x, [row.get(limit, nan) for row in rows], "dashed", colour=-1))
+    if verdicts.has_optimum(best):
+        series.append(Series([at], [marked], "dots", colour=1))
+    return Plot(series, span.symbol, labels[text], zoomed=True)
+
+
+def _without_spikes(heights: list[float], marked: float) -> list[float]:
+    """Next to instability a cost is so large that it would flatten all the rest."""
+    gaps = sorted(abs(height - marked) for height in heights if isfinite(height - marked))
+    far = 6 * gaps[2 * len(gaps) // 3] if gaps else 0
+    return [nan if far and abs(height - marked) > far else height for height in heights]

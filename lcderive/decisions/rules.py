@@ -1,0 +1,24 @@
+"""The first rule that fits a decision solves it."""
+
+from collections.abc import Callable, Iterator
+
+from lcderive.decisions.best import Best
+from lcderive.decisions.problem import Decision
+from lcderive.errors import Unsupported
+
+Rule = Callable[[Decision], Best | None]
+
+
+def _rules(decision: Decision) -> Iterator[Rule]:
+    """Each is loaded only if it may be needed."""
+    if len(decision.ranges) == 1 and not decision.ranges[0].is_whole:
+        from lcderive.decisions.slopes import by_slopes
+
+        yield by_slopes
+
+
+def best_of(decision: Decision) -> Best:
+    for rule in _rules(decision):
+        if best := rule(decision):
+            return best
+    raise Unsupported("No rule fits this decision.")

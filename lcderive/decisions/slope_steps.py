@@ -1,0 +1,233 @@
+"""The steps for one real parameter: the derivative, the first-order condition, and the signs between its roots."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby, pairwise
+
+import sympy as sp
+
+from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.closed_zeros import closed_zeros, factored
+from lcderive.algebra.domain import Point
+from lcderive.algebra.nodes import Computed, Root, SumOverRoots
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.relations import Undecided
+from lcderive.algebra.sign_changes import factors_of, inside, order, sign_at
+from lcderive.decisions.legs import Candidate, Leg
+from lcderive.decisions.problem import Constraint
+from lcderive.decisions.telling import Telling, in_numbers, in_table
+from lcderive.errors import LcderiveError, NoSteadyState
+from lcderive.kernel.exhibits import Table
+from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.statements import Where, equation
+from lcderive.kernel.step import Step
+from lcderive.kernel.theorems.optima import by_slopes
+from lcderive.kernel.theorems.probability import reported
+from lcderive.rules.writing import shown
+
+LONGEST_FORMULA, LONGEST_WORKED = 70, 400
+_OPAQUE = (Computed, Root, SumOverRoots, sp.Integral, sp.Sum, sp.Piecewise, sp.Derivative, sp.Subs)
+
+
+class SlopeSteps:
+    """Without `is_shown`, the signs were only sampled."""
+
+    def __init__(
+        self, telling: Telling, legs: Sequence[Leg], candidates: Sequence[Candidate], best: Point | None, is_shown: bool
+    ) -> None:
+        self.telling, self.working, self.decision = telling, telling.working, telling.decision
+        self.legs, self.candidates, self.best, self.is_shown = legs, candidates, best, is_shown
+        (self.x,) = self.decision.symbols
+        self.slope = sp.Derivative(telling.objective, self.x)
+        self.names: dict[sp.Expr, sp.Expr] = {}
+        self.is_plain = telling.objective == self.x
+
+    def state(self) -> list[Step]:
+        derivative = None if self.is_plain or not any(leg.is_feasible for leg in self.legs) else self._derivative()
+        roots = [self._root(*cut, derivative) for cut in self._cuts()]
+        self.telling.take_values()
+        numbers = [self._in_numbers(*root) for root in roots]
+        exact = [step for step in (derivative, *(root[-1] for root in roots)) if step]
+        steps = self._feasibility(exact)
+        if not self.is_plain and any(leg.is_feasible for leg in self.legs):
+            steps += self._signs(exact)
+        return [*numbers, *steps, *self._comparison(steps)]
+
+    def _derivative(self) -> Step | None:
+        telling, objective = self.telling, self.decision.objective
+        formula = _tidied(telling.written(objective))
+        if formula is None or (slope := _as_fraction(differentiate(formula, self.x))) is None:
+            return None
+        found, uses = telling.found[objective], telling.steps_of(objective)
+        if found.steps and not any(each.has(formula) for step in found.steps for each in step.statements):
+            text, whole = say("Written out in {},", self.x), equation(found.left, formula)
+            uses += filter(
+                None, [self.working.attempt(telling.warrant(False), "the objective", text, whole, uses=uses)]
+            )
+        statement = equation(self.slope, slope)
+        return self.working.attempt(telling.warrant(False), "derivative", "Its derivative is", statement, uses=uses)
+
+    def _cuts(self) -> Iterator[tuple[sp.Expr, Constraint | None]]:
+        """Each point at which a constraint begins to hold, or at which the derivative vanishes."""
+        for before, after in pairwise(self.legs):
+            point, obstacle = before.high, before.obstacle or after.obstacle
+            if before.terms is None or before.terms is not after.terms:
+                continue
+            if isinstance(obstacle, Constraint):
+                if sign_at(before.terms.margins[self.decision.constraints.index(obstacle)], self.x, point) in (0, None):
+                    yield point, obstacle
+            elif sign_at(differentiate(before.terms.objective, self.x), self.x, point) in (0, None):
+                yield point, None
+
+    def _root(
+        self, point: sp.Expr, constraint: Constraint | None, derivative: Step | None
+    ) -> tuple[sp.Expr, sp.Basic, Prose, Step | None]:
+        """Names the point, and solves for it in symbols where that can be done."""
+        telling, x = self.telling, self.x
+        stem = x.name.replace("_", "")
+        name = self.working.names.symbol(*(f"{stem}_{k}" for k in range(1, 9)))
+        self.names[point], telling.named[name] = name, point
+        if constraint:
+            condition = telling.relation(constraint, "==")
+            sides = [telling.written(side) for side in (constraint.left, constraint.right)]
+            gap = None if sides[0] is None or sides[1] is None else sides[0] - sides[1]
+            lead = say("The constraint is just met, with {},", condition)
+        else:
+            condition, formula = equation(self.slope, 0), telling.written(self.decision.objective)
+            gap = None if formula is None else differentiate(formula, x)
+            lead = say("The first-order condition {} holds", condition)
+        for factor, closed in _solutions(gap, x):
+            with suppress(LcderiveError, Undecided):
+                if self._is_at(closed, point):
+                    is_new = constraint is None and derivative and not derivative.statements[0].has(factor)
+                    where = say(" where {}, that is", equation(factor, 0)) if is_new and _is_short(factor) else ""
+                    warrant = telling.warrant(False, implicit={name: closed}, then={x: closed}, solves=(condition,))
+                    rule = "the limit of a constraint" if constraint else "first-order condition"
+                    uses = [*telling.steps_of(), derivative]
+                    text = lead + where + " at"
+                    step = self.working.attempt(warrant, rule, text, equation(name, closed), uses=uses)
+                    return point, condition, lead, step
+        return point, condition, lead, None
+
+    def _is_at(self, closed: sp.Expr, point: sp.Expr) -> bool:
+        value = self.telling.number(closed)
+        return not value.free_symbols and sign_at(value, self.x, sp.S.One) is not None and order(value, point) == 0
+
+    def _in_numbers(self, point: sp.Expr, condition: sp.Basic, lead: Prose, solved: Step | None) -> Step:
+        telling, name = self.telling, self.names[point]
+        statement = in_numbers(name, point)
+        if solved:
+            if statement in solved.statements:
+                return solved
+            warrant = telling.warrant(implicit={})
+            return telling.checked(warrant, "worked numbers", say("By {},", solved), statement, uses=[solved])
+        warrant = telling.warrant(then={self.x: point}, solves=(condition,))
+        return telling.checked(warrant, "a root", lead + " at a point that is found in numbers:", statement)
+
+    def _span(self, low: sp.Expr, high: sp.Expr) -> sp.Basic:
+        ends = ((sp.Gt, low), (sp.Lt, high))
+        return sp.And(
+            *(
+                side(self.x, self.names.get(end, shown(end)), evaluate=False)
+                for side, end in ends
+                if not end.is_infinite
+            )
+        )
+
+    def _on_legs(self, rule: str, text: Prose | str, claims: list[tuple[sp.Basic, Leg, Leg]], uses: list[Step]) -> Step:
+        """The printed formulas are for one case, and say nothing of legs in another."""
+        spans = [(claim, self._span(first.low, last.high)) for claim, first, last in claims]
+        statements = [claim if span == sp.true else Where(claim, span) for claim, span in spans]
+        if self.is_shown and all(self._is_printed(leg) for _, *legs in claims for leg in legs):
+            return self.telling.checked(self.telling.warrant(), rule, text, *statements, uses=uses)
+        return self.working.theorem(reported(*statements), rule, text, uses=[*self.telling.steps_of(), *uses])
+
+    def _is_printed(self, leg: Leg) -> bool:
+        point = {self.x: inside(leg.low, leg.high)}
+        conditions = (substitute(test, {**self.telling.values, **point}) for test in self.working.domain.conditions)
+        return not any(Algebra().holds(test) is False for test in conditions if not test.free_symbols)
+
+    def _feasibility(self, uses: list[Step]) -> list[Step]:
+        steps, failing, holding = [], [], []
+        for obstacle, group in groupby(self.legs, lambda leg: leg.obstacle if leg.terms else type(leg.obstacle)):
+            first, *_, last = [*(legs := list(group)), legs[-1]]
+            if isinstance(obstacle, Constraint):
+                failing.append((~self.telling.relation(obstacle), first, last))
+            elif obstacle is None:
+                holding += [(self.telling.relation(each), first, last) for each in self.decision.constraints]
+            else:
+                reason = "there is no steady state" if obstacle is NoSteadyState else "the model has no meaning"
+                text = say("For {} {}, so those values are not feasible.", self._span(first.low, last.high), reason)
+                steps.append(self.working.given("not feasible", text))
+        claims = [each for each in (*failing, *holding) if not isinstance(each[0], sp.Ne)]
+        if claims:
+            lead = "Only there can a constraint begin or cease to hold, and" if self.names else "Over the range,"
+            steps.append(self._on_legs("the feasible values", lead, claims, uses))
+        return steps
+
+    def _signs(self, uses: list[Step]) -> list[Step]:
+        legs = [leg for leg in self.legs if leg.is_feasible]
+        claims = [(sp.Rel(self.slope, 0, ("==", ">", "<")[leg.slope], evaluate=False), leg, leg) for leg in legs]
+        text = (
+            "The derivative has one sign on each part of the range:" if legs[1:] else "The derivative keeps one sign:"
+        )
+        text = text if self.is_shown else "Wherever it was tried, the derivative has these signs:"
+        signs = self._on_legs("the sign of the derivative", text, claims, uses)
+        ways = [("stays level", "rises", "falls")[slope] for slope, _ in groupby(leg.slope for leg in legs)]
+        trend = listed(ways, "and then") if ways[1:] else say("{} throughout", ways[0])
+        so = say("By {}, {} {}.", signs, self.telling.objective, trend)
+        return [
+            signs,
+            *([self.working.theorem(by_slopes(), "monotone parts", so, uses=[signs])] if self.is_shown else []),
+        ]
+
+    def _comparison(self, uses: list[Step]) -> Iterator[Step]:
+        if self.candidates[1:]:
+            rows = [
+                [
+                    self.names.get(each.point, in_table(each.point)),
+                    in_table(each.value),
+                    "no" if each.open_end else "yes",
+                ]
+                for each in self.candidates
+            ]
+            columns = 3 if any(each.open_end for each in self.candidates) else 2
+            header = [self.x, self.telling.objective, "Attained"]
+            caption = "The points that are no worse than their neighbours."
+            table = Table(caption, header[:columns], [row[:columns] for row in rows])
+            yield self.working.given(
+                "the candidates", "That leaves these points to compare.", exhibits=[table], uses=uses
+            )
+
+
+def _is_short(formula: sp.Expr) -> bool:
+    return not formula.has(*_OPAQUE) and sp.count_ops(formula) <= LONGEST_FORMULA
+
+
+def _tidied(formula: sp.Expr | None) -> sp.Expr | None:
+    if formula is None or sp.count_ops(formula) > LONGEST_WORKED:
+        return None
+    with suppress(Undecided, ZeroDivisionError):
+        formula = min(formula, Algebra().tidy(formula), key=lambda each: (each.has(*_OPAQUE), sp.count_ops(each)))
+    return formula if _is_short(formula) else None
+
+
+def _as_fraction(slope: sp.Expr) -> sp.Expr | None:
+    """In its shortest form, of which the zeros are easily seen."""
+    forms = [slope]
+    with suppress(Undecided, ZeroDivisionError):
+        top, bottom = sp.together(slope).as_numer_denom()
+        forms += [Algebra().tidy(slope), Algebra().tidy(top) / bottom, factored(top) / bottom]
+    return best if _is_short(best := min(forms, key=sp.count_ops)) else None
+
+
+def _solutions(gap: sp.Expr | None, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """Each factor with each of its zeros that has a short closed form."""
+    with suppress(Undecided, ZeroDivisionError):
+        if gap is not None and sp.count_ops(gap) <= 4 * LONGEST_WORKED:
+            for factor in factors_of(Algebra().tidy(gap) if gap.has(sp.Integral) else gap, x):
+                yield from (
+                    (max(sp.Mul.make_args(factored(factor)), key=lambda part: (part.has(x), part.is_Add)), zero)
+                    for zero in closed_zeros(factor, x) or ()
+                    if _is_short(zero)
+                )

@@ -1,0 +1,151 @@
+"""What the argument for any optimum needs of the document that it stands in."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import sympy as sp
+
+from lcderive.algebra.calculus import substitute
+from lcderive.algebra.domain import Point
+from lcderive.algebra.relations import Undecided
+from lcderive.decisions.problem import Constraint, Decision
+from lcderive.errors import LcderiveError, NoSteadyState
+from lcderive.kernel.exhibits import Label, Table
+from lcderive.kernel.prose import Prose, as_prose, listed, say
+from lcderive.kernel.reading import Reading
+from lcderive.kernel.statements import equation
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.probability import reported
+from lcderive.kernel.warrants.varying import Varies, is_plain_formula
+from lcderive.rules.found import Found
+from lcderive.rules.working import Working
+from lcderive.rules.writing import abridged, stated_number
+
+HEADING, IN_NUMBERS = "The optimum", "The optimum in numbers"
+
+
+class Telling:
+    """`found` has each text of the decision as the document prints it.
+
+    The steps so far may keep the parameters as symbols. Or they may be for one point, with its values put in: then
+    `written` gives nothing, and the argument can only report what the solver found at other points.
+    """
+
+    def __init__(self, working: Working, decision: Decision, found: Mapping[str, Found]) -> None:
+        self.working, self.decision, self.found = working, decision, found
+        self.values = {name: value for name, value in working.values.items() if name not in decision.symbols}
+        self.named: dict[sp.Basic, sp.Expr] = {}  # the exact values of the points that have been given names
+
+    @property
+    def objective(self) -> sp.Expr:
+        return self.found[self.decision.objective].left
+
+    def relation(self, constraint: Constraint, operator: str | None = None) -> sp.Basic:
+        sides = (self.found[side].left for side in (constraint.left, constraint.right))
+        return sp.Rel(*sides, operator or constraint.operator, evaluate=False)
+
+    def steps_of(self, *texts: str) -> list[Step]:
+        """By default, those of every text."""
+        return [step for text in texts or self.found for step in self.found[text].steps]
+
+    @cached_property
+    def _settings(self) -> dict[sp.Symbol, sp.Expr]:
+        return {name: value for each in self.found.values() for name, value in each.settings.items()}
+
+    def _reading(self, steps: Iterable[Step], values: Mapping, kept: Mapping) -> Reading:
+        asking = Step("0", "", "", Prose(()), (), tuple(steps), Varies({}))
+        return Reading(asking, self.working.domain, values, kept)
+
+    def written(self, text: str, at_values: bool = False) -> sp.Expr | None:
+        """Its formula in the parameters that vary, by the printed steps. Names that do not depend on them stay."""
+        found, domain = self.found[text], self.working.domain
+        if not domain.parameters.issuperset(self.decision.symbols):
+            return None
+        with suppress(Undecided, LcderiveError, ZeroDivisionError):
+            reading = self._reading(found.steps, self._given(at_values), {})
+            if not is_plain_formula(whole := reading.written_out(found.left), domain):
+                return None
+            if at_values:
+                return whole
+            steps = {*found.steps, *(each for step in found.steps for each in step.ancestors())}
+            names = {name for step in steps for each in step.statements for name in each.free_symbols}
+            names = {name for name in names - domain.parameters - domain.variables if name.is_Symbol}
+            fixed = (name for name in names if not reading.written_out(name).has(*self.decision.symbols))
+            kept = {name: sp.Dummy(**name.assumptions0) for name in fixed if name != found.left}
+            formula = self._reading(found.steps, self._given(False), kept).written_out(found.left)
+            return formula.xreplace({stand_in: name for name, stand_in in kept.items()})
+        return None
+
+    def number(self, formula: sp.Expr) -> sp.Expr:
+        """A formula in the document's names, at the given values."""
+        return self._reading(self.steps_of(), self._given(True), self.named).written_out(formula)
+
+    def _given(self, at_values: bool) -> dict[sp.Symbol, sp.Expr]:
+        values = self.values if at_values else {}
+        return {**values, **{name: substitute(value, values) for name, value in self._settings.items()}}
+
+    def warrant(self, at_values: bool = True, **more: object) -> Varies:
+        """`more` are further fields of `Varies`."""
+        return replace(Varies(self._given(at_values), dict(self.named) if at_values else {}), **more)  # type: ignore[arg-type]
+
+    def take_values(self) -> None:
+        """Ends the part in symbols, if there was one. Call it before any step that needs the values."""
+
+        def take() -> None:
+            settings = [equation(*pair) for pair in sorted(self.values.items(), key=str)]
+            if settings and self.working.domain.parameters.issuperset(self.decision.symbols):
+                if sum(step.section == HEADING for step in self.working.steps) > 1:
+                    self.working.section(IN_NUMBERS)
+                self.working.given("values", say("Now take {}.", listed(settings)), detail=Detail.BRIEF)
+
+        self.working.once(IN_NUMBERS, take)
+
+    def checked(
+        self, warrant: Varies, rule: str, text: Prose | str, *statements: sp.Basic, uses: Sequence[Step | None] = (),
+        boxed: bool = False,
+    ) -> Step:  # fmt: skip
+        """Against the printed formulas where they can be followed, and else as what the solver reports."""
+        working, sources = self.working, [*self.steps_of(), *uses]
+        if working.domain.parameters.issuperset(self.decision.symbols) and (
+            step := working.attempt(warrant, rule, text, *statements, uses=sources, boxed=boxed)
+        ):
+            return step
+        return working.theorem(reported(*statements), rule, text, uses=sources, boxed=boxed)
+
+    def table(self, caption: Label, points: Sequence[Point]) -> Table:
+        """The objective and the constrained quantities at each point, and whether it is feasible."""
+        decision = self.decision
+        texts = [
+            text
+            for text in dict.fromkeys(decision.texts)
+            if self.found[text].left.free_symbols or self.found[text].steps
+        ]
+        texts = [text for text in texts if self.found[text].left not in decision.symbols]
+        has_obstacles = not all(decision.outcome(point).is_feasible for point in points)
+
+        def row(point: Point) -> list[Label]:
+            outcome = decision.outcome(point)
+            values = dict(zip(decision.texts, decision.family.at(point), strict=True)) if outcome.terms else {}
+            cells = [in_table(point[symbol]) for symbol in decision.symbols]
+            cells += [in_table(values[text]) if values else "" for text in texts]
+            return [*cells, *[self._standing(outcome.obstacle)] * has_obstacles]
+
+        header = [*decision.symbols, *(self.found[text].left for text in texts), *["Feasible"] * has_obstacles]
+        rows = [["⋮", *[""] * (len(header) - 1)] if point is None else row(point) for point in abridged(points)]
+        return Table(caption, header, rows)
+
+    def _standing(self, obstacle: Constraint | LcderiveError | None) -> Label:
+        if obstacle is None or isinstance(obstacle, Constraint):
+            return "no" if obstacle else "yes"
+        return "no steady state" if isinstance(obstacle, NoSteadyState) else as_prose("not a valid model")
+
+
+def in_numbers(left: sp.Expr, value: sp.Expr) -> sp.Basic:
+    return equation(left, sp.S.Zero) if (statement := stated_number(left, value)) is None else statement
+
+
+def in_table(value: sp.Expr) -> Label:
+    """A short exact number, or else its decimals."""
+    return in_numbers(sp.Dummy(), value).args[1]

@@ -1,0 +1,68 @@
+"""What was found and what was shown, in plain sentences."""
+
+import sympy as sp
+
+from lcderive.api.answers import answer
+from lcderive.decisions.best import Best, Shown
+from lcderive.decisions.problem import Constraint, Decision, Range
+
+DIGITS = 6
+
+
+def superlative(decision: Decision) -> str:
+    return "least" if decision.sense > 0 else "greatest"
+
+
+def has_optimum(best: Best) -> bool:
+    """One at the edge of a strict constraint counts, as values that meet it come as near as one likes."""
+    return best.point is not None and not isinstance(best.open_end, str)
+
+
+def sentences(best: Best) -> list[str]:
+    decision = best.decision
+    ranges = " and ".join(map(_range, decision.ranges))
+    if best.point is None or best.value is None:
+        needs = " and ".join(map(str, decision.constraints))
+        what = f"at which the model can be solved and {needs}" if needs else "at which the model is valid and stable"
+        if best.shown == Shown.NOT:
+            return [f"No feasible point was found with {ranges}: none {what}. That rests on {best.grounds}."]
+        return [f"The feasible set is empty: with {ranges} there is no point {what}. That is shown by {best.grounds}."]
+    kind = "minimum" if decision.sense > 0 else "maximum"
+    shown = f"That is shown by {best.grounds}."
+    if best.open_end is None:
+        found = [f"This is the global {kind} for {ranges}. {shown}"]
+    else:
+        found = [_approached(best, kind, ranges), shown]
+    if best.shown == Shown.NOT:
+        doubt = f"This is only the best found for {ranges}, by {best.grounds}. A better point is not ruled out."
+        found = [*found[:-1], doubt]
+    found += [f"The constraint {each} is met with no room to spare." for each in best.binding if each.operator != "=="]
+    at_ends = (each for each in decision.ranges if best.point[each.symbol] in (each.low, each.high) != (each.high,) * 2)
+    if best.open_end is None:
+        found += [f"{each.name} is at an end of its range, and may do better beyond it." for each in at_ends]
+    return found
+
+
+def _approached(best: Best, kind: str, ranges: str) -> str:
+    assert best.point is not None and best.value is not None
+    decision = best.decision
+    place = " and ".join(f"{each.name} tends to {_number(best.point[each.symbol])}" for each in decision.ranges)
+    way = "falls" if decision.sense > 0 else "grows"
+    trend = f"{way} without bound" if best.value.is_infinite else f"{way} toward {_number(best.value)}"
+    if isinstance(best.open_end, Constraint):
+        return (
+            f"The {kind} for {ranges} is approached but not attained, at an open end: {decision.objective} {trend} as "
+            f"{place}, where {best.open_end} just fails."
+        )
+    return (
+        f"There is no {kind} for {ranges}, as the best lies at an open end and is not attained: {decision.objective} "
+        f"{trend} as {place}, where {best.open_end}."
+    )
+
+
+def _range(span: Range) -> str:
+    return f"{'whole ' * span.is_whole}{span.name} from {_number(span.low)} to {_number(span.high)}"
+
+
+def _number(value: sp.Expr) -> str:
+    return str(value) if value.is_Integer else answer(value, DIGITS).text

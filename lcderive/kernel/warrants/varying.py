@@ -1,0 +1,76 @@
+"""The warrant for what a printed formula does as a parameter varies: its derivative, its zeros and its sign."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.relations import Undecided
+from lcderive.algebra.sign_changes import Rigour, inside, sign_at, sign_changes
+from lcderive.kernel.checker import EXACT, weakest
+from lcderive.kernel.premises import as_claims, range_of
+from lcderive.kernel.reading import Reading
+from lcderive.kernel.statements import Unknown
+from lcderive.kernel.step import Finding, Step, Verdict
+from lcderive.kernel.warrants.evaluation import Evaluates
+
+
+@dataclass(frozen=True)
+class Varies(Evaluates):
+    """As `Evaluates`, with each name written out before a derivative is taken, and `then` put in last.
+
+    An inequality on a range of one parameter must hold on all of it. The equations that the step `solves` must hold
+    too, though it does not state them, as they would define their left sides anew.
+    """
+
+    then: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    solves: tuple[sp.Basic, ...] = ()
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        reading, findings = Reading(step, domain, self.values, self.implicit), []
+        for statement in (*step.statements, *self.solves):
+            for claim in as_claims(statement):
+                claim = written_out(claim, reading)
+                claim = substitute(claim, {name: reading.written_out(at) for name, at in self.then.items()})
+                if tests := [reading.written_out(test) for test in range_of(statement)]:
+                    findings.append(_throughout(claim, tests))
+                else:
+                    findings.append(self._judge(claim, reading))
+        return weakest(findings)
+
+
+def written_out(claim: sp.Basic, reading: Reading) -> sp.Basic:
+    """Every name must go, or it might hide the parameter that moves."""
+    slopes = {}
+    for derivative in claim.atoms(sp.Derivative):
+        slope = reading.written_out(derivative.expr)
+        if not is_plain_formula(slope, reading.domain):
+            raise Undecided(f"{derivative.expr} is not written out in the parameters")
+        for parameter, times in derivative.variable_count:
+            slope = differentiate(slope, parameter, int(times))
+        slopes[derivative] = slope
+    return reading.written_out(claim.xreplace(slopes))
+
+
+def is_plain_formula(formula: sp.Basic, domain: Domain) -> bool:
+    return formula.free_symbols <= domain.parameters and not formula.has(
+        sp.core.function.AppliedUndef, Unknown, sp.Indexed, sp.MatrixExpr
+    )
+
+
+def _throughout(claim: sp.Basic, tests: list[sp.Basic]) -> Finding:
+    symbols = sp.Tuple(claim, *tests).free_symbols
+    if len(symbols) != 1 or not all(isinstance(each, sp.Lt | sp.Gt) for each in tests) or not claim.is_Relational:
+        raise Undecided("it is not a comparison on an open range of one parameter")
+    (x,), gap = symbols, claim.lhs - claim.rhs
+    low = next((test.lts for test in tests if test.gts == x), -sp.oo)
+    high = next((test.gts for test in tests if test.lts == x), sp.oo)
+    if (sign := sign_at(gap, x, point := inside(low, high))) is None:
+        raise Undecided(f"it has no value at {x} = {point}")
+    if claim.func(sign, 0) == sp.false:
+        return Finding(Verdict.REFUTED, f"it fails at {x} = {point}")
+    if (changes := sign_changes(gap, x, low, high)).points or changes.rigour == Rigour.SAMPLES:
+        raise Undecided("its sign was not shown to stay the same")
+    return EXACT if changes.rigour == Rigour.ALGEBRA else Finding(Verdict.NUMERIC, "balls cover the whole range")
