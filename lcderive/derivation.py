@@ -133,7 +133,7 @@ class Derivation:
 
     @property
     def quantities(self) -> tuple[str, ...]:
-        return tuple(self._bridge.queries.quantities)
+        return (*self._bridge.queries.quantities, *self._bridge.queries.definitions.texts)
 
     @property
     def symbols(self) -> dict[str, sp.Symbol]:

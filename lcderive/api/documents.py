@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,6 +10,7 @@ import sympy as sp
 
 from lcderive import theories
 from lcderive.api import summary
+from lcderive.api.own_quantities import NotAmongResults, add_own_quantities, for_document
 from lcderive.api.solving import in_symbols, solved, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
 from lcderive.api.voice import in_own_voice
@@ -51,6 +53,7 @@ class Request:
     seed: int = 0
     on_step: Callable[[Step], None] | None = None
     sequel: Callable[[Working, Answers, Callable[[], object]], None] | None = None
+    own: tuple[str, ...] = ()  # the user's own quantities, which a whole document ends with
 
 
 def write_document(model: Model, request: Request) -> Document:
@@ -58,8 +61,18 @@ def write_document(model: Model, request: Request) -> Document:
 
     Values for only some parameters are written into the description from the start.
     """
+    wanted = request.wanted or model.asks
+    model, own = for_document(model, wanted)
+    if own and not wanted:
+        with suppress(NotAmongResults):
+            return _document(model, replace(request, own=own))
+        wanted = ("all",)
+    return _document(model, replace(request, wanted=(*own, *(text for text in wanted if text not in own))))
+
+
+def _document(model: Model, request: Request) -> Document:
     model = _with_exponentials_named(with_moments(model, model.values))
-    laws, request = general_laws(model), replace(request, wanted=request.wanted or model.asks)
+    laws = general_laws(model)
     if request.simulate:
         refuse_unspecified(model, "A simulation")
     is_open = unspecified_functions(model) or (laws and not any(law.moments for law in laws))
@@ -113,7 +126,10 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
     working = Working(model, everything, provisional=True, asks=asks, on_step=request.on_step)
     try:
         _route(model, solution, request.method, working)(working)
-        answers = Answers(working, Features(working, reader, symbolic, numeric, further), numeric, wanted)
+        features = Features(working, reader, symbolic, numeric, further)
+        answers = Answers(working, features, numeric, wanted)
+        if request.own:
+            add_own_quantities(features, reader, request.own)
         argument, kept = len(working.steps), set(working.steps)
         if wanted and not everything:
             working.results = {name: found for name, found in working.results.items() if working.wants(name)}

@@ -60,6 +60,8 @@ def figures_of(
         return _standard(queries, across, asks or queries.model.asks)
     figures, functions = [], []
     for quantity in map(queries.with_quotes, quantities):
+        if _variables(queries, own := queries.definitions.texts.get(quantity, "")):
+            quantity = own
         law = _found(queries, quantity)
         if isinstance(law, Mapping):
             choices = ", ".join(f"{quantity}.{name}" for name in law)
@@ -126,7 +128,7 @@ def _variables(queries: Queries, text: str) -> list[str]:
     words = [token.text for token in tokenize(text)]
     taken = {*(symbol.name for symbol in queries.model.parameters), *getattr(queries.model, "states", ())}
     lone = (b for a, b, c in zip(words, words[1:], words[2:], strict=False) if a in "(,*-+/" and c not in ("(", "."))
-    taken |= queries.quantities.keys() - queries.own_keys
+    taken |= (queries.quantities.keys() - queries.own_keys) | queries.definitions.texts.keys()
     return list(dict.fromkeys(w for w in lone if len(w) == 1 and w.isalpha() and w not in taken))
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from lcderive.cli import options
+from lcderive.cli.progress import progress
 from lcderive.cli.tables import as_csv
 from lcderive.errors import Refuted
 
@@ -64,10 +65,11 @@ def command(
     of_document = None if is_picture or named == "csv" else options.chosen_format(form, output)
     if named in TABLES and output and named != "csv":  # the answer is printed so, and the file keeps to its ending
         of_document = None if is_picture else options.chosen_format(None, output)
-    best = optimize(
-        model, values, minimize=minimize, maximize=maximize, over=(*over, *further), subject_to=subject_to,
-        whole=whole, notation=notation,
-    )  # fmt: skip
+    with progress(None, "points") as advance:
+        best = optimize(
+            model, values, minimize=minimize, maximize=maximize, over=(*over, *further), subject_to=subject_to,
+            whole=whole, notation=notation, progress=advance,
+        )  # fmt: skip
     is_printed = output is None and named not in ("", *TABLES)
     if best.exists and not is_printed:
         answers = best.answers(digits, exact)

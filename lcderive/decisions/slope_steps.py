@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import groupby, pairwise
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.closed_zeros import closed_zeros, factored
@@ -19,10 +20,11 @@ from lcderive.decisions.telling import Telling, in_numbers, in_table
 from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import Prose, listed, say
-from lcderive.kernel.statements import Where, equation
+from lcderive.kernel.statements import Unknown, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.optima import by_slopes
 from lcderive.kernel.theorems.probability import reported
+from lcderive.rules.found import Found
 from lcderive.rules.writing import shown
 
 LONGEST_FORMULA, LONGEST_WORKED = 70, 400
@@ -55,17 +57,24 @@ class SlopeSteps:
 
     def _derivative(self) -> Step | None:
         telling, objective = self.telling, self.decision.objective
-        formula = _tidied(telling.written(objective))
+        formula = _tidied(telling.written(objective), self.x)
         if formula is None or (slope := _as_fraction(differentiate(formula, self.x))) is None:
             return None
         found, uses = telling.found[objective], telling.steps_of(objective)
-        if found.steps and not any(each.has(formula) for step in found.steps for each in step.statements):
+        if found.steps and not self._is_written_out(found):
             text, whole = say("Written out in {},", self.x), equation(found.left, formula)
             uses += filter(
                 None, [self.working.attempt(telling.warrant(False), "the objective", text, whole, uses=uses)]
             )
         statement = equation(self.slope, slope)
         return self.working.attempt(telling.warrant(False), "derivative", "Its derivative is", statement, uses=uses)
+
+    def _is_written_out(self, found: Found) -> bool:
+        """Whether the steps that state it hide the parameter in no name."""
+        stated, whole = found.formula, self.telling.written(self.decision.objective)
+        if whole is None or stated.atoms(AppliedUndef, Unknown, sp.Indexed):
+            return False
+        return stated.has(self.x) and stated.free_symbols <= whole.free_symbols
 
     def _cuts(self) -> Iterator[tuple[sp.Expr, Constraint | None]]:
         """Each point at which a constraint begins to hold, or at which the derivative vanishes."""
@@ -204,11 +213,13 @@ def _is_short(formula: sp.Expr) -> bool:
     return not formula.has(*_OPAQUE) and sp.count_ops(formula) <= LONGEST_FORMULA
 
 
-def _tidied(formula: sp.Expr | None) -> sp.Expr | None:
+def _tidied(formula: sp.Expr | None, x: sp.Symbol) -> sp.Expr | None:
+    """With x in as few places as may be."""
     if formula is None or sp.count_ops(formula) > LONGEST_WORKED:
         return None
     with suppress(Undecided, ZeroDivisionError):
-        formula = min(formula, Algebra().tidy(formula), key=lambda each: (each.has(*_OPAQUE), sp.count_ops(each)))
+        forms = (formula, Algebra().tidy(formula), factored(formula))
+        formula = min(forms, key=lambda each: (each.has(*_OPAQUE), each.count(x), sp.count_ops(each)))
     return formula if _is_short(formula) else None
 
 

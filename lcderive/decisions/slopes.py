@@ -10,24 +10,18 @@ from itertools import pairwise
 
 import sympy as sp
 
-from lcderive.algebra.asymptotics import limit_at_end
-from lcderive.algebra.balls import as_one_number
-from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.digits import refine
-from lcderive.algebra.nodes import Computed, Root, SumOverRoots
-from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.monotone import monotone_parts, sign_on, value_at, value_at_end
 from lcderive.algebra.relations import Undecided
-from lcderive.algebra.sign_changes import Rigour, in_order, inside, order, sign_at, sign_changes
-from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.sign_changes import Rigour, inside, order
+from lcderive.algebra.smooth_parts import parts_of_one_sign
 from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.legs import Candidate, Leg
 from lcderive.decisions.problem import Constraint, Decision, Terms
-from lcderive.decisions.stretches import NoFormula, Smooth, smooth_stretches
+from lcderive.decisions.stretches import Smooth, smooth_stretches
 from lcderive.decisions.telling import Telling
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.kernel.step import Step
 
-LONGEST_TIDIED = 200
 _SHOWN = {Rigour.ALGEBRA: Shown.MONOTONICITY, Rigour.BALLS: Shown.BALLS, Rigour.SAMPLES: Shown.NOT}
 _GROUNDS = {
     Shown.MONOTONICITY: "monotonicity: algebra gives the sign of the derivative throughout",
@@ -57,7 +51,7 @@ def by_slopes(decision: Decision) -> BySlopes | None:
         stretches = smooth_stretches(decision) if span.low != span.high else []
         legs = tuple(leg for stretch in stretches for leg in _legs(decision, stretch))
         candidates = tuple(_candidates(decision, legs))
-    except (NoFormula, Undecided, Unsupported):
+    except (Undecided, Unsupported):
         return None
     if not legs:
         return None
@@ -75,28 +69,14 @@ def _legs(decision: Decision, stretch: Smooth) -> Iterator[Leg]:
     if terms is None:
         yield Leg(stretch.low, stretch.high, stretch.rigour, obstacle=stretch.obstacle)
         return
-    formulas = [each for each in terms.margins if not each.is_infinite]
-    found = [sign_changes(each, x, stretch.low, stretch.high) for each in formulas]
-    rigour = max([stretch.rigour, *(each.rigour for each in found)])
-    cuts = in_order((point for each in found for point in each.points), stretch.low, stretch.high)
-    for low, high in pairwise((stretch.low, *cuts, stretch.high)):
-        signs = [_sign(margin, x, low, high) for margin in terms.margins]
+    for part in parts_of_one_sign(terms.margins, x, stretch.low, stretch.high):
+        rigour, signs = max(stretch.rigour, part.rigour), [sign_on(part, margin, x) for margin in terms.margins]
         broken = (each for each, sign in zip(decision.constraints, signs, strict=True) if not each.allows(sign))
         if obstacle := next(broken, None):
-            yield Leg(low, high, rigour, terms, obstacle)
+            yield Leg(part.low, part.high, rigour, terms, obstacle)
             continue
-        slope = differentiate(terms.objective, x)
-        # A pole of the objective is a cut too, though its derivative may keep its sign across it.
-        turns = sign_changes(slope, x, low, high)
-        for a, b in pairwise((low, *turns.points, high)):
-            yield Leg(a, b, max(rigour, turns.rigour), terms, slope=_sign(slope, x, a, b))
-
-
-def _sign(formula: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> int:
-    sign = order(formula, sp.S.Zero) if formula.is_infinite else sign_at(formula, x, inside(low, high))
-    if sign is None or (sign == 0 and not Algebra().is_zero(formula)):
-        raise NoFormula
-    return sign
+        for each, slope in monotone_parts(terms.objective, x, part.low, part.high):
+            yield Leg(each.low, each.high, max(rigour, each.rigour), terms, slope=slope)
 
 
 def _candidates(decision: Decision, legs: tuple[Leg, ...]) -> Iterator[Candidate]:
@@ -105,7 +85,9 @@ def _candidates(decision: Decision, legs: tuple[Leg, ...]) -> Iterator[Candidate
     for before, after in pairwise((None, *legs, None)) if legs else ():
         point = before.high if before else legs[0].low
         sides = [(leg, side) for leg, side in ((before, 1), (after, -1)) if leg and leg.is_feasible]
-        limits = [(leg, side, _limit(leg.formulas.objective, x, leg, side)) for leg, side in sides]
+        limits = [
+            (leg, side, value_at_end(leg.formulas.objective, x, leg.low, leg.high, side > 0)) for leg, side in sides
+        ]
         own, obstacle = _at_cut(decision, point, before, after)
         for leg, side, limit in limits:
             is_reached = own is not None and order(own.value, limit) == 0
@@ -143,30 +125,5 @@ def _at_cut(
 
 
 def _put_in(terms: Terms, x: sp.Symbol, point: sp.Expr) -> Terms | None:
-    objective, *margins = values = [_value(formula, x, point) for formula in (terms.objective, *terms.margins)]
+    objective, *margins = values = [value_at(formula, x, point) for formula in (terms.objective, *terms.margins)]
     return None if None in values else Terms(objective, tuple(margins))
-
-
-def _value(formula: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr | None:
-    """None where the formula has no finite value."""
-    value = substitute(
-        formula, {x: as_one_number(point) if point.has(Root) and formula.has(Root, SumOverRoots) else point}
-    )
-    if value.has(sp.nan, sp.zoo) or not (formula.is_infinite or refine(value, 8)[0].is_finite()):
-        return None
-    if value.is_Atom or value.has(Computed, Root, SumOverRoots) or sp.count_ops(value) > LONGEST_TIDIED:
-        return value
-    try:
-        return min(value, Algebra().tidy(sp.radsimp(value, max_terms=2)), key=sp.count_ops)
-    except (Undecided, ZeroDivisionError):
-        return value
-
-
-def _limit(formula: sp.Expr, x: sp.Symbol, leg: Leg, side: int) -> sp.Expr:
-    """At the upper end of the leg if `side` is 1."""
-    end = leg.high if side > 0 else leg.low
-    if not end.is_infinite and (value := _value(formula, x, end)) is not None:
-        return value
-    if (limit := limit_at_end(formula, Stretch(x, leg.low, leg.high), side > 0)) is None:
-        raise NoFormula
-    return limit

@@ -5,7 +5,7 @@ beside the text as a part of the description, so they are given values as any ot
 the model, though no theory ever sees it.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
@@ -69,15 +69,23 @@ def words_in(text: str) -> Iterator[str]:
     return (token.text for at, token in enumerate(tokens) if token.kind == "name" and tokens[at - 1].text != ".")
 
 
-def with_their_parameters(model: Model, given: Collection[str], used_in: Iterable[str] = ()) -> Model:
-    """Each definition takes those of its names that are parameters, or are `given` values.
+def in_order_of_use(model: Model, names: Iterable[str]) -> tuple[str, ...]:
+    """Those of the names that are its own quantities, each after the others that it is written in."""
+    texts = {each.name: each.text for each in model.quantities if each.name}
+    own = (name for name in names if name in texts)
+    return tuple(dict.fromkeys(each for name in own for each in (*in_order_of_use(model, words_in(texts[name])), name)))
+
+
+def with_their_parameters(model: Model, given: Mapping[str, object], used_in: Iterable[str] = ()) -> Model:
+    """Each definition takes those of its names that are parameters, or are `given` values or symbols.
 
     The texts that the model is to be `used_in` may have parameters of their own in the same way.
     """
     definitions = (*model.quantities, *(Definition("", text) for text in used_in))
     if not definitions:
         return model
-    known = {name: sp.Symbol(name) for name in given if name not in VARIABLES}
+    known = {name: own if isinstance(own, sp.Symbol) else sp.Symbol(name) for name, own in given.items()}
+    known = {name: symbol for name, symbol in known.items() if name not in VARIABLES}
     known |= {symbol.name: symbol for symbol in model.parameters}
 
     def completed(each: Definition) -> Definition:

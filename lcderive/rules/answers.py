@@ -33,8 +33,11 @@ class Answers:
         self.steps: list[Step] = []
         self._implied = overview(working, features)
         self.steps += [step for found in self._implied.values() for step in found.steps]
-        self._found = {ask: self._derived(ask) for ask in working.asks}
-        self._combined = {each.text: self._arithmetic(each) for each in wanted if each.only is None}
+        asks = dict.fromkeys((*working.asks, *(ask for each in wanted for ask in each.asks)))
+        self._found = {ask: self._derived(ask) for ask in asks}
+        self._combined: dict[str, Found] = {}
+        for each in (each for each in wanted if each.only is None):
+            self._combined[each.text] = self._arithmetic(each)
 
     def _value(self, wanted: Wanted) -> sp.Expr | None:
         """None for a random variable or a function, and where `eval` has no number either. A bad request is refused."""
@@ -73,17 +76,26 @@ class Answers:
             return Found(sp.Symbol(ask.text, real=True), tuple(giving or marked))
         return found
 
+    def _printed(self, wanted: Wanted) -> dict[Asked, sp.Expr]:
+        return {
+            ask: found.left if (found := self._found[ask]) else sp.Symbol(ask.text, real=True) for ask in wanted.asks
+        }
+
     def _arithmetic(self, wanted: Wanted) -> Found:
         working, parts = self._working, {ask: self._found[ask] for ask in wanted.asks}
-        printed = {ask: found.left if found else sp.Symbol(ask.text, real=True) for ask, found in parts.items()}
+        printed = self._printed(wanted)
         uses = [step for found in parts.values() if found for step in found.steps]
         left = sp.Symbol(wanted.name, real=True) if wanted.name else working.names.symbol("Q", "Z", "Y")
         formula = wanted.formula(printed)
+        for part in (each for each in self._wanted if each.name in wanted.parts and each.text in self._combined):
+            shorter = formula.subs(part.formula(self._printed(part)), self._combined[part.text].left)
+            formula, uses = shorter, [*uses, *self._combined[part.text].steps]
+        text = "The quantity asked for is" if wanted.name is None else "By its definition,"
         closed = {ask: self._features.closed_form(ask) for ask in wanted.asks}
         values = short(wanted.formula({ask: value[0] for ask, value in closed.items()})) if all(closed.values()) else []
         working.section(HEADING)
         step = working.worked_out(
-            equation(left, formula), "the quantity asked for", "The quantity asked for is", *values,
+            equation(left, formula), "the quantity asked for", text, *values,
             warrant=working.evaluators[0]({}, {}), optional=True, uses=uses, boxed=True,
         )  # fmt: skip
         self.steps.append(step)

@@ -10,7 +10,7 @@ from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.definitions import RESERVED, loose_names
 from lcderive.model.quantity_names import match_name
-from lcderive.model.syntax import Name, Node
+from lcderive.model.syntax import Attribute, Call, Name, Node
 from lcderive.rules.arguments import bound_symbols
 from lcderive.rules.over_time import Both
 from lcderive.rules.solution import Solution
@@ -36,8 +36,15 @@ class Definitions:
             return None
         return node.name if node.name in self.texts else None
 
-    def written_out(self, node: Node, parse: Callable[[str], Node], names: dict[str, sp.Expr]) -> Node:
-        """A price that has no value is added to the `names`."""
+    def written_out(
+        self, node: Node, parse: Callable[[str], Node], names: dict[str, sp.Expr], keep: bool = False
+    ) -> Node:
+        """A price that has no value is added to the `names`. With `keep`, only one that has a member is written out."""
+
+        def owner_meant(part: Node) -> Node:
+            if isinstance(part, Attribute):
+                return Attribute(meant(part.owner), part.name)
+            return Call(meant(part.function), part.arguments) if isinstance(part, Call) else part
 
         def meant(part: Node) -> Node:
             if (name := self.named(part)) is None:
@@ -51,7 +58,7 @@ class Definitions:
             names.update(self.prices | names)
             return tree
 
-        return syntax.rewritten(node, meant) if self.texts else node
+        return syntax.rewritten(node, owner_meant if keep else meant) if self.texts else node
 
     def _is_price(self, word: str) -> bool:
         """It is no quantity, nor nearly one. With no steady state that cannot be told."""

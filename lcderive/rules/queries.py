@@ -84,7 +84,7 @@ class Queries:
         """The exact number or formula that a text asks for."""
         tree = self.parsed(text)
         self.needs, self.counted, self._bound = [], set(), bound_symbols(syntax.walk(tree))
-        value = Builder(self.names, {"positive": True}, self._resolve_strictly).build(tree)
+        value = Builder(self.names, {"positive": True}, self.resolve_strictly).build(tree)
         if not isinstance(value, sp.Expr | sp.MatrixBase):
             raise InputError(f"'{text}' is not a number or a formula. To test a claim, use lcderive check.")
         return settled(value, self._algebra()) if self._bound and isinstance(value, sp.Expr) else value
@@ -137,9 +137,9 @@ class Queries:
         # A line that is asked for alone is meant, though a parameter or the level has its name.
         return Text(node.name) if isinstance(node, Name) and node.name in self.own_keys else node
 
-    def spelt_out(self, node: Node) -> Node:
-        """With each of the user's own quantities, and each shorthand, in its longer form."""
-        node = self.definitions.written_out(node, self.parsed, self.names)
+    def spelt_out(self, node: Node, keeps_own: bool = False) -> Node:
+        """With each shorthand in its longer form, and each of the user's own quantities that is not to be kept."""
+        node = self.definitions.written_out(node, self.parsed, self.names, keeps_own)
 
         def longer(part: Node) -> Node:
             if not (isinstance(part, Call) and isinstance(part.function, Name) and len(part.arguments) == 2):
@@ -158,7 +158,7 @@ class Queries:
         if not isinstance(self.solution, Both):
             return False
         with suppress(InputError):  # said when it is read in earnest
-            tree = self.parsed(asked) if isinstance(asked, str) else asked
+            tree = self.parsed(asked) if isinstance(asked, str) else self.spelt_out(asked)
             called = {part.function for part in syntax.walk(tree) if isinstance(part, Call)}
             names = (part for part in syntax.walk(tree) if isinstance(part, Name))
             meant = (part.name for part in names if part in called or part.name not in self.names)
@@ -200,7 +200,7 @@ class Queries:
             self._computed[owner[name]] = owner[name]()
         return self._computed[owner[name]]
 
-    def _resolve_strictly(self, node: Node) -> sp.Basic | None:
+    def resolve_strictly(self, node: Node) -> sp.Basic | None:
         return self.resolve(node) if self.names_quantity(node) else None
 
     def names_quantity(self, node: Node) -> bool:

@@ -7,6 +7,7 @@ import sympy as sp
 
 from lcderive.errors import InputError
 from lcderive.model import syntax
+from lcderive.model.definitions import words_in
 from lcderive.model.expressions import Builder
 from lcderive.model.quantity_names import state_label
 from lcderive.rules.arguments import bound_symbols
@@ -20,7 +21,8 @@ from lcderive.rules.writing import decimals
 class Wanted:
     """`asks` are its quantities, each after those in its arguments. `formula` writes it in their printed names.
 
-    `only` is the quantity, if it is a single one, and `name` is the user's own for it.
+    `only` is the quantity, if it is a single one, `name` is the user's own for it, and `parts` are those
+    of the user's own quantities that it is written in.
     """
 
     text: str
@@ -28,6 +30,7 @@ class Wanted:
     only: Asked | None
     formula: Callable[[Mapping[Asked, sp.Expr]], sp.Expr]
     name: str | None = None
+    parts: frozenset[str] = frozenset()
 
 
 class Reader:
@@ -56,8 +59,10 @@ class Reader:
         if not isinstance(whole, sp.Expr):
             raise InputError(f"{option} {text}: it is not a number or a formula. To test a claim, use lcderive check.")
         only = asks[-1] if self._queries.names_quantity(tree) else None
-        name = text.strip() if text.strip() in self._queries.definitions.texts else None
-        return Wanted(text, tuple(dict.fromkeys(asks)), only, lambda printed: formula(printed.__getitem__), name)
+        own = self._queries.definitions.texts
+        name = text.strip() if text.strip() in own else None
+        parts = frozenset(own.keys() & words_in(own[name] if name else text) if own else ())
+        return Wanted(text, tuple(dict.fromkeys(asks)), only, lambda printed: formula(printed.__getitem__), name, parts)
 
     def quantity(self, text: str) -> Asked | None:
         """The name that a theory gave to a result or to a random variable."""

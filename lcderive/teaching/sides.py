@@ -154,7 +154,7 @@ class Reading(SummedQueries):
         )
 
     def _condition(self, node: Node) -> sp.Basic:
-        condition = Builder(self.names, {"positive": True}, self.resolve).build(node)
+        condition = Builder(self.names, {"positive": True}, self.resolve).build(self.spelt_out(node))
         if isinstance(condition, sp.Expr) or not isinstance(condition, Boolean):
             raise InputError("After 'for' or 'where' comes a condition, such as n >= 2, or a definition.")
         typed = {part.name for part in walk(node) if isinstance(part, Name)}
@@ -174,6 +174,11 @@ class Reading(SummedQueries):
         return function, order
 
     def _mention(self, node: Node) -> Mention | None:
+        if node not in self._mentions and (name := self.definitions.named(node)):
+            value = Builder(self.names, {"positive": True}, self.resolve_strictly).build(self.spelt_out(node))
+            if not isinstance(value, sp.Expr) or value.is_Matrix:
+                raise InputError(f"{name} is not a single number or formula.")
+            self._mentions[node] = Mention(sp.Symbol(name, real=True), value)
         if node not in self._mentions:
             function, order = self._in_full(node.function) if isinstance(node, Call) else (node, 0)
             if not self._is_quantity(function):
