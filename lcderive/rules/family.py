@@ -14,7 +14,10 @@ from lcderive.errors import LcderiveError
 from lcderive.model.base import Model
 from lcderive.model.functions import with_values
 from lcderive.model.parameters import fault_of
+from lcderive.rules.effort import TooLong, within
 from lcderive.rules.queries import Queries, Solver
+
+MOST_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,16 @@ class Family:
         self.model = replace(model, values={s: value for s, value in model.values.items() if s not in self.symbols})
         self._formulas: dict[frozenset, Formulas | None] = {}
 
-    def formulas(self, near: Point | None = None) -> Formulas | None:
-        """None if there are none. Where they fall into cases, it is the case of the point `near`, or else the usual."""
+    def formulas(self, near: Point | None = None, seconds: float = MOST_SECONDS) -> Formulas | None:
+        """None if there are none, or none to be had in so much processor time.
+
+        Where they fall into cases, it is the case of the point `near`, or else the usual.
+        """
         if (key := frozenset((near or {}).items())) not in self._formulas:
-            self._formulas[key] = self._in_symbols(near)
+            try:
+                self._formulas[key] = within(seconds, lambda: self._in_symbols(near))
+            except TooLong:
+                self._formulas[key] = None
         return self._formulas[key]
 
     def _in_symbols(self, near: Point | None) -> Formulas | None:

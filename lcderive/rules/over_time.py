@@ -91,6 +91,9 @@ class Both(Solution):
             return ()
         return self._outcome.conditions()
 
+    def stability(self) -> tuple[sp.Basic, ...]:
+        return self.steady.stability() if self.steady_conditions() else ()
+
     def _parts(self, working: Working) -> list[Solution]:
         """Those that a document is about."""
         if self.over_time.alone:

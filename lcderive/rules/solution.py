@@ -47,6 +47,10 @@ class Solution(ABC):
         """What the symbols must meet for the formulas to hold, such as stability."""
         return ()
 
+    def stability(self) -> tuple[sp.Basic, ...]:
+        """Those of the conditions beyond which there is certainly no steady state, as long as the others hold."""
+        return ()
+
     def methods(self) -> Mapping[str, Callable[[Working], None]]:
         """Other routes to the same results, by the name that `--method` takes."""
         return {}

@@ -33,6 +33,11 @@ class BirthDeathSolution(Solution):
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.process.conditions()
 
+    def stability(self) -> tuple[sp.Basic, ...]:
+        """A birth rate that may vanish would cut the chain short."""
+        need = self.process.stability
+        return (need,) if need is not None and all(each.rate.is_positive for each in self.process.rates.births) else ()
+
     def quantities(self) -> Quantities:
         return self.process.quantities()
 
