@@ -27,6 +27,7 @@ from lcderive.errors import Unsupported
 FEW_TERMS = 4
 LONG_NUMBER = 20
 LONGEST_POWER = 2**16
+LONG_SUM = 300
 MOST_TERMS = 2_000_000
 # A function that loses this many bits of its argument is too steep for SymPy.
 STEEP_BITS = 12
@@ -274,6 +275,9 @@ class Evaluator:
             self._only_estimated()
             peaks = None if term.has(*BINDERS) else self.landmarks(term, variable).exact
             return infinite_sum(self.function(term, variable), int(first), peaks)
+        z = None if multiply or first != 0 or last <= LONG_SUM else _exponential_series(term, variable)
+        if z is not None and not self._analytic and self(z).imag.is_zero() and (size := self(z).real) > 0:
+            return acb(size.exp() * size.gamma_upper(last + 1, regularized=1))
         if last - first > MOST_TERMS:
             raise Unsupported(f"A sum of {last - first + 1} terms is too long to add up.")
         # The last partial result is kept, so that a series inside another goes on from there for each outer term.
@@ -390,6 +394,15 @@ def _power(base: acb, exponent: int) -> acb:
         half = _power(base, exponent // 2)
         return half * half * (base if exponent % 2 else 1)
     return base if exponent == 1 else base**exponent
+
+
+@lru_cache(maxsize=64)
+def _exponential_series(term: sp.Expr, j: sp.Symbol) -> sp.Expr | None:
+    """The z of a term zʲ/j!, whose partial sums are an incomplete gamma function."""
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(term * sp.factorial(j))]
+    if any(base.has(j) or not (exponent / j).is_Integer for base, exponent in powers):
+        return None
+    return sp.Mul(*(base ** (exponent / j) for base, exponent in powers))
 
 
 @lru_cache(maxsize=64)

@@ -57,6 +57,11 @@ def approximate(expression: sp.Expr, digits: int = 15) -> Approximation:
     return Approximation(_written(_rounded(ball.real, right), right), right, guaranteed)
 
 
+def rounded_ball(ball: arb, digits: int) -> str | None:
+    """The text of `approximate`, if all of the ball is rounded to one decimal that is not 0."""
+    return _written(_rounded(ball, digits), digits) if not ball.contains(0) and _fixes(ball, digits) else None
+
+
 def decided_sign(expression: sp.Expr) -> int:
     """The sign of a number that may well be zero. It is taken to be if thousands of bits do not tell it from zero."""
     if expression.is_Rational:

@@ -10,6 +10,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.absorbed import absorbed
 from lcderive.crossing.assumptions import assume_needs
 from lcderive.crossing.description import Wording
+from lcderive.crossing.ends import ByLoad
 from lcderive.crossing.exponential.one_sided import one_sided
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.only_page import is_page_named, quantities_of_page, state_page
@@ -92,6 +93,9 @@ class PathSolution(Solution):
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return all_needs(self.layout, self.problem.ends, self.route.conditions())
+
+    def stability(self) -> tuple[sp.Basic, ...]:
+        return tuple(end.condition for end in self.problem.ends if isinstance(end, ByLoad))
 
     def opening(self, working: Working, with_total: bool = True) -> Balance:
         """The steps up to the crossing equation."""

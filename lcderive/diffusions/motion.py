@@ -49,6 +49,7 @@ class Motion:
         )
         self.moments = Moments(self.process)
         self._needs: list[sp.Basic] = []
+        self._in_time: list[sp.Basic] = []
         self._of_path: Callable[[], tuple[sp.Basic, ...]] = tuple
 
     @cached_property
@@ -96,6 +97,9 @@ class Motion:
         own = (need for need in self.process.domain.conditions if need not in self.model.conditions())
         return tuple(dict.fromkeys([*own, *self._needs, *self._of_path(), *self.moments.needs]))
 
+    def unsaid(self) -> tuple[sp.Basic, ...]:
+        return tuple(self._in_time)
+
     def level(self) -> Distribution:
         if not self.process.is_homogeneous:
             raise Unsupported(
@@ -138,6 +142,8 @@ class Motion:
             raise InputError(f"The time {t} is past the model's 'horizon', {self.model.horizon}.")
         if t.has(x):
             raise InputError("The name x is the level. Use another name for a time, such as t.")
+        if not self.process.is_homogeneous and compare(t, self.model.horizon) is None:
+            self._in_time.append(sp.Lt(t, self.model.horizon, evaluate=False))
         return t
 
     def at(self, t: sp.Expr) -> Distribution:

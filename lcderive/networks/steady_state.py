@@ -69,6 +69,10 @@ class SteadyState:
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self._stable
 
+    def stability(self) -> tuple[sp.Basic, ...]:
+        """A node whose rate varies has other conditions too."""
+        return () if any(node.varies for node in self.nodes) else self._stable
+
     @cached_property
     def _algebra(self) -> Algebra:
         exits = [share > 0 for flow in self.traffic for share in flow.exits if share.free_symbols]

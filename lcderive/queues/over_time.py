@@ -44,6 +44,9 @@ class CountOverTime(OverTime):
     def quantities(self) -> Quantities:
         return {"at": lambda: self.course.at}
 
+    def unsaid(self) -> tuple[sp.Basic, ...]:
+        return self.course.rates.facts.wholeness if "course" in vars(self) else ()
+
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.course.conditions() if "course" in vars(self) else ()
 

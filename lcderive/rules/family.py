@@ -4,43 +4,31 @@ Sweeps, derivatives, limits and searches for an optimum all go through here. A f
 a point: where it does not cover one, the model is solved there.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+import re
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import sympy as sp
 
-from lcderive.algebra.domain import Domain, Point, admits
-from lcderive.errors import LcderiveError
+from lcderive.algebra.digits import refine
+from lcderive.algebra.domain import Point
+from lcderive.algebra.variables import COUNT, LEVEL
+from lcderive.errors import InputNote, LcderiveError, note
 from lcderive.model.base import Model
-from lcderive.model.functions import with_values
-from lcderive.model.parameters import fault_of
+from lcderive.model.definitions import without_definitions
+from lcderive.model.parameters import fault_of, parts_of, switched_off
 from lcderive.rules.effort import TooLong, within
+from lcderive.rules.formulas import Formulas
 from lcderive.rules.queries import Queries, Solver
+from lcderive.rules.shortcuts import Shortcuts
+
+__all__ = ["Family", "Formulas"]
 
 MOST_SECONDS = 5.0
-
-
-@dataclass(frozen=True)
-class Formulas:
-    """The `values` of some texts in the symbols that vary. They are right wherever the `conditions` hold.
-
-    Outside there may be no steady state, or only other formulas.
-    """
-
-    values: tuple[sp.Expr, ...]
-    conditions: tuple[sp.Basic, ...]
-
-    def at(self, point: Point) -> tuple[sp.Expr, ...] | None:
-        """None where they do not cover the point."""
-        if not all(admits(symbol, value) for symbol, value in point.items()):
-            return None
-        if Domain(conditions=self.conditions).first_broken(point) is not None:
-            return None
-        try:
-            values = tuple(with_values(value, point) for value in self.values)
-        except LcderiveError:
-            return None
-        return None if any(value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) for value in values) else values
+AGREEING_BITS = 60
 
 
 class Family:
@@ -50,33 +38,91 @@ class Family:
         self.symbols, self.texts, self._solve = tuple(symbols), tuple(texts), solve
         self.model = replace(model, values={s: value for s, value in model.values.items() if s not in self.symbols})
         self._formulas: dict[frozenset, Formulas | None] = {}
+        self._found: list[Formulas] = []
+        self._too_short = 0.0  # the longest time in which no formulas could be had
+        self._shortcuts = Shortcuts(self.candidates, Formulas.at)
 
     def formulas(self, near: Point | None = None, seconds: float = MOST_SECONDS) -> Formulas | None:
         """None if there are none, or none to be had in so much processor time.
 
         Where they fall into cases, it is the case of the point `near`, or else the usual.
         """
-        if (key := frozenset((near or {}).items())) not in self._formulas:
-            try:
-                self._formulas[key] = within(seconds, lambda: self._in_symbols(near))
-            except TooLong:
-                self._formulas[key] = None
-        return self._formulas[key]
+        if found := self._unannounced(near or {}, seconds):
+            for text in found.notes:
+                note(text)
+        return found
 
-    def _in_symbols(self, near: Point | None) -> Formulas | None:
+    def _unannounced(self, near: Point, seconds: float) -> Formulas | None:
+        if (key := frozenset(near.items())) not in self._formulas and seconds > self._too_short:
+            try:
+                with warnings.catch_warnings(record=True, action="always") as said:
+                    found = within(seconds, lambda: self._in_symbols(near))
+            except TooLong:
+                self._too_short = seconds
+                return None
+            notes = tuple(dict.fromkeys(str(each.message) for each in said if each.category is InputNote))
+            self._formulas[key] = found = found and replace(found, notes=notes)
+            self._found += [found] if found and found not in self._found else []
+        return self._formulas.get(key)
+
+    def _in_symbols(self, near: Point) -> Formulas | None:
         values, needs = [], []
         try:
-            queries = self._solve(self.model, self.texts, guide=near)
+            queries = self._solve(self.model, self.texts, guide=_of_parameters(near) or None)
             for text in self.texts:
                 values.append(queries.value(text))
                 needs += queries.needs
-            return Formulas(tuple(values), tuple(dict.fromkeys([*needs, *queries.conditions()])))
+            needs += [*queries.conditions(), *queries.solution.unsaid(), *self._switched_on()]
+            stable = tuple(need for need in queries.solution.stability() if need in needs and _is_order(need))
         except LcderiveError:  # whatever is wrong at every point is said at the first
             return None
+        except (ArithmeticError, NotImplementedError, RecursionError, TypeError, sp.PolynomialError):
+            return None  # SymPy is defeated by the symbols, and may well manage the numbers
+        conditions = tuple(dict.fromkeys(need for need in needs if need != sp.true))
+        return Formulas(tuple(values), conditions, stable, self._borders(conditions))
+
+    def _switched_on(self) -> Iterator[sp.Basic]:
+        for symbol in (symbol for symbol in self.symbols if not symbol.is_nonzero):
+            if symbol in switched_off(replace(self.model, values={**self.model.values, symbol: sp.S.Zero})):
+                yield sp.Ne(symbol, 0, evaluate=False)
+
+    def _borders(self, conditions: Iterable[sp.Basic]) -> tuple[sp.Expr, ...]:
+        """At a rate of 0 or a chance of 1, some states are not reached, and a question may have no sense."""
+        parts = [part.value for part in parts_of(without_definitions(self.model)) if isinstance(part.value, sp.Expr)]
+        parts += [symbol for part in parts for symbol in part.free_symbols]
+        parts += [need.lhs - need.rhs for need in conditions if isinstance(need, sp.Le | sp.Ge)]
+        filled = (part.xreplace(self.model.values) for part in dict.fromkeys(parts))
+        moving = (part for part in filled if part.free_symbols and part.free_symbols <= {*self.symbols})
+        return tuple(dict.fromkeys(part for part in moving if not (part.is_nonzero or part.has(LEVEL, COUNT))))
+
+    def candidates(self, point: Point, seconds: float) -> Iterator[Formulas]:
+        """Formulas that may stand in for the solver around a point: those known, then any found in so many seconds."""
+        for formulas in self._known_or_new(point, seconds):
+            # A note that names a symbol would be another at each point.
+            named = {word for text in formulas.notes for word in re.findall(r"\w+", text)}
+            if formulas.covers(point) and named.isdisjoint(symbol.name for symbol in self.symbols):
+                yield formulas
+
+    def _known_or_new(self, point: Point, seconds: float) -> Iterator[Formulas]:
+        known = [formulas for formulas in self._found if formulas.covers(point)]
+        yield from known
+        counts = {s: value for s, value in _of_parameters(point).items() if s.is_integer and s in self.model.parameters}
+        has_both = 0 < len(counts) < len(point)
+        seconds = min(seconds, 4 * MOST_SECONDS) / (1 + has_both)
+        # Each new try is at least twice as long as the last, so all together cost little more than the last.
+        if not known and seconds > 2 * self._too_short and (found := self._unannounced(point, seconds)):
+            yield found
+        if has_both and seconds:  # many theories need the number of servers or phases, and can keep the rates
+            rest = {symbol: value for symbol, value in point.items() if symbol not in counts}
+            with suppress(LcderiveError):
+                if found := Family(self.model_at(counts), rest, self.texts, self._solve)._unannounced(rest, seconds):
+                    pinned = (sp.Eq(symbol, value, evaluate=False) for symbol, value in counts.items())
+                    self._found.append(replace(found, conditions=(*pinned, *found.conditions)))
+                    yield self._found[-1]
 
     def model_at(self, point: Point) -> Model:
         """Raises InputError where the description makes no sense."""
-        model = replace(self.model, values={**self.model.values, **point})
+        model = replace(self.model, values={**self.model.values, **_of_parameters(point)})
         if fault := fault_of(model):
             raise fault
         return model
@@ -85,9 +131,37 @@ class Family:
         """Raises NoSteadyState where the texts need one and there is none."""
         return self._solve(self.model_at(point), self.texts)
 
+    def is_unstable(self, point: Point) -> bool:
+        """True only where the formulas found so far show that the texts need a steady state, and that there is none."""
+        if not any(formulas.is_unstable(point) for formulas in self._found):
+            return False
+        return fault_of(replace(self.model, values={**self.model.values, **_of_parameters(point)})) is None
+
     def at(self, point: Point) -> tuple[sp.Expr, ...]:
-        """The exact value of each text, with the refusals of `solved_at`."""
-        self.model_at(point)
-        if (formulas := self.formulas()) and (values := formulas.at(point)) is not None:
+        """The exact value of each text, with the refusals of `solved_at`. Formulas take over once they would pay."""
+        model = self.model_at(point)
+        if (values := self._shortcuts.at(point)) is not None:
             return values
-        return tuple(map(self.solved_at(point).value, self.texts))
+        began = time.process_time()
+        solved = tuple(map(self._solve(model, self.texts).value, self.texts))
+        self._shortcuts.learn(point, time.process_time() - began, lambda found: all(map(_agree, found, solved)))
+        return solved
+
+
+def _of_parameters(point: Point) -> Point:
+    """An argument may be called x or n, and is then not the x or n of the description."""
+    return {symbol: value for symbol, value in point.items() if symbol not in (LEVEL, COUNT)}
+
+
+def _is_order(condition: sp.Basic) -> bool:
+    return isinstance(condition, sp.Lt | sp.Le | sp.Gt | sp.Ge)
+
+
+def _agree(found: sp.Expr, solved: sp.Expr) -> bool:
+    """A value whose error is only estimated agrees with none, or its digits would depend on the route."""
+    if found == solved or not (found.is_number and solved.is_number) or solved.is_Rational:
+        return bool(found == solved)
+    with suppress(LcderiveError):
+        (first, _), (second, guaranteed) = refine(found, AGREEING_BITS), refine(solved, AGREEING_BITS)
+        return guaranteed and second.rel_accuracy_bits() >= AGREEING_BITS and first.overlaps(second)
+    return False

@@ -91,6 +91,10 @@ class Both(Solution):
             return ()
         return self._outcome.conditions()
 
+    def unsaid(self) -> tuple[sp.Basic, ...]:
+        steady = self._outcome.unsaid() if False in self._used and isinstance(self._outcome, Solution) else ()
+        return (*steady, *self.over_time.unsaid())
+
     def stability(self) -> tuple[sp.Basic, ...]:
         return self.steady.stability() if self.steady_conditions() else ()
 

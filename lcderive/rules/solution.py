@@ -47,6 +47,10 @@ class Solution(ABC):
         """What the symbols must meet for the formulas to hold, such as stability."""
         return ()
 
+    def unsaid(self) -> tuple[sp.Basic, ...]:
+        """What else they must meet, which goes without saying to a reader: that a threshold is whole, for one."""
+        return ()
+
     def stability(self) -> tuple[sp.Basic, ...]:
         """Those of the conditions beyond which there is certainly no steady state, as long as the others hold."""
         return ()

@@ -16,6 +16,7 @@ from lcderive.crossing.pages.layout import PageLayout
 from lcderive.crossing.pages.measures import weights_of
 from lcderive.crossing.pages.problem import PageBalances, PagesProblem, posed
 from lcderive.crossing.pages.route import PagesRoute
+from lcderive.crossing.pages.stability import ByMeanDrift
 from lcderive.crossing.route import Answer, all_needs, first_that_fits
 from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Exhibit
@@ -69,6 +70,9 @@ class PagesSolution(Solution):
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return all_needs(self.layout, self.problem.ends, self.route.conditions())
+
+    def stability(self) -> tuple[sp.Basic, ...]:
+        return tuple(end.condition for end in self.problem.ends if isinstance(end, ByMeanDrift))
 
     def derive(self, working: Working) -> tuple[PageBalances, Answer]:
         balance = self.problem.told(working)

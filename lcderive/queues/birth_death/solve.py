@@ -33,6 +33,9 @@ class BirthDeathSolution(Solution):
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.process.conditions()
 
+    def unsaid(self) -> tuple[sp.Basic, ...]:
+        return self.process.rates.facts.wholeness
+
     def stability(self) -> tuple[sp.Basic, ...]:
         """A birth rate that may vanish would cut the chain short."""
         need = self.process.stability

@@ -18,9 +18,10 @@ SEEN = ("seen", "found")
 
 
 class SolvedQueue(ABC):
-    """`needs` are what the symbols must meet for its formulas to hold."""
+    """`needs` are what the symbols must meet for its formulas to hold, and `stable` for a steady state."""
 
     needs: tuple[sp.Basic, ...] = ()
+    stable: tuple[sp.Basic, ...] = ()
 
     def __init__(self, queue: Queue) -> None:
         self.queue = queue

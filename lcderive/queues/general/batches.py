@@ -35,7 +35,7 @@ class ExponentialBatches(SolvedQueue):
         self.rate, self.batch, self.service_rate = rate, batch, service_rate
         self.offered_rate, self.finite = rate * mean_of(batch), queue.capacity != sp.oo
         if not self.finite:
-            self.needs = stability(self.offered_rate / service_rate, queue.servers, [])
+            self.needs = self.stable = stability(self.offered_rate / service_rate, queue.servers, [])
         if symbols := queue.servers.free_symbols | queue.capacity.free_symbols:
             raise NeedsValues(
                 "With batches the probabilities come by a recurrence, whose length must be known.", symbols

@@ -61,7 +61,7 @@ class FixedService(SolvedQueue):
     def __init__(self, queue: Queue, rate: sp.Expr, length: sp.Expr) -> None:
         super().__init__(queue)
         self.rate, self.length, self.servers, self.offered = rate, length, queue.servers, rate * length
-        self.needs = stability(self.offered, self.servers, [])
+        self.needs = self.stable = stability(self.offered, self.servers, [])
         if self.servers.is_Integer and self.servers > MOST_SERVERS:
             raise Unsupported(f"With fixed service times the limit is {MOST_SERVERS} servers.")
         self._roots = cache(self._roots_at)

@@ -43,7 +43,7 @@ class Insensitive(SolvedQueue):
         self.idle, self.service, self.shares = together.arrival, together.service, not has_server_each(queue)
         self.rate, self.mean_service = 1 / mean_of(self.idle), mean_of(self.service)
         if self.shares and queue.capacity == queue.population == sp.oo:
-            self.needs = stability(self.rate * self.mean_service, queue.servers, [self.service])
+            self.needs = self.stable = stability(self.rate * self.mean_service, queue.servers, [self.service])
         elif (finite := where_finite([self.idle, self.service], 1)) == sp.false:
             raise Unsupported("A mean time of this queue is infinite, so in the long run it does not move.")
         else:

@@ -45,7 +45,7 @@ class Priorities(SolvedQueue):
         together = pooled(queue)
         assert together.service is not None
         self.whole = SingleServer(together, sp.Add(*(each.rate for each in queue.classes)), together.service)
-        self.needs = self.whole.needs
+        self.needs = self.stable = self.whole.needs
         self.members = [Member(self.whole, queue, place) for place in range(len(queue.classes))]
 
     def quantities(self) -> Quantities:

@@ -52,7 +52,8 @@ class RenewalArrivals(SolvedQueue):
         if mean == sp.oo:
             raise Unsupported("The mean gap between arrivals is infinite, so in the long run the queue is empty.")
         self.rate, self.full_rate = 1 / mean, self.servers * service_rate
-        self.needs = (*stability(self.rate / service_rate, self.servers, []), *{finite} - {sp.true})
+        self.stable = stability(self.rate / service_rate, self.servers, [])
+        self.needs = (*self.stable, *{finite} - {sp.true})
 
     def quantities(self) -> Quantities:
         return {

@@ -52,7 +52,7 @@ class SingleServer(SolvedQueue):
         self.rate, self.service, self.batch = rate, service, queue.batch
         self.batch_size = mean_of(self.batch) if self.batch else sp.S.One
         self.load = rate * self.batch_size * mean_of(service)
-        self.needs = stability(self.load, sp.S.One, [service])
+        self.needs = self.stable = stability(self.load, sp.S.One, [service])
         self.empty = tidy(1 - self.load)
         self.transforms = Transforms(rate)
         self._one = self.transforms.of(service)

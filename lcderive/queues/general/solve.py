@@ -38,6 +38,9 @@ class QueueSolution(Solution):
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.solved.needs
 
+    def stability(self) -> tuple[sp.Basic, ...]:
+        return self.solved.stable
+
     def explain(self, working: Working) -> None:
         from lcderive.queues.general.steps.document import explain
 

@@ -33,6 +33,9 @@ def solve_queue(queue: Queue) -> Solution | None:
 
 
 class LevelSolution(LevelChain, Solution):
+    def stability(self) -> tuple[sp.Basic, ...]:
+        return self._stable
+
     def explain(self, working: Working) -> None:
         from lcderive.queues.matrix_geometric.steps.document import explain_levels
 
