@@ -11,6 +11,10 @@ Rule = Callable[[Decision], Best | None]
 
 def _rules(decision: Decision) -> Iterator[Rule]:
     """Each is loaded only if it may be needed."""
+    if any(each.is_whole for each in decision.ranges):
+        from lcderive.decisions.wholes import by_wholes
+
+        yield by_wholes
     if len(decision.ranges) == 1 and not decision.ranges[0].is_whole:
         from lcderive.decisions.slopes import by_slopes
 
