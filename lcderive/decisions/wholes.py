@@ -23,7 +23,7 @@ def by_wholes(decision: Decision) -> Best | None:
     best = ByEnumeration(decision, Shown.ENUMERATION, None)
     for values in product(*(range(each.low, each.high + 1) for each in decision.ranges)):
         outcome = decision.outcome(point := dict(zip(decision.symbols, map(sp.Integer, values), strict=True)))
-        if outcome.terms and outcome.is_feasible:
-            if best.value is None or decision.is_better(outcome.terms.objective, best.value):
-                best = ByEnumeration(decision, Shown.ENUMERATION, point, outcome.terms.objective)
+        value = outcome.terms.objective if outcome.terms and outcome.is_feasible else None
+        if value is not None and (best.value is None or decision.is_better(value, best.value)):
+            best = ByEnumeration(decision, Shown.ENUMERATION, point, value)
     return best
