@@ -9,17 +9,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cache, cmp_to_key
+from functools import cmp_to_key
 from itertools import pairwise
 
 import sympy as sp
-from flint import acb, arb, ctx, fmpq_poly
+from flint import acb, arb, ctx
 
-from lcderive.algebra.balls import Evaluator, enclose, rational
-from lcderive.algebra.bracketing import crossing_point
+from lcderive.algebra import thresholds
+from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.closed_zeros import closed_zeros, exponential_terms
-from lcderive.algebra.nodes import Computed, Root
+from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra, is_exactly_zero
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import Unsupported
@@ -29,7 +29,6 @@ BITS = 256
 EFFORT = 250_000
 MOST_PARTS, MOST_HALVINGS, HIGHEST_ORDER = 1500, 60, 6
 LONGEST_IN_ALGEBRA = 150
-SAMPLES, SAMPLED_OCTAVES = 48, 30
 OFF_CENTRE = sp.Rational(3, 7)  # the middle is too often a special point
 
 
@@ -117,13 +116,15 @@ def _of_factor(factor: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Si
             return SignChanges((), Rigour.ALGEBRA)
         if (zeros := closed_zeros(factor, x)) is not None and (real := _real(zeros)) is not None:
             return SignChanges(real, Rigour.ALGEBRA)
-        if terms and not terms[1:] and (roots := _real_roots(terms[0][1], x)) is not None:
-            return SignChanges(roots, Rigour.ALGEBRA)
+        if terms and not terms[1:]:
+            polynomial = sp.Mul(*(part for part in sp.Mul.make_args(terms[0][1]) if part.has(x)))
+            if all(each.is_Rational for each in sp.Poly(polynomial, x).coeffs()):
+                return SignChanges(tuple(thresholds.real_roots(polynomial, x)), Rigour.ALGEBRA)
         if sp.count_ops(factor) <= LONGEST_IN_ALGEBRA and Stretch(x, low, high).sign(factor) is not None:
             return SignChanges((), Rigour.ALGEBRA)
     with ctx.workprec(BITS), suppress(_GivenUp, Unsupported):
         return SignChanges(tuple(_Halving(factor, x).zeros(low, high)), Rigour.BALLS)
-    return SignChanges(tuple(_sampled(factor, x, low, high)), Rigour.SAMPLES)
+    return SignChanges(tuple(thresholds.sign_changes(factor, x, low, high)), Rigour.SAMPLES)
 
 
 def _real(zeros: list[sp.Expr]) -> tuple[sp.Expr, ...] | None:
@@ -132,35 +133,6 @@ def _real(zeros: list[sp.Expr]) -> tuple[sp.Expr, ...] | None:
         balls = [enclose(zero) for zero in zeros]
     real = tuple(zero for zero, ball in zip(zeros, balls, strict=True) if ball.imag.contains(0))
     return real if all(ball.is_finite() for ball in balls) else None
-
-
-def _real_roots(polynomial: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...] | None:
-    bases = (part.as_base_exp()[0] for part in sp.Mul.make_args(polynomial) if part.has(x))
-    coefficients = sp.Poly(sp.Mul(*bases), x).all_coeffs()
-    if not all(each.is_Rational for each in coefficients):
-        return None
-    found, r = list[sp.Expr](), sp.Symbol("r")
-    for factor, _ in fmpq_poly([rational(each) for each in reversed(coefficients)]).factor()[1]:
-        written = sp.Add(*(int(each) * r**power for power, each in enumerate(factor.numer().coeffs())))
-        closed = closed_zeros(written, r)
-        found += [Root(written, r, index + 1) for index in range(factor.degree())] if closed is None else closed
-    return _real(found)
-
-
-def _zero_between(formula: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, rise: int) -> sp.Expr:
-    """Where it is known to change its sign once: upward if `rise` is 1."""
-
-    def locate(bits: int) -> arb:
-        def at(point: arb) -> arb:
-            value = (evaluate := Evaluator({x: acb(point)}))(formula)
-            zero.guaranteed &= evaluate.guaranteed
-            return rise * value.real
-
-        a, b = enclose(low).real, enclose(high).real
-        return crossing_point(at, a.mid(), b.mid(), (a + b) / 2)
-
-    zero = Computed(cache(locate))
-    return zero
 
 
 class _GivenUp(Exception):
@@ -224,7 +196,7 @@ class _Halving:
             zeros = []
             for (a, before), (b, after) in pairwise(zip(points, signs, strict=True)):
                 if before and after and before != after:
-                    zeros.append(_zero_between(formula, self._x, a, b, after))
+                    zeros.append(thresholds.zero_between(formula, self._x, a, b, after))
                 zeros += [b] * (after == 0 and b is not high)
         return zeros
 
@@ -248,17 +220,3 @@ def _beyond_zeros(formula: sp.Expr, x: sp.Symbol, low: sp.Expr) -> sp.Expr:
 
 def _doubling(start: sp.Expr) -> Iterator[sp.Expr]:
     return (start * 2**times for times in range(MOST_HALVINGS))
-
-
-def spread_over(low: sp.Expr, high: sp.Expr, count: int, octaves: int) -> list[sp.Rational]:
-    """Points inside: so many evenly, and more toward each end, at a quarter of the distance each time."""
-    near = [sp.Rational(1, count * 2**octave) for octave in range(1, octaves, 2)]
-    shares = [*(sp.Rational(step, count) for step in range(1, count)), *near, *(1 - share for share in near)]
-    return sorted({inside(low, high, share) for share in shares})
-
-
-def _sampled(formula: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Iterator[sp.Expr]:
-    signs = [(point, sign_at(formula, x, point)) for point in spread_over(low, high, SAMPLES, SAMPLED_OCTAVES)]
-    for (a, before), (b, after) in pairwise((point, sign) for point, sign in signs if sign):
-        if before != after:
-            yield _zero_between(formula, x, a, b, after)

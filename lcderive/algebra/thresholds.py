@@ -5,15 +5,17 @@ from itertools import pairwise
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb, ctx
+from flint import acb, arb, ctx, fmpq_poly
 
-from lcderive.algebra.balls import Evaluator, enclose
+from lcderive.algebra.balls import Evaluator, enclose, rational
 from lcderive.algebra.bracketing import crossing_point
+from lcderive.algebra.closed_zeros import closed_zeros
 from lcderive.algebra.nodes import Computed, Root
 from lcderive.algebra.normal_form import is_exactly_zero
 from lcderive.errors import Unsupported
 
 SCAN_BITS, MOST_SIGN_CHANGES, LARGEST_DENOMINATOR = 96, 12, 60
+ROOT_BITS = 256
 _ROOT = sp.Symbol("z")
 _CORNERS = (sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside)
 
@@ -50,12 +52,7 @@ def zeros(expression: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
         if polynomial.degree() == 1:
             return [-polynomial.nth(0) / polynomial.nth(1)]
         if polynomial.degree() > 2 and polynomial.domain.is_Numerical and polynomial.domain.is_Exact:
-            return list(
-                dict.fromkeys(
-                    root.xreplace({each: _real_root(each) for each in root.atoms(sp.CRootOf)})
-                    for root in polynomial.real_roots()
-                )
-            )
+            return real_roots(top, variable)
     free = sp.Dummy(real=True)
     found = sp.solveset(top.xreplace({variable: free}), free, sp.S.Reals)
     if isinstance(found, sp.Intersection):
@@ -71,11 +68,34 @@ def vanishes_at(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> boo
     return value == 0 or (not value.is_Atom and is_exactly_zero(value))
 
 
-def _real_root(root: sp.CRootOf) -> sp.Expr:
-    polynomial, near = root.poly.as_expr().xreplace({root.poly.gen: _ROOT}), float(root)
-    with ctx.workprec(SCAN_BITS):
-        gaps = [abs(complex(ball) - near) for ball in Evaluator({}).roots(polynomial, _ROOT)]
-    return RealRoot(polynomial, _ROOT, 1 + gaps.index(min(gaps)))
+def real_roots(polynomial: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """Of a polynomial with rational coefficients, each once and in rising order."""
+    coefficients = [rational(each) for each in reversed(sp.Poly(polynomial, variable).all_coeffs())]
+    found: list[sp.Expr] = []
+    for factor, _ in fmpq_poly(coefficients).factor()[1]:
+        written = sp.Add(*(int(each) * _ROOT**power for power, each in enumerate(factor.numer().coeffs())))
+        closed = closed_zeros(written, _ROOT)
+        found += [RealRoot(written, _ROOT, index + 1) for index in range(factor.degree())] if closed is None else closed
+    with ctx.workprec(ROOT_BITS):
+        balls = {root: ball.real for root in found if (ball := enclose(root)).imag.is_zero()}
+    return sorted(balls, key=lambda root: balls[root].mid())
+
+
+def zero_between(expression: sp.Expr, variable: sp.Symbol, below: sp.Expr, above: sp.Expr, rise: int) -> SignChange:
+    """Between two numbers at which it has opposite signs: from negative to positive if `rise` is 1."""
+
+    def at(point: arb) -> arb:
+        value = (evaluate := Evaluator({variable: acb(point)}))(expression)
+        found.guaranteed &= evaluate.guaranteed
+        return rise * value.real if value.imag.contains(0) else arb.nan()
+
+    def locate(bits: int) -> arb:
+        a, b = (enclose(end).real.mid() for end in (below, above))
+        return crossing_point(at, a, b, (a + b) / 2)
+
+    found: Any = SignChange(cache(locate))
+    found.of = expression
+    return found
 
 
 @lru_cache(maxsize=64)
@@ -86,12 +106,8 @@ def sign_changes(expression: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: s
         value = enclose(expression, {variable: acb(point)})
         return value.real if value.imag.contains(0) else arb.nan()
 
-    def located(below: arb, above: arb, way: int) -> SignChange:
-        found: Any = SignChange(
-            cache(lambda _: crossing_point(lambda z: way * at(z), below, above, ((below + above) / 2).mid()))
-        )
-        found.of = expression
-        return found
+    def located(below: arb, above: arb, rise: int) -> SignChange:
+        return zero_between(expression, variable, sp.Rational(float(below)), sp.Rational(float(above)), rise)
 
     with ctx.workprec(SCAN_BITS):
         signs = ((point, (value > 0) - (value < 0)) for point in _scan(low, high) for value in [at(point)])
@@ -114,11 +130,11 @@ def _recognised(zero: SignChange, variable: sp.Symbol) -> sp.Expr:
 def _scan(low: sp.Expr, high: sp.Expr) -> list[arb]:
     """Points in rising order, which crowd toward each finite end, and thin out toward an infinite one."""
     sizes = [2 ** (k / 8) for k in range(-128, 129)]
-    if low.is_finite and high.is_finite:
+    if not (low.is_infinite or high.is_infinite):
         shares = {*(size / (1 + size) for size in sizes[::4]), *(k / 127 for k in range(1, 127))}
         points = [float(low) + float(high - low) * share for share in shares]
     else:
-        centre = next((float(end) for end in (low, high) if end.is_finite), 0.0)
+        centre = next((float(end) for end in (low, high) if not end.is_infinite), 0.0)
         points = [centre + side * size for side, end in ((-1, low), (1, high)) if end.is_infinite for size in sizes]
     return [arb(point) for point in sorted(points)]
 

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.closed_zeros import closed_zeros, factored
+from lcderive.algebra.closed_zeros import closed_zeros, exponential_terms, factored
 from lcderive.algebra.domain import Point
 from lcderive.algebra.nodes import Computed, Root, SumOverRoots
 from lcderive.algebra.normal_form import Algebra
@@ -218,7 +218,10 @@ def _tidied(formula: sp.Expr | None, x: sp.Symbol) -> sp.Expr | None:
     if formula is None or sp.count_ops(formula) > LONGEST_WORKED:
         return None
     with suppress(Undecided, ZeroDivisionError):
-        forms = (formula, Algebra().tidy(formula), factored(formula))
+        forms = [formula, Algebra().tidy(formula)]
+        top, bottom = sp.together(formula).as_numer_denom()
+        if len(terms := exponential_terms(top, x) or []) == 1 and terms[0][0] != 0 and bottom.has(x):
+            forms.append(terms[0][1] / Algebra().tidy(bottom * sp.exp(-terms[0][0] * x)))
         formula = min(forms, key=lambda each: (each.has(*_OPAQUE), each.count(x), sp.count_ops(each)))
     return formula if _is_short(formula) else None
 
