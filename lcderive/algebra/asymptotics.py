@@ -44,6 +44,16 @@ def limit_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Expr 
         return ZERO if _is_running(expression, stretch) and _vanishes_by_slope(expression, stretch, upper) else None
 
 
+def leading_far_up(expression: sp.Expr, stretch: Stretch) -> Leading | None:
+    """As U grows without bound. None where it is not found."""
+    try:
+        term = (tail := _Tail(stretch)).leading(expression)
+        tail.margins(term)
+        return term
+    except (Undecided, ZeroDivisionError):
+        return None
+
+
 def integrable_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Basic | None:
     """True, false, or a strict inequality in the parameters under which the integral converges at that end.
 

@@ -245,6 +245,16 @@ class RandomVariable(_Quantity):
     def median(self) -> Any:
         return self._property("median")
 
+    @property
+    def tail_rate(self) -> Any:
+        """The rate in P(X > x) ~ constant·exp(-rate·x). For a count, x is whole."""
+        return also_callable(self._bridge.value(self._bridge.queries.member(self._found, "tail_rate")))
+
+    @property
+    def tail_constant(self) -> Any:
+        """The constant in the same."""
+        return also_callable(self._bridge.value(self._bridge.queries.member(self._found, "tail_constant")))
+
     def support(self) -> tuple[Any, Any]:
         """The least and the greatest value."""
         low, high = (self._bridge.value(self._found.ppf(end)) for end in (sp.S.Zero, sp.S.One))

@@ -13,23 +13,28 @@ from math import comb
 from typing import TYPE_CHECKING
 
 import sympy as sp
+from flint import acb
 from sympy.core.function import AppliedUndef
 
+from lcderive.algebra.balls import enclose
 from lcderive.algebra.calculation import NoFormula, bounded
 from lcderive.algebra.fields import Field, Formulas, Scalar
 from lcderive.algebra.inversion import inverse_at
 from lcderive.algebra.normal_form import Algebra
 from lcderive.chains.markov import MarkovChain, Worked
-from lcderive.errors import Unsupported
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.theorems.chains import among_phases
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.phase_type import Defective
+from lcderive.laws.piecewise import ExponentialLaw
 from lcderive.laws.ripples import Moves, ripples_of_chain
 from lcderive.laws.subgenerator import Subgenerator
 from lcderive.model.laws import Law, Mixture, TypedTail, Uniform
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 
 S = sp.Dummy("s", positive=True)
 
@@ -223,3 +228,20 @@ class _Hitting(Defective):
             return field.dot(until.start, column)
 
         return self.process.jumps.reading(sp.flatten(moments)).value(moment)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import defect, heavy
+        from lcderive.laws.tails.estimates import of_transform_values
+        from lcderive.laws.tails.formulas import of_law
+
+        if lost := defect(self.never, algebra):
+            return lost
+        if any(of_law(self.process.laws[i], algebra).rate == 0 for i in self.states):
+            return heavy("falls more slowly than every exponential, as that of a holding time does")
+        if self._formula.is_rational_function(S):
+            return ExponentialLaw.from_transform(self._formula, S).asymptote(algebra)
+        if symbols := self._formula.free_symbols - {S}:
+            raise NeedsValues("The tail of this time has no formula, only numbers.", symbols)
+        if self._formula.has(sp.Integral) or self.process.has_atoms(self.states):
+            return super()._asymptote(algebra)
+        return of_transform_values(lambda s: enclose(self._formula, {S: acb(s)}).real, self.mean)

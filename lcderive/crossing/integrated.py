@@ -7,14 +7,16 @@ ratio. No root and no density is needed.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
 from lcderive.algebra.nodes import Factors, Quotient, Terms, plain
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.checks import meet_generator_in_means
+from lcderive.crossing.delays.ascent import Ascent, Zone
 from lcderive.crossing.measures import highest_order
 from lcderive.crossing.outline import FALLS, Region
 from lcderive.crossing.problem import Balance, Problem
@@ -31,6 +33,9 @@ from lcderive.laws.moments import finite_moment, or_infinite, where_finite
 from lcderive.model.laws import Law
 from lcderive.rules.node import Node
 from lcderive.rules.working import Working
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 HIGHEST_POWER = 4
 Streams = list[tuple[sp.Expr, Law]]
@@ -178,6 +183,14 @@ class Integrated(Node[Stated]):
         if s == 0:
             return sp.S.One
         return sp.exp(-s * self.problem.layout.lower) * self.value * height_transform(*self._transform_parts(s))
+
+    def asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.crossing.delays.far_up import ascent_asymptote
+
+        zone = Zone(sp.S.Zero, sp.oo, self.speed, tuple(self.own))
+        return ascent_asymptote(
+            Ascent(self.problem.layout.lower, 1, tuple(self.starts), (zone,), None), self.value, None, algebra
+        )
 
     def state(self, working: Working) -> Stated:
         balance = self.problem.told(working)

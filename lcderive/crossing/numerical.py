@@ -152,7 +152,8 @@ class Numerical(Route):
         if (exact := self.integrated) is None:
             return self.solved
         empty = exact.value if self.layout.rests else sp.S.Zero
-        return Combined(self.layout.lower, lambda: empty, exact.moment, exact.transform, lambda: self.solved)
+        parts = self.layout.lower, lambda: empty, exact.moment, exact.transform, lambda: self.solved
+        return Combined(*parts, exact_asymptote=exact.asymptote if exact.clearing == 0 else None)
 
     def value(self, unknown: sp.Expr) -> sp.Expr:
         if self.integrated:

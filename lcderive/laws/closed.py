@@ -1,13 +1,19 @@
 """Random variables with short closed forms."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.balls import long_power
+from lcderive.algebra.mode_sums import Mode, ModeSum
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.special import gamma_of, incomplete_gamma, is_long
 from lcderive.laws.counts import from_binomial_moments
 from lcderive.laws.distribution import Distribution, compare, exponential_quantile
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 FEW_STAGES, FEW_EVENTS = 8, 20
 
@@ -49,6 +55,12 @@ class GammaMixture(Distribution):
             return super()._quantile(p)
         ((weight, rate, _),) = self.parts
         return exponential_quantile(weight, rate, p)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.exponentials import of_modes
+
+        modes = (Mode(-rate, k - 1, w * rate ** (k - 1) / sp.gamma(k)) for w, rate, k in self.parts)
+        return of_modes(ModeSum(tuple(modes)), algebra)
 
 
 def stay_after(waits: sp.Expr, mu: sp.Expr, decay: sp.Expr, is_resonant: bool) -> GammaMixture:
@@ -94,6 +106,15 @@ class GeometricTail(Distribution):
 
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
         return expression
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import Asymptote, bounded
+
+        if 0 in (ratio := self._ratio, self._first):
+            return bounded()
+        return Asymptote(
+            -sp.log(ratio, evaluate=bool(ratio.is_Rational)), self._first * ratio ** (1 - len(self._head)) / (1 - ratio)
+        )
 
 
 class PointLaw(Distribution):
@@ -152,3 +173,8 @@ class PoissonCount(Distribution):
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.Add(*from_binomial_moments([self._expected**k / sp.factorial(k) for k in range(order + 1)], order))
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import light
+
+        return light("falls faster than every exponential, as that of a Poisson count does")

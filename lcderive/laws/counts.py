@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import cache, cached_property
 from operator import itemgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 from flint import arb
@@ -16,6 +16,9 @@ from lcderive.algebra.polynomials import divide, irreducible_factors, residue, t
 from lcderive.algebra.ratio import Ratio
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.distribution import Distribution
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 MOST_TERMS = 20_000
 MOST_FRACTIONS, MOST_FORMULAS, MOST_NESTED = 300, 40, 4
@@ -95,8 +98,9 @@ class RecurrentCount(Distribution):
         moment: Callable[[int], sp.Expr],
         transform: Callable[[sp.Expr], sp.Expr],
         exact: bool = True,
+        asymptote: "Callable[[Algebra], Asymptote] | None" = None,
     ) -> None:
-        self._moment_of, self._transform_at = moment, transform
+        self._moment_of, self._transform_at, self._far = moment, transform, asymptote
         self._masses = Tabulated(masses, inputs, exact=exact)
 
     def _mass(self, n: sp.Expr) -> sp.Expr:
@@ -113,6 +117,9 @@ class RecurrentCount(Distribution):
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return self._transform_at(s)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        return (self._far or super()._asymptote)(algebra)
 
 
 class FiniteCount(Distribution):
@@ -202,6 +209,11 @@ class RationalCount(Distribution):
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return self._algebra.write(self._ratio).xreplace({self._z: sp.exp(-s)})
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.exponentials import of_generating_function
+
+        return of_generating_function(self._given, self._z, algebra)
 
 
 def from_binomial_moments(binomial_moments: list, order: int) -> list:

@@ -1,16 +1,20 @@
 """Laws that are made from others."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.digits import as_float
+from lcderive.algebra.normal_form import Algebra
+from lcderive.errors import NeedsValues
 from lcderive.laws.distribution import Distribution
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 
 
 @dataclass(eq=False)
@@ -22,6 +26,7 @@ class Combined(Distribution):
     exact_moment: Callable[[int], sp.Expr]
     exact_transform: Callable[[sp.Expr], sp.Expr]
     spread: Callable[[], Distribution]
+    exact_asymptote: "Callable[[Algebra], Asymptote] | None" = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self.lower = self.least
@@ -52,6 +57,9 @@ class Combined(Distribution):
 
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         return self.spread().on_array(method, points)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        return (self.exact_asymptote or self.spread().asymptote)(algebra)
 
 
 class Shifted(Distribution):
@@ -98,6 +106,9 @@ class Shifted(Distribution):
         if method not in ("pdf", "cdf", "sf"):
             return super().on_array(method, points)
         return self.law.on_array(method, points - as_float(self.shift))
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        return self.law.asymptote(algebra).shifted(self.shift)
 
 
 class Mirrored(Distribution):
@@ -165,6 +176,9 @@ class Trimmed(Distribution):
             return super().on_array(method, points)
         return self.law.on_array(method, points) / as_float(self.share)
 
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        return self.law.asymptote(algebra).times(1 / self.share)
+
 
 @dataclass
 class EitherLaw(Distribution):
@@ -197,6 +211,11 @@ class EitherLaw(Distribution):
     @property
     def var(self) -> sp.Expr:
         return self._either(lambda law: law.var)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        if (holds := algebra.holds(self.condition)) is None:
+            raise NeedsValues(f"The tail depends on whether {self.condition}.", self.condition.free_symbols)
+        return self.laws[not holds].asymptote(algebra)
 
 
 class Rewritten(Distribution):
@@ -236,3 +255,6 @@ class Rewritten(Distribution):
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self._of("ppf", p)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        return self.law.asymptote(algebra).with_symbols(self.changes)

@@ -23,6 +23,8 @@ from lcderive.errors import InputError, Unsupported
 if TYPE_CHECKING:
     import numpy as np
 
+    from lcderive.laws.tails.asymptote import Asymptote
+
 MOST_MOMENT = 200
 # A distribution function that is lower this far before a point is taken to rise all the way to it.
 NUDGE = sp.Rational(1, 10**100)
@@ -50,6 +52,7 @@ class Distribution:
 
     OFFERED: tuple[str, ...] = (
         "pdf", "atom", "pmf", "cdf", "sf", "ppf", "lst", "moment", "mean", "var", "std", "median",
+        "tail_rate", "tail_constant",
     )  # fmt: skip
 
     lower: sp.Expr = sp.S.Zero
@@ -182,6 +185,37 @@ class Distribution:
         if p in (0, 1):
             return self.upper if p == 1 else self.lower
         return self._quantile(p)
+
+    @property
+    def tail_rate(self) -> sp.Expr:
+        """The rate in P(X > x) ~ constant·exp(-rate·x). For a count, x is whole."""
+        return self.of_tail("tail_rate", Algebra())[0]
+
+    @property
+    def tail_constant(self) -> sp.Expr:
+        return self.of_tail("tail_constant", Algebra())[0]
+
+    def of_tail(self, name: str, algebra: Algebra) -> tuple[sp.Expr, tuple[sp.Basic, ...]]:
+        """One of those two for symbols in the algebra's domain, and what else they must meet."""
+        found = self.asymptote(algebra)
+        needs = dict.fromkeys((*found.needs, *(found.apart if name == "tail_constant" else ())))
+        value = found.value(name, algebra, "n" if self.discrete else "x")
+        return value, tuple(need for need in needs if not algebra.holds(need))
+
+    def asymptote(self, algebra: Algebra) -> "Asymptote":
+        """What P(X > x) is like far up."""
+        from lcderive.laws.tails.asymptote import bounded
+
+        known = vars(self).setdefault("_asymptotes", {})
+        if (key := algebra.domain.conditions) not in known:
+            known[key] = self._asymptote(algebra) if self.upper.has(sp.oo) else bounded(self.upper)
+        return known[key]
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        """From the formula of the density or the tail, if there is one."""
+        from lcderive.laws.tails.formulas import of_either
+
+        return of_either(None if self.discrete else self._density, self._tail, algebra)
 
     def far_up(self, chance: sp.Expr) -> sp.Expr:
         """A level that is passed with about this chance, for a picture to end at."""

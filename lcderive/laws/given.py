@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from typing import TYPE_CHECKING
 import sympy as sp
 
 from lcderive.algebra.balls import long_power
@@ -14,6 +15,9 @@ from lcderive.laws.transforms import S
 from lcderive.model.laws import Det, Discrete, Erlang, Exp, Gamma, Geometric, Law, LogNormal, Pareto, Uniform, Weibull
 from lcderive.model.laws.base import branch_on
 from lcderive.model.laws.mixture import parts_of
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 
 def support(law: Law) -> tuple[sp.Expr, sp.Expr]:
@@ -91,3 +95,10 @@ class LawVariable(Distribution):
         # Where the law has a gap, the distribution function stays at p from the corner at which the gap begins.
         corners = (kink for kink in self.law.kinks() if kink.is_number and p.is_number and kink != self.lower)
         return next((kink for kink in sorted(corners) if self.cdf(kink) == p), None) or super()._quantile(p)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import Asymptote
+        from lcderive.laws.tails.formulas import of_law
+
+        found = of_law(self.law, algebra)
+        return Asymptote(found.rate, sp.S.One) if self.discrete and found.has_rate else found

@@ -1,11 +1,16 @@
 """A sum of Poisson jumps whose sizes are whole multiples of one step."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 MOST_STEPS = 3000
 
@@ -40,6 +45,11 @@ class StepCount(Distribution):
     def _tail(self, x: sp.Expr) -> sp.Expr:
         return 1 - self._of(sp.S.Zero, x)
 
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import light
+
+        return light("falls faster than every exponential, as that of a Poisson number of bounded steps does")
+
 
 class OnLattice(Distribution):
     """The count times a positive step."""
@@ -61,3 +71,6 @@ class OnLattice(Distribution):
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self.step * self.count.ppf(p)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        return self.count.asymptote(algebra)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from functools import singledispatch
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.balls import long_power
 from lcderive.algebra.modes import inverse_transform
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.special import is_long, uppergamma
 from lcderive.laws.distribution import Distribution
 from lcderive.model.laws import (
@@ -23,6 +25,9 @@ from lcderive.model.laws import (
     Weibull,
 )
 from lcderive.model.laws.base import SIZE
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 
 class _Sampled(Distribution):
@@ -48,6 +53,11 @@ class Residual(_Sampled):
     def _moment(self, order: int) -> sp.Expr:
         return self._over_mean(self.law.moment(order + 1) / (order + 1))
 
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.formulas import of_integral, of_law
+
+        return of_integral(of_law(self.law, algebra)).times(1 / self.law.mean)
+
 
 class Spread(_Sampled):
     """The whole lifetime in progress, which is chosen in proportion to its length."""
@@ -72,6 +82,11 @@ class Spread(_Sampled):
 
     def _moment(self, order: int) -> sp.Expr:
         return self._over_mean(self.law.moment(order + 1))
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.formulas import of_law, of_weighted
+
+        return of_weighted(of_law(self.law, algebra)).times(1 / self.law.mean)
 
 
 def _longest(law: Law) -> sp.Expr:

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from lcderive.algebra.digits import to_float
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import bound_name, exponential_of
 from lcderive.kernel.theorems.diffusions import bell, moment_terms
 from lcderive.laws.distribution import Distribution, compare
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 
 
 def normal_cdf(z: sp.Expr) -> sp.Expr:
@@ -65,6 +68,11 @@ class NormalLaw(Distribution):
         gap = side * (self.centre - level)
         return gap * normal_cdf(-side * self._score(level)) + self.variance * self._density(level)
 
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import light
+
+        return light("falls faster than every exponential, as that of a normal law does")
+
 
 @dataclass
 class LogNormalLaw(Distribution):
@@ -109,3 +117,8 @@ class LogNormalLaw(Distribution):
         score = (self.logarithm.centre - sp.log(level - self.lower)) / spread
         gain = (self.mean - self.lower) * normal_cdf(side * (score + spread))
         return side * (gain - (level - self.lower) * normal_cdf(side * score))
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import heavy
+
+        return heavy("falls more slowly than every exponential, as that of a lognormal law does")

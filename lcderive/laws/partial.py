@@ -1,12 +1,16 @@
 """Laws of which only some moments are known."""
 
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import sympy as sp
 
+from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 
 class OnlyMoments(Distribution):
@@ -31,6 +35,9 @@ class OnlyMoments(Distribution):
         raise Unsupported(self._refusal)
 
     atoms = _density = _mass = _tail = _transform = _quantile = _refuse
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        self._refuse()
 
 
 class OnlyMean(OnlyMoments):

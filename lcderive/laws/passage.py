@@ -3,8 +3,9 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import acb, arb, ctx
@@ -14,10 +15,14 @@ from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.digits import approximate, to_float
 from lcderive.algebra.inversion import MOST_TERMS, Inverse, Ripple, estimated
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import Unsupported, note
 from lcderive.laws.distribution import Distribution, compare, exact_number
 from lcderive.laws.inverted import ByInversion
 from lcderive.model.writing import write_expression
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 _TIME = sp.Dummy(positive=True)
 SPARE_BITS = (0, 128, 512)
@@ -78,6 +83,18 @@ class PassageLaw(Distribution):
         """Among the times that are finite."""
         ever = self.chance()
         return self.ppf((1 - chance) * (ever if ever.is_Rational else sp.Rational(to_float(ever))))
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import defect, heavy
+
+        if lost := defect(1 - self.chance(), algebra):
+            return lost
+        if self._moments(1) == sp.oo:
+            return heavy("falls more slowly than every exponential, as the mean is infinite")
+        return self._when_sure(algebra)
+
+    def _when_sure(self, algebra: Algebra) -> "Asymptote":
+        return super()._asymptote(algebra)
 
 
 @dataclass(frozen=True)
@@ -220,6 +237,17 @@ class InvertedPassage(PassageLaw, ByInversion):
         self._require_numbers(x)
         is_early = self.chance() == 0 or compare(x, self.invertible().delay) == -1
         return sp.S.Zero if is_early else self._number("pdf", x)
+
+    def _when_sure(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.estimates import of_transform_values
+
+        if (invertible := self.invertible()).most_bits is not None:
+            raise Unsupported(
+                "This time comes from the numerical solver, which cannot tell how its tail falls far out."
+            )
+        found = of_transform_values(lambda s: invertible.at(acb(s)).real, self._moments(1))
+        doubt = "The path may keep in step with a cycle, and then the tail oscillates. Only its tail_rate is given."
+        return replace(found, constant=None, doubt=doubt) if found.is_plain and invertible.ripples else found
 
     def _plainly(self, method: str, x: sp.Expr, bits: int) -> arb:
         """By the Fourier series, whose terms the times of an array share. NaN where there is no dearer way."""

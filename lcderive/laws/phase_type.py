@@ -16,11 +16,14 @@ from sympy.functions.combinatorial.numbers import stirling
 from lcderive.algebra.calculation import Calculation
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.fields import Scalar
-from lcderive.laws.curve import Curve, TimeFunction
+from lcderive.algebra.normal_form import Algebra
+from lcderive.laws.curve import MOST_STATES_FOR_ROOTS, Curve, TimeFunction
 from lcderive.laws.distribution import Distribution, compare
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 
 SMALLEST_DIFFERENCE = 1e-3
 
@@ -130,3 +133,17 @@ class Passage(Defective):
             return total
 
         return self._curve.value(moment)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import bounded, defect
+        from lcderive.laws.tails.chains import of_curve
+        from lcderive.laws.tails.exponentials import of_modes
+
+        work, size = self._curve, self.finite_tail.size
+        if lost := defect(self.never, algebra):
+            return lost
+        if size == 0:
+            return bounded()
+        if not work.symbolic and (work.arithmetic != "exact" or size > MOST_STATES_FOR_ROOTS or work.names):
+            return of_curve(work, size, self.discrete)
+        return of_modes(self.finite_tail.modes.with_each(work.unnamed), algebra, self.discrete)

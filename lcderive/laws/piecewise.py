@@ -21,6 +21,8 @@ from lcderive.laws.distribution import Distribution, compare, exponential_quanti
 if TYPE_CHECKING:
     import numpy as np
 
+    from lcderive.laws.tails.asymptote import Asymptote
+
 Atoms = Sequence[tuple[sp.Expr, sp.Expr]]
 MOST_TIDIED_OPERATIONS = 150
 
@@ -192,6 +194,11 @@ class ExponentialLaw(PiecewiseLaw):
             return rising, sp.S.One if piece.high == sp.oo else self._mass_beside(piece, False) - rising.at(piece.low)
         return rising.mapped(lambda weight: -weight), self._mass_beside(piece, True) + rising.at(piece.high)
 
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.exponentials import of_modes
+
+        return of_modes(self.pieces[-1].antiderivative.mapped(lambda weight: -weight), algebra)
+
 
 class RationalLaw(ExponentialLaw):
     """On a half-line, where the transform about the finite end is rational, and so the moments need no root."""
@@ -243,3 +250,8 @@ class RationalLaw(ExponentialLaw):
             return sp.oo
         transform, variable = self._centred_transform()
         return sp.S.One if s == 0 else sp.exp(-s * self._origin) * transform.xreplace({variable: s})
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.exponentials import of_transform
+
+        return of_transform(*self._centred_transform(), algebra).shifted(self._origin)

@@ -34,6 +34,8 @@ from lcderive.model.laws.mixture import parts_of
 if TYPE_CHECKING:
     import numpy as np
 
+    from lcderive.laws.tails.asymptote import Asymptote
+
 S = sp.Dummy("s")
 MOST_SECANT_STEPS = 200
 MOST_PHASES = 500
@@ -133,6 +135,13 @@ class Transforms:
             return []
         runs = [*(each.work for root, each in self._stretches.items() if formula.has(root)), *formula.atoms(sp.log)]
         return [ripple for run in runs for law in self.laws_in(run) for ripple in ripples_of([law])]
+
+    def asymptote(self, formula: sp.Expr, algebra: Algebra, discrete: bool = False) -> "Asymptote":
+        """Of the variable that has this transform."""
+        from lcderive.laws.tails.singularities import of_formula_in_laws
+
+        works = {root: each.work for root, each in self._stretches.items()}
+        return of_formula_in_laws(formula, S, self._laws, algebra, works, discrete)
 
     def moment(self, formula: sp.Expr, order: int, spare: int) -> sp.Expr:
         """It rests on the laws' moments up to `order + spare`, and is infinite if one of those is."""
@@ -258,3 +267,8 @@ class TransformLaw(Distribution):
 
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         return self.inverse.on_array(method, points) if method != "lst" else super().on_array(method, points)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        if self.transforms.is_rational(self.formula, S):
+            return self.inverse.asymptote(algebra)
+        return self.transforms.asymptote(self.formula, algebra)

@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.algebra.normal_form import Algebra
 from lcderive.laws.distribution import Distribution
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 
 
 @dataclass(eq=False)
@@ -51,3 +54,6 @@ class WithMoments(Distribution):
 
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         return self.rest().on_array(method, points)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        return self.rest().asymptote(algebra)

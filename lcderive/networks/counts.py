@@ -4,16 +4,21 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from math import comb
 
+from typing import TYPE_CHECKING
 import sympy as sp
 
 from lcderive.algebra.calculation import Calculation, NoFormula
 from lcderive.algebra.fields import Field, Scalar
+from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import Unsupported
 from lcderive.kernel.theorems.networks import weight_beside
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.subgenerator import Vector
 from lcderive.networks.convolution import Convolution
 from lcderive.networks.stations import Node
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 MOST_CASES = 40
 
@@ -87,3 +92,16 @@ class OpenCount(Distribution):
                 terms.append(share * values[0] * self._given(k, j, self.node.open_load))
                 values = [b - a for a, b in zip(values, values[1:], strict=False)]
         return self._tidy(sp.Add(*terms))
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        """Past the number of servers, each further closed customer adds a power of n to the geometric probabilities."""
+        from lcderive.laws.tails.asymptote import Asymptote, bounded, light
+
+        if self.own == 0:
+            return bounded()
+        if (servers := self.node.servers) == sp.oo:
+            return light("falls faster than every exponential, as that of a Poisson count does")
+        ratio = self._tidy(self.own / (servers - self.node.open_load + self.own))
+        if most := max(k for k, share in enumerate(self.closed) if share != 0):
+            return Asymptote(-sp.log(ratio), None, sp.Integer(most))
+        return Asymptote(-sp.log(ratio), self._tidy(self._mass(servers) * ratio ** (1 - servers) / (1 - ratio)))

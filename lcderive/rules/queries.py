@@ -183,7 +183,11 @@ class Queries:
     def member(self, owner: Any, typed: str, owner_name: str = "") -> Any:
         """A quantity of a group, or a method or property of a random variable."""
         if isinstance(owner, Distribution):
-            if name := match_name(typed, owner.OFFERED):
+            if (name := match_name(typed, owner.OFFERED)) in ("tail_rate", "tail_constant"):
+                value, needs = owner.of_tail(name, self._algebra())
+                self.needs += needs
+                return value
+            if name:
                 return getattr(owner, name)
             raise InputError(f"The random variable {owner_name} has no '{typed}'. {suggestion(typed, owner.OFFERED)}")
         if not isinstance(owner, Mapping):

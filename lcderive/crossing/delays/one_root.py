@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from math import comb, factorial
 
+from typing import TYPE_CHECKING
 import sympy as sp
 from flint import acb, arb
 
@@ -15,6 +16,7 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
 from lcderive.algebra.digits import sign_of_number
 from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms, plain
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.special import LambertW
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.crossing.delays import kernels
@@ -38,6 +40,9 @@ from lcderive.model.laws import Exp
 from lcderive.model.parameters import general_laws
 from lcderive.rules.working import Working
 from lcderive.rules.writing import stated_number
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 
 def by_one_root(problem: Problem) -> "OneRoot | None":
@@ -158,6 +163,11 @@ class FromBound(Distribution):
 
     def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
         return super()._transform_below_zero(s) if self.rate.free_symbols else self._transform(s)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import Asymptote
+
+        return Asymptote(self.rate, 1 - self.empty).shifted(self.bound)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,8 @@ from lcderive.model.sample_path import SamplePath
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 from lcderive.model.laws import Det, Discrete
 
 Read = TypeVar("Read")
@@ -272,6 +274,11 @@ class SteppedLaw(Distribution):
 
     _transform_below_zero = _transform
 
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.crossing.delays.far_up import ascent_asymptote
+
+        return ascent_asymptote(self.path, self.unknown, lambda place, s: self._integral(place, 0, s), algebra)
+
 
 class OrSolved(Distribution):
     """The `exact` law, with the numbers of the solver, or of another law, wherever its sum is too long."""
@@ -326,6 +333,9 @@ class OrSolved(Distribution):
 
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         return self._either(lambda law: law.on_array(method, points))
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        return self._either(lambda law: law.asymptote(algebra))
 
 
 def workload(rate: sp.Expr, service: Law, otherwise: Distribution) -> Distribution:

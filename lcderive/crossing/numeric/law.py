@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from math import isinf
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
+from lcderive.algebra.normal_form import Algebra
 from lcderive.crossing.numeric.estimates import EPSILON, Estimate, Estimates, written
 from lcderive.crossing.numeric.mesh import Cell
 from lcderive.crossing.numeric.refinement import ESCAPES, Refinement
@@ -15,6 +17,9 @@ from lcderive.crossing.numeric.streams import Cuts
 from lcderive.errors import InputError, Unsupported
 from lcderive.laws.distribution import Distribution
 from lcderive.model.zones import DOWN, UP
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 # The mesh first resolves probabilities down to this floor. A far tail or a high moment calls for a lower one.
 FIRST_FLOOR = 1e-20
@@ -128,7 +133,7 @@ class NumericLaw(Distribution):
     def given(self, weights: Mapping[int, sp.Expr]) -> "NumericLaw":
         """The law of the level when each state's probability is multiplied by its weight, and the whole normalised."""
         law, whole = copy(self), self._whole_law
-        for name in ("lines", "_atoms"):
+        for name in ("lines", "_atoms", "_asymptotes"):
             vars(law).pop(name, None)
         law._weights = self._weights * self._on_states(weights)
         if (law._weights < 0).any():
@@ -305,6 +310,11 @@ class NumericLaw(Distribution):
             snapped = np.array(list(map(fine.mesh.landmarks.same_as, flat.tolist()))) if len(fine.points) > 1 else flat
             values = np.clip(fine.beyond(snapped, UP if method == "sf" else DOWN)[:, 0], 0, 1)
         return np.where(np.isnan(flat), np.nan, values).reshape(np.shape(points))
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.crossing.numeric.far_region import far_asymptote
+
+        return far_asymptote(self._dynamics.states, np.flatnonzero(self._weights).tolist(), self.sf)
 
 
 def _inverse(estimates: Estimates, chances: np.ndarray, side: int) -> np.ndarray:

@@ -16,6 +16,7 @@ from flint import arb
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Held
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.pieces import bound_name
 from lcderive.algebra.q_series import euler_product, exponential_series, to_bits
 from lcderive.algebra.variables import COUNT
@@ -24,6 +25,8 @@ from lcderive.laws.distribution import Distribution
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 
 INDEX = sp.Symbol("j", integer=True, nonnegative=True)
 # Beyond this q, a picture of the series would take seconds.
@@ -208,6 +211,15 @@ class SeriesLaw(Distribution):
             return scale * float(to_bits(lambda: self._in_balls(x, False), 50, 1e-300))
 
         return np.vectorize(density, otypes=[float])(points)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        """For a level that rises, the first term of the series outlasts the others."""
+        from lcderive.laws.tails.formulas import of_formula
+
+        if (powers := self.powers).sign < 0:
+            return super()._asymptote(algebra)
+        x = sp.Dummy(positive=True)
+        return of_formula(x**-powers.alpha * sp.exp(-powers.w(x)), x, algebra, is_density=True).times(self.constant)
 
 
 def _balls(*numbers: sp.Expr) -> list[arb]:

@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.algebra.normal_form import Algebra
 from lcderive.crossing.stays.level import Level
 from lcderive.laws.distribution import Distribution
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 
 
 class Stay(Distribution):
@@ -49,3 +52,6 @@ class Stay(Distribution):
 
     def on_array(self, method: str, points: "np.ndarray") -> "np.ndarray":
         return self.passage.on_array(method, points)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        return self.passage.asymptote(algebra)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from lcderive.algebra.nodes import SumOverRoots
+from lcderive.algebra.normal_form import Algebra
 from lcderive.crossing.passage.course import Course
 from lcderive.crossing.passage.layout import CourseLayout
 from lcderive.crossing.transient.exponential import by_exponentials
@@ -21,6 +22,8 @@ from lcderive.model.sample_path import SamplePath
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 
 # Each looks only at structure, and returns its node or passes.
 RULES: tuple[Callable[[CourseLayout], LevelRoute | None], ...] = (
@@ -113,3 +116,6 @@ class LevelAt(Distribution):
             if method in ("pdf", "cdf", "sf")
             else super().on_array(method, points)
         )
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        return self._spread.asymptote(algebra)

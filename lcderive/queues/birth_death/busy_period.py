@@ -12,6 +12,7 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.inversion import Inverse
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.theorems.busy import tabulated
@@ -28,6 +29,8 @@ from lcderive.queues.birth_death.weights import Weights, gathered
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 
 ARRAY_BITS = 40
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -173,3 +176,17 @@ class BusyPeriod(Distribution):
     @cached_property
     def _tail_inverse(self) -> Inverse:
         return Inverse(lambda s: self.descent.complement(acb(s)) / s)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import heavy
+        from lcderive.laws.tails.estimates import of_transform_values
+
+        if self.is_bessel:
+            return super()._asymptote(algebra)
+        if self.exponentials:
+            return self.exponentials.asymptote(algebra)
+        if not self.descent.is_numeric:
+            raise NeedsValues("The tail of this busy period has no formula, only numbers.")
+        if self.mean == sp.oo:
+            return heavy("falls more slowly than every exponential, as the mean is infinite")
+        return of_transform_values(lambda s: 1 - self.descent.complement(s), self.mean)

@@ -1,12 +1,17 @@
 """The law of a count whose probabilities are known up to a constant."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT
 from lcderive.laws.counting import CountingLaw
 from lcderive.queues.birth_death.weights import Weights, gathered
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 
 class CountLaw(CountingLaw):
@@ -60,3 +65,8 @@ class CountLaw(CountingLaw):
 
     def _generating(self, z: sp.Expr) -> sp.Expr:
         return self.share(self.weights.tilted(sp.S.One, z).total())
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.queues.birth_death.tails import of_weights
+
+        return of_weights(self.weights, algebra, self.normaliser)

@@ -5,7 +5,7 @@ impatient she leaves it, at the rate `impatience`, before they are over.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import islice
 from math import comb, factorial
@@ -17,6 +17,7 @@ from flint import arb, ctx
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import to_float
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.closed import GammaMixture, stay_after
@@ -28,6 +29,8 @@ from lcderive.queues.measures import Measure
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from lcderive.laws.tails.asymptote import Asymptote
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 
@@ -116,6 +119,14 @@ class Wait(Distribution):
         if method == "cdf":
             return np.where(points < 0, 0.0, direct - mass * np.expm1(exponent))
         return np.where(points < 0, float(method == "sf"), mass * (rate if method == "pdf" else 1) * np.exp(exponent))
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.queues.birth_death.tails import of_stages
+
+        found = of_stages(self.stages, algebra)
+        if self.impatience == 0 or found.rate == sp.oo:
+            return found
+        return replace(found, rate=found.rate + self.impatience)
 
 
 def _moments_by_place(
@@ -216,6 +227,14 @@ class Sojourn(Distribution):
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self._closed.ppf(p) if self._closed else super()._quantile(p)
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.queues.birth_death.tails import of_sojourn
+
+        if self._closed:
+            return self._closed.asymptote(algebra)
+        assert self.wait
+        return of_sojourn(self.wait.stages, self.wait.direct, self.wait.impatience, self.service, algebra)
 
 
 def _by_exponential(expression: sp.Expr) -> sp.Expr:

@@ -12,12 +12,14 @@ from collections.abc import Sequence
 from functools import cache, cached_property
 from itertools import accumulate
 from math import factorial
+from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import acb, acb_poly, arb, ctx
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.nodes import Computed, Factors, Quotient, Terms, plain
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.special import LambertW
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.kernel.theorems.queues import mean_busy
@@ -31,6 +33,9 @@ from lcderive.queues.general.far_tail import FarTail
 from lcderive.queues.general.stability import stability
 from lcderive.queues.measures import tidy
 from lcderive.rules.solution import Quantities
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 INDEX = sp.Symbol("j", integer=True, positive=True)
 MOST_SERVERS = 5000
@@ -211,6 +216,11 @@ class FixedServiceNumber(Distribution):
         z = sp.exp(-s)
         return self.queue.generating_function(z) * sp.exp(self.queue.offered * (z - 1)) if s != 0 else sp.S.One
 
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        """The number waiting is that of the arrivals during a wait, and a Poisson number is added to it."""
+        wait, queue = FixedServiceWait(self.queue).asymptote(algebra), self.queue
+        return wait.shifted(queue.length).of_arrivals(queue.rate)
+
 
 class FixedServiceWait(Distribution):
     """For (k - 1)D ≤ x < kD, a customer waits at most x if fewer than kc are ahead of it, counting those who were
@@ -249,6 +259,23 @@ class FixedServiceWait(Distribution):
     def _moment(self, order: int) -> sp.Expr:
         moment = self.queue.waiting if order == 1 else self.queue.binomial_moment(order, waiting=True)
         return factorial(order) * moment / self.queue.rate**order
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        """The generating function of the number waiting has its first pole at z = 1 + rate/λ."""
+        from lcderive.laws.tails.asymptote import Asymptote
+        from lcderive.laws.tails.singularities import U, rising_root
+
+        queue = self.queue
+        excess = queue.rate * (sp.exp(U * queue.length / queue.servers) - 1) - U
+        pole = 1 + (rate := rising_root(excess / U, U)) / queue.rate
+        product = (
+            1 if queue.servers == 1 else queue._over_roots(sp.Product, sp.Lambda(z := sp.Dummy(), (pole - z) / (1 - z)))
+        )
+        spare, slope = (
+            queue.servers - queue.offered,
+            pole ** (queue.servers - 1) * (queue.offered * pole - queue.servers),
+        )
+        return Asymptote(rate, spare * product / slope, equation=sp.Lambda(U, excess))
 
 
 class LongWaits(Shifted):

@@ -170,7 +170,14 @@ class Member:
 
         transform = cache(lambda: Transform(transforms.closed(sojourn.formula), S, transforms.procedures()))
         inputs = [each.service.transform(each.rate) for each in self._felt]
-        return RecurrentCount(masses, inputs, moment, lambda s: sojourn.lst(rate * (1 - sp.exp(-s))), exact=False)
+        return RecurrentCount(
+            masses,
+            inputs,
+            moment,
+            lambda s: sojourn.lst(rate * (1 - sp.exp(-s))),
+            exact=False,
+            asymptote=lambda algebra: sojourn.asymptote(algebra).of_arrivals(rate),
+        )
 
 
 def _load(classes: Iterable[CustomerClass]) -> sp.Expr:

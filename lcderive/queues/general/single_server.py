@@ -171,7 +171,15 @@ class SingleServer(SolvedQueue):
             *([self.batch.transform(sp.S.One)] if self.batch else []),
         ]
         return RecurrentCount(
-            masses, inputs, lambda k: transforms.moment(formula, k, 1), lambda s: transforms.value(formula, s)
+            masses,
+            inputs,
+            lambda k: transforms.moment(formula, k, 1),
+            lambda s: transforms.value(formula, s),
+            asymptote=lambda algebra: (
+                transforms.asymptote(formula, algebra, discrete=True)
+                if self.batch
+                else self.sojourn.asymptote(algebra).of_arrivals(self.rate)
+            ),
         )
 
     @cached_property

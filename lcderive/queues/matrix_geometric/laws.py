@@ -2,17 +2,22 @@
 
 from collections.abc import Callable
 from math import factorial
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from lcderive.algebra.calculation import Calculation, NoFormula
 from lcderive.algebra.fields import Matrix, Scalar, divided
+from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import Unsupported
-from lcderive.laws.curve import Curve, TimeFunction
+from lcderive.laws.curve import MOST_STATES_FOR_ROOTS, Curve, TimeFunction
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.subgenerator import Subgenerator
 from lcderive.queues.matrix_geometric.levels import Levels
 from lcderive.queues.matrix_geometric.stationary import Stationary, Surviving
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 MOST_EXACT_LEVEL = 200
 MOST_SYMBOLIC_LEVEL = 6
@@ -72,6 +77,21 @@ class Number(Distribution):
 
         return self.law.value(generating, sp.exp(-s))
 
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.chains import of_curve
+        from lcderive.laws.tails.exponentials import of_modes
+
+        def curve(law: Stationary) -> Curve:
+            steps = Subgenerator.of(law.field, law.rate - law.field.identity(law.rate.nrows()))
+            return Curve((law.from_top * law.rate).entries(), steps, [law.field.one] * len(steps))
+
+        work, size = self.law.then(curve), self.levels.phases
+        if work.symbolic or (work.arithmetic == "exact" and size <= MOST_STATES_FOR_ROOTS and not work.names):
+            found = of_modes(TimeFunction(work, size, True).modes.with_each(work.unnamed), algebra, discrete=True)
+        else:
+            found = of_curve(work, size, discrete=True)
+        return found.shifted(sp.Integer(self.levels.top))
+
 
 class Busy(Distribution):
     """From a move out of level 0 until the next return. Its mean is the time away divided by the rate of leaving."""
@@ -99,3 +119,11 @@ class Busy(Distribution):
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         raise Unsupported("Of this busy period only the moments and the transform can be given.")
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.estimates import of_transform_values
+
+        if self.law.symbolic:
+            raise NoFormula
+        law = self.law
+        return of_transform_values(lambda s: Surviving(law.record(law.balls()), s, 0).returning(), self.mean)
