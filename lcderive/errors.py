@@ -25,6 +25,10 @@ class NoSteadyState(InputError):
     """The model is well formed but has no stationary law."""
 
 
+class NoSuchValue(InputError):
+    """It is shown that the quantity does not exist, as the rate of a heavy tail does not. A document may argue that."""
+
+
 class Unsupported(LcderiveError):
     """The request is valid but beyond the engine, undecided, or out of time."""
 

@@ -1,8 +1,8 @@
 """A law that a model gives, as a random variable."""
 
 from collections.abc import Sequence
-
 from typing import TYPE_CHECKING
+
 import sympy as sp
 
 from lcderive.algebra.balls import long_power

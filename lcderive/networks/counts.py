@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import comb
-
 from typing import TYPE_CHECKING
+
 import sympy as sp
 
 from lcderive.algebra.calculation import Calculation, NoFormula

@@ -25,7 +25,9 @@ def ascent_asymptote(
 
     *early, last = (zone.speed * S - lost(zone.moves) for zone in path.zones)
     used = sp.Add(*(spare * _Within(place, S) for place, spare in enumerate(early)))
-    found = transforms.asymptote((lost(path.starts) - used) / last, algebra)
+    # A constant more changes no singularity, and leaves less where the origin sends the same jumps as the last zone.
+    fed = min(lost(path.starts), sp.expand(lost(path.starts) + last), key=sp.count_ops)
+    found = transforms.asymptote((fed - used) / last, algebra)
     if found.constant is not None and within:
         found = replace(found, constant=found.constant.replace(_Within, lambda place, s: within(int(place), s)))
     return found.times(unknown).shifted(path.origin)

@@ -7,8 +7,8 @@ density is one exponential, whose rate γ is the root of an equation in the tran
 from dataclasses import dataclass
 from functools import cache, cached_property
 from math import comb, factorial
-
 from typing import TYPE_CHECKING
+
 import sympy as sp
 from flint import acb, arb
 

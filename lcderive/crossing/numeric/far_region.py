@@ -1,6 +1,6 @@
 """The tail of a stationary law that has only numbers, from what moves the path above its last threshold.
 
-With constant rates there, the mean of exp(θX) on the pages grows by a matrix K(θ). Each class of pages gives the rate at
+With constant rates there, the mean of exp(θX) on the pages grows by a matrix K(θ). A class of pages gives the rate at
 which its Perron root rises through 0, and each upward jump, wherever it starts, the rate of its own tail. The least of
 those that can lead to a page is the rate of its tail. Where the decay grows without bound, only the jumps' are left.
 """

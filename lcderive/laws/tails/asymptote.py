@@ -8,7 +8,7 @@ import sympy as sp
 from lcderive.algebra.digits import approximate, decided_sign
 from lcderive.algebra.nodes import Computed, PositiveRoot, Root
 from lcderive.algebra.normal_form import Algebra
-from lcderive.errors import InputError, NeedsValues, Unsupported
+from lcderive.errors import NeedsValues, NoSuchValue, Unsupported
 from lcderive.model.writing import write_expression
 
 LONGEST_FACTORED = 200
@@ -22,8 +22,8 @@ class Asymptote:
 
     The rate is 0 for a tail that is heavier than every exponential, and infinite for one that is lighter. Where it is
     shown not to be of this form, `instead` ends the sentence "The tail ...". A part that is None was not found, and
-    `doubt` says why. The formulas hold for symbols that meet the `needs`, and the constant needs the rates kept `apart`.
-    The rate solves `equation`, where it was found as a root.
+    `doubt` says why. The formulas hold for symbols that meet the `needs`, and the constant needs some rates kept
+    `apart`. The rate solves `equation`, where it was found as a root.
     """
 
     rate: sp.Expr
@@ -61,7 +61,7 @@ class Asymptote:
         """Of the number of Poisson events, at this rate, during the time X. They are most likely to come evenly."""
         if not self.has_rate:
             return self if self.rate == sp.oo else heavy("is heavy, as that of the time which it counts arrivals in is")
-        growth, constant = 1 + self.rate / rate, self.constant
+        growth, constant = sp.together(1 + self.rate / rate), self.constant
         if constant is not None and self.power is not None:
             constant = constant / growth / (rate + self.rate) ** self.power
         instead = self.instead if self.power != 0 else ""  # counting smooths an oscillation away
@@ -77,17 +77,26 @@ class Asymptote:
     def value(self, name: str, algebra: Algebra, variable: str = "x") -> sp.Expr:
         """Of "tail_rate" or "tail_constant"."""
         if not self.has_rate:
-            raise InputError(f"There is no {name}: the tail {self.instead}.")
+            raise NoSuchValue(f"There is no {name}: the tail {self.instead}.")
         if name == "tail_rate":
-            return self.rate
+            return _tidied(self.rate, algebra)
         if form := self.form(algebra, variable):
-            raise InputError(f"There is no tail_constant: the tail {form}. Its tail_rate is {written(self.rate)}.")
+            raise NoSuchValue(f"There is no tail_constant: the tail {form}. Its tail_rate is {written(self.rate)}.")
         if self.power is not None and sign(self.power, algebra) is None:
             reason = f"The tail has a constant only if the power {written(self.power)} in it is 0."
             raise NeedsValues(reason, self.power.free_symbols)
         if self.constant is None or self.power is None:
             raise NeedsValues(self.doubt) if self.rate.free_symbols else Unsupported(self.doubt)
-        return self.constant
+        return _tidied(self.constant, algebra)
+
+
+def _tidied(value: sp.Expr, algebra: Algebra) -> sp.Expr:
+    if isinstance(value, sp.log):
+        return sp.log(_tidied(value.args[0], algebra), evaluate=False)
+    is_plain = not value.has(Root, PositiveRoot, Computed, sp.Function, sp.Min, sp.Sum, sp.Product, sp.Integral)
+    if not (is_plain and value.free_symbols and sp.count_ops(value) <= LONGEST_FACTORED):
+        return value
+    return min(value, algebra.tidy(value), key=sp.count_ops)
 
 
 def heavy(instead: str) -> Asymptote:

@@ -13,7 +13,7 @@ from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import as_float, refine
 from lcderive.algebra.nodes import Computed
 from lcderive.errors import Unsupported
-from lcderive.laws.tails.asymptote import Asymptote
+from lcderive.laws.tails.asymptote import UNKNOWN_CONSTANT, Asymptote
 from lcderive.laws.tails.formulas import NOT_FOUND
 
 POINTS, SPARE_POINTS, BITS, NEAR_BITS = 50, 6, 2048, 24
@@ -21,6 +21,10 @@ AGREED, MARGIN, LEAST_ERROR = 1e-7, 20, 1e-25
 # Distances, in units of 1/rate, at which a tail is compared with its exponential. No wave fits them all.
 DISTANCES, SHARES = (16, 32, 64, 128), (1, 0.917, 0.782, 0.661, 0.5)
 ENOUGH, ROUGHEST = 1e-8, 1e-3
+POWERED = (
+    "By its high moments the tail falls as x^({:.3g})*exp(-rate*x), an exponential times a power, and so has a "
+    "tail_rate but no constant. That is estimated, and not shown."
+)
 
 
 def of_transform_values(at: Callable[[arb], arb], mean: sp.Expr) -> Asymptote:
@@ -34,12 +38,8 @@ def of_transform_values(at: Callable[[arb], arb], mean: sp.Expr) -> Asymptote:
                 return Asymptote(_number(pole[0]), _number(pole[1]))
             if (branch := _settled(_by_richardson(terms))) and branch[0] > 2**10 * POINTS * step:
                 power = float(branch[1]) - 2
-                doubt = (
-                    f"By its high moments the tail falls as x^({power:.3g})*exp(-rate*x), an exponential times a power, "
-                    "and so has a tail_rate but no constant. That is estimated, and not shown."
-                )
-                is_power = abs(power) > 0.01
-                return Asymptote(_number(branch[0]), None, None, **{"doubt": doubt} if is_power else {})  # type: ignore[arg-type]
+                doubt = POWERED.format(power) if abs(power) > 0.01 else UNKNOWN_CONSTANT
+                return Asymptote(_number(branch[0]), None, None, doubt=doubt)
     raise Unsupported(f"{NOT_FOUND} Its high moments do not settle on a rate.")
 
 

@@ -1,7 +1,7 @@
 """The slowest term of a sum of exponentials, or of powers rⁿ.
 
-A tail is never negative, so one of its slowest terms does not oscillate (Landau's and Pringsheim's theorems). The others
-matter only where they fall just as slowly.
+A tail is never negative, so one of its slowest terms does not oscillate (Landau's and Pringsheim's theorems). The
+others matter only where they fall just as slowly.
 """
 
 from collections.abc import Iterator
@@ -150,7 +150,9 @@ def _in_symbols(modes: tuple[Mode, ...], algebra: Algebra, discrete: bool) -> As
         needs += [] if is_real else _real_form(term.root, algebra)
         if mode.frequency == 0 and not term.root.has(sp.I) and not (discrete and sign(term.root, algebra) == -1):
             found = term.asymptote()
-            parts.append(replace(found, needs=(*_present(term, algebra), *[term.root > 0] * discrete)))
+            parts.append(
+                replace(found, needs=(*_present(term, algebra), *[term.root > 0] * (discrete and len(modes) > 1)))
+            )
     found = slowest(parts, algebra)
     waves = [mode for mode in modes if discrete or mode.frequency != 0]
     there = (_at(mode, point) for mode in modes)

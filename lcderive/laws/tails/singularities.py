@@ -27,6 +27,9 @@ BRANCH = "falls as x^(-3/2)*exp(-rate*x), an exponential times a power, as its t
 
 def rising_root(function: sp.Expr, u: sp.Symbol, edge: sp.Expr = sp.oo) -> sp.Expr:
     """The one point between 0 and the edge at which a function of u rises through zero."""
+    if function.is_rational_function(u) and sp.degree(top := sp.numer(sp.cancel(function)), u) == 1:
+        slope, constant = sp.Poly(top, u).all_coeffs()
+        return sp.factor(-constant / slope)
     taken = {symbol.name for symbol in function.atoms(sp.Symbol) | edge.atoms(sp.Symbol)}
     y = sp.Symbol(next(name for k in range(len(taken) + 1) if (name := "y" + str(k) * bool(k)) not in taken), real=True)
     if edge == sp.oo:
@@ -171,9 +174,10 @@ class _Walk:
         return best
 
     def _order(self, point: Point, other: Point) -> int | None:
-        """A zero was sought below the edge of what its own part holds."""
+        """A zero or a turn was sought below the edge of what its own part holds."""
         for way, first, second in ((-1, point, other), (1, other, point)):
-            if first.part is not None and first.part.is_Pow and self.first(first.part.base) == second:
+            inner = first.part.base if first.part is not None and first.part.is_Pow else first.part
+            if inner is not None and self.first(inner) == second:
                 return way
         return 0 if point.place == other.place else sign(point.place - other.place, self.algebra)
 
