@@ -16,7 +16,6 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.algebra.writing import shortest
 from lcderive.crossing.checks import meet_generator_in_means
-from lcderive.crossing.delays.ascent import Ascent, Zone
 from lcderive.crossing.measures import highest_order
 from lcderive.crossing.outline import FALLS, Region
 from lcderive.crossing.problem import Balance, Problem
@@ -185,12 +184,10 @@ class Integrated(Node[Stated]):
         return sp.exp(-s * self.problem.layout.lower) * self.value * height_transform(*self._transform_parts(s))
 
     def asymptote(self, algebra: Algebra) -> "Asymptote":
-        from lcderive.crossing.delays.far_up import ascent_asymptote
+        from lcderive.crossing.upward_tail import upward_asymptote
 
-        zone = Zone(sp.S.Zero, sp.oo, self.speed, tuple(self.own))
-        return ascent_asymptote(
-            Ascent(self.problem.layout.lower, 1, tuple(self.starts), (zone,), None), self.value, None, algebra
-        )
+        height = upward_asymptote(self.starts, [(self.speed, self.own)], algebra)
+        return height.times(self.value).shifted(self.problem.layout.lower)
 
     def state(self, working: Working) -> Stated:
         balance = self.problem.told(working)

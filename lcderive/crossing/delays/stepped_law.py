@@ -275,9 +275,11 @@ class SteppedLaw(Distribution):
     _transform_below_zero = _transform
 
     def _asymptote(self, algebra: Algebra) -> "Asymptote":
-        from lcderive.crossing.delays.far_up import ascent_asymptote
+        from lcderive.crossing.upward_tail import upward_asymptote
 
-        return ascent_asymptote(self.path, self.unknown, lambda place, s: self._integral(place, 0, s), algebra)
+        zones = [(zone.speed, zone.moves) for zone in self.path.zones]
+        height = upward_asymptote(self.path.starts, zones, algebra, lambda place, s: self._integral(place, 0, s))
+        return height.times(self.unknown).shifted(self.path.origin)
 
 
 class OrSolved(Distribution):

@@ -23,7 +23,7 @@ from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.numeric.states import Change, States, landings, moves
+from lcderive.crossing.numeric.states import Change, Place, States, landings, moves
 from lcderive.errors import Unsupported
 from lcderive.laws.subgenerator import Subgenerator
 from lcderive.laws.tails.asymptote import Asymptote, bounded, heavy, light, slowest
@@ -106,7 +106,8 @@ class FarRegion:
     def _upward(self) -> Iterator[tuple[Law, int | None]]:
         """Each law of an upward jump, with the page that a long one lands on."""
         states = self.states
-        places = [place for zones in states.pages for place in (*zones.zones, *zones.borders.values())]
+        places: list[Place] = [zone for zones in states.pages for zone in zones.zones]
+        places += [border for zones in states.pages for border in zones.borders.values()]
         for place in (*places, *states.posts.values()):
             for jump in (jump for jump in landings(place) if jump.rate != 0):
                 if jump.size and jump.direction == "up":
@@ -152,6 +153,6 @@ class FarRegion:
         return Asymptote(root, sp.S.One)
 
 
-def _stays_low(target: sp.Expr, place: object) -> bool:
+def _stays_low(target: sp.Expr, place: Place) -> bool:
     """Whether a jump to this function of the level cannot land as high as it likes. Near a pole it could."""
     return target.is_polynomial(LEVEL) and getattr(place, "low", 0) > float("-inf")

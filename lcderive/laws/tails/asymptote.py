@@ -49,7 +49,7 @@ class Asymptote:
 
     def with_symbols(self, changes: Mapping[sp.Symbol, sp.Symbol]) -> "Asymptote":
         formulas = {name: getattr(self, name) for name in ("rate", "constant", "power", "equation")}
-        changed = {name: None if each is None else each.xreplace(changes) for name, each in formulas.items()}
+        changed: dict = {name: None if each is None else each.xreplace(changes) for name, each in formulas.items()}
         needs, apart = (tuple(need.xreplace(changes) for need in own) for own in (self.needs, self.apart))
         return replace(self, **changed, needs=needs, apart=apart)
 

@@ -119,7 +119,7 @@ def _in_numbers(modes: tuple[Mode, ...], algebra: Algebra, discrete: bool) -> As
     rivals = [term for term in terms if not (term.ball < first.ball or term.is_absent)]
     found = slowest((_shortened(term).asymptote() for term in rivals if not term.is_wave), algebra)
     size = sp.exp(-found.rate) if discrete else -found.rate
-    waves = (term for term in rivals if term.is_wave and term.power >= found.power)
+    waves = (term for term in rivals if term.is_wave and term.power >= (found.power or 0))
     if any(decided_sign(term.size - size) >= 0 for term in waves):
         return replace(found, constant=None, instead=OSCILLATES)
     return found

@@ -63,7 +63,7 @@ def of_formula_in_laws(
     for term in sp.Add.make_args(formula):
         roots = frozenset(root for root in stretches or () if term.has(root))
         groups[roots] = groups.get(roots, sp.S.Zero) + term
-    found = []
+    found: list[Asymptote] = []
     for roots, part in groups.items():
         if len(roots) > 1:
             raise Unsupported(NOT_FOUND)
@@ -153,7 +153,7 @@ class _Walk:
         ways = [sign(slope, self.algebra) for slope in slopes if slope != 0]
         if None in ways:
             raise NeedsValues(NOT_FOUND)
-        return -ways[0] * base if {1, -1} <= set(ways) else None
+        return (base if ways[0] == -1 else -base) if {1, -1} <= set(ways) else None
 
     def _zero(self, rising: sp.Expr, edge: Point) -> sp.Expr | None:
         """Of a function that starts below 0, if it gets there before the edge."""
