@@ -54,6 +54,11 @@ def leading_far_up(expression: sp.Expr, stretch: Stretch) -> Leading | None:
         return None
 
 
+def leading_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> Leading | None:
+    """In U, which is the distance from 0 at an infinite end, and else one over the distance from the end."""
+    return leading_far_up(_moved(expression, stretch, upper), stretch)
+
+
 def integrable_at_end(expression: sp.Expr, stretch: Stretch, upper: bool) -> sp.Basic | None:
     """True, false, or a strict inequality in the parameters under which the integral converges at that end.
 

@@ -72,15 +72,15 @@ class Quadrature:
             if place and side * (far - known[place - 1][1]) > 0:
                 _, reached, before = known[place - 1]
                 start, stop = (reached, far) if side == 1 else (far, reached)
-                total = before + self._afresh(start, stop, before.abs_lower())
+                total = before + self.beside(start, stop, before.abs_lower())
                 break
         else:
-            total = self._afresh(low, high, arb(0))
+            total = self.beside(low, high, arb(0))
         for side, name, far in sides if total.is_finite() else ():
             insort(self._known.setdefault((side, name), []), (side * far.mid(), far, total), key=lambda r: r[0])
         return total
 
-    def _afresh(self, low: arb, high: arb, beside: arb) -> acb:
+    def beside(self, low: arb, high: arb, beside: arb) -> acb:
         """The integral, which need be no more accurate than the sum of it and a number of the size `beside`."""
         cuts = self._crowded([self._cut(place) for place in (low, *self._landmarks(low, high), high)])
         spacing = [b.place - a.place for a, b in pairwise(cuts)]

@@ -11,13 +11,13 @@ import sympy as sp
 from lcderive.algebra.nodes import Computed, plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import Unsupported
-from lcderive.laws.distribution import Distribution
+from lcderive.laws.readable import Readable
 
 HIGHEST_DEGREE = 6
 S = sp.Dummy("s", positive=True)
 
 
-def convergence(law: Distribution, s: sp.Expr, algebra: Algebra) -> list[sp.Basic]:
+def convergence(law: Readable, s: sp.Expr, algebra: Algebra) -> list[sp.Basic]:
     """Conditions under which the transform at s is finite and is given by its formula."""
     sides = [side for side, end in ((1, law.upper), (-1, law.lower)) if end.is_infinite]
     damped = [_positive(sp.exp(side * s) - 1 if s.has(sp.log) else side * s, sp.Ge) for side in sides]

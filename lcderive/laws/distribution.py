@@ -16,6 +16,7 @@ from flint import arb
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
 from lcderive.algebra.digits import as_float, decided_sign, refine, sign_of_number, to_float
+from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import InputError, Unsupported
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from lcderive.laws.tails.asymptote import Asymptote
+    from lcderive.laws.expected.function import Function
 
 MOST_MOMENT = 200
 # A distribution function that is lower this far before a point is taken to rise all the way to it.
@@ -155,6 +157,21 @@ class Distribution:
         if not (order.is_Integer and 0 <= order <= MOST_MOMENT):
             raise InputError(f"The order of a moment must be a whole number from 0 to {MOST_MOMENT}, not {order}.")
         return self._moment(int(order)) if order else sp.S.One
+
+    def expect(self, function: sp.Expr, *, domain: Domain | None = None) -> sp.Expr:
+        """E g(X) for a formula in x, or for a count in n or x. The `domain` has what is known of the parameters.
+
+        It has a case for each order in which symbolic kinks may lie. Where it is only known under a condition, as that
+        of convergence, it is nan elsewhere, and `kinks.needs_of` parts the two.
+        """
+        from lcderive.laws.expected.routes import mean
+
+        return mean(self, function, domain or Domain(), self._expectation)
+
+    def _expectation(self, g: "Function") -> sp.Expr:
+        from lcderive.laws.expected.routes import by_representation
+
+        return by_representation(g)
 
     @property
     def mean(self) -> sp.Expr:

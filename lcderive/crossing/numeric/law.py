@@ -20,6 +20,7 @@ from lcderive.model.zones import DOWN, UP
 
 if TYPE_CHECKING:
     from lcderive.laws.tails.asymptote import Asymptote
+    from lcderive.laws.expected.function import Function
 
 # The mesh first resolves probabilities down to this floor. A far tail or a high moment calls for a lower one.
 FIRST_FLOOR = 1e-20
@@ -261,6 +262,11 @@ class NumericLaw(Distribution):
         return self._number(read)
 
     _transform_below_zero = _transform
+
+    def _expectation(self, g: "Function") -> sp.Expr:
+        from lcderive.crossing.numeric.means import mean_on_mesh
+
+        return mean_on_mesh(g, self._number)
 
     def ppf(self, p: sp.Expr) -> sp.Expr:
         """Jumps of a bounded size may never take the level near its bound."""

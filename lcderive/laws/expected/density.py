@@ -1,0 +1,161 @@
+"""The mean against a density that has a formula: the atoms, and an integral over each stretch on which all is smooth."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from lcderive.algebra.antiderivatives import closed_integral
+from lcderive.algebra.asymptotics import integrable_at_end, leading_at_end, limit_at_end
+from lcderive.algebra.calculus import substitute
+from lcderive.algebra.kinks import decided, smooth_parts
+from lcderive.algebra.mode_sums import Mode, ModeSum
+from lcderive.algebra.nodes import SumOverRoots, plain
+from lcderive.algebra.pieces import bound_name, joined_powers
+from lcderive.algebra.stretch import Stretch
+from lcderive.errors import Unsupported
+from lcderive.laws.expected.function import ZERO, Function, X, separated, signed_infinity, terms_of, total
+from lcderive.laws.expected.moments import from_the_tail, is_bounded, rate_of
+
+MOST_SEARCHES = 12
+_POSITIVE = sp.Dummy("x", positive=True)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A stretch on which both the function and the density are smooth."""
+
+    stretch: Stretch
+    function: sp.Expr
+    density: sp.Expr
+
+
+def density_of(g: Function) -> sp.Expr:
+    """In X, inside the support."""
+    inside = _POSITIVE if g.law.lower.is_nonnegative else X
+    return substitute(plain(g.law.pdf(inside)), {inside: X})
+
+
+def is_series(density: sp.Expr) -> bool:
+    return any(X in part.free_symbols for part in density.atoms(sp.Sum, sp.Product, sp.floor, sp.ceiling))
+
+
+def by_density(g: Function, density: sp.Expr) -> sp.Expr:
+    atoms = [g.on_atom(point, mass) for point, mass in g.law.atoms() if not point.is_infinite]
+    if (never := g.at_infinity()).is_infinite:
+        return never
+    return total([*atoms, never, *(over(g, cell) for cell in cells(g, density))])
+
+
+def cells(g: Function, density: sp.Expr, low: sp.Expr | None = None, high: sp.Expr | None = None) -> Iterator[Cell]:
+    for stretch, formula in g.parts(low, high) if density != 0 else ():
+        if formula != 0:
+            own = [(stretch, density)] if is_series(density) else smooth_parts(density, stretch, poles=False)
+            yield from (Cell(part, formula, each) for part, each in own if each != 0)
+
+
+def over(g: Function, cell: Cell) -> sp.Expr:
+    """The integral of the function against the density."""
+    g.require_real(cell.stretch, cell.function)
+    if (infinite := total([_at_end(g, cell, upper) for upper in (False, True)])) != 0:
+        return infinite
+    return _integral(cell.function, cell.density, cell.stretch)
+
+
+def _at_end(g: Function, cell: Cell, upper: bool) -> sp.Expr:
+    """0 where the integral converges at this end, and else ±oo."""
+    stretch = cell.stretch
+    end = stretch.high if upper else stretch.low
+    if not end.is_infinite and (terms_of(cell.function) is not None or _is_finite_at(cell.function, stretch, upper)):
+        return ZERO
+    growth = leading_at_end(cell.function, stretch, upper)
+    if is_bounded(growth, g):
+        return ZERO
+    if end.is_infinite and growth is not None and rate_of(growth, g) == 0 and _is_of_modes(cell.density):
+        return ZERO
+    density = cell.density
+    if density.has(SumOverRoots) or is_series(density):
+        if end.is_infinite:
+            return from_the_tail(g, 1 if upper else -1)
+        if not stretch.algebra.is_zero(height := substitute(density, {X: end})):
+            density = height
+    test = integrable_at_end(joined_powers(cell.function * density), stretch, upper)
+    if test is None and end.is_infinite:
+        return from_the_tail(g, 1 if upper else -1)
+    if test is None or growth is None:
+        raise Unsupported(f"It cannot be told whether the mean of {g.text()} is finite.")
+    if test == sp.false:
+        return signed_infinity(growth.coefficient, g.domain)
+    if decided(test, g.domain, needed=True):
+        return ZERO
+    raise Unsupported(f"It cannot be told whether the mean of {g.text()} is finite.")
+
+
+def _is_finite_at(formula: sp.Expr, stretch: Stretch, upper: bool) -> bool:
+    limit = limit_at_end(formula, stretch, upper)
+    return limit is not None and not limit.is_infinite
+
+
+def _is_of_modes(density: sp.Expr) -> bool:
+    """Such a density falls exponentially, since its integral is finite."""
+    shapes = (shape for _, shape in separated(density, X))
+    return all(_is_of_modes(s.term) if isinstance(s, SumOverRoots) else _mode(s) is not None for s in shapes)
+
+
+def _mode(shape: sp.Expr) -> Mode | None:
+    """If it is a power times an exponential, and at most one sine or cosine."""
+    waves = [factor for factor in sp.Mul.make_args(shape) if isinstance(factor, sp.sin | sp.cos)]
+    if len(waves) > 1 or (terms := terms_of(shape / sp.Mul(*waves))) is None or len(terms) != 1:
+        return None
+    ((weight, power, rate),) = terms
+    if not waves:
+        return Mode(rate, power, weight)
+    angle = waves[0].args[0]
+    if (frequency := angle.diff(X)).has(X):
+        return None
+    cosine, sine = (each(angle.xreplace({X: ZERO})) for each in (sp.cos, sp.sin))
+    shares = (cosine, -sine) if isinstance(waves[0], sp.cos) else (sine, cosine)
+    return Mode(rate, power, weight * shares[0], frequency, weight * shares[1])
+
+
+def _integral(function: sp.Expr, density: sp.Expr, stretch: Stretch) -> sp.Expr:
+    """Term by term, if each has a finite closed form. It is known to converge."""
+    values = []
+    terms = [(a * b, g, f) for a, g in separated(function, X) for b, f in separated(density, X)]
+    searches = iter(range(MOST_SEARCHES))
+    for weight, own, shape in terms:
+        if isinstance(shape, SumOverRoots):
+            value = _over_roots(own, shape, stretch)
+        elif (mode := _mode(own * shape)) is not None:
+            value = _of_mode(mode, stretch)
+        elif next(searches, None) is not None and not shape.has(SumOverRoots):
+            value = closed_integral(joined_powers(own * shape), stretch)
+        else:
+            value = None
+        if value is None or value.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
+            break
+        values.append(weight * value)
+    else:
+        return sp.Add(*values)
+    constant, varying = joined_powers(function * density).as_independent(X, as_Add=False)
+    y = bound_name(varying, stretch.low, stretch.high)
+    return constant * sp.Integral(substitute(varying, {X: y}), (y, stretch.low, stretch.high))
+
+
+def _of_mode(mode: Mode, stretch: Stretch) -> sp.Expr:
+    if mode.rate != 0 and not mode.rate.is_Rational and stretch.algebra.is_zero(mode.rate):
+        mode = Mode(ZERO, mode.power, mode.weight, mode.frequency, mode.sine_weight)
+    return ModeSum((mode,)).integral(stretch.low, stretch.high)
+
+
+def _over_roots(function: sp.Expr, roots: SumOverRoots, stretch: Stretch) -> sp.Expr | None:
+    values = []
+    for weight, shape in separated(roots.term, X):
+        if (mode := _mode(function * shape)) is None or mode.frequency != 0:
+            return None
+        # The function must not cancel the exponential of any one root.
+        cancelling = -mode.rate.xreplace({roots.variable: ZERO}) / mode.rate.diff(roots.variable)
+        if stretch.algebra.is_zero(plain(roots.polynomial).xreplace({roots.variable: cancelling})):
+            return None
+        values.append(weight * ModeSum((mode,)).integral(stretch.low, stretch.high))
+    return roots.with_term(sp.Add(*values))

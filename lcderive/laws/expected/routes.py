@@ -1,0 +1,167 @@
+"""Chooses the way to a mean: by moments, by a sum, against the density, or from the distribution function."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.kinks import Endless, by_cases, joined
+from lcderive.algebra.nodes import Computed, SumOverRoots, plain
+from lcderive.algebra.relations import Undecided
+from lcderive.algebra.variables import COUNT, LEVEL
+from lcderive.errors import InputError, Unsupported
+from lcderive.laws.expected import density, tails
+from lcderive.laws.expected.counts import by_masses
+from lcderive.laws.expected.function import ZERO, Function, X, terms_of, total
+from lcderive.laws.expected.moments import from_the_tail, mean_of_terms
+from lcderive.laws.expected.outward import outward
+from lcderive.laws.readable import Readable
+
+MOST_TIDIED_OPERATIONS = 400
+
+Route = Callable[[Function], sp.Expr]
+
+
+def mean(law: Readable, function: sp.Expr, domain: Domain, route: Route) -> sp.Expr:
+    """With a case for each order in which symbolic kinks may lie. See `by_cases` for the conditions that it needs."""
+    if not isinstance(function, sp.Expr):
+        raise InputError("The argument of expect is a formula. For the chance of a condition, write 1 if ... else 0.")
+    if function.has(COUNT) and not law.discrete:
+        raise InputError("This variable is not a count. Write the argument of expect in x, and not in n.")
+    formula = plain(function).xreplace({LEVEL: X, COUNT: X})
+    if X not in formula.free_symbols:
+        return function
+    return by_cases(lambda own: _tidied(g := Function(formula, law, own), route(g)), domain)
+
+
+def _tidied(g: Function, value: sp.Expr) -> sp.Expr:
+    is_plain = not value.has(Computed, SumOverRoots, sp.Integral, sp.Sum, sp.Piecewise, sp.oo, -sp.oo, sp.erfc)
+    if is_plain and not value.is_Atom and (size := sp.count_ops(value)) < MOST_TIDIED_OPERATIONS:
+        with suppress(Undecided, ZeroDivisionError, Unsupported):
+            return tidied if sp.count_ops(tidied := g.algebra.tidy(value)) <= size else value
+    return value
+
+
+def by_representation(g: Function, formulas: bool = True) -> sp.Expr:
+    """Without `formulas`, the law is read at numbers only."""
+    refusal = None
+    if (terms := terms_of(g.formula)) is not None:
+        try:
+            return mean_of_terms(g, terms)
+        except Unsupported as error:
+            refusal = error
+    try:
+        return by_masses(g) if g.law.discrete else _of_a_level(g, formulas)
+    except Unsupported as error:
+        raise refusal or error from None
+
+
+def _of_a_level(g: Function, formulas: bool) -> sp.Expr:
+    if (step := g.law.spacing) is not None:
+        return by_masses(Function(g.formula.xreplace({X: step * X}), Multiples(g.law, step), g.domain))
+    try:
+        formula = density.density_of(g) if formulas else None
+        if formula is not None:
+            g.law.atoms()
+    except Unsupported:
+        formula = None
+    if formula is None or (density.is_series(formula) and _has_numbers(g, formula)):
+        return _by_tails(g)
+    try:
+        return density.by_density(g, formula)
+    except Endless:
+        return _in_blocks(g, formula)
+
+
+def _has_numbers(g: Function, formula: sp.Expr) -> bool:
+    return sp.Tuple(g.formula, formula).free_symbols == {X} and not formula.has(AppliedUndef)
+
+
+def _in_blocks(g: Function, formula: sp.Expr) -> sp.Expr:
+    """For a function with endless steps, of which each block has few."""
+
+    def block(low: sp.Expr, high: sp.Expr, *_: object) -> sp.Expr:
+        return total([density.over(g, cell) for cell in density.cells(g, formula, low, high)])
+
+    atoms = [g.on_atom(point, mass) for point, mass in g.law.atoms()]
+    finite = [end for end in (g.law.lower, g.law.upper, *(point for point, _ in g.law.atoms())) if not end.is_infinite]
+    ends = (sp.Min(*finite), sp.Max(*finite)) if finite else (ZERO, ZERO)
+    if symbols := sp.Tuple(g.formula, formula, *ends).free_symbols - {X}:
+        raise Unsupported(f"The mean of {g.text()} has no formula. Give values for {', '.join(sorted(map(str, symbols)))}.")
+    sides = [(side, end) for side, end, bound in zip((-1, 1), ends, (g.law.lower, g.law.upper), strict=True) if bound.is_infinite]
+    if (infinite := total([never := g.at_infinity(), *(from_the_tail(g, side) for side, _ in sides)])).is_infinite:
+        return infinite
+    return total([*atoms, never, block(*ends), *(outward(g, end, side, block) for side, end in sides)])
+
+
+def _by_tails(g: Function) -> sp.Expr:
+    law = g.law
+    if (never := g.at_infinity()).is_infinite:
+        return never
+    try:
+        parts = joined(g.parts())
+    except Endless:
+        parts = [(g.support, g.formula)]
+    if not parts:
+        return g.on_atom(law.lower, sp.S.One)
+    last = parts[-1][1]
+    if law.upper == sp.oo and last.has(X) and len(parts) > 1 and (terms := terms_of(last)) is not None:
+        # The mean of the last formula, put right on the bounded stretch where it does not hold.
+        with suppress(Unsupported):
+            if not law.lower.is_infinite:
+                whole = mean_of_terms(replace(g, formula=last), terms)
+                rest = replace(g, formula=g.formula - last)
+                return total([whole, _at_the_bottom(rest), tails.between(rest, law.lower, parts[-1][0].low)])
+    ends, values = [law.lower, law.upper], [never, _at_the_bottom(g)]
+    for side, (stretch, formula) in ((-1, parts[0]), (1, parts[-1])):
+        if ends[side > 0].is_infinite and formula.has(X):
+            start = stretch.low if side > 0 else stretch.high
+            # The first block takes in any pole at the cut.
+            ends[side > 0] = start = ZERO if start.is_infinite else start
+            infinite = from_the_tail(g, side)
+            values.append(infinite or outward(g, start, side, lambda *block: tails.between(g, *block), tails.BITS))
+    return total([*values, tails.between(g, *ends)])
+
+
+def _at_the_bottom(g: Function) -> sp.Expr:
+    lower = g.law.lower
+    return ZERO if lower.is_infinite or g.at(lower) == 0 else g.on_atom(lower, g.law.cdf(lower))
+
+
+class Multiples:
+    """The count of steps in a variable whose mass all lies on the multiples of one step."""
+
+    discrete, spacing = True, sp.S.One
+
+    def __init__(self, law: Readable, step: sp.Expr) -> None:
+        self._law, self._step = law, step
+        self.lower, self.upper = sp.ceiling(law.lower / step), sp.floor(law.upper / step)
+
+    def atoms(self) -> tuple[()]:
+        return ()
+
+    def pmf(self, n: sp.Expr) -> sp.Expr:
+        return self._law.atom(n * self._step)
+
+    atom = pdf = pmf
+
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        return self._law.cdf(x * self._step)
+
+    def sf(self, x: sp.Expr) -> sp.Expr:
+        return self._law.sf(x * self._step)
+
+    def lst(self, s: sp.Expr) -> sp.Expr:
+        return self._law.lst(s / self._step)
+
+    def moment(self, order: sp.Expr) -> sp.Expr:
+        return self._law.moment(order) / self._step**order
+
+    def number(self, method: str, x: sp.Expr) -> sp.Expr:
+        return getattr(self, method)(x)
+
+    def transforms_of_tails(self, s: sp.Expr) -> None:
+        """They are not known apart."""
