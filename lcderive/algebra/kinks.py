@@ -271,10 +271,12 @@ def _by_rolle(gap: sp.Expr, stretch: Stretch, depth: int) -> list[sp.Expr]:
     """Between two zeros of the slope there is at most one, and the signs at the ends tell whether there is."""
     x, found = stretch.variable, []
     slope = sp.factor_terms(differentiate(gap, x))
-    bends = [z for each in (*sp.Mul.make_args(slope), *_delicate(gap, stretch)) for z in _zeros(each, stretch, depth - 1)]
+    bends = [
+        z for each in (*sp.Mul.make_args(slope), *_delicate(gap, stretch)) for z in _zeros(each, stretch, depth - 1)
+    ]
     for run in _divided(stretch, bends):
-        ends = [limit_at_end(gap, run, upper) for upper in (False, True)]
-        if None in ends:
+        ends = [end for upper in (False, True) if (end := limit_at_end(gap, run, upper)) is not None]
+        if len(ends) < 2:
             raise Unsupported(f"The points at which {gap} is zero could not be found.")
         signs = [int(sp.sign(end)) if end.is_infinite else decided_sign(end) for end in ends]
         inside = sign_changes(gap, x, run.low, run.high) if signs[0] * signs[1] < 0 else []
@@ -286,7 +288,9 @@ def _by_rolle(gap: sp.Expr, stretch: Stretch, depth: int) -> list[sp.Expr]:
 
 def _divided(stretch: Stretch, points: list[sp.Expr]) -> list[Stretch]:
     domain = stretch.domain
-    inside = (z for z in dict.fromkeys(points) if is_below(stretch.low, z, domain) and is_below(z, stretch.high, domain))
+    inside = (
+        z for z in dict.fromkeys(points) if is_below(stretch.low, z, domain) and is_below(z, stretch.high, domain)
+    )
     ordered = sorted(inside, key=cmp_to_key(lambda a, b: -1 if is_below(a, b, domain) else 1))
     ends = pairwise([stretch.low, *ordered, stretch.high])
     return [replace(stretch, low=low, high=high) for low, high in ends if is_below(low, high, domain)]

@@ -54,7 +54,7 @@ class Distribution:
 
     OFFERED: tuple[str, ...] = (
         "pdf", "atom", "pmf", "cdf", "sf", "ppf", "lst", "moment", "mean", "var", "std", "median",
-        "tail_rate", "tail_constant",
+        "expect", "tail_rate", "tail_constant",
     )  # fmt: skip
 
     lower: sp.Expr = sp.S.Zero

@@ -101,6 +101,11 @@ class _Transform(Span):
         return function(argument)
 
 
+@dataclass(frozen=True)
+class Integrand(Span):
+    """The argument of `expect`, in which x and n are bound."""
+
+
 _ANY, _FREE, _POSITIVE, _TIME = Span(), Span(positive=True), Span(ZERO, ends="()"), Span(ZERO)
 _COUNT, _ORDINAL = Span(ZERO, below=ZERO, whole=True, between=ZERO), Span(ONE, whole=True)
 # By the name of the function. The last span serves for any further arguments.
@@ -158,6 +163,8 @@ def _of_method(law: Distribution, method: str) -> Span:
             return Span(ZERO, ONE, "()", below, above)
         case "moment":
             return Span(ZERO, whole=True)
+        case "expect":
+            return Integrand(positive=bool(low.is_nonnegative))
         case "lst":
             return _Transform(positive=True, law=law)
         case "pgf":

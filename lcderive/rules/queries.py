@@ -25,7 +25,7 @@ from lcderive.model.sample_path import line_key
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node, Text
 from lcderive.model.writing import write_expression
-from lcderive.rules.arguments import Limit, Span, bound_symbols, refuse_negative_time, span_of
+from lcderive.rules.arguments import Integrand, Limit, Span, bound_symbols, refuse_negative_time, span_of
 from lcderive.rules.asked import Asked
 from lcderive.rules.definitions import Definitions
 from lcderive.rules.over_time import Both, Offered
@@ -268,6 +268,8 @@ class Queries:
     def _applied(self, function: Callable[..., Any], call: Call, spans: Sequence[Span]) -> Any:
         """The function at the last arguments of the call, of which there is one for each span."""
         nodes = call.arguments[len(call.arguments) - len(spans) :]
+        if spans and isinstance(spans[0], Integrand):
+            return self._expected(function, self.integrand(nodes[0], spans[0].assumptions), call)
         arguments = [self.argument(node, span.assumptions) for node, span in zip(nodes, spans, strict=True)]
         algebra = self._algebra()
         for node, span, argument in zip(nodes, spans, arguments, strict=True):
@@ -283,6 +285,22 @@ class Queries:
                     raise refusal(f"The formula for {_written(call)} needs {needed}, and that is never so.")
         return spans[0].value(function, arguments[0], algebra) if len(spans) == 1 else function(*arguments)
 
+    def _expected(self, expect: Callable[..., sp.Expr], function: sp.Expr, call: Call) -> sp.Expr:
+        from lcderive.algebra.kinks import needs_of
+
+        value, needs = needs_of(expect(function, domain=self._algebra().domain))
+        for need in needs:
+            self._respect(Limit("convergence", need, inside=need), call)
+        return value
+
+    def integrand(self, node: Node, assumptions: Mapping[str, bool]) -> sp.Expr:
+        """The argument of `expect`. Whatever x and n stand for outside it, here they are the random variable."""
+        outer, self._bound = self._bound, {**VARIABLES, **self._bound}
+        try:
+            return self.argument(node, assumptions)
+        finally:
+            self._bound = outer
+
     def _respect(self, limit: Limit, call: Call) -> None:
         """The variable of a sum or an integral goes where it will, and any other is kept within the limit."""
         if limit.condition.has(*self._bound.values()):
@@ -295,7 +313,7 @@ class Queries:
 
     @cached_property
     def _free(self) -> frozenset[sp.Symbol]:
-        return frozenset(self.model.parameters) - self.model.values.keys()
+        return frozenset(self.model.parameters).difference(self.model.values)
 
     def in_argument(self, node: Node) -> sp.Basic | None:
         """As `resolve`, where a new name is a variable."""
@@ -359,7 +377,8 @@ def takes(function: Any, arguments: Sequence[Any]) -> bool:
 
 
 def _usage(name: str, function: Any) -> str:
-    arguments = list(inspect.signature(function.function if isinstance(function, ByName) else function).parameters)
+    parameters = inspect.signature(function.function if isinstance(function, ByName) else function).parameters
+    arguments = [name for name, each in parameters.items() if each.kind != each.KEYWORD_ONLY]
     return f"{name}({', '.join(['STATE', *arguments[1:]] if isinstance(function, ByName) else arguments)})"
 
 

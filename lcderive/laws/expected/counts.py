@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import sympy as sp
 
@@ -103,7 +103,8 @@ def over(g: Function, run: Run) -> sp.Expr:
         raise NeedsValues("This mean has no formula, only numbers.", symbols)
     if last != sp.oo:
         return _term_by_term(own, first, last)
-    return outward(own, first - 1, 1, cache(lambda low, high, _: _term_by_term(own, low + 1, high)))
+    block = cache(partial(_term_by_term, own))
+    return outward(own, first - 1, 1, lambda low, high, _: block(low + 1, high))
 
 
 def _term_by_term(g: Function, first: sp.Expr, last: sp.Expr) -> sp.Expr:

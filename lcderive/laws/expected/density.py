@@ -1,4 +1,4 @@
-"""The mean against a density that has a formula: the atoms, and an integral over each stretch on which all is smooth."""
+"""The mean against a density that has a formula: the atoms, and an integral over each smooth stretch."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -40,7 +40,7 @@ def outward(g: Function, start: sp.Expr, side: int, block: Block, most_bits: int
         for _ in range(MOST_BLOCKS):
             far = edge + side * length
             try:
-                part = enclose(block(*(edge, far)[::side], size)).real
+                part = enclose(block(edge, far, size) if side > 0 else block(far, edge, size)).real
             except Unsupported:
                 if len(bounds) < 3:
                     raise

@@ -90,8 +90,14 @@ def _in_blocks(g: Function, formula: sp.Expr) -> sp.Expr:
     finite = [end for end in (g.law.lower, g.law.upper, *(point for point, _ in g.law.atoms())) if not end.is_infinite]
     ends = (sp.Min(*finite), sp.Max(*finite)) if finite else (ZERO, ZERO)
     if symbols := sp.Tuple(g.formula, formula, *ends).free_symbols - {X}:
-        raise Unsupported(f"The mean of {g.text()} has no formula. Give values for {', '.join(sorted(map(str, symbols)))}.")
-    sides = [(side, end) for side, end, bound in zip((-1, 1), ends, (g.law.lower, g.law.upper), strict=True) if bound.is_infinite]
+        raise Unsupported(
+            f"The mean of {g.text()} has no formula. Give values for {', '.join(sorted(map(str, symbols)))}."
+        )
+    sides = [
+        (side, end)
+        for side, end, bound in zip((-1, 1), ends, (g.law.lower, g.law.upper), strict=True)
+        if bound.is_infinite
+    ]
     if (infinite := total([never := g.at_infinity(), *(from_the_tail(g, side) for side, _ in sides)])).is_infinite:
         return infinite
     return total([*atoms, never, block(*ends), *(outward(g, end, side, block) for side, end in sides)])

@@ -79,13 +79,18 @@ def _at_pole(g: Function, stretch: Stretch, formula: sp.Expr, upper: bool) -> sp
     if test == sp.true and not height.is_infinite:
         return ZERO
     # At a step of the density, the law gives the height on one side only, so only an end of the support will do.
-    if test == sp.false and limit is not None and end in (g.law.lower, g.law.upper) and is_below(ZERO, height, g.domain):
+    if (
+        test == sp.false
+        and limit is not None
+        and end in (g.law.lower, g.law.upper)
+        and is_below(ZERO, height, g.domain)
+    ):
         return limit
     raise Unsupported(f"It cannot be told whether the mean of {g.text()} is finite.")
 
 
 def _integral(g: Function, slope: sp.Expr, low: sp.Expr, high: sp.Expr, less: sp.Expr, beside: arb | None) -> sp.Expr:
-    """∫ slope(x)·(P(X > x) - less) dx. Each reading of the law may be dear, so it is found once, to a fixed accuracy."""
+    """∫ slope(x)·(P(X > x) - less) dx. Readings of the law may be dear, so it is found to a fixed accuracy."""
     readings = iter(range(MOST_READINGS))
 
     def integrand(point: acb) -> acb:
@@ -98,8 +103,8 @@ def _integral(g: Function, slope: sp.Expr, low: sp.Expr, high: sp.Expr, less: sp
     @cache
     def ball() -> arb:
         with ctx.workprec(PRECISION):
-            ends = [enclose(end).real for end in (low, high)]
+            start, stop = (enclose(end).real for end in (low, high))
             quadrature = Quadrature(integrand, Evaluator({}).landmarks(slope, X).between, BITS)
-            return quadrature.beside(*ends, beside or arb(0)).real
+            return quadrature.beside(start, stop, beside or arb(0)).real
 
     return Computed(lambda _: ball(), guaranteed=False)
