@@ -24,8 +24,8 @@ from lcderive.errors import InputError, Unsupported
 if TYPE_CHECKING:
     import numpy as np
 
-    from lcderive.laws.tails.asymptote import Asymptote
     from lcderive.laws.expected.function import Function
+    from lcderive.laws.tails.asymptote import Asymptote
 
 MOST_MOMENT = 200
 # A distribution function that is lower this far before a point is taken to rise all the way to it.

@@ -19,8 +19,8 @@ from lcderive.laws.distribution import Distribution
 from lcderive.model.zones import DOWN, UP
 
 if TYPE_CHECKING:
-    from lcderive.laws.tails.asymptote import Asymptote
     from lcderive.laws.expected.function import Function
+    from lcderive.laws.tails.asymptote import Asymptote
 
 # The mesh first resolves probabilities down to this floor. A far tail or a high moment calls for a lower one.
 FIRST_FLOOR = 1e-20
