@@ -16,19 +16,22 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from lcderive.algebra import thresholds
-from lcderive.algebra.balls import Evaluator, enclose
+from lcderive.algebra.balls import Evaluator, enclose, held_if_long
 from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.closed_zeros import closed_zeros, exponential_terms
-from lcderive.algebra.nodes import Computed
+from lcderive.algebra.closed_zeros import closed_zeros, exponential_terms, factored
+from lcderive.algebra.nodes import Computed, PositiveRoot, SumOverRoots
 from lcderive.algebra.normal_form import Algebra, is_exactly_zero
+from lcderive.algebra.relations import Undecided
+from lcderive.algebra.signs import is_plainly_positive
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import Unsupported
 
 BITS = 256
 # The effort that balls may take, as the size of a formula times the number of parts that it is tried on.
 EFFORT = 250_000
-MOST_PARTS, MOST_HALVINGS, HIGHEST_ORDER = 1500, 60, 6
-LONGEST_IN_ALGEBRA = 150
+FEWEST_PARTS, MOST_PARTS, MOST_HALVINGS, HIGHEST_ORDER = 80, 1500, 60, 6
+LONGEST_IN_ALGEBRA, LONGEST_SPLIT, LONGEST_DIFFERENTIATED = 150, 700, 2500
+_WHOLE = (SumOverRoots, PositiveRoot, sp.Integral, sp.Sum, sp.I)  # a formula with these is not split into factors
 OFF_CENTRE = sp.Rational(3, 7)  # the middle is too often a special point
 
 
@@ -56,12 +59,28 @@ def sign_changes(formula: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) ->
 
 def factors_of(formula: sp.Expr, x: sp.Symbol, point: sp.Expr | None = None) -> list[sp.Expr]:
     """Those of the numerator and the denominator that may vanish. They are real at the `point`, if one is given."""
-    parts = [part for side in sp.together(formula).as_numer_denom() for part in sp.Mul.make_args(side)]
-    bases = (part.as_base_exp()[0] for part in parts if not isinstance(part, sp.exp))
-    factors = [base for base in dict.fromkeys(bases) if base.has(x) and not base.is_positive]
+    if formula.has(*_WHOLE) or (sp.count_ops(formula) > LONGEST_SPLIT and _has_radicals(formula, x)):
+        return [formula]
+    if formula.is_rational_function(x) and not formula.has(Computed):
+        return _bases(factored(formula).as_numer_denom(), x)
+    factors = _bases(sp.together(formula).as_numer_denom(), x)
+    with suppress(Undecided, ZeroDivisionError):
+        # Multiplied out, the terms of a numerator cancel, and its common factors show.
+        tidied = (min(each, factored(each), Algebra().tidy(each), key=sp.count_ops) for each in factors)
+        factors = _bases(tidied, x)
     with ctx.workprec(BITS):
         is_real = point is None or all(enclose(each, {x: enclose(point)}).imag.contains(0) for each in factors)
     return factors if is_real else [formula]
+
+
+def _has_radicals(formula: sp.Expr, x: sp.Symbol) -> bool:
+    return any(power.base.has(x) and not power.exp.is_Integer for power in formula.atoms(sp.Pow))
+
+
+def _bases(products: Iterable[sp.Expr], x: sp.Symbol) -> list[sp.Expr]:
+    parts = (part for each in products for part in sp.Mul.make_args(each) if not isinstance(part, sp.exp))
+    bases = dict.fromkeys(part.as_base_exp()[0] for part in parts)
+    return [base for base in bases if base.has(x) and not is_plainly_positive(base)]
 
 
 def order(first: sp.Expr, second: sp.Expr) -> int:
@@ -111,7 +130,7 @@ def _fraction(ball: arb) -> sp.Rational:
 
 
 def _of_factor(factor: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> SignChanges:
-    if not factor.has(Computed):
+    if not factor.has(Computed, *_WHOLE) and not (sp.count_ops(factor) > LONGEST_SPLIT and _has_radicals(factor, x)):
         if (terms := exponential_terms(factor, x)) == []:
             return SignChanges((), Rigour.ALGEBRA)
         if (zeros := closed_zeros(factor, x)) is not None and (real := _real(zeros)) is not None:
@@ -119,7 +138,9 @@ def _of_factor(factor: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Si
         if terms and not terms[1:]:
             polynomial = sp.Mul(*(part for part in sp.Mul.make_args(terms[0][1]) if part.has(x)))
             if all(each.is_Rational for each in sp.Poly(polynomial, x).coeffs()):
-                return SignChanges(tuple(thresholds.real_roots(polynomial, x)), Rigour.ALGEBRA)
+                return SignChanges(tuple(map(held_if_long, thresholds.real_roots(polynomial, x))), Rigour.ALGEBRA)
+        if terms and not factor.is_polynomial(x):
+            factor = sp.Add(*(polynomial * sp.exp(rate * x) for rate, polynomial in terms))
         if sp.count_ops(factor) <= LONGEST_IN_ALGEBRA and Stretch(x, low, high).sign(factor) is not None:
             return SignChanges((), Rigour.ALGEBRA)
     with ctx.workprec(BITS), suppress(_GivenUp, Unsupported):
@@ -146,11 +167,13 @@ class _Halving:
 
     def _derivative(self, times: int) -> sp.Expr:
         while len(self._derivatives) <= times:
+            if sp.count_ops(self._derivatives[-1]) > LONGEST_DIFFERENTIATED:
+                raise _GivenUp
             self._derivatives.append(differentiate(self._derivatives[-1], self._x))
         return self._derivatives[times]
 
     def zeros(self, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
-        if low.is_infinite or self._derivatives[0].has(sp.Integral, sp.Sum):
+        if low.is_infinite or self._parts < FEWEST_PARTS or self._derivatives[0].has(sp.Integral, sp.Sum):
             raise _GivenUp
         high = _beyond_zeros(self._derivatives[0], self._x, low) if high.is_infinite else high
         return self._between(low, high, 0)

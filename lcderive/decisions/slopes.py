@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import sympy as sp
 
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.monotone import monotone_parts, sign_on, value_at, value_at_end
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.sign_changes import Rigour, inside, order
@@ -22,6 +23,7 @@ from lcderive.decisions.telling import Telling
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.kernel.step import Step
 
+BESIDE = sp.Rational(1, 10**30)
 _SHOWN = {Rigour.ALGEBRA: Shown.MONOTONICITY, Rigour.BALLS: Shown.BALLS, Rigour.SAMPLES: Shown.NOT}
 _GROUNDS = {
     Shown.MONOTONICITY: "monotonicity: algebra gives the sign of the derivative throughout",
@@ -85,20 +87,31 @@ def _candidates(decision: Decision, legs: tuple[Leg, ...]) -> Iterator[Candidate
     for before, after in pairwise((None, *legs, None)) if legs else ():
         point = before.high if before else legs[0].low
         sides = [(leg, side) for leg, side in ((before, 1), (after, -1)) if leg and leg.is_feasible]
-        limits = [
-            (leg, side, value_at_end(leg.formulas.objective, x, leg.low, leg.high, side > 0)) for leg, side in sides
-        ]
         own, obstacle = _at_cut(decision, point, before, after)
-        for leg, side, limit in limits:
-            is_reached = own is not None and order(own.value, limit) == 0
-            if is_reached and leg.slope * side * decision.sense > 0:
-                own = None
-            elif not is_reached and leg.slope * side * decision.sense < 0:
+        is_kept = own is not None
+        for leg, side in sides:
+            trend = leg.slope * side * decision.sense  # -1 where the objective improves toward the cut
+            if own and _is_approached(own, leg, x, side):
+                is_kept &= trend <= 0
+            elif trend < 0:
+                if (limit := value_at_end(leg.formulas.objective, x, leg.low, leg.high, side > 0)) is None:
+                    raise Undecided("the limit at an open end was not found")
                 yield Candidate(point, limit, obstacle or "the objective jumps")
-            elif not is_reached and leg.slope == 0 and side == 1:
-                yield Candidate(inside(leg.low, leg.high), limit)
-        if own:
+            elif trend == 0 and side > 0:
+                middle = inside(leg.low, leg.high)
+                yield Candidate(middle, substitute(leg.formulas.objective, {x: middle}))
+        if own and is_kept:
             yield own
+
+
+def _is_approached(own: Candidate, leg: Leg, x: sp.Symbol, side: int) -> bool:
+    """Whether the objective is continuous at the cut, from this side."""
+    formula = leg.formulas.objective
+    if (limit := value_at_end(formula, x, leg.low, leg.high, side > 0)) is not None:
+        return order(own.value, limit) == 0
+    # A formula that reads 0/0 there in a way that cannot be worked out.
+    beside = value_at(formula, x, inside(leg.low, leg.high, 1 - BESIDE if side > 0 else BESIDE))
+    return beside is not None and order(abs(beside - own.value), sp.sqrt(BESIDE) * abs(own.value)) < 0
 
 
 def _at_cut(
