@@ -15,7 +15,7 @@ from lcderive.algebra.digits import refine
 from lcderive.algebra.nodes import Computed, Root, SumOverRoots
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
-from lcderive.algebra.sign_changes import HIGHEST_ORDER, inside, order, sign_at
+from lcderive.algebra.sign_changes import ENDLESS, HIGHEST_ORDER, inside, order, sign_at
 from lcderive.algebra.smooth_parts import Part, parts_of_one_sign, smooth_parts
 from lcderive.algebra.stretch import Stretch
 
@@ -33,7 +33,7 @@ def monotone_parts(formula: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) 
 
 def sign_on(part: Part, formula: sp.Expr, x: sp.Symbol) -> int:
     """Of a formula that is known not to change it there."""
-    sign = order(formula, sp.S.Zero) if formula.is_infinite else sign_at(formula, x, inside(part.low, part.high))
+    sign = order(formula, sp.S.Zero) if formula in ENDLESS else sign_at(formula, x, inside(part.low, part.high))
     if sign is None or (sign == 0 and not Algebra().is_zero(formula)):
         raise Undecided("its sign cannot be told")
     return sign

@@ -27,6 +27,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.errors import Unsupported
 
 BITS = 256
+ENDLESS = (sp.oo, -sp.oo)  # SymPy's `is_infinite` can take seconds on a long formula
 # The effort that balls may take, as the size of a formula times the number of parts that it is tried on.
 EFFORT = 250_000
 FEWEST_PARTS, MOST_PARTS, MOST_HALVINGS, HIGHEST_ORDER = 80, 1500, 60, 6
@@ -87,7 +88,7 @@ def order(first: sp.Expr, second: sp.Expr) -> int:
     """The sign of first - second, and 0 for numbers that agree to some sixty digits or as far as they are known."""
     if first == second:
         return 0
-    if first.is_infinite or second.is_infinite:
+    if first in ENDLESS or second in ENDLESS:
         return 1 if first == sp.oo or second == -sp.oo else -1
     with ctx.workprec(BITS):
         a, b = enclose(first).real, enclose(second).real

@@ -10,7 +10,7 @@ from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.relations import Undecided
-from lcderive.algebra.sign_changes import Rigour, in_order, inside, sign_at, sign_changes
+from lcderive.algebra.sign_changes import ENDLESS, Rigour, in_order, inside, sign_at, sign_changes
 
 _STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside, sp.KroneckerDelta)
 
@@ -39,7 +39,7 @@ def smooth_parts(formulas: Iterable[sp.Expr], x: sp.Symbol, low: sp.Expr, high: 
 def parts_of_one_sign(formulas: Iterable[sp.Expr], x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Iterator[Part]:
     """Smooth parts, on which no formula changes its sign."""
     for part in smooth_parts(formulas, x, low, high):
-        finite = [each for each in part.formulas if each.has(x) and not each.is_infinite]
+        finite = [each for each in part.formulas if each.has(x) and each not in ENDLESS]
         if any(each.free_symbols - {x} for each in finite):
             raise Undecided("it has other symbols in it")
         found = [sign_changes(each, x, part.low, part.high) for each in finite]

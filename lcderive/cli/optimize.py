@@ -25,6 +25,7 @@ PICTURES = (".png", ".svg")
 @options.values
 @click.option("--digits", type=click.IntRange(1, options.MOST_DIGITS), default=15, help="Significant digits.")
 @click.option("--exact", is_flag=True, help="Keep fractions and radicals.")
+@click.option("--symbolic", is_flag=True, help="Ignore the file's values, and seek a formula.")
 @click.option("--format", "form", metavar="FORMAT", help="text, json or csv; or a format of derive, for the argument.")
 @options.output
 @options.notation
@@ -42,6 +43,7 @@ def command(
     values: dict[str, str],
     digits: int,
     exact: bool,
+    symbolic: bool,
     form: str | None,
     output: Path | None,
     notation: Path | None,
@@ -68,7 +70,7 @@ def command(
     with progress(None, "points") as advance:
         best = optimize(
             model, values, minimize=minimize, maximize=maximize, over=(*over, *further), subject_to=subject_to,
-            whole=whole, notation=notation, progress=advance,
+            whole=whole, symbolic=symbolic, notation=notation, progress=advance,
         )  # fmt: skip
     is_printed = output is None and named not in ("", *TABLES)
     if best.exists and not is_printed:

@@ -28,7 +28,8 @@ class Best(ABC):
 
     An optimum that is approached and never reached is at an `open_end`, which is a strict constraint or else a phrase
     that can follow "where", as in "there is no steady state". The point and the value are then limits, and may be oo.
-    `binding` are the constraints that are met with no room to spare.
+    `binding` are the constraints that are met with no room to spare. If other parameters have no values, the point and
+    the value are formulas in them, which hold under the `conditions`.
     """
 
     decision: Decision
@@ -37,6 +38,11 @@ class Best(ABC):
     value: sp.Expr | None = None
     open_end: Constraint | str | None = None
     binding: tuple[Constraint, ...] = ()
+    conditions: tuple[sp.Basic, ...] = ()
+
+    @property
+    def is_in_symbols(self) -> bool:
+        return self.point is not None and bool(sp.Tuple(self.value, *self.point.values()).free_symbols)
 
     @property
     def grounds(self) -> str:

@@ -37,7 +37,7 @@ DIGITS_OF_POINT = 4
 
 def document_of(best: Best) -> Document:
     decision = best.decision
-    point = next((point for point in _near(best) if _can_be_solved(best, point)), None)
+    point = {} if best.is_in_symbols else next((each for each in _near(best) if _can_be_solved(best, each)), None)
     if point is None:
         raise InputError(f"{' '.join(verdicts.sentences(best))} So there is nothing to derive.")
     model = decision.family.model_at(point)
@@ -69,7 +69,7 @@ def _near(best: Best) -> Iterator[Point]:
     def choices(span: Range) -> list[sp.Expr]:
         anywhere = [inside(span.low, span.high, sp.Rational(k, 8)) for k in (4, 7, 1)] if span.low != span.high else []
         anywhere = [sp.floor(value) if span.is_whole else value for value in (*anywhere, span.high, span.low)]
-        if best.point is None or (value := best.point[span.symbol]).is_infinite or value.free_symbols:
+        if best.point is None or (value := best.point[span.symbol]).is_infinite:
             return [value for value in anywhere if value.is_finite]
         if value.is_Integer or is_plain(value):
             return [value, value + sp.Rational(1, 10), value - sp.Rational(1, 10)] if not span.is_whole else [value]
@@ -89,7 +89,8 @@ def _can_be_solved(best: Best, point: Point) -> bool:
 def _results(best: Best) -> Iterator[Result]:
     if best.point is not None and best.value is not None and verdicts.has_optimum(best):
         values = {**{each.name: best.point[each.symbol] for each in best.decision.ranges}, "value": best.value}
-        yield from (Result(name, shown(value), approximate(value).text) for name, value in values.items())
+        for name, value in values.items():
+            yield Result(name, shown(value), None if value.free_symbols else approximate(value).text)
 
 
 class _Choice:
@@ -111,6 +112,8 @@ class _Choice:
             working.given("no feasible point", text, uses=reasons, detail=Detail.BRIEF)
         else:
             self._conclude(best.point, best.value, reasons)
+        if best.is_in_symbols:
+            return
         self._compare()
         if figures := figures_of(best, {text: each.left for text, each in self.telling.found.items()}):
             working.given("plot", as_prose(figures[0].caption), exhibits=figures, detail=Detail.BRIEF)
@@ -191,6 +194,8 @@ def _starred(symbol: sp.Symbol, working: Working) -> sp.Symbol:
 
 def _exactly(left: sp.Expr, value: sp.Expr) -> sp.Basic:
     """With its closed form before its decimals, where that is short."""
+    if value.free_symbols:
+        return equation(left, value)
     statement = in_numbers(left, value)
     is_short = isinstance(statement, Approx) and not value.is_Rational and shown(value) is value and value.args
     return Approx(equation(left, value), statement.args[1]) if is_short else statement

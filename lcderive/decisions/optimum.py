@@ -34,6 +34,7 @@ def optimize(
     over: Over = (),
     subject_to: str | Iterable[str] = (),
     whole: str | Iterable[str] = (),
+    symbolic: bool = False,
     notation: Notation = None,
     progress: Callable[[int], object] | None = None,
     **more_values: Any,
@@ -41,12 +42,14 @@ def optimize(
     """The best values of the names in `over`, such as `{"S": (1, 50)}`, for one quantity and under the constraints.
 
     `whole` names those that must be whole though the model allows any value. `progress` is called with 1 for each
-    point that is tried.
+    point that is tried. With `symbolic`, the file's values are ignored.
     """
     given = {**(values or {}), **{name.rstrip("_"): value for name, value in more_values.items()}}
     on_point = (lambda: progress(1)) if progress else (lambda: None)
     return Optimum(
-        best_of(read_decision(model, given, minimize, maximize, over, subject_to, whole, notation, on_point))
+        best_of(
+            read_decision(model, given, minimize, maximize, over, subject_to, whole, notation, on_point, not symbolic)
+        )
     )
 
 
@@ -109,11 +112,14 @@ class Optimum:
 
     def answers(self, digits: int = 15, exact: bool = False) -> dict[str, Answer]:
         """Each name, and "value", as the command prints them."""
-        return {name: answer(value, digits, exact) for name, value in self._exact_values().items()}
+        return {
+            name: answer(value, digits, exact or bool(value.free_symbols))
+            for name, value in self._exact_values().items()
+        }
 
     def __repr__(self) -> str:
         found = self.answers(10) if self.exists else {}
-        names = {VALUE: self._best.decision.objective}
+        names = {VALUE: verdicts.as_typed(self._best.decision, self._best.decision.objective)}
         lines = {f"{names.get(name, name)} = {each.text}": None for name, each in found.items()}
         return "\n".join([*lines, self.statement])
 

@@ -31,6 +31,7 @@ def read_decision(
     whole: str | Iterable[str] = (),
     notation: Notation = None,
     on_point: Callable[[], object] = lambda: None,
+    own_values: bool = True,
 ) -> Decision:
     objective = minimize if maximize is None else maximize
     if (minimize is None) == (maximize is None) or not isinstance(objective, str):
@@ -42,7 +43,7 @@ def read_decision(
     objective = _renamed(objective.strip(), inner)
     constraints = tuple(each for text in _listed(subject_to) for each in _constraints(_renamed(text, inner)))
     texts = [objective, *(side for each in constraints for side in (each.left, each.right))]
-    model = with_notation(_with_symbols_kept(source, values, inner, texts), notation)
+    model = with_notation(_with_symbols_kept(source, values, inner, texts, own_values), notation)
     refuse_unspecified(model, "A search for an optimum")
     symbols = {symbol.name: symbol for symbol in model.parameters}
     wholes = {canonical_name(name) for name in _listed(whole)}
@@ -88,18 +89,20 @@ def _range(name: str, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr, is_whole: 
     return Range(name, symbol, first, last, True)
 
 
-def _with_symbols_kept(source: Source, values: Values, inner: Mapping[str, str], texts: Collection[str]) -> Model:
+def _with_symbols_kept(
+    source: Source, values: Values, inner: Mapping[str, str], texts: Collection[str], own_values: bool
+) -> Model:
     """A range takes the place of any value. The letters x and n may be parameters of a model, or only arguments."""
     fixed = {name: value for name, value in values.items() if canonical_name(str(name)) not in inner}
     kept = {name: name for name in inner.values()}
     try:
-        return load_model(source, fixed | kept, used_in=texts)
+        return load_model(source, fixed | kept, own_values=own_values, used_in=texts)
     except UnknownParameter:
         raise
     except InputError:
         if inner.keys().isdisjoint(VARIABLES):
             raise
-        return load_model(source, fixed | kept | dict(inner), used_in=texts)
+        return load_model(source, fixed | kept | dict(inner), own_values=own_values, used_in=texts)
 
 
 def _renamed(text: str, inner: Mapping[str, str]) -> str:

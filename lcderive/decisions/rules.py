@@ -11,6 +11,10 @@ Rule = Callable[[Decision], Best | None]
 
 def _rules(decision: Decision) -> Iterator[Rule]:
     """Each is loaded only if it may be needed."""
+    if not decision.model.values.keys() >= set(decision.model.parameters) - set(decision.symbols):
+        from lcderive.decisions.in_symbols import in_symbols
+
+        yield in_symbols
     if any(each.is_whole for each in decision.ranges):
         from lcderive.decisions.wholes import by_wholes
 

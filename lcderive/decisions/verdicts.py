@@ -1,10 +1,13 @@
 """What was found and what was shown, in plain sentences."""
 
+import re
+
 import sympy as sp
 
 from lcderive.api.answers import answer
 from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.problem import Constraint, Decision, Range
+from lcderive.model.writing import write_expression
 
 DIGITS = 6
 
@@ -19,6 +22,17 @@ def has_optimum(best: Best) -> bool:
 
 
 def sentences(best: Best) -> list[str]:
+    return [as_typed(best.decision, each) for each in _sentences(best)]
+
+
+def as_typed(decision: Decision, text: str) -> str:
+    """With x and n for the symbols that stand in for them."""
+    for each in decision.ranges:
+        text = re.sub(rf"\b{each.symbol.name}\b", each.name, text)
+    return text
+
+
+def _sentences(best: Best) -> list[str]:
     decision = best.decision
     ranges = " and ".join(map(_range, decision.ranges))
     if best.point is None or best.value is None:
@@ -37,9 +51,13 @@ def sentences(best: Best) -> list[str]:
         doubt = f"This is only the best found for {ranges}, by {best.grounds}. A better point is not ruled out."
         found = [*found[:-1], doubt]
     found += [f"The constraint {each} is met with no room to spare." for each in best.binding if each.operator != "=="]
-    at_ends = (each for each in decision.ranges if best.point[each.symbol] in (each.low, each.high) != (each.high,) * 2)
+    at_ends = (
+        each for each in decision.ranges if each.low != each.high and best.point[each.symbol] in (each.low, each.high)
+    )
     if best.open_end is None:
         found += [f"{each.name} is at an end of its range, and may do better beyond it." for each in at_ends]
+    if best.conditions:
+        found.append(f"The formulas hold where {' and '.join(map(write_expression, best.conditions))}.")
     return found
 
 
@@ -49,14 +67,17 @@ def _approached(best: Best, kind: str, ranges: str) -> str:
     place = " and ".join(f"{each.name} tends to {_number(best.point[each.symbol])}" for each in decision.ranges)
     way = "falls" if decision.sense > 0 else "grows"
     trend = f"{way} without bound" if best.value.is_infinite else f"{way} toward {_number(best.value)}"
+    trend = f"{decision.objective} {trend} as {place}"
+    if decision.objective in (each.symbol.name for each in decision.ranges):
+        trend = f"{decision.objective} can come as near to {_number(best.value)} as one likes"
     if isinstance(best.open_end, Constraint):
         return (
-            f"The {kind} for {ranges} is approached but not attained, at an open end: {decision.objective} {trend} as "
-            f"{place}, where {best.open_end} just fails."
+            f"The {kind} for {ranges} is approached but not attained, at an open end: {trend}, "
+            f"where {best.open_end} just fails."
         )
     return (
-        f"There is no {kind} for {ranges}, as the best lies at an open end and is not attained: {decision.objective} "
-        f"{trend} as {place}, where {best.open_end}."
+        f"There is no {kind} for {ranges}, as the best lies at an open end and is not attained: "
+        f"{trend}, where {best.open_end}."
     )
 
 
