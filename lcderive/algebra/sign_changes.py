@@ -33,6 +33,7 @@ EFFORT = 250_000
 FEWEST_PARTS, MOST_PARTS, MOST_HALVINGS, HIGHEST_ORDER = 80, 1500, 60, 6
 LONGEST_IN_ALGEBRA, LONGEST_SPLIT, LONGEST_DIFFERENTIATED = 150, 700, 2500
 _WHOLE = (SumOverRoots, PositiveRoot, sp.Integral, sp.Sum, sp.I)  # a formula with these is not split into factors
+LEAST_SHARE_TOLD = 0.7
 OFF_CENTRE = sp.Rational(3, 7)  # the middle is too often a special point
 
 
@@ -146,7 +147,10 @@ def _of_factor(factor: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Si
             return SignChanges((), Rigour.ALGEBRA)
     with ctx.workprec(BITS), suppress(_GivenUp, Unsupported):
         return SignChanges(tuple(_Halving(factor, x).zeros(low, high)), Rigour.BALLS)
-    return SignChanges(tuple(thresholds.sign_changes(factor, x, low, high)), Rigour.SAMPLES)
+    points, share = thresholds.scanned(factor, x, low, high)
+    if share < LEAST_SHARE_TOLD:
+        raise Undecided("its sign cannot be told")
+    return SignChanges(tuple(points), Rigour.SAMPLES)
 
 
 def _real(zeros: list[sp.Expr]) -> tuple[sp.Expr, ...] | None:

@@ -101,21 +101,26 @@ def zero_between(expression: sp.Expr, variable: sp.Symbol, below: sp.Expr, above
 @lru_cache(maxsize=64)
 def sign_changes(expression: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
     """The zeros at which a scan between two numbers sees the sign change. It may miss a pair that lie close."""
-
-    def at(point: arb) -> arb:
-        value = enclose(expression, {variable: acb(point)})
-        return value.real if value.imag.contains(0) else arb.nan()
-
-    def located(below: arb, above: arb, rise: int) -> SignChange:
-        return zero_between(expression, variable, sp.Rational(float(below)), sp.Rational(float(above)), rise)
-
+    found = scanned(expression, variable, low, high)[0]
     with ctx.workprec(SCAN_BITS):
-        signs = ((point, (value > 0) - (value < 0)) for point in _scan(low, high) for value in [at(point)])
-        known = [pair for pair in signs if pair[1]]
-        found = [located(a, b, after) for (a, before), (b, after) in pairwise(known) if before != after]
-        if len(found) > MOST_SIGN_CHANGES:
-            raise Unsupported(f"{expression} changes its sign too often. Give the level bounds that are nearer.")
-        return [_recognised(zero, variable) for zero in found if at(enclose(zero).real).is_finite()]
+        values = ((zero, _real(expression, variable, enclose(zero).real)) for zero in found)
+        return [_recognised(zero, variable) for zero, value in values if value.is_finite()]
+
+
+def scanned(expression: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> tuple[list[SignChange], float]:
+    """With the poles among them; and the share of the points of the scan at which the sign could be told."""
+    with ctx.workprec(SCAN_BITS):
+        values = [(sp.Rational(float(point)), _real(expression, variable, point)) for point in _scan(low, high)]
+    known = [(point, 1 if value > 0 else -1) for point, value in values if value > 0 or value < 0]
+    changes = [(a, b, after) for (a, before), (b, after) in pairwise(known) if before != after]
+    if len(changes) > MOST_SIGN_CHANGES:
+        raise Unsupported(f"{expression} changes its sign too often. Give the level bounds that are nearer.")
+    return [zero_between(expression, variable, *change) for change in changes], len(known) / len(values)
+
+
+def _real(expression: sp.Expr, variable: sp.Symbol, point: arb) -> arb:
+    value = enclose(expression, {variable: acb(point)})
+    return value.real if value.imag.contains(0) else arb.nan()
 
 
 def _recognised(zero: SignChange, variable: sp.Symbol) -> sp.Expr:

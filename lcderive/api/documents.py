@@ -63,7 +63,7 @@ def write_document(model: Model, request: Request) -> Document:
     """
     wanted = request.wanted or model.asks
     model, own = for_document(model, wanted)
-    if own and not wanted:
+    if own and not (wanted or request.sequel):
         with suppress(NotAmongResults):
             return _document(model, replace(request, own=own))
         wanted = ("all",)
@@ -137,7 +137,7 @@ def _written(model: Model, numeric: Queries | None, request: Request) -> Documen
         grouped = in_groups(
             working, groups_of(model), [s for s in working.steps if s in kept and s.detail < Detail.FULL]
         )
-        is_whole = bool(everything or not wanted)
+        is_whole = bool(everything or not (wanted or request.sequel))
         tabulate = partial(summary.add_summary, working, reader, grouped.restated)
         has_table = is_whole and len(summary.shown_results(working)) > 1
         decimals: dict[str, str] = {}

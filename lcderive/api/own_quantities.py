@@ -27,7 +27,7 @@ def for_document(model: Model, wanted: Sequence[str]) -> tuple[Model, tuple[str,
     is_whole = not wanted or any(text.lower() == "all" for text in wanted)
     words = {word for text in wanted for word in words_in(text)}
     needed = in_order_of_use(model, [each.name for each in model.quantities] if is_whole else words)
-    kept = [each for each in model.quantities if each.name in needed or not words.isdisjoint(dict(each.parameters))]
+    kept = [each for each in model.quantities if each.name in ("", *needed) or words & dict(each.parameters).keys()]
     unused = set(model.parameters) - set(replace(model, quantities=tuple(kept)).parameters)
     model = replace(model, quantities=tuple(kept), values={s: v for s, v in model.values.items() if s not in unused})
     return with_their_parameters(model, _prices(model, needed)), needed

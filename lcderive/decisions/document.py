@@ -124,6 +124,8 @@ class _Choice:
         needs = listed([self.telling.relation(each) for each in decision.constraints])
         aim = say("the {} {}", self.most, self.telling.objective)
         subject = say(", subject to {}", needs) if decision.constraints else ""
+        if decision.symbols == (self.telling.objective,):
+            return say("We seek the {} {}{}.", self.most, ranges, subject)
         return say("We seek {} for {}{}.", aim, ranges, subject)
 
     def _conclude(self, point: Point, value: sp.Expr, reasons: list[Step]) -> None:
@@ -131,12 +133,13 @@ class _Choice:
         if isinstance(best.open_end, str):
             places = listed([say("{} tends to {}", symbol, shown(at)) for symbol, at in point.items()])
             trend = "has no bound" if value.is_infinite else say("tends to {}", shown(value))
+            trend = say("{} {} as {}", telling.objective, trend, places)
+            if telling.objective in point:
+                trend = say("{} can come as near to {} as one likes", telling.objective, shown(value))
             text = say(
-                "So there is no {} value: {} {} as {}, where {}.",
+                "So there is no {} value: {}, where {}.",
                 self.most,
-                telling.objective,
                 trend,
-                places,
                 best.open_end,
             )
             working.given("an open end", text, uses=reasons, detail=Detail.BRIEF)
@@ -179,7 +182,7 @@ def _range(span: Range) -> Prose:
     if span.high.is_infinite:
         return say(
             "{}{}",
-            kind or "any ",
+            kind,
             span.symbol if span.low.is_infinite else sp.Ge(span.symbol, span.low, evaluate=False),
         )
     if span.low.is_infinite:
@@ -188,7 +191,7 @@ def _range(span: Range) -> Prose:
 
 
 def _starred(symbol: sp.Symbol, working: Working) -> sp.Symbol:
-    stem, bar, index = symbol.name.partition("_")
+    stem, bar, index = symbol.name.removesuffix("_0").partition("_")
     return working.names.symbol(f"{stem}star{bar}{index}")
 
 

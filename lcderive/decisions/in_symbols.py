@@ -29,6 +29,7 @@ from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.optima import by_slopes as mean_value
+from lcderive.rules.effort import TooLong, within
 
 SAMPLES = 12
 LONGEST_FORMULA = 300
@@ -69,14 +70,18 @@ class InSymbols(Best):
             steps += filter(None, [working.attempt(Follows(), "a monotone factor", text, sign, uses=steps)])
         if self.conditions:
             working.assume(say("The optimum lies inside the range: {}.", listed(self.conditions)), *self.conditions)
-        name = working.names.symbol(f"{x.name.replace('_', '')}_1")
+        name = telling.name_for_point(x)
         warrant = telling.warrant(False, implicit={name: self.point[x]}, then=self.point, solves=(condition,))
         root = telling.checked(
             warrant, "first-order condition", "So it has one zero, which is", equation(name, self.point[x])
         )
         turn = ("falls", "rises")[:: self.decision.sense]
         text = (
-            say("The constraint holds on one side of {}, and there {} improves toward it.", name, telling.objective)
+            say(
+                "The constraint holds on one side of {}, and there {} is best where it is nearest.",
+                name,
+                telling.objective,
+            )
             if self.limit
             else say("{} {} before {}, and {} after it.", say("So {}", telling.objective), turn[0], name, turn[1])
         )
@@ -94,7 +99,8 @@ def in_symbols(decision: Decision) -> InSymbols | None:
             if best := next(_proved(decision, terms, free), None):
                 return best
     if terms is None:
-        decision.outcome({each.symbol: inside(each.low, each.high).floor() for each in decision.ranges})
+        with suppress(TooLong, Unsupported):  # it may be that a text cannot be read
+            within(1.0, lambda: list(map(decision.family.solved_at({}).value, decision.texts)))
     settings = " ".join(f"--set {symbol}=..." for symbol in sorted(free, key=str))
     raise Unsupported(f"No formula for the optimum was found in these symbols. Use {settings}")
 

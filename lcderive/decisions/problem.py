@@ -1,7 +1,7 @@
 """What is to be decided, and what comes of each choice."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import sympy as sp
@@ -56,6 +56,7 @@ class Terms:
     objective: sp.Expr
     margins: tuple[sp.Expr, ...]
     conditions: tuple[sp.Basic, ...] = ()
+    borders: tuple[sp.Expr, ...] = ()  # where one of these changes its sign, the description may cease to make sense
 
 
 @dataclass(frozen=True)
@@ -105,9 +106,8 @@ class Decision:
         if found is None or any(value.is_Matrix for value in found.values):
             return None
         assumed = (test for symbol in self.symbols for test in conditions_on(symbol, real=False))
-        return self._terms(
-            found.values, (*found.conditions, *(test for test in assumed if not isinstance(test, sp.Eq)))
-        )
+        signs = (test for test in assumed if not isinstance(test, sp.Eq))
+        return replace(self._terms(found.values, (*found.conditions, *signs)), borders=found.borders)
 
     def _terms(self, values: tuple[sp.Expr, ...], conditions: tuple[sp.Basic, ...] = ()) -> Terms:
         sides = zip(self.constraints, values[1::2], values[2::2], strict=True)

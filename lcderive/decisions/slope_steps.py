@@ -29,6 +29,8 @@ from lcderive.rules.writing import shown
 
 LONGEST_FORMULA, LONGEST_WORKED = 70, 400
 _OPAQUE = (Computed, Root, SumOverRoots, sp.Integral, sp.Sum, sp.Piecewise, sp.Derivative, sp.Subs)
+# A relation, and the first and the last leg on which it holds.
+Claim = tuple[sp.Basic, Leg, Leg]
 
 
 class SlopeSteps:
@@ -93,8 +95,7 @@ class SlopeSteps:
     ) -> tuple[sp.Expr, sp.Basic, Prose, Step | None]:
         """Names the point, and solves for it in symbols where that can be done."""
         telling, x = self.telling, self.x
-        stem = x.name.replace("_", "")
-        name = self.working.names.symbol(*(f"{stem}_{k}" for k in range(1, 9)))
+        name = telling.name_for_point(x)
         self.names[point], telling.named[name] = name, point
         if constraint:
             condition = telling.relation(constraint, "==")
@@ -131,7 +132,9 @@ class SlopeSteps:
             warrant = telling.warrant(implicit={})
             return telling.checked(warrant, "worked numbers", say("By {},", solved), statement, uses=[solved])
         warrant = telling.warrant(then={self.x: point}, solves=(condition,))
-        return telling.checked(warrant, "a root", lead + " at a point that is found in numbers:", statement)
+        text = lead + " at a point that is found in numbers:"
+        text = say("and at") if self.working.steps[-1].text in (text, say("and at")) else text
+        return telling.checked(warrant, "a root", text, statement)
 
     def _span(self, low: sp.Expr, high: sp.Expr) -> sp.Basic:
         ends = ((sp.Gt, low), (sp.Lt, high))
@@ -143,13 +146,21 @@ class SlopeSteps:
             )
         )
 
-    def _on_legs(self, rule: str, text: Prose | str, claims: list[tuple[sp.Basic, Leg, Leg]], uses: list[Step]) -> Step:
+    def _on_legs(self, rule: str, text: Prose | str, claims: list[Claim], uses: list[Step]) -> list[Step]:
         """The printed formulas are for one case, and say nothing of legs in another."""
-        spans = [(claim, self._span(first.low, last.high)) for claim, first, last in claims]
-        statements = [claim if span == sp.true else Where(claim, span) for claim, span in spans]
-        if self.is_shown and all(self._is_printed(leg) for _, *legs in claims for leg in legs):
-            return self.telling.checked(self.telling.warrant(), rule, text, *statements, uses=uses)
-        return self.working.theorem(reported(*statements), rule, text, uses=[*self.telling.steps_of(), *uses])
+        own, others, steps = list[sp.Basic](), list[sp.Basic](), list[Step]()
+        for claim, first, last in claims:
+            statement = claim if (span := self._span(first.low, last.high)) == sp.true else Where(claim, span)
+            (own if self._is_printed(first) and self._is_printed(last) else others).append(statement)
+        sources = [*self.telling.steps_of(), *uses]
+        if own and self.is_shown:
+            steps.append(self.telling.checked(self.telling.warrant(), rule, text, *own, uses=uses))
+        elif own:
+            steps.append(self.working.theorem(reported(*own), rule, text, uses=sources))
+        if others:
+            text = "Outside the case that is treated above there are other formulas, and they give"
+            steps.append(self.working.theorem(reported(*others), rule, text, uses=sources))
+        return steps
 
     def _is_printed(self, leg: Leg) -> bool:
         point = {self.x: inside(leg.low, leg.high)}
@@ -171,7 +182,7 @@ class SlopeSteps:
         claims = [each for each in (*failing, *holding) if not isinstance(each[0], sp.Ne)]
         if claims:
             lead = "Only there can a constraint begin or cease to hold, and" if self.names else "Over the range,"
-            steps.append(self._on_legs("the feasible values", lead, claims, uses))
+            steps += self._on_legs("the feasible values", lead, claims, uses)
         return steps
 
     def _signs(self, uses: list[Step]) -> list[Step]:
@@ -184,10 +195,10 @@ class SlopeSteps:
         signs = self._on_legs("the sign of the derivative", text, claims, uses)
         ways = [("stays level", "rises", "falls")[slope] for slope, _ in groupby(leg.slope for leg in legs)]
         trend = listed(ways, "and then") if ways[1:] else say("{} throughout", ways[0])
-        so = say("By {}, {} {}.", signs, self.telling.objective, trend)
+        so = say("By {}, {} {}.", listed(signs), self.telling.objective, trend)
         return [
-            signs,
-            *([self.working.theorem(by_slopes(), "monotone parts", so, uses=[signs])] if self.is_shown else []),
+            *signs,
+            *([self.working.theorem(by_slopes(), "monotone parts", so, uses=signs)] if self.is_shown else []),
         ]
 
     def _comparison(self, uses: list[Step]) -> Iterator[Step]:

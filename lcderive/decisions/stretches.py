@@ -1,16 +1,18 @@
 """The range of one real parameter, cut into stretches on which the formulas are smooth or nothing is feasible."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from lcderive.algebra.domain import Domain
+from lcderive.algebra.domain import Domain, Point
+from lcderive.algebra.monotone import value_at
 from lcderive.algebra.relations import Undecided
-from lcderive.algebra.sign_changes import OFF_CENTRE, Rigour, inside
+from lcderive.algebra.sign_changes import OFF_CENTRE, Rigour, inside, order
 from lcderive.algebra.smooth_parts import parts_of_one_sign, smooth_parts
 from lcderive.decisions.problem import Decision, Terms
-from lcderive.errors import InputError
+from lcderive.errors import InputError, Unsupported
 
 MOST_CASES = 6
 # Where a stretch that no formula covers is tried: in the middle, and near each end.
@@ -39,9 +41,11 @@ def _covered(decision: Decision, terms: Terms | None, low: sp.Expr, high: sp.Exp
     if terms is None or not cases or sp.Tuple(terms.objective, *terms.margins).free_symbols - {x}:
         raise Undecided("there is no formula in this parameter alone")
     borders = [test.lhs - test.rhs for test in sp.Tuple(*terms.conditions).atoms(sp.Rel)]
+    borders += terms.borders
     for part in parts_of_one_sign(borders, x, low, high):
         probes = [{x: inside(part.low, part.high, share)} for share in PROBES]
-        if Domain(conditions=terms.conditions).first_broken(probes[0]) is None:
+        if Domain(conditions=terms.conditions).first_broken(probes[0]) is None and _makes_sense(decision, probes):
+            _compare(decision, terms, probes[0])
             for each in smooth_parts((terms.objective, *terms.margins), x, part.low, part.high):
                 smooth = Terms(each.formulas[0], each.formulas[1:])
                 yield Smooth(each.low, each.high, smooth, max(part.rigour, each.rigour))
@@ -52,3 +56,27 @@ def _covered(decision: Decision, terms: Terms | None, low: sp.Expr, high: sp.Exp
             obstacle = decision.outcome(probes[0]).obstacle
             assert isinstance(obstacle, InputError)
             yield Smooth(part.low, part.high, None, part.rigour, obstacle)
+
+
+def _makes_sense(decision: Decision, probes: list[Point]) -> bool:
+    faults = []
+    for point in probes:
+        try:
+            decision.family.model_at(point)
+        except InputError as fault:
+            faults.append(fault)
+    if 0 < len(faults) < len(probes):
+        raise Undecided("the description makes sense on only a part of a stretch")
+    return not faults
+
+
+def _compare(decision: Decision, terms: Terms, point: Point) -> None:
+    """The formulas against the model, solved afresh at one point."""
+    with suppress(Unsupported):
+        if (solved := decision.outcome(point).terms) is None:
+            raise Undecided("the formulas hold where the model has no answer")
+        pairs = zip((terms.objective, *terms.margins), (solved.objective, *solved.margins), strict=True)
+        ((x, at),) = point.items()
+        for formula, value in pairs:
+            if (found := value_at(formula, x, at)) is not None and order(found, value):
+                raise Undecided("a formula differs from the model's own value")

@@ -72,7 +72,8 @@ class Telling:
             steps = {*found.steps, *(each for step in found.steps for each in step.ancestors())}
             names = {name for step in steps for each in step.statements for name in each.free_symbols}
             names = {name for name in names - domain.parameters - domain.variables if name.is_Symbol}
-            fixed = (name for name in names if not reading.written_out(name).has(*self.decision.symbols))
+            meanings = {name: reading.written_out(name) for name in names}
+            fixed = (name for name, meant in meanings.items() if not meant.has(name, *self.decision.symbols))
             kept = {name: sp.Dummy(**name.assumptions0) for name in fixed if name != found.left}
             formula = self._reading(found.steps, self._given(False), kept).written_out(found.left)
             return formula.xreplace({stand_in: name for name, stand_in in kept.items()})
@@ -89,6 +90,11 @@ class Telling:
     def warrant(self, at_values: bool = True, **more: object) -> Varies:
         """`more` are further fields of `Varies`."""
         return replace(Varies(self._given(at_values), dict(self.named) if at_values else {}), **more)  # type: ignore[arg-type]
+
+    def name_for_point(self, symbol: sp.Symbol) -> sp.Symbol:
+        """S₁, S₂ and so on."""
+        stem = symbol.name.removesuffix("_0").replace("_", "")
+        return self.working.names.symbol(*(f"{stem}{',' if stem[-1].isdigit() else '_'}{k}" for k in range(1, 9)))
 
     def take_values(self) -> None:
         """Ends the part in symbols, if there was one. Call it before any step that needs the values."""

@@ -7,14 +7,19 @@ import sympy as sp
 
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.domain import Domain
+from lcderive.algebra.monotone import sign_on
+from lcderive.algebra.nodes import Computed
 from lcderive.algebra.relations import Undecided
-from lcderive.algebra.sign_changes import Rigour, inside, sign_at, sign_changes
+from lcderive.algebra.sign_changes import Rigour, inside
+from lcderive.algebra.smooth_parts import parts_of_one_sign
 from lcderive.kernel.checker import EXACT, weakest
 from lcderive.kernel.premises import as_claims, range_of
 from lcderive.kernel.reading import Reading
 from lcderive.kernel.statements import Unknown
 from lcderive.kernel.step import Finding, Step, Verdict
 from lcderive.kernel.warrants.evaluation import Evaluates
+
+HAIR = sp.Rational(1, 10**20)
 
 
 @dataclass(frozen=True)
@@ -67,10 +72,16 @@ def _throughout(claim: sp.Basic, tests: list[sp.Basic]) -> Finding:
     (x,), gap = symbols, claim.lhs - claim.rhs
     low = next((test.lts for test in tests if test.gts == x), -sp.oo)
     high = next((test.gts for test in tests if test.lts == x), sp.oo)
-    if (sign := sign_at(gap, x, point := inside(low, high))) is None:
-        raise Undecided(f"it has no value at {x} = {point}")
-    if claim.func(sign, 0) == sp.false:
-        return Finding(Verdict.REFUTED, f"it fails at {x} = {point}")
-    if (changes := sign_changes(gap, x, low, high)).points or changes.rigour == Rigour.SAMPLES:
+    is_blurred = [end.has(Computed) for end in (low, high)]
+    # The sign at a zero that has no formula cannot be told, so such an end is kept at a hair's distance.
+    low, high = (
+        inside(low, high, share) if is_blurred[k] else (low, high)[k] for k, share in enumerate((HAIR, 1 - HAIR))
+    )
+    parts = list(parts_of_one_sign([gap], x, low, high))
+    for part in parts:
+        if claim.func(sign_on(part, part.formulas[0], x), 0) == sp.false:
+            return Finding(Verdict.REFUTED, f"it fails at {x} = {inside(part.low, part.high)}")
+    if (rigour := max(part.rigour for part in parts)) == Rigour.SAMPLES:
         raise Undecided("its sign was not shown to stay the same")
-    return EXACT if changes.rigour == Rigour.ALGEBRA else Finding(Verdict.NUMERIC, "balls cover the whole range")
+    is_exact = rigour == Rigour.ALGEBRA and not any(is_blurred)
+    return EXACT if is_exact else Finding(Verdict.NUMERIC, "balls cover the whole range")
