@@ -74,13 +74,14 @@ def simulation(
 ) -> Simulation:
     """Runs a model, and compares it with its derived values.
 
-    `only` names quantities about time to estimate, and by default is the model's `asks`. For anything else the run is
-    one long one, and a model with no steady state is refused.
+    `only` names what to estimate: quantities, or arithmetic on them. By default it is the model's `asks` and its own
+    `quantities`. Unless all of it is about time there is one long run, and a model with no steady state is refused.
     With `customers`, a queue is run customer by customer, and not through its virtual wait.
     """
-    settings, described = Settings(events, seed, progress), with_notation(load_model(model, values), notation)
-    refuse_unspecified(described, "A simulation")
     wanted = (only,) if isinstance(only, str) else tuple(only)
+    settings = Settings(events, seed, progress)
+    described = with_notation(load_model(model, values, used_in=wanted), notation)
+    refuse_unspecified(described, "A simulation")
     try:
         solution = theories.solve_lazily(with_numbers(described))
     except (NoSteadyState, Unsupported) as refusal:

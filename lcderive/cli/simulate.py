@@ -24,7 +24,7 @@ def _events(context: click.Context, option: click.Parameter, text: str | None) -
 @options.model
 @options.values
 @options.notation
-@click.option("--for", "wanted", multiple=True, metavar="QUANTITY", help="Estimate this quantity about time.")
+@click.option("--for", "wanted", multiple=True, metavar="QUANTITY", help="Estimate this quantity, or formula in them.")
 @click.option("-n", "--events", metavar="N", callback=_events, help="The length of the run.  [default: 200000]")
 @options.seed
 @click.option("--customers", is_flag=True, help="Run a queue customer by customer, and not through its virtual wait.")
@@ -47,6 +47,7 @@ def command(
         lcderive simulate M/E3/1 --set lambda=1 --set mu=4 --events 1e6
         lcderive simulate dam.toml --seed 7 -o dam.pdf
         lcderive simulate dam.toml --for "hitting(3)" --for "at(2).mean"
+        lcderive simulate M/M/1 --set lambda=1 --set mu=3 --for "2*mu + 8*L"
 
     The file of -o may be a document, or .png or .svg for the figures alone.
     """

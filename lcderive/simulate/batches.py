@@ -61,25 +61,32 @@ class Settings:
 
 @dataclass(frozen=True)
 class Interval:
-    """Estimates with the half-widths of their 95% intervals. `seen` counts the batches that added to each."""
+    """Estimates with the half-widths of their 95% intervals. `seen` counts the batches that added to each.
+
+    The last axis of `errors` has how far each batch was off, to first order.
+    """
 
     value: np.ndarray
     half_width: np.ndarray
     seen: np.ndarray
     correlation: np.ndarray
+    errors: np.ndarray
 
     def __getitem__(self, index: int | slice | np.ndarray) -> "Interval":
-        return Interval(self.value[index], self.half_width[index], self.seen[index], self.correlation[index])
+        return Interval(*(part[index] for part in vars(self).values()))
 
 
 class Batches:
-    """`advance(n)` runs n further events, and returns the sums that they add, by name."""
+    """`advance(n)` runs n further events, and returns the sums that they add, by name. `begin` hears of each batch."""
 
-    def __init__(self, advance: Callable[[int], Sums], settings: Settings) -> None:
+    def __init__(
+        self, advance: Callable[[int], Sums], settings: Settings, begin: Callable[[int], object] = lambda batch: None
+    ) -> None:
         rows: list[dict[str, np.ndarray | float]] = []
         for batch in range(BATCHES):
             total: dict[str, np.ndarray | float] = {}
             rows.append(total)
+            begin(batch)
             for events in settings.pieces(settings.events // BATCHES + (batch < settings.events % BATCHES)):
                 for name, amount in advance(events).items():
                     total[name] = total.get(name, 0) + amount
@@ -91,16 +98,21 @@ class Batches:
         return self._sums[name]
 
     def ratio(self, top: str | np.ndarray, bottom: str | np.ndarray = "time") -> Interval:
-        above, below = (self[part] if isinstance(part, str) else part for part in (top, bottom))
-        below = below.reshape(below.shape + (1,) * (above.ndim - below.ndim))
-        with np.errstate(all="ignore"):
-            value = above.sum(axis=0) / below.sum(axis=0)
-            errors = above - value * below
-            half_width = STUDENT * errors.std(axis=0, ddof=1) / (below.mean(axis=0) * BATCHES**0.5)
-            correlation = (errors[1:] * errors[:-1]).sum(axis=0) / (errors**2).sum(axis=0)
+        return ratio(*(self[part] if isinstance(part, str) else part for part in (top, bottom)))
+
+
+def ratio(above: np.ndarray, below: np.ndarray) -> Interval:
+    """Of two sums, each with a row for each batch."""
+    below = below.reshape(below.shape + (1,) * (above.ndim - below.ndim))
+    with np.errstate(all="ignore"):
+        value = above.sum(axis=0) / below.sum(axis=0)
+        errors = above - value * below
+        half_width = STUDENT * errors.std(axis=0, ddof=1) / (below.mean(axis=0) * BATCHES**0.5)
+        correlation = (errors[1:] * errors[:-1]).sum(axis=0) / (errors**2).sum(axis=0)
         # A ratio that never varies has only rounding to show.
         varies = half_width > 1e-12 * np.abs(value)
-        return Interval(value, half_width * varies, (above != 0).sum(axis=0), np.where(varies, correlation, 0.0))
+        errors = np.moveaxis(errors * varies / below.mean(axis=0), 0, -1)
+    return Interval(value, half_width * varies, (above != 0).sum(axis=0), np.where(varies, correlation, 0.0), errors)
 
 
 def largest(values: np.ndarray, most: int) -> list[int]:

@@ -5,6 +5,7 @@ import numpy as np
 from lcderive.algebra.variables import COUNT
 from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series, Table
 from lcderive.simulate.batches import Batches, Sums
+from lcderive.simulate.measures import Measures
 from lcderive.simulate.report import Derived, Row, attempt, comparison_table, with_errors
 
 SHOWN_STEPS = 60
@@ -20,14 +21,18 @@ def step_plot(values: np.ndarray, times: np.ndarray, label: str) -> Series:
 class CountTally:
     """A piece of the path is its successive `counts` and the `times` spent at each. A pilot sets the range shown."""
 
-    def __init__(self, counts: np.ndarray, times: np.ndarray) -> None:
-        self._pilot = counts, times
+    def __init__(self, counts: np.ndarray, times: np.ndarray, measures: Measures) -> None:
+        self._pilot, self._measures = (counts, times), measures
+        self._busy_for = np.nan  # the first busy period began unseen
         order = np.argsort(counts)
         low, high = counts[order][np.searchsorted(np.cumsum(times[order]), np.array([0.001, 0.995]) * times.sum())]
         self.values = np.arange(low, high + 1)
         self._last = counts[-1:]
 
     def __call__(self, counts: np.ndarray, times: np.ndarray) -> Sums:
+        self._measures.see(("number",), counts, times)
+        if self._measures.wants("busy"):
+            self._measures.see(("busy",), self._busy_periods(counts, times))
         size = len(self.values) + 2
         places = np.clip(np.append(self._last, counts) - self.values[0] + 1, 0, size - 1)
         self._last = counts[-1:]
@@ -44,6 +49,16 @@ class CountTally:
             "up": across(before, np.maximum(before, after)),
             "down": across(np.minimum(before, after), before),
         }
+
+    def _busy_periods(self, counts: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Those that end in this piece."""
+        periods = np.bincount(np.cumsum(counts == 0), times * (counts > 0))
+        periods[0] += self._busy_for
+        self._busy_for = periods[-1]
+        return periods[:-1][periods[:-1] > 0]
+
+    def offer(self, batches: Batches) -> None:
+        self._measures.offer({"L": (batches["area"], batches["time"]), "P0": (batches["empty"], batches["time"])})
 
     def _some(self, count: int) -> list[int]:
         return np.unique(np.linspace(0, 0.6 * (len(self.values) - 1), count).round().astype(int)).tolist()

@@ -10,16 +10,14 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from lcderive.errors import NoSteadyState, Unsupported
 from lcderive.model.laws import MMPP, Exp
 from lcderive.model.queue import Queue
-from lcderive.simulate.batches import Batches, Settings, Sums
-from lcderive.simulate.counts import CountTally
 from lcderive.simulate.draws import Random, draws_from, endless, pick
-from lcderive.simulate.report import Derived, Report, Row, batch_method, measured
 
 # At one instant, a departure comes before an abandonment, and that before an arrival.
 DEPARTURE, ABANDONMENT, ARRIVAL = range(3)
@@ -37,6 +35,19 @@ class _Customer:
     started: float | None = None
     due: float = inf
     gone: bool = False
+
+
+class Piece(NamedTuple):
+    """The successive numbers present and their times; and of each customer that left, in order, its class and so on."""
+
+    counts: np.ndarray
+    times: np.ndarray
+    ranks: np.ndarray
+    sojourns: np.ndarray
+    waits: np.ndarray
+    served: np.ndarray
+    offered: int
+    blocked: int
 
 
 class _Modulated:
@@ -136,18 +147,14 @@ class _System:
                 self._leave(subject, served=kind == DEPARTURE)
         return counts, times
 
-    def run(self, events: int) -> tuple[np.ndarray, np.ndarray, Sums]:
+    def run(self, events: int) -> Piece:
         counts, times = self.follow(events)
         if self.present > MOST_PRESENT:
             raise NoSteadyState("There is no steady state: the simulated queue grows without bound.")
         ranks, sojourns, waits, served = np.array(self._finished, dtype=float).reshape(-1, 4).T
-        by_class = {"left": None, "sojourn": sojourns, "wait": waits, "delayed": waits > 0, "served": served}
-        sums: dict[str, np.ndarray | float] = {
-            name: np.bincount(ranks.astype(int), weights, len(self._lines)) for name, weights in by_class.items()
-        }
-        present, spans = np.array(counts), np.array(times)
-        busy = np.minimum(present, self._servers) @ spans
-        return present, spans, sums | {"offered": self._offered, "blocked": self._blocked, "busy": busy}
+        return Piece(
+            np.array(counts), np.array(times), ranks.astype(int), sojourns, waits, served, self._offered, self._blocked
+        )
 
     def _next(self, speed: float) -> tuple[float, int, _Customer | int]:
         while self._agenda or self._sharing:
@@ -219,6 +226,11 @@ class _System:
                     break
 
 
+def long_run(queue: Queue, random: Random) -> Callable[[int], Piece]:
+    """Each call takes one run so many events further."""
+    return _System(_Description(queue, random)).run
+
+
 def present_at(queue: Queue, time: float, random: Random) -> Callable[[int], tuple[float | None, int]]:
     """Each call is one run from the start, of at most so many events."""
     described, start = _Description(queue, random), int(queue.start)
@@ -233,35 +245,3 @@ def present_at(queue: Queue, time: float, random: Random) -> Callable[[int], tup
         return system.present if events < most else None, events + start
 
     return run
-
-
-def queue_report(queue: Queue, derived: Derived, settings: Settings) -> Report:
-    system = _System(_Description(queue, settings.random()))
-    tally = CountTally(*settings.warmed_up(system.run)[:2])
-
-    def advance(events: int) -> Sums:
-        counts, times, sums = system.run(events)
-        return {**tally(counts, times), **sums}
-
-    batches = Batches(advance, settings)
-    left, served = batches["left"].sum(axis=1), batches["served"].sum(axis=1)
-    ratios = {"W": (batches["sojourn"].sum(axis=1), left), "throughput": (served, batches["time"])}
-    if queue.servers.is_finite:
-        ratios["utilization"] = (batches["busy"] / float(queue.servers), batches["time"])
-    if queue.discipline != "ps" and queue.servers.is_finite and queue.servers != queue.capacity:
-        ratios["Lq"] = (batches["area"] - batches["busy"], batches["time"])
-        ratios["Wq"] = (batches["wait"].sum(axis=1), left)
-        if queue.discipline != "preemptive":
-            ratios["P_wait"] = (batches["delayed"].sum(axis=1), left)
-    if queue.capacity.is_finite:
-        ratios["P_block"] = (batches["blocked"], batches["offered"])
-    if queue.patience:
-        ratios["P_abandon"] = (left - served, left)
-    rows = tally.rows(batches, derived)
-    rows[1:1] = [Row.of(name, batches.ratio(*pair), derived.number(name)) for name, pair in ratios.items()]
-    for name, times in (("W", "sojourn"), ("Wq", "wait"))[: 1 + ("Wq" in ratios)]:
-        means = batches.ratio(times, "left")
-        rows += [Row.of(f"{c.key}.{name}", means[k], derived.number(c.key, name)) for k, c in enumerate(queue.classes)]
-    rows = measured(rows)
-    method = batch_method(settings, "arrivals and departures")
-    return Report(queue.title, method, tuple(rows), tally.exhibits(batches, derived, rows), settings)

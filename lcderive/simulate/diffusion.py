@@ -19,6 +19,7 @@ from lcderive.model.diffusion import TIME, Diffusion, Shock
 from lcderive.rules.solution import Solution
 from lcderive.simulate.batches import BATCHES, Batches, Settings
 from lcderive.simulate.draws import Random, sample
+from lcderive.simulate.measures import Measures
 from lcderive.simulate.report import Derived, Report, Row, attempt, comparison_table, measured
 from lcderive.simulate.steps import Values, reach, stepped
 
@@ -156,7 +157,9 @@ def sample_paths(equation: Equation, horizon: float, count: int, seed: int) -> t
     return np.linspace(0, horizon, STEPS + 1)[::2], levels[::2].T
 
 
-def diffusion_report(model: Diffusion, solution: Solution, settings: Settings) -> Report:
+def diffusion_report(
+    model: Diffusion, solution: Solution, settings: Settings, measures: Measures | None = None
+) -> Report:
     """Compares the law at the horizon, and the steady state if there is one. The solution supplies the equation."""
     equation: Equation = solution.process  # type: ignore[attr-defined]
     horizon, derived = natural_horizon(equation), Derived(solution)
@@ -173,6 +176,8 @@ def diffusion_report(model: Diffusion, solution: Solution, settings: Settings) -
             settings.tell(settings.events // (len(runs) * (steps + 1)))
         if not np.isfinite(levels).all():
             raise Unsupported(f"Some paths run off to infinity before time {until:g}. Give an earlier 'horizon'.")
+        if measures and name == "level":
+            measures.see_independent(("level",), levels)
         found = _rows(name, levels, derived, path)
         caption = f"The level at time {until:g}" + ", beside the steady state" * (name == "level")
         exhibits += [_histogram(f"{caption}.", levels, derived.find(*path)), comparison_table(f"{caption}.", found)]

@@ -13,7 +13,10 @@ from lcderive.kernel.exhibits import Exhibit, Figure, Plot, Series, Table
 from lcderive.kernel.prose import say
 from lcderive.laws.distribution import Distribution, exact_number
 from lcderive.model.sample_path import Exit, SamplePath, line_key
-from lcderive.simulate.batches import Batches, Settings, largest
+from lcderive.simulate.accounts import Accounts, levels_seen
+from lcderive.simulate.batches import Sums, largest
+from lcderive.simulate.ledger import Ledger
+from lcderive.simulate.measures import Measures
 from lcderive.simulate.noise import Fineness
 from lcderive.simulate.report import (
     Derived,
@@ -28,7 +31,7 @@ from lcderive.simulate.report import (
 )
 from lcderive.simulate.strokes import strokes
 from lcderive.simulate.tallies import Tally
-from lcderive.simulate.walks import Walk
+from lcderive.simulate.walks import Trace, Walk
 
 SHOWN_STRETCHES = 36
 CURVE_POINTS = 72
@@ -54,17 +57,46 @@ class Subject:
 
 
 class LevelRun:
-    def __init__(self, path: SamplePath, subject: Subject, settings: Settings) -> None:
+    def __init__(self, path: SamplePath, subject: Subject, measures: Measures) -> None:
+        settings, self._measures, self._ledger = measures.settings, measures, Ledger()
         self.path, self.subject, self.settings = path, subject, settings
         self._densities: dict[tuple[int, bytes], np.ndarray | None] = {}
-        self.walk = Walk(path, settings.random(), fineness=Fineness.of(settings.events))
-        self.pilot = settings.warmed_up(self.walk.run)
+        self.walk = Walk(path, settings.random(), fineness=Fineness.of(settings.events), ledger=self._ledger)
+        self.pilot, _ = settings.warmed_up(self._piece)
         self.tally = Tally(self.walk.places, self.pilot)
-        self.batches = Batches(lambda events: self.tally(self.walk.run(events)), settings)
+        self.accounts = Accounts(self.walk.places, measures) if subject.parts else None
+        self.batches = measures.run(self._advance)
+        self._offer()
         edges, below = self.tally.edges, self.batches.ratio("below").value
         marked = np.isclose(edges[:, None], self.tally.marked, rtol=1e-9, atol=0).any(axis=1)
         self.plain = np.flatnonzero(~marked & (below > 0) & (below < 1 - 1e-9))
         self.drifts = self.batches["drift down"] + self.batches["drift up"]
+
+    def _piece(self, events: int) -> tuple[Trace, Ledger]:
+        return self.walk.run(events), self._ledger.emptied()
+
+    def _advance(self, events: int) -> Sums:
+        (trace, ledger), measures, subject = self._piece(events), self._measures, self.subject
+        sums = {**self.tally(trace), **(self.accounts(trace, ledger) if self.accounts else {})}
+        if subject.before_jumps:
+            measures.see((subject.tail_name or subject.name,), np.array(trace.found))
+        elif measures.asked and not self.accounts:
+            trace = trace.for_averages()
+            levels = levels_seen(self.walk.places, trace, measures.random)
+            measures.see((subject.tail_name or subject.name,), levels, trace.times)
+            if subject.name == "residual":  # each stretch is a whole life
+                measures.see(("spread",), trace.starts, trace.times)
+                measures.see(("age",), trace.starts - levels, trace.times)
+        return sums
+
+    def _offer(self) -> None:
+        measures, batches, name = self._measures, self.batches, self.subject.name
+        mean = batches["area"], batches["time"]
+        if not self.subject.tail_name:
+            measures.offer({"mean": mean}, name)
+        if self.accounts:
+            self.accounts.offer(batches)
+        measures.offer({"wait": {"Wq": mean}, "residual": {"rate": (batches["restarts"], mean[1])}}.get(name, {}))
 
     def report(self) -> Report:
         rows, crossings = self._rows(), {} if self.path.has_noise else self._crossing_rows()
@@ -133,6 +165,10 @@ class LevelRun:
         rules = [rule for page in self.walk.places.pages for rule in (page.at_lower, page.at_upper)]
         if any(isinstance(rule, Exit) and rule.restart is not None for rule in rules):
             rows.append(Row.of("restarts", self.batches.ratio("restarts", "clock"), parts.number("restarts")))
+        if self.batches["overflow"].any():
+            rows.append(Row.of("overflow", self.batches.ratio("overflow", "clock"), parts.number("overflow")))
+        for key in list(self.accounts.streams if self.accounts else ())[:MOST_PAGES]:
+            rows.append(Row.of(f"{key}.rate", self.batches.ratio(f"{key}.made", "clock"), parts.number(key, "rate")))
         return measured(rows)
 
     def _density(self, levels: np.ndarray) -> np.ndarray | None:

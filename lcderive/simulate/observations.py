@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from math import inf, isnan, nextafter
+from math import inf, nextafter
 
 import numpy as np
 import sympy as sp
@@ -143,6 +143,7 @@ class Observations:
 
 def _last_time(question: Question) -> float:
     """After which it makes no difference to the answer when a time ends."""
-    if question.feature in ("cdf", "sf", "atom") and not isnan(question.point):
-        return max(question.point, 1e-300)
-    return DISCOUNTED / question.point if question.feature == "lst" and 0 < question.point < inf else inf
+    name, point = (question.feature.name, question.feature.point) if question.feature else ("", inf)
+    if name in ("cdf", "sf", "atom"):
+        return max(point, 1e-300)
+    return DISCOUNTED / point if name == "lst" and 0 < point < inf else inf

@@ -1,7 +1,7 @@
 """Estimates of quantities about time, beside their derived values."""
 
 from collections.abc import Sequence
-from math import floor, inf, log10
+from math import inf
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from lcderive.model.diffusion import TIME
 from lcderive.rules.asked import Asked
 from lcderive.rules.queries import Queries
 from lcderive.simulate.batches import BATCHES, Settings
+from lcderive.simulate.features import Feature
 from lcderive.simulate.observations import Observations
-from lcderive.simulate.questions import Question
+from lcderive.simulate.questions import OVERVIEW, Question, overview
 from lcderive.simulate.report import Report, Row, as_float, attempt, comparison_table
 from lcderive.simulate.samples import FEWEST_VALUES, Sample
 
@@ -44,8 +45,8 @@ def time_report(questions: Sequence[Question], seen: Observations, queries: Quer
         notes[variable.text] = sample.note
         for question in own:
             for each in [question] if question.feature else _overview(variable, sample, is_count):
-                if each.text not in rows:
-                    rows[each.text] = sample.row(each.text, each.feature or "", each.point, derived(each.text))
+                if each.feature and each.text not in rows:
+                    rows[each.text] = sample.row(each.text, each.feature, derived(each.text))
         if not all(each.feature for each in own) and len(sample.known) >= FEWEST_VALUES and np.ptp(sample.known):
             figures.append(_figure(variable, sample, queries, is_count))
     sharing = {note: [name for name in notes if notes[name] == note] for note in notes.values()}
@@ -60,19 +61,12 @@ def time_report(questions: Sequence[Question], seen: Observations, queries: Quer
 
 
 def _overview(variable: Asked, sample: Sample, is_count: bool) -> list[Question]:
-    """The mean, the cdf at a few round points, any atom that stands out, and the chance that a passage comes."""
+    """With any atom at 0 that stands out, and the chance that a passage comes."""
     known = sample.known
-    marks = np.quantile(known, [0.25, 0.55, 0.9], method="lower").tolist() if len(known) else []
-    places = 0 if is_count or not marks else 1 - floor(log10(np.ptp(marks) or abs(marks[0]) or 1))
-    features = [("cdf", round(mark, places)) for mark in marks]
-    if np.count_nonzero(known == 0) > 1:
-        features = [("pmf" if is_count else "atom", 0.0), *(each for each in features if each[1])]
-    features += [("cdf", inf)] * (variable.names[0] in _PASSAGES)
-    found = [Question(variable.member("mean").text, variable, "mean")]
-    for feature, point in dict.fromkeys(features):
-        written = "oo" if point == inf else f"{point:.12g}"
-        found.append(Question(f"{variable.text}.{feature}({written})", variable, feature, point))
-    return found
+    marks = np.quantile(known, OVERVIEW, method="lower").tolist() if len(known) else []
+    found = overview(variable, marks, bool(np.count_nonzero(known == 0) > 1), is_count)
+    comes = Question(f"{variable.text}.cdf(oo)", variable, Feature("cdf", inf))
+    return found + [comes] * (variable.names[0] in _PASSAGES)
 
 
 def _figure(variable: Asked, sample: Sample, queries: Queries, is_count: bool) -> Figure:

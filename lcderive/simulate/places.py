@@ -30,11 +30,15 @@ MOST_REDRAWS = 100_000
 
 
 class Way(NamedTuple):
-    """To a state, and to a level that follows from the one before. A move has no `land`, and keeps the level."""
+    """To a state, and to a level that follows from the one before. A move has no `land`, and keeps the level.
+
+    A named jump has its place among those of the path as its `stream`.
+    """
 
     state: int
     land: Callable[[float], float] | None = None
     rejected_above: float = inf
+    stream: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,12 +73,16 @@ class Sheet(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class _Change(Jump):
-    """A way out, onto the state `target`. One that is forced, or due in a `stream`, has an unused rate of 1."""
+    """A way out, onto the state `target`. One that is forced, or due in a `stream`, has an unused rate of 1.
+
+    A jump has its `number` among those of the path.
+    """
 
     target: int
     is_move: bool = False
     is_forced: bool = False
     stream: int | None = None
+    number: int | None = None
 
     @property
     def has_rate(self) -> bool:
@@ -136,6 +144,8 @@ class Places:
                     sources=sources,
                     target=self._states[jump.onto or (name if is_page else self.names[0])],
                     stream=list(self.gaps).index(number) if jump.gap else None,
+                    name=jump.name,
+                    number=number,
                 )
         for move in self.path.moves:
             if move.source == name != move.target:
@@ -249,7 +259,8 @@ class Places:
         if change.is_move:
             return Way(change.target)
         rejects = change.target < len(self.pages) and self.pages[change.target].at_upper == "reject"
-        return Way(change.target, self._landing_of(change, is_still), self.upper if rejects else inf)
+        stream = change.number if change.name else None
+        return Way(change.target, self._landing_of(change, is_still), self.upper if rejects else inf, stream)
 
     def _landing_of(self, jump: Jump, is_still: bool) -> Callable[[float], float]:
         if jump.size is None:

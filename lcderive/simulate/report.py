@@ -25,7 +25,7 @@ FEWEST_SEEN = 24
 class Row:
     """One estimate with the half-width of its 95% interval, and the derived value, where there is one.
 
-    The estimate is nan if the run gives none.
+    The estimate is nan if the run gives none. `errors` are those of the batches, if the interval comes from them.
     """
 
     name: str
@@ -34,12 +34,14 @@ class Row:
     derived: float | None = None
     reliable: bool = True
     correlation: float = 0.0
+    errors: tuple[float, ...] = field(default=(), repr=False, compare=False)
 
     @classmethod
     def of(cls, name: str, interval: Interval, derived: float | None) -> "Row":
         reliable = bool(interval.seen >= FEWEST_SEEN) and (derived is None or isfinite(derived))
         numbers = float(interval.value), float(interval.half_width)
-        return cls(name, *numbers, derived, reliable, float(np.nan_to_num(interval.correlation)))
+        correlation = float(np.nan_to_num(interval.correlation))
+        return cls(name, *numbers, derived, reliable, correlation, tuple(interval.errors.tolist()))
 
     @property
     def deviation(self) -> float | None:
@@ -78,6 +80,7 @@ class Report:
     """`method` says how the run was made. `rows` holds every comparison that the `exhibits` show in tables.
 
     `runs` repeats, for each quantity about time, what the method says of its runs and of those that were cut off.
+    `not_estimated` says why, of each request that has no row.
     """
 
     title: str
@@ -86,8 +89,11 @@ class Report:
     exhibits: tuple[Exhibit, ...]
     settings: Settings
     runs: Mapping[str, str] = field(default_factory=dict)
+    not_estimated: Mapping[str, str] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Row:
+        if name in self.not_estimated:
+            raise KeyError(f"There is no estimate of {name}: {self.not_estimated[name]}")
         return {row.name: row for row in self.rows}[name]
 
     @property
@@ -98,6 +104,11 @@ class Report:
 
     @property
     def conclusion(self) -> str:
+        lacks = (f" There is no estimate of {text}: {reason}" for text, reason in self.not_estimated.items())
+        return self._judgement + "".join(lacks)
+
+    @property
+    def _judgement(self) -> str:
         judged = [(row.deviation, row.name) for row in self.rows if row.deviation is not None]
         if not judged:
             return "No derived value could be set beside these estimates." + self._warning
@@ -137,6 +148,7 @@ class Report:
         }
         run = {"format": 1, "title": self.title, "events": self.settings.events, "seed": self.settings.seed}
         run |= {"runs": dict(self.runs)} if self.runs else {}
+        run |= {"not_estimated": dict(self.not_estimated)} if self.not_estimated else {}
         return run | {"confidence": 0.95, "estimates": rows, "agrees": self.agrees, "conclusion": self.conclusion}
 
 

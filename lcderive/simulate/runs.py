@@ -15,8 +15,9 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.errors import Unsupported
 from lcderive.simulate.batches import Settings
 from lcderive.simulate.escapes import path_is_free, run_away
+from lcderive.simulate.features import SAME
 from lcderive.simulate.places import SHAKEN
-from lcderive.simulate.samples import FEWEST_VALUES, SAME, Sample
+from lcderive.simulate.samples import FEWEST_VALUES, Sample
 from lcderive.simulate.walks import Ending, Leg, Walk
 
 PILOT_RUNS, MOST_RUNS = 32, 10**6

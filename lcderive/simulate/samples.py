@@ -9,16 +9,14 @@ from math import inf, isinf, nan
 import numpy as np
 
 from lcderive.simulate.batches import BATCHES, STUDENT
+from lcderive.simulate.features import CHANCES, QUANTILES, SAME, Feature
 from lcderive.simulate.report import Row
 
-FEATURES = ("mean", "var", "std", "moment", "cdf", "sf", "atom", "pmf", "lst", "ppf", "median")
 FEWEST_VALUES = 2 * BATCHES
 # An interval means little unless so many values differ from the commonest one.
 FEWEST_UNUSUAL = 25
 # The most that the runs which were cut off may shift an estimate, as a share of its half-width.
 MOST_DOUBT = 0.1
-# Tabulated flows hold about 8 digits, so values this close are one value.
-SAME = 1e-7
 
 
 @dataclass(frozen=True)
@@ -38,28 +36,29 @@ class Sample:
     def known(self) -> np.ndarray:
         return self.low[(self.low == self.high) & np.isfinite(self.low)]
 
-    def row(self, name: str, feature: str, point: float, derived: float | None) -> Row:
-        """`point` is the argument of the feature, if it takes one."""
+    def row(self, name: str, feature: Feature, derived: float | None) -> Row:
         withheld = Row(name, nan, 0.0, derived, reliable=False)
         if len(self.low) < FEWEST_VALUES:
             return withheld
-        if feature in ("ppf", "median"):
-            return self._quantile(name, point if feature == "ppf" else 0.5, derived) or withheld
-        if feature in ("mean", "var", "std", "moment") and point != 0 and np.isinf(self.low).any():
+        if feature.name in QUANTILES:
+            return self._quantile(name, feature.share, derived) or withheld
+        if feature.is_moment and np.isinf(self.low).any():
             return Row(name, inf, 0.0, derived, derived is not None and bool(np.isinf(self.low).sum() > 2))
-        terms, others = _terms(feature, self.low, point), _terms(feature, self.high, point)
-        if feature in ("atom", "pmf"):
-            others = np.where((self.low < self.high) & (self.low <= point) & (point <= self.high), 1 - terms, terms)
+        terms = feature.terms(self.low)
+        if feature.function is not None and np.isinf(total := terms[self.low == self.high].sum()):
+            return Row(name, float(total), 0.0, derived, derived is not None and bool(np.isinf(terms).sum() > 2))
+        others = _furthest(feature, self.low, self.high, terms)
         value, half_width = float(terms.mean()), _half_width(terms)
-        is_chance = feature in ("cdf", "sf", "atom", "pmf")
-        if is_chance and not self.is_certain:  # what was never seen may still have a chance of 3 in so many
-            half_width = max(half_width, 3 / len(terms))
+        errors, is_chance = _batch_errors(terms) * BATCHES / len(terms) * bool(half_width), feature.name in CHANCES
+        # What was never seen may still have a chance of 3 in so many.
+        if is_chance and not self.is_certain and half_width < 3 / len(terms):
+            half_width, errors = 3 / len(terms), errors[:0]
         if not np.abs(others - terms).mean() <= MOST_DOUBT * half_width < inf:
             return withheld
-        if feature == "std" and value:
-            value, half_width = value**0.5, half_width / (2 * value**0.5)
+        if feature.name == "std" and value:
+            value, half_width, errors = value**0.5, half_width / (2 * value**0.5), errors / (2 * value**0.5)
         is_judged = self.is_certain or _is_judged(terms, value, derived, is_chance)
-        return Row(name, value, half_width, derived, is_judged, _correlation(terms))
+        return Row(name, value, half_width, derived, is_judged, _correlation(terms), tuple(errors.tolist()))
 
     def _quantile(self, name: str, p: float, derived: float | None) -> Row | None:
         """The interval is that of the cdf there, read backward."""
@@ -80,19 +79,18 @@ class Sample:
         return Row(name, value, half_width * (half_width > SAME * abs(value)), derived, derived != inf)
 
 
-def _terms(feature: str, values: np.ndarray, point: float) -> np.ndarray:
-    """Their mean is the feature, or for `std` its square."""
-    if feature in ("cdf", "sf"):
-        below = values < inf if point == inf else values <= point + SAME * abs(point)
-        return 1.0 * (below == (feature == "cdf"))
-    if feature in ("atom", "pmf"):
-        return 1.0 * np.isclose(values, point, rtol=SAME, atol=0)
-    if feature == "lst":
-        return np.where(values < inf, np.exp(-np.where(values == 0, 0, point * values)), inf if point < 0 else 0.0)
-    if feature in ("var", "std"):
-        spread = (values - values.mean()) ** 2 * len(values) / (len(values) - 1)
-        return spread * (np.ptp(values) > SAME * np.abs(values).max() or np.isinf(values).any())
-    return values**point if feature == "moment" else values
+def _furthest(feature: Feature, low: np.ndarray, high: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """The terms, were each value that is not known at the point of its range that changes its term most."""
+    others, open_ = feature.terms(high), np.flatnonzero(low < high)
+    if feature.name in ("atom", "pmf"):
+        return np.where((low < high) & (low <= feature.point) & (feature.point <= high), 1 - terms, terms)
+    if feature.function is not None and len(open_):  # which may rise and fall
+        others, scale = others.copy(), float(np.median(np.abs(low[low < inf]))) or 1.0
+        for step in scale * 2.0 ** np.arange(-8, 24, 0.25):
+            tried = feature.terms(np.minimum(low[open_] + step, high[open_]))
+            is_further = np.abs(tried - terms[open_]) > np.abs(others[open_] - terms[open_])
+            others[open_[is_further]] = tried[is_further]
+    return others
 
 
 def _batch_errors(terms: np.ndarray) -> np.ndarray:

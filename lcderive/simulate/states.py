@@ -1,28 +1,27 @@
-"""Processes that hop between states: birth-death processes, quasi-birth-death processes and chains."""
+"""Processes that hop between states: and the counts among them: birth-death and quasi-birth-death processes."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from functools import cache, cached_property
 from itertools import accumulate
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from lcderive.algebra.arrays import on_floats
+from lcderive.algebra.arrays import on_arrays, on_floats
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import InputError, Unsupported
-from lcderive.kernel.exhibits import Figure, Plot
 from lcderive.model.birth_death import BirthDeath
-from lcderive.model.chain import Chain
 from lcderive.model.qbd import Qbd
-from lcderive.model.quantity_names import write_state
-from lcderive.simulate.batches import Batches, Settings, Sums, largest
-from lcderive.simulate.counts import CountTally, step_plot
-from lcderive.simulate.draws import Random, endless, pick, sample
-from lcderive.simulate.report import Derived, Report, Row, batch_method, comparison_table, measured
+from lcderive.simulate.batches import Batches, Sums
+from lcderive.simulate.counts import CountTally
+from lcderive.simulate.draws import Random, endless
+from lcderive.simulate.measures import Measures
+from lcderive.simulate.report import Derived, Report, Row, batch_method
 
 State = TypeVar("State", bound=Hashable)
-MOST_ROWS = 20
+# So far a death rate is read, to see how many servers it has.
+MOST_SERVERS = 100_000
 
 
 class Hops(Generic[State]):
@@ -80,22 +79,25 @@ def count_at(model: BirthDeath, time: float, random: Random) -> Callable[[int], 
     return run
 
 
-def count_report(model: BirthDeath | Qbd, derived: Derived, settings: Settings) -> Report:
-    hops = Hops(
-        _births_and_deaths(model) if isinstance(model, BirthDeath) else _blocks(model), (0, 0), settings.random()
-    )
-
-    rewards = _rewards(model)
+def count_report(model: BirthDeath | Qbd, derived: Derived, measures: Measures) -> Report:
+    settings, rewards = measures.settings, _rewards(model)
+    exits = _births_and_deaths(model) if isinstance(model, BirthDeath) else _blocks(model)
+    hops = Hops(exits, (0, 0), settings.random())
+    rates = {name: rate for name, (rate, _) in rewards.items()} | (_further_rates(model) if measures.asked else {})
 
     def advance(events: int) -> Sums:
         states, times = hops.run(events)
         levels = np.array([level for level, _ in states])
-        sums = {name: np.array(list(map(rate, states))) @ times for name, (rate, _) in rewards.items()}
-        return {**tally(levels, times), **sums, "entries": np.sum(np.diff(levels) > 0)}
+        sums = {name: np.array(list(map(rate, states))) @ times for name, rate in rates.items()}
+        measures.see(("seen",), found := levels[:-1][np.diff(levels) > 0])
+        return {**tally(levels, times), **sums, "entries": len(found)}
 
     states, times = settings.warmed_up(hops.run)
-    tally = CountTally(np.array([level for level, _ in states]), times)
-    batches = Batches(advance, settings)
+    tally = CountTally(np.array([level for level, _ in states]), times, measures)
+    batches = measures.run(advance)
+    if measures.asked:
+        tally.offer(batches)
+        _offer(model, batches, measures, rates)
     rows = tally.rows(batches, derived)
     rows += [Row.of(name, batches.ratio(name, per), derived.number(name)) for name, (_, per) in rewards.items()]
     method = batch_method(settings, "changes of state")
@@ -112,6 +114,63 @@ def _rewards(model: BirthDeath | Qbd) -> dict[str, tuple[Callable[[Place], float
         return {"Lq": (waiting, "time")} if model.in_service else {}
     leaving = on_floats(model.abandonment, COUNT) if model.abandonment else None
     return {"P_abandon": (cache(lambda state: state[0] and leaving(state[0])), "entries")} if leaving else {}
+
+
+def _servers(model: BirthDeath | Qbd) -> float | None:
+    """As stated, or else the most that are in service, or the c of a rate of service μ·min(n, c)."""
+    if model.servers is not None:
+        return float(model.servers)
+    if isinstance(model, Qbd):
+        return max(max(model.serving(level)) for level in range(1, model.steady_level + 1))
+    counts = np.arange(1, min(float(model.capacity), MOST_SERVERS) + 1)
+    service = on_arrays(model.death - (model.abandonment or 0), COUNT)(counts)
+    servers = np.round(service[-1] / service[0]) if len(counts) else np.nan
+    if not np.allclose(service, service[:1] * np.minimum(counts, servers), rtol=1e-9, atol=0):
+        return None
+    return np.inf if servers == MOST_SERVERS else float(servers)
+
+
+def _further_rates(model: BirthDeath | Qbd) -> dict[str, Callable[[Place], float]]:
+    """At which each state adds to the sums that only a request needs. "joining" are the arrivals, as they are due."""
+    exits = _births_and_deaths(model) if isinstance(model, BirthDeath) else _blocks(model)
+    joining = cache(lambda state: sum(rate for (level, _), rate in exits(state) if level > state[0]))
+    rates: dict[str, Callable[[Place], float]] = {"joining": joining}
+    if isinstance(model, BirthDeath):
+        capacity = float(model.capacity)
+        rates["full"] = lambda state: state[0] == capacity
+    if (servers := _servers(model)) is None:
+        return rates
+
+    @cache
+    def serving(state: Place) -> float:
+        return model.serving(state[0])[state[1]] if isinstance(model, Qbd) else min(state[0], servers)
+
+    @cache
+    def delayed(state: Place) -> float:
+        return sum(rate for target, rate in exits(state) if target[0] > state[0] >= serving(target))
+
+    return rates | {
+        "serving": serving,
+        "busy": lambda state: min(serving(state), servers) / servers,
+        "delayed": delayed,
+    }
+
+
+def _offer(model: BirthDeath | Qbd, batches: Batches, measures: Measures, summed: Collection[str]) -> None:
+    """The mean times are those of Little's law, which holds along the run itself."""
+    time, present, joining = batches["time"], batches["area"], batches["joining"]
+    lost = batches["P_abandon"] if "P_abandon" in summed else 0 * time
+    ratios = {"W": (present, joining), "admission_rate": (joining, time), "throughput": (joining - lost, time)}
+    ratios["P_abandon"] = lost, batches["entries"]
+    if "full" in summed and batches["full"].any():
+        ratios["P_full"] = batches["full"], time
+    if "serving" in summed:
+        waiting = present - batches["serving"]
+        ratios |= {"Lq": (waiting, time), "Wq": (waiting, joining)}
+        ratios |= {"utilization": (batches["busy"], time), "P_wait": (batches["delayed"], joining)}
+        measures.offer({"mean": ratios["Wq"]}, "wait")
+    measures.offer(ratios)
+    measures.offer({"mean": ratios["W"]}, "sojourn")
 
 
 def _births_and_deaths(model: BirthDeath) -> Callable[[Place], Iterable[tuple[Place, float]]]:
@@ -133,72 +192,3 @@ def _blocks(model: Qbd) -> Callable[[Place], Iterable[tuple[Place, float]]]:
                     yield (target, entered), float(rate)
 
     return exits
-
-
-class _ChainRun:
-    """A chain that can be absorbed starts afresh each time that it enters a closed class."""
-
-    def __init__(self, chain: Chain, random: Random) -> None:
-        self._chain, self._random = chain, random
-        self._rows = np.array(chain.matrix, dtype=float)
-        if chain.time == "continuous":
-            np.fill_diagonal(self._rows, 0)
-        size = len(chain.states)
-        reach = (self._rows > 0) | np.eye(size, dtype=bool)
-        for _ in range(size.bit_length()):
-            reach = reach.astype(float) @ reach > 0
-        self.closed = np.asarray((reach <= reach.T).all(axis=1))
-        self.classes = np.where(self.closed, reach.argmax(axis=1), -1)
-        self.absorbs = len(set(self.classes[self.closed])) > 1 or (self.closed.sum() == 1 and size > 1)
-        if self.absorbs and chain.start is None:
-            raise InputError("Where this chain ends depends on where it begins: give it a 'start'.")
-        start = chain.start or chain.states[0]
-        self._start = (
-            [float(p) for p in start] if isinstance(start, tuple) else [float(s == start) for s in chain.states]
-        )
-        self._hops = Hops(self._exits, pick(self._start, random.random()), random)
-
-    def _exits(self, state: int) -> Iterable[tuple[int, float]]:
-        return enumerate(self._start if self.absorbs and self.closed[state] else self._rows[state].tolist())
-
-    def run(self, events: int) -> tuple[np.ndarray, np.ndarray]:
-        visited, times = self._hops.run(events)
-        states = np.array(visited)
-        if self._chain.time == "discrete":
-            times = np.ones(events)
-        for state in np.unique(states).tolist() if self._chain.holding else ():
-            times[states == state] = sample(self._chain.holding[state], self._random, int((states == state).sum()))
-        return states, np.where(self.closed[states], 0, times) if self.absorbs else times
-
-
-def chain_report(chain: Chain, derived: Derived, settings: Settings) -> Report:
-    run, names = _ChainRun(chain, settings.random()), chain.states
-    states, times = settings.warmed_up(run.run)
-
-    def advance(events: int) -> Sums:
-        states, times = run.run(events)
-        entered = run.classes[states]
-        ends = np.bincount(entered[entered >= 0], minlength=len(names))
-        return {"time": times.sum(), "at": np.bincount(states, times, len(names)), "ends": ends, "runs": ends.sum()}
-
-    batches = Batches(advance, settings)
-    quantity, shares = (
-        ("absorption", batches.ratio("ends", "runs")) if run.absorbs else ("stationary", batches.ratio("at"))
-    )
-    shown = [k for k in largest(shares.value, MOST_ROWS) if not run.absorbs or run.classes[k] == k]
-    rows = [
-        Row.of(f"{quantity}({write_state(names[k])})", shares[k], derived.number(quantity, names[k])) for k in shown
-    ]
-    if run.absorbs:
-        rows.append(
-            Row.of("absorption_time.mean", batches.ratio("time", "runs"), derived.number("absorption_time", "mean"))
-        )
-    rows = measured(rows)
-    ticks = list(enumerate(names)) if len(names) <= MOST_ROWS else None
-    stays = np.where(times > 0, times, times.mean()) if run.absorbs else times
-    caption = "A piece of the path" + (", which starts afresh after each absorption." if run.absorbs else ".")
-    path = Figure(caption, lambda: Plot([step_plot(states, stays, "")], "time", "state", y_ticks=ticks))
-    table = comparison_table(
-        "Where and when the chain ends." if run.absorbs else "The share of time in each state.", rows
-    )
-    return Report(chain.title, batch_method(settings, "steps of the chain"), tuple(rows), (path, table), settings)

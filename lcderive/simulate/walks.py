@@ -20,6 +20,7 @@ from lcderive.model.sample_path import Exit, SamplePath
 from lcderive.model.zones import DOWN, STILL
 from lcderive.simulate.bridges import filled
 from lcderive.simulate.draws import Random, draws_from, endless, pick, sample
+from lcderive.simulate.ledger import Ledger
 from lcderive.simulate.noise import FOR_DRAWING, Fineness, Spell
 from lcderive.simulate.places import RESTING, SHAKEN, Places
 
@@ -116,7 +117,7 @@ class Walk:
     """An event is a jump, a move, a restart, the end of a gap, or a spell of noise.
 
     Until it is told to `begin`, the path starts on its first page, at its lowest named level. No stretch crosses one
-    of the `marks`, unless it is by noise.
+    of the `marks`, unless it is by noise. What the path does is entered in the `ledger`, if there is one.
     """
 
     def __init__(
@@ -126,8 +127,10 @@ class Walk:
         marks: Sequence[sp.Expr] = (),
         fineness: Fineness = FOR_DRAWING,
         floor: sp.Expr | None = None,
+        ledger: Ledger | None = None,
     ) -> None:
         self.path, self.places, self._random = path, Places(path, random, marks, fineness, floor), random
+        self._ledger = ledger
         self._hazard, self._uniform = endless(random.standard_exponential), endless(random.random)
         self._gaps = [draws_from(gap, random) for gap in self.places.gaps.values()]
         if any(gap.tail(sp.S.Zero) == 0 for gap in self.places.gaps.values()):
@@ -173,7 +176,7 @@ class Walk:
         rows: list[tuple[float, float, float, float, int, int]] = []
         found: list[float] = []
         spells: list[Spell] = []
-        at_once, rows_then = [state], -1
+        at_once, rows_then, ledger = [state], -1, self._ledger
         while events and low < level < high:
             points, highs, zones, noise = sheets[state]
             place = points.get(level) or zones[bisect_left(highs, level)]
@@ -197,6 +200,8 @@ class Walk:
                     break
                 waits[stream], way = self._gaps[stream](), place.due.get(stream)
                 found.append(level)
+                if ledger:
+                    ledger.gaps[stream, state] += 1
                 # Each of several jumps at one instant crosses levels of its own.
                 if not rows or rows[-1][1] != level or rows[-1][5] != state:
                     rows.append((level, level, 0.0, 0.0, RESTING, state))
@@ -246,12 +251,18 @@ class Walk:
                     way = ways[0]
                 else:
                     way = ways[pick([rate(level) for rate in place.rates] if flow else rates, self._uniform())]
-            target, land, ceiling = way
+            target, land, ceiling, named = way
             if land is None:
                 state, has_moved = target, True
             elif (reached := land(level)) <= ceiling:
+                if ledger and named is not None:
+                    ledger.made.append((named, level))
                 level = lower if reached < lower else upper if reached > upper else reached
+                if ledger and level != reached:
+                    ledger.cut[reached > upper] += abs(reached - level)
                 state, has_moved = target, False
+            elif ledger and named is not None:
+                ledger.rejected[named] += 1
         if not (ending or low < level < high):
             ending = Ending.STOP if abs(level) < inf else Ending.AWAY
         self.position = Position(level, state, has_moved, waits)
@@ -321,13 +332,18 @@ class Walk:
         counts = random.multinomial(events, rates / rates.sum()).tolist()
         laws = [jump.size for jump in jumps if jump.size is not None]
         sizes = np.concatenate([sample(law, random, count) for law, count in zip(laws, counts, strict=True)])
+        streams = np.repeat(np.arange(len(jumps)), counts)
         if len(jumps) > 1:
-            random.shuffle(sizes)
+            order = random.permutation(events)
+            sizes, streams = sizes[order], streams[order]
         first = self.position.level - lower
         free = np.cumsum(np.append(first, sizes[:-1]) - speed * gaps)
         ends = free - np.minimum(np.minimum.accumulate(free), 0)
         starts = np.append(first, ends[:-1] + sizes[:-1])
         times = np.where(ends == 0, np.minimum(starts / speed, gaps), gaps)
+        if self._ledger:
+            named = np.array([bool(jump.name) for jump in jumps])[streams]
+            self._ledger.made += zip(streams[named].tolist(), (lower + ends[named]).tolist(), strict=True)
         emptied = np.flatnonzero(ends == 0)
         final = lower + float(ends[-1] + sizes[-1])
         self.position = self.position._replace(level=final)

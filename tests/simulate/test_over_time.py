@@ -10,6 +10,7 @@ from click.testing import CliRunner
 import lcderive
 from lcderive.cli.simulate import command
 from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.simulate.features import Feature
 from lcderive.simulate.samples import Sample
 
 WORK = """
@@ -174,9 +175,9 @@ def test_brownian_passages_are_not_missed_between_steps():
 
 def test_a_wrong_value_is_noticed_and_a_rare_event_is_not_blamed():
     sample = Sample.of(np.random.default_rng(0).standard_exponential(5000), "")
-    assert sample.row("", "mean", np.nan, 1.0).deviation < 3 < 5 < sample.row("", "mean", np.nan, 1.2).deviation
-    assert sample.row("", "sf", 30.0, 5e-4).deviation is None
-    assert sample.row("", "sf", 30.0, 0.1).deviation > 5
+    assert sample.row("", Feature("mean"), 1.0).deviation < 3 < 5 < sample.row("", Feature("mean"), 1.2).deviation
+    assert sample.row("", Feature("sf", 30.0), 5e-4).deviation is None
+    assert sample.row("", Feature("sf", 30.0), 0.1).deviation > 5
 
 
 def test_the_default_is_what_the_model_or_the_derivation_asks():
