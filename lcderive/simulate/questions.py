@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from math import floor, log10
 
 import sympy as sp
-from sympy.logic.boolalg import Boolean
 
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError, LcderiveError, suggestion
@@ -37,7 +36,7 @@ _OFFERED = {
 OVERVIEW = (0.25, 0.55, 0.9)
 _NUMBERS = ("hits_before", "upcrossings", "dividends")
 _PLAIN = ("mean", "var", "std", "median", "mode", "tail_rate", "tail_constant")
-_FEATURES = tuple(dict.fromkeys((*Distribution.OFFERED, *_PLAIN, "expect")))
+_FEATURES = tuple(dict.fromkeys((*Distribution.OFFERED, *_PLAIN)))
 _WITHOUT_COUNTS = ("sample-path", "diffusion", "risk", "renewal")
 
 
@@ -207,11 +206,7 @@ def _feature(variable: Asked, typed: str, nodes: tuple[syntax.Node, ...], querie
 def _expectation(variable: Asked, nodes: tuple[syntax.Node, ...], queries: Queries) -> Question:
     if not nodes:
         raise InputError(f"{variable.text}.expect needs an expression in x or n.")
-    function = Builder(queries.names, {"positive": True}, queries.in_argument).build(nodes[0])
-    if isinstance(function, Boolean) and not isinstance(function, sp.Expr):
-        function = sp.Piecewise((1, function), (0, True))
-    if not isinstance(function, sp.Expr):
-        raise InputError(f"{variable.text}.expect needs an expression in x or n.")
+    function = queries.integrand(nodes[0], {"positive": True})
     if free := sorted(function.free_symbols - {LEVEL, COUNT}, key=str):
         raise InputError(f"a simulation needs a value for {free[0]}. Use --set {free[0]}=...")
     feature = Feature("expect", function=function.xreplace({COUNT: LEVEL}))
