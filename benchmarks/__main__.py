@@ -5,7 +5,7 @@ import sys
 from importlib import import_module  # noqa: TID251
 
 # Commands come first: a child process reports at least the memory that its parent had, and the peers take much.
-GROUPS = ("commands", "pages", "forms", "over_time", "growth", "many_pages", "crossing", "markov")
+GROUPS = ("commands", "pages", "forms", "over_time", "growth", "many_pages", "crossing", "markov", "decisions")
 
 # One thread each, so that a ratio does not depend on the number of cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

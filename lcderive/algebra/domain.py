@@ -130,6 +130,10 @@ def condition_at(condition: sp.Basic, values: Mapping[sp.Basic, sp.Expr]) -> sp.
 
 def admits(symbol: sp.Basic, value: sp.Expr) -> bool:
     """False when the value is shown to break what is assumed of the symbol."""
+    if value.is_Rational:  # SymPy is slow to deduce the facts of each new fraction
+        if symbol.is_integer and value.q != 1:
+            return False
+        value = sp.Integer((value.p > 0) - (value.p < 0))
     facts = ("is_integer", "is_positive", "is_nonnegative", "is_negative", "is_nonpositive", "is_nonzero")
     return not any(getattr(symbol, fact) and getattr(value, fact) is False for fact in facts)
 

@@ -1,22 +1,26 @@
 """Quantities over a range of values. A point with no answer, such as an unstable one, does not spoil the rest."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from math import nan, prod
 
 import sympy as sp
 
 from lcderive.api.answers import answer
+from lcderive.api.by_formulas import ByFormulas
 from lcderive.api.evaluation import Evaluation, evaluate
-from lcderive.errors import InputError, LcderiveError
+from lcderive.errors import InputError, LcderiveError, NoSteadyState
 from lcderive.kernel.exhibits import Figure, Plot, Series
 from lcderive.laws.passage import defects_unsaid
 from lcderive.model import limits
 from lcderive.model.base import Model
 from lcderive.model.entries import Entry
 from lcderive.model.loading import Source, Values, load_model
+from lcderive.model.symbols import VARIABLES
 from lcderive.model.tokens import canonical_name
 
 _FORM = "write NAME=FROM:TO:POINTS, NAME=FROM:TO for whole numbers, or a list such as NAME=1,2,5"
@@ -65,19 +69,45 @@ def sweep(
     own_values: bool = True,
 ) -> Iterator[Row]:
     """One row for each combination of the grid's values."""
-    limits.POINTS.enforce(prod(map(len, grid.values())))
+    limits.POINTS.enforce(left := prod(map(len, grid.values())))
     fixed = {name: value for name, value in values.items() if canonical_name(str(name)) not in grid}
     arguments = _only_in_arguments(source, fixed, grid, quantities)
-    for combination in product(*grid.values()):
-        point = dict(zip(grid, combination, strict=True))
+
+    def solved(point: Mapping[str, sp.Expr]) -> Row:
         try:
             parameters = {name: value for name, value in point.items() if name not in arguments}
             model = load_model(source, {**fixed, **parameters}, own_values=own_values)
             with defects_unsaid():
                 found = evaluate(model, quantities, digits, exact, {name: point[name] for name in arguments})
-            yield Row(point, found, next(iter(found.refusals.values()), None), model)
+            return Row(point, found, next(iter(found.refusals.values()), None), model)
         except LcderiveError as error:
-            yield Row(point, Evaluation(), error)
+            return Row(point, Evaluation(), error)
+
+    def in_symbols() -> Model:
+        kept = {name: name for name in grid if name not in VARIABLES}
+        return load_model(source, fixed | kept, own_values=own_values, used_in=quantities)
+
+    quick = ByFormulas(in_symbols, list(grid), quantities, digits, exact)
+    for combination in product(*grid.values()):
+        point, left = dict(zip(grid, combination, strict=True)), left - 1
+        if found := quick.at(point):
+            yield Row(point, found, None if found.answers else _Unstable(partial(solved, point)))
+        else:
+            began = time.process_time()
+            row = solved(point)
+            if row.error is None or isinstance(row.error, NoSteadyState):
+                quick.learn(point, row.found, time.process_time() - began, left)
+            yield row
+
+
+class _Unstable(NoSteadyState):
+    """Few of the reasons are ever shown, so the solver is asked for one only then."""
+
+    def __init__(self, solved: Callable[[], Row]) -> None:
+        self._solved = solved
+
+    def __str__(self) -> str:
+        return str(self._solved().error)
 
 
 def _only_in_arguments(source: Source, fixed: Values, grid: Grid, quantities: Sequence[str]) -> set[str]:

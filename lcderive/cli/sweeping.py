@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from math import prod
 from pathlib import Path
 
 import click
@@ -10,6 +11,7 @@ from lcderive.api.answers import answer
 from lcderive.api.sweeps import Row, read_range, sweep, sweep_figure
 from lcderive.api.time_limit import OutOfTime
 from lcderive.cli import options
+from lcderive.cli.progress import progress
 from lcderive.cli.tables import as_csv, in_columns
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.model.loading import with_notation
@@ -35,7 +37,10 @@ def run_sweep(
     exact = exact and form != "plot"
     rows: list[Row] = []
     try:
-        rows.extend(sweep(model, values, grid, quantities, digits, exact, own_values=not symbolic))
+        with progress(prod(map(len, grid.values())), "points") as advance:
+            for row in sweep(model, values, grid, quantities, digits, exact, own_values=not symbolic):
+                rows.append(row)
+                advance(1)
     except OutOfTime:
         if rows:
             options.deliver(_table(rows, quantities, form, exact), None)
@@ -49,10 +54,10 @@ def run_sweep(
 
         loaded = with_notation(next(row.model for row in rows if row.model), notation)
         options.deliver_figures(retold([sweep_figure(rows, quantities)], loaded), output)
-    notes = [f"At {row.place()}: {row.error}" for row in rows if row.error]
+    notes: list[Row | str] = [row for row in rows if row.error]
     notes += dict.fromkeys(note for row in rows for note in row.found.notes)
     for note in notes[:MOST_NOTES] + [f"... and {len(notes) - MOST_NOTES} more."] * (len(notes) > MOST_NOTES):
-        click.echo(note, err=True)
+        click.echo(f"At {note.place()}: {note.error}" if isinstance(note, Row) else note, err=True)
     if any(isinstance(row.error, Unsupported) for row in rows):
         raise Unsupported("Some points are beyond the engine.")
 

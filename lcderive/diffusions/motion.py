@@ -49,7 +49,7 @@ class Motion:
         )
         self.moments = Moments(self.process)
         self._needs: list[sp.Basic] = []
-        self._in_time: list[sp.Basic] = []
+        self._unsaid: list[sp.Basic] = []
         self._of_path: Callable[[], tuple[sp.Basic, ...]] = tuple
 
     @cached_property
@@ -98,7 +98,7 @@ class Motion:
         return tuple(dict.fromkeys([*own, *self._needs, *self._of_path(), *self.moments.needs]))
 
     def unsaid(self) -> tuple[sp.Basic, ...]:
-        return tuple(self._in_time)
+        return tuple(self._unsaid)
 
     def level(self) -> Distribution:
         if not self.process.is_homogeneous:
@@ -143,7 +143,7 @@ class Motion:
         if t.has(x):
             raise InputError("The name x is the level. Use another name for a time, such as t.")
         if not self.process.is_homogeneous and compare(t, self.model.horizon) is None:
-            self._in_time.append(sp.Lt(t, self.model.horizon, evaluate=False))
+            self._unsaid.append(sp.Lt(t, self.model.horizon, evaluate=False))
         return t
 
     def at(self, t: sp.Expr) -> Distribution:
@@ -180,6 +180,7 @@ class Motion:
             raise Unsupported("A bridge is derived for a free process that is Gaussian, or whose logarithm is.")
         if self._time(t) == 0 or level.is_infinite or compare(level, self.process.low) in (0, -1):
             raise InputError(f"The path cannot be tied to the level {level} at time {t}.")
+        self._unsaid += [level > self.process.low] if self.process.low.is_finite else []
         if (side := compare(self._time(s), t)) != 1:
             self._needs += [s <= t] * (side is None)
             return form.law(*form.bridge(s, t, level))
@@ -294,4 +295,6 @@ class Motion:
         return option(self.process, side, strike, self._time(maturity), interest)
 
     def one_period(self, strike: sp.Expr, up: sp.Expr, down: sp.Expr, interest: sp.Expr) -> Quantities:
-        return _group(one_period(self.process.start, strike, up, down, interest))
+        found, grown = one_period(self.process.start, strike, up, down, interest), self.process.start * (1 + interest)
+        self._unsaid += [down < grown, grown < up]
+        return _group(found)

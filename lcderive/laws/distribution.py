@@ -19,6 +19,7 @@ from lcderive.algebra.digits import as_float, decided_sign, refine, sign_of_numb
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.open_questions import leave_open
 from lcderive.errors import InputError, Unsupported
 
 if TYPE_CHECKING:
@@ -39,7 +40,11 @@ def compare(first: sp.Expr, second: sp.Expr) -> int | None:
     if first.is_infinite or second.is_infinite:
         return 1 if first == sp.oo or second == -sp.oo else -1
     difference = first - second
-    return Algebra().sign(difference) if difference.free_symbols else sign_of_number(difference)
+    if not difference.free_symbols:
+        return sign_of_number(difference)
+    if (sign := Algebra().sign(difference)) is None:
+        leave_open(difference)
+    return sign
 
 
 def exponential_quantile(weight: sp.Expr, rate: sp.Expr, p: sp.Expr, order: int | None = None) -> sp.Expr:
@@ -116,7 +121,8 @@ class Distribution:
             return self.pmf(x)
         orders = [(compare(x, point), point, mass) for point, mass in self.atoms()]
         if any(order == 0 for order, _, _ in orders):
-            return sp.Add(*(mass for order, _, mass in orders if order == 0))
+            maybe = (sp.Piecewise((mass, sp.Eq(x, at)), (0, True)) for order, at, mass in orders if order is None)
+            return sp.Add(*(mass for order, _, mass in orders if order == 0), *maybe)
         return sp.Piecewise(*((mass, sp.Eq(x, point)) for order, point, mass in orders if order is None), (0, True))
 
     def cdf(self, x: sp.Expr) -> sp.Expr:

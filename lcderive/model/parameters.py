@@ -1,6 +1,6 @@
 """Gives each name of a description its symbol and its value, and refuses what then makes no sense."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
@@ -35,6 +35,8 @@ _OPEN_IN = {
     "risk": (("premium",),),
     "birth-death": (("birth",), ("death",)),
 }
+_RATE_FIELDS = ("rate", "rates", "arrivals", "decay", "premium", "birth", "death", "volatility")
+_SIZES = (Argument.POSITIVE, Argument.POSITIVES)
 MOST_SUSPECTS = 12
 
 
@@ -274,6 +276,20 @@ def fault_of(model: Model) -> InputError | None:
     except InputError as error:
         return error
     return None
+
+
+def any_size_will_do(model: Model, symbols: Collection[sp.Symbol]) -> bool:
+    """Whether the symbols are only in rates and scales, so that one positive value is as good as any for `fault_of`."""
+    if any(need.has(*symbols) for need in model.conditions()):
+        return False
+    for value, place, argument in parts_of(model):
+        if isinstance(value, sp.Basic) and argument and value.has(LEVEL):
+            return False
+        if isinstance(value, sp.Basic) and value.has(*symbols) and place[0] != "quantities":
+            is_size = argument in _SIZES and place[0] != "batch" if argument else place[-1] in _RATE_FIELDS
+            if not (is_size and value.is_positive and value.is_rational_function() and not value.has(LEVEL, COUNT)):
+                return False
+    return True
 
 
 def _validate(model: Model) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import sympy as sp
@@ -62,6 +62,16 @@ class Formulas:
     def covers(self, point: Point) -> bool:
         return _At(point).meets((*self.conditions, *self._apart))
 
+    def bears_on(self, point: Point) -> bool:
+        return self.covers(point) or self.is_unstable(point)
+
+    def around(self, point: Point) -> "Formulas":
+        """Kept to the side of each border on which the point lies."""
+        at = _At(point)
+        sides = ((sp.Gt(border, 0, evaluate=False), sp.Lt(border, 0, evaluate=False)) for border in self.borders)
+        kept = (above if at.holds(above) else below for above, below in sides)
+        return replace(self, conditions=(*self.conditions, *kept), borders=())
+
     def is_unstable(self, point: Point) -> bool:
         """True only where that is certain, for a description that makes sense at the point."""
         at, others = _At(point), [need for need in self.conditions if need not in self.stability]
@@ -98,7 +108,7 @@ class _At:
 
     def meets(self, conditions: Sequence[sp.Basic]) -> bool:
         """One about other symbols, or about an unspecified law, is for the caller to keep to."""
-        if not all(admits(symbol, value) for symbol, value in self.point.items()):
+        if not all(admits(s, v) and (v.is_Rational or v.is_real is not False) for s, v in self.point.items()):
             return False
         return all(self.holds(need) or not self._decides(need) for need in conditions)
 

@@ -36,6 +36,7 @@ class Process:
         self.model, self.rates = model, rates
         self.dies_out = rates.bottom == 0 and rates.facts.sign(rates.birth(ZERO)) == 0
         self.stability = None
+        self.unsaid: list[sp.Basic] = []
         if not self.dies_out:
             self.stability = require_steady_state(rates)
         elif rates.top == sp.oo:
@@ -90,6 +91,7 @@ class Process:
             raise InputError(f"channel_busy(i) needs a whole number i from 1 to {rates.top}; it is {i}.")
         if rates.facts.at_most(i, rates.bottom):
             raise InputError(f"The count never falls below {rates.bottom}, so this busy period never ends.")
+        self.unsaid += [need for need in (rates.bottom < i, i <= rates.top) if need.free_symbols]
         return BusyPeriod(rates, rates.facts.take_whole(i))
 
     @property

@@ -34,7 +34,7 @@ class BirthDeathSolution(Solution):
         return self.process.conditions()
 
     def unsaid(self) -> tuple[sp.Basic, ...]:
-        return self.process.rates.facts.wholeness
+        return (*self.process.rates.facts.wholeness, *self.process.unsaid)
 
     def stability(self) -> tuple[sp.Basic, ...]:
         """A birth rate that may vanish would cut the chain short."""
